@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: setup report test lint snapshots lock
+
+setup: $(READY)
+
+$(READY): requirements.lock pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+report: $(READY)
+	$(BIN)/arr run parameters/isone/study.yaml --out reports/isone/2012-07
+
+test: $(READY)
+	$(BIN)/pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env tests notebooks
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Stores the notebooks' current outputs as the ones that nbval expects.
+snapshots: $(READY)
+	$(BIN)/python tests/refresh_notebooks.py
+
+# Needs uv.
+lock:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock

@@ -1,0 +1,48 @@
+"""Array types, and the small table helpers that every layer uses."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+_DIGITS = re.compile(r"[0-9]+")
+
+
+def name_order(name: str) -> str:
+    """Sort key that puts bus 2 before bus 10 and never ties two different names."""
+    return _DIGITS.sub(lambda digits: digits[0].zfill(12), name).casefold() + "\0" + name
+
+
+def sort_by_name(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """The rows in name order, so that the order of a file cannot change a result."""
+    return table.sort_values(
+        list(columns), key=lambda names: names.astype(str).map(name_order), kind="stable"
+    )
+
+
+def stack(tables: Iterable[pd.DataFrame], columns: Sequence[str] = ()) -> pd.DataFrame:
+    """Tables one below another. With no rows at all, the result still has `columns`."""
+    tables = list(tables)
+    filled = [table for table in tables if len(table)]
+    if filled:
+        joined = pd.concat(filled, ignore_index=True)
+        return joined[list(columns)] if columns else joined
+    return pd.DataFrame(columns=list(columns or (tables[0].columns if tables else ())))
+
+
+def warning_table(messages: Iterable[str]) -> pd.DataFrame:
+    """The `warnings` table of a step, without repeats."""
+    return pd.DataFrame({"warning": pd.Series(list(dict.fromkeys(messages)), dtype=object)})
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """A list for a message: the first few names and a count of the rest."""
+    listed = [str(name) for name in names]
+    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

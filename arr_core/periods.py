@@ -1,0 +1,81 @@
+"""Months and terms. A month is the text `YYYY-MM`, which sorts in time order."""
+
+import calendar
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+# The ends of a term that a table leaves open.
+EARLIEST = "0001-01"
+LATEST = "9999-12"
+
+MONTH_NAMES = (
+    "January", "February", "March", "April", "May", "June",
+    "July", "August", "September", "October", "November", "December",
+)  # fmt: skip
+
+
+def month_of(day: date) -> str:
+    return f"{day.year:04d}-{day.month:02d}"
+
+
+def first_day(month: str) -> date:
+    return date(int(month[:4]), int(month[5:]), 1)
+
+
+def days_in(month: str) -> int:
+    day = first_day(month)
+    return calendar.monthrange(day.year, day.month)[1]
+
+
+def add_months(month: str, count: int) -> str:
+    day = first_day(month)
+    year, index = divmod(day.year * 12 + day.month - 1 + count, 12)
+    return month_of(date(year, index + 1, 1))
+
+
+def month_name(month: str) -> str:
+    """`July 2004`, whatever the locale."""
+    day = first_day(month)
+    return f"{MONTH_NAMES[day.month - 1]} {day.year}"
+
+
+@dataclass(frozen=True, order=True)
+class Term:
+    """From the first day of `start` to the last day of `end`."""
+
+    start: str
+    end: str
+
+    @property
+    def months(self) -> list[str]:
+        first, last = first_day(self.start), first_day(self.end)
+        count = (last.year - first.year) * 12 + last.month - first.month + 1
+        return [add_months(self.start, step) for step in range(count)]
+
+    def __contains__(self, month: str) -> bool:
+        return self.start <= month <= self.end
+
+    def overlaps(self, other: "Term") -> bool:
+        return self.start <= other.end and other.start <= self.end
+
+    def __str__(self) -> str:
+        return self.start if self.start == self.end else f"{self.start} to {self.end}"
+
+
+def covering(table: pd.DataFrame, term: Term | str) -> pd.DataFrame:
+    """The rows whose `start` and `end` span the whole of a term or month."""
+    start, end = (term, term) if isinstance(term, str) else (term.start, term.end)
+    return table[(table["start"] <= start) & (table["end"] >= end)]
+
+
+def overlapping(table: pd.DataFrame, term: Term) -> pd.DataFrame:
+    """The rows whose `start` and `end` share a month with the term."""
+    return table[(table["start"] <= term.end) & (table["end"] >= term.start)]
+
+
+def for_month(table: pd.DataFrame, month: str, key: list[str]) -> pd.DataFrame:
+    """For each key, the row of that `month`, or else its row with no month."""
+    rows = pd.concat([table[table["month"] == month], table[table["month"] == ""]])
+    return rows.drop_duplicates(key)
