@@ -1,0 +1,72 @@
+"""The price rule: of all the prices that support the awards, take those with the most revenue."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from arr_core.arrays import Floats
+from arr_core.auction import polytope
+from arr_core.auction.program import TOLERANCE_MW, Constraints, Program, Vertex
+
+PriceRule = Literal["most_revenue", "least_revenue"]
+
+
+@dataclass(frozen=True)
+class Prices:
+    """`location_prices` and the rows of `freedom` run over each period's locations in turn.
+
+    `freedom` spans the ways in which other supporting prices differ from these.
+    """
+
+    constraints: Constraints
+    shadow_prices: Floats
+    location_prices: Floats
+    freedom: Floats
+
+
+def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
+    """Choose, in three steps, among the prices that support the awards.
+
+    Prices do so when only binding constraints have a shadow price, no winner pays more than it
+    bid, and no loser bid more than the price. First comes the revenue rule. Next, since a line
+    and a transformer in series give the same outage twice, the line's outage takes the shadow
+    price. Last comes the least Σ shadow price², which has one answer.
+    """
+    awards_mw = vertex.awards_mw
+    binding = list(map(np.union1d, program.binding(awards_mw), vertex.constraints))
+    offsets = np.cumsum([0, *map(len, binding)])
+    found = zip(offsets, binding, vertex.constraints, strict=False)
+    shadow = np.zeros(offsets[-1])
+    shadow[np.concatenate([first + np.searchsorted(all_, some) for first, all_, some in found])] = (
+        vertex.shadow_prices
+    )
+
+    factors = program.location_factors(binding)
+    won = awards_mw > TOLERANCE_MW
+    short = awards_mw < program.most_mw - TOLERANCE_MW
+    directions = polytope.null_space((factors @ program.all_paths[:, won & short]).T)
+    freedom = factors.T @ directions
+    if directions.shape[1]:
+        surplus = program.value - (shadow @ factors) @ program.all_paths
+        moves = program.all_paths.T @ freedom
+        rows, bounds = polytope.unit_rows(
+            np.vstack([directions, moves[short & ~won], -moves[won & ~short]]),
+            np.r_[-shadow, surplus[short & ~won], -surplus[won & ~short]],
+        )
+        freedom = freedom @ polytope.open_directions(rows, bounds)
+        headroom_mw = program.headroom_mw(binding)
+        revenue = np.where(headroom_mw > TOLERANCE_MW, headroom_mw, 0)
+        pairs = zip(program.periods, binding, strict=True)
+        transformer = np.concatenate([p.limits.after_transformer(chosen) for p, chosen in pairs])
+        for aim in (revenue if rule == "most_revenue" else -revenue, -1.0 * transformer):
+            gain = directions.T @ aim
+            if np.linalg.norm(gain) > 10 * TOLERANCE_MW:
+                gain /= np.linalg.norm(gain)
+                best = polytope.highest(gain, rows, bounds)
+                shadow = shadow + directions @ best
+                bounds = np.r_[np.minimum(bounds - rows @ best, 0), 0]
+                rows = np.vstack([rows, gain])
+        shadow = shadow + directions @ polytope.nearest(-directions.T @ shadow, rows, bounds)
+    shadow = np.maximum(shadow, 0)
+    return Prices(binding, shadow, -shadow @ factors, freedom)

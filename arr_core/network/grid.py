@@ -1,0 +1,92 @@
+"""Lossless DC power flow on one topology."""
+
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from arr_core.arrays import Bools, Floats, Ints
+from arr_core.errors import ComputationError
+
+
+class Grid:
+    """Buses and branches by position, with one sparse factorisation.
+
+    An injection is MW into the grid. A flow is positive from a branch's first bus to its second.
+    An open branch has susceptance 0, so positions stay the same from one topology to the next.
+    Each island has a slack bus: the reference bus in its own island, the first bus in any other.
+    """
+
+    def __init__(
+        self, bus_count: int, from_bus: Ints, to_bus: Ints, susceptance: Floats, reference: int
+    ) -> None:
+        self.bus_count = bus_count
+        self.from_bus, self.to_bus, self.susceptance = from_bus, to_bus, susceptance
+        self.closed: Bools = susceptance != 0
+        rows = np.tile(np.arange(len(from_bus)), 2)
+        self.incidence = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(from_bus)), (rows, np.concatenate([from_bus, to_bus]))),
+            shape=(len(from_bus), bus_count),
+        )
+        self.flow_matrix = sparse.csr_array(self.incidence.multiply(susceptance[:, None]))
+        self.bus_matrix = sparse.csc_array(self.incidence.T @ self.flow_matrix)
+        self.island_count, self.island = self._islands(self.closed)
+        slack = np.unique(self.island, return_index=True)[1]
+        slack[self.island[reference]] = reference
+        self.free: Ints = np.setdiff1d(np.arange(bus_count), slack)
+        try:
+            self._factors = splu(
+                self.bus_matrix[self.free][:, self.free].tocsc(),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise ComputationError(
+                "the network has no DC solution: positive and negative reactances cancel"
+            ) from error
+
+    def angles(self, injection_mw: Floats) -> Floats:
+        """Bus angles (buses, or buses × k) for injections of the same shape."""
+        angles = np.zeros(injection_mw.shape)
+        if angles.size and self.free.size:
+            angles[self.free] = self._factors.solve(injection_mw[self.free])
+        return angles
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        """Branch flows (branches, or branches × k)."""
+        return self.flow_matrix @ self.angles(injection_mw)
+
+    def shift_factors(self, rows: sparse.csr_array) -> Floats:
+        """MW on each weighted sum of branches (k × branches) per MW injected: k × buses."""
+        return self.angles((rows @ self.flow_matrix).T.toarray()).T
+
+    def splits(self, branches: Ints) -> bool:
+        """Whether opening these branches makes a new island. Their factors do not show it."""
+        if self._bridges[branches].any():
+            return True
+        if len(branches) == 1:
+            return False
+        closed = self.closed.copy()
+        closed[branches] = False
+        return self._islands(closed)[0] > self.island_count
+
+    def _islands(self, closed: Bools) -> tuple[int, Ints]:
+        links = sparse.coo_array(
+            (np.ones(closed.sum()), (self.from_bus[closed], self.to_bus[closed])),
+            shape=(self.bus_count, self.bus_count),
+        )
+        return connected_components(links, directed=False)
+
+    @cached_property
+    def _bridges(self) -> Bools:
+        import networkx
+
+        ends = list(map(tuple, np.sort(np.c_[self.from_bus, self.to_bus]).tolist()))
+        circuits = Counter(pair for pair, closed in zip(ends, self.closed, strict=True) if closed)
+        bridges = {tuple(sorted(pair)) for pair in networkx.bridges(networkx.Graph(list(circuits)))}
+        alone = [pair in bridges and circuits[pair] == 1 for pair in ends]
+        return np.array(alone, dtype=bool) & self.closed
