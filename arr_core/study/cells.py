@@ -1,0 +1,172 @@
+"""Text as people and spreadsheets write it, turned into values. A ValueError gives the cause."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, timedelta
+from typing import Any, Literal
+
+from arr_core.errors import did_you_mean
+from arr_core.periods import MONTH_NAMES, days_in, month_of
+from arr_core.study.schema import REQUIRED, Column
+
+# A file's decimal mark; None when it could be either.
+Mark = Literal[".", ","] | None
+
+# Far above any real MW or dollar figure, and far below what solvers take for infinity.
+LARGEST = 1e12
+
+_YES, _NO = {"true", "yes", "y", "1", "1.0"}, {"false", "no", "n", "0", "0.0"}
+_EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NUMBER = {
+    point: re.compile(
+        rf"([0-9]*|[1-9][0-9]{{0,2}}([{group} '][0-9]{{3}})+)([{point}][0-9]*)?([eE][-+]?[0-9]+)?"
+    )
+    for point, group in (".,", ",.")
+}
+_MONTH_NUMBERS = {
+    spelling.lower(): number
+    for number, name in enumerate(MONTH_NAMES, 1)
+    for spelling in (name, name[:3], name[:4])
+}
+_DAY_FORMS = [
+    re.compile(form.format(y="(?P<y>[0-9]{4})", m="(?P<m>[0-9]{1,2})", d="(?P<d>[0-9]{1,2})"))
+    for form in (
+        "{y}[-/]{m}(?:[-/]{d})?",
+        "{m}/(?:{d}/)?{y}",
+        r"{d}\.{m}\.{y}",
+        r"(?P<m>[a-z]+)\.?[- ](?:{d},? )?{y}",
+        "{d}[- ](?P<m>[a-z]+)[- ]{y}",
+    )
+]
+
+
+def tidy(text: str) -> str:
+    """Without outer spaces, with one spelling for each accent and for the space."""
+    if text.isascii():
+        return text.strip()
+    text = re.sub("[\u200b\ufeff]", "", re.sub("[\u00a0\u202f\u2009]", " ", text))
+    return unicodedata.normalize("NFC", text).strip()
+
+
+def squash(text: str) -> str:
+    """What `Bid MW`, `bid_mw` and `BID-MW` have in common."""
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def decimal_mark(numbers: Iterable[str], separator: str) -> Mark:
+    """The mark that a file's own numbers show; with no evidence, what its separator implies."""
+    if separator == ",":
+        return "."
+    digits = {_digits(text)[0] for text in numbers if "," in text or "." in text}
+    plain = [text for text in digits if not _EITHER_MARK.fullmatch(text)]
+    if any(_NUMBER["."].fullmatch(text) for text in plain):
+        return "."
+    if any(_NUMBER[","].fullmatch(text) for text in plain):
+        return ","
+    return None if separator == ";" or any("," in text for text in digits) else "."
+
+
+def parse(text: str, column: Column, mark: Mark = ".") -> Any:
+    """The value of one tidy cell."""
+    if not text:
+        if column.default is REQUIRED:
+            raise ValueError("a value is required")
+        return column.default
+    if column.kind in ("number", "integer"):
+        return _in_range(text, _number(text, column.name, mark), column)
+    if column.kind == "boolean":
+        return boolean(text)
+    if column.kind == "choice":
+        return choice(text, column.choices)
+    if column.kind == "month":
+        return month(text)
+    if column.kind == "date":
+        return day(text).isoformat()
+    if not text.isprintable():
+        raise ValueError(f"{text!r} has a line break or another control character")
+    if column.kind == "location" and re.fullmatch(r"[0-9]+\.0", text):
+        return text[:-2]
+    return text
+
+
+def boolean(text: str) -> bool:
+    if text.lower() not in _YES | _NO:
+        raise ValueError(f"'{text}' is neither yes nor no")
+    return text.lower() in _YES
+
+
+def choice(text: str, choices: tuple[str, ...]) -> str:
+    for option in choices:
+        if squash(option) == squash(text):
+            return option
+    raise ValueError(f"'{text}' is not one of {', '.join(choices)}{did_you_mean(text, choices)}")
+
+
+def month(text: str) -> str:
+    """A month, or its first or last day: any other day suggests that day and month are swapped."""
+    found = day(text, whole_month=True)
+    if found.day not in (1, days_in(month_of(found))):
+        raise ValueError(f"'{text}' is not the first or last day of a month; write it as 2004-07")
+    return month_of(found)
+
+
+def day(text: str, whole_month: bool = False) -> date:
+    """A date. With slashes the month comes first, as both ISOs write it."""
+    if re.fullmatch(r"[2-7][0-9]{4}(\.0+)?", text):
+        return date(1899, 12, 30) + timedelta(days=int(text[:5]))  # Excel's day number
+    bare = re.sub(r"[t ]0?0:00(:00(\.0+)?)?z?$| 12:00(:00)? am$", "", text.lower())
+    for form in _DAY_FORMS:
+        if (parts := form.fullmatch(bare)) and (whole_month or parts["d"]):
+            try:
+                number = _MONTH_NUMBERS.get(parts["m"]) or int(parts["m"])
+                return date(int(parts["y"]), number, int(parts["d"] or 1))
+            except ValueError:
+                break
+    kind, example = ("month", "2004-07") if whole_month else ("date", "2004-07-31")
+    raise ValueError(f"'{text}' is not a {kind}; write it as {example}")
+
+
+def _digits(text: str) -> tuple[str, int]:
+    """A number without its sign, brackets, dollar sign and percent sign; and the sign."""
+    text = text.replace("−", "-").replace("$", "", 1).removesuffix("%").strip()
+    if text.startswith("(") and text.endswith(")"):
+        return text[1:-1].strip(), -1
+    if text.startswith(("-", "+")):
+        return text[1:].strip(), -1 if text[0] == "-" else 1
+    return text, 1
+
+
+def _number(text: str, name: str, mark: Mark) -> float:
+    digits, sign = _digits(text)
+    if mark is None and _EITHER_MARK.fullmatch(digits):
+        raise ValueError(
+            f"'{text}' could have a decimal mark or a thousands separator, and nothing else in "
+            "the file shows which; add a fourth decimal or take the separator out"
+        )
+    point = mark or "."
+    if not _NUMBER[point].fullmatch(digits) or not re.match(r"[.,]?[0-9]", digits):
+        hint = f" with '{point}' as the decimal mark" if re.fullmatch("[0-9.,]+", digits) else ""
+        raise ValueError(f"'{text}' is not a number{hint}")
+    value = sign * float(re.sub(rf"[^0-9eE+\-{point}]", "", digits).replace(",", "."))
+    if not text.endswith("%") or name.endswith("percent"):
+        return value
+    if not name.endswith("share"):
+        raise ValueError(f"'{text}' is a percentage, and this column is not")
+    return value / 100
+
+
+def _in_range(text: str, value: float, column: Column) -> float:
+    if not math.isfinite(value) or abs(value) > LARGEST:
+        raise ValueError(f"{text} is too large")
+    if column.positive and value <= 0:
+        raise ValueError(f"{text} must be above 0")
+    if column.minimum is not None and value < column.minimum:
+        rule = "be negative" if column.minimum == 0 else f"be below {column.minimum:g}"
+        raise ValueError(f"{text} cannot {rule}")
+    if column.maximum is not None and value > column.maximum:
+        raise ValueError(f"{text} cannot be above {column.maximum:g}")
+    if column.kind == "integer" and value != int(value):
+        raise ValueError(f"{text} is not a whole number")
+    return value + 0.0

@@ -1,0 +1,164 @@
+"""A study's `network` section as a checked Network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import some, sort_by_name
+from arr_core.errors import InputError, did_you_mean
+from arr_core.network.model import ZERO_REACTANCE_PU, Network
+from arr_core.study import network_tables as schemas
+from arr_core.study.grid_files import GridFile, read_grid_file
+from arr_core.study.settings import NetworkSettings
+from arr_core.study.tables import Reader, Table
+
+
+@dataclass(frozen=True)
+class NetworkInput:
+    """`generators` are the grid file's, if there is one. `locations` is every name a path may use.
+
+    The network is fit to compute with only if `sound`: if its own tables had no problems.
+    """
+
+    network: Network
+    locations: pd.Index
+    generators: pd.DataFrame | None
+    sound: bool
+
+
+def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
+    earlier_problems = len(reader.problems)
+    if settings.file and settings.branches:
+        reader.refuse(("network", "branches"), "give either a grid file or a table of branches")
+    if not settings.file and not (settings.buses and settings.branches):
+        reader.refuse(("network",), "needs a 'file', or both 'buses' and 'branches'")
+    bus_table = reader.table(settings.buses, schemas.BUSES)
+    branch_table = reader.table(settings.branches, schemas.BRANCHES)
+    grid_file = None
+    if settings.file:
+        try:
+            grid_file = read_grid_file(reader.folder / settings.file, settings.file)
+        except InputError as error:
+            raise InputError([*error.problems, *reader.problems]) from None
+        for warning in grid_file.warnings:
+            reader.warn(settings.file, warning)
+        buses, branches = _merge(grid_file, bus_table), sort_by_name(grid_file.branches, "branch")
+    else:
+        buses = bus_table.rows.fillna({"load_mw": 0.0})
+        branches = _zero_as_no_limit(reader, branch_table)
+    if buses.empty or branches.empty:
+        if len(reader.problems) == earlier_problems:
+            reader.refuse(("network",), "has no buses or no branches")
+        reader.stop_on_problems()
+
+    bus_names, branch_names = pd.Index(buses["bus"]), pd.Index(branches["branch"])
+    branch_table.known("from_bus", bus_names, "bus")
+    branch_table.known("to_bus", bus_names, "bus")
+    loops = (branch_table.rows["from_bus"] == branch_table.rows["to_bus"]) & (
+        branch_table.rows["to_bus"] != ""
+    )
+    branch_table.refuse(loops, "to_bus", "the branch begins and ends at the same bus")
+    if len(ties := branches.loc[branches["reactance_pu"] == 0, "branch"]):
+        reader.warnings.append(f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu: {some(ties)}.")
+
+    zones = _check_zones(bus_table, buses)
+    named = reader.table(settings.locations, schemas.LOCATIONS)
+    taken = named.rows["location"].isin([*bus_names, *zones])
+    named.refuse(taken, "location", lambda row: f"'{row.location}' already names a bus or zone")
+    loads = reader.table(settings.loads, schemas.LOADS)
+    outages = reader.table(settings.planned_outages, schemas.PLANNED_OUTAGES)
+    ratings = reader.table(settings.ratings, schemas.RATINGS)
+    interfaces = reader.table(settings.interfaces, schemas.INTERFACES)
+    interface_limits = reader.table(settings.interface_limits, schemas.INTERFACE_LIMITS)
+    for table in (named, loads):
+        table.known("bus", bus_names, "bus")
+    for table in (outages, ratings, interfaces):
+        table.known("branch", branch_names, "branch")
+    interface_limits.known("interface", set(interfaces.rows["interface"]), "interface")
+
+    reference = settings.reference_bus or (grid_file and grid_file.slack_bus) or bus_names[0]
+    if reference not in bus_names:
+        cause = f"unknown bus '{reference}'{did_you_mean(reference, bus_names)}"
+        reader.refuse(("network", "reference_bus"), cause)
+    network = Network(
+        buses=buses.reset_index(drop=True),
+        branches=branches.reset_index(drop=True),
+        contingencies=_contingencies(reader, settings.contingencies, branches),
+        interfaces=_with_one_limit_each(interfaces, branch_names),
+        named_locations=named.rows,
+        planned_outages=outages.rows,
+        ratings=_zero_as_no_limit(reader, ratings),
+        interface_limits=interface_limits.rows,
+        loads=loads.rows,
+        reference_bus=reference,
+    )
+    locations = pd.Index([*bus_names, *zones, *named.rows["location"]]).unique()
+    generators = grid_file.generators if grid_file else None
+    return NetworkInput(network, locations, generators, len(reader.problems) == earlier_problems)
+
+
+def check_paths(table: Table, locations: pd.Index) -> None:
+    """Refuse a `source` or `sink` that is unknown, and a path that goes nowhere."""
+    table.known("source", locations, "location")
+    table.known("sink", locations, "location")
+    same = (table.rows["source"] == table.rows["sink"]) & (table.rows["sink"] != "")
+    table.refuse(same, "sink", lambda row: f"the path begins and ends at '{row.sink}'")
+
+
+def refuse_between_islands(table: Table, rows: pd.DataFrame, network: Network, month: str) -> None:
+    """Refuse those `rows` of a table whose paths the network cannot carry."""
+    stranded = rows.index[network.locations(month).between_islands(rows, network.grid())]
+    table.refuse(
+        table.rows.index.isin(stranded),
+        "sink",
+        lambda row: f"'{row.source}' and '{row.sink}' are not in one island in {month}",
+    )
+
+
+def _merge(grid_file: GridFile, table: Table) -> pd.DataFrame:
+    table.known("bus", set(grid_file.buses["bus"]), "bus")
+    given = table.rows.drop_duplicates("bus").set_index("bus").reindex(grid_file.buses["bus"])
+    own = grid_file.buses.set_index("bus")
+    zoned = given["zone"].notna() & (given["zone"] != "")
+    merged = given.assign(
+        zone=given["zone"].where(zoned, own["zone"]),
+        external=given["external"].eq(True),
+        load_mw=given["load_mw"].fillna(own["load_mw"]),
+    )
+    return sort_by_name(merged.reset_index(), "bus")
+
+
+def _zero_as_no_limit(reader: Reader, table: Table) -> pd.DataFrame:
+    ratings = table.rows[["normal_mw", "emergency_mw"]]
+    if len(zero := table.rows.loc[(ratings == 0).any(axis=1), "branch"]):
+        reader.warn(table.file, f"a rating of 0 means no limit: {some(zero)}.")
+    return table.rows.assign(**ratings.replace(0.0, np.nan))
+
+
+def _check_zones(table: Table, buses: pd.DataFrame) -> list[str]:
+    zoned = buses[buses["zone"] != ""]
+    clashes = set(zoned.loc[zoned["zone"] != zoned["bus"], "zone"]) & set(buses["bus"])
+    first = table.rows["zone"].isin(clashes) & ~table.rows["zone"].duplicated()
+    table.refuse(first, "zone", lambda row: f"'{row.zone}' names both a zone and a bus")
+    return list(zoned["zone"].unique())
+
+
+def _contingencies(reader: Reader, setting: str, branches: pd.DataFrame) -> pd.DataFrame:
+    if setting == "all":
+        names = branches.loc[branches["in_service"], "branch"]
+        return pd.DataFrame({"contingency": "loss of " + names, "branch": names})
+    table = reader.table(None if setting == "none" else setting, schemas.CONTINGENCIES)
+    table.known("branch", set(branches["branch"]), "branch")
+    return table.rows
+
+
+def _with_one_limit_each(table: Table, branch_names: pd.Index) -> pd.DataFrame:
+    rows = table.rows
+    clash = rows["interface"].isin(branch_names)
+    table.refuse(clash, "interface", lambda row: f"'{row.interface}' already names a branch")
+    limits = rows.groupby("interface")[["limit_mw", "reverse_limit_mw"]].transform("first")
+    for column in limits:
+        differs = rows[column].notna() & (rows[column] != limits[column])
+        table.refuse(differs, column, "differs from another row of the same interface")
+    return rows.assign(**limits)
