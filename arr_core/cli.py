@@ -1,0 +1,149 @@
+"""The `arr` command. Exit status: 0 success, 1 a failed check or computation, 2 bad input."""
+
+import signal
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from arr_core.errors import ComputationError, InputError, Problem
+from arr_core.review.market import review_file
+from arr_core.run.folder import open_run, verify_run, write_public_edition
+from arr_core.run.stored_tables import read_tables
+from arr_core.run.study import Study, load_study
+from arr_core.study.yaml_file import parse_yaml
+
+app = typer.Typer(
+    help="Auction Revenue Rights, FTR, TCC and ICAP auctions, from a study file to a report.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.yaml", help="The study file.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `arr run` wrote.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
+Month = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month to report.")]
+TablesOnly = Annotated[
+    bool, typer.Option("--tables-only", help="Skip the notebooks, checks and report.")
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the study; repeatable."),
+]
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    out: Out,
+    month: Month = None,
+    changes: Changes = None,
+    tables_only: TablesOnly = False,
+) -> None:
+    """Run a study through its notebooks to a report."""
+    _write(_load(study, month, changes), out, tables_only)
+
+
+@app.command()
+def check(study: StudyFile, month: Month = None, changes: Changes = None) -> None:
+    """List every problem with a study's inputs, and compute nothing."""
+    loaded = _load(study, month, changes)
+    _warn(loaded.warnings)
+    print(f"{study}: no problems found")
+
+
+@app.command()
+def review(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A result file as published.")],
+    out: Out,
+    tables_only: TablesOnly = False,
+) -> None:
+    """Report on an ISO's published auction results."""
+    reviewed = review_file(file)
+    _write(reviewed.study, out, tables_only, {"file": f"../inputs/{file.name}"})
+    if not reviewed.table("price_fit")["fits"].all():
+        raise typer.Exit(1)
+
+
+@app.command()
+def verify(folder: RunFolder) -> None:
+    """Re-check a finished run from its stored inputs and tables."""
+    checks = verify_run(folder)
+    print(*checks, sep="\n")
+    if not all(check.passed for check in checks):
+        raise typer.Exit(1)
+
+
+@app.command()
+def explain(
+    folder: RunFolder, holder: Annotated[str, typer.Option(metavar="NAME", help="Whose dollars.")]
+) -> None:
+    """Trace one holder's dollars back to the tariff, step by step."""
+    print(*open_run(folder).explain(holder), sep="\n\n")
+
+
+@app.command()
+def public(
+    folder: RunFolder,
+    out: Out,
+    holder: Annotated[str | None, typer.Option(metavar="NAME", help="Keep one statement.")] = None,
+) -> None:
+    """Write a run's documents without bid prices or holders' statements."""
+    if out.resolve() == folder.resolve():
+        raise InputError(Problem("--out", "the public edition needs a folder of its own"))
+    write_public_edition(open_run(folder), out, holder)
+    print(f"Wrote {out / 'report.html'}")
+
+
+def main() -> None:
+    # Ends the kernel and removes the unfinished folder, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app()
+    except InputError as error:
+        _stop(str(error), 2)
+    except ComputationError as error:
+        _stop(str(error), 1)
+    except OSError as error:
+        _stop(f"{error.filename or 'the output'}: {error.strerror or error}", 1)
+
+
+def _load(study: Path, month: str | None, changes: list[str] | None) -> Study:
+    overrides: dict[str, Any] = {}
+    for change in changes or []:
+        key, equals, value = change.partition("=")
+        if not equals or not key.strip():
+            raise InputError(Problem("--set", f"'{change}' is not of the form key=value"))
+        structured = value.strip() in ("", "null") or value.lstrip().startswith(("[", "{"))
+        overrides[key.strip()] = parse_yaml(value, "--set") if structured else value.strip()
+    return load_study(study, month=month, overrides=overrides)
+
+
+def _write(
+    study: Study, out: Path, tables_only: bool, parameters: dict[str, str] | None = None
+) -> None:
+    if tables_only:
+        study.run().write(out, tables_only=True)
+    else:
+        from arr_core.run.notebooks import run_notebooks
+
+        run_notebooks(study, out, parameters)
+    _warn(read_tables(out, only="warnings")["warnings"]["warning"])
+    print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _stop(message: str, status: int) -> None:
+    for line in message.splitlines():
+        print(f"error: {line}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""Exhibits, charts, and the HTML, PDF and workbook that hold them. Knows no market."""

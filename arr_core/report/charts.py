@@ -1,0 +1,145 @@
+"""The house style and the common charts. Series differ by pattern too, to read in greyscale."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from arr_core.report.exhibit import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+WIDTH = 7.2  # inches: the text width of a letter page
+INK, ACCENT, GREY = "#1f3a5f", "#c8551b", "#8a939e"
+FILLS = (INK, "#8fb8de", ACCENT, "#f2d398", "#3f7d5c", "#d9dde2", "#7a5195", "#b7d7a8")
+HATCHES = ("", "", "////", "....", "\\\\\\\\", "", "xxxx", "----")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+DASHES = ("-", "--", "-.", ":")
+LINES = (INK, ACCENT, "#3f7d5c", "#7a5195", "#5b9bd5", "#a07800", "#555555")
+
+_STYLE: dict[Any, Any] = {
+    "figure.figsize": (WIDTH, 3.2),
+    "figure.constrained_layout.use": True,
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "grid.color": "#e3e6ea",
+    "hatch.linewidth": 0.5,
+    "legend.frameon": False,
+    # A dollar sign in a holder's name is text, not the start of a formula.
+    "text.parse_math": False,
+    "svg.hashsalt": "arr",
+}
+
+
+@lru_cache(maxsize=256)
+def render(chart: Chart, kind: str = "svg") -> bytes:
+    """The chart as SVG or PNG, the same whatever the user's matplotlib settings."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure, picture = Figure(), io.BytesIO()
+        chart(figure)
+        metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+        figure.savefig(picture, format=kind, dpi=110, metadata=metadata)
+    return picture.getvalue()
+
+
+def formula(tex: str) -> bytes:
+    """A formula as SVG, which needs no script or font from anywhere."""
+
+    def draw(figure: "Figure") -> None:
+        figure.set_layout_engine("none")
+        text = figure.text(0.5, 0.5, f"${tex}$", size=12, ha="center", va="center")
+        text.set(parse_math=True, math_fontfamily="cm")
+        box = text.get_window_extent()
+        figure.set_size_inches(box.width / figure.dpi + 0.2, box.height / figure.dpi + 0.1)
+
+    return render(draw)
+
+
+def wrap(labels: Iterable[object], width: int = 42) -> list[str]:
+    return [textwrap.fill(str(label), width) for label in labels]
+
+
+def number_axis(axes: "Axes", which: str, label: str) -> None:
+    """Label `x` or `y`, with grid lines and thousands separators."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_formatter(lambda value, _: f"{round(value, 6) + 0.0:,.10g}".replace("-", "−"))
+    axis.set_label_text(label)
+    axis.grid(True)
+
+
+def legend(figure: "Figure", handles: Sequence[Any], labels: Iterable[object]) -> None:
+    """Below the chart, in as many columns as fit."""
+    names = wrap(labels)
+    columns = max(1, min(len(names), 110 // (8 + max(len(n.split("\n")[0]) for n in names))))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
+
+
+def bars(values: pd.DataFrame, axis_label: str, stacked: bool = True) -> Chart:
+    """Horizontal bars: one for each row, one series for each column."""
+
+    def draw(figure: "Figure") -> None:
+        labels, series = wrap(values.index), values.shape[1]
+        lines = max([label.count("\n") + 1 for label in labels] + [1 if stacked else series * 0.6])
+        figure.set_size_inches(
+            WIDTH, 0.9 + 0.3 * (series > 1) + len(values) * (0.08 + 0.13 * lines)
+        )
+        axes, rows = figure.subplots(), np.arange(len(values))
+        height = 0.75 if stacked else 0.8 / series
+        right, left, handles = np.zeros(len(values)), np.zeros(len(values)), []
+        for i, (column, fill, hatch) in enumerate(
+            zip(values.T.values, cycle(FILLS), cycle(HATCHES))
+        ):
+            sizes = np.nan_to_num(column.astype(float))
+            at = rows if stacked else rows + (i - (series - 1) / 2) * height
+            begin = np.where(sizes < 0, left, right) * (sizes != 0) if stacked else 0
+            style: dict[str, Any] = {"color": fill, "hatch": hatch, "ec": "#222222", "lw": 0.4}
+            handles.append(axes.barh(at, sizes, height, begin, **style))
+            right, left = right + sizes.clip(min=0), left + sizes.clip(max=0)
+        axes.set_yticks(rows, labels)
+        axes.set_ylim(len(values) - 0.4, -0.6)
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.locator_params(axis="x", nbins=6)
+        number_axis(axes, "x", axis_label)
+        if series > 1:
+            legend(figure, handles, values.columns)
+
+    return draw
+
+
+def lines(values: pd.DataFrame, axis_label: str, from_zero: bool = False) -> Chart:
+    """One line for each column, across the rows' labels."""
+
+    def draw(figure: "Figure") -> None:
+        axes, steps = figure.subplots(), np.arange(len(values))
+        styles = zip(values.T.values, cycle(LINES), cycle(MARKERS), cycle(DASHES))
+        handles = [
+            axes.plot(steps, column.astype(float), color=c, marker=m, ls=d, ms=4, lw=1.2)[0]
+            for column, c, m, d in styles
+        ]
+        every = 1 + (len(values) - 1) // 12
+        width = max(8, 100 // len(steps[::every]))
+        axes.set_xticks(steps[::every], wrap(values.index[::every], width))
+        if from_zero:
+            axes.set_ylim(bottom=0)
+        number_axis(axes, "y", axis_label)
+        legend(figure, handles, values.columns)
+
+    return draw

@@ -1,0 +1,1 @@
+"""Loading a study, running its steps, and the run's folder."""

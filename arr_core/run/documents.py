@@ -1,0 +1,75 @@
+"""A market's report, completed with its appendices, and written in every form."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from arr_core.report.exhibit import Chapter, Exhibit, Report
+from arr_core.run.results import Run
+from arr_core.run.study import checksum
+
+
+def full_report(run: Run) -> Report:
+    report, settings = run._market.report(run), run.study._settings
+    checks = Chapter(
+        "Checks",
+        (
+            "Each check works from the inputs and the result tables alone, by a different route "
+            "from the one that made the result. The command arr verify repeats them all.",
+        ),
+        (run.exhibit("checks"),),
+    )
+    appendix = Chapter(
+        "Appendix: readings and inputs",
+        (
+            "Where the tariff leaves a point open, this study follows the reading below. A reading "
+            "marked (outside) stands in for a document that the tariff cites; it is not quoted "
+            "from that document.",
+        ),
+        (_readings(run), _inputs(run)),
+    )
+    return replace(
+        report,
+        chapters=(*report.chapters, checks, appendix),
+        warnings=tuple(run.table("warnings")["warning"]),
+        illustrative=settings.illustrative,
+        docket=settings.filing.docket,
+        exhibit_number=settings.filing.exhibit,
+    )
+
+
+def write_documents(report: Report, folder: Path) -> None:
+    from arr_core.report.html import write_html
+    from arr_core.report.pdf import write_pdf
+    from arr_core.report.workbook import write_workbook
+
+    write_html(report, folder / "report.html")
+    write_pdf(report, folder / "report.pdf")
+    write_workbook(report, folder / "exhibits.xlsx")
+
+
+def _readings(run: Run) -> Exhibit:
+    return Exhibit(
+        title="Readings relied on",
+        section="as listed",
+        units="",
+        source="the project's method pages",
+        table=pd.DataFrame(run._market.readings(run), columns=["section", "reading"]),
+        columns={"section": "Section", "reading": "Reading"},
+        top=None,
+    )
+
+
+def _inputs(run: Run) -> Exhibit:
+    rows = [(name, len(data), checksum(data)[:16]) for name, data in run.study._files.items()]
+    return Exhibit(
+        title="Input files",
+        section="",
+        units="bytes",
+        source="the run's inputs folder",
+        table=pd.DataFrame(rows, columns=["file", "size", "checksum"]),
+        columns={"file": "File", "size": "Size", "checksum": "SHA-256, first 16 digits"},
+        note="study.yaml has every parameter as resolved. manifest.json has the whole checksums.",
+        top=None,
+    )

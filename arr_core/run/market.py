@@ -1,0 +1,62 @@
+"""What a market supplies so that it can be run, reported, verified and explained."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from arr_core.report.exhibit import Exhibit, Report
+from arr_core.study.schema import Schema
+from arr_core.study.settings import Settings
+from arr_core.study.tables import Reader
+from arr_core.verify.check import Check
+
+if TYPE_CHECKING:
+    from arr_core.run.results import Run
+
+# Imported on demand, so that one market never pays for another's solver.
+MARKETS = {
+    "isone": "arr_core.isone.market",
+    "nyiso_tcc": "arr_core.tcc.market",
+    "nyiso_icap": "arr_core.icap.market",
+    "review": "arr_core.review.market",
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """A pure function of the study's inputs and the results of the steps in `needs`.
+
+    `tables` and `views` name the result's DataFrames. Tables go into the run's folder, those of
+    the same name one below another in step order. Views are only for `Run.step`.
+    """
+
+    name: str
+    compute: Callable[..., Any]
+    needs: tuple[str, ...]
+    tables: tuple[str, ...]
+    views: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Market:
+    """`exhibits`, `report`, `checks` and `explain` use only `run.inputs` and `run.table`, so they
+    work the same on a run that is computed and on one read back from its folder."""
+
+    settings: type[Settings]
+    schemas: tuple[Schema, ...]
+    read: Callable[[Reader, Any], Any]
+    steps: tuple[Step, ...]
+    # Paths below notebooks/, in the order in which they run.
+    notebooks: tuple[str, ...]
+    exhibits: Mapping[str, Callable[..., Exhibit]]
+    report: Callable[["Run"], Report]
+    # The section and text of each reading that the run relied on.
+    readings: Callable[["Run"], list[tuple[str, str]]]
+    checks: Callable[["Run"], list[Check]]
+    holders: Callable[["Run"], list[str]]
+    explain: Callable[["Run", str], list[Exhibit]]
+
+
+def market_named(name: str) -> Market:
+    return import_module(MARKETS[name]).MARKET

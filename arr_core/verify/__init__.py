@@ -1,0 +1,1 @@
+"""Checks that reach a result by another route than the one that made it."""

@@ -1,0 +1,57 @@
+"""An award's bill, split among the constraints that set its price."""
+
+import numpy as np
+import pandas as pd
+
+from arr_core.money import round_usd, total_usd
+from arr_core.network.locations import Locations
+from arr_core.report.exhibit import Exhibit
+from arr_core.verify.resolve import Resolver
+
+_HEADINGS = {
+    "auction": "Auction",
+    "bid": "Bid",
+    "path": "Path",
+    "mw": "MW",
+    "constraint": "Constraint",
+    "shift_factor": "Shift factor",
+    "shadow_price": "Shadow price",
+    "amount_usd": "Amount",
+}
+ROUNDING = "Rounding of prices to the cent"
+
+
+def price_parts(
+    awards: pd.DataFrame, constraints: pd.DataFrame, resolver: Resolver, locations: Locations
+) -> pd.DataFrame:
+    """MW × shift factor × shadow price for each constraint; an award's rows add to its bill."""
+    factors = resolver.constraints(constraints)[0] @ locations.weights @ locations.paths(awards)
+    names, shadow = (
+        constraints["constraint"].to_numpy(),
+        constraints["shadow_price"].to_numpy(float),
+    )
+    rows = []
+    for award, column in zip(awards.itertuples(), factors.T, strict=True):
+        mw = -award.awarded_mw if award.side == "sell" else award.awarded_mw
+        about = (award.auction, award.bid, f"{award.source} to {award.sink}", mw)
+        parts = round_usd(mw * column * shadow)
+        order = [i for i in np.argsort(-np.abs(parts), kind="stable") if parts[i]]
+        rows += [(*about, names[i], column[i], shadow[i], parts[i]) for i in order]
+        if (rest := total_usd([award.amount_usd, *-parts])) or not order:
+            rows.append((*about, ROUNDING if rest else "None", np.nan, np.nan, rest))
+    return pd.DataFrame(rows, columns=list(_HEADINGS))
+
+
+def price_parts_exhibit(parts: pd.DataFrame, holder: str, section: str) -> Exhibit:
+    return Exhibit(
+        title=f"{holder}: each award's bill, by the constraints that set its price",
+        section=section,
+        units="MW, $/MW and $ for each auction's whole term",
+        source="awards, constraints",
+        table=parts,
+        columns=_HEADINGS,
+        totals=("amount_usd",),
+        note="A positive amount is paid to the auction. A sale has negative MW.",
+        top=None,
+        empty="The bidder won nothing.",
+    )
