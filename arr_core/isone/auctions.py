@@ -1,0 +1,177 @@
+"""The FTR auctions (III.7), cleared from bids or taken as published."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import some, stack, warning_table
+from arr_core.auction.clearing import Clearing, clear
+from arr_core.auction.program import Period
+from arr_core.errors import InputError, Problem
+from arr_core.isone.inputs import Inputs
+from arr_core.isone.settings import Auction
+from arr_core.money import round_usd
+from arr_core.network.limits import CONSTRAINT_COLUMNS
+from arr_core.network.model import Network
+from arr_core.periods import covering, overlapping
+
+_HELD = ["holder", "source", "sink", "mw", "hours", "start", "end"]
+_AUCTIONS = [
+    "auction", "kind", "hours", "start", "end", "basis", "capacity_share", "bids", "bid_mw",
+    "bought_mw", "sold_mw", "revenue_usd",
+]  # fmt: skip
+_AWARDS = [
+    "auction", "bid", "bidder", "side", "source", "sink", "bid_mw", "bid_price", "awarded_mw",
+    "price", "amount_usd",
+]  # fmt: skip
+_CONSTRAINTS = [
+    "auction", *CONSTRAINT_COLUMNS, "limit_mw", "held_mw", "flow_mw", "shadow_price", "rent_usd",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Auctions:
+    auctions: pd.DataFrame
+    awards: pd.DataFrame
+    prices: pd.DataFrame
+    constraints: pd.DataFrame
+    raised_limits: pd.DataFrame
+    warnings: pd.DataFrame
+
+    def prices_in(self, auction: str) -> pd.Series:
+        return self.prices[self.prices["auction"] == auction].set_index("location")["price"]
+
+    def revenue_usd(self, auction: str) -> float:
+        return float(self.auctions.set_index("auction").at[auction, "revenue_usd"])
+
+
+def hold_auctions(inputs: Inputs) -> Auctions:
+    """Each auction in turn, with earlier awards held (III.C.3.2, Step 2)."""
+    rows, prices, warnings = [], [], []
+    cleared: dict[str, Clearing] = {}
+    for auction in inputs.needed:
+        about = (auction.name, auction.kind, auction.hours, auction.start, auction.end)
+        if auction.prices:
+            prices.append(_published_prices(inputs, auction))
+            rows.append(
+                (*about, "published prices", *[np.nan] * 5, round_usd(auction.revenue_usd or 0))
+            )
+            continue
+        held = rights_held(inputs, auction, stack((c.awards for c in cleared.values()), _AWARDS))
+        _check_sales(inputs.bids[auction.name], held, auction)
+        result = clear_on(inputs.network.during(auction.term), inputs, auction, held)
+        cleared[auction.name] = result
+        prices.append(result.prices.assign(auction=auction.name))
+        awards = result.awards
+        traded = [awards["awarded_mw"][awards["side"] == side].sum() for side in ("buy", "sell")]
+        size = (auction.capacity_share, len(awards), awards["bid_mw"].sum(), *traded)
+        rows.append((*about, "bids", *size, result.revenue_usd))
+        warnings += result.warnings(auction.name) + _held_warnings(inputs, auction, held)
+    if not inputs.settled:
+        warnings.append(f"No auction's term includes {inputs.month}: there is nothing to settle.")
+
+    def joined(table: str, columns: list[str]) -> pd.DataFrame:
+        parts = (getattr(result, table).assign(auction=name) for name, result in cleared.items())
+        return stack(parts, columns)
+
+    return Auctions(
+        auctions=pd.DataFrame(rows, columns=_AUCTIONS).astype({"revenue_usd": float}),
+        awards=joined("awards", _AWARDS),
+        prices=stack(prices, ["auction", "location", "kind", "price", "unique"]),
+        constraints=joined("constraints", _CONSTRAINTS),
+        raised_limits=joined(
+            "raised_limits", ["auction", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw"]
+        ),
+        warnings=warning_table(warnings),
+    )
+
+
+def rights_held(inputs: Inputs, auction: Auction, awards: pd.DataFrame) -> pd.DataFrame:
+    """Holdings and earlier awards of the same hours that overlap the term. A sale is negative."""
+    parts = [inputs.holdings]
+    for earlier in inputs.needed[: inputs.needed.index(auction)]:
+        won = awards[(awards["auction"] == earlier.name) & (awards["awarded_mw"] > 0)]
+        mw = won["awarded_mw"] * np.where(won["side"] == "sell", -1, 1)
+        term = {"hours": earlier.hours, "start": earlier.start, "end": earlier.end}
+        parts.append(won.assign(holder=won["bidder"], mw=mw, **term))
+    held = overlapping(stack(parts, _HELD), auction.term)
+    # In a fixed order, so that the order of a file cannot change the last digit of a sum.
+    return held[held["hours"] == auction.hours].sort_values(_HELD)
+
+
+def clear_on(network: Network, inputs: Inputs, auction: Auction, held: pd.DataFrame) -> Clearing:
+    """Zones are weighted by the term's first month, so every month settles the same result."""
+    limits, locations = network.limits(), network.locations(auction.start)
+    carried = held[~locations.between_islands(held, limits.grid)]
+    period = Period(limits, locations, locations.injection(carried), auction.capacity_share)
+    return clear(
+        inputs.bids[auction.name],
+        [period],
+        price_rule=auction.price_rule,
+        award_step_mw=auction.award_step_mw,
+    )
+
+
+def _check_sales(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> None:
+    """Nobody offers more of a path than they hold in every month of the term."""
+    offers = bids[bids["side"] == "sell"].sort_index().rename(columns={"bidder": "holder"})
+    path = ["holder", "source", "sink"]
+    offered_mw = offers.groupby(path)["mw"].cumsum()
+    paths = pd.MultiIndex.from_frame(offers[path])
+    by_month = [covering(held, month).groupby(path)["mw"].sum() for month in auction.term.months]
+    held_mw = np.min([mw.reindex(paths, fill_value=0.0).to_numpy(float) for mw in by_month], axis=0)
+    problems = [
+        Problem(
+            str(auction.bids),
+            f"{offer.holder} offers {offered:g} MW from {offer.source} to {offer.sink} in "
+            f"'{auction.name}' but holds {owned:.10g} MW for its term and hours",
+            offer.Index,
+            "mw",
+        )
+        for offer, offered, owned in zip(offers.itertuples(), offered_mw, held_mw, strict=True)
+        if offered > owned + 1e-6
+    ]
+    if problems:
+        raise InputError(problems)
+
+
+def _held_warnings(inputs: Inputs, auction: Auction, held: pd.DataFrame) -> list[str]:
+    notes = []
+    if len(covering(held, auction.term)) < len(held):
+        notes.append("rights held for part of the term count as held for all of it")
+    network = inputs.network.during(auction.term)
+    stranded = held[network.locations(auction.start).between_islands(held, network.grid())]
+    if len(stranded):
+        paths = (stranded["source"] + " to " + stranded["sink"]).unique()
+        notes.append(f"these rights held lie between islands and load nothing: {some(paths)}")
+    unseen = [
+        earlier.name
+        for earlier in inputs.needed[: inputs.needed.index(auction)]
+        if earlier.prices and earlier.hours == auction.hours and earlier.term.overlaps(auction.term)
+    ]
+    if unseen and inputs.holdings.empty:
+        notes.append(f"the FTRs sold in {some(unseen)} are not known; list them as holdings")
+    return [f"{auction.name}: {note}." for note in notes]
+
+
+def _published_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
+    """As published; a bus may take its named node's price, and a zone or hub its buses'."""
+    locations = inputs.network.locations(auction.start)
+    given = inputs.prices[auction.name].set_index("location")["price"]
+    prices = given.reindex(locations.names).to_numpy(float).copy()
+    weights = locations.weights
+    for node in np.flatnonzero(locations.kinds == "node"):
+        bus = weights.indices[weights.indptr[node]]
+        prices[bus] = prices[node] if np.isnan(prices[bus]) else prices[bus]
+    prices = np.where(np.isnan(prices), prices[: weights.shape[0]] @ weights, prices)
+    known = ~np.isnan(prices)
+    return pd.DataFrame(
+        {
+            "auction": auction.name,
+            "location": locations.names[known],
+            "kind": locations.kinds[known],
+            "price": round_usd(prices[known]),
+            "unique": True,
+        }
+    )

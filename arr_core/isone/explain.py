@@ -1,0 +1,157 @@
+"""From a holder's dollars back to the ARRs, cuts, awards and constraints behind them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import name_order, stack
+from arr_core.isone.exhibits.settlement import statement
+from arr_core.isone.inputs import Inputs
+from arr_core.isone.replay import Replay, of_auction
+from arr_core.isone.settings import Auction
+from arr_core.isone.settlement import UNDISTRIBUTED
+from arr_core.money import round_usd, total_usd
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.formats import FACTOR, SHARE, usd
+from arr_core.run.results import Run
+from arr_core.verify.pricing import price_parts, price_parts_exhibit
+from arr_core.verify.resolve import Resolver
+
+_SECTIONS = {2: "III.C.3.2", 3: "III.C.4.3", 4: "III.C.5.3"}
+# What a step is called, its section, and the dollars that it adds.
+Line = tuple[str, str, float]
+
+
+def holders(run: Run) -> list[str]:
+    return sorted(
+        {*run.table("settlement")["holder"], *run.table("awards")["bidder"]}, key=name_order
+    )
+
+
+def explain(run: Run, holder: str) -> list[Exhibit]:
+    inputs: Inputs = run.inputs
+    exhibits = []
+    if holder in set(run.table("settlement")["holder"]):
+        resolver = Resolver(inputs.network.during(inputs.month))
+        exhibits += [statement(run, holder), _shares(run, holder)]
+        exhibits += [_steps(run, auction, holder, resolver) for auction in inputs.settled]
+    if holder in set(run.table("awards")["bidder"]):
+        parts = (_award_parts(run, auction, holder) for auction in inputs.needed if auction.bids)
+        exhibits.append(price_parts_exhibit(stack(parts), holder, "III.7"))
+    return exhibits
+
+
+def _shares(run: Run, holder: str) -> Exhibit:
+    lines = run.table("distribution")
+    pooled = lines[lines["kind"].isin(["load_share", "through_or_out"])]
+    pools = pooled.groupby(["auction", "area"])["value_usd"].sum().rename("pool_usd")
+    shares = run.table("load_shares").query("holder == @holder").join(pools, ["auction", "area"])
+    return Exhibit(
+        title=f"{holder}: share of each zone's or External Node's ARR value",
+        section="III.C.6, Steps 2 and 3",
+        units="MW and $",
+        source="load_shares, distribution",
+        table=shares.assign(value_usd=shares["pool_usd"] * shares["share"]),
+        columns={
+            "auction": "Auction",
+            "area": "Zone or node",
+            "adjusted_mw": "Holder's adjusted MW",
+            "area_adjusted_mw": "All holders' MW",
+            "share": "Share",
+            "pool_usd": "Value of the area's ARRs",
+            "value_usd": "Holder's value",
+        },
+        note="Values are MW × price for the auction's whole term, before the adjustment.",
+        top=None,
+        empty="The holder has no load share.",
+    )
+
+
+def _steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Exhibit:
+    lines = of_auction(run, "distribution", auction.name).query("holder == @holder")
+    month = of_auction(run, "monthly_revenue", auction.name).iloc[0]
+    steps = list(_value_steps(run, auction, holder, resolver))
+    value_usd, factor = sum(step[2] for step in steps), month["adjustment_factor"]
+    if steps:
+        ratio = f"{usd(month['arr_revenue_usd'])} for the month ÷ {usd(month['arr_value_usd'])}"
+        text = f"Proportional adjustment: {ratio} of ARR value = {FACTOR.text(factor)}"
+        steps.append((text, "III.C.6, III.C.7", value_usd * (factor - 1)))
+    upgrades = of_auction(run, "upgrade_awards", auction.name).query("holder == @holder")
+    for row in upgrades[upgrades["award_usd"] > 0].itertuples():
+        days = f"{month['days']} of {month['term_days']} days"
+        text = f"Upgrade {row.upgrade}: {usd(row.award_usd)} of added revenue, for {days}"
+        steps.append((text, "III.C.8", row.award_usd * month["days"] / month["term_days"]))
+    if stranded_usd := total_usd(
+        lines["amount_usd"][lines["area"].eq("") & lines["kind"].eq("undistributed")]
+    ):
+        steps.append(("Revenue of an auction in which no ARR has value", "III.C.6", stranded_usd))
+    table = pd.DataFrame(steps, columns=["step", "section", "amount_usd"])
+    table["amount_usd"] = round_usd(table["amount_usd"])
+    if rounding_usd := total_usd([*lines["amount_usd"], *-table["amount_usd"]]):
+        table.loc[len(table)] = ["Rounding to whole cents", "III.C.7", rounding_usd]
+    return Exhibit(
+        title=f"{holder}: each step to its amount from {auction.name}",
+        section="as listed",
+        units="$",
+        source="arrs, cuts, load_shares, monthly_revenue, upgrade_awards",
+        table=table.assign(running_usd=round_usd(table["amount_usd"].cumsum())),
+        columns={
+            "step": "Step",
+            "section": "Section",
+            "amount_usd": "Change",
+            "running_usd": "So far",
+        },
+        totals=("amount_usd",),
+        top=None,
+        empty="Nothing is due from this auction.",
+    )
+
+
+def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Iterator[Line]:
+    """The change that each event makes to the holder's part of the ARRs' value."""
+    replay = Replay(run, auction.name, resolver)
+    arrs, shares = replay.arrs, of_auction(run, "load_shares", auction.name)
+    own = shares[shares["holder"] == holder].groupby("area")["share"].sum()
+    part = arrs["area"].map(own).astype(float).fillna(0.0)
+    if holder == UNDISTRIBUTED:
+        part = 1 - arrs["area"].map(shares.groupby("area")["share"].sum()).astype(float).fillna(0.0)
+    part = np.where(arrs["kind"] == "load_share", part, arrs["holder"] == holder)
+    worth = part * replay.column("price")
+    if not worth.any():
+        return
+    mw, stage2_mw = replay.column("stage1_mw"), replay.column("stage2_mw")
+    yield "Stage 1 ARRs at the auction's prices", "III.C.2", worth @ mw
+    # Stage 3 sets the other NEMA ARRs aside only until Stage 4, so they keep their value here.
+    aside = (
+        (arrs["area"] == run.inputs.settings.nema) & (arrs["kind"] != "nema_contract")
+    ).to_numpy()
+    for event in replay.events():
+        record, section = event.record, _SECTIONS[event.stage]
+        after_mw = np.where(aside, stage2_mw, event.mw) if event.stage == 3 else event.mw
+        if event.kind == "cut":
+            fraction = SHARE.text(min(record.fraction, 1))
+            text = f"Stage {event.stage}, cut {record.order}: {fraction} for {record.constraint}"
+        elif event.kind == "scale_up":
+            text = f"Stage {event.stage}: scale-up by {FACTOR.text(record.factor)}"
+        elif event.kind == "start":
+            text, section = {
+                2: ("Stage 2: ARRs with no positive price are eliminated", section),
+                3: ("Stage 3: NEMA Contract ARRs with a positive price", "III.C.4.2"),
+                4: ("Stage 4: load served by NEMA Contracts is taken out", "III.C.5.2"),
+            }[event.stage]
+        else:
+            continue
+        if abs(change_usd := worth @ (after_mw - mw)) >= 0.005:
+            yield text, section, change_usd
+        mw = after_mw
+
+
+def _award_parts(run: Run, auction: Auction, holder: str) -> pd.DataFrame:
+    network = run.inputs.network
+    return price_parts(
+        of_auction(run, "awards", auction.name).query("bidder == @holder and awarded_mw > 0"),
+        of_auction(run, "constraints", auction.name),
+        Resolver(network.during(auction.term)),
+        network.locations(auction.start),
+    )

@@ -1,0 +1,100 @@
+"""An ISO-NE study's checked inputs, and what they mean for the month being settled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Floats
+from arr_core.isone.settings import Auction, IsoneSettings
+from arr_core.network.limits import Limits
+from arr_core.network.locations import Locations
+from arr_core.network.model import Network
+from arr_core.periods import covering, for_month
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Each table is indexed by its file's row numbers. `bids` and `prices` are by auction."""
+
+    settings: IsoneSettings
+    network: Network
+    bids: dict[str, pd.DataFrame]
+    prices: dict[str, pd.DataFrame]
+    generators: pd.DataFrame
+    peak_loads: pd.DataFrame
+    excepted_transactions: pd.DataFrame
+    elections: pd.DataFrame
+    through_or_out: pd.DataFrame
+    nema_contracts: pd.DataFrame
+    upgrades: pd.DataFrame
+    upgrade_awards: pd.DataFrame
+    holdings: pd.DataFrame
+
+    @property
+    def month(self) -> str:
+        return self.settings.month
+
+    @cached_property
+    def settled(self) -> list[Auction]:
+        """The auctions whose terms include the month (III.C.7)."""
+        return [auction for auction in self.settings.auctions if self.month in auction.term]
+
+    @cached_property
+    def needed(self) -> list[Auction]:
+        """Those, and the earlier auctions whose awards they take as held."""
+        needed: list[Auction] = []
+        for auction in reversed(self.settings.auctions):
+            feeds = (a.hours == auction.hours and a.term.overlaps(auction.term) for a in needed)
+            if self.month in auction.term or any(feeds):
+                needed.insert(0, auction)
+        return needed
+
+    @cached_property
+    def limits(self) -> Limits:
+        return self.network.during(self.month).limits()
+
+    @cached_property
+    def locations(self) -> Locations:
+        return self.network.locations(self.month)
+
+    @cached_property
+    def load_mw(self) -> Floats:
+        return self.network.load_mw(self.month)
+
+    @cached_property
+    def areas(self) -> pd.Series:
+        return areas_of(self.network, self.locations)
+
+    @cached_property
+    def external_nodes(self) -> pd.Index:
+        return pd.Index(self.network.buses.loc[self.network.buses["external"], "bus"])
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        """The month's generators and tie lines, with the season's `capacity_mw`."""
+        rows = covering(self.generators, self.month)
+        return rows.assign(capacity_mw=rows[f"{self.settings.season}_mw"])
+
+    @cached_property
+    def peaks(self) -> pd.DataFrame:
+        return for_month(self.peak_loads, self.month, ["holder", "zone"])
+
+    @cached_property
+    def reservations(self) -> pd.DataFrame:
+        """The month's through-or-out service, with the External Node as `area`."""
+        rows = covering(self.through_or_out, self.month)
+        return rows.assign(area=self.areas[rows["location"]].to_numpy())
+
+
+def areas_of(network: Network, locations: Locations) -> pd.Series:
+    """For each location, the Load Zone or External Node that holds all of it, or ''.
+
+    III.C.6, Step 2 gathers ARR value in these areas.
+    """
+    buses = network.buses
+    codes, names = pd.factorize(buses["bus"].where(buses["external"], buses["zone"]))
+    members, first = codes[locations.weights.indices], locations.weights.indptr[:-1]
+    low, high = np.minimum.reduceat(members, first), np.maximum.reduceat(members, first)
+    return pd.Series(np.where(low == high, names[low], ""), index=locations.names, dtype=object)

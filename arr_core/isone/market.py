@@ -1,0 +1,87 @@
+"""The ISO-NE steps and notebooks, in order."""
+
+from arr_core.isone import schemas
+from arr_core.isone.auctions import hold_auctions
+from arr_core.isone.checks import checks
+from arr_core.isone.exhibits import EXHIBITS
+from arr_core.isone.explain import explain, holders
+from arr_core.isone.network_step import month_network
+from arr_core.isone.reading import read_inputs
+from arr_core.isone.readings import readings
+from arr_core.isone.report import report
+from arr_core.isone.settings import IsoneSettings
+from arr_core.isone.settlement import settle
+from arr_core.isone.stage1 import first_stage
+from arr_core.isone.stage2 import second_stage
+from arr_core.isone.stage3 import third_stage
+from arr_core.isone.stage4 import fourth_stage
+from arr_core.isone.upgrades import award_upgrades
+from arr_core.run.market import Market, Step
+
+_TRAIL = ("cuts", "stage_totals", "arr_overloads")
+
+MARKET = Market(
+    settings=IsoneSettings,
+    schemas=(schemas.BIDS, schemas.PRICES, *schemas.TABLES),
+    read=read_inputs,
+    steps=(
+        Step(
+            "network",
+            month_network,
+            (),
+            ("skipped_contingencies", "warnings"),
+            ("buses", "branches"),
+        ),
+        Step(
+            "auctions",
+            hold_auctions,
+            (),
+            ("auctions", "awards", "prices", "constraints", "raised_limits", "warnings"),
+        ),
+        Step(
+            "stage1",
+            first_stage,
+            (),
+            ("excepted", "arr_sources", "arr_sinks", "warnings"),
+            ("arrs",),
+        ),
+        Step("stage2", second_stage, ("auctions", "stage1"), _TRAIL, ("arrs",)),
+        Step(
+            "stage3",
+            third_stage,
+            ("auctions", "stage2"),
+            ("contracts", *_TRAIL, "warnings"),
+            ("arrs",),
+        ),
+        Step(
+            "stage4",
+            fourth_stage,
+            ("auctions", "stage2", "stage3"),
+            ("arrs", "nema_nodes", *_TRAIL, "warnings"),
+        ),
+        Step("upgrades", award_upgrades, ("auctions",), ("upgrade_awards", "warnings")),
+        Step(
+            "settlement",
+            settle,
+            ("auctions", "stage1", "stage3", "stage4", "upgrades"),
+            ("settlement", "distribution", "load_shares", "monthly_revenue", "warnings"),
+        ),
+    ),
+    notebooks=(
+        "isone/01_inputs_and_network.ipynb",
+        "isone/02_annual_ftr_auction.ipynb",
+        "isone/03_monthly_ftr_auction.ipynb",
+        "isone/04_stage_1.ipynb",
+        "isone/05_stage_2.ipynb",
+        "isone/06_stage_3.ipynb",
+        "isone/07_stage_4.ipynb",
+        "isone/08_upgrade_awards.ipynb",
+        "isone/09_settlement.ipynb",
+    ),
+    exhibits=EXHIBITS,
+    report=report,
+    readings=readings,
+    checks=checks,
+    holders=holders,
+    explain=explain,
+)

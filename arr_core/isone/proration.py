@@ -1,0 +1,223 @@
+"""The procedure that Stages 2, 3 and 4 share: III.C.3.2 Step 3, III.C.4.3 and III.C.5.3 Step 2."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Floats, Ints, stack, warning_table
+from arr_core.isone.arrs import Arrs
+from arr_core.isone.settings import IsoneSettings
+from arr_core.network.limits import CONSTRAINT_COLUMNS, Limits
+from arr_core.report.formats import count
+
+_CUTS = [
+    "auction", "stage", "order", "kind", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw", "adding_mw",
+    "fraction", "factor", "arr_count", "change_mw",
+]  # fmt: skip
+_TOTALS = ["auction", "stage", "entering_mw", "no_value_mw", "cut_mw", "restored_mw", "kept_mw"]
+_OVERLOADS = ["auction", "stage", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw"]
+_BLOCK = 100
+
+
+@dataclass(frozen=True)
+class Proration:
+    """The ARRs that are kept, each cut and scale-up in order, and what stays overloaded."""
+
+    arrs: Arrs
+    cuts: pd.DataFrame
+    totals: pd.DataFrame
+    overloads: pd.DataFrame
+
+
+def prorate(
+    arrs: Arrs,
+    path_prices: Floats,
+    limits: Limits,
+    settings: IsoneSettings,
+    background_mw: Floats | None = None,
+) -> Proration:
+    """Keep the ARRs with a positive price (a), cut them until they fit (b to i), scale up (j).
+
+    `background_mw` is the injection of ARRs that earlier stages fixed.
+    """
+    valued_mw = np.where(path_prices > 0, arrs.mw, 0.0)
+    test = _Test(arrs, valued_mw, limits, settings, background_mw)
+    steps, used = [], []
+    while (constraint := test.most_overloaded()) is not None:
+        used.append(constraint)
+        steps.append(test.cut(constraint))
+    after_cuts_mw = test.mw.sum()
+    if growth := test.scale_up(np.unique(used).astype(np.int64)):
+        steps.append(growth)
+    kept_mw = np.zeros(arrs.mw.shape)
+    kept_mw[test.cells] = test.mw
+    totals = {
+        "entering_mw": arrs.mw.sum(),
+        "no_value_mw": arrs.mw.sum() - valued_mw.sum(),
+        "cut_mw": test.entering_mw.sum() - after_cuts_mw,
+        "restored_mw": test.mw.sum() - after_cuts_mw,
+        "kept_mw": test.mw.sum(),
+    }
+    return Proration(
+        arrs.with_mw(kept_mw),
+        pd.DataFrame(steps, columns=_CUTS[3:]).assign(order=np.arange(len(steps)) + 1),
+        pd.DataFrame([totals]),
+        limits.overloads(test.flows(), test.share, test.tolerance_mw),
+    )
+
+
+def trail(stage: int, results: dict[str, Proration]) -> dict[str, pd.DataFrame]:
+    """The tables that every stage reports, for all of the month's auctions."""
+
+    def joined(table: str, columns: list[str]) -> pd.DataFrame:
+        parts = (getattr(r, table).assign(auction=name, stage=stage) for name, r in results.items())
+        return stack(parts, columns)
+
+    return {
+        "cuts": joined("cuts", _CUTS),
+        "stage_totals": joined("totals", _TOTALS),
+        "arr_overloads": joined("overloads", _OVERLOADS),
+    }
+
+
+def overload_warnings(stage: int, results: dict[str, Proration]) -> pd.DataFrame:
+    left = trail(stage, results)["arr_overloads"]
+    if left.empty:
+        return warning_table([])
+    worst = left.loc[(left["flow_mw"] - left["limit_mw"]).idxmax()]
+    text = (
+        f"The ARRs fixed before Stage {stage} overload constraints that its cuts cannot relieve, "
+        f"in {count(left['auction'].nunique(), 'auction')}. The worst is {worst['constraint']}, "
+        f"by {worst['flow_mw'] - worst['limit_mw']:,.3f} MW in {worst['auction']}."
+    )
+    return warning_table([text])
+
+
+class _Test:
+    """The ARRs under adjustment, without their empty rows and columns."""
+
+    def __init__(
+        self,
+        arrs: Arrs,
+        mw: Floats,
+        limits: Limits,
+        settings: IsoneSettings,
+        background_mw: Floats | None,
+    ) -> None:
+        rows, columns = np.flatnonzero(mw.any(axis=1)), np.flatnonzero(mw.any(axis=0))
+        self.cells = np.ix_(rows, columns)
+        self.entering_mw = mw[self.cells]
+        self.mw = self.entering_mw.copy()
+        self.sources = arrs.locations.weights[:, arrs.sources[rows]]
+        self.sinks = arrs.locations.weights[:, arrs.sinks[columns]]
+        self.limits, self.share = limits, settings.arr_capacity_share
+        self.threshold = settings.shift_factor_threshold
+        self.tolerance_mw = settings.overload_tolerance_mw
+        fixed = np.zeros(limits.grid.bus_count) if background_mw is None else background_mw
+        self.background = limits.grid.flows(fixed)
+
+    def flows_of(self, mw: Floats) -> Floats:
+        return self.limits.grid.flows(self.sources @ mw.sum(axis=1) - self.sinks @ mw.sum(axis=0))
+
+    def flows(self) -> Floats:
+        return self.background + self.flows_of(self.mw)
+
+    def shift_factors(self, constraint: int) -> Floats:
+        at_bus = self.limits.shift_factors(np.array([constraint]))[0]
+        return (at_bus @ self.sources)[:, None] - at_bus @ self.sinks
+
+    def most_overloaded(self) -> int | None:
+        """Step (e): the constraint whose overload is the largest share of the flow adding to it.
+
+        The adding ARRs carry at least what any set of ARRs does. So the net flow, and then each
+        set already worked out for the same side, bounds the share and spares most evaluations.
+        """
+        limits, own = self.limits, self.flows_of(self.mw)
+        flows = self.background + own
+        # What ARRs below the threshold could add to a set's flow.
+        unseen_mw = self.threshold * self.mw.sum()
+        suspects = limits.suspects(flows, self.share, self.tolerance_mw)[0]
+        worst, largest = None, 0.0
+        for first in range(0, len(suspects), _BLOCK):
+            sides = suspects[first : first + _BLOCK]
+            overload = limits.case_flows(sides, flows) - limits.case_limits(sides, self.share)
+            overload[overload <= self.tolerance_mw] = 0
+            bound = overload / np.maximum(limits.case_flows(sides, own) - unseen_mw, 1e-12)
+            tops = bound.max(axis=1)
+            while tops.max() > largest:
+                row = int(tops.argmax())
+                case = int(bound[row].argmax())
+                constraint = int(sides[row]) * limits.case_count + case
+                adding = self.mw * (self.shift_factors(constraint) > self.threshold)
+                carried = limits.case_flows(sides[[row]], self.flows_of(adding))[0]
+                if adding.any() and overload[row, case] / carried[case] > largest * (1 + 1e-9):
+                    worst, largest = constraint, overload[row, case] / carried[case]
+                tighter = overload[row] / np.maximum(carried - unseen_mw, 1e-12)
+                bound[row] = np.minimum(bound[row], tighter)
+                bound[row, case] = 0
+                tops[row] = bound[row].max()
+        return worst
+
+    def cut(self, constraint: int) -> dict[str, Any]:
+        """Step (e): cut every ARR that adds to the constraint by one fraction, at most all."""
+        record = self._describe(constraint)
+        factors = self.shift_factors(constraint)
+        adding = self.mw * (factors > self.threshold)
+        adding_mw = float((adding * factors).sum())
+        fraction = (record["flow_mw"] - record["limit_mw"]) / adding_mw
+        self.mw -= min(fraction, 1) * adding
+        return record | {
+            "kind": "cut",
+            "adding_mw": adding_mw,
+            "fraction": fraction,
+            "factor": max(1 - fraction, 0.0),
+            "arr_count": np.count_nonzero(adding),
+            "change_mw": -min(fraction, 1) * adding.sum(),
+        }
+
+    def scale_up(self, used: Ints) -> dict[str, Any] | None:
+        """Step (j): if a cut proved too deep, grow the cut ARRs that add to nothing binding."""
+        limits, flows = self.limits, self.flows()
+        slack_mw = limits.limit_mw(used, self.share) - limits.rows(used) @ flows
+        if not (slack_mw > self.tolerance_mw).any():
+            return None
+        binding = limits.exceeded(flows, self.share, -self.tolerance_mw)
+        growing = (self.mw > 0) & (self.mw < self.entering_mw)
+        for constraint in binding:
+            if growing.any():
+                growing &= self.shift_factors(constraint) <= self.threshold
+        if not growing.any():
+            return None
+
+        def grown(factor: float) -> Floats:
+            return np.where(growing, np.minimum(self.mw * factor, self.entering_mw), self.mw)
+
+        # Flows are linear in the factor between the points at which an ARR is whole again.
+        factor, stop = 1.0, None
+        for end in np.unique(np.round(self.entering_mw[growing] / self.mw[growing], 12)):
+            end_flows = self.background + self.flows_of(grown(end))
+            passed = np.setdiff1d(limits.exceeded(end_flows, self.share, 0.0), binding)
+            if len(passed):
+                rows = limits.rows(passed)
+                room = limits.limit_mw(passed, self.share) - rows @ flows
+                part = room / np.maximum(rows @ (end_flows - flows), 1e-12)
+                factor, stop = factor + part.min() * (end - factor), int(passed[part.argmin()])
+                break
+            factor, flows = end, end_flows
+        before_mw, self.mw = self.mw.sum(), grown(factor)
+        record = dict.fromkeys(CONSTRAINT_COLUMNS, "") if stop is None else self._describe(stop)
+        return record | {
+            "kind": "scale_up",
+            "factor": factor,
+            "arr_count": np.count_nonzero(growing),
+            "change_mw": self.mw.sum() - before_mw,
+        }
+
+    def _describe(self, constraint: int) -> dict[str, Any]:
+        one = np.array([constraint])
+        return self.limits.describe(one).iloc[0].to_dict() | {
+            "flow_mw": float((self.limits.rows(one) @ self.flows())[0]),
+            "limit_mw": float(self.limits.limit_mw(one, self.share)[0]),
+        }

@@ -1,0 +1,186 @@
+"""Reads an ISO-NE study's tables and checks them against one another."""
+
+import pandas as pd
+
+from arr_core.errors import did_you_mean
+from arr_core.isone import schemas
+from arr_core.isone.inputs import Inputs, areas_of
+from arr_core.isone.settings import IsoneSettings
+from arr_core.network.model import Network
+from arr_core.periods import EARLIEST, LATEST, covering, overlapping
+from arr_core.study.network import check_paths, read_network, refuse_between_islands
+from arr_core.study.network_tables import BUSES
+from arr_core.study.schema import Schema
+from arr_core.study.tables import Reader, Table
+
+_LONGEST_TERM_MONTHS = 240
+
+
+def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
+    tables = {s.name: reader.table(getattr(settings.tables, s.name), s) for s in schemas.TABLES}
+    given = read_network(reader, settings.network)
+    network, names = given.network, given.locations
+    _check_auctions(reader, settings)
+    bids = _by_auction(reader, settings, schemas.BIDS)
+    prices = _by_auction(reader, settings, schemas.PRICES)
+    for table in (*bids.values(), tables["holdings"], tables["excepted_transactions"]):
+        check_paths(table, names)
+    for table in (*prices.values(), tables["generators"], tables["through_or_out"]):
+        table.known("location", names, "location")
+    tables["peak_loads"].known("zone", set(network.buses["zone"]), "zone")
+    tables["elections"].known("auction", [a.name for a in settings.auctions], "auction")
+    transactions = set(tables["excepted_transactions"].rows["transaction"])
+    tables["elections"].known("transaction", transactions, "transaction")
+    published = [a.name for a in settings.auctions if a.prices]
+    tables["upgrade_awards"].known("auction", published, "auction with published prices")
+
+    rows = {name: table.rows for name, table in tables.items()}
+    if settings.tables.generators is None and given.generators is not None:
+        rows["generators"] = given.generators.assign(start=EARLIEST, end=LATEST)
+    _check_contracts(tables, rows["generators"], names)
+    _check_upgrades(tables["upgrades"], network)
+    if given.sound:
+        _check_areas(reader, settings, tables, network)
+    inputs = Inputs(settings, network, _own_rows(bids), _own_rows(prices), **rows)
+    if not reader.problems:
+        _check_month(reader, inputs)
+        _check_islands(inputs, tables, bids)
+    return inputs
+
+
+def _check_auctions(reader: Reader, settings: IsoneSettings) -> None:
+    names = [auction.name for auction in settings.auctions]
+    for position, auction in enumerate(settings.auctions):
+        too_long = len(auction.term.months) > _LONGEST_TERM_MONTHS
+        faults = (
+            ("name", auction.name in names[:position], f"duplicate auction '{auction.name}'"),
+            ("end", auction.end < auction.start, f"{auction.end} is before the start"),
+            ("end", too_long, f"a term may have at most {_LONGEST_TERM_MONTHS} months"),
+            ("bids", bool(auction.bids) == bool(auction.prices), "give either bids or prices"),
+            ("revenue_usd", auction.prices and auction.revenue_usd is None, "prices need this key"),
+            ("revenue_usd", auction.bids and auction.revenue_usd is not None, "the bids set this"),
+        )
+        for key, wrong, cause in faults:
+            if wrong:
+                reader.refuse(("auctions", position, key), cause)
+
+
+def _by_auction(reader: Reader, settings: IsoneSettings, schema: Schema) -> dict[str, Table]:
+    files = {a.name: getattr(a, schema.name) for a in settings.auctions if getattr(a, schema.name)}
+    tables = {name: reader.table(file, schema) for name, file in files.items()}
+    for file in dict.fromkeys(files.values()):
+        table = reader.table(file, schema)
+        users = [name for name in files if files[name] == file]
+        table.known("auction", users, "auction for this file")
+        if (unnamed := table.rows["auction"] == "").any() and not unnamed.all():
+            table.refuse(unnamed, "auction", "a value is required, since other rows have one")
+    return tables
+
+
+def _own_rows(tables: dict[str, Table]) -> dict[str, pd.DataFrame]:
+    return {
+        name: table.rows[table.rows["auction"].isin([name, ""])].assign(auction=name)
+        for name, table in tables.items()
+    }
+
+
+def _check_contracts(tables: dict[str, Table], generators: pd.DataFrame, names: pd.Index) -> None:
+    table = tables["nema_contracts"]
+    rows, units = table.rows, set(generators["generator"])
+    table.known("sink", names, "location")
+    table.known("source", names, "location")
+    one_of_two = rows["percent"].isna() != rows["mw"].isna()
+    table.refuse(~one_of_two, "mw", "give either percent or mw (III.C.4.2.2)")
+    if tables["generators"].readable:
+        table.refuse(
+            ~rows["resource"].isin(units) & ((rows["source"] == "") | rows["percent"].notna()),
+            "resource",
+            lambda row: f"unknown generator '{row.resource}'{did_you_mean(row.resource, units)}",
+        )
+    orphaned = (rows["transferred_to"] == "") & (rows["transferred_from"] != EARLIEST)
+    table.refuse(orphaned, "transferred_to", "a transfer needs someone to receive it")
+    if tables["peak_loads"].readable:
+        lses = set(tables["peak_loads"].rows["holder"])
+        table.known("holder", lses, "LSE in the peak loads")
+        tables["excepted_transactions"].known("buyer", lses, "LSE in the peak loads")
+
+
+def _check_upgrades(table: Table, network: Network) -> None:
+    rows = table.rows
+    table.known("branch", set(network.branches["branch"]), "branch")
+    table.known("interface", set(network.interfaces["interface"]), "interface")
+    on_branch, on_interface = rows["branch"] != "", rows["interface"] != ""
+    table.refuse(~on_branch & ~on_interface, "branch", "give a branch or an interface")
+    branch_values = rows[["prior_normal_mw", "prior_emergency_mw", "prior_reactance_pu"]]
+    table.refuse(~on_branch & branch_values.notna().any(axis=1), "branch", "a value is required")
+    has_limit = rows[["prior_limit_mw", "prior_reverse_limit_mw"]].notna().any(axis=1)
+    table.refuse(on_interface != has_limit, "interface", "goes together with a prior limit")
+    for column in ("holder", "priority", "funding", "in_service", "support_end", "life_end"):
+        first = rows.groupby("upgrade")[column].transform("first")
+        differs = rows[column].notna() & (rows[column] != first)
+        table.refuse(differs, column, "differs from another row of the same upgrade")
+    shared = ~rows["upgrade"].duplicated() & rows["priority"].duplicated()
+    table.refuse(shared, "priority", "another upgrade has this priority (III.C.8 needs an order)")
+
+
+def _check_areas(
+    reader: Reader, settings: IsoneSettings, tables: dict[str, Table], network: Network
+) -> None:
+    areas = areas_of(network, network.locations(settings.month))
+    external = network.buses.loc[network.buses["external"], "bus"]
+    excepted, reservations, contracts = (
+        tables[name] for name in ("excepted_transactions", "through_or_out", "nema_contracts")
+    )
+    source, sink = (excepted.rows[end].map(areas) for end in ("source", "sink"))
+    excepted.refuse(sink == "", "sink", "must lie in one Load Zone or be an External Node")
+    internal = ~source.isin(external) & ~sink.isin(external) & source.notna() & sink.notna()
+    excepted.refuse(
+        internal & (excepted.rows["irrevocable_from"] != EARLIEST),
+        "irrevocable_from",
+        "applies only to an External Transaction (III.C.2.1)",
+    )
+    delivery = reservations.rows["location"].map(areas)
+    reservations.refuse(
+        delivery.notna() & ~delivery.isin(external),
+        "location",
+        lambda row: f"'{row.location}' is not an External Node (III.C.2.2)",
+    )
+    zones = set(network.buses["zone"])
+    if (settings.nema_zone or len(contracts.rows)) and settings.nema not in zones:
+        cause = f"unknown zone '{settings.nema}'{did_you_mean(settings.nema, zones)}"
+        reader.refuse(("nema_zone",), cause)
+        return
+    served = contracts.rows["sink"].map(areas)
+    contracts.refuse(
+        served.notna() & (served != settings.nema),
+        "sink",
+        lambda row: f"'{row.sink}' is not in the zone {settings.nema} (III.C.4.2)",
+    )
+
+
+def _check_month(reader: Reader, inputs: Inputs) -> None:
+    """What is missing for the month being settled."""
+    if not inputs.settled:
+        return
+    for name, rows in (("generators", inputs.units), ("peak_loads", inputs.peaks)):
+        if rows.empty and (name == "generators" or len(inputs.peak_loads)):
+            reader.refuse(("tables", name), f"the allocation needs rows for {inputs.month}")
+    buses = inputs.network.buses
+    unzoned = buses["bus"][(inputs.load_mw > 0) & (buses["zone"] == "") & ~buses["external"]]
+    table = reader.table(inputs.settings.network.buses, BUSES)
+    cause = "a bus with load needs a Load Zone (III.C.6)"
+    table.refuse(table.rows["bus"].isin(unzoned), "zone", cause)
+
+
+def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
+    for auction in inputs.needed:
+        if auction.bids:
+            network = inputs.network.during(auction.term)
+            held = overlapping(inputs.holdings, auction.term)
+            held = held[held["hours"] == auction.hours]
+            paths = ((bids[auction.name], inputs.bids[auction.name]), (tables["holdings"], held))
+            for table, rows in paths:
+                refuse_between_islands(table, rows, network, auction.start)
+    excepted = covering(inputs.excepted_transactions, inputs.month)
+    network = inputs.network.during(inputs.month)
+    refuse_between_islands(tables["excepted_transactions"], excepted, network, inputs.month)

@@ -1,0 +1,110 @@
+"""The keys of an ISO-NE study file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from arr_core.auction.prices import PriceRule
+from arr_core.periods import Term, first_day
+from arr_core.study.settings import (
+    Day,
+    Dollars,
+    File,
+    Month,
+    Name,
+    NetworkSettings,
+    Section,
+    Settings,
+    Share,
+    one_of,
+)
+
+HOURS = ("on_peak", "off_peak")
+
+
+class Auction(Section):
+    name: Name
+    """A name of its own; each round and each class of hours is an entry"""
+    start: Month
+    """First month of the term"""
+    end: Month
+    """Last month of the term"""
+    hours: Annotated[Literal["on_peak", "off_peak"], one_of(*HOURS)]
+    """`on_peak` or `off_peak`"""
+    capacity_share: Share = 1.0
+    """The share of every limit that this auction and those before it may fill"""
+    bids: File | None = None
+    """The bids and offers"""
+    prices: File | None = None
+    """Published prices, in place of bids"""
+    revenue_usd: Dollars | None = None
+    """With `prices`: the revenue for the whole term, net of payments to sellers"""
+    price_rule: PriceRule = "most_revenue"
+    """`most_revenue` or `least_revenue`, where several prices support the awards"""
+    award_step_mw: Annotated[float, Field(gt=0)] | None = None
+    """Round awards down to a multiple of this"""
+
+    @property
+    def term(self) -> Term:
+        return Term(self.start, self.end)
+
+    @property
+    def kind(self) -> str:
+        return "monthly" if self.start == self.end else "annual"
+
+
+class TableFiles(Section):
+    generators: File | None = None
+    """Generators and tie lines; by default those of the grid file"""
+    peak_loads: File | None = None
+    """Each LSE's load at the month's coincident peak"""
+    excepted_transactions: File | None = None
+    """Excepted Transactions"""
+    elections: File | None = None
+    """Elections that differ for one auction"""
+    through_or_out: File | None = None
+    """Long-Term Firm Through or Out Service"""
+    nema_contracts: File | None = None
+    """NEMA Contracts"""
+    upgrades: File | None = None
+    """Transmission upgrades, for auctions with bids"""
+    upgrade_awards: File | None = None
+    """Qualified Upgrade Awards, for auctions with published prices"""
+    holdings: File | None = None
+    """FTRs held from auctions that the study does not clear"""
+
+
+class IsoneSettings(Settings):
+    network: NetworkSettings
+    """The network model, with every upgrade in it"""
+    tables: TableFiles = TableFiles()
+    """The allocation's tables"""
+    auctions: tuple[Auction, ...] = ()
+    """The FTR auctions, in the order in which they are held"""
+    nema_zone: str | None = None
+    """The Load Zone that is NEMA, if it has another name"""
+    nema_constrained: bool = True
+    """With `false`, the allocation ends at Stage 2"""
+    arr_capacity_share: Share = 1.0
+    """The share of every limit against which ARRs are tested"""
+    shift_factor_threshold: Annotated[float, Field(gt=0, le=0.1)] = 1e-6
+    """An ARR adds to a constraint when its shift factor exceeds this"""
+    overload_tolerance_mw: Annotated[float, Field(ge=1e-6)] = 1e-3
+    """A constraint this close to its limit is binding, not overloaded"""
+    smd_effective_date: Day
+    """When Standard Market Design began"""
+    excepted_transaction_years: Annotated[int, Field(ge=0, le=1000)]
+    """How long after that date Excepted Transactions may ask for ARRs"""
+    summer_months: tuple[Annotated[int, Field(ge=1, le=12)], ...]
+    """The summer capability period"""
+    earliest_qualified_upgrade: Day
+    """Upgrades in service before this date earn no award"""
+
+    @property
+    def season(self) -> str:
+        """The settled month's capability period (III.C.4.2.2)."""
+        return "summer" if first_day(self.month).month in self.summer_months else "winter"
+
+    @property
+    def nema(self) -> str:
+        return self.nema_zone or "NEMA"

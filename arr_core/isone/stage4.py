@@ -1,0 +1,74 @@
+"""Stage 4 (III.C.5): the other ARRs into NEMA take the room that is left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import stack
+from arr_core.isone.arrs import ARR_COLUMNS
+from arr_core.isone.auctions import Auctions
+from arr_core.isone.inputs import Inputs
+from arr_core.isone.proration import overload_warnings, prorate, trail
+from arr_core.isone.stage2 import Stage2, into_nema, outside_nema
+from arr_core.isone.stage3 import Stage3
+
+_FINAL = [*ARR_COLUMNS, "stage1_mw", "stage2_mw", "final_mw", "price"]
+
+
+@dataclass(frozen=True)
+class Stage4:
+    """`arrs` is the final allocation, with every ARR of every stage."""
+
+    arrs: pd.DataFrame
+    nema_nodes: pd.DataFrame
+    cuts: pd.DataFrame
+    stage_totals: pd.DataFrame
+    arr_overloads: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+def fourth_stage(inputs: Inputs, auctions: Auctions, second: Stage2, third: Stage3) -> Stage4:
+    """III.C.5.2: N(i, j) = A(i, j) × X(j). Then III.C.5.3, on top of all the ARRs now fixed."""
+    nodes = nema_nodes(inputs, third.contracts)
+    ratio = nodes["ratio"].to_numpy() @ inputs.locations.weights
+    results, tables = {}, []
+    for auction in inputs.settled:
+        name, location_prices = auction.name, auctions.prices_in(auction.name)
+        arrs, contracts = second.sets[name], third.sets.get(name)
+        prices, final_mw = arrs.path_prices(location_prices, auction), arrs.mw
+        if contracts is not None:
+            fixed = outside_nema(inputs, arrs)
+            scaled = arrs.with_mw(arrs.mw * (into_nema(inputs, arrs) * ratio[arrs.sinks]))
+            fixed_mw = fixed.injection_mw() + contracts.injection_mw()
+            results[name] = prorate(scaled, prices, inputs.limits, inputs.settings, fixed_mw)
+            final_mw = fixed.mw + results[name].arrs.mw
+        earlier = {"stage1_mw": second.first.sets[name].mw, "stage2_mw": arrs.mw}
+        tables.append(arrs.table(inputs, name, **earlier, final_mw=final_mw, price=prices))
+        if contracts is not None:
+            prices = contracts.path_prices(location_prices, auction)
+            table = contracts.table(inputs, name, final_mw=contracts.mw, price=prices)
+            tables.append(table.assign(stage1_mw=0.0, stage2_mw=0.0))
+    shown = (nodes["area"] == inputs.settings.nema) & (nodes["load_mw"] + nodes["contract_mw"] > 0)
+    return Stage4(
+        stack(tables, _FINAL),
+        nodes[shown & bool(results)].drop(columns="area").reset_index(drop=True),
+        **trail(4, results),
+        warnings=overload_warnings(4, results),
+    )
+
+
+def nema_nodes(inputs: Inputs, contracts: pd.DataFrame) -> pd.DataFrame:
+    """III.C.5.2: X(j) is the share of a node's model load that no NEMA Contract serves."""
+    buses, load_mw = inputs.network.buses["bus"], inputs.load_mw
+    contract_mw = inputs.locations.spread(contracts["sink"], contracts["capped_mw"])
+    served = np.divide(contract_mw, load_mw, out=1.0 * (contract_mw > 0), where=load_mw > 0)
+    return pd.DataFrame(
+        {
+            "node": buses,
+            "area": inputs.areas[buses].to_numpy(),
+            "load_mw": load_mw,
+            "contract_mw": contract_mw,
+            "ratio": np.maximum(1 - served, 0),
+        }
+    )

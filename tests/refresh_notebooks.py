@@ -1,0 +1,18 @@
+"""Store fresh outputs in the notebooks, for nbval. Arguments keep those whose paths start so."""
+
+import sys
+from itertools import groupby
+
+from arr_core.bundled import NOTEBOOKS
+from arr_core.run.notebooks import execute
+
+if __name__ == "__main__":
+    paths = [path.relative_to(NOTEBOOKS) for path in NOTEBOOKS.rglob("[!.]*.ipynb")]
+    wanted = sorted(
+        (path.parent, path.as_posix())
+        for path in paths
+        if ".ipynb_checkpoints" not in path.parts
+        and path.as_posix().startswith(tuple(sys.argv[1:]) or "")
+    )
+    for folder, group in groupby(wanted, key=lambda pair: pair[0]):
+        execute({name: {} for _, name in group}, NOTEBOOKS / folder)

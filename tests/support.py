@@ -1,0 +1,67 @@
+"""What many tests share: where the studies are, and comparison with a case's expected tables."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+SHARED = ROOT.parent / "shared"
+
+
+def public(path):
+    """A public file that the project may not hold, or a skip."""
+    if not (SHARED / path).exists():
+        pytest.skip(f"../shared/{path} is absent; it is not ours to distribute")
+    return SHARED / path
+
+
+def copy_case(name, folder):
+    """An editable copy of a case; returns its study file."""
+    shutil.copytree(CASES / name, folder / name)
+    return folder / name / "study.yaml"
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def write_study(folder, study, **tables):
+    """A study file and its CSV tables, from text in which spaces at line starts are ignored."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in tables.items():
+        lines = [line.strip() for line in text.strip().splitlines()]
+        (folder / f"{name}.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    (folder / "study.yaml").write_text(study, encoding="utf-8")
+    return folder / "study.yaml"
+
+
+def read_tables(run_folder):
+    paths = (run_folder / "tables").glob("*.csv")
+    return {path.stem: pd.read_csv(path, dtype=str, keep_default_na=False) for path in paths}
+
+
+def assert_matches_case(tables, case_folder):
+    """Sum over the expected table's keys; a missing row is zero; extra price locations are free."""
+    paths = sorted((case_folder / "expected").glob("*.csv"))
+    assert paths
+    for path in paths:
+        expected = pd.read_csv(path, dtype=str, keep_default_na=False)
+        values = [name for name in expected if name.endswith(("_mw", "_usd", "price"))]
+        keys = [name for name in expected if name not in values]
+        types = dict.fromkeys(keys, str) | dict.fromkeys(values, float)
+        want, got = (
+            table[keys + values].astype(types).groupby(keys).sum()
+            for table in (expected, tables[path.stem])
+        )
+        want, got = want.align(got, "left" if path.stem == "prices" else "outer", fill_value=0)
+        for name in values:
+            allowed = np.maximum(0.05, 1e-4 * want[name].abs()) if name.endswith("_usd") else 0.01
+            wrong = (got[name] - want[name]).abs() > allowed + 1e-9
+            shown = pd.DataFrame({"expected": want[name], "found": got[name]})[wrong]
+            assert not wrong.any(), f"{path.stem}.{name}\n{shown}"
