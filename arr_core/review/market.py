@@ -1,0 +1,74 @@
+"""A review's steps, and the study that stands for one published file."""
+
+import os
+from pathlib import Path
+
+from arr_core.review.analysis import analyse
+from arr_core.review.exhibits import EXHIBITS, report
+from arr_core.review.postings import ISONE_RESULTS, Posting, read_posting
+from arr_core.review.price_fit import fit_prices
+from arr_core.run.market import Market, Step
+from arr_core.run.results import Run
+from arr_core.run.study import checked_study
+from arr_core.study.settings import FORMAT, File, Settings
+from arr_core.study.tables import Reader
+from arr_core.verify.check import Check, Finding
+
+
+class ReviewSettings(Settings):
+    month: str = ""
+    file: File
+
+
+def review_file(path: str | os.PathLike[str]) -> Run:
+    """Revenue, concentration, counterflow and price fit of a file as its ISO published it."""
+    file = Path(path)
+    reader = Reader(file.parent)
+    posting = read_posting(reader, file.name)
+    settings = ReviewSettings(
+        format=FORMAT,
+        market="review",
+        title=next(filter(None, posting.titles), file.name),
+        illustrative=any("illustrative" in title.lower() for title in posting.titles),
+        file=file.name,
+    )
+    return checked_study(MARKET, settings, reader, posting).run()
+
+
+def _checks(run: Run) -> list[Check]:
+    posting: Posting = run.inputs
+    finding = Finding("Revenue", "", "each class's revenue is the sum of the file's MW × price")
+    sums: dict[tuple[str, str], float] = {}
+    for row in posting.awards.itertuples():
+        amount = row.mw * row.price * (-1 if row.side == "sell" else 1)
+        sums[row.auction, row.hours] = sums.get((row.auction, row.hours), 0.0) + amount
+    stored = run.table("revenue").set_index(["auction", "hours"])["net_revenue_usd"]
+    found = [stored.get(key, float("nan")) for key in sums]
+    finding.equal(found, list(sums.values()), 0.00501, map(" ".join, sums), "the revenue differs")
+    return [finding.check()]
+
+
+MARKET = Market(
+    settings=ReviewSettings,
+    schemas=(ISONE_RESULTS,),
+    read=lambda reader, settings: read_posting(reader, settings.file),
+    steps=(
+        Step(
+            "analysis",
+            analyse,
+            (),
+            ("awards", "revenue", "participants", "paths", "concentration", "counterflow"),
+        ),
+        Step("price_fit", fit_prices, (), ("price_fit", "nodal_prices", "misfits", "warnings")),
+    ),
+    notebooks=("review.ipynb",),
+    exhibits=EXHIBITS,
+    report=report,
+    readings=lambda run: [
+        ("Revenue", "Revenue is MW × price, with sales subtracted."),
+        ("Counterflow", "A right bought at a negative price is counterflow."),
+    ],
+    checks=_checks,
+    holders=lambda run: [],
+    explain=lambda run, holder: [],
+)
