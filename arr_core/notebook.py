@@ -9,6 +9,7 @@ from arr_core.errors import InputError
 from arr_core.run.folder import write_results
 from arr_core.run.results import Run
 from arr_core.run.study import load_study, read_settings, stored_files
+from arr_core.study.files import Files
 
 __all__ = ["finish", "start"]
 
@@ -23,8 +24,8 @@ def start(
     """The study's run. Notebooks that share a kernel share it, until an input changes."""
     if _latest:
         try:
-            settings = read_settings(Path(study), month, overrides)[2]
-            if stored_files(Path(study).parent, settings) == _latest[0].study._files:
+            document, _, settings = read_settings(Path(study), month, overrides)
+            if stored_files(Files(document.folder), settings) == _latest[0].study._files:
                 return _latest[0]
         except InputError:
             pass  # `load_study` lists this problem with all the others

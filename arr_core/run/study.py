@@ -2,8 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +12,12 @@ import yaml
 from arr_core.errors import InputError, did_you_mean
 from arr_core.run.market import MARKETS, Market, market_named
 from arr_core.study import cells
+from arr_core.study.changes import Editor
+from arr_core.study.files import Files, split_sheet
+from arr_core.study.overlays import add_changes, read_study_file
 from arr_core.study.settings import FORMAT, InputFile, Settings, plain, tariff_values, validate
-from arr_core.study.sheets import read_bytes
 from arr_core.study.tables import Reader
-from arr_core.study.yaml_file import Document, read_document
+from arr_core.study.yaml_file import Document, parse_document
 
 if TYPE_CHECKING:
     from arr_core.run.results import Run
@@ -36,12 +38,30 @@ class Study:
     _inputs: Any
     # The study as a run's folder stores it: resolved settings first, then each file it names.
     _files: dict[str, bytes]
+    # Where to look for a file that `change` names for the first time.
+    _folder: Path | None = None
 
     def run(self) -> "Run":
         """The study's results. Each step is computed when something first needs it."""
         from arr_core.run.results import Run
 
         return Run(self)
+
+    def change(
+        self,
+        changes: Iterable[Mapping[str, Any]] = (),
+        *,
+        month: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> "Study":
+        """A scenario: a new, checked study. This one stays as it is.
+
+        `changes` are the entries of a scenario file's `changes`, such as
+        `[{"take_out": "A-D"}, {"scale_load": 1.03}]`. The rest is as in `load_study`.
+        """
+        return study_from_files(
+            self._files, changes, month=month, overrides=overrides, folder=self._folder
+        )
 
     def __repr__(self) -> str:
         return f"<Study {self.title!r}: {self.market}, {self.month}>"
@@ -58,14 +78,31 @@ def load_study(
     `overrides` sets dotted keys, such as `{"auctions.monthly.capacity_share": 0.9}`.
     """
     document, market, settings = read_settings(Path(path), month, overrides)
-    reader = Reader(Path(path).parent, document)
-    return checked_study(market, settings, reader, market.read(reader, settings))
+    return _read(document, market, settings, Files(document.folder))
+
+
+def study_from_files(
+    files: Mapping[str, bytes],
+    changes: Iterable[Mapping[str, Any]] = (),
+    *,
+    month: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    folder: Path | None = None,
+) -> Study:
+    """A study from another's `_files`, changed further. With no `folder` it reads no disk."""
+    document = parse_document(files[STUDY_FILE], f"resolved {STUDY_FILE}")
+    document.override(_with_month(overrides, month))
+    listed = [changes] if isinstance(changes, Mapping | str) else list(changes)
+    add_changes(document, Document("", {"changes": listed}))
+    return _read(document, *_checked_settings(document), Files(folder, dict(files)))
 
 
 def checked_study(market: Market, settings: Settings, reader: Reader, inputs: Any) -> Study:
+    if reader.editor:
+        reader.problems.extend(reader.editor.unmatched())
     reader.stop_on_problems()
     warnings = tuple(dict.fromkeys(reader.warnings))
-    files = stored_files(reader.folder, settings)
+    files = stored_files(reader.files, settings)
     return Study(
         settings.title, settings.market, settings.month, warnings, market, settings, inputs, files
     )
@@ -74,8 +111,27 @@ def checked_study(market: Market, settings: Settings, reader: Reader, inputs: An
 def read_settings(
     path: Path, month: str | None, overrides: Mapping[str, Any] | None
 ) -> tuple[Document, Market, Settings]:
-    document = read_document(path)
-    document.override({**(overrides or {}), **({} if month is None else {"month": month})})
+    document = read_study_file(path, _with_month(overrides, month))
+    return document, *_checked_settings(document)
+
+
+def _with_month(overrides: Mapping[str, Any] | None, month: str | None) -> dict[str, Any]:
+    return {**(overrides or {}), **({} if month is None else {"month": month})}
+
+
+def _read(document: Document, market: Market, settings: Settings, files: Files) -> Study:
+    reader = Reader(document.folder, document)
+    reader.files = files
+    if settings.changes:
+        reader.editor = Editor(document, settings, (schema.name for schema in market.schemas))
+    grid_file = getattr(getattr(settings, "network", None), "file", None)
+    if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
+        reader.from_grid.add("generators")
+    study = checked_study(market, settings, reader, market.read(reader, settings))
+    return replace(study, _folder=files.folder and files.folder.absolute())
+
+
+def _checked_settings(document: Document) -> tuple[Market, Settings]:
     data = document.data
     if str(data.get("format")) != str(FORMAT):
         found = f"this is format {data['format']}" if data.get("format") else "this key is required"
@@ -89,23 +145,30 @@ def read_settings(
         in_force = tariff_values(name, cells.month(str(data.get("month"))))
     except ValueError:
         in_force = tariff_values(name, "")  # `validate` reports the month
-    document.data = in_force | {key: value for key, value in data.items() if value is not None}
+    given = {key: value for key, value in data.items() if value is not None}
+    overridden = {key[0] for key in document.overridden}
+    looked_up = {key for key in in_force if key in (data.get("from_tariff") or ())} - overridden
+    if "month" in overridden:
+        given = {key: value for key, value in given.items() if key not in looked_up}
+    document.data = in_force | given
+    document.data["from_tariff"] = sorted(looked_up | (in_force.keys() - given.keys()))
     market = market_named(name)
-    return document, market, validate(document, market.settings)
+    return market, validate(document, market.settings)
 
 
-def stored_files(folder: Path, settings: Settings) -> dict[str, bytes]:
+def stored_files(files: Files, settings: Settings) -> dict[str, bytes]:
     """A copy that stands alone: files from outside the study's folder move to `external/`."""
     contents: dict[str, bytes] = {}
 
-    def store(file: InputFile) -> str:
-        content, given = read_bytes(folder / file, file), PurePosixPath(file)
+    def store(table: InputFile) -> str:
+        file, sheet = split_sheet(table)
+        content, given = files.read(file), PurePosixPath(file)
         outside = PureWindowsPath(file).anchor or ".." in given.parts
         name, copy = f"external/{given.name}" if outside else str(given), 1
         while contents.setdefault(name, content) != content:
             copy += 1
             name = f"external/{copy}/{given.name}"
-        return name
+        return name if sheet is None else f"{name}#{sheet}"
 
     resolved = yaml.safe_dump(plain(settings, store), sort_keys=False, allow_unicode=True)
     return {STUDY_FILE: resolved.encode(), **dict(sorted(contents.items()))}

@@ -13,7 +13,7 @@ import pandas as pd
 
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
-from arr_core.study.sheets import decode, read_bytes
+from arr_core.study.files import decode
 
 _FORMATS = {".m": "matpower", ".raw": "psse"}
 _BRANCH_COLUMNS = [
@@ -33,9 +33,9 @@ class GridFile:
     warnings: list[str]
 
 
-def read_grid_file(path: Path, label: str) -> GridFile:
+def read_grid_file(content: bytes, label: str) -> GridFile:
     """Buses are named by number, branches `from-to-circuit`, generators `bus-id`."""
-    model, warnings = _parse(path, label)
+    model, warnings = _parse(content, label)
     dead = {bus["id"] for bus in model["buses"] if bus["kind"] == "ISOLATED"}
 
     def live(device: dict[str, Any]) -> bool:
@@ -80,12 +80,13 @@ def read_grid_file(path: Path, label: str) -> GridFile:
     )
 
 
-def _parse(path: Path, label: str) -> tuple[dict[str, Any], list[str]]:
+def _parse(content: bytes, label: str) -> tuple[dict[str, Any], list[str]]:
     import powerio
 
+    path = Path(label)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(Problem(label, "must be a MATPOWER (.m) or PSS/E RAW (.raw) file"))
-    text = io.StringIO(decode(read_bytes(path, label), label), newline=None)
+    text = io.StringIO(decode(content, label), newline=None)
     try:
         module = powerio.parse(text, format=_FORMATS[path.suffix.lower()], name=path.name)
         # Names and circuit ids come only through the serialised form.

@@ -10,8 +10,11 @@ from arr_core.errors import InputError, did_you_mean
 from arr_core.network.model import ZERO_REACTANCE_PU, Network
 from arr_core.study import network_tables as schemas
 from arr_core.study.grid_files import GridFile, read_grid_file
+from arr_core.study.schema import Schema
 from arr_core.study.settings import NetworkSettings
 from arr_core.study.tables import Reader, Table
+
+_DATED = {"buses": "loads", "branches": "ratings", "interfaces": "interface_limits"}
 
 
 @dataclass(frozen=True)
@@ -33,20 +36,29 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         reader.refuse(("network", "branches"), "give either a grid file or a table of branches")
     if not settings.file and not (settings.buses and settings.branches):
         reader.refuse(("network",), "needs a 'file', or both 'buses' and 'branches'")
-    bus_table = reader.table(settings.buses, schemas.BUSES)
+    if settings.file:
+        reader.from_grid |= {"buses", "branches"}
+    given_buses = bus_table = reader.table(settings.buses, schemas.BUSES)
     branch_table = reader.table(settings.branches, schemas.BRANCHES)
-    grid_file = None
+    grid_file = generators = None
     if settings.file:
         try:
-            grid_file = read_grid_file(reader.folder / settings.file, settings.file)
+            grid_file = read_grid_file(reader.files.read(settings.file), settings.file)
         except InputError as error:
             raise InputError([*error.problems, *reader.problems]) from None
         for warning in grid_file.warnings:
             reader.warn(settings.file, warning)
-        buses, branches = _merge(grid_file, bus_table), sort_by_name(grid_file.branches, "branch")
-    else:
-        buses = bus_table.rows.fillna({"load_mw": 0.0})
-        branches = _zero_as_no_limit(reader, branch_table)
+        merged = _merge(grid_file, bus_table)
+        bus_table = _grid_table(reader, settings.file, merged, schemas.BUSES)
+        branch_table = _grid_table(reader, settings.file, grid_file.branches, schemas.BRANCHES)
+        generators = Table(settings.file, grid_file.generators, reader.problems)
+        if "generators" in reader.from_grid:
+            generators = _grid_table(
+                reader, settings.file, generators.rows, schemas.GRID_GENERATORS
+            )
+            generators.known("location", set(bus_table.rows["bus"]), "bus")
+    buses = bus_table.rows.fillna({"load_mw": 0.0})
+    branches = _zero_as_no_limit(reader, branch_table)
     if buses.empty or branches.empty:
         if len(reader.problems) == earlier_problems:
             reader.refuse(("network",), "has no buses or no branches")
@@ -62,7 +74,7 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     if len(ties := branches.loc[branches["reactance_pu"] == 0, "branch"]):
         reader.warnings.append(f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu: {some(ties)}.")
 
-    zones = _check_zones(bus_table, buses)
+    zones = _check_zones((given_buses, bus_table), buses)
     named = reader.table(settings.locations, schemas.LOCATIONS)
     taken = named.rows["location"].isin([*bus_names, *zones])
     named.refuse(taken, "location", lambda row: f"'{row.location}' already names a bus or zone")
@@ -76,6 +88,10 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     for table in (outages, ratings, interfaces):
         table.known("branch", branch_names, "branch")
     interface_limits.known("interface", set(interfaces.rows["interface"]), "interface")
+
+    for table, name, by in ((bus_table, "buses", loads), (branch_table, "branches", ratings)):
+        _warn_of_hidden_changes(reader, table, name, by)
+    _warn_of_hidden_changes(reader, interfaces, "interfaces", interface_limits)
 
     reference = settings.reference_bus or (grid_file and grid_file.slack_bus) or bus_names[0]
     if reference not in bus_names:
@@ -94,8 +110,8 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         reference_bus=reference,
     )
     locations = pd.Index([*bus_names, *zones, *named.rows["location"]]).unique()
-    generators = grid_file.generators if grid_file else None
-    return NetworkInput(network, locations, generators, len(reader.problems) == earlier_problems)
+    units = generators.rows if generators else None
+    return NetworkInput(network, locations, units, len(reader.problems) == earlier_problems)
 
 
 def check_paths(table: Table, locations: pd.Index) -> None:
@@ -116,6 +132,27 @@ def refuse_between_islands(table: Table, rows: pd.DataFrame, network: Network, m
     )
 
 
+def _grid_table(reader: Reader, file: str, rows: pd.DataFrame, schema: Schema) -> Table:
+    """Rows that no table gave, numbered in their order and open to the study's changes."""
+    rows = rows.set_axis(pd.RangeIndex(1, len(rows) + 1))
+    table = Table(f"{file} ({schema.name})", sort_by_name(rows, *schema.key), reader.problems)
+    return reader.changed(table, schema)
+
+
+def _warn_of_hidden_changes(reader: Reader, table: Table, name: str, dated: Table) -> None:
+    """A change does nothing in the months for which a dated table replaces the value."""
+    key = dated.rows.columns[0]
+    for column in dated.rows.filter(like="_mw") if reader.editor else ():
+        assert reader.editor is not None
+        if reader.editor.changed(_DATED[name], column):
+            continue
+        for _, rows in reader.editor.changed(name, column):
+            names = table.rows.loc[table.rows.index.isin(rows), key]
+            if len(hidden := names[names.isin(dated.rows[key])]):
+                text = f"in its months it replaces the changed {column} of {some(hidden)}."
+                reader.warn(dated.file, text)
+
+
 def _merge(grid_file: GridFile, table: Table) -> pd.DataFrame:
     table.known("bus", set(grid_file.buses["bus"]), "bus")
     given = table.rows.drop_duplicates("bus").set_index("bus").reindex(grid_file.buses["bus"])
@@ -126,7 +163,7 @@ def _merge(grid_file: GridFile, table: Table) -> pd.DataFrame:
         external=given["external"].eq(True),
         load_mw=given["load_mw"].fillna(own["load_mw"]),
     )
-    return sort_by_name(merged.reset_index(), "bus")
+    return merged.reset_index()
 
 
 def _zero_as_no_limit(reader: Reader, table: Table) -> pd.DataFrame:
@@ -136,19 +173,23 @@ def _zero_as_no_limit(reader: Reader, table: Table) -> pd.DataFrame:
     return table.rows.assign(**ratings.replace(0.0, np.nan))
 
 
-def _check_zones(table: Table, buses: pd.DataFrame) -> list[str]:
+def _check_zones(tables: tuple[Table, ...], buses: pd.DataFrame) -> list[str]:
     zoned = buses[buses["zone"] != ""]
     clashes = set(zoned.loc[zoned["zone"] != zoned["bus"], "zone"]) & set(buses["bus"])
-    first = table.rows["zone"].isin(clashes) & ~table.rows["zone"].duplicated()
-    table.refuse(first, "zone", lambda row: f"'{row.zone}' names both a zone and a bus")
+    for table in tables:
+        first = table.rows["zone"].isin(clashes) & ~table.rows["zone"].duplicated()
+        table.refuse(first, "zone", lambda row: f"'{row.zone}' names both a zone and a bus")
+        clashes -= set(table.rows["zone"])
     return list(zoned["zone"].unique())
 
 
 def _contingencies(reader: Reader, setting: str, branches: pd.DataFrame) -> pd.DataFrame:
     if setting == "all":
         names = branches.loc[branches["in_service"], "branch"]
-        return pd.DataFrame({"contingency": "loss of " + names, "branch": names})
-    table = reader.table(None if setting == "none" else setting, schemas.CONTINGENCIES)
+        rows = pd.DataFrame({"contingency": "loss of " + names, "branch": names})
+        table = reader.changed(Table("contingencies", rows, reader.problems), schemas.CONTINGENCIES)
+    else:
+        table = reader.table(None if setting == "none" else setting, schemas.CONTINGENCIES)
     table.known("branch", set(branches["branch"]), "branch")
     return table.rows
 

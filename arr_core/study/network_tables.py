@@ -100,6 +100,17 @@ LOADS = Schema(
     (_BUS, mw("load_mw", "Load in the network model"), MONTH),
     ("bus", "month"),
 )
+GRID_GENERATORS = Schema(
+    "generators",
+    "A grid file's generators.",
+    (
+        Column("generator", "location", "The bus, then the unit's position at that bus"),
+        Column("location", "location", "The bus"),
+        mw("summer_mw", "The file's maximum output"),
+        mw("winter_mw", "The file's maximum output"),
+    ),
+    ("generator",),
+)
 
 NETWORK_SCHEMAS = (
     BUSES, BRANCHES, CONTINGENCIES, INTERFACES, LOCATIONS, PLANNED_OUTAGES, RATINGS,

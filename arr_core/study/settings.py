@@ -1,17 +1,29 @@
 """The keys that every study file shares, and the check of a file against a market's keys."""
 
-from collections.abc import Callable
+import posixpath
+from collections.abc import Callable, Collection
 from datetime import date
+from pathlib import PureWindowsPath
 from typing import Annotated, Any, Final, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from arr_core.bundled import PARAMETERS
 from arr_core.errors import InputError, did_you_mean
 from arr_core.study import cells
+from arr_core.study.overlays import Written
 from arr_core.study.yaml_file import Document, Key, read_document
 
 FORMAT: Final = 1
+_ACTIONS = ("set", "scale", "add", "remove", "take_out", "scale_load")
 
 
 class InputFile(str):
@@ -23,20 +35,48 @@ def one_of(*choices: str) -> BeforeValidator:
     return BeforeValidator(lambda text: cells.choice(str(text), choices))
 
 
-def _file(text: str) -> InputFile:
-    return InputFile(text.replace("\\", "/"))
+def _from_its_folder(text: Any) -> str:
+    if isinstance(text, dict | list):
+        raise ValueError("must be the name of one file")
+    name = str(text).replace("\\", "/")
+    if isinstance(text, Written) and name and not PureWindowsPath(name).anchor:
+        return posixpath.normpath(f"{text.folder}/{name}")
+    return name
 
 
-def _file_or_word(text: str) -> str:
-    return text.lower() if text.lower() in ("all", "none") else _file(text)
+def _word_or_path(text: Any) -> str:
+    word = str(text).lower()
+    return word if word in ("all", "none") else _from_its_folder(text)
+
+
+def _word_or_file(text: str) -> str:
+    return text if text in ("all", "none") else InputFile(text)
+
+
+def _cell(value: Any) -> str:
+    """A value from YAML or Python, as the text that a table's cell would hold."""
+    if isinstance(value, Collection) and not isinstance(value, str):
+        raise ValueError("must be one value")
+    return "" if value is None or value != value else cells.tidy(str(value))
+
+
+def _listed(value: Any) -> list[Any]:
+    several = isinstance(value, Collection) and not isinstance(value, str | dict)
+    return list(value) if several else [value]
 
 
 Name = Annotated[str, Field(min_length=1)]
-File = Annotated[str, BeforeValidator(str), Field(min_length=1), AfterValidator(_file)]
+File = Annotated[
+    str, BeforeValidator(_from_its_folder), Field(min_length=1), AfterValidator(InputFile)
+]
 Month = Annotated[str, BeforeValidator(lambda text: cells.month(str(text)))]
 Day = Annotated[date, BeforeValidator(lambda text: cells.day(str(text)))]
 Share = Annotated[float, Field(gt=0, le=1)]
 Dollars = Annotated[float, Field(ge=-cells.LARGEST, le=cells.LARGEST)]
+Cell = Annotated[str, BeforeValidator(_cell)]
+Cells = Annotated[tuple[Cell, ...], Field(min_length=1), BeforeValidator(_listed)]
+Row = Annotated[dict[str, Cell], Field(min_length=1)]
+Match = Annotated[dict[str, Cells], Field(min_length=1)]
 
 
 class Section(BaseModel):
@@ -58,7 +98,9 @@ class NetworkSettings(Section):
     """The buses; with `file`, columns to add or override"""
     branches: File | None = None
     """The branches, when there is no `file`"""
-    contingencies: Annotated[str, AfterValidator(_file_or_word)] = "all"
+    contingencies: Annotated[str, BeforeValidator(_word_or_path), AfterValidator(_word_or_file)] = (
+        "all"
+    )
     """`all` (each branch alone), `none` or a table"""
     interfaces: File | None = None
     """Limits on sums of branch flows"""
@@ -83,6 +125,65 @@ class Filing(Section):
     """The exhibit number, for page headers"""
 
 
+class Change(Section):
+    table: Name | None = None
+    """The table to change, by its name in the data dictionary"""
+    where: Match | None = None
+    """The rows to change: for each column, a value or a list of values. By default, all rows"""
+    set: Row | None = None
+    """New values, by column"""
+    scale: Annotated[dict[str, float], Field(min_length=1)] | None = None
+    """Factors to multiply by, by column"""
+    add: Annotated[tuple[Row, ...], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    """New rows"""
+    remove: Match | None = None
+    """The rows to remove, chosen as in `where`"""
+    take_out: Cells | None = None
+    """A branch, or a list of branches, to take out of service"""
+    scale_load: Annotated[float, Field(ge=0)] | None = None
+    """A factor for every `load_mw` and `peak_mw`; `where` may name zones"""
+
+    @property
+    def action(self) -> str:
+        return next(name for name in _ACTIONS if getattr(self, name) is not None)
+
+    @property
+    def target(self) -> str | None:
+        """The table that changes; None for every table with load."""
+        return "branches" if self.take_out else self.table
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> "Change":
+        if sum(getattr(self, name) is not None for name in _ACTIONS) != 1:
+            raise ValueError(f"a change needs exactly one of {', '.join(_ACTIONS)}")
+        short = self.action in ("take_out", "scale_load")
+        if short == bool(self.table):
+            raise ValueError(f"'{self.action}' {'takes no' if short else 'needs a'} 'table'")
+        if self.where and self.action in ("add", "remove", "take_out"):
+            raise ValueError(f"'{self.action}' takes no 'where'; it names its own rows")
+        if short and list(self.where or ["zone"]) != ["zone"]:
+            raise ValueError("'scale_load' chooses by zone only; use 'scale' on a table")
+        return self
+
+    def __str__(self) -> str:
+        """The change in words, for a report."""
+        match = (self.where or self.remove or {}).items()
+        where = " and ".join(f"{name} is {' or '.join(texts)}" for name, texts in match)
+        where = where and f" where {where}"
+        if self.take_out:
+            return f"Take out {', '.join(self.take_out)}"
+        if self.scale_load is not None:
+            return f"Multiply load by {self.scale_load:.15g}{where}"
+        if self.remove:
+            return f"In {self.table}, remove the rows{where}"
+        if self.add:
+            rows = (", ".join(f"{name} {text}" for name, text in row.items()) for row in self.add)
+            return f"To {self.table}, add {'; '.join(rows)}"
+        edits = [f"set {name} to {text or 'empty'}" for name, text in (self.set or {}).items()]
+        edits += [f"multiply {name} by {by:.15g}" for name, by in (self.scale or {}).items()]
+        return f"In {self.table}, {' and '.join(edits)}{where}"
+
+
 class Settings(Section):
     format: Annotated[Literal[1], BeforeValidator(int)]
     """The version of the file's layout: 1"""
@@ -96,6 +197,10 @@ class Settings(Section):
     """Marks every page of the report as invented data"""
     filing: Filing = Filing()
     """Where the report is filed"""
+    changes: tuple[Change, ...] = ()
+    """Edits to the tables, made in order after they are read"""
+    from_tariff: tuple[str, ...] = ()
+    """Written by a run: the keys that hold the tariff's values, looked up again for a new month"""
 
 
 S = TypeVar("S", bound=Section)
@@ -103,8 +208,11 @@ S = TypeVar("S", bound=Section)
 
 def validate(document: Document, model: type[S]) -> S:
     """The document as settings, or an InputError with the line and cause of every bad key."""
+    data = _without_empty_keys(document.data)
+    if "changes" in data:
+        data["changes"] = document.data["changes"]  # in a change, an empty value is a value
     try:
-        return model.model_validate(_without_empty_keys(document.data))
+        return model.model_validate(data)
     except ValidationError as invalid:
         raise InputError(
             document.problem(_key_in(document.data, error["loc"]), _cause(error, model))
@@ -133,6 +241,8 @@ def plain(value: Any, rename: Callable[[InputFile], str] = str) -> Any:
         return [plain(item, rename) for item in value]
     if isinstance(value, InputFile):
         return rename(value)
+    if isinstance(value, str):
+        return str(value)
     return value.isoformat() if isinstance(value, date) else value
 
 
@@ -154,9 +264,10 @@ def _key_in(data: Any, location: Key) -> Key:
     """pydantic's location of an error, less the names that it gives to the members of a union."""
     key: Key = ()
     for position, part in enumerate(location, 1):
-        if part in data if isinstance(data, dict) else isinstance(part, int):
+        listed = isinstance(data, list) and isinstance(part, int)
+        if listed or (isinstance(data, dict) and part in data):
             key, data = (*key, part), data[part]
-        elif position == len(location) and isinstance(data, dict):
+        elif position == len(location) and isinstance(data, dict) and isinstance(part, str):
             key = (*key, part)
     return key
 
@@ -170,6 +281,8 @@ def _cause(error: Any, model: type[Section]) -> str:
         return "unknown key" + did_you_mean(name, keys)
     if error["type"] == "missing":
         return "this key is required"
+    if error["type"] == "too_short" and not error["input"]:
+        return "cannot be empty"
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
     if error["type"] in ("model_type", "dict_type"):

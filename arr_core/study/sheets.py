@@ -1,16 +1,15 @@
 """A file's bytes as rows of text under a heading row."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
-from arr_core.errors import InputError, Problem, did_you_mean
+from arr_core.errors import InputError, Problem
 from arr_core.study.cells import squash, tidy
+from arr_core.study.files import decode
 
 # How far down a file the headings may be.
 _TITLE_ROWS = 30
@@ -29,38 +28,9 @@ class Sheet:
     separator: str
 
 
-def read_bytes(path: Path, label: str) -> bytes:
-    try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-        cause = "no such file" + did_you_mean(path.name, beside)
-    except OSError as error:
-        cause = f"cannot be read: {error.strerror}"
-    raise InputError(Problem(label, cause))
-
-
-def decode(content: bytes, label: str) -> str:
-    """UTF-8, UTF-16 or, failing those, Windows-1252."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.removesuffix("\x1a")
-    raise InputError(Problem(label, "is not a text file in UTF-8, UTF-16 or Windows-1252"))
-
-
-def read_sheet(path: Path, label: str, names: Iterable[str]) -> Sheet:
+def read_sheet(content: bytes, label: str, names: Iterable[str]) -> Sheet:
     """The separator and heading row are those that show the most of the expected `names`."""
-    text = decode(read_bytes(path, label), label)
+    text = decode(content, label)
     wanted = set(map(squash, names))
     candidates = [
         (len(wanted & set(map(squash, cells))), -position, separator)

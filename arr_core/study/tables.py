@@ -1,7 +1,8 @@
 """Tables read against their schemas, with every problem collected before any is raised."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ import pandas as pd
 from arr_core.arrays import sort_by_name
 from arr_core.errors import InputError, Problem, did_you_mean, near_match
 from arr_core.study import cells
+from arr_core.study.changes import Editor
+from arr_core.study.files import Files
 from arr_core.study.schema import REQUIRED, Column, Schema
 from arr_core.study.sheets import Sheet, read_sheet
 from arr_core.study.yaml_file import Document, Key
@@ -56,14 +59,43 @@ class Reader:
     document: Document | None = None
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    editor: Editor | None = None
+    files: Files = field(init=False)
     _tables: dict[tuple[str, str], Table] = field(default_factory=dict)
+    # Tables for which a grid file stands in, so that changes go to the grid file's rows.
+    from_grid: set[str] = field(default_factory=set)
+    # Problems that a file has of itself, whatever the changes then did to it.
+    _before_changes: set[Problem] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.files = Files(self.folder)
 
     def table(self, file: str | None, schema: Schema) -> Table:
-        """The table in `file`. With no file, or an unreadable one, it has no rows."""
+        """The table in `file`, as changed. With no file, or an unreadable one, it has no rows
+        but those that changes add."""
         key = (file or "", schema.name)
         if key not in self._tables:
-            self._tables[key] = self._read(file, schema)
+            table = self._read(file, schema)
+            self._tables[key] = (
+                table if schema.name in self.from_grid else self.changed(table, schema)
+            )
         return self._tables[key]
+
+    def changed(self, table: Table, schema: Schema) -> Table:
+        """The table after the study's `changes`, with its keys checked again."""
+        if self.editor is None:
+            return table
+        if not table.readable:
+            self.editor.excuse(schema.name)
+            return table
+        self._before_changes.update(p for p in self.problems if p.file == table.file)
+        rows = self.editor.apply(table.file, table.rows, schema, self.problems)
+        if rows is table.rows:
+            return table
+        given = table.given | self.editor.columns(schema.name)
+        table = replace(table, rows=_in_key_order(rows, schema), given=given)
+        _check_keys(table, schema)
+        return table
 
     def refuse(self, key: Key, cause: str) -> None:
         """Record a problem with a key of the study file, such as `("auctions", 0, "end")`."""
@@ -76,14 +108,17 @@ class Reader:
 
     def stop_on_problems(self) -> None:
         if self.problems:
-            files = list(dict.fromkeys(problem.file for problem in self.problems))
-            unique = dict.fromkeys(self.problems)
+            unique = dict.fromkeys(
+                self.editor.cite(p) if self.editor and p not in self._before_changes else p
+                for p in self.problems
+            )
+            files = list(dict.fromkeys(problem.file for problem in unique))
             raise InputError(sorted(unique, key=lambda p: (files.index(p.file), p.row or 0)))
 
     def _read(self, file: str | None, schema: Schema) -> Table:
         if file is not None:
             try:
-                sheet = read_sheet(self.folder / file, file, schema.names)
+                sheet = read_sheet(self.files.read(file), file, schema.names)
                 return self._parse(file, sheet, schema)
             except InputError as error:
                 self.problems.extend(error.problems)
@@ -113,9 +148,8 @@ class Reader:
             for c in schema.columns
         }
         frame = pd.DataFrame(values, index=pd.Index(lines, dtype=int))
-        order = [*schema.key, *(["start"] if schema.dated else [])]
         titles = tuple(" ".join(filter(None, row)) for _, row in sheet.titles)
-        rows_in_order = sort_by_name(frame, *order) if order else frame
+        rows_in_order = _in_key_order(frame, schema)
         table = Table(file, rows_in_order, self.problems, frozenset(positions), titles)
         _check_keys(table, schema)
         return table
@@ -176,6 +210,11 @@ class Reader:
         return parsed.astype(int) if whole else parsed
 
 
+def _in_key_order(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    order = [*schema.key, *(["start"] if schema.dated else [])]
+    return sort_by_name(rows, *order) if order else rows
+
+
 def _check_keys(table: Table, schema: Schema) -> None:
     rows = table.rows
     if {"start", "end"} <= set(rows):
@@ -187,7 +226,8 @@ def _check_keys(table: Table, schema: Schema) -> None:
     repeated = rows[rows.duplicated(key, keep=False)]
     for values, group in repeated.groupby(key, sort=False, dropna=False):
         name = ", ".join(f"{k} '{v}'" for k, v in zip(key, values, strict=True) if v != "")
-        for earlier, later in zip(group.index, group.index[1:], strict=False):
+        order = group.index if schema.dated else group.index.sort_values()
+        for earlier, later in pairwise(order):
             if name and not (schema.dated and group.at[earlier, "end"] < group.at[later, "start"]):
                 cause = f"duplicate {name}, also in row {earlier}"
                 table.problems.append(Problem(table.file, cause, later, key[0]))

@@ -1,60 +1,102 @@
 """YAML in which every scalar stays text, so `NO` and `010` mean what they say."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.study.cells import tidy
-from arr_core.study.sheets import decode, read_bytes
+from arr_core.study.files import decode, read_bytes
+from arr_core.study.limits import MOST_DEPTH, MOST_VALUES, MOST_YAML_BYTES
 
 Key = tuple[str | int, ...]
 
-# Aliases can make a short file expand without end; no real study comes near these.
-MOST_VALUES = 200_000
-MOST_DEPTH = 20
+
+class Place(NamedTuple):
+    """Where a key was written. One that was given in Python has no file."""
+
+    file: str
+    line: int | None
+    key: Key
+
+    def problem(self, cause: str) -> Problem:
+        name = ".".join(map(str, self.key))
+        return Problem(self.file, cause, self.line, name) if self.file else Problem(name, cause)
 
 
 @dataclass
 class Document:
-    """A YAML mapping that knows the line of each of its keys."""
+    """A YAML mapping that knows the file and line of each key, whichever overlay set it."""
 
     file: str
     data: dict[str, Any]
-    lines: dict[Key, int] = field(default_factory=dict)
+    places: dict[Key, Place] = field(default_factory=dict)
+    folder: Path = Path()
     overridden: list[Key] = field(default_factory=list)
 
-    def problem(self, key: Key, cause: str) -> Problem:
-        name = ".".join(map(str, key))
-        if any(key[: len(changed)] == changed for changed in self.overridden):
-            return Problem("--set", cause, column=name)
-        known = (key[:size] for size in range(len(key), 0, -1) if key[:size] in self.lines)
-        return Problem(self.file, cause, self.lines.get(next(known, ())), name)
+    def place(self, key: Key) -> Place:
+        for size in range(len(key), 0, -1):
+            if known := self.places.get(key[:size]):
+                return known._replace(key=known.key + key[size:])
+        return Place(self.file, None, key)
 
-    def override(self, changes: Mapping[str, Any]) -> None:
+    def problem(self, key: Key, cause: str) -> Problem:
+        return self.place(key).problem(cause)
+
+    def override(self, changes: Mapping[str, Any], overlay: "Document | None" = None) -> None:
         """Set dotted keys. An item of a list goes by its `name` or its position from 0."""
+        source = overlay or Document("--set", {})
         for dotted, value in changes.items():
+            at: Key = ("set", dotted) if overlay else (dotted,)
             holder: Any = self.data
             key: Key = ()
             for part in dotted.split("."):
                 if key:
                     if isinstance(holder, dict) and holder.get(key[-1]) is None:
-                        holder[key[-1]] = {}
+                        self.put(key, {}, source, at)
                     holder = holder[key[-1]]
-                key += (_step(holder, part, dotted),)
-            holder[key[-1]] = value
-            self.overridden.append(key)
+                key += (_step(holder, part, source.place(at)),)
+            self.put(key, deepcopy(value), source, at)
+
+    def put(self, key: Key, value: Any, source: "Document", at: Key) -> None:
+        """Set a key to what `source` has at `at`. In a list, None takes the item out."""
+        holder: Any = self.data
+        for part in key[:-1]:
+            holder = holder[part]
+        self.overridden.append(key)
+        last: Any = key[-1]
+        if isinstance(holder, list) and last == len(holder):
+            holder.append(None)
+        elif isinstance(last, int) and value is None:
+            for position in range(last + 1, len(holder)):
+                for below in _keys(holder[position]):
+                    moved = self.place((*key[:-1], position, *below))
+                    self.places[(*key[:-1], position - 1, *below)] = moved
+            del holder[last]
+            return
+        for below in _keys(holder[last] if isinstance(holder, list) else holder.get(last)):
+            self.places.pop(key + below, None)
+        holder[last] = value
+        self.places.update({key + below: source.place(at + below) for below in _keys(value)})
 
 
-def read_document(path: Path) -> Document:
+def read_document(path: Path, label: str | None = None) -> Document:
+    label = label or path.name
+    document = parse_document(read_bytes(path, label, MOST_YAML_BYTES), label)
+    document.folder = path.parent
+    return document
+
+
+def parse_document(content: bytes, label: str) -> Document:
     lines: dict[Key, int] = {}
-    data = parse_yaml(decode(read_bytes(path, path.name), path.name), path.name, lines)
+    data = parse_yaml(decode(content, label), label, lines)
     if not isinstance(data, dict):
-        raise InputError(Problem(path.name, "must hold keys and values, such as 'format: 1'"))
-    return Document(path.name, data, lines)
+        raise InputError(Problem(label, "must hold keys and values, such as 'format: 1'"))
+    return Document(label, data, {key: Place(label, line, key) for key, line in lines.items()})
 
 
 def parse_yaml(text: str, file: str, lines: dict[Key, int] | None = None) -> Any:
@@ -97,15 +139,22 @@ def _plain(node: yaml.Node, key: Key, file: str, lines: dict[Key, int]) -> Any:
     return merged | mapping
 
 
-def _step(holder: Any, part: str, dotted: str) -> str | int:
+def _keys(value: Any) -> Iterator[Key]:
+    """The empty key, and every key below a value."""
+    yield ()
+    if isinstance(value, dict | list):
+        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from ((name, *below) for below in _keys(item))
+
+
+def _step(holder: Any, part: str, place: Place) -> str | int:
     if isinstance(holder, dict):
         return part
     if not isinstance(holder, list):
-        raise InputError(Problem("--set", f"'{holder}' has no keys below it", column=dotted))
+        raise InputError(place.problem(f"'{holder}' has no keys below it"))
     names = [str(item.get("name")) if isinstance(item, dict) else "" for item in holder]
     if part in names:
         return names.index(part)
     if part.isdecimal() and int(part) < len(holder):
         return int(part)
-    cause = f"no item is named '{part}'{did_you_mean(part, names)}"
-    raise InputError(Problem("--set", cause, column=dotted))
+    raise InputError(place.problem(f"no item is named '{part}'{did_you_mean(part, names)}"))

@@ -1,0 +1,22 @@
+import pytest
+
+from arr_core import InputError, load_study
+from tests.support import copy_case
+
+
+@pytest.fixture
+def base(tmp_path):
+    """An editable copy of the five-bus study."""
+    return copy_case("isone_five_bus", tmp_path)
+
+
+@pytest.fixture
+def problems():
+    """The lines of the error that loading a study gives."""
+
+    def lines(path, **options):
+        with pytest.raises(InputError) as caught:
+            load_study(path, **options)
+        return str(caught.value).splitlines()
+
+    return lines
