@@ -15,7 +15,15 @@ from arr_core.study import cells
 from arr_core.study.changes import Editor
 from arr_core.study.files import Files, split_sheet
 from arr_core.study.overlays import add_changes, read_study_file
-from arr_core.study.settings import FORMAT, InputFile, Settings, plain, tariff_values, validate
+from arr_core.study.settings import (
+    FORMAT,
+    InputFile,
+    Settings,
+    plain,
+    tariff_values,
+    validate,
+    without_bad_keys,
+)
 from arr_core.study.tables import Reader
 from arr_core.study.yaml_file import Document, parse_document
 
@@ -77,8 +85,8 @@ def load_study(
 
     `overrides` sets dotted keys, such as `{"auctions.monthly.capacity_share": 0.9}`.
     """
-    document, market, settings = read_settings(Path(path), month, overrides)
-    return _read(document, market, settings, Files(document.folder))
+    document = read_study_file(Path(path), _with_month(overrides, month))
+    return _load(document, Files(document.folder))
 
 
 def study_from_files(
@@ -94,7 +102,7 @@ def study_from_files(
     document.override(_with_month(overrides, month))
     listed = [changes] if isinstance(changes, Mapping | str) else list(changes)
     add_changes(document, Document("", {"changes": listed}))
-    return _read(document, *_checked_settings(document), Files(folder, dict(files)))
+    return _load(document, Files(folder, dict(files)))
 
 
 def checked_study(market: Market, settings: Settings, reader: Reader, inputs: Any) -> Study:
@@ -112,11 +120,28 @@ def read_settings(
     path: Path, month: str | None, overrides: Mapping[str, Any] | None
 ) -> tuple[Document, Market, Settings]:
     document = read_study_file(path, _with_month(overrides, month))
-    return document, *_checked_settings(document)
+    market = _resolve(document)
+    return document, market, validate(document, market.settings)
 
 
 def _with_month(overrides: Mapping[str, Any] | None, month: str | None) -> dict[str, Any]:
     return {**(overrides or {}), **({} if month is None else {"month": month})}
+
+
+def _load(document: Document, files: Files) -> Study:
+    market = _resolve(document)
+    try:
+        settings = validate(document, market.settings)
+    except InputError as invalid:
+        problems = list(invalid.problems)
+        try:
+            if usable := without_bad_keys(document, market.settings):
+                _read(document, market, usable, files)
+        except InputError as error:
+            own = {place.file for place in document.places.values()}
+            problems += [problem for problem in error.problems if problem.file not in own]
+        raise InputError(problems) from None
+    return _read(document, market, settings, files)
 
 
 def _read(document: Document, market: Market, settings: Settings, files: Files) -> Study:
@@ -124,6 +149,9 @@ def _read(document: Document, market: Market, settings: Settings, files: Files) 
     reader.files = files
     if settings.changes:
         reader.editor = Editor(document, settings, (schema.name for schema in market.schemas))
+    for change in settings.changes:
+        if change.scale_load is not None and not 0.5 <= change.scale_load <= 2:
+            reader.warnings.append(f"Load is multiplied by {change.scale_load:g}; 3% more is 1.03.")
     grid_file = getattr(getattr(settings, "network", None), "file", None)
     if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
         reader.from_grid.add("generators")
@@ -131,7 +159,8 @@ def _read(document: Document, market: Market, settings: Settings, files: Files) 
     return replace(study, _folder=files.folder and files.folder.absolute())
 
 
-def _checked_settings(document: Document) -> tuple[Market, Settings]:
+def _resolve(document: Document) -> Market:
+    """The study's market. The document gains the tariff's values for its month."""
     data = document.data
     if str(data.get("format")) != str(FORMAT):
         found = f"this is format {data['format']}" if data.get("format") else "this key is required"
@@ -152,8 +181,7 @@ def _checked_settings(document: Document) -> tuple[Market, Settings]:
         given = {key: value for key, value in given.items() if key not in looked_up}
     document.data = in_force | given
     document.data["from_tariff"] = sorted(looked_up | (in_force.keys() - given.keys()))
-    market = market_named(name)
-    return market, validate(document, market.settings)
+    return market_named(name)
 
 
 def stored_files(files: Files, settings: Settings) -> dict[str, bytes]:

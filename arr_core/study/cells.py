@@ -17,6 +17,13 @@ Mark = Literal[".", ","] | None
 # Far above any real MW or dollar figure, and far below what solvers take for infinity.
 LARGEST = 1e12
 
+# Stands for a workbook's formula that has no stored value.
+UNCOMPUTED = "#UNCOMPUTED!"
+
+_EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0_]+!|#+)")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+# The ends of the names of columns in which 4.5% means 0.045.
+_FRACTIONS = ("share", "ratio", "factor", "derating", "crossing", "weight", "_pu")
 _YES, _NO = {"true", "yes", "y", "1", "1.0"}, {"false", "no", "n", "0", "0.0"}
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = {
@@ -74,6 +81,10 @@ def parse(text: str, column: Column, mark: Mark = ".") -> Any:
         if column.default is REQUIRED:
             raise ValueError("a value is required")
         return column.default
+    if text == UNCOMPUTED:
+        raise ValueError("the formula has no stored value; open the workbook in Excel and save it")
+    if text[0] == "#" and _EXCEL_ERROR.fullmatch(text):
+        raise ValueError(f"{text} is a spreadsheet's error, not a value")
     if column.kind in ("number", "integer"):
         return _in_range(text, _number(text, column.name, mark), column)
     if column.kind == "boolean":
@@ -83,11 +94,17 @@ def parse(text: str, column: Column, mark: Mark = ".") -> Any:
     if column.kind == "month":
         return month(text)
     if column.kind == "date":
-        return day(text).isoformat()
+        found = day(text)
+        either = re.match("[0-9]{1,2}/", text) and found.month != found.day <= 12
+        if either and mark != ".":
+            raise ValueError(
+                f"'{text}' could have the day or the month first; write it as 2004-07-31"
+            )
+        return found.isoformat()
     if not text.isprintable():
         raise ValueError(f"{text!r} has a line break or another control character")
-    if column.kind == "location" and re.fullmatch(r"[0-9]+\.0", text):
-        return text[:-2]
+    if column.kind == "location" and re.fullmatch(r"[0-9]+[.,]00?", text):
+        return text.rstrip("0")[:-1]
     return text
 
 
@@ -125,12 +142,20 @@ def day(text: str, whole_month: bool = False) -> date:
             except ValueError:
                 break
     kind, example = ("month", "2004-07") if whole_month else ("date", "2004-07-31")
+    if re.fullmatch(r"([0-9]{1,2}[-/.]){2}[0-9]{2}|([0-9]{1,2}-)?[a-z]{3}-[0-9]{2}", bare):
+        raise ValueError(f"'{text}' needs a year of four digits; write it as {example}")
     raise ValueError(f"'{text}' is not a {kind}; write it as {example}")
+
+
+def percent_hint(value: float, maximum: float) -> str:
+    """For a share that is too large, and would not be as a percentage."""
+    fits = maximum <= 10 and 2 * maximum <= value <= 100 * maximum
+    return f" (for {value:g}%, write {value / 100:g})" if fits else ""
 
 
 def _digits(text: str) -> tuple[str, int]:
     """A number without its sign, brackets, dollar sign and percent sign; and the sign."""
-    text = text.replace("−", "-").replace("$", "", 1).removesuffix("%").strip()
+    text = text.replace("−", "-").replace("’", "'").replace("$", "", 1).removesuffix("%").strip()
     if text.startswith("(") and text.endswith(")"):
         return text[1:-1].strip(), -1
     if text.startswith(("-", "+")):
@@ -139,6 +164,12 @@ def _digits(text: str) -> tuple[str, int]:
 
 
 def _number(text: str, name: str, mark: Mark) -> float:
+    if mark == "." and _PLAIN_NUMBER.fullmatch(text):
+        return float(text)
+    if "$" in text and name.lower().endswith("mw"):
+        raise ValueError(f"'{text}' is in dollars, and this column is in MW")
+    if text.replace(" ", "") == "$-":
+        return 0.0  # as Excel's accounting format shows it
     digits, sign = _digits(text)
     if mark is None and _EITHER_MARK.fullmatch(digits):
         raise ValueError(
@@ -152,9 +183,9 @@ def _number(text: str, name: str, mark: Mark) -> float:
     value = sign * float(re.sub(rf"[^0-9eE+\-{point}]", "", digits).replace(",", "."))
     if not text.endswith("%") or name.endswith("percent"):
         return value
-    if not name.endswith("share"):
+    if not name.endswith(_FRACTIONS):
         raise ValueError(f"'{text}' is a percentage, and this column is not")
-    return value / 100
+    return float(f"{value / 100:.15g}")
 
 
 def _in_range(text: str, value: float, column: Column) -> float:
@@ -166,7 +197,8 @@ def _in_range(text: str, value: float, column: Column) -> float:
         rule = "be negative" if column.minimum == 0 else f"be below {column.minimum:g}"
         raise ValueError(f"{text} cannot {rule}")
     if column.maximum is not None and value > column.maximum:
-        raise ValueError(f"{text} cannot be above {column.maximum:g}")
+        hint = percent_hint(value, column.maximum) if "%" not in text else ""
+        raise ValueError(f"{text} cannot be above {column.maximum:g}{hint}")
     if column.kind == "integer" and value != int(value):
         raise ValueError(f"{text} is not a whole number")
     return value + 0.0

@@ -9,6 +9,8 @@ from pathlib import Path
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.study import limits
 
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]|\xef\xbb\xbf")
+
 
 @dataclass
 class Files:
@@ -54,7 +56,7 @@ def read_bytes(path: Path, label: str, most: int | None = None) -> bytes:
 
 
 def decode(content: bytes, label: str) -> str:
-    """UTF-8, UTF-16 or, failing those, Windows-1252."""
+    """UTF-8, UTF-16 or, failing those, Windows-1252. Every line end becomes a line feed."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
     elif b"\0" in content[:2]:
@@ -66,6 +68,27 @@ def decode(content: bytes, label: str) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and _UTF8_LETTER.search(content):
+            line = content.count(b"\n", 0, _first_bad_byte(content)) + 1
+            raise InputError(Problem(label, "mixes UTF-8 with another encoding", line))
         if "\0" not in text:
-            return text.removesuffix("\x1a")
+            return (
+                text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            )
     raise InputError(Problem(label, "is not a text file in UTF-8, UTF-16 or Windows-1252"))
+
+
+def encoding_warnings(content: bytes, text: str) -> list[str]:
+    """Nothing in a file says which code page it has, so show what the choice made of it."""
+    if b"\0" in content[:4] or text.isascii() or _first_bad_byte(content) is None:
+        return []
+    word = next(word for word in re.split(r'[ \t\n,;|"]', text) if not word.isascii())
+    return [f"is not UTF-8, and is read as Windows-1252; check that '{word}' is spelt right."]
+
+
+def _first_bad_byte(content: bytes) -> int | None:
+    try:
+        content.decode()
+    except UnicodeDecodeError as error:
+        return error.start
+    return None

@@ -2,9 +2,11 @@
 
 import io
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,116 +15,197 @@ import pandas as pd
 
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
+from arr_core.study import limits
 from arr_core.study.files import decode
+from arr_core.study.raw_text import standard_raw
 
-_FORMATS = {".m": "matpower", ".raw": "psse"}
-_BRANCH_COLUMNS = [
-    "branch", "from_bus", "to_bus", "reactance_pu", "tap", "normal_mw", "emergency_mw",
-    "in_service",
-]  # fmt: skip
-# Sections that hold only names, which a DC model has no use for.
-_NAMES_ONLY = ("PSS/E OWNER section", "PSS/E ZONE section")
+_NUMBERS = ["reactance_pu", "tap", "normal_mw", "emergency_mw"]
+_BRANCH_COLUMNS = ["branch", "from_bus", "to_bus", *_NUMBERS, "in_service", "circuit", "shift"]
+_STATEMENT = re.compile(
+    r"(?m)^[ \t]*(?:mpc(?:\.(?P<field>bus|gen|branch)\b)?[ \t]*(?P<part>\(.*?\))?[ \t]*=(?!=)"
+    r"|(?P<control>if|for|while|switch)\b)"
+)
 
 
 @dataclass(frozen=True)
 class GridFile:
+    """Shared between studies, so never changed. `branches` are in the file's order.
+
+    `places` has each bus's `area`, `zone` and `kv`, and `circuits` each branch's circuit id.
+    """
+
     buses: pd.DataFrame
     branches: pd.DataFrame
     generators: pd.DataFrame
     slack_bus: str | None
     warnings: list[str]
+    places: pd.DataFrame
+    circuits: pd.Series
 
 
+@lru_cache(maxsize=1)  # the scenarios of a sweep all read one file
 def read_grid_file(content: bytes, label: str) -> GridFile:
     """Buses are named by number, branches `from-to-circuit`, generators `bus-id`."""
     model, warnings = _parse(content, label)
-    dead = {bus["id"] for bus in model["buses"] if bus["kind"] == "ISOLATED"}
-
-    def live(device: dict[str, Any]) -> bool:
-        return device["in_service"] and device["bus"] not in dead
-
-    load: Counter[int] = Counter()
-    for device in filter(live, model["loads"]):
-        load[device["bus"]] += device["p"]
+    if len(model["buses"]) > limits.MOST_BUSES:
+        raise InputError(Problem(label, f"has more than {limits.MOST_BUSES:,} buses"))
+    dead = {str(bus["id"]) for bus in model["buses"] if bus["kind"] == "ISOLATED"}
+    load: dict[int, float] = dict.fromkeys((bus["id"] for bus in model["buses"]), 0.0)
+    for device in model["loads"]:
+        if device["in_service"] and str(device["bus"]) not in dead:
+            load[device["bus"]] += float(device["p"])
     if negative := sorted(bus for bus, mw in load.items() if mw < 0):
         warnings.append(f"negative load counts as none at buses {some(negative)}.")
     if model["hvdc"]:
         warnings.append(f"{len(model['hvdc'])} DC line(s) carry no rights in this model.")
-
-    bus_rows = [(str(b["id"]), f"zone {b['zone']}", max(load[b["id"]], 0)) for b in model["buses"]]
-    bus_rows += [(_star(transformer), "", 0) for transformer in model["transformers_3w"]]
-    branches = pd.DataFrame(_branches(model), columns=_BRANCH_COLUMNS)
-    dead_names = set(map(str, dead))
-    branches["in_service"] &= ~branches[["from_bus", "to_bus"]].isin(dead_names).any(axis=1)
-    branches["branch"] = _distinct(branches["branch"])
-    branches["transformer"] = branches["tap"] != 0
-    branches["tap"] = branches["tap"].replace(0.0, 1.0)
-    branches["normal_mw"] = branches["normal_mw"].replace(0.0, np.nan)
-    branches["emergency_mw"] = branches["emergency_mw"].replace(0.0, np.nan)
-    branches["emergency_mw"] = branches["emergency_mw"].fillna(branches["normal_mw"])
-
-    units = pd.DataFrame(filter(live, model["generators"]), columns=["bus", "pmax"])
-    number = units.groupby("bus").cumcount() + 1
-    capacity_mw = units["pmax"].astype(float).clip(lower=0)
+    rows = [(str(b["id"]), f"zone {b['zone']}", max(load[b["id"]], 0.0)) for b in model["buses"]]
+    rows += [(_star(transformer), "", 0.0) for transformer in model["transformers_3w"]]
+    buses = pd.DataFrame(rows, columns=["bus", "zone", "load_mw"])
+    branches = _branch_table(model, dead, warnings)
+    generators = _generators(model, dead)
+    faults = (
+        ("bus", buses, ~np.isfinite(buses["load_mw"]), "load"),
+        ("branch", branches, ~np.isfinite(branches["reactance_pu"]), "reactance"),
+        ("branch", branches, ~branches["tap"].between(0, np.inf, "neither"), "tap ratio"),
+        ("branch", branches, (branches[_NUMBERS[2:]] < 0).any(axis=1), "rating"),
+    )
+    if problems := [
+        Problem(label, f"{kind} {name} has an impossible {what}")
+        for kind, table, wrong, what in faults
+        for name in table.loc[wrong, kind]
+    ]:
+        raise InputError(problems)
+    places = [(str(b["id"]), b["area"], b["zone"], b["base_kv"]) for b in model["buses"]]
     return GridFile(
-        buses=pd.DataFrame(bus_rows, columns=["bus", "zone", "load_mw"]).astype({"load_mw": float}),
-        branches=branches,
-        generators=pd.DataFrame(
-            {
-                "generator": units["bus"].astype(str) + "-" + number.astype(str),
-                "location": units["bus"].astype(str),
-                "summer_mw": capacity_mw,
-                "winter_mw": capacity_mw,
-            }
-        ),
+        buses=buses,
+        branches=branches.drop(columns=["circuit", "shift"]),
+        generators=generators,
         slack_bus=next((str(b["id"]) for b in model["buses"] if b["kind"] == "REF"), None),
         warnings=warnings,
+        places=pd.DataFrame(places, columns=["bus", "area", "zone", "kv"]).set_index("bus"),
+        circuits=branches["circuit"],
     )
+
+
+def matlab_code(text: str) -> str:
+    """Without block comments, which powerio would read as data. Lines keep their numbers."""
+    block = r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$"
+    return re.sub(block, lambda found: "\n" * found[0].count("\n"), text) if "%{" in text else text
 
 
 def _parse(content: bytes, label: str) -> tuple[dict[str, Any], list[str]]:
     import powerio
 
-    path = Path(label)
-    if path.suffix.lower() not in _FORMATS:
+    suffix = Path(label).suffix.lower()
+    if suffix not in (".m", ".raw"):
         raise InputError(Problem(label, "must be a MATPOWER (.m) or PSS/E RAW (.raw) file"))
-    text = io.StringIO(decode(content, label), newline=None)
+    text = decode(content, label)
+    raw = standard_raw(text, label) if suffix == ".raw" else None
+    source = io.StringIO(raw.text if raw else matlab_code(text))
     try:
-        module = powerio.parse(text, format=_FORMATS[path.suffix.lower()], name=path.name)
+        module = powerio.parse(source, format="psse" if raw else "matpower", name="grid" + suffix)
         # Names and circuit ids come only through the serialised form.
         model = json.loads(powerio.serialize(module).text or "")["value"]["data"]
     except (powerio.PowerIOError, ValueError) as error:
-        raise InputError(Problem(label, f"is not a readable grid model: {error}")) from None
-    return model, [
-        f"{note.message.split(': ')[0]}."
-        for note in module.diagnostics
-        if note.severity != "remark" and not note.message.startswith(_NAMES_ONLY)
-    ]
+        cause = re.sub(r"^[A-Z_.]+: (PSS/E .raw read error: )?", "", str(error))
+        value = re.search(r'"(.+?)"|value `(.+?)`', cause)
+        at = text.find(value[1] or value[2]) if value else -1
+        line = text.count("\n", 0, at) + 1 if at >= 0 else None
+        raise InputError(Problem(label, f"is not a readable grid model: {cause}", line)) from None
+    notes = [note.message for note in module.diagnostics if note.severity != "remark"]
+    if raw:
+        for unit, name in zip(model["generators"], raw.generator_ids, strict=True):
+            unit["id"] = name
+    else:
+        _refuse_code(source.getvalue(), label, any("not evaluated" in note for note in notes))
+    # One with a winding out of service comes wrapped.
+    model["transformers_3w"] = [item.get("value", item) for item in model["transformers_3w"]]
+    return model, [*(raw.warnings if raw else ()), *(f"{note.split(': ')[0]}." for note in notes)]
+
+
+def _refuse_code(text: str, label: str, skipped: bool) -> None:
+    """powerio follows plain unit conversions of whole columns, and no other MATLAB code."""
+    statements = list(_STATEMENT.finditer(text))
+    unsure = skipped or any(found["control"] for found in statements)
+    seen: Counter[str] = Counter()
+    for found in statements:
+        seen[found["field"]] += not found["part"]
+        if found["control"] or (not found["field"] and not seen.keys() - {None}):
+            continue
+        if not found["field"] or (unsure if found["part"] else seen[found["field"]] > 1):
+            cause = "this code changes the case and is not run here; write it out with savecase"
+            raise InputError(Problem(label, cause, text.count("\n", 0, found.start()) + 1))
+
+
+def _branch_table(model: dict[str, Any], dead: set[str], warnings: list[str]) -> pd.DataFrame:
+    branches = pd.DataFrame(_branches(model), columns=_BRANCH_COLUMNS)
+    branches = branches.astype(dict.fromkeys([*_NUMBERS, "shift"], float) | {"in_service": bool})
+    branches["branch"] = _distinct(branches["branch"])
+    branches["in_service"] &= ~branches[["from_bus", "to_bus"]].isin(dead).any(axis=1)
+    loops = branches["in_service"] & (branches["from_bus"] == branches["to_bus"])
+    shifted = branches["in_service"] & (branches["shift"] != 0)
+    for chosen, text in ((loops, "a branch from a bus to itself counts as open"),
+                         (shifted, "a phase shift counts as 0")):  # fmt: skip
+        if chosen.any():
+            warnings.append(f"{text}: {some(branches.loc[chosen, 'branch'])}.")
+    ratings = branches[_NUMBERS[2:]]
+    emergency = ratings["emergency_mw"].where(ratings["emergency_mw"] != 0, ratings["normal_mw"])
+    return branches.assign(
+        in_service=branches["in_service"] & ~loops,
+        transformer=(branches["tap"] != 0) | (branches["shift"] != 0),
+        tap=branches["tap"].replace(0.0, 1.0),
+        normal_mw=ratings["normal_mw"].replace([0.0, np.inf], np.nan),
+        emergency_mw=emergency.replace([0.0, np.inf], np.nan),
+    )
 
 
 def _branches(model: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
     parallel: Counter[tuple[int, int]] = Counter()
     for line in model["branches"]:
-        ends = line["from"], line["to"]
-        parallel[ends] += 1
+        a, b = line["from"], line["to"]
+        parallel[min(a, b), max(a, b)] += 1
         # MATPOWER has no circuit ids, so parallel circuits are numbered in file order.
-        unnamed = parallel[ends] if model["source_format"] == "matpower" else 1
-        name = f"{ends[0]}-{ends[1]}-{line['extras'].get('id', unnamed)}"
-        values = (line[key] for key in ("x", "tap", "rate_a", "rate_b", "in_service"))
-        yield name, *map(str, ends), *values
+        unnamed = parallel[min(a, b), max(a, b)] if model["source_format"] == "matpower" else 1
+        circuit = str(line["extras"].get("id", unnamed))
+        values = line["x"], line["tap"], line["rate_a"], line["rate_b"], line["in_service"]
+        yield f"{a}-{b}-{circuit}", str(a), str(b), *values, circuit, line["shift"]
     for switch in model["switches"]:
-        ends = switch["from"], switch["to"]
-        name = f"{ends[0]}-{ends[1]}-{switch['extras'].get('id', 'switch')}"
-        rating = switch.get("thermal_rating") or 0.0
-        yield name, *map(str, ends), 0.0, 0.0, rating, 0.0, switch["closed"]
+        a, b, extras = switch["from"], switch["to"], switch["extras"]
+        circuit, x = str(extras.get("psse_ckt", 1)), extras.get("psse_xpu", 0.0)
+        ratings = switch.get("thermal_rating") or 0.0, extras.get("psse_rate2", 0.0)
+        yield f"{a}-{b}-{circuit}", str(a), str(b), x, 0.0, *ratings, switch["closed"], circuit, 0.0
     for transformer in model["transformers_3w"]:
         x12, x23, x31 = (pair["x"] for pair in transformer["z"])
         legs = (x12 + x31 - x23) / 2, (x12 + x23 - x31) / 2, (x23 + x31 - x12) / 2
-        star = _star(transformer)
-        for number, (winding, x) in enumerate(zip(transformer["windings"], legs, strict=True), 1):
-            values = (winding[key] for key in ("tap", "rate_a", "rate_b"))
-            name = f"{star.removesuffix(' star')} winding {number}"
-            yield name, str(winding["bus"]), star, x, *values, transformer["in_service"]
+        star, extras = _star(transformer), transformer["extras"]
+        closed = extras.get("winding_in_service", [True] * 3)
+        for at, winding in enumerate(transformer["windings"]):
+            yield (
+                f"{star.removesuffix(' star')} winding {at + 1}",
+                str(winding["bus"]),
+                star,
+                round(legs[at], 14),  # a leg that should be 0 must not be 1e-17
+                *(winding[key] for key in ("tap", "rate_a", "rate_b")),
+                transformer["in_service"] and closed[at],
+                str(extras.get("id", 1)),
+                winding["shift"],
+            )
+
+
+def _generators(model: dict[str, Any], dead: set[str]) -> pd.DataFrame:
+    units = pd.DataFrame(model["generators"], columns=["bus", "id", "pmax", "in_service"])
+    bus = units["bus"].astype(str)
+    position = (units.groupby("bus").cumcount() + 1).astype(str)
+    capacity_mw = units["pmax"].astype(float).clip(lower=0)
+    table = pd.DataFrame(
+        {
+            "generator": _distinct(bus + "-" + units["id"].astype(object).fillna(position)),
+            "location": bus,
+            "summer_mw": capacity_mw,
+            "winter_mw": capacity_mw,
+        }
+    )
+    return table[units["in_service"].astype(bool) & ~bus.isin(dead)]
 
 
 def _star(transformer: dict[str, Any]) -> str:
@@ -132,5 +215,7 @@ def _star(transformer: dict[str, Any]) -> str:
 
 
 def _distinct(names: pd.Series) -> pd.Series:
+    if names.is_unique:
+        return names
     repeat = names.groupby(names).cumcount()
     return names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")")

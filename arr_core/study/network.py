@@ -8,12 +8,18 @@ import pandas as pd
 from arr_core.arrays import some, sort_by_name
 from arr_core.errors import InputError, did_you_mean
 from arr_core.network.model import ZERO_REACTANCE_PU, Network
+from arr_core.study import limits
 from arr_core.study import network_tables as schemas
+from arr_core.study.contingency_files import read_change_table, read_con
 from arr_core.study.grid_files import GridFile, read_grid_file
+from arr_core.study.monitor_files import read_mon
 from arr_core.study.schema import Schema
 from arr_core.study.settings import NetworkSettings
+from arr_core.study.statements import Equipment, read_subsystems
 from arr_core.study.tables import Reader, Table
 
+# What PSS/E gives a unit whose maximum was never entered.
+_UNSET_CAPACITY_MW = 9999
 _DATED = {"buses": "loads", "branches": "ratings", "interfaces": "interface_limits"}
 
 
@@ -40,25 +46,26 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         reader.from_grid |= {"buses", "branches"}
     given_buses = bus_table = reader.table(settings.buses, schemas.BUSES)
     branch_table = reader.table(settings.branches, schemas.BRANCHES)
-    grid_file = generators = None
-    if settings.file:
-        try:
-            grid_file = read_grid_file(reader.files.read(settings.file), settings.file)
-        except InputError as error:
-            raise InputError([*error.problems, *reader.problems]) from None
-        for warning in grid_file.warnings:
-            reader.warn(settings.file, warning)
-        merged = _merge(grid_file, bus_table)
-        bus_table = _grid_table(reader, settings.file, merged, schemas.BUSES)
-        branch_table = _grid_table(reader, settings.file, grid_file.branches, schemas.BRANCHES)
-        generators = Table(settings.file, grid_file.generators, reader.problems)
-        if "generators" in reader.from_grid:
-            generators = _grid_table(
-                reader, settings.file, generators.rows, schemas.GRID_GENERATORS
-            )
-            generators.known("location", set(bus_table.rows["bus"]), "bus")
+    grid_file = _grid_file(reader, settings.file) if settings.file else None
+    equipment = _equipment(reader, settings, grid_file, bus_table, branch_table)
+    monitored = None
+    if settings.monitored and not grid_file:
+        reader.refuse(
+            ("network", "monitored"), "needs a grid 'file'; in a table, empty the ratings"
+        )
+    elif equipment and settings.monitored:
+        monitored = read_mon(reader, settings.monitored, equipment)
+    generators = None
+    if grid_file and settings.file:
+        bus_table = _grid_table(reader, settings.file, _merge(grid_file, bus_table), schemas.BUSES)
+        rows = monitored.limit(grid_file.branches) if monitored else grid_file.branches
+        branch_table = _grid_table(reader, settings.file, rows, schemas.BRANCHES)
+        generators = _generators(reader, settings.file, grid_file, bus_table)
     buses = bus_table.rows.fillna({"load_mw": 0.0})
     branches = _zero_as_no_limit(reader, branch_table)
+    if len(buses) > limits.MOST_BUSES:
+        reader.refuse(("network", "buses"), f"has more than {limits.MOST_BUSES:,} buses")
+        reader.stop_on_problems()
     if buses.empty or branches.empty:
         if len(reader.problems) == earlier_problems:
             reader.refuse(("network",), "has no buses or no branches")
@@ -70,6 +77,8 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     loops = (branch_table.rows["from_bus"] == branch_table.rows["to_bus"]) & (
         branch_table.rows["to_bus"] != ""
     )
+    if grid_file:
+        loops &= branch_table.rows["in_service"]
     branch_table.refuse(loops, "to_bus", "the branch begins and ends at the same bus")
     if len(ties := branches.loc[branches["reactance_pu"] == 0, "branch"]):
         reader.warnings.append(f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu: {some(ties)}.")
@@ -81,7 +90,13 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     loads = reader.table(settings.loads, schemas.LOADS)
     outages = reader.table(settings.planned_outages, schemas.PLANNED_OUTAGES)
     ratings = reader.table(settings.ratings, schemas.RATINGS)
-    interfaces = reader.table(settings.interfaces, schemas.INTERFACES)
+    if monitored and len(monitored.interfaces):
+        if settings.interfaces:
+            reader.refuse(("network", "interfaces"), f"{settings.monitored} has interfaces too")
+        file = str(settings.monitored)
+        interfaces = _grid_table(reader, file, monitored.interfaces, schemas.INTERFACES)
+    else:
+        interfaces = reader.table(settings.interfaces, schemas.INTERFACES)
     interface_limits = reader.table(settings.interface_limits, schemas.INTERFACE_LIMITS)
     for table in (named, loads):
         table.known("bus", bus_names, "bus")
@@ -100,7 +115,7 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     network = Network(
         buses=buses.reset_index(drop=True),
         branches=branches.reset_index(drop=True),
-        contingencies=_contingencies(reader, settings.contingencies, branches),
+        contingencies=_contingencies(reader, settings, branches, grid_file, equipment),
         interfaces=_with_one_limit_each(interfaces, branch_names),
         named_locations=named.rows,
         planned_outages=outages.rows,
@@ -110,8 +125,7 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         reference_bus=reference,
     )
     locations = pd.Index([*bus_names, *zones, *named.rows["location"]]).unique()
-    units = generators.rows if generators else None
-    return NetworkInput(network, locations, units, len(reader.problems) == earlier_problems)
+    return NetworkInput(network, locations, generators, len(reader.problems) == earlier_problems)
 
 
 def check_paths(table: Table, locations: pd.Index) -> None:
@@ -130,6 +144,57 @@ def refuse_between_islands(table: Table, rows: pd.DataFrame, network: Network, m
         "sink",
         lambda row: f"'{row.source}' and '{row.sink}' are not in one island in {month}",
     )
+
+
+def _grid_file(reader: Reader, file: str) -> GridFile:
+    try:
+        grid_file = read_grid_file(reader.files.read(file), file)
+    except InputError as error:
+        reader.problems[:0] = error.problems
+        reader.stop_on_problems()
+        raise
+    for warning in grid_file.warnings:
+        reader.warn(file, warning)
+    return grid_file
+
+
+def _generators(reader: Reader, file: str, grid_file: GridFile, buses: Table) -> pd.DataFrame:
+    if "generators" not in reader.from_grid:
+        return grid_file.generators
+    table = _grid_table(reader, file, grid_file.generators, schemas.GRID_GENERATORS)
+    table.known("location", set(buses.rows["bus"]), "bus")
+    capacity_mw = table.rows["summer_mw"]
+    table.refuse(
+        ~np.isfinite(capacity_mw), "summer_mw", lambda row: f"{row.generator} has no maximum"
+    )
+    if len(unset := table.rows.loc[capacity_mw >= _UNSET_CAPACITY_MW, "generator"]):
+        reader.warn(file, f"a capacity of 9999 MW or more counts in full: {some(unset)}.")
+    return table.rows
+
+
+def _equipment(
+    reader: Reader, settings: NetworkSettings, grid: GridFile | None, buses: Table, branches: Table
+) -> Equipment | None:
+    """What `.con` and `.mon` files refer to, if the study has either."""
+    if not (settings.monitored or settings.contingencies.lower().endswith(".con")):
+        if settings.subsystems:
+            reader.refuse(("network", "subsystems"), "is used only with a .con or .mon file")
+        return None
+    loads = (grid.buses if grid else buses.rows).query("load_mw > 0")["bus"]
+    if grid:
+        live = {*loads, *grid.generators["location"]}
+        equipment = Equipment(grid.branches, grid.circuits, grid.places, live)
+    else:
+        rows = branches.rows.sort_index()
+        pairs = [
+            " ".join(sorted(ends)) for ends in zip(rows["from_bus"], rows["to_bus"], strict=True)
+        ]
+        circuits = (rows.groupby(np.array(pairs)).cumcount() + 1).astype(str)
+        places = pd.DataFrame(index=buses.rows["bus"].unique())
+        equipment = Equipment(rows, circuits, places, set(places.index))
+    if settings.subsystems:
+        read_subsystems(reader, settings.subsystems, equipment)
+    return equipment
 
 
 def _grid_table(reader: Reader, file: str, rows: pd.DataFrame, schema: Schema) -> Table:
@@ -183,11 +248,28 @@ def _check_zones(tables: tuple[Table, ...], buses: pd.DataFrame) -> list[str]:
     return list(zoned["zone"].unique())
 
 
-def _contingencies(reader: Reader, setting: str, branches: pd.DataFrame) -> pd.DataFrame:
+def _contingencies(
+    reader: Reader,
+    settings: NetworkSettings,
+    branches: pd.DataFrame,
+    grid_file: GridFile | None,
+    equipment: Equipment | None,
+) -> pd.DataFrame:
+    setting = settings.contingencies
     if setting == "all":
         names = branches.loc[branches["in_service"], "branch"]
         rows = pd.DataFrame({"contingency": "loss of " + names, "branch": names})
         table = reader.changed(Table("contingencies", rows, reader.problems), schemas.CONTINGENCIES)
+    elif equipment and setting.lower().endswith(".con"):
+        rows = read_con(reader, setting, equipment)
+        table = _grid_table(reader, setting, rows, schemas.CONTINGENCIES)
+    elif setting.lower().endswith(".m"):
+        if not (grid_file and str(settings.file).lower().endswith(".m")):
+            cause = "a change table counts the rows of a MATPOWER case, so it needs one as 'file'"
+            reader.refuse(("network", "contingencies"), cause)
+            return reader.table(None, schemas.CONTINGENCIES).rows
+        rows = read_change_table(reader, setting, list(grid_file.branches["branch"]))
+        table = _grid_table(reader, setting, rows, schemas.CONTINGENCIES)
     else:
         table = reader.table(None if setting == "none" else setting, schemas.CONTINGENCIES)
     table.known("branch", set(branches["branch"]), "branch")

@@ -104,7 +104,7 @@ GRID_GENERATORS = Schema(
     "generators",
     "A grid file's generators.",
     (
-        Column("generator", "location", "The bus, then the unit's position at that bus"),
+        Column("generator", "location", "The bus, then the unit's id or its position at that bus"),
         Column("location", "location", "The bus"),
         mw("summer_mw", "The file's maximum output"),
         mw("winter_mw", "The file's maximum output"),

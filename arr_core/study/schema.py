@@ -16,7 +16,7 @@ class Column:
     """A column with a `default` may be empty, and may be left out unless `must_appear`.
 
     Months and dates become ISO text. A `location` is text in which Excel's `10.0` means `10`.
-    `4.5%` is 4.5 in a column named `*percent` and 0.045 in one named `*share`.
+    `4.5%` is 4.5 in a column named `*percent` and 0.045 in one named `*share` or `*ratio`.
     """
 
     name: str

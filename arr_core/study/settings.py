@@ -1,7 +1,7 @@
 """The keys that every study file shares, and the check of a file against a market's keys."""
 
 import posixpath
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from datetime import date
 from pathlib import PureWindowsPath
 from typing import Annotated, Any, Final, Literal, TypeVar, get_args
@@ -20,6 +20,7 @@ from arr_core.bundled import PARAMETERS
 from arr_core.errors import InputError, did_you_mean
 from arr_core.study import cells
 from arr_core.study.overlays import Written
+from arr_core.study.schema import Column
 from arr_core.study.yaml_file import Document, Key, read_document
 
 FORMAT: Final = 1
@@ -60,6 +61,16 @@ def _cell(value: Any) -> str:
     return "" if value is None or value != value else cells.tidy(str(value))
 
 
+def _written_number(name: str) -> Callable[[Any], Any]:
+    """Accepts `95%` or `$1,234.50`, as a table does."""
+    column = Column(name, "number", "")
+    return lambda value: cells.parse(value, column) if _has_sign(value) else value
+
+
+def _has_sign(value: Any) -> bool:
+    return isinstance(value, str) and not set(value).isdisjoint("%$,(")
+
+
 def _listed(value: Any) -> list[Any]:
     several = isinstance(value, Collection) and not isinstance(value, str | dict)
     return list(value) if several else [value]
@@ -71,8 +82,10 @@ File = Annotated[
 ]
 Month = Annotated[str, BeforeValidator(lambda text: cells.month(str(text)))]
 Day = Annotated[date, BeforeValidator(lambda text: cells.day(str(text)))]
-Share = Annotated[float, Field(gt=0, le=1)]
-Dollars = Annotated[float, Field(ge=-cells.LARGEST, le=cells.LARGEST)]
+Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_written_number("share"))]
+Dollars = Annotated[
+    float, Field(ge=-cells.LARGEST, le=cells.LARGEST), BeforeValidator(_written_number("usd"))
+]
 Cell = Annotated[str, BeforeValidator(_cell)]
 Cells = Annotated[tuple[Cell, ...], Field(min_length=1), BeforeValidator(_listed)]
 Row = Annotated[dict[str, Cell], Field(min_length=1)]
@@ -101,7 +114,11 @@ class NetworkSettings(Section):
     contingencies: Annotated[str, BeforeValidator(_word_or_path), AfterValidator(_word_or_file)] = (
         "all"
     )
-    """`all` (each branch alone), `none` or a table"""
+    """`all` (each branch alone), `none`, a table, a `.con` file or a MATPOWER change table"""
+    monitored: File | None = None
+    """A `.mon` file: only the branches that it names have limits"""
+    subsystems: File | None = None
+    """A `.sub` file, for the subsystems that `.con` and `.mon` files name"""
     interfaces: File | None = None
     """Limits on sums of branch flows"""
     locations: File | None = None
@@ -208,16 +225,29 @@ S = TypeVar("S", bound=Section)
 
 def validate(document: Document, model: type[S]) -> S:
     """The document as settings, or an InputError with the line and cause of every bad key."""
-    data = _without_empty_keys(document.data)
-    if "changes" in data:
-        data["changes"] = document.data["changes"]  # in a change, an empty value is a value
     try:
-        return model.model_validate(data)
+        return model.model_validate(_given(document))
     except ValidationError as invalid:
         raise InputError(
             document.problem(_key_in(document.data, error["loc"]), _cause(error, model))
             for error in invalid.errors()
         ) from None
+
+
+def without_bad_keys(document: Document, model: type[S]) -> S | None:
+    """Settings that are good enough to look for problems in the tables too, if there are any."""
+    data = _given(document)
+    try:
+        return model.model_validate(data)
+    except ValidationError as invalid:
+        keys = {_key_in(data, error["loc"]) for error in invalid.errors()}
+    # Without one of these, sound tables would seem wrong.
+    if any(not key or key[0] in ("network", "tables", "changes") for key in keys):
+        return None
+    try:
+        return model.model_validate(_without(data, keys))
+    except ValidationError:
+        return None
 
 
 def tariff_values(market: str, month: str) -> dict[str, Any]:
@@ -252,6 +282,21 @@ def sections(annotation: Any) -> list[type[Section]]:
         fields = annotation.model_fields.values()
         return [annotation, *(inner for key in fields for inner in sections(key.annotation))]
     return [inner for argument in get_args(annotation) for inner in sections(argument)]
+
+
+def _given(document: Document) -> dict[str, Any]:
+    data = _without_empty_keys(document.data)
+    if "changes" in data:
+        data["changes"] = document.data["changes"]  # in a change, an empty value is a value
+    return data
+
+
+def _without(value: Any, keys: Iterable[Key], at: Key = ()) -> Any:
+    if isinstance(value, dict):
+        return {k: _without(v, keys, (*at, k)) for k, v in value.items() if (*at, k) not in keys}
+    if isinstance(value, list):
+        return [_without(item, keys, (*at, position)) for position, item in enumerate(value)]
+    return value
 
 
 def _without_empty_keys(value: Any) -> Any:
@@ -291,4 +336,6 @@ def _cause(error: Any, model: type[Section]) -> str:
         return "must be a list"
     shown = "the value" if isinstance(error["input"], dict | list) else f"'{error['input']}'"
     message = error["msg"].split(", unable to")[0]
+    if error["type"] in ("less_than_equal", "less_than"):
+        message += cells.percent_hint(float(error["input"]), *error["ctx"].values())
     return shown + message[5:] if message.startswith("Input") else message

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import sort_by_name
-from arr_core.errors import InputError, Problem, did_you_mean, near_match
-from arr_core.study import cells
+from arr_core.errors import InputError, Problem, did_you_mean
+from arr_core.study import cells, limits
 from arr_core.study.changes import Editor
-from arr_core.study.files import Files
+from arr_core.study.files import Files, split_sheet
+from arr_core.study.headings import longer_names, match_headings
+from arr_core.study.plausibility import doubts
 from arr_core.study.schema import REQUIRED, Column, Schema
-from arr_core.study.sheets import Sheet, read_sheet
+from arr_core.study.sheets import Row, Sheet, read_sheet
 from arr_core.study.yaml_file import Document, Key
 
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
 _DTYPES = {"number": float, "integer": float, "boolean": bool}
 # What stands in a cell that was refused, so that the remaining checks can still run.
 _STAND_INS: dict[str, Any] = {"number": np.nan, "integer": np.nan, "boolean": False}
@@ -45,7 +48,7 @@ class Table:
         values = self.rows[column]
         unknown = (values != "") & ~values.isin(names)
         # Near matches are slow to find, and few are needed when a whole file is wrong.
-        hints = {name: did_you_mean(name, names) for name in values[unknown].unique()[:50]}
+        hints = {name: did_you_mean(name, names) for name in values[unknown].unique()[:20]}
         for row, name in values[unknown].items():
             cause = f"unknown {what} '{name}'{hints.get(name, '')}"
             self.problems.append(Problem(self.file, cause, row, column))
@@ -62,6 +65,7 @@ class Reader:
     editor: Editor | None = None
     files: Files = field(init=False)
     _tables: dict[tuple[str, str], Table] = field(default_factory=dict)
+    _schemas: dict[str, Schema] = field(default_factory=dict)
     # Tables for which a grid file stands in, so that changes go to the grid file's rows.
     from_grid: set[str] = field(default_factory=set)
     # Problems that a file has of itself, whatever the changes then did to it.
@@ -75,14 +79,24 @@ class Reader:
         but those that changes add."""
         key = (file or "", schema.name)
         if key not in self._tables:
-            table = self._read(file, schema)
+            table, self._schemas[schema.name] = self._read(file, schema), schema
             self._tables[key] = (
                 table if schema.name in self.from_grid else self.changed(table, schema)
             )
         return self._tables[key]
 
+    def tables_read(self) -> list[tuple[Table, Schema]]:
+        """Those that came from a file."""
+        return [(t, self._schemas[name]) for (file, name), t in self._tables.items() if file]
+
     def changed(self, table: Table, schema: Schema) -> Table:
-        """The table after the study's `changes`, with its keys checked again."""
+        """The table after the study's `changes`, with a warning for each doubtful value."""
+        table = self._edited(table, schema)
+        for doubt in doubts(table.rows, schema) if len(table.rows) else ():
+            self.warn(table.file, doubt)
+        return table
+
+    def _edited(self, table: Table, schema: Schema) -> Table:
         if self.editor is None:
             return table
         if not table.readable:
@@ -113,12 +127,18 @@ class Reader:
                 for p in self.problems
             )
             files = list(dict.fromkeys(problem.file for problem in unique))
-            raise InputError(sorted(unique, key=lambda p: (files.index(p.file), p.row or 0)))
+            ordered = sorted(unique, key=lambda p: (files.index(p.file), p.row or 0))
+            raise InputError(
+                problem
+                for _, group in groupby(ordered, key=lambda p: p.file)
+                for problem in _first_problems(list(group))
+            )
 
     def _read(self, file: str | None, schema: Schema) -> Table:
         if file is not None:
             try:
-                sheet = read_sheet(self.files.read(file), file, schema.names)
+                content = self.files.read(split_sheet(file)[0])
+                sheet = read_sheet(content, file, longer_names(schema), schema.name)
                 return self._parse(file, sheet, schema)
             except InputError as error:
                 self.problems.extend(error.problems)
@@ -126,69 +146,55 @@ class Reader:
         return Table(file or schema.name, pd.DataFrame(empty), self.problems, readable=not file)
 
     def _parse(self, file: str, sheet: Sheet, schema: Schema) -> Table:
-        positions = self._match_headings(file, sheet, schema)
-        headings = sheet.headings[1]
+        positions, unused = match_headings(file, sheet, schema)
+        above = [line for line, row in sheet.titles if sum(map(bool, row)) > 1]
+        for text in (
+            *sheet.warnings,
+            *(f"the column '{heading}' is not used." for heading in unused),
+            *(f"row {line} is above the headings and is not used." for line in above),
+        ):
+            self.warn(file, text)
         needed = 1 + max((positions[c.name] for c in schema.columns if c.expected), default=0)
-        rows = []
-        for line, row in sheet.rows:
-            stray = any(row[len(headings) :]) or (
-                "" in headings and any(v for v, h in zip(row, headings, strict=False) if not h)
-            )
-            if stray or len(row) < needed:
-                cause = "has a value under no heading" if stray else "has too few cells"
-                self.problems.append(Problem(file, cause, line))
-            else:
-                rows.append((line, row + [""] * (len(headings) - len(row))))
-        lines = [line for line, _ in rows]
+        rows = self._whole_rows(file, sheet, needed)
+        lines = pd.Index([line for line, _ in rows], dtype=int)
         texts = {name: [row[at] for _, row in rows] for name, at in positions.items()}
+        for name, at in positions.items():
+            if "%" in sheet.headings[1][at]:
+                texts[name] = [text and text.removesuffix("%") + "%" for text in texts[name]]
         numeric = [c.name for c in schema.columns if c.kind == "number" and c.name in texts]
         mark = cells.decimal_mark((t for name in numeric for t in texts[name]), sheet.separator)
         values = {
             c.name: self._column(file, c, lines, texts.get(c.name, [""] * len(rows)), mark)
             for c in schema.columns
         }
-        frame = pd.DataFrame(values, index=pd.Index(lines, dtype=int))
+        frame = pd.DataFrame(values, index=lines)
         titles = tuple(" ".join(filter(None, row)) for _, row in sheet.titles)
         rows_in_order = _in_key_order(frame, schema)
         table = Table(file, rows_in_order, self.problems, frozenset(positions), titles)
         _check_keys(table, schema)
         return table
 
-    def _match_headings(self, file: str, sheet: Sheet, schema: Schema) -> dict[str, int]:
-        line, headings = sheet.headings
-        names = {cells.squash(name): name for name in schema.names}
-        positions: dict[str, int] = {}
-        problems = []
-        for position, heading in enumerate(headings):
-            name = names.get(cells.squash(heading))
-            if name in positions:
-                problems.append(Problem(file, "appears twice", line, heading))
-            elif name:
-                positions[name] = position
-        absent = [name for name in schema.names if name not in positions]
-        for heading in headings:
-            if heading and cells.squash(heading) not in names:
-                # Ignoring a misspelt optional column would change the result without a word.
-                if meant := near_match(heading, absent, cutoff=0.75):
-                    absent.remove(meant)
-                    cause = f"unknown column (did you mean {meant}?)"
-                    problems.append(Problem(file, cause, line, heading))
-                else:
-                    self.warn(file, f"the column '{heading}' is not used.")
-        problems += [
-            Problem(file, "this column is required", line, column.name)
-            for column in schema.columns
-            if column.expected and column.name in absent
-        ]
-        if problems:
-            raise InputError(problems)
-        for line, row in sheet.titles:
-            if sum(map(bool, row)) > 1:
-                self.warn(file, f"row {line} is above the headings and is not used.")
-        return positions
+    def _whole_rows(self, file: str, sheet: Sheet, needed: int) -> list[Row]:
+        """The rows that fit the headings, each as long as they are. The rest are problems."""
+        width = len(sheet.headings[1])
+        unnamed = [at for at, heading in enumerate(sheet.headings[1]) if not heading]
+        rows = []
+        for entry in sheet.rows:
+            line, row = entry
+            if len(row) == width and not unnamed:
+                rows.append(entry)
+            elif any(row[width:]) or any(row[at] for at in unnamed if at < len(row)):
+                self.problems.append(Problem(file, "has a value under no heading", line))
+            elif len(row) < needed:
+                self.problems.append(Problem(file, "has too few cells", line))
+            else:
+                rows.append((line, row + [""] * (width - len(row))))
+        if rows and cells.squash(next(filter(None, rows[-1][1]), "")) in _TOTALS:
+            self.problems.append(Problem(file, "is a row of totals; take it out", rows.pop()[0]))
+        return rows
 
     def _column(
-        self, file: str, column: Column, lines: list[int], texts: list[str], mark: cells.Mark
+        self, file: str, column: Column, lines: pd.Index, texts: list[str], mark: cells.Mark
     ) -> pd.Series:
         values, causes = {}, {}
         for text in set(texts):
@@ -210,8 +216,15 @@ class Reader:
         return parsed.astype(int) if whole else parsed
 
 
+def _first_problems(problems: list[Problem]) -> list[Problem]:
+    rest = len(problems) - limits.MOST_PROBLEMS
+    more = [Problem(problems[0].file, f"has {rest:,} more problems")] if rest > 0 else []
+    return problems[: limits.MOST_PROBLEMS] + more
+
+
 def _in_key_order(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     order = [*schema.key, *(["start"] if schema.dated else [])]
+    order = [name for name in order if (rows[name].to_numpy() != rows[name].to_numpy()[:1]).any()]
     return sort_by_name(rows, *order) if order else rows
 
 
