@@ -1,0 +1,197 @@
+"""Who holds which resource's capacity in each month, and what may still be offered."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+from arr_core.errors import InputError, Problem
+from arr_core.icap.inputs import TINY_MW, Inputs, Row
+from arr_core.icap.settings import Auction
+
+# `market` is the outermost area of the phase or spot auction that the row took part in. What one
+# leaves unsold has another row in the next.
+SALES = (
+    "month auction phase:i market offer seller resource area resale:b offered_mw:f barred_mw:f "
+    "barred_by offer_price:f price_cap:f awarded_mw:f clearing_price:f paid_price:f"
+)
+GATE, EXTERNAL_LIMIT, DERATING = "mitigation gate", "external limit", "derating"
+
+
+@dataclass(frozen=True)
+class Block:
+    """The part of an offer that comes from one resource. `barred_mw` of it may not be sold."""
+
+    offer: str
+    seller: str
+    resource: str
+    area: str
+    resale: bool
+    mw: float
+    price: float
+    price_cap: float
+    barred_mw: float = 0.0
+    barred_by: str = ""
+
+    @property
+    def open_mw(self) -> float:
+        return max(self.mw - self.barred_mw, 0.0)
+
+    def limited(self, open_mw: float, reason: str) -> "Block":
+        if open_mw >= self.open_mw - TINY_MW:
+            return self
+        return replace(self, barred_mw=self.mw - open_mw, barred_by=reason)
+
+    def sale(self, awarded_mw: float, price: float, capped: bool) -> Row:
+        """Its row of the `sales` table, without the auction's own columns."""
+        return vars(self) | {
+            "offered_mw": self.mw,
+            "offer_price": self.price,
+            "price_cap": self.price_cap if self.price_cap < float("inf") else float("nan"),
+            "awarded_mw": awarded_mw,
+            "clearing_price": price,
+            "paid_price": min(price, self.price_cap) if capped else price,
+        }
+
+
+def is_resale(inputs: Inputs, offer: Any) -> bool:
+    return not offer.resource or offer.seller not in ("", inputs.units[offer.resource].supplier)
+
+
+def sold_twice(resource: str, month: str, mw: float, left_mw: float) -> str:
+    return (
+        f"'{resource}' would be sold twice: this is {mw:,.2f} MW, but other contracts, awards and "
+        f"offers leave {max(left_mw, 0):,.2f} MW of its UCAP in {month} (5.13.1)"
+    )
+
+
+def cheapest_first(offers: Sequence[tuple[float, float]], wanted_mw: float) -> list[float]:
+    """The MW taken from each (price, MW). Equal prices share pro rata."""
+    taken = [0.0] * len(offers)
+    order = sorted(range(len(offers)), key=lambda i: offers[i][0])
+    for _, group in groupby(order, key=lambda i: offers[i][0]):
+        tied = list(group)
+        level_mw = sum(offers[i][1] for i in tied)
+        if level_mw > 0 and wanted_mw > TINY_MW:
+            for i in tied:
+                taken[i] = offers[i][1] * min(wanted_mw / level_mw, 1.0)
+        wanted_mw -= level_mw
+    return taken
+
+
+def gated(inputs: Inputs, blocks: Iterable[Block]) -> list[Block]:
+    """5.13.2, 5.13.3, 5.14.1(a): mitigated In-City capacity is barred, whoever now sells it."""
+    return [
+        block.limited(0.0, GATE)
+        if block.area in inputs.in_city and inputs.units[block.resource].mitigated
+        else block
+        for block in blocks
+    ]
+
+
+class Book:
+    """Positions after the bilaterals and the given auction results, by month.
+
+    Capacity is held resource by resource, so a price cap follows it through any resale (5.11.4).
+    """
+
+    def __init__(self, inputs: Inputs, certifications: pd.DataFrame, *auctions: Any) -> None:
+        self.inputs, months = inputs, inputs.period.months
+        self.held: dict[str, dict[str, dict[str, float]]] = {
+            month: defaultdict(lambda: defaultdict(float)) for month in months
+        }
+        # What each resource's supplier has sold, and the part that nobody certified.
+        self.sold: dict[str, dict[str, float]] = {month: defaultdict(float) for month in months}
+        self.uncertified: dict[str, dict[str, float]] = {m: defaultdict(float) for m in months}
+        for row in certifications.itertuples():
+            self.sold[row.month][row.resource] += row.mw
+            lots = (
+                self.held[row.month][row.holder] if row.certified else self.uncertified[row.month]
+            )
+            lots[row.resource] += row.mw
+        for result in auctions:
+            self.record(result.sales.to_dict("records"), result.deliveries.to_dict("records"))
+
+    def record(self, sales: Iterable[Row], deliveries: Iterable[Row] = ()) -> None:
+        for row in sales:
+            if row["resale"]:
+                self.held[row["month"]][row["seller"]][row["resource"]] -= row["awarded_mw"]
+            else:
+                self.sold[row["month"]][row["resource"]] += row["awarded_mw"]
+        for row in deliveries:
+            self.held[row["month"]][row["buyer"]][row["resource"]] += row["mw"]
+
+    def committed_mw(self, month: str, resource: str) -> float:
+        """What the ISO counts on the resource for."""
+        return self.sold[month][resource] - self.uncertified[month][resource]
+
+    def held_mw(self, month: str, holder: str, areas: Sequence[str]) -> float:
+        lots = self.held[month][holder].items()
+        return sum(mw for resource, mw in lots if self.inputs.units[resource].area in areas)
+
+    def blocks(self, auction: Auction, months: Sequence[str]) -> list[Block]:
+        """5.13.1: the auction's offers for these months, resource by resource.
+
+        Firm offers take their capacity first, those that name a resource before those that do not.
+        """
+        table, units = self.inputs.offers[auction.name], self.inputs.units
+        rows = table.rows[table.rows["month"] == months[0]].itertuples()
+        used: dict[tuple[str, str, bool], float] = defaultdict(float)
+        blocks, problems = [], []
+        for row in sorted(rows, key=lambda row: (row.if_unsold, not row.resource, row.price)):
+            resale = is_resale(self.inputs, row)
+            seller = row.seller or units[row.resource].supplier
+            lots = [name for name in self.held[months[0]][seller] if units[name].area == row.area]
+            free = {
+                name: max(
+                    self._free_mw(months, seller, name, resale) - used[seller, name, resale], 0
+                )
+                for name in ([row.resource] if row.resource else sorted(lots))
+            }
+            free_mw = sum(free.values())
+            if row.mw > free_mw + 10 * TINY_MW and not row.if_unsold:
+                cause = sold_twice(row.resource, months[0], row.mw, free_mw)
+                if resale:
+                    cause = (
+                        f"capacity would be sold twice: '{seller}' has only {free_mw:,.2f} MW of "
+                        f"'{row.resource or row.area}' left in {months[0]} (5.13.1)"
+                    )
+                problems.append(
+                    Problem(table.file, f"in '{auction.name}', {cause}", row.Index, "mw")
+                )
+            for name, lot_mw in free.items():
+                mw = min(row.mw, free_mw) * (lot_mw / free_mw) if free_mw else 0.0
+                if row.resource or mw > TINY_MW:
+                    used[seller, name, resale] += mw
+                    area, cap = units[name].area, units[name].price_cap
+                    blocks.append(Block(row.offer, seller, name, area, resale, mw, row.price, cap))
+        if problems:
+            raise InputError(sorted(problems, key=lambda problem: problem.row or 0))
+        return blocks
+
+    def _free_mw(self, months: Sequence[str], seller: str, resource: str, resale: bool) -> float:
+        unit = self.inputs.units[resource]
+        if resale:
+            return min(self.held[month][seller].get(resource, 0.0) for month in months)
+        ucap_mw = unit.ucap_mw if unit.qualified_for(months[0]) else 0.0
+        return ucap_mw - max(self.sold[month][resource] for month in months)
+
+    def within_external_limits(self, blocks: list[Block], months: Sequence[str]) -> list[Block]:
+        """5.10: the cheapest external offers take the room that earlier sales have left."""
+        units = self.inputs.units
+        for sources, limit_mw in self.inputs.external_limits:
+            names = {name for name, unit in units.items() if unit.source in sources}
+            used_mw = max(sum(self.sold[month][name] for name in sorted(names)) for month in months)
+            blocks = limit(blocks, names, limit_mw - used_mw, EXTERNAL_LIMIT)
+        return blocks
+
+
+def limit(blocks: list[Block], resources: set[str], most_mw: float, reason: str) -> list[Block]:
+    """Bar the dearest first-hand offers of these resources beyond `most_mw`."""
+    under = [i for i, b in enumerate(blocks) if b.resource in resources and not b.resale]
+    kept = cheapest_first([(blocks[i].price, blocks[i].open_mw) for i in under], most_mw)
+    room = dict(zip(under, kept, strict=True))
+    return [b.limited(room[i], reason) if i in room else b for i, b in enumerate(blocks)]

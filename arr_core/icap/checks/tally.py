@@ -1,0 +1,50 @@
+"""Sums by key, and their comparison."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from arr_core.verify.check import Finding
+
+MW = 1e-4
+# A price is rounded to the cent.
+HALF_CENT = 0.005 + 1e-7
+
+Tally = dict[Any, float]
+
+
+def tally(table: pd.DataFrame, keys: str, values: Any) -> Tally:
+    """`values`, or the column of that name, summed by the columns in `keys`. Absent keys are 0."""
+    sums: Tally = defaultdict(float)
+    names, amounts = keys.split(), table[values] if isinstance(values, str) else values
+    for *key, amount in zip(*(table[name] for name in names), amounts, strict=True):
+        sums[tuple(key) if len(names) > 1 else key[0]] += amount
+    return sums
+
+
+def grouped(table: pd.DataFrame, keys: str) -> dict[Any, list[Any]]:
+    groups: dict[Any, list[Any]] = defaultdict(list)
+    for row in table.itertuples():
+        groups[tuple(getattr(row, name) for name in keys.split())].append(row)
+    return groups
+
+
+def label(*parts: object) -> str:
+    flat = [p for part in parts for p in (part if isinstance(part, tuple) else (part,))]
+    return " / ".join(str(part) for part in flat if part != "")
+
+
+def agree(
+    finding: Finding, found: Mapping, expected: Mapping, fault: str, tolerance: float = MW
+) -> None:
+    keys = list(dict.fromkeys([*expected, *found]))
+    values = ([side.get(key, 0.0) for key in keys] for side in (found, expected))
+    finding.equal(next(values), next(values), tolerance, map(label, keys), fault)
+
+
+def none(finding: Finding, wrong: Iterable[object], fault: str) -> None:
+    """Fails for each of the things listed."""
+    names = [label(key) for key in wrong]
+    finding.require([False] * len(names), names, fault)

@@ -1,0 +1,164 @@
+"""From a holder's dollars back to its requirement, its awards and their prices."""
+
+from typing import Any
+
+import pandas as pd
+
+from arr_core.arrays import name_order, some
+from arr_core.icap.exhibits.bills import describe
+from arr_core.icap.exhibits.common import PRICES, this_month, titled
+from arr_core.icap.inputs import Inputs, frame
+from arr_core.money import round_usd
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.formats import mw, usd
+from arr_core.run.results import Run
+
+_UNITS = {
+    "external_charge": "hours",
+    "post_spot_sale": "days",
+    "excess_rebate": "MW of load",
+    "deficiency_rebate": "MW of load",
+    "load_gain_rebate": "dollars claimed",
+    "interest": "dollars paid out",
+}
+
+
+def holders(run: Run) -> list[str]:
+    parties = {
+        "ledger": "holder",
+        "lse_requirements": "lse",
+        "sales": "seller",
+        "purchases": "buyer",
+    }
+    names = {name for table, column in parties.items() for name in run.table(table)[column]}
+    return sorted(names, key=name_order)
+
+
+def explain(run: Run, holder: str) -> list[Exhibit]:
+    lines = this_month(run, "ledger")
+    lines = lines[lines["holder"] == holder]
+    kinds = set(lines["kind"])
+    behind = [
+        run.exhibit("lse_requirements", holder=holder),
+        run.exhibit("positions", holder=holder),
+        _prices(run, holder, lines),
+    ]
+    if kinds & {
+        "excess_rebate",
+        "deficiency_rebate",
+        "load_gain_rebate",
+        "schedule_1",
+        "interest_earned",
+        "undistributed",
+    }:
+        behind.append(run.exhibit("pools"))
+    if "load_gain_rebate" in kinds:
+        behind += [run.exhibit("rebate_benchmark"), run.exhibit("load_gain_claims")]
+    return [_steps(run, holder, lines), *(exhibit for exhibit in behind if len(exhibit.table))]
+
+
+def _number(value: float) -> str:
+    return f"{abs(value):,.6f}".rstrip("0").rstrip(".")
+
+
+def _arithmetic(line: pd.Series) -> str:
+    if pd.isna(line["mw"]):
+        text = usd(abs(line["base_usd"]))
+    else:
+        text = f"{_number(line['mw'])} MW × 1,000 × ${_number(line['price'])}"
+    if line["part"] != line["whole"]:
+        unit = _UNITS.get(line["kind"], "days")
+        text += f" × {_number(line['part'])} ÷ {_number(line['whole'])} {unit}"
+    return text + f", {usd(line['rounding_usd'])} for rounding" * bool(line["rounding_usd"])
+
+
+def _steps(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
+    rows = [row for _, row in lines.iterrows()]
+    return Exhibit(
+        title=titled(run, f"{holder}: each step to its amount"),
+        section="as listed",
+        units="$, positive when paid to the holder; prices in $/kW-month",
+        source="ledger",
+        table=lines.assign(
+            step=list(map(describe, rows)),
+            arithmetic=list(map(_arithmetic, rows)),
+            running_usd=round_usd(lines["amount_usd"].cumsum()),
+        ),
+        columns={
+            "step": "Step",
+            "section": "Section",
+            "arithmetic": "Arithmetic",
+            "amount_usd": "Change",
+            "running_usd": "So far",
+        },
+        totals=("amount_usd",),
+        top=None,
+        holder=holder,
+        empty="Nothing is due for the month.",
+    )
+
+
+def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
+    """What set each price in the holder's lines."""
+    inputs: Inputs = run.inputs
+    sales, bids = this_month(run, "sales"), this_month(run, "purchases")
+    rows = []
+    own = pd.concat([sales[sales["seller"] == holder], bids[bids["buyer"] == holder]])
+    traded = set(own[own["awarded_mw"] > 0].set_index(["auction", "phase", "area"]).index)
+    for row in this_month(run, "forward_prices").itertuples():
+        if (row.auction, row.phase, row.area) in traded:
+            why = _marginal(row, sales, bids)
+            auction = f"{row.auction}, phase {row.phase}"
+            rows.append(row._asdict() | {"auction": auction, "section": "5.13", "why": why})
+    spot = run.table("spot_prices").set_index("area")
+    at_spot = lines["kind"].str.contains("^spot|surplus|supplier_spot|load_shift")
+    for area in (name for name in spot.index if name in set(lines["area"][at_spot])):
+        row = spot.loc[area]
+        setter = next(a for a in inputs.tree.around[area] if spot.at[a, "own_price"] == row.price)
+        why = (
+            f"The Demand Curve of {setter} at {mw(spot.at[setter, 'own_mw'])}, against a "
+            f"requirement of {mw(spot.at[setter, 'requirement_mw'])}"
+        )
+        rows.append({**row, "area": area, "section": "5.14.1(a)", "why": why})
+    capped = sales[(sales["seller"] == holder) & (sales["awarded_mw"] > 0)]
+    for row in capped[capped["paid_price"] < capped["clearing_price"]].itertuples():
+        why = f"The cap on {row.resource}, below the clearing price of {usd(row.clearing_price)}"
+        rows.append(row._asdict() | {"price": row.paid_price, "section": "5.11.4", "why": why})
+    for row in run.table("area_requirements").itertuples():
+        if (lines["kind"].str.endswith("charge") & (lines["area"] == row.area)).any():
+            why = (
+                f"{usd(row.icap_charge)} per kW of ICAP ÷ (1 − {row.derating:g}) ÷ "
+                f"{inputs.settings.monthly_charge_divisor}; an external supplier's is ÷ "
+                f"{inputs.settings.external_charge_divisor}"
+            )
+            charge = {"auction": "Deficiency charge", "price": row.deficiency_price}
+            rows.append(charge | {"area": row.area, "section": "5.14.1(b)", "why": why})
+    return Exhibit(
+        title=f"{holder}: what set each price",
+        section="as listed",
+        units=PRICES,
+        source="forward_prices, spot_prices, sales, purchases",
+        table=frame(rows, "auction area price:f section why").drop_duplicates(),
+        columns={
+            "auction": "Auction",
+            "area": "Area",
+            "price": "Price",
+            "section": "Section",
+            "why": "Set by",
+        },
+        top=None,
+        private=True,
+    )
+
+
+def _marginal(price: Any, sales: pd.DataFrame, bids: pd.DataFrame) -> str:
+    """The orders of the phase that are priced at the clearing price."""
+    names = []
+    for table, kind in ((sales, "offer"), (bids, "bid")):
+        rows = table[(table["auction"] == price.auction) & (table["phase"] == price.phase)]
+        at_price = (round_usd(rows[f"{kind}_price"]) == price.price) & (
+            rows["clearing_price"] == price.price
+        )
+        names += [f"{kind} {name}" for name in rows[kind][at_price].unique()]
+    rule = "" if price.unique else ", under the price rule"
+    return f"The price of {some(names, 3)}{rule}" if names else "No order holds the price above 0"

@@ -1,0 +1,186 @@
+"""Sections 5.13.2 and 5.13.3: the Capability Period Auction and the Monthly Auctions."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from arr_core.icap.areas import Tree
+from arr_core.icap.book import SALES, Block, Book, gated
+from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame
+from arr_core.icap.requirements import Requirements
+from arr_core.icap.settings import Auction
+from arr_core.icap.two_sided import Order, clear
+
+# An LSE this close to its requirement has satisfied it.
+SATISFIED_MW = 1e-3
+
+
+@dataclass(frozen=True)
+class Forward:
+    """Every table has a row for each month sold, a Capability Period Auction's too."""
+
+    phases: pd.DataFrame
+    forward_prices: pd.DataFrame
+    sales: pd.DataFrame
+    purchases: pd.DataFrame
+    deliveries: pd.DataFrame
+
+
+_COLUMNS = {
+    "phases": "month auction phased:b short_before_mw:f short_after_mw:f gate_open:b",
+    "forward_prices": "month auction phase:i area sold_mw:f bought_mw:f price:f unique:b",
+    "sales": SALES,
+    "purchases": "month auction phase:i bid buyer area bid_mw:f bid_price:f awarded_mw:f "
+    "mitigated_mw:f clearing_price:f",
+    "deliveries": "month auction phase:i bid buyer resource mw:f price:f",
+}
+
+
+def capability_period_auction(inputs: Inputs, requirements: Requirements) -> Forward:
+    """5.13.2: the same MW, at the same price, for every month of the period."""
+    floor = _Floor(inputs, requirements, Book(inputs, requirements.certifications))
+    for auction in inputs.of_type("capability_period"):
+        floor.hold(auction, inputs.period.months)
+    return floor.result()
+
+
+def monthly_auctions(inputs: Inputs, requirements: Requirements, earlier: Forward) -> Forward:
+    """5.13.3: each month that an auction has bids or offers for clears on its own."""
+    floor = _Floor(inputs, requirements, Book(inputs, requirements.certifications, earlier))
+    for auction in inputs.of_type("monthly"):
+        orders = (inputs.offers[auction.name].rows, inputs.bids[auction.name].rows)
+        for month in sorted({auction.month, *orders[0]["month"], *orders[1]["month"]}):
+            floor.hold(auction, [month])
+    return floor.result()
+
+
+@dataclass
+class _Floor:
+    """Holds auctions one after another on the same book."""
+
+    inputs: Inputs
+    requirements: Requirements
+    book: Book
+    rows: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
+
+    def result(self) -> Forward:
+        return Forward(**{name: frame(self.rows[name], kept) for name, kept in _COLUMNS.items()})
+
+    def hold(self, auction: Auction, months: Sequence[str]) -> None:
+        """The In-City phase, then the second phase for all that is left.
+
+        An auction held during the period skips the first once the City's LSEs are satisfied.
+        """
+        inputs, table = self.inputs, self.inputs.bids[auction.name].rows
+        blocks = self.book.within_external_limits(self.book.blocks(auction, months), months)
+        bids = table[table["month"] == months[0]].to_dict("records")
+        before_mw = self.city_shortfall_mw(auction, months)
+        phased = bool(inputs.in_city) and (auction.month == inputs.period.start or before_mw > 0)
+        if phased:
+            blocks, bids = self.phase(auction, months, 1, blocks, bids)
+        after_mw = self.city_shortfall_mw(auction, months)
+        self.phase(auction, months, 2, gated(inputs, blocks) if after_mw else blocks, bids)
+        gate = {"short_before_mw": before_mw, "short_after_mw": after_mw, "gate_open": not after_mw}
+        self.rows["phases"] += [
+            {"month": month, "auction": auction.name, "phased": phased, **gate} for month in months
+        ]
+
+    def city_shortfall_mw(self, auction: Auction, months: Sequence[str]) -> float:
+        """What the City's LSEs lack of their In-City requirements as known when the auction is
+        held, in the worst of these months. One LSE's surplus does not cover another."""
+        rows = self.requirements.lse_requirements
+        rows = rows[(rows["month"] == auction.month) & (rows["area"] == self.inputs.city)]
+        totals = []
+        for month in months:
+            gaps = (
+                requirement_mw - self.book.held_mw(month, lse, self.inputs.in_city)
+                for lse, requirement_mw in zip(rows["lse"], rows["requirement_mw"], strict=True)
+            )
+            totals.append(sum(gap for gap in gaps if gap > SATISFIED_MW))
+        return max(totals)
+
+    def phase(
+        self,
+        auction: Auction,
+        months: Sequence[str],
+        number: int,
+        blocks: list[Block],
+        bids: list[Row],
+    ) -> tuple[list[Block], list[Row]]:
+        """Clear and record one phase. Returns the offers and bids that remain."""
+        inputs = self.inputs
+        tree = inputs.tree.below(inputs.city) if number == 1 else inputs.tree
+        selling = [block for block in blocks if block.area in tree.parent]
+        buying = [bid for bid in bids if bid["area"] in tree.parent]
+        cleared = clear(
+            tree,
+            [Order(block.area, block.price, block.open_mw) for block in selling],
+            [Order(bid["area"], bid["price"], bid["mw"]) for bid in buying],
+            auction.price_rule,
+        )
+        sold = list(zip(selling, cleared.sold_mw, strict=True))
+        bought = list(zip(buying, cleared.bought_mw, strict=True))
+        rows: dict[str, list[Row]] = {"deliveries": []}
+        # In the second phase a mitigated generator gets the full price, but a reseller does not.
+        rows["sales"] = [
+            block.sale(mw, cleared.prices[block.area], capped=number == 1 or block.resale)
+            for block, mw in sold
+        ]
+        mitigated: dict[str, float] = defaultdict(float)
+        for bid, resource, mw in _deliver(tree, sold, bought):
+            unit, price = inputs.units[resource], cleared.prices[bid["area"]]
+            price = price if number == 1 else min(price, unit.price_cap)
+            mitigated[bid["bid"]] += mw * unit.mitigated
+            rows["deliveries"].append(
+                bid | {"buyer": bid["bidder"], "resource": resource, "mw": mw, "price": price}
+            )
+        rows["purchases"] = [
+            bid
+            | {"buyer": bid["bidder"], "bid_mw": bid["mw"], "bid_price": bid["price"]}
+            | {"awarded_mw": mw, "mitigated_mw": mitigated[bid["bid"]]}
+            | {"clearing_price": cleared.prices[bid["area"]]}
+            for bid, mw in bought
+        ]
+        rows["forward_prices"] = [
+            {
+                "area": area,
+                "sold_mw": sum(mw for block, mw in sold if block.area == area),
+                "bought_mw": sum(mw for bid, mw in bought if bid["area"] == area),
+                "price": price,
+                "unique": cleared.unique[area],
+            }
+            for area, price in cleared.prices.items()
+        ]
+        for month in months:
+            stamp = {"month": month, "auction": auction.name, "phase": number, "market": tree.state}
+            stamped = {name: [row | stamp for row in listed] for name, listed in rows.items()}
+            self.book.record(stamped["sales"], stamped["deliveries"])
+            for name, listed in stamped.items():
+                self.rows[name] += listed
+        return (
+            [block for block in blocks if block.area not in tree.parent]
+            + [replace(block, mw=block.mw - mw) for block, mw in sold if block.mw - mw > TINY_MW],
+            [bid for bid in bids if bid["area"] not in tree.parent]
+            + [bid | {"mw": bid["mw"] - mw} for bid, mw in bought if bid["mw"] - mw > TINY_MW],
+        )
+
+
+def _deliver(
+    tree: Tree, sold: list[tuple[Block, float]], bought: list[tuple[Row, float]]
+) -> Iterator[tuple[Row, str, float]]:
+    """5.11.4: whose capacity each bid bought. An area's bids take a slice of everything sold in
+    it, and what they leave passes to the area around."""
+    pools: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for block, mw in sold:
+        if mw:
+            pools[block.area][block.resource] += mw
+    for area in tree.inside_out:
+        pool, winners = pools[area], [(b, mw) for b, mw in bought if b["area"] == area and mw]
+        pool_mw = sum(pool.values())
+        for bid, mw in winners:
+            yield from ((bid, name, pool[name] * mw / pool_mw) for name in sorted(pool))
+        if (left_mw := pool_mw - sum(mw for _, mw in winners)) > 10 * TINY_MW:
+            for name, mw in pool.items():
+                pools[tree.parent[area]][name] += mw * left_mw / pool_mw

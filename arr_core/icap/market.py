@@ -1,0 +1,83 @@
+"""The NYISO ICAP steps and notebooks, in order."""
+
+from arr_core.icap import schemas
+from arr_core.icap.checks import checks
+from arr_core.icap.deficiencies import assess_deficiencies
+from arr_core.icap.exhibits import EXHIBITS
+from arr_core.icap.explain import explain, holders
+from arr_core.icap.forward import capability_period_auction, monthly_auctions
+from arr_core.icap.reading import read_inputs
+from arr_core.icap.readings import readings
+from arr_core.icap.report import report
+from arr_core.icap.requirements import set_requirements
+from arr_core.icap.settings import IcapSettings
+from arr_core.icap.settlement import settle
+from arr_core.icap.spot import spot_auctions
+from arr_core.run.market import Market, Step
+
+_FORWARD = ("phases", "forward_prices", "sales", "purchases", "deliveries")
+_ORDER = ("requirements", "capability_period", "monthly", "spot", "deficiencies")
+
+MARKET = Market(
+    settings=IcapSettings,
+    schemas=(*schemas.TABLES, schemas.OFFERS, schemas.BIDS),
+    read=read_inputs,
+    steps=(
+        Step(
+            "requirements",
+            set_requirements,
+            (),
+            (
+                "area_requirements",
+                "lse_forecasts",
+                "lse_requirements",
+                "shifted_loads",
+                "certifications",
+                "warnings",
+            ),
+        ),
+        Step("capability_period", capability_period_auction, _ORDER[:1], _FORWARD),
+        Step("monthly", monthly_auctions, _ORDER[:2], _FORWARD),
+        Step(
+            "spot",
+            spot_auctions,
+            _ORDER[:3],
+            (
+                "spot_prices",
+                "awards",
+                "period_spot_prices",
+                "sales",
+                "holdings",
+                "positions",
+                "must_offer",
+                "price_sensitivity",
+                "warnings",
+            ),
+        ),
+        Step(
+            "deficiencies",
+            assess_deficiencies,
+            _ORDER[:4],
+            ("supplier_deficiencies", "charges", "post_spot_purchases", "warnings"),
+        ),
+        Step(
+            "settlement",
+            settle,
+            _ORDER,
+            ("settlement", "ledger", "pools", "rebate_benchmarks", "load_gain_claims", "warnings"),
+        ),
+    ),
+    notebooks=(
+        "icap/01_requirements.ipynb",
+        "icap/02_capability_period_auction.ipynb",
+        "icap/03_monthly_auction.ipynb",
+        "icap/04_spot_market_auction.ipynb",
+        "icap/05_settlement.ipynb",
+    ),
+    exhibits=EXHIBITS,
+    report=report,
+    readings=readings,
+    checks=checks,
+    holders=holders,
+    explain=explain,
+)

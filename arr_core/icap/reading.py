@@ -1,0 +1,203 @@
+"""Reads a NYISO ICAP study's tables and checks their names and structure."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from arr_core.arrays import some
+from arr_core.errors import Problem, did_you_mean
+from arr_core.icap import schemas
+from arr_core.icap.calendars import capability_period
+from arr_core.icap.consistency import check_quantities
+from arr_core.icap.inputs import Inputs, period_auctions
+from arr_core.icap.settings import IcapSettings
+from arr_core.periods import Term, add_months, covering, first_day, overlapping
+from arr_core.study.schema import Schema
+from arr_core.study.tables import Reader, Table
+
+
+def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
+    if not "1900" < settings.month < "9000":
+        reader.refuse(("month",), "must lie between the years 1900 and 9000")
+        reader.stop_on_problems()
+    tables = {s.name: reader.table(getattr(settings.tables, s.name), s) for s in schemas.TABLES}
+    listed = {name: set(tables[name].rows[name[:-1]]) for name in ("areas", "resources")}
+    period = capability_period(settings.month, settings.calendar)
+    for name in listed:
+        tables[name] = _of_period(tables[name], period)
+    _check_auctions(reader, settings, period)
+    offers = _by_auction(reader, settings, schemas.OFFERS, period)
+    bids = _by_auction(reader, settings, schemas.BIDS, period)
+    if tables["areas"].readable:
+        _check_areas(reader, settings, tables["areas"], period)
+        _check_places(tables, [*offers.values(), *bids.values()])
+    _check_resources(tables, list(offers.values()), period, listed["resources"])
+    _check_parties(tables, list(offers.values()), list(bids.values()))
+    inputs = Inputs(settings, offers, bids, **{name: table.rows for name, table in tables.items()})
+    if not reader.problems:
+        check_quantities(reader, inputs, tables)
+    return inputs
+
+
+def _of_period(table: Table, period: Term) -> Table:
+    rows = covering(table.rows, period)
+    partly = overlapping(table.rows, period).index.difference(rows.index)
+    cause = f"the row covers only part of the Capability Period, {period}"
+    table.refuse(table.rows.index.isin(partly), "start", cause)
+    return replace(table, rows=overlapping(table.rows, period))
+
+
+def _check_auctions(reader: Reader, settings: IcapSettings, period: Term) -> None:
+    names, slots, elsewhere = set(), set(), []
+    for position, auction in enumerate(settings.auctions):
+        month, spot = auction.month or settings.month, auction.type == "spot"
+        if month not in period:
+            elsewhere.append(auction.name)
+        elif auction.type == "capability_period":
+            month = period.start
+        slot, begins = (auction.type, month), first_day(month)
+        faults = (
+            ("name", auction.name in names, f"duplicate auction '{auction.name}'"),
+            ("month", spot and slot in slots, f"{month} already has a spot auction"),
+            ("bids", spot and auction.bids, "the Demand Curves bid in a spot auction (5.14.1(a))"),
+            ("held", auction.held and auction.held >= begins, f"must be before {month} (5.13)"),
+            (
+                "collected",
+                auction.collected and str(auction.collected) > f"{add_months(month, 1)}-01",
+                f"must not be after the rebates for {month} are paid, when that month ends",
+            ),
+        )
+        for key, wrong, cause in faults:
+            if wrong:
+                reader.refuse(("auctions", position, key), cause)
+        names.add(auction.name)
+        slots.add(slot)
+    if elsewhere:
+        reader.warnings.append(
+            f"These auctions are not in the Capability Period {period}, and are not cleared: "
+            f"{some(elsewhere)}."
+        )
+
+
+def _by_auction(
+    reader: Reader, settings: IcapSettings, schema: Schema, period: Term
+) -> dict[str, Table]:
+    """Each auction's own rows of offers or bids."""
+    files = {a.name: getattr(a, schema.name) for a in settings.auctions}
+    for file in filter(None, dict.fromkeys(files.values())):
+        users = [name for name in files if files[name] == file]
+        reader.table(file, schema).known("auction", users, "auction for this file")
+    tables, key = {}, schema.key[0]
+    for auction in period_auctions(settings):
+        table = reader.table(files.get(auction.name), schema)
+        rows = table.rows[table.rows["auction"].isin([auction.name, ""])]
+        month = rows["month"].where(rows["month"] != "", auction.month)
+        own = tables[auction.name] = replace(table, rows=rows.assign(month=month))
+        first = str(auction.month)
+        term = Term(first, period.end if auction.type == "monthly" else first)
+        cause = f"'{auction.name}' trades {term}"
+        if auction.type == "capability_period":
+            cause = f"'{auction.name}' trades the whole period; leave the month empty (5.13.2)"
+        own.refuse(~month.isin(term.months), "month", cause)
+        twice = own.rows.duplicated([key, "month"]) & ~rows.duplicated(list(schema.key))
+        own.refuse(twice, key, f"'{auction.name}' has another {key} of this name for the month")
+    return tables
+
+
+def _check_areas(reader: Reader, settings: IcapSettings, table: Table, period: Term) -> None:
+    rows = table.rows
+    if rows.empty:
+        reader.problems.append(Problem(table.file, f"has no area for {period}"))
+        return
+    parent = dict(zip(rows["area"], rows["parent"], strict=True))
+    table.known("parent", parent, "area")
+    loops = {}
+    for area in parent:
+        path = [area]
+        while path[-1] in parent and path[-1] not in path[:-1]:
+            path.append(parent[path[-1]])
+        if len(path) > 1 and path[-1] == area:
+            loops[area] = " is in ".join(path)
+    table.refuse(
+        rows["area"].isin(loops), "parent", lambda row: f"the areas form a loop: {loops[row.area]}"
+    )
+    top = rows["parent"] == ""
+    cause = f"only the whole state has no parent, but these have none: {some(rows['area'][top])}"
+    table.refuse(top & (top.sum() > 1), "parent", cause)
+    table.refuse(
+        rows["zero_crossing"] <= 1,
+        "zero_crossing",
+        lambda row: (
+            f"{row.zero_crossing:g} must be above 1: the Demand Curve reaches zero beyond the "
+            "requirement (2.38a1)"
+        ),
+    )
+    table.refuse(rows["derating"] >= 1, "derating", "must be a fraction below 1, such as 0.05")
+    table.refuse(
+        rows["max_price"] < rows["reference_price"], "max_price", "is below the reference price"
+    )
+    from_margin = top & (settings.installed_reserve_margin is not None)
+    refused = [problem.row for problem in table.problems if problem.column == "requirement_ratio"]
+    missing = rows["requirement_ratio"].isna() & ~from_margin & ~rows.index.isin(refused)
+    table.refuse(missing, "requirement_ratio", "a value is required")
+    for key in ("new_york_city", "long_island"):
+        if (name := getattr(settings, key)) and name not in parent:
+            reader.refuse((key,), f"unknown area '{name}'{did_you_mean(name, parent)}")
+
+
+def _check_places(tables: dict[str, Table], orders: list[Table]) -> None:
+    areas, external = set(tables["areas"].rows["area"]), tables["external_areas"]
+    placed = ("lse_loads", "load_shifts", "udrs", "surplus_forecasts")
+    for table in (*(tables[name] for name in placed), *orders):
+        table.known("area", areas, "area")
+    external.refuse(external.rows["area"].isin(areas), "area", "is also an area of the state")
+    if external.readable:
+        tables["resources"].known("area", areas | set(external.rows["area"]), "area")
+    if tables["districts"].given:
+        tables["lse_loads"].known("district", set(tables["districts"].rows["district"]), "district")
+
+
+def _check_resources(
+    tables: dict[str, Table], offers: list[Table], period: Term, listed: set[str]
+) -> None:
+    resources = tables["resources"]
+    if tables["udrs"].readable:
+        resources.known("udr", set(tables["udrs"].rows["udr"]), "UDR")
+    for table in offers:
+        rows = table.rows
+        by_area = (rows["resource"] == "") & (rows["seller"] != "") & (rows["area"] != "")
+        cause = "give a resource or, for a resale, a seller and an area"
+        table.refuse((rows["resource"] == "") & ~by_area, "resource", cause)
+        table.refuse(
+            (rows["resource"] != "") & (rows["area"] != ""),
+            "area",
+            "must be empty, since the resource has its own",
+        )
+    if not resources.readable:
+        return
+    names = ("bilaterals", "deratings", "external_failures", "post_spot_offers")
+    for table in (*(tables[name] for name in names), *offers):
+        table.known("resource", listed, "resource")
+        rows = table.rows
+        if "month" in rows:
+            rows = rows[rows["month"].isin(period.months)]
+        else:
+            rows = overlapping(rows, period) if "start" in rows else rows[:0]
+        absent = rows["resource"].isin(listed - set(resources.rows["resource"]))
+        replace(table, rows=rows).refuse(absent, "resource", f"has no row for {period}")
+
+
+def _check_parties(tables: dict[str, Table], offers: list[Table], bids: list[Table]) -> None:
+    sources = [
+        (tables["lse_loads"], "lse"),
+        (tables["load_shifts"], "to_lse"),
+        (tables["resources"], "supplier"),
+        *((table, "bidder") for table in bids),
+    ]
+    if not all(table.readable for table, _ in sources):
+        return
+    parties = set(pd.concat([table.rows[column] for table, column in sources]))
+    if tables["lse_loads"].given:
+        tables["bilaterals"].known("lse", parties, "LSE, bidder or supplier")
+    for table in offers:
+        table.known("seller", parties | set(tables["bilaterals"].rows["lse"]), "seller")

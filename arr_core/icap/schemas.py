@@ -1,0 +1,295 @@
+"""The tables of a NYISO ICAP study. MW are Unforced Capacity (UCAP) unless they are load."""
+
+from arr_core.study.schema import END, NO_NUMBER, START, Column, Schema, mw
+
+
+def _text(name: str, about: str, optional: bool = False) -> Column:
+    return Column(name, "text", about, "") if optional else Column(name, "text", about)
+
+
+def _price(name: str, about: str, optional: bool = False) -> Column:
+    if optional:
+        return Column(name, "number", about, NO_NUMBER, minimum=0, maximum=1e6)
+    return Column(name, "number", about, minimum=0, maximum=1e6)
+
+
+_RESOURCE = _text("resource", "The resource")
+_AUCTION = _text("auction", "The auction, in a file that several share; empty for all", True)
+_DELIVERY = Column(
+    "month", "month", "In a Monthly Auction, the month traded; by default the next one", ""
+)
+
+AREAS = Schema(
+    "areas",
+    "The whole state and its Localities, as a tree. A row spans whole Capability Periods",
+    (
+        _text("area", "The area's name"),
+        Column("parent", "text", "The area around it; empty for the state", "", must_appear=True),
+        Column(
+            "peak_mw",
+            "number",
+            "Forecast peak load, inner areas included; empty for the sum of its LSEs' forecasts",
+            NO_NUMBER,
+            positive=True,
+        ),
+        Column(
+            "requirement_ratio",
+            "number",
+            "ICAP required ÷ peak: 1 + the Installed Reserve Margin for the state (5.10), the "
+            "locational percentage as a fraction for a Locality (5.11.4)",
+            NO_NUMBER,
+            maximum=5,
+            positive=True,
+            must_appear=True,
+        ),
+        Column("derating", "number", "The fraction by which UCAP is less than ICAP", minimum=0),
+        Column(
+            "reference_price",
+            "number",
+            "The Demand Curve's price at the requirement, $/kW-month of ICAP",
+            maximum=1e6,
+            positive=True,
+        ),
+        Column(
+            "max_price",
+            "number",
+            "The Demand Curve's highest price, $/kW-month of ICAP; empty for no limit",
+            NO_NUMBER,
+            positive=True,
+            must_appear=True,
+        ),
+        Column("zero_crossing", "number", "Where the curve reaches 0, ÷ the requirement; above 1"),
+        _price("deficiency_charge", "$/kW of ICAP, in place of the charge of 5.14.1(b)", True),
+        START,
+        END,
+    ),
+    ("area",),
+    dated=True,
+)
+DISTRICTS = Schema(
+    "districts",
+    "Transmission Districts, whose forecasts add up to the state's peak (5.10, 5.11.1)",
+    (
+        _text("district", "The Transmission District"),
+        mw("peak_mw", "Last year's Adjusted Actual Peak Load; its LSEs' loads add up to this"),
+        Column(
+            "growth_factor",
+            "number",
+            "Forecast ÷ last year's peak: 1.02 for growth of 2%",
+            1.0,
+            minimum=0.5,
+            maximum=2,
+        ),
+    ),
+    ("district",),
+)
+LSE_LOADS = Schema(
+    "lse_loads",
+    "Each LSE's customers, before any load shift (5.11.1)",
+    (
+        _text("lse", "The Load Serving Entity"),
+        _text("area", "The innermost area that the load is in"),
+        _text("district", "The Transmission District"),
+        mw("peak_mw", "Load at the district's peak, before growth"),
+    ),
+    ("lse", "area", "district"),
+)
+LOAD_SHIFTS = Schema(
+    "load_shifts",
+    "Customers who change LSE or leave their district (5.11.1, 5.11.3)",
+    (
+        _text("shift", "A name of its own"),
+        Column("date", "date", "The first day with the new LSE, or the day of departure"),
+        _text("area", "The innermost area that the load is in"),
+        _text("district", "The Transmission District"),
+        _text("from_lse", "The LSE that loses the load"),
+        Column(
+            "to_lse",
+            "text",
+            "The LSE that gains it; empty if the customer leaves the district",
+            "",
+            must_appear=True,
+        ),
+        mw("peak_mw", "The customers' load at the district's peak, before growth"),
+    ),
+    ("shift",),
+)
+RESOURCES = Schema(
+    "resources",
+    "Capacity that may be sold. A row spans whole Capability Periods",
+    (
+        _text("resource", "The resource's name"),
+        _text("supplier", "The Installed Capacity Supplier"),
+        _text("area", "The innermost area that it is in, or an external area"),
+        mw("ucap_mw", "UCAP as certified; its sales may not add up to more"),
+        _price("price_cap", "For a mitigated unit, $/kW-month of UCAP", True),
+        _price("annual_price_cap", "The same for a year; a twelfth applies in each month", True),
+        _text("udr", "The UDRs that it is combined with, so that it counts in their area", True),
+        Column("deliverable", "boolean", "Whether it can reach the UDR facility (5.11.4)", True),
+        Column(
+            "qualified",
+            "date",
+            "The day it qualified, if late. It joins the auctions from the next month on, and "
+            "until then can only sell after the spot auction",
+            "",
+        ),
+        START,
+        END,
+    ),
+    ("resource",),
+    dated=True,
+)
+EXTERNAL_AREAS = Schema(
+    "external_areas",
+    "Neighbouring control areas. Their capacity counts for the whole state only (5.10)",
+    (
+        _text("area", "The control area"),
+        mw("limit_mw", "The most UCAP from it, UDRs aside; empty for no limit", NO_NUMBER, True),
+    ),
+    ("area",),
+)
+UDRS = Schema(
+    "udrs",
+    "Rights that let outside capacity count inside a Locality (5.11.4)",
+    (
+        _text("udr", "The facility's name"),
+        _text("area", "The Locality that it delivers to"),
+        mw("mw", "The most UCAP that may be combined with it"),
+    ),
+    ("udr",),
+)
+BILATERALS = Schema(
+    "bilaterals",
+    "Capacity bought outside the auctions, or self-supplied (5.11.2). Its price is not settled",
+    (
+        _text("lse", "The buyer: an LSE, a bidder, or a supplier that covers a deficiency"),
+        _RESOURCE,
+        mw("mw", "UCAP"),
+        Column("certified", "boolean", "Whether it was certified in time, and so counts", True),
+        START,
+        END,
+    ),
+)
+DERATINGS = Schema(
+    "deratings",
+    "Months in which a resource is authorized for less than its `ucap_mw` (5.14.2)",
+    (
+        _RESOURCE,
+        Column("month", "month", "The month"),
+        mw("authorized_mw", "The UCAP that it may supply"),
+        Column(
+            "cause", "choice", "For the record", "derating", choices=("derating", "over_certified")
+        ),
+        Column(
+            "found",
+            "choice",
+            "When the ISO knew: in time to bid in the spot auction, in time to buy after it, or "
+            "too late to buy",
+            "before_spot",
+            choices=("before_spot", "after_spot", "retrospective"),
+        ),
+        Column("billed", "month", "When a retrospective charge is billed; by default `month`", ""),
+    ),
+    ("resource", "month"),
+)
+EXTERNAL_FAILURES = Schema(
+    "external_failures",
+    "An external supplier is deficient from its last delivery to its next (5.14.2)",
+    (
+        _RESOURCE,
+        Column(
+            "last_delivery",
+            "date",
+            "The day of the last demonstrated delivery; empty if there was none",
+            "",
+            must_appear=True,
+        ),
+        Column("last_hour", "integer", "The hour at which it ended", 24, minimum=0, maximum=24),
+        Column(
+            "next_delivery",
+            "date",
+            "The day of the next delivery; empty if there is none",
+            "",
+            must_appear=True,
+        ),
+        Column("next_hour", "integer", "The hour at which it began", 0, minimum=0, maximum=24),
+        mw("mw", "The UCAP that failed; empty for all that the resource sold", NO_NUMBER),
+    ),
+)
+POST_SPOT_OFFERS = Schema(
+    "post_spot_offers",
+    "Offers to cover a deficiency that the spot auction left (5.14.1(b))",
+    (
+        _text("offer", "The offer's name"),
+        Column("month", "month", "The month"),
+        _RESOURCE,
+        mw("mw", "UCAP offered"),
+        _price("price", "$/kW-month of UCAP"),
+    ),
+    ("offer", "month"),
+)
+SURPLUS_FORECASTS = Schema(
+    "surplus_forecasts",
+    "Forecasts that end a Locality's rebates (5.14.3(b))",
+    (
+        _text("area", "New York City's area or Long Island's"),
+        Column("year", "integer", "The year of the summer", minimum=1900, maximum=9000),
+        Column("surplus", "boolean", "Whether a UCAP surplus was forecast at its start"),
+    ),
+    ("area", "year"),
+)
+OFFERS = Schema(
+    "offers",
+    "Offers to sell in an auction",
+    (
+        _text("offer", "The offer's name"),
+        Column(
+            "resource",
+            "text",
+            "The resource; a resale may give `area` instead",
+            "",
+            must_appear=True,
+        ),
+        mw("mw", "UCAP offered"),
+        _price("price", "The least that the seller takes, $/kW-month of UCAP"),
+        _text("seller", "For a resale, who holds the capacity; by default the supplier", True),
+        _text("area", "Resell, pro rata, whatever the seller holds in this innermost area", True),
+        Column(
+            "if_unsold",
+            "boolean",
+            "Shrink the offer to what the seller has left. Otherwise too much is an error",
+            False,
+        ),
+        _DELIVERY,
+        _AUCTION,
+    ),
+    ("offer", "month", "auction"),
+)
+BIDS = Schema(
+    "bids",
+    "Bids to buy in a Capability Period Auction or a Monthly Auction",
+    (
+        _text("bid", "The bid's name"),
+        _text("bidder", "An LSE, a marketer, or a supplier that covers a deficiency"),
+        _text("area", "The capacity must lie within this area; the state's name for anywhere"),
+        mw("mw", "UCAP wanted"),
+        _price("price", "The most that the bidder pays, $/kW-month of UCAP"),
+        _DELIVERY,
+        _AUCTION,
+    ),
+    ("bid", "month", "auction"),
+)
+TABLES = (
+    AREAS,
+    DISTRICTS,
+    LSE_LOADS,
+    LOAD_SHIFTS,
+    RESOURCES,
+    EXTERNAL_AREAS,
+    UDRS,
+    BILATERALS,
+    DERATINGS,
+    EXTERNAL_FAILURES,
+    POST_SPOT_OFFERS,
+    SURPLUS_FORECASTS,
+)

@@ -1,0 +1,104 @@
+"""The keys of a NYISO ICAP study file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from arr_core.study.settings import Day, File, Month, Name, Section, Settings, one_of
+
+TYPES = ("capability_period", "monthly", "spot")
+Charge = Annotated[float, Field(ge=0, le=1e6)]
+Megawatts = Annotated[float, Field(ge=0, le=1e7)]
+
+
+class Auction(Section):
+    name: Name
+    """A name of its own"""
+    type: Annotated[Literal["capability_period", "monthly", "spot"], one_of(*TYPES)]
+    """`capability_period`, `monthly` or `spot`"""
+    month: Month | None = None
+    """The month that the auction is held just before; for a Capability Period Auction, any month
+    of its period. By default the month reported"""
+    offers: File | None = None
+    """The offers to sell"""
+    bids: File | None = None
+    """The bids to buy; not for a spot auction, where the Demand Curves bid"""
+    held: Day | None = None
+    """The day of a Monthly Auction. A load shift after it waits for the next one (5.11.3)"""
+    collected: Day | None = None
+    """When the ISO collects the money, for interest; by default the first day of each month sold"""
+    price_rule: Annotated[Literal["highest", "lowest"], one_of("highest", "lowest")] = "highest"
+    """`highest` or `lowest`, where several prices support a two-sided auction's awards"""
+
+
+class TableFiles(Section):
+    areas: File
+    """The whole state and its Localities, with their requirements and Demand Curves"""
+    districts: File | None = None
+    """Transmission Districts' peaks and growth; without it, LSE loads are already forecasts"""
+    lse_loads: File | None = None
+    """Each LSE's load at its district's peak"""
+    load_shifts: File | None = None
+    """Customers who change LSE or leave their district"""
+    resources: File | None = None
+    """Qualified capacity"""
+    external_areas: File | None = None
+    """Neighbouring control areas and the most that each may supply"""
+    udrs: File | None = None
+    """Unforced Capacity Deliverability Rights"""
+    bilaterals: File | None = None
+    """Bilateral and self-supplied capacity"""
+    deratings: File | None = None
+    """Months in which a resource may supply less than it certified"""
+    external_failures: File | None = None
+    """Times when an external supplier failed to deliver"""
+    post_spot_offers: File | None = None
+    """Capacity offered to the ISO after a Spot Market Auction"""
+    surplus_forecasts: File | None = None
+    """Whether a surplus was forecast for a Locality at the start of each summer"""
+
+
+class IcapSettings(Settings):
+    tables: TableFiles
+    """The market's tables"""
+    auctions: tuple[Auction, ...] = ()
+    """The auctions. Those of the reported month's Capability Period are cleared"""
+    calendar: Annotated[Literal["tariff", "current"], one_of("tariff", "current")] = "tariff"
+    """`tariff` (summer is June to September, and from May in 2003) or `current` (May to October)"""
+    new_york_city: str | None = None
+    """The area that is the New York City Locality, if it is not named NYC"""
+    long_island: str | None = None
+    """The area that is the Long Island Locality, if it is not named LI"""
+    installed_reserve_margin: Annotated[float, Field(ge=0, le=1)] | None = None
+    """As a fraction, such as 0.18. One plus this replaces the whole state's `requirement_ratio`"""
+    external_limit_mw: Megawatts | None = None
+    """The most UCAP that all external areas together may supply, UDRs aside"""
+    enclosing_price_floor: bool = True
+    """A Locality's spot price is at least that of the area around it. With `false`, each area's
+    auction pays its own price"""
+    must_offer: Annotated[Literal["report", "enter"], one_of("report", "enter")] = "report"
+    """Mitigated capacity that is neither sold nor offered: `report` it, or also `enter` it in the
+    spot auction at a price of 0"""
+    interest_rate: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """Simple interest for a year of 365 days, as a fraction, on money that the ISO holds"""
+    after_rebates_end: Annotated[
+        Literal["schedule_1", "section_5_15"], one_of("schedule_1", "section_5_15")
+    ] = "schedule_1"
+    """Where a Locality's unspent charges go once its rebates have ended: `schedule_1`, or
+    `section_5_15` for the LSEs of New York City"""
+    sensitivity_mw: Annotated[float, Field(gt=0, le=1e7)] = 100.0
+    """The report shows the spot price with this much more and less supply"""
+    city_deficiency_charge: Charge
+    """New York City's deficiency charge, $/kW of ICAP"""
+    island_deficiency_charge: Charge
+    """Long Island's deficiency charge, $/kW of ICAP"""
+    other_deficiency_charge: Charge
+    """The deficiency charge everywhere else, $/kW of ICAP"""
+    monthly_charge_divisor: Annotated[int, Field(ge=1, le=12)]
+    """The monthly deficiency charge is the charge divided by this"""
+    external_charge_divisor: Annotated[int, Field(ge=1, le=12)]
+    """An external supplier's charge for a whole month is the charge divided by this"""
+    last_city_rebate_month: Annotated[int, Field(ge=1, le=12)]
+    """The last month of a Capability Period, counted from 1, with a New York City rebate"""
+    surplus_summers: Annotated[int, Field(ge=1, le=100)]
+    """A Locality's rebates end after this many summers in a row with a surplus forecast"""

@@ -1,0 +1,123 @@
+"""Everyone's bill for each month of the Capability Period. Each month adds up to zero."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from arr_core.arrays import sort_by_name, stack, warning_table
+from arr_core.icap import rebates
+from arr_core.icap.billing import amount_usd, auction_bill, deficiency_lines, load_shift_lines
+from arr_core.icap.inputs import Inputs, Row, frame
+from arr_core.icap.ledger import LEDGER
+from arr_core.icap.rebates import Pool
+from arr_core.money import total_usd
+from arr_core.periods import first_day
+
+_COLUMNS = {
+    "ledger": LEDGER,
+    "pools": "month rule auction area collected_usd:f spent_usd:f left_usd:f days:i interest_usd:f",
+    "rebate_benchmarks": "month source mw:f price:f",
+    "load_gain_claims": "month lse area gained_mw:f deficient_mw:f charge_price:f "
+    "benchmark_price:f claim_usd:f",
+}
+_USED = (
+    "lse_requirements shifted_loads sales purchases deliveries period_spot_prices holdings "
+    "positions charges post_spot_purchases"
+)
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """`settlement` is the reported month's `ledger`, added up by holder and kind."""
+
+    settlement: pd.DataFrame
+    warnings: pd.DataFrame
+    ledger: pd.DataFrame
+    pools: pd.DataFrame
+    rebate_benchmarks: pd.DataFrame
+    load_gain_claims: pd.DataFrame
+
+
+def settle(inputs: Inputs, *steps: Any) -> Settlement:
+    period = {
+        name: stack(getattr(step, name) for step in steps if hasattr(step, name))
+        for name in _USED.split()
+    }
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for month in inputs.spots:
+        for name, listed in _settle_month(inputs, month, period).items():
+            rows[name] += [row | {"month": month} for row in listed]
+    tables = {name: frame(rows[name], columns) for name, columns in _COLUMNS.items()}
+    lines = tables["ledger"][tables["ledger"]["month"] == inputs.month]
+    totals = lines.groupby(["month", "holder", "kind"], sort=False)["amount_usd"].agg(total_usd)
+    return Settlement(
+        sort_by_name(totals.reset_index(), "holder").reset_index(drop=True),
+        warning_table(_warnings(inputs, tables)),
+        **tables,
+    )
+
+
+def _settle_month(
+    inputs: Inputs, month: str, period: dict[str, pd.DataFrame]
+) -> dict[str, list[Row]]:
+    tables = {name: table[table["month"] == month] for name, table in period.items()}
+    lines, pools = [], []
+    for auction in inputs.auctions:
+        if auction is inputs.spots[month] or auction.name in set(tables["sales"]["auction"]):
+            bill, excess_usd = auction_bill(inputs, auction, tables)
+            lines += bill
+            if excess_usd:
+                day = auction.collected or first_day(month)
+                pools.append(Pool(month, "excess_amount", auction.name, "", excess_usd, 0.0, day))
+    for area in inputs.tree.outside_in:
+        charges, purchases = deficiency_lines(area, tables)
+        lines += charges + purchases
+        if charges:
+            rule = rebates.charges_rule(inputs, area, month)
+            day = inputs.spots[month].collected or first_day(month)
+            pools.append(
+                Pool(month, rule, "", area, -amount_usd(charges), amount_usd(purchases), day)
+            )
+
+    rows: dict[str, list[Row]] = {"ledger": lines, "pools": [], "load_gain_claims": []}
+    for pool in pools:
+        claims = []
+        if pool.rule == "city_later_month":
+            parts = rows["rebate_benchmarks"] = rebates.benchmark_parts(inputs, month, period)
+            requirements = period["lse_requirements"]
+            claims = rebates.gain_claims(inputs, pool, requirements, tables["charges"], parts)
+        lines += rebates.pay_out(inputs, pool, tables, claims)
+        rows["load_gain_claims"] += claims
+        interest_usd = rebates.interest_usd(inputs, pool)
+        rows["pools"].append(
+            vars(pool)
+            | {"left_usd": pool.left_usd, "days": pool.days, "interest_usd": interest_usd}
+        )
+    # 5.11.3 offsets the rebates of 5.15 alone, with their interest.
+    rebated = [row for row in lines if row["section"] == "5.15" and row["amount_usd"] > 0]
+    lines += load_shift_lines(inputs, month, tables, amount_usd(rebated))
+    return rows
+
+
+def _warnings(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> list[str]:
+    ledger, claims = tables["ledger"], tables["load_gain_claims"]
+    lines = ledger[ledger["month"] == inputs.month]
+    texts = {
+        "phase_2_gap": "In the second phase, buyers paid ${:,.2f} less for mitigated capacity than "
+        "its generators received. Section 5.13 names no payer, so the gap is shown as the ISO's.",
+        "undistributed": "${:,.2f} is due to a Locality that has no LSE in the study, and is shown "
+        "as undistributed.",
+    }
+    warnings = [
+        text.format(abs(usd))
+        for kind, text in texts.items()
+        if (usd := total_usd(lines["amount_usd"][lines["kind"] == kind]))
+    ]
+    if len(claims) and inputs.period.start not in inputs.spots:
+        warnings.append(
+            f"The study has no spot auction for {inputs.period.start}, so the benchmark price of "
+            "5.14.3(b)(i) leaves it out. With no benchmark at all, gained load gets no rebate."
+        )
+    return warnings

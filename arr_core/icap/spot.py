@@ -1,0 +1,216 @@
+"""Section 5.14.1(a): each month's Spot Market Auction, from positions to awards."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import pandas as pd
+
+from arr_core.arrays import name_order, some, sort_by_name, stack, warning_table
+from arr_core.icap.areas import Curve
+from arr_core.icap.book import DERATING, SALES, Block, Book, limit
+from arr_core.icap.forward import SATISFIED_MW, Forward
+from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame
+from arr_core.icap.obligations import POSITIONS, positions
+from arr_core.icap.requirements import Requirements, demand_curves
+from arr_core.icap.spot_clearing import clear_spot
+
+_COLUMNS = {
+    "period_spot_prices": "month auction area requirement_mw:f held_mw:f sold_mw:f cleared_mw:f "
+    "own_mw:f own_price:f price:f gate_open:b",
+    "sales": SALES,
+    "holdings": "month holder resource area mw:f",
+    "positions": POSITIONS,
+    "must_offer": "month resource supplier unsold_mw:f offered_mw:f missing_mw:f entered:b",
+    "price_sensitivity": "changed_area change_mw:f area base_price:f price:f",
+}
+
+
+@dataclass(frozen=True)
+class Spot:
+    """`spot_prices`, `awards` and `price_sensitivity` are for the month reported."""
+
+    spot_prices: pd.DataFrame
+    awards: pd.DataFrame
+    warnings: pd.DataFrame
+    period_spot_prices: pd.DataFrame
+    sales: pd.DataFrame
+    holdings: pd.DataFrame
+    positions: pd.DataFrame
+    must_offer: pd.DataFrame
+    price_sensitivity: pd.DataFrame
+
+
+def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward) -> Spot:
+    book = Book(inputs, requirements.certifications, *forward)
+    rows: dict[str, list[Row]] = defaultdict(list)
+    for month, auction in inputs.spots.items():
+        for name, listed in _hold(inputs, requirements, book, month).items():
+            rows[name] += [{"month": month, "auction": auction.name, **row} for row in listed]
+    tables = {name: frame(rows[name], columns) for name, columns in _COLUMNS.items()}
+    prices = tables["period_spot_prices"]
+    sales = stack([*(result.sales for result in forward), tables["sales"]])
+    return Spot(
+        prices[prices["month"] == inputs.month].reset_index(drop=True),
+        _awards(inputs, sales[sales["month"] == inputs.month]),
+        warning_table(_warnings(sales, tables["must_offer"])),
+        **tables,
+    )
+
+
+def _hold(
+    inputs: Inputs, requirements: Requirements, book: Book, month: str
+) -> dict[str, list[Row]]:
+    tree, units = inputs.tree, inputs.units
+    blocks = book.blocks(inputs.spots[month], [month])
+    duties, entered = must_offer(inputs, book, month, blocks)
+    blocks += entered
+    oversold: dict[tuple[str, str], float] = defaultdict(float)
+    for name, authorized_mw in inputs.authorized_mw(month).items():
+        blocks = limit(blocks, {name}, authorized_mw - book.sold[month][name], DERATING)
+        # 5.14.2: these MW leave the supply, so the Demand Curve bids to replace them.
+        short_mw = max(book.committed_mw(month, name) - authorized_mw, 0.0)
+        oversold[units[name].supplier, units[name].area] += short_mw
+    blocks = book.within_external_limits(blocks, [month])
+
+    lots = _holdings(inputs, book, month, blocks)
+    held: dict[tuple[str, str], float] = defaultdict(float)
+    for lot in lots:
+        held[lot["holder"], lot["area"]] += lot["mw"]
+    fixed = dict.fromkeys(tree.parent, 0.0)
+    for sign, amounts in ((1, held), (-1, oversold)):
+        for (_, area), mw in amounts.items():
+            fixed[area] += sign * mw
+    curves = demand_curves(requirements.area_requirements)
+    result = clear_spot(inputs, curves, fixed, blocks)
+
+    sales, sold = [], dict.fromkeys(tree.parent, 0.0)
+    for market, block, mw in result.awards:
+        priced_in = block.area if inputs.settings.enclosing_price_floor else market
+        sold[priced_in] += mw
+        sales.append(
+            block.sale(mw, result.prices[priced_in], True) | {"phase": 0, "market": market}
+        )
+    prices: list[Row] = []
+    for area in tree.outside_in:
+        held_mw, sold_mw = (sum(part[a] for a in tree.inside(area)) for part in (fixed, sold))
+        prices.append(
+            {"area": area, "requirement_mw": curves[area].requirement_mw}
+            | {"held_mw": held_mw, "sold_mw": sold_mw, "cleared_mw": held_mw + sold_mw}
+            | {"own_mw": result.own_mw[area], "own_price": result.own_prices[area]}
+            | {"price": result.prices[area], "gate_open": result.gate_open}
+        )
+    shares = requirements.lse_requirements
+    cleared = {row["area"]: row["cleared_mw"] for row in prices}
+    reported = month == inputs.month
+    return {
+        "period_spot_prices": prices,
+        "sales": sales,
+        "holdings": lots,
+        "positions": positions(tree, shares[shares["month"] == month], cleared, held, oversold),
+        "must_offer": duties,
+        "price_sensitivity": sensitivity(inputs, curves, fixed, blocks) if reported else [],
+    }
+
+
+def must_offer(
+    inputs: Inputs, book: Book, month: str, blocks: list[Block]
+) -> tuple[list[Row], list[Block]]:
+    """5.13.1: a mitigated In-City generator must offer all that it has not sold. The spot auction
+    is its last chance. Returns each one's record, and any offers entered for them."""
+    authorized, enter = inputs.authorized_mw(month), inputs.settings.must_offer == "enter"
+    rows, entered = [], []
+    for name, unit in inputs.units.items():
+        if not (unit.mitigated and unit.area in inputs.in_city and unit.qualified_for(month)):
+            continue
+        unsold_mw = max(authorized.get(name, unit.ucap_mw) - book.sold[month][name], 0.0)
+        offered_mw = sum(b.mw for b in blocks if b.resource == name and not b.resale)
+        missing_mw = unsold_mw - offered_mw if unsold_mw - offered_mw > SATISFIED_MW else 0.0
+        if enter and missing_mw:
+            offer = f"(must offer) {name}"
+            entered.append(
+                Block(offer, unit.supplier, name, unit.area, False, missing_mw, 0.0, unit.price_cap)
+            )
+        rows.append(
+            {"resource": name, "supplier": unit.supplier, "unsold_mw": unsold_mw}
+            | {"offered_mw": offered_mw, "missing_mw": missing_mw}
+            | {"entered": enter and missing_mw > 0}
+        )
+    return rows, entered
+
+
+def _holdings(inputs: Inputs, book: Book, month: str, blocks: list[Block]) -> list[Row]:
+    """What each holder brings to the auction, less what it offers there at a price."""
+    offered: dict[tuple[str, str], float] = defaultdict(float)
+    for block in blocks:
+        offered[block.seller, block.resource] += block.mw * block.resale
+    return [
+        {"holder": holder, "resource": name, "area": inputs.units[name].area, "mw": mw}
+        for holder in sorted(book.held[month], key=name_order)
+        for name in sorted(book.held[month][holder], key=name_order)
+        if (mw := book.held[month][holder][name] - offered[holder, name]) > TINY_MW / 100
+    ]
+
+
+def sensitivity(
+    inputs: Inputs, curves: dict[str, Curve], fixed: dict[str, float], blocks: list[Block]
+) -> list[Row]:
+    """Every area's price, cleared again with more and with less supply in each area in turn."""
+    base, rows = clear_spot(inputs, curves, fixed, blocks).prices, []
+    for changed in inputs.tree.outside_in:
+        for change_mw in (-inputs.settings.sensitivity_mw, inputs.settings.sensitivity_mw):
+            supply = fixed | {changed: fixed[changed] + change_mw}
+            rows += [
+                {"changed_area": changed, "change_mw": change_mw, "area": area}
+                | {"base_price": base[area], "price": price}
+                for area, price in clear_spot(inputs, curves, supply, blocks).prices.items()
+            ]
+    return rows
+
+
+def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
+    """One row for each offer. A price is the average over the MW sold or, for an offer that sold
+    nothing, what it would first have been paid."""
+    parts: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    for sale in sales.to_dict("records"):
+        parts[sale["auction"], sale["offer"]].append(sale)
+    rows = []
+    for own in parts.values():
+        awarded_mw = sum(sale["awarded_mw"] for sale in own)
+        first = [sale for sale in own if all(sale[k] == own[0][k] for k in ("phase", "market"))]
+        row = own[0] | {"awarded_mw": awarded_mw}
+        row["offered_mw"] = sum(sale["offered_mw"] for sale in first)
+        row["resource"] = row["resource"] if len(first) == 1 else ""
+        for price in ("clearing_price", "paid_price") if awarded_mw else ():
+            row[price] = round(sum(s[price] * s["awarded_mw"] for s in own) / awarded_mw, 10)
+        rows.append(row)
+    columns = (
+        "month auction offer seller resource area resale:b offered_mw:f offer_price:f "
+        "awarded_mw:f clearing_price:f paid_price:f"
+    )
+    order = {auction.name: position for position, auction in enumerate(inputs.auctions)}
+    table = sort_by_name(frame(rows, columns), "offer")
+    return table.sort_values(
+        "auction", key=lambda a: a.map(order), kind="stable", ignore_index=True
+    )
+
+
+def _warnings(sales: pd.DataFrame, duties: pd.DataFrame) -> list[str]:
+    warnings = []
+    for (month, entered), rows in duties[duties["missing_mw"] > 0].groupby(["month", "entered"]):
+        outcome = "was entered at a price of 0" if entered else "is left out of the spot auction"
+        warnings.append(
+            f"In {month}, {rows['missing_mw'].sum():,.1f} MW of mitigated capacity was not offered "
+            f"as 5.13.1 requires, and {outcome}: {some(rows['resource'])}."
+        )
+    above = sales["resource"][sales["offer_price"] > sales["price_cap"]].unique()
+    if len(above):
+        warnings.append(
+            "Mitigated capacity is offered above its cap. It competes at that price, and the cap "
+            f"still limits what it is paid (5.11.4): {some(sorted(above))}."
+        )
+    derated = sales["resource"][sales["barred_by"] == DERATING].unique()
+    if len(derated):
+        warnings.append(
+            f"Spot offers were cut to what a derated resource may supply (5.14.2): {some(derated)}."
+        )
+    return warnings
