@@ -1,0 +1,1 @@
+"""NYISO Transmission Congestion Contract auctions, as Attachment M sets them out."""

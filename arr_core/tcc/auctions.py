@@ -1,0 +1,242 @@
+"""Every trade and auction of the study in order, with the holdings carried from one to the next."""
+
+from collections import defaultdict
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import some, stack, warning_table
+from arr_core.money import total_usd
+from arr_core.network.limits import CONSTRAINT_COLUMNS
+from arr_core.periods import overlapping
+from arr_core.report.formats import count
+from arr_core.tcc.clearing import RoundResult, clear_round
+from arr_core.tcc.credit import SUBMISSION_COLUMNS, screen
+from arr_core.tcc.inputs import Inputs
+from arr_core.tcc.ledger import ENTRY, NOTHING_MW, entries, netted
+from arr_core.tcc.offers import carried, supply
+from arr_core.tcc.power_flows import fixed_rights, stranded
+from arr_core.tcc.reduction import Reduction
+from arr_core.tcc.residual import Residuals
+from arr_core.tcc.schedule import ROUND_KEY, Round, schedule, stage_2_end
+from arr_core.tcc.settings import Auction
+from arr_core.tcc.trades import TRADE_COLUMNS, make_trade
+
+_TCC = ["source", "sink", "start", "end"]
+_LIMIT = [*ROUND_KEY, "period", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw"]
+COLUMNS = {
+    "rounds": [*ROUND_KEY, "type", "stage", "share", "scaling_factor", "status", "reason", "bids",
+               "awarded_mw", "sold_mw"],
+    "awards": [*ROUND_KEY, "bid", "bidder", *_TCC, "bid_mw", "bid_price", "awarded_mw", "price",
+               "amount_usd"],
+    "sales": [*ROUND_KEY, "offer", "holder", "kind", *_TCC, "offered_mw", "reserve_price", "basis",
+              "entered_mw", "sold_mw", "price", "amount_usd"],
+    "prices": [*ROUND_KEY, "capability_period", "period", "location", "kind", "price", "unique"],
+    "constraints": [*_LIMIT, "held_mw", "shadow_price", "sold_mw", "rent_usd"],
+    "power_flows": [*ROUND_KEY, "period", "start", "end", "modelled_hours", "period_start",
+                    "period_end"],
+    "raised_limits": _LIMIT,
+    "overloads": _LIMIT,
+    "interface_values": [*ROUND_KEY, "interface", "congestion_usd"],
+    "audit": [*ROUND_KEY, "side", "bid", "bidder", *_TCC, "mw", "held_mw", "exposure_usd", "status",
+              "reason"],
+    "submissions": SUBMISSION_COLUMNS,
+    "trades": TRADE_COLUMNS,
+    "ledger": ENTRY,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Auctions:
+    """`sequence` numbers the trades and rounds in the order in which they change the ledger."""
+
+    rounds: pd.DataFrame
+    awards: pd.DataFrame
+    sales: pd.DataFrame
+    prices: pd.DataFrame
+    constraints: pd.DataFrame
+    power_flows: pd.DataFrame
+    raised_limits: pd.DataFrame
+    overloads: pd.DataFrame
+    interface_values: pd.DataFrame
+    audit: pd.DataFrame
+    submissions: pd.DataFrame
+    trades: pd.DataFrame
+    ledger: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+def hold_auctions(inputs: Inputs, reduction: Reduction, residuals: Residuals) -> Auctions:
+    """2.0: each auction takes what earlier auctions and trades left as fixed."""
+    book = _Book(inputs, netted(reduction.ledger, residuals.ledger))
+    after = ""
+    for auction in inputs.settings.auctions:
+        book.trade(after, auction.name)
+        book.hold(auction)
+        after = auction.name
+    book.trade(after, "")
+    tables = {name: stack(book.tables[name], columns) for name, columns in COLUMNS.items()}
+    return Auctions(**tables, warnings=warning_table([*book.warnings, *_warnings(tables)]))
+
+
+class _Book:
+    """The open positions and the credit used so far, and the tables written on the way."""
+
+    def __init__(self, inputs: Inputs, held: pd.DataFrame) -> None:
+        self.inputs, self.held, self.sequence = inputs, held, 0
+        self.committed_usd: dict[str, float] = defaultdict(float)
+        self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.warnings: list[str] = []
+
+    def trade(self, after: str, before: str) -> None:
+        trades, standing = self.inputs.trades, self.inputs.standing(before)
+        for trade in trades[trades["after"] == after].itertuples():
+            self.sequence += 1
+            record, moved = make_trade(
+                self.inputs, self.held, trade, self.sequence, standing, self.committed_usd
+            )
+            self.committed_usd[trade.buyer] += record["exposure_usd"].iloc[0]
+            self.tables["trades"].append(record)
+            self._post(moved)
+
+    def hold(self, auction: Auction) -> None:
+        inputs = self.inputs
+        bids, offers = inputs.bids[auction.name], inputs.offers[auction.name]
+        opening, standing = overlapping(self.held, auction.term), inputs.standing(auction.name)
+        self._warn_of_stranded(auction, opening)
+        unsold, term = offers[:0], auction.term
+        for round_ in schedule(auction, bids, offers):
+            made = round_.own(offers, "1" if round_.name == "1a" else None)
+            if round_.name == "1a":
+                unsold = pd.concat([carried(unsold, term, round_.term), made])
+                term, ended = round_.term, dict.fromkeys(auction.classes, "")
+                traded: dict[str, list[bool]] = {hours: [] for hours in auction.classes}
+            for hours in auction.classes if round_.stage == 2 else ():
+                offered = bool((made["hours"] == hours).any())
+                ended[hours] = ended[hours] or stage_2_end(
+                    inputs.settings, auction, traded[hours], offered
+                )
+            own = round_.own(bids)
+            late = own["hours"].isin([hours for hours in ended if ended[hours]])
+            screened, submissions = screen(own[~late], opening, standing, self.committed_usd)
+            self.tables["submissions"].append(submissions.assign(**round_.key))
+            # 9.5: the two classes of hours clear apart.
+            for hours in auction.classes:
+                self.sequence += 1
+                key = {"sequence": self.sequence, **round_.key, "hours": hours}
+                new = made[made["hours"] == hours]
+                if ended[hours]:
+                    self._turn_away(round_, key, own[own["hours"] == hours], new, ended[hours])
+                    continue
+                on_sale = unsold[unsold["hours"] == hours] if round_.stage == 1 else new
+                placed = screened[screened["hours"] == hours]
+                result = self._clear(round_, key, opening, placed, on_sale)
+                self._audit(key, placed, new.assign(status="accepted", reason="The TCCs are held"))
+                if round_.stage == 1:
+                    left = (result.sales["offered_mw"] - result.sales["sold_mw"])[: len(on_sale)]
+                    unsold.loc[on_sale.index, "mw"] = left.to_numpy(float)
+                    # Stage 2 may sell some of it before the next sub-auction does.
+                    unsold.loc[on_sale.index, "up_to"] = True
+                else:
+                    moved_mw = result.awards["awarded_mw"].sum() + result.sales["sold_mw"].sum()
+                    traded[hours].append(moved_mw > NOTHING_MW)
+        self.committed_usd.clear()
+
+    def _clear(
+        self,
+        round_: Round,
+        key: dict[str, Any],
+        opening: pd.DataFrame,
+        bids: pd.DataFrame,
+        offers: pd.DataFrame,
+    ) -> RoundResult:
+        held = overlapping(self.held, round_.term)
+        on_sale = supply(self.inputs, round_, key["hours"], held, offers)
+        fixed = fixed_rights(round_, held, opening)
+        result = clear_round(self.inputs, round_, key["hours"], fixed, bids, on_sale.lines)
+        for name in (field.name for field in fields(result)):
+            if len(table := getattr(result, name)):
+                # A line of ETCNL keeps its own hours: it may be what is left of one class.
+                own = {"hours": table["hours"]} if name == "sales" else {}
+                self.tables[name].append(table.assign(**key | own))
+        awards, sold_mw = result.awards, result.sales["sold_mw"].to_numpy(float)
+        won = awards.assign(
+            holding=f"{key['auction']} " + awards["bid"].astype(str),
+            holder=awards["bidder"],
+            kind="purchased",
+            mw=awards["awarded_mw"],
+        )
+        self._post(
+            entries(on_sale.sold(sold_mw), "sale", self.sequence),
+            entries(won, "award", self.sequence),
+        )
+        for bidder, bills in awards["amount_usd"].clip(lower=0).groupby(awards["bidder"]):
+            self.committed_usd[bidder] += total_usd(bills)
+        self._record(round_, key, "", len(bids), awards["awarded_mw"].sum(), sold_mw.sum())
+        return result
+
+    def _turn_away(
+        self, round_: Round, key: dict[str, Any], bids: pd.DataFrame, offers: pd.DataFrame, why: str
+    ) -> None:
+        outcome = {"status": "rejected", "reason": why}
+        self._audit(key, bids.assign(**outcome), offers.assign(**outcome))
+        awards = bids.rename(columns={"mw": "bid_mw", "price": "bid_price"})
+        nothing = {"awarded_mw": 0.0, "price": np.nan, "amount_usd": 0.0}
+        self.tables["awards"].append(awards.assign(**key, **nothing))
+        self._record(round_, key, why, len(bids), 0.0, 0.0)
+
+    def _audit(self, key: dict[str, Any], bids: pd.DataFrame, offers: pd.DataFrame) -> None:
+        """9.3: a record of every bid and offer, accepted or rejected."""
+        offers = offers.rename(columns={"offer": "bid", "holder": "bidder"})
+        for side, rows in (("buy", bids), ("sell", offers)):
+            if len(rows):
+                self.tables["audit"].append(
+                    rows.assign(**key, side=side).reindex(columns=COLUMNS["audit"])
+                )
+
+    def _record(self, round_: Round, key: dict[str, Any], why: str, *sizes: float) -> None:
+        about = (round_.auction.type, round_.stage, round_.share, round_.scaling_factor)
+        row = (*key.values(), *about, "not_held" if why else "held", why, *sizes)
+        self.tables["rounds"].append(pd.DataFrame([row], columns=COLUMNS["rounds"]))
+
+    def _post(self, *moved: pd.DataFrame) -> None:
+        self.tables["ledger"] += moved
+        self.held = netted(self.held, *moved)
+
+    def _warn_of_stranded(self, auction: Auction, held: pd.DataFrame) -> None:
+        for _, stretch, model in self.inputs.times(auction.term):
+            rows = overlapping(held, stretch)
+            if len(names := rows.loc[stranded(model, rows), "holding"].unique()):
+                self.warnings.append(
+                    f"{auction.name}: an outage puts the ends of these holdings in different "
+                    f"islands, so they are left out of the Power Flow: {some(names, 3)}."
+                )
+
+
+def _warnings(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """A public edition shows these too, so none has a bidder's name or price."""
+    prices, sales, audit = (tables[name] for name in ("prices", "sales", "audit"))
+    kept = sales["reserve_price"].isna() & (sales["entered_mw"] < sales["offered_mw"] - 0.005)
+    found = (
+        (tables["raised_limits"], "constraint",
+         "rights already held exceed these limits, which rose to their flow"),
+        (tables["overloads"], "constraint", "the rounded awards exceed these limits"),
+        (sales[kept], "round",
+         "offers without a reserve stay partly unsold, since other rights rely on their "
+         "counterflow and no bid takes it over, in round"),
+        (audit[audit["status"] == "rejected"], "round",
+         "the audit record lists bids or offers rejected in round"),
+    )  # fmt: skip
+    loose = prices[~prices["unique"].astype(bool)]
+    chosen = (
+        f"In {count(loose['sequence'].nunique(), 'round')}, other prices would support the same "
+        f"awards, so the price rule chose them: {some(loose['auction'].unique(), 4)}. The prices "
+        "table marks each."
+    )
+    return [chosen] * bool(len(loose)) + [
+        f"{auction}: {text}{':' * (column != 'round')} {some(names.unique(), 4)}."
+        for rows, column, text in found
+        for auction, names in rows.groupby("auction", sort=False)[column]
+    ]

@@ -1,0 +1,61 @@
+"""Every TCC exhibit, by the name that `Run.exhibit` takes."""
+
+from collections.abc import Callable
+
+from arr_core.report.exhibit import Exhibit
+from arr_core.tcc.exhibits import (
+    allocation,
+    auctions,
+    curves,
+    holdings,
+    postings,
+    prices,
+    settlement,
+)
+
+_FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
+    allocation.reduction,
+    allocation.reduction_by_period,
+    allocation.reduction_constraints,
+    allocation.residual_capacity,
+    allocation.residual_by_owner,
+    allocation.residual_tccs,
+    auctions.auction_results,
+    auctions.rounds,
+    auctions.binding_constraints,
+    auctions.raised_limits,
+    auctions.bidders,
+    auctions.awards,
+    auctions.offers,
+    auctions.round_bids,
+    prices.zone_prices,
+    prices.round_prices,
+    prices.period_prices,
+    prices.price_map,
+    curves.supply_and_demand,
+    holdings.holdings,
+    holdings.interface_loading,
+    holdings.trades,
+    holdings.credit,
+    holdings.audit,
+    holdings.rejections,
+    holdings.skipped_contingencies,
+    settlement.round_revenue,
+    settlement.owner_revenue,
+    settlement.owner_allocation,
+    settlement.seller_payments,
+    settlement.holder_totals,
+    settlement.money_flow,
+    settlement.statement,
+    postings.posted_rules,
+    postings.posted_capabilities,
+    postings.posted_limits,
+    postings.posted_outages,
+    postings.posted_lbmps,
+    postings.posted_flows,
+    postings.posted_constrained_hours,
+    postings.posted_prices,
+    postings.posted_awards,
+    postings.posted_bids,
+)
+EXHIBITS = {function.__name__: function for function in _FUNCTIONS}

@@ -1,0 +1,94 @@
+"""What the TCC exhibits share: the tariff's words, and the choice of auctions to show."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from arr_core.errors import did_you_mean
+from arr_core.report.formats import worded
+from arr_core.run.results import Run
+from arr_core.tcc.inputs import Inputs
+from arr_core.tcc.settings import TYPES, Auction
+from arr_core.tcc.terms import ALL
+
+# One type of auction or several; None for all.
+Types = str | Iterable[str] | None
+
+HOLDING_KINDS = {
+    "grandfathered_right": "Grandfathered Rights",
+    "grandfathered_tcc": "Grandfathered TCCs",
+    "etcnl": "ETCNL",
+    "residual": "Residual TCCs",
+    "purchased": "Purchased TCCs",
+}
+TERM_UNITS = "MW, $/MW and $ for each TCC's whole term"
+NO_AUCTION = "The study has no such auction."
+
+
+def chosen(run: Run, types: Types = None, auction: str | None = None) -> list[Auction]:
+    inputs: Inputs = run.inputs
+    wanted = [types] if isinstance(types, str) else list(types or TYPES)
+    if unknown := [name for name in wanted if name not in TYPES]:
+        raise ValueError(f"'{unknown[0]}' is not one of {', '.join(TYPES)}")
+    if auction is not None and auction not in inputs.auctions:
+        raise ValueError(f"no auction is named '{auction}'{did_you_mean(auction, inputs.auctions)}")
+    return [a for a in inputs.settings.auctions if a.type in wanted and auction in (None, a.name)]
+
+
+def rows_of(run: Run, table: str, types: Types = None, auction: str | None = None) -> pd.DataFrame:
+    rows = run.table(table)
+    return rows[rows["auction"].isin([a.name for a in chosen(run, types, auction)])]
+
+
+def featured(run: Run, types: Types = None, auction: str | None = None) -> Auction | None:
+    """For an exhibit of one auction: the last that sells the month reported, or else the last."""
+    auctions = chosen(run, types, auction)
+    current = [a for a in auctions if run.inputs.month in a.term]
+    return (current or auctions)[-1] if auctions else None
+
+
+def featured_round(
+    run: Run,
+    types: Types,
+    auction: str | None,
+    term: str | None,
+    round: str | None,
+    hours: str | None,
+) -> pd.DataFrame:
+    """The rounds of the featured auction that were held and match what is asked for."""
+    one = featured(run, types, auction)
+    rounds = run.table("rounds")
+    rounds = rounds[
+        (rounds["auction"] == (one.name if one else None)) & (rounds["status"] == "held")
+    ]
+    for column, value in (("term", term), ("round", round), ("hours", hours)):
+        rounds = rounds if value is None else rounds[rounds[column] == value]
+    return rounds
+
+
+def round_labels(rows: pd.DataFrame) -> pd.Series:
+    """`1a, Summer 2000, peak`: short enough for one column."""
+    labels = [
+        ", ".join(
+            [name, *([term] * (term != auction)), *([worded(hours).lower()] * (hours != ALL))]
+        )
+        for auction, term, name, hours in rows[["auction", "term", "round", "hours"]].values
+    ]
+    return pd.Series(labels, rows.index, dtype=object)
+
+
+def paths(rows: pd.DataFrame) -> pd.Series:
+    return rows["source"].astype(object) + " to " + rows["sink"].astype(object)
+
+
+def posted_locations(inputs: Inputs) -> list[str]:
+    """The Load Zones and external buses; with no zones, every bus."""
+    buses = inputs.network.buses
+    return [*inputs.zones, *buses["bus"][buses["external"] | (not inputs.zones)]]
+
+
+def sums(rows: pd.DataFrame, key: str | list[str], *columns: str) -> pd.DataFrame:
+    """Column sums by key, in order of first appearance, with dollars in whole cents."""
+    numbers = rows.astype(dict.fromkeys(columns, float))
+    table = numbers.groupby(key, sort=False, as_index=False)[list(columns)].sum()
+    return table.round({name: 2 for name in columns if name.endswith("_usd")})

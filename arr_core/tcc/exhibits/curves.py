@@ -1,0 +1,127 @@
+"""Supply and demand on one path in one round."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Bools, Floats
+from arr_core.auction.program import Period, Program, solve
+from arr_core.report import charts
+from arr_core.report.exhibit import Chart, Exhibit
+from arr_core.report.formats import PRICE
+from arr_core.run.results import Run
+from arr_core.tcc.exhibits.common import Types, featured_round, round_labels
+from arr_core.tcc.postings import bids_are_public
+from arr_core.tcc.replay import Posed, Replay
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PATH = ["source", "sink", "start", "end"]
+_COLUMNS = {"curve": "Curve", "price": "Price", "mw": "MW at that price"}
+# Each point of the supply curve clears the round again, so a large round gets fewer.
+_POINTS, _FEW_POINTS, _MANY_ORDERS = 24, 4, 2000
+
+
+def supply_and_demand(
+    run: Run,
+    types: Types = None,
+    auction: str | None = None,
+    round: str | None = None,
+    term: str | None = None,
+    hours: str | None = None,
+    source: str | None = None,
+    sink: str | None = None,
+) -> Exhibit:
+    """By default, the path with the most bids in the featured auction's first round."""
+    one = featured_round(run, types, auction, term, round, hours).head(1)
+    title, table, chart = "Supply and demand on a path", pd.DataFrame(columns=list(_COLUMNS)), None
+    note, public = "", False
+    for row, label in zip(one.itertuples(), round_labels(one), strict=True):
+        posed = Replay(run).posed(row)
+        orders = posed.orders
+        bids = orders[(orders["side"] == "buy") & (orders["mw"] > 0)]
+        for column, name in (("source", source), ("sink", sink)):
+            bids = bids if name is None else bids[bids[column] == name]
+        if bids.empty:
+            break
+        ranked = bids.groupby(_PATH).agg(count=("mw", "size"), bills=("amount_usd", "sum"))
+        path = ranked.sort_values(["count", "bills"], ascending=False).index[0]
+        bids = bids[(bids[_PATH] == path).all(axis=1)]
+        price, awarded_mw = bids["cleared_price"].iloc[0], bids["true_mw"].sum()
+        table = _curves(posed, bids, price)
+        title = f"Supply and demand, {path[0]} to {path[1]}: {row.auction}, round {label}"
+        chart = _chart(table, awarded_mw, price)
+        note = (
+            f"{awarded_mw:,.2f} MW cleared at {PRICE.text(price)} $/MW for {path[2]} to {path[3]}. "
+            "Supply is what the network, the offers and the other paths' bids would give up to "
+            "this path at each price."
+        )
+        public = bids_are_public(run.inputs.settings, posed.auction)
+    return Exhibit(
+        title=title,
+        section="9.5",
+        units="MW after scaling back, and $/MW for the term",
+        source="awards, sales, ledger",
+        table=table,
+        columns=_COLUMNS,
+        chart=chart,
+        note=note,
+        top=0,
+        private=not public,
+        empty="No bid was accepted on such a path.",
+    )
+
+
+def _curves(posed: Posed, bids: pd.DataFrame, price: float) -> pd.DataFrame:
+    demand = (bids["mw"] / posed.scaling_factor).groupby(bids["price"]).sum()[::-1].cumsum()
+    low, high = min(demand.index.min(), price), max(demand.index.max(), price)
+    margin = max(0.4 * (high - low), 0.1 * abs(price), 1.0)
+    count = _POINTS if len(posed.orders) < _MANY_ORDERS else _FEW_POINTS
+    # The supply curve may be flat at the clearing price, so it is sampled on both sides of it.
+    beside = price + 0.011 * len(posed.periods) * np.array([-1, 1])
+    prices = np.unique(np.r_[np.linspace(low - margin, high + margin, count), beside].round(2))
+    supply_mw = _supply_mw(posed, posed.orders.index.isin(bids.index), prices, 1.5 * demand.max())
+    rows = [("Demand", *point) for point in demand.items()]
+    rows += [("Supply", *point) for point in zip(prices, supply_mw, strict=True)]
+    return pd.DataFrame(rows, columns=list(_COLUMNS))
+
+
+def _supply_mw(posed: Posed, on_path: Bools, prices: Floats, most_mw: float) -> Floats:
+    """What one large bid would win at each price, in place of the path's own bids."""
+    periods = [
+        Period(model.limits, period.locations, period.held_mw, period.share)
+        for model, period in zip(posed.models, posed.periods, strict=True)
+    ]
+    probe, orders = int(on_path.argmax()), posed.orders
+    mw = np.where(on_path, 0.0, orders["mw"])
+    mw[probe] = most_mw * posed.scaling_factor
+    program = Program(orders.assign(mw=mw), periods, posed.covers)
+    # An offer that takes the price goes on taking it.
+    program.value[orders["takes_price"] & (mw > 0)] += 10 * np.abs(program.value).max()
+    won_mw = []
+    for price in prices:
+        program.value[probe] = price
+        won_mw.append(solve(program).awards_mw[probe] / posed.scaling_factor)
+    return np.round(won_mw, 4) + 0.0
+
+
+def _chart(table: pd.DataFrame, awarded_mw: float, price: float) -> Chart:
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        demand, supply = (table[table["curve"] == name] for name in ("Demand", "Supply"))
+        steps = (
+            [0, *demand["mw"], demand["mw"].iloc[-1]],
+            [*demand["price"], *[supply["price"].min()] * 2],
+        )
+        handles = [
+            axes.step(*steps, where="post", color=charts.INK, lw=1.5)[0],
+            axes.plot(supply["mw"], supply["price"], "s--", color=charts.ACCENT, ms=2.5, lw=1.2)[0],
+            axes.plot(awarded_mw, price, "o", color="black", mfc="white", ms=8)[0],
+        ]
+        charts.number_axis(axes, "x", "MW")
+        charts.number_axis(axes, "y", "$/MW for the term")
+        charts.legend(figure, handles, ["Demand: the bids on this path", "Supply", "Cleared"])
+
+    return draw

@@ -1,0 +1,119 @@
+"""A TCC study's checked inputs, and the network as it stands at any time."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import pandas as pd
+
+from arr_core.arrays import Floats
+from arr_core.network.limits import Limits
+from arr_core.network.locations import Locations
+from arr_core.network.model import Network
+from arr_core.periods import Term, add_months, covering
+from arr_core.tcc.settings import Auction, TccSettings
+from arr_core.tcc.terms import PERIOD_MONTHS, by_period, capability_period, in_force, stretches
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The network at one time. Times with the same network and loads share one Model."""
+
+    network: Network
+    locations: Locations
+
+    @cached_property
+    def limits(self) -> Limits:
+        return self.network.limits()
+
+    def injection_mw(self, rights: pd.DataFrame, month: str, hours: str) -> Floats:
+        """Net MW into each bus from the rights valid then; a zone is its load buses (9.7)."""
+        return self.locations.injection(rights[in_force(rights, month, hours)])
+
+    def flows_mw(self, injection_mw: Floats) -> Floats:
+        return self.limits.grid.flows(injection_mw)
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Each table's index is the row in its file. `bids` and `offers` are by auction."""
+
+    settings: TccSettings
+    network: Network
+    bids: dict[str, pd.DataFrame]
+    offers: dict[str, pd.DataFrame]
+    holdings: pd.DataFrame
+    trades: pd.DataFrame
+    participants: pd.DataFrame
+    operating_study: pd.DataFrame
+    operating_dispatch: pd.DataFrame
+    mw_miles: pd.DataFrame
+    owner_shares: pd.DataFrame
+    lbmp_history: pd.DataFrame
+    flow_history: pd.DataFrame
+    constraint_history: pd.DataFrame
+    _models: dict[object, Model] = field(default_factory=dict, repr=False)
+
+    @property
+    def month(self) -> str:
+        return self.settings.month
+
+    @cached_property
+    def auctions(self) -> dict[str, Auction]:
+        return {auction.name: auction for auction in self.settings.auctions}
+
+    @cached_property
+    def first_month(self) -> str:
+        """When the first TCCs that the study sells become valid."""
+        return min((a.term.start for a in self.settings.auctions), default=self.month)
+
+    @cached_property
+    def horizon(self) -> Term:
+        """Whole Capability Periods: the month's, those traded, and a summer and a winter."""
+        ends = [self.month, add_months(self.first_month, PERIOD_MONTHS), *self.trades["end"]]
+        ends += [auction.term.end for auction in self.settings.auctions]
+        start = min(self.month, self.first_month, *self.trades["start"])
+        return Term(capability_period(start).start, capability_period(max(ends)).end)
+
+    @cached_property
+    def owners(self) -> list[str]:
+        """The Transmission Owners that the tables name."""
+        return list(dict.fromkeys([*self.mw_miles["owner"], *self.owner_shares["owner"]]))
+
+    @cached_property
+    def zones(self) -> list[str]:
+        buses = self.network.buses
+        return sorted(set(buses.loc[~buses["external"], "zone"]) - {""})
+
+    def model(self, period: Term, month: str) -> Model:
+        """With the outages that span the period, its first month's loads, and `month`'s limits.
+
+        A shorter outage is left to the Reconfiguration Auction of its month (8.6).
+        """
+        if (period, month) not in self._models:
+            outages = covering(self.network.planned_outages, period)
+            network = replace(self.network, planned_outages=outages).during(month)
+            state = (
+                network.branches[["in_service", "normal_mw", "emergency_mw"]].to_numpy(float),
+                network.interfaces[["limit_mw", "reverse_limit_mw"]].to_numpy(float),
+                network.load_mw(period.start),
+            )
+            key = tuple(values.tobytes() for values in state)
+            if key not in self._models:
+                self._models[key] = Model(network, network.locations(period.start))
+            self._models[period, month] = self._models[key]
+        return self._models[period, month]
+
+    def times(self, term: Term, *rights: pd.DataFrame) -> list[tuple[Term, Term, Model]]:
+        """Each stretch in which no right or limit changes: its period, itself and its network."""
+        limits = (self.network.ratings, self.network.interface_limits)
+        return [
+            (period, stretch, self.model(period, stretch.start))
+            for period in by_period(term)
+            for stretch in stretches(period, *limits, *rights)
+        ]
+
+    def standing(self, auction: str) -> pd.DataFrame:
+        """Each participant's eligibility and credit limit for an auction, by name."""
+        rows = self.participants
+        rows = pd.concat([rows[rows["auction"] == auction], rows[rows["auction"] == ""]])
+        return rows.drop_duplicates("participant").set_index("participant")

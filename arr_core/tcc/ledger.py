@@ -1,0 +1,143 @@
+"""The holdings ledger: signed entries whose sum, at any time, is what each holder has."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Bools, Floats, stack
+from arr_core.periods import Term, overlapping
+from arr_core.tcc.terms import ALL, CLASSES, by_period, season, stretches
+
+# `holder` is the Primary Holder. `beneficiary` differs when a buyer did not become one (6.0, 7.0).
+LOT = ["holding", "holder", "beneficiary", "kind", "source", "sink"]
+POSITION = [*LOT, "hours", "start", "end"]
+ENTRY = ["sequence", "type", *POSITION, "mw"]
+# Released into Stage 1 of every auction, whether or not the owner offers them (8.1).
+RELEASED_KINDS = ("etcnl", "residual")
+# The kinds that can be sold, in the order in which a sale draws on them.
+SELLABLE_KINDS = (*RELEASED_KINDS, "purchased", "grandfathered_tcc")
+# An offer typed to two decimals may exceed the MW held by this much.
+SHORTFALL_MW = 0.005
+NOTHING_MW = 1e-6
+
+
+def entries(rows: pd.DataFrame, type_: str, sequence: int = 0) -> pd.DataFrame:
+    """Rows with a position and signed `mw`, as ledger entries."""
+    rows = rows.assign(sequence=sequence, type=type_, mw=rows["mw"].astype(float).round(8))
+    if "beneficiary" not in rows:
+        rows = rows.assign(beneficiary=rows["holder"])
+    return rows.loc[rows["mw"] != 0, ENTRY].reset_index(drop=True)
+
+
+def opening_rights(holdings: pd.DataFrame, horizon: Term) -> pd.DataFrame:
+    """The holdings within the horizon. One with its own winter MW gets a row for each period."""
+    seasonal = holdings["winter_mw"].notna()
+    parts = [within(holdings[~seasonal], horizon)]
+    for period in by_period(horizon):
+        rows = within(holdings[seasonal], period)
+        winter = season(period.start) == "winter"
+        parts.append(rows.assign(mw=rows["winter_mw"]) if winter else rows)
+    rows = stack(part.rename_axis("row").reset_index() for part in parts)
+    return rows.assign(beneficiary=rows["holder"]).astype({"mw": float, "reducible": bool})
+
+
+def within(rows: pd.DataFrame, term: Term) -> pd.DataFrame:
+    """The rows that overlap a term, cut to it."""
+    rows = overlapping(rows, term)
+    return rows.assign(
+        start=rows["start"].mask(rows["start"] < term.start, term.start),
+        end=rows["end"].mask(rows["end"] > term.end, term.end),
+    )
+
+
+def netted(*ledgers: pd.DataFrame) -> pd.DataFrame:
+    """One row for each position that the entries leave open."""
+    rows = stack((ledger[[*POSITION, "mw"]] for ledger in ledgers), [*POSITION, "mw"])
+    rows = rows.astype({"mw": float}).groupby(POSITION, sort=False, as_index=False)["mw"].sum()
+    return rows[rows["mw"].abs() > 1e-9]
+
+
+def not_held(holdings: pd.DataFrame, seller: str, sale: Any, held: str, section: str) -> str:
+    """The cause of an error about a sale of more than the seller has."""
+    rights = holdings[(holdings["kind"] == "grandfathered_right") & (holdings["holder"] == seller)]
+    has_right = ((rights["source"] == sale.source) & (rights["sink"] == sale.sink)).any()
+    return (
+        f"'{seller}' sells {sale.mw:g} MW from {sale.source} to {sale.sink} for "
+        f"{Term(sale.start, sale.end)}, but has {held} MW that it may sell"
+        + f" in the holding '{sale.holding}'" * bool(sale.holding)
+        + "; a Grandfathered Right is never sold" * bool(has_right)
+        + f" (section {section})"
+    )
+
+
+class Positions:
+    """What is left of each lot during a term: `mw` is lots × classes of hours × stretches.
+
+    `sales` are rows whose terms will be asked about, so that no stretch straddles them.
+    """
+
+    def __init__(self, ledger: pd.DataFrame, term: Term, sales: pd.DataFrame) -> None:
+        rows = overlapping(ledger, term)
+        rows = rows[rows["kind"].isin(SELLABLE_KINDS)]
+        rows = rows.sort_values("kind", key=lambda k: k.map(SELLABLE_KINDS.index), kind="stable")
+        self._stretches = stretches(term, rows, sales)
+        self.lots = rows.drop_duplicates(LOT)[LOT].reset_index(drop=True)
+        self.mw = np.zeros((len(self.lots), len(CLASSES), len(self._stretches)))
+        lot = rows.groupby(LOT, sort=False).ngroup().to_numpy(int)
+        np.add.at(self.mw, lot, rows["mw"].to_numpy(float)[:, None, None] * self.spans(rows))
+        self._on_path = defaultdict(list)
+        for position, key in enumerate(self.lots[["beneficiary", "source", "sink"]].values):
+            self._on_path[tuple(key)].append(position)
+        self._names = self.lots["holding"].to_numpy(object)
+
+    def spans(self, rows: pd.DataFrame) -> Bools:
+        """When each row is valid: rows × classes × stretches."""
+        months = np.array([stretch.start for stretch in self._stretches])
+        start, end, hours = (rows[c].to_numpy(str)[:, None] for c in ("start", "end", "hours"))
+        in_class = (hours == ALL) | (hours == np.array(CLASSES))
+        return in_class[:, :, None] & ((start <= months) & (months <= end))[:, None, :]
+
+    @property
+    def primary(self) -> Bools:
+        """The lots whose Primary Holder has not sold them on, and may offer them (9.1)."""
+        return (self.lots["holder"] == self.lots["beneficiary"]).to_numpy(bool)
+
+    def find(self, seller: str, sale: Any, allowed: Bools, holding: str = "") -> list[int]:
+        """The seller's lots on the sale's path, in the order in which it draws on them."""
+        found = self._on_path.get((seller, sale.source, sale.sink), [])
+        return [lot for lot in found if allowed[lot] and holding in ("", self._names[lot])]
+
+    def least_mw(self, lots: Sequence[int], span: Bools) -> float:
+        """What the lots hold together throughout a span."""
+        return max(float(self.mw[list(lots)].sum(axis=0)[span].min()), 0.0)
+
+    def take(self, lots: Sequence[int], span: Bools, mw: float) -> Floats:
+        """Removes MW from the lots in turn, and returns what each gave."""
+        held = self.mw[list(lots)].clip(min=0)
+        taken = np.clip(mw * span - (held.cumsum(axis=0) - held), 0, held)
+        self.mw[list(lots)] -= taken
+        return taken
+
+    def blocks(self, lots: Sequence[int], mw: Floats) -> pd.DataFrame:
+        """Quantities in the shape of `self.mw`, as positions with the longest possible terms.
+
+        The index is the place in `lots` that each came from.
+        """
+        both = mw.min(axis=1)
+        count, found = len(self._stretches), []
+        for hours, left in zip((ALL, *CLASSES), (both, *(mw - both[:, None]).swapaxes(0, 1)),
+                               strict=True):  # fmt: skip
+            for length in range(count, 0, -1) if (left > NOTHING_MW).any() else ():
+                for first in range(count - length + 1):
+                    height = left[:, first : first + length].min(axis=1)
+                    at = np.flatnonzero(height > NOTHING_MW)
+                    left[at, first : first + length] -= height[at, None]
+                    start, end = self._stretches[first], self._stretches[first + length - 1]
+                    found += [(i, hours, start.start, end.end, height[i]) for i in at]
+        rows = pd.DataFrame(found, columns=["at", "hours", "start", "end", "mw"])
+        rows = rows.astype({"at": int, "mw": float}).set_index("at").sort_index(kind="stable")
+        named = self.lots.iloc[np.asarray(lots, dtype=int)[rows.index]].set_axis(rows.index)
+        return pd.concat([named, rows], axis=1).rename_axis(None)

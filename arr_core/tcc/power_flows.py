@@ -1,0 +1,81 @@
+"""Section 9.7: the Power Flows in which a round's awards must be feasible."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Bools, Floats
+from arr_core.auction.program import Period
+from arr_core.periods import Term
+from arr_core.report.formats import worded
+from arr_core.tcc.inputs import Inputs, Model
+from arr_core.tcc.schedule import Round
+from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlow:
+    """One stretch of one Capability Period. `covers` says which of the round's orders span it."""
+
+    period: Term
+    stretch: Term
+    hours: str
+    name: str
+    model: Model
+    held_mw: Floats
+    covers: Bools
+
+    def for_engine(self, round_: Round, released_mw: Floats) -> Period:
+        held_mw = self.held_mw - released_mw
+        limits, locations = self.model.limits, self.model.locations
+        return Period(limits, locations, held_mw, round_.limit_share, self.name)
+
+
+def fixed_rights(round_: Round, ledger: pd.DataFrame, opening: pd.DataFrame) -> pd.DataFrame:
+    """9.7: the rights to hold fixed, against `round_.limit_share` of each limit.
+
+    To keep a share s of the room that the auction opened with, flow ≤ limit − s × (limit −
+    opening flow). That is (flow − s × opening flow) ≤ (1 − s) × limit.
+    """
+    columns = ["source", "sink", "hours", "start", "end", "mw"]
+    if not round_.kept_share:
+        return ledger[columns]
+    kept = opening.assign(mw=-round_.kept_share * opening["mw"])
+    return pd.concat([ledger[columns], kept[columns]])
+
+
+def power_flows(
+    inputs: Inputs, round_: Round, hours: str, fixed: pd.DataFrame, orders: pd.DataFrame
+) -> list[PowerFlow]:
+    """8.5, 9.7: one for each Capability Period, and more where rights or limits change within it.
+
+    A Power Flow that only repeats an earlier one is left out, so that a price is rounded once.
+    The End-State Auction keeps one for every Capability Period, since it posts a price for each.
+    """
+    found: dict[object, PowerFlow] = {}
+    for period, stretch, model in inputs.times(round_.term, fixed, orders):
+        apart = period if round_.auction.type == "end_state" else None
+        states = {}
+        for each in CLASSES if hours == ALL else (hours,):
+            held_mw = _without_stranded(model, fixed[in_force(fixed, stretch.start, each)])
+            covers = in_force(orders, stretch.start, each)
+            key = (apart, model, (held_mw.round(6) + 0.0).tobytes(), covers.tobytes())
+            states[key] = (each, held_mw, covers)
+        for key, (each, held_mw, covers) in states.items():
+            split = len(states) > 1
+            name = term_name(stretch) + f", {worded(each).lower()}" * split
+            flow = PowerFlow(
+                period, stretch, each if split else hours, name, model, held_mw, covers
+            )
+            found.setdefault(key, flow)
+    return list(found.values())
+
+
+def stranded(model: Model, rights: pd.DataFrame) -> Bools:
+    """The rights that an outage has cut off, which no Power Flow can carry."""
+    return model.locations.between_islands(rights, model.limits.grid)
+
+
+def _without_stranded(model: Model, rights: pd.DataFrame) -> Floats:
+    return np.asarray(model.locations.injection(rights[~stranded(model, rights)]), dtype=float)

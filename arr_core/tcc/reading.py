@@ -1,0 +1,201 @@
+"""Reads a TCC study's tables and checks them against one another."""
+
+from math import fsum, isclose
+
+import pandas as pd
+
+from arr_core.arrays import sort_by_name, stack
+from arr_core.periods import Term, overlapping
+from arr_core.study.network import check_paths, read_network, refuse_between_islands
+from arr_core.study.schema import Schema
+from arr_core.study.tables import Reader, Table
+from arr_core.tcc import schemas
+from arr_core.tcc.auction_rules import LONGEST_TERM_MONTHS, check_auctions, checked_orders
+from arr_core.tcc.inputs import Inputs
+from arr_core.tcc.ledger import SHORTFALL_MW, not_held
+from arr_core.tcc.settings import Auction, TccSettings
+from arr_core.tcc.terms import by_period
+
+# The DC model has no losses, so a dispatch may miss its balance only by rounding.
+_IMBALANCE_MW = 0.5
+
+
+def read_inputs(reader: Reader, settings: TccSettings) -> Inputs:
+    tables = {s.name: reader.table(getattr(settings.tables, s.name), s) for s in schemas.TABLES}
+    given = read_network(reader, settings.network)
+    sound = check_auctions(reader, settings)
+    bids, offers = (
+        _orders(reader, settings, sound, schema, given.locations)
+        for schema in (schemas.BIDS, schemas.OFFERS)
+    )
+    inputs = Inputs(
+        settings,
+        given.network,
+        {name: table.rows for name, table in bids.items()},
+        {name: _named_offers(table) for name, table in offers.items()},
+        **{name: table.rows for name, table in tables.items()},
+    )
+    for name in ("holdings", "trades"):
+        check_paths(tables[name], given.locations)
+    for name in ("operating_dispatch", "lbmp_history"):
+        tables[name].known("location", given.locations, "location")
+    for name in ("operating_study", "mw_miles", "flow_history"):
+        tables[name].known("interface", set(given.network.interfaces["interface"]), "interface")
+    holdings = tables["holdings"]
+    holdings.refuse(
+        holdings.rows["reducible"] & holdings.rows["kind"].isin(["residual", "purchased"]),
+        "reducible",
+        "only grandfathered holdings and ETCNL are subject to reduction (section 3.0)",
+    )
+    _check_trades(inputs, tables["trades"])
+    _check_participants(inputs, tables, bids)
+    _check_owners(inputs, tables)
+    if not reader.problems:
+        _check_horizon(reader, inputs)
+    if not reader.problems:
+        _check_islands(inputs, tables, bids)
+        _check_offers(inputs, offers)
+    return inputs
+
+
+def _orders(
+    reader: Reader, settings: TccSettings, sound: list[Auction], schema: Schema, names: pd.Index
+) -> dict[str, Table]:
+    """Each sound auction's own rows of its bids or offers."""
+    files = {a.name: getattr(a, schema.name) for a in settings.auctions}
+    for file in filter(None, dict.fromkeys(files.values())):
+        table = reader.table(file, schema)
+        check_paths(table, names)
+        table.known("auction", [n for n in files if files[n] == file], "auction for this file")
+        if (unnamed := table.rows["auction"] == "").any() and not unnamed.all():
+            table.refuse(unnamed, "auction", "a value is required, since other rows have one")
+    tables = {}
+    for auction in sound:
+        table = reader.table(getattr(auction, schema.name), schema)
+        rows = checked_orders(table, auction, selling=schema is schemas.OFFERS)
+        tables[auction.name] = Table(table.file, rows, table.problems)
+    return tables
+
+
+def _named_offers(table: Table) -> pd.DataFrame:
+    """In an order that the file's cannot change, those that name a holding first."""
+    repeated = (table.rows["offer"] != "") & table.rows["offer"].duplicated()
+    table.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
+    rows = sort_by_name(table.rows, *table.rows.columns)
+    numbered = pd.Series([f"offer {n + 1}" for n in range(len(rows))], rows.index, dtype=object)
+    rows = rows.assign(offer=rows["offer"].where(rows["offer"] != "", numbered))
+    return rows.sort_values("holding", key=lambda names: names == "", kind="stable")
+
+
+def _check_trades(inputs: Inputs, table: Table) -> None:
+    rows, settings = table.rows, inputs.settings
+    table.known("after", list(inputs.auctions), "auction")
+    table.refuse(rows["buyer"] == rows["seller"], "buyer", "the buyer is the seller")
+    direct = rows["type"] == "direct_sale"
+    if any(auction.type == "transitional" for auction in settings.auctions):
+        cause = "there is no Direct Sale before the Transitional Auction (sections 7.0 and 8.2)"
+        table.refuse(direct & (rows["after"] == ""), "after", cause)
+        cause = "the Secondary Market opens after an auction (section 6.0)"
+        table.refuse(~direct & (rows["after"] == ""), "after", cause)
+    table.refuse(
+        direct & (rows["start"] != "") & (rows["start"] < settings.first_initial_month),
+        "start",
+        f"a Direct Sale is not valid before {settings.first_initial_month}, when the Initial "
+        "Auction's TCCs become valid (section 7.0)",
+    )
+    if inputs.owners:
+        table.refuse(
+            direct & ~rows["seller"].isin(inputs.owners),
+            "seller",
+            lambda row: (
+                f"'{row.seller}' is not a Transmission Owner, so it can trade only in the "
+                "Secondary Market (section 7.0)"
+            ),
+        )
+
+
+def _check_participants(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
+    table = tables["participants"]
+    table.known("auction", list(inputs.auctions), "auction")
+    if inputs.settings.tables.participants and table.readable:
+        for name, own in bids.items():
+            own.known("bidder", inputs.standing(name).index, "participant")
+        tables["trades"].known("buyer", set(table.rows["participant"]), "participant")
+
+
+def _check_owners(inputs: Inputs, tables: dict[str, Table]) -> None:
+    study, dispatch = tables["operating_study"], tables["operating_dispatch"]
+    rows = study.rows
+    for column in ("from_zone", "to_zone"):
+        study.known(column, set(inputs.network.buses["zone"]), "Load Zone")
+    study.refuse(rows["from_zone"] == rows["to_zone"], "to_zone", "must differ from from_zone")
+    if tables["mw_miles"].readable:
+        cause = "no owner has MW-miles on this interface, so it cannot be shared (section 5.0)"
+        study.refuse(~rows["interface"].isin(inputs.mw_miles["interface"]), "interface", cause)
+    if dispatch.readable:
+        unknown = rows["flow_mw"].isna() & ~rows["season"].isin(dispatch.rows["season"])
+        study.refuse(unknown, "flow_mw", "give a flow, or the season's dispatch (section 5.0)")
+    for season, part in dispatch.rows.groupby("season"):
+        made, used = part["generation_mw"].sum(), part["load_mw"].sum()
+        if abs(made - used) > _IMBALANCE_MW:
+            cause = f"{season} generation is {made:,.1f} MW and load {used:,.1f} MW, not equal"
+            dispatch.refuse(dispatch.rows.index == part.index.max(), "generation_mw", cause)
+    shares = tables["owner_shares"]
+    total = fsum(shares.rows["share"].fillna(0))
+    if not isclose(total, 1, abs_tol=1e-6):
+        cause = f"the shares add to {total:.7g}, and must add to 1 (section 9.2)"
+        shares.refuse(shares.rows.index == shares.rows.index.max(), "share", cause)
+
+
+def _check_horizon(reader: Reader, inputs: Inputs) -> None:
+    months = [inputs.month, *inputs.trades["start"], *inputs.trades["end"]]
+    months += [m for a in inputs.settings.auctions for m in (a.term.start, a.term.end)]
+    first, last = min(months), max(months)
+    if 12 * (int(last[:4]) - int(first[:4])) > 2 * LONGEST_TERM_MONTHS:
+        cause = f"the month, auctions and trades run from {first} to {last}, which is too long"
+        reader.refuse(("month",), cause)
+
+
+def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
+    """Each right is tested on every network on which it will be modelled."""
+    study = tables["operating_study"]
+    zone_paths = study.rows.rename(columns={"from_zone": "source", "to_zone": "sink"})
+    for period in by_period(inputs.horizon):
+        model = inputs.model(period, period.start)
+        held = overlapping(inputs.holdings, period)
+        refuse_between_islands(tables["holdings"], held, model.network, period.start)
+        split = model.locations.between_islands(zone_paths, model.limits.grid)
+        study.refuse(split, "to_zone", "the two zones are not in one island")
+    for name, table in bids.items():
+        for period in by_period(inputs.auctions[name].term):
+            network = inputs.model(period, period.start).network
+            refuse_between_islands(table, overlapping(table.rows, period), network, period.start)
+
+
+def _check_offers(inputs: Inputs, offers: dict[str, Table]) -> None:
+    """Refuses what the holder could not have even if it won every bid. The ledger has the last
+    word, once the earlier rounds are cleared."""
+    sellable = inputs.holdings[inputs.holdings["kind"] != "grandfathered_right"]
+    sources = [
+        sellable.assign(mw=sellable[["mw", "winter_mw"]].max(axis=1)),
+        inputs.trades.assign(holder=inputs.trades["buyer"]),
+        *(rows.assign(holder=rows["bidder"]) for rows in inputs.bids.values()),
+    ]
+    path = ["holder", "source", "sink"]
+    allocated = inputs.owners if len(inputs.operating_study) else []
+    for table in offers.values():
+        rows = table.rows[~table.rows["up_to"] & ~table.rows["holder"].isin(allocated)]
+        if rows.empty:
+            continue
+        could = stack(sources, [*path, "start", "end", "mw"])
+        most_mw = pd.Series(0.0, rows.index)
+        for start, group in rows.groupby("start"):
+            then = overlapping(could, Term(start, start)).groupby(path)["mw"].sum()
+            most_mw[group.index] = [then.get(tuple(key), 0.0) for key in group[path].values]
+        table.refuse(
+            table.rows.index.isin(rows.index[rows["mw"] > most_mw + SHORTFALL_MW]),
+            "mw",
+            lambda row, most=most_mw: not_held(  # type: ignore[misc]
+                inputs.holdings, row.holder, row, f"at most {most[row.Index]:g}", "9.1"
+            ),
+        )

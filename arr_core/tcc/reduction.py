@@ -1,0 +1,168 @@
+"""Section 3.0: the Table 1 reservations are reduced until the grandfathered rights fit."""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Floats, Ints, some, stack, warning_table
+from arr_core.errors import ComputationError, InputError, Problem
+from arr_core.network.limits import CONSTRAINT_COLUMNS
+from arr_core.periods import Term
+from arr_core.tcc.inputs import Inputs, Model
+from arr_core.tcc.ledger import entries, opening_rights
+from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
+
+WHEN = ["period", "start", "end", "hours"]
+_KEPT = [*WHEN, "holding", "holder", "kind", "source", "sink", "reserved_mw", "kept_share",
+         "kept_mw", "reduced_mw"]  # fmt: skip
+_BINDING = [*WHEN, *CONSTRAINT_COLUMNS, "limit_mw", "unreduced_mw", "flow_mw", "shadow_price"]
+_OVERLOAD_MW = 1e-5
+
+
+@dataclass(frozen=True)
+class Reduction:
+    reduction: pd.DataFrame
+    reduction_constraints: pd.DataFrame
+    ledger: pd.DataFrame
+    skipped_contingencies: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+def reduce_holdings(inputs: Inputs) -> Reduction:
+    """3.0: one program for each stretch of each Capability Period in which the rights differ."""
+    rights, kept, binding = tested_rights(inputs), [], []
+    solved: dict[object, tuple[Floats, pd.DataFrame]] = {}
+    for period, stretch, model in inputs.times(inputs.horizon, rights):
+        peak, off_peak = (in_force(rights, stretch.start, hours) for hours in CLASSES)
+        for hours in (ALL,) if (peak == off_peak).all() else CLASSES:
+            rows = rights[in_force(rights, stretch.start, hours)]
+            key = (model, tuple(rows["row"]), tuple(rows["mw"]))
+            if key not in solved:
+                solved[key] = kept_shares(inputs, model, rows, stretch)
+            shares, constraints = solved[key]
+            when = dict(zip(WHEN, (term_name(period), stretch.start, stretch.end, hours),
+                            strict=True))  # fmt: skip
+            rows = rows[rows["reducible"]]
+            kept_mw = np.round(rows["mw"] * shares, 8)
+            sizes = {"reserved_mw": rows["mw"], "kept_share": shares, "kept_mw": kept_mw}
+            kept.append(rows.assign(**when, **sizes, reduced_mw=rows["mw"] - kept_mw))
+            binding.append(constraints.assign(**when))
+    table = stack(kept, _KEPT)
+    opening = entries(opening_rights(inputs.holdings, inputs.horizon), "opening")
+    cuts = entries(table.assign(mw=-table["reduced_mw"]), "reduction")
+    return Reduction(table, stack(binding, _BINDING), stack([opening, cuts]), *_untested(inputs))
+
+
+def tested_rights(inputs: Inputs) -> pd.DataFrame:
+    """1.0: every opening right, but of the Residual TCCs only those sold by Direct Sale."""
+    rights = opening_rights(inputs.holdings, inputs.horizon)
+    residual, trades = rights[rights["kind"] == "residual"], inputs.trades
+    path = ["holder", "source", "sink"]
+    sold = trades[trades["type"] == "direct_sale"].assign(holder=trades["seller"])
+    sold = sold.merge(residual.drop_duplicates(path)[[*path, "holding", "row"]], on=path,
+                      suffixes=("_named", ""))  # fmt: skip
+    named = sold["holding_named"]
+    sold = sold[(named == "") | named.isin(residual["holding"])]
+    sold = sold.assign(kind="residual", reducible=False)
+    columns = ["row", "holding", *path, "kind", "hours", "start", "end", "mw", "reducible"]
+    rows = stack([rights[rights["kind"] != "residual"], sold], columns)
+    return rows.astype({"mw": float, "reducible": bool})
+
+
+def kept_shares(
+    inputs: Inputs, model: Model, rights: pd.DataFrame, stretch: Term
+) -> tuple[Floats, pd.DataFrame]:
+    """3.0: maximise Σ MW × (A − A²/2) over the reducible rights, with 0 ≤ A ≤ 1 and the rest fixed.
+
+    Returns each A and the constraints that bind. Limits join the program as they are violated.
+    """
+    limits, reducible = model.limits, rights[rights["reducible"]]
+    mw = reducible["mw"].to_numpy(float)
+    paths = model.locations.weights @ model.locations.paths(reducible)
+    fixed_mw = model.locations.injection(rights[~rights["reducible"]])
+    shares, shadow = np.ones(len(mw)), np.zeros(0)
+    known = np.zeros(0, dtype=np.int64)
+    while True:
+        flows_mw = model.flows_mw(fixed_mw + paths @ (mw * shares))
+        worst = np.concatenate([known, *limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)])
+        if not len(new := np.setdiff1d(worst, known)):
+            break
+        known = np.r_[known, new]
+        factors = limits.shift_factors(known)
+        room_mw = limits.limit_mw(known) - factors @ fixed_mw
+        answer = _solve(mw, factors @ paths, room_mw) if len(mw) else None
+        if answer is None:
+            _refuse_fixed_rights(inputs, model, rights[~rights["reducible"]], stretch)
+        shares, shadow = answer
+    if len(overloads := limits.overloads(flows_mw)):
+        raise ComputationError(f"the reduction leaves overloads: {some(overloads['constraint'])}")
+    binds = known[shadow > 0]
+    return shares, limits.describe(binds).assign(
+        limit_mw=limits.limit_mw(binds),
+        unreduced_mw=limits.rows(binds) @ model.flows_mw(fixed_mw + paths @ mw),
+        flow_mw=limits.rows(binds) @ flows_mw,
+        shadow_price=shadow[shadow > 0],
+    )
+
+
+def _solve(mw: Floats, factors: Floats, room_mw: Floats) -> tuple[Floats, Floats] | None:
+    """The shares and shadow prices, or None if no shares fit."""
+    import cvxpy as cp
+
+    shares = cp.Variable(len(mw), bounds=[0, 1])
+    fits = (factors * mw) @ shares <= room_mw
+    problem = cp.Problem(cp.Maximize(mw @ shares - mw @ cp.square(shares) / 2), [fits])
+    try:
+        problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+    except cp.SolverError as error:
+        raise ComputationError(f"the reduction did not solve: {error}") from None
+    if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+        return None
+    if problem.status != cp.OPTIMAL:
+        raise ComputationError(f"the reduction did not solve: Clarabel ended '{problem.status}'")
+    slack_mw = room_mw - (factors * mw) @ shares.value
+    shadow = np.where((slack_mw < 1e-3) & (fits.dual_value > 1e-8), fits.dual_value, 0.0)
+    # The bid curve is flat at A = 1, where the solver's A is loose. Its prices give A exactly:
+    # each reservation keeps the MW whose bid, 1 − A, covers the price of its path.
+    return np.clip(1 - shadow @ factors, 0, 1).round(12), shadow
+
+
+def _refuse_fixed_rights(
+    inputs: Inputs, model: Model, fixed: pd.DataFrame, stretch: Term
+) -> NoReturn:
+    limits, file = model.limits, str(inputs.settings.tables.holdings)
+    flows_mw = model.flows_mw(model.locations.injection(fixed))
+    over: Ints = np.concatenate(list(limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)) or [[]])
+    if not len(over):
+        raise ComputationError("the reduction did not solve, though the fixed rights fit")
+    paths = model.locations.weights @ model.locations.paths(fixed)
+    loads_mw = (limits.shift_factors(over) @ paths) * fixed["mw"].to_numpy(float)
+    problems = []
+    names = limits.describe(over)["constraint"]
+    for name, limit_mw, load_mw in zip(names, limits.limit_mw(over), loads_mw, strict=True):
+        adding = fixed.assign(load_mw=load_mw)[load_mw > 1e-6]
+        adding = adding.sort_values("load_mw", ascending=False, kind="stable")
+        listed = some((f"{row.holding} ({row.load_mw:,.2f} MW)" for row in adding.itertuples()), 10)
+        cause = (
+            f"in {term_name(stretch)} the rights that cannot be reduced put {load_mw.sum():,.2f} "
+            f"MW on {name}, whose limit is {limit_mw:,.2f} MW (section 3.0); it is loaded by "
+        )
+        problems.append(Problem(file, cause + listed, int(adding["row"].iloc[0]), "mw"))
+    raise InputError(problems)
+
+
+def _untested(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The contingencies that some period or auction cannot test, and a warning about them."""
+    terms = [inputs.horizon, *(auction.term for auction in inputs.settings.auctions)]
+    rows = [
+        (term_name(period), *item)
+        for term in terms
+        for period, _, model in inputs.times(term)
+        for item in model.limits.outages.skipped.items()
+    ]
+    skipped = pd.DataFrame(list(dict.fromkeys(rows)), columns=["period", "contingency", "reason"])
+    splitting = skipped.loc[skipped["reason"] == "splits the network", "contingency"].unique()
+    warning = f"Contingencies that would split the network are not tested: {some(splitting, 3)}."
+    return skipped, warning_table([warning] if len(splitting) else [])

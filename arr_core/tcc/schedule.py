@@ -1,0 +1,89 @@
+"""The rounds of an auction, their scaling factors, and when Stage 2 ends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import fsum
+from string import ascii_lowercase
+
+import pandas as pd
+
+from arr_core.periods import Term
+from arr_core.tcc.settings import Auction, TccSettings
+from arr_core.tcc.terms import term_name
+
+# The columns that say in which round, and for which hours, something happened.
+ROUND_KEY = ["sequence", "auction", "term", "round", "hours"]
+
+
+@dataclass(frozen=True)
+class Round:
+    """`share` is of all that the auction sells. `kept_share` is set aside for the sub-auctions
+    still to come, so Stage 2 may not sell it."""
+
+    auction: Auction
+    term: Term
+    name: str
+    share: float
+    scaling_factor: float
+    kept_share: float
+
+    @property
+    def stage(self) -> int:
+        return int(self.name[0])
+
+    @property
+    def key(self) -> dict[str, str]:
+        return {"auction": self.auction.name, "term": term_name(self.term), "round": self.name}
+
+    @property
+    def limit_share(self) -> float:
+        return self.auction.capacity_share * (1 - self.kept_share)
+
+    def own(self, rows: pd.DataFrame, name: str | None = None) -> pd.DataFrame:
+        """The bids or offers made in this round, or in the round `name` of its sub-auction."""
+        chosen = rows["round"] == (name or self.name)
+        if self.auction.type == "initial":
+            chosen &= rows["end"] == self.term.end
+        return rows[chosen]
+
+
+def scaling_factors(shares: Sequence[float]) -> list[float]:
+    """9.1: the share not yet sold ÷ this round's share."""
+    return [fsum(shares[position:]) / share for position, share in enumerate(shares)]
+
+
+def schedule(auction: Auction, bids: pd.DataFrame, offers: pd.DataFrame) -> list[Round]:
+    """8.4, 9.1: each sub-auction's Stage 1, then Stage 2 up to the last round that anyone names.
+
+    The scaling factor carries across sub-auctions, so that each sells only its share.
+    """
+    parts, rounds = auction.parts, []
+    shares = [part.share * share for part in parts for share in part.round_shares]
+    scaled = iter(zip(shares, scaling_factors(shares), strict=True))
+    for position, part in enumerate(parts):
+        for letter in ascii_lowercase[: len(part.round_shares)]:
+            rounds.append(Round(auction, part.term, f"1{letter}", *next(scaled), 0.0))
+        kept = fsum(later.share for later in parts[position + 1 :])
+        second = [Round(auction, part.term, f"2{c}", 0.0, 1.0, kept) for c in ascii_lowercase]
+        named = {
+            name
+            for rows in (bids, offers)
+            for name in rows["round"][(rows["end"] == part.end) | (len(parts) == 1)].unique()
+        }
+        rounds += [round_ for round_ in second if round_.name <= max(named, default="")]
+    return rounds
+
+
+def stage_2_end(
+    settings: TccSettings, auction: Auction, traded: Sequence[bool], offered: bool
+) -> str:
+    """9.1: why the next Stage 2 round is not held, or nothing if it is.
+
+    `traded` says whether anything was bought or sold in each Stage 2 round so far.
+    """
+    quiet, most = settings.quiet_rounds_to_end_stage_2, auction.most_stage_2_rounds
+    if len(traded) >= quiet and not any(traded[-quiet:]):
+        return f"Stage 2 ended: nothing was bought or sold in {quiet} rounds in a row (9.1(ii))"
+    if most is not None and len(traded) >= most:
+        return "Stage 2 ended: it reached the ISO's limit on rounds (9.1(iii))"
+    return "" if offered else "Stage 2 ended: a round had no offer to sell (9.1(i))"
