@@ -23,7 +23,7 @@ UNCOMPUTED = "#UNCOMPUTED!"
 _EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0_]+!|#+)")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 # The ends of the names of columns in which 4.5% means 0.045.
-_FRACTIONS = ("share", "ratio", "factor", "derating", "crossing", "weight", "_pu")
+_FRACTIONS = ("share", "ratio", "factor", "derating", "growth", "crossing", "weight", "_pu")
 _YES, _NO = {"true", "yes", "y", "1", "1.0"}, {"false", "no", "n", "0", "0.0"}
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = {
@@ -95,8 +95,7 @@ def parse(text: str, column: Column, mark: Mark = ".") -> Any:
         return month(text)
     if column.kind == "date":
         found = day(text)
-        either = re.match("[0-9]{1,2}/", text) and found.month != found.day <= 12
-        if either and mark != ".":
+        if mark != "." and either_order(text):
             raise ValueError(
                 f"'{text}' could have the day or the month first; write it as 2004-07-31"
             )
@@ -145,6 +144,12 @@ def day(text: str, whole_month: bool = False) -> date:
     if re.fullmatch(r"([0-9]{1,2}[-/.]){2}[0-9]{2}|([0-9]{1,2}-)?[a-z]{3}-[0-9]{2}", bare):
         raise ValueError(f"'{text}' needs a year of four digits; write it as {example}")
     raise ValueError(f"'{text}' is not a {kind}; write it as {example}")
+
+
+def either_order(text: str) -> bool:
+    """Whether a date would be another date with its day first."""
+    parts = re.match("([0-9]{1,2})/([0-9]{1,2})/", text)
+    return parts is not None and 12 >= int(parts[1]) != int(parts[2]) <= 12
 
 
 def percent_hint(value: float, maximum: float) -> str:

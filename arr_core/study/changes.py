@@ -135,7 +135,9 @@ class Editor:
     def _apply(
         self, number: int, change: Change, file: str, rows: pd.DataFrame, schema: Schema
     ) -> pd.DataFrame:
-        loads = [name for name in schema.names if name in LOAD_COLUMNS]
+        # A dispatch must stay in balance, so its load cannot be scaled alone.
+        dispatch = "generation_mw" in schema.names
+        loads = [name for name in schema.names if name in LOAD_COLUMNS and not dispatch]
         if schema.name != change.target and not (change.target is None and loads):
             return rows
         if change.add:
@@ -255,9 +257,10 @@ def _column(key: Key, schema: Schema) -> Column:
 
 def _value(key: Key, text: str, column: Column) -> Any:
     try:
-        return cells.parse(text, column)
+        value = cells.parse(text, column)
     except ValueError as error:
         raise _Refused(key, str(error)) from None
+    return int(value) if column.kind == "integer" and text else value
 
 
 def _scaled(key: Key, old: pd.Series, factor: float, column: Column, file: str) -> pd.Series:

@@ -10,6 +10,8 @@ from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.study import limits
 
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]|\xef\xbb\xbf")
+# Western text never has three such bytes in a row; Cyrillic and East Asian code pages do.
+_OTHER_CODE_PAGE = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}")
 
 
 @dataclass
@@ -71,6 +73,9 @@ def decode(content: bytes, label: str) -> str:
         if encoding == "cp1252" and _UTF8_LETTER.search(content):
             line = content.count(b"\n", 0, _first_bad_byte(content)) + 1
             raise InputError(Problem(label, "mixes UTF-8 with another encoding", line))
+        if encoding == "cp1252" and (run := _OTHER_CODE_PAGE.search(content)):
+            cause = "is in neither UTF-8 nor Windows-1252; save it as UTF-8"
+            raise InputError(Problem(label, cause, content.count(b"\n", 0, run.start()) + 1))
         if "\0" not in text:
             return (
                 text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -99,7 +99,9 @@ def _parse(content: bytes, label: str) -> tuple[dict[str, Any], list[str]]:
     suffix = Path(label).suffix.lower()
     if suffix not in (".m", ".raw"):
         raise InputError(Problem(label, "must be a MATPOWER (.m) or PSS/E RAW (.raw) file"))
-    text = decode(content, label)
+    # Only numbers and ids are used, so the code page of the names does not matter.
+    utf16 = b"\0" in content[:4]
+    text = decode(content if utf16 else content.decode(errors="replace").encode(), label)
     raw = standard_raw(text, label) if suffix == ".raw" else None
     source = io.StringIO(raw.text if raw else matlab_code(text))
     try:

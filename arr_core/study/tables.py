@@ -156,6 +156,8 @@ class Reader:
             self.warn(file, text)
         needed = 1 + max((positions[c.name] for c in schema.columns if c.expected), default=0)
         rows = self._whole_rows(file, sheet, needed)
+        if not sheet.rows:
+            self.warn(file, "has headings but no rows.")
         lines = pd.Index([line for line, _ in rows], dtype=int)
         texts = {name: [row[at] for _, row in rows] for name, at in positions.items()}
         for name, at in positions.items():
@@ -185,7 +187,7 @@ class Reader:
                 rows.append(entry)
             elif any(row[width:]) or any(row[at] for at in unnamed if at < len(row)):
                 self.problems.append(Problem(file, "has a value under no heading", line))
-            elif len(row) < needed:
+            elif len(row) < max(needed, min(width, 2)):
                 self.problems.append(Problem(file, "has too few cells", line))
             else:
                 rows.append((line, row + [""] * (width - len(row))))
@@ -204,6 +206,10 @@ class Reader:
                 causes[text] = str(error)
                 stand_in = _STAND_INS.get(column.kind, "")
                 values[text] = stand_in if column.default is REQUIRED else column.default
+        if column.kind == "date" and (unsure := sorted(filter(cells.either_order, values))):
+            self.warn(
+                file, f"{column.name} is read month first: {unsure[0]} is {values[unsure[0]]}."
+            )
         if causes:
             self.problems.extend(
                 Problem(file, causes[text], line, column.name)

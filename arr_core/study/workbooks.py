@@ -32,7 +32,7 @@ class Grid:
 
 
 def read_workbook(content: bytes, label: str, sheet: str | None, table: str) -> Grid:
-    """With no `sheet`, the one named after the table, or else the only one."""
+    """With no `sheet`, the one named after the table, or else the only one that is not blank."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -44,7 +44,8 @@ def read_workbook(content: bytes, label: str, sheet: str | None, table: str) -> 
             raise InputError(Problem(label, cause))
         book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
         parts = _parts(archive, book)
-        name = _choose(list(parts), label, sheet, table)
+        blank = {name for name in parts if not sheet and _is_blank(archive, parts[name])}
+        name = _choose(list(parts), blank, label, sheet, table)
         xml = _plain_xml(archive.read(parts[name]).decode())
         _check_extent(xml, label)
         opened = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_name(name)
@@ -76,12 +77,18 @@ def _parts(archive: zipfile.ZipFile, book: ElementTree.Element) -> dict[str, str
     return parts
 
 
-def _choose(names: list[str], label: str, sheet: str | None, table: str) -> str:
+def _is_blank(archive: zipfile.ZipFile, part: str) -> bool:
+    small = archive.getinfo(part).file_size < 100_000
+    return small and not _CELL.search(_plain_xml(archive.read(part).decode()))
+
+
+def _choose(names: list[str], blank: set[str], label: str, sheet: str | None, table: str) -> str:
     if sheet in names:
         return str(sheet)
     found = [name for name in names if squash(name) == squash(sheet or table)]
-    if len(found) == 1 or (not sheet and len(names) == 1):
-        return (found or names)[0]
+    filled = [name for name in names if name not in blank] or names[:1]
+    if len(found) == 1 or (not sheet and len(filled) == 1):
+        return (found or filled)[0]
     if sheet:
         cause = f"has no sheet '{sheet}'{did_you_mean(sheet, names)}"
     else:

@@ -102,7 +102,7 @@ def parse_document(content: bytes, label: str) -> Document:
 def parse_yaml(text: str, file: str, lines: dict[Key, int] | None = None) -> Any:
     """Mappings, lists, text and None. Tags are ignored, so a file cannot run code."""
     try:
-        root = yaml.compose(text, Loader=yaml.BaseLoader)
+        root = yaml.compose(text.replace("\u00a0", " "), Loader=yaml.BaseLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]

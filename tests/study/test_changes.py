@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study
-from tests.support import ROOT, edit
+from tests.support import CASES, ROOT, edit
 
 NEW_BID = {"bid": "M6", "bidder": "New", "source": "E", "sink": "D", "mw": 40, "price": 99.5}
 SHIPPED = ROOT / "parameters" / "isone" / "study.yaml"
@@ -59,6 +59,13 @@ def test_take_out_and_rows_for_a_table_that_the_study_lacks(base):
     assert "A-D" not in set(network.contingencies["branch"])
 
 
+def test_an_added_whole_number_stays_whole(base):
+    row = {"upgrade": "u", "holder": "h", "priority": 3, "funding": "pool", "branch": "E-D"}
+    change = {"table": "upgrades", "add": row | {"in_service": "2004-01-01"}}
+    priorities = load_study(base).change([change])._inputs.upgrades["priority"]
+    assert priorities.astype(str).tolist() == ["1", "2", "3"]
+
+
 def test_scale_load_reaches_every_load_of_a_zone():
     study = load_study(SHIPPED)
     old, new = study._inputs, study.change([{"scale_load": 1.5, "where": {"zone": "CT"}}])._inputs
@@ -69,6 +76,12 @@ def test_scale_load_reaches_every_load_of_a_zone():
     assert list(new.peak_loads["peak_mw"]) == pytest.approx(
         list(old.peak_loads["peak_mw"] * factor)
     )
+
+
+def test_scale_load_raises_the_capacity_requirement():
+    study = load_study(CASES / "icap_spot" / "study.yaml")
+    prices = study.change([{"scale_load": 1.03}]).run().table("spot_prices").set_index("area")
+    assert prices.at["NYCA", "requirement_mw"] == pytest.approx(32_000 * 1.03 * 1.18 * (1 - 0.09))
 
 
 def test_a_change_that_a_dated_table_hides_is_told():

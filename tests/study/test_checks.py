@@ -27,11 +27,16 @@ def test_every_problem_is_listed_at_once(base, problems):
 
 
 def test_the_study_file_takes_text_as_written(base):
-    edit(base, "title: Five-bus month", "title: NO\nfiling: {docket: 010}")
+    edit(base, "title: Five-bus month", "title:\u00a0NO\nfiling: {docket: 010}")
     edit(base, "capacity_share: 0.95", "capacity_share: 95%")
     settings = load_study(base)._settings
     assert (settings.title, settings.filing.docket) == ("NO", "010")
     assert settings.auctions[1].capacity_share == 0.95
+
+
+def test_a_note_below_a_table_is_not_a_bus(base, problems):
+    edit(base.with_name("buses.csv"), "E,WEST,False,0\n", "E,WEST,False,0\nSource: planning\n")
+    assert problems(base) == ["buses.csv, row 7: has too few cells"]
 
 
 def test_a_tag_runs_no_code(base):

@@ -74,6 +74,8 @@ def revision_35(text):
         lambda text: swap(text, " 33,", " 31,"),
         lambda text: swap(text, " 33,", " 32,"),
         revision_35,
+        lambda text: text.replace("É", "Зона").encode("cp1251"),
+        lambda text: text.encode("utf-16"),
         lambda text: re.sub(" / END.*", "", revision_30(text)),
         lambda text: re.sub("(?m)^0 / .*", "0", revision_35(text)),
         lambda text: text.replace("BEGIN LOAD", "NOW THE LOAD"),

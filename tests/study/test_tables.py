@@ -91,6 +91,7 @@ def test_names_stay_text_and_a_heading_can_say_percent(tmp_path):
         (b"\x89PNG\0\0", ": is not a text file in UTF-8, UTF-16 or Windows-1252"),
         (b"\xd0\xcf\x11\xe0\xa1", ": is an old or password-protected Excel file"),
         (CLEAN.encode() + "é,A,1,1".encode("cp1252"), ", row 4: mixes UTF-8 with another"),
+        (f"{HEAD}\nЖизнь,A,1,1".encode("cp1251"), ", row 2: is in neither UTF-8 nor Windows-1252"),
         ("bid,source,mw\na,A,1", ", row 1, column price: this column is required"),
         (f"{HEAD},MW\n", ", row 1, column MW: appears twice"),
         (f"{HEAD},huors\n", ", row 1, column huors: unknown column (did you mean hours?)"),
@@ -141,6 +142,8 @@ def test_one_mistake(tmp_path, content, message):
     ("content", "warning"),
     [
         (f"{HEAD},Bid MW\na,A,1,1,2", "the column 'Bid MW' is not used."),
+        (HEAD, "has headings but no rows."),
+        (f"{HEAD},signed\na,A,1,1,1/6/2001", "signed is read month first: 1/6/2001 is 2001-01-06."),
         (f"z,A,1,1\n{CLEAN}", "row 1 is above the headings and is not used."),
         (
             CLEAN.encode("cp1252"),

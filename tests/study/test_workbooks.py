@@ -55,7 +55,11 @@ def test_cells_are_read_as_they_are_shown(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "sheets"),
-    [("b.xlsx", ["Notes", "BIDS"]), ("b.xlsx#July #2", ["bids", "July #2"]), ("b.csv", ["x"])],
+    [
+        ("b.xlsx", ["Notes", "BIDS"]),
+        ("b.xlsx#July #2", ["bids", "July #2"]),
+        ("b.csv", ["blank", "x"]),
+    ],
 )
 def test_which_sheet(tmp_path, name, sheets):
     assert read(tmp_path, workbook(HEAD, ROW, sheets=sheets), name)[0]["price"].tolist() == [2]
@@ -97,7 +101,9 @@ def test_a_formula_gives_its_stored_value_and_hidden_rows_are_told(tmp_path):
             ": spans 900,000,000 cells; the limit is 30,000,000",
         ),
         (
-            workbook(sheets=["June", "July"]),
+            workbook(
+                HEAD, sheets=["June", "July"], prepare=lambda s: s.parent["June"].append(HEAD)
+            ),
             "",
             ": has no sheet named bids; say which to read, as in b.xlsx#June. Its sheets are June,",
         ),
