@@ -23,7 +23,7 @@ UNCOMPUTED = "#UNCOMPUTED!"
 _EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0_]+!|#+)")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 # The ends of the names of columns in which 4.5% means 0.045.
-_FRACTIONS = ("share", "ratio", "factor", "derating", "growth", "crossing", "weight", "_pu")
+_FRACTIONS = ("share", "ratio", "factor", "derating", "crossing", "weight", "_pu")
 _YES, _NO = {"true", "yes", "y", "1", "1.0"}, {"false", "no", "n", "0", "0.0"}
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = {

@@ -120,7 +120,7 @@ def bids(**keys):
         (bids(add={"auction": "annual", "bid": "x"}), ".add.0: the row needs bidder, source, sink"),
         (
             bids(add=NEW_BID | {"auction": "monthly", "bid": "M1"}),
-            ".add.0.auction: duplicate bid 'M1', also in row 2",
+            ".add.0.bid: duplicate bid 'M1', also in row 2",
         ),
         (bids(add=NEW_BID, where={"bid": "M1"}), ": 'add' takes no 'where'"),
         (bids(set={"mw": 1}, scale={"mw": 2}), ": a change needs exactly one of set, scale, add"),
