@@ -1,5 +1,6 @@
 """From a holder's dollars back to its requirement, its awards and their prices."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -57,15 +58,16 @@ def explain(run: Run, holder: str) -> list[Exhibit]:
     return [_steps(run, holder, lines), *(exhibit for exhibit in behind if len(exhibit.table))]
 
 
-def _number(value: float) -> str:
-    return f"{abs(value):,.6f}".rstrip("0").rstrip(".")
+def _number(value: float, plain: bool = True) -> str:
+    """Two to eight decimals: enough to work the amount again."""
+    return re.sub(r"0{1,6}$", "", f"{abs(value):,.8f}").removesuffix(".00" * plain)
 
 
 def _arithmetic(line: pd.Series) -> str:
     if pd.isna(line["mw"]):
         text = usd(abs(line["base_usd"]))
     else:
-        text = f"{_number(line['mw'])} MW × 1,000 × ${_number(line['price'])}"
+        text = f"{_number(line['mw'])} MW × 1,000 × ${_number(line['price'], plain=False)}"
     if line["part"] != line["whole"]:
         unit = _UNITS.get(line["kind"], "days")
         text += f" × {_number(line['part'])} ÷ {_number(line['whole'])} {unit}"

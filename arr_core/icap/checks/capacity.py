@@ -47,7 +47,7 @@ def holdings(run: Run, auctions: list[str], then: tuple[str, int] = ("", 0)) -> 
     held = tally(contracts, "month holder resource", contracts["mw"] * contracts["certified"])
     for key, mw in tally(so_far(run.table("deliveries")), "month buyer resource", "mw").items():
         held[key] += mw
-    for key, mw in tally(sales[sales["resale"]], "month seller resource", "awarded_mw").items():
+    for key, mw in tally(sales.loc[sales["resale"]], "month seller resource", "awarded_mw").items():
         held[key] -= mw
     return held
 

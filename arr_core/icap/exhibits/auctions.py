@@ -76,8 +76,9 @@ def phases(run: Run, kind: str = "capability_period") -> Exhibit:
     )
 
 
-def offer_status(sales: pd.DataFrame) -> pd.Series:
-    """What became of each row's MW, in words."""
+def with_outcomes(sales: pd.DataFrame) -> pd.DataFrame:
+    """The rows that offer something, each with what became of it in words."""
+    sales = sales[sales["offered_mw"] > 0]
     unsold = sales["offered_mw"] - sales["awarded_mw"] > 1e-6
     status = pd.Series("Sold", sales.index).mask(unsold, "Part sold")
     status = status.mask(sales["awarded_mw"] == 0, "Not sold")
@@ -85,19 +86,21 @@ def offer_status(sales: pd.DataFrame) -> pd.Series:
         (sales["awarded_mw"] > 0) & (sales["paid_price"] < sales["clearing_price"]),
         status + ", capped",
     )
-    return status.mask(sales["barred_mw"] > 0, sales["barred_by"].map(worded))
+    return sales.assign(
+        outcome=status.mask(sales["barred_mw"] > 0, sales["barred_by"].map(worded)),
+        paid_price=sales["paid_price"].where(sales["awarded_mw"] > 0),
+    )
 
 
 def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
-    table = _rows(run, "sales", kind)
-    table = table[table["offered_mw"] > 0]
+    table = with_outcomes(_rows(run, "sales", kind))
     several = {"auction": "Auction"} if table["auction"].nunique() > 1 else {}
     return Exhibit(
         title=titled(run, f"{_NAMES[kind]}: offers"),
         section=SECTIONS[kind],
         units=PRICES,
         source="sales",
-        table=table.assign(outcome=offer_status(table)),
+        table=table,
         columns={
             **several,
             "phase": "Phase",
@@ -110,7 +113,8 @@ def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
             "outcome": "Outcome",
         },
         totals=("awarded_mw",),
-        note="What phase 1 leaves unsold is offered again in phase 2.",
+        note="What phase 1 leaves unsold is offered again in phase 2. A resale has a row for "
+        "each resource behind it.",
         private_columns=("offer_price",),
         empty="There were no offers for the month.",
     )
@@ -119,7 +123,8 @@ def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
 def auction_bids(run: Run, kind: str = "capability_period") -> Exhibit:
     table = _rows(run, "purchases", kind)
     several = {"auction": "Auction"} if table["auction"].nunique() > 1 else {}
-    bought = table.groupby("buyer")[["awarded_mw", "mitigated_mw"]].sum().nlargest(15, "awarded_mw")
+    bought = table.groupby("buyer")[["awarded_mw", "mitigated_mw"]].sum()
+    bought = bought.sort_values("awarded_mw", ascending=False, kind="stable").head(15)
     drawn = pd.DataFrame(
         {
             "Mitigated": bought["mitigated_mw"],

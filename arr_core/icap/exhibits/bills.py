@@ -206,7 +206,7 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
             "section": "Section",
             "mw": "MW",
             "price": "Price",
-            "base_usd": "Or sum",
+            "base_usd": "Sum shared",
             "share": "Share",
             "rounding_usd": "Rounding",
             "amount_usd": "Amount",

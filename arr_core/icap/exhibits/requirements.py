@@ -6,7 +6,6 @@ from arr_core.arrays import sort_by_name
 from arr_core.icap.exhibits.common import short_month, this_month, titled
 from arr_core.icap.inputs import Inputs, frame
 from arr_core.icap.requirements import ordered_shifts
-from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, SHARE, Format
 from arr_core.run.results import Run
@@ -140,7 +139,6 @@ def certified_capacity(run: Run) -> Exhibit:
     kind = rows["kind"].where(rows["certified"], "uncertified") + "_mw"
     amounts = pd.DataFrame({name: rows["mw"] * (kind == name) for name in kinds})
     table = amounts.groupby([rows["holder"], rows["area"]]).sum()
-    drawn = table.groupby("holder").sum().rename(columns=kinds)
     return Exhibit(
         title=titled(run, "Capacity arranged outside the auctions"),
         section="5.11.2",
@@ -149,7 +147,6 @@ def certified_capacity(run: Run) -> Exhibit:
         table=table.reset_index(),
         columns={"holder": "Holder", "area": "Located in", **kinds},
         totals=tuple(kinds),
-        chart=charts.bars(drawn.loc[:, drawn.any()].head(15), "MW of UCAP"),
         private=True,
         empty="There are no bilaterals.",
     )
@@ -160,7 +157,7 @@ def outside_capacity(run: Run) -> Exhibit:
     sales, late = this_month(run, "sales"), this_month(run, "post_spot_purchases")
     parts = (
         (this_month(run, "certifications"), "mw"),
-        (sales[~sales["resale"]], "awarded_mw"),
+        (sales.loc[~sales["resale"]], "awarded_mw"),
         (late, "bought_mw"),
     )
     units, resources, state = inputs.units, inputs.resources, inputs.tree.state

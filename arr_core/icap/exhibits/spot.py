@@ -3,7 +3,7 @@
 import pandas as pd
 
 from arr_core.icap import requirements
-from arr_core.icap.exhibits.auctions import offer_status
+from arr_core.icap.exhibits.auctions import with_outcomes
 from arr_core.icap.exhibits.common import PRICES, short_month, this_month, titled
 from arr_core.icap.exhibits.spot_charts import history_chart, stacks_chart
 from arr_core.icap.inputs import Inputs, frame
@@ -103,13 +103,12 @@ def supply_stacks(run: Run) -> Exhibit:
 
 def spot_awards(run: Run) -> Exhibit:
     table = this_month(run, "sales")
-    table = table[(table["phase"] == 0) & (table["offered_mw"] > 0)]
     return Exhibit(
         title=titled(run, "Spot offers"),
         section="5.14.1(a)",
         units=PRICES,
         source="sales",
-        table=table.assign(outcome=offer_status(table)),
+        table=with_outcomes(table[table["phase"] == 0]),
         columns={
             "market": "Auction for",
             "offer": "Offer",

@@ -1,0 +1,254 @@
+"""What must hold in any market, on seeded random ones."""
+
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linprog
+
+from arr_core import load_study, open_run
+from arr_core.icap.areas import Tree
+from arr_core.icap.two_sided import Order, clear
+from arr_core.money import to_cents
+from tests.icap.studies import checked, write
+
+MONTHS = ["2004-06", "2004-07"]
+
+
+def csv(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
+
+
+def random_tree(rng):
+    parent = {"NYCA": ""}
+    for area in rng.sample(["NYC", "LI", "G-J", "X", "Y"], rng.randint(0, 5)):
+        parent[area] = rng.choice(list(parent))
+    return Tree(parent)
+
+
+def random_market(seed, floor=True):
+    """Arguments for `write`. Prices are drawn from a few values, so that ties are common."""
+    rng = random.Random(seed)
+    tree, uniform = random_tree(rng), lambda low, high: round(rng.uniform(low, high), 2)
+    areas, lses = tree.outside_in, ["A", "B", "C"]
+
+    def price():
+        return rng.choice([0, 1, 2.5, 4, 4, 7, 9.5, 14, uniform(0, 25)])
+
+    loads = [
+        (lse, area, f"D{i % 2}", uniform(50, 400)) for i, area in enumerate(areas) for lse in lses
+    ]
+    units = [
+        (
+            f"R{i}{area}",
+            f"S{i}",
+            area,
+            uniform(100, 400),
+            rng.choice(["", 3, 6]) if area == "NYC" else "",
+            "",
+        )
+        for area in [*areas, "East"]
+        for i in range(rng.randint(2, 4))
+    ]
+    late = ("Late", "S9", rng.choice(areas), 80, "", "2004-07-09")
+
+    def offers(count, months=("",)):
+        rows = [(rng.choice(units)[0], uniform(20, 400), "", "") for _ in range(count)]
+        rows += [("", uniform(5, 90), rng.choice(lses), rng.choice(areas)) for _ in range(2)]
+        rows = [(f"o{i}", *row, price(), "yes", rng.choice(months)) for i, row in enumerate(rows)]
+        return csv("offer,resource,mw,seller,area,price,if_unsold,month", rows)
+
+    def bids(months=("",)):
+        rows = [
+            (
+                f"b{i}",
+                rng.choice([*lses, "T", "S0"]),
+                rng.choice(areas),
+                uniform(20, 300),
+                price(),
+                rng.choice(months),
+            )
+            for i in range(10)
+        ]
+        return csv("bid,bidder,area,mw,price,month", rows)
+
+    curves = [
+        (
+            a,
+            tree.parent[a],
+            uniform(0.1, 1.1),
+            uniform(0, 0.1),
+            uniform(3, 12),
+            rng.choice(["", 15]),
+            uniform(1.05, 1.3),
+        )
+        for a in areas
+    ]
+    shifts = [
+        (
+            f"s{i}",
+            f"2004-0{rng.choice('67')}-{rng.randint(10, 28)}",
+            area,
+            district,
+            lse,
+            rng.choice(["", "New"]),
+            20,
+        )
+        for i, (lse, area, district, _) in enumerate(rng.sample(loads, 3))
+    ]
+    found = ["before_spot", "after_spot", "retrospective"]
+    deratings = [
+        (u[0], rng.choice(MONTHS), uniform(0, 100), rng.choice(found)) for u in rng.sample(units, 3)
+    ]
+    two_sided = {"price_rule": rng.choice(["highest", "lowest"])}
+    return {
+        "auctions": [
+            {"name": "strip", "type": "capability_period", "offers": "o1.csv", "bids": "b1.csv"}
+            | two_sided,
+            {
+                "name": "m6",
+                "type": "monthly",
+                "month": MONTHS[0],
+                "offers": "o2.csv",
+                "bids": "b2.csv",
+            }
+            | two_sided,
+            {
+                "name": "m7",
+                "type": "monthly",
+                "held": "2004-06-20",
+                "offers": "o3.csv",
+                "bids": "b1.csv",
+            },
+            {"name": "s6", "type": "spot", "month": MONTHS[0], "offers": "offers.csv"},
+            {"name": "s7", "type": "spot", "offers": "offers.csv"},
+        ],
+        "settings": {
+            "month": MONTHS[1],
+            "interest_rate": 0.05,
+            "enclosing_price_floor": floor,
+            "must_offer": rng.choice(["report", "enter"]),
+        },
+        "areas": csv(
+            "area,parent,requirement_ratio,derating,reference_price,max_price,zero_crossing", curves
+        ),
+        "lse_loads": csv("lse,area,district,peak_mw", loads),
+        "load_shifts": csv("shift,date,area,district,from_lse,to_lse,peak_mw", shifts),
+        "resources": csv("resource,supplier,area,ucap_mw,price_cap,qualified", [*units, late]),
+        "external_areas": "area,limit_mw\nEast,350",
+        "bilaterals": csv(
+            "lse,resource,mw", [(rng.choice(lses), u[0], uniform(0, 80)) for u in units]
+        ),
+        "deratings": csv("resource,month,authorized_mw,found", deratings),
+        "external_failures": "resource,last_delivery,next_delivery\nR0East,2004-06-27,2004-07-03",
+        "post_spot_offers": f"offer,month,resource,mw,price\np,2004-07,Late,80,{uniform(5, 70)}",
+        **{
+            "o1": offers(5),
+            "o2": offers(6, MONTHS),
+            "o3": offers(4),
+            "offers": offers(5 * len(areas)),
+        },
+        **{"b1": bids(), "b2": bids(MONTHS)},
+    }
+
+
+def run_of(folder, study):
+    return load_study(write(folder, **study)).run()
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_prices_nest_cheap_offers_sell_and_money_balances(tmp_path, seed):
+    run = checked(run_of(tmp_path, random_market(seed)))
+    parents = run.table("area_requirements").set_index("area")["parent"]
+    for name, keys in (
+        ("period_spot_prices", ["month"]),
+        ("forward_prices", ["month", "auction", "phase"]),
+    ):
+        for _, rows in run.table(name).groupby(keys):
+            price = rows.set_index("area")["price"]
+            assert not (price < parents[price.index].map(price)).any()
+
+    # An offer's last row, in the spot auction, has what no area took.
+    sales = run.table("sales")
+    last = sales.drop_duplicates(["month", "auction", "phase", "offer", "resource"], keep="last")
+    cheap = last[last["offer_price"] < last["clearing_price"] - 0.005]
+    unsold = cheap["offered_mw"] - cheap["awarded_mw"]
+    assert np.allclose(unsold, cheap["barred_mw"], atol=1e-6)
+    gated = cheap["resource"][cheap["barred_by"] == "mitigation gate"]
+    assert all(name.endswith("NYC") for name in gated)
+
+    ledger = run.table("ledger")
+    assert pd.Series(to_cents(ledger["amount_usd"])).groupby(ledger["month"]).sum().tolist() == [
+        0,
+        0,
+    ]
+    assert to_cents(run.table("settlement")["amount_usd"]).sum() == 0
+
+
+@pytest.mark.parametrize("seed", range(100, 106))
+def test_checks_pass_on_a_stored_run_with_either_price_reading(tmp_path, seed):
+    run_of(tmp_path, random_market(seed, floor=seed % 2 == 0)).write(
+        tmp_path / "run", tables_only=True
+    )
+    assert checked(open_run(tmp_path / "run")).table("settlement")["amount_usd"].any()
+
+
+@pytest.mark.parametrize("seed", range(200, 212))
+def test_more_supply_never_raises_a_spot_price(tmp_path, seed):
+    study, rng = random_market(seed), random.Random(seed)
+    before = run_of(tmp_path, study)
+    area = rng.choice(list(before.table("spot_prices")["area"]))
+    study["resources"] += f"\nExtra,S8,{area},500,,"
+    study["offers"] += f"\nextra,Extra,{rng.uniform(10, 500):.1f},,,{rng.uniform(0, 6):.2f},no,"
+    old, new = (
+        run.table("period_spot_prices")["price"] for run in (before, run_of(tmp_path, study))
+    )
+    assert (new <= old).all()
+    moved = before.table("price_sensitivity")
+    assert ((moved["price"] - moved["base_price"]) * moved["change_mw"] <= 0).all()
+
+
+@pytest.mark.parametrize("seed", range(300, 303))
+def test_row_order_changes_nothing(tmp_path, seed):
+    study = random_market(seed)
+    before = run_of(tmp_path, study).tables
+    for name, text in study.items():
+        if isinstance(text, str):
+            header, *rows = text.splitlines()
+            study[name] = "\n".join([header, *reversed(rows)])
+    for name, table in run_of(tmp_path, study).tables.items():
+        pd.testing.assert_frame_equal(table, before[name], rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_two_sided_awards_match_a_transport_program(seed):
+    """The same auction as a flow from each offer to each bid that may take it."""
+    rng = random.Random(seed)
+    tree = random_tree(rng)
+    offers, bids = (
+        [
+            Order(rng.choice(tree.outside_in), rng.randint(1, 8), rng.randint(1, 9) * 10)
+            for _ in range(9)
+        ]
+        for _ in range(2)
+    )
+    bids.append(Order("NYCA", 2, 10))
+    pairs = [
+        (i, len(offers) + j, bid.price - offer.price)
+        for i, offer in enumerate(offers)
+        for j, bid in enumerate(bids)
+        if bid.area in tree.around[offer.area]
+    ]
+    # A premium of 0.001 on each MW traded picks the largest of the best trades.
+    best = linprog(
+        [-gain - 0.001 for *_, gain in pairs],
+        [[k in pair[:2] for pair in pairs] for k in range(len(offers + bids))],
+        [order.mw for order in offers + bids],
+    )
+    cleared = clear(tree, offers, bids, "highest")
+    value = np.dot(cleared.bought_mw, [b.price for b in bids]) - np.dot(
+        cleared.sold_mw, [o.price for o in offers]
+    )
+    assert value == pytest.approx(best.x @ [gain for *_, gain in pairs], abs=1e-5)
+    assert sum(cleared.sold_mw) == pytest.approx(best.x.sum(), abs=1e-5)
