@@ -29,5 +29,5 @@ snapshots: $(READY)
 
 # Needs uv.
 lock:
-	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+	uv pip compile pyproject.toml --extra dev --extra sweep --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements.lock

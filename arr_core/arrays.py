@@ -32,7 +32,7 @@ def stack(tables: Iterable[pd.DataFrame], columns: Sequence[str] = ()) -> pd.Dat
     filled = [table for table in tables if len(table)]
     if filled:
         joined = pd.concat(filled, ignore_index=True)
-        return joined[list(columns)] if columns else joined
+        return joined if not columns or list(joined) == list(columns) else joined[list(columns)]
     return pd.DataFrame(columns=list(columns or (tables[0].columns if tables else ())))
 
 

@@ -1,6 +1,9 @@
 """What many tests share: where the studies are, and comparison with a case's expected tables."""
 
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,17 @@ def public(path):
     if not (SHARED / path).exists():
         pytest.skip(f"../shared/{path} is absent; it is not ours to distribute")
     return SHARED / path
+
+
+def arr(*arguments, cwd=None, **environment):
+    """The command as a user runs it."""
+    return subprocess.run(
+        [sys.executable, "-m", "arr_core", *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        cwd=cwd,
+        env=os.environ | {"PYTHONUTF8": "1"} | environment,
+    )
 
 
 def copy_case(name, folder):

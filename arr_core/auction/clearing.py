@@ -60,17 +60,7 @@ def clear(
     gets the same MW in each, and its price is the sum of theirs. A path between islands wins
     nothing, so callers refuse such bids by name first. `award_step_mw` rounds awards down.
     """
-    spans = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
-    stranded = np.zeros(len(bids), dtype=bool)
-    for period, covered in zip(periods, spans, strict=True):
-        stranded |= covered & period.locations.between_islands(bids, period.limits.grid)
-    program = Program(bids.assign(mw=np.where(stranded, 0.0, bids["mw"])), periods, spans)
-    vertex = solve(program)
-    awards_mw = np.round(share_ties(program, vertex), 8) + 0.0
-    prices = set_prices(program, vertex, price_rule)
-    if award_step_mw:
-        awards_mw = np.round(np.floor(awards_mw / award_step_mw + 1e-6) * award_step_mw, 8)
-
+    program, awards_mw, prices = _solve(bids, periods, covers, price_rule, award_step_mw)
     flows_mw = program.flows_mw(awards_mw)
     overloads = stack(
         p.limits.overloads(flows, p.share, held_mw=p.held_flows_mw).assign(period=p.name)
@@ -79,9 +69,7 @@ def clear(
     if len(overloads) and not award_step_mw:
         raise ComputationError(f"the solver's awards overload {some(overloads['constraint'])}")
 
-    location_prices = round_usd(prices.location_prices)
-    path_prices = round_usd(-(location_prices @ program.all_paths) * program.sign)
-    amounts_usd = round_usd(program.sign * awards_mw * path_prices)
+    location_prices, path_prices, amounts_usd = _bills(program, awards_mw, prices)
     return Clearing(
         awards=bids.rename(columns={"mw": "bid_mw", "price": "bid_price"}).assign(
             awarded_mw=awards_mw, price=path_prices, amount_usd=amounts_usd
@@ -99,6 +87,40 @@ def clear(
         overloads=overloads,
         revenue_usd=total_usd(amounts_usd),
     )
+
+
+def revenue_usd(
+    bids: pd.DataFrame, period: Period, price_rule: PriceRule, award_step_mw: float | None
+) -> float:
+    """What `clear` would raise, without its tables."""
+    return total_usd(_bills(*_solve(bids, [period], None, price_rule, award_step_mw))[2])
+
+
+def _solve(
+    bids: pd.DataFrame,
+    periods: Sequence[Period],
+    covers: Bools | None,
+    price_rule: PriceRule,
+    award_step_mw: float | None,
+) -> tuple[Program, Floats, Prices]:
+    spans = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
+    stranded = np.zeros(len(bids), dtype=bool)
+    for period, covered in zip(periods, spans, strict=True):
+        stranded |= covered & period.locations.between_islands(bids, period.limits.grid)
+    program = Program(bids.assign(mw=np.where(stranded, 0.0, bids["mw"])), periods, spans)
+    vertex = solve(program)
+    awards_mw = np.round(share_ties(program, vertex), 8) + 0.0
+    prices = set_prices(program, vertex, price_rule)
+    if award_step_mw:
+        awards_mw = np.round(np.floor(awards_mw / award_step_mw + 1e-6) * award_step_mw, 8)
+    return program, awards_mw, prices
+
+
+def _bills(program: Program, awards_mw: Floats, prices: Prices) -> tuple[Floats, Floats, Floats]:
+    """Location prices in whole cents; then each bid's price and amount from those."""
+    location_prices = round_usd(prices.location_prices)
+    path_prices = round_usd(-(location_prices @ program.all_paths) * program.sign)
+    return location_prices, path_prices, round_usd(program.sign * awards_mw * path_prices)
 
 
 def _priced_constraints(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
 from arr_core.arrays import Floats
 from arr_core.auction import polytope
@@ -42,17 +43,17 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
         vertex.shadow_prices
     )
 
-    factors = program.location_factors(binding)
     won = awards_mw > TOLERANCE_MW
     short = awards_mw < program.most_mw - TOLERANCE_MW
-    directions = polytope.null_space((factors @ program.all_paths[:, won & short]).T)
-    freedom = factors.T @ directions
+    directions = polytope.null_space(program.path_factors(binding, np.flatnonzero(won & short)).T)
+    freedom = program.location_prices(binding, directions)
     if directions.shape[1]:
-        surplus = program.value - (shadow @ factors) @ program.all_paths
-        moves = program.all_paths.T @ freedom
+        surplus = program.surplus(binding, shadow)
+        moves = -sparse.csr_array(program.all_paths.T @ polytope.without_noise(freedom))
+        lost, whole = np.flatnonzero(short & ~won), np.flatnonzero(won & ~short)
         rows, bounds = polytope.unit_rows(
-            np.vstack([directions, moves[short & ~won], -moves[won & ~short]]),
-            np.r_[-shadow, surplus[short & ~won], -surplus[won & ~short]],
+            sparse.vstack([sparse.csr_array(directions), moves[lost], -moves[whole]]),
+            np.r_[-shadow, surplus[lost], -surplus[whole]],
         )
         freedom = freedom @ polytope.open_directions(rows, bounds)
         headroom_mw = program.headroom_mw(binding)
@@ -66,7 +67,7 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
                 best = polytope.highest(gain, rows, bounds)
                 shadow = shadow + directions @ best
                 bounds = np.r_[np.minimum(bounds - rows @ best, 0), 0]
-                rows = np.vstack([rows, gain])
+                rows = sparse.vstack([rows, sparse.csr_array(gain[None])], format="csr")
         shadow = shadow + directions @ polytope.nearest(-directions.T @ shadow, rows, bounds)
     shadow = np.maximum(shadow, 0)
-    return Prices(binding, shadow, -shadow @ factors, freedom)
+    return Prices(binding, shadow, program.location_prices(binding, shadow), freedom)

@@ -10,12 +10,14 @@ import pandas as pd
 from scipy import sparse
 
 from arr_core.arrays import Bools, Floats, Ints
-from arr_core.errors import ComputationError
+from arr_core.auction.highs import add_rows, new_solver, optimum
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 
 # The program treats a flow this close to its limit as at the limit.
 TOLERANCE_MW = 1e-6
+# Fewer rows a pass mean more passes; more mean rows that never bind.
+_ROWS_A_PASS = 800
 
 # Constraint numbers, one array for each period.
 Constraints = list[Ints]
@@ -77,8 +79,12 @@ class Program:
             blocks = period.limits.worst_exceeded(
                 flows, period.share, TOLERANCE_MW, period.held_flows_mw
             )
-            new = (np.setdiff1d(block, old) for block in blocks)
-            found.append(next((block for block in new if len(block)), old[:0]))
+            new = old[:0]
+            for block in blocks:
+                new = np.r_[new, np.setdiff1d(block, old)]
+                if len(new) >= _ROWS_A_PASS:
+                    break
+            found.append(new)
         return found
 
     def binding(self, awards_mw: Floats) -> Constraints:
@@ -88,16 +94,28 @@ class Program:
             for period, flows in zip(self.periods, self.flows_mw(awards_mw), strict=True)
         ]
 
-    def location_factors(self, constraints: Constraints) -> Floats:
-        """MW on each constraint per MW injected, with the columns of `all_paths`' rows."""
-        factors = np.zeros((sum(map(len, constraints)), self.all_paths.shape[0]))
-        row = column = 0
-        for period, chosen in zip(self.periods, constraints, strict=True):
-            weights = period.locations.weights
-            block = period.limits.shift_factors(chosen) @ weights
-            factors[row : row + len(chosen), column : column + weights.shape[1]] = block
-            row, column = row + len(chosen), column + weights.shape[1]
-        return factors
+    def path_factors(self, constraints: Constraints, bids: Ints) -> Floats:
+        """MW on each constraint per MW awarded to each of some bids: constraints × bids."""
+        blocks = [np.zeros((0, len(bids)))]
+        for period, paths, chosen in zip(self.periods, self.paths, constraints, strict=True):
+            injections = period.locations.weights @ paths[:, bids]
+            for first in range(0, len(chosen), 256):
+                blocks.append(period.limits.shift_factors(chosen[first : first + 256]) @ injections)
+        return np.vstack(blocks)
+
+    def location_prices(self, constraints: Constraints, shadow_prices: Floats) -> Floats:
+        """For shadow prices (constraints, or constraints × k), prices by `all_paths`' rows."""
+        parts = np.split(shadow_prices, np.cumsum([len(chosen) for chosen in constraints])[:-1])
+        prices = []
+        for period, chosen, part in zip(self.periods, constraints, parts, strict=True):
+            grid = period.limits.grid
+            at_bus = grid.angles((period.limits.rows(chosen) @ grid.flow_matrix).T @ part)
+            prices.append(-(period.locations.weights.T @ at_bus))
+        return np.concatenate(prices)
+
+    def surplus(self, constraints: Constraints, shadow_prices: Floats) -> Floats:
+        """Each bid's value less its path's price."""
+        return self.value + self.location_prices(constraints, shadow_prices) @ self.all_paths
 
     def headroom_mw(self, constraints: Constraints) -> Floats:
         pairs = zip(self.periods, constraints, strict=True)
@@ -128,12 +146,9 @@ def solve(program: Program) -> Vertex:
             matrix = sparse.csr_array((period.limits.rows(new) @ grid.flow_matrix)[:, grid.free])
             rows[p] = np.r_[rows[p], new]
             positions[p] = np.r_[positions[p], solver.getNumRow() + np.arange(len(new))]
-            _add_rows(solver, matrix, -np.inf, period.headroom_mw(new), first_angle[p])
-        solver.run()
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            status = solver.modelStatusToString(solver.getModelStatus())
-            raise ComputationError(f"the auction did not solve: HiGHS ended with '{status}'")
-        solution = solver.getSolution()
+            no_floor = np.full(len(new), -np.inf)
+            add_rows(solver, matrix, no_floor, period.headroom_mw(new), first_angle[p])
+        solution = optimum(solver, "the auction")
         awards_mw = np.clip(solution.col_value[: len(awards_mw)], 0, program.most_mw)
         duals = -np.array(solution.row_dual)
     priced = [duals[position] > 1e-9 for position in positions]
@@ -159,17 +174,11 @@ def _balance_model(program: Program) -> tuple[highspy.Highs, list[int]]:
     matrix = sparse.hstack([sparse.vstack(paths), sparse.block_diag(blocks)], format="csr")
     bid_count, free_count = len(program.value), matrix.shape[0]
 
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
+    zero, unbounded = np.zeros(free_count), np.full(free_count, np.inf)
+    low, high = np.r_[np.zeros(bid_count), -unbounded], np.r_[program.most_mw, unbounded]
+    solver = new_solver(np.r_[-program.value, zero], low, high)
     solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: cheap after new rows
-    unbounded = np.full(free_count, np.inf)
-    solver.addVars(
-        bid_count + free_count,
-        np.r_[np.zeros(bid_count), -unbounded],
-        np.r_[program.most_mw, unbounded],
-    )
-    solver.changeColsCost(bid_count, np.arange(bid_count, dtype=np.int32), -program.value)
-    _add_rows(solver, matrix, 0.0, np.zeros(free_count), 0)
+    add_rows(solver, matrix, zero, zero)
 
     # With no limits the optimum is known: every bid with a positive value wins.
     status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
@@ -178,19 +187,3 @@ def _balance_model(program: Program) -> tuple[highspy.Highs, list[int]]:
     basis.row_status = [status.kLower] * free_count
     solver.setBasis(basis)
     return solver, np.cumsum([bid_count] + [block.shape[1] for block in blocks]).tolist()
-
-
-def _add_rows(
-    solver: highspy.Highs, matrix: sparse.csr_array, lower: float, upper: Floats, first_column: int
-) -> None:
-    status = solver.addRows(
-        len(upper),
-        np.full(len(upper), lower),
-        upper,
-        matrix.nnz,
-        matrix.indptr[:-1],
-        matrix.indices + first_column,
-        matrix.data,
-    )
-    if status == highspy.HighsStatus.kError:
-        raise ComputationError("the auction's limits are too extreme for the solver")

@@ -16,12 +16,10 @@ def share_ties(program: Program, vertex: Vertex) -> Floats:
     The best awards are those that move only marginal bids and keep every priced constraint at its
     limit. In units of award ÷ √MW, the rule asks for the one nearest the origin.
     """
-    factors = program.location_factors(vertex.constraints)
-    path_prices = (vertex.shadow_prices @ factors) @ program.all_paths
-    tied = np.flatnonzero((np.abs(program.value - path_prices) < MARGINAL) & (program.most_mw > 0))
+    surplus = program.surplus(vertex.constraints, vertex.shadow_prices)
+    tied = np.flatnonzero((np.abs(surplus) < MARGINAL) & (program.most_mw > 0))
     root = np.sqrt(program.most_mw[tied])
-    tied_paths = program.all_paths[:, tied]
-    directions = polytope.null_space((factors @ tied_paths) * root)
+    directions = polytope.null_space(program.path_factors(vertex.constraints, tied) * root)
     if not directions.shape[1]:
         return vertex.awards_mw
 
@@ -38,7 +36,7 @@ def share_ties(program: Program, vertex: Vertex) -> Floats:
         if not any(map(len, found)):
             return np.clip(awards_mw, 0, program.most_mw)
         known = [np.r_[old, new] for old, new in zip(known, found, strict=True)]
-        factors = program.location_factors(found)
-        used_mw = factors @ (program.all_paths @ vertex.awards_mw)
-        rows = np.vstack([rows, -(factors @ tied_paths) @ moves_mw])
-        bounds = np.r_[bounds, used_mw - program.headroom_mw(found)]
+        rows = np.vstack([rows, -program.path_factors(found, tied) @ moves_mw])
+        by_period = zip(program.periods, found, program.flows_mw(vertex.awards_mw), strict=True)
+        used_mw = [p.limits.rows(new) @ (flows - p.held_flows_mw) for p, new, flows in by_period]
+        bounds = np.r_[bounds, np.concatenate(used_mw) - program.headroom_mw(found)]

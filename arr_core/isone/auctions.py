@@ -60,7 +60,10 @@ def hold_auctions(inputs: Inputs) -> Auctions:
             continue
         held = rights_held(inputs, auction, stack((c.awards for c in cleared.values()), _AWARDS))
         _check_sales(inputs.bids[auction.name], held, auction)
-        result = clear_on(inputs.network.during(auction.term), inputs, auction, held)
+        period = period_of(inputs.network.during(auction.term), auction, held)
+        result = clear(
+            inputs.bids[auction.name], [period], None, auction.price_rule, auction.award_step_mw
+        )
         cleared[auction.name] = result
         prices.append(result.prices.assign(auction=auction.name))
         awards = result.awards
@@ -90,7 +93,7 @@ def hold_auctions(inputs: Inputs) -> Auctions:
 def rights_held(inputs: Inputs, auction: Auction, awards: pd.DataFrame) -> pd.DataFrame:
     """Holdings and earlier awards of the same hours that overlap the term. A sale is negative."""
     parts = [inputs.holdings]
-    for earlier in inputs.needed[: inputs.needed.index(auction)]:
+    for earlier in inputs.before(auction):
         won = awards[(awards["auction"] == earlier.name) & (awards["awarded_mw"] > 0)]
         mw = won["awarded_mw"] * np.where(won["side"] == "sell", -1, 1)
         term = {"hours": earlier.hours, "start": earlier.start, "end": earlier.end}
@@ -100,22 +103,18 @@ def rights_held(inputs: Inputs, auction: Auction, awards: pd.DataFrame) -> pd.Da
     return held[held["hours"] == auction.hours].sort_values(_HELD)
 
 
-def clear_on(network: Network, inputs: Inputs, auction: Auction, held: pd.DataFrame) -> Clearing:
+def period_of(network: Network, auction: Auction, held: pd.DataFrame) -> Period:
     """Zones are weighted by the term's first month, so every month settles the same result."""
     limits, locations = network.limits(), network.locations(auction.start)
     carried = held[~locations.between_islands(held, limits.grid)]
-    period = Period(limits, locations, locations.injection(carried), auction.capacity_share)
-    return clear(
-        inputs.bids[auction.name],
-        [period],
-        price_rule=auction.price_rule,
-        award_step_mw=auction.award_step_mw,
-    )
+    return Period(limits, locations, locations.injection(carried), auction.capacity_share)
 
 
 def _check_sales(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> None:
     """Nobody offers more of a path than they hold in every month of the term."""
     offers = bids[bids["side"] == "sell"].sort_index().rename(columns={"bidder": "holder"})
+    if offers.empty:
+        return
     path = ["holder", "source", "sink"]
     offered_mw = offers.groupby(path)["mw"].cumsum()
     paths = pd.MultiIndex.from_frame(offers[path])
@@ -145,11 +144,7 @@ def _held_warnings(inputs: Inputs, auction: Auction, held: pd.DataFrame) -> list
     if len(stranded):
         paths = (stranded["source"] + " to " + stranded["sink"]).unique()
         notes.append(f"these rights held lie between islands and load nothing: {some(paths)}")
-    unseen = [
-        earlier.name
-        for earlier in inputs.needed[: inputs.needed.index(auction)]
-        if earlier.prices and earlier.hours == auction.hours and earlier.term.overlaps(auction.term)
-    ]
+    unseen = [earlier.name for earlier in inputs.before(auction) if earlier.prices]
     if unseen and inputs.holdings.empty:
         notes.append(f"the FTRs sold in {some(unseen)} are not known; list them as holdings")
     return [f"{auction.name}: {note}." for note in notes]

@@ -51,6 +51,11 @@ class Inputs:
                 needed.insert(0, auction)
         return needed
 
+    def before(self, auction: Auction) -> list[Auction]:
+        """The earlier auctions with the same hours and an overlapping term."""
+        earlier = self.needed[: self.needed.index(auction)]
+        return [a for a in earlier if a.hours == auction.hours and a.term.overlaps(auction.term)]
+
     @cached_property
     def limits(self) -> Limits:
         return self.network.during(self.month).limits()

@@ -3,6 +3,7 @@
 from arr_core.isone import schemas
 from arr_core.isone.auctions import hold_auctions
 from arr_core.isone.checks import checks
+from arr_core.isone.effects import effects
 from arr_core.isone.exhibits import EXHIBITS
 from arr_core.isone.explain import explain, holders
 from arr_core.isone.network_step import month_network
@@ -16,7 +17,7 @@ from arr_core.isone.stage2 import second_stage
 from arr_core.isone.stage3 import third_stage
 from arr_core.isone.stage4 import fourth_stage
 from arr_core.isone.upgrades import award_upgrades
-from arr_core.run.market import Market, Step
+from arr_core.run.market import Market, Measure, Step
 
 _TRAIL = ("cuts", "stage_totals", "arr_overloads")
 
@@ -84,4 +85,24 @@ MARKET = Market(
     checks=checks,
     holders=holders,
     explain=explain,
+    measures=(
+        Measure(
+            "prices",
+            {"auction": "Auction", "location": "Location"},
+            "price",
+            "Prices that moved",
+            "III.7",
+            "$/MW for the term",
+        ),
+        Measure(
+            "constraints",
+            {"auction": "Auction", "constraint": "Constraint"},
+            "shadow_price",
+            "Constraints whose shadow prices moved",
+            "III.7",
+            "$/MW for the term; 0 where it does not bind",
+            absent_is_zero=True,
+        ),
+    ),
+    effects=effects,
 )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from arr_core.arrays import Floats, Ints, stack, warning_table
 from arr_core.isone.arrs import Arrs
+from arr_core.isone.cut_search import CutSearch
 from arr_core.isone.settings import IsoneSettings
 from arr_core.network.limits import CONSTRAINT_COLUMNS, Limits
 from arr_core.report.formats import count
@@ -18,7 +19,6 @@ _CUTS = [
 ]  # fmt: skip
 _TOTALS = ["auction", "stage", "entering_mw", "no_value_mw", "cut_mw", "restored_mw", "kept_mw"]
 _OVERLOADS = ["auction", "stage", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw"]
-_BLOCK = 100
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def prorate(
     valued_mw = np.where(path_prices > 0, arrs.mw, 0.0)
     test = _Test(arrs, valued_mw, limits, settings, background_mw)
     steps, used = [], []
-    while (constraint := test.most_overloaded()) is not None:
+    while test.mw.any() and (constraint := test.search.largest(test.mw)) is not None:
         used.append(constraint)
         steps.append(test.cut(constraint))
     after_cuts_mw = test.mw.sum()
@@ -110,62 +110,22 @@ class _Test:
         self.cells = np.ix_(rows, columns)
         self.entering_mw = mw[self.cells]
         self.mw = self.entering_mw.copy()
-        self.sources = arrs.locations.weights[:, arrs.sources[rows]]
-        self.sinks = arrs.locations.weights[:, arrs.sinks[columns]]
         self.limits, self.share = limits, settings.arr_capacity_share
         self.threshold = settings.shift_factor_threshold
         self.tolerance_mw = settings.overload_tolerance_mw
         fixed = np.zeros(limits.grid.bus_count) if background_mw is None else background_mw
-        self.background = limits.grid.flows(fixed)
+        weights = arrs.locations.weights
+        ends = weights[:, arrs.sources[rows]], weights[:, arrs.sinks[columns]]
+        self.search = CutSearch(limits, *ends, limits.grid.flows(fixed), settings)
 
-    def flows_of(self, mw: Floats) -> Floats:
-        return self.limits.grid.flows(self.sources @ mw.sum(axis=1) - self.sinks @ mw.sum(axis=0))
-
-    def flows(self) -> Floats:
-        return self.background + self.flows_of(self.mw)
-
-    def shift_factors(self, constraint: int) -> Floats:
-        at_bus = self.limits.shift_factors(np.array([constraint]))[0]
-        return (at_bus @ self.sources)[:, None] - at_bus @ self.sinks
-
-    def most_overloaded(self) -> int | None:
-        """Step (e): the constraint whose overload is the largest share of the flow adding to it.
-
-        The adding ARRs carry at least what any set of ARRs does. So the net flow, and then each
-        set already worked out for the same side, bounds the share and spares most evaluations.
-        """
-        limits, own = self.limits, self.flows_of(self.mw)
-        flows = self.background + own
-        # What ARRs below the threshold could add to a set's flow.
-        unseen_mw = self.threshold * self.mw.sum()
-        suspects = limits.suspects(flows, self.share, self.tolerance_mw)[0]
-        worst, largest = None, 0.0
-        for first in range(0, len(suspects), _BLOCK):
-            sides = suspects[first : first + _BLOCK]
-            overload = limits.case_flows(sides, flows) - limits.case_limits(sides, self.share)
-            overload[overload <= self.tolerance_mw] = 0
-            bound = overload / np.maximum(limits.case_flows(sides, own) - unseen_mw, 1e-12)
-            tops = bound.max(axis=1)
-            while tops.max() > largest:
-                row = int(tops.argmax())
-                case = int(bound[row].argmax())
-                constraint = int(sides[row]) * limits.case_count + case
-                adding = self.mw * (self.shift_factors(constraint) > self.threshold)
-                carried = limits.case_flows(sides[[row]], self.flows_of(adding))[0]
-                if adding.any() and overload[row, case] / carried[case] > largest * (1 + 1e-9):
-                    worst, largest = constraint, overload[row, case] / carried[case]
-                tighter = overload[row] / np.maximum(carried - unseen_mw, 1e-12)
-                bound[row] = np.minimum(bound[row], tighter)
-                bound[row, case] = 0
-                tops[row] = bound[row].max()
-        return worst
+    def flows(self, mw: Floats | None = None) -> Floats:
+        return self.search.background + self.search.flows_of(self.mw if mw is None else mw)
 
     def cut(self, constraint: int) -> dict[str, Any]:
         """Step (e): cut every ARR that adds to the constraint by one fraction, at most all."""
         record = self._describe(constraint)
-        factors = self.shift_factors(constraint)
-        adding = self.mw * (factors > self.threshold)
-        adding_mw = float((adding * factors).sum())
+        adding = self.mw * self.search.adds(constraint)
+        adding_mw = (self.limits.rows(np.array([constraint])) @ self.search.flows_of(adding))[0]
         fraction = (record["flow_mw"] - record["limit_mw"]) / adding_mw
         self.mw -= min(fraction, 1) * adding
         return record | {
@@ -185,9 +145,7 @@ class _Test:
             return None
         binding = limits.exceeded(flows, self.share, -self.tolerance_mw)
         growing = (self.mw > 0) & (self.mw < self.entering_mw)
-        for constraint in binding:
-            if growing.any():
-                growing &= self.shift_factors(constraint) <= self.threshold
+        growing &= ~self.search.adds_to_any(self.mw * growing, binding)
         if not growing.any():
             return None
 
@@ -197,7 +155,7 @@ class _Test:
         # Flows are linear in the factor between the points at which an ARR is whole again.
         factor, stop = 1.0, None
         for end in np.unique(np.round(self.entering_mw[growing] / self.mw[growing], 12)):
-            end_flows = self.background + self.flows_of(grown(end))
+            end_flows = self.flows(grown(end))
             passed = np.setdiff1d(limits.exceeded(end_flows, self.share, 0.0), binding)
             if len(passed):
                 rows = limits.rows(passed)

@@ -22,7 +22,7 @@ BIDS = Schema(
         mw("mw", "The most to buy or sell"),
         Column("price", "number", "$/MW for the whole term: the most to pay, or least to take"),
     ),
-    ("auction", "bid"),
+    ("bid", "auction"),
 )
 PRICES = Schema(
     "prices",
@@ -32,7 +32,7 @@ PRICES = Schema(
         Column("location", "location", "A bus, zone, hub or named node"),
         Column("price", "number", "$/MW for the whole term"),
     ),
-    ("auction", "location"),
+    ("location", "auction"),
 )
 HOLDINGS = Schema(
     "holdings",

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import stack, warning_table
-from arr_core.isone.auctions import Auctions, clear_on, rights_held
+from arr_core.auction import clearing
+from arr_core.isone.auctions import Auctions, period_of, rights_held
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
 from arr_core.money import round_usd, split_usd, total_usd
@@ -91,7 +92,11 @@ def _rises(inputs: Inputs, auctions: Auctions, auction: Auction) -> pd.DataFrame
     revenue_usd = [auctions.revenue_usd(auction.name)]
     for name in upgrades["upgrade"][::-1]:
         network = without(network, inputs.upgrades[inputs.upgrades["upgrade"] == name])
-        revenue_usd.insert(0, clear_on(network, inputs, auction, held).revenue_usd)
+        period, rules = (
+            period_of(network, auction, held),
+            (auction.price_rule, auction.award_step_mw),
+        )
+        revenue_usd.insert(0, clearing.revenue_usd(inputs.bids[auction.name], period, *rules))
     return upgrades.assign(
         revenue_without_usd=revenue_usd[:-1],
         revenue_with_usd=revenue_usd[1:],

@@ -1,11 +1,10 @@
 """Lossless DC power flow on one topology."""
 
-from collections import Counter
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 from scipy.sparse.linalg import splu
 
 from arr_core.arrays import Bools, Floats, Ints
@@ -83,10 +82,21 @@ class Grid:
 
     @cached_property
     def _bridges(self) -> Bools:
-        import networkx
-
-        ends = list(map(tuple, np.sort(np.c_[self.from_bus, self.to_bus]).tolist()))
-        circuits = Counter(pair for pair, closed in zip(ends, self.closed, strict=True) if closed)
-        bridges = {tuple(sorted(pair)) for pair in networkx.bridges(networkx.Graph(list(circuits)))}
-        alone = [pair in bridges and circuits[pair] == 1 for pair in ends]
-        return np.array(alone, dtype=bool) & self.closed
+        """The branches on no loop: in a depth-first tree, those that no other branch spans."""
+        root, slack = self.bus_count, np.setdiff1d(np.arange(self.bus_count), self.free)
+        first = np.r_[self.from_bus[self.closed], np.full(len(slack), root)]
+        second = np.r_[self.to_bus[self.closed], slack]
+        links = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(root + 1,) * 2)
+        order, parent = depth_first_order(links + links.T, root)
+        rank = np.argsort(order)
+        lower = np.where(rank[first] > rank[second], first, second)
+        upper = first + second - lower
+        # Summed over a bus and all below it, this counts the branches that leave that subtree.
+        leaving = (np.bincount(lower, None, root + 1) - np.bincount(upper, None, root + 1)).tolist()
+        for bus, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
+            leaving[above] += leaving[bus]
+        bridges = self.closed.copy()
+        bridges[self.closed] = ((np.array(leaving)[lower] == 1) & (parent[lower] == upper))[
+            : -len(slack)
+        ]
+        return bridges

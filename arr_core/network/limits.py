@@ -129,19 +129,22 @@ class Limits:
         """Each constraint's flow as a weighted sum of base-case flows: constraints × branches."""
         sides, cases = np.divmod(constraints, self.case_count)
         starts, opened = self.outages.starts, self.outages.opened
-        row: list[int] = []
-        branch: list[int] = []
-        weight: list[float] = []
-        after = np.flatnonzero(cases)
-        for first in range(0, len(after), _BLOCK):
-            block = after[first : first + _BLOCK]
-            for i, factors in zip(block, self.outages.factors(sides[block] // 2), strict=True):
-                columns = slice(starts[cases[i] - 1], starts[cases[i]])
-                row += [i] * len(opened[columns])
-                branch.extend(opened[columns])
-                weight.extend(factors[columns])
-        moved = sparse.csr_array((weight, (row, branch)), shape=(len(sides), self._branch_count))
-        return sparse.csr_array((self._members[sides // 2] + moved).multiply(_sign(sides)[:, None]))
+        members, signs = self._members, _sign(sides)
+        branches, weights, counts = [opened[:0]], [np.zeros(0)], [0]
+        for first in range(0, len(sides), _BLOCK):
+            block = np.arange(first, min(first + _BLOCK, len(sides)))
+            factors = iter(self.outages.factors(sides[block][cases[block] > 0] // 2))
+            for i in block:
+                own = slice(*members.indptr[sides[i] // 2 :][:2])
+                lost = slice(starts[cases[i] - 1], starts[cases[i]]) if cases[i] else slice(0, 0)
+                moved = next(factors)[lost] if cases[i] else weights[0]
+                branches += [members.indices[own], opened[lost]]
+                weights += [signs[i] * members.data[own], signs[i] * moved]
+                counts.append(len(weights[-2]) + len(moved))
+        entries = np.concatenate(weights), np.concatenate(branches), np.cumsum(counts)
+        rows = sparse.csr_array(entries, shape=(len(sides), self._branch_count))
+        rows.sum_duplicates()
+        return rows
 
     def shift_factors(self, constraints: Ints) -> Floats:
         """MW on each constraint per MW injected at each bus: constraints × buses."""
@@ -150,6 +153,10 @@ class Limits:
     def limit_mw(self, constraints: Ints, share: float = 1.0) -> Floats:
         sides, cases = np.divmod(constraints, self.case_count)
         return share * np.where(cases == 0, self._base_mw[sides], self._outage_mw[sides])
+
+    def least_limit_mw(self, sides: Ints, share: float) -> Floats:
+        """Each side's lowest limit in any case."""
+        return share * np.minimum(self._base_mw[sides], self._outage_mw[sides])
 
     def after_transformer(self, constraints: Ints) -> Bools:
         """Which constraints follow a contingency that opens only transformers."""

@@ -1,7 +1,7 @@
 """A study's network tables, and the grid and limits that they give for a term."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from arr_core.arrays import Floats
 from arr_core.network.grid import Grid
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
-from arr_core.network.outages import Outages
+from arr_core.network.topologies import Topology, topology
 from arr_core.periods import Term, covering, for_month
 
 # A branch with no reactance (a switch or a bus tie) keeps its own flow and rating this way.
@@ -31,11 +31,20 @@ class Network:
     interface_limits: pd.DataFrame
     loads: pd.DataFrame
     reference_bus: str
-    # Factors by topology. Copies made by `replace` share it, so a new rating costs nothing.
-    _factors: dict[Any, Outages] = field(default_factory=dict, repr=False)
+    # By month. Copies share it, since they differ only in their branches and limits.
+    _locations: dict[str, Locations] = field(default_factory=dict, repr=False)
 
     def during(self, term: Term | str) -> "Network":
         """The network with the planned outages and ratings that last the whole term."""
+        if term not in self._during:
+            self._during[term] = self._changed(term)
+        return self._during[term]
+
+    @cached_property
+    def _during(self) -> dict[Term | str, "Network"]:
+        return {}
+
+    def _changed(self, term: Term | str) -> "Network":
         out = self.branches["branch"].isin(covering(self.planned_outages, term)["branch"])
         branches = _override(self.branches, covering(self.ratings, term), "branch")
         return replace(
@@ -54,25 +63,26 @@ class Network:
         return closed / (reactance * self.branches["tap"].to_numpy(float))
 
     def grid(self) -> Grid:
-        buses = pd.Index(self.buses["bus"])
-        return Grid(
-            len(buses),
-            buses.get_indexer(self.branches["from_bus"]),
-            buses.get_indexer(self.branches["to_bus"]),
-            self.susceptance(),
-            buses.get_loc(self.reference_bus),
-        )
+        return self._topology.grid
 
     def limits(self) -> Limits:
         """The constraints of the tables as they stand; call `during` first for a term."""
-        topology = self.susceptance().tobytes()
-        if topology not in self._factors:
-            positions = pd.Index(self.branches["branch"]).get_indexer(self.contingencies["branch"])
-            groups = self.contingencies.groupby("contingency", sort=False).indices
-            self._factors[topology] = Outages(
-                self.grid(), {name: positions[rows] for name, rows in groups.items()}
-            )
-        return Limits(self._factors[topology], self.branches, self.interfaces)
+        outages = self.contingencies
+        opened = pd.Index(self.branches["branch"]).get_indexer(outages["branch"])
+        names = tuple(outages["contingency"])
+        return Limits(self._topology.outages(names, opened), self.branches, self.interfaces)
+
+    @cached_property
+    def _topology(self) -> Topology:
+        buses = pd.Index(self.buses["bus"])
+        ends = (buses.get_indexer(self.branches[end]) for end in ("from_bus", "to_bus"))
+        return topology(
+            len(buses),
+            next(ends),
+            next(ends),
+            self.susceptance(),
+            buses.get_loc(self.reference_bus),
+        )
 
     def load_mw(self, month: str) -> Floats:
         """Model load at each bus in a month."""
@@ -82,7 +92,11 @@ class Network:
 
     def locations(self, month: str) -> Locations:
         """The locations, with zones weighted by that month's load."""
-        return Locations(self.buses, self.load_mw(month), self.named_locations)
+        if month not in self._locations:
+            self._locations[month] = Locations(
+                self.buses, self.load_mw(month), self.named_locations
+            )
+        return self._locations[month]
 
 
 def _override(table: pd.DataFrame, changes: pd.DataFrame, key: str) -> pd.DataFrame:

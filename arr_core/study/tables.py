@@ -39,7 +39,8 @@ class Table:
 
     def refuse(self, where: Any, column: str | None, cause: str | Callable[[Any], str]) -> None:
         """Record a problem for each row that the mask selects. A function gets the row."""
-        for row in self.rows[np.asarray(where, dtype=bool)].itertuples():
+        chosen = np.asarray(where, dtype=bool)
+        for row in self.rows[chosen].itertuples() if chosen.any() else ():
             text = cause if isinstance(cause, str) else cause(row)
             self.problems.append(Problem(self.file, text, row.Index, column))
 

@@ -70,10 +70,8 @@ def excepted_transactions(run: Run) -> Exhibit:
     rows = run.table("excepted")
     keys = ["transaction", "kind", "holder", "buyer", "source", "sink", "mw", "status"]
     table = rows.groupby(keys, sort=False)["auction"].agg(list).reset_index()
-    everywhere = len(run.inputs.settled)
-    table["auction"] = [
-        "All" if len(set(a)) == everywhere else ", ".join(a) for a in table["auction"]
-    ]
+    every = [auction.name for auction in run.inputs.settled]
+    table["auction"] = [_which(names, every) for names in table["auction"]]
     seller = table["holder"] != table["buyer"]
     table["holder"] = table["holder"].mask(
         seller, table["holder"] + ", selling to " + table["buyer"]
@@ -98,6 +96,13 @@ def excepted_transactions(run: Run) -> Exhibit:
         note="Only an elected transaction has an ARR of its own.",
         empty="There are no Excepted Transactions.",
     )
+
+
+def _which(names: list[str], every: list[str]) -> str:
+    others = [name for name in every if name not in names]
+    if len(others) >= len(names):
+        return ", ".join(names)
+    return "All but " + ", ".join(others) if others else "All"
 
 
 def stage_totals(run: Run, stage: int | None = None) -> Exhibit:
@@ -176,8 +181,9 @@ def cuts(run: Run, stage: int | None = None) -> Exhibit:
         },
         formulas={"fraction": "({flow_mw}-{limit_mw})/{adding_mw}"},
         totals=("change_mw",),
-        chart=_staircase(rows),
-        note="A cut of over 100% takes all the ARRs that add to the constraint.",
+        chart=_staircase(rows) if (rows["order"] > 1).any() else None,
+        note="A cut of over 100% takes all the ARRs that add to the constraint."
+        * bool((rows["fraction"] > 1).any()),
         top=30,
         empty="The ARRs fit without a cut.",
     )

@@ -73,7 +73,7 @@ def zone_prices(run: Run, kind: str | None = None) -> Exhibit:
         table=prices.set_axis(list(names), axis=1).rename_axis("location").reset_index(),
         columns={"location": "Location", **names},
         formats=dict.fromkeys(names, PRICE),
-        chart=charts.bars(per_mwh.iloc[:16, -8:], "$/MWh over the auction's hours", stacked=False),
+        chart=charts.dots(per_mwh.iloc[:25, -8:], "$/MWh over the auction's hours"),
         note="An FTR's price is its sink's price less its source's.",
         empty="The month has no such auction.",
     )

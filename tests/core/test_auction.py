@@ -1,0 +1,127 @@
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+
+from arr_core import load_study
+from arr_core.auction.clearing import clear
+from arr_core.auction.program import Period
+from tests import reference
+from tests.support import write_study
+
+STUDY = """\
+format: 1
+market: isone
+title: Illustrative
+month: 2004-07
+network: {buses: buses.csv, branches: branches.csv, contingencies: none}
+"""
+
+
+@pytest.fixture
+def line(tmp_path):
+    """X to Y is 100 MW. Z is an island."""
+    branches = "branch,from_bus,to_bus,reactance_pu,normal_mw,emergency_mw\nXY,X,Y,0.1,100,100"
+    path = write_study(tmp_path, STUDY, buses="bus\nX\nY\nZ", branches=branches)
+    network = load_study(path).run().inputs.network
+
+    def period(held_mw=0.0, share=1.0):
+        held = np.array([held_mw, -held_mw, 0.0])
+        return Period(network.limits(), network.locations("2004-07"), held, share)
+
+    return period
+
+
+def bids(*rows):
+    """Each row is MW and price, then optionally side, source and sink."""
+    filled = [(*row, *("buy", "X", "Y")[len(row) - 2 :]) for row in rows]
+    return pd.DataFrame(filled, columns=["mw", "price", "side", "source", "sink"])
+
+
+def outcome(result):
+    return list(result.awards["awarded_mw"]), list(result.awards["price"]), result.revenue_usd
+
+
+def test_equal_bids_share_pro_rata(line):
+    # 70 MW are left after the $9 bid: 70 × 60/140 and 70 × 80/140.
+    assert outcome(clear(bids((30, 9), (60, 5), (80, 5)), [line()])) == ([30, 30, 40], [5] * 3, 500)
+
+
+@pytest.mark.parametrize(("rule", "price"), [("most_revenue", 6), ("least_revenue", 2)])
+def test_bids_that_exactly_fill_the_line(line, rule, price):
+    result = clear(bids((60, 9), (40, 6), (50, 2)), [line()], price_rule=rule)
+    assert outcome(result) == ([60, 40, 0], [price] * 3, 100 * price)
+    assert list(result.prices["unique"]) == [True, False, True]
+    assert "price rule" in result.warnings("A")[0]
+
+
+def test_a_free_bid_wins_nothing_and_a_slack_line_has_no_price(line):
+    assert outcome(clear(bids((30, 9), (20, 0)), [line()])) == ([30, 0], [0, 0], 0)
+
+
+def test_counterflow_is_paid_and_makes_room(line):
+    result = clear(bids((150, 10), (20, -4, "buy", "Y", "X")), [line()])
+    assert outcome(result) == ([120, 20], [10, -10], 120 * 10 - 20 * 10)
+
+
+def test_a_seller_is_paid_if_the_price_meets_its_reserve(line):
+    result = clear(bids((100, 8), (30, 5, "sell"), (30, 9, "sell")), [line(held_mw=60)])
+    assert outcome(result) == ([70, 30, 0], [8] * 3, 40 * 8)
+    assert list(result.awards["amount_usd"]) == [560, -240, 0]
+
+
+def test_a_limit_rises_to_the_rights_held(line):
+    result = clear(bids((30, 8), (10, 5, "sell")), [line(held_mw=70, share=0.5)])
+    assert outcome(result) == ([10, 10], [8, 8], 0)
+    assert result.raised_limits[["limit_mw", "flow_mw"]].values.tolist() == [
+        [50, pytest.approx(70)]
+    ]
+
+
+def test_a_bid_over_two_periods_pays_the_sum_of_their_prices(line):
+    covers = np.array([[True, True, False], [True, False, True]])
+    result = clear(bids((80, 10), (60, 7), (60, 2)), [line(), line()], covers)
+    assert outcome(result) == ([80, 20, 20], [9, 7, 2], 900)
+
+
+def test_rounded_awards_are_tested_again(line):
+    result = clear(bids((200, 10), (9, -4, "buy", "Y", "X")), [line(share=0.95)], award_step_mw=10)
+    assert list(result.awards["awarded_mw"]) == [100, 0]  # from 104 and 9
+    assert list(result.overloads["constraint"]) == ["XY"]
+
+
+def test_no_bids_and_no_path(line):
+    assert outcome(clear(bids(), [line()])) == ([], [], 0)
+    assert outcome(clear(bids((10, 5, "buy", "X", "Z")), [line()]))[0] == [0]
+
+
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_lazy_program_equals_a_full_model(tmp_path, seed, ties):
+    tables = reference.random_tables(seed, size=6, ties=ties)
+    run = load_study(reference.write_tables(tmp_path, tables)).run()
+    full, held = reference.dense(tables), 0.0
+    for name, share in (("annual", 0.5), ("monthly", 0.9)):
+        awards = run.table("awards").query(f"auction == {name!r}")
+        rows, room = full.paths(awards), np.maximum(share * full.limits - held, 0)
+        most, value, ours = (awards[c].to_numpy() for c in ("bid_mw", "bid_price", "awarded_mw"))
+        x = cp.Variable(len(awards))
+        feasible = [x >= 0, x <= most, rows @ x <= room]
+        best = cp.Problem(cp.Maximize(value @ x), feasible).solve(solver=cp.HIGHS)
+        assert value @ ours == pytest.approx(best, abs=1e-4)
+        assert (rows @ ours <= room + 1e-5).all()
+
+        # Σ award² ÷ MW is convex, so it is least here if no other optimum lies downhill.
+        slope, optimal = ours / most, [*feasible, value @ x >= best - 1e-8]
+        lowest = cp.Problem(cp.Minimize(slope @ x), optimal).solve(solver=cp.HIGHS)
+        assert slope @ ours == pytest.approx(lowest, abs=1e-4)
+
+        shadow, surplus = cp.Variable(len(room), nonneg=True), cp.Variable(len(most), nonneg=True)
+        dual_optimal = [
+            surplus >= value - rows.T @ shadow,
+            room @ shadow + most @ surplus <= best + 1e-7,
+        ]
+        revenue = cp.Problem(cp.Maximize(room @ shadow), dual_optimal).solve(solver=cp.HIGHS)
+        rents = run.table("constraints").query("auction == @name")["rent_usd"]
+        assert rents.sum() == pytest.approx(revenue, abs=0.1)
+        held = held + rows @ ours
