@@ -73,8 +73,8 @@ def formula(tex: str) -> bytes:
     return render(draw)
 
 
-def wrap(labels: Iterable[object], width: int = 42) -> list[str]:
-    return [textwrap.fill(str(label), width) for label in labels]
+def wrap(labels: Iterable[object], width: int = 46) -> list[str]:
+    return [textwrap.fill(str(label), width, break_on_hyphens=False) for label in labels]
 
 
 def number_axis(axes: "Axes", which: str, label: str) -> None:
@@ -97,10 +97,7 @@ def bars(values: pd.DataFrame, axis_label: str, stacked: bool = True) -> Chart:
 
     def draw(figure: "Figure") -> None:
         labels, series = wrap(values.index), values.shape[1]
-        lines = max([label.count("\n") + 1 for label in labels] + [1 if stacked else series * 0.6])
-        figure.set_size_inches(
-            WIDTH, 0.9 + 0.3 * (series > 1) + len(values) * (0.08 + 0.13 * lines)
-        )
+        figure.set_size_inches(WIDTH, _height(labels, 1 if stacked else series * 0.6, series))
         axes, rows = figure.subplots(), np.arange(len(values))
         height = 0.75 if stacked else 0.8 / series
         right, left, handles = np.zeros(len(values)), np.zeros(len(values)), []
@@ -113,15 +110,43 @@ def bars(values: pd.DataFrame, axis_label: str, stacked: bool = True) -> Chart:
             style: dict[str, Any] = {"color": fill, "hatch": hatch, "ec": "#222222", "lw": 0.4}
             handles.append(axes.barh(at, sizes, height, begin, **style))
             right, left = right + sizes.clip(min=0), left + sizes.clip(max=0)
-        axes.set_yticks(rows, labels)
-        axes.set_ylim(len(values) - 0.4, -0.6)
-        axes.axvline(0, color=GREY, linewidth=0.8)
-        axes.locator_params(axis="x", nbins=6)
-        number_axis(axes, "x", axis_label)
+        _label_rows(axes, labels, axis_label)
         if series > 1:
             legend(figure, handles, values.columns)
 
     return draw
+
+
+def dots(values: pd.DataFrame, axis_label: str) -> Chart:
+    """One row of markers for each row, one shape for each column: for many series at once."""
+
+    def draw(figure: "Figure") -> None:
+        labels, series = wrap(values.index), values.shape[1]
+        figure.set_size_inches(WIDTH, _height(labels, 1.2, series))
+        axes, rows = figure.subplots(), np.arange(len(values))
+        handles = [
+            axes.plot(column.astype(float), rows, marker, color=colour, mfc="none", ms=5)[0]
+            for column, colour, marker in zip(values.T.values, cycle(LINES), cycle(MARKERS))
+        ]
+        _label_rows(axes, labels, axis_label)
+        axes.yaxis.grid(True)
+        legend(figure, handles, values.columns)
+
+    return draw
+
+
+def _height(labels: list[str], least_lines: float, series: int) -> float:
+    """Inches for a chart with these row labels, and never more than fits on a page."""
+    lines = max([label.count("\n") + 1 for label in labels] + [least_lines])
+    return min(0.8 + 0.4 * (series > 1) + len(labels) * (0.07 + 0.12 * lines), 7.0)
+
+
+def _label_rows(axes: "Axes", labels: list[str], axis_label: str) -> None:
+    axes.set_yticks(np.arange(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.locator_params(axis="x", nbins=6)
+    number_axis(axes, "x", axis_label)
 
 
 def lines(values: pd.DataFrame, axis_label: str, from_zero: bool = False) -> Chart:

@@ -12,10 +12,11 @@ import typst
 
 from arr_core.errors import ComputationError
 from arr_core.report import charts
-from arr_core.report.exhibit import Exhibit, Report
+from arr_core.report.exhibit import Cells, Exhibit, Report
 
-# A table that needs more characters across than this gets its chapter a landscape page.
-_PORTRAIT_CHARACTERS = 125
+# A wider table would need type under 7 points, so its chapter gets landscape pages.
+_PORTRAIT_EM = 72
+_WRAPS_AT_EM = 12.5
 
 
 def write_pdf(report: Report, path: Path) -> None:
@@ -57,20 +58,30 @@ def _exhibit(number: int, exhibit: Exhibit, folder: Path) -> dict[str, Any]:
         (folder / chart).write_bytes(charts.render(exhibit.chart))
     cells = exhibit.cells(exhibit.top) if filled and exhibit.top != 0 else None
     notes = [exhibit.note if filled else exhibit.empty]
-    width = 0
-    if cells:
-        columns = zip(*cells.rows, cells.totals or cells.rows[0], strict=True)
-        width = sum(3 + min(28, max(7, *map(len, column))) for column in columns)
-        if cells.more:
-            shown = f"The first {len(cells.rows)} rows are shown."
-            notes.insert(
-                0, f"{shown} All {len(exhibit.table):,} are in exhibits.xlsx, sheet {number}."
-            )
+    widths = _widths_em(cells) if cells else []
+    if cells and cells.more:
+        rest = f"All {len(exhibit.table):,} are in exhibits.xlsx, sheet {number}."
+        notes.insert(0, f"The first {len(cells.rows)} rows are shown. {rest}")
+    # A column of sentences can wrap, so it asks only for a readable share of the page.
+    least_em = sum(min(width, _WRAPS_AT_EM) for width in widths)
     return {
         "title": f"Exhibit {number}. {exhibit.title}",
         "chart": chart,
         "cells": cells and asdict(cells),
         "note": " ".join(notes).strip(),
         "caption": exhibit.caption,
-        "wide": width > _PORTRAIT_CHARACTERS,
+        "widths": widths,
+        "least": least_em,
+        "wide": least_em > _PORTRAIT_EM,
     }
+
+
+def _widths_em(cells: Cells) -> list[float]:
+    """Each column's width with its cells on one line; only its heading wraps."""
+    widths = []
+    for heading, *values in zip(*cells.all_rows, strict=True):
+        longest_word = max(map(len, heading.split()), default=0)
+        widths.append(
+            1 + max(0.51 * max(map(len, values)), 0.58 * longest_word, 0.26 * len(heading))
+        )
+    return widths

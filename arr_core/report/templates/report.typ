@@ -28,13 +28,21 @@
   value
 }
 
-#let cell-table(cells, wide) = {
-  set text(if cells.headings.len() > 11 { 7.5pt } else { 8.5pt })
+#let cell-table(item, wide) = {
+  let cells = item.cells
+  let room = if wide { 9.5in } else { 7in }
+  let size = calc.min(8.5pt, room / item.least)
+  // Sentences share what the narrow columns leave.
+  let fits = item.widths.sum() * size <= room + 0.1pt
+  let columns = item.widths.zip(cells.numeric).map(((width, numeric)) => {
+    if fits or numeric or width <= 12.5 { width * size } else { calc.sqrt(width) * 1fr }
+  })
+  set text(size)
   set par(leading: 0.45em)
   let last = cells.rows.len()
   table(
-    columns: cells.headings.len(),
-    inset: (x: 4pt, y: 3pt),
+    columns: columns,
+    inset: (x: 0.4em, y: 3pt),
     align: (x, y) => (if cells.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
     stroke: (x, y) => (bottom: if y == 0 or y >= last { 0.6pt } else { 0.3pt + luma(205) }),
     table.header(..cells.headings.map(strong)),
@@ -44,11 +52,17 @@
 }
 
 #let exhibit(item, wide) = {
-  let long = item.cells != none and item.cells.rows.len() > (if item.chart != "" { 4 } else { 14 })
+  let long = item.cells != none and item.cells.rows.len() > (if item.chart != "" { 4 } else { 20 })
   block(breakable: long, above: 1.6em, width: 100%, {
     heading(level: 2, item.title)
-    if item.chart != "" { block(above: 0pt, image(item.chart, width: if wide { 6.4in } else { 100% })) }
-    if item.cells != none { cell-table(item.cells, wide) }
+    if item.chart != "" {
+      let picture = image(item.chart, width: 7in)
+      block(above: 0pt, sticky: item.cells == none, context {
+        let tall = wide and measure(picture).height > 5.2in
+        if tall { image(item.chart, height: 5.2in) } else { picture }
+      })
+    }
+    if item.cells != none { block(breakable: item.cells.rows.len() > 20, cell-table(item, wide)) }
     if item.note != "" { block(above: 0.7em, sticky: true, text(9pt, item.note)) }
     block(above: 0.7em, text(8pt, muted, item.caption))
   })
@@ -64,7 +78,8 @@
 
 #pagebreak()
 #text(15pt, ink, weight: "bold")[Contents]
-#text(9.5pt, outline(title: none, indent: 1em))
+#v(0.5em)
+#text(9pt, outline(title: none, indent: 1em))
 
 #let chapter-body(chapter, first) = {
   heading(level: 1, chapter.title)
