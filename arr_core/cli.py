@@ -3,14 +3,18 @@
 import signal
 import sys
 from collections.abc import Iterable
+from os.path import relpath
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from arr_core.errors import ComputationError, InputError, Problem
+from arr_core.explore.comparison import compare
 from arr_core.review.market import review_file
 from arr_core.run.folder import open_run, verify_run, write_public_edition
+from arr_core.run.manifest import write_manifest
+from arr_core.run.staging import staged
 from arr_core.run.stored_tables import read_tables
 from arr_core.run.study import Study, load_study
 from arr_core.study.yaml_file import parse_yaml
@@ -97,6 +101,75 @@ def public(
         raise InputError(Problem("--out", "the public edition needs a folder of its own"))
     write_public_edition(open_run(folder), out, holder)
     print(f"Wrote {out / 'report.html'}")
+
+
+@app.command("compare")
+def compare_runs(
+    before: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder, or a study file.")],
+    after: Annotated[Path, typer.Argument(metavar="DIR", help="The one to compare with it.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report.")] = None,
+) -> None:
+    """Show who gains and who loses between two runs, and what moved."""
+    comparison = compare(before, after)
+    print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
+    if out is not None:
+        from arr_core.run.notebooks import execute
+
+        if out.resolve() in (before.resolve(), after.resolve()):
+            raise InputError(Problem("--out", "the comparison needs a folder of its own"))
+        with staged(out) as folder:
+            comparison._write(folder)
+            (folder / "notebooks").mkdir()
+            sides = {"before": before.resolve(), "after": after.resolve()}
+            paths = {k: Path(relpath(v, folder / "notebooks")).as_posix() for k, v in sides.items()}
+            execute({"explore/compare.ipynb": paths}, folder / "notebooks")
+            write_manifest(folder, comparison._description())
+        print(f"Wrote {out / 'report.html'}")
+
+
+@app.command()
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="FILE.yaml", help="The sweep file.")],
+    out: Out,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler to use.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=0, help="Local workers; 0 runs in this process.")
+    ] = None,
+) -> None:
+    """Run a range of months, a grid of values or random draws. Run it again to resume."""
+    from arr_core.explore.sweep import run_sweep
+
+    failures = run_sweep(file, out, scheduler, workers)
+    print(f"Wrote {out / 'report.html'}")
+    if failures:
+        raise ComputationError("\n".join(failures))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to fill.")],
+    excel: Annotated[
+        str | None, typer.Option(metavar="MARKET", help="Also write its example as a workbook.")
+    ] = None,
+) -> None:
+    """Copy the notebooks and example studies out of the package."""
+    from arr_core.run.examples import copy_examples, write_example_workbook
+
+    copy_examples(folder)
+    study = (
+        write_example_workbook(folder, excel) if excel else folder / "parameters/isone/study.yaml"
+    )
+    print(f"Wrote {folder}. Try: arr run {study} --out {folder / 'reports' / 'first'}")
+
+
+@app.command()
+def index(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of runs.")]) -> None:
+    """Write index.html, which lists the reports below a folder."""
+    from arr_core.run.index import write_index
+
+    print(f"Wrote {write_index(folder)}")
 
 
 def main() -> None:

@@ -27,7 +27,7 @@ def full_report(run: Run) -> Report:
             "marked (outside) stands in for a document that the tariff cites; it is not quoted "
             "from that document.",
         ),
-        (_readings(run), _inputs(run)),
+        (_readings(run), *_changes(run), _inputs(run)),
     )
     return replace(
         report,
@@ -59,6 +59,21 @@ def _readings(run: Run) -> Exhibit:
         columns={"section": "Section", "reading": "Reading"},
         top=None,
     )
+
+
+def _changes(run: Run) -> list[Exhibit]:
+    changes = pd.DataFrame({"change": [str(change) for change in run.study._settings.changes]})
+    exhibit = Exhibit(
+        title="The scenario's changes to the input files",
+        section="",
+        units="",
+        source="study.yaml",
+        table=changes,
+        columns={"change": "Change"},
+        top=None,
+        private=True,  # a change can state a bid's price
+    )
+    return [exhibit] if len(changes) else []
 
 
 def _inputs(run: Run) -> Exhibit:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from arr_core.report.exhibit import Exhibit, Report
 from arr_core.study.schema import Schema
 from arr_core.study.settings import Settings
@@ -38,6 +40,19 @@ class Step:
     views: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Measure:
+    """A column of a result table that a comparison follows. `keys` maps columns to headings."""
+
+    table: str
+    keys: Mapping[str, str]
+    value: str
+    title: str
+    section: str
+    units: str
+    absent_is_zero: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Market:
     """`exhibits`, `report`, `checks` and `explain` use only `run.inputs` and `run.table`, so they
@@ -56,6 +71,9 @@ class Market:
     checks: Callable[["Run"], list[Check]]
     holders: Callable[["Run"], list[str]]
     explain: Callable[["Run", str], list[Exhibit]]
+    measures: tuple[Measure, ...] = ()
+    # Splits each holder's change between two runs into its causes.
+    effects: Callable[["Run", "Run"], pd.DataFrame] | None = None
 
 
 def market_named(name: str) -> Market:

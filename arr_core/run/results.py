@@ -22,7 +22,7 @@ class Tables(Mapping[str, pd.DataFrame]):
         self._tables = dict(tables)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        return self._tables[_known(name, self._tables, "table")]
+        return self._tables[known(name, self._tables, "table")]
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_") or name not in self._tables:
@@ -64,13 +64,13 @@ class Run:
 
     def step(self, name: str) -> Tables:
         """One step's tables, computing only that step and those it needs."""
-        step, result = self._steps[_known(name, self._steps, "step")], self._result(name)
+        step, result = self._steps[known(name, self._steps, "step")], self._result(name)
         return Tables({key: getattr(result, key).copy() for key in step.tables + step.views})
 
     def table(self, name: str) -> pd.DataFrame:
         """One result table, as the run's folder has it."""
         if name not in self._tables:
-            _known(name, self._table_names, "table")
+            known(name, self._table_names, "table")
             steps = [step.name for step in self._steps.values() if name in step.tables]
             parts = [getattr(self._result(step), name) for step in steps]
             if name == "warnings":
@@ -91,7 +91,7 @@ class Run:
 
     def exhibit(self, name: str, **options: Any) -> Exhibit:
         """A table or chart of the report. Its `.table` holds the figures."""
-        if _known(name, self.exhibits, "exhibit") == "checks":
+        if known(name, self.exhibits, "exhibit") == "checks":
             return checks_exhibit(self._checks, **options)
         return self._market.exhibits[name](self, **options)
 
@@ -139,7 +139,7 @@ class Run:
         return self._results[name]
 
 
-def _known(name: str, names: Iterable[str], what: str) -> str:
+def known(name: str, names: Iterable[str], what: str) -> str:
     if name not in (names := list(names)):
         raise KeyError(f"no {what} is named '{name}'; choose from {', '.join(names)}")
     return name

@@ -1,0 +1,1 @@
+"""What-if work on any market: comparisons, sweeps and the explorer."""

@@ -1,0 +1,205 @@
+"""Two runs side by side: who gains, who loses, and what moved."""
+
+import os
+from collections.abc import Callable
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from arr_core.errors import InputError, Problem
+from arr_core.money import round_usd, total_usd
+from arr_core.periods import month_name
+from arr_core.report import charts
+from arr_core.report.exhibit import Chapter, Exhibit, Report
+from arr_core.report.formats import count, format_of, usd
+from arr_core.run.documents import write_documents
+from arr_core.run.folder import open_run
+from arr_core.run.market import Measure
+from arr_core.run.results import Run, Tables, known
+from arr_core.run.stored_tables import write_tables
+from arr_core.run.study import Study, load_study
+
+Runnable = Run | Study | str | os.PathLike[str]
+
+_EFFECTS = {
+    "revenue_effect_usd": "Revenue",
+    "price_effect_usd": "Price",
+    "mw_effect_usd": "MW",
+    "load_share_effect_usd": "Load share",
+}
+
+
+class Comparison:
+    """Get one from `compare`. Every change is `after` less `before`."""
+
+    def __init__(self, before: Run, after: Run) -> None:
+        self.before, self.after = before, after
+        self._market = before._market
+
+    @cached_property
+    def tables(self) -> Tables:
+        """`holders`, then the market's prices and constraints; `effects` for ARRs."""
+        paid = (run.table("settlement") for run in (self.before, self.after))
+        before, after = (t.groupby("holder")["amount_usd"].sum().astype(float) for t in paid)
+        holders = pd.DataFrame({"before_usd": before, "after_usd": after}).fillna(0.0)
+        holders["change_usd"] = holders["after_usd"] - holders["before_usd"]
+        holders[:] = round_usd(holders)
+        holders = holders.sort_values("change_usd", ascending=False, kind="stable")
+        tables = {"holders": holders.rename_axis("holder").reset_index()}
+        if self._market.effects:
+            effects = self._market.effects(self.before, self.after)
+            changes = tables["holders"][["holder", "change_usd"]]
+            tables["effects"] = changes.join(effects, "holder").fillna(0.0)
+        return Tables(tables | {m.table: self._moved(m) for m in self._market.measures})
+
+    @property
+    def exhibits(self) -> list[str]:
+        """The names that `exhibit` takes."""
+        return list(self._makers)
+
+    def exhibit(self, name: str) -> Exhibit:
+        return self._makers[known(name, self._makers, "exhibit")]()
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {_label(self.after)} with {_label(self.before)}>"
+
+    @cached_property
+    def _makers(self) -> dict[str, Callable[[], Exhibit]]:
+        makers: dict[str, Callable[[], Exhibit]] = {"holders": self._holders}
+        if self._market.effects:
+            makers["effects"] = self._effects
+        return makers | {m.table: partial(self._measure, m) for m in self._market.measures}
+
+    def _moved(self, measure: Measure) -> pd.DataFrame:
+        before, after = (
+            run.table(measure.table).groupby(list(measure.keys), sort=False)[measure.value].sum()
+            for run in (self.before, self.after)
+        )
+        table = pd.concat({"before": before, "after": after}, axis=1).astype(float)
+        if measure.absent_is_zero:
+            table = table.fillna(0.0)
+        table["change"] = (table["after"] - table["before"]).round(6)
+        moved = table[~(table["change"].abs() < 0.005)].reset_index()
+        return moved.sort_values("change", key=abs, ascending=False, kind="stable")
+
+    def _holders(self) -> Exhibit:
+        table = self.tables["holders"]
+        moved = _largest(table)[["change_usd"]]
+        columns = {"before_usd": "Before", "after_usd": "After", "change_usd": "Change"}
+        return Exhibit(
+            title="Who gains and who loses",
+            section="",
+            units="$ paid to the holder",
+            source="settlement, of each run",
+            table=table,
+            columns={"holder": "Holder", **columns},
+            formulas={"change_usd": "{after_usd}-{before_usd}"},
+            totals=tuple(columns),
+            chart=charts.bars(moved, "Change, $") if len(moved) else None,
+            top=40,
+            empty="Neither run pays anyone.",
+        )
+
+    def _effects(self) -> Exhibit:
+        table = self.tables["effects"]
+        table = table[table[list(_EFFECTS)].any(axis=1)]
+        drawn = _largest(table)[list(_EFFECTS)].rename(columns=_EFFECTS)
+        return Exhibit(
+            title="Why each holder's amount changed",
+            section="III.C.6",
+            units="$ for the month",
+            source="arrs, load_shares and distribution, of each run",
+            table=table,
+            columns={"holder": "Holder", **_EFFECTS, "change_usd": "Change"},
+            formulas={"change_usd": "+".join(f"{{{name}}}" for name in _EFFECTS)},
+            totals=(*_EFFECTS, "change_usd"),
+            chart=charts.bars(drawn, "Effect, $") if len(drawn) else None,
+            note="Each effect is its average over every order in which the four could change. "
+            "Upgrade awards count as revenue.",
+            top=40,
+            empty="No amount changed.",
+        )
+
+    def _measure(self, measure: Measure) -> Exhibit:
+        table = self.tables[measure.table]
+        style = format_of(measure.value, table["change"])
+        columns = {"before": "Before", "after": "After", "change": "Change"}
+        return Exhibit(
+            title=measure.title,
+            section=measure.section,
+            units=measure.units,
+            source=f"{measure.table}, of each run",
+            table=table,
+            columns={**measure.keys, **columns},
+            formats=dict.fromkeys(columns, style) if style else {},
+            formulas={"change": "{after}-{before}"},
+            note="The largest changes come first. A row that only one run has comes last."
+            * (not measure.absent_is_zero),
+            top=15,
+            empty="Nothing moved.",
+        )
+
+    def _write(self, folder: Path) -> None:
+        holders, runs = self.tables["holders"], (self.before, self.after)
+        change = holders["change_usd"]
+        story = [f"Before: {_label(self.before)}. After: {_label(self.after)}."]
+        story += [f"The change: {c}" for c in self.after.study._settings.changes
+                  if c not in self.before.study._settings.changes]  # fmt: skip
+        exhibits = tuple(map(self.exhibit, self.exhibits))
+        money = 2 if self._market.effects else 1
+        report = Report(
+            title=self.after.study.title,
+            subtitle=f"Compared with {_label(self.before)}",
+            headlines=(
+                (
+                    f"Gained by {count(int((change > 0).sum()), 'holder')}",
+                    usd(total_usd(change[change > 0])),
+                ),
+                (
+                    f"Lost by {count(int((change < 0).sum()), 'holder')}",
+                    usd(-total_usd(change[change < 0])),
+                ),
+                ("Net change", usd(total_usd(change))),
+            ),
+            chapters=(
+                Chapter("Summary", tuple(story), exhibits[:money]),
+                Chapter("What moved", (), exhibits[money:]),
+            ),
+            illustrative=any(run.study._settings.illustrative for run in runs),
+        )
+        write_tables(self.tables, folder)
+        write_documents(report, folder)
+
+    def _description(self) -> dict[str, Any]:
+        study = self.after.study
+        title = f"{study.title}, compared with {_label(self.before)}"
+        return {"kind": "comparison", "market": study.market, "title": title, "month": study.month}
+
+
+def compare(before: Runnable, after: Runnable) -> Comparison:
+    """Each side is a run, a study, a run's folder or a study file, both of one market."""
+    first, second = _as_run(before), _as_run(after)
+    markets = first.study.market, second.study.market
+    if markets[0] != markets[1] or not first._market.measures:
+        cause = f"needs two runs of one market, not {markets[0]} and {markets[1]}"
+        raise InputError(Problem("compare", cause))
+    return Comparison(first, second)
+
+
+def _as_run(given: Runnable) -> Run:
+    if isinstance(given, Run):
+        return given
+    if isinstance(given, Study):
+        return given.run()
+    return open_run(given) if Path(given).is_dir() else load_study(given).run()
+
+
+def _label(run: Run) -> str:
+    return f"{run.study.title}, {month_name(run.study.month)}"
+
+
+def _largest(table: pd.DataFrame) -> pd.DataFrame:
+    moved = table[table["change_usd"] != 0]
+    return moved[moved.index.isin(moved["change_usd"].abs().nlargest(15).index)].set_index("holder")

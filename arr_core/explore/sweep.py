@@ -1,0 +1,142 @@
+"""Runs a sweep's scenarios, here or on a dask cluster, and keeps each result as it comes."""
+
+import json
+import logging
+import os
+import shutil
+import threading
+from collections.abc import Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from threadpoolctl import threadpool_limits
+
+from arr_core.errors import ComputationError, InputError, Problem
+from arr_core.explore.sweep_file import Scenario, Sweep, read_sweep
+from arr_core.explore.sweep_report import sweep_report, sweep_tables
+from arr_core.run.documents import write_documents
+from arr_core.run.folder import write_inputs
+from arr_core.run.manifest import write_manifest
+from arr_core.run.staging import staged
+from arr_core.run.stored_tables import write_json, write_tables
+from arr_core.run.study import checksum, study_from_files
+from arr_core.study.settings import plain
+
+# `rows` of holder, kind and dollars; or an `error`.
+Result = dict[str, Any]
+
+# A worker's threads share its factors, so they take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def run_sweep(path: Path, out: Path, scheduler: str | None, workers: int | None) -> list[str]:
+    """Writes the sweep's folder, and returns a line for each scenario that failed."""
+    sweep = read_sweep(path)
+    saved = out.resolve().with_name(f".{out.resolve().name}.progress")
+    saved.mkdir(parents=True, exist_ok=True)
+    files = _result_files(sweep, saved)
+    results: dict[int, Result] = {}
+    for number, file in files.items():
+        with suppress(OSError, ValueError):  # not run yet, or cut short while it was written
+            results[number] = json.loads(file.read_bytes())
+    waiting = [scenario for scenario in sweep.scenarios if scenario.number not in results]
+    console = Console(stderr=True)
+    if results:
+        console.print(f"Resuming: {len(results)} of {len(files)} scenarios are done.")
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
+        task = bar.add_task("Scenarios", total=len(files), completed=len(results))
+        for number, result in settle_all(sweep.study._files, waiting, scheduler, workers):
+            results[number] = result
+            if "error" not in result:
+                write_json(result, files[number])
+            bar.advance(task)
+
+    tables = sweep_tables(sweep, results)
+    with staged(out) as folder:
+        write_inputs(sweep.study, folder)
+        settings = plain(sweep.settings) | {"study": "study.yaml"}
+        write_json(settings, folder / "inputs" / "sweep.yaml")  # JSON is YAML
+        write_tables(tables, folder)
+        write_documents(sweep_report(sweep, tables), folder)
+        about = {"market": sweep.study.market, "title": sweep.settings.title, "month": ""}
+        write_manifest(folder, {"kind": "sweep", **about, "parameters": settings})
+    failed = tables["scenarios"].query("status == 'failed'")
+    if failed.empty:
+        shutil.rmtree(saved, ignore_errors=True)
+    return [f"scenario {row.scenario}: {row.error}" for row in failed.itertuples()]
+
+
+def settle(files: Mapping[str, bytes], scenario: Scenario) -> Result:
+    """One scenario, from the study's bytes: a worker needs no shared disk."""
+    try:
+        # One thread gives the same digits on every machine, and workers do not crowd each other.
+        with _ONE_AT_A_TIME, threadpool_limits(1):
+            study = study_from_files(
+                files, scenario.changes, month=scenario.month, overrides=scenario.overrides
+            )
+            paid = study.run().table("settlement").groupby(["holder", "kind"])["amount_usd"].sum()
+    except (InputError, ComputationError) as error:
+        return {"error": " ".join(str(error).splitlines()[:3])}
+    except Exception as error:
+        return {"error": f"{type(error).__name__}: {error}"}
+    return {"rows": [[*key, round(float(amount), 2)] for key, amount in paid.items()]}
+
+
+def settle_all(
+    files: Mapping[str, bytes],
+    scenarios: list[Scenario],
+    scheduler: str | None,
+    workers: int | None,
+) -> Iterator[tuple[int, Result]]:
+    """Each scenario's number and result, as it finishes. No workers means this process."""
+    if not scenarios or (workers == 0 and not scheduler):
+        yield from ((scenario.number, settle(files, scenario)) for scenario in scenarios)
+        return
+    try:
+        import distributed
+    except ImportError:
+        cause = "needs dask.distributed: install arr-workbook[sweep], or give --workers 0"
+        raise InputError(Problem("arr sweep", cause)) from None
+    with ExitStack() as stack:
+        cluster = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=min(workers or os.cpu_count() or 1, len(scenarios)),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        try:
+            client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(Problem("--scheduler", f"no scheduler answers: {error}")) from None
+        # As a task, not scattered data, so that the scheduler can make it again if a worker dies.
+        shared = client.submit(partial(dict, files))
+        futures = {client.submit(settle, shared, s, pure=False): s for s in scenarios}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future].number, future.result()
+            except distributed.KilledWorker:
+                yield futures[future].number, {"error": "each worker that tried it died"}
+            except (CancelledError, OSError):
+                raise ComputationError(
+                    "the cluster was lost; run the command again to resume"
+                ) from None
+
+
+def _result_files(sweep: Sweep, saved: Path) -> dict[int, Path]:
+    """Named by all that a result depends on: an edited sweep reuses only what still holds."""
+    study = [version("arr-workbook"), *map(checksum, sweep.study._files.values())]
+    return {
+        s.number: saved / checksum(json.dumps([study, s.month, s.overrides, s.changes]).encode())
+        for s in sweep.scenarios
+    }
