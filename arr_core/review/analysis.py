@@ -1,4 +1,4 @@
-"""Revenue, concentration and counterflow in a posting's awards."""
+"""Revenue, concentration and counterflow in a posting's awards; its nodal prices by zone."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ class Analysis:
     paths: pd.DataFrame
     concentration: pd.DataFrame
     counterflow: pd.DataFrame
+    posted_prices: pd.DataFrame
+    zone_prices: pd.DataFrame
 
 
 def analyse(posting: Posting) -> Analysis:
@@ -56,11 +58,23 @@ def analyse(posting: Posting) -> Analysis:
         revenue=sums(
             CLASS, "awards", "bought_mw", "sold_mw", "purchases_usd", "sales_usd", "net_revenue_usd"
         ),
-        participants=ranked(["participant"], "counterflow_mw"),
+        participants=ranked(["participant"], "counterflow_mw").query("participant != ''"),
         paths=ranked(["source_id", "source", "sink_id", "sink"]),
-        concentration=_concentration(sums([*CLASS, "participant"], "bought_mw")),
+        concentration=_concentration(
+            sums([*CLASS, "participant"], "bought_mw").query("participant != ''")
+        ),
         counterflow=counterflow.assign(counterflow_share=share),
+        posted_prices=posting.prices,
+        zone_prices=_zone_prices(posting.prices),
     )
+
+
+def _zone_prices(prices: pd.DataFrame) -> pd.DataFrame:
+    """A plain mean of the locations posted: the file has no loads to weight them by."""
+    table = prices.groupby(["auction", "zone"], as_index=False)["price"].agg(
+        locations="size", lowest_price="min", mean_price="mean", highest_price="max"
+    )
+    return table.sort_values(["auction", "mean_price"], ascending=[True, False], kind="stable")
 
 
 def _concentration(bought: pd.DataFrame) -> pd.DataFrame:

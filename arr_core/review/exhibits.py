@@ -1,21 +1,19 @@
-"""A review's exhibits and its report."""
+"""A review's exhibits."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import pandas as pd
 
-from arr_core.money import round_usd
 from arr_core.report import charts
-from arr_core.report.exhibit import Chapter, Exhibit, Report
-from arr_core.report.formats import COUNT, Format, count, mw, usd, worded
-from arr_core.review.postings import Posting
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.formats import COUNT, Format, worded
 from arr_core.run.results import Run
 
 _CLASS = {"auction": "Auction", "hours": "Class"}
 _TRADED = {"awards": "Awards", "bought_mw": "MW bought", "sold_mw": "MW sold"}
 _UNITS = "MW, and $ for each auction's whole term"
 _NO_AWARDS = "The file has no awards."
+_NO_PRICES = "The file is not a posting of nodal prices."
 
 
 def _by_class(table: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -42,7 +40,7 @@ def revenue(run: Run) -> Exhibit:
 def _ranking(title: str, source: str, table: pd.DataFrame, names: dict[str, str]) -> Exhibit:
     """The first of `names` labels the bars."""
     labels = table[next(iter(names))]
-    largest = table["net_revenue_usd"].abs().nlargest(15).index
+    largest = table["net_revenue_usd"].astype(float).abs().nlargest(15).index
     drawn = table.set_index(labels)[table.index.isin(largest)][["net_revenue_usd"]]
     return Exhibit(
         title=title,
@@ -55,7 +53,7 @@ def _ranking(title: str, source: str, table: pd.DataFrame, names: dict[str, str]
         chart=charts.bars(drawn, "Net payment to the auction, $ (largest either way)"),
         note="Each row is rounded to the cent, so the total may differ from the revenue by cents.",
         top=20,
-        empty=_NO_AWARDS,
+        empty=f"The file names no {next(iter(names))}.",
     )
 
 
@@ -156,41 +154,49 @@ def misfits(run: Run) -> Exhibit:
     )
 
 
+def zone_prices(run: Run) -> Exhibit:
+    table = run.table("zone_prices")
+    drawn = table.pivot_table("mean_price", "zone", "auction", sort=False)
+    return Exhibit(
+        title="Nodal prices by zone",
+        section="",
+        units="$/MW for the period",
+        source="zone_prices",
+        table=table,
+        columns={
+            "auction": "Auction",
+            "zone": "Zone",
+            "locations": "Locations",
+            "lowest_price": "Lowest",
+            "mean_price": "Mean",
+            "highest_price": "Highest",
+        },
+        chart=charts.bars(drawn.iloc[:20, :6], "Mean price, $/MW", stacked=False),
+        empty=_NO_PRICES,
+    )
+
+
+def posted_prices(run: Run) -> Exhibit:
+    return Exhibit(
+        title="Nodal prices, highest first",
+        section="",
+        units="$/MW for the period",
+        source="posted_prices",
+        table=run.table("posted_prices").sort_values("price", ascending=False, kind="stable"),
+        columns={
+            "auction": "Auction",
+            "location_id": "PTID",
+            "location": "Location",
+            "zone": "Zone",
+            "price": "Price",
+        },
+        note="A TCC's price is the one at its withdrawal less the one at its injection.",
+        empty=_NO_PRICES,
+    )
+
+
 _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
-    revenue, participants, paths, concentration, counterflow, price_fit, misfits,
+    revenue, participants, paths, concentration, counterflow, price_fit, misfits, zone_prices,
+    posted_prices,
 )  # fmt: skip
 EXHIBITS = {function.__name__: function for function in _FUNCTIONS}
-
-
-def report(run: Run) -> Report:
-    posting: Posting = run.inputs
-    awards, fit = run.table("awards"), run.table("price_fit")
-    summary = (
-        f"{Path(posting.file).name} has {count(len(awards), 'award')} to "
-        f"{count(awards['participant'].nunique(), 'participant')} in "
-        f"{count(awards['auction'].nunique(), 'auction')}."
-    )
-    return Report(
-        title=run.study.title,
-        subtitle=f"Review of {posting.iso} auction results",
-        headlines=(
-            ("Net revenue", usd(float(round_usd(run.table("revenue")["net_revenue_usd"].sum())))),
-            ("Bought", mw(awards["mw"][awards["side"] == "buy"].sum())),
-            ("Sold by holders", mw(awards["mw"][awards["side"] == "sell"].sum())),
-            ("Prices fit nodal prices", "Yes" if fit["fits"].all() else "No"),
-        ),
-        chapters=(
-            Chapter("Summary", (summary,), (revenue(run),)),
-            Chapter("Participants and paths", (), (participants(run), paths(run))),
-            Chapter("Concentration and counterflow", (), (concentration(run), counterflow(run))),
-            Chapter(
-                "Prices",
-                (
-                    "An auction on one network prices every path as its sink's price less its "
-                    "source's. The review fits such nodal prices to the awards by least squares.",
-                ),
-                (price_fit(run), misfits(run)),
-                r"p_{ij}=\pi_j-\pi_i",
-            ),
-        ),
-    )

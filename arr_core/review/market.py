@@ -1,12 +1,15 @@
 """A review's steps, and the study that stands for one published file."""
 
 import os
+from dataclasses import fields
 from pathlib import Path
 
-from arr_core.review.analysis import analyse
-from arr_core.review.exhibits import EXHIBITS, report
-from arr_core.review.postings import ISONE_RESULTS, Posting, read_posting
+from arr_core.review.analysis import Analysis, analyse
+from arr_core.review.exhibits import EXHIBITS
+from arr_core.review.nyiso import NYISO_AWARDS, NYISO_PRICES
+from arr_core.review.postings import LAYOUTS, Posting, read_posting
 from arr_core.review.price_fit import fit_prices
+from arr_core.review.report import report
 from arr_core.run.market import Market, Step
 from arr_core.run.results import Run
 from arr_core.run.study import checked_study
@@ -35,7 +38,7 @@ def review_file(path: str | os.PathLike[str]) -> Run:
     return checked_study(MARKET, settings, reader, posting).run()
 
 
-def _checks(run: Run) -> list[Check]:
+def _revenue_checks(run: Run) -> list[Check]:
     posting: Posting = run.inputs
     finding = Finding("Revenue", "", "each class's revenue is the sum of the file's MW × price")
     sums: dict[tuple[str, str], float] = {}
@@ -48,27 +51,52 @@ def _checks(run: Run) -> list[Check]:
     return [finding.check()]
 
 
+def _price_checks(run: Run) -> list[Check]:
+    finding = Finding(
+        "Zone prices", "", "each zone's range and mean are those of the file's prices"
+    )
+    zones: dict[tuple[str, str], list[float]] = {}
+    for row in run.inputs.prices.itertuples():
+        zones.setdefault((row.auction, row.zone), []).append(row.price)
+    stored = run.table("zone_prices").set_index(["auction", "zone"])
+    for key, prices in zones.items():
+        found = stored.loc[key, ["lowest_price", "mean_price", "highest_price"]]
+        expected = min(prices), sum(prices) / len(prices), max(prices)
+        finding.equal(found, expected, 1e-6, key[1], "the prices differ")
+    return [finding.check()]
+
+
+def _readings(run: Run) -> list[tuple[str, str]]:
+    if run.inputs.layout is NYISO_PRICES:
+        return [("Zones", "A zone's mean is of the locations posted, without weights.")]
+    sides = ("Award Type", "An award to a bid is a purchase, and one to an offer is a sale.")
+    return [
+        ("Revenue", "Revenue is MW × price, with sales subtracted."),
+        ("Counterflow", "A right bought at a negative price is counterflow."),
+        *[sides] * (run.inputs.layout is NYISO_AWARDS),
+    ]
+
+
 MARKET = Market(
     settings=ReviewSettings,
-    schemas=(ISONE_RESULTS,),
+    schemas=LAYOUTS,
     read=lambda reader, settings: read_posting(reader, settings.file),
     steps=(
         Step(
             "analysis",
             analyse,
             (),
-            ("awards", "revenue", "participants", "paths", "concentration", "counterflow"),
+            tuple(field.name for field in fields(Analysis)),
         ),
         Step("price_fit", fit_prices, (), ("price_fit", "nodal_prices", "misfits", "warnings")),
     ),
     notebooks=("review.ipynb",),
     exhibits=EXHIBITS,
     report=report,
-    readings=lambda run: [
-        ("Revenue", "Revenue is MW × price, with sales subtracted."),
-        ("Counterflow", "A right bought at a negative price is counterflow."),
-    ],
-    checks=_checks,
+    readings=_readings,
+    checks=lambda run: (
+        _price_checks(run) if run.inputs.layout is NYISO_PRICES else _revenue_checks(run)
+    ),
     holders=lambda run: [],
     explain=lambda run, holder: [],
 )

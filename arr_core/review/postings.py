@@ -4,14 +4,18 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.errors import Problem
+from arr_core.errors import InputError, Problem
+from arr_core.review.nyiso import NYISO_AWARDS, NYISO_PRICES, read_nyiso
+from arr_core.study.cells import squash
 from arr_core.study.schema import Column, Schema, mw
+from arr_core.study.sheets import read_sheet
 from arr_core.study.tables import Reader
 
 AWARD_COLUMNS = [
     "row", "auction", "hours", "participant", "source_id", "source", "sink_id", "sink", "side",
     "mw", "price",
 ]  # fmt: skip
+PRICE_COLUMNS = ["row", "auction", "location_id", "location", "zone", "price"]
 
 ISONE_RESULTS = Schema(
     "isone_ftr_results",
@@ -46,19 +50,45 @@ _ISONE_NAMES = {
 }
 
 
+LAYOUTS = (ISONE_RESULTS, NYISO_AWARDS, NYISO_PRICES)
+
+
 @dataclass(frozen=True, eq=False)
 class Posting:
-    """`awards` has `AWARD_COLUMNS`. `titles` are the lines above the file's headings."""
+    """`awards` has `AWARD_COLUMNS` and `prices` has `PRICE_COLUMNS`; a file fills one of them.
+
+    `titles` are the lines above the file's headings.
+    """
 
     iso: str
     file: str
     titles: tuple[str, ...]
+    layout: Schema
     awards: pd.DataFrame
+    prices: pd.DataFrame
 
 
 def read_posting(reader: Reader, file: str) -> Posting:
-    table = reader.table(file, ISONE_RESULTS)
-    if not table.readable and len(reader.problems) > len(_ISONE_NAMES) // 2:
-        reader.problems[:] = [Problem(file, "is not an ISO-NE FTR auction result file")]
-    awards = table.rows.rename(columns=_ISONE_NAMES).rename_axis("row").reset_index()
-    return Posting("ISO New England", file, table.titles, awards[AWARD_COLUMNS])
+    """The layout is the one whose headings the file has."""
+    names = {squash(name) for layout in LAYOUTS for name in layout.names}
+    sheet = read_sheet(reader.files.read(file), file, names)
+    headings = set(map(squash, sheet.headings[1]))
+    shares = [len(headings & set(map(squash, s.names))) / len(s.names) for s in LAYOUTS]
+    if max(shares) <= 0.5:
+        cause = "is not an ISO-NE FTR result file, nor a NYISO TCC award or nodal price posting"
+        raise InputError(Problem(file, cause))
+    layout = LAYOUTS[shares.index(max(shares))]
+    if layout is ISONE_RESULTS:
+        table = reader.table(file, layout)
+        iso, rows = "ISO New England", table.rows.rename(columns=_ISONE_NAMES)
+    else:
+        iso, (table, rows) = "NYISO", read_nyiso(reader, file, sheet, layout)
+    rows = rows.rename_axis("row").reset_index()
+    awards, prices = (rows[:0], rows) if layout is NYISO_PRICES else (rows, rows[:0])
+    tables = awards.reindex(columns=AWARD_COLUMNS), prices.reindex(columns=PRICE_COLUMNS)
+    return Posting(iso, file, table.titles, layout, *(_typed(rows) for rows in tables))
+
+
+def _typed(rows: pd.DataFrame) -> pd.DataFrame:
+    """An empty table's text columns would otherwise count as numbers."""
+    return rows.astype({name: object for name in rows if name not in ("row", "mw", "price")})
