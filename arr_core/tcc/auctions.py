@@ -160,7 +160,7 @@ class _Book:
             if len(table := getattr(result, name)):
                 # A line of ETCNL keeps its own hours: it may be what is left of one class.
                 own = {"hours": table["hours"]} if name == "sales" else {}
-                self.tables[name].append(table.assign(**key | own))
+                self.tables[name].append(table.assign(**key | own)[COLUMNS[name]])
         awards, sold_mw = result.awards, result.sales["sold_mw"].to_numpy(float)
         won = awards.assign(
             holding=f"{key['auction']} " + awards["bid"].astype(str),

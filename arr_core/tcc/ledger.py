@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, stack
+from arr_core.arrays import Bools, Floats, sort_by_name, stack
 from arr_core.periods import Term, overlapping
 from arr_core.tcc.terms import ALL, CLASSES, by_period, season, stretches
 
@@ -41,6 +41,7 @@ def opening_rights(holdings: pd.DataFrame, horizon: Term) -> pd.DataFrame:
         winter = season(period.start) == "winter"
         parts.append(rows.assign(mw=rows["winter_mw"]) if winter else rows)
     rows = stack(part.rename_axis("row").reset_index() for part in parts)
+    rows = sort_by_name(rows, "holding").reset_index(drop=True)
     return rows.assign(beneficiary=rows["holder"]).astype({"mw": float, "reducible": bool})
 
 

@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, Ints, some, stack, warning_table
+from arr_core.arrays import Floats, some, stack, warning_table
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.periods import Term
@@ -124,9 +124,27 @@ def _solve(mw: Floats, factors: Floats, room_mw: Floats) -> tuple[Floats, Floats
         raise ComputationError(f"the reduction did not solve: Clarabel ended '{problem.status}'")
     slack_mw = room_mw - (factors * mw) @ shares.value
     shadow = np.where((slack_mw < 1e-3) & (fits.dual_value > 1e-8), fits.dual_value, 0.0)
-    # The bid curve is flat at A = 1, where the solver's A is loose. Its prices give A exactly:
-    # each reservation keeps the MW whose bid, 1 − A, covers the price of its path.
-    return np.clip(1 - shadow @ factors, 0, 1).round(12), shadow
+    return _polished(mw, factors, room_mw, shadow)
+
+
+def _polished(
+    mw: Floats, factors: Floats, room_mw: Floats, shadow: Floats
+) -> tuple[Floats, Floats]:
+    """The bid curve is flat at A = 1, where the solver's A is loose. Its prices give A exactly:
+    a reservation keeps the MW whose bid, 1 − A, covers the price of its path. One Newton step on
+    those prices then puts each binding flow on its limit, leaving no sliver for an auction."""
+
+    def shares_at(prices: Floats) -> Floats:
+        return np.clip(1 - prices @ factors, 0, 1)
+
+    shares, binds = shares_at(shadow), shadow > 0
+    cut = factors[binds] * ((shares > 0) & (shares < 1))
+    excess_mw = factors[binds] @ (mw * shares) - room_mw[binds]
+    better = shadow.copy()
+    better[binds] += np.linalg.lstsq((cut * mw) @ cut.T, excess_mw, rcond=1e-10)[0]
+    if (better >= 0).all() and (factors @ (mw * shares_at(better)) <= room_mw + 1e-8).all():
+        shadow = better
+    return shares_at(shadow).round(14), shadow
 
 
 def _refuse_fixed_rights(
@@ -134,7 +152,8 @@ def _refuse_fixed_rights(
 ) -> NoReturn:
     limits, file = model.limits, str(inputs.settings.tables.holdings)
     flows_mw = model.flows_mw(model.locations.injection(fixed))
-    over: Ints = np.concatenate(list(limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)) or [[]])
+    blocks = limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)
+    over = np.concatenate([np.zeros(0, dtype=np.int64), *blocks])
     if not len(over):
         raise ComputationError("the reduction did not solve, though the fixed rights fit")
     paths = model.locations.weights @ model.locations.paths(fixed)

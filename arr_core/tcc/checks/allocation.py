@@ -106,7 +106,7 @@ def _formula(replay: Replay, finding: Finding, model: Model, month: str) -> dict
         own = load_mw[(inputs.network.buses["zone"] == zone).to_numpy()]
         return own[own > 0] / own.sum() if own.sum() else own + 1 / len(own)
 
-    expected = {}
+    expected: dict[tuple, float] = {}
     for row in study.itertuples():
         *by_class, dispatched_mw = flows_mw[resolver.elements.get_loc(row.interface)]
         left_mw = max((dispatched_mw if np.isnan(row.flow_mw) else row.flow_mw) - max(by_class), 0)

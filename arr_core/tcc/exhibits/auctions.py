@@ -76,7 +76,7 @@ def rounds(run: Run, types: Types = None, auction: str | None = None) -> Exhibit
             "sold_mw": "MW sold",
         },
         note=" ".join(f"{reason}." for reason in reasons),
-        top=40,
+        top=60,
         empty=NO_AUCTION,
     )
 
@@ -110,7 +110,8 @@ def binding_constraints(run: Run, types: Types = None, auction: str | None = Non
 
 
 def raised_limits(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    rows = rows_of(run, "raised_limits", types, auction)
+    rows = rows_of(run, "raised_limits", types, auction).sort_values("flow_mw", kind="stable")
+    rows = rows.drop_duplicates(["sequence", "constraint"], keep="last").sort_index()
     return Exhibit(
         title="Limits raised to the flow of rights already held",
         section="9.7",
@@ -149,6 +150,8 @@ def bidders(run: Run, types: Types = None, auction: str | None = None) -> Exhibi
         formats={"bids": COUNT, "won": COUNT},
         totals=tuple(sizes),
         chart=charts.bars(table.set_index("bidder")[["amount_usd"]].head(15), "Bills, $"),
+        # The number of a bidder's bids would give away its alias.
+        private_columns=("bids",),
         top=15,
         empty="Nobody bid.",
     )

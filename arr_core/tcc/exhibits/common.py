@@ -87,6 +87,12 @@ def posted_locations(inputs: Inputs) -> list[str]:
     return [*inputs.zones, *buses["bus"][buses["external"] | (not inputs.zones)]]
 
 
+def zones_only(inputs: Inputs, by_location: pd.DataFrame) -> pd.DataFrame:
+    """The rows to draw: the Load Zones if there are any, and no more than an axis can label."""
+    zoned = by_location[by_location.index.isin(inputs.zones)]
+    return (zoned if len(zoned) else by_location).head(12)
+
+
 def sums(rows: pd.DataFrame, key: str | list[str], *columns: str) -> pd.DataFrame:
     """Column sums by key, in order of first appearance, with dollars in whole cents."""
     numbers = rows.astype(dict.fromkeys(columns, float))

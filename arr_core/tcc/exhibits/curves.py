@@ -7,6 +7,7 @@ import pandas as pd
 
 from arr_core.arrays import Bools, Floats
 from arr_core.auction.program import Period, Program, solve
+from arr_core.periods import Term
 from arr_core.report import charts
 from arr_core.report.exhibit import Chart, Exhibit
 from arr_core.report.formats import PRICE
@@ -14,6 +15,7 @@ from arr_core.run.results import Run
 from arr_core.tcc.exhibits.common import Types, featured_round, round_labels
 from arr_core.tcc.postings import bids_are_public
 from arr_core.tcc.replay import Posed, Replay
+from arr_core.tcc.terms import term_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +36,7 @@ def supply_and_demand(
     source: str | None = None,
     sink: str | None = None,
 ) -> Exhibit:
-    """By default, the path with the most bids in the featured auction's first round."""
+    """By default, of the paths that won in the featured auction's first round, the most bid for."""
     one = featured_round(run, types, auction, term, round, hours).head(1)
     title, table, chart = "Supply and demand on a path", pd.DataFrame(columns=list(_COLUMNS)), None
     note, public = "", False
@@ -47,14 +49,16 @@ def supply_and_demand(
         if bids.empty:
             break
         ranked = bids.groupby(_PATH).agg(count=("mw", "size"), bills=("amount_usd", "sum"))
-        path = ranked.sort_values(["count", "bills"], ascending=False).index[0]
+        ranked["won"] = ranked["bills"] != 0
+        path = ranked.sort_values(["won", "count", "bills"], ascending=False).index[0]
         bids = bids[(bids[_PATH] == path).all(axis=1)]
         price, awarded_mw = bids["cleared_price"].iloc[0], bids["true_mw"].sum()
         table = _curves(posed, bids, price)
         title = f"Supply and demand, {path[0]} to {path[1]}: {row.auction}, round {label}"
         chart = _chart(table, awarded_mw, price)
+        valid = term_name(Term(*path[2:]))
         note = (
-            f"{awarded_mw:,.2f} MW cleared at {PRICE.text(price)} $/MW for {path[2]} to {path[3]}. "
+            f"{awarded_mw:,.2f} MW cleared at {PRICE.text(price)} $/MW for {valid}. "
             "Supply is what the network, the offers and the other paths' bids would give up to "
             "this path at each price."
         )

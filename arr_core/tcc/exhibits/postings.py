@@ -1,7 +1,7 @@
 """Exhibits of what the ISO posts. Those for before an auction show the featured one by default."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from arr_core.tcc.exhibits.common import (
     paths,
     rows_of,
     sums,
+    zones_only,
 )
 from arr_core.tcc.postings import bids_public_from
 from arr_core.tcc.terms import ALL, term_name
@@ -160,7 +161,9 @@ def posted_lbmps(run: Run, auction: str | None = None) -> Exhibit:
             "congestion_price": "Congestion",
             "losses_price": "Marginal losses",
         },
-        chart=charts.lines(drawn.iloc[:16, -7:], "Congestion Component, $/MWh"),
+        chart=charts.lines(
+            zones_only(run.inputs, drawn).iloc[:, -7:], "Congestion Component, $/MWh"
+        ),
         top=8,
         empty="The study has no LBMP history for the periods before this auction.",
     )
@@ -197,7 +200,7 @@ def _histograms(rows: pd.DataFrame) -> Chart:
         across, names = min(len(groups), 3), list(series.unique())
         down = -(-len(groups) // across)
         figure.set_size_inches(charts.WIDTH, 0.6 + 1.8 * down)
-        handles = []
+        handles: list[Any] = []
         for position, (interface, own) in enumerate(groups, 1):
             axes = figure.add_subplot(down, across, position)
             counts = own.pivot_table("hour_count", "from_mw", "series", "sum")
@@ -205,10 +208,10 @@ def _histograms(rows: pd.DataFrame) -> Chart:
             width, below = (own["to_mw"] - own["from_mw"]).iloc[0], np.zeros(len(counts))
             handles = []
             for name, fill, hatch in zip(names, cycle(charts.FILLS), cycle(charts.HATCHES)):
-                look = {"color": fill, "hatch": hatch, "ec": "#222222", "lw": 0.4}
+                look: dict[str, Any] = {"color": fill, "hatch": hatch, "ec": "#222222", "lw": 0.4}
                 handles.append(
                     axes.bar(counts.index, counts[name], width, below, align="edge", **look)
-                )  # type: ignore[arg-type]
+                )
                 below = below + counts[name].to_numpy()
             axes.set_title(charts.wrap([interface], 30)[0])
             axes.locator_params(axis="x", nbins=4)

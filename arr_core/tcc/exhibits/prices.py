@@ -14,11 +14,11 @@ from arr_core.tcc.exhibits.common import (
     featured_round,
     posted_locations,
     round_labels,
+    zones_only,
 )
 from arr_core.tcc.terms import ALL, by_period, term_name
 
 _MOST_COLUMNS = 7
-_MOST_DRAWN = 16
 _PATH_NOTE = "A TCC's price is that at its Point of Withdrawal less that at its Point of Injection."
 
 
@@ -74,7 +74,7 @@ def zone_prices(run: Run, types: Types = None, auction: str | None = None) -> Ex
         title="Stage 1 prices by Load Zone and external bus",
         section="9.5, 9.8(iv)",
         units="$/MW for the term in the table; $/MW for each month in the chart",
-        chart=charts.lines(monthly.head(_MOST_DRAWN), "$/MW for each month"),
+        chart=charts.lines(zones_only(run.inputs, monthly), "$/MW for each month"),
         note="Rounds are averaged by their shares, and peak and off-peak prices are added. "
         + _PATH_NOTE
         + left_out,
@@ -102,7 +102,7 @@ def round_prices(
         title="Prices by round" + about,
         section="9.5, 9.8(iv)",
         units="$/MW for the term",
-        chart=charts.lines(prices.head(_MOST_DRAWN), "$/MW for the term"),
+        chart=charts.lines(zones_only(run.inputs, prices), "$/MW for the term"),
     )
 
 
@@ -122,7 +122,7 @@ def period_prices(run: Run, auction: str | None = None, round: str | None = None
         title="Prices by Capability Period" + about,
         section="8.5",
         units="$/MW for each period",
-        chart=charts.bars(prices.head(_MOST_DRAWN), "$/MW"),
+        chart=charts.bars(zones_only(run.inputs, prices), "$/MW"),
         note="A TCC for several periods costs the sum of their prices.",
     )
 

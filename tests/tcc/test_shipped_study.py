@@ -1,0 +1,157 @@
+"""The illustrative New York study: its contents, its checks, its explanations and its workbook."""
+
+import re
+import shutil
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pypdf
+import pytest
+
+from arr_core import load_study, open_run
+from arr_core.money import total_usd
+from arr_core.run.documents import full_report
+from arr_core.tcc.settings import TYPES
+from tests.support import CASES, ROOT
+from tests.tcc.studies import BIDS, HOLDINGS, monthly, run
+
+# Attachment M, Table 1: the summer MW of rows 1 to 21.
+TABLE_1_MW = [
+    801, 400, 125, 480, 134, 837, 265, 893, 108, 48, 610, 460, 110, 863, 100, 37, 80, 100, 99, 422,
+    178,
+]  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("shipped") / "out"
+    load_study(ROOT / "parameters" / "nyiso_tcc" / "study.yaml").run().write(out)
+    return out
+
+
+@pytest.fixture(scope="module")
+def stored(folder):
+    return open_run(folder)
+
+
+def test_it_has_table_1_every_zone_and_every_type_of_auction(stored):
+    summer = stored.table("reduction").query("period == 'Summer 2000'")
+    assert list(summer["reserved_mw"]) == TABLE_1_MW
+    assert summer["reduced_mw"].sum() > 100
+    winter = stored.table("reduction").query("period == 'Winter 2000-01'")
+    assert list(winter["reserved_mw"]) == [801, 208, *TABLE_1_MW[2:]]
+    assert stored.inputs.zones == list("ABCDEFGHIJK")
+    assert stored.inputs.network.interfaces["interface"].nunique() == 10
+    assert set(
+        stored.table("awards")
+        .query("awarded_mw > 0")
+        .merge(stored.table("rounds"), on="sequence")["type"]
+    ) == set(TYPES)
+    assert full_report(stored).illustrative
+
+
+def test_every_check_passes_from_the_stored_tables(stored):
+    assert stored.checks()["passed"].all()
+
+
+def test_each_holders_steps_add_up_to_its_settlement(stored):
+    amounts = stored.table("settlement").groupby("holder")["amount_usd"].agg(total_usd)
+    for holder in ("Con Edison", "Hudson Trading", "LIPA", "O&R"):
+        statement, *steps = stored.explain(holder)
+        parts = [step.total("amount_usd") for step in steps if "amount_usd" in step.totals]
+        assert total_usd(parts) == statement.total("net_usd") == amounts[holder] != 0
+        for step in (step.table for step in steps if "item" in step.table):
+            rounding = step["amount_usd"][step["constraint"].str.startswith("Rounding")]
+            assert rounding.abs().sum() < 1e-4 * step["amount_usd"].abs().sum()
+
+
+def test_explain_follows_section_9_9():
+    statement, bought, sold = load_study(CASES / "tcc_section_9_9/study.yaml").run().explain("E")
+    columns = ["round", "constraint", "flow_mw", "shadow_price", "amount_usd"]
+    assert bought.table[columns].values.tolist() == [["1d", "X-Y", 20, 5, -100]]
+    assert sold.table[columns].values.tolist() == [["2a", "X-Y", 20, 5, 100]]
+    assert statement.total("net_usd") == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "rows", "column", "change", "check"),
+    [
+        ("awards", "0 < awarded_mw < bid_mw - 1", "awarded_mw", 1, "Auction feasibility"),
+        ("awards", "awarded_mw > 1", "awarded_mw", -1, "Auction optimality"),
+        ("awards", "awarded_mw > 1", "price", 0.01, "Auction prices"),
+        ("prices", "location == 'J'", "price", 0.02, "Auction prices"),
+        ("settlement", "kind == 'owner_revenue'", "amount_usd", 0.01, "Balance of money"),
+        ("seller_payments", "sold_mw > 0", "amount_usd", -0.01, "Balance of money"),
+        ("owner_revenue", "amount_usd > 1", "amount_usd", 0.05, "Owners' revenue"),
+        ("reduction", "reduced_mw > 1", "kept_mw", -0.1, "Reduction"),
+        ("residual_tccs", "mw > 1", "mw", 0.1, "Residual TCCs"),
+        ("sales", "kind == 'etcnl'", "sold_mw", 0.1, "Auction rounds"),
+        ("ledger", "type == 'award' and sink == 'J'", "mw", 5, "Holdings feasibility"),
+        ("ledger", "type == 'secondary'", "mw", 0.1, "Holdings ledger"),
+        (
+            "submissions",
+            "status == 'rejected'",
+            "exposure_usd",
+            -0.01,
+            "Credit limits and audit record",
+        ),
+        ("posted_awards", "price > 0", "price", 0.01, "Postings"),
+    ],
+)
+def test_an_altered_figure_is_caught(folder, tmp_path, table, rows, column, change, check):
+    path = shutil.copytree(folder, tmp_path / "copy") / "tables" / f"{table}.csv"
+    row = pd.read_csv(path).query(rows).index[0]
+    text = pd.read_csv(path, dtype=str, keep_default_na=False)
+    text.loc[row, column] = f"{float(text.at[row, column]) + change:.8f}"
+    text.to_csv(path, index=False)
+    assert not open_run(tmp_path / "copy").checks().set_index("check").at[check, "passed"]
+
+
+def test_the_workbooks_formulas_give_their_stored_values(folder):
+    formulas, values = (
+        openpyxl.load_workbook(folder / "exhibits.xlsx", data_only=only) for only in (False, True)
+    )
+    count = 0
+    for sheet in formulas:
+        cells = {c.coordinate: c.value for row in values[sheet.title].iter_rows() for c in row}
+        for cell in (c for row in sheet.iter_rows() for c in row if c.data_type == "f"):
+            if not cell.value.startswith("=SUM"):
+                names = {name: cells[name] for name in re.findall(r"[A-Z]+[0-9]+", cell.value)}
+                found = eval(cell.value[1:], {"ROUND": np.round, "MAX": max}, names)
+                assert found == pytest.approx(cells[cell.coordinate], abs=0.0101), sheet["A1"].value
+                count += 1
+    assert count > 1000
+
+
+def test_the_public_edition_keeps_one_statement_and_its_formulas_need_no_hidden_column(stored):
+    exhibits = [e for c in full_report(stored).public("LIPA").chapters for e in c.exhibits]
+    assert [e.holder for e in exhibits if e.holder] == ["LIPA"]
+    for exhibit in exhibits:
+        assert set(re.findall(r"{(\w+)}", "".join(exhibit.formulas.values()))) <= set(
+            exhibit.columns
+        )
+        assert not {"reserve_price", "exposure_usd"} & set(exhibit.columns)
+    (bids,) = (e.table for e in exhibits if "bid_price" in e.columns)
+    assert "bidder" not in bids
+    assert {"Semi-annual 2001", "November 2001"}.isdisjoint(bids["auction"])
+
+
+def test_users_text_stays_text(tmp_path):
+    names = ["=1+1", "<script>", "#panic()", "Société $a_b$"]
+    bids = BIDS + "\n".join(f"b{n},,{name},X,Y,40,5,," for n, name in enumerate(names))
+    holdings = HOLDINGS + "@E,=1+1,etcnl,X,Y,120,,,yes"
+    run(tmp_path / "study", [monthly(name="{x}")], bids=bids, holdings=holdings).write(
+        out := tmp_path / "out"
+    )
+    assert set(open_run(out).holders) == set(names)
+    assert open_run(out).checks()["passed"].all()
+    assert open_run(out).explain("=1+1")[0].total("net_usd") == 500 - 125
+    assert "Statement: &lt;script&gt;" in (out / "report.html").read_text(encoding="utf-8")
+    pages = "".join(page.extract_text() for page in pypdf.PdfReader(out / "report.pdf").pages)
+    cells = [
+        c for sheet in openpyxl.load_workbook(out / "exhibits.xlsx") for row in sheet for c in row
+    ]
+    for name in names:
+        assert f"Statement: {name}" in pages
+        assert {c.data_type for c in cells if c.value == name} == {"s"}
