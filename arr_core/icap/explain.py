@@ -105,8 +105,8 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
     inputs: Inputs = run.inputs
     sales, bids = this_month(run, "sales"), this_month(run, "purchases")
     rows = []
-    own = pd.concat([sales[sales["seller"] == holder], bids[bids["buyer"] == holder]])
-    traded = set(own[own["awarded_mw"] > 0].set_index(["auction", "phase", "area"]).index)
+    own = (sales[sales["seller"] == holder], bids[bids["buyer"] == holder])
+    traded = {(r.auction, r.phase, r.area) for t in own for r in t.itertuples() if r.awarded_mw}
     for row in this_month(run, "forward_prices").itertuples():
         if (row.auction, row.phase, row.area) in traded:
             why = _marginal(row, sales, bids)
@@ -122,7 +122,7 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
             f"requirement of {mw(spot.at[setter, 'requirement_mw'])}"
         )
         rows.append({**row, "area": area, "section": "5.14.1(a)", "why": why})
-    capped = sales[(sales["seller"] == holder) & (sales["awarded_mw"] > 0)]
+    capped = own[0][own[0]["awarded_mw"] > 0]
     for row in capped[capped["paid_price"] < capped["clearing_price"]].itertuples():
         why = f"The cap on {row.resource}, below the clearing price of {usd(row.clearing_price)}"
         rows.append(row._asdict() | {"price": row.paid_price, "section": "5.11.4", "why": why})
