@@ -4,6 +4,7 @@ The tie and price rules need more digits than an interior-point solver gives on 
 interior, since a price is then rounded to the cent. These use active-set methods.
 """
 
+import highspy
 import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import nnls
@@ -55,26 +56,43 @@ def unit_rows(rows: Floats | sparse.sparray, bounds: Floats) -> tuple[sparse.csr
 def nearest(target: Floats, rows: Floats | sparse.sparray, bounds: Floats) -> Floats:
     """The point of the set nearest to `target`, by least-distance programming."""
     scale = max(float(np.linalg.norm(target)), 1.0)
-    needed = (bounds - rows @ target) / scale - 1e-12
-    used = np.zeros(len(bounds), dtype=bool)
-    step = np.zeros(len(target))
+    # A set that is flat only up to rounding error needs a little more room.
+    for room in (1e-12, 1e-10, 1e-8):
+        step = _least_distance(sparse.csr_array(rows), (bounds - rows @ target) / scale - room)
+        if step is not None:
+            return target + scale * step
+    raise ComputationError("the tie or price rule did not converge")
+
+
+def _least_distance(rows: sparse.csr_array, needed: Floats) -> Floats | None:
+    """The shortest step with rows · step ≥ needed (Lawson and Hanson), adding rows as they fail."""
+    used, step = np.zeros(len(needed), dtype=bool), np.zeros(rows.shape[1])
+    unit = np.r_[step, 1.0]
     while (broken := ~used & (rows @ step < needed - 1e-12)).any():
         used |= broken
-        system = np.vstack([sparse.csr_array(rows)[np.flatnonzero(used)].toarray().T, needed[used]])
-        unit = np.r_[np.zeros(len(target)), 1.0]
-        residual = system @ nnls(system, unit, maxiter=50 * sum(system.shape))[0] - unit
-        if residual[-1] > -1e-12:
-            raise ComputationError("the tie or price rule found no solution")
+        system = np.vstack([rows[np.flatnonzero(used)].toarray().T, needed[used]])
+        try:
+            weights = nnls(system, unit, maxiter=50 * sum(system.shape))[0]
+        except RuntimeError:
+            return None
+        residual = system @ weights - unit
+        if residual[-1] > -1e-12 or weights.max() > 1e6:
+            return None
         step = -residual[:-1] / residual[-1]
-    if (rows @ step < needed - 1e-7).any():
-        raise ComputationError("the tie or price rule did not converge")
-    return target + scale * step
+    return step if (rows @ step >= needed - 1e-9).all() else None
 
 
-def highest(gain: Floats, rows: sparse.csr_array, bounds: Floats) -> Floats:
-    """A point of the set with the greatest `gain` · z."""
+def highest(
+    gain: Floats, rows: sparse.csr_array, bounds: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
+    """A point with the greatest `gain` · z, and columns that span the face of all such points.
+
+    A slope below `tolerance` counts as level, so that noise cannot choose a corner.
+    """
     free = np.full(len(gain), np.inf)
-    return _maximise(gain, rows, bounds, -free, free)
+    best = _maximise(np.where(np.abs(gain) > tolerance, gain, 0), rows, bounds, -free, free)
+    holding = np.flatnonzero(np.abs(best.row_dual) > tolerance)
+    return np.array(best.col_value), null_space(rows[holding].toarray())
 
 
 def open_directions(rows: sparse.csr_array, bounds: Floats) -> Floats:
@@ -90,15 +108,15 @@ def open_directions(rows: sparse.csr_array, bounds: Floats) -> Floats:
         np.zeros(count),
         np.r_[np.full(size, -1e5), np.zeros(count)],
         np.r_[np.full(size, 1e5), np.ones(count)],
-    )[size:]
-    return null_space(tight[np.flatnonzero(slack < 0.5)].toarray())
+    ).col_value[size:]
+    return null_space(tight[np.flatnonzero(np.array(slack) < 0.5)].toarray())
 
 
 def _maximise(
     gain: Floats, rows: sparse.csr_array, least: Floats, low: Floats, high: Floats
-) -> Floats:
+) -> highspy.HighsSolution:
     solver = new_solver(-gain, low, high)
     # Presolve can call a set with no interior infeasible.
     solver.setOptionValue("presolve", "off")
     add_rows(solver, rows, least, np.full(len(least), np.inf))
-    return np.array(optimum(solver, "the price rule").col_value)
+    return optimum(solver, "the price rule")

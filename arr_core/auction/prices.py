@@ -12,6 +12,10 @@ from arr_core.auction.program import TOLERANCE_MW, Constraints, Program, Vertex
 
 PriceRule = Literal["most_revenue", "least_revenue"]
 
+# Revenue that changes by less than this per $/MW of shadow price does not change: the awards
+# held from earlier auctions are not exact to fewer MW.
+_LEVEL_MW = 10 * TOLERANCE_MW
+
 
 @dataclass(frozen=True)
 class Prices:
@@ -55,19 +59,20 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
             sparse.vstack([sparse.csr_array(directions), moves[lost], -moves[whole]]),
             np.r_[-shadow, surplus[lost], -surplus[whole]],
         )
-        freedom = freedom @ polytope.open_directions(rows, bounds)
+        span = polytope.open_directions(rows, bounds)
+        freedom, directions = freedom @ span, directions @ span
+        rows, bounds = polytope.unit_rows(rows @ polytope.without_noise(span), bounds)
         headroom_mw = program.headroom_mw(binding)
-        revenue = np.where(headroom_mw > TOLERANCE_MW, headroom_mw, 0)
+        revenue = np.where(headroom_mw > _LEVEL_MW, headroom_mw, 0)
         pairs = zip(program.periods, binding, strict=True)
         transformer = np.concatenate([p.limits.after_transformer(chosen) for p, chosen in pairs])
         for aim in (revenue if rule == "most_revenue" else -revenue, -1.0 * transformer):
             gain = directions.T @ aim
-            if np.linalg.norm(gain) > 10 * TOLERANCE_MW:
-                gain /= np.linalg.norm(gain)
-                best = polytope.highest(gain, rows, bounds)
-                shadow = shadow + directions @ best
-                bounds = np.r_[np.minimum(bounds - rows @ best, 0), 0]
-                rows = sparse.vstack([rows, sparse.csr_array(gain[None])], format="csr")
+            if (np.abs(gain) > _LEVEL_MW).any():
+                best, span = polytope.highest(gain, rows, bounds, _LEVEL_MW)
+                shadow, directions = shadow + directions @ best, directions @ span
+                moved = rows @ polytope.without_noise(span)
+                rows, bounds = polytope.unit_rows(moved, bounds - rows @ best)
         shadow = shadow + directions @ polytope.nearest(-directions.T @ shadow, rows, bounds)
     shadow = np.maximum(shadow, 0)
     return Prices(binding, shadow, program.location_prices(binding, shadow), freedom)
