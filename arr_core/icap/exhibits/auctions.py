@@ -13,6 +13,15 @@ from arr_core.report.formats import worded
 from arr_core.run.results import Run
 
 _NAMES = {"capability_period": "Capability Period Auction", "monthly": "Monthly Auctions"}
+OFFER_COLUMNS = {
+    "offer": "Offer",
+    "resource": "Resource",
+    "offered_mw": "Offered",
+    "offer_price": "Offer price",
+    "awarded_mw": "Sold",
+    "paid_price": "Price paid",
+    "outcome": "Outcome",
+}
 
 
 def _rows(run: Run, name: str, kind: str, every_month: bool = False) -> pd.DataFrame:
@@ -101,17 +110,7 @@ def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
         units=PRICES,
         source="sales",
         table=table,
-        columns={
-            **several,
-            "phase": "Phase",
-            "offer": "Offer",
-            "resource": "Resource",
-            "offered_mw": "Offered",
-            "offer_price": "Offer price",
-            "awarded_mw": "Sold",
-            "paid_price": "Price paid",
-            "outcome": "Outcome",
-        },
+        columns={**several, "phase": "Phase", **OFFER_COLUMNS},
         totals=("awarded_mw",),
         note="What phase 1 leaves unsold is offered again in phase 2. A resale has a row for "
         "each resource behind it.",

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from arr_core.icap import requirements
-from arr_core.icap.exhibits.auctions import with_outcomes
+from arr_core.icap.exhibits.auctions import OFFER_COLUMNS, with_outcomes
 from arr_core.icap.exhibits.common import PRICES, short_month, this_month, titled
 from arr_core.icap.exhibits.spot_charts import history_chart, stacks_chart
 from arr_core.icap.inputs import Inputs, frame
@@ -109,16 +109,7 @@ def spot_awards(run: Run) -> Exhibit:
         units=PRICES,
         source="sales",
         table=with_outcomes(table[table["phase"] == 0]),
-        columns={
-            "market": "Auction for",
-            "offer": "Offer",
-            "resource": "Resource",
-            "offered_mw": "Offered",
-            "offer_price": "Offer price",
-            "awarded_mw": "Sold",
-            "paid_price": "Price paid",
-            "outcome": "Outcome",
-        },
+        columns={"market": "Auction for", **OFFER_COLUMNS},
         totals=("awarded_mw",),
         note="What a Locality leaves unsold is offered again to the area around it.",
         private_columns=("offer_price",),

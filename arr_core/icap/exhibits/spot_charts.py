@@ -37,10 +37,9 @@ def stacks_chart(curves: Mapping[str, Curve], results: pd.DataFrame, steps: pd.D
             curve, row, own = curves[area], rows.loc[area], steps[steps["area"] == area]
             span = curve.zero_mw - curve.requirement_mw
             left = min(curve.requirement_mw - 0.6 * span, row.own_mw - 0.3 * span)
-            right = max(curve.zero_mw, row.own_mw, row.cleared_mw) + 0.1 * span
-            mw = np.sort(
-                [left, right, curve.zero_mw, max(left, curve.demand_mw(min(curve.max_price, 1e9)))]
-            )
+            # Room on the right for the clearing point's label.
+            right = max(curve.zero_mw + 0.1 * span, row.cleared_mw + 0.45 * (row.cleared_mw - left))
+            mw = np.sort([left, right, curve.zero_mw, max(left, curve.demand_mw(curve.max_price))])
             top = 1.2 * max(curve.price(left), row.price)
             x = [left - span, *own[["from_mw", "to_mw"]].to_numpy().ravel()]
             y = [0, *np.repeat(own["offer_price"].to_numpy(), 2)]
@@ -53,7 +52,7 @@ def stacks_chart(curves: Mapping[str, Curve], results: pd.DataFrame, steps: pd.D
             axes.annotate(
                 f"${row.price:,.2f}\n{row.cleared_mw:,.0f} MW",
                 (row.cleared_mw, row.price),
-                xytext=(7, 3) if row.cleared_mw < right - 0.3 * (right - left) else (-48, 6),
+                xytext=(7, 3),
                 textcoords="offset points",
                 bbox={"fc": "white", "ec": "none", "alpha": 0.8, "pad": 1},
             )
