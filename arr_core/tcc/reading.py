@@ -81,7 +81,11 @@ def _named_offers(table: Table) -> pd.DataFrame:
     """In an order that the file's cannot change, those that name a holding first."""
     repeated = (table.rows["offer"] != "") & table.rows["offer"].duplicated()
     table.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
-    rows = sort_by_name(table.rows, *table.rows.columns)
+    rows = table.rows
+    both = rows["price"].notna() & rows["reserve_price"].notna()
+    table.refuse(both, "price", "give either price or reserve_price")
+    rows = rows.assign(reserve_price=rows["reserve_price"].fillna(rows["price"]))
+    rows = sort_by_name(rows.drop(columns="price"), *rows.columns.drop("price"))
     numbered = pd.Series([f"offer {n + 1}" for n in range(len(rows))], rows.index, dtype=object)
     rows = rows.assign(offer=rows["offer"].where(rows["offer"] != "", numbered))
     return rows.sort_values("holding", key=lambda names: names == "", kind="stable")

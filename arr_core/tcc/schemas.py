@@ -86,6 +86,7 @@ OFFERS = Schema(
             "The least price accepted, in $/MW for the whole term; empty to take the price",
             NO_NUMBER,
         ),
+        Column("price", "number", "Another name for `reserve_price`, as in the bids", NO_NUMBER),
         *_TERM,
         _HOURS,
         _HOLDING,

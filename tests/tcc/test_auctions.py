@@ -183,6 +183,13 @@ def test_a_reserve_is_respected_and_may_set_the_price(tmp_path):
     assert held(result, "2000-06") == {"A": 70, "F": 30}
 
 
+def test_an_offers_price_is_its_reserve(tmp_path):
+    offer = "holder,source,sink,mw,price\nF,X,Y,50,6"
+    assert held(run(tmp_path, [monthly()], holdings=F_HOLDS_50, offers=offer), "2000-06") == {
+        "F": 50
+    }
+
+
 def test_a_sale_draws_on_the_holding_that_it_names(tmp_path):
     rows = F_HOLDS_50 + "\nR,F,residual,X,Y,30,,,no"
     offer = "holder,source,sink,mw,holding\nF,X,Y,20,"
