@@ -80,8 +80,10 @@ def read_nyiso(
 def _auction_names(titles: tuple[str, ...], rows: pd.DataFrame) -> pd.Series:
     """The title lines between the posting's kind and its status. Each period clears at its own
     prices, so a file with several counts as several auctions."""
-    about = takewhile(lambda t: not t.startswith(("Version", "Current Status", "Posted")), titles)
-    name = ", ".join(t for t in about if squash(t) not in ("summaryofawards", "nodalprice"))
+    kinds = [squash(title).startswith(("summaryofawards", "nodalprice")) for title in titles]
+    below = titles[kinds.index(True) + 1 :] if any(kinds) else titles
+    status = ("Version", "Current Status", "Posted")
+    name = ", ".join(takewhile(lambda title: not title.startswith(status), below))
     periods = rows["Period Name"]
     if periods.nunique() < rows["Period ID"].nunique():
         periods = periods + " (" + rows["Period ID"] + ")"

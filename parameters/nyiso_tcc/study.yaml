@@ -36,7 +36,6 @@ auctions:
   - name: Initial 2000
     type: initial
     held_on: 2000-04-03
-    peak_and_off_peak: true
     sub_auctions:
       - {start: 2000-05, end: 2002-04, share: 0.3, round_shares: [0.25, 0.25, 0.25, 0.25]}
       - {start: 2000-05, end: 2001-04, share: 0.3, round_shares: [0.25, 0.25, 0.25, 0.25]}
@@ -83,6 +82,7 @@ auctions:
     start: 2000-11
     end: 2001-04
     held_on: 2000-10-02
+    peak_and_off_peak: true
     round_shares: [0.25, 0.25, 0.25, 0.25]
     bids: bids.csv
     offers: offers.csv

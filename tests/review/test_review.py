@@ -104,8 +104,9 @@ def test_a_misfit_price_is_caught(saved, tmp_path, text, old, new, row):
     assert arr("review", file, "--out", tmp_path / "out", "--tables-only").returncode == 1
 
 
-def test_nyiso_awards(saved):
-    run = review_file(saved(AWARDS))
+@pytest.mark.parametrize("above", ["", "Saved for the hearing\n"])
+def test_nyiso_awards(saved, above):
+    run = review_file(saved(above + AWARDS))
     (row,) = run.table("revenue").itertuples()
     assert (row.auction, row.hours) == ("Spring 2030, Centralized TCC Auction", "all")
     assert row.net_revenue_usd == 10 * 100.5 - 4 * 20 - 2 * 80.5

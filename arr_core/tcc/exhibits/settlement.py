@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from arr_core.money import total_usd
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.flows import money_flows
+from arr_core.report.formats import usd
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.common import NO_AUCTION, Types, round_labels, rows_of, sums
 from arr_core.tcc.schedule import ROUND_KEY
@@ -163,6 +165,7 @@ def money_flow(run: Run, types: Types = None, auction: str | None = None) -> Exh
         rows["auction"] = rows["auction"].mask(rows["auction"].isin(monthly), "Reconfigurations")
     levels = ["auction", "route", "holder"]
     table = sums(rows, levels, "amount_usd")
+    negative_usd = total_usd(table["amount_usd"].clip(upper=0))
     return Exhibit(
         title="Where the buyers' money goes",
         section="9.2",
@@ -177,8 +180,10 @@ def money_flow(run: Run, types: Types = None, auction: str | None = None) -> Exh
         },
         totals=("amount_usd",),
         chart=money_flows(table, levels),
-        note="Amounts below zero are in the workbook, not in the diagram."
-        * bool((table["amount_usd"] < 0).any()),
+        note=f"The diagram leaves out amounts below zero, {usd(negative_usd)} in all, so its "
+        "totals exceed the net figures. The workbook has them."
+        if negative_usd
+        else "",
         top=0,
         empty=_NOTHING,
     )
