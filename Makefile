@@ -14,6 +14,9 @@ $(READY): requirements.lock pyproject.toml
 
 report: $(READY)
 	$(BIN)/arr run parameters/isone/study.yaml --out reports/isone/2012-07
+	$(BIN)/arr run parameters/nyiso_tcc/study.yaml --out reports/nyiso_tcc/2001-11
+	$(BIN)/arr run parameters/nyiso_icap/study.yaml --out reports/nyiso_icap/2003-08
+	$(BIN)/arr index reports
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env tests notebooks

@@ -33,7 +33,8 @@ def stack(tables: Iterable[pd.DataFrame], columns: Sequence[str] = ()) -> pd.Dat
     if filled:
         joined = pd.concat(filled, ignore_index=True)
         return joined if not columns or list(joined) == list(columns) else joined[list(columns)]
-    return pd.DataFrame(columns=list(columns or (tables[0].columns if tables else ())))
+    empty = tables[0].reset_index(drop=True) if tables else pd.DataFrame()
+    return empty.reindex(columns=columns).astype(object) if columns else empty
 
 
 def warning_table(messages: Iterable[str]) -> pd.DataFrame:

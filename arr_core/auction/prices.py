@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from arr_core.arrays import Floats
+from arr_core.arrays import Bools, Floats
 from arr_core.auction import polytope
+from arr_core.auction.crowded_prices import crowded_shadow_prices
 from arr_core.auction.program import TOLERANCE_MW, Constraints, Program, Vertex
 
 PriceRule = Literal["most_revenue", "least_revenue"]
@@ -15,6 +16,8 @@ PriceRule = Literal["most_revenue", "least_revenue"]
 # Revenue that changes by less than this per $/MW of shadow price does not change: the awards
 # held from earlier auctions are not exact to fewer MW.
 _LEVEL_MW = 10 * TOLERANCE_MW
+# With this many more binding constraints than bids, their freedom is too wide to work on.
+_CROWD = 150
 
 
 @dataclass(frozen=True)
@@ -47,32 +50,53 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
         vertex.shadow_prices
     )
 
+    headroom_mw = program.headroom_mw(binding)
+    revenue = np.where(headroom_mw > _LEVEL_MW, headroom_mw, 0)
+    pairs = zip(program.periods, binding, strict=True)
+    transformer = np.concatenate([p.limits.after_transformer(chosen) for p, chosen in pairs])
+    aims = revenue if rule == "most_revenue" else -revenue, -1.0 * transformer
     won = awards_mw > TOLERANCE_MW
     short = awards_mw < program.most_mw - TOLERANCE_MW
+    if len(shadow) > _CROWD + len(awards_mw):
+        factors = program.path_factors(binding, np.arange(len(awards_mw))).T
+        low, high = np.where(short, program.value, -np.inf), np.where(won, program.value, np.inf)
+        chosen = crowded_shadow_prices(factors, low, high, aims, _LEVEL_MW)
+        # The solver's own prices support the awards too, so they show where others exist.
+        freedom = program.location_prices(binding, (chosen - shadow)[:, None]).round(2)
+    else:
+        chosen, freedom = _along_freedom(program, binding, shadow, won, short, aims)
+    chosen = np.maximum(chosen, 0)
+    return Prices(binding, chosen, program.location_prices(binding, chosen), freedom)
+
+
+def _along_freedom(
+    program: Program,
+    binding: Constraints,
+    shadow: Floats,
+    won: Bools,
+    short: Bools,
+    aims: tuple[Floats, Floats],
+) -> tuple[Floats, Floats]:
+    """Move the shadow prices only in the few directions that keep each marginal bid's price."""
     directions = polytope.null_space(program.path_factors(binding, np.flatnonzero(won & short)).T)
     freedom = program.location_prices(binding, directions)
-    if directions.shape[1]:
-        surplus = program.surplus(binding, shadow)
-        moves = -sparse.csr_array(program.all_paths.T @ polytope.without_noise(freedom))
-        lost, whole = np.flatnonzero(short & ~won), np.flatnonzero(won & ~short)
-        rows, bounds = polytope.unit_rows(
-            sparse.vstack([sparse.csr_array(directions), moves[lost], -moves[whole]]),
-            np.r_[-shadow, surplus[lost], -surplus[whole]],
-        )
-        span = polytope.open_directions(rows, bounds)
-        freedom, directions = freedom @ span, directions @ span
-        rows, bounds = polytope.unit_rows(rows @ polytope.without_noise(span), bounds)
-        headroom_mw = program.headroom_mw(binding)
-        revenue = np.where(headroom_mw > _LEVEL_MW, headroom_mw, 0)
-        pairs = zip(program.periods, binding, strict=True)
-        transformer = np.concatenate([p.limits.after_transformer(chosen) for p, chosen in pairs])
-        for aim in (revenue if rule == "most_revenue" else -revenue, -1.0 * transformer):
-            gain = directions.T @ aim
-            if (np.abs(gain) > _LEVEL_MW).any():
-                best, span = polytope.highest(gain, rows, bounds, _LEVEL_MW)
-                shadow, directions = shadow + directions @ best, directions @ span
-                moved = rows @ polytope.without_noise(span)
-                rows, bounds = polytope.unit_rows(moved, bounds - rows @ best)
-        shadow = shadow + directions @ polytope.nearest(-directions.T @ shadow, rows, bounds)
-    shadow = np.maximum(shadow, 0)
-    return Prices(binding, shadow, program.location_prices(binding, shadow), freedom)
+    if not directions.shape[1]:
+        return shadow, freedom
+    surplus = program.surplus(binding, shadow)
+    moves = -sparse.csr_array(program.all_paths.T @ polytope.without_noise(freedom))
+    lost, whole = np.flatnonzero(short & ~won), np.flatnonzero(won & ~short)
+    rows, bounds = polytope.unit_rows(
+        sparse.vstack([sparse.csr_array(directions), moves[lost], -moves[whole]]),
+        np.r_[-shadow, surplus[lost], -surplus[whole]],
+    )
+    span = polytope.open_directions(rows, bounds)
+    freedom, directions = freedom @ span, directions @ span
+    rows, bounds = polytope.unit_rows(rows @ polytope.without_noise(span), bounds)
+    for aim in aims:
+        gain = directions.T @ aim
+        if (np.abs(gain) > _LEVEL_MW).any():
+            best, span = polytope.highest(gain, rows, bounds, _LEVEL_MW)
+            shadow, directions = shadow + directions @ best, directions @ span
+            moved = rows @ polytope.without_noise(span)
+            rows, bounds = polytope.unit_rows(moved, bounds - rows @ best)
+    return shadow + directions @ polytope.nearest(-directions.T @ shadow, rows, bounds), freedom

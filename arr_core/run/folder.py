@@ -73,7 +73,7 @@ def verify_run(folder: Path) -> list[Check]:
     checks = [Check("Checksums", "", not changed, detail)]
     try:
         return checks + open_run(folder)._checks
-    except (InputError, LookupError, ValueError, TypeError) as error:
+    except (InputError, LookupError, ValueError, TypeError, ArithmeticError) as error:
         # Tables that were tampered with can be wrong in ways that no check can work on.
         return [*checks, Check("The tables fit the inputs", "", False, str(error))]
 

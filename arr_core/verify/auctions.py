@@ -70,6 +70,7 @@ class AuctionChecks:
         rounding_mw = step * np.count_nonzero(np.abs(awarded_mw - most_mw) > 1e-6)
 
         posted, exact, capacity_value = np.zeros(len(bids)), np.zeros(len(bids)), 0.0
+        shadow_sum = 0.0
         for period, covered in zip(periods, spans, strict=True):
             paths, weights = period.locations.paths(bids), period.locations.weights
             awarded = period.held_mw + weights @ (paths @ (sign * awarded_mw * covered))
@@ -86,6 +87,7 @@ class AuctionChecks:
             capacity_value += shadow @ np.maximum(
                 period.share * limits - factors @ period.held_mw, 0
             )
+            shadow_sum += shadow.sum()
             derived = -(shadow @ factors) @ weights
             stored = period.prices.set_index("location")["price"].reindex(period.locations.names)
             fault = f"{auction} prices differ from the shadow prices"
@@ -105,7 +107,12 @@ class AuctionChecks:
         won = awarded_mw > 1e-5
         self.optimal.require(~won | (margin >= -slack), labels, "a winner is out of the money")
         bound = capacity_value + np.maximum(value - sign * exact, 0) @ most_mw
-        tolerance = 0.01 + 1e-6 * most_mw.sum() + 1e-9 * abs(bound) + step * np.abs(value).sum()
+        tolerance = (
+            0.01
+            + 1e-6 * (most_mw.sum() + shadow_sum)
+            + 1e-9 * abs(bound)
+            + step * np.abs(value).sum()
+        )
         self.optimal.equal(value @ awarded_mw, bound, tolerance, auction, "there is a duality gap")
 
     def checks(self) -> list[Check]:
