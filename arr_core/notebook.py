@@ -8,10 +8,10 @@ from typing import Any
 from arr_core.errors import InputError
 from arr_core.run.folder import write_results
 from arr_core.run.results import Run
-from arr_core.run.study import load_study, read_settings, stored_files
+from arr_core.run.study import Study, load_study, read_settings, stored_files
 from arr_core.study.files import Files
 
-__all__ = ["finish", "start"]
+__all__ = ["explorer", "finish", "start"]
 
 _latest: list[Run] = []
 
@@ -31,6 +31,13 @@ def start(
             pass  # `load_study` lists this problem with all the others
     _latest[:] = [load_study(study, month=month, overrides=overrides).run()]
     return _latest[0]
+
+
+def explorer(study: Study) -> object:
+    """Widgets for the month, an outage, the load and a holder, and for trying a bid."""
+    from arr_core.explore.explorer import Explorer
+
+    return Explorer(study)
 
 
 def finish(run: Run, out: str | None) -> None:

@@ -36,6 +36,13 @@ class Inputs:
     def month(self) -> str:
         return self.settings.month
 
+    @property
+    def months(self) -> list[str]:
+        """The months that have an auction to settle and peak loads to share it by."""
+        dated = set(self.peak_loads["month"])
+        every = {month for auction in self.settings.auctions for month in auction.term.months}
+        return sorted(every if "" in dated else every & dated)
+
     @cached_property
     def settled(self) -> list[Auction]:
         """The auctions whose terms include the month (III.C.7)."""

@@ -7,6 +7,7 @@ from arr_core.isone.effects import effects
 from arr_core.isone.exhibits import EXHIBITS
 from arr_core.isone.explain import explain, holders
 from arr_core.isone.network_step import month_network
+from arr_core.isone.quote import quote
 from arr_core.isone.reading import read_inputs
 from arr_core.isone.readings import readings
 from arr_core.isone.report import report
@@ -105,4 +106,6 @@ MARKET = Market(
         ),
     ),
     effects=effects,
+    months=lambda inputs: inputs.months,
+    quote=quote,
 )

@@ -10,6 +10,8 @@ import jinja2
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit, Report
 
+_REST = "are in the exhibit's .table"
+
 
 @cache
 def templates() -> jinja2.Environment:
@@ -36,7 +38,7 @@ def display_exhibit(exhibit: Exhibit) -> None:
 
     parts: Any = templates().get_template("exhibit.html").module
     heading = parts.heading(exhibit)
-    body = parts.body(exhibit, "are in the exhibit's .table")
+    body = parts.body(exhibit, _REST)
     if exhibit.chart and len(exhibit.table):
         display({"text/html": str(heading), "text/plain": exhibit.title}, raw=True)
         picture = base64.b64encode(charts.render(exhibit.chart, "png")).decode()
@@ -44,6 +46,14 @@ def display_exhibit(exhibit: Exhibit) -> None:
     else:
         body = heading + body
     display({"text/html": str(body), "text/plain": repr(exhibit)}, raw=True)
+
+
+def exhibit_html(exhibit: Exhibit) -> str:
+    """For a widget: the heading, chart and table as one piece."""
+    parts: Any = templates().get_template("exhibit.html").module
+    drawn = exhibit.chart and len(exhibit.table)
+    picture = f'<img alt="Chart" src="{_image(charts.render(exhibit.chart))}">' if drawn else ""
+    return f"{parts.heading(exhibit)}{picture}{parts.body(exhibit, _REST)}"
 
 
 def _image(svg: bytes) -> str:

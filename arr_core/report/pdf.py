@@ -80,8 +80,20 @@ def _widths_em(cells: Cells) -> list[float]:
     """Each column's width with its cells on one line; only its heading wraps."""
     widths = []
     for heading, *values in zip(*cells.all_rows, strict=True):
-        longest_word = max(map(len, heading.split()), default=0)
-        widths.append(
-            1 + max(0.51 * max(map(len, values)), 0.58 * longest_word, 0.26 * len(heading))
-        )
+        longest_word = max(map(_em, heading.split()), default=0)
+        widths.append(1 + max(*map(_em, values), 1.12 * longest_word, 0.5 * _em(heading)))
     return widths
+
+
+def _em(text: str) -> float:
+    """A little over the width of the text in the report's typeface."""
+    return sum(
+        0.92
+        if c in "MW@%"
+        else 0.7
+        if c.isupper() or c in "mw&"
+        else 0.3
+        if c in " .,:;'il()"
+        else 0.53
+        for c in text
+    )

@@ -71,6 +71,9 @@ class Market:
     checks: Callable[["Run"], list[Check]]
     holders: Callable[["Run"], list[str]]
     explain: Callable[["Run", str], list[Exhibit]]
+    # The months that the inputs are enough for, which the explorer offers.
+    months: Callable[[Any], list[str]] = lambda inputs: []
+    quote: Callable[..., Exhibit] | None = None
     measures: tuple[Measure, ...] = ()
     # Splits each holder's change between two runs into its causes.
     effects: Callable[["Run", "Run"], pd.DataFrame] | None = None

@@ -108,6 +108,19 @@ class Run:
         """The steps from the inputs to one holder's dollars."""
         return self._market.explain(self, self._holder(holder))
 
+    def quote(
+        self, auction: str, source: str, sink: str, *, mw: float, price: float, **terms: str
+    ) -> Exhibit:
+        """What one more bid would get, its path's price, and the constraints behind that price.
+
+        A TCC bid's `terms` are its round, start, end and hours.
+        """
+        if self._market.quote is None:
+            raise InputError(Problem("quote", f"{self.study.market} has no paths to bid on"))
+        return self._market.quote(
+            self, auction, source=source, sink=sink, mw=mw, price=price, **terms
+        )
+
     def write(self, out: str | os.PathLike[str], *, tables_only: bool = False) -> None:
         """Write the run's folder, without executing the notebooks."""
         from arr_core.run.folder import write_run

@@ -1,0 +1,49 @@
+"""What one more bid would get: the MW, the path's price, and the constraints behind that price."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from arr_core.arrays import stack
+from arr_core.money import round_usd, total_usd
+from arr_core.network.locations import Locations
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.formats import PRICE, mw
+from arr_core.verify.pricing import ROUNDING
+from arr_core.verify.resolve import Resolver
+
+# The name of the added bid, and of its bidder.
+QUOTE = "(quote)"
+
+
+def quote_exhibit(
+    award: Any, periods: Iterable[tuple[pd.DataFrame, Resolver, Locations]], section: str
+) -> Exhibit:
+    """`award` is the added bid's row. Each period that it spans gives its priced constraints."""
+    path, parts = pd.DataFrame({"source": [award.source], "sink": [award.sink]}), []
+    for constraints, resolver, locations in periods:
+        factors = resolver.constraints(constraints)[0] @ locations.weights @ locations.paths(path)
+        parts.append(constraints.assign(shift_factor=factors[:, 0]))
+    table = stack(parts, ["constraint", "shift_factor", "shadow_price"])
+    table["price"] = round_usd(table["shift_factor"] * table["shadow_price"])
+    table = table[table["price"] != 0].sort_values("price", key=abs, ascending=False, kind="stable")
+    if rest := total_usd([award.price, *-table["price"]]):
+        table = stack([table, pd.DataFrame({"constraint": [ROUNDING], "price": rest})])
+    return Exhibit(
+        title=f"{award.source} to {award.sink} in {award.auction}: {mw(award.awarded_mw)} of "
+        f"{mw(award.bid_mw)} would clear, at {PRICE.text(award.price)} $/MW",
+        section=section,
+        units="$/MW for the term",
+        source="the auction, cleared again with the bid added",
+        table=table.assign(awarded_mw=award.awarded_mw),
+        columns={
+            "constraint": "Constraint",
+            "shift_factor": "Shift factor",
+            "shadow_price": "Shadow price",
+            "price": "Part of the price",
+        },
+        totals=("price",),
+        top=12,
+        empty="No binding constraint bears on the path.",
+    )

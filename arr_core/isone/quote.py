@@ -1,0 +1,25 @@
+"""One more bid in an FTR auction."""
+
+from typing import Any
+
+from arr_core.auction.quote import QUOTE, quote_exhibit
+from arr_core.errors import InputError, Problem
+from arr_core.isone.replay import of_auction
+from arr_core.report.exhibit import Exhibit
+from arr_core.run.results import Run
+from arr_core.verify.resolve import Resolver
+
+
+def quote(run: Run, auction: str, **bid: Any) -> Exhibit:
+    """`bid` has source, sink, mw and price."""
+    chosen = {a.name: a for a in run.inputs.needed if a.bids}
+    if auction not in chosen:
+        cause = f"'{auction}' is not among the month's auctions with bids: {', '.join(chosen)}"
+        raise InputError(Problem("quote", cause))
+    row = bid | {"auction": auction, "bid": QUOTE, "bidder": QUOTE}
+    again = run.study.change([{"table": "bids", "add": [row]}]).run()
+    award = next(of_auction(again, "awards", auction).query("bid == @QUOTE").itertuples())
+    network = again.inputs.network.during(chosen[auction].term)
+    locations = network.locations(chosen[auction].start)
+    period = of_auction(again, "constraints", auction), Resolver(network), locations
+    return quote_exhibit(award, [period], "III.7")

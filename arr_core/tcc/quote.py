@@ -1,0 +1,41 @@
+"""One more bid in a TCC auction."""
+
+from typing import Any
+
+from arr_core.auction.quote import QUOTE, quote_exhibit
+from arr_core.errors import InputError, Problem
+from arr_core.report.exhibit import Exhibit
+from arr_core.run.results import Run
+from arr_core.tcc.replay import Replay
+
+
+def quote(run: Run, auction: str, **bid: Any) -> Exhibit:
+    """`bid` has source, sink, mw and price. Its round, start, end and hours are by default those
+    of the auction's first bid."""
+    awards = run.table("awards")
+    if auction not in set(awards["auction"]):
+        names = ", ".join(awards["auction"].unique())
+        raise InputError(Problem("quote", f"'{auction}' is not among the auctions held: {names}"))
+    first = awards[awards["auction"] == auction].iloc[0]
+    row = dict(first[["round", "start", "end", "hours"]]) | bid
+    row |= {"auction": auction, "bid": QUOTE, "bidder": QUOTE}
+    changes = [{"table": "bids", "add": [row]}]
+    if len(run.inputs.participants):
+        buyer = {"participant": QUOTE, "credit_limit_usd": 1e12}
+        changes.append({"table": "participants", "add": [buyer]})
+    replay = Replay(run.study.change(changes).run())
+    award = next(replay.table("awards").query("bid == @QUOTE").itertuples())
+    posed = replay.posed(next(r for r in replay.held_rounds() if r.sequence == award.sequence))
+    covered = posed.covers[:, (posed.orders["bid"] == QUOTE).to_numpy()][:, 0]
+    periods = [
+        (
+            p.constraints.assign(
+                constraint=p.constraints["constraint"] + ", " + p.constraints["period"]
+            ),
+            p.resolver,
+            p.locations,
+        )
+        for p, spans in zip(posed.periods, covered, strict=True)
+        if spans
+    ]
+    return quote_exhibit(award, periods, "9.5")
