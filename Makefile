@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: setup report test lint snapshots lock
+.PHONY: setup report test lint snapshots benchmarks lock
 
 setup: $(READY)
 
@@ -19,16 +19,21 @@ report: $(READY)
 	$(BIN)/arr index reports
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env tests notebooks
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env tests notebooks
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Stores the notebooks' current outputs as the ones that nbval expects.
+# Stores the notebooks' outputs as the ones that nbval expects, and rewrites the data dictionary.
 snapshots: $(READY)
 	$(BIN)/python tests/refresh_notebooks.py
+	$(BIN)/python tests/refresh_dictionary.py
+
+benchmarks: $(READY)
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock pypsa
+	$(BIN)/python -m benchmarks
 
 # Needs uv.
 lock:

@@ -11,6 +11,7 @@ import yaml
 
 from arr_core import load_study
 from arr_core.isone.inputs import Inputs
+from arr_core.periods import add_months
 
 MONTH = "2004-07"
 
@@ -89,4 +90,33 @@ def isone_study(name: str, bid_count: int, folder: Path, prices: str | None = No
         price = noise + {"random": 0, "all": 100, "none": -100}[prices] * at_load
         tables["prices"] = pd.DataFrame({"location": buses["bus"], "price": price.round(2)})
         auction |= {"prices": "prices.csv", "revenue_usd": 1e6}
+    return write_study(folder, settings | {"auctions": [auction]}, **tables)
+
+
+def end_state_study(name: str, bid_count: int, folder: Path, periods: int) -> Path:
+    """One End-State round. Each bid spans a random run of the periods; winters are rated 10% up."""
+    grid, rng = grid_file(name, folder), np.random.default_rng(4)
+    starts = [add_months("2001-05", 6 * period) for period in range(periods)]
+    first, last = np.sort(rng.integers(0, periods, (2, bid_count)), axis=0)
+    bids = random_bids(grid, bid_count).assign(
+        start=[starts[period] for period in first],
+        end=[add_months(starts[period], 5) for period in last],
+        price=lambda rows: (rows["price"] * (last - first + 1)).round(2),
+    )
+    rated = (
+        grid.network.branches[["branch", "normal_mw", "emergency_mw"]].dropna().set_index("branch")
+    )
+    winters = [
+        (1.1 * rated).reset_index().assign(start=s, end=add_months(s, 5)) for s in starts[1::2]
+    ]
+    tables = {"bids": bids} | ({"ratings": pd.concat(winters)} if winters else {})
+    auction = {
+        "name": "end-state",
+        "type": "end_state",
+        "start": starts[0],
+        "end": add_months(starts[-1], 5),
+    }
+    auction |= {"round_shares": [1], "owners_consent_to_fewer_rounds": True, "bids": "bids.csv"}
+    network = {"file": "grid.m"} | ({"ratings": "ratings.csv"} if winters else {})
+    settings = {"market": "nyiso_tcc", "title": name, "month": starts[0], "network": network}
     return write_study(folder, settings | {"auctions": [auction]}, **tables)

@@ -15,7 +15,6 @@ from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
-from threadpoolctl import threadpool_limits
 
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.explore.sweep_file import Scenario, Sweep, read_sweep
@@ -75,8 +74,7 @@ def run_sweep(path: Path, out: Path, scheduler: str | None, workers: int | None)
 def settle(files: Mapping[str, bytes], scenario: Scenario) -> Result:
     """One scenario, from the study's bytes: a worker needs no shared disk."""
     try:
-        # One thread gives the same digits on every machine, and workers do not crowd each other.
-        with _ONE_AT_A_TIME, threadpool_limits(1):
+        with _ONE_AT_A_TIME:
             study = study_from_files(
                 files, scenario.changes, month=scenario.month, overrides=scenario.overrides
             )

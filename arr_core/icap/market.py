@@ -13,7 +13,7 @@ from arr_core.icap.requirements import set_requirements
 from arr_core.icap.settings import IcapSettings
 from arr_core.icap.settlement import settle
 from arr_core.icap.spot import spot_auctions
-from arr_core.run.market import Market, Step
+from arr_core.run.market import Market, Measure, Step
 
 _FORWARD = ("phases", "forward_prices", "sales", "purchases", "deliveries")
 _ORDER = ("requirements", "capability_period", "monthly", "spot", "deficiencies")
@@ -80,4 +80,24 @@ MARKET = Market(
     checks=checks,
     holders=holders,
     explain=explain,
+    months=lambda inputs: inputs.period.months,
+    measures=(
+        Measure(
+            "spot_prices",
+            {"area": "Area"},
+            "price",
+            "Spot prices that moved",
+            "5.14.1",
+            "$/kW-month",
+        ),
+        Measure(
+            "awards",
+            {"auction": "Auction", "offer": "Offer"},
+            "awarded_mw",
+            "Awards that moved",
+            "5.13, 5.14.1",
+            "MW",
+            absent_is_zero=True,
+        ),
+    ),
 )

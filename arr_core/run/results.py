@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from arr_core.arrays import stack, warning_table
 from arr_core.errors import InputError, Problem, did_you_mean
@@ -138,7 +139,8 @@ class Run:
 
     @cached_property
     def _checks(self) -> list[Check]:
-        return self._market.checks(self)
+        with _one_thread():
+            return self._market.checks(self)
 
     @cached_property
     def _table_names(self) -> list[str]:
@@ -148,8 +150,22 @@ class Run:
     def _result(self, name: str) -> Any:
         if name not in self._results:
             step = self._steps[name]
-            self._results[name] = step.compute(self.inputs, *map(self._result, step.needs))
+            earlier = list(map(self._result, step.needs))
+            with _one_thread():
+                self._results[name] = step.compute(self.inputs, *earlier)
         return self._results[name]
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # scipy has its own BLAS, which must be loaded to be limited
+
+    return ThreadpoolController()
+
+
+def _one_thread() -> Any:
+    """Sparse solves are slower on several threads, and their last digits depend on how many."""
+    return _blas().limit(limits=1)
 
 
 def known(name: str, names: Iterable[str], what: str) -> str:

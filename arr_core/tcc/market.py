@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 
-from arr_core.run.market import Market, Step
+from arr_core.run.market import Market, Measure, Step
 from arr_core.tcc import schemas
 from arr_core.tcc.auctions import Auctions, hold_auctions
 from arr_core.tcc.checks import checks
@@ -10,6 +10,7 @@ from arr_core.tcc.exhibits import EXHIBITS
 from arr_core.tcc.explain import explain, holders
 from arr_core.tcc.month import MonthHoldings, month_holdings
 from arr_core.tcc.postings import Postings, post
+from arr_core.tcc.quote import quote
 from arr_core.tcc.reading import read_inputs
 from arr_core.tcc.readings import readings
 from arr_core.tcc.reduction import Reduction, reduce_holdings
@@ -17,6 +18,14 @@ from arr_core.tcc.report import report
 from arr_core.tcc.residual import Residuals, allocate_residuals
 from arr_core.tcc.settings import TccSettings
 from arr_core.tcc.settlement import Settlement, settle
+
+_ROUND = {
+    "auction": "Auction",
+    "term": "Term",
+    "round": "Round",
+    "hours": "Hours",
+    "period": "Period",
+}
 
 
 def _tables(result: type) -> tuple[str, ...]:
@@ -57,4 +66,25 @@ MARKET = Market(
     checks=checks,
     holders=holders,
     explain=explain,
+    months=lambda inputs: [month for a in inputs.settings.auctions for month in a.term.months],
+    quote=quote,
+    measures=(
+        Measure(
+            "prices",
+            {**_ROUND, "location": "Location"},
+            "price",
+            "Prices that moved",
+            "9.5",
+            "$/MW for the period",
+        ),
+        Measure(
+            "constraints",
+            {**_ROUND, "constraint": "Constraint"},
+            "shadow_price",
+            "Constraints whose shadow prices moved",
+            "9.5",
+            "$/MW for the period; 0 where it does not bind",
+            absent_is_zero=True,
+        ),
+    ),
 )

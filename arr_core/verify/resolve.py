@@ -1,6 +1,7 @@
 """Power flows solved afresh after each outage. Shares no maths with `arr_core.network`."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -89,8 +90,26 @@ class Resolver:
         return connected_components(links, directed=False)
 
     def _solve(self, susceptance: Floats, injections: Floats) -> Floats:
-        """Tying each slack bus to ground makes the matrix regular and changes no flow."""
-        (start, end), buses = self._ends, np.arange(self._bus_count)
-        values = np.r_[susceptance, susceptance, -susceptance, -susceptance, self._grounded]
-        entries = np.r_[start, end, start, end, buses], np.r_[start, end, end, start, buses]
-        return splu(sparse.csc_array((values, entries)), "MMD_AT_PLUS_A").solve(injections)
+        order, back, gather, pattern = self._layout
+        values = (
+            gather @ np.r_[susceptance, susceptance, -susceptance, -susceptance, self._grounded]
+        )
+        matrix = sparse.csc_array((values, pattern.indices, pattern.indptr), pattern.shape)
+        factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1)
+        return factors.solve(injections[back])[order]
+
+    @cached_property
+    def _layout(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array, sparse.csc_array]:
+        """An order of the buses that keeps the factors sparse, and where each value then goes.
+
+        Tying each slack bus to ground makes the matrix regular and changes no flow.
+        """
+        (start, end), size = self._ends, self._bus_count
+        rows = np.r_[start, end, start, end, np.arange(size)]
+        columns = np.r_[start, end, end, start, np.arange(size)]
+        regular = sparse.csc_array((np.where(rows == columns, 1.0, -1.0), (rows, columns)))
+        order = splu(regular, "MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c.astype(int)
+        cells, cell = np.unique(order[columns] * size + order[rows], return_inverse=True)
+        gather = sparse.csr_array((np.ones(len(cell)), (cell, np.arange(len(cell)))))
+        pattern = sparse.csc_array((np.ones(len(cells)), (cells % size, cells // size)))
+        return order, np.argsort(order), gather, pattern

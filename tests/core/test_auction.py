@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study
+from arr_core.auction import prices
 from arr_core.auction.clearing import clear
 from arr_core.auction.program import Period
 from tests import reference
@@ -125,3 +126,18 @@ def test_the_lazy_program_equals_a_full_model(tmp_path, seed, ties):
         rents = run.table("constraints").query("auction == @name")["rent_usd"]
         assert rents.sum() == pytest.approx(revenue, abs=0.1)
         held = held + rows @ ours
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_both_ways_of_applying_the_price_rule_agree(tmp_path, monkeypatch, seed):
+    tables = reference.random_tables(seed, size=6, bids=8, ties=True)
+    # The annual auction fills more than the monthly one offers, so many limits rise and bind.
+    keys = {"auctions.annual.capacity_share": 0.3, "auctions.monthly.capacity_share": 0.1}
+    study = load_study(reference.write_tables(tmp_path, tables), overrides=keys)
+    usual = study.run().table("prices")["price"]
+    monkeypatch.setattr(prices, "_CROWD", -8)
+    crowded = study.run()
+    assert crowded.table("prices")["price"].to_numpy() == pytest.approx(
+        usual.to_numpy(), abs=0.0101
+    )
+    assert crowded.checks()["passed"].all()

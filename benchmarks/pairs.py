@@ -1,0 +1,177 @@
+"""Runs the named benchmarks, or all: each pair side by side, with their answers compared."""
+
+import multiprocessing
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from math import isclose
+from pathlib import Path
+from typing import Any
+
+from arr_core import load_study
+from arr_core.bundled import NOTEBOOKS, PARAMETERS
+from arr_core.explore.sweep import settle_all
+from arr_core.explore.sweep_file import Scenario
+from arr_core.network import topologies
+from arr_core.run.folder import verify_run
+from arr_core.run.market import market_named
+from arr_core.run.stored_tables import write_tables
+from benchmarks.bare_lp import bare_optimum
+from benchmarks.secure_optimum import pypsa_optimum
+from benchmarks.studies import end_state_study, isone_study
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return work(), time.perf_counter() - began
+
+
+def apart(work: Callable[..., Any], *arguments: Any) -> Any:
+    """In a new process, so that nothing is cached and its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def peak_gb() -> float:
+    """Linux only. `getrusage` would count the process that started this one."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e6
+
+
+def product(study: Path, market: str = "isone") -> dict[str, float]:
+    """From files to the auction's tables, then the ARR stages, then `arr verify` on the folder."""
+    market_named(market)
+    run, read = timed(lambda: load_study(study).run())
+    auction, cleared = timed(lambda: run.step("auctions"))
+    written = timed(lambda: write_tables(auction, Path(tempfile.mkdtemp(dir=study.parent))))[1]
+    found = {
+        "read": read,
+        "cleared": cleared,
+        "auction": read + cleared + written,
+        "auction_gb": peak_gb(),
+    }
+    found["value"] = (auction.awards["awarded_mw"] * auction.awards["bid_price"]).sum()
+    if market == "isone":
+        run.step("network")  # the outage factors, where the auction had no need of them
+        final, found["stages"] = timed(lambda: run._result("stage4"))
+        found |= {"arrs": len(final.arrs), "stages_gb": peak_gb()}
+    run.write(study.parent / "run", tables_only=True)
+    checks, found["verify"] = timed(lambda: verify_run(study.parent / "run"))
+    assert all(check.passed for check in checks), list(map(str, checks))
+    return found
+
+
+def bare(study: Path) -> tuple[float, float]:
+    inputs = load_study(study).run().inputs
+    return timed(lambda: bare_optimum(inputs.network, inputs.bids["monthly"]))
+
+
+def line(work: str, ours: float, other: str, theirs: float, target: str, more: str = "") -> None:
+    print(
+        f"| {work} | {ours:.2f} s | {other}: {theirs:.2f} s | {ours / theirs:.3g} | {target} "
+        f"| {more} |",
+        flush=True,
+    )
+
+
+def against_pypsa(folder: Path) -> None:
+    study = isone_study("ACTIVSg500", 2_000, folder)
+    ours, inputs = apart(product, study), load_study(study).run().inputs
+    value, seconds = pypsa_optimum(inputs.network, inputs.bids["monthly"])
+    assert isclose(value, ours["value"], rel_tol=1e-7)
+    more = f"From files to written tables: {ours['auction']:.2f} s"
+    line("Auction, ACTIVSg500, 2,000 bids", ours["cleared"], "PyPSA", seconds, "0.02", more)
+
+
+def large(name: str, bid_count: int, stage_target: str, folder: Path) -> None:
+    study = isone_study(name, bid_count, folder)
+    ours, (value, seconds) = apart(product, study), apart(bare, study)
+    assert isclose(value, ours["value"], rel_tol=1e-7)
+    more = f"{ours['auction_gb']:.2f} GB; verify {ours['verify']:.0f} s"
+    line(f"Auction, {name}, {bid_count:,} bids", ours["auction"], "bare LP", seconds, "1.5", more)
+    for prices in (None, "random", "all", "none") if name == "ACTIVSg2000" else (None,):
+        run = apart(product, isone_study(name, 0, folder / prices, prices)) if prices else ours
+        work = f"Stages 1 to 4, {name}, {run['arrs']:,} ARRs, {prices or 'auction'} prices"
+        line(
+            work,
+            run["stages"],
+            "auction",
+            ours["auction"],
+            stage_target,
+            f"{run['stages_gb']:.2f} GB",
+        )
+
+
+def end_state(folder: Path) -> None:
+    one, four = (
+        apart(
+            product, end_state_study("ACTIVSg2000", 20_000, folder / str(count), count), "nyiso_tcc"
+        )
+        for count in (1, 4)
+    )
+    work = "End-State round, ACTIVSg2000, 4 periods, 20,000 bids"
+    line(work, four["auction"], "one period", one["auction"], "10", f"{four['auction_gb']:.2f} GB")
+
+
+def scenarios(folder: Path) -> None:
+    study = load_study(PARAMETERS / "isone" / "study.yaml")
+    listed = [
+        Scenario(n, study.month, {}, {}, [{"scale_load": 0.95 + n / 1000}]) for n in range(100)
+    ]
+    topologies.forget()
+    (one, alone), (two, together) = (
+        timed(lambda count=count: dict(settle_all(study._files, listed, None, count)))
+        for count in (1, 2)
+    )
+    assert one == two
+    assert not any("error" in result for result in one.values())
+    line("100 scenarios, two workers", together, "one worker", alone, "0.625")
+
+
+def notebooks(folder: Path) -> None:
+    study, plain = PARAMETERS / "isone" / "study.yaml", folder / "plain"
+    plain.mkdir(parents=True)
+
+    def call(*arguments: Any) -> None:
+        subprocess.run(
+            [sys.executable, "-m", *map(str, arguments)], check=True, capture_output=True
+        )
+
+    def one_by_one() -> None:
+        for name in (*market_named("isone").notebooks, "report.ipynb"):
+            out = ("-p", "out", plain) if name == "report.ipynb" else ()
+            call(
+                "papermill", NOTEBOOKS / name, folder / Path(name).name, "-p", "study", study, *out
+            )
+
+    ours = timed(lambda: call("arr_core", "run", study, "--out", folder / "run"))[1]
+    theirs = timed(one_by_one)[1]
+    for path in (path for path in plain.rglob("*") if path.is_file()):
+        assert path.read_bytes() == (folder / "run" / path.relative_to(plain)).read_bytes(), path
+    line("The ISO-NE study to all documents", ours, "plain papermill", theirs, "0.5")
+
+
+BENCHMARKS: dict[str, Callable[[Path], None]] = {
+    "500": against_pypsa,
+    "2000": lambda folder: large("ACTIVSg2000", 20_000, "1", folder),
+    "10k": lambda folder: large("ACTIVSg10k", 50_000, "2", folder),
+    "end_state": end_state,
+    "scenarios": scenarios,
+    "notebooks": notebooks,
+}
+
+
+def main() -> None:
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+    print("| Work | Time | Against | Ratio | Target | Notes |\n|---|---|---|---|---|---|")
+    for name in sys.argv[1:] or BENCHMARKS:
+        folder = Path(tempfile.mkdtemp())
+        try:
+            BENCHMARKS[name](folder)
+        finally:
+            shutil.rmtree(folder)

@@ -1,0 +1,131 @@
+import pandas as pd
+import pytest
+
+from arr_core import InputError, compare, load_study
+from arr_core.money import to_cents
+from arr_core.notebook import explorer
+from tests.support import CASES, ROOT, arr
+
+PUBLISHED = CASES / "isone_published_prices" / "study.yaml"
+FIVE_BUS = CASES / "isone_five_bus" / "study.yaml"
+EFFECTS = ["revenue", "price", "mw", "load_share"]
+
+
+def effects(before, after):
+    table = compare(before, after).tables.effects.set_index("holder")
+    cents = pd.DataFrame(
+        {name: to_cents(table[f"{name}_effect_usd"]) for name in EFFECTS}, table.index
+    )
+    assert list(cents.sum(axis=1)) == list(to_cents(table["change_usd"]))
+    return cents
+
+
+@pytest.mark.parametrize(
+    ("effect", "changes", "overrides"),
+    [
+        ("revenue", [], {"auctions.monthly.revenue_usd": 900_000}),
+        (
+            "price",
+            [{"table": "prices", "where": {"location": "N06"}, "scale": {"price": 1.001}}],
+            {},
+        ),
+        (
+            "mw",
+            [
+                {
+                    "table": "generators",
+                    "where": {"generator": "Unit 5"},
+                    "scale": {"winter_mw": 0.9},
+                }
+            ],
+            {},
+        ),
+        (
+            "load_share",
+            [{"table": "peak_loads", "where": {"holder": "West LSE 1"}, "scale": {"peak_mw": 2}}],
+            {},
+        ),
+    ],
+)
+def test_one_cause_has_one_effect(effect, changes, overrides):
+    study = load_study(PUBLISHED)
+    cents = effects(study, study.change(changes, overrides=overrides))
+    assert [name for name in EFFECTS if cents[name].any()] == [effect]
+
+
+def test_two_causes_share_their_interaction_equally():
+    study = load_study(PUBLISHED)
+    study = study.change(overrides={"auctions.annual": None, "auctions.0.revenue_usd": 1e6})
+    change = {"table": "peak_loads", "where": {"holder": "North LSE 1"}, "set": {"peak_mw": 198.7}}
+    cents = effects(study, study.change([change], overrides={"auctions.0.revenue_usd": 2e6}))
+    # NORTH has 302,349.81 of each 867,264.12 dollars. The LSE's share goes from 361.2/559.9 to 1/2.
+    north, before = (195067.40 + 107282.41) / 867264.12, 361.2 / 559.9
+    expected = 1e6 * north * (before + 0.5) / 2, 1.5e6 * north * (0.5 - before)
+    assert list(cents.loc["North LSE 1", ["revenue", "load_share"]] / 100) == pytest.approx(
+        expected, abs=0.1
+    )
+
+
+def test_two_months_add_up_and_reverse():
+    study = load_study(ROOT / "parameters/isone/study.yaml")
+    july, march = study.run(), study.change(month="2013-03").run()
+    forward = effects(july, march)
+    assert forward.any().all()
+    assert (forward + effects(march, july)).abs().max().max() <= 3
+
+
+def test_the_command_writes_a_report(tmp_path):
+    for name, share in (("a", 0.95), ("b", 0.6)):
+        study = load_study(FIVE_BUS, overrides={"auctions.monthly.capacity_share": share})
+        study.run().write(tmp_path / name, tables_only=True)
+    result = arr("compare", "a", "b", "--out", "c", cwd=tmp_path)
+    assert result.returncode == 0
+    assert "Constraints whose shadow prices moved" in result.stdout
+    assert {"report.pdf", "exhibits.xlsx", "notebooks"} < {
+        p.name for p in (tmp_path / "c").iterdir()
+    }
+    assert str(tmp_path) not in (tmp_path / "c/notebooks/compare.ipynb").read_text(encoding="utf-8")
+
+
+def test_other_markets():
+    study = load_study(CASES / "tcc_ties" / "study.yaml", month="2000-07")
+    moved = compare(study, study.change([{"table": "bids", "scale": {"price": 2}}])).tables.prices
+    assert moved[["before", "after"]].values.tolist() == [[6, 12], [5, 10]]
+    spot = load_study(CASES / "icap_spot" / "study.yaml")
+    assert (
+        compare(spot, spot.change([{"scale_load": 1.01}])).tables.spot_prices["change"] > 0
+    ).all()
+    with pytest.raises(InputError, match="two runs of one market"):
+        compare(study, spot)
+
+
+@pytest.mark.parametrize(("price", "awarded_mw", "cleared"), [(4, 0, 6), (7, 20, 6), (10, 50, 9)])
+def test_a_quote(price, awarded_mw, cleared):
+    """July has 60 MW at $9 and 40 MW at $6 on a 100 MW line; the quote is for 20 or 50 MW."""
+    run = load_study(CASES / "tcc_ties" / "study.yaml", month="2000-07").run()
+    table = run.quote("july", "X", "Y", mw=max(awarded_mw, 20), price=price).table
+    assert table[["shift_factor", "price", "awarded_mw"]].values.tolist() == [
+        pytest.approx([1, cleared, awarded_mw])
+    ]
+
+
+def test_the_explorer_redraws():
+    study = load_study(FIVE_BUS)
+    widget = explorer(study)
+    page = widget._page.children[1]
+    widget._controls["holder"].value = "East LSE 1"
+    assert "$11,820.6" in page.value  # 8,610.58 + 3,210.07 in the case's expected settlement
+    widget._controls["load"].value = 5
+    paid = (
+        study.change([{"scale_load": 1.05}])
+        .run()
+        .table("settlement")
+        .groupby("holder")["amount_usd"]
+        .sum()
+    )
+    assert f"${paid['East LSE 1']:,.2f}" in page.value
+    widget._controls["load"].value = 0
+    widget._tabs.selected_index = 1
+    widget._bid["price"].value = 1
+    # The last award's path is A to EAST, which the case prices at $28.
+    assert "0.0 MW of 10.0 MW would clear, at 28.00" in widget._tabs.children[1].children[1].value

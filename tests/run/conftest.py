@@ -1,0 +1,12 @@
+import pytest
+
+from arr_core import load_study
+from tests.support import CASES
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A finished run of the five-bus case. Copy it before changing it."""
+    folder = tmp_path_factory.mktemp("finished") / "run"
+    load_study(CASES / "isone_five_bus" / "study.yaml").run().write(folder)
+    return folder

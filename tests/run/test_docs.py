@@ -1,0 +1,60 @@
+"""The manual's commands run, and what it names exists."""
+
+import re
+import shlex
+from importlib import import_module
+
+import pytest
+
+from tests import refresh_dictionary
+from tests.support import ROOT, arr
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("arr ")]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda p: p.name
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    assert arr("init", tmp_path).returncode == 0
+    monkeypatch.chdir(tmp_path)
+    for arguments in commands(page):
+        result = arr(*arguments)
+        assert result.returncode == 0, f"{arguments}\n{result.stderr}"
+    for code in blocks(page, "python"):
+        exec(code, {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_tests_exist(page):
+    text = page.read_text(encoding="utf-8")
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
+    tests = "".join(
+        path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py")
+    )
+    assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
+
+
+def test_the_iso_ne_tariff_table_names_real_functions():
+    text = (ROOT / "docs/isone.md").read_text(encoding="utf-8").split("## Tariff table")[1]
+    named = re.findall(r"`(\w+)\.(\w+)`", text)
+    assert len(named) > 10
+    assert all(callable(getattr(import_module(f"arr_core.isone.{m}"), f)) for m, f in named)
+
+
+def test_the_data_dictionary_is_current():
+    assert refresh_dictionary.PATH.read_text(encoding="utf-8") == refresh_dictionary.dictionary()

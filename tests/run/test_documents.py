@@ -1,0 +1,174 @@
+"""The HTML, PDF and workbook, with holders whose names are markup in one format or another."""
+
+import base64
+import csv
+import io
+import re
+import shutil
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pypdf
+import pytest
+from matplotlib.figure import Figure
+
+from arr_core import load_study, open_run
+from arr_core.report import workbook
+from arr_core.run.documents import full_report
+from arr_core.run.folder import write_public_edition
+from tests.support import ROOT, arr, copy_case
+
+NAMES = {
+    "East LSE 1": "=1+1",
+    "East LSE 2": "<script>alert(1)</script>",
+    "Nema LSE": "#panic()",
+    "Town": "_Hydro $x_1$ Québec",
+    "Sponsor": "NA",
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    study = copy_case("isone_five_bus", tmp_path_factory.mktemp("documents"))
+    for path in study.parent.glob("*.csv"):
+        text = re.sub("|".join(NAMES), lambda old: NAMES[old[0]], path.read_text())
+        path.write_text(text.replace("100,500", "100,517.23"), encoding="utf-8")
+    keys = {"illustrative": True, "filing.docket": "ER04-1", "filing.exhibit": "ABC-7"}
+    load_study(study, overrides=keys).run().write(study.parent.parent / "run")
+    return study.parent.parent / "run"
+
+
+def pages(folder):
+    return [
+        " ".join(page.extract_text().split())
+        for page in pypdf.PdfReader(folder / "report.pdf").pages
+    ]
+
+
+def cells(folder, **options):
+    book = openpyxl.load_workbook(folder / "exhibits.xlsx", **options)
+    return {
+        (sheet.title, c.coordinate): c for sheet in book for row in sheet.iter_rows() for c in row
+    }
+
+
+def test_every_pdf_page_is_marked_and_numbered(folder):
+    texts = pages(folder)
+    for number, text in enumerate(texts, 1):
+        for mark in ("ILLUSTRATIVE", "Docket No. ER04-1", "Exhibit No. ABC-7"):
+            assert mark in text
+        assert f"Page {number} of {len(texts)}" in text
+    assert not any(page.images for page in pypdf.PdfReader(folder / "report.pdf").pages)
+
+
+def test_names_stay_as_typed(folder):
+    html, pdf = (folder / "report.html").read_text(encoding="utf-8"), " ".join(pages(folder))
+    chart = base64.b64decode(re.search(r'class="chart".*?base64,([^"]+)', html)[1]).decode()
+    texts = {cell.value for cell in cells(folder).values() if cell.data_type == "s"}
+    for name in NAMES.values():
+        assert f"Statement for {name}" in pdf
+        assert name in texts
+        assert f"<!-- {name.replace('<', '&lt;').replace('>', '&gt;')} -->" in chart
+    assert "<script" not in html
+    assert set(open_run(folder).table("settlement")["holder"]) == set(NAMES.values())
+
+
+def test_no_csv_cell_is_a_formula(folder):
+    for path in (folder / "tables").iterdir():
+        for row in csv.reader(io.StringIO(path.read_text(encoding="utf-8"))):
+            assert not any(re.match(r"[=+@]|-\D", cell) for cell in row)
+
+
+def test_workbook_formulas_give_their_stored_values(folder):
+    values = {key: cell.value or 0 for key, cell in cells(folder, data_only=True).items()}
+    formulas = {key: cell.value for key, cell in cells(folder).items() if cell.data_type == "f"}
+    assert len(formulas) > 100
+    for (sheet, place), formula in formulas.items():
+
+        def total(column, first, last, sheet=sheet):
+            return sum(values[sheet, f"{column}{row}"] for row in range(first, last + 1))
+
+        code = re.sub(r"SUM\(([A-Z])(\d+):[A-Z](\d+)\)", r"total('\1', \2, \3)", formula[1:])
+        code = re.sub(r"\b[A-Z]\d+\b", lambda at, sheet=sheet: f"({values[sheet, at[0]]})", code)
+        functions = {
+            "total": total,
+            "ROUND": round,
+            "MAX": max,
+            "MIN": min,
+            "IF": lambda c, a, b: a if c else b,
+        }
+        assert eval(code.replace("=", "=="), functions) == pytest.approx(
+            values[sheet, place], abs=1e-6
+        )
+
+
+def test_the_workbook_has_an_index_and_frozen_headings(folder):
+    book = openpyxl.load_workbook(folder / "exhibits.xlsx")
+    count = sum(len(chapter.exhibits) for chapter in full_report(open_run(folder)).chapters)
+    assert book.sheetnames == ["Index", *map(str, range(1, count + 1))]
+    assert {sheet.freeze_panes for sheet in book} == {"A6"}
+    assert book["1"]["B6"].number_format == "$#,##0.00"
+
+
+def test_a_table_too_long_for_a_sheet_says_so(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 2)
+    workbook.write_workbook(full_report(open_run(folder)), tmp_path / "exhibits.xlsx")
+    assert "the first 2 of 5 rows" in cells(tmp_path)["1", "A4"].value
+
+
+def test_the_public_edition(folder, tmp_path):
+    write_public_edition(open_run(folder), tmp_path / "public", "#panic()")
+    for edition, private in ((folder, True), (tmp_path / "public", False)):
+        sheets = " ".join(str(cell.value) for cell in cells(edition).values())
+        for text in (
+            " ".join(pages(edition)),
+            (edition / "report.html").read_text(encoding="utf-8"),
+            sheets,
+        ):
+            assert ("517.23" in text, "Statement for =1+1" in text) == (private, private)
+            assert "Statement for #panic()" in text
+    assert len(list((tmp_path / "public").iterdir())) == 4
+
+
+def test_a_charts_bars_are_its_tables_figures(folder):
+    exhibit, figure = open_run(folder).exhibit("holder_totals"), Figure()
+    exhibit.chart(figure)
+    widths = np.array([[bar.get_width() for bar in bars] for bars in figure.axes[0].containers])
+    expected = pd.read_csv(ROOT / "tests/cases/isone_five_bus/expected/settlement.csv")
+    totals = expected.groupby("holder")["amount_usd"].sum().sort_values(ascending=False)
+    assert widths.sum(axis=0) == pytest.approx(totals.to_numpy(), abs=0.05)
+    labels = [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    assert labels == [NAMES[name] for name in totals.index]
+
+
+def test_the_html_in_a_browser_with_no_network(folder):
+    from playwright.sync_api import sync_playwright
+
+    browser_path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not browser_path:
+        pytest.skip("no Chromium is on the PATH")
+    assert arr("index", folder.parent).returncode == 0
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path)
+        page, events = browser.new_context(offline=True).new_page(), []
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or events.append(r.url))
+        page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
+        page.on("pageerror", events.append)
+        page.goto((folder.parent / "index.html").as_uri())
+        page.get_by_role("link", name="Five-bus month").click()
+        page.wait_for_load_state("load")
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        text = page.inner_text("body")
+        overflows = page.evaluate("document.documentElement.scrollWidth > innerWidth")
+        formulas = page.locator("img.formula").count()
+        browser.close()
+    assert events == []
+    assert len(widths) > 10
+    assert min(widths) > 50
+    assert formulas == 5
+    assert not overflows
+    assert all(f"Statement for {name}" in text for name in NAMES.values())
+    assert not re.search(r"\b(nan|None|inf)\b(?!\.)|\w_(usd|mw)\b|\d\.\d{7}", text)

@@ -1,0 +1,182 @@
+"""The run's folder: reproducible, self-contained, and safe from failures."""
+
+import errno
+import json
+import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import nbformat
+import pandas as pd
+import pytest
+
+from arr_core import ComputationError, InputError, load_study, open_run
+from arr_core.auction import program
+from arr_core.run import folder as run_folder
+from arr_core.run import notebooks, stored_tables
+from arr_core.run.folder import verify_run
+from arr_core.run.manifest import changed_files, files_in
+from tests.support import CASES, ROOT, arr, copy_case, edit
+
+STUDY = CASES / "isone_five_bus" / "study.yaml"
+
+
+def contents(folder):
+    return {name: (folder / name).read_bytes() for name in files_in(folder)}
+
+
+@pytest.fixture
+def earlier(finished, tmp_path):
+    """An earlier report, which must be just as it was when the test ends."""
+    folder = shutil.copytree(finished, tmp_path / "reports" / "run")
+    yield folder
+    assert contents(folder) == contents(finished)
+    assert [path.parent for path in folder.parent.rglob("manifest.json")] == [folder]
+
+
+def test_the_folder_alone_gives_the_same_bytes_elsewhere(tmp_path):
+    study = copy_case("isone_five_bus", tmp_path)
+    shutil.move(study.parent / "branches.csv", tmp_path)
+    edit(study, "branches.csv", (tmp_path / "branches.csv").as_posix())
+    first, second = tmp_path / "first", tmp_path / "some where" / "second"
+    options = "--set", "auctions.monthly.capacity_share=0.9", "--set", "filing.docket=ER04-1"
+    assert arr("run", study, "--out", first, *options, TZ="UTC", PYTHONHASHSEED="1").returncode == 0
+    shutil.rmtree(study.parent)
+    (tmp_path / "branches.csv").unlink()
+    again = arr(
+        "run",
+        "study.yaml",
+        "--out",
+        second,
+        cwd=first / "inputs",
+        TZ="Asia/Tokyo",
+        PYTHONHASHSEED="2",
+    )
+    assert again.returncode == 0
+    assert contents(first) == contents(second)
+    for content in contents(first).values():
+        assert str(tmp_path).encode() not in content
+        assert str(ROOT).encode() not in content
+    manifest = json.loads((first / "manifest.json").read_bytes())
+    assert manifest["parameters"]["auctions"][1]["capacity_share"] == 0.9
+    assert {*manifest["inputs"], *manifest["outputs"], "manifest.json"} == set(files_in(first))
+
+
+def test_bad_input_found_in_a_notebook_exits_2(earlier, tmp_path):
+    study = copy_case("isone_five_bus", tmp_path)
+    edit(study.parent / "monthly_bids.csv", "sell,C,D,10", "sell,C,D,101")
+    result = arr("run", study, "--out", earlier)
+    assert result.returncode == 2
+    assert result.stderr.startswith(
+        "error: monthly_bids.csv, row 5, column mw: Trader 2 offers 101"
+    )
+    assert "Traceback" not in result.stderr
+
+
+def test_a_killed_run_leaves_nothing_that_looks_finished(earlier, tmp_path):
+    command = [sys.executable, "-m", "arr_core", "run", STUDY, "--out", earlier]
+    with subprocess.Popen(command) as process:
+        while not list(earlier.parent.glob(".*/notebooks/*.ipynb")):
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.kill()
+    assert len(list(earlier.parent.iterdir())) == 2
+    load_study(STUDY).run().write(earlier)
+    assert list(earlier.parent.iterdir()) == [earlier]
+
+
+def test_a_full_disk(earlier, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(run_folder, "write_documents", full)
+    with pytest.raises(OSError, match="No space"):
+        load_study(STUDY, month="2004-08").run().write(earlier)
+
+
+def test_a_failed_solve(earlier, monkeypatch):
+    def hurried(*arguments, new_solver=program.new_solver):
+        solver = new_solver(*arguments)
+        solver.setOptionValue("simplex_iteration_limit", 0)
+        return solver
+
+    monkeypatch.setattr(program, "new_solver", hurried)
+    with pytest.raises(ComputationError, match="the auction did not solve"):
+        load_study(STUDY).run().write(earlier)
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("import os; os._exit(1)", "the kernel died"),
+        ("import sys; sys.exit(0)", "stopped before its last cell"),
+        ("1 / 0", "failed: ZeroDivisionError"),
+    ],
+)
+def test_a_notebook_that_does_not_finish(earlier, tmp_path, monkeypatch, code, message):
+    copies = shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    path = copies / "isone" / "01_inputs_and_network.ipynb"
+    notebook = nbformat.read(path, 4)
+    notebook.cells.insert(2, nbformat.v4.new_code_cell(code))
+    nbformat.write(notebook, path)
+    monkeypatch.setattr(notebooks, "NOTEBOOKS", copies)
+    with pytest.raises(ComputationError, match=message):
+        notebooks.run_notebooks(load_study(STUDY), earlier)
+
+
+def test_runs_at_once_leave_one_whole_result(tmp_path):
+    def run(month):
+        return arr("run", STUDY, "--month", month, "--out", tmp_path / "run", "--tables-only")
+
+    with ThreadPoolExecutor() as pool:
+        assert [r.returncode for r in pool.map(run, ["2004-06", "2004-07", "2004-08"])] == [0] * 3
+    assert all(check.passed for check in verify_run(tmp_path / "run"))
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_files_that_arr_did_not_write_stay(finished, tmp_path, monkeypatch, inside):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    (folder / "tables" / "mine.csv").write_text("mine")
+    monkeypatch.chdir(folder if inside else tmp_path)
+    load_study(STUDY, month="2004-08").run().write(folder, tables_only=True)
+    assert (folder / "tables" / "mine.csv").read_text() == "mine"
+    assert not (folder / "report.html").exists()
+    assert not changed_files(folder)
+    (folder / "report.pdf").write_text("mine")
+    with pytest.raises(InputError, match=r"did not write and would overwrite: report\.pdf"):
+        load_study(STUDY).run().write(folder)
+    assert (folder / "report.pdf").read_text() == "mine"
+
+
+def test_a_long_table_is_parquet_and_reads_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(stored_tables, "MOST_CSV_ROWS", 20)
+    run = load_study(STUDY).run()
+    run.write(tmp_path / "run", tables_only=True)
+    assert (tmp_path / "run/tables/arrs.parquet").exists()
+    assert not (tmp_path / "run/tables/arrs.csv").exists()
+    stored = open_run(tmp_path / "run")
+    pd.testing.assert_frame_equal(stored.table("arrs"), run.table("arrs"), check_dtype=False)
+    assert stored.checks()["passed"].all()
+
+
+def test_a_newer_folder_is_refused_by_name(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    edit(folder / "manifest.json", '"format": 1', '"format": 2')
+    with pytest.raises(InputError, match="this is format 2"):
+        open_run(folder)
+
+
+@pytest.mark.parametrize("market", ["isone", "nyiso_tcc", "nyiso_icap"])
+def test_format_1_folders_still_open_whole(market):
+    """tests/fixtures/format_1 is never regenerated: every later version must read it."""
+    folder = ROOT / "tests" / "fixtures" / "format_1" / market
+    assert all(check.passed for check in verify_run(folder))
+    stored = open_run(folder)
+    assert set(stored.tables) == {path.stem for path in (folder / "tables").iterdir()}
+    assert stored.explain(stored.holders[0])
+    again = load_study(folder / "inputs" / "study.yaml").run()
+    amounts = (list(run.table("settlement")["amount_usd"]) for run in (stored, again))
+    assert next(amounts) == pytest.approx(next(amounts), abs=0.011)

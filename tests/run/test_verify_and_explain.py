@@ -1,0 +1,100 @@
+import shutil
+
+import pandas as pd
+import pytest
+
+from arr_core import InputError, load_study, open_run
+from arr_core.money import to_cents
+from arr_core.run.folder import description, verify_run
+from arr_core.run.manifest import MANIFEST, write_manifest
+from tests.support import CASES, arr, edit
+
+
+def altered(finished, folder, *changes):
+    """A copy in which cells change by some amount, with its checksums made good."""
+    shutil.copytree(finished, folder)
+    about = description(open_run(folder).study)
+    for table, where, column, amount in changes:
+        path = folder / "tables" / f"{table}.csv"
+        rows = pd.read_csv(path)
+        rows.loc[rows.query(where).index[0], column] += amount
+        rows.to_csv(path, index=False)
+    (folder / MANIFEST).unlink()
+    write_manifest(folder, about)
+    return folder
+
+
+def failures(folder):
+    return {check.name for check in verify_run(folder) if not check.passed}
+
+
+def test_a_good_run_passes_every_line(finished):
+    result = arr("verify", finished)
+    assert result.returncode == 0
+    assert [line[:4] for line in result.stdout.splitlines()] == ["PASS"] * 12
+
+
+@pytest.mark.parametrize(
+    ("change", "caught_by"),
+    [
+        (("awards", "bid == 'A4'", "awarded_mw", 1), "Auction feasibility"),
+        (("awards", "bid == 'A3'", "awarded_mw", -1), "Auction optimality"),
+        (("awards", "bid == 'A1'", "price", 0.01), "Auction prices"),
+        (("prices", "location == 'B'", "price", 0.01), "Auction prices"),
+        (("constraints", "shadow_price > 0", "shadow_price", 5), "Auction optimality"),
+        (("arrs", "source == 'A'", "stage1_mw", 0.01), "Stage 1 formula"),
+        (("arrs", "source == 'A'", "stage2_mw", -0.01), "Stage 2 cuts"),
+        (("cuts", "stage == 2", "fraction", 0.001), "Stage 2 cuts"),
+        (("arrs", "kind == 'nema_contract'", "final_mw", -1), "Stage 3 contracts and cuts"),
+        (("arrs", "source == 'A' and sink == 'C'", "final_mw", 1), "Stage 4 formula and cuts"),
+        (("upgrade_awards", "award_usd > 0", "award_usd", 0.01), "Upgrade awards"),
+        (("settlement", "amount_usd > 0", "amount_usd", 0.01), "Balance of money"),
+    ],
+)
+def test_an_alteration_is_caught_despite_good_checksums(finished, tmp_path, change, caught_by):
+    failed = failures(altered(finished, tmp_path / "run", change))
+    assert caught_by in failed
+    assert "Checksums" not in failed
+
+
+def test_one_cent_moved_between_holders_in_every_table_is_caught(finished, tmp_path):
+    changes = [
+        (table, f"holder == '{holder}' and kind == 'load_share'", "amount_usd", cent)
+        for table in ("settlement", "distribution")
+        for holder, cent in (("Town", 0.01), ("East LSE 1", -0.01))
+    ]
+    assert failures(altered(finished, tmp_path / "run", *changes)) == {"Distribution"}
+
+
+def test_a_changed_or_missing_file_fails_without_a_traceback(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    edit(folder / "report.html", "Summary", "Summery")
+    assert failures(folder) == {"Checksums"}
+    (folder / "tables" / "arrs.csv").unlink()
+    result = arr("verify", folder)
+    assert (result.returncode, result.stderr) == (1, "")
+    assert result.stdout.count("FAIL") == 2
+
+
+@pytest.mark.parametrize("case", ["isone_five_bus", "isone_mesh", "isone_published_prices"])
+def test_the_steps_add_up_to_each_holders_amount(case, tmp_path):
+    load_study(CASES / case / "study.yaml").run().write(tmp_path / "run", tables_only=True)
+    run = open_run(tmp_path / "run")
+    paid = run.table("settlement").groupby("holder")["amount_usd"].sum()
+    bills = run.table("awards").groupby("bidder")["amount_usd"].sum()
+    for holder in run.holders:
+        tables = [exhibit.table for exhibit in run.explain(holder)]
+        steps = pd.concat([table for table in tables if "step" in table] or [tables[-1]])
+        due = paid[holder] if holder in paid else bills[holder]
+        assert to_cents(steps["amount_usd"]).sum() == to_cents(due)
+        if holder in paid:
+            assert steps["section"].str.startswith("III.C.").all()
+            assert (steps["amount_usd"][steps["step"].str.startswith("Rounding")].abs() < 0.1).all()
+
+
+def test_explain_names_the_constraint_and_suggests_a_holder(finished):
+    result = arr("explain", finished, "--holder", "Town")
+    assert "NEMA Contract ARRs" in result.stdout
+    assert "for A-D" in result.stdout
+    with pytest.raises(InputError, match="did you mean Town"):
+        open_run(finished).explain("Twon")
