@@ -39,7 +39,8 @@ def effects(before: Run, after: Run) -> pd.DataFrame:
     # What is left is revenue, unless it is only the rounding of the lines: then the largest has it.
     lines = stack(run.table("distribution") for run in (before, after))["holder"].value_counts()
     rounding = np.abs(rest) <= lines.reindex(holders, fill_value=0).to_numpy() + len(EFFECTS)
-    cents[np.arange(len(holders)), np.abs(parts).argmax(axis=1) * rounding] += rest
+    size = np.abs(parts) + 1e-6 * np.abs(parts).sum(axis=0)
+    cents[np.arange(len(holders)), size.argmax(axis=1) * rounding] += rest
     return pd.DataFrame(cents / 100, holders, EFFECTS)
 
 

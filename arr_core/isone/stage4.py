@@ -51,11 +51,19 @@ def fourth_stage(inputs: Inputs, auctions: Auctions, second: Stage2, third: Stag
             tables.append(table.assign(stage1_mw=0.0, stage2_mw=0.0))
     shown = (nodes["area"] == inputs.settings.nema) & (nodes["load_mw"] + nodes["contract_mw"] > 0)
     return Stage4(
-        stack(tables, _FINAL),
+        _joined(tables),
         nodes[shown & bool(results)].drop(columns="area").reset_index(drop=True),
         **trail(4, results),
         warnings=overload_warnings(4, results),
     )
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Empties the tables a column at a time, so that millions of ARRs are never held twice."""
+    if not tables:
+        return stack([], _FINAL)
+    columns = {name: np.concatenate([table.pop(name) for table in tables]) for name in _FINAL}
+    return pd.DataFrame(columns, copy=False)
 
 
 def nema_nodes(inputs: Inputs, contracts: pd.DataFrame) -> pd.DataFrame:

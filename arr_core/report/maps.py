@@ -52,6 +52,8 @@ def network_map(network: Network, prices: pd.Series, binding: Collection[str], l
         bar = figure.colorbar(dots, shrink=0.7, extend="both" if len(buses) > 100 else "neither")
         charts.number_axis(bar.ax, "y", label)
         bar.ax.grid(False)
+        for shades in bar.ax.collections:
+            shades.set(rasterized=False, edgecolor="face")
         groups = buses["bus"] if len(buses) <= 25 else buses["zone"][~buses["external"]]
         centres = pd.DataFrame(points).groupby(groups.where(groups != "")).median()
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]

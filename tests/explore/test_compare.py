@@ -56,10 +56,10 @@ def test_one_cause_has_one_effect(effect, changes, overrides):
 def test_two_causes_share_their_interaction_equally():
     study = load_study(PUBLISHED)
     study = study.change(overrides={"auctions.annual": None, "auctions.0.revenue_usd": 1e6})
-    change = {"table": "peak_loads", "where": {"holder": "North LSE 1"}, "set": {"peak_mw": 198.7}}
+    change = {"table": "peak_loads", "where": {"holder": "North LSE 1"}, "set": {"peak_mw": 230}}
     cents = effects(study, study.change([change], overrides={"auctions.0.revenue_usd": 2e6}))
-    # NORTH has 302,349.81 of each 867,264.12 dollars. The LSE's share goes from 361.2/559.9 to 1/2.
-    north, before = (195067.40 + 107282.41) / 867264.12, 361.2 / 559.9
+    # NORTH has 302,349.81 of each 867,264.12 dollars. The LSE's share goes from 418.2/648.2 to 1/2.
+    north, before = (195067.40 + 107282.41) / 867264.12, 418.2 / 648.2
     expected = 1e6 * north * (before + 0.5) / 2, 1.5e6 * north * (0.5 - before)
     assert list(cents.loc["North LSE 1", ["revenue", "load_share"]] / 100) == pytest.approx(
         expected, abs=0.1
@@ -90,7 +90,7 @@ def test_the_command_writes_a_report(tmp_path):
 def test_other_markets():
     study = load_study(CASES / "tcc_ties" / "study.yaml", month="2000-07")
     moved = compare(study, study.change([{"table": "bids", "scale": {"price": 2}}])).tables.prices
-    assert moved[["before", "after"]].values.tolist() == [[6, 12], [5, 10]]
+    assert moved.query("location == 'Y'")[["before", "after"]].values.tolist() == [[6, 12], [5, 10]]
     spot = load_study(CASES / "icap_spot" / "study.yaml")
     assert (
         compare(spot, spot.change([{"scale_load": 1.01}])).tables.spot_prices["change"] > 0

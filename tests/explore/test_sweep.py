@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -106,8 +107,7 @@ def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(sweep_file, tmp_
         ]
         sweep = start("arr_core", "sweep", path, "--out", tmp_path / "out", "--scheduler", url)
         wait_for(lambda: len(list(tmp_path.glob(".out.progress/*"))) >= 4, sweep)
-        for table in path.parent.iterdir():
-            table.unlink()  # the workers have no use for this disk
+        shutil.rmtree(path.parent)  # the workers have no use for this disk
         workers[0].kill()
         assert sweep.wait() == 0
     assert results(tmp_path / "out") == results(tmp_path / "serial")
