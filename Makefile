@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+REPORTS := reports/isone/2012-07 reports/nyiso_tcc/2001-11 reports/nyiso_icap/2003-08
 
-.PHONY: setup report test lint snapshots benchmarks lock
+.PHONY: $(REPORTS) setup report test lint snapshots benchmarks lock
 
 setup: $(READY)
 
@@ -13,10 +14,11 @@ $(READY): requirements.lock pyproject.toml
 	touch $@
 
 report: $(READY)
-	$(BIN)/arr run parameters/isone/study.yaml --out reports/isone/2012-07
-	$(BIN)/arr run parameters/nyiso_tcc/study.yaml --out reports/nyiso_tcc/2001-11
-	$(BIN)/arr run parameters/nyiso_icap/study.yaml --out reports/nyiso_icap/2003-08
+	$(MAKE) --no-print-directory --jobs 3 $(REPORTS)
 	$(BIN)/arr index reports
+
+$(REPORTS):
+	$(BIN)/arr run parameters/$(notdir $(@D))/study.yaml --month $(@F) --out $@
 
 test: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env tests notebooks
