@@ -22,7 +22,7 @@ def name_order(name: str) -> str:
 def sort_by_name(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
     """The rows in name order, so that the order of a file cannot change a result."""
     return table.sort_values(
-        list(columns), key=lambda names: names.astype(str).map(name_order), kind="stable"
+        list(columns), key=lambda names: names.map(str).map(name_order), kind="stable"
     )
 
 
