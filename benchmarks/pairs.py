@@ -9,15 +9,16 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from math import isclose
 from pathlib import Path
 from typing import Any
 
 from arr_core import load_study
 from arr_core.bundled import NOTEBOOKS, PARAMETERS
+from arr_core.explore.explorer import Explorer
 from arr_core.explore.sweep import settle_all
 from arr_core.explore.sweep_file import Scenario
-from arr_core.network import topologies
 from arr_core.run.folder import verify_run
 from arr_core.run.market import market_named
 from arr_core.run.stored_tables import write_tables
@@ -122,7 +123,6 @@ def scenarios(folder: Path) -> None:
     listed = [
         Scenario(n, study.month, {}, {}, [{"scale_load": 0.95 + n / 1000}]) for n in range(100)
     ]
-    topologies.forget()
     (one, alone), (two, together) = (
         timed(lambda count=count: dict(settle_all(study._files, listed, None, count)))
         for count in (1, 2)
@@ -155,6 +155,21 @@ def notebooks(folder: Path) -> None:
     line("The ISO-NE study to all documents", ours, "plain papermill", theirs, "0.5")
 
 
+def redraws(folder: Path) -> None:
+    """The explorer's redraw for a new load, against one plain run of the same study."""
+    for market in ("isone", "nyiso_icap", "nyiso_tcc"):
+        study = load_study(PARAMETERS / market / "study.yaml")
+        load = Explorer(study)._controls["load"]
+        ours = min(timed(partial(setattr, load, "value", value))[1] for value in (1, 2, 3))
+        line(
+            f"Explorer redraw, {market}",
+            ours,
+            "its settlement",
+            timed(partial(study.run().table, "settlement"))[1],
+            "about 1 s",
+        )
+
+
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "500": against_pypsa,
     "2000": lambda folder: large("ACTIVSg2000", 20_000, "1", folder),
@@ -162,6 +177,7 @@ BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "end_state": end_state,
     "scenarios": scenarios,
     "notebooks": notebooks,
+    "explorer": redraws,
 }
 
 

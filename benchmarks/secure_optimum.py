@@ -2,6 +2,7 @@
 
 import logging
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ def pypsa_optimum(network: Network, bids: pd.DataFrame) -> tuple[float, float]:
     import pypsa
 
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", FutureWarning)
     branches = network.branches.set_index("branch")
     outages = [name.removeprefix("loss of ") for name in network.limits().outages.names]
     began = time.perf_counter()
