@@ -120,10 +120,12 @@ def _kernel(folder: Path) -> Iterator[tuple[AsyncKernelManager, Any]]:
 def _save(notebook: Any, name: str, path: Path) -> None:
     """Without times, random ids or the kernel's counts, so the same inputs give the same file."""
     notebook.metadata.pop("papermill")
+    notebook.metadata.pop("widgets", None)  # they need a live kernel, and their ids are random
     notebook.metadata["language_info"] = {"name": "python"}
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     for number, cell in enumerate(code, 1):
         for part in (cell, *cell.outputs):
+            part.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
             if "execution_count" in part:
                 part["execution_count"] = number
     for position, cell in enumerate(notebook.cells):
