@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,29 @@ Bools = NDArray[np.bool_]
 _DIGITS = re.compile(r"[0-9]+")
 
 
+def sums_by(group: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values in each group, for groups numbered from 0."""
+    return np.bincount(group, values, count).astype(float, copy=False)
+
+
 def name_order(name: str) -> str:
     """Sort key that puts bus 2 before bus 10 and never ties two different names."""
     return _DIGITS.sub(lambda digits: digits[0].zfill(12), name).casefold() + "\0" + name
 
 
+def order_by_name(*columns: Any) -> Ints:
+    """The positions of rows in name order, so that the order of a file cannot change a result."""
+    ranks = []
+    for column in reversed(columns):
+        texts = list(map(str, column.tolist()))
+        rank = {text: n for n, text in enumerate(sorted(set(texts), key=name_order))}
+        ranks.append(np.fromiter(map(rank.__getitem__, texts), np.int64, len(texts)))
+    return np.lexsort(ranks)
+
+
 def sort_by_name(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """The rows in name order, so that the order of a file cannot change a result."""
-    return table.sort_values(
-        list(columns), key=lambda names: names.map(str).map(name_order), kind="stable"
-    )
+    """The rows in the name order of some columns."""
+    return table.take(order_by_name(*(table[name] for name in columns)))
 
 
 def stack(tables: Iterable[pd.DataFrame], columns: Sequence[str] = ()) -> pd.DataFrame:

@@ -1,8 +1,6 @@
 """Whole-cent arithmetic."""
 
 from collections.abc import Iterable
-from fractions import Fraction
-from math import floor
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,15 +27,18 @@ def total_usd(amounts_usd: ArrayLike) -> float:
 
 def split_cents(cents: int, weights: Iterable[float]) -> Ints:
     """Share `cents` in proportion to `weights` by largest remainders; earlier parts win ties."""
-    exact = [Fraction(float(weight)) for weight in weights]
+    # Every float is a whole number over a power of two, so this arithmetic is exact.
+    ratios = [float(weight).as_integer_ratio() for weight in weights]
+    scale = max((below for _, below in ratios), default=1)
+    exact = [above * (scale // below) for above, below in ratios]
     whole = sum(exact)
     if whole == 0:
         if cents:
             raise ValueError("an amount cannot be shared by weights that add up to zero")
         return np.zeros(len(exact), dtype=np.int64)
-    quotas = [abs(int(cents)) * weight / whole for weight in exact]
-    parts = [floor(quota) for quota in quotas]
-    by_remainder = sorted(range(len(parts)), key=lambda i: parts[i] - quotas[i])
+    quotas = [divmod(abs(int(cents)) * weight, whole) for weight in exact]
+    parts = [part for part, _ in quotas]
+    by_remainder = sorted(range(len(parts)), key=lambda i: -abs(quotas[i][1]))
     for i in by_remainder[: abs(int(cents)) - sum(parts)]:
         parts[i] += 1
     return np.array(parts, dtype=np.int64) * (-1 if cents < 0 else 1)

@@ -3,8 +3,12 @@
 import calendar
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
+import numpy as np
 import pandas as pd
+
+from arr_core.rows import Tabular
 
 # The ends of a term that a table leaves open.
 EARLIEST = "0001-01"
@@ -29,6 +33,7 @@ def days_in(month: str) -> int:
     return calendar.monthrange(day.year, day.month)[1]
 
 
+@lru_cache(maxsize=4096)
 def add_months(month: str, count: int) -> str:
     day = first_day(month)
     year, index = divmod(day.year * 12 + day.month - 1 + count, 12)
@@ -64,15 +69,20 @@ class Term:
         return self.start if self.start == self.end else f"{self.start} to {self.end}"
 
 
-def covering(table: pd.DataFrame, term: Term | str) -> pd.DataFrame:
+def covering(table: Tabular, term: Term | str) -> Tabular:
     """The rows whose `start` and `end` span the whole of a term or month."""
     start, end = (term, term) if isinstance(term, str) else (term.start, term.end)
-    return table[(table["start"] <= start) & (table["end"] >= end)]
+    return _reaching(table, start, end)
 
 
-def overlapping(table: pd.DataFrame, term: Term) -> pd.DataFrame:
+def overlapping(table: Tabular, term: Term) -> Tabular:
     """The rows whose `start` and `end` share a month with the term."""
-    return table[(table["start"] <= term.end) & (table["end"] >= term.start)]
+    return _reaching(table, term.end, term.start)
+
+
+def _reaching(table: Tabular, latest_start: str, earliest_end: str) -> Tabular:
+    start, end = (np.asarray(table[name], dtype=object) for name in ("start", "end"))
+    return table[(start <= latest_start) & (end >= earliest_end)]
 
 
 def for_month(table: pd.DataFrame, month: str, key: list[str]) -> pd.DataFrame:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, some, stack
+from arr_core.arrays import Bools, Floats, some
 from arr_core.auction.prices import PriceRule, Prices, set_prices
 from arr_core.auction.program import Period, Program, solve
 from arr_core.auction.ties import share_ties
 from arr_core.errors import ComputationError
 from arr_core.money import round_usd, total_usd
+from arr_core.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -27,16 +28,16 @@ class Clearing:
     overloads: limits exceeded after awards were rounded; otherwise empty.
     """
 
-    awards: pd.DataFrame
-    prices: pd.DataFrame
-    constraints: pd.DataFrame
-    raised_limits: pd.DataFrame
-    overloads: pd.DataFrame
+    awards: Rows
+    prices: Rows
+    constraints: Rows
+    raised_limits: Rows
+    overloads: Rows
     revenue_usd: float
 
     def warnings(self, auction: str) -> list[str]:
         """What a report must say about this result."""
-        loose = self.prices.loc[~self.prices["unique"], "location"].unique()
+        loose = pd.unique(self.prices["location"][~self.prices["unique"]])
         found = [
             (self.raised_limits["constraint"], "rights already held exceed the capacity offered, "
              "so these limits rose to their flow"),
@@ -47,7 +48,7 @@ class Clearing:
 
 
 def clear(
-    bids: pd.DataFrame,
+    bids: Rows,
     periods: Sequence[Period],
     covers: Bools | None = None,
     price_rule: PriceRule = "most_revenue",
@@ -62,7 +63,7 @@ def clear(
     """
     program, awards_mw, prices = _solve(bids, periods, covers, price_rule, award_step_mw)
     flows_mw = program.flows_mw(awards_mw)
-    overloads = stack(
+    overloads = Rows.stack(
         p.limits.overloads(flows, p.share, held_mw=p.held_flows_mw).assign(period=p.name)
         for p, flows in zip(periods, flows_mw, strict=True)
     )
@@ -71,17 +72,15 @@ def clear(
 
     location_prices, path_prices, amounts_usd = _bills(program, awards_mw, prices)
     return Clearing(
-        awards=bids.rename(columns={"mw": "bid_mw", "price": "bid_price"}).assign(
+        awards=bids.rename(mw="bid_mw", price="bid_price").assign(
             awarded_mw=awards_mw, price=path_prices, amount_usd=amounts_usd
         ),
-        prices=stack(
-            pd.DataFrame(
-                {"period": p.name, "location": p.locations.names, "kind": p.locations.kinds}
-            )
+        prices=Rows.stack(
+            Rows({"location": p.locations.names, "kind": p.locations.kinds}).assign(period=p.name)
             for p in periods
         ).assign(price=location_prices, unique=np.linalg.norm(prices.freedom, axis=1) < 1e-6),
         constraints=_priced_constraints(periods, prices, flows_mw),
-        raised_limits=stack(
+        raised_limits=Rows.stack(
             p.limits.overloads(p.held_flows_mw, p.share).assign(period=p.name) for p in periods
         ),
         overloads=overloads,
@@ -90,14 +89,14 @@ def clear(
 
 
 def revenue_usd(
-    bids: pd.DataFrame, period: Period, price_rule: PriceRule, award_step_mw: float | None
+    bids: Rows, period: Period, price_rule: PriceRule, award_step_mw: float | None
 ) -> float:
     """What `clear` would raise, without its tables."""
     return total_usd(_bills(*_solve(bids, [period], None, price_rule, award_step_mw))[2])
 
 
 def _solve(
-    bids: pd.DataFrame,
+    bids: Rows,
     periods: Sequence[Period],
     covers: Bools | None,
     price_rule: PriceRule,
@@ -119,21 +118,20 @@ def _solve(
 def _bills(program: Program, awards_mw: Floats, prices: Prices) -> tuple[Floats, Floats, Floats]:
     """Location prices in whole cents; then each bid's price and amount from those."""
     location_prices = round_usd(prices.location_prices)
-    path_prices = round_usd(-(location_prices @ program.all_paths) * program.sign)
+    path_prices = round_usd((program.charges @ location_prices) * program.sign)
     return location_prices, path_prices, round_usd(program.sign * awards_mw * path_prices)
 
 
-def _priced_constraints(
-    periods: Sequence[Period], prices: Prices, flows_mw: list[Floats]
-) -> pd.DataFrame:
+def _priced_constraints(periods: Sequence[Period], prices: Prices, flows_mw: list[Floats]) -> Rows:
     by_period = np.split(prices.shadow_prices, np.cumsum([len(c) for c in prices.constraints])[:-1])
     tables = []
     for period, binding, shadow, flows in zip(
         periods, prices.constraints, by_period, flows_mw, strict=True
     ):
         priced = shadow > 1e-6
-        rows = period.limits.rows(binding[priced])
-        held_mw, flow_mw = rows @ period.held_flows_mw, rows @ flows
+        held_mw, flow_mw = (
+            period.limits.flow_mw(binding[priced], mw) for mw in (period.held_flows_mw, flows)
+        )
         tables.append(
             period.limits.describe(binding[priced]).assign(
                 period=period.name,
@@ -144,4 +142,4 @@ def _priced_constraints(
                 rent_usd=round_usd(shadow[priced] * (flow_mw - held_mw)),
             )
         )
-    return stack(tables)
+    return Rows.stack(tables)

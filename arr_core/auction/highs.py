@@ -4,8 +4,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from arr_core.arrays import Floats
+from arr_core.arrays import Floats, Ints, sums_by
 from arr_core.errors import ComputationError
+
+# The rows, columns and values of a sparse matrix.
+Entries = tuple[Ints, Ints, Floats]
 
 
 def new_solver(cost: Floats, low: Floats, high: Floats) -> highspy.Highs:
@@ -17,11 +20,23 @@ def new_solver(cost: Floats, low: Floats, high: Floats) -> highspy.Highs:
     return solver
 
 
-def add_rows(
-    solver: highspy.Highs, rows: sparse.csr_array, low: Floats, high: Floats, first_column: int = 0
+def add_rows(solver: highspy.Highs, rows: sparse.csr_array, low: Floats, high: Floats) -> None:
+    _add(solver, rows.indptr[:-1], rows.indices, rows.data, low, high)
+
+
+def add_entries(solver: highspy.Highs, entries: Entries, low: Floats, high: Floats) -> None:
+    """Adds rows, numbered from 0 here. Entries in one cell are summed; those at −1 are left out."""
+    row, column, value = entries
+    width, kept = solver.getNumCol(), (row >= 0) & (column >= 0)
+    cells, cell = np.unique(row[kept] * width + column[kept], return_inverse=True)
+    starts = np.searchsorted(cells, width * np.arange(len(low)))
+    _add(solver, starts, cells % width, sums_by(cell, value[kept]), low, high)
+
+
+def _add(
+    solver: highspy.Highs, starts: Ints, columns: Ints, values: Floats, low: Floats, high: Floats
 ) -> None:
-    starts, columns = rows.indptr[:-1], rows.indices + first_column
-    status = solver.addRows(len(low), low, high, rows.nnz, starts, columns, rows.data)
+    status = solver.addRows(len(low), low, high, len(values), starts, columns, values)
     if status == highspy.HighsStatus.kError:
         raise ComputationError("the auction's limits are too extreme for the solver")
 

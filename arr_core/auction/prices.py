@@ -83,7 +83,7 @@ def _along_freedom(
     if not directions.shape[1]:
         return shadow, freedom
     surplus = program.surplus(binding, shadow)
-    moves = -sparse.csr_array(program.all_paths.T @ polytope.without_noise(freedom))
+    moves = program.charges @ polytope.without_noise(freedom)
     lost, whole = np.flatnonzero(short & ~won), np.flatnonzero(won & ~short)
     rows, bounds = polytope.unit_rows(
         sparse.vstack([sparse.csr_array(directions), moves[lost], -moves[whole]]),

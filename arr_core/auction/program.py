@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats, Ints
-from arr_core.auction.highs import add_rows, new_solver, optimum
+from arr_core.arrays import Bools, Floats, Ints, sums_by
+from arr_core.auction.highs import Entries, add_entries, new_solver, optimum
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
+from arr_core.rows import Rows
 
 # The program treats a flow this close to its limit as at the limit.
 TOLERANCE_MW = 1e-6
@@ -42,7 +43,7 @@ class Period:
 
     def headroom_mw(self, constraints: Ints) -> Floats:
         """What is left to sell: none where the rights held already exceed the scaled limit."""
-        held = self.limits.rows(constraints) @ self.held_flows_mw
+        held = self.limits.flow_mw(constraints, self.held_flows_mw)
         return np.maximum(self.limits.limit_mw(constraints, self.share) - held, 0)
 
 
@@ -52,25 +53,29 @@ class Program:
     A sale is a purchase of the reverse path, valued at minus its reservation price.
     """
 
-    def __init__(self, bids: pd.DataFrame, periods: Sequence[Period], covers: Bools) -> None:
+    def __init__(self, bids: pd.DataFrame | Rows, periods: Sequence[Period], covers: Bools) -> None:
         self.periods = periods
         self.sign: Floats = np.where(bids["side"] == "sell", -1.0, 1.0)
-        self.value: Floats = self.sign * bids["price"].to_numpy(float)
-        self.most_mw: Floats = bids["mw"].to_numpy(float)
+        self.value: Floats = self.sign * np.asarray(bids["price"], dtype=float)
+        self.most_mw: Floats = np.asarray(bids["mw"], dtype=float)
+        # In each period: each bid's source, its sink, and the MW that an award of 1 MW sends.
         self.paths = [
-            sparse.csc_array(period.locations.paths(bids).multiply(self.sign * covered))
-            for period, covered in zip(periods, covers, strict=True)
+            (
+                p.locations.index(bids["source"]),
+                p.locations.index(bids["sink"]),
+                self.sign * covered,
+            )
+            for p, covered in zip(periods, covers, strict=True)
         ]
-        # Every period's locations, one period below another, by bids.
-        self.all_paths = sparse.vstack(self.paths, format="csc")
 
     def flows_mw(self, awards_mw: Floats) -> list[Floats]:
         """Base-case branch flows in each period, held rights included."""
-        return [
-            period.held_flows_mw
-            + period.limits.grid.flows(period.locations.weights @ (paths @ awards_mw))
-            for period, paths in zip(self.periods, self.paths, strict=True)
-        ]
+        flows = []
+        for period, (source, sink, sent) in zip(self.periods, self.paths, strict=True):
+            weights, mw = period.locations.weights, sent * awards_mw
+            out, back = (sums_by(end, mw, weights.shape[1]) for end in (source, sink))
+            flows.append(period.held_flows_mw + period.limits.grid.flows(weights @ (out - back)))
+        return flows
 
     def violated(self, awards_mw: Floats, known: Constraints) -> Constraints:
         """Some of the worst violations beyond those known; none only if there are none."""
@@ -81,7 +86,7 @@ class Program:
             )
             new = old[:0]
             for block in blocks:
-                new = np.r_[new, np.setdiff1d(block, old)]
+                new = np.append(new, np.setdiff1d(block, old, assume_unique=True))
                 if len(new) >= _ROWS_A_PASS:
                     break
             found.append(new)
@@ -97,25 +102,38 @@ class Program:
     def path_factors(self, constraints: Constraints, bids: Ints) -> Floats:
         """MW on each constraint per MW awarded to each of some bids: constraints × bids."""
         blocks = [np.zeros((0, len(bids)))]
-        for period, paths, chosen in zip(self.periods, self.paths, constraints, strict=True):
-            injections = period.locations.weights @ paths[:, bids]
+        for period, path, chosen in zip(self.periods, self.paths, constraints, strict=True):
+            source, sink, sent = (values[bids] for values in path)
             for first in range(0, len(chosen), 256):
-                blocks.append(period.limits.shift_factors(chosen[first : first + 256]) @ injections)
+                by_bus = period.limits.shift_factors(chosen[first : first + 256])
+                factors = period.locations.average(by_bus.T)
+                blocks.append((factors[source] - factors[sink]).T * sent)
         return np.vstack(blocks)
 
     def location_prices(self, constraints: Constraints, shadow_prices: Floats) -> Floats:
-        """For shadow prices (constraints, or constraints × k), prices by `all_paths`' rows."""
-        parts = np.split(shadow_prices, np.cumsum([len(chosen) for chosen in constraints])[:-1])
-        prices = []
-        for period, chosen, part in zip(self.periods, constraints, parts, strict=True):
-            grid = period.limits.grid
-            at_bus = grid.angles((period.limits.rows(chosen) @ grid.flow_matrix).T @ part)
-            prices.append(-(period.locations.weights.T @ at_bus))
+        """For shadow prices (constraints, or constraints × k), each period's locations in turn."""
+        prices, first = [], 0
+        for period, chosen in zip(self.periods, constraints, strict=True):
+            part, first = shadow_prices[first : first + len(chosen)], first + len(chosen)
+            at_bus = period.limits.weighted_shift_factors(chosen, part)
+            prices.append(-period.locations.average(at_bus))
         return np.concatenate(prices)
+
+    @cached_property
+    def charges(self) -> sparse.csr_array:
+        """Bids × the rows of `location_prices`: times those, what each bid pays for 1 MW."""
+        columns, values, first = [], [], 0
+        for period, (source, sink, sent) in zip(self.periods, self.paths, strict=True):
+            columns += [first + source, first + sink]
+            values += [-sent, sent]
+            first += len(period.locations.names)
+        starts = len(columns) * np.arange(len(self.value) + 1)
+        entries = np.transpose(values).ravel(), np.transpose(columns).ravel(), starts
+        return sparse.csr_array(entries, shape=(len(self.value), first))
 
     def surplus(self, constraints: Constraints, shadow_prices: Floats) -> Floats:
         """Each bid's value less its path's price."""
-        return self.value + self.location_prices(constraints, shadow_prices) @ self.all_paths
+        return self.value - self.charges @ self.location_prices(constraints, shadow_prices)
 
     def headroom_mw(self, constraints: Constraints) -> Floats:
         pairs = zip(self.periods, constraints, strict=True)
@@ -136,18 +154,18 @@ def solve(program: Program) -> Vertex:
     rows: Constraints = [np.zeros(0, dtype=np.int64) for _ in program.periods]
     if not len(program.value):
         return Vertex(np.zeros(0), rows, np.zeros(0))
-    solver, first_angle = _balance_model(program)
+    solver, columns = _balance_model(program)
     positions = list(rows)
     awards_mw = np.where(program.value > 0, program.most_mw, 0.0)
     duals = np.zeros(0)
     while any(map(len, found := program.violated(awards_mw, rows))):
         for p, (period, new) in enumerate(zip(program.periods, found, strict=True)):
-            grid = period.limits.grid
-            matrix = sparse.csr_array((period.limits.rows(new) @ grid.flow_matrix)[:, grid.free])
-            rows[p] = np.r_[rows[p], new]
-            positions[p] = np.r_[positions[p], solver.getNumRow() + np.arange(len(new))]
-            no_floor = np.full(len(new), -np.inf)
-            add_rows(solver, matrix, no_floor, period.headroom_mw(new), first_angle[p])
+            if len(new):
+                place, bus, weight = period.limits.angle_terms(new)
+                rows[p] = np.append(rows[p], new)
+                positions[p] = np.append(positions[p], solver.getNumRow() + np.arange(len(new)))
+                entries, no_floor = (place, columns[p][bus], weight), np.full(len(new), -np.inf)
+                add_entries(solver, entries, no_floor, period.headroom_mw(new))
         solution = optimum(solver, "the auction")
         awards_mw = np.clip(solution.col_value[: len(awards_mw)], 0, program.most_mw)
         duals = -np.array(solution.row_dual)
@@ -159,31 +177,52 @@ def solve(program: Program) -> Vertex:
     )
 
 
-def _balance_model(program: Program) -> tuple[highspy.Highs, list[int]]:
+def _balance_model(program: Program) -> tuple[highspy.Highs, list[Ints]]:
     """Columns for bids, bus angles and the MW of each zone or hub; a balance row for each.
 
     A zone's own column keeps a bid on it to two entries, however many buses the zone has.
+    Also gives each period's column for each location: −1 for a slack bus, which has none.
     """
-    blocks, paths = [], []
-    for period, period_paths in zip(program.periods, program.paths, strict=True):
+    bid_count, free_count = len(program.value), 0
+    bids, columns = np.arange(bid_count), []
+    entries: list[Entries] = []
+    for period, (source, sink, sent) in zip(program.periods, program.paths, strict=True):
         grid, weights = period.limits.grid, period.locations.weights
         grouped = np.arange(grid.bus_count, weights.shape[1])
-        network = [grid.bus_matrix[grid.free][:, grid.free], -weights[grid.free][:, grouped]]
-        blocks.append(sparse.block_array([network, [None, sparse.eye_array(len(grouped))]]))
-        paths.append(-period_paths[np.r_[grid.free, grouped]])
-    matrix = sparse.hstack([sparse.vstack(paths), sparse.block_diag(blocks)], format="csr")
-    bid_count, free_count = len(program.value), matrix.shape[0]
+        free = np.append(grid.free, grouped)
+        row = np.full(weights.shape[1], -1)
+        row[free] = free_count + np.arange(len(free))
+        column = np.where(row < 0, -1, bid_count + row)
+        bus, other, susceptance = _entries(grid.bus_matrix)
+        member, group, share = _entries(weights)
+        shared = group >= grid.bus_count
+        spans = sent != 0
+        entries += [
+            (row[source[spans]], bids[spans], -sent[spans]),
+            (row[sink[spans]], bids[spans], sent[spans]),
+            (row[bus], column[other], susceptance),
+            (row[member[shared]], column[group[shared]], -share[shared]),
+            (row[grouped], column[grouped], np.ones(len(grouped))),
+        ]
+        columns.append(column)
+        free_count += len(free)
 
     zero, unbounded = np.zeros(free_count), np.full(free_count, np.inf)
-    low, high = np.r_[np.zeros(bid_count), -unbounded], np.r_[program.most_mw, unbounded]
-    solver = new_solver(np.r_[-program.value, zero], low, high)
+    low, high = np.append(np.zeros(bid_count), -unbounded), np.append(program.most_mw, unbounded)
+    solver = new_solver(np.append(-program.value, zero), low, high)
     solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: cheap after new rows
-    add_rows(solver, matrix, zero, zero)
+    rows, cells, values = map(np.concatenate, zip(*entries, strict=True))
+    add_entries(solver, (rows, cells, values), zero, zero)
 
     # With no limits the optimum is known: every bid with a positive value wins.
     status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
-    at_bound = [status.kUpper if value > 0 else status.kLower for value in program.value]
+    at_bound = list(map((status.kLower, status.kUpper).__getitem__, (program.value > 0).tolist()))
     basis.col_status = at_bound + [status.kBasic] * free_count
     basis.row_status = [status.kLower] * free_count
     solver.setBasis(basis)
-    return solver, np.cumsum([bid_count] + [block.shape[1] for block in blocks]).tolist()
+    return solver, columns
+
+
+def _entries(matrix: sparse.csc_array) -> Entries:
+    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    return matrix.indices, columns, matrix.data

@@ -38,5 +38,5 @@ def share_ties(program: Program, vertex: Vertex) -> Floats:
         known = [np.r_[old, new] for old, new in zip(known, found, strict=True)]
         rows = np.vstack([rows, -program.path_factors(found, tied) @ moves_mw])
         by_period = zip(program.periods, found, program.flows_mw(vertex.awards_mw), strict=True)
-        used_mw = [p.limits.rows(new) @ (flows - p.held_flows_mw) for p, new, flows in by_period]
+        used_mw = [p.limits.flow_mw(new, flows - p.held_flows_mw) for p, new, flows in by_period]
         bounds = np.r_[bounds, np.concatenate(used_mw) - program.headroom_mw(found)]

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from arr_core.arrays import Floats, Ints, some
+from arr_core.arrays import Floats, Ints, some, sums_by
 from arr_core.errors import InputError, Problem
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
 from arr_core.network.locations import Locations
+from arr_core.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +24,16 @@ class Arrs:
     sources: Ints
     sinks: Ints
     mw: Floats
-    named: pd.DataFrame
+    named: Rows
 
     @classmethod
-    def of(
-        cls, locations: Locations, capacity_mw: Floats, load_mw: Floats, named: pd.DataFrame
-    ) -> "Arrs":
+    def of(cls, locations: Locations, capacity_mw: Floats, load_mw: Floats, named: Rows) -> "Arrs":
         """N(i, j) = G(i) × L(j) ÷ L (III.C.2.2), then the named rights at their own `mw`."""
         sources, sinks = np.flatnonzero(capacity_mw), np.flatnonzero(load_mw)
         mw = np.zeros((len(sources) + len(named), len(sinks) + len(named)))
         shares = load_mw[sinks] / load_mw.sum() if len(sinks) else []
         mw[: len(sources), : len(sinks)] = np.outer(capacity_mw[sources], shares)
-        np.fill_diagonal(mw[len(sources) :, len(sinks) :], named["mw"].to_numpy(float))
+        np.fill_diagonal(mw[len(sources) :, len(sinks) :], named["mw"].astype(float))
         return cls(
             locations,
             np.r_[sources, locations.index(named["source"])],
@@ -50,19 +48,20 @@ class Arrs:
     def injection_mw(self) -> Floats:
         """Net MW into each bus: all that a feasibility test needs."""
         weights = self.locations.weights
-        out, back = self.mw.sum(axis=1), self.mw.sum(axis=0)
-        return weights[:, self.sources] @ out - weights[:, self.sinks] @ back
+        out = sums_by(self.sources, self.mw.sum(axis=1), weights.shape[1])
+        return weights @ (out - sums_by(self.sinks, self.mw.sum(axis=0), weights.shape[1]))
 
-    def path_prices(self, prices: pd.Series, auction: Auction) -> Floats:
+    def path_prices(self, prices: Rows, auction: Auction) -> Floats:
         """Sink price less source price, in whole cents."""
-        known = prices.reindex(self.locations.names).to_numpy(float)
+        known = np.full(len(self.locations.names), np.nan)
+        known[self.locations.index(prices["location"])] = prices["price"]
         ends = np.union1d(self.sources, self.sinks)
         if len(absent := self.locations.names[ends[np.isnan(known[ends])]]):
             cause = f"'{auction.name}' has no price for {some(absent)}, where ARRs begin or end"
             raise InputError(Problem(str(auction.prices), cause, column="location"))
         return np.round(known[self.sinks] - known[self.sources, None], 2)
 
-    def table(self, inputs: Inputs, auction: str, **columns: Floats) -> pd.DataFrame:
+    def table(self, inputs: Inputs, auction: str, **columns: Floats) -> Rows:
         """One row for each ARR, with a column for each array shaped like `mw`."""
         rows, width = (size - len(self.named) for size in self.mw.shape)
         own = np.arange(len(self.named))
@@ -74,17 +73,15 @@ class Arrs:
             column: np.array([general, *self.named[column]], dtype=object)[label]
             for column, general in (("kind", "load_share"), ("right", ""), ("holder", ""))
         }
-        return pd.DataFrame(
+        return Rows(
             {
-                "auction": auction,
                 **labels,
                 "source": names[self.sources][source],
                 "sink": names[self.sinks][sink],
                 "area": inputs.areas.to_numpy()[self.sinks][sink],
                 **{name: values[source, sink] for name, values in columns.items()},
-            },
-            copy=False,
-        )
+            }
+        ).assign(auction=auction)
 
 
 ARR_COLUMNS = ["auction", "kind", "right", "holder", "source", "sink", "area"]

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from arr_core.isone.auctions import rights_held
+from arr_core.isone.auctions import awards_by_auction, rights_held
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.money_checks import money_checks
 from arr_core.isone.replay import Replay, of_auction
@@ -40,7 +40,7 @@ def _auction_checks(run: Run) -> list[Check]:
         bids, locations = inputs.bids[name], inputs.network.locations(auction.start)
         awards = of_auction(run, "awards", name).set_index("bid")
         found.feasible.require(len(awards) == len(bids), name, "awards and bids differ in number")
-        held = rights_held(inputs, auction, all_awards)
+        held = rights_held(inputs, auction, awards_by_auction(all_awards))
         held = held[~locations.between_islands(held, inputs.network.during(auction.term).grid())]
         period = StoredPeriod(
             resolver(auction.term),
@@ -107,7 +107,7 @@ def _allocation_checks(run: Run) -> list[Check]:
 
 def _check_first_stage(inputs: Inputs, auction: Auction, replay: Replay, finding: Finding) -> None:
     arrs, name, spread = replay.arrs, auction.name, inputs.locations.spread
-    elected = excepted_transactions(inputs, auction).query("status == 'elected'")
+    elected = excepted_transactions(inputs, auction).frame().query("status == 'elected'")
     own = arrs[arrs["kind"] == "excepted"].set_index("right")
     same = own[["holder", "source", "sink"]].values.tolist()
     expected = elected[["holder", "source", "sink"]].values.tolist()

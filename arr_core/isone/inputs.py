@@ -1,5 +1,6 @@
 """An ISO-NE study's checked inputs, and what they mean for the month being settled."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.network.model import Network
 from arr_core.periods import covering, for_month
+from arr_core.rows import Column
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,9 @@ class Inputs:
     def areas(self) -> pd.Series:
         return areas_of(self.network, self.locations)
 
+    def areas_at(self, locations: Iterable[str]) -> Column:
+        return self.areas.to_numpy()[self.locations.index(locations)]
+
     @cached_property
     def external_nodes(self) -> pd.Index:
         return pd.Index(self.network.buses.loc[self.network.buses["external"], "bus"])
@@ -97,7 +102,7 @@ class Inputs:
     def reservations(self) -> pd.DataFrame:
         """The month's through-or-out service, with the External Node as `area`."""
         rows = covering(self.through_or_out, self.month)
-        return rows.assign(area=self.areas[rows["location"]].to_numpy())
+        return rows.assign(area=self.areas_at(rows["location"]))
 
 
 def areas_of(network: Network, locations: Locations) -> pd.Series:

@@ -83,7 +83,7 @@ def _check_upgrades(
         after = [*rows["revenue_without_usd"], term_usd][1:]
         finding.equal(rows["revenue_with_usd"], after, 0.001, name, "the revenues do not chain")
         rise = np.array(after, dtype=float) - rows["revenue_without_usd"].to_numpy(float)
-        due = rise.clip(min=0) * (statuses(inputs)["status"] == "qualified").to_numpy()
+        due = rise.clip(min=0) * (statuses(inputs)["status"] == "qualified")
     available_usd = max(term_usd, 0)
     if scaled := due.sum() > available_usd + 0.001:
         due = due * available_usd / due.sum()
@@ -97,7 +97,7 @@ def _check_distribution(run: Run, auction: Auction, lines: pd.DataFrame, finding
     """Builds every holder's quota with plain loops, straight from the inputs and the final ARRs."""
     inputs: Inputs = run.inputs
     arrs, contracts = of_auction(run, "arrs", auction.name), run.table("contracts")
-    excepted = excepted_transactions(inputs, auction)
+    excepted = excepted_transactions(inputs, auction).frame()
     claims: dict[str, list[tuple[str, str, float]]] = {}
     for peak in inputs.peaks.itertuples():
         mw = peak.peak_mw

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, Ints, stack, warning_table
+from arr_core.arrays import Floats, Ints, warning_table
 from arr_core.isone.arrs import Arrs
 from arr_core.isone.cut_search import CutSearch
 from arr_core.isone.settings import IsoneSettings
 from arr_core.network.limits import CONSTRAINT_COLUMNS, Limits
 from arr_core.report.formats import count
+from arr_core.rows import Rows, stacked_frame
 
 _CUTS = [
     "auction", "stage", "order", "kind", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw", "adding_mw",
@@ -26,9 +27,9 @@ class Proration:
     """The ARRs that are kept, each cut and scale-up in order, and what stays overloaded."""
 
     arrs: Arrs
-    cuts: pd.DataFrame
-    totals: pd.DataFrame
-    overloads: pd.DataFrame
+    cuts: Rows
+    totals: Rows
+    overloads: Rows
 
 
 def prorate(
@@ -62,8 +63,10 @@ def prorate(
     }
     return Proration(
         arrs.with_mw(kept_mw),
-        pd.DataFrame(steps, columns=_CUTS[3:]).assign(order=np.arange(len(steps)) + 1),
-        pd.DataFrame([totals]),
+        Rows({name: [step.get(name, np.nan) for step in steps] for name in _CUTS[3:]}).assign(
+            order=np.arange(len(steps)) + 1
+        ),
+        Rows({name: [mw] for name, mw in totals.items()}),
         limits.overloads(test.flows(), test.share, test.tolerance_mw),
     )
 
@@ -73,7 +76,7 @@ def trail(stage: int, results: dict[str, Proration]) -> dict[str, pd.DataFrame]:
 
     def joined(table: str, columns: list[str]) -> pd.DataFrame:
         parts = (getattr(r, table).assign(auction=name, stage=stage) for name, r in results.items())
-        return stack(parts, columns)
+        return stacked_frame(parts, columns)
 
     return {
         "cuts": joined("cuts", _CUTS),
@@ -82,8 +85,8 @@ def trail(stage: int, results: dict[str, Proration]) -> dict[str, pd.DataFrame]:
     }
 
 
-def overload_warnings(stage: int, results: dict[str, Proration]) -> pd.DataFrame:
-    left = trail(stage, results)["arr_overloads"]
+def overload_warnings(stage: int, left: pd.DataFrame) -> pd.DataFrame:
+    """`left` is the stage's `arr_overloads`."""
     if left.empty:
         return warning_table([])
     worst = left.loc[(left["flow_mw"] - left["limit_mw"]).idxmax()]
@@ -125,7 +128,7 @@ class _Test:
         """Step (e): cut every ARR that adds to the constraint by one fraction, at most all."""
         record = self._describe(constraint)
         adding = self.mw * self.search.adds(constraint)
-        adding_mw = (self.limits.rows(np.array([constraint])) @ self.search.flows_of(adding))[0]
+        adding_mw = self.limits.flow_mw(np.array([constraint]), self.search.flows_of(adding))[0]
         fraction = (record["flow_mw"] - record["limit_mw"]) / adding_mw
         self.mw -= min(fraction, 1) * adding
         return record | {
@@ -140,7 +143,7 @@ class _Test:
     def scale_up(self, used: Ints) -> dict[str, Any] | None:
         """Step (j): if a cut proved too deep, grow the cut ARRs that add to nothing binding."""
         limits, flows = self.limits, self.flows()
-        slack_mw = limits.limit_mw(used, self.share) - limits.rows(used) @ flows
+        slack_mw = limits.limit_mw(used, self.share) - limits.flow_mw(used, flows)
         if not (slack_mw > self.tolerance_mw).any():
             return None
         binding = limits.exceeded(flows, self.share, -self.tolerance_mw)
@@ -158,9 +161,8 @@ class _Test:
             end_flows = self.flows(grown(end))
             passed = np.setdiff1d(limits.exceeded(end_flows, self.share, 0.0), binding)
             if len(passed):
-                rows = limits.rows(passed)
-                room = limits.limit_mw(passed, self.share) - rows @ flows
-                part = room / np.maximum(rows @ (end_flows - flows), 1e-12)
+                room = limits.limit_mw(passed, self.share) - limits.flow_mw(passed, flows)
+                part = room / np.maximum(limits.flow_mw(passed, end_flows - flows), 1e-12)
                 factor, stop = factor + part.min() * (end - factor), int(passed[part.argmin()])
                 break
             factor, flows = end, end_flows
@@ -175,7 +177,7 @@ class _Test:
 
     def _describe(self, constraint: int) -> dict[str, Any]:
         one = np.array([constraint])
-        return self.limits.describe(one).iloc[0].to_dict() | {
-            "flow_mw": float((self.limits.rows(one) @ self.flows())[0]),
+        return vars(next(self.limits.describe(one).records())) | {
+            "flow_mw": float(self.limits.flow_mw(one, self.flows())[0]),
             "limit_mw": float(self.limits.limit_mw(one, self.share)[0]),
         }

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, some, stack, warning_table
+from arr_core.arrays import Floats, some, warning_table
 from arr_core.errors import InputError, Problem
 from arr_core.isone.arrs import ARR_COLUMNS, Arrs
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
 from arr_core.periods import add_months, month_of
+from arr_core.rows import Rows, among, stacked_frame
 
 _EXCEPTED = [
     "auction", "transaction", "kind", "holder", "buyer", "source", "sink", "area", "mw", "status",
@@ -33,20 +34,20 @@ class Stage1:
     @cached_property
     def arrs(self) -> pd.DataFrame:
         tables = (a.table(self.inputs, name, stage1_mw=a.mw) for name, a in self.sets.items())
-        return stack(tables, [*ARR_COLUMNS, "stage1_mw"])
+        return stacked_frame(tables, [*ARR_COLUMNS, "stage1_mw"])
 
 
 def first_stage(inputs: Inputs) -> Stage1:
     """III.C.2.2. Elections are made for each auction, so each has its own Stage 1."""
-    locations, buses = inputs.locations, inputs.network.buses
+    locations, buses = inputs.locations, Rows.of(inputs.network.buses)
     capacity_mw = locations.spread(inputs.units["location"], inputs.units["capacity_mw"])
     reserved_mw = locations.spread(inputs.reservations["location"], inputs.reservations["mw"])
-    nodes = pd.DataFrame(
+    nodes = Rows(
         {
             "source": buses["bus"],
             "sink": buses["bus"],
             "kind": np.where(buses["external"], "tie_line", "generator"),
-            "area": inputs.areas[buses["bus"]].to_numpy(),
+            "area": inputs.areas_at(buses["bus"]),
             "capacity_mw": capacity_mw,
             "load_mw": inputs.load_mw,
             "through_or_out_mw": reserved_mw,
@@ -81,30 +82,29 @@ def first_stage(inputs: Inputs) -> Stage1:
     return Stage1(
         inputs,
         sets,
-        stack(transactions, _EXCEPTED),
-        stack(sources, _SOURCES),
-        stack(sinks, _SINKS),
+        stacked_frame(transactions, _EXCEPTED),
+        stacked_frame(sources, _SOURCES),
+        stacked_frame(sinks, _SINKS),
         warning_table(warnings),
     )
 
 
-def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
+def excepted_transactions(inputs: Inputs, auction: Auction) -> Rows:
     """III.C.2.1: which transactions get their own ARR in this auction, and why the others do not.
 
     The right ends with the transaction or ten years after the SMD Effective Date (III.C.2.1.2).
     An External Transaction has none while it keeps its physical scheduling rights. Load that is
     not served by an ARR here takes its share under III.C.2.2; an external sale has no such load.
     """
-    rows, settings, month = inputs.excepted_transactions, inputs.settings, inputs.month
-    choices = inputs.elections[inputs.elections["auction"] == auction.name]
-    chosen = dict(zip(choices["transaction"], choices["elected"], strict=True))
-    elected = [chosen.get(row.transaction, row.elected) for row in rows.itertuples()]
+    rows, settings, month = Rows.of(inputs.excepted_transactions), inputs.settings, inputs.month
+    chosen = Rows.of(inputs.elections).lookup("elected", "auction", "transaction")
+    elected = [chosen.get((auction.name, row.transaction), row.elected) for row in rows.records()]
     last_month = add_months(
         month_of(settings.smd_effective_date), 12 * settings.excepted_transaction_years - 1
     )
-    source_area, area = (inputs.areas[rows[end]].to_numpy() for end in ("source", "sink"))
+    source_area, area = (inputs.areas_at(rows[end]) for end in ("source", "sink"))
     kind = np.select(
-        [pd.Index(ends).isin(inputs.external_nodes) for ends in (area, source_area)],
+        [among(ends, inputs.external_nodes) for ends in (area, source_area)],
         ["external_sale", "external_purchase"],
         "internal",
     )
@@ -119,10 +119,10 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     return rows.assign(
         auction=auction.name,
         kind=kind,
-        buyer=rows["buyer"].where(rows["buyer"] != "", rows["holder"]),
+        buyer=np.where(rows["buyer"] != "", rows["buyer"], rows["holder"]),
         area=area,
         status=status,
-        arr_mw=rows["mw"].where(status == "elected", 0.0),
+        arr_mw=np.where(status == "elected", rows["mw"], 0.0),
     )
 
 

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import pandas as pd
 
-from arr_core.arrays import Bools, stack
+from arr_core.arrays import Bools
 from arr_core.isone.arrs import ARR_COLUMNS, Arrs
 from arr_core.isone.auctions import Auctions
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.proration import prorate, trail
 from arr_core.isone.stage1 import Stage1
+from arr_core.rows import stacked_frame
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Stage2:
             a.table(self.first.inputs, name, stage1_mw=self.first.sets[name].mw, stage2_mw=a.mw)
             for name, a in self.sets.items()
         )
-        return stack(tables, [*ARR_COLUMNS, "stage1_mw", "stage2_mw"])
+        return stacked_frame(tables, [*ARR_COLUMNS, "stage1_mw", "stage2_mw"])
 
 
 def second_stage(inputs: Inputs, auctions: Auctions, first: Stage1) -> Stage2:

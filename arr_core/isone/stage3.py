@@ -13,6 +13,7 @@ from arr_core.isone.auctions import Auctions
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.proration import overload_warnings, prorate, trail
 from arr_core.isone.stage2 import Stage2, outside_nema
+from arr_core.rows import Rows, stacked_frame
 
 _CONTRACTS = [
     "right", "lse", "holder", "resource", "source", "sink", "percent", "capacity_mw", "status",
@@ -35,7 +36,7 @@ class Stage3:
     @cached_property
     def arrs(self) -> pd.DataFrame:
         tables = (a.table(self.inputs, name, stage3_mw=a.mw) for name, a in self.sets.items())
-        return stack(tables, [*ARR_COLUMNS, "stage3_mw"])
+        return stacked_frame(tables, [*ARR_COLUMNS, "stage3_mw"])
 
 
 def third_stage(inputs: Inputs, auctions: Auctions, second: Stage2) -> Stage3:
@@ -48,7 +49,7 @@ def third_stage(inputs: Inputs, auctions: Auctions, second: Stage2) -> Stage3:
         cause = f"the source and sink are not in one island in {inputs.month}"
         raise InputError(Problem(file, cause, row, "sink") for row in stranded.index)
     none = np.zeros(inputs.limits.grid.bus_count)
-    named = live.assign(kind="nema_contract", mw=live["capped_mw"])
+    named = Rows.of(live).assign(kind="nema_contract", mw=live["capped_mw"])
     arrs = Arrs.of(inputs.locations, none, none, named)
     results = {}
     if inputs.settings.nema_constrained and len(contracts):
@@ -56,12 +57,15 @@ def third_stage(inputs: Inputs, auctions: Auctions, second: Stage2) -> Stage3:
             prices = arrs.path_prices(auctions.prices_in(auction.name), auction)
             fixed_mw = outside_nema(inputs, second.sets[auction.name]).injection_mw()
             results[auction.name] = prorate(arrs, prices, inputs.limits, inputs.settings, fixed_mw)
+    tables = trail(3, results)
     return Stage3(
         inputs,
         {name: result.arrs for name, result in results.items()},
         contracts[_CONTRACTS].reset_index(drop=True),
-        **trail(3, results),
-        warnings=stack([_contract_warnings(inputs, live), overload_warnings(3, results)]),
+        **tables,
+        warnings=stack(
+            [_contract_warnings(inputs, live), overload_warnings(3, tables["arr_overloads"])]
+        ),
     )
 
 

@@ -12,6 +12,7 @@ from arr_core.isone.inputs import Inputs
 from arr_core.isone.proration import overload_warnings, prorate, trail
 from arr_core.isone.stage2 import Stage2, into_nema, outside_nema
 from arr_core.isone.stage3 import Stage3
+from arr_core.rows import Rows
 
 _FINAL = [*ARR_COLUMNS, "stage1_mw", "stage2_mw", "final_mw", "price"]
 
@@ -50,15 +51,16 @@ def fourth_stage(inputs: Inputs, auctions: Auctions, second: Stage2, third: Stag
             table = contracts.table(inputs, name, final_mw=contracts.mw, price=prices)
             tables.append(table.assign(stage1_mw=0.0, stage2_mw=0.0))
     shown = (nodes["area"] == inputs.settings.nema) & (nodes["load_mw"] + nodes["contract_mw"] > 0)
+    cuts = trail(4, results)
     return Stage4(
         _joined(tables),
         nodes[shown & bool(results)].drop(columns="area").reset_index(drop=True),
-        **trail(4, results),
-        warnings=overload_warnings(4, results),
+        **cuts,
+        warnings=overload_warnings(4, cuts["arr_overloads"]),
     )
 
 
-def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def _joined(tables: list[Rows]) -> pd.DataFrame:
     """Empties the tables a column at a time, so that millions of ARRs are never held twice."""
     if not tables:
         return stack([], _FINAL)
@@ -74,7 +76,7 @@ def nema_nodes(inputs: Inputs, contracts: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "node": buses,
-            "area": inputs.areas[buses].to_numpy(),
+            "area": inputs.areas_at(buses),
             "load_mw": load_mw,
             "contract_mw": contract_mw,
             "ratio": np.maximum(1 - served, 0),

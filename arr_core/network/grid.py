@@ -59,10 +59,6 @@ class Grid:
         """Branch flows (branches, or branches × k)."""
         return self.flow_matrix @ self.angles(injection_mw)
 
-    def shift_factors(self, rows: sparse.csr_array) -> Floats:
-        """MW on each weighted sum of branches (k × branches) per MW injected: k × buses."""
-        return self.angles((rows @ self.flow_matrix).T.toarray()).T
-
     def splits(self, branches: Ints) -> bool:
         """Whether opening these branches makes a new island. Their factors do not show it."""
         if self._bridges[branches].any():

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats, Ints
+from arr_core.arrays import Bools, Floats, Ints, sums_by
 from arr_core.network.outages import Outages
+from arr_core.rows import Rows, positions
 
 BASE_CASE = "base case"
 CONSTRAINT_COLUMNS = ["constraint", "element", "contingency", "direction"]
@@ -27,24 +28,27 @@ class Limits:
         self.case_count = 1 + len(outages.names)
         self._branch_count = len(branches)
         self._is_line = ~branches["transformer"].to_numpy(bool)
-        named = interfaces.drop_duplicates("interface")
-        members = sparse.csr_array(
+        named, member_of = Rows({"interface": interfaces["interface"]}).groups("interface")
+        self.elements = pd.Index([*branches["branch"].tolist(), *named["interface"]], dtype=object)
+        own = np.arange(len(branches))
+        # For each row of the interfaces, the position of its branch.
+        members = self.member_branches = positions(interfaces["branch"], branches["branch"])
+        self._members = sparse.csr_array(
             (
-                interfaces["direction"].to_numpy(float),
-                (
-                    pd.Index(named["interface"]).get_indexer(interfaces["interface"]),
-                    pd.Index(branches["branch"]).get_indexer(interfaces["branch"]),
-                ),
+                np.concatenate([np.ones(len(own)), interfaces["direction"].to_numpy(float)]),
+                (np.concatenate([own, len(own) + member_of]), np.concatenate([own, members])),
             ),
-            shape=(len(named), len(branches)),
+            shape=(len(self.elements), len(own)),
         )
-        self.elements = pd.Index([*branches["branch"], *named["interface"]])
-        self._members = sparse.vstack([sparse.eye_array(len(branches)), members], format="csr")
         normal = np.repeat(branches["normal_mw"].to_numpy(float), 2)
         emergency = np.repeat(branches["emergency_mw"].to_numpy(float), 2)
-        both_ways = named[["limit_mw", "reverse_limit_mw"]].to_numpy(float).ravel()
-        self._base_mw = _no_limit_if_empty(np.concatenate([normal, both_ways]))
-        self._outage_mw = _no_limit_if_empty(np.concatenate([emergency, both_ways * np.nan]))
+        both_ways = np.zeros((len(named), 2))
+        for direction, name in enumerate(("limit_mw", "reverse_limit_mw")):
+            both_ways[member_of, direction] = interfaces[name].to_numpy(float)
+        self._base_mw = _no_limit_if_empty(np.append(normal, both_ways))
+        self._outage_mw = _no_limit_if_empty(np.append(emergency, both_ways * np.nan))
+        # The base case opens nothing.
+        self._case_starts = np.append(0, outages.starts)
 
     def element_flows(self, flows_mw: Floats) -> pd.Series:
         """Base-case flow on each branch and interface, by name."""
@@ -52,11 +56,12 @@ class Limits:
 
     def suspects(self, flows_mw: Floats, share: float, margin_mw: float) -> tuple[Ints, Floats]:
         """The sides that may exceed limit + margin, worst first, with a bound on flow ÷ limit."""
-        base = np.outer(self._members @ flows_mw, [1, -1]).ravel()
+        base = self._members @ flows_mw
         low, high = self.outages.flow_bounds(flows_mw)
-        after = np.full(len(base), -np.inf)
-        after[: 2 * len(high)] = np.c_[high, -low].ravel()
-        flows, limits = np.array([base, after]), share * np.array([self._base_mw, self._outage_mw])
+        flows = np.full((2, 2 * len(base)), -np.inf)
+        flows[0, 0::2], flows[0, 1::2] = base, -base
+        flows[1, 0 : 2 * len(low) : 2], flows[1, 1 : 2 * len(low) : 2] = high, -low
+        limits = share * np.array([self._base_mw, self._outage_mw])
         over = flows > limits + margin_mw
         loading = np.divide(flows, np.maximum(limits, 1e-9), out=np.zeros(flows.shape), where=over)
         sides = np.flatnonzero(over.any(axis=0))
@@ -125,30 +130,49 @@ class Limits:
             over = excess.max(axis=1) > margin_mw
             yield sides[over] * self.case_count + excess[over].argmax(axis=1)
 
+    def _terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
+        """Each constraint's flow is a weighted sum of base-case flows. For every term of those
+        sums: its constraint's place in `constraints`, its branch and its weight."""
+        sides, cases = np.divmod(constraints, self.case_count)
+        own, member = _spans(self._members.indptr, sides // 2)
+        lost, column = _spans(self._case_starts, cases)
+        place = np.concatenate([own, lost])
+        branch = np.concatenate([self._members.indices[member], self.outages.opened[column]])
+        moved = self.outages.factors_at(sides[lost] // 2, column)
+        return place, branch, np.append(self._members.data[member], moved) * _sign(sides)[place]
+
     def rows(self, constraints: Ints) -> sparse.csr_array:
         """Each constraint's flow as a weighted sum of base-case flows: constraints × branches."""
-        sides, cases = np.divmod(constraints, self.case_count)
-        starts, opened = self.outages.starts, self.outages.opened
-        members, signs = self._members, _sign(sides)
-        branches, weights, counts = [opened[:0]], [np.zeros(0)], [0]
-        for first in range(0, len(sides), _BLOCK):
-            block = np.arange(first, min(first + _BLOCK, len(sides)))
-            factors = iter(self.outages.factors(sides[block][cases[block] > 0] // 2))
-            for i in block:
-                own = slice(*members.indptr[sides[i] // 2 :][:2])
-                lost = slice(starts[cases[i] - 1], starts[cases[i]]) if cases[i] else slice(0, 0)
-                moved = next(factors)[lost] if cases[i] else weights[0]
-                branches += [members.indices[own], opened[lost]]
-                weights += [signs[i] * members.data[own], signs[i] * moved]
-                counts.append(len(weights[-2]) + len(moved))
-        entries = np.concatenate(weights), np.concatenate(branches), np.cumsum(counts)
-        rows = sparse.csr_array(entries, shape=(len(sides), self._branch_count))
-        rows.sum_duplicates()
-        return rows
+        place, branch, weight = self._terms(constraints)
+        return sparse.csr_array((weight, (place, branch)), (len(constraints), self._branch_count))
+
+    def flow_mw(self, constraints: Ints, flows_mw: Floats) -> Floats:
+        """The flow on each constraint, from base-case branch flows."""
+        if not len(constraints):
+            return np.zeros(0)
+        place, branch, weight = self._terms(constraints)
+        return sums_by(place, weight * flows_mw[branch], len(constraints))
+
+    def angle_terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
+        """The same sums in terms of bus angles: each term's constraint, bus and weight."""
+        place, branch, weight = self._terms(constraints)
+        weight = weight * self.grid.susceptance[branch]
+        buses = np.concatenate([self.grid.from_bus[branch], self.grid.to_bus[branch]])
+        return np.concatenate([place, place]), buses, np.concatenate([weight, -weight])
 
     def shift_factors(self, constraints: Ints) -> Floats:
         """MW on each constraint per MW injected at each bus: constraints × buses."""
-        return self.grid.shift_factors(self.rows(constraints))
+        place, bus, weight = self.angle_terms(constraints)
+        by_angle = np.zeros((self.grid.bus_count, len(constraints)))
+        np.add.at(by_angle, (bus, place), weight)
+        return self.grid.angles(by_angle).T
+
+    def weighted_shift_factors(self, constraints: Ints, weights: Floats) -> Floats:
+        """`shift_factors`ᵀ · weights (constraints, or constraints × k), without forming them."""
+        place, bus, weight = self.angle_terms(constraints)
+        by_angle = np.zeros((self.grid.bus_count, *weights.shape[1:]))
+        np.add.at(by_angle, bus, (weights[place].T * weight).T)
+        return self.grid.angles(by_angle)
 
     def limit_mw(self, constraints: Ints, share: float = 1.0) -> Floats:
         sides, cases = np.divmod(constraints, self.case_count)
@@ -163,10 +187,10 @@ class Limits:
         lines = self.outages.by_contingency(1.0 * self._is_line[self.outages.opened])
         return np.r_[False, lines == 0][constraints % self.case_count]
 
-    def describe(self, constraints: Ints) -> pd.DataFrame:
+    def describe(self, constraints: Ints) -> Rows:
         """Names for constraints: `CONSTRAINT_COLUMNS`."""
         sides, cases = np.divmod(constraints, self.case_count)
-        elements = list(self.elements[sides // 2])
+        elements = self.elements.to_numpy()[sides // 2].tolist()
         outages = [self.outages.names[case - 1] if case else BASE_CASE for case in cases]
         labels = [
             element + " (reverse)" * int(side % 2) + (f" after {outage}" if case else "")
@@ -174,7 +198,7 @@ class Limits:
         ]
         directions = ["reverse" if side % 2 else "forward" for side in sides]
         values = (labels, elements, outages, directions)
-        return pd.DataFrame(dict(zip(CONSTRAINT_COLUMNS, values, strict=True)), dtype=object)
+        return Rows(dict(zip(CONSTRAINT_COLUMNS, values, strict=True)))
 
     def overloads(
         self,
@@ -182,13 +206,20 @@ class Limits:
         share: float = 1.0,
         margin_mw: float = 1e-3,
         held_mw: Floats | None = None,
-    ) -> pd.DataFrame:
+    ) -> Rows:
         """The feasibility test as a table: each exceeded side in its worst case."""
         blocks = self.worst_exceeded(flows_mw, share, margin_mw, held_mw)
         constraints = np.sort(np.concatenate([np.zeros(0, dtype=np.int64), *blocks]))
         return self.describe(constraints).assign(
-            flow_mw=self.rows(constraints) @ flows_mw, limit_mw=self.limit_mw(constraints, share)
+            flow_mw=self.flow_mw(constraints, flows_mw), limit_mw=self.limit_mw(constraints, share)
         )
+
+
+def _spans(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Every position from `starts[c]` up to `starts[c + 1]`, after its c's place in `chosen`."""
+    counts = starts[chosen + 1] - starts[chosen]
+    place = np.repeat(np.arange(len(chosen)), counts)
+    return place, np.arange(len(place)) + (starts[chosen] + counts - counts.cumsum())[place]
 
 
 def _sign(sides: Ints) -> Floats:

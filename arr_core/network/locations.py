@@ -1,40 +1,43 @@
 """Buses, zones, hubs and named nodes as weighted sets of buses."""
 
+from collections import Counter
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats, Ints, name_order
+from arr_core.arrays import Bools, Floats, Ints, name_order, sums_by
 from arr_core.network.grid import Grid
+from arr_core.rows import Rows, among
 
 
 class Locations:
     """`weights` is buses × locations; each column adds to 1. The buses come first, in order."""
 
     def __init__(self, buses: pd.DataFrame, load_mw: Floats, named: pd.DataFrame) -> None:
-        bus_names = pd.Index(buses["bus"])
+        bus_names = buses["bus"].tolist()
         # A zone that is one bus of the same name is already a location.
-        zoned = ((buses["zone"] != "") & ~buses["zone"].isin(bus_names)).to_numpy()
-        zone = buses["zone"].to_numpy()[zoned]
-        load = pd.Series(load_mw[zoned])
+        zone = buses["zone"].to_numpy()
+        zoned = (zone != "") & ~among(zone, bus_names)
+        zone, load = zone[zoned], load_mw[zoned]
         # A zone with no load has no load weights, so its buses count equally.
-        load = load.where(load.groupby(zone).transform("sum") > 0, 1.0)
+        group = pd.factorize(zone)[0]
+        load = np.where(sums_by(group, load)[group] > 0, load, 1.0)
         zones = sorted(set(zone), key=name_order)
-        sizes = named.groupby("location", sort=False).size()
-        self.names = pd.Index([*bus_names, *zones, *sizes.index], dtype=object)
+        sizes = Counter(named["location"])
+        self.names = pd.Index([*bus_names, *zones, *sizes], dtype=object)
+        self._positions = {name: position for position, name in enumerate(self.names)}
         self.kinds = np.array(
             ["bus"] * len(buses)
             + ["zone"] * len(zones)
-            + ["hub" if n > 1 else "node" for n in sizes]
+            + ["hub" if n > 1 else "node" for n in sizes.values()]
         )
-        rows = np.r_[
-            np.arange(len(buses)), np.flatnonzero(zoned), bus_names.get_indexer(named["bus"])
-        ]
+        rows = np.r_[np.arange(len(buses)), np.flatnonzero(zoned), self.index(named["bus"])]
         columns = self.index([*bus_names, *zone, *named["location"]])
         weight = np.r_[np.ones(len(buses)), load, named["weight"].to_numpy(float)]
-        weight /= np.bincount(columns, weight)[columns]
+        weight /= sums_by(columns, weight)[columns]
         self.weights = sparse.csc_array(
             (weight, (rows, columns)), shape=(len(buses), len(self.names))
         )
@@ -42,13 +45,18 @@ class Locations:
 
     def index(self, names: Iterable[str]) -> Ints:
         """Positions of locations that are known to exist."""
-        names = list(names)
-        positions = self.names.get_indexer(pd.Index(names, dtype=object))
-        if (positions < 0).any():
-            raise KeyError(names[int(positions.argmin())])
-        return positions.astype(np.int64)
+        listed = names.tolist() if hasattr(names, "tolist") else names
+        return np.fromiter(map(self._positions.__getitem__, listed), np.int64)
 
-    def paths(self, rights: pd.DataFrame) -> sparse.csc_array:
+    def average(self, by_bus: Floats) -> Floats:
+        """Values by bus (buses, or buses × k) as each location's weighted average."""
+        return self._by_location @ by_bus
+
+    @cached_property
+    def _by_location(self) -> sparse.csr_array:
+        return self.weights.T
+
+    def paths(self, rights: pd.DataFrame | Rows) -> sparse.csc_array:
         """Locations × rows of a table with `source` and `sink`: +1 at the one, −1 at the other."""
         count = len(rights)
         ends = np.r_[self.index(rights["source"]), self.index(rights["sink"])]
@@ -57,15 +65,20 @@ class Locations:
             shape=(len(self.names), count),
         )
 
-    def injection(self, rights: pd.DataFrame, column: str = "mw") -> Floats:
+    def injection(self, rights: pd.DataFrame | Rows, column: str = "mw") -> Floats:
         """Net MW into each bus from a table of rights."""
-        return self.weights @ (self.paths(rights) @ rights[column].to_numpy(float))
+        mw = np.asarray(rights[column], dtype=float)
+        out, back = (self._totals(rights[end], mw) for end in ("source", "sink"))
+        return self.weights @ (out - back)
 
     def spread(self, names: Iterable[str], mw: Iterable[float]) -> Floats:
         """MW at locations, as MW at buses."""
-        return self.weights[:, self.index(names)] @ np.fromiter(mw, dtype=float)
+        return self.weights @ self._totals(names, np.fromiter(mw, dtype=float))
 
-    def between_islands(self, rights: pd.DataFrame, grid: Grid) -> Bools:
+    def _totals(self, names: Iterable[str], mw: Floats) -> Floats:
+        return sums_by(self.index(names), mw, len(self.names))
+
+    def between_islands(self, rights: pd.DataFrame | Rows, grid: Grid) -> Bools:
         """Which paths would need power to pass from one island to another."""
         if grid.island_count == 1:
             return np.zeros(len(rights), dtype=bool)

@@ -11,7 +11,8 @@ from arr_core.network.grid import Grid
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.network.topologies import Topology, topology
-from arr_core.periods import Term, covering, for_month
+from arr_core.periods import Term, covering
+from arr_core.rows import Rows, among, positions
 
 # A branch with no reactance (a switch or a bus tie) keeps its own flow and rating this way.
 ZERO_REACTANCE_PU = 1e-5
@@ -31,29 +32,33 @@ class Network:
     interface_limits: pd.DataFrame
     loads: pd.DataFrame
     reference_bus: str
-    # By month. Copies share it, since they differ only in their branches and limits.
-    _locations: dict[str, Locations] = field(default_factory=dict, repr=False)
+    # By month and by loads. Copies share it, since they differ only in their branches and limits.
+    _locations: dict[str | bytes, Locations] = field(default_factory=dict, repr=False)
 
-    def during(self, term: Term | str) -> "Network":
-        """The network with the planned outages and ratings that last the whole term."""
-        if term not in self._during:
-            self._during[term] = self._changed(term)
-        return self._during[term]
+    def during(self, term: Term | str, limits_in: str | None = None) -> "Network":
+        """The network with the planned outages and ratings that last the whole term, or with the
+        ratings of the month `limits_in`. Terms with the same changes share one network."""
+        terms = term, limits_in or term, limits_in or term
+        changes = [covering(*pair) for pair in zip(self._dated, terms, strict=True)]
+        key = tuple(rows["row"].tobytes() for rows in changes)
+        if key not in self._during:
+            outages, ratings, interface_limits = changes
+            branches = _override(self.branches, ratings, "branch")
+            if len(outages):
+                out = among(branches["branch"], outages["branch"])
+                branches = branches.assign(in_service=branches["in_service"] & ~out)
+            interfaces = _override(self.interfaces, interface_limits, "interface")
+            self._during[key] = replace(self, branches=branches, interfaces=interfaces)
+        return self._during[key]
 
     @cached_property
-    def _during(self) -> dict[Term | str, "Network"]:
-        return {}
+    def _dated(self) -> list[Rows]:
+        tables = self.planned_outages, self.ratings, self.interface_limits
+        return [Rows.of(table).assign(row=np.arange(len(table))) for table in tables]
 
-    def _changed(self, term: Term | str) -> "Network":
-        out = self.branches["branch"].isin(covering(self.planned_outages, term)["branch"])
-        branches = _override(self.branches, covering(self.ratings, term), "branch")
-        return replace(
-            self,
-            branches=branches.assign(in_service=branches["in_service"] & ~out),
-            interfaces=_override(
-                self.interfaces, covering(self.interface_limits, term), "interface"
-            ),
-        )
+    @cached_property
+    def _during(self) -> dict[object, "Network"]:
+        return {}
 
     def susceptance(self) -> Floats:
         """1 ÷ (reactance × tap) for each branch, and 0 for one out of service."""
@@ -67,44 +72,46 @@ class Network:
 
     def limits(self) -> Limits:
         """The constraints of the tables as they stand; call `during` first for a term."""
+        return self._limits
+
+    @cached_property
+    def _limits(self) -> Limits:
         outages = self.contingencies
-        opened = pd.Index(self.branches["branch"]).get_indexer(outages["branch"])
-        names = tuple(outages["contingency"])
+        opened = positions(outages["branch"], self.branches["branch"])
+        names = tuple(outages["contingency"].tolist())
         return Limits(self._topology.outages(names, opened), self.branches, self.interfaces)
 
     @cached_property
     def _topology(self) -> Topology:
-        buses = pd.Index(self.buses["bus"])
-        ends = (buses.get_indexer(self.branches[end]) for end in ("from_bus", "to_bus"))
-        return topology(
-            len(buses),
-            next(ends),
-            next(ends),
-            self.susceptance(),
-            buses.get_loc(self.reference_bus),
-        )
+        buses = self.buses["bus"]
+        first, second = (positions(self.branches[end], buses) for end in ("from_bus", "to_bus"))
+        reference = buses.tolist().index(self.reference_bus)
+        return topology(len(buses), first, second, self.susceptance(), reference)
 
     def load_mw(self, month: str) -> Floats:
         """Model load at each bus in a month."""
-        loads = for_month(self.loads, month, ["bus"]).set_index("bus")["load_mw"]
-        monthly = loads.reindex(self.buses["bus"]).to_numpy(float)
-        return np.where(np.isnan(monthly), self.buses["load_mw"].to_numpy(float), monthly)
+        load_mw = self.buses["load_mw"].to_numpy(float, copy=True)
+        loads = Rows.of(self.loads)
+        # A row of the month comes after, and so replaces, one that serves every month.
+        for when in ("", month):
+            rows = loads[loads["month"] == when]
+            at, given_mw = positions(rows["bus"], self.buses["bus"]), rows["load_mw"].astype(float)
+            load_mw[at] = np.where(np.isnan(given_mw), load_mw[at], given_mw)
+        return load_mw
 
     def locations(self, month: str) -> Locations:
-        """The locations, with zones weighted by that month's load."""
+        """The locations, with zones weighted by that month's load. Like months share them."""
         if month not in self._locations:
-            self._locations[month] = Locations(
-                self.buses, self.load_mw(month), self.named_locations
-            )
+            load_mw = self.load_mw(month)
+            if (key := load_mw.tobytes()) not in self._locations:
+                self._locations[key] = Locations(self.buses, load_mw, self.named_locations)
+            self._locations[month] = self._locations[key]
         return self._locations[month]
 
 
-def _override(table: pd.DataFrame, changes: pd.DataFrame, key: str) -> pd.DataFrame:
-    if changes.empty:
+def _override(table: pd.DataFrame, changes: Rows, key: str) -> pd.DataFrame:
+    if not len(changes):
         return table
-    table = table.copy()
-    changed = table[key].isin(changes[key])
-    columns = [column for column in changes if column.endswith("_mw")]
-    values = changes.set_index(key).loc[table.loc[changed, key], columns]
-    table.loc[changed, columns] = values.to_numpy()
-    return table
+    at = positions(table[key], changes[key])
+    columns = [name for name in table if name.endswith("_mw") and name in changes]
+    return table.assign(**{c: np.where(at < 0, table[c], changes[c][at]) for c in columns})

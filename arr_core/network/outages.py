@@ -1,6 +1,7 @@
 """Outage factors for single and multi-branch contingencies."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -47,6 +48,7 @@ class Outages:
         if blocks:
             self._compensation = sparse.block_diag([block[0] for block in blocks], format="csr")
             self._screen = sparse.hstack([block[1] for block in blocks]).tocsr()
+            self._screen.sort_indices()
 
     def _block(self, first: int) -> tuple[sparse.csr_array, sparse.csr_array]:
         """For some contingencies: (I − H)⁻¹ of each, and their large outage factors."""
@@ -71,12 +73,25 @@ class Outages:
         """Exact outage factors: branches × columns."""
         if not len(branches) or not self.names:
             return np.zeros((len(branches), len(self.opened)))
+        return np.array(self._exact(branches))
+
+    def factors_at(self, branches: Ints, columns: Ints) -> Floats:
+        """The exact factor of each pair of a branch and a column."""
+        found: list[float] = []
+        for first in range(0, len(branches), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            rows = self._exact(branches[block])
+            found += [row[at] for row, at in zip(rows, columns[block].tolist(), strict=True)]
+        return np.array(found, dtype=float)
+
+    def _exact(self, branches: Ints) -> list[Floats]:
         if len(self._rows) * self.opened.nbytes > _CACHE_BYTES:
             self._rows.clear()
         new = [branch for branch in dict.fromkeys(branches.tolist()) if branch not in self._rows]
         if new:
             angles = self.grid.angles(self.grid.flow_matrix[new].T.toarray())
-            rows = (self.grid.incidence[self.opened] @ angles).T @ self._compensation
+            across = angles[self.grid.from_bus[self.opened]] - angles[self.grid.to_bus[self.opened]]
+            rows = across.T @ self._compensation
             rows[np.abs(rows) < NOISE] = 0
             for branch, row in zip(new, rows, strict=True):
                 for column in np.flatnonzero(self.opened == branch):
@@ -84,7 +99,7 @@ class Outages:
                     row[self.starts[owner] : self.starts[owner + 1]] = 0
                     row[column] = -1
                 self._rows[branch] = np.ascontiguousarray(row)
-        return np.array([self._rows[branch] for branch in branches.tolist()])
+        return [self._rows[branch] for branch in branches.tolist()]
 
     def by_contingency(self, columns: Floats) -> Floats:
         """Sum the last axis over each contingency's columns."""
@@ -97,13 +112,25 @@ class Outages:
         if not self.names:
             return np.full(len(flows_mw), np.inf), np.full(len(flows_mw), -np.inf)
         lost_mw = flows_mw[self.opened]
-        by_owner = sparse.csc_array((lost_mw, np.arange(len(lost_mw)), self.starts))
-        moved = self._screen @ by_owner.tocsr()
         unseen_mw = SCREEN * self.by_contingency(np.abs(lost_mw)).max()
         low, high = flows_mw - unseen_mw, flows_mw + unseen_mw
-        filled = np.flatnonzero(np.diff(moved.indptr))
-        if len(filled):
-            first = moved.indptr[filled]
-            low[filled] += np.minimum(np.minimum.reduceat(moved.data, first), 0)
-            high[filled] += np.maximum(np.maximum.reduceat(moved.data, first), 0)
+        if self._screen.nnz:
+            cases, branches, first = self._runs
+            moved_mw = self._screen.data * lost_mw[self._screen.indices]
+            if len(cases) < len(moved_mw):
+                moved_mw = np.add.reduceat(moved_mw, cases)
+            low[branches] += np.minimum(np.minimum.reduceat(moved_mw, first), 0)
+            high[branches] += np.maximum(np.maximum.reduceat(moved_mw, first), 0)
         return low, high
+
+    @cached_property
+    def _runs(self) -> tuple[Ints, Ints, Ints]:
+        """Where in the screen each branch's entries for one contingency begin; then the branches
+        that have entries, and the first such run of each."""
+        starts = self._screen.indptr
+        owner = np.repeat(np.arange(len(self.names), dtype=np.int32), np.diff(self.starts))
+        begins = np.diff(owner[self._screen.indices], prepend=np.int32(-1)) != 0
+        branches = np.flatnonzero(np.diff(starts))
+        begins[starts[branches]] = True
+        cases = np.flatnonzero(begins)
+        return cases, branches, np.searchsorted(cases, starts[branches])

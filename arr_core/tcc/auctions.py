@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, stack, warning_table
-from arr_core.money import total_usd
+from arr_core.arrays import some, warning_table
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.periods import overlapping
 from arr_core.report.formats import count
+from arr_core.rows import Rows, among, stacked_frame
 from arr_core.tcc.clearing import RoundResult, clear_round
 from arr_core.tcc.credit import SUBMISSION_COLUMNS, screen
 from arr_core.tcc.inputs import Inputs
@@ -70,47 +70,51 @@ class Auctions:
 
 def hold_auctions(inputs: Inputs, reduction: Reduction, residuals: Residuals) -> Auctions:
     """2.0: each auction takes what earlier auctions and trades left as fixed."""
-    book = _Book(inputs, netted(reduction.ledger, residuals.ledger))
+    book = _Book(inputs, netted(Rows.of(reduction.ledger), Rows.of(residuals.ledger)))
     after = ""
     for auction in inputs.settings.auctions:
         book.trade(after, auction.name)
         book.hold(auction)
         after = auction.name
     book.trade(after, "")
-    tables = {name: stack(book.tables[name], columns) for name, columns in COLUMNS.items()}
+    tables = {name: stacked_frame(book.tables[name], columns) for name, columns in COLUMNS.items()}
     return Auctions(**tables, warnings=warning_table([*book.warnings, *_warnings(tables)]))
 
 
 class _Book:
     """The open positions and the credit used so far, and the tables written on the way."""
 
-    def __init__(self, inputs: Inputs, held: pd.DataFrame) -> None:
+    def __init__(self, inputs: Inputs, held: Rows) -> None:
         self.inputs, self.held, self.sequence = inputs, held, 0
         self.committed_usd: dict[str, float] = defaultdict(float)
-        self.tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.tables: dict[str, list[Rows]] = defaultdict(list)
         self.warnings: list[str] = []
+        self.trades = Rows.numbered(inputs.trades)
 
     def trade(self, after: str, before: str) -> None:
-        trades, standing = self.inputs.trades, self.inputs.standing(before)
-        for trade in trades[trades["after"] == after].itertuples():
+        for at in np.flatnonzero(self.trades["after"] == after):
             self.sequence += 1
+            row, standing = self.trades[at : at + 1], self.inputs.standing(before)
             record, moved = make_trade(
-                self.inputs, self.held, trade, self.sequence, standing, self.committed_usd
+                self.inputs, self.held, row, self.sequence, standing, self.committed_usd
             )
-            self.committed_usd[trade.buyer] += record["exposure_usd"].iloc[0]
+            self.committed_usd[record["buyer"][0]] += record["exposure_usd"][0]
             self.tables["trades"].append(record)
             self._post(moved)
 
     def hold(self, auction: Auction) -> None:
         inputs = self.inputs
-        bids, offers = inputs.bids[auction.name], inputs.offers[auction.name]
+        bids, offers = (
+            Rows.of(inputs.bids[auction.name]),
+            Rows.numbered(inputs.offers[auction.name]),
+        )
         opening, standing = overlapping(self.held, auction.term), inputs.standing(auction.name)
         self._warn_of_stranded(auction, opening)
         unsold, term = offers[:0], auction.term
         for round_ in schedule(auction, bids, offers):
             made = round_.own(offers, "1" if round_.name == "1a" else None)
             if round_.name == "1a":
-                unsold = pd.concat([carried(unsold, term, round_.term), made])
+                unsold = Rows.stack([carried(unsold, term, round_.term), made])
                 term, ended = round_.term, dict.fromkeys(auction.classes, "")
                 traded: dict[str, list[bool]] = {hours: [] for hours in auction.classes}
             for hours in auction.classes if round_.stage == 2 else ():
@@ -119,7 +123,7 @@ class _Book:
                     inputs.settings, auction, traded[hours], offered
                 )
             own = round_.own(bids)
-            late = own["hours"].isin([hours for hours in ended if ended[hours]])
+            late = among(own["hours"], [hours for hours in ended if ended[hours]])
             screened, submissions = screen(own[~late], opening, standing, self.committed_usd)
             self.tables["submissions"].append(submissions.assign(**round_.key))
             # 9.5: the two classes of hours clear apart.
@@ -130,15 +134,16 @@ class _Book:
                 if ended[hours]:
                     self._turn_away(round_, key, own[own["hours"] == hours], new, ended[hours])
                     continue
-                on_sale = unsold[unsold["hours"] == hours] if round_.stage == 1 else new
+                in_class = unsold["hours"] == hours
+                on_sale = unsold[in_class] if round_.stage == 1 else new
                 placed = screened[screened["hours"] == hours]
                 result = self._clear(round_, key, opening, placed, on_sale)
                 self._audit(key, placed, new.assign(status="accepted", reason="The TCCs are held"))
                 if round_.stage == 1:
-                    left = (result.sales["offered_mw"] - result.sales["sold_mw"])[: len(on_sale)]
-                    unsold.loc[on_sale.index, "mw"] = left.to_numpy(float)
+                    sales, left_mw = result.sales[: len(on_sale)], unsold["mw"].copy()
+                    left_mw[in_class] = sales["offered_mw"] - sales["sold_mw"]
                     # Stage 2 may sell some of it before the next sub-auction does.
-                    unsold.loc[on_sale.index, "up_to"] = True
+                    unsold = unsold.assign(mw=left_mw, up_to=unsold["up_to"] | in_class)
                 else:
                     moved_mw = result.awards["awarded_mw"].sum() + result.sales["sold_mw"].sum()
                     traded[hours].append(moved_mw > NOTHING_MW)
@@ -148,9 +153,9 @@ class _Book:
         self,
         round_: Round,
         key: dict[str, Any],
-        opening: pd.DataFrame,
-        bids: pd.DataFrame,
-        offers: pd.DataFrame,
+        opening: Rows,
+        bids: Rows,
+        offers: Rows,
     ) -> RoundResult:
         held = overlapping(self.held, round_.term)
         on_sale = supply(self.inputs, round_, key["hours"], held, offers)
@@ -160,10 +165,10 @@ class _Book:
             if len(table := getattr(result, name)):
                 # A line of ETCNL keeps its own hours: it may be what is left of one class.
                 own = {"hours": table["hours"]} if name == "sales" else {}
-                self.tables[name].append(table.assign(**key | own)[COLUMNS[name]])
-        awards, sold_mw = result.awards, result.sales["sold_mw"].to_numpy(float)
+                self.tables[name].append(table.assign(**key | own))
+        awards, sold_mw = result.awards, result.sales["sold_mw"]
         won = awards.assign(
-            holding=f"{key['auction']} " + awards["bid"].astype(str),
+            holding=f"{key['auction']} " + awards["bid"],
             holder=awards["bidder"],
             kind="purchased",
             mw=awards["awarded_mw"],
@@ -172,43 +177,41 @@ class _Book:
             entries(on_sale.sold(sold_mw), "sale", self.sequence),
             entries(won, "award", self.sequence),
         )
-        for bidder, bills in awards["amount_usd"].clip(lower=0).groupby(awards["bidder"]):
-            self.committed_usd[bidder] += total_usd(bills)
+        for bidder, bill_usd in awards[awards["amount_usd"] > 0].keys("bidder", "amount_usd"):
+            self.committed_usd[bidder] += bill_usd
         self._record(round_, key, "", len(bids), awards["awarded_mw"].sum(), sold_mw.sum())
         return result
 
     def _turn_away(
-        self, round_: Round, key: dict[str, Any], bids: pd.DataFrame, offers: pd.DataFrame, why: str
+        self, round_: Round, key: dict[str, Any], bids: Rows, offers: Rows, why: str
     ) -> None:
         outcome = {"status": "rejected", "reason": why}
         self._audit(key, bids.assign(**outcome), offers.assign(**outcome))
-        awards = bids.rename(columns={"mw": "bid_mw", "price": "bid_price"})
+        awards = bids.rename(mw="bid_mw", price="bid_price")
         nothing = {"awarded_mw": 0.0, "price": np.nan, "amount_usd": 0.0}
         self.tables["awards"].append(awards.assign(**key, **nothing))
         self._record(round_, key, why, len(bids), 0.0, 0.0)
 
-    def _audit(self, key: dict[str, Any], bids: pd.DataFrame, offers: pd.DataFrame) -> None:
+    def _audit(self, key: dict[str, Any], bids: Rows, offers: Rows) -> None:
         """9.3: a record of every bid and offer, accepted or rejected."""
-        offers = offers.rename(columns={"offer": "bid", "holder": "bidder"})
+        offers = offers.rename(offer="bid", holder="bidder")
         for side, rows in (("buy", bids), ("sell", offers)):
-            if len(rows):
-                self.tables["audit"].append(
-                    rows.assign(**key, side=side).reindex(columns=COLUMNS["audit"])
-                )
+            unscreened = {name: np.nan for name in ("held_mw", "exposure_usd") if name not in rows}
+            self.tables["audit"].append(rows.assign(**key, **unscreened, side=side))
 
     def _record(self, round_: Round, key: dict[str, Any], why: str, *sizes: float) -> None:
         about = (round_.auction.type, round_.stage, round_.share, round_.scaling_factor)
         row = (*key.values(), *about, "not_held" if why else "held", why, *sizes)
-        self.tables["rounds"].append(pd.DataFrame([row], columns=COLUMNS["rounds"]))
+        self.tables["rounds"].append(Rows.from_tuples([row], COLUMNS["rounds"]))
 
-    def _post(self, *moved: pd.DataFrame) -> None:
+    def _post(self, *moved: Rows) -> None:
         self.tables["ledger"] += moved
         self.held = netted(self.held, *moved)
 
-    def _warn_of_stranded(self, auction: Auction, held: pd.DataFrame) -> None:
+    def _warn_of_stranded(self, auction: Auction, held: Rows) -> None:
         for _, stretch, model in self.inputs.times(auction.term):
             rows = overlapping(held, stretch)
-            if len(names := rows.loc[stranded(model, rows), "holding"].unique()):
+            if len(names := pd.unique(rows["holding"][stranded(model, rows)])):
                 self.warnings.append(
                     f"{auction.name}: an outage puts the ends of these holdings in different "
                     f"islands, so they are left out of the Power Flow: {some(names, 3)}."

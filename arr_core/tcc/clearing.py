@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from arr_core.arrays import Bools, Floats, stack
+from arr_core.arrays import Bools, Floats
 from arr_core.auction.clearing import Clearing, clear
 from arr_core.money import round_usd
+from arr_core.rows import Rows
 from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.power_flows import PowerFlow, power_flows, stranded
 from arr_core.tcc.schedule import Round
@@ -23,23 +23,23 @@ _TRIM_MW = 1e-3
 class RoundResult:
     """`awards` and `sales` have a row for each bid and line given, in order, at their true MW."""
 
-    awards: pd.DataFrame
-    sales: pd.DataFrame
-    power_flows: pd.DataFrame
-    prices: pd.DataFrame
-    constraints: pd.DataFrame
-    raised_limits: pd.DataFrame
-    overloads: pd.DataFrame
-    interface_values: pd.DataFrame
+    awards: Rows
+    sales: Rows
+    power_flows: Rows
+    prices: Rows
+    constraints: Rows
+    raised_limits: Rows
+    overloads: Rows
+    interface_values: Rows
 
 
 def clear_round(
     inputs: Inputs,
     round_: Round,
     hours: str,
-    fixed: pd.DataFrame,
-    bids: pd.DataFrame,
-    lines: pd.DataFrame,
+    fixed: Rows,
+    bids: Rows,
+    lines: Rows,
 ) -> RoundResult:
     """9.5, 9.7, 9.9: multiply the bids by the scaling factor, clear, and divide the awards by it.
 
@@ -53,40 +53,42 @@ def clear_round(
         bids.assign(side="buy", mw=wanted_mw),
         lines.assign(side="sell", price=lines["reserve_price"]),
     )
-    orders = stack((side[columns] for side in sides), columns).astype({"mw": float, "price": float})
+    orders = Rows.stack(sides, columns)
     flows = power_flows(inputs, round_, hours, fixed, orders)
     cut_off = np.any([flow.covers & stranded(flow.model, orders) for flow in flows], axis=0)
-    orders["mw"] = np.where(cut_off, 0.0, orders["mw"])
-    takes_price = orders["price"].isna().to_numpy()
+    orders = orders.assign(mw=np.where(cut_off, 0.0, orders["mw"]))
+    takes_price = np.isnan(orders["price"])
     released = releasable(round_, flows, orders, takes_price)
     cleared, entered_mw = _clear(round_, flows, orders, released, takes_price & ~released)
 
     mw = np.round(np.where(released, entered_mw, cleared.awards["awarded_mw"]) / factor, 8) + 0.0
-    price = cleared.awards["price"].to_numpy(float)
+    price = cleared.awards["price"]
     amount_usd = round_usd(mw * price)
     basis = np.select([released, takes_price], ["released", "taken_over"], "reserve")
     periods = {flow.name: term_name(flow.period) for flow in flows}
-    constraints = cleared.constraints.drop(columns="rent_usd")
-    sold_mw = ((constraints["flow_mw"] - constraints["held_mw"]) / factor).astype(float).round(8)
+    constraints = cleared.constraints
+    sold_mw = ((constraints["flow_mw"] - constraints["held_mw"]) / factor).round(8)
     return RoundResult(
-        awards=bids.rename(columns={"mw": "bid_mw", "price": "bid_price"}).assign(
+        awards=bids.rename(mw="bid_mw", price="bid_price").assign(
             awarded_mw=mw[:count], price=price[:count], amount_usd=amount_usd[:count]
         ),
-        sales=lines.rename(columns={"mw": "offered_mw"}).assign(
+        sales=lines.rename(mw="offered_mw").assign(
             basis=basis[count:],
             entered_mw=entered_mw[count:],
             sold_mw=mw[count:],
             price=price[count:],
             amount_usd=amount_usd[count:],
         ),
-        power_flows=pd.DataFrame(
+        power_flows=Rows.from_tuples(
             [
                 (f.name, f.stretch.start, f.stretch.end, f.hours, f.period.start, f.period.end)
                 for f in flows
             ],
             columns=["period", "start", "end", "modelled_hours", "period_start", "period_end"],
         ),
-        prices=cleared.prices.assign(capability_period=cleared.prices["period"].map(periods)),
+        prices=cleared.prices.assign(
+            capability_period=[periods[name] for name in cleared.prices["period"]]
+        ),
         constraints=constraints.assign(
             sold_mw=sold_mw, rent_usd=round_usd(sold_mw * constraints["shadow_price"])
         ),
@@ -96,9 +98,7 @@ def clear_round(
     )
 
 
-def releasable(
-    round_: Round, flows: list[PowerFlow], orders: pd.DataFrame, takes_price: Bools
-) -> Bools:
+def releasable(round_: Round, flows: list[PowerFlow], orders: Rows, takes_price: Bools) -> Bools:
     """9.7: the offers without a reserve that can leave the Power Flow before the round clears.
 
     One whose counterflow the other rights rely on cannot: a bidder must take that over.
@@ -111,8 +111,9 @@ def releasable(
             before = model.flows_mw(flow.held_mw)
             after = before - model.flows_mw(model.locations.injection(orders[gone]))
             for over in model.limits.worst_exceeded(after, round_.limit_share, 1e-4, before):
-                factors = model.limits.shift_factors(over) @ model.locations.weights
-                needed[gone] |= (factors @ model.locations.paths(orders[gone]) < -1e-9).any(axis=0)
+                factors = model.locations.average(model.limits.shift_factors(over).T)
+                out, back = (model.locations.index(orders[end][gone]) for end in ("source", "sink"))
+                needed[gone] |= (factors[out] - factors[back] < -1e-9).any(axis=1)
         if not needed.any():
             break
         released &= ~needed
@@ -120,7 +121,7 @@ def releasable(
 
 
 def _clear(
-    round_: Round, flows: list[PowerFlow], orders: pd.DataFrame, released: Bools, forced: Bools
+    round_: Round, flows: list[PowerFlow], orders: Rows, released: Bools, forced: Bools
 ) -> tuple[Clearing, Floats]:
     """The result in scaled MW, and the MW with which each order took part.
 
@@ -133,36 +134,32 @@ def _clear(
         for flow in flows
     ]
     covers = np.array([flow.covers for flow in flows])
-    mw = orders["mw"].to_numpy(float).copy()
-    stated = orders["price"][mw > 0].abs().fillna(0).to_numpy(float)
+    mw = orders["mw"].copy()
+    stated = np.nan_to_num(np.abs(orders["price"][mw > 0]))
     floor = -FLOOR_MULTIPLE * stated.max(initial=1.0)
     step_mw = auction.award_step_mw and auction.award_step_mw * round_.scaling_factor
     trim_mw = _TRIM_MW
     while True:
-        program = orders.assign(mw=mw * ~released, price=orders["price"].fillna(floor))
+        program = orders.assign(mw=mw * ~released, price=np.nan_to_num(orders["price"], nan=floor))
         cleared = clear(program, periods, covers, auction.price_rule, step_mw)
         at_floor = forced & (mw > 0) & (cleared.awards["price"] <= floor + 0.011 * len(flows))
         if not at_floor.any():
             return cleared, mw
-        sold_mw = cleared.awards["awarded_mw"].to_numpy(float)
+        sold_mw = cleared.awards["awarded_mw"]
         mw = np.where(at_floor, (sold_mw - trim_mw).clip(min=0).round(8), mw)
         trim_mw *= 4
 
 
-def _interface_values(
-    flows: list[PowerFlow], awards: pd.DataFrame, cleared: Clearing
-) -> pd.DataFrame:
+def _interface_values(flows: list[PowerFlow], awards: Rows, cleared: Clearing) -> Rows:
     """The congestion value that the awards put across each interface: over its branches and the
     round's Power Flows, Σ flow × the rise in price along the branch."""
     members = flows[0].model.network.interfaces
     value_usd = np.zeros(len(members))
-    prices = cleared.prices["price"].to_numpy(float).reshape(len(flows), -1)
-    for flow, price in zip(flows, prices, strict=True):
-        model = flow.model
-        branches = model.network.branches
-        at = pd.Index(branches["branch"]).get_indexer(members["branch"])
-        start, end = (model.locations.index(branches[c].iloc[at]) for c in ("from_bus", "to_bus"))
+    for flow, price in zip(flows, cleared.prices["price"].reshape(len(flows), -1), strict=True):
+        model, grid = flow.model, flow.model.limits.grid
         flows_mw = model.flows_mw(model.locations.injection(awards[flow.covers[: len(awards)]]))
-        value_usd += flows_mw[at] * (price[end] - price[start])
-    total = pd.Series(value_usd).groupby(members["interface"].to_numpy(), sort=False).sum()
-    return pd.DataFrame({"interface": total.index, "congestion_usd": round_usd(total)})
+        rise = price[grid.to_bus] - price[grid.from_bus]
+        value_usd += (flows_mw * rise)[model.limits.member_branches]
+    values = Rows({"interface": members["interface"], "congestion_usd": value_usd})
+    totals = values.totals("congestion_usd", "interface")
+    return totals.assign(congestion_usd=round_usd(totals["congestion_usd"]))

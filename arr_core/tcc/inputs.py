@@ -1,7 +1,8 @@
 """A TCC study's checked inputs, and the network as it stands at any time."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,9 +10,15 @@ from arr_core.arrays import Floats
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.network.model import Network
-from arr_core.periods import Term, add_months, covering
+from arr_core.periods import Term, add_months
+from arr_core.rows import Rows
 from arr_core.tcc.settings import Auction, TccSettings
 from arr_core.tcc.terms import PERIOD_MONTHS, by_period, capability_period, in_force, stretches
+
+
+class Standing(NamedTuple):
+    eligible: bool
+    credit_limit_usd: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +28,11 @@ class Model:
     network: Network
     locations: Locations
 
-    @cached_property
+    @property
     def limits(self) -> Limits:
         return self.network.limits()
 
-    def injection_mw(self, rights: pd.DataFrame, month: str, hours: str) -> Floats:
+    def injection_mw(self, rights: pd.DataFrame | Rows, month: str, hours: str) -> Floats:
         """Net MW into each bus from the rights valid then; a zone is its load buses (9.7)."""
         return self.locations.injection(rights[in_force(rights, month, hours)])
 
@@ -90,20 +97,19 @@ class Inputs:
         A shorter outage is left to the Reconfiguration Auction of its month (8.6).
         """
         if (period, month) not in self._models:
-            outages = covering(self.network.planned_outages, period)
-            network = replace(self.network, planned_outages=outages).during(month)
+            network = self.network.during(period, limits_in=month)
+            locations = network.locations(period.start)
             state = (
-                network.branches[["in_service", "normal_mw", "emergency_mw"]].to_numpy(float),
-                network.interfaces[["limit_mw", "reverse_limit_mw"]].to_numpy(float),
-                network.load_mw(period.start),
+                *(network.branches[c] for c in ("in_service", "normal_mw", "emergency_mw")),
+                *(network.interfaces[c] for c in ("limit_mw", "reverse_limit_mw")),
             )
-            key = tuple(values.tobytes() for values in state)
+            key = (locations, *(values.to_numpy(float).tobytes() for values in state))
             if key not in self._models:
-                self._models[key] = Model(network, network.locations(period.start))
+                self._models[key] = Model(network, locations)
             self._models[period, month] = self._models[key]
         return self._models[period, month]
 
-    def times(self, term: Term, *rights: pd.DataFrame) -> list[tuple[Term, Term, Model]]:
+    def times(self, term: Term, *rights: pd.DataFrame | Rows) -> list[tuple[Term, Term, Model]]:
         """Each stretch in which no right or limit changes: its period, itself and its network."""
         limits = (self.network.ratings, self.network.interface_limits)
         return [
@@ -112,8 +118,12 @@ class Inputs:
             for stretch in stretches(period, *limits, *rights)
         ]
 
-    def standing(self, auction: str) -> pd.DataFrame:
-        """Each participant's eligibility and credit limit for an auction, by name."""
-        rows = self.participants
-        rows = pd.concat([rows[rows["auction"] == auction], rows[rows["auction"] == ""]])
-        return rows.drop_duplicates("participant").set_index("participant")
+    def standing(self, auction: str) -> dict[str, Standing]:
+        """Each participant's row for an auction, or else its row for every auction."""
+        rows = list(Rows.of(self.participants).keys("auction", "participant", *Standing._fields))
+        return {
+            name: Standing(*values)
+            for wanted in ("", auction)
+            for named, name, *values in rows
+            if named == wanted
+        }

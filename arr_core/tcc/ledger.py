@@ -9,6 +9,7 @@ import pandas as pd
 
 from arr_core.arrays import Bools, Floats, sort_by_name, stack
 from arr_core.periods import Term, overlapping
+from arr_core.rows import Rows
 from arr_core.tcc.terms import ALL, CLASSES, by_period, season, stretches
 
 # `holder` is the Primary Holder. `beneficiary` differs when a buyer did not become one (6.0, 7.0).
@@ -24,12 +25,12 @@ SHORTFALL_MW = 0.005
 NOTHING_MW = 1e-6
 
 
-def entries(rows: pd.DataFrame, type_: str, sequence: int = 0) -> pd.DataFrame:
+def entries(rows: Rows, type_: str, sequence: int = 0) -> Rows:
     """Rows with a position and signed `mw`, as ledger entries."""
     rows = rows.assign(sequence=sequence, type=type_, mw=rows["mw"].astype(float).round(8))
     if "beneficiary" not in rows:
         rows = rows.assign(beneficiary=rows["holder"])
-    return rows.loc[rows["mw"] != 0, ENTRY].reset_index(drop=True)
+    return rows[ENTRY][rows["mw"] != 0]
 
 
 def opening_rights(holdings: pd.DataFrame, horizon: Term) -> pd.DataFrame:
@@ -54,11 +55,10 @@ def within(rows: pd.DataFrame, term: Term) -> pd.DataFrame:
     )
 
 
-def netted(*ledgers: pd.DataFrame) -> pd.DataFrame:
+def netted(*ledgers: Rows) -> Rows:
     """One row for each position that the entries leave open."""
-    rows = stack((ledger[[*POSITION, "mw"]] for ledger in ledgers), [*POSITION, "mw"])
-    rows = rows.astype({"mw": float}).groupby(POSITION, sort=False, as_index=False)["mw"].sum()
-    return rows[rows["mw"].abs() > 1e-9]
+    rows = Rows.stack(ledgers, [*POSITION, "mw"]).totals("mw", *POSITION)
+    return rows[np.abs(rows["mw"]) > 1e-9]
 
 
 def not_held(holdings: pd.DataFrame, seller: str, sale: Any, held: str, section: str) -> str:
@@ -80,36 +80,34 @@ class Positions:
     `sales` are rows whose terms will be asked about, so that no stretch straddles them.
     """
 
-    def __init__(self, ledger: pd.DataFrame, term: Term, sales: pd.DataFrame) -> None:
+    def __init__(self, ledger: Rows, term: Term, sales: Rows) -> None:
         rows = overlapping(ledger, term)
-        rows = rows[rows["kind"].isin(SELLABLE_KINDS)]
-        rows = rows.sort_values("kind", key=lambda k: k.map(SELLABLE_KINDS.index), kind="stable")
+        by_kind = [np.flatnonzero(rows["kind"] == kind) for kind in SELLABLE_KINDS]
+        rows = rows[np.concatenate(by_kind)]
         self._stretches = stretches(term, rows, sales)
-        self.lots = rows.drop_duplicates(LOT)[LOT].reset_index(drop=True)
+        self.lots, lot = rows.groups(*LOT)
         self.mw = np.zeros((len(self.lots), len(CLASSES), len(self._stretches)))
-        lot = rows.groupby(LOT, sort=False).ngroup().to_numpy(int)
-        np.add.at(self.mw, lot, rows["mw"].to_numpy(float)[:, None, None] * self.spans(rows))
+        np.add.at(self.mw, lot, rows["mw"][:, None, None] * self.spans(rows))
         self._on_path = defaultdict(list)
-        for position, key in enumerate(self.lots[["beneficiary", "source", "sink"]].values):
-            self._on_path[tuple(key)].append(position)
-        self._names = self.lots["holding"].to_numpy(object)
+        for position, key in enumerate(self.lots.keys("beneficiary", "source", "sink")):
+            self._on_path[key].append(position)
 
-    def spans(self, rows: pd.DataFrame) -> Bools:
+    def spans(self, rows: Rows) -> Bools:
         """When each row is valid: rows × classes × stretches."""
-        months = np.array([stretch.start for stretch in self._stretches])
-        start, end, hours = (rows[c].to_numpy(str)[:, None] for c in ("start", "end", "hours"))
-        in_class = (hours == ALL) | (hours == np.array(CLASSES))
+        months = np.array([stretch.start for stretch in self._stretches], dtype=object)
+        start, end, hours = (rows[c][:, None] for c in ("start", "end", "hours"))
+        in_class = (hours == ALL) | (hours == np.array(CLASSES, dtype=object))
         return in_class[:, :, None] & ((start <= months) & (months <= end))[:, None, :]
 
     @property
     def primary(self) -> Bools:
         """The lots whose Primary Holder has not sold them on, and may offer them (9.1)."""
-        return (self.lots["holder"] == self.lots["beneficiary"]).to_numpy(bool)
+        return self.lots["holder"] == self.lots["beneficiary"]
 
     def find(self, seller: str, sale: Any, allowed: Bools, holding: str = "") -> list[int]:
         """The seller's lots on the sale's path, in the order in which it draws on them."""
-        found = self._on_path.get((seller, sale.source, sale.sink), [])
-        return [lot for lot in found if allowed[lot] and holding in ("", self._names[lot])]
+        found, names = self._on_path.get((seller, sale.source, sale.sink), []), self.lots["holding"]
+        return [lot for lot in found if allowed[lot] and holding in ("", names[lot])]
 
     def least_mw(self, lots: Sequence[int], span: Bools) -> float:
         """What the lots hold together throughout a span."""
@@ -122,10 +120,10 @@ class Positions:
         self.mw[list(lots)] -= taken
         return taken
 
-    def blocks(self, lots: Sequence[int], mw: Floats) -> pd.DataFrame:
+    def blocks(self, lots: Sequence[int], mw: Floats) -> Rows:
         """Quantities in the shape of `self.mw`, as positions with the longest possible terms.
 
-        The index is the place in `lots` that each came from.
+        `at` is the place in `lots` that each came from.
         """
         both = mw.min(axis=1)
         count, found = len(self._stretches), []
@@ -137,8 +135,10 @@ class Positions:
                     at = np.flatnonzero(height > NOTHING_MW)
                     left[at, first : first + length] -= height[at, None]
                     start, end = self._stretches[first], self._stretches[first + length - 1]
-                    found += [(i, hours, start.start, end.end, height[i]) for i in at]
-        rows = pd.DataFrame(found, columns=["at", "hours", "start", "end", "mw"])
-        rows = rows.astype({"at": int, "mw": float}).set_index("at").sort_index(kind="stable")
-        named = self.lots.iloc[np.asarray(lots, dtype=int)[rows.index]].set_axis(rows.index)
-        return pd.concat([named, rows], axis=1).rename_axis(None)
+                    found += [(i, hours, start.start, end.end, height[i]) for i in at.tolist()]
+        found.sort(key=lambda block: block[0])
+        rows = Rows.from_tuples(found, ["at", "hours", "start", "end", "mw"])
+        at = rows["at"].astype(int)
+        term = {name: rows[name] for name in ("hours", "start", "end")}
+        named = self.lots[np.asarray(lots, dtype=int)[at]]
+        return named.assign(**term, mw=rows["mw"].astype(float), at=at)

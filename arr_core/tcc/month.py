@@ -6,6 +6,7 @@ import pandas as pd
 
 from arr_core.arrays import sort_by_name, stack
 from arr_core.periods import Term
+from arr_core.rows import Rows
 from arr_core.tcc.auctions import Auctions
 from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.ledger import LOT, NOTHING_MW, netted
@@ -31,7 +32,8 @@ def month_holdings(
     inputs: Inputs, reduction: Reduction, residuals: Residuals, auctions: Auctions
 ) -> MonthHoldings:
     """After every auction and trade of the study, on the month's own network."""
-    month, held = inputs.month, netted(reduction.ledger, residuals.ledger, auctions.ledger)
+    ledgers = (Rows.of(step.ledger) for step in (reduction, residuals, auctions))
+    month, held = inputs.month, netted(*ledgers).frame()
     sizes = {f"{hours}_mw": held["mw"] * in_force(held, month, hours) for hours in CLASSES}
     rows = held.assign(**sizes).groupby(LOT, as_index=False)[list(sizes)].sum()
     rows = rows[(rows[list(sizes)] > NOTHING_MW).any(axis=1)]

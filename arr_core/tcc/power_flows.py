@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats
 from arr_core.auction.program import Period
 from arr_core.periods import Term
 from arr_core.report.formats import worded
+from arr_core.rows import Rows
 from arr_core.tcc.inputs import Inputs, Model
 from arr_core.tcc.schedule import Round
 from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
@@ -32,7 +32,7 @@ class PowerFlow:
         return Period(limits, locations, held_mw, round_.limit_share, self.name)
 
 
-def fixed_rights(round_: Round, ledger: pd.DataFrame, opening: pd.DataFrame) -> pd.DataFrame:
+def fixed_rights(round_: Round, ledger: Rows, opening: Rows) -> Rows:
     """9.7: the rights to hold fixed, against `round_.limit_share` of each limit.
 
     To keep a share s of the room that the auction opened with, flow ≤ limit − s × (limit −
@@ -42,11 +42,11 @@ def fixed_rights(round_: Round, ledger: pd.DataFrame, opening: pd.DataFrame) -> 
     if not round_.kept_share:
         return ledger[columns]
     kept = opening.assign(mw=-round_.kept_share * opening["mw"])
-    return pd.concat([ledger[columns], kept[columns]])
+    return Rows.stack([ledger, kept], columns)
 
 
 def power_flows(
-    inputs: Inputs, round_: Round, hours: str, fixed: pd.DataFrame, orders: pd.DataFrame
+    inputs: Inputs, round_: Round, hours: str, fixed: Rows, orders: Rows
 ) -> list[PowerFlow]:
     """8.5, 9.7: one for each Capability Period, and more where rights or limits change within it.
 
@@ -58,7 +58,8 @@ def power_flows(
         apart = period if round_.auction.type == "end_state" else None
         states = {}
         for each in CLASSES if hours == ALL else (hours,):
-            held_mw = _without_stranded(model, fixed[in_force(fixed, stretch.start, each)])
+            carried = in_force(fixed, stretch.start, each) & ~stranded(model, fixed)
+            held_mw = model.locations.injection(fixed[carried])
             covers = in_force(orders, stretch.start, each)
             key = (apart, model, (held_mw.round(6) + 0.0).tobytes(), covers.tobytes())
             states[key] = (each, held_mw, covers)
@@ -72,10 +73,6 @@ def power_flows(
     return list(found.values())
 
 
-def stranded(model: Model, rights: pd.DataFrame) -> Bools:
+def stranded(model: Model, rights: pd.DataFrame | Rows) -> Bools:
     """The rights that an outage has cut off, which no Power Flow can carry."""
     return model.locations.between_islands(rights, model.limits.grid)
-
-
-def _without_stranded(model: Model, rights: pd.DataFrame) -> Floats:
-    return np.asarray(model.locations.injection(rights[~stranded(model, rights)]), dtype=float)

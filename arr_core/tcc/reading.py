@@ -123,7 +123,7 @@ def _check_participants(inputs: Inputs, tables: dict[str, Table], bids: dict[str
     table.known("auction", list(inputs.auctions), "auction")
     if inputs.settings.tables.participants and table.readable:
         for name, own in bids.items():
-            own.known("bidder", inputs.standing(name).index, "participant")
+            own.known("bidder", inputs.standing(name), "participant")
         tables["trades"].known("buyer", set(table.rows["participant"]), "participant")
 
 

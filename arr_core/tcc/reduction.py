@@ -10,6 +10,7 @@ from arr_core.arrays import Floats, some, stack, warning_table
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.periods import Term
+from arr_core.rows import Rows, stacked_frame
 from arr_core.tcc.inputs import Inputs, Model
 from arr_core.tcc.ledger import entries, opening_rights
 from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
@@ -32,8 +33,8 @@ class Reduction:
 
 def reduce_holdings(inputs: Inputs) -> Reduction:
     """3.0: one program for each stretch of each Capability Period in which the rights differ."""
-    rights, kept, binding = tested_rights(inputs), [], []
-    solved: dict[object, tuple[Floats, pd.DataFrame]] = {}
+    rights, kept, binding = Rows.of(tested_rights(inputs)), [], []
+    solved: dict[object, tuple[Floats, Rows]] = {}
     for period, stretch, model in inputs.times(inputs.horizon, rights):
         peak, off_peak = (in_force(rights, stretch.start, hours) for hours in CLASSES)
         for hours in (ALL,) if (peak == off_peak).all() else CLASSES:
@@ -49,10 +50,11 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
             sizes = {"reserved_mw": rows["mw"], "kept_share": shares, "kept_mw": kept_mw}
             kept.append(rows.assign(**when, **sizes, reduced_mw=rows["mw"] - kept_mw))
             binding.append(constraints.assign(**when))
-    table = stack(kept, _KEPT)
-    opening = entries(opening_rights(inputs.holdings, inputs.horizon), "opening")
-    cuts = entries(table.assign(mw=-table["reduced_mw"]), "reduction")
-    return Reduction(table, stack(binding, _BINDING), stack([opening, cuts]), *_untested(inputs))
+    table = stacked_frame(kept, _KEPT)
+    opening = entries(Rows.of(opening_rights(inputs.holdings, inputs.horizon)), "opening")
+    cuts = entries(Rows.of(table.assign(mw=-table["reduced_mw"])), "reduction")
+    ledger = Rows.stack([opening, cuts]).frame()
+    return Reduction(table, stacked_frame(binding, _BINDING), ledger, *_untested(inputs))
 
 
 def tested_rights(inputs: Inputs) -> pd.DataFrame:
@@ -71,15 +73,13 @@ def tested_rights(inputs: Inputs) -> pd.DataFrame:
     return rows.astype({"mw": float, "reducible": bool})
 
 
-def kept_shares(
-    inputs: Inputs, model: Model, rights: pd.DataFrame, stretch: Term
-) -> tuple[Floats, pd.DataFrame]:
+def kept_shares(inputs: Inputs, model: Model, rights: Rows, stretch: Term) -> tuple[Floats, Rows]:
     """3.0: maximise Σ MW × (A − A²/2) over the reducible rights, with 0 ≤ A ≤ 1 and the rest fixed.
 
     Returns each A and the constraints that bind. Limits join the program as they are violated.
     """
     limits, reducible = model.limits, rights[rights["reducible"]]
-    mw = reducible["mw"].to_numpy(float)
+    mw = reducible["mw"]
     paths = model.locations.weights @ model.locations.paths(reducible)
     fixed_mw = model.locations.injection(rights[~rights["reducible"]])
     shares, shadow = np.ones(len(mw)), np.zeros(0)
@@ -101,8 +101,8 @@ def kept_shares(
     binds = known[shadow > 0]
     return shares, limits.describe(binds).assign(
         limit_mw=limits.limit_mw(binds),
-        unreduced_mw=limits.rows(binds) @ model.flows_mw(fixed_mw + paths @ mw),
-        flow_mw=limits.rows(binds) @ flows_mw,
+        unreduced_mw=limits.flow_mw(binds, model.flows_mw(fixed_mw + paths @ mw)),
+        flow_mw=limits.flow_mw(binds, flows_mw),
         shadow_price=shadow[shadow > 0],
     )
 
@@ -147,9 +147,7 @@ def _polished(
     return shares_at(shadow).round(14), shadow
 
 
-def _refuse_fixed_rights(
-    inputs: Inputs, model: Model, fixed: pd.DataFrame, stretch: Term
-) -> NoReturn:
+def _refuse_fixed_rights(inputs: Inputs, model: Model, fixed: Rows, stretch: Term) -> NoReturn:
     limits, file = model.limits, str(inputs.settings.tables.holdings)
     flows_mw = model.flows_mw(model.locations.injection(fixed))
     blocks = limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)
@@ -157,11 +155,11 @@ def _refuse_fixed_rights(
     if not len(over):
         raise ComputationError("the reduction did not solve, though the fixed rights fit")
     paths = model.locations.weights @ model.locations.paths(fixed)
-    loads_mw = (limits.shift_factors(over) @ paths) * fixed["mw"].to_numpy(float)
+    loads_mw = (limits.shift_factors(over) @ paths) * fixed["mw"]
     problems = []
     names = limits.describe(over)["constraint"]
     for name, limit_mw, load_mw in zip(names, limits.limit_mw(over), loads_mw, strict=True):
-        adding = fixed.assign(load_mw=load_mw)[load_mw > 1e-6]
+        adding = fixed.assign(load_mw=load_mw)[load_mw > 1e-6].frame()
         adding = adding.sort_values("load_mw", ascending=False, kind="stable")
         listed = some((f"{row.holding} ({row.load_mw:,.2f} MW)" for row in adding.itertuples()), 10)
         cause = (

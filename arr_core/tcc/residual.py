@@ -7,6 +7,7 @@ import pandas as pd
 
 from arr_core.arrays import some, stack, warning_table
 from arr_core.periods import LATEST, Term
+from arr_core.rows import Rows, among, stacked_frame
 from arr_core.tcc.inputs import Inputs, Model
 from arr_core.tcc.ledger import entries, netted
 from arr_core.tcc.reduction import Reduction
@@ -30,25 +31,25 @@ class Residuals:
 
 def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
     """5.0: fixed from the first summer and winter, then repeated while the transition lasts."""
-    held, capacities, allocated, tccs = netted(reduction.ledger), [], {}, []
+    held, capacities, allocated, tccs = netted(Rows.of(reduction.ledger)), [], {}, []
     for period, term in allocation_periods(inputs):
         name = season(period.start)
         if name not in allocated:
             model = inputs.model(period, term.start)
             capacity = residual_capacity(inputs, model, held, term.start)
             capacities.append(capacity.assign(period=term_name(period)))
-            allocated[name] = bus_pairs(inputs, model, capacity)
+            allocated[name] = Rows.of(bus_pairs(inputs, model, capacity))
         rows = allocated[name].assign(period=term_name(period), start=term.start, end=term.end)
         share, cut_by = feasible_share(inputs, held, rows, period)
         mw = (rows["mw"] * share).astype(float).round(8)
         tccs.append(rows.assign(feasible_share=share, mw=mw, cut_by=cut_by))
-    table = stack(tccs, _TCCS)
+    table = stacked_frame(tccs, _TCCS)
     cut = table.loc[table["feasible_share"] < 1, "period"].unique()
     warning = f"Residual TCCs were cut pro rata to be feasible in {some(cut, 4)} (section 5.0)."
     return Residuals(
         stack(capacities, _CAPACITY),
         table,
-        entries(table.assign(kind="residual", hours=ALL), "allocation"),
+        entries(Rows.of(table).assign(kind="residual", hours=ALL), "allocation").frame(),
         warning_table([warning] if len(cut) else []),
     )
 
@@ -61,11 +62,11 @@ def allocation_periods(inputs: Inputs) -> list[tuple[Term, Term]]:
     return [(capability_period(t.start), t) for t in by_period(Term(inputs.first_month, end))]
 
 
-def residual_capacity(inputs: Inputs, model: Model, held: pd.DataFrame, month: str) -> pd.DataFrame:
+def residual_capacity(inputs: Inputs, model: Model, held: Rows, month: str) -> pd.DataFrame:
     """5.0: the operating study's flow less that of the grandfathered rights, at least 0."""
     rows = inputs.operating_study[inputs.operating_study["season"] == season(month)]
     dispatch = inputs.operating_dispatch[inputs.operating_dispatch["season"] == season(month)]
-    rights = held[held["kind"].isin(GRANDFATHERED_KINDS)]
+    rights = held[among(held["kind"], GRANDFATHERED_KINDS)]
     injections = [
         model.locations.spread(
             dispatch["location"], dispatch["generation_mw"] - dispatch["load_mw"]
@@ -103,9 +104,7 @@ def bus_pairs(inputs: Inputs, model: Model, capacity: pd.DataFrame) -> pd.DataFr
     )
 
 
-def feasible_share(
-    inputs: Inputs, held: pd.DataFrame, tccs: pd.DataFrame, period: Term
-) -> tuple[float, str]:
+def feasible_share(inputs: Inputs, held: Rows, tccs: Rows, period: Term) -> tuple[float, str]:
     """5.0: the largest share of all Residual TCCs that fits, and the constraint that sets it."""
     least = (1.0, "")
     for _, stretch, model in inputs.times(period, held, tccs):
@@ -117,6 +116,6 @@ def feasible_share(
                 rows = model.limits.rows(over)
                 room_mw = (model.limits.limit_mw(over) - rows @ held_mw).clip(min=0)
                 shares = np.floor(1e8 * room_mw / (rows @ added_mw) + 1e-3) / 1e8
-                name = model.limits.describe(over[[shares.argmin()]])["constraint"].iloc[0]
+                name = model.limits.describe(over[[shares.argmin()]])["constraint"][0]
                 least = min(least, (float(shares.min()), name))
     return least

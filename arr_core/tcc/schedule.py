@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from math import fsum
 from string import ascii_lowercase
 
-import pandas as pd
-
 from arr_core.periods import Term
+from arr_core.rows import Rows
 from arr_core.tcc.settings import Auction, TccSettings
 from arr_core.tcc.terms import term_name
 
@@ -39,7 +38,7 @@ class Round:
     def limit_share(self) -> float:
         return self.auction.capacity_share * (1 - self.kept_share)
 
-    def own(self, rows: pd.DataFrame, name: str | None = None) -> pd.DataFrame:
+    def own(self, rows: Rows, name: str | None = None) -> Rows:
         """The bids or offers made in this round, or in the round `name` of its sub-auction."""
         chosen = rows["round"] == (name or self.name)
         if self.auction.type == "initial":
@@ -52,7 +51,7 @@ def scaling_factors(shares: Sequence[float]) -> list[float]:
     return [fsum(shares[position:]) / share for position, share in enumerate(shares)]
 
 
-def schedule(auction: Auction, bids: pd.DataFrame, offers: pd.DataFrame) -> list[Round]:
+def schedule(auction: Auction, bids: Rows, offers: Rows) -> list[Round]:
     """8.4, 9.1: each sub-auction's Stage 1, then Stage 2 up to the last round that anyone names.
 
     The scaling factor carries across sub-auctions, so that each sells only its share.
@@ -68,7 +67,7 @@ def schedule(auction: Auction, bids: pd.DataFrame, offers: pd.DataFrame) -> list
         named = {
             name
             for rows in (bids, offers)
-            for name in rows["round"][(rows["end"] == part.end) | (len(parts) == 1)].unique()
+            for name in rows["round"][(rows["end"] == part.end) | (len(parts) == 1)]
         }
         rounds += [round_ for round_ in second if round_.name <= max(named, default="")]
     return rounds

@@ -8,6 +8,7 @@ import pandas as pd
 from arr_core.arrays import some, stack, warning_table
 from arr_core.money import round_usd, split_usd
 from arr_core.report.formats import usd
+from arr_core.rows import Rows, among
 from arr_core.tcc.auctions import Auctions
 from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.schedule import ROUND_KEY
@@ -44,12 +45,12 @@ def settle(inputs: Inputs, auctions: Auctions) -> Settlement:
     revenue = rounds.assign(
         bills_usd=paid, seller_payments_usd=received, remaining_usd=round_usd(paid - received)
     )
-    values = auctions.interface_values
-    shares = []
+    values, shares = Rows.of(auctions.interface_values), []
+    given, miles = Rows.of(inputs.owner_shares), Rows.of(inputs.mw_miles)
     for row in revenue[revenue["remaining_usd"] != 0].itertuples():
-        own = values[values["sequence"] == row.sequence].set_index("interface")["congestion_usd"]
+        own = values[values["sequence"] == row.sequence]
         key = tuple(getattr(row, name) for name in ROUND_KEY)
-        parts = share_revenue(inputs, row.remaining_usd, own)
+        parts = share_revenue(row.remaining_usd, own, given, miles)
         shares += [(*key, row.remaining_usd, *part) for part in parts]
     owners = pd.DataFrame(shares, columns=[*ROUND_KEY, "remaining_usd", *_SHARES])
 
@@ -80,24 +81,23 @@ def settle(inputs: Inputs, auctions: Auctions) -> Settlement:
     )
 
 
-def share_revenue(inputs: Inputs, remaining_usd: float, congestion_usd: pd.Series) -> list[_Row]:
+def share_revenue(remaining_usd: float, values: Rows, given: Rows, miles: Rows) -> list[_Row]:
     """9.2 and Attachment N (outside): among interfaces by congestion value, then by MW-miles.
 
-    An interface with a negative value gets nothing. Shares given in the study come first.
+    An interface with a negative value gets nothing. Shares `given` in the study come first.
     """
-    if len(given := inputs.owner_shares):
+    if len(given):
         amounts = split_usd(remaining_usd, given["share"])
         return [
             ("", np.nan, 1.0, remaining_usd, owner, np.nan, share, amount)
             for owner, share, amount in zip(given["owner"], given["share"], amounts, strict=True)
         ]
-    miles = inputs.mw_miles
-    weights = congestion_usd[(congestion_usd > 0) & congestion_usd.index.isin(miles["interface"])]
-    if weights.empty:
+    values = values[(values["congestion_usd"] > 0) & among(values["interface"], miles["interface"])]
+    if not len(weights := values["congestion_usd"]):
         return [("", np.nan, 1.0, remaining_usd, UNALLOCATED, np.nan, 1.0, remaining_usd)]
     rows = []
-    for (name, value), amount in zip(
-        weights.items(), split_usd(remaining_usd, weights), strict=True
+    for name, value, amount in zip(
+        values["interface"], weights, split_usd(remaining_usd, weights), strict=True
     ):
         own = miles[miles["interface"] == name]
         parts = zip(own["owner"], own["mw_miles"], split_usd(amount, own["mw_miles"]), strict=True)

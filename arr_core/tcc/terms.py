@@ -7,6 +7,7 @@ import pandas as pd
 
 from arr_core.arrays import Bools
 from arr_core.periods import Term, add_months, first_day, month_name
+from arr_core.rows import Rows
 
 ALL, PEAK, OFF_PEAK = "all", "peak", "off_peak"
 CLASSES = (PEAK, OFF_PEAK)
@@ -39,20 +40,20 @@ def by_period(term: Term) -> list[Term]:
     return [Term(start, min(capability_period(start).end, term.end)) for start in starts]
 
 
-def stretches(term: Term, *dated: pd.DataFrame) -> list[Term]:
+def stretches(term: Term, *dated: pd.DataFrame | Rows) -> list[Term]:
     """The term, cut wherever a row of the tables starts or ends."""
     cuts = {term.start, add_months(term.end, 1)}
     for rows in dated:
-        cuts |= {month for month in rows["start"].unique() if month in term}
-        cuts |= {add_months(month, 1) for month in rows["end"].unique() if month in term}
+        cuts |= {month for month in set(rows["start"].tolist()) if month in term}
+        cuts |= {add_months(month, 1) for month in set(rows["end"].tolist()) if month in term}
     return [Term(start, add_months(after, -1)) for start, after in pairwise(sorted(cuts))]
 
 
-def in_force(rows: pd.DataFrame, month: str, hours: str) -> Bools:
+def in_force(rows: pd.DataFrame | Rows, month: str, hours: str) -> Bools:
     """Which rights are valid then. `all` asks about a time whose two classes are alike."""
-    valid = (rows["start"] <= month) & (rows["end"] >= month)
-    classes = rows["hours"].to_numpy(object)
-    return valid.to_numpy(bool) & np.isin(classes, (ALL, PEAK if hours == ALL else hours))
+    start, end, classes = (np.asarray(rows[c], dtype=object) for c in ("start", "end", "hours"))
+    in_class = (classes == ALL) | (classes == (PEAK if hours == ALL else hours))
+    return (start <= month) & (end >= month) & in_class
 
 
 def term_name(term: Term) -> str:

@@ -7,6 +7,7 @@ from arr_core import load_study
 from arr_core.auction import prices
 from arr_core.auction.clearing import clear
 from arr_core.auction.program import Period
+from arr_core.rows import Rows
 from tests import reference
 from tests.support import write_study
 
@@ -36,7 +37,7 @@ def line(tmp_path):
 def bids(*rows):
     """Each row is MW and price, then optionally side, source and sink."""
     filled = [(*row, *("buy", "X", "Y")[len(row) - 2 :]) for row in rows]
-    return pd.DataFrame(filled, columns=["mw", "price", "side", "source", "sink"])
+    return Rows.of(pd.DataFrame(filled, columns=["mw", "price", "side", "source", "sink"]))
 
 
 def outcome(result):
@@ -74,7 +75,7 @@ def test_a_seller_is_paid_if_the_price_meets_its_reserve(line):
 def test_a_limit_rises_to_the_rights_held(line):
     result = clear(bids((30, 8), (10, 5, "sell")), [line(held_mw=70, share=0.5)])
     assert outcome(result) == ([10, 10], [8, 8], 0)
-    assert result.raised_limits[["limit_mw", "flow_mw"]].values.tolist() == [
+    assert result.raised_limits[["limit_mw", "flow_mw"]].frame().values.tolist() == [
         [50, pytest.approx(70)]
     ]
 

@@ -54,9 +54,9 @@ def _check_trades(replay: Replay, finding: Finding, after: str, before: str) -> 
     stored, committed = replay.table("trades").set_index("trade"), defaultdict[str, int](int)
     for trade in trades[trades["after"] == after].itertuples():
         cents = int(to_cents(trade.mw * max(trade.price, 0) + trade.obligations_usd))
-        primary = trade.elects_primary and (standing.empty or trade.buyer in standing.index)
-        if primary and len(standing):
-            limit_usd, eligible = standing.loc[trade.buyer, ["credit_limit_usd", "eligible"]]
+        primary = trade.elects_primary and (not standing or trade.buyer in standing)
+        if primary and standing:
+            eligible, limit_usd = standing[trade.buyer]
             primary = eligible and not (committed[trade.buyer] + cents) / 100 > limit_usd
         committed[trade.buyer] += cents * bool(primary)
         entries = replay.rows("ledger", stored.at[trade.trade, "sequence"])
@@ -94,14 +94,14 @@ def _check_submissions(
     sums = rows.groupby(key, sort=False)[["exposure", "bill", "accepted", "rejected"]].sum()
     stored = replay.table("submissions")
     stored_usd = stored[stored["auction"] == auction].set_index(key)["exposure_usd"].to_dict()
-    limits, eligible = standing["credit_limit_usd"].to_dict(), standing["eligible"].to_dict()
     for row in sums.itertuples():
         bidder, label = row.Index[2], f"{auction} {' '.join(row.Index)}"
         exposure_usd = (committed[bidder] + row.exposure) / 100
         finding.equal(
             stored_usd.get(row.Index, np.nan), exposure_usd, 1e-3, label, "other exposure"
         )
-        passes = eligible.get(bidder, True) and not exposure_usd > limits.get(bidder, np.nan)
+        eligible, limit_usd = standing.get(bidder, (True, np.nan))
+        passes = eligible and not exposure_usd > limit_usd
         wrongly = row.rejected if passes else row.accepted
         finding.require(not wrongly, label, "the credit test gives the other answer")
         committed[bidder] += row.bill
