@@ -109,8 +109,8 @@ class Rows:
     def sorted_by_name(self, *columns: str) -> "Rows":
         return self[order_by_name(*(self[name] for name in columns))]
 
-    def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self._columns)
+    def frame(self, index: Any = None) -> pd.DataFrame:
+        return pd.DataFrame(self._columns, index)
 
     def pop(self, name: str) -> Column:
         """Takes a column out, so that its memory can be freed."""

@@ -41,13 +41,7 @@ class Comparison:
     @cached_property
     def tables(self) -> Tables:
         """`holders`, then the market's prices and constraints; `effects` for ARRs."""
-        paid = (run.table("settlement") for run in (self.before, self.after))
-        before, after = (t.groupby("holder")["amount_usd"].sum().astype(float) for t in paid)
-        holders = pd.DataFrame({"before_usd": before, "after_usd": after}).fillna(0.0)
-        holders["change_usd"] = holders["after_usd"] - holders["before_usd"]
-        holders[:] = round_usd(holders)
-        holders = holders.sort_values("change_usd", ascending=False, kind="stable")
-        tables = {"holders": holders.rename_axis("holder").reset_index()}
+        tables = {"holders": self._by_holder}
         if self._market.effects:
             effects = self._market.effects(self.before, self.after)
             changes = tables["holders"][["holder", "change_usd"]]
@@ -64,6 +58,16 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison of {_label(self.after)} with {_label(self.before)}>"
+
+    @cached_property
+    def _by_holder(self) -> pd.DataFrame:
+        paid = (run.table("settlement") for run in (self.before, self.after))
+        before, after = (t.groupby("holder")["amount_usd"].sum().astype(float) for t in paid)
+        holders = pd.DataFrame({"before_usd": before, "after_usd": after}).fillna(0.0)
+        holders["change_usd"] = holders["after_usd"] - holders["before_usd"]
+        holders[:] = round_usd(holders)
+        holders = holders.sort_values("change_usd", ascending=False, kind="stable")
+        return holders.rename_axis("holder").reset_index()
 
     @cached_property
     def _makers(self) -> dict[str, Callable[[], Exhibit]]:
@@ -85,7 +89,7 @@ class Comparison:
         return moved.sort_values("change", key=abs, ascending=False, kind="stable")
 
     def _holders(self) -> Exhibit:
-        table = self.tables["holders"]
+        table = self._by_holder
         moved = _largest(table)[["change_usd"]]
         columns = {"before_usd": "Before", "after_usd": "After", "change_usd": "Change"}
         return Exhibit(

@@ -1,13 +1,13 @@
 """Widgets that change a study and redraw who gains and loses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import ipywidgets as widgets
 from markupsafe import escape
 
+from arr_core.arrays import name_order
 from arr_core.errors import ComputationError, InputError
 from arr_core.explore.comparison import compare
 from arr_core.report.exhibit import Exhibit
@@ -15,78 +15,102 @@ from arr_core.report.html import exhibit_html
 from arr_core.run.results import Run
 from arr_core.run.study import Study
 
-_NONE = "(none)"
+_NONE, _EVERYWHERE = "(none)", "(everywhere)"
+# A run's ARRs grow with the square of the grid, so a large one keeps only a few runs.
+_MOST_KEPT, _FEW_KEPT, _MANY_BUSES = 32, 3, 500
+
+
+class _Change(NamedTuple):
+    outage: str = _NONE
+    load_percent: int = 0
+    zone: str = _EVERYWHERE
+
+    @property
+    def entries(self) -> list[dict[str, Any]]:
+        load: dict[str, Any] = {"scale_load": 1 + self.load_percent / 100}
+        if self.zone != _EVERYWHERE:
+            load["where"] = {"zone": self.zone}
+        return [{"take_out": self.outage}] * (self.outage != _NONE) + [load] * bool(
+            self.load_percent
+        )
 
 
 class Explorer:
-    """Shows itself in JupyterLab. Each scenario is computed once and kept."""
+    """Shows itself in JupyterLab. The latest scenarios are kept, so going back is instant."""
 
     def __init__(self, study: Study) -> None:
         self._study, base = study, study.run()
-        self._run = lru_cache(maxsize=32)(self._scenario)
-        self._base = cache(
-            lambda month: base if month == study.month else self._run(month, _NONE, 0)
-        )
+        self._runs = {(study.month, _Change()): base}
         network = getattr(base.inputs, "network", None)
-        branches = [] if network is None else list(network.branches["branch"])
+        branches, zones, self._most_kept = [], [], _MOST_KEPT
+        if network is not None:
+            branches = list(network.branches["branch"][network.branches["in_service"]])
+            zones = sorted(
+                set(network.buses["zone"][network.buses["load_mw"] > 0]) - {""}, key=name_order
+            )
+            self._most_kept = _FEW_KEPT if len(network.buses) > _MANY_BUSES else _MOST_KEPT
         months = sorted({study.month, *study._market.months(base.inputs)})
         self._controls = {
-            "month": widgets.Dropdown(description="Month", options=months, value=study.month),
-            "outage": widgets.Dropdown(
-                description="Outage", options=[_NONE, *branches], disabled=not branches
-            ),
+            "month": _choice("Month", months, study.month),
+            "outage": _choice("Outage", [_NONE, *branches]),
             "load": widgets.IntSlider(
                 description="Load, %", min=-10, max=10, continuous_update=False
             ),
-            "holder": widgets.Dropdown(description="Holder", options=base.holders),
+            "zone": _choice("Load in", [_EVERYWHERE, *zones]),
+            "holder": _choice("Holder", base.holders),
         }
-        self._page = _panel(self._controls, self._changes)
-        panels, titles = [self._page], ["Who gains and loses"]
+        self._page = _Panel(self._controls, self._changes)
+        self._page.redraw()
+        panels = {"Who gains and loses": self._page}
         if network is not None and len(awards := base.table("awards")):
             names, last = list(network.locations(study.month).names), awards.iloc[-1]
             self._bid = {
-                "auction": widgets.Dropdown(
-                    description="Auction",
-                    options=list(awards["auction"].unique()),
-                    value=last["auction"],
-                ),
-                "source": widgets.Dropdown(
-                    description="Source", options=names, value=last["source"]
-                ),
-                "sink": widgets.Dropdown(description="Sink", options=names, value=last["sink"]),
+                "auction": _choice("Auction", list(awards["auction"].unique()), last["auction"]),
+                "source": _choice("Source", names, last["source"]),
+                "sink": _choice("Sink", names, last["sink"]),
                 "mw": widgets.FloatText(description="MW", value=10),
-                "price": widgets.FloatText(description="$/MW", value=last["price"]),
+                "price": widgets.FloatText(description="$/MW", value=last["bid_price"]),
             }
-            panels.append(_panel(self._bid, self._quote, draw_now=False))
-            titles.append("Try a bid")
-        self._tabs = widgets.Tab(panels, titles=titles)
+            panels["Try a bid"] = _Panel(self._bid, self._quote)
+        self._tabs = widgets.Tab(list(panels.values()), titles=list(panels))
         self._tabs.observe(self._open_tab, "selected_index")
 
-    def _scenario(self, month: str, outage: str, load: int) -> Run:
-        changes: list[dict[str, Any]] = [{"take_out": outage}] * (outage != _NONE)
-        changes += [{"scale_load": 1 + load / 100}] * (load != 0)
-        return self._study.change(changes, month=month).run()
+    def _run(self, change: _Change) -> Run:
+        key = self._controls["month"].value, change
+        if (run := self._runs.pop(key, None)) is None:
+            if like := next((r for (_, other), r in self._runs.items() if other == change), None):
+                run = like._in_month(key[0])
+            else:
+                run = self._study.change(change.entries, month=key[0]).run()
+        self._runs[key] = run
+        if len(self._runs) > self._most_kept:
+            del self._runs[next(iter(self._runs))]
+        return run
 
     def _current(self) -> Run:
-        month, outage, load = (self._controls[name].value for name in ("month", "outage", "load"))
-        return self._base(month) if (outage, load) == (_NONE, 0) else self._run(month, outage, load)
+        outage, load, zone = (self._controls[name].value for name in ("outage", "load", "zone"))
+        return self._run(_Change(outage, load, zone if load else _EVERYWHERE))
 
     def _changes(self) -> list[Exhibit]:
-        run, holder = self._current(), self._controls["holder"].value
-        shown = replace(compare(self._base(run.study.month), run)._holders(), top=10)
-        own = [run.exhibit("statement", holder=holder)] if holder in run.holders else []
-        return [*own, shown]
+        base, run, holder = self._run(_Change()), self._current(), self._controls["holder"].value
+        names = run._market.holder_exhibits if holder in run.holders else ()
+        own = [run.exhibit(name, holder=holder) for name in names]
+        if run is base:
+            return own
+        everyone = compare(base, run)._holders()
+        moved = everyone.table[everyone.table["change_usd"] != 0]
+        return [replace(everyone, table=moved, empty="No holder's amount changes."), *own]
 
     def _quote(self) -> list[Exhibit]:
-        return [self._current().quote(**{name: w.value for name, w in self._bid.items()})]
+        run, auction = self._current(), self._bid["auction"]
+        held = tuple(run.table("awards")["auction"].unique())
+        if held and held != auction.options:
+            auction.options, auction.value = held, held[-1]
+        return [run.quote(**{name: control.value for name, control in self._bid.items()})]
 
     def _open_tab(self, change: Any) -> None:
         if change.new == 1:
-            auctions = list(self._current().table("awards")["auction"].unique())
-            if auctions and tuple(auctions) != self._bid["auction"].options:
-                self._bid["auction"].options = auctions
-                self._bid["auction"].value = auctions[-1]
-            self._tabs.children[1].children[1].value = _drawn(self._quote)
+            self._tabs.children[1].redraw()
 
     def _ipython_display_(self) -> None:
         from IPython.display import display
@@ -96,23 +120,32 @@ class Explorer:
         display(view, raw=True)
 
 
-def _panel(
-    controls: dict[str, Any], exhibits: Callable[[], list[Exhibit]], draw_now: bool = True
-) -> Any:
-    page = widgets.HTML(_drawn(exhibits) if draw_now else "")
-    page.add_class("jp-RenderedHTMLCommon")
+class _Panel(widgets.VBox):
+    """Controls above the exhibits that they change, which fade while they are out of date."""
 
-    def redraw(_: Any) -> None:
-        page.value = _drawn(exhibits)
+    def __init__(self, controls: dict[str, Any], exhibits: Callable[[], list[Exhibit]]) -> None:
+        self._exhibits, self._drawing = exhibits, False
+        page = widgets.HTML().add_class("jp-RenderedHTMLCommon")
+        row = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
+        super().__init__([row, page])
+        for control in controls.values():
+            control.observe(lambda _: self.redraw(), "value")
 
-    for control in controls.values():
-        control.observe(redraw, "value")
-    row = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
-    return widgets.VBox([row, page])
+    def redraw(self) -> None:
+        if self._drawing:  # the exhibits are setting a control
+            return
+        page, self._drawing = self.children[1], True
+        page.value = f'<div style="opacity:0.4">{page.value}</div>'
+        try:
+            page.value = "".join(map(exhibit_html, self._exhibits()))
+        except (InputError, ComputationError) as error:
+            page.value = f"<p>This cannot be run:</p><pre>{escape(str(error))}</pre>"
+        finally:
+            self._drawing = False
 
 
-def _drawn(exhibits: Callable[[], list[Exhibit]]) -> str:
-    try:
-        return "".join(map(exhibit_html, exhibits()))
-    except (InputError, ComputationError) as error:
-        return f"<p>This cannot be run:</p><pre>{escape(str(error))}</pre>"
+def _choice(label: str, options: Sequence[str], value: str | None = None) -> Any:
+    chosen = value or next(iter(options), None)
+    return widgets.Dropdown(
+        description=label, options=options, value=chosen, disabled=len(options) < 2
+    )

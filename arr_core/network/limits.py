@@ -49,6 +49,7 @@ class Limits:
         self._outage_mw = _no_limit_if_empty(np.append(emergency, both_ways * np.nan))
         # The base case opens nothing.
         self._case_starts = np.append(0, outages.starts)
+        self._latest: tuple[bytes, tuple[Ints, Ints, Floats]] | None = None
 
     def element_flows(self, flows_mw: Floats) -> pd.Series:
         """Base-case flow on each branch and interface, by name."""
@@ -133,6 +134,13 @@ class Limits:
     def _terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
         """Each constraint's flow is a weighted sum of base-case flows. For every term of those
         sums: its constraint's place in `constraints`, its branch and its weight."""
+        # Clearing asks several questions of one set in a row.
+        latest = self._latest
+        if latest is None or latest[0] != constraints.tobytes():
+            latest = self._latest = constraints.tobytes(), self._find_terms(constraints)
+        return latest[1]
+
+    def _find_terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
         sides, cases = np.divmod(constraints, self.case_count)
         own, member = _spans(self._members.indptr, sides // 2)
         lost, column = _spans(self._case_starts, cases)

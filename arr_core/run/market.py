@@ -73,6 +73,10 @@ class Market:
     explain: Callable[["Run", str], list[Exhibit]]
     # The months that the inputs are enough for, which the explorer offers.
     months: Callable[[Any], list[str]] = lambda inputs: []
+    # Of two sets of inputs that differ only in their month, the steps that give the same result.
+    timeless: Callable[[Any, Any], tuple[str, ...]] = lambda one, other: ()
+    # The exhibits that the explorer shows for one holder.
+    holder_exhibits: tuple[str, ...] = ("statement",)
     quote: Callable[..., Exhibit] | None = None
     measures: tuple[Measure, ...] = ()
     # Splits each holder's change between two runs into its causes.

@@ -131,6 +131,13 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run of {self.study.title!r}, {self.study.month}: {', '.join(self._steps)}>"
 
+    def _in_month(self, month: str) -> "Run":
+        """The same study in another month, with the results that the month cannot change."""
+        run = self.study.change(month=month).run()
+        for name in self._market.timeless(self.inputs, run.inputs):
+            run._results[name] = self._result(name)
+        return run
+
     def _holder(self, name: str) -> str:
         if name not in self.holders:
             cause = f"no holder is named '{name}'{did_you_mean(name, self.holders)}"

@@ -102,7 +102,7 @@ def study_from_files(
     document.override(_with_month(overrides, month))
     listed = [changes] if isinstance(changes, Mapping | str) else list(changes)
     add_changes(document, Document("", {"changes": listed}))
-    return _load(document, Files(folder, dict(files)))
+    return _load(document, Files(folder, dict(files), shared=True))
 
 
 def checked_study(market: Market, settings: Settings, reader: Reader, inputs: Any) -> Study:

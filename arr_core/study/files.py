@@ -18,11 +18,13 @@ _OTHER_CODE_PAGE = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}")
 class Files:
     """Each file is read once, so a run stores the very bytes that were checked.
 
-    Those in `held` need no disk. With no `folder`, there are no others.
+    Those in `held` need no disk. With no `folder`, there are no others. `shared` files
+    come from another study, whose other scenarios will read them too.
     """
 
     folder: Path | None
     held: dict[str, bytes] = field(default_factory=dict)
+    shared: bool = False
 
     def read(self, name: str) -> bytes:
         if name not in self.held:

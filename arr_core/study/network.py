@@ -132,12 +132,15 @@ def check_paths(table: Table, locations: pd.Index) -> None:
     """Refuse a `source` or `sink` that is unknown, and a path that goes nowhere."""
     table.known("source", locations, "location")
     table.known("sink", locations, "location")
-    same = (table.rows["source"] == table.rows["sink"]) & (table.rows["sink"] != "")
+    source, sink = table.rows["source"].to_numpy(), table.rows["sink"].to_numpy()
+    same = (source == sink) & (sink != "")
     table.refuse(same, "sink", lambda row: f"the path begins and ends at '{row.sink}'")
 
 
 def refuse_between_islands(table: Table, rows: pd.DataFrame, network: Network, month: str) -> None:
     """Refuse those `rows` of a table whose paths the network cannot carry."""
+    if network.grid().island_count == 1:
+        return
     stranded = rows.index[network.locations(month).between_islands(rows, network.grid())]
     table.refuse(
         table.rows.index.isin(stranded),

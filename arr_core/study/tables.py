@@ -9,21 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import sort_by_name
 from arr_core.errors import InputError, Problem, did_you_mean
-from arr_core.study import cells, limits
+from arr_core.rows import among
+from arr_core.study import limits
 from arr_core.study.changes import Editor
 from arr_core.study.files import Files, split_sheet
-from arr_core.study.headings import longer_names, match_headings
+from arr_core.study.parsing import in_key_order, no_rows, parse_once, parse_table
 from arr_core.study.plausibility import doubts
-from arr_core.study.schema import REQUIRED, Column, Schema
-from arr_core.study.sheets import Row, Sheet, read_sheet
+from arr_core.study.schema import Schema
 from arr_core.study.yaml_file import Document, Key
-
-_TOTALS = {"total", "totals", "grandtotal", "sum"}
-_DTYPES = {"number": float, "integer": float, "boolean": bool}
-# What stands in a cell that was refused, so that the remaining checks can still run.
-_STAND_INS: dict[str, Any] = {"number": np.nan, "integer": np.nan, "boolean": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +41,13 @@ class Table:
     def known(self, column: str, names: Collection[str], what: str) -> None:
         """Refuse each value, other than an empty one, that is not among `names`."""
         values = self.rows[column]
-        unknown = (values != "") & ~values.isin(names)
+        unknown = set(values.tolist()).difference(names, [""])
+        if not unknown:
+            return
+        values = values[among(values, unknown)]
         # Near matches are slow to find, and few are needed when a whole file is wrong.
-        hints = {name: did_you_mean(name, names) for name in values[unknown].unique()[:20]}
-        for row, name in values[unknown].items():
+        hints = {name: did_you_mean(name, names) for name in values.unique()[:20]}
+        for row, name in values.items():
             cause = f"unknown {what} '{name}'{hints.get(name, '')}"
             self.problems.append(Problem(self.file, cause, row, column))
 
@@ -108,7 +105,7 @@ class Reader:
         if rows is table.rows:
             return table
         given = table.given | self.editor.columns(schema.name)
-        table = replace(table, rows=_in_key_order(rows, schema), given=given)
+        table = replace(table, rows=in_key_order(rows, schema), given=given)
         _check_keys(table, schema)
         return table
 
@@ -136,91 +133,20 @@ class Reader:
             )
 
     def _read(self, file: str | None, schema: Schema) -> Table:
-        if file is not None:
-            try:
-                content = self.files.read(split_sheet(file)[0])
-                sheet = read_sheet(content, file, longer_names(schema), schema.name)
-                return self._parse(file, sheet, schema)
-            except InputError as error:
-                self.problems.extend(error.problems)
-        empty = {c.name: pd.Series([], dtype=_DTYPES.get(c.kind, object)) for c in schema.columns}
-        return Table(file or schema.name, pd.DataFrame(empty), self.problems, readable=not file)
-
-    def _parse(self, file: str, sheet: Sheet, schema: Schema) -> Table:
-        positions, unused = match_headings(file, sheet, schema)
-        above = [line for line, row in sheet.titles if sum(map(bool, row)) > 1]
-        for text in (
-            *sheet.warnings,
-            *(f"the column '{heading}' is not used." for heading in unused),
-            *(f"row {line} is above the headings and is not used." for line in above),
-        ):
+        if file is None:
+            return Table(schema.name, no_rows(schema), self.problems)
+        parse = parse_once if self.files.shared else parse_table
+        try:
+            parsed = parse(self.files.read(split_sheet(file)[0]), file, schema)
+        except InputError as error:
+            self.problems.extend(error.problems)
+            return Table(file, no_rows(schema), self.problems, readable=False)
+        self.problems.extend(parsed.problems)
+        for text in parsed.warnings:
             self.warn(file, text)
-        needed = 1 + max((positions[c.name] for c in schema.columns if c.expected), default=0)
-        rows = self._whole_rows(file, sheet, needed)
-        if not sheet.rows:
-            self.warn(file, "has headings but no rows.")
-        lines = pd.Index([line for line, _ in rows], dtype=int)
-        texts = {name: [row[at] for _, row in rows] for name, at in positions.items()}
-        for name, at in positions.items():
-            if "%" in sheet.headings[1][at]:
-                texts[name] = [text and text.removesuffix("%") + "%" for text in texts[name]]
-        numeric = [c.name for c in schema.columns if c.kind == "number" and c.name in texts]
-        mark = cells.decimal_mark((t for name in numeric for t in texts[name]), sheet.separator)
-        values = {
-            c.name: self._column(file, c, lines, texts.get(c.name, [""] * len(rows)), mark)
-            for c in schema.columns
-        }
-        frame = pd.DataFrame(values, index=lines)
-        titles = tuple(" ".join(filter(None, row)) for _, row in sheet.titles)
-        rows_in_order = _in_key_order(frame, schema)
-        table = Table(file, rows_in_order, self.problems, frozenset(positions), titles)
+        table = Table(file, parsed.rows, self.problems, parsed.given, parsed.titles)
         _check_keys(table, schema)
         return table
-
-    def _whole_rows(self, file: str, sheet: Sheet, needed: int) -> list[Row]:
-        """The rows that fit the headings, each as long as they are. The rest are problems."""
-        width = len(sheet.headings[1])
-        unnamed = [at for at, heading in enumerate(sheet.headings[1]) if not heading]
-        rows = []
-        for entry in sheet.rows:
-            line, row = entry
-            if len(row) == width and not unnamed:
-                rows.append(entry)
-            elif any(row[width:]) or any(row[at] for at in unnamed if at < len(row)):
-                self.problems.append(Problem(file, "has a value under no heading", line))
-            elif len(row) < max(needed, min(width, 2)):
-                self.problems.append(Problem(file, "has too few cells", line))
-            else:
-                rows.append((line, row + [""] * (width - len(row))))
-        if rows and cells.squash(next(filter(None, rows[-1][1]), "")) in _TOTALS:
-            self.problems.append(Problem(file, "is a row of totals; take it out", rows.pop()[0]))
-        return rows
-
-    def _column(
-        self, file: str, column: Column, lines: pd.Index, texts: list[str], mark: cells.Mark
-    ) -> pd.Series:
-        values, causes = {}, {}
-        for text in set(texts):
-            try:
-                values[text] = cells.parse(text, column, mark)
-            except ValueError as error:
-                causes[text] = str(error)
-                stand_in = _STAND_INS.get(column.kind, "")
-                values[text] = stand_in if column.default is REQUIRED else column.default
-        if column.kind == "date" and (unsure := sorted(filter(cells.either_order, values))):
-            self.warn(
-                file, f"{column.name} is read month first: {unsure[0]} is {values[unsure[0]]}."
-            )
-        if causes:
-            self.problems.extend(
-                Problem(file, causes[text], line, column.name)
-                for line, text in zip(lines, texts, strict=True)
-                if text in causes
-            )
-        dtype = _DTYPES.get(column.kind, object)
-        parsed = pd.Series([values[text] for text in texts], index=lines, dtype=dtype)
-        whole = column.kind == "integer" and parsed.notna().all()
-        return parsed.astype(int) if whole else parsed
 
 
 def _first_problems(problems: list[Problem]) -> list[Problem]:
@@ -229,20 +155,15 @@ def _first_problems(problems: list[Problem]) -> list[Problem]:
     return problems[: limits.MOST_PROBLEMS] + more
 
 
-def _in_key_order(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    order = [*schema.key, *(["start"] if schema.dated else [])]
-    order = [name for name in order if (rows[name].to_numpy() != rows[name].to_numpy()[:1]).any()]
-    return sort_by_name(rows, *order) if order else rows
-
-
 def _check_keys(table: Table, schema: Schema) -> None:
     rows = table.rows
     if {"start", "end"} <= set(rows):
-        backwards = (rows["end"] < rows["start"]) & (rows["end"] != "")
+        start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
+        backwards = (end < start) & (end != "")
         table.refuse(backwards, "end", lambda row: f"{row.end} is before the start, {row.start}")
-    if not schema.key:
-        return
     key = list(schema.key)
+    if not key or len(set(zip(*(rows[name].tolist() for name in key), strict=True))) == len(rows):
+        return
     repeated = rows[rows.duplicated(key, keep=False)]
     for values, group in repeated.groupby(key, sort=False, dropna=False):
         name = ", ".join(f"{k} '{v}'" for k, v in zip(key, values, strict=True) if v != "")

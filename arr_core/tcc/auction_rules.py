@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from math import fsum, isclose
 from string import ascii_lowercase
 
+import numpy as np
 import pandas as pd
 
 from arr_core.periods import Term
+from arr_core.rows import Rows, among
 from arr_core.study.tables import Reader, Table
 from arr_core.study.yaml_file import Key
 from arr_core.tcc.settings import TYPES, Auction, SubAuction, TccSettings
@@ -137,10 +139,13 @@ def _order(auction: Auction, earlier: tuple[Auction, ...]) -> Faults:
 
 def checked_orders(table: Table, auction: Auction, selling: bool) -> pd.DataFrame:
     """9.1, 9.4: an auction's rows of a table of bids or offers, with the defaults filled in."""
-    rows = table.rows[table.rows["auction"].isin([auction.name, ""])]
-    own = Table(table.file, _with_defaults(rows, auction, selling), table.problems)
-    _check_order_terms(own, auction, not selling)
-    rows = own.rows
+    named = among(table.rows["auction"], [auction.name, ""])
+    rows = _with_defaults(Rows.of(table.rows)[named], auction, selling)
+    frame = rows.assign(auction=auction.name).frame(table.rows.index[named])
+    own = Table(table.file, frame, table.problems)
+    for start, end in sorted(set(rows.keys("start", "end"))):
+        if fault := _term_fault(auction, start, end, not selling):
+            own.refuse((rows["start"] == start) & (rows["end"] == end), *fault)
     wrong_hours = (rows["hours"] == ALL) == auction.peak_and_off_peak
     sold = "peak and off-peak TCCs apart" if auction.peak_and_off_peak else "TCCs for all hours"
     cause = f"'{auction.name}' sells {sold}, as peak_and_off_peak says (section 9.4)"
@@ -152,29 +157,23 @@ def checked_orders(table: Table, auction: Auction, selling: bool) -> pd.DataFram
         mine = (rows["end"] == part.end) | (auction.type != "initial")
         listed = ", ".join(first) + ", or 2a, 2b… in Stage 2" * bool(second)
         why = "; offers to Stage 1 are all made before it begins" if selling and second else ""
-        unknown = mine & ~rows["round"].isin(first + second)
+        unknown = mine & ~among(rows["round"], first + second)
         own.refuse(unknown, "round", f"the round must be {listed}{why} (section 9.1)")
-    return rows.assign(auction=auction.name)
+    return frame
 
 
-def _with_defaults(rows: pd.DataFrame, auction: Auction, selling: bool) -> pd.DataFrame:
-    rounds = rows["round"].str.lower()
+def _with_defaults(rows: Rows, auction: Auction, selling: bool) -> Rows:
+    rounds = [name.lower() for name in rows["round"]]
     if all(len(part.round_shares) == 1 for part in auction.parts):
-        rounds = rounds.mask(rounds.isin(["", "1", "1a"]), "1" if selling else "1a")
+        only = "1" if selling else "1a"
+        rounds = [only if name in ("", "1", "1a") else name for name in rounds]
     # With several sub-auctions there is no default end, since the end picks one of them.
     end = auction.term.end if len(auction.parts) == 1 else ""
     return rows.assign(
         round=rounds,
-        start=rows["start"].mask(rows["start"] == "", auction.term.start),
-        end=rows["end"].mask(rows["end"] == "", end),
+        start=np.where(rows["start"] == "", auction.term.start, rows["start"]),
+        end=np.where(rows["end"] == "", end, rows["end"]),
     )
-
-
-def _check_order_terms(table: Table, auction: Auction, buying: bool) -> None:
-    rows = table.rows
-    for (start, end), at in rows.groupby(["start", "end"]).groups.items():
-        if fault := _term_fault(auction, start, end, buying):
-            table.refuse(rows.index.isin(at), *fault)
 
 
 def _term_fault(auction: Auction, start: str, end: str, buying: bool) -> tuple[str, str] | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, sort_by_name, stack
+from arr_core.arrays import Bools, Floats
 from arr_core.periods import Term, overlapping
 from arr_core.rows import Rows
 from arr_core.tcc.terms import ALL, CLASSES, by_period, season, stretches
@@ -33,25 +33,25 @@ def entries(rows: Rows, type_: str, sequence: int = 0) -> Rows:
     return rows[ENTRY][rows["mw"] != 0]
 
 
-def opening_rights(holdings: pd.DataFrame, horizon: Term) -> pd.DataFrame:
+def opening_rights(holdings: pd.DataFrame, horizon: Term) -> Rows:
     """The holdings within the horizon. One with its own winter MW gets a row for each period."""
-    seasonal = holdings["winter_mw"].notna()
-    parts = [within(holdings[~seasonal], horizon)]
+    given = Rows.numbered(holdings)
+    seasonal = ~np.isnan(given["winter_mw"])
+    parts = [within(given[~seasonal], horizon)]
     for period in by_period(horizon):
-        rows = within(holdings[seasonal], period)
+        rows = within(given[seasonal], period)
         winter = season(period.start) == "winter"
         parts.append(rows.assign(mw=rows["winter_mw"]) if winter else rows)
-    rows = stack(part.rename_axis("row").reset_index() for part in parts)
-    rows = sort_by_name(rows, "holding").reset_index(drop=True)
-    return rows.assign(beneficiary=rows["holder"]).astype({"mw": float, "reducible": bool})
+    rows = Rows.stack(parts).sorted_by_name("holding")
+    return rows.assign(beneficiary=rows["holder"])
 
 
-def within(rows: pd.DataFrame, term: Term) -> pd.DataFrame:
+def within(rows: Rows, term: Term) -> Rows:
     """The rows that overlap a term, cut to it."""
     rows = overlapping(rows, term)
     return rows.assign(
-        start=rows["start"].mask(rows["start"] < term.start, term.start),
-        end=rows["end"].mask(rows["end"] > term.end, term.end),
+        start=np.where(rows["start"] < term.start, term.start, rows["start"]),
+        end=np.where(rows["end"] > term.end, term.end, rows["end"]),
     )
 
 
@@ -115,8 +115,8 @@ class Positions:
 
     def take(self, lots: Sequence[int], span: Bools, mw: float) -> Floats:
         """Removes MW from the lots in turn, and returns what each gave."""
-        held = self.mw[list(lots)].clip(min=0)
-        taken = np.clip(mw * span - (held.cumsum(axis=0) - held), 0, held)
+        held = np.maximum(self.mw[list(lots)], 0)
+        taken = np.minimum(np.maximum(mw * span - (held.cumsum(axis=0) - held), 0), held)
         self.mw[list(lots)] -= taken
         return taken
 

@@ -8,6 +8,7 @@ from arr_core.tcc.auctions import Auctions, hold_auctions
 from arr_core.tcc.checks import checks
 from arr_core.tcc.exhibits import EXHIBITS
 from arr_core.tcc.explain import explain, holders
+from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.month import MonthHoldings, month_holdings
 from arr_core.tcc.postings import Postings, post
 from arr_core.tcc.quote import quote
@@ -30,6 +31,16 @@ _ROUND = {
 
 def _tables(result: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(result))
+
+
+def _timeless(one: Inputs, other: Inputs) -> tuple[str, ...]:
+    """Every auction is held whatever the month, unless it widens the horizon or dates a value."""
+    keys = [inputs.settings.model_dump(exclude={"month"}) for inputs in (one, other)]
+    same = keys[0] == keys[1] and (one.horizon, one.first_month) == (
+        other.horizon,
+        other.first_month,
+    )
+    return ("reduction", "residuals", "auctions", "settlement") * same
 
 
 MARKET = Market(
@@ -67,6 +78,8 @@ MARKET = Market(
     holders=holders,
     explain=explain,
     months=lambda inputs: [month for a in inputs.settings.auctions for month in a.term.months],
+    timeless=_timeless,
+    holder_exhibits=("statement", "holdings"),
     quote=quote,
     measures=(
         Measure(

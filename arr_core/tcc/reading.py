@@ -1,11 +1,14 @@
 """Reads a TCC study's tables and checks them against one another."""
 
+from functools import cache
 from math import fsum, isclose
 
+import numpy as np
 import pandas as pd
 
-from arr_core.arrays import sort_by_name, stack
-from arr_core.periods import Term, overlapping
+from arr_core.errors import Problem
+from arr_core.periods import covering, overlapping
+from arr_core.rows import Rows
 from arr_core.study.network import check_paths, read_network, refuse_between_islands
 from arr_core.study.schema import Schema
 from arr_core.study.tables import Reader, Table
@@ -79,16 +82,16 @@ def _orders(
 
 def _named_offers(table: Table) -> pd.DataFrame:
     """In an order that the file's cannot change, those that name a holding first."""
-    repeated = (table.rows["offer"] != "") & table.rows["offer"].duplicated()
+    rows, columns = Rows.numbered(table.rows), [name for name in table.rows if name != "price"]
+    repeated = (rows["offer"] != "") & table.rows["offer"].duplicated().to_numpy()
     table.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
-    rows = table.rows
-    both = rows["price"].notna() & rows["reserve_price"].notna()
-    table.refuse(both, "price", "give either price or reserve_price")
-    rows = rows.assign(reserve_price=rows["reserve_price"].fillna(rows["price"]))
-    rows = sort_by_name(rows.drop(columns="price"), *rows.columns.drop("price"))
-    numbered = pd.Series([f"offer {n + 1}" for n in range(len(rows))], rows.index, dtype=object)
-    rows = rows.assign(offer=rows["offer"].where(rows["offer"] != "", numbered))
-    return rows.sort_values("holding", key=lambda names: names == "", kind="stable")
+    price, reserve = rows["price"], rows["reserve_price"]
+    table.refuse(~np.isnan(price + reserve), "price", "give either price or reserve_price")
+    rows = rows.assign(reserve_price=np.where(np.isnan(reserve), price, reserve))
+    rows = rows.sorted_by_name(*columns)
+    rows = rows.assign(offer=[name or f"offer {n}" for n, name in enumerate(rows["offer"], 1)])
+    rows = rows[np.argsort(rows["holding"] == "", kind="stable")]
+    return rows[columns].frame(rows["row"])
 
 
 def _check_trades(inputs: Inputs, table: Table) -> None:
@@ -179,27 +182,29 @@ def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Tab
 def _check_offers(inputs: Inputs, offers: dict[str, Table]) -> None:
     """Refuses what the holder could not have even if it won every bid. The ledger has the last
     word, once the earlier rounds are cleared."""
-    sellable = inputs.holdings[inputs.holdings["kind"] != "grandfathered_right"]
-    sources = [
-        sellable.assign(mw=sellable[["mw", "winter_mw"]].max(axis=1)),
-        inputs.trades.assign(holder=inputs.trades["buyer"]),
-        *(rows.assign(holder=rows["bidder"]) for rows in inputs.bids.values()),
-    ]
-    path = ["holder", "source", "sink"]
+    holdings, trades = Rows.of(inputs.holdings), Rows.of(inputs.trades)
+    sellable = holdings[holdings["kind"] != "grandfathered_right"]
+    path = ("holder", "source", "sink")
+    could = Rows.stack(
+        [
+            sellable.assign(mw=np.fmax(sellable["mw"], sellable["winter_mw"])),
+            trades.assign(holder=trades["buyer"]),
+            *(Rows.of(rows).rename(bidder="holder") for rows in inputs.bids.values()),
+        ],
+        [*path, "start", "end", "mw"],
+    )
+
+    @cache
+    def most_mw(month: str) -> dict[tuple[str, ...], float]:
+        return covering(could, month).totals("mw", *path).lookup("mw", *path)
+
     allocated = inputs.owners if len(inputs.operating_study) else []
     for table in offers.values():
-        rows = table.rows[~table.rows["up_to"] & ~table.rows["holder"].isin(allocated)]
-        if rows.empty:
-            continue
-        could = stack(sources, [*path, "start", "end", "mw"])
-        most_mw = pd.Series(0.0, rows.index)
-        for start, group in rows.groupby("start"):
-            then = overlapping(could, Term(start, start)).groupby(path)["mw"].sum()
-            most_mw[group.index] = [then.get(tuple(key), 0.0) for key in group[path].values]
-        table.refuse(
-            table.rows.index.isin(rows.index[rows["mw"] > most_mw + SHORTFALL_MW]),
-            "mw",
-            lambda row, most=most_mw: not_held(  # type: ignore[misc]
-                inputs.holdings, row.holder, row, f"at most {most[row.Index]:g}", "9.1"
-            ),
-        )
+        for offer in Rows.numbered(table.rows).records():
+            if not offer.up_to and offer.holder not in allocated:
+                most = most_mw(offer.start).get((offer.holder, offer.source, offer.sink), 0.0)
+                if offer.mw > most + SHORTFALL_MW:
+                    cause = not_held(
+                        inputs.holdings, offer.holder, offer, f"at most {most:g}", "9.1"
+                    )
+                    table.problems.append(Problem(table.file, cause, offer.row, "mw"))

@@ -51,7 +51,7 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
             kept.append(rows.assign(**when, **sizes, reduced_mw=rows["mw"] - kept_mw))
             binding.append(constraints.assign(**when))
     table = stacked_frame(kept, _KEPT)
-    opening = entries(Rows.of(opening_rights(inputs.holdings, inputs.horizon)), "opening")
+    opening = entries(opening_rights(inputs.holdings, inputs.horizon), "opening")
     cuts = entries(Rows.of(table.assign(mw=-table["reduced_mw"])), "reduction")
     ledger = Rows.stack([opening, cuts]).frame()
     return Reduction(table, stacked_frame(binding, _BINDING), ledger, *_untested(inputs))
@@ -59,7 +59,7 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
 
 def tested_rights(inputs: Inputs) -> pd.DataFrame:
     """1.0: every opening right, but of the Residual TCCs only those sold by Direct Sale."""
-    rights = opening_rights(inputs.holdings, inputs.horizon)
+    rights = opening_rights(inputs.holdings, inputs.horizon).frame()
     residual, trades = rights[rights["kind"] == "residual"], inputs.trades
     path = ["holder", "source", "sink"]
     sold = trades[trades["type"] == "direct_sale"].assign(holder=trades["seller"])

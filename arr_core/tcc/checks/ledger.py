@@ -30,7 +30,7 @@ def entries(replay: Replay) -> Check:
     numbered = replay.table("trades").set_index("trade")["sequence"]
     trades = inputs.trades.assign(sequence=numbered.reindex(inputs.trades["trade"]).to_numpy())
     moves = [
-        opening_rights(inputs.holdings, inputs.horizon).assign(sequence=0),
+        opening_rights(inputs.holdings, inputs.horizon).frame().assign(sequence=0),
         cuts.assign(sequence=0, beneficiary=cuts["holder"], mw=-cuts["reduced_mw"]),
         replay.table("residual_tccs")
         .rename(columns={"holder": "beneficiary"})

@@ -10,8 +10,10 @@ from arr_core.tcc.exhibits.common import HOLDING_KINDS, Types, paths, rows_of, s
 from arr_core.tcc.terms import ALL, PEAK, term_name
 
 
-def holdings(run: Run) -> Exhibit:
+def holdings(run: Run, holder: str | None = None) -> Exhibit:
     rows = run.table("holdings")
+    if holder is not None:
+        rows = rows[rows["holder"] == run._holder(holder)]
     rows = rows.assign(right=rows["kind"].map(HOLDING_KINDS), count=1)
     table = sums(rows, ["holder", "right"], "count", "peak_mw", "off_peak_mw")
     return Exhibit(
@@ -30,6 +32,7 @@ def holdings(run: Run) -> Exhibit:
         formats={"count": COUNT},
         totals=("count", "peak_mw", "off_peak_mw"),
         top=30,
+        holder=holder,
         empty="No right is valid in the month.",
     )
 

@@ -1,0 +1,143 @@
+"""A file's bytes as the rows of a schema."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import sort_by_name
+from arr_core.errors import Problem
+from arr_core.study import cells
+from arr_core.study.headings import longer_names, match_headings
+from arr_core.study.schema import REQUIRED, Column, Schema
+from arr_core.study.sheets import Row, Sheet, read_sheet
+
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
+_DTYPES = {"number": float, "integer": float, "boolean": bool}
+# What stands in a cell that was refused, so that the remaining checks can still run.
+_STAND_INS: dict[str, Any] = {"number": np.nan, "integer": np.nan, "boolean": False}
+# The oldest tables go once there are this many, or their files have this many bytes in all.
+_MOST_KEPT, _MOST_BYTES = 256, 16_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    """`rows` is in key order, indexed by line. `given` are the columns that the file has."""
+
+    rows: pd.DataFrame
+    given: frozenset[str] = frozenset()
+    titles: tuple[str, ...] = ()
+    problems: tuple[Problem, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def parse_table(content: bytes, file: str, schema: Schema) -> Parsed:
+    """Raises an InputError if the file is no table of this schema at all."""
+    return _Parser(file).parse(read_sheet(content, file, longer_names(schema), schema.name), schema)
+
+
+_kept: dict[tuple[bytes, str, Schema], Parsed] = {}
+
+
+def parse_once(content: bytes, file: str, schema: Schema) -> Parsed:
+    """`parse_table` for a file that many scenarios read."""
+    key = content, file, schema
+    parsed = _kept.pop(key, None) or parse_table(content, file, schema)
+    _kept[key] = parsed
+    while len(_kept) > _MOST_KEPT or sum(len(kept[0]) for kept in _kept) > _MOST_BYTES:
+        del _kept[next(iter(_kept))]
+    return replace(parsed, rows=parsed.rows.copy())
+
+
+def no_rows(schema: Schema) -> pd.DataFrame:
+    return pd.DataFrame({c.name: np.empty(0, _DTYPES.get(c.kind, object)) for c in schema.columns})
+
+
+def in_key_order(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    order = [*schema.key, *(["start"] if schema.dated else [])]
+    order = [name for name in order if (rows[name].to_numpy() != rows[name].to_numpy()[:1]).any()]
+    return sort_by_name(rows, *order) if order else rows
+
+
+@dataclass
+class _Parser:
+    file: str
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def parse(self, sheet: Sheet, schema: Schema) -> Parsed:
+        positions, unused = match_headings(self.file, sheet, schema)
+        above = [line for line, row in sheet.titles if sum(map(bool, row)) > 1]
+        for text in (
+            *sheet.warnings,
+            *(f"the column '{heading}' is not used." for heading in unused),
+            *(f"row {line} is above the headings and is not used." for line in above),
+        ):
+            self.warnings.append(text)
+        needed = 1 + max((positions[c.name] for c in schema.columns if c.expected), default=0)
+        rows = self._whole_rows(sheet, needed)
+        if not sheet.rows:
+            self.warnings.append("has headings but no rows.")
+        lines = pd.Index([line for line, _ in rows], dtype=int)
+        texts = {name: [row[at] for _, row in rows] for name, at in positions.items()}
+        for name, at in positions.items():
+            if "%" in sheet.headings[1][at]:
+                texts[name] = [text and text.removesuffix("%") + "%" for text in texts[name]]
+        numeric = [c.name for c in schema.columns if c.kind == "number" and c.name in texts]
+        mark = cells.decimal_mark((t for name in numeric for t in texts[name]), sheet.separator)
+        values = {
+            c.name: self._column(c, lines, texts.get(c.name, [""] * len(rows)), mark)
+            for c in schema.columns
+        }
+        frame = pd.DataFrame(values, index=lines)
+        titles = tuple(" ".join(filter(None, row)) for _, row in sheet.titles)
+        found = tuple(self.problems), tuple(self.warnings)
+        return Parsed(in_key_order(frame, schema), frozenset(positions), titles, *found)
+
+    def _whole_rows(self, sheet: Sheet, needed: int) -> list[Row]:
+        """The rows that fit the headings, each as long as they are. The rest are problems."""
+        width = len(sheet.headings[1])
+        unnamed = [at for at, heading in enumerate(sheet.headings[1]) if not heading]
+        rows = []
+        for entry in sheet.rows:
+            line, row = entry
+            if len(row) == width and not unnamed:
+                rows.append(entry)
+            elif any(row[width:]) or any(row[at] for at in unnamed if at < len(row)):
+                self.problems.append(Problem(self.file, "has a value under no heading", line))
+            elif len(row) < max(needed, min(width, 2)):
+                self.problems.append(Problem(self.file, "has too few cells", line))
+            else:
+                rows.append((line, row + [""] * (width - len(row))))
+        if rows and cells.squash(next(filter(None, rows[-1][1]), "")) in _TOTALS:
+            self.problems.append(
+                Problem(self.file, "is a row of totals; take it out", rows.pop()[0])
+            )
+        return rows
+
+    def _column(
+        self, column: Column, lines: pd.Index, texts: list[str], mark: cells.Mark
+    ) -> pd.Series:
+        values, causes = {}, {}
+        for text in set(texts):
+            try:
+                values[text] = cells.parse(text, column, mark)
+            except ValueError as error:
+                causes[text] = str(error)
+                stand_in = _STAND_INS.get(column.kind, "")
+                values[text] = stand_in if column.default is REQUIRED else column.default
+        if column.kind == "date" and (unsure := sorted(filter(cells.either_order, values))):
+            self.warnings.append(
+                f"{column.name} is read month first: {unsure[0]} is {values[unsure[0]]}."
+            )
+        if causes:
+            self.problems.extend(
+                Problem(self.file, causes[text], line, column.name)
+                for line, text in zip(lines, texts, strict=True)
+                if text in causes
+            )
+        dtype = _DTYPES.get(column.kind, object)
+        parsed = pd.Series([values[text] for text in texts], index=lines, dtype=dtype)
+        whole = column.kind == "integer" and parsed.notna().all()
+        return parsed.astype(int) if whole else parsed
