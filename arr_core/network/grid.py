@@ -59,6 +59,13 @@ class Grid:
         """Branch flows (branches, or branches × k)."""
         return self.flow_matrix @ self.angles(injection_mw)
 
+    def transfer_angles(self, branches: Ints) -> Floats:
+        """Bus angles for 1 MW from each branch's first bus to its second: buses × branches."""
+        injections, each = np.zeros((self.bus_count, len(branches))), np.arange(len(branches))
+        injections[self.from_bus[branches], each] += 1
+        injections[self.to_bus[branches], each] -= 1
+        return self.angles(injections)
+
     def splits(self, branches: Ints) -> bool:
         """Whether opening these branches makes a new island. Their factors do not show it."""
         if self._bridges[branches].any():

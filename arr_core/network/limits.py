@@ -72,23 +72,28 @@ class Limits:
 
     def case_flows(self, sides: Ints, flows_mw: Floats) -> Floats:
         """Exact flow in each side's direction in every case: sides × cases."""
-        elements = sides // 2
-        flows = np.repeat((self._members @ flows_mw)[elements, None], self.case_count, axis=1)
-        is_branch = elements < self._branch_count
-        moved = self.outages.factors(elements[is_branch]) * flows_mw[self.outages.opened]
-        flows[is_branch, 1:] += self.outages.by_contingency(moved)
-        return flows * _sign(sides)[:, None]
+        return self._case_flows(sides, self._factors(sides), flows_mw)
 
     def case_limits(self, sides: Ints, share: float) -> Floats:
         """Each side's limit in every case, or infinity where it only repeats the base case."""
-        limits = np.repeat(share * self._outage_mw[sides, None], self.case_count, axis=1)
-        limits[:, 0] = share * self._base_mw[sides]
-        covered = (sides // 2 < self._branch_count) & (
-            self._outage_mw[sides] >= self._base_mw[sides]
-        )
-        effect = self.outages.by_contingency(np.abs(self.outages.factors(sides[covered] // 2)))
-        limits[covered, 1:] = np.where(effect > 0, limits[covered, 1:], np.inf)
-        return limits
+        return self._case_limits(sides, self._factors(sides), share)
+
+    def _factors(self, sides: Ints) -> Floats:
+        """Outage factors in each side's direction. An interface is tested only in the base case."""
+        is_branch = sides < 2 * self._branch_count
+        return self.outages.factors(sides // 2 * is_branch) * (_sign(sides) * is_branch)[:, None]
+
+    def _case_flows(self, sides: Ints, factors: Floats, flows_mw: Floats) -> Floats:
+        flows = np.empty((len(sides), self.case_count))
+        flows[:, 0] = (self._members @ flows_mw)[sides // 2] * _sign(sides)
+        moved_mw = self.outages.by_contingency(factors * flows_mw[self.outages.opened])
+        np.add(flows[:, :1], moved_mw, out=flows[:, 1:])
+        return flows
+
+    def _case_limits(self, sides: Ints, factors: Floats, share: float) -> Floats:
+        base_mw, outage_mw = self._base_mw[sides, None], self._outage_mw[sides, None]
+        tested = self.outages.by_contingency(np.abs(factors)).astype(bool) | (outage_mw < base_mw)
+        return np.hstack([share * base_mw, np.where(tested, share * outage_mw, np.inf)])
 
     def excess(
         self, flows_mw: Floats, share: float, margin_mw: float, held_mw: Floats | None = None
@@ -100,10 +105,11 @@ class Limits:
         suspects = self.suspects(flows_mw, share, margin_mw)[0]
         for first in range(0, len(suspects), _BLOCK):
             sides = suspects[first : first + _BLOCK]
-            limits = self.case_limits(sides, share)
+            factors = self._factors(sides)
+            limits = self._case_limits(sides, factors, share)
             if held_mw is not None and held_mw.any():
-                limits = np.maximum(limits, self.case_flows(sides, held_mw))
-            yield sides, self.case_flows(sides, flows_mw) - limits
+                limits = np.maximum(limits, self._case_flows(sides, factors, held_mw))
+            yield sides, self._case_flows(sides, factors, flows_mw) - limits
 
     def exceeded(
         self,
@@ -231,7 +237,7 @@ def _spans(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
 
 
 def _sign(sides: Ints) -> Floats:
-    return np.where(sides % 2, -1.0, 1.0)
+    return np.where(sides & 1, -1.0, 1.0)
 
 
 def _no_limit_if_empty(limits_mw: Floats) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from arr_core.arrays import Floats, Ints
+from arr_core.arrays import Bools, Floats, Ints
 from arr_core.errors import ComputationError
 from arr_core.network.grid import Grid
 
@@ -15,7 +15,8 @@ SCREEN = 1e-3
 # A factor this small is rounding noise around a true zero.
 NOISE = 1e-10
 _BLOCK = 128
-_CACHE_BYTES = 200_000_000
+# Exact rows are kept up to the first size. A grid whose rows fit the second gets them all at once.
+_CACHE_BYTES, _WHOLE_BYTES = 200_000_000, 16_000_000
 
 
 class Outages:
@@ -23,8 +24,8 @@ class Outages:
 
     Each branch of each contingency is a column. After a contingency, a branch carries its own
     flow plus, for each of that contingency's columns, its factor × the opened branch's flow.
-    No branch × contingency matrix is kept whole: a sparse screen bounds every branch's flow, and
-    exact rows are worked out for the branches that the screen cannot clear.
+    A large grid never has all of its factors at once: a sparse screen bounds every branch's flow,
+    and exact rows are worked out for the branches that the screen cannot clear.
     """
 
     def __init__(self, grid: Grid, contingencies: Mapping[str, Ints]) -> None:
@@ -43,63 +44,81 @@ class Outages:
                 groups.append(closed)
         self.opened: Ints = np.concatenate([np.zeros(0, dtype=np.int64), *groups])
         self.starts: Ints = np.cumsum([0, *map(len, groups)])
-        self._rows: dict[int, Floats] = {}
-        blocks = [self._block(first) for first in range(0, len(groups), _BLOCK)]
-        if blocks:
-            self._compensation = sparse.block_diag([block[0] for block in blocks], format="csr")
-            self._screen = sparse.hstack([block[1] for block in blocks]).tocsr()
-            self._screen.sort_indices()
 
-    def _block(self, first: int) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """For some contingencies: (I − H)⁻¹ of each, and their large outage factors."""
-        starts = self.starts[first : first + _BLOCK + 1]
+        branch_count, row_bytes = len(grid.closed), max(self.opened.nbytes, 1)
+        whole = branch_count * row_bytes <= _WHOLE_BYTES
+        # `_slot` has each branch's row in `_exact`, or −1. The first `_used` rows are filled.
+        self._exact = np.empty((min(branch_count, _CACHE_BYTES // row_bytes), len(self.opened)))
+        self._slot = np.arange(branch_count) if whole else np.full(branch_count, -1)
+        self._used = branch_count * whole
+        compensations, screens = [], []
+        for first in range(0, len(groups), _BLOCK):
+            compensation, factors = self._block(first)
+            size = np.abs(factors)
+            if whole:
+                column = self.starts[first]
+                self._exact[:, column : column + size.shape[1]] = factors * (size >= NOISE)
+            compensations.append(compensation)
+            screens.append(_sparse_columns(factors, size >= SCREEN))
+        if groups:
+            self._compensations = compensations
+            self._screen = sparse.hstack(screens, format="csc").tocsr()
+
+    def _block(self, first: int) -> tuple[sparse.csc_array, Floats]:
+        """For some contingencies: (I − H)⁻¹ of each, and their outage factors."""
+        grid, starts = self.grid, self.starts[first : first + _BLOCK + 1]
         opened = self.opened[starts[0] : starts[-1]]
-        transfer = self.grid.flows(self.grid.incidence[opened].T.toarray())
+        transfer = grid.flow_matrix @ grid.transfer_angles(opened)
         owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         together = owner[:, None] == owner
         remainder = np.eye(len(opened)) - transfer[opened] * together
         try:
-            compensation = sparse.csr_array(np.linalg.inv(remainder) * together)
+            compensation = _sparse_columns(np.linalg.inv(remainder), together)
         except np.linalg.LinAlgError:
             name = self.names[first + owner[np.abs(np.diag(remainder)).argmin()]]
             raise ComputationError(f"the network has no DC solution after {name}") from None
         factors = transfer @ compensation
         row, column = np.nonzero(together)
         factors[opened[row], column] = -1.0 * (opened[row] == opened[column])
-        factors[np.abs(factors) < SCREEN] = 0
-        return compensation, sparse.csr_array(factors)
+        return compensation, factors
+
+    @cached_property
+    def _compensation(self) -> sparse.csr_array:
+        return sparse.block_diag(self._compensations, format="csr")
 
     def factors(self, branches: Ints) -> Floats:
         """Exact outage factors: branches × columns."""
-        if not len(branches) or not self.names:
-            return np.zeros((len(branches), len(self.opened)))
-        return np.array(self._exact(branches))
+        if len(branches) > len(self._exact):
+            return np.vstack([self.factors(half) for half in np.array_split(branches, 2)])
+        return self._exact[self._slots(branches)]
 
     def factors_at(self, branches: Ints, columns: Ints) -> Floats:
         """The exact factor of each pair of a branch and a column."""
-        found: list[float] = []
-        for first in range(0, len(branches), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            rows = self._exact(branches[block])
-            found += [row[at] for row, at in zip(rows, columns[block].tolist(), strict=True)]
-        return np.array(found, dtype=float)
+        found = np.empty(len(branches))
+        for first in range(0, len(branches), step := min(_BLOCK, len(self._exact))):
+            block = slice(first, first + step)
+            found[block] = self._exact[self._slots(branches[block]), columns[block]]
+        return found
 
-    def _exact(self, branches: Ints) -> list[Floats]:
-        if len(self._rows) * self.opened.nbytes > _CACHE_BYTES:
-            self._rows.clear()
-        new = [branch for branch in dict.fromkeys(branches.tolist()) if branch not in self._rows]
-        if new:
-            angles = self.grid.angles(self.grid.flow_matrix[new].T.toarray())
-            across = angles[self.grid.from_bus[self.opened]] - angles[self.grid.to_bus[self.opened]]
-            rows = across.T @ self._compensation
-            rows[np.abs(rows) < NOISE] = 0
-            for branch, row in zip(new, rows, strict=True):
-                for column in np.flatnonzero(self.opened == branch):
-                    owner = np.searchsorted(self.starts, column, side="right") - 1
-                    row[self.starts[owner] : self.starts[owner + 1]] = 0
-                    row[column] = -1
-                self._rows[branch] = np.ascontiguousarray(row)
-        return [self._rows[branch] for branch in branches.tolist()]
+    def _slots(self, branches: Ints) -> Ints:
+        """Where these branches' rows are in `_exact`, once the missing ones are worked out."""
+        if (slots := self._slot[branches]).min(initial=0) >= 0:
+            return slots
+        new = np.unique(branches[slots < 0])
+        if self._used + len(new) > len(self._exact):
+            self._slot[:], self._used, new = -1, 0, np.unique(branches)
+        grid, angles = self.grid, self.grid.transfer_angles(new)
+        across = angles[grid.from_bus[self.opened]] - angles[grid.to_bus[self.opened]]
+        rows = (across * grid.susceptance[new]).T @ self._compensation
+        rows[np.abs(rows) < NOISE] = 0
+        for row, column in zip(*np.nonzero(new[:, None] == self.opened), strict=True):
+            owner = np.searchsorted(self.starts, column, side="right") - 1
+            rows[row, self.starts[owner] : self.starts[owner + 1]] = 0
+            rows[row, column] = -1
+        self._exact[self._used : self._used + len(new)] = rows
+        self._slot[new] = self._used + np.arange(len(new))
+        self._used += len(new)
+        return self._slot[branches]
 
     def by_contingency(self, columns: Floats) -> Floats:
         """Sum the last axis over each contingency's columns."""
@@ -134,3 +153,9 @@ class Outages:
         begins[starts[branches]] = True
         cases = np.flatnonzero(begins)
         return cases, branches, np.searchsorted(cases, starts[branches])
+
+
+def _sparse_columns(matrix: Floats, kept: Bools) -> sparse.csc_array:
+    column, row = np.nonzero(kept.T)
+    starts = np.searchsorted(column, np.arange(matrix.shape[1] + 1)).astype(np.int32)
+    return sparse.csc_array((matrix[row, column], row.astype(np.int32), starts), matrix.shape)
