@@ -6,11 +6,10 @@ from typing import Any
 import pandas as pd
 
 from arr_core.arrays import stack
-from arr_core.money import round_usd, total_usd
 from arr_core.network.locations import Locations
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import PRICE, mw
-from arr_core.verify.pricing import ROUNDING
+from arr_core.verify.pricing import by_constraint
 from arr_core.verify.resolve import Resolver
 
 # The name of the added bid, and of its bidder.
@@ -26,10 +25,8 @@ def quote_exhibit(
         factors = resolver.constraints(constraints)[0] @ locations.weights @ locations.paths(path)
         parts.append(constraints.assign(shift_factor=factors[:, 0]))
     table = stack(parts, ["constraint", "shift_factor", "shadow_price"])
-    table["price"] = round_usd(table["shift_factor"] * table["shadow_price"])
-    table = table[table["price"] != 0].sort_values("price", key=abs, ascending=False, kind="stable")
-    if rest := total_usd([award.price, *-table["price"]]):
-        table = stack([table, pd.DataFrame({"constraint": [ROUNDING], "price": rest})])
+    rows = by_constraint(table, table["shift_factor"].to_numpy(float), 1, award.price)
+    table = pd.DataFrame(rows, columns=[*table, "price"])
     return Exhibit(
         title=f"{award.source} to {award.sink} in {award.auction}: {mw(award.awarded_mw)} of "
         f"{mw(award.bid_mw)} would clear, at {PRICE.text(award.price)} $/MW",

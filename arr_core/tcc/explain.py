@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import name_order, stack
-from arr_core.money import round_usd, total_usd
+from arr_core.money import total_usd
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.common import HOLDING_KINDS, round_labels
@@ -12,7 +12,7 @@ from arr_core.tcc.exhibits.holdings import trades
 from arr_core.tcc.exhibits.settlement import owner_allocation, statement
 from arr_core.tcc.replay import Posed, Replay
 from arr_core.tcc.terms import capability_period, in_force
-from arr_core.verify.pricing import ROUNDING
+from arr_core.verify.pricing import NO_PART, by_constraint
 
 _PARTS = ["auction", "term", "round", "hours", "item", "constraint", "flow_mw", "shadow_price",
           "amount_usd"]  # fmt: skip
@@ -74,30 +74,25 @@ def _price_parts(round_: Posed, holder: str, side: str) -> pd.DataFrame:
         (orders["holder"] == holder) & (orders["side"] == side) & (orders["true_mw"] > 0)
     ).values
     orders, sign = orders[mine], -1 if side == "buy" else 1
-    names, shadow, flows = [], [], []
+    named, flows = [], []
     for period, covered in zip(round_.periods, round_.covers[:, mine], strict=True):
         factors = period.resolver.constraints(period.constraints)[0] @ period.locations.weights
         flows.append(
             (factors @ period.locations.paths(orders)) * (orders["true_mw"].values * covered)
         )
         when = ", " + period.constraints["period"] if len(round_.periods) > 1 else ""
-        names += list(period.constraints["constraint"] + when)
-        shadow += list(period.constraints["shadow_price"])
-    flows_mw, rows = np.vstack(flows), []
+        named.append(period.constraints.assign(constraint=period.constraints["constraint"] + when))
+    constraints, flows_mw, rows = stack(named), np.vstack(flows), []
     key = tuple(getattr(round_.row, name) for name in _PARTS[:4])
     # The many bus pairs of ETCNL and of Residual TCCs are each taken together.
     pooled = orders["kind"].isin(HOLDING_KINDS)
     paths = orders["bid"] + ", " + orders["source"] + " to " + orders["sink"]
     items = paths.mask(pooled, orders["kind"].map(HOLDING_KINDS))
     for item, at in items.groupby(items, sort=False).indices.items():
-        on_mw = flows_mw[:, at].sum(axis=1)
-        parts = round_usd(sign * on_mw * np.array(shadow))
         about = (*key, f"{item}: {orders['true_mw'].iloc[at].sum():,.2f} MW")
-        order = [i for i in np.argsort(-np.abs(parts), kind="stable") if parts[i]]
-        rows += [(*about, names[i], on_mw[i], shadow[i], parts[i]) for i in order]
-        rest = total_usd([*(sign * orders["amount_usd"].iloc[at]), *-parts])
-        if rest or not order:
-            rows.append((*about, ROUNDING if rest else "None", np.nan, np.nan, rest))
+        whole_usd = total_usd(sign * orders["amount_usd"].iloc[at])
+        parts = by_constraint(constraints, flows_mw[:, at].sum(axis=1), sign, whole_usd)
+        rows += [(*about, *part) for part in parts or [NO_PART]]
     return pd.DataFrame(rows, columns=_PARTS)
 
 

@@ -1,6 +1,5 @@
 """Each round as it was posed, rebuilt from a run's inputs and result tables alone."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats
-from arr_core.network.model import Network
 from arr_core.periods import Term
 from arr_core.run.results import Run
 from arr_core.tcc.inputs import Inputs, Model
@@ -19,35 +17,7 @@ from arr_core.tcc.terms import in_force, term_name
 from arr_core.verify.auctions import StoredPeriod
 from arr_core.verify.resolve import Resolver
 
-_SMALL_NETWORK_BUSES = 100
 _TCC = ["source", "sink", "hours", "start", "end"]
-
-
-class _RememberingResolver(Resolver):
-    """A year has hundreds of Power Flows on a few networks, so each outage is solved once."""
-
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        self._size = len(network.buses)
-        self._rows: dict[tuple[str, ...], tuple[Floats, Floats]] = {}
-
-    @cached_property
-    def _unit_flows(self) -> list[tuple[str, Floats, Floats]]:
-        return list(super().cases(np.eye(self._size)))
-
-    def cases(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:
-        if self._size > _SMALL_NETWORK_BUSES:
-            return super().cases(injections_mw)
-        return ((case, unit @ injections_mw, limits) for case, unit, limits in self._unit_flows)
-
-    def constraints(self, named: pd.DataFrame) -> tuple[Floats, Floats]:
-        factors, limits = np.zeros((len(named), self._size)), np.zeros(len(named))
-        for i, key in enumerate(zip(named["element"], named["contingency"], named["direction"],
-                                    strict=True)):  # fmt: skip
-            if key not in self._rows:
-                self._rows[key] = super().constraints(named.iloc[[i]])
-            factors[i], limits[i] = (values[0] for values in self._rows[key])
-        return factors, limits
 
 
 @dataclass(frozen=True)
@@ -99,7 +69,7 @@ class Replay:
 
     def resolver(self, model: Model) -> Resolver:
         if model not in self._resolvers:
-            self._resolvers[model] = _RememberingResolver(model.network)
+            self._resolvers[model] = Resolver(model.network)
         return self._resolvers[model]
 
     @cached_property

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from arr_core.arrays import Floats
 from arr_core.money import round_usd, total_usd
 from arr_core.network.locations import Locations
 from arr_core.report.exhibit import Exhibit
@@ -18,7 +19,24 @@ _HEADINGS = {
     "shadow_price": "Shadow price",
     "amount_usd": "Amount",
 }
-ROUNDING = "Rounding of prices to the cent"
+_ROUNDING = "Rounding of prices to the cent"
+# Stands for an award on whose path nothing binds.
+NO_PART = ("None", np.nan, np.nan, 0.0)
+
+
+def by_constraint(
+    constraints: pd.DataFrame, loads: Floats, scale: float, whole_usd: float
+) -> list[tuple[str, float, float, float]]:
+    """Each constraint's name, load, shadow price and part, which is scale × load × shadow price.
+
+    The largest parts come first. A last row has whatever rounding keeps them from the whole.
+    """
+    names, shadow = constraints["constraint"].tolist(), constraints["shadow_price"].to_numpy(float)
+    parts = round_usd(scale * loads * shadow)
+    order = [i for i in np.argsort(-np.abs(parts), kind="stable") if parts[i]]
+    rest = total_usd([whole_usd, *-parts])
+    rounding = [(_ROUNDING, np.nan, np.nan, rest)] * bool(rest)
+    return [(names[i], loads[i], shadow[i], parts[i]) for i in order] + rounding
 
 
 def price_parts(
@@ -26,19 +44,12 @@ def price_parts(
 ) -> pd.DataFrame:
     """MW × shift factor × shadow price for each constraint; an award's rows add to its bill."""
     factors = resolver.constraints(constraints)[0] @ locations.weights @ locations.paths(awards)
-    names, shadow = (
-        constraints["constraint"].to_numpy(),
-        constraints["shadow_price"].to_numpy(float),
-    )
     rows = []
     for award, column in zip(awards.itertuples(), factors.T, strict=True):
         mw = -award.awarded_mw if award.side == "sell" else award.awarded_mw
         about = (award.auction, award.bid, f"{award.source} to {award.sink}", mw)
-        parts = round_usd(mw * column * shadow)
-        order = [i for i in np.argsort(-np.abs(parts), kind="stable") if parts[i]]
-        rows += [(*about, names[i], column[i], shadow[i], parts[i]) for i in order]
-        if (rest := total_usd([award.amount_usd, *-parts])) or not order:
-            rows.append((*about, ROUNDING if rest else "None", np.nan, np.nan, rest))
+        parts = by_constraint(constraints, column, mw, award.amount_usd)
+        rows += [(*about, *part) for part in parts or [NO_PART]]
     return pd.DataFrame(rows, columns=list(_HEADINGS))
 
 

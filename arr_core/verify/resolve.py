@@ -13,6 +13,9 @@ from arr_core.arrays import Floats
 from arr_core.network.limits import BASE_CASE
 from arr_core.network.model import Network
 
+# Up to this size, each outage is solved once for 1 MW at every bus, and the flows are kept.
+_SMALL_NETWORK_BUSES = 100
+
 
 class Resolver:
     """Takes the branches out and factorises again: slow, and plain enough to audit."""
@@ -49,12 +52,22 @@ class Resolver:
         )
         emergency_mw = np.r_[branches["emergency_mw"], np.full(len(interfaces), np.nan)]
         self._emergency_mw = np.array([emergency_mw, emergency_mw], dtype=float)
+        self._constraints: dict[tuple[str, str, str], tuple[Floats, float]] = {}
 
     def cases(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:
         """For injections (buses × k), each case's name, flows and limits.
 
         Flows are 2 × elements × k and limits 2 × elements × 1: forward, then reverse.
         """
+        if self._bus_count > _SMALL_NETWORK_BUSES:
+            return self._solved(injections_mw)
+        return ((case, unit @ injections_mw, limits) for case, unit, limits in self._unit_flows)
+
+    @cached_property
+    def _unit_flows(self) -> list[tuple[str, Floats, Floats]]:
+        return list(self._solved(np.eye(self._bus_count)))
+
+    def _solved(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:
         for case in self._opens:
             susceptance = self._after(case)
             if self._islands(susceptance)[0] == self._island_count:
@@ -66,14 +79,20 @@ class Resolver:
     def constraints(self, named: pd.DataFrame) -> tuple[Floats, Floats]:
         """Shift factors (rows × buses) and full limits by `element`, `contingency`, `direction`."""
         factors, limits = np.zeros((len(named), self._bus_count)), np.zeros(len(named))
-        for i, row in enumerate(named.itertuples()):
-            susceptance, reverse = self._after(row.contingency), int(row.direction == "reverse")
-            element = self.elements.get_loc(row.element)
-            weight = (1 - 2 * reverse) * self._members[[element]].toarray()[0] * susceptance
-            start, end = (np.bincount(ends, weight, self._bus_count) for ends in self._ends)
-            factors[i] = self._solve(susceptance, (start - end).astype(float))
-            limits[i] = self._limits(row.contingency)[reverse, element]
+        keys = zip(named["element"], named["contingency"], named["direction"], strict=True)
+        for i, key in enumerate(keys):
+            if key not in self._constraints:
+                self._constraints[key] = self._constraint(*key)
+            factors[i], limits[i] = self._constraints[key]
         return factors, limits
+
+    def _constraint(self, name: str, case: str, direction: str) -> tuple[Floats, float]:
+        susceptance, reverse = self._after(case), int(direction == "reverse")
+        element = self.elements.get_loc(name)
+        weight = (1 - 2 * reverse) * self._members[[element]].toarray()[0] * susceptance
+        start, end = (np.bincount(ends, weight, self._bus_count) for ends in self._ends)
+        factors = self._solve(susceptance, (start - end).astype(float))
+        return factors, self._limits(case)[reverse, element]
 
     def _after(self, case: str) -> Floats:
         susceptance = self._susceptance.copy()

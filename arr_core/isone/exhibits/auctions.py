@@ -6,7 +6,6 @@ from arr_core.isone.hours import hours_in
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
 from arr_core.money import round_usd
-from arr_core.periods import days_in
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import COUNT, PRICE, Format
@@ -107,11 +106,8 @@ def price_map(run: Run, kind: str | None = None, auction: str | None = None) -> 
 
 
 def costliest_constraints(run: Run) -> Exhibit:
-    inputs: Inputs = run.inputs
-    part = {
-        auction.name: days_in(inputs.month) / sum(map(days_in, auction.term.months))
-        for auction in inputs.settled
-    }
+    months = run.table("monthly_revenue").set_index("auction")
+    part = (months["days"] / months["term_days"]).to_dict()
     rows = run.table("constraints")
     rows = rows[rows["auction"].isin(part)]
     table = (
