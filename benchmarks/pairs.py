@@ -1,46 +1,29 @@
 """Runs the named benchmarks, or all: each pair side by side, with their answers compared."""
 
-import multiprocessing
-import re
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from math import isclose
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from arr_core import load_study
 from arr_core.bundled import NOTEBOOKS, PARAMETERS
-from arr_core.explore.explorer import Explorer
-from arr_core.explore.sweep import settle_all
-from arr_core.explore.sweep_file import Scenario
+from arr_core.network import topologies
 from arr_core.run.folder import verify_run
 from arr_core.run.market import market_named
 from arr_core.run.stored_tables import write_tables
 from benchmarks.bare_lp import bare_optimum
+from benchmarks.scenarios import redraws, two_workers, what_ifs
 from benchmarks.secure_optimum import pypsa_optimum
 from benchmarks.studies import end_state_study, isone_study
+from benchmarks.timing import apart, line, peak_gb, timed
 
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.perf_counter()
-    return work(), time.perf_counter() - began
-
-
-def apart(work: Callable[..., Any], *arguments: Any) -> Any:
-    """In a new process, so that nothing is cached and its peak memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
-
-
-def peak_gb() -> float:
-    """Linux only. `getrusage` would count the process that started this one."""
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e6
+_TURNS = 5
 
 
 def product(study: Path, market: str = "isone") -> dict[str, float]:
@@ -71,21 +54,22 @@ def bare(study: Path) -> tuple[float, float]:
     return timed(lambda: bare_optimum(inputs.network, inputs.bids["monthly"]))
 
 
-def line(work: str, ours: float, other: str, theirs: float, target: str, more: str = "") -> None:
-    print(
-        f"| {work} | {ours:.2f} s | {other}: {theirs:.2f} s | {ours / theirs:.3g} | {target} "
-        f"| {more} |",
-        flush=True,
-    )
-
-
 def against_pypsa(folder: Path) -> None:
+    """Our side takes too little time for one reading, so the two take turns in one process."""
     study = isone_study("ACTIVSg500", 2_000, folder)
-    ours, inputs = apart(product, study), load_study(study).run().inputs
-    value, seconds = pypsa_optimum(inputs.network, inputs.bids["monthly"])
-    assert isclose(value, ours["value"], rel_tol=1e-7)
-    more = f"From files to written tables: {ours['auction']:.2f} s"
-    line("Auction, ACTIVSg500, 2,000 bids", ours["cleared"], "PyPSA", seconds, "0.02", more)
+    alone, pairs = apart(product, study), []
+    for _ in range(1 + _TURNS):
+        topologies.forget()
+        run = load_study(study).run()
+        auction, ours = timed(partial(run.step, "auctions"))
+        value, theirs = pypsa_optimum(run.inputs.network, run.inputs.bids["monthly"])
+        assert isclose(value, auction.awards.eval("awarded_mw * bid_price").sum(), rel_tol=1e-7)
+        pairs.append((ours, theirs))
+    work = "Auction, ACTIVSg500, 2,000 bids"
+    ours, theirs = map(median, zip(*pairs[1:], strict=True))
+    line(work, ours, "PyPSA", theirs, "0.02", f"Medians of {_TURNS}")
+    more = f"From files to written tables: {alone['auction']:.2f} s"
+    line(f"{work}, first call", alone["cleared"], "PyPSA", pairs[0][1], "0.02", more)
 
 
 def large(name: str, bid_count: int, stage_target: str, folder: Path) -> None:
@@ -118,20 +102,6 @@ def end_state(folder: Path) -> None:
     line(work, four["auction"], "one period", one["auction"], "10", f"{four['auction_gb']:.2f} GB")
 
 
-def scenarios(folder: Path) -> None:
-    study = load_study(PARAMETERS / "isone" / "study.yaml")
-    listed = [
-        Scenario(n, study.month, {}, {}, [{"scale_load": 0.95 + n / 1000}]) for n in range(100)
-    ]
-    (one, alone), (two, together) = (
-        timed(lambda count=count: dict(settle_all(study._files, listed, None, count)))
-        for count in (1, 2)
-    )
-    assert one == two
-    assert not any("error" in result for result in one.values())
-    line("100 scenarios, two workers", together, "one worker", alone, "0.625")
-
-
 def notebooks(folder: Path) -> None:
     study, plain = PARAMETERS / "isone" / "study.yaml", folder / "plain"
     plain.mkdir(parents=True)
@@ -155,29 +125,15 @@ def notebooks(folder: Path) -> None:
     line("The ISO-NE study to all documents", ours, "plain papermill", theirs, "0.5")
 
 
-def redraws(folder: Path) -> None:
-    """The explorer's redraw for a new load, against one plain run of the same study."""
-    for market in ("isone", "nyiso_icap", "nyiso_tcc"):
-        study = load_study(PARAMETERS / market / "study.yaml")
-        load = Explorer(study)._controls["load"]
-        ours = min(timed(partial(setattr, load, "value", value))[1] for value in (1, 2, 3))
-        line(
-            f"Explorer redraw, {market}",
-            ours,
-            "its settlement",
-            timed(partial(study.run().table, "settlement"))[1],
-            "about 1 s",
-        )
-
-
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "500": against_pypsa,
     "2000": lambda folder: large("ACTIVSg2000", 20_000, "1", folder),
     "10k": lambda folder: large("ACTIVSg10k", 50_000, "2", folder),
     "end_state": end_state,
-    "scenarios": scenarios,
+    "scenarios": two_workers,
     "notebooks": notebooks,
     "explorer": redraws,
+    "what_ifs": what_ifs,
 }
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import ipywidgets as widgets
+import matplotlib.figure  # noqa: F401  # loaded now, not during the first redraw
 from markupsafe import escape
 
 from arr_core.arrays import name_order
@@ -39,7 +40,8 @@ class Explorer:
     """Shows itself in JupyterLab. The latest scenarios are kept, so going back is instant."""
 
     def __init__(self, study: Study) -> None:
-        self._study, base = study, study.run()
+        # Read again as a scenario, so that the first real one finds the files parsed.
+        self._study, base = study, study.change().run()
         self._runs = {(study.month, _Change()): base}
         network = getattr(base.inputs, "network", None)
         branches, zones, self._most_kept = [], [], _MOST_KEPT
@@ -78,10 +80,7 @@ class Explorer:
     def _run(self, change: _Change) -> Run:
         key = self._controls["month"].value, change
         if (run := self._runs.pop(key, None)) is None:
-            if like := next((r for (_, other), r in self._runs.items() if other == change), None):
-                run = like._in_month(key[0])
-            else:
-                run = self._study.change(change.entries, month=key[0]).run()
+            run = self._study.change(change.entries, month=key[0]).run()
         self._runs[key] = run
         if len(self._runs) > self._most_kept:
             del self._runs[next(iter(self._runs))]

@@ -1,11 +1,14 @@
 """The ISO-NE steps and notebooks, in order."""
 
+from typing import Any
+
 from arr_core.isone import schemas
 from arr_core.isone.auctions import hold_auctions
 from arr_core.isone.checks import checks
 from arr_core.isone.effects import effects
 from arr_core.isone.exhibits import EXHIBITS
 from arr_core.isone.explain import explain, holders
+from arr_core.isone.inputs import Inputs
 from arr_core.isone.network_step import month_network
 from arr_core.isone.quote import quote
 from arr_core.isone.reading import read_inputs
@@ -19,8 +22,22 @@ from arr_core.isone.stage3 import third_stage
 from arr_core.isone.stage4 import fourth_stage
 from arr_core.isone.upgrades import award_upgrades
 from arr_core.run.market import Market, Measure, Step
+from arr_core.run.reuse import all_but
 
 _TRAIL = ("cuts", "stage_totals", "arr_overloads")
+_ALLOCATION_ONLY = (
+    "generators", "peak_loads", "excepted_transactions", "elections", "through_or_out",
+    "nema_contracts",
+)  # fmt: skip
+
+
+def _auctions_read(inputs: Inputs) -> list[Any]:
+    return [
+        inputs.settings.model_dump(exclude={"title", "changes"}),
+        inputs.network.without_load(auction.start for auction in inputs.needed),
+        all_but(inputs, "settings", "network", *_ALLOCATION_ONLY),
+    ]
+
 
 MARKET = Market(
     settings=IsoneSettings,
@@ -39,6 +56,7 @@ MARKET = Market(
             hold_auctions,
             (),
             ("auctions", "awards", "prices", "constraints", "raised_limits", "warnings"),
+            reads=_auctions_read,
         ),
         Step(
             "stage1",
@@ -61,7 +79,13 @@ MARKET = Market(
             ("auctions", "stage2", "stage3"),
             ("arrs", "nema_nodes", *_TRAIL, "warnings"),
         ),
-        Step("upgrades", award_upgrades, ("auctions",), ("upgrade_awards", "warnings")),
+        Step(
+            "upgrades",
+            award_upgrades,
+            ("auctions",),
+            ("upgrade_awards", "warnings"),
+            reads=_auctions_read,
+        ),
         Step(
             "settlement",
             settle,

@@ -37,6 +37,8 @@ class Locations:
         rows = np.r_[np.arange(len(buses)), np.flatnonzero(zoned), self.index(named["bus"])]
         columns = self.index([*bus_names, *zone, *named["location"]])
         weight = np.r_[np.ones(len(buses)), load, named["weight"].to_numpy(float)]
+        # Rounded, so that scaling all of a zone's load leaves its weights exactly as they were.
+        weight = (weight / sums_by(columns, weight)[columns]).round(12)
         weight /= sums_by(columns, weight)[columns]
         self.weights = sparse.csc_array(
             (weight, (rows, columns)), shape=(len(buses), len(self.names))

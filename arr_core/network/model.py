@@ -1,7 +1,9 @@
 """A study's network tables, and the grid and limits that they give for a term."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,6 +109,15 @@ class Network:
                 self._locations[key] = Locations(self.buses, load_mw, self.named_locations)
             self._locations[month] = self._locations[key]
         return self._locations[month]
+
+    def without_load(self, months: Iterable[str]) -> list[Any]:
+        """All that bears on an auction: load only weights zones, here in the months given."""
+        tables = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_locations"}
+        tables |= {"buses": self.buses.drop(columns="load_mw"), "loads": None}
+        each = list(map(self.locations, months))
+        distinct = list(dict.fromkeys(each))
+        weights = [(own.weights.data, own.weights.indices) for own in distinct]
+        return [tables, weights, list(map(distinct.index, each))]
 
 
 def _override(table: pd.DataFrame, changes: Rows, key: str) -> pd.DataFrame:

@@ -31,6 +31,9 @@ class Step:
 
     `tables` and `views` name the result's DataFrames. Tables go into the run's folder, those of
     the same name one below another in step order. Views are only for `Run.step`.
+
+    `reads` gives every input that bears on a slow step and on those it needs. A scenario that
+    changes none of them reuses the result.
     """
 
     name: str
@@ -38,6 +41,7 @@ class Step:
     needs: tuple[str, ...]
     tables: tuple[str, ...]
     views: tuple[str, ...] = ()
+    reads: Callable[[Any], Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,6 @@ class Market:
     explain: Callable[["Run", str], list[Exhibit]]
     # The months that the inputs are enough for, which the explorer offers.
     months: Callable[[Any], list[str]] = lambda inputs: []
-    # Of two sets of inputs that differ only in their month, the steps that give the same result.
-    timeless: Callable[[Any, Any], tuple[str, ...]] = lambda one, other: ()
     # The exhibits that the explorer shows for one holder.
     holder_exhibits: tuple[str, ...] = ("statement",)
     quote: Callable[..., Exhibit] | None = None

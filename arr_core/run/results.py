@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ from threadpoolctl import ThreadpoolController
 from arr_core.arrays import stack, warning_table
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.report.exhibit import Exhibit
+from arr_core.run.market import Step
+from arr_core.run.reuse import reused
 from arr_core.run.study import Study
 from arr_core.verify.check import Check, checks_exhibit
 
@@ -131,13 +133,6 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run of {self.study.title!r}, {self.study.month}: {', '.join(self._steps)}>"
 
-    def _in_month(self, month: str) -> "Run":
-        """The same study in another month, with the results that the month cannot change."""
-        run = self.study.change(month=month).run()
-        for name in self._market.timeless(self.inputs, run.inputs):
-            run._results[name] = self._result(name)
-        return run
-
     def _holder(self, name: str) -> str:
         if name not in self.holders:
             cause = f"no holder is named '{name}'{did_you_mean(name, self.holders)}"
@@ -157,10 +152,18 @@ class Run:
     def _result(self, name: str) -> Any:
         if name not in self._results:
             step = self._steps[name]
-            earlier = list(map(self._result, step.needs))
-            with _one_thread():
-                self._results[name] = step.compute(self.inputs, *earlier)
+            compute = partial(self._compute, step)
+            self._results[name] = (
+                reused(step.compute, step.reads(self.inputs), compute, self.study._scenario)
+                if step.reads
+                else compute()
+            )
         return self._results[name]
+
+    def _compute(self, step: Step) -> Any:
+        earlier = list(map(self._result, step.needs))
+        with _one_thread():
+            return step.compute(self.inputs, *earlier)
 
 
 @cache

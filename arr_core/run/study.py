@@ -48,6 +48,8 @@ class Study:
     _files: dict[str, bytes]
     # Where to look for a file that `change` names for the first time.
     _folder: Path | None = None
+    # Whether it changes another study, and so may reuse that study's results.
+    _scenario: bool = False
 
     def run(self) -> "Run":
         """The study's results. Each step is computed when something first needs it."""
@@ -156,7 +158,11 @@ def _read(document: Document, market: Market, settings: Settings, files: Files) 
     if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
         reader.from_grid.add("generators")
     study = checked_study(market, settings, reader, market.read(reader, settings))
-    return replace(study, _folder=files.folder and files.folder.absolute())
+    folder, scenario = (
+        files.folder and files.folder.absolute(),
+        files.shared or bool(settings.changes),
+    )
+    return replace(study, _folder=folder, _scenario=scenario)
 
 
 def _resolve(document: Document) -> Market:

@@ -29,7 +29,7 @@ def doubts(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
             spellings: dict[str, str] = {}
             for name in rows[column.name].unique():
                 if (first := spellings.setdefault(squash(name), name)) != name:
-                    yield f"'{first}' and '{name}' count as different in {column.name}."
+                    yield f"'{name}' and '{first}' count as different in {column.name}."
     if {"normal_mw", "emergency_mw"} <= set(rows):
         low = (rows["emergency_mw"] > 0) & (rows["emergency_mw"] < rows["normal_mw"])
         if low.any():

@@ -1,8 +1,10 @@
 """The TCC steps and notebooks, in order."""
 
 from dataclasses import fields
+from typing import Any
 
 from arr_core.run.market import Market, Measure, Step
+from arr_core.run.reuse import all_but
 from arr_core.tcc import schemas
 from arr_core.tcc.auctions import Auctions, hold_auctions
 from arr_core.tcc.checks import checks
@@ -33,14 +35,14 @@ def _tables(result: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(result))
 
 
-def _timeless(one: Inputs, other: Inputs) -> tuple[str, ...]:
-    """Every auction is held whatever the month, unless it widens the horizon or dates a value."""
-    keys = [inputs.settings.model_dump(exclude={"month"}) for inputs in (one, other)]
-    same = keys[0] == keys[1] and (one.horizon, one.first_month) == (
-        other.horizon,
-        other.first_month,
-    )
-    return ("reduction", "residuals", "auctions", "settlement") * same
+def _reads(inputs: Inputs) -> list[Any]:
+    """Every auction is held whatever the month, which at most widens the horizon."""
+    return [
+        inputs.settings.model_dump(exclude={"title", "changes", "month"}),
+        (inputs.first_month, inputs.horizon),
+        inputs.network.without_load(inputs.horizon.months),
+        all_but(inputs, "settings", "network"),
+    ]
 
 
 MARKET = Market(
@@ -48,16 +50,18 @@ MARKET = Market(
     schemas=(schemas.BIDS, schemas.OFFERS, *schemas.TABLES),
     read=read_inputs,
     steps=(
-        Step("reduction", reduce_holdings, (), _tables(Reduction)),
-        Step("residuals", allocate_residuals, ("reduction",), _tables(Residuals)),
-        Step("auctions", hold_auctions, ("reduction", "residuals"), _tables(Auctions)),
+        Step("reduction", reduce_holdings, (), _tables(Reduction), reads=_reads),
+        Step("residuals", allocate_residuals, ("reduction",), _tables(Residuals), reads=_reads),
+        Step(
+            "auctions", hold_auctions, ("reduction", "residuals"), _tables(Auctions), reads=_reads
+        ),
         Step(
             "holdings",
             month_holdings,
             ("reduction", "residuals", "auctions"),
             _tables(MonthHoldings),
         ),
-        Step("settlement", settle, ("auctions",), _tables(Settlement)),
+        Step("settlement", settle, ("auctions",), _tables(Settlement), reads=_reads),
         Step("postings", post, ("residuals", "auctions"), _tables(Postings)),
     ),
     notebooks=(
@@ -78,7 +82,6 @@ MARKET = Market(
     holders=holders,
     explain=explain,
     months=lambda inputs: [month for a in inputs.settings.auctions for month in a.term.months],
-    timeless=_timeless,
     holder_exhibits=("statement", "holdings"),
     quote=quote,
     measures=(

@@ -61,7 +61,20 @@ def test_flows_equal_pandapower(model):
     assert network.grid().flows(injection) == pytest.approx(expected, abs=1e-6)
 
 
-def test_outage_flows_equal_a_real_re_solve():
+@pytest.fixture(params=["whole", "on demand", "few rows kept"])
+def storage(request, monkeypatch):
+    """Small grids, with their factors kept as those of each size of grid are."""
+    if request.param != "whole":
+        monkeypatch.setattr(outages, "_WHOLE_BYTES", 0)
+        monkeypatch.setattr(outages, "_BLOCK", 7)
+    if request.param == "few rows kept":
+        monkeypatch.setattr(outages, "_CACHE_BYTES", 2_000)
+    topologies.forget()
+    yield
+    topologies.forget()
+
+
+def test_outage_flows_equal_a_real_re_solve(storage):
     network = network_of(ROOT / "tests/cases/isone_mesh/study.yaml")
     limits, injection = network.limits(), balanced(len(network.buses))
     after = case_flows(limits, limits.grid.flows(injection))
@@ -75,9 +88,8 @@ def test_outage_flows_equal_a_real_re_solve():
 
 @pytest.mark.parametrize("screen", [1e-3, 0.3])
 @pytest.mark.parametrize("seed", range(5))
-def test_the_screen_misses_no_overload(tmp_path, monkeypatch, seed, screen):
+def test_the_screen_misses_no_overload(tmp_path, monkeypatch, storage, seed, screen):
     monkeypatch.setattr(outages, "SCREEN", screen)
-    topologies.forget()
     tables = reference.random_tables(seed, size=30)
     network = network_of(reference.write_tables(tmp_path, tables))
     limits, injection = network.limits(), 2 * balanced(31, seed)

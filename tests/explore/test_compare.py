@@ -3,7 +3,6 @@ import pytest
 
 from arr_core import InputError, compare, load_study
 from arr_core.money import to_cents
-from arr_core.notebook import explorer
 from tests.support import CASES, ROOT, arr
 
 PUBLISHED = CASES / "isone_published_prices" / "study.yaml"
@@ -107,25 +106,3 @@ def test_a_quote(price, awarded_mw, cleared):
     assert table[["shift_factor", "price", "awarded_mw"]].values.tolist() == [
         pytest.approx([1, cleared, awarded_mw])
     ]
-
-
-def test_the_explorer_redraws():
-    study = load_study(FIVE_BUS)
-    widget = explorer(study)
-    page = widget._page.children[1]
-    widget._controls["holder"].value = "East LSE 1"
-    assert "$11,820.6" in page.value  # 8,610.58 + 3,210.07 in the case's expected settlement
-    widget._controls["load"].value = 5
-    paid = (
-        study.change([{"scale_load": 1.05}])
-        .run()
-        .table("settlement")
-        .groupby("holder")["amount_usd"]
-        .sum()
-    )
-    assert f"${paid['East LSE 1']:,.2f}" in page.value
-    widget._controls["load"].value = 0
-    widget._tabs.selected_index = 1
-    widget._bid["price"].value = 1
-    # The last award's path is A to EAST, which the case prices at $28.
-    assert "0.0 MW of 10.0 MW would clear, at 28.00" in widget._tabs.children[1].children[1].value

@@ -1,0 +1,45 @@
+"""A scenario takes a slow step's result from an earlier run whose step read the same values."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_MOST_KEPT = 6
+# For each step's function, the latest results with what was read for them.
+_kept: dict[object, list[tuple[Any, Any]]] = defaultdict(list)
+
+
+def all_but(values: Any, *unread: str) -> dict[str, Any]:
+    """A dataclass's fields. Naming those that are not read keeps a new one from being missed."""
+    names = (field.name for field in fields(values) if not field.name.startswith("_"))
+    return {name: getattr(values, name) for name in names if name not in unread}
+
+
+def reused(step: object, read: Any, compute: Callable[[], Any], scenario: bool) -> Any:
+    """Every result is kept for a while, but only a `scenario` takes one."""
+    kept = _kept[step]
+    at = next((n for n, (other, _) in enumerate(kept) if scenario and _same(read, other)), None)
+    entry = (read, compute()) if at is None else kept.pop(at)
+    kept[:] = [entry, *kept][:_MOST_KEPT]
+    return entry[1]
+
+
+def forget() -> None:
+    """For measuring and testing work from a cold start."""
+    _kept.clear()
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, pd.DataFrame):
+        return one.equals(other)
+    if isinstance(one, np.ndarray):
+        return np.array_equal(one, other)
+    if isinstance(one, dict) and isinstance(other, dict):
+        return _same(list(one.items()), list(other.items()))
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
+    return bool(one == other)

@@ -1,0 +1,94 @@
+"""A scenario that reuses a step must give exactly what a run from a cold start gives."""
+
+import pandas as pd
+import pytest
+
+from arr_core import load_study
+from arr_core.auction import clearing
+from arr_core.run import reuse
+from tests.support import ROOT
+
+
+def scale(table, column, factor, **where):
+    return {"table": table, "scale": {column: factor}} | ({"where": where} if where else {})
+
+
+# Each has the arguments of `Study.change`, and whether the auctions must clear again.
+ISONE = {
+    "load": ({"changes": [{"scale_load": 1.03}]}, False),
+    "zone_load": ({"changes": [{"scale_load": 1.07, "where": {"zone": "NEMA"}}]}, False),
+    "contract": (
+        {"changes": [{"table": "nema_contracts", "remove": {"holder": "Danvers"}}]},
+        False,
+    ),
+    "capacity": ({"changes": [scale("generators", "summer_mw", 1.1)]}, False),
+    "bus_load": ({"changes": [scale("buses", "load_mw", 1.5, bus="Boston")]}, True),
+    "month": ({"month": "2012-08"}, True),
+    "outage": ({"changes": [{"take_out": "Tewksbury-Wakefield"}]}, True),
+    "rating": ({"changes": [scale("branches", "emergency_mw", 1.05)]}, True),
+    "interface": ({"changes": [scale("interfaces", "limit_mw", 0.9)]}, True),
+    "hub": ({"changes": [scale("locations", "weight", 3, bus="Ayer")]}, True),
+    "bids": ({"changes": [scale("bids", "price", 1.1)]}, True),
+    "holdings": ({"changes": [scale("holdings", "mw", 2)]}, True),
+    "upgrades": ({"changes": [scale("upgrades", "prior_limit_mw", 0.9)]}, True),
+    "share": ({"overrides": {"auctions.Jul 2012 on-peak.capacity_share": 0.8}}, True),
+}
+TCC = {
+    "load": ({"changes": [{"scale_load": 1.03}]}, False),
+    "month": ({"month": "2000-08"}, False),
+    "beyond_the_horizon": ({"month": "2004-06"}, True),
+    "bus_load": ({"changes": [scale("buses", "load_mw", 1.5, bus="Buffalo")]}, True),
+    "outage": ({"changes": [{"take_out": "Albany-Gilboa"}]}, True),
+    "mw_miles": ({"changes": [scale("mw_miles", "mw_miles", 2, owner="NYPA")]}, True),
+    "credit": ({"changes": [scale("participants", "credit_limit_usd", 2)]}, True),
+}
+CASES = {("isone", name): case for name, case in ISONE.items()}
+CASES |= {("nyiso_tcc", name): case for name, case in TCC.items()}
+
+
+@pytest.fixture
+def cleared(monkeypatch):
+    programs = []
+
+    def noted(program, solve=clearing.solve):
+        programs.append(program)
+        return solve(program)
+
+    monkeypatch.setattr(clearing, "solve", noted)
+    reuse.forget()
+    return programs
+
+
+@pytest.mark.parametrize(("market", "name"), CASES)
+def test_a_scenario_clears_again_only_if_it_must(cleared, market, name):
+    arguments, must = CASES[market, name]
+    study = load_study(ROOT / "parameters" / market / "study.yaml")
+    study.run().table("settlement")
+    cleared.clear()
+    scenario = study.change(**arguments)
+    warm = scenario.run().tables
+    assert bool(cleared) == must
+
+    reuse.forget()
+    cleared.clear()
+    cold = scenario.run().tables
+    assert cleared
+    for table in cold:
+        pd.testing.assert_frame_equal(warm[table], cold[table], check_exact=True)
+
+
+def test_a_study_that_is_no_scenario_is_always_computed(cleared):
+    study = load_study(ROOT / "tests/cases/isone_five_bus/study.yaml")
+    study.run().step("auctions")
+    study.run().step("auctions")
+    assert len(cleared) == 2 * 2  # an annual and a monthly auction
+
+
+def test_changing_a_result_or_a_scenario_leaves_the_next_alone():
+    study = load_study(ROOT / "tests/cases/isone_five_bus/study.yaml")
+    expected = study.run().table("awards")
+    spoilt = study.change().run()
+    for table in (spoilt.step("auctions").awards, spoilt.table("awards")):
+        table["awarded_mw"] *= 0
+    study.change([scale("bids", "mw", 2)]).run().table("awards")
+    pd.testing.assert_frame_equal(study.change().run().table("awards"), expected)
