@@ -19,6 +19,7 @@ from arr_core.run.study import Study
 _NONE, _EVERYWHERE = "(none)", "(everywhere)"
 # A run's ARRs grow with the square of the grid, so a large one keeps only a few runs.
 _MOST_KEPT, _FEW_KEPT, _MANY_BUSES = 32, 3, 500
+_SIDE_BY_SIDE = '<div style="display:flex; flex-wrap:wrap; column-gap:3em">{}</div>'
 
 
 class _Change(NamedTuple):
@@ -42,6 +43,7 @@ class Explorer:
     def __init__(self, study: Study) -> None:
         # Read again as a scenario, so that the first real one finds the files parsed.
         self._study, base = study, study.change().run()
+        self._label = study.title + " (illustrative data)" * study._settings.illustrative
         self._runs = {(study.month, _Change()): base}
         network = getattr(base.inputs, "network", None)
         branches, zones, self._most_kept = [], [], _MOST_KEPT
@@ -97,8 +99,9 @@ class Explorer:
         if run is base:
             return own
         everyone = compare(base, run)._holders()
-        moved = everyone.table[everyone.table["change_usd"] != 0]
-        return [replace(everyone, table=moved, empty="No holder's amount changes."), *own]
+        if not everyone.table["change_usd"].any():
+            everyone = replace(everyone, table=everyone.table[:0], empty="No amount changes.")
+        return [*own, everyone]
 
     def _quote(self) -> list[Exhibit]:
         run, auction = self._current(), self._bid["auction"]
@@ -115,8 +118,8 @@ class Explorer:
         from IPython.display import display
 
         # Only the widget view is shown; the text stands in for it where there are no widgets.
-        view = self._tabs._repr_mimebundle_() | {"text/plain": "(the explorer needs JupyterLab)"}
-        display(view, raw=True)
+        view = widgets.VBox([widgets.Label(self._label), self._tabs])._repr_mimebundle_()
+        display(view | {"text/plain": "(the explorer needs JupyterLab)"}, raw=True)
 
 
 class _Panel(widgets.VBox):
@@ -136,7 +139,8 @@ class _Panel(widgets.VBox):
         page, self._drawing = self.children[1], True
         page.value = f'<div style="opacity:0.4">{page.value}</div>'
         try:
-            page.value = "".join(map(exhibit_html, self._exhibits()))
+            parts = (f"<div>{exhibit_html(exhibit)}</div>" for exhibit in self._exhibits())
+            page.value = _SIDE_BY_SIDE.format("".join(parts))
         except (InputError, ComputationError) as error:
             page.value = f"<p>This cannot be run:</p><pre>{escape(str(error))}</pre>"
         finally:

@@ -56,4 +56,4 @@ def test_a_tcc_month_shows_the_rights_held_then():
     widget._controls["month"].value = other
     assert (other, "Rights held for June 2000" in page.value) == ("2000-06", True)
     widget._controls["load"].value = 5
-    assert "No holder&#39;s amount changes" in page.value
+    assert "No amount changes" in page.value
