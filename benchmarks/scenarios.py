@@ -15,9 +15,11 @@ from arr_core.run import reuse
 from benchmarks.studies import isone_study
 from benchmarks.timing import line, timed
 
+_TURNS = 3
+
 
 def two_workers(folder: Path) -> None:
-    """A new load reuses the auctions. New bids clear them again."""
+    """A new load reuses the auctions. New bids clear them again. Cluster start counts."""
     study = load_study(PARAMETERS / "isone" / "study.yaml")
     factors = [0.95 + n / 1000 for n in range(100)]
     kinds: dict[str, list[dict[str, Any]]] = {
@@ -26,11 +28,13 @@ def two_workers(folder: Path) -> None:
     }
     for kind, changes in kinds.items():
         listed = [Scenario(n, study.month, {}, {}, [change]) for n, change in enumerate(changes)]
-        (one, alone), (two, together) = (
-            timed(partial(dict, settle_all(study._files, listed, None, count))) for count in (1, 2)
-        )
-        assert one == two
-        assert not any("error" in result for result in one.values())
+        turns = [
+            timed(partial(dict, settle_all(study._files, listed, None, count)))
+            for count in (1, 2) * _TURNS
+        ]
+        assert all(results == turns[0][0] for results, _ in turns)
+        assert not any("error" in result for result in turns[0][0].values())
+        alone, together = (median(seconds for _, seconds in turns[n::2]) for n in (0, 1))
         line(f"100 scenarios of {kind}, two workers", together, "one worker", alone, "0.625")
 
 

@@ -89,7 +89,7 @@ class CutSearch:
             net_mw = side_flows if alone else limits.case_flows(sides, own)
             bounds = overload / np.maximum(net_mw - unseen_mw, 1e-12)
             tops = bounds.max(axis=1)
-            for row in np.argsort(-tops, kind="stable"):
+            for row in np.argsort(-tops.round(10), kind="stable"):
                 if tops[row] <= largest:
                     break
                 case, needed = self._of_side(

@@ -163,7 +163,10 @@ class _Test:
             if len(passed):
                 room = limits.limit_mw(passed, self.share) - limits.flow_mw(passed, flows)
                 part = room / np.maximum(limits.flow_mw(passed, end_flows - flows), 1e-12)
-                factor, stop = factor + part.min() * (end - factor), int(passed[part.argmin()])
+                factor, stop = (
+                    factor + part.min() * (end - factor),
+                    int(passed[part.round(10).argmin()]),
+                )
                 break
             factor, flows = end, end_flows
         before_mw, self.mw = self.mw.sum(), grown(factor)

@@ -67,7 +67,8 @@ class Limits:
         loading = np.divide(flows, np.maximum(limits, 1e-9), out=np.zeros(flows.shape), where=over)
         sides = np.flatnonzero(over.any(axis=0))
         worst = loading.max(axis=0)[sides]
-        order = np.argsort(-worst, kind="stable")
+        # Rounded, so that rounding error does not order sides that are equal.
+        order = np.argsort(-worst.round(10), kind="stable")
         return sides[order], worst[order]
 
     def case_flows(self, sides: Ints, flows_mw: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Buses, zones, hubs and named nodes as weighted sets of buses."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from decimal import Context, Decimal, localcontext
 from functools import cached_property
 
 import numpy as np
@@ -37,9 +38,9 @@ class Locations:
         rows = np.r_[np.arange(len(buses)), np.flatnonzero(zoned), self.index(named["bus"])]
         columns = self.index([*bus_names, *zone, *named["location"]])
         weight = np.r_[np.ones(len(buses)), load, named["weight"].to_numpy(float)]
-        # Rounded, so that scaling all of a zone's load leaves its weights exactly as they were.
-        weight = (weight / sums_by(columns, weight)[columns]).round(12)
-        weight /= sums_by(columns, weight)[columns]
+        weight[len(buses) :] = _shares(
+            columns[len(buses) :].tolist(), weight[len(buses) :].tolist()
+        )
         self.weights = sparse.csc_array(
             (weight, (rows, columns)), shape=(len(buses), len(self.names))
         )
@@ -88,3 +89,14 @@ class Locations:
         by_island = sparse.csr_array((np.ones(len(buses)), (grid.island, buses)))
         imbalance = abs(by_island @ self.weights @ self.paths(rights)).sum(axis=0)
         return np.asarray(imbalance).ravel() > 1e-9
+
+
+def _shares(groups: list[int], sizes: list[float]) -> list[float]:
+    """Each size ÷ its group's total. In decimal, so that a zone's load, scaled as a scenario
+    scales it, has exactly the weights that it had, and the auctions need not clear again."""
+    with localcontext(Context(prec=50)):
+        written = [Decimal(f"{size:.15g}") for size in sizes]
+        totals: dict[int, Decimal] = defaultdict(Decimal)
+        for group, size in zip(groups, written, strict=True):
+            totals[group] += size
+        return [float(size / totals[group]) for group, size in zip(groups, written, strict=True)]

@@ -97,8 +97,7 @@ class Network:
         # A row of the month comes after, and so replaces, one that serves every month.
         for when in ("", month):
             rows = loads[loads["month"] == when]
-            at, given_mw = positions(rows["bus"], self.buses["bus"]), rows["load_mw"].astype(float)
-            load_mw[at] = np.where(np.isnan(given_mw), load_mw[at], given_mw)
+            load_mw[positions(rows["bus"], self.buses["bus"])] = rows["load_mw"]
         return load_mw
 
     def locations(self, month: str) -> Locations:

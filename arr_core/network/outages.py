@@ -1,5 +1,6 @@
 """Outage factors for single and multi-branch contingencies."""
 
+import threading
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -17,6 +18,8 @@ NOISE = 1e-10
 _BLOCK = 128
 # Exact rows are kept up to the first size. A grid whose rows fit the second gets them all at once.
 _CACHE_BYTES, _WHOLE_BYTES = 200_000_000, 16_000_000
+# Studies in different threads may share one grid, and so its kept rows.
+_TURNS = threading.Lock()
 
 
 class Outages:
@@ -90,14 +93,16 @@ class Outages:
         """Exact outage factors: branches × columns."""
         if len(branches) > len(self._exact):
             return np.vstack([self.factors(half) for half in np.array_split(branches, 2)])
-        return self._exact[self._slots(branches)]
+        with _TURNS:
+            return self._exact[self._slots(branches)]
 
     def factors_at(self, branches: Ints, columns: Ints) -> Floats:
         """The exact factor of each pair of a branch and a column."""
         found = np.empty(len(branches))
         for first in range(0, len(branches), step := min(_BLOCK, len(self._exact))):
             block = slice(first, first + step)
-            found[block] = self._exact[self._slots(branches[block]), columns[block]]
+            with _TURNS:
+                found[block] = self._exact[self._slots(branches[block]), columns[block]]
         return found
 
     def _slots(self, branches: Ints) -> Ints:

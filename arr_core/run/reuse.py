@@ -1,6 +1,5 @@
 """A scenario takes a slow step's result from an earlier run whose step read the same values."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 _MOST_KEPT = 6
 # For each step's function, the latest results with what was read for them.
-_kept: dict[object, list[tuple[Any, Any]]] = defaultdict(list)
+_kept: dict[object, list[tuple[Any, Any]]] = {}
 
 
 def all_but(values: Any, *unread: str) -> dict[str, Any]:
@@ -21,11 +20,11 @@ def all_but(values: Any, *unread: str) -> dict[str, Any]:
 
 def reused(step: object, read: Any, compute: Callable[[], Any], scenario: bool) -> Any:
     """Every result is kept for a while, but only a `scenario` takes one."""
-    kept = _kept[step]
-    at = next((n for n, (other, _) in enumerate(kept) if scenario and _same(read, other)), None)
-    entry = (read, compute()) if at is None else kept.pop(at)
-    kept[:] = [entry, *kept][:_MOST_KEPT]
-    return entry[1]
+    same = (entry for entry in _kept.get(step, []) if scenario and _same(read, entry[0]))
+    found = next(same, None) or (read, compute())
+    # A new list, so that another thread can go on reading the old one.
+    _kept[step] = [found, *(e for e in _kept.get(step, []) if e is not found)][:_MOST_KEPT]
+    return found[1]
 
 
 def forget() -> None:

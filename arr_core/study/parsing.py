@@ -1,5 +1,6 @@
 """A file's bytes as the rows of a schema."""
 
+import threading
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -38,15 +39,17 @@ def parse_table(content: bytes, file: str, schema: Schema) -> Parsed:
 
 
 _kept: dict[tuple[bytes, str, Schema], Parsed] = {}
+_TURNS = threading.Lock()
 
 
 def parse_once(content: bytes, file: str, schema: Schema) -> Parsed:
     """`parse_table` for a file that many scenarios read."""
     key = content, file, schema
-    parsed = _kept.pop(key, None) or parse_table(content, file, schema)
-    _kept[key] = parsed
-    while len(_kept) > _MOST_KEPT or sum(len(kept[0]) for kept in _kept) > _MOST_BYTES:
-        del _kept[next(iter(_kept))]
+    with _TURNS:
+        parsed = _kept.pop(key, None) or parse_table(content, file, schema)
+        _kept[key] = parsed
+        while len(_kept) > _MOST_KEPT or sum(len(kept[0]) for kept in _kept) > _MOST_BYTES:
+            del _kept[next(iter(_kept))]
     return replace(parsed, rows=parsed.rows.copy())
 
 

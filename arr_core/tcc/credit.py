@@ -76,6 +76,7 @@ def already_held_mw(bids: Rows, opening: Rows) -> Floats:
     primary = positions.primary
     for place, bid, span in zip(at, rows.records(), positions.spans(rows), strict=True):
         lots = positions.find(bid.bidder, bid, primary)
-        held_mw[place] = round(min(bid.mw, positions.least_mw(lots, span)), 8)
-        positions.take(lots, span, held_mw[place])
+        if mw := round(min(bid.mw, positions.least_mw(lots, span)), 8):
+            held_mw[place] = mw
+            positions.take(lots, span, mw)
     return held_mw

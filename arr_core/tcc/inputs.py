@@ -111,12 +111,16 @@ class Inputs:
 
     def times(self, term: Term, *rights: pd.DataFrame | Rows) -> list[tuple[Term, Term, Model]]:
         """Each stretch in which no right or limit changes: its period, itself and its network."""
-        limits = (self.network.ratings, self.network.interface_limits)
         return [
             (period, stretch, self.model(period, stretch.start))
             for period in by_period(term)
-            for stretch in stretches(period, *limits, *rights)
+            for stretch in stretches(period, self._limit_terms, *rights)
         ]
+
+    @cached_property
+    def _limit_terms(self) -> Rows:
+        tables = self.network.ratings, self.network.interface_limits
+        return Rows.stack(map(Rows.of, tables), ["start", "end"])
 
     def standing(self, auction: str) -> dict[str, Standing]:
         """Each participant's row for an auction, or else its row for every auction."""

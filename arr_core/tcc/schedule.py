@@ -63,13 +63,14 @@ def schedule(auction: Auction, bids: Rows, offers: Rows) -> list[Round]:
         for letter in ascii_lowercase[: len(part.round_shares)]:
             rounds.append(Round(auction, part.term, f"1{letter}", *next(scaled), 0.0))
         kept = fsum(later.share for later in parts[position + 1 :])
-        second = [Round(auction, part.term, f"2{c}", 0.0, 1.0, kept) for c in ascii_lowercase]
         named = {
             name
             for rows in (bids, offers)
             for name in rows["round"][(rows["end"] == part.end) | (len(parts) == 1)]
         }
-        rounds += [round_ for round_ in second if round_.name <= max(named, default="")]
+        last = max(named, default="")
+        second = (f"2{letter}" for letter in ascii_lowercase if f"2{letter}" <= last)
+        rounds += [Round(auction, part.term, name, 0.0, 1.0, kept) for name in second]
     return rounds
 
 
