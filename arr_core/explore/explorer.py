@@ -32,9 +32,8 @@ class _Change(NamedTuple):
         load: dict[str, Any] = {"scale_load": 1 + self.load_percent / 100}
         if self.zone != _EVERYWHERE:
             load["where"] = {"zone": self.zone}
-        return [{"take_out": self.outage}] * (self.outage != _NONE) + [load] * bool(
-            self.load_percent
-        )
+        outage = [{"take_out": self.outage}] * (self.outage != _NONE)
+        return outage + [load] * bool(self.load_percent)
 
 
 class Explorer:
@@ -49,9 +48,8 @@ class Explorer:
         branches, zones, self._most_kept = [], [], _MOST_KEPT
         if network is not None:
             branches = list(network.branches["branch"][network.branches["in_service"]])
-            zones = sorted(
-                set(network.buses["zone"][network.buses["load_mw"] > 0]) - {""}, key=name_order
-            )
+            loaded = network.buses[network.buses["load_mw"] > 0]
+            zones = sorted(set(loaded["zone"]) - {""}, key=name_order)
             self._most_kept = _FEW_KEPT if len(network.buses) > _MANY_BUSES else _MOST_KEPT
         months = sorted({study.month, *study._market.months(base.inputs)})
         self._controls = {

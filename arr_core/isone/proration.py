@@ -114,7 +114,6 @@ class _Test:
         self.entering_mw = mw[self.cells]
         self.mw = self.entering_mw.copy()
         self.limits, self.share = limits, settings.arr_capacity_share
-        self.threshold = settings.shift_factor_threshold
         self.tolerance_mw = settings.overload_tolerance_mw
         fixed = np.zeros(limits.grid.bus_count) if background_mw is None else background_mw
         weights = arrs.locations.weights
