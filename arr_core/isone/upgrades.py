@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
 from arr_core.money import round_usd, split_usd, total_usd
 from arr_core.network.model import Network
-from arr_core.rows import Column, Rows, among, stacked_frame
+from arr_core.rows import Rows, among, stacked_frame
 
 _COLUMNS = [
     "auction", "priority", "upgrade", "holder", "status", "revenue_without_usd",
@@ -36,13 +35,11 @@ def award_upgrades(inputs: Inputs, auctions: Auctions) -> Upgrades:
     """An award is the rise in revenue, at least 0. Together they never exceed the revenue."""
     tables, warnings = [], []
     upgrades, awards = statuses(inputs), awards_by_auction(auctions.awards)
-    stripped = cache(partial(_stripped, upgrades["upgrade"], Rows.of(inputs.upgrades)))
     for auction in inputs.settled:
         revenue_usd = auctions.revenue_usd(auction.name)
         if auction.bids:
-            networks = stripped(inputs.network.during(auction.term))
             held = rights_held(inputs, auction, awards)
-            table = _rises(upgrades, _revenues_usd(inputs, auction, held, networks), revenue_usd)
+            table = _rises(inputs, auction, upgrades, held, revenue_usd)
         else:
             given = Rows.of(inputs.upgrade_awards)
             given = given[given["auction"] == auction.name]
@@ -97,24 +94,14 @@ def _restored(table: Rows, change: Mapping[str, Any], key: str, names: Iterable[
     )
 
 
-def _stripped(upgrades: Column, changes: Rows, network: Network) -> list[Network]:
-    """The network before each upgrade, as they come out from last to first."""
-    networks = [network]
-    for name in upgrades[::-1]:
-        networks.insert(0, without(networks[0], changes[changes["upgrade"] == name]))
-    return networks[:-1]
-
-
-def _revenues_usd(
-    inputs: Inputs, auction: Auction, held: Rows, networks: list[Network]
-) -> list[float]:
-    """The same bids, with the same rights held, cleared on each network."""
-    bids, rules = Rows.of(inputs.bids[auction.name]), (auction.price_rule, auction.award_step_mw)
-    return [clearing.revenue_usd(bids, period_of(n, auction, held), *rules) for n in networks]
-
-
-def _rises(upgrades: Rows, without_usd: list[float], with_all_usd: float) -> Rows:
-    revenue_usd = np.array([*without_usd, with_all_usd])
+def _rises(inputs: Inputs, auction: Auction, upgrades: Rows, held: Rows, all_usd: float) -> Rows:
+    """Clear the same bids, with the same rights held, as upgrades come out from last to first."""
+    bids, changes = Rows.of(inputs.bids[auction.name]), Rows.of(inputs.upgrades)
+    network, revenue_usd = inputs.network.during(auction.term), [all_usd]
+    rules = auction.price_rule, auction.award_step_mw
+    for name in upgrades["upgrade"][::-1]:
+        network = without(network, changes[changes["upgrade"] == name])
+        revenue_usd.insert(0, clearing.revenue_usd(bids, period_of(network, auction, held), *rules))
     return upgrades.assign(
         revenue_without_usd=revenue_usd[:-1],
         revenue_with_usd=revenue_usd[1:],

@@ -158,10 +158,8 @@ def _read(document: Document, market: Market, settings: Settings, files: Files) 
     if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
         reader.from_grid.add("generators")
     study = checked_study(market, settings, reader, market.read(reader, settings))
-    folder, scenario = (
-        files.folder and files.folder.absolute(),
-        files.shared or bool(settings.changes),
-    )
+    folder = files.folder and files.folder.absolute()
+    scenario = files.shared or bool(settings.changes)
     return replace(study, _folder=folder, _scenario=scenario)
 
 
