@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats, Ints, sums_by
+from arr_core.arrays import Bools, Floats, Ints
 from arr_core.auction.highs import Entries, add_entries, new_solver, optimum
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
@@ -72,9 +72,9 @@ class Program:
         """Base-case branch flows in each period, held rights included."""
         flows = []
         for period, (source, sink, sent) in zip(self.periods, self.paths, strict=True):
-            weights, mw = period.locations.weights, sent * awards_mw
-            out, back = (sums_by(end, mw, weights.shape[1]) for end in (source, sink))
-            flows.append(period.held_flows_mw + period.limits.grid.flows(weights @ (out - back)))
+            mw = sent * awards_mw
+            injection_mw = period.locations.net_mw(source, mw, sink, mw)
+            flows.append(period.held_flows_mw + period.limits.grid.flows(injection_mw))
         return flows
 
     def violated(self, awards_mw: Floats, known: Constraints) -> Constraints:

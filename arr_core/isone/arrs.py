@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arr_core.arrays import Floats, Ints, some, sums_by
+from arr_core.arrays import Floats, Ints, some
 from arr_core.errors import InputError, Problem
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
@@ -47,9 +47,8 @@ class Arrs:
 
     def injection_mw(self) -> Floats:
         """Net MW into each bus: all that a feasibility test needs."""
-        weights = self.locations.weights
-        out = sums_by(self.sources, self.mw.sum(axis=1), weights.shape[1])
-        return weights @ (out - sums_by(self.sinks, self.mw.sum(axis=0), weights.shape[1]))
+        sent_mw, taken_mw = self.mw.sum(axis=1), self.mw.sum(axis=0)
+        return self.locations.net_mw(self.sources, sent_mw, self.sinks, taken_mw)
 
     def path_prices(self, prices: Rows, auction: Auction) -> Floats:
         """Sink price less source price, in whole cents."""

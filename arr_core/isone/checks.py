@@ -28,6 +28,7 @@ def checks(run: Run) -> list[Check]:
 def _auction_checks(run: Run) -> list[Check]:
     inputs: Inputs = run.inputs
     found, all_awards = AuctionChecks("III.7"), run.table("awards")
+    by_auction = awards_by_auction(all_awards)
     published = Finding("Published prices", "III.C.3.2", "the prices used are those in the inputs")
     resolver = cache(lambda term: Resolver(inputs.network.during(term)))
     for auction in inputs.needed:
@@ -40,7 +41,7 @@ def _auction_checks(run: Run) -> list[Check]:
         bids, locations = inputs.bids[name], inputs.network.locations(auction.start)
         awards = of_auction(run, "awards", name).set_index("bid")
         found.feasible.require(len(awards) == len(bids), name, "awards and bids differ in number")
-        held = rights_held(inputs, auction, awards_by_auction(all_awards))
+        held = rights_held(inputs, auction, by_auction)
         held = held[~locations.between_islands(held, inputs.network.during(auction.term).grid())]
         period = StoredPeriod(
             resolver(auction.term),

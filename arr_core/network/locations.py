@@ -71,15 +71,16 @@ class Locations:
     def injection(self, rights: pd.DataFrame | Rows, column: str = "mw") -> Floats:
         """Net MW into each bus from a table of rights."""
         mw = np.asarray(rights[column], dtype=float)
-        out, back = (self._totals(rights[end], mw) for end in ("source", "sink"))
-        return self.weights @ (out - back)
+        return self.net_mw(self.index(rights["source"]), mw, self.index(rights["sink"]), mw)
+
+    def net_mw(self, sources: Ints, sent_mw: Floats, sinks: Ints, taken_mw: Floats) -> Floats:
+        """Net MW into each bus, from MW sent and taken at locations given by position."""
+        count = len(self.names)
+        return self.weights @ (sums_by(sources, sent_mw, count) - sums_by(sinks, taken_mw, count))
 
     def spread(self, names: Iterable[str], mw: Iterable[float]) -> Floats:
         """MW at locations, as MW at buses."""
-        return self.weights @ self._totals(names, np.fromiter(mw, dtype=float))
-
-    def _totals(self, names: Iterable[str], mw: Floats) -> Floats:
-        return sums_by(self.index(names), mw, len(self.names))
+        return self.weights @ sums_by(self.index(names), np.fromiter(mw, float), len(self.names))
 
     def between_islands(self, rights: pd.DataFrame | Rows, grid: Grid) -> Bools:
         """Which paths would need power to pass from one island to another."""

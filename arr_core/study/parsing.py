@@ -72,12 +72,11 @@ class _Parser:
     def parse(self, sheet: Sheet, schema: Schema) -> Parsed:
         positions, unused = match_headings(self.file, sheet, schema)
         above = [line for line, row in sheet.titles if sum(map(bool, row)) > 1]
-        for text in (
+        self.warnings += [
             *sheet.warnings,
             *(f"the column '{heading}' is not used." for heading in unused),
             *(f"row {line} is above the headings and is not used." for line in above),
-        ):
-            self.warnings.append(text)
+        ]
         needed = 1 + max((positions[c.name] for c in schema.columns if c.expected), default=0)
         rows = self._whole_rows(sheet, needed)
         if not sheet.rows:

@@ -113,9 +113,9 @@ def feasible_share(inputs: Inputs, held: Rows, tccs: Rows, period: Term) -> tupl
             held_mw = model.flows_mw(model.injection_mw(held, stretch.start, hours))
             over = model.limits.exceeded(held_mw + added_mw, 1.0, 1e-4, held_mw)
             if len(over):
-                rows = model.limits.rows(over)
-                room_mw = (model.limits.limit_mw(over) - rows @ held_mw).clip(min=0)
-                shares = np.floor(1e8 * room_mw / (rows @ added_mw) + 1e-3) / 1e8
+                used_mw, more_mw = (model.limits.flow_mw(over, mw) for mw in (held_mw, added_mw))
+                room_mw = (model.limits.limit_mw(over) - used_mw).clip(min=0)
+                shares = np.floor(1e8 * room_mw / more_mw + 1e-3) / 1e8
                 name = model.limits.describe(over[[shares.argmin()]])["constraint"][0]
                 least = min(least, (float(shares.min()), name))
     return least
