@@ -50,12 +50,18 @@ def write_documents(report: Report, folder: Path) -> None:
 
 
 def _readings(run: Run) -> Exhibit:
+    declared, settings = run._market.readings, run.study._settings
+    rows = (
+        declared(run)
+        if callable(declared)
+        else [(r.section, r.as_followed(settings)) for r in declared if r.applies(run)]
+    )
     return Exhibit(
         title="Readings relied on",
         section="as listed",
         units="",
         source="the project's method pages",
-        table=pd.DataFrame(run._market.readings(run), columns=["section", "reading"]),
+        table=pd.DataFrame(rows, columns=["section", "reading"]),
         columns={"section": "Section", "reading": "Reading"},
         top=None,
     )

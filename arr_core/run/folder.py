@@ -9,7 +9,7 @@ import yaml
 from arr_core.arrays import some
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.run.documents import full_report, write_documents
-from arr_core.run.manifest import changed_files, read_manifest, write_manifest
+from arr_core.run.manifest import changed_files, read_manifest, write_manifest, written_by
 from arr_core.run.results import Run
 from arr_core.run.staging import staged
 from arr_core.run.stored_tables import read_tables, write_tables
@@ -54,11 +54,14 @@ def description(study: Study) -> dict[str, Any]:
 def open_run(folder: str | os.PathLike[str]) -> Run:
     """A finished run, with its tables as stored. Nothing is recomputed unless `step` is called."""
     path = Path(folder)
-    if read_manifest(path).get("kind") != "run":
+    manifest = read_manifest(path)
+    if manifest.get("kind") != "run":
         raise InputError(Problem(str(path), "was not written by 'arr run'"))
     study = load_study(path / "inputs" / STUDY_FILE)
     try:
         tables = read_tables(path)
+        if study._market.migrate and written_by(manifest) == "0.1.0":
+            tables = study._market.migrate(study._inputs, tables)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(Problem(str(path), f"a result table cannot be read: {error}")) from None
     if absent := [name for name in Run(study)._table_names if name not in tables]:

@@ -50,6 +50,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+def written_by(manifest: dict[str, Any]) -> str:
+    """The version of arr that wrote a folder."""
+    versions = manifest.get("versions")
+    return str(versions.get(_PRODUCT, "unknown")) if isinstance(versions, dict) else "unknown"
+
+
 def files_in(folder: Path) -> list[str]:
     found = (path for path in folder.rglob("*") if not path.is_dir())
     return sorted(path.relative_to(folder).as_posix() for path in found)

@@ -1,12 +1,13 @@
 """What a market supplies so that it can be run, reported, verified and explained."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from arr_core.readings import Reading
 from arr_core.report.exhibit import Exhibit, Report
 from arr_core.study.schema import Schema
 from arr_core.study.settings import Settings
@@ -70,11 +71,17 @@ class Market:
     notebooks: tuple[str, ...]
     exhibits: Mapping[str, Callable[..., Exhibit]]
     report: Callable[["Run"], Report]
-    # The section and text of each reading that the run relied on.
-    readings: Callable[["Run"], list[tuple[str, str]]]
+    readings: tuple[Reading, ...] | Callable[["Run"], list[tuple[str, str]]]
     checks: Callable[["Run"], list[Check]]
     holders: Callable[["Run"], list[str]]
     explain: Callable[["Run", str], list[Exhibit]]
+    # The name and date of the tariff text that the rules follow.
+    tariff: str = ""
+    # What each abbreviation in the report stands for.
+    abbreviations: Mapping[str, str] = field(default_factory=dict)
+    # From the inputs and the tables that release 0.1.0 stored, the tables with any columns and
+    # tables that have been added since. No stored figure changes.
+    migrate: Callable[[Any, dict[str, pd.DataFrame]], dict[str, pd.DataFrame]] | None = None
     # The months that the inputs are enough for, which the explorer offers.
     months: Callable[[Any], list[str]] = lambda inputs: []
     # The exhibits that the explorer shows for one holder.

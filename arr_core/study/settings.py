@@ -18,6 +18,7 @@ from pydantic import (
 
 from arr_core.bundled import PARAMETERS
 from arr_core.errors import InputError, did_you_mean
+from arr_core.readings import Reading, written
 from arr_core.study import cells
 from arr_core.study.overlays import Written
 from arr_core.study.schema import Column
@@ -34,6 +35,16 @@ class InputFile(str):
 def one_of(*choices: str) -> BeforeValidator:
     """Accepts `On-Peak` for `on_peak`, as a table does."""
     return BeforeValidator(lambda text: cells.choice(str(text), choices))
+
+
+def choice_of(reading: Reading) -> Any:
+    """The key that chooses a reading: `cut_rule: str = choice_of(CUT_RULE)`."""
+    choices = (f"`{written(choice)}`: {text}" for choice, text in reading.choices.items())
+    about = " ".join([f"{reading.point} ({reading.section}).", *choices])
+    key: Any = Field(reading.default, description=about)
+    if isinstance(reading.default, str):
+        key.metadata.append(one_of(*map(str, reading.choices)))
+    return key
 
 
 def _from_its_folder(text: Any) -> str:

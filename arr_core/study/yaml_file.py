@@ -48,19 +48,25 @@ class Document:
         return self.place(key).problem(cause)
 
     def override(self, changes: Mapping[str, Any], overlay: "Document | None" = None) -> None:
-        """Set dotted keys. An item of a list goes by its `name` or its position from 0."""
+        """Set dotted keys. An item of a list goes by its `name` or its position from 0, and `*`
+        stands for every item."""
         source = overlay or Document("--set", {})
         for dotted, value in changes.items():
             at: Key = ("set", dotted) if overlay else (dotted,)
-            holder: Any = self.data
-            key: Key = ()
-            for part in dotted.split("."):
-                if key:
-                    if isinstance(holder, dict) and holder.get(key[-1]) is None:
-                        self.put(key, {}, source, at)
-                    holder = holder[key[-1]]
-                key += (_step(holder, part, source.place(at)),)
-            self.put(key, deepcopy(value), source, at)
+            for key in self._reach(self.data, (), dotted.split("."), source, at):
+                self.put(key, deepcopy(value), source, at)
+
+    def _reach(
+        self, holder: Any, key: Key, parts: list[str], source: "Document", at: Key
+    ) -> Iterator[Key]:
+        """The keys that `parts` name below `holder`. Absent mappings on the way are made."""
+        for step in _steps(holder, parts[0], source.place(at)):
+            if len(parts) == 1:
+                yield (*key, step)
+                continue
+            if isinstance(holder, dict) and holder.get(step) is None:
+                self.put((*key, step), [] if parts[1] == "*" else {}, source, at)
+            yield from self._reach(holder[step], (*key, step), parts[1:], source, at)
 
     def put(self, key: Key, value: Any, source: "Document", at: Key) -> None:
         """Set a key to what `source` has at `at`. In a list, None takes the item out."""
@@ -147,14 +153,16 @@ def _keys(value: Any) -> Iterator[Key]:
             yield from ((name, *below) for below in _keys(item))
 
 
-def _step(holder: Any, part: str, place: Place) -> str | int:
+def _steps(holder: Any, part: str, place: Place) -> list[Any]:
     if isinstance(holder, dict):
-        return part
+        return [part]
     if not isinstance(holder, list):
         raise InputError(place.problem(f"'{holder}' has no keys below it"))
     names = [str(item.get("name")) if isinstance(item, dict) else "" for item in holder]
     if part in names:
-        return names.index(part)
+        return [names.index(part)]
     if part.isdecimal() and int(part) < len(holder):
-        return int(part)
+        return [int(part)]
+    if part == "*":
+        return list(reversed(range(len(holder))))  # last first, since an item may be taken out
     raise InputError(place.problem(f"no item is named '{part}'{did_you_mean(part, names)}"))
