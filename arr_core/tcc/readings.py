@@ -1,13 +1,64 @@
 """The readings of Attachment M that a run relied on. `docs/tcc.md` has them in full."""
 
 from arr_core.auction.readings import auction_readings, network_readings
-from arr_core.run.results import Run
-from arr_core.tcc.clearing import FLOOR_MULTIPLE
-from arr_core.tcc.inputs import Inputs
+from arr_core.readings import Reading, Results
+
+STAGE_1_OFFERS = Reading(
+    section="8.4, 9.1",
+    point="A Stage 1 offer in an Initial Auction",
+    key="stage_1_offers",
+    choices={
+        "carried": "It is sold in each round's share of the whole auction, so part of it passes to "
+        "the shorter sub-auctions, where its reserve shrinks with the months.",
+        "own_sub_auction": "All of it is sold in the rounds of the sub-auction that it names.",
+    },
+    applies=lambda run: any(len(a.parts) > 1 for a in run.inputs.settings.auctions),
+)
+UNBOUGHT_OFFERS = Reading(
+    section="9.1",
+    point="An offer with no reserve and no buyer",
+    key="unbought_offers",
+    choices={
+        "released": "It is sold at its path's price, even if that is 0.",
+        "kept": "It stays with its holder.",
+    },
+    applies=lambda run: (run.table("sales")["kind"] == "offer").any(),
+)
+NEGATIVE_ETCNL = Reading(
+    section="8.1",
+    point="ETCNL or a Residual TCC with a negative price",
+    key="negative_etcnl",
+    choices={
+        "released": "It is released like the rest, and its owner pays that price.",
+        "kept": "Its owner keeps it.",
+    },
+    applies=lambda run: (run.table("sales")["kind"] != "offer").any(),
+)
+NEGATIVE_BIDS = Reading(
+    section="9.2",
+    point="A bid at a negative price",
+    key="negative_bids",
+    choices={
+        "no_credit": "It needs no credit.",
+        "at_size": "It counts against the limit at MW × the size of its price.",
+    },
+    applies=lambda run: len(run.inputs.participants),
+)
+INTERFACE_VALUES = Reading(
+    section="9.2, Attachment N",
+    point="The congestion value of an interface",
+    key="interface_values",
+    choices={
+        "awards": "It is that of the round's awards.",
+        "awards_less_sales": "It is that of the round's awards less that of its sales.",
+    },
+    outside=True,
+    applies=lambda run: len(run.inputs.mw_miles) and run.inputs.owner_shares.empty,
+)
 
 
-def readings(run: Run) -> list[tuple[str, str]]:
-    inputs: Inputs = run.inputs
+def readings(run: Results) -> list[tuple[str, str]]:
+    inputs = run.inputs
     auctions, rounds, sales = inputs.settings.auctions, run.table("rounds"), run.table("sales")
     several = any(len(auction.parts) > 1 for auction in auctions)
     candidates = [
@@ -62,8 +113,7 @@ def readings(run: Run) -> list[tuple[str, str]]:
             (sales["basis"] == "taken_over").any(),
             "9.1, 9.7",
             "An offer without a reserve whose counterflow other rights need is sold only as far as "
-            f"bids take it over, at no worse than {FLOOR_MULTIPLE} times the round's largest "
-            "stated price.",
+            "bids take it over.",
         ),
         (
             len(inputs.participants),

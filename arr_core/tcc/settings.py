@@ -16,8 +16,10 @@ from arr_core.study.settings import (
     Section,
     Settings,
     Share,
+    choice_of,
     one_of,
 )
+from arr_core.tcc import readings
 from arr_core.tcc.terms import ALL, CLASSES
 
 AuctionType = Literal[
@@ -154,6 +156,11 @@ class TccSettings(Settings):
     """The report's date, which decides whose bids are posted; by default the month's last day"""
     alias_key: str = ""
     """A secret from which bidders' aliases are made; the same key gives the same aliases"""
+    stage_1_offers: str = choice_of(readings.STAGE_1_OFFERS)
+    unbought_offers: str = choice_of(readings.UNBOUGHT_OFFERS)
+    negative_etcnl: str = choice_of(readings.NEGATIVE_ETCNL)
+    negative_bids: str = choice_of(readings.NEGATIVE_BIDS)
+    interface_values: str = choice_of(readings.INTERFACE_VALUES)
     first_initial_month: Month
     """When the TCCs of the first Initial Auction become valid"""
     least_short_term_share: Annotated[float, Field(ge=0, le=1)]
