@@ -12,7 +12,7 @@ import typer
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.explore.comparison import compare
 from arr_core.review.market import review_file
-from arr_core.run.folder import open_run, verify_run, write_public_edition
+from arr_core.run.folder import open_run, write_public_edition
 from arr_core.run.manifest import write_manifest
 from arr_core.run.staging import staged
 from arr_core.run.stored_tables import read_tables
@@ -74,9 +74,14 @@ def review(
 
 
 @app.command()
-def verify(folder: RunFolder) -> None:
-    """Re-check a finished run from its stored inputs and tables."""
-    checks = verify_run(folder)
+def verify(
+    folder: RunFolder,
+    every: Annotated[bool, typer.Option("--all", help="List every cell that differs.")] = False,
+) -> None:
+    """Compute a finished run again, compare every cell, and repeat the independent checks."""
+    from arr_core.run.verification import MOST_LISTED, verify_run
+
+    checks = verify_run(folder, None if every else MOST_LISTED)
     print(*checks, sep="\n")
     if not all(check.passed for check in checks):
         raise typer.Exit(1)

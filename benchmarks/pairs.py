@@ -14,9 +14,9 @@ from typing import Any
 from arr_core import load_study
 from arr_core.bundled import NOTEBOOKS, PARAMETERS
 from arr_core.network import topologies
-from arr_core.run.folder import verify_run
 from arr_core.run.market import market_named
 from arr_core.run.stored_tables import write_tables
+from arr_core.run.verification import verify_run
 from benchmarks.bare_lp import bare_optimum
 from benchmarks.scenarios import redraws, two_workers, what_ifs
 from benchmarks.secure_optimum import pypsa_optimum

@@ -9,12 +9,11 @@ import yaml
 from arr_core.arrays import some
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.run.documents import full_report, write_documents
-from arr_core.run.manifest import changed_files, read_manifest, write_manifest, written_by
+from arr_core.run.manifest import read_manifest, write_manifest, written_by
 from arr_core.run.results import Run
 from arr_core.run.staging import staged
 from arr_core.run.stored_tables import read_tables, write_tables
 from arr_core.run.study import STUDY_FILE, Study, load_study
-from arr_core.verify.check import Check
 
 
 def write_run(run: Run, out: Path, *, tables_only: bool = False) -> None:
@@ -67,18 +66,6 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     if absent := [name for name in Run(study)._table_names if name not in tables]:
         raise InputError(Problem(str(path), f"lacks these result tables: {some(absent)}"))
     return Run(study, tables)
-
-
-def verify_run(folder: Path) -> list[Check]:
-    """The checksums, then the market's own checks on the stored inputs and tables."""
-    changed = changed_files(folder)
-    detail = f"changed or missing: {some(changed)}" if changed else "every file matches"
-    checks = [Check("Checksums", "", not changed, detail)]
-    try:
-        return checks + open_run(folder)._checks
-    except (InputError, LookupError, ValueError, TypeError, ArithmeticError) as error:
-        # Tables that were tampered with can be wrong in ways that no check can work on.
-        return [*checks, Check("The tables fit the inputs", "", False, str(error))]
 
 
 def write_public_edition(run: Run, out: Path, holder: str | None) -> None:

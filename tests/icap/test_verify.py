@@ -5,8 +5,8 @@ import shutil
 import pandas as pd
 import pytest
 
-from arr_core.run.folder import verify_run
 from arr_core.run.manifest import read_manifest, write_manifest
+from arr_core.run.verification import verify_run
 from tests.support import arr
 
 AUGUST = "month == '2003-08' and "
@@ -73,4 +73,4 @@ def test_a_cent_moved_between_holders_is_caught_though_money_balances(copy):
         for name in ("ledger", "settlement"):
             row = f"{AUGUST}kind == 'spot_sale' and holder == '{holder}'"
             alter(copy, name, row, "amount_usd", change)
-    assert failed(copy) == ["Bills"]
+    assert failed(copy) == ["Computed again", "Bills"]

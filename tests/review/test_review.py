@@ -7,7 +7,7 @@ import pytest
 
 from arr_core import InputError, open_run, review_file
 from arr_core.run.documents import full_report
-from arr_core.run.folder import verify_run
+from arr_core.run.verification import verify_run
 from tests.support import edit, public
 
 HEADINGS = (

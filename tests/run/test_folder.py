@@ -16,8 +16,8 @@ from arr_core import ComputationError, InputError, load_study, open_run
 from arr_core.auction import program
 from arr_core.run import folder as run_folder
 from arr_core.run import notebooks, stored_tables
-from arr_core.run.folder import verify_run
 from arr_core.run.manifest import changed_files, files_in
+from arr_core.run.verification import verify_run
 from tests.support import CASES, ROOT, arr, copy_case, edit
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"

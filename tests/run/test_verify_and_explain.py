@@ -5,8 +5,9 @@ import pytest
 
 from arr_core import InputError, load_study, open_run
 from arr_core.money import to_cents
-from arr_core.run.folder import description, verify_run
+from arr_core.run.folder import description
 from arr_core.run.manifest import MANIFEST, write_manifest
+from arr_core.run.verification import verify_run
 from tests.support import CASES, arr, edit
 
 
@@ -31,7 +32,10 @@ def failures(folder):
 def test_a_good_run_passes_every_line(finished):
     result = arr("verify", finished)
     assert result.returncode == 0
-    assert [line[:4] for line in result.stdout.splitlines()] == ["PASS"] * 12
+    lines = result.stdout.splitlines()
+    assert {line[:4] for line in lines} == {"PASS"}
+    names = {"Checksums", "Contents", "Computed again", *open_run(finished).checks()["check"]}
+    assert names <= {line[6:].split(":")[0] for line in lines}
 
 
 @pytest.mark.parametrize(
@@ -63,7 +67,10 @@ def test_one_cent_moved_between_holders_in_every_table_is_caught(finished, tmp_p
         for table in ("settlement", "distribution")
         for holder, cent in (("Town", 0.01), ("East LSE 1", -0.01))
     ]
-    assert failures(altered(finished, tmp_path / "run", *changes)) == {"Distribution"}
+    assert failures(altered(finished, tmp_path / "run", *changes)) >= {
+        "Distribution",
+        "Computed again",
+    }
 
 
 def test_a_changed_or_missing_file_fails_without_a_traceback(finished, tmp_path):
