@@ -100,11 +100,14 @@ def public(
     folder: RunFolder,
     out: Out,
     holder: Annotated[str | None, typer.Option(metavar="NAME", help="Keep one statement.")] = None,
+    posted_bids: Annotated[
+        bool, typer.Option("--posted-bids", help="Keep the bids that are posted under aliases.")
+    ] = False,
 ) -> None:
     """Write a run's documents without bid prices or holders' statements."""
     if out.resolve() == folder.resolve():
         raise InputError(Problem("--out", "the public edition needs a folder of its own"))
-    write_public_edition(open_run(folder), out, holder)
+    write_public_edition(open_run(folder), out, holder, posted_bids)
     print(f"Wrote {out / 'report.html'}")
 
 

@@ -15,6 +15,17 @@ if TYPE_CHECKING:
 
 Chart = Callable[["Figure"], None]
 
+_INFERRED = (
+    "This public edition leaves out bid and offer prices and other holders' statements. Some of "
+    "that can be inferred from what it keeps. Awards and each holder's total are shown by name. A "
+    "winner bid at least the clearing price, a seller asked at most that price, and a bid or "
+    "offer that was partly filled was priced at it."
+)
+_POSTED = (
+    " It also has the posted bids, with their prices, under aliases. Matching them with the named "
+    "awards gives away nearly every alias, so treat them as named."
+)
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -56,6 +67,8 @@ class Exhibit:
     private_columns: tuple[str, ...] = ()
     private: bool = False
     holder: str | None = None
+    # Bids posted under aliases, which a public edition has only on request.
+    posted_bids: bool = False
 
     @cached_property
     def styles(self) -> dict[str, Format | None]:
@@ -148,6 +161,8 @@ class Report:
     docket: str = ""
     exhibit_number: str = ""
     edition: str = ""
+    # For the first page: the tariff text followed, and what a public edition gives away.
+    notices: tuple[str, ...] = ()
 
     @property
     def labels(self) -> list[str]:
@@ -162,7 +177,7 @@ class Report:
             yield chapter, list(enumerate(chapter.exhibits, first))
             first += len(chapter.exhibits)
 
-    def public(self, holder: str | None = None) -> "Report":
+    def public(self, holder: str | None = None, posted_bids: bool = False) -> "Report":
         """Without bid prices, and without the statement of anyone but `holder`."""
         chapters = []
         for chapter in self.chapters:
@@ -171,9 +186,13 @@ class Report:
                     e, columns={k: v for k, v in e.columns.items() if k not in e.private_columns}
                 )
                 for e in chapter.exhibits
-                if not e.private and e.holder in (None, holder)
+                if not e.private
+                and e.holder in (None, holder)
+                and (posted_bids or not e.posted_bids)
             )
             if kept or not chapter.exhibits:
                 chapters.append(replace(chapter, exhibits=kept))
         edition = "Public edition" + (f", with the statement of {holder}" if holder else "")
-        return replace(self, chapters=tuple(chapters), edition=edition)
+        posted = any(e.posted_bids for chapter in chapters for e in chapter.exhibits)
+        notices = (*self.notices, _INFERRED + _POSTED * posted)
+        return replace(self, chapters=tuple(chapters), edition=edition, notices=notices)

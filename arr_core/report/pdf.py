@@ -38,7 +38,7 @@ def write_pdf(report: Report, path: Path) -> None:
                     "wide": any(exhibit["wide"] for exhibit in exhibits),
                 }
             )
-        shared = ("title", "subtitle", "headlines", "warnings", "illustrative", "labels")
+        shared = ("title", "subtitle", "headlines", "warnings", "illustrative", "labels", "notices")
         data = {name: getattr(report, name) for name in shared} | {"chapters": chapters}
         (folder / "report.json").write_text(json.dumps(data), encoding="utf-8")
         source = str(shutil.copy(Path(__file__).parent / "templates" / "report.typ", folder))

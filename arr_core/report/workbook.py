@@ -27,7 +27,7 @@ def write_workbook(report: Report, path: Path) -> None:
         banner = " · ".join([report.subtitle, *report.labels, *marks])
         index = book.add_worksheet("Index")
         headings = ["Exhibit", "Title", "Chapter", "Section", "Rows"]
-        _top(index, style, [report.title, banner], headings, [False] * 4 + [True])
+        _top(index, style, [report.title, banner, *report.notices], headings, [False] * 4 + [True])
         for column, width in enumerate((10, 70, 36, 30, 9)):
             index.set_column(column, column, width)
         for chapter, exhibits in report.numbered():

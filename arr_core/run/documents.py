@@ -12,11 +12,12 @@ from arr_core.run.study import checksum
 
 def full_report(run: Run) -> Report:
     report, settings = run._market.report(run), run.study._settings
+    tariff = run._market.tariff
     checks = Chapter(
         "Checks",
         (
-            "Each check works from the inputs and the result tables alone, by a different route "
-            "from the one that made the result. The command arr verify repeats them all.",
+            "These checks work from the inputs and the result tables, by other code than the "
+            "run's. They share its file reader. The method page lists what they do not catch.",
         ),
         (run.exhibit("checks"),),
     )
@@ -27,12 +28,13 @@ def full_report(run: Run) -> Report:
             "marked (outside) stands in for a document that the tariff cites; it is not quoted "
             "from that document.",
         ),
-        (_readings(run), *_changes(run), _inputs(run)),
+        (_readings(run), *_changes(run), _inputs(run), *_abbreviations(run)),
     )
     return replace(
         report,
         chapters=(*report.chapters, checks, appendix),
         warnings=tuple(run.table("warnings")["warning"]),
+        notices=(f"Tariff text followed: {tariff.rstrip('.')}.",) if tariff else (),
         illustrative=settings.illustrative,
         docket=settings.filing.docket,
         exhibit_number=settings.filing.exhibit,
@@ -80,6 +82,20 @@ def _changes(run: Run) -> list[Exhibit]:
         private=True,  # a change can state a bid's price
     )
     return [exhibit] if len(changes) else []
+
+
+def _abbreviations(run: Run) -> list[Exhibit]:
+    rows = sorted(run._market.abbreviations.items())
+    exhibit = Exhibit(
+        title="Abbreviations",
+        section="",
+        units="",
+        source="",
+        table=pd.DataFrame(rows, columns=["abbreviation", "meaning"]),
+        columns={"abbreviation": "Abbreviation", "meaning": "Stands for"},
+        top=None,
+    )
+    return [exhibit] if rows else []
 
 
 def _inputs(run: Run) -> Exhibit:

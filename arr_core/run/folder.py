@@ -68,9 +68,11 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     return Run(study, tables)
 
 
-def write_public_edition(run: Run, out: Path, holder: str | None) -> None:
+def write_public_edition(
+    run: Run, out: Path, holder: str | None, posted_bids: bool = False
+) -> None:
     """The documents alone: the inputs, tables and notebooks all show bid prices."""
-    report = full_report(run).public(holder and run._holder(holder))
+    report = full_report(run).public(holder and run._holder(holder), posted_bids)
     with staged(out) as folder:
         write_documents(report, folder)
         about = {key: description(run.study)[key] for key in ("market", "title", "month")}

@@ -74,6 +74,7 @@
 #text(15pt, report.subtitle)
 #line(length: 100%, stroke: ink)
 #for label in report.labels { par(text(12pt, label)) }
+#for notice in report.notices { par(notice) }
 #if report.illustrative { par(text(12pt)[Illustrative. The data are invented and describe no real settlement.]) }
 
 #pagebreak()
