@@ -2,6 +2,57 @@
 
 from collections.abc import Collection
 
+from arr_core.readings import Reading, Results
+
+
+def _cleared(run: Results) -> bool:
+    return len(run.table("awards")) > 0
+
+
+AUCTION_READINGS: tuple[Reading, ...] = (
+    Reading(
+        section="Auctions",
+        point="Rights already held",
+        text="Earlier awards of the same hours are fixed in the months that they cover, and a new "
+        "award must fit in each month of its term. Where rights held exceed the share of a limit "
+        "on offer, the limit rises to their flow.",
+        applies=_cleared,
+    ),
+    Reading(
+        section="Auctions",
+        point="Who pays sellers",
+        text="Only buyers do. An offer with a reserve counts as held until it is sold, so it can "
+        "make room under a limit that rose. Offers without one are cut pro rata to the room that "
+        "they open under the limit itself, and their holders keep the rest.",
+        applies=_cleared,
+    ),
+    Reading(
+        section="Auctions",
+        point="Ties",
+        text="Of equally good awards, those with the least Σ award² ÷ bid MW are taken, so equal "
+        "bids share pro rata.",
+        applies=_cleared,
+    ),
+    Reading(
+        section="Auctions",
+        point="Prices that are not unique",
+        text="Where several sets of prices support the awards, net revenue decides, then what "
+        "buyers pay, then the least Σ shadow price² ÷ months.",
+        key="auctions.*.price_rule",
+        choices={
+            "most_revenue": "The most revenue is taken: the lowest winning bid sets the price.",
+            "least_revenue": "The least revenue is taken: the best losing bid sets the price.",
+        },
+        applies=_cleared,
+    ),
+    Reading(
+        section="Money",
+        point="Rounding",
+        text="Location prices are rounded to the cent, which moves a path's price by at most a "
+        "cent over its whole term. Amounts are whole cents, split by largest remainders.",
+    ),
+)
+
 
 def network_readings() -> list[tuple[str, str]]:
     return [
@@ -25,8 +76,7 @@ def auction_readings(price_rules: Collection[str]) -> list[tuple[str, str]]:
         ("Ties", "Of equally good awards, those with the least Σ award² ÷ bid MW are taken."),
         (
             "Prices",
-            f"Of the prices that support the awards, those with the {aims} are taken; then those "
-            "that put shadow prices on line outages before transformer outages; then the least "
-            "Σ shadow price². Location prices are rounded to the cent.",
+            f"Of the prices that support the awards, those with the {aims} are taken; then the "
+            "least Σ shadow price². Location prices are rounded to the cent.",
         ),
     ]
