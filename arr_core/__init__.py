@@ -7,12 +7,17 @@
 The names below and `arr_core.notebook` are the public API. Other modules may change.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from arr_core.errors import ComputationError, InputError
-from arr_core.explore.comparison import Comparison, compare
-from arr_core.review.market import review_file
-from arr_core.run.folder import open_run
-from arr_core.run.results import Run
-from arr_core.run.study import Study, load_study
+
+if TYPE_CHECKING:
+    from arr_core.explore.comparison import Comparison, compare
+    from arr_core.review.market import review_file
+    from arr_core.run.folder import open_run
+    from arr_core.run.results import Run, Study
+    from arr_core.run.study import load_study
 
 __all__ = [
     "Comparison",
@@ -25,3 +30,24 @@ __all__ = [
     "open_run",
     "review_file",
 ]
+
+# Imported when first used, so that `arr --help` does not wait for pandas.
+_HOMES = {
+    "Comparison": "explore.comparison",
+    "compare": "explore.comparison",
+    "review_file": "review.market",
+    "open_run": "run.folder",
+    "Run": "run.results",
+    "Study": "run.results",
+    "load_study": "run.study",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'arr_core' has no attribute '{name}'")
+        return getattr(import_module(f"arr_core.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

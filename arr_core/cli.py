@@ -9,16 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+import arr_core
 from arr_core.errors import ComputationError, InputError, Problem
-from arr_core.explore.comparison import compare
-from arr_core.review.market import review_file
-from arr_core.run.folder import open_run, write_public_edition
-from arr_core.run.manifest import write_manifest
-from arr_core.run.staging import staged
-from arr_core.run.stored_tables import read_tables
-from arr_core.run.study import Study, load_study
-from arr_core.study.yaml_file import parse_yaml
 
+# Each command imports what it uses, so that `arr --help` is quick.
 app = typer.Typer(
     help="Auction Revenue Rights, FTR, TCC and ICAP auctions, from a study file to a report.",
     add_completion=False,
@@ -67,7 +61,7 @@ def review(
     tables_only: TablesOnly = False,
 ) -> None:
     """Report on an ISO's published auction results."""
-    reviewed = review_file(file)
+    reviewed = arr_core.review_file(file)
     _write(reviewed.study, out, tables_only, {"file": f"../inputs/{file.name}"})
     if not reviewed.table("price_fit")["fits"].all():
         raise typer.Exit(1)
@@ -92,7 +86,7 @@ def explain(
     folder: RunFolder, holder: Annotated[str, typer.Option(metavar="NAME", help="Whose dollars.")]
 ) -> None:
     """Trace one holder's dollars back to the tariff, step by step."""
-    print(*open_run(folder).explain(holder), sep="\n\n")
+    print(*arr_core.open_run(folder).explain(holder), sep="\n\n")
 
 
 @app.command()
@@ -105,9 +99,11 @@ def public(
     ] = False,
 ) -> None:
     """Write a run's documents without bid prices or holders' statements."""
+    from arr_core.run.writing import write_public_edition
+
     if out.resolve() == folder.resolve():
         raise InputError(Problem("--out", "the public edition needs a folder of its own"))
-    write_public_edition(open_run(folder), out, holder, posted_bids)
+    write_public_edition(arr_core.open_run(folder), out, holder, posted_bids)
     print(f"Wrote {out / 'report.html'}")
 
 
@@ -118,10 +114,12 @@ def compare_runs(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report.")] = None,
 ) -> None:
     """Show who gains and who loses between two runs, and what moved."""
-    comparison = compare(before, after)
+    comparison = arr_core.compare(before, after)
     print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
     if out is not None:
+        from arr_core.run.manifest import write_manifest
         from arr_core.run.notebooks import execute
+        from arr_core.run.staging import staged
 
         if out.resolve() in (before.resolve(), after.resolve()):
             raise InputError(Problem("--out", "the comparison needs a folder of its own"))
@@ -195,7 +193,9 @@ def main() -> None:
         _stop(f"{error.filename or 'the output'}: {error.strerror or error}", 1)
 
 
-def _load(study: Path, month: str | None, changes: list[str] | None) -> Study:
+def _load(study: Path, month: str | None, changes: list[str] | None) -> "arr_core.Study":
+    from arr_core.study.yaml_file import parse_yaml
+
     overrides: dict[str, Any] = {}
     for change in changes or []:
         key, equals, value = change.partition("=")
@@ -203,12 +203,14 @@ def _load(study: Path, month: str | None, changes: list[str] | None) -> Study:
             raise InputError(Problem("--set", f"'{change}' is not of the form key=value"))
         structured = value.strip() in ("", "null") or value.lstrip().startswith(("[", "{"))
         overrides[key.strip()] = parse_yaml(value, "--set") if structured else value.strip()
-    return load_study(study, month=month, overrides=overrides)
+    return arr_core.load_study(study, month=month, overrides=overrides)
 
 
 def _write(
-    study: Study, out: Path, tables_only: bool, parameters: dict[str, str] | None = None
+    study: "arr_core.Study", out: Path, tables_only: bool, parameters: dict[str, str] | None = None
 ) -> None:
+    from arr_core.run.stored_tables import read_tables
+
     if tables_only:
         study.run().write(out, tables_only=True)
     else:

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from arr_core.errors import InputError
-from arr_core.run.folder import write_results
-from arr_core.run.results import Run
-from arr_core.run.study import Study, load_study, read_settings, stored_files
+from arr_core.run.loading import read_settings, stored_files
+from arr_core.run.results import Run, Study, loaded
+from arr_core.run.study import load_study
+from arr_core.run.writing import write_results
 from arr_core.study.files import Files
 
 __all__ = ["explorer", "finish", "start"]
@@ -25,7 +26,7 @@ def start(
     if _latest:
         try:
             document, _, settings = read_settings(Path(study), month, overrides)
-            if stored_files(Files(document.folder), settings) == _latest[0].study._files:
+            if stored_files(Files(document.folder), settings) == loaded(_latest[0].study).files:
                 return _latest[0]
         except InputError:
             pass  # `load_study` lists this problem with all the others

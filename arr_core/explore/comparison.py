@@ -17,9 +17,10 @@ from arr_core.report.formats import count, format_of, usd
 from arr_core.run.documents import write_documents
 from arr_core.run.folder import open_run
 from arr_core.run.market import Measure
-from arr_core.run.results import Run, Tables, known
+from arr_core.run.results import Run, Study, loaded
+from arr_core.run.steps import Tables, known, study_of
 from arr_core.run.stored_tables import write_tables
-from arr_core.run.study import Study, load_study
+from arr_core.run.study import load_study
 
 Runnable = Run | Study | str | os.PathLike[str]
 
@@ -36,7 +37,7 @@ class Comparison:
 
     def __init__(self, before: Run, after: Run) -> None:
         self.before, self.after = before, after
-        self._market = before._market
+        self._market = study_of(before).market
 
     @cached_property
     def tables(self) -> Tables:
@@ -149,8 +150,8 @@ class Comparison:
         holders, runs = self.tables["holders"], (self.before, self.after)
         change = holders["change_usd"]
         story = [f"Before: {_label(self.before)}. After: {_label(self.after)}."]
-        story += [f"The change: {c}" for c in self.after.study._settings.changes
-                  if c not in self.before.study._settings.changes]  # fmt: skip
+        story += [f"The change: {c}" for c in loaded(self.after.study).settings.changes
+                  if c not in loaded(self.before.study).settings.changes]  # fmt: skip
         exhibits = tuple(map(self.exhibit, self.exhibits))
         money = 2 if self._market.effects else 1
         report = Report(
@@ -171,7 +172,7 @@ class Comparison:
                 Chapter("Summary", tuple(story), exhibits[:money]),
                 Chapter("What moved", (), exhibits[money:]),
             ),
-            illustrative=any(run.study._settings.illustrative for run in runs),
+            illustrative=any(loaded(run.study).settings.illustrative for run in runs),
         )
         write_tables(self.tables, folder)
         write_documents(report, folder)
@@ -186,7 +187,7 @@ def compare(before: Runnable, after: Runnable) -> Comparison:
     """Each side is a run, a study, a run's folder or a study file, both of one market."""
     first, second = _as_run(before), _as_run(after)
     markets = first.study.market, second.study.market
-    if markets[0] != markets[1] or not first._market.measures:
+    if markets[0] != markets[1] or not study_of(first).market.measures:
         cause = f"needs two runs of one market, not {markets[0]} and {markets[1]}"
         raise InputError(Problem("compare", cause))
     return Comparison(first, second)

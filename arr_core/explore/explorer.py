@@ -13,8 +13,8 @@ from arr_core.errors import ComputationError, InputError
 from arr_core.explore.comparison import compare
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.html import exhibit_html
-from arr_core.run.results import Run
-from arr_core.run.study import Study
+from arr_core.run.results import Run, Study, loaded
+from arr_core.run.steps import study_of
 
 _NONE, _EVERYWHERE = "(none)", "(everywhere)"
 # A run's ARRs grow with the square of the grid, so a large one keeps only a few runs.
@@ -42,16 +42,16 @@ class Explorer:
     def __init__(self, study: Study) -> None:
         # Read again as a scenario, so that the first real one finds the files parsed.
         self._study, base = study, study.change().run()
-        self._label = study.title + " (illustrative data)" * study._settings.illustrative
+        self._label = study.title + " (illustrative data)" * loaded(study).settings.illustrative
         self._runs = {(study.month, _Change()): base}
         network = getattr(base.inputs, "network", None)
         branches, zones, self._most_kept = [], [], _MOST_KEPT
         if network is not None:
             branches = list(network.branches["branch"][network.branches["in_service"]])
-            loaded = network.buses[network.buses["load_mw"] > 0]
-            zones = sorted(set(loaded["zone"]) - {""}, key=name_order)
+            with_load = network.buses[network.buses["load_mw"] > 0]
+            zones = sorted(set(with_load["zone"]) - {""}, key=name_order)
             self._most_kept = _FEW_KEPT if len(network.buses) > _MANY_BUSES else _MOST_KEPT
-        months = sorted({study.month, *study._market.months(base.inputs)})
+        months = sorted({study.month, *loaded(study).market.months(base.inputs)})
         self._controls = {
             "month": _choice("Month", months, study.month),
             "outage": _choice("Outage", [_NONE, *branches]),
@@ -92,7 +92,7 @@ class Explorer:
 
     def _changes(self) -> list[Exhibit]:
         base, run, holder = self._run(_Change()), self._current(), self._controls["holder"].value
-        names = run._market.holder_exhibits if holder in run.holders else ()
+        names = study_of(run).market.holder_exhibits if holder in run.holders else ()
         own = [run.exhibit(name, holder=holder) for name in names]
         if run is base:
             return own

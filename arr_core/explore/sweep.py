@@ -20,11 +20,12 @@ from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.explore.sweep_file import Scenario, Sweep, read_sweep
 from arr_core.explore.sweep_report import sweep_report, sweep_tables
 from arr_core.run.documents import write_documents
-from arr_core.run.folder import write_inputs
+from arr_core.run.loading import checksum, load_files
 from arr_core.run.manifest import write_manifest
+from arr_core.run.results import Study, loaded
 from arr_core.run.staging import staged
 from arr_core.run.stored_tables import write_json, write_tables
-from arr_core.run.study import checksum, study_from_files
+from arr_core.run.writing import write_inputs
 from arr_core.study.settings import plain
 
 # `rows` of holder, kind and dollars; or an `error`.
@@ -50,7 +51,7 @@ def run_sweep(path: Path, out: Path, scheduler: str | None, workers: int | None)
         console.print(f"Resuming: {len(results)} of {len(files)} scenarios are done.")
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
         task = bar.add_task("Scenarios", total=len(files), completed=len(results))
-        for number, result in settle_all(sweep.study._files, waiting, scheduler, workers):
+        for number, result in settle_all(loaded(sweep.study).files, waiting, scheduler, workers):
             results[number] = result
             if "error" not in result:
                 write_json(result, files[number])
@@ -58,7 +59,7 @@ def run_sweep(path: Path, out: Path, scheduler: str | None, workers: int | None)
 
     tables = sweep_tables(sweep, results)
     with staged(out) as folder:
-        write_inputs(sweep.study, folder)
+        write_inputs(loaded(sweep.study), folder)
         settings = plain(sweep.settings) | {"study": "study.yaml"}
         write_json(settings, folder / "inputs" / "sweep.yaml")  # JSON is YAML
         write_tables(tables, folder)
@@ -75,10 +76,16 @@ def settle(files: Mapping[str, bytes], scenario: Scenario) -> Result:
     """One scenario, from the study's bytes: a worker needs no shared disk."""
     try:
         with _ONE_AT_A_TIME:
-            study = study_from_files(
+            study = load_files(
                 files, scenario.changes, month=scenario.month, overrides=scenario.overrides
             )
-            paid = study.run().table("settlement").groupby(["holder", "kind"])["amount_usd"].sum()
+            paid = (
+                Study(study)
+                .run()
+                .table("settlement")
+                .groupby(["holder", "kind"])["amount_usd"]
+                .sum()
+            )
     except (InputError, ComputationError) as error:
         return {"error": " ".join(str(error).splitlines()[:3])}
     except Exception as error:
@@ -133,7 +140,7 @@ def settle_all(
 
 def _result_files(sweep: Sweep, saved: Path) -> dict[int, Path]:
     """Named by all that a result depends on: an edited sweep reuses only what still holds."""
-    study = [version("arr-workbook"), *map(checksum, sweep.study._files.values())]
+    study = [version("arr-workbook"), *map(checksum, loaded(sweep.study).files.values())]
     return {
         s.number: saved / checksum(json.dumps([study, s.month, s.overrides, s.changes]).encode())
         for s in sweep.scenarios

@@ -11,7 +11,8 @@ from pydantic import BeforeValidator, Field
 
 from arr_core.errors import InputError
 from arr_core.periods import Term
-from arr_core.run.study import Study, load_study
+from arr_core.run.results import Study
+from arr_core.run.study import load_study
 from arr_core.study.settings import File, Month, Name, Section, validate
 from arr_core.study.yaml_file import read_document
 

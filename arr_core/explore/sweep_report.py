@@ -12,6 +12,7 @@ from arr_core.periods import month_name
 from arr_core.report import charts
 from arr_core.report.exhibit import Chapter, Exhibit, Report
 from arr_core.report.formats import FACTOR, count, usd
+from arr_core.run.results import loaded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +84,7 @@ def sweep_report(sweep: Sweep, tables: Mapping[str, pd.DataFrame]) -> Report:
             Chapter("Holders and scenarios", (), (_holders(tables["results"]), listing)),
         ),
         warnings=tuple(warnings),
-        illustrative=sweep.study._settings.illustrative,
+        illustrative=loaded(sweep.study).settings.illustrative,
     )
 
 

@@ -10,9 +10,9 @@ from arr_core.review.nyiso import NYISO_AWARDS, NYISO_PRICES
 from arr_core.review.postings import LAYOUTS, Posting, read_posting
 from arr_core.review.price_fit import fit_prices
 from arr_core.review.report import report
+from arr_core.run.loading import checked_study
 from arr_core.run.market import Market, Step
-from arr_core.run.results import Run
-from arr_core.run.study import checked_study
+from arr_core.run.results import Run, Study
 from arr_core.study.settings import FORMAT, File, Settings
 from arr_core.study.tables import Reader
 from arr_core.verify.check import Check, Finding
@@ -35,7 +35,7 @@ def review_file(path: str | os.PathLike[str]) -> Run:
         illustrative=any("illustrative" in title.lower() for title in posting.titles),
         file=file.name,
     )
-    return checked_study(MARKET, settings, reader, posting).run()
+    return Study(checked_study(MARKET, settings, reader, posting)).run()
 
 
 def _revenue_checks(run: Run) -> list[Check]:

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from arr_core.report.exhibit import Chapter, Exhibit, Report
-from arr_core.run.results import Run
-from arr_core.run.study import checksum
+from arr_core.run.loading import checksum
+from arr_core.run.steps import Results, study_of
 
 
-def full_report(run: Run) -> Report:
-    report, settings = run._market.report(run), run.study._settings
-    tariff = run._market.tariff
+def full_report(run: Results) -> Report:
+    report, settings = study_of(run).market.report(run), study_of(run).settings
+    tariff = study_of(run).market.tariff
     checks = Chapter(
         "Checks",
         (
@@ -51,8 +51,8 @@ def write_documents(report: Report, folder: Path) -> None:
     write_workbook(report, folder / "exhibits.xlsx")
 
 
-def _readings(run: Run) -> Exhibit:
-    declared, settings = run._market.readings, run.study._settings
+def _readings(run: Results) -> Exhibit:
+    declared, settings = study_of(run).market.readings, study_of(run).settings
     rows = (
         declared(run)
         if callable(declared)
@@ -69,8 +69,8 @@ def _readings(run: Run) -> Exhibit:
     )
 
 
-def _changes(run: Run) -> list[Exhibit]:
-    changes = pd.DataFrame({"change": [str(change) for change in run.study._settings.changes]})
+def _changes(run: Results) -> list[Exhibit]:
+    changes = pd.DataFrame({"change": [str(change) for change in study_of(run).settings.changes]})
     exhibit = Exhibit(
         title="The scenario's changes to the input files",
         section="",
@@ -84,8 +84,8 @@ def _changes(run: Run) -> list[Exhibit]:
     return [exhibit] if len(changes) else []
 
 
-def _abbreviations(run: Run) -> list[Exhibit]:
-    rows = sorted(run._market.abbreviations.items())
+def _abbreviations(run: Results) -> list[Exhibit]:
+    rows = sorted(study_of(run).market.abbreviations.items())
     exhibit = Exhibit(
         title="Abbreviations",
         section="",
@@ -98,8 +98,8 @@ def _abbreviations(run: Run) -> list[Exhibit]:
     return [exhibit] if rows else []
 
 
-def _inputs(run: Run) -> Exhibit:
-    rows = [(name, len(data), checksum(data)[:16]) for name, data in run.study._files.items()]
+def _inputs(run: Results) -> Exhibit:
+    rows = [(name, len(data), checksum(data)[:16]) for name, data in study_of(run).files.items()]
     return Exhibit(
         title="Input files",
         section="",

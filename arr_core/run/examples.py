@@ -6,7 +6,9 @@ from pathlib import Path
 from arr_core.arrays import some
 from arr_core.bundled import NOTEBOOKS, PARAMETERS
 from arr_core.errors import InputError, Problem, did_you_mean
-from arr_core.run.study import STUDY_FILE, load_study
+from arr_core.run.loading import STUDY_FILE
+from arr_core.run.results import loaded
+from arr_core.run.study import load_study
 from arr_core.study.workbook_study import write_workbook_study
 
 
@@ -45,4 +47,6 @@ def write_example_workbook(folder: Path, market: str) -> Path:
     if market not in markets:
         cause = f"must be one of {', '.join(markets)}{did_you_mean(market, markets)}"
         raise InputError(Problem("--excel", cause))
-    return write_workbook_study(load_study(PARAMETERS / market / STUDY_FILE), folder, market)
+    return write_workbook_study(
+        loaded(load_study(PARAMETERS / market / STUDY_FILE)), folder, market
+    )

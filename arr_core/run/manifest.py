@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from arr_core.errors import InputError, Problem
+from arr_core.run.loading import checksum
 from arr_core.run.stored_tables import write_json
-from arr_core.run.study import checksum
 
 MANIFEST = "manifest.json"
 FOLDER_FORMAT = 1

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -14,8 +14,8 @@ from arr_core.study.settings import Settings
 from arr_core.study.tables import Reader
 from arr_core.verify.check import Check
 
-if TYPE_CHECKING:
-    from arr_core.run.results import Run
+# The run that a market's functions are given.
+R = TypeVar("R")
 
 # Imported on demand, so that one market never pays for another's solver.
 MARKETS = {
@@ -59,7 +59,7 @@ class Measure:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Market:
+class Market(Generic[R]):
     """`exhibits`, `report`, `checks` and `explain` use only `run.inputs` and `run.table`, so they
     work the same on a run that is computed and on one read back from its folder."""
 
@@ -70,11 +70,11 @@ class Market:
     # Paths below notebooks/, in the order in which they run.
     notebooks: tuple[str, ...]
     exhibits: Mapping[str, Callable[..., Exhibit]]
-    report: Callable[["Run"], Report]
-    readings: tuple[Reading, ...] | Callable[["Run"], list[tuple[str, str]]]
-    checks: Callable[["Run"], list[Check]]
-    holders: Callable[["Run"], list[str]]
-    explain: Callable[["Run", str], list[Exhibit]]
+    report: Callable[[R], Report]
+    readings: tuple[Reading, ...] | Callable[[R], list[tuple[str, str]]]
+    checks: Callable[[R], list[Check]]
+    holders: Callable[[R], list[str]]
+    explain: Callable[[R, str], list[Exhibit]]
     # The name and date of the tariff text that the rules follow.
     tariff: str = ""
     # What each abbreviation in the report stands for.
@@ -89,8 +89,8 @@ class Market:
     quote: Callable[..., Exhibit] | None = None
     measures: tuple[Measure, ...] = ()
     # Splits each holder's change between two runs into its causes.
-    effects: Callable[["Run", "Run"], pd.DataFrame] | None = None
+    effects: Callable[[R, R], pd.DataFrame] | None = None
 
 
-def market_named(name: str) -> Market:
+def market_named(name: str) -> Market[Any]:
     return import_module(MARKETS[name]).MARKET

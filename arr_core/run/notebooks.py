@@ -17,10 +17,11 @@ from papermill.engines import Engine, papermill_engines
 
 from arr_core.bundled import NOTEBOOKS
 from arr_core.errors import ComputationError, InputError
-from arr_core.run.folder import description, write_inputs
+from arr_core.run.loading import STUDY_FILE
 from arr_core.run.manifest import write_manifest
+from arr_core.run.results import Study, loaded
 from arr_core.run.staging import staged
-from arr_core.run.study import STUDY_FILE, Study
+from arr_core.run.writing import description, write_inputs
 
 REPORT_NOTEBOOK = "report.ipynb"
 
@@ -58,12 +59,12 @@ def run_notebooks(study: Study, out: Path, parameters: Mapping[str, Any] | None 
     `parameters` are for a market whose notebooks take something other than the study.
     """
     with staged(out) as folder:
-        write_inputs(study, folder)
+        write_inputs(loaded(study), folder)
         stored = {"study": f"../inputs/{STUDY_FILE}"}
-        jobs = dict.fromkeys(study._market.notebooks, parameters or stored)
+        jobs = dict.fromkeys(loaded(study).market.notebooks, parameters or stored)
         (folder / "notebooks").mkdir()
         execute(jobs | {REPORT_NOTEBOOK: stored | {"out": ".."}}, folder / "notebooks")
-        write_manifest(folder, description(study))
+        write_manifest(folder, description(loaded(study)))
 
 
 def execute(jobs: Mapping[str, Mapping[str, Any]], folder: Path) -> None:

@@ -1,184 +1,83 @@
-"""A run: a study's result tables, exhibits and checks."""
+"""The public objects: a checked study and its run."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cache, cached_property, partial
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
-from arr_core.arrays import stack, warning_table
-from arr_core.errors import InputError, Problem, did_you_mean
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.market import Step
-from arr_core.run.reuse import reused
-from arr_core.run.study import Study
-from arr_core.verify.check import Check, checks_exhibit
+from arr_core.run.loading import Loaded, load_files
+from arr_core.run.steps import Results, holder_named
+from arr_core.run.writing import write_run
 
 
-class Tables(Mapping[str, pd.DataFrame]):
-    """DataFrames by name: `tables["awards"]` or `tables.awards`."""
+class Study:
+    """A checked study. Get one from `load_study`."""
 
-    def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
-        self._tables = dict(tables)
+    def __init__(self, _loaded: Loaded) -> None:
+        self._loaded = _loaded
 
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        return self._tables[known(name, self._tables, "table")]
+    @property
+    def title(self) -> str:
+        return self._loaded.settings.title
 
-    def __getattr__(self, name: str) -> pd.DataFrame:
-        if name.startswith("_") or name not in self._tables:
-            raise AttributeError(f"no table is named '{name}'")
-        return self._tables[name]
+    @property
+    def market(self) -> str:
+        return self._loaded.settings.market
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._tables)
+    @property
+    def month(self) -> str:
+        return self._loaded.settings.month
 
-    def __len__(self) -> int:
-        return len(self._tables)
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._loaded.warnings
 
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._tables]
+    def run(self) -> "Run":
+        """The study's results. Each step is computed when something first needs it."""
+        return Run(self)
+
+    def change(
+        self,
+        changes: Iterable[Mapping[str, Any]] = (),
+        *,
+        month: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> "Study":
+        """A scenario: a new, checked study. This one stays as it is.
+
+        `changes` are the entries of a scenario file's `changes`, such as
+        `[{"take_out": "A-D"}, {"scale_load": 1.03}]`. The rest is as in `load_study`.
+        """
+        files, folder = self._loaded.files, self._loaded.folder
+        return Study(load_files(files, changes, month=month, overrides=overrides, folder=folder))
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name}: {len(table):,} rows" for name, table in self._tables.items())
+        return f"<Study {self.title!r}: {self.market}, {self.month}>"
+
+    # Superseded by `loaded`.
+    _market = property(lambda self: self._loaded.market)
+    _settings = property(lambda self: self._loaded.settings)
+    _inputs = property(lambda self: self._loaded.inputs)
+    _files = property(lambda self: self._loaded.files)
 
 
-class Run:
+class Run(Results):
     """Results computed on demand and kept. Get one from `Study.run` or `open_run`."""
 
     def __init__(self, study: Study, _stored: Mapping[str, pd.DataFrame] | None = None) -> None:
+        super().__init__(loaded(study), _stored)
         self.study = study
-        self._market = study._market
-        self._steps = {step.name: step for step in self._market.steps}
-        self._results: dict[str, Any] = {}
-        self._tables = dict(_stored or {})
-
-    @property
-    def inputs(self) -> Any:
-        """The market's checked inputs. Not part of the public API: their layout may change."""
-        return self.study._inputs
-
-    @property
-    def steps(self) -> list[str]:
-        """The names of the steps, in order."""
-        return list(self._steps)
-
-    def step(self, name: str) -> Tables:
-        """One step's tables, computing only that step and those it needs."""
-        step, result = self._steps[known(name, self._steps, "step")], self._result(name)
-        return Tables({key: getattr(result, key).copy() for key in step.tables + step.views})
-
-    def table(self, name: str) -> pd.DataFrame:
-        """One result table, as the run's folder has it."""
-        if name not in self._tables:
-            known(name, self._table_names, "table")
-            steps = [step.name for step in self._steps.values() if name in step.tables]
-            parts = [getattr(self._result(step), name) for step in steps]
-            if name == "warnings":
-                said = [text for part in parts for text in part["warning"]]
-                parts = [warning_table([*self.study.warnings, *said])]
-            self._tables[name] = stack(parts)
-        return self._tables[name].copy()
-
-    @property
-    def tables(self) -> Tables:
-        """Every result table."""
-        return Tables({name: self.table(name) for name in self._table_names})
-
-    @property
-    def exhibits(self) -> list[str]:
-        """The names that `exhibit` takes."""
-        return [*self._market.exhibits, "checks"]
-
-    def exhibit(self, name: str, **options: Any) -> Exhibit:
-        """A table or chart of the report. Its `.table` holds the figures."""
-        if known(name, self.exhibits, "exhibit") == "checks":
-            return checks_exhibit(self._checks, **options)
-        return self._market.exhibits[name](self, **options)
-
-    def checks(self) -> pd.DataFrame:
-        """The independent checks: `check`, `passed` and `detail`."""
-        return checks_exhibit(self._checks).table[["check", "passed", "detail"]]
-
-    @property
-    def holders(self) -> list[str]:
-        """The names that `explain` takes."""
-        return self._market.holders(self)
-
-    def explain(self, holder: str) -> list[Exhibit]:
-        """The steps from the inputs to one holder's dollars."""
-        return self._market.explain(self, self._holder(holder))
-
-    def quote(
-        self, auction: str, source: str, sink: str, *, mw: float, price: float, **terms: str
-    ) -> Exhibit:
-        """What one more bid would get, its path's price, and the constraints behind that price.
-
-        A TCC bid's `terms` are its round, start, end and hours.
-        """
-        if self._market.quote is None:
-            raise InputError(Problem("quote", f"{self.study.market} has no paths to bid on"))
-        return self._market.quote(
-            self, auction, source=source, sink=sink, mw=mw, price=price, **terms
-        )
 
     def write(self, out: str | os.PathLike[str], *, tables_only: bool = False) -> None:
         """Write the run's folder, without executing the notebooks."""
-        from arr_core.run.folder import write_run
-
         write_run(self, Path(out), tables_only=tables_only)
 
-    def __repr__(self) -> str:
-        return f"<Run of {self.study.title!r}, {self.study.month}: {', '.join(self._steps)}>"
-
-    def _holder(self, name: str) -> str:
-        if name not in self.holders:
-            cause = f"no holder is named '{name}'{did_you_mean(name, self.holders)}"
-            raise InputError(Problem("--holder", cause))
-        return name
-
-    @cached_property
-    def _checks(self) -> list[Check]:
-        with _one_thread():
-            return self._market.checks(self)
-
-    @cached_property
-    def _table_names(self) -> list[str]:
-        names = (name for step in self._steps.values() for name in step.tables)
-        return list(dict.fromkeys([*names, "warnings"]))
-
-    def _result(self, name: str) -> Any:
-        if name not in self._results:
-            step = self._steps[name]
-            compute = partial(self._compute, step)
-            self._results[name] = (
-                reused(step.compute, step.reads(self.inputs), compute, self.study._scenario)
-                if step.reads
-                else compute()
-            )
-        return self._results[name]
-
-    def _compute(self, step: Step) -> Any:
-        earlier = list(map(self._result, step.needs))
-        with _one_thread():
-            return step.compute(self.inputs, *earlier)
+    # Superseded by `holder_named`.
+    _holder = holder_named
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # scipy has its own BLAS, which must be loaded to be limited
-
-    return ThreadpoolController()
-
-
-def _one_thread() -> Any:
-    """Sparse solves are slower on several threads, and their last digits depend on how many."""
-    return _blas().limit(limits=1)
-
-
-def known(name: str, names: Iterable[str], what: str) -> str:
-    if name not in (names := list(names)):
-        raise KeyError(f"no {what} is named '{name}'; choose from {', '.join(names)}")
-    return name
+def loaded(study: Study) -> Loaded:
+    """What the package knows of a study beyond its public API."""
+    return study._loaded

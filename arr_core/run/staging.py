@@ -14,8 +14,8 @@ from filelock import FileLock, Timeout
 
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
+from arr_core.run.loading import checksum
 from arr_core.run.manifest import MANIFEST, files_in, read_manifest
-from arr_core.run.study import checksum
 
 
 @contextmanager

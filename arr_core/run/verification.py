@@ -14,10 +14,13 @@ import yaml
 
 from arr_core.arrays import some
 from arr_core.errors import ComputationError, InputError
-from arr_core.run.folder import description, open_run
+from arr_core.run.folder import open_run
+from arr_core.run.loading import STUDY_FILE
 from arr_core.run.manifest import changed_files, files_in, read_manifest, written_by
+from arr_core.run.results import Study, loaded
+from arr_core.run.steps import checks_of
 from arr_core.run.stored_tables import TYPES_FILE, read_tables, write_tables
-from arr_core.run.study import STUDY_FILE, Study
+from arr_core.run.writing import description
 from arr_core.verify.cells import TOLERANCE, differences, differences_by_name
 from arr_core.verify.check import Check
 
@@ -37,7 +40,7 @@ def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
         run = open_run(folder)
         checks.append(_contents(folder, run.study))
         checks.append(_recomputed(folder, run.study, most))
-        checks += run._checks
+        checks += checks_of(run)
     except _UNWORKABLE as error:
         checks.append(Check("The tables fit the inputs", "", False, str(error)))
     return checks
@@ -48,11 +51,11 @@ def _contents(folder: Path, study: Study) -> Check:
     manifest, files = read_manifest(folder), set(files_in(folder))
     faults = [
         f"{name} is read from outside the folder"
-        for name in study._files
+        for name in loaded(study).files
         if f"inputs/{name}" not in files
     ]
     stored = yaml.safe_load((folder / "inputs" / STUDY_FILE).read_bytes())
-    about = description(study) | {"parameters": stored}
+    about = description(loaded(study)) | {"parameters": stored}
     faults += [
         f"manifest.json has another {key}" for key in about if manifest.get(key) != about[key]
     ]

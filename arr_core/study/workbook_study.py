@@ -18,35 +18,35 @@ from arr_core.study.tables import Reader, Table
 from arr_core.study.yaml_file import Document
 
 if TYPE_CHECKING:
-    from arr_core.run.study import Study
+    from arr_core.run.loading import Loaded
 
 _LONGEST_SHEET_NAME = 31
 _MOST_SHEET_ROWS = 1_048_575
 _FORMS = {"month": "A month, as 2004-07", "date": "A date, as 2004-07-31", "boolean": "Yes or no"}
 
 
-def write_workbook_study(study: "Study", folder: Path, name: str = "study") -> Path:
+def write_workbook_study(study: "Loaded", folder: Path, name: str = "study") -> Path:
     """Write `name.xlsx` and `name.yaml`, and return the latter. No file is overwritten.
 
     A grid file and its lists are copied as they are, and `changes` stay in the study file.
     """
     import xlsxwriter
 
-    resolved = yaml.safe_load(next(iter(study._files.values())))
-    settings = type(study._settings).model_validate(resolved)
+    resolved = yaml.safe_load(next(iter(study.files.values())))
+    settings = type(study.settings).model_validate(resolved)
     reader = Reader(folder, Document("", resolved))
-    reader.files = Files(None, dict(study._files))
-    study._market.read(reader, settings)
+    reader.files = Files(None, dict(study.files))
+    study.market.read(reader, settings)
     tables = {table.file: (table, schema) for table, schema in reader.tables_read()}
     stream = io.BytesIO()
     book = xlsxwriter.Workbook(stream, {"in_memory": True})
-    book.set_properties({"title": study.title, "created": datetime(2000, 1, 1)})
+    book.set_properties({"title": settings.title, "created": datetime(2000, 1, 1)})
     sheets: dict[str, str] = {}
     contents: dict[str, bytes] = {}
 
     def place(file: InputFile) -> str:
         if file not in tables:
-            contents[file] = study._files[file]
+            contents[file] = study.files[file]
             return str(file)
         if file not in sheets:
             sheets[file] = _sheet_name(file, list(sheets.values()))

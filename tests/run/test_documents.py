@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from arr_core import load_study, open_run
 from arr_core.report import workbook
 from arr_core.run.documents import full_report
-from arr_core.run.folder import write_public_edition
+from arr_core.run.writing import write_public_edition
 from tests.support import ROOT, arr, copy_case
 
 NAMES = {

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study
+from arr_core.run.loading import checksum
 from arr_core.run.manifest import MANIFEST, files_in
-from arr_core.run.study import checksum
 from arr_core.run.verification import verify_run
 from arr_core.verify.cells import differences
 from tests.support import CASES, ROOT, arr, edit

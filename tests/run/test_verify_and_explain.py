@@ -5,9 +5,9 @@ import pytest
 
 from arr_core import InputError, load_study, open_run
 from arr_core.money import to_cents
-from arr_core.run.folder import description
 from arr_core.run.manifest import MANIFEST, write_manifest
 from arr_core.run.verification import verify_run
+from arr_core.run.writing import description
 from tests.support import CASES, arr, edit
 
 

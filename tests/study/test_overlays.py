@@ -6,7 +6,7 @@ import pytest
 
 from arr_core import InputError, load_study, notebook, open_run
 from arr_core.run import study as study_module
-from arr_core.run.study import study_from_files
+from arr_core.run.loading import load_files
 from arr_core.study import limits
 from tests.support import ROOT, edit
 
@@ -107,11 +107,11 @@ def test_a_run_folder_and_a_worker_need_nothing_else(base, tmp_path):
     again = open_run(tmp_path / "out").study
     assert again._files == study._files
     assert again._inputs.network.branches["normal_mw"].isna().all()
-    worker = study_from_files(study._files, [{"scale_load": 2}])
-    assert worker._inputs.network.branches["normal_mw"].isna().all()
-    assert worker._inputs.network.buses["load_mw"].sum() == 2 * (350 + 300 + 250)
+    worker = load_files(study._files, [{"scale_load": 2}])
+    assert worker.inputs.network.branches["normal_mw"].isna().all()
+    assert worker.inputs.network.buses["load_mw"].sum() == 2 * (350 + 300 + 250)
     with pytest.raises(InputError, match=r"other\.csv: is not among the study's files"):
-        study_from_files(study._files, overrides={"tables.generators": "other.csv"})
+        load_files(study._files, overrides={"tables.generators": "other.csv"})
 
 
 def test_python_gives_the_same_study_as_a_file(base):

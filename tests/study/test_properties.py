@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arr_core import InputError, load_study
-from arr_core.run.study import study_from_files
+from arr_core.run.loading import load_files
 from tests.study.grids import MATPOWER, RAW, grid_study
 from tests.study.sample import read
 from tests.support import CASES
@@ -118,9 +118,9 @@ def test_a_damaged_study_loads_or_says_why(studies, data, cut):
     files = data.draw(st.sampled_from(studies))
     name = data.draw(st.sampled_from(list(files)))
     try:
-        study = study_from_files(files | {name: damaged(files[name], *cut)})
+        study = load_files(files | {name: damaged(files[name], *cut)})
     except InputError as error:
         assert error.problems
         assert all(problem.file and problem.cause for problem in error.problems)
     else:
-        assert study_from_files(study._files)._files == study._files
+        assert load_files(study.files).files == study.files

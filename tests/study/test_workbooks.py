@@ -9,6 +9,7 @@ import pytest
 import xlsxwriter
 
 from arr_core import InputError, load_study, open_run
+from arr_core.run.results import loaded
 from arr_core.study.workbook_study import write_workbook_study
 from tests.study.grids import RAW, grid_study
 from tests.study.sample import read, refusal
@@ -125,7 +126,7 @@ def test_one_mistake(tmp_path, content, sheet, message):
 )
 def test_a_study_as_a_workbook_gives_the_same_results(tmp_path, path):
     study = load_study(path)
-    again = load_study(write_workbook_study(study, tmp_path))
+    again = load_study(write_workbook_study(loaded(study), tmp_path))
     assert sorted(file.name for file in tmp_path.iterdir()) == ["study.xlsx", "study.yaml"]
     assert again.warnings == study.warnings
     before, after = study.run().tables, again.run().tables
@@ -136,18 +137,18 @@ def test_a_study_as_a_workbook_gives_the_same_results(tmp_path, path):
 
 def test_the_workbook_has_notes_and_overwrites_nothing(base, tmp_path):
     study = load_study(base)
-    path = write_workbook_study(study, tmp_path, "mine")
+    path = write_workbook_study(loaded(study), tmp_path, "mine")
     sheet = openpyxl.load_workbook(tmp_path / "mine.xlsx")["monthly_bids"]
     assert sheet["D1"].comment.text == "Buy or sell.\nOne of buy, sell.\nEmpty means buy."
     assert [cell.value for cell in sheet[2]] == [None, "M1", "Trader 1", "buy", "E", "B", 180, 20]
     load_study(path).run().write(tmp_path / "run", tables_only=True)
     assert list(open_run(tmp_path / "run").study._files) == ["study.yaml", "mine.xlsx"]
     with pytest.raises(InputError, match=r"study\.yaml: already exists"):
-        write_workbook_study(study, base.parent)
+        write_workbook_study(loaded(study), base.parent)
     assert not base.with_name("study.xlsx").exists()
 
 
 def test_a_grid_file_is_copied_beside_the_workbook(tmp_path):
     study = grid_study(tmp_path, raw=RAW, con="SINGLE BRANCH IN AREA 1")
-    again = load_study(write_workbook_study(study, tmp_path / "new"))
+    again = load_study(write_workbook_study(loaded(study), tmp_path / "new"))
     assert again._inputs.network.contingencies["branch"].tolist() == ["1-2-1", "1-2-B2"]

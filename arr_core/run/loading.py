@@ -1,0 +1,166 @@
+"""A study file, read and checked."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
+
+import yaml
+
+from arr_core.errors import InputError, did_you_mean
+from arr_core.run.market import MARKETS, Market, market_named
+from arr_core.study import cells
+from arr_core.study.changes import Editor
+from arr_core.study.files import Files, split_sheet
+from arr_core.study.overlays import add_changes, read_study_file
+from arr_core.study.settings import (
+    FORMAT,
+    InputFile,
+    Settings,
+    plain,
+    tariff_values,
+    validate,
+    without_bad_keys,
+)
+from arr_core.study.tables import Reader
+from arr_core.study.yaml_file import Document, parse_document
+
+STUDY_FILE = "study.yaml"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loaded:
+    """All that is known of a checked study. `Study` is its public face."""
+
+    market: Market[Any]
+    settings: Settings
+    inputs: Any
+    warnings: tuple[str, ...]
+    # The study as a run's folder stores it: resolved settings first, then each file it names.
+    files: dict[str, bytes]
+    # Where to look for a file that a scenario names for the first time.
+    folder: Path | None = None
+    # Whether it changes another study, and so may reuse that study's results.
+    scenario: bool = False
+
+
+def load_path(path: Path, month: str | None, overrides: Mapping[str, Any] | None) -> Loaded:
+    document = read_study_file(path, _with_month(overrides, month))
+    return _load(document, Files(document.folder))
+
+
+def load_files(
+    files: Mapping[str, bytes],
+    changes: Iterable[Mapping[str, Any]] = (),
+    *,
+    month: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    folder: Path | None = None,
+) -> Loaded:
+    """A study from another's `files`, changed further. With no `folder` it reads no disk."""
+    document = parse_document(files[STUDY_FILE], f"resolved {STUDY_FILE}")
+    document.override(_with_month(overrides, month))
+    listed = [changes] if isinstance(changes, Mapping | str) else list(changes)
+    add_changes(document, Document("", {"changes": listed}))
+    return _load(document, Files(folder, dict(files), shared=True))
+
+
+def checked_study(market: Market[Any], settings: Settings, reader: Reader, inputs: Any) -> Loaded:
+    if reader.editor:
+        reader.problems.extend(reader.editor.unmatched())
+    reader.stop_on_problems()
+    warnings = tuple(dict.fromkeys(reader.warnings))
+    return Loaded(market, settings, inputs, warnings, stored_files(reader.files, settings))
+
+
+def read_settings(
+    path: Path, month: str | None, overrides: Mapping[str, Any] | None
+) -> tuple[Document, Market[Any], Settings]:
+    document = read_study_file(path, _with_month(overrides, month))
+    market = _resolve(document)
+    return document, market, validate(document, market.settings)
+
+
+def _with_month(overrides: Mapping[str, Any] | None, month: str | None) -> dict[str, Any]:
+    return {**(overrides or {}), **({} if month is None else {"month": month})}
+
+
+def _load(document: Document, files: Files) -> Loaded:
+    market = _resolve(document)
+    try:
+        settings = validate(document, market.settings)
+    except InputError as invalid:
+        problems = list(invalid.problems)
+        try:
+            if usable := without_bad_keys(document, market.settings):
+                _read(document, market, usable, files)
+        except InputError as error:
+            own = {place.file for place in document.places.values()}
+            problems += [problem for problem in error.problems if problem.file not in own]
+        raise InputError(problems) from None
+    return _read(document, market, settings, files)
+
+
+def _read(document: Document, market: Market[Any], settings: Settings, files: Files) -> Loaded:
+    reader = Reader(document.folder, document)
+    reader.files = files
+    if settings.changes:
+        reader.editor = Editor(document, settings, (schema.name for schema in market.schemas))
+    for change in settings.changes:
+        if change.scale_load is not None and not 0.5 <= change.scale_load <= 2:
+            reader.warnings.append(f"Load is multiplied by {change.scale_load:g}; 3% more is 1.03.")
+    grid_file = getattr(getattr(settings, "network", None), "file", None)
+    if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
+        reader.from_grid.add("generators")
+    study = checked_study(market, settings, reader, market.read(reader, settings))
+    folder = files.folder and files.folder.absolute()
+    scenario = files.shared or bool(settings.changes)
+    return replace(study, folder=folder, scenario=scenario)
+
+
+def _resolve(document: Document) -> Market[Any]:
+    """The study's market. The document gains the tariff's values for its month."""
+    data = document.data
+    if str(data.get("format")) != str(FORMAT):
+        found = f"this is format {data['format']}" if data.get("format") else "this key is required"
+        cause = f"{found}; this version of arr reads format {FORMAT}"
+        raise InputError(document.problem(("format",), cause))
+    name = str(data.get("market") or "")
+    if name not in MARKETS:
+        cause = f"must be one of {', '.join(MARKETS)}{did_you_mean(name, MARKETS)}"
+        raise InputError(document.problem(("market",), cause))
+    try:
+        in_force = tariff_values(name, cells.month(str(data.get("month"))))
+    except ValueError:
+        in_force = tariff_values(name, "")  # `validate` reports the month
+    given = {key: value for key, value in data.items() if value is not None}
+    overridden = {key[0] for key in document.overridden}
+    looked_up = {key for key in in_force if key in (data.get("from_tariff") or ())} - overridden
+    if "month" in overridden:
+        given = {key: value for key, value in given.items() if key not in looked_up}
+    document.data = in_force | given
+    document.data["from_tariff"] = sorted(looked_up | (in_force.keys() - given.keys()))
+    return market_named(name)
+
+
+def stored_files(files: Files, settings: Settings) -> dict[str, bytes]:
+    """A copy that stands alone: files from outside the study's folder move to `external/`."""
+    contents: dict[str, bytes] = {}
+
+    def store(table: InputFile) -> str:
+        file, sheet = split_sheet(table)
+        content, given = files.read(file), PurePosixPath(file)
+        outside = PureWindowsPath(file).anchor or ".." in given.parts
+        name, copy = f"external/{given.name}" if outside else str(given), 1
+        while contents.setdefault(name, content) != content:
+            copy += 1
+            name = f"external/{copy}/{given.name}"
+        return name if sheet is None else f"{name}#{sheet}"
+
+    resolved = yaml.safe_dump(plain(settings, store), sort_keys=False, allow_unicode=True)
+    return {STUDY_FILE: resolved.encode(), **dict(sorted(contents.items()))}
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
