@@ -75,6 +75,12 @@ def covering(table: Tabular, term: Term | str) -> Tabular:
     return _reaching(table, start, end)
 
 
+def throughout(table: Tabular, term: Term | str, key: str) -> set[str]:
+    """The values of `key` that have a row for every month of a term, be it one row or several."""
+    months = [term] if isinstance(term, str) else term.months
+    return set.intersection(*(set(covering(table, month)[key]) for month in months))
+
+
 def overlapping(table: Tabular, term: Term) -> Tabular:
     """The rows whose `start` and `end` share a month with the term."""
     return _reaching(table, term.end, term.start)

@@ -116,6 +116,29 @@ class Dense:
         return self.factors[rights["source"]].to_numpy() - self.factors[rights["sink"]].to_numpy()
 
 
+def islands(branches):
+    """The sets of buses that these branches join."""
+    found = []
+    for ends in map(set, zip(branches["from_bus"], branches["to_bus"], strict=True)):
+        touched = [island for island in found if island & ends]
+        found = [island for island in found if not island & ends] + [ends.union(*touched)]
+    return set(map(frozenset, found))
+
+
+def without_cutting_off(branches, names):
+    """Open each in turn, from the greatest reactance down, unless that changes the islands."""
+    chosen = branches[branches["branch"].isin(names)]
+    # Names are a letter and a number, so a shorter one comes first.
+    keys = zip(
+        chosen["reactance_pu"].abs(), chosen["branch"].map(len), chosen["branch"], strict=True
+    )
+    whole, opened = islands(branches), []
+    for *_, name in sorted(keys, reverse=True):
+        if islands(branches[~branches["branch"].isin([*opened, name])]) == whole:
+            opened.append(name)
+    return opened
+
+
 def dense(tables):
     buses, branches = tables["buses"], tables["branches"]
     names = buses["bus"].to_numpy()
@@ -128,8 +151,6 @@ def dense(tables):
             * (~branches["branch"].isin(opened) / branches["reactance_pu"]).values[:, None]
         )
         matrix = (incidence.T @ flow)[1:, 1:]
-        if np.linalg.matrix_rank(matrix) < len(matrix):
-            return None
         return np.c_[np.zeros(len(flow)), flow[:, 1:] @ np.linalg.inv(matrix)]
 
     base = shift_factors([])
@@ -140,7 +161,8 @@ def dense(tables):
         [*[branches["normal_mw"]] * 2, [200, 300]],
     )
     for _, group in tables["contingencies"].groupby("contingency"):
-        if (after := shift_factors(group["branch"])) is not None:
+        if opened := without_cutting_off(branches, group["branch"]):
+            after = shift_factors(opened)
             rows += [after, -after]
             limits += [branches["emergency_mw"]] * 2
     factors = pd.DataFrame(np.vstack(rows), columns=names)

@@ -22,7 +22,7 @@ class Grid:
     def __init__(
         self, bus_count: int, from_bus: Ints, to_bus: Ints, susceptance: Floats, reference: int
     ) -> None:
-        self.bus_count = bus_count
+        self.bus_count, self.reference = bus_count, reference
         self.from_bus, self.to_bus, self.susceptance = from_bus, to_bus, susceptance
         self.closed: Bools = susceptance != 0
         rows = np.tile(np.arange(len(from_bus)), 2)
@@ -66,15 +66,32 @@ class Grid:
         injections[self.to_bus[branches], each] -= 1
         return self.angles(injections)
 
-    def splits(self, branches: Ints) -> bool:
-        """Whether opening these branches makes a new island. Their factors do not show it."""
-        if self._bridges[branches].any():
-            return True
-        if len(branches) == 1:
-            return False
+    def needed(self, branches: Ints) -> Bools:
+        """Of some closed branches, the fewest that must stay so if no bus is to be cut off.
+
+        Earlier ones are preferred. This comes from the graph, since factors do not show it.
+        """
+        if len(branches) <= 1:
+            return self._bridges[branches]
         closed = self.closed.copy()
         closed[branches] = False
-        return self._islands(closed)[0] > self.island_count
+        piece = self._islands(closed)[1]
+        first, second = ends = piece[np.array([self.from_bus[branches], self.to_bus[branches]])]
+        needed = np.zeros(len(branches), dtype=bool)
+        for at in np.flatnonzero(first != second):
+            needed[at] = first[at] != second[at]
+            ends[ends == first[at]] = second[at]
+        return needed
+
+    @cached_property
+    def island_rank(self) -> Ints:
+        """For each bus, 0 in the main island, 1 in the next, and so on.
+
+        The main one has the most buses. Among equals it has the reference bus, or the first bus.
+        """
+        first, size = np.unique(self.island, return_index=True, return_counts=True)[1:]
+        first[self.island[self.reference]] = -1
+        return np.argsort(np.lexsort((first, -size)))[self.island]
 
     def _islands(self, closed: Bools) -> tuple[int, Ints]:
         links = sparse.coo_array(

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from arr_core.arrays import Bools, Floats, Ints, sums_by
+from arr_core.network.grid import Grid
 from arr_core.network.outages import Outages
 from arr_core.rows import Rows, positions
 
@@ -21,10 +22,16 @@ _BLOCK = 200
 
 
 class Limits:
-    """Normal ratings and interface limits in the base case; emergency ratings after outages."""
+    """Normal ratings and interface limits in the base case; emergency ratings after outages.
 
-    def __init__(self, outages: Outages, branches: pd.DataFrame, interfaces: pd.DataFrame) -> None:
-        self.outages, self.grid = outages, outages.grid
+    `grid` gives the base-case flows, and `outages` moves them. A phase shifter that holds its flow
+    is open in the first and closed in the second.
+    """
+
+    def __init__(
+        self, grid: Grid, outages: Outages, branches: pd.DataFrame, interfaces: pd.DataFrame
+    ) -> None:
+        self.grid, self.outages = grid, outages
         self.case_count = 1 + len(outages.names)
         self._branch_count = len(branches)
         self._is_line = ~branches["transformer"].to_numpy(bool)

@@ -11,40 +11,15 @@ from scipy import sparse
 
 from arr_core.arrays import Bools, Floats, Ints, name_order, sums_by
 from arr_core.network.grid import Grid
-from arr_core.rows import Rows, among
+from arr_core.rows import Rows, among, positions
 
 
 class Locations:
     """`weights` is buses × locations; each column adds to 1. The buses come first, in order."""
 
-    def __init__(self, buses: pd.DataFrame, load_mw: Floats, named: pd.DataFrame) -> None:
-        bus_names = buses["bus"].tolist()
-        # A zone that is one bus of the same name is already a location.
-        zone = buses["zone"].to_numpy()
-        zoned = (zone != "") & ~among(zone, bus_names)
-        zone, load = zone[zoned], load_mw[zoned]
-        # A zone with no load has no load weights, so its buses count equally.
-        group = pd.factorize(zone)[0]
-        load = np.where(sums_by(group, load)[group] > 0, load, 1.0)
-        zones = sorted(set(zone), key=name_order)
-        sizes = Counter(named["location"])
-        self.names = pd.Index([*bus_names, *zones, *sizes], dtype=object)
-        self._positions = {name: position for position, name in enumerate(self.names)}
-        self.kinds = np.array(
-            ["bus"] * len(buses)
-            + ["zone"] * len(zones)
-            + ["hub" if n > 1 else "node" for n in sizes.values()]
-        )
-        rows = np.r_[np.arange(len(buses)), np.flatnonzero(zoned), self.index(named["bus"])]
-        columns = self.index([*bus_names, *zone, *named["location"]])
-        weight = np.r_[np.ones(len(buses)), load, named["weight"].to_numpy(float)]
-        weight[len(buses) :] = _shares(
-            columns[len(buses) :].tolist(), weight[len(buses) :].tolist()
-        )
-        self.weights = sparse.csc_array(
-            (weight, (rows, columns)), shape=(len(buses), len(self.names))
-        )
-        self.weights.eliminate_zeros()
+    def __init__(self, names: pd.Index, kinds: np.ndarray, weights: sparse.csc_array) -> None:
+        self.names, self.kinds, self.weights = names, kinds, weights
+        self._positions = {name: position for position, name in enumerate(names)}
 
     def index(self, names: Iterable[str]) -> Ints:
         """Positions of locations that are known to exist."""
@@ -90,6 +65,44 @@ class Locations:
         by_island = sparse.csr_array((np.ones(len(buses)), (grid.island, buses)))
         imbalance = abs(by_island @ self.weights @ self.paths(rights)).sum(axis=0)
         return np.asarray(imbalance).ravel() > 1e-9
+
+
+def members(buses: pd.DataFrame, load_mw: Floats, named: pd.DataFrame, island_rank: Ints) -> Rows:
+    """Each zone's, hub's and named node's buses, by position, with their `size`.
+
+    A location's `connected` buses are those in the main island, or else the next that it reaches.
+    """
+    # A zone that is one bus of the same name is already a location.
+    zone = buses["zone"].to_numpy()
+    zoned = np.flatnonzero((zone != "") & ~among(zone, buses["bus"].tolist()))
+    location = np.r_[zone[zoned], named["location"].to_numpy()]
+    bus = np.r_[zoned, positions(named["bus"], buses["bus"])]
+    group = pd.factorize(location)[0]
+    best = np.full(len(group), len(buses))
+    np.minimum.at(best, group, island_rank[bus])
+    size = np.r_[load_mw[zoned], named["weight"].to_numpy(float)]
+    return Rows({"location": location, "bus": bus, "size": size}).assign(
+        group=group, connected=island_rank[bus] == best[group]
+    )
+
+
+def weighted(buses: pd.DataFrame, named: pd.DataFrame, parts: Rows) -> Locations:
+    """All locations, from their `members`. Only connected buses get weight."""
+    sizes = Counter(named["location"])
+    zones = sorted(set(parts["location"]) - set(sizes), key=name_order)
+    names = pd.Index([*buses["bus"], *zones, *sizes], dtype=object)
+    kinds = ["bus"] * len(buses) + ["zone"] * len(zones)
+    kinds += ["hub" if count > 1 else "node" for count in sizes.values()]
+    parts = parts[parts["connected"]]
+    group, size = parts["group"], parts["size"]
+    # A zone with no load has no load weights, so its buses count equally.
+    size = np.where(sums_by(group, size)[group] > 0, size, 1.0)
+    own = np.arange(len(buses))
+    cells = np.r_[own, parts["bus"]], np.r_[own, names.get_indexer(parts["location"])]
+    weight = np.r_[np.ones(len(buses)), _shares(group.tolist(), size.tolist())]
+    weights = sparse.csc_array((weight, cells), shape=(len(buses), len(names)))
+    weights.eliminate_zeros()
+    return Locations(names, np.array(kinds), weights)
 
 
 def _shares(groups: list[int], sizes: list[float]) -> list[float]:

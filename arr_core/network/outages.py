@@ -11,6 +11,8 @@ from arr_core.arrays import Bools, Floats, Ints
 from arr_core.errors import ComputationError
 from arr_core.network.grid import Grid
 
+# Why a contingency is skipped.
+SPLITS, ALREADY_OUT = "splits the network", "already out of service"
 # Factors below this are left out of the screen, which then adds the most that they could carry.
 SCREEN = 1e-3
 # A factor this small is rounding noise around a true zero.
@@ -23,7 +25,10 @@ _TURNS = threading.Lock()
 
 
 class Outages:
-    """The contingencies that one grid can withstand in one piece.
+    """The contingencies of one grid, each as far as it leaves the grid in one piece.
+
+    Where one would cut off buses, the fewest of its branches stay closed: those with the lowest
+    `keep_order`. One that is left with nothing to open is skipped.
 
     Each branch of each contingency is a column. After a contingency, a branch carries its own
     flow plus, for each of that contingency's columns, its factor × the opened branch's flow.
@@ -31,20 +36,23 @@ class Outages:
     and exact rows are worked out for the branches that the screen cannot clear.
     """
 
-    def __init__(self, grid: Grid, contingencies: Mapping[str, Ints]) -> None:
+    def __init__(self, grid: Grid, contingencies: Mapping[str, Ints], keep_order: Ints) -> None:
         self.grid = grid
         self.names: list[str] = []
         self.skipped: dict[str, str] = {}
+        self.kept_closed: dict[str, Ints] = {}
         groups = []
         for name, branches in contingencies.items():
             closed = branches[grid.closed[branches]]
-            if not len(closed):
-                self.skipped[name] = "already out of service"
-            elif grid.splits(closed):
-                self.skipped[name] = "splits the network"
-            else:
-                self.names.append(name)
-                groups.append(closed)
+            closed = closed[np.argsort(keep_order[closed])]
+            needed = grid.needed(closed)
+            if needed.all():
+                self.skipped[name] = SPLITS if len(closed) else ALREADY_OUT
+                continue
+            if needed.any():
+                self.kept_closed[name] = np.sort(closed[needed])
+            self.names.append(name)
+            groups.append(np.sort(closed[~needed]))
         self.opened: Ints = np.concatenate([np.zeros(0, dtype=np.int64), *groups])
         self.starts: Ints = np.cumsum([0, *map(len, groups)])
 

@@ -15,14 +15,15 @@ class Topology:
         self.grid = grid
         self._latest: tuple[object, Outages] | None = None
 
-    def outages(self, names: tuple[str, ...], opened: Ints) -> Outages:
+    def outages(self, names: tuple[str, ...], opened: Ints, keep_order: Ints) -> Outages:
         """For contingencies given as a name and a branch position for each branch opened."""
-        key = names, opened.tobytes()
+        key = names, opened.tobytes(), keep_order.tobytes()
         if self._latest is None or self._latest[0] != key:
             groups: dict[str, list[int]] = {}
             for name, branch in zip(names, opened.tolist(), strict=True):
                 groups.setdefault(name, []).append(branch)
-            self._latest = key, Outages(self.grid, {n: np.array(g) for n, g in groups.items()})
+            contingencies = {name: np.array(group) for name, group in groups.items()}
+            self._latest = key, Outages(self.grid, contingencies, keep_order)
         return self._latest[1]
 
 

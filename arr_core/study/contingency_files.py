@@ -40,13 +40,13 @@ def read_con(reader: Reader, file: str, equipment: Equipment) -> pd.DataFrame:
 
     def action(statement: Statement) -> list[str]:
         if found := statement.match(rf"{_OPEN} (?:BRANCH|LINE|TRANSFORMER) {BRANCH}"):
-            return equipment.outage(equipment.find(*found[1:]))
+            return equipment.find(*found[1:])
         three = rf"{_OPEN} THREEWINDING AT BUS ([0-9]+) TO BUS ([0-9]+) TO BUS ([0-9]+){CIRCUIT}"
         if found := statement.match(three):
             bus = equipment.bus(found[1])
             return [name for name in equipment.find(*found[1:]) if bus in equipment.ends[name]]
         if found := statement.match(rf"{_OPEN} BUS ([0-9]+)"):
-            return equipment.outage(equipment.at(found[1]))
+            return equipment.at(found[1])
         if not statement.match(_INJECTIONS):
             raise not_understood(statement)
         unused.append(statement.line)
@@ -63,7 +63,7 @@ def read_con(reader: Reader, file: str, equipment: Equipment) -> pd.DataFrame:
             choose = equipment.ties if found[1].upper() == "TIE" else equipment.within
             for device in choose(equipment.region(found[2], found[3])):
                 if equipment.closed.intersection(branches := equipment.devices[device][0]):
-                    opened.setdefault(f"loss of {device}", []).extend(equipment.outage(branches))
+                    opened.setdefault(f"loss of {device}", []).extend(branches)
         elif statement.match("SINGLE (?:UNIT|MACHINE) IN .+"):
             unused.append(statement.line)
         else:

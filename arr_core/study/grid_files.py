@@ -20,7 +20,9 @@ from arr_core.study.files import decode
 from arr_core.study.raw_text import standard_raw
 
 _NUMBERS = ["reactance_pu", "tap", "normal_mw", "emergency_mw"]
-_BRANCH_COLUMNS = ["branch", "from_bus", "to_bus", *_NUMBERS, "in_service", "circuit", "shift"]
+_BRANCH_COLUMNS = [
+    "branch", "from_bus", "to_bus", *_NUMBERS, "in_service", "circuit", "shift", "phase_shifter",
+]  # fmt: skip
 _STATEMENT = re.compile(
     r"(?m)^[ \t]*(?:mpc(?:\.(?P<field>bus|gen|branch)\b)?[ \t]*(?P<part>\(.*?\))?[ \t]*=(?!=)"
     r"|(?P<control>if|for|while|switch)\b)"
@@ -87,6 +89,12 @@ def read_grid_file(content: bytes, label: str) -> GridFile:
     )
 
 
+def devices(branches: pd.DataFrame) -> pd.Series:
+    """What each branch is part of: a three-winding transformer, or else only itself."""
+    star = branches["to_bus"]
+    return star.str.removesuffix(" star").where(star.str.endswith(" star"), branches["branch"])
+
+
 def matlab_code(text: str) -> str:
     """Without block comments, which powerio would read as data. Lines keep their numbers."""
     block = r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$"
@@ -141,13 +149,14 @@ def _refuse_code(text: str, label: str, skipped: bool) -> None:
 
 def _branch_table(model: dict[str, Any], dead: set[str], warnings: list[str]) -> pd.DataFrame:
     branches = pd.DataFrame(_branches(model), columns=_BRANCH_COLUMNS)
-    branches = branches.astype(dict.fromkeys([*_NUMBERS, "shift"], float) | {"in_service": bool})
+    types = {"in_service": bool, "phase_shifter": bool}
+    branches = branches.astype(dict.fromkeys([*_NUMBERS, "shift"], float) | types)
     branches["branch"] = _distinct(branches["branch"])
     branches["in_service"] &= ~branches[["from_bus", "to_bus"]].isin(dead).any(axis=1)
     loops = branches["in_service"] & (branches["from_bus"] == branches["to_bus"])
-    shifted = branches["in_service"] & (branches["shift"] != 0)
+    shifted = branches["in_service"] & (branches["shift"] != 0) & ~branches["phase_shifter"]
     for chosen, text in ((loops, "a branch from a bus to itself counts as open"),
-                         (shifted, "a phase shift counts as 0")):  # fmt: skip
+                         (shifted, "a fixed phase shift counts as 0")):  # fmt: skip
         if chosen.any():
             warnings.append(f"{text}: {some(branches.loc[chosen, 'branch'])}.")
     ratings = branches[_NUMBERS[2:]]
@@ -163,19 +172,23 @@ def _branch_table(model: dict[str, Any], dead: set[str], warnings: list[str]) ->
 
 def _branches(model: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
     parallel: Counter[tuple[int, int]] = Counter()
+    matpower = model["source_format"] == "matpower"
     for line in model["branches"]:
         a, b = line["from"], line["to"]
         parallel[min(a, b), max(a, b)] += 1
         # MATPOWER has no circuit ids, so parallel circuits are numbered in file order.
-        unnamed = parallel[min(a, b), max(a, b)] if model["source_format"] == "matpower" else 1
+        unnamed = parallel[min(a, b), max(a, b)] if matpower else 1
         circuit = str(line["extras"].get("id", unnamed))
         values = line["x"], line["tap"], line["rate_a"], line["rate_b"], line["in_service"]
-        yield f"{a}-{b}-{circuit}", str(a), str(b), *values, circuit, line["shift"]
+        # Nor has it control modes, so any shift is taken for a shifter's.
+        shifter = line["shift"] != 0 if matpower else _controls_mw(line)
+        yield f"{a}-{b}-{circuit}", str(a), str(b), *values, circuit, line["shift"], shifter
     for switch in model["switches"]:
         a, b, extras = switch["from"], switch["to"], switch["extras"]
         circuit, x = str(extras.get("psse_ckt", 1)), extras.get("psse_xpu", 0.0)
         ratings = switch.get("thermal_rating") or 0.0, extras.get("psse_rate2", 0.0)
-        yield f"{a}-{b}-{circuit}", str(a), str(b), x, 0.0, *ratings, switch["closed"], circuit, 0.0
+        values = x, 0.0, *ratings, switch["closed"]
+        yield f"{a}-{b}-{circuit}", str(a), str(b), *values, circuit, 0.0, False
     for transformer in model["transformers_3w"]:
         x12, x23, x31 = (pair["x"] for pair in transformer["z"])
         legs = (x12 + x31 - x23) / 2, (x12 + x23 - x31) / 2, (x23 + x31 - x12) / 2
@@ -191,7 +204,13 @@ def _branches(model: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
                 transformer["in_service"] and closed[at],
                 str(extras.get("id", 1)),
                 winding["shift"],
+                _controls_mw(winding),
             )
+
+
+def _controls_mw(winding: dict[str, Any]) -> bool:
+    """RAW's control mode COD is 3 or 5. A minus sign only locks the angle in that saved case."""
+    return (winding.get("control") or {}).get("mode") in ("active_flow", "asymmetric_active_flow")
 
 
 def _generators(model: dict[str, Any], dead: set[str]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from arr_core.network.model import ZERO_REACTANCE_PU, Network
 from arr_core.study import limits
 from arr_core.study import network_tables as schemas
 from arr_core.study.contingency_files import read_change_table, read_con
-from arr_core.study.grid_files import GridFile, read_grid_file
+from arr_core.study.grid_files import GridFile, devices, read_grid_file
 from arr_core.study.monitor_files import read_mon
 from arr_core.study.schema import Schema
 from arr_core.study.settings import NetworkSettings
@@ -82,6 +82,12 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     branch_table.refuse(loops, "to_bus", "the branch begins and ends at the same bus")
     if len(ties := branches.loc[branches["reactance_pu"] == 0, "branch"]):
         reader.warnings.append(f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu: {some(ties)}.")
+    shifters = branches.loc[branches["phase_shifter"] & branches["in_service"], "branch"]
+    if len(shifters) and settings.phase_shifters == "free":
+        reader.warnings.append(
+            f"Rights flow freely through these phase shifters in MW control: {some(shifters)}. "
+            "To keep rights off them, set network.phase_shifters to hold."
+        )
 
     zones = _check_zones((given_buses, bus_table), buses)
     named = reader.table(settings.locations, schemas.LOCATIONS)
@@ -123,6 +129,8 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         interface_limits=interface_limits.rows,
         loads=loads.rows,
         reference_bus=reference,
+        part_term_outages=settings.part_term_outages,
+        phase_shifters=settings.phase_shifters,
     )
     locations = pd.Index([*bus_names, *zones, *named.rows["location"]]).unique()
     return NetworkInput(network, locations, generators, len(reader.problems) == earlier_problems)
@@ -183,10 +191,8 @@ def _equipment(
         if settings.subsystems:
             reader.refuse(("network", "subsystems"), "is used only with a .con or .mon file")
         return None
-    loads = (grid.buses if grid else buses.rows).query("load_mw > 0")["bus"]
     if grid:
-        live = {*loads, *grid.generators["location"]}
-        equipment = Equipment(grid.branches, grid.circuits, grid.places, live)
+        equipment = Equipment(grid.branches, grid.circuits, grid.places)
     else:
         rows = branches.rows.sort_index()
         pairs = [
@@ -194,7 +200,7 @@ def _equipment(
         ]
         circuits = (rows.groupby(np.array(pairs)).cumcount() + 1).astype(str)
         places = pd.DataFrame(index=buses.rows["bus"].unique())
-        equipment = Equipment(rows, circuits, places, set(places.index))
+        equipment = Equipment(rows, circuits, places)
     if settings.subsystems:
         read_subsystems(reader, settings.subsystems, equipment)
     return equipment
@@ -260,8 +266,9 @@ def _contingencies(
 ) -> pd.DataFrame:
     setting = settings.contingencies
     if setting == "all":
-        names = branches.loc[branches["in_service"], "branch"]
-        rows = pd.DataFrame({"contingency": "loss of " + names, "branch": names})
+        closed = branches[branches["in_service"]]
+        lost = devices(closed) if grid_file else closed["branch"]
+        rows = pd.DataFrame({"contingency": "loss of " + lost, "branch": closed["branch"]})
         table = reader.changed(Table("contingencies", rows, reader.problems), schemas.CONTINGENCIES)
     elif equipment and setting.lower().endswith(".con"):
         rows = read_con(reader, setting, equipment)

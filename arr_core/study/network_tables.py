@@ -39,6 +39,7 @@ BRANCHES = Schema(
         Column("tap", "number", "Off-nominal turns ratio", 1.0, positive=True),
         Column("transformer", "boolean", "Whether it is a transformer, for the price rule", False),
         Column("in_service", "boolean", "Whether the branch is closed", True),
+        Column("phase_shifter", "boolean", "Whether it is a phase shifter in MW control", False),
     ),
     ("branch",),
 )
@@ -71,14 +72,13 @@ LOCATIONS = Schema(
 )
 PLANNED_OUTAGES = Schema(
     "planned_outages",
-    "Branches out of service for whole months.",
+    "Branches out of service for whole months. A branch's rows may adjoin or overlap.",
     (
         _BRANCH,
         Column("start", "month", "First month out of service"),
         Column("end", "month", "Last month out of service"),
     ),
-    ("branch",),
-    dated=True,
+    (),
 )
 RATINGS = Schema(
     "ratings",

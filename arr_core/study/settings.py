@@ -18,6 +18,7 @@ from pydantic import (
 
 from arr_core.bundled import PARAMETERS
 from arr_core.errors import InputError, did_you_mean
+from arr_core.network.readings import PART_TERM_OUTAGES, PHASE_SHIFTERS
 from arr_core.readings import Reading, written
 from arr_core.study import cells
 from arr_core.study.overlays import Written
@@ -125,7 +126,7 @@ class NetworkSettings(Section):
     contingencies: Annotated[str, BeforeValidator(_word_or_path), AfterValidator(_word_or_file)] = (
         "all"
     )
-    """`all` (each branch alone), `none`, a table, a `.con` file or a MATPOWER change table"""
+    """`all` (each device alone), `none`, a table, a `.con` file or a MATPOWER change table"""
     monitored: File | None = None
     """A `.mon` file: only the branches that it names have limits"""
     subsystems: File | None = None
@@ -144,6 +145,8 @@ class NetworkSettings(Section):
     """Bus loads that differ by month"""
     reference_bus: str | None = None
     """The bus whose price is 0; by default the file's slack bus, or the first by name"""
+    part_term_outages: str = choice_of(PART_TERM_OUTAGES)
+    phase_shifters: str = choice_of(PHASE_SHIFTERS)
 
 
 class Filing(Section):

@@ -85,13 +85,11 @@ def not_understood(statement: Statement) -> ValueError:
 class Equipment:
     """Finds branches by their buses, and buses by their region.
 
-    `places` has `area`, `zone` and `kv` by bus. `live` buses have load or generation.
+    `places` has `area`, `zone` and `kv` by bus.
     """
 
-    def __init__(
-        self, branches: pd.DataFrame, circuits: pd.Series, places: pd.DataFrame, live: set[str]
-    ) -> None:
-        self.places, self._live = places, live
+    def __init__(self, branches: pd.DataFrame, circuits: pd.Series, places: pd.DataFrame) -> None:
+        self.places = places
         self.subsystems: dict[str, set[str]] = {}
         self.ends: dict[str, tuple[str, str]] = {}
         self.closed = set(branches.loc[branches["in_service"], "branch"])
@@ -131,25 +129,6 @@ class Equipment:
 
     def at(self, bus: str) -> list[str]:
         return self._at[self.bus(bus)]
-
-    def outage(self, branches: list[str]) -> list[str]:
-        """What to open so that no power passes these branches, which meet at one bus.
-
-        Opening them all would leave that bus an island, and an outage that makes an island is not
-        enforced. So a bus with nothing on it stays attached by one branch, which carries nothing.
-        """
-        closed = [name for name in branches if name in self.closed]
-        if len(branches) == 1 or not closed:
-            return branches
-        centre = set.intersection(*(set(self.ends[name]) for name in branches))
-        if centre & self._live:
-            return closed
-        through = [
-            name
-            for name in closed
-            if any(len(self._at[b]) > 1 or b in self._live for b in set(self.ends[name]) - centre)
-        ]
-        return through[:-1] or closed
 
     def region(self, kind: str, name: str) -> set[str]:
         if not kind.upper().endswith("SYSTEM"):

@@ -97,7 +97,7 @@ class Inputs:
         A shorter outage is left to the Reconfiguration Auction of its month (8.6).
         """
         if (period, month) not in self._models:
-            network = self.network.during(period, limits_in=month)
+            network = self.network.during(period, month)
             locations = network.locations(period.start)
             state = (
                 *(network.branches[c] for c in ("in_service", "normal_mw", "emergency_mw")),

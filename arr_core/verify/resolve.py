@@ -1,4 +1,7 @@
-"""Power flows solved afresh after each outage. Shares no maths with `arr_core.network`."""
+"""Power flows after each outage, each proven by its bus balance.
+
+This takes the network's tables and nothing else: no rule or maths of `arr_core.network` is used.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -6,79 +9,93 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from arr_core.arrays import Floats
+from arr_core.arrays import Bools, Floats, Ints
 from arr_core.network.limits import BASE_CASE
-from arr_core.network.model import Network
+from arr_core.network.locations import Locations
+from arr_core.network.model import ZERO_REACTANCE_PU, Network
+from arr_core.periods import Term
+from arr_core.rows import Rows
+from arr_core.verify.wiring import Wiring, dated_tables, own_locations
 
 # Up to this size, each outage is solved once for 1 MW at every bus, and the flows are kept.
 _SMALL_NETWORK_BUSES = 100
+# Flows are proven if no bus is out of balance by more than this share of the largest injection.
+_IMBALANCE = 1e-9
 
 
 class Resolver:
-    """Takes the branches out and factorises again: slow, and plain enough to audit."""
+    """The network of a term in one of its months, or with no term, its tables as they stand."""
 
-    def __init__(self, network: Network) -> None:
-        buses, branches = pd.Index(network.buses["bus"]), network.branches
-        self._branches = pd.Index(branches["branch"])
-        self._ends = np.array([buses.get_indexer(branches[end]) for end in ("from_bus", "to_bus")])
-        self._susceptance = network.susceptance()
-        self._bus_count, self._reference = len(buses), buses.get_loc(network.reference_bus)
-        positions = self._branches.get_indexer(network.contingencies["branch"])
-        groups = network.contingencies.groupby("contingency", sort=False).indices
-        self._opens = {BASE_CASE: positions[:0]} | {n: positions[at] for n, at in groups.items()}
-        self._island_count, island = self._islands(self._susceptance)
-        slack = np.unique(island, return_index=True)[1]
-        slack[island[self._reference]] = self._reference
-        self._grounded = np.zeros(len(buses))
-        self._grounded[slack] = 1.0
-
-        interfaces = network.interfaces.drop_duplicates("interface")
-        self.elements = pd.Index([*self._branches, *interfaces["interface"]])
-        members = network.interfaces
-        entries = (
-            self.elements.get_indexer(members["interface"]),
-            self._branches.get_indexer(members["branch"]),
-        )
-        shape = (len(self.elements), len(branches))
-        self._members = sparse.eye_array(*shape, format="csr") + sparse.csr_array(
-            (members["direction"].to_numpy(float), entries), shape=shape
-        )
-        self._normal_mw = np.array(
-            [np.r_[branches["normal_mw"], interfaces[c]] for c in ("limit_mw", "reverse_limit_mw")],
-            dtype=float,
-        )
+    def __init__(
+        self, network: Network, term: Term | str | None = None, month: str | None = None
+    ) -> None:
+        self._network = network
+        branches, members = self._tables = dated_tables(network, term, month)
+        interfaces = members[np.sort(np.unique(members["interface"], return_index=True)[1])]
+        self.elements = pd.Index([*branches["branch"], *interfaces["interface"]])
+        normal_mw = [
+            np.r_[branches["normal_mw"], interfaces[c]] for c in ("limit_mw", "reverse_limit_mw")
+        ]
         emergency_mw = np.r_[branches["emergency_mw"], np.full(len(interfaces), np.nan)]
-        self._emergency_mw = np.array([emergency_mw, emergency_mw], dtype=float)
+        limits = np.array([normal_mw, [emergency_mw, emergency_mw]], dtype=float)
+        self._normal_mw, self._emergency_mw = limits = np.where(np.isnan(limits), np.inf, limits)
+        reactance = np.where(branches["reactance_pu"], branches["reactance_pu"], ZERO_REACTANCE_PU)
+        self._susceptance = np.where(branches["in_service"], 1 / (reactance * branches["tap"]), 0)
+        # Equal for two terms or months of one study in which the network is the same.
+        self.state = self._susceptance.tobytes(), limits.tobytes()
         self._constraints: dict[tuple[str, str, str], tuple[Floats, float]] = {}
+        self._locations: dict[str, Locations] = {}
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return Wiring(self._network, self._tables[0])
+
+    def locations(self, month: str) -> Locations:
+        """With zones weighted by that month's load."""
+        if month not in self._locations:
+            self._locations[month] = own_locations(self._network, self.wiring, month)
+        return self._locations[month]
+
+    def between_islands(self, rights: pd.DataFrame | Rows, month: str) -> Bools:
+        """Which paths begin in one island and end in another."""
+        locations = self.locations(month)
+        island = self.wiring.island[locations.weights.indices[locations.weights.indptr[:-1]]]
+        return island[locations.index(rights["source"])] != island[locations.index(rights["sink"])]
 
     def cases(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:
-        """For injections (buses × k), each case's name, flows and limits.
+        """For injections (buses × k), each case's name, flows and limits. The base case is first.
 
         Flows are 2 × elements × k and limits 2 × elements × 1: forward, then reverse.
         """
-        if self._bus_count > _SMALL_NETWORK_BUSES:
+        if len(injections_mw) > _SMALL_NETWORK_BUSES:
             return self._solved(injections_mw)
         return ((case, unit @ injections_mw, limits) for case, unit, limits in self._unit_flows)
 
     @cached_property
     def _unit_flows(self) -> list[tuple[str, Floats, Floats]]:
-        return list(self._solved(np.eye(self._bus_count)))
+        return list(self._solved(np.eye(len(self._grounded))))
 
     def _solved(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:
-        for case in self._opens:
-            susceptance = self._after(case)
-            if self._islands(susceptance)[0] == self._island_count:
-                angles = self._solve(susceptance, injections_mw)
-                drop = angles[self._ends[0]] - angles[self._ends[1]]
-                flows = self._members @ (susceptance[:, None] * drop)
-                yield case, np.array([flows, -flows]), self._limits(case)[:, :, None]
+        drops = self._incidence @ self._base.solve(injections_mw)
+        # A held shifter's own angle cancels the drop across it, and stays so after an outage.
+        shifts = drops * self.wiring.held[:, None]
+        drops = drops - shifts
+        allowed = _IMBALANCE * np.abs(injections_mw).max(axis=0, initial=0)
+        for case, opened in self.wiring.opened():
+            closed = self._without(opened)[:, None]
+            flows = closed * (drops + self._incidence @ self._moved(opened, drops[opened]))
+            imbalance = (self._leaving @ flows - injections_mw) * ~self._grounded[:, None]
+            if not (np.abs(imbalance) <= allowed).all():
+                pushed = injections_mw + self._leaving @ (closed * shifts)
+                flows = closed * (self._incidence @ self._factorised(closed).solve(pushed) - shifts)
+            flows = self._members @ flows
+            yield case, np.array([flows, -flows]), self._limits(case)[:, :, None]
 
     def constraints(self, named: pd.DataFrame) -> tuple[Floats, Floats]:
         """Shift factors (rows × buses) and full limits by `element`, `contingency`, `direction`."""
-        factors, limits = np.zeros((len(named), self._bus_count)), np.zeros(len(named))
+        factors, limits = np.zeros((len(named), len(self._grounded))), np.zeros(len(named))
         keys = zip(named["element"], named["contingency"], named["direction"], strict=True)
         for i, key in enumerate(keys):
             if key not in self._constraints:
@@ -87,48 +104,84 @@ class Resolver:
         return factors, limits
 
     def _constraint(self, name: str, case: str, direction: str) -> tuple[Floats, float]:
-        susceptance, reverse = self._after(case), int(direction == "reverse")
-        element = self.elements.get_loc(name)
-        weight = (1 - 2 * reverse) * self._members[[element]].toarray()[0] * susceptance
-        start, end = (np.bincount(ends, weight, self._bus_count) for ends in self._ends)
-        factors = self._solve(susceptance, (start - end).astype(float))
+        """The matrices are symmetric, so one solve with the flow's weights gives every bus's."""
+        opened, reverse = self.wiring.opened_in(case), int(direction == "reverse")
+        element, closed = self.elements.get_loc(name), self._without(opened)
+        weight = (1 - 2 * reverse) * closed * ((self.elements == name) @ self._members)
+        pushed = self._leaving @ weight
+        factors = self._whole.solve(pushed)
+        factors += self._moved(opened, (self._incidence @ factors)[opened])
+        flows = closed * (self._incidence @ factors)
+        imbalance = (self._leaving @ flows - pushed) * ~self._grounded
+        if not (np.abs(imbalance) <= _IMBALANCE * np.abs(pushed).max()).all():
+            factors = self._factorised(closed).solve(pushed)
+            flows = closed * (self._incidence @ factors)
+        if self.wiring.held.any():
+            factors += self._base.solve(self._leaving @ ((flows - weight) * self.wiring.held))
         return factors, self._limits(case)[reverse, element]
 
-    def _after(self, case: str) -> Floats:
+    def _moved(self, opened: Ints, drops: Floats) -> Floats:
+        """A quick guess at how bus angles move when branches with these drops open.
+
+        Nothing rests on it: if the buses do not then balance, the outage is factorised afresh.
+        """
+        start, end = self.wiring.ends[:, opened]
+        transfers, each = np.zeros((len(self._grounded), len(opened))), np.arange(len(opened))
+        transfers[start, each], transfers[end, each] = 1, -1
+        angles = self._whole.solve(transfers) if len(opened) else transfers
+        rest = np.diag(1 / self._susceptance[opened]) - angles[start] + angles[end]
+        try:
+            return angles.dot(np.linalg.solve(rest, drops))
+        except np.linalg.LinAlgError:
+            return angles.dot(drops)
+
+    def _without(self, opened: Ints | Bools) -> Floats:
         susceptance = self._susceptance.copy()
-        susceptance[self._opens[case]] = 0
+        susceptance[opened] = 0
         return susceptance
 
     def _limits(self, case: str) -> Floats:
-        limits = self._normal_mw if case == BASE_CASE else self._emergency_mw
-        return np.where(np.isnan(limits), np.inf, limits)
+        return self._normal_mw if case == BASE_CASE else self._emergency_mw
 
-    def _islands(self, susceptance: Floats) -> tuple[int, np.ndarray]:
-        start, end = self._ends[:, susceptance != 0]
-        links = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(self._bus_count,) * 2)
-        return connected_components(links, directed=False)
-
-    def _solve(self, susceptance: Floats, injections: Floats) -> Floats:
-        order, back, gather, pattern = self._layout
-        values = (
-            gather @ np.r_[susceptance, susceptance, -susceptance, -susceptance, self._grounded]
-        )
-        matrix = sparse.csc_array((values, pattern.indices, pattern.indptr), pattern.shape)
-        factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1)
-        return factors.solve(injections[back])[order]
+    def _factorised(self, susceptance: Floats) -> SuperLU:
+        """Tying a bus of each island to ground makes the matrix regular and changes no flow."""
+        matrix = self._leaving @ sparse.diags_array(susceptance.ravel()) @ self._incidence
+        matrix = sparse.csc_array(matrix + sparse.diags_array(1.0 * self._grounded))
+        return splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
 
     @cached_property
-    def _layout(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array, sparse.csc_array]:
-        """An order of the buses that keeps the factors sparse, and where each value then goes.
+    def _whole(self) -> SuperLU:
+        return self._factorised(self._susceptance)
 
-        Tying each slack bus to ground makes the matrix regular and changes no flow.
-        """
-        (start, end), size = self._ends, self._bus_count
-        rows = np.r_[start, end, start, end, np.arange(size)]
-        columns = np.r_[start, end, end, start, np.arange(size)]
-        regular = sparse.csc_array((np.where(rows == columns, 1.0, -1.0), (rows, columns)))
-        order = splu(regular, "MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c.astype(int)
-        cells, cell = np.unique(order[columns] * size + order[rows], return_inverse=True)
-        gather = sparse.csr_array((np.ones(len(cell)), (cell, np.arange(len(cell)))))
-        pattern = sparse.csc_array((np.ones(len(cells)), (cells % size, cells // size)))
-        return order, np.argsort(order), gather, pattern
+    @cached_property
+    def _base(self) -> SuperLU:
+        held = self.wiring.held
+        return self._factorised(self._without(held)) if held.any() else self._whole
+
+    @cached_property
+    def _grounded(self) -> Bools:
+        island, reference = self.wiring.island, self.wiring.reference
+        slack = np.unique(island, return_index=True)[1]
+        slack[island[reference]] = reference
+        return np.isin(np.arange(len(island)), slack)
+
+    @cached_property
+    def _incidence(self) -> sparse.csr_array:
+        """Times bus angles, the drop along each branch."""
+        start, end = self.wiring.ends
+        buses = sparse.eye_array(len(self._grounded), format="csr")
+        return buses[start] - buses[end]
+
+    @cached_property
+    def _leaving(self) -> sparse.csr_array:
+        """Times branch flows, the MW that leave each bus."""
+        return self._incidence.T.tocsr()
+
+    @cached_property
+    def _members(self) -> sparse.csr_array:
+        """Times branch flows, the flow on each element."""
+        branches, members = self._tables
+        entries = tuple(self.elements.get_indexer(members[c]) for c in ("interface", "branch"))
+        shape = len(self.elements), len(branches)
+        sums = sparse.csr_array((members["direction"].astype(float), entries), shape=shape)
+        return sparse.eye_array(*shape, format="csr") + sums

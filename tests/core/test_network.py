@@ -120,9 +120,10 @@ def test_islanding_outages_are_found_from_the_graph(tmp_path):
         + "AB,A,B,1,,\nBC,B,C,1,,\nCA,C,A,1,,\nCD,C,D,1,,\nDE1,D,E,1,,\nDE2,E,D,1,,",
         outages="contingency,branch\nring,AB\nspur,CD\none,DE1\nboth,DE1\nboth,DE2\ncut,AB\ncut,BC",
     )
-    found = network_of(path).limits().outages
-    assert found.names == ["one", "ring"]
-    assert found.skipped == dict.fromkeys(["both", "cut", "spur"], "splits the network")
+    network = network_of(path)
+    assert network.limits().outages.names == ["both", "cut", "one", "ring"]
+    assert network.skipped().to_numpy().tolist() == [["spur", "splits the network"]]
+    assert network.kept_closed().to_numpy().tolist() == [["both", "DE1"], ["cut", "AB"]]
 
 
 @pytest.mark.parametrize(

@@ -55,20 +55,25 @@ END
     study = grid_study(tmp_path, raw=RAW, con=con, sub=SUB)
     assert opened(study._inputs.network) == {
         "Both, at once": ["1-2-1", "1-2-B2"],
-        "bank": [f"{WINDING} 1"],
+        "bank": [f"{WINDING} {n}" for n in (1, 2, 3)],
         "low": [f"{WINDING} 2"],
         "station": ["2-20-1", "10-20-1"],
         "loss of 10-20-1": ["10-20-1"],
         "loss of 2-20-1": ["2-20-1"],
-        "loss of 1-10-30-T": [f"{WINDING} 1"],
+        "loss of 1-10-30-T": [f"{WINDING} {n}" for n in (1, 2, 3)],
     }
     assert study.warnings == (
         "grid.con: changes to generation or load are not used: rows 5, 17.",
         "grid.con: these open no branch and are left out: unit.",
     )
-    # The transformer's outage is enforced; only the loss of the loaded bus makes an island.
-    enforced = set(study._inputs.network.limits().outages.names)
-    assert set(opened(study._inputs.network)) - enforced == {"station"}
+    # Bus 30 hangs on winding 3. Winding 2 (0.04 pu) and line 10-20 (0.05) have least reactance.
+    kept = study._inputs.network.kept_closed().groupby("contingency")["branch"].agg(list)
+    assert kept.to_dict() == {
+        "bank": [f"{WINDING} 2", f"{WINDING} 3"],
+        "loss of 1-10-30-T": [f"{WINDING} 2", f"{WINDING} 3"],
+        "station": ["10-20-1"],
+    }
+    assert study._inputs.network.skipped().empty
 
 
 def test_a_con_file_beside_tables(tmp_path):

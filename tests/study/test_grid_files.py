@@ -114,7 +114,7 @@ def test_switches(tmp_path):
     ("old", "new", "warning"),
     [
         ("10,20,'1'", "10,10,'1'", "a branch from a bus to itself counts as open: 10-10-1."),
-        ("362.25,0,0", "362.25,0,30", "a phase shift counts as 0: 2-20-1."),
+        ("362.25,0,0", "362.25,0,30", "a fixed phase shift counts as 0: 2-20-1."),
         ("0.9,33,0", "0.9,33,4", "impedance correction is not applied in rows 24."),
         ("60.0,0,0", "-60.0,0,0", "negative load counts as none at buses 20."),
         ("100,300,0", "100,9999,0", "a capacity of 9999 MW or more counts in full: 1-G2."),
