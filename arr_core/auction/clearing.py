@@ -1,7 +1,7 @@
 """Clear one auction: bids and offers in; awards, prices, constraints and revenue out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from arr_core.auction.prices import PriceRule, Prices, set_prices
 from arr_core.auction.program import Period, Program, solve
 from arr_core.auction.ties import share_ties
 from arr_core.errors import ComputationError
-from arr_core.money import round_usd, total_usd
+from arr_core.money import round_usd, to_cents, total_usd
 from arr_core.rows import Rows
 
 
@@ -21,9 +21,10 @@ class Clearing:
 
     awards: the bids as given, with `bid_mw`, `bid_price`, `awarded_mw`, `price`, and `amount_usd`
         paid to the auction (negative when a seller is paid).
-    prices: period, location, kind, price, unique.
+    prices: period, location, kind, price, unique. Without `covers`, one row for each location.
     constraints: period, the constraint's names, limit_mw, held_mw, flow_mw, shadow_price and
-        rent_usd, for each constraint with a shadow price.
+        rent_usd, for each constraint with a shadow price. `held_mw` is after the offers that take
+        the price have left.
     raised_limits: the worst case of each limit that rose to the flow of the rights held.
     overloads: limits exceeded after awards were rounded; otherwise empty.
     """
@@ -57,9 +58,11 @@ def clear(
     """Maximise the value of bids less the reservation value of what is sold.
 
     `bids` has `side` (buy or sell), `source`, `sink`, `mw` and `price`; other columns pass
-    through. `covers` (periods × bids) says which periods each bid spans, by default all. A bid
-    gets the same MW in each, and its price is the sum of theirs. A path between islands wins
-    nothing, so callers refuse such bids by name first. `award_step_mw` rounds awards down.
+    through. An offer whose price is missing takes the price. `covers` (periods × bids) says which
+    periods each bid spans. A bid gets the same MW in each, and its price is the sum of theirs.
+    Without `covers`, the periods are stretches of one term, which has one price at each location.
+    A path between islands wins nothing, so callers refuse such bids by name first.
+    `award_step_mw` rounds awards down.
     """
     program, awards_mw, prices = _solve(bids, periods, covers, price_rule, award_step_mw)
     flows_mw = program.flows_mw(awards_mw)
@@ -71,15 +74,20 @@ def clear(
         raise ComputationError(f"the solver's awards overload {some(overloads['constraint'])}")
 
     location_prices, path_prices, amounts_usd = _bills(program, awards_mw, prices)
+    freedom, posted = prices.freedom, periods
+    if covers is None and len(periods) > 1:
+        location_prices = round_usd(location_prices.reshape(len(periods), -1).sum(axis=0))
+        freedom, posted = sum(np.split(freedom, len(periods))), [replace(periods[0], name="")]
+    released_mw = program.flows_mw(awards_mw * program.takes_price)
     return Clearing(
         awards=bids.rename(mw="bid_mw", price="bid_price").assign(
             awarded_mw=awards_mw, price=path_prices, amount_usd=amounts_usd
         ),
         prices=Rows.stack(
             Rows({"location": p.locations.names, "kind": p.locations.kinds}).assign(period=p.name)
-            for p in periods
-        ).assign(price=location_prices, unique=np.linalg.norm(prices.freedom, axis=1) < 1e-6),
-        constraints=_priced_constraints(periods, prices, flows_mw),
+            for p in posted
+        ).assign(price=location_prices, unique=np.linalg.norm(freedom, axis=1) < 1e-6),
+        constraints=_priced_constraints(periods, prices, released_mw, flows_mw),
         raised_limits=Rows.stack(
             p.limits.overloads(p.held_flows_mw, p.share).assign(period=p.name) for p in periods
         ),
@@ -89,10 +97,14 @@ def clear(
 
 
 def revenue_usd(
-    bids: Rows, period: Period, price_rule: PriceRule, award_step_mw: float | None
+    bids: Rows,
+    periods: Period | Sequence[Period],
+    price_rule: PriceRule,
+    award_step_mw: float | None,
 ) -> float:
     """What `clear` would raise, without its tables."""
-    return total_usd(_bills(*_solve(bids, [period], None, price_rule, award_step_mw))[2])
+    stretches = [periods] if isinstance(periods, Period) else periods
+    return total_usd(_bills(*_solve(bids, stretches, None, price_rule, award_step_mw))[2])
 
 
 def _solve(
@@ -107,35 +119,69 @@ def _solve(
     for period, covered in zip(periods, spans, strict=True):
         stranded |= covered & period.locations.between_islands(bids, period.limits.grid)
     program = Program(bids.assign(mw=np.where(stranded, 0.0, bids["mw"])), periods, spans)
+    offered_mw = program.most_mw * program.takes_price
+    # Offers that take the price are sold whole, unless other rights need their counterflow.
+    needed = offered_mw.any() and not program.fits(offered_mw)
+    if not needed:
+        program.release(offered_mw)
     vertex = solve(program)
-    awards_mw = np.round(share_ties(program, vertex), 8) + 0.0
+    awards_mw = share_ties(program, vertex)
+    if needed:
+        program.release(awards_mw)
+        vertex = replace(vertex, awards_mw=awards_mw)
     prices = set_prices(program, vertex, price_rule)
     if award_step_mw:
-        awards_mw = np.round(np.floor(awards_mw / award_step_mw + 1e-6) * award_step_mw, 8)
-    return program, awards_mw, prices
+        awards_mw = _in_steps(program, awards_mw, prices, award_step_mw)
+    return program, np.round(awards_mw, 8) + 0.0, prices
+
+
+def _in_steps(program: Program, awards_mw: Floats, prices: Prices, step_mw: float) -> Floats:
+    """Awards rounded down. If too little is then paid in, those who are paid are cut pro rata."""
+
+    def down(mw: Floats) -> Floats:
+        return np.where(program.takes_price, mw, np.floor(mw / step_mw + 1e-6) * step_mw)
+
+    awards_mw = down(awards_mw)
+    bills_usd = awards_mw * (program.charges @ prices.location_prices)
+    if bills_usd.sum() > -0.005:
+        return awards_mw
+    paid = bills_usd < -1e-6
+    share = bills_usd[~paid].sum().clip(min=0) / -bills_usd[paid].sum()
+    return down(np.where(paid, share * awards_mw, awards_mw))
 
 
 def _bills(program: Program, awards_mw: Floats, prices: Prices) -> tuple[Floats, Floats, Floats]:
-    """Location prices in whole cents; then each bid's price and amount from those."""
-    location_prices = round_usd(prices.location_prices)
-    path_prices = round_usd((program.charges @ location_prices) * program.sign)
-    return location_prices, path_prices, round_usd(program.sign * awards_mw * path_prices)
+    """Location prices in whole cents; then each bid's price and amount from those.
+
+    A location's running total over the periods is what is rounded, so errors do not pile up. A
+    bid that starts after the first period could still be two cents out, and is brought within one.
+    """
+    running = prices.location_prices.reshape(len(program.periods), -1).cumsum(axis=0)
+    cents = np.diff(to_cents(running), axis=0, prepend=0).ravel()
+    exact = np.round(100 * (program.charges @ prices.location_prices), 3)
+    charged = np.clip(program.charges @ cents, np.ceil(exact - 1), np.floor(exact + 1))
+    path_prices = round_usd(program.sign * charged / 100)
+    return cents / 100, path_prices, round_usd(program.sign * awards_mw * path_prices)
 
 
-def _priced_constraints(periods: Sequence[Period], prices: Prices, flows_mw: list[Floats]) -> Rows:
+def _priced_constraints(
+    periods: Sequence[Period], prices: Prices, released_mw: list[Floats], flows_mw: list[Floats]
+) -> Rows:
     by_period = np.split(prices.shadow_prices, np.cumsum([len(c) for c in prices.constraints])[:-1])
     tables = []
-    for period, binding, shadow, flows in zip(
-        periods, prices.constraints, by_period, flows_mw, strict=True
+    for period, binding, shadow, released, flows in zip(
+        periods, prices.constraints, by_period, released_mw, flows_mw, strict=True
     ):
         priced = shadow > 1e-6
-        held_mw, flow_mw = (
-            period.limits.flow_mw(binding[priced], mw) for mw in (period.held_flows_mw, flows)
+        before_mw, held_mw, flow_mw = (
+            period.limits.flow_mw(binding[priced], mw)
+            for mw in (period.held_flows_mw, released, flows)
         )
+        scaled_mw = period.limits.limit_mw(binding[priced], period.share)
         tables.append(
             period.limits.describe(binding[priced]).assign(
                 period=period.name,
-                limit_mw=np.maximum(period.limits.limit_mw(binding[priced], period.share), held_mw),
+                limit_mw=np.maximum(scaled_mw, before_mw),
                 held_mw=held_mw,
                 flow_mw=flow_mw,
                 shadow_price=shadow[priced],

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from arr_core.arrays import Bools, Floats
 from arr_core.auction import polytope
-from arr_core.auction.crowded_prices import crowded_shadow_prices
+from arr_core.auction.crowded_prices import crowded_shadow_prices, other_shadow_prices
 from arr_core.auction.program import TOLERANCE_MW, Constraints, Program, Vertex
 
 PriceRule = Literal["most_revenue", "least_revenue"]
@@ -37,9 +37,8 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
     """Choose, in three steps, among the prices that support the awards.
 
     Prices do so when only binding constraints have a shadow price, no winner pays more than it
-    bid, and no loser bid more than the price. First comes the revenue rule. Next, since a line
-    and a transformer in series give the same outage twice, the line's outage takes the shadow
-    price. Last comes the least Σ shadow price², which has one answer.
+    bid, and no loser bid more than the price. Net revenue decides first, then what buyers pay.
+    Last comes the least Σ shadow price² ÷ months, which has one answer.
     """
     awards_mw = vertex.awards_mw
     binding = list(map(np.union1d, program.binding(awards_mw), vertex.constraints))
@@ -50,35 +49,52 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
         vertex.shadow_prices
     )
 
-    headroom_mw = program.headroom_mw(binding)
-    revenue = np.where(headroom_mw > _LEVEL_MW, headroom_mw, 0)
-    pairs = zip(program.periods, binding, strict=True)
-    transformer = np.concatenate([p.limits.after_transformer(chosen) for p, chosen in pairs])
-    aims = revenue if rule == "most_revenue" else -revenue, -1.0 * transformer
-    won = awards_mw > TOLERANCE_MW
+    aims = _aims(program, binding, awards_mw, rule)
+    months = np.repeat([period.months for period in program.periods], np.diff(offsets))
+    # In these units of shadow price, the last step asks for the point nearest the origin.
+    unit = np.sqrt(months / months.max(initial=0))
+    won = awards_mw > program.least_mw + TOLERANCE_MW
     short = awards_mw < program.most_mw - TOLERANCE_MW
     if len(shadow) > _CROWD + len(awards_mw):
-        factors = program.path_factors(binding, np.arange(len(awards_mw))).T
+        factors = program.path_factors(binding, np.arange(len(awards_mw))).T * unit
         low, high = np.where(short, program.value, -np.inf), np.where(won, program.value, np.inf)
-        chosen = crowded_shadow_prices(factors, low, high, aims, _LEVEL_MW)
-        # The solver's own prices support the awards too, so they show where others exist.
-        freedom = program.location_prices(binding, (chosen - shadow)[:, None]).round(2)
+        others = other_shadow_prices(factors, low, high, shadow / unit)
+        chosen = unit * crowded_shadow_prices(factors, low, high, aims * unit, _LEVEL_MW)
+        freedom = program.location_prices(binding, unit[:, None] * others)
     else:
-        chosen, freedom = _along_freedom(program, binding, shadow, won, short, aims)
+        chosen, freedom = _along_freedom(program, binding, shadow, unit, won, short, aims)
     chosen = np.maximum(chosen, 0)
     return Prices(binding, chosen, program.location_prices(binding, chosen), freedom)
+
+
+def _aims(program: Program, binding: Constraints, awards_mw: Floats, rule: PriceRule) -> Floats:
+    """Per $/MW of each shadow price: the net revenue, then the rest of what buyers pay.
+
+    What a seller that takes the price is charged for counterflow is no revenue here: having no
+    reserve, it could be charged without end.
+    """
+    released_mw = -program.used_mw(binding, awards_mw * program.takes_price)
+    sold_mw = -program.used_mw(binding, awards_mw * ((program.sign < 0) & ~program.takes_price))
+    net_mw = program.headroom_mw(binding) + released_mw.clip(max=0)
+    paid_mw = sold_mw + released_mw.clip(min=0)
+    aims = np.array(
+        [net_mw, paid_mw] if rule == "most_revenue" else [-net_mw.clip(min=0), -paid_mw]
+    )
+    return np.where(np.abs(aims) > _LEVEL_MW, aims, 0)
 
 
 def _along_freedom(
     program: Program,
     binding: Constraints,
     shadow: Floats,
+    unit: Floats,
     won: Bools,
     short: Bools,
-    aims: tuple[Floats, Floats],
+    aims: Floats,
 ) -> tuple[Floats, Floats]:
     """Move the shadow prices only in the few directions that keep each marginal bid's price."""
-    directions = polytope.null_space(program.path_factors(binding, np.flatnonzero(won & short)).T)
+    marginal = program.path_factors(binding, np.flatnonzero(won & short)).T
+    directions = unit[:, None] * polytope.null_space(marginal * unit)
     freedom = program.location_prices(binding, directions)
     if not directions.shape[1]:
         return shadow, freedom
@@ -99,4 +115,5 @@ def _along_freedom(
             shadow, directions = shadow + directions @ best, directions @ span
             moved = rows @ polytope.without_noise(span)
             rows, bounds = polytope.unit_rows(moved, bounds - rows @ best)
-    return shadow + directions @ polytope.nearest(-directions.T @ shadow, rows, bounds), freedom
+    origin = -directions.T @ (shadow / unit**2)
+    return shadow + directions @ polytope.nearest(origin, rows, bounds), freedom

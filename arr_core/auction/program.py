@@ -19,6 +19,9 @@ from arr_core.rows import Rows
 TOLERANCE_MW = 1e-6
 # Fewer rows a pass mean more passes; more mean rows that never bind.
 _ROWS_A_PASS = 800
+# A seller that takes the price pays at most this multiple of the largest stated price for
+# bidders to take over counterflow that other rights need.
+FLOOR_MULTIPLE = 10
 
 # Constraint numbers, one array for each period.
 Constraints = list[Ints]
@@ -28,7 +31,8 @@ Constraints = list[Ints]
 class Period:
     """A stretch of time with one set of limits and one set of rights already held.
 
-    `held_mw` is their net injection at each bus. `share` scales every limit.
+    `held_mw` is their net injection at each bus. `share` scales every limit. `months` is the
+    time that it stands for, so that cutting it in two changes no price.
     """
 
     limits: Limits
@@ -36,6 +40,7 @@ class Period:
     held_mw: Floats
     share: float = 1.0
     name: str = ""
+    months: float = 1.0
 
     @cached_property
     def held_flows_mw(self) -> Floats:
@@ -48,16 +53,21 @@ class Period:
 
 
 class Program:
-    """Maximise Σ value × award over 0 ≤ award ≤ MW, within every period's limits.
+    """Maximise Σ value × award over least ≤ award ≤ most MW, within every period's limits.
 
-    A sale is a purchase of the reverse path, valued at minus its reservation price.
+    A sale is a purchase of the reverse path, valued at minus its reservation price. One whose
+    price is missing takes the price, and is valued at a floor.
     """
 
     def __init__(self, bids: pd.DataFrame | Rows, periods: Sequence[Period], covers: Bools) -> None:
         self.periods = periods
         self.sign: Floats = np.where(bids["side"] == "sell", -1.0, 1.0)
-        self.value: Floats = self.sign * np.asarray(bids["price"], dtype=float)
         self.most_mw: Floats = np.asarray(bids["mw"], dtype=float)
+        self.least_mw: Floats = np.zeros(len(self.most_mw))
+        price = np.asarray(bids["price"], dtype=float)
+        self.takes_price: Bools = np.isnan(price)
+        stated = np.abs(price[~self.takes_price & (self.most_mw > 0)]).max(initial=1.0)
+        self.value: Floats = np.where(self.takes_price, FLOOR_MULTIPLE * stated, self.sign * price)
         # In each period: each bid's source, its sink, and the MW that an award of 1 MW sends.
         self.paths = [
             (
@@ -67,6 +77,28 @@ class Program:
             )
             for p, covered in zip(periods, covers, strict=True)
         ]
+
+    def release(self, awards_mw: Floats) -> None:
+        """Fix the offers that take the price at these MW, so that the floor bears on no price."""
+        self.least_mw = np.where(self.takes_price, awards_mw, 0.0)
+        self.most_mw = np.where(self.takes_price, awards_mw, self.most_mw)
+
+    def fits(self, awards_mw: Floats) -> bool:
+        """To fewer MW than the solver allows, so that it can start from these awards."""
+        return not any(
+            len(block)
+            for period, flows in zip(self.periods, self.flows_mw(awards_mw), strict=True)
+            for block in period.limits.worst_exceeded(
+                flows, period.share, 1e-8, period.held_flows_mw
+            )
+        )
+
+    def used_mw(self, constraints: Constraints, awards_mw: Floats) -> Floats:
+        """The flow that awards add to each constraint."""
+        if not awards_mw.any():
+            return np.zeros(sum(map(len, constraints)))
+        each = zip(self.periods, constraints, self.flows_mw(awards_mw), strict=True)
+        return np.concatenate([p.limits.flow_mw(c, mw - p.held_flows_mw) for p, c, mw in each])
 
     def flows_mw(self, awards_mw: Floats) -> list[Floats]:
         """Base-case branch flows in each period, held rights included."""
@@ -167,7 +199,7 @@ def solve(program: Program) -> Vertex:
                 entries, no_floor = (place, columns[p][bus], weight), np.full(len(new), -np.inf)
                 add_entries(solver, entries, no_floor, period.headroom_mw(new))
         solution = optimum(solver, "the auction")
-        awards_mw = np.clip(solution.col_value[: len(awards_mw)], 0, program.most_mw)
+        awards_mw = np.clip(solution.col_value[: len(awards_mw)], program.least_mw, program.most_mw)
         duals = -np.array(solution.row_dual)
     priced = [duals[position] > 1e-9 for position in positions]
     return Vertex(
@@ -208,7 +240,7 @@ def _balance_model(program: Program) -> tuple[highspy.Highs, list[Ints]]:
         free_count += len(free)
 
     zero, unbounded = np.zeros(free_count), np.full(free_count, np.inf)
-    low, high = np.append(np.zeros(bid_count), -unbounded), np.append(program.most_mw, unbounded)
+    low, high = np.append(program.least_mw, -unbounded), np.append(program.most_mw, unbounded)
     solver = new_solver(np.append(-program.value, zero), low, high)
     solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: cheap after new rows
     rows, cells, values = map(np.concatenate, zip(*entries, strict=True))

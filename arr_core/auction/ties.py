@@ -17,7 +17,7 @@ def share_ties(program: Program, vertex: Vertex) -> Floats:
     limit. In units of award ÷ √MW, the rule asks for the one nearest the origin.
     """
     surplus = program.surplus(vertex.constraints, vertex.shadow_prices)
-    tied = np.flatnonzero((np.abs(surplus) < MARGINAL) & (program.most_mw > 0))
+    tied = np.flatnonzero((np.abs(surplus) < MARGINAL) & (program.most_mw > program.least_mw))
     root = np.sqrt(program.most_mw[tied])
     directions = polytope.null_space(program.path_factors(vertex.constraints, tied) * root)
     if not directions.shape[1]:
@@ -37,6 +37,5 @@ def share_ties(program: Program, vertex: Vertex) -> Floats:
             return np.clip(awards_mw, 0, program.most_mw)
         known = [np.r_[old, new] for old, new in zip(known, found, strict=True)]
         rows = np.vstack([rows, -program.path_factors(found, tied) @ moves_mw])
-        by_period = zip(program.periods, found, program.flows_mw(vertex.awards_mw), strict=True)
-        used_mw = [p.limits.flow_mw(new, flows - p.held_flows_mw) for p, new, flows in by_period]
-        bounds = np.r_[bounds, np.concatenate(used_mw) - program.headroom_mw(found)]
+        used_mw = program.used_mw(found, vertex.awards_mw)
+        bounds = np.r_[bounds, used_mw - program.headroom_mw(found)]

@@ -39,8 +39,7 @@ def _auction_checks(run: Run) -> list[Check]:
             published.equal(used, given["price"], 0.00501, given["location"], f"{name} differs at")
             continue
         bids, locations = inputs.bids[name], inputs.network.locations(auction.start)
-        awards = of_auction(run, "awards", name).set_index("bid")
-        found.feasible.require(len(awards) == len(bids), name, "awards and bids differ in number")
+        awards = found.match(name, bids, of_auction(run, "awards", name))
         held = rights_held(inputs, auction, by_auction)
         held = held[~locations.between_islands(held, inputs.network.during(auction.term).grid())]
         period = StoredPeriod(
@@ -51,7 +50,7 @@ def _auction_checks(run: Run) -> list[Check]:
             prices,
             of_auction(run, "constraints", name),
         )
-        found.add(name, bids, awards.reindex(bids["bid"]), [period], None, auction.award_step_mw)
+        found.add(name, bids, awards, [period], None, auction.award_step_mw, auction.price_rule)
     return found.checks() * bool(inputs.bids) + [published.check()] * bool(inputs.prices)
 
 

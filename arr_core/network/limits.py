@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats, Ints, sums_by
+from arr_core.arrays import Floats, Ints, sums_by
 from arr_core.network.grid import Grid
 from arr_core.network.outages import Outages
 from arr_core.rows import Rows, positions
@@ -34,7 +34,6 @@ class Limits:
         self.grid, self.outages = grid, outages
         self.case_count = 1 + len(outages.names)
         self._branch_count = len(branches)
-        self._is_line = ~branches["transformer"].to_numpy(bool)
         named, member_of = Rows({"interface": interfaces["interface"]}).groups("interface")
         self.elements = pd.Index([*branches["branch"].tolist(), *named["interface"]], dtype=object)
         own = np.arange(len(branches))
@@ -203,11 +202,6 @@ class Limits:
     def least_limit_mw(self, sides: Ints, share: float) -> Floats:
         """Each side's lowest limit in any case."""
         return share * np.minimum(self._base_mw[sides], self._outage_mw[sides])
-
-    def after_transformer(self, constraints: Ints) -> Bools:
-        """Which constraints follow a contingency that opens only transformers."""
-        lines = self.outages.by_contingency(1.0 * self._is_line[self.outages.opened])
-        return np.r_[False, lines == 0][constraints % self.case_count]
 
     def describe(self, constraints: Ints) -> Rows:
         """Names for constraints: `CONSTRAINT_COLUMNS`."""

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arr_core.arrays import Bools, Floats
+from arr_core.arrays import Floats
 from arr_core.auction.clearing import Clearing, clear
+from arr_core.auction.offers import share_with_room
 from arr_core.money import round_usd
-from arr_core.rows import Rows
+from arr_core.rows import Column, Rows, among
 from arr_core.tcc.inputs import Inputs
+from arr_core.tcc.ledger import RELEASED_KINDS
 from arr_core.tcc.power_flows import PowerFlow, power_flows, stranded
 from arr_core.tcc.schedule import Round
-from arr_core.tcc.terms import term_name
+from arr_core.tcc.settings import TccSettings
+from arr_core.tcc.terms import in_force, term_name
 
-# A seller that takes the price pays at most this multiple of the round's largest stated price
-# to be rid of a TCC. What could be sold only below that stays with it.
-FLOOR_MULTIPLE = 10
-_TRIM_MW = 1e-3
+# As a reserve, this sells at a price of 0 and at nothing lower.
+_JUST_BELOW_ZERO = -1e-4
+_SHORT_MW = 0.005
 
 
 @dataclass(frozen=True)
@@ -51,21 +53,31 @@ def clear_round(
     wanted_mw = bids["mw"] * factor * (bids["status"] == "accepted")
     sides = (
         bids.assign(side="buy", mw=wanted_mw),
-        lines.assign(side="sell", price=lines["reserve_price"]),
+        lines.assign(side="sell", price=_reserves(inputs.settings, lines)),
     )
     orders = Rows.stack(sides, columns)
     flows = power_flows(inputs, round_, hours, fixed, orders)
+    periods, covers = [f.for_engine(round_) for f in flows], np.array([f.covers for f in flows])
     cut_off = np.any([flow.covers & stranded(flow.model, orders) for flow in flows], axis=0)
-    orders = orders.assign(mw=np.where(cut_off, 0.0, orders["mw"]))
-    takes_price = np.isnan(orders["price"])
-    released = releasable(round_, flows, orders, takes_price)
-    cleared, entered_mw = _clear(round_, flows, orders, released, takes_price & ~released)
+    entered_mw = np.where(cut_off, 0.0, orders["mw"])
+    free = count + np.flatnonzero(np.isnan(lines["reserve_price"].astype(float)))
+    idle_mw = [_unsold_mw(flow, fixed) for flow in flows if round_.stage == 2 and len(free)]
+    offers = orders.assign(mw=entered_mw)[free]
+    entered_mw[free] = np.round(
+        offers["mw"] * share_with_room(offers, periods, covers[:, free], idle_mw), 8
+    )
+    auction = round_.auction
+    step_mw = auction.award_step_mw and auction.award_step_mw * factor
+    cleared = clear(orders.assign(mw=entered_mw), periods, covers, auction.price_rule, step_mw)
 
-    mw = np.round(np.where(released, entered_mw, cleared.awards["awarded_mw"]) / factor, 8) + 0.0
+    mw = np.round(cleared.awards["awarded_mw"] / factor, 8) + 0.0
     price = cleared.awards["price"]
     amount_usd = round_usd(mw * price)
-    basis = np.select([released, takes_price], ["released", "taken_over"], "reserve")
-    periods = {flow.name: term_name(flow.period) for flow in flows}
+    basis = _basis(lines, cleared.awards[count:], bool(step_mw))
+    # Attachment N: a sale is the reverse of its path.
+    netted = inputs.settings.interface_values == "awards_less_sales"
+    valued = orders.assign(mw=np.r_[mw[:count], -mw[count:] * netted])
+    names = {flow.name: term_name(flow.period) for flow in flows}
     constraints = cleared.constraints
     sold_mw = ((constraints["flow_mw"] - constraints["held_mw"]) / factor).round(8)
     return RoundResult(
@@ -73,7 +85,7 @@ def clear_round(
             awarded_mw=mw[:count], price=price[:count], amount_usd=amount_usd[:count]
         ),
         sales=lines.rename(mw="offered_mw").assign(
-            basis=basis[count:],
+            basis=basis,
             entered_mw=entered_mw[count:],
             sold_mw=mw[count:],
             price=price[count:],
@@ -87,67 +99,48 @@ def clear_round(
             columns=["period", "start", "end", "modelled_hours", "period_start", "period_end"],
         ),
         prices=cleared.prices.assign(
-            capability_period=[periods[name] for name in cleared.prices["period"]]
+            capability_period=[names[name] for name in cleared.prices["period"]]
         ),
         constraints=constraints.assign(
             sold_mw=sold_mw, rent_usd=round_usd(sold_mw * constraints["shadow_price"])
         ),
         raised_limits=cleared.raised_limits,
         overloads=cleared.overloads,
-        interface_values=_interface_values(flows, orders[:count].assign(mw=mw[:count]), cleared),
+        interface_values=_interface_values(flows, valued, cleared),
     )
 
 
-def releasable(round_: Round, flows: list[PowerFlow], orders: Rows, takes_price: Bools) -> Bools:
-    """9.7: the offers without a reserve that can leave the Power Flow before the round clears.
+def _reserves(settings: TccSettings, lines: Rows) -> Floats:
+    """8.1, 9.1: a line without a reserve takes any price, unless the study lets its holder keep it.
 
-    One whose counterflow the other rights rely on cannot: a bidder must take that over.
+    At a reserve of 0, the tie rule sells only what a buyer needs.
     """
-    released = takes_price.copy()
-    while released.any():
-        needed = np.zeros(len(orders), dtype=bool)
-        for flow in flows:
-            model, gone = flow.model, released & flow.covers
-            before = model.flows_mw(flow.held_mw)
-            after = before - model.flows_mw(model.locations.injection(orders[gone]))
-            for over in model.limits.worst_exceeded(after, round_.limit_share, 1e-4, before):
-                factors = model.locations.average(model.limits.shift_factors(over).T)
-                out, back = (model.locations.index(orders[end][gone]) for end in ("source", "sink"))
-                needed[gone] |= (factors[out] - factors[back] < -1e-9).any(axis=1)
-        if not needed.any():
-            break
-        released &= ~needed
-    return released
+    unbought = 0.0 if settings.unbought_offers == "kept" else np.nan
+    negative = _JUST_BELOW_ZERO if settings.negative_etcnl == "kept" else np.nan
+    stated = lines["reserve_price"].astype(float)
+    return np.where(
+        np.isnan(stated), np.where(lines["kind"] == "offer", unbought, negative), stated
+    )
 
 
-def _clear(
-    round_: Round, flows: list[PowerFlow], orders: Rows, released: Bools, forced: Bools
-) -> tuple[Clearing, Floats]:
-    """The result in scaled MW, and the MW with which each order took part.
+def _unsold_mw(flow: PowerFlow, fixed: Rows) -> Floats:
+    """The ETCNL and Residual TCCs for which Stage 1 had no room. They do not block a resale."""
+    unsold = fixed[among(fixed["kind"], RELEASED_KINDS)]
+    valid = in_force(unsold, flow.stretch.start, flow.hours) & ~stranded(flow.model, unsold)
+    return flow.model.locations.injection(unsold[valid])
 
-    `forced` offers enter at a floor price. The floor is nobody's bid and must never set a price,
-    so an offer that it would price is trimmed to just under what the bids can take over.
-    """
-    auction = round_.auction
-    periods = [
-        flow.for_engine(round_, flow.model.locations.injection(orders[released & flow.covers]))
-        for flow in flows
-    ]
-    covers = np.array([flow.covers for flow in flows])
-    mw = orders["mw"].copy()
-    stated = np.nan_to_num(np.abs(orders["price"][mw > 0]))
-    floor = -FLOOR_MULTIPLE * stated.max(initial=1.0)
-    step_mw = auction.award_step_mw and auction.award_step_mw * round_.scaling_factor
-    trim_mw = _TRIM_MW
-    while True:
-        program = orders.assign(mw=mw * ~released, price=np.nan_to_num(orders["price"], nan=floor))
-        cleared = clear(program, periods, covers, auction.price_rule, step_mw)
-        at_floor = forced & (mw > 0) & (cleared.awards["price"] <= floor + 0.011 * len(flows))
-        if not at_floor.any():
-            return cleared, mw
-        sold_mw = cleared.awards["awarded_mw"]
-        mw = np.where(at_floor, (sold_mw - trim_mw).clip(min=0).round(8), mw)
-        trim_mw *= 4
+
+def _basis(lines: Rows, cleared: Rows, stepped: bool) -> Column:
+    """Why each line sold what it did."""
+    short = cleared["awarded_mw"] < cleared["bid_mw"] - _SHORT_MW
+    causes = {
+        "reserve": ~np.isnan(lines["reserve_price"].astype(float)),
+        "no_room": cleared["bid_mw"] < lines["mw"] - _SHORT_MW,
+        "kept": short & ~np.isnan(cleared["bid_price"]),
+        "rounded": short & (cleared["price"] > 0) & stepped,
+        "counterflow": short,
+    }
+    return np.select(list(causes.values()), list(causes), "released")
 
 
 def _interface_values(flows: list[PowerFlow], awards: Rows, cleared: Clearing) -> Rows:
@@ -157,7 +150,7 @@ def _interface_values(flows: list[PowerFlow], awards: Rows, cleared: Clearing) -
     value_usd = np.zeros(len(members))
     for flow, price in zip(flows, cleared.prices["price"].reshape(len(flows), -1), strict=True):
         model, grid = flow.model, flow.model.limits.grid
-        flows_mw = model.flows_mw(model.locations.injection(awards[flow.covers[: len(awards)]]))
+        flows_mw = model.flows_mw(model.locations.injection(awards[flow.covers]))
         rise = price[grid.to_bus] - price[grid.from_bus]
         value_usd += (flows_mw * rise)[model.limits.member_branches]
     values = Rows({"interface": members["interface"], "congestion_usd": value_usd})

@@ -1,6 +1,6 @@
 """Section 9.7: the Power Flows in which a round's awards must be feasible."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -16,7 +16,10 @@ from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
-    """One stretch of one Capability Period. `covers` says which of the round's orders span it."""
+    """One stretch of one Capability Period. `covers` says which of the round's orders span it.
+
+    `months` includes the later stretches that only repeat it.
+    """
 
     period: Term
     stretch: Term
@@ -25,11 +28,11 @@ class PowerFlow:
     model: Model
     held_mw: Floats
     covers: Bools
+    months: float
 
-    def for_engine(self, round_: Round, released_mw: Floats) -> Period:
-        held_mw = self.held_mw - released_mw
+    def for_engine(self, round_: Round) -> Period:
         limits, locations = self.model.limits, self.model.locations
-        return Period(limits, locations, held_mw, round_.limit_share, self.name)
+        return Period(limits, locations, self.held_mw, round_.limit_share, self.name, self.months)
 
 
 def fixed_rights(round_: Round, ledger: Rows, opening: Rows) -> Rows:
@@ -38,7 +41,7 @@ def fixed_rights(round_: Round, ledger: Rows, opening: Rows) -> Rows:
     To keep a share s of the room that the auction opened with, flow ≤ limit − s × (limit −
     opening flow). That is (flow − s × opening flow) ≤ (1 − s) × limit.
     """
-    columns = ["source", "sink", "hours", "start", "end", "mw"]
+    columns = ["kind", "source", "sink", "hours", "start", "end", "mw"]
     if not round_.kept_share:
         return ledger[columns]
     kept = opening.assign(mw=-round_.kept_share * opening["mw"])
@@ -66,10 +69,9 @@ def power_flows(
         for key, (each, held_mw, covers) in states.items():
             split = len(states) > 1
             name = term_name(stretch) + f", {worded(each).lower()}" * split
-            flow = PowerFlow(
-                period, stretch, each if split else hours, name, model, held_mw, covers
-            )
-            found.setdefault(key, flow)
+            about = (period, stretch, each if split else hours, name, model, held_mw, covers)
+            flow = found.get(key, PowerFlow(*about, months=0))
+            found[key] = replace(flow, months=flow.months + len(stretch.months) / len(states))
     return list(found.values())
 
 

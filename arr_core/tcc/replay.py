@@ -11,6 +11,7 @@ from arr_core.arrays import Bools, Floats
 from arr_core.periods import Term
 from arr_core.run.results import Run
 from arr_core.tcc.inputs import Inputs, Model
+from arr_core.tcc.ledger import RELEASED_KINDS
 from arr_core.tcc.power_flows import stranded
 from arr_core.tcc.settings import Auction
 from arr_core.tcc.terms import in_force, term_name
@@ -24,8 +25,9 @@ _TCC = ["source", "sink", "hours", "start", "end"]
 class Posed:
     """A round that was held. `orders` has its bids, then its lines of `sales`.
 
-    In `orders`, `mw` and `price` are what the program saw, scaled. `true_mw` is the award or sale
-    and `cleared_price` its stored price. `covers` is Power Flows × orders.
+    In `orders`, `mw` and `price` are what the program saw, scaled; an offer that takes the price
+    has none. `true_mw` is the award or sale and `cleared_price` its stored price.
+    `covers` is Power Flows × orders.
     """
 
     row: Any
@@ -78,13 +80,17 @@ class Replay:
         paths = self.inputs.network.locations(self.inputs.month).paths(ledger)
         return paths, ledger["mw"].to_numpy(float), ledger["sequence"].to_numpy(float)
 
-    def held_mw(self, model: Model, before: int, month: str, hours: str) -> Floats:
+    def held_mw(
+        self, model: Model, before: int, month: str, hours: str, only: Bools | bool = True
+    ) -> Floats:
         """Net MW into each bus from the ledger's entries before a sequence number."""
         if (key := (model, month, hours)) not in self._valid:
             ledger = self.table("ledger")
             self._valid[key] = in_force(ledger, month, hours) & ~stranded(model, ledger)
         paths, mw, sequence = self._ledger
-        return model.locations.weights @ (paths @ (mw * (self._valid[key] & (sequence < before))))
+        return model.locations.weights @ (
+            paths @ (mw * (self._valid[key] & only & (sequence < before)))
+        )
 
     @cached_property
     def opened(self) -> dict[str, int]:
@@ -119,18 +125,21 @@ class Replay:
         orders = self._orders(row, term, factor)
         prices, constraints = self.rows("prices", sequence), self.rows("constraints", sequence)
         models, periods, covers = [], [], []
+        unsold = self.table("ledger")["kind"].isin(RELEASED_KINDS).to_numpy() & (not share)
         for flow in self.rows("power_flows", sequence).itertuples():
             model = self.inputs.model(Term(flow.period_start, flow.period_end), flow.start)
             when = flow.start, flow.modelled_hours
             covered = in_force(orders, *when)
-            held_mw = (
-                self.held_mw(model, sequence, *when)
-                - kept * self.held_mw(model, self.opened[row.auction], *when)
-                - model.locations.injection(orders[covered], "released_mw")
+            held_mw, idle_mw = (
+                self.held_mw(model, sequence, *when, only)
+                - kept * self.held_mw(model, self.opened[row.auction], *when, only)
+                for only in (True, unsold)
             )
+            cut_off = covered & stranded(model, orders)
+            orders.loc[cut_off, ["mw", "offered_mw"]] = 0.0
             own = (rows[rows["period"] == flow.period] for rows in (prices, constraints))
             about = self.resolver(model), model.locations, held_mw
-            periods.append(StoredPeriod(*about, auction.capacity_share * (1 - kept), *own))
+            periods.append(StoredPeriod(*about, auction.capacity_share * (1 - kept), *own, idle_mw))
             models.append(model)
             covers.append(covered)
         spans = np.array(covers, dtype=bool).reshape(len(periods), len(orders))
@@ -141,7 +150,6 @@ class Replay:
         awards = self.rows("awards", row.sequence).set_index("bid").reindex(bids["bid"])
         audit = self.rows("audit", row.sequence)
         accepted = audit["bid"][(audit["side"] == "buy") & (audit["status"] == "accepted")]
-        released = (sales["basis"] == "released").to_numpy(bool)
         entered_mw = sales["entered_mw"].to_numpy(float)
         columns = {
             "bid": (bids["bid"], sales["offer"]),
@@ -150,21 +158,29 @@ class Replay:
             "side": (["buy"] * len(bids), ["sell"] * len(sales)),
             **{name: (bids[name], sales[name]) for name in _TCC},
         }
-        # An offer that takes the price is one whose reserve is anywhere below it.
-        reserves = sales["reserve_price"].astype(float).fillna(sales["price"].astype(float) - 1)
+        settings, stated = self.inputs.settings, sales["reserve_price"].astype(float)
+        own = sales["kind"] == "offer"
+        reserves = stated.mask(stated.isna() & own & (settings.unbought_offers == "kept"), 0.0)
+        # Sold at a price of 0, and at nothing lower.
+        reserves = reserves.mask(stated.isna() & ~own & (settings.negative_etcnl == "kept"), -1e-4)
+        # Release 0.1.0 cleared needed counterflow as an offer with a reserve below its price.
+        taken_over = sales["basis"] == "taken_over"
+        reserves = reserves.mask(taken_over, sales["price"].astype(float) - 1)
         numbers = {
-            "mw": (bids["mw"] * factor * bids["bid"].isin(accepted), entered_mw * ~released),
+            "mw": (bids["mw"] * factor * bids["bid"].isin(accepted), entered_mw),
             "price": (bids["price"], reserves),
-            "released_mw": (np.zeros(len(bids)), entered_mw * released),
+            "offered_mw": (
+                bids["mw"] * np.nan,
+                sales["offered_mw"].where(stated.isna() & ~taken_over),
+            ),
             "true_mw": (awards["awarded_mw"], sales["sold_mw"]),
             "cleared_price": (awards["price"], sales["price"]),
             "amount_usd": (awards["amount_usd"], sales["amount_usd"]),
         }
-        flags = {"takes_price": (np.zeros(len(bids)), sales["reserve_price"].isna())}
         return pd.DataFrame(
             {
                 name: np.concatenate([np.asarray(part, dtype=kind) for part in parts])
-                for kind, group in ((object, columns), (float, numbers), (bool, flags))
+                for kind, group in ((object, columns), (float, numbers))
                 for name, parts in group.items()
             }
         )

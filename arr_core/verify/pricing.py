@@ -1,9 +1,11 @@
 """An award's bill, split among the constraints that set its price."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats
+from arr_core.arrays import Floats, stack
 from arr_core.money import round_usd, total_usd
 from arr_core.network.locations import Locations
 from arr_core.report.exhibit import Exhibit
@@ -42,8 +44,21 @@ def by_constraint(
 def price_parts(
     awards: pd.DataFrame, constraints: pd.DataFrame, resolver: Resolver, locations: Locations
 ) -> pd.DataFrame:
+    """`stretch_parts` for a term of one stretch."""
+    return stretch_parts(awards, [(constraints, resolver, locations)])
+
+
+def stretch_parts(
+    awards: pd.DataFrame, stretches: Sequence[tuple[pd.DataFrame, Resolver, Locations]]
+) -> pd.DataFrame:
     """MW × shift factor × shadow price for each constraint; an award's rows add to its bill."""
-    factors = resolver.constraints(constraints)[0] @ locations.weights @ locations.paths(awards)
+    constraints = stack((rows for rows, _, _ in stretches), ["constraint", "shadow_price"])
+    factors = np.vstack(
+        [
+            resolver.constraints(rows)[0] @ locations.weights @ locations.paths(awards)
+            for rows, resolver, locations in stretches
+        ]
+    )
     rows = []
     for award, column in zip(awards.itertuples(), factors.T, strict=True):
         mw = -award.awarded_mw if award.side == "sell" else award.awarded_mw

@@ -12,7 +12,7 @@ def checks(run: Run) -> list[Check]:
     return [
         allocation.reduction(replay),
         allocation.residuals(replay),
-        *rounds.clearing(posed),
+        *rounds.clearing(replay, posed),
         rounds.scaling(replay, posed),
         bids.credit(replay),
         ledger.entries(replay),

@@ -8,22 +8,28 @@ import pandas as pd
 
 from arr_core.periods import Term
 from arr_core.tcc.ledger import NOTHING_MW, RELEASED_KINDS, SHORTFALL_MW
+from arr_core.tcc.power_flows import stranded
 from arr_core.tcc.replay import Posed, Replay, round_name
 from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
 from arr_core.verify.auctions import AuctionChecks
 from arr_core.verify.check import Check, Finding
 
 
-def clearing(posed: list[Posed]) -> list[Check]:
+def clearing(replay: Replay, posed: list[Posed]) -> list[Check]:
     found = AuctionChecks("9.5, 9.7")
     for round_ in posed:
-        orders, factor, step_mw = round_.orders, round_.scaling_factor, round_.auction.award_step_mw
-        scaled_mw = orders["true_mw"] * factor * (orders["released_mw"] == 0)
-        # Stored MW have eight decimals, and the scaling factor multiplies their rounding.
-        scaled_mw = scaled_mw.mask((scaled_mw - orders["mw"]).abs() < 1e-8 * factor, orders["mw"])
-        awards = pd.DataFrame({"awarded_mw": scaled_mw, "price": orders["cleared_price"]})
-        name = f"{round_.name}:"
-        found.add(name, orders, awards, round_.periods, round_.covers, step_mw and step_mw * factor)
+        orders, row, name = round_.orders, round_.row, f"{round_.name}:"
+        found.match(name, replay.bids(row, round_.term), replay.rows("awards", row.sequence))
+        paid_usd = orders["amount_usd"] * np.where(orders["side"] == "sell", -1, 1)
+        awards = pd.DataFrame(
+            {
+                "awarded_mw": orders["true_mw"],
+                "price": orders["cleared_price"],
+                "amount_usd": paid_usd,
+            }
+        )
+        rules = round_.auction.award_step_mw, round_.auction.price_rule, round_.scaling_factor
+        found.add(name, orders, awards, round_.periods, round_.covers, *rules)
     return found.checks()
 
 
@@ -38,11 +44,9 @@ def scaling(replay: Replay, posed: list[Posed]) -> Check:
         row, orders, name = round_.row, round_.orders, round_.name
         factor, sales = round_.scaling_factor, replay.rows("sales", row.sequence)
         finding.equal(row.scaling_factor, factor, 1e-6, name, "the scaling factor is wrong")
-        released = orders[orders["released_mw"] > 0]
-        deemed_mw = released["released_mw"] / factor
-        finding.equal(
-            released["true_mw"], deemed_mw, 1e-6, released["bid"], f"{name} sold other MW"
-        )
+        whole = sales["reserve_price"].isna() | (sales["entered_mw"] >= sales["offered_mw"] - 1e-6)
+        cut_off = np.any([stranded(model, sales) for model in round_.models], axis=0)
+        finding.require(whole | cut_off, sales["offer"], f"{name} held back an offer")
         within = sales["entered_mw"] <= sales["offered_mw"] + 1e-6
         finding.require(within, sales["offer"], f"{name} sold more than was offered")
         by_reserve = (sales["basis"] == "reserve") == sales["reserve_price"].notna()

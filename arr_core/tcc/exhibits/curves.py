@@ -103,7 +103,7 @@ def _supply_mw(posed: Posed, on_path: Bools, prices: Floats, most_mw: float) -> 
     mw[probe] = most_mw * posed.scaling_factor
     program = Program(orders.assign(mw=mw), periods, posed.covers)
     # An offer that takes the price goes on taking it.
-    program.value[orders["takes_price"] & (mw > 0)] += 10 * np.abs(program.value).max()
+    program.value[program.takes_price] += 10 * np.abs(program.value).max()
     won_mw = []
     for price in prices:
         program.value[probe] = price
