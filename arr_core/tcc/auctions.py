@@ -221,12 +221,14 @@ class _Book:
 def _warnings(tables: dict[str, pd.DataFrame]) -> list[str]:
     """A public edition shows these too, so none has a bidder's name or price."""
     prices, sales, audit = (tables[name] for name in ("prices", "sales", "audit"))
-    kept = sales["reserve_price"].isna() & (sales["entered_mw"] < sales["offered_mw"] - 0.005)
     found = (
         (tables["raised_limits"], "constraint",
          "rights already held exceed these limits, which rose to their flow"),
         (tables["overloads"], "constraint", "the rounded awards exceed these limits"),
-        (sales[kept], "round",
+        (sales[sales["basis"] == "no_room"], "round",
+         "offers without a reserve stay partly unsold, since the limits on offer have less room "
+         "than they release, in round"),
+        (sales[sales["basis"] == "counterflow"], "round",
          "offers without a reserve stay partly unsold, since other rights rely on their "
          "counterflow and no bid takes it over, in round"),
         (audit[audit["status"] == "rejected"], "round",

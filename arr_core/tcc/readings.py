@@ -110,7 +110,7 @@ def readings(run: Results) -> list[tuple[str, str]]:
             "offer. Stage 2 leaves the later sub-auctions their share of the room on each limit.",
         ),
         (
-            (sales["basis"] == "taken_over").any(),
+            sales["basis"].isin(["counterflow", "taken_over"]).any(),
             "9.1, 9.7",
             "An offer without a reserve whose counterflow other rights need is sold only as far as "
             "bids take it over.",
