@@ -139,6 +139,34 @@ def without_cutting_off(branches, names):
     return opened
 
 
+def re_solved(buses, branches, contingencies, injection_mw, hold):
+    """Flows by branch and case. Each held shifter's angle is an unknown, set to give no flow."""
+    first, second = (branches[[end]].to_numpy() for end in ("from_bus", "to_bus"))
+    incidence = 1.0 * (first == buses.to_numpy()) - (second == buses.to_numpy())
+    shifters = branches[branches["phase_shifter"] & hold]
+    can_hold = shifters["branch"].isin(without_cutting_off(branches, shifters["branch"]))
+    pairs = pd.Series(map(frozenset, shifters[["from_bus", "to_bus"]].values), shifters.index)
+    held = branches.index.isin(shifters.index[~pairs.isin(set(pairs[~can_hold]))])
+
+    def flow_per_angle(opened):
+        """For bus angles, then the shifters' own."""
+        susceptance = ~branches["branch"].isin(opened) / branches["reactance_pu"]
+        return susceptance.to_numpy()[:, None] * np.c_[incidence, np.eye(len(held))[:, held]]
+
+    base = flow_per_angle([])
+    wanted = np.r_[injection_mw, np.zeros(held.sum())]
+    angles = np.linalg.lstsq(np.r_[incidence.T @ base, base[held]], wanted, rcond=1e-13)[0]
+    flows = {"base case": base @ angles}
+    for name, group in contingencies.groupby("contingency"):
+        if opened := without_cutting_off(branches, group["branch"]):
+            after = flow_per_angle(opened)
+            by_bus, shifted = after[:, : len(buses)], after[:, len(buses) :] @ angles[len(buses) :]
+            rest = injection_mw - incidence.T @ shifted
+            moved = np.linalg.lstsq(incidence.T @ by_bus, rest, rcond=1e-13)[0]
+            flows[name] = by_bus @ moved + shifted
+    return pd.DataFrame(flows, branches["branch"])
+
+
 def dense(tables):
     buses, branches = tables["buses"], tables["branches"]
     names = buses["bus"].to_numpy()

@@ -86,6 +86,11 @@ class Editor:
         rows = [row for change in changes for row in (change.set or {}, *(change.add or ()))]
         return {name for row in rows for name in row}
 
+    def sought(self, table: str, column: str) -> set[str]:
+        """The values of a column by which changes choose rows."""
+        matches = (c.where or c.remove or {} for c in self._changes if c.table == table)
+        return {text for match in matches for text in match.get(column, ())}
+
     def unmatched(self) -> list[Problem]:
         return [
             self._document.problem(("changes", number, *key), cause)

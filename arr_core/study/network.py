@@ -267,8 +267,14 @@ def _contingencies(
     setting = settings.contingencies
     if setting == "all":
         closed = branches[branches["in_service"]]
-        lost = devices(closed) if grid_file else closed["branch"]
-        rows = pd.DataFrame({"contingency": "loss of " + lost, "branch": closed["branch"]})
+        rows = closed[["branch"]].assign(contingency="loss of " + closed["branch"])
+        if grid_file:
+            whole = rows.assign(contingency="loss of " + devices(closed))
+            # In 0.1.0 each winding went out alone, so a study's changes may name such an outage.
+            named = reader.editor.sought("contingencies", "contingency") if reader.editor else ()
+            single = rows[rows["contingency"].isin(named)]
+            rows = pd.concat([whole, single], ignore_index=True).drop_duplicates()
+        rows = rows[schemas.CONTINGENCIES.names]
         table = reader.changed(Table("contingencies", rows, reader.problems), schemas.CONTINGENCIES)
     elif equipment and setting.lower().endswith(".con"):
         rows = read_con(reader, setting, equipment)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from arr_core import InputError
+from arr_core import InputError, load_study
 from arr_core.study import limits
 from tests.study.grids import MATPOWER, RAW, grid_study, network_of, refusal, swap
 from tests.support import public
@@ -98,6 +98,41 @@ def test_winding_status(tmp_path, status, closed):
     branches = network_of(tmp_path, raw=swap(RAW, "'T2',1", f"'T2',{status}")).branches
     names = branches.query("in_service and to_bus == '1-10-30-T star'")["branch"]
     assert [int(name[-1]) for name in names] == closed
+
+
+@pytest.mark.parametrize("respell", [str, revision_35])
+@pytest.mark.parametrize(("mode", "shifts"), [(1, False), (3, True), (-3, True), (5, True)])
+def test_a_winding_in_mw_control_is_a_phase_shifter(tmp_path, respell, mode, shifts):
+    text, count = re.subn(r",0,0(?=,1.1,0.9,1.1)", f",{mode},0", respell(RAW))
+    if respell is revision_35:  # one more field, the node, follows the controlled bus
+        text = re.sub(r",0,0,0(?=,1.1,0.9,1.1)", f",{mode},0,0", respell(RAW))
+    study = grid_study(tmp_path, raw=text)
+    branches = study._inputs.network.branches
+    assert count == branches["transformer"].sum()
+    assert branches["phase_shifter"].equals(branches["transformer"] & shifts)
+    assert ["phase shifters" in text for text in study.warnings] == [True] * shifts
+
+
+def test_a_matpower_branch_with_a_shift_is_a_phase_shifter(tmp_path):
+    case = (PACKAGE / "data/case89pegase.m").read_text()
+    rows = re.search(r"(?s)mpc.branch = \[(.*?)\];", case)[1].strip().splitlines()
+    shifted = [f"{row[0]}-{row[1]}-1" for row in map(str.split, rows) if float(row[9])]
+    found = network_of(tmp_path, m=case).branches.query("phase_shifter")["branch"]
+    assert shifted and sorted(found) == sorted(shifted)
+
+
+def test_all_takes_a_three_winding_transformer_out_whole(tmp_path):
+    opened = network_of(tmp_path, raw=RAW).contingencies.groupby("contingency").size().to_dict()
+    lines = dict.fromkeys(["1-2-1", "1-2-B2", "2-20-1", "10-20-1"], 1)
+    assert opened == {f"loss of {name}": n for name, n in (lines | {"1-10-30-T": 3}).items()}
+
+
+def test_a_change_may_name_the_outage_of_one_winding(tmp_path):
+    plain, path = network_of(tmp_path, raw=RAW), tmp_path / "study.yaml"
+    change = "{table: contingencies, remove: {contingency: loss of 1-10-30-T winding 3}}"
+    path.write_text(f"{path.read_text()}\nchanges: [{change}]")
+    found = load_study(path)._inputs.network.contingencies
+    assert sorted(found.to_numpy().tolist()) == sorted(plain.contingencies.to_numpy().tolist())
 
 
 def test_switches(tmp_path):
