@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arr_core.arrays import Floats, Ints, some
+from arr_core.arrays import Bools, Floats, Ints, some
 from arr_core.errors import InputError, Problem
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
@@ -60,7 +60,7 @@ class Arrs:
             raise InputError(Problem(str(auction.prices), cause, column="location"))
         return np.round(known[self.sinks] - known[self.sources, None], 2)
 
-    def table(self, inputs: Inputs, auction: str, **columns: Floats) -> Rows:
+    def table(self, inputs: Inputs, auction: str, **columns: Floats | Bools) -> Rows:
         """One row for each ARR, with a column for each array shaped like `mw`."""
         rows, width = (size - len(self.named) for size in self.mw.shape)
         own = np.arange(len(self.named))

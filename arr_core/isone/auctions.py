@@ -1,25 +1,24 @@
 """The FTR auctions (III.7), cleared from bids or taken as published."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from arr_core.arrays import some, warning_table
+from arr_core.auction import clearing
 from arr_core.auction.clearing import Clearing, clear
 from arr_core.auction.program import Period
-from arr_core.errors import InputError, Problem
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
+from arr_core.isone.terms import check_sales, offers_backed, periods_of, rights_held
+from arr_core.isone.upgrade_network import without
 from arr_core.money import round_usd
 from arr_core.network.limits import CONSTRAINT_COLUMNS
-from arr_core.network.model import Network
-from arr_core.periods import covering, overlapping
 from arr_core.rows import Rows, stacked_frame
 
-_HELD = ["holder", "source", "sink", "mw", "hours", "start", "end"]
 _AUCTIONS = [
     "auction", "kind", "hours", "start", "end", "basis", "capacity_share", "bids", "bid_mw",
     "bought_mw", "sold_mw", "revenue_usd",
@@ -30,11 +29,15 @@ _AWARDS = [
 ]  # fmt: skip
 _CONSTRAINTS = [
     "auction", *CONSTRAINT_COLUMNS, "limit_mw", "held_mw", "flow_mw", "shadow_price", "rent_usd",
+    "month",
 ]  # fmt: skip
+_RAISED = ["auction", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw", "month"]  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Auctions:
+    """A constraint's `month` is the first of the term with those limits and rights held."""
+
     auctions: pd.DataFrame
     awards: pd.DataFrame
     prices: pd.DataFrame
@@ -64,94 +67,63 @@ def hold_auctions(inputs: Inputs) -> Auctions:
             continue
         held = rights_held(inputs, auction, {name: c.awards for name, c in cleared.items()})
         bids = Rows.numbered(inputs.bids[auction.name])
-        _check_sales(bids, held, auction)
-        period = period_of(inputs.network.during(auction.term), auction, held)
-        result = clear(bids, [period], None, auction.price_rule, auction.award_step_mw)
+        check_sales(bids, held, auction)
+        periods = periods_of(inputs.built_by(auction.start), auction, held)
+        result = clear(bids, periods, None, auction.price_rule, auction.award_step_mw)
         cleared[auction.name] = result
         prices.append(result.prices.assign(auction=auction.name))
         awards = result.awards
         traded = [awards["awarded_mw"][awards["side"] == side].sum() for side in ("buy", "sell")]
         size = (auction.capacity_share, len(awards), awards["bid_mw"].sum(), *traded)
         rows.append((*about, "bids", *size, result.revenue_usd))
-        warnings += result.warnings(auction.name) + _held_warnings(inputs, auction, held)
+        warnings += result.warnings(auction.name) + _warnings(inputs, auction, held, periods)
     if not inputs.settled:
         warnings.append(f"No auction's term includes {inputs.month}: there is nothing to settle.")
 
     def joined(table: str, columns: list[str]) -> pd.DataFrame:
         parts = (getattr(result, table).assign(auction=name) for name, result in cleared.items())
-        return stacked_frame(parts, columns)
+        return stacked_frame((part.rename(period="month") for part in parts), columns)
 
     return Auctions(
         auctions=pd.DataFrame(rows, columns=_AUCTIONS).astype({"revenue_usd": float}),
         awards=joined("awards", _AWARDS),
         prices=stacked_frame(prices, ["auction", "location", "kind", "price", "unique"]),
         constraints=joined("constraints", _CONSTRAINTS),
-        raised_limits=joined(
-            "raised_limits", ["auction", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw"]
-        ),
+        raised_limits=joined("raised_limits", _RAISED),
         warnings=warning_table(warnings),
     )
 
 
-def awards_by_auction(awards: pd.DataFrame) -> dict[str, Rows]:
-    rows = Rows.of(awards)
-    return {name: rows[rows["auction"] == name] for name in set(rows["auction"])}
+def revenues_without(inputs: Inputs, absent: Collection[str], real: Auctions) -> dict[str, float]:
+    """III.C.8: what each auction with bids would raise if some upgrades had never been built."""
+    network = cache(lambda left_out: without(inputs.network, inputs.upgrades, left_out))
+    whole_sequence = inputs.settings.without_upgrade == "whole_sequence"
+    sold = Rows.of(real.awards)
+    awards = {name: sold[sold["auction"] == name] for name in inputs.bids}
+    revenues = {}
+    for auction in (a for a in inputs.needed if a.bids):
+        held = rights_held(inputs, auction, awards)
+        bids = offers_backed(Rows.of(inputs.bids[auction.name]), held, auction)
+        periods = periods_of(network(inputs.unbuilt(auction.start).union(absent)), auction, held)
+        rules = auction.price_rule, auction.award_step_mw
+        if whole_sequence:
+            result = clear(bids, periods, None, *rules)
+            awards[auction.name], revenues[auction.name] = result.awards, result.revenue_usd
+        elif auction in inputs.settled:
+            revenues[auction.name] = clearing.revenue_usd(bids, periods, *rules)
+    return {a.name: revenues[a.name] for a in inputs.settled if a.bids}
 
 
-def rights_held(inputs: Inputs, auction: Auction, awards: Mapping[str, Rows]) -> Rows:
-    """Holdings and earlier awards of the same hours that overlap the term. A sale is negative."""
-    parts = [Rows.of(inputs.holdings)]
-    for earlier in (a for a in inputs.before(auction) if a.name in awards):
-        won = awards[earlier.name][awards[earlier.name]["awarded_mw"] > 0]
-        mw = won["awarded_mw"] * np.where(won["side"] == "sell", -1, 1)
-        term = {"hours": earlier.hours, "start": earlier.start, "end": earlier.end}
-        parts.append(won.assign(holder=won["bidder"], mw=mw, **term))
-    held = overlapping(Rows.stack(parts, _HELD), auction.term)
-    # In a fixed order, so that the order of a file cannot change the last digit of a sum.
-    return held[held["hours"] == auction.hours].sorted(*_HELD)
-
-
-def period_of(network: Network, auction: Auction, held: Rows) -> Period:
-    """Zones are weighted by the term's first month, so every month settles the same result."""
-    limits, locations = network.limits(), network.locations(auction.start)
-    carried = held[~locations.between_islands(held, limits.grid)]
-    return Period(limits, locations, locations.injection(carried), auction.capacity_share)
-
-
-def _check_sales(bids: Rows, held: Rows, auction: Auction) -> None:
-    """Nobody offers more of a path than they hold in every month of the term."""
-    offers = bids[bids["side"] == "sell"]
-    if not len(offers):
-        return
-    columns = ("holder", "source", "sink")
-    by_month = [
-        covering(held, month).totals("mw", *columns).lookup("mw", *columns)
-        for month in auction.term.months
-    ]
-    offered_mw, problems = defaultdict[object, float](float), []
-    for offer in offers[np.argsort(offers["row"])].records():
-        path = offer.bidder, offer.source, offer.sink
-        offered_mw[path] += offer.mw
-        if offered_mw[path] > (held_mw := min(mw.get(path, 0.0) for mw in by_month)) + 1e-6:
-            cause = (
-                f"{offer.bidder} offers {offered_mw[path]:g} MW from {offer.source} to "
-                f"{offer.sink} in '{auction.name}' but holds {held_mw:.10g} MW for its term and "
-                "hours"
-            )
-            problems.append(Problem(str(auction.bids), cause, offer.row, "mw"))
-    if problems:
-        raise InputError(problems)
-
-
-def _held_warnings(inputs: Inputs, auction: Auction, held: Rows) -> list[str]:
+def _warnings(inputs: Inputs, auction: Auction, held: Rows, periods: list[Period]) -> list[str]:
     notes = []
-    if len(covering(held, auction.term)) < len(held):
-        notes.append("rights held for part of the term count as held for all of it")
-    network = inputs.network.during(auction.term)
-    stranded = held[network.locations(auction.start).between_islands(held, network.grid())]
-    if len(stranded):
-        paths = dict.fromkeys(map(" to ".join, stranded.keys("source", "sink")))
-        notes.append(f"these rights held lie between islands and load nothing: {some(paths)}")
+    for rows, text in (
+        (held, "these rights held lie between islands and load nothing"),
+        (Rows.of(inputs.bids[auction.name]), "bids between islands win nothing"),
+    ):
+        apart = np.any([p.locations.between_islands(rows, p.limits.grid) for p in periods], axis=0)
+        if apart.any():
+            paths = dict.fromkeys(map(" to ".join, rows[apart].keys("source", "sink")))
+            notes.append(f"{text}: {some(paths)}")
     unseen = [earlier.name for earlier in inputs.before(auction) if earlier.prices]
     if unseen and inputs.holdings.empty:
         notes.append(f"the FTRs sold in {some(unseen)} are not known; list them as holdings")
@@ -160,7 +132,8 @@ def _held_warnings(inputs: Inputs, auction: Auction, held: Rows) -> list[str]:
 
 def _published_prices(inputs: Inputs, auction: Auction) -> Rows:
     """As published; a bus may take its named node's price, and a zone or hub its buses'."""
-    locations = inputs.network.locations(auction.start)
+    network = inputs.built_by(auction.start).during(auction.term, auction.start)
+    locations = network.locations(auction.start)
     given = inputs.prices[auction.name].set_index("location")["price"]
     prices = given.reindex(locations.names).to_numpy(float).copy()
     weights = locations.weights

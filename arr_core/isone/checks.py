@@ -5,141 +5,135 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from arr_core.isone.auctions import awards_by_auction, rights_held
+from arr_core.arrays import stack
+from arr_core.isone import in_force
+from arr_core.isone.allocation_checks import allocation_checks
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.money_checks import money_checks
-from arr_core.isone.replay import Replay, of_auction
+from arr_core.isone.replay import of_auction
+from arr_core.isone.same_rows import same_rows
 from arr_core.isone.settings import Auction
-from arr_core.isone.stage1 import excepted_transactions
-from arr_core.isone.stage3 import entitlements
 from arr_core.periods import Term
 from arr_core.run.results import Run
-from arr_core.verify.auctions import TOLERANCE_MW, AuctionChecks, StoredPeriod
+from arr_core.verify.auctions import AuctionChecks, StoredPeriod
 from arr_core.verify.check import Check, Finding
+from arr_core.verify.outages import outage_check
 from arr_core.verify.resolve import Resolver
-
-_EXACT_MW = 1e-4
 
 
 def checks(run: Run) -> list[Check]:
-    return [*_auction_checks(run), *_allocation_checks(run), *money_checks(run)]
-
-
-def _auction_checks(run: Run) -> list[Check]:
     inputs: Inputs = run.inputs
-    found, all_awards = AuctionChecks("III.7"), run.table("awards")
-    by_auction = awards_by_auction(all_awards)
+    built = cache(lambda month: in_force.network(inputs, month))
+    known: dict[object, Resolver] = {}
+
+    def resolver(term: Term, month: str) -> Resolver:
+        new = Resolver(built(term.start), term, month)
+        return known.setdefault((built(term.start), new.state), new)
+
+    resolvers = {
+        auction.name: {month: resolver(auction.term, month) for month in auction.term.months}
+        for auction in inputs.needed
+    }
+    for_arrs = resolver(Term(inputs.month, inputs.month), inputs.month)
+    uses = [(inputs.arr_test, for_arrs)]
+    uses += [
+        (name, r)
+        for name in resolvers
+        if name in inputs.bids
+        for r in dict.fromkeys(resolvers[name].values())
+    ]
+    return [
+        outage_check("III.7", uses, run.table("skipped_contingencies"), run.table("kept_closed")),
+        *_auction_checks(run, resolvers),
+        *allocation_checks(run, for_arrs),
+        *money_checks(run),
+    ]
+
+
+def _auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[Check]:
+    inputs: Inputs = run.inputs
+    found = AuctionChecks("III.7")
     published = Finding("Published prices", "III.C.3.2", "the prices used are those in the inputs")
-    resolver = cache(lambda term: Resolver(inputs.network.during(term)))
+    totals = Finding("Auction totals", "III.7", "each auction's MW and revenue are its awards'")
+    rights, summaries = inputs.holdings, []
     for auction in inputs.needed:
         name, prices = auction.name, of_auction(run, "prices", auction.name)
+        summary = {key: getattr(auction, key) for key in ("kind", "hours", "start", "end")}
         if auction.prices:
-            given = inputs.prices[name]
-            used = prices.set_index("location")["price"].reindex(given["location"])
-            published.equal(used, given["price"], 0.00501, given["location"], f"{name} differs at")
-            continue
-        bids, locations = inputs.bids[name], inputs.network.locations(auction.start)
-        awards = found.match(name, bids, of_auction(run, "awards", name))
-        held = rights_held(inputs, auction, by_auction)
-        held = held[~locations.between_islands(held, inputs.network.during(auction.term).grid())]
-        period = StoredPeriod(
-            resolver(auction.term),
-            locations,
-            locations.injection(held),
-            auction.capacity_share,
-            prices,
-            of_auction(run, "constraints", name),
+            _check_published(inputs, auction, prices, resolvers[name][auction.start], published)
+            summary |= {"basis": "published prices", "revenue_usd": auction.revenue_usd}
+        else:
+            bids = inputs.bids[name]
+            awards = found.match(name, bids, of_auction(run, "awards", name))
+            held = rights[rights["hours"] == auction.hours]
+            periods = _stored_periods(run, auction, held, resolvers[name], found.priced)
+            stranded = [p.resolver.between_islands(bids, auction.start) for p in periods]
+            carried = bids.assign(mw=bids["mw"].mask(np.any(stranded, axis=0), 0.0))
+            rules = {"award_step_mw": auction.award_step_mw, "price_rule": auction.price_rule}
+            found.add(name, carried, awards, periods, **rules)
+
+            mw, sold = awards["awarded_mw"].to_numpy(float), (bids["side"] == "sell").to_numpy()
+            won = bids.assign(holder=bids["bidder"], mw=np.where(sold, -mw, mw), **summary)
+            rights = stack(
+                [rights, won], ["holder", "source", "sink", "mw", "hours", "start", "end"]
+            )
+            summary |= {
+                "basis": "bids",
+                "capacity_share": auction.capacity_share,
+                "bids": len(bids),
+                "bid_mw": bids["mw"].sum(),
+                "bought_mw": mw[~sold].sum(),
+                "sold_mw": mw[sold].sum(),
+                "revenue_usd": awards["amount_usd"].sum(),
+            }
+        summaries.append(summary | {"auction": name})
+    same_rows(totals, run.table("auctions"), summaries, ["auction"])
+    for table, names in (
+        ("awards", inputs.bids),
+        ("constraints", inputs.bids),
+        ("prices", resolvers),
+    ):
+        known = run.table(table)["auction"].isin(set(names) & set(resolvers))
+        totals.require(known, table, "a row belongs to no auction of the month")
+    own = found.checks() * bool(inputs.bids) + [published.check()] * bool(inputs.prices)
+    return [*own, totals.check()]
+
+
+def _stored_periods(
+    run: Run, auction: Auction, held: pd.DataFrame, resolvers: dict[str, Resolver], finding: Finding
+) -> list[StoredPeriod]:
+    """Every month of the term. Those with the same network and rights held are tested once."""
+    prices, constraints = (
+        of_auction(run, name, auction.name) for name in ("prices", "constraints")
+    )
+    binds_in = constraints["month"].replace("", auction.start)
+    finding.require(binds_in.isin(resolvers), auction.name, "a constraint binds outside the term")
+    alike: dict[tuple[Resolver, tuple[bool, ...]], list[str]] = {}
+    for month, resolver in resolvers.items():
+        in_month = (held["start"] <= month) & (month <= held["end"])
+        alike.setdefault((resolver, tuple(in_month)), []).append(month)
+    periods = []
+    for (resolver, in_month), months in alike.items():
+        locations, rights = resolver.locations(auction.start), held[np.array(in_month, dtype=bool)]
+        held_mw = locations.injection(rights[~resolver.between_islands(rights, auction.start)])
+        own = constraints[binds_in.isin(months)]
+        periods.append(
+            StoredPeriod(resolver, locations, held_mw, auction.capacity_share, prices, own)
         )
-        found.add(name, bids, awards, [period], None, auction.award_step_mw, auction.price_rule)
-    return found.checks() * bool(inputs.bids) + [published.check()] * bool(inputs.prices)
+    return periods
 
 
-def _allocation_checks(run: Run) -> list[Check]:
-    inputs: Inputs = run.inputs
-    stages = {
-        1: Finding("Stage 1 formula", "III.C.2", "each ARR is G × L ÷ total L, or its transaction"),
-        2: Finding("Stage 2 cuts", "III.C.3.2", "repeating each cut gives the stored MW"),
-        3: Finding(
-            "Stage 3 contracts and cuts", "III.C.4", "repeating each cut gives the stored MW"
-        ),
-        4: Finding("Stage 4 formula and cuts", "III.C.5", "A × X and each cut give the stored MW"),
-    }
-    feasible = Finding(
-        "ARR feasibility",
-        "III.C.3.2, 4.3, 5.3",
-        "no stage's own ARRs overload a limit, with each outage solved afresh",
-    )
-    resolver = Resolver(inputs.network.during(Term(inputs.month, inputs.month)))
-    _check_contracts(run, stages[3], stages[4])
-    injections, labels = [], []
-    for auction in inputs.settled:
-        replay, name = Replay(run, auction.name, resolver), auction.name
-        _check_first_stage(inputs, auction, replay, stages[1])
-        prices = of_auction(run, "prices", name).set_index("location")["price"]
-        expected = replay.arrs["sink"].map(prices) - replay.arrs["source"].map(prices)
-        stages[2].equal(replay.column("price"), expected, 1e-6, name, "an ARR's price is wrong")
-        fixed_mw = np.zeros(len(replay.arrs))
-        for event in replay.events():
-            finding, record = stages[event.stage], event.record
-            if event.kind == "cut":
-                recorded = record.flow_mw, record.limit_mw, record.fraction
-                tolerance = 1e-3, 1e-3, 1e-6 + 1e-3 * max(record.fraction, 1) / record.adding_mw
-                finding.equal(recorded, event.found, tolerance, name, f"cut {record.order} differs")
-            elif event.kind != "start":
-                finding.require(
-                    event.found <= _EXACT_MW, name, "the MW do not follow from the cuts"
-                )
-            if event.kind == "end":
-                injections += [replay.injection_mw(fixed_mw), replay.injection_mw(event.mw)]
-                labels.append(f"{name}, Stage {event.stage}")
-                outside = (replay.arrs["area"] != inputs.settings.nema).to_numpy()
-                fixed_mw = event.mw * outside if event.stage == 2 else event.mw
-                last_mw = event.mw
-        stages[4].equal(replay.column("final_mw"), last_mw, _EXACT_MW, name, "final MW differ")
-    if injections:
-        tolerance_mw = inputs.settings.overload_tolerance_mw + TOLERANCE_MW
-        for case, flows, limits in resolver.cases(np.array(injections).T):
-            allowed = np.maximum(inputs.settings.arr_capacity_share * limits, flows[..., 0::2])
-            fits = (flows[..., 1::2] <= allowed + tolerance_mw).all(axis=(0, 1))
-            feasible.require(fits, labels, f"overloaded, {case}")
-    return [*(finding.check() for finding in stages.values()), feasible.check()]
-
-
-def _check_first_stage(inputs: Inputs, auction: Auction, replay: Replay, finding: Finding) -> None:
-    arrs, name, spread = replay.arrs, auction.name, inputs.locations.spread
-    elected = excepted_transactions(inputs, auction).frame().query("status == 'elected'")
-    own = arrs[arrs["kind"] == "excepted"].set_index("right")
-    same = own[["holder", "source", "sink"]].values.tolist()
-    expected = elected[["holder", "source", "sink"]].values.tolist()
-    finding.require(same == expected, name, "the excepted ARRs are not those elected")
-    found_mw = own["stage1_mw"].reindex(elected["transaction"])
-    finding.equal(found_mw, elected["mw"], _EXACT_MW, name, "an excepted ARR has other MW")
-
-    buses, units, reserved = inputs.network.buses["bus"], inputs.units, inputs.reservations
-    capacity = spread(units["location"], units["capacity_mw"]) - spread(
-        elected["source"], elected["mw"]
-    )
-    load = (inputs.load_mw - spread(elected["sink"], elected["mw"])).clip(min=0)
-    load = pd.Series(load + spread(reserved["location"], reserved["mw"]), buses)
-    capacity = pd.Series(capacity.clip(min=0), buses)
-    shared = arrs[arrs["kind"] == "load_share"]
-    formula = shared["source"].map(capacity) * shared["sink"].map(load) / load.sum()
-    finding.equal(shared["stage1_mw"], formula, _EXACT_MW, name, "an ARR differs from the formula")
-    whole_mw = capacity.sum() if load.sum() else 0
-    finding.equal(shared["stage1_mw"].sum(), whole_mw, 0.01, name, "ARRs do not add to capacity")
-    wrong_area = arrs["area"] != arrs["sink"].map(inputs.areas)
-    finding.require(~wrong_area, name, "an ARR is counted in another zone")
-
-
-def _check_contracts(run: Run, third: Finding, fourth: Finding) -> None:
-    inputs: Inputs = run.inputs
-    stored, given, nodes = run.table("contracts"), entitlements(inputs), run.table("nema_nodes")
-    third.equal(stored["capped_mw"], given["capped_mw"], _EXACT_MW, given["right"], "other MW")
-    by_lse = stored.groupby("lse").agg({"entitled_mw": "sum", "capped_mw": "sum", "peak_mw": "max"})
-    capped = np.minimum(by_lse["entitled_mw"], by_lse["peak_mw"])
-    third.equal(by_lse["capped_mw"], capped, _EXACT_MW, by_lse.index, "the peak-load cap is wrong")
-    at = inputs.locations.index(nodes["node"])
-    contract_mw = inputs.locations.spread(stored["sink"], stored["capped_mw"])[at]
-    left_mw = np.maximum(inputs.load_mw[at] - contract_mw, 0)
-    found_mw = nodes["ratio"] * inputs.load_mw[at]
-    fourth.equal(found_mw, left_mw, _EXACT_MW, nodes["node"], "X is wrong at")
+def _check_published(
+    inputs: Inputs, auction: Auction, prices: pd.DataFrame, resolver: Resolver, finding: Finding
+) -> None:
+    """A price that was not given is that of a named node at the bus, or the mean of its buses."""
+    locations = resolver.locations(auction.start)
+    given = dict(inputs.prices[auction.name][["location", "price"]].itertuples(index=False))
+    nodes = inputs.network.named_locations.drop_duplicates("location", keep=False)
+    for node, bus in nodes.loc[nodes["location"].isin(given), ["location", "bus"]].to_numpy():
+        given.setdefault(bus, given[node])
+    due = pd.Series(given, dtype=float).reindex(locations.names)
+    means = due.to_numpy()[: locations.weights.shape[0]] @ locations.weights
+    due = due.fillna(pd.Series(means, locations.names)).dropna()
+    rows = pd.DataFrame({"auction": auction.name, "location": due.index, "price": due.to_numpy()})
+    same_rows(finding, prices, rows, ["auction", "location"], price=0.00501)

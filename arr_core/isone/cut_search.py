@@ -27,14 +27,16 @@ class CutSearch:
         sources: sparse.csc_array,
         sinks: sparse.csc_array,
         background: Floats,
+        share: float,
         settings: IsoneSettings,
     ) -> None:
         self.limits, self.background = limits, background
         self._ends = sparse.hstack([sources, sinks], format="csc")
         self._ends_by_bus, self._rows = self._ends.T, sources.shape[1]
-        self._share, self._threshold = settings.arr_capacity_share, settings.shift_factor_threshold
+        self._share, self._threshold = share, settings.shift_factor_threshold
         self._tolerance_mw = settings.overload_tolerance_mw
-        # For a side, the cases to which no ARR adds. Cuts cannot change that.
+        self._only_if_relieved = settings.fixed_overload == "no_cut"
+        # For a side, the cases for which nothing more will be cut. Cuts cannot change that.
         self._spent: dict[int, Bools] = {}
 
     def flows_of(self, mw: Floats) -> Floats:
@@ -122,6 +124,8 @@ class CutSearch:
                 bound = np.minimum(bound, overload / np.maximum(carried - unseen_mw, 1e-12))
                 adding_mw = carried[cases]
             spent = adding_mw <= 0
+            if self._only_if_relieved:
+                spent |= overload[cases] > adding_mw + self._tolerance_mw
             if spent.any():
                 self._spent.setdefault(side, np.zeros(len(bound), dtype=bool))[cases[spent]] = True
             needed[cases[~spent]] = overload[cases[~spent]] / adding_mw[~spent]

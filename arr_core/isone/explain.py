@@ -8,14 +8,14 @@ import pandas as pd
 from arr_core.arrays import name_order, stack
 from arr_core.isone.exhibits.settlement import statement
 from arr_core.isone.inputs import Inputs
-from arr_core.isone.replay import Replay, of_auction
+from arr_core.isone.replay import Replay, Stage, network_used, of_auction, priced_stretches
 from arr_core.isone.settings import Auction
 from arr_core.isone.settlement import UNDISTRIBUTED
 from arr_core.money import round_usd, total_usd
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, SHARE, usd
 from arr_core.run.results import Run
-from arr_core.verify.pricing import price_parts, price_parts_exhibit
+from arr_core.verify.pricing import price_parts_exhibit, stretch_parts
 from arr_core.verify.resolve import Resolver
 
 _SECTIONS = {2: "III.C.3.2", 3: "III.C.4.3", 4: "III.C.5.3"}
@@ -33,7 +33,7 @@ def explain(run: Run, holder: str) -> list[Exhibit]:
     inputs: Inputs = run.inputs
     exhibits = []
     if holder in set(run.table("settlement")["holder"]):
-        resolver = Resolver(inputs.network.during(inputs.month))
+        resolver = Resolver(network_used(run, inputs.arr_test), inputs.month)
         exhibits += [statement(run, holder), _shares(run, holder)]
         exhibits += [_steps(run, auction, holder, resolver) for auction in inputs.settled]
     if holder in set(run.table("awards")["bidder"]):
@@ -75,13 +75,16 @@ def _steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Exhib
     value_usd, factor = sum(step[2] for step in steps), month["adjustment_factor"]
     if steps:
         ratio = f"{usd(month['arr_revenue_usd'])} for the month ÷ {usd(month['arr_value_usd'])}"
-        text = f"Proportional adjustment: {ratio} of ARR value = {FACTOR.text(factor)}"
+        text = f"Proportional adjustment: {ratio} of ARR value for the term = {FACTOR.text(factor)}"
         steps.append((text, "III.C.6, III.C.7", value_usd * (factor - 1)))
     upgrades = of_auction(run, "upgrade_awards", auction.name).query("holder == @holder")
     for row in upgrades[upgrades["award_usd"] > 0].itertuples():
-        days = f"{month['days']} of {month['term_days']} days"
-        text = f"Upgrade {row.upgrade}: {usd(row.award_usd)} of added revenue, for {days}"
-        steps.append((text, "III.C.8", row.award_usd * month["days"] / month["term_days"]))
+        share = f"{SHARE.text(row.support_share)} of the support, " * (row.support_share < 1)
+        text = (
+            f"Upgrade {row.upgrade}: {usd(row.award_usd)} of added revenue for {share}the term, "
+            f"× the month's {SHARE.text(month['month_share'])}"
+        )
+        steps.append((text, "III.C.8", row.award_usd * month["month_share"]))
     if stranded_usd := total_usd(
         lines["amount_usd"][lines["area"].eq("") & lines["kind"].eq("undistributed")]
     ):
@@ -110,7 +113,7 @@ def _steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Exhib
 
 def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Iterator[Line]:
     """The change that each event makes to the holder's part of the ARRs' value."""
-    replay = Replay(run, auction.name, resolver)
+    replay = Replay(run, auction, resolver)
     arrs, shares = replay.arrs, of_auction(run, "load_shares", auction.name)
     own = shares[shares["holder"] == holder].groupby("area")["share"].sum()
     part = arrs["area"].map(own).astype(float).fillna(0.0)
@@ -123,35 +126,33 @@ def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) ->
     mw, stage2_mw = replay.column("stage1_mw"), replay.column("stage2_mw")
     yield "Stage 1 ARRs at the auction's prices", "III.C.2", worth @ mw
     # Stage 3 sets the other NEMA ARRs aside only until Stage 4, so they keep their value here.
-    aside = (
-        (arrs["area"] == run.inputs.settings.nema) & (arrs["kind"] != "nema_contract")
-    ).to_numpy()
-    for event in replay.events():
-        record, section = event.record, _SECTIONS[event.stage]
-        after_mw = np.where(aside, stage2_mw, event.mw) if event.stage == 3 else event.mw
-        if event.kind == "cut":
-            fraction = SHARE.text(min(record.fraction, 1))
-            text = f"Stage {event.stage}, cut {record.order}: {fraction} for {record.constraint}"
-        elif event.kind == "scale_up":
-            text = f"Stage {event.stage}: scale-up by {FACTOR.text(record.factor)}"
-        elif event.kind == "start":
-            text, section = {
-                2: ("Stage 2: ARRs with no positive price are eliminated", section),
-                3: ("Stage 3: NEMA Contract ARRs with a positive price", "III.C.4.2"),
-                4: ("Stage 4: load served by NEMA Contracts is taken out", "III.C.5.2"),
-            }[event.stage]
+    aside = (arrs["nema_lse"] & (arrs["kind"] != "nema_contract")).to_numpy(bool)
+    for stage in replay.stages():
+        states = [stage.valued_mw, *(after_mw for after_mw, _ in replay.steps(stage))]
+        for (text, section), state in zip(_step_names(run, stage), states, strict=True):
+            after_mw = np.where(aside, stage2_mw, state) if stage.number == 3 else state
+            if abs(change_usd := worth @ (after_mw - mw)) >= 0.005:
+                yield f"Stage {stage.number}{text}", section, change_usd
+            mw = after_mw
+
+
+def _step_names(run: Run, stage: Stage) -> Iterator[tuple[str, str]]:
+    """The stage's start and each of its cuts in words, with the section."""
+    section = _SECTIONS[stage.number]
+    yield {
+        2: (": ARRs with no positive price are eliminated", section),
+        3: (": NEMA Contract ARRs with a positive price", "III.C.4.2"),
+        4: (": load served by NEMA Contracts is taken out", "III.C.5.2"),
+    }[stage.number]
+    how = " of the flow, by shift factor," * (run.inputs.settings.cut_rule == "by_impact")
+    for cut in stage.cuts.to_dict("records"):
+        if cut["kind"] == "cut":
+            fraction = SHARE.text(min(cut["fraction"], 1))
+            yield f", cut {cut['order']}: {fraction}{how} for {cut['constraint']}", section
         else:
-            continue
-        if abs(change_usd := worth @ (after_mw - mw)) >= 0.005:
-            yield text, section, change_usd
-        mw = after_mw
+            yield f": scale-up by {FACTOR.text(cut['factor'])}", section
 
 
 def _award_parts(run: Run, auction: Auction, holder: str) -> pd.DataFrame:
-    network = run.inputs.network
-    return price_parts(
-        of_auction(run, "awards", auction.name).query("bidder == @holder and awarded_mw > 0"),
-        of_auction(run, "constraints", auction.name),
-        Resolver(network.during(auction.term)),
-        network.locations(auction.start),
-    )
+    won = of_auction(run, "awards", auction.name).query("bidder == @holder and awarded_mw > 0")
+    return stretch_parts(won, priced_stretches(run, auction))

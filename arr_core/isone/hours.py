@@ -1,8 +1,9 @@
-"""ISO-NE's on-peak and off-peak hours. They only restate prices per MWh: no amount uses them."""
+"""ISO-NE's on-peak and off-peak hours."""
 
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 
 from arr_core.periods import Term, add_months, first_day
 
@@ -10,12 +11,13 @@ from arr_core.periods import Term, add_months, first_day
 def hours_in(term: Term, hours: str) -> int:
     """On-peak is hours ending 8 to 23 on weekdays other than NERC holidays.
 
-    Every day counts 24 hours: the changes to and from daylight time are ignored.
+    Off-peak gains or loses the hour of a change of the clocks.
     """
     begin, end = first_day(term.start), first_day(add_months(term.end, 1))
     holidays = [day for year in range(begin.year, end.year + 1) for day in nerc_holidays(year)]
     on_peak = 16 * int(np.busday_count(begin, end, holidays=holidays))
-    return on_peak if hours == "on_peak" else 24 * (end - begin).days - on_peak
+    opens, closes = (pd.Timestamp(day, tz="America/New_York") for day in (begin, end))
+    return on_peak if hours == "on_peak" else (closes - opens) // pd.Timedelta(hours=1) - on_peak
 
 
 def nerc_holidays(year: int) -> list[date]:

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats
+from arr_core.arrays import Bools, Floats
 from arr_core.isone.settings import Auction, IsoneSettings
+from arr_core.isone.upgrade_network import without
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.network.model import Network
@@ -31,6 +32,7 @@ class Inputs:
     through_or_out: pd.DataFrame
     nema_contracts: pd.DataFrame
     upgrades: pd.DataFrame
+    upgrade_sponsors: pd.DataFrame
     upgrade_awards: pd.DataFrame
     holdings: pd.DataFrame
 
@@ -65,13 +67,45 @@ class Inputs:
         earlier = self.needed[: self.needed.index(auction)]
         return [a for a in earlier if a.hours == auction.hours and a.term.overlaps(auction.term)]
 
+    def unbuilt(self, month: str) -> frozenset[str]:
+        """The upgrades that are not in service on the first day of a month (III.C.8)."""
+        return frozenset(self.upgrades["upgrade"][self.upgrades["in_service"] > f"{month}-01"])
+
+    def built_by(self, month: str) -> Network:
+        """The network of a term that begins in a month."""
+        absent = self.unbuilt(month)
+        if absent not in self._built:
+            self._built[absent] = without(self.network, self.upgrades, absent)
+        return self._built[absent]
+
+    @cached_property
+    def _built(self) -> dict[frozenset[str], Network]:
+        return {}
+
+    @property
+    def arr_test(self) -> str:
+        """What the network tables call the month's test of the ARRs."""
+        return f"ARRs, {self.month}"
+
+    @cached_property
+    def month_network(self) -> Network:
+        """The network on which the month's ARRs are tested."""
+        return self.built_by(self.month).during(self.month)
+
+    @cached_property
+    def awaiting(self) -> Bools:
+        """The buses that only a branch not yet built would join to the rest."""
+        islands = self.network.during(self.month).grid().island, self.month_network.grid().island
+        one_day, today = (island == np.bincount(island).argmax() for island in islands)
+        return one_day & ~today
+
     @cached_property
     def limits(self) -> Limits:
-        return self.network.during(self.month).limits()
+        return self.month_network.limits()
 
     @cached_property
     def locations(self) -> Locations:
-        return self.network.locations(self.month)
+        return self.month_network.locations(self.month)
 
     @cached_property
     def load_mw(self) -> Floats:
@@ -97,6 +131,11 @@ class Inputs:
     @cached_property
     def peaks(self) -> pd.DataFrame:
         return for_month(self.peak_loads, self.month, ["holder", "zone"])
+
+    @cached_property
+    def nema_peaks_mw(self) -> pd.Series:
+        """Each LSE's peak load in NEMA."""
+        return self.peaks[self.peaks["zone"] == self.settings.nema].set_index("holder")["peak_mw"]
 
     @cached_property
     def reservations(self) -> pd.DataFrame:

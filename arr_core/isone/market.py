@@ -1,18 +1,19 @@
 """The ISO-NE steps and notebooks, in order."""
 
-from typing import Any
-
+from arr_core.auction.readings import AUCTION_READINGS
 from arr_core.isone import schemas
 from arr_core.isone.auctions import hold_auctions
 from arr_core.isone.checks import checks
 from arr_core.isone.effects import effects
 from arr_core.isone.exhibits import EXHIBITS
+from arr_core.isone.exhibits.words import ABBREVIATIONS
 from arr_core.isone.explain import explain, holders
 from arr_core.isone.inputs import Inputs
+from arr_core.isone.migration import from_first_release
 from arr_core.isone.network_step import month_network
 from arr_core.isone.quote import quote
 from arr_core.isone.reading import read_inputs
-from arr_core.isone.readings import readings
+from arr_core.isone.readings import READINGS
 from arr_core.isone.report import report
 from arr_core.isone.settings import IsoneSettings
 from arr_core.isone.settlement import settle
@@ -21,6 +22,7 @@ from arr_core.isone.stage2 import second_stage
 from arr_core.isone.stage3 import third_stage
 from arr_core.isone.stage4 import fourth_stage
 from arr_core.isone.upgrades import award_upgrades
+from arr_core.network.readings import NETWORK_READINGS
 from arr_core.run.market import Market, Measure, Step
 from arr_core.run.reuse import all_but
 
@@ -31,12 +33,22 @@ _ALLOCATION_ONLY = (
 )  # fmt: skip
 
 
-def _auctions_read(inputs: Inputs) -> list[Any]:
+_ALLOCATION_KEYS = {
+    "title", "changes", "nema_constrained", "arr_capacity_share", "arr_limits", "cut_rule",
+    "fixed_overload", "contract_load", "adjustment", "month_share",
+}  # fmt: skip
+
+
+def _upgrades_read(inputs: Inputs, *unread_keys: str) -> list[object]:
     return [
-        inputs.settings.model_dump(exclude={"title", "changes"}),
+        inputs.settings.model_dump(exclude={*_ALLOCATION_KEYS, *unread_keys}),
         inputs.network.without_load(auction.start for auction in inputs.needed),
         all_but(inputs, "settings", "network", *_ALLOCATION_ONLY),
     ]
+
+
+def _auctions_read(inputs: Inputs) -> list[object]:
+    return _upgrades_read(inputs, "without_upgrade")
 
 
 MARKET = Market(
@@ -48,7 +60,7 @@ MARKET = Market(
             "network",
             month_network,
             (),
-            ("skipped_contingencies", "warnings"),
+            ("skipped_contingencies", "kept_closed", "unbuilt_upgrades", "warnings"),
             ("buses", "branches"),
         ),
         Step(
@@ -84,7 +96,7 @@ MARKET = Market(
             award_upgrades,
             ("auctions",),
             ("upgrade_awards", "warnings"),
-            reads=_auctions_read,
+            reads=_upgrades_read,
         ),
         Step(
             "settlement",
@@ -106,7 +118,12 @@ MARKET = Market(
     ),
     exhibits=EXHIBITS,
     report=report,
-    readings=readings,
+    readings=(*NETWORK_READINGS, *AUCTION_READINGS, *READINGS),
+    tariff="Market Rule 1, Appendix C (Auction Revenue Rights and Qualified Upgrade Awards), in "
+    "the NEPOOL text. It bears no date; the latest that it names is December 31, 2004, as a "
+    "deadline to come. Section numbers are those of the later ISO New England text",
+    abbreviations=ABBREVIATIONS,
+    migrate=from_first_release,
     checks=checks,
     holders=holders,
     explain=explain,

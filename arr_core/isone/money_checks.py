@@ -1,18 +1,21 @@
-"""Independent checks of an ISO-NE run's dollars."""
+"""Independent checks of an ISO-NE run's dollars: how much is paid, and to whom."""
 
-import numpy as np
 import pandas as pd
 
+from arr_core.isone import in_force
+from arr_core.isone.hours import nerc_holidays
+from arr_core.isone.in_force import Row
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.replay import of_auction
+from arr_core.isone.same_rows import same_rows
 from arr_core.isone.settings import Auction
-from arr_core.isone.settlement import UNDISTRIBUTED
-from arr_core.isone.stage1 import excepted_transactions
-from arr_core.isone.upgrades import statuses
 from arr_core.money import to_cents
-from arr_core.periods import days_in
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
+
+_LINE = ["auction", "holder", "kind", "area"]
+_NOBODY = ("(undistributed)", "undistributed")
+_CENT = 0.01001
 
 
 def money_checks(run: Run) -> list[Check]:
@@ -20,117 +23,198 @@ def money_checks(run: Run) -> list[Check]:
     upgrades = Finding(
         "Upgrade awards",
         "III.C.8",
-        "each award follows from the recorded revenues with and without its upgrade",
+        "each award goes to a sponsor that qualifies, and follows from the recorded revenues",
     )
     shared = Finding(
         "Distribution", "III.C.6", "each holder has its share of ARR value, to the nearest cent"
     )
     balance = Finding(
-        "Balance of money",
-        "III.C.7",
-        "what is paid out equals each auction's revenue for the month",
+        "Balance of money", "III.C.7", "what is paid out equals the month's share of the revenue"
     )
     revenues = run.table("auctions").set_index("auction")["revenue_usd"]
-    for auction in inputs.needed:
-        bills = (
-            [auction.revenue_usd or 0.0]
-            if auction.prices
-            else of_auction(run, "awards", auction.name)["amount_usd"]
-        )
-        balance.require(
-            to_cents(bills).sum() == to_cents(revenues[auction.name]),
-            auction.name,
-            "the revenue is not the sum of the bills",
-        )
+    months, lines = run.table("monthly_revenue"), run.table("distribution")
+    awarded = lines["kind"] == "upgrade_award"
+    due_months, claims, awards, award_lines, arr_lines = [], [], [], [], []
     for auction in inputs.settled:
-        name, term_usd = auction.name, revenues[auction.name]
-        part = days_in(inputs.month) / sum(map(days_in, auction.term.months))
-        month, lines = (
-            of_auction(run, "monthly_revenue", name),
-            of_auction(run, "distribution", name),
+        name, stated = auction.name, of_auction(run, "monthly_revenue", auction.name).sum()
+        month = _month_of_term(inputs, auction)
+        own_awards, own_claims = _awards(run, auction, revenues[name]), _claims(run, auction)
+        values = _values(run, name, own_claims)
+        value_usd, arr_usd = sum(values.values()), stated["arr_revenue_usd"]
+        if not value_usd and arr_usd:
+            values[*_NOBODY, ""] = 0.0
+        for (holder, kind, area), value in values.items():
+            part = value / value_usd if value_usd else kind == "undistributed"
+            line = dict(zip(_LINE, (name, holder, kind, area), strict=True))
+            arr_lines.append(line | {"value_usd": value, "amount_usd": arr_usd * part})
+        earned = of_auction(run, "upgrade_awards", name).query("award_usd > 0")
+        for holder, term_usd in earned.groupby("holder")["award_usd"].sum().items():
+            line = {"auction": name, "holder": holder, "area": ""}
+            award_lines.append(line | {"amount_usd": term_usd * month["month_share"]})
+        paid = lines["amount_usd"][lines["auction"] == name]
+        due_months.append(
+            month
+            | {
+                "term_revenue_usd": revenues[name],
+                "month_revenue_usd": revenues[name] * month["month_share"],
+                "upgrade_awards_usd": paid[awarded].sum(),
+                "arr_revenue_usd": paid[~awarded].sum(),
+                "pooled_usd": paid.sum() - stated["month_revenue_usd"],
+                "arr_value_usd": value_usd,
+                "adjustment_factor": arr_usd / value_usd if value_usd else 0.0,
+            }
         )
-        month_usd = month["month_revenue_usd"].sum()
-        balance.equal(month_usd, term_usd * part, 0.00999, name, "the month's share is not by days")
-        paid = _cents_by(of_auction(run, "settlement", name), ["holder", "kind"])
-        balance.require(paid.sum() == to_cents(month_usd), name, "payments differ from revenue")
-        detailed = _cents_by(lines, ["holder", "kind"])
-        balance.require(
-            paid.sub(detailed, fill_value=0) == 0, name, "a total differs from its lines"
-        )
-        awarded = lines["kind"] == "upgrade_award"
-        parts = [lines["amount_usd"][awarded].sum(), lines["amount_usd"][~awarded].sum()]
-        stated = month[["upgrade_awards_usd", "arr_revenue_usd"]].sum()
-        balance.equal(stated, parts, 0.001, name, "the revenue table differs from the lines")
-        _check_upgrades(run, auction, term_usd, part, lines[awarded], upgrades)
-        _check_distribution(run, auction, lines[~awarded], shared)
-    unknown = ~run.table("settlement")["auction"].isin([a.name for a in inputs.settled])
-    balance.require(~unknown, "settlement", "a row belongs to no auction of the month")
+        claims, awards = claims + own_claims, awards + own_awards
+
+    keys = ["auction", "upgrade", "holder"]
+    same_rows(upgrades, run.table("upgrade_awards"), awards, keys, award_usd=2 * _CENT)
+    same_rows(upgrades, lines[awarded], award_lines, ["auction", "holder"], amount_usd=2 * _CENT)
+    same_rows(shared, run.table("load_shares"), claims, _LINE)
+    near_usd = 0.05 + 1e-7 * months["arr_value_usd"].sum()  # stored MW have eight decimals
+    same_rows(shared, lines[~awarded], arr_lines, _LINE, value_usd=near_usd, amount_usd=2 * _CENT)
+    _check_remainders(lines[~awarded], arr_lines, shared)
+    same_rows(
+        balance, months, due_months, ["auction"], month_revenue_usd=0.00999, arr_value_usd=near_usd
+    )
+    _check_pooling(inputs, months, balance)
+    totals = lines.groupby(["auction", "holder", "kind"], as_index=False)["amount_usd"].sum()
+    same_rows(balance, run.table("settlement"), totals, ["auction", "holder", "kind"])
     return [upgrades.check(), shared.check(), balance.check()]
 
 
-def _cents_by(table: pd.DataFrame, keys: list[str]) -> pd.Series:
-    return table.assign(cents=to_cents(table["amount_usd"])).groupby(keys)["cents"].sum()
+def _month_of_term(inputs: Inputs, auction: Auction) -> dict[str, float | str]:
+    """III.C.7, by counting the term's hours one by one."""
+    after = (pd.Period(auction.end) + 1).start_time
+    hours = pd.date_range(auction.start, after, freq="h", tz="America/New_York", inclusive="left")
+    holidays = [day for year in set(hours.year) for day in nerc_holidays(year)]
+    working = (hours.dayofweek < 5) & ~pd.Index(hours.date).isin(holidays)
+    on_peak, noon = working & (hours.hour >= 7) & (hours.hour < 23), hours.hour == 12
+    counted = {
+        "days": noon,
+        "hours": on_peak == (auction.hours == "on_peak"),
+        "equal": noon & (hours.day == 1),
+    }[inputs.settings.month_share]
+    own = (hours.year == int(inputs.month[:4])) & (hours.month == int(inputs.month[5:]))
+    return {
+        "auction": auction.name,
+        "hours": auction.hours,
+        "days": (noon & own).sum(),
+        "term_days": noon.sum(),
+        "month_share": (counted & own).sum() / counted.sum(),
+    }
 
 
-def _check_upgrades(
-    run: Run, auction: Auction, term_usd: float, part: float, lines: pd.DataFrame, finding: Finding
-) -> None:
+def _awards(run: Run, auction: Auction, term_usd: float) -> list[Row]:
+    """III.C.8. Each upgrade's revenue before it is taken as recorded; the rest must follow."""
     inputs: Inputs = run.inputs
-    name, rows = auction.name, of_auction(run, "upgrade_awards", auction.name)
+    rows = in_force.sponsors(inputs, auction)
     if auction.prices:
-        due = inputs.upgrade_awards.query("auction == @name")["amount_usd"].to_numpy(float)
+        sponsors, rows = rows, []
+        for given in inputs.upgrade_awards.query("auction == @auction.name").to_dict("records"):
+            own = [s for s in sponsors if s["upgrade"] == given["upgrade"]]
+            own = [s for s in own if s["holder"] == given["holder"]] or own
+            earns = not own or any(s["status"] == "qualified" for s in own)
+            rows.append(
+                {"upgrade": given["upgrade"], "holder": given["holder"], "support_share": 1.0}
+                | {"status": "as_published" if earns else own[0]["status"]}
+                | {"rise_usd": given["amount_usd"]}
+            )
     else:
-        after = [*rows["revenue_without_usd"], term_usd][1:]
-        finding.equal(rows["revenue_with_usd"], after, 0.001, name, "the revenues do not chain")
-        rise = np.array(after, dtype=float) - rows["revenue_without_usd"].to_numpy(float)
-        due = rise.clip(min=0) * (statuses(inputs)["status"] == "qualified")
-    available_usd = max(term_usd, 0)
-    if scaled := due.sum() > available_usd + 0.001:
-        due = due * available_usd / due.sum()
-    finding.equal(rows["award_usd"], due, 0.01 if scaled else 0.00501, name, "an award is wrong")
-    owed = rows.groupby("holder")["award_usd"].sum() * part
-    gap = lines.set_index("holder")["amount_usd"].sub(owed, fill_value=0)
-    finding.equal(gap, 0, 0.02, gap.index, "the month's share is not by days")
+        stored = of_auction(run, "upgrade_awards", auction.name).groupby("upgrade")
+        order = list(dict.fromkeys(row["upgrade"] for row in rows))
+        chain = [*stored["revenue_without_usd"].first().reindex(order), term_usd]
+        for row in rows:
+            before, after = chain[order.index(row["upgrade"]) :][:2]
+            row |= {"revenue_without_usd": before, "revenue_with_usd": after}
+            row["rise_usd"] = after - before
+    due = [
+        max(row["rise_usd"], 0)
+        * row["support_share"]
+        * (row["status"] in ("qualified", "as_published"))
+        for row in rows
+    ]
+    scale = min(1, max(term_usd, 0) / (sum(due) or 1))
+    return [
+        row | {"auction": auction.name, "award_usd": usd * scale}
+        for row, usd in zip(rows, due, strict=True)
+    ]
 
 
-def _check_distribution(run: Run, auction: Auction, lines: pd.DataFrame, finding: Finding) -> None:
-    """Builds every holder's quota with plain loops, straight from the inputs and the final ARRs."""
+def _claims(run: Run, auction: Auction) -> list[Row]:
+    """III.C.6, Step 3, as rows of `load_shares`."""
     inputs: Inputs = run.inputs
-    arrs, contracts = of_auction(run, "arrs", auction.name), run.table("contracts")
-    excepted = excepted_transactions(inputs, auction).frame()
-    claims: dict[str, list[tuple[str, str, float]]] = {}
-    for peak in inputs.peaks.itertuples():
-        mw = peak.peak_mw
-        mw -= excepted["arr_mw"][
-            (excepted["buyer"] == peak.holder) & (excepted["area"] == peak.zone)
-        ].sum()
-        if peak.zone == inputs.settings.nema:
-            mw -= contracts["capped_mw"][contracts["lse"] == peak.holder].sum()
-        claims.setdefault(peak.zone, []).append((peak.holder, "load_share", mw * (mw > 1e-6)))
-    for reserved in inputs.reservations.itertuples():
-        claims.setdefault(reserved.area, []).append(
-            (reserved.holder, "through_or_out", reserved.mw)
+    excepted, contracts = in_force.transactions(inputs, auction), run.table("contracts")
+    contracts = contracts[contracts["status"] == "in_effect"]
+    served_mw = contracts["capped_mw"].to_numpy(float)
+    if inputs.settings.contract_load == "as_awarded":
+        arrs = of_auction(run, "arrs", auction.name)
+        served_mw = arrs["final_mw"][arrs["kind"] == "nema_contract"].to_numpy(float)
+    claims = {}
+    for holder, zone, mw in inputs.peaks[["holder", "zone", "peak_mw"]].to_numpy():
+        own_mw = sum(
+            row["arr_mw"] for row in excepted if (row["buyer"], row["area"]) == (holder, zone)
         )
+        contract_mw = served_mw[(contracts["lse"] == holder).to_numpy()].sum()
+        claims[holder, "load_share", zone] = [
+            mw,
+            own_mw,
+            contract_mw * (zone == inputs.settings.nema),
+        ]
+    for holder, node, mw in inputs.reservations[["holder", "area", "mw"]].to_numpy():
+        claims.setdefault((holder, "through_or_out", node), [0.0, 0.0, 0.0])[0] += mw
+    rows = [
+        dict(zip(_LINE, (auction.name, *key), strict=True))
+        | {"peak_mw": mw, "excepted_mw": own_mw, "contract_mw": contract_mw}
+        | {
+            "adjusted_mw": max(round(mw - own_mw - contract_mw, 6), 0.0)
+            and mw - own_mw - contract_mw
+        }
+        for key, (mw, own_mw, contract_mw) in claims.items()
+    ]
+    for row in rows:
+        row["area_adjusted_mw"] = sum(r["adjusted_mw"] for r in rows if r["area"] == row["area"])
+        row["share"] = row["adjusted_mw"] / (row["area_adjusted_mw"] or 1)
+    return rows
 
-    values = (arrs["final_mw"] * arrs["price"]).groupby(
-        [arrs[k] for k in ("holder", "kind", "area")]
+
+def _values(run: Run, auction: str, claims: list[Row]) -> dict[tuple[str, str, str], float]:
+    """III.C.6, Steps 1 and 2: the value due to each holder, kind and area."""
+    arrs = of_auction(run, "arrs", auction)
+    sums = (
+        (arrs["final_mw"] * arrs["price"]).groupby([arrs[key] for key in _LINE[1:]]).sum().to_dict()
     )
-    quotas = []
-    for (holder, kind, area), value in values.sum().items():
-        area_mw = sum(mw for *_, mw in claims.get(area, []))
-        if kind != "load_share":
-            quotas.append((holder, kind, area, value))
-        elif area_mw:
-            quotas += [(who, how, area, value * mw / area_mw) for who, how, mw in claims[area]]
-        else:
-            quotas.append((UNDISTRIBUTED, "undistributed", area, value))
-    keys, paid = ["holder", "kind", "area"], _cents_by(lines, ["holder", "kind", "area"])
-    value = pd.DataFrame(quotas, columns=[*keys, "value"]).groupby(keys)["value"].sum()
-    if not value.sum():
-        nobody = lines["kind"] == "undistributed"
-        finding.require(nobody | (lines["amount_usd"] == 0), auction.name, "paid with no value")
-        return
-    # Largest remainders leave all the lines within one cent of each other's rounding.
-    gap = paid.sub(value * paid.sum() / value.sum(), fill_value=0)
-    spread = gap.max() - gap.min() <= 1.02 + 1e-9 * abs(paid.sum())
-    finding.require(spread, f"{auction.name}, {gap.abs().idxmax()[0]}", "a share is wrong")
+    values = {key: usd for key, usd in sums.items() if key[1] != "load_share"}
+    pools = {area: usd for (_, kind, area), usd in sums.items() if kind == "load_share"}
+    for row in claims:
+        values[row["holder"], row["kind"], row["area"]] = pools.get(row["area"], 0) * row["share"]
+    claimed = {row["area"] for row in claims if row["share"]}
+    return values | {
+        (*_NOBODY, area): usd for area, usd in pools.items() if usd and area not in claimed
+    }
+
+
+def _check_remainders(lines: pd.DataFrame, due: list[Row], finding: Finding) -> None:
+    """Largest remainders leave all of an auction's lines within a cent of each other's rounding."""
+    both = lines.merge(
+        pd.DataFrame(due, columns=[*_LINE, "amount_usd"]), on=_LINE, suffixes=("", "_due")
+    )
+    for name, rows in both.groupby("auction"):
+        gap = rows["amount_usd"] - rows["amount_usd_due"]
+        near = gap.max() - gap.min() <= 0.0102 + 1e-9 * abs(rows["amount_usd"].sum())
+        finding.require(near, f"{name}, {rows['holder'][gap.abs().idxmax()]}", "a share is wrong")
+
+
+def _check_pooling(inputs: Inputs, months: pd.DataFrame, finding: Finding) -> None:
+    """Money passes between auctions only to pay all of the month's ARR value at one rate."""
+    cents = to_cents(months["pooled_usd"])
+    value = months["arr_value_usd"] * months["month_share"]
+    if inputs.settings.adjustment == "whole_month" and value.sum():
+        finding.require(cents.sum() == 0, inputs.month, "payments differ from revenue")
+        total_usd = months["arr_revenue_usd"].sum()
+        near_usd = _CENT + 1e-7 * abs(total_usd)
+        due = total_usd * value / value.sum()
+        finding.equal(
+            months["arr_revenue_usd"], due, near_usd, months["auction"], "the rate differs"
+        )
+    else:
+        finding.require(cents == 0, months["auction"], "payments differ from revenue")

@@ -1,36 +1,49 @@
-"""The network of the month being settled, and the contingencies that cannot be tested on it."""
+"""The network of the month being settled, and what each use of it leaves out."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.arrays import some, warning_table
+from arr_core.arrays import some, stack, warning_table
 from arr_core.isone.inputs import Inputs
+from arr_core.network.warnings import network_warnings
 
 
 @dataclass(frozen=True)
 class MonthNetwork:
+    """`used_for` is an auction, or the month's ARR test."""
+
     buses: pd.DataFrame
     branches: pd.DataFrame
     skipped_contingencies: pd.DataFrame
+    kept_closed: pd.DataFrame
+    unbuilt_upgrades: pd.DataFrame
     warnings: pd.DataFrame
 
 
 def month_network(inputs: Inputs) -> MonthNetwork:
-    """Skipped contingencies are listed for the month's ARR test and for each auction's term."""
-    terms = {f"ARRs, {inputs.month}": inputs.limits}
-    for auction in inputs.needed:
-        if auction.bids:
-            terms[auction.name] = inputs.network.during(auction.term).limits()
-    skipped = pd.DataFrame(
-        [(use, *item) for use, limits in terms.items() for item in limits.outages.skipped.items()],
-        columns=["used_for", "contingency", "reason"],
-    )
-    splitting = skipped.loc[skipped["reason"] == "splits the network", "contingency"].unique()
-    warning = f"Contingencies that would split the network are not tested: {some(splitting, 3)}."
+    uses = [(inputs.arr_test, inputs.month, inputs.month_network)]
+    for auction in (a for a in inputs.needed if a.bids):
+        built = inputs.built_by(auction.start)
+        networks = dict.fromkeys(built.during(auction.term, m) for m in auction.term.months)
+        uses += [(auction.name, auction.start, network) for network in networks]
+    skipped = (network.skipped().assign(used_for=use) for use, _, network in uses)
+    closed = (network.kept_closed().assign(used_for=use) for use, _, network in uses)
+    unbuilt = pd.DataFrame(
+        [(use, name) for use, start, _ in uses for name in sorted(inputs.unbuilt(start))],
+        columns=["used_for", "upgrade"],
+    ).drop_duplicates(ignore_index=True)
+    warnings = list(network_warnings([(network, start) for _, start, network in uses]))
+    warnings += [
+        f"Upgrade {name} is not yet in service, so it is left out of the network for "
+        f"{some(rows['used_for'], 3)} (III.C.8)."
+        for name, rows in unbuilt.groupby("upgrade")
+    ]
     return MonthNetwork(
         inputs.network.buses.assign(load_mw=inputs.load_mw),
-        inputs.network.during(inputs.month).branches,
-        skipped,
-        warning_table([warning] if len(splitting) else []),
+        inputs.month_network.branches,
+        stack(skipped, ["used_for", "contingency", "reason"]).drop_duplicates(ignore_index=True),
+        stack(closed, ["used_for", "contingency", "branch"]).drop_duplicates(ignore_index=True),
+        unbuilt,
+        warning_table(warnings),
     )

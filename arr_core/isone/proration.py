@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, Ints, warning_table
+from arr_core.arrays import Floats, Ints, some, warning_table
 from arr_core.isone.arrs import Arrs
 from arr_core.isone.cut_search import CutSearch
-from arr_core.isone.settings import IsoneSettings
-from arr_core.network.limits import CONSTRAINT_COLUMNS, Limits
-from arr_core.report.formats import count
+from arr_core.isone.inputs import Inputs
+from arr_core.isone.settings import Auction
+from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.rows import Rows, stacked_frame
 
-_CUTS = [
-    "auction", "stage", "order", "kind", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw", "adding_mw",
-    "fraction", "factor", "arr_count", "change_mw",
+_STEP = [
+    "kind", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw", "adding_mw", "fraction", "factor",
+    "arr_count", "change_mw", "change_usd",
 ]  # fmt: skip
+_CUTS = ["auction", "stage", "order", *_STEP]
 _TOTALS = ["auction", "stage", "entering_mw", "no_value_mw", "cut_mw", "restored_mw", "kept_mw"]
 _OVERLOADS = ["auction", "stage", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw"]
 
@@ -35,8 +36,8 @@ class Proration:
 def prorate(
     arrs: Arrs,
     path_prices: Floats,
-    limits: Limits,
-    settings: IsoneSettings,
+    inputs: Inputs,
+    auction: Auction,
     background_mw: Floats | None = None,
 ) -> Proration:
     """Keep the ARRs with a positive price (a), cut them until they fit (b to i), scale up (j).
@@ -44,7 +45,7 @@ def prorate(
     `background_mw` is the injection of ARRs that earlier stages fixed.
     """
     valued_mw = np.where(path_prices > 0, arrs.mw, 0.0)
-    test = _Test(arrs, valued_mw, limits, settings, background_mw)
+    test = _Test(arrs.with_mw(valued_mw), path_prices, inputs, auction, background_mw)
     steps, used = [], []
     while test.mw.any() and (constraint := test.search.largest(test.mw)) is not None:
         used.append(constraint)
@@ -63,11 +64,11 @@ def prorate(
     }
     return Proration(
         arrs.with_mw(kept_mw),
-        Rows({name: [step.get(name, np.nan) for step in steps] for name in _CUTS[3:]}).assign(
+        Rows({name: [step.get(name, np.nan) for step in steps] for name in _STEP}).assign(
             order=np.arange(len(steps)) + 1
         ),
         Rows({name: [mw] for name, mw in totals.items()}),
-        limits.overloads(test.flows(), test.share, test.tolerance_mw),
+        inputs.limits.overloads(test.flows(), test.share, test.tolerance_mw),
     )
 
 
@@ -85,17 +86,34 @@ def trail(stage: int, results: dict[str, Proration]) -> dict[str, pd.DataFrame]:
     }
 
 
-def overload_warnings(stage: int, left: pd.DataFrame) -> pd.DataFrame:
-    """`left` is the stage's `arr_overloads`."""
+def overload_warnings(stage: int, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """`tables` is the stage's `trail`. The settlement reports the overloads that cost ARRs."""
+    left, cuts = tables["arr_overloads"], tables["cuts"]
+    left = left[~left["auction"].isin(cuts.loc[cuts["fraction"] > 1 + 1e-6, "auction"])]
     if left.empty:
         return warning_table([])
     worst = left.loc[(left["flow_mw"] - left["limit_mw"]).idxmax()]
     text = (
-        f"The ARRs fixed before Stage {stage} overload constraints that its cuts cannot relieve, "
-        f"in {count(left['auction'].nunique(), 'auction')}. The worst is {worst['constraint']}, "
-        f"by {worst['flow_mw'] - worst['limit_mw']:,.3f} MW in {worst['auction']}."
+        f"The ARRs fixed before Stage {stage} overload constraints that no cut can relieve, in "
+        f"{some(left['auction'].unique(), 3)}. The stage cuts nothing for them. The worst is "
+        f"{worst['constraint']}, by {worst['flow_mw'] - worst['limit_mw']:,.3f} MW."
     )
     return warning_table([text])
+
+
+def cuts_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
+    """The MW that each ARR loses, in proportion to MW × shift factor, to remove an overload.
+
+    An ARR that would lose more than it has goes to zero, and the others make up the rest.
+    """
+    emptied = np.zeros(len(mw), dtype=bool)
+    while not emptied.all():
+        rest_mw = overload_mw - (mw * factors)[emptied].sum()
+        fractions = factors * rest_mw / (mw * factors**2)[~emptied].sum()
+        if (fractions[~emptied] <= 1).all():
+            return mw * np.where(emptied, 1, fractions)
+        emptied |= fractions > 1
+    return mw
 
 
 class _Test:
@@ -104,39 +122,48 @@ class _Test:
     def __init__(
         self,
         arrs: Arrs,
-        mw: Floats,
-        limits: Limits,
-        settings: IsoneSettings,
+        path_prices: Floats,
+        inputs: Inputs,
+        auction: Auction,
         background_mw: Floats | None,
     ) -> None:
+        mw, limits, settings = arrs.mw, inputs.limits, inputs.settings
         rows, columns = np.flatnonzero(mw.any(axis=1)), np.flatnonzero(mw.any(axis=0))
         self.cells = np.ix_(rows, columns)
-        self.entering_mw = mw[self.cells]
+        self.entering_mw, self.prices = mw[self.cells], path_prices[self.cells]
         self.mw = self.entering_mw.copy()
         self.limits, self.share = limits, settings.arr_capacity_share
-        self.tolerance_mw = settings.overload_tolerance_mw
+        if settings.arr_limits == "auction_share":
+            self.share *= auction.capacity_share
+        self.tolerance_mw, self.cut_rule = settings.overload_tolerance_mw, settings.cut_rule
         fixed = np.zeros(limits.grid.bus_count) if background_mw is None else background_mw
         weights = arrs.locations.weights
         ends = weights[:, arrs.sources[rows]], weights[:, arrs.sinks[columns]]
-        self.search = CutSearch(limits, *ends, limits.grid.flows(fixed), settings)
+        self.search = CutSearch(limits, *ends, limits.grid.flows(fixed), self.share, settings)
 
     def flows(self, mw: Floats | None = None) -> Floats:
         return self.search.background + self.search.flows_of(self.mw if mw is None else mw)
 
     def cut(self, constraint: int) -> dict[str, Any]:
-        """Step (e): cut every ARR that adds to the constraint by one fraction, at most all."""
+        """Step (e): cut the ARRs that add to the constraint until it is relieved, or to zero."""
         record = self._describe(constraint)
         adding = self.mw * self.search.adds(constraint)
         adding_mw = self.limits.flow_mw(np.array([constraint]), self.search.flows_of(adding))[0]
-        fraction = (record["flow_mw"] - record["limit_mw"]) / adding_mw
-        self.mw -= min(fraction, 1) * adding
+        overload_mw = record["flow_mw"] - record["limit_mw"]
+        cut_mw = min(overload_mw / adding_mw, 1) * adding
+        if self.cut_rule == "by_impact" and overload_mw < adding_mw:
+            at_source, at_sink = self.search.end_factors(np.array([constraint]))
+            cells, factors = adding > 0, at_source.T - at_sink
+            cut_mw[cells] = cuts_by_impact(adding[cells], factors[cells], overload_mw)
+        self.mw -= cut_mw
         return record | {
             "kind": "cut",
             "adding_mw": adding_mw,
-            "fraction": fraction,
-            "factor": max(1 - fraction, 0.0),
+            "fraction": overload_mw / adding_mw,
+            "factor": 1 - cut_mw.sum() / adding.sum(),
             "arr_count": np.count_nonzero(adding),
-            "change_mw": -min(fraction, 1) * adding.sum(),
+            "change_mw": -cut_mw.sum(),
+            "change_usd": -np.vdot(cut_mw, self.prices),
         }
 
     def scale_up(self, used: Ints) -> dict[str, Any] | None:
@@ -168,13 +195,14 @@ class _Test:
                 )
                 break
             factor, flows = end, end_flows
-        before_mw, self.mw = self.mw.sum(), grown(factor)
+        before_mw, self.mw = self.mw, grown(factor)
         record = dict.fromkeys(CONSTRAINT_COLUMNS, "") if stop is None else self._describe(stop)
         return record | {
             "kind": "scale_up",
             "factor": factor,
             "arr_count": np.count_nonzero(growing),
-            "change_mw": self.mw.sum() - before_mw,
+            "change_mw": self.mw.sum() - before_mw.sum(),
+            "change_usd": np.vdot(self.mw - before_mw, self.prices),
         }
 
     def _describe(self, constraint: int) -> dict[str, Any]:

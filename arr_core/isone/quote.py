@@ -4,10 +4,9 @@ from typing import Any
 
 from arr_core.auction.quote import QUOTE, quote_exhibit
 from arr_core.errors import InputError, Problem
-from arr_core.isone.replay import of_auction
+from arr_core.isone.replay import of_auction, priced_stretches
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
-from arr_core.verify.resolve import Resolver
 
 
 def quote(run: Run, auction: str, **bid: Any) -> Exhibit:
@@ -19,7 +18,4 @@ def quote(run: Run, auction: str, **bid: Any) -> Exhibit:
     row = bid | {"auction": auction, "bid": QUOTE, "bidder": QUOTE}
     again = run.study.change([{"table": "bids", "add": [row]}]).run()
     award = next(of_auction(again, "awards", auction).query("bid == @QUOTE").itertuples())
-    network = again.inputs.network.during(chosen[auction].term)
-    locations = network.locations(chosen[auction].start)
-    period = of_auction(again, "constraints", auction), Resolver(network), locations
-    return quote_exhibit(award, [period], "III.7")
+    return quote_exhibit(award, priced_stretches(again, chosen[auction]), "III.7")

@@ -39,6 +39,7 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
         rows["generators"] = given.generators.assign(start=EARLIEST, end=LATEST)
     _check_contracts(tables, rows["generators"], names)
     _check_upgrades(tables["upgrades"], network)
+    _check_sponsors(tables["upgrade_sponsors"], tables["upgrades"])
     if given.sound:
         _check_areas(reader, settings, tables, network)
     inputs = Inputs(settings, network, _own_rows(bids), _own_rows(prices), **rows)
@@ -121,6 +122,15 @@ def _check_upgrades(table: Table, network: Network) -> None:
         table.refuse(differs, column, "differs from another row of the same upgrade")
     shared = ~rows["upgrade"].duplicated() & rows["priority"].duplicated()
     table.refuse(shared, "priority", "another upgrade has this priority (III.C.8 needs an order)")
+
+
+def _check_sponsors(table: Table, upgrades: Table) -> None:
+    if upgrades.readable:
+        table.known("upgrade", set(upgrades.rows["upgrade"]), "upgrade")
+    total = (
+        table.rows["support_share"].astype(float).groupby(table.rows["upgrade"]).transform("sum")
+    )
+    table.refuse(total > 1 + 1e-9, "support_share", "the upgrade's shares add up to more than 1")
 
 
 def _check_areas(

@@ -1,81 +1,239 @@
-"""The readings of Appendix C that a run relied on. `docs/isone.md` has them in full."""
+"""How the project reads the points that Appendix C leaves open."""
 
-from arr_core.auction.readings import auction_readings, network_readings
-from arr_core.isone.inputs import Inputs
-from arr_core.run.results import Run
+from collections.abc import Callable
+
+from arr_core.readings import Reading, Results
 
 
-def readings(run: Run) -> list[tuple[str, str]]:
-    inputs: Inputs = run.inputs
-    settings, cuts = inputs.settings, run.table("cuts")
-    cleared = [auction for auction in inputs.needed if auction.bids]
-    contracts = bool((run.table("stage_totals")["stage"] == 3).any())
-    candidates = [
-        (True, "III.C.2.2", f"Capacity is that of the settled month's season, {settings.season}."),
-        (
-            len(inputs.excepted_transactions),
-            "III.C.2.1",
-            "Only an elected Excepted Transaction has its own ARR, and only then do its MW leave "
-            "the source's capacity and the buyer's load. The SMD Effective Date is "
-            f"{settings.smd_effective_date} (outside).",
-        ),
-        (
-            True,
-            "III.C.3.2, 3(a)",
-            "An ARR is kept only if its price is above zero. ARRs are tested without the FTRs, "
-            f"against {settings.arr_capacity_share:.0%} of each limit.",
-        ),
-        (
-            len(cuts),
-            "III.C.3.2, 3(e)",
-            "The cut that a constraint needs is its overload ÷ the flow of the ARRs that add to "
-            "it. The largest is made first, by one fraction for all those ARRs.",
-        ),
-        (
-            len(cuts),
-            "III.C.3.2, 3(j)",
-            "The scale-up happens once, by one factor, and takes no ARR above the MW with which "
-            "it entered the stage.",
-        ),
-        (
-            contracts,
-            "III.C.4.2.2",
-            "A percent entitlement applies to the unit's seasonal capacity. An LSE's contracts "
-            "are scaled down together to its NEMA peak load.",
-        ),
-        (
-            contracts,
-            "III.C.4.3, III.C.5.3",
-            "Earlier ARRs are a fixed background. Where it alone overloads a constraint, the ARRs "
-            "that add to it go to zero and the remaining overload is reported.",
-        ),
-        (
-            contracts,
-            "III.C.5.2",
-            "Contract load is counted after the peak-load cap and before any cut. X applies to "
-            "every Stage 2 ARR into the node, excepted ones too.",
-        ),
-        (
-            True,
-            "III.C.6",
-            "Revenue is net of payments to sellers, and is adjusted auction by auction. Money "
-            "with no eligible holder is shown as undistributed.",
-        ),
-        (
-            any(auction.kind == "annual" for auction in inputs.settled),
-            "III.C.7",
-            "A longer auction's revenue is split among its months by days (outside). Each month "
-            "is allocated afresh at the auction's prices.",
-        ),
-        (
-            cleared and len(inputs.upgrades),
-            "III.C.8",
-            "An award is the rise in revenue when the same bids, with the same rights held, clear "
-            "with that upgrade added in priority order, and at least zero (outside).",
-        ),
-        (True, "Hours", "On-peak is hours ending 8 to 23 on weekdays but NERC holidays (outside)."),
-    ]
-    general = network_readings() + (
-        auction_readings({a.price_rule for a in cleared}) if cleared else []
-    )
-    return general + [(section, text) for applies, section, text in candidates if applies]
+def _has(table: str) -> Callable[[Results], int]:
+    return lambda run: len(getattr(run.inputs, table))
+
+
+def _from_bids(run: Results) -> bool:
+    return any(auction.bids for auction in run.inputs.needed)
+
+
+def _anything_cut(run: Results) -> int:
+    return len(run.table("cuts"))
+
+
+def _nema_stages(run: Results) -> bool:
+    return bool((run.table("stage_totals")["stage"] == 3).any())
+
+
+ARR_LIMITS = Reading(
+    section="III.C.3.2",
+    point="Limits for the ARR test",
+    text="ARRs are tested without the FTRs, and `arr_capacity_share` scales every limit.",
+    key="arr_limits",
+    choices={
+        "full": "The test uses the whole of each limit.",
+        "auction_share": "An auction's ARRs get only its `capacity_share` of each limit.",
+    },
+)
+CUT_RULE = Reading(
+    section="III.C.3.2, 3(e)",
+    point="Cuts per megawatt of constraint impact",
+    text="An ARR adds to a constraint if its shift factor exceeds 0.000001. A constraint "
+    "overloaded by more than 0.001 MW needs a cut of overload ÷ the flow of those ARRs. The one "
+    "that needs most is relieved, and all is tested again. Where several need the same, as lines "
+    "in series do, the trail names one of them.",
+    key="cut_rule",
+    choices={
+        "one_fraction": "Every ARR that adds loses the same fraction of its MW.",
+        "by_impact": "Each ARR that adds loses MW in proportion to its MW × shift factor, and at "
+        "most all that it has.",
+    },
+    applies=_anything_cut,
+)
+NEMA_CONSTRAINED = Reading(
+    section="III.C.3.2, Step 4",
+    point="Whether NEMA is constrained",
+    key="nema_constrained",
+    choices={
+        True: "Stages 3 and 4 run if the study has NEMA Contracts.",
+        False: "The allocation ends at Stage 2, and no contract has an ARR.",
+    },
+    applies=_has("nema_contracts"),
+)
+FIXED_OVERLOAD = Reading(
+    section="III.C.4.3, III.C.5.3",
+    point="A constraint that the fixed ARRs overload alone",
+    text="The fixed ARRs have lost the counterflow of the NEMA ARRs, so the cut needed can exceed "
+    "100%. The overload that remains is reported and counts as binding.",
+    key="fixed_overload",
+    choices={
+        "cut_to_zero": "The stage's ARRs that add to it go to zero.",
+        "no_cut": "It causes no cut if no cut can relieve it.",
+    },
+    applies=_nema_stages,
+)
+CONTRACT_LOAD = Reading(
+    section="III.C.5.2, III.C.6",
+    point="The load that NEMA Contracts serve",
+    text="It lowers X and the LSE's peak load. X is at least 0, uses the node's whole model load, "
+    "and applies to every NEMA ARR, excepted ones too.",
+    key="contract_load",
+    choices={
+        "before_cuts": "It is the MW claimed: after the peak-load cap and before any cut.",
+        "as_awarded": "It is the MW that Stage 3 awards in each auction.",
+    },
+    applies=_nema_stages,
+)
+ADJUSTMENT = Reading(
+    section="III.C.6",
+    point="The proportional adjustment",
+    key="adjustment",
+    choices={
+        "each_auction": "Each auction's revenue is shared by the value of its own ARRs.",
+        "whole_month": "The month's revenue from all auctions is shared at one rate, by the "
+        "month's share of each ARR's value.",
+    },
+)
+MONTH_SHARE = Reading(
+    section="III.C.7",
+    point="A month's share of a longer auction",
+    text="Revenue and upgrade awards are split among the term's months. Each month is allocated "
+    "afresh, with its own inputs and the auction's prices.",
+    key="month_share",
+    choices={
+        "days": "The split is by days.",
+        "hours": "The split is by hours of the auction's class.",
+        "equal": "Every month gets the same.",
+    },
+    outside=True,
+    applies=lambda run: any(auction.kind == "annual" for auction in run.inputs.settled),
+)
+WITHOUT_UPGRADE = Reading(
+    section="III.C.8",
+    point="The revenue without an upgrade",
+    text="The same bids clear with no upgrade, then with each added in priority order. An award is "
+    "the rise in an auction's revenue, at least 0, and a pool-funded rise stays with the ARRs. "
+    "Awards are scaled to at most the revenue.",
+    key="without_upgrade",
+    choices={
+        "whole_sequence": "All the auctions clear again in turn, each holding what the earlier "
+        "ones then sold. Offers shrink to what the seller then holds, the dearest first.",
+        "same_rights": "Each auction clears again alone, with the rights that were really held.",
+    },
+    outside=True,
+    applies=lambda run: _from_bids(run) and len(run.inputs.upgrades),
+)
+
+READINGS = (
+    Reading(
+        section="III.7",
+        point="Terms",
+        text="Awards must fit in every month of the term, at that month's ratings and with the "
+        "rights of the same hours that are held in it. A seller must hold that very path in every "
+        "month. Zones are weighted by the term's first month, so an auction has one result "
+        "whichever month is settled.",
+        applies=_from_bids,
+    ),
+    Reading(
+        section="III.7",
+        point="Published prices",
+        text="A bus may take the price of its named node, and a zone or hub that of its buses.",
+        applies=_has("prices"),
+    ),
+    Reading(
+        section="III.7",
+        point="Hours",
+        text="On-peak is hours ending 8 to 23 on weekdays other than NERC holidays.",
+        outside=True,
+    ),
+    Reading(
+        section="III.C.2.1",
+        point="Excepted Transactions",
+        text="Only an elected transaction has its own ARR, and only then do its MW leave the "
+        "source's capacity and the sink's load, down to 0. If the seller holds it, the buyer's "
+        "load is still the one adjusted.",
+        applies=_has("excepted_transactions"),
+    ),
+    Reading(
+        section="III.C.2.1",
+        point="External Transactions",
+        text="One has no ARR of its own before `irrevocable_from`. A purchase that is not elected "
+        "falls under III.C.2.2. A sale that is not elected gets nothing, and no sale reduces "
+        "others' reservations.",
+        applies=lambda run: (run.table("excepted")["kind"] != "internal").any(),
+    ),
+    Reading(
+        section="III.C.2.1.2",
+        point="The end of the right",
+        text="It ends with the transaction, or ten years after the SMD Effective Date, which is "
+        "1 March 2003 unless the study gives another.",
+        outside=True,
+        applies=_has("excepted_transactions"),
+    ),
+    Reading(
+        section="III.C.2.2",
+        point="Capacity",
+        text="It is that of the settled month's season. Summer is June to September.",
+    ),
+    ARR_LIMITS,
+    Reading(
+        section="III.C.3.2, 3(a)",
+        point="Positive value",
+        text="An ARR whose price is 0 is eliminated with those whose price is negative.",
+    ),
+    CUT_RULE,
+    Reading(
+        section="III.C.3.2, 3(j)",
+        point="The scale-up",
+        text="It happens once, if a constraint used for a cut has become slack. ARRs that were cut "
+        "and add to nothing binding grow by one factor, none past the MW with which it entered the "
+        "stage, until a constraint binds.",
+        applies=_anything_cut,
+    ),
+    NEMA_CONSTRAINED,
+    Reading(
+        section="III.C.4.1, III.C.5.1",
+        point="NEMA ARRs",
+        text="Stages 3 and 4 change only ARRs that sink in NEMA, and of those no excepted ARR "
+        "whose holder has no peak load there.",
+        applies=_nema_stages,
+    ),
+    Reading(
+        section="III.C.4.2.2, III.C.4.2.3",
+        point="Entitlements",
+        text="A percent applies to the unit's seasonal capacity. An LSE's contracts are scaled "
+        "together to its NEMA peak load. After a transfer the new holder is paid, and the LSE's "
+        "load is still the one adjusted.",
+        applies=_nema_stages,
+    ),
+    FIXED_OVERLOAD,
+    CONTRACT_LOAD,
+    Reading(
+        section="III.C.6",
+        point="What is shared",
+        text="Revenue is net of payments to sellers. Peak load less excepted and contract MW is at "
+        "least 0. Money with no eligible holder is shown as undistributed.",
+    ),
+    ADJUSTMENT,
+    MONTH_SHARE,
+    Reading(
+        section="III.C.8",
+        point="What an upgrade is",
+        text="It is a new branch, or the MW that it added to a limit in the order of building, "
+        "which count in every season's rating. A term's network has the upgrades in service on its "
+        "first day. A bus that waits for a new branch has no ARR and no FTR.",
+        applies=_has("upgrades"),
+    ),
+    Reading(
+        section="III.C.8",
+        point="Who earns an award",
+        text="An upgrade earns in the terms whose network has it, while its support and life last. "
+        "Sponsors share by their support. With published prices the awards are an input, and the "
+        "same conditions apply.",
+        applies=lambda run: len(run.table("upgrade_awards")),
+    ),
+    WITHOUT_UPGRADE,
+    Reading(
+        section="Exhibit 1",
+        point="Entitlements as printed",
+        text="Middleton's Vermont Yankee share is in percent where the others are in MW. It is "
+        "used as printed, with a warning. Wakefield's Stony Brook is the combined cycle.",
+        applies=lambda run: run.table("contracts")["lse"].isin(["Middleton", "Wakefield"]).any(),
+    ),
+)

@@ -83,7 +83,7 @@ def report(run: Run) -> Report:
                 f"are tested against {tested}. "
                 f"The reference bus is {inputs.network.reference_bus}.",
             ),
-            if_any("interfaces", "planned_outages", "skipped_contingencies"),
+            if_any("interfaces", "planned_outages", "skipped_contingencies", "kept_closed"),
         ),
         Chapter(
             "Statements",
@@ -129,13 +129,13 @@ def _nema(run: Run) -> Chapter:
     return Chapter(
         title,
         (
-            f"NEMA Contracts give {mw(contracts['capped_mw'].sum())} of Stage 3 ARRs, which are "
-            "fitted around the ARRs that sink outside NEMA (III.C.4). The other ARRs into NEMA, A, "
-            "are reduced to the share X of each node's load that has no contract, and take the "
-            "room that is left (III.C.5).",
+            f"NEMA Contracts claim {mw(contracts['capped_mw'].sum())} of Stage 3 ARRs, which are "
+            "cut to fit around the ARRs of all but the NEMA LSEs (III.C.4). The NEMA LSEs' other "
+            "ARRs, A, are reduced to the share X of each node's load that has no contract, and "
+            "take the room that is left (III.C.5).",
         ),
         (
-            *map(run.exhibit, ("contracts_by_lse", "contracts")),
+            *map(run.exhibit, ("contract_awards", "contracts_by_lse", "contracts")),
             run.exhibit("cuts", stage=3),
             run.exhibit("nema_nodes"),
             run.exhibit("cuts", stage=4),

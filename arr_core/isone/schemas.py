@@ -139,7 +139,8 @@ NEMA_CONTRACTS = Schema(
 UPGRADES = Schema(
     "upgrades",
     "One row for each branch or interface that an upgrade changed. A branch with no prior value "
-    "is new; otherwise an empty prior value did not change.",
+    "is new; otherwise an empty prior value did not change. Prior values are those just before it "
+    "was built, on the same footing as the network's own, undated limits.",
     (
         _UPGRADE,
         _SPONSOR,
@@ -158,6 +159,18 @@ UPGRADES = Schema(
     ),
     ("upgrade", "branch", "interface"),
 )
+UPGRADE_SPONSORS = Schema(
+    "upgrade_sponsors",
+    "An upgrade's rows here replace its `holder`. If their shares add up to less than 1, the rest "
+    "of its award stays with the ARRs.",
+    (
+        _UPGRADE,
+        _SPONSOR,
+        Column("support_share", "number", "Its share of the cost", maximum=1, positive=True),
+        Column("support_end", "month", "Last month in which this sponsor supports it", LATEST),
+    ),
+    ("upgrade", "holder"),
+)
 UPGRADE_AWARDS = Schema(
     "upgrade_awards",
     "Qualified Upgrade Awards from auctions given by published prices.",
@@ -173,5 +186,5 @@ UPGRADE_AWARDS = Schema(
 # Those that the study's `tables` section names.
 TABLES = (
     GENERATORS, PEAK_LOADS, EXCEPTED_TRANSACTIONS, ELECTIONS, THROUGH_OR_OUT, NEMA_CONTRACTS,
-    UPGRADES, UPGRADE_AWARDS, HOLDINGS,
+    UPGRADES, UPGRADE_SPONSORS, UPGRADE_AWARDS, HOLDINGS,
 )  # fmt: skip

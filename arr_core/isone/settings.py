@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from arr_core.auction.prices import PriceRule
+from arr_core.isone import readings
 from arr_core.periods import Term, first_day
 from arr_core.study.settings import (
     Day,
@@ -16,6 +17,7 @@ from arr_core.study.settings import (
     Section,
     Settings,
     Share,
+    choice_of,
     one_of,
 )
 
@@ -67,7 +69,9 @@ class TableFiles(Section):
     nema_contracts: File | None = None
     """NEMA Contracts"""
     upgrades: File | None = None
-    """Transmission upgrades, for auctions with bids"""
+    """Transmission upgrades"""
+    upgrade_sponsors: File | None = None
+    """The sponsors of upgrades that have several"""
     upgrade_awards: File | None = None
     """Qualified Upgrade Awards, for auctions with published prices"""
     holdings: File | None = None
@@ -83,8 +87,14 @@ class IsoneSettings(Settings):
     """The FTR auctions, in the order in which they are held"""
     nema_zone: str | None = None
     """The Load Zone that is NEMA, if it has another name"""
-    nema_constrained: bool = True
-    """With `false`, the allocation ends at Stage 2"""
+    nema_constrained: bool = choice_of(readings.NEMA_CONSTRAINED)
+    arr_limits: str = choice_of(readings.ARR_LIMITS)
+    cut_rule: str = choice_of(readings.CUT_RULE)
+    fixed_overload: str = choice_of(readings.FIXED_OVERLOAD)
+    contract_load: str = choice_of(readings.CONTRACT_LOAD)
+    adjustment: str = choice_of(readings.ADJUSTMENT)
+    month_share: str = choice_of(readings.MONTH_SHARE)
+    without_upgrade: str = choice_of(readings.WITHOUT_UPGRADE)
     arr_capacity_share: Share = 1.0
     """The share of every limit against which ARRs are tested"""
     shift_factor_threshold: Annotated[float, Field(gt=0, le=0.1)] = 1e-6

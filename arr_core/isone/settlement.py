@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, sums_by, warning_table
+from arr_core.arrays import some, sort_by_name, stack, warning_table
 from arr_core.isone.auctions import Auctions
+from arr_core.isone.hours import hours_in
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
 from arr_core.isone.stage1 import Stage1
@@ -14,22 +15,20 @@ from arr_core.isone.stage3 import Stage3
 from arr_core.isone.stage4 import Stage4
 from arr_core.isone.upgrades import Upgrades
 from arr_core.money import round_usd, split_usd, total_usd
-from arr_core.periods import days_in
-from arr_core.report.formats import usd
-from arr_core.rows import Rows, stacked_frame
+from arr_core.periods import Term, days_in
 
 UNDISTRIBUTED = "(undistributed)"
 
 _REVENUE = [
     "auction", "hours", "term_revenue_usd", "days", "term_days", "month_revenue_usd",
-    "upgrade_awards_usd", "arr_revenue_usd", "arr_value_usd", "adjustment_factor",
+    "upgrade_awards_usd", "arr_revenue_usd", "arr_value_usd", "adjustment_factor", "month_share",
+    "pooled_usd",
 ]  # fmt: skip
 _SHARES = [
     "auction", "area", "holder", "kind", "peak_mw", "excepted_mw", "contract_mw", "adjusted_mw",
     "area_adjusted_mw", "share",
 ]  # fmt: skip
-_VALUED = ["holder", "kind", "area", "final_mw", "price"]
-_LINES = ["auction", "holder", "kind", "area", "value_usd", "amount_usd"]
+_LINE = ["auction", "holder", "kind", "area"]
 
 
 @dataclass(frozen=True)
@@ -51,118 +50,194 @@ def settle(
     fourth: Stage4,
     upgrades: Upgrades,
 ) -> Settlement:
-    """Upgrade awards come off first. One proportional adjustment pays out all of the rest."""
-    revenue, all_shares, all_lines = [], [], []
-    arrs, excepted, contracts = map(Rows.of, (fourth.arrs, first.excepted, third.contracts))
-    upgrade_awards = Rows.of(upgrades.upgrade_awards)
-    for auction in inputs.settled:
-        name, term_usd = auction.name, auctions.revenue_usd(auction.name)
-        month_usd = months_part(term_usd, auction, inputs.month)
-        awards = _upgrade_lines(upgrade_awards, auction, inputs.month, month_usd)
-        awards_usd = total_usd(awards["amount_usd"])
-        arr_usd = total_usd([month_usd, -awards_usd])
-        shares = load_shares(inputs, excepted[excepted["auction"] == name], contracts)
-        lines = _arr_lines(arrs[_VALUED][arrs["auction"] == name], shares, arr_usd)
-        value_usd = lines["value_usd"].sum()
-        days = days_in(inputs.month), sum(map(days_in, auction.term.months))
-        money = month_usd, awards_usd, arr_usd, value_usd, arr_usd / value_usd if value_usd else 0.0
-        revenue.append((name, auction.hours, term_usd, *days, *money))
-        all_shares.append(shares.assign(auction=name))
-        all_lines.append(
-            Rows.stack([lines, awards], _LINES[1:]).sorted_by_name("holder").assign(auction=name)
-        )
-    distribution = stacked_frame(all_lines, _LINES).astype(
-        {"value_usd": float, "amount_usd": float}
-    )
-    amounts = distribution.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
-    monthly_revenue = pd.DataFrame(revenue, columns=_REVENUE)
+    """Upgrade awards come off first. The proportional adjustment pays out all of the rest."""
+    revenue = _month_revenue(inputs, auctions)
+    awards = _upgrade_lines(inputs, upgrades.upgrade_awards, revenue)
+    shares = load_shares(inputs, first.excepted, third.contract_load)
+    values = _arr_values(fourth.arrs, shares)
+    revenue = _adjusted(inputs, revenue, awards, values)
+    lines = stack([_arr_lines(values, revenue), awards], [*_LINE, "value_usd", "amount_usd"])
+    lines = _by_auction(inputs, lines.astype({"value_usd": float, "amount_usd": float}), "holder")
+    amounts = lines.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
+    warnings = _warnings(inputs, first.excepted, lines, revenue)
+    warnings += _overload_losses(stack([third.cuts, fourth.cuts]), revenue)
     return Settlement(
         settlement=amounts.reset_index().assign(amount_usd=round_usd(amounts)),
-        distribution=distribution,
-        load_shares=stacked_frame(all_shares, _SHARES),
-        monthly_revenue=monthly_revenue,
-        warnings=_warnings(inputs, first.excepted, distribution, monthly_revenue),
+        distribution=lines,
+        load_shares=shares,
+        monthly_revenue=revenue.reset_index()[_REVENUE],
+        warnings=warning_table(warnings),
     )
 
 
-def months_part(term_usd: float, auction: Auction, month: str) -> float:
-    """III.C.7: one month's share of an amount for the term, by days. The months add up exactly."""
+def month_weights(inputs: Inputs, auction: Auction) -> pd.Series:
+    """III.C.7: what each month of the term counts for."""
     months = auction.term.months
-    return float(split_usd(term_usd, map(days_in, months))[months.index(month)])
+    if inputs.settings.month_share == "hours":
+        return pd.Series([hours_in(Term(m, m), auction.hours) for m in months], months)
+    return pd.Series(map(days_in, months) if inputs.settings.month_share == "days" else 1, months)
 
 
-def load_shares(inputs: Inputs, excepted: Rows, contracts: Rows) -> Rows:
+def months_part(term_usd: float, weights: pd.Series, month: str) -> float:
+    """III.C.7: one month's share of an amount for the term. The months add up exactly."""
+    return float(split_usd(term_usd, weights)[list(weights.index).index(month)])
+
+
+def _month_revenue(inputs: Inputs, auctions: Auctions) -> pd.DataFrame:
+    rows = []
+    for auction in inputs.settled:
+        term_usd, weights = auctions.revenue_usd(auction.name), month_weights(inputs, auction)
+        rows.append(
+            {
+                "auction": auction.name,
+                "hours": auction.hours,
+                "term_revenue_usd": term_usd,
+                "days": days_in(inputs.month),
+                "term_days": sum(map(days_in, auction.term.months)),
+                "month_share": weights[inputs.month] / weights.sum(),
+                "month_revenue_usd": months_part(term_usd, weights, inputs.month),
+            }
+        )
+    return pd.DataFrame(rows, columns=_REVENUE).set_index("auction")
+
+
+def _upgrade_lines(inputs: Inputs, awards: pd.DataFrame, revenue: pd.DataFrame) -> pd.DataFrame:
+    """III.C.6: each sponsor's share for the month."""
+    lines = []
+    for auction in inputs.settled:
+        earned = awards[(awards["auction"] == auction.name) & (awards["award_usd"] > 0)]
+        if earned.empty:
+            continue
+        term_usd = earned.groupby("holder")["award_usd"].sum()
+        weights = month_weights(inputs, auction)
+        amounts = np.array([months_part(usd, weights, inputs.month) for usd in term_usd])
+        if total_usd(amounts) > (month_usd := revenue["month_revenue_usd"][auction.name]):
+            amounts = split_usd(month_usd, amounts)  # each may have been rounded up
+        lines += [(auction.name, *paid) for paid in zip(term_usd.index, amounts, strict=True)]
+    table = pd.DataFrame(lines, columns=["auction", "holder", "amount_usd"])
+    return table.assign(kind="upgrade_award", area="", value_usd=np.nan)
+
+
+def load_shares(inputs: Inputs, excepted: pd.DataFrame, contracts: pd.DataFrame) -> pd.DataFrame:
     """III.C.6, Step 3: in a Load Zone, peak load less excepted and contract MW, at least 0; at an
     External Node, Reserved Capacity."""
-    zones = Rows.of(inputs.peaks).rename(zone="area").assign(kind="load_share")
-    places = list(zones.keys("holder", "area"))
-    in_nema = contracts.assign(area=inputs.settings.nema)
-    for name, rows, mw, lse in (
-        ("excepted_mw", excepted, "arr_mw", "buyer"),
-        ("contract_mw", in_nema, "capped_mw", "lse"),
+    zones = inputs.peaks.rename(columns={"zone": "area"}).assign(kind="load_share")
+    reserved = inputs.reservations.groupby(["holder", "area"], as_index=False)["mw"].sum()
+    nodes = reserved.rename(columns={"mw": "peak_mw"}).assign(kind="through_or_out")
+    claims = stack([zones, nodes], ["holder", "area", "kind", "peak_mw"])
+    names = pd.DataFrame({"auction": [auction.name for auction in inputs.settled]}, dtype=object)
+    shares = names.merge(claims.astype({"peak_mw": float}), how="cross")
+
+    place = pd.MultiIndex.from_frame(shares[["auction", "holder", "area"]])
+    in_zone = shares["kind"] == "load_share"
+    contracts = contracts.assign(area=inputs.settings.nema)
+    for column, served_mw in (
+        ("excepted_mw", excepted.groupby(["auction", "buyer", "area"])["arr_mw"].sum()),
+        ("contract_mw", contracts.groupby(["auction", "lse", "area"])["mw"].sum()),
     ):
-        taken_mw = rows.totals(mw, lse, "area").lookup(mw, lse, "area")
-        zones = zones.assign(**{name: np.array([taken_mw.get(place, 0.0) for place in places])})
-    reserved = Rows.of(inputs.reservations).totals("mw", "holder", "area").rename(mw="peak_mw")
-    nodes = reserved.assign(kind="through_or_out", excepted_mw=0.0, contract_mw=0.0)
-    shares = Rows.stack([zones, nodes], _SHARES[1:7]).sorted_by_name("area", "holder")
+        shares[column] = served_mw.reindex(place, fill_value=0.0).to_numpy(float) * in_zone
+
     left_mw = shares["peak_mw"] - shares["excepted_mw"] - shares["contract_mw"]
-    adjusted_mw, area = np.where(left_mw > 1e-9, left_mw, 0.0), shares.groups("area")[1]
-    area_mw = sums_by(area, adjusted_mw)[area]
-    share = np.divide(adjusted_mw, area_mw, out=np.zeros(len(shares)), where=area_mw > 0)
-    return shares.assign(adjusted_mw=adjusted_mw, area_adjusted_mw=area_mw, share=share)
+    shares["adjusted_mw"] = left_mw.where(left_mw > 1e-9, 0.0)
+    shares["area_adjusted_mw"] = shares.groupby(["auction", "area"])["adjusted_mw"].transform("sum")
+    shares["share"] = (shares["adjusted_mw"] / shares["area_adjusted_mw"]).fillna(0.0)
+    return _by_auction(inputs, shares[_SHARES], "area", "holder")
 
 
-def _arr_lines(arrs: Rows, shares: Rows, arr_usd: float) -> Rows:
-    """III.C.6, Steps 1 to 3: value is final MW × price; load-share value is pooled by area."""
-    arrs = arrs.assign(value_usd=(arrs["final_mw"] * arrs["price"]).astype(float))
-    pooled = arrs["kind"] == "load_share"
-    pools = pd.Series(arrs["value_usd"][pooled]).groupby(arrs["area"][pooled]).sum().to_dict()
-    pool_usd = np.array([pools.get(area, 0.0) for area in shares["area"]])
-    own = arrs[~pooled].totals("value_usd", "holder", "kind", "area")
-    claimed = set(shares["area"][shares["share"] > 0])
-    unclaimed = [
-        (area, value) for area, value in pools.items() if value > 0 and area not in claimed
-    ]
-    nobody = {"holder": UNDISTRIBUTED, "kind": "undistributed"}
-    parts = [
-        shares.assign(value_usd=pool_usd * shares["share"]),
-        own.sorted("holder", "kind", "area"),
-        Rows.from_tuples(unclaimed, ["area", "value_usd"]).assign(**nobody),
-    ]
-    lines = Rows.stack(parts, _LINES[1:-1])
-    if lines["value_usd"].sum() > 0:
-        return lines.assign(amount_usd=split_usd(arr_usd, lines["value_usd"]))
-    kept_back = Rows({"amount_usd": [arr_usd]}).assign(**nobody, area="", value_usd=0.0)
-    return Rows.stack([lines.assign(amount_usd=0.0), kept_back[kept_back["amount_usd"] != 0]])
+def _arr_values(arrs: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
+    """III.C.6, Steps 1 to 3: value is final MW × price. Excepted and contract ARRs keep their own;
+    the rest is pooled by area and shared by load."""
+    arr_usd = (arrs["final_mw"] * arrs["price"]).astype(float).rename("value_usd")
+    values = arr_usd.groupby([arrs[key] for key in _LINE]).sum().reset_index()
+    own = values[values["kind"] != "load_share"]
+    pools = values.loc[values["kind"] == "load_share", ["auction", "area", "value_usd"]]
+
+    shared = shares.merge(pools, how="left", on=["auction", "area"])
+    shared["value_usd"] = shared["value_usd"].fillna(0.0) * shared["share"]
+
+    pools = pools.join(shares.groupby(["auction", "area"])["share"].sum(), on=["auction", "area"])
+    unclaimed = pools[(pools["value_usd"] > 0) & ~(pools["share"] > 0)]
+    unclaimed = unclaimed.assign(holder=UNDISTRIBUTED, kind="undistributed")
+    return stack([shared, own, unclaimed], [*_LINE, "value_usd"])
 
 
-def _upgrade_lines(awards: Rows, auction: Auction, month: str, month_usd: float) -> Rows:
-    earned = awards[(awards["auction"] == auction.name) & (awards["award_usd"] > 0)]
-    earned = earned.totals("award_usd", "holder").sorted("holder")
-    amounts = np.array([months_part(amount, auction, month) for amount in earned["award_usd"]])
-    if len(amounts) and total_usd(amounts) > month_usd:
-        amounts = split_usd(month_usd, amounts)  # each may have been rounded up
-    return earned.assign(kind="upgrade_award", area="", value_usd=np.nan, amount_usd=amounts)
+def _adjusted(
+    inputs: Inputs, revenue: pd.DataFrame, awards: pd.DataFrame, values: pd.DataFrame
+) -> pd.DataFrame:
+    """III.C.6, Step 3: what each auction's ARRs are paid, and how much that is per $ of value."""
+
+    def by_auction(lines: pd.DataFrame, column: str) -> pd.Series:
+        totals = lines.groupby("auction")[column].sum()
+        return totals.reindex(revenue.index, fill_value=0.0).astype(float)
+
+    awards_usd, value_usd = by_auction(awards, "amount_usd"), by_auction(values, "value_usd")
+    arr_usd = left_usd = round_usd(revenue["month_revenue_usd"] - awards_usd)
+    if inputs.settings.adjustment == "whole_month" and value_usd.any():
+        arr_usd = split_usd(total_usd(left_usd), value_usd * revenue["month_share"])
+    return revenue.assign(
+        upgrade_awards_usd=round_usd(awards_usd),
+        pooled_usd=round_usd(arr_usd - left_usd),
+        arr_revenue_usd=arr_usd,
+        arr_value_usd=value_usd,
+        adjustment_factor=(arr_usd / value_usd).where(value_usd > 0, 0.0),
+    )
+
+
+def _arr_lines(values: pd.DataFrame, revenue: pd.DataFrame) -> pd.DataFrame:
+    """Each auction's ARR revenue in proportion to value, or undistributed if there is none."""
+    lines = values.assign(amount_usd=0.0)
+    for name, arr_usd in revenue.loc[revenue["arr_value_usd"] > 0, "arr_revenue_usd"].items():
+        own = lines["auction"] == name
+        lines.loc[own, "amount_usd"] = split_usd(arr_usd, lines.loc[own, "value_usd"])
+    left = revenue[(revenue["arr_value_usd"] == 0) & (revenue["arr_revenue_usd"] != 0)]
+    left = left["arr_revenue_usd"].rename("amount_usd").reset_index()
+    left = left.assign(holder=UNDISTRIBUTED, kind="undistributed", area="", value_usd=0.0)
+    return stack([lines, left])
+
+
+def _by_auction(inputs: Inputs, table: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """The rows in the order of the auctions, then by name."""
+    order = {auction.name: position for position, auction in enumerate(inputs.settled)}
+    return sort_by_name(table, *names).sort_values(
+        "auction", key=lambda auctions: auctions.map(order), kind="stable", ignore_index=True
+    )
+
+
+def _overload_losses(cuts: pd.DataFrame, revenue: pd.DataFrame) -> list[str]:
+    """What was cut for constraints that the fixed ARRs overload alone (III.C.4.3, III.C.5.3)."""
+    cuts = cuts[cuts["fraction"] > 1 + 1e-6]
+    cuts = cuts.assign(usd=cuts["change_usd"] * cuts["auction"].map(revenue["adjustment_factor"]))
+    warnings = []
+    for stage, what in ((3, "NEMA Contract ARRs"), (4, "other NEMA ARRs")):
+        rows = cuts[cuts["stage"] == stage]
+        if len(rows):
+            names = rows.groupby("constraint")["change_mw"].sum().sort_values(kind="stable").index
+            warnings.append(
+                f"The ARRs fixed before Stage {stage} overload {some(names, 3)} on their own, so "
+                f"the {what} that add to the overload are cut to zero. They lose "
+                f"{-rows['change_mw'].sum():,.1f} MW over {some(rows['auction'].unique(), 3)}: "
+                f"${-rows['usd'].sum():,.2f} for the month, at the rate paid on the ARRs that "
+                "remain. The key fixed_overload chooses this reading."
+            )
+    return warnings
 
 
 def _warnings(
     inputs: Inputs, excepted: pd.DataFrame, lines: pd.DataFrame, revenue: pd.DataFrame
-) -> pd.DataFrame:
+) -> list[str]:
     warnings = []
     if len(left := lines[(lines["kind"] == "undistributed") & (lines["amount_usd"] != 0)]):
         places = left["area"].replace("", "auctions in which no ARR has value").unique()
         warnings.append(
-            f"{usd(total_usd(left['amount_usd']))} has no eligible holder and is undistributed, "
+            f"${total_usd(left['amount_usd']):,.2f} has no eligible holder and is undistributed, "
             f"in {some(places)} (III.C.6)."
         )
-    if len(negative := revenue.loc[revenue["month_revenue_usd"] < 0, "auction"]):
+    if len(negative := revenue.index[revenue["month_revenue_usd"] < 0]):
         warnings.append(f"Net revenue is negative, so ARR Holders are charged: {some(negative)}.")
     loads = set(zip(inputs.peaks["holder"], inputs.peaks["zone"], strict=True))
-    warnings += [
+    return warnings + [
         f"Excepted Transaction {row.transaction}: {row.buyer} has no peak load in {row.area} to "
         "adjust. If the holder is the seller, name the buyer (III.C.6)."
         for row in excepted[excepted["arr_mw"] > 0].itertuples()
         if row.kind != "external_sale" and (row.buyer, row.area) not in loads
     ]
-    return warning_table(warnings)

@@ -42,6 +42,13 @@ def first_stage(inputs: Inputs) -> Stage1:
     locations, buses = inputs.locations, Rows.of(inputs.network.buses)
     capacity_mw = locations.spread(inputs.units["location"], inputs.units["capacity_mw"])
     reserved_mw = locations.spread(inputs.reservations["location"], inputs.reservations["mw"])
+    load_mw, warnings = inputs.load_mw, []
+    if (waiting := inputs.awaiting & (capacity_mw + load_mw + reserved_mw > 0)).any():
+        capacity_mw, load_mw, reserved_mw = np.array([capacity_mw, load_mw, reserved_mw]) * ~waiting
+        warnings.append(
+            f"Only an upgrade that is not yet in service reaches {some(buses['bus'][waiting])}, "
+            "so the capacity and load there have no ARRs (III.C.2.2)."
+        )
     nodes = Rows(
         {
             "source": buses["bus"],
@@ -49,23 +56,24 @@ def first_stage(inputs: Inputs) -> Stage1:
             "kind": np.where(buses["external"], "tie_line", "generator"),
             "area": inputs.areas_at(buses["bus"]),
             "capacity_mw": capacity_mw,
-            "load_mw": inputs.load_mw,
+            "load_mw": load_mw,
             "through_or_out_mw": reserved_mw,
         }
     )
-    sets, transactions, sources, sinks, warnings = {}, [], [], [], []
+    sets, transactions, sources, sinks = {}, [], [], []
     for auction in inputs.settled:
         excepted = excepted_transactions(inputs, auction)
         elected = excepted[excepted["status"] == "elected"]
+        check_connected(inputs, elected, "excepted_transactions")
         sent_mw = locations.spread(elected["source"], elected["mw"])
         served_mw = locations.spread(elected["sink"], elected["mw"])
         net_capacity_mw = _less(capacity_mw, sent_mw)
         # An external sale takes nothing from other customers' reservations at its node.
-        net_load_mw = _less(inputs.load_mw, served_mw) + reserved_mw
+        net_load_mw = _less(load_mw, served_mw) + reserved_mw
         _check_one_island(inputs, net_capacity_mw, net_load_mw)
         for what, over in (
             ("capacity", sent_mw > capacity_mw + 1e-6),
-            ("load", (served_mw > inputs.load_mw + 1e-6) & ~buses["external"]),
+            ("load", (served_mw > load_mw + 1e-6) & ~buses["external"]),
         ):
             if over.any():
                 warnings.append(
@@ -77,7 +85,7 @@ def first_stage(inputs: Inputs) -> Stage1:
         transactions.append(excepted)
         here = nodes.assign(auction=auction.name)
         sources.append(here.assign(excepted_mw=sent_mw, net_mw=net_capacity_mw)[capacity_mw > 0])
-        loaded = inputs.load_mw + reserved_mw > 0
+        loaded = load_mw + reserved_mw > 0
         sinks.append(here.assign(excepted_mw=served_mw, net_mw=net_load_mw)[loaded])
     return Stage1(
         inputs,
@@ -96,7 +104,11 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> Rows:
     An External Transaction has none while it keeps its physical scheduling rights. Load that is
     not served by an ARR here takes its share under III.C.2.2; an external sale has no such load.
     """
-    rows, settings, month = Rows.of(inputs.excepted_transactions), inputs.settings, inputs.month
+    rows, settings, month = (
+        Rows.numbered(inputs.excepted_transactions),
+        inputs.settings,
+        inputs.month,
+    )
     chosen = Rows.of(inputs.elections).lookup("elected", "auction", "transaction")
     elected = [chosen.get((auction.name, row.transaction), row.elected) for row in rows.records()]
     last_month = add_months(
@@ -124,6 +136,15 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> Rows:
         status=status,
         arr_mw=np.where(status == "elected", rows["mw"], 0.0),
     )
+
+
+def check_connected(inputs: Inputs, rights: Rows, table: str) -> None:
+    """Refuses the rows of an input table whose paths the month's network cannot carry."""
+    stranded = rights[inputs.locations.between_islands(rights, inputs.limits.grid)]
+    if len(stranded):
+        file = str(getattr(inputs.settings.tables, table))
+        cause = f"the source and sink are not in one island in {inputs.month}"
+        raise InputError(Problem(file, cause, int(row), "sink") for row in stranded["row"])
 
 
 def _less(whole_mw: Floats, taken_mw: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools
@@ -11,7 +12,7 @@ from arr_core.isone.auctions import Auctions
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.proration import prorate, trail
 from arr_core.isone.stage1 import Stage1
-from arr_core.rows import stacked_frame
+from arr_core.rows import among, stacked_frame
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,19 @@ def second_stage(inputs: Inputs, auctions: Auctions, first: Stage1) -> Stage2:
     for auction in inputs.settled:
         arrs = first.sets[auction.name]
         prices = arrs.path_prices(auctions.prices_in(auction.name), auction)
-        results[auction.name] = prorate(arrs, prices, inputs.limits, inputs.settings)
+        results[auction.name] = prorate(arrs, prices, inputs, auction)
     return Stage2(first, {name: r.arrs for name, r in results.items()}, **trail(2, results))
 
 
 def into_nema(inputs: Inputs, arrs: Arrs) -> Bools:
-    """III.C.3.2, Step 4: which sinks make an ARR a NEMA ARR."""
-    return inputs.areas.to_numpy()[arrs.sinks] == inputs.settings.nema
+    """III.C.3.2, Step 4: which columns of the ARRs belong to NEMA LSEs.
+
+    They sink in NEMA, but a seller's excepted ARR counts only if the seller serves load there.
+    """
+    lses = inputs.nema_peaks_mw.index[inputs.nema_peaks_mw > 0]
+    of_an_lse = np.ones(len(arrs.sinks), dtype=bool)
+    of_an_lse[len(arrs.sinks) - len(arrs.named) :] = among(arrs.named["holder"], lses)
+    return (inputs.areas.to_numpy()[arrs.sinks] == inputs.settings.nema) & of_an_lse
 
 
 def outside_nema(inputs: Inputs, arrs: Arrs) -> Arrs:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import some, stack, warning_table
-from arr_core.errors import InputError, Problem
 from arr_core.isone.arrs import ARR_COLUMNS, Arrs
 from arr_core.isone.auctions import Auctions
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.proration import overload_warnings, prorate, trail
+from arr_core.isone.stage1 import check_connected
 from arr_core.isone.stage2 import Stage2, outside_nema
 from arr_core.rows import Rows, stacked_frame
 
@@ -23,11 +23,13 @@ _CONTRACTS = [
 
 @dataclass(frozen=True)
 class Stage3:
-    """`sets` is empty when the allocation ends at Stage 2."""
+    """`sets` is empty when the allocation ends at Stage 2. `contract_load` is the load that each
+    contract counts as serving in each auction (III.C.5.2)."""
 
     inputs: Inputs
     sets: dict[str, Arrs]
     contracts: pd.DataFrame
+    contract_load: pd.DataFrame
     cuts: pd.DataFrame
     stage_totals: pd.DataFrame
     arr_overloads: pd.DataFrame
@@ -40,32 +42,32 @@ class Stage3:
 
 
 def third_stage(inputs: Inputs, auctions: Auctions, second: Stage2) -> Stage3:
-    """III.C.4.3. The contracts are tested on top of the ARRs that sink outside NEMA."""
+    """III.C.4.3. The contracts are tested on top of the ARRs of all but the NEMA LSEs."""
     contracts = entitlements(inputs)
     live = contracts[contracts["status"] == "in_effect"]
-    stranded = live[inputs.locations.between_islands(live, inputs.limits.grid)]
-    if len(stranded):
-        file = str(inputs.settings.tables.nema_contracts)
-        cause = f"the source and sink are not in one island in {inputs.month}"
-        raise InputError(Problem(file, cause, row, "sink") for row in stranded.index)
+    named = Rows.numbered(live).assign(kind="nema_contract", mw=live["capped_mw"])
+    check_connected(inputs, named, "nema_contracts")
     none = np.zeros(inputs.limits.grid.bus_count)
-    named = Rows.of(live).assign(kind="nema_contract", mw=live["capped_mw"])
     arrs = Arrs.of(inputs.locations, none, none, named)
     results = {}
     if inputs.settings.nema_constrained and len(contracts):
         for auction in inputs.settled:
             prices = arrs.path_prices(auctions.prices_in(auction.name), auction)
             fixed_mw = outside_nema(inputs, second.sets[auction.name]).injection_mw()
-            results[auction.name] = prorate(arrs, prices, inputs.limits, inputs.settings, fixed_mw)
+            results[auction.name] = prorate(arrs, prices, inputs, auction, fixed_mw)
+    as_awarded = inputs.settings.contract_load == "as_awarded"
+    served = (
+        live.assign(auction=name, mw=result.arrs.mw.diagonal() if as_awarded else live["capped_mw"])
+        for name, result in results.items()
+    )
     tables = trail(3, results)
     return Stage3(
         inputs,
         {name: result.arrs for name, result in results.items()},
         contracts[_CONTRACTS].reset_index(drop=True),
+        stack(served, ["auction", "lse", "sink", "mw"]),
         **tables,
-        warnings=stack(
-            [_contract_warnings(inputs, live), overload_warnings(3, tables["arr_overloads"])]
-        ),
+        warnings=stack([_contract_warnings(inputs, live), overload_warnings(3, tables)]),
     )
 
 
@@ -88,8 +90,7 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
     }
     status = np.select(list(reasons.values()), list(reasons), "in_effect")
     entitled_mw = rows["mw"].fillna(rows["percent"] / 100 * capacity_mw) * (status == "in_effect")
-    peaks = inputs.peaks[inputs.peaks["zone"] == settings.nema].set_index("holder")["peak_mw"]
-    peak_mw = rows["holder"].map(peaks).astype(float).fillna(0.0)
+    peak_mw = rows["holder"].map(inputs.nema_peaks_mw).astype(float).fillna(0.0)
     total_mw = entitled_mw.groupby(rows["holder"]).transform("sum")
     transferred = (rows["transferred_to"] != "") & (rows["transferred_from"] <= month)
     return rows.assign(

@@ -1,31 +1,26 @@
 """Qualified Upgrade Awards (III.C.8): what each upgrade adds to an auction's revenue."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import warning_table
-from arr_core.auction import clearing
-from arr_core.isone.auctions import Auctions, awards_by_auction, period_of, rights_held
+from arr_core.arrays import some, stack, warning_table
+from arr_core.isone.auctions import Auctions, revenues_without
 from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
 from arr_core.money import round_usd, split_usd, total_usd
-from arr_core.network.model import Network
-from arr_core.rows import Rows, among, stacked_frame
 
 _COLUMNS = [
     "auction", "priority", "upgrade", "holder", "status", "revenue_without_usd",
-    "revenue_with_usd", "rise_usd", "award_usd",
+    "revenue_with_usd", "rise_usd", "support_share", "award_usd",
 ]  # fmt: skip
-_BRANCH_VALUES = ("normal_mw", "emergency_mw", "reactance_pu")
+_EARNING = ["qualified", "as_published"]
 
 
 @dataclass(frozen=True)
 class Upgrades:
-    """Amounts are for each auction's whole term."""
+    """A row for each auction, upgrade and sponsor. Amounts are for the auction's whole term."""
 
     upgrade_awards: pd.DataFrame
     warnings: pd.DataFrame
@@ -34,76 +29,101 @@ class Upgrades:
 def award_upgrades(inputs: Inputs, auctions: Auctions) -> Upgrades:
     """An award is the rise in revenue, at least 0. Together they never exceed the revenue."""
     tables, warnings = [], []
-    upgrades, awards = statuses(inputs), awards_by_auction(auctions.awards)
+    rises = revenue_rises(inputs, auctions)
     for auction in inputs.settled:
-        revenue_usd = auctions.revenue_usd(auction.name)
+        sponsors = statuses(inputs, auction)
         if auction.bids:
-            held = rights_held(inputs, auction, awards)
-            table = _rises(inputs, auction, upgrades, held, revenue_usd)
+            table = sponsors.merge(rises[rises["auction"] == auction.name], on="upgrade")
+            due_usd = _by_support(table)
         else:
-            given = Rows.of(inputs.upgrade_awards)
-            given = given[given["auction"] == auction.name]
-            table = given.assign(status="as_published", rise_usd=round_usd(given["amount_usd"]))
-            if not len(given) and (upgrades["status"] == "qualified").any():
-                warnings.append(
-                    f"{auction.name}: published prices cannot show what an upgrade added, and "
-                    "upgrade_awards has no row for this auction, so none is paid (III.C.8)."
-                )
-        earns = among(table["status"], ["qualified", "as_published"])
-        award_usd = np.where(earns, table["rise_usd"].clip(min=0), 0.0)
-        available_usd = max(revenue_usd, 0)
+            table = _as_published(inputs, auction, sponsors)
+            due_usd = table["rise_usd"]
+            warnings += _published_warnings(auction, table, sponsors)
+        award_usd = np.where(table["status"].isin(_EARNING), due_usd, 0.0)
+        available_usd = max(auctions.revenue_usd(auction.name), 0)
         if total_usd(award_usd) > available_usd:
             award_usd = split_usd(available_usd, award_usd)
             warnings.append(f"{auction.name}: upgrade awards were scaled down to the revenue.")
-        unknown = {name: np.nan for name in _COLUMNS if name not in table}
-        tables.append(table.assign(**unknown).assign(auction=auction.name, award_usd=award_usd))
-    return Upgrades(stacked_frame(tables, _COLUMNS), warning_table(warnings))
+        tables.append(table.assign(award_usd=award_usd).reindex(columns=_COLUMNS))
+    return Upgrades(stack(tables, _COLUMNS), warning_table(warnings))
 
 
-def statuses(inputs: Inputs) -> Rows:
-    """III.C.8: each upgrade in priority order, and whether it earns in the month being settled."""
-    rows = Rows.of(inputs.upgrades.drop_duplicates("upgrade").sort_values("priority"))
+def statuses(inputs: Inputs, auction: Auction) -> pd.DataFrame:
+    """Each upgrade's sponsors, in priority order, and whether they earn in the settled month."""
+    upgrades = inputs.upgrades.drop_duplicates("upgrade").sort_values("priority")
+    listed = inputs.upgrade_sponsors.rename(columns={"holder": "sponsor", "support_end": "own_end"})
+    rows = upgrades.merge(listed, how="left", on="upgrade")
+    rows["holder"] = rows["sponsor"].where(rows["sponsor"].notna(), rows["holder"])
+    rows["support_share"] = rows["support_share"].astype(float).fillna(1.0)
     reasons = {
         "pool_funded": rows["funding"] == "pool",
         "built_too_early": rows["in_service"] < str(inputs.settings.earliest_qualified_upgrade),
-        "not_yet_in_service": np.array(
-            [day[:7] > inputs.month for day in rows["in_service"]], bool
-        ),
-        "support_ended": rows["support_end"] < inputs.month,
+        "not_yet_in_service": rows["upgrade"].isin(inputs.unbuilt(auction.start)),
+        "support_ended": (rows["support_end"] < inputs.month) | (rows["own_end"] < inputs.month),
         "life_ended": rows["life_end"] < inputs.month,
     }
-    return rows.assign(status=np.select(list(reasons.values()), list(reasons), "qualified"))
+    rows["status"] = np.select(list(reasons.values()), list(reasons), "qualified").astype(object)
+    return rows[["priority", "upgrade", "holder", "support_share", "status"]]
 
 
-def without(network: Network, changes: Rows) -> Network:
-    """The network as it was before one upgrade."""
-    branches, interfaces = Rows.of(network.branches), Rows.of(network.interfaces)
-    for change in map(vars, changes.records()):
-        if all(np.isnan(change[f"prior_{name}"]) for name in _BRANCH_VALUES):
-            others = branches["branch"] != change["branch"]
-            branches = branches.assign(in_service=branches["in_service"] & others)
-        branches = _restored(branches, change, "branch", _BRANCH_VALUES)
-        interfaces = _restored(interfaces, change, "interface", ("limit_mw", "reverse_limit_mw"))
-    return replace(network, branches=branches.frame(), interfaces=interfaces.frame())
+def revenue_rises(inputs: Inputs, auctions: Auctions) -> pd.DataFrame:
+    """Each auction's revenue with the upgrades of higher priority, without and with each one."""
+    order = list(inputs.upgrades.sort_values("priority")["upgrade"].unique())
+    revenues = [revenues_without(inputs, order[at:], auctions) for at in range(len(order))]
+    revenues.append({a.name: auctions.revenue_usd(a.name) for a in inputs.settled})
+    rows = pd.DataFrame(
+        [
+            (name, upgrade, without_usd, revenues[at + 1][name])
+            for at, upgrade in enumerate(order)
+            for name, without_usd in revenues[at].items()
+        ],
+        columns=["auction", "upgrade", "revenue_without_usd", "revenue_with_usd"],
+    )
+    return rows.assign(rise_usd=round_usd(rows["revenue_with_usd"] - rows["revenue_without_usd"]))
 
 
-def _restored(table: Rows, change: Mapping[str, Any], key: str, names: Iterable[str]) -> Rows:
-    own, prior = table[key] == change[key], {name: change[f"prior_{name}"] for name in names}
-    return table.assign(
-        **{name: np.where(own & ~np.isnan(was), was, table[name]) for name, was in prior.items()}
+def _by_support(table: pd.DataFrame) -> pd.Series:
+    """Each sponsor's part of a positive rise. The part that nobody supports stays with the ARRs."""
+    due_usd = pd.Series(0.0, table.index)
+    for _, sponsors in table.groupby("upgrade"):
+        shares = sponsors["support_share"]
+        weights = [*shares, max(round(1 - shares.sum(), 9), 0)]
+        due_usd[sponsors.index] = split_usd(max(sponsors["rise_usd"].iloc[0], 0), weights)[:-1]
+    return due_usd
+
+
+def _as_published(inputs: Inputs, auction: Auction, sponsors: pd.DataFrame) -> pd.DataFrame:
+    """The amounts are given. The status is the sponsor's own, or else the best of the upgrade's."""
+    given = inputs.upgrade_awards[inputs.upgrade_awards["auction"] == auction.name]
+    own = given.merge(sponsors, how="left", on=["upgrade", "holder"])
+    best = sponsors.sort_values("status", key=lambda status: status != "qualified", kind="stable")
+    best = best.drop_duplicates("upgrade").set_index("upgrade")
+    status = own["status"].where(own["status"].notna(), own["upgrade"].map(best["status"]))
+    return own.assign(
+        priority=own["upgrade"].map(best["priority"]).astype(float),
+        status=status.where(status.notna() & (status != "qualified"), "as_published"),
+        rise_usd=round_usd(own["amount_usd"]),
+        support_share=1.0,
     )
 
 
-def _rises(inputs: Inputs, auction: Auction, upgrades: Rows, held: Rows, all_usd: float) -> Rows:
-    """Clear the same bids, with the same rights held, as upgrades come out from last to first."""
-    bids, changes = Rows.of(inputs.bids[auction.name]), Rows.of(inputs.upgrades)
-    network, revenue_usd = inputs.network.during(auction.term), [all_usd]
-    rules = auction.price_rule, auction.award_step_mw
-    for name in upgrades["upgrade"][::-1]:
-        network = without(network, changes[changes["upgrade"] == name])
-        revenue_usd.insert(0, clearing.revenue_usd(bids, period_of(network, auction, held), *rules))
-    return upgrades.assign(
-        revenue_without_usd=revenue_usd[:-1],
-        revenue_with_usd=revenue_usd[1:],
-        rise_usd=round_usd(np.diff(revenue_usd)),
-    )
+def _published_warnings(auction: Auction, table: pd.DataFrame, sponsors: pd.DataFrame) -> list[str]:
+    earning = sponsors.loc[sponsors["status"] == "qualified", "upgrade"]
+    barred = table[~table["status"].isin(_EARNING)]
+    unlisted = table.loc[~table["upgrade"].isin(sponsors["upgrade"]), "upgrade"]
+    found = [
+        (
+            earning[~earning.isin(table["upgrade"])].unique(),
+            "published prices cannot show what an upgrade added, and upgrade_awards has no row "
+            "for these, so none is paid",
+        ),
+        (
+            [f"{row.upgrade} ({row.status.replace('_', ' ')})" for row in barred.itertuples()],
+            "these upgrades do not qualify, so the awards given for them stay with the ARRs",
+        ),
+        (
+            unlisted.unique() if len(sponsors) else [],
+            "these awards are paid with no test of their dates, since upgrades does not list them",
+        ),
+    ]
+    return [f"{auction.name}: {text}: {some(who)} (III.C.8)." for who, text in found if len(who)]

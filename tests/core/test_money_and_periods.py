@@ -46,4 +46,5 @@ def test_a_term_runs_over_the_new_year():
 )
 def test_on_peak_hours(month, weekdays, days):
     assert hours_in(Term(month, month), "on_peak") == 16 * weekdays
-    assert hours_in(Term(month, month), "off_peak") == 24 * days - 16 * weekdays
+    repeated = month == "2012-11"  # the clocks go back on the 4th
+    assert hours_in(Term(month, month), "off_peak") == 24 * days + repeated - 16 * weekdays

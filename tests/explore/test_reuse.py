@@ -32,6 +32,11 @@ ISONE = {
     "holdings": ({"changes": [scale("holdings", "mw", 2)]}, True),
     "upgrades": ({"changes": [scale("upgrades", "prior_limit_mw", 0.9)]}, True),
     "share": ({"overrides": {"auctions.Jul 2012 on-peak.capacity_share": 0.8}}, True),
+    "allocation_readings": (
+        {"overrides": {"cut_rule": "by_impact", "month_share": "equal", "nema_constrained": False}},
+        False,
+    ),
+    "upgrade_reading": ({"overrides": {"without_upgrade": "same_rights"}}, True),
 }
 TCC = {
     "load": ({"changes": [{"scale_load": 1.03}]}, False),

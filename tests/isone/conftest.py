@@ -34,6 +34,26 @@ TABLES = {
         N,5""",
 }
 PUBLISHED = {"name": "A", "hours": "on_peak", "prices": "prices.csv", "revenue_usd": 1850}
+NETWORK = ("ratings", "planned_outages", "interfaces", "interface_limits")
+EXCEPTED = "transaction,holder,source,sink,mw,elected"
+CONTRACTS = "holder,resource,sink,percent,mw,season"
+UPGRADES = "upgrade,holder,priority,funding,in_service,branch,prior_normal_mw"
+BIDS = "bid,bidder,side,source,sink,mw,price"
+FROM_BIDS = [{"name": "A", "hours": "on_peak", "bids": "bids.csv"}]
+
+
+def mw(run, column, kind="load_share", auction="A"):
+    arrs = run.table("arrs").query(f"kind == @kind and auction == @auction and {column} > 0")
+    return arrs.groupby(arrs["source"] + ">" + arrs["sink"])[column].sum().to_dict()
+
+
+def paid(run):
+    rows = run.table("settlement").query("amount_usd != 0")
+    return rows.groupby(rows["holder"] + " " + rows["kind"])["amount_usd"].sum().to_dict()
+
+
+def warned(run, text):
+    return run.table("warnings")["warning"].str.contains(text).any()
 
 
 @pytest.fixture
@@ -46,10 +66,13 @@ def chain(tmp_path):
             line = next(row for row in tables["branches"].split() if row.startswith(branch))
             tables["branches"] = tables["branches"].replace(line, f"{line[:-1]}{limit},")
         study = "format: 1\nmarket: isone\ntitle: Illustrative chain\n"
-        own = [name for name in tables if name not in ("buses", "branches", "prices", "bids")]
+        own = [
+            name for name in tables if name not in ("buses", "branches", "prices", "bids", *NETWORK)
+        ]
         overrides = {
             "network": {"buses": "buses.csv", "branches": "branches.csv", "contingencies": "none"},
             "network.reference_bus": "W",
+            **{f"network.{name}": f"{name}.csv" for name in NETWORK if name in tables},
             "tables": {name: f"{name}.csv" for name in own},
             "auctions": [{"start": month, "end": month} | a for a in auctions or [PUBLISHED]],
         }

@@ -4,27 +4,17 @@ import pytest
 from pytest import approx
 
 from arr_core import InputError
-from tests.isone.conftest import PUBLISHED
-
-EXCEPTED = "transaction,holder,source,sink,mw,elected"
-CONTRACTS = "holder,resource,sink,percent,mw,season"
-UPGRADES = "upgrade,holder,priority,funding,in_service,branch,prior_normal_mw"
-BIDS = "bid,bidder,side,source,sink,mw,price"
-FROM_BIDS = [{"name": "A", "hours": "on_peak", "bids": "bids.csv"}]
-
-
-def mw(run, column, kind="load_share", auction="A"):
-    arrs = run.table("arrs").query(f"kind == @kind and auction == @auction and {column} > 0")
-    return arrs.groupby(arrs["source"] + ">" + arrs["sink"])[column].sum().to_dict()
-
-
-def paid(run):
-    rows = run.table("settlement").query("amount_usd != 0")
-    return rows.groupby(rows["holder"] + " " + rows["kind"])["amount_usd"].sum().to_dict()
-
-
-def warned(run, text):
-    return run.table("warnings")["warning"].str.contains(text).any()
+from tests.isone.conftest import (
+    BIDS,
+    CONTRACTS,
+    EXCEPTED,
+    FROM_BIDS,
+    PUBLISHED,
+    UPGRADES,
+    mw,
+    paid,
+    warned,
+)
 
 
 def test_stage_1_shares_generators_and_tie_lines_by_load(chain):

@@ -25,6 +25,7 @@ _NO_AUCTION = "The month has no auction."
 _NO_CONTRACTS = (
     "Stages 3 and 4 do not run: there are no NEMA Contracts, or NEMA is not constrained."
 )
+_MEAN = "Claimed is after the peak-load cap. Awarded is the mean over the month's auctions."
 _FINE_MW = Format(3)
 
 
@@ -128,13 +129,13 @@ def stage_totals(run: Run, stage: int | None = None) -> Exhibit:
 
 def surviving_mw(run: Run) -> Exhibit:
     arrs = run.table("arrs")
-    contract, nema = arrs["kind"] == "nema_contract", arrs["area"] == run.inputs.settings.nema
+    contract, nema = arrs["kind"] == "nema_contract", arrs["nema_lse"].astype(bool)
     series = {
         "stage1_mw": "Stage 1",
         "valued_mw": "With a positive price",
         "stage2_mw": "After Stage 2",
         "contract_mw": "Stage 3 contracts",
-        "nema_mw": "Stage 4, into NEMA",
+        "nema_mw": "NEMA LSEs' other ARRs",
         "final_mw": "Final",
     }
     table = arrs.assign(
@@ -162,6 +163,11 @@ def cuts(run: Run, stage: int | None = None) -> Exhibit:
     until = ("Scale-up until " + rows["constraint"] + " binds").where(
         rows["constraint"] != "", "Scale-up until every ARR is whole"
     )
+    notes = []
+    if (rows["fraction"] > 1).any():
+        notes.append("A cut of over 100% takes all the ARRs that add to the constraint.")
+    if run.inputs.settings.cut_rule == "by_impact":
+        notes.append("The cut needed is of the flow that adds; each ARR loses by its shift factor.")
     return Exhibit(
         title="Each cut in order" + (f": Stage {stage}" if stage else ""),
         section=_SECTIONS[stage],
@@ -182,8 +188,7 @@ def cuts(run: Run, stage: int | None = None) -> Exhibit:
         formulas={"fraction": "({flow_mw}-{limit_mw})/{adding_mw}"},
         totals=("change_mw",),
         chart=_staircase(rows) if (rows["order"] > 1).any() else None,
-        note="A cut of over 100% takes all the ARRs that add to the constraint."
-        * bool((rows["fraction"] > 1).any()),
+        note=" ".join(notes),
         top=30,
         empty="The ARRs fit without a cut.",
     )
@@ -210,13 +215,61 @@ def _staircase(rows: pd.DataFrame) -> Chart:
     return draw
 
 
+def awarded_contracts(run: Run) -> pd.DataFrame:
+    """Each contract in effect, once for each auction, with its `awarded_mw` there."""
+    live = run.table("contracts").query("status == 'in_effect'").rename_axis("contract")
+    arrs = run.table("arrs").query("kind == 'nema_contract'")
+    # An auction's contract ARRs are in the order of the contracts.
+    rows = live.iloc[arrs.groupby("auction").cumcount().to_numpy(int)].reset_index()
+    return rows.assign(
+        auction=arrs["auction"].to_numpy(), awarded_mw=arrs["final_mw"].to_numpy(float)
+    )
+
+
+def _with_mean_award(run: Run) -> pd.DataFrame:
+    rows, mean_mw = (
+        run.table("contracts"),
+        awarded_contracts(run).groupby("contract")["awarded_mw"].mean(),
+    )
+    return rows.assign(awarded_mw=mean_mw.reindex(rows.index, fill_value=0.0))
+
+
+def contract_awards(run: Run) -> Exhibit:
+    rows = awarded_contracts(run).groupby("auction", sort=False)[["capped_mw", "awarded_mw"]].sum()
+    totals = _of_stage(run, "stage_totals", 3).set_index("auction")
+    cuts = _of_stage(run, "cuts", 3).query("kind == 'cut'").sort_values("change_mw", kind="stable")
+    deepest = cuts.groupby("auction")["constraint"].first()
+    table = rows.assign(
+        no_value_mw=totals["no_value_mw"],
+        cut_mw=totals["cut_mw"] - totals["restored_mw"],
+        constraint=deepest.reindex(rows.index, fill_value=""),
+    )
+    return Exhibit(
+        title="NEMA Contract MW, claimed and awarded",
+        section="III.C.4.2.2, III.C.4.3",
+        units="MW",
+        source="contracts, arrs, stage_totals, cuts",
+        table=table.reset_index() if len(rows) else table.iloc[:0].reset_index(),
+        columns={
+            "auction": "Auction",
+            "capped_mw": "Claimed",
+            "no_value_mw": "No positive price",
+            "cut_mw": "Cut",
+            "awarded_mw": "Awarded",
+            "constraint": "Constraint that cut most",
+        },
+        formulas={"awarded_mw": "{capped_mw}-{no_value_mw}-{cut_mw}"},
+        empty="No NEMA Contract is in effect.",
+    )
+
+
 def contracts_by_lse(run: Run) -> Exhibit:
-    rows = run.table("contracts")
     sums = {"resource": "count", "entitled_mw": "sum", "peak_mw": "max", "capped_mw": "sum"}
-    table = rows.groupby("lse", sort=False).agg(sums)
+    table = _with_mean_award(run).groupby("lse", sort=False).agg(sums | {"awarded_mw": "sum"})
     drawn = pd.DataFrame(
         {
-            "Stage 3 ARRs": table["capped_mw"],
+            "Awarded": table["awarded_mw"],
+            "Cut, or of no value": table["capped_mw"] - table["awarded_mw"],
             "Above the peak-load cap": table["entitled_mw"] - table["capped_mw"],
         }
     )
@@ -224,19 +277,21 @@ def contracts_by_lse(run: Run) -> Exhibit:
         title="NEMA Contracts by LSE",
         section="III.C.4.2.2",
         units="MW",
-        source="contracts",
+        source="contracts, arrs",
         table=table.reset_index(),
         columns={
             "lse": "NEMA LSE",
             "resource": "Contracts",
             "entitled_mw": f"Entitlement, {run.inputs.settings.season}",
             "peak_mw": "Peak load",
-            "capped_mw": "Stage 3 ARRs",
+            "capped_mw": "Claimed",
+            "awarded_mw": "Awarded",
         },
-        formats=dict.fromkeys(("entitled_mw", "peak_mw", "capped_mw"), _FINE_MW),
+        formats=dict.fromkeys(("entitled_mw", "peak_mw", "capped_mw", "awarded_mw"), _FINE_MW),
         formulas={"capped_mw": "MIN({entitled_mw},{peak_mw})"},
-        totals=("resource", "entitled_mw", "capped_mw"),
-        chart=charts.bars(drawn.head(25), "MW before any cut")
+        totals=("resource", "entitled_mw", "capped_mw", "awarded_mw"),
+        note=_MEAN,
+        chart=charts.bars(drawn.head(25), "MW of entitlement")
         if table["entitled_mw"].any()
         else None,
         empty="There are no NEMA Contracts.",
@@ -244,13 +299,13 @@ def contracts_by_lse(run: Run) -> Exhibit:
 
 
 def contracts(run: Run) -> Exhibit:
-    rows = run.table("contracts")
+    rows = _with_mean_award(run)
     changed = (rows["holder"] != rows["lse"]) | ~rows["status"].isin(["in_effect", "out_of_season"])
     return Exhibit(
         title="NEMA Contract entitlements",
         section="III.C.4.2.2, III.C.4.2.3",
         units="percent of the unit, and MW",
-        source="contracts",
+        source="contracts, arrs",
         table=pd.concat([rows[changed], rows[~changed]]),
         columns={
             "lse": "NEMA LSE",
@@ -259,11 +314,12 @@ def contracts(run: Run) -> Exhibit:
             "status": "Status",
             "percent": "Percent",
             "entitled_mw": "Entitlement",
-            "capped_mw": "After the cap",
+            "capped_mw": "Claimed",
+            "awarded_mw": "Awarded",
         },
-        formats=dict.fromkeys(("percent", "entitled_mw", "capped_mw"), _FINE_MW),
-        totals=("entitled_mw", "capped_mw"),
-        note="Contracts that have expired or been transferred come first.",
+        formats=dict.fromkeys(("percent", "entitled_mw", "capped_mw", "awarded_mw"), _FINE_MW),
+        totals=("entitled_mw", "capped_mw", "awarded_mw"),
+        note=f"{_MEAN} Contracts that have expired or been transferred come first.",
         top=12,
         empty="There are no NEMA Contracts.",
     )
@@ -277,7 +333,13 @@ def nema_nodes(run: Run) -> Exhibit:
         units="MW",
         source="nema_nodes",
         table=rows.sort_values("ratio", kind="stable"),
-        columns={"node": "Node", "load_mw": "Model load", "contract_mw": "Contracts", "ratio": "X"},
+        columns={
+            **({"auction": "Auction"} if (rows["auction"] != "").any() else {}),
+            "node": "Node",
+            "load_mw": "Model load",
+            "contract_mw": "Contracts",
+            "ratio": "X",
+        },
         formulas={"ratio": "IF({load_mw}>0,MAX(0,1-{contract_mw}/{load_mw}),0)"},
         top=15,
         empty=_NO_CONTRACTS,

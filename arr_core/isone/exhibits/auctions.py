@@ -4,6 +4,7 @@ import pandas as pd
 
 from arr_core.isone.hours import hours_in
 from arr_core.isone.inputs import Inputs
+from arr_core.isone.replay import network_used
 from arr_core.isone.settings import Auction
 from arr_core.money import round_usd
 from arr_core.report import charts
@@ -25,6 +26,13 @@ def _auctions(run: Run, kind: str | None) -> list[Auction]:
 def _rows(run: Run, table: str, kind: str | None) -> pd.DataFrame:
     rows = run.table(table)
     return rows[rows["auction"].isin([auction.name for auction in _auctions(run, kind)])]
+
+
+def _month_column(run: Run, rows: pd.DataFrame) -> dict[str, str]:
+    """Shown where a limit is not that of the term's first month."""
+    starts = rows["auction"].map({auction.name: auction.start for auction in run.inputs.needed})
+    later = (rows["month"] != "") & (rows["month"] != starts)
+    return {"month": "Limit as in"} if later.any() else {}
 
 
 def auction_results(run: Run, kind: str | None = None) -> Exhibit:
@@ -89,7 +97,8 @@ def price_map(run: Run, kind: str | None = None, auction: str | None = None) -> 
     name = chosen.name if chosen else ""
     rows = run.table("prices").query("auction == @name and kind == 'bus'")
     binding = set(run.table("constraints").query("auction == @name")["element"])
-    network = run.inputs.network.during(chosen.term) if chosen else run.inputs.network
+    network = network_used(run, name)
+    network = network.during(chosen.term, chosen.start) if chosen else network
     placed = network.buses["latitude"].notna().mean() >= 0.5
     return Exhibit(
         title="Prices on the network" + (f": {name}" if name else ""),
@@ -107,13 +116,13 @@ def price_map(run: Run, kind: str | None = None, auction: str | None = None) -> 
 
 def costliest_constraints(run: Run) -> Exhibit:
     months = run.table("monthly_revenue").set_index("auction")
-    part = (months["days"] / months["term_days"]).to_dict()
+    part = months["month_share"].to_dict()
     rows = run.table("constraints")
     rows = rows[rows["auction"].isin(part)]
     table = (
         rows.assign(rent_usd=(rows["rent_usd"] * rows["auction"].map(part)).astype(float))
         .groupby("constraint", as_index=False)
-        .agg(auctions=("auction", "count"), rent_usd=("rent_usd", "sum"))
+        .agg(auctions=("auction", "nunique"), rent_usd=("rent_usd", "sum"))
         .sort_values("rent_usd", ascending=False, kind="stable")
     )
     table = table.assign(
@@ -151,6 +160,7 @@ def binding_constraints(run: Run, kind: str | None = None) -> Exhibit:
         columns={
             "auction": "Auction",
             "constraint": "Constraint",
+            **_month_column(run, rows),
             "limit_mw": "Limit offered",
             "held_mw": "Already held",
             "shadow_price": "Shadow price",
@@ -167,15 +177,17 @@ def binding_constraints(run: Run, kind: str | None = None) -> Exhibit:
 
 
 def raised_limits(run: Run, kind: str | None = None) -> Exhibit:
+    rows = _rows(run, "raised_limits", kind)
     return Exhibit(
         title="Limits raised to the flow of rights already held",
         section="III.7",
         units="MW",
         source="raised_limits",
-        table=_rows(run, "raised_limits", kind),
+        table=rows,
         columns={
             "auction": "Auction",
             "constraint": "Constraint, in its worst case",
+            **_month_column(run, rows),
             "limit_mw": "Limit offered",
             "flow_mw": "Raised to",
         },

@@ -2,6 +2,7 @@
 
 from arr_core.arrays import sort_by_name
 from arr_core.isone.inputs import Inputs
+from arr_core.isone.replay import network_used
 from arr_core.periods import covering
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
@@ -47,7 +48,7 @@ def zones(run: Run) -> Exhibit:
 
 
 def interfaces(run: Run) -> Exhibit:
-    rows = run.inputs.network.during(run.inputs.month).interfaces
+    rows = network_used(run, run.inputs.arr_test).during(run.inputs.month).interfaces
     table = rows.groupby("interface", sort=False).agg(
         {"branch": "count", "limit_mw": "first", "reverse_limit_mw": "first"}
     )
@@ -68,6 +69,7 @@ def interfaces(run: Run) -> Exhibit:
 
 
 def planned_outages(run: Run) -> Exhibit:
+    counted = run.inputs.settings.network.part_term_outages == "counted"
     return Exhibit(
         title="Planned outages in the month",
         section="III.C.3.2",
@@ -75,7 +77,8 @@ def planned_outages(run: Run) -> Exhibit:
         source="the study's inputs",
         table=covering(run.inputs.network.planned_outages, run.inputs.month),
         columns={"branch": "Branch", "start": "From", "end": "To"},
-        note="An outage applies to the month's ARRs and to each auction whose term it spans.",
+        note="An outage applies to the month's ARRs, and to each auction "
+        + ("in the months that it lasts." if counted else "whose whole term it lasts."),
         empty="No outage is planned for the month.",
     )
 
@@ -91,4 +94,18 @@ def skipped_contingencies(run: Run) -> Exhibit:
         columns={"contingency": "Contingency", "reason": "Reason"},
         top=10,
         empty="Every contingency is tested.",
+    )
+
+
+def kept_closed(run: Run) -> Exhibit:
+    return Exhibit(
+        title="Contingencies tested with a branch left closed",
+        section="III.7",
+        units="",
+        source="kept_closed",
+        table=run.table("kept_closed").drop_duplicates(["contingency", "branch"]),
+        columns={"contingency": "Contingency", "branch": "Branch left closed"},
+        note="Opening every branch of these contingencies would cut off buses.",
+        top=10,
+        empty="Every contingency that is tested opens all of its branches.",
     )

@@ -1,13 +1,15 @@
 """Exhibits of upgrade awards, the distribution and each holder's statement."""
 
+import numpy as np
 import pandas as pd
 
+from arr_core.isone.exhibits.allocation import awarded_contracts
 from arr_core.isone.exhibits.words import KINDS, kind_names
 from arr_core.money import round_usd
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.flows import money_flows
-from arr_core.report.formats import COUNT, Format
+from arr_core.report.formats import COUNT
 from arr_core.run.results import Run
 
 _NOTHING = "There is nothing to settle in the month."
@@ -31,7 +33,16 @@ def _sum_of(headings: dict[str, str]) -> dict[str, str]:
 
 def upgrade_awards(run: Run) -> Exhibit:
     rows = run.table("upgrade_awards")
-    rises = rows.pivot_table("rise_usd", "upgrade", "auction", "sum", sort=False)
+    rises = rows.assign(rise_usd=rows["rise_usd"] * rows["support_share"])
+    rises = rises.pivot_table("rise_usd", "upgrade", "auction", "sum", sort=False)
+    shared = rows.duplicated(["auction", "upgrade"]).any() or (rows["support_share"] < 1).any()
+    note = "A rise that earns no award stays with the ARRs."
+    if (rows["rise_usd"] < 0).any():
+        note += (
+            " A negative rise means that the auction raises less with the upgrade: the added "
+            "capacity lowers prices by more than it adds sales, or an earlier auction has sold "
+            "it. The sponsor then gets nothing, and is not charged."
+        )
     return Exhibit(
         title="Qualified Upgrade Awards",
         section="III.C.8",
@@ -42,6 +53,8 @@ def upgrade_awards(run: Run) -> Exhibit:
             "auction": "Auction",
             "priority": "Order",
             "upgrade": "Upgrade",
+            "holder": "Sponsor",
+            **({"support_share": "Support"} if shared else {}),
             "status": "Status",
             "revenue_without_usd": "Revenue before",
             "rise_usd": "Rise",
@@ -50,34 +63,40 @@ def upgrade_awards(run: Run) -> Exhibit:
         formats={"priority": COUNT},
         totals=("award_usd",),
         chart=charts.bars(rises.head(15), "Rise in revenue over the term, $"),
-        note="A rise that earns no award stays with the ARRs.",
+        note=note,
         top=30,
         empty="There are no upgrades.",
     )
 
 
 def revenue(run: Run) -> Exhibit:
+    rows = run.table("monthly_revenue")
+    value_usd = (rows["arr_value_usd"] * rows["month_share"]).astype(float)
+    rate = (rows["arr_revenue_usd"].astype(float) / value_usd).where(value_usd > 0, 0.0)
+    pooled = {"pooled_usd": "From other auctions"} if rows["pooled_usd"].any() else {}
     return Exhibit(
         title="The month's revenue, and the proportional adjustment",
         section="III.C.6, III.C.7",
         units="$",
         source="monthly_revenue",
-        table=run.table("monthly_revenue"),
+        table=rows.assign(month_value_usd=value_usd, paid_ratio=rate),
         columns={
             "auction": "Auction",
             "term_revenue_usd": "Revenue for the term",
             "month_revenue_usd": "For the month",
             "upgrade_awards_usd": "Upgrade awards",
+            **pooled,
             "arr_revenue_usd": "To ARR Holders",
-            "arr_value_usd": "ARR value for the term",
-            "adjustment_factor": "Paid per $ of value",
+            "month_value_usd": "ARR value for the month",
+            "paid_ratio": "Paid per $ of value",
         },
-        formats={"adjustment_factor": Format(6)},
         formulas={
-            "arr_revenue_usd": "{month_revenue_usd}-{upgrade_awards_usd}",
-            "adjustment_factor": "IF({arr_value_usd}=0,0,{arr_revenue_usd}/{arr_value_usd})",
+            "arr_revenue_usd": "{month_revenue_usd}-{upgrade_awards_usd}"
+            + "+{pooled_usd}" * len(pooled),
+            "paid_ratio": "IF({month_value_usd}=0,0,{arr_revenue_usd}/{month_value_usd})",
         },
-        totals=("month_revenue_usd", "upgrade_awards_usd", "arr_revenue_usd"),
+        totals=("month_revenue_usd", "upgrade_awards_usd", *pooled, "arr_revenue_usd"),
+        note="ARR value is MW × price. The month has the same share of it as of the revenue.",
         empty=_NOTHING,
     )
 
@@ -152,6 +171,18 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
         table["share"].notna()
     )
     table["hours"] = table["auction"].map({a.name: a.hours for a in run.inputs.settled})
+    contracts = awarded_contracts(run)
+    contracts = contracts[(contracts["holder"] == holder) | (contracts["lse"] == holder)]
+    own_mw = contracts.assign(area=run.inputs.settings.nema).groupby(keys)[
+        ["capped_mw", "awarded_mw"]
+    ]
+    table = table.join(own_mw.sum(), keys) if len(contracts) else table
+    # The MW taken off the load are those claimed, unless the study or a transfer says otherwise.
+    claims = {}
+    if len(contracts):
+        same = np.allclose(table["capped_mw"].fillna(0), table["contract_mw"].fillna(0))
+        claims = {"capped_mw": "Contract MW Claimed"} if not same else {}
+        claims["awarded_mw"] = "Contract MW Awarded"
     names = {
         "excepted_usd": "Excepted Transaction Dollars",
         "nema_contract_usd": "NEMA Contract Dollars",
@@ -163,7 +194,7 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
         title=f"Statement for {holder}" if holder else "Statement",
         section="III.C.6, III.C.7",
         units="MW, and $ for the month",
-        source="distribution, load_shares",
+        source="distribution, load_shares" + ", contracts, arrs" * bool(claims),
         table=table,
         columns={
             "auction": "Market Name",
@@ -171,7 +202,8 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
             "area": "Location",
             "peak_mw": "Peak Hour Load",
             "excepted_mw": "Excepted Transaction MW",
-            "contract_mw": "NEMA Contract MW",
+            "contract_mw": "Contract MW Claimed" if len(claims) == 1 else "NEMA Contract MW",
+            **claims,
             "adjusted_mw": "Adjusted Peak Hour Load",
             "share": "Load Share",
             "zonal_usd": "Zonal Load Share Dollars",

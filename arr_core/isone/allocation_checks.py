@@ -1,0 +1,261 @@
+"""Independent checks of the four stages: each ARR is due, each cut has a cause, and all fit."""
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Bools, Floats
+from arr_core.isone import in_force
+from arr_core.isone.inputs import Inputs
+from arr_core.isone.replay import Replay, Stage, of_auction
+from arr_core.isone.same_rows import EXACT_MW, same_rows
+from arr_core.run.results import Run
+from arr_core.verify.auctions import TOLERANCE_MW
+from arr_core.verify.check import Check, Finding
+from arr_core.verify.resolve import Resolver
+
+_CUTS = "each cut has an overload behind it, and repeating the cuts gives the stored MW"
+# Sums over millions of stored ARRs carry their rounding.
+_SUMS = dict.fromkeys(
+    [
+        "flow_mw",
+        "adding_mw",
+        "change_mw",
+        "entering_mw",
+        "no_value_mw",
+        "cut_mw",
+        "restored_mw",
+        "kept_mw",
+    ],
+    0.01,
+)
+
+
+def allocation_checks(run: Run, resolver: Resolver) -> list[Check]:
+    inputs: Inputs = run.inputs
+    stages = {
+        1: Finding("Stage 1 formula", "III.C.2", "each ARR is G × L ÷ total L, or its transaction"),
+        2: Finding("Stage 2 cuts", "III.C.3.2", _CUTS),
+        3: Finding("Stage 3 contracts and cuts", "III.C.4", f"each contract is in force, {_CUTS}"),
+        4: Finding("Stage 4 formula and cuts", "III.C.5", f"each ARR enters at A × X, {_CUTS}"),
+    }
+    contracts = in_force.contracts(inputs)
+    same_rows(stages[3], run.table("contracts"), contracts, ["right"])
+    nema_stages = inputs.settings.nema_constrained and len(contracts) > 0
+    live = contracts[contracts["status"] == "in_effect"]
+    ends, totals, excepted, nodes = [], [], [], {}
+    for auction in inputs.settled:
+        replay, name = Replay(run, auction, resolver), auction.name
+        transactions = in_force.transactions(inputs, auction)
+        excepted += transactions
+        _check_first_stage(run, name, replay, transactions, stages[1])
+        arrs, prices = replay.arrs, of_auction(run, "prices", name).set_index("location")["price"]
+        due = arrs["sink"].map(prices) - arrs["source"].map(prices)
+        stages[2].equal(replay.column("price"), due, 1e-6, name, "an ARR's price is wrong")
+        own = arrs[arrs["kind"] == "nema_contract"]
+        named = live[["right", "holder", "source", "sink"]].assign(stage1_mw=0.0, stage2_mw=0.0)
+        same_rows(stages[3], own, named, ["right"])
+        if nema_stages:
+            awarded = inputs.settings.contract_load == "as_awarded"
+            served = (
+                (own["sink"], own["final_mw"]) if awarded else (live["sink"], live["capped_mw"])
+            )
+            nodes[name * awarded] = replay.locations.spread(*served)
+
+        replayed, final_mw = [], replay.column("stage2_mw")
+        for stage in replay.stages():
+            about = {"auction": name, "stage": stage.number}
+            totals.append(about | _check_stage(name, replay, stage, stages[stage.number]))
+            final_mw = stage.stored_mw
+            fixed_mw, all_mw = map(replay.injection_mw, (final_mw * ~stage.adjustable, final_mw))
+            ends.append((f"{name}, Stage {stage.number}", replay.share, fixed_mw, all_mw))
+            replayed.append(stage.number)
+        stages[3].require(
+            replayed == [2, 3, 4][: 1 + 2 * nema_stages], name, "stages are missing or not due"
+        )
+        stages[4].equal(replay.column("final_mw"), final_mw, EXACT_MW, name, "final MW differ")
+
+    same_rows(stages[1], run.table("excepted"), excepted, ["auction", "transaction"])
+    same_rows(stages[2], run.table("stage_totals"), totals, ["auction", "stage"], **_SUMS)
+    same_rows(stages[4], run.table("nema_nodes"), _nema_nodes(inputs, nodes), ["auction", "node"])
+    for table in ("arrs", "arr_sources", "arr_sinks"):
+        known = run.table(table)["auction"].isin([auction.name for auction in inputs.settled])
+        stages[1].require(known, table, "a row belongs to no auction of the month")
+    staged = {(row["auction"], row["stage"]) for row in totals}
+    cuts = run.table("cuts")[["auction", "stage"]].itertuples(index=False)
+    stages[2].require([tuple(cut) in staged for cut in cuts], "cuts", "a row belongs to no stage")
+    return [*(finding.check() for finding in stages.values()), _feasible(inputs, resolver, ends)]
+
+
+def _check_first_stage(
+    run: Run, name: str, replay: Replay, transactions: list[in_force.Row], finding: Finding
+) -> None:
+    inputs: Inputs = run.inputs
+    arrs, spread, buses = replay.arrs, replay.locations.spread, inputs.network.buses
+    columns = ["transaction", "holder", "source", "sink", "mw", "status"]
+    elected = pd.DataFrame(transactions, columns=columns).query("status == 'elected'")
+    due = elected.rename(columns={"transaction": "right", "mw": "stage1_mw"}).drop(columns="status")
+    same_rows(finding, arrs[arrs["kind"] == "excepted"], due, ["right"])
+
+    units, reserved, reached = inputs.units, inputs.reservations, ~inputs.awaiting
+    nodes = pd.DataFrame({"auction": name, "area": inputs.areas_at(buses["bus"])})
+    sources = nodes.assign(
+        source=buses["bus"].to_numpy(),
+        kind=np.where(buses["external"], "tie_line", "generator"),
+        capacity_mw=spread(units["location"], units["capacity_mw"]) * reached,
+        excepted_mw=spread(elected["source"], elected["mw"]),
+        net_mw=lambda t: (t["capacity_mw"] - t["excepted_mw"]).clip(lower=0),
+    ).query("capacity_mw > 0")
+    sinks = nodes.assign(
+        sink=buses["bus"].to_numpy(),
+        load_mw=inputs.load_mw * reached,
+        through_or_out_mw=spread(reserved["location"], reserved["mw"]) * reached,
+        excepted_mw=spread(elected["sink"], elected["mw"]),
+        net_mw=lambda t: (t["load_mw"] - t["excepted_mw"]).clip(lower=0) + t["through_or_out_mw"],
+    ).query("load_mw + through_or_out_mw > 0")
+    same_rows(finding, of_auction(run, "arr_sources", name), sources, ["source"])
+    same_rows(finding, of_auction(run, "arr_sinks", name), sinks, ["sink"])
+
+    capacity, load = sources.set_index("source")["net_mw"], sinks.set_index("sink")["net_mw"]
+    shared = arrs[~arrs["kind"].isin(["excepted", "nema_contract"])]
+    formula = shared["source"].map(capacity) * shared["sink"].map(load) / load.sum()
+    finding.equal(shared["stage1_mw"], formula, EXACT_MW, name, "an ARR differs from the formula")
+    pairs = replay.locations.index(shared["source"]) * len(buses) + replay.locations.index(
+        shared["sink"]
+    )
+    complete = len(np.unique(pairs)) == len(pairs) == (capacity > 1e-9).sum() * (load > 1e-9).sum()
+    finding.require(complete, name, "the ARRs are not one from each source to each load")
+    pooled = (shared["kind"] == "load_share") & (shared["holder"] == "") & (shared["right"] == "")
+    finding.require(pooled, name, "a load-share ARR is given to one holder")
+    finding.require(
+        arrs["area"] == arrs["sink"].map(inputs.areas), name, "an ARR is in another zone"
+    )
+    outsiders = [who for who in elected["holder"] if not in_force.nema_peak_mw(inputs, who)]
+    theirs = (arrs["kind"] == "excepted") & arrs["holder"].isin(outsiders)
+    of_an_lse = (arrs["area"] == inputs.settings.nema) & ~theirs
+    finding.require(arrs["nema_lse"] == of_an_lse, name, "an ARR is on the wrong side of Step 4")
+
+
+def _nema_nodes(inputs: Inputs, served_mw: dict[str, Floats]) -> list[in_force.Row]:
+    buses = inputs.network.buses["bus"]
+    return [
+        {"auction": auction, "node": bus, "load_mw": load, "contract_mw": mw}
+        | {"ratio": max(load - mw, 0) / (load or 1)}
+        for auction, at_bus in served_mw.items()
+        for bus, area, load, mw in zip(
+            buses, inputs.areas_at(buses), inputs.load_mw, at_bus, strict=True
+        )
+        if area == inputs.settings.nema and load + mw > 0
+    ]
+
+
+def _check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> dict[str, float]:
+    """Repeats the stage, and returns its row of `stage_totals`."""
+    settings, cuts = replay.inputs.settings, stage.cuts
+    cut_mw, rows = stage.valued_mw, []
+    for (mw, found), record in zip(replay.steps(stage), cuts.to_dict("records"), strict=True):
+        label, tolerance_mw = f"{name}, step {record['order']}", settings.overload_tolerance_mw
+        over_mw = found["flow_mw"] - found["limit_mw"]
+        if record["kind"] == "cut":
+            cut_mw, relieves = mw, over_mw <= found["adding_mw"] + tolerance_mw + EXACT_MW
+            caused = over_mw > tolerance_mw - EXACT_MW and found["change_mw"] < 0
+            caused &= relieves or settings.fixed_overload == "cut_to_zero"
+            finding.require(caused, label, "a cut has no cause")
+            near = 1e-6 + 1e-3 * max(found["fraction"], 1) / found["adding_mw"]
+            for column in ("fraction", "factor"):
+                finding.equal(record[column], found[column], near, label, f"{column} is wrong")
+        else:
+            last = record["kind"] == "scale_up" and len(rows) + 1 == len(cuts)
+            finding.require(last and not abs(over_mw) > 2e-3, label, "a scale-up stops short")
+        after = f" after {record['contingency']}" * (record["contingency"] not in ("", "base case"))
+        named = record["element"] + " (reverse)" * (record["direction"] == "reverse") + after
+        figures = {k: v for k, v in found.items() if k not in ("fraction", "factor")}
+        rows.append({"order": len(rows) + 1, "constraint": named, **figures})
+    # Release 0.1.0 did not value its cuts.
+    valued = cuts.assign(
+        change_usd=cuts["change_usd"].fillna(pd.DataFrame(rows).get("change_usd", 0))
+    )
+    same_rows(
+        finding,
+        valued,
+        rows,
+        ["order"],
+        **_SUMS,
+        change_usd=1 + 1e-6 * valued["change_usd"].abs().max(),
+    )
+    _check_scale_up(name, replay, stage, cut_mw, finding)
+    entering, with_value, after_cuts, kept = (
+        mw[stage.adjustable].sum()
+        for mw in (stage.entering_mw, stage.valued_mw, cut_mw, stage.stored_mw)
+    )
+    return {
+        "entering_mw": entering,
+        "no_value_mw": entering - with_value,
+        "cut_mw": with_value - after_cuts,
+        "restored_mw": kept - after_cuts,
+        "kept_mw": kept,
+    }
+
+
+def _check_scale_up(name: str, replay: Replay, stage: Stage, mw: Floats, finding: Finding) -> None:
+    """Step (j), from `mw` after the cuts: it happens only if it is due, and passes no ARR over."""
+    settings, cuts = replay.inputs.settings, stage.cuts
+    used = cuts[cuts["kind"] == "cut"].drop_duplicates(["element", "contingency", "direction"])
+    slack_mw, blocked = 0.0, np.zeros(len(mw), dtype=bool)
+    for position in range(len(used)):
+        factors, limit_mw = replay.constraint(used.iloc[[position]])
+        slack_mw = max(slack_mw, limit_mw - factors @ mw)
+        if limit_mw - factors @ mw <= settings.overload_tolerance_mw + EXACT_MW:
+            blocked |= factors > settings.shift_factor_threshold
+    growth = cuts[cuts["kind"] != "cut"]
+    factor = growth["factor"].max() if len(growth) else 1.0
+    grown_mw = np.minimum(mw * factor, stage.valued_mw)
+    stayed = np.abs(stage.stored_mw - mw) <= EXACT_MW
+    grew = np.abs(stage.stored_mw - grown_mw) <= EXACT_MW
+    finding.require(stayed | grew, name, "the MW do not follow from the cuts")
+    if slack_mw > settings.overload_tolerance_mw + EXACT_MW:
+        due_mw = grown_mw if (growth["element"] != "").any() else stage.valued_mw
+        short = (mw > EXACT_MW) & (due_mw - stage.stored_mw > EXACT_MW) & ~blocked
+        finding.require(_all_blocked(replay, mw, short), name, "an ARR was not scaled up")
+    elif slack_mw < settings.overload_tolerance_mw - EXACT_MW:
+        finding.require(growth.empty, name, "a scale-up has no cause")
+
+
+def _all_blocked(replay: Replay, mw: Floats, arrs: Bools) -> bool:
+    """Whether each of these ARRs adds to some constraint that binds under `mw`."""
+    settings, resolver = replay.inputs.settings, replay.resolver
+    for case, flows, limits in (
+        resolver.cases(replay.injection_mw(mw)[:, None]) if arrs.any() else ()
+    ):
+        binds = flows >= replay.share * limits - settings.overload_tolerance_mw - EXACT_MW
+        for reverse, element, _ in np.argwhere(binds):
+            named = {"element": resolver.elements[element], "contingency": case}
+            named["direction"] = "reverse" if reverse else "forward"
+            factors = replay.constraint(pd.DataFrame([named]))[0]
+            arrs = arrs & (factors <= settings.shift_factor_threshold)
+            if not arrs.any():
+                return True
+    return not arrs.any()
+
+
+def _feasible(
+    inputs: Inputs, resolver: Resolver, ends: list[tuple[str, float, Floats, Floats]]
+) -> Check:
+    """`ends` has each stage's name, share of the limits, and injections: fixed ARRs, then all."""
+    finding = Finding(
+        "ARR feasibility",
+        "III.C.3.2, 4.3, 5.3",
+        "no stage's own ARRs overload a limit, with each outage solved afresh",
+    )
+    if not ends:
+        return finding.check()
+    labels, shares, fixed_mw, all_mw = zip(*ends, strict=True)
+    tolerance_mw = inputs.settings.overload_tolerance_mw + TOLERANCE_MW
+    for case, flows, limits in resolver.cases(np.array([*fixed_mw, *all_mw]).T):
+        fixed, whole = np.split(flows, 2, axis=-1)
+        allowed = np.array(shares) * limits
+        excused = np.inf if inputs.settings.fixed_overload == "no_cut" else fixed
+        allowed = np.where(fixed > allowed + EXACT_MW, excused, allowed)
+        finding.require(
+            (whole <= allowed + tolerance_mw).all(axis=(0, 1)), labels, f"overloaded, {case}"
+        )
+    return finding.check()

@@ -1,0 +1,171 @@
+"""For the checks: what is in force in a month, worked row by row and apart from the rules."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from arr_core.isone.inputs import Inputs
+from arr_core.isone.settings import Auction
+from arr_core.network.model import Network
+
+Row = dict[str, object]
+
+
+def _first(reasons: dict[str, object], otherwise: str) -> str:
+    return next((reason for reason, holds in reasons.items() if holds), otherwise)
+
+
+def nema_peak_mw(inputs: Inputs, lse: str) -> float:
+    peaks = inputs.peaks
+    return peaks["peak_mw"][
+        (peaks["holder"] == lse) & (peaks["zone"] == inputs.settings.nema)
+    ].sum()
+
+
+def transactions(inputs: Inputs, auction: Auction) -> list[Row]:
+    """III.C.2.1, as rows of the `excepted` table."""
+    settings, month, rows = inputs.settings, inputs.month, []
+    began = settings.smd_effective_date
+    expiry = f"{began.year + settings.excepted_transaction_years:04d}-{began.month:02d}"
+    asked = {
+        (e["transaction"], e["auction"]): e["elected"] for e in inputs.elections.to_dict("records")
+    }
+    for row in inputs.excepted_transactions.to_dict("records"):
+        sale, purchase = (
+            inputs.areas[row[end]] in inputs.external_nodes for end in ("sink", "source")
+        )
+        bars = {
+            "not_begun": month < row["start"],
+            "terminated": month > row["end"],
+            "right_expired": month >= expiry,
+            "physical_scheduling": month < row["irrevocable_from"],
+            "not_elected": not asked.get((row["transaction"], auction.name), row["elected"]),
+        }
+        rows.append(
+            {key: row[key] for key in ("transaction", "holder", "source", "sink", "mw")}
+            | {
+                "auction": auction.name,
+                "kind": _first({"external_sale": sale, "external_purchase": purchase}, "internal"),
+                "buyer": row["buyer"] or row["holder"],
+                "area": inputs.areas[row["sink"]],
+                "status": _first(bars, "elected"),
+                "arr_mw": 0.0 if any(bars.values()) else row["mw"],
+            }
+        )
+    return rows
+
+
+def contracts(inputs: Inputs) -> pd.DataFrame:
+    """III.C.4.2, as the `contracts` table."""
+    settings, month, rows = inputs.settings, inputs.month, []
+    season = "summer" if int(month[5:]) in settings.summer_months else "winter"
+    units = {
+        unit["generator"]: (unit["location"], 0.0)
+        for unit in inputs.generators[::-1].to_dict("records")
+    }
+    for unit in inputs.generators.to_dict("records"):
+        if unit["start"] <= month <= unit["end"]:
+            units[unit["generator"]] = unit["location"], unit[f"{season}_mw"]
+    for row in inputs.nema_contracts.to_dict("records"):
+        location, capacity_mw = units.get(row["resource"], ("", 0.0))
+        bars = {
+            "not_begun": month < row["start"],
+            "expired": month > row["end"],
+            "unconstrained": not settings.nema_constrained,
+            "out_of_season": row["season"] not in ("all", season),
+        }
+        fixed = pd.isna(row["percent"])
+        mw = row["mw"] if fixed else capacity_mw * row["percent"] / 100
+        rows.append(
+            {key: row[key] for key in ("resource", "sink", "percent")}
+            | {
+                "right": f"{row['holder']}: {row['resource']}",
+                "lse": row["holder"],
+                "holder": (month >= row["transferred_from"] and row["transferred_to"])
+                or row["holder"],
+                "source": row["source"] or location,
+                "capacity_mw": np.nan if fixed else capacity_mw,
+                "status": _first(bars, "in_effect"),
+                "entitled_mw": 0.0 if any(bars.values()) else mw,
+                "peak_mw": nema_peak_mw(inputs, row["holder"]),
+            }
+        )
+    for row in rows:
+        all_mw = sum(other["entitled_mw"] for other in rows if other["lse"] == row["lse"])
+        row["capped_mw"] = row["entitled_mw"] * min(1, row["peak_mw"] / (all_mw or 1))
+    names = ["right", "lse", "holder", "source", "sink", "status", "capped_mw"]
+    return pd.DataFrame(rows, columns=None if rows else names)
+
+
+def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:
+    """III.C.8: each upgrade's sponsors and their status, in priority order."""
+    rows, listed = [], inputs.upgrade_sponsors.to_dict("records")
+    upgrades = {row["priority"]: row for row in inputs.upgrades.to_dict("records")}
+    for priority, upgrade in sorted(upgrades.items()):
+        built = date.fromisoformat(upgrade["in_service"])
+        for sponsor in [s for s in listed if s["upgrade"] == upgrade["upgrade"]] or [upgrade]:
+            bars = {
+                "pool_funded": upgrade["funding"] == "pool",
+                "built_too_early": built < inputs.settings.earliest_qualified_upgrade,
+                "not_yet_in_service": not _built(upgrade["in_service"], auction.start),
+                "support_ended": inputs.month > min(upgrade["support_end"], sponsor["support_end"]),
+                "life_ended": inputs.month > upgrade["life_end"],
+            }
+            rows.append(
+                {
+                    "upgrade": upgrade["upgrade"],
+                    "holder": sponsor["holder"],
+                    "priority": priority,
+                    "support_share": sponsor.get("support_share", 1.0),
+                    "status": _first(bars, "qualified"),
+                }
+            )
+    return rows
+
+
+def _built(in_service: str, month: str) -> bool:
+    return (in_service[:7], int(in_service[8:])) <= (month, 1)
+
+
+def network(inputs: Inputs, month: str) -> Network:
+    """The network on a month's first day: later upgrades are undone, the latest first."""
+    now = inputs.network
+    later = inputs.upgrades[[not _built(day, month) for day in inputs.upgrades["in_service"]]]
+    if not len(later):
+        return now
+    tables = {
+        n: getattr(now, n).copy() for n in ("branches", "ratings", "interfaces", "interface_limits")
+    }
+    for key, base, dated, columns in (
+        (
+            "branch",
+            tables["branches"],
+            tables["ratings"],
+            ["normal_mw", "emergency_mw", "reactance_pu"],
+        ),
+        (
+            "interface",
+            tables["interfaces"],
+            tables["interface_limits"],
+            ["limit_mw", "reverse_limit_mw"],
+        ),
+    ):
+        for column in columns:
+            prior = f"prior_{column}"
+            order = later.sort_values(
+                ["in_service", prior], ascending=[False, column == "reactance_pu"]
+            )
+            for name, was in order[[key, prior]].dropna().itertuples(index=False):
+                added = base.loc[base[key] == name, column].iloc[0] - was
+                base.loc[base[key] == name, column] = was
+                if column in dated and (own := dated[key] == name).any():
+                    limits = dated.loc[own, column]
+                    lowered = np.fmin(limits, was) if np.isnan(added) else limits - added
+                    dated.loc[own, column] = np.maximum(lowered, 0)
+    new = later[
+        later[["prior_normal_mw", "prior_emergency_mw", "prior_reactance_pu"]].isna().all(axis=1)
+    ]
+    tables["branches"].loc[now.branches["branch"].isin(new["branch"]), "in_service"] = False
+    return replace(now, **tables)

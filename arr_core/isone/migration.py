@@ -1,0 +1,35 @@
+"""Run folders of release 0.1.0: the tables and columns added since, filled as it worked."""
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import stack
+from arr_core.isone.inputs import Inputs
+
+
+def from_first_release(inputs: Inputs, stored: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """It split months by days, took every ARR into NEMA as a NEMA LSE's, left no upgrade out, and
+    cleared each term on one network, which an empty `month` stands for."""
+    revenue = stored["monthly_revenue"]
+    added = {
+        "arrs": {"nema_lse": stored["arrs"]["area"] == inputs.settings.nema},
+        "constraints": {"month": ""},
+        "cuts": {"change_usd": np.nan},
+        "monthly_revenue": {
+            "month_share": revenue["days"] / revenue["term_days"],
+            "pooled_usd": 0.0,
+        },
+        "nema_nodes": {"auction": ""},
+        "raised_limits": {"month": ""},
+        "upgrade_awards": {"support_share": 1.0},
+    }
+    empty = {
+        "kept_closed": stack([], ["used_for", "contingency", "branch"]),
+        "unbuilt_upgrades": stack([], ["used_for", "upgrade"]),
+    }
+    # What a table has already is kept.
+    filled = {
+        name: stored[name].assign(**{c: v for c, v in columns.items() if c not in stored[name]})
+        for name, columns in added.items()
+    }
+    return empty | stored | filled

@@ -1,0 +1,189 @@
+"""Upgrades, terms and NEMA where they meet other rules, with the arithmetic written out."""
+
+import pytest
+from pytest import approx
+
+from arr_core import InputError
+from tests.isone.conftest import (
+    BIDS, CONTRACTS, EXCEPTED, FROM_BIDS, PUBLISHED, TABLES, UPGRADES, mw, paid, warned,
+)  # fmt: skip
+
+BUY = f"{BIDS}\nB,Trader,buy,W,N,500,10"
+YEAR = FROM_BIDS[0] | {"name": "Year", "start": "2004-01", "end": "2004-12"}
+RATINGS = "branch,normal_mw,emergency_mw,start,end"
+SPONSORS = "upgrade,holder,support_share,support_end"
+UPRATE = f"{UPGRADES}\nU,Sponsor,1,participant,2000-01-01,EN,70"
+
+
+def uprated(chain, **more):
+    given = {"limits": {"EN": 100}, "auctions": FROM_BIDS, "bids": BUY, "upgrades": UPRATE}
+    return chain(**given | more)
+
+
+def awards(run):
+    return run.table("upgrade_awards").groupby("holder")["award_usd"].sum().to_dict()
+
+
+@pytest.mark.parametrize("priorities", [(1, 2), (2, 1)])
+@pytest.mark.parametrize("rating", [100, 160])
+def test_an_upgrade_is_its_own_mw_in_any_priority_and_season(chain, priorities, rating):
+    rows = "Old,A,{},participant,2000-01-01,EN,50\nNew,B,{},participant,2001-01-01,EN,70"
+    run = uprated(
+        chain,
+        upgrades=f"{UPGRADES}\n{rows.format(*priorities)}",
+        ratings=f"{RATINGS}\nEN,{rating},,2004-06,2004-09",
+    )
+    assert awards(run) == {"A": (70 - 50) * 10, "B": (100 - 70) * 10}
+
+
+def test_an_interface_upgrade_comes_off_a_dated_limit(chain):
+    run = chain(
+        auctions=FROM_BIDS,
+        bids=BUY,
+        interfaces="interface,branch,direction,limit_mw\nImport,EN,1,100",
+        interface_limits="interface,limit_mw,reverse_limit_mw,start,end\nImport,60,,2004-07,2004-07",
+        upgrades="upgrade,holder,priority,funding,in_service,interface,prior_limit_mw\n"
+        "U,Sponsor,1,participant,2000-01-01,Import,75",
+    )
+    assert paid(run)["Sponsor upgrade_award"] == 25 * 10
+
+
+def test_an_upgrade_that_lifts_a_limit_altogether(chain):
+    # The line has no limit now. With its old 70 MW, it would be WE that had room to spare.
+    assert awards(uprated(chain, limits={"WE": 90})) == {"Sponsor": (90 - 70) * 10}
+
+
+def test_an_upgrade_that_changes_a_reactance(chain):
+    run = uprated(
+        chain,
+        branches=TABLES["branches"] + "\nWN,W,N,0.1,,",
+        upgrades="upgrade,holder,priority,funding,in_service,branch,prior_reactance_pu\n"
+        "U,Sponsor,1,participant,2000-01-01,WN,0.2",
+    )
+    # EN takes a third of the path, and took half: 300 MW against 200.
+    assert awards(run) == {"Sponsor": 1000}
+
+
+@pytest.mark.parametrize(
+    ("built", "year_mw", "july_mw", "award_usd"),
+    [("2004-01-01", 50, 50, 150), ("2004-07-01", 35, 65, 300), ("2004-07-02", 35, 35, 0)],
+)
+def test_a_term_has_the_upgrades_of_its_first_day(chain, built, year_mw, july_mw, award_usd):
+    run = uprated(
+        chain,
+        auctions=[YEAR | {"capacity_share": 0.5}, *FROM_BIDS],
+        upgrades=UPRATE.replace("2000-01-01", built),
+    )
+    assert list(run.table("awards")["awarded_mw"]) == [year_mw, july_mw]
+    assert run.table("upgrade_awards")["award_usd"].iloc[-1] == award_usd
+    into_nema = run.table("arrs").query("auction == 'A' and sink == 'N'")["final_mw"].sum()
+    assert into_nema == approx(year_mw + july_mw)
+
+
+def test_a_bus_that_waits_for_its_line_has_no_rights(chain):
+    run = uprated(
+        chain,
+        limits={"WE": 80},
+        bids=f"{BUY}\nC,Trader,buy,W,E,500,2",
+        upgrades=f"{UPGRADES}\nSpur,Sponsor,1,participant,2009-01-01,EN,",
+    )
+    assert list(run.table("awards")["awarded_mw"]) == [0, 80]
+    assert mw(run, "stage1_mw") == {"W>E": 400, "TIE>E": 200}
+    assert warned(run, "not yet in service reaches N")
+    assert warned(run, "win nothing: W to N")
+
+
+@pytest.mark.parametrize(
+    "offers", ["A,S,Trader,sell,W,N,50,3", "A,S,Trader,sell,W,N,20,3\nA,T,Trader,sell,W,N,30,3"]
+)
+def test_without_the_upgrade_nobody_sells_what_it_would_not_hold(chain, offers):
+    run = uprated(
+        chain,
+        auctions=[FROM_BIDS[0] | {"name": "First", "capacity_share": 0.5}, *FROM_BIDS],
+        bids=f"auction,{BIDS}\nFirst,B,Trader,buy,W,N,500,10\nA,High,Other,buy,W,N,80,10\n"
+        f"A,Low,Other,buy,W,N,500,4\n{offers}",
+    )
+    # With it, 50 new MW and 50 resold reach the $4 bid. Without, 35 + 35 do not: 35 × $10.
+    second = run.table("upgrade_awards").iloc[1]
+    assert (second["revenue_without_usd"], second["revenue_with_usd"]) == (350, 200)
+    assert "A negative rise" in run.exhibit("upgrade_awards").note
+
+
+def test_sponsors_share_by_their_support(chain):
+    rows = "U,One,0.5,\nU,Two,0.3,2004-07\nU,Gone,0.1,2004-06"
+    run = uprated(chain, upgrade_sponsors=f"{SPONSORS}\n{rows}")
+    assert awards(run) == {"One": 150, "Two": 90, "Gone": 0}
+    assert run.table("monthly_revenue")["arr_revenue_usd"].item() == 1000 - 240
+    with pytest.raises(InputError, match="row 2, column support_share: the upgrade's shares add"):
+        uprated(chain, upgrade_sponsors=f"{SPONSORS}\nU,One,60%,\nU,Two,50%,")
+
+
+@pytest.mark.parametrize(
+    ("row", "status"),
+    [
+        ("participant,2000-01-01,,", "as_published"),
+        ("pool,2000-01-01,,", "pool_funded"),
+        ("participant,1997-02-28,,", "built_too_early"),
+        ("participant,2004-08-01,,", "not_yet_in_service"),
+        ("participant,2000-01-01,2004-06,", "support_ended"),
+        ("participant,2000-01-01,,2004-06", "life_ended"),
+    ],
+)
+def test_the_dates_bind_with_published_prices(chain, row, status):
+    run = chain(
+        upgrades="upgrade,holder,priority,branch,prior_normal_mw,funding,in_service,support_end,"
+        f"life_end\nU,Sponsor,1,EN,999,{row}",
+        upgrade_awards="auction,upgrade,holder,amount_usd\nA,U,Sponsor,925",
+    )
+    assert list(run.table("upgrade_awards")["status"]) == [status]
+    assert awards(run) == {"Sponsor": 925 * (status == "as_published")}
+    assert warned(run, "do not qualify") == (status != "as_published")
+
+
+def test_awards_fit_the_tightest_month(chain):
+    run = chain(
+        limits={"EN": 100},
+        auctions=[YEAR],
+        bids=BUY,
+        ratings=f"{RATINGS}\nEN,80,,2004-02,2004-02\nEN,130,,2004-11,2004-12",
+        holdings="holder,source,sink,mw,hours,start,end\nOwner,W,N,55,on_peak,2004-12,2004-12",
+    )
+    # February has room for 80 MW, and December for 130 − 55.
+    assert run.table("awards")[["awarded_mw", "price"]].values.tolist() == [[75, 10]]
+    assert list(run.table("constraints")["month"]) == ["2004-12"]
+    assert run.explain("Trader")[0].table["amount_usd"].tolist() == [750]
+    assert run.quote("Year", "W", "N", mw=5, price=11).table["price"].tolist() == [10]
+
+
+@pytest.mark.parametrize(("choice", "awarded_mw"), [("left_out", 200), ("counted", 100)])
+def test_an_outage_for_part_of_a_term(chain, choice, awarded_mw):
+    run = chain(
+        branches=TABLES["branches"] + "\nSecond,E,N,0.1,100,",
+        limits={"EN": 100},
+        auctions=[YEAR],
+        bids=BUY,
+        planned_outages="branch,start,end\nSecond,2004-03,2004-03",
+        keys={"network.part_term_outages": choice},
+    )
+    assert run.table("awards")["awarded_mw"].item() == awarded_mw
+
+
+@pytest.mark.parametrize(("holder", "kept_mw"), [("Seller", 20), ("East 1", 20), ("City", 14)])
+def test_stages_3_and_4_change_only_the_arrs_of_nema_lses(chain, holder, kept_mw):
+    run = chain(
+        excepted_transactions=f"{EXCEPTED},buyer\nT,{holder},W,N,20,yes,City",
+        nema_contracts=f"{CONTRACTS}\nTown,Unit,N,,30,",
+    )
+    assert mw(run, "final_mw", "excepted") == approx({"W>N": kept_mw})  # X is 0.7
+
+
+def test_contracts_give_way_to_a_sellers_arr_into_nema(chain):
+    run = chain(
+        limits={"EN": 30},
+        excepted_transactions=f"{EXCEPTED},buyer\nT,Seller,W,N,100,yes,City",
+        nema_contracts=f"{CONTRACTS}\nTown,Unit,N,,30,",
+        auctions=[PUBLISHED],
+    )
+    # The transaction serves all of N's load, so after Stage 2 it fills the line alone.
+    assert mw(run, "final_mw", "excepted") == approx({"W>N": 30})
+    assert sum(mw(run, "final_mw", "nema_contract").values()) == approx(0)
