@@ -37,7 +37,7 @@ BRANCHES = Schema(
         Column("reactance_pu", "number", "Series reactance; may be negative or 0"),
         *_RATINGS,
         Column("tap", "number", "Off-nominal turns ratio", 1.0, positive=True),
-        Column("transformer", "boolean", "Whether it is a transformer, for the price rule", False),
+        Column("transformer", "boolean", "Whether it is a transformer; only a label", False),
         Column("in_service", "boolean", "Whether the branch is closed", True),
         Column("phase_shifter", "boolean", "Whether it is a phase shifter in MW control", False),
     ),

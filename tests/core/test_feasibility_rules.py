@@ -13,7 +13,7 @@ from arr_core.verify import resolve, wiring
 from arr_core.verify.outages import outage_check
 from arr_core.verify.resolve import Resolver
 from tests import reference
-from tests.support import write_study
+from tests.support import ROOT, write_study
 
 HEAD = "format: 1\nmarket: isone\ntitle: Illustrative\nmonth: 2004-07\n"
 BRANCHES = "branch,from_bus,to_bus,reactance_pu,normal_mw,emergency_mw,phase_shifter\n"
@@ -191,6 +191,19 @@ def test_the_lists_of_outages_are_checked_both_ways(tmp_path):
     assert check([], ["two"]).detail.startswith("skipped but not listed: end")
     assert check(["end"], ["one", "two"]).detail.startswith("kept closed without cause: both")
     assert check(["end"], []).detail.startswith("kept closed but not listed: both")
+
+
+def test_a_stored_constraint_may_follow_the_loss_of_one_winding():
+    """Winding 1 is out, so line 1-2 (0.1 pu) shares with 1-3 and then 3-2 beside two windings."""
+    network = load_study(ROOT / "tests/faults/grid_three_winding_outage/study.yaml")._inputs.network
+    stored = {
+        "element": "1-2-1",
+        "contingency": "loss of 1-2-3-1 winding 1",
+        "direction": "forward",
+    }
+    [factors], [limit_mw] = Resolver(network).constraints(pd.DataFrame([stored]))
+    by_bus = dict(zip(network.buses["bus"], factors, strict=True))
+    assert (by_bus["1"] - by_bus["2"], limit_mw) == pytest.approx((0.15 / 0.25, 60))
 
 
 def tangled(seed, choice):
