@@ -2,7 +2,7 @@
 
 import calendar
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -44,6 +44,22 @@ def month_name(month: str) -> str:
     """`July 2004`, whatever the locale."""
     day = first_day(month)
     return f"{MONTH_NAMES[day.month - 1]} {day.year}"
+
+
+def nerc_holidays(year: int) -> list[date]:
+    """A holiday on a Sunday moves to the Monday; one on a Saturday does not move."""
+
+    def on_or_after(month: int, day: int, weekday: int) -> date:
+        start = date(year, month, day)
+        return start + timedelta((weekday - start.weekday()) % 7)
+
+    fixed = [date(year, 1, 1), date(year, 7, 4), date(year, 12, 25)]
+    memorial, labor, thanksgiving = (
+        on_or_after(5, 25, 0),
+        on_or_after(9, 1, 0),
+        on_or_after(11, 22, 3),
+    )
+    return [day + timedelta(day.weekday() == 6) for day in fixed] + [memorial, labor, thanksgiving]
 
 
 @dataclass(frozen=True, order=True)

@@ -1,11 +1,9 @@
 """ISO-NE's on-peak and off-peak hours."""
 
-from datetime import date, timedelta
-
 import numpy as np
 import pandas as pd
 
-from arr_core.periods import Term, add_months, first_day
+from arr_core.periods import Term, add_months, first_day, nerc_holidays
 
 
 def hours_in(term: Term, hours: str) -> int:
@@ -18,19 +16,3 @@ def hours_in(term: Term, hours: str) -> int:
     on_peak = 16 * int(np.busday_count(begin, end, holidays=holidays))
     opens, closes = (pd.Timestamp(day, tz="America/New_York") for day in (begin, end))
     return on_peak if hours == "on_peak" else (closes - opens) // pd.Timedelta(hours=1) - on_peak
-
-
-def nerc_holidays(year: int) -> list[date]:
-    """A holiday on a Sunday moves to the Monday; one on a Saturday does not move."""
-
-    def on_or_after(month: int, day: int, weekday: int) -> date:
-        start = date(year, month, day)
-        return start + timedelta((weekday - start.weekday()) % 7)
-
-    fixed = [date(year, 1, 1), date(year, 7, 4), date(year, 12, 25)]
-    memorial, labor, thanksgiving = (
-        on_or_after(5, 25, 0),
-        on_or_after(9, 1, 0),
-        on_or_after(11, 22, 3),
-    )
-    return [day + timedelta(day.weekday() == 6) for day in fixed] + [memorial, labor, thanksgiving]

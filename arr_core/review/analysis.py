@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.money import round_usd
-from arr_core.review.postings import Posting
+from arr_core.published.postings import Posting
 
 CLASS = ["auction", "hours"]
 

@@ -4,10 +4,10 @@ import os
 from dataclasses import fields
 from pathlib import Path
 
+from arr_core.published.nyiso import NYISO_AWARDS, NYISO_PRICES
+from arr_core.published.postings import LAYOUTS, Posting, read_posting
 from arr_core.review.analysis import Analysis, analyse
 from arr_core.review.exhibits import EXHIBITS
-from arr_core.review.nyiso import NYISO_AWARDS, NYISO_PRICES
-from arr_core.review.postings import LAYOUTS, Posting, read_posting
 from arr_core.review.price_fit import fit_prices
 from arr_core.review.report import report
 from arr_core.run.loading import checked_study

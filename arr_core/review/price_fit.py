@@ -7,9 +7,9 @@ import pandas as pd
 
 from arr_core.arrays import stack, warning_table
 from arr_core.network.grid import Grid
+from arr_core.published.postings import Posting
 from arr_core.report.formats import worded
 from arr_core.review.analysis import CLASS
-from arr_core.review.postings import Posting
 
 # Path prices that were each rounded to the cent can miss the best fit by about this much.
 TOLERANCE = 0.015

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from arr_core.money import round_usd
+from arr_core.published.nyiso import NYISO_PRICES
+from arr_core.published.postings import Posting
 from arr_core.report.exhibit import Chapter, Exhibit, Report
 from arr_core.report.formats import count, mw, usd
-from arr_core.review.nyiso import NYISO_PRICES
-from arr_core.review.postings import Posting
 from arr_core.run.results import Run
 
 

@@ -1,11 +1,11 @@
-"""A published result file, in the one layout that a review works on."""
+"""A published result file, in one layout whichever ISO wrote it."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
-from arr_core.review.nyiso import NYISO_AWARDS, NYISO_PRICES, read_nyiso
+from arr_core.published.nyiso import NYISO_AWARDS, NYISO_PRICES, read_nyiso
 from arr_core.study.cells import squash
 from arr_core.study.schema import Column, Schema, mw
 from arr_core.study.sheets import read_sheet

@@ -61,7 +61,7 @@ _NAMES = {
 def read_nyiso(
     reader: Reader, file: str, sheet: Sheet, schema: Schema
 ) -> tuple[Table, pd.DataFrame]:
-    """The table, and its rows under the review's names. The file names no participant or hours."""
+    """The table, and its rows under the common names. The file names no participant or hours."""
     table = reader.table(file, schema)
     rows = table.rows
     if sheet.rows and squash(sheet.rows[-1][1][0]).startswith("reportcreated"):

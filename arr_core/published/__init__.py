@@ -1,0 +1,1 @@
+"""Auction results as the ISOs publish them, read for reviews and portfolios alike."""
