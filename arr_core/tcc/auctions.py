@@ -1,7 +1,7 @@
 """Every trade and auction of the study in order, with the holdings carried from one to the next."""
 
 from collections import defaultdict
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,10 @@ from arr_core.tcc.clearing import RoundResult, clear_round
 from arr_core.tcc.credit import SUBMISSION_COLUMNS, screen
 from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.ledger import ENTRY, NOTHING_MW, entries, netted
-from arr_core.tcc.offers import carried, supply
+from arr_core.tcc.offers import NOT_THE_OWNERS_CHOICE, Supply, carried, divisors, supply
+from arr_core.tcc.opening import Reduction, Residuals
 from arr_core.tcc.power_flows import fixed_rights, stranded
-from arr_core.tcc.reduction import Reduction
-from arr_core.tcc.residual import Residuals
-from arr_core.tcc.schedule import ROUND_KEY, Round, schedule, stage_2_end
+from arr_core.tcc.schedule import NO_OFFER, ROUND_KEY, Round, schedule, stage_2_end
 from arr_core.tcc.settings import Auction
 from arr_core.tcc.trades import TRADE_COLUMNS, make_trade
 
@@ -104,63 +103,82 @@ class _Book:
 
     def hold(self, auction: Auction) -> None:
         inputs = self.inputs
-        bids, offers = (
-            Rows.of(inputs.bids[auction.name]),
-            Rows.numbered(inputs.offers[auction.name]),
-        )
-        opening, standing = overlapping(self.held, auction.term), inputs.standing(auction.name)
-        self._warn_of_stranded(auction, opening)
+        bids = Rows.of(inputs.bids[auction.name])
+        offers = Rows.numbered(inputs.offers[auction.name])
+        opening = overlapping(self.held, auction.term)
+        self._warn_of_stranded(auction, opening, bids)
         unsold, term = offers[:0], auction.term
         for round_ in schedule(auction, bids, offers):
             made = round_.own(offers, "1" if round_.name == "1a" else None)
             if round_.name == "1a":
-                unsold = Rows.stack([carried(unsold, term, round_.term), made])
+                passed_on = unsold if inputs.settings.stage_1_offers == "carried" else unsold[:0]
+                unsold = Rows.stack([carried(passed_on, term, round_.term), made])
                 term, ended = round_.term, dict.fromkeys(auction.classes, "")
                 traded: dict[str, list[bool]] = {hours: [] for hours in auction.classes}
-            for hours in auction.classes if round_.stage == 2 else ():
-                offered = bool((made["hours"] == hours).any())
-                ended[hours] = ended[hours] or stage_2_end(
-                    inputs.settings, auction, traded[hours], offered
-                )
+            on_offer, supplies = unsold if round_.stage == 1 else made, {}
+            held = overlapping(self.held, round_.term)
+            for hours in auction.classes:
+                if round_.stage == 2 and not ended[hours]:
+                    ended[hours] = stage_2_end(inputs.settings, auction, traded[hours])
+                if not ended[hours]:
+                    in_class = on_offer[on_offer["hours"] == hours]
+                    supplies[hours] = supply(inputs, round_, hours, held, opening, in_class)
+                    if round_.stage == 2 and not (supplies[hours].lines["mw"] > NOTHING_MW).any():
+                        ended[hours] = NO_OFFER
             own = round_.own(bids)
             late = among(own["hours"], [hours for hours in ended if ended[hours]])
-            screened, submissions = screen(own[~late], opening, standing, self.committed_usd)
-            self.tables["submissions"].append(submissions.assign(**round_.key))
+            screened = self._screen(round_, own[~late], list(supplies.values()))
             # 9.5: the two classes of hours clear apart.
             for hours in auction.classes:
                 self.sequence += 1
                 key = {"sequence": self.sequence, **round_.key, "hours": hours}
-                new = made[made["hours"] == hours]
+                new = made[made["hours"] == hours].assign(status="rejected", reason=ended[hours])
+                if hours in supplies:
+                    record = supplies[hours].record
+                    new = record[among(record["row"], new["row"])]
                 if ended[hours]:
                     self._turn_away(round_, key, own[own["hours"] == hours], new, ended[hours])
                     continue
-                in_class = unsold["hours"] == hours
-                on_sale = unsold[in_class] if round_.stage == 1 else new
                 placed = screened[screened["hours"] == hours]
-                result = self._clear(round_, key, opening, placed, on_sale)
-                self._audit(key, placed, new.assign(status="accepted", reason="The TCCs are held"))
+                result = self._clear(round_, key, opening, placed, supplies[hours])
+                self._audit(key, placed, new)
                 if round_.stage == 1:
-                    sales, left_mw = result.sales[: len(on_sale)], unsold["mw"].copy()
-                    left_mw[in_class] = sales["offered_mw"] - sales["sold_mw"]
+                    same = unsold["hours"] == hours
+                    sales, left_mw = result.sales[: same.sum()], unsold["mw"].copy()
+                    left_mw[same] = sales["offered_mw"] - sales["sold_mw"]
                     # Stage 2 may sell some of it before the next sub-auction does.
-                    unsold = unsold.assign(mw=left_mw, up_to=unsold["up_to"] | in_class)
+                    unsold = unsold.assign(mw=left_mw, up_to=unsold["up_to"] | same)
                 else:
                     moved_mw = result.awards["awarded_mw"].sum() + result.sales["sold_mw"].sum()
                     traded[hours].append(moved_mw > NOTHING_MW)
         self.committed_usd.clear()
 
+    def _screen(self, round_: Round, bids: Rows, supplies: list[Supply]) -> Rows:
+        """9.2: one credit test for both classes of hours."""
+        inputs = self.inputs
+        if not len(bids):
+            return bids.assign(held_mw=0.0, exposure_usd=0.0, status="", reason="")
+        lines = Rows.stack(each.lines for each in supplies)
+        offered = lines.assign(mw=lines["mw"] / divisors(inputs, round_, lines))
+        standing, rule = inputs.standing(round_.auction.name), inputs.settings.negative_bids
+        screened, submissions = screen(bids, offered, standing, self.committed_usd, rule)
+        self.tables["submissions"].append(submissions.assign(**round_.key))
+        return screened
+
     def _clear(
-        self,
-        round_: Round,
-        key: dict[str, Any],
-        opening: Rows,
-        bids: Rows,
-        offers: Rows,
+        self, round_: Round, key: dict[str, Any], opening: Rows, bids: Rows, on_sale: Supply
     ) -> RoundResult:
-        held = overlapping(self.held, round_.term)
-        on_sale = supply(self.inputs, round_, key["hours"], held, offers)
-        fixed = fixed_rights(round_, held, opening)
-        result = clear_round(self.inputs, round_, key["hours"], fixed, bids, on_sale.lines)
+        fixed = fixed_rights(round_, overlapping(self.held, round_.term), opening)
+        # The program divides every sale by the scaling factor, so a line that is deemed to sell
+        # faster enters it larger.
+        lines = on_sale.lines
+        pace = round_.scaling_factor / divisors(self.inputs, round_, lines)
+        scaled = lines.assign(mw=lines["mw"] * pace)
+        result = clear_round(self.inputs, round_, key["hours"], fixed, bids, scaled)
+        entered_mw = (result.sales["entered_mw"] / pace).round(8)
+        result = replace(
+            result, sales=result.sales.assign(offered_mw=lines["mw"], entered_mw=entered_mw)
+        )
         for name in (field.name for field in fields(result)):
             if len(table := getattr(result, name)):
                 # A line of ETCNL keeps its own hours: it may be what is left of one class.
@@ -185,8 +203,7 @@ class _Book:
     def _turn_away(
         self, round_: Round, key: dict[str, Any], bids: Rows, offers: Rows, why: str
     ) -> None:
-        outcome = {"status": "rejected", "reason": why}
-        self._audit(key, bids.assign(**outcome), offers.assign(**outcome))
+        self._audit(key, bids.assign(status="rejected", reason=why), offers)
         awards = bids.rename(mw="bid_mw", price="bid_price")
         nothing = {"awarded_mw": 0.0, "price": np.nan, "amount_usd": 0.0}
         self.tables["awards"].append(awards.assign(**key, **nothing))
@@ -208,13 +225,16 @@ class _Book:
         self.tables["ledger"] += moved
         self.held = netted(self.held, *moved)
 
-    def _warn_of_stranded(self, auction: Auction, held: Rows) -> None:
+    def _warn_of_stranded(self, auction: Auction, held: Rows, bids: Rows) -> None:
         for _, stretch, model in self.inputs.times(auction.term):
             rows = overlapping(held, stretch)
-            if len(names := pd.unique(rows["holding"][stranded(model, rows)])):
+            names = list(pd.unique(rows["holding"][stranded(model, rows)]))
+            if cut_off := int(stranded(model, overlapping(bids, stretch)).sum()):
+                names.append(count(cut_off, "bid"))
+            if names:
                 self.warnings.append(
-                    f"{auction.name}: an outage puts the ends of these holdings in different "
-                    f"islands, so they are left out of the Power Flow: {some(names, 3)}."
+                    f"{auction.name}: an outage puts the ends of these in different islands, so "
+                    f"they are left out of the Power Flow: {some(names, 4)}."
                 )
 
 
@@ -231,6 +251,9 @@ def _warnings(tables: dict[str, pd.DataFrame]) -> list[str]:
         (sales[sales["basis"] == "counterflow"], "round",
          "offers without a reserve stay partly unsold, since other rights rely on their "
          "counterflow and no bid takes it over, in round"),
+        (audit[audit["reason"] == NOT_THE_OWNERS_CHOICE], "round",
+         "ETCNL and Residual TCCs go to Stage 1 whole (sections 8.1 and 8.4), so an offer of them "
+         "with a reserve or to Stage 2 is set aside in round"),
         (audit[audit["status"] == "rejected"], "round",
          "the audit record lists bids or offers rejected in round"),
     )  # fmt: skip

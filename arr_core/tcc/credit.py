@@ -20,18 +20,20 @@ SUBMISSION_COLUMNS = [
 
 def screen(
     bids: Rows,
-    opening: Rows,
+    offered: Rows,
     standing: Mapping[str, Standing],
     committed_usd: Mapping[str, float],
+    negative_bids: str,
 ) -> tuple[Rows, Rows]:
     """9.1, 9.2, 9.4: a bidder's bids in one round stand or fall together.
 
-    Its exposure is Σ MW × positive Bid Price, without the TCCs that it held when the auction
-    opened, plus `committed_usd` from earlier rounds and trades. Returns the bids with `held_mw`,
-    `exposure_usd`, `status` and `reason`, and a row for each bidder.
+    Its exposure is Σ MW × Bid Price, without what only buys back its part of the lines `offered`
+    in the round, plus `committed_usd` from earlier rounds and trades. Returns the bids with
+    `held_mw`, `exposure_usd`, `status` and `reason`, and a row for each bidder.
     """
-    held_mw = already_held_mw(bids, opening)
-    exposure_usd = round_usd((bids["mw"] - held_mw) * bids["price"].clip(min=0))
+    price = np.abs(bids["price"]) if negative_bids == "at_size" else bids["price"].clip(min=0)
+    held_mw, reserves_usd = bought_back(bids.assign(price=price), offered)
+    exposure_usd = round_usd((bids["mw"] - held_mw) * price + reserves_usd)
     bidder, names = pd.factorize(bids["bidder"], sort=True)
     bids_usd = round_usd(sums_by(bidder, exposure_usd))
     earlier_usd = round_usd([committed_usd.get(name, 0.0) for name in names])
@@ -58,25 +60,30 @@ def screen(
     return bids.assign(held_mw=held_mw, exposure_usd=exposure_usd, **outcome), rows
 
 
-def already_held_mw(bids: Rows, opening: Rows) -> Floats:
-    """9.1: the MW of each bid that the bidder holds on its path throughout its term.
+def bought_back(bids: Rows, offered: Rows) -> tuple[Floats, Floats]:
+    """9.1: the MW of each bid that its bidder offers on that path throughout its term, and what
+    they could still cost: below its reserve an offer stays unsold while the bid wins.
 
-    Each MW held counts once in a round, against the highest Bid Price first.
+    Each MW offered counts once, against the highest Bid Price and from the lowest reserve.
     """
-    held_mw = np.zeros(len(bids))
-    owned_paths = list(opening.keys("holder", "source", "sink"))
+    held_mw, reserves_usd = np.zeros(len(bids)), np.zeros(len(bids))
+    offered_paths = list(offered.keys("holder", "source", "sink"))
     bid_paths = list(bids.keys("bidder", "source", "sink"))
-    both = set(owned_paths).intersection(bid_paths)
+    both = set(offered_paths).intersection(bid_paths)
     if not both:
-        return held_mw
+        return held_mw, reserves_usd
     at = np.flatnonzero(among(bid_paths, both))
     at = at[np.argsort(-bids["price"][at], kind="stable")]
-    rows, owned = bids[at], opening[among(owned_paths, both)]
-    positions = Positions(owned, Term(rows["start"].min(), rows["end"].max()), rows)
-    primary = positions.primary
+    rows, lines = bids[at], offered[among(offered_paths, both)]
+    # The lines as lots, each named by its reserve.
+    reserve = np.nan_to_num(lines["reserve_price"].astype(float)).clip(min=0)
+    lines = lines.assign(holding=reserve, beneficiary=lines["holder"], kind="purchased")
+    term = Term(rows["start"].min(), rows["end"].max())
+    positions = Positions(lines.sorted("holding"), term, rows)
     for place, bid, span in zip(at, rows.records(), positions.spans(rows), strict=True):
-        lots = positions.find(bid.bidder, bid, primary)
+        lots = positions.find(bid.bidder, bid, positions.primary)
         if mw := round(min(bid.mw, positions.least_mw(lots, span)), 8):
-            held_mw[place] = mw
-            positions.take(lots, span, mw)
-    return held_mw
+            most_price = np.minimum(positions.lots["holding"][lots], bid.price)
+            cost_usd = np.tensordot(most_price, positions.take(lots, span, mw), 1)
+            held_mw[place], reserves_usd[place] = mw, cost_usd.max()
+    return held_mw, reserves_usd

@@ -7,6 +7,7 @@ from arr_core.arrays import name_order, stack
 from arr_core.money import total_usd
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
+from arr_core.tcc.exhibits.allocation import owned_residuals, residual_cuts
 from arr_core.tcc.exhibits.common import HOLDING_KINDS, round_labels
 from arr_core.tcc.exhibits.holdings import trades
 from arr_core.tcc.exhibits.settlement import owner_allocation, statement
@@ -36,6 +37,7 @@ def explain(run: Run, holder: str) -> list[Exhibit]:
         owner_allocation(run, holder=holder),
         _cuts(replay, holder),
         _residuals(replay, holder),
+        residual_cuts(run, holder=holder),
         trades(run, holder=holder),
         _rejections(replay, holder),
     ]
@@ -99,10 +101,10 @@ def _price_parts(round_: Posed, holder: str, side: str) -> pd.DataFrame:
 def _cuts(replay: Replay, holder: str) -> Exhibit:
     kept, binding, rows = replay.table("reduction"), replay.table("reduction_constraints"), []
     for cut in kept[(kept["holder"] == holder) & (kept["reduced_mw"] > 1e-4)].itertuples():
-        model = replay.inputs.model(capability_period(cut.start), cut.start)
+        grid = replay.grid(capability_period(cut.start), cut.start, opening=True)
         priced = binding[in_force(binding, cut.start, cut.hours)]
-        factors = replay.resolver(model).constraints(priced)[0] @ model.locations.weights
-        on = (factors @ model.locations.paths(kept.loc[[cut.Index]]))[:, 0]
+        factors = grid.resolver.constraints(priced)[0] @ grid.locations.weights
+        on = (factors @ grid.locations.paths(kept.loc[[cut.Index]]))[:, 0]
         parts = list(zip(priced["constraint"], on, priced["shadow_price"], strict=True))
         about = (cut.period, cut.holding, cut.reserved_mw)
         own = [(*about, *part, cut.reserved_mw * part[1] * part[2]) for part in parts]
@@ -133,7 +135,7 @@ def _cuts(replay: Replay, holder: str) -> Exhibit:
 def _residuals(replay: Replay, holder: str) -> Exhibit:
     rows = replay.table("residual_tccs")
     key = ["period", "interface", "residual_mw", "owner_share", "feasible_share"]
-    table = rows[rows["holder"] == holder].groupby(key, sort=False, as_index=False)["mw"].sum()
+    table = owned_residuals(rows[rows["holder"] == holder], key[:2])
     headings = ("Period", "Interface", "Residual capacity", "Share of MW-miles", "Feasible share")
     return Exhibit(
         title=f"{holder}: Residual TCCs allocated",

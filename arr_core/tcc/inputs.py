@@ -1,12 +1,12 @@
 """A TCC study's checked inputs, and the network as it stands at any time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
 
-from arr_core.arrays import Floats
+from arr_core.arrays import Bools, Floats
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.network.model import Network
@@ -32,9 +32,14 @@ class Model:
     def limits(self) -> Limits:
         return self.network.limits()
 
+    def carries(self, rights: pd.DataFrame | Rows, month: str, hours: str) -> Bools:
+        """Which rights are valid then, with both ends in one island."""
+        stranded = self.locations.between_islands(rights, self.limits.grid)
+        return in_force(rights, month, hours) & ~stranded
+
     def injection_mw(self, rights: pd.DataFrame | Rows, month: str, hours: str) -> Floats:
-        """Net MW into each bus from the rights valid then; a zone is its load buses (9.7)."""
-        return self.locations.injection(rights[in_force(rights, month, hours)])
+        """Net MW into each bus from the rights carried then; a zone is its load buses (9.7)."""
+        return self.locations.injection(rights[self.carries(rights, month, hours)])
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
         return self.limits.grid.flows(injection_mw)
@@ -91,10 +96,19 @@ class Inputs:
         buses = self.network.buses
         return sorted(set(buses.loc[~buses["external"], "zone"]) - {""})
 
+    @cached_property
+    def at_opening(self) -> "Inputs":
+        """For the reduction and the Residual TCCs, which no outage within a period changes."""
+        if self.network.part_term_outages == "left_out":
+            return self
+        network = replace(self.network, part_term_outages="left_out")
+        return replace(self, network=network, _models={})
+
     def model(self, period: Term, month: str) -> Model:
         """With the outages that span the period, its first month's loads, and `month`'s limits.
 
-        A shorter outage is left to the Reconfiguration Auction of its month (8.6).
+        A shorter outage is left to the Reconfiguration Auction of its month (8.6), unless the
+        study counts it.
         """
         if (period, month) not in self._models:
             network = self.network.during(period, month)
@@ -114,13 +128,8 @@ class Inputs:
         return [
             (period, stretch, self.model(period, stretch.start))
             for period in by_period(term)
-            for stretch in stretches(period, self._limit_terms, *rights)
+            for stretch in stretches(period, self.network.change_terms, *rights)
         ]
-
-    @cached_property
-    def _limit_terms(self) -> Rows:
-        tables = self.network.ratings, self.network.interface_limits
-        return Rows.stack(map(Rows.of, tables), ["start", "end"])
 
     def standing(self, auction: str) -> dict[str, Standing]:
         """Each participant's row for an auction, or else its row for every auction."""

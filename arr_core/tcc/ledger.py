@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats
-from arr_core.periods import Term, overlapping
+from arr_core.periods import LATEST, Term, overlapping
 from arr_core.rows import Rows
+from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.terms import ALL, CLASSES, by_period, season, stretches
 
 # `holder` is the Primary Holder. `beneficiary` differs when a buyer did not become one (6.0, 7.0).
@@ -18,7 +19,7 @@ POSITION = [*LOT, "hours", "start", "end"]
 ENTRY = ["sequence", "type", *POSITION, "mw"]
 # Released into Stage 1 of every auction, whether or not the owner offers them (8.1).
 RELEASED_KINDS = ("etcnl", "residual")
-# The kinds that can be sold, in the order in which a sale draws on them.
+# The kinds that can be sold, in the order in which a trade draws on them.
 SELLABLE_KINDS = (*RELEASED_KINDS, "purchased", "grandfathered_tcc")
 # An offer typed to two decimals may exceed the MW held by this much.
 SHORTFALL_MW = 0.005
@@ -33,9 +34,16 @@ def entries(rows: Rows, type_: str, sequence: int = 0) -> Rows:
     return rows[ENTRY][rows["mw"] != 0]
 
 
-def opening_rights(holdings: pd.DataFrame, horizon: Term) -> Rows:
-    """The holdings within the horizon. One with its own winter MW gets a row for each period."""
-    given = Rows.numbered(holdings)
+def opening_rights(inputs: Inputs) -> Rows:
+    """The holdings within the horizon. One with its own winter MW gets a row for each period.
+
+    Residual TCCs end with the LBMP Transition Period (5.0).
+    """
+    given, horizon = Rows.numbered(inputs.holdings), inputs.horizon
+    last = inputs.settings.lbmp_transition_end or LATEST
+    ended = (given["kind"] == "residual") & (given["end"] > last)
+    given = given.assign(end=np.where(ended, last, given["end"]))
+    given = given[given["start"] <= given["end"]]
     seasonal = ~np.isnan(given["winter_mw"])
     parts = [within(given[~seasonal], horizon)]
     for period in by_period(horizon):

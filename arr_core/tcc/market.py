@@ -1,5 +1,6 @@
 """The TCC steps and notebooks, in order."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -11,14 +12,14 @@ from arr_core.tcc.checks import checks
 from arr_core.tcc.exhibits import EXHIBITS
 from arr_core.tcc.explain import explain, holders
 from arr_core.tcc.inputs import Inputs
+from arr_core.tcc.migration import migrate
 from arr_core.tcc.month import MonthHoldings, month_holdings
+from arr_core.tcc.opening import Reduction, Residuals, allocate_residuals, reduce_holdings
 from arr_core.tcc.postings import Postings, post
 from arr_core.tcc.quote import quote
 from arr_core.tcc.reading import read_inputs
-from arr_core.tcc.readings import readings
-from arr_core.tcc.reduction import Reduction, reduce_holdings
+from arr_core.tcc.readings import READINGS
 from arr_core.tcc.report import report
-from arr_core.tcc.residual import Residuals, allocate_residuals
 from arr_core.tcc.settings import TccSettings
 from arr_core.tcc.settlement import Settlement, settle
 
@@ -31,18 +32,27 @@ _ROUND = {
 }
 
 
-def _tables(result: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(result))
+def _tables(result: type, *but: str) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(result) if field.name not in but)
 
 
-def _reads(inputs: Inputs) -> list[Any]:
-    """Every auction is held whatever the month, which at most widens the horizon."""
+def _reads(inputs: Inputs, keys: Mapping[str, Any] = {}, tables: tuple[str, ...] = ()) -> list[Any]:
+    """All but these keys and tables. Every auction is held whatever the month, which at most
+    widens the horizon."""
+    unread: Any = dict.fromkeys(("title", "changes", "month", "alias_key", "published_on"), True)
     return [
-        inputs.settings.model_dump(exclude={"title", "changes", "month"}),
+        inputs.settings.model_dump(exclude={**unread, **keys}),
         (inputs.first_month, inputs.horizon),
         inputs.network.without_load(inputs.horizon.months),
-        all_but(inputs, "settings", "network"),
+        all_but(inputs, "settings", "network", *tables),
     ]
+
+
+def _opening_reads(inputs: Inputs) -> list[Any]:
+    """Nothing that only a round reads."""
+    own = (reading.key for reading in READINGS if reading.key and "." not in reading.key)
+    keys = {**dict.fromkeys(own, True), "auctions": {"__all__": {"price_rule"}}}
+    return _reads(inputs, keys, ("bids", "offers", "participants", "owner_shares"))
 
 
 MARKET = Market(
@@ -50,8 +60,20 @@ MARKET = Market(
     schemas=(schemas.BIDS, schemas.OFFERS, *schemas.TABLES),
     read=read_inputs,
     steps=(
-        Step("reduction", reduce_holdings, (), _tables(Reduction), reads=_reads),
-        Step("residuals", allocate_residuals, ("reduction",), _tables(Residuals), reads=_reads),
+        Step(
+            "reduction",
+            reduce_holdings,
+            (),
+            _tables(Reduction, "sold_residuals"),
+            reads=_opening_reads,
+        ),
+        Step(
+            "residuals",
+            allocate_residuals,
+            ("reduction",),
+            _tables(Residuals),
+            reads=_opening_reads,
+        ),
         Step(
             "auctions", hold_auctions, ("reduction", "residuals"), _tables(Auctions), reads=_reads
         ),
@@ -77,7 +99,21 @@ MARKET = Market(
     ),
     exhibits=EXHIBITS,
     report=report,
-    readings=readings,
+    readings=READINGS,
+    tariff="NYISO FERC Electric Tariff No. 1, Attachment M (Sale of Transmission Congestion "
+    "Contracts), issued on 14 September 2000 and effective on 20 August 2000",
+    abbreviations={
+        "DC": "direct current, the linear model of power flow",
+        "ETCNL": "Existing Transmission Capacity for Native Load",
+        "FERC": "Federal Energy Regulatory Commission",
+        "ISO": "Independent System Operator",
+        "LBMP": "Locational Based Marginal Price",
+        "MW": "megawatt",
+        "MWh": "megawatt-hour",
+        "NYISO": "New York Independent System Operator",
+        "TCC": "Transmission Congestion Contract",
+    },
+    migrate=migrate,
     checks=checks,
     holders=holders,
     explain=explain,

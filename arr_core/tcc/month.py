@@ -10,9 +10,8 @@ from arr_core.rows import Rows
 from arr_core.tcc.auctions import Auctions
 from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.ledger import LOT, NOTHING_MW, netted
+from arr_core.tcc.opening import Reduction, Residuals
 from arr_core.tcc.power_flows import stranded
-from arr_core.tcc.reduction import Reduction
-from arr_core.tcc.residual import Residuals
 from arr_core.tcc.terms import CLASSES, in_force
 
 _GROUPS = {

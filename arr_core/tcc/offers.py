@@ -19,17 +19,20 @@ from arr_core.tcc.ledger import (
 from arr_core.tcc.schedule import Round
 
 LINE = ["offer", "holder", "kind", "source", "sink", "hours", "start", "end", "mw", "reserve_price"]
+NOT_THE_OWNERS_CHOICE = "No reserve or Stage 2 round can hold back ETCNL or Residual TCCs (8.1)"
 
 
 @dataclass(frozen=True)
 class Supply:
     """`lines` has the holders' offers first, then the ETCNL and Residual TCCs that 8.1 releases.
 
-    `backing` has the positions behind them; its `at` is the line's place in `lines`.
+    `backing` has the positions behind them; its `at` is the line's place in `lines`. `record` has
+    the offers as they were made, with `held_mw`, `status` and `reason`.
     """
 
     lines: Rows
     backing: Rows
+    record: Rows
 
     def sold(self, sold_mw: Floats) -> Rows:
         """The positions that the sellers give up, with negative MW."""
@@ -37,27 +40,15 @@ class Supply:
         return self.backing.assign(mw=-self.backing["mw"] * share[self.backing["at"]])
 
 
-def supply(inputs: Inputs, round_: Round, hours: str, ledger: Rows, offers: Rows) -> Supply:
-    """8.1, 9.1: nobody offers more than they hold as Primary Holder."""
+def supply(
+    inputs: Inputs, round_: Round, hours: str, ledger: Rows, opening: Rows, offers: Rows
+) -> Supply:
+    """8.1, 9.1: the offers, as far as their holders have the TCCs, and in Stage 1 all ETCNL and
+    Residual TCCs. `opening` is what was held when the auction opened."""
     needed = among(ledger["kind"], RELEASED_KINDS) | among(ledger["holder"], offers["holder"])
     positions = Positions(ledger[needed], round_.term, offers)
-    primary, problems = positions.primary, []
-    offered_mw, line_of, drawn, taken = [], [], [], [positions.mw[:0]]
-    spans = positions.spans(offers)
-    for line, (offer, span) in enumerate(zip(offers.records(), spans, strict=True)):
-        lots = positions.find(offer.holder, offer, primary, offer.holding)
-        held_mw = positions.least_mw(lots, span)
-        if held_mw < offer.mw - SHORTFALL_MW and not offer.up_to:
-            cause = not_held(inputs.holdings, offer.holder, offer, f"{held_mw:g}", "9.1")
-            problems.append(Problem(str(round_.auction.offers), cause, offer.row, "mw"))
-        offered_mw.append(min(offer.mw, held_mw))
-        taken.append(positions.take(lots, span, offered_mw[-1]))
-        drawn += lots
-        line_of += [line] * len(lots)
-    if problems:
-        raise InputError(problems)
-    backing = positions.blocks(drawn, np.concatenate(taken))
-    backing = backing.assign(at=np.array(line_of, dtype=int)[backing["at"]])
+    held_mw, backing = _back(positions, round_, offers)
+    record = _recorded(inputs, round_, opening, offers.assign(held_mw=held_mw))
 
     due = np.flatnonzero(among(positions.lots["kind"], RELEASED_KINDS) & (round_.stage == 1))
     whole = Rows({"start": [round_.term.start], "end": [round_.term.end], "hours": [hours]})
@@ -65,12 +56,71 @@ def supply(inputs: Inputs, round_: Round, hours: str, ledger: Rows, offers: Rows
     released = released.assign(at=len(offers) + np.arange(len(released)))
     lines = Rows.stack(
         [
-            offers.assign(kind="offer", mw=np.array(offered_mw, dtype=float)),
+            offers.assign(kind="offer", mw=held_mw),
             released.assign(offer=released["holding"], reserve_price=np.nan),
         ],
         LINE,
     )
-    return Supply(lines.assign(mw=lines["mw"].round(8)), Rows.stack([backing, released]))
+    return Supply(lines.assign(mw=lines["mw"].round(8)), Rows.stack([backing, released]), record)
+
+
+def _back(positions: Positions, round_: Round, offers: Rows) -> tuple[Floats, Rows]:
+    """9.1: the MW of each offer that its holder has as Primary Holder, and their positions.
+
+    ETCNL and Residual TCCs back an offer only after the last Stage 1 round, and then last.
+    """
+    released = among(positions.lots["kind"], RELEASED_KINDS)
+    left_over = released & (round_.stage == 2 and not round_.kept_share)
+    sources = [positions.primary & kinds for kinds in (~released, left_over)]
+    held_mw, line_of, drawn, taken = [], [], [], [positions.mw[:0]]
+    spans = positions.spans(offers)
+    for line, (offer, span) in enumerate(zip(offers.records(), spans, strict=True)):
+        lots = [n for s in sources for n in positions.find(offer.holder, offer, s, offer.holding)]
+        held_mw.append(min(offer.mw, positions.least_mw(lots, span)))
+        taken.append(positions.take(lots, span, held_mw[-1]))
+        drawn += lots
+        line_of += [line] * len(lots)
+    backing = positions.blocks(drawn, np.concatenate(taken))
+    at = np.array(line_of, dtype=int)[backing["at"]]
+    return np.array(held_mw, dtype=float), backing.assign(at=at)
+
+
+def _recorded(inputs: Inputs, round_: Round, opening: Rows, offers: Rows) -> Rows:
+    """8.1, 9.1, 9.3: each offer's outcome. What it lacks may be the holder's ETCNL and Residual
+    TCCs, which are on sale anyway. Any other lack is an error, unless the offer says `up_to`."""
+    short = offers["held_mw"] < offers["mw"] - SHORTFALL_MW
+    released_mw, problems = np.zeros(len(offers)), []
+    if short.any():
+        positions = Positions(opening[among(opening["kind"], RELEASED_KINDS)], round_.term, offers)
+        spans = positions.spans(offers)
+        for at, offer in zip(np.flatnonzero(short), offers[short].records(), strict=True):
+            lots = positions.find(offer.holder, offer, positions.primary, offer.holding)
+            released_mw[at] = min(offer.mw - offer.held_mw, positions.least_mw(lots, spans[at]))
+            positions.take(lots, spans[at], released_mw[at])
+            most_mw = offer.held_mw + released_mw[at]
+            if most_mw < offer.mw - SHORTFALL_MW and not offer.up_to:
+                cause = not_held(inputs.holdings, offer.holder, offer, f"{most_mw:g}", "9.1")
+                problems.append(Problem(str(round_.auction.offers), cause, offer.row, "mw"))
+    if problems:
+        raise InputError(problems)
+    held, released = offers["held_mw"] > NOTHING_MW, released_mw > NOTHING_MW
+    same_terms = released & np.isnan(offers["reserve_price"].astype(float)) & (round_.stage == 1)
+    reasons = {
+        "ETCNL and Residual TCCs are released with or without an offer (8.1)": same_terms,
+        NOT_THE_OWNERS_CHOICE: released,
+        "The offer has no TCCs behind it (9.1)": ~held,
+        "The part that is held is offered": short,
+    }
+    return offers.assign(
+        status=np.where(held | same_terms, "accepted", "rejected"),
+        reason=np.select(list(reasons.values()), list(reasons), "The TCCs are held"),
+    )
+
+
+def divisors(inputs: Inputs, round_: Round, lines: Rows) -> Floats:
+    """9.1: a round is deemed to sell each line's remaining MW ÷ this."""
+    own = (lines["kind"] == "offer") & (inputs.settings.stage_1_offers == "own_sub_auction")
+    return np.where(own, round_.own_factor, round_.scaling_factor)
 
 
 def carried(offers: Rows, before: Term, after: Term) -> Rows:

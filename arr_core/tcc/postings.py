@@ -11,7 +11,7 @@ from arr_core.arrays import stack, warning_table
 from arr_core.periods import Term, add_months, days_in, first_day, month_of
 from arr_core.tcc.auctions import Auctions
 from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.residual import Residuals
+from arr_core.tcc.opening import Residuals
 from arr_core.tcc.schedule import ROUND_KEY
 from arr_core.tcc.settings import Auction, TccSettings
 from arr_core.tcc.terms import (

@@ -1,5 +1,6 @@
 """Reads a TCC study's tables and checks them against one another."""
 
+from dataclasses import replace
 from functools import cache
 from math import fsum, isclose
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from arr_core.errors import Problem
-from arr_core.periods import covering, overlapping
+from arr_core.network.model import Network
+from arr_core.periods import Term, covering, overlapping
 from arr_core.rows import Rows
 from arr_core.study.network import check_paths, read_network, refuse_between_islands
 from arr_core.study.schema import Schema
@@ -164,19 +166,28 @@ def _check_horizon(reader: Reader, inputs: Inputs) -> None:
 
 
 def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
-    """Each right is tested on every network on which it will be modelled."""
+    """Refuses a right that one row of the outages cuts off for a whole period. The run leaves out
+    of the Power Flow, with a warning, those that other outages cut off."""
+
+    @cache
+    def during(period: Term) -> Network:
+        network = inputs.network.during(period)
+        if network.grid().island_count == 1:
+            return network
+        whole = covering(inputs.network.planned_outages, period)
+        return replace(inputs.network, planned_outages=whole).during(period)
+
     study = tables["operating_study"]
     zone_paths = study.rows.rename(columns={"from_zone": "source", "to_zone": "sink"})
     for period in by_period(inputs.horizon):
-        model = inputs.model(period, period.start)
-        held = overlapping(inputs.holdings, period)
-        refuse_between_islands(tables["holdings"], held, model.network, period.start)
-        split = model.locations.between_islands(zone_paths, model.limits.grid)
+        held, network = overlapping(inputs.holdings, period), during(period)
+        refuse_between_islands(tables["holdings"], held, network, period.start)
+        split = network.locations(period.start).between_islands(zone_paths, network.grid())
         study.refuse(split, "to_zone", "the two zones are not in one island")
     for name, table in bids.items():
         for period in by_period(inputs.auctions[name].term):
-            network = inputs.model(period, period.start).network
-            refuse_between_islands(table, overlapping(table.rows, period), network, period.start)
+            own = overlapping(table.rows, period)
+            refuse_between_islands(table, own, during(period), period.start)
 
 
 def _check_offers(inputs: Inputs, offers: dict[str, Table]) -> None:

@@ -1,7 +1,34 @@
-"""The readings of Attachment M that a run relied on. `docs/tcc.md` has them in full."""
+"""How this project reads the points that Attachment M leaves open."""
 
-from arr_core.auction.readings import auction_readings, network_readings
+from collections.abc import Callable
+
+from arr_core.auction.program import FLOOR_MULTIPLE
+from arr_core.auction.readings import AUCTION_READINGS
+from arr_core.network.readings import NETWORK_READINGS
 from arr_core.readings import Reading, Results
+
+
+def _has(table: str) -> Callable[[Results], int]:
+    return lambda run: len(run.table(table))
+
+
+def _has_sub_auctions(run: Results) -> bool:
+    return any(len(auction.parts) > 1 for auction in run.inputs.settings.auctions)
+
+
+def _has_residuals(run: Results) -> bool:
+    return bool(
+        (run.table("ledger")["kind"] == "residual").any() or len(run.table("residual_cuts"))
+    )
+
+
+def _has_releases(run: Results) -> bool:
+    return bool((run.table("sales")["kind"] != "offer").any())
+
+
+def _has_stage_2(run: Results) -> bool:
+    return bool((run.table("rounds")["stage"] == 2).any())
+
 
 STAGE_1_OFFERS = Reading(
     section="8.4, 9.1",
@@ -9,10 +36,11 @@ STAGE_1_OFFERS = Reading(
     key="stage_1_offers",
     choices={
         "carried": "It is sold in each round's share of the whole auction, so part of it passes to "
-        "the shorter sub-auctions, where its reserve shrinks with the months.",
+        "the shorter sub-auctions, where its reserve shrinks with the months. The months that "
+        "those do not sell stay with the holder.",
         "own_sub_auction": "All of it is sold in the rounds of the sub-auction that it names.",
     },
-    applies=lambda run: any(len(a.parts) > 1 for a in run.inputs.settings.auctions),
+    applies=_has_sub_auctions,
 )
 UNBOUGHT_OFFERS = Reading(
     section="9.1",
@@ -20,7 +48,8 @@ UNBOUGHT_OFFERS = Reading(
     key="unbought_offers",
     choices={
         "released": "It is sold at its path's price, even if that is 0.",
-        "kept": "It stays with its holder.",
+        "kept": "It sells only what buyers need, at a price of 0 or more. The rest stays with its "
+        "holder.",
     },
     applies=lambda run: (run.table("sales")["kind"] == "offer").any(),
 )
@@ -30,9 +59,9 @@ NEGATIVE_ETCNL = Reading(
     key="negative_etcnl",
     choices={
         "released": "It is released like the rest, and its owner pays that price.",
-        "kept": "Its owner keeps it.",
+        "kept": "It sells only at a price of 0 or more, and otherwise its owner keeps it.",
     },
-    applies=lambda run: (run.table("sales")["kind"] != "offer").any(),
+    applies=_has_releases,
 )
 NEGATIVE_BIDS = Reading(
     section="9.2",
@@ -55,83 +84,126 @@ INTERFACE_VALUES = Reading(
     outside=True,
     applies=lambda run: len(run.inputs.mw_miles) and run.inputs.owner_shares.empty,
 )
-
-
-def readings(run: Results) -> list[tuple[str, str]]:
-    inputs = run.inputs
-    auctions, rounds, sales = inputs.settings.auctions, run.table("rounds"), run.table("sales")
-    several = any(len(auction.parts) > 1 for auction in auctions)
-    candidates = [
-        (
-            len(run.table("reduction")),
-            "3.0",
-            "The printed objective is illegible. Every MW bids along the same straight line, so "
-            "the reduction maximises Σ MW × (A − A²/2), period by period.",
-        ),
-        (
-            len(inputs.operating_study),
-            "5.0",
-            "An interface's residual capacity is at least 0, and is fixed from the study's first "
-            "summer and winter. If a period cannot carry the Residual TCCs, one factor cuts all.",
-        ),
-        (
-            len(inputs.trades),
-            "6.0, 7.0",
-            "When a buyer does not become Primary Holder, the seller stays so and may not offer "
-            "those TCCs again. A trade's price is paid outside the ISO's settlement.",
-        ),
-        (
-            sales["kind"].isin(["etcnl", "residual"]).any(),
-            "8.1",
-            "ETCNL and Residual TCCs not sold directly are offered in Stage 1 without a reserve, "
-            "and their owners are paid as sellers.",
-        ),
-        (
-            (run.table("power_flows").groupby("sequence").size() > 1).any(),
-            "8.5, 9.7",
-            "One program covers all the periods of a term. A bid gets the same MW in each, and its "
-            "price is the sum of theirs.",
-        ),
-        (
-            len(inputs.network.planned_outages) and len(auctions),
-            "8.6",
-            "An outage shorter than a Capability Period enters only the auctions that it spans.",
-        ),
-        (
-            (rounds["scaling_factor"] != 1).any(),
-            "9.1, 9.7",
-            "Only a round's own bids are scaled; earlier awards stay at their true MW. An offer to "
-            "Stage 1 frees its whole capacity at once and is sold in each round's share.",
-        ),
-        (
-            several,
-            "8.4, 9.1",
-            "The scaling factor carries across sub-auctions, and so does the unsold part of an "
-            "offer. Stage 2 leaves the later sub-auctions their share of the room on each limit.",
-        ),
-        (
-            sales["basis"].isin(["counterflow", "taken_over"]).any(),
-            "9.1, 9.7",
-            "An offer without a reserve whose counterflow other rights need is sold only as far as "
-            "bids take it over.",
-        ),
-        (
-            len(inputs.participants),
-            "9.2, 9.4",
-            "Exposure is MW × positive Bid Price, less TCCs held when the auction opened, plus "
-            "earlier awards and trades. A bidder's bids in a round are rejected together.",
-        ),
-        (
-            len(inputs.mw_miles) and len(auctions) and inputs.owner_shares.empty,
-            "9.2, Attachment N",
-            "What remains of a round goes to the interfaces by the positive congestion value that "
-            "the awards put across each, then to the owners by MW-miles (outside).",
-        ),
-        (
-            len(inputs.owner_shares),
-            "9.2, Attachment N",
-            "The study's own shares divide what remains of a round among the owners (outside).",
-        ),
-    ]
-    shared = auction_readings({auction.price_rule for auction in auctions}) if auctions else []
-    return [*network_readings(), *shared, *((s, text) for used, s, text in candidates if used)]
+READINGS: tuple[Reading, ...] = (
+    *NETWORK_READINGS,
+    *AUCTION_READINGS,
+    Reading(
+        section="1.0",
+        point="Residual TCCs in the feasibility test",
+        text="Each MW that is sold directly counts once, in the months that no earlier auction has "
+        "sold. A sale that names no holding takes ETCNL first. One beyond the feasible allocation "
+        "stands, with a warning, and the reduction makes room for it.",
+        applies=lambda run: _has_residuals(run) and len(run.inputs.trades),
+    ),
+    Reading(
+        section="3.0",
+        point="The reduction's objective",
+        text="The printed formula is illegible. Every MW bids along one straight line, so the "
+        "reduction maximises Σ MW × (A − A²/2), period by period.",
+        applies=_has("reduction"),
+    ),
+    Reading(
+        section="5.0",
+        point="Residual capacity",
+        text="It is at least 0, and is fixed from the study's first summer and winter, before any "
+        "Direct Sale.",
+        applies=_has("residual_capacity"),
+    ),
+    Reading(
+        section="5.0",
+        point="Residual TCCs that do not fit",
+        text="Computed and typed ones are tested together in each Capability Period. Those that "
+        "add to the constraint that needs the deepest cut lose one fraction, the others lose "
+        "nothing, and the test is repeated.",
+        applies=_has_residuals,
+    ),
+    Reading(
+        section="6.0, 7.0",
+        point="A buyer that does not become Primary Holder",
+        text="The seller stays Primary Holder, and neither may offer those TCCs at auction. A "
+        "trade's price is paid outside the ISO's settlement.",
+        applies=_has("trades"),
+    ),
+    Reading(
+        section="8.1, 8.4",
+        point="ETCNL and Residual TCCs",
+        text="All that is not sold directly goes to Stage 1, and its owner is paid as a seller. "
+        "An offer cannot give it a reserve, a round or a term. Only what is left after the last "
+        "Stage 1 round may be offered in Stage 2, and it does not count against a resale there.",
+        applies=_has_releases,
+    ),
+    NEGATIVE_ETCNL,
+    Reading(
+        section="8.4, 9.1",
+        point="Sub-auctions",
+        text="The scaling factor carries across them. A Stage 2 before the last one leaves the "
+        "later ones their share of the room with which the auction opened, on every limit.",
+        applies=_has_sub_auctions,
+    ),
+    STAGE_1_OFFERS,
+    Reading(
+        section="8.5",
+        point="Semi-annual capacity",
+        text="It is what the TCCs still outstanding leave free, and what holders offer.",
+        applies=lambda run: (run.table("rounds")["type"] == "semi_annual").any(),
+    ),
+    Reading(
+        section="8.5, 9.7",
+        point="Several periods",
+        text="One program has a Power Flow for each Capability Period, and another wherever "
+        "rights or limits change. A bid wins the same MW in each and pays the sum of their prices. "
+        "Outside the End-State Auction, identical ones are modelled once.",
+        applies=lambda run: run.table("power_flows")["sequence"].duplicated().any(),
+    ),
+    Reading(
+        section="8.6, 9.7",
+        point="The term that an outage must span",
+        text="It is a Power Flow's own: a Capability Period, or the month of a Reconfiguration "
+        "Auction. The reduction and the Residual TCCs never see a shorter outage.",
+        applies=lambda run: len(run.inputs.network.planned_outages),
+    ),
+    Reading(
+        section="9.1, 9.7",
+        point="What is scaled",
+        text="The scaling factor is the share of the auction not yet sold ÷ the round's share. As "
+        "in 9.9, it multiplies only the round's bids, and rights already held keep their true MW. "
+        "Each round frees all that remains of a Stage 1 offer, and sells that ÷ the factor.",
+        applies=lambda run: (run.table("rounds")["scaling_factor"] != 1).any(),
+    ),
+    Reading(
+        section="9.1, 9.7",
+        point="Counterflow that other rights need",
+        text="Offered without a reserve, it sells only as far as bids take it over, and costs its "
+        f"seller at most {FLOOR_MULTIPLE} times the round's largest stated price. The rest stays "
+        "with its holder, with a warning.",
+        applies=lambda run: run.table("sales")["basis"].isin(["counterflow", "taken_over"]).any(),
+    ),
+    UNBOUGHT_OFFERS,
+    Reading(
+        section="9.1",
+        point="The end of Stage 2",
+        text="It ends at the first round in which no offer has TCCs behind it, after two rounds "
+        "in a row without a trade, or at the ISO's limit on rounds. Later bids are rejected. Peak "
+        "and off-peak end apart.",
+        applies=_has_stage_2,
+    ),
+    Reading(
+        section="9.1, 9.2, 9.4",
+        point="The credit test",
+        text="Exposure is MW × Bid Price, plus earlier awards and trades. MW that buy back what "
+        "the bidder offers in that round count only at the offer's reserve, if it has one. A "
+        "bidder's bids in a round are rejected together.",
+        applies=lambda run: len(run.inputs.participants),
+    ),
+    NEGATIVE_BIDS,
+    Reading(
+        section="9.2, Attachment N",
+        point="The owners' shares",
+        text="What remains of a round goes to the interfaces that have a positive congestion "
+        "value, in proportion to it, and then to their owners by MW-miles. A study's own shares "
+        "replace both steps.",
+        outside=True,
+        applies=lambda run: run.inputs.owners and len(run.table("rounds")),
+    ),
+    INTERFACE_VALUES,
+)

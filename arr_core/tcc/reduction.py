@@ -1,76 +1,73 @@
 """Section 3.0: the Table 1 reservations are reduced until the grandfathered rights fit."""
 
-from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from arr_core.arrays import Floats, some, stack, warning_table
+from arr_core.arrays import Floats, some
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.periods import Term
 from arr_core.rows import Rows, stacked_frame
 from arr_core.tcc.inputs import Inputs, Model
-from arr_core.tcc.ledger import entries, opening_rights
+from arr_core.tcc.ledger import opening_rights
 from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
 
 WHEN = ["period", "start", "end", "hours"]
 _KEPT = [*WHEN, "holding", "holder", "kind", "source", "sink", "reserved_mw", "kept_share",
-         "kept_mw", "reduced_mw"]  # fmt: skip
+         "kept_mw", "reduced_mw", "kept_before_sales_mw"]  # fmt: skip
 _BINDING = [*WHEN, *CONSTRAINT_COLUMNS, "limit_mw", "unreduced_mw", "flow_mw", "shadow_price"]
 _OVERLOAD_MW = 1e-5
+# The answers for each network and set of rights that has been solved.
+Solved = dict[object, tuple[Floats, Rows]]
 
 
-@dataclass(frozen=True)
-class Reduction:
-    reduction: pd.DataFrame
-    reduction_constraints: pd.DataFrame
-    ledger: pd.DataFrame
-    skipped_contingencies: pd.DataFrame
-    warnings: pd.DataFrame
+def reduce_rights(inputs: Inputs, sold: Rows, solved: Solved) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """3.0: one program for each stretch of each Capability Period in which the rights differ.
 
+    Returns what each reservation keeps, and the constraints that bind.
+    """
 
-def reduce_holdings(inputs: Inputs) -> Reduction:
-    """3.0: one program for each stretch of each Capability Period in which the rights differ."""
-    rights, kept, binding = Rows.of(tested_rights(inputs)), [], []
-    solved: dict[object, tuple[Floats, Rows]] = {}
+    def solve(model: Model, rows: Rows, stretch: Term) -> tuple[Floats, Rows]:
+        key = (model, *rows.keys("source", "sink", "mw", "reducible"))
+        if key not in solved:
+            solved[key] = kept_shares(inputs, model, rows, stretch)
+        return solved[key]
+
+    rights, kept, binding = tested_rights(inputs, sold), [], []
     for period, stretch, model in inputs.times(inputs.horizon, rights):
         peak, off_peak = (in_force(rights, stretch.start, hours) for hours in CLASSES)
         for hours in (ALL,) if (peak == off_peak).all() else CLASSES:
             rows = rights[in_force(rights, stretch.start, hours)]
-            key = (model, tuple(rows["row"]), tuple(rows["mw"]))
-            if key not in solved:
-                solved[key] = kept_shares(inputs, model, rows, stretch)
-            shares, constraints = solved[key]
+            before_sales, _ = solve(model, rows[rows["kind"] != "residual"], stretch)
+            shares, constraints = solve(model, rows, stretch)
             when = dict(zip(WHEN, (term_name(period), stretch.start, stretch.end, hours),
                             strict=True))  # fmt: skip
             rows = rows[rows["reducible"]]
             kept_mw = np.round(rows["mw"] * shares, 8)
-            sizes = {"reserved_mw": rows["mw"], "kept_share": shares, "kept_mw": kept_mw}
-            kept.append(rows.assign(**when, **sizes, reduced_mw=rows["mw"] - kept_mw))
+            kept.append(
+                rows.assign(
+                    **when,
+                    reserved_mw=rows["mw"],
+                    kept_share=shares,
+                    kept_mw=kept_mw,
+                    reduced_mw=rows["mw"] - kept_mw,
+                    kept_before_sales_mw=np.round(rows["mw"] * before_sales, 8),
+                )
+            )
             binding.append(constraints.assign(**when))
-    table = stacked_frame(kept, _KEPT)
-    opening = entries(opening_rights(inputs.holdings, inputs.horizon), "opening")
-    cuts = entries(Rows.of(table.assign(mw=-table["reduced_mw"])), "reduction")
-    ledger = Rows.stack([opening, cuts]).frame()
-    return Reduction(table, stacked_frame(binding, _BINDING), ledger, *_untested(inputs))
+    return stacked_frame(kept, _KEPT), stacked_frame(binding, _BINDING)
 
 
-def tested_rights(inputs: Inputs) -> pd.DataFrame:
-    """1.0: every opening right, but of the Residual TCCs only those sold by Direct Sale."""
-    rights = opening_rights(inputs.holdings, inputs.horizon).frame()
-    residual, trades = rights[rights["kind"] == "residual"], inputs.trades
-    path = ["holder", "source", "sink"]
-    sold = trades[trades["type"] == "direct_sale"].assign(holder=trades["seller"])
-    sold = sold.merge(residual.drop_duplicates(path)[[*path, "holding", "row"]], on=path,
-                      suffixes=("_named", ""))  # fmt: skip
-    named = sold["holding_named"]
-    sold = sold[(named == "") | named.isin(residual["holding"])]
-    sold = sold.assign(kind="residual", reducible=False)
-    columns = ["row", "holding", *path, "kind", "hours", "start", "end", "mw", "reducible"]
-    rows = stack([rights[rights["kind"] != "residual"], sold], columns)
-    return rows.astype({"mw": float, "reducible": bool})
+def tested_rights(inputs: Inputs, sold: Rows) -> Rows:
+    """1.0: every opening right, but of the Residual TCCs only those `sold` by Direct Sale."""
+    rights = opening_rights(inputs)
+    columns = ["row", "holding", "holder", "source", "sink", "kind", "hours", "start", "end", "mw"]
+    parts = [rights[rights["kind"] != "residual"], sold.assign(reducible=False)]
+    rows = Rows.stack(parts, [*columns, "reducible"])
+    return rows.assign(mw=rows["mw"].astype(float), reducible=rows["reducible"].astype(bool))
 
 
 def kept_shares(inputs: Inputs, model: Model, rights: Rows, stretch: Term) -> tuple[Floats, Rows]:
@@ -80,8 +77,11 @@ def kept_shares(inputs: Inputs, model: Model, rights: Rows, stretch: Term) -> tu
     """
     limits, reducible = model.limits, rights[rights["reducible"]]
     mw = reducible["mw"]
+    carried = ~model.locations.between_islands(rights, limits.grid)
     paths = model.locations.weights @ model.locations.paths(reducible)
-    fixed_mw = model.locations.injection(rights[~rights["reducible"]])
+    paths = paths @ sparse.diags_array(carried[rights["reducible"]].astype(float))
+    fixed = rights[carried & ~rights["reducible"]]
+    fixed_mw = model.locations.injection(fixed)
     shares, shadow = np.ones(len(mw)), np.zeros(0)
     known = np.zeros(0, dtype=np.int64)
     while True:
@@ -94,7 +94,7 @@ def kept_shares(inputs: Inputs, model: Model, rights: Rows, stretch: Term) -> tu
         room_mw = limits.limit_mw(known) - factors @ fixed_mw
         answer = _solve(mw, factors @ paths, room_mw) if len(mw) else None
         if answer is None:
-            _refuse_fixed_rights(inputs, model, rights[~rights["reducible"]], stretch)
+            _refuse_fixed_rights(inputs, model, fixed, stretch)
         shares, shadow = answer
     if len(overloads := limits.overloads(flows_mw)):
         raise ComputationError(f"the reduction leaves overloads: {some(overloads['constraint'])}")
@@ -148,7 +148,7 @@ def _polished(
 
 
 def _refuse_fixed_rights(inputs: Inputs, model: Model, fixed: Rows, stretch: Term) -> NoReturn:
-    limits, file = model.limits, str(inputs.settings.tables.holdings)
+    limits, files = model.limits, inputs.settings.tables
     flows_mw = model.flows_mw(model.locations.injection(fixed))
     blocks = limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)
     over = np.concatenate([np.zeros(0, dtype=np.int64), *blocks])
@@ -166,20 +166,6 @@ def _refuse_fixed_rights(inputs: Inputs, model: Model, fixed: Rows, stretch: Ter
             f"in {term_name(stretch)} the rights that cannot be reduced put {load_mw.sum():,.2f} "
             f"MW on {name}, whose limit is {limit_mw:,.2f} MW (section 3.0); it is loaded by "
         )
+        file = str(files.trades if adding["kind"].iloc[0] == "residual" else files.holdings)
         problems.append(Problem(file, cause + listed, int(adding["row"].iloc[0]), "mw"))
     raise InputError(problems)
-
-
-def _untested(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The contingencies that some period or auction cannot test, and a warning about them."""
-    terms = [inputs.horizon, *(auction.term for auction in inputs.settings.auctions)]
-    rows = [
-        (term_name(period), *item)
-        for term in terms
-        for period, _, model in inputs.times(term)
-        for item in model.limits.outages.skipped.items()
-    ]
-    skipped = pd.DataFrame(list(dict.fromkeys(rows)), columns=["period", "contingency", "reason"])
-    splitting = skipped.loc[skipped["reason"] == "splits the network", "contingency"].unique()
-    warning = f"Contingencies that would split the network are not tested: {some(splitting, 3)}."
-    return skipped, warning_table([warning] if len(splitting) else [])

@@ -1,24 +1,43 @@
 """Each round as it was posed, rebuilt from a run's inputs and result tables alone."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats
-from arr_core.periods import Term
+from arr_core.network.locations import Locations
+from arr_core.periods import Term, overlapping
+from arr_core.rows import Column, Rows
 from arr_core.run.results import Run
 from arr_core.tcc.inputs import Inputs, Model
-from arr_core.tcc.ledger import RELEASED_KINDS
-from arr_core.tcc.power_flows import stranded
 from arr_core.tcc.settings import Auction
-from arr_core.tcc.terms import in_force, term_name
+from arr_core.tcc.terms import by_period, in_force, stretches, term_name
 from arr_core.verify.auctions import StoredPeriod
 from arr_core.verify.resolve import Resolver
 
 _TCC = ["source", "sink", "hours", "start", "end"]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The network at one time, by the checks' own route. Zones have the loads of `load_month`."""
+
+    resolver: Resolver
+    load_month: str
+
+    @property
+    def locations(self) -> Locations:
+        return self.resolver.locations(self.load_month)
+
+    def carries(self, rights: pd.DataFrame | Rows, month: str, hours: str) -> Bools:
+        valid = in_force(rights, month, hours)
+        return valid & ~self.resolver.between_islands(rights, self.load_month)
+
+    def injection_mw(self, rights: Rows, month: str, hours: str) -> Floats:
+        return self.locations.injection(rights[self.carries(rights, month, hours)])
 
 
 @dataclass(frozen=True)
@@ -55,8 +74,9 @@ class Replay:
         self._run = run
         self._tables: dict[str, pd.DataFrame] = {}
         self._groups: dict[str, dict[int, np.ndarray]] = {}
-        self._resolvers: dict[Model, Resolver] = {}
-        self._valid: dict[tuple[Model, str, str], Bools] = {}
+        self._grids: dict[object, Grid] = {}
+        self._valid: dict[tuple[Grid, str, str], Bools] = {}
+        self.standing = cache(self.inputs.standing)
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
@@ -69,10 +89,36 @@ class Replay:
             self._groups[name] = self.table(name).groupby("sequence").indices
         return self.table(name).iloc[self._groups[name].get(sequence, [])]
 
-    def resolver(self, model: Model) -> Resolver:
-        if model not in self._resolvers:
-            self._resolvers[model] = Resolver(model.network)
-        return self._resolvers[model]
+    def grid(self, period: Term, month: str, opening: bool = False) -> Grid:
+        """A period's network in one month. The `opening` tests see no shorter outage."""
+        network = self.inputs.network
+        opening &= network.part_term_outages == "counted"
+        if (key := (period, month, opening)) not in self._grids:
+            network = replace(network, part_term_outages="left_out") if opening else network
+            grid = Grid(Resolver(network, period, month), period.start)
+            state = grid.resolver.state, network.load_mw(period.start).tobytes()
+            self._grids[key] = self._grids.setdefault(state, grid)
+        return self._grids[key]
+
+    def times(
+        self, term: Term, *rights: pd.DataFrame | Rows, opening: bool = False
+    ) -> list[tuple[Term, Grid]]:
+        """Each stretch of each Capability Period in which no right, limit or outage changes."""
+        network = self.inputs.network
+        dated = (network.ratings, network.interface_limits, network.planned_outages, *rights)
+        return [
+            (stretch, self.grid(period, stretch.start, opening))
+            for period in by_period(term)
+            for stretch in stretches(period, *dated)
+        ]
+
+    @cached_property
+    def _entries(self) -> Rows:
+        return Rows.of(self.table("ledger"))
+
+    def held(self, before: int, term: Term) -> Rows:
+        """The ledger's entries before a sequence number that reach into a term."""
+        return overlapping(self._entries[self._entries["sequence"] < before], term)
 
     @cached_property
     def _ledger(self) -> tuple[Any, Floats, Floats]:
@@ -81,16 +127,14 @@ class Replay:
         return paths, ledger["mw"].to_numpy(float), ledger["sequence"].to_numpy(float)
 
     def held_mw(
-        self, model: Model, before: int, month: str, hours: str, only: Bools | bool = True
+        self, grid: Grid, before: int, month: str, hours: str, only: Bools | bool = True
     ) -> Floats:
         """Net MW into each bus from the ledger's entries before a sequence number."""
-        if (key := (model, month, hours)) not in self._valid:
-            ledger = self.table("ledger")
-            self._valid[key] = in_force(ledger, month, hours) & ~stranded(model, ledger)
+        if (key := (grid, month, hours)) not in self._valid:
+            self._valid[key] = grid.carries(self._entries, month, hours)
         paths, mw, sequence = self._ledger
-        return model.locations.weights @ (
-            paths @ (mw * (self._valid[key] & only & (sequence < before)))
-        )
+        counted = self._valid[key] & only & (sequence < before)
+        return grid.locations.weights @ (paths @ (mw * counted))
 
     @cached_property
     def opened(self) -> dict[str, int]:
@@ -107,6 +151,12 @@ class Replay:
         rest = part.round_shares[ord(row.round[1]) - ord("a") :]
         return part.term, part.share * rest[0], later + part.share * sum(rest), later
 
+    def divisors(self, row: Any, kinds: Column) -> Floats:
+        """For lines of these kinds, what remains of each ÷ what the round is deemed to sell."""
+        _, share, unsold, later = self.shares(row)
+        own = (kinds == "offer") & (self.inputs.settings.stage_1_offers == "own_sub_auction")
+        return (unsold - later * own) / share if share else np.ones(len(kinds))
+
     def bids(self, row: Any, term: Term) -> pd.DataFrame:
         """The input bids that name a round."""
         bids = self.inputs.bids[row.auction]
@@ -118,6 +168,10 @@ class Replay:
         rounds = self.table("rounds")
         return list(rounds[rounds["status"] == "held"].itertuples())
 
+    @cached_property
+    def all_posed(self) -> list[Posed]:
+        return [self.posed(row) for row in self.held_rounds()]
+
     def posed(self, row: Any) -> Posed:
         auction, sequence = self.inputs.auctions[row.auction], row.sequence
         term, share, unsold, later = self.shares(row)
@@ -125,22 +179,22 @@ class Replay:
         orders = self._orders(row, term, factor)
         prices, constraints = self.rows("prices", sequence), self.rows("constraints", sequence)
         models, periods, covers = [], [], []
-        unsold = self.table("ledger")["kind"].isin(RELEASED_KINDS).to_numpy() & (not share)
+        unsold = self.table("ledger")["kind"].isin(["etcnl", "residual"]).to_numpy() & (not share)
         for flow in self.rows("power_flows", sequence).itertuples():
-            model = self.inputs.model(Term(flow.period_start, flow.period_end), flow.start)
-            when = flow.start, flow.modelled_hours
+            period = Term(flow.period_start, flow.period_end)
+            grid, when = self.grid(period, flow.start), (flow.start, flow.modelled_hours)
             covered = in_force(orders, *when)
             held_mw, idle_mw = (
-                self.held_mw(model, sequence, *when, only)
-                - kept * self.held_mw(model, self.opened[row.auction], *when, only)
+                self.held_mw(grid, sequence, *when, only)
+                - kept * self.held_mw(grid, self.opened[row.auction], *when, only)
                 for only in (True, unsold)
             )
-            cut_off = covered & stranded(model, orders)
+            cut_off = covered & ~grid.carries(orders, *when)
             orders.loc[cut_off, ["mw", "offered_mw"]] = 0.0
             own = (rows[rows["period"] == flow.period] for rows in (prices, constraints))
-            about = self.resolver(model), model.locations, held_mw
+            about = grid.resolver, grid.locations, held_mw
             periods.append(StoredPeriod(*about, auction.capacity_share * (1 - kept), *own, idle_mw))
-            models.append(model)
+            models.append(self.inputs.model(period, flow.start))
             covers.append(covered)
         spans = np.array(covers, dtype=bool).reshape(len(periods), len(orders))
         return Posed(row, auction, term, factor, kept, orders, models, periods, spans)
@@ -150,7 +204,7 @@ class Replay:
         awards = self.rows("awards", row.sequence).set_index("bid").reindex(bids["bid"])
         audit = self.rows("audit", row.sequence)
         accepted = audit["bid"][(audit["side"] == "buy") & (audit["status"] == "accepted")]
-        entered_mw = sales["entered_mw"].to_numpy(float)
+        pace = factor / self.divisors(row, sales["kind"].to_numpy())
         columns = {
             "bid": (bids["bid"], sales["offer"]),
             "holder": (bids["bidder"], sales["holder"]),
@@ -166,12 +220,14 @@ class Replay:
         # Release 0.1.0 cleared needed counterflow as an offer with a reserve below its price.
         taken_over = sales["basis"] == "taken_over"
         reserves = reserves.mask(taken_over, sales["price"].astype(float) - 1)
+        # An offer with a reserve takes part whole.
+        entered_mw = sales["entered_mw"].where(stated.isna(), sales["offered_mw"]) * pace
         numbers = {
             "mw": (bids["mw"] * factor * bids["bid"].isin(accepted), entered_mw),
             "price": (bids["price"], reserves),
             "offered_mw": (
                 bids["mw"] * np.nan,
-                sales["offered_mw"].where(stated.isna() & ~taken_over),
+                sales["offered_mw"].where(stated.isna() & ~taken_over) * pace,
             ),
             "true_mw": (awards["awarded_mw"], sales["sold_mw"]),
             "cleared_price": (awards["price"], sales["price"]),

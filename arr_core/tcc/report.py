@@ -1,11 +1,11 @@
 """The monthly TCC report: the answer first, then each step that leads to it."""
 
 from arr_core.arrays import name_order, some
-from arr_core.money import total_usd
 from arr_core.periods import covering, month_name
 from arr_core.report.exhibit import Chapter, Exhibit, Report
 from arr_core.report.formats import count, mw, usd
 from arr_core.run.results import Run
+from arr_core.tcc.exhibits.totals import headlines
 from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.terms import term_name
 
@@ -16,11 +16,13 @@ def report(run: Run) -> Report:
     def if_any(*names: str) -> tuple[Exhibit, ...]:
         return tuple(exhibit for exhibit in map(run.exhibit, names) if len(exhibit.table))
 
-    lines, revenue = run.table("settlement"), run.table("round_revenue")
+    lines = run.table("settlement")
     holders = sorted(set(lines["holder"]), key=name_order)
     chapters = (
         Chapter(
-            "Summary", _answer(run), (run.exhibit("auction_results"), *if_any("owner_revenue"))
+            "Summary",
+            _answer(run),
+            (run.exhibit("auction_results"), *if_any("owner_revenue", "revenue_totals")),
         ),
         Chapter(
             "Prices",
@@ -44,13 +46,23 @@ def report(run: Run) -> Report:
                 "A Stage 1 round multiplies its bids by a scaling factor k and divides its awards "
                 "by it, so that it sells only its share. Stage 2 lets holders resell (9.1, 9.7).",
             ),
-            if_any("rounds", "binding_constraints", "raised_limits", "bidders", "awards", "offers"),
+            if_any(
+                "rounds",
+                "mw_totals",
+                "binding_constraints",
+                "raised_limits",
+                "bidders",
+                "awards",
+                "offers",
+            ),
             r"k=\dfrac{\mathrm{share\ not\ yet\ sold}}{\mathrm{share\ of\ this\ round}}",
         ),
         Chapter(
             "Holdings and the network",
             (_network(inputs),),
-            if_any("interface_loading", "holdings", "trades", "skipped_contingencies"),
+            if_any(
+                "interface_loading", "holdings", "trades", "skipped_contingencies", "kept_closed"
+            ),
         ),
         Chapter(
             "Reduction",
@@ -68,7 +80,7 @@ def report(run: Run) -> Report:
                 "flow goes to the Transmission Owners by their MW-miles, and is spread over bus "
                 "pairs by load (5.0).",
             ),
-            if_any("residual_capacity", "residual_by_owner", "residual_tccs"),
+            if_any("residual_capacity", "residual_by_owner", "residual_tccs", "residual_cuts"),
         ),
         Chapter(
             "Credit and audit record",
@@ -97,16 +109,10 @@ def report(run: Run) -> Report:
             tuple(run.exhibit("statement", holder=holder) for holder in holders),
         ),
     )
-    by_kind = {kind: total_usd(part) for kind, part in lines.groupby("kind")["amount_usd"]}
     return Report(
         title=inputs.settings.title,
         subtitle=f"NYISO Transmission Congestion Contracts, {month_name(inputs.month)}",
-        headlines=(
-            ("Paid by buyers, all auctions", usd(total_usd(revenue["bills_usd"]))),
-            ("To sellers", usd(by_kind.get("sale", 0.0))),
-            ("The rest, to owners", usd(by_kind.get("owner_revenue", 0.0))),
-            ("Unallocated", usd(by_kind.get("unallocated", 0.0))),
-        ),
+        headlines=headlines(run),
         chapters=tuple(chapter for chapter in chapters if chapter.exhibits),
     )
 

@@ -12,12 +12,14 @@ from arr_core.tcc.terms import term_name
 
 # The columns that say in which round, and for which hours, something happened.
 ROUND_KEY = ["sequence", "auction", "term", "round", "hours"]
+NO_OFFER = "Stage 2 ended: a round had no offer to sell (9.1(i))"
 
 
 @dataclass(frozen=True)
 class Round:
     """`share` is of all that the auction sells. `kept_share` is set aside for the sub-auctions
-    still to come, so Stage 2 may not sell it."""
+    still to come, so Stage 2 may not sell it. `own_factor` is the scaling factor that the round
+    would have if its sub-auction stood alone."""
 
     auction: Auction
     term: Term
@@ -25,6 +27,7 @@ class Round:
     share: float
     scaling_factor: float
     kept_share: float
+    own_factor: float = 1.0
 
     @property
     def stage(self) -> int:
@@ -60,8 +63,8 @@ def schedule(auction: Auction, bids: Rows, offers: Rows) -> list[Round]:
     shares = [part.share * share for part in parts for share in part.round_shares]
     scaled = iter(zip(shares, scaling_factors(shares), strict=True))
     for position, part in enumerate(parts):
-        for letter in ascii_lowercase[: len(part.round_shares)]:
-            rounds.append(Round(auction, part.term, f"1{letter}", *next(scaled), 0.0))
+        for letter, own in zip(ascii_lowercase, scaling_factors(part.round_shares), strict=False):
+            rounds.append(Round(auction, part.term, f"1{letter}", *next(scaled), 0.0, own))
         kept = fsum(later.share for later in parts[position + 1 :])
         named = {
             name
@@ -74,10 +77,8 @@ def schedule(auction: Auction, bids: Rows, offers: Rows) -> list[Round]:
     return rounds
 
 
-def stage_2_end(
-    settings: TccSettings, auction: Auction, traded: Sequence[bool], offered: bool
-) -> str:
-    """9.1: why the next Stage 2 round is not held, or nothing if it is.
+def stage_2_end(settings: TccSettings, auction: Auction, traded: Sequence[bool]) -> str:
+    """9.1: why Stage 2 has ended whatever is offered next, or nothing if it has not.
 
     `traded` says whether anything was bought or sold in each Stage 2 round so far.
     """
@@ -86,4 +87,4 @@ def stage_2_end(
         return f"Stage 2 ended: nothing was bought or sold in {quiet} rounds in a row (9.1(ii))"
     if most is not None and len(traded) >= most:
         return "Stage 2 ended: it reached the ISO's limit on rounds (9.1(iii))"
-    return "" if offered else "Stage 2 ended: a round had no offer to sell (9.1(i))"
+    return ""

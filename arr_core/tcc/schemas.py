@@ -11,12 +11,10 @@ _TERM = (
     Column("start", "month", "First month; by default the auction's", ""),
     Column("end", "month", "Last month; by default the auction's. It picks the sub-auction", ""),
 )
-_HOLDING = Column(
-    "holding",
-    "text",
-    "The holding to sell from; by default ETCNL and Residual TCCs go first, then purchased "
-    "TCCs, then Grandfathered TCCs",
-    "",
+_OFFERED = "The holding to sell from; by default purchased TCCs go before Grandfathered TCCs"
+_TRADED = (
+    "The holding to sell from; by default ETCNL goes first, then Residual TCCs, then purchased "
+    "TCCs, then Grandfathered TCCs"
 )
 _INTERFACE = Column("interface", "text", "An interface of the network")
 _OWNER = Column("owner", "text", "The Transmission Owner")
@@ -89,7 +87,7 @@ OFFERS = Schema(
         Column("price", "number", "Another name for `reserve_price`, as in the bids", NO_NUMBER),
         *_TERM,
         _HOURS,
-        _HOLDING,
+        Column("holding", "text", _OFFERED, ""),
         Column(
             "up_to", "boolean", "Whether to offer what is held when that is less than `mw`", False
         ),
@@ -111,7 +109,7 @@ TRADES = Schema(
         Column("start", "month", "First month sold"),
         Column("end", "month", "Last month sold"),
         _HOURS,
-        _HOLDING,
+        Column("holding", "text", _TRADED, ""),
         Column("elects_primary", "boolean", "Whether the buyer asks to be Primary Holder", True),
         Column(
             "obligations_usd",

@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
 from arr_core.money import round_usd
 from arr_core.periods import LATEST, Term
 from arr_core.rows import Rows, among
 from arr_core.tcc.inputs import Inputs, Standing
-from arr_core.tcc.ledger import SHORTFALL_MW, Positions, entries, not_held
+from arr_core.tcc.ledger import SHORTFALL_MW, Positions, entries, netted, not_held, within
+from arr_core.tcc.terms import stretches
 
 TRADE_COLUMNS = [
     "sequence", "trade", "type", "after", "seller", "buyer", "source", "sink", "hours", "start",
@@ -31,7 +34,13 @@ def make_trade(
     taken and the seller cannot offer them again.
     """
     trade = next(row.records())
-    sold = _sold_lots(inputs, Positions(ledger, Term(trade.start, trade.end), row), row, trade)
+    sold, held_mw = _drawn(inputs, ledger, row)
+    if held_mw < trade.mw - SHORTFALL_MW:
+        section = "7.0" if trade.type == "direct_sale" else "6.0"
+        cause = not_held(inputs.holdings, trade.seller, trade, f"{held_mw:g}", section)
+        if _outlasts_residuals(inputs, trade):
+            cause += "; Residual TCCs are not sold beyond the LBMP Transition Period"
+        raise InputError(Problem(str(inputs.settings.tables.trades), cause, trade.row, "mw"))
     exposure_usd = float(round_usd(trade.mw * max(trade.price, 0) + trade.obligations_usd))
     refusal = _refusal(trade, standing, committed_usd.get(trade.buyer, 0.0) + exposure_usd)
     bought = sold.assign(
@@ -48,20 +57,47 @@ def make_trade(
     return record[TRADE_COLUMNS], entries(moved, trade.type, sequence)
 
 
-def _sold_lots(inputs: Inputs, positions: Positions, row: Rows, trade: Any) -> Rows:
+def sold_residuals(inputs: Inputs, held: Rows, cut: Rows) -> Rows:
+    """1.0: the Residual TCCs that Direct Sales draw on, for months that no earlier auction sold.
+
+    An auction has tested its own months already. A sale of more than is `held` draws on the MW
+    that were `cut` from the allocation too.
+    """
+    trades, sold = Rows.numbered(inputs.trades), [held[:0].assign(row=0)]
+    auctioned: list[Term] = []
+    for after in ("", *inputs.auctions):
+        auctioned += [inputs.auctions[after].term] if after else []
+        dated = Rows.from_tuples([(term.start, term.end) for term in auctioned], ["start", "end"])
+        for at in np.flatnonzero((trades["after"] == after) & (trades["type"] == "direct_sale")):
+            row = trades[at : at + 1]
+            lots, held_mw = _drawn(inputs, held, row)
+            if held_mw < row["mw"][0] - SHORTFALL_MW:
+                lots, _ = _drawn(inputs, netted(held, cut), row)
+            held = netted(held, lots.assign(mw=-lots["mw"]))
+            residual = lots[lots["kind"] == "residual"].assign(row=row["row"][0])
+            for stretch in stretches(Term(row["start"][0], row["end"][0]), dated):
+                if not any(map(stretch.overlaps, auctioned)):
+                    sold.append(within(residual, stretch))
+    return Rows.stack(sold)
+
+
+def _drawn(inputs: Inputs, ledger: Rows, row: Rows) -> tuple[Rows, float]:
+    """The positions that a trade takes from its seller, and the most MW that it could take."""
+    trade = next(row.records())
+    positions = Positions(ledger, Term(trade.start, trade.end), row)
     kinds, direct = positions.lots["kind"], trade.type == "direct_sale"
     # An owner's ETCNL and Residual TCCs leave it only by Direct Sale or auction (1.0).
     allowed = kinds != "purchased" if direct else among(kinds, ["purchased", "grandfathered_tcc"])
-    too_long = direct and trade.end > (inputs.settings.lbmp_transition_end or LATEST)
-    allowed &= ~((kinds == "residual") & too_long)
+    allowed &= ~((kinds == "residual") & _outlasts_residuals(inputs, trade))
     lots = positions.find(trade.seller, trade, allowed, trade.holding)
     span = positions.spans(row)[0]
-    if (held_mw := positions.least_mw(lots, span)) < trade.mw - SHORTFALL_MW:
-        section = "7.0" if direct else "6.0"
-        cause = not_held(inputs.holdings, trade.seller, trade, f"{held_mw:g}", section)
-        cause += "; Residual TCCs are not sold beyond the LBMP Transition Period" * too_long
-        raise InputError(Problem(str(inputs.settings.tables.trades), cause, trade.row, "mw"))
-    return positions.blocks(lots, positions.take(lots, span, min(trade.mw, held_mw)))
+    held_mw = positions.least_mw(lots, span)
+    return positions.blocks(lots, positions.take(lots, span, min(trade.mw, held_mw))), held_mw
+
+
+def _outlasts_residuals(inputs: Inputs, trade: Any) -> bool:
+    last = inputs.settings.lbmp_transition_end or LATEST
+    return bool(trade.type == "direct_sale" and trade.end > last)
 
 
 def _refusal(trade: Any, standing: Mapping[str, Standing], exposure_usd: float) -> str:

@@ -1,23 +1,28 @@
 """Independent checks of a TCC run, from its inputs and result tables."""
 
+from collections.abc import Callable
+
 from arr_core.run.results import Run
 from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
 from arr_core.tcc.replay import Replay
 from arr_core.verify.check import Check
 
+CHECKS: tuple[Callable[[Replay], Check | list[Check]], ...] = (
+    allocation.reduction,
+    allocation.residuals,
+    rounds.clearing,
+    rounds.schedule,
+    bids.credit,
+    ledger.entries,
+    ledger.feasibility,
+    ledger.contingencies,
+    money.balance,
+    money.owners,
+    bids.postings,
+)
+
 
 def checks(run: Run) -> list[Check]:
     replay = Replay(run)
-    posed = [replay.posed(row) for row in replay.held_rounds()]
-    return [
-        allocation.reduction(replay),
-        allocation.residuals(replay),
-        *rounds.clearing(replay, posed),
-        rounds.scaling(replay, posed),
-        bids.credit(replay),
-        ledger.entries(replay),
-        ledger.feasibility(replay, posed),
-        money.balance(replay),
-        money.owners(replay, posed),
-        bids.postings(replay),
-    ]
+    found = (check(replay) for check in CHECKS)
+    return [check for each in found for check in (each if isinstance(each, list) else [each])]

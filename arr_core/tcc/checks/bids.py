@@ -1,122 +1,166 @@
 """Checks of the audit record, the credit limits and the postings."""
 
-from collections import defaultdict
+import hmac
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
+from arr_core.arrays import stack
 from arr_core.money import to_cents
-from arr_core.tcc.postings import bids_are_public
-from arr_core.tcc.replay import Replay
-from arr_core.tcc.terms import in_force
+from arr_core.rows import Rows, among
+from arr_core.tcc.checks.common import PATH, WHEN, same, takes_all_it_can
+from arr_core.tcc.replay import Replay, round_name
 from arr_core.verify.check import Check, Finding
+
+_BID = ["auction", "bid", "bidder", *PATH, *WHEN]
+_SUBMISSION = ["auction", "term", "round", "bidder", "status"]
+_CREDIT = ["bids", "bids_usd", "earlier_usd", "exposure_usd", "credit_limit_usd"]
 
 
 def credit(replay: Replay) -> Check:
     finding = Finding(
         "Credit limits and audit record",
         "7.0, 9.2 to 9.4",
-        "every bid is on record as it was made, and is rejected only if the bidder is ineligible, "
-        "its submission is over its limit, or Stage 2 had ended",
+        "every bid, offer and trade is on record as it was made, and a bid is rejected if and only "
+        "if its bidder is ineligible or over its limit, or Stage 2 had ended",
     )
-    inputs, after = replay.inputs, ""
-    awards, audit = replay.table("awards"), replay.table("audit")
-    finding.require(awards["auction"].isin(inputs.auctions), awards["bid"], "no such auction")
-    for name, bids in inputs.bids.items():
-        own = awards[awards["auction"] == name].set_index("bid")
-        record = audit[(audit["auction"] == name) & (audit["side"] == "buy")].set_index("bid")
-        complete = sorted(own.index) == sorted(record.index) == sorted(bids["bid"])
-        finding.require(complete, name, "the bids on record are not those made")
-        committed = _check_trades(replay, finding, after, name)
-        after = name
-        if not complete or bids.empty:
-            continue
-        own, record = own.loc[bids["bid"]], record.loc[bids["bid"]]
-        words = ["round", "bidder", "source", "sink", "hours", "start", "end"]
-        same = (own[words].values == bids[words].values).all(axis=1)
-        same &= np.isclose(own[["bid_mw", "bid_price"]], bids[["mw", "price"]], 0, 1e-7).all(axis=1)
-        finding.require(same, own.index, f"{name} has another bid on record")
-        rows = own.assign(
-            held_mw=record["held_mw"].fillna(0), accepted=record["status"] == "accepted"
-        )
-        finding.require(
-            rows["accepted"] | (rows["awarded_mw"] == 0), rows.index, "a rejected bid won"
-        )
-        _check_exempt(replay, finding, name, rows[rows["held_mw"] != 0])
-        _check_submissions(replay, finding, name, rows, committed)
-    _check_trades(replay, finding, after, "")
+    inputs = replay.inputs
+    awards, audit = (Rows.of(replay.table(name)) for name in ("awards", "audit"))
+    bids, record = (
+        stack(inputs.bids.values(), [*_BID, "round", "mw", "price"]),
+        audit[audit["side"] == "buy"],
+    )
+    offers = [
+        rows.assign(bid=rows["offer"], bidder=rows["holder"]) for rows in inputs.offers.values()
+    ]
+    made = awards.assign(mw=awards["bid_mw"], price=awards["bid_price"])
+    same(finding, "awards", made, bids, [*_BID, "round"], ["mw", "price"])
+    same(finding, "audit", record, made, [*_BID, "sequence"], ["mw"])
+    same(
+        finding, "audit", audit[audit["side"] != "buy"], stack(offers, [*_BID, "mw"]), _BID, ["mw"]
+    )
+
+    outcome = record.frame()[["auction", "bid", "held_mw", "exposure_usd", "status"]]
+    rows = Rows.of(replay.table("awards").merge(outcome, on=["auction", "bid"]))
+    accepted = rows["status"] == "accepted"
+    held = among(rows["sequence"], [row.sequence for row in replay.held_rounds()])
+    finding.require(held | (rows["status"] == "rejected"), rows["bid"], "accepted after Stage 2")
+    nothing = (rows["awarded_mw"] == 0) & (rows["amount_usd"] == 0)
+    finding.require(accepted | nothing, rows["bid"], "a rejected bid won")
+    rows, after, submissions = rows[held], "", []
+    for auction in (*inputs.auctions, ""):
+        committed = _check_trades(replay, finding, after, auction)
+        own, after = rows[rows["auction"] == auction], auction
+        _check_exposure(replay, finding, own)
+        submissions += _submissions(replay, finding, own, committed)
+    expected = Rows.from_tuples(submissions, [*_SUBMISSION, *_CREDIT])
+    same(finding, "submissions", replay.table("submissions"), expected, _SUBMISSION, _CREDIT)
+    names = [sorted(table["trade"]) for table in (replay.table("trades"), inputs.trades)]
+    finding.require(names[0] == names[1], "trades", "other trades were made than those in")
     return finding.check()
 
 
-def _check_trades(replay: Replay, finding: Finding, after: str, before: str) -> dict[str, int]:
+def _check_trades(replay: Replay, finding: Finding, after: str, before: str) -> Counter[str]:
     """Returns the cents of credit that each buyer's trades use."""
-    trades, standing = replay.inputs.trades, replay.inputs.standing(before)
-    stored, committed = replay.table("trades").set_index("trade"), defaultdict[str, int](int)
+    trades, standing, committed = (
+        replay.inputs.trades,
+        replay.inputs.standing(before),
+        Counter[str](),
+    )
     for trade in trades[trades["after"] == after].itertuples():
         cents = int(to_cents(trade.mw * max(trade.price, 0) + trade.obligations_usd))
-        primary = trade.elects_primary and (not standing or trade.buyer in standing)
-        if primary and standing:
-            eligible, limit_usd = standing[trade.buyer]
-            primary = eligible and not (committed[trade.buyer] + cents) / 100 > limit_usd
-        committed[trade.buyer] += cents * bool(primary)
-        entries = replay.rows("ledger", stored.at[trade.trade, "sequence"])
-        holders = set(entries["holder"][entries["mw"] > 0])
-        expected = {trade.buyer} if primary else set(entries["holder"][entries["mw"] < 0])
-        finding.require(holders <= expected, trade.trade, "the wrong Primary Holder")
-        amount = to_cents(stored.at[trade.trade, "amount_usd"]) == to_cents(trade.mw * trade.price)
-        finding.require(amount, trade.trade, "a trade's amount is not MW × price")
+        eligible, limit_usd = standing.get(trade.buyer, (not standing, np.nan))
+        over = (committed[trade.buyer] + cents) / 100 > limit_usd
+        primary = bool(trade.elects_primary and eligible and not over)
+        committed[trade.buyer] += cents * primary
+        stored = replay.table("trades")[replay.table("trades")["trade"] == trade.trade]
+        expected = Rows.of(trades.loc[[trade.Index]]).assign(
+            amount_usd=to_cents(trade.mw * trade.price) / 100, exposure_usd=cents * primary / 100
+        )
+        words = ["type", "after", "seller", "buyer", *PATH, *WHEN]
+        same(
+            finding,
+            "trades",
+            stored,
+            expected,
+            words,
+            ["mw", "price", "amount_usd", "exposure_usd"],
+        )
+        for sequence, named in stored[["sequence", "primary_holder"]].values:
+            entries = replay.rows("ledger", sequence)
+            bought, sold = (set(entries["holder"][entries["mw"] * way > 0]) for way in (1, -1))
+            holders = {trade.buyer} if primary else sold
+            right = bought <= holders and (len(bought) != 1 or named in bought)
+            finding.require(right, trade.trade, "the wrong Primary Holder")
     return committed
 
 
-def _check_exempt(replay: Replay, finding: Finding, auction: str, rows: pd.DataFrame) -> None:
-    ledger = replay.table("ledger")
-    ledger = ledger[ledger["sequence"] < replay.opened[auction]]
-    for (start, hours), group in rows.groupby(["start", "hours"]):
-        then = ledger[in_force(ledger, start, hours)]
-        held_mw = then.groupby(["holder", "source", "sink"])["mw"].sum()
-        exempt_mw = group.groupby(["bidder", "source", "sink", "sequence"])["held_mw"].sum()
-        most_mw = [held_mw.get(key[:3], 0.0) + 1e-4 for key in exempt_mw.index]
-        finding.require(exempt_mw <= most_mw, auction, "more MW were exempt than were held")
-
-
-def _check_submissions(
-    replay: Replay, finding: Finding, auction: str, rows: pd.DataFrame, committed: dict[str, int]
-) -> None:
-    standing = replay.inputs.standing(auction)
-    held = rows["sequence"].isin([row.sequence for row in replay.held_rounds()])
-    finding.require(held | ~rows["accepted"], rows.index, "accepted after Stage 2 ended")
-    rows = rows.assign(
-        exposure=to_cents((rows["bid_mw"] - rows["held_mw"]) * rows["bid_price"].clip(lower=0)),
-        bill=to_cents(rows["amount_usd"].clip(lower=0)),
-        rejected=~rows["accepted"],
-    )[held].sort_values("sequence")
-    key = ["term", "round", "bidder"]
-    sums = rows.groupby(key, sort=False)[["exposure", "bill", "accepted", "rejected"]].sum()
-    stored = replay.table("submissions")
-    stored_usd = stored[stored["auction"] == auction].set_index(key)["exposure_usd"].to_dict()
-    for row in sums.itertuples():
-        bidder, label = row.Index[2], f"{auction} {' '.join(row.Index)}"
-        exposure_usd = (committed[bidder] + row.exposure) / 100
-        finding.equal(
-            stored_usd.get(row.Index, np.nan), exposure_usd, 1e-3, label, "other exposure"
+def _check_exposure(replay: Replay, finding: Finding, bids: Rows) -> None:
+    """A bid is exempt for just the MW that its bidder offers, and then up to their reserve."""
+    price = bids["bid_price"].astype(float)
+    size = abs(price) if replay.inputs.settings.negative_bids == "at_size" else price.clip(min=0)
+    bids = bids.assign(holder=bids["bidder"], wanted=bids["bid_mw"], mw=bids["held_mw"], size=size)
+    for row in replay.held_rounds():
+        if not len(own := bids[bids["sequence"] == row.sequence]):
+            continue
+        lines = Rows.of(replay.rows("sales", row.sequence))
+        lines = lines[among(lines["holder"], own["holder"])]
+        lines = lines.assign(mw=lines["offered_mw"] / replay.divisors(row, lines["kind"]))
+        right = takes_all_it_can(own, lines, ["holder", *PATH], replay.shares(row)[0])
+        finding.require(right, own["bid"], f"{round_name(row)} exempts other MW of")
+        reserves = lines.assign(
+            price=np.nan_to_num(lines["reserve_price"].astype(float)).clip(min=0)
         )
-        eligible, limit_usd = standing.get(bidder, (True, np.nan))
-        passes = eligible and not exposure_usd > limit_usd
-        wrongly = row.rejected if passes else row.accepted
-        finding.require(not wrongly, label, "the credit test gives the other answer")
-        committed[bidder] += row.bill
+        exposed_usd = (own["wanted"] - own["mw"]) * own["size"]
+        least, most = exposed_usd.copy(), exposed_usd.copy()
+        for at in np.flatnonzero(own["mw"] > 0):
+            on_path = among(
+                list(lines.keys("holder", *PATH)), list(own[at : at + 1].keys("holder", *PATH))
+            )
+            prices = np.minimum(reserves["price"][on_path], own["size"][at])
+            least[at] += own["mw"][at] * prices.min(initial=own["size"][at])
+            most[at] += own["mw"][at] * prices.max(initial=0)
+        within = (own["exposure_usd"] >= least - 0.0051) & (own["exposure_usd"] <= most + 0.0051)
+        finding.require(within, own["bid"], f"{round_name(row)} has another exposure for")
+
+
+def _submissions(
+    replay: Replay, finding: Finding, bids: Rows, committed: Counter[str]
+) -> list[tuple[object, ...]]:
+    bids, found = bids[np.argsort(bids["sequence"], kind="stable")], []
+    distinct, group = bids.groups("auction", "term", "round", "bidder")
+    for at, key in enumerate(distinct.keys("auction", "term", "round", "bidder")):
+        own, bidder = bids[group == at], key[3]
+        eligible, limit_usd = replay.standing(key[0]).get(bidder, (True, np.nan))
+        cents = int(to_cents(np.nan_to_num(own["exposure_usd"])).sum())
+        amounts = np.array([cents, committed[bidder], cents + committed[bidder]]) / 100
+        status = "accepted" if eligible and not amounts[2] > limit_usd else "rejected"
+        fault = "the credit test gives the other answer for"
+        finding.require((own["status"] == status).all(), " ".join(key), fault)
+        found.append((*key, status, len(own), *amounts, limit_usd))
+        committed[bidder] += int(to_cents(own["amount_usd"].clip(min=0)).sum())
+    return found
 
 
 def postings(replay: Replay) -> Check:
     finding = Finding(
-        "Postings", "9.2, 9.8", "every award is posted, and no Bid Price before its time"
+        "Postings",
+        "9.2, 9.8",
+        "every award is posted, and every bid whose time has come, under its alias and no other",
     )
-    settings, awards = replay.inputs.settings, replay.table("awards")
-    posted, won = replay.table("posted_awards"), awards[awards["awarded_mw"] > 0]
-    same = posted.values.tolist() == won[list(posted)].values.tolist()
-    finding.require(same, "posted_awards", "differs from the awards")
-    counts = replay.table("posted_bids")["auction"].value_counts()
-    for auction in settings.auctions:
-        due = len(replay.inputs.bids[auction.name]) * bids_are_public(settings, auction)
-        finding.require(counts.get(auction.name, 0) == due, auction.name, "other bids are posted")
+    settings, awards = replay.inputs.settings, Rows.of(replay.table("awards"))
+    won, words = awards[awards["awarded_mw"] > 0], ["sequence", *PATH, *WHEN]
+    posted = replay.table("posted_awards")
+    same(finding, "posted_awards", posted, won, [*words, "bidder"], ["awarded_mw", "price"])
+    secrecy = pd.DateOffset(months=settings.bid_secrecy_months)
+    public = [
+        a.name for a in settings.auctions if (a.day + secrecy).date() <= settings.publication_day
+    ]
+    due, key = awards[among(awards["auction"], public)], settings.alias_key.encode()
+    hashes = (hmac.new(key, name.encode(), "sha256").hexdigest() for name in due["bidder"])
+    due = due.assign(alias=[f"Bidder {text[:8].upper()}" for text in hashes])
+    posted = replay.table("posted_bids")
+    same(finding, "posted_bids", posted, due, [*words, "alias"], ["bid_mw", "bid_price"])
+    finding.require(not {"bid", "bidder"} & set(posted), "posted_bids", "names stand in")
     return finding.check()

@@ -3,19 +3,22 @@
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
-from arr_core.arrays import Floats, stack
-from arr_core.periods import add_months
-from arr_core.tcc.inputs import Model
-from arr_core.tcc.ledger import LOT, SHORTFALL_MW, opening_rights
-from arr_core.tcc.replay import Posed, Replay
-from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
+from arr_core.arrays import Floats
+from arr_core.periods import Term
+from arr_core.rows import Rows, among
+from arr_core.tcc.checks.common import PATH, TOLERANCE, WHEN, given_rights, net_mw, same
+from arr_core.tcc.replay import Grid, Replay
+from arr_core.tcc.terms import ALL, CLASSES, by_period, in_force, term_name
 from arr_core.verify.auctions import TOLERANCE_MW
 from arr_core.verify.check import Check, Finding
+from arr_core.verify.outages import outage_check
 
-_MOVE = ["sequence", "beneficiary", "source", "sink"]
-_WHEN = ["hours", "start", "end"]
+_MOVE = ["sequence", "type", "holding", "kind", "beneficiary", *PATH]
+_LOT = ["holding", "holder", "beneficiary", "kind", *PATH]
+_TRADES = ("direct_sale", "secondary")
+# A trade typed to two decimals may exceed the MW held by this much.
+_SHORT_MW = 0.0051
 
 
 def entries(replay: Replay) -> Check:
@@ -25,61 +28,74 @@ def entries(replay: Replay) -> Check:
         "its entries are the opening rights, cuts, allocations, trades, sales and awards; nobody "
         "sells more than they hold, and no Grandfathered Right is sold",
     )
-    inputs, ledger = replay.inputs, replay.table("ledger")
-    awards, sales, cuts = (replay.table(name) for name in ("awards", "sales", "reduction"))
-    numbered = replay.table("trades").set_index("trade")["sequence"]
-    trades = inputs.trades.assign(sequence=numbered.reindex(inputs.trades["trade"]).to_numpy())
-    moves = [
-        opening_rights(inputs.holdings, inputs.horizon).frame().assign(sequence=0),
-        cuts.assign(sequence=0, beneficiary=cuts["holder"], mw=-cuts["reduced_mw"]),
-        replay.table("residual_tccs")
-        .rename(columns={"holder": "beneficiary"})
-        .assign(sequence=0, hours=ALL),
-        trades.assign(beneficiary=trades["seller"], mw=-trades["mw"]),
-        trades.assign(beneficiary=trades["buyer"]),
-        awards.assign(beneficiary=awards["bidder"], mw=awards["awarded_mw"]),
-        sales.assign(beneficiary=sales["holder"], mw=-sales["sold_mw"]),
-        ledger.assign(mw=-ledger["mw"]),
-    ]
-    columns = [*_MOVE, *_WHEN, "mw"]
-    gaps = _steps(stack((rows[columns] for rows in moves), columns), _MOVE)
-    labels = (f"{row.beneficiary}, {row.source} to {row.sink}" for row in gaps.itertuples())
-    finding.equal(gaps["mw"], 0, SHORTFALL_MW + 1e-4, labels, "an entry has no cause")
+    inputs, ledger = replay.inputs, Rows.of(replay.table("ledger"))
+    traded, released = among(ledger["type"], _TRADES), among(ledger["kind"], ("etcnl", "residual"))
+    first_stage = [row.sequence for row in replay.held_rounds() if row.round.startswith("1")]
+    offered = (ledger["type"] == "sale") & ~(released & among(ledger["sequence"], first_stage))
+    # The tables do not say on which holdings a trade or an offer drew.
+    unnamed = {name: np.where(traded | offered, "", ledger[name]) for name in ("holding", "kind")}
+    causes = _causes(replay)
+    gaps_mw, move, _ = net_mw(ledger[:0], Rows.stack(
+        [causes, ledger.assign(**unnamed, mw=-ledger["mw"])], [*_MOVE, *WHEN, "mw"]
+    ), _MOVE, inputs.horizon)  # fmt: skip
+    names = np.r_[causes["beneficiary"], ledger["beneficiary"]]
+    right = (abs(gaps_mw) <= _SHORT_MW).all(axis=1)[move]
+    finding.require(right, names, "an entry has no cause, or a cause no entry, for")
 
-    steps = _steps(ledger, LOT)
-    held_mw = steps.groupby([*LOT, "hours"], sort=False)["mw"].cumsum()
-    finding.require(held_mw >= -1e-4, steps["holding"], "more was sold than held")
-    sold = ledger[ledger["sequence"] > 0]
-    finding.require(sold["kind"] != "grandfathered_right", sold["holding"], "a right was sold")
-    offered = sold[sold["type"] == "sale"]
-    primary = offered["holder"] == offered["beneficiary"]
-    finding.require(primary, offered["holding"], "offered by a seller that had sold it on")
-    holdings = replay.table("holdings")
-    for hours in CLASSES:
-        valid = ledger[in_force(ledger, inputs.month, hours)].groupby(LOT)["mw"].sum()
-        stored = holdings.groupby(LOT)[f"{hours}_mw"].sum().to_dict()
-        found = [stored.pop(key, 0.0) for key in valid.index]
-        same = np.allclose(found, valid.to_numpy(float), 0, 1e-4) and not any(stored.values())
-        finding.require(same, inputs.month, "the month's holdings are not the ledger's")
+    held_mw, lot, _ = net_mw(ledger[:0], ledger, _LOT, inputs.horizon)
+    finding.require(
+        (held_mw <= TOLERANCE).all(axis=1)[lot], ledger["holding"], "more was sold than held"
+    )
+    bought = traded & (ledger["mw"] > 0)
+    rules = {
+        "a right was sold": (ledger["sequence"] == 0) | (ledger["kind"] != "grandfathered_right"),
+        "the Primary Holder is another": traded | (ledger["holder"] == ledger["beneficiary"]),
+        "a buyer has the wrong kind": ~bought | (ledger["kind"] == "purchased"),
+        "resold, though only an owner sells it": ~released | (ledger["type"] != "secondary"),
+    }
+    for fault, holds in rules.items():
+        finding.require(holds, ledger["holding"], fault)
+    sold = ledger.assign(mw=-ledger["mw"])[traded & ~bought]
+    same(finding, "ledger", ledger[bought], sold, ["sequence", "holding", *WHEN], ["mw"])
+    sizes = {f"{c}_mw": ledger["mw"] * in_force(ledger, inputs.month, c) for c in CLASSES}
+    same(finding, "holdings", replay.table("holdings"), ledger.assign(**sizes), _LOT, list(sizes),
+         one_for_one=False)  # fmt: skip
     return finding.check()
 
 
-def _steps(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
-    """For each key and class of hours, the change in MW at each month, in time order."""
-    after = {month: add_months(month, 1) for month in rows["end"].unique()}
-    parts = []
-    for hours in CLASSES:
-        own = rows[rows["hours"].isin([ALL, hours])].assign(hours=hours)
-        parts += [
-            own.assign(month=own["start"]),
-            own.assign(month=own["end"].map(after), mw=-own["mw"]),
-        ]
-    key = [*key, "hours", "month"]
-    changes = stack(parts, [*key, "mw"]).astype({"mw": float})
-    return changes.groupby(key, as_index=False, dropna=False)["mw"].sum()
+def _causes(replay: Replay) -> Rows:
+    """The entries that the inputs and the other tables call for."""
+    kept, tccs, cuts, trades, awards, sales = (
+        Rows.of(replay.table(name))
+        for name in ("reduction", "residual_tccs", "residual_cuts", "trades", "awards", "sales")
+    )
+    cuts, offer = cuts[cuts["test"] != "computed"], sales["kind"] == "offer"
+    trades = trades.assign(holding="", kind="")
+    moves = [
+        Rows.of(given_rights(replay.inputs)).assign(sequence=0, type="opening"),
+        kept.assign(sequence=0, type="reduction", mw=-kept["reduced_mw"]),
+        tccs.assign(sequence=0, type="allocation", kind="residual", hours=ALL),
+        cuts.assign(sequence=0, type="cut", kind="residual", mw=-cuts["cut_mw"]),
+        trades.assign(holder=trades["seller"], mw=-trades["mw"]),
+        trades.assign(holder=trades["buyer"]),
+        awards.assign(
+            type="award",
+            holding=[" ".join(names) for names in awards.keys("auction", "bid")],
+            kind="purchased",
+            holder=awards["bidder"],
+            mw=awards["awarded_mw"],
+        ),
+        sales.assign(
+            type="sale",
+            holding=np.where(offer, "", sales["offer"]),
+            kind=np.where(offer, "", sales["kind"]),
+            mw=-sales["sold_mw"],
+        ),
+    ]
+    return Rows.stack((rows.rename(holder="beneficiary") for rows in moves), [*_MOVE, *WHEN, "mw"])
 
 
-def feasibility(replay: Replay, posed: list[Posed]) -> Check:
+def feasibility(replay: Replay) -> Check:
     """Unscaled, and in every stretch of time, whichever Power Flows the round itself used."""
     finding = Finding(
         "Holdings feasibility",
@@ -88,24 +104,35 @@ def feasibility(replay: Replay, posed: list[Posed]) -> Check:
         "exceed it no more than before",
     )
     ledger = replay.table("ledger")
-    tested: dict[Model, dict[bytes, tuple[str, float, float, Floats]]] = defaultdict(dict)
-    for round_ in posed:
+    tested: dict[Grid, dict[bytes, tuple[str, float, float, Floats]]] = defaultdict(dict)
+    for round_ in replay.all_posed:
         row, auction = round_.row, round_.auction
         earlier = replay.opened[row.auction] if round_.kept_share else row.sequence
         rounding_mw = (auction.award_step_mw or 0.0) * len(round_.orders)
         dated = ledger.loc[ledger["sequence"] <= row.sequence, ["start", "end"]]
-        for _, stretch, model in replay.inputs.times(round_.term, dated):
+        for stretch, grid in replay.times(round_.term, dated):
             for hours in CLASSES:
                 moments = (earlier, row.sequence, row.sequence + 1)
-                mw = np.array([replay.held_mw(model, at, stretch.start, hours) for at in moments])
+                mw = np.array([replay.held_mw(grid, at, stretch.start, hours) for at in moments])
                 if (mw[1] != mw[2]).any():
                     name = f"{round_.name}, in {term_name(stretch)}"
-                    tested[model][mw.tobytes()] = (name, auction.capacity_share, rounding_mw, mw)
-    for model, states in tested.items():
+                    tested[grid][mw.tobytes()] = (name, auction.capacity_share, rounding_mw, mw)
+    for grid, states in tested.items():
         names, shares, rounding, columns = zip(*states.values(), strict=True)
-        for case, flows, limits in replay.resolver(model).cases(np.vstack(columns).T):
+        for case, flows, limits in grid.resolver.cases(np.vstack(columns).T):
             before = np.maximum(flows[..., 0::3], flows[..., 1::3])
             allowed = np.maximum(limits * np.array(shares), before) + np.array(rounding)
             fits = (flows[..., 2::3] <= allowed + TOLERANCE_MW).all(axis=(0, 1))
             finding.require(fits, names, f"overloaded, {case}")
     return finding.check()
+
+
+def contingencies(replay: Replay) -> Check:
+    terms: list[Term] = [replay.inputs.horizon, *(a.term for a in replay.inputs.auctions.values())]
+    uses = [
+        (term_name(period), grid.resolver)
+        for period in dict.fromkeys(period for term in terms for period in by_period(term))
+        for _, grid in replay.times(period)
+    ]
+    tables = (replay.table(name) for name in ("skipped_contingencies", "kept_closed"))
+    return outage_check("9.7", dict.fromkeys(uses), *tables)

@@ -1,114 +1,119 @@
-"""Checks that every bill is MW × price, that each round balances, and of the owners' shares."""
-
-from collections import Counter
+"""Checks of who pays and who is paid, that each round balances, and of the owners' shares."""
 
 import numpy as np
 import pandas as pd
 
 from arr_core.money import to_cents
-from arr_core.tcc.replay import Posed, Replay, round_name
-from arr_core.tcc.settlement import UNALLOCATED
+from arr_core.rows import Rows
+from arr_core.tcc.checks.common import same
+from arr_core.tcc.replay import Posed, Replay
 from arr_core.verify.check import Check, Finding
+
+_NOBODY = "(unallocated)"
+_SHARES = ["remaining_usd", "congestion_usd", "interface_share", "interface_usd", "mw_miles",
+           "owner_share", "amount_usd"]  # fmt: skip
 
 
 def balance(replay: Replay) -> Check:
     finding = Finding(
         "Balance of money",
         "9.2, 9.6",
-        "each bill and payment is MW × price, and in each round the buyers pay to the cent what "
-        "the sellers and Transmission Owners receive",
+        "each party pays or is paid MW × price for its own awards and sales, and in each round the "
+        "buyers pay to the cent what the sellers and Transmission Owners receive",
     )
-    awards, sales, lines = (replay.table(name) for name in ("awards", "sales", "settlement"))
-    names = {row.sequence: round_name(row) for row in replay.table("rounds").itertuples()}
-    for rows, mw, name in ((awards, "awarded_mw", "bid"), (sales, "sold_mw", "offer")):
-        value_usd = (rows[mw] * rows["price"]).where(rows[mw] != 0, 0.0)
-        right = to_cents(rows["amount_usd"]) == to_cents(value_usd)
-        finding.require(right, rows[name], "an amount is not MW × price")
-
-    bills, payments = _cents(awards, "bidder"), _cents(sales, "holder")
-    shares = _cents(replay.table("owner_revenue"), "holder")
-    for name, stored, expected in (
-        ("buyer_bills", _cents(replay.table("buyer_bills"), "holder"), bills),
-        ("seller_payments", _cents(replay.table("seller_payments"), "holder"), payments),
-        ("settlement", _cents(lines[lines["kind"] == "purchase"], "holder", -1), bills),
-        ("settlement", _cents(lines[lines["kind"] == "sale"], "holder"), payments),
-        ("settlement", _cents(lines[~lines["kind"].isin(["purchase", "sale"])], "holder"), shares),
+    awards, sales, shares = (Rows.of(replay.table(n)) for n in ("awards", "sales", "owner_revenue"))
+    awards = awards.assign(holder=awards["bidder"])
+    for rows, mw, name in (
+        (awards, "awarded_mw", "buyer_bills"),
+        (sales, "sold_mw", "seller_payments"),
     ):
-        keys = sorted({*stored, *expected})
-        labels = (f"{holder} in {names.get(sequence)}" for sequence, holder in keys)
-        finding.require([stored[k] == expected[k] for k in keys], labels, f"{name} is wrong for")
-    sold_mw = sales.groupby(["sequence", "holder"])["sold_mw"].sum().to_dict()
-    paid = replay.table("seller_payments")
-    expected_mw = [sold_mw.get(tuple(key), 0.0) for key in paid[["sequence", "holder"]].values]
-    finding.equal(paid["sold_mw"], expected_mw, 1e-4, paid["holder"], "other MW were sold by")
+        value_usd = np.where(rows[mw] != 0, rows[mw] * rows["price"], 0.0).astype(float)
+        right = to_cents(rows["amount_usd"]) == to_cents(value_usd)
+        finding.require(right, rows["holder"], "an amount is not MW × price for")
+        stored, key = replay.table(name), ["sequence", "holder"]
+        same(finding, name, stored, rows, key, [mw, "amount_usd"], one_for_one=False)
 
-    revenue = replay.table("round_revenue").set_index("sequence")
-    for row in replay.held_rounds():
-        bill, payment, net = (
-            int(to_cents(replay.rows(table, row.sequence)["amount_usd"]).sum())
-            for table in ("awards", "sales", "settlement")
-        )
-        finding.require(net == 0, names[row.sequence], "the money does not balance in")
-        summed = revenue.loc[row.sequence, ["bills_usd", "seller_payments_usd", "remaining_usd"]]
-        same = to_cents(summed) == [bill, payment, bill - payment]
-        finding.require(same.all(), names[row.sequence], "the revenue is wrong in")
+    kinds = np.where(shares["holder"] == _NOBODY, "unallocated", "owner_revenue")
+    parts = [
+        awards.assign(kind="purchase", mw=awards["awarded_mw"], amount_usd=-awards["amount_usd"]),
+        sales.assign(kind="sale", mw=sales["sold_mw"]),
+        shares.assign(kind=kinds, mw=0.0),
+    ]
+    words, figures = ["sequence", "holder", "kind"], ["mw", "amount_usd"]
+    lines = Rows.stack(parts, [*words, *figures])
+    same(
+        finding, "settlement", replay.table("settlement"), lines, words, figures, one_for_one=False
+    )
+    net = lines.totals("amount_usd", "sequence")
+    finding.equal(net["amount_usd"], 0, 1e-3, net["sequence"], "money is left over in sequence")
+
+    paid, received = (
+        rows.totals("amount_usd", "sequence").lookup("amount_usd", "sequence")
+        for rows in (awards, sales)
+    )
+    sums = [
+        (row.sequence, bill, payment, bill - payment)
+        for row in replay.held_rounds()
+        for bill, payment in [(paid.get((row.sequence,), 0), received.get((row.sequence,), 0))]
+    ]
+    figures = ["bills_usd", "seller_payments_usd", "remaining_usd"]
+    expected = Rows.from_tuples(sums, ["sequence", *figures])
+    same(finding, "round_revenue", replay.table("round_revenue"), expected, ["sequence"], figures)
     return finding.check()
 
 
-def _cents(rows: pd.DataFrame, holder: str, sign: int = 1) -> Counter[tuple[int, str]]:
-    sums: Counter[tuple[int, str]] = Counter()
-    cents = to_cents(rows["amount_usd"]).tolist()
-    for sequence, name, amount in zip(rows["sequence"], rows[holder], cents, strict=True):
-        sums[sequence, name] += sign * amount
-    return sums
-
-
-def owners(replay: Replay, posed: list[Posed]) -> Check:
+def owners(replay: Replay) -> Check:
     finding = Finding(
         "Owners' revenue",
         "9.2, Attachment N",
         "what remains of each round is shared by congestion value and MW-miles, or by the shares "
         "given, to within a cent for each split",
     )
-    inputs = replay.inputs
-    miles = inputs.mw_miles.set_index(["interface", "owner"])["mw_miles"]
-    by_miles = (miles / miles.groupby("interface").transform("sum")).to_dict()
-    for round_ in posed:
+    inputs, values, shares = replay.inputs, [], []
+    miles = list(inputs.mw_miles[["interface", "owner", "mw_miles"]].values)
+    whole = inputs.mw_miles.groupby("interface")["mw_miles"].sum().to_dict()
+    given = inputs.owner_shares[["owner", "share"]].values.tolist()
+    for round_ in replay.all_posed:
         sequence, orders = round_.row.sequence, round_.orders
+        derived = _congestion_usd(round_, inputs.settings.interface_values == "awards_less_sales")
+        values += [(sequence, *value) for value in derived.items()]
         signs = np.where(orders["side"] == "buy", 1, -1)
-        remaining_usd = (signs @ to_cents(orders["amount_usd"].fillna(0))) / 100
-        values = replay.rows("interface_values", sequence).set_index("interface")["congestion_usd"]
-        derived = _congestion_usd(round_)
-        fault = f"{round_.name} has other congestion across"
-        finding.equal(values.reindex(derived.index), derived, 0.02, derived.index, fault)
-        weights = values[(values > 0) & values.index.isin(inputs.mw_miles["interface"])].to_dict()
-        shares = {("", row.owner): row.share for row in inputs.owner_shares.itertuples()} or {
-            key: share * weights[key[0]] for key, share in by_miles.items() if key[0] in weights
-        }
-        shares = shares or {("", UNALLOCATED): 1.0}
-        rows = replay.rows("owner_revenue", sequence)
-        stored = rows.groupby(["interface", "holder"])["amount_usd"].sum().to_dict()
-        keys, whole = sorted({*shares, *stored}), sum(shares.values())
-        expected = [remaining_usd * shares.get(key, 0.0) / whole for key in keys]
-        found, fault = (
-            [stored.get(key, 0.0) for key in keys],
-            f"{round_.name} pays another share to",
-        )
-        finding.equal(found, expected, 0.02, (owner for _, owner in keys), fault)
+        if not (left_usd := (signs @ to_cents(orders["amount_usd"].fillna(0))) / 100):
+            continue
+        stored = replay.rows("interface_values", sequence)[["interface", "congestion_usd"]].values
+        weights = {name: usd for name, usd in stored if usd > 0 and name in whole}
+        if given or not weights:
+            total = sum(share for _, share in given) or 1.0
+            shares += [
+                (sequence, "", owner, left_usd, 0, 1, left_usd, 0, share, left_usd * share / total)
+                for owner, share in given or [(_NOBODY, 1.0)]
+            ]
+            continue
+        for name, owner, size in (row for row in miles if row[0] in weights):
+            part, own = weights[name] / sum(weights.values()), size / whole[name]
+            about = (left_usd, weights[name], part, left_usd * part, size, own)
+            shares.append((sequence, name, owner, *about, left_usd * part * own))
+    cents = {"amount_usd": 0.02, "interface_usd": 0.01}
+    words = ["sequence", "interface", "holder"]
+    expected = Rows.from_tuples(shares, [*words, *_SHARES])
+    same(finding, "owner_revenue", replay.table("owner_revenue"), expected, words, _SHARES,
+         tolerances=cents)  # fmt: skip
+    expected = Rows.from_tuples(values, [*words[:2], "congestion_usd"])
+    same(finding, "interface_values", replay.table("interface_values"), expected, words[:2],
+         ["congestion_usd"], tolerances={"congestion_usd": 0.02})  # fmt: skip
     return finding.check()
 
 
-def _congestion_usd(round_: Posed) -> pd.Series:
-    members, orders = round_.models[0].network.interfaces, round_.orders
+def _congestion_usd(round_: Posed, less_sales: bool) -> pd.Series:
+    network, orders = round_.models[0].network, round_.orders
+    members = network.interfaces
     value_usd = np.zeros(len(members))
-    for model, period, covered in zip(round_.models, round_.periods, round_.covers, strict=True):
-        if members.empty:
-            break
-        bought = orders[covered & (orders["side"] == "buy")]
-        injection_mw = period.locations.injection(bought, "true_mw")
+    valued = orders.assign(mw=orders["true_mw"] * np.where(orders["side"] == "buy", 1, -less_sales))
+    for period, covered in zip(round_.periods, round_.covers, strict=True) if len(members) else ():
+        injection_mw = period.locations.injection(valued[covered])
         flows_mw = next(period.resolver.cases(injection_mw[:, None]))[1][0, :, 0]
         at = period.resolver.elements.get_indexer(members["branch"])
         price = dict(zip(period.prices["location"], period.prices["price"], strict=True))
-        ends = model.network.branches[["from_bus", "to_bus"]].to_numpy()[at]
+        ends = network.branches[["from_bus", "to_bus"]].to_numpy()[at]
         value_usd += flows_mw[at] * [price[end] - price[start] for start, end in ends]
     return pd.Series(value_usd).groupby(members["interface"].to_numpy()).sum()

@@ -11,6 +11,7 @@ from arr_core.tcc.exhibits import (
     postings,
     prices,
     settlement,
+    totals,
 )
 
 _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
@@ -20,7 +21,10 @@ _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
     allocation.residual_capacity,
     allocation.residual_by_owner,
     allocation.residual_tccs,
+    allocation.residual_cuts,
     auctions.auction_results,
+    totals.revenue_totals,
+    totals.mw_totals,
     auctions.rounds,
     auctions.binding_constraints,
     auctions.raised_limits,
@@ -40,6 +44,7 @@ _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
     holdings.audit,
     holdings.rejections,
     holdings.skipped_contingencies,
+    holdings.kept_closed,
     settlement.round_revenue,
     settlement.owner_revenue,
     settlement.owner_allocation,

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from arr_core.arrays import some
 from arr_core.periods import Term, covering
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
@@ -52,6 +53,7 @@ def reduction(run: Run, month: str | None = None) -> Exhibit:
 
 def reduction_by_period(run: Run) -> Exhibit:
     rows = run.table("reduction")
+    moved = rows[(rows["kept_mw"] - rows["kept_before_sales_mw"]).abs() > 0.005]
     rows = rows.assign(when=_when(rows), cut=rows["reduced_mw"] > 0.005)
     sizes = {"reserved_mw": "Reserved", "kept_mw": "Kept", "reduced_mw": "Reduced"}
     return Exhibit(
@@ -62,6 +64,10 @@ def reduction_by_period(run: Run) -> Exhibit:
         table=sums(rows, "when", "cut", *sizes).astype({"cut": int}),
         columns={"when": "Period", "cut": "Reservations cut", **sizes},
         formulas={"reduced_mw": "{reserved_mw}-{kept_mw}"},
+        note="Residual TCCs that were sold directly change the reduction in "
+        f"{some(moved['period'].unique())} (1.0)."
+        if len(moved)
+        else "",
         empty=_NO_TABLE_1,
     )
 
@@ -115,15 +121,22 @@ def residual_capacity(run: Run) -> Exhibit:
 def _residuals(run: Run, month: str | None) -> tuple[pd.DataFrame, str, str]:
     month = month or run.inputs.month
     rows = covering(run.table("residual_tccs"), month)
-    cut = rows["cut_by"][rows["cut_by"] != ""]
-    note = f"All are cut pro rata to fit {cut.iloc[0]}." if len(cut) else ""
+    cut = rows["cut_by"][rows["cut_by"] != ""].unique()
+    note = f"A feasible share below 100% is a cut to fit {some(cut, 3)}." if len(cut) else ""
     return rows, term_name(capability_period(month)), note
+
+
+def owned_residuals(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    """Rows of `residual_tccs` summed over bus pairs, with the feasible share of the sum."""
+    table = sums(rows, [*key, "residual_mw", "owner_share"], "mw")
+    share = (table["mw"] / (table["residual_mw"] * table["owner_share"])).astype(float)
+    table.insert(len(key) + 2, "feasible_share", share.round(8))
+    return table
 
 
 def residual_by_owner(run: Run, month: str | None = None) -> Exhibit:
     rows, period, note = _residuals(run, month)
-    key = ["interface", "holder", "residual_mw", "owner_share", "feasible_share"]
-    table = sums(rows, key, "mw")
+    table = owned_residuals(rows, ["interface", "holder"])
     return Exhibit(
         title=f"Residual TCCs by Transmission Owner, {period}",
         section="5.0",
@@ -169,4 +182,30 @@ def residual_tccs(run: Run, month: str | None = None) -> Exhibit:
         note=f"A bus's load is its share of its Load Zone's. {note}".strip(),
         top=10,
         empty=_NO_RESIDUALS,
+    )
+
+
+def residual_cuts(run: Run, holder: str | None = None) -> Exhibit:
+    """Every period, since the warning about these cuts covers them all."""
+    rows = run.table("residual_cuts")
+    rows = rows if holder is None else rows[rows["holder"] == holder]
+    tests = {"computed": "Allocation", "typed": "Allocation", "direct_sale": "After Direct Sales"}
+    rows = rows.assign(
+        when=_when(rows),
+        test=rows["test"].map(tests),
+        cut_by=rows["cut_by"].mask(rows["cut_mw"] < 0, "Sold beyond its allocation"),
+    )
+    sizes = {"before_mw": "MW before", "cut_mw": "MW cut"}
+    words = {"when": "Period", "test": "Test", "holder": "Owner", "cut_by": "Constraint"}
+    return Exhibit(
+        title=f"{holder}: " * bool(holder) + "Residual TCCs that were cut to be feasible",
+        section="1.0, 5.0",
+        units="MW",
+        source="residual_cuts",
+        table=sums(rows, list(words), *sizes),
+        columns=words | sizes,
+        note="Only those that load an overloaded constraint are cut. A TCC that several "
+        "constraints cut is listed under the first.",
+        top=None if holder else 25,
+        empty="The Residual TCCs are feasible as they stand.",
     )

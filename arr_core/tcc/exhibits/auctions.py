@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from arr_core.money import total_usd
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import COUNT, Format
+from arr_core.report.formats import COUNT, Format, usd
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.common import (
     NO_AUCTION,
@@ -22,7 +23,7 @@ from arr_core.tcc.settings import TYPES
 _MONEY = {
     "bills_usd": "Buyers pay",
     "seller_payments_usd": "To sellers",
-    "remaining_usd": "To owners",
+    "remaining_usd": "Remains",
 }
 
 
@@ -50,8 +51,8 @@ def auction_results(run: Run, types: Types = None, auction: str | None = None) -
         formats={"bids": COUNT},
         totals=("bids", *_MONEY),
         formulas={"remaining_usd": "{bills_usd}-{seller_payments_usd}"},
-        note="Sellers include the owners of ETCNL and Residual TCCs. What remains goes to the "
-        "Transmission Owners, or is unallocated.",
+        note="Sellers include the Transmission Owners, for their ETCNL and Residual TCCs. What "
+        "remains goes to the owners too, or is unallocated.",
         empty=NO_AUCTION,
     )
 
@@ -102,10 +103,26 @@ def binding_constraints(run: Run, types: Types = None, auction: str | None = Non
         },
         totals=("rent_usd",),
         chart=charts.bars(table.set_index("constraint")[["rent_usd"]].head(10), "Value sold, $"),
-        note="Shadow price × the MW awarded across the constraint, less those of offers that "
-        "cleared against a reserve or were taken over.",
+        note=_rent_note(run, types, auction, total_usd(table["rent_usd"])),
         top=12,
         empty="No constraint has a price.",
+    )
+
+
+def _rent_note(run: Run, types: Types, auction: str | None, rent_usd: float) -> str:
+    bills_usd = total_usd(rows_of(run, "awards", types, auction)["amount_usd"])
+    sales = rows_of(run, "sales", types, auction)
+    netted = sales["basis"].isin(["reserve", "taken_over"])
+    kept = {"offer": "unbought_offers", "etcnl": "negative_etcnl", "residual": "negative_etcnl"}
+    for kind, key in kept.items():
+        netted |= (sales["kind"] == kind) & (getattr(run.inputs.settings, key) == "kept")
+    netted_usd = total_usd(sales["amount_usd"][netted])
+    rounding_usd = total_usd([rent_usd, -bills_usd, netted_usd])
+    return (
+        "Shadow price × the MW awarded across the constraint, less those of offers that cleared "
+        f"against a reserve. The total is what buyers pay, {usd(bills_usd)}, less "
+        f"{usd(netted_usd)} for those offers, and differs by {usd(abs(rounding_usd))} as prices "
+        "are rounded."
     )
 
 
@@ -184,7 +201,7 @@ def awards(run: Run, types: Types = None, auction: str | None = None) -> Exhibit
 
 
 def offers(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    rows = rows_of(run, "sales", types, auction)
+    rows = rows_of(run, "sales", types, auction).query("offered_mw > 0")
     rows = rows.assign(path=paths(rows), name=rows["auction"] + ", " + rows["round"])
     return Exhibit(
         title="Sales, largest first",

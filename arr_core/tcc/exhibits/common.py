@@ -8,6 +8,7 @@ from arr_core.errors import did_you_mean
 from arr_core.report.formats import worded
 from arr_core.run.results import Run
 from arr_core.tcc.inputs import Inputs
+from arr_core.tcc.ledger import RELEASED_KINDS
 from arr_core.tcc.settings import TYPES, Auction
 from arr_core.tcc.terms import ALL
 
@@ -75,6 +76,12 @@ def round_labels(rows: pd.DataFrame) -> pd.Series:
         for auction, term, name, hours in rows[["auction", "term", "round", "hours"]].values
     ]
     return pd.Series(labels, rows.index, dtype=object)
+
+
+def owners(run: Run) -> list[str]:
+    """The Transmission Owners: those that share revenue, or hold ETCNL or Residual TCCs."""
+    holdings = run.inputs.holdings
+    return [*run.inputs.owners, *holdings["holder"][holdings["kind"].isin(RELEASED_KINDS)]]
 
 
 def paths(rows: pd.DataFrame) -> pd.Series:

@@ -74,6 +74,7 @@ def supply_and_demand(
         note=note,
         top=0,
         private=not public,
+        posted_bids=True,
         empty="No bid was accepted on such a path.",
     )
 

@@ -199,3 +199,17 @@ def skipped_contingencies(run: Run) -> Exhibit:
         top=10,
         empty="Every contingency is tested.",
     )
+
+
+def kept_closed(run: Run) -> Exhibit:
+    return Exhibit(
+        title="Contingencies that are tested with a branch left closed",
+        section="9.7",
+        units="",
+        source="kept_closed",
+        table=run.table("kept_closed"),
+        columns={"period": "Period", "contingency": "Contingency", "branch": "Left closed"},
+        note="Opening these branches too would cut off buses.",
+        top=10,
+        empty="Every contingency that is tested opens all of its branches.",
+    )

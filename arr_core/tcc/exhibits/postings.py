@@ -248,7 +248,8 @@ def posted_prices(run: Run, types: Types = None, auction: str | None = None) -> 
     # Only the End-State Auction sells each Capability Period at a price of its own.
     apart = rows["auction"].isin([a.name for a in chosen(run, "end_state")])
     rows = rows.assign(capability_period=rows["capability_period"].where(apart, rows["term"]))
-    table = sums(rows, key, "price").round({"price": 2})
+    table = sums(rows.assign(loose=~rows["unique"].astype(bool)), key, "price", "loose")
+    table = table.round({"price": 2}).assign(unique=table["loose"] == 0).drop(columns="loose")
     return Exhibit(
         title="Market Clearing Prices after each round",
         section="9.8(iv)",
@@ -262,6 +263,7 @@ def posted_prices(run: Run, types: Types = None, auction: str | None = None) -> 
             "capability_period": "For",
             "location": "Location",
             "price": "Price",
+            "unique": "Only supporting price",
         },
         top=6,
         empty=NO_AUCTION,
@@ -313,5 +315,6 @@ def posted_bids(run: Run, types: Types = None, auction: str | None = None) -> Ex
         note=f"From auctions held at least {months} months before {day}. A bidder has the same "
         "alias in every auction.",
         top=6,
+        posted_bids=True,
         empty=f"No auction with bids was held {months} months or more before {day}.",
     )

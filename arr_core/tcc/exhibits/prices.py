@@ -20,6 +20,10 @@ from arr_core.tcc.terms import ALL, by_period, term_name
 
 _MOST_COLUMNS = 7
 _PATH_NOTE = "A TCC's price is that at its Point of Withdrawal less that at its Point of Injection."
+_NOT_UNIQUE = (
+    "The last column numbers the price columns in which other prices would support the same "
+    "awards, so that the price rule chose."
+)
 
 
 def _by_location(run: Run, rows: pd.DataFrame, column: str, weight: object = 1.0) -> pd.DataFrame:
@@ -30,7 +34,10 @@ def _by_location(run: Run, rows: pd.DataFrame, column: str, weight: object = 1.0
     return wide.reindex([name for name in names if name in wide.index]).round(2)
 
 
-def _exhibit(prices: pd.DataFrame, total: bool = False, **about: object) -> Exhibit:
+def _exhibit(
+    prices: pd.DataFrame, rows: pd.DataFrame, column: str, total: bool = False, **about: object
+) -> Exhibit:
+    """`prices` is `rows` by location and `column`. A last column marks those not unique."""
     names = {f"price_{i}": str(heading) for i, heading in enumerate(prices.columns)}
     table = prices.set_axis(list(names), axis=1)
     formulas = {}
@@ -40,10 +47,19 @@ def _exhibit(prices: pd.DataFrame, total: bool = False, **about: object) -> Exhi
             table.assign(price=table.sum(axis=1).round(2)),
             names | {"price": "Whole term"},
         )
+    loose = set(map(tuple, rows.loc[~rows["unique"].astype(bool), ["location", column]].values))
+    marks = [
+        ", ".join(str(n) for n, name in enumerate(prices, 1) if (location, name) in loose)
+        for location in prices.index
+    ]
+    if any(marks):
+        table = table.assign(not_unique=marks)
+        about["note"] = f"{about.get('note', '')} {_NOT_UNIQUE}".strip()
     return Exhibit(
         source="prices",
         table=table.rename_axis("location").reset_index(),
-        columns={"location": "Location", **names},
+        columns={"location": "Location", **names}
+        | ({"not_unique": "Not unique"} if any(marks) else {}),
         formats=dict.fromkeys(names, PRICE),
         formulas=formulas,
         empty=NO_AUCTION,
@@ -71,6 +87,8 @@ def zone_prices(run: Run, types: Types = None, auction: str | None = None) -> Ex
     left_out = f" These are the last {len(shown)} of {len(parts)}." * (len(parts) > len(shown))
     return _exhibit(
         prices,
+        rows,
+        "label",
         title="Stage 1 prices by Load Zone and external bus",
         section="9.5, 9.8(iv)",
         units="$/MW for the term in the table; $/MW for each month in the chart",
@@ -96,9 +114,12 @@ def round_prices(
         about += f", {worded(first.hours).lower()}" * (first.hours != ALL)
     rows = run.table("prices")
     rows = rows[rows["sequence"].isin(rounds["sequence"])]
-    prices = _by_location(run, rows.assign(round="Round " + rows["round"]), "round")
+    rows = rows.assign(round="Round " + rows["round"])
+    prices = _by_location(run, rows, "round")
     return _exhibit(
         prices,
+        rows,
+        "round",
         title="Prices by round" + about,
         section="9.5, 9.8(iv)",
         units="$/MW for the term",
@@ -110,7 +131,8 @@ def period_prices(run: Run, auction: str | None = None, round: str | None = None
     """One round of an End-State Auction: by default its first."""
     one = featured_round(run, "end_state", auction, None, round, None).head(1)
     rows = run.table("prices")
-    prices = _by_location(run, rows[rows["sequence"].isin(one["sequence"])], "capability_period")
+    rows = rows[rows["sequence"].isin(one["sequence"])]
+    prices = _by_location(run, rows, "capability_period")
     about = ""
     for row in one.itertuples():
         about = f": {row.auction}, round {row.round}"
@@ -118,6 +140,8 @@ def period_prices(run: Run, auction: str | None = None, round: str | None = None
         prices = prices[[term_name(p) for p in by_period(run.inputs.auctions[row.auction].term)]]
     return _exhibit(
         prices,
+        rows,
+        "capability_period",
         total=len(one) > 0,
         title="Prices by Capability Period" + about,
         section="8.5",

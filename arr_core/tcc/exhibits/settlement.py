@@ -8,8 +8,9 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.flows import money_flows
 from arr_core.report.formats import usd
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.common import NO_AUCTION, Types, round_labels, rows_of, sums
+from arr_core.tcc.exhibits.common import NO_AUCTION, Types, owners, round_labels, rows_of, sums
 from arr_core.tcc.schedule import ROUND_KEY
+from arr_core.tcc.settlement import UNALLOCATED
 
 _NOTHING = "There is nothing to settle."
 _UNITS = "$ for each TCC's whole term"
@@ -40,8 +41,7 @@ def round_revenue(run: Run, types: Types = None, auction: str | None = None) -> 
         columns={"auction": "Auction", "label": "Round", **money},
         totals=tuple(money),
         formulas={"remaining_usd": "{bills_usd}-{seller_payments_usd}"},
-        note="What remains can be negative: by cents, as prices are rounded, or when an outage "
-        "leaves less capacity than the sellers release.",
+        note="Prices are rounded to the cent, so what remains can be slightly negative.",
         top=60,
         empty=NO_AUCTION,
     )
@@ -49,7 +49,7 @@ def round_revenue(run: Run, types: Types = None, auction: str | None = None) -> 
 
 def owner_revenue(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     sales, shares = (rows_of(run, name, types, auction) for name in ("sales", "owner_revenue"))
-    owned = sales["kind"].isin(["etcnl", "residual"]) | sales["holder"].isin(run.inputs.owners)
+    owned, shares = sales["holder"].isin(owners(run)), shares[shares["holder"] != UNALLOCATED]
     parts = {
         "etcnl_usd": "ETCNL released",
         "residual_usd": "Residual TCCs released",
@@ -64,18 +64,28 @@ def owner_revenue(run: Run, types: Types = None, auction: str | None = None) -> 
     rows = rows.assign(**{name: rows["total_usd"] * (rows["part"] == name) for name in parts})
     table = sums(rows, "holder", *parts, "total_usd")
     table = table.sort_values("total_usd", ascending=False, kind="stable")
+    negative = sales[(sales["kind"] != "offer") & (sales["amount_usd"] < 0)]
+    paid_usd = negative.groupby("holder")["amount_usd"].agg(total_usd)
+    table["negative_usd"] = table["holder"].map(paid_usd).astype(float).fillna(0.0)
     return Exhibit(
         title="Revenue by Transmission Owner",
         section="8.1, 9.2",
         units=_UNITS,
         source="sales, owner_revenue",
         table=table,
-        columns={"holder": "Owner", **parts, "total_usd": "Total"},
-        totals=(*parts, "total_usd"),
+        columns={
+            "holder": "Owner",
+            **parts,
+            "total_usd": "Total",
+            "negative_usd": "Negative-price releases",
+        },
+        totals=(*parts, "total_usd", "negative_usd"),
         formulas={"total_usd": "+".join(f"{{{name}}}" for name in parts)},
         chart=charts.bars(
             table.set_index("holder")[list(parts)].rename(columns=parts).head(15), "$"
         ),
+        note="An owner pays to release ETCNL or a Residual TCC whose price is negative. The last "
+        "column is that payment, which the others already include.",
         empty="No revenue goes to a Transmission Owner.",
     )
 

@@ -1,0 +1,130 @@
+"""Sections 1.0, 3.0 and 5.0 in their order: the rights with which the first auction opens.
+
+The reservations are reduced, and the Residual TCCs are allocated from what that leaves. Those
+that are then sold directly join the test, which may reduce the reservations further.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import pandas as pd
+
+from arr_core.arrays import some, stack, warning_table
+from arr_core.errors import InputError, Problem
+from arr_core.network.model import Network
+from arr_core.network.warnings import network_warnings
+from arr_core.periods import LATEST
+from arr_core.rows import Rows
+from arr_core.tcc.inputs import Inputs
+from arr_core.tcc.ledger import NOTHING_MW, POSITION, entries, netted, opening_rights
+from arr_core.tcc.reduction import Solved, reduce_rights
+from arr_core.tcc.residual import CUT_COLUMNS, allocate, cuts_after_sales
+from arr_core.tcc.terms import ALL, term_name
+from arr_core.tcc.trades import sold_residuals
+
+_MOST_PASSES = 200
+
+
+@dataclass(frozen=True)
+class Reduction:
+    reduction: pd.DataFrame
+    reduction_constraints: pd.DataFrame
+    ledger: pd.DataFrame
+    skipped_contingencies: pd.DataFrame
+    kept_closed: pd.DataFrame
+    warnings: pd.DataFrame
+    sold_residuals: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Residuals:
+    residual_capacity: pd.DataFrame
+    residual_tccs: pd.DataFrame
+    residual_cuts: pd.DataFrame
+    ledger: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+def reduce_holdings(inputs: Inputs) -> Reduction:
+    """1.0, 3.0: the test covers the grandfathered rights and the Residual TCCs that are sold."""
+    skipped, kept_closed, warnings = _contingencies(inputs)
+    inputs, solved = inputs.at_opening, Solved()
+    sold = Rows.of(stack([], [*POSITION, "mw", "row"]))
+    kept, binding = reduce_rights(inputs, sold, solved)
+    if (inputs.trades["type"] == "direct_sale").any():
+        _, tccs, cuts = allocate(inputs, _reduced(inputs, kept))
+        allocated = _residual_entries(tccs, cuts)
+        uncut = entries(Rows.of(cuts).rename(cut_mw="mw").assign(kind="residual"), "cut")
+        # A sale draws on ETCNL first, so a deeper cut of that puts more Residual TCCs into it.
+        for _ in range(_MOST_PASSES):
+            found = sold_residuals(inputs, Rows.stack([_reduced(inputs, kept), allocated]), uncut)
+            if (abs(netted(found, sold.assign(mw=-sold["mw"]))["mw"]) <= NOTHING_MW).all():
+                break
+            sold = found
+            kept, binding = reduce_rights(inputs, sold, solved)
+        else:
+            cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
+            file = str(inputs.settings.tables.trades)
+            raise InputError(Problem(file, cause, int(sold["row"][-1]), "mw"))
+    ledger = _reduced(inputs, kept).frame()
+    return Reduction(kept, binding, ledger, skipped, kept_closed, warnings, sold.frame())
+
+
+def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
+    """5.0: the allocation precedes every sale, so it rests on the reduction without them."""
+    inputs = inputs.at_opening
+    before_sales = _reduced(inputs, reduction.reduction, "kept_before_sales_mw")
+    capacity, tccs, cuts = allocate(inputs, before_sales)
+    held = netted(Rows.of(reduction.ledger), _residual_entries(tccs, cuts))
+    later = cuts_after_sales(inputs, held, Rows.of(reduction.sold_residuals))
+    cuts = stack([cuts, later], CUT_COLUMNS)
+    ledger = _residual_entries(tccs, cuts).frame()
+    return Residuals(capacity, tccs, cuts, ledger, warning_table(_warnings(inputs, cuts)))
+
+
+def _reduced(inputs: Inputs, reduction: pd.DataFrame, kept: str = "kept_mw") -> Rows:
+    """The ledger's first entries: the opening rights, and what the reduction takes from them."""
+    cuts = Rows.of(reduction.assign(mw=reduction[kept] - reduction["reserved_mw"]))
+    return Rows.stack([entries(opening_rights(inputs), "opening"), entries(cuts, "reduction")])
+
+
+def _residual_entries(tccs: pd.DataFrame, cuts: pd.DataFrame) -> Rows:
+    """A computed Residual TCC enters the ledger with its first cut already made."""
+    cuts = cuts[cuts["test"] != "computed"]
+    allocated = Rows.of(tccs).assign(kind="residual", hours=ALL)
+    taken = Rows.of(cuts.assign(mw=-cuts["cut_mw"])).assign(kind="residual")
+    return Rows.stack([entries(allocated, "allocation"), entries(taken, "cut")])
+
+
+def _contingencies(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """9.7: those that some period or auction cannot test, or not whole, and the warnings."""
+    terms = [inputs.horizon, *(auction.term for auction in inputs.settings.auctions)]
+    used = dict.fromkeys((p, model.network) for term in terms for p, _, model in inputs.times(term))
+    skipped, kept_closed = (
+        stack(
+            (rows(network).assign(period=term_name(period)) for period, network in used),
+            ["period", "contingency", last],
+        ).drop_duplicates(ignore_index=True)
+        for rows, last in (
+            (cache(Network.skipped), "reason"),
+            (cache(Network.kept_closed), "branch"),
+        )
+    )
+    warnings = network_warnings((network, period.start) for period, network in used)
+    return skipped, kept_closed, warning_table(warnings)
+
+
+def _warnings(inputs: Inputs, cuts: pd.DataFrame) -> list[str]:
+    cut, oversold, holdings = cuts[cuts["cut_mw"] > 0], cuts[cuts["cut_mw"] < 0], inputs.holdings
+    last = inputs.settings.lbmp_transition_end or LATEST
+    ended = holdings[(holdings["kind"] == "residual") & (holdings["end"] > last)]
+    found = (
+        (cut, f"Residual TCCs that load {some(cut['cut_by'].unique(), 3)} were cut pro rata to be "
+         f"feasible in {some(cut['period'].unique(), 4)} (section 5.0)."),
+        (oversold, f"{some(oversold['holder'].unique())} sold more Residual TCCs directly than "
+         "were feasible when they were allocated. The sale stands, and the reduction makes room "
+         "for it (sections 1.0 and 7.0)."),
+        (ended, f"These Residual TCCs end with the LBMP Transition Period, in {last}: "
+         f"{some(ended['holding'])} (section 5.0)."),
+    )  # fmt: skip
+    return [text for rows, text in found if len(rows)]
