@@ -13,6 +13,7 @@ from arr_core.verify.auctions import TOLERANCE_MW
 from arr_core.verify.check import Check, Finding
 from arr_core.verify.resolve import Resolver
 
+_DIRECTIONS = {"forward": "", "reverse": " (reverse)", "": ""}
 _CUTS = "each cut has an overload behind it, and repeating the cuts gives the stored MW"
 # Sums over millions of stored ARRs carry their rounding.
 _SUMS = dict.fromkeys(
@@ -151,7 +152,8 @@ def _nema_nodes(inputs: Inputs, served_mw: dict[str, Floats]) -> list[in_force.R
 def _check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> dict[str, float]:
     """Repeats the stage, and returns its row of `stage_totals`."""
     settings, cuts = replay.inputs.settings, stage.cuts
-    cut_mw, rows = stage.valued_mw, []
+    cut_mw = stage.valued_mw
+    rows: list[in_force.Row] = []
     for (mw, found), record in zip(replay.steps(stage), cuts.to_dict("records"), strict=True):
         label, tolerance_mw = f"{name}, step {record['order']}", settings.overload_tolerance_mw
         over_mw = found["flow_mw"] - found["limit_mw"]
@@ -167,7 +169,7 @@ def _check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> d
             last = record["kind"] == "scale_up" and len(rows) + 1 == len(cuts)
             finding.require(last and not abs(over_mw) > 2e-3, label, "a scale-up stops short")
         after = f" after {record['contingency']}" * (record["contingency"] not in ("", "base case"))
-        named = record["element"] + " (reverse)" * (record["direction"] == "reverse") + after
+        named = record["element"] + _DIRECTIONS.get(record["direction"], "?") + after
         figures = {k: v for k, v in found.items() if k not in ("fraction", "factor")}
         rows.append({"order": len(rows) + 1, "constraint": named, **figures})
     # Release 0.1.0 did not value its cuts.
@@ -203,7 +205,7 @@ def _check_scale_up(name: str, replay: Replay, stage: Stage, mw: Floats, finding
     slack_mw, blocked = 0.0, np.zeros(len(mw), dtype=bool)
     for position in range(len(used)):
         factors, limit_mw = replay.constraint(used.iloc[[position]])
-        slack_mw = max(slack_mw, limit_mw - factors @ mw)
+        slack_mw = max(slack_mw, limit_mw - float(factors @ mw))
         if limit_mw - factors @ mw <= settings.overload_tolerance_mw + EXACT_MW:
             blocked |= factors > settings.shift_factor_threshold
     growth = cuts[cuts["kind"] != "cut"]

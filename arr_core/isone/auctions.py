@@ -120,9 +120,12 @@ def _warnings(inputs: Inputs, auction: Auction, held: Rows, periods: list[Period
         (held, "these rights held lie between islands and load nothing"),
         (Rows.of(inputs.bids[auction.name]), "bids between islands win nothing"),
     ):
-        apart = np.any([p.locations.between_islands(rows, p.limits.grid) for p in periods], axis=0)
+        each = [p.locations.between_islands(rows, p.limits.grid) for p in periods]
+        apart = np.array(each).sum(axis=0) > 0
         if apart.any():
-            paths = dict.fromkeys(map(" to ".join, rows[apart].keys("source", "sink")))
+            paths = dict.fromkeys(
+                map(" to ".join, rows[np.flatnonzero(apart)].keys("source", "sink"))
+            )
             notes.append(f"{text}: {some(paths)}")
     unseen = [earlier.name for earlier in inputs.before(auction) if earlier.prices]
     if unseen and inputs.holdings.empty:

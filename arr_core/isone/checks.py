@@ -26,6 +26,7 @@ def checks(run: Run) -> list[Check]:
     built = cache(lambda month: in_force.network(inputs, month))
     known: dict[object, Resolver] = {}
 
+    @cache
     def resolver(term: Term, month: str) -> Resolver:
         new = Resolver(built(term.start), term, month)
         return known.setdefault((built(term.start), new.state), new)
@@ -69,8 +70,9 @@ def _auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list
             periods = _stored_periods(run, auction, held, resolvers[name], found.priced)
             stranded = [p.resolver.between_islands(bids, auction.start) for p in periods]
             carried = bids.assign(mw=bids["mw"].mask(np.any(stranded, axis=0), 0.0))
-            rules = {"award_step_mw": auction.award_step_mw, "price_rule": auction.price_rule}
-            found.add(name, carried, awards, periods, **rules)
+            found.add(
+                name, carried, awards, periods, None, auction.award_step_mw, auction.price_rule
+            )
 
             mw, sold = awards["awarded_mw"].to_numpy(float), (bids["side"] == "sell").to_numpy()
             won = bids.assign(holder=bids["bidder"], mw=np.where(sold, -mw, mw), **summary)

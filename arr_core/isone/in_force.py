@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from arr_core.isone.inputs import Inputs
 from arr_core.isone.settings import Auction
 from arr_core.network.model import Network
 
-Row = dict[str, object]
+# A row of a table, by column.
+Row = dict[str, Any]
 
 
 def _first(reasons: dict[str, object], otherwise: str) -> str:

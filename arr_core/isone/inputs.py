@@ -96,7 +96,8 @@ class Inputs:
     def awaiting(self) -> Bools:
         """The buses that only a branch not yet built would join to the rest."""
         islands = self.network.during(self.month).grid().island, self.month_network.grid().island
-        one_day, today = (island == np.bincount(island).argmax() for island in islands)
+        size = self.load_mw + 1e-6  # the rest is the island with the most load
+        one_day, today = (island == np.bincount(island, size).argmax() for island in islands)
         return one_day & ~today
 
     @cached_property

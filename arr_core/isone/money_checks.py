@@ -1,5 +1,6 @@
 """Independent checks of an ISO-NE run's dollars: how much is paid, and to whom."""
 
+import numpy as np
 import pandas as pd
 
 from arr_core.isone import in_force
@@ -34,7 +35,9 @@ def money_checks(run: Run) -> list[Check]:
     revenues = run.table("auctions").set_index("auction")["revenue_usd"]
     months, lines = run.table("monthly_revenue"), run.table("distribution")
     awarded = lines["kind"] == "upgrade_award"
-    due_months, claims, awards, award_lines, arr_lines = [], [], [], [], []
+    due_months, award_lines, arr_lines = [], [], []
+    claims: list[Row] = []
+    awards: list[Row] = []
     for auction in inputs.settled:
         name, stated = auction.name, of_auction(run, "monthly_revenue", auction.name).sum()
         month = _month_of_term(inputs, auction)
@@ -86,8 +89,10 @@ def _month_of_term(inputs: Inputs, auction: Auction) -> dict[str, float | str]:
     """III.C.7, by counting the term's hours one by one."""
     after = (pd.Period(auction.end) + 1).start_time
     hours = pd.date_range(auction.start, after, freq="h", tz="America/New_York", inclusive="left")
-    holidays = [day for year in set(hours.year) for day in nerc_holidays(year)]
-    working = (hours.dayofweek < 5) & ~pd.Index(hours.date).isin(holidays)
+    holidays = [day for year in hours.year.unique() for day in nerc_holidays(year)]
+    working = (hours.dayofweek < 5) & ~np.isin(
+        hours.tz_localize(None).to_numpy("datetime64[D]"), np.array(holidays, "datetime64[D]")
+    )
     on_peak, noon = working & (hours.hour >= 7) & (hours.hour < 23), hours.hour == 12
     counted = {
         "days": noon,

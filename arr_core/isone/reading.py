@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from arr_core.arrays import some
 from arr_core.errors import did_you_mean
 from arr_core.isone import schemas
 from arr_core.isone.inputs import Inputs, areas_of
@@ -39,6 +40,7 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
         rows["generators"] = given.generators.assign(start=EARLIEST, end=LATEST)
     _check_contracts(tables, rows["generators"], names)
     _check_upgrades(tables["upgrades"], network)
+    _warn_of_downgrades(reader, tables["upgrades"], network)
     _check_sponsors(tables["upgrade_sponsors"], tables["upgrades"])
     if given.sound:
         _check_areas(reader, settings, tables, network)
@@ -122,6 +124,19 @@ def _check_upgrades(table: Table, network: Network) -> None:
         table.refuse(differs, column, "differs from another row of the same upgrade")
     shared = ~rows["upgrade"].duplicated() & rows["priority"].duplicated()
     table.refuse(shared, "priority", "another upgrade has this priority (III.C.8 needs an order)")
+
+
+def _warn_of_downgrades(reader: Reader, table: Table, network: Network) -> None:
+    rows = table.rows
+    for key, today, limits in (
+        ("branch", network.branches, ("normal_mw", "emergency_mw")),
+        ("interface", network.interfaces, ("limit_mw", "reverse_limit_mw")),
+    ):
+        for limit in limits if len(rows) else ():
+            today_mw = rows[key].map(today.groupby(key)[limit].first()).astype(float)
+            if len(lowered := rows["upgrade"][rows[f"prior_{limit}"] > today_mw].unique()):
+                cause = f"prior_{limit} is above the network's own {limit} for {some(lowered)}"
+                reader.warn(table.file, f"{cause}, so the limit counts as lowered (III.C.8)")
 
 
 def _check_sponsors(table: Table, upgrades: Table) -> None:

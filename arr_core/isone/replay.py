@@ -92,7 +92,8 @@ class Replay:
                 after_mw = stage.stored_mw
             else:
                 adding_mw = mw * (stage.adjustable & (factors > settings.shift_factor_threshold))
-                overload_mw, flow_mw = factors @ mw - limit_mw, max(factors @ adding_mw, 1e-12)
+                overload_mw = float(factors @ mw) - limit_mw
+                flow_mw = max(float(factors @ adding_mw), 1e-12)
                 lost = np.clip(overload_mw / flow_mw, 0, 1)
                 if settings.cut_rule == "by_impact" and 0 < lost < 1:
                     lost = _lost_by_impact(adding_mw, factors, overload_mw)
@@ -103,10 +104,10 @@ class Replay:
                     "factor": 1 - (lost * adding_mw).sum() / max(adding_mw.sum(), 1e-12),
                 }
             if record["element"]:
-                flow_mw = factors @ (mw if record["kind"] == "cut" else after_mw)
+                flow_mw = float(factors @ (mw if record["kind"] == "cut" else after_mw))
                 found |= {"flow_mw": flow_mw, "limit_mw": limit_mw}
             change_mw, mw = after_mw - mw, after_mw
-            change_usd = change_mw @ self.column("price")
+            change_usd = float(change_mw @ self.column("price"))
             yield mw, found | {"change_mw": change_mw.sum(), "change_usd": change_usd}
 
 
@@ -114,7 +115,7 @@ def _lost_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
     """The fraction that each ARR loses is its shift factor times one rate, found by search."""
 
     def unrelieved_mw(rate: float) -> float:
-        return overload_mw - (np.clip(rate * factors, 0, 1) * mw) @ factors
+        return overload_mw - float((np.clip(rate * factors, 0, 1) * mw) @ factors)
 
     most = 2 / factors[mw > 0].min()
     rate = brentq(unrelieved_mw, 0, most, maxiter=500) if unrelieved_mw(most) < 0 else most

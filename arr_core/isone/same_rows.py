@@ -44,7 +44,8 @@ def same_rows(
 def _places(table: pd.DataFrame, keys: list[str]) -> dict[tuple[object, ...], int]:
     """Each row's position by its keys, followed by how many earlier rows have the same."""
     places: dict[tuple[object, ...], int] = {}
-    for position, key in enumerate(table[keys].itertuples(index=False) if len(table) else ()):
+    columns = [table[key].tolist() for key in keys] if len(table) else []
+    for position, key in enumerate(zip(*columns, strict=True)):
         repeat = 0
         while (*key, repeat) in places:
             repeat += 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.arrays import Bools, Floats, stack
 from arr_core.isone.arrs import ARR_COLUMNS
 from arr_core.isone.auctions import Auctions
 from arr_core.isone.inputs import Inputs
@@ -48,7 +48,7 @@ def fourth_stage(inputs: Inputs, auctions: Auctions, second: Stage2, third: Stag
             fixed_mw = fixed.injection_mw() + contracts.injection_mw()
             results[name] = prorate(scaled, prices, inputs, auction, fixed_mw)
             final_mw = fixed.mw + results[name].arrs.mw
-        columns = {
+        columns: dict[str, Floats | Bools] = {
             "stage1_mw": second.first.sets[name].mw,
             "stage2_mw": arrs.mw,
             "final_mw": final_mw,

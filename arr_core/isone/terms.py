@@ -92,7 +92,7 @@ def _sellers(bids: Rows, held: Rows, auction: Auction) -> list[tuple[Ints, float
         for month in auction.term.months
     ]
     places: dict[tuple[str, ...], list[int]] = {}
-    for place, path in zip(at, bids[at].keys("bidder", "source", "sink"), strict=True):
+    for place, path in zip(at.tolist(), bids[at].keys("bidder", "source", "sink"), strict=True):
         places.setdefault(path, []).append(place)
     return [
         (np.array(offers), max(min(mw.get(path, 0.0) for mw in by_month), 0.0))

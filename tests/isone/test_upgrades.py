@@ -5,7 +5,16 @@ from pytest import approx
 
 from arr_core import InputError
 from tests.isone.conftest import (
-    BIDS, CONTRACTS, EXCEPTED, FROM_BIDS, PUBLISHED, TABLES, UPGRADES, mw, paid, warned,
+    BIDS,
+    CONTRACTS,
+    EXCEPTED,
+    FROM_BIDS,
+    PUBLISHED,
+    TABLES,
+    UPGRADES,
+    mw,
+    paid,
+    warned,
 )  # fmt: skip
 
 BUY = f"{BIDS}\nB,Trader,buy,W,N,500,10"
@@ -49,8 +58,14 @@ def test_an_interface_upgrade_comes_off_a_dated_limit(chain):
 
 
 def test_an_upgrade_that_lifts_a_limit_altogether(chain):
-    # The line has no limit now. With its old 70 MW, it would be WE that had room to spare.
+    # The line has no limit now. WE stops the bid at 90 MW, and the old rating would at 70.
     assert awards(uprated(chain, limits={"WE": 90})) == {"Sponsor": (90 - 70) * 10}
+
+
+def test_a_prior_limit_above_todays_is_flagged(chain):
+    run = uprated(chain, limits={"EN": 60})
+    assert warned(run, "prior_normal_mw is above the network's own normal_mw for U")
+    assert awards(run) == {"Sponsor": 0}
 
 
 def test_an_upgrade_that_changes_a_reactance(chain):
