@@ -90,7 +90,11 @@ class AuctionChecks:
         for stored, given in _REPEATED.items():
             if stored in found and given in bids:
                 ours, theirs = found[stored].to_numpy(), bids[given].to_numpy()
-                same = ours == theirs if stored == given else abs(ours - theirs) < 1e-6
+                same = (
+                    ours == theirs
+                    if stored == given
+                    else np.isclose(ours.astype(float), theirs.astype(float), 0, 1e-6, True)
+                )
                 self.priced.require(same, bids["bid"], f"{auction} has another {stored} for")
         return found
 

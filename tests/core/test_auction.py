@@ -6,8 +6,11 @@ import pytest
 from arr_core import load_study
 from arr_core.auction import prices
 from arr_core.auction.clearing import clear
+from arr_core.auction.offers import share_with_room
 from arr_core.auction.program import Period
 from arr_core.rows import Rows
+from arr_core.verify.auctions import AuctionChecks, StoredPeriod
+from arr_core.verify.resolve import Resolver
 from tests import reference
 from tests.support import write_study
 
@@ -27,10 +30,11 @@ def line(tmp_path):
     path = write_study(tmp_path, STUDY, buses="bus\nX\nY\nZ", branches=branches)
     network = load_study(path).run().inputs.network
 
-    def period(held_mw=0.0, share=1.0):
+    def period(held_mw=0.0, share=1.0, months=1):
         held = np.array([held_mw, -held_mw, 0.0])
-        return Period(network.limits(), network.locations("2004-07"), held, share)
+        return Period(network.limits(), network.locations("2004-07"), held, share, months=months)
 
+    period.resolver = Resolver(network)
     return period
 
 
@@ -86,6 +90,75 @@ def test_a_bid_over_two_periods_pays_the_sum_of_their_prices(line):
     assert outcome(result) == ([80, 20, 20], [9, 7, 2], 900)
 
 
+@pytest.mark.parametrize(("rule", "price"), [("most_revenue", 1000), ("least_revenue", 1)])
+def test_what_buyers_pay_decides_when_a_seller_supplies_everything(line, rule, price):
+    result = clear(bids((50, 1000), (50, 1, "sell")), [line(held_mw=100)], price_rule=rule)
+    assert outcome(result) == ([50, 50], [price] * 2, 0)
+
+
+def test_a_term_of_several_stretches_has_one_price(line):
+    # Any split of $10.05 between the two full stretches would do, but their sum is fixed.
+    result = clear(bids((200, 10.05)), [line(), line(held_mw=-30), line(months=2)])
+    assert outcome(result) == ([100], [10.05], 1005)
+    assert list(result.prices.keys("price", "unique")) == [(0, True), (10.05, True), (0, True)]
+    assert result.constraints["shadow_price"] == pytest.approx([10.05 / 3, 10.05 * 2 / 3])
+
+
+def test_rounding_moves_a_price_by_a_cent_at_most_wherever_it_starts(line):
+    # Each of ten periods is worth $1.005. The other bids lose, and are priced from each period on.
+    covers = np.tri(10, dtype=bool)
+    result = clear(bids((200, 10.05), *[(1, 0)] * 9), [line()] * 10, covers)
+    assert result.awards["price"] == pytest.approx(1.005 * np.arange(10, 0, -1), abs=0.0051)
+    posted = result.prices["price"][result.prices["location"] == "Y"]
+    assert result.awards["price"] == pytest.approx(posted @ covers)
+
+
+@pytest.mark.parametrize(("held_mw", "share"), [(50, 1), (100, 30 / 80), (130, 0), (200, 0)])
+def test_offers_without_a_reserve_share_the_room_that_they_make(line, held_mw, share):
+    # 80 MW are released under a limit of 50. The counterflow offer is not cut.
+    offers = bids((60, np.nan, "sell"), (20, np.nan, "sell"), (5, np.nan, "sell", "Y", "X"))
+    found = share_with_room(offers, [line(held_mw, 0.5)], np.ones((1, 3), dtype=bool))
+    assert found == pytest.approx([share, share, 1])
+
+
+@pytest.mark.parametrize("rule", ["most_revenue", "least_revenue"])
+def test_needed_counterflow_is_priced_by_the_bid_that_takes_it_over(line, rule):
+    # 20 MW are free, and the bid takes 10 more. Two offers share those 30 as 40 to 10.
+    offers = [(mw, np.nan, "sell", "Y", "X") for mw in (40, 10)]
+    result = clear(bids((10, -3, "buy", "Y", "X"), *offers), [line(held_mw=80)], price_rule=rule)
+    assert outcome(result) == ([10, 24, 6], [-3] * 3, 60)
+
+
+def test_a_seller_is_not_paid_for_what_rounding_takes_from_buyers(line):
+    orders = bids((25, 8), (25, 8), (50, 1, "sell"))
+    assert outcome(clear(orders, [line(100)], award_step_mw=10)) == ([20, 20, 40], [8] * 3, 0)
+
+
+@pytest.mark.parametrize(
+    ("cleared_as", "fault"),
+    [
+        ({}, ""),
+        ({"sold_mw": 100}, "not cut to the room"),
+        ({"sold_mw": 40}, "not cut to the room"),
+        ({"entered_mw": 50, "sold_mw": 40}, "withheld without cause"),
+        ({"rule": "least_revenue"}, "price rule"),
+    ],
+)
+def test_the_checks_catch_a_consistent_result_of_a_wrong_rule(line, cleared_as, fault):
+    """Half of a full line is on offer, so 50 of the 100 MW released are sold, at the bid's $10."""
+    period, sold_mw = line(100, 0.5), cleared_as.get("sold_mw", 50)
+    orders = bids((50, 10), (5, 2), (sold_mw, np.nan, "sell")).assign(bid=["b", "c", "o"])
+    result = clear(orders, [period], price_rule=cleared_as.get("rule", "most_revenue"))
+    entered_mw = cleared_as.get("entered_mw", sold_mw)
+    posed = orders.assign(mw=[50, 5, entered_mw], offered_mw=[np.nan, np.nan, 100])
+    tables = result.prices.frame(), result.constraints.frame()
+    stored = StoredPeriod(line.resolver, period.locations, period.held_mw, 0.5, *tables)
+    found = AuctionChecks("")
+    found.add("A", posed.frame(), result.awards.frame(), [stored], price_rule="most_revenue")
+    failed = [check.detail for check in found.checks() if not check.passed]
+    assert fault in failed[0] if fault else not failed
+
+
 def test_rounded_awards_are_tested_again(line):
     result = clear(bids((200, 10), (9, -4, "buy", "Y", "X")), [line(share=0.95)], award_step_mw=10)
     assert list(result.awards["awarded_mw"]) == [100, 0]  # from 104 and 9
@@ -138,7 +211,5 @@ def test_both_ways_of_applying_the_price_rule_agree(tmp_path, monkeypatch, seed)
     usual = study.run().table("prices")["price"]
     monkeypatch.setattr(prices, "_CROWD", -8)
     crowded = study.run()
-    assert crowded.table("prices")["price"].to_numpy() == pytest.approx(
-        usual.to_numpy(), abs=0.0101
-    )
+    assert crowded.table("prices")["price"].to_numpy() == pytest.approx(usual.to_numpy())
     assert crowded.checks()["passed"].all()
