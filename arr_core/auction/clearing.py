@@ -97,14 +97,10 @@ def clear(
 
 
 def revenue_usd(
-    bids: Rows,
-    periods: Period | Sequence[Period],
-    price_rule: PriceRule,
-    award_step_mw: float | None,
+    bids: Rows, periods: Sequence[Period], price_rule: PriceRule, award_step_mw: float | None
 ) -> float:
     """What `clear` would raise, without its tables."""
-    stretches = [periods] if isinstance(periods, Period) else periods
-    return total_usd(_bills(*_solve(bids, stretches, None, price_rule, award_step_mw))[2])
+    return total_usd(_bills(*_solve(bids, periods, None, price_rule, award_step_mw))[2])
 
 
 def _solve(

@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.optimize import linprog
 
 from arr_core.arrays import Bools, Floats
-from arr_core.money import to_cents
+from arr_core.money import round_usd
 from arr_core.network.limits import BASE_CASE
 from arr_core.network.locations import Locations
 from arr_core.verify.check import Check, Finding
 from arr_core.verify.resolve import Resolver
 
 TOLERANCE_MW = 2e-3
+_OVERLOAD_MW = 1e-3
 _CENT = 0.0101
 # Columns that an award repeats from its bid, by their name in each.
 _REPEATED = {"bid_mw": "mw", "bid_price": "price"} | {
@@ -45,6 +46,7 @@ class _Orders:
     table: pd.DataFrame
     labels: list[str]
     sign: Floats
+    offered_mw: Floats
     most_mw: Floats
     awarded_mw: Floats
     value: Floats
@@ -90,11 +92,10 @@ class AuctionChecks:
         for stored, given in _REPEATED.items():
             if stored in found and given in bids:
                 ours, theirs = found[stored].to_numpy(), bids[given].to_numpy()
-                same = (
-                    ours == theirs
-                    if stored == given
-                    else np.isclose(ours.astype(float), theirs.astype(float), 0, 1e-6, True)
-                )
+                if stored == given:
+                    same = ours == theirs
+                else:
+                    same = np.isclose(ours.astype(float), theirs.astype(float), 0, 1e-6, True)
                 self.priced.require(same, bids["bid"], f"{auction} has another {stored} for")
         return found
 
@@ -115,116 +116,85 @@ class AuctionChecks:
         whole size in `offered_mw`. Without `covers`, each period's `prices` are the term's.
         """
         spans = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
-        sign = np.where(bids["side"] == "sell", -1.0, 1.0)
-        most_mw = bids["mw"].to_numpy(float)
-        true_mw, price = (awards[name].to_numpy(float) for name in ("awarded_mw", "price"))
-        # Stored MW have eight decimals, and the scale multiplies their rounding.
-        whole = np.abs(true_mw * scale - most_mw) < 1e-8 * scale
-        awarded_mw = np.where(whole, most_mw, true_mw * scale)
-        # A step may go from each award, and what that leaves unpaid from those who are paid.
-        step_mw, paid = (award_step_mw or 0.0) * scale, sign * price < 0
-        steps = 1 + paid * np.abs(price).sum() / np.maximum(np.abs(price), 0.01)
-        rounding_mw = np.minimum(step_mw * steps, most_mw - awarded_mw).clip(min=0)
-        labels, value = (
-            [f"{auction} {bid}" for bid in bids["bid"]],
-            sign * bids["price"].to_numpy(float),
-        )
-        orders = _Orders(bids, labels, sign, most_mw, awarded_mw, value, rounding_mw)
-        within = (awarded_mw >= 0) & (awarded_mw <= most_mw + 1e-6)
-        self.feasible.require(within, labels, "an award is outside its bid")
-
+        orders = _scaled(auction, bids, awards, award_step_mw or 0.0, scale)
         self._check_flows(auction, orders, periods, spans)
         each = zip(periods, spans, strict=True)
         found = [self._constraints(auction, orders, *one, scale) for one in each]
         derived, loads, room_mw, shadow = map(np.concatenate, zip(*found, strict=True))
-        exact = shadow @ loads
         posted = self._posted(auction, bids, periods, covers, derived)
-        # Where the periods' rounded prices add up to over a cent too much, a cent comes off.
-        moved = (np.abs(posted - sign * exact) > 0.0099) * (len(periods) > 1)
-        self.priced.equal(
-            price,
-            posted,
-            1e-6 + moved * 0.01 * len(periods),
-            labels,
-            "a price is not sink less source",
-        )
-        self.priced.equal(price, sign * exact, _CENT, labels, "rounding moved a price over a cent")
-        bills = to_cents(awards["amount_usd"].fillna(0)) == to_cents(
-            np.nan_to_num(sign * true_mw * price)
-        )
-        self.priced.require(
-            bills & awards["amount_usd"].notna(), labels, "a bill is not MW × price"
-        )
+        self._check_bills(orders, awards, posted, orders.sign * (shadow @ loads), len(periods))
+        rule = "" if award_step_mw else price_rule
+        self._check_optimum(auction, orders, loads, room_mw, shadow, rule)
 
-        stated = ~orders.takes_price
-        margin = np.where(stated, value - sign * price, 0)
-        won = awarded_mw > 1e-5
-        self.optimal.require(
-            ~orders.short | (margin <= _CENT), labels, "a losing bid is in the money"
-        )
-        self.optimal.require(~won | (margin >= -_CENT), labels, "a winner is out of the money")
-        surplus = np.where(stated, value - exact, 0)
-        gap_usd = shadow @ (room_mw - loads @ awarded_mw) + surplus.clip(min=0) @ most_mw
-        noise_usd = 0.01 + 1e-6 * (most_mw.sum() + shadow.sum()) + 1e-9 * np.abs(exact) @ most_mw
-        lost_usd = rounding_mw @ (np.abs(exact) + np.abs(surplus))
-        self.optimal.equal(
-            gap_usd, surplus @ awarded_mw, noise_usd + lost_usd, auction, "there is a duality gap"
-        )
-        self.optimal.require(exact @ awarded_mw >= -noise_usd, auction, "more is paid out than in")
-        if price_rule and not step_mw:
+    def _check_bills(
+        self, orders: _Orders, awards: pd.DataFrame, posted: Floats, exact: Floats, periods: int
+    ) -> None:
+        labels = orders.labels
+        mw, price, usd = (awards[c].to_numpy(float) for c in ("awarded_mw", "price", "amount_usd"))
+        # A bill may leave the sum of its periods' prices only where that sum is a cent out.
+        leeway = 1e-6 + 0.01 * (periods - 1) * (np.abs(posted - exact) > 0.0099)
+        self.priced.equal(price, posted, leeway, labels, "a price is not sink less source")
+        self.priced.equal(price, exact, _CENT, labels, "rounding moved a price over a cent")
+        due_usd = round_usd(np.nan_to_num(orders.sign * mw * price))
+        self.priced.equal(usd, due_usd, 1e-4, labels, "a bill is not MW × price")
+
+    def _check_optimum(
+        self,
+        auction: str,
+        orders: _Orders,
+        loads: Floats,
+        room_mw: Floats,
+        shadow: Floats,
+        price_rule: str,
+    ) -> None:
+        require, mw, most_mw = self.optimal.require, orders.awarded_mw, orders.most_mw
+        cost = shadow @ loads
+        surplus = np.where(orders.takes_price, 0, orders.value - cost)
+        require(~orders.short | (surplus <= _CENT), orders.labels, "a losing bid is in the money")
+        require((mw <= 1e-5) | (surplus >= -_CENT), orders.labels, "a winner is out of the money")
+        gap_usd = shadow @ (room_mw - loads @ mw) + surplus.clip(min=0) @ most_mw - surplus @ mw
+        noise_usd = 0.01 + 1e-6 * (most_mw.sum() + shadow.sum()) + 1e-9 * np.abs(cost) @ most_mw
+        rounded_usd = orders.rounding_mw @ (np.abs(cost) + np.abs(surplus))
+        require(abs(gap_usd) <= noise_usd + rounded_usd, auction, "there is a duality gap")
+        require(cost @ mw >= -noise_usd, auction, "more is paid out than in")
+        if price_rule:
             gain_usd = _gain_by_other_prices(orders, loads, room_mw, shadow, price_rule)
-            fault = "other prices would follow the price rule better"
-            self.optimal.require(gain_usd <= noise_usd + 0.01 * awarded_mw.sum(), auction, fault)
+            require(gain_usd <= noise_usd + 0.01 * mw.sum(), auction, "the price rule is not met")
 
     def _check_flows(
         self, auction: str, orders: _Orders, periods: Sequence[StoredPeriod], spans: Bools
     ) -> None:
-        """Awards fit. An offer without a reserve is cut only by an overload, and by no less than
-        its share of it, or held back because a full limit needs its counterflow."""
-        bids, rounding_mw = orders.table, orders.rounding_mw.sum()
-        offered_mw = np.asarray(bids.get("offered_mw", np.full(len(bids), np.nan)), dtype=float)
-        free, kept = np.flatnonzero(offered_mw > 0), np.zeros(len(bids))
-        withheld = orders.takes_price & (
-            orders.awarded_mw < orders.most_mw - orders.rounding_mw - TOLERANCE_MW
-        )
-        needed = np.zeros(len(bids), dtype=bool)
+        """Awards fit. An offer without a reserve is cut by just its share of an overload, and
+        held back only where a full limit needs its counterflow."""
+        bids, labels, offered_mw = orders.table, orders.labels, orders.offered_mw
+        within = (orders.awarded_mw >= 0) & (orders.awarded_mw <= orders.most_mw + 1e-6)
+        self.feasible.require(within, labels, "an award is outside its bid")
+        margin_mw = orders.rounding_mw.sum() + TOLERANCE_MW
+        unsold_mw = orders.most_mw - orders.awarded_mw - orders.rounding_mw
+        withheld = orders.takes_price & (unsold_mw > TOLERANCE_MW)
+        kept, needed = np.zeros(len(bids)), np.zeros(len(bids), dtype=bool)
         for period, covered in zip(periods, spans, strict=True):
             per_mw = period.locations.weights @ period.locations.paths(bids)
             after_mw = period.held_mw + per_mw @ (orders.sign * orders.awarded_mw * covered)
-            states, over = np.c_[period.held_mw, after_mw, period.held_mw - period.idle_mw], False
-            for case, flows, limits in period.resolver.cases(states[:, :2]):
-                scaled_mw = period.share * limits[..., 0]
-                allowed = np.maximum(scaled_mw, flows[..., 0]) + rounding_mw + TOLERANCE_MW
-                fits = (flows[..., 1] <= allowed).all(axis=0)
-                self.feasible.require(
-                    fits, period.resolver.elements, f"{auction} overloads, {case}"
-                )
-                over = over or bool((flows[..., 0] > scaled_mw + 1e-3).any())
-            own = free[covered[free]] if over else np.flatnonzero(withheld & covered)
-            states = np.c_[states, per_mw[:, own].toarray()]
-            for _, flows, limits in period.resolver.cases(states) if len(own) else ():
-                (held, after, counted), factors = np.moveaxis(flows[..., :3], 2, 0), flows[..., 3:]
-                scaled_mw = period.share * limits[..., 0]
-                full = after >= np.maximum(scaled_mw, held) - rounding_mw - TOLERANCE_MW
-                needed[own] |= (factors[full] < -1e-9).any(axis=0)
-                excess_mw = np.minimum(held, counted) - scaled_mw
-                for mw, row in zip(
-                    excess_mw[excess_mw > 1e-3], factors[excess_mw > 1e-3], strict=True
-                ):
-                    adding = own[row > 1e-6]
-                    flow_mw = row[row > 1e-6] @ offered_mw[adding]
-                    kept[adding] = np.maximum(kept[adding], mw / max(mw, flow_mw))
-        right = np.abs(orders.most_mw - offered_mw * (1 - kept)) <= TOLERANCE_MW + 1e-5 * offered_mw
-        self.optimal.require(
-            right | ~(offered_mw > 0), orders.labels, "an offer is not cut to the room it makes"
+            states, over, names = np.c_[period.held_mw, after_mw], False, period.resolver.elements
+            for case, flows, limits in period.resolver.cases(states):
+                held, after, limit_mw = flows[..., 0], flows[..., 1], period.share * limits[..., 0]
+                fits = (after <= np.maximum(limit_mw, held) + margin_mw).all(axis=0)
+                self.feasible.require(fits, names, f"{auction} overloads, {case}")
+                over = over or bool((held > limit_mw + _OVERLOAD_MW).any())
+            if len(own := np.flatnonzero(covered & (offered_mw > 0 if over else withheld))):
+                about = after_mw, per_mw[:, own].toarray(), offered_mw[own], margin_mw
+                share, relied_on = _causes_to_keep(period, *about)
+                kept[own], needed[own] = np.maximum(kept[own], share), needed[own] | relied_on
+        error_mw = np.nan_to_num(
+            np.abs(orders.most_mw - offered_mw * (1 - kept)) - 1e-5 * offered_mw
         )
-        wanted = orders.short & (orders.sign > 0)
+        self.optimal.require(error_mw <= TOLERANCE_MW, labels, "an offer is not cut to the room")
+        wanted, ends = orders.short & (orders.sign > 0), bids[["source", "sink"]].to_numpy()
         for at in np.flatnonzero(withheld):
-            same = (bids[["source", "sink"]] == bids[["source", "sink"]].iloc[at]).all(axis=1)
-            needed[at] &= not (wanted & same & (spans == spans[:, [at]]).all(axis=0)).any()
-        self.optimal.require(
-            ~withheld | needed, orders.labels, "an offer is withheld without cause"
-        )
+            alike = (ends == ends[at]).all(axis=1) & (spans == spans[:, [at]]).all(axis=0)
+            needed[at] &= not (wanted & alike).any()
+        self.optimal.require(~withheld | needed, labels, "an offer is withheld without cause")
 
     def _constraints(
         self, auction: str, orders: _Orders, period: StoredPeriod, covered: Bools, scale: float
@@ -247,14 +217,10 @@ class AuctionChecks:
             self.priced.equal(rows[column], figures[column], TOLERANCE_MW, names, fault)
         fault = f"{auction} has a wrong rent for"
         self.priced.equal(rows["rent_usd"], shadow * sold_mw, 0.01 + 1e-5 * shadow, names, fault)
-        ways = {"forward": "", "reverse": " (reverse)"}
-        named = [
-            element + ways.get(way, "?") + f" after {case}" * (case != BASE_CASE)
-            for element, way, case in zip(
-                rows["element"], rows["direction"], rows["contingency"], strict=True
-            )
-        ]
-        self.priced.require(names.to_numpy() == named, names, f"{auction} misnames")
+        rows = rows.astype({"element": object, "contingency": object})
+        way = rows["direction"].map({"forward": "", "reverse": " (reverse)"}).astype(str)
+        after = (" after " + rows["contingency"]).where(rows["contingency"] != BASE_CASE, "")
+        self.priced.require(names == rows["element"] + way + after, names, f"{auction} misnames")
         return -(shadow @ factors)[None], loads, limit_mw - before_mw, shadow
 
     def _posted(
@@ -281,6 +247,48 @@ class AuctionChecks:
 
     def checks(self) -> list[Check]:
         return [self.feasible.check(), self.priced.check(), self.optimal.check()]
+
+
+def _scaled(
+    auction: str, bids: pd.DataFrame, awards: pd.DataFrame, step_mw: float, scale: float
+) -> _Orders:
+    sign, most_mw = np.where(bids["side"] == "sell", -1.0, 1.0), bids["mw"].to_numpy(float)
+    mw, price = (awards[name].to_numpy(float) for name in ("awarded_mw", "price"))
+    # A step may go from each award. If that leaves no revenue, those who are paid lose more.
+    steps_usd = step_mw * np.abs(price).sum()
+    paid = (sign * price < 0) & ((sign * price) @ mw <= steps_usd + 0.01 * mw.sum())
+    lost_mw = scale * (step_mw + paid * steps_usd / np.maximum(np.abs(price), 0.01))
+    # Stored MW have eight decimals, and the scale multiplies their rounding.
+    mw = np.where(np.abs(mw * scale - most_mw) < 1e-8 * scale, most_mw, mw * scale)
+    return _Orders(
+        table=bids,
+        labels=[f"{auction} {bid}" for bid in bids["bid"]],
+        sign=sign,
+        offered_mw=np.asarray(bids.get("offered_mw", np.nan * most_mw), dtype=float),
+        most_mw=most_mw,
+        awarded_mw=mw,
+        value=sign * bids["price"].to_numpy(float),
+        rounding_mw=np.minimum(lost_mw, most_mw - mw).clip(min=0),
+    )
+
+
+def _causes_to_keep(
+    period: StoredPeriod, after_mw: Floats, per_mw: Floats, offered_mw: Floats, margin_mw: float
+) -> tuple[Floats, Bools]:
+    """For some offers, with their injections per MW: the share of each that only takes up an
+    overload, and whether a limit that is full after the auction needs its counterflow."""
+    kept, needed = np.zeros(len(offered_mw)), np.zeros(len(offered_mw), dtype=bool)
+    states = np.c_[period.held_mw, after_mw, period.held_mw - period.idle_mw, per_mw]
+    for _, flows, limits in period.resolver.cases(states):
+        (held, after, counted), factors = np.moveaxis(flows[..., :3], 2, 0), flows[..., 3:]
+        limit_mw = period.share * limits[..., 0]
+        needed |= (factors[after >= np.maximum(limit_mw, held) - margin_mw] < -1e-9).any(axis=0)
+        excess_mw = np.minimum(held, counted) - limit_mw
+        over = excess_mw > _OVERLOAD_MW
+        for mw, row in zip(excess_mw[over], factors[over], strict=True):
+            adds = row > 1e-6
+            kept[adds] = np.maximum(kept[adds], mw / max(mw, row[adds] @ offered_mw[adds]))
+    return kept, needed
 
 
 def _gain_by_other_prices(

@@ -41,13 +41,6 @@ def by_constraint(
     return [(names[i], loads[i], shadow[i], parts[i]) for i in order] + rounding
 
 
-def price_parts(
-    awards: pd.DataFrame, constraints: pd.DataFrame, resolver: Resolver, locations: Locations
-) -> pd.DataFrame:
-    """`stretch_parts` for a term of one stretch."""
-    return stretch_parts(awards, [(constraints, resolver, locations)])
-
-
 def stretch_parts(
     awards: pd.DataFrame, stretches: Sequence[tuple[pd.DataFrame, Resolver, Locations]]
 ) -> pd.DataFrame:
