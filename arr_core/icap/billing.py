@@ -95,31 +95,28 @@ def spot_lines(inputs: Inputs, tables: MonthTables) -> Iterator[tuple[Row, float
             yield line(row.holder, "surplus_sale", "5.14.1(a)", **parts), price - paid
 
 
-def deficiency_lines(area: str, tables: MonthTables) -> tuple[list[Row], list[Row]]:
-    """5.14.1(b), 5.14.2: the area's charges, and the purchases that they pay for."""
-    charges = []
-    for row in tables["charges"].itertuples():
-        if row.area == area:
-            section = "5.14.1(b)" if row.kind == "deficiency_charge" else "5.14.2"
-            item = row.resource + f", {row.deficient_month}" * (row.kind == "retrospective_charge")
-            parts = {"mw": -row.mw, "price": row.price}
-            if row.kind == "external_charge":
-                parts |= {"part": row.hours, "whole": days_in(row.month) * 24}
-            charges.append(line(row.holder, row.kind, section, area=area, item=item, **parts))
-    purchases = []
-    for row in tables["post_spot_purchases"].itertuples():
-        if row.area == area and row.bought_mw:
-            parts = {"mw": row.bought_mw, "price": row.paid_price}
-            parts |= {"part": row.days, "whole": days_in(row.month)}
-            purchases.append(
-                line(
-                    row.supplier, "post_spot_sale", "5.14.1(b)", area=area, item=row.offer, **parts
-                )
-            )
-    collected_usd = -amount_usd(charges)
+def charge_lines(charges: pd.DataFrame) -> list[Row]:
+    """5.14.1(b), 5.14.2: a line for each charge."""
+    lines = []
+    for row in charges.itertuples():
+        section = "5.14.1(b)" if row.kind == "deficiency_charge" else "5.14.2"
+        item = row.resource + f", {row.deficient_month}" * (row.kind == "retrospective_charge")
+        parts = {"area": row.area, "item": item, "mw": -row.mw, "price": row.price}
+        if row.kind == "external_charge":
+            parts |= {"part": row.hours, "whole": days_in(row.month) * 24}
+        lines.append(line(row.holder, row.kind, section, **parts))
+    return lines
+
+
+def post_spot_lines(purchases: pd.DataFrame, collected_usd: float) -> list[Row]:
+    """5.14.1(b): the purchases that an area's charges pay for."""
+    lines = []
+    for row in purchases[purchases["bought_mw"] > 0].itertuples():
+        parts = {"area": row.area, "item": row.offer, "mw": row.bought_mw, "price": row.paid_price}
+        parts |= {"part": row.days, "whole": days_in(row.month)}
+        lines.append(line(row.supplier, "post_spot_sale", "5.14.1(b)", **parts))
     # Rounding alone can take the purchases a cent past the charges.
-    over = amount_usd(purchases) > collected_usd
-    return charges, add_up(purchases, collected_usd) if over else purchases
+    return add_up(lines, collected_usd) if amount_usd(lines) > collected_usd else lines
 
 
 def amount_usd(lines: list[Row]) -> float:

@@ -1,7 +1,8 @@
 """Who holds which resource's capacity in each month, and what may still be offered."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
-from arr_core.icap.inputs import TINY_MW, Inputs, Row
+from arr_core.icap.inputs import TINY_MW, Inputs, Row, held_on
 from arr_core.icap.settings import Auction
 
 # `market` is the outermost area of the phase or spot auction that the row took part in. What one
@@ -19,6 +20,7 @@ SALES = (
     "barred_by offer_price:f price_cap:f awarded_mw:f clearing_price:f paid_price:f"
 )
 GATE, EXTERNAL_LIMIT, DERATING = "mitigation gate", "external limit", "derating"
+OWN_REQUIREMENT = "own requirement"
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,9 @@ class Book:
             lots = [name for name in self.held[months[0]][seller] if units[name].area == row.area]
             free = {
                 name: max(
-                    self._free_mw(months, seller, name, resale) - used[seller, name, resale], 0
+                    self._free_mw(auction, months, seller, name, resale)
+                    - used[seller, name, resale],
+                    0,
                 )
                 for name in ([row.resource] if row.resource else sorted(lots))
             }
@@ -158,6 +162,11 @@ class Book:
                     cause = (
                         f"capacity would be sold twice: '{seller}' has only {free_mw:,.2f} MW of "
                         f"'{row.resource or row.area}' left in {months[0]} (5.13.1)"
+                    )
+                elif not units[row.resource].qualified_for(auction):
+                    cause = (
+                        f"'{row.resource}' qualified on {units[row.resource].qualified}, after the "
+                        f"auction was held on {held_on(auction)} (5.13.1)"
                     )
                 problems.append(
                     Problem(table.file, f"in '{auction.name}', {cause}", row.Index, "mw")
@@ -172,20 +181,31 @@ class Book:
             raise InputError(sorted(problems, key=lambda problem: problem.row or 0))
         return blocks
 
-    def _free_mw(self, months: Sequence[str], seller: str, resource: str, resale: bool) -> float:
+    def _free_mw(
+        self, auction: Auction, months: Sequence[str], seller: str, resource: str, resale: bool
+    ) -> float:
         unit = self.inputs.units[resource]
         if resale:
             return min(self.held[month][seller].get(resource, 0.0) for month in months)
-        ucap_mw = unit.ucap_mw if unit.qualified_for(months[0]) else 0.0
+        ucap_mw = unit.ucap_mw if unit.qualified_for(auction) else 0.0
         return ucap_mw - max(self.sold[month][resource] for month in months)
 
-    def within_external_limits(self, blocks: list[Block], months: Sequence[str]) -> list[Block]:
-        """5.10: the cheapest external offers take the room that earlier sales have left."""
+    def within_limits(
+        self, blocks: list[Block], months: Sequence[str], authorized_mw: Mapping[str, float]
+    ) -> list[Block]:
+        """5.14.2, 5.10: a derated resource sells no more than it is authorized to supply. Then the
+        cheapest external offers take the room that earlier sales have left."""
         units = self.inputs.units
+        for name, most_mw in authorized_mw.items():
+            blocks = limit(blocks, {name}, most_mw - self.sold[months[0]][name], DERATING)
+        freed = authorized_mw if self.inputs.settings.derated_import == "frees_room" else {}
         for sources, limit_mw in self.inputs.external_limits:
-            names = {name for name, unit in units.items() if unit.source in sources}
-            used_mw = max(sum(self.sold[month][name] for name in sorted(names)) for month in months)
-            blocks = limit(blocks, names, limit_mw - used_mw, EXTERNAL_LIMIT)
+            names = [name for name in sorted(units) if units[name].source in sources]
+            used_mw = max(
+                sum(min(self.sold[month][name], freed.get(name, math.inf)) for name in names)
+                for month in months
+            )
+            blocks = limit(blocks, set(names), limit_mw - used_mw, EXTERNAL_LIMIT)
         return blocks
 
 

@@ -1,19 +1,15 @@
 """Capability Periods under the tariff's calendar and today's."""
 
-from typing import Literal
-
 from arr_core.periods import Term
 
-Calendar = Literal["tariff", "current"]
 
-
-def summer(year: int, calendar: Calendar) -> Term:
+def summer(year: int, calendar: str) -> Term:
     """2.17: June to September, but from May in 2003. The market as run uses May to October."""
     first, last = (5, 10) if calendar == "current" else (5 if year == 2003 else 6, 9)
     return Term(f"{year:04d}-{first:02d}", f"{year:04d}-{last:02d}")
 
 
-def capability_period(month: str, calendar: Calendar) -> Term:
+def capability_period(month: str, calendar: str) -> Term:
     """2.17: the summer that holds the month, or the winter between two summers."""
     year = int(month[:4])
     if month in summer(year, calendar):

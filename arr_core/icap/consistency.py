@@ -8,7 +8,6 @@ from arr_core.errors import Problem
 from arr_core.icap.book import is_resale, sold_twice
 from arr_core.icap.deficiencies import failure_span
 from arr_core.icap.inputs import TINY_MW, Inputs
-from arr_core.icap.requirements import ordered_shifts
 from arr_core.periods import covering
 from arr_core.study.tables import Reader, Table
 
@@ -48,7 +47,7 @@ def _check_loads(inputs: Inputs, tables: dict[str, Table]) -> None:
 
 def _check_shifts(inputs: Inputs, table: Table) -> None:
     load = {(r.lse, r.area, r.district): r.peak_mw for r in inputs.lse_loads.itertuples()}
-    for row in ordered_shifts(inputs).itertuples():
+    for row in inputs.load_shifts.sort_values("date", kind="stable").itertuples():
         loser, gainer = ((lse, row.area, row.district) for lse in (row.from_lse, row.to_lse))
         place = f"area '{row.area}' of district '{row.district}'"
         if loser not in load:
@@ -119,7 +118,7 @@ def _check_sales(inputs: Inputs, tables: dict[str, Table]) -> None:
                     _sell(inputs, table, row, month, offered)
         offered = sold.copy()
         for row in late.rows[late.rows["month"] == month].itertuples():
-            if not inputs.units[row.resource].qualified_for(month):
+            if inputs.units[row.resource].qualified >= month:
                 _sell(inputs, late, row, month, offered, needs_qualifying=False)
 
 
@@ -133,7 +132,7 @@ def _sell(
 ) -> None:
     unit = inputs.units[row.resource]
     left_mw = unit.ucap_mw - sold[row.resource]
-    if needs_qualifying and not unit.qualified_for(month):
+    if needs_qualifying and unit.qualified >= month:
         cause = f"'{row.resource}' qualified on {unit.qualified}, too late for {month}"
         _fault(table, row.Index, "resource", cause)
     elif row.mw > left_mw + TINY_MW:

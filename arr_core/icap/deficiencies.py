@@ -10,15 +10,12 @@ from typing import Any
 import pandas as pd
 
 from arr_core.arrays import warning_table
-from arr_core.icap.book import Block, Book, cheapest_first
+from arr_core.icap.book import DERATING, Block, Book, cheapest_first, limit
 from arr_core.icap.forward import SATISFIED_MW, Forward
 from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame
 from arr_core.icap.requirements import Requirements
 from arr_core.icap.spot import Spot
 from arr_core.periods import days_in, first_day
-
-# The charges whose MW the ISO still has time to buy.
-COVERABLE = ("deficiency_charge", "supplier_deficiency_charge")
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,7 @@ def assess_deficiencies(
     rates = requirements.area_requirements.set_index("area")["deficiency_price"].to_dict()
     suppliers = list(supplier_deficiencies(inputs, book))
     charges = [
-        *spot_charges(spot.positions, rates),
+        *spot_charges(inputs, spot, rates),
         *supplier_charges(suppliers, rates),
         *external_charges(inputs, book, rates),
     ]
@@ -59,7 +56,8 @@ def assess_deficiencies(
         warnings.append(
             f"Section 5.14.1(b) divides the deficiency charge by {settings.monthly_charge_divisor} "
             f"for a month, and 5.14.2 by {settings.external_charge_divisor} for an external "
-            "supplier. Each is followed as written."
+            "supplier. Each is followed as written, in the charges of "
+            f"{', '.join(sorted({row['month'] for row in charges}))}."
         )
     return Deficiencies(
         frame(
@@ -87,11 +85,24 @@ def _charge(month: str, holder: str, kind: str, area: str, mw: float, price: flo
     }
 
 
-def spot_charges(positions: pd.DataFrame, rates: dict[str, float]) -> Iterator[Row]:
-    """5.14.1(b): whoever the auction leaves deficient pays the charge ÷ 12 on each MW."""
-    for row in positions[positions["deficient_mw"] > 0].itertuples():
-        kind = "deficiency_charge" if row.requirement_mw else "supplier_deficiency_charge"
-        yield _charge(row.month, row.holder, kind, row.area, row.deficient_mw, rates[row.area])
+def spot_charges(inputs: Inputs, spot: Spot, rates: dict[str, float]) -> Iterator[Row]:
+    """5.14.1(b), 5.14.2: whoever the auction leaves deficient pays the charge ÷ 12 on each MW.
+
+    An LSE that is also a supplier is deficient as a supplier on what was not bought back for it.
+    """
+    prices = spot.period_spot_prices.set_index(["month", "area"])["price"]
+    at_spot_price = inputs.settings.unbought_supplier_mw == "clearing_price"
+    for row in spot.positions[spot.positions["deficient_mw"] > 0].itertuples():
+        supplier_mw = row.deficient_mw
+        if row.requirement_mw:
+            supplier_mw = min(supplier_mw, max(row.oversold_mw - max(row.bought_mw, 0.0), 0.0))
+        supplier_price = prices[row.month, row.area] if at_spot_price else rates[row.area]
+        for kind, mw, price in (
+            ("deficiency_charge", row.deficient_mw - supplier_mw, rates[row.area]),
+            ("supplier_deficiency_charge", supplier_mw, supplier_price),
+        ):
+            if mw > TINY_MW / 100:
+                yield _charge(row.month, row.holder, kind, row.area, mw, price)
 
 
 def supplier_deficiencies(inputs: Inputs, book: Book) -> Iterator[Row]:
@@ -161,7 +172,8 @@ def post_spot_purchases(
     inputs: Inputs, book: Book, spot: Spot, month: str, charges: list[Row], rates: dict[str, float]
 ) -> list[Row]:
     """5.14.1(b): buy the deficient MW, cheapest first, from resources that qualified too late for
-    the auction. None is paid more than the deficiency charge or its cap, pro-rated by days.
+    the auction, up to what they may supply. None is paid more than the deficiency charge or its
+    cap, pro-rated by days.
 
     A row's `area` is the one whose deficiency it covers.
     """
@@ -169,17 +181,23 @@ def post_spot_purchases(
     rows = [_late_offer(inputs, book, spot, o) for o in offers.itertuples() if o.month == month]
     wanted: dict[str, float] = defaultdict(float)
     for charge in charges:
-        if charge["month"] == month and charge["kind"] in COVERABLE:
+        if charge["month"] == month and _funds_a_purchase(inputs, charge):
             wanted[charge["area"]] += charge["mw"]
     eligible = [row for row in rows if row["status"] == "not_needed"]
     blocks = [
         Block(r["offer"], "", r["resource"], r["area"], False, r["mw"], r["price"], math.inf)
         for r in eligible
     ]
-    left = {block.offer: block.open_mw for block in book.within_external_limits(blocks, [month])}
-    for row in eligible:
-        if row["mw"] and not left[row["offer"]]:
-            row["status"] = "external_limit"
+    # A derating bars a sale here whenever it is found, but frees room only if known in time.
+    derated = inputs.deratings[inputs.deratings["month"] == month].set_index("resource")
+    for name in {block.resource for block in blocks}:
+        most_mw = derated["authorized_mw"].get(name, inputs.units[name].ucap_mw)
+        blocks = limit(blocks, {name}, most_mw - book.sold[month][name], DERATING)
+    blocks = book.within_limits(blocks, [month], inputs.authorized_mw(month))
+    left = {block.offer: block.open_mw for block in blocks}
+    for offer, block in zip(eligible, blocks, strict=True):
+        if block.mw and block.open_mw < TINY_MW:
+            offer["status"] = "derated" if block.barred_by == DERATING else "external_limit"
     bought = []
     for area in inputs.tree.inside_out:
         able = [row for row in eligible if area in inputs.tree.around[row["area"]]]
@@ -197,11 +215,19 @@ def post_spot_purchases(
     return bought + [row for row in rows if row["offer"] not in taken]
 
 
+def _funds_a_purchase(inputs: Inputs, charge: Row) -> bool:
+    """Whether the ISO collects the full charge on these MW while there is time to buy them."""
+    if charge["kind"] == "supplier_deficiency_charge":
+        found_late = bool(charge["resource"])
+        return found_late or inputs.settings.unbought_supplier_mw == "deficiency_charge"
+    return bool(charge["kind"] == "deficiency_charge")
+
+
 def _late_offer(inputs: Inputs, book: Book, spot: Spot, offer: Any) -> Row:
     """An offer that has not been bought, with the reason that would keep it so."""
     unit, month, sales = inputs.units[offer.resource], offer.month, spot.sales
     status, days = "not_needed", days_in(month)
-    if unit.qualified_for(month):
+    if unit.qualified_for(inputs.spots[month]):
         own = sales[(sales["month"] == month) & (sales["resource"] == offer.resource)]
         own = own[~own["resale"]]
         unsold_mw = own["offered_mw"][own["market"] == unit.area].sum() - own["awarded_mw"].sum()
@@ -210,7 +236,7 @@ def _late_offer(inputs: Inputs, book: Book, spot: Spot, offer: Any) -> Row:
         status = "withheld" if withheld_mw > SATISFIED_MW else "already_qualified"
     elif unit.qualified[:7] > month:
         status, days = "not_yet_qualified", 0
-    else:
+    elif unit.qualified[:7] == month:
         days -= int(unit.qualified[8:]) - 1
     return offer._asdict() | {
         **{"supplier": unit.supplier, "area": unit.area, "status": status},

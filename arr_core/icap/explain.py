@@ -114,6 +114,8 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
             rows.append(row._asdict() | {"auction": auction, "section": "5.13", "why": why})
     spot = run.table("spot_prices").set_index("area")
     at_spot = lines["kind"].str.contains("^spot|surplus|supplier_spot|load_shift")
+    if inputs.settings.unbought_supplier_mw == "clearing_price":
+        at_spot |= (lines["kind"] == "supplier_deficiency_charge") & (lines["item"] == "")
     for area in (name for name in spot.index if name in set(lines["area"][at_spot])):
         row = spot.loc[area]
         setter = next(a for a in inputs.tree.around[area] if spot.at[a, "own_price"] == row.price)
@@ -127,7 +129,7 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
         why = f"The cap on {row.resource}, below the clearing price of {usd(row.clearing_price)}"
         rows.append(row._asdict() | {"price": row.paid_price, "section": "5.11.4", "why": why})
     for row in run.table("area_requirements").itertuples():
-        if (lines["kind"].str.endswith("charge") & (lines["area"] == row.area)).any():
+        if (lines["kind"].str.endswith("charge") & ~at_spot & (lines["area"] == row.area)).any():
             why = (
                 f"{usd(row.icap_charge)} per kW of ICAP ÷ (1 − {row.derating:g}) ÷ "
                 f"{inputs.settings.monthly_charge_divisor}; an external supplier's is ÷ "
@@ -135,6 +137,11 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
             )
             charge = {"auction": "Deficiency charge", "price": row.deficiency_price}
             rows.append(charge | {"area": row.area, "section": "5.14.1(b)", "why": why})
+    outside = own[0][(own[0]["awarded_mw"] > 0) & (own[0]["paid_price"] > own[0]["price_cap"])]
+    for row in outside.itertuples():
+        why = f"The cap on {row.resource} does not bind outside the City's own phase or auction"
+        section = "5.13" if row.phase else "5.14.1(a)"
+        rows.append(row._asdict() | {"price": row.paid_price, "section": section, "why": why})
     return Exhibit(
         title=f"{holder}: what set each price",
         section="as listed",

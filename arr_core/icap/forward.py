@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from arr_core.errors import InputError, Problem
 from arr_core.icap.areas import Tree
 from arr_core.icap.book import SALES, Block, Book, gated
-from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame
-from arr_core.icap.requirements import Requirements
-from arr_core.icap.settings import Auction
+from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame, held_on
+from arr_core.icap.requirements import Requirements, allocate
+from arr_core.icap.settings import TYPES, Auction
+from arr_core.icap.shifts import forecast_loads
 from arr_core.icap.two_sided import Order, clear
 
 # An LSE this close to its requirement has satisfied it.
@@ -40,6 +42,7 @@ _COLUMNS = {
 
 def capability_period_auction(inputs: Inputs, requirements: Requirements) -> Forward:
     """5.13.2: the same MW, at the same price, for every month of the period."""
+    _refuse_dates_out_of_turn(inputs)
     floor = _Floor(inputs, requirements, Book(inputs, requirements.certifications))
     for auction in inputs.of_type("capability_period"):
         floor.hold(auction, inputs.period.months)
@@ -54,6 +57,25 @@ def monthly_auctions(inputs: Inputs, requirements: Requirements, earlier: Forwar
         for month in sorted({auction.month, *orders[0]["month"], *orders[1]["month"]}):
             floor.hold(auction, [month])
     return floor.result()
+
+
+def _refuse_dates_out_of_turn(inputs: Inputs) -> None:
+    """5.13.2, 5.14.1(a): a month is sold for the period, then monthly, then in the spot auction."""
+    dated = [auction for auction in inputs.auctions if auction.held]
+    problems = [
+        Problem(
+            "auctions",
+            f"'{first.name}' is held on {first.held}, after '{then.name}' on {then.held}, but the "
+            "tariff has it come first (5.13.2, 5.14.1(a))",
+        )
+        for first in dated
+        for then in dated
+        if TYPES.index(first.type) < TYPES.index(then.type)
+        and str(first.month) <= str(then.month)
+        and held_on(first) > held_on(then)
+    ]
+    if problems:
+        raise InputError(problems)
 
 
 @dataclass
@@ -74,29 +96,38 @@ class _Floor:
         An auction held during the period skips the first once the City's LSEs are satisfied.
         """
         inputs, table = self.inputs, self.inputs.bids[auction.name].rows
-        blocks = self.book.within_external_limits(self.book.blocks(auction, months), months)
+        # 5.14.2: a derating comes to light after the Capability Period Auction.
+        authorized_mw = inputs.authorized_mw(months[0]) if auction.type == "monthly" else {}
+        blocks = self.book.within_limits(self.book.blocks(auction, months), months, authorized_mw)
+        required_mw = self.known_city_requirements(auction)
         bids = table[table["month"] == months[0]].to_dict("records")
-        before_mw = self.city_shortfall_mw(auction, months)
-        phased = bool(inputs.in_city) and (auction.month == inputs.period.start or before_mw > 0)
+        before_mw = self.city_shortfall_mw(required_mw, months)
+        phased = bool(inputs.in_city) and (inputs.before_period(auction) or before_mw > 0)
         if phased:
             blocks, bids = self.phase(auction, months, 1, blocks, bids)
-        after_mw = self.city_shortfall_mw(auction, months)
+        after_mw = self.city_shortfall_mw(required_mw, months)
         self.phase(auction, months, 2, gated(inputs, blocks) if after_mw else blocks, bids)
         gate = {"short_before_mw": before_mw, "short_after_mw": after_mw, "gate_open": not after_mw}
         self.rows["phases"] += [
             {"month": month, "auction": auction.name, "phased": phased, **gate} for month in months
         ]
 
-    def city_shortfall_mw(self, auction: Auction, months: Sequence[str]) -> float:
-        """What the City's LSEs lack of their In-City requirements as known when the auction is
-        held, in the worst of these months. One LSE's surplus does not cover another."""
-        rows = self.requirements.lse_requirements
-        rows = rows[(rows["month"] == auction.month) & (rows["area"] == self.inputs.city)]
+    def known_city_requirements(self, auction: Auction) -> dict[str, float]:
+        """Each LSE's In-City requirement, given the load shifts up to the day of the auction."""
+        shifts, areas = self.requirements.shift_dates, self.requirements.area_requirements
+        known = shifts[shifts["date"] <= held_on(auction)]
+        loads = forecast_loads(self.inputs, known, str(auction.month))
+        rows = allocate(self.inputs, areas[areas["area"] == self.inputs.city], loads, [])
+        return {row["lse"]: row["requirement_mw"] for row in rows}
+
+    def city_shortfall_mw(self, required_mw: dict[str, float], months: Sequence[str]) -> float:
+        """What the City's LSEs lack of their In-City requirements, in the worst of these months.
+        One LSE's surplus does not cover another."""
         totals = []
         for month in months:
             gaps = (
-                requirement_mw - self.book.held_mw(month, lse, self.inputs.in_city)
-                for lse, requirement_mw in zip(rows["lse"], rows["requirement_mw"], strict=True)
+                mw - self.book.held_mw(month, lse, self.inputs.in_city)
+                for lse, mw in required_mw.items()
             )
             totals.append(sum(gap for gap in gaps if gap > SATISFIED_MW))
         return max(totals)

@@ -1,8 +1,10 @@
 """A NYISO ICAP study's checked inputs, for the Capability Period of the month reported."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +23,9 @@ TINY_MW = 1e-7
 NO_LSE = "(no LSE)"
 SCHEDULE_1 = "(Rate Schedule 1)"
 ISO = "(ISO)"
+# The names, in capitals and without spaces or marks, by which each Locality is known.
+CITY_NAMES = ("NYC", "NEWYORKCITY", "NYCITY", "INCITY", "ZONEJ", "J", "NYCZONEJ", "ZONEJNYC")
+ISLAND_NAMES = ("LI", "LONGISLAND", "LONGIL", "ZONEK", "K", "LIZONEK", "ZONEKLI")
 
 Row = dict[str, Any]
 
@@ -51,9 +56,9 @@ class Unit:
     def mitigated(self) -> bool:
         return math.isfinite(self.price_cap)
 
-    def qualified_for(self, month: str) -> bool:
-        """Whether it qualified in time for the month's auctions."""
-        return self.qualified < first_day(month).isoformat()
+    def qualified_for(self, auction: Auction) -> bool:
+        """Whether it had qualified by the day of the auction."""
+        return self.qualified <= held_on(auction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +105,23 @@ class Inputs:
     def tree(self) -> Tree:
         return Tree(dict(zip(self.areas["area"], self.areas["parent"], strict=True)))
 
-    @property
+    @cached_property
     def city(self) -> str:
-        return self.settings.new_york_city or "NYC"
+        return self.settings.new_york_city or self._locality(CITY_NAMES)
 
-    @property
+    @cached_property
     def island(self) -> str:
-        return self.settings.long_island or "LI"
+        return self.settings.long_island or self._locality(ISLAND_NAMES)
+
+    def _locality(self, names: tuple[str, ...]) -> str:
+        """The one Locality with such a name. Otherwise the first name, which may be no area's."""
+        taken = (self.settings.new_york_city, self.settings.long_island)
+        found = [
+            area
+            for area, parent in self.tree.parent.items()
+            if parent and area not in taken and re.sub(r"[\W_]", "", area.upper()) in names
+        ]
+        return found[0] if len(found) == 1 else names[0]
 
     @cached_property
     def in_city(self) -> list[str]:
@@ -141,14 +156,34 @@ class Inputs:
             limits.append((set(rows["area"]), self.settings.external_limit_mw))
         return limits
 
-    def authorized_mw(self, month: str, found: str = "before_spot") -> dict[str, float]:
+    def authorized_mw(self, month: str) -> dict[str, float]:
+        """5.14.2: what each resource may supply, if found derated before the spot auction."""
         rows = self.deratings
-        rows = rows[(rows["month"] == month) & (rows["found"] == found)]
+        rows = rows[(rows["month"] == month) & (rows["found"] == "before_spot")]
         return dict(zip(rows["resource"], rows["authorized_mw"], strict=True))
+
+    def before_period(self, auction: Auction) -> bool:
+        return held_on(auction) < self.period.start
+
+    def submitted_mw(self, rows: pd.DataFrame) -> pd.Series:
+        """The MW in the study for each row's `auction` and `offer`, in the month reported."""
+        sizes = {
+            (auction.name, row.offer): row.mw
+            for auction in self.auctions
+            for row in self.offers[auction.name].rows.itertuples()
+            if row.month == self.month or auction.type == "capability_period"
+        }
+        keys = zip(rows["auction"], rows["offer"], strict=True)
+        return pd.Series([sizes.get(key, 0.0) for key in keys], rows.index, dtype=float)
+
+
+def held_on(auction: Auction, default_month: str = "") -> str:
+    """The day of an auction. With no `held`, it is the last day before its month."""
+    return str(auction.held or first_day(auction.month or default_month) - timedelta(days=1))
 
 
 def period_auctions(settings: IcapSettings) -> list[Auction]:
-    """The auctions of the reported month's Capability Period, by type and then month.
+    """The auctions of the reported month's Capability Period, by type and then as held.
 
     5.14.1(a) gives every month a spot auction, so the reported month has one even with no offers.
     """
@@ -161,4 +196,10 @@ def period_auctions(settings: IcapSettings) -> list[Auction]:
     if not any(a.type == "spot" and a.month == settings.month for a in auctions):
         name = f"(spot {settings.month})"
         auctions.append(Auction(name=name, type="spot", month=settings.month))
-    return sorted(auctions, key=lambda auction: (TYPES.index(auction.type), auction.month))
+
+    def order(auction: Auction) -> tuple[int, str, str]:
+        # Each month's spot auction stands alone, so their dates do not matter to one another.
+        day = "" if auction.type == "spot" else held_on(auction)
+        return TYPES.index(auction.type), day, str(auction.month)
+
+    return sorted(auctions, key=order)

@@ -6,8 +6,9 @@ from arr_core.icap.deficiencies import assess_deficiencies
 from arr_core.icap.exhibits import EXHIBITS
 from arr_core.icap.explain import explain, holders
 from arr_core.icap.forward import capability_period_auction, monthly_auctions
+from arr_core.icap.migrate import migrate
 from arr_core.icap.reading import read_inputs
-from arr_core.icap.readings import readings
+from arr_core.icap.readings import READINGS
 from arr_core.icap.report import report
 from arr_core.icap.requirements import set_requirements
 from arr_core.icap.settings import IcapSettings
@@ -31,6 +32,7 @@ MARKET = Market(
                 "area_requirements",
                 "lse_forecasts",
                 "lse_requirements",
+                "shift_dates",
                 "shifted_loads",
                 "certifications",
                 "warnings",
@@ -76,10 +78,26 @@ MARKET = Market(
     ),
     exhibits=EXHIBITS,
     report=report,
-    readings=readings,
+    readings=READINGS,
     checks=checks,
     holders=holders,
     explain=explain,
+    tariff="NYISO Services Tariff, proposed Stage 2 Installed Capacity market design, clean copy "
+    "(undated; its deficiency charges apply from May 1, 2003)",
+    abbreviations={
+        "ICAP": "Installed Capacity",
+        "ISO": "Independent System Operator",
+        "LI": "Long Island",
+        "LSE": "Load Serving Entity",
+        "NYC": "New York City",
+        "NYCA": "New York Control Area",
+        "NYISO": "New York Independent System Operator",
+        "UCAP": "Unforced Capacity",
+        "UDR": "Unforced Capacity Deliverability Right",
+        "kW": "kilowatt",
+        "MW": "megawatt",
+    },
+    migrate=migrate,
     months=lambda inputs: inputs.period.months,
     measures=(
         Measure(

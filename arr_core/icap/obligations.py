@@ -29,14 +29,18 @@ def positions(
 ) -> list[Row]:
     """An LSE's obligation is its share of all that clears, above the requirement too.
 
-    Where less clears, the gap falls on those who came to the auction uncovered, in proportion to
-    what they lacked. A supplier that has oversold is one of them (5.14.2). A MW already deficient
-    in an inner area is not deficient again.
+    Where less clears, the gap falls on those who lack capacity, in proportion. A supplier that has
+    oversold is one of them (5.14.2). Capacity in an inner area counts for those around it, and a
+    MW already deficient there is not deficient again.
     """
     required = {(row.lse, row.area): row.requirement_mw for row in shares.itertuples()}
     holders = sorted({holder for holder, _ in (*required, *held, *oversold)}, key=name_order)
     obligation: dict[tuple[str, str], float] = {}
     charged: dict[tuple[str, str], float] = {}
+    # What a holder came with in an area and those within it; and the same, raised to what it has
+    # since had to buy or pay a charge on.
+    brought: dict[tuple[str, str], float] = {}
+    covered: dict[tuple[str, str], float] = {}
     rows: dict[str, list[Row]] = defaultdict(list)
     for area in tree.inside_out:
         children = tree.children(area)
@@ -44,16 +48,21 @@ def positions(
         inner = {h: sum(obligation[h, child] for child in children) for h in holders}
         inner_short = {h: sum(charged[h, child] for child in children) for h in holders}
         net = {h: held.get((h, area), 0.0) - oversold.get((h, area), 0.0) for h in holders}
-        lacks = {h: max(needs[h] - inner[h] - inner_short[h] - net[h], 0.0) for h in holders}
+        for h in holders:
+            brought[h, area] = net[h] + sum(brought[h, child] for child in children)
+            covered[h, area] = net[h] + sum(covered[h, child] for child in children)
+        lacks = {h: max(needs[h] - covered[h, area], 0.0) for h in holders}
+        lacked = {h: max(needs[h] - inner_short[h] - brought[h, area], 0.0) for h in holders}
         requirement_mw = sum(needs.values())
         gap_mw = requirement_mw - cleared_mw[area]
         repeated = _pro_rata(min(gap_mw, sum(inner_short.values())), inner_short)
-        deficient = _pro_rata(gap_mw - sum(repeated.values()), lacks)
+        deficient = _share_shortage(gap_mw - sum(repeated.values()), lacks, lacked)
         for h in holders:
             obligation[h, area] = needs[h] * cleared_mw[area] / requirement_mw
             if gap_mw > TINY_MW:
                 obligation[h, area] = needs[h] - repeated[h] - deficient[h]
             charged[h, area] = inner_short[h] + deficient[h]
+            covered[h, area] = max(covered[h, area], obligation[h, area] + charged[h, area])
             due_mw = obligation[h, area] - inner[h]
             surplus_mw = min(max(net[h] - due_mw, 0.0), held.get((h, area), 0.0))
             row = {
@@ -70,6 +79,16 @@ def positions(
             if any(row.values()):
                 rows[h].insert(0, {"holder": h, "area": area, **row})
     return [row for holder in holders for row in rows[holder]]
+
+
+def _share_shortage(
+    mw: float, lacks: Mapping[str, float], lacked: Mapping[str, float]
+) -> dict[str, float]:
+    """First on what each holder still lacks. That is too little where an inner area's buyers took
+    capacity that its holder needs out here, so the rest falls on what they lacked on arrival."""
+    first = _pro_rata(min(mw, sum(lacks.values())), lacks)
+    rest = _pro_rata(mw - sum(first.values()), {h: max(lacked[h] - lacks[h], 0.0) for h in lacks})
+    return {h: first[h] + rest[h] for h in lacks}
 
 
 def _pro_rata(mw: float, weights: Mapping[str, float]) -> dict[str, float]:

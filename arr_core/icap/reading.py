@@ -1,5 +1,6 @@
 """Reads a NYISO ICAP study's tables and checks their names and structure."""
 
+from collections import Counter
 from dataclasses import replace
 
 import pandas as pd
@@ -9,7 +10,7 @@ from arr_core.errors import Problem, did_you_mean
 from arr_core.icap import schemas
 from arr_core.icap.calendars import capability_period
 from arr_core.icap.consistency import check_quantities
-from arr_core.icap.inputs import Inputs, period_auctions
+from arr_core.icap.inputs import Inputs, held_on, period_auctions
 from arr_core.icap.settings import IcapSettings
 from arr_core.periods import Term, add_months, covering, first_day, overlapping
 from arr_core.study.schema import Schema
@@ -72,6 +73,13 @@ def _check_auctions(reader: Reader, settings: IcapSettings, period: Term) -> Non
                 reader.refuse(("auctions", position, key), cause)
         names.add(auction.name)
         slots.add(slot)
+    days = [(a.type, held_on(a), a.month) for a in period_auctions(settings) if a.type != "spot"]
+    reader.warnings += [
+        f"Several auctions for {month} are taken as held on {day}, and clear in the order listed. "
+        "Give each its own 'held' date."
+        for (_, day, month), count in Counter(days).items()
+        if count > 1
+    ]
     if elsewhere:
         reader.warnings.append(
             f"These auctions are not in the Capability Period {period}, and are not cleared: "

@@ -1,132 +1,344 @@
-"""The readings of the ICAP tariff that a run relied on. `docs/icap.md` has them in full."""
+"""How the project reads each point that the ICAP tariff leaves open."""
 
-from arr_core.icap.inputs import Inputs
-from arr_core.run.results import Run
+from collections.abc import Callable
+
+from arr_core.readings import Reading, Results
 
 
-def readings(run: Run) -> list[tuple[str, str]]:
-    inputs: Inputs = run.inputs
-    settings, kinds = inputs.settings, set(run.table("ledger")["kind"])
-    rules, forward = set(run.table("pools")["rule"]), len(run.table("phases"))
-    mitigated = any(unit.mitigated for unit in inputs.units.values())
-    calendar = "the tariff's calendar" if settings.calendar == "tariff" else "today's (outside)"
-    candidates = [
-        (True, "2.17", f"The Capability Period is {inputs.period}, by {calendar}."),
-        (
-            True,
-            "5.10, 5.11.4",
-            "A UCAP requirement is peak × ratio × (1 − derating), and a price in ICAP terms is "
-            "divided by (1 − derating) (outside).",
-        ),
-        (
-            True,
-            "2.38a1",
-            "A Demand Curve passes through the reference price at the requirement, falls in a "
-            "straight line to 0 at the zero crossing, and stops at its highest price (outside).",
-        ),
-        (
-            inputs.external_limits,
-            "5.10",
-            "The cheapest external offers take the room left under a limit, and are paid the "
-            "statewide price. Capacity with UDRs is outside the limits (outside).",
-        ),
-        (
-            len(inputs.load_shifts),
-            "5.11.1, 5.11.3",
-            "A shifted load's requirement moves when the daily payment for it ends, so no day is "
-            "paid twice. The payment is at each month's spot prices. A departure changes "
-            "requirements from the next month.",
-        ),
-        (
-            not inputs.bilaterals["certified"].all(),
-            "5.11.2",
-            "A contract that is not certified meets no requirement, and stays committed.",
-        ),
-        (
-            mitigated,
-            "5.11.4",
-            "A cap follows its capacity through every resale. An annual cap is a twelfth in each "
-            "month. It limits what is paid, and leaves the offer price as submitted.",
-        ),
-        (
-            mitigated,
-            "5.13.1",
-            "Mitigated capacity that is neither sold nor offered in the spot auction is "
-            + ("entered at a price of 0." if settings.must_offer == "enter" else "reported only."),
-        ),
-        (
-            forward,
-            "5.13.2, 5.13.3",
-            "Each phase maximises bid value less offer cost. Ties trade as much as possible and "
-            "share pro rata. Where several prices support the awards, the "
-            + " or ".join(sorted({a.price_rule for a in inputs.auctions if a.type != "spot"}))
-            + " is taken (outside).",
-        ),
-        (
-            forward and mitigated,
-            "5.13.2, 5.13.3",
-            "In the second phase the buyers' cap applies to mitigated capacity only. A gap between "
-            "what buyers pay and generators get is a line of its own, against the ISO.",
-        ),
-        (
-            True,
-            "5.14.1(a)",
-            "The innermost area clears first, and offers what it leaves to the area around it. "
-            + (
-                "An area's price is the higher of its own and that area's (outside)."
-                if settings.enclosing_price_floor
-                else "Each area's auction pays its own price."
-            ),
-        ),
-        (
-            True,
-            "5.14.1(a)",
-            "Capacity already held is supply at any price. LSEs buy their share of all that "
-            "clears, and a holder's surplus is sold at the spot price. Mitigated capacity is paid "
-            "at most its cap in every area's auction.",
-        ),
-        (
-            len(run.table("charges")),
-            "5.14.1(b), 5.14.2",
-            "The blank UCAP charges are the ICAP charges ÷ (1 − derating). A shortage falls on "
-            "those who came to the auction uncovered, in proportion, and each MW is charged once.",
-        ),
-        (
-            len(run.table("supplier_deficiencies")),
-            "5.14.2",
-            "Oversold MW leave the spot supply and the supplier buys them back at the spot price. "
-            "If found after the auction, they pay the monthly deficiency charge.",
-        ),
-        (
-            "external_charge" in kinds,
-            "5.14.2",
-            f"An external supplier's charge is divided by {settings.external_charge_divisor} and "
-            f"others by {settings.monthly_charge_divisor}. Every day has 24 hours.",
-        ),
-        (
-            len(run.table("post_spot_purchases")),
-            "5.14.1(b)",
-            "After the auction the ISO buys cheapest first, only from resources that qualified "
-            "during the month, and pays the least of the offer, the charge and any cap.",
-        ),
-        (
-            "city_later_month" in rules,
-            "5.14.3(b)(i)",
-            "A Load-gaining LSE gets back the charge above the benchmark price, on its deficient "
-            "MW up to the requirement that it has gained since the first month.",
-        ),
-        (
-            any(rule.startswith("ended") for rule in rules),
-            "5.14.3(b)",
-            "Once a Locality's rebates have ended, its unspent charges go to "
-            + ("Schedule 1." if settings.after_rebates_end == "schedule_1" else "the City's LSEs."),
-        ),
-        (
-            rules,
-            "5.14.3, 5.15",
-            f"Interest is simple, by days, at {settings.interest_rate:.2%} a year, until the first "
-            "day of the next month. Money for Schedule 1 earns it too.",
-        ),
-        (True, "Money", "Prices are rounded to the cent. Bills add up by largest remainders."),
-    ]
-    return [(section, text) for applies, section, text in candidates if applies]
+def _has(table: str) -> Callable[[Results], int]:
+    return lambda run: len(run.table(table))
+
+
+def _mitigated(run: Results) -> bool:
+    return any(unit.mitigated for unit in run.inputs.units.values())
+
+
+def _imports(run: Results) -> bool:
+    return bool(len(run.inputs.external_areas))
+
+
+def _charged_in(run: Results, locality: str) -> bool:
+    return bool(run.table("charges")["area"].isin(run.inputs.tree.inside(locality)).any())
+
+
+def _city_charged(run: Results) -> bool:
+    return _charged_in(run, run.inputs.city)
+
+
+CALENDAR = Reading(
+    section="2.17",
+    point="Capability Periods",
+    text="Winter is the months between two summers.",
+    key="calendar",
+    choices={
+        "tariff": "Summer is June to September, and begins in May in 2003.",
+        "current": "Summer is May to October, as the market is run, which is outside the text.",
+    },
+)
+DERATED_IMPORT = Reading(
+    section="5.10",
+    point="A derated import",
+    key="derated_import",
+    choices={
+        "keeps_room": "All that it has sold counts against the external limits.",
+        "frees_room": "If the derating is found before the spot auction, only what it may supply "
+        "counts, from the Monthly Auctions on.",
+    },
+    applies=lambda run: any(
+        name in run.inputs.units and run.inputs.units[name].source
+        for name in run.inputs.deratings["resource"]
+    ),
+)
+MUST_OFFER = Reading(
+    section="5.13.1",
+    point="Mitigated capacity that is neither sold nor offered",
+    text="The text gives no remedy.",
+    key="must_offer",
+    choices={
+        "report": "It is reported and stays out of the spot auction.",
+        "enter": "It is reported and entered in the spot auction at a price of 0.",
+    },
+    applies=_mitigated,
+)
+PRICE_RULE = Reading(
+    section="5.13.4",
+    point="Prices in a two-sided auction",
+    text="A Locality's price is at least that of the area around it. The report marks a price "
+    "that was not the only one possible.",
+    key="auctions.*.price_rule",
+    choices={
+        "highest": "The highest prices that support the awards are taken.",
+        "lowest": "The lowest prices that support the awards are taken.",
+    },
+    outside=True,
+    applies=_has("phases"),
+)
+PRICE_FLOOR = Reading(
+    section="5.14.1(a)",
+    point="A Locality's spot price",
+    key="enclosing_price_floor",
+    choices={
+        True: "It is the higher of its own and that of the area around it.",
+        False: "Each area's auction pays its own price and counts only what it bought.",
+    },
+    outside=True,
+)
+MITIGATED_OUTSIDE_CITY = Reading(
+    section="5.14.1(a)",
+    point="Mitigated generators outside the City's spot auction",
+    text="The cap holds in the City's auction, and for a reseller in every auction. What it keeps "
+    "from a seller is the Excess Amount.",
+    key="mitigated_outside_city",
+    choices={
+        "clearing_price": "A generator gets the clearing price on what an enclosing area buys.",
+        "cap": "A generator gets at most its cap on what an enclosing area buys.",
+    },
+    applies=_mitigated,
+)
+MONTHLY_DIVISOR = Reading(
+    section="5.14.1(b)",
+    point="A month's deficiency charge",
+    text="The blank UCAP charges are the ICAP charges ÷ (1 − derating).",
+    key="monthly_charge_divisor",
+    choices={
+        12: "A month costs a twelfth of the charge, as this section says.",
+        6: "A month costs a sixth of the charge, as in 5.14.2.",
+    },
+    applies=_has("charges"),
+)
+EXTERNAL_DIVISOR = Reading(
+    section="5.14.2",
+    point="An external supplier's failure to deliver",
+    text="It pays for its share of the hours in each month that it sold. Every day has 24 hours, "
+    "and MW already deficient through a derating are not charged again.",
+    key="external_charge_divisor",
+    choices={
+        6: "A whole month costs a sixth of the charge, as this section says.",
+        12: "A whole month costs a twelfth of the charge, as in 5.14.1(b).",
+    },
+    applies=lambda run: run.table("charges")["hours"].notna().any(),
+)
+UNBOUGHT_SUPPLIER_MW = Reading(
+    section="5.14.2",
+    point="MW that cannot be bought for a deficient supplier",
+    text="Oversold MW leave the spot supply, and the supplier buys back at the spot price what it "
+    "has not covered. If found after that auction, they pay the monthly deficiency charge.",
+    key="unbought_supplier_mw",
+    choices={
+        "deficiency_charge": "What the auction cannot buy pays the monthly deficiency charge.",
+        "clearing_price": "What the auction cannot buy pays the spot price, and is not bought "
+        "after it.",
+    },
+    applies=_has("supplier_deficiencies"),
+)
+CITY_REBATE = Reading(
+    section="5.14.3(b)(i)",
+    point="When New York City's charges are rebated",
+    key="city_rebate",
+    choices={
+        "when_short": "Only charges for a month in which the City is short are rebated. The "
+        "others go to Schedule 1.",
+        "always": "They are rebated even if the City meets its requirement.",
+    },
+    applies=_city_charged,
+)
+LAST_CITY_REBATE = Reading(
+    section="5.14.3(b)(i)",
+    point="The City's rebates in an eight-month winter",
+    key="last_city_rebate_month",
+    choices={
+        6: "They stop with the sixth month, and later charges go to Schedule 1.",
+        8: "They last the whole period.",
+    },
+    applies=lambda run: _city_charged(run) and len(run.inputs.period.months) > 6,
+)
+ISLAND_REBATE = Reading(
+    section="5.14.3(b)(ii)",
+    point="When Long Island's charges are rebated",
+    key="island_rebate",
+    choices={
+        "when_short": "Only charges for a month in which Long Island is short are rebated. The "
+        "others go to Schedule 1.",
+        "always": "They are rebated even if Long Island meets its requirement.",
+    },
+    applies=lambda run: _charged_in(run, run.inputs.island),
+)
+AFTER_REBATES_END = Reading(
+    section="5.14.3(b)",
+    point="After a Locality's rebates end",
+    text="They end for good with the second of two summers in a row that have a surplus forecast.",
+    key="after_rebates_end",
+    choices={
+        "schedule_1": "Its unspent charges then go to Schedule 1.",
+        "section_5_15": "Its unspent charges then go to the City's LSEs.",
+    },
+    applies=lambda run: any(rule.startswith("ended") for rule in run.table("pools")["rule"]),
+)
+
+READINGS = (
+    CALENDAR,
+    Reading(
+        section="2.38a1",
+        point="The Demand Curve",
+        text="It has the reference price at the requirement, falls in a straight line to 0 at the "
+        "zero crossing, and never exceeds its highest price. It buys nothing past the crossing.",
+        outside=True,
+    ),
+    Reading(
+        section="5.10, 5.11.4",
+        point="From ICAP to UCAP",
+        text="A UCAP requirement is peak × ratio × (1 − derating). A price in ICAP terms is "
+        "divided by (1 − derating).",
+        outside=True,
+    ),
+    Reading(
+        section="5.10, 5.11.4",
+        point="External capacity",
+        text="It counts for the state alone and is paid the statewide price. The cheapest offers "
+        "take the room that earlier sales left under a limit. Capacity deliverable to UDRs counts "
+        "in their Locality and against no limit.",
+        outside=True,
+        applies=_imports,
+    ),
+    DERATED_IMPORT,
+    Reading(
+        section="5.11.1",
+        point="A customer who leaves the district",
+        text="Its LSE is relieved from the next month, since capacity is traded by the month. If "
+        "the LSE then carries too little load, the rest comes off the shifts that it is still "
+        "paying for, latest first.",
+        applies=lambda run: (run.inputs.load_shifts["to_lse"] == "").any(),
+    ),
+    Reading(
+        section="5.11.2",
+        point="A contract that is not certified",
+        text="It meets no requirement, and still commits the resource.",
+        applies=lambda run: not run.inputs.bilaterals["certified"].all(),
+    ),
+    Reading(
+        section="5.11.3",
+        point="When a shifted load's requirement moves",
+        text="It moves when the daily payment ends, in the month after the next Monthly Auction "
+        "is held, so that no day is paid twice. Each month's days are paid at that month's spot "
+        "prices.",
+        applies=lambda run: (run.inputs.load_shifts["to_lse"] != "").any(),
+    ),
+    Reading(
+        section="5.11.4",
+        point="Price caps",
+        text="A buyer gets a pro rata slice of the resources that filled its area's bids, and "
+        "each MW keeps its cap through every resale. An annual cap is a twelfth in each month, "
+        "rounded down to the cent. An offer above its cap competes at its own price.",
+        applies=_mitigated,
+    ),
+    Reading(
+        section="5.13",
+        point="When an auction is held",
+        text="Auctions clear in the order of their dates, and know only the load shifts and "
+        "qualifications up to that day. One with no date is held on the last day before its "
+        "month.",
+        applies=_has("phases"),
+    ),
+    MUST_OFFER,
+    Reading(
+        section="5.13.2, 5.13.3",
+        point="The gate for mitigated capacity",
+        text="Resold or not, it joins the second phase only if each City LSE holds its own "
+        "In-City requirement in every month traded.",
+        applies=lambda run: len(run.table("phases")) and _mitigated(run),
+    ),
+    Reading(
+        section="5.13.2, 5.13.3",
+        point="The buyers' cap in the second phase",
+        text="It applies to mitigated capacity only. The text names nobody to fund the gap between "
+        "what buyers pay and generators get, so that is a line of its own against the ISO.",
+        applies=lambda run: len(run.table("phases")) and _mitigated(run),
+    ),
+    Reading(
+        section="5.13.4",
+        point="Awards in a two-sided auction",
+        text="Each phase maximises bid value less offer cost, and a Monthly Auction clears each "
+        "month apart. Among equally good awards it takes the least Σ unfilled MW² ÷ MW, which "
+        "trades the most and shares equal prices pro rata as far as locations allow.",
+        outside=True,
+        applies=_has("phases"),
+    ),
+    PRICE_RULE,
+    Reading(
+        section="5.14.1(a)",
+        point="Clearing the spot auction",
+        text="Capacity already held is supply at any price. The innermost area clears first, and "
+        "offers what it leaves to the area around it. Equal offers share pro rata. LSEs buy their "
+        "share of all that clears, and any holder's surplus is sold at the spot price.",
+    ),
+    PRICE_FLOOR,
+    MITIGATED_OUTSIDE_CITY,
+    Reading(
+        section="5.14.1(a)",
+        point="A resale that does not clear",
+        text="The seller keeps as much of it as its own requirements need, dearest first, and "
+        "those MW are supply at any price.",
+        applies=lambda run: (run.table("sales").query("phase == 0")["resale"]).any(),
+    ),
+    Reading(
+        section="5.14.1(b)",
+        point="Who bears a shortage",
+        text="Capacity in a Locality counts for every area around it. Those who still lack "
+        "capacity after their purchases in inner areas share the shortage in proportion. Any rest "
+        "falls on those who came uncovered and made such purchases. A MW is charged once.",
+        applies=_has("charges"),
+    ),
+    MONTHLY_DIVISOR,
+    Reading(
+        section="5.14.1(b)",
+        point="Purchases after the spot auction",
+        text="The ISO buys cheapest first, from resources that qualified too late for the auction "
+        "and up to what they may supply. It pays the least of the offer, the charge and any cap, "
+        "for the days from qualifying.",
+        applies=_has("post_spot_purchases"),
+    ),
+    Reading(
+        section="5.14.2",
+        point="What a derated resource may sell",
+        text="A derating found before the spot auction limits offers in that auction and in the "
+        "Monthly Auctions. Sales for the whole Capability Period stand, and make the supplier "
+        "deficient.",
+        applies=_has("supplier_deficiencies"),
+    ),
+    UNBOUGHT_SUPPLIER_MW,
+    EXTERNAL_DIVISOR,
+    Reading(
+        section="5.14.3(b)",
+        point="A Locality that is short",
+        text="It is short in a month if what cleared, less the MW of suppliers found deficient "
+        "after the auction, is below its requirement. A supplier's charges belong to the area "
+        "where its resource counts.",
+        applies=lambda run: _city_charged(run) or _charged_in(run, run.inputs.island),
+    ),
+    CITY_REBATE,
+    Reading(
+        section="5.14.3(b)(i)",
+        point="A Load-gaining LSE's rebate",
+        text="It gets back the charge above a benchmark, on its deficient MW up to the In-City "
+        "requirement gained since the first month. The benchmark is the average In-City price, by "
+        "MW, of the month's purchases in the Capability Period Auction and the first Monthly "
+        "Auction, and of the first month's spot purchases and LSE charges.",
+        applies=lambda run: (run.table("pools")["rule"] == "city_later_month").any(),
+    ),
+    LAST_CITY_REBATE,
+    ISLAND_REBATE,
+    AFTER_REBATES_END,
+    Reading(
+        section="5.14.3, 5.15",
+        point="Interest",
+        text="It is simple, at the study's rate for 365 days, from collection to the first day of "
+        "the next month. Money for Schedule 1 earns it too, and the ISO pays it.",
+        applies=_has("pools"),
+    ),
+    Reading(
+        section="5.13 to 5.15",
+        point="Rounding",
+        text="Prices are rounded to the cent. Each auction's bill and each rebate is rounded by "
+        "largest remainders, so a month adds up to exactly zero.",
+    ),
+)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from arr_core.icap.billing import MonthTables, amount_usd
 from arr_core.icap.calendars import summer
+from arr_core.icap.forward import SATISFIED_MW
 from arr_core.icap.inputs import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, TINY_MW, Inputs, Row
 from arr_core.icap.ledger import add_up, line
 from arr_core.money import round_usd, total_usd
@@ -59,14 +60,35 @@ def rebates_ended(inputs: Inputs, area: str, month: str) -> bool:
     )
 
 
-def charges_rule(inputs: Inputs, area: str, month: str) -> str:
-    """5.14.3: the rule for the charges of an area that were not spent."""
+def is_short(inputs: Inputs, locality: str, month: str, tables: Mapping[str, pd.DataFrame]) -> bool:
+    """5.14.3(b): whether a deficiency exists in the Locality. What cleared is lowered by the MW of
+    suppliers that were found deficient after the auction."""
+    charges, spot = tables["charges"], tables["period_spot_prices"]
+    late = charges[(charges["deficient_month"] == month) & (charges["resource"] != "")]
+    # One resource's failures to deliver never overlap, so the largest counts.
+    late = late.groupby(["area", "resource", "kind"], as_index=False)["mw"].max()
+    spot = spot[(spot["month"] == month) & spot["area"].isin(inputs.tree.inside(locality))]
+    return any(
+        row.cleared_mw - late["mw"][late["area"].isin(inputs.tree.inside(row.area))].sum()
+        < row.requirement_mw - SATISFIED_MW
+        for row in spot.itertuples()
+    )
+
+
+def charges_rule(
+    inputs: Inputs, area: str, month: str, deficient_month: str, tables: Mapping[str, pd.DataFrame]
+) -> str:
+    """5.14.3: the rule for an area's unspent charges that are billed in `month`."""
     around = inputs.tree.around[area]
     locality = next((name for name in around if name in (inputs.city, inputs.island)), None)
     if locality is None:
         return "schedule_1"
     if rebates_ended(inputs, locality, month):
         return f"ended_{inputs.settings.after_rebates_end}"
+    settings = inputs.settings
+    choice = settings.island_rebate if locality == inputs.island else settings.city_rebate
+    if choice == "when_short" and not is_short(inputs, locality, deficient_month, tables):
+        return "schedule_1"
     if locality == inputs.island:
         return "island"
     number = inputs.period.months.index(month) + 1
@@ -78,18 +100,18 @@ def charges_rule(inputs: Inputs, area: str, month: str) -> str:
 def benchmark_parts(inputs: Inputs, month: str, tables: Mapping[str, pd.DataFrame]) -> list[Row]:
     """5.14.3(b)(i): the In-City purchases whose average price a rebate may not go below.
 
-    They are the month's purchases in the auctions held before the period began, and the first
-    month's spot purchases and LSE deficiency charges.
+    They are the month's purchases in the Capability Period Auction and the first Monthly Auction,
+    and the first month's spot purchases and LSE deficiency charges.
     """
     start, parts = inputs.period.start, []
     bids = tables["purchases"]
     bids = bids[(bids["month"] == month) & bids["area"].isin(inputs.in_city)]
     keys = ["month", "auction", "phase", "bid"]
     bought = tables["deliveries"].merge(bids[keys], on=keys)
-    for auction in inputs.auctions:
-        if auction.month == start and auction.type != "spot":
-            own = bought[bought["auction"] == auction.name]
-            parts.append((auction.name, own["mw"], own["price"]))
+    first_monthly = filter(inputs.before_period, inputs.of_type("monthly")[:1])
+    for auction in (*inputs.of_type("capability_period"), *first_monthly):
+        own = bought[bought["auction"] == auction.name]
+        parts.append((auction.name, own["mw"], own["price"]))
     if start in inputs.spots:
         positions, prices, charges = (
             table[(table["month"] == start) & table["area"].isin(inputs.in_city)]
@@ -107,16 +129,19 @@ def benchmark_parts(inputs: Inputs, month: str, tables: Mapping[str, pd.DataFram
 
 
 def gain_claims(
-    inputs: Inputs, pool: Pool, requirements: pd.DataFrame, charges: pd.DataFrame, parts: list[Row]
+    inputs: Inputs, pool: Pool, tables: Mapping[str, pd.DataFrame], parts: list[Row]
 ) -> list[Row]:
     """5.14.3(b)(i): a Load-gaining LSE may have back the charge above the benchmark price, on as
     many of its deficient MW as its In-City requirement has grown since the period began."""
+    requirements, shifts = tables["lse_requirements"], tables["shift_dates"]
+    charges = tables["charges"][tables["charges"]["month"] == pool.month]
     city = requirements[requirements["area"] == inputs.city]
     now, then = (
         city[city["month"] == month].set_index("lse")["requirement_mw"]
         for month in (pool.month, inputs.period.start)
     )
-    gainers = set(inputs.load_shifts["to_lse"][inputs.load_shifts["area"].isin(inputs.in_city)])
+    moved = (shifts["effective"] > inputs.period.start) & (shifts["effective"] <= pool.month)
+    gainers = set(shifts["to_lse"][moved & shifts["area"].isin(inputs.in_city)])
     weight_mw = sum(part["mw"] for part in parts)
     benchmark = sum(p["mw"] * p["price"] for p in parts) / weight_mw if parts else math.nan
     claims = []

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.arrays import name_order, warning_table
+from arr_core.arrays import name_order, some, warning_table
 from arr_core.icap.areas import Curve
 from arr_core.icap.inputs import NO_LSE, TINY_MW, Inputs, Row, frame
-from arr_core.periods import add_months, covering, days_in
-
-# Load by LSE, innermost area and Transmission District.
-Loads = dict[tuple[str, str, str], float]
+from arr_core.icap.shifts import Loads, forecast_loads, shift_dates, shifted_loads
+from arr_core.periods import covering
 
 
 @dataclass(frozen=True)
@@ -20,6 +18,7 @@ class Requirements:
     area_requirements: pd.DataFrame
     lse_forecasts: pd.DataFrame
     lse_requirements: pd.DataFrame
+    shift_dates: pd.DataFrame
     shifted_loads: pd.DataFrame
     certifications: pd.DataFrame
     warnings: pd.DataFrame
@@ -27,77 +26,32 @@ class Requirements:
 
 def set_requirements(inputs: Inputs) -> Requirements:
     warnings: list[str] = []
-    areas = area_requirements(inputs, warnings)
-    shifts, forecasts, shares, shifted = ordered_shifts(inputs), [], [], []
+    shifts, forecasts, shares, shifted = shift_dates(inputs), [], [], []
+    areas = area_requirements(inputs, forecast_loads(inputs, shifts[:0], inputs.month), warnings)
     for month in inputs.period.months:
-        loads, factors = forecast_loads(inputs, shifts[shifts["effective"] <= month])
+        loads = forecast_loads(inputs, shifts, month)
         forecasts += [
             {"month": month, "lse": lse, "area": area, "district": district, "load_mw": load_mw}
             for (lse, area, district), load_mw in loads.items()
         ]
         shares += [{"month": month, **row} for row in allocate(inputs, areas, loads, warnings)]
-        for row in shifts[shifts["to_lse"] != ""].itertuples():
-            if row.date[:7] <= month < row.effective:
-                before = int(row.date[8:]) - 1 if row.date[:7] == month else 0
-                load_mw = row.peak_mw * factors[row.district]
-                days = days_in(month) - before
-                shifted.append(row._asdict() | {"month": month, "load_mw": load_mw, "days": days})
+        shifted += shifted_loads(inputs, shifts, month)
     return Requirements(
         areas,
         frame(forecasts, "month lse area district load_mw:f"),
         frame(shares, "month lse area load_mw:f share:f requirement_mw:f"),
+        shifts,
         frame(shifted, "month shift date effective area from_lse to_lse load_mw:f days:i"),
         certify(inputs, warnings),
         warning_table(warnings),
     )
 
 
-def ordered_shifts(inputs: Inputs) -> pd.DataFrame:
-    """5.11.3: the shifts by date, each with the month from which the requirements reflect it.
-
-    That is the month after the next Monthly Auction, when the daily payment ends. A departure
-    waits for no auction, only for any shift that brought its LSE the load.
-    """
-    shifts = inputs.load_shifts.sort_values("date", kind="stable")
-    held: dict[str, list[str]] = defaultdict(list)
-    for auction in inputs.settings.auctions:
-        if auction.type == "monthly" and auction.held:
-            held[auction.month or inputs.month].append(auction.held.isoformat())
-    months, gained = [], dict[tuple[str, str, str], str]()
-    for row in shifts.itertuples():
-        month = add_months(row.date[:7], 1)
-        if row.to_lse and max(held[month], default=row.date) < row.date:
-            month = add_months(month, 1)
-        months.append(max(month, gained.get((row.from_lse, row.area, row.district), "")))
-        gainer = (row.to_lse, row.area, row.district)
-        gained[gainer] = max(months[-1], gained.get(gainer, ""))
-    return shifts.assign(effective=pd.Series(months, shifts.index, dtype=object))
-
-
-def forecast_loads(inputs: Inputs, shifts: pd.DataFrame) -> tuple[Loads, dict[str, float]]:
-    """5.10, 5.11.1: each LSE's load after these shifts, and the factor that each district's loads
-    were multiplied by. The factor is growth, raised after a departure so that the district's
-    forecast stays what it was."""
-    loads: Loads = {(r.lse, r.area, r.district): r.peak_mw for r in inputs.lse_loads.itertuples()}
-    forecast = inputs.lse_loads.groupby("district")["peak_mw"].sum().to_dict()
-    forecast |= {r.district: r.peak_mw * r.growth_factor for r in inputs.districts.itertuples()}
-    for row in shifts.itertuples():
-        loser, gainer = ((lse, row.area, row.district) for lse in (row.from_lse, row.to_lse))
-        loads[loser] = max(loads[loser] - row.peak_mw, 0.0)
-        if row.to_lse:
-            loads[gainer] = loads.get(gainer, 0.0) + row.peak_mw
-    factors = {}
-    for district, forecast_mw in forecast.items():
-        served_mw = sum(mw for key, mw in loads.items() if key[2] == district)
-        factors[district] = forecast_mw / served_mw if served_mw else 1.0
-    return {key: mw * factors[key[2]] for key, mw in loads.items()}, factors
-
-
-def area_requirements(inputs: Inputs, warnings: list[str]) -> pd.DataFrame:
+def area_requirements(inputs: Inputs, loads: Loads, warnings: list[str]) -> pd.DataFrame:
     """5.10, 5.11.4: UCAP requirement = peak × ratio × (1 − derating). UDRs do not change it.
     Prices in ICAP terms are divided by (1 − derating)."""
     settings, tree = inputs.settings, inputs.tree
-    loads, given = forecast_loads(inputs, inputs.load_shifts[:0])[0], inputs.areas.set_index("area")
+    given = inputs.areas.set_index("area")
     rows = []
     for area in tree.outside_in:
         row = given.loc[area]
@@ -118,6 +72,12 @@ def area_requirements(inputs: Inputs, warnings: list[str]) -> pd.DataFrame:
                 charge = settings.city_deficiency_charge
             elif inputs.island in tree.around[area]:
                 charge = settings.island_deficiency_charge
+            elif area != tree.state and inputs.city not in tree.inside(area):
+                warnings.append(
+                    f"The Locality {area} is not known as New York City or Long Island, so it has "
+                    f"the upstate charge of ${charge:,.2f} per kW and no rebates (5.14.1(b)). Name "
+                    "it under new_york_city or long_island, or give it a deficiency_charge."
+                )
         rows.append(
             {
                 "area": area,
@@ -175,9 +135,10 @@ def certify(inputs: Inputs, warnings: list[str]) -> pd.DataFrame:
             rows.append(
                 row._asdict() | {"month": month, "holder": row.lse, "area": unit.area, "kind": kind}
             )
-            if not row.certified:
-                warnings.append(
-                    f"A contract for {row.resource} was not certified, so it meets no "
-                    "requirement and cannot be sold again (5.11.2)."
-                )
-    return frame(rows, "month holder resource area kind mw:f certified:b")
+    table = frame(rows, "month holder resource area kind mw:f certified:b")
+    warnings += [
+        f"A contract for {resource} was not certified for {some(months.unique())}, so it meets no "
+        "requirement and cannot be sold again (5.11.2)."
+        for resource, months in table[~table["certified"]].groupby("resource")["month"]
+    ]
+    return table

@@ -129,8 +129,8 @@ RESOURCES = Schema(
         Column(
             "qualified",
             "date",
-            "The day it qualified, if late. It joins the auctions from the next month on, and "
-            "until then can only sell after the spot auction",
+            "The day it qualified, if late. It joins the auctions held from that day on, and can "
+            "sell after a spot auction that it missed",
             "",
         ),
         START,

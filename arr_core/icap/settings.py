@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from arr_core.study.settings import Day, File, Month, Name, Section, Settings, one_of
+from arr_core.icap import readings
+from arr_core.study.settings import Day, File, Month, Name, Section, Settings, choice_of, one_of
 
 TYPES = ("capability_period", "monthly", "spot")
 Charge = Annotated[float, Field(ge=0, le=1e6)]
@@ -24,11 +25,11 @@ class Auction(Section):
     bids: File | None = None
     """The bids to buy; not for a spot auction, where the Demand Curves bid"""
     held: Day | None = None
-    """The day of a Monthly Auction. A load shift after it waits for the next one (5.11.3)"""
+    """The day of the auction; by default the last before its month. It sets the order of clearing,
+    and which load shifts and resources are in time"""
     collected: Day | None = None
     """When the ISO collects the money, for interest; by default the first day of each month sold"""
-    price_rule: Annotated[Literal["highest", "lowest"], one_of("highest", "lowest")] = "highest"
-    """`highest` or `lowest`, where several prices support a two-sided auction's awards"""
+    price_rule: str = choice_of(readings.PRICE_RULE)
 
 
 class TableFiles(Section):
@@ -63,29 +64,25 @@ class IcapSettings(Settings):
     """The market's tables"""
     auctions: tuple[Auction, ...] = ()
     """The auctions. Those of the reported month's Capability Period are cleared"""
-    calendar: Annotated[Literal["tariff", "current"], one_of("tariff", "current")] = "tariff"
-    """`tariff` (summer is June to September, and from May in 2003) or `current` (May to October)"""
+    calendar: str = choice_of(readings.CALENDAR)
     new_york_city: str | None = None
-    """The area that is the New York City Locality, if it is not named NYC"""
+    """The area that is the New York City Locality, if its name does not say so"""
     long_island: str | None = None
-    """The area that is the Long Island Locality, if it is not named LI"""
+    """The area that is the Long Island Locality, if its name does not say so"""
     installed_reserve_margin: Annotated[float, Field(ge=0, le=1)] | None = None
     """As a fraction, such as 0.18. One plus this replaces the whole state's `requirement_ratio`"""
     external_limit_mw: Megawatts | None = None
     """The most UCAP that all external areas together may supply, UDRs aside"""
-    enclosing_price_floor: bool = True
-    """A Locality's spot price is at least that of the area around it. With `false`, each area's
-    auction pays its own price"""
-    must_offer: Annotated[Literal["report", "enter"], one_of("report", "enter")] = "report"
-    """Mitigated capacity that is neither sold nor offered: `report` it, or also `enter` it in the
-    spot auction at a price of 0"""
+    enclosing_price_floor: bool = choice_of(readings.PRICE_FLOOR)
+    must_offer: str = choice_of(readings.MUST_OFFER)
+    mitigated_outside_city: str = choice_of(readings.MITIGATED_OUTSIDE_CITY)
+    derated_import: str = choice_of(readings.DERATED_IMPORT)
+    unbought_supplier_mw: str = choice_of(readings.UNBOUGHT_SUPPLIER_MW)
+    city_rebate: str = choice_of(readings.CITY_REBATE)
+    island_rebate: str = choice_of(readings.ISLAND_REBATE)
     interest_rate: Annotated[float, Field(ge=0, le=1)] = 0.0
     """Simple interest for a year of 365 days, as a fraction, on money that the ISO holds"""
-    after_rebates_end: Annotated[
-        Literal["schedule_1", "section_5_15"], one_of("schedule_1", "section_5_15")
-    ] = "schedule_1"
-    """Where a Locality's unspent charges go once its rebates have ended: `schedule_1`, or
-    `section_5_15` for the LSEs of New York City"""
+    after_rebates_end: str = choice_of(readings.AFTER_REBATES_END)
     sensitivity_mw: Annotated[float, Field(gt=0, le=1e7)] = 100.0
     """The report shows the spot price with this much more and less supply"""
     city_deficiency_charge: Charge

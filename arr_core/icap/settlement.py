@@ -1,6 +1,7 @@
 """Everyone's bill for each month of the Capability Period. Each month adds up to zero."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,13 @@ import pandas as pd
 
 from arr_core.arrays import sort_by_name, stack, warning_table
 from arr_core.icap import rebates
-from arr_core.icap.billing import amount_usd, auction_bill, deficiency_lines, load_shift_lines
+from arr_core.icap.billing import (
+    amount_usd,
+    auction_bill,
+    charge_lines,
+    load_shift_lines,
+    post_spot_lines,
+)
 from arr_core.icap.inputs import Inputs, Row, frame
 from arr_core.icap.ledger import LEDGER
 from arr_core.icap.rebates import Pool
@@ -24,7 +31,7 @@ _COLUMNS = {
 }
 _USED = (
     "lse_requirements shifted_loads sales purchases deliveries period_spot_prices holdings "
-    "positions charges post_spot_purchases"
+    "shift_dates positions charges post_spot_purchases"
 )
 
 
@@ -62,7 +69,9 @@ def settle(inputs: Inputs, *steps: Any) -> Settlement:
 def _settle_month(
     inputs: Inputs, month: str, period: dict[str, pd.DataFrame]
 ) -> dict[str, list[Row]]:
-    tables = {name: table[table["month"] == month] for name, table in period.items()}
+    tables = {
+        name: table[table["month"] == month] for name, table in period.items() if "month" in table
+    }
     lines, pools = [], []
     for auction in inputs.auctions:
         if auction is inputs.spots[month] or auction.name in set(tables["sales"]["auction"]):
@@ -72,22 +81,16 @@ def _settle_month(
                 day = auction.collected or first_day(month)
                 pools.append(Pool(month, "excess_amount", auction.name, "", excess_usd, 0.0, day))
     for area in inputs.tree.outside_in:
-        charges, purchases = deficiency_lines(area, tables)
-        lines += charges + purchases
-        if charges:
-            rule = rebates.charges_rule(inputs, area, month)
-            day = inputs.spots[month].collected or first_day(month)
-            pools.append(
-                Pool(month, rule, "", area, -amount_usd(charges), amount_usd(purchases), day)
-            )
+        for pool, bill in _charge_pools(inputs, month, area, period):
+            pools.append(pool)
+            lines += bill
 
     rows: dict[str, list[Row]] = {"ledger": lines, "pools": [], "load_gain_claims": []}
     for pool in pools:
         claims = []
         if pool.rule == "city_later_month":
             parts = rows["rebate_benchmarks"] = rebates.benchmark_parts(inputs, month, period)
-            requirements = period["lse_requirements"]
-            claims = rebates.gain_claims(inputs, pool, requirements, tables["charges"], parts)
+            claims = rebates.gain_claims(inputs, pool, period, parts)
         lines += rebates.pay_out(inputs, pool, tables, claims)
         rows["load_gain_claims"] += claims
         interest_usd = rebates.interest_usd(inputs, pool)
@@ -101,19 +104,41 @@ def _settle_month(
     return rows
 
 
+def _charge_pools(
+    inputs: Inputs, month: str, area: str, period: dict[str, pd.DataFrame]
+) -> Iterator[tuple[Pool, list[Row]]]:
+    """5.14.3: an area's charges and purchases. A retrospective charge has a pool of its own if the
+    month that it is for falls under another rule."""
+    charges, purchases = (
+        table[(table["month"] == month) & (table["area"] == area)]
+        for table in (period["charges"], period["post_spot_purchases"])
+    )
+    rules = {
+        deficient: rebates.charges_rule(inputs, area, month, deficient, period)
+        for deficient in charges["deficient_month"].unique()
+    }
+    day = inputs.spots[month].collected or first_day(month)
+    for rule in sorted(set(rules.values())):
+        collected = charge_lines(charges[charges["deficient_month"].map(rules) == rule])
+        collected_usd = -amount_usd(collected)
+        spent = post_spot_lines(purchases, collected_usd) if rule == rules.get(month) else []
+        yield Pool(month, rule, "", area, collected_usd, amount_usd(spent), day), collected + spent
+
+
 def _warnings(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> list[str]:
     ledger, claims = tables["ledger"], tables["load_gain_claims"]
-    lines = ledger[ledger["month"] == inputs.month]
     texts = {
-        "phase_2_gap": "In the second phase, buyers paid ${:,.2f} less for mitigated capacity than "
-        "its generators received. Section 5.13 names no payer, so the gap is shown as the ISO's.",
-        "undistributed": "${:,.2f} is due to a Locality that has no LSE in the study, and is shown "
-        "as undistributed.",
+        "phase_2_gap": "For {}, buyers in the second phase paid ${:,.2f} less for mitigated "
+        "capacity than its generators received. Section 5.13 names no payer, so the gap is shown "
+        "as the ISO's.",
+        "undistributed": "For {}, ${:,.2f} is due to a Locality that has no LSE in the study, and "
+        "is shown as undistributed.",
     }
     warnings = [
-        text.format(abs(usd))
+        text.format(month, abs(usd))
         for kind, text in texts.items()
-        if (usd := total_usd(lines["amount_usd"][lines["kind"] == kind]))
+        for month, amounts in ledger[ledger["kind"] == kind].groupby("month")["amount_usd"]
+        if (usd := total_usd(amounts))
     ]
     if len(claims) and inputs.period.start not in inputs.spots:
         warnings.append(

@@ -7,12 +7,12 @@ import pandas as pd
 
 from arr_core.arrays import name_order, some, sort_by_name, stack, warning_table
 from arr_core.icap.areas import Curve
-from arr_core.icap.book import DERATING, SALES, Block, Book, limit
+from arr_core.icap.book import DERATING, OWN_REQUIREMENT, SALES, Block, Book, cheapest_first
 from arr_core.icap.forward import SATISFIED_MW, Forward
 from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame
-from arr_core.icap.obligations import POSITIONS, positions
+from arr_core.icap.obligations import POSITIONS, ByPlace, positions
 from arr_core.icap.requirements import Requirements, demand_curves
-from arr_core.icap.spot_clearing import clear_spot
+from arr_core.icap.spot_clearing import SpotClearing, clear_spot
 
 _COLUMNS = {
     "period_spot_prices": "month auction area requirement_mw:f held_mw:f sold_mw:f cleared_mw:f "
@@ -63,33 +63,36 @@ def _hold(
     tree, units = inputs.tree, inputs.units
     blocks = book.blocks(inputs.spots[month], [month])
     duties, entered = must_offer(inputs, book, month, blocks)
-    blocks += entered
+    blocks = book.within_limits(blocks + entered, [month], inputs.authorized_mw(month))
     oversold: dict[tuple[str, str], float] = defaultdict(float)
     for name, authorized_mw in inputs.authorized_mw(month).items():
-        blocks = limit(blocks, {name}, authorized_mw - book.sold[month][name], DERATING)
         # 5.14.2: these MW leave the supply, so the Demand Curve bids to replace them.
         short_mw = max(book.committed_mw(month, name) - authorized_mw, 0.0)
         oversold[units[name].supplier, units[name].area] += short_mw
-    blocks = book.within_external_limits(blocks, [month])
-
-    lots = _holdings(inputs, book, month, blocks)
-    held: dict[tuple[str, str], float] = defaultdict(float)
-    for lot in lots:
-        held[lot["holder"], lot["area"]] += lot["mw"]
-    fixed = dict.fromkeys(tree.parent, 0.0)
-    for sign, amounts in ((1, held), (-1, oversold)):
-        for (_, area), mw in amounts.items():
-            fixed[area] += sign * mw
     curves = demand_curves(requirements.area_requirements)
-    result = clear_spot(inputs, curves, fixed, blocks)
+    shares = requirements.lse_requirements
+    shares = shares[shares["month"] == month]
+    spare = _net(_by_place(_holdings(inputs, book, month, blocks)), oversold)
+
+    # MW that a reseller keeps lower the price, which may leave another resale unsold.
+    offered, unsold = blocks, set[tuple[str, str]]()
+    while True:
+        blocks = keep_for_own_requirement(inputs, offered, unsold, shares, spare)
+        lots = _holdings(inputs, book, month, blocks)
+        held, fixed = _by_place(lots), dict.fromkeys(tree.parent, 0.0)
+        for (_, area), mw in _net(held, oversold).items():
+            fixed[area] += mw
+        result = clear_spot(inputs, curves, fixed, blocks)
+        if (left := _unsold_resales(blocks, result)) <= unsold:
+            break
+        unsold |= left
 
     sales, sold = [], dict.fromkeys(tree.parent, 0.0)
     for market, block, mw in result.awards:
         priced_in = block.area if inputs.settings.enclosing_price_floor else market
         sold[priced_in] += mw
-        sales.append(
-            block.sale(mw, result.prices[priced_in], True) | {"phase": 0, "market": market}
-        )
+        sale = block.sale(mw, result.prices[priced_in], is_capped(inputs, block, market))
+        sales.append(sale | {"phase": 0, "market": market})
     prices: list[Row] = []
     for area in tree.outside_in:
         held_mw, sold_mw = (sum(part[a] for a in tree.inside(area)) for part in (fixed, sold))
@@ -99,17 +102,67 @@ def _hold(
             | {"own_mw": result.own_mw[area], "own_price": result.own_prices[area]}
             | {"price": result.prices[area], "gate_open": result.gate_open}
         )
-    shares = requirements.lse_requirements
     cleared = {row["area"]: row["cleared_mw"] for row in prices}
     reported = month == inputs.month
     return {
         "period_spot_prices": prices,
         "sales": sales,
         "holdings": lots,
-        "positions": positions(tree, shares[shares["month"] == month], cleared, held, oversold),
+        "positions": positions(tree, shares, cleared, held, oversold),
         "must_offer": duties,
         "price_sensitivity": sensitivity(inputs, curves, fixed, blocks) if reported else [],
     }
+
+
+def is_capped(inputs: Inputs, block: Block, market: str) -> bool:
+    """5.14.1(a): a cap binds a generator in the City's auction, and a reseller in every area's."""
+    left_the_city = block.area in inputs.in_city and market not in inputs.in_city
+    return block.resale or not left_the_city or inputs.settings.mitigated_outside_city == "cap"
+
+
+def keep_for_own_requirement(
+    inputs: Inputs,
+    blocks: list[Block],
+    unsold: set[tuple[str, str]],
+    shares: pd.DataFrame,
+    not_offered: ByPlace,
+) -> list[Block]:
+    """5.11.2, 5.14.1(b): a resale that does not clear is still its seller's. As much of it as the
+    seller's own requirements need is taken out of the auction, dearest first."""
+    required = {(row.lse, row.area): row.requirement_mw for row in shares.itertuples()}
+    kept = {i: 0.0 for i, block in enumerate(blocks) if (block.offer, block.resource) in unsold}
+    for seller in {blocks[i].seller for i in kept}:
+        for area in inputs.tree.inside_out:
+            inside = inputs.tree.inside(area)
+            own = [i for i in kept if blocks[i].seller == seller and blocks[i].area in inside]
+            has_mw = sum(not_offered.get((seller, a), 0.0) for a in inside)
+            lacks_mw = required.get((seller, area), 0.0) - has_mw - sum(kept[i] for i in own)
+            steps = [(-blocks[i].price, blocks[i].mw - kept[i]) for i in own]
+            for i, mw in zip(own, cheapest_first(steps, lacks_mw), strict=True):
+                kept[i] += mw
+    return [
+        block.limited(block.mw - kept[i], OWN_REQUIREMENT) if i in kept else block
+        for i, block in enumerate(blocks)
+    ]
+
+
+def _unsold_resales(blocks: list[Block], result: SpotClearing) -> set[tuple[str, str]]:
+    left = {(block.offer, block.resource): block.open_mw for block in blocks if block.resale}
+    for _, block, mw in result.awards:
+        if block.resale:
+            left[block.offer, block.resource] -= mw
+    return {key for key, mw in left.items() if mw > TINY_MW}
+
+
+def _by_place(lots: list[Row]) -> ByPlace:
+    held: dict[tuple[str, str], float] = defaultdict(float)
+    for lot in lots:
+        held[lot["holder"], lot["area"]] += lot["mw"]
+    return held
+
+
+def _net(held: ByPlace, oversold: ByPlace) -> ByPlace:
+    return {key: held.get(key, 0.0) - oversold.get(key, 0.0) for key in {**held, **oversold}}
 
 
 def must_offer(
@@ -118,9 +171,9 @@ def must_offer(
     """5.13.1: a mitigated In-City generator must offer all that it has not sold. The spot auction
     is its last chance. Returns each one's record, and any offers entered for them."""
     authorized, enter = inputs.authorized_mw(month), inputs.settings.must_offer == "enter"
-    rows, entered = [], []
+    auction, rows, entered = inputs.spots[month], [], []
     for name, unit in inputs.units.items():
-        if not (unit.mitigated and unit.area in inputs.in_city and unit.qualified_for(month)):
+        if not (unit.mitigated and unit.area in inputs.in_city and unit.qualified_for(auction)):
             continue
         unsold_mw = max(authorized.get(name, unit.ucap_mw) - book.sold[month][name], 0.0)
         offered_mw = sum(b.mw for b in blocks if b.resource == name and not b.resale)
@@ -142,7 +195,7 @@ def _holdings(inputs: Inputs, book: Book, month: str, blocks: list[Block]) -> li
     """What each holder brings to the auction, less what it offers there at a price."""
     offered: dict[tuple[str, str], float] = defaultdict(float)
     for block in blocks:
-        offered[block.seller, block.resource] += block.mw * block.resale
+        offered[block.seller, block.resource] += block.open_mw * block.resale
     return [
         {"holder": holder, "resource": name, "area": inputs.units[name].area, "mw": mw}
         for holder in sorted(book.held[month], key=name_order)
@@ -189,6 +242,7 @@ def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
     )
     order = {auction.name: position for position, auction in enumerate(inputs.auctions)}
     table = sort_by_name(frame(rows, columns), "offer")
+    table["submitted_mw"] = inputs.submitted_mw(table)
     return table.sort_values(
         "auction", key=lambda a: a.map(order), kind="stable", ignore_index=True
     )
@@ -202,15 +256,18 @@ def _warnings(sales: pd.DataFrame, duties: pd.DataFrame) -> list[str]:
             f"In {month}, {rows['missing_mw'].sum():,.1f} MW of mitigated capacity was not offered "
             f"as 5.13.1 requires, and {outcome}: {some(rows['resource'])}."
         )
-    above = sales["resource"][sales["offer_price"] > sales["price_cap"]].unique()
-    if len(above):
-        warnings.append(
-            "Mitigated capacity is offered above its cap. It competes at that price, and the cap "
-            f"still limits what it is paid (5.11.4): {some(sorted(above))}."
-        )
-    derated = sales["resource"][sales["barred_by"] == DERATING].unique()
-    if len(derated):
-        warnings.append(
-            f"Spot offers were cut to what a derated resource may supply (5.14.2): {some(derated)}."
-        )
+    notices = {
+        "mitigated capacity is offered above its cap. It competes at that price, and the cap "
+        "still applies to what it is paid (5.11.4)": sales["offer_price"] > sales["price_cap"],
+        "offers were cut to what a derated resource may supply (5.14.2)": (
+            sales["barred_by"] == DERATING
+        ),
+        "resales that did not clear were kept for the seller's own requirement (5.14.1(b))": (
+            sales["barred_by"] == OWN_REQUIREMENT
+        ),
+    }
+    for text, found in notices.items():
+        months = sales[found].groupby("month")["resource"].agg(lambda r: some(sorted(set(r))))
+        for names, alike in months.groupby(months, sort=False):
+            warnings.append(f"In {', '.join(alike.index)}, {text}: {names}.")
     return warnings

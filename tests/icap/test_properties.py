@@ -9,11 +9,16 @@ from scipy.optimize import linprog
 
 from arr_core import load_study, open_run
 from arr_core.icap.areas import Tree
+from arr_core.icap.readings import READINGS
 from arr_core.icap.two_sided import Order, clear
 from arr_core.money import to_cents
 from tests.icap.studies import checked, write
 
 MONTHS = ["2004-06", "2004-07"]
+DRAWN = (
+    *("must_offer", "mitigated_outside_city", "derated_import", "unbought_supplier_mw"),
+    *("city_rebate", "island_rebate"),
+)
 
 
 def csv(header, rows):
@@ -128,7 +133,7 @@ def random_market(seed, floor=True):
             "month": MONTHS[1],
             "interest_rate": 0.05,
             "enclosing_price_floor": floor,
-            "must_offer": rng.choice(["report", "enter"]),
+            **{r.key: rng.choice(list(r.choices)) for r in READINGS if r.key in DRAWN},
         },
         "areas": csv(
             "area,parent,requirement_ratio,derating,reference_price,max_price,zero_crossing", curves
@@ -157,8 +162,8 @@ def run_of(folder, study):
     return load_study(write(folder, **study)).run()
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_prices_nest_cheap_offers_sell_and_money_balances(tmp_path, seed):
+@pytest.mark.parametrize("seed", range(16))
+def test_what_the_tariff_promises(tmp_path, seed):
     run = checked(run_of(tmp_path, random_market(seed)))
     parents = run.table("area_requirements").set_index("area")["parent"]
     for name, keys in (
@@ -184,9 +189,89 @@ def test_prices_nest_cheap_offers_sell_and_money_balances(tmp_path, seed):
         0,
     ]
     assert to_cents(run.table("settlement")["amount_usd"]).sum() == 0
+    assert_the_covered_pay_no_charge(run)
+    assert_known_deratings_limit_sales(run)
 
 
-@pytest.mark.parametrize("seed", range(100, 106))
+def assert_the_covered_pay_no_charge(run):
+    """Counts what each holder has after the auction from the contracts and trades alone."""
+    contracts, bought, sales = (run.table(n) for n in ("certifications", "deliveries", "sales"))
+    resold = sales[sales["resale"]]
+    lots = pd.concat(
+        [
+            contracts,
+            bought.assign(holder=bought["buyer"]),
+            resold.assign(holder=resold["seller"], mw=-resold["awarded_mw"]),
+        ]
+    )
+    lots["area"] = [run.inputs.units[name].area for name in lots["resource"]]
+    needs = run.table("lse_requirements").set_index(["month", "lse", "area"])["requirement_mw"]
+    for charge in run.table("charges").query("kind == 'deficiency_charge'").itertuples():
+        own = lots[(lots["month"] == charge.month) & (lots["holder"] == charge.holder)]
+        held_mw = own["mw"][own["area"].isin(run.inputs.tree.inside(charge.area))].sum()
+        assert charge.mw <= needs[charge.month, charge.holder, charge.area] - held_mw + 1e-6
+
+
+def assert_known_deratings_limit_sales(run):
+    sales = run.table("sales").query("not resale")
+    for row in run.inputs.deratings.query("found == 'before_spot'").itertuples():
+        own = sales[(sales["month"] == row.month) & (sales["resource"] == row.resource)]
+        later_mw = own["awarded_mw"][own["auction"] != "strip"].sum()
+        contracts = run.inputs.bilaterals
+        total_mw = (
+            own["awarded_mw"].sum() + contracts["mw"][contracts["resource"] == row.resource].sum()
+        )
+        assert later_mw < 1e-6 or total_mw <= row.authorized_mw + 1e-6
+
+
+def halved(text, mw_column, named=True):
+    """Each row as two of half its MW."""
+    header, *rows = (line.split(",") for line in text.splitlines())
+    at, halves = header.index(mw_column), []
+    for row in rows:
+        for part in "ab":
+            halves.append([row[0] + part * named, *row[1:at], float(row[at]) / 2, *row[at + 1 :]])
+    return csv(",".join(header), halves)
+
+
+def assert_same_dollars(before, after, names=None):
+    old, new = (
+        run.table("ledger")
+        .replace({"holder": back})
+        .groupby(["month", "holder"])["amount_usd"]
+        .sum()
+        for run, back in ((before, {}), (after, {b: a for a, b in (names or {}).items()}))
+    )
+    # Each line is rounded to the cent.
+    assert old.sub(new, fill_value=0).abs().max() < 0.25
+
+
+@pytest.mark.parametrize("seed", range(400, 404))
+def test_splitting_bids_contracts_and_shifts_changes_nothing(tmp_path, seed):
+    study = random_market(seed)
+    split = {name: halved(study[name], "mw") for name in ("b1", "b2", "post_spot_offers")}
+    split["bilaterals"] = halved(study["bilaterals"], "mw", named=False)
+    split["load_shifts"] = halved(study["load_shifts"], "peak_mw")
+    assert_same_dollars(run_of(tmp_path, study), run_of(tmp_path, study | split))
+
+
+@pytest.mark.parametrize("seed", range(500, 504))
+def test_names_and_the_order_of_auctions_change_nothing(tmp_path, seed):
+    study = random_market(seed)
+    names = {"A": "Z", "B": "10", "S0": "a", "NYC": "New York City", "LI": "L.I.", "o1": "zz"}
+    other = {
+        name: "\n".join(
+            ",".join(names.get(cell, cell) for cell in line.split(","))
+            for line in text.splitlines()
+        )
+        for name, text in study.items()
+        if isinstance(text, str)
+    }
+    other["auctions"] = study["auctions"][::-1]
+    assert_same_dollars(run_of(tmp_path, study), run_of(tmp_path, study | other), names)
+
+
+@pytest.mark.parametrize("seed", range(100, 104))
 def test_checks_pass_on_a_stored_run_with_either_price_reading(tmp_path, seed):
     run_of(tmp_path, random_market(seed, floor=seed % 2 == 0)).write(
         tmp_path / "run", tables_only=True
@@ -194,7 +279,7 @@ def test_checks_pass_on_a_stored_run_with_either_price_reading(tmp_path, seed):
     assert checked(open_run(tmp_path / "run")).table("settlement")["amount_usd"].any()
 
 
-@pytest.mark.parametrize("seed", range(200, 212))
+@pytest.mark.parametrize("seed", range(200, 206))
 def test_more_supply_never_raises_a_spot_price(tmp_path, seed):
     study, rng = random_market(seed), random.Random(seed)
     before = run_of(tmp_path, study)

@@ -65,8 +65,10 @@ def test_a_locality_passes_on_what_it_leaves(tmp_path, floor, price, cleared_mw,
     assert paid(run, "spot_sale")["BayCo"] == usd
 
 
-@pytest.mark.parametrize(("price", "sold_mw"), [(11, 90), (10, 150)])
-def test_gate_bars_mitigated_capacity_while_the_city_is_short(tmp_path, price, sold_mw):
+@pytest.mark.parametrize(
+    ("price", "sold_mw", "usd"), [(11, 90, 90_000 * 6), (10, 150, 100_000 * 6 + 50_000 * 20)]
+)
+def test_gate_bars_mitigated_capacity_while_the_city_is_short(tmp_path, price, sold_mw, usd):
     # The state is short and pays 20.00. At 11.00 the City buys 190 MW of its 200; at 10.00, all.
     run = market(
         tmp_path,
@@ -74,7 +76,7 @@ def test_gate_bars_mitigated_capacity_while_the_city_is_short(tmp_path, price, s
         offers=offers(north=300, capped=0, free=100) + f"\nc,Capped,150,{price}",
     )
     assert column(run, "awards", "offer", "awarded_mw")["c"] == sold_mw
-    assert column(run, "awards", "offer", "paid_price")["c"] == 6
+    assert paid(run, "spot_sale")["CappedCo"] == usd
     assert warned(run, "offered above its cap")
 
 

@@ -3,14 +3,26 @@
 from collections import defaultdict
 from typing import Any
 
-from arr_core.icap.book import GATE
 from arr_core.icap.checks.capacity import holdings
-from arr_core.icap.checks.tally import HALF_CENT, MW, agree, grouped, label, none, tally
+from arr_core.icap.checks.requirements import loads_in
+from arr_core.icap.checks.tally import (
+    HALF_CENT,
+    MW,
+    Tally,
+    agree,
+    day_held,
+    grouped,
+    label,
+    none,
+    same,
+    tally,
+)
 from arr_core.icap.inputs import Inputs
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
 
 _PHASE = "month auction phase"
+GATE = "mitigation gate"
 
 
 def forward_checks(run: Run) -> list[Check]:
@@ -36,18 +48,7 @@ def forward_checks(run: Run) -> list[Check]:
         keys = f"{_PHASE} {key}"
         found = tally(deliveries, keys, "mw")
         agree(feasible, found, tally(table, keys, "awarded_mw"), f"deliveries differ from {fault}")
-    wanted = dict(
-        zip(
-            zip(bids["month"], bids["auction"], bids["bid"], strict=True), bids["area"], strict=True
-        )
-    )
-    outside = [
-        (row.month, row.bid)
-        for row in deliveries.itertuples()
-        if wanted.get((row.month, row.auction, row.bid))
-        not in inputs.tree.around[inputs.units[row.resource].area]
-    ]
-    none(feasible, outside, "filled from outside its area")
+    _check_deliveries(run, feasible)
     prices = run.table("forward_prices")
     for table, name in ((sales, "sold_mw"), (bids, "bought_mw")):
         keys = f"{_PHASE} area"
@@ -63,6 +64,27 @@ def forward_checks(run: Run) -> list[Check]:
         _check_phase(inputs, label(key), price, orders, rules[key[1]], optimal)
     _check_gates(run, gate)
     return [feasible.check(), optimal.check(), gate.check()]
+
+
+def _check_deliveries(run: Run, finding: Finding) -> None:
+    """A bid gets a pro rata slice of what was sold within its area and not bought further in."""
+    tree, keys = run.inputs.tree, [*_PHASE.split(), "bid"]
+    bids, deliveries = run.table("purchases"), run.table("deliveries")
+    sold = grouped(run.table("sales"), _PHASE)
+    taken = grouped(deliveries.merge(bids[[*keys, "area"]], on=keys), _PHASE)
+    due: Tally = {}
+    for (*phase, area), winners in grouped(bids[bids["awarded_mw"] > 0], f"{_PHASE} area").items():
+        pool: Tally = defaultdict(float)
+        inside = tree.inside(area)
+        for row in sold[tuple(phase)]:
+            pool[row.resource] += row.awarded_mw * (row.area in inside)
+        for row in taken[tuple(phase)]:
+            pool[row.resource] -= row.mw * (row.area in inside[1:])
+        pool_mw = max(sum(pool.values()), 1e-9)
+        for bid in winners:
+            due |= {(*phase, bid.bid, n): bid.awarded_mw * mw / pool_mw for n, mw in pool.items()}
+    found = tally(deliveries, f"{_PHASE} bid resource", "mw")
+    agree(finding, found, due, "filled from the wrong resources")
 
 
 def check_orders(orders: list[tuple[int, Any, float, float]], name: str, finding: Finding) -> None:
@@ -123,36 +145,59 @@ def _check_phase(
 
 def _check_gates(run: Run, finding: Finding) -> None:
     inputs: Inputs = run.inputs
-    needs, sales = run.table("lse_requirements"), run.table("sales")
-    needs, records = needs[needs["area"] == inputs.city], grouped(run.table("phases"), "auction")
-    rows_of = grouped(sales, "month auction")
-    earlier: list[str] = []
-    for auction in inputs.auctions[: len(inputs.auctions) - len(inputs.spots)]:
-        required = tally(needs[needs["month"] == auction.month], "lse", "requirement_mw")
-        short = []
+    sales, shifts = run.table("sales"), run.table("shift_dates")
+    city_mw = tally(run.table("area_requirements"), "area", "requirement_mw")[inputs.city]
+    rows_of, bids_of = (grouped(t, "month auction") for t in (sales, run.table("purchases")))
+    records, prices, earlier = [], {}, list[str]()
+    forward = [auction for auction in inputs.auctions if auction.type != "spot"]
+    for auction in sorted(forward, key=lambda a: (a.type == "monthly", day_held(a))):
+        known = shifts[shifts["date"] <= day_held(auction)]
+        load: Tally = defaultdict(float)
+        for (lse, area, _), mw in loads_in(inputs, known, str(auction.month))[0].items():
+            load[lse] += mw * (area in inputs.in_city)
+        shares = {k: mw / sum(load.values()) for k, mw in load.items() if mw} or {"": 1.0}
+        short: list[Tally] = []
         for phase in (0, 1):
-            held: dict[tuple[str, str], float] = defaultdict(float)
+            held: Tally = defaultdict(float)
             for (month, lse, name), mw in holdings(run, earlier, (auction.name, phase)).items():
                 held[month, lse] += mw * (inputs.units[name].area in inputs.in_city)
-            months = inputs.period.months
-            short.append(
-                {m for m in months for k, mw in required.items() if held[m, k] < mw - 1e-3}
+            gaps = {
+                m: [city_mw * share - held[m, lse] for lse, share in shares.items()]
+                for m in inputs.period.months
+            }
+            short.append({m: sum(gap for gap in gaps[m] if gap > 1e-3) for m in gaps})
+        whole = auction.type == "capability_period"
+        orders = (inputs.offers[auction.name].rows, inputs.bids[auction.name].rows)
+        traded = {auction.month, *orders[0]["month"], *orders[1]["month"]}
+        for month in inputs.period.months if whole else traded:
+            before_mw, after_mw = (max(mw.values()) if whole else mw[month] for mw in short)
+            early = day_held(auction) < inputs.period.start
+            phased = bool(inputs.in_city) and (early or before_mw > 0)
+            records.append(
+                {"month": month, "auction": auction.name, "phased": phased}
+                | {"short_before_mw": before_mw, "short_after_mw": after_mw}
+                | {"gate_open": not after_mw}
             )
-        finding.require(bool(records[auction.name,]), auction.name, "the auction was not held")
-        for record in records[auction.name,]:
-            term = set(months if auction.type == "capability_period" else [record.month])
-            at, shut = label(record.month, auction.name), bool(term & short[1])
-            early = auction.month == inputs.period.start
-            phased = bool(inputs.in_city) and (early or bool(term & short[0]))
-            finding.require(record.phased == phased, at, "wrongly phased")
-            finding.require(record.gate_open != shut, at, "the gate is wrongly set")
-            for row in rows_of[record.month, auction.name]:
-                if row.phase == 1:
-                    holds = phased and row.area in inputs.in_city and row.barred_by != GATE
-                else:
-                    holds = passes_gate(inputs, row, shut)
-                finding.require(holds, label(at, row.offer), "in the wrong phase or past the gate")
+            prices |= {(month, auction.name, 1, a): phased for a in inputs.in_city}
+            prices |= {(month, auction.name, 2, a): True for a in inputs.tree.parent}
+            for name, rows in (("offer", rows_of), ("bid", bids_of)):
+                first: dict[str, int] = {}
+                for row in rows[month, auction.name]:
+                    order = getattr(row, name)
+                    holds = first.setdefault(order, row.phase) == 2 - (
+                        phased and row.area in inputs.in_city
+                    )
+                    if name == "offer":
+                        holds &= row.market == (
+                            inputs.city if row.phase == 1 else inputs.tree.state
+                        )
+                        holds &= passes_gate(inputs, row, row.phase == 2 and after_mw > 0)
+                    at = label(month, auction.name, order)
+                    finding.require(holds, at, "in the wrong phase or past the gate")
         earlier.append(auction.name)
+    same(finding, run.table("phases"), records, "wrong phases or gate", 2e-3)
+    table = run.table("forward_prices")
+    agree(finding, tally(table, f"{_PHASE} area", [1] * len(table)), prices, "a phase is missing")
 
 
 def passes_gate(inputs: Inputs, sale: Any, shut: bool) -> bool:

@@ -6,12 +6,13 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from arr_core.icap.book import DERATING, EXTERNAL_LIMIT, GATE
-from arr_core.icap.checks.tally import MW, Tally, agree, grouped, label, none, tally
+from arr_core.icap.checks.tally import MW, Tally, agree, day_held, grouped, none, same, tally
 from arr_core.icap.inputs import Inputs
 from arr_core.periods import covering
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
+
+_AWARD = "month auction offer seller resource area resale offer_price clearing_price paid_price"
 
 
 def capacity_checks(run: Run) -> list[Check]:
@@ -23,7 +24,7 @@ def capacity_checks(run: Run) -> list[Check]:
     once = Finding(
         "Capacity sold once",
         "5.10, 5.11.2",
-        "nobody sells more than they have, and external capacity is within its limits",
+        "nobody sells more than they have, and each resource counts in its own area",
     )
     caps = Finding(
         "Price caps", "5.11.4", "mitigated capacity is paid as its cap requires, resold or not"
@@ -52,14 +53,18 @@ def holdings(run: Run, auctions: list[str], then: tuple[str, int] = ("", 0)) -> 
     return held
 
 
-def first_hand(run: Run, spot: bool, uncertified: bool) -> Tally:
-    """What each resource's supplier has sold, by month and resource."""
+def first_hand(run: Run, auctions: list[str], uncertified: bool) -> Tally:
+    """What each resource's supplier has sold by contract and in these auctions, by month."""
     contracts, sales = run.table("certifications"), run.table("sales")
     sold = tally(contracts[contracts["certified"] | uncertified], "month resource", "mw")
-    own = sales[~sales["resale"] & ((sales["phase"] > 0) | spot)]
+    own = sales[~sales["resale"] & sales["auction"].isin(auctions)]
     for key, mw in tally(own, "month resource", "awarded_mw").items():
         sold[key] += mw
     return sold
+
+
+def auction_names(inputs: Inputs, spot: bool) -> list[str]:
+    return [auction.name for auction in inputs.auctions if spot or auction.type != "spot"]
 
 
 def _check_orders(run: Run, finding: Finding) -> None:
@@ -90,6 +95,11 @@ def _check_orders(run: Run, finding: Finding) -> None:
                             getattr(order, place),
                         ):
                             wrong.append(at)
+                        if key == "offer":
+                            own = (
+                                bool(order.resource) and who == inputs.units[row.resource].supplier
+                            )
+                            wrong += [at] * (row.resale == own)
                         wrong += [at] * (abs(getattr(row, price) - order.price) > 1e-7)
                     for number, rows in enumerate(stages.values() or [[]]):
                         mw = sum(getattr(row, size) for row in rows)
@@ -98,6 +108,10 @@ def _check_orders(run: Run, finding: Finding) -> None:
                             mw > left_mw + MW or (mw < left_mw - MW and not may_shrink)
                         )
                         left_mw = mw - sum(row.awarded_mw for row in rows)
+                    # What is left goes on until the whole state's phase or auction has had it.
+                    last = max(stages, key=list(stages).index, default=(2, ""))
+                    done = last[0] == 2 or last[1] == inputs.tree.state
+                    wrong += [at] * (left_mw > MW and not done)
         entered = inputs.settings.must_offer == "enter"
         wrong += [at for at in found if not (entered and at[2].startswith("(must offer) "))]
         none(finding, dict.fromkeys(wrong), f"differs from the {key} submitted")
@@ -107,64 +121,72 @@ def _check_summary(run: Run, finding: Finding) -> None:
     """The `awards` table against the reported month's sales."""
     awards, sales = run.table("awards"), run.table("sales")
     sales, keys = sales[sales["month"] == run.inputs.month], "auction offer"
-    sold = tally(sales, keys, "awarded_mw")
-    agree(finding, tally(awards, keys, "awarded_mw"), sold, "an award differs from its sales")
-    first = sales.drop_duplicates(keys.split())
-    for name in ("clearing_price", "paid_price"):
-        value = tally(sales, keys, sales["awarded_mw"] * sales[name])
-        prices = tally(first, keys, name) | {k: value[k] / mw for k, mw in sold.items() if mw}
-        agree(finding, tally(awards, keys, name), prices, f"wrong {name}", 1e-3)
+    rows = []
+    for own in grouped(sales, keys).values():
+        mw = sum(sale.awarded_mw for sale in own)
+        first = [sale for sale in own if (sale.phase, sale.market) == (own[0].phase, own[0].market)]
+        row = {name: getattr(own[0], name) for name in _AWARD.split()}
+        for name in ("clearing_price", "paid_price") if mw else ():
+            row[name] = sum(getattr(sale, name) * sale.awarded_mw for sale in own) / mw
+        row["resource"] = row["resource"] if len(first) == 1 else ""
+        rows.append(row | {"awarded_mw": mw, "offered_mw": sum(s.offered_mw for s in first)})
+    same(finding, awards, rows, "an award differs from its sales", 1e-3)
+    submitted_mw = run.inputs.submitted_mw(awards)
+    finding.equal(awards["submitted_mw"], submitted_mw, MW, awards["offer"], "wrong MW submitted")
 
 
 def _check_must_offer(run: Run, finding: Finding) -> None:
     inputs: Inputs = run.inputs
-    sales, sold = run.table("sales"), first_hand(run, spot=False, uncertified=True)
+    sales, sold = run.table("sales"), first_hand(run, auction_names(inputs, False), True)
     own = sales[(sales["phase"] == 0) & ~sales["resale"] & (sales["market"] == sales["area"])]
-    offered, missing = tally(own, "month resource", "offered_mw"), {}
-    for month in inputs.spots:
+    is_entered = own["offer"].str.startswith("(must offer) ").astype(bool)
+    offered, rows = tally(own[~is_entered], "month resource", "offered_mw"), []
+    entered, enter = {}, inputs.settings.must_offer == "enter"
+    for month, auction in inputs.spots.items():
         authorized = inputs.authorized_mw(month)
         for name, unit in inputs.units.items():
-            if unit.mitigated and unit.area in inputs.in_city and unit.qualified_for(month):
-                left_mw = authorized.get(name, unit.ucap_mw) - sold[month, name]
-                missing[month, name] = max(left_mw - offered[month, name], 0)
-    record = run.table("must_offer")
-    found = tally(record, "month resource", record["missing_mw"] * ~record["entered"])
-    agree(finding, found, missing, "wrong MW not offered", 2e-3)
+            if (
+                unit.mitigated
+                and unit.area in inputs.in_city
+                and unit.qualified <= day_held(auction)
+            ):
+                left_mw = max(authorized.get(name, unit.ucap_mw) - sold[month, name], 0)
+                missing_mw = max(left_mw - offered[month, name], 0)
+                entered[month, name, unit.supplier, 0.0] = missing_mw * enter
+                rows.append(
+                    {"month": month, "resource": name, "supplier": unit.supplier}
+                    | {"unsold_mw": left_mw, "offered_mw": offered[month, name]}
+                    | {"missing_mw": missing_mw, "entered": enter and missing_mw > 1e-3}
+                )
+    same(finding, run.table("must_offer"), rows, "wrong must-offer record", 2e-3)
+    found = tally(own[is_entered], "month resource seller offer_price", "offered_mw")
+    agree(finding, found, entered, "wrong offer entered", 2e-3)
 
 
 def _check_once(run: Run, finding: Finding) -> None:
     inputs: Inputs = run.inputs
-    units, contracts = inputs.units, run.table("certifications")
-    expected: Tally = {}
-    for month in inputs.period.months:
-        rows = covering(inputs.bilaterals, month).assign(month=month)
-        expected |= tally(rows, "month lse resource certified", "mw")
-    found = tally(contracts, "month holder resource certified", "mw")
-    agree(finding, found, expected, "a bilateral differs from its input")
-    sold = first_hand(run, spot=True, uncertified=True)
+    units, given = inputs.units, inputs.resources.set_index("resource")
+    contracts = [
+        {"month": month, "holder": row.lse, "resource": row.resource, "mw": row.mw}
+        | {"kind": "self_supply" if given["supplier"][row.resource] == row.lse else "bilateral"}
+        | {"certified": row.certified}
+        for month in inputs.period.months
+        for row in covering(inputs.bilaterals, month).itertuples()
+    ]
+    same(finding, run.table("certifications"), contracts, "a bilateral differs from its input")
+    by_udr = given["udr"].where(given["deliverable"]).map(inputs.udrs.set_index("udr")["area"])
+    home = given["area"].where(given["area"].isin(inputs.areas["area"]), inputs.tree.state)
+    place = home.where(by_udr.isna(), by_udr)
+    for name in ("certifications", "sales", "holdings", "supplier_deficiencies"):
+        table = run.table(name)
+        placed = table["area"] == table["resource"].map(place)
+        finding.require(placed, table["resource"], f"counted in the wrong area in {name}")
+    sold = first_hand(run, auction_names(inputs, True), uncertified=True)
     for key, mw in tally(run.table("post_spot_purchases"), "month resource", "bought_mw").items():
         sold[key] += mw
     none(finding, [key for key, mw in sold.items() if mw > units[key[1]].ucap_mw + MW], "oversold")
-    held = holdings(run, [auction.name for auction in inputs.auctions])
+    held = holdings(run, auction_names(inputs, True))
     none(finding, [key for key, mw in held.items() if mw < -MW], "resold but not held")
-    sales = run.table("sales")
-    for sources, limit_mw in inputs.external_limits:
-        for month in inputs.period.months:
-            mw = sum(
-                mw for k, mw in sold.items() if k[0] == month and units[k[1]].source in sources
-            )
-            finding.require(mw <= limit_mw + MW, label(month, *sorted(sources)), "over the limit")
-    limited = {name for sources, _ in inputs.external_limits for name in sources}
-    wrong = [
-        (row.month, row.offer)
-        for row in sales[sales["barred_mw"] > 0].itertuples()
-        if not {
-            GATE: units[row.resource].mitigated and row.area in inputs.in_city,
-            EXTERNAL_LIMIT: units[row.resource].source in limited,
-            DERATING: row.resource in inputs.authorized_mw(row.month),
-        }.get(row.barred_by)
-    ]
-    none(finding, wrong, "barred without cause")
 
 
 def _check_caps(run: Run, finding: Finding) -> None:
@@ -174,7 +196,12 @@ def _check_caps(run: Run, finding: Finding) -> None:
     twelfth = np.floor((given["annual_price_cap"] / 12 * 100).round(7)) / 100
     caps = np.fmin(given["price_cap"], twelfth).fillna(math.inf)
     cap = sales["resource"].map(caps).astype(float)
-    cap = cap.where((sales["phase"] != 2) | sales["resale"], math.inf)
+    stated = sales["price_cap"].fillna(math.inf)
+    finding.require(np.isclose(stated, cap), sales["offer"], "wrong cap")
+    free = sales["phase"] == 2
+    if inputs.settings.mitigated_outside_city == "clearing_price":
+        free |= sales["area"].isin(inputs.in_city) & ~sales["market"].isin(inputs.in_city)
+    cap = cap.where(~free | sales["resale"], math.inf)
     due = np.minimum(sales["clearing_price"], cap)
     finding.equal(sales["paid_price"], due, 1e-7, sales["offer"], "wrong price paid to a seller")
     keys = ["month", "auction", "phase", "bid"]
@@ -182,3 +209,6 @@ def _check_caps(run: Run, finding: Finding) -> None:
     cap = rows["resource"].map(caps).astype(float).where(rows["phase"] == 2, math.inf)
     due = np.minimum(rows["clearing_price"], cap)
     finding.equal(rows["price"], due, 1e-7, rows["bid"], "wrong price paid by a buyer")
+    capped = rows["mw"] * np.isfinite(rows["resource"].map(caps).astype(float))
+    found = tally(run.table("purchases"), " ".join(keys), "mitigated_mw")
+    agree(finding, found, tally(rows, " ".join(keys), capped), "wrong mitigated MW")

@@ -1,13 +1,14 @@
 """Checks of an ICAP run's dollars, for every month settled."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arr_core.icap.calendars import summer
-from arr_core.icap.checks.spot import month_share
-from arr_core.icap.checks.tally import MW, Tally, agree, grouped, label, tally
+from arr_core.icap.checks.deficiencies import month_share
+from arr_core.icap.checks.tally import Tally, agree, day_held, grouped, label, same, tally
 from arr_core.icap.inputs import ISO, NO_LSE, SCHEDULE_1, Inputs
 from arr_core.icap.ledger import KINDS
 from arr_core.money import to_cents
@@ -17,6 +18,20 @@ from arr_core.verify.check import Check, Finding
 
 # Stored MW and prices have eight decimals, which a large bill magnifies to about this many dollars.
 _NOISE_USD = 0.004
+_AT_SPOT = ("supplier_spot_purchase", "spot_purchase", "surplus_sale")
+# The section that a bill cites, by kind of line or else by type of auction.
+_SECTIONS = {
+    **{"capability_period": "5.13.2", "monthly": "5.13.3", "spot": "5.14.1(a)"},
+    **dict.fromkeys(["deficiency_charge", "post_spot_sale"], "5.14.1(b)"),
+    **dict.fromkeys(["supplier_spot_purchase", "supplier_deficiency_charge"], "5.14.2"),
+    **dict.fromkeys(["external_charge", "retrospective_charge"], "5.14.2"),
+}
+_REBATES = {
+    **dict.fromkeys(["excess_amount", "ended_section_5_15"], "5.15"),
+    **dict.fromkeys(["city_first_month", "city_later_month"], "5.14.3(b)(i)"),
+    **dict.fromkeys(["schedule_1", "ended_schedule_1"], "5.14.3(a)"),
+    "island": "5.14.3(b)(ii)",
+}
 
 
 def money_checks(run: Run) -> list[Check]:
@@ -42,6 +57,7 @@ def money_checks(run: Run) -> list[Check]:
     ledger["exact_usd"] = base * share
     ledger["group"] = ledger["kind"].map({kind: group for kind, (_, group) in KINDS.items()})
     ledger["cents"] = to_cents(ledger["amount_usd"])
+    bills.require(ledger["group"].notna(), ledger["kind"], "no such kind of line")
     names = [label(*key) for key in zip(ledger["month"], ledger["holder"], strict=True)]
     noise = 1e-5 * (ledger["mw"].abs() + ledger["price"]).fillna(0) + 1e-4
     rounded = ledger["amount_usd"] - ledger["rounding_usd"]
@@ -54,45 +70,61 @@ def money_checks(run: Run) -> list[Check]:
 
     agree(balance, tally(ledger, "month", "cents"), {}, "does not add up to zero", 0)
     totals, month = run.table("settlement"), ledger[ledger["month"] == run.inputs.month]
-    stated = tally(totals, "holder kind", totals["amount_usd"] * 100)
-    agree(balance, stated, tally(month, "holder kind", "cents"), "differs from its lines", 0.01)
+    stated = tally(totals, "month holder kind", totals["amount_usd"] * 100)
+    agree(
+        balance, stated, tally(month, "month holder kind", "cents"), "differs from its lines", 0.01
+    )
     return [bills.check(), rebates.check(), shifts.check(), balance.check()]
 
 
 def _check_bills(run: Run, ledger: pd.DataFrame, finding: Finding) -> Tally:
     """Returns what each auction takes in beyond what it pays out, by month and auction."""
     inputs: Inputs = run.inputs
+    types = {auction.name: auction.type for auction in inputs.auctions}
     due: Tally = defaultdict(float)
-    for row in run.table("sales").itertuples():
-        due[row.month, row.auction, row.seller] += row.awarded_mw * row.paid_price
-        if row.phase == 2:
-            due[row.month, row.auction, ISO] -= row.awarded_mw * row.paid_price
-    for row in run.table("deliveries").itertuples():
-        due[row.month, row.auction, row.buyer] -= row.mw * row.price
-        if row.phase == 2:
-            due[row.month, row.auction, ISO] += row.mw * row.price
+    sizes: Tally = defaultdict(float)
+
+    def owe(row: Any, holder: str, kind: str, item: str, mw: float, price: float) -> None:
+        auction = getattr(row, "auction", "")
+        auction = auction or inputs.spots[row.month].name * (kind in _AT_SPOT)
+        section = _SECTIONS.get(kind) or _SECTIONS[types[auction]]
+        key = (row.month, auction, holder, kind, section, row.area, item)
+        due[key] += mw * 1000 * price
+        sizes[key] += mw
+
+    bids = run.table("purchases")[["month", "auction", "phase", "bid", "area"]]
+    sales, bought = run.table("sales"), run.table("deliveries").merge(bids)
+    for row in sales[sales["month"].isin(inputs.spots)].itertuples():
+        item = row.offer + f", phase {row.phase}" * (row.phase > 0)
+        kind = "auction_sale" if row.phase else "spot_sale"
+        owe(row, row.seller, kind, item, row.awarded_mw, row.paid_price)
+    for row in bought[bought["month"].isin(inputs.spots)].itertuples():
+        owe(row, row.buyer, "auction_purchase", f"{row.bid}, phase {row.phase}", -row.mw, row.price)
+    for key, usd in list(due.items()):
+        if key[6].endswith(", phase 2"):
+            due[key[0], key[1], ISO, "phase_2_gap", key[4], "", ""] -= usd
     prices = tally(run.table("period_spot_prices"), "month area", "price")
     lots = grouped(run.table("holdings"), "month holder area")
     for row in run.table("positions").itertuples():
-        price, key = (
-            prices[row.month, row.area],
-            (row.month, inputs.spots[row.month].name, row.holder),
-        )
-        due[key] -= row.bought_mw * price
+        price, cover_mw = prices[row.month, row.area], np.clip(row.bought_mw, 0, row.oversold_mw)
+        owe(row, row.holder, "supplier_spot_purchase", "", -cover_mw, price)
+        owe(row, row.holder, "spot_purchase", "", cover_mw - row.bought_mw, price)
         for lot in lots[row.month, row.holder, row.area] if row.surplus_mw else ():
             paid = min(price, inputs.units[lot.resource].price_cap)
-            due[key] += row.surplus_mw * lot.mw / row.held_mw * paid
+            owe(row, row.holder, "surplus_sale", "", row.surplus_mw * lot.mw / row.held_mw, paid)
     charges = run.table("charges")
+    charges = charges[charges["month"].isin(inputs.spots)]
     for row, share in zip(charges.itertuples(), month_share(charges), strict=True):
-        due[row.month, "", row.holder] -= row.mw * row.price * share
+        item = row.resource + f", {row.deficient_month}" * (row.kind == "retrospective_charge")
+        owe(row, row.holder, row.kind, item, -row.mw, row.price * share)
     for row in run.table("post_spot_purchases").query("bought_mw > 0").itertuples():
-        due[row.month, "", row.supplier] += (
-            row.bought_mw * row.paid_price * row.days / days_in(row.month)
-        )
-    due = {key: usd * 1000 for key, usd in due.items() if key[0] in inputs.spots}
+        price = row.paid_price * row.days / days_in(row.month)
+        owe(row, row.supplier, "post_spot_sale", row.offer, row.bought_mw, price)
     billed = ledger[ledger["group"].isin(["forward", "spot", "deficiency"])]
-    found = tally(billed, "month auction holder", "exact_usd")
+    keys = "month auction holder kind section area item"
+    found = tally(billed, keys, "exact_usd")
     agree(finding, found, due, "a bill differs from the awards", 10 * _NOISE_USD)
+    agree(finding, tally(billed, keys, billed["mw"].fillna(0)), sizes, "a bill has the wrong MW")
     return tally(
         billed[billed["auction"] != ""],
         "month auction",
@@ -100,97 +132,123 @@ def _check_bills(run: Run, ledger: pd.DataFrame, finding: Finding) -> Tally:
     )
 
 
-def _destination(inputs: Inputs, area: str, month: str) -> tuple[str, bool]:
-    """The Locality whose LSEs get an area's unspent charges, or none for Schedule 1; and whether
-    Load-gaining LSEs come first."""
-    settings = inputs.settings
-    for locality in inputs.tree.around[area]:
-        if locality not in (inputs.city, inputs.island):
-            continue
+def _rule(run: Run, area: str, month: str, deficient_month: str) -> str:
+    """Where the tariff sends an area's unspent charges."""
+    inputs: Inputs = run.inputs
+    settings, tree, months = inputs.settings, inputs.tree, inputs.period.months
+    for locality in (name for name in tree.around[area] if name in (inputs.city, inputs.island)):
         rows, run_of, previous = inputs.surplus_forecasts, 0, 0
         for row in rows[rows["area"] == locality].sort_values("year").itertuples():
             run_of = (run_of * (row.year == previous + 1) + 1) * row.surplus
             previous = row.year
             begun = summer(row.year, settings.calendar).start <= month
             if begun and run_of >= settings.surplus_summers:
-                return (inputs.city if settings.after_rebates_end == "section_5_15" else ""), False
-        months = inputs.period.months
-        if locality == inputs.island or month in months[: settings.last_city_rebate_month]:
-            return locality, locality == inputs.city and month != months[0]
-    return "", False
+                return f"ended_{settings.after_rebates_end}"
+        spot, charges = run.table("period_spot_prices"), run.table("charges")
+        spare = tally(spot, "month area", spot["cleared_mw"] - spot["requirement_mw"])
+        late = charges[charges["resource"] != ""]
+        for key, own in grouped(late, "deficient_month area resource kind").items():
+            for outer in tree.around[key[1]]:
+                spare[key[0], outer] -= max(row.mw for row in own)
+        short = min(spare[deficient_month, inner] for inner in tree.inside(locality)) < -1e-3
+        if locality == inputs.island:
+            return "island" if short or settings.island_rebate == "always" else "schedule_1"
+        in_time = month in months[: settings.last_city_rebate_month]
+        if in_time and (short or settings.city_rebate == "always"):
+            return "city_first_month" if month == months[0] else "city_later_month"
+        break
+    return "schedule_1"
 
 
 def _check_pools(run: Run, ledger: pd.DataFrame, excess: Tally, finding: Finding) -> None:
     inputs: Inputs = run.inputs
-    pools, charged = run.table("pools"), ledger[ledger["group"] == "deficiency"]
-    left = {(month, auction, ""): usd for (month, auction), usd in excess.items()}
-    left |= tally(charged, "month auction area", -charged["cents"] / 100)
-    agree(finding, tally(pools, "month auction area", "left_usd"), left, "wrong pool", 1e-3)
+    pools, keys = run.table("pools"), "month auction area rule"
+    collected: Tally = defaultdict(float)
+    collected |= {(*key, "", "excess_amount"): usd for key, usd in excess.items()}
+    spent: Tally = defaultdict(float)
+    for row in ledger[ledger["group"] == "deficiency"].itertuples():
+        deficient_month = row.item[-7:] if row.kind == "retrospective_charge" else row.month
+        key = (row.month, "", row.area, _rule(run, row.area, row.month, deficient_month))
+        (spent if row.kind == "post_spot_sale" else collected)[key] += abs(row.amount_usd)
+    agree(finding, tally(pools, keys, "collected_usd"), collected, "wrong pool", 1e-3)
+    agree(finding, tally(pools, keys, "spent_usd"), spent, "wrong sum spent", 1e-3)
     net = pools["collected_usd"] - pools["spent_usd"]
     finding.equal(net, pools["left_usd"], 1e-3, pools["month"], "a pool does not add up")
-    lines = grouped(ledger[ledger["group"] == "rebates"], "month auction area")
+    lines = grouped(ledger[ledger["group"] == "rebates"], "month auction area section")
     needs, auctions = run.table("lse_requirements"), {a.name: a for a in inputs.auctions}
+    claimed, benchmarks = [], {}
     for pool in pools.itertuples():
-        at = label(pool.month, pool.auction, pool.area)
-        paid: Tally = defaultdict(float)
-        interest: Tally = defaultdict(float)
-        for row in lines.pop((pool.month, pool.auction, pool.area), []):
-            (interest if row.kind.startswith("interest") else paid)[row.holder] += row.amount_usd
-        locality, gainers_first = inputs.city, False
-        if not pool.auction:
-            locality, gainers_first = _destination(inputs, pool.area, pool.month)
-        claims = _claims(run, pool.month, pool.area, finding) if gainers_first else {}
-        scale = min(pool.left_usd / sum(claims.values()), 1) if sum(claims.values()) else 0
-        due: Tally = defaultdict(float, {lse: usd * scale for lse, usd in claims.items()})
+        at, section = label(pool.month, pool.auction, pool.area), _REBATES[pool.rule]
+        own = lines.pop((pool.month, pool.auction, pool.area, section), [])
+        claims = []
+        if pool.rule == "city_later_month":
+            claims, benchmarks[pool.month] = _claims(run, pool.month, pool.area)
+        claimed += claims
+        claims_usd = sum(claim["claim_usd"] for claim in claims)
+        scale = min(pool.left_usd / claims_usd, 1) if claims_usd else 0
+        due = {(c["lse"], "load_gain_rebate"): c["claim_usd"] * scale for c in claims}
         rest_usd = pool.left_usd - sum(due.values())
+        locality = inputs.island if pool.rule == "island" else inputs.city
         rows = needs[(needs["month"] == pool.month) & (needs["area"] == locality)]
-        loads = tally(rows[rows["lse"] != NO_LSE], "lse", "load_mw") or {
-            ISO if locality else SCHEDULE_1: 1.0
-        }
-        for holder, mw in loads.items():
-            due[holder] += rest_usd * mw / sum(loads.values())
-        agree(finding, paid, due, f"wrong rebate for {at}", 0.01 + 0.02 * bool(claims) + _NOISE_USD)
-        finding.equal(sum(paid.values()), pool.left_usd, 1e-3, at, "the pool is not emptied")
+        loads = tally(rows[rows["lse"] != NO_LSE], "lse", "load_mw")
+        kind = "excess_rebate" if pool.auction else "deficiency_rebate"
+        if pool.rule.endswith("schedule_1"):
+            loads, kind = {SCHEDULE_1: 1.0}, "schedule_1"
+        elif not loads:
+            loads, kind = {ISO: 1.0}, "undistributed"
+        due |= {(holder, kind): rest_usd * mw / sum(loads.values()) for holder, mw in loads.items()}
 
-        collected = auctions.get(pool.auction, inputs.spots[pool.month]).collected
-        days = (
-            days_in(pool.month)
-            + (first_day(pool.month) - (collected or first_day(pool.month))).days
-        )
+        since = auctions.get(pool.auction, inputs.spots[pool.month]).collected
+        days = days_in(pool.month) + (first_day(pool.month) - (since or first_day(pool.month))).days
         earned_usd = pool.left_usd * inputs.settings.interest_rate * days / 365
         finding.equal(
             [pool.interest_usd, pool.days], [earned_usd, days], 0.0051, at, "wrong interest"
         )
-        due = {holder: usd * pool.interest_usd / pool.left_usd for holder, usd in paid.items()}
-        due[ISO] = due.get(ISO, 0) - pool.interest_usd
-        agree(finding, interest, due, f"wrong share of interest for {at}", 0.0101)
+        paid: Tally = defaultdict(float)
+        due = defaultdict(float, due | {(ISO, "interest_earned"): -pool.interest_usd})
+        for row in own:
+            paid[row.holder, row.kind] += row.amount_usd
+            if not row.kind.startswith("interest"):
+                due[row.holder, "interest"] += row.amount_usd * pool.interest_usd / pool.left_usd
+        agree(finding, paid, due, f"wrong rebate for {at}", 0.01 + 0.02 * bool(claims) + _NOISE_USD)
+        finding.equal(sum(paid.values()), pool.left_usd, 1e-3, at, "the pool is not emptied")
     finding.require(not lines, "ledger", "a rebate comes from no pool")
+    same(finding, run.table("load_gain_claims"), claimed, "wrong claim", 5 * _NOISE_USD)
+    sources = [row for rows in benchmarks.values() for row in rows]
+    same(finding, run.table("rebate_benchmarks"), sources, "wrong benchmark")
 
 
-def _claims(run: Run, month: str, area: str, finding: Finding) -> Tally:
-    """Load-gaining LSEs' claims, with the benchmark taken from the lines that were billed."""
+def _claims(run: Run, month: str, area: str) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """Load-gaining LSEs' claims, and the benchmark's parts, from the lines that were billed."""
     inputs: Inputs = run.inputs
     start, ledger, needs = inputs.period.start, run.table("ledger"), run.table("lse_requirements")
-    early = [a.name for a in inputs.auctions if a.month == start and a.type != "spot"]
-    city = ledger[ledger["area"].isin(inputs.in_city) & (ledger["mw"] < 0)]
+    monthly = sorted(inputs.of_type("monthly"), key=day_held)[:1]
+    early = [*inputs.of_type("capability_period"), *(a for a in monthly if day_held(a) < start)]
+    city = ledger[ledger["area"].isin(inputs.in_city) & (ledger["mw"] < -1e-7)]
     first = ["spot_purchase", "supplier_spot_purchase", "deficiency_charge"]
     parts = city[
-        ((city["month"] == month) & city["auction"].isin(early))
+        ((city["month"] == month) & city["auction"].isin([auction.name for auction in early]))
         | ((city["month"] == start) & city["kind"].isin(first))
     ]
+    sources = [
+        {"month": month, "source": name or f"Deficiency charges, {start}", "mw": -own["mw"].sum()}
+        | {"price": np.average(own["price"], weights=own["mw"])}
+        for name, own in parts.groupby("auction")
+    ]
+    benchmark = np.average(parts["price"], weights=parts["mw"]) if sources else np.nan
     required = tally(needs[needs["area"] == inputs.city], "month lse", "requirement_mw")
-    shifts, claims = inputs.load_shifts, {}
+    shifts, claims = run.table("shift_dates").query("@start < effective <= @month"), []
     gainers = shifts["to_lse"][shifts["area"].isin(inputs.in_city)]
     charged = city[(city["month"] == month) & (city["kind"] == "deficiency_charge")]
     for row in charged[(charged["area"] == area) & charged["holder"].isin(gainers)].itertuples():
-        gained_mw = max(required[month, row.holder] - required[start, row.holder], 0)
-        if -parts["mw"].sum() > MW:
-            above = row.price - np.average(parts["price"], weights=-parts["mw"])
-            claims[row.holder] = min(gained_mw, -row.mw) * 1000 * max(above, 0)
-    stated = run.table("load_gain_claims")
-    stated = stated[(stated["month"] == month) & (stated["area"] == area)]
-    agree(finding, tally(stated, "lse", "claim_usd"), claims, "wrong claim", 5 * _NOISE_USD)
-    return claims
+        if (gained_mw := required[month, row.holder] - required[start, row.holder]) > 1e-7:
+            usd = min(gained_mw, -row.mw) * 1000 * np.fmax(row.price - benchmark, 0)
+            claims.append(
+                {"month": month, "lse": row.holder, "area": area, "gained_mw": gained_mw}
+                | {"deficient_mw": -row.mw, "charge_price": row.price}
+                | {"benchmark_price": benchmark, "claim_usd": usd}
+            )
+    return claims, sources
 
 
 def _check_shifts(run: Run, ledger: pd.DataFrame, finding: Finding) -> None:
@@ -216,4 +274,6 @@ def _check_shifts(run: Run, ledger: pd.DataFrame, finding: Finding) -> None:
     lines = ledger[ledger["group"] == "load_shift"]
     found = tally(lines, "month item holder", "exact_usd")
     agree(finding, found, due, "wrong payment", _NOISE_USD)
+    cited = (lines["section"] == "5.11.3") & (lines["auction"] == "")
+    finding.require(cited, lines["item"], "wrong section")
     agree(finding, tally(lines, "month item", "cents"), {}, "paid and received differ", 0)

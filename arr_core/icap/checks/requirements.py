@@ -1,13 +1,19 @@
 """Checks of the requirements, worked again from the inputs."""
 
 from collections import defaultdict
+from typing import Any
 
-from arr_core.icap.checks.tally import MW, Tally, agree, tally
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import name_order
+from arr_core.icap.checks.tally import MW, Tally, agree, day_held, same, tally
 from arr_core.icap.inputs import NO_LSE, Inputs
-from arr_core.icap.requirements import ordered_shifts
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
+
+_SHIFT = "shift date effective area from_lse to_lse"
 
 
 def requirement_checks(run: Run) -> list[Check]:
@@ -22,13 +28,62 @@ def requirement_checks(run: Run) -> list[Check]:
         "5.11.1",
         "each LSE has its share after load shifts, and every district's total stays fixed",
     )
-    loads, given = inputs.lse_loads, inputs.districts
+    loads, forecast = inputs.lse_loads, _forecasts(inputs)
     served = tally(loads, "district", "peak_mw")
-    forecast = served | tally(given, "district", given["peak_mw"] * given["growth_factor"])
     growth = loads["district"].map(lambda d: forecast[d] / served[d] if served[d] else 1.0)
     _check_areas(run, tally(loads, "area", loads["peak_mw"] * growth), areas)
-    _check_shares(run, forecast, shares)
+    dates = inputs.load_shifts.assign(effective=_effective(inputs))
+    same(shares, run.table("shift_dates"), dates[list(run.table("shift_dates"))], "wrong shift")
+    _check_shares(run, dates, shares)
     return [areas.check(), shares.check()]
+
+
+def _forecasts(inputs: Inputs) -> Tally:
+    given = inputs.districts
+    grown = tally(given, "district", given["peak_mw"] * given["growth_factor"])
+    return tally(inputs.lse_loads, "district", "peak_mw") | grown
+
+
+def _effective(inputs: Inputs) -> pd.Series:
+    """Steps through the days from each shift to a Monthly Auction."""
+    monthly = [auction for auction in inputs.settings.auctions if auction.type == "monthly"]
+    held = {day_held(auction, inputs.month) for auction in monthly}
+    listed = {f"{auction.month or inputs.month}-01" for auction in monthly}
+    months = []
+    for shift in inputs.load_shifts.itertuples():
+        day = np.datetime64(shift.date)
+        while shift.to_lse and str(day) not in held:
+            if str(day + 1).endswith("-01") and str(day + 1) not in listed:
+                break
+            day += 1
+        months.append(str(day.astype("datetime64[M]") + 1))
+    return pd.Series(months, inputs.load_shifts.index, dtype=object)
+
+
+def loads_in(inputs: Inputs, shifts: pd.DataFrame, month: str) -> tuple[Tally, Tally]:
+    """Forecast load by LSE, area and district, and by shift that is still paid for by the day."""
+    raw, forecast = tally(inputs.lse_loads, "lse area district", "peak_mw"), _forecasts(inputs)
+
+    def move(shift: Any, mw: float) -> None:
+        raw[shift.from_lse, shift.area, shift.district] -= mw
+        raw[shift.to_lse, shift.area, shift.district] += mw * bool(shift.to_lse)
+
+    for shift in shifts[shifts["effective"] <= month].itertuples():
+        move(shift, shift.peak_mw)
+    waiting = shifts[(shifts["effective"] > month) & (shifts["to_lse"] != "")]
+    moving = tally(waiting, "shift", "peak_mw")
+    begun = waiting[waiting["date"] < month].itertuples()
+    latest = sorted(begun, key=lambda s: (s.date, name_order(s.shift)), reverse=True)
+    for shift in latest * len(latest):
+        mw = np.clip(-raw[shift.to_lse, shift.area, shift.district], 0, moving[shift.shift])
+        moving[shift.shift] -= mw
+        move(shift, mw)
+    served = {d: sum(mw for key, mw in raw.items() if key[2] == d) for d in forecast}
+    factor = {d: forecast[d] / served[d] if served[d] else 1.0 for d in forecast}
+    return (
+        {key: mw * factor[key[2]] for key, mw in raw.items()},
+        {s.shift: moving[s.shift] * factor[s.district] for s in waiting.itertuples()},
+    )
 
 
 def _check_areas(run: Run, load_mw: Tally, finding: Finding) -> None:
@@ -48,6 +103,9 @@ def _check_areas(run: Run, load_mw: Tally, finding: Finding) -> None:
     )
     expected = {
         "peak_mw": peak,
+        "requirement_ratio": ratio,
+        "derating": given["derating"],
+        "icap_charge": charge,
         "icap_mw": peak * ratio,
         "requirement_mw": peak * ratio * unforced,
         "zero_mw": peak * ratio * unforced * given["zero_crossing"],
@@ -55,34 +113,31 @@ def _check_areas(run: Run, load_mw: Tally, finding: Finding) -> None:
         "max_price": given["max_price"] / unforced,
         "deficiency_price": charge / settings.monthly_charge_divisor / unforced,
     }
+    finding.require(found["parent"] == given["parent"], given.index, "wrong parent")
     for name, values in expected.items():
         finding.equal(found[name].fillna(-1), values.fillna(-1), 1e-6, given.index, f"wrong {name}")
 
 
-def _check_shares(run: Run, forecast: Tally, finding: Finding) -> None:
+def _check_shares(run: Run, shifts: pd.DataFrame, finding: Finding) -> None:
     inputs: Inputs = run.inputs
-    shifts, keys = ordered_shifts(inputs), "lse area district"
+    keys = "lse area district"
     required = tally(run.table("area_requirements"), "area", "requirement_mw")
     loads: Tally = {}
     within: Tally = defaultdict(float)
-    moving: Tally = {}
-    days: Tally = {}
+    paid = []
     for month in inputs.period.months:
-        raw = tally(inputs.lse_loads, keys, "peak_mw")
-        for shift in shifts[shifts["effective"] <= month].itertuples():
-            raw[shift.from_lse, shift.area, shift.district] -= shift.peak_mw
-            raw[shift.to_lse, shift.area, shift.district] += shift.peak_mw * bool(shift.to_lse)
-        served = {d: sum(mw for key, mw in raw.items() if key[2] == d) for d in forecast}
-        factor = {d: forecast[d] / served[d] if served[d] else 1.0 for d in forecast}
-        for (lse, area, district), mw in raw.items():
-            loads[month, lse, area, district] = mw * factor[district]
+        carried, moving = loads_in(inputs, shifts, month)
+        for (lse, area, district), mw in carried.items():
+            loads[month, lse, area, district] = mw
             for outer in inputs.tree.around[area]:
-                within[month, lse, outer] += mw * factor[district]
+                within[month, lse, outer] += mw
         dates = [str(first_day(month).replace(day=d + 1)) for d in range(days_in(month))]
-        for shift in shifts[(shifts["to_lse"] != "") & (shifts["effective"] > month)].itertuples():
-            days[month, shift.shift] = sum(day >= shift.date for day in dates)
-            if days[month, shift.shift]:
-                moving[month, shift.shift] = shift.peak_mw * factor[shift.district]
+        for shift in shifts[shifts["shift"].isin(moving)].to_dict("records"):
+            if days := sum(day >= shift["date"] for day in dates):
+                named = {name: shift[name] for name in _SHIFT.split()}
+                paid.append(
+                    named | {"month": month, "days": days, "load_mw": moving[shift["shift"]]}
+                )
     totals: Tally = defaultdict(float)
     for (month, _, area), mw in within.items():
         totals[month, area] += mw
@@ -96,5 +151,4 @@ def _check_shares(run: Run, forecast: Tally, finding: Finding) -> None:
     agree(finding, tally(found, "month lse area", "load_mw"), within, "wrong load")
     agree(finding, tally(found, "month lse area", "share"), shares, "wrong share", 1e-7)
     agree(finding, tally(found, "month lse area", "requirement_mw"), needs, "wrong requirement")
-    agree(finding, tally(shifted, "month shift", "load_mw"), moving, "wrong shifted load")
-    agree(finding, tally(shifted, "month shift", "days"), days, "wrong days")
+    same(finding, shifted, paid, "wrong shifted load")

@@ -1,17 +1,15 @@
-"""Checks of the Spot Market Auctions and of the deficiencies that they leave."""
+"""Checks of the Spot Market Auctions and of each holder's position in them."""
 
 import math
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from arr_core.icap.checks.auctions import check_orders, passes_gate
-from arr_core.icap.checks.capacity import first_hand, holdings
-from arr_core.icap.checks.tally import HALF_CENT, MW, Tally, agree, grouped, label, none, tally
+from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
+from arr_core.icap.checks.tally import HALF_CENT, MW, Tally, agree, grouped, label, same, tally
 from arr_core.icap.inputs import Inputs
-from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
 
@@ -30,26 +28,21 @@ def spot_checks(run: Run) -> list[Check]:
         "5.14.1",
         "holdings, purchases and deficiencies add up to each holder's share",
     )
-    charged = Finding(
-        "Deficiencies",
-        "5.14.1(b), 5.14.2",
-        "each deficiency is charged, and later purchases keep to their limits",
-    )
     _check_brought(run, shares)
     _check_prices(run, prices)
     _check_positions(run, shares)
-    _check_charges(run, charged)
-    _check_late_purchases(run, charged)
-    return [prices.check(), shares.check(), charged.check()]
+    _check_kept(run, shares)
+    return [prices.check(), shares.check()]
 
 
 def _check_brought(run: Run, finding: Finding) -> None:
     """What each holder brings to the auction, and what each supplier has oversold."""
     inputs: Inputs = run.inputs
     sales, positions, lots = (run.table(name) for name in ("sales", "positions", "holdings"))
-    held = holdings(run, [auction.name for auction in inputs.auctions if auction.type != "spot"])
+    held = holdings(run, auction_names(inputs, False))
     offered = sales[(sales["phase"] == 0) & sales["resale"] & (sales["market"] == sales["area"])]
-    for key, mw in tally(offered, "month seller resource", "offered_mw").items():
+    open_mw = offered["offered_mw"] - offered["barred_mw"]
+    for key, mw in tally(offered, "month seller resource", open_mw).items():
         held[key] -= mw
     held = {key: mw for key, mw in held.items() if key[0] in inputs.spots}
     agree(finding, tally(lots, "month holder resource", "mw"), held, "wrong holding")
@@ -57,7 +50,7 @@ def _check_brought(run: Run, finding: Finding) -> None:
     agree(
         finding, tally(positions, _PLACE, "held_mw"), tally(placed, _PLACE, "mw"), "wrong MW held"
     )
-    sold = first_hand(run, spot=False, uncertified=False)
+    sold = first_hand(run, auction_names(inputs, False), uncertified=False)
     oversold: Tally = defaultdict(float)
     for month in inputs.spots:
         for name, mw in inputs.authorized_mw(month).items():
@@ -90,13 +83,9 @@ def _check_prices(run: Run, finding: Finding) -> None:
             outer = found[tree.parent[area]].price if floor and tree.parent[area] else 0
             finding.equal(row.price, max(row.own_price, outer), 1e-9, at, "wrong price")
             _check_market(inputs, area, found, own, finding)
-    reported, names = (
-        table[table["month"] == inputs.month],
-        ("requirement_mw", "cleared_mw", "price"),
-    )
-    for name in names:
-        shown = tally(run.table("spot_prices"), "area", name)
-        agree(finding, shown, tally(reported, "area", name), f"spot_prices has a wrong {name}")
+            finding.require(row.auction == inputs.spots[month].name, at, "wrong auction")
+    reported = table[table["month"] == inputs.month]
+    same(finding, run.table("spot_prices"), reported, "spot_prices is not the month's")
 
 
 def _check_market(
@@ -140,6 +129,19 @@ def _check_positions(run: Run, finding: Finding) -> None:
     agree(finding, tally(table, _PLACE, "requirement_mw"), required, "wrong requirement")
     obligation, short = (tally(table, _PLACE, name) for name in ("obligation_mw", "deficient_mw"))
     places = grouped(table, "month area")
+    net = tally(table, _PLACE, table["held_mw"] - table["oversold_mw"])
+
+    def covered(month: str, holder: str, area: str) -> float:
+        """Its own MW here, and in each inner area the more of what it held and what it paid for."""
+        return net[month, holder, area] + sum(
+            max(
+                covered(month, holder, child),
+                obligation[month, holder, child]
+                + sum(short.get((month, holder, a), 0) for a in tree.inside(child)),
+            )
+            for child in tree.children(area)
+        )
+
     for spot in run.table("period_spot_prices").itertuples():
         month, area, rows = spot.month, spot.area, places[spot.month, spot.area]
         at, inner = label(month, area), tree.inside(area)[1:]
@@ -148,7 +150,7 @@ def _check_positions(run: Run, finding: Finding) -> None:
         gap_mw = max(spot.requirement_mw - spot.cleared_mw, 0)
         inner_mw = sum(mw for key, mw in short.items() if key[0] == month and key[2] in inner)
         new_mw, repeated = max(gap_mw - inner_mw, 0), min(gap_mw / inner_mw, 1) if inner_mw else 0
-        found, due, lacks = [], [], []
+        found, due, lacks, lacked = [], [], [], []
         for row in rows:
             bought_in = sum(obligation[month, row.holder, a] for a in tree.children(area))
             short_in = sum(short.get((month, row.holder, a), 0) for a in inner)
@@ -161,65 +163,29 @@ def _check_positions(run: Run, finding: Finding) -> None:
                 row.due_mw - net_mw,
                 np.clip(net_mw - row.due_mw, 0, row.held_mw),
             ]
-            lacks.append(max(row.requirement_mw - bought_in - short_in - net_mw, 0))
+            brought_mw = sum(net[month, row.holder, a] for a in tree.inside(area))
+            lacks.append(max(row.requirement_mw - covered(month, row.holder, area), 0))
+            lacked.append(max(row.requirement_mw - short_in - brought_mw - lacks[-1], 0))
         finding.equal(found, due, MW, at, "a position does not add up")
-        spread = np.array(lacks) * (new_mw / sum(lacks) if sum(lacks) else 0)
+        spread = np.zeros(len(rows))
+        for weights in (np.array(lacks), np.array(lacked)):
+            if weights.any():
+                spread += weights * min((new_mw - spread.sum()) / weights.sum(), 1)
         finding.equal([row.deficient_mw for row in rows], spread, MW, at, "wrong deficiency")
+        finding.equal(spread.sum(), new_mw, MW, at, "a shortage falls on nobody")
 
 
-def _check_charges(run: Run, finding: Finding) -> None:
-    """Compares MW × price × the share of the month, by holder and area."""
-    inputs: Inputs = run.inputs
-    settings, positions, charges = inputs.settings, run.table("positions"), run.table("charges")
-    rate = tally(run.table("area_requirements"), "area", "deficiency_price")
-    sold, authorized = first_hand(run, spot=True, uncertified=False), {}
-    due, deficient = tally(positions, _PLACE, "deficient_mw"), {}
-    for row in inputs.deratings[inputs.deratings["month"].isin(inputs.spots)].itertuples():
-        unit, key = inputs.units[row.resource], (row.month, row.resource)
-        authorized[key], deficient[key] = row.authorized_mw, max(sold[key] - row.authorized_mw, 0)
-        if row.found != "before_spot":
-            due[row.billed or row.month, unit.supplier, unit.area] += deficient[key]
-    stated = tally(run.table("supplier_deficiencies"), "month resource", "deficient_mw")
-    agree(finding, stated, deficient, "wrong supplier deficiency")
-    scale = settings.monthly_charge_divisor / settings.external_charge_divisor
-    failures = inputs.external_failures
-    for row in failures[failures["resource"].isin(inputs.units)].itertuples():
-        for month in inputs.spots:
-            # Count the month's hours one by one.
-            hours = np.datetime64(first_day(month), "h") + np.arange(days_in(month) * 24)
-            out = hours >= np.datetime64(row.last_delivery or "0001-01-01", "h") + row.last_hour
-            out &= hours < np.datetime64(row.next_delivery or "9999-01-01", "h") + row.next_hour
-            key, unit = (month, row.resource), inputs.units[row.resource]
-            mw = np.nanmin([row.mw, sold[key], authorized.get(key, math.inf)])
-            due[month, unit.supplier, unit.area] += mw * out.mean() * scale
-    expected = {key: mw * rate[key[2]] for key, mw in due.items()}
-    found = tally(charges, _PLACE, charges["mw"] * charges["price"] * month_share(charges))
-    agree(finding, found, expected, "wrong charge")
-
-
-def month_share(charges: pd.DataFrame) -> pd.Series:
-    return (charges["hours"] / (24 * charges["month"].map(days_in).astype(float))).fillna(1)
-
-
-def _check_late_purchases(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
-    table, charges = run.table("post_spot_purchases"), run.table("charges")
-    rate = tally(run.table("area_requirements"), "area", "deficiency_price")
-    kinds = ["deficiency_charge", "supplier_deficiency_charge"]
-    wanted = tally(charges[charges["kind"].isin(kinds)], "month area", "mw")
-    bought, sold = (tally(table, keys, "bought_mw") for keys in ("month area", "month offer"))
-    none(finding, [key for key, mw in bought.items() if mw > wanted[key] + MW], "bought too much")
-    offers = grouped(inputs.post_spot_offers, "month offer")
-    for row in table.itertuples():
-        offer, at = offers[row.month, row.offer][0], label(row.month, row.offer)
-        unit = inputs.units[offer.resource]
-        late, places = unit.qualified[:7] == row.month, inputs.tree.around[unit.area]
-        if row.bought_mw:
-            fits = late and row.area in places and sold[row.month, row.offer] <= offer.mw + MW
-            finding.require(fits, at, "this capacity may not be bought")
-            days = days_in(row.month) + 1 - int(unit.qualified[8:] or 1)
-            due = [min(offer.price, rate[row.area], unit.price_cap), days]
-            finding.equal([row.paid_price, row.days], due, 1e-6, at, "wrong price or days")
-        if late and not unit.source and sold[row.month, row.offer] < offer.mw - MW:
-            covered = all(bought[row.month, a] >= wanted[row.month, a] - MW for a in places)
-            finding.require(covered, at, "left unbought while a deficiency remains")
+def _check_kept(run: Run, finding: Finding) -> None:
+    """A reseller keeps MW only if it needs them, and leaves none unsold that it needs."""
+    tree, positions, sales = run.inputs.tree, run.table("positions"), run.table("sales")
+    net = tally(positions, _PLACE, positions["held_mw"] - positions["oversold_mw"])
+    required = tally(positions, _PLACE, "requirement_mw")
+    resales = sales[(sales["phase"] == 0) & sales["resale"]]
+    for key, rows in grouped(resales, "month seller offer resource").items():
+        spare_mw = min(
+            sum(net[key[0], key[1], a] for a in tree.inside(area)) - required[key[0], key[1], area]
+            for area in tree.around[rows[0].area]
+        )
+        left_mw = rows[0].offered_mw - rows[0].barred_mw - sum(row.awarded_mw for row in rows)
+        finding.require(left_mw <= MW or spare_mw >= -MW, label(key), "needed but not kept")
+        finding.require(rows[0].barred_mw <= MW or spare_mw <= MW, label(key), "kept needlessly")

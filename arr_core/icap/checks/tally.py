@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from arr_core.verify.check import Finding
@@ -42,6 +43,33 @@ def agree(
     keys = list(dict.fromkeys([*expected, *found]))
     values = ([side.get(key, 0.0) for key in keys] for side in (found, expected))
     finding.equal(next(values), next(values), tolerance, map(label, keys), fault)
+
+
+def same(
+    finding: Finding,
+    found: pd.DataFrame,
+    expected: pd.DataFrame | list[dict[str, Any]],
+    fault: str,
+    tolerance: float = MW,
+) -> None:
+    """The table has the expected rows: the same names, and figures that add up to the same."""
+    expected = pd.DataFrame(expected)
+    if expected.empty:
+        finding.require(found.empty, "every row", fault)
+        return
+    figures = [name for name in expected if found[name].dtype.kind in "fi"]
+    keys = " ".join(name for name in expected if name not in figures)
+    counts = (tally(side, keys, [1] * len(side)) for side in (found, expected))
+    agree(finding, next(counts), next(counts), f"{fault}, a row is wrong or missing", 0)
+    for name in figures:
+        sums = (
+            tally(side, keys, side[name].astype(float).fillna(-1)) for side in (found, expected)
+        )
+        agree(finding, next(sums), next(sums), f"{fault}, {name}", tolerance)
+
+
+def day_held(auction: Any, month: str = "") -> str:
+    return str(auction.held or np.datetime64(auction.month or month, "D") - 1)
 
 
 def none(finding: Finding, wrong: Iterable[object], fault: str) -> None:

@@ -6,7 +6,7 @@
 import pandas as pd
 
 from arr_core.icap.billing import SECTIONS
-from arr_core.icap.exhibits.common import PRICES, titled
+from arr_core.icap.exhibits.common import PRICES, this_month, titled
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import worded
@@ -16,12 +16,16 @@ _NAMES = {"capability_period": "Capability Period Auction", "monthly": "Monthly 
 OFFER_COLUMNS = {
     "offer": "Offer",
     "resource": "Resource",
+    "submitted_mw": "Submitted",
     "offered_mw": "Offered",
     "offer_price": "Offer price",
     "awarded_mw": "Sold",
     "paid_price": "Price paid",
     "outcome": "Outcome",
 }
+SHRUNK = (
+    "Submitted is the whole offer, on its first row. Less is offered if the seller had less left."
+)
 
 
 def _rows(run: Run, name: str, kind: str, every_month: bool = False) -> pd.DataFrame:
@@ -33,6 +37,10 @@ def _rows(run: Run, name: str, kind: str, every_month: bool = False) -> pd.DataF
     if every_month and kind == "monthly":
         return table
     return table[table["month"] == run.inputs.month]
+
+
+def _spot_rows(run: Run) -> pd.DataFrame:
+    return this_month(run, "sales").query("phase == 0")
 
 
 def _month(kind: str) -> dict[str, str]:
@@ -85,12 +93,28 @@ def phases(run: Run, kind: str = "capability_period") -> Exhibit:
     )
 
 
-def with_outcomes(sales: pd.DataFrame) -> pd.DataFrame:
-    """The rows that offer something, each with what became of it in words."""
-    sales = sales[sales["offered_mw"] > 0]
+def with_outcomes(run: Run, kind: str) -> pd.DataFrame:
+    """The month's offers in one kind of auction, each with what became of it in words."""
+    inputs, sales = run.inputs, _rows(run, "sales", kind) if kind != "spot" else _spot_rows(run)
+    # A resale by a seller who holds nothing has no row in `sales`.
+    listed = set(zip(sales["auction"], sales["offer"], strict=True))
+    empty = [
+        {"auction": auction.name, "offer": row.offer, "resource": "", "offer_price": row.price}
+        | {"phase": 2, "market": row.area, "offered_mw": 0.0, "awarded_mw": 0.0, "barred_mw": 0.0}
+        for auction in inputs.of_type(kind)
+        for row in inputs.offers[auction.name].rows.itertuples()
+        if (row.month == inputs.month or kind == "capability_period")
+        and (auction.name, row.offer) not in listed
+    ]
+    if empty:
+        sales = pd.concat([sales, pd.DataFrame(empty)], ignore_index=True).fillna({"barred_by": ""})
+    first = ~sales.duplicated(["auction", "offer"])
+    sales = sales.assign(submitted_mw=inputs.submitted_mw(sales).where(first))
+    sales = sales[(sales["offered_mw"] > 0) | (sales["submitted_mw"] > 0)]
     unsold = sales["offered_mw"] - sales["awarded_mw"] > 1e-6
     status = pd.Series("Sold", sales.index).mask(unsold, "Part sold")
     status = status.mask(sales["awarded_mw"] == 0, "Not sold")
+    status = status.mask(sales["offered_mw"] == 0, "Nothing left")
     status = status.mask(
         (sales["awarded_mw"] > 0) & (sales["paid_price"] < sales["clearing_price"]),
         status + ", capped",
@@ -102,7 +126,7 @@ def with_outcomes(sales: pd.DataFrame) -> pd.DataFrame:
 
 
 def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
-    table = with_outcomes(_rows(run, "sales", kind))
+    table = with_outcomes(run, kind)
     several = {"auction": "Auction"} if table["auction"].nunique() > 1 else {}
     return Exhibit(
         title=titled(run, f"{_NAMES[kind]}: offers"),
@@ -113,7 +137,7 @@ def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
         columns={**several, "phase": "Phase", **OFFER_COLUMNS},
         totals=("awarded_mw",),
         note="What phase 1 leaves unsold is offered again in phase 2. A resale has a row for "
-        "each resource behind it.",
+        f"each resource behind it. {SHRUNK}",
         private_columns=("offer_price",),
         empty="There were no offers for the month.",
     )

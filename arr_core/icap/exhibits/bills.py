@@ -3,12 +3,18 @@
 import pandas as pd
 
 from arr_core.arrays import sort_by_name
-from arr_core.icap.exhibits.common import short_month, sum_formula, this_month, titled
+from arr_core.icap.exhibits.common import (
+    deficient_mw_note,
+    short_month,
+    sum_formula,
+    this_month,
+    titled,
+)
 from arr_core.icap.inputs import Inputs
 from arr_core.icap.ledger import KINDS
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import FACTOR, Format
+from arr_core.report.formats import FACTOR, Format, usd
 from arr_core.run.results import Run
 
 _GROUPS = {
@@ -65,7 +71,8 @@ def lse_summary(run: Run) -> Exhibit:
         totals=tuple(columns),
         chart=charts.bars(drawn.head(15), "MW of UCAP"),
         note="The bill is what the LSE pays, net of sales and rebates, and without the price of "
-        "bilaterals. An LSE that meets its statewide requirement can still lack local capacity.",
+        "bilaterals. An LSE that meets its statewide requirement can still lack local capacity. "
+        + deficient_mw_note(run),
         private=True,
     )
 
@@ -117,6 +124,20 @@ def bills_by_month(run: Run) -> Exhibit:
     )
 
 
+def _load_shift_note(run: Run) -> str:
+    """Why load shifts come to more in the balance than the gaining LSEs pay."""
+    lines = this_month(run, "ledger")
+    lines = lines[lines["kind"].str.startswith("load_shift")]
+    gross_usd = lines["amount_usd"].clip(lower=0).sum()
+    net_usd = lines.groupby(["item", "holder"])["amount_usd"].sum().clip(lower=0).sum()
+    if gross_usd - net_usd < 0.005:
+        return ""
+    return (
+        f"Load shifts are {usd(gross_usd)} gross, counting each line whichever way it runs. Net of "
+        f"the lines that run back to the payer, such as the rebate, they are {usd(net_usd)}."
+    )
+
+
 def balance(run: Run) -> Exhibit:
     lines = this_month(run, "ledger")
     side = (lines["amount_usd"] > 0).map({True: "out", False: "in"})
@@ -142,6 +163,7 @@ def balance(run: Run) -> Exhibit:
         },
         formulas={"total_usd": "{out_usd}-{in_usd}"},
         totals=("in_usd", "out_usd", "total_usd"),
+        note=_load_shift_note(run),
         top=None,
         empty="No money changes hands.",
     )
@@ -172,6 +194,7 @@ def load_shift_payments(run: Run) -> Exhibit:
         },
         formulas={"total_usd": sum_formula(headings)},
         totals=(*headings, "total_usd"),
+        note=_load_shift_note(run),
         private=True,
         empty="No load is between LSEs in the month.",
     )

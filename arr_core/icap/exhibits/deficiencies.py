@@ -1,6 +1,6 @@
 """Exhibits of deficiencies, and of the money that the ISO holds and pays back."""
 
-from arr_core.icap.exhibits.common import PRICES, this_month, titled
+from arr_core.icap.exhibits.common import PRICES, deficient_mw_note, this_month, titled
 from arr_core.icap.ledger import KINDS
 from arr_core.icap.rebates import RULES
 from arr_core.money import round_usd
@@ -40,7 +40,8 @@ def supplier_deficiencies(run: Run) -> Exhibit:
         },
         formulas={"deficient_mw": "MAX(0,{committed_mw}-{authorized_mw})"},
         note="A deficiency found before the spot auction is bid into it, net of any capacity that "
-        "the supplier has bought as cover.",
+        "the supplier has bought as cover. Only what that auction cannot buy is charged as "
+        "deficient.",
         empty="No resource is derated.",
     )
 
@@ -71,8 +72,9 @@ def charges(run: Run) -> Exhibit:
             "amount_usd": f"ROUND({{mw}}*1000*{{price}}*IF({{hours}}>0,{{hours}}/{hours},1),2)"
         },
         totals=("amount_usd",),
-        note=f"A charge by the hour is for that share of the month's {hours} hours."
-        * bool(table["hours"].notna().any()),
+        note=f"A charge by the hour is for that share of the month's {hours} hours. "
+        * bool(table["hours"].notna().any())
+        + deficient_mw_note(run),
         private=True,
         empty="Nobody is deficient.",
     )

@@ -5,7 +5,6 @@ import pandas as pd
 from arr_core.arrays import sort_by_name
 from arr_core.icap.exhibits.common import short_month, this_month, titled
 from arr_core.icap.inputs import Inputs, frame
-from arr_core.icap.requirements import ordered_shifts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, SHARE, Format
 from arr_core.run.results import Run
@@ -90,12 +89,12 @@ def lse_requirements(run: Run, holder: str | None = None) -> Exhibit:
 
 
 def load_shifts(run: Run) -> Exhibit:
-    table = ordered_shifts(run.inputs)
+    table = run.table("shift_dates")
     return Exhibit(
         title="Load shifts",
         section="5.11.1, 5.11.3",
         units="MW at the district's peak, before growth",
-        source="the study's load shifts",
+        source="shift_dates",
         table=table.assign(to_lse=table["to_lse"].replace("", "(leaves the district)")),
         columns={
             "shift": "Shift",

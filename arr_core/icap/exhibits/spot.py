@@ -3,8 +3,8 @@
 import pandas as pd
 
 from arr_core.icap import requirements
-from arr_core.icap.exhibits.auctions import OFFER_COLUMNS, with_outcomes
-from arr_core.icap.exhibits.common import PRICES, short_month, this_month, titled
+from arr_core.icap.exhibits.auctions import OFFER_COLUMNS, SHRUNK, with_outcomes
+from arr_core.icap.exhibits.common import PRICES, deficient_mw_note, short_month, this_month, titled
 from arr_core.icap.exhibits.spot_charts import history_chart, stacks_chart
 from arr_core.icap.inputs import Inputs, frame
 from arr_core.report.exhibit import Exhibit
@@ -102,16 +102,15 @@ def supply_stacks(run: Run) -> Exhibit:
 
 
 def spot_awards(run: Run) -> Exhibit:
-    table = this_month(run, "sales")
     return Exhibit(
         title=titled(run, "Spot offers"),
         section="5.14.1(a)",
         units=PRICES,
         source="sales",
-        table=with_outcomes(table[table["phase"] == 0]),
+        table=with_outcomes(run, "spot"),
         columns={"market": "Auction for", **OFFER_COLUMNS},
         totals=("awarded_mw",),
-        note="What a Locality leaves unsold is offered again to the area around it.",
+        note=f"What a Locality leaves unsold is offered again to the area around it. {SHRUNK}",
         private_columns=("offer_price",),
         top=40,
         empty="There were no offers.",
@@ -231,7 +230,9 @@ def positions(run: Run, holder: str | None = None) -> Exhibit:
         formulas={"bought_mw": "{due_mw}-{net_mw}+{surplus_mw}"},
         totals=("due_mw", "net_mw", "bought_mw", "surplus_mw", "deficient_mw"),
         note="The first two figures include inner areas; the others count each MW once, where it "
-        "is located. A supplier that has oversold holds a negative amount.",
+        "is located. A supplier that has oversold holds a negative amount. "
+        + deficient_mw_note(run)
+        * (holder is None),
         top=40,
         private=holder is None,
         holder=holder,

@@ -1,0 +1,155 @@
+"""Checks of the deficiency charges, and of the purchases after the spot auction."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arr_core.icap.checks.capacity import auction_names, first_hand
+from arr_core.icap.checks.limits import rooms
+from arr_core.icap.checks.tally import MW, agree, day_held, grouped, label, none, same, tally
+from arr_core.icap.inputs import Inputs
+from arr_core.periods import days_in, first_day
+from arr_core.run.results import Run
+from arr_core.verify.check import Check, Finding
+
+_CHARGE = "month deficient_month holder kind area resource"
+_LSE, _SUPPLIER = "deficiency_charge", "supplier_deficiency_charge"
+# Why an offer may go unbought, by whether its resource qualified late but within the month.
+_UNBOUGHT = {
+    True: ("not_needed", "derated", "external_limit"),
+    False: ("withheld", "already_qualified", "not_yet_qualified"),
+}
+
+
+def deficiency_checks(run: Run) -> list[Check]:
+    finding = Finding(
+        "Deficiencies",
+        "5.14.1(b), 5.14.2",
+        "each deficiency is charged to whoever has it, and later purchases take the cheapest "
+        "capacity that may be bought",
+    )
+    _check_charges(run, finding)
+    for month in run.inputs.spots:
+        _check_late_purchases(run, month, finding)
+    late = run.table("post_spot_purchases")
+    finding.require(late["month"].isin(run.inputs.spots), late["offer"], "in no month settled")
+    return [finding.check()]
+
+
+def month_share(charges: pd.DataFrame) -> pd.Series:
+    return (charges["hours"] / (24 * charges["month"].map(days_in).astype(float))).fillna(1)
+
+
+def _check_charges(run: Run, finding: Finding) -> None:
+    inputs: Inputs = run.inputs
+    settings, charges = inputs.settings, run.table("charges")
+    rate = tally(run.table("area_requirements"), "area", "deficiency_price")
+    spot = tally(run.table("period_spot_prices"), "month area", "price")
+    sold, authorized = first_hand(run, auction_names(inputs, True), uncertified=False), {}
+    # The columns of _CHARGE, then MW, price and the share of the month.
+    due: list[tuple[Any, ...]] = []
+    for row in run.table("positions").itertuples():
+        unbought_mw = np.clip(row.oversold_mw - max(row.bought_mw, 0), 0, row.deficient_mw)
+        mw = unbought_mw if row.requirement_mw else row.deficient_mw
+        price, who = rate[row.area], (row.month, row.month, row.holder)
+        due.append((*who, _LSE, row.area, "", row.deficient_mw - mw, price, 1))
+        if settings.unbought_supplier_mw == "clearing_price":
+            price = spot[row.month, row.area]
+        due.append((*who, _SUPPLIER, row.area, "", mw, price, 1))
+    records = []
+    for row in inputs.deratings[inputs.deratings["month"].isin(inputs.spots)].itertuples():
+        unit, key = inputs.units[row.resource], (row.month, row.resource)
+        authorized[key], mw = row.authorized_mw, max(sold[key] - row.authorized_mw, 0)
+        billed = row.billed or row.month
+        records.append(
+            {name: getattr(row, name) for name in ("month", "resource", "cause", "found")}
+            | {"supplier": unit.supplier, "billed": billed, "authorized_mw": row.authorized_mw}
+            | {"committed_mw": sold[key], "deficient_mw": mw}
+        )
+        if row.found != "before_spot":
+            kind = _SUPPLIER if row.found == "after_spot" else "retrospective_charge"
+            who = (billed, row.month, unit.supplier)
+            due.append((*who, kind, unit.area, row.resource, mw, rate[unit.area], 1))
+    same(finding, run.table("supplier_deficiencies"), records, "wrong supplier deficiency")
+    scale = settings.monthly_charge_divisor / settings.external_charge_divisor
+    failures = inputs.external_failures
+    for row in failures[failures["resource"].isin(inputs.units)].itertuples():
+        for month in inputs.spots:
+            # Count the month's hours one by one.
+            hours = np.datetime64(first_day(month), "h") + np.arange(days_in(month) * 24)
+            out = hours >= np.datetime64(row.last_delivery or "0001-01-01", "h") + row.last_hour
+            out &= hours < np.datetime64(row.next_delivery or "9999-01-01", "h") + row.next_hour
+            key, unit = (month, row.resource), inputs.units[row.resource]
+            mw = np.nanmin([row.mw, sold[key], authorized.get(key, math.inf)]) * out.any()
+            what = (month, month, unit.supplier, "external_charge", unit.area, row.resource)
+            due.append((*what, mw, rate[unit.area] * scale, out.mean()))
+    expected = pd.DataFrame(due, columns=[*_CHARGE.split(), "mw", "price", "share"])
+    sides = (charges.assign(share=month_share(charges)), expected)
+    for columns in (["mw"], ["mw", "price"], ["mw", "price", "share"]):
+        found, wanted = (tally(side, _CHARGE, side[columns].prod(axis=1)) for side in sides)
+        agree(finding, found, wanted, "wrong charge")
+
+
+def _check_late_purchases(run: Run, month: str, finding: Finding) -> None:
+    inputs: Inputs = run.inputs
+    table, charges, offers, derated = (
+        rows[rows["month"] == month]
+        for rows in (
+            *map(run.table, ("post_spot_purchases", "charges")),
+            *(inputs.post_spot_offers, inputs.deratings),
+        )
+    )
+    rate = tally(run.table("area_requirements"), "area", "deficiency_price")
+    in_full = (charges["resource"] != "") | (
+        inputs.settings.unbought_supplier_mw != "clearing_price"
+    )
+    funded = (charges["kind"] == _LSE) | ((charges["kind"] == _SUPPLIER) & in_full)
+    wanted, bought = tally(charges[funded], "area", "mw"), tally(table, "area", "bought_mw")
+    none(
+        finding, [(month, a) for a, mw in bought.items() if mw > wanted[a] + MW], "bought too much"
+    )
+    sold = first_hand(run, auction_names(inputs, True), uncertified=True)
+    most = {name: inputs.units[name].ucap_mw for name in offers["resource"]}
+    most |= tally(derated, "resource", "authorized_mw")
+    before = {name: [sold[month, name]] for name in inputs.units}
+    limits, rows_of = (
+        rooms(inputs, before, most, inputs.authorized_mw(month)),
+        grouped(table, "offer"),
+    )
+    for names, room_mw in limits:
+        mw = table["bought_mw"][table["resource"].isin(names)].sum()
+        finding.require(mw <= max(room_mw, 0) + MW, label(month, *sorted(names)), "beyond a limit")
+    for offer in offers.itertuples():
+        unit, at = inputs.units[offer.resource], label(month, offer.offer)
+        rows = rows_of.pop((offer.offer,), [])
+        late = day_held(inputs.spots[month]) < unit.qualified <= f"{month}-31"
+        places, mw = inputs.tree.around[unit.area], sum(row.bought_mw for row in rows)
+        given = (unit.supplier, offer.resource, round(offer.mw, 6), round(offer.price, 6))
+        stated = {
+            (r.supplier, r.resource, round(r.offered_mw, 6), round(r.offer_price, 6)) for r in rows
+        }
+        finding.require(stated == {given}, at, "differs from the offer submitted")
+        for row in rows:
+            outcomes = ("bought",) if row.bought_mw else _UNBOUGHT[late]
+            finding.require(row.status in outcomes, at, "wrong outcome")
+            finding.require(row.area in places and row.bought_mw >= 0, at, "covers the wrong area")
+            if row.bought_mw:
+                finding.require(late and mw <= offer.mw + MW, at, "this may not be bought")
+                days = sum(f"{month}-{d + 1:02d}" >= unit.qualified for d in range(days_in(month)))
+                ceiling = min(rate[row.area], unit.price_cap)
+                found = [row.paid_price, row.limit_price, row.days]
+                due = [min(offer.price, ceiling), ceiling, days]
+                finding.equal(found, due, 1e-6, at, "wrong price or days")
+        cheap = table[table["offer_price"] <= offer.price]
+        full = any(
+            cheap["bought_mw"][cheap["resource"].isin(names)].sum() >= room_mw - MW
+            for names, room_mw in limits
+            if offer.resource in names
+        )
+        if late and mw < offer.mw - MW and not full:
+            filled = tally(cheap, "area", "bought_mw")
+            covered = all(filled[area] >= wanted[area] - MW for area in places)
+            finding.require(covered, at, "passed over for a dearer offer, or left unbought")
+    none(finding, rows_of, "no such offer was submitted")

@@ -1,0 +1,129 @@
+"""Checks that each seller offered all that it submitted and was allowed to, and no more."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from arr_core.icap.checks.capacity import first_hand, holdings
+from arr_core.icap.checks.tally import MW, Tally, day_held, grouped, label, none
+from arr_core.icap.inputs import Inputs
+from arr_core.run.results import Run
+from arr_core.verify.check import Check, Finding
+
+
+def limit_checks(run: Run) -> list[Check]:
+    inputs: Inputs = run.inputs
+    finding = Finding(
+        "Limits on offers",
+        "5.10, 5.13.1, 5.14.2",
+        "an offer is shrunk or barred as far as its seller's MW, a derating or an external limit "
+        "requires, and no further",
+    )
+    sales, earlier = run.table("sales"), list[str]()
+    for auction in inputs.auctions:
+        own = sales[sales["auction"] == auction.name]
+        # An offer's first rows have all its MW; later ones have what was left.
+        stage = own["phase"].astype(str) + own["market"]
+        own = own[stage == stage.groupby([own["month"], own["offer"]]).transform("first")]
+        sold, held = first_hand(run, earlier, uncertified=True), holdings(run, earlier)
+        whole = auction.type == "capability_period"
+        rows = grouped(own, "month")
+        for (month,), orders in grouped(inputs.offers[auction.name].rows, "month").items():
+            term = inputs.period.months if whole else [month]
+            at = label(month, auction.name)
+            _check_shrunk(inputs, auction, term, orders, rows[month,], sold, held, finding)
+            known = {} if whole else inputs.authorized_mw(month)
+            used = {name: [sold[m, name] for m in term] for name in inputs.units}
+            offers = [
+                (r.resource, r.offer_price, r.offered_mw, r.offered_mw - r.barred_mw)
+                for r in rows[month,]
+                if not r.resale and r.barred_by != "mitigation gate"
+            ]
+            _check_room(inputs, offers, used, known, at, finding)
+        earlier.append(auction.name)
+    barred = sales[sales["barred_mw"] != 0]
+    causes = {False: ("derating", "external limit"), True: ("own requirement",)}
+    wrong = [
+        (row.month, row.offer)
+        for row in barred.itertuples()
+        if row.barred_by not in ("mitigation gate", *causes[row.resale])
+        or (row.barred_by == "own requirement" and row.phase)
+    ]
+    none(finding, wrong, "barred without cause")
+    # What a limit barred stays barred when the rest of the offer moves on.
+    rows_of = grouped(
+        sales[sales["barred_by"] != "mitigation gate"], "month auction offer resource"
+    )
+    moved = [k for k, rows in rows_of.items() if abs(rows[0].barred_mw - rows[-1].barred_mw) > MW]
+    none(finding, moved, "the barred MW change on the way")
+    return [finding.check()]
+
+
+def _check_shrunk(
+    inputs: Inputs,
+    auction: Any,
+    term: list[str],
+    orders: list[Any],
+    rows: list[Any],
+    sold: Tally,
+    held: Tally,
+    finding: Finding,
+) -> None:
+    """A seller offers no more of a resource than it has, and all of it if an offer was shrunk."""
+    offered: Tally = defaultdict(float)
+    for row in rows:
+        offered[row.seller, row.resource, row.resale] += row.offered_mw
+    for order in orders:
+        names = [n for n, u in inputs.units.items() if order.resource == n or order.area == u.area]
+        shrunk = sum(r.offered_mw for r in rows if r.offer == order.offer) < order.mw - MW
+        for name in names:
+            unit = inputs.units[name]
+            seller = order.seller or unit.supplier
+            resale = not order.resource or seller != unit.supplier
+            if resale:
+                has_mw = min(held[month, seller, name] for month in term)
+            else:
+                has_mw = unit.ucap_mw * (unit.qualified <= day_held(auction))
+                has_mw -= max(sold[month, name] for month in term)
+            left_mw = max(has_mw, 0) - offered[seller, name, resale]
+            at = label(term[0], auction.name, order.offer)
+            finding.require(left_mw >= -MW, at, "offers MW that the seller lacks")
+            finding.require(not shrunk or left_mw <= MW, at, "withheld without cause")
+
+
+def rooms(
+    inputs: Inputs, sold: dict[str, list[float]], most: dict[str, float], known: dict[str, float]
+) -> list[tuple[set[str], float]]:
+    """Each limit's resources, and the MW that it has left. `sold` has each resource's earlier sales
+    in each month of the term, `most` its own limit, and `known` the deratings known in time."""
+    counted = known if inputs.settings.derated_import == "frees_room" else {}
+    limits = [({name}, mw - max(sold[name])) for name, mw in most.items()]
+    for sources, limit_mw in inputs.external_limits:
+        names = {name for name, unit in inputs.units.items() if unit.source in sources}
+        each = [[min(mw, counted.get(name, math.inf)) for mw in sold[name]] for name in names]
+        limits.append((names, limit_mw - max(map(sum, zip(*each, strict=True)), default=0)))
+    return limits
+
+
+def _check_room(
+    inputs: Inputs,
+    offers: list[tuple[str, float, float, float]],
+    sold: dict[str, list[float]],
+    authorized: dict[str, float],
+    at: str,
+    finding: Finding,
+) -> None:
+    """Each offer is (resource, price, MW, MW let through). No limit is passed, and an offer that
+    is cut meets one that offers as cheap have filled."""
+    limits = rooms(inputs, sold, authorized, authorized)
+    for names, room_mw in limits:
+        through_mw = sum(mw for name, _, _, mw in offers if name in names)
+        finding.require(through_mw <= max(room_mw, 0) + MW, at, "sold beyond a limit")
+    for name, price, mw, through_mw in offers:
+        if through_mw < mw - MW:
+            full = (
+                sum(o[3] for o in offers if o[0] in names and o[1] <= price) >= room_mw - MW
+                for names, room_mw in limits
+                if name in names
+            )
+            finding.require(any(full), label(at, name), "barred without cause")

@@ -1,0 +1,97 @@
+"""Sections 5.11.1 and 5.11.3: when a load shift takes effect, and who carries the load."""
+
+from collections import defaultdict
+
+import pandas as pd
+
+from arr_core.arrays import sort_by_name
+from arr_core.icap.inputs import TINY_MW, Inputs, held_on
+from arr_core.periods import add_months, days_in
+
+# Load by LSE, innermost area and Transmission District.
+Loads = dict[tuple[str, str, str], float]
+SHIFT_DATES = ["shift", "date", "area", "district", "from_lse", "to_lse", "peak_mw", "effective"]
+
+
+def shift_dates(inputs: Inputs) -> pd.DataFrame:
+    """5.11.3: the shifts by date, each with the month from which the requirements reflect it.
+
+    That is the month after the next Monthly Auction is held. A departure waits for no auction.
+    """
+    shifts = sort_by_name(inputs.load_shifts, "shift").sort_values("date", kind="stable")
+    days = [
+        _next_monthly_auction(inputs, row.date) if row.to_lse else row.date
+        for row in shifts.itertuples()
+    ]
+    effective = pd.Series([add_months(day[:7], 1) for day in days], shifts.index, dtype=object)
+    return shifts.assign(effective=effective)[SHIFT_DATES].reset_index(drop=True)
+
+
+def _next_monthly_auction(inputs: Inputs, day: str) -> str:
+    """A month with no auction in the study is taken to have one on the last day before it."""
+    listed = [
+        (auction.month or inputs.month, held_on(auction, inputs.month))
+        for auction in inputs.settings.auctions
+        if auction.type == "monthly"
+    ]
+    month = day[:7]
+    while add_months(month, 1) in dict(listed):
+        month = add_months(month, 1)
+    return min([f"{month}-{days_in(month)}", *(held for _, held in listed if held >= day)])
+
+
+def carried_loads(
+    inputs: Inputs, shifts: pd.DataFrame, month: str
+) -> tuple[Loads, dict[str, float]]:
+    """5.11.1: the load, before growth, whose requirement each LSE carries in a month; and the MW
+    of each shift that its gainer is still paying for by the day."""
+    loads: Loads = defaultdict(float)
+    for row in inputs.lse_loads.itertuples():
+        loads[row.lse, row.area, row.district] = row.peak_mw
+    for row in shifts[shifts["effective"] <= month].itertuples():
+        loads[row.from_lse, row.area, row.district] -= row.peak_mw
+        if row.to_lse:
+            loads[row.to_lse, row.area, row.district] += row.peak_mw
+    waiting = shifts[(shifts["effective"] > month) & (shifts["to_lse"] != "")]
+    paid_for = dict(zip(waiting["shift"], waiting["peak_mw"], strict=True))
+    # A customer may leave before its requirement has followed it. The LSE that still carries it
+    # is relieved, and may in turn be waiting on a shift of the same day.
+    begun = list(waiting[waiting["date"] < month].itertuples())[::-1]
+    for row in begun * len(begun):
+        gainer = (row.to_lse, row.area, row.district)
+        if (gone_mw := min(-loads.get(gainer, 0.0), paid_for[row.shift])) > TINY_MW:
+            paid_for[row.shift] -= gone_mw
+            loads[gainer] += gone_mw
+            loads[row.from_lse, row.area, row.district] -= gone_mw
+    return {key: max(mw, 0.0) for key, mw in loads.items()}, paid_for
+
+
+def growth_factors(inputs: Inputs, loads: Loads) -> dict[str, float]:
+    """5.10, 5.11.1: what each district's loads are multiplied by. It is growth, raised after a
+    departure so that the district's forecast stays what it was."""
+    forecast = inputs.lse_loads.groupby("district")["peak_mw"].sum().to_dict()
+    forecast |= {r.district: r.peak_mw * r.growth_factor for r in inputs.districts.itertuples()}
+    factors = {}
+    for district, forecast_mw in forecast.items():
+        served_mw = sum(mw for key, mw in loads.items() if key[2] == district)
+        factors[district] = forecast_mw / served_mw if served_mw else 1.0
+    return factors
+
+
+def forecast_loads(inputs: Inputs, shifts: pd.DataFrame, month: str) -> Loads:
+    """5.11.1: each LSE's forecast load in a month, given these shifts."""
+    loads, _ = carried_loads(inputs, shifts, month)
+    factors = growth_factors(inputs, loads)
+    return {key: mw * factors[key[2]] for key, mw in loads.items()}
+
+
+def shifted_loads(inputs: Inputs, shifts: pd.DataFrame, month: str) -> list[dict[str, object]]:
+    """5.11.3: the forecast load and the days that each gaining LSE pays for in a month."""
+    loads, paid_for = carried_loads(inputs, shifts, month)
+    factors, rows = growth_factors(inputs, loads), []
+    for row in shifts.itertuples():
+        if row.shift in paid_for and row.date[:7] <= month:
+            before = int(row.date[8:]) - 1 if row.date[:7] == month else 0
+            load_mw, days = paid_for[row.shift] * factors[row.district], days_in(month) - before
+            rows.append(row._asdict() | {"month": month, "load_mw": load_mw, "days": days})
+    return rows
