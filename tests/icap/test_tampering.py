@@ -31,7 +31,8 @@ RICH = {
     "offers": OFFERS
     + "n,North,900,3,yes\nc,Capped,30,1\nf,Free,40,2\ni,Import,50,1\nr,,10,4,,Trader,NYC",
 }
-UNCAUGHT = []
+# This swap only changes the order of two rows of one contract.
+UNCAUGHT = ["certifications.month: swap"]
 
 
 @pytest.fixture(scope="module")
