@@ -2,17 +2,22 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
+import pandas as pd
 import yaml
 
-from arr_core.errors import InputError, did_you_mean
+from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.run.market import MARKETS, Market, market_named
 from arr_core.study import cells
 from arr_core.study.changes import Editor
 from arr_core.study.files import Files, split_sheet
+from arr_core.study.frames import hold_frames
+from arr_core.study.headings import heading_faults
+from arr_core.study.network_tables import NETWORK_SCHEMAS
 from arr_core.study.overlays import add_changes, read_study_file
 from arr_core.study.settings import (
     FORMAT,
@@ -43,11 +48,19 @@ class Loaded:
     folder: Path | None = None
     # Whether it changes another study, and so may reuse that study's results.
     scenario: bool = False
+    # Files that are sound only when their headings' synonyms are not tried.
+    literal: frozenset[str] = frozenset()
 
 
-def load_path(path: Path, month: str | None, overrides: Mapping[str, Any] | None) -> Loaded:
+def load_path(
+    path: Path,
+    month: str | None,
+    overrides: Mapping[str, Any] | None,
+    frames: Mapping[str, pd.DataFrame] | None = None,
+) -> Loaded:
     document = read_study_file(path, _with_month(overrides, month))
-    return _load(document, Files(document.folder))
+    held = hold_frames(document, _resolve(document).settings, frames) if frames else {}
+    return _load(document, Files(document.folder, held))
 
 
 def load_files(
@@ -103,8 +116,29 @@ def _load(document: Document, files: Files) -> Loaded:
 
 
 def _read(document: Document, market: Market[Any], settings: Settings, files: Files) -> Loaded:
+    """A column that only a synonym placed must not stop a study that is sound without it."""
     reader = Reader(document.folder, document)
-    reader.files = files
+    try:
+        return _read_with(reader, market, settings, files)
+    except InputError as error:
+        blamed = reader.guessed & {problem.file for problem in error.problems}
+        for literal in dict.fromkeys(map(frozenset, filter(None, (blamed, reader.guessed)))):
+            again = Reader(document.folder, document, literal=literal)
+            for problem in error.problems[:3]:
+                cause = replace(problem, file=Path(problem.file).name)
+                again.warnings.append(f"A column is left unused, since with it: {cause}.")
+            with suppress(InputError):
+                return replace(_read_with(again, market, settings, files), literal=literal)
+        raise
+
+
+def _read_with(reader: Reader, market: Market[Any], settings: Settings, files: Files) -> Loaded:
+    document = reader.document
+    assert document is not None
+    reader.files, reader.headings = files, settings.headings or {}
+    for key, cause in heading_faults(reader.headings, (*market.schemas, *NETWORK_SCHEMAS)):
+        reader.refuse(("headings", *key), cause)
+    reader.stop_on_problems()
     if settings.changes:
         reader.editor = Editor(document, settings, (schema.name for schema in market.schemas))
     for change in settings.changes:
@@ -122,6 +156,9 @@ def _read(document: Document, market: Market[Any], settings: Settings, files: Fi
 def _resolve(document: Document) -> Market[Any]:
     """The study's market. The document gains the tariff's values for its month."""
     data = document.data
+    if "study" in data and "market" not in data:
+        cause = f"is a sweep, not a study; run it with `arr sweep {document.file} --out DIR`"
+        raise InputError(Problem(document.file, cause))
     if str(data.get("format")) != str(FORMAT):
         found = f"this is format {data['format']}" if data.get("format") else "this key is required"
         cause = f"{found}; this version of arr reads format {FORMAT}"

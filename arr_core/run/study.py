@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from arr_core.run.loading import load_path
 from arr_core.run.results import Study
 
@@ -14,9 +16,12 @@ def load_study(
     *,
     month: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
 ) -> Study:
     """Read a study file and all its tables. An InputError lists every problem found.
 
     `overrides` sets dotted keys, such as `{"auctions.monthly.capacity_share": 0.9}`.
+    `tables` gives DataFrames in place of files, by the name of their key: `peak_loads`,
+    `branches`, `auctions.monthly.bids`. They are checked like files and stored with the run.
     """
-    return Study(load_path(Path(path), month, overrides))
+    return Study(load_path(Path(path), month, overrides, tables))

@@ -17,14 +17,30 @@ Mark = Literal[".", ","] | None
 # Far above any real MW or dollar figure, and far below what solvers take for infinity.
 LARGEST = 1e12
 
+EMPTY = "a value is required"
+
 # Stands for a workbook's formula that has no stored value.
 UNCOMPUTED = "#UNCOMPUTED!"
+# Stands for a list or a record in a Parquet file.
+NESTED = "#NESTED!"
 
-_EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0_]+!|#+)")
+# Excel's number for a day. A workbook in the 1904 date system counts from that many days later.
+DAY_NUMBER = re.compile(r"[2-7][0-9]{4}(\.0+)?")
+DAYS_TO_1904 = 1462
+
+_EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|GETTING_DATA|[A-Z/0_]+!|#+)")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 # The ends of the names of columns in which 4.5% means 0.045.
 _FRACTIONS = ("share", "ratio", "factor", "derating", "crossing", "weight", "_pu")
 _YES, _NO = {"true", "yes", "y", "1", "1.0"}, {"false", "no", "n", "0", "0.0"}
+_SHORT_CHOICES = {
+    "b": ("buy",),
+    "s": ("sell",),
+    "on": ("on_peak", "peak"),
+    "peak": ("on_peak",),
+    "onpeak": ("peak",),
+    "off": ("off_peak",),
+}
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = {
     point: re.compile(
@@ -79,10 +95,12 @@ def parse(text: str, column: Column, mark: Mark = ".") -> Any:
     """The value of one tidy cell."""
     if not text:
         if column.default is REQUIRED:
-            raise ValueError("a value is required")
+            raise ValueError(EMPTY)
         return column.default
     if text == UNCOMPUTED:
         raise ValueError("the formula has no stored value; open the workbook in Excel and save it")
+    if text == NESTED:
+        raise ValueError("holds a list or a record, not one value")
     if text[0] == "#" and _EXCEL_ERROR.fullmatch(text):
         raise ValueError(f"{text} is a spreadsheet's error, not a value")
     if column.kind in ("number", "integer"):
@@ -117,6 +135,9 @@ def choice(text: str, choices: tuple[str, ...]) -> str:
     for option in choices:
         if squash(option) == squash(text):
             return option
+    for option in _SHORT_CHOICES.get(squash(text), ()):
+        if option in choices:
+            return option
     raise ValueError(f"'{text}' is not one of {', '.join(choices)}{did_you_mean(text, choices)}")
 
 
@@ -130,8 +151,8 @@ def month(text: str) -> str:
 
 def day(text: str, whole_month: bool = False) -> date:
     """A date. With slashes the month comes first, as both ISOs write it."""
-    if re.fullmatch(r"[2-7][0-9]{4}(\.0+)?", text):
-        return date(1899, 12, 30) + timedelta(days=int(text[:5]))  # Excel's day number
+    if DAY_NUMBER.fullmatch(text):
+        return date(1899, 12, 30) + timedelta(days=int(text[:5]))
     bare = re.sub(r"[t ]0?0:00(:00(\.0+)?)?z?$| 12:00(:00)? am$", "", text.lower())
     for form in _DAY_FORMS:
         if (parts := form.fullmatch(bare)) and (whole_month or parts["d"]):

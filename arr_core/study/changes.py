@@ -10,6 +10,7 @@ import pandas as pd
 
 from arr_core.errors import Problem, did_you_mean
 from arr_core.study import cells
+from arr_core.study.layout import line_of
 from arr_core.study.schema import Column, Schema
 from arr_core.study.settings import Change, Settings, plain
 from arr_core.study.yaml_file import Document, Key
@@ -107,7 +108,7 @@ class Editor:
                 column = (problem.column,) if problem.column else ()
                 return self._document.problem((*edit.key, *column), problem.cause)
             if problem.column in edit.columns:
-                cause = f"{problem.cause} ({problem.file}, row {problem.row})"
+                cause = f"{problem.cause} ({problem.file}, row {line_of(problem.row or 0)})"
                 return self._document.problem(edit.key, cause)
         if not edits:
             return problem
@@ -277,5 +278,5 @@ def _scaled(key: Key, old: pd.Series, factor: float, column: Column, file: str) 
         try:
             cells.parse(repr(float(new[row])), column)
         except ValueError as error:
-            raise _Refused(key, f"{error} ({file}, row {row})") from None
+            raise _Refused(key, f"{error} ({file}, row {line_of(row)})") from None
     return new

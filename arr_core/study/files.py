@@ -9,6 +9,9 @@ from pathlib import Path
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.study import limits
 
+# How files that are not text begin.
+ZIP, OLD_EXCEL, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x80[\x80-\xbf]|\xef\xbb\xbf")
 # Western text never has three such bytes in a row; Cyrillic and East Asian code pages do.
 _OTHER_CODE_PAGE = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}")
@@ -37,7 +40,7 @@ class Files:
 
 def split_sheet(name: str) -> tuple[str, str | None]:
     """`book.xlsx#Bids` as the file and the sheet."""
-    parts = re.fullmatch(r"(?is)(.*?\.xls[xm])#(.*)", name)
+    parts = re.fullmatch(r"(?is)(.*?\.(?:xls[xmb]?|ods))#(.*)", name)
     return (parts[1], parts[2]) if parts else (name, None)
 
 
@@ -53,7 +56,11 @@ def read_bytes(path: Path, label: str, most: int | None = None) -> bytes:
             return path.read_bytes()
     except FileNotFoundError:
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-        cause = "no such file" + did_you_mean(path.name, beside)
+        hint = did_you_mean(path.name, beside)
+        # The label may leave out the folder, which is the likely slip if no name there is near.
+        folder = "" if hint else f" in {path.parent.absolute()}"
+        absent = "" if path.parent.is_dir() else ", and no such folder"
+        cause = f"no such file{hint}{folder}{absent}"
     except (OSError, ValueError) as error:
         cause = f"cannot be read: {getattr(error, 'strerror', error)}"
     raise InputError(Problem(label, cause))

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import sort_by_name
+from arr_core.arrays import some, sort_by_name
 from arr_core.errors import Problem
 from arr_core.study import cells
-from arr_core.study.headings import longer_names, match_headings
+from arr_core.study.headings import Naming, Placed, known_headings, match_headings
+from arr_core.study.layout import bare_table, line_of, months_down
 from arr_core.study.schema import REQUIRED, Column, Schema
-from arr_core.study.sheets import Row, Sheet, read_sheet
+from arr_core.study.sheets import Sheet, read_sheet
+from arr_core.study.slips import is_total
+from arr_core.study.workbooks import Row
 
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
 _DTYPES = {"number": float, "integer": float, "boolean": bool}
@@ -24,29 +27,35 @@ _MOST_KEPT, _MOST_BYTES = 256, 16_000_000
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
-    """`rows` is in key order, indexed by line. `given` are the columns that the file has."""
+    """`rows` is in key order, indexed by line. `given` are the columns that the file has.
+
+    `guessed` says that some were placed by synonyms, none of them a required one.
+    """
 
     rows: pd.DataFrame
     given: frozenset[str] = frozenset()
     titles: tuple[str, ...] = ()
     problems: tuple[Problem, ...] = ()
     warnings: tuple[str, ...] = ()
+    guessed: bool = False
 
 
-def parse_table(content: bytes, file: str, schema: Schema) -> Parsed:
+def parse_table(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
     """Raises an InputError if the file is no table of this schema at all."""
-    return _Parser(file).parse(read_sheet(content, file, longer_names(schema), schema.name), schema)
+    sheet = read_sheet(content, file, known_headings(schema, naming), schema.name)
+    sheet = bare_table(sheet, file, schema)
+    return _Parser(file).parse(sheet, schema, match_headings(file, sheet, schema, naming))
 
 
-_kept: dict[tuple[bytes, str, Schema], Parsed] = {}
+_kept: dict[tuple[bytes, str, Schema, Naming], Parsed] = {}
 _TURNS = threading.Lock()
 
 
-def parse_once(content: bytes, file: str, schema: Schema) -> Parsed:
+def parse_once(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
     """`parse_table` for a file that many scenarios read."""
-    key = content, file, schema
+    key = content, file, schema, naming
     with _TURNS:
-        parsed = _kept.pop(key, None) or parse_table(content, file, schema)
+        parsed = _kept.pop(key, None) or parse_table(*key)
         _kept[key] = parsed
         while len(_kept) > _MOST_KEPT or sum(len(kept[0]) for kept in _kept) > _MOST_BYTES:
             del _kept[next(iter(_kept))]
@@ -69,33 +78,65 @@ class _Parser:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def parse(self, sheet: Sheet, schema: Schema) -> Parsed:
-        positions, unused = match_headings(self.file, sheet, schema)
+    def parse(self, sheet: Sheet, schema: Schema, placed: Placed) -> Parsed:
         above = [line for line, row in sheet.titles if sum(map(bool, row)) > 1]
         self.warnings += [
             *sheet.warnings,
-            *(f"the column '{heading}' is not used." for heading in unused),
+            *placed.warnings,
             *(f"row {line} is above the headings and is not used." for line in above),
         ]
-        needed = 1 + max((positions[c.name] for c in schema.columns if c.expected), default=0)
-        rows = self._whole_rows(sheet, needed)
+        positions, headings = dict(placed.positions), sheet.headings[1]
+        expected = (positions.get(c.name, 0) for c in schema.columns if c.expected)
+        rows = whole = self._whole_rows(sheet, 1 + max(expected, default=0))
+        if placed.months:
+            rows = months_down(rows, placed.months, self.file, self.warnings)
+            positions |= {"month": len(headings), placed.across: len(headings) + 1}
         if not sheet.rows:
             self.warnings.append("has headings but no rows.")
         lines = pd.Index([line for line, _ in rows], dtype=int)
         texts = {name: [row[at] for _, row in rows] for name, at in positions.items()}
-        for name, at in positions.items():
-            if "%" in sheet.headings[1][at]:
+        for name, at in placed.positions.items():
+            if "%" in headings[at]:
                 texts[name] = [text and text.removesuffix("%") + "%" for text in texts[name]]
         numeric = [c.name for c in schema.columns if c.kind == "number" and c.name in texts]
         mark = cells.decimal_mark((t for name in numeric for t in texts[name]), sheet.separator)
-        values = {
-            c.name: self._column(c, lines, texts.get(c.name, [""] * len(rows)), mark)
-            for c in schema.columns
-        }
+        values = {}
+        for column in schema.columns:
+            own = texts.get(column.name, [""] * len(rows))
+            if sheet.from_1904 and column.kind in ("month", "date"):
+                own = list(map(_from_1904, own))
+            if column.name in ("start", "end") and column.name in placed.renamed:
+                own = self._as_months(column, own, mark) if column.kind == "month" else own
+            values[column.name] = self._column(column, lines, own, mark)
         frame = pd.DataFrame(values, index=lines)
+        if self.problems:
+            frame = self._without_broken_totals(frame, whole)
         titles = tuple(" ".join(filter(None, row)) for _, row in sheet.titles)
-        found = tuple(self.problems), tuple(self.warnings)
+        found = tuple(self.problems), tuple(self.warnings), placed.guessed
         return Parsed(in_key_order(frame, schema), frozenset(positions), titles, *found)
+
+    def _as_months(self, column: Column, texts: list[str], mark: cells.Mark) -> list[str]:
+        """Under a heading such as `End Date`, any day stands for its month."""
+        months = {}
+        for text in sorted(set(texts)):
+            if not _reads(text, column, mark):
+                day = _reads(text, replace(column, kind="date"), mark)
+                months |= {text: day[:7]} if day else {}
+        if months:
+            days = some((f"{text} is {month}" for text, month in months.items()), 3)
+            self.warnings.append(f"{column.name} is read as a whole month: {days}.")
+        return [months.get(text, text) for text in texts]
+
+    def _without_broken_totals(self, frame: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
+        """A subtotal leaves cells empty. To ask for their values would be the wrong advice."""
+        broken = {line_of(p.row or 0) for p in self.problems if p.cause == cells.EMPTY}
+        names = {line: next(filter(is_total, row), "") for line, row in rows if line in broken}
+        totals = {line: name for line, name in names.items() if name}
+        self.problems = [p for p in self.problems if line_of(p.row or 0) not in totals] + [
+            Problem(self.file, f"'{name}' is a row of totals; take it out", line)
+            for line, name in totals.items()
+        ]
+        return frame[~frame.index.map(line_of).isin(list(totals))]
 
     def _whole_rows(self, sheet: Sheet, needed: int) -> list[Row]:
         """The rows that fit the headings, each as long as they are. The rest are problems."""
@@ -143,3 +184,15 @@ class _Parser:
         parsed = pd.Series([values[text] for text in texts], index=lines, dtype=dtype)
         whole = column.kind == "integer" and parsed.notna().all()
         return parsed.astype(int) if whole else parsed
+
+
+def _reads(text: str, column: Column, mark: cells.Mark) -> str | None:
+    try:
+        return cells.parse(text, column, mark)
+    except ValueError:
+        return None
+
+
+def _from_1904(text: str) -> str:
+    """A day number that no format marked as a date."""
+    return str(int(text[:5]) + cells.DAYS_TO_1904) if cells.DAY_NUMBER.fullmatch(text) else text

@@ -8,6 +8,7 @@ import pandas as pd
 from arr_core.arrays import Floats, Ints, some
 from arr_core.rows import among
 from arr_core.study.cells import squash
+from arr_core.study.layout import line_of
 from arr_core.study.schema import Column, Schema
 
 # Above the peak load of any ISO; and above any usual line, unit, bus load or bid.
@@ -44,7 +45,7 @@ def _unit(values: Floats, lines: Ints, column: Column) -> str | None:
         values, lines = values[real], lines[real]
         widespread = "peak" not in name and len(values) and np.median(values) > _MOST_USUAL_MW
         if widespread or (values > _MOST_MW).any():
-            line = lines[values.argmax()]
+            line = line_of(lines[values.argmax()])
             return f"reaches {values.max():,.0f} in row {line}; is it in kW, not MW?"
     elif name.endswith("percent") and values.max() < 1:
         return f"is below 1 in every row; {values.max():g} means {values.max():g}%, not a share."

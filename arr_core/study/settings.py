@@ -1,10 +1,10 @@
 """The keys that every study file shares, and the check of a file against a market's keys."""
 
 import posixpath
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date
 from pathlib import PureWindowsPath
-from typing import Annotated, Any, Final, Literal, TypeVar, get_args
+from typing import Annotated, Any, Final, Literal, TypeVar, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -230,6 +230,8 @@ class Settings(Section):
     """Where the report is filed"""
     changes: tuple[Change, ...] = ()
     """Edits to the tables, made in order after they are read"""
+    headings: dict[Name, dict[Name, Name]] | None = None
+    """For each table, your headings and the column that each one is, or `unused`"""
     from_tariff: tuple[str, ...] = ()
     """Written by a run: the keys that hold the tariff's values, looked up again for a new month"""
 
@@ -256,7 +258,7 @@ def without_bad_keys(document: Document, model: type[S]) -> S | None:
     except ValidationError as invalid:
         keys = {_key_in(data, error["loc"]) for error in invalid.errors()}
     # Without one of these, sound tables would seem wrong.
-    if any(not key or key[0] in ("network", "tables", "changes") for key in keys):
+    if any(not key or key[0] in ("network", "tables", "changes", "headings") for key in keys):
         return None
     try:
         return model.model_validate(_without(data, keys))
@@ -296,6 +298,20 @@ def sections(annotation: Any) -> list[type[Section]]:
         fields = annotation.model_fields.values()
         return [annotation, *(inner for key in fields for inner in sections(key.annotation))]
     return [inner for argument in get_args(annotation) for inner in sections(argument)]
+
+
+def file_keys(annotation: Any, at: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """The keys that can name a file. `*` stands for each item of a list."""
+    if isinstance(annotation, AfterValidator) and annotation.func in (InputFile, _word_or_file):
+        yield at
+    elif isinstance(annotation, type) and issubclass(annotation, Section):
+        for name, key in annotation.model_fields.items():
+            for part in (key.annotation, *key.metadata):
+                yield from file_keys(part, (*at, key.alias or name))
+    else:
+        below = (*at, "*") if get_origin(annotation) in (tuple, list) else at
+        for argument in get_args(annotation):
+            yield from file_keys(argument, below)
 
 
 def _given(document: Document) -> dict[str, Any]:

@@ -6,19 +6,20 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from statistics import median_high
 
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
 from arr_core.study import limits
 from arr_core.study.cells import squash, tidy
-from arr_core.study.files import decode, encoding_warnings, split_sheet
-from arr_core.study.workbooks import read_workbook
+from arr_core.study.files import OLD_EXCEL, PARQUET, ZIP, decode, encoding_warnings, split_sheet
+from arr_core.study.workbooks import Grid, Row
+from arr_core.study.xls import read_xls
+from arr_core.study.xlsx import read_xlsx
 
 # How far down a file the headings may be.
 _TITLE_ROWS = 30
 _SEPARATORS = ",;\t|"
-
-Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -33,31 +34,43 @@ class Sheet:
     rows: list[Row]
     separator: str = ","
     warnings: list[str] = field(default_factory=list)
+    merged: list[tuple[int, int, str]] = field(default_factory=list)
+    from_1904: bool = False
 
 
 def read_sheet(content: bytes, label: str, names: Iterable[str], table: str = "") -> Sheet:
     """The format is told by the content. The separator and heading row are those that show the
     most of the expected `names`. `label` may name a workbook's sheet, as `book.xlsx#Bids`."""
     wanted = set(map(squash, names))
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        cause = "is an old or password-protected Excel file; save it as a plain .xlsx"
-        raise InputError(Problem(label, cause))
-    if content.startswith(b"PK\x03\x04") or split_sheet(label)[1] is not None:
-        sheet = _workbook(content, label, wanted, table)
-    elif content.startswith(b"PAR1"):
-        sheet = _parquet(content, label)
+    page = split_sheet(label)[1]
+    if content.startswith(OLD_EXCEL):
+        sheet = _workbook(read_xls(content, label, page, table), wanted)
+    elif content.startswith(ZIP) or page is not None:
+        sheet = _workbook(read_xlsx(content, label, page, table), wanted)
+    elif content.startswith(PARQUET):
+        from arr_core.study.parquet import read_parquet
+
+        headings, *rows = read_parquet(content, label)
+        sheet = Sheet([], headings, rows)
     else:
         sheet = _delimited(content, label, wanted)
     return _iso_report(sheet, label) if sheet.headings[1][:1] == ["H"] else sheet
 
 
 def _best(rows: Iterable[Row], wanted: set[str]) -> tuple[int, int]:
-    """The most headings that a row has, and minus the position of the first such row."""
-    scores = (
-        (len(wanted & set(map(squash, cells[: limits.MOST_COLUMNS]))), -position)
-        for position, (_, cells) in enumerate(islice(rows, _TITLE_ROWS))
-    )
-    return max(scores, default=(0, 0))
+    """How well the likeliest heading row fits, and minus its position.
+
+    It is the first with the most known headings. With none to speak of, it is the first that is
+    as full as the table's rows, and the fuller those are the better.
+    """
+    top = [list(filter(None, row[: limits.MOST_COLUMNS])) for _, row in islice(rows, _TITLE_ROWS)]
+    if not top:
+        return -limits.MOST_COLUMNS, 0
+    known, at = max((len(wanted & set(map(squash, row))), -at) for at, row in enumerate(top))
+    usual = median_high(map(len, top))
+    if known > 1 or (known and len(top[-at]) >= min(usual, 2)):
+        return known, at
+    return usual - limits.MOST_COLUMNS, -next(at for at, row in enumerate(top) if len(row) >= usual)
 
 
 def _split(rows: list[Row], label: str, wanted: set[str], separator: str = ",") -> Sheet:
@@ -89,54 +102,29 @@ def _rows(text: str, separator: str, label: str, strict: bool = False) -> Iterat
     line = 1
     try:
         for cells in reader:
+            if strict:
+                limits.check_size(label, 0, len(cells) if any(cells[limits.MOST_COLUMNS :]) else 0)
             if any(cells := list(map(clean, cells))):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
-            raise InputError(Problem(label, f"has a stray quote ({error})", line)) from None
+            long = f"has a cell of more than {csv.field_size_limit():,} characters, or "
+            cause = f"{long}a stray quote" if "field limit" in str(error) else None
+            raise InputError(
+                Problem(label, cause or f"has a stray quote ({error})", line)
+            ) from None
 
 
-def _workbook(content: bytes, label: str, wanted: set[str], table: str) -> Sheet:
-    grid = read_workbook(content, label, split_sheet(label)[1], table)
-    sheet = _split([row for row in enumerate(grid.rows, 1) if any(row[1])], label, wanted)
+def _workbook(grid: Grid, wanted: set[str]) -> Sheet:
+    sheet = _split(grid.rows, grid.label, wanted)
+    width = max(len(row) for _, row in grid.rows)
+    for _, row in grid.rows:
+        row.extend([""] * (width - len(row)))
     lines = {line for line, _ in sheet.rows}
-    if problems := [
-        Problem(label, f"the cells {cells} are merged; give each its own value", first)
-        for first, last, cells in grid.merged
-        if first in lines or last in lines
-    ]:
-        raise InputError(problems)
     hidden = [line for line in grid.hidden_rows if line in lines]
-    return replace(sheet, warnings=[f"hidden rows are read too: {some(hidden)}."] if hidden else [])
-
-
-def _parquet(content: bytes, label: str) -> Sheet:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    def texts(column: pa.ChunkedArray) -> list[str]:
-        if pa.types.is_nested(column.type):
-            return [str(value) for value in column.to_pylist()]
-        empty = (None, "nan") if pa.types.is_floating(column.type) else (None,)
-        return ["" if v in empty else tidy(v) for v in column.cast(pa.string()).to_pylist()]
-
-    try:
-        file = pq.ParquetFile(io.BytesIO(content))
-        about = file.metadata
-        limits.check_size(label, about.num_rows, about.num_columns)
-        size = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
-        if size > limits.MOST_UNPACKED_BYTES:
-            cause = f"unpacks to {size:,} bytes; the limit is {limits.MOST_UNPACKED_BYTES:,}"
-            raise InputError(Problem(label, cause))
-        data = file.read()
-        kept = [n for n, name in enumerate(data.column_names) if not name.startswith("__index")]
-        columns = [texts(data.column(n)) for n in kept]
-    except (pa.ArrowException, OSError):
-        raise InputError(Problem(label, "is damaged, or is not a Parquet table")) from None
-    records = enumerate(zip(*columns, strict=True), 2)
-    headings = [tidy(data.column_names[n]) for n in kept]
-    return Sheet([], (1, headings), [(line, list(row)) for line, row in records if any(row)])
+    warnings = [f"hidden rows are read too: {some(hidden)}."] if hidden else []
+    return replace(sheet, warnings=warnings, merged=grid.merged, from_1904=grid.from_1904)
 
 
 def _iso_report(sheet: Sheet, label: str) -> Sheet:

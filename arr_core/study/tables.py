@@ -1,6 +1,6 @@
 """Tables read against their schemas, with every problem collected before any is raised."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -14,15 +14,19 @@ from arr_core.rows import among
 from arr_core.study import limits
 from arr_core.study.changes import Editor
 from arr_core.study.files import Files, split_sheet
+from arr_core.study.headings import Naming
+from arr_core.study.layout import line_of
 from arr_core.study.parsing import in_key_order, no_rows, parse_once, parse_table
 from arr_core.study.plausibility import doubts
 from arr_core.study.schema import Schema
+from arr_core.study.slips import slips
 from arr_core.study.yaml_file import Document, Key
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`rows` has every column of the schema, in key order. Its index is the file's row number."""
+    """`rows` has every column of the schema, in key order. Its index is the file's row number;
+    with months across, `line_of` gives that from it."""
 
     file: str
     rows: pd.DataFrame
@@ -61,9 +65,15 @@ class Reader:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     editor: Editor | None = None
+    # The study's own headings, by table.
+    headings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # Files in which synonyms placed optional columns only, and files in which they are not tried.
+    guessed: set[str] = field(default_factory=set)
+    literal: Collection[str] = ()
     files: Files = field(init=False)
     _tables: dict[tuple[str, str], Table] = field(default_factory=dict)
     _schemas: dict[str, Schema] = field(default_factory=dict)
+    _typed: set[tuple[str, str]] = field(default_factory=set)
     # Tables for which a grid file stands in, so that changes go to the grid file's rows.
     from_grid: set[str] = field(default_factory=set)
     # Problems that a file has of itself, whatever the changes then did to it.
@@ -90,7 +100,12 @@ class Reader:
     def changed(self, table: Table, schema: Schema) -> Table:
         """The table after the study's `changes`, with a warning for each doubtful value."""
         table = self._edited(table, schema)
-        for doubt in doubts(table.rows, schema) if len(table.rows) else ():
+        found = list(doubts(table.rows, schema)) if len(table.rows) else []
+        # Nobody types totals into a grid file, and its figures span every size.
+        if len(table.rows) and (table.file, schema.name) in self._typed:
+            told = {doubt.split()[0] for doubt in found}
+            found += [slip for slip in slips(table.rows, schema) if slip.split()[0] not in told]
+        for doubt in found:
             self.warn(table.file, doubt)
         return table
 
@@ -124,6 +139,7 @@ class Reader:
                 self.editor.cite(p) if self.editor and p not in self._before_changes else p
                 for p in self.problems
             )
+            unique = dict.fromkeys(replace(p, row=p.row and line_of(p.row)) for p in unique)
             files = list(dict.fromkeys(problem.file for problem in unique))
             ordered = sorted(unique, key=lambda p: (files.index(p.file), p.row or 0))
             raise InputError(
@@ -137,11 +153,15 @@ class Reader:
             return Table(schema.name, no_rows(schema), self.problems)
         parse = parse_once if self.files.shared else parse_table
         try:
-            parsed = parse(self.files.read(split_sheet(file)[0]), file, schema)
+            naming = Naming(tuple(self.headings.get(schema.name, {}).items()), file in self.literal)
+            parsed = parse(self.files.read(split_sheet(file)[0]), file, schema, naming)
         except InputError as error:
             self.problems.extend(error.problems)
             return Table(file, no_rows(schema), self.problems, readable=False)
         self.problems.extend(parsed.problems)
+        self._typed.add((file, schema.name))
+        if parsed.guessed:
+            self.guessed.add(file)
         for text in parsed.warnings:
             self.warn(file, text)
         table = Table(file, parsed.rows, self.problems, parsed.given, parsed.titles)
@@ -170,5 +190,5 @@ def _check_keys(table: Table, schema: Schema) -> None:
         order = group.index if schema.dated else group.index.sort_values()
         for earlier, later in pairwise(order):
             if name and not (schema.dated and group.at[earlier, "end"] < group.at[later, "start"]):
-                cause = f"duplicate {name}, also in row {earlier}"
+                cause = f"duplicate {name}, also in row {line_of(earlier)}"
                 table.problems.append(Problem(table.file, cause, later, key[0]))

@@ -36,6 +36,7 @@ def write_workbook_study(study: "Loaded", folder: Path, name: str = "study") -> 
     settings = type(study.settings).model_validate(resolved)
     reader = Reader(folder, Document("", resolved))
     reader.files = Files(None, dict(study.files))
+    reader.headings, reader.literal = settings.headings or {}, study.literal
     study.market.read(reader, settings)
     tables = {table.file: (table, schema) for table, schema in reader.tables_read()}
     stream = io.BytesIO()
@@ -55,7 +56,8 @@ def write_workbook_study(study: "Loaded", folder: Path, name: str = "study") -> 
 
     keys = plain(settings, place)
     book.close()
-    left_out = {"from_tariff", *settings.from_tariff, *([] if settings.changes else ["changes"])}
+    left_out = {"from_tariff", "headings", *settings.from_tariff}
+    left_out |= set() if settings.changes else {"changes"}
     keys = {key: value for key, value in keys.items() if key not in left_out}
     contents[f"{name}.xlsx"] = stream.getvalue()
     contents[f"{name}.yaml"] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True).encode()

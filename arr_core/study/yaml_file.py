@@ -10,10 +10,12 @@ import yaml
 
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.study.cells import tidy
-from arr_core.study.files import decode, read_bytes
-from arr_core.study.limits import MOST_DEPTH, MOST_VALUES, MOST_YAML_BYTES
+from arr_core.study.files import OLD_EXCEL, ZIP, decode, read_bytes
+from arr_core.study.limits import MOST_DEPTH, MOST_VALUES, MOST_YAML_BYTES, MOST_YAML_CHARACTERS
 
 Key = tuple[str | int, ...]
+
+_TABLE_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".csv", ".tsv", ".parquet")
 
 
 class Place(NamedTuple):
@@ -91,8 +93,16 @@ class Document:
 
 
 def read_document(path: Path, label: str | None = None) -> Document:
+    is_table = path.suffix.lower() in _TABLE_SUFFIXES
     label = label or path.name
-    document = parse_document(read_bytes(path, label, MOST_YAML_BYTES), label)
+    content = read_bytes(path, label, None if is_table else MOST_YAML_BYTES)
+    if is_table or content.startswith((ZIP, OLD_EXCEL)):
+        cause = (
+            "holds tables, and is not a study file. Give the .yaml file that names it; "
+            "`arr init DIR --excel` writes such a pair"
+        )
+        raise InputError(Problem(label, cause))
+    document = parse_document(content, label)
     document.folder = path.parent
     return document
 
@@ -116,33 +126,57 @@ def parse_yaml(text: str, file: str, lines: dict[Key, int] | None = None) -> Any
         raise InputError(Problem(file, f"is not valid YAML: {cause}", line)) from None
     except RecursionError:
         raise InputError(Problem(file, f"is nested more than {MOST_DEPTH} deep")) from None
-    return None if root is None else _plain(root, (), file, {} if lines is None else lines)
+    return (
+        None if root is None else _Expansion(file, {} if lines is None else lines).plain(root, ())
+    )
 
 
-def _plain(node: yaml.Node, key: Key, file: str, lines: dict[Key, int]) -> Any:
-    if len(key) > MOST_DEPTH or len(lines) > MOST_VALUES:
-        cause = f"is nested more than {MOST_DEPTH} deep or has over {MOST_VALUES:,} values"
-        raise InputError(Problem(file, cause))
-    if isinstance(node, yaml.ScalarNode):
+@dataclass
+class _Expansion:
+    """Counts a node each time that an alias or a merge key reaches it."""
+
+    file: str
+    lines: dict[Key, int]
+    values: int = 0
+    characters: int = 0
+
+    def plain(self, node: yaml.Node, key: Key) -> Any:
+        self.values += 1
+        if len(key) > MOST_DEPTH or self.values > MOST_VALUES:
+            cause = f"is nested more than {MOST_DEPTH} deep or has over {MOST_VALUES:,} values"
+            raise InputError(Problem(self.file, cause))
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, key)
+        if isinstance(node, yaml.SequenceNode):
+            items = list(enumerate(node.value))
+            self.lines.update({(*key, i): item.start_mark.line + 1 for i, item in items})
+            return [self.plain(item, (*key, i)) for i, item in items]
+        self._count(node.value)
         return None if not node.style and node.value in ("", "~", "null") else tidy(node.value)
-    if isinstance(node, yaml.SequenceNode):
-        lines.update({(*key, i): item.start_mark.line + 1 for i, item in enumerate(node.value)})
-        return [_plain(item, (*key, i), file, lines) for i, item in enumerate(node.value)]
-    mapping: dict[str, Any] = {}
-    merged: dict[str, Any] = {}
-    for name_node, value in node.value:
-        name, line = name_node.value, name_node.start_mark.line + 1
-        if not isinstance(name, str):
-            raise InputError(Problem(file, "a key must be plain text", line))
-        if name == "<<" and isinstance(value, yaml.MappingNode):
-            merged = _plain(value, (*key, name), file, lines)
-        elif name in mapping:
-            cause = f"appears twice, also on line {lines[(*key, name)]}"
-            raise InputError(Problem(file, cause, line, name))
-        else:
-            lines[(*key, name)] = line
-            mapping[name] = _plain(value, (*key, name), file, lines)
-    return merged | mapping
+
+    def _count(self, text: str) -> None:
+        self.characters += len(text)
+        if self.characters > MOST_YAML_CHARACTERS:
+            cause = f"has over {MOST_YAML_CHARACTERS:,} characters with its aliases expanded"
+            raise InputError(Problem(self.file, cause))
+
+    def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for name_node, value in node.value:
+            name, line = name_node.value, name_node.start_mark.line + 1
+            if not isinstance(name, str):
+                raise InputError(Problem(self.file, "a key must be plain text", line))
+            self._count(name)
+            if name == "<<" and isinstance(value, yaml.MappingNode):
+                merged |= self.plain(value, (*key, name))
+            elif name in mapping:
+                cause = f"appears twice, also on line {self.lines[(*key, name)]}"
+                raise InputError(Problem(self.file, cause, line, name))
+            else:
+                self.lines[(*key, name)] = line
+                mapping[name] = self.plain(value, (*key, name))
+        return merged | mapping
 
 
 def _keys(value: Any) -> Iterator[Key]:

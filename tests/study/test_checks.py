@@ -34,9 +34,13 @@ def test_the_study_file_takes_text_as_written(base):
     assert settings.auctions[1].capacity_share == 0.95
 
 
-def test_a_note_below_a_table_is_not_a_bus(base, problems):
+def test_a_note_below_a_table_is_not_a_bus(base):
     edit(base.with_name("buses.csv"), "E,WEST,False,0\n", "E,WEST,False,0\nSource: planning\n")
-    assert problems(base) == ["buses.csv, row 7: has too few cells"]
+    study = load_study(base)
+    assert len(study._inputs.network.buses) == 5
+    assert study.warnings == (
+        "buses.csv: row 7 is taken for a note and is not used: 'Source: planning'.",
+    )
 
 
 def test_a_tag_runs_no_code(base):

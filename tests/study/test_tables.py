@@ -89,15 +89,15 @@ def test_names_stay_text_and_a_heading_can_say_percent(tmp_path):
     [
         ("", ": is empty"),
         (b"\x89PNG\0\0", ": is not a text file in UTF-8, UTF-16 or Windows-1252"),
-        (b"\xd0\xcf\x11\xe0\xa1", ": is an old or password-protected Excel file"),
+        (b"\xd0\xcf\x11\xe0\xa1", ": is damaged, or is not an Excel workbook"),
         (CLEAN.encode() + "é,A,1,1".encode("cp1252"), ", row 4: mixes UTF-8 with another"),
         (f"{HEAD}\nЖизнь,A,1,1".encode("cp1251"), ", row 2: is in neither UTF-8 nor Windows-1252"),
         ("bid,source,mw\na,A,1", ", row 1, column price: this column is required"),
         (f"{HEAD},MW\n", ", row 1, column MW: appears twice"),
         (f"{HEAD},huors\n", ", row 1, column huors: unknown column (did you mean hours?)"),
         (
-            f"{HEAD},Class\na,A,1,1,OFFPEAK",
-            ", row 1, column Class: unknown column (did you mean ho",
+            f"{HEAD},Period\na,A,1,1,OFFPEAK",
+            ", row 1, column Period: unknown column (did you mean ho",
         ),
         ("Bid ID,Bid Name,source,mw,price", ", row 1, column Bid Name: this and 'Bid ID' could"),
         ("bid,source,mw,Price ($/MWh)", ", row 1, column price: this column is required"),
