@@ -186,7 +186,7 @@ def _words(text: str) -> set[str]:
 
 def _resembles(sheet: Sheet, position: int, schema: Schema, absent: list[Column]) -> str | None:
     """The columns that share the most with a heading: a word, or else its spelling, or else
-    the dates below it."""
+    the dates or choices below it."""
     heading = sheet.headings[1][position]
     words = _words(heading) - _words(schema.name)
     scores = {
@@ -199,13 +199,16 @@ def _resembles(sheet: Sheet, position: int, schema: Schema, absent: list[Column]
     spellings = {h: column.name for column in absent for h in other_headings(schema, column)}
     if near := near_match(heading, spellings, cutoff=0.75):
         return spellings[near]
-    dated = [column.name for column in absent if column.kind in ("month", "date")]
-    texts = _texts(sheet, position) if dated else ()
-    return " or ".join(dated) if texts and all(map(_is_date, texts)) else None
+    telling = [column for column in absent if column.kind in ("month", "date", "choice")]
+    texts = _texts(sheet, position) if telling else ()
+    fitting = [c.name for c in telling if texts and all(_fits(text, c) for text in texts)]
+    return " or ".join(fitting) or None
 
 
-def _is_date(text: str) -> bool:
+def _fits(text: str, column: Column) -> bool:
     try:
+        if column.choices:
+            return bool(cells.choice(text, column.choices))
         return not text.isdecimal() and bool(cells.day(text, whole_month=True))
     except ValueError:
         return False

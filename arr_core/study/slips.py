@@ -12,8 +12,8 @@ from arr_core.study.schema import Schema
 
 _TOTAL = re.compile(
     # Total Gas & Power is a trader, and Total East an interface.
-    r"(?i)(?<![a-z])(sub|grand)?totals?(?![a-z])(?! (gas|power|energ|petro|east))|^sum( of .*)?$|.\bsum$"
-    r"|^all (lses|zones|holders|bidders|units|areas|companies)$"
+    r"(?i)(?<![a-z])(sub|grand)?totals?(?![a-z])(?! (gas|power|energ|petro|east))"
+    r"|^sum( of .*)?$|.\bsum$|^all (lses|zones|holders|bidders|units|areas|companies)$"
 )
 # The columns that a spreadsheet would add up.
 _ADDITIVE = (
@@ -98,12 +98,12 @@ def _sums(rows: pd.DataFrame, column: str, names: list[str]) -> Iterator[tuple[i
     searches = [_runs(cents, period, 1), _runs(cents, period, -1), _groups(cents, period)]
     searches += [_groups(cents, period * len(kept) + pd.factorize(v)[0]) for v in labels.values()]
     for hits, tried in searches:
-        hits = [(at, parts) for at, parts in hits if _steps(cents[parts]) > 2 * len(parts)]
         hits = [hit for hit in hits if not _in_a_series(labels[names[0]], *hit)]
-        distinct = len({cents[at] for at, _ in hits})
+        uneven = {cents[at] for at, parts in hits if _steps(cents[parts]) > 2 * len(parts)}
         for at, parts in hits:
             steps = _steps(cents[parts]) / max(len(parts) - 1, 1) ** 0.5
-            if steps * distinct >= _ODDS * tried or _named_for_group(labels, at, parts):
+            unlikely = cents[at] in uneven and steps * len(uneven) >= _ODDS * tried
+            if unlikely or _named_for_group(labels, at, parts):
                 yield kept[at], kept[parts]
 
 
@@ -164,30 +164,22 @@ def _outliers(rows: pd.DataFrame, column: str, schema: Schema) -> Iterator[str]:
     sizes = np.abs(np.nan_to_num(rows[column].to_numpy(float)))
     if re.search("limit|normal|emergency", column):
         sizes[np.isin(sizes, _NO_LIMIT)] = 0
-    odd = _above_a_gap(sizes)
-    series = [name for name in schema.key if name != "month"]
-    if not len(odd) and series and "month" in schema.key and column.endswith("mw"):
-        # A small holder's slip hides among large holders, but not among its own months.
-        own = pd.Series(np.where(sizes > 0, sizes, np.nan))
-        months = own.groupby([rows[name].to_numpy() for name in series]) if _dated(rows) else None
-        if months is not None:
-            apart = (months.transform("max") / months.transform("min")).to_numpy() >= 5 * _GAP
-            usual = months.transform("median").to_numpy()
-            far = (sizes >= _GAP * usual) | ((sizes > 0) & (sizes * _GAP <= usual))
-            if len(odd := np.flatnonzero(apart & far)):
-                yield (
-                    f"{column} is {sizes[odd[0]]:,.15g} in {_lines(rows, odd[:1])}, and usually "
-                    f"{usual[odd[0]]:,.15g} in its other months; is it in another unit?"
-                )
-    elif len(odd):
+    if len(odd := _above_a_gap(sizes)):
         yield (
             f"{column} reaches {sizes.max():,.15g} in {_lines(rows, odd)}, and at most "
             f"{np.delete(sizes, odd).max():,.15g} elsewhere; is it in another unit?"
         )
-
-
-def _dated(rows: pd.DataFrame) -> bool:
-    return len(set(rows["month"].tolist())) > 1
+    elif "month" in schema.key and column.endswith("mw") and len(set(rows["month"])) > 1:
+        # A small holder's slip hides among large holders, but not among its own months.
+        series = [rows[name].to_numpy() for name in schema.key if name != "month"]
+        months = pd.Series(np.where(sizes > 0, sizes, np.nan)).groupby(series)
+        usual = months.transform("median").to_numpy()
+        far = (sizes >= _GAP * usual) | ((sizes > 0) & (sizes * _GAP <= usual))
+        if len(odd := np.flatnonzero(far)):
+            yield (
+                f"{column} is {sizes[odd[0]]:,.15g} in {_lines(rows, odd[:1])}, and usually "
+                f"{usual[odd[0]]:,.15g} in its other months; is it in another unit?"
+            )
 
 
 def _above_a_gap(sizes: Floats) -> Ints:

@@ -77,6 +77,8 @@ _SYNONYMS = {
     "offers.mw": "ucap",
     "bids.mw": "ucap",
 }
+# Here `Locality` may only describe the resource, while `area` makes the offer a resale.
+_NO_SYNONYMS = {"offers.area"}
 _UNITS = {
     "_mw": ("", "mw", "in mw"),
     "_usd": ("", "usd", "dollars"),
@@ -86,6 +88,8 @@ _UNITS = {
 
 def other_headings(schema: Schema, column: Column) -> list[str]:
     """Among them the column's own name with its unit left out, as `Peak` for `peak_mw`."""
+    if f"{schema.name}.{column.name}" in _NO_SYNONYMS:
+        return []
     listed = (_SYNONYMS.get(key) for key in (column.name, f"{schema.name}.{column.name}"))
     stems = [column.name, *(stem for text in listed if text for stem in text.split(", "))]
     endings: tuple[str, ...] = ("",)

@@ -46,7 +46,7 @@ def table(folder, market, name, text):
         (
             "nyiso_tcc",
             "holdings",
-            "TCC ID,Primary Holder,Type,POI,POW,MW,Winter (MW),End Date\n1,P,ETCNL,A,B,5,4,7/31/2004",
+            "TCC,Primary Holder,Type,POI,POW,MW,Winter (MW),End Date\n1,P,ETCNL,A,B,5,4,7/31/2004",
             {"holding": "1", "holder": "P", "kind": "etcnl", "source": "A", "sink": "B"}
             | {"mw": 5, "winter_mw": 4, "end": "2004-07"},
         ),
@@ -89,6 +89,11 @@ def test_an_end_under_another_heading(tmp_path, headings, values, end, warnings)
     rows, found = read(tmp_path, f"bid,source,mw,price,{headings}\na,A,1,1,{values}")
     assert rows["end"].tolist() == [end]
     assert all(part in text for part, text in zip(warnings, found, strict=True))
+
+
+def test_a_column_is_known_by_its_choices(tmp_path):
+    text = "bid,bidder,source,sink,mw,price,Way\n1,P,A,B,5,7,S\n2,P,A,B,5,7,B"
+    assert "'Way' is not used. If it is side," in table(tmp_path, "isone", "bids", text)[1][0]
 
 
 def test_a_synonym_does_not_stop_a_study_that_is_sound_without_it(base, tmp_path):

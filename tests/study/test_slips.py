@@ -71,5 +71,4 @@ def test_chance_sums_are_rare(tmp_path):
         names = ["".join(random.choice(list("bcdfghkm"), 9)) for _ in loads]
         lines = [f"{n},Z{random.integers(8)},{mw:.1f}" for n, mw in zip(names, loads, strict=True)]
         alarms += bool(warnings(tmp_path, lines))
-    print("ALARMS", alarms)
     assert alarms <= 3
