@@ -1,5 +1,8 @@
 """Reads an ISO-NE study's tables and checks them against one another."""
 
+from collections.abc import Collection
+from dataclasses import replace
+
 import pandas as pd
 
 from arr_core.arrays import some
@@ -26,7 +29,8 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
     prices = _by_auction(reader, settings, schemas.PRICES)
     for table in (*bids.values(), tables["holdings"], tables["excepted_transactions"]):
         check_paths(table, names)
-    for table in (*prices.values(), tables["generators"], tables["through_or_out"]):
+    prices = {name: _modelled_prices(reader, table, names) for name, table in prices.items()}
+    for table in (tables["generators"], tables["through_or_out"]):
         table.known("location", names, "location")
     tables["peak_loads"].known("zone", set(network.buses["zone"]), "zone")
     tables["elections"].known("auction", [a.name for a in settings.auctions], "auction")
@@ -78,6 +82,21 @@ def _by_auction(reader: Reader, settings: IsoneSettings, schema: Schema) -> dict
         if (unnamed := table.rows["auction"] == "").any() and not unnamed.all():
             table.refuse(unnamed, "auction", "a value is required, since other rows have one")
     return tables
+
+
+def _modelled_prices(reader: Reader, table: Table, names: Collection[str]) -> Table:
+    """A published list prices every node of the market, and a model may have fewer."""
+    known = table.rows["location"].isin([*names, ""])
+    if known.all() or not known.any():
+        table.known("location", names, "location")
+        return table
+    absent = table.rows.loc[~known, "location"].unique()
+    hinted = [name + did_you_mean(name, names) for name in absent[:5]]
+    listed = some([*hinted, *absent[5:]])
+    reader.warn(
+        table.file, f"the price is not used where the model has no such location: {listed}."
+    )
+    return replace(table, rows=table.rows[known])
 
 
 def _own_rows(tables: dict[str, Table]) -> dict[str, pd.DataFrame]:
