@@ -183,8 +183,8 @@ READINGS: tuple[Reading, ...] = (
         section="9.1",
         point="The end of Stage 2",
         text="It ends at the first round in which no offer has TCCs behind it, after two rounds "
-        "in a row without a trade, or at the ISO's limit on rounds. Later bids are rejected. Peak "
-        "and off-peak end apart.",
+        "in a row without a trade, or at the ISO's limit on rounds, even before the four rounds "
+        "of 8.4. Later bids are rejected. Peak and off-peak end apart.",
         applies=_has_stage_2,
     ),
     Reading(

@@ -72,7 +72,50 @@ def test_only_residual_tccs_that_were_sold_count_in_the_reduction(tmp_path):
     rows = HOLDINGS + "A,O,etcnl,X,Y,90,,,yes\nR,P,residual,X,Y,50,,,no"
     assert kept(run(tmp_path, holdings=rows)) == {"A": 90}
     sale = TRADES + "D,direct_sale,,P,Buyer,X,Y,30,1,2000-05,2000-10"
-    assert kept(run(tmp_path, holdings=rows, trades=sale)) == pytest.approx({"A": 70})
+    result = run(tmp_path, holdings=rows, trades=sale)
+    assert held(result, "2000-06") == {"Buyer": 30, "O": 70}
+    assert held(result, "2000-11") == {"O": 90, "P": 10}
+    assert "P sold more Residual TCCs" in " ".join(result.table("warnings")["warning"])
+
+
+def test_a_sale_of_reduced_etcnl_and_residual_tccs_counts_each_mw_once(tmp_path):
+    """With r MW of R sold, each reservation keeps (100 − r) ÷ 2, so 60 = 50 − r/2 + r."""
+    rows = "A,O,etcnl,X,Y,100,,,yes\nB,T,grandfathered_tcc,X,Y,100,,,yes\nR,O,residual,X,Y,30,,,no"
+    sale = TRADES + "D,direct_sale,,O,Buyer,X,Y,60,1,2000-05,2000-10"
+    assert held(run(tmp_path, holdings=HOLDINGS + rows, trades=sale), "2000-06") == {
+        "Buyer": 60,
+        "T": 40,
+    }
+
+
+def test_a_direct_sale_does_not_change_the_other_owners_allocation(tmp_path):
+    """800 MW are cut to 400 before North sells 300 of its 300, in bus pairs."""
+    pairs = [("W1,E1", 37.5), ("W1,E2", 37.5), ("W2,E1", 112.5), ("W2,E2", 112.5)]
+    sales = [f"D{path},direct_sale,,North,B,{path},{mw},1,2000-06,2000-07" for path, mw in pairs]
+    result = run(
+        tmp_path,
+        operating_study=STUDY + "Central,summer,WEST,EAST,900",
+        trades=TRADES + "\n".join(sale.replace(",", "", 1) for sale in sales),
+        **ZONES,
+    )
+    assert held(result, "2000-06") == {"B": 300, "South": 100, "Town": 100}
+
+
+def test_only_typed_residual_tccs_that_load_an_overload_are_cut(tmp_path):
+    """X-Y carries 150 × 2/3 + 90 × 1/3 − 30 × 1/3 = 120, so A and B lose 20 ÷ 130 each."""
+    rows = "A,P,residual,X,Y,150,,,no\nB,Q,residual,X,Z,90,,,no\nC,R,residual,Z,X,30,,,no"
+    result = run(tmp_path, holdings=HOLDINGS + rows, **TRIANGLE)
+    left = {"P": round(150 * 11 / 13, 2), "Q": round(90 * 11 / 13, 2), "R": 30}
+    assert held(result, "2000-06") == left
+    cuts = result.exhibit("residual_cuts").table.query("when == 'Summer 2000'")
+    assert list(cuts["cut_mw"]) == pytest.approx([150 * 2 / 13, 90 * 2 / 13])
+    assert set(cuts["cut_by"]) == {"X-Y"}
+
+
+def test_typed_residual_tccs_end_with_the_transition(tmp_path):
+    rows = HOLDINGS + "R,P,residual,X,Y,50,,,no"
+    result = run(tmp_path, settings={"lbmp_transition_end": "2000-06"}, holdings=rows)
+    assert (held(result, "2000-06"), held(result, "2000-07")) == ({"P": 50}, {})
 
 
 @pytest.mark.parametrize("reducible", ["", "\nA,O,etcnl,X,Y,10,,,yes"])

@@ -190,13 +190,50 @@ def test_an_offers_price_is_its_reserve(tmp_path):
     }
 
 
-def test_a_sale_draws_on_the_holding_that_it_names(tmp_path):
+@pytest.mark.parametrize(("named", "left_mw"), [("", 30), ("H", 30), ("R", 50)])
+def test_an_offer_of_another_holding_never_draws_on_residual_tccs(tmp_path, named, left_mw):
+    """All 30 MW of R are released in any case."""
     rows = F_HOLDS_50 + "\nR,F,residual,X,Y,30,,,no"
-    offer = "holder,source,sink,mw,holding\nF,X,Y,20,"
-    assert held(run(tmp_path, [monthly()], holdings=rows, offers=offer), "2000-06") == {"F": 50}
-    assert held(run(tmp_path, [monthly()], holdings=rows, offers=offer + "H"), "2000-06") == {
-        "F": 30
-    }
+    offer = f"holder,source,sink,mw,holding\nF,X,Y,20,{named}"
+    result = run(tmp_path, [monthly()], holdings=rows, offers=offer)
+    assert held(result, "2000-06") == {"F": left_mw}
+
+
+@pytest.mark.parametrize("offer", [f"1,O,X,Y,100,999,{YEAR}", f"2a,O,X,Y,60,,{YEAR}"])
+def test_no_offer_moves_etcnl_from_its_sub_auctions(tmp_path, offer):
+    result = run(
+        tmp_path,
+        [initial(("2001-04", 0.3, [1]), ("2000-10", 0.7, [1]))],
+        holdings=HOLDINGS + "E,O,etcnl,X,Y,100,,,no",
+        bids=BIDS + f"y,1a,A,X,Y,500,9,{YEAR}\nz,2a,A,X,Y,500,9,{YEAR}\ns,1a,B,X,Y,500,5,{SUMMER}",
+        offers=OFFERS + offer,
+    )
+    assert paid(result) == {"A": -30 * 9, "B": -70 * 5, "O": 30 * 9 + 70 * 5}
+    assert "go to Stage 1 whole" in " ".join(result.table("warnings")["warning"])
+
+
+def test_stage_2_may_sell_the_etcnl_that_stage_1_left(tmp_path):
+    """Only 20 MW of the counterflow can go in Stage 1. In Stage 2, C takes over the other 30."""
+    result = run(
+        tmp_path,
+        [initial(("2000-10", 1, [1]))],
+        holdings=HOLDINGS + "A,A,purchased,X,Y,130,,,no\nE,O,etcnl,Y,X,50,,,no",
+        bids=BIDS + "c,2a,C,Y,X,40,-3,,",
+        offers="round,holder,source,sink,mw,up_to\n2a,O,Y,X,50,yes",
+    )
+    assert awards(result) == {"c": (30, -3)}
+
+
+def test_an_offer_with_nothing_behind_it_ends_stage_2(tmp_path):
+    result = run(
+        tmp_path,
+        [initial(("2000-10", 1, [1]))],
+        holdings=F_HOLDS_50,
+        bids=BIDS + "a,2a,B,X,Y,500,5,,\nb,2b,B,X,Y,500,5,,",
+        offers="round,holder,source,sink,mw,up_to\n2a,F,X,Y,50,yes\n2b,F,X,Y,50,yes",
+    )
+    assert list(result.table("rounds")["status"]) == ["held", "held", "not_held"]
+    assert "no TCCs behind it" in result.table("audit")["reason"].iloc[-1]
 
 
 def test_an_offer_up_to_a_size_sells_what_is_held(tmp_path):
@@ -269,6 +306,20 @@ def test_a_reconfiguration_auction_sees_the_months_outage(tmp_path):
     assert list(result.table("awards")["awarded_mw"]) == [80, 0]
     raised = result.table("raised_limits")[["auction", "limit_mw", "flow_mw"]]
     assert raised.values.tolist() == [["july", 50, 80]]
+
+
+def test_an_outage_in_two_rows_that_cuts_off_a_holding_is_warned_of(tmp_path):
+    result = run(
+        tmp_path,
+        [initial(("2000-10", 1, [1]))],
+        holdings=F_HOLDS_50 + "\nE,O,etcnl,X,Y,90,,2000-10,yes",
+        planned_outages="branch,start,end\nX-Y,2000-05,2000-07\nX-Y,2000-08,2000-10",
+        bids=BIDS + "b,,B,X,Y,80,4,,",
+    )
+    assert held(result, "2000-06") == {"F": 50, "O": 90}
+    assert "left out of the Power Flow: E, H, 1 bid" in " ".join(
+        result.table("warnings")["warning"]
+    )
 
 
 def test_a_zone_is_its_buses_weighted_by_load(tmp_path):

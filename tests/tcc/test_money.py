@@ -3,6 +3,7 @@
 import pytest
 
 from arr_core import InputError
+from arr_core.tcc.exhibits.totals import headlines
 from tests.tcc.studies import (
     BIDS,
     HOLDINGS,
@@ -101,18 +102,62 @@ def test_earlier_awards_and_direct_sales_use_up_credit(tmp_path):
     assert submissions == [[400, "accepted"], [401, "rejected"], [400, "accepted"]]
 
 
-def test_bids_for_tccs_already_held_need_no_credit(tmp_path):
-    """The 50 MW held cover the $9 bid and 20 MW of the $2 bid: 10 × $2 is exposed."""
+@pytest.mark.parametrize(
+    ("shares", "offer", "exposure_usd"),
+    [
+        ([1], "", 30 * 9 + 30 * 2),
+        ([1], "1,A,X,Y,50,,,", 10 * 2),
+        ([0.5, 0.5], "1,A,X,Y,50,,,", 5 * 9 + 30 * 2),
+        ([1], "1,A,X,Y,50,3,,", 30 * 3 + 30 * 2),
+        ([1], "2a,A,X,Y,50,,,", 30 * 9 + 30 * 2),
+    ],
+    ids=["no offer", "offered", "half is this round's", "a reserve", "another round"],
+)
+def test_only_a_bid_that_buys_back_an_offer_needs_no_credit(tmp_path, shares, offer, exposure_usd):
+    """The MW offered cover the $9 bid first. Below a reserve the bid could win and the offer not
+    sell, so those MW count at the reserve."""
+    result = run(
+        tmp_path,
+        [initial(("2000-10", 1, shares))],
+        holdings=HOLDINGS + "H,A,purchased,X,Y,50,,,no",
+        bids=BIDS + "low,1a,A,X,Y,30,2,,\nhigh,1a,A,X,Y,30,9,,",
+        offers=OFFERS + offer,
+        participants=LIMITS + "A,20,yes",
+    )
+    status = "accepted" if exposure_usd <= 20 else "rejected"
+    assert result.table("submissions")[["exposure_usd", "status"]].values.tolist() == [
+        [exposure_usd, status]
+    ]
+
+
+def test_the_headline_for_owners_is_all_that_they_get(tmp_path):
+    """At $4 on the line, O is paid for 60 MW and pays for 10 of counterflow. F sells 20, and the
+    other 30 MW that the line carries are the remainder."""
+    rows = "E,O,etcnl,X,Y,60,,,no\nC,O,etcnl,Y,X,10,,,no\nH,F,purchased,X,Y,20,,,no"
     result = run(
         tmp_path,
         [monthly()],
-        holdings=HOLDINGS + "H,A,purchased,X,Y,50,,,no",
-        bids=BIDS + "low,,A,X,Y,30,2,,\nhigh,,A,X,Y,30,9,,",
-        participants=LIMITS + "A,20,yes",
+        holdings=HOLDINGS + rows,
+        offers=OFFERS + "1,F,X,Y,20,,,",
+        owner_shares="owner,share\nO,1",
+        bids=BIDS + "b,,B,X,Y,500,4,,",
     )
-    assert result.table("submissions")[["exposure_usd", "status"]].values.tolist() == [
-        [20, "accepted"]
-    ]
+    assert [usd for _, usd in headlines(result)] == ["$400.00", "$320.00", "$40.00", "$80.00"]
+    assert list(result.exhibit("revenue_totals").table["amount_usd"]) == [
+        400, 0, 240, -40, 0, 120, 80, 0,
+    ]  # fmt: skip
+    assert result.exhibit("owner_revenue").total("total_usd") == 320
+    assert result.exhibit("mw_totals").table.values.tolist() == [["2000-06", 100, 20, 80, 10, 90]]
+
+
+def test_a_price_that_is_not_unique_is_marked(tmp_path):
+    """A bid that just fills the line is supported by any price from 0 to its own."""
+    exact, over = (
+        run(tmp_path, [monthly()], bids=BIDS + f"b,,B,X,Y,{mw},4,,") for mw in (100, 101)
+    )
+    marks = exact.exhibit("zone_prices").table.set_index("location")["not_unique"]
+    assert marks.to_dict() == {"EAST": "1", "WEST": ""}
+    assert "not_unique" not in over.exhibit("zone_prices").columns
 
 
 def test_eligibility_can_differ_for_one_auction(tmp_path):

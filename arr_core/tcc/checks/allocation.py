@@ -40,6 +40,8 @@ def reduction(replay: Replay) -> Check:
     reservations = given[given["reducible"]]
     fixed = Rows.stack([given[~given["reducible"] & (given["kind"] != "residual")], sold], _RIGHT)
     kept, binding = Rows.of(replay.table("reduction")), replay.table("reduction_constraints")
+    dated = [end in capability_period(start) for start, end in kept.keys("start", "end")]
+    finding.require(dated, kept["holding"], "reduced beyond a Capability Period")
     injections: dict[Grid, list[tuple[str, Floats]]] = defaultdict(list)
     for stretch, grid in replay.times(replay.inputs.horizon, given, sold, kept, opening=True):
         for hours in CLASSES:
@@ -157,11 +159,11 @@ def _formula(replay: Replay, finding: Finding, grandfathered: Rows) -> pd.DataFr
                 grandfathered_mw=flows_mw[:, :2].max(axis=1),
             )
             left_mw = (study["study_flow_mw"] - study["grandfathered_mw"]).clip(lower=0).round(4)
-            capacities.append(study := study.assign(residual_mw=left_mw))
+            capacities.append(study := study.assign(residual_mw=left_mw, period=term_name(period)))
             by_season[season(month)] = _bus_pairs(inputs.mw_miles, grid, study[left_mw > 0])
         when = {"period": term_name(period), "start": term.start, "end": term.end}
         tccs.append(by_season[season(month)].assign(**when))
-    words = ["season", "interface", "from_zone", "to_zone"]
+    words = ["period", "season", "interface", "from_zone", "to_zone"]
     sizes = ["study_flow_mw", "grandfathered_mw", "residual_mw"]
     stored, expected = replay.table("residual_capacity"), stack(capacities, [*words, *sizes])
     same(finding, "residual_capacity", stored, expected, words, sizes,

@@ -170,6 +170,9 @@ def _check_offers(
     record = record[record["side"] == "sell"].rename(bid="offer")
     rejected = record["status"] == "rejected"
     new = due.assign(held_mw=offered_mw)[due["new"].astype(bool)]
+    # Release 0.1.0 did not record the MW behind an offer.
+    blank = record["offer"][np.isnan(record["held_mw"].astype(float)) & ~rejected]
+    new = new[~among(new["offer"], blank)]
     same(finding, "audit", record[~rejected], new, ["offer"], ["held_mw"], one_for_one=False)
     known = rejected | ((record["status"] == "accepted") & (row.status == "held"))
     finding.require(known, record["offer"], f"{name} has the wrong status for")
