@@ -77,7 +77,8 @@ def clear(
     freedom, posted = prices.freedom, periods
     if covers is None and len(periods) > 1:
         location_prices = round_usd(location_prices.reshape(len(periods), -1).sum(axis=0))
-        freedom, posted = sum(np.split(freedom, len(periods))), [replace(periods[0], name="")]
+        freedom = np.sum(np.split(freedom, len(periods)), axis=0)
+        posted = [replace(periods[0], name="")]
     released_mw = program.flows_mw(awards_mw * program.takes_price)
     return Clearing(
         awards=bids.rename(mw="bid_mw", price="bid_price").assign(
