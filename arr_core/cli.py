@@ -3,7 +3,6 @@
 import signal
 import sys
 from collections.abc import Iterable
-from os.path import relpath
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,6 +27,7 @@ Month = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month to
 TablesOnly = Annotated[
     bool, typer.Option("--tables-only", help="Skip the notebooks, checks and report.")
 ]
+Word = Annotated[bool, typer.Option("--word", help="Also write report.docx.")]
 Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the study; repeatable."),
@@ -41,9 +41,14 @@ def run(
     month: Month = None,
     changes: Changes = None,
     tables_only: TablesOnly = False,
+    word: Word = False,
+    notebooks: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Run your own notebooks, DIR/isone/*.ipynb and so on."),
+    ] = None,
 ) -> None:
     """Run a study through its notebooks to a report."""
-    _write(_load(study, month, changes), out, tables_only)
+    _write(_load(study, month, changes).run(), out, tables_only, word, notebooks)
 
 
 @app.command()
@@ -59,10 +64,11 @@ def review(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A result file as published.")],
     out: Out,
     tables_only: TablesOnly = False,
+    word: Word = False,
 ) -> None:
     """Report on an ISO's published auction results."""
     reviewed = arr_core.review_file(file)
-    _write(reviewed.study, out, tables_only, {"file": f"../inputs/{file.name}"})
+    _write(reviewed, out, tables_only, word)
     if not reviewed.table("price_fit")["fits"].all():
         raise typer.Exit(1)
 
@@ -97,13 +103,16 @@ def public(
     posted_bids: Annotated[
         bool, typer.Option("--posted-bids", help="Keep the bids that are posted under aliases.")
     ] = False,
+    word: Word = False,
 ) -> None:
     """Write a run's documents without bid prices or holders' statements."""
     from arr_core.run.writing import write_public_edition
 
     if out.resolve() == folder.resolve():
         raise InputError(Problem("--out", "the public edition needs a folder of its own"))
-    write_public_edition(arr_core.open_run(folder), out, holder, posted_bids)
+    write_public_edition(
+        arr_core.open_run(folder), out, holder, posted_bids, source=folder, word=word
+    )
     print(f"Wrote {out / 'report.html'}")
 
 
@@ -117,19 +126,11 @@ def compare_runs(
     comparison = arr_core.compare(before, after)
     print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
     if out is not None:
-        from arr_core.run.manifest import write_manifest
-        from arr_core.run.notebooks import execute
-        from arr_core.run.staging import staged
+        from arr_core.explore.comparison import write_comparison
 
         if out.resolve() in (before.resolve(), after.resolve()):
             raise InputError(Problem("--out", "the comparison needs a folder of its own"))
-        with staged(out) as folder:
-            comparison._write(folder)
-            (folder / "notebooks").mkdir()
-            sides = {"before": before.resolve(), "after": after.resolve()}
-            paths = {k: Path(relpath(v, folder / "notebooks")).as_posix() for k, v in sides.items()}
-            execute({"explore/compare.ipynb": paths}, folder / "notebooks")
-            write_manifest(folder, comparison._description())
+        write_comparison(comparison, {"before": before, "after": after}, out)
         print(f"Wrote {out / 'report.html'}")
 
 
@@ -207,17 +208,17 @@ def _load(study: Path, month: str | None, changes: list[str] | None) -> "arr_cor
 
 
 def _write(
-    study: "arr_core.Study", out: Path, tables_only: bool, parameters: dict[str, str] | None = None
+    run: "arr_core.Run", out: Path, tables_only: bool, word: bool, notebooks: Path | None = None
 ) -> None:
-    from arr_core.run.stored_tables import read_tables
+    from arr_core.run.writing import write_run
 
-    if tables_only:
-        study.run().write(out, tables_only=True)
-    else:
-        from arr_core.run.notebooks import run_notebooks
-
-        run_notebooks(study, out, parameters)
-    _warn(read_tables(out, only="warnings")["warnings"]["warning"])
+    if tables_only and (word or notebooks):
+        other = "--word" if word else "--notebooks"
+        raise InputError(
+            Problem("--tables-only", f"writes no report, so it cannot go with {other}")
+        )
+    write_run(run, out, tables_only=tables_only, word=word, papermill=True, notebooks=notebooks)
+    _warn(run.table("warnings")["warning"])
     print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
 
 

@@ -1,20 +1,31 @@
-"""What the notebooks call, beyond the rest of the API."""
+"""What the notebooks call, beyond the rest of the API. docs/notebooks.md has examples."""
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from arr_core.errors import InputError
+from arr_core.errors import InputError, Problem
+from arr_core.periods import month_name
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.formats import count, mw, usd
+from arr_core.report.shown import Cover, Text, as_exhibit, each
+from arr_core.report.text import Paragraph, Span, paragraphs, plain
+from arr_core.run.appendix import appendix
 from arr_core.run.loading import read_settings, stored_files
 from arr_core.run.results import Run, Study, loaded
+from arr_core.run.session import latest
 from arr_core.run.study import load_study
-from arr_core.run.writing import write_results
 from arr_core.study.files import Files
 
-__all__ = ["explorer", "finish", "start"]
+if TYPE_CHECKING:
+    from arr_core.explore.sweep_report import SweepResults
 
-_latest: list[Run] = []
+__all__ = [
+    "appendix", "count", "cover", "explorer", "finish", "if_any", "month_name", "mw", "show",
+    "start", "step_warnings", "swept", "text", "titled", "usd",
+]  # fmt: skip
 
 
 def start(
@@ -23,15 +34,53 @@ def start(
     overrides: Mapping[str, Any] | None = None,
 ) -> Run:
     """The study's run. Notebooks that share a kernel share it, until an input changes."""
-    if _latest:
+    if latest:
         try:
             document, _, settings = read_settings(Path(study), month, overrides)
-            if stored_files(Files(document.folder), settings) == loaded(_latest[0].study).files:
-                return _latest[0]
+            if stored_files(Files(document.folder), settings) == loaded(latest[0].study).files:
+                return latest[0]
         except InputError:
             pass  # `load_study` lists this problem with all the others
-    _latest[:] = [load_study(study, month=month, overrides=overrides).run()]
-    return _latest[0]
+    latest[:] = [load_study(study, month=month, overrides=overrides).run()]
+    return latest[0]
+
+
+def text(markdown: str, /, **values: object) -> Text:
+    """Markdown with `{fields}`, as in `str.format`. The values stay text, whatever is in them."""
+    return Text(tuple(paragraphs(markdown, values)))
+
+
+def cover(subtitle: str, figures: Mapping[str, str]) -> Text:
+    """The report's subtitle, and the headline figures that open its summary."""
+    rows = [Paragraph("item", (Span(f"{k}: "), Span(v, bold=True)), 1) for k, v in figures.items()]
+    return Cover((plain(subtitle), *rows), True, subtitle, tuple(figures.items()))
+
+
+def titled(thing: object, title: str, note: str = "") -> Exhibit:
+    """A DataFrame, Series, matplotlib figure or exhibit under a title of its own."""
+    if (exhibit := as_exhibit(thing)) is None:
+        raise TypeError(f"{type(thing).__name__} is neither a table nor a figure")
+    return replace(exhibit, title=title, note=note or exhibit.note)
+
+
+def show(*things: object) -> None:
+    """Displays each, and each item of a list or generator. None shows nothing."""
+    from IPython.display import display
+
+    display(*each(things))
+
+
+def if_any(*exhibits: Exhibit) -> list[Exhibit]:
+    """Those that have rows, for `show`."""
+    return [exhibit for exhibit in exhibits if len(exhibit.table)]
+
+
+def step_warnings(run: Run, *steps: str) -> Text:
+    """What these steps warned of. A report leaves it out, as its summary has every warning."""
+    tables = (run.step(step) for step in steps)
+    said = [line for t in tables if "warnings" in list(t) for line in t["warnings"]["warning"]]
+    listed = Paragraph("warnings", rows=tuple(((Span(line),),) for line in dict.fromkeys(said)))
+    return Text((listed if said else plain("No warnings."),), note=True)
 
 
 def explorer(study: Study) -> object:
@@ -41,7 +90,16 @@ def explorer(study: Study) -> object:
     return Explorer(study)
 
 
-def finish(run: Run, out: str | None) -> None:
-    """Write the tables and documents into the folder that `arr run` is building, if any."""
+def swept(file: str | os.PathLike[str]) -> "SweepResults":
+    """A sweep file's scenarios, run in this process: its `tables` and `exhibits`."""
+    from arr_core.explore.sweep import sweep_here
+
+    return sweep_here(Path(file))
+
+
+def finish(run: Run, out: str | os.PathLike[str] | None) -> None:
+    """Write the run's folder, if `out` names one."""
     if out is not None:
-        write_results(run, Path(out))
+        if Path.cwd().parent == Path(out).resolve() and Path("../manifest.json").exists():
+            raise InputError(Problem("out", "is the run that this notebook belongs to"))
+        run.write(out)

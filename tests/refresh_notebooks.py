@@ -4,7 +4,7 @@ import sys
 from itertools import groupby
 
 from arr_core.bundled import NOTEBOOKS
-from arr_core.run.notebooks import execute
+from arr_core.run.kernel import execute
 
 if __name__ == "__main__":
     paths = [path.relative_to(NOTEBOOKS) for path in NOTEBOOKS.rglob("[!.]*.ipynb")]

@@ -1,35 +1,38 @@
 """Two runs side by side: who gains, who loses, and what moved."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
-from arr_core.money import round_usd, total_usd
+from arr_core.money import round_usd
 from arr_core.periods import month_name
 from arr_core.report import charts
-from arr_core.report.exhibit import Chapter, Exhibit, Report
-from arr_core.report.formats import count, format_of, usd
-from arr_core.run.documents import write_documents
+from arr_core.report.columns import COMMON, Column, sum_of
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.files import write_documents
+from arr_core.report.formats import format_of
+from arr_core.run.documents import report_of
 from arr_core.run.folder import open_run
+from arr_core.run.manifest import write_manifest
 from arr_core.run.market import Measure
 from arr_core.run.results import Run, Study, loaded
+from arr_core.run.staging import staged
 from arr_core.run.steps import Tables, known, study_of
 from arr_core.run.stored_tables import write_tables
 from arr_core.run.study import load_study
 
 Runnable = Run | Study | str | os.PathLike[str]
 
-_EFFECTS = {
-    "revenue_effect_usd": "Revenue",
-    "price_effect_usd": "Price",
-    "mw_effect_usd": "MW",
-    "load_share_effect_usd": "Load share",
-}
+_EFFECTS = ["revenue_effect_usd", "price_effect_usd", "mw_effect_usd", "load_share_effect_usd"]
+_COLUMNS = COMMON.extend(
+    change_usd=Column(formula="{after_usd}-{before_usd}"),
+    **dict(zip(_EFFECTS, ("Revenue", "Price", "MW", "Load share"), strict=True)),
+)
 
 
 class Comparison:
@@ -56,6 +59,12 @@ class Comparison:
 
     def exhibit(self, name: str) -> Exhibit:
         return self._makers[known(name, self._makers, "exhibit")]()
+
+    @property
+    def changes(self) -> list[str]:
+        """The scenario changes that only `after` has."""
+        before, after = (study_of(run).settings.changes for run in (self.before, self.after))
+        return [str(change) for change in after if change not in before]
 
     def __repr__(self) -> str:
         return f"<Comparison of {_label(self.after)} with {_label(self.before)}>"
@@ -92,16 +101,13 @@ class Comparison:
     def _holders(self) -> Exhibit:
         table = self._by_holder
         moved = _largest(table)[["change_usd"]]
-        columns = {"before_usd": "Before", "after_usd": "After", "change_usd": "Change"}
-        return Exhibit(
-            title="Who gains and who loses",
-            section="",
+        return _COLUMNS.exhibit(
+            "Who gains and who loses",
+            "settlement, of each run",
+            table,
+            table,
             units="$ paid to the holder",
-            source="settlement, of each run",
-            table=table,
-            columns={"holder": "Holder", **columns},
-            formulas={"change_usd": "{after_usd}-{before_usd}"},
-            totals=tuple(columns),
+            totals=True,
             chart=charts.bars(moved, "Change, $") if len(moved) else None,
             top=40,
             empty="Neither run pays anyone.",
@@ -109,78 +115,63 @@ class Comparison:
 
     def _effects(self) -> Exhibit:
         table = self.tables["effects"]
-        table = table[table[list(_EFFECTS)].any(axis=1)]
-        drawn = _largest(table)[list(_EFFECTS)].rename(columns=_EFFECTS)
-        return Exhibit(
-            title="Why each holder's amount changed",
+        table = table[table[_EFFECTS].any(axis=1)]
+        drawn = _COLUMNS.headed(_largest(table)[_EFFECTS])
+        return _COLUMNS.exhibit(
+            "Why each holder's amount changed",
+            "arrs, load_shares and distribution, of each run",
+            table,
+            ["holder", *_EFFECTS, "change_usd"],
+            but={"change_usd": Column(formula=sum_of(_EFFECTS))},
             section="III.C.6",
             units="$ for the month",
-            source="arrs, load_shares and distribution, of each run",
-            table=table,
-            columns={"holder": "Holder", **_EFFECTS, "change_usd": "Change"},
-            formulas={"change_usd": "+".join(f"{{{name}}}" for name in _EFFECTS)},
-            totals=(*_EFFECTS, "change_usd"),
+            totals=True,
             chart=charts.bars(drawn, "Effect, $") if len(drawn) else None,
-            note="Each effect is its average over every order in which the four could change. "
-            "Upgrade awards count as revenue.",
+            note="Upgrade awards count as revenue.",
             top=40,
             empty="No amount changed.",
         )
 
     def _measure(self, measure: Measure) -> Exhibit:
         table = self.tables[measure.table]
-        style = format_of(measure.value, table["change"])
-        columns = {"before": "Before", "after": "After", "change": "Change"}
-        return Exhibit(
-            title=measure.title,
+        like = Column(format=format_of(measure.value, table["change"]), unit=measure.units)
+        change = replace(like, formula="{after}-{before}")
+        return _COLUMNS.exhibit(
+            measure.title,
+            f"{measure.table}, of each run",
+            table,
+            table,
+            but={**measure.keys, "before": like, "after": like, "change": change},
             section=measure.section,
-            units=measure.units,
-            source=f"{measure.table}, of each run",
-            table=table,
-            columns={**measure.keys, **columns},
-            formats=dict.fromkeys(columns, style) if style else {},
-            formulas={"change": "{after}-{before}"},
             note="The largest changes come first. A row that only one run has comes last."
             * (not measure.absent_is_zero),
             top=15,
             empty="Nothing moved.",
         )
 
-    def _write(self, folder: Path) -> None:
-        holders, runs = self.tables["holders"], (self.before, self.after)
-        change = holders["change_usd"]
-        story = [f"Before: {_label(self.before)}. After: {_label(self.after)}."]
-        story += [f"The change: {c}" for c in loaded(self.after.study).settings.changes
-                  if c not in loaded(self.before.study).settings.changes]  # fmt: skip
-        exhibits = tuple(map(self.exhibit, self.exhibits))
-        money = 2 if self._market.effects else 1
-        report = Report(
-            title=self.after.study.title,
-            subtitle=f"Compared with {_label(self.before)}",
-            headlines=(
-                (
-                    f"Gained by {count(int((change > 0).sum()), 'holder')}",
-                    usd(total_usd(change[change > 0])),
-                ),
-                (
-                    f"Lost by {count(int((change < 0).sum()), 'holder')}",
-                    usd(-total_usd(change[change < 0])),
-                ),
-                ("Net change", usd(total_usd(change))),
-            ),
-            chapters=(
-                Chapter("Summary", tuple(story), exhibits[:money]),
-                Chapter("What moved", (), exhibits[money:]),
-            ),
-            illustrative=any(loaded(run.study).settings.illustrative for run in runs),
-        )
-        write_tables(self.tables, folder)
-        write_documents(report, folder)
 
-    def _description(self) -> dict[str, Any]:
-        study = self.after.study
-        title = f"{study.title}, compared with {_label(self.before)}"
-        return {"kind": "comparison", "market": study.market, "title": title, "month": study.month}
+def write_comparison(comparison: Comparison, sides: Mapping[str, Path], out: Path) -> None:
+    """`sides` are the paths of `before` and `after`, for the stored notebook."""
+    from arr_core.run.notebooks import run_here
+
+    study, runs = comparison.after.study, (comparison.before, comparison.after)
+    with staged(out) as folder:
+        write_tables(comparison.tables, folder)
+        home = folder / "notebooks"
+        paths = {
+            side: Path(os.path.relpath(p.resolve(), home)).as_posix() for side, p in sides.items()
+        }
+        cells = run_here("explore/compare.ipynb", paths, {"comparison": comparison}, folder)
+        report = replace(
+            report_of(cells, study.title),
+            illustrative=any(study_of(run).settings.illustrative for run in runs),
+            tariff=loaded(study).market.tariff,
+            abbreviations=tuple(sorted(loaded(study).market.abbreviations.items())),
+        )
+        write_documents(report, folder)
+        title = f"{study.title}, compared with {_label(comparison.before)}"
+        about = {"market": study.market, "title": title, "month": study.month}
+        write_manifest(folder, {"kind": "comparison", **about})
 
 
 def compare(before: Runnable, after: Runnable) -> Comparison:

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -18,8 +19,9 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.explore.sweep_file import Scenario, Sweep, read_sweep
-from arr_core.explore.sweep_report import sweep_report, sweep_tables
-from arr_core.run.documents import write_documents
+from arr_core.explore.sweep_report import SweepResults, sweep_tables
+from arr_core.report.files import write_documents
+from arr_core.run.documents import notebook_report
 from arr_core.run.loading import checksum, load_files
 from arr_core.run.manifest import write_manifest
 from arr_core.run.results import Study, loaded
@@ -63,13 +65,23 @@ def run_sweep(path: Path, out: Path, scheduler: str | None, workers: int | None)
         settings = plain(sweep.settings) | {"study": "study.yaml"}
         write_json(settings, folder / "inputs" / "sweep.yaml")  # JSON is YAML
         write_tables(tables, folder)
-        write_documents(sweep_report(sweep, tables), folder)
+        swept, illustrative = SweepResults(sweep, tables), loaded(sweep.study).settings.illustrative
+        report = notebook_report("explore/sweep.ipynb", {"results": swept}, sweep.settings.title)
+        report = replace(report, warnings=tuple(swept.warnings), illustrative=illustrative)
+        write_documents(report, folder)
         about = {"market": sweep.study.market, "title": sweep.settings.title, "month": ""}
         write_manifest(folder, {"kind": "sweep", **about, "parameters": settings})
     failed = tables["scenarios"].query("status == 'failed'")
     if failed.empty:
         shutil.rmtree(saved, ignore_errors=True)
     return [f"scenario {row.scenario}: {row.error}" for row in failed.itertuples()]
+
+
+def sweep_here(path: Path) -> SweepResults:
+    """Every scenario in this process, with nothing written."""
+    sweep = read_sweep(path)
+    results = dict(settle_all(loaded(sweep.study).files, sweep.scenarios, None, 0))
+    return SweepResults(sweep, sweep_tables(sweep, results))
 
 
 def settle(files: Mapping[str, bytes], scenario: Scenario) -> Result:

@@ -1,6 +1,8 @@
-"""A sweep's tidy tables, and its report with trend, tornado and distribution charts."""
+"""A sweep's tidy tables, and its trend, tornado and distribution exhibits."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,12 +12,15 @@ from arr_core.explore.sweep_file import Sweep
 from arr_core.money import round_usd, total_usd
 from arr_core.periods import month_name
 from arr_core.report import charts
-from arr_core.report.exhibit import Chapter, Exhibit, Report
-from arr_core.report.formats import FACTOR, count, usd
-from arr_core.run.results import loaded
+from arr_core.report.columns import COMMON, Column
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.formats import FACTOR
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_RANGE = ["low_usd", "mean_usd", "high_usd"]
+_COLUMNS = COMMON.extend(low_usd="Lowest", high_usd="Highest")
 
 
 def sweep_tables(sweep: Sweep, results: Mapping[int, dict[str, Any]]) -> dict[str, pd.DataFrame]:
@@ -42,49 +47,59 @@ def sweep_tables(sweep: Sweep, results: Mapping[int, dict[str, Any]]) -> dict[st
     }
 
 
-def sweep_report(sweep: Sweep, tables: Mapping[str, pd.DataFrame]) -> Report:
-    scenarios, holder = tables["scenarios"], sweep.settings.holder
-    names = [variable.name for variable in sweep.settings.vary]
-    done, failed = (scenarios[scenarios["status"] == status] for status in ("done", "failed"))
-    label = f"Paid to {holder}" if holder else "All that is paid out"
-    outcomes = done["outcome_usd"]
-    warnings = [
-        f"Scenario {row.scenario} failed: {row.error}" for row in failed.head(10).itertuples()
-    ]
-    if len(failed) > 10:
-        warnings.append(f"{len(failed):,} scenarios failed in all; the last exhibit lists them.")
-    known = set(tables["results"]["holder"])
-    if holder and known and holder not in known:
-        warnings.append(f"No scenario pays anyone named '{holder}'{did_you_mean(holder, known)}.")
-    figures = (("Lowest", outcomes.min()), ("Mean", outcomes.mean()), ("Highest", outcomes.max()))
-    varied = [name for name in ("month", *names) if done[name].nunique() > 1]
-    drawn = [_trend(done, varied[0], label), _tornado(done, varied, label)] if varied else []
-    if outcomes.nunique() > 1:
-        drawn.append(_distribution(outcomes, label))
+@dataclass(frozen=True, repr=False)
+class SweepResults:
+    """What the sweep's notebook shows. `label` names the figure that is followed."""
+
+    sweep: Sweep
+    tables: Mapping[str, pd.DataFrame]
+
+    @property
+    def label(self) -> str:
+        holder = self.sweep.settings.holder
+        return f"Paid to {holder}" if holder else "All that is paid out"
+
+    @property
+    def warnings(self) -> list[str]:
+        failed, holder = self._with_status("failed"), self.sweep.settings.holder
+        said = [f"Scenario {r.scenario} failed: {r.error}" for r in failed.head(10).itertuples()]
+        if len(failed) > 10:
+            said.append(f"{len(failed):,} scenarios failed in all; the last exhibit lists them.")
+        known = set(self.tables["results"]["holder"])
+        if holder and known and holder not in known:
+            said.append(f"No scenario pays anyone named '{holder}'{did_you_mean(holder, known)}.")
+        return said
+
+    @cached_property
+    def exhibits(self) -> dict[str, Exhibit | None]:
+        """None for a chart that has nothing to vary over."""
+        done, label = self._with_status("done"), self.label
+        names = [variable.name for variable in self.sweep.settings.vary]
+        varied = [name for name in ("month", *names) if done[name].nunique() > 1]
+        outcomes = done["outcome_usd"]
+        return {
+            "trend": _trend(done, varied[0], label) if varied else None,
+            "tornado": _tornado(done, varied, label) if varied else None,
+            "distribution": _distribution(outcomes, label) if outcomes.nunique() > 1 else None,
+            "holders": _holders(self.tables["results"]),
+            "scenarios": _scenarios(self._with_status("failed"), done, names, label),
+        }
+
+    def _with_status(self, status: str) -> pd.DataFrame:
+        return self.tables["scenarios"][self.tables["scenarios"]["status"] == status]
+
+
+def _scenarios(failed: pd.DataFrame, done: pd.DataFrame, names: list[str], label: str) -> Exhibit:
     # The variables' names are the user's, so they are kept apart from the exhibit's own columns.
     own = {name: f"variable_{position}" for position, name in enumerate(names)}
-    listing = Exhibit(
-        title="Every scenario",
-        section="",
-        units="$",
-        source="scenarios",
-        table=pd.concat([failed, done]).rename(columns=own),
-        columns={"scenario": "Scenario", "month": "Month", **{own[name]: name for name in names}}
-        | {"outcome_usd": label}
-        | ({"error": "Error"} if len(failed) else {}),
-        formats={own[name]: FACTOR for name in names if scenarios[name].dtype == float},
+    variables = {own[n]: Column(n, FACTOR if done[n].dtype == float else None) for n in names}
+    return _COLUMNS.exhibit(
+        "Every scenario",
+        "scenarios",
+        pd.concat([failed, done]).rename(columns=own),
+        ["scenario", "month", *variables, "outcome_usd", *["error"] * (len(failed) > 0)],
+        but={**variables, "outcome_usd": label},
         top=40,
-    )
-    return Report(
-        title=sweep.settings.title,
-        subtitle=f"{count(len(scenarios), 'scenario')} of {sweep.study.title}",
-        headlines=tuple((name, usd(value)) for name, value in figures if len(done)),
-        chapters=(
-            Chapter("Summary", (f"The figure followed is: {label}.",), tuple(drawn)),
-            Chapter("Holders and scenarios", (), (_holders(tables["results"]), listing)),
-        ),
-        warnings=tuple(warnings),
-        illustrative=loaded(sweep.study).settings.illustrative,
     )
 
 
@@ -102,20 +117,18 @@ def _levels(values: pd.Series) -> pd.Series:
 
 def _trend(done: pd.DataFrame, name: str, label: str) -> Exhibit:
     groups = done["outcome_usd"].groupby(_levels(done[name]), observed=True)
-    series = {"low_usd": "Lowest", "mean_usd": "Mean", "high_usd": "Highest"}
-    table = groups.agg(["min", "mean", "max"]).set_axis(list(series), axis=1)
+    table = groups.agg(["min", "mean", "max"]).set_axis(_RANGE, axis=1)
     table.index = pd.Index(
         [month_name(v) if name == "month" else v for v in table.index], name="level"
     )
     drawn = table if (table["low_usd"] != table["high_usd"]).any() else table[["mean_usd"]]
-    return Exhibit(
-        title=f"Trend by {name}",
-        section="",
-        units="$",
-        source="scenarios",
-        table=table.reset_index(),
-        columns={"level": "Month" if name == "month" else name, **series},
-        chart=charts.lines(drawn.rename(columns=series), f"{label}, $"),
+    return _COLUMNS.exhibit(
+        f"Trend by {name}",
+        "scenarios",
+        table.reset_index(),
+        ["level", *_RANGE],
+        but={"level": "Month" if name == "month" else name},
+        chart=charts.lines(_COLUMNS.headed(drawn), f"{label}, $"),
         top=24,
     )
 
@@ -126,26 +139,16 @@ def _tornado(done: pd.DataFrame, names: list[str], label: str) -> Exhibit:
         means = done["outcome_usd"].groupby(_levels(done[name]), observed=True).mean() - mean
         shown = "Month" if name == "month" else name
         rows.append((shown, means.idxmin(), means.min(), means.idxmax(), means.max()))
-    table = pd.DataFrame(rows, columns=["variable", "low_at", "low_usd", "high_at", "high_usd"])
-    table = table.iloc[(table["low_usd"] - table["high_usd"]).argsort(kind="stable")]
-    series = {"low_usd": "Least", "high_usd": "Most"}
-    return Exhibit(
-        title="Tornado: how far each variable moves the result",
-        section="",
+    table = pd.DataFrame(rows, columns=["variable", "least_at", "least_usd", "most_at", "most_usd"])
+    table = table.iloc[(table["least_usd"] - table["most_usd"]).argsort(kind="stable")]
+    drawn = _COLUMNS.headed(table.set_index("variable")[["least_usd", "most_usd"]])
+    return _COLUMNS.exhibit(
+        "Tornado: how far each variable moves the result",
+        "scenarios",
+        table,
+        table,
         units="$ from the mean of all scenarios",
-        source="scenarios",
-        table=table,
-        columns={
-            "variable": "Variable",
-            "low_at": "Least at",
-            "low_usd": "Least",
-            "high_at": "Most at",
-            "high_usd": "Most",
-        },
-        chart=charts.bars(
-            table.set_index("variable")[list(series)].rename(columns=series),
-            f"{label}, $ from the mean",
-        ),
+        chart=charts.bars(drawn, f"{label}, $ from the mean"),
         note="Each figure is a mean over the other variables. Many draws are taken in five groups.",
     )
 
@@ -161,13 +164,12 @@ def _distribution(outcomes: pd.Series, label: str) -> Exhibit:
         charts.number_axis(axes, "y", "Scenarios")
 
     shares = [0.05, 0.25, 0.5, 0.75, 0.95]
-    return Exhibit(
-        title="Distribution over the scenarios",
-        section="",
-        units="$",
-        source="scenarios",
-        table=pd.DataFrame({"share": shares, "outcome_usd": round_usd(outcomes.quantile(shares))}),
-        columns={"share": "Scenarios at or below", "outcome_usd": label},
+    return _COLUMNS.exhibit(
+        "Distribution over the scenarios",
+        "scenarios",
+        pd.DataFrame({"share": shares, "outcome_usd": round_usd(outcomes.quantile(shares))}),
+        "share outcome_usd",
+        but={"share": "Scenarios at or below", "outcome_usd": label},
         chart=draw,
     )
 
@@ -177,21 +179,13 @@ def _holders(results: pd.DataFrame) -> Exhibit:
     wide = paid.unstack(fill_value=0.0)
     table = pd.DataFrame(
         {"low_usd": wide.min(axis=1), "mean_usd": wide.mean(axis=1), "high_usd": wide.max(axis=1)}
-    )
-    return Exhibit(
-        title="Each holder's range",
-        section="",
+    ).sort_values("mean_usd", ascending=False, kind="stable")
+    return _COLUMNS.exhibit(
+        "Each holder's range",
+        "results",
+        table.rename_axis("holder").reset_index(),
+        ["holder", *_RANGE],
         units="$ paid to the holder",
-        source="results",
-        table=table.sort_values("mean_usd", ascending=False, kind="stable")
-        .rename_axis("holder")
-        .reset_index(),
-        columns={
-            "holder": "Holder",
-            "low_usd": "Lowest",
-            "mean_usd": "Mean",
-            "high_usd": "Highest",
-        },
         top=40,
         empty="No scenario pays anyone.",
     )

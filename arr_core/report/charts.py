@@ -1,9 +1,12 @@
 """The house style and the common charts. Series differ by pattern too, to read in greyscale."""
 
 import io
+import struct
 import textwrap
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -11,13 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from arr_core.report.exhibit import Chart
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 WIDTH = 7.2  # inches: the text width of a letter page
+DPI = 144
 INK, ACCENT, GREY = "#1f3a5f", "#c8551b", "#8a939e"
 FILLS = (INK, "#8fb8de", ACCENT, "#f2d398", "#3f7d5c", "#d9dde2", "#7a5195", "#b7d7a8")
 HATCHES = ("", "", "////", "....", "\\\\\\\\", "", "xxxx", "----")
@@ -27,7 +29,6 @@ LINES = (INK, ACCENT, "#3f7d5c", "#7a5195", "#5b9bd5", "#a07800", "#555555")
 
 _STYLE: dict[Any, Any] = {
     "figure.figsize": (WIDTH, 3.2),
-    "figure.constrained_layout.use": True,
     "font.family": "DejaVu Sans",
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -45,32 +46,78 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-@lru_cache(maxsize=256)
-def render(chart: Chart, kind: str = "svg") -> bytes:
-    """The chart as SVG or PNG, the same whatever the user's matplotlib settings."""
+Chart = Callable[["Figure"], None]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A chart as drawn. `svg` is empty for a picture that came only as pixels."""
+
+    svg: bytes
+    png: bytes
+
+    @property
+    def inches(self) -> tuple[float, float]:
+        width, height = struct.unpack(">II", self.png[16:24])
+        return width / DPI, height / DPI
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """The same pictures, whatever the user's matplotlib settings."""
     import matplotlib.style
-    from matplotlib.figure import Figure
 
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, picture = Figure(), io.BytesIO()
-        chart(figure)
-        metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
-        figure.savefig(picture, format=kind, dpi=110, metadata=metadata)
-    return picture.getvalue()
+        yield
 
 
-def formula(tex: str) -> bytes:
-    """A formula as SVG, which needs no script or font from anywhere."""
+@lru_cache(maxsize=256)
+def picture(chart: Chart) -> Picture:
+    with house_style():
+        figure = _laid_out(chart)
+        return Picture(saved(figure, "svg"), saved(figure, "png"))
 
-    def draw(figure: "Figure") -> None:
-        figure.set_layout_engine("none")
-        text = figure.text(0.5, 0.5, f"${tex}$", size=12, ha="center", va="center")
-        text.set(parse_math=True, math_fontfamily="cm")
-        box = text.get_window_extent()
-        figure.set_size_inches(box.width / figure.dpi + 0.2, box.height / figure.dpi + 0.1)
 
-    return render(draw)
+@lru_cache(maxsize=256)
+def svg(chart: Chart) -> bytes:
+    with house_style():
+        return saved(_laid_out(chart), "svg")
+
+
+def picture_of(figure: "Figure") -> Picture:
+    """A figure that someone else drew, cropped to its contents as a notebook would."""
+    import matplotlib.text
+
+    # Dollar signs in its labels are text, unless a TeX command shows that a formula was meant.
+    ticks = [label for a in figure.axes for label in (*a.get_xticklabels(), *a.get_yticklabels())]
+    for label in (*ticks, *figure.findobj(matplotlib.text.Text)):
+        if "$" in label.get_text() and "\\" not in label.get_text():
+            label.set_parse_math(False)
+    with matplotlib.rc_context({"svg.hashsalt": "arr", "svg.fonttype": "path"}):
+        return Picture(*(saved(figure, kind, crop="tight") for kind in ("svg", "png")))
+
+
+def saved(figure: "Figure", kind: str, dpi: int = DPI, crop: str | None = None) -> bytes:
+    metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+    figure.savefig(
+        stream := io.BytesIO(), format=kind, dpi=dpi, metadata=metadata, bbox_inches=crop
+    )
+    return stream.getvalue()
+
+
+def _laid_out(chart: Chart) -> "Figure":
+    """Left to itself, matplotlib would lay a figure out again for each file."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    figure = Figure(dpi=DPI, layout=(engine := ConstrainedLayoutEngine()))
+    FigureCanvasAgg(figure)
+    chart(figure)
+    engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure
 
 
 def wrap(labels: Iterable[object], width: int = 46) -> list[str]:

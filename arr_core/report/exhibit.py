@@ -1,30 +1,21 @@
-"""An exhibit and a report, each defined once for the notebook, HTML, PDF and workbook."""
+"""An exhibit, defined once for the notebook and every document."""
 
-from collections.abc import Callable, Iterator, Mapping
+import base64
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from arr_core.money import total_usd
-from arr_core.report.formats import USD, Format, format_of, words
+from arr_core.report import charts
+from arr_core.report.charts import Chart, Picture
+from arr_core.report.display import Bundle, Displayed, fragments
+from arr_core.report.formats import USD, Format, format_of, width_em, words
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-Chart = Callable[["Figure"], None]
-
-_INFERRED = (
-    "This public edition leaves out bid and offer prices and other holders' statements. Some of "
-    "that can be inferred from what it keeps. Awards and each holder's total are shown by name. A "
-    "winner bid at least the clearing price, a seller asked at most that price, and a bid or "
-    "offer that was partly filled was priced at it."
-)
-_POSTED = (
-    " It also has the posted bids, with their prices, under aliases. Matching them with the named "
-    "awards gives away nearly every alias, so treat them as named."
-)
+# A wider table would need type under 7 points, so its chapter gets landscape pages.
+_PORTRAIT_EM = 72
+WRAPS_AT_EM = 12.5
 
 
 @dataclass(frozen=True)
@@ -36,14 +27,34 @@ class Cells:
     rows: list[list[str]]
     totals: list[str] | None
     more: int
+    # The column to keep in view when the table scrolls sideways.
+    pinned: int | None
 
     @property
     def all_rows(self) -> list[list[str]]:
         return [self.headings, *self.rows, *([self.totals] if self.totals else [])]
 
+    @cached_property
+    def widths_em(self) -> list[float]:
+        """Each column's width with its cells on one line; only its heading wraps."""
+        widths = []
+        for heading, *values in zip(*self.all_rows, strict=True):
+            word = max(map(width_em, heading.split()), default=0)
+            widths.append(1 + max(*map(width_em, values), 1.12 * word, 0.5 * width_em(heading)))
+        return widths
+
+    @property
+    def least_em(self) -> float:
+        """A column of sentences can wrap, so it asks only for a readable share of the page."""
+        return sum(min(width, WRAPS_AT_EM) for width in self.widths_em)
+
+    @property
+    def wide(self) -> bool:
+        return self.least_em > _PORTRAIT_EM
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Exhibit:
+class Exhibit(Displayed):
     """A titled table, with or without a chart of it. In a notebook it displays itself."""
 
     title: str
@@ -69,6 +80,44 @@ class Exhibit:
     holder: str | None = None
     # Bids posted under aliases, which a public edition has only on request.
     posted_bids: bool = False
+    # The name that it was asked for by, as `filing.exhibits` gives it.
+    name: str = ""
+    # Whether it comes from an analyst's own cell, which no check covers.
+    analyst: bool = False
+    # A chart that is already drawn.
+    drawn: Picture | None = None
+
+    @property
+    def heading(self) -> str:
+        return self.title + " (the analyst's own, not checked)" * self.analyst
+
+    @property
+    def picture(self) -> Picture | None:
+        return charts.picture(self.chart) if self.chart and len(self.table) else self.drawn
+
+    @cached_property
+    def shown(self) -> Cells | None:
+        """The rows that a page has."""
+        return self.cells(self.top) if len(self.table) and self.columns and self.top != 0 else None
+
+    def footnote(self, sheet: int = 0) -> str:
+        if self.table.empty:
+            return self.empty
+        if not (self.shown and self.shown.more):
+            return self.note
+        where = f"exhibits.xlsx, sheet {sheet}" if sheet else "the exhibit's .table"
+        rest = f"All {len(self.table):,} are in {where}."
+        return f"The first {len(self.shown.rows)} rows are shown. {rest} {self.note}".strip()
+
+    def without_private_columns(self) -> "Exhibit":
+        hidden = self.private_columns
+        columns = {name: text for name, text in self.columns.items() if name not in hidden}
+        formulas = {
+            name: formula
+            for name, formula in self.formulas.items()
+            if not any(f"{{{other}}}" in formula for other in hidden)
+        }
+        return replace(self, columns=columns, formulas=formulas)
 
     @cached_property
     def styles(self) -> dict[str, Format | None]:
@@ -96,12 +145,15 @@ class Exhibit:
         ]
         more = len(self.table) - len(shown)
         totals[0] = totals[0] or ("Total, all rows" if more else "Total")
+        summed = [(name.startswith("total"), at) for at, name in enumerate(self.columns)
+                  if name in self.totals]  # fmt: skip
         return Cells(
             list(self.columns.values()),
             [style is not None for style in self.styles.values()],
             [list(row) for row in zip(*columns, strict=True)],
             totals if self.totals else None,
             more,
+            max(summed)[1] if summed else None,
         )
 
     @property
@@ -112,7 +164,7 @@ class Exhibit:
     def __repr__(self) -> str:
         if self.table.empty:
             return f"{self.title}\n{self.empty}"
-        cells = self.cells(10 if self.top == 0 else self.top)
+        cells = self.shown or self.cells(10)
         more = [f"({cells.more:,} more rows)"] if cells.more else []
         return "\n".join([self.title, *(" | ".join(row) for row in cells.all_rows), *more])
 
@@ -120,7 +172,7 @@ class Exhibit:
         """For a terminal: aligned columns, with the note and caption."""
         lines = [self.empty]
         if len(self.table):
-            cells = self.cells(10 if self.top == 0 else self.top)
+            cells = self.shown or self.cells(10)
             widths = [max(map(len, column)) for column in zip(*cells.all_rows, strict=True)]
             lines = [
                 "  ".join(
@@ -132,16 +184,21 @@ class Exhibit:
             lines += [f"({cells.more:,} more rows)" if cells.more else "", self.note]
         return "\n".join(filter(None, [self.title, *lines, self.caption]))
 
-    def _ipython_display_(self) -> None:
-        from arr_core.report.html import display_exhibit
+    def bundles(self) -> list[Bundle]:
+        parts = fragments()
+        heading, body = parts.heading(self), parts.body(self)
+        if not self.picture:
+            return [{"text/html": str(parts.in_notebook(heading + body)), "text/plain": repr(self)}]
+        return [
+            {"text/html": str(parts.in_notebook(heading)), "text/plain": self.title},
+            {"image/png": base64.b64encode(self.picture.png).decode(), "text/plain": "(chart)"},
+            {"text/html": str(parts.in_notebook(body)), "text/plain": repr(self)},
+        ]
 
-        display_exhibit(self)
 
-
+# What a market's report.py returns. These two go with the last such file.
 @dataclass(frozen=True)
 class Chapter:
-    """Paragraphs, an optional formula in TeX, then exhibits."""
-
     title: str
     text: tuple[str, ...]
     exhibits: tuple[Exhibit, ...]
@@ -150,49 +207,9 @@ class Chapter:
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """The first chapter is the summary: it follows the headline figures and the warnings."""
-
     title: str
     subtitle: str
     headlines: tuple[tuple[str, str], ...]
     chapters: tuple[Chapter, ...]
     warnings: tuple[str, ...] = ()
     illustrative: bool = False
-    docket: str = ""
-    exhibit_number: str = ""
-    edition: str = ""
-    # For the first page: the tariff text followed, and what a public edition gives away.
-    notices: tuple[str, ...] = ()
-
-    @property
-    def labels(self) -> list[str]:
-        """What identifies this copy, for the head of each page."""
-        named = (("Docket No. ", self.docket), ("Exhibit No. ", self.exhibit_number))
-        return [prefix + text for prefix, text in (*named, ("", self.edition)) if text]
-
-    def numbered(self) -> Iterator[tuple[Chapter, list[tuple[int, Exhibit]]]]:
-        """Each chapter with its exhibits, numbered through the whole report."""
-        first = 1
-        for chapter in self.chapters:
-            yield chapter, list(enumerate(chapter.exhibits, first))
-            first += len(chapter.exhibits)
-
-    def public(self, holder: str | None = None, posted_bids: bool = False) -> "Report":
-        """Without bid prices, and without the statement of anyone but `holder`."""
-        chapters = []
-        for chapter in self.chapters:
-            kept = tuple(
-                replace(
-                    e, columns={k: v for k, v in e.columns.items() if k not in e.private_columns}
-                )
-                for e in chapter.exhibits
-                if not e.private
-                and e.holder in (None, holder)
-                and (posted_bids or not e.posted_bids)
-            )
-            if kept or not chapter.exhibits:
-                chapters.append(replace(chapter, exhibits=kept))
-        edition = "Public edition" + (f", with the statement of {holder}" if holder else "")
-        posted = any(e.posted_bids for chapter in chapters for e in chapter.exhibits)
-        notices = (*self.notices, _INFERRED + _POSTED * posted)
-        return replace(self, chapters=tuple(chapters), edition=edition, notices=notices)

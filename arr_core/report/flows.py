@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.report import charts
-from arr_core.report.exhibit import Chart
+from arr_core.report.charts import Chart
 from arr_core.report.formats import Format
 
 if TYPE_CHECKING:

@@ -75,3 +75,11 @@ def mw(value: float) -> str:
 
 def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+_EM = dict.fromkeys("MW@%", 0.92) | dict.fromkeys("mw&", 0.7) | dict.fromkeys(" .,:;'il()", 0.3)
+
+
+def width_em(text: str) -> float:
+    """A little over the width of the text in the report's typeface."""
+    return sum(_EM.get(c, 0.7 if c.isupper() else 0.53) for c in text)

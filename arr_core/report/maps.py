@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import shortest_path
 from arr_core.arrays import Floats, Ints
 from arr_core.network.model import Network
 from arr_core.report import charts
-from arr_core.report.exhibit import Chart
+from arr_core.report.charts import Chart
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

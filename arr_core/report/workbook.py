@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import datetime
 from functools import cache
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
-from arr_core.report.exhibit import Exhibit, Report
+from arr_core.report.contents import ILLUSTRATIVE, Report
+from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import words
 
 # A longer table is left to the run's tables folder, and its sheet says so.
@@ -20,21 +22,25 @@ _HEADING_ROW = 4
 
 def write_workbook(report: Report, path: Path) -> None:
     # Text is written with write_string throughout, so "=1+1" never becomes a formula.
-    with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
+    with xlsxwriter.Workbook(path, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         book.set_properties({"title": report.title, "created": datetime(2000, 1, 1)})
         style = cache(lambda **properties: book.add_format(properties))
-        marks = ["Illustrative: this study uses invented data"] * report.illustrative
+        marks = [ILLUSTRATIVE] * report.illustrative
         banner = " · ".join([report.subtitle, *report.labels, *marks])
         index = book.add_worksheet("Index")
         headings = ["Exhibit", "Title", "Chapter", "Section", "Rows"]
-        _top(index, style, [report.title, banner, *report.notices], headings, [False] * 4 + [True])
+        _top(index, style, [report.title, banner], headings, [False] * 4 + [True])
+        if notices := " ".join(report.notices):
+            index.merge_range(2, 0, 2, 4, "", style(text_wrap=True, valign="top"))
+            index.write_string(2, 0, notices, style(text_wrap=True, valign="top", font_size=10))
+            index.set_row(2, 14 * (1 + len(notices) // 160))
         for column, width in enumerate((10, 70, 36, 30, 9)):
             index.set_column(column, column, width)
-        for chapter, exhibits in report.numbered():
-            for number, exhibit in exhibits:
+        for chapter, blocks in report.numbered():
+            for number, exhibit in ((n, e) for n, e in blocks if isinstance(e, Exhibit)):
                 row = _HEADING_ROW + number
                 index.write_url(row, 0, f"internal:'{number}'!A1", string=f"Exhibit {number}")
-                for column, text in enumerate((exhibit.title, chapter.title, exhibit.section), 1):
+                for column, text in enumerate((exhibit.heading, chapter.title, exhibit.section), 1):
                     index.write_string(row, column, text)
                 index.write_number(row, 4, len(exhibit.table), style(num_format="#,##0"))
                 _sheet(book.add_worksheet(str(number)), style, number, exhibit, banner)
@@ -71,9 +77,11 @@ def _sheet(
             f"This sheet has the first {len(table):,} of {len(exhibit.table):,} rows. "
             f"All are in the run's tables folder: {exhibit.source}. {note}"
         )
-    lines = [f"Exhibit {number}. {exhibit.title}", banner, exhibit.caption, note]
+    lines = [f"Exhibit {number}. {exhibit.heading}", banner, exhibit.caption, note]
     numeric = [look is not None for look in exhibit.styles.values()]
     _top(sheet, style, lines, list(exhibit.columns.values()), numeric)
+    if exhibit.drawn and not exhibit.columns:
+        sheet.insert_image(_HEADING_ROW + 1, 0, "", {"image_data": BytesIO(exhibit.drawn.png)})
     letters = {name: xl_col_to_name(column) for column, name in enumerate(exhibit.columns)}
     first, below = _HEADING_ROW + 1, _HEADING_ROW + 1 + len(table)
     if exhibit.totals and len(table):

@@ -9,7 +9,6 @@ from arr_core.published.postings import LAYOUTS, Posting, read_posting
 from arr_core.review.analysis import Analysis, analyse
 from arr_core.review.exhibits import EXHIBITS
 from arr_core.review.price_fit import fit_prices
-from arr_core.review.report import report
 from arr_core.run.loading import checked_study
 from arr_core.run.market import Market, Step
 from arr_core.run.results import Run, Study
@@ -92,7 +91,6 @@ MARKET = Market(
     ),
     notebooks=("review.ipynb",),
     exhibits=EXHIBITS,
-    report=report,
     readings=_readings,
     checks=lambda run: (
         _price_checks(run) if run.inputs.layout is NYISO_PRICES else _revenue_checks(run)

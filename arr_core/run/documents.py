@@ -1,112 +1,113 @@
-"""A market's report, completed with its appendices, and written in every form."""
+"""From notebooks that have run to a report."""
 
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
-import pandas as pd
-
-from arr_core.report.exhibit import Chapter, Exhibit, Report
-from arr_core.run.loading import checksum
+from arr_core.errors import InputError, Problem
+from arr_core.report import exhibit as former
+from arr_core.report.contents import Block, Chapter, Report, in_chapters
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.shown import Cover
+from arr_core.report.text import Paragraph, Span, plain
+from arr_core.run.analyst import as_arranged
+from arr_core.run.cells import Cell, run_packaged
 from arr_core.run.steps import Results, study_of
 
+# Ends every run, and is always the package's own.
+REPORT_NOTEBOOK = "report.ipynb"
 
-def full_report(run: Results) -> Report:
-    report, settings = study_of(run).market.report(run), study_of(run).settings
-    tariff = study_of(run).market.tariff
-    checks = Chapter(
-        "Checks",
-        (
-            "These checks work from the inputs and the result tables, by other code than the "
-            "run's. They share its file reader. The method page lists what they do not catch.",
-        ),
-        (run.exhibit("checks"),),
-    )
-    appendix = Chapter(
-        "Appendix: readings and inputs",
-        (
-            "Where the tariff leaves a point open, this study follows the reading below. A reading "
-            "marked (outside) stands in for a document that the tariff cites; it is not quoted "
-            "from that document.",
-        ),
-        (_readings(run), *_changes(run), _inputs(run), *_abbreviations(run)),
-    )
-    return replace(
+
+def own_cells(run: Results, public: bool = False) -> list[Cell]:
+    """The package's notebooks, run on these results."""
+    market = study_of(run).market
+    names = [*(() if market.report else market.notebooks), REPORT_NOTEBOOK]
+    return run_packaged(names, {"run": run}, public)
+
+
+def full_report(
+    run: Results, own: Sequence[Cell] | None = None, folder: Path | None = None
+) -> Report:
+    """`folder` is the run's, which keeps the analyst's notebooks if it was run with any."""
+    market, settings = study_of(run).market, study_of(run).settings
+    own = own_cells(run) if own is None else own
+    cells = as_arranged(own, folder, market.notebooks) if folder else own
+    report = report_of(cells, settings.title, own)
+    if market.report:
+        first = from_former(market.report(run))
+        report = replace(first, chapters=first.chapters + report.chapters[-2:])
+    report = replace(
         report,
-        chapters=(*report.chapters, checks, appendix),
         warnings=tuple(run.table("warnings")["warning"]),
-        notices=(f"Tariff text followed: {tariff.rstrip('.')}.",) if tariff else (),
         illustrative=settings.illustrative,
         docket=settings.filing.docket,
         exhibit_number=settings.filing.exhibit,
+        tariff=market.tariff,
+        abbreviations=tuple(sorted(market.abbreviations.items())),
+    )
+    if names := settings.filing.exhibits:
+        return report.shortened(block for name in names for block in _picked(run, report, name))
+    return report
+
+
+def notebook_report(name: str, given: Mapping[str, object], title: str) -> Report:
+    """The report that one of the package's notebooks gives, with these values for its names."""
+    return report_of(run_packaged([name], given), title)
+
+
+def report_of(cells: Sequence[Cell], title: str, own: Sequence[Cell] | None = None) -> Report:
+    """The headline figures come from the package's `own` cells alone."""
+    covers = (thing for cell in own or cells for thing in cell.shown if isinstance(thing, Cover))
+    cover = next(covers, Cover(()))
+    chapters: list[Chapter] = []
+    for name, part in groupby(cells, lambda cell: cell.notebook):
+        blocks = [block for cell in part for block in cell.reported]
+        words = re.sub(r"^[\d_ -]+", "", Path(name).stem).replace("_", " ").capitalize()
+        theirs = all(block.analyst for block in blocks)
+        untitled = replace(plain(words or Path(name).stem, "heading", 1), analyst=theirs)
+        chapters += in_chapters(_titled(blocks, untitled.text), untitled)
+    return Report(
+        title=title, subtitle=cover.subtitle, headlines=cover.headlines, chapters=tuple(chapters)
     )
 
 
-def write_documents(report: Report, folder: Path) -> None:
-    from arr_core.report.html import write_html
-    from arr_core.report.pdf import write_pdf
-    from arr_core.report.workbook import write_workbook
+def _titled(blocks: list[Block], heading: str) -> list[Block]:
+    """A table or chart with no title takes the heading above it, unless that is more private."""
+    titled, hidden = [], False
+    for block in blocks:
+        if isinstance(block, Exhibit) and not block.title:
+            plainly = "Chart" if block.drawn else "Table"
+            block = replace(block, title=plainly if hidden and not block.private else heading)
+        elif isinstance(block, Paragraph) and block.kind == "heading":
+            heading, hidden = block.text, block.private
+        titled.append(block)
+    return titled
 
-    write_html(report, folder / "report.html")
-    write_pdf(report, folder / "report.pdf")
-    write_workbook(report, folder / "exhibits.xlsx")
+
+def _picked(run: Results, report: Report, entry: str) -> list[Block]:
+    """An exhibit that no notebook shows can be asked for too."""
+    name, _, holder = entry.partition(":")
+    if (blocks := report.picked(entry)) or name not in run.exhibits:
+        return blocks
+    if holder:
+        cause = f"the report has no exhibit '{name}' for a holder named '{holder.strip()}'"
+        raise InputError(Problem("study.yaml", cause, column="filing.exhibits"))
+    return [run.exhibit(name)]
 
 
-def _readings(run: Results) -> Exhibit:
-    declared, settings = study_of(run).market.readings, study_of(run).settings
-    rows = (
-        declared(run)
-        if callable(declared)
-        else [(r.section, r.as_followed(settings)) for r in declared if r.applies(run)]
+def from_former(report: former.Report) -> Report:
+    """From a market's report.py."""
+    chapters = tuple(
+        Chapter(
+            plain(c.title, "heading", 1),
+            (
+                *map(plain, c.text),
+                *[Paragraph("formula", (Span(c.formula, math=True),))] * bool(c.formula),
+                *c.exhibits,
+            ),
+        )
+        for c in report.chapters
     )
-    return Exhibit(
-        title="Readings relied on",
-        section="as listed",
-        units="",
-        source="the project's method pages",
-        table=pd.DataFrame(rows, columns=["section", "reading"]),
-        columns={"section": "Section", "reading": "Reading"},
-        top=None,
-    )
-
-
-def _changes(run: Results) -> list[Exhibit]:
-    changes = pd.DataFrame({"change": [str(change) for change in study_of(run).settings.changes]})
-    exhibit = Exhibit(
-        title="The scenario's changes to the input files",
-        section="",
-        units="",
-        source="study.yaml",
-        table=changes,
-        columns={"change": "Change"},
-        top=None,
-        private=True,  # a change can state a bid's price
-    )
-    return [exhibit] if len(changes) else []
-
-
-def _abbreviations(run: Results) -> list[Exhibit]:
-    rows = sorted(study_of(run).market.abbreviations.items())
-    exhibit = Exhibit(
-        title="Abbreviations",
-        section="",
-        units="",
-        source="",
-        table=pd.DataFrame(rows, columns=["abbreviation", "meaning"]),
-        columns={"abbreviation": "Abbreviation", "meaning": "Stands for"},
-        top=None,
-    )
-    return [exhibit] if rows else []
-
-
-def _inputs(run: Results) -> Exhibit:
-    rows = [(name, len(data), checksum(data)[:16]) for name, data in study_of(run).files.items()]
-    return Exhibit(
-        title="Input files",
-        section="",
-        units="bytes",
-        source="the run's inputs folder",
-        table=pd.DataFrame(rows, columns=["file", "size", "checksum"]),
-        columns={"file": "File", "size": "Size", "checksum": "SHA-256, first 16 digits"},
-        note="study.yaml has every parameter as resolved. manifest.json has the whole checksums.",
-        top=None,
-    )
+    return Report(**vars(report) | {"chapters": chapters})

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from arr_core.errors import InputError, Problem
 from arr_core.periods import month_name
-from arr_core.report.html import templates
+from arr_core.report.display import templates
 from arr_core.run.manifest import MANIFEST, read_manifest
 
 _MARK = '<meta name="generator" content="arr index">'

@@ -32,6 +32,7 @@ from arr_core.study.tables import Reader
 from arr_core.study.yaml_file import Document, parse_document
 
 STUDY_FILE = "study.yaml"
+_IN_EVERY_REPORT = ("checks", "readings", "changes", "inputs", "analyst")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,6 +145,12 @@ def _read_with(reader: Reader, market: Market[Any], settings: Settings, files: F
     for change in settings.changes:
         if change.scale_load is not None and not 0.5 <= change.scale_load <= 2:
             reader.warnings.append(f"Load is multiplied by {change.scale_load:g}; 3% more is 1.03.")
+    named = [*market.exhibits, *_IN_EVERY_REPORT]
+    for position, entry in enumerate(settings.filing.exhibits):
+        if (name := entry.partition(":")[0]) not in named:
+            hint = did_you_mean(name, named) or f"; choose from {', '.join(named)}"
+            key = ("filing", "exhibits", position)
+            reader.problems.append(document.problem(key, f"no exhibit is named '{name}'{hint}"))
     grid_file = getattr(getattr(settings, "network", None), "file", None)
     if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
         reader.from_grid.add("generators")

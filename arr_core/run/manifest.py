@@ -15,13 +15,13 @@ FOLDER_FORMAT = 1
 _PRODUCT = "arr-workbook"
 _PACKAGES = (
     _PRODUCT, "clarabel", "cvxpy", "highspy", "matplotlib", "numpy", "pandas", "papermill",
-    "powerio", "scipy", "typst", "xlsxwriter",
+    "powerio", "python-docx", "scipy", "typst", "xlsxwriter",
 )  # fmt: skip
 
 
 def write_manifest(folder: Path, description: dict[str, Any]) -> None:
     """Written last: a folder with a manifest is a finished one."""
-    sums = {name: checksum((folder / name).read_bytes()) for name in files_in(folder)}
+    sums = checksums(folder)
     manifest = {
         "product": _PRODUCT,
         "format": FOLDER_FORMAT,
@@ -59,6 +59,10 @@ def written_by(manifest: dict[str, Any]) -> str:
 def files_in(folder: Path) -> list[str]:
     found = (path for path in folder.rglob("*") if not path.is_dir())
     return sorted(path.relative_to(folder).as_posix() for path in found)
+
+
+def checksums(folder: Path) -> dict[str, str]:
+    return {name: checksum((folder / name).read_bytes()) for name in files_in(folder)}
 
 
 def changed_files(folder: Path) -> list[str]:

@@ -67,10 +67,11 @@ class Market(Generic[R]):
     schemas: tuple[Schema, ...]
     read: Callable[[Reader, Any], Any]
     steps: tuple[Step, ...]
-    # Paths below notebooks/, in the order in which they run.
+    # Paths below notebooks/, in name order. The first is the summary.
     notebooks: tuple[str, ...]
     exhibits: Mapping[str, Callable[..., Exhibit]]
-    report: Callable[[R], Report]
+    # Only for a market whose notebooks are not yet its report.
+    report: Callable[[R], Report] | None = None
     readings: tuple[Reading, ...] | Callable[[R], list[tuple[str, str]]]
     checks: Callable[[R], list[Check]]
     holders: Callable[[R], list[str]]

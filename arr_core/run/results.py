@@ -70,9 +70,11 @@ class Run(Results):
         super().__init__(loaded(study), _stored)
         self.study = study
 
-    def write(self, out: str | os.PathLike[str], *, tables_only: bool = False) -> None:
-        """Write the run's folder, without executing the notebooks."""
-        write_run(self, Path(out), tables_only=tables_only)
+    def write(
+        self, out: str | os.PathLike[str], *, tables_only: bool = False, word: bool = False
+    ) -> None:
+        """Write the run's folder as `arr run` does, but with no `notebooks` folder."""
+        write_run(self, Path(out), tables_only=tables_only, word=word)
 
     # Superseded by `holder_named`.
     _holder = holder_named

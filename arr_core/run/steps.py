@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -93,8 +94,8 @@ class Results:
     def exhibit(self, name: str, **options: Any) -> Exhibit:
         """A table or chart of the report. Its `.table` holds the figures."""
         if known(name, self.exhibits, "exhibit") == "checks":
-            return checks_exhibit(self._checks, **options)
-        return self._market.exhibits[name](self, **options)
+            return replace(checks_exhibit(self._checks, **options), name=name)
+        return replace(self._market.exhibits[name](self, **options), name=name)
 
     def checks(self) -> pd.DataFrame:
         """The independent checks: `check`, `passed` and `detail`."""

@@ -14,6 +14,7 @@ import yaml
 
 from arr_core.arrays import some
 from arr_core.errors import ComputationError, InputError
+from arr_core.run.document_check import check_documents
 from arr_core.run.folder import open_run
 from arr_core.run.loading import STUDY_FILE
 from arr_core.run.manifest import changed_files, files_in, read_manifest, written_by
@@ -41,6 +42,7 @@ def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
         checks.append(_contents(folder, run.study))
         checks.append(_recomputed(folder, run.study, most))
         checks += checks_of(run)
+        checks.append(check_documents(run, folder))
     except _UNWORKABLE as error:
         checks.append(Check("The tables fit the inputs", "", False, str(error)))
     return checks

@@ -1,41 +1,63 @@
 """Writing a run's folder."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from arr_core.errors import ComputationError
-from arr_core.run.documents import full_report, write_documents
+from arr_core.report.files import write_documents
+from arr_core.run.analyst import KEPT, given_files
+from arr_core.run.documents import full_report, own_cells
 from arr_core.run.loading import STUDY_FILE, Loaded
 from arr_core.run.manifest import write_manifest
 from arr_core.run.staging import staged
-from arr_core.run.steps import Results, checks_of, holder_named, study_of
-from arr_core.run.stored_tables import write_tables
+from arr_core.run.steps import Results, checks_of, holder_named, study_of, with_tables
+from arr_core.run.stored_tables import read_tables, write_tables
 
 
-def write_run(run: Results, out: Path, *, tables_only: bool = False) -> None:
+def write_run(
+    run: Results,
+    out: Path,
+    *,
+    tables_only: bool = False,
+    word: bool = False,
+    papermill: bool = False,
+    notebooks: Path | None = None,
+) -> None:
+    """`papermill` stores the notebooks as executed. Only `notebooks` runs code from outside."""
+    study = study_of(run)
+    theirs = notebooks and given_files(notebooks, study.settings.market, study.market.notebooks)
     with staged(out) as folder:
-        write_inputs(study_of(run), folder)
-        write_results(run, folder, tables_only=tables_only)
-        write_manifest(folder, description(study_of(run)))
+        write_inputs(study, folder)
+        _write_files(theirs or {}, folder / KEPT)
+        write_tables(run.tables, folder)
+        if not tables_only:
+            # The documents follow from the tables as stored, so they can be held to them.
+            _write_report(with_tables(run, read_tables(folder)), folder, word, papermill)
+        write_manifest(folder, description(study))
+
+
+def _write_report(run: Results, folder: Path, word: bool, papermill: bool) -> None:
+    if failed := [str(check) for check in checks_of(run) if not check.passed]:
+        raise ComputationError("\n".join(["no report was written, since a check failed:", *failed]))
+    own = None
+    if papermill:
+        from arr_core.run.notebooks import run_notebooks
+
+        own = run_notebooks(run, folder)
+    write_documents(full_report(run, own, folder), folder, word)
 
 
 def write_inputs(study: Loaded, folder: Path) -> None:
-    for name, content in study.files.items():
-        path = folder / "inputs" / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+    _write_files(study.files, folder / "inputs")
 
 
-def write_results(run: Results, folder: Path, *, tables_only: bool = False) -> None:
-    """The tables and, if every check passes, the documents."""
-    write_tables(run.tables, folder)
-    if tables_only:
-        return
-    if failed := [str(check) for check in checks_of(run) if not check.passed]:
-        raise ComputationError("\n".join(["no report was written, since a check failed:", *failed]))
-    write_documents(full_report(run), folder)
+def _write_files(files: Mapping[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def description(study: Loaded) -> dict[str, Any]:
@@ -49,11 +71,21 @@ def description(study: Loaded) -> dict[str, Any]:
 
 
 def write_public_edition(
-    run: Results, out: Path, holder: str | None, posted_bids: bool = False
+    run: Results,
+    out: Path,
+    holder: str | None,
+    posted_bids: bool = False,
+    *,
+    source: Path | None = None,
+    word: bool = False,
 ) -> None:
-    """The documents alone: the inputs, tables and notebooks all show bid prices."""
-    report = full_report(run).public(holder and holder_named(run, holder), posted_bids)
+    """The documents alone: the inputs, tables and notebooks all show bid prices.
+
+    `source` is the run's folder, for what the analyst's stored notebooks show.
+    """
+    holder = holder and holder_named(run, holder)
+    report = full_report(run, own_cells(run, public=True), source).public(holder, posted_bids)
     with staged(out) as folder:
-        write_documents(report, folder)
+        write_documents(report, folder, word)
         about = {key: description(study_of(run))[key] for key in ("market", "title", "month")}
         write_manifest(folder, {"kind": "public edition", **about})

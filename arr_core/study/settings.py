@@ -154,6 +154,8 @@ class Filing(Section):
     """The docket number, for page headers"""
     exhibit: str = ""
     """The exhibit number, for page headers"""
+    exhibits: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()
+    """For a short filing, the names of the exhibits to follow the summary, in order"""
 
 
 class Change(Section):

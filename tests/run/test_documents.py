@@ -128,7 +128,8 @@ def test_the_public_edition(folder, tmp_path):
         ):
             assert ("517.23" in text, "Statement for =1+1" in text) == (private, private)
             assert "Statement for #panic()" in text
-    assert len(list((tmp_path / "public").iterdir())) == 4
+    written = {"report.html", "report.pdf", "exhibits.xlsx", "figures", "manifest.json"}
+    assert {path.name for path in (tmp_path / "public").iterdir()} == written
 
 
 def test_a_charts_bars_are_its_tables_figures(folder):

@@ -14,8 +14,7 @@ import pytest
 
 from arr_core import ComputationError, InputError, load_study, open_run
 from arr_core.auction import program
-from arr_core.run import folder as run_folder
-from arr_core.run import notebooks, stored_tables
+from arr_core.run import stored_tables, writing
 from arr_core.run.manifest import changed_files, files_in
 from arr_core.run.verification import verify_run
 from tests.support import CASES, ROOT, arr, copy_case, edit
@@ -91,7 +90,7 @@ def test_a_full_disk(earlier, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(run_folder, "write_documents", full)
+    monkeypatch.setattr(writing, "write_documents", full)
     with pytest.raises(OSError, match="No space"):
         load_study(STUDY, month="2004-08").run().write(earlier)
 
@@ -113,17 +112,14 @@ def test_a_failed_solve(earlier, monkeypatch):
         ("import os; os._exit(1)", "the kernel died"),
         ("import sys; sys.exit(0)", "stopped before its last cell"),
         ("1 / 0", "failed: ZeroDivisionError"),
+        ("open('../tables/awards.csv', 'w').close()", "changed tables/awards.csv"),
     ],
 )
-def test_a_notebook_that_does_not_finish(earlier, tmp_path, monkeypatch, code, message):
-    copies = shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
-    path = copies / "isone" / "01_inputs_and_network.ipynb"
-    notebook = nbformat.read(path, 4)
-    notebook.cells.insert(2, nbformat.v4.new_code_cell(code))
-    nbformat.write(notebook, path)
-    monkeypatch.setattr(notebooks, "NOTEBOOKS", copies)
+def test_a_notebook_that_does_not_finish(earlier, tmp_path, code, message):
+    cells = [nbformat.v4.new_code_cell(source) for source in (code, "1")]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
     with pytest.raises(ComputationError, match=message):
-        notebooks.run_notebooks(load_study(STUDY), earlier)
+        writing.write_run(load_study(STUDY).run(), earlier, papermill=True, notebooks=tmp_path)
 
 
 def test_runs_at_once_leave_one_whole_result(tmp_path):

@@ -1,5 +1,6 @@
 #let report = json("report.json")
 #let ink = rgb("#1f3a5f")
+#let theirs = rgb("#7a5195")
 #let muted = luma(70)
 
 #set document(title: report.title, date: none)
@@ -31,10 +32,10 @@
 #let cell-table(item, wide) = {
   let cells = item.cells
   let room = if wide { 9.5in } else { 7in }
-  let size = calc.min(8.5pt, room / item.least)
+  let size = calc.min(8.5pt, room / cells.least)
   // Sentences share what the narrow columns leave.
-  let fits = item.widths.sum() * size <= room + 0.1pt
-  let columns = item.widths.zip(cells.numeric).map(((width, numeric)) => {
+  let fits = cells.widths.sum() * size <= room + 0.1pt
+  let columns = cells.widths.zip(cells.numeric).map(((width, numeric)) => {
     if fits or numeric or width <= 12.5 { width * size } else { calc.sqrt(width) * 1fr }
   })
   set text(size)
@@ -52,15 +53,13 @@
 }
 
 #let exhibit(item, wide) = {
-  let long = item.cells != none and item.cells.rows.len() > (if item.chart != "" { 4 } else { 20 })
+  let long = item.cells != none and item.cells.rows.len() > (if item.chart != none { 4 } else { 20 })
   block(breakable: long, above: 1.6em, width: 100%, {
     heading(level: 2, item.title)
-    if item.chart != "" {
-      let picture = image(item.chart, width: 7in)
-      block(above: 0pt, sticky: item.cells == none, context {
-        let tall = wide and measure(picture).height > 5.2in
-        if tall { image(item.chart, height: 5.2in) } else { picture }
-      })
+    if item.chart != none {
+      let (width, height) = item.inches
+      let scale = calc.min(1, 7 / width, (if wide { 5.2 } else { 7.5 }) / height)
+      block(above: 0pt, sticky: item.cells == none, image(item.chart, width: scale * width * 1in))
     }
     if item.cells != none { block(breakable: item.cells.rows.len() > 20, cell-table(item, wide)) }
     if item.note != "" { block(above: 0.7em, sticky: true, text(9pt, item.note)) }
@@ -74,28 +73,67 @@
 #text(15pt, report.subtitle)
 #line(length: 100%, stroke: ink)
 #for label in report.labels { par(text(12pt, label)) }
-#for notice in report.notices { par(notice) }
+#for notice in report.notices { par(text(9.5pt, notice)) }
 #if report.illustrative { par(text(12pt)[Illustrative. The data are invented and describe no real settlement.]) }
 
-#pagebreak()
-#text(15pt, ink, weight: "bold")[Contents]
-#v(0.5em)
-#text(9pt, outline(title: none, indent: 1em))
+#if not report.short [
+  #pagebreak()
+  #text(15pt, ink, weight: "bold")[Contents]
+  #v(0.5em)
+  #text(9pt, outline(title: none, indent: 1em))
+]
+
+#let spans(listed) = for span in listed {
+  let body = if "file" in span { box(baseline: span.depth * 1pt, image(span.file, alt: span.text)) }
+    else if span.code or span.math { raw(span.text) } else { span.text }
+  if span.bold { body = strong(body) }
+  if span.italic { body = emph(body) }
+  if span.link != "" { link(span.link, body) } else { body }
+}
+
+#let paragraph(item, leads) = {
+  let body = spans(item.spans)
+  let shown = if item.kind == "heading" {
+    heading(level: item.level + 1, outlined: false, text(if item.level == 2 { 12pt } else { 10.5pt }, ink, body))
+  } else if item.kind == "item" {
+    let marker = if item.number > 0 [#item.number.] else [•]
+    pad(left: 1.4em * (item.level - 1), grid(columns: (1.6em, 1fr), marker, body))
+  } else if item.kind == "formula" { align(center, body) }
+  else if item.kind == "quote" { pad(x: 2em, emph(body)) }
+  else if item.kind == "code" { raw(item.spans.first().text, block: true) }
+  else if item.kind == "mark" { text(8.5pt, theirs, weight: "bold", body) }
+  else if item.kind == "table" {
+    text(9pt, table(
+      columns: item.rows.first().len(), stroke: (x, y) => (bottom: if y == 0 { 0.6pt } else { 0.3pt + luma(205) }),
+      table.header(..item.rows.first().map(cell => strong(spans(cell)))),
+      ..item.rows.slice(1).join(default: ()).map(spans),
+    ))
+  } else if item.kind == "warnings" {
+    block(stroke: (left: 2pt), inset: (left: 8pt, y: 3pt), text(9pt)[*Warnings* #list(..item.rows.map(row => spans(row.first())))])
+  } else { par(body) }
+  block(
+    width: 100%, sticky: leads or item.kind in ("heading", "mark"),
+    above: if item.kind == "heading" { 1.6em } else if item.kind == "item" { 0.7em } else { 1em },
+    below: 0.7em, outset: (left: 7pt, y: 0.45em), stroke: if item.analyst { (left: 1.5pt + theirs) },
+    shown,
+  )
+}
 
 #let chapter-body(chapter, first) = {
-  heading(level: 1, chapter.title)
-  if first {
+  heading(level: 1, spans(chapter.heading.spans))
+  if first and report.headlines.len() > 0 {
     grid(
-      columns: (1fr,) * calc.max(1, calc.min(4, report.headlines.len())), gutter: 6pt, inset: 7pt, fill: luma(238),
+      columns: (1fr,) * calc.min(4, report.headlines.len()), gutter: 6pt, inset: 7pt, fill: luma(238),
       ..report.headlines.map(((label, value)) => [#text(8.5pt, label) \ #text(13pt, weight: "bold", value)]),
     )
   }
-  for paragraph in chapter.text { block(sticky: not first, par(paragraph)) }
-  if first and report.warnings.len() > 0 {
-    block(stroke: (left: 2pt), inset: (left: 8pt, y: 3pt), text(9pt)[*Warnings* #list(..report.warnings)])
+  for (position, item) in chapter.blocks.enumerate() {
+    if item.kind == "exhibit" { exhibit(item, chapter.wide) } else {
+      // A chapter's opening words, and those that introduce a formula, stay with what follows.
+      let next = chapter.blocks.at(position + 1, default: (kind: none)).kind
+      paragraph(item, next == "formula" or (position == 0 and not first and next != none))
+    }
   }
-  if chapter.formula != "" { align(center, image(chapter.formula)) }
-  for item in chapter.exhibits { exhibit(item, chapter.wide) }
 }
 
 // Chapters that share an orientation run on without a page break.

@@ -1,0 +1,128 @@
+"""What a written document says, as lines of text that can be compared. Nothing is executed."""
+
+import base64
+import html
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from itertools import zip_longest
+
+import numpy as np
+
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
+_EMBEDDED = re.compile(r"data:image/(?:svg\+xml|png);base64,([^\"]*)")
+# Ids in an SVG are hashes of its coordinates, down to their last bits.
+_SVG_ID = re.compile(r"\b[a-zA-Z_]+[0-9a-f]{10}\b")
+_FIGURE = re.compile(r"−?\$?\d[\d,]*\.\d+|−?\$\d[\d,]*")
+
+
+def difference(found: bytes, expected: bytes, kind: str, layout: bool) -> str | None:
+    """The first thing in which two files differ, beyond the last bits of a number.
+
+    Without `layout` only their words and figures count, as other libraries drew them.
+    """
+    if found == expected:
+        return None
+    if kind == "png":
+        return "the picture differs" if layout and not _same_pixels(found, expected) else None
+    if kind == "pdf" and not layout:
+        there, due = (figures(pdf_text(content)) for content in (found, expected))
+        return f"has or lacks {min(there ^ due)}" if there ^ due else None
+    pairs = zip_longest(*(_lines(c, kind, layout) for c in (found, expected)), fillvalue=("", ""))
+    for (_, one), (place, other) in pairs:
+        if isinstance(one, bytes) and isinstance(other, bytes):
+            inner = "png" if other.startswith(b"\x89PNG") else "svg"
+            if difference(one, other, inner, layout):
+                return f"{place}: a picture differs"
+        elif fault := text_difference(str(one), str(other)):
+            return f"{place}: {fault}".removeprefix(": ")
+    return None
+
+
+def text_difference(found: str, expected: str) -> str | None:
+    if found == expected:
+        return None
+    ones, others = found.split(), expected.split()
+    for at, (one, other) in enumerate(zip_longest(ones, others, fillvalue="")):
+        if one != other and not _close(one, other):
+            there, due = (" ".join(words[max(at - 2, 0) : at + 2])[:80] for words in (ones, others))
+            return f"has '{there}' where the tables give '{due}'"
+    return None
+
+
+def figures(text: str) -> set[str]:
+    return set(_FIGURE.findall(text))
+
+
+def pdf_text(content: bytes) -> str:
+    import pypdf
+
+    return "\n".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages)
+
+
+def html_text(markup: str) -> str:
+    return html.unescape(re.sub(r"<[^>]*>", " ", markup))
+
+
+def sheets(content: bytes) -> dict[str, list[list[object]]]:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    rows = (book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names)
+    return {name: list(map(list, part)) for name, part in zip(book.sheet_names, rows, strict=True)}
+
+
+def _lines(content: bytes, kind: str, layout: bool) -> Iterator[tuple[str, str | bytes]]:
+    """Each part with its place: first what a reader sees, then the markup that could hide it."""
+    if kind == "svg":
+        text = _SVG_ID.sub("", content.decode())
+        yield "", " ".join(re.findall("<!--(.*?)-->", text)) if layout else ""
+        yield "", text * layout
+    elif kind == "html":
+        text = content.decode()
+        for part in re.split('(?=<figure id=")', text):
+            number = re.match(r'<figure id="exhibit-(\d+)', part)
+            place = f"Exhibit {number[1]}" if number else "its opening"
+            yield place, html_text(part)
+            yield from ((place, base64.b64decode(picture)) for picture in _EMBEDDED.findall(part))
+        yield "its markup", re.sub(r"(<img )[^>]*", r"\1", text)
+    elif kind == "pdf":
+        import pypdf
+
+        for number, page in enumerate(pypdf.PdfReader(io.BytesIO(content)).pages, 1):
+            yield f"page {number}", page.extract_text()
+            drawing = page.get_contents()
+            yield (
+                f"the drawing of page {number}",
+                drawing.get_data().decode("latin-1") if drawing else "",
+            )
+    else:
+        for name, rows in sheets(content).items() if kind == "xlsx" else ():
+            for number, row in enumerate(rows, 1):
+                yield f"sheet {name}, row {number}", " | ".join(map(str, row))
+        with zipfile.ZipFile(io.BytesIO(content)) as parts:
+            for name in sorted(parts.namelist()):
+                part = parts.read(name)
+                if name.endswith(".png"):
+                    yield name, part
+                elif name.startswith(("word/", "xl/worksheets/", "xl/styles")):
+                    text = part.decode()
+                    yield name, " ".join(re.findall(r"<(?:w:t|f)(?: [^>]*)?>([^<]*)", text))
+                    yield name, text.replace("><", "> <") * layout
+
+
+def _close(one: str, other: str) -> bool:
+    ones, others = _NUMBER.split(one), _NUMBER.split(other)
+    if ones[::2] != others[::2]:
+        return False
+    found, due = (np.array(parts[1::2], dtype=float) for parts in (ones, others))
+    return bool(np.allclose(found, due, rtol=1e-13, atol=2e-6))
+
+
+def _same_pixels(found: bytes, expected: bytes) -> bool:
+    """Another processor can shade an edge a little differently."""
+    from matplotlib.image import imread
+
+    one, other = (imread(io.BytesIO(content)) for content in (found, expected))
+    return one.shape == other.shape and bool(np.abs(one - other).max() < 0.25)

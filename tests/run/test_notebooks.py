@@ -1,0 +1,257 @@
+"""The notebooks are the report: an analyst's own, short filings, and the check on the documents."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import docx
+import nbformat
+import openpyxl
+import pandas as pd
+import papermill
+import pypdf
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from arr_core import InputError, load_study, notebook, open_run
+from arr_core.report.columns import COMMON, Column
+from arr_core.report.formulas import formula
+from arr_core.report.text import paragraphs
+from arr_core.run.document_check import check_documents
+from arr_core.run.documents import full_report
+from arr_core.run.manifest import files_in
+from arr_core.run.writing import write_public_edition, write_run
+from tests.support import CASES, ROOT, edit
+
+STUDY = CASES / "isone_five_bus" / "study.yaml"
+NAME = "*Town* <b>$x_1$ #panic() =1+1"
+MINE = [
+    new_markdown_cell(
+        "# Our view\nIt costs $5 or $6, *at most*, where $a_i \\le 2$.\n\n"
+        "1. First **point**\n2. Second point\n\n$$z = \\frac{a}{b}$$\n\n"
+        "| Who | Says |\n|-|-|\n| We | so |"
+    ),
+    new_code_cell(
+        "import matplotlib.pyplot as plt\nimport pandas as pd\n"
+        "from arr_core.notebook import start, text, titled\n"
+        f"run, name = start(study), {NAME!r}\n"
+        "text('A word on **{name}**.', name=name)"
+    ),
+    new_code_cell("pd.read_csv('mine.csv').assign(who=name)"),
+    new_code_cell("plt.bar([name], [2])\nplt.title('Our bars')"),
+    new_code_cell("print('Printed words')"),
+    new_code_cell("print('Hidden output')", metadata={"tags": ["remove-output"]}),
+    new_markdown_cell("Hidden text", metadata={"tags": ["remove-cell"]}),
+    new_code_cell("titled(pd.Series({'x': 8642.5}), 'For all')", metadata={"tags": ["public"]}),
+]  # fmt: skip
+
+
+def texts(folder):
+    word = docx.Document(folder / "report.docx")
+    cells = [cell.text for table in word.tables for row in table.rows for cell in row.cells]
+    html = (folder / "report.html").read_text(encoding="utf-8")
+    found = (
+        re.sub("<[^>]*>", "", html).replace("&lt;", "<").replace("&gt;", ">").replace("&#39;", "'"),
+        " ".join(page.extract_text() for page in pypdf.PdfReader(folder / "report.pdf").pages),
+        " ".join([*(paragraph.text for paragraph in word.paragraphs), *cells]),
+    )
+    return [" ".join(text.split()) for text in found]
+
+
+def contents(folder):
+    return {name: (folder / name).read_bytes() for name in files_in(folder)}
+
+
+def with_notebooks(given, out):
+    run = load_study(STUDY).run()
+    write_run(run, out, word=True, papermill=True, notebooks=given)
+    return out
+
+
+@pytest.fixture(scope="module")
+def theirs(tmp_path_factory):
+    """An added notebook, and a copy in which one cell doubles what a later cell shows."""
+    given = tmp_path_factory.mktemp("theirs") / "isone"
+    given.mkdir()
+    (given / "mine.csv").write_text("claim_usd\n97531.25\n")
+    nbformat.write(new_notebook(cells=MINE), given / "50_mine.ipynb")
+    last = sorted((ROOT / "notebooks" / "isone").glob("*.ipynb"))[-1]
+    copy = nbformat.read(last, 4)
+    started = next(at for at, cell in enumerate(copy.cells) if "start(" in cell.source)
+    doubled = "run._tables['settlement']['amount_usd'] *= 2"
+    copy.cells.insert(started + 1, new_code_cell(doubled))
+    nbformat.write(copy, given / last.name)
+    return with_notebooks(given.parent, given.parent / "run")
+
+
+def test_an_added_notebook_is_in_every_document(theirs):
+    for text in texts(theirs):
+        for words in (
+            "Our view",
+            "It costs $5 or $6",
+            "Second point",
+            "Printed words",
+            "$97,531.25",
+        ):
+            assert words in text
+        assert f"A word on {NAME}" in text
+        assert "Our bars (the analyst's own, not checked)" in text
+        assert not re.search("Hidden|import |Text\\(", text)
+    book = openpyxl.load_workbook(theirs / "exhibits.xlsx")
+    assert [97531.25, NAME] in [[c.value for c in row[:2]] for s in book for row in s.iter_rows()]
+    assert {path.suffix for path in theirs.glob("figures/*_our_bars.*")} == {".svg", ".png"}
+    assert f"<!-- {NAME[:6]}" in next(theirs.glob("figures/*_our_bars.svg")).read_text("utf-8")
+    assert 'alt="z = \\frac{a}{b}"' in (theirs / "report.html").read_text("utf-8")
+
+
+def test_an_altered_table_is_not_passed_off_as_ours(theirs):
+    run = open_run(theirs)
+    report = full_report(run, folder=theirs)
+    statements = [e for e in report.exhibits if e.holder]
+    assert statements
+    assert all(exhibit.analyst for exhibit in statements)
+    assert "revenue" in [e.name for e in report.exhibits if not e.analyst]
+    assert list(run.table("settlement")["amount_usd"]) == list(
+        load_study(STUDY).run().table("settlement")["amount_usd"]
+    )
+
+
+def test_the_folder_keeps_them_and_gives_the_same_bytes(theirs, tmp_path):
+    again = with_notebooks(theirs / "inputs" / "notebooks", tmp_path / "again")
+    assert contents(again) == contents(theirs)
+
+
+def test_only_what_is_tagged_is_public_and_nothing_is_run(theirs, tmp_path):
+    folder = shutil.copytree(theirs, tmp_path / "run")
+    trap = f"open({str(tmp_path / 'ran')!r}, 'w')".replace("\\", "\\\\")
+    for path in folder.rglob("50_mine.ipynb"):
+        edit(path, "print('Printed words')", trap)
+    write_public_edition(open_run(folder), tmp_path / "public", None, source=folder, word=True)
+    for text in texts(tmp_path / "public"):
+        assert "For all (the analyst's own, not checked)" in text
+        assert "8,642.50" in text
+        assert "can be inferred" in text
+        assert not re.search("Our view|97,531|Printed words|Our bars|Statement for", text)
+    assert check_documents(open_run(folder), folder).passed
+    assert not (tmp_path / "ran").exists()
+
+
+def test_unchanged_copies_are_ours(finished, tmp_path):
+    with_notebooks(ROOT / "notebooks", tmp_path / "run")
+    for name in ("report.html", "report.pdf", "exhibits.xlsx"):
+        assert (tmp_path / "run" / name).read_bytes() == (finished / name).read_bytes()
+
+
+def test_each_altered_document_is_named(theirs, tmp_path):
+    folder = shutil.copytree(theirs, tmp_path / "run")
+    run = open_run(folder)
+    edit(folder / "report.html", " (the analyst&#39;s own, not checked)", "")
+    edit(folder / "notebooks" / "report.ipynb", ">Pass<", ">Pas<")
+    for name, part, old in (
+        ("exhibits.xlsx", "xl/worksheets/sheet2.xml", rb"(\.\d+</v>)"),
+        ("report.docx", "word/document.xml", rb"(\.\d\d</w:t>)"),
+    ):
+        with zipfile.ZipFile(theirs / name) as real, zipfile.ZipFile(folder / name, "w") as fake:
+            for member in real.namelist():
+                content = real.read(member)
+                fake.writestr(
+                    member, re.sub(old, rb"9\1", content, count=1) if member == part else content
+                )
+    pdf = pypdf.PdfWriter(clone_from=theirs / "report.pdf")
+    pdf.remove_page(2)
+    pdf.write(folder / "report.pdf")
+    first, second, *_ = sorted(folder.glob("figures/*.png"))
+    shutil.copy(second, first)
+    shutil.copy(second.with_suffix(".svg"), first.with_suffix(".svg"))
+    check = check_documents(run, folder)
+    assert not check.passed
+    for place in ("report.html, Exhibit", "report.ipynb, cell", "exhibits.xlsx, sheet 1, row"):
+        assert place in check.detail
+    for place in ("report.docx", "report.pdf, page 3", first.name, first.with_suffix(".svg").name):
+        assert place in check.detail
+
+
+def test_other_bytes_with_the_same_figures_pass(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    page = folder / "report.html"
+    page.write_bytes(page.read_bytes().replace(b"\n", b"\r\n"))
+    pypdf.PdfWriter(clone_from=finished / "report.pdf").write(folder / "report.pdf")
+    assert check_documents(open_run(folder), folder).passed
+
+
+def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    manifest = json.loads((folder / "manifest.json").read_bytes())
+    manifest["versions"]["arr-workbook"] = "0.1.9"
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    check = check_documents(open_run(folder), folder)
+    assert check.passed
+    assert "only in part" in check.detail
+    table = pd.read_csv(folder / "tables" / "settlement.csv")
+    table.loc[0, "amount_usd"] += 1
+    table.to_csv(folder / "tables" / "settlement.csv", index=False)
+    assert "exhibits.xlsx, sheet 1" in check_documents(open_run(folder), folder).detail
+
+
+def test_a_short_filing(tmp_path):
+    wanted = ["statement:Town", "holder_totals", "checks"]
+    run = load_study(STUDY, overrides={"filing.exhibits": wanted}).run()
+    run.write(tmp_path / "run")
+    picked = [(e.name, e.holder) for e in full_report(run).exhibits]
+    assert picked == [("statement", "Town"), ("holder_totals", None), ("checks", None)]
+    assert len(pypdf.PdfReader(tmp_path / "run" / "report.pdf").pages) <= 5
+    assert check_documents(open_run(tmp_path / "run"), tmp_path / "run").passed
+    with pytest.raises(InputError, match=r"named 'holder_total' \(did you mean holder_totals"):
+        load_study(STUDY, overrides={"filing.exhibits": ["holder_total"]})
+
+
+def test_plain_papermill_writes_a_run_from_any_folder(tmp_path):
+    shutil.copytree(STUDY.parent, tmp_path / "case")
+    parameters = {"study": "case/study.yaml", "out": "new/run"}
+    papermill.execute_notebook(
+        ROOT / "notebooks" / "report.ipynb", None, parameters, progress_bar=False, cwd=tmp_path
+    )
+    assert open_run(tmp_path / "new" / "run").checks()["passed"].all()
+    assert (tmp_path / "new" / "run" / "report.pdf").exists()
+
+
+def test_values_in_a_sentence_are_never_markup():
+    (sentence,) = notebook.text(
+        "*{name}* owes {sum:,} at $p_{ij}$.", name=NAME, sum=1234
+    ).paragraphs
+    assert [(s.text, s.italic, s.math) for s in sentence.spans if s.text] == [
+        (NAME, True, False), (" owes 1,234 at ", False, False), ("p_{ij}", False, True),
+        (".", False, False),
+    ]  # fmt: skip
+
+
+def test_a_column_is_declared_once():
+    columns = COMMON.extend(bill_usd=Column(formula="{awarded_mw}*{bid_price}"))
+    table = pd.DataFrame({"lse": ["A"], "awarded_mw": [2.0], "bid_price": [3.0], "bill_usd": [6.0]})
+    exhibit = columns.exhibit("Bills", "bills", table, table, totals=True)
+    assert list(exhibit.columns.values()) == ["LSE", "MW awarded", "Bid price", "Bill"]
+    assert (exhibit.units, exhibit.totals) == ("MW; $", ("awarded_mw", "bill_usd"))
+    assert list(exhibit.formulas) == ["bill_usd"]
+    public = exhibit.without_private_columns()
+    assert (list(public.columns), public.formulas) == (["lse", "awarded_mw", "bill_usd"], {})
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("**/[!.]*.ipynb")), ids=lambda path: path.stem
+)
+def test_a_packaged_notebook_sets_its_formulas_and_hides_its_workings(path):
+    for cell in nbformat.read(path, 4).cells:
+        if cell.cell_type == "code" and re.search(r"^\s*assert ", cell.source, re.M):
+            assert "teaching" in cell.metadata.get("tags", []) or path.stem == "section_9_9"
+        for block in paragraphs(cell.source) if cell.cell_type == "markdown" else ():
+            assert all(formula(s.text, False) for s in block.spans if s.math), block.text
+            # JupyterLab would take this sign for the start of a formula.
+            assert not any("$" in s.text for s in block.spans if not s.code), block.text
+
+
+def test_help_does_not_wait_for_pandas():
+    code = "import sys, arr_core.cli; sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
