@@ -12,7 +12,7 @@ from arr_core.report.contents import Block, Chapter, Report, in_chapters
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.shown import Cover
 from arr_core.report.text import Paragraph, Span, plain
-from arr_core.run.analyst import as_arranged
+from arr_core.run.analyst import as_arranged, differs, in_order
 from arr_core.run.cells import Cell, run_packaged
 from arr_core.run.steps import Results, study_of
 
@@ -33,10 +33,18 @@ def full_report(
     """`folder` is the run's, which keeps the analyst's notebooks if it was run with any."""
     market, settings = study_of(run).market, study_of(run).settings
     own = own_cells(run) if own is None else own
+    former_report = market.report
+    if (
+        former_report
+        and folder
+        and any(differs(folder, n) for n in in_order(folder, market.notebooks))
+    ):
+        former_report = None
+        own = run_packaged([*market.notebooks, REPORT_NOTEBOOK], {"run": run})
     cells = as_arranged(own, folder, market.notebooks) if folder else own
     report = report_of(cells, settings.title, own)
-    if market.report:
-        first = from_former(market.report(run))
+    if former_report:
+        first = from_former(former_report(run))
         report = replace(first, chapters=first.chapters + report.chapters[-2:])
     report = replace(
         report,
