@@ -247,9 +247,10 @@ def assert_same_dollars(before, after, names=None):
 
 
 @pytest.mark.parametrize("seed", range(400, 404))
-def test_splitting_bids_contracts_and_shifts_changes_nothing(tmp_path, seed):
+def test_splitting_orders_contracts_and_shifts_changes_nothing(tmp_path, seed):
     study = random_market(seed)
-    split = {name: halved(study[name], "mw") for name in ("b1", "b2", "post_spot_offers")}
+    orders = ("b1", "b2", "o1", "o2", "o3", "offers", "post_spot_offers")
+    split = {name: halved(study[name], "mw") for name in orders}
     split["bilaterals"] = halved(study["bilaterals"], "mw", named=False)
     split["load_shifts"] = halved(study["load_shifts"], "peak_mw")
     assert_same_dollars(run_of(tmp_path, study), run_of(tmp_path, study | split))

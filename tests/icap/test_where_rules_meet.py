@@ -162,3 +162,16 @@ def test_a_locality_is_known_by_its_name_or_flagged(tmp_path, name, rate):
     assert prices(run)[name] == 7.2
     assert paid(run, "deficiency_charge") == {"Isle": -10_000 * rate}
     assert warned(run, "under new_york_city or long_island") == (name == "Paumanok")
+
+
+def test_only_the_first_monthly_auction_is_in_the_benchmark(tmp_path):
+    second = MONTHLY | {"name": "second", "held": "2004-05-20"}
+    run = market(
+        tmp_path,
+        [second, MONTHLY | {"held": "2004-05-05"}, SPOT],
+        JULY,
+        o=OFFERS + "f,Free,20,5,",
+        b=BIDS + "a,A,NYC,10,9",
+        offers=offers(free=10),
+    )
+    assert column(run, "rebate_benchmarks", "source", "mw") == {"m": 10}

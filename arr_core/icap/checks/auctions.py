@@ -148,7 +148,8 @@ def _check_gates(run: Run, finding: Finding) -> None:
     sales, shifts = run.table("sales"), run.table("shift_dates")
     city_mw = tally(run.table("area_requirements"), "area", "requirement_mw")[inputs.city]
     rows_of, bids_of = (grouped(t, "month auction") for t in (sales, run.table("purchases")))
-    records, prices, earlier = [], {}, list[str]()
+    prices: Tally = {}
+    records, earlier = [], list[str]()
     forward = [auction for auction in inputs.auctions if auction.type != "spot"]
     for auction in sorted(forward, key=lambda a: (a.type == "monthly", day_held(a))):
         known = shifts[shifts["date"] <= day_held(auction)]

@@ -180,7 +180,7 @@ def _check_pools(run: Run, ledger: pd.DataFrame, excess: Tally, finding: Finding
     for pool in pools.itertuples():
         at, section = label(pool.month, pool.auction, pool.area), _REBATES[pool.rule]
         own = lines.pop((pool.month, pool.auction, pool.area, section), [])
-        claims = []
+        claims: list[dict[str, Any]] = []
         if pool.rule == "city_later_month":
             claims, benchmarks[pool.month] = _claims(run, pool.month, pool.area)
         claimed += claims
