@@ -54,8 +54,11 @@ def run(
 @app.command()
 def check(study: StudyFile, month: Month = None, changes: Changes = None) -> None:
     """List every problem with a study's inputs, and compute nothing."""
-    loaded = _load(study, month, changes)
-    _warn(loaded.warnings)
+    from arr_core.run.results import loaded
+
+    found = loaded(_load(study, month, changes))
+    _warn(found.warnings)
+    found.market.preflight(found.inputs)
     print(f"{study}: no problems found")
 
 

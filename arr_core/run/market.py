@@ -83,6 +83,8 @@ class Market(Generic[R]):
     # From the inputs and the tables that release 0.1.0 stored, the tables with any columns and
     # tables that have been added since. No stored figure changes.
     migrate: Callable[[Any, dict[str, pd.DataFrame]], dict[str, pd.DataFrame]] | None = None
+    # Raises the InputError that a step would, as far as the inputs alone show it.
+    preflight: Callable[[Any], object] = lambda inputs: None
     # The months that the inputs are enough for, which the explorer offers.
     months: Callable[[Any], list[str]] = lambda inputs: []
     # The exhibits that the explorer shows for one holder.
