@@ -93,9 +93,7 @@ def _modelled_prices(reader: Reader, table: Table, names: Collection[str]) -> Ta
     absent = table.rows.loc[~known, "location"].unique()
     hinted = [name + did_you_mean(name, names) for name in absent[:5]]
     listed = some([*hinted, *absent[5:]])
-    reader.warn(
-        table.file, f"the price is not used where the model has no such location: {listed}."
-    )
+    reader.warn(table.file, f"a price is not used where the model has no such node: {listed}.")
     return replace(table, rows=table.rows[known])
 
 

@@ -13,8 +13,7 @@ from arr_core.errors import InputError, Problem
 from arr_core.study import limits
 from arr_core.study.cells import squash, tidy
 from arr_core.study.files import OLD_EXCEL, PARQUET, ZIP, decode, encoding_warnings, split_sheet
-from arr_core.study.workbooks import Grid, Row
-from arr_core.study.xls import read_xls
+from arr_core.study.workbooks import Grid, Row, Sought
 from arr_core.study.xlsx import read_xlsx
 
 # How far down a file the headings may be.
@@ -42,11 +41,13 @@ def read_sheet(content: bytes, label: str, names: Iterable[str], table: str = ""
     """The format is told by the content. The separator and heading row are those that show the
     most of the expected `names`. `label` may name a workbook's sheet, as `book.xlsx#Bids`."""
     wanted = set(map(squash, names))
-    page = split_sheet(label)[1]
+    sought = Sought(label, split_sheet(label)[1], table, lambda rows: _best(rows, wanted)[0] > 1)
     if content.startswith(OLD_EXCEL):
-        sheet = _workbook(read_xls(content, label, page, table), wanted)
-    elif content.startswith(ZIP) or page is not None:
-        sheet = _workbook(read_xlsx(content, label, page, table), wanted)
+        from arr_core.study.xls import read_xls
+
+        sheet = _workbook(read_xls(content, sought), wanted)
+    elif content.startswith(ZIP) or sought.sheet is not None:
+        sheet = _workbook(read_xlsx(content, sought), wanted)
     elif content.startswith(PARQUET):
         from arr_core.study.parquet import read_parquet
 

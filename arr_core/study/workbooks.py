@@ -50,18 +50,32 @@ def cell_name(line: int, position: int) -> str:
     return f"{letters}{line}"
 
 
-def choose_sheet(
-    names: list[str], is_filled: Callable[[str], bool], label: str, sheet: str | None, table: str
-) -> str:
-    """With no `sheet`, the one named after the table, or else the only one that is not blank."""
-    if sheet in names:
-        return str(sheet)
+@dataclass(frozen=True)
+class Sought:
+    """The sheet that the study names, if any, and what else tells which sheet is meant."""
+
+    label: str
+    sheet: str | None
+    table: str
+    has_headings: Callable[[list[Row]], bool]
+
+
+def choose_sheet(names: list[str], read: Callable[[str], Grid], sought: Sought) -> Grid:
+    """With none named: the one named after the table, the only one that is not blank, or the only
+    one with any of the table's headings."""
+    label, sheet, table = sought.label, sought.sheet, sought.table
     found = [name for name in names if squash(name) == squash(sheet or table)]
-    if len(found) != 1 and not sheet:
-        found = list(filter(is_filled, names)) if len(names) > 1 else names
-        found = found or names[:1]
-    if len(found) == 1:
-        return found[0]
+    if sheet in names or len(found) == 1:
+        return read(sheet if sheet in names else found[0])
+    if not sheet:
+        filled, fitting = 0, 0
+        chosen = Grid(label, False)
+        for grid in (grid for grid in map(read, names) if grid.rows):
+            fits = sought.has_headings(grid.rows)
+            chosen = grid if fits or not filled else chosen
+            filled, fitting = filled + 1, fitting + fits
+        if filled < 2 or fitting == 1:
+            return chosen
     if sheet:
         cause = f"has no sheet '{sheet}'{did_you_mean(sheet, names)}"
     else:

@@ -4,18 +4,26 @@ import io
 import struct
 from functools import cache
 
+import xlrd
+
 from arr_core.errors import InputError, Problem
 from arr_core.study.cells import tidy
-from arr_core.study.workbooks import BUILT_IN_FORMATS, Grid, cell_name, choose_sheet, shown
+from arr_core.study.workbooks import BUILT_IN_FORMATS, Grid, Sought, cell_name, choose_sheet, shown
 
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 
 
-def read_xls(content: bytes, label: str, sheet: str | None, table: str) -> Grid:
-    import xlrd
-
+def read_xls(content: bytes, sought: Sought) -> Grid:
+    label = sought.label
     try:
-        return _read(content, label, sheet, table)
+        book = xlrd.open_workbook(
+            file_contents=content,
+            logfile=io.StringIO(),
+            formatting_info=True,
+            on_demand=True,
+            ragged_rows=True,
+        )
+        return choose_sheet(book.sheet_names(), lambda name: _read(book, name, label), sought)
     except InputError:
         raise
     except (
@@ -28,23 +36,9 @@ def read_xls(content: bytes, label: str, sheet: str | None, table: str) -> Grid:
         raise InputError(Problem(label, "is damaged, or is not an Excel workbook")) from None
 
 
-def _read(content: bytes, label: str, sheet: str | None, table: str) -> Grid:
-    import xlrd
-
-    book = xlrd.open_workbook(
-        file_contents=content,
-        logfile=io.StringIO(),
-        formatting_info=True,
-        on_demand=True,
-        ragged_rows=True,
-    )
-
-    def is_filled(name: str) -> bool:
-        page = book.sheet_by_name(name)
-        book.unload_sheet(name)
-        return any(value != "" for row in range(page.nrows) for value in page.row_values(row))
-
-    page = book.sheet_by_name(choose_sheet(book.sheet_names(), is_filled, label, sheet, table))
+def _read(book: xlrd.Book, name: str, label: str) -> Grid:
+    page = book.sheet_by_name(name)
+    book.unload_sheet(name)
     codes = {key: entry.format_str or "" for key, entry in book.format_map.items()}
     formats = [(BUILT_IN_FORMATS | codes).get(style.format_key, "") for style in book.xf_list]
     grid = Grid(label, from_1904=book.datemode == 1)

@@ -11,13 +11,13 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from xml.parsers import expat
 
 from arr_core.errors import InputError, Problem
 from arr_core.study import limits
 from arr_core.study.cells import UNCOMPUTED, tidy
-from arr_core.study.workbooks import BUILT_IN_FORMATS, Grid, choose_sheet, shown
+from arr_core.study.workbooks import BUILT_IN_FORMATS, Grid, Sought, choose_sheet, shown
 
 # An element's parent's tag, then its own tag, attributes and text.
 _Element = tuple[str, str, dict[str, str], str]
@@ -28,13 +28,14 @@ _CHUNK_BYTES = 1 << 16
 _MOST_ELEMENT_BYTES, _MOST_DEPTH, _MOST_ROW_CELLS = 4_000_000, 100, 16_384
 
 
-def read_xlsx(content: bytes, label: str, sheet: str | None, table: str) -> Grid:
+def read_xlsx(content: bytes, sought: Sought) -> Grid:
+    label = sought.label
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         limits.check_unpacked(label, sum(part.file_size for part in archive.infolist()))
         if {"xl/workbook.bin", "content.xml"} & set(archive.namelist()):
             raise InputError(Problem(label, "is an .xlsb or .ods workbook; save it as .xlsx"))
-        return _Workbook(archive, label).read(sheet, table)
+        return _Workbook(archive, label).read(sought)
     except InputError:
         raise
     except (
@@ -49,7 +50,7 @@ class _Workbook:
     archive: zipfile.ZipFile
     label: str
 
-    def read(self, sheet: str | None, table: str) -> Grid:
+    def read(self, sought: Sought) -> Grid:
         targets = {
             keys["Id"]: posixpath.normpath(posixpath.join("/xl", keys["Target"]))[1:]
             for _, tag, keys, _ in self._elements("xl/_rels/workbook.xml.rels")
@@ -64,15 +65,14 @@ class _Workbook:
             # A program that writes formulas without computing them stores 0 and sets this flag.
             stale |= keys.get("fullCalcOnLoad") in _TRUE
 
-        def is_filled(name: str) -> bool:
-            return any(parent == "c" for parent, *_ in self._elements(parts[name]))
+        def read(name: str) -> Grid:
+            return self._fill(Grid(self.label, from_1904), parts[name], stale)
 
-        name = choose_sheet(list(parts), is_filled, self.label, sheet, table)
-        return self._fill(Grid(self.label, from_1904), parts[name], stale)
+        return choose_sheet(list(parts), read, sought)
 
     def _fill(self, grid: Grid, part: str, stale: bool) -> Grid:
         """A row or cell with no reference follows the one before it."""
-        strings, formats = self._strings(), self._formats()
+        strings, formats = self._strings, self._formats
         line, position, reference = 0, -1, ""
         filled: dict[int, str] = {}
         stored, formula = "", False
@@ -114,6 +114,7 @@ class _Workbook:
                 limits.check_size(self.label, len(grid.merged), 0)
         return grid
 
+    @cached_property
     def _strings(self) -> list[str]:
         """The texts that cells share. Those of a phonetic guide are no part of them."""
         strings, whole = [], ""
@@ -127,6 +128,7 @@ class _Workbook:
                     raise InputError(Problem(self.label, f"has over {limits.MOST_CELLS:,} texts"))
         return strings
 
+    @cached_property
     def _formats(self) -> dict[str, str]:
         """The number format of each style that has one."""
         codes, styles, count = dict(BUILT_IN_FORMATS), {}, 0

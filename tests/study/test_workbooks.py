@@ -66,6 +66,13 @@ def test_which_sheet(tmp_path, name, sheets):
     assert read(tmp_path, workbook(HEAD, ROW, sheets=sheets), name)[0]["price"].tolist() == [2]
 
 
+def test_the_only_sheet_with_the_headings(tmp_path):
+    content = workbook(
+        HEAD, ROW, sheets=["Read me", "July"], prepare=lambda s: s.parent["Read me"].append(["Hi"])
+    )
+    assert read(tmp_path, content, "b.xlsx")[0]["price"].tolist() == [2]
+
+
 def formula(value):
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream) as book:
