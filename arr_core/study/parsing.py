@@ -117,7 +117,7 @@ class _Parser:
 
     def _as_months(self, column: Column, texts: list[str], mark: cells.Mark) -> list[str]:
         """Under a heading such as `End Date`, any day stands for its month."""
-        months = {}
+        months: dict[str, str] = {}
         for text in sorted(set(texts)):
             if not _reads(text, column, mark):
                 day = _reads(text, replace(column, kind="date"), mark)

@@ -63,14 +63,14 @@ def _totals(rows: pd.DataFrame, names: list[str]) -> Iterator[str]:
         values = rows[name].to_numpy()
         distinct = list(map(str, set(values.tolist())))
         if re.search("total|sum|all ", " ".join(distinct).lower()):
-            for at in np.flatnonzero(rows[name].isin(list(filter(is_total, distinct)))):
+            for at in map(int, np.flatnonzero(rows[name].isin(list(filter(is_total, distinct))))):
                 found.setdefault(at, (values[at], "is named like a total"))
     # An area's peak is meant to be the sum of the areas inside it.
     for column in (c for c in _ADDITIVE if c in rows and "parent" not in rows and names):
         for at, parts in _sums(rows, column, names):
             label = next(filter(None, (rows[name].iloc[at] for name in names)), "")
             reason = f"has the sum of {_lines(rows, parts)} in {column}"
-            found[at] = (found.get(at, (label,))[0], reason)
+            found[at] = (found[at][0] if at in found else label, reason)
     told = {line_of(rows.index[at]): found[at] for at in sorted(found, reverse=True)}
     for line in sorted(told)[:20]:
         label, reason = told[line]
