@@ -49,7 +49,7 @@ def lab(tmp_path):
             time.sleep(0.2)
         yield f"http://127.0.0.1:{port}"
     finally:
-        server.terminate()
+        server.kill()  # its kernel, if it started one, ends with it
         server.wait()
 
 
@@ -70,7 +70,7 @@ def test_dollars_are_not_typeset_and_totals_stay_in_view(request, tmp_path):
     address = request.getfixturevalue("lab")
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page()
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.goto(f"{address}/lab/tree/page.ipynb?token=test")
         page.wait_for_selector(".jp-MarkdownCell mjx-container")
         typeset = page.locator("mjx-container").count()

@@ -78,7 +78,8 @@ def theirs(tmp_path_factory):
     given.mkdir()
     (given / "mine.csv").write_text("claim_usd\n97531.25\n")
     nbformat.write(new_notebook(cells=MINE), given / "50_mine.ipynb")
-    last = sorted((ROOT / "notebooks" / "isone").glob("*.ipynb"))[-1]
+    ours = sorted((ROOT / "notebooks" / "isone").glob("*.ipynb"))
+    last = next(path for path in ours if "holder_totals" in path.read_text(encoding="utf-8"))
     copy = nbformat.read(last, 4)
     started = next(at for at, cell in enumerate(copy.cells) if "start(" in cell.source)
     doubled = "run._tables['settlement']['amount_usd'] *= 2"
@@ -110,10 +111,9 @@ def test_an_added_notebook_is_in_every_document(theirs):
 def test_an_altered_table_is_not_passed_off_as_ours(theirs):
     run = open_run(theirs)
     report = full_report(run, folder=theirs)
-    statements = [e for e in report.exhibits if e.holder]
-    assert statements
-    assert all(exhibit.analyst for exhibit in statements)
-    assert "revenue" in [e.name for e in report.exhibits if not e.analyst]
+    whose = {exhibit.title: exhibit.analyst for exhibit in report.exhibits}
+    assert whose["Who gets what"]
+    assert not whose["The month's revenue, and the proportional adjustment"]
     assert list(run.table("settlement")["amount_usd"]) == list(
         load_study(STUDY).run().table("settlement")["amount_usd"]
     )
