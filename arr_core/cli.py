@@ -1,5 +1,6 @@
 """The `arr` command. Exit status: 0 success, 1 a failed check or computation, 2 bad input."""
 
+import gc
 import signal
 import sys
 from collections.abc import Iterable
@@ -187,6 +188,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Imports and charts make many objects that last, and frequent collections only rescan them.
+    gc.set_threshold(100_000)
+    # jsonschema would spend a second on this optional grammar, which no notebook's schema uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
         app()
     except InputError as error:

@@ -43,7 +43,7 @@ class Cells:
             widths.append(1 + max(*map(width_em, values), 1.12 * word, 0.5 * width_em(heading)))
         return widths
 
-    @property
+    @cached_property
     def least_em(self) -> float:
         """A column of sentences can wrap, so it asks only for a readable share of the page."""
         return sum(min(width, WRAPS_AT_EM) for width in self.widths_em)

@@ -62,7 +62,9 @@ def plain(text: str, kind: Kind = "text", level: int = 0) -> Paragraph:
 def paragraphs(markdown: str, values: Mapping[str, object] | None = None) -> list[Paragraph]:
     """`values` fill the `{fields}` after the Markdown is read, so they are never read as markup."""
     uncommented = re.sub(r"(?ms)^<!--.*?-->", "", markdown)
-    return list(_blocks(SyntaxTreeNode(_parser().parse(uncommented)).children, values))
+    # JupyterLab needs two backslashes before a dollar sign, where Markdown has one.
+    source = uncommented.replace(r"\\$", r"\$")
+    return list(_blocks(SyntaxTreeNode(_parser().parse(source)).children, values))
 
 
 @cache

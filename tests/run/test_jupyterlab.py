@@ -65,18 +65,18 @@ def test_dollars_are_not_typeset_and_totals_stay_in_view(request, tmp_path):
     sentence = text("It rose from {a} to {b}.", a="$5.00", b="$6.00")
     outputs = [nbformat.from_dict(o) for thing in (exhibit, sentence) for o in outputs_of(thing)]
     # The one real formula comes last: once it is typeset, all before it have had their turn.
-    cells = [new_code_cell("", outputs=outputs), new_markdown_cell(r"From \$7 to \$8 is $x_1$.")]
+    cells = [new_code_cell("", outputs=outputs), new_markdown_cell(r"From \\$7 to \\$8 is $x_1$.")]
     nbformat.write(new_notebook(cells=cells), tmp_path / "page.ipynb")
     address = request.getfixturevalue("lab")
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page()
         page.set_default_timeout(60_000)
         page.goto(f"{address}/lab/tree/page.ipynb?token=test")
-        page.wait_for_selector(".jp-MarkdownCell mjx-container")
+        page.wait_for_selector(".jp-MarkdownCell mjx-container", state="attached")
         typeset = page.locator("mjx-container").count()
         shown = page.inner_text(".jp-OutputArea")
         words = page.inner_text(".jp-MarkdownCell .jp-RenderedMarkdown")
-        total = page.locator("tfoot th").last.bounding_box()
+        total = page.locator("tfoot th", has_text="$24,691,340.00").bounding_box()
         area = page.locator(".jp-OutputArea").bounding_box()
     assert typeset == 1
     assert "From $7 to $8 is" in words

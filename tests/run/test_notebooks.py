@@ -247,7 +247,7 @@ def test_a_packaged_notebook_sets_its_formulas_and_hides_its_workings(path):
         if cell.cell_type == "code" and re.search(r"^\s*assert ", cell.source, re.M):
             assert "teaching" in cell.metadata.get("tags", []) or path.stem == "section_9_9"
         for block in (
-            paragraphs(cell.source.replace("\\$", "")) if cell.cell_type == "markdown" else ()
+            paragraphs(cell.source.replace(r"\\$", "")) if cell.cell_type == "markdown" else ()
         ):
             assert all(formula(s.text, False) for s in block.spans if s.math), block.text
             # JupyterLab would take an unescaped sign for the start of a formula.
