@@ -14,7 +14,7 @@ def test_the_explorer_redraws():
     widget = explorer(study)
     page = widget._page.children[1]
     widget._controls["holder"].value = "East LSE 1"
-    assert "$11,820.6" in page.value  # 8,610.58 + 3,210.07 in the case's expected settlement
+    assert "$12,173.7" in page.value  # 8,610.58 + 3,563.16 in the case's expected settlement
     widget._controls["load"].value = 5
     paid = paid_usd(study.change([{"scale_load": 1.05}]))
     assert f"${paid['East LSE 1']:,.2f}" in page.value
