@@ -137,8 +137,8 @@ def _read_with(reader: Reader, market: Market[Any], settings: Settings, files: F
     document = reader.document
     assert document is not None
     reader.files, reader.headings = files, settings.headings or {}
-    for key, cause in heading_faults(reader.headings, (*market.schemas, *NETWORK_SCHEMAS)):
-        reader.refuse(("headings", *key), cause)
+    for below, cause in heading_faults(reader.headings, (*market.schemas, *NETWORK_SCHEMAS)):
+        reader.refuse(("headings", *below), cause)
     reader.stop_on_problems()
     if settings.changes:
         reader.editor = Editor(document, settings, (schema.name for schema in market.schemas))

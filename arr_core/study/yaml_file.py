@@ -151,6 +151,7 @@ class _Expansion:
             items = list(enumerate(node.value))
             self.lines.update({(*key, i): item.start_mark.line + 1 for i, item in items})
             return [self.plain(item, (*key, i)) for i, item in items]
+        assert isinstance(node, yaml.ScalarNode)
         self._count(node.value)
         return None if not node.style and node.value in ("", "~", "null") else tidy(node.value)
 

@@ -15,7 +15,7 @@ def test_frames_give_what_files_give_and_are_stored(base, tmp_path):
     files = {"peak_loads": "peak_loads", "branches": "branches"}
     files["auctions.monthly.bids"] = "monthly_bids"
     tables = {name: frame(base, file) for name, file in files.items()}
-    tables["peak_loads"].loc[0, "peak_mw"] *= 1 + 1 / 7
+    tables["peak_loads"]["peak_mw"] += 1 / 7
     tables["peak_loads"].to_csv(base.with_name("peak_loads.csv"), index=False)
     expected = load_study(base).run().tables["settlement"]
     for file in files.values():

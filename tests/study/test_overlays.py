@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from arr_core import InputError, load_study, notebook, open_run
-from arr_core.run import study as study_module
+from arr_core.run import loading as study_module
 from arr_core.run.loading import load_files
 from arr_core.study import limits
 from tests.support import ROOT, edit
