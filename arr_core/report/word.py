@@ -164,7 +164,9 @@ def _table(document: Any, cells: Cells, room_pt: float) -> None:
 
 
 def _picture(run: Any, png: bytes, description: str, **size: int) -> None:
-    run.add_picture(io.BytesIO(png), **size)._inline.docPr.set("descr", _clean(description))
+    inline = run.add_picture(io.BytesIO(png), **size)._inline
+    inline.docPr.set("descr", _clean(description))
+    inline.attrib.update({"distL": "0", "distR": "0"})  # LibreOffice would leave a gap
 
 
 def _add(document: Any, text: str, style: str) -> None:
