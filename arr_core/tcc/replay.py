@@ -191,9 +191,9 @@ class Replay:
             )
             cut_off = covered & ~grid.carries(orders, *when)
             orders.loc[cut_off, ["mw", "offered_mw"]] = 0.0
-            own = (rows[rows["period"] == flow.period] for rows in (prices, constraints))
-            about = grid.resolver, grid.locations, held_mw
-            periods.append(StoredPeriod(*about, auction.capacity_share * (1 - kept), *own, idle_mw))
+            own = [rows[rows["period"] == flow.period] for rows in (prices, constraints)]
+            about = grid.resolver, grid.locations, held_mw, auction.capacity_share * (1 - kept)
+            periods.append(StoredPeriod(*about, own[0], own[1], idle_mw))
             models.append(self.inputs.model(period, flow.start))
             covers.append(covered)
         spans = np.array(covers, dtype=bool).reshape(len(periods), len(orders))

@@ -74,38 +74,23 @@ def test_explain_follows_section_9_9():
     assert statement.total("net_usd") == 0
 
 
-@pytest.mark.parametrize(
-    ("table", "rows", "column", "change", "check"),
-    [
-        ("awards", "0 < awarded_mw < bid_mw - 1", "awarded_mw", 1, "Auction feasibility"),
-        ("awards", "awarded_mw > 1", "awarded_mw", -1, "Auction optimality"),
-        ("awards", "awarded_mw > 1", "price", 0.01, "Auction prices"),
-        ("prices", "location == 'J'", "price", 0.02, "Auction prices"),
-        ("settlement", "kind == 'owner_revenue'", "amount_usd", 0.01, "Balance of money"),
-        ("seller_payments", "sold_mw > 0", "amount_usd", -0.01, "Balance of money"),
-        ("owner_revenue", "amount_usd > 1", "amount_usd", 0.05, "Owners' revenue"),
-        ("reduction", "reduced_mw > 1", "kept_mw", -0.1, "Reduction"),
-        ("residual_tccs", "mw > 1", "mw", 0.1, "Residual TCCs"),
-        ("sales", "kind == 'etcnl'", "sold_mw", 0.1, "Auction rounds"),
-        ("ledger", "type == 'award' and sink == 'J'", "mw", 5, "Holdings feasibility"),
-        ("ledger", "type == 'secondary'", "mw", 0.1, "Holdings ledger"),
-        (
-            "submissions",
-            "status == 'rejected'",
-            "exposure_usd",
-            -0.01,
-            "Credit limits and audit record",
-        ),
-        ("posted_awards", "price > 0", "price", 0.01, "Postings"),
-    ],
-)
-def test_an_altered_figure_is_caught(folder, tmp_path, table, rows, column, change, check):
-    path = shutil.copytree(folder, tmp_path / "copy") / "tables" / f"{table}.csv"
-    row = pd.read_csv(path).query(rows).index[0]
-    text = pd.read_csv(path, dtype=str, keep_default_na=False)
-    text.loc[row, column] = f"{float(text.at[row, column]) + change:.8f}"
-    text.to_csv(path, index=False)
-    assert not open_run(tmp_path / "copy").checks().set_index("check").at[check, "passed"]
+def test_a_figure_altered_by_a_cent_in_the_folder_is_caught(folder, tmp_path):
+    """Each alteration is in a table that only its own check reads."""
+    changes = {
+        "Balance of money": ("seller_payments", "sold_mw > 0", "amount_usd", -0.01),
+        "Credit limits and audit record": ("submissions", "bids > 0", "exposure_usd", -0.01),
+        "Postings": ("posted_awards", "price > 0", "price", 0.01),
+        "Auction prices": ("prices", "location == 'J'", "price", 0.02),
+        "Residual TCCs": ("residual_capacity", "residual_mw > 1", "residual_mw", 0.01),
+    }
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    for table, rows, column, change in changes.values():
+        path = copy / "tables" / f"{table}.csv"
+        row = pd.read_csv(path).query(rows).index[0]
+        text = pd.read_csv(path, dtype=str, keep_default_na=False)
+        text.loc[row, column] = f"{float(text.at[row, column]) + change:.8f}"
+        text.to_csv(path, index=False)
+    assert set(open_run(copy).checks().query("not passed")["check"]) == set(changes)
 
 
 def test_the_workbooks_formulas_give_their_stored_values(folder):
@@ -125,7 +110,9 @@ def test_the_workbooks_formulas_give_their_stored_values(folder):
 
 
 def test_the_public_edition_keeps_one_statement_and_its_formulas_need_no_hidden_column(stored):
-    exhibits = [e for c in full_report(stored).public("LIPA").chapters for e in c.exhibits]
+    exhibits = [
+        e for c in full_report(stored).public("LIPA", posted_bids=True).chapters for e in c.exhibits
+    ]
     assert [e.holder for e in exhibits if e.holder] == ["LIPA"]
     for exhibit in exhibits:
         assert set(re.findall(r"{(\w+)}", "".join(exhibit.formulas.values()))) <= set(

@@ -1,6 +1,7 @@
 """Two comparisons that most checks come down to, and the opening rights read afresh."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from arr_core.tcc.inputs import Inputs
 from arr_core.tcc.terms import CLASSES, by_period, in_force, season, stretches
 from arr_core.verify.check import Finding
 
-Table = pd.DataFrame | Rows
+Table: TypeAlias = pd.DataFrame | Rows
 PATH, WHEN = ["source", "sink"], ["hours", "start", "end"]
 TOLERANCE = 1e-4
 

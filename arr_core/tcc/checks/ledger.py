@@ -39,12 +39,12 @@ def entries(replay: Replay) -> Check:
         [causes, ledger.assign(**unnamed, mw=-ledger["mw"])], [*_MOVE, *WHEN, "mw"]
     ), _MOVE, inputs.horizon)  # fmt: skip
     names = np.r_[causes["beneficiary"], ledger["beneficiary"]]
-    right = (abs(gaps_mw) <= _SHORT_MW).all(axis=1)[move]
+    right = abs(gaps_mw).max(axis=1)[move] <= _SHORT_MW
     finding.require(right, names, "an entry has no cause, or a cause no entry, for")
 
     held_mw, lot, _ = net_mw(ledger[:0], ledger, _LOT, inputs.horizon)
     finding.require(
-        (held_mw <= TOLERANCE).all(axis=1)[lot], ledger["holding"], "more was sold than held"
+        held_mw.max(axis=1)[lot] <= TOLERANCE, ledger["holding"], "more was sold than held"
     )
     bought = traded & (ledger["mw"] > 0)
     rules = {

@@ -87,7 +87,9 @@ def schedule(replay: Replay) -> Check:
 def _check_labels(replay: Replay, finding: Finding) -> None:
     """The rounds and trades come as planned, and every table names a round as `rounds` does."""
     inputs, rounds, trades = replay.inputs, replay.table("rounds"), replay.table("trades")
-    planned = [(name,) for name in inputs.trades["trade"][inputs.trades["after"] == ""]]
+    planned: list[tuple[str, ...]] = [
+        (n,) for n in inputs.trades["trade"][inputs.trades["after"] == ""]
+    ]
     for auction in inputs.settings.auctions:
         for part in auction.parts:
             orders = (inputs.bids[auction.name], inputs.offers[auction.name])
@@ -157,8 +159,10 @@ def _check_offers(
 ) -> Rows:
     """Returns what the round leaves of each offer."""
     name, lines = round_name(row), sales[sales["kind"] == "offer"]
-    stated = [r.assign(free=np.isnan(r["reserve_price"].astype(float))) for r in (lines, due)]
-    same(finding, "sales", *stated, ["offer", "holder", *PATH, *WHEN, "free"], ["reserve_price"])
+    found, made = (r.assign(free=np.isnan(r["reserve_price"].astype(float))) for r in (lines, due))
+    same(
+        finding, "sales", found, made, ["offer", "holder", *PATH, *WHEN, "free"], ["reserve_price"]
+    )
     offered_mw, sold_mw = (
         np.array([lines.lookup(column, "offer").get(key, 0.0) for key in due.keys("offer")], float)
         for column in ("offered_mw", "sold_mw")
