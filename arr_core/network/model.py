@@ -19,6 +19,8 @@ from arr_core.rows import Rows, positions
 
 # A branch with no reactance (a switch or a bus tie) keeps its own flow and rating this way.
 ZERO_REACTANCE_PU = 1e-5
+# Any smaller is taken for none: an outage factor's rounding error grows as 1 ÷ reactance².
+LEAST_REACTANCE_PU = 1e-6
 _LIMITS = {"branch": ("normal_mw", "emergency_mw"), "interface": ("limit_mw", "reverse_limit_mw")}
 
 
@@ -88,10 +90,13 @@ class Network:
 
     def susceptance(self) -> Floats:
         """1 ÷ (reactance × tap) for each branch, and 0 for one out of service."""
-        reactance = self.branches["reactance_pu"].to_numpy(float)
-        reactance = np.where(reactance == 0, ZERO_REACTANCE_PU, reactance)
         closed = self.branches["in_service"].to_numpy(bool)
-        return closed / (reactance * self.branches["tap"].to_numpy(float))
+        return closed / (self._reactance_pu * self.branches["tap"].to_numpy(float))
+
+    @property
+    def _reactance_pu(self) -> Floats:
+        given = self.branches["reactance_pu"].to_numpy(float)
+        return np.where(np.abs(given) < LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, given)
 
     def grid(self) -> Grid:
         """What carries rights in the base case."""
@@ -132,8 +137,7 @@ class Network:
     @cached_property
     def _keep_order(self) -> Ints:
         """Each branch's place by the size of its reactance, and then by name."""
-        size = np.abs(self.branches["reactance_pu"].to_numpy(float))
-        return np.argsort(np.argsort(size, kind="stable"))
+        return np.argsort(np.argsort(np.abs(self._reactance_pu), kind="stable"))
 
     @cached_property
     def _limits(self) -> Limits:

@@ -87,6 +87,11 @@ class Editor:
         rows = [row for change in changes for row in (change.set or {}, *(change.add or ()))]
         return {name for row in rows for name in row}
 
+    def added(self, table: str, *columns: str) -> set[tuple[str, ...]]:
+        """Some columns' values in each row that changes add."""
+        rows = (row for c in self._changes if c.table == table for row in c.add or ())
+        return {tuple(row.get(name, "") for name in columns) for row in rows}
+
     def sought(self, table: str, column: str) -> set[str]:
         """The values of a column by which changes choose rows."""
         matches = (c.where or c.remove or {} for c in self._changes if c.table == table)

@@ -1,11 +1,14 @@
 """PSS/E `.con` files and MATPOWER change tables, as rows of the contingencies table."""
 
 import re
+from itertools import combinations
+from math import comb
 
 import pandas as pd
 
-from arr_core.arrays import some
+from arr_core.arrays import name_order, some
 from arr_core.errors import InputError, Problem
+from arr_core.study import limits
 from arr_core.study.files import decode
 from arr_core.study.grid_files import matlab_code
 from arr_core.study.statements import (
@@ -37,6 +40,17 @@ def read_con(reader: Reader, file: str, equipment: Equipment) -> pd.DataFrame:
     opened: dict[str, list[str]] = {}
     lines: dict[str, int] = {}
     unused: list[int] = []
+    automatic: list[tuple[Statement, list[str]]] = []
+    skipped: set[str] = set()
+    count = pair_count = 0
+
+    def counted(statement: Statement, branches: list[str]) -> list[str]:
+        """One short statement can stand for very many outages."""
+        nonlocal count
+        if (count := count + len(branches)) > limits.MOST_ROWS:
+            cause = f"opens more than {limits.MOST_ROWS:,} branches in all, which is the limit"
+            raise InputError(Problem(file, cause, statement.line))
+        return branches
 
     def action(statement: Statement) -> list[str]:
         if found := statement.match(rf"{_OPEN} (?:BRANCH|LINE|TRANSFORMER) {BRANCH}"):
@@ -56,20 +70,43 @@ def read_con(reader: Reader, file: str, equipment: Equipment) -> pd.DataFrame:
         if found := statement.match("CONTINGENCY (.+)"):
             name = (statement.match(f"CONTINGENCY {NAME}") or found)[1]
             branches = opened.setdefault(name, [])
-            statements.block(lambda inner: branches.extend(action(inner)), statement)
+            statements.block(
+                lambda inner: branches.extend(counted(inner, action(inner))), statement
+            )
             if lines.setdefault(name, statement.line) != statement.line:
                 raise ValueError(f"duplicate contingency '{name}', also in row {lines[name]}")
-        elif found := statement.match(rf"SINGLE (BRANCH|LINE|TIE) (?:IN|FROM) {REGION}"):
+        elif found := statement.match(rf"(?:SINGLE|DOUBLE) (BRANCH|LINE|TIE) (?:IN|FROM) {REGION}"):
             choose = equipment.ties if found[1].upper() == "TIE" else equipment.within
-            for device in choose(equipment.region(found[2], found[3])):
-                if equipment.closed.intersection(branches := equipment.devices[device][0]):
-                    opened.setdefault(f"loss of {device}", []).extend(branches)
-        elif statement.match("SINGLE (?:UNIT|MACHINE) IN .+"):
+            chosen = choose(equipment.region(found[2], found[3]))
+            automatic.append((statement, counted(statement, chosen)))
+        elif statement.match("SKIP(?: .+)?"):
+            skipped.update(statements.skip(statement, equipment))
+        elif statement.match("(?:SINGLE|DOUBLE) (?:UNIT|MACHINE) IN .+"):
             unused.append(statement.line)
         else:
             raise not_understood(statement)
 
     statements.block(entry)
+    # Only now, since a SKIP may come after the statement that it narrows.
+    usable = equipment.closed - skipped
+    for statement, chosen in automatic:
+        devices = [name for name in chosen if usable.intersection(equipment.devices[name][0])]
+        size = 2 if statement.match("DOUBLE .+") else 1
+        pair_count += comb(len(devices), 2) * (size == 2)
+        if size == 2 and pair_count > limits.MOST_DOUBLE_OUTAGES:
+            cause = (
+                f"makes {pair_count:,} double outages; the limit is {limits.MOST_DOUBLE_OUTAGES:,}"
+            )
+            statements.refuse(statement.line, cause)
+            continue
+        if len(devices) < size:
+            reader.warn(file, f"row {statement.line} finds too few branches to make a contingency.")
+        for group in combinations(sorted(devices, key=name_order), size):
+            branches = [branch for name in group for branch in equipment.devices[name][0]]
+            opened.setdefault(f"loss of {' and '.join(group)}", []).extend(branches)
+    if skipped:
+        names = some(sorted(skipped, key=name_order))
+        reader.warn(file, f"SKIP keeps these out of SINGLE and DOUBLE contingencies: {names}.")
     return _rows(reader, file, opened, unused, statements.sound)
 
 

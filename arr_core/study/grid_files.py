@@ -34,6 +34,7 @@ class GridFile:
     """Shared between studies, so never changed. `branches` are in the file's order.
 
     `places` has each bus's `area`, `zone` and `kv`, and `circuits` each branch's circuit id.
+    `unrated` names the branches with a rating of NaN.
     """
 
     buses: pd.DataFrame
@@ -43,6 +44,7 @@ class GridFile:
     warnings: list[str]
     places: pd.DataFrame
     circuits: pd.Series
+    unrated: list[str]
 
 
 @lru_cache(maxsize=1)  # the scenarios of a sweep all read one file
@@ -80,12 +82,13 @@ def read_grid_file(content: bytes, label: str) -> GridFile:
     places = [(str(b["id"]), b["area"], b["zone"], b["base_kv"]) for b in model["buses"]]
     return GridFile(
         buses=buses,
-        branches=branches.drop(columns=["circuit", "shift"]),
+        branches=branches.drop(columns=["circuit", "shift", "unrated"]),
         generators=generators,
         slack_bus=next((str(b["id"]) for b in model["buses"] if b["kind"] == "REF"), None),
         warnings=warnings,
         places=pd.DataFrame(places, columns=["bus", "area", "zone", "kv"]).set_index("bus"),
         circuits=branches["circuit"],
+        unrated=branches.loc[branches["unrated"], "branch"].tolist(),
     )
 
 
@@ -130,7 +133,18 @@ def _parse(content: bytes, label: str) -> tuple[dict[str, Any], list[str]]:
         _refuse_code(source.getvalue(), label, any("not evaluated" in note for note in notes))
     # One with a winding out of service comes wrapped.
     model["transformers_3w"] = [item.get("value", item) for item in model["transformers_3w"]]
-    return model, [*(raw.warnings if raw else ()), *(f"{note.split(': ')[0]}." for note in notes)]
+    return model, [*(raw.warnings if raw else ()), *_one_of_each(notes)]
+
+
+def _one_of_each(notes: list[str]) -> list[str]:
+    """Whole, since the cause comes last. Those that differ only in their numbers are counted."""
+    alike: dict[str, list[str]] = {}
+    for note in notes:
+        alike.setdefault(re.sub(r'"[^"]*"|[0-9.]+', "", note), []).append(note.rstrip("."))
+    return [
+        f"{first} (and {len(rest):,} more like it)." if rest else f"{first}."
+        for first, *rest in alike.values()
+    ]
 
 
 def _refuse_code(text: str, label: str, skipped: bool) -> None:
@@ -154,6 +168,7 @@ def _branch_table(model: dict[str, Any], dead: set[str], warnings: list[str]) ->
     branches["branch"] = _distinct(branches["branch"])
     branches["in_service"] &= ~branches[["from_bus", "to_bus"]].isin(dead).any(axis=1)
     loops = branches["in_service"] & (branches["from_bus"] == branches["to_bus"])
+    branches["unrated"] = branches[_NUMBERS[2:]].isna().any(axis=1)
     shifted = branches["in_service"] & (branches["shift"] != 0) & ~branches["phase_shifter"]
     for chosen, text in ((loops, "a branch from a bus to itself counts as open"),
                          (shifted, "a fixed phase shift counts as 0")):  # fmt: skip

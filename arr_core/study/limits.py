@@ -20,6 +20,8 @@ MOST_UNPACKED_BYTES = 500_000_000
 MOST_CHARACTERS = 250_000_000
 MOST_CELL_CHARACTERS = 131_072
 MOST_BUSES = 200_000
+# The pairs of n branches grow as n².
+MOST_DOUBLE_OUTAGES = 100_000
 # For each file. A file that is wrong throughout needs one fix, not a million messages.
 MOST_PROBLEMS = 200
 

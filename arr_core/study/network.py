@@ -7,7 +7,7 @@ import pandas as pd
 
 from arr_core.arrays import some, sort_by_name
 from arr_core.errors import InputError, did_you_mean
-from arr_core.network.model import ZERO_REACTANCE_PU, Network
+from arr_core.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network
 from arr_core.study import limits
 from arr_core.study import network_tables as schemas
 from arr_core.study.contingency_files import read_change_table, read_con
@@ -61,6 +61,8 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         rows = monitored.limit(grid_file.branches) if monitored else grid_file.branches
         branch_table = _grid_table(reader, settings.file, rows, schemas.BRANCHES)
         generators = _generators(reader, settings.file, grid_file, bus_table)
+        if equipment:
+            _follow_changes(reader, equipment, grid_file, bus_table.rows, branch_table.rows)
     buses = bus_table.rows.fillna({"load_mw": 0.0})
     branches = _zero_as_no_limit(reader, branch_table)
     if len(buses) > limits.MOST_BUSES:
@@ -80,8 +82,11 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     if grid_file:
         loops &= branch_table.rows["in_service"]
     branch_table.refuse(loops, "to_bus", "the branch begins and ends at the same bus")
-    if len(ties := branches.loc[branches["reactance_pu"] == 0, "branch"]):
-        reader.warnings.append(f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu: {some(ties)}.")
+    if len(ties := branches.loc[branches["reactance_pu"].abs() < LEAST_REACTANCE_PU, "branch"]):
+        reader.warnings.append(
+            f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu, and so does any nearer to zero "
+            f"than {LEAST_REACTANCE_PU:g}: {some(ties)}."
+        )
     shifters = branches.loc[branches["phase_shifter"] & branches["in_service"], "branch"]
     if len(shifters) and settings.phase_shifters == "free":
         reader.warnings.append(
@@ -96,11 +101,11 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     loads = reader.table(settings.loads, schemas.LOADS)
     outages = reader.table(settings.planned_outages, schemas.PLANNED_OUTAGES)
     ratings = reader.table(settings.ratings, schemas.RATINGS)
-    if monitored and len(monitored.interfaces):
+    if monitored and equipment and monitored.definitions:
         if settings.interfaces:
             reader.refuse(("network", "interfaces"), f"{settings.monitored} has interfaces too")
-        file = str(settings.monitored)
-        interfaces = _grid_table(reader, file, monitored.interfaces, schemas.INTERFACES)
+        rows = _not_added(reader, monitored.interfaces(equipment), schemas.INTERFACES)
+        interfaces = _grid_table(reader, str(settings.monitored), rows, schemas.INTERFACES)
     else:
         interfaces = reader.table(settings.interfaces, schemas.INTERFACES)
     interface_limits = reader.table(settings.interface_limits, schemas.INTERFACE_LIMITS)
@@ -206,6 +211,28 @@ def _equipment(
     return equipment
 
 
+def _follow_changes(
+    reader: Reader,
+    equipment: Equipment,
+    grid: GridFile,
+    buses: pd.DataFrame,
+    branches: pd.DataFrame,
+) -> None:
+    """Statements about a bus or a region reach the branches that changes add or close."""
+    equipment.add(branches, branches["branch"])
+    if len(new := buses.loc[~buses["bus"].isin(grid.buses["bus"]), "bus"]):
+        reader.warnings.append(
+            f"No region of a .con or .mon file has the added buses {some(new)}. Add their "
+            "branches to the contingencies and interfaces by changes."
+        )
+
+
+def _not_added(reader: Reader, rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """A change may add the very row that a statement makes. The change's is kept."""
+    added = reader.editor.added(schema.name, *schema.key) if reader.editor else ()
+    return rows[~pd.MultiIndex.from_frame(rows[list(schema.key)]).isin(added)] if added else rows
+
+
 def _grid_table(reader: Reader, file: str, rows: pd.DataFrame, schema: Schema) -> Table:
     """Rows that no table gave, numbered in their order and open to the study's changes."""
     rows = rows.set_axis(pd.RangeIndex(1, len(rows) + 1))
@@ -277,7 +304,7 @@ def _contingencies(
         rows = rows[schemas.CONTINGENCIES.names]
         table = reader.changed(Table("contingencies", rows, reader.problems), schemas.CONTINGENCIES)
     elif equipment and setting.lower().endswith(".con"):
-        rows = read_con(reader, setting, equipment)
+        rows = _not_added(reader, read_con(reader, setting, equipment), schemas.CONTINGENCIES)
         table = _grid_table(reader, setting, rows, schemas.CONTINGENCIES)
     elif setting.lower().endswith(".m"):
         if not (grid_file and str(settings.file).lower().endswith(".m")):

@@ -12,13 +12,20 @@ import pandas as pd
 
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.study.files import decode
+from arr_core.study.raw_fields import QUOTED
 from arr_core.study.tables import Reader
 
-NAME = r"""('[^']*'|"[^"]*"|[^\s'"]+)"""
+NAME = r"""('.{0,200}?'|'[^']*'|"[^"]*"|[^\s'"]+)"""
 CIRCUIT = rf"(?: (?:CKT|CIRCUIT) {NAME})?"
 BRANCH = rf"FROM BUS ([0-9]+) TO BUS ([0-9]+)(?: TO BUS ([0-9]+))?{CIRCUIT}"
 REGION = rf"(SUBSYSTEM|SYSTEM|AREA|ZONE|KV) {NAME}"
-_WORD = re.compile(r"""'[^']*'|"[^"]*"|/.*|[^\s,/]+""")
+_WORD = re.compile(rf"""{QUOTED}|'[^']*'|"[^"]*"|/.*|[^\s,/]+""")
+# In a list the keywords may be left out: `1 2 A` or `1 TO 2 CKT A`.
+_LISTED = (
+    rf"(?:MONITOR )?(?:BRANCH |LINE |TRANSFORMER )?{BRANCH}",
+    rf"(?:BUS )?([0-9]+) TO (?:BUS )?([0-9]+)(?: TO (?:BUS )?([0-9]+))?{CIRCUIT}",
+    rf"([0-9]+) ([0-9]+)(?: ([0-9]+)(?= ))?(?: (?:CKT |CIRCUIT )?{NAME})?",
+)
 _NUMBER = r"([0-9]+\.?[0-9]*)"
 
 
@@ -31,6 +38,10 @@ class Statement:
         """The pattern's groups without their quotes, after the whole text."""
         found = re.fullmatch(pattern, self.text, re.IGNORECASE)
         return found and [self.text, *((group or "").strip("'\" ") for group in found.groups())]
+
+    def listed_branch(self) -> list[str] | None:
+        """The three buses and the circuit of a line in a list of branches. Any may be empty."""
+        return next((found[1:] for found in map(self.match, _LISTED) if found), None)
 
 
 class Statements:
@@ -54,11 +65,29 @@ class Statements:
                     self.refuse(late.line, "comes after the END of the file")
                 return
             try:
-                read(statement)
+                if statement.match("BUSNAMES|BRANCHNAMES"):
+                    raise ValueError("names are not read; write the file with bus numbers")
+                if not statement.match("BUSNUMBERS"):
+                    read(statement)
             except ValueError as error:
                 self.refuse(statement.line, str(error))
         if opener:
             self.refuse(opener.line, "has no END, so the file may be cut short")
+
+    def skip(self, opener: Statement, equipment: "Equipment") -> set[str]:
+        """The branches of a SKIP block, or of a SKIP with its one branch on the same line."""
+        skipped: set[str] = set()
+
+        def read(statement: Statement) -> None:
+            if not (given := statement.listed_branch()):
+                raise not_understood(statement)
+            skipped.update(equipment.find(*given))
+
+        if rest := opener.text.partition(" ")[2]:
+            read(Statement(opener.line, rest))
+        else:
+            self.block(read, opener)
+        return skipped
 
     def refuse(self, line: int | None, cause: str) -> None:
         self.reader.problems.append(Problem(self.file, cause, line))
@@ -92,24 +121,31 @@ class Equipment:
         self.places = places
         self.subsystems: dict[str, set[str]] = {}
         self.ends: dict[str, tuple[str, str]] = {}
-        self.closed = set(branches.loc[branches["in_service"], "branch"])
+        self.closed: set[str] = set()
         # A line's one branch, or a three-winding transformer's three, with their buses.
         self.devices: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
         self._at: dict[str, list[str]] = defaultdict(list)
         self._between: dict[frozenset[str], list[tuple[str, str]]] = defaultdict(list)
+        self.add(branches, circuits)
+
+    def add(self, branches: pd.DataFrame, circuits: pd.Series) -> None:
+        """Take in the branches that are new, and note those that have been closed."""
+        self.closed.update(branches.loc[branches["in_service"], "branch"])
         ids = {}
         rows = zip(branches["branch"], branches["from_bus"], branches["to_bus"], strict=True)
         for (name, first, second), circuit in zip(rows, circuits, strict=True):
+            if name in self.ends:
+                continue
             self.ends[name] = first, second
             star = second.endswith(" star")
             device = second.removesuffix(" star") if star else name
             self.devices[device][0].append(name)
             self.devices[device][1].extend([first] if star else [first, second])
             ids[device] = circuit.upper()
-            for bus in (first, second) if name in self.closed else ():
+            for bus in (first, second):
                 self._at[bus].append(name)
-        for device, (_, buses) in self.devices.items():
-            self._between[frozenset(buses)].append((ids[device], device))
+        for device, circuit in ids.items():
+            self._between[frozenset(self.devices[device][1])].append((circuit, device))
 
     def find(self, *given: str) -> list[str]:
         """The branches of the device between two or three buses, then its circuit."""
@@ -128,7 +164,7 @@ class Equipment:
         return name
 
     def at(self, bus: str) -> list[str]:
-        return self._at[self.bus(bus)]
+        return [name for name in self._at[self.bus(bus)] if name in self.closed]
 
     def region(self, kind: str, name: str) -> set[str]:
         if not kind.upper().endswith("SYSTEM"):

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from arr_core.arrays import Bools, Floats, Ints
 from arr_core.network.limits import BASE_CASE
 from arr_core.network.locations import Locations
-from arr_core.network.model import ZERO_REACTANCE_PU, Network
+from arr_core.network.model import Network
 from arr_core.periods import Term
 from arr_core.rows import Rows
 from arr_core.verify.wiring import Wiring, dated_tables, own_locations
@@ -41,7 +41,7 @@ class Resolver:
         emergency_mw = np.r_[branches["emergency_mw"], np.full(len(interfaces), np.nan)]
         limits = np.array([normal_mw, [emergency_mw, emergency_mw]], dtype=float)
         self._normal_mw, self._emergency_mw = limits = np.where(np.isnan(limits), np.inf, limits)
-        reactance = np.where(branches["reactance_pu"], branches["reactance_pu"], ZERO_REACTANCE_PU)
+        reactance = branches["reactance_pu"]
         self._susceptance = np.where(branches["in_service"], 1 / (reactance * branches["tap"]), 0)
         # Equal for two terms or months of one study in which the network is the same.
         self.state = self._susceptance.tobytes(), limits.tobytes()

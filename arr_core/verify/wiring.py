@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from arr_core.arrays import Bools, Ints, name_order
 from arr_core.network.limits import BASE_CASE
 from arr_core.network.locations import Locations
-from arr_core.network.model import Network
+from arr_core.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network
 from arr_core.periods import Term
 from arr_core.rows import Rows
 
@@ -27,6 +27,9 @@ _BATCH = 32
 def dated_tables(network: Network, term: Term | str | None, month: str | None) -> tuple[Rows, Rows]:
     """The branches and interfaces, with a term's planned outages and a month's limits."""
     branches, interfaces = Rows.of(network.branches), Rows.of(network.interfaces)
+    given = branches["reactance_pu"].astype(float)
+    counted = np.where(abs(given) >= LEAST_REACTANCE_PU, given, ZERO_REACTANCE_PU)
+    branches = branches.assign(reactance_pu=counted)
     if term is None:
         return branches, interfaces
     whole = [term] if isinstance(term, str) else term.months
