@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, Ints
+from arr_core.arrays import Bools, Floats, Ints, some
+from arr_core.errors import InputError, Problem
 from arr_core.network.grid import Grid
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations, members, weighted
@@ -41,6 +42,9 @@ class Network:
     # The study's choices: see `readings.py`.
     part_term_outages: str = "left_out"
     phase_shifters: str = "free"
+    # The grid file, and its branches whose rating is NaN.
+    file: str = ""
+    unrated: tuple[str, ...] = ()
     # By loads and islands. Copies share it, since they differ only in their branches and limits.
     _locations: dict[bytes, Locations] = field(default_factory=dict, repr=False)
 
@@ -105,6 +109,13 @@ class Network:
     def limits(self) -> Limits:
         """The constraints of the tables as they stand; call `during` first for a term."""
         return self._limits
+
+    def require_ratings(self) -> None:
+        """A rating of NaN is not "no limit", so no rights are tested against it."""
+        rows = self.branches[self.branches["branch"].isin(self.unrated)]
+        lacking = rows["in_service"] & rows[list(_LIMITS["branch"])].isna().any(axis=1)
+        if lacking.any():
+            raise InputError(Problem(self.file, nan_rating_cause(rows.loc[lacking, "branch"])))
 
     def skipped(self) -> pd.DataFrame:
         """The contingencies that test nothing, and why."""
@@ -208,6 +219,13 @@ class Network:
         distinct = list(dict.fromkeys(each))
         weights = [(own.weights.data, own.weights.indices) for own in distinct]
         return [tables, weights, list(map(distinct.index, each))]
+
+
+def nan_rating_cause(branches: Iterable[str]) -> str:
+    return (
+        f"no rights can be tested against a rating of NaN: {some(branches)}. Write the MW or 0 "
+        "for no limit, or set both ratings by a change."
+    )
 
 
 def _values(changes: Rows, key: str) -> tuple[object, ...]:

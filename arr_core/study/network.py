@@ -7,19 +7,18 @@ import pandas as pd
 
 from arr_core.arrays import some, sort_by_name
 from arr_core.errors import InputError, did_you_mean
-from arr_core.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network
+from arr_core.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network, nan_rating_cause
 from arr_core.study import limits
 from arr_core.study import network_tables as schemas
 from arr_core.study.contingency_files import read_change_table, read_con
 from arr_core.study.grid_files import GridFile, devices, read_grid_file
-from arr_core.study.monitor_files import read_mon
+from arr_core.study.monitor_files import Monitored, read_mon
+from arr_core.study.raw_text import UNSET_CAPACITY_MW
 from arr_core.study.schema import Schema
 from arr_core.study.settings import NetworkSettings
 from arr_core.study.statements import Equipment, read_subsystems
 from arr_core.study.tables import Reader, Table
 
-# What PSS/E gives a unit whose maximum was never entered.
-_UNSET_CAPACITY_MW = 9999
 _DATED = {"buses": "loads", "branches": "ratings", "interfaces": "interface_limits"}
 
 
@@ -56,11 +55,13 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     elif equipment and settings.monitored:
         monitored = read_mon(reader, settings.monitored, equipment)
     generators = None
+    unrated: tuple[str, ...] = ()
     if grid_file and settings.file:
         bus_table = _grid_table(reader, settings.file, _merge(grid_file, bus_table), schemas.BUSES)
         rows = monitored.limit(grid_file.branches) if monitored else grid_file.branches
         branch_table = _grid_table(reader, settings.file, rows, schemas.BRANCHES)
         generators = _generators(reader, settings.file, grid_file, bus_table)
+        unrated = _unrated(reader, settings.file, grid_file, branch_table.rows, monitored)
         if equipment:
             _follow_changes(reader, equipment, grid_file, bus_table.rows, branch_table.rows)
     buses = bus_table.rows.fillna({"load_mw": 0.0})
@@ -136,6 +137,8 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         reference_bus=reference,
         part_term_outages=settings.part_term_outages,
         phase_shifters=settings.phase_shifters,
+        file=str(settings.file or ""),
+        unrated=unrated,
     )
     locations = pd.Index([*bus_names, *zones, *named.rows["location"]]).unique()
     return NetworkInput(network, locations, generators, len(reader.problems) == earlier_problems)
@@ -183,7 +186,7 @@ def _generators(reader: Reader, file: str, grid_file: GridFile, buses: Table) ->
     table.refuse(
         ~np.isfinite(capacity_mw), "summer_mw", lambda row: f"{row.generator} has no maximum"
     )
-    if len(unset := table.rows.loc[capacity_mw >= _UNSET_CAPACITY_MW, "generator"]):
+    if len(unset := table.rows.loc[capacity_mw >= UNSET_CAPACITY_MW, "generator"]):
         reader.warn(file, f"a capacity of 9999 MW or more counts in full: {some(unset)}.")
     return table.rows
 
@@ -209,6 +212,17 @@ def _equipment(
     if settings.subsystems:
         read_subsystems(reader, settings.subsystems, equipment)
     return equipment
+
+
+def _unrated(
+    reader: Reader, file: str, grid: GridFile, branches: pd.DataFrame, monitored: Monitored | None
+) -> tuple[str, ...]:
+    """The branches whose rating of NaN matters. A run refuses them; a stored one still opens."""
+    names = [name for name in grid.unrated if not monitored or name in monitored.branches]
+    lacking = branches["in_service"] & branches[["normal_mw", "emergency_mw"]].isna().any(axis=1)
+    if unrated := tuple(branches.loc[lacking & branches["branch"].isin(names), "branch"]):
+        reader.warn(file, nan_rating_cause(unrated))
+    return unrated
 
 
 def _follow_changes(

@@ -18,6 +18,8 @@ from arr_core.study.raw_fields import fill, split_fields, unquoted
 Record = list[tuple[int, list[str]]]
 Lines = deque[tuple[int, str]]
 
+# What PSS/E gives a unit whose maximum was never entered.
+UNSET_CAPACITY_MW = 9999
 _SWITCHES = "SYSTEM SWITCHING DEVICE"
 _USED = ("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", _SWITCHES, "TRANSFORMER")
 _LATER = (
@@ -29,9 +31,11 @@ _LATER = (
 _LEFT_OUT = re.compile(r"\bDC\b|CONVERTER|FACTS|GNE|INDUCTION|SUBSTATION")
 # How many of a record's first fields are buses, and which field is its reactance.
 _BUS_FIELDS = {"BRANCH": 2, _SWITCHES: 2, "TRANSFORMER": 3}
-_REACTANCE = {"BRANCH": (0, 4), _SWITCHES: (0, 3), "TRANSFORMER": (1, 1)}
+_REACTANCE = {"BRANCH": (0, 4), "TRANSFORMER": (1, 1)}
 # Each bus's type, area and zone are 1 unless given.
 _BUS_DEFAULTS = {2: "0", 3: "1", 4: "1", 5: "1"}
+# A switch has this reactance, and is closed.
+_SWITCH_DEFAULTS = {3: "0.0001", 16: "1"}
 # Where a load record's distributed generation begins: its MW, Mvar and status.
 _DISTRIBUTED = 14
 
@@ -56,6 +60,8 @@ def standard_raw(text: str, label: str) -> RawText:
         if revision == 30:
             del fields[4:6]  # the shunt, which later revisions keep in a section of its own
         fill(fields, _BUS_DEFAULTS)
+    for [(_, fields)] in sections["GENERATOR"]:
+        fill(fields, {16 + (revision == 35): str(UNSET_CAPACITY_MW)})
     warnings += _left_out(lines, revision) + _drop_corrections(sections["TRANSFORMER"], revision)
     warnings += _drop_distributed(sections["LOAD"]) + _per_unit_windings(sections, base_mva, label)
     written = [f"0, {base_mva}, {max(revision, 33)}, 0, 0, 60", "title", "title"]
@@ -174,6 +180,8 @@ def _check(sections: dict[str, list[Record]], label: str) -> None:
                 elif name == "BUS" and buses.setdefault(int(text), number) != number:
                     cause = f"duplicate bus {text}, also in row {buses[int(text)]}"
                     problems.append(Problem(label, cause, number))
+            if name == _SWITCHES:
+                fill(fields, _SWITCH_DEFAULTS)
             if name in _REACTANCE:
                 row, position = _REACTANCE[name]
                 if row >= len(record) or not unquoted(record[row][1], position):

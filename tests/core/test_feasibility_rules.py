@@ -111,6 +111,16 @@ def test_a_shifter_beside_two_lines(tmp_path, choice, contingencies, expected_mw
     assert study.run().table("arrs")["final_mw"].sum() == pytest.approx(expected_mw, abs=0.01)
 
 
+@pytest.mark.parametrize("reactance", ["0", "1e-14", "-1e-14", "1e-9", "1e-300"])
+def test_a_tiny_reactance_is_a_bus_tie(tmp_path, reactance):
+    """After the tie's outage, the line carries everything."""
+    lines = f"tie,M,B,{reactance},,, feed,A,M,0.1,,, line,A,B,0.1,900,100, spare,A,M,0.1,,,"
+    outage = "contingency,branch\nlost,tie"
+    study = small(tmp_path, lines, bid="A,B", contingencies=outage)
+    assert "Zero reactance counts" in study.warnings[-1]
+    assert awarded_mw(study) == pytest.approx(100, abs=1e-4)
+
+
 def test_a_held_shifter_is_the_limit_after_an_outage(tmp_path):
     """It takes all of the line's flow, so its 80 MW bind and the bid sets the price."""
     branches = "line,A,B,1,100,100,no par,A,B,3,10,80,yes"
