@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from arr_core.arrays import Floats, Ints, sums_by
+from arr_core.errors import InputError, Problem
 from arr_core.network.grid import Grid
 from arr_core.network.outages import Outages
 from arr_core.rows import Rows, positions
@@ -25,13 +26,18 @@ class Limits:
     """Normal ratings and interface limits in the base case; emergency ratings after outages.
 
     `grid` gives the base-case flows, and `outages` moves them. A phase shifter that holds its flow
-    is open in the first and closed in the second.
+    is open in the first and closed in the second. Limits that are `unfit` refuse every test.
     """
 
     def __init__(
-        self, grid: Grid, outages: Outages, branches: pd.DataFrame, interfaces: pd.DataFrame
+        self,
+        grid: Grid,
+        outages: Outages,
+        branches: pd.DataFrame,
+        interfaces: pd.DataFrame,
+        unfit: Problem | None = None,
     ) -> None:
-        self.grid, self.outages = grid, outages
+        self.grid, self.outages, self._unfit = grid, outages, unfit
         self.case_count = 1 + len(outages.names)
         self._branch_count = len(branches)
         named, member_of = Rows({"interface": interfaces["interface"]}).groups("interface")
@@ -63,6 +69,8 @@ class Limits:
 
     def suspects(self, flows_mw: Floats, share: float, margin_mw: float) -> tuple[Ints, Floats]:
         """The sides that may exceed limit + margin, worst first, with a bound on flow ÷ limit."""
+        if self._unfit:
+            raise InputError(self._unfit)
         base = self._members @ flows_mw
         low, high = self.outages.flow_bounds(flows_mw)
         flows = np.full((2, 2 * len(base)), -np.inf)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats, Ints, some
-from arr_core.errors import InputError, Problem
+from arr_core.errors import Problem
 from arr_core.network.grid import Grid
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations, members, weighted
@@ -110,13 +110,6 @@ class Network:
         """The constraints of the tables as they stand; call `during` first for a term."""
         return self._limits
 
-    def require_ratings(self) -> None:
-        """A rating of NaN is not "no limit", so no rights are tested against it."""
-        rows = self.branches[self.branches["branch"].isin(self.unrated)]
-        lacking = rows["in_service"] & rows[list(_LIMITS["branch"])].isna().any(axis=1)
-        if lacking.any():
-            raise InputError(Problem(self.file, nan_rating_cause(rows.loc[lacking, "branch"])))
-
     def skipped(self) -> pd.DataFrame:
         """The contingencies that test nothing, and why."""
         rows = list(self._limits.outages.skipped.items())
@@ -155,7 +148,16 @@ class Network:
         opened = positions(self.contingencies["branch"], self.branches["branch"])
         names = tuple(self.contingencies["contingency"].tolist())
         outages = self._topology.outages(names, opened, self._keep_order)
-        return Limits(self.grid(), outages, self.branches, self.interfaces)
+        return Limits(self.grid(), outages, self.branches, self.interfaces, self._unfit())
+
+    def _unfit(self) -> Problem | None:
+        """A rating of NaN is not "no limit", so no rights may be tested against it."""
+        if not self.unrated:
+            return None
+        rows = self.branches[self.branches["branch"].isin(self.unrated)]
+        lacking = rows["in_service"] & rows[list(_LIMITS["branch"])].isna().any(axis=1)
+        names = rows.loc[lacking, "branch"]
+        return Problem(self.file, nan_rating_cause(names)) if len(names) else None
 
     @cached_property
     def _topology(self) -> Topology:

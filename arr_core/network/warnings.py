@@ -8,11 +8,9 @@ from arr_core.network.outages import SPLITS
 
 
 def network_warnings(used: Iterable[tuple[Network, str]]) -> list[str]:
-    """For each network, with the month whose load weights its zones. An unfit one is refused."""
+    """For each network, with the month whose load weights its zones."""
     untested, in_part, cut_off, free = [], [], [], []
     for network, month in dict.fromkeys(used):
-        if network.unrated:
-            network.require_ratings()
         outages, branches = network.limits().outages, network.branches
         untested += [name for name, reason in outages.skipped.items() if reason == SPLITS]
         in_part += list(outages.kept_closed)

@@ -23,6 +23,11 @@ _NUMBERS = ["reactance_pu", "tap", "normal_mw", "emergency_mw"]
 _BRANCH_COLUMNS = [
     "branch", "from_bus", "to_bus", *_NUMBERS, "in_service", "circuit", "shift", "phase_shifter",
 ]  # fmt: skip
+_CODES = {
+    "bus": {1: "type, so the bus counts as connected"},
+    "gen": {7: "status, so the unit counts as in service"},
+    "branch": {9: "shift, so it counts as a phase shifter", 10: "status, so it counts as open"},
+}
 _STATEMENT = re.compile(
     r"(?m)^[ \t]*(?:mpc(?:\.(?P<field>bus|gen|branch)\b)?[ \t]*(?P<part>\(.*?\))?[ \t]*=(?!=)"
     r"|(?P<control>if|for|while|switch)\b)"
@@ -131,6 +136,7 @@ def _parse(content: bytes, label: str) -> tuple[dict[str, Any], list[str]]:
             unit["id"] = name
     else:
         _refuse_code(source.getvalue(), label, any("not evaluated" in note for note in notes))
+        notes += _nan_codes(source.getvalue())
     # One with a winding out of service comes wrapped.
     model["transformers_3w"] = [item.get("value", item) for item in model["transformers_3w"]]
     return model, [*(raw.warnings if raw else ()), *_one_of_each(notes)]
@@ -145,6 +151,21 @@ def _one_of_each(notes: list[str]) -> list[str]:
         f"{first} (and {len(rest):,} more like it)." if rest else f"{first}."
         for first, *rest in alike.values()
     ]
+
+
+def _nan_codes(text: str) -> list[str]:
+    """powerio takes NaN for a valid status or type, so say what it made of it."""
+    notes = []
+    for table in re.finditer(r"(?s)mpc\.(bus|gen|branch)\s*=\s*\[(.*?)\]", re.sub("%.*", "", text)):
+        rows = filter(str.strip, re.split("[;\n]", table[2])) if "nan" in table[2].lower() else ()
+        for number, row in enumerate(rows, 1):
+            cells = dict(enumerate(row.lower().replace(",", " ").split()))
+            notes += [
+                f"row {number} of mpc.{table[1]} has NaN for its {what}"
+                for position, what in _CODES[table[1]].items()
+                if cells.get(position) == "nan"
+            ]
+    return notes
 
 
 def _refuse_code(text: str, label: str, skipped: bool) -> None:

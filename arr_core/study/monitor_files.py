@@ -85,7 +85,7 @@ def read_mon(reader: Reader, file: str, equipment: Equipment) -> Monitored:
         elif found := statement.match(interface):
             members: list[Statement] = []
             statements.block(lambda inner: member(inner, members), statement)
-            if not members or found[1] in definitions:
+            if (statements.sound and not members) or found[1] in definitions:
                 raise ValueError(f"the interface '{found[1]}' needs a name of its own and a branch")
             definitions[found[1]] = float(found[2] or 0) or NO_NUMBER, members
         else:

@@ -2,15 +2,16 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from arr_core import InputError
+from arr_core import InputError, load_study
 from arr_core.study.grid_files import read_grid_file
 from arr_core.study.raw_fields import split_fields
 from tests.study.grids import MATPOWER, RAW, grid_study, refusal, swap
 from tests.study.test_grid_files import revision_35
-from tests.support import public
+from tests.support import ROOT, public
 
 TWO_WINDINGS = RAW[RAW.index("2,20,0,") : RAW.index("1,10,30,")]
 THREE_WINDINGS = RAW[RAW.index("1,10,30,") : RAW.index("0 / END OF TRANSFORMER")]
@@ -128,14 +129,28 @@ def test_like_warnings_are_counted_and_keep_their_cause():
 
 
 @pytest.mark.parametrize("ratings", ["NaN\t0", "80\tNaN", "nan\tnan"])
-def test_a_rating_of_nan_opens_but_does_not_run(tmp_path, ratings):
+def test_a_rating_of_nan_opens_but_tests_no_rights(tmp_path, ratings):
     text = swap(MATPOWER, "\t80\t0", f"\t{ratings}")
     study = grid_study(tmp_path, m=text)
     assert "rating of NaN: 1-7-1" in study.warnings[0]
     with pytest.raises(InputError, match=r"grid\.m: .* rating of NaN: 1-7-1"):
-        study.run().table("awards")
+        study._inputs.limits.exceeded(np.zeros(4))
     given = {"normal_mw": 80, "emergency_mw": 90}
     rated = study.change([{"table": "branches", "where": {"branch": "1-7-1"}, "set": given}])
-    assert "NaN" not in rated.run().table("warnings").to_string()
+    assert not len(rated._inputs.limits.exceeded(np.zeros(4)))
     assert study.change([{"take_out": "1-7-1"}]).warnings == ()
     assert "NaN" not in str(grid_study(tmp_path, m=text, mon="1 2 1").warnings)
+
+
+def test_an_auction_is_not_held_on_a_rating_of_nan():
+    study = load_study(ROOT / "tests/faults/file_matpower_nan_rating/study.yaml")
+    with pytest.raises(InputError, match="rating of NaN: 1-3-1"):
+        study.run().table("awards")
+
+
+def test_a_status_of_nan_is_told(tmp_path):
+    study = grid_study(tmp_path, m=swap(MATPOWER, "1.05\t0\t1", "1.05\t0\tNaN"))
+    assert study.warnings == (
+        "grid.m: row 1 of mpc.branch has NaN for its status, so it counts as open.",
+    )
+    assert study._inputs.network.branches.query("~in_service")["branch"].tolist() == ["2-7-1"]
