@@ -7,6 +7,7 @@ import pandas as pd
 
 from arr_core.arrays import some, sort_by_name
 from arr_core.errors import InputError, did_you_mean
+from arr_core.network.limits import BASE_CASE
 from arr_core.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network, nan_rating_cause
 from arr_core.study import limits
 from arr_core.study import network_tables as schemas
@@ -330,6 +331,10 @@ def _contingencies(
     else:
         table = reader.table(None if setting == "none" else setting, schemas.CONTINGENCIES)
     table.known("branch", set(branches["branch"]), "branch")
+    # Results name a constraint's case, so this one would pass for the grid with nothing out.
+    if (taken := table.rows["contingency"] == BASE_CASE).any():
+        names = table.rows["contingency"].mask(taken, f"contingency '{BASE_CASE}'")
+        return table.rows.assign(contingency=names)
     return table.rows
 
 

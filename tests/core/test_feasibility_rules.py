@@ -121,6 +121,12 @@ def test_a_tiny_reactance_is_a_bus_tie(tmp_path, reactance):
     assert awarded_mw(study) == pytest.approx(100, abs=1e-4)
 
 
+def test_a_contingency_may_be_named_like_the_base_case(tmp_path):
+    outage = "contingency,branch\nbase case,two"
+    study = small(tmp_path, "one,A,B,1,80,90, two,A,B,1,,,", bid="A,B", contingencies=outage)
+    assert awarded_mw(study) == pytest.approx(90)
+
+
 def test_a_held_shifter_is_the_limit_after_an_outage(tmp_path):
     """It takes all of the line's flow, so its 80 MW bind and the bid sets the price."""
     branches = "line,A,B,1,100,100,no par,A,B,3,10,80,yes"
