@@ -28,10 +28,12 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Stores the notebooks' outputs as the ones that nbval expects, and rewrites the data dictionary.
+# Stores the notebooks' outputs as the ones that nbval expects, and rewrites the data dictionary
+# and the method pages' readings.
 snapshots: $(READY)
 	$(BIN)/python tests/refresh_notebooks.py
 	$(BIN)/python tests/refresh_dictionary.py
+	$(BIN)/python -m tests.refresh_readings
 
 benchmarks: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock pypsa

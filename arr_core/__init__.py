@@ -14,6 +14,7 @@ from arr_core.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from arr_core.explore.comparison import Comparison, compare
+    from arr_core.explore.stakes import Stakes, price_readings
     from arr_core.review.market import review_file
     from arr_core.run.folder import open_run
     from arr_core.run.results import Run, Study
@@ -24,10 +25,12 @@ __all__ = [
     "ComputationError",
     "InputError",
     "Run",
+    "Stakes",
     "Study",
     "compare",
     "load_study",
     "open_run",
+    "price_readings",
     "review_file",
 ]
 
@@ -35,6 +38,8 @@ __all__ = [
 _HOMES = {
     "Comparison": "explore.comparison",
     "compare": "explore.comparison",
+    "Stakes": "explore.stakes",
+    "price_readings": "explore.stakes",
     "review_file": "review.market",
     "open_run": "run.folder",
     "Run": "run.results",

@@ -139,6 +139,24 @@ def compare_runs(
 
 
 @app.command()
+def readings(
+    study: StudyFile,
+    out: Out,
+    holder: Annotated[str | None, typer.Option(metavar="NAME", help="One party's stake.")] = None,
+    month: Month = None,
+    changes: Changes = None,
+) -> None:
+    """Show what each other reading of the tariff would move, and for whom."""
+    from arr_core.explore.stakes import write_stakes
+
+    stakes = arr_core.price_readings(_load(study, month, changes), holder=holder, progress=True)
+    write_stakes(stakes, out)
+    shown = (stakes.exhibit(name) for name in ("ranking", "refused"))
+    print(*(exhibit for exhibit in shown if len(exhibit.table)), sep="\n\n")
+    print(f"Wrote {out / 'report.html'}")
+
+
+@app.command()
 def sweep(
     file: Annotated[Path, typer.Argument(metavar="FILE.yaml", help="The sweep file.")],
     out: Out,

@@ -56,7 +56,8 @@ class Reading:
             f"{self.choices.get(choice, '')} ({self.key}: {written(choice)})".lstrip()
             for choice in self.chosen(settings)
         )
-        return " ".join(filter(None, ["(Outside.)" * self.outside, self.text, *made]))
+        parts = "(Outside.)" * self.outside, self.text, *made
+        return " ".join(filter(None, parts)).replace("`", "")
 
 
 def written(choice: Choice) -> str:

@@ -9,21 +9,18 @@ from pathlib import Path
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
+from arr_core.explore.side_report import write_side_report
 from arr_core.money import round_usd
 from arr_core.periods import month_name
 from arr_core.report import charts
 from arr_core.report.columns import COMMON, Column, sum_of
 from arr_core.report.exhibit import Exhibit
-from arr_core.report.files import write_documents
 from arr_core.report.formats import format_of
-from arr_core.run.documents import report_of
 from arr_core.run.folder import open_run
-from arr_core.run.manifest import write_manifest
 from arr_core.run.market import Measure
-from arr_core.run.results import Run, Study, loaded
+from arr_core.run.results import Run, Study
 from arr_core.run.staging import staged
 from arr_core.run.steps import Tables, known, study_of
-from arr_core.run.stored_tables import write_tables
 from arr_core.run.study import load_study
 
 Runnable = Run | Study | str | os.PathLike[str]
@@ -71,13 +68,7 @@ class Comparison:
 
     @cached_property
     def _by_holder(self) -> pd.DataFrame:
-        paid = (run.table("settlement") for run in (self.before, self.after))
-        before, after = (t.groupby("holder")["amount_usd"].sum().astype(float) for t in paid)
-        holders = pd.DataFrame({"before_usd": before, "after_usd": after}).fillna(0.0)
-        holders["change_usd"] = holders["after_usd"] - holders["before_usd"]
-        holders[:] = round_usd(holders)
-        holders = holders.sort_values("change_usd", ascending=False, kind="stable")
-        return holders.rename_axis("holder").reset_index()
+        return holder_changes(self.before, self.after)
 
     @cached_property
     def _makers(self) -> dict[str, Callable[[], Exhibit]]:
@@ -150,33 +141,39 @@ class Comparison:
         )
 
 
+def holder_changes(before: Run, after: Run) -> pd.DataFrame:
+    """Each holder's whole settlement in both runs, the largest gain first."""
+    paid = (run.table("settlement") for run in (before, after))
+    old, new = (t.groupby("holder")["amount_usd"].sum().astype(float) for t in paid)
+    holders = pd.DataFrame({"before_usd": old, "after_usd": new}).fillna(0.0)
+    holders["change_usd"] = holders["after_usd"] - holders["before_usd"]
+    holders[:] = round_usd(holders)
+    holders = holders.sort_values("change_usd", ascending=False, kind="stable")
+    return holders.rename_axis("holder").reset_index()
+
+
 def write_comparison(comparison: Comparison, sides: Mapping[str, Path], out: Path) -> None:
     """`sides` are the paths of `before` and `after`, for the stored notebook."""
-    from arr_core.run.notebooks import run_here
-
-    study, runs = comparison.after.study, (comparison.before, comparison.after)
     with staged(out) as folder:
-        write_tables(comparison.tables, folder)
         home = folder / "notebooks"
-        paths = {
-            side: Path(os.path.relpath(p.resolve(), home)).as_posix() for side, p in sides.items()
-        }
-        cells = run_here("explore/compare.ipynb", paths, {"comparison": comparison}, folder)
-        report = replace(
-            report_of(cells, study.title),
-            illustrative=any(study_of(run).settings.illustrative for run in runs),
-            tariff=loaded(study).market.tariff,
-            abbreviations=tuple(sorted(loaded(study).market.abbreviations.items())),
+        write_side_report(
+            folder,
+            "explore/compare.ipynb",
+            {
+                side: Path(os.path.relpath(p.resolve(), home)).as_posix()
+                for side, p in sides.items()
+            },
+            {"comparison": comparison},
+            comparison.tables,
+            [comparison.before, comparison.after],
+            kind="comparison",
+            title=f"{comparison.after.study.title}, compared with {_label(comparison.before)}",
         )
-        write_documents(report, folder)
-        title = f"{study.title}, compared with {_label(comparison.before)}"
-        about = {"market": study.market, "title": title, "month": study.month}
-        write_manifest(folder, {"kind": "comparison", **about})
 
 
 def compare(before: Runnable, after: Runnable) -> Comparison:
     """Each side is a run, a study, a run's folder or a study file, both of one market."""
-    first, second = _as_run(before), _as_run(after)
+    first, second = as_run(before), as_run(after)
     markets = first.study.market, second.study.market
     if markets[0] != markets[1] or not study_of(first).market.measures:
         cause = f"needs two runs of one market, not {markets[0]} and {markets[1]}"
@@ -184,7 +181,7 @@ def compare(before: Runnable, after: Runnable) -> Comparison:
     return Comparison(first, second)
 
 
-def _as_run(given: Runnable) -> Run:
+def as_run(given: Runnable) -> Run:
     if isinstance(given, Run):
         return given
     if isinstance(given, Study):

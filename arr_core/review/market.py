@@ -6,6 +6,7 @@ from pathlib import Path
 
 from arr_core.published.nyiso import NYISO_AWARDS, NYISO_PRICES
 from arr_core.published.postings import LAYOUTS, Posting, read_posting
+from arr_core.readings import Reading
 from arr_core.review.analysis import Analysis, analyse
 from arr_core.review.exhibits import EXHIBITS
 from arr_core.review.price_fit import fit_prices
@@ -65,16 +66,27 @@ def _price_checks(run: Run) -> list[Check]:
     return [finding.check()]
 
 
-def _readings(run: Run) -> list[tuple[str, str]]:
-    if run.inputs.layout is NYISO_PRICES:
-        return [("Zones", "A zone's mean is of the locations posted, without weights.")]
-    sides = ("Award Type", "An award to a bid is a purchase, and one to an offer is a sale.")
-    return [
-        ("Revenue", "Revenue is MW × price, with sales subtracted."),
-        ("Counterflow", "A right bought at a negative price is counterflow."),
-        *[sides] * (run.inputs.layout is NYISO_AWARDS),
-    ]
-
+READINGS = (
+    Reading(
+        section="Zones",
+        point="A zone's price",
+        text="A zone's mean is of the locations posted, without weights.",
+        applies=lambda run: run.inputs.layout is NYISO_PRICES,
+    ),
+    Reading(
+        section="Revenue",
+        point="Sales and counterflow",
+        text="Revenue is MW × price, with sales subtracted. A right bought at a negative price is "
+        "counterflow.",
+        applies=lambda run: run.inputs.layout is not NYISO_PRICES,
+    ),
+    Reading(
+        section="Award Type",
+        point="Sides",
+        text="An award to a bid is a purchase, and one to an offer is a sale.",
+        applies=lambda run: run.inputs.layout is NYISO_AWARDS,
+    ),
+)
 
 MARKET = Market(
     settings=ReviewSettings,
@@ -91,7 +103,7 @@ MARKET = Market(
     ),
     notebooks=("review.ipynb",),
     exhibits=EXHIBITS,
-    readings=_readings,
+    readings=READINGS,
     checks=lambda run: (
         _price_checks(run) if run.inputs.layout is NYISO_PRICES else _revenue_checks(run)
     ),

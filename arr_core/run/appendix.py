@@ -13,12 +13,8 @@ _COLUMNS = COMMON.extend(checksum="SHA-256, first 16 digits")
 def appendix(run: Results) -> list[Exhibit]:
     """The readings that a run relied on, a scenario's changes, and the input files."""
     study = study_of(run)
-    declared = study.market.readings
-    followed = (
-        declared(run)
-        if callable(declared)
-        else [(r.section, r.as_followed(study.settings)) for r in declared if r.applies(run)]
-    )
+    relied_on = (reading for reading in study.market.readings if reading.applies(run))
+    followed = [(reading.section, reading.as_followed(study.settings)) for reading in relied_on]
     readings = pd.DataFrame(followed, columns=["section", "reading"])
     changes = pd.DataFrame({"change": list(map(str, study.settings.changes))})
     sums = [(name, len(data), checksum(data)[:16]) for name, data in study.files.items()]

@@ -72,7 +72,7 @@ class Market(Generic[R]):
     exhibits: Mapping[str, Callable[..., Exhibit]]
     # Only for a market whose notebooks are not yet its report.
     report: Callable[[R], Report] | None = None
-    readings: tuple[Reading, ...] | Callable[[R], list[tuple[str, str]]]
+    readings: tuple[Reading, ...]
     checks: Callable[[R], list[Check]]
     holders: Callable[[R], list[str]]
     explain: Callable[[R, str], list[Exhibit]]

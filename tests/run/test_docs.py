@@ -6,7 +6,7 @@ from importlib import import_module
 
 import pytest
 
-from tests import refresh_dictionary
+from tests import refresh_dictionary, refresh_readings
 from tests.support import ROOT, arr
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -58,3 +58,8 @@ def test_the_iso_ne_tariff_table_names_real_functions():
 
 def test_the_data_dictionary_is_current():
     assert refresh_dictionary.PATH.read_text(encoding="utf-8") == refresh_dictionary.dictionary()
+
+
+def test_the_method_pages_have_the_readings_as_declared():
+    for path, text in refresh_readings.pages():
+        assert path.read_text(encoding="utf-8") == text

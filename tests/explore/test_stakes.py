@@ -1,0 +1,80 @@
+"""`arr readings`: what each other choice moves."""
+
+import pandas as pd
+import pytest
+
+from arr_core import InputError, load_study, price_readings
+from arr_core.run.market import market_named
+from tests.support import ROOT, arr, read_tables
+
+TWO_ROUNDS = ROOT / "tests" / "faults" / "isone_upgrade_two_rounds" / "study.yaml"
+
+
+@pytest.fixture(scope="module")
+def stakes():
+    return price_readings(TWO_ROUNDS)
+
+
+def paid(study, **overrides):
+    settlement = load_study(study, overrides=overrides).run().table("settlement")
+    return settlement.groupby("holder")["amount_usd"].sum()
+
+
+def test_equal_months_move_what_the_arithmetic_gives(stakes):
+    # Each round raises $500, of which the upgrade earns $250. July gets 1/12 and not 31/366:
+    # 20.83 in place of 21.17 or 21.18, in each of two rounds.
+    rows = stakes.tables.readings.query("key == 'month_share' and choice == 'equal'")
+    change = rows.set_index("holder")["change_usd"]
+    assert change["Sponsor"] == pytest.approx(500 / 12 - 500 * 31 / 366, abs=0.02)
+
+
+@pytest.mark.parametrize("study", [TWO_ROUNDS, ROOT / "tests/cases/icap_spot/study.yaml"])
+def test_setting_a_key_gives_the_same_dollars(study):
+    readings, before = price_readings(study).tables.readings, paid(study)
+    assert readings["key"].nunique() >= 6
+    for (key, choice), rows in readings.groupby(["key", "choice"]):
+        change = paid(study, **{key: choice}).sub(before, fill_value=0).round(2)
+        listed = rows.set_index("holder")["change_usd"]
+        assert dict(listed[listed != 0]) == dict(change[change != 0])
+
+
+def test_every_other_choice_has_a_row_and_the_largest_comes_first(stakes):
+    declared = market_named("isone").readings
+    choices, readings = stakes.tables.choices, stakes.tables.readings
+    assert len(choices) == sum(len(r.choices) - 1 for r in declared if r.key)
+    assert choices["moved_usd"].is_monotonic_decreasing
+    idle = readings.query("key == 'network.phase_shifters'")
+    assert idle[["choice", "holder", "change_usd"]].to_numpy().tolist() == [["hold", "", 0]]
+
+
+def test_the_other_choice_of_a_study_that_departs_is_the_default(stakes):
+    study = load_study(TWO_ROUNDS, overrides={"month_share": "equal"})
+    back = price_readings(study).tables.readings.query("key == 'month_share' and choice == 'days'")
+    there = stakes.tables.readings.query("key == 'month_share' and choice == 'equal'")
+    assert (pd.concat([back, there]).groupby("holder")["change_usd"].sum() == 0).all()
+
+
+def test_a_choice_that_cannot_run_is_listed_with_its_cause():
+    # With March's outage counted T wins nothing in round 1, and so has nothing to sell in round 2.
+    outage = {"branch": "AB", "start": "2004-03", "end": "2004-03"}
+    sale = {"auction": "r2", "bid": "s", "bidder": "T", "side": "sell", "source": "A", "sink": "B"}
+    changes = [
+        {"table": "planned_outages", "add": outage},
+        {"table": "bids", "add": sale | {"mw": 10, "price": 1}},
+    ]
+    stakes = price_readings(load_study(TWO_ROUNDS).change(changes))
+    refused = stakes.exhibit("refused").table.set_index("key")["cause"]
+    assert "T offers 10 MW from A to B" in refused["network.part_term_outages"]
+    assert "network.part_term_outages" not in set(stakes.tables.readings["key"])
+
+
+def test_the_command_writes_one_holders_stake(tmp_path, stakes):
+    result = arr("readings", TWO_ROUNDS, "--holder", "Sponsor", "--out", tmp_path / "out")
+    assert result.returncode == 0, result.stderr
+    assert "What is at stake for Sponsor" in result.stdout
+    stored = read_tables(tmp_path / "out")["readings"]
+    assert set(stored["holder"]) == {"Sponsor"}
+    assert len(stored) == len(stakes.tables.choices)
+    assert "month_share=equal" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    with pytest.raises(InputError, match="did you mean Sponsor"):
+        price_readings(TWO_ROUNDS, holder="Sponser")

@@ -1,0 +1,44 @@
+"""Write the "Readings" section of each method page from the readings' declarations."""
+
+import re
+
+from arr_core.auction.readings import AUCTION_READINGS
+from arr_core.network.readings import NETWORK_READINGS
+from arr_core.readings import written
+from arr_core.run.market import market_named
+from tests.support import ROOT
+
+PAGES = {"isone": "isone", "tcc": "nyiso_tcc", "icap": "nyiso_icap"}
+SHARED = (*NETWORK_READINGS, *AUCTION_READINGS)
+INTRO = (
+    "A reading marked **outside** stands in for a document that the tariff cites; it is not "
+    "quoted from that document. Where a key is named, its first choice is the default, and "
+    "[`arr readings`](scenarios.md#what-a-reading-is-worth) prices the others."
+)
+
+
+def row(reading):
+    choices = [f"`{reading.key}: {written(c)}`. {text}" for c, text in reading.choices.items()]
+    text = "<br>".join(filter(None, [reading.text, *choices]))
+    return f"| {reading.section} | {reading.point}{' (**outside**)' * reading.outside} | {text} |"
+
+
+def section(readings):
+    own = [r for r in readings if readings is SHARED or r not in SHARED]
+    more = " The [engine's readings](engine.md#readings) apply too." * (len(own) < len(readings))
+    table = ["| Section | Point | Reading |", "|---|---|---|", *map(row, own)]
+    return f"## Readings\n\n{INTRO}{more}\n\n" + "\n".join(table) + "\n"
+
+
+def pages():
+    """Each page's path and its text with the section brought up to date."""
+    declared = {page: market_named(market).readings for page, market in PAGES.items()}
+    for page, readings in (declared | {"engine": SHARED}).items():
+        path = ROOT / "docs" / f"{page}.md"
+        before, after = re.split(r"(?ms)^## Readings\n.*?(?=^## |\Z)", path.read_text("utf-8"))
+        yield path, before + section(readings) + "\n" * bool(after) + after
+
+
+if __name__ == "__main__":
+    for path, text in pages():
+        path.write_text(text, encoding="utf-8", newline="\n")
