@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
-from arr_core.icap.inputs import TINY_MW, Inputs, Row, held_on
+from arr_core.icap.inputs import TINY_MW, Inputs, Row
 from arr_core.icap.settings import Auction
 
 # `market` is the outermost area of the phase or spot auction that the row took part in. What one
@@ -162,11 +162,6 @@ class Book:
                     cause = (
                         f"capacity would be sold twice: '{seller}' has only {free_mw:,.2f} MW of "
                         f"'{row.resource or row.area}' left in {months[0]} (5.13.1)"
-                    )
-                elif not units[row.resource].qualified_for(auction):
-                    cause = (
-                        f"'{row.resource}' qualified on {units[row.resource].qualified}, after the "
-                        f"auction was held on {held_on(auction)} (5.13.1)"
                     )
                 problems.append(
                     Problem(table.file, f"in '{auction.name}', {cause}", row.Index, "mw")

@@ -7,12 +7,10 @@ from typing import Any
 from arr_core.errors import Problem
 from arr_core.icap.book import is_resale, sold_twice
 from arr_core.icap.deficiencies import failure_span
+from arr_core.icap.doubts import LOAD_TOLERANCE_MW
 from arr_core.icap.inputs import TINY_MW, Inputs
 from arr_core.periods import covering
 from arr_core.study.tables import Reader, Table
-
-# LSE loads are reported to a tenth of a MW, so their sum may miss the district's peak by this.
-LOAD_TOLERANCE_MW = 0.05
 
 
 def check_quantities(reader: Reader, inputs: Inputs, tables: dict[str, Table]) -> None:

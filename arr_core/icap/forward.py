@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from arr_core.errors import InputError, Problem
 from arr_core.icap.areas import Tree
 from arr_core.icap.book import SALES, Block, Book, gated
 from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame, held_on
+from arr_core.icap.preflight import preflight
 from arr_core.icap.requirements import Requirements, allocate
-from arr_core.icap.settings import TYPES, Auction
+from arr_core.icap.settings import Auction
 from arr_core.icap.shifts import forecast_loads
 from arr_core.icap.two_sided import Order, clear
 
@@ -42,7 +42,7 @@ _COLUMNS = {
 
 def capability_period_auction(inputs: Inputs, requirements: Requirements) -> Forward:
     """5.13.2: the same MW, at the same price, for every month of the period."""
-    _refuse_dates_out_of_turn(inputs)
+    preflight(inputs)
     floor = _Floor(inputs, requirements, Book(inputs, requirements.certifications))
     for auction in inputs.of_type("capability_period"):
         floor.hold(auction, inputs.period.months)
@@ -57,25 +57,6 @@ def monthly_auctions(inputs: Inputs, requirements: Requirements, earlier: Forwar
         for month in sorted({auction.month, *orders[0]["month"], *orders[1]["month"]}):
             floor.hold(auction, [month])
     return floor.result()
-
-
-def _refuse_dates_out_of_turn(inputs: Inputs) -> None:
-    """5.13.2, 5.14.1(a): a month is sold for the period, then monthly, then in the spot auction."""
-    dated = [auction for auction in inputs.auctions if auction.held]
-    problems = [
-        Problem(
-            "auctions",
-            f"'{first.name}' is held on {first.held}, after '{then.name}' on {then.held}, but the "
-            "tariff has it come first (5.13.2, 5.14.1(a))",
-        )
-        for first in dated
-        for then in dated
-        if TYPES.index(first.type) < TYPES.index(then.type)
-        and str(first.month) <= str(then.month)
-        and held_on(first) > held_on(then)
-    ]
-    if problems:
-        raise InputError(problems)
 
 
 @dataclass

@@ -23,9 +23,9 @@ TINY_MW = 1e-7
 NO_LSE = "(no LSE)"
 SCHEDULE_1 = "(Rate Schedule 1)"
 ISO = "(ISO)"
-# The names, in capitals and without spaces or marks, by which each Locality is known.
-CITY_NAMES = ("NYC", "NEWYORKCITY", "NYCITY", "INCITY", "ZONEJ", "J", "NYCZONEJ", "ZONEJNYC")
-ISLAND_NAMES = ("LI", "LONGISLAND", "LONGIL", "ZONEK", "K", "LIZONEK", "ZONEKLI")
+# The words, in capitals and without spaces or marks, by which each Locality is known.
+CITY_NAME = "(NYC|(NEWYORK|NY|IN)CITY|(LBMP)?(LOAD)?(ZONE)?J)+(LOCALITY)?"
+ISLAND_NAME = "(LI|LONGISLAND|LONGIL|(LBMP)?(LOAD)?(ZONE)?K)+(LOCALITY)?"
 
 Row = dict[str, Any]
 
@@ -107,21 +107,44 @@ class Inputs:
 
     @cached_property
     def city(self) -> str:
-        return self.settings.new_york_city or self._locality(CITY_NAMES)
+        return self.settings.new_york_city or self._locality(CITY_NAME, "NYC")
 
     @cached_property
     def island(self) -> str:
-        return self.settings.long_island or self._locality(ISLAND_NAMES)
+        return self.settings.long_island or self._locality(ISLAND_NAME, "LI")
 
-    def _locality(self, names: tuple[str, ...]) -> str:
-        """The one Locality with such a name. Otherwise the first name, which may be no area's."""
+    def _locality(self, pattern: str, usual: str) -> str:
+        """The one area with such a name. Otherwise the usual name, which may be no area's."""
         taken = (self.settings.new_york_city, self.settings.long_island)
         found = [
             area
-            for area, parent in self.tree.parent.items()
-            if parent and area not in taken and re.sub(r"[\W_]", "", area.upper()) in names
+            for area in self.tree.parent
+            if area not in taken and re.fullmatch(pattern, re.sub(r"[\W_]", "", area.upper()))
         ]
-        return found[0] if len(found) == 1 else names[0]
+        return found[0] if len(found) == 1 else usual
+
+    @cached_property
+    def district_forecasts_mw(self) -> pd.Series:
+        """5.10: last year's peak times growth. Without `districts`, loads are forecasts already."""
+        if self.districts.empty:
+            return self.lse_loads.groupby("district")["peak_mw"].sum()
+        given = self.districts.set_index("district")
+        return given["peak_mw"] * given["growth_factor"]
+
+    @cached_property
+    def area_figures(self) -> pd.DataFrame:
+        """`areas` by name, from the state inwards, with its LSEs' forecasts as `load_mw`. Those
+        fill an empty peak, and the reserve margin gives the state's ratio (5.10)."""
+        areas, loads = self.areas.set_index("area").loc[self.tree.outside_in], self.lse_loads
+        share = loads["peak_mw"] / loads.groupby("district")["peak_mw"].transform("sum")
+        forecast_mw = share * loads["district"].map(self.district_forecasts_mw).astype(float)
+        areas["load_mw"] = [
+            forecast_mw[loads["area"].isin(self.tree.inside(area))].sum() for area in areas.index
+        ]
+        areas["peak_mw"] = areas["peak_mw"].fillna(areas["load_mw"])
+        if (margin := self.settings.installed_reserve_margin) is not None:
+            areas.loc[self.tree.state, "requirement_ratio"] = 1 + margin
+        return areas
 
     @cached_property
     def in_city(self) -> list[str]:

@@ -7,6 +7,7 @@ from arr_core.icap.exhibits import EXHIBITS
 from arr_core.icap.explain import explain, holders
 from arr_core.icap.forward import capability_period_auction, monthly_auctions
 from arr_core.icap.migrate import migrate
+from arr_core.icap.preflight import preflight
 from arr_core.icap.reading import read_inputs
 from arr_core.icap.readings import READINGS
 from arr_core.icap.report import report
@@ -98,6 +99,7 @@ MARKET = Market(
         "MW": "megawatt",
     },
     migrate=migrate,
+    preflight=preflight,
     months=lambda inputs: inputs.period.months,
     measures=(
         Measure(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import product
 
 import pandas as pd
 
@@ -52,7 +53,21 @@ def positions(
             brought[h, area] = net[h] + sum(brought[h, child] for child in children)
             covered[h, area] = net[h] + sum(covered[h, child] for child in children)
         lacks = {h: max(needs[h] - covered[h, area], 0.0) for h in holders}
-        lacked = {h: max(needs[h] - inner_short[h] - brought[h, area], 0.0) for h in holders}
+        sold = {k: covered[k] - obligation[k] - charged[k] for k in product(holders, children)}
+        borrowed = dict.fromkeys(holders, 0.0)
+        for child in children:
+            needed_mw = 0.0
+            for h in holders:
+                if (all_mw := sum(sold[h, c] for c in children)) > TINY_MW:
+                    spare_mw = max(covered[h, area] - needs[h], 0.0)
+                    needed_mw += max(all_mw - spare_mw, 0.0) * sold[h, child] / all_mw
+            gains = {
+                h: max(covered[h, child] - brought[h, child] - charged[h, child], 0.0)
+                for h in holders
+            }
+            for h, mw in _pro_rata(needed_mw, gains).items():
+                borrowed[h] += mw
+        lacked = {h: max(needs[h] - covered[h, area] + borrowed[h], 0.0) for h in holders}
         requirement_mw = sum(needs.values())
         gap_mw = requirement_mw - cleared_mw[area]
         repeated = _pro_rata(min(gap_mw, sum(inner_short.values())), inner_short)
@@ -85,7 +100,7 @@ def _share_shortage(
     mw: float, lacks: Mapping[str, float], lacked: Mapping[str, float]
 ) -> dict[str, float]:
     """First on what each holder still lacks. That is too little where an inner area's buyers took
-    capacity that its holder needs out here, so the rest falls on what they lacked on arrival."""
+    capacity that its holder needs out here, so the rest falls on what those lack without it."""
     first = _pro_rata(min(mw, sum(lacks.values())), lacks)
     rest = _pro_rata(mw - sum(first.values()), {h: max(lacked[h] - lacks[h], 0.0) for h in lacks})
     return {h: first[h] + rest[h] for h in lacks}

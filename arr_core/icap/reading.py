@@ -10,6 +10,7 @@ from arr_core.errors import Problem, did_you_mean
 from arr_core.icap import schemas
 from arr_core.icap.calendars import capability_period
 from arr_core.icap.consistency import check_quantities
+from arr_core.icap.doubts import area_doubts, unknown_localities
 from arr_core.icap.inputs import Inputs, held_on, period_auctions
 from arr_core.icap.settings import IcapSettings
 from arr_core.periods import Term, add_months, covering, first_day, overlapping
@@ -37,6 +38,7 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
     inputs = Inputs(settings, offers, bids, **{name: table.rows for name, table in tables.items()})
     if not reader.problems:
         check_quantities(reader, inputs, tables)
+        reader.warnings += [*area_doubts(inputs), *unknown_localities(inputs)]
     return inputs
 
 

@@ -284,8 +284,10 @@ READINGS = (
         section="5.14.1(b)",
         point="Who bears a shortage",
         text="Capacity in a Locality counts for every area around it. Those who still lack "
-        "capacity after their purchases in inner areas share the shortage in proportion. Any rest "
-        "falls on those who came uncovered and made such purchases. A MW is charged once.",
+        "capacity after their purchases in inner areas share the shortage in proportion. MW "
+        "that a holder needs for an area go on counting there for it, though a Locality's LSEs buy "
+        "them. Any rest of the shortage falls on the buyers who lack capacity without those MW. A "
+        "MW is charged once.",
         applies=_has("charges"),
     ),
     MONTHLY_DIVISOR,

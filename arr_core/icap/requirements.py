@@ -57,11 +57,6 @@ def area_requirements(inputs: Inputs, loads: Loads, warnings: list[str]) -> pd.D
         row = given.loc[area]
         load_mw = sum(mw for key, mw in loads.items() if area in tree.around[key[1]])
         peak_mw = load_mw if math.isnan(row.peak_mw) else row.peak_mw
-        if load_mw and abs(peak_mw - load_mw) > 0.05:
-            warnings.append(
-                f"The peak of {area} is {peak_mw:,.1f} MW, but its LSEs' forecasts add up to "
-                f"{load_mw:,.1f} MW. They share the whole requirement in proportion (5.11.1)."
-            )
         ratio, unforced = row.requirement_ratio, 1 - row.derating
         if area == tree.state and settings.installed_reserve_margin is not None:
             ratio = 1 + settings.installed_reserve_margin
@@ -72,12 +67,6 @@ def area_requirements(inputs: Inputs, loads: Loads, warnings: list[str]) -> pd.D
                 charge = settings.city_deficiency_charge
             elif inputs.island in tree.around[area]:
                 charge = settings.island_deficiency_charge
-            elif area != tree.state and inputs.city not in tree.inside(area):
-                warnings.append(
-                    f"The Locality {area} is not known as New York City or Long Island, so it has "
-                    f"the upstate charge of ${charge:,.2f} per kW and no rebates (5.14.1(b)). Name "
-                    "it under new_york_city or long_island, or give it a deficiency_charge."
-                )
         rows.append(
             {
                 "area": area,

@@ -38,6 +38,16 @@ def test_a_shortage_follows_capacity_that_a_locality_bought(tmp_path):
     assert column(run, "charges", ["holder", "area"], "mw") == {("Isle", "NYCA"): 100}
 
 
+def test_whoever_bought_enough_from_offers_is_not_deficient(tmp_path):
+    run = market(
+        tmp_path,
+        bilaterals="lse,resource,mw\nUp,North,400\nUp,Bay,100\nA,North,150\nB,North,50",
+        offers=offers(north=0, free=50, bay=0),
+    )
+    # A and B come uncovered too, but buy their 200 MW from the City's generators.
+    assert column(run, "charges", ["holder", "area"], "mw") == {("Isle", "NYCA"): 100}
+
+
 @pytest.mark.parametrize(("held_mw", "kept_mw"), [(500, 60), (540, 20), (560, 0)])
 def test_an_unsold_resale_is_kept_as_far_as_it_is_needed(tmp_path, held_mw, kept_mw):
     run = market(
@@ -154,7 +164,8 @@ def test_a_later_gain_gives_no_claim_today(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "rate"), [("Long Island", 57.8125), ("zone_k", 57.8125), ("Paumanok", 27.8125)]
+    ("name", "rate"),
+    [("Long Island (Zone K)", 57.8125), ("zone_k", 57.8125), ("Paumanok", 27.8125)],
 )
 def test_a_locality_is_known_by_its_name_or_flagged(tmp_path, name, rate):
     renamed = {table: text.replace("LI,", f"{name},") for table, text in BASE.items()}

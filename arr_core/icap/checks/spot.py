@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from arr_core.arrays import Floats
 from arr_core.icap.checks.auctions import check_orders, passes_gate
 from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
 from arr_core.icap.checks.tally import HALF_CENT, MW, Tally, agree, grouped, label, same, tally
@@ -131,16 +132,29 @@ def _check_positions(run: Run, finding: Finding) -> None:
     places = grouped(table, "month area")
     net = tally(table, _PLACE, table["held_mw"] - table["oversold_mw"])
 
+    def within(mw: Tally, month: str, holder: str, area: str) -> float:
+        return sum(mw.get((month, holder, inner), 0) for inner in tree.inside(area))
+
+    def paid_for(month: str, holder: str, area: str) -> float:
+        return obligation[month, holder, area] + within(short, month, holder, area)
+
     def covered(month: str, holder: str, area: str) -> float:
         """Its own MW here, and in each inner area the more of what it held and what it paid for."""
         return net[month, holder, area] + sum(
-            max(
-                covered(month, holder, child),
-                obligation[month, holder, child]
-                + sum(short.get((month, holder, a), 0) for a in tree.inside(child)),
-            )
+            max(covered(month, holder, child), paid_for(month, holder, child))
             for child in tree.children(area)
         )
+
+    def borrowed(month: str, rows: list[Any], area: str, lacks: Floats) -> Floats:
+        """The MW that each bought in inner areas from holders who need them in this one."""
+        keys = [[(month, row.holder, child) for child in tree.children(area)] for row in rows]
+        had, paid, came = (
+            np.array([[figure(*key) for key in own] for own in keys])
+            for figure in (covered, paid_for, lambda *k: within(net, *k) + within(short, *k))
+        )
+        sold, bought = np.maximum(had - paid, 0), np.maximum(np.maximum(had, paid) - came, 0)
+        needed = np.clip(1 + lacks / np.maximum(sold.sum(axis=1), 1e-9), 0, 1) @ sold
+        return bought @ (needed / np.maximum(bought.sum(axis=0), 1e-9))
 
     for spot in run.table("period_spot_prices").itertuples():
         month, area, rows = spot.month, spot.area, places[spot.month, spot.area]
@@ -150,7 +164,7 @@ def _check_positions(run: Run, finding: Finding) -> None:
         gap_mw = max(spot.requirement_mw - spot.cleared_mw, 0)
         inner_mw = sum(mw for key, mw in short.items() if key[0] == month and key[2] in inner)
         new_mw, repeated = max(gap_mw - inner_mw, 0), min(gap_mw / inner_mw, 1) if inner_mw else 0
-        found, due, lacks, lacked = [], [], [], []
+        found, due = [], []
         for row in rows:
             bought_in = sum(obligation[month, row.holder, a] for a in tree.children(area))
             short_in = sum(short.get((month, row.holder, a), 0) for a in inner)
@@ -163,12 +177,11 @@ def _check_positions(run: Run, finding: Finding) -> None:
                 row.due_mw - net_mw,
                 np.clip(net_mw - row.due_mw, 0, row.held_mw),
             ]
-            brought_mw = sum(net[month, row.holder, a] for a in tree.inside(area))
-            lacks.append(max(row.requirement_mw - covered(month, row.holder, area), 0))
-            lacked.append(max(row.requirement_mw - short_in - brought_mw - lacks[-1], 0))
         finding.equal(found, due, MW, at, "a position does not add up")
         spread = np.zeros(len(rows))
-        for weights in (np.array(lacks), np.array(lacked)):
+        lacks = np.array([row.requirement_mw - covered(month, row.holder, area) for row in rows])
+        short_of = np.maximum(lacks + borrowed(month, rows, area, lacks), 0) - np.maximum(lacks, 0)
+        for weights in (np.maximum(lacks, 0), short_of):
             if weights.any():
                 spread += weights * min((new_mw - spread.sum()) / weights.sum(), 1)
         finding.equal([row.deficient_mw for row in rows], spread, MW, at, "wrong deficiency")

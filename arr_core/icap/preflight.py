@@ -1,0 +1,68 @@
+"""What stops the auctions, as far as the inputs alone show it. A stored run may have these."""
+
+from collections.abc import Iterator
+from itertools import product
+
+from arr_core.errors import InputError, Problem
+from arr_core.icap.book import is_resale
+from arr_core.icap.inputs import TINY_MW, Inputs, held_on
+from arr_core.icap.settings import TYPES, Auction
+from arr_core.periods import covering
+
+
+def preflight(inputs: Inputs) -> None:
+    problems = list(_dates_out_of_turn(inputs))
+    for auction in inputs.auctions:
+        problems += _offers_of_nothing(inputs, auction)
+    if problems:
+        raise InputError(problems)
+
+
+def _dates_out_of_turn(inputs: Inputs) -> Iterator[Problem]:
+    """5.13.2, 5.14.1(a): a month is sold for the period, then monthly, then in the spot auction."""
+    dated = [auction for auction in inputs.auctions if auction.held]
+    for first, then in product(dated, dated):
+        comes_first = TYPES.index(first.type) < TYPES.index(then.type)
+        if comes_first and str(first.month) <= str(then.month) and held_on(first) > held_on(then):
+            cause = (
+                f"'{first.name}' is held on {first.held}, after '{then.name}' on {then.held}, but "
+                "the tariff has it come first (5.13.2, 5.14.1(a))"
+            )
+            yield Problem("auctions", cause)
+
+
+def _offers_of_nothing(inputs: Inputs, auction: Auction) -> Iterator[Problem]:
+    """5.13.1: firm offers of a resource that is not yet qualified, or of more than a reseller would
+    hold if all its earlier bids won."""
+    table, offered = inputs.offers[auction.name], dict[tuple[str, str, str], float]()
+    for row in table.rows[~table.rows["if_unsold"] & (table.rows["mw"] > TINY_MW)].itertuples():
+        if is_resale(inputs, row):
+            key = (row.month, row.seller, row.resource or row.area)
+            offered[key] = offered.get(key, 0.0) + row.mw
+            if offered[key] <= (most_mw := _most_held_mw(inputs, auction, *key)) + 10 * TINY_MW:
+                continue
+            cause = (
+                f"capacity would be sold twice: '{row.seller}' has only {most_mw:,.2f} MW of "
+                f"'{key[2]}' in {row.month}, counting all its earlier bids (5.13.1)"
+            )
+        elif not (unit := inputs.units[row.resource]).qualified_for(auction):
+            cause = (
+                f"'{row.resource}' qualified on {unit.qualified}, after the auction was held on "
+                f"{held_on(auction)} (5.13.1)"
+            )
+        else:
+            continue
+        yield Problem(table.file, f"in '{auction.name}', {cause}", row.Index, "mw")
+
+
+def _most_held_mw(inputs: Inputs, auction: Auction, month: str, seller: str, what: str) -> float:
+    """`what` is a resource or an area."""
+    names = [name for name, unit in inputs.units.items() if what in (name, unit.area)]
+    contracts = covering(inputs.bilaterals, month)
+    own = contracts["certified"] & (contracts["lse"] == seller) & contracts["resource"].isin(names)
+    most_mw = contracts["mw"][own].sum()
+    for earlier in inputs.auctions[: inputs.auctions.index(auction)]:
+        bids = inputs.bids[earlier.name].rows
+        in_month = (bids["month"] == month) | (earlier.type == "capability_period")
+        most_mw += bids["mw"][in_month & (bids["bidder"] == seller)].sum()
+    return float(most_mw)
