@@ -36,7 +36,7 @@ def formula(tex: str, display: bool, kind: str = "svg") -> Formula | None:
             return None
         width, height, depth = (float(part) for part in size)
         width, height, depth = width + 2 * _MARGIN_PT, height + 2 * _MARGIN_PT, depth + _MARGIN_PT
-        figure = Figure((width / 72, height / 72), layout="none", facecolor="none")
+        figure = Figure((width / 72, height / 72), facecolor="none")
         place = _MARGIN_PT / width, depth / height
         figure.text(*place, f"${known}$", font=font, parse_math=True)
         return Formula(saved(figure, kind, dpi=400), round(height, 2), round(depth, 2))

@@ -82,8 +82,8 @@ def _lines(content: bytes, kind: str, layout: bool) -> Iterator[tuple[str, str |
     elif kind == "html":
         text = content.decode()
         for part in re.split('(?=<figure id=")', text):
-            number = re.match(r'<figure id="exhibit-(\d+)', part)
-            place = f"Exhibit {number[1]}" if number else "its opening"
+            exhibit = re.match(r'<figure id="exhibit-(\d+)', part)
+            place = f"Exhibit {exhibit[1]}" if exhibit else "its opening"
             yield place, html_text(part)
             yield from ((place, base64.b64decode(picture)) for picture in _EMBEDDED.findall(part))
         yield "its markup", re.sub(r"(<img )[^>]*", r"\1", text)

@@ -75,7 +75,7 @@ def _run_theirs(names: Sequence[str], own: Sequence[Cell], folder: Path) -> None
             shutil.copy(beside, folder / "notebooks")
     before = checksums(folder)
     # A month or overrides left in a copy's first cell must not make it report another study.
-    parameters = _STORED | {"month": None, "overrides": {}}
+    parameters: dict[str, object] = {**_STORED, "month": None, "overrides": {}}
     setup = "from arr_core.run.session import serve_a_run; serve_a_run(get_ipython())"
     with kernel(folder / "notebooks", setup) as connection:
         for name in names:
