@@ -78,6 +78,31 @@ def review(
 
 
 @app.command()
+def portfolio(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Award and day-ahead price files as published, or folders or zip files of them; "
+            "a table of rights; the folders of runs.",
+        ),
+    ],
+    out: Out,
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="The last month settled.")
+    ] = None,
+    changes: Changes = None,
+    tables_only: TablesOnly = False,
+) -> None:
+    """Value FTRs or TCCs from an ISO's published files, with no study file."""
+    from arr_core.portfolio.inputs.downloads import study_keys
+    from arr_core.run.loading import load_keys
+
+    study = load_keys(study_keys(files), "arr portfolio", month, _overrides(changes))
+    _write(arr_core.Study(study), out, tables_only)
+
+
+@app.command()
 def verify(
     folder: RunFolder,
     every: Annotated[bool, typer.Option("--all", help="List every cell that differs.")] = False,
@@ -221,6 +246,10 @@ def main() -> None:
 
 
 def _load(study: Path, month: str | None, changes: list[str] | None) -> "arr_core.Study":
+    return arr_core.load_study(study, month=month, overrides=_overrides(changes))
+
+
+def _overrides(changes: list[str] | None) -> dict[str, Any]:
     from arr_core.study.yaml_file import parse_yaml
 
     overrides: dict[str, Any] = {}
@@ -230,7 +259,7 @@ def _load(study: Path, month: str | None, changes: list[str] | None) -> "arr_cor
             raise InputError(Problem("--set", f"'{change}' is not of the form key=value"))
         structured = value.strip() in ("", "null") or value.lstrip().startswith(("[", "{"))
         overrides[key.strip()] = parse_yaml(value, "--set") if structured else value.strip()
-    return arr_core.load_study(study, month=month, overrides=overrides)
+    return overrides
 
 
 def _write(

@@ -64,6 +64,15 @@ def load_path(
     return _load(document, Files(document.folder, held))
 
 
+def load_keys(
+    keys: dict[str, Any], label: str, month: str | None, overrides: Mapping[str, Any]
+) -> Loaded:
+    """A study that has no file. Its paths start from the working folder."""
+    document = Document(label, keys)
+    document.override(_with_month(overrides, month))
+    return _load(document, Files(Path()))
+
+
 def load_files(
     files: Mapping[str, bytes],
     changes: Iterable[Mapping[str, Any]] = (),
@@ -85,6 +94,7 @@ def checked_study(market: Market[Any], settings: Settings, reader: Reader, input
         reader.problems.extend(reader.editor.unmatched())
     reader.stop_on_problems()
     warnings = tuple(dict.fromkeys(reader.warnings))
+    settings = market.resolved(inputs) if market.resolved else settings
     return Loaded(market, settings, inputs, warnings, stored_files(reader.files, settings))
 
 

@@ -22,6 +22,7 @@ MARKETS = {
     "isone": "arr_core.isone.market",
     "nyiso_tcc": "arr_core.tcc.market",
     "nyiso_icap": "arr_core.icap.market",
+    "portfolio": "arr_core.portfolio.market",
     "review": "arr_core.review.market",
 }
 
@@ -85,6 +86,8 @@ class Market(Generic[R]):
     migrate: Callable[[Any, dict[str, pd.DataFrame]], dict[str, pd.DataFrame]] | None = None
     # Raises the InputError that a step would, as far as the inputs alone show it.
     preflight: Callable[[Any], object] = lambda inputs: None
+    # The settings as a run's folder keeps them, where reading replaces files by extracts.
+    resolved: Callable[[Any], Settings] | None = None
     # The months that the inputs are enough for, which the explorer offers.
     months: Callable[[Any], list[str]] = lambda inputs: []
     # The exhibits that the explorer shows for one holder.

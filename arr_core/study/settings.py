@@ -221,7 +221,7 @@ class Settings(Section):
     format: Annotated[Literal[1], BeforeValidator(int)]
     """The version of the file's layout: 1"""
     market: str
-    """`isone`, `nyiso_tcc` or `nyiso_icap`"""
+    """`isone`, `nyiso_tcc`, `nyiso_icap` or `portfolio`"""
     title: Name
     """The report's title"""
     month: Month

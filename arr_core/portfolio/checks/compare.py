@@ -1,0 +1,48 @@
+"""A result table against the rows that it should have: none missing, none extra, none wrong."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from arr_core.verify.check import Finding
+
+# An amount is rounded to the cent once.
+HALF_CENT = 0.00501
+
+Key = tuple[str, ...]
+
+
+def rows_of(table: pd.DataFrame, names: str) -> Iterator[tuple]:
+    return zip(*(table[name].tolist() for name in names.split()), strict=True)
+
+
+def labels(keys: Iterable[Sequence[object]]) -> Iterator[str]:
+    return (" ".join(map(str, key)) for key in keys)
+
+
+def same_keys(finding: Finding, name: str, found: Iterable[Key], expected: Iterable[Key]) -> bool:
+    stored, wanted = Counter(found), Counter(expected)
+    for keys, fault in ((wanted - stored, "lacks"), (stored - wanted, "should not have")):
+        finding.require([False] * len(keys), labels(keys), f"{name} {fault}")
+    return stored == wanted
+
+
+def same_rows(
+    finding: Finding,
+    name: str,
+    table: pd.DataFrame,
+    keys: str,
+    figures: str,
+    expected: Mapping[Key, Sequence[float]],
+    tolerance: float = HALF_CENT,
+) -> None:
+    """A figure that is expected to be empty must be empty."""
+    found = list(rows_of(table, keys))
+    if not same_keys(finding, name, found, expected) or not found:
+        return
+    wanted = np.array([expected[key] for key in found], dtype=float)
+    for column, values in zip(figures.split(), wanted.T, strict=True):
+        agree = np.isclose(table[column].to_numpy(float), values, 1e-12, tolerance, equal_nan=True)
+        finding.require(agree, labels(found), f"{name} has another {column}")

@@ -1,0 +1,61 @@
+"""The rights are those given, and each month of each is accounted for once."""
+
+import calendar
+from collections import defaultdict
+from functools import cache
+
+from arr_core.portfolio.checks.compare import labels, rows_of, same_keys, same_rows
+from arr_core.portfolio.checks.hourly import Hourly
+from arr_core.run.steps import Results
+from arr_core.verify.check import Check, Finding
+
+# The tables that share out the months of every right, and whether those months are settled.
+MONTH_TABLES = {"valuation": True, "unvalued": True, "marks": False, "unmarked": False}
+
+
+def check_rights(run: Results) -> Check:
+    finding = Finding("Rights", "Cost", "the rights are those given, and each costs MW × price")
+    keys = "right holder source sink source_id sink_id hours start end auction"
+    expected = {
+        tuple(key): (mw, price, mw * price)
+        for *key, mw, price in rows_of(run.inputs.rights, f"{keys} mw price")
+    }
+    same_rows(finding, "rights", run.table("rights"), keys, "mw price cost_usd", expected)
+    return finding.check()
+
+
+def check_costs(run: Results, hourly: Hourly) -> Check:
+    claim = "each month of each right is listed once, and their costs add up to the right's"
+    finding, split = Finding("Monthly costs", "Cost", claim), run.inputs.settings.cost_split
+
+    @cache
+    def shares(start: str, end: str, hours: str) -> dict[str, float]:
+        weights = {}
+        for year in range(int(start[:4]), int(end[:4]) + 1):
+            for number in range(1, 13):
+                if start <= (month := f"{year}-{number:02d}") <= end:
+                    days = calendar.monthrange(year, number)[1]
+                    weights[month] = {"days": days, "months": 1}.get(split) or hourly.count(month, hours)
+        return {month: weight / sum(weights.values()) for month, weight in weights.items()}
+
+    rights, settled = run.table("rights"), run.inputs.month
+    expected = {
+        (right, holder, month, month <= settled): cost * share
+        for right, holder, cost, *term in rows_of(rights, "right holder cost_usd start end hours")
+        for month, share in shares(*term).items()
+    }
+    found = [
+        ((right, holder, month, is_settled), cost)
+        for name, is_settled in MONTH_TABLES.items()
+        for right, holder, month, cost in rows_of(run.table(name), "right holder month cost_usd")
+    ]
+    keys = [key for key, _ in found]
+    if same_keys(finding, "the list of months", keys, expected.keys()):
+        exact = [expected[key] for key in keys]
+        finding.equal([c for _, c in found], exact, 0.01, labels(keys), "the month's cost differs")
+        totals: dict[str, float] = defaultdict(float)
+        for key, cost in found:
+            totals[key[0]] += cost
+        sums = [totals[right] for right in rights["right"]]
+        finding.equal(sums, rights["cost_usd"], 0.002, rights["right"], "the months do not add up")
+    return finding.check()

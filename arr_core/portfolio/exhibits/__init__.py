@@ -1,0 +1,16 @@
+"""A portfolio's exhibits, by name."""
+
+from collections.abc import Callable
+
+from arr_core.portfolio.exhibits import history, marks, positions, settled
+from arr_core.portfolio.exhibits.explain import statement
+from arr_core.report.exhibit import Exhibit
+
+_FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
+    positions.holder_totals, positions.positions, positions.competitors, positions.auctions,
+    settled.profit, settled.paid_and_earned, settled.unvalued, settled.gaps, settled.price_files,
+    marks.marks, marks.marked_share, marks.mark_moves, marks.holder_moves,
+    history.replay, history.risk, history.risk_paths, history.arr_cover,
+    statement,
+)  # fmt: skip
+EXHIBITS = {function.__name__: function for function in _FUNCTIONS}

@@ -1,0 +1,70 @@
+"""The columns of a portfolio's exhibits, and the joins and sums that they share."""
+
+import pandas as pd
+
+from arr_core.arrays import stack
+from arr_core.errors import InputError, Problem
+from arr_core.money import round_usd
+from arr_core.report import charts
+from arr_core.report.charts import Chart
+from arr_core.report.columns import COMMON, Column
+from arr_core.report.formats import COUNT, Format, worded
+from arr_core.run.steps import Results, holder_named
+
+MOST_BARS = 15
+PER_MWH = Format(3)
+# What results can be grouped by, and the column that labels each group.
+GROUPINGS = {"holder": "holder", "path": "path", "month": "month", "class": "hours", "auction": "auction"}
+
+COLUMNS = COMMON.extend(
+    arr_usd="ARR dollars",
+    congestion_usd="Congestion earned",
+    covered_share="Covered",
+    gain_usd=Column("Mark less cost", formula="{marked_usd}-{cost_usd}"),
+    hour_count=Column("Hours", COUNT),
+    hours="Class",
+    marked_usd="Mark",
+    mw="MW",
+    price=Column(unit="$/MW for the term"),
+    profit_usd=Column(formula="{congestion_usd}-{cost_usd}"),
+    sha256="SHA-256",
+    unpriced_mw="MW left out",
+)
+
+
+def with_rights(run: Results, *names: str, holder: str | None = None) -> pd.DataFrame:
+    """Tables of rights' months, each row with its right's path, class, MW and auction."""
+    rows = stack(run.table(name).assign(table=name) for name in names)
+    if holder is not None:
+        rows = rows[rows["holder"] == holder_named(run, holder)]
+    rights = run.table("rights").set_index("right")
+    rights["path"] = rights["source"] + " to " + rights["sink"]
+    rights["auction"] = rights["auction"].replace("", "(not given)")
+    rows = rows.rename(columns={"auction": "marked_at"})
+    return rows.join(rights[["path", "source", "sink", "hours", "mw", "auction"]], "right")
+
+
+def sums(rows: pd.DataFrame, keys: str, figures: str) -> pd.DataFrame:
+    names = figures.split()
+    table = rows.astype(dict.fromkeys(names, float)).groupby(keys.split())[names].sum()
+    rounded = {name: round_usd(table[name]) for name in names if name.endswith("_usd")}
+    return table.assign(**rounded).reset_index()
+
+
+def grouped(rows: pd.DataFrame, by: str, figures: str) -> tuple[pd.DataFrame, str]:
+    """Months stay in order. Otherwise the largest gains and losses in the last figure lead."""
+    if by not in GROUPINGS:
+        raise InputError(Problem("by", f"must be one of {', '.join(GROUPINGS)}"))
+    table = sums(rows, GROUPINGS[by], figures)
+    return table if by == "month" else largest_first(table, figures.split()[-1]), GROUPINGS[by]
+
+
+def largest_first(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table.sort_values(column, key=abs, ascending=False, kind="stable")
+
+
+def bars(table: pd.DataFrame, key: str, figures: str, axis: str) -> Chart | None:
+    """Of the first rows, or of the last months. A single row needs no chart."""
+    rows = table.tail(24) if key == "month" else table.head(MOST_BARS)
+    drawn = rows.set_index(rows[key].map(worded if key == "hours" else str))[figures.split()]
+    return charts.bars(COLUMNS.headed(drawn), axis, stacked=False) if len(rows) > 1 else None

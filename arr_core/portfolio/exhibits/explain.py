@@ -1,0 +1,107 @@
+"""One holder's dollars, from its rights to its result."""
+
+import pandas as pd
+
+from arr_core.portfolio.exhibits.common import COLUMNS, largest_first, sums, with_rights
+from arr_core.portfolio.exhibits.history import arr_cover
+from arr_core.portfolio.exhibits.positions import competitors
+from arr_core.report.columns import Column
+from arr_core.report.exhibit import Exhibit
+from arr_core.run.steps import Results, holder_named
+
+_PER_MONTH = "$/MW for the month"
+
+
+def holders(run: Results) -> list[str]:
+    return sorted({*run.table("rights")["holder"], *run.table("arr_cover")["holder"]})
+
+
+def statement(run: Results, holder: str) -> Exhibit:
+    valued, marked = (with_rights(run, name, holder=holder) for name in ("valuation", "marks"))
+    left = with_rights(run, "unvalued", "unmarked", holder=holder)
+    parts = (
+        sums(valued, "month", "cost_usd congestion_usd profit_usd"),
+        sums(marked, "month", "cost_usd marked_usd gain_usd"),
+    )
+    table = pd.concat([part for part in parts if len(part)] or parts[:1])
+    if len(left):
+        costs = sums(left, "month", "cost_usd").rename(columns={"cost_usd": "left_usd"})
+        table = table.merge(costs, "outer", "month")
+    return COLUMNS.exhibit(
+        f"Statement for {holder}",
+        "valuation, unvalued, marks and unmarked",
+        table,
+        table,
+        totals=True,
+        but={
+            "profit_usd": Column(),
+            "gain_usd": Column("Mark less cost"),
+            "left_usd": "Cost neither valued nor marked",
+        },
+        top=None,
+        empty="It holds no rights.",
+        holder=holder,
+    )
+
+
+def explain(run: Results, holder: str) -> list[Exhibit]:
+    trail = (
+        _rights(run, holder),
+        _earnings(run, holder),
+        _marks(run, holder),
+        _left_out(run, holder),
+        competitors(run, holder),
+        arr_cover(run, holder),
+    )
+    return [*(exhibit for exhibit in trail if len(exhibit.table)), statement(run, holder)]
+
+
+def _rights(run: Results, holder: str) -> Exhibit:
+    rights = run.table("rights")
+    return COLUMNS.exhibit(
+        "What its rights cost: MW × price",
+        "rights",
+        largest_first(rights[rights["holder"] == holder_named(run, holder)], "cost_usd"),
+        "right source sink hours start end mw price cost_usd",
+        section="Cost",
+        totals="cost_usd",
+    )
+
+
+def _earnings(run: Results, holder: str) -> Exhibit:
+    rows = with_rights(run, "valuation", holder=holder)
+    nodes = run.table("node_congestion").set_index(["month", "hours", "node"])
+    for end in ("source", "sink"):
+        rows = rows.join(nodes["congestion_price"].rename(f"{end}_price"), ["month", "hours", end])
+    return COLUMNS.exhibit(
+        "What they earned: MW × (congestion at the sink less that at the source)",
+        "valuation and node_congestion",
+        largest_first(rows.join(nodes["hour_count"], ["month", "hours", "sink"]), "profit_usd"),
+        "right month hour_count mw sink_price source_price congestion_usd cost_usd profit_usd",
+        section="Congestion",
+        totals="congestion_usd cost_usd profit_usd",
+        but={f"{e}_price": Column(f"At the {e}", unit=_PER_MONTH) for e in ("source", "sink")},
+    )
+
+
+def _marks(run: Results, holder: str) -> Exhibit:
+    return COLUMNS.exhibit(
+        "What their open months would fetch: MW × the path's latest price",
+        "marks",
+        largest_first(with_rights(run, "marks", holder=holder), "gain_usd"),
+        "right month marked_at mw price marked_usd cost_usd gain_usd",
+        section="Marks",
+        totals="marked_usd cost_usd gain_usd",
+        but={"price": Column(unit=_PER_MONTH)},
+    )
+
+
+def _left_out(run: Results, holder: str) -> Exhibit:
+    return COLUMNS.exhibit(
+        "Months that are neither valued nor marked",
+        "unvalued and unmarked",
+        largest_first(with_rights(run, "unvalued", "unmarked", holder=holder), "cost_usd"),
+        "right month cost_usd reason",
+        totals=True,
+        top=10,
+    )

@@ -1,0 +1,102 @@
+"""What the open months would fetch."""
+
+import pandas as pd
+
+from arr_core.portfolio.exhibits.common import COLUMNS, bars, grouped, largest_first, sums, with_rights
+from arr_core.report import charts
+from arr_core.report.exhibit import Exhibit
+from arr_core.run.steps import Results
+
+_MONEY = "cost_usd marked_usd gain_usd"
+_MOST_LINES = 7
+_LIKE_FOR_LIKE = (
+    "Today's rights are marked at each past auction, whenever they were bought. A change counts "
+    "only those that the auction and the one before it both mark."
+)
+
+
+def marks(run: Results, by: str = "holder", holder: str | None = None) -> Exhibit:
+    """`by` is holder, path, month, class or auction: the auction in which the right was bought."""
+    table, key = grouped(with_rights(run, "marks", holder=holder), by, _MONEY)
+    return COLUMNS.exhibit(
+        f"{holder + ': marks' if holder else 'Marks'} by {by}",
+        "marks",
+        table,
+        f"{key} {_MONEY}",
+        section="Marks",
+        totals=True,
+        chart=bars(table, key, "gain_usd", "Mark less cost, $") if by == "path" else None,
+        top=60 if by in ("month", "holder") else 15,
+        empty="No open month could be marked.",
+        holder=holder,
+    )
+
+
+def open_book(run: Results, by: str) -> pd.DataFrame:
+    """MW and cost count at their size, so that sales do not hide purchases."""
+    rows = with_rights(run, "marks", "unmarked")
+    left = rows["table"] == "unmarked"
+    rows = rows.assign(open_mw=rows["mw"].abs(), open_usd=rows["cost_usd"].abs())
+    rows = rows.assign(unmarked_mw=rows["open_mw"] * left, unmarked_usd=rows["open_usd"] * left)
+    table, _ = grouped(rows, by, "open_usd unmarked_usd unmarked_mw open_mw")
+    return table.assign(
+        mw_share=table["unmarked_mw"] / table["open_mw"],
+        cost_share=table["unmarked_usd"] / table["open_usd"],
+    )
+
+
+def marked_share(run: Results, by: str = "month") -> Exhibit:
+    table = open_book(run, by)
+    return COLUMNS.exhibit(
+        f"The part of the open book that could not be marked, by {by}",
+        "marks and unmarked",
+        table,
+        [table.columns[0], "open_mw", "unmarked_mw", "mw_share", "cost_share"],
+        section="Marks",
+        units="MW, added up over the open months",
+        totals=True,
+        but={"mw_share": "Unmarked, by MW", "cost_share": "Unmarked, by cost"},
+        note="Purchases and sales both count at their size.",
+        top=60,
+        empty="No right has an open month.",
+    )
+
+
+def mark_moves(run: Results) -> Exhibit:
+    history = run.table("mark_history")
+    table = sums(history, "month held", "marked_mw marked_usd compared_mw change_usd")
+    names = history.groupby(["month", "held"])["auction"].agg(lambda a: ", ".join(sorted(set(a))))
+    table = table.join(names, ["month", "held"])
+    drawn = table.pivot(index="held", columns="month", values="change_usd").iloc[:, :_MOST_LINES]
+    moved = table["compared_mw"].any()
+    return COLUMNS.exhibit(
+        "How marks moved from auction to auction",
+        "mark_history",
+        table,
+        "month auction marked_mw marked_usd compared_mw change_usd",
+        section="Marks",
+        but={"marked_mw": "MW marked", "compared_mw": "MW compared"},
+        chart=charts.lines(drawn.cumsum(), "Change since the first auction, $") if moved else None,
+        note=_LIKE_FOR_LIKE + " The chart has a line for each open month, across the auctions.",
+        top=40,
+        empty="No auction sold an open month alone.",
+    )
+
+
+def holder_moves(run: Results) -> Exhibit:
+    history = run.table("mark_history")
+    latest = history["held"] == history.groupby(["month", "hours"])["held"].transform("max")
+    rows = history.assign(latest_usd=history["change_usd"] * latest)
+    table = sums(rows[rows["compared_mw"] > 0], "holder", "change_usd latest_usd")
+    return COLUMNS.exhibit(
+        "How each holder's marks moved",
+        "mark_history",
+        largest_first(table, "latest_usd"),
+        table,
+        section="Marks",
+        totals=True,
+        but={"change_usd": "Over all the auctions", "latest_usd": "At the latest auction"},
+        note=_LIKE_FOR_LIKE,
+        top=15,
+        empty="No right is marked by two auctions in a row.",
+    )

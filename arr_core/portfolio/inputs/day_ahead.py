@@ -1,0 +1,182 @@
+"""Many price files as one table, and the extract of it that a run's folder keeps."""
+
+import hashlib
+import io
+import json
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from arr_core.errors import InputError, Problem
+from arr_core.portfolio.inputs.members import Member
+from arr_core.portfolio.inputs.price_file import LMP, Block, read_block
+from arr_core.portfolio.inputs.settings import ISO_NAMES
+from arr_core.portfolio.rules.gaps import hour_name
+from arr_core.portfolio.rules.hours import CLOCK
+
+EXTRACT = "day_ahead.parquet"
+FILE_COLUMNS = ["file", "first_day", "last_day", "prices", "sha256"]
+# Hours × nodes. Ten years of ISO-NE's nodes fit.
+MOST_PRICES = 120_000_000
+_MOST_THREADS = 8
+_HOUR = "hour_beginning"
+
+
+@dataclass(frozen=True, eq=False)
+class DayAhead:
+    """`congestion` has a column for each node id. `nodes` lists every id and name in the files,
+    even if `congestion` is only an extract."""
+
+    congestion: pd.DataFrame
+    nodes: tuple[tuple[str, str], ...]
+    files: tuple[tuple[str | int, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    member: Member
+    block: Block
+    nodes: Iterable[tuple[str, str]]
+    files: tuple[tuple[str | int, ...], ...]
+
+
+def is_extract(member: Member) -> bool:
+    return member.named and member.name.endswith(EXTRACT)
+
+
+def read_day_ahead(members: Sequence[Member], iso: str) -> DayAhead:
+    """Files may overlap only where they agree."""
+    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:
+        read = list(_with_progress(pool.map(partial(_part, iso), members), len(members)))
+    if problems := [p for part in read if isinstance(part, InputError) for p in part.problems]:
+        raise InputError(problems)
+    parts = sorted((p for p in read if isinstance(p, _Part)), key=lambda p: p.block.hours[:1].sum())
+    hours = np.unique(np.concatenate([np.zeros(0, int), *(part.block.hours for part in parts)]))
+    ids = pd.Index(sorted(set().union(*(part.block.ids for part in parts))), dtype=object)
+    _check_size("day_ahead", len(hours), len(ids))
+    _check_overlaps(parts, iso)
+    values = np.full((len(ids), len(hours)), np.nan)
+    for block in (part.block for part in parts):
+        rows, at = ids.get_indexer(block.ids), np.searchsorted(hours, block.hours)
+        unbroken = len(at) and at[-1] - at[0] + 1 == len(at)
+        place = (rows, slice(at[0], at[-1] + 1)) if unbroken else np.ix_(rows, at)
+        values[place] = np.fmax(values[place], block.values.T)  # fmax passes over NaN
+    nodes = dict.fromkeys(node for part in parts for node in part.nodes)
+    files = sorted({file for part in parts for file in part.files})
+    return DayAhead(pd.DataFrame(values.T, _clock(hours), ids), tuple(nodes), tuple(files))
+
+
+def extract(prices: DayAhead, ids: Iterable[str], iso: str) -> bytes:
+    """The hourly congestion at these nodes, with each price file's name and checksum."""
+    kept = sorted(set(ids).intersection(prices.congestion.columns))
+    columns = {_HOUR: prices.congestion.index} | {n: prices.congestion[n].to_numpy() for n in kept}
+    about = json.dumps({"iso": iso, "nodes": prices.nodes, "files": prices.files})
+    table = pa.table(columns, metadata={"arr": about})
+    pq.write_table(table, stream := io.BytesIO(), write_statistics=False)
+    return stream.getvalue()
+
+
+def _with_progress(parts: Iterable["_Part | InputError"], count: int) -> Iterable["_Part | InputError"]:
+    if count < 2 or not sys.stderr.isatty():
+        return parts
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(parts, "Price files", count, console=Console(stderr=True))
+
+
+def _part(iso: str, member: Member) -> _Part | InputError:
+    try:
+        content = member.read()
+        if is_extract(member):
+            return _extracted(member, content, iso)
+        block = read_block(content, member.path, iso)
+    except InputError as error:
+        return error
+    days = _clock(block.hours[[0, -1]]).strftime("%Y-%m-%d")
+    count = int(np.count_nonzero(block.values == block.values))
+    file = member.name, *days, count, hashlib.sha256(content).hexdigest()
+    nodes = zip(block.ids, block.names, strict=True)
+    # Every day repeats the same ids and names.
+    shared = {"ids": list(map(sys.intern, block.ids)), "names": []}
+    return _Part(member, replace(block, **shared), list(nodes), (file,))
+
+
+def _extracted(member: Member, content: bytes, iso: str) -> _Part:
+    try:
+        file = pq.ParquetFile(io.BytesIO(content))
+        about, (hour, *ids) = json.loads(file.schema_arrow.metadata[b"arr"]), file.schema_arrow
+        if not pa.types.is_timestamp(hour.type) or any(c.type != pa.float64() for c in ids):
+            raise ValueError
+        _check_size(member.path, file.metadata.num_rows, len(ids) + 1)
+        stamps, *columns = file.read().columns
+        hours = stamps.to_numpy().astype("datetime64[h]").astype(np.int64)
+        values = np.array([c.to_numpy() for c in columns]).reshape(len(ids), len(hours)).T
+        nodes = [(str(number), str(name)) for number, name in about["nodes"]]
+        files = tuple((str(a), str(b), str(c), int(n), str(s)) for a, b, c, n, s in about["files"])
+        if (np.diff(hours) <= 0).any() or np.isinf(values).any():
+            raise ValueError
+        whose = ISO_NAMES[about["iso"]]
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError):
+        raise InputError(Problem(member.path, "is not an extract of prices that arr wrote")) from None
+    if about["iso"] != iso:
+        raise InputError(Problem(member.path, f"has {whose}'s prices, not {ISO_NAMES[iso]}'s"))
+    return _Part(member, Block(hours, [c.name for c in ids], [], values), nodes, files)
+
+
+def _check_overlaps(parts: Sequence[_Part], iso: str) -> None:
+    seen: dict[int, list[_Part]] = defaultdict(list)
+    problems = []
+    for part in parts:
+        hours = part.block.hours.tolist()
+        for other in dict.fromkeys(other for hour in hours for other in seen[hour]):
+            if other.files[0][-1:] == part.files[0][-1:] and not is_extract(part.member):
+                break  # a copy, which has been compared already
+            if cause := _clash(part, other, iso):
+                problems.append(Problem(part.member.path, cause))
+        else:
+            for hour in hours:
+                seen[hour].append(part)
+    if problems:
+        raise InputError(problems)
+
+
+def _clash(part: _Part, other: _Part, iso: str) -> str | None:
+    """The whole price must agree as well as its congestion, so such files are read again."""
+    if set(part.block.ids).isdisjoint(other.block.ids):
+        return None
+    pairs = {"congestion": [part.block, other.block]}
+    if not is_extract(part.member) and not is_extract(other.member):
+        both = part.member, other.member
+        pairs["price"] = [read_block(m.read(), m.path, iso, LMP) for m in both]
+    for what, blocks in pairs.items():
+        first, second = (pd.DataFrame(b.values, b.hours, b.ids) for b in blocks)
+        first, second = first.align(second, "inner")
+        if len(differing := np.argwhere(((first - second).abs() > 0).to_numpy())):
+            hour, node = differing[0]
+            when = hour_name(_clock(first.index.to_numpy())[hour], iso)
+            return (
+                f"gives {when} again, with other prices than {other.member.path}: the {what} at "
+                f"'{dict(part.nodes)[first.columns[node]]}' differs. Keep one of the two"
+            )
+    return None
+
+
+def _check_size(label: str, hours: int, nodes: int) -> None:
+    if hours * nodes > MOST_PRICES:
+        cause = f"spans {hours:,} hours at {nodes:,} nodes; the limit is {MOST_PRICES:,} prices"
+        raise InputError(Problem(label, cause))
+
+
+def _clock(hours: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex((hours * 3600).astype("datetime64[s]"), tz="UTC").tz_convert(CLOCK)

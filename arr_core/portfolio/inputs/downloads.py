@@ -1,0 +1,54 @@
+"""The study that `arr portfolio` makes of a few files and folders."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from arr_core.errors import InputError, Problem
+from arr_core.portfolio.inputs.members import AWARDS, PRICES, members
+from arr_core.study.files import Files, read_bytes
+from arr_core.study.settings import FORMAT
+
+_TITLES = {"isone": "ISO-NE FTRs", "nyiso": "NYISO TCCs"}
+
+
+def study_keys(paths: Sequence[Path]) -> dict[str, Any]:
+    """Each path is told by what it holds. A file of no known kind is the table of rights."""
+    keys: dict[str, Any] = {"results": [], "runs": [], "day_ahead": [], "tables": {}}
+    isos = set()
+    for path in paths:
+        name = path.as_posix()
+        if (path / "manifest.json").is_file():
+            keys["runs"].append(name)
+            isos.add(_iso_of_run(path / "manifest.json"))
+            continue
+        found = members(Files(Path()), name)
+        kinds = {member.kind for member in found} - {("", "")}
+        isos |= {iso for _, iso in kinds}
+        for key, wanted in (("results", AWARDS), ("day_ahead", PRICES)):
+            keys[key] += [name] * any(kind == wanted for kind, _ in kinds)
+        if kinds:
+            continue
+        if not (found and found[0].named):
+            raise InputError(Problem(name, "holds no award files or day-ahead price files"))
+        if (first := keys["tables"].setdefault("rights", name)) != name:
+            cause = f"is not an ISO's file, and neither is {first}; only one can be the rights"
+            raise InputError(Problem(name, cause))
+    if len(isos) != 1:
+        cause = "are of both ISO-NE and NYISO" if isos else "include no ISO's awards or prices"
+        raise InputError(Problem("arr portfolio", f"the files {cause}"))
+    if not (keys["results"] or keys["runs"] or keys["tables"]):
+        cause = "there are prices but no rights; add award files, a run or a table of rights"
+        raise InputError(Problem("arr portfolio", cause))
+    (iso,) = isos
+    return {"format": FORMAT, "market": "portfolio", "iso": iso, "title": _TITLES[iso], **keys}
+
+
+def _iso_of_run(manifest: Path) -> str:
+    try:
+        market = json.loads(read_bytes(manifest, str(manifest)))["market"]
+        return {"isone": "isone", "nyiso_tcc": "nyiso"}[market]
+    except (ValueError, LookupError, TypeError):
+        cause = "is not a run of an ISO-NE or TCC study"
+        raise InputError(Problem(str(manifest.parent), cause)) from None

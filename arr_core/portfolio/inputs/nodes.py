@@ -1,0 +1,66 @@
+"""One name for each node, whichever id or name a file gives it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+
+# The short names of zones, as studies write them, and the ids in the ISO's price files.
+ZONES = {
+    "isone": {
+        name: str(number)
+        for number, name in enumerate(
+            ("Hub", "ME", "NH", "VT", "CT", "RI", "SEMA", "WCMA", "NEMA"), 4000
+        )
+    },
+    "nyiso": {name: str(number) for number, name in enumerate("ABCDEFGHIJK", 61752)},
+}
+
+
+class Nodes:
+    """`priced` and `awarded` are the ids and names in the price files and the award files.
+
+    An id decides before a name does, since nodes are renamed. `renamed` is the study's own table.
+    """
+
+    def __init__(
+        self,
+        iso: str,
+        priced: Iterable[tuple[str, str]],
+        awarded: Iterable[tuple[str, str]],
+        renamed: Mapping[str, str],
+    ) -> None:
+        self._renamed = renamed
+        self._zones = {_plain(name): number for name, number in ZONES[iso].items()}
+        self._ids: dict[str, set[str]] = defaultdict(set)
+        names: dict[str, str] = {}
+        for number, name in priced:
+            names[number] = name or number
+            self._ids[_plain(name)].add(number)
+        self._same = {number: number for number in names}
+        in_prices = {name: set(numbers) for name, numbers in self._ids.items()}
+        for number, name in sorted(awarded):
+            alike = in_prices.get(_plain(name), set())
+            same = self._same.setdefault(number, min(alike) if len(alike) == 1 else number)
+            names.setdefault(same, name)
+            if not alike:
+                self._ids[_plain(name)].add(same)
+        uses = Counter(map(_plain, names.values()))
+        self._names = {n: f"{s} ({n})" if uses[_plain(s)] > 1 else s for n, s in names.items()}
+        self.ids = {name: number for number, name in self._names.items()}
+
+    def of_id(self, number: str) -> str:
+        return self._names[self._same[number]]
+
+    def candidates(self, text: str) -> list[str]:
+        """The nodes that an id or name may mean. One that no file knows stands for itself."""
+        text = self._renamed.get(text, text)
+        if text in self._same:
+            return [self.of_id(text)]
+        if text in self.ids:
+            return [text]
+        numbers = self._ids.get(_plain(text)) or {self._zones.get(_plain(text), "")}
+        return sorted(self.of_id(number) for number in numbers if number in self._same) or [text]
+
+
+def _plain(name: str) -> str:
+    """ISO-NE pads names with spaces, which do not survive every download."""
+    return " ".join(name.casefold().split())

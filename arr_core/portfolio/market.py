@@ -1,0 +1,70 @@
+"""A portfolio's steps and notebooks, in order."""
+
+from arr_core.portfolio.checks import checks
+from arr_core.portfolio.exhibits import EXHIBITS
+from arr_core.portfolio.exhibits.explain import explain, holders
+from arr_core.portfolio.inputs import schemas
+from arr_core.portfolio.inputs.reading import read_inputs
+from arr_core.portfolio.inputs.settings import PortfolioSettings
+from arr_core.portfolio.rules.auction_prices import imply_prices
+from arr_core.portfolio.rules.book import book
+from arr_core.portfolio.rules.congestion import add_up_congestion
+from arr_core.portfolio.rules.cover import cover
+from arr_core.portfolio.rules.marks import mark
+from arr_core.portfolio.rules.readings import ABBREVIATIONS, READINGS, TARIFF
+from arr_core.portfolio.rules.replay import replay
+from arr_core.portfolio.rules.settlement import settle
+from arr_core.portfolio.rules.valuation import value
+from arr_core.run.market import Market, Measure, Step
+
+_BY_MONTH = {"holder": "Holder", "month": "Month"}
+
+MARKET = Market(
+    settings=PortfolioSettings,
+    schemas=schemas.TABLES,
+    read=read_inputs,
+    resolved=lambda inputs: inputs.settings,
+    steps=(
+        Step("book", book, (), ("rights",), ("positions",)),
+        Step("congestion", add_up_congestion, (), ("node_congestion", "price_files")),
+        Step(
+            "valuation",
+            value,
+            ("book", "congestion"),
+            ("valuation", "unvalued", "gaps", "warnings"),
+        ),
+        Step("auction_prices", imply_prices, (), ("auction_prices", "warnings")),
+        Step(
+            "marks",
+            mark,
+            ("book", "auction_prices"),
+            ("marks", "unmarked", "mark_history", "warnings"),
+        ),
+        Step(
+            "replay", replay, ("book", "congestion"), ("replay", "risk", "risk_paths", "warnings")
+        ),
+        Step("arr_cover", cover, ("congestion",), ("arr_cover", "warnings")),
+        Step("settlement", settle, ("valuation", "marks"), ("settlement",)),
+    ),
+    notebooks=(
+        "portfolio/00_summary.ipynb",
+        "portfolio/01_positions.ipynb",
+        "portfolio/02_settled_value.ipynb",
+        "portfolio/03_marks.ipynb",
+        "portfolio/04_replay.ipynb",
+        "portfolio/05_arr_cover.ipynb",
+    ),
+    exhibits=EXHIBITS,
+    readings=READINGS,
+    tariff=TARIFF,
+    abbreviations=ABBREVIATIONS,
+    checks=checks,
+    holders=holders,
+    explain=explain,
+    months=lambda inputs: inputs.congestion.index.strftime("%Y-%m").unique().tolist(),
+    measures=(
+        Measure("valuation", _BY_MONTH, "profit_usd", "Profits that moved", "Congestion", "$", True),
+        Measure("marks", _BY_MONTH, "marked_usd", "Marks that moved", "Marks", "$", True),
+        Measure("risk", {"holder": "Holder"}, "worst_usd", "Worst months that moved", "Replay", "$"),
+    ),
+)

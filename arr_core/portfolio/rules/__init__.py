@@ -1,0 +1,1 @@
+"""How a right is costed, settled, marked and replayed."""

@@ -1,0 +1,59 @@
+"""Each right month by month, with that month's part of its cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Ints, stack
+from arr_core.money import round_usd, to_cents
+from arr_core.periods import Term, days_in
+from arr_core.portfolio.inputs.model import Inputs
+from arr_core.portfolio.rules.hours import in_class
+
+
+@dataclass(frozen=True)
+class Book:
+    """`positions` has a row for each right and month, indexed by the right's row in `rights`."""
+
+    rights: pd.DataFrame
+    positions: pd.DataFrame
+
+
+def book(inputs: Inputs) -> Book:
+    """A right costs MW × price, which its months share in whole cents."""
+    rights = inputs.rights.assign(cost_usd=lambda rows: round_usd(rows["mw"] * rows["price"]))
+    cents, parts = to_cents(rights["cost_usd"]), []
+    for (start, end, hours), rows in rights.groupby(["start", "end", "hours"]).indices.items():
+        months = Term(start, end).months
+        shares = _split(cents[rows], np.array([_weight(inputs, m, hours) for m in months]))
+        part = {
+            "row": rows.repeat(len(months)),
+            "month": np.tile(np.array(months, dtype=object), len(rows)),
+            "cost_usd": shares.ravel() / 100,
+        }
+        parts.append(pd.DataFrame(part))
+    costs = stack(parts, ["row", "month", "cost_usd"]).astype({"row": int, "cost_usd": float})
+    costs = costs.sort_values("row", kind="stable")
+    positions = rights[["right", "holder", "source", "sink", "hours", "mw"]].take(costs["row"])
+    return Book(rights, positions.assign(month=costs["month"].array, cost_usd=costs["cost_usd"].array))
+
+
+def todays_month(positions: pd.DataFrame, settled: str) -> str:
+    """The month whose rights are today's book: the first open one, or else the last of all."""
+    months = sorted(positions["month"].unique()) or [settled]
+    return next((month for month in months if month > settled), months[-1])
+
+
+def _weight(inputs: Inputs, month: str, hours: str) -> int:
+    if inputs.settings.cost_split == "hours":
+        return int(in_class(month, hours, inputs.iso).sum())
+    return days_in(month) if inputs.settings.cost_split == "days" else 1
+
+
+def _split(cents: Ints, weights: Ints) -> Ints:
+    """`money.split_cents` for many amounts at once: a row for each, a column for each weight."""
+    parts, remainders = np.divmod(np.abs(cents)[:, None] * weights, weights.sum())
+    rank = np.argsort(np.argsort(-remainders, axis=1, kind="stable"), axis=1)
+    parts += rank < (np.abs(cents) - parts.sum(axis=1))[:, None]
+    return parts * np.sign(cents)[:, None]

@@ -1,0 +1,50 @@
+"""How much of an LSE's congestion cost its ARR dollars covered."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from arr_core.arrays import some, warning_table
+from arr_core.money import round_usd
+from arr_core.portfolio.inputs.model import Inputs
+from arr_core.portfolio.rules.congestion import Congestion
+
+_KEYS = ["holder", "month"]
+
+
+@dataclass(frozen=True)
+class Cover:
+    arr_cover: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+def cover(inputs: Inputs, congestion: Congestion) -> Cover:
+    """The cost is load × the zone's congestion. Where it is not above 0, there is no share."""
+    loads = inputs.lse_loads.rename(columns={"zone": "node"})
+    loads = loads.merge(congestion.node_congestion, how="left", on=["month", "hours", "node"])
+    loads["congestion_cost_usd"] = loads["load_mw"] * loads["congestion_price"]
+    loads["unpriced"] = loads["congestion_price"].isna()
+    table = loads.groupby(_KEYS).agg(
+        {"congestion_cost_usd": "sum", "estimated": "any", "unpriced": "any"}
+    )
+    paid = inputs.arr_payments.groupby(_KEYS)["amount_usd"].sum().rename("arr_usd")
+    table = table.join(paid, how="inner").reset_index()
+    table = table[~table["unpriced"].astype(bool)].drop(columns="unpriced")
+    for name in ("congestion_cost_usd", "arr_usd"):
+        table[name] = round_usd(table[name])
+    cost = table["congestion_cost_usd"]
+    table["covered_share"] = table["arr_usd"] / cost.where(cost > 0)
+
+    warnings = []
+    if len(unpriced := loads[loads["unpriced"]]):
+        names = some(dict.fromkeys(unpriced["node"] + " in " + unpriced["month"]), 10)
+        warnings.append(f"ARR cover leaves out LSEs with load where prices are lacking: {names}.")
+    if unloaded := sorted({*paid.index} - {*zip(loads["holder"], loads["month"], strict=True)}):
+        names = some(" in ".join(key) for key in unloaded)
+        warnings.append(f"ARR cover leaves out holders with ARR dollars and no load: {names}.")
+    if table["estimated"].any():
+        warnings.append(
+            f"ARR cover takes load as {inputs.settings.load_factor:.0%} of the peak in every hour. "
+            "Set load_factor, or give real loads in lse_loads."
+        )
+    return Cover(table, warning_table(warnings))

@@ -1,0 +1,61 @@
+"""The days, hours and nodes that have no price, by name."""
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Bools, some
+from arr_core.portfolio.inputs.model import Inputs
+from arr_core.portfolio.rules.hours import hours_of
+
+EVERY_NODE = "(every node)"
+_MOST_WARNINGS = 20
+
+
+def find_gaps(inputs: Inputs, unvalued: pd.DataFrame) -> pd.DataFrame:
+    """Each stretch of hours that no file has, then those that a node of an unvalued right lacks."""
+    found = []
+    for month in inputs.priced_months:
+        starts, rights = hours_of(month), unvalued[unvalued["month"] == month]
+        given = starts.isin(inputs.congestion.index)
+        nodes = sorted({*rights["source"], *rights["sink"]})
+        lacking = inputs.congestion[nodes].reindex(starts).isna()
+        for node, hours in [(EVERY_NODE, ~given), *((n, lacking[n] & given) for n in nodes)]:
+            found += [
+                (month, node, _stretch(starts, first, last, inputs.iso), last - first + 1)
+                for first, last in _runs(np.asarray(hours))
+            ]
+    table = pd.DataFrame(found, columns=["month", "node", "missing", "hour_count"])
+    return table.astype({"hour_count": int})
+
+
+def gap_warnings(gaps: pd.DataFrame) -> list[str]:
+    by_node = gaps.groupby("node", sort=False)["missing"].agg(lambda times: some(times, 10))
+    lines = [
+        f"The price files lack {times}."
+        if node == EVERY_NODE
+        else f"The price files have no price at '{node}' for {times}."
+        for node, times in by_node.sort_index(key=lambda n: n != EVERY_NODE, kind="stable").items()
+    ]
+    rest = len(lines) - _MOST_WARNINGS
+    more = [f"{rest:,} more nodes lack prices. The table gaps names them."] * (rest > 0)
+    return lines[:_MOST_WARNINGS] + more
+
+
+def hour_name(start: pd.Timestamp, iso: str) -> str:
+    """As the ISO's files number it."""
+    repeated = start.hour == (start - pd.Timedelta(hours=1)).hour
+    if iso == "isone":
+        return f"{start:%Y-%m-%d} hour ending {start.hour + 1:02d}{'X' * repeated}"
+    return f"{start:%Y-%m-%d %H:%M}{' (the second)' * repeated}"
+
+
+def _runs(flags: Bools) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(zip(edges[::2], edges[1::2] - 1, strict=True))
+
+
+def _stretch(starts: pd.DatetimeIndex, first: int, last: int, iso: str) -> str:
+    ends = starts[first], starts[last]
+    whole_days = (ends[0].hour, ends[1].hour) == (0, 23)
+    names = (f"{end:%Y-%m-%d}" if whole_days else hour_name(end, iso) for end in ends)
+    return " to ".join(dict.fromkeys(names))

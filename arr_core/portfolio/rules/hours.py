@@ -1,0 +1,29 @@
+"""The hours of a month on the Eastern clock, and the class of each."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Bools
+from arr_core.periods import add_months, first_day, nerc_holidays
+
+CLOCK = "America/New_York"
+ON_PEAK, OFF_PEAK, ALL = CLASSES = ("on_peak", "off_peak", "all")
+
+
+@cache
+def hours_of(month: str) -> pd.DatetimeIndex:
+    """The start of each hour. A change of the clocks adds one or takes one away."""
+    begin, end = first_day(month), first_day(add_months(month, 1))
+    return pd.date_range(begin, end, freq="h", tz=CLOCK, inclusive="left", unit="s")
+
+
+@cache
+def in_class(month: str, hours: str, iso: str) -> Bools:
+    """On-peak is 07:00 to 23:00 on weekdays. Only ISO-NE leaves out the NERC holidays."""
+    starts = hours_of(month)
+    holidays = nerc_holidays(starts[0].year) if iso == "isone" else []
+    working = (starts.dayofweek < 5) & ~np.isin(starts.date, np.array(holidays, dtype=object))
+    on_peak = working & (starts.hour >= 7) & (starts.hour < 23)
+    return {ON_PEAK: on_peak, OFF_PEAK: ~on_peak, ALL: np.full(len(starts), True)}[hours]

@@ -1,0 +1,94 @@
+"""How rights are valued. The settlement rules are in documents that the project does not have."""
+
+from arr_core.readings import Reading
+
+TARIFF = (
+    "ISO-NE's Market Rule 1 and NYISO's Attachment N settle these rights. The project has "
+    "neither, so each rule of this report is a reading."
+)
+ABBREVIATIONS = {
+    "ARR": "Auction Revenue Right",
+    "FTR": "Financial Transmission Right",
+    "LBMP": "Locational Based Marginal Price",
+    "LMP": "Locational Marginal Price",
+    "LSE": "Load-serving entity",
+    "MW": "Megawatt",
+    "NERC": "North American Electric Reliability Corporation",
+    "TCC": "Transmission Congestion Contract",
+}
+
+COST_SPLIT = Reading(
+    section="Cost",
+    point="A month's part of the price",
+    text="A right costs its MW times its price. A sale is a right of negative MW.",
+    key="cost_split",
+    choices={
+        "days": "The months of a term share the cost by their days.",
+        "hours": "The months of a term share the cost by their hours of the right's class.",
+        "months": "The months of a term share the cost equally.",
+    },
+)
+MARK_AT = Reading(
+    section="Marks",
+    point="Which auction marks an open month",
+    text="Only an auction of that one month and class can mark it, and only if its awards link "
+    "the source to the sink. On-peak and off-peak prices add up to one for all hours.",
+    key="mark_at",
+    choices={
+        "latest": "The last such auction is used, and a right that it does not link is unmarked.",
+        "latest_linked": "Each right uses the last such auction that links its nodes.",
+    },
+    applies=lambda run: len(run.table("marks")) + len(run.table("unmarked")),
+)
+READINGS = (
+    COST_SPLIT,
+    Reading(
+        section="Congestion",
+        point="What a right earns",
+        text="In each hour of its class, each MW earns the day-ahead congestion at the sink less "
+        "that at the source. No shortfall in the ISO's congestion fund is taken off.",
+        outside=True,
+        applies=lambda run: len(run.table("price_files")),
+    ),
+    Reading(
+        section="Congestion",
+        point="ISO-NE's signs and hours",
+        text="The congestion component is used as posted. On-peak is the hours ending 8 to 23, "
+        "Monday to Friday, NERC holidays aside. The day on which clocks go back has the extra "
+        "hour 02X, and the day on which they go forward has no hour ending 03.",
+        outside=True,
+        applies=lambda run: run.inputs.iso == "isone" and len(run.table("price_files")),
+    ),
+    Reading(
+        section="Congestion",
+        point="NYISO's signs and hours",
+        text="NYISO subtracts its posted congestion to reach the LBMP, so the sign is reversed. "
+        "On-peak is 07:00 to 23:00, Monday to Friday, holidays included. A time stamp is the "
+        "start of its hour: 01:00 comes twice in autumn, and 02:00 is skipped in spring.",
+        outside=True,
+        applies=lambda run: run.inputs.iso == "nyiso" and len(run.table("price_files")),
+    ),
+    Reading(
+        section="Congestion",
+        point="Missing prices",
+        text="A right is not valued for a month in which its source or sink lacks a price in "
+        "any hour of its class. That month's cost is left out of its profit too.",
+        applies=lambda run: len(run.table("unvalued")),
+    ),
+    MARK_AT,
+    Reading(
+        section="Replay",
+        point="Today's book",
+        text="It is the rights of the first open month that has any, or else of the last month "
+        "that has any. Each past month's prices are set against that month's cost.",
+        applies=lambda run: len(run.table("replay")),
+    ),
+    Reading(
+        section="ARR cover",
+        point="An LSE's congestion cost",
+        text="It is the LSE's load times its zone's congestion component, hour by hour. Load is "
+        "flat within a class of hours. Where only a peak is known, it is the peak times "
+        "`load_factor`.",
+        applies=lambda run: len(run.table("arr_cover")),
+    ),
+)

@@ -1,0 +1,48 @@
+"""Settled months: what each right earned, less what it cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import some, warning_table
+from arr_core.money import round_usd
+from arr_core.portfolio.inputs.model import Inputs
+from arr_core.portfolio.rules.book import Book
+from arr_core.portfolio.rules.congestion import Congestion
+from arr_core.portfolio.rules.gaps import find_gaps, gap_warnings
+
+_KEYS = ["right", "holder", "month", "cost_usd"]
+
+
+@dataclass(frozen=True)
+class Valuation:
+    valuation: pd.DataFrame
+    unvalued: pd.DataFrame
+    gaps: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+def value(inputs: Inputs, book: Book, congestion: Congestion) -> Valuation:
+    """Congestion is MW × (sink less source) over the class's hours, rounded once for the month."""
+    settled = book.positions[book.positions["month"] <= inputs.month]
+    per_mw = congestion.per_mw(book.rights).reindex(columns=settled["month"].unique())
+    earned = settled["mw"] * per_mw.to_numpy()[settled.index, per_mw.columns.get_indexer(settled["month"])]
+    known = earned.notna().to_numpy()
+
+    valuation = settled.loc[known, _KEYS].assign(congestion_usd=round_usd(earned[known]))
+    valuation["profit_usd"] = round_usd(valuation["congestion_usd"] - valuation["cost_usd"])
+
+    rest = settled[~known]
+    priced = rest["month"].isin(inputs.priced_months)
+    reason = np.where(priced, "A node lacks prices in some hours", "The month has no price files")
+    gaps = find_gaps(inputs, rest[priced])
+    warnings = gap_warnings(gaps)
+    if months := sorted(rest.loc[~priced, "month"].unique()):
+        warnings.insert(0, f"No day-ahead prices are given for {some(months, 24)}.")
+    if len(rest):
+        warnings.append(
+            f"For want of prices, {len(rest):,} of the {len(settled):,} settled months of rights "
+            "are not valued, and are in no total. The table unvalued lists them."
+        )
+    return Valuation(valuation, rest[_KEYS].assign(reason=reason), gaps, warning_table(warnings))
