@@ -23,7 +23,7 @@ def labels(keys: Iterable[Sequence[object]]) -> Iterator[str]:
 
 
 def same_keys(finding: Finding, name: str, found: Iterable[Key], expected: Iterable[Key]) -> bool:
-    stored, wanted = Counter(found), Counter(expected)
+    stored, wanted = Counter(iter(found)), Counter(iter(expected))
     for keys, fault in ((wanted - stored, "lacks"), (stored - wanted, "should not have")):
         finding.require([False] * len(keys), labels(keys), f"{name} {fault}")
     return stored == wanted
