@@ -7,7 +7,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -44,7 +44,7 @@ class DayAhead:
 class _Part:
     member: Member
     block: Block
-    nodes: Iterable[tuple[str, str]]
+    nodes: tuple[tuple[str, str], ...]
     files: tuple[tuple[str | int, ...], ...]
 
 
@@ -60,16 +60,18 @@ def read_day_ahead(members: Sequence[Member], iso: str) -> DayAhead:
         raise InputError(problems)
     parts = sorted((p for p in read if isinstance(p, _Part)), key=lambda p: p.block.hours[:1].sum())
     hours = np.unique(np.concatenate([np.zeros(0, int), *(part.block.hours for part in parts)]))
-    ids = pd.Index(sorted(set().union(*(part.block.ids for part in parts))), dtype=object)
+    blocks = {part.block.nodes: part.block for part in parts}
+    ids = pd.Index(sorted(set().union(*(block.ids for block in blocks.values()))), dtype=object)
+    places = {nodes: ids.get_indexer(block.ids) for nodes, block in blocks.items()}
     _check_size("day_ahead", len(hours), len(ids))
     _check_overlaps(parts, iso)
     values = np.full((len(ids), len(hours)), np.nan)
     for block in (part.block for part in parts):
-        rows, at = ids.get_indexer(block.ids), np.searchsorted(hours, block.hours)
+        rows, at = places[block.nodes], np.searchsorted(hours, block.hours)
         unbroken = len(at) and at[-1] - at[0] + 1 == len(at)
         place = (rows, slice(at[0], at[-1] + 1)) if unbroken else np.ix_(rows, at)
         values[place] = np.fmax(values[place], block.values.T)  # fmax passes over NaN
-    nodes = dict.fromkeys(node for part in parts for node in part.nodes)
+    nodes = dict.fromkeys(node for each in dict.fromkeys(p.nodes for p in parts) for node in each)
     files = sorted({file for part in parts for file in part.files})
     return DayAhead(pd.DataFrame(values.T, _clock(hours), ids), tuple(nodes), tuple(files))
 
@@ -104,10 +106,7 @@ def _part(iso: str, member: Member) -> _Part | InputError:
     days = _clock(block.hours[[0, -1]]).strftime("%Y-%m-%d")
     count = int(np.count_nonzero(block.values == block.values))
     file = member.name, *days, count, hashlib.sha256(content).hexdigest()
-    nodes = zip(block.ids, block.names, strict=True)
-    # Every day repeats the same ids and names.
-    shared = {"ids": list(map(sys.intern, block.ids)), "names": []}
-    return _Part(member, replace(block, **shared), list(nodes), (file,))
+    return _Part(member, block, block.nodes, (file,))
 
 
 def _extracted(member: Member, content: bytes, iso: str) -> _Part:
@@ -120,7 +119,7 @@ def _extracted(member: Member, content: bytes, iso: str) -> _Part:
         stamps, *columns = file.read().columns
         hours = stamps.to_numpy().astype("datetime64[h]").astype(np.int64)
         values = np.array([c.to_numpy() for c in columns]).reshape(len(ids), len(hours)).T
-        nodes = [(str(number), str(name)) for number, name in about["nodes"]]
+        nodes = tuple((str(number), str(name)) for number, name in about["nodes"])
         files = tuple((str(a), str(b), str(c), int(n), str(s)) for a, b, c, n, s in about["files"])
         if (np.diff(hours) <= 0).any() or np.isinf(values).any():
             raise ValueError
@@ -131,7 +130,7 @@ def _extracted(member: Member, content: bytes, iso: str) -> _Part:
         raise InputError(Problem(member.path, "is not an extract of prices that arr wrote")) from None
     if about["iso"] != iso:
         raise InputError(Problem(member.path, f"has {whose}'s prices, not {ISO_NAMES[iso]}'s"))
-    return _Part(member, Block(hours, [c.name for c in ids], [], values), nodes, files)
+    return _Part(member, Block(hours, tuple((c.name, "") for c in ids), values), nodes, files)
 
 
 def _check_overlaps(parts: Sequence[_Part], iso: str) -> None:

@@ -15,6 +15,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from arr_core.arrays import Floats, Ints
@@ -46,7 +47,8 @@ _HEADINGS = {
 }
 # Real-time prices come in the same layouts.
 _REAL_TIME = re.compile(r"(?i)real.?time|rtlbmp|rtlmp|lmp_rt_")
-_CODED = pa.dictionary(pa.int32(), pa.string())
+# A file with under one price in this many of its hours and nodes is no table of prices.
+_MOST_SPARSE = 30
 _TEXT = Column("id", "location", "")
 _PRICE = Column("price", "number", "")
 
@@ -54,12 +56,15 @@ _PRICE = Column("price", "number", "")
 @dataclass(frozen=True, eq=False)
 class Block:
     """`values` has a row for each of `hours`, counted from 1970 in UTC, and a column for each of
-    `ids`. A price that the file lacks is NaN."""
+    `nodes`, which are ids and names. A price that the file lacks is NaN."""
 
     hours: Ints
-    ids: list[str]
-    names: list[str]
+    nodes: tuple[tuple[str, str], ...]
     values: Floats
+
+    @property
+    def ids(self) -> list[str]:
+        return [number for number, _ in self.nodes]
 
 
 def read_block(content: bytes, label: str, iso: str, price: str = CONGESTION) -> Block:
@@ -98,9 +103,9 @@ def _as_published(
             return None
         headings, stated, end = top[1].decode("latin1").split(","), None, len(content)
     at = _positions(headings, wanted)
-    if len(at) < len(wanted) or content.count(b"\n", 0, 2000) < 2:
+    if len(at) < len(wanted):
         return None
-    types = {key: _CODED for key in at} | {"name": pa.binary(), price: pa.float64()}
+    types = dict.fromkeys(at, pa.binary()) | {"id": pa.uint32(), price: pa.float64()}
     names = {place: key for key, place in at.items()}
     try:
         table = pa.csv.read_csv(
@@ -115,7 +120,9 @@ def _as_published(
         ).combine_chunks()
     except pa.ArrowException:
         return None
-    if stated not in (None, len(table)) or not np.abs(table[price].to_numpy()).max() <= cells.LARGEST:
+    if not len(table) or stated not in (None, len(table)):
+        return None
+    if not np.abs(table[price].to_numpy()).max() <= cells.LARGEST:
         return None
     first = content.count(b"\n", 0, top.end()) + 1
     return table, range(first, first + len(table))
@@ -138,16 +145,19 @@ def _as_saved(
             raise InputError(Problem(label, cause, line))
     texts = {key: [row[place] for _, row in sheet.rows] for key, place in at.items()}
     lines = [line for line, _ in sheet.rows]
-    mark, numbers, problems = cells.decimal_mark(texts[price], sheet.separator), [], []
-    for line, text in zip(lines, texts.pop(price), strict=True):
-        try:
-            numbers.append(cells.parse(text, _PRICE, mark))
-        except ValueError as error:
-            problems.append(Problem(label, str(error), line, wanted[price]))
+    mark, problems = cells.decimal_mark(texts[price], sheet.separator), []
+    columns = {key: pa.array(own, pa.binary()) for key, own in texts.items()}
+    for key, column in (("id", _TEXT), (price, _PRICE)):
+        values = []
+        for line, text in zip(lines, texts[key], strict=True):
+            try:
+                values.append(cells.parse(text, column, mark))
+            except ValueError as error:
+                problems.append(Problem(label, str(error), line, wanted[key]))
+        columns[key] = pa.array(values)
     if problems:
         raise InputError(problems[: limits.MOST_PROBLEMS])
-    columns = {k: pa.array(v, pa.binary() if k == "name" else _CODED) for k, v in texts.items()}
-    return pa.table(columns | {price: numbers}), lines
+    return pa.table(columns), lines
 
 
 @dataclass(frozen=True)
@@ -158,36 +168,35 @@ class _Rows:
     iso: str
 
     def block(self, prices: Floats) -> Block:
-        node, ids, names = self._nodes()
+        node, nodes = self._nodes()
         hour, hours = self._hours(node)
-        limits.check_size(self.label, len(hours) * len(ids) // 10, 1)
-        values = np.full((len(hours), len(ids)), np.nan)
-        values[hour, node] = prices
-        if len(clashes := np.flatnonzero(values[hour, node] != prices)):
+        if len(hours) * len(nodes) > _MOST_SPARSE * len(prices):
+            cause = f"has only {len(prices):,} prices for {len(hours):,} hours at {len(nodes):,} nodes"
+            raise InputError(Problem(self.label, cause))
+        values, place = np.full(len(hours) * len(nodes), np.nan), hour * len(nodes) + node
+        values[place] = prices
+        if len(clashes := np.flatnonzero(values[place] != prices)):
             row = clashes[0]
-            again = np.flatnonzero((hour == hour[row]) & (node == node[row]))[-1]
-            cause = f"'{names[node[row]]}' has another price for this hour in row"
-            self._refuse(row, "name", f"{cause} {self.lines[again]}")
-        return Block(hours, ids, names, values)
+            again = self.lines[np.flatnonzero(place == place[row])[-1]]
+            cause = f"'{nodes[node[row]][1]}' has another price for this hour in row {again}"
+            self._refuse(row, "name", cause)
+        return Block(hours, nodes, values.reshape(len(hours), -1))
 
-    def _coded(self, column: str) -> tuple[Ints, list[str]]:
-        array = self.table[column].chunk(0)
-        return array.indices.to_numpy().astype(np.int64), array.dictionary.to_pylist()
-
-    def _nodes(self) -> tuple[Ints, list[str], list[str]]:
-        codes, ids = self._coded("id")
-        if not all(map(str.isdigit, ids)):
-            for code, text in enumerate(ids):
-                try:
-                    ids[code] = cells.parse(cells.tidy(text), _TEXT)
-                except ValueError as error:
-                    self._refuse(np.argmax(codes == code), "id", str(error))
-            merged, distinct = pd.factorize(np.array(ids, dtype=object))
-            codes, ids = merged[codes], list(distinct)
+    def _nodes(self) -> tuple[Ints, tuple[tuple[str, str], ...]]:
+        codes, ids = pd.factorize(self.table["id"].to_numpy())
         rows = np.zeros(len(ids), dtype=np.int64)
         rows[codes] = np.arange(len(codes))
-        names = self.table["name"].take(rows).to_pylist()
-        return codes, ids, [name.decode(errors="replace").strip() for name in names]
+        names = self.table["name"].take(rows).to_numpy()
+        return codes, _as_text(tuple(ids.tolist()), tuple(names))
+
+    def _coded(self, column: str) -> tuple[Ints, list[str]]:
+        """A label repeats for every node, so only the rows at which it changes are looked at."""
+        texts = self.table[column].chunk(0)
+        changes = pc.not_equal(texts[1:], texts[:-1]).to_numpy(zero_copy_only=False)
+        firsts = np.flatnonzero(np.r_[True, changes])
+        codes, labels = pd.factorize(texts.take(firsts).to_numpy(zero_copy_only=False))
+        lengths = np.diff(firsts, append=len(texts))
+        return codes.repeat(lengths), [label.decode(errors="replace") for label in labels]
 
     def _hours(self, node: Ints) -> tuple[Ints, Ints]:
         day, days = self._coded("date")
@@ -209,6 +218,13 @@ class _Rows:
 
     def _refuse(self, row: int | np.integer, column: str, cause: str) -> NoReturn:
         raise InputError(Problem(self.label, cause, self.lines[row], _HEADINGS[self.iso][column]))
+
+
+@lru_cache(maxsize=8)
+def _as_text(ids: tuple[object, ...], names: tuple[bytes, ...]) -> tuple[tuple[str, str], ...]:
+    """Cached, since nearly every day has the nodes of the day before."""
+    texts = (name.decode(errors="replace").strip() for name in names)
+    return tuple(zip(map(str, ids), texts, strict=True))
 
 
 _day = lru_cache(maxsize=64)(cells.day)
