@@ -93,13 +93,14 @@ def portfolio(
     ] = None,
     changes: Changes = None,
     tables_only: TablesOnly = False,
+    word: Word = False,
 ) -> None:
     """Value FTRs or TCCs from an ISO's published files, with no study file."""
     from arr_core.portfolio.inputs.downloads import study_keys
     from arr_core.run.loading import load_keys
 
     study = load_keys(study_keys(files), "arr portfolio", month, _overrides(changes))
-    _write(arr_core.Study(study), out, tables_only)
+    _write(arr_core.Study(study).run(), out, tables_only, word)
 
 
 @app.command()

@@ -10,7 +10,12 @@ from arr_core.study.network_tables import NETWORK_SCHEMAS
 from arr_core.study.settings import NetworkSettings, Section, Settings, tariff_values
 
 PATH = PARAMETERS.parent / "docs" / "data.md"
-MARKETS = {"isone": "ISO-NE", "nyiso_tcc": "NYISO TCC", "nyiso_icap": "NYISO ICAP", "portfolio": "Portfolio"}
+MARKETS = {
+    "isone": "ISO-NE",
+    "nyiso_tcc": "NYISO TCC",
+    "nyiso_icap": "NYISO ICAP",
+    "portfolio": "Portfolio",
+}
 INTRO = """# Data dictionary
 
 Every key of a study file and every column of its tables. `make snapshots` writes this page from \

@@ -63,8 +63,12 @@ MARKET = Market(
     explain=explain,
     months=lambda inputs: inputs.congestion.index.strftime("%Y-%m").unique().tolist(),
     measures=(
-        Measure("valuation", _BY_MONTH, "profit_usd", "Profits that moved", "Congestion", "$", True),
+        Measure(
+            "valuation", _BY_MONTH, "profit_usd", "Profits that moved", "Congestion", "$", True
+        ),
         Measure("marks", _BY_MONTH, "marked_usd", "Marks that moved", "Marks", "$", True),
-        Measure("risk", {"holder": "Holder"}, "worst_usd", "Worst months that moved", "Replay", "$"),
+        Measure(
+            "risk", {"holder": "Holder"}, "worst_usd", "Worst months that moved", "Replay", "$"
+        ),
     ),
 )

@@ -8,7 +8,7 @@ from arr_core.errors import InputError, Problem
 from arr_core.published.nyiso import NYISO_AWARDS, NYISO_PRICES, read_nyiso
 from arr_core.study.cells import squash
 from arr_core.study.schema import Column, Schema, mw
-from arr_core.study.sheets import read_sheet
+from arr_core.study.sheets import Sheet, read_sheet
 from arr_core.study.tables import Reader
 
 AWARD_COLUMNS = [
@@ -68,17 +68,22 @@ class Posting:
     prices: pd.DataFrame
 
 
-def read_posting(reader: Reader, file: str) -> Posting:
-    """The layout is the one whose headings the file has."""
-    names = {squash(name) for layout in LAYOUTS for name in layout.names}
-    sheet = read_sheet(reader.files.read(file), file, names)
+def _layout(content: bytes, file: str) -> tuple[Schema, Sheet | None]:
+    """The one whose headings the file has. ISO-NE's long files are known by their first lines."""
+    if b'"Award FTR MW","Award FTR Price"' in content[:2000]:
+        return ISONE_RESULTS, None
+    sheet = read_sheet(content, file, {squash(name) for s in LAYOUTS for name in s.names})
     headings = set(map(squash, sheet.headings[1]))
     shares = [len(headings & set(map(squash, s.names))) / len(s.names) for s in LAYOUTS]
     if max(shares) <= 0.5:
         cause = "is not an ISO-NE FTR result file, nor a NYISO TCC award or nodal price posting"
         raise InputError(Problem(file, cause))
-    layout = LAYOUTS[shares.index(max(shares))]
-    if layout is ISONE_RESULTS:
+    return LAYOUTS[shares.index(max(shares))], sheet
+
+
+def read_posting(reader: Reader, file: str) -> Posting:
+    layout, sheet = _layout(reader.files.read(file), file)
+    if layout is ISONE_RESULTS or sheet is None:
         table = reader.table(file, layout)
         iso, rows = "ISO New England", table.rows.rename(columns=_ISONE_NAMES)
     else:

@@ -14,6 +14,7 @@ _MARKETS = {
     "isone": "ISO-NE ARRs",
     "nyiso_tcc": "NYISO TCCs",
     "nyiso_icap": "NYISO ICAP",
+    "portfolio": "Portfolio",
     "review": "Published results",
 }
 

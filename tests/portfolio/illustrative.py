@@ -1,4 +1,4 @@
-"""Write the shipped study's invented awards and prices: `python -m tests.portfolio.illustrative`."""
+"""Write the example's invented awards and prices: `python -m tests.portfolio.illustrative`."""
 
 import zipfile
 
@@ -20,7 +20,15 @@ NODES = {
 }
 NAMES = {number: name for number, (name, *_) in NODES.items()}
 HOLDERS = ("Quahog Capital", "Granite Trading", "Harbor Electric", "Kennebec Wind")
-PATHS = ((901, 4000), (4001, 4000), (4000, 4008), (4004, 4008), (903, 902), (4008, 4004), (902, 4000))
+PATHS = (
+    (901, 4000),
+    (4001, 4000),
+    (4000, 4008),
+    (4004, 4008),
+    (903, 902),
+    (4008, 4004),
+    (902, 4000),
+)
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP")
 # The two constraints' mean shadow prices in each month, $/MWh.
 SEASONS = np.array([(7, 2), (5, 1), (3, 1), (4, 0.5), (2, 2), (1, 6), (1, 7), (1, 6), (2, 3)])

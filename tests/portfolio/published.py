@@ -40,7 +40,7 @@ def _report(title, headings, rows):
 
 
 def isone_day(day, nodes, congestion):
-    """`nodes` maps ids to names. `congestion(day, hour ending, id)` is $/MWh, or None for no row."""
+    """`nodes` maps ids to names. `congestion(day, hour ending, id)` is $/MWh; None is no row."""
     rows = [
         f'"D","{day:%m/%d/%Y}","{hour}","{number}","{name}","NETWORK NODE",'
         f"{30.25 + price:.2f},30,{price:.2f},0.25"
@@ -66,7 +66,8 @@ def isone_awards(nodes, awards):
     """Each award is auction, holder, source id, sink id, class, MW (negative if sold) and price."""
     rows = [
         f'"D","{auction}","1","{holder}","{source}","{nodes[source]}","NETWORK NODE","{sink}",'
-        f'"{nodes[sink]}","NETWORK NODE","{"BUY" if mw > 0 else "SELL"}","{hours}",{abs(mw)},{price}'
+        f'"{nodes[sink]}","NETWORK NODE","{"BUY" if mw > 0 else "SELL"}","{hours}",'
+        f"{abs(mw)},{price}"
         for auction, holder, source, sink, hours, mw, price in awards
     ]
     return _report("FTR Auction Results", AWARD_HEADINGS, rows)

@@ -28,7 +28,9 @@ def write_awards(folder, name, *awards, nodes=NODES):
 def study_file(folder, rights="", month="2024-02", iso="isone", more="", **tables):
     """It reads the folders `prices` and `results`, if they are there."""
     tables |= {"rights": RIGHTS + rights} if rights else {}
-    text = f"format: 1\nmarket: portfolio\ntitle: Illustrative\niso: {iso}\nmonth: {month}\n{more}\n"
+    text = (
+        f"format: 1\nmarket: portfolio\ntitle: Illustrative\niso: {iso}\nmonth: {month}\n{more}\n"
+    )
     text += f"tables: {{{', '.join(f'{name}: {name}.csv' for name in tables)}}}\n"
     for key, name in (("day_ahead", "prices"), ("results", "results")):
         text += f"{key}: [{name}]\n" * (folder / name).exists()

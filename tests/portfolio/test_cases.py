@@ -46,9 +46,17 @@ def test_the_sign_makes_nyisos_energy_price_the_same_in_every_zone(tmp_path):
 
 
 def test_nyiso_award_and_nodal_price_postings(tmp_path):
-    files = [public(f"data/nyiso_results/tcc_{n}.csv") for n in ("awards_20261001", "nodal_prices_20060920")]
+    files = [
+        public(f"data/nyiso_results/tcc_{n}.csv")
+        for n in ("awards_20261001", "nodal_prices_20060920")
+    ]
     right = "R,H,23514,ARTHUR_KILL_2,all,2006-10,2006-10,2,0"
     run = checked(tmp_path, right, "2006-09", "nyiso", f"results: {list(map(str, files))}")
     assert figures(run, "marks", "marked_usd") == {"R": 13_466.10}  # 2 × (6,693.51 + 39.54)
     sale = run.table("rights").query("source == 'NIAGARA____'").iloc[0]
-    assert sale[["start", "end", "mw", "cost_usd"]].tolist() == ["2026-11", "2027-04", -362, -19_019.48]
+    assert sale[["start", "end", "mw", "cost_usd"]].tolist() == [
+        "2026-11",
+        "2027-04",
+        -362,
+        -19_019.48,
+    ]

@@ -57,7 +57,9 @@ def test_files_folders_zips_and_copies_mix(tmp_path, prices):
 
 def test_nyiso_zone_and_generator_files_join_and_an_old_heading_is_read(tmp_path):
     for name, nodes in (("zone", {1: "WEST"}), ("gen", {4: "PLANT"})):
-        write_prices(tmp_path / "prices" / name, "2024-02-01", "2024-02-29", iso="nyiso", nodes=nodes)
+        write_prices(
+            tmp_path / "prices" / name, "2024-02-01", "2024-02-29", iso="nyiso", nodes=nodes
+        )
     edit(tmp_path / "prices/gen/20240201.csv", "Congestion ($/MWHr)", "Congestion ($/MWH")
     run = checked(tmp_path, "R,H,WEST,PLANT,all,2024-02,2024-02,1,0", iso="nyiso")
     assert figures(run, "valuation", "congestion_usd") == {"R": 3 * 696}

@@ -125,7 +125,10 @@ def test_marks_follow_chains_in_the_latest_auction(tmp_path, auctions):
     assert marks["marked_usd"].to_dict() == {"both": 85, "chain": 80, "sold": -24}
     assert marks["gain_usd"].to_dict() == {"both": 85, "chain": 80 - 31, "sold": -2}
     left = run.table("unmarked").query("holder == 'H'")
-    assert left[["right", "month"]].to_numpy().tolist() == [["apart", "2024-03"], ["chain", "2024-04"]]
+    assert left[["right", "month"]].to_numpy().tolist() == [
+        ["apart", "2024-03"],
+        ["chain", "2024-04"],
+    ]
     shares = run.exhibit("marked_share", by="holder").table.set_index("holder")
     assert shares.at["H", "mw_share"] == 13 / 35
     # Only the sale is marked by both auctions: −2 MW × (12 − 10).
@@ -157,7 +160,10 @@ def test_replay_sets_todays_book_against_each_past_month(tmp_path):
     january, february = 10 * 744 - 1000, -20 * 696 - 1000
     assert run.table("replay").query("holder == 'H'")["profit_usd"].tolist() == [january, february]
     risk = run.table("risk").set_index("holder")
-    assert risk.loc["H", ["worst_month", "spread_usd"]].tolist() == ["2024-02", (january - february) / 2]
+    assert risk.loc["H", ["worst_month", "spread_usd"]].tolist() == [
+        "2024-02",
+        (january - february) / 2,
+    ]
     assert risk.at["(all holders)", "worst_usd"] == february + 8 * 696
     assert "history, not a forecast" in run.exhibit("risk").note
 

@@ -64,7 +64,11 @@ def test_a_folder_keeps_the_nodes_in_use_and_the_checksums_of_the_files(tmp_path
     study.run().write(out, tables_only=True)
     shutil.rmtree(source)
 
-    assert {p.name for p in (out / "inputs").iterdir()} == {"study.yaml", "rights.csv", "day_ahead.parquet"}
+    assert {p.name for p in (out / "inputs").iterdir()} == {
+        "study.yaml",
+        "rights.csv",
+        "day_ahead.parquet",
+    }
     assert list(pd.read_parquet(out / "inputs/day_ahead.parquet")) == ["hour_beginning", "1", "2"]
     assert read_tables(out)["price_files"]["sha256"][0] == sha
     assert [str(check) for check in verify_run(out) if not check.passed] == []
@@ -110,7 +114,9 @@ def test_rights_and_arr_cover_from_an_iso_ne_run(tmp_path):
     load = peaks.groupby("holder")["peak_mw"].sum()
     assert cover["congestion_cost_usd"].to_dict() == pytest.approx((load * 0.5 * 2 * 744).to_dict())
     paid = source.table("settlement").query("kind != 'upgrade_award'").groupby("holder")
-    assert cover["arr_usd"].tolist() == pytest.approx(paid["amount_usd"].sum()[cover.index].tolist())
+    assert cover["arr_usd"].tolist() == pytest.approx(
+        paid["amount_usd"].sum()[cover.index].tolist()
+    )
 
     run.write(tmp_path / "out", tables_only=True)
     edit(tmp_path / "run/tables/awards.csv", "buy", "sell")

@@ -35,7 +35,9 @@ def check_costs(run: Results, hourly: Hourly) -> Check:
             for number in range(1, 13):
                 if start <= (month := f"{year}-{number:02d}") <= end:
                     days = calendar.monthrange(year, number)[1]
-                    weights[month] = {"days": days, "months": 1}.get(split) or hourly.count(month, hours)
+                    weights[month] = {"days": days, "months": 1}.get(split) or hourly.count(
+                        month, hours
+                    )
         return {month: weight / sum(weights.values()) for month, weight in weights.items()}
 
     rights, settled = run.table("rights"), run.inputs.month

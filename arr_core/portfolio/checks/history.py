@@ -15,10 +15,14 @@ _PATHS_KEPT = 10
 
 def _todays_paths(run: Results) -> dict[Key, list[float]]:
     """MW and the month's cost, by holder, source, sink and class."""
-    rows = [row for name in MONTH_TABLES for row in rows_of(run.table(name), "month right cost_usd")]
+    rows = [
+        row for name in MONTH_TABLES for row in rows_of(run.table(name), "month right cost_usd")
+    ]
     months = {row[0] for row in rows}
     today = min((m for m in months if m > run.inputs.month), default=max(months, default=""))
-    rights = {r: rest for r, *rest in rows_of(run.inputs.rights, "right holder source sink hours mw")}
+    rights = {
+        r: rest for r, *rest in rows_of(run.inputs.rights, "right holder source sink hours mw")
+    }
     paths: dict[Key, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for month, right, cost in rows:
         if month == today:
@@ -60,7 +64,9 @@ def check_replay(run: Results, hourly: Hourly) -> Check:
     for holder, every in ranges.items():
         shown = sorted(row[-1] for key, row in listed.items() if key[0] == holder)
         widest = sorted(every)[-_PATHS_KEPT:]
-        right = len(shown) == len(widest) and all(b - a < 0.021 for a, b in zip(shown, widest, strict=True))
+        right = len(shown) == len(widest) and all(
+            b - a < 0.021 for a, b in zip(shown, widest, strict=True)
+        )
         finding.require([right], holder, "these are not the widest paths")
     return finding.check()
 
@@ -68,7 +74,9 @@ def check_replay(run: Results, hourly: Hourly) -> Check:
 def _check_risk(run: Results, finding: Finding) -> None:
     profits: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     unpriced: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    for holder, month, usd, mw in rows_of(run.table("replay"), "holder month profit_usd unpriced_mw"):
+    for holder, month, usd, mw in rows_of(
+        run.table("replay"), "holder month profit_usd unpriced_mw"
+    ):
         for name in (holder, "(all holders)"):
             profits[name][month] += usd
             unpriced[name][month] += mw

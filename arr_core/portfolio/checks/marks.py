@@ -14,7 +14,9 @@ Sales = dict[Key, dict[str, tuple[int, float]]]
 
 def _stored(run: Results) -> Sales:
     sales: Sales = defaultdict(dict)
-    for *sale, node, group, price in rows_of(run.table("auction_prices"), f"{_SALE} node group price"):
+    for *sale, node, group, price in rows_of(
+        run.table("auction_prices"), f"{_SALE} node group price"
+    ):
         sales[tuple(sale)][node] = group, price
     return dict(sales)
 
@@ -52,7 +54,9 @@ def check_auction_prices(run: Results) -> Check:
                 shared = groups[on].keys() & groups[off].keys()
                 groups[both] = {node: (groups[on][node], groups[off][node]) for node in shared}
     found = rows_of(run.table("auction_prices"), f"{_SALE} node")
-    if not same_keys(finding, "auction_prices", found, [(*s, n) for s in groups for n in groups[s]]):
+    if not same_keys(
+        finding, "auction_prices", found, [(*s, n) for s in groups for n in groups[s]]
+    ):
         return finding.check()
     for sale, nodes in stored.items():
         pairs = {(group, groups[sale][node]) for node, (group, _) in nodes.items()}
@@ -88,7 +92,10 @@ def check_marks(run: Results) -> Check:
             source, sink, hours, mw = paths[right]
             before = last = None
             for sale in auctions[month, hours]:
-                ends, sums = (stored[sale].get(source), stored[sale].get(sink)), history[holder, *sale]
+                ends, sums = (
+                    (stored[sale].get(source), stored[sale].get(sink)),
+                    history[holder, *sale],
+                )
                 if ends[0] and ends[1] and ends[0][0] == ends[1][0]:
                     price = _cents(ends[1][1] - ends[0][1])
                     usd = _cents(mw * price)

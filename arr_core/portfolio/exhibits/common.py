@@ -14,7 +14,13 @@ from arr_core.run.steps import Results, holder_named
 MOST_BARS = 15
 PER_MWH = Format(3)
 # What results can be grouped by, and the column that labels each group.
-GROUPINGS = {"holder": "holder", "path": "path", "month": "month", "class": "hours", "auction": "auction"}
+GROUPINGS = {
+    "holder": "holder",
+    "path": "path",
+    "month": "month",
+    "class": "hours",
+    "auction": "auction",
+}
 
 COLUMNS = COMMON.extend(
     arr_usd="ARR dollars",

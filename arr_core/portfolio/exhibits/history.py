@@ -26,7 +26,8 @@ def replay(run: Results, holder: str | None = None) -> Exhibit:
         f"{holder + ': today' if holder else 'Today'}'s book at each past month's prices",
         "replay",
         table,
-        "month cost_usd congestion_usd profit_usd" + " unpriced_mw" * int(table["unpriced_mw"].any()),
+        "month cost_usd congestion_usd profit_usd"
+        + " unpriced_mw" * int(table["unpriced_mw"].any()),
         chart=bars(table, "month", "profit_usd", "Profit that today's book would have made, $"),
         note=_HISTORY,
         top=60,

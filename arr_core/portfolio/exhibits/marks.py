@@ -2,7 +2,14 @@
 
 import pandas as pd
 
-from arr_core.portfolio.exhibits.common import COLUMNS, bars, grouped, largest_first, sums, with_rights
+from arr_core.portfolio.exhibits.common import (
+    COLUMNS,
+    bars,
+    grouped,
+    largest_first,
+    sums,
+    with_rights,
+)
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.steps import Results

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from arr_core.periods import month_name
 from arr_core.portfolio.exhibits.common import COLUMNS, bars, largest_first, sums, with_rights
 from arr_core.portfolio.rules.book import todays_month
-from arr_core.periods import month_name
 from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.steps import Results, holder_named

@@ -37,7 +37,9 @@ def profit(run: Results, by: str = "holder", holder: str | None = None) -> Exhib
         f"{key} {_MONEY}",
         section="Congestion",
         totals=True,
-        chart=None if by == "class" else bars(table, key, drawn, "$" if by == "month" else "Profit, $"),
+        chart=None
+        if by == "class"
+        else bars(table, key, drawn, "$" if by == "month" else "Profit, $"),
         top=60 if by in ("month", "holder") else 15,
         empty=_NONE,
         holder=holder,

@@ -22,7 +22,7 @@ _MONTH = "|".join(_MONTHS)
 
 @dataclass(frozen=True, eq=False)
 class Awards:
-    """From one file or run. In a published file's, `source` and `sink` are ids, named in `nodes`."""
+    """From one file or run. A file's `source` and `sink` are ids, which `nodes` names."""
 
     file: str
     rights: pd.DataFrame
@@ -52,7 +52,9 @@ def read_awards(reader: Reader, file: str, iso: str) -> Awards:
         sink=awards["sink_id"],
         mw=awards["mw"].where(awards["side"] == "buy", -awards["mw"]),
     )
-    nodal = prices.join(terms, "auction").assign(hours=ALL, source=REFERENCE, sink=prices["location_id"])
+    nodal = prices.join(terms, "auction").assign(
+        hours=ALL, source=REFERENCE, sink=prices["location_id"]
+    )
     return Awards(file, rights[RIGHTS.names], single_months(nodal if len(nodal) else rights), nodes)
 
 
@@ -69,7 +71,11 @@ def _isone_terms(posting: Posting) -> pd.DataFrame:
         if annual := re.fullmatch(r"LT ?[0-9]? ([0-9]{4})", name):
             terms[row.auction] = f"{annual[1]}-01", f"{annual[1]}-12", ""
         elif monthly := re.fullmatch(rf"({_MONTH}) ([0-9]{{4}})(?: ({_MONTH}))?", name):
-            year, held, sold = int(monthly[2]), _MONTHS[monthly[1]], _MONTHS[monthly[3] or monthly[1]]
+            year, held, sold = (
+                int(monthly[2]),
+                _MONTHS[monthly[1]],
+                _MONTHS[monthly[3] or monthly[1]],
+            )
             month = f"{year + (sold < held)}-{sold:02d}"
             terms[row.auction] = month, month, f"{year}-{held:02d}"
         else:
@@ -85,7 +91,9 @@ def _nyiso_terms(reader: Reader, posting: Posting) -> pd.DataFrame:
     periods = rows.join(dates[["Start Date", "End Date"]], "row").set_index("row")
     posted = [re.match(r"Posted:? *(\w+ [0-9]+,? [0-9]{4})", title) for title in posting.titles]
     terms: dict[str, tuple[str, str, str]] = {}
-    for row, name, *ends in periods[["auction", "Start Date", "End Date"]].drop_duplicates().itertuples():
+    for row, name, *ends in (
+        periods[["auction", "Start Date", "End Date"]].drop_duplicates().itertuples()
+    ):
         try:
             start, end = map(cells.day, ends)
             held = next((cells.day(found[1]) for found in posted if found), start)

@@ -86,7 +86,9 @@ def extract(prices: DayAhead, ids: Iterable[str], iso: str) -> bytes:
     return stream.getvalue()
 
 
-def _with_progress(parts: Iterable["_Part | InputError"], count: int) -> Iterable["_Part | InputError"]:
+def _with_progress(
+    parts: Iterable["_Part | InputError"], count: int
+) -> Iterable["_Part | InputError"]:
     if count < 2 or not sys.stderr.isatty():
         return parts
     from rich.console import Console
@@ -127,7 +129,9 @@ def _extracted(member: Member, content: bytes, iso: str) -> _Part:
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, LookupError, TypeError):
-        raise InputError(Problem(member.path, "is not an extract of prices that arr wrote")) from None
+        raise InputError(
+            Problem(member.path, "is not an extract of prices that arr wrote")
+        ) from None
     if about["iso"] != iso:
         raise InputError(Problem(member.path, f"has {whose}'s prices, not {ISO_NAMES[iso]}'s"))
     return _Part(member, Block(hours, tuple((c.name, "") for c in ids), values), nodes, files)

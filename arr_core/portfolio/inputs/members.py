@@ -98,12 +98,15 @@ def _opened(member: Member, room: list[int] | None = None) -> Iterator[Member]:
     if min(room) < 0:
         cause = f"unpacks to more than {MOST_ZIP_BYTES:,} bytes or {MOST_ZIP_FILES:,} files"
         raise InputError(Problem(member.path, cause))
+    packed = 0
     for entry in sorted(entries, key=lambda entry: entry.filename):
         label = f"{member.path}/{entry.filename}"
         read = partial(_unzipped, archive, entry, label)
         found = Member(label, read, read(_HEAD_BYTES))
-        if found.name.lower().endswith(".zip") and (inner or entry.file_size > limits.MOST_FILE_BYTES / 10):
-            raise InputError(Problem(label, "is too large or too deep in zip files; unpack it"))
+        if found.name.lower().endswith(".zip"):
+            packed += entry.file_size  # these stay in memory
+            if inner or packed > limits.MOST_UNPACKED_BYTES:
+                raise InputError(Problem(label, "is too large or too deep in zip files; unpack it"))
         yield from _opened(found, room)
 
 
@@ -125,4 +128,7 @@ def _unzipped(
 
 
 def _hidden(name: str) -> bool:
-    return any(part.startswith((".", "~$", "__MACOSX")) for part in PurePosixPath(name).parts)
+    return any(
+        part.startswith((".", "~$", "__MACOSX"))
+        for part in re.split(r"[/\\]", name.removeprefix("./"))
+    )

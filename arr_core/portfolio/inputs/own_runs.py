@@ -73,7 +73,9 @@ def _ftrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     auctions = table("auctions")[["auction", "hours", "start", "end"]]
     turn = auctions.groupby(["hours", "start", "end"]).cumcount() + 1
     auctions["held"] = auctions["start"] + turn.map(" ({:02d})".format)
-    awards = table("awards").drop(columns=["hours", "start", "end"], errors="ignore").merge(auctions)
+    awards = (
+        table("awards").drop(columns=["hours", "start", "end"], errors="ignore").merge(auctions)
+    )
     rights = awards.assign(
         right=awards["auction"] + " " + awards["bid"],
         holder=awards["bidder"],
@@ -83,7 +85,7 @@ def _ftrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _tccs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """What Transmission Owners must release was never a right that they bought, so it is no sale."""
+    """Transmission Owners never bought what they must release, so it does not count as sold."""
     awards, sales, prices = table("awards"), table("sales"), table("prices")
     sales = sales[~sales["kind"].isin(("etcnl", "residual"))]
     rights = stack(

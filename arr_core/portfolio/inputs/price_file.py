@@ -73,7 +73,9 @@ def read_block(content: bytes, label: str, iso: str, price: str = CONGESTION) ->
     if any(map(_REAL_TIME.search, [label.rpartition("/")[2], *titles])):
         raise InputError(Problem(label, "has real-time prices; rights settle on day-ahead ones"))
     wanted = {k: v for k, v in _HEADINGS[iso].items() if k == price or k not in (LMP, CONGESTION)}
-    table, lines = _as_published(content, wanted, price) or _as_saved(content, label, iso, wanted, price)
+    table, lines = _as_published(content, wanted, price) or _as_saved(
+        content, label, iso, wanted, price
+    )
     sign = -1 if (iso, price) == ("nyiso", CONGESTION) else 1
     return _Rows(table, lines, label, iso).block(sign * table[price].to_numpy() + 0.0)
 
@@ -171,7 +173,9 @@ class _Rows:
         node, nodes = self._nodes()
         hour, hours = self._hours(node)
         if len(hours) * len(nodes) > _MOST_SPARSE * len(prices):
-            cause = f"has only {len(prices):,} prices for {len(hours):,} hours at {len(nodes):,} nodes"
+            cause = (
+                f"has only {len(prices):,} prices for {len(hours):,} hours at {len(nodes):,} nodes"
+            )
             raise InputError(Problem(self.label, cause))
         values, place = np.full(len(hours) * len(nodes), np.nan), hour * len(nodes) + node
         values[place] = prices
@@ -205,7 +209,9 @@ class _Rows:
         starts = np.zeros((2, len(stamps)), dtype=np.int64)
         for code, stamp in enumerate(stamps):
             try:
-                starts[:, code] = _starts(days[stamp // len(endings)], endings[stamp % len(endings)])
+                starts[:, code] = _starts(
+                    days[stamp // len(endings)], endings[stamp % len(endings)]
+                )
             except ValueError as error:
                 self._refuse(np.argmax(codes == code), "date", str(error))
         # NYISO gives the repeated hour one stamp twice, so only their order tells them apart.

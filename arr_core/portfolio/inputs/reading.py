@@ -76,7 +76,9 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
     kept = {
         "month": settings.month or _last_settled(prices, quotes, rights, payments),
         "results": tuple(InputFile(member.path) for member in award_files),
-        "runs": tuple(_hold(reader, f"runs/{n}.zip", r.packed) for n, r in enumerate(runs.values(), 1)),
+        "runs": tuple(
+            _hold(reader, f"runs/{n}.zip", r.packed) for n, r in enumerate(runs.values(), 1)
+        ),
         "day_ahead": kept_prices,
         "left_out": left_out,
     }
@@ -157,13 +159,17 @@ def _rights(reader: Reader, own: Table, sources: list[Awards], nodes: Nodes) -> 
         if not "1990" < start < "2200" or int(end[:4]) - int(start[:4]) > _MOST_YEARS:
             cause = f"a term must start in 1990 to 2199 and last at most {_MOST_YEARS} years"
             table.refuse((rows["start"] == start) & (rows["end"] == end), "start", cause)
-    table.refuse((rows["mw"] * rows["price"]).abs() > _MOST_COST_USD, "price", "the cost is too large")
+    table.refuse(
+        (rows["mw"] * rows["price"]).abs() > _MOST_COST_USD, "price", "the cost is too large"
+    )
     ids = {f"{end}_id": rows[end].map(nodes.ids).astype(object) for end in ("source", "sink")}
     rows = rows.assign(**{name: found.where(found.notna(), "") for name, found in ids.items()})
     return rows.reset_index(drop=True)
 
 
-def _loads(own: Table, runs: list[OwnRun], settings: PortfolioSettings, nodes: Nodes) -> pd.DataFrame:
+def _loads(
+    own: Table, runs: list[OwnRun], settings: PortfolioSettings, nodes: Nodes
+) -> pd.DataFrame:
     classes = own.rows.groupby(["holder", "month", "zone"])["hours"].transform("size")
     cause = "load in all hours is given beside load in one class, so it would count twice"
     own.refuse((own.rows["hours"] == ALL) & (classes > 1), "hours", cause)

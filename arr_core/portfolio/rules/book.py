@@ -36,7 +36,9 @@ def book(inputs: Inputs) -> Book:
     costs = stack(parts, ["row", "month", "cost_usd"]).astype({"row": int, "cost_usd": float})
     costs = costs.sort_values("row", kind="stable")
     positions = rights[["right", "holder", "source", "sink", "hours", "mw"]].take(costs["row"])
-    return Book(rights, positions.assign(month=costs["month"].array, cost_usd=costs["cost_usd"].array))
+    return Book(
+        rights, positions.assign(month=costs["month"].array, cost_usd=costs["cost_usd"].array)
+    )
 
 
 def todays_month(positions: pd.DataFrame, settled: str) -> str:

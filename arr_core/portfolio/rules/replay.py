@@ -53,7 +53,9 @@ def replay(inputs: Inputs, book: Book, congestion: Congestion) -> Replay:
         f"months: at most {short.max()} of {len(paths):,} paths."
     )
     profits = earned.sub(paths["cost_usd"], axis=0)[priced.any(axis=1)]
-    return Replay(months, risk, _largest(paths, profits), warning_table([warning] * bool(len(short))))
+    return Replay(
+        months, risk, _largest(paths, profits), warning_table([warning] * bool(len(short)))
+    )
 
 
 def _spread(months: pd.DataFrame) -> pd.DataFrame:

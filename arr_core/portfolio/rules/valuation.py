@@ -27,7 +27,10 @@ def value(inputs: Inputs, book: Book, congestion: Congestion) -> Valuation:
     """Congestion is MW × (sink less source) over the class's hours, rounded once for the month."""
     settled = book.positions[book.positions["month"] <= inputs.month]
     per_mw = congestion.per_mw(book.rights).reindex(columns=settled["month"].unique())
-    earned = settled["mw"] * per_mw.to_numpy()[settled.index, per_mw.columns.get_indexer(settled["month"])]
+    earned = (
+        settled["mw"]
+        * per_mw.to_numpy()[settled.index, per_mw.columns.get_indexer(settled["month"])]
+    )
     known = earned.notna().to_numpy()
 
     valuation = settled.loc[known, _KEYS].assign(congestion_usd=round_usd(earned[known]))
