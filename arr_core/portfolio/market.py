@@ -53,6 +53,7 @@ MARKET = Market(
         "portfolio/03_marks.ipynb",
         "portfolio/04_replay.ipynb",
         "portfolio/05_arr_cover.ipynb",
+        "portfolio/06_statements.ipynb",
     ),
     exhibits=EXHIBITS,
     readings=READINGS,

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, compare, load_study, open_run
+from arr_core.run.documents import full_report
 from arr_core.run.verification import verify_run
 from tests.portfolio.studies import checked, figures, study_file, write_awards, write_prices
 from tests.support import CASES, ROOT, arr, edit, read_tables
@@ -132,3 +133,13 @@ def test_rights_from_a_tcc_run(tmp_path):
     bills = source.table("awards").query("awarded_mw > 0").groupby("bidder")["amount_usd"].sum()
     assert rights.query("mw > 0").groupby("holder")["cost_usd"].sum().to_dict() == bills.to_dict()
     assert rights["right"].is_unique
+
+
+@pytest.mark.parametrize("month", ["2024-01", "2024-02", "2024-03"])
+def test_the_notebooks_report_on_a_book_with_little_or_nothing_priced(tmp_path, month):
+    write_prices(tmp_path / "prices", "2024-02-01", "2024-02-27")
+    run = checked(tmp_path, "R,H,1,Nowhere,all,2024-02,2024-02,1,5", month)
+    titles = [chapter.title for chapter in full_report(run).chapters]
+    assert "Statements" in titles
+    assert "ARR cover" not in titles
+    assert run.explain("H")[-1].total("left_usd") == 5

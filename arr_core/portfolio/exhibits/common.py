@@ -43,7 +43,8 @@ def with_rights(run: Results, *names: str, holder: str | None = None) -> pd.Data
     rows = stack(run.table(name).assign(table=name) for name in names)
     if holder is not None:
         rows = rows[rows["holder"] == holder_named(run, holder)]
-    rights = run.table("rights").set_index("right")
+    rights = run.table("rights")
+    rights = (rights if holder is None else rights[rights["holder"] == holder]).set_index("right")
     rights["path"] = rights["source"] + " to " + rights["sink"]
     rights["auction"] = rights["auction"].replace("", "(not given)")
     rows = rows.rename(columns={"auction": "marked_at"})

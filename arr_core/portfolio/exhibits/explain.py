@@ -40,6 +40,7 @@ def statement(run: Results, holder: str) -> Exhibit:
         },
         top=None,
         empty="It holds no rights.",
+        private=True,
         holder=holder,
     )
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from arr_core.periods import month_name
 from arr_core.portfolio.exhibits.common import (
     COLUMNS,
     bars,
@@ -75,6 +76,7 @@ def mark_moves(run: Results) -> Exhibit:
     names = history.groupby(["month", "held"])["auction"].agg(lambda a: ", ".join(sorted(set(a))))
     table = table.join(names, ["month", "held"])
     drawn = table.pivot(index="held", columns="month", values="change_usd").iloc[:, :_MOST_LINES]
+    drawn = drawn.rename(columns=lambda month: f"Rights for {month_name(month)}")
     moved = table["compared_mw"].any()
     return COLUMNS.exhibit(
         "How marks moved from auction to auction",
@@ -84,7 +86,7 @@ def mark_moves(run: Results) -> Exhibit:
         section="Marks",
         but={"marked_mw": "MW marked", "compared_mw": "MW compared"},
         chart=charts.lines(drawn.cumsum(), "Change since the first auction, $") if moved else None,
-        note=_LIKE_FOR_LIKE + " The chart has a line for each open month, across the auctions.",
+        note=_LIKE_FOR_LIKE + " The chart runs across the auctions, by the month of each.",
         top=40,
         empty="No auction sold an open month alone.",
     )

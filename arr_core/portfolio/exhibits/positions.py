@@ -36,13 +36,15 @@ def holder_totals(run: Results) -> Exhibit:
         unvalued_usd="Cost of months not valued",
         unmarked_usd="Cost of months not marked",
     )
+    figures = results or ["cost_usd"]
+    axis = f"{columns[figures[0]].heading}, $" if len(figures) == 1 else "$"
     return columns.exhibit(
         "Each holder's result",
         "rights, valuation, unvalued, marks and unmarked",
         table,
         table,
         totals=True,
-        chart=bars(drawn, "holder", " ".join(results or ["cost_usd"]), "$ (largest either way)"),
+        chart=bars(drawn, "holder", " ".join(figures), f"{axis} (largest either way)"),
         note="A sale, or a purchase at a negative price, has a negative cost.",
         top=60,
         empty="The study has no rights.",
@@ -122,7 +124,7 @@ def competitors(run: Results, holder: str | None = None) -> Exhibit:
             "rival": "Largest other holder",
         },
         note="Paths are ranked by net cost. A price is the month's net cost over the net MW.",
-        top=30 if holder is None else 10,
+        top=120 if holder is None else 10,
         holder=holder,
     )
 

@@ -3,8 +3,8 @@
 from arr_core.readings import Reading
 
 TARIFF = (
-    "ISO-NE's Market Rule 1 and NYISO's Attachment N settle these rights. The project has "
-    "neither, so each rule of this report is a reading."
+    "none. The project does not have the ISOs' rules for settling these rights, so each rule of "
+    "this report is a reading"
 )
 ABBREVIATIONS = {
     "ARR": "Auction Revenue Right",
