@@ -105,8 +105,8 @@ def read_con(reader: Reader, file: str, equipment: Equipment) -> pd.DataFrame:
             branches = [branch for name in group for branch in equipment.devices[name][0]]
             opened.setdefault(f"loss of {' and '.join(group)}", []).extend(branches)
     if skipped:
-        names = some(sorted(skipped, key=name_order))
-        reader.warn(file, f"SKIP keeps these out of SINGLE and DOUBLE contingencies: {names}.")
+        names = sorted(skipped, key=name_order)
+        reader.warn(file, f"SKIP keeps these out of SINGLE and DOUBLE outages: {some(names)}.")
     return _rows(reader, file, opened, unused, statements.sound)
 
 
