@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats, some
+from arr_core.auction.bills import bills_usd, rounded_prices
 from arr_core.auction.prices import PriceRule, Prices, set_prices
 from arr_core.auction.program import Period, Program, solve
 from arr_core.auction.ties import share_ties
 from arr_core.errors import ComputationError
-from arr_core.money import round_usd, to_cents, total_usd
+from arr_core.money import round_usd, total_usd
 from arr_core.rows import Rows
 
 
@@ -139,26 +140,18 @@ def _in_steps(program: Program, awards_mw: Floats, prices: Prices, step_mw: floa
         return np.where(program.takes_price, mw, np.floor(mw / step_mw + 1e-6) * step_mw)
 
     awards_mw = down(awards_mw)
-    bills_usd = awards_mw * (program.charges @ prices.location_prices)
-    if bills_usd.sum() > -0.005:
+    due_usd = awards_mw * (program.charges @ prices.location_prices)
+    if due_usd.sum() > -0.005:
         return awards_mw
-    paid = bills_usd < -1e-6
-    share = bills_usd[~paid].sum().clip(min=0) / -bills_usd[paid].sum()
+    paid = due_usd < -1e-6
+    share = due_usd[~paid].sum().clip(min=0) / -due_usd[paid].sum()
     return down(np.where(paid, share * awards_mw, awards_mw))
 
 
 def _bills(program: Program, awards_mw: Floats, prices: Prices) -> tuple[Floats, Floats, Floats]:
-    """Location prices in whole cents; then each bid's price and amount from those.
-
-    A location's running total over the periods is what is rounded, so errors do not pile up. A
-    bid that starts after the first period could still be two cents out, and is brought within one.
-    """
-    running = prices.location_prices.reshape(len(program.periods), -1).cumsum(axis=0)
-    cents = np.diff(to_cents(running), axis=0, prepend=0).ravel()
-    exact = np.round(100 * (program.charges @ prices.location_prices), 3)
-    charged = np.clip(program.charges @ cents, np.ceil(exact - 1), np.floor(exact + 1))
-    path_prices = round_usd(program.sign * charged / 100)
-    return cents / 100, path_prices, round_usd(program.sign * awards_mw * path_prices)
+    """Location prices in whole cents; then each bid's price and amount from those."""
+    location_prices, path_prices = rounded_prices(program, awards_mw, prices.location_prices)
+    return location_prices, path_prices, bills_usd(program.sign * awards_mw, path_prices)
 
 
 def _priced_constraints(

@@ -1,4 +1,4 @@
-"""Offers without a reserve: how much of each may be sold so that only buyers pay for it."""
+"""How much of each offer may be sold where a limit has less room than is released."""
 
 from collections.abc import Sequence
 

@@ -19,9 +19,9 @@ AUCTION_READINGS: tuple[Reading, ...] = (
     Reading(
         section="Auctions",
         point="Who pays sellers",
-        text="Only buyers do. An offer with a reserve counts as held until it is sold, so it can "
-        "make room under a limit that rose. Offers without one are cut pro rata to the room that "
-        "they open under the limit itself, and their holders keep the rest.",
+        text="Only buyers do. An FTR offer counts as held until it is sold, so it can make room "
+        "under a limit that rose. TCC offers, with a reserve or without, are cut pro rata to the "
+        "room that they open under the limit itself, and their holders keep the rest.",
         applies=_cleared,
     ),
     Reading(
@@ -47,6 +47,7 @@ AUCTION_READINGS: tuple[Reading, ...] = (
         section="Money",
         point="Rounding",
         text="Location prices are rounded to the cent, which moves a path's price by at most a "
-        "cent over its whole term. Amounts are whole cents, split by largest remainders.",
+        "cent over its whole term. Amounts are whole cents, split by largest remainders. Where the "
+        "nearest cents would pay out more than comes in, some are rounded the other way.",
     ),
 )

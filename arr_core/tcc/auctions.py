@@ -246,8 +246,8 @@ def _warnings(tables: dict[str, pd.DataFrame]) -> list[str]:
          "rights already held exceed these limits, which rose to their flow"),
         (tables["overloads"], "constraint", "the rounded awards exceed these limits"),
         (sales[sales["basis"] == "no_room"], "round",
-         "offers without a reserve stay partly unsold, since the limits on offer have less room "
-         "than they release, in round"),
+         "offers stay partly unsold, since the limits on offer have less room than they release, "
+         "in round"),
         (sales[sales["basis"] == "counterflow"], "round",
          "offers without a reserve stay partly unsold, since other rights rely on their "
          "counterflow and no bid takes it over, in round"),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arr_core.arrays import Floats
+from arr_core.auction.bills import bills_usd
 from arr_core.auction.clearing import Clearing, clear
 from arr_core.auction.offers import share_with_room
 from arr_core.money import round_usd
@@ -60,11 +61,10 @@ def clear_round(
     periods, covers = [f.for_engine(round_) for f in flows], np.array([f.covers for f in flows])
     cut_off = np.any([flow.covers & stranded(flow.model, orders) for flow in flows], axis=0)
     entered_mw = np.where(cut_off, 0.0, orders["mw"])
-    free = count + np.flatnonzero(np.isnan(lines["reserve_price"].astype(float)))
-    idle_mw = [_unsold_mw(flow, fixed) for flow in flows if round_.stage == 2 and len(free)]
-    offers = orders.assign(mw=entered_mw)[free]
-    entered_mw[free] = np.round(
-        offers["mw"] * share_with_room(offers, periods, covers[:, free], idle_mw), 8
+    idle_mw = [_unsold_mw(flow, fixed) for flow in flows if round_.stage == 2 and len(lines)]
+    offers = orders.assign(mw=entered_mw)[count:]
+    entered_mw[count:] = np.round(
+        offers["mw"] * share_with_room(offers, periods, covers[:, count:], idle_mw), 8
     )
     auction = round_.auction
     step_mw = auction.award_step_mw and auction.award_step_mw * factor
@@ -72,7 +72,8 @@ def clear_round(
 
     mw = np.round(cleared.awards["awarded_mw"] / factor, 8) + 0.0
     price = cleared.awards["price"]
-    amount_usd = round_usd(mw * price)
+    sign = np.repeat([1, -1], [count, len(lines)])
+    amount_usd = sign * bills_usd(sign * mw, price) + 0.0
     basis = _basis(lines, cleared.awards[count:], bool(step_mw))
     # Attachment N: a sale is the reverse of its path.
     netted = inputs.settings.interface_values == "awards_less_sales"
@@ -134,8 +135,8 @@ def _basis(lines: Rows, cleared: Rows, stepped: bool) -> Column:
     """Why each line sold what it did."""
     short = cleared["awarded_mw"] < cleared["bid_mw"] - _SHORT_MW
     causes = {
-        "reserve": ~np.isnan(lines["reserve_price"].astype(float)),
         "no_room": cleared["bid_mw"] < lines["mw"] - _SHORT_MW,
+        "reserve": ~np.isnan(lines["reserve_price"].astype(float)),
         "kept": short & ~np.isnan(cleared["bid_price"]),
         "rounded": short & (cleared["price"] > 0) & stepped,
         "counterflow": short,

@@ -220,15 +220,11 @@ class Replay:
         # Release 0.1.0 cleared needed counterflow as an offer with a reserve below its price.
         taken_over = sales["basis"] == "taken_over"
         reserves = reserves.mask(taken_over, sales["price"].astype(float) - 1)
-        # An offer with a reserve takes part whole.
-        entered_mw = sales["entered_mw"].where(stated.isna(), sales["offered_mw"]) * pace
+        entered_mw = sales["entered_mw"] * pace
         numbers = {
             "mw": (bids["mw"] * factor * bids["bid"].isin(accepted), entered_mw),
             "price": (bids["price"], reserves),
-            "offered_mw": (
-                bids["mw"] * np.nan,
-                sales["offered_mw"].where(stated.isna() & ~taken_over) * pace,
-            ),
+            "offered_mw": (bids["mw"] * np.nan, sales["offered_mw"].where(~taken_over) * pace),
             "true_mw": (awards["awarded_mw"], sales["sold_mw"]),
             "cleared_price": (awards["price"], sales["price"]),
             "amount_usd": (awards["amount_usd"], sales["amount_usd"]),

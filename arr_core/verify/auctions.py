@@ -121,7 +121,9 @@ class AuctionChecks:
         each = zip(periods, spans, strict=True)
         found = [self._constraints(auction, orders, *one, scale) for one in each]
         derived, loads, room_mw, shadow = map(np.concatenate, zip(*found, strict=True))
-        posted = self._posted(auction, bids, periods, covers, derived)
+        # Prices may leave the nearest cent only where rounding could take all of the revenue.
+        thin = shadow @ loads @ orders.awarded_mw < 0.01 * orders.awarded_mw.sum()
+        posted = self._posted(auction, bids, periods, covers, derived, _CENT if thin else 0.0052)
         self._check_bills(orders, awards, posted, orders.sign * (shadow @ loads), len(periods))
         rule = "" if award_step_mw else price_rule
         self._check_optimum(auction, orders, loads, room_mw, shadow, rule)
@@ -135,7 +137,11 @@ class AuctionChecks:
         leeway = 1e-6 + 0.01 * (periods - 1) * (np.abs(posted - exact) > 0.0099)
         self.priced.equal(price, posted, leeway, labels, "a price is not sink less source")
         self.priced.equal(price, exact, _CENT, labels, "rounding moved a price over a cent")
-        due_usd = round_usd(np.nan_to_num(orders.sign * mw * price))
+        exact_usd = np.nan_to_num(orders.sign * mw * price)
+        due_usd = round_usd(exact_usd)
+        # Bills that were rounded down may go up a cent, just so far that the auction balances.
+        if due_usd.sum() < 0 and abs(usd.sum()) < 1e-4:
+            due_usd += 0.01 * ((due_usd < exact_usd) & (usd > due_usd + 1e-4))
         self.priced.equal(usd, due_usd, 1e-4, labels, "a bill is not MW × price")
 
     def _check_optimum(
@@ -230,6 +236,7 @@ class AuctionChecks:
         periods: Sequence[StoredPeriod],
         covers: Bools | None,
         derived: Floats,
+        rounding: float,
     ) -> Floats:
         """Tests the location prices against the exact ones, and gives each bid's from them."""
         if covers is None:
@@ -241,7 +248,7 @@ class AuctionChecks:
             self.priced.require(len(rows) == len(names), auction, "a price is missing or invented")
             stored = rows.drop_duplicates("location").set_index("location")["price"].reindex(names)
             fault = f"{auction} prices differ from the shadow prices"
-            self.priced.equal(stored, exact, 0.0052 * min(len(periods), 2), names, fault)
+            self.priced.equal(stored, exact, rounding * min(len(periods), 2), names, fault)
             posted -= covered * (stored.to_numpy(float) @ period.locations.paths(bids))
         return posted
 

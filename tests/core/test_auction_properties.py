@@ -171,7 +171,7 @@ def test_only_buyers_pay_sellers_and_every_check_passes(grids, seed, step_mw):
     auction = replace(random_auction(seed), step_mw=step_mw)
     tables = auction.cleared(grids)
     awards = tables["awards"]
-    assert awards["amount_usd"].sum() >= -0.01 * (awards["awarded_mw"].sum() + len(awards))
+    assert round(awards["amount_usd"].sum(), 2) >= 0
     won = awards[(awards["awarded_mw"] > 0) & (awards["side"] == "buy")]
     assert (won["price"] <= won["bid_price"] + 0.0101).all()
     assert not auction.faults(grids, tables)

@@ -115,8 +115,7 @@ def assert_promises(result):
     checks = result.checks()
     assert checks["passed"].all(), checks.loc[~checks["passed"], "detail"].tolist()
     rounds = result.table("round_revenue").merge(result.table("rounds"))
-    rounding_usd = 0.01 * (rounds["awarded_mw"] + rounds["sold_mw"]) + 0.2
-    assert (rounds["remaining_usd"] >= -rounding_usd).all()
+    assert (rounds["remaining_usd"] >= 0).all()
     # 9.5(iv): in no round does a bidder owe more than its limit, net of what it sells.
     lines = result.table("settlement").query(
         "kind == 'purchase' or (kind == 'sale' and amount_usd > 0)"

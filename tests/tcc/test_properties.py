@@ -143,8 +143,7 @@ def test_money_balances_in_every_round(year):
 def test_the_owners_never_pay_for_a_round_beyond_the_rounding_of_prices(year):
     result = year[0]
     rounds = result.table("round_revenue").merge(result.table("rounds"))
-    rounding_usd = 0.01 * (rounds["awarded_mw"] + rounds["sold_mw"]) + 0.5
-    assert (rounds["remaining_usd"] >= -rounding_usd).all()
+    assert (rounds["remaining_usd"] >= 0).all()
 
 
 def test_the_order_of_rows_changes_nothing(tmp_path):

@@ -28,7 +28,8 @@ def balance(replay: Replay) -> Check:
         (sales, "sold_mw", "seller_payments"),
     ):
         value_usd = np.where(rows[mw] != 0, rows[mw] * rows["price"], 0.0).astype(float)
-        right = to_cents(rows["amount_usd"]) == to_cents(value_usd)
+        # The check of prices says which bill may be rounded the other way.
+        right = np.abs(rows["amount_usd"] - value_usd) < 0.01
         finding.require(right, rows["holder"], "an amount is not MW × price for")
         stored, key = replay.table(name), ["sequence", "holder"]
         same(finding, name, stored, rows, key, [mw, "amount_usd"], one_for_one=False)

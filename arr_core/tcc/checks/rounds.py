@@ -182,9 +182,10 @@ def _check_offers(
     finding.require(known, record["offer"], f"{name} has the wrong status for")
 
     reserved, entered_mw = ~np.isnan(sales["reserve_price"].astype(float)), sales["entered_mw"]
-    right = (entered_mw <= sales["offered_mw"] + 1e-6) & ((sales["basis"] == "reserve") == reserved)
+    right = entered_mw <= sales["offered_mw"] + 1e-6
+    cut = (sales["basis"] == "no_room") & (entered_mw < sales["offered_mw"])
+    right &= cut | ((sales["basis"] == "reserve") == reserved)
     whole = sales["sold_mw"] * replay.divisors(row, sales["kind"]) >= sales["offered_mw"] - 0.0101
     right &= whole | (sales["basis"] != "released")
-    right &= ~reserved | (entered_mw >= sales["offered_mw"] - 1e-6) | (entered_mw == 0)
     finding.require(right, sales["offer"], f"{name} sold on other terms than were offered")
     return due.assign(wanted=offered_mw - sold_mw)

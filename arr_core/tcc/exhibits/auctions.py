@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from arr_core.money import total_usd
+from arr_core.money import round_usd, total_usd
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import COUNT, Format, usd
@@ -193,7 +193,7 @@ def awards(run: Run, types: Types = None, auction: str | None = None) -> Exhibit
             "amount_usd": "Bill",
         },
         totals=("amount_usd",),
-        formulas={"amount_usd": "ROUND({awarded_mw}*{price},2)"},
+        formulas=_bill_formula(rows, "awarded_mw"),
         private_columns=("bid_price",),
         top=10,
         empty="No TCC is awarded.",
@@ -219,7 +219,7 @@ def offers(run: Run, types: Types = None, auction: str | None = None) -> Exhibit
             "amount_usd": "Payment",
         },
         totals=("amount_usd",),
-        formulas={"amount_usd": "ROUND({sold_mw}*{price},2)"},
+        formulas=_bill_formula(rows, "sold_mw"),
         private_columns=("reserve_price",),
         note="Holders' offers, and the ETCNL and Residual TCCs that are released without one.",
         top=10,
@@ -259,3 +259,9 @@ def round_bids(
         private=True,
         empty="The round has no bids.",
     )
+
+
+def _bill_formula(rows: pd.DataFrame, mw: str) -> dict[str, str]:
+    """None where a bill was rounded the other way to balance its round."""
+    plain = (round_usd((rows[mw] * rows["price"]).fillna(0)) == rows["amount_usd"]).all()
+    return {"amount_usd": f"ROUND({{{mw}}}*{{price}},2)"} if plain else {}
