@@ -40,7 +40,7 @@ def reduction(replay: Replay) -> Check:
     reservations = given[given["reducible"]]
     fixed = Rows.stack([given[~given["reducible"] & (given["kind"] != "residual")], sold], _RIGHT)
     kept, binding = Rows.of(replay.table("reduction")), replay.table("reduction_constraints")
-    dated = [end in capability_period(start) for start, end in kept.keys("start", "end")]
+    dated = [end in Term(at, capability_period(at).end) for at, end in kept.keys("start", "end")]
     finding.require(dated, kept["holding"], "reduced beyond a Capability Period")
     injections: dict[Grid, list[tuple[str, Floats]]] = defaultdict(list)
     for stretch, grid in replay.times(replay.inputs.horizon, given, sold, kept, opening=True):
