@@ -10,7 +10,7 @@ import pandas as pd
 import yaml
 
 from arr_core import load_study
-from arr_core.isone.inputs import Inputs
+from arr_core.isone.inputs.model import Inputs
 from arr_core.periods import add_months
 
 MONTH = "2004-07"

@@ -1,27 +1,27 @@
 """The ISO-NE steps and notebooks, in order."""
 
 from arr_core.auction.readings import AUCTION_READINGS
-from arr_core.isone import schemas
-from arr_core.isone.auctions import hold_auctions
-from arr_core.isone.checks import checks
-from arr_core.isone.effects import effects
+from arr_core.isone.checks.auctions import checks
 from arr_core.isone.exhibits import EXHIBITS
+from arr_core.isone.exhibits.effects import effects
+from arr_core.isone.exhibits.explain import explain, holders
+from arr_core.isone.exhibits.quote import quote
 from arr_core.isone.exhibits.words import ABBREVIATIONS
-from arr_core.isone.explain import explain, holders
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.migration import from_first_release
-from arr_core.isone.network_step import month_network
-from arr_core.isone.quote import quote
-from arr_core.isone.reading import read_inputs
-from arr_core.isone.readings import READINGS
+from arr_core.isone.inputs import schemas
+from arr_core.isone.inputs.loading import read_inputs
+from arr_core.isone.inputs.migration import from_first_release
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import IsoneSettings
 from arr_core.isone.report import report
-from arr_core.isone.settings import IsoneSettings
-from arr_core.isone.settlement import settle
-from arr_core.isone.stage1 import first_stage
-from arr_core.isone.stage2 import second_stage
-from arr_core.isone.stage3 import third_stage
-from arr_core.isone.stage4 import fourth_stage
-from arr_core.isone.upgrades import award_upgrades
+from arr_core.isone.rules.auctions import hold_auctions
+from arr_core.isone.rules.network import month_network
+from arr_core.isone.rules.readings import READINGS
+from arr_core.isone.rules.settlement import settle
+from arr_core.isone.rules.stage1 import first_stage
+from arr_core.isone.rules.stage2 import second_stage
+from arr_core.isone.rules.stage3 import third_stage
+from arr_core.isone.rules.stage4 import fourth_stage
+from arr_core.isone.rules.upgrades import award_upgrades
 from arr_core.network.readings import NETWORK_READINGS
 from arr_core.run.market import Market, Measure, Step
 from arr_core.run.reuse import all_but

@@ -1,7 +1,7 @@
 """The monthly ARR report: the answer first, then each step that leads to it."""
 
 from arr_core.arrays import name_order
-from arr_core.isone.inputs import Inputs
+from arr_core.isone.inputs.model import Inputs
 from arr_core.money import total_usd
 from arr_core.periods import month_name
 from arr_core.report.exhibit import Chapter, Exhibit, Report

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arr_core.isone.hours import hours_in
+from arr_core.isone.rules.hours import hours_in
 from arr_core.money import split_cents, to_cents
 from arr_core.periods import Term
 

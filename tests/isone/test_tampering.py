@@ -59,7 +59,7 @@ def test_every_other_falsification_is_caught(run, group, monkeypatch):
 
     monkeypatch.setattr(Finding, "require", stop_at_a_fault)
     for other in set(TABLES) - {group}:
-        monkeypatch.setattr(f"arr_core.isone.checks.{other}", lambda *_: [])
+        monkeypatch.setattr(f"arr_core.isone.checks.auctions.{other}", lambda *_: [])
     expected = [label for label in UNCAUGHT if label.split(".")[0] in TABLES[group]]
     assert uncaught(run, TABLES[group]) == expected
 
@@ -98,5 +98,5 @@ def test_a_cut_without_cause(chain):
 
 def test_a_scale_up_that_is_skipped(chain, monkeypatch):
     honest = chain(limits={"TW": 80, "EN": 90})
-    monkeypatch.setattr("arr_core.isone.proration._Test.scale_up", lambda *_: None)
+    monkeypatch.setattr("arr_core.isone.rules.proration._Test.scale_up", lambda *_: None)
     assert "an ARR was not scaled up" in failed(honest, honest.study.run().tables)

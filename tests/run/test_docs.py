@@ -53,7 +53,7 @@ def test_the_iso_ne_tariff_table_names_real_functions():
     text = (ROOT / "docs/isone.md").read_text(encoding="utf-8").split("## Tariff table")[1]
     named = re.findall(r"`(\w+)\.(\w+)`", text)
     assert len(named) > 10
-    assert all(callable(getattr(import_module(f"arr_core.isone.{m}"), f)) for m, f in named)
+    assert all(callable(getattr(import_module(f"arr_core.isone.rules.{m}"), f)) for m, f in named)
 
 
 def test_the_data_dictionary_is_current():

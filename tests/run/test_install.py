@@ -107,7 +107,7 @@ def test_changing_a_tariff_formula_turns_nbval_red(tmp_path):
     for name in ("arr_core", "notebooks", "parameters"):
         shutil.copytree(ROOT / name, tmp_path / name)
     edit(
-        tmp_path / "arr_core/isone/stage4.py",
+        tmp_path / "arr_core/isone/rules/stage4.py",
         "np.maximum(1 - served, 0)",
         "np.maximum(1 - served / 2, 0)",
     )

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from arr_core.isone.hours import hours_in
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.replay import network_used
-from arr_core.isone.settings import Auction
+from arr_core.isone.checks.replay import network_used
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.hours import hours_in
 from arr_core.money import round_usd
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit

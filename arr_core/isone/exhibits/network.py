@@ -1,8 +1,8 @@
 """Exhibits of the month's inputs and network."""
 
 from arr_core.arrays import sort_by_name
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.replay import network_used
+from arr_core.isone.checks.replay import network_used
+from arr_core.isone.inputs.model import Inputs
 from arr_core.periods import covering
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit

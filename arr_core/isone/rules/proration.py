@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Floats, Ints, some, warning_table
-from arr_core.isone.arrs import Arrs
-from arr_core.isone.cut_search import CutSearch
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.arrs import Arrs
+from arr_core.isone.rules.cut_search import CutSearch
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.rows import Rows, stacked_frame
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import some, stack, warning_table
-from arr_core.isone.auctions import Auctions, revenues_without
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.auctions import Auctions, revenues_without
 from arr_core.money import round_usd, split_usd, total_usd
 
 _COLUMNS = [

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import stack
-from arr_core.isone.inputs import Inputs
+from arr_core.isone.inputs.model import Inputs
 
 
 def from_first_release(inputs: Inputs, stored: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import some, stack, warning_table
-from arr_core.isone.arrs import ARR_COLUMNS, Arrs
-from arr_core.isone.auctions import Auctions
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.proration import overload_warnings, prorate, trail
-from arr_core.isone.stage1 import check_connected
-from arr_core.isone.stage2 import Stage2, outside_nema
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules.arrs import ARR_COLUMNS, Arrs
+from arr_core.isone.rules.auctions import Auctions
+from arr_core.isone.rules.proration import overload_warnings, prorate, trail
+from arr_core.isone.rules.stage1 import check_connected
+from arr_core.isone.rules.stage2 import Stage2, outside_nema
 from arr_core.rows import Rows, stacked_frame
 
 _CONTRACTS = [

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import some, sort_by_name, stack, warning_table
-from arr_core.isone.auctions import Auctions
-from arr_core.isone.hours import hours_in
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
-from arr_core.isone.stage1 import Stage1
-from arr_core.isone.stage3 import Stage3
-from arr_core.isone.stage4 import Stage4
-from arr_core.isone.upgrades import Upgrades
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.auctions import Auctions
+from arr_core.isone.rules.hours import hours_in
+from arr_core.isone.rules.stage1 import Stage1
+from arr_core.isone.rules.stage3 import Stage3
+from arr_core.isone.rules.stage4 import Stage4
+from arr_core.isone.rules.upgrades import Upgrades
 from arr_core.money import round_usd, split_usd, total_usd
 from arr_core.periods import Term, days_in
 

@@ -7,8 +7,8 @@ import numpy as np
 from arr_core.arrays import Ints
 from arr_core.auction.program import Period
 from arr_core.errors import InputError, Problem
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
 from arr_core.network.model import Network
 from arr_core.periods import covering, overlapping
 from arr_core.rows import Rows

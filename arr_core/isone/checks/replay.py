@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from arr_core.arrays import Bools, Floats
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
-from arr_core.isone.upgrade_network import without
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.upgrade_network import without
 from arr_core.network.locations import Locations
 from arr_core.network.model import Network
 from arr_core.periods import covering

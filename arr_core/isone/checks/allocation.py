@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats
-from arr_core.isone import in_force
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.replay import Replay, Stage, of_auction
-from arr_core.isone.same_rows import EXACT_MW, same_rows
+from arr_core.isone.checks import in_force
+from arr_core.isone.checks.replay import Replay, Stage, of_auction
+from arr_core.isone.checks.same_rows import EXACT_MW, same_rows
+from arr_core.isone.inputs.model import Inputs
 from arr_core.run.results import Run
 from arr_core.verify.auctions import TOLERANCE_MW
 from arr_core.verify.check import Check, Finding

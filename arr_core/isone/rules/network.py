@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.arrays import some, stack, warning_table
-from arr_core.isone.inputs import Inputs
+from arr_core.isone.inputs.model import Inputs
 from arr_core.network.warnings import network_warnings
 
 

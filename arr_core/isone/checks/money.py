@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.isone import in_force
-from arr_core.isone.hours import nerc_holidays
-from arr_core.isone.in_force import Row
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.replay import of_auction
-from arr_core.isone.same_rows import same_rows
-from arr_core.isone.settings import Auction
+from arr_core.isone.checks import in_force
+from arr_core.isone.checks.in_force import Row
+from arr_core.isone.checks.replay import of_auction
+from arr_core.isone.checks.same_rows import same_rows
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
 from arr_core.money import to_cents
+from arr_core.periods import nerc_holidays
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
 

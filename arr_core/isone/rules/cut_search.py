@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from arr_core.arrays import Bools, Floats, Ints
-from arr_core.isone.settings import IsoneSettings
+from arr_core.isone.inputs.settings import IsoneSettings
 from arr_core.network.limits import Limits
 
 _SIDES = 100

@@ -7,9 +7,9 @@ import pandas as pd
 
 from arr_core.arrays import some
 from arr_core.errors import did_you_mean
-from arr_core.isone import schemas
-from arr_core.isone.inputs import Inputs, areas_of
-from arr_core.isone.settings import IsoneSettings
+from arr_core.isone.inputs import schemas
+from arr_core.isone.inputs.model import Inputs, areas_of
+from arr_core.isone.inputs.settings import IsoneSettings
 from arr_core.network.model import Network
 from arr_core.periods import EARLIEST, LATEST, covering, overlapping
 from arr_core.study.network import check_paths, read_network, refuse_between_islands

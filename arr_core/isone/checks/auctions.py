@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import stack
-from arr_core.isone import in_force
-from arr_core.isone.allocation_checks import allocation_checks
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.money_checks import money_checks
-from arr_core.isone.replay import of_auction
-from arr_core.isone.same_rows import same_rows
-from arr_core.isone.settings import Auction
+from arr_core.isone.checks import in_force
+from arr_core.isone.checks.allocation import allocation_checks
+from arr_core.isone.checks.money import money_checks
+from arr_core.isone.checks.replay import of_auction
+from arr_core.isone.checks.same_rows import same_rows
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
 from arr_core.periods import Term
 from arr_core.run.results import Run
 from arr_core.verify.auctions import AuctionChecks, StoredPeriod

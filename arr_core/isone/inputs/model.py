@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats
-from arr_core.isone.settings import Auction, IsoneSettings
-from arr_core.isone.upgrade_network import without
+from arr_core.isone.inputs.settings import Auction, IsoneSettings
+from arr_core.isone.rules.upgrade_network import without
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.network.model import Network

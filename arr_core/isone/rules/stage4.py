@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats, stack
-from arr_core.isone.arrs import ARR_COLUMNS
-from arr_core.isone.auctions import Auctions
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.proration import overload_warnings, prorate, trail
-from arr_core.isone.stage2 import Stage2, into_nema, outside_nema
-from arr_core.isone.stage3 import Stage3
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules.arrs import ARR_COLUMNS
+from arr_core.isone.rules.auctions import Auctions
+from arr_core.isone.rules.proration import overload_warnings, prorate, trail
+from arr_core.isone.rules.stage2 import Stage2, into_nema, outside_nema
+from arr_core.isone.rules.stage3 import Stage3
 from arr_core.rows import Rows
 
 _FINAL = [*ARR_COLUMNS, "stage1_mw", "stage2_mw", "final_mw", "price", "nema_lse"]

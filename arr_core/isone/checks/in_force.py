@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
 from arr_core.network.model import Network
 
 # A row of a table, by column.

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import name_order, stack
+from arr_core.isone.checks.replay import Replay, Stage, network_used, of_auction, priced_stretches
 from arr_core.isone.exhibits.settlement import statement
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.replay import Replay, Stage, network_used, of_auction, priced_stretches
-from arr_core.isone.settings import Auction
-from arr_core.isone.settlement import UNDISTRIBUTED
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.settlement import UNDISTRIBUTED
 from arr_core.money import round_usd, total_usd
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, SHARE, usd

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools
-from arr_core.isone.arrs import ARR_COLUMNS, Arrs
-from arr_core.isone.auctions import Auctions
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.proration import prorate, trail
-from arr_core.isone.stage1 import Stage1
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules.arrs import ARR_COLUMNS, Arrs
+from arr_core.isone.rules.auctions import Auctions
+from arr_core.isone.rules.proration import prorate, trail
+from arr_core.isone.rules.stage1 import Stage1
 from arr_core.rows import among, stacked_frame
 
 

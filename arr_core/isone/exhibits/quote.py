@@ -4,7 +4,7 @@ from typing import Any
 
 from arr_core.auction.quote import QUOTE, quote_exhibit
 from arr_core.errors import InputError, Problem
-from arr_core.isone.replay import of_auction, priced_stretches
+from arr_core.isone.checks.replay import of_auction, priced_stretches
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
 

@@ -1,6 +1,6 @@
 """The tables of an ISO-NE study."""
 
-from arr_core.isone.settings import HOURS
+from arr_core.isone.inputs.settings import HOURS
 from arr_core.periods import EARLIEST, LATEST
 from arr_core.study.schema import END, MONTH, NO_NUMBER, SINK, SOURCE, START, Column, Schema, mw
 

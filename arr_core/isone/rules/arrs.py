@@ -6,8 +6,8 @@ import numpy as np
 
 from arr_core.arrays import Bools, Floats, Ints, some
 from arr_core.errors import InputError, Problem
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
 from arr_core.network.locations import Locations
 from arr_core.rows import Rows
 

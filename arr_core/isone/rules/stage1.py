@@ -8,9 +8,9 @@ import pandas as pd
 
 from arr_core.arrays import Floats, some, warning_table
 from arr_core.errors import InputError, Problem
-from arr_core.isone.arrs import ARR_COLUMNS, Arrs
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.arrs import ARR_COLUMNS, Arrs
 from arr_core.periods import add_months, month_of
 from arr_core.rows import Rows, among, stacked_frame
 

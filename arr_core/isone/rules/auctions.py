@@ -11,10 +11,10 @@ from arr_core.arrays import some, warning_table
 from arr_core.auction import clearing
 from arr_core.auction.clearing import Clearing, clear
 from arr_core.auction.program import Period
-from arr_core.isone.inputs import Inputs
-from arr_core.isone.settings import Auction
-from arr_core.isone.terms import check_sales, offers_backed, periods_of, rights_held
-from arr_core.isone.upgrade_network import without
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.terms import check_sales, offers_backed, periods_of, rights_held
+from arr_core.isone.rules.upgrade_network import without
 from arr_core.money import round_usd
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.rows import Rows, stacked_frame

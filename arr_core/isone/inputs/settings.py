@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from arr_core.auction.prices import PriceRule
-from arr_core.isone import readings
+from arr_core.isone.rules import readings
 from arr_core.periods import Term, first_day
 from arr_core.study.settings import (
     Day,

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Floats, stack
-from arr_core.isone.replay import of_auction
-from arr_core.isone.settings import Auction
-from arr_core.isone.settlement import UNDISTRIBUTED
+from arr_core.isone.checks.replay import of_auction
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.settlement import UNDISTRIBUTED
 from arr_core.money import to_cents
 from arr_core.run.results import Run
 

@@ -1,0 +1,1 @@
+"""Independent checks of an ISO-NE run, from its inputs and result tables."""

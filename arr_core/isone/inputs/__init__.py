@@ -1,0 +1,1 @@
+"""An ISO-NE study's keys and tables, and how they are read and checked."""

@@ -1,0 +1,1 @@
+"""Appendix C, one module for each step."""
