@@ -57,12 +57,12 @@ def test_the_other_choice_of_a_study_that_departs_is_the_default(stakes):
 def test_a_choice_that_cannot_run_is_listed_with_its_cause():
     # With March's outage counted T wins nothing in round 1, and so has nothing to sell in round 2.
     outage = {"branch": "AB", "start": "2004-03", "end": "2004-03"}
-    sale = {"auction": "r2", "bid": "s", "bidder": "T", "side": "sell", "source": "A", "sink": "B"}
-    changes = [
-        {"table": "planned_outages", "add": outage},
-        {"table": "bids", "add": sale | {"mw": 10, "price": 1}},
-    ]
-    stakes = price_readings(load_study(TWO_ROUNDS).change(changes))
+    sale = {"bid": "s", "bidder": "T", "side": "sell", "source": "A", "sink": "B"}
+    tables = {
+        "planned_outages": pd.DataFrame([outage]),
+        "auctions.r2.bids": pd.DataFrame([sale | {"mw": 10, "price": 1}]),
+    }
+    stakes = price_readings(load_study(TWO_ROUNDS, tables=tables))
     refused = stakes.exhibit("refused").table.set_index("key")["cause"]
     assert "T offers 10 MW from A to B" in refused["network.part_term_outages"]
     assert "network.part_term_outages" not in set(stakes.tables.readings["key"])
