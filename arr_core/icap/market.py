@@ -1,20 +1,20 @@
 """The NYISO ICAP steps and notebooks, in order."""
 
-from arr_core.icap import schemas
 from arr_core.icap.checks import checks
-from arr_core.icap.deficiencies import assess_deficiencies
 from arr_core.icap.exhibits import EXHIBITS
-from arr_core.icap.explain import explain, holders
-from arr_core.icap.forward import capability_period_auction, monthly_auctions
-from arr_core.icap.migrate import migrate
-from arr_core.icap.preflight import preflight
-from arr_core.icap.reading import read_inputs
-from arr_core.icap.readings import READINGS
+from arr_core.icap.exhibits.explain import explain, holders
+from arr_core.icap.inputs import schemas
+from arr_core.icap.inputs.loading import read_inputs
+from arr_core.icap.inputs.migrate import migrate
+from arr_core.icap.inputs.preflight import preflight
+from arr_core.icap.inputs.settings import IcapSettings
 from arr_core.icap.report import report
-from arr_core.icap.requirements import set_requirements
-from arr_core.icap.settings import IcapSettings
-from arr_core.icap.settlement import settle
-from arr_core.icap.spot import spot_auctions
+from arr_core.icap.rules.deficiencies import assess_deficiencies
+from arr_core.icap.rules.forward import capability_period_auction, monthly_auctions
+from arr_core.icap.rules.readings import READINGS
+from arr_core.icap.rules.requirements import set_requirements
+from arr_core.icap.rules.settlement import settle
+from arr_core.icap.rules.spot import spot_auctions
 from arr_core.run.market import Market, Measure, Step
 
 _FORWARD = ("phases", "forward_prices", "sales", "purchases", "deliveries")

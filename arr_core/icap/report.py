@@ -2,7 +2,7 @@
 
 from arr_core.arrays import name_order, some
 from arr_core.icap.exhibits.common import this_month
-from arr_core.icap.inputs import Inputs
+from arr_core.icap.inputs.study import Inputs
 from arr_core.money import total_usd
 from arr_core.periods import month_name
 from arr_core.report.exhibit import Chapter, Exhibit, Report

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from arr_core import InputError, load_study
-from arr_core.icap.schemas import TABLES
+from arr_core.icap.inputs.schemas import TABLES
 from tests.support import ROOT, write_study
 
 SHIPPED = ROOT / "parameters" / "nyiso_icap" / "study.yaml"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from arr_core.icap.readings import READINGS
+from arr_core.icap.rules.readings import READINGS
 from tests.icap.studies import BASE, SPOT, column, market, offers, paid, prices
 
 DERATINGS = "resource,month,authorized_mw,found,billed\n"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from arr_core.icap.areas import Tree
-from arr_core.icap.two_sided import Order, clear
+from arr_core.icap.inputs.areas import Tree
+from arr_core.icap.rules.two_sided import Order, clear
 from tests.icap.studies import BASE, SPOT, column, market, offers, paid, refusal, warned
 
 TREE = Tree({"state": "", "city": "state"})

@@ -8,9 +8,9 @@ import pytest
 from scipy.optimize import linprog
 
 from arr_core import load_study, open_run
-from arr_core.icap.areas import Tree
-from arr_core.icap.readings import READINGS
-from arr_core.icap.two_sided import Order, clear
+from arr_core.icap.inputs.areas import Tree
+from arr_core.icap.rules.readings import READINGS
+from arr_core.icap.rules.two_sided import Order, clear
 from arr_core.money import to_cents
 from tests.icap.studies import checked, write
 

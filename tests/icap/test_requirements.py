@@ -2,7 +2,7 @@
 
 import pytest
 
-from arr_core.icap.calendars import capability_period
+from arr_core.icap.inputs.calendars import capability_period
 from tests.icap.studies import BASE, SPOT, column, market, offers, paid, prices, warned
 
 SHIFT = "shift,date,area,district,from_lse,to_lse,peak_mw\n"

@@ -17,7 +17,7 @@ from arr_core.icap.checks.tally import (
     same,
     tally,
 )
-from arr_core.icap.inputs import Inputs
+from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.icap.checks.tally import MW, Tally, agree, day_held, grouped, none, same, tally
-from arr_core.icap.inputs import Inputs
+from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import covering
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding

@@ -9,7 +9,7 @@ import pandas as pd
 from arr_core.icap.checks.capacity import auction_names, first_hand
 from arr_core.icap.checks.limits import rooms
 from arr_core.icap.checks.tally import MW, agree, day_held, grouped, label, none, same, tally
-from arr_core.icap.inputs import Inputs
+from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding

@@ -6,7 +6,7 @@ from typing import Any
 
 from arr_core.icap.checks.capacity import first_hand, holdings
 from arr_core.icap.checks.tally import MW, Tally, day_held, grouped, label, none
-from arr_core.icap.inputs import Inputs
+from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.icap.calendars import summer
 from arr_core.icap.checks.deficiencies import month_share
 from arr_core.icap.checks.tally import Tally, agree, day_held, grouped, label, same, tally
-from arr_core.icap.inputs import ISO, NO_LSE, SCHEDULE_1, Inputs
-from arr_core.icap.ledger import KINDS
+from arr_core.icap.inputs.calendars import summer
+from arr_core.icap.inputs.study import ISO, NO_LSE, SCHEDULE_1, Inputs
+from arr_core.icap.rules.ledger import KINDS
 from arr_core.money import to_cents
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run

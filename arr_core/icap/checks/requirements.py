@@ -8,7 +8,7 @@ import pandas as pd
 
 from arr_core.arrays import name_order
 from arr_core.icap.checks.tally import MW, Tally, agree, day_held, same, tally
-from arr_core.icap.inputs import NO_LSE, Inputs
+from arr_core.icap.inputs.study import NO_LSE, Inputs
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding

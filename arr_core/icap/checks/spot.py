@@ -10,7 +10,7 @@ from arr_core.arrays import Floats
 from arr_core.icap.checks.auctions import check_orders, passes_gate
 from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
 from arr_core.icap.checks.tally import HALF_CENT, MW, Tally, agree, grouped, label, same, tally
-from arr_core.icap.inputs import Inputs
+from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
 

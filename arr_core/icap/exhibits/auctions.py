@@ -5,8 +5,8 @@
 
 import pandas as pd
 
-from arr_core.icap.billing import SECTIONS
 from arr_core.icap.exhibits.common import PRICES, this_month, titled
+from arr_core.icap.rules.billing import SECTIONS
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import worded

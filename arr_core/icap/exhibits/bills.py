@@ -10,8 +10,8 @@ from arr_core.icap.exhibits.common import (
     this_month,
     titled,
 )
-from arr_core.icap.inputs import Inputs
-from arr_core.icap.ledger import KINDS
+from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.rules.ledger import KINDS
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, Format, usd

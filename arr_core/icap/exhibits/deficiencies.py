@@ -1,8 +1,8 @@
 """Exhibits of deficiencies, and of the money that the ISO holds and pays back."""
 
 from arr_core.icap.exhibits.common import PRICES, deficient_mw_note, this_month, titled
-from arr_core.icap.ledger import KINDS
-from arr_core.icap.rebates import RULES
+from arr_core.icap.rules.ledger import KINDS
+from arr_core.icap.rules.rebates import RULES
 from arr_core.money import round_usd
 from arr_core.periods import days_in
 from arr_core.report.exhibit import Exhibit

@@ -4,7 +4,7 @@ import pandas as pd
 
 from arr_core.arrays import sort_by_name
 from arr_core.icap.exhibits.common import short_month, this_month, titled
-from arr_core.icap.inputs import Inputs, frame
+from arr_core.icap.inputs.study import Inputs, frame
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, SHARE, Format
 from arr_core.run.results import Run

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from arr_core.icap import requirements
 from arr_core.icap.exhibits.auctions import OFFER_COLUMNS, SHRUNK, with_outcomes
 from arr_core.icap.exhibits.common import PRICES, deficient_mw_note, short_month, this_month, titled
 from arr_core.icap.exhibits.spot_charts import history_chart, stacks_chart
-from arr_core.icap.inputs import Inputs, frame
+from arr_core.icap.inputs.study import Inputs, frame
+from arr_core.icap.rules import requirements
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, SHARE
 from arr_core.run.results import Run

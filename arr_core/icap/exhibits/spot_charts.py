@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from arr_core.icap.areas import Curve
+from arr_core.icap.inputs.areas import Curve
 from arr_core.report import charts
 from arr_core.report.exhibit import Chart
 

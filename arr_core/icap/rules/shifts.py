@@ -5,7 +5,7 @@ from collections import defaultdict
 import pandas as pd
 
 from arr_core.arrays import sort_by_name
-from arr_core.icap.inputs import TINY_MW, Inputs, held_on
+from arr_core.icap.inputs.study import TINY_MW, Inputs, held_on
 from arr_core.periods import add_months, days_in
 
 # Load by LSE, innermost area and Transmission District.

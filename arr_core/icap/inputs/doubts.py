@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from arr_core.arrays import some
-from arr_core.icap.inputs import Inputs
+from arr_core.icap.inputs.study import Inputs
 
 # Loads are reported to a tenth of a MW, so their sum may miss a peak by this.
 LOAD_TOLERANCE_MW = 0.05

@@ -8,7 +8,7 @@ import pandas as pd
 from arr_core.arrays import name_order, some
 from arr_core.icap.exhibits.bills import describe
 from arr_core.icap.exhibits.common import PRICES, this_month, titled
-from arr_core.icap.inputs import Inputs, frame
+from arr_core.icap.inputs.study import Inputs, frame
 from arr_core.money import round_usd
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import mw, usd

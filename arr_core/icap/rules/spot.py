@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.arrays import name_order, some, sort_by_name, stack, warning_table
-from arr_core.icap.areas import Curve
-from arr_core.icap.book import DERATING, OWN_REQUIREMENT, SALES, Block, Book, cheapest_first
-from arr_core.icap.forward import SATISFIED_MW, Forward
-from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame
-from arr_core.icap.obligations import POSITIONS, ByPlace, positions
-from arr_core.icap.requirements import Requirements, demand_curves
-from arr_core.icap.spot_clearing import SpotClearing, clear_spot
+from arr_core.icap.inputs.areas import Curve
+from arr_core.icap.inputs.study import TINY_MW, Inputs, Row, frame
+from arr_core.icap.rules.book import DERATING, OWN_REQUIREMENT, SALES, Block, Book, cheapest_first
+from arr_core.icap.rules.forward import SATISFIED_MW, Forward
+from arr_core.icap.rules.obligations import POSITIONS, ByPlace, positions
+from arr_core.icap.rules.requirements import Requirements, demand_curves
+from arr_core.icap.rules.spot_clearing import SpotClearing, clear_spot
 
 _COLUMNS = {
     "period_spot_prices": "month auction area requirement_mw:f held_mw:f sold_mw:f cleared_mw:f "

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from arr_core.icap.inputs import ISO, KW_PER_MW, Inputs, Row
-from arr_core.icap.ledger import add_up, line
-from arr_core.icap.settings import Auction
+from arr_core.icap.inputs.settings import Auction
+from arr_core.icap.inputs.study import ISO, KW_PER_MW, Inputs, Row
+from arr_core.icap.rules.ledger import add_up, line
 from arr_core.money import total_usd
 from arr_core.periods import days_in
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from arr_core.icap.areas import Curve
-from arr_core.icap.book import Block, cheapest_first, gated
-from arr_core.icap.forward import SATISFIED_MW
-from arr_core.icap.inputs import TINY_MW, Inputs
+from arr_core.icap.inputs.areas import Curve
+from arr_core.icap.inputs.study import TINY_MW, Inputs
+from arr_core.icap.rules.book import Block, cheapest_first, gated
+from arr_core.icap.rules.forward import SATISFIED_MW
 from arr_core.money import round_usd
 
 

@@ -7,11 +7,11 @@ from datetime import date
 
 import pandas as pd
 
-from arr_core.icap.billing import MonthTables, amount_usd
-from arr_core.icap.calendars import summer
-from arr_core.icap.forward import SATISFIED_MW
-from arr_core.icap.inputs import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, TINY_MW, Inputs, Row
-from arr_core.icap.ledger import add_up, line
+from arr_core.icap.inputs.calendars import summer
+from arr_core.icap.inputs.study import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, TINY_MW, Inputs, Row
+from arr_core.icap.rules.billing import MonthTables, amount_usd
+from arr_core.icap.rules.forward import SATISFIED_MW
+from arr_core.icap.rules.ledger import add_up, line
 from arr_core.money import round_usd, total_usd
 from arr_core.periods import add_months, first_day
 

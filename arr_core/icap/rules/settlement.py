@@ -8,17 +8,17 @@ from typing import Any
 import pandas as pd
 
 from arr_core.arrays import sort_by_name, stack, warning_table
-from arr_core.icap import rebates
-from arr_core.icap.billing import (
+from arr_core.icap.inputs.study import Inputs, Row, frame
+from arr_core.icap.rules import rebates
+from arr_core.icap.rules.billing import (
     amount_usd,
     auction_bill,
     charge_lines,
     load_shift_lines,
     post_spot_lines,
 )
-from arr_core.icap.inputs import Inputs, Row, frame
-from arr_core.icap.ledger import LEDGER
-from arr_core.icap.rebates import Pool
+from arr_core.icap.rules.ledger import LEDGER
+from arr_core.icap.rules.rebates import Pool
 from arr_core.money import total_usd
 from arr_core.periods import first_day
 

@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from arr_core.arrays import warning_table
-from arr_core.icap.book import DERATING, Block, Book, cheapest_first, limit
-from arr_core.icap.forward import SATISFIED_MW, Forward
-from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame
-from arr_core.icap.requirements import Requirements
-from arr_core.icap.spot import Spot
+from arr_core.icap.inputs.study import TINY_MW, Inputs, Row, frame
+from arr_core.icap.rules.book import DERATING, Block, Book, cheapest_first, limit
+from arr_core.icap.rules.forward import SATISFIED_MW, Forward
+from arr_core.icap.rules.requirements import Requirements
+from arr_core.icap.rules.spot import Spot
 from arr_core.periods import days_in, first_day
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
-from arr_core.icap.inputs import TINY_MW, Inputs, Row
-from arr_core.icap.settings import Auction
+from arr_core.icap.inputs.settings import Auction
+from arr_core.icap.inputs.study import TINY_MW, Inputs, Row
 
 # `market` is the outermost area of the phase or spot auction that the row took part in. What one
 # leaves unsold has another row in the next.

@@ -7,8 +7,8 @@ from itertools import product
 import pandas as pd
 
 from arr_core.arrays import name_order
-from arr_core.icap.areas import Tree
-from arr_core.icap.inputs import TINY_MW, Row
+from arr_core.icap.inputs.areas import Tree
+from arr_core.icap.inputs.study import TINY_MW, Row
 
 # MW by holder and innermost area.
 ByPlace = Mapping[tuple[str, str], float]

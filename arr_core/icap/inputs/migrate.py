@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from arr_core.icap.inputs import Inputs
-from arr_core.icap.shifts import SHIFT_DATES
+from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.rules.shifts import SHIFT_DATES
 from arr_core.periods import add_months
 
 

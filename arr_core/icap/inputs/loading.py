@@ -7,12 +7,12 @@ import pandas as pd
 
 from arr_core.arrays import some
 from arr_core.errors import Problem, did_you_mean
-from arr_core.icap import schemas
-from arr_core.icap.calendars import capability_period
-from arr_core.icap.consistency import check_quantities
-from arr_core.icap.doubts import area_doubts, unknown_localities
-from arr_core.icap.inputs import Inputs, held_on, period_auctions
-from arr_core.icap.settings import IcapSettings
+from arr_core.icap.inputs import schemas
+from arr_core.icap.inputs.calendars import capability_period
+from arr_core.icap.inputs.consistency import check_quantities
+from arr_core.icap.inputs.doubts import area_doubts, unknown_localities
+from arr_core.icap.inputs.settings import IcapSettings
+from arr_core.icap.inputs.study import Inputs, held_on, period_auctions
 from arr_core.periods import Term, add_months, covering, first_day, overlapping
 from arr_core.study.schema import Schema
 from arr_core.study.tables import Reader, Table

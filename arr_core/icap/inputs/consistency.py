@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from arr_core.errors import Problem
-from arr_core.icap.book import is_resale, sold_twice
-from arr_core.icap.deficiencies import failure_span
-from arr_core.icap.doubts import LOAD_TOLERANCE_MW
-from arr_core.icap.inputs import TINY_MW, Inputs
+from arr_core.icap.inputs.doubts import LOAD_TOLERANCE_MW
+from arr_core.icap.inputs.study import TINY_MW, Inputs
+from arr_core.icap.rules.book import is_resale, sold_twice
+from arr_core.icap.rules.deficiencies import failure_span
 from arr_core.periods import covering
 from arr_core.study.tables import Reader, Table
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from arr_core.icap.areas import Tree
-from arr_core.icap.calendars import capability_period
-from arr_core.icap.settings import TYPES, Auction, IcapSettings
+from arr_core.icap.inputs.areas import Tree
+from arr_core.icap.inputs.calendars import capability_period
+from arr_core.icap.inputs.settings import TYPES, Auction, IcapSettings
 from arr_core.periods import Term, first_day
 from arr_core.study.tables import Table
 

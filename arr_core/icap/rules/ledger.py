@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arr_core.errors import ComputationError
-from arr_core.icap.inputs import KW_PER_MW, Row
+from arr_core.icap.inputs.study import KW_PER_MW, Row
 from arr_core.money import round_usd, to_cents
 
 # A line is `mw` × 1,000 × `price`, or else `base_usd`, times `part` ÷ `whole` (days, hours, load or

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.arrays import name_order, some, warning_table
-from arr_core.icap.areas import Curve
-from arr_core.icap.inputs import NO_LSE, TINY_MW, Inputs, Row, frame
-from arr_core.icap.shifts import Loads, forecast_loads, shift_dates, shifted_loads
+from arr_core.icap.inputs.areas import Curve
+from arr_core.icap.inputs.study import NO_LSE, TINY_MW, Inputs, Row, frame
+from arr_core.icap.rules.shifts import Loads, forecast_loads, shift_dates, shifted_loads
 from arr_core.periods import covering
 
 

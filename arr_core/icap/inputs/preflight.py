@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from itertools import product
 
 from arr_core.errors import InputError, Problem
-from arr_core.icap.book import is_resale
-from arr_core.icap.inputs import TINY_MW, Inputs, held_on
-from arr_core.icap.settings import TYPES, Auction
+from arr_core.icap.inputs.settings import TYPES, Auction
+from arr_core.icap.inputs.study import TINY_MW, Inputs, held_on
+from arr_core.icap.rules.book import is_resale
 from arr_core.periods import covering
 
 

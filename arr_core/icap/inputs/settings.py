@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from arr_core.icap import readings
+from arr_core.icap.rules import readings
 from arr_core.study.settings import Day, File, Month, Name, Section, Settings, choice_of, one_of
 
 TYPES = ("capability_period", "monthly", "spot")

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from arr_core.icap.areas import Tree
-from arr_core.icap.book import SALES, Block, Book, gated
-from arr_core.icap.inputs import TINY_MW, Inputs, Row, frame, held_on
-from arr_core.icap.preflight import preflight
-from arr_core.icap.requirements import Requirements, allocate
-from arr_core.icap.settings import Auction
-from arr_core.icap.shifts import forecast_loads
-from arr_core.icap.two_sided import Order, clear
+from arr_core.icap.inputs.areas import Tree
+from arr_core.icap.inputs.preflight import preflight
+from arr_core.icap.inputs.settings import Auction
+from arr_core.icap.inputs.study import TINY_MW, Inputs, Row, frame, held_on
+from arr_core.icap.rules.book import SALES, Block, Book, gated
+from arr_core.icap.rules.requirements import Requirements, allocate
+from arr_core.icap.rules.shifts import forecast_loads
+from arr_core.icap.rules.two_sided import Order, clear
 
 # An LSE this close to its requirement has satisfied it.
 SATISFIED_MW = 1e-3

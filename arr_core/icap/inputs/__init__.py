@@ -1,0 +1,1 @@
+"""An ICAP study's keys and tables, and the checks made of them."""
