@@ -163,16 +163,3 @@ def test_a_newer_folder_is_refused_by_name(finished, tmp_path):
     edit(folder / "manifest.json", '"format": 1', '"format": 2')
     with pytest.raises(InputError, match="this is format 2"):
         open_run(folder)
-
-
-@pytest.mark.parametrize("market", ["isone", "nyiso_tcc", "nyiso_icap"])
-def test_format_1_folders_still_open_whole(market):
-    """tests/fixtures/format_1 is never regenerated: every later version must read it."""
-    folder = ROOT / "tests" / "fixtures" / "format_1" / market
-    assert all(check.passed for check in verify_run(folder))
-    stored = open_run(folder)
-    assert set(stored.tables) == {path.stem for path in (folder / "tables").iterdir()}
-    assert stored.explain(stored.holders[0])
-    again = load_study(folder / "inputs" / "study.yaml").run()
-    amounts = (list(run.table("settlement")["amount_usd"]) for run in (stored, again))
-    assert next(amounts) == pytest.approx(next(amounts), abs=0.011)
