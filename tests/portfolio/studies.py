@@ -17,7 +17,7 @@ def write_prices(folder, first, last, congestion=by_node, iso="isone", nodes=NOD
     folder.mkdir(parents=True, exist_ok=True)
     for day in days(first, last):
         text = (isone_day if iso == "isone" else nyiso_day)(day, nodes, congestion)
-        (folder / f"{day:%Y%m%d}.csv").write_text(text)
+        (folder / f"{day:%Y%m%d}.csv").write_text(text, "utf-8")
 
 
 def write_awards(folder, name, *awards, nodes=NODES):

@@ -93,6 +93,15 @@ def test_a_faulty_price_file_is_refused(tmp_path, prices, old, new, said):
     assert found.startswith("prices/20240205.csv")
 
 
+def test_a_price_file_as_a_spreadsheet_saves_it(tmp_path):
+    nodes = {'"61,752"': "WEST", '"61,758"': "Véronique"}
+    write_prices(tmp_path / "prices", "2024-02-01", "2024-02-01", lambda *_: 1, "nyiso", nodes)
+    file = tmp_path / "prices/20240201.csv"
+    file.write_text(file.read_text("utf-8").replace("02/01/2024 0", "2/1/2024 "), "cp1252")
+    study = load_study(study_file(tmp_path, "R,H,A,61758,all,2024-02,2024-02,1,0", iso="nyiso"))
+    assert study.run().inputs.congestion.sum().to_dict() == {"Véronique": 24, "WEST": 24}
+
+
 def test_the_hour_that_spring_skips_is_refused(tmp_path):
     write_prices(tmp_path / "prices", "2024-03-10", "2024-03-10", iso="nyiso")
     edit(tmp_path / "prices/20240310.csv", "03:00", "02:00")

@@ -100,6 +100,13 @@ def test_changes_reach_published_awards_but_not_the_prices_that_mark_them(tmp_pa
     assert run.table("marks")[["marked_usd", "gain_usd"]].to_numpy().tolist() == [[50, 30]]
 
 
+def test_a_month_that_the_prices_do_not_finish_is_open(tmp_path):
+    write_prices(tmp_path / "prices", "2024-02-01", "2024-03-02")
+    run = checked(tmp_path, "R,H,1,2,all,2024-02,2024-03,1,0", month="null")
+    assert figures(run, "valuation", "congestion_usd", "month") == {"2024-02": 696}
+    assert "Prices run to 2024-03-02, but those after 2024-02" in run.table("warnings").iat[0, 0]
+
+
 def test_rights_and_arr_cover_from_an_iso_ne_run(tmp_path):
     source = load_study(CASES / "isone_five_bus/study.yaml").run()
     source.write(tmp_path / "run", tables_only=True)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ from arr_core.verify.check import Finding
 HALF_CENT = 0.00501
 
 Key = tuple[str, ...]
+K = TypeVar("K", bound=tuple[object, ...])
 
 
-def rows_of(table: pd.DataFrame, names: str) -> Iterator[tuple]:
+def rows_of(table: pd.DataFrame, names: str) -> Iterator[Any]:
     return zip(*(table[name].tolist() for name in names.split()), strict=True)
 
 
@@ -22,7 +24,7 @@ def labels(keys: Iterable[Sequence[object]]) -> Iterator[str]:
     return (" ".join(map(str, key)) for key in keys)
 
 
-def same_keys(finding: Finding, name: str, found: Iterable[Key], expected: Iterable[Key]) -> bool:
+def same_keys(finding: Finding, name: str, found: Iterable[K], expected: Iterable[K]) -> bool:
     stored, wanted = Counter(iter(found)), Counter(iter(expected))
     for keys, fault in ((wanted - stored, "lacks"), (stored - wanted, "should not have")):
         finding.require([False] * len(keys), labels(keys), f"{name} {fault}")
@@ -35,11 +37,11 @@ def same_rows(
     table: pd.DataFrame,
     keys: str,
     figures: str,
-    expected: Mapping[Key, Sequence[float]],
+    expected: Mapping[K, Sequence[float]],
     tolerance: float = HALF_CENT,
 ) -> None:
     """A figure that is expected to be empty must be empty."""
-    found = list(rows_of(table, keys))
+    found: list[K] = list(rows_of(table, keys))
     if not same_keys(finding, name, found, expected) or not found:
         return
     wanted = np.array([expected[key] for key in found], dtype=float)

@@ -41,11 +41,11 @@ def check_auction_prices(run: Results) -> Check:
     claim = "the nodal prices are the best fit to the awards, and only awards link nodes"
     finding, stored = Finding("Auction prices", "Marks", claim), _stored(run)
     awards = defaultdict(list)
-    for *sale, source, sink, price in rows_of(run.inputs.quotes, f"{_SALE} source sink price"):
-        if sale[0] > run.inputs.month:
-            awards[tuple(sale)].append((source, sink, price))
+    for *key, source, sink, price in rows_of(run.inputs.quotes, f"{_SALE} source sink price"):
+        if key[0] > run.inputs.month:
+            awards[tuple(key)].append((source, sink, price))
     groups = {sale: _groups(paths) for sale, paths in awards.items()}
-    parts = {}
+    parts: dict[Key, tuple[Key, Key]] = {}
     for on in awards if "all" in set(run.inputs.rights["hours"]) else ():
         for off in awards if on[1] == "on_peak" else ():
             if off[:3] == (on[0], "off_peak", on[2]):

@@ -143,7 +143,7 @@ def _check_overlaps(parts: Sequence[_Part], iso: str) -> None:
     for part in parts:
         hours = part.block.hours.tolist()
         for other in dict.fromkeys(other for hour in hours for other in seen[hour]):
-            if other.files[0][-1:] == part.files[0][-1:] and not is_extract(part.member):
+            if not is_extract(part.member) and [f[-1] for f in other.files] == [part.files[0][-1]]:
                 break  # a copy, which has been compared already
             if cause := _clash(part, other, iso):
                 problems.append(Problem(part.member.path, cause))

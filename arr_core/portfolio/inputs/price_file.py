@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from functools import lru_cache
-from typing import NoReturn
+from typing import NoReturn, SupportsIndex
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -49,6 +49,8 @@ _HEADINGS = {
 _REAL_TIME = re.compile(r"(?i)real.?time|rtlbmp|rtlmp|lmp_rt_")
 # A file with under one price in this many of its hours and nodes is no table of prices.
 _MOST_SPARSE = 30
+# An id to which a spreadsheet has given thousands separators.
+_GROUPED = re.compile("[0-9]{1,3}([,. '][0-9]{3})+")
 _TEXT = Column("id", "location", "")
 _PRICE = Column("price", "number", "")
 
@@ -105,7 +107,7 @@ def _as_published(
             return None
         headings, stated, end = top[1].decode("latin1").split(","), None, len(content)
     at = _positions(headings, wanted)
-    if len(at) < len(wanted):
+    if len(at) < len(wanted) or not content.isascii():
         return None
     types = dict.fromkeys(at, pa.binary()) | {"id": pa.uint32(), price: pa.float64()}
     names = {place: key for key, place in at.items()}
@@ -149,6 +151,7 @@ def _as_saved(
     lines = [line for line, _ in sheet.rows]
     mark, problems = cells.decimal_mark(texts[price], sheet.separator), []
     columns = {key: pa.array(own, pa.binary()) for key, own in texts.items()}
+    texts["id"] = [re.sub("[,. ']", "", t) if _GROUPED.fullmatch(t) else t for t in texts["id"]]
     for key, column in (("id", _TEXT), (price, _PRICE)):
         values = []
         for line, text in zip(lines, texts[key], strict=True):
@@ -200,7 +203,7 @@ class _Rows:
         firsts = np.flatnonzero(np.r_[True, changes])
         codes, labels = pd.factorize(texts.take(firsts).to_numpy(zero_copy_only=False))
         lengths = np.diff(firsts, append=len(texts))
-        return codes.repeat(lengths), [label.decode(errors="replace") for label in labels]
+        return codes.repeat(lengths), [label.decode() for label in labels]
 
     def _hours(self, node: Ints) -> tuple[Ints, Ints]:
         day, days = self._coded("date")
@@ -222,14 +225,16 @@ class _Rows:
         hours, places = np.unique(starts, return_inverse=True)
         return places.reshape(starts.shape)[second, codes], hours
 
-    def _refuse(self, row: int | np.integer, column: str, cause: str) -> NoReturn:
-        raise InputError(Problem(self.label, cause, self.lines[row], _HEADINGS[self.iso][column]))
+    def _refuse(self, row: SupportsIndex, column: str, cause: str) -> NoReturn:
+        raise InputError(
+            Problem(self.label, cause, self.lines[int(row)], _HEADINGS[self.iso][column])
+        )
 
 
 @lru_cache(maxsize=8)
 def _as_text(ids: tuple[object, ...], names: tuple[bytes, ...]) -> tuple[tuple[str, str], ...]:
     """Cached, since nearly every day has the nodes of the day before."""
-    texts = (name.decode(errors="replace").strip() for name in names)
+    texts = (name.decode().strip() for name in names)
     return tuple(zip(map(str, ids), texts, strict=True))
 
 

@@ -43,6 +43,12 @@ def value(inputs: Inputs, book: Book, congestion: Congestion) -> Valuation:
     warnings = gap_warnings(gaps)
     if months := sorted(rest.loc[~priced, "month"].unique()):
         warnings.insert(0, f"No day-ahead prices are given for {some(months, 24)}.")
+    starts = inputs.congestion.index
+    if len(starts) and f"{starts[-1]:%Y-%m}" > inputs.month:
+        warnings.append(
+            f"Prices run to {starts[-1]:%Y-%m-%d}, but those after {inputs.month}, the last month "
+            "settled, are not used."
+        )
     if len(rest):
         warnings.append(
             f"For want of prices, {len(rest):,} of the {len(settled):,} settled months of rights "
