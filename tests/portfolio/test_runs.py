@@ -8,6 +8,7 @@ import pytest
 
 from arr_core import InputError, compare, load_study, open_run
 from arr_core.run.documents import full_report
+from arr_core.run.examples import write_example_workbook
 from arr_core.run.verification import verify_run
 from tests.portfolio.studies import checked, figures, study_file, write_awards, write_prices
 from tests.support import CASES, ROOT, arr, edit, read_tables
@@ -54,6 +55,11 @@ def test_every_explanation_adds_up_to_the_holders_result(shipped):
 def test_the_shipped_scenario_moves_one_holder(shipped):
     holders = compare(shipped, SHIPPED / "scenarios/summer_hedge.yaml").tables["holders"]
     assert holders.query("change_usd != 0")["holder"].tolist() == ["Harbor Electric"]
+
+
+def test_the_shipped_study_gives_the_same_from_a_workbook(shipped, tmp_path):
+    run = load_study(write_example_workbook(tmp_path, "portfolio")).run()
+    assert run.table("settlement").equals(shipped.table("settlement"))
 
 
 def test_a_folder_keeps_the_nodes_in_use_and_the_checksums_of_the_files(tmp_path):

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from arr_core.errors import InputError, Problem
 from arr_core.study import limits
-from arr_core.study.files import Files, read_bytes
+from arr_core.study.files import Files, read_bytes, split_sheet
 
 AWARDS, PRICES = "awards", "prices"
 # What one zip file may unpack to, those inside it included. Its files are read one at a time.
@@ -51,8 +51,9 @@ class Member:
 
 def members(files: Files, path: str) -> list[Member]:
     """In name order. Hidden files are passed over, and so are the folders that arr wrote."""
-    if path in files.held or files.folder is None:
-        content = files.read(path)
+    file, sheet = split_sheet(path)
+    if sheet or file in files.held or files.folder is None:
+        content = files.read(file)
         return list(_opened(Member(path, lambda: content, content[:_HEAD_BYTES], named=True)))
     place = files.folder / path
     if not place.is_dir():
