@@ -8,7 +8,7 @@ from arr_core.readings import written
 from arr_core.run.market import market_named
 from tests.support import ROOT
 
-PAGES = {"isone": "isone", "tcc": "nyiso_tcc", "icap": "nyiso_icap"}
+PAGES = {"isone": "isone", "tcc": "nyiso_tcc", "icap": "nyiso_icap", "portfolio": "portfolio"}
 SHARED = (*NETWORK_READINGS, *AUCTION_READINGS)
 INTRO = (
     "A reading marked **outside** stands in for a document that the tariff cites; it is not "
