@@ -6,22 +6,22 @@ from typing import Any
 
 from arr_core.run.market import Market, Measure, Step
 from arr_core.run.reuse import all_but
-from arr_core.tcc import schemas
-from arr_core.tcc.auctions import Auctions, hold_auctions
 from arr_core.tcc.checks import checks
 from arr_core.tcc.exhibits import EXHIBITS
-from arr_core.tcc.explain import explain, holders
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.migration import migrate
-from arr_core.tcc.month import MonthHoldings, month_holdings
-from arr_core.tcc.opening import Reduction, Residuals, allocate_residuals, reduce_holdings
-from arr_core.tcc.postings import Postings, post
-from arr_core.tcc.quote import quote
-from arr_core.tcc.reading import read_inputs
-from arr_core.tcc.readings import READINGS
+from arr_core.tcc.exhibits.explain import explain, holders
+from arr_core.tcc.exhibits.quote import quote
+from arr_core.tcc.inputs import schemas
+from arr_core.tcc.inputs.loading import read_inputs
+from arr_core.tcc.inputs.migration import migrate
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.settings import TccSettings
 from arr_core.tcc.report import report
-from arr_core.tcc.settings import TccSettings
-from arr_core.tcc.settlement import Settlement, settle
+from arr_core.tcc.rules.auctions import Auctions, hold_auctions
+from arr_core.tcc.rules.holdings import MonthHoldings, month_holdings
+from arr_core.tcc.rules.opening import Reduction, Residuals, allocate_residuals, reduce_holdings
+from arr_core.tcc.rules.postings import Postings, post
+from arr_core.tcc.rules.readings import READINGS
+from arr_core.tcc.rules.settlement import Settlement, settle
 
 _ROUND = {
     "auction": "Auction",

@@ -6,8 +6,8 @@ from arr_core.report.exhibit import Chapter, Exhibit, Report
 from arr_core.report.formats import count, mw, usd
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.totals import headlines
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.terms import term_name
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.terms import term_name
 
 
 def report(run: Run) -> Report:

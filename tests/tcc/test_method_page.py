@@ -21,6 +21,6 @@ def test_every_section_has_its_function_and_test_or_is_procedure():
     assert [row[0].strip() for row in rows] == SECTIONS
     for _, _, functions, named in rows:
         assert "Procedure" in functions or "`test_" in named
-        for module, function in re.findall(r"`(\w+)\.(\w+)`", functions):
+        for module, function in re.findall(r"`([\w.]+)\.(\w+)`", functions):
             assert callable(getattr(import_module(f"arr_core.tcc.{module}"), function))
         assert all(f"def {name}(" in tests for name in re.findall(r"`(\w+)`", named))

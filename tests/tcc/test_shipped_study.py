@@ -12,7 +12,7 @@ import pytest
 from arr_core import load_study, open_run
 from arr_core.money import total_usd
 from arr_core.run.documents import full_report
-from arr_core.tcc.settings import TYPES
+from arr_core.tcc.inputs.settings import TYPES
 from tests.support import CASES, ROOT
 from tests.tcc.studies import BIDS, HOLDINGS, monthly, run
 

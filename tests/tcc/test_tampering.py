@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from arr_core import InputError, Run
-from arr_core.tcc import auctions, postings
 from arr_core.tcc.checks import CHECKS
-from arr_core.tcc.replay import Replay
+from arr_core.tcc.checks.replay import Replay
+from arr_core.tcc.rules import auctions, postings
 from tests.support import ROOT
 from tests.tampering import falsified
 from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, TRADES, initial, monthly, run

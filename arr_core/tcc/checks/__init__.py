@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from arr_core.run.results import Run
 from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
-from arr_core.tcc.replay import Replay
+from arr_core.tcc.checks.replay import Replay
 from arr_core.verify.check import Check
 
 CHECKS: tuple[Callable[[Replay], Check | list[Check]], ...] = (

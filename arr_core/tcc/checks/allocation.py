@@ -10,8 +10,8 @@ from arr_core.network.limits import BASE_CASE
 from arr_core.periods import LATEST, Term
 from arr_core.rows import Rows, among
 from arr_core.tcc.checks.common import PATH, WHEN, given_rights, net_mw, same
-from arr_core.tcc.replay import Grid, Replay
-from arr_core.tcc.terms import (
+from arr_core.tcc.checks.replay import Grid, Replay
+from arr_core.tcc.inputs.terms import (
     ALL,
     CLASSES,
     by_period,

@@ -10,7 +10,7 @@ from arr_core.arrays import stack
 from arr_core.money import to_cents
 from arr_core.rows import Rows, among
 from arr_core.tcc.checks.common import PATH, WHEN, same, takes_all_it_can
-from arr_core.tcc.replay import Replay, round_name
+from arr_core.tcc.checks.replay import Replay, round_name
 from arr_core.verify.check import Check, Finding
 
 _BID = ["auction", "bid", "bidder", *PATH, *WHEN]

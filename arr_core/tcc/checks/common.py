@@ -9,8 +9,8 @@ import pandas as pd
 from arr_core.arrays import Bools, Floats, Ints, stack, sums_by
 from arr_core.periods import LATEST, Term
 from arr_core.rows import Rows
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.terms import CLASSES, by_period, in_force, season, stretches
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.terms import CLASSES, by_period, in_force, season, stretches
 from arr_core.verify.check import Finding
 
 Table: TypeAlias = pd.DataFrame | Rows

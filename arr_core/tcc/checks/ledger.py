@@ -8,8 +8,8 @@ from arr_core.arrays import Floats
 from arr_core.periods import Term
 from arr_core.rows import Rows, among
 from arr_core.tcc.checks.common import PATH, TOLERANCE, WHEN, given_rights, net_mw, same
-from arr_core.tcc.replay import Grid, Replay
-from arr_core.tcc.terms import ALL, CLASSES, by_period, in_force, term_name
+from arr_core.tcc.checks.replay import Grid, Replay
+from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, in_force, term_name
 from arr_core.verify.auctions import TOLERANCE_MW
 from arr_core.verify.check import Check, Finding
 from arr_core.verify.outages import outage_check

@@ -6,7 +6,7 @@ import pandas as pd
 from arr_core.money import to_cents
 from arr_core.rows import Rows
 from arr_core.tcc.checks.common import same
-from arr_core.tcc.replay import Posed, Replay
+from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.verify.check import Check, Finding
 
 _NOBODY = "(unallocated)"

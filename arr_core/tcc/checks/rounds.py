@@ -11,8 +11,8 @@ from arr_core.arrays import Bools
 from arr_core.periods import Term
 from arr_core.rows import Rows, among
 from arr_core.tcc.checks.common import PATH, TOLERANCE, WHEN, net_mw, same, takes_all_it_can
-from arr_core.tcc.replay import Replay, round_name
-from arr_core.tcc.terms import ALL, CLASSES, term_name
+from arr_core.tcc.checks.replay import Replay, round_name
+from arr_core.tcc.inputs.terms import ALL, CLASSES, term_name
 from arr_core.verify.auctions import AuctionChecks
 from arr_core.verify.check import Check, Finding
 

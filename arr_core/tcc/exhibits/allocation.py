@@ -9,7 +9,7 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, worded
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.common import paths, sums
-from arr_core.tcc.terms import ALL, capability_period, term_name
+from arr_core.tcc.inputs.terms import ALL, capability_period, term_name
 
 _NO_TABLE_1 = "No holding is subject to reduction."
 _NO_RESIDUALS = "No Residual TCCs are allocated from an operating study."

@@ -18,7 +18,7 @@ from arr_core.tcc.exhibits.common import (
     rows_of,
     sums,
 )
-from arr_core.tcc.settings import TYPES
+from arr_core.tcc.inputs.settings import TYPES
 
 _MONEY = {
     "bills_usd": "Buyers pay",

@@ -7,10 +7,10 @@ import pandas as pd
 from arr_core.errors import did_you_mean
 from arr_core.report.formats import worded
 from arr_core.run.results import Run
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.ledger import RELEASED_KINDS
-from arr_core.tcc.settings import TYPES, Auction
-from arr_core.tcc.terms import ALL
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.settings import TYPES, Auction
+from arr_core.tcc.inputs.terms import ALL
+from arr_core.tcc.rules.ledger import RELEASED_KINDS
 
 # One type of auction or several; None for all.
 Types = str | Iterable[str] | None

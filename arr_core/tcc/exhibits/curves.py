@@ -12,10 +12,10 @@ from arr_core.report import charts
 from arr_core.report.exhibit import Chart, Exhibit
 from arr_core.report.formats import PRICE
 from arr_core.run.results import Run
+from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.exhibits.common import Types, featured_round, round_labels
-from arr_core.tcc.postings import bids_are_public
-from arr_core.tcc.replay import Posed, Replay
-from arr_core.tcc.terms import term_name
+from arr_core.tcc.inputs.terms import term_name
+from arr_core.tcc.rules.postings import bids_are_public
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

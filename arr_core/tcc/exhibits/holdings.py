@@ -7,7 +7,7 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import COUNT, Format, worded
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.common import HOLDING_KINDS, Types, paths, rows_of, sums
-from arr_core.tcc.terms import ALL, PEAK, term_name
+from arr_core.tcc.inputs.terms import ALL, PEAK, term_name
 
 
 def holdings(run: Run, holder: str | None = None) -> Exhibit:

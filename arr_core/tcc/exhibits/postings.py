@@ -22,8 +22,8 @@ from arr_core.tcc.exhibits.common import (
     sums,
     zones_only,
 )
-from arr_core.tcc.postings import bids_public_from
-from arr_core.tcc.terms import ALL, term_name
+from arr_core.tcc.inputs.terms import ALL, term_name
+from arr_core.tcc.rules.postings import bids_public_from
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

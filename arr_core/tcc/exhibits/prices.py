@@ -16,7 +16,7 @@ from arr_core.tcc.exhibits.common import (
     round_labels,
     zones_only,
 )
-from arr_core.tcc.terms import ALL, by_period, term_name
+from arr_core.tcc.inputs.terms import ALL, by_period, term_name
 
 _MOST_COLUMNS = 7
 _PATH_NOTE = "A TCC's price is that at its Point of Withdrawal less that at its Point of Injection."

@@ -9,8 +9,8 @@ from arr_core.report.flows import money_flows
 from arr_core.report.formats import usd
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.common import NO_AUCTION, Types, owners, round_labels, rows_of, sums
-from arr_core.tcc.schedule import ROUND_KEY
-from arr_core.tcc.settlement import UNALLOCATED
+from arr_core.tcc.rules.schedule import ROUND_KEY
+from arr_core.tcc.rules.settlement import UNALLOCATED
 
 _NOTHING = "There is nothing to settle."
 _UNITS = "$ for each TCC's whole term"

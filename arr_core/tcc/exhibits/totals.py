@@ -8,7 +8,7 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import usd
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.common import NO_AUCTION, Types, owners, rows_of, sums
-from arr_core.tcc.settlement import UNALLOCATED
+from arr_core.tcc.rules.settlement import UNALLOCATED
 
 
 def _totals_usd(run: Run, types: Types = None, auction: str | None = None) -> dict[str, float]:

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from arr_core.arrays import stack
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.residual import CUT_COLUMNS
-from arr_core.tcc.terms import ALL
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.terms import ALL
+from arr_core.tcc.rules.residual import CUT_COLUMNS
 
 
 def migrate(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

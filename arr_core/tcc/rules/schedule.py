@@ -7,8 +7,8 @@ from string import ascii_lowercase
 
 from arr_core.periods import Term
 from arr_core.rows import Rows
-from arr_core.tcc.settings import Auction, TccSettings
-from arr_core.tcc.terms import term_name
+from arr_core.tcc.inputs.settings import Auction, TccSettings
+from arr_core.tcc.inputs.terms import term_name
 
 # The columns that say in which round, and for which hours, something happened.
 ROUND_KEY = ["sequence", "auction", "term", "round", "hours"]

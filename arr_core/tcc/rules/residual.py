@@ -11,9 +11,8 @@ from arr_core.arrays import Floats, stack
 from arr_core.errors import ComputationError
 from arr_core.periods import LATEST, Term
 from arr_core.rows import Column, Rows, among, stacked_frame
-from arr_core.tcc.inputs import Inputs, Model
-from arr_core.tcc.ledger import NOTHING_MW, netted, within
-from arr_core.tcc.terms import (
+from arr_core.tcc.inputs.model import Inputs, Model
+from arr_core.tcc.inputs.terms import (
     ALL,
     CLASSES,
     by_period,
@@ -22,6 +21,7 @@ from arr_core.tcc.terms import (
     season,
     term_name,
 )
+from arr_core.tcc.rules.ledger import NOTHING_MW, netted, within
 
 GRANDFATHERED_KINDS = ("grandfathered_right", "grandfathered_tcc", "etcnl")
 _CAPACITY = ["season", "period", "interface", "from_zone", "to_zone", "study_flow_mw",

@@ -14,12 +14,12 @@ from arr_core.rows import Rows
 from arr_core.study.network import check_paths, read_network, refuse_between_islands
 from arr_core.study.schema import Schema
 from arr_core.study.tables import Reader, Table
-from arr_core.tcc import schemas
-from arr_core.tcc.auction_rules import LONGEST_TERM_MONTHS, check_auctions, checked_orders
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.ledger import SHORTFALL_MW, not_held
-from arr_core.tcc.settings import Auction, TccSettings
-from arr_core.tcc.terms import by_period
+from arr_core.tcc.inputs import schemas
+from arr_core.tcc.inputs.auction_forms import LONGEST_TERM_MONTHS, check_auctions, checked_orders
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.settings import Auction, TccSettings
+from arr_core.tcc.inputs.terms import by_period
+from arr_core.tcc.rules.ledger import SHORTFALL_MW, not_held
 
 # The DC model has no losses, so a dispatch may miss its balance only by rounding.
 _IMBALANCE_MW = 0.5

@@ -1,7 +1,7 @@
 """The schemas of a TCC study's tables."""
 
 from arr_core.study.schema import END, NO_NUMBER, START, Column, Schema, mw
-from arr_core.tcc.terms import ALL, CLASSES, SEASONS
+from arr_core.tcc.inputs.terms import ALL, CLASSES, SEASONS
 
 _POI = Column("source", "location", "Point of Injection: a bus, Load Zone or named location")
 _POW = Column("sink", "location", "Point of Withdrawal")

@@ -12,9 +12,9 @@ from arr_core.network.locations import Locations
 from arr_core.periods import Term, overlapping
 from arr_core.rows import Column, Rows
 from arr_core.run.results import Run
-from arr_core.tcc.inputs import Inputs, Model
-from arr_core.tcc.settings import Auction
-from arr_core.tcc.terms import by_period, in_force, stretches, term_name
+from arr_core.tcc.inputs.model import Inputs, Model
+from arr_core.tcc.inputs.settings import Auction
+from arr_core.tcc.inputs.terms import by_period, in_force, stretches, term_name
 from arr_core.verify.auctions import StoredPeriod
 from arr_core.verify.resolve import Resolver
 

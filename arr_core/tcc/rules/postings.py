@@ -9,12 +9,9 @@ import pandas as pd
 
 from arr_core.arrays import stack, warning_table
 from arr_core.periods import Term, add_months, days_in, first_day, month_of
-from arr_core.tcc.auctions import Auctions
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.opening import Residuals
-from arr_core.tcc.schedule import ROUND_KEY
-from arr_core.tcc.settings import Auction, TccSettings
-from arr_core.tcc.terms import (
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.settings import Auction, TccSettings
+from arr_core.tcc.inputs.terms import (
     ALL,
     OFF_PEAK,
     PEAK,
@@ -23,6 +20,9 @@ from arr_core.tcc.terms import (
     season,
     term_name,
 )
+from arr_core.tcc.rules.auctions import Auctions
+from arr_core.tcc.rules.opening import Residuals
+from arr_core.tcc.rules.schedule import ROUND_KEY
 
 _BINS = 8
 _TCC = ["source", "sink", "start", "end"]

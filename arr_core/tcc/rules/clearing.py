@@ -10,12 +10,12 @@ from arr_core.auction.clearing import Clearing, clear
 from arr_core.auction.offers import share_with_room
 from arr_core.money import round_usd
 from arr_core.rows import Column, Rows, among
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.ledger import RELEASED_KINDS
-from arr_core.tcc.power_flows import PowerFlow, power_flows, stranded
-from arr_core.tcc.schedule import Round
-from arr_core.tcc.settings import TccSettings
-from arr_core.tcc.terms import in_force, term_name
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.settings import TccSettings
+from arr_core.tcc.inputs.terms import in_force, term_name
+from arr_core.tcc.rules.ledger import RELEASED_KINDS
+from arr_core.tcc.rules.power_flows import PowerFlow, power_flows, stranded
+from arr_core.tcc.rules.schedule import Round
 
 # As a reserve, this sells at a price of 0 and at nothing lower.
 _JUST_BELOW_ZERO = -1e-4

@@ -15,12 +15,12 @@ from arr_core.network.model import Network
 from arr_core.network.warnings import network_warnings
 from arr_core.periods import LATEST
 from arr_core.rows import Rows
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.ledger import NOTHING_MW, POSITION, entries, netted, opening_rights
-from arr_core.tcc.reduction import Solved, reduce_rights
-from arr_core.tcc.residual import CUT_COLUMNS, allocate, cuts_after_sales
-from arr_core.tcc.terms import ALL, term_name
-from arr_core.tcc.trades import sold_residuals
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.terms import ALL, term_name
+from arr_core.tcc.rules.ledger import NOTHING_MW, POSITION, entries, netted, opening_rights
+from arr_core.tcc.rules.reduction import Solved, reduce_rights
+from arr_core.tcc.rules.residual import CUT_COLUMNS, allocate, cuts_after_sales
+from arr_core.tcc.rules.trades import sold_residuals
 
 _MOST_PASSES = 200
 

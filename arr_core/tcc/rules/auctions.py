@@ -12,16 +12,16 @@ from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.periods import overlapping
 from arr_core.report.formats import count
 from arr_core.rows import Rows, among, stacked_frame
-from arr_core.tcc.clearing import RoundResult, clear_round
-from arr_core.tcc.credit import SUBMISSION_COLUMNS, screen
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.ledger import ENTRY, NOTHING_MW, entries, netted
-from arr_core.tcc.offers import NOT_THE_OWNERS_CHOICE, Supply, carried, divisors, supply
-from arr_core.tcc.opening import Reduction, Residuals
-from arr_core.tcc.power_flows import fixed_rights, stranded
-from arr_core.tcc.schedule import NO_OFFER, ROUND_KEY, Round, schedule, stage_2_end
-from arr_core.tcc.settings import Auction
-from arr_core.tcc.trades import TRADE_COLUMNS, make_trade
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.settings import Auction
+from arr_core.tcc.rules.clearing import RoundResult, clear_round
+from arr_core.tcc.rules.credit import SUBMISSION_COLUMNS, screen
+from arr_core.tcc.rules.ledger import ENTRY, NOTHING_MW, entries, netted
+from arr_core.tcc.rules.offers import NOT_THE_OWNERS_CHOICE, Supply, carried, divisors, supply
+from arr_core.tcc.rules.opening import Reduction, Residuals
+from arr_core.tcc.rules.power_flows import fixed_rights, stranded
+from arr_core.tcc.rules.schedule import NO_OFFER, ROUND_KEY, Round, schedule, stage_2_end
+from arr_core.tcc.rules.trades import TRADE_COLUMNS, make_trade
 
 _TCC = ["source", "sink", "start", "end"]
 _LIMIT = [*ROUND_KEY, "period", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw"]

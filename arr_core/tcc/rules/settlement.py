@@ -9,9 +9,9 @@ from arr_core.arrays import some, stack, warning_table
 from arr_core.money import round_usd, split_usd
 from arr_core.report.formats import usd
 from arr_core.rows import Rows, among
-from arr_core.tcc.auctions import Auctions
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.schedule import ROUND_KEY
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.rules.auctions import Auctions
+from arr_core.tcc.rules.schedule import ROUND_KEY
 
 UNALLOCATED = "(unallocated)"
 _SHARES = ["interface", "congestion_usd", "interface_share", "interface_usd", "holder", "mw_miles",

@@ -10,9 +10,9 @@ from arr_core.errors import InputError, Problem
 from arr_core.money import round_usd
 from arr_core.periods import LATEST, Term
 from arr_core.rows import Rows, among
-from arr_core.tcc.inputs import Inputs, Standing
-from arr_core.tcc.ledger import SHORTFALL_MW, Positions, entries, netted, not_held, within
-from arr_core.tcc.terms import stretches
+from arr_core.tcc.inputs.model import Inputs, Standing
+from arr_core.tcc.inputs.terms import stretches
+from arr_core.tcc.rules.ledger import SHORTFALL_MW, Positions, entries, netted, not_held, within
 
 TRADE_COLUMNS = [
     "sequence", "trade", "type", "after", "seller", "buyer", "source", "sink", "hours", "start",

@@ -7,12 +7,12 @@ from arr_core.arrays import name_order, stack
 from arr_core.money import total_usd
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
+from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.exhibits.allocation import owned_residuals, residual_cuts
 from arr_core.tcc.exhibits.common import HOLDING_KINDS, round_labels
 from arr_core.tcc.exhibits.holdings import trades
 from arr_core.tcc.exhibits.settlement import owner_allocation, statement
-from arr_core.tcc.replay import Posed, Replay
-from arr_core.tcc.terms import capability_period, in_force
+from arr_core.tcc.inputs.terms import capability_period, in_force
 from arr_core.verify.pricing import NO_PART, by_constraint
 
 _PARTS = ["auction", "term", "round", "hours", "item", "constraint", "flow_mw", "shadow_price",

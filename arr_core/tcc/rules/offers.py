@@ -8,15 +8,15 @@ from arr_core.arrays import Floats
 from arr_core.errors import InputError, Problem
 from arr_core.periods import Term
 from arr_core.rows import Rows, among
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.ledger import (
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.rules.ledger import (
     NOTHING_MW,
     RELEASED_KINDS,
     SHORTFALL_MW,
     Positions,
     not_held,
 )
-from arr_core.tcc.schedule import Round
+from arr_core.tcc.rules.schedule import Round
 
 LINE = ["offer", "holder", "kind", "source", "sink", "hours", "start", "end", "mw", "reserve_price"]
 NOT_THE_OWNERS_CHOICE = "No reserve or Stage 2 round can hold back ETCNL or Residual TCCs (8.1)"

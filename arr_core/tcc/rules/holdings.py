@@ -7,12 +7,12 @@ import pandas as pd
 from arr_core.arrays import sort_by_name, stack
 from arr_core.periods import Term
 from arr_core.rows import Rows
-from arr_core.tcc.auctions import Auctions
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.ledger import LOT, NOTHING_MW, netted
-from arr_core.tcc.opening import Reduction, Residuals
-from arr_core.tcc.power_flows import stranded
-from arr_core.tcc.terms import CLASSES, in_force
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.terms import CLASSES, in_force
+from arr_core.tcc.rules.auctions import Auctions
+from arr_core.tcc.rules.ledger import LOT, NOTHING_MW, netted
+from arr_core.tcc.rules.opening import Reduction, Residuals
+from arr_core.tcc.rules.power_flows import stranded
 
 _GROUPS = {
     "grandfathered_mw": ("grandfathered_right", "grandfathered_tcc"),

@@ -11,9 +11,9 @@ from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.periods import Term
 from arr_core.rows import Rows, stacked_frame
-from arr_core.tcc.inputs import Inputs, Model
-from arr_core.tcc.ledger import opening_rights
-from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
+from arr_core.tcc.inputs.model import Inputs, Model
+from arr_core.tcc.inputs.terms import ALL, CLASSES, in_force, term_name
+from arr_core.tcc.rules.ledger import opening_rights
 
 WHEN = ["period", "start", "end", "hours"]
 _KEPT = [*WHEN, "holding", "holder", "kind", "source", "sink", "reserved_mw", "kept_share",

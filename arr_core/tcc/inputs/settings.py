@@ -19,8 +19,8 @@ from arr_core.study.settings import (
     choice_of,
     one_of,
 )
-from arr_core.tcc import readings
-from arr_core.tcc.terms import ALL, CLASSES
+from arr_core.tcc.inputs.terms import ALL, CLASSES
+from arr_core.tcc.rules import readings
 
 AuctionType = Literal[
     "transitional", "initial", "autumn", "end_state", "semi_annual", "reconfiguration"

@@ -9,9 +9,9 @@ from arr_core.auction.program import Period
 from arr_core.periods import Term
 from arr_core.report.formats import worded
 from arr_core.rows import Rows
-from arr_core.tcc.inputs import Inputs, Model
-from arr_core.tcc.schedule import Round
-from arr_core.tcc.terms import ALL, CLASSES, in_force, term_name
+from arr_core.tcc.inputs.model import Inputs, Model
+from arr_core.tcc.inputs.terms import ALL, CLASSES, in_force, term_name
+from arr_core.tcc.rules.schedule import Round
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from arr_core.periods import Term
 from arr_core.rows import Rows, among
 from arr_core.study.tables import Reader, Table
 from arr_core.study.yaml_file import Key
-from arr_core.tcc.settings import TYPES, Auction, SubAuction, TccSettings
-from arr_core.tcc.terms import ALL, PERIOD_MONTHS, begins_period, ends_period, season
+from arr_core.tcc.inputs.settings import TYPES, Auction, SubAuction, TccSettings
+from arr_core.tcc.inputs.terms import ALL, PERIOD_MONTHS, begins_period, ends_period, season
 
 Faults = Iterator[tuple[Key, str]]
 

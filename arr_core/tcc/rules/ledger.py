@@ -10,8 +10,8 @@ import pandas as pd
 from arr_core.arrays import Bools, Floats
 from arr_core.periods import LATEST, Term, overlapping
 from arr_core.rows import Rows
-from arr_core.tcc.inputs import Inputs
-from arr_core.tcc.terms import ALL, CLASSES, by_period, season, stretches
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, season, stretches
 
 # `holder` is the Primary Holder. `beneficiary` differs when a buyer did not become one (6.0, 7.0).
 LOT = ["holding", "holder", "beneficiary", "kind", "source", "sink"]

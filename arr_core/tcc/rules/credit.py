@@ -9,8 +9,8 @@ from arr_core.arrays import Floats, sums_by
 from arr_core.money import round_usd
 from arr_core.periods import Term
 from arr_core.rows import Rows, among
-from arr_core.tcc.inputs import Standing
-from arr_core.tcc.ledger import Positions
+from arr_core.tcc.inputs.model import Standing
+from arr_core.tcc.rules.ledger import Positions
 
 SUBMISSION_COLUMNS = [
     "auction", "term", "round", "bidder", "bids", "bids_usd", "earlier_usd", "exposure_usd",

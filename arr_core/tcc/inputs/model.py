@@ -12,8 +12,14 @@ from arr_core.network.locations import Locations
 from arr_core.network.model import Network
 from arr_core.periods import Term, add_months
 from arr_core.rows import Rows
-from arr_core.tcc.settings import Auction, TccSettings
-from arr_core.tcc.terms import PERIOD_MONTHS, by_period, capability_period, in_force, stretches
+from arr_core.tcc.inputs.settings import Auction, TccSettings
+from arr_core.tcc.inputs.terms import (
+    PERIOD_MONTHS,
+    by_period,
+    capability_period,
+    in_force,
+    stretches,
+)
 
 
 class Standing(NamedTuple):

@@ -1,0 +1,1 @@
+"""A TCC study's keys and tables, and how they are read and checked."""

@@ -1,0 +1,1 @@
+"""Attachment M, one module for each step."""
