@@ -1,5 +1,7 @@
 """The NYISO ICAP steps and notebooks, in order."""
 
+from dataclasses import fields
+
 from arr_core.icap.checks import checks
 from arr_core.icap.exhibits import EXHIBITS
 from arr_core.icap.exhibits.explain import explain, holders
@@ -8,69 +10,36 @@ from arr_core.icap.inputs.loading import read_inputs
 from arr_core.icap.inputs.migrate import migrate
 from arr_core.icap.inputs.preflight import preflight
 from arr_core.icap.inputs.settings import IcapSettings
-from arr_core.icap.report import report
-from arr_core.icap.rules.deficiencies import assess_deficiencies
+from arr_core.icap.rules.book import Forward
+from arr_core.icap.rules.deficiencies import Deficiencies, assess_deficiencies
 from arr_core.icap.rules.forward import capability_period_auction, monthly_auctions
 from arr_core.icap.rules.readings import READINGS
-from arr_core.icap.rules.requirements import set_requirements
-from arr_core.icap.rules.settlement import settle
-from arr_core.icap.rules.spot import spot_auctions
+from arr_core.icap.rules.requirements import Requirements, set_requirements
+from arr_core.icap.rules.settlement import Settlement, settle
+from arr_core.icap.rules.spot import Spot, spot_auctions
 from arr_core.run.market import Market, Measure, Step
 
-_FORWARD = ("phases", "forward_prices", "sales", "purchases", "deliveries")
 _ORDER = ("requirements", "capability_period", "monthly", "spot", "deficiencies")
+
+
+def _tables(result: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(result))
+
 
 MARKET = Market(
     settings=IcapSettings,
     schemas=(*schemas.TABLES, schemas.OFFERS, schemas.BIDS),
     read=read_inputs,
     steps=(
-        Step(
-            "requirements",
-            set_requirements,
-            (),
-            (
-                "area_requirements",
-                "lse_forecasts",
-                "lse_requirements",
-                "shift_dates",
-                "shifted_loads",
-                "certifications",
-                "warnings",
-            ),
-        ),
-        Step("capability_period", capability_period_auction, _ORDER[:1], _FORWARD),
-        Step("monthly", monthly_auctions, _ORDER[:2], _FORWARD),
-        Step(
-            "spot",
-            spot_auctions,
-            _ORDER[:3],
-            (
-                "spot_prices",
-                "awards",
-                "period_spot_prices",
-                "sales",
-                "holdings",
-                "positions",
-                "must_offer",
-                "price_sensitivity",
-                "warnings",
-            ),
-        ),
-        Step(
-            "deficiencies",
-            assess_deficiencies,
-            _ORDER[:4],
-            ("supplier_deficiencies", "charges", "post_spot_purchases", "warnings"),
-        ),
-        Step(
-            "settlement",
-            settle,
-            _ORDER,
-            ("settlement", "ledger", "pools", "rebate_benchmarks", "load_gain_claims", "warnings"),
-        ),
+        Step("requirements", set_requirements, (), _tables(Requirements)),
+        Step("capability_period", capability_period_auction, _ORDER[:1], _tables(Forward)),
+        Step("monthly", monthly_auctions, _ORDER[:2], _tables(Forward)),
+        Step("spot", spot_auctions, _ORDER[:3], _tables(Spot)),
+        Step("deficiencies", assess_deficiencies, _ORDER[:4], _tables(Deficiencies)),
+        Step("settlement", settle, _ORDER, _tables(Settlement)),
     ),
     notebooks=(
+        "icap/00_summary.ipynb",
         "icap/01_requirements.ipynb",
         "icap/02_capability_period_auction.ipynb",
         "icap/03_monthly_auction.ipynb",
@@ -78,7 +47,6 @@ MARKET = Market(
         "icap/05_settlement.ipynb",
     ),
     exhibits=EXHIBITS,
-    report=report,
     readings=READINGS,
     checks=checks,
     holders=holders,

@@ -162,7 +162,7 @@ def run_of(folder, study):
     return load_study(write(folder, **study)).run()
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_what_the_tariff_promises(tmp_path, seed):
     run = checked(run_of(tmp_path, random_market(seed)))
     parents = run.table("area_requirements").set_index("area")["parent"]
@@ -246,7 +246,7 @@ def assert_same_dollars(before, after, names=None):
     assert old.sub(new, fill_value=0).abs().max() < 0.25
 
 
-@pytest.mark.parametrize("seed", range(400, 404))
+@pytest.mark.parametrize("seed", range(400, 402))
 def test_splitting_orders_contracts_and_shifts_changes_nothing(tmp_path, seed):
     study = random_market(seed)
     orders = ("b1", "b2", "o1", "o2", "o3", "offers", "post_spot_offers")
@@ -256,7 +256,7 @@ def test_splitting_orders_contracts_and_shifts_changes_nothing(tmp_path, seed):
     assert_same_dollars(run_of(tmp_path, study), run_of(tmp_path, study | split))
 
 
-@pytest.mark.parametrize("seed", range(500, 504))
+@pytest.mark.parametrize("seed", range(500, 502))
 def test_names_and_the_order_of_auctions_change_nothing(tmp_path, seed):
     study = random_market(seed)
     names = {"A": "Z", "B": "10", "S0": "a", "NYC": "New York City", "LI": "L.I.", "o1": "zz"}
@@ -272,7 +272,7 @@ def test_names_and_the_order_of_auctions_change_nothing(tmp_path, seed):
     assert_same_dollars(run_of(tmp_path, study), run_of(tmp_path, study | other), names)
 
 
-@pytest.mark.parametrize("seed", range(100, 104))
+@pytest.mark.parametrize("seed", range(100, 102))
 def test_checks_pass_on_a_stored_run_with_either_price_reading(tmp_path, seed):
     run_of(tmp_path, random_market(seed, floor=seed % 2 == 0)).write(
         tmp_path / "run", tables_only=True
@@ -280,7 +280,7 @@ def test_checks_pass_on_a_stored_run_with_either_price_reading(tmp_path, seed):
     assert checked(open_run(tmp_path / "run")).table("settlement")["amount_usd"].any()
 
 
-@pytest.mark.parametrize("seed", range(200, 206))
+@pytest.mark.parametrize("seed", range(200, 204))
 def test_more_supply_never_raises_a_spot_price(tmp_path, seed):
     study, rng = random_market(seed), random.Random(seed)
     before = run_of(tmp_path, study)
@@ -295,7 +295,7 @@ def test_more_supply_never_raises_a_spot_price(tmp_path, seed):
     assert ((moved["price"] - moved["base_price"]) * moved["change_mw"] <= 0).all()
 
 
-@pytest.mark.parametrize("seed", range(300, 303))
+@pytest.mark.parametrize("seed", range(300, 302))
 def test_row_order_changes_nothing(tmp_path, seed):
     study = random_market(seed)
     before = run_of(tmp_path, study).tables

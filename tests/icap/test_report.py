@@ -10,9 +10,9 @@ from pypdf import PdfReader
 
 from arr_core import load_study, open_run
 from arr_core.money import total_usd
-from arr_core.run.documents import full_report
+from arr_core.run.documents import full_report, own_cells
 from tests.icap.studies import BASE, SHIPPED, SPOT, checked, column, market, offers, paid
-from tests.support import ROOT, arr
+from tests.support import ROOT
 
 
 def test_shipped_study_has_a_cap_a_shift_and_one_short_month(shipped):
@@ -61,7 +61,7 @@ def test_explained_steps_add_up_and_can_be_worked_again(shipped_folder):
 
 
 def test_explain_names_what_set_each_price(shipped_folder):
-    text = arr("explain", shipped_folder, "--holder", "Harbor Generating").stdout
+    text = "\n".join(map(str, open_run(shipped_folder).explain("Harbor Generating")))
     assert "The price of bid B02" in text
     assert "The Demand Curve of NYC at 8,010.0 MW" in text
     assert "The cap on Harbor 1, below the clearing price of $9.80" in text
@@ -120,7 +120,7 @@ def test_chart_shows_stack_curve_and_clearing_point(tmp_path):
 
 
 def test_public_edition_has_no_offer_prices_and_one_statement(shipped):
-    public = full_report(shipped).public("Civic Power")
+    public = full_report(shipped, own_cells(shipped, public=True)).public("Civic Power")
     exhibits = [exhibit for chapter in public.chapters for exhibit in chapter.exhibits]
     assert not {name for exhibit in exhibits for name in exhibit.columns} & {
         "offer_price",
@@ -168,8 +168,9 @@ def test_names_stay_text(tmp_path):
 )
 def test_a_bare_study_has_every_exhibit(tmp_path, study):
     run = market(tmp_path, **study)
-    run.write(tmp_path / "run")
+    run.write(tmp_path / "run", tables_only=True)
     for each in (run, checked(open_run(tmp_path / "run"))):
+        assert full_report(each).chapters[0].title.text == "Summary"
         assert all(each.exhibit(name).title in str(each.exhibit(name)) for name in each.exhibits)
         assert all(each.explain(holder) for holder in each.holders)
         assert total_usd(each.table("settlement")["amount_usd"]) == 0
@@ -189,8 +190,9 @@ def test_method_page_names_real_functions_and_tests():
     assert set(sections.split()) <= {row[0][2:] for row in rows}
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests" / "icap").glob("test_*.py"))
     for _, _, functions, test_names in rows:
-        for module, name in re.findall(r"`(\w+)\.(\w+)`", functions):
-            assert f"def {name}(" in (ROOT / "arr_core" / "icap" / f"{module}.py").read_text(
+        for room, module, name in re.findall(r"`(?:(\w+)/)?(\w+)\.(\w+)`", functions):
+            rules = ROOT / "arr_core" / "icap" / "rules"
+            assert f"def {name}(" in (rules.with_name(room or "rules") / f"{module}.py").read_text(
                 "utf-8"
             )
         assert all(f"def {name}(" in tests for name in re.findall(r"`(\w+)`", test_names))

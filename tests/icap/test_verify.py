@@ -1,13 +1,12 @@
 """A stored run passes its checks, and fails them once a figure is altered."""
 
-import shutil
-
 import pandas as pd
 import pytest
 
+from arr_core import Run
+from arr_core.icap.checks import GROUPS
 from arr_core.run.manifest import read_manifest, write_manifest
 from arr_core.run.verification import verify_run
-from tests.support import arr
 
 AUGUST = "month == '2003-08' and "
 # The table, the row, the column, the change, and the check that must notice.
@@ -36,8 +35,9 @@ ALTERATIONS = [
 
 
 @pytest.fixture
-def copy(shipped_folder, tmp_path):
-    return shutil.copytree(shipped_folder, tmp_path / "run")
+def copy(shipped, tmp_path):
+    shipped.write(tmp_path / "run", tables_only=True)
+    return tmp_path / "run"
 
 
 def alter(folder, name, row, column, change):
@@ -56,16 +56,18 @@ def failed(folder):
 
 
 def test_the_stored_run_passes(shipped_folder):
-    result = arr("verify", shipped_folder)
-    assert result.returncode == 0
-    assert "PASS  Balance of money" in result.stdout
+    lines = list(map(str, verify_run(shipped_folder)))
+    assert all(line.startswith("PASS") for line in lines), lines
+    assert any(line.startswith("PASS  Balance of money") for line in lines)
 
 
 @pytest.mark.parametrize(("name", "row", "column", "change", "check"), ALTERATIONS)
-def test_an_altered_figure_is_caught(copy, name, row, column, change, check):
-    alter(copy, name, row, column, change)
-    assert check in (names := failed(copy))
-    assert "Checksums" not in names
+def test_an_altered_figure_is_caught(shipped, name, row, column, change, check):
+    tables = dict(shipped.tables)
+    tables[name].loc[tables[name].query(row).index[0], column] += change
+    run = Run(shipped.study, tables)
+    outcomes = (outcome for group in GROUPS for outcome in group(run))
+    assert not next(outcome for outcome in outcomes if outcome.name == check).passed
 
 
 def test_a_cent_moved_between_holders_is_caught_though_money_balances(copy):

@@ -1,13 +1,13 @@
 """Checks of the Capability Period and Monthly Auctions, from their prices alone."""
 
 from collections import defaultdict
-from typing import Any
 
 from arr_core.icap.checks.capacity import holdings
 from arr_core.icap.checks.requirements import loads_in
 from arr_core.icap.checks.tally import (
     HALF_CENT,
     MW,
+    Record,
     Tally,
     agree,
     day_held,
@@ -87,7 +87,9 @@ def _check_deliveries(run: Run, finding: Finding) -> None:
     agree(finding, found, due, "filled from the wrong resources")
 
 
-def check_orders(orders: list[tuple[int, Any, float, float]], name: str, finding: Finding) -> None:
+def check_orders(
+    orders: list[tuple[int, Record, float, float]], name: str, finding: Finding
+) -> None:
     """Each order is (1 to sell or −1 to buy, its row, its price, its open MW). One in the money is
     filled, one out of it is not, and equal ones get equal shares."""
     shares = defaultdict(list)
@@ -110,7 +112,7 @@ def _check_phase(
     inputs: Inputs,
     name: str,
     prices: dict[str, float],
-    orders: list[tuple[int, Any, float, float]],
+    orders: list[tuple[int, Record, float, float]],
     rule: str,
     finding: Finding,
 ) -> None:
@@ -149,7 +151,7 @@ def _check_gates(run: Run, finding: Finding) -> None:
     city_mw = tally(run.table("area_requirements"), "area", "requirement_mw")[inputs.city]
     rows_of, bids_of = (grouped(t, "month auction") for t in (sales, run.table("purchases")))
     prices: Tally = {}
-    records, earlier = [], list[str]()
+    due_rows, earlier = [], list[str]()
     forward = [auction for auction in inputs.auctions if auction.type != "spot"]
     for auction in sorted(forward, key=lambda a: (a.type == "monthly", day_held(a))):
         known = shifts[shifts["date"] <= day_held(auction)]
@@ -174,7 +176,7 @@ def _check_gates(run: Run, finding: Finding) -> None:
             before_mw, after_mw = (max(mw.values()) if whole else mw[month] for mw in short)
             early = day_held(auction) < inputs.period.start
             phased = bool(inputs.in_city) and (early or before_mw > 0)
-            records.append(
+            due_rows.append(
                 {"month": month, "auction": auction.name, "phased": phased}
                 | {"short_before_mw": before_mw, "short_after_mw": after_mw}
                 | {"gate_open": not after_mw}
@@ -196,12 +198,12 @@ def _check_gates(run: Run, finding: Finding) -> None:
                     at = label(month, auction.name, order)
                     finding.require(holds, at, "in the wrong phase or past the gate")
         earlier.append(auction.name)
-    same(finding, run.table("phases"), records, "wrong phases or gate", 2e-3)
+    same(finding, run.table("phases"), due_rows, "wrong phases or gate", 2e-3)
     table = run.table("forward_prices")
     agree(finding, tally(table, f"{_PHASE} area", [1] * len(table)), prices, "a phase is missing")
 
 
-def passes_gate(inputs: Inputs, sale: Any, shut: bool) -> bool:
+def passes_gate(inputs: Inputs, sale: Record, shut: bool) -> bool:
     """Whether a row beyond the In-City phase or auction was barred exactly when it should be."""
     if shut and inputs.units[sale.resource].mitigated and sale.area in inputs.in_city:
         return sale.barred_mw >= sale.offered_mw - MW

@@ -6,7 +6,18 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from arr_core.icap.checks.tally import MW, Tally, agree, day_held, grouped, none, same, tally
+from arr_core.icap.checks.tally import (
+    MW,
+    Record,
+    Tally,
+    agree,
+    day_held,
+    grouped,
+    none,
+    records,
+    same,
+    tally,
+)
 from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import covering
 from arr_core.run.results import Run
@@ -69,52 +80,58 @@ def auction_names(inputs: Inputs, spot: bool) -> list[str]:
 
 def _check_orders(run: Run, finding: Finding) -> None:
     inputs: Inputs = run.inputs
-    sides = (
-        ("sales", inputs.offers, "offer", "offered_mw", "offer_price", "seller"),
-        ("purchases", inputs.bids, "bid", "bid_mw", "bid_price", "buyer"),
-    )
-    for name, submitted, key, size, price, party in sides:
-        table, wrong = run.table(name), []
-        most = table[size] - table.get("barred_mw", 0)
-        fits = (table["awarded_mw"] >= 0) & (table["awarded_mw"] <= most + MW)
-        finding.require(fits, table[key], "an award exceeds its order")
-        found = grouped(table, f"month auction {key}")
+    bids = run.table("purchases").assign(barred_mw=0.0, market="")
+    names = {"bid": "offer", "buyer": "seller", "bid_mw": "offered_mw", "bid_price": "offer_price"}
+    sides = {
+        "offer": (run.table("sales"), inputs.offers),
+        "bid": (bids.rename(columns=names), inputs.bids),
+    }
+    for side, (table, submitted) in sides.items():
+        fits = table["awarded_mw"].between(0, table["offered_mw"] - table["barred_mw"] + MW)
+        finding.require(fits, table["offer"], "an award exceeds its order")
+        found, wrong = grouped(table, "month auction offer"), []
         for auction in inputs.auctions:
-            for order in submitted[auction.name].rows.itertuples():
+            for order in records(submitted[auction.name].rows):
                 whole_period = auction.type == "capability_period"
-                who = order.bidder if key == "bid" else order.seller
-                who = who or inputs.units[order.resource].supplier
                 for month in inputs.period.months if whole_period else [order.month]:
-                    at = (month, auction.name, getattr(order, key))
-                    stages, left_mw = defaultdict(list), order.mw
-                    for row in found.pop(at, []):
-                        stages[row.phase, getattr(row, "market", "")].append(row)
-                        place = "resource" if getattr(order, "resource", "") else "area"
-                        if (getattr(row, party), getattr(row, place)) != (
-                            who,
-                            getattr(order, place),
-                        ):
-                            wrong.append(at)
-                        if key == "offer":
-                            own = (
-                                bool(order.resource) and who == inputs.units[row.resource].supplier
-                            )
-                            wrong += [at] * (row.resale == own)
-                        wrong += [at] * (abs(getattr(row, price) - order.price) > 1e-7)
-                    for number, rows in enumerate(stages.values() or [[]]):
-                        mw = sum(getattr(row, size) for row in rows)
-                        may_shrink = number == 0 and getattr(order, "if_unsold", False)
-                        wrong += [at] * (
-                            mw > left_mw + MW or (mw < left_mw - MW and not may_shrink)
-                        )
-                        left_mw = mw - sum(row.awarded_mw for row in rows)
-                    # What is left goes on until the whole state's phase or auction has had it.
-                    last = max(stages, key=list(stages).index, default=(2, ""))
-                    done = last[0] == 2 or last[1] == inputs.tree.state
-                    wrong += [at] * (left_mw > MW and not done)
+                    at = (month, auction.name, getattr(order, side))
+                    rows = found.pop(at, [])
+                    if not (
+                        _is_as_submitted(inputs, order, rows) and _adds_up(inputs, order, rows)
+                    ):
+                        wrong.append(at)
         entered = inputs.settings.must_offer == "enter"
         wrong += [at for at in found if not (entered and at[2].startswith("(must offer) "))]
-        none(finding, dict.fromkeys(wrong), f"differs from the {key} submitted")
+        none(finding, wrong, f"differs from the {side} submitted")
+
+
+def _is_as_submitted(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
+    if hasattr(order, "bidder"):
+        due = {"seller": order.bidder, "area": order.area}
+    elif order.resource:
+        supplier = inputs.units[order.resource].supplier
+        seller = order.seller or supplier
+        due = {"seller": seller, "resource": order.resource, "resale": seller != supplier}
+    else:
+        due = {"seller": order.seller, "area": order.area, "resale": True}
+    return all(
+        due.items() <= vars(r).items() and abs(r.offer_price - order.price) <= 1e-7 for r in rows
+    )
+
+
+def _adds_up(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
+    """Each phase or area gets what the one before left, until the whole state's has had it."""
+    stages = defaultdict(list)
+    for row in rows:
+        stages[row.phase, row.market].append(row)
+    left_mw, may_shrink = order.mw, getattr(order, "if_unsold", False)
+    for stage in stages.values() or [[]]:
+        mw = sum(row.offered_mw for row in stage)
+        if mw > left_mw + MW or (mw < left_mw - MW and not may_shrink):
+            return False
+        left_mw, may_shrink = mw - sum(row.awarded_mw for row in stage), False
+    phase, market = next(reversed(stages), (2, ""))
+    return left_mw <= MW or phase == 2 or market == inputs.tree.state
 
 
 def _check_summary(run: Run, finding: Finding) -> None:
@@ -171,7 +188,7 @@ def _check_once(run: Run, finding: Finding) -> None:
         | {"kind": "self_supply" if given["supplier"][row.resource] == row.lse else "bilateral"}
         | {"certified": row.certified}
         for month in inputs.period.months
-        for row in covering(inputs.bilaterals, month).itertuples()
+        for row in records(covering(inputs.bilaterals, month))
     ]
     same(finding, run.table("certifications"), contracts, "a bilateral differs from its input")
     by_udr = given["udr"].where(given["deliverable"]).map(inputs.udrs.set_index("udr")["area"])

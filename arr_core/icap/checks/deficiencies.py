@@ -8,7 +8,17 @@ import pandas as pd
 
 from arr_core.icap.checks.capacity import auction_names, first_hand
 from arr_core.icap.checks.limits import rooms
-from arr_core.icap.checks.tally import MW, agree, day_held, grouped, label, none, same, tally
+from arr_core.icap.checks.tally import (
+    MW,
+    agree,
+    day_held,
+    grouped,
+    label,
+    none,
+    records,
+    same,
+    tally,
+)
 from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
@@ -50,7 +60,7 @@ def _check_charges(run: Run, finding: Finding) -> None:
     sold, authorized = first_hand(run, auction_names(inputs, True), uncertified=False), {}
     # The columns of _CHARGE, then MW, price and the share of the month.
     due: list[tuple[Any, ...]] = []
-    for row in run.table("positions").itertuples():
+    for row in records(run.table("positions")):
         unbought_mw = np.clip(row.oversold_mw - max(row.bought_mw, 0), 0, row.deficient_mw)
         mw = unbought_mw if row.requirement_mw else row.deficient_mw
         price, who = rate[row.area], (row.month, row.month, row.holder)
@@ -58,12 +68,12 @@ def _check_charges(run: Run, finding: Finding) -> None:
         if settings.unbought_supplier_mw == "clearing_price":
             price = spot[row.month, row.area]
         due.append((*who, _SUPPLIER, row.area, "", mw, price, 1))
-    records = []
-    for row in inputs.deratings[inputs.deratings["month"].isin(inputs.spots)].itertuples():
+    due_rows = []
+    for row in records(inputs.deratings[inputs.deratings["month"].isin(inputs.spots)]):
         unit, key = inputs.units[row.resource], (row.month, row.resource)
         authorized[key], mw = row.authorized_mw, max(sold[key] - row.authorized_mw, 0)
         billed = row.billed or row.month
-        records.append(
+        due_rows.append(
             {name: getattr(row, name) for name in ("month", "resource", "cause", "found")}
             | {"supplier": unit.supplier, "billed": billed, "authorized_mw": row.authorized_mw}
             | {"committed_mw": sold[key], "deficient_mw": mw}
@@ -72,10 +82,10 @@ def _check_charges(run: Run, finding: Finding) -> None:
             kind = _SUPPLIER if row.found == "after_spot" else "retrospective_charge"
             who = (billed, row.month, unit.supplier)
             due.append((*who, kind, unit.area, row.resource, mw, rate[unit.area], 1))
-    same(finding, run.table("supplier_deficiencies"), records, "wrong supplier deficiency")
+    same(finding, run.table("supplier_deficiencies"), due_rows, "wrong supplier deficiency")
     scale = settings.monthly_charge_divisor / settings.external_charge_divisor
     failures = inputs.external_failures
-    for row in failures[failures["resource"].isin(inputs.units)].itertuples():
+    for row in records(failures[failures["resource"].isin(inputs.units)]):
         for month in inputs.spots:
             # Count the month's hours one by one.
             hours = np.datetime64(first_day(month), "h") + np.arange(days_in(month) * 24)
@@ -121,7 +131,7 @@ def _check_late_purchases(run: Run, month: str, finding: Finding) -> None:
     for names, room_mw in limits:
         mw = table["bought_mw"][table["resource"].isin(names)].sum()
         finding.require(mw <= max(room_mw, 0) + MW, label(month, *sorted(names)), "beyond a limit")
-    for offer in offers.itertuples():
+    for offer in records(offers):
         unit, at = inputs.units[offer.resource], label(month, offer.offer)
         rows = rows_of.pop((offer.offer,), [])
         late = day_held(inputs.spots[month]) < unit.qualified <= f"{month}-31"

@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from typing import Any
 
 from arr_core.icap.checks.capacity import first_hand, holdings
-from arr_core.icap.checks.tally import MW, Tally, day_held, grouped, label, none
+from arr_core.icap.checks.tally import MW, Record, Tally, day_held, grouped, label, none, records
+from arr_core.icap.inputs.settings import Auction
 from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
@@ -45,7 +45,7 @@ def limit_checks(run: Run) -> list[Check]:
     causes = {False: ("derating", "external limit"), True: ("own requirement",)}
     wrong = [
         (row.month, row.offer)
-        for row in barred.itertuples()
+        for row in records(barred)
         if row.barred_by not in ("mitigation gate", *causes[row.resale])
         or (row.barred_by == "own requirement" and row.phase)
     ]
@@ -61,10 +61,10 @@ def limit_checks(run: Run) -> list[Check]:
 
 def _check_shrunk(
     inputs: Inputs,
-    auction: Any,
+    auction: Auction,
     term: list[str],
-    orders: list[Any],
-    rows: list[Any],
+    orders: list[Record],
+    rows: list[Record],
     sold: Tally,
     held: Tally,
     finding: Finding,

@@ -1,16 +1,26 @@
 """Checks of an ICAP run's dollars, for every month settled."""
 
 from collections import defaultdict
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arr_core.icap.checks.deficiencies import month_share
-from arr_core.icap.checks.tally import Tally, agree, day_held, grouped, label, same, tally
+from arr_core.icap.checks.tally import (
+    Record,
+    Tally,
+    agree,
+    day_held,
+    grouped,
+    label,
+    records,
+    same,
+    tally,
+)
 from arr_core.icap.inputs.calendars import summer
 from arr_core.icap.inputs.study import ISO, NO_LSE, SCHEDULE_1, Inputs
-from arr_core.icap.rules.ledger import KINDS
 from arr_core.money import to_cents
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
@@ -26,6 +36,15 @@ _SECTIONS = {
     **dict.fromkeys(["supplier_spot_purchase", "supplier_deficiency_charge"], "5.14.2"),
     **dict.fromkeys(["external_charge", "retrospective_charge"], "5.14.2"),
 }
+_KINDS = {
+    "trade": "auction_sale auction_purchase phase_2_gap spot_sale " + " ".join(_AT_SPOT),
+    "deficiency": "deficiency_charge supplier_deficiency_charge external_charge "
+    "retrospective_charge post_spot_sale",
+    "rebates": "excess_rebate load_gain_rebate deficiency_rebate schedule_1 undistributed "
+    "interest interest_earned",
+    "load_shift": "load_shift load_shift_excess load_shift_rebate",
+}
+_GROUPS = {kind: group for group, kinds in _KINDS.items() for kind in kinds.split()}
 _REBATES = {
     **dict.fromkeys(["excess_amount", "ended_section_5_15"], "5.15"),
     **dict.fromkeys(["city_first_month", "city_later_month"], "5.14.3(b)(i)"),
@@ -55,7 +74,7 @@ def money_checks(run: Run) -> list[Check]:
     share = ledger["part"] / ledger["whole"]
     base = ledger["base_usd"].fillna(ledger["mw"] * 1000 * ledger["price"])
     ledger["exact_usd"] = base * share
-    ledger["group"] = ledger["kind"].map({kind: group for kind, (_, group) in KINDS.items()})
+    ledger["group"] = ledger["kind"].map(_GROUPS)
     ledger["cents"] = to_cents(ledger["amount_usd"])
     bills.require(ledger["group"].notna(), ledger["kind"], "no such kind of line")
     names = [label(*key) for key in zip(ledger["month"], ledger["holder"], strict=True)]
@@ -84,7 +103,7 @@ def _check_bills(run: Run, ledger: pd.DataFrame, finding: Finding) -> Tally:
     due: Tally = defaultdict(float)
     sizes: Tally = defaultdict(float)
 
-    def owe(row: Any, holder: str, kind: str, item: str, mw: float, price: float) -> None:
+    def owe(row: Record, holder: str, kind: str, item: str, mw: float, price: float) -> None:
         auction = getattr(row, "auction", "")
         auction = auction or inputs.spots[row.month].name * (kind in _AT_SPOT)
         section = _SECTIONS.get(kind) or _SECTIONS[types[auction]]
@@ -94,18 +113,18 @@ def _check_bills(run: Run, ledger: pd.DataFrame, finding: Finding) -> Tally:
 
     bids = run.table("purchases")[["month", "auction", "phase", "bid", "area"]]
     sales, bought = run.table("sales"), run.table("deliveries").merge(bids)
-    for row in sales[sales["month"].isin(inputs.spots)].itertuples():
+    for row in records(sales[sales["month"].isin(inputs.spots)]):
         item = row.offer + f", phase {row.phase}" * (row.phase > 0)
         kind = "auction_sale" if row.phase else "spot_sale"
         owe(row, row.seller, kind, item, row.awarded_mw, row.paid_price)
-    for row in bought[bought["month"].isin(inputs.spots)].itertuples():
+    for row in records(bought[bought["month"].isin(inputs.spots)]):
         owe(row, row.buyer, "auction_purchase", f"{row.bid}, phase {row.phase}", -row.mw, row.price)
     for key, usd in list(due.items()):
         if key[6].endswith(", phase 2"):
             due[key[0], key[1], ISO, "phase_2_gap", key[4], "", ""] -= usd
     prices = tally(run.table("period_spot_prices"), "month area", "price")
     lots = grouped(run.table("holdings"), "month holder area")
-    for row in run.table("positions").itertuples():
+    for row in records(run.table("positions")):
         price, cover_mw = prices[row.month, row.area], np.clip(row.bought_mw, 0, row.oversold_mw)
         owe(row, row.holder, "supplier_spot_purchase", "", -cover_mw, price)
         owe(row, row.holder, "spot_purchase", "", cover_mw - row.bought_mw, price)
@@ -117,10 +136,10 @@ def _check_bills(run: Run, ledger: pd.DataFrame, finding: Finding) -> Tally:
     for row, share in zip(charges.itertuples(), month_share(charges), strict=True):
         item = row.resource + f", {row.deficient_month}" * (row.kind == "retrospective_charge")
         owe(row, row.holder, row.kind, item, -row.mw, row.price * share)
-    for row in run.table("post_spot_purchases").query("bought_mw > 0").itertuples():
+    for row in records(run.table("post_spot_purchases").query("bought_mw > 0")):
         price = row.paid_price * row.days / days_in(row.month)
         owe(row, row.supplier, "post_spot_sale", row.offer, row.bought_mw, price)
-    billed = ledger[ledger["group"].isin(["forward", "spot", "deficiency"])]
+    billed = ledger[ledger["group"].isin(["trade", "deficiency"])]
     keys = "month auction holder kind section area item"
     found = tally(billed, keys, "exact_usd")
     agree(finding, found, due, "a bill differs from the awards", 10 * _NOISE_USD)
@@ -138,7 +157,7 @@ def _rule(run: Run, area: str, month: str, deficient_month: str) -> str:
     settings, tree, months = inputs.settings, inputs.tree, inputs.period.months
     for locality in (name for name in tree.around[area] if name in (inputs.city, inputs.island)):
         rows, run_of, previous = inputs.surplus_forecasts, 0, 0
-        for row in rows[rows["area"] == locality].sort_values("year").itertuples():
+        for row in records(rows[rows["area"] == locality].sort_values("year")):
             run_of = (run_of * (row.year == previous + 1) + 1) * row.surplus
             previous = row.year
             begun = summer(row.year, settings.calendar).start <= month
@@ -166,9 +185,10 @@ def _check_pools(run: Run, ledger: pd.DataFrame, excess: Tally, finding: Finding
     collected: Tally = defaultdict(float)
     collected |= {(*key, "", "excess_amount"): usd for key, usd in excess.items()}
     spent: Tally = defaultdict(float)
-    for row in ledger[ledger["group"] == "deficiency"].itertuples():
+    rule = cache(partial(_rule, run))
+    for row in records(ledger[ledger["group"] == "deficiency"]):
         deficient_month = row.item[-7:] if row.kind == "retrospective_charge" else row.month
-        key = (row.month, "", row.area, _rule(run, row.area, row.month, deficient_month))
+        key = (row.month, "", row.area, rule(row.area, row.month, deficient_month))
         (spent if row.kind == "post_spot_sale" else collected)[key] += abs(row.amount_usd)
     agree(finding, tally(pools, keys, "collected_usd"), collected, "wrong pool", 1e-3)
     agree(finding, tally(pools, keys, "spent_usd"), spent, "wrong sum spent", 1e-3)
@@ -177,7 +197,7 @@ def _check_pools(run: Run, ledger: pd.DataFrame, excess: Tally, finding: Finding
     lines = grouped(ledger[ledger["group"] == "rebates"], "month auction area section")
     needs, auctions = run.table("lse_requirements"), {a.name: a for a in inputs.auctions}
     claimed, benchmarks = [], {}
-    for pool in pools.itertuples():
+    for pool in records(pools):
         at, section = label(pool.month, pool.auction, pool.area), _REBATES[pool.rule]
         own = lines.pop((pool.month, pool.auction, pool.area, section), [])
         claims: list[dict[str, Any]] = []
@@ -240,7 +260,7 @@ def _claims(run: Run, month: str, area: str) -> tuple[list[dict[str, Any]], list
     shifts, claims = run.table("shift_dates").query("@start < effective <= @month"), []
     gainers = shifts["to_lse"][shifts["area"].isin(inputs.in_city)]
     charged = city[(city["month"] == month) & (city["kind"] == "deficiency_charge")]
-    for row in charged[(charged["area"] == area) & charged["holder"].isin(gainers)].itertuples():
+    for row in records(charged[(charged["area"] == area) & charged["holder"].isin(gainers)]):
         if (gained_mw := required[month, row.holder] - required[start, row.holder]) > 1e-7:
             usd = min(gained_mw, -row.mw) * 1000 * np.fmax(row.price - benchmark, 0)
             claims.append(
@@ -260,7 +280,7 @@ def _check_shifts(run: Run, ledger: pd.DataFrame, finding: Finding) -> None:
     rebated = ledger[(ledger["section"] == "5.15") & (ledger["holder"] != ISO)]
     rebate_usd = tally(rebated, "month", "amount_usd")
     due: Tally = {}
-    for shift in run.table("shifted_loads").query("load_mw > 0").itertuples():
+    for shift in records(run.table("shifted_loads").query("load_mw > 0")):
         if (month := shift.month) not in inputs.spots:
             continue
         usd, outer = 0.0, 0.0

@@ -1,13 +1,12 @@
 """Checks of the requirements, worked again from the inputs."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arr_core.arrays import name_order
-from arr_core.icap.checks.tally import MW, Tally, agree, day_held, same, tally
+from arr_core.icap.checks.tally import MW, Record, Tally, agree, day_held, records, same, tally
 from arr_core.icap.inputs.study import NO_LSE, Inputs
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
@@ -50,7 +49,7 @@ def _effective(inputs: Inputs) -> pd.Series:
     held = {day_held(auction, inputs.month) for auction in monthly}
     listed = {f"{auction.month or inputs.month}-01" for auction in monthly}
     months = []
-    for shift in inputs.load_shifts.itertuples():
+    for shift in records(inputs.load_shifts):
         day = np.datetime64(shift.date)
         while shift.to_lse and str(day) not in held:
             if str(day + 1).endswith("-01") and str(day + 1) not in listed:
@@ -64,11 +63,11 @@ def loads_in(inputs: Inputs, shifts: pd.DataFrame, month: str) -> tuple[Tally, T
     """Forecast load by LSE, area and district, and by shift that is still paid for by the day."""
     raw, forecast = tally(inputs.lse_loads, "lse area district", "peak_mw"), _forecasts(inputs)
 
-    def move(shift: Any, mw: float) -> None:
+    def move(shift: Record, mw: float) -> None:
         raw[shift.from_lse, shift.area, shift.district] -= mw
         raw[shift.to_lse, shift.area, shift.district] += mw * bool(shift.to_lse)
 
-    for shift in shifts[shifts["effective"] <= month].itertuples():
+    for shift in records(shifts[shifts["effective"] <= month]):
         move(shift, shift.peak_mw)
     waiting = shifts[(shifts["effective"] > month) & (shifts["to_lse"] != "")]
     moving = tally(waiting, "shift", "peak_mw")
@@ -82,7 +81,7 @@ def loads_in(inputs: Inputs, shifts: pd.DataFrame, month: str) -> tuple[Tally, T
     factor = {d: forecast[d] / served[d] if served[d] else 1.0 for d in forecast}
     return (
         {key: mw * factor[key[2]] for key, mw in raw.items()},
-        {s.shift: moving[s.shift] * factor[s.district] for s in waiting.itertuples()},
+        {s.shift: moving[s.shift] * factor[s.district] for s in records(waiting)},
     )
 
 

@@ -2,14 +2,24 @@
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from arr_core.arrays import Floats
 from arr_core.icap.checks.auctions import check_orders, passes_gate
 from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
-from arr_core.icap.checks.tally import HALF_CENT, MW, Tally, agree, grouped, label, same, tally
+from arr_core.icap.checks.tally import (
+    HALF_CENT,
+    MW,
+    Record,
+    Tally,
+    agree,
+    grouped,
+    label,
+    records,
+    same,
+    tally,
+)
 from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
@@ -90,7 +100,7 @@ def _check_prices(run: Run, finding: Finding) -> None:
 
 
 def _check_market(
-    inputs: Inputs, area: str, found: dict[str, Any], offers: list[Any], finding: Finding
+    inputs: Inputs, area: str, found: dict[str, Record], offers: list[Record], finding: Finding
 ) -> None:
     """One area's own auction: who took part, and who was taken at its own price."""
     row, city = found[area], found.get(inputs.city)
@@ -111,15 +121,8 @@ def _check_market(
         finding.require(holds, label(at, offer.offer), "not at its area's price")
         holds = passes_gate(inputs, offer, shut and area not in inputs.in_city)
         finding.require(holds, label(at, offer.offer), "on the wrong side of the gate")
-    orders = [
-        (
-            1,
-            o._replace(clearing_price=row.own_price, area=area),
-            o.offer_price,
-            o.offered_mw - o.barred_mw,
-        )
-        for o in here
-    ]
+    own = {"clearing_price": row.own_price, "area": area}
+    orders = [(1, Record(**vars(o) | own), o.offer_price, o.offered_mw - o.barred_mw) for o in here]
     check_orders(orders, row.month, finding)
 
 
@@ -145,7 +148,7 @@ def _check_positions(run: Run, finding: Finding) -> None:
             for child in tree.children(area)
         )
 
-    def borrowed(month: str, rows: list[Any], area: str, lacks: Floats) -> Floats:
+    def borrowed(month: str, rows: list[Record], area: str, lacks: Floats) -> Floats:
         """The MW that each bought in inner areas from holders who need them in this one."""
         keys = [[(month, row.holder, child) for child in tree.children(area)] for row in rows]
         had, paid, came = (
@@ -156,7 +159,7 @@ def _check_positions(run: Run, finding: Finding) -> None:
         needed = np.clip(1 + lacks / np.maximum(sold.sum(axis=1), 1e-9), 0, 1) @ sold
         return bought @ (needed / np.maximum(bought.sum(axis=0), 1e-9))
 
-    for spot in run.table("period_spot_prices").itertuples():
+    for spot in records(run.table("period_spot_prices")):
         month, area, rows = spot.month, spot.area, places[spot.month, spot.area]
         at, inner = label(month, area), tree.inside(area)[1:]
         total_mw = sum(row.obligation_mw for row in rows)

@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from types import SimpleNamespace as Record
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from arr_core.icap.inputs.settings import Auction
 from arr_core.verify.check import Finding
 
 MW = 1e-4
@@ -16,18 +19,26 @@ HALF_CENT = 0.005 + 1e-7
 Tally = dict[Any, float]
 
 
-def tally(table: pd.DataFrame, keys: str, values: Any) -> Tally:
+def tally(table: pd.DataFrame, keys: str, values: str | ArrayLike) -> Tally:
     """`values`, or the column of that name, summed by the columns in `keys`. Absent keys are 0."""
     sums: Tally = defaultdict(float)
     names, amounts = keys.split(), table[values] if isinstance(values, str) else values
-    for *key, amount in zip(*(table[name] for name in names), amounts, strict=True):
-        sums[tuple(key) if len(names) > 1 else key[0]] += amount
+    columns = [table[name].tolist() for name in names]
+    labels = zip(*columns, strict=True) if len(names) > 1 else columns[0]
+    for key, amount in zip(labels, np.asarray(amounts).tolist(), strict=True):
+        sums[key] += amount
     return sums
 
 
-def grouped(table: pd.DataFrame, keys: str) -> dict[Any, list[Any]]:
-    groups: dict[Any, list[Any]] = defaultdict(list)
-    for row in table.itertuples():
+def records(table: pd.DataFrame) -> list[Record]:
+    """Like `itertuples`, which is several times slower on a small table."""
+    names = list(table)
+    return [Record(**dict(zip(names, row, strict=True))) for row in table.to_numpy(object).tolist()]
+
+
+def grouped(table: pd.DataFrame, keys: str) -> dict[tuple[Any, ...], list[Record]]:
+    groups = defaultdict(list)
+    for row in records(table):
         groups[tuple(getattr(row, name) for name in keys.split())].append(row)
     return groups
 
@@ -68,7 +79,7 @@ def same(
         agree(finding, next(sums), next(sums), f"{fault}, {name}", tolerance)
 
 
-def day_held(auction: Any, month: str = "") -> str:
+def day_held(auction: Auction, month: str = "") -> str:
     return str(auction.held or np.datetime64(auction.month or month, "D") - 1)
 
 

@@ -5,24 +5,20 @@
 
 import pandas as pd
 
-from arr_core.icap.exhibits.common import PRICES, this_month, titled
-from arr_core.icap.rules.billing import SECTIONS
+from arr_core.icap.exhibits.columns import (
+    COLUMNS,
+    PRICES,
+    this_month,
+    titled,
+)
+from arr_core.icap.inputs.settings import SECTIONS
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import worded
 from arr_core.run.results import Run
 
 _NAMES = {"capability_period": "Capability Period Auction", "monthly": "Monthly Auctions"}
-OFFER_COLUMNS = {
-    "offer": "Offer",
-    "resource": "Resource",
-    "submitted_mw": "Submitted",
-    "offered_mw": "Offered",
-    "offer_price": "Offer price",
-    "awarded_mw": "Sold",
-    "paid_price": "Price paid",
-    "outcome": "Outcome",
-}
+OFFER_COLUMNS = "offer resource submitted_mw offered_mw offer_price awarded_mw paid_price outcome"
 SHRUNK = (
     "Submitted is the whole offer, on its first row. Less is offered if the seller had less left."
 )
@@ -39,33 +35,29 @@ def _rows(run: Run, name: str, kind: str, every_month: bool = False) -> pd.DataF
     return table[table["month"] == run.inputs.month]
 
 
-def _spot_rows(run: Run) -> pd.DataFrame:
-    return this_month(run, "sales").query("phase == 0")
+def _month(kind: str) -> str:
+    return "month" if kind == "monthly" else ""
 
 
-def _month(kind: str) -> dict[str, str]:
-    return {"month": "For month"} if kind == "monthly" else {}
+def _several(table: pd.DataFrame) -> str:
+    return "auction" if table["auction"].nunique() > 1 else ""
 
 
 def auction_results(run: Run, kind: str = "capability_period") -> Exhibit:
     table = _rows(run, "forward_prices", kind, every_month=True)
-    return Exhibit(
-        title=f"{_NAMES[kind]}: what cleared",
-        section=SECTIONS[kind],
-        units=PRICES,
-        source="forward_prices",
-        table=table[(table["sold_mw"] > 0) | (table["bought_mw"] > 0)],
-        columns={
-            "auction": "Auction",
-            **_month(kind),
-            "phase": "Phase",
-            "area": "Area",
+    return COLUMNS.exhibit(
+        f"{_NAMES[kind]}: what cleared",
+        "forward_prices",
+        table[(table["sold_mw"] > 0) | (table["bought_mw"] > 0)],
+        f"auction {_month(kind)} phase area sold_mw bought_mw price unique",
+        but={
+            "month": "For month",
             "sold_mw": "Sold from the area",
             "bought_mw": "Bought for the area",
-            "price": "Price",
-            "unique": "Only possible price",
         },
-        totals=("sold_mw", "bought_mw"),
+        totals=True,
+        section=SECTIONS[kind],
+        units=PRICES,
         note="Phase 1 is for In-City capacity alone. Where other prices would support the same "
         "awards, the price rule chose.",
         top=40,
@@ -74,20 +66,14 @@ def auction_results(run: Run, kind: str = "capability_period") -> Exhibit:
 
 
 def phases(run: Run, kind: str = "capability_period") -> Exhibit:
-    return Exhibit(
-        title=f"{_NAMES[kind]}: phases and the gate for mitigated capacity",
+    return COLUMNS.exhibit(
+        f"{_NAMES[kind]}: phases and the gate for mitigated capacity",
+        "phases",
+        _rows(run, "phases", kind, every_month=True),
+        f"auction {_month(kind)} short_before_mw phased short_after_mw gate_open",
+        but={"month": "For month"},
         section=SECTIONS[kind],
         units="MW of UCAP",
-        source="phases",
-        table=_rows(run, "phases", kind, every_month=True),
-        columns={
-            "auction": "Auction",
-            **_month(kind),
-            "short_before_mw": "City LSEs lack, before",
-            "phased": "Two phases",
-            "short_after_mw": "City LSEs lack, at phase 2",
-            "gate_open": "Mitigated capacity in phase 2",
-        },
         top=40,
         empty="The study has no such auction.",
     )
@@ -95,7 +81,12 @@ def phases(run: Run, kind: str = "capability_period") -> Exhibit:
 
 def with_outcomes(run: Run, kind: str) -> pd.DataFrame:
     """The month's offers in one kind of auction, each with what became of it in words."""
-    inputs, sales = run.inputs, _rows(run, "sales", kind) if kind != "spot" else _spot_rows(run)
+    inputs = run.inputs
+    sales = (
+        this_month(run, "sales").query("phase == 0")
+        if kind == "spot"
+        else _rows(run, "sales", kind)
+    )
     # A resale by a seller who holds nothing has no row in `sales`.
     listed = set(zip(sales["auction"], sales["offer"], strict=True))
     empty = [
@@ -127,25 +118,22 @@ def with_outcomes(run: Run, kind: str) -> pd.DataFrame:
 
 def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
     table = with_outcomes(run, kind)
-    several = {"auction": "Auction"} if table["auction"].nunique() > 1 else {}
-    return Exhibit(
-        title=titled(run, f"{_NAMES[kind]}: offers"),
+    return COLUMNS.exhibit(
+        titled(run, f"{_NAMES[kind]}: offers"),
+        "sales",
+        table,
+        f"{_several(table)} phase {OFFER_COLUMNS}",
+        totals="awarded_mw",
         section=SECTIONS[kind],
         units=PRICES,
-        source="sales",
-        table=table,
-        columns={**several, "phase": "Phase", **OFFER_COLUMNS},
-        totals=("awarded_mw",),
         note="What phase 1 leaves unsold is offered again in phase 2. A resale has a row for "
         f"each resource behind it. {SHRUNK}",
-        private_columns=("offer_price",),
         empty="There were no offers for the month.",
     )
 
 
 def auction_bids(run: Run, kind: str = "capability_period") -> Exhibit:
     table = _rows(run, "purchases", kind)
-    several = {"auction": "Auction"} if table["auction"].nunique() > 1 else {}
     bought = table.groupby("buyer")[["awarded_mw", "mitigated_mw"]].sum()
     bought = bought.sort_values("awarded_mw", ascending=False, kind="stable").head(15)
     drawn = pd.DataFrame(
@@ -154,26 +142,17 @@ def auction_bids(run: Run, kind: str = "capability_period") -> Exhibit:
             "Other": bought["awarded_mw"] - bought["mitigated_mw"],
         }
     )
-    return Exhibit(
-        title=titled(run, f"{_NAMES[kind]}: bids"),
+    return COLUMNS.exhibit(
+        titled(run, f"{_NAMES[kind]}: bids"),
+        "purchases",
+        table,
+        f"{_several(table)} phase buyer area bid_mw bid_price awarded_mw mitigated_mw "
+        "clearing_price",
+        but={"area": "Within", "awarded_mw": "Bought"},
+        totals="awarded_mw mitigated_mw",
         section=f"{SECTIONS[kind]}, 5.11.4",
         units=PRICES,
-        source="purchases",
-        table=table,
-        columns={
-            **several,
-            "phase": "Phase",
-            "buyer": "Bidder",
-            "area": "Within",
-            "bid_mw": "Bid",
-            "bid_price": "Bid price",
-            "awarded_mw": "Bought",
-            "mitigated_mw": "Of which mitigated",
-            "clearing_price": "Clearing price",
-        },
-        totals=("awarded_mw", "mitigated_mw"),
         chart=charts.bars(drawn, "MW of UCAP bought") if table["awarded_mw"].any() else None,
         note="Mitigated capacity keeps its price cap if it is sold again.",
-        private_columns=("bid_price",),
         empty="There were no bids for the month.",
     )

@@ -1,21 +1,25 @@
 """Exhibits of everyone's dollars. An amount is positive when it is paid to the holder."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from arr_core.arrays import sort_by_name
-from arr_core.icap.exhibits.common import (
+from arr_core.icap.exhibits.columns import (
+    COLUMNS,
+    KINDS,
     deficient_mw_note,
     short_month,
-    sum_formula,
     this_month,
     titled,
 )
 from arr_core.icap.inputs.study import Inputs
-from arr_core.icap.rules.ledger import KINDS
 from arr_core.report import charts
+from arr_core.report.columns import Column, sum_of
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, Format, usd
 from arr_core.run.results import Run
+from arr_core.run.steps import holder_named
 
 _GROUPS = {
     "forward": "Period and monthly auctions",
@@ -33,6 +37,10 @@ def _spread(lines: pd.DataFrame, rows: str, across: pd.Series, names: list[str])
     amounts = {f"{name}_usd": lines["amount_usd"] * (across == name) for name in names}
     table = lines[[rows]].assign(**amounts, total_usd=lines["amount_usd"])
     return table.groupby(rows, sort=False).sum().astype(float).round(2) + 0.0
+
+
+def _total(parts: Iterable[str], style: Format | None = None) -> Column:
+    return Column(format=style, formula=sum_of(parts) or "0")
 
 
 def lse_summary(run: Run) -> Exhibit:
@@ -53,22 +61,19 @@ def lse_summary(run: Run) -> Exhibit:
             "Deficient": table["deficient_mw"],
         }
     )
-    columns = {
-        "requirement_mw": "Statewide requirement",
-        "held_mw": "Held before spot",
-        "bought_mw": "Bought in spot",
-        "surplus_mw": "Surplus sold",
-        "deficient_mw": "Deficient",
-        "bill_usd": "Net bill",
-    }
-    return Exhibit(
-        title=titled(run, "Each LSE's position and bill"),
+    return COLUMNS.exhibit(
+        titled(run, "Each LSE's position and bill"),
+        "lse_requirements, positions, settlement",
+        table.reset_index(),
+        "lse requirement_mw held_mw bought_mw surplus_mw deficient_mw bill_usd",
+        but={
+            "requirement_mw": "Statewide requirement",
+            "held_mw": "Held before spot",
+            "bought_mw": "Bought in spot",
+        },
+        totals=True,
         section="5.11, 5.14.1",
         units="MW of UCAP, and $",
-        source="lse_requirements, positions, settlement",
-        table=table.reset_index(),
-        columns={"lse": "LSE", **columns},
-        totals=tuple(columns),
         chart=charts.bars(drawn.head(15), "MW of UCAP"),
         note="The bill is what the LSE pays, net of sales and rebates, and without the price of "
         "bilaterals. An LSE that meets its statewide requirement can still lack local capacity. "
@@ -85,15 +90,14 @@ def bills(run: Run) -> Exhibit:
     headings = {f"{name}_usd": _GROUPS[name] for name in names}
     largest = table["total_usd"].abs().rank(ascending=False, method="first") <= 24
     drawn = table[largest][list(headings)].rename(columns=headings) / 1e6
-    return Exhibit(
-        title=titled(run, "Everyone's bill"),
+    return COLUMNS.exhibit(
+        titled(run, "Everyone's bill"),
+        "settlement",
+        table.reset_index(),
+        ["holder", *headings, "total_usd"],
+        but={**headings, "total_usd": _total(headings)},
+        totals=True,
         section="5.11.3, 5.13 to 5.15",
-        units="$",
-        source="settlement",
-        table=table.reset_index(),
-        columns={"holder": "Holder", **headings, "total_usd": "Total"},
-        formulas={"total_usd": sum_formula(headings)},
-        totals=(*headings, "total_usd"),
         chart=charts.bars(drawn, "$ million paid to the holder"),
         note=_SIGN,
         top=40,
@@ -105,18 +109,18 @@ def bills(run: Run) -> Exhibit:
 def bills_by_month(run: Run) -> Exhibit:
     lines, months = run.table("ledger"), list(run.inputs.spots)
     table = _spread(lines, "holder", lines["month"], months)
-    headings = {f"{month}_usd": short_month(month) for month in months}
     # Whole dollars let a Capability Period fit across the page. The workbook keeps the cents.
-    return Exhibit(
-        title="Everyone's bill through the Capability Period",
+    whole = Format(0, "$")
+    headings = {f"{month}_usd": Column(short_month(month), whole) for month in months}
+    return COLUMNS.exhibit(
+        "Everyone's bill through the Capability Period",
+        "ledger",
+        sort_by_name(table.reset_index(), "holder"),
+        ["holder", *headings, "total_usd"],
+        but={**headings, "total_usd": _total(headings, whole)},
+        totals=True,
         section="5.11.3, 5.13 to 5.15",
         units="$, shown to the dollar",
-        source="ledger",
-        table=sort_by_name(table.reset_index(), "holder"),
-        columns={"holder": "Holder", **headings, "total_usd": "Total"},
-        formats=dict.fromkeys([*headings, "total_usd"], Format(0, "$")),
-        formulas={"total_usd": sum_formula(headings)},
-        totals=(*headings, "total_usd"),
         note=_SIGN,
         top=40,
         private=True,
@@ -143,26 +147,20 @@ def balance(run: Run) -> Exhibit:
     side = (lines["amount_usd"] > 0).map({True: "out", False: "in"})
     table = _spread(lines, "kind", side, ["in", "out"])
     table = table.reindex([kind for kind in KINDS if kind in table.index])
+    net = Column("Net paid out", formula="{out_usd}-{in_usd}")
     sections = lines.groupby("kind")["section"].agg(lambda names: ", ".join(sorted(set(names))))
-    return Exhibit(
-        title=titled(run, "Where the money comes from and goes"),
-        section="as listed",
-        units="$",
-        source="ledger",
-        table=table.assign(
+    return COLUMNS.exhibit(
+        titled(run, "Where the money comes from and goes"),
+        "ledger",
+        table.assign(
             name=[KINDS[kind][0] for kind in table.index],
             section=sections,
             in_usd=0.0 - table["in_usd"],
         ),
-        columns={
-            "name": "Kind",
-            "section": "Section",
-            "in_usd": "Paid in",
-            "out_usd": "Paid out",
-            "total_usd": "Net paid out",
-        },
-        formulas={"total_usd": "{out_usd}-{in_usd}"},
-        totals=("in_usd", "out_usd", "total_usd"),
+        "name section in_usd out_usd total_usd",
+        but={"name": "Kind", "in_usd": "Paid in", "out_usd": "Paid out", "total_usd": net},
+        totals=True,
+        section="as listed",
         note=_load_shift_note(run),
         top=None,
         empty="No money changes hands.",
@@ -179,21 +177,15 @@ def load_shift_payments(run: Run) -> Exhibit:
     kinds = [name.removesuffix("_usd") for name in headings]
     losers = lines["item"].map(shifts.set_index("shift")["from_lse"])
     lines = lines[lines["kind"].isin(kinds) & (lines["holder"] == losers)]
-    return Exhibit(
-        title=titled(run, "Payments by Load-gaining LSEs"),
+    return COLUMNS.exhibit(
+        titled(run, "Payments by Load-gaining LSEs"),
+        "shifted_loads, ledger",
+        shifts.join(_spread(lines, "item", lines["kind"], kinds), "shift").fillna(0.0),
+        ["shift", "load_mw", "days", *headings, "total_usd"],
+        but={**headings, "total_usd": _total(headings)},
+        totals=[*headings, "total_usd"],
         section="5.11.3",
         units="MW of forecast load, and $",
-        source="shifted_loads, ledger",
-        table=shifts.join(_spread(lines, "item", lines["kind"], kinds), "shift").fillna(0.0),
-        columns={
-            "shift": "Shift",
-            "load_mw": "Load",
-            "days": "Days",
-            **headings,
-            "total_usd": "Total",
-        },
-        formulas={"total_usd": sum_formula(headings)},
-        totals=(*headings, "total_usd"),
         note=_load_shift_note(run),
         private=True,
         empty="No load is between LSEs in the month.",
@@ -213,30 +205,20 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
     if holder is None and len(lines):
         holder = lines.groupby("holder")["amount_usd"].sum().idxmin()
     elif holder is not None:
-        run._holder(holder)
+        holder_named(run, holder)
     table = lines[lines["holder"] == holder]
-    return Exhibit(
-        title=titled(run, f"Statement for {holder}" if holder else "Statement"),
-        section="as listed",
-        units="MW of UCAP, $/kW-month and $",
-        source="ledger",
-        table=table.assign(
+    return COLUMNS.exhibit(
+        titled(run, f"Statement for {holder}" if holder else "Statement"),
+        "ledger",
+        table.assign(
             line=[describe(row) for _, row in table.iterrows()],
             share=table["part"] / table["whole"],
         ),
-        columns={
-            "line": "Line",
-            "section": "Section",
-            "mw": "MW",
-            "price": "Price",
-            "base_usd": "Sum shared",
-            "share": "Share",
-            "rounding_usd": "Rounding",
-            "amount_usd": "Amount",
-        },
-        formulas={"amount_usd": _LINE},
-        formats={"share": FACTOR},
-        totals=("amount_usd",),
+        "line section mw price base_usd share rounding_usd amount_usd",
+        but={"share": Column(format=FACTOR), "amount_usd": Column(formula=_LINE)},
+        totals="amount_usd",
+        section="as listed",
+        units="MW of UCAP, $/kW-month and $",
         top=None,
         holder=holder,
         empty="Nothing is due for the month.",

@@ -1,14 +1,20 @@
 """From a holder's dollars back to its requirement, its awards and their prices."""
 
 import re
-from typing import Any
 
 import pandas as pd
 
 from arr_core.arrays import name_order, some
 from arr_core.icap.exhibits.bills import describe
-from arr_core.icap.exhibits.common import PRICES, this_month, titled
-from arr_core.icap.inputs.study import Inputs, frame
+from arr_core.icap.exhibits.columns import (
+    COLUMNS,
+    KINDS,
+    PRICES,
+    this_month,
+    titled,
+)
+from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.rules.tables import Row, frame
 from arr_core.money import round_usd
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import mw, usd
@@ -44,14 +50,7 @@ def explain(run: Run, holder: str) -> list[Exhibit]:
         run.exhibit("positions", holder=holder),
         _prices(run, holder, lines),
     ]
-    if kinds & {
-        "excess_rebate",
-        "deficiency_rebate",
-        "load_gain_rebate",
-        "schedule_1",
-        "interest_earned",
-        "undistributed",
-    }:
+    if {KINDS[kind][1] for kind in kinds} & {"rebates"}:
         behind.append(run.exhibit("pools"))
     if "load_gain_rebate" in kinds:
         behind += [run.exhibit("rebate_benchmark"), run.exhibit("load_gain_claims")]
@@ -76,24 +75,19 @@ def _arithmetic(line: pd.Series) -> str:
 
 def _steps(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
     rows = [row for _, row in lines.iterrows()]
-    return Exhibit(
-        title=titled(run, f"{holder}: each step to its amount"),
-        section="as listed",
-        units="$, positive when paid to the holder; prices in $/kW-month",
-        source="ledger",
-        table=lines.assign(
+    return COLUMNS.exhibit(
+        titled(run, f"{holder}: each step to its amount"),
+        "ledger",
+        lines.assign(
             step=list(map(describe, rows)),
             arithmetic=list(map(_arithmetic, rows)),
             running_usd=round_usd(lines["amount_usd"].cumsum()),
         ),
-        columns={
-            "step": "Step",
-            "section": "Section",
-            "arithmetic": "Arithmetic",
-            "amount_usd": "Change",
-            "running_usd": "So far",
-        },
-        totals=("amount_usd",),
+        "step section arithmetic amount_usd running_usd",
+        but={"amount_usd": "Change", "running_usd": "So far"},
+        totals="amount_usd",
+        section="as listed",
+        units="$, positive when paid to the holder; prices in $/kW-month",
         top=None,
         holder=holder,
         empty="Nothing is due for the month.",
@@ -109,7 +103,7 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
     traded = {(r.auction, r.phase, r.area) for t in own for r in t.itertuples() if r.awarded_mw}
     for row in this_month(run, "forward_prices").itertuples():
         if (row.auction, row.phase, row.area) in traded:
-            why = _marginal(row, sales, bids)
+            why = _marginal(row._asdict(), sales, bids)
             auction = f"{row.auction}, phase {row.phase}"
             rows.append(row._asdict() | {"auction": auction, "section": "5.13", "why": why})
     spot = run.table("spot_prices").set_index("area")
@@ -142,32 +136,27 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
         why = f"The cap on {row.resource} does not bind outside the City's own phase or auction"
         section = "5.13" if row.phase else "5.14.1(a)"
         rows.append(row._asdict() | {"price": row.paid_price, "section": section, "why": why})
-    return Exhibit(
-        title=f"{holder}: what set each price",
+    return COLUMNS.exhibit(
+        f"{holder}: what set each price",
+        "forward_prices, spot_prices, sales, purchases",
+        frame(rows, "auction area price:f section why").drop_duplicates(),
+        "auction area price section why",
+        but={"why": "Set by"},
         section="as listed",
         units=PRICES,
-        source="forward_prices, spot_prices, sales, purchases",
-        table=frame(rows, "auction area price:f section why").drop_duplicates(),
-        columns={
-            "auction": "Auction",
-            "area": "Area",
-            "price": "Price",
-            "section": "Section",
-            "why": "Set by",
-        },
         top=None,
         private=True,
     )
 
 
-def _marginal(price: Any, sales: pd.DataFrame, bids: pd.DataFrame) -> str:
+def _marginal(price: Row, sales: pd.DataFrame, bids: pd.DataFrame) -> str:
     """The orders of the phase that are priced at the clearing price."""
     names = []
     for table, kind in ((sales, "offer"), (bids, "bid")):
-        rows = table[(table["auction"] == price.auction) & (table["phase"] == price.phase)]
-        at_price = (round_usd(rows[f"{kind}_price"]) == price.price) & (
-            rows["clearing_price"] == price.price
+        rows = table[(table["auction"] == price["auction"]) & (table["phase"] == price["phase"])]
+        at_price = (round_usd(rows[f"{kind}_price"]) == price["price"]) & (
+            rows["clearing_price"] == price["price"]
         )
         names += [f"{kind} {name}" for name in rows[kind][at_price].unique()]
-    rule = "" if price.unique else ", under the price rule"
+    rule = "" if price["unique"] else ", under the price rule"
     return f"The price of {some(names, 3)}{rule}" if names else "No order holds the price above 0"

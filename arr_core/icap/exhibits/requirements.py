@@ -2,11 +2,18 @@
 
 import pandas as pd
 
-from arr_core.arrays import sort_by_name
-from arr_core.icap.exhibits.common import short_month, this_month, titled
-from arr_core.icap.inputs.study import Inputs, frame
+from arr_core.arrays import sort_by_name, stack
+from arr_core.icap.exhibits.columns import (
+    COLUMNS,
+    short_month,
+    this_month,
+    titled,
+)
+from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.rules.tables import frame
+from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import FACTOR, SHARE, Format
+from arr_core.report.formats import Format
 from arr_core.run.results import Run
 
 
@@ -16,45 +23,26 @@ def district_forecasts(run: Run) -> Exhibit:
     if table.empty:
         table = inputs.lse_loads.groupby("district", as_index=False)["peak_mw"].sum()
         table["growth_factor"] = 1.0
-    return Exhibit(
-        title="Peak load forecast by Transmission District",
+    return COLUMNS.exhibit(
+        "Peak load forecast by Transmission District",
+        "the study's districts and LSE loads",
+        table.assign(forecast_mw=table["peak_mw"] * table["growth_factor"]),
+        "district peak_mw growth_factor forecast_mw",
+        but={"peak_mw": "Adjusted actual peak"},
+        totals=True,
         section="5.10, 5.11.1",
-        units="MW",
-        source="the study's districts and LSE loads",
-        table=table.assign(forecast_mw=table["peak_mw"] * table["growth_factor"]),
-        columns={
-            "district": "District",
-            "peak_mw": "Adjusted actual peak",
-            "growth_factor": "Growth factor",
-            "forecast_mw": "Forecast peak",
-        },
-        formulas={"forecast_mw": "{peak_mw}*{growth_factor}"},
-        totals=("peak_mw", "forecast_mw"),
         empty="The study has no LSE loads.",
     )
 
 
 def area_requirements(run: Run) -> Exhibit:
-    return Exhibit(
-        title="Requirements of the state and its Localities",
+    return COLUMNS.exhibit(
+        "Requirements of the state and its Localities",
+        "area_requirements",
+        run.table("area_requirements"),
+        "area parent peak_mw requirement_ratio icap_mw derating requirement_mw",
+        but={"requirement_mw": "UCAP required"},
         section="5.10, 5.11.4",
-        units="MW",
-        source="area_requirements",
-        table=run.table("area_requirements"),
-        columns={
-            "area": "Area",
-            "parent": "Within",
-            "peak_mw": "Forecast peak",
-            "requirement_ratio": "ICAP ÷ peak",
-            "icap_mw": "ICAP required",
-            "derating": "Derating",
-            "requirement_mw": "UCAP required",
-        },
-        formats={"derating": SHARE, "requirement_ratio": FACTOR},
-        formulas={
-            "icap_mw": "{peak_mw}*{requirement_ratio}",
-            "requirement_mw": "{icap_mw}*(1-{derating})",
-        },
         note="An area's figures include the areas within it.",
         top=None,
     )
@@ -64,25 +52,22 @@ def lse_requirements(run: Run, holder: str | None = None) -> Exhibit:
     table = this_month(run, "lse_requirements")
     totals = table.groupby("area")[["load_mw", "requirement_mw"]].transform("sum")
     table = table.join(totals.add_prefix("area_"))
-    return Exhibit(
-        title=titled(run, f"What {holder or 'each LSE'} must hold"),
-        section="5.11.1, 5.11.4",
-        units="MW",
-        source="lse_requirements",
-        table=table if holder is None else table[table["lse"] == holder],
-        columns={
+    return COLUMNS.exhibit(
+        titled(run, f"What {holder or 'each LSE'} must hold"),
+        "lse_requirements",
+        table if holder is None else table[table["lse"] == holder],
+        "area lse load_mw area_load_mw share area_requirement_mw requirement_mw",
+        but={
             "area": "Within area",
-            "lse": "LSE",
             "load_mw": "Forecast load",
             "area_load_mw": "All LSEs' load",
-            "share": "Share",
+            "share": Column(formula="IF({area_load_mw}=0,1,{load_mw}/{area_load_mw})"),
             "area_requirement_mw": "Area's UCAP requirement",
-            "requirement_mw": "LSE's UCAP requirement",
+            "requirement_mw": Column(
+                "LSE's UCAP requirement", formula="{share}*{area_requirement_mw}"
+            ),
         },
-        formulas={
-            "share": "IF({area_load_mw}=0,1,{load_mw}/{area_load_mw})",
-            "requirement_mw": "{share}*{area_requirement_mw}",
-        },
+        section="5.11.1, 5.11.4",
         note="Capacity held in a Locality also counts towards the areas around it.",
         top=40,
     )
@@ -90,21 +75,14 @@ def lse_requirements(run: Run, holder: str | None = None) -> Exhibit:
 
 def load_shifts(run: Run) -> Exhibit:
     table = run.table("shift_dates")
-    return Exhibit(
-        title="Load shifts",
+    return COLUMNS.exhibit(
+        "Load shifts",
+        "shift_dates",
+        table.assign(to_lse=table["to_lse"].replace("", "(leaves the district)")),
+        "shift date area from_lse to_lse peak_mw effective",
+        but={"peak_mw": "Load"},
         section="5.11.1, 5.11.3",
         units="MW at the district's peak, before growth",
-        source="shift_dates",
-        table=table.assign(to_lse=table["to_lse"].replace("", "(leaves the district)")),
-        columns={
-            "shift": "Shift",
-            "date": "Date",
-            "area": "Area",
-            "from_lse": "From",
-            "to_lse": "To",
-            "peak_mw": "Load",
-            "effective": "In requirements from",
-        },
         empty="No load shifts.",
     )
 
@@ -114,16 +92,16 @@ def requirements_by_month(run: Run) -> Exhibit:
     rows = run.table("lse_requirements")
     rows = rows[rows["area"] == inputs.tree.state]
     table = rows.pivot(index="lse", columns="month", values="requirement_mw").fillna(0.0)
-    months = {f"{month}_mw": short_month(month) for month in table}
-    return Exhibit(
-        title="Each LSE's statewide requirement through the Capability Period",
+    months = {f"{month}_mw": Column(short_month(month), Format(1)) for month in table}
+    return COLUMNS.exhibit(
+        "Each LSE's statewide requirement through the Capability Period",
+        "lse_requirements",
+        sort_by_name(table.add_suffix("_mw").reset_index(), "lse"),
+        ["lse", *months],
+        but=months,
+        totals=True,
         section="5.11.1",
         units="MW of UCAP",
-        source="lse_requirements",
-        table=sort_by_name(table.add_suffix("_mw").reset_index(), "lse"),
-        columns={"lse": "LSE", **months},
-        formats=dict.fromkeys(months, Format(1)),
-        totals=tuple(months),
         note="Load shifts move requirements between LSEs and leave the total as it was.",
     )
 
@@ -138,14 +116,15 @@ def certified_capacity(run: Run) -> Exhibit:
     kind = rows["kind"].where(rows["certified"], "uncertified") + "_mw"
     amounts = pd.DataFrame({name: rows["mw"] * (kind == name) for name in kinds})
     table = amounts.groupby([rows["holder"], rows["area"]]).sum()
-    return Exhibit(
-        title=titled(run, "Capacity arranged outside the auctions"),
+    return COLUMNS.exhibit(
+        titled(run, "Capacity arranged outside the auctions"),
+        "certifications",
+        table.reset_index(),
+        ["holder", "area", *kinds],
+        but={"area": "Located in", **kinds},
+        totals=True,
         section="5.11.2",
         units="MW of UCAP",
-        source="certifications",
-        table=table.reset_index(),
-        columns={"holder": "Holder", "area": "Located in", **kinds},
-        totals=tuple(kinds),
         private=True,
         empty="There are no bilaterals.",
     )
@@ -154,47 +133,42 @@ def certified_capacity(run: Run) -> Exhibit:
 def outside_capacity(run: Run) -> Exhibit:
     inputs: Inputs = run.inputs
     sales, late = this_month(run, "sales"), this_month(run, "post_spot_purchases")
-    parts = (
-        (this_month(run, "certifications"), "mw"),
-        (sales.loc[~sales["resale"]], "awarded_mw"),
-        (late, "bought_mw"),
-    )
-    units, resources, state = inputs.units, inputs.resources, inputs.tree.state
-
-    def row(name: str, kind: str, area: str, limit_mw: float, names: list[str]) -> dict:
-        sold_mw = sum(table[mw][table["resource"].isin(names)].sum() for table, mw in parts)
-        sizes = {"limit_mw": limit_mw, "ucap_mw": sum(units[n].ucap_mw for n in names)}
-        return {"name": name, "kind": kind, "area": area, "sold_mw": sold_mw, **sizes}
-
-    rows = [
-        row(
-            r.area,
-            "external_area",
-            state,
-            r.limit_mw,
-            [n for n in units if units[n].source == r.area],
+    units, state = inputs.unit_table, inputs.tree.state
+    sold_mw = (
+        stack(
+            [
+                this_month(run, "certifications"),
+                sales.assign(mw=sales["awarded_mw"])[~sales["resale"]],
+                late.assign(mw=late["bought_mw"]),
+            ]
         )
-        for r in inputs.external_areas.itertuples()
+        .groupby("resource")["mw"]
+        .sum()
+    )
+    units = units.assign(sold_mw=sold_mw.reindex(units.index, fill_value=0.0))
+    udr = inputs.resources[inputs.resources["deliverable"]].set_index("resource")["udr"]
+    limits = [
+        (row.area, "external_area", state, row.limit_mw, units["source"] == row.area)
+        for row in inputs.external_areas.itertuples()
     ]
     if (limit_mw := inputs.settings.external_limit_mw) is not None:
-        external = [name for name in units if units[name].source]
-        rows.append(row("All external areas", "total", state, limit_mw, external))
-    for right in inputs.udrs.itertuples():
-        names = resources["resource"][(resources["udr"] == right.udr) & resources["deliverable"]]
-        rows.append(row(right.udr, "UDR", right.area, right.mw, list(names)))
-    return Exhibit(
-        title=titled(run, "External capacity and UDRs"),
+        limits.append(("All external areas", "total", state, limit_mw, units["source"] != ""))
+    limits += [
+        (row.udr, "UDR", row.area, row.mw, udr.reindex(units.index) == row.udr)
+        for row in inputs.udrs.itertuples()
+    ]
+    rows = [
+        {"name": name, "kind": kind, "area": area, "limit_mw": mw}
+        | units.loc[under, ["ucap_mw", "sold_mw"]].sum().to_dict()
+        for name, kind, area, mw, under in limits
+    ]
+    return COLUMNS.exhibit(
+        titled(run, "External capacity and UDRs"),
+        "certifications, sales",
+        frame(rows, "name kind area limit_mw:f ucap_mw:f sold_mw:f"),
+        "name kind area limit_mw ucap_mw sold_mw",
+        but={"name": "Source", "area": "Counts in", "ucap_mw": "Qualified"},
         section="5.10, 5.11.4",
         units="MW of UCAP",
-        source="certifications, sales",
-        table=frame(rows, "name kind area limit_mw:f ucap_mw:f sold_mw:f"),
-        columns={
-            "name": "Source",
-            "kind": "Kind",
-            "area": "Counts in",
-            "limit_mw": "Limit",
-            "ucap_mw": "Qualified",
-            "sold_mw": "Sold",
-        },
         empty="The study has no external areas or UDRs.",
     )

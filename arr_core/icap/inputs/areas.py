@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import pandas as pd
+
 from arr_core.arrays import name_order
 
 
@@ -66,3 +68,11 @@ class Curve:
         if price > self.max_price + 1e-9:
             return float("-inf")
         return self.zero_mw - (self.zero_mw - self.requirement_mw) * price / self.reference_price
+
+
+def demand_curves(areas: pd.DataFrame) -> dict[str, Curve]:
+    """2.38a1: each area's curve, from rows like those of the `area_requirements` table."""
+    return {
+        row.area: Curve(row.requirement_mw, row.zero_mw, row.reference_price, row.max_price)
+        for row in areas.fillna({"max_price": float("inf")}).itertuples()
+    }

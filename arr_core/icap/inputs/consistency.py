@@ -2,13 +2,10 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 from arr_core.errors import Problem
 from arr_core.icap.inputs.doubts import LOAD_TOLERANCE_MW
-from arr_core.icap.inputs.study import TINY_MW, Inputs
-from arr_core.icap.rules.book import is_resale, sold_twice
-from arr_core.icap.rules.deficiencies import failure_span
+from arr_core.icap.inputs.study import TINY_MW, Inputs, failure_spans, sold_twice
 from arr_core.periods import covering
 from arr_core.study.tables import Reader, Table
 
@@ -90,52 +87,56 @@ def _check_units(reader: Reader, inputs: Inputs, tables: dict[str, Table]) -> No
 
 def _check_sales(inputs: Inputs, tables: dict[str, Table]) -> None:
     """What is oversold whatever the auctions award. The rest shows when they clear."""
-    months, contracts, late = inputs.period.months, tables["bilaterals"], tables["post_spot_offers"]
-    for month in months:
-        sold: Counter[str] = Counter()
-        imported: Counter[str] = Counter()
-        for row in covering(contracts.rows, month).itertuples():
-            _sell(inputs, contracts, row, month, sold)
-            source = inputs.units[row.resource].source
-            imported[source] += row.mw
-            for sources, limit_mw in inputs.external_limits:
-                total = sum(imported[name] for name in sources)
-                if source in sources and total > limit_mw + TINY_MW:
-                    cause = (
-                        f"brings external capacity in {month} to {total:,.2f} MW, over the limit "
-                        f"of {limit_mw:,.2f} (5.10)"
-                    )
-                    _fault(contracts, row.Index, "mw", cause)
-        for auction in inputs.auctions:
-            table, offered = inputs.offers[auction.name], sold.copy()
-            whole_period = auction.type == "capability_period"
-            for row in table.rows.itertuples():
-                if (whole_period or row.month == month) and not (
-                    row.if_unsold or is_resale(inputs, row)
-                ):
-                    _sell(inputs, table, row, month, offered)
-        offered = sold.copy()
-        for row in late.rows[late.rows["month"] == month].itertuples():
-            if inputs.units[row.resource].qualified >= month:
-                _sell(inputs, late, row, month, offered, needs_qualifying=False)
+    contracts, late = tables["bilaterals"], tables["post_spot_offers"]
+    firm = [(a, _firm_offers(inputs, inputs.offers[a.name])) for a in inputs.auctions]
+    for month in inputs.period.months:
+        current = replace(contracts, rows=covering(contracts.rows, month))
+        sold = _sell(inputs, current, month, Counter())
+        _check_imports(inputs, current, month)
+        for auction, table in firm:
+            if auction.type != "capability_period":
+                table = replace(table, rows=table.rows[table.rows["month"] == month])
+            _sell(inputs, table, month, sold.copy())
+        if len(late.rows):
+            qualified = late.rows["resource"].map(inputs.unit_table["qualified"])
+            rows = late.rows[(late.rows["month"] == month) & (qualified >= month)]
+            _sell(inputs, replace(late, rows=rows), month, sold.copy(), may_be_late=True)
+
+
+def _firm_offers(inputs: Inputs, table: Table) -> Table:
+    """Those made first-hand, and without `if_unsold`."""
+    rows = table.rows
+    supplier = rows["resource"].map(inputs.unit_table["supplier"])
+    first_hand = (rows["resource"] != "") & ((rows["seller"] == "") | (rows["seller"] == supplier))
+    return replace(table, rows=rows[first_hand & ~rows["if_unsold"]])
+
+
+def _check_imports(inputs: Inputs, contracts: Table, month: str) -> None:
+    source = contracts.rows["resource"].map(inputs.unit_table["source"])
+    for sources, limit_mw in inputs.external_limits:
+        total_mw = contracts.rows["mw"][source.isin(sources)].cumsum()
+        for row, mw in total_mw[total_mw > limit_mw + TINY_MW].items():
+            cause = (
+                f"brings external capacity in {month} to {mw:,.2f} MW, over the limit of "
+                f"{limit_mw:,.2f} (5.10)"
+            )
+            _fault(contracts, row, "mw", cause)
 
 
 def _sell(
-    inputs: Inputs,
-    table: Table,
-    row: Any,
-    month: str,
-    sold: Counter[str],
-    needs_qualifying: bool = True,
-) -> None:
-    unit = inputs.units[row.resource]
-    left_mw = unit.ucap_mw - sold[row.resource]
-    if needs_qualifying and unit.qualified >= month:
-        cause = f"'{row.resource}' qualified on {unit.qualified}, too late for {month}"
-        _fault(table, row.Index, "resource", cause)
-    elif row.mw > left_mw + TINY_MW:
-        _fault(table, row.Index, "mw", sold_twice(row.resource, month, row.mw, left_mw))
-    sold[row.resource] += row.mw
+    inputs: Inputs, table: Table, month: str, sold: Counter[str], may_be_late: bool = False
+) -> Counter[str]:
+    rows = table.rows
+    for row, resource, mw in zip(rows.index, rows["resource"], rows["mw"], strict=True):
+        unit = inputs.units[resource]
+        left_mw = unit.ucap_mw - sold[resource]
+        if unit.qualified >= month and not may_be_late:
+            cause = f"'{resource}' qualified on {unit.qualified}, too late for {month}"
+            _fault(table, row, "resource", cause)
+        elif mw > left_mw + TINY_MW:
+            _fault(table, row, "mw", sold_twice(resource, month, mw, left_mw))
+        sold[resource] += mw
+    return sold
 
 
 def _check_deratings(inputs: Inputs, table: Table) -> None:
@@ -161,8 +162,8 @@ def _check_failures(inputs: Inputs, table: Table) -> None:
     rows = table.rows[table.rows["resource"].isin(inputs.units)]
     home = inputs.resources.set_index("resource")["area"]
     latest: dict[str, tuple[float, int]] = {}
-    for row in sorted(rows.itertuples(), key=failure_span):
-        begin, end = failure_span(row)
+    for row in failure_spans(rows).itertuples():
+        begin, end = row.begins, row.ends
         if home[row.resource] in inputs.tree.parent:
             _fault(table, row.Index, "resource", f"'{row.resource}' is not external (5.14.2)")
         elif end < begin:

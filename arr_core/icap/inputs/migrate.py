@@ -3,7 +3,6 @@
 import pandas as pd
 
 from arr_core.icap.inputs.study import Inputs
-from arr_core.icap.rules.shifts import SHIFT_DATES
 from arr_core.periods import add_months
 
 
@@ -28,4 +27,4 @@ def _shift_dates(inputs: Inputs) -> pd.DataFrame:
         gainer = (row.to_lse, row.area, row.district)
         gained[gainer] = max(months[-1], gained.get(gainer, ""))
     effective = pd.Series(months, shifts.index, dtype=object)
-    return shifts.assign(effective=effective)[SHIFT_DATES].reset_index(drop=True)
+    return shifts.assign(effective=effective).reset_index(drop=True)

@@ -6,7 +6,6 @@ from itertools import product
 from arr_core.errors import InputError, Problem
 from arr_core.icap.inputs.settings import TYPES, Auction
 from arr_core.icap.inputs.study import TINY_MW, Inputs, held_on
-from arr_core.icap.rules.book import is_resale
 from arr_core.periods import covering
 
 
@@ -36,7 +35,7 @@ def _offers_of_nothing(inputs: Inputs, auction: Auction) -> Iterator[Problem]:
     hold if all its earlier bids won."""
     table, offered = inputs.offers[auction.name], dict[tuple[str, str, str], float]()
     for row in table.rows[~table.rows["if_unsold"] & (table.rows["mw"] > TINY_MW)].itertuples():
-        if is_resale(inputs, row):
+        if inputs.is_resale(row.resource, row.seller):
             key = (row.month, row.seller, row.resource or row.area)
             offered[key] = offered.get(key, 0.0) + row.mw
             if offered[key] <= (most_mw := _most_held_mw(inputs, auction, *key)) + 10 * TINY_MW:

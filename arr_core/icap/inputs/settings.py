@@ -8,6 +8,7 @@ from arr_core.icap.rules import readings
 from arr_core.study.settings import Day, File, Month, Name, Section, Settings, choice_of, one_of
 
 TYPES = ("capability_period", "monthly", "spot")
+SECTIONS = dict(zip(TYPES, ("5.13.2", "5.13.3", "5.14.1(a)"), strict=True))
 Charge = Annotated[float, Field(ge=0, le=1e6)]
 Megawatts = Annotated[float, Field(ge=0, le=1e7)]
 

@@ -2,11 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, fields
+from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
@@ -19,6 +17,8 @@ from arr_core.study.tables import Table
 KW_PER_MW = 1000
 # MW below this are arithmetic noise.
 TINY_MW = 1e-7
+# An LSE this close to its requirement has satisfied it.
+SATISFIED_MW = 1e-3
 # Holders that are no Market Participant.
 NO_LSE = "(no LSE)"
 SCHEDULE_1 = "(Rate Schedule 1)"
@@ -26,18 +26,6 @@ ISO = "(ISO)"
 # The words, in capitals and without spaces or marks, by which each Locality is known.
 CITY_NAME = "(NYC|(NEWYORK|NY|IN)CITY|(LBMP)?(LOAD)?(ZONE)?J)+(LOCALITY)?"
 ISLAND_NAME = "(LI|LONGISLAND|LONGIL|(LBMP)?(LOAD)?(ZONE)?K)+(LOCALITY)?"
-
-Row = dict[str, Any]
-
-
-def frame(rows: Iterable[Mapping[str, Any]], columns: str) -> pd.DataFrame:
-    """A result table. `columns` lists names with spaces between, `name:type` where not text."""
-    kinds = {"": object, "f": float, "i": int, "b": bool}
-    types = {n: kinds[kind] for n, _, kind in (part.partition(":") for part in columns.split())}
-    listed = list(rows)
-    return pd.DataFrame(
-        {name: pd.Series([row[name] for row in listed], dtype=kind) for name, kind in types.items()}
-    )
 
 
 @dataclass(frozen=True)
@@ -59,6 +47,9 @@ class Unit:
     def qualified_for(self, auction: Auction) -> bool:
         """Whether it had qualified by the day of the auction."""
         return self.qualified <= held_on(auction)
+
+
+_UNIT_COLUMNS = [field.name for field in fields(Unit)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,9 +172,21 @@ class Inputs:
 
     def authorized_mw(self, month: str) -> dict[str, float]:
         """5.14.2: what each resource may supply, if found derated before the spot auction."""
-        rows = self.deratings
-        rows = rows[(rows["month"] == month) & (rows["found"] == "before_spot")]
-        return dict(zip(rows["resource"], rows["authorized_mw"], strict=True))
+        return self._authorized_mw.get(month, {})
+
+    @cached_property
+    def _authorized_mw(self) -> dict[str, dict[str, float]]:
+        known = self.deratings[self.deratings["found"] == "before_spot"].set_index("resource")
+        return {month: mw.to_dict() for month, mw in known.groupby("month")["authorized_mw"]}
+
+    @cached_property
+    def unit_table(self) -> pd.DataFrame:
+        """`units`, indexed by resource."""
+        table = pd.DataFrame(map(vars, self.units.values()), list(self.units), _UNIT_COLUMNS)
+        return table.astype({"ucap_mw": float, "price_cap": float})
+
+    def is_resale(self, resource: str, seller: str) -> bool:
+        return not resource or seller not in ("", self.units[resource].supplier)
 
     def before_period(self, auction: Auction) -> bool:
         return held_on(auction) < self.period.start
@@ -203,6 +206,25 @@ class Inputs:
 def held_on(auction: Auction, default_month: str = "") -> str:
     """The day of an auction. With no `held`, it is the last day before its month."""
     return str(auction.held or first_day(auction.month or default_month) - timedelta(days=1))
+
+
+def failure_spans(failures: pd.DataFrame) -> pd.DataFrame:
+    """With the hours, from the calendar's first day, at which each failure `begins` and `ends`."""
+
+    def hours(side: str, default: float) -> pd.Series:
+        days = failures[f"{side}_delivery"]
+        number = days[days != ""].map(lambda day: date.fromisoformat(day).toordinal())
+        return (number.astype(float) * 24 + failures[f"{side}_hour"]).astype(float).fillna(default)
+
+    spans = failures.assign(begins=hours("last", -math.inf), ends=hours("next", math.inf))
+    return spans.sort_values(["resource", "begins", "ends"])
+
+
+def sold_twice(resource: str, month: str, mw: float, left_mw: float) -> str:
+    return (
+        f"'{resource}' would be sold twice: this is {mw:,.2f} MW, but other contracts, awards and "
+        f"offers leave {max(left_mw, 0):,.2f} MW of its UCAP in {month} (5.13.1)"
+    )
 
 
 def period_auctions(settings: IcapSettings) -> list[Auction]:

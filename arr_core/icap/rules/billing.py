@@ -1,155 +1,151 @@
-"""What one month's auctions, deficiencies and load shifts cost each holder."""
+"""Sections 5.11.3, 5.13 and 5.14: what auctions, deficiencies and load shifts cost each holder."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
-from arr_core.icap.inputs.settings import Auction
-from arr_core.icap.inputs.study import ISO, KW_PER_MW, Inputs, Row
-from arr_core.icap.rules.ledger import add_up, line
-from arr_core.money import total_usd
+from arr_core.arrays import stack
+from arr_core.icap.inputs.settings import SECTIONS
+from arr_core.icap.inputs.study import ISO, KW_PER_MW, Inputs
+from arr_core.icap.rules.ledger import add_up, lines, pool_totals
+from arr_core.icap.rules.tables import frame, in_order
 from arr_core.periods import days_in
 
-SECTIONS = {"capability_period": "5.13.2", "monthly": "5.13.3", "spot": "5.14.1(a)"}
-# The rows of each result table for one month.
-MonthTables = Mapping[str, pd.DataFrame]
+# The earlier steps' result tables.
+Tables = Mapping[str, pd.DataFrame]
+# `excess` and `gap` are $/kW-month on the trade's MW.
+_TRADES = "month auction holder kind area item price:f mw:f excess:f gap:f"
 
 
-def auction_bill(inputs: Inputs, auction: Auction, tables: MonthTables) -> tuple[list[Row], float]:
-    """5.13.2, 5.13.3, 5.14.1(a): an auction's lines for the month, and its Excess Amount.
+def auction_bills(inputs: Inputs, tables: Tables) -> pd.DataFrame:
+    """5.13.2, 5.13.3, 5.14.1(a): each auction's lines for each month, which add up to zero with
+    one for its Excess Amount.
 
     The Excess Amount is the clearing price less the cap on each mitigated MW. In the second phase
     buyers pay no more than the cap while a generator gets the full price: that gap is the ISO's.
     """
-    section, spot = SECTIONS[auction.type], auction.type == "spot"
-    sales = tables["sales"]
-    lines, excess_usd, gap_usd = [], 0.0, 0.0
-    for sale in sales[(sales["auction"] == auction.name) & (sales["awarded_mw"] > 0)].itertuples():
-        parts = {"area": sale.area, "mw": sale.awarded_mw, "price": sale.paid_price}
-        item = sale.offer if spot else f"{sale.offer}, phase {sale.phase}"
-        kind = "spot_sale" if spot else "auction_sale"
-        lines.append(line(sale.seller, kind, section, item=item, **parts))
-        cap = inputs.units[sale.resource].price_cap
-        if sale.phase == 2:
-            gap_usd += (min(sale.clearing_price, cap) - sale.paid_price) * sale.awarded_mw
-        else:
-            excess_usd += (sale.clearing_price - sale.paid_price) * sale.awarded_mw
-    if spot:
-        for row, capped_by in spot_lines(inputs, tables):
-            lines.append(row)
-            excess_usd += capped_by * row["mw"]
-    else:
-        lines += _purchase_lines(auction, tables)
-    lines = _merged(lines)
-    if gap_usd:
-        lines.append(line(ISO, "phase_2_gap", section, base_usd=gap_usd * KW_PER_MW))
-    if excess_usd:
-        lines.append(line(ISO, "excess", "5.15", base_usd=excess_usd * KW_PER_MW))
-    lines = [row | {"auction": auction.name} for row in add_up(lines, 0)]
-    return (lines[:-1], lines[-1]["amount_usd"]) if excess_usd else (lines, 0.0)
-
-
-def _merged(lines: list[Row]) -> list[Row]:
-    """One line for the MW of an order at one price, whichever resources they came from."""
-    sums: dict[tuple[str, str, str, str, str, float], float] = defaultdict(float)
-    for row in lines:
-        key = (row["holder"], row["kind"], row["section"], row["area"], row["item"], row["price"])
-        sums[key] += row["mw"]
-    return [
-        line(holder, kind, section, area=area, item=item, mw=mw, price=price)
-        for (holder, kind, section, area, item, price), mw in sums.items()
-    ]
-
-
-def _purchase_lines(auction: Auction, tables: MonthTables) -> Iterator[Row]:
-    bids, rows = (
-        tables[n][tables[n]["auction"] == auction.name] for n in ("purchases", "deliveries")
+    parts = [_sales(tables["sales"]), spot_trades(inputs, tables)]
+    trades = stack([*parts, _purchases(tables)] if len(tables["deliveries"]) else parts)
+    trades = trades[trades["month"].isin(inputs.spots)]
+    # One line for the MW of an order at one price, whichever resources they came from.
+    order = ["month", "auction", "holder", "kind", "area", "item", "price"]
+    orders = trades.groupby(order, sort=False, as_index=False)["mw"].sum()
+    kept_usd = trades[["excess", "gap"]].mul(trades["mw"] * KW_PER_MW, axis=0)
+    kept = kept_usd.groupby([trades["month"], trades["auction"]]).sum().reset_index()
+    gaps, excesses = kept[kept["gap"] != 0], kept[kept["excess"] != 0]
+    bills = stack(
+        [
+            lines(orders),
+            lines(gaps, holder=ISO, kind="phase_2_gap", base_usd=gaps["gap"]),
+            lines(excesses, holder=ISO, kind="excess", base_usd=excesses["excess"]),
+        ]
     )
-    areas = dict(zip(bids["bid"], bids["area"], strict=True))
-    totals = rows.groupby(["phase", "bid", "buyer", "price"], sort=False)["mw"].sum()
-    for (phase, bid, buyer, price), mw in totals.items():
-        parts = {"area": areas[bid], "item": f"{bid}, phase {phase}", "mw": -mw, "price": price}
-        yield line(buyer, "auction_purchase", SECTIONS[auction.type], **parts)
+    sections = {auction.name: SECTIONS[auction.type] for auction in inputs.auctions}
+    for_supplier = bills["kind"] == "supplier_spot_purchase"
+    bills["section"] = bills["auction"].map(sections).astype(object).mask(for_supplier, "5.14.2")
+    return in_order(add_up(bills, ["month", "auction"], 0.0), "auction", sections)
 
 
-def spot_lines(inputs: Inputs, tables: MonthTables) -> Iterator[tuple[Row, float]]:
+def _sales(sales: pd.DataFrame) -> pd.DataFrame:
+    sold = sales[sales["awarded_mw"] > 0]
+    spot, second = sold["phase"] == 0, sold["phase"] == 2
+    buyers_pay = np.fmin(sold["clearing_price"], sold["price_cap"])
+    trades = sold.assign(
+        holder=sold["seller"],
+        kind=np.where(spot, "spot_sale", "auction_sale"),
+        item=sold["offer"].where(spot, sold["offer"] + ", phase " + sold["phase"].astype(str)),
+        price=sold["paid_price"],
+        mw=sold["awarded_mw"],
+        excess=(sold["clearing_price"] - sold["paid_price"]).mask(second, 0.0),
+        gap=(buyers_pay - sold["paid_price"]).where(second, 0.0),
+    )
+    return frame(trades, _TRADES)
+
+
+def _purchases(tables: Tables) -> pd.DataFrame:
+    bids = tables["purchases"][["month", "auction", "phase", "bid", "area"]]
+    bought = tables["deliveries"].merge(bids, how="left").rename(columns={"buyer": "holder"})
+    item = bought["bid"] + ", phase " + bought["phase"].astype(str)
+    trades = bought.assign(kind="auction_purchase", item=item, mw=-bought["mw"], excess=0, gap=0)
+    return frame(trades, _TRADES)
+
+
+def spot_trades(inputs: Inputs, tables: Tables) -> pd.DataFrame:
     """5.14.1(a), 5.14.2: each holder buys what it lacks and sells what it has over, at the area's
-    price. Each line comes with the amount by which a cap lowered its price."""
-    prices = tables["period_spot_prices"].set_index("area")["price"].to_dict()
-    lots: dict[tuple[str, str], dict[float, float]] = defaultdict(lambda: defaultdict(float))
-    for lot in tables["holdings"].itertuples():
-        paid = min(prices[lot.area], inputs.units[lot.resource].price_cap)
-        lots[lot.holder, lot.area][paid] += lot.mw
-    for row in tables["positions"].itertuples():
-        price = prices[row.area]
-        cover_mw = min(max(row.bought_mw, 0.0), row.oversold_mw)
-        for kind, section, mw in (
-            ("supplier_spot_purchase", "5.14.2", cover_mw),
-            ("spot_purchase", "5.14.1(a)", row.bought_mw - cover_mw),
-        ):
-            if mw:
-                yield line(row.holder, kind, section, area=row.area, mw=-mw, price=price), 0.0
-        for paid, lot_mw in lots[row.holder, row.area].items() if row.surplus_mw else ():
-            parts = {"area": row.area, "mw": row.surplus_mw * lot_mw / row.held_mw, "price": paid}
-            yield line(row.holder, "surplus_sale", "5.14.1(a)", **parts), price - paid
+    price. A surplus comes pro rata from the resources held, and each keeps its cap."""
+    prices = tables["period_spot_prices"][["month", "auction", "area", "price"]]
+    positions = tables["positions"].merge(prices, how="left").assign(item="", excess=0.0, gap=0.0)
+    positions["position"] = positions.index
+    cover_mw = positions["bought_mw"].clip(0, positions["oversold_mw"])
+    cover = positions.assign(kind="supplier_spot_purchase", mw=-cover_mw)
+    bought = positions.assign(kind="spot_purchase", mw=cover_mw - positions["bought_mw"])
+
+    lots = tables["holdings"].merge(positions[positions["surplus_mw"] > 0])
+    paid = np.minimum(lots["price"], lots["resource"].map(inputs.unit_table["price_cap"]))
+    sold_mw = lots["surplus_mw"] * lots["mw"] / lots["held_mw"]
+    sold = lots.assign(kind="surplus_sale", mw=sold_mw, price=paid, excess=lots["price"] - paid)
+    trades = stack([cover, bought, sold]).sort_values("position", kind="stable")
+    return frame(trades[trades["mw"] != 0], _TRADES)
 
 
-def charge_lines(charges: pd.DataFrame) -> list[Row]:
+def charge_lines(charges: pd.DataFrame) -> pd.DataFrame:
     """5.14.1(b), 5.14.2: a line for each charge."""
-    lines = []
-    for row in charges.itertuples():
-        section = "5.14.1(b)" if row.kind == "deficiency_charge" else "5.14.2"
-        item = row.resource + f", {row.deficient_month}" * (row.kind == "retrospective_charge")
-        parts = {"area": row.area, "item": item, "mw": -row.mw, "price": row.price}
-        if row.kind == "external_charge":
-            parts |= {"part": row.hours, "whole": days_in(row.month) * 24}
-        lines.append(line(row.holder, row.kind, section, **parts))
-    return lines
+    late, hourly = charges["kind"] == "retrospective_charge", charges["hours"].notna()
+    return lines(
+        charges,
+        section=np.where(charges["kind"] == "deficiency_charge", "5.14.1(b)", "5.14.2"),
+        item=charges["resource"].mask(
+            late, charges["resource"] + ", " + charges["deficient_month"]
+        ),
+        mw=-charges["mw"],
+        part=charges["hours"].fillna(1.0),
+        whole=(charges["month"].map(days_in) * 24.0).where(hourly, 1.0),
+    )
 
 
-def post_spot_lines(purchases: pd.DataFrame, collected_usd: float) -> list[Row]:
-    """5.14.1(b): the purchases that an area's charges pay for."""
-    lines = []
-    for row in purchases[purchases["bought_mw"] > 0].itertuples():
-        parts = {"area": row.area, "item": row.offer, "mw": row.bought_mw, "price": row.paid_price}
-        parts |= {"part": row.days, "whole": days_in(row.month)}
-        lines.append(line(row.supplier, "post_spot_sale", "5.14.1(b)", **parts))
+def post_spot_lines(bought: pd.DataFrame, collected_usd: pd.Series) -> pd.DataFrame:
+    """5.14.1(b): the purchases that each pool of charges pays for, pro-rated by days."""
+    rows = lines(
+        bought,
+        holder=bought["supplier"],
+        kind="post_spot_sale",
+        section="5.14.1(b)",
+        item=bought["offer"],
+        mw=bought["bought_mw"],
+        price=bought["paid_price"],
+        part=bought["days"],
+        whole=bought["month"].map(days_in),
+    )
     # Rounding alone can take the purchases a cent past the charges.
-    return add_up(lines, collected_usd) if amount_usd(lines) > collected_usd else lines
+    spent_usd = np.minimum(pool_totals(rows, collected_usd.index), collected_usd)
+    return add_up(rows, ["pool"], rows["pool"].map(spent_usd))
 
 
-def amount_usd(lines: list[Row]) -> float:
-    return total_usd([row["amount_usd"] for row in lines])
-
-
-def load_shift_lines(
-    inputs: Inputs, month: str, tables: MonthTables, rebated_usd: float
-) -> Iterator[Row]:
+def load_shift_lines(inputs: Inputs, tables: Tables, rebated_usd: pd.Series) -> pd.DataFrame:
     """5.11.3: until the requirement moves, the gaining LSE pays the losing one by the day for the
     load's share of the requirement and of the excess that cleared, at the month's spot prices,
-    less the load's share of `rebated_usd`, the month's rebates under 5.15."""
-    spot = tables["period_spot_prices"].set_index("area")
-    load_mw = tables["lse_requirements"].groupby("area")["load_mw"].sum()
-    quantities = {
-        "load_shift": spot["requirement_mw"],
-        "load_shift_excess": (spot["cleared_mw"] - spot["requirement_mw"]).clip(lower=0),
-    }
-    for shift in tables["shifted_loads"].itertuples():
-        if not shift.load_mw:
-            continue
-        owed, days = [], {"part": shift.days, "whole": days_in(month)}
-        for kind, area_mw in quantities.items():
-            inner_mw = 0.0
-            for area in inputs.tree.around[shift.area]:
-                mw = area_mw[area] * shift.load_mw / load_mw[area]
-                if mw != inner_mw:
-                    owed.append((kind, area, "mw", mw - inner_mw, {"price": spot["price"][area]}))
-                inner_mw = mw
-        if rebated_usd and shift.area in inputs.in_city:
-            rebate_usd = rebated_usd * shift.load_mw / load_mw[inputs.city]
-            owed.append(("load_shift_rebate", inputs.city, "base_usd", -rebate_usd, {}))
-        for holder, sign in ((shift.from_lse, 1), (shift.to_lse, -1)):
-            for kind, area, name, size, rest in owed:
-                parts = {"area": area, "item": shift.shift, name: sign * size}
-                yield line(holder, kind, "5.11.3", **parts, **rest, **days)
+    less the load's share of `rebated_usd`, each month's rebates under 5.15."""
+    shifts = tables["shifted_loads"]
+    shifts = shifts[shifts["load_mw"] != 0].reset_index(names="turn")
+    area_mw = tables["lse_requirements"].groupby(["month", "area"])["load_mw"].sum()
+    spot = tables["period_spot_prices"].join(area_mw.rename("area_mw"), ["month", "area"])
+    # A row for the load's area and for each area around it, from the inside out.
+    rows = shifts.assign(area=shifts["area"].map(inputs.tree.around)).explode("area")
+    rows = rows.astype({"area": object}).merge(spot.drop(columns="auction"), on=["month", "area"])
+    share = rows["load_mw"] / rows["area_mw"]
+
+    owed = []
+    excess_mw = (rows["cleared_mw"] - rows["requirement_mw"]).clip(lower=0)
+    for kind, mw in (("load_shift", rows["requirement_mw"]), ("load_shift_excess", excess_mw)):
+        own_mw = mw * share - (mw * share).groupby(rows["turn"]).shift(fill_value=0.0)
+        owed.append(rows.assign(kind=kind, mw=own_mw, base_usd=np.nan)[own_mw != 0])
+    rebate_usd = rows["month"].map(rebated_usd).astype(float) * share
+    rebates = rows.assign(kind="load_shift_rebate", mw=np.nan, price=np.nan, base_usd=-rebate_usd)
+    due = stack([*owed, rebates[(rows["area"] == inputs.city) & (rebate_usd > 0)]])
+
+    received = due.assign(holder=due["from_lse"])
+    paid = due.assign(holder=due["to_lse"], mw=-due["mw"], base_usd=-due["base_usd"])
+    both = stack([received, paid]).sort_values("turn", kind="stable")
+    days = {"part": both["days"], "whole": both["month"].map(days_in)}
+    return lines(both, item=both["shift"], section="5.11.3", **days)

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
 
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
 from arr_core.icap.inputs.settings import Auction
-from arr_core.icap.inputs.study import TINY_MW, Inputs, Row
+from arr_core.icap.inputs.study import TINY_MW, Inputs, sold_twice
+from arr_core.icap.rules.tables import Row
 
 # `market` is the outermost area of the phase or spot auction that the row took part in. What one
 # leaves unsold has another row in the next.
@@ -59,17 +59,6 @@ class Block:
         }
 
 
-def is_resale(inputs: Inputs, offer: Any) -> bool:
-    return not offer.resource or offer.seller not in ("", inputs.units[offer.resource].supplier)
-
-
-def sold_twice(resource: str, month: str, mw: float, left_mw: float) -> str:
-    return (
-        f"'{resource}' would be sold twice: this is {mw:,.2f} MW, but other contracts, awards and "
-        f"offers leave {max(left_mw, 0):,.2f} MW of its UCAP in {month} (5.13.1)"
-    )
-
-
 def cheapest_first(offers: Sequence[tuple[float, float]], wanted_mw: float) -> list[float]:
     """The MW taken from each (price, MW). Equal prices share pro rata."""
     taken = [0.0] * len(offers)
@@ -94,13 +83,25 @@ def gated(inputs: Inputs, blocks: Iterable[Block]) -> list[Block]:
     ]
 
 
+@dataclass(frozen=True)
+class Forward:
+    """What two-sided auctions did. Every table has a row for each month sold, a Capability Period
+    Auction's too."""
+
+    phases: pd.DataFrame
+    forward_prices: pd.DataFrame
+    sales: pd.DataFrame
+    purchases: pd.DataFrame
+    deliveries: pd.DataFrame
+
+
 class Book:
     """Positions after the bilaterals and the given auction results, by month.
 
     Capacity is held resource by resource, so a price cap follows it through any resale (5.11.4).
     """
 
-    def __init__(self, inputs: Inputs, certifications: pd.DataFrame, *auctions: Any) -> None:
+    def __init__(self, inputs: Inputs, certifications: pd.DataFrame, *auctions: Forward) -> None:
         self.inputs, months = inputs, inputs.period.months
         self.held: dict[str, dict[str, dict[str, float]]] = {
             month: defaultdict(lambda: defaultdict(float)) for month in months
@@ -144,7 +145,7 @@ class Book:
         used: dict[tuple[str, str, bool], float] = defaultdict(float)
         blocks, problems = [], []
         for row in sorted(rows, key=lambda row: (row.if_unsold, not row.resource, row.price)):
-            resale = is_resale(self.inputs, row)
+            resale = self.inputs.is_resale(row.resource, row.seller)
             seller = row.seller or units[row.resource].supplier
             lots = [name for name in self.held[months[0]][seller] if units[name].area == row.area]
             free = {

@@ -1,34 +1,19 @@
 """Sections 5.13.2 and 5.13.3: the Capability Period Auction and the Monthly Auctions."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-
-import pandas as pd
+from itertools import product
 
 from arr_core.icap.inputs.areas import Tree
 from arr_core.icap.inputs.preflight import preflight
 from arr_core.icap.inputs.settings import Auction
-from arr_core.icap.inputs.study import TINY_MW, Inputs, Row, frame, held_on
-from arr_core.icap.rules.book import SALES, Block, Book, gated
+from arr_core.icap.inputs.study import SATISFIED_MW, TINY_MW, Inputs, held_on
+from arr_core.icap.rules.book import SALES, Block, Book, Forward, gated
 from arr_core.icap.rules.requirements import Requirements, allocate
 from arr_core.icap.rules.shifts import forecast_loads
+from arr_core.icap.rules.tables import Row, frame
 from arr_core.icap.rules.two_sided import Order, clear
-
-# An LSE this close to its requirement has satisfied it.
-SATISFIED_MW = 1e-3
-
-
-@dataclass(frozen=True)
-class Forward:
-    """Every table has a row for each month sold, a Capability Period Auction's too."""
-
-    phases: pd.DataFrame
-    forward_prices: pd.DataFrame
-    sales: pd.DataFrame
-    purchases: pd.DataFrame
-    deliveries: pd.DataFrame
-
 
 _COLUMNS = {
     "phases": "month auction phased:b short_before_mw:f short_after_mw:f gate_open:b",
@@ -81,7 +66,11 @@ class _Floor:
         authorized_mw = inputs.authorized_mw(months[0]) if auction.type == "monthly" else {}
         blocks = self.book.within_limits(self.book.blocks(auction, months), months, authorized_mw)
         required_mw = self.known_city_requirements(auction)
-        bids = table[table["month"] == months[0]].to_dict("records")
+        bids = (
+            table[table["month"] == months[0]]
+            .rename(columns={"bidder": "buyer"})
+            .to_dict("records")
+        )
         before_mw = self.city_shortfall_mw(required_mw, months)
         phased = bool(inputs.in_city) and (inputs.before_period(auction) or before_mw > 0)
         if phased:
@@ -97,9 +86,9 @@ class _Floor:
         """Each LSE's In-City requirement, given the load shifts up to the day of the auction."""
         shifts, areas = self.requirements.shift_dates, self.requirements.area_requirements
         known = shifts[shifts["date"] <= held_on(auction)]
-        loads = forecast_loads(self.inputs, known, str(auction.month))
-        rows = allocate(self.inputs, areas[areas["area"] == self.inputs.city], loads, [])
-        return {row["lse"]: row["requirement_mw"] for row in rows}
+        month, city = str(auction.month), areas[areas["area"] == self.inputs.city]
+        shares = allocate(self.inputs, city, forecast_loads(self.inputs, known, month), [month])
+        return dict(zip(shares["lse"], shares["requirement_mw"], strict=True))
 
     def city_shortfall_mw(self, required_mw: dict[str, float], months: Sequence[str]) -> float:
         """What the City's LSEs lack of their In-City requirements, in the worst of these months.
@@ -134,37 +123,26 @@ class _Floor:
         )
         sold = list(zip(selling, cleared.sold_mw, strict=True))
         bought = list(zip(buying, cleared.bought_mw, strict=True))
-        rows: dict[str, list[Row]] = {"deliveries": []}
-        # In the second phase a mitigated generator gets the full price, but a reseller does not.
-        rows["sales"] = [
-            block.sale(mw, cleared.prices[block.area], capped=number == 1 or block.resale)
-            for block, mw in sold
-        ]
-        mitigated: dict[str, float] = defaultdict(float)
-        for bid, resource, mw in _deliver(tree, sold, bought):
-            unit, price = inputs.units[resource], cleared.prices[bid["area"]]
-            price = price if number == 1 else min(price, unit.price_cap)
-            mitigated[bid["bid"]] += mw * unit.mitigated
-            rows["deliveries"].append(
-                bid | {"buyer": bid["bidder"], "resource": resource, "mw": mw, "price": price}
-            )
-        rows["purchases"] = [
-            bid
-            | {"buyer": bid["bidder"], "bid_mw": bid["mw"], "bid_price": bid["price"]}
-            | {"awarded_mw": mw, "mitigated_mw": mitigated[bid["bid"]]}
-            | {"clearing_price": cleared.prices[bid["area"]]}
-            for bid, mw in bought
-        ]
-        rows["forward_prices"] = [
-            {
-                "area": area,
-                "sold_mw": sum(mw for block, mw in sold if block.area == area),
-                "bought_mw": sum(mw for bid, mw in bought if bid["area"] == area),
-                "price": price,
-                "unique": cleared.unique[area],
-            }
-            for area, price in cleared.prices.items()
-        ]
+        deliveries = _deliveries(inputs, tree, sold, bought, cleared.prices, capped=number == 2)
+        rows = {
+            # In phase 2 a mitigated generator gets the full price, but a reseller does not.
+            "sales": [
+                block.sale(mw, cleared.prices[block.area], capped=number == 1 or block.resale)
+                for block, mw in sold
+            ],
+            "deliveries": deliveries,
+            "purchases": _purchases(bought, deliveries, cleared.prices),
+            "forward_prices": [
+                {
+                    "area": area,
+                    "sold_mw": sum(mw for block, mw in sold if block.area == area),
+                    "bought_mw": sum(mw for bid, mw in bought if bid["area"] == area),
+                    "price": price,
+                    "unique": cleared.unique[area],
+                }
+                for area, price in cleared.prices.items()
+            ],
+        }
         for month in months:
             stamp = {"month": month, "auction": auction.name, "phase": number, "market": tree.state}
             stamped = {name: [row | stamp for row in listed] for name, listed in rows.items()}
@@ -179,20 +157,45 @@ class _Floor:
         )
 
 
-def _deliver(
-    tree: Tree, sold: list[tuple[Block, float]], bought: list[tuple[Row, float]]
-) -> Iterator[tuple[Row, str, float]]:
-    """5.11.4: whose capacity each bid bought. An area's bids take a slice of everything sold in
-    it, and what they leave passes to the area around."""
+def _deliveries(
+    inputs: Inputs,
+    tree: Tree,
+    sold: list[tuple[Block, float]],
+    bought: list[tuple[Row, float]],
+    prices: dict[str, float],
+    capped: bool,
+) -> list[Row]:
+    """5.11.4: whose capacity each bid bought, and at what price. An area's bids take a slice of
+    everything sold in it, and what they leave passes to the area around."""
     pools: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for block, mw in sold:
         if mw:
             pools[block.area][block.resource] += mw
+    rows = []
     for area in tree.inside_out:
         pool, winners = pools[area], [(b, mw) for b, mw in bought if b["area"] == area and mw]
         pool_mw = sum(pool.values())
-        for bid, mw in winners:
-            yield from ((bid, name, pool[name] * mw / pool_mw) for name in sorted(pool))
+        for (bid, mw), name in product(winners, sorted(pool)):
+            unit = inputs.units[name]
+            price = min(prices[area], unit.price_cap) if capped else prices[area]
+            lot = {"resource": name, "mw": pool[name] * mw / pool_mw, "price": price}
+            rows.append(bid | lot | {"mitigated": unit.mitigated})
         if (left_mw := pool_mw - sum(mw for _, mw in winners)) > 10 * TINY_MW:
             for name, mw in pool.items():
                 pools[tree.parent[area]][name] += mw * left_mw / pool_mw
+    return rows
+
+
+def _purchases(
+    bought: list[tuple[Row, float]], deliveries: list[Row], prices: dict[str, float]
+) -> list[Row]:
+    """5.11.4: each bid's award, and how much of it is mitigated."""
+    mitigated_mw: dict[str, float] = defaultdict(float)
+    for lot in deliveries:
+        mitigated_mw[lot["bid"]] += lot["mw"] * lot["mitigated"]
+    return [
+        bid
+        | {"bid_mw": bid["mw"], "bid_price": bid["price"], "awarded_mw": mw}
+        | {"mitigated_mw": mitigated_mw[bid["bid"]], "clearing_price": prices[bid["area"]]}
+        for bid, mw in bought
+    ]

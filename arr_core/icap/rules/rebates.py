@@ -1,19 +1,24 @@
 """Sections 5.14.3 and 5.15: where Excess Amounts and unspent deficiency charges go."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date
-
+import numpy as np
 import pandas as pd
 
+from arr_core.arrays import stack
 from arr_core.icap.inputs.calendars import summer
-from arr_core.icap.inputs.study import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, TINY_MW, Inputs, Row
-from arr_core.icap.rules.billing import MonthTables, amount_usd
-from arr_core.icap.rules.forward import SATISFIED_MW
-from arr_core.icap.rules.ledger import add_up, line
-from arr_core.money import round_usd, total_usd
-from arr_core.periods import add_months, first_day
+from arr_core.icap.inputs.study import (
+    ISO,
+    KW_PER_MW,
+    NO_LSE,
+    SATISFIED_MW,
+    SCHEDULE_1,
+    TINY_MW,
+    Inputs,
+)
+from arr_core.icap.rules.billing import Tables
+from arr_core.icap.rules.ledger import add_up, lines, pool_totals
+from arr_core.icap.rules.tables import Row
+from arr_core.money import round_usd
+from arr_core.periods import LATEST
 
 # Each rule, with its section.
 RULES = {
@@ -27,28 +32,6 @@ RULES = {
 }
 
 
-@dataclass(frozen=True)
-class Pool:
-    """Money that the ISO holds for a month: an auction's Excess Amount or an area's charges."""
-
-    month: str
-    rule: str
-    auction: str
-    area: str
-    collected_usd: float
-    spent_usd: float
-    collected: date
-
-    @property
-    def left_usd(self) -> float:
-        return total_usd([self.collected_usd, -self.spent_usd])
-
-    @property
-    def days(self) -> int:
-        """Until it is paid out, on the first day of the next month."""
-        return (first_day(add_months(self.month, 1)) - self.collected).days
-
-
 def rebates_ended(inputs: Inputs, area: str, month: str) -> bool:
     """5.14.3(b): for good, from the second of two summers in a row with a surplus forecast."""
     rows, settings = inputs.surplus_forecasts, inputs.settings
@@ -60,7 +43,7 @@ def rebates_ended(inputs: Inputs, area: str, month: str) -> bool:
     )
 
 
-def is_short(inputs: Inputs, locality: str, month: str, tables: Mapping[str, pd.DataFrame]) -> bool:
+def is_short(inputs: Inputs, locality: str, month: str, tables: Tables) -> bool:
     """5.14.3(b): whether a deficiency exists in the Locality. What cleared is lowered by the MW of
     suppliers that were found deficient after the auction."""
     charges, spot = tables["charges"], tables["period_spot_prices"]
@@ -76,7 +59,7 @@ def is_short(inputs: Inputs, locality: str, month: str, tables: Mapping[str, pd.
 
 
 def charges_rule(
-    inputs: Inputs, area: str, month: str, deficient_month: str, tables: Mapping[str, pd.DataFrame]
+    inputs: Inputs, area: str, month: str, deficient_month: str, tables: Tables
 ) -> str:
     """5.14.3: the rule for an area's unspent charges that are billed in `month`."""
     around = inputs.tree.around[area]
@@ -97,7 +80,7 @@ def charges_rule(
     return "city_first_month" if number == 1 else "city_later_month"
 
 
-def benchmark_parts(inputs: Inputs, month: str, tables: Mapping[str, pd.DataFrame]) -> list[Row]:
+def benchmark_parts(inputs: Inputs, month: str, tables: Tables) -> list[Row]:
     """5.14.3(b)(i): the In-City purchases whose average price a rebate may not go below.
 
     They are the month's purchases in the Capability Period Auction and the first Monthly Auction,
@@ -129,94 +112,90 @@ def benchmark_parts(inputs: Inputs, month: str, tables: Mapping[str, pd.DataFram
 
 
 def gain_claims(
-    inputs: Inputs, pool: Pool, tables: Mapping[str, pd.DataFrame], parts: list[Row]
-) -> list[Row]:
+    inputs: Inputs, pools: pd.DataFrame, tables: Tables, parts: pd.DataFrame
+) -> pd.DataFrame:
     """5.14.3(b)(i): a Load-gaining LSE may have back the charge above the benchmark price, on as
     many of its deficient MW as its In-City requirement has grown since the period began."""
-    requirements, shifts = tables["lse_requirements"], tables["shift_dates"]
-    charges = tables["charges"][tables["charges"]["month"] == pool.month]
-    city = requirements[requirements["area"] == inputs.city]
-    now, then = (
-        city[city["month"] == month].set_index("lse")["requirement_mw"]
-        for month in (pool.month, inputs.period.start)
+    start, charges, shifts = inputs.period.start, tables["charges"], tables["shift_dates"]
+    names = {"holder": "lse", "mw": "deficient_mw", "price": "charge_price"}
+    charges = charges[charges["kind"] == "deficiency_charge"].rename(columns=names)
+    claims = pools[["pool", "month", "area", "left_usd"]].merge(charges)
+
+    city = tables["lse_requirements"][tables["lse_requirements"]["area"] == inputs.city]
+    claims = claims.merge(city[["month", "lse", "requirement_mw"]])
+    at_first_mw = city[city["month"] == start].set_index("lse")["requirement_mw"]
+    claims["gained_mw"] = claims["requirement_mw"] - claims["lse"].map(at_first_mw).fillna(0.0)
+    gains = shifts[(shifts["effective"] > start) & shifts["area"].isin(inputs.in_city)]
+    gained_by = gains.sort_values("effective").drop_duplicates("to_lse").set_index("to_lse")
+    since = gained_by["effective"].reindex(claims["lse"], fill_value=LATEST).to_numpy()
+    claims = claims[(claims["month"] >= since) & (claims["gained_mw"] > TINY_MW)]
+
+    sums = parts.assign(cost=parts["mw"] * parts["price"]).groupby("month")[["cost", "mw"]].sum()
+    benchmark = claims["month"].map(sums["cost"] / sums["mw"]).astype(float)
+    mw = np.minimum(claims["gained_mw"], claims["deficient_mw"])
+    price = (claims["charge_price"] - benchmark).clip(lower=0).fillna(0.0)
+    return claims.assign(
+        benchmark_price=benchmark, mw=mw, price=price, claim_usd=mw * KW_PER_MW * price
     )
-    moved = (shifts["effective"] > inputs.period.start) & (shifts["effective"] <= pool.month)
-    gainers = set(shifts["to_lse"][moved & shifts["area"].isin(inputs.in_city)])
-    weight_mw = sum(part["mw"] for part in parts)
-    benchmark = sum(p["mw"] * p["price"] for p in parts) / weight_mw if parts else math.nan
-    claims = []
-    for row in charges[charges["kind"] == "deficiency_charge"].itertuples():
-        gained_mw = now.get(row.holder, 0.0) - then.get(row.holder, 0.0)
-        if row.area == pool.area and row.holder in gainers and gained_mw > TINY_MW:
-            mw, refund = min(gained_mw, row.mw), max(row.price - benchmark, 0.0) if parts else 0.0
-            claims.append(
-                {"month": pool.month, "lse": row.holder, "area": row.area, "gained_mw": gained_mw}
-                | {"deficient_mw": row.mw, "charge_price": row.price, "benchmark_price": benchmark}
-                | {"mw": mw, "refund": refund, "claim_usd": mw * KW_PER_MW * refund}
-            )
-    return claims
 
 
-def pay_out(inputs: Inputs, pool: Pool, tables: MonthTables, claims: list[Row]) -> list[Row]:
-    """The lines that empty the pool, and those that add interest to them."""
-    section, about = RULES[pool.rule], {"auction": pool.auction, "area": pool.area}
-    lines = _gain_rebates(pool, [claim for claim in claims if claim["claim_usd"]])
-    rest_usd = total_usd([pool.left_usd, -amount_usd(lines)])
-    shares = tables["lse_requirements"]
-    locality = inputs.island if pool.rule == "island" else inputs.city
-    shares = shares[(shares["area"] == locality) & (shares["lse"] != NO_LSE)]
-    if pool.rule.endswith("schedule_1"):
-        lines.append(line(SCHEDULE_1, "schedule_1", section, base_usd=rest_usd, **about))
-    elif shares.empty:
-        lines.append(line(ISO, "undistributed", section, base_usd=rest_usd, **about))
-    else:
-        kind = "excess_rebate" if pool.rule == "excess_amount" else "deficiency_rebate"
-        whole = {"base_usd": rest_usd, "whole": shares["load_mw"].sum()}
-        rebates = [
-            line(row.lse, kind, section, part=row.load_mw, **whole, **about)
-            for row in shares.itertuples()
+def gain_rebates(claims: pd.DataFrame) -> pd.DataFrame:
+    """5.14.3(b)(i): each claim in full or, if its pool is too small, pro rata."""
+    claims = claims[claims["claim_usd"] > 0]
+    claimed_usd = claims.groupby("pool")["claim_usd"].transform("sum")
+    enough = claimed_usd <= claims["left_usd"]
+    rows = lines(
+        claims,
+        holder=claims["lse"],
+        kind="load_gain_rebate",
+        section=RULES["city_later_month"],
+        part=claims["left_usd"].mask(enough, 1.0),
+        whole=claimed_usd.mask(enough, 1.0),
+    )
+    return add_up(rows, ["pool"], np.minimum(claimed_usd, claims["left_usd"]))
+
+
+def pay_out(
+    inputs: Inputs, pools: pd.DataFrame, requirements: pd.DataFrame, first: list[pd.DataFrame]
+) -> pd.DataFrame:
+    """5.14.3, 5.15: the lines that empty each pool after those paid `first`, with interest."""
+    pools = pools.assign(section=pools["rule"].map(RULES))
+    rest_usd = pools["left_usd"] - sum(pool_totals(rows, pools.index) for rows in first)
+    rest = pools.assign(base_usd=round_usd(rest_usd))
+    rest["locality"] = np.where(pools["rule"] == "island", inputs.island, inputs.city).astype(
+        object
+    )
+    for_schedule_1 = pools["rule"].isin(["schedule_1", "ended_schedule_1"])
+
+    shares = requirements.loc[requirements["lse"] != NO_LSE, ["month", "area", "lse", "load_mw"]]
+    shared = rest[~for_schedule_1].merge(shares.rename(columns={"area": "locality"}))
+    rebates = lines(
+        shared,
+        holder=shared["lse"],
+        kind=np.where(shared["rule"] == "excess_amount", "excess_rebate", "deficiency_rebate"),
+        part=shared["load_mw"],
+        whole=shared.groupby("pool")["load_mw"].transform("sum"),
+    )
+    nobodys = rest[~for_schedule_1 & ~rest["pool"].isin(shared["pool"])]
+    payments = stack(
+        [
+            *first,
+            add_up(rebates, ["pool"], rebates["base_usd"]),
+            lines(rest[for_schedule_1], holder=SCHEDULE_1, kind="schedule_1"),
+            lines(nobodys, holder=ISO, kind="undistributed"),
         ]
-        lines += add_up(rebates, rest_usd)
-    lines += interest_lines(inputs, pool, lines)
-    return [row for row in lines if row["amount_usd"]]
+    )
+    if pools["interest_usd"].any():
+        payments = stack([payments, interest_lines(pools, payments)])
+    return payments[payments["amount_usd"] != 0].sort_values("pool", kind="stable")
 
 
-def _gain_rebates(pool: Pool, claims: list[Row]) -> list[Row]:
-    """Each claim in full or, if the pool is too small, pro rata."""
-    claimed_usd = sum(claim["claim_usd"] for claim in claims)
-    scaled = {"part": pool.left_usd, "whole": claimed_usd} if claimed_usd > pool.left_usd else {}
-    lines = [
-        line(
-            claim["lse"],
-            "load_gain_rebate",
-            RULES[pool.rule],
-            area=pool.area,
-            mw=claim["mw"],
-            price=claim["refund"],
-            **scaled,
-        )
-        for claim in claims
-    ]
-    return add_up(lines, float(round_usd(min(claimed_usd, pool.left_usd))))
-
-
-def interest_usd(inputs: Inputs, pool: Pool) -> float:
-    """5.14.3, 5.15: simple interest by days, from collection to payment."""
-    return float(round_usd(pool.left_usd * inputs.settings.interest_rate * pool.days / 365))
-
-
-def interest_lines(inputs: Inputs, pool: Pool, payments: list[Row]) -> list[Row]:
-    if not (earned_usd := interest_usd(inputs, pool)):
-        return []
-    section, about = RULES[pool.rule], {"auction": pool.auction, "area": pool.area}
-    paid: dict[str, float] = {}
-    for row in payments:
-        paid[row["holder"]] = paid.get(row["holder"], 0.0) + row["amount_usd"]
-    lines = [
-        line(
-            holder, "interest", section, base_usd=earned_usd, part=usd, whole=pool.left_usd, **about
-        )
-        for holder, usd in paid.items()
-    ]
-    earned = line(ISO, "interest_earned", section, base_usd=-earned_usd, **about)
-    return [*add_up(lines, earned_usd), earned]
+def interest_lines(pools: pd.DataFrame, payments: pd.DataFrame) -> pd.DataFrame:
+    """5.14.3, 5.15: a pool's interest goes where its money goes."""
+    earning = pools[pools["interest_usd"] != 0]
+    paid = payments.groupby(["pool", "holder"], sort=False, as_index=False)["amount_usd"].sum()
+    paid = paid.merge(earning, on="pool")
+    shares = {"part": paid["amount_usd"], "whole": paid["left_usd"]}
+    interest = lines(paid, kind="interest", base_usd=paid["interest_usd"], **shares)
+    earned = lines(earning, holder=ISO, kind="interest_earned", base_usd=-earning["interest_usd"])
+    return stack([add_up(interest, ["pool"], interest["base_usd"]), earned])

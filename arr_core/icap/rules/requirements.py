@@ -1,16 +1,13 @@
 """Sections 5.10 and 5.11: what the state, each Locality and each LSE must hold."""
 
-import math
-from collections import defaultdict
 from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.arrays import name_order, some, warning_table
-from arr_core.icap.inputs.areas import Curve
-from arr_core.icap.inputs.study import NO_LSE, TINY_MW, Inputs, Row, frame
-from arr_core.icap.rules.shifts import Loads, forecast_loads, shift_dates, shifted_loads
-from arr_core.periods import covering
+from arr_core.arrays import some, sort_by_name, stack, warning_table
+from arr_core.icap.inputs.study import NO_LSE, TINY_MW, Inputs
+from arr_core.icap.rules.shifts import forecast_loads, shift_dates, shifted_loads
+from arr_core.icap.rules.tables import frame
 
 
 @dataclass(frozen=True)
@@ -25,109 +22,77 @@ class Requirements:
 
 
 def set_requirements(inputs: Inputs) -> Requirements:
-    warnings: list[str] = []
-    shifts, forecasts, shares, shifted = shift_dates(inputs), [], [], []
-    areas = area_requirements(inputs, forecast_loads(inputs, shifts[:0], inputs.month), warnings)
-    for month in inputs.period.months:
-        loads = forecast_loads(inputs, shifts, month)
-        forecasts += [
-            {"month": month, "lse": lse, "area": area, "district": district, "load_mw": load_mw}
-            for (lse, area, district), load_mw in loads.items()
-        ]
-        shares += [{"month": month, **row} for row in allocate(inputs, areas, loads, warnings)]
-        shifted += shifted_loads(inputs, shifts, month)
+    months, areas, shifts = inputs.period.months, area_requirements(inputs), shift_dates(inputs)
+    forecasts = stack(forecast_loads(inputs, shifts, month) for month in months)
+    shares, contracts = allocate(inputs, areas, forecasts, months), certify(inputs)
+    warnings = [
+        f"No LSE has load in {area}. Its requirement is shown under {NO_LSE}."
+        for area in shares["area"][shares["lse"] == NO_LSE]
+    ]
+    warnings += [
+        f"A contract for {resource} was not certified for {some(missed.unique())}, so it meets no "
+        "requirement and cannot be sold again (5.11.2)."
+        for resource, missed in contracts[~contracts["certified"]].groupby("resource")["month"]
+    ]
+    shifted = shifted_loads(inputs, shifts)
     return Requirements(
-        areas,
-        frame(forecasts, "month lse area district load_mw:f"),
-        frame(shares, "month lse area load_mw:f share:f requirement_mw:f"),
-        shifts,
-        frame(shifted, "month shift date effective area from_lse to_lse load_mw:f days:i"),
-        certify(inputs, warnings),
-        warning_table(warnings),
+        areas, forecasts, shares, shifts, shifted, contracts, warning_table(warnings)
     )
 
 
-def area_requirements(inputs: Inputs, loads: Loads, warnings: list[str]) -> pd.DataFrame:
+def in_ucap(areas: pd.DataFrame) -> pd.DataFrame:
     """5.10, 5.11.4: UCAP requirement = peak × ratio × (1 − derating). UDRs do not change it.
     Prices in ICAP terms are divided by (1 − derating)."""
-    settings, tree = inputs.settings, inputs.tree
-    given = inputs.areas.set_index("area")
-    rows = []
-    for area in tree.outside_in:
-        row = given.loc[area]
-        load_mw = sum(mw for key, mw in loads.items() if area in tree.around[key[1]])
-        peak_mw = load_mw if math.isnan(row.peak_mw) else row.peak_mw
-        ratio, unforced = row.requirement_ratio, 1 - row.derating
-        if area == tree.state and settings.installed_reserve_margin is not None:
-            ratio = 1 + settings.installed_reserve_margin
-        charge = row.deficiency_charge
-        if math.isnan(charge):
-            charge = settings.other_deficiency_charge
-            if inputs.city in tree.around[area]:
-                charge = settings.city_deficiency_charge
-            elif inputs.island in tree.around[area]:
-                charge = settings.island_deficiency_charge
-        rows.append(
-            {
-                "area": area,
-                "parent": row.parent,
-                "peak_mw": peak_mw,
-                "requirement_ratio": ratio,
-                "icap_mw": peak_mw * ratio,
-                "derating": row.derating,
-                "requirement_mw": peak_mw * ratio * unforced,
-                "zero_mw": peak_mw * ratio * unforced * row.zero_crossing,
-                "reference_price": row.reference_price / unforced,
-                "max_price": row.max_price / unforced,
-                "icap_charge": charge,
-                "deficiency_price": charge / unforced / settings.monthly_charge_divisor,
-            }
-        )
-    return pd.DataFrame(rows)
+    icap_mw = areas["peak_mw"] * areas["requirement_ratio"]
+    requirement_mw = icap_mw * (1 - areas["derating"])
+    return areas.assign(
+        icap_mw=icap_mw,
+        requirement_mw=requirement_mw,
+        zero_mw=requirement_mw * areas["zero_crossing"],
+        reference_price=areas["reference_price"] / (1 - areas["derating"]),
+        max_price=areas["max_price"] / (1 - areas["derating"]),
+    )
 
 
-def demand_curves(areas: pd.DataFrame) -> dict[str, Curve]:
-    """2.38a1: each area's curve, from the `area_requirements` table."""
-    return {
-        row.area: Curve(row.requirement_mw, row.zero_mw, row.reference_price, row.max_price)
-        for row in areas.fillna({"max_price": math.inf}).itertuples()
-    }
+def area_requirements(inputs: Inputs) -> pd.DataFrame:
+    """Each area's requirement and Demand Curve, and its monthly charge under 5.14.1(b)."""
+    settings, areas = inputs.settings, in_ucap(inputs.area_figures)
+    charge = pd.Series(settings.other_deficiency_charge, areas.index, dtype=float)
+    charge[inputs.tree.inside(inputs.island)] = settings.island_deficiency_charge
+    charge[inputs.in_city] = settings.city_deficiency_charge
+    areas["icap_charge"] = areas["deficiency_charge"].fillna(charge)
+    ucap_charge = areas["icap_charge"] / (1 - areas["derating"])
+    areas["deficiency_price"] = ucap_charge / settings.monthly_charge_divisor
+    return frame(
+        areas.reset_index(),
+        "area parent peak_mw:f requirement_ratio:f icap_mw:f derating:f requirement_mw:f zero_mw:f "
+        "reference_price:f max_price:f icap_charge:f deficiency_price:f",
+    )
 
 
-def allocate(inputs: Inputs, areas: pd.DataFrame, loads: Loads, warnings: list[str]) -> list[Row]:
+def allocate(
+    inputs: Inputs, areas: pd.DataFrame, forecasts: pd.DataFrame, months: list[str]
+) -> pd.DataFrame:
     """5.11.1, 5.11.4: an LSE's requirement in an area is its share of the area's forecast load."""
-    rows = []
-    for area, requirement_mw in zip(areas["area"], areas["requirement_mw"], strict=True):
-        within: dict[str, float] = defaultdict(float)
-        for (lse, place, _), load_mw in loads.items():
-            if area in inputs.tree.around[place]:
-                within[lse] += load_mw
-        total_mw = sum(within.values())
-        if total_mw < TINY_MW:
-            warnings.append(f"No LSE has load in {area}. Its requirement is shown under {NO_LSE}.")
-            within = {NO_LSE: 0.0}
-        for lse in sorted(within, key=name_order):
-            share = 1.0 if total_mw < TINY_MW else within[lse] / total_mw
-            row = {"lse": lse, "area": area, "load_mw": within[lse], "share": share}
-            rows.append(row | {"requirement_mw": share * requirement_mw})
-    return rows
+    within = forecasts.assign(area=forecasts["area"].map(inputs.tree.around)).explode("area")
+    loads = within.groupby(["month", "area", "lse"], as_index=False)["load_mw"].sum()
+    loads["area_mw"] = loads.groupby(["month", "area"])["load_mw"].transform("sum")
+    loads = sort_by_name(loads[loads["area_mw"] >= TINY_MW], "lse")
+
+    table = pd.DataFrame({"month": months}).merge(areas[["area", "requirement_mw"]], how="cross")
+    table = table.merge(loads.astype({"area": object}), on=["month", "area"], how="left")
+    table["share"] = (table["load_mw"] / table["area_mw"]).fillna(1.0)
+    table["requirement_mw"] *= table["share"]
+    table = table.fillna({"lse": NO_LSE, "load_mw": 0.0})
+    return frame(table, "month lse area load_mw:f share:f requirement_mw:f")
 
 
-def certify(inputs: Inputs, warnings: list[str]) -> pd.DataFrame:
+def certify(inputs: Inputs) -> pd.DataFrame:
     """5.11.2: bilateral and self-supplied capacity counts only if it is certified."""
-    rows = []
     contracts = inputs.bilaterals.sort_values(["lse", "resource", "certified", "mw"])
-    for month in inputs.period.months:
-        for row in covering(contracts, month).itertuples():
-            unit = inputs.units[row.resource]
-            kind = "self_supply" if unit.supplier == row.lse else "bilateral"
-            rows.append(
-                row._asdict() | {"month": month, "holder": row.lse, "area": unit.area, "kind": kind}
-            )
-    table = frame(rows, "month holder resource area kind mw:f certified:b")
-    warnings += [
-        f"A contract for {resource} was not certified for {some(months.unique())}, so it meets no "
-        "requirement and cannot be sold again (5.11.2)."
-        for resource, months in table[~table["certified"]].groupby("resource")["month"]
-    ]
-    return table
+    contracts = contracts.join(inputs.unit_table, "resource").rename(columns={"lse": "holder"})
+    own = contracts["holder"] == contracts["supplier"]
+    contracts["kind"] = own.map({True: "self_supply", False: "bilateral"})
+    table = pd.DataFrame({"month": inputs.period.months}).merge(contracts, how="cross")
+    table = table[(table["start"] <= table["month"]) & (table["month"] <= table["end"])]
+    return frame(table, "month holder resource area kind mw:f certified:b")

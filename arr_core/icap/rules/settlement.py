@@ -1,38 +1,25 @@
 """Everyone's bill for each month of the Capability Period. Each month adds up to zero."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, partial
 
 import pandas as pd
 
 from arr_core.arrays import sort_by_name, stack, warning_table
-from arr_core.icap.inputs.study import Inputs, Row, frame
-from arr_core.icap.rules import rebates
-from arr_core.icap.rules.billing import (
-    amount_usd,
-    auction_bill,
-    charge_lines,
-    load_shift_lines,
-    post_spot_lines,
-)
-from arr_core.icap.rules.ledger import LEDGER
-from arr_core.icap.rules.rebates import Pool
-from arr_core.money import total_usd
-from arr_core.periods import first_day
+from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.rules import billing, rebates
+from arr_core.icap.rules.billing import Tables
+from arr_core.icap.rules.book import Forward
+from arr_core.icap.rules.deficiencies import Deficiencies
+from arr_core.icap.rules.ledger import LEDGER, pool_totals
+from arr_core.icap.rules.requirements import Requirements
+from arr_core.icap.rules.spot import Spot
+from arr_core.icap.rules.tables import frame, in_order
+from arr_core.money import round_usd, total_usd
+from arr_core.periods import add_months, first_day
 
-_COLUMNS = {
-    "ledger": LEDGER,
-    "pools": "month rule auction area collected_usd:f spent_usd:f left_usd:f days:i interest_usd:f",
-    "rebate_benchmarks": "month source mw:f price:f",
-    "load_gain_claims": "month lse area gained_mw:f deficient_mw:f charge_price:f "
-    "benchmark_price:f claim_usd:f",
-}
-_USED = (
-    "lse_requirements shifted_loads sales purchases deliveries period_spot_prices holdings "
-    "shift_dates positions charges post_spot_purchases"
-)
+_POOLS = "month rule auction area collected_usd:f spent_usd:f"
+_CLAIMS = "month lse area gained_mw:f deficient_mw:f charge_price:f benchmark_price:f claim_usd:f"
 
 
 @dataclass(frozen=True)
@@ -40,93 +27,110 @@ class Settlement:
     """`settlement` is the reported month's `ledger`, added up by holder and kind."""
 
     settlement: pd.DataFrame
-    warnings: pd.DataFrame
     ledger: pd.DataFrame
     pools: pd.DataFrame
     rebate_benchmarks: pd.DataFrame
     load_gain_claims: pd.DataFrame
+    warnings: pd.DataFrame
 
 
-def settle(inputs: Inputs, *steps: Any) -> Settlement:
-    period = {
-        name: stack(getattr(step, name) for step in steps if hasattr(step, name))
-        for name in _USED.split()
-    }
-    rows: dict[str, list[Row]] = defaultdict(list)
-    for month in inputs.spots:
-        for name, listed in _settle_month(inputs, month, period).items():
-            rows[name] += [row | {"month": month} for row in listed]
-    tables = {name: frame(rows[name], columns) for name, columns in _COLUMNS.items()}
-    lines = tables["ledger"][tables["ledger"]["month"] == inputs.month]
-    totals = lines.groupby(["month", "holder", "kind"], sort=False)["amount_usd"].agg(total_usd)
+def settle(
+    inputs: Inputs,
+    requirements: Requirements,
+    period: Forward,
+    monthly: Forward,
+    spot: Spot,
+    deficiencies: Deficiencies,
+) -> Settlement:
+    tables = vars(requirements) | vars(spot) | vars(deficiencies)
+    tables["sales"] = stack([period.sales, monthly.sales, spot.sales])
+    tables["purchases"] = stack([period.purchases, monthly.purchases])
+    tables["deliveries"] = stack([period.deliveries, monthly.deliveries])
+
+    bills = billing.auction_bills(inputs, tables)
+    is_excess = bills["kind"] == "excess"
+    excess = bills[is_excess & (bills["amount_usd"] != 0)]
+    excess = excess.assign(rule="excess_amount", collected_usd=excess["amount_usd"], spent_usd=0.0)
+    parts, held = [bills[~is_excess]], [frame(excess, _POOLS)]
+    if tables["charges"]["month"].isin(inputs.spots).any():
+        charged, unspent = _charges(inputs, tables)
+        parts.append(charged)
+        held.append(unspent)
+    pools = _with_interest(inputs, stack(held))
+
+    later = pools[pools["rule"] == "city_later_month"]
+    sources = (rebates.benchmark_parts(inputs, month, tables) for month in later["month"].unique())
+    benchmarks = frame((part for listed in sources for part in listed), "month source mw:f price:f")
+    claims, first = frame([], _CLAIMS), []
+    if len(later):
+        claims = rebates.gain_claims(inputs, later, tables, benchmarks)
+        first.append(rebates.gain_rebates(claims))
+    if len(pools):
+        parts.append(rebates.pay_out(inputs, pools, requirements.lse_requirements, first))
+    if len(requirements.shifted_loads):
+        # 5.11.3 offsets the rebates of 5.15 alone, with their interest.
+        rebated = parts[-1].query("section == '5.15' and amount_usd > 0")
+        rebated_usd = rebated.groupby("month")["amount_usd"].sum().round(2)
+        parts.append(billing.load_shift_lines(inputs, tables, rebated_usd))
+
+    ledger = frame(stack(parts).sort_values("month", kind="stable"), LEDGER)
+    month = ledger[ledger["month"] == inputs.month]
+    totals = month.groupby(["month", "holder", "kind"], sort=False)["amount_usd"].sum().round(2)
     return Settlement(
-        sort_by_name(totals.reset_index(), "holder").reset_index(drop=True),
-        warning_table(_warnings(inputs, tables)),
-        **tables,
+        frame(
+            sort_by_name((totals + 0.0).reset_index(), "holder"), "month holder kind amount_usd:f"
+        ),
+        ledger,
+        frame(pools, f"{_POOLS} left_usd:f days:i interest_usd:f"),
+        benchmarks,
+        frame(claims, _CLAIMS),
+        warning_table(_warnings(inputs, ledger, claims)),
     )
 
 
-def _settle_month(
-    inputs: Inputs, month: str, period: dict[str, pd.DataFrame]
-) -> dict[str, list[Row]]:
-    tables = {
-        name: table[table["month"] == month] for name, table in period.items() if "month" in table
-    }
-    lines, pools = [], []
-    for auction in inputs.auctions:
-        if auction is inputs.spots[month] or auction.name in set(tables["sales"]["auction"]):
-            bill, excess_usd = auction_bill(inputs, auction, tables)
-            lines += bill
-            if excess_usd:
-                day = auction.collected or first_day(month)
-                pools.append(Pool(month, "excess_amount", auction.name, "", excess_usd, 0.0, day))
-    for area in inputs.tree.outside_in:
-        for pool, bill in _charge_pools(inputs, month, area, period):
-            pools.append(pool)
-            lines += bill
+def _charges(inputs: Inputs, tables: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """5.14.3: the lines for charges and the purchases made with them, and each area's pool. A
+    retrospective charge has a pool of its own if the month that it is for has another rule."""
+    keys, rule = (
+        ["month", "area", "rule"],
+        cache(partial(rebates.charges_rule, inputs, tables=tables)),
+    )
+    charges = tables["charges"][tables["charges"]["month"].isin(inputs.spots)]
+    rules = map(rule, charges["area"], charges["month"], charges["deficient_month"])
+    charges = charges.assign(rule=list(rules))
+    pools = in_order(
+        charges[keys].drop_duplicates().sort_values("rule"), "area", inputs.tree.outside_in
+    )
+    pools = pools.assign(pool=range(len(pools))).reset_index(drop=True)
+    rows = billing.charge_lines(charges.merge(pools))
+    pools = pools.assign(auction="", collected_usd=-pool_totals(rows, pools.index), spent_usd=0.0)
 
-    rows: dict[str, list[Row]] = {"ledger": lines, "pools": [], "load_gain_claims": []}
-    for pool in pools:
-        claims = []
-        if pool.rule == "city_later_month":
-            parts = rows["rebate_benchmarks"] = rebates.benchmark_parts(inputs, month, period)
-            claims = rebates.gain_claims(inputs, pool, period, parts)
-        lines += rebates.pay_out(inputs, pool, tables, claims)
-        rows["load_gain_claims"] += claims
-        interest_usd = rebates.interest_usd(inputs, pool)
-        rows["pools"].append(
-            vars(pool)
-            | {"left_usd": pool.left_usd, "days": pool.days, "interest_usd": interest_usd}
+    bought = tables["post_spot_purchases"][tables["post_spot_purchases"]["bought_mw"] > 0]
+    if len(bought):
+        bought = bought.assign(
+            rule=list(map(rule, bought["area"], bought["month"], bought["month"]))
         )
-    # 5.11.3 offsets the rebates of 5.15 alone, with their interest.
-    rebated = [row for row in lines if row["section"] == "5.15" and row["amount_usd"] > 0]
-    lines += load_shift_lines(inputs, month, tables, amount_usd(rebated))
-    return rows
+        spent = billing.post_spot_lines(bought.merge(pools), pools["collected_usd"])
+        rows, pools["spent_usd"] = stack([rows, spent]), pool_totals(spent, pools.index)
+    return rows.sort_values("pool", kind="stable"), frame(pools, _POOLS)
 
 
-def _charge_pools(
-    inputs: Inputs, month: str, area: str, period: dict[str, pd.DataFrame]
-) -> Iterator[tuple[Pool, list[Row]]]:
-    """5.14.3: an area's charges and purchases. A retrospective charge has a pool of its own if the
-    month that it is for falls under another rule."""
-    charges, purchases = (
-        table[(table["month"] == month) & (table["area"] == area)]
-        for table in (period["charges"], period["post_spot_purchases"])
-    )
-    rules = {
-        deficient: rebates.charges_rule(inputs, area, month, deficient, period)
-        for deficient in charges["deficient_month"].unique()
-    }
-    day = inputs.spots[month].collected or first_day(month)
-    for rule in sorted(set(rules.values())):
-        collected = charge_lines(charges[charges["deficient_month"].map(rules) == rule])
-        collected_usd = -amount_usd(collected)
-        spent = post_spot_lines(purchases, collected_usd) if rule == rules.get(month) else []
-        yield Pool(month, rule, "", area, collected_usd, amount_usd(spent), day), collected + spent
+def _with_interest(inputs: Inputs, pools: pd.DataFrame) -> pd.DataFrame:
+    """5.14.3, 5.15: simple interest by days, from collection to the first day of the next month."""
+    auctions = {auction.name: auction for auction in inputs.auctions}
+
+    def days_held(month: str, auction: str) -> int:
+        collected = auctions.get(auction, inputs.spots[month]).collected or first_day(month)
+        return (first_day(add_months(month, 1)) - collected).days
+
+    pools = pools.sort_values("month", kind="stable", ignore_index=True)
+    left_usd = round_usd(pools["collected_usd"] - pools["spent_usd"])
+    days = list(map(days_held, pools["month"], pools["auction"]))
+    interest_usd = round_usd(left_usd * inputs.settings.interest_rate * days / 365)
+    return pools.assign(pool=pools.index, left_usd=left_usd, days=days, interest_usd=interest_usd)
 
 
-def _warnings(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> list[str]:
-    ledger, claims = tables["ledger"], tables["load_gain_claims"]
+def _warnings(inputs: Inputs, ledger: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
     texts = {
         "phase_2_gap": "For {}, buyers in the second phase paid ${:,.2f} less for mitigated "
         "capacity than its generators received. Section 5.13 names no payer, so the gap is shown "

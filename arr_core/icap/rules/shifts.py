@@ -6,11 +6,11 @@ import pandas as pd
 
 from arr_core.arrays import sort_by_name
 from arr_core.icap.inputs.study import TINY_MW, Inputs, held_on
+from arr_core.icap.rules.tables import frame
 from arr_core.periods import add_months, days_in
 
 # Load by LSE, innermost area and Transmission District.
 Loads = dict[tuple[str, str, str], float]
-SHIFT_DATES = ["shift", "date", "area", "district", "from_lse", "to_lse", "peak_mw", "effective"]
 
 
 def shift_dates(inputs: Inputs) -> pd.DataFrame:
@@ -24,7 +24,7 @@ def shift_dates(inputs: Inputs) -> pd.DataFrame:
         for row in shifts.itertuples()
     ]
     effective = pd.Series([add_months(day[:7], 1) for day in days], shifts.index, dtype=object)
-    return shifts.assign(effective=effective)[SHIFT_DATES].reset_index(drop=True)
+    return shifts.assign(effective=effective).reset_index(drop=True)
 
 
 def _next_monthly_auction(inputs: Inputs, day: str) -> str:
@@ -69,29 +69,34 @@ def carried_loads(
 def growth_factors(inputs: Inputs, loads: Loads) -> dict[str, float]:
     """5.10, 5.11.1: what each district's loads are multiplied by. It is growth, raised after a
     departure so that the district's forecast stays what it was."""
-    forecast = inputs.lse_loads.groupby("district")["peak_mw"].sum().to_dict()
-    forecast |= {r.district: r.peak_mw * r.growth_factor for r in inputs.districts.itertuples()}
     factors = {}
-    for district, forecast_mw in forecast.items():
+    for district, forecast_mw in inputs.district_forecasts_mw.items():
         served_mw = sum(mw for key, mw in loads.items() if key[2] == district)
         factors[district] = forecast_mw / served_mw if served_mw else 1.0
     return factors
 
 
-def forecast_loads(inputs: Inputs, shifts: pd.DataFrame, month: str) -> Loads:
+def forecast_loads(inputs: Inputs, shifts: pd.DataFrame, month: str) -> pd.DataFrame:
     """5.11.1: each LSE's forecast load in a month, given these shifts."""
     loads, _ = carried_loads(inputs, shifts, month)
     factors = growth_factors(inputs, loads)
-    return {key: mw * factors[key[2]] for key, mw in loads.items()}
+    rows = [
+        {"month": month, "lse": lse, "area": area, "district": district}
+        | {"load_mw": mw * factors[district]}
+        for (lse, area, district), mw in loads.items()
+    ]
+    return frame(rows, "month lse area district load_mw:f")
 
 
-def shifted_loads(inputs: Inputs, shifts: pd.DataFrame, month: str) -> list[dict[str, object]]:
-    """5.11.3: the forecast load and the days that each gaining LSE pays for in a month."""
-    loads, paid_for = carried_loads(inputs, shifts, month)
-    factors, rows = growth_factors(inputs, loads), []
-    for row in shifts.itertuples():
-        if row.shift in paid_for and row.date[:7] <= month:
-            before = int(row.date[8:]) - 1 if row.date[:7] == month else 0
-            load_mw, days = paid_for[row.shift] * factors[row.district], days_in(month) - before
-            rows.append(row._asdict() | {"month": month, "load_mw": load_mw, "days": days})
-    return rows
+def shifted_loads(inputs: Inputs, shifts: pd.DataFrame) -> pd.DataFrame:
+    """5.11.3: the forecast load and the days that each gaining LSE pays for in each month."""
+    rows = []
+    for month in inputs.period.months if len(shifts) else ():
+        loads, paid_for = carried_loads(inputs, shifts, month)
+        factors = growth_factors(inputs, loads)
+        for row in shifts.itertuples():
+            if row.shift in paid_for and row.date[:7] <= month:
+                days = days_in(month) - (int(row.date[8:]) - 1 if row.date[:7] == month else 0)
+                load_mw = paid_for[row.shift] * factors[row.district]
+                rows.append(row._asdict() | {"month": month, "load_mw": load_mw, "days": days})
+    return frame(rows, "month shift date effective area from_lse to_lse load_mw:f days:i")

@@ -6,20 +6,31 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.arrays import name_order, some, sort_by_name, stack, warning_table
-from arr_core.icap.inputs.areas import Curve
-from arr_core.icap.inputs.study import TINY_MW, Inputs, Row, frame
-from arr_core.icap.rules.book import DERATING, OWN_REQUIREMENT, SALES, Block, Book, cheapest_first
-from arr_core.icap.rules.forward import SATISFIED_MW, Forward
-from arr_core.icap.rules.obligations import POSITIONS, ByPlace, positions
-from arr_core.icap.rules.requirements import Requirements, demand_curves
+from arr_core.icap.inputs.areas import Curve, demand_curves
+from arr_core.icap.inputs.study import SATISFIED_MW, TINY_MW, Inputs
+from arr_core.icap.rules.book import (
+    DERATING,
+    OWN_REQUIREMENT,
+    SALES,
+    Block,
+    Book,
+    Forward,
+    cheapest_first,
+)
+from arr_core.icap.rules.obligations import positions
+from arr_core.icap.rules.requirements import Requirements
 from arr_core.icap.rules.spot_clearing import SpotClearing, clear_spot
+from arr_core.icap.rules.tables import Row, frame, in_order
+
+# MW by holder and innermost area.
+ByPlace = dict[tuple[str, str], float]
 
 _COLUMNS = {
     "period_spot_prices": "month auction area requirement_mw:f held_mw:f sold_mw:f cleared_mw:f "
     "own_mw:f own_price:f price:f gate_open:b",
     "sales": SALES,
     "holdings": "month holder resource area mw:f",
-    "positions": POSITIONS,
+    "oversold": "month holder area oversold_mw:f",
     "must_offer": "month resource supplier unsold_mw:f offered_mw:f missing_mw:f entered:b",
     "price_sensitivity": "changed_area change_mw:f area base_price:f price:f",
 }
@@ -31,13 +42,13 @@ class Spot:
 
     spot_prices: pd.DataFrame
     awards: pd.DataFrame
-    warnings: pd.DataFrame
     period_spot_prices: pd.DataFrame
     sales: pd.DataFrame
     holdings: pd.DataFrame
     positions: pd.DataFrame
     must_offer: pd.DataFrame
     price_sensitivity: pd.DataFrame
+    warnings: pd.DataFrame
 
 
 def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward) -> Spot:
@@ -48,11 +59,15 @@ def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward)
             rows[name] += [{"month": month, "auction": auction.name, **row} for row in listed]
     tables = {name: frame(rows[name], columns) for name, columns in _COLUMNS.items()}
     prices = tables["period_spot_prices"]
+    shares = requirements.lse_requirements.rename(columns={"lse": "holder"})
+    held = tables["holdings"].rename(columns={"mw": "held_mw"})
+    brought = pd.concat([shares[shares["month"].isin(inputs.spots)], held, tables.pop("oversold")])
+    tables["positions"] = positions(inputs.tree, brought, prices)
     sales = stack([*(result.sales for result in forward), tables["sales"]])
     return Spot(
         prices[prices["month"] == inputs.month].reset_index(drop=True),
         _awards(inputs, sales[sales["month"] == inputs.month]),
-        warning_table(_warnings(sales, tables["must_offer"])),
+        warnings=warning_table(_warnings(sales, tables["must_offer"])),
         **tables,
     )
 
@@ -60,58 +75,69 @@ def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward)
 def _hold(
     inputs: Inputs, requirements: Requirements, book: Book, month: str
 ) -> dict[str, list[Row]]:
-    tree, units = inputs.tree, inputs.units
     blocks = book.blocks(inputs.spots[month], [month])
     duties, entered = must_offer(inputs, book, month, blocks)
-    blocks = book.within_limits(blocks + entered, [month], inputs.authorized_mw(month))
-    oversold: dict[tuple[str, str], float] = defaultdict(float)
-    for name, authorized_mw in inputs.authorized_mw(month).items():
-        # 5.14.2: these MW leave the supply, so the Demand Curve bids to replace them.
-        short_mw = max(book.committed_mw(month, name) - authorized_mw, 0.0)
-        oversold[units[name].supplier, units[name].area] += short_mw
+    offered = book.within_limits(blocks + entered, [month], inputs.authorized_mw(month))
     curves = demand_curves(requirements.area_requirements)
     shares = requirements.lse_requirements
-    shares = shares[shares["month"] == month]
-    spare = _net(_by_place(_holdings(inputs, book, month, blocks)), oversold)
+    required = {(r.lse, r.area): r.requirement_mw for r in shares.itertuples() if r.month == month}
+    oversold = _oversold(inputs, book, month)
+    not_offered = _net(_holdings(inputs, book, month, offered), oversold)
 
     # MW that a reseller keeps lower the price, which may leave another resale unsold.
-    offered, unsold = blocks, set[tuple[str, str]]()
+    unsold = set[tuple[str, str]]()
     while True:
-        blocks = keep_for_own_requirement(inputs, offered, unsold, shares, spare)
-        lots = _holdings(inputs, book, month, blocks)
-        held, fixed = _by_place(lots), dict.fromkeys(tree.parent, 0.0)
-        for (_, area), mw in _net(held, oversold).items():
+        blocks = keep_for_own_requirement(inputs, offered, unsold, required, not_offered)
+        lots, fixed = _holdings(inputs, book, month, blocks), dict.fromkeys(curves, 0.0)
+        for (_, area), mw in _net(lots, oversold).items():
             fixed[area] += mw
         result = clear_spot(inputs, curves, fixed, blocks)
         if (left := _unsold_resales(blocks, result)) <= unsold:
             break
         unsold |= left
 
-    sales, sold = [], dict.fromkeys(tree.parent, 0.0)
+    sales, prices = _sales_and_prices(inputs, curves, fixed, result)
+    reported = month == inputs.month
+    return {
+        "period_spot_prices": prices,
+        "sales": sales,
+        "holdings": lots,
+        "oversold": oversold,
+        "must_offer": duties,
+        "price_sensitivity": sensitivity(inputs, curves, fixed, blocks) if reported else [],
+    }
+
+
+def _oversold(inputs: Inputs, book: Book, month: str) -> list[Row]:
+    """5.14.2: these MW leave the supply, so the Demand Curve bids to replace them."""
+    return [
+        {"holder": inputs.units[name].supplier, "area": inputs.units[name].area}
+        | {"oversold_mw": max(book.committed_mw(month, name) - authorized_mw, 0.0)}
+        for name, authorized_mw in inputs.authorized_mw(month).items()
+    ]
+
+
+def _sales_and_prices(
+    inputs: Inputs, curves: dict[str, Curve], fixed: dict[str, float], result: SpotClearing
+) -> tuple[list[Row], list[Row]]:
+    sales, sold = [], dict.fromkeys(curves, 0.0)
     for market, block, mw in result.awards:
         priced_in = block.area if inputs.settings.enclosing_price_floor else market
         sold[priced_in] += mw
         sale = block.sale(mw, result.prices[priced_in], is_capped(inputs, block, market))
         sales.append(sale | {"phase": 0, "market": market})
     prices: list[Row] = []
-    for area in tree.outside_in:
-        held_mw, sold_mw = (sum(part[a] for a in tree.inside(area)) for part in (fixed, sold))
+    for area, curve in curves.items():
+        held_mw, sold_mw = (
+            sum(part[a] for a in inputs.tree.inside(area)) for part in (fixed, sold)
+        )
         prices.append(
-            {"area": area, "requirement_mw": curves[area].requirement_mw}
+            {"area": area, "requirement_mw": curve.requirement_mw}
             | {"held_mw": held_mw, "sold_mw": sold_mw, "cleared_mw": held_mw + sold_mw}
             | {"own_mw": result.own_mw[area], "own_price": result.own_prices[area]}
             | {"price": result.prices[area], "gate_open": result.gate_open}
         )
-    cleared = {row["area"]: row["cleared_mw"] for row in prices}
-    reported = month == inputs.month
-    return {
-        "period_spot_prices": prices,
-        "sales": sales,
-        "holdings": lots,
-        "positions": positions(tree, shares, cleared, held, oversold),
-        "must_offer": duties,
-        "price_sensitivity": sensitivity(inputs, curves, fixed, blocks) if reported else [],
-    }
+    return sales, prices
 
 
 def is_capped(inputs: Inputs, block: Block, market: str) -> bool:
@@ -124,12 +150,11 @@ def keep_for_own_requirement(
     inputs: Inputs,
     blocks: list[Block],
     unsold: set[tuple[str, str]],
-    shares: pd.DataFrame,
+    required: ByPlace,
     not_offered: ByPlace,
 ) -> list[Block]:
     """5.11.2, 5.14.1(b): a resale that does not clear is still its seller's. As much of it as the
     seller's own requirements need is taken out of the auction, dearest first."""
-    required = {(row.lse, row.area): row.requirement_mw for row in shares.itertuples()}
     kept = {i: 0.0 for i, block in enumerate(blocks) if (block.offer, block.resource) in unsold}
     for seller in {blocks[i].seller for i in kept}:
         for area in inputs.tree.inside_out:
@@ -154,15 +179,13 @@ def _unsold_resales(blocks: list[Block], result: SpotClearing) -> set[tuple[str,
     return {key for key, mw in left.items() if mw > TINY_MW}
 
 
-def _by_place(lots: list[Row]) -> ByPlace:
-    held: dict[tuple[str, str], float] = defaultdict(float)
+def _net(lots: list[Row], oversold: list[Row]) -> ByPlace:
+    net: ByPlace = defaultdict(float)
     for lot in lots:
-        held[lot["holder"], lot["area"]] += lot["mw"]
-    return held
-
-
-def _net(held: ByPlace, oversold: ByPlace) -> ByPlace:
-    return {key: held.get(key, 0.0) - oversold.get(key, 0.0) for key in {**held, **oversold}}
+        net[lot["holder"], lot["area"]] += lot["mw"]
+    for row in oversold:
+        net[row["holder"], row["area"]] -= row["oversold_mw"]
+    return net
 
 
 def must_offer(
@@ -223,28 +246,25 @@ def sensitivity(
 def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
     """One row for each offer. A price is the average over the MW sold or, for an offer that sold
     nothing, what it would first have been paid."""
-    parts: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for sale in sales.to_dict("records"):
-        parts[sale["auction"], sale["offer"]].append(sale)
-    rows = []
-    for own in parts.values():
-        awarded_mw = sum(sale["awarded_mw"] for sale in own)
-        first = [sale for sale in own if all(sale[k] == own[0][k] for k in ("phase", "market"))]
-        row = own[0] | {"awarded_mw": awarded_mw}
-        row["offered_mw"] = sum(sale["offered_mw"] for sale in first)
-        row["resource"] = row["resource"] if len(first) == 1 else ""
-        for price in ("clearing_price", "paid_price") if awarded_mw else ():
-            row[price] = round(sum(s[price] * s["awarded_mw"] for s in own) / awarded_mw, 10)
-        rows.append(row)
-    columns = (
-        "month auction offer seller resource area resale:b offered_mw:f offer_price:f "
-        "awarded_mw:f clearing_price:f paid_price:f"
+    keys = ["auction", "offer"]
+    offers = sales.groupby(keys, sort=False)
+    # An offer's first phase or area has all its MW, in a row for each resource.
+    stage = ["phase", "market"]
+    first = sales[(sales[stage] == offers[stage].transform("first")).all(axis=1)].groupby(keys)
+    table = sales.drop_duplicates(keys).set_index(keys)
+    table = table.assign(
+        offered_mw=first["offered_mw"].sum(), awarded_mw=offers["awarded_mw"].sum()
     )
-    order = {auction.name: position for position, auction in enumerate(inputs.auctions)}
-    table = sort_by_name(frame(rows, columns), "offer")
+    table["resource"] = table["resource"].where(first.size() == 1, "")
+    for price in ("clearing_price", "paid_price"):
+        value = sales.assign(value=sales[price] * sales["awarded_mw"]).groupby(keys)["value"].sum()
+        table[price] = (value / table["awarded_mw"]).round(10).fillna(table[price])
+    table = sort_by_name(table.reset_index(), "offer")
     table["submitted_mw"] = inputs.submitted_mw(table)
-    return table.sort_values(
-        "auction", key=lambda a: a.map(order), kind="stable", ignore_index=True
+    return frame(
+        in_order(table, "auction", (auction.name for auction in inputs.auctions)),
+        "month auction offer seller resource area resale:b offered_mw:f offer_price:f "
+        "awarded_mw:f clearing_price:f paid_price:f submitted_mw:f",
     )
 
 
