@@ -48,7 +48,8 @@ def alter(folder, name, row, column, change):
     table.to_csv(path, index=False)
     manifest = read_manifest(folder)
     (folder / "manifest.json").unlink()
-    write_manifest(folder, {key: manifest[key] for key in ("kind", "market", "title", "month")})
+    kept = ("kind", "market", "title", "month", "parameters")
+    write_manifest(folder, {key: manifest[key] for key in kept})
 
 
 def failed(folder):

@@ -52,6 +52,8 @@ def lse_requirements(run: Run, holder: str | None = None) -> Exhibit:
     table = this_month(run, "lse_requirements")
     totals = table.groupby("area")[["load_mw", "requirement_mw"]].transform("sum")
     table = table.join(totals.add_prefix("area_"))
+    # The stored share has too few decimals to give a large requirement back.
+    table["share"] = (table["load_mw"] / table["area_load_mw"]).fillna(1.0)
     return COLUMNS.exhibit(
         titled(run, f"What {holder or 'each LSE'} must hold"),
         "lse_requirements",

@@ -42,7 +42,7 @@ def _offers_of_nothing(inputs: Inputs, auction: Auction) -> Iterator[Problem]:
                 continue
             cause = (
                 f"capacity would be sold twice: '{row.seller}' has only {most_mw:,.2f} MW of "
-                f"'{key[2]}' in {row.month}, counting all its earlier bids (5.13.1)"
+                f"'{key[2]}' left in {row.month}, even if all its earlier bids win (5.13.1)"
             )
         elif not (unit := inputs.units[row.resource]).qualified_for(auction):
             cause = (

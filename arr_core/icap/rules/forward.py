@@ -8,9 +8,9 @@ from itertools import product
 from arr_core.icap.inputs.areas import Tree
 from arr_core.icap.inputs.preflight import preflight
 from arr_core.icap.inputs.settings import Auction
-from arr_core.icap.inputs.study import SATISFIED_MW, TINY_MW, Inputs, held_on
+from arr_core.icap.inputs.study import NO_LSE, SATISFIED_MW, TINY_MW, Inputs, held_on
 from arr_core.icap.rules.book import SALES, Block, Book, Forward, gated
-from arr_core.icap.rules.requirements import Requirements, allocate
+from arr_core.icap.rules.requirements import Requirements
 from arr_core.icap.rules.shifts import forecast_loads
 from arr_core.icap.rules.tables import Row, frame
 from arr_core.icap.rules.two_sided import Order, clear
@@ -86,9 +86,12 @@ class _Floor:
         """Each LSE's In-City requirement, given the load shifts up to the day of the auction."""
         shifts, areas = self.requirements.shift_dates, self.requirements.area_requirements
         known = shifts[shifts["date"] <= held_on(auction)]
-        month, city = str(auction.month), areas[areas["area"] == self.inputs.city]
-        shares = allocate(self.inputs, city, forecast_loads(self.inputs, known, month), [month])
-        return dict(zip(shares["lse"], shares["requirement_mw"], strict=True))
+        loads = forecast_loads(self.inputs, known, str(auction.month))
+        load_mw = loads[loads["area"].isin(self.inputs.in_city)].groupby("lse")["load_mw"].sum()
+        city_mw = areas["requirement_mw"][areas["area"] == self.inputs.city].sum()
+        if load_mw.sum() < TINY_MW:
+            return {NO_LSE: city_mw}
+        return (load_mw / load_mw.sum() * city_mw).to_dict()
 
     def city_shortfall_mw(self, required_mw: dict[str, float], months: Sequence[str]) -> float:
         """What the City's LSEs lack of their In-City requirements, in the worst of these months.

@@ -24,7 +24,7 @@ class Requirements:
 def set_requirements(inputs: Inputs) -> Requirements:
     months, areas, shifts = inputs.period.months, area_requirements(inputs), shift_dates(inputs)
     forecasts = stack(forecast_loads(inputs, shifts, month) for month in months)
-    shares, contracts = allocate(inputs, areas, forecasts, months), certify(inputs)
+    shares, contracts = allocate(inputs, areas, forecasts), certify(inputs)
     warnings = [
         f"No LSE has load in {area}. Its requirement is shown under {NO_LSE}."
         for area in shares["area"][shares["lse"] == NO_LSE]
@@ -70,16 +70,16 @@ def area_requirements(inputs: Inputs) -> pd.DataFrame:
     )
 
 
-def allocate(
-    inputs: Inputs, areas: pd.DataFrame, forecasts: pd.DataFrame, months: list[str]
-) -> pd.DataFrame:
+def allocate(inputs: Inputs, areas: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
     """5.11.1, 5.11.4: an LSE's requirement in an area is its share of the area's forecast load."""
     within = forecasts.assign(area=forecasts["area"].map(inputs.tree.around)).explode("area")
     loads = within.groupby(["month", "area", "lse"], as_index=False)["load_mw"].sum()
     loads["area_mw"] = loads.groupby(["month", "area"])["load_mw"].transform("sum")
     loads = sort_by_name(loads[loads["area_mw"] >= TINY_MW], "lse")
 
-    table = pd.DataFrame({"month": months}).merge(areas[["area", "requirement_mw"]], how="cross")
+    table = pd.DataFrame({"month": inputs.period.months}).merge(
+        areas[["area", "requirement_mw"]], how="cross"
+    )
     table = table.merge(loads.astype({"area": object}), on=["month", "area"], how="left")
     table["share"] = (table["load_mw"] / table["area_mw"]).fillna(1.0)
     table["requirement_mw"] *= table["share"]
