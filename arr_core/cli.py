@@ -1,9 +1,11 @@
 """The `arr` command. Exit status: 0 success, 1 a failed check or computation, 2 bad input."""
 
 import gc
+import os
 import signal
 import sys
 from collections.abc import Iterable
+from os.path import realpath
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,6 +31,10 @@ TablesOnly = Annotated[
     bool, typer.Option("--tables-only", help="Skip the notebooks, checks and report.")
 ]
 Word = Annotated[bool, typer.Option("--word", help="Also write report.docx.")]
+Force = Annotated[
+    bool,
+    typer.Option("--force", help="Replace DIR even if it is of another kind, or was edited."),
+]
 Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the study; repeatable."),
@@ -47,9 +53,10 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="Run your own notebooks, DIR/isone/*.ipynb and so on."),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Run a study through its notebooks to a report."""
-    _write(_load(study, month, changes).run(), out, tables_only, word, notebooks)
+    _write(_load(study, month, changes).run(), out, tables_only, word, force, notebooks)
 
 
 @app.command()
@@ -69,10 +76,11 @@ def review(
     out: Out,
     tables_only: TablesOnly = False,
     word: Word = False,
+    force: Force = False,
 ) -> None:
     """Report on an ISO's published auction results."""
     reviewed = arr_core.review_file(file)
-    _write(reviewed, out, tables_only, word)
+    _write(reviewed, out, tables_only, word, force)
     if not reviewed.table("price_fit")["fits"].all():
         raise typer.Exit(1)
 
@@ -94,13 +102,16 @@ def portfolio(
     changes: Changes = None,
     tables_only: TablesOnly = False,
     word: Word = False,
+    force: Force = False,
 ) -> None:
     """Value FTRs or TCCs from an ISO's published files, with no study file."""
     from arr_core.portfolio.inputs.downloads import study_keys
     from arr_core.run.loading import load_keys
+    from arr_core.run.staging import check_out
 
+    check_out(out, "run", force, ())
     study = load_keys(study_keys(files), "arr portfolio", month, _overrides(changes))
-    _write(arr_core.Study(study).run(), out, tables_only, word)
+    _write(arr_core.Study(study).run(), out, tables_only, word, force)
 
 
 @app.command()
@@ -134,14 +145,15 @@ def public(
         bool, typer.Option("--posted-bids", help="Keep the bids that are posted under aliases.")
     ] = False,
     word: Word = False,
+    force: Force = False,
 ) -> None:
     """Write a run's documents without bid prices or holders' statements."""
     from arr_core.run.writing import write_public_edition
 
-    if out.resolve() == folder.resolve():
+    if realpath(out) == realpath(folder):
         raise InputError(Problem("--out", "the public edition needs a folder of its own"))
     write_public_edition(
-        arr_core.open_run(folder), out, holder, posted_bids, source=folder, word=word
+        arr_core.open_run(folder), out, holder, posted_bids, source=folder, word=word, force=force
     )
     print(f"Wrote {out / 'report.html'}")
 
@@ -151,16 +163,21 @@ def compare_runs(
     before: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder, or a study file.")],
     after: Annotated[Path, typer.Argument(metavar="DIR", help="The one to compare with it.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report.")] = None,
+    force: Force = False,
 ) -> None:
     """Show who gains and who loses between two runs, and what moved."""
+    from arr_core.run.staging import check_out
+
+    if out is not None:
+        if realpath(out) in (realpath(before), realpath(after)):
+            raise InputError(Problem("--out", "the comparison needs a folder of its own"))
+        check_out(out, "comparison", force)
     comparison = arr_core.compare(before, after)
     print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
     if out is not None:
         from arr_core.explore.comparison import write_comparison
 
-        if out.resolve() in (before.resolve(), after.resolve()):
-            raise InputError(Problem("--out", "the comparison needs a folder of its own"))
-        write_comparison(comparison, {"before": before, "after": after}, out)
+        write_comparison(comparison, {"before": before, "after": after}, out, force)
         print(f"Wrote {out / 'report.html'}")
 
 
@@ -171,12 +188,15 @@ def readings(
     holder: Annotated[str | None, typer.Option(metavar="NAME", help="One party's stake.")] = None,
     month: Month = None,
     changes: Changes = None,
+    force: Force = False,
 ) -> None:
     """Show what each other reading of the tariff would move, and for whom."""
     from arr_core.explore.stakes import write_stakes
+    from arr_core.run.staging import check_out
 
+    check_out(out, "readings", force)
     stakes = arr_core.price_readings(_load(study, month, changes), holder=holder, progress=True)
-    write_stakes(stakes, out)
+    write_stakes(stakes, out, force)
     shown = (stakes.exhibit(name) for name in ("ranking", "refused"))
     print(*(exhibit for exhibit in shown if len(exhibit.table)), sep="\n\n")
     print(f"Wrote {out / 'report.html'}")
@@ -192,11 +212,12 @@ def sweep(
     workers: Annotated[
         int | None, typer.Option(min=0, help="Local workers; 0 runs in this process.")
     ] = None,
+    force: Force = False,
 ) -> None:
     """Run a range of months, a grid of values or random draws. Run it again to resume."""
     from arr_core.explore.sweep import run_sweep
 
-    failures = run_sweep(file, out, scheduler, workers)
+    failures = run_sweep(file, out, scheduler, workers, force)
     print(f"Wrote {out / 'report.html'}")
     if failures:
         raise ComputationError("\n".join(failures))
@@ -228,8 +249,18 @@ def index(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder o
 
 
 def main() -> None:
-    # Ends the kernel and removes the unfinished folder, as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stopped: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        """Unwinding ends the kernel and removes the unfinished folder. Libraries that are cut
+        short complain, or raise errors of their own, and none of that is news."""
+        stopped.append(number)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, stop)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, stop)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Imports and charts make many objects that last, and frequent collections only rescan them.
@@ -244,6 +275,9 @@ def main() -> None:
         _stop(str(error), 1)
     except OSError as error:
         _stop(f"{error.filename or 'the output'}: {error.strerror or error}", 1)
+    finally:
+        if stopped:
+            sys.exit(128 + stopped[0])
 
 
 def _load(study: Path, month: str | None, changes: list[str] | None) -> "arr_core.Study":
@@ -264,7 +298,12 @@ def _overrides(changes: list[str] | None) -> dict[str, Any]:
 
 
 def _write(
-    run: "arr_core.Run", out: Path, tables_only: bool, word: bool, notebooks: Path | None = None
+    run: "arr_core.Run",
+    out: Path,
+    tables_only: bool,
+    word: bool,
+    force: bool,
+    notebooks: Path | None = None,
 ) -> None:
     from arr_core.run.writing import write_run
 
@@ -273,7 +312,15 @@ def _write(
         raise InputError(
             Problem("--tables-only", f"writes no report, so it cannot go with {other}")
         )
-    write_run(run, out, tables_only=tables_only, word=word, papermill=True, notebooks=notebooks)
+    write_run(
+        run,
+        out,
+        tables_only=tables_only,
+        word=word,
+        papermill=True,
+        notebooks=notebooks,
+        force=force,
+    )
     _warn(run.table("warnings")["warning"])
     print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
 

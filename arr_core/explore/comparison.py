@@ -152,10 +152,12 @@ def holder_changes(before: Run, after: Run) -> pd.DataFrame:
     return holders.rename_axis("holder").reset_index()
 
 
-def write_comparison(comparison: Comparison, sides: Mapping[str, Path], out: Path) -> None:
+def write_comparison(
+    comparison: Comparison, sides: Mapping[str, Path], out: Path, force: bool = False
+) -> None:
     """`sides` are the paths of `before` and `after`, for the stored notebook."""
-    with staged(out) as folder:
-        home = folder / "notebooks"
+    with staged(out, "comparison", force) as folder:
+        home = out.resolve() / "notebooks"
         write_side_report(
             folder,
             "explore/compare.ipynb",

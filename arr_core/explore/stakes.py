@@ -169,9 +169,9 @@ def _under(
     ]
 
 
-def write_stakes(stakes: Stakes, out: Path) -> None:
+def write_stakes(stakes: Stakes, out: Path, force: bool = False) -> None:
     study = stakes.run.study
-    with staged(out) as folder:
+    with staged(out, "readings", force) as folder:
         write_inputs(study_of(stakes.run), folder)
         write_side_report(
             folder,

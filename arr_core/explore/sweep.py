@@ -3,20 +3,26 @@
 import json
 import logging
 import os
+import pickle
 import shutil
+import signal
 import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+import arr_core
+from arr_core.bundled import PARAMETERS
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.explore.sweep_file import Scenario, Sweep, read_sweep
 from arr_core.explore.sweep_report import SweepResults, sweep_tables
@@ -25,7 +31,7 @@ from arr_core.run.documents import notebook_report
 from arr_core.run.loading import checksum, load_files
 from arr_core.run.manifest import write_manifest
 from arr_core.run.results import Study, loaded
-from arr_core.run.staging import staged
+from arr_core.run.staging import check_out, progress_folder, staged
 from arr_core.run.stored_tables import write_json, write_tables
 from arr_core.run.writing import write_inputs
 from arr_core.study.settings import plain
@@ -35,13 +41,40 @@ Result = dict[str, Any]
 
 # A worker's threads share its factors, so they take turns.
 _ONE_AT_A_TIME = threading.Lock()
+_SOLVERS = ("clarabel", "cvxpy", "highspy", "numpy", "pandas", "scipy")
 
 
-def run_sweep(path: Path, out: Path, scheduler: str | None, workers: int | None) -> list[str]:
+def _code() -> str:
+    """The package's version, and a checksum of its source and tariff values."""
+    paths = [*Path(arr_core.__file__).parent.rglob("*.py"), *PARAMETERS.glob("**/tariff/**/*.yaml")]
+    sums = sorted(checksum(path.read_bytes().replace(b"\r\n", b"\n")) for path in paths)
+    return f"{version('arr-workbook')} ({checksum(''.join(sums).encode())[:12]})"
+
+
+# Taken as the code is loaded: a worker goes on running that code when its files are updated.
+CODE = _code()
+
+
+def run_sweep(
+    path: Path, out: Path, scheduler: str | None, workers: int | None, force: bool = False
+) -> list[str]:
     """Writes the sweep's folder, and returns a line for each scenario that failed."""
     sweep = read_sweep(path)
-    saved = out.resolve().with_name(f".{out.resolve().name}.progress")
-    saved.mkdir(parents=True, exist_ok=True)
+    check_out(out, "sweep", force)
+    with progress_folder(out) as saved:
+        tables = sweep_tables(sweep, _resumed(sweep, saved, scheduler, workers))
+        with staged(out, "sweep", force) as folder:
+            _write(sweep, tables, folder)
+        failed = tables["scenarios"].query("status == 'failed'")
+        if failed.empty:
+            shutil.rmtree(saved, ignore_errors=True)
+    return [f"scenario {row.scenario}: {row.error}" for row in failed.itertuples()]
+
+
+def _resumed(
+    sweep: Sweep, saved: Path, scheduler: str | None, workers: int | None
+) -> dict[int, Result]:
+    """Every scenario's result: those in `saved`, and the rest as they are added to it."""
     files = _result_files(sweep, saved)
     results: dict[int, Result] = {}
     for number, file in files.items():
@@ -56,25 +89,28 @@ def run_sweep(path: Path, out: Path, scheduler: str | None, workers: int | None)
         for number, result in settle_all(loaded(sweep.study).files, waiting, scheduler, workers):
             results[number] = result
             if "error" not in result:
-                write_json(result, files[number])
+                with suppress(PermissionError):  # left by another user
+                    write_json(result, files[number])
             bar.advance(task)
+    return results
 
-    tables = sweep_tables(sweep, results)
-    with staged(out) as folder:
-        write_inputs(loaded(sweep.study), folder)
-        settings = plain(sweep.settings) | {"study": "study.yaml"}
-        write_json(settings, folder / "inputs" / "sweep.yaml")  # JSON is YAML
-        write_tables(tables, folder)
-        swept, illustrative = SweepResults(sweep, tables), loaded(sweep.study).settings.illustrative
-        report = notebook_report("explore/sweep.ipynb", {"results": swept}, sweep.settings.title)
-        report = replace(report, warnings=tuple(swept.warnings), illustrative=illustrative)
-        write_documents(report, folder)
-        about = {"market": sweep.study.market, "title": sweep.settings.title, "month": ""}
-        write_manifest(folder, {"kind": "sweep", **about, "parameters": settings})
-    failed = tables["scenarios"].query("status == 'failed'")
-    if failed.empty:
-        shutil.rmtree(saved, ignore_errors=True)
-    return [f"scenario {row.scenario}: {row.error}" for row in failed.itertuples()]
+
+def _write(sweep: Sweep, tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    study, swept = loaded(sweep.study), SweepResults(sweep, tables)
+    write_inputs(study, folder)
+    settings = plain(sweep.settings) | {"study": "study.yaml"}
+    write_json(settings, folder / "inputs" / "sweep.yaml")  # JSON is YAML
+    write_tables(tables, folder)
+    report = replace(
+        notebook_report("explore/sweep.ipynb", {"results": swept}, sweep.settings.title),
+        warnings=tuple(swept.warnings),
+        illustrative=study.settings.illustrative,
+        tariff=study.market.tariff,
+        abbreviations=tuple(sorted(study.market.abbreviations.items())),
+    )
+    write_documents(report, folder)
+    about = {"market": sweep.study.market, "title": sweep.settings.title, "month": ""}
+    write_manifest(folder, {"kind": "sweep", **about, "parameters": settings})
 
 
 def sweep_here(path: Path) -> SweepResults:
@@ -120,39 +156,67 @@ def settle_all(
     except ImportError:
         cause = "needs dask.distributed: install arr-workbook[sweep], or give --workers 0"
         raise InputError(Problem("arr sweep", cause)) from None
+    ours = CODE
     with ExitStack() as stack:
-        cluster = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=min(workers or os.cpu_count() or 1, len(scenarios)),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
+        with _deaf_to_ctrl_c():
+            cluster = scheduler or stack.enter_context(
+                distributed.LocalCluster(
+                    n_workers=min(workers or os.cpu_count() or 1, len(scenarios)),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
             )
-        )
         try:
             client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(Problem("--scheduler", f"no scheduler answers: {error}")) from None
         # As a task, not scattered data, so that the scheduler can make it again if a worker dies.
         shared = client.submit(partial(dict, files))
-        futures = {client.submit(settle, shared, s, pure=False): s for s in scenarios}
+
+        # A local function travels whole, so a worker of any version can answer it.
+        def task(files: Mapping[str, bytes], scenario: bytes) -> tuple[str, Result]:
+            try:
+                from arr_core.explore import sweep
+            except ImportError:
+                return "no arr-workbook", {}
+            if (theirs := getattr(sweep, "CODE", "an earlier version")) != ours:
+                return theirs, {}
+            return theirs, sweep.settle(files, pickle.loads(scenario))
+
+        futures = {client.submit(task, shared, pickle.dumps(s), pure=False): s for s in scenarios}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
-                yield futures[future].number, future.result()
+                code, result = future.result()
             except distributed.KilledWorker:
-                yield futures[future].number, {"error": "each worker that tried it died"}
+                code, result = ours, {"error": "each worker that tried it died"}
             except (CancelledError, OSError):
                 raise ComputationError(
                     "the cluster was lost; run the command again to resume"
                 ) from None
+            if code != ours:
+                cause = f"a worker has other code: {code}, where this is version {ours}"
+                raise InputError(Problem("--scheduler", f"{cause}. Install the same on each"))
+            yield futures[future].number, result
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Workers started meanwhile never hear it, and this process ends them."""
+    with ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):
+            resource_tracker.ensure_running()  # starting it later would clear the mask
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _result_files(sweep: Sweep, saved: Path) -> dict[int, Path]:
     """Named by all that a result depends on: an edited sweep reuses only what still holds."""
-    study = [version("arr-workbook"), *map(checksum, loaded(sweep.study).files.values())]
+    study = [CODE, *map(version, _SOLVERS), *map(checksum, loaded(sweep.study).files.values())]
     return {
         s.number: saved / checksum(json.dumps([study, s.month, s.overrides, s.changes]).encode())
         for s in sweep.scenarios

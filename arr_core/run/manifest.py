@@ -11,6 +11,8 @@ from arr_core.run.loading import checksum
 from arr_core.run.stored_tables import write_json
 
 MANIFEST = "manifest.json"
+# Only where a folder itself cannot be locked.
+LOCK = ".arr.lock"
 FOLDER_FORMAT = 1
 _PRODUCT = "arr-workbook"
 _PACKAGES = (
@@ -57,7 +59,7 @@ def written_by(manifest: dict[str, Any]) -> str:
 
 
 def files_in(folder: Path) -> list[str]:
-    found = (path for path in folder.rglob("*") if not path.is_dir())
+    found = (path for path in folder.rglob("*") if not path.is_dir() and path.name != LOCK)
     return sorted(path.relative_to(folder).as_posix() for path in found)
 
 

@@ -71,10 +71,18 @@ class Run(Results):
         self.study = study
 
     def write(
-        self, out: str | os.PathLike[str], *, tables_only: bool = False, word: bool = False
+        self,
+        out: str | os.PathLike[str],
+        *,
+        tables_only: bool = False,
+        word: bool = False,
+        force: bool = False,
     ) -> None:
-        """Write the run's folder as `arr run` does, but with no `notebooks` folder."""
-        write_run(self, Path(out), tables_only=tables_only, word=word)
+        """Write the run's folder as `arr run` does, but with no `notebooks` folder.
+
+        `force` replaces a folder of another kind, or files that someone changed.
+        """
+        write_run(self, Path(out), tables_only=tables_only, word=word, force=force)
 
     # Superseded by `holder_named`.
     _holder = holder_named

@@ -1,51 +1,135 @@
-"""Build an output folder aside, and put it in place only once it is whole."""
+"""Build an output folder aside, and put it in place only once it is whole.
+
+It replaces only a folder of its own kind, and only files that are as arr wrote them.
+"""
 
 import ctypes
 import glob
 import os
 import secrets
 import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
-from arr_core.run.loading import checksum
-from arr_core.run.manifest import MANIFEST, files_in, read_manifest
+from arr_core.run.manifest import LOCK, MANIFEST, changed_files, files_in, read_manifest
+
+DOCUMENTS = ("report.html", "report.pdf", "exhibits.xlsx")
+_PARTIAL = f"{'[0-9a-f]' * 8}.partial"
+
+
+def check_out(out: Path, kind: str, force: bool = False, names: Iterable[str] = DOCUMENTS) -> None:
+    """Raises the InputError that `staged` would, for a command that computes before it stages."""
+    if (target := _target(out)).exists():
+        with _locked(target):
+            _replaceable(out, kind, force, names)
 
 
 @contextmanager
-def staged(out: Path) -> Iterator[Path]:
-    """Yields an empty folder that replaces `out` on success. Others' files in `out` stay."""
-    target = out.resolve()
-    if target.exists() and not target.is_dir():
+def staged(
+    out: Path, kind: str, force: bool = False, names: Iterable[str] = DOCUMENTS
+) -> Iterator[Path]:
+    """Yields an empty folder that replaces `out` on success. Others' files in `out` stay.
+
+    `kind` is that of the manifest to come, and `names` are the files known to come.
+    """
+    check_out(out, kind, force, names)
+    target = _target(out)
+    for parent in (target.parent, target):
+        for left in parent.glob(f".{glob.escape(target.name)}.{_PARTIAL}"):
+            # A run holds its folder's lock for as long as it lives.
+            with suppress(OSError), _locked(left, wait=False):
+                _remove(left)
+    aside = _home(target) / f".{target.name}.{secrets.token_hex(4)}.partial"
+    with ExitStack() as stack:
+        stack.callback(_remove, aside)
+        stack.enter_context(_locked(aside))
+        yield aside
+        with _locked(target):
+            new = files_in(aside)
+            old = _replaceable(out, kind, force, new)
+            if not _exchanged(aside, target, old):
+                _one_by_one(aside, target, old, new)
+
+
+@contextmanager
+def progress_folder(out: Path) -> Iterator[Path]:
+    """A folder that outlasts an interrupted command. A second command waits for the first."""
+    target = _target(out)
+    with _locked(folder := _home(target) / f".{target.name}.progress"):
+        yield folder
+
+
+def _target(out: Path) -> Path:
+    try:
+        out.stat()
+    except FileNotFoundError:
+        pass
+    except OSError as error:
+        raise InputError(Problem(str(out), f"cannot be a folder: {error.strerror}")) from None
+    if out.exists() and not out.is_dir():
         raise InputError(Problem(str(out), "is a file; --out needs a folder"))
-    _clear_away_killed_runs(target)
-    aside = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
-    with _lock(aside):
-        aside.mkdir(parents=True)
-        try:
-            yield aside
-            with _lock(target):
-                _put_in_place(aside, target, str(out))
-        finally:
-            _remove(aside)
+    return out.resolve()
 
 
-def _lock(folder: Path, timeout: float = -1) -> FileLock:
-    name = f"arr-{checksum(os.fsencode(Path.home()) + os.fsencode(folder))[:24]}.lock"
-    return FileLock(Path(tempfile.gettempdir()) / name, timeout)
+def _replaceable(out: Path, kind: str, force: bool, new: Iterable[str]) -> set[str]:
+    """The files of `out` that are to go. One that is missing is nobody's loss."""
+    ours, causes = set(), []
+    with suppress(InputError):
+        manifest = read_manifest(out)
+        ours = {MANIFEST, *manifest["inputs"], *manifest["outputs"]}
+        held = manifest.get("kind")
+        if (held := "review" if manifest.get("market") == "review" else held) != kind:
+            causes.append(f"holds another kind of result: {held}, not {kind}")
+        elif edited := [name for name in changed_files(out) if os.path.lexists(out / name)]:
+            causes.append(f"has files that were changed since arr wrote them: {some(edited)}")
+    there = {name for name in (MANIFEST, *ours, *new) if os.path.lexists(out / name)}
+    if clashes := sorted(there - ours):
+        causes.append(f"has files that arr did not write and would overwrite: {some(clashes)}")
+    if causes and not force:
+        advice = "Choose another folder, or give --force (force=True in Python) to replace them"
+        raise InputError(Problem(str(out), f"{'; '.join(causes)}. {advice}"))
+    return there
 
 
-def _clear_away_killed_runs(target: Path) -> None:
-    """A run holds its folder's lock for as long as it lives."""
-    for left in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.partial"):
-        with suppress(Timeout), _lock(left, timeout=0):
-            _remove(left)
+def _home(target: Path) -> Path:
+    """Where to work: beside `target`, or inside it if nothing can move from the one to the other,
+    as with a mount point."""
+    if not target.exists():
+        return target.parent
+    with _locked(target):
+        (probe := target / f".{target.name}.{secrets.token_hex(4)}.partial").mkdir()
+        with suppress(OSError):
+            probe = probe.rename(target.parent / probe.name)
+        _remove(probe)
+    return probe.parent
+
+
+@contextmanager
+def _locked(folder: Path, wait: bool = True) -> Iterator[None]:
+    """Makes the folder and locks the folder itself, so every user and container sees one lock."""
+    while True:
+        with ExitStack() as stack:
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                import fcntl
+
+                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB * (not wait))
+                if not os.path.samestat(os.fstat(handle), folder.stat()):
+                    continue  # it was replaced while this process waited
+            except FileNotFoundError:
+                continue
+            except BlockingIOError:
+                raise Timeout(str(folder)) from None
+            except (ImportError, OSError):  # Windows and NFS lock only files
+                stack.enter_context(FileLock(folder / LOCK, -1 if wait else 0, mode=0o666))
+            yield
+            return
 
 
 def _remove(folder: Path) -> None:
@@ -55,56 +139,44 @@ def _remove(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _put_in_place(aside: Path, target: Path, label: str) -> None:
-    if not target.exists():
-        aside.rename(target)
-        return
-    ours: set[str] = set()
-    with suppress(InputError):
-        manifest = read_manifest(target)
-        ours = {MANIFEST, *manifest["inputs"], *manifest["outputs"]}
-    new = files_in(aside)
-    if clashes := [name for name in new if name not in ours and os.path.lexists(target / name)]:
-        cause = f"has files that arr did not write and would overwrite: {some(clashes)}"
-        raise InputError(Problem(label, cause))
-    if ours and not Path.cwd().is_relative_to(target):
-        with suppress(OSError):
-            _link_others(target, aside, ours)
-            _exchange(aside, target)
-            return
-    # The folder itself has to stay, so its files change one by one, the manifest last.
-    for name in sorted(new, key=lambda name: name == MANIFEST):
-        (target / name).parent.mkdir(parents=True, exist_ok=True)
-        (aside / name).replace(target / name)
-    for name in ours.difference(new):
-        (target / name).unlink(missing_ok=True)
+def _exchanged(aside: Path, target: Path, old: Collection[str]) -> bool:
+    """Swaps the folders in one step, as Linux can, with others' files linked into the new one."""
 
-
-def _link_others(target: Path, aside: Path, ours: set[str]) -> None:
-    """Gives everything that arr did not write a second name in the new folder."""
-    our_folders = {Path(name).parent.as_posix() for name in ours}
-
-    def own(folder: str, names: list[str]) -> list[str]:
+    def going(folder: str, names: list[str]) -> list[str]:
         place = Path(folder).relative_to(target)
-        return [name for name in names if (place / name).as_posix() in ours]
+        return [name for name in names if (place / name).as_posix() in old]
 
-    shutil.copytree(target, aside, True, own, os.link, dirs_exist_ok=True)
-    for name in sorted(our_folders - {"."}, reverse=True):
-        with suppress(OSError):
-            (aside / name).rmdir()  # only if nothing is left in it
-
-
-def _exchange(aside: Path, target: Path) -> None:
-    """Swaps two folders: in one step on Linux, elsewhere with a moment when `target` is absent."""
     with suppress(AttributeError, OSError, TypeError):
-        here, exchange = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
-        names = os.fsencode(aside), os.fsencode(target)
-        if ctypes.CDLL(None).renameat2(here, names[0], here, names[1], exchange) == 0:
-            return
-    old = target.rename(aside.with_suffix(".replaced"))
-    try:
-        aside.rename(target)
-    except OSError:
-        old.rename(target)
-        raise
-    _remove(old)
+        rename = ctypes.CDLL(None).renameat2
+        # The folder itself has to stay if it is another user's, or someone works in it.
+        at_work = [*target.glob(f".*.{_PARTIAL}"), *target.glob(".*.progress")]
+        owners = {(status.st_uid, status.st_gid) for status in (aside.stat(), target.stat())}
+        if not at_work and len(owners) == 1 and not Path.cwd().is_relative_to(target):
+            shutil.copytree(target, aside, True, going, os.link, dirs_exist_ok=True)
+            _prune(aside, old)
+            here, exchange = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
+            return rename(here, os.fsencode(aside), here, os.fsencode(target), exchange) == 0
+    return False
+
+
+def _one_by_one(aside: Path, target: Path, old: Collection[str], new: Collection[str]) -> None:
+    """The old manifest goes first and the new one comes last. A move that fails undoes them all."""
+    leaving = sorted(old, key=lambda name: name != MANIFEST)
+    moves = [(target / name, aside / ".replaced" / name) for name in leaving]
+    moves += [(aside / name, target / name) for name in sorted(new, key=lambda n: n == MANIFEST)]
+    with ExitStack() as undo:
+        undo.callback(_prune, target, new)
+        for source, destination in moves:
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(destination)
+            undo.callback(destination.replace, source)
+        undo.pop_all()
+    _prune(target, old)
+
+
+def _prune(folder: Path, names: Iterable[str]) -> None:
+    """Removes the folders of these files, if nothing is left in them."""
+    parents = {parent for name in names for parent in Path(name).parents[:-1]}
+    for parent in sorted(parents, reverse=True):
+        with suppress(OSError):
+            (folder / parent).rmdir()

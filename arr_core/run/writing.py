@@ -12,9 +12,9 @@ from arr_core.run.analyst import KEPT, given_files
 from arr_core.run.documents import full_report, own_cells
 from arr_core.run.loading import STUDY_FILE, Loaded
 from arr_core.run.manifest import write_manifest
-from arr_core.run.staging import staged
-from arr_core.run.steps import Results, checks_of, holder_named, study_of, with_tables
-from arr_core.run.stored_tables import read_tables, write_tables
+from arr_core.run.staging import DOCUMENTS, check_out, staged
+from arr_core.run.steps import Results, checks_of, holder_named, study_of, table_names, with_tables
+from arr_core.run.stored_tables import TYPES_FILE, read_tables, write_tables
 
 
 def write_run(
@@ -25,11 +25,16 @@ def write_run(
     word: bool = False,
     papermill: bool = False,
     notebooks: Path | None = None,
+    force: bool = False,
 ) -> None:
     """`papermill` stores the notebooks as executed. Only `notebooks` runs code from outside."""
     study = study_of(run)
     theirs = notebooks and given_files(notebooks, study.settings.market, study.market.notebooks)
-    with staged(out) as folder:
+    names = [TYPES_FILE, *DOCUMENTS * (not tables_only), *["report.docx"] * word]
+    names += [f"inputs/{name}" for name in study.files]
+    names += [f"tables/{name}.csv" for name in table_names(study.market.steps)]
+    kind = "review" if study.settings.market == "review" else "run"
+    with staged(out, kind, force, names) as folder:
         write_inputs(study, folder)
         _write_files(theirs or {}, folder / KEPT)
         write_tables(run.tables, folder)
@@ -78,14 +83,16 @@ def write_public_edition(
     *,
     source: Path | None = None,
     word: bool = False,
+    force: bool = False,
 ) -> None:
     """The documents alone: the inputs, tables and notebooks all show bid prices.
 
     `source` is the run's folder, for what the analyst's stored notebooks show.
     """
+    check_out(out, "public edition", force)
     holder = holder and holder_named(run, holder)
     report = full_report(run, own_cells(run, public=True), source).public(holder, posted_bids)
-    with staged(out) as folder:
+    with staged(out, "public edition", force) as folder:
         write_documents(report, folder, word)
         about = {key: description(study_of(run))[key] for key in ("market", "title", "month")}
         write_manifest(folder, {"kind": "public edition", **about})
