@@ -7,6 +7,7 @@
 The names below and `arr_core.notebook` are the public API. Other modules may change.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -46,6 +47,9 @@ _HOMES = {
     "Study": "run.results",
     "load_study": "run.study",
 }
+
+if "ipykernel" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
+    import_module("arr_core.report.marks").describe_in_notebooks(_shell)
 
 if not TYPE_CHECKING:
 

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from arr_core.report.marks import described
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -55,6 +57,7 @@ class Picture:
 
     svg: bytes
     png: bytes
+    text: str = "(chart)"
 
     @property
     def inches(self) -> tuple[float, float]:
@@ -76,7 +79,7 @@ def house_style() -> Iterator[None]:
 def picture(chart: Chart) -> Picture:
     with house_style():
         figure = _laid_out(chart)
-        return Picture(saved(figure, "svg"), saved(figure, "png"))
+        return Picture(saved(figure, "svg"), saved(figure, "png"), described(figure))
 
 
 @lru_cache(maxsize=256)
@@ -95,7 +98,8 @@ def picture_of(figure: "Figure") -> Picture:
         if "$" in label.get_text() and "\\" not in label.get_text():
             label.set_parse_math(False)
     with matplotlib.rc_context({"svg.hashsalt": "arr", "svg.fonttype": "path"}):
-        return Picture(*(saved(figure, kind, crop="tight") for kind in ("svg", "png")))
+        vector, pixels = (saved(figure, kind, crop="tight") for kind in ("svg", "png"))
+    return Picture(vector, pixels, described(figure))
 
 
 def saved(figure: "Figure", kind: str, dpi: int = DPI, crop: str | None = None) -> bytes:

@@ -189,9 +189,10 @@ class Exhibit(Displayed):
         heading, body = parts.heading(self), parts.body(self)
         if not self.picture:
             return [{"text/html": str(parts.in_notebook(heading + body)), "text/plain": repr(self)}]
+        png = base64.b64encode(self.picture.png).decode()
         return [
             {"text/html": str(parts.in_notebook(heading)), "text/plain": self.title},
-            {"image/png": base64.b64encode(self.picture.png).decode(), "text/plain": "(chart)"},
+            {"image/png": png, "text/plain": self.picture.text},
             {"text/html": str(parts.in_notebook(body)), "text/plain": repr(self)},
         ]
 

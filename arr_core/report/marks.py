@@ -1,0 +1,60 @@
+"""What a chart shows, as a line of text. nbval ignores pictures, and compares this instead."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def described(figure: "Figure") -> str:
+    """The digest is of the data and the words, so fonts and layout do not change it."""
+    drawn = (axes for axes in figure.axes if axes.get_visible())
+    marks = [mark for axes in drawn for mark in _marks(axes)]
+    words = [text.get_text() for legend in figure.legends for text in legend.texts]
+    words += [word for axes in figure.axes for word in _words(axes)]
+    digest = hashlib.sha256(repr([list(map(_figures, marks)), words]).encode()).hexdigest()
+    return f"(chart of {len(marks)} marks, data {digest[:10]})"
+
+
+def describe_in_notebooks(shell: Any) -> None:
+    """Gives an analyst's own figures the same line."""
+    shell.display_formatter.mimebundle_formatter.for_type_by_name(
+        "matplotlib.figure", "Figure", lambda figure: {"text/plain": described(figure)}
+    )
+
+
+def _marks(axes: Any) -> Iterator[list[Any]]:
+    from matplotlib.patches import FancyArrowPatch
+
+    def visible(artists: Any) -> list[Any]:
+        return [artist for artist in artists if artist.get_visible()]
+
+    yield from ([line.get_xydata()] for line in visible(axes.lines))
+    yield from ([image.get_array()] for image in visible(axes.images))
+    for patch in visible(axes.patches):
+        if isinstance(patch, FancyArrowPatch):  # its outline depends on the layout
+            yield [patch.get_linewidth()]
+        else:
+            yield [patch.get_patch_transform().transform(patch.get_path().vertices)]
+    for many in visible(axes.collections):
+        sizes = getattr(many, "get_sizes", list)()
+        yield [many.get_offsets(), many.get_array(), sizes, *(p.vertices for p in many.get_paths())]
+
+
+def _words(axes: Any) -> Iterator[str]:
+    legend = axes.get_legend()
+    yield from (text.get_text() for text in (*axes.texts, *(legend.texts if legend else ())))
+    for axis in (axes.xaxis, axes.yaxis):
+        # Labels that were given, and not those that matplotlib chose for a scale.
+        if type(axis.get_major_locator()).__name__ in ("FixedLocator", "StrCategoryLocator"):
+            yield from axis.get_major_formatter().format_ticks(axis.get_majorticklocs())
+
+
+def _figures(mark: list[Any]) -> list[str]:
+    """To eight digits and five decimals, which leaves out a solver's noise."""
+    arrays = (np.ma.filled(np.ma.asarray(part, float), np.nan) for part in mark if part is not None)
+    return [f"{value + 0.0:.8g}" for array in arrays for value in array.ravel().round(5).tolist()]
