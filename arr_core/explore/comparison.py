@@ -180,6 +180,9 @@ def compare(before: Runnable, after: Runnable) -> Comparison:
     if markets[0] != markets[1] or not study_of(first).market.measures:
         cause = f"needs two runs of one market, not {markets[0]} and {markets[1]}"
         raise InputError(Problem("compare", cause))
+    if study_of(first).market is not study_of(second).market:
+        cause = "needs two runs of one kind, but only one of these is an outlook from area totals"
+        raise InputError(Problem("compare", cause))
     return Comparison(first, second)
 
 

@@ -1,23 +1,28 @@
 """The NYISO ICAP steps and notebooks, in order."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 from arr_core.icap.checks import checks
+from arr_core.icap.checks.outlook import outlook_checks
 from arr_core.icap.exhibits import EXHIBITS
 from arr_core.icap.exhibits.explain import explain, holders
+from arr_core.icap.exhibits.outlook import OUTLOOK_EXHIBITS, areas_of, explanation
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.loading import read_inputs
 from arr_core.icap.inputs.migrate import migrate
+from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.preflight import preflight
 from arr_core.icap.inputs.settings import IcapSettings
 from arr_core.icap.rules.book import Forward
 from arr_core.icap.rules.deficiencies import Deficiencies, assess_deficiencies
 from arr_core.icap.rules.forward import capability_period_auction, monthly_auctions
-from arr_core.icap.rules.readings import READINGS
+from arr_core.icap.rules.outlook import Outlook, price_outlook
+from arr_core.icap.rules.readings import OUTLOOK_READINGS, READINGS
 from arr_core.icap.rules.requirements import Requirements, set_requirements
 from arr_core.icap.rules.settlement import Settlement, settle
 from arr_core.icap.rules.spot import Spot, spot_auctions
 from arr_core.run.market import Market, Measure, Step
+from arr_core.run.results import Run
 
 _ORDER = ("requirements", "capability_period", "monthly", "spot", "deficiencies")
 
@@ -26,7 +31,7 @@ def _tables(result: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(result))
 
 
-MARKET = Market(
+MARKET: Market[Run] = Market(
     settings=IcapSettings,
     schemas=(*schemas.TABLES, schemas.OFFERS, schemas.BIDS),
     read=read_inputs,
@@ -68,6 +73,7 @@ MARKET = Market(
     },
     migrate=migrate,
     preflight=preflight,
+    variant=lambda inputs: OUTLOOK if inputs.outlook_areas else None,
     months=lambda inputs: inputs.period.months,
     measures=(
         Measure(
@@ -86,6 +92,39 @@ MARKET = Market(
             "5.13, 5.14.1",
             "MW",
             absent_is_zero=True,
+        ),
+    ),
+)
+
+_BY_MONTH = {"month": "Month", "area": "Area"}
+# For a study with area totals in place of resources and offers.
+OUTLOOK: Market[Run] = replace(
+    MARKET,
+    steps=(Step("outlook", price_outlook, (), _tables(Outlook)),),
+    notebooks=(
+        "icap_outlook/00_summary.ipynb",
+        "icap_outlook/01_curves_and_supply.ipynb",
+        "icap_outlook/02_retirement_and_entry.ipynb",
+        "icap_outlook/03_posted_prices.ipynb",
+    ),
+    exhibits=OUTLOOK_EXHIBITS,
+    readings=OUTLOOK_READINGS,
+    checks=outlook_checks,
+    holders=areas_of,
+    explain=lambda run, area: [explanation(run, area)],
+    holder_exhibits=("explanation",),
+    migrate=None,
+    preflight=price_outlook,
+    months=lambda inputs: list(area_months(inputs)["month"].unique()),
+    measures=(
+        Measure("outlook", _BY_MONTH, "price", "Spot prices that moved", "5.14.1(a)", "$/kW-month"),
+        Measure(
+            "spot_prices",
+            {"area": "Area"},
+            "cleared_mw",
+            "Supply that moved in the month reported",
+            "5.14.1(a)",
+            "MW",
         ),
     ),
 )

@@ -1,13 +1,15 @@
 """Reading a run's folder back."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
 from arr_core.run.loading import STUDY_FILE
 from arr_core.run.manifest import read_manifest, written_by
-from arr_core.run.results import Run, loaded
+from arr_core.run.market import market_named
+from arr_core.run.results import Run, Study, loaded
 from arr_core.run.steps import table_names
 from arr_core.run.stored_tables import read_tables
 from arr_core.run.study import load_study
@@ -20,6 +22,8 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     if manifest.get("kind") != "run":
         raise InputError(Problem(str(path), "was not written by 'arr run'"))
     study = load_study(path / "inputs" / STUDY_FILE)
+    if written_by(manifest) == "0.1.0":  # it had no variants
+        study = Study(replace(loaded(study), market=market_named(study.market)))
     market = loaded(study).market
     try:
         tables = read_tables(path)

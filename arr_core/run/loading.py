@@ -155,16 +155,18 @@ def _read_with(reader: Reader, market: Market[Any], settings: Settings, files: F
     for change in settings.changes:
         if change.scale_load is not None and not 0.5 <= change.scale_load <= 2:
             reader.warnings.append(f"Load is multiplied by {change.scale_load:g}; 3% more is 1.03.")
+    grid_file = getattr(getattr(settings, "network", None), "file", None)
+    if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
+        reader.from_grid.add("generators")
+    inputs = market.read(reader, settings)
+    market = market.variant(inputs) or market
     named = [*market.exhibits, *_IN_EVERY_REPORT]
     for position, entry in enumerate(settings.filing.exhibits):
         if (name := entry.partition(":")[0]) not in named:
             hint = did_you_mean(name, named) or f"; choose from {', '.join(named)}"
             key = ("filing", "exhibits", position)
             reader.problems.append(document.problem(key, f"no exhibit is named '{name}'{hint}"))
-    grid_file = getattr(getattr(settings, "network", None), "file", None)
-    if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
-        reader.from_grid.add("generators")
-    study = checked_study(market, settings, reader, market.read(reader, settings))
+    study = checked_study(market, settings, reader, inputs)
     folder = files.folder and files.folder.absolute()
     scenario = files.shared or bool(settings.changes)
     return replace(study, folder=folder, scenario=scenario)

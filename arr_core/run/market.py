@@ -88,6 +88,8 @@ class Market(Generic[R]):
     preflight: Callable[[Any], object] = lambda inputs: None
     # The settings as a run's folder keeps them, where reading replaces files by extracts.
     resolved: Callable[[Any], Settings] | None = None
+    # The market that takes over for inputs of another kind, if any does.
+    variant: Callable[[Any], "Market[R] | None"] = lambda inputs: None
     # The months that the inputs are enough for, which the explorer offers.
     months: Callable[[Any], list[str]] = lambda inputs: []
     # The exhibits that the explorer shows for one holder.

@@ -27,7 +27,7 @@ def test_areas_are_held_against_one_another(tmp_path, old, new, said):
 
 
 def test_sound_studies_raise_no_doubt():
-    paths = [SHIPPED, SHIPPED.with_name("four_areas.yaml")]
+    paths = [SHIPPED, *map(SHIPPED.with_name, ["four_areas.yaml", "outlook.yaml"])]
     paths += (ROOT / "tests").glob("*/icap_*/study.yaml")
     said = [text for path in paths for text in load_study(path).warnings]
     assert len(paths) > 10

@@ -44,8 +44,8 @@ def forward_checks(run: Run) -> list[Check]:
     )
     sales, bids, deliveries = (run.table(name) for name in ("sales", "purchases", "deliveries"))
     sales = sales[sales["phase"] > 0]
-    for table, key, fault in ((sales, "resource", "a sale"), (bids, "bid buyer", "a purchase")):
-        keys = f"{_PHASE} {key}"
+    for table, by, fault in ((sales, "resource", "a sale"), (bids, "bid buyer", "a purchase")):
+        keys = f"{_PHASE} {by}"
         found = tally(deliveries, keys, "mw")
         agree(feasible, found, tally(table, keys, "awarded_mw"), f"deliveries differ from {fault}")
     _check_deliveries(run, feasible)

@@ -100,7 +100,9 @@ def _check_areas(run: Run, load_mw: Tally, finding: Finding) -> None:
         | dict.fromkeys(tree.inside(inputs.island), settings.island_deficiency_charge)
         | dict.fromkeys(inputs.in_city, settings.city_deficiency_charge)
     )
+    for_prices = 1 - given["price_derating"].fillna(given["derating"])
     expected = {
+        "price_derating": 1 - for_prices,
         "peak_mw": peak,
         "requirement_ratio": ratio,
         "derating": given["derating"],
@@ -108,9 +110,9 @@ def _check_areas(run: Run, load_mw: Tally, finding: Finding) -> None:
         "icap_mw": peak * ratio,
         "requirement_mw": peak * ratio * unforced,
         "zero_mw": peak * ratio * unforced * given["zero_crossing"],
-        "reference_price": given["reference_price"] / unforced,
-        "max_price": given["max_price"] / unforced,
-        "deficiency_price": charge / settings.monthly_charge_divisor / unforced,
+        "reference_price": given["reference_price"] / for_prices,
+        "max_price": given["max_price"] / for_prices,
+        "deficiency_price": charge / settings.monthly_charge_divisor / for_prices,
     }
     finding.require(found["parent"] == given["parent"], given.index, "wrong parent")
     for name, values in expected.items():

@@ -52,8 +52,9 @@ COLUMNS = COMMON.extend(
     parent="Within",
     peak_mw="Forecast peak",
     phased="Two phases",
+    price_derating=Column("Derating of prices", SHARE),
     reference_price=Column(
-        "Reference price, UCAP", FACTOR, formula="{icap_reference_price}/(1-{derating})"
+        "Reference price, UCAP", FACTOR, formula="{icap_reference_price}/(1-{price_derating})"
     ),
     requirement_mw=Column("Requirement", formula="{icap_mw}*(1-{derating})"),
     requirement_ratio="ICAP ÷ peak",

@@ -125,7 +125,7 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
     for row in run.table("area_requirements").itertuples():
         if (lines["kind"].str.endswith("charge") & ~at_spot & (lines["area"] == row.area)).any():
             why = (
-                f"{usd(row.icap_charge)} per kW of ICAP ÷ (1 − {row.derating:g}) ÷ "
+                f"{usd(row.icap_charge)} per kW of ICAP ÷ (1 − {row.price_derating:g}) ÷ "
                 f"{inputs.settings.monthly_charge_divisor}; an external supplier's is ÷ "
                 f"{inputs.settings.external_charge_divisor}"
             )

@@ -23,13 +23,15 @@ from arr_core.run.results import Run
 
 def demand_curves(run: Run) -> Exhibit:
     given = run.inputs.areas.set_index("area")[["reference_price", "max_price"]]
-    monthly = "{icap_charge}/(1-{derating})/" + str(run.inputs.settings.monthly_charge_divisor)
+    monthly = "{icap_charge}/(1-{price_derating})/" + str(
+        run.inputs.settings.monthly_charge_divisor
+    )
     return COLUMNS.exhibit(
         "Demand Curves and deficiency charges",
         "area_requirements",
         run.table("area_requirements").join(given.add_prefix("icap_"), "area"),
-        "area derating icap_reference_price reference_price max_price zero_mw icap_charge "
-        "deficiency_price",
+        "area price_derating icap_reference_price reference_price max_price zero_mw "
+        "icap_charge deficiency_price",
         but={"deficiency_price": Column("Monthly charge, UCAP", FACTOR, formula=monthly)},
         section="2.38a1, 5.14.1(b)",
         units="MW, and $/kW-month unless stated",

@@ -64,6 +64,25 @@ def stacks_chart(curves: Mapping[str, Curve], results: pd.DataFrame, steps: pd.D
     return draw
 
 
+def steps_chart(steps: pd.DataFrame) -> Chart:
+    """A panel for each `changed_area`, with every area's price across `change_mw`."""
+
+    def draw(figure: "Figure") -> None:
+        areas = list(dict.fromkeys(steps["area"]))
+        for changed, axes in _panels(figure, areas):
+            rows, handles = steps[steps["changed_area"] == changed], []
+            styles = zip(areas, cycle(charts.LINES), cycle(charts.MARKERS), cycle(charts.DASHES))
+            for area, colour, marker, dashes in styles:
+                mw, price = rows.loc[rows["area"] == area, ["change_mw", "price"]].to_numpy().T
+                handles += axes.plot(mw, price, color=colour, marker=marker, ls=dashes, ms=3, lw=1)
+            axes.set_ylim(0, 1.08 * max(steps["price"].max(), 0.01))
+            axes.locator_params(axis="x", nbins=5)
+            charts.number_axis(axes, "x", "MW that retire (−) or enter here")
+        charts.legend(figure, handles, [f"Price of {area}" for area in areas])
+
+    return draw
+
+
 def history_chart(table: pd.DataFrame, series: Mapping[str, str]) -> Chart:
     """One line for each column in `series`, across the rows' `month_name`."""
 

@@ -23,26 +23,48 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
         reader.refuse(("month",), "must lie between the years 1900 and 9000")
         reader.stop_on_problems()
     tables = {s.name: reader.table(getattr(settings.tables, s.name), s) for s in schemas.TABLES}
-    listed = {name: set(tables[name].rows[name[:-1]]) for name in ("areas", "resources")}
+    listed = set(tables["resources"].rows["resource"])
     period = capability_period(settings.month, settings.calendar)
-    for name in listed:
-        tables[name] = _of_period(tables[name], period)
+    outlook = _outlook_areas(reader, tables)
+    tables["areas"] = _of_period(tables["areas"], period, settings.month if outlook else "")
+    tables["resources"] = _of_period(tables["resources"], period)
     _check_auctions(reader, settings, period)
     offers = _by_auction(reader, settings, schemas.OFFERS, period)
     bids = _by_auction(reader, settings, schemas.BIDS, period)
     if tables["areas"].readable:
         _check_areas(reader, settings, tables["areas"], period)
+        _check_curves(settings, outlook or tables["areas"])
         _check_places(tables, [*offers.values(), *bids.values()])
-    _check_resources(tables, list(offers.values()), period, listed["resources"])
+    _check_resources(tables, list(offers.values()), period, listed)
     _check_parties(tables, list(offers.values()), list(bids.values()))
-    inputs = Inputs(settings, offers, bids, **{name: table.rows for name, table in tables.items()})
+    inputs = Inputs(
+        settings, offers, bids, outlook, **{name: table.rows for name, table in tables.items()}
+    )
     if not reader.problems:
         check_quantities(reader, inputs, tables)
-        reader.warnings += [*area_doubts(inputs), *unknown_localities(inputs)]
+        reader.warnings += [*area_doubts(inputs), *(() if outlook else unknown_localities(inputs))]
     return inputs
 
 
-def _of_period(table: Table, period: Term) -> Table:
+def _outlook_areas(reader: Reader, tables: dict[str, Table]) -> Table | None:
+    """A study is an outlook if it has area totals or posted prices, and no resources."""
+    areas = tables["areas"]
+    given = [name for name in ("posted_prices", "supply_changes") if len(tables[name].rows)]
+    given += ["supply_mw"] * bool(areas.rows["supply_mw"].notna().any())
+    if given and tables["resources"].rows.empty:
+        return areas
+    if given:
+        reader.warnings.append(
+            f"The study has resources, so its auctions are cleared without {some(given)}. For "
+            "prices from area totals, leave out the resources and offers."
+        )
+    return None
+
+
+def _of_period(table: Table, period: Term, month: str = "") -> Table:
+    """The rows for the whole period or, if one is given, for a month of it."""
+    if month:
+        return replace(table, rows=covering(table.rows, month))
     rows = covering(table.rows, period)
     partly = overlapping(table.rows, period).index.difference(rows.index)
     cause = f"the row covers only part of the Capability Period, {period}"
@@ -134,6 +156,13 @@ def _check_areas(reader: Reader, settings: IcapSettings, table: Table, period: T
     top = rows["parent"] == ""
     cause = f"only the whole state has no parent, but these have none: {some(rows['area'][top])}"
     table.refuse(top & (top.sum() > 1), "parent", cause)
+    for key in ("new_york_city", "long_island"):
+        if (name := getattr(settings, key)) and name not in parent:
+            reader.refuse((key,), f"unknown area '{name}'{did_you_mean(name, parent)}")
+
+
+def _check_curves(settings: IcapSettings, table: Table) -> None:
+    rows, top = table.rows, table.rows["parent"] == ""
     table.refuse(
         rows["zero_crossing"] <= 1,
         "zero_crossing",
@@ -142,7 +171,8 @@ def _check_areas(reader: Reader, settings: IcapSettings, table: Table, period: T
             "requirement (2.38a1)"
         ),
     )
-    table.refuse(rows["derating"] >= 1, "derating", "must be a fraction below 1, such as 0.05")
+    for name in ("derating", "price_derating"):
+        table.refuse(rows[name] >= 1, name, "must be a fraction below 1, such as 0.05")
     table.refuse(
         rows["max_price"] < rows["reference_price"], "max_price", "is below the reference price"
     )
@@ -150,14 +180,18 @@ def _check_areas(reader: Reader, settings: IcapSettings, table: Table, period: T
     refused = [problem.row for problem in table.problems if problem.column == "requirement_ratio"]
     missing = rows["requirement_ratio"].isna() & ~from_margin & ~rows.index.isin(refused)
     table.refuse(missing, "requirement_ratio", "a value is required")
-    for key in ("new_york_city", "long_island"):
-        if (name := getattr(settings, key)) and name not in parent:
-            reader.refuse((key,), f"unknown area '{name}'{did_you_mean(name, parent)}")
 
 
 def _check_places(tables: dict[str, Table], orders: list[Table]) -> None:
     areas, external = set(tables["areas"].rows["area"]), tables["external_areas"]
-    placed = ("lse_loads", "load_shifts", "udrs", "surplus_forecasts")
+    placed = (
+        "lse_loads",
+        "load_shifts",
+        "udrs",
+        "surplus_forecasts",
+        "supply_changes",
+        "posted_prices",
+    )
     for table in (*(tables[name] for name in placed), *orders):
         table.known("area", areas, "area")
     external.refuse(external.rows["area"].isin(areas), "area", "is also an area of the state")

@@ -9,7 +9,10 @@ from arr_core.periods import add_months
 def migrate(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     awards = tables["awards"]
     awards = awards.assign(submitted_mw=inputs.submitted_mw(awards))
-    return {"shift_dates": _shift_dates(inputs), **tables, "awards": awards}
+    areas = tables["area_requirements"]
+    areas = areas.assign(price_derating=areas["derating"])
+    filled = {"awards": awards, "area_requirements": areas}
+    return {"shift_dates": _shift_dates(inputs), **tables, **filled}
 
 
 def _shift_dates(inputs: Inputs) -> pd.DataFrame:

@@ -21,7 +21,8 @@ _DELIVERY = Column(
 
 AREAS = Schema(
     "areas",
-    "The whole state and its Localities, as a tree. A row spans whole Capability Periods",
+    "The whole state and its Localities, as a tree. A row spans whole Capability Periods, or in "
+    "an outlook any months",
     (
         _text("area", "The area's name"),
         Column("parent", "text", "The area around it; empty for the state", "", must_appear=True),
@@ -44,6 +45,13 @@ AREAS = Schema(
         ),
         Column("derating", "number", "The fraction by which UCAP is less than ICAP", minimum=0),
         Column(
+            "price_derating",
+            "number",
+            "The same for prices, which are divided by 1 less this; empty for `derating`",
+            NO_NUMBER,
+            minimum=0,
+        ),
+        Column(
             "reference_price",
             "number",
             "The Demand Curve's price at the requirement, $/kW-month of ICAP",
@@ -60,6 +68,7 @@ AREAS = Schema(
         ),
         Column("zero_crossing", "number", "Where the curve reaches 0, ÷ the requirement; above 1"),
         _price("deficiency_charge", "$/kW of ICAP, in place of the charge of 5.14.1(b)", True),
+        mw("supply_mw", "For an outlook: all UCAP in the area, inner areas included", NO_NUMBER),
         START,
         END,
     ),
@@ -238,6 +247,29 @@ SURPLUS_FORECASTS = Schema(
     ),
     ("area", "year"),
 )
+SUPPLY_CHANGES = Schema(
+    "supply_changes",
+    "For an outlook: capacity that retires or enters. It counts in the areas around its own too",
+    (
+        _text("name", "A name of its own"),
+        _text("area", "The innermost area that it is in"),
+        Column("mw", "number", "UCAP that enters; negative if it retires"),
+        START,
+        END,
+    ),
+    ("name",),
+    dated=True,
+)
+POSTED_PRICES = Schema(
+    "posted_prices",
+    "For an outlook: spot prices as NYISO posted them, to be worked back to supply",
+    (
+        Column("month", "month", "The month"),
+        _text("area", "The area"),
+        _price("price", "$/kW-month of UCAP"),
+    ),
+    ("month", "area"),
+)
 OFFERS = Schema(
     "offers",
     "Offers to sell in an auction",
@@ -292,4 +324,6 @@ TABLES = (
     EXTERNAL_FAILURES,
     POST_SPOT_OFFERS,
     SURPLUS_FORECASTS,
+    SUPPLY_CHANGES,
+    POSTED_PRICES,
 )

@@ -58,6 +58,10 @@ class TableFiles(Section):
     """Capacity offered to the ISO after a Spot Market Auction"""
     surplus_forecasts: File | None = None
     """Whether a surplus was forecast for a Locality at the start of each summer"""
+    supply_changes: File | None = None
+    """For an outlook: capacity that retires or enters"""
+    posted_prices: File | None = None
+    """For an outlook: spot prices as posted"""
 
 
 class IcapSettings(Settings):
@@ -85,7 +89,8 @@ class IcapSettings(Settings):
     """Simple interest for a year of 365 days, as a fraction, on money that the ISO holds"""
     after_rebates_end: str = choice_of(readings.AFTER_REBATES_END)
     sensitivity_mw: Annotated[float, Field(gt=0, le=1e7)] = 100.0
-    """The report shows the spot price with this much more and less supply"""
+    """The report shows the spot price with this much more and less supply; an outlook, with up to
+    ten times as much"""
     city_deficiency_charge: Charge
     """New York City's deficiency charge, $/kW of ICAP"""
     island_deficiency_charge: Charge

@@ -54,11 +54,16 @@ _UNIT_COLUMNS = [field.name for field in fields(Unit)]
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`offers` and `bids` hold each auction's own rows, with the month of each filled in."""
+    """`offers` and `bids` hold each auction's own rows, with the month of each filled in.
+
+    An outlook, which has area totals in place of resources, has `outlook_areas`: the rows of
+    `areas` for every month.
+    """
 
     settings: IcapSettings
     offers: dict[str, Table]
     bids: dict[str, Table]
+    outlook_areas: Table | None
     areas: pd.DataFrame
     districts: pd.DataFrame
     lse_loads: pd.DataFrame
@@ -71,6 +76,8 @@ class Inputs:
     external_failures: pd.DataFrame
     post_spot_offers: pd.DataFrame
     surplus_forecasts: pd.DataFrame
+    supply_changes: pd.DataFrame
+    posted_prices: pd.DataFrame
 
     @property
     def month(self) -> str:

@@ -174,23 +174,26 @@ AFTER_REBATES_END = Reading(
     },
     applies=lambda run: any(rule.startswith("ended") for rule in run.table("pools")["rule"]),
 )
+DEMAND_CURVE = Reading(
+    section="2.38a1",
+    point="The Demand Curve",
+    text="It has the reference price at the requirement, falls in a straight line to 0 at the "
+    "zero crossing, and never exceeds its highest price. It buys nothing past the crossing.",
+    outside=True,
+)
+TO_UCAP = Reading(
+    section="5.10, 5.11.4",
+    point="From ICAP to UCAP",
+    text="A UCAP requirement is peak × ratio × (1 − derating). A price in ICAP terms is "
+    "divided by (1 − derating), or by (1 − price_derating) where the study gives one.",
+    outside=True,
+)
 
+OUTLOOK_READINGS = (CALENDAR, DEMAND_CURVE, TO_UCAP, PRICE_FLOOR)
 READINGS = (
     CALENDAR,
-    Reading(
-        section="2.38a1",
-        point="The Demand Curve",
-        text="It has the reference price at the requirement, falls in a straight line to 0 at the "
-        "zero crossing, and never exceeds its highest price. It buys nothing past the crossing.",
-        outside=True,
-    ),
-    Reading(
-        section="5.10, 5.11.4",
-        point="From ICAP to UCAP",
-        text="A UCAP requirement is peak × ratio × (1 − derating). A price in ICAP terms is "
-        "divided by (1 − derating).",
-        outside=True,
-    ),
+    DEMAND_CURVE,
+    TO_UCAP,
     Reading(
         section="5.10, 5.11.4",
         point="External capacity",

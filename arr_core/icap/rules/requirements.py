@@ -42,15 +42,17 @@ def set_requirements(inputs: Inputs) -> Requirements:
 
 def in_ucap(areas: pd.DataFrame) -> pd.DataFrame:
     """5.10, 5.11.4: UCAP requirement = peak × ratio × (1 − derating). UDRs do not change it.
-    Prices in ICAP terms are divided by (1 − derating)."""
+    Prices in ICAP terms are divided by (1 − derating), unless they have a factor of their own."""
     icap_mw = areas["peak_mw"] * areas["requirement_ratio"]
     requirement_mw = icap_mw * (1 - areas["derating"])
+    price_derating = areas["price_derating"].fillna(areas["derating"])
     return areas.assign(
+        price_derating=price_derating,
         icap_mw=icap_mw,
         requirement_mw=requirement_mw,
         zero_mw=requirement_mw * areas["zero_crossing"],
-        reference_price=areas["reference_price"] / (1 - areas["derating"]),
-        max_price=areas["max_price"] / (1 - areas["derating"]),
+        reference_price=areas["reference_price"] / (1 - price_derating),
+        max_price=areas["max_price"] / (1 - price_derating),
     )
 
 
@@ -61,12 +63,12 @@ def area_requirements(inputs: Inputs) -> pd.DataFrame:
     charge[inputs.tree.inside(inputs.island)] = settings.island_deficiency_charge
     charge[inputs.in_city] = settings.city_deficiency_charge
     areas["icap_charge"] = areas["deficiency_charge"].fillna(charge)
-    ucap_charge = areas["icap_charge"] / (1 - areas["derating"])
+    ucap_charge = areas["icap_charge"] / (1 - areas["price_derating"])
     areas["deficiency_price"] = ucap_charge / settings.monthly_charge_divisor
     return frame(
         areas.reset_index(),
         "area parent peak_mw:f requirement_ratio:f icap_mw:f derating:f requirement_mw:f zero_mw:f "
-        "reference_price:f max_price:f icap_charge:f deficiency_price:f",
+        "reference_price:f max_price:f icap_charge:f deficiency_price:f price_derating:f",
     )
 
 

@@ -67,7 +67,7 @@ def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward)
     return Spot(
         prices[prices["month"] == inputs.month].reset_index(drop=True),
         _awards(inputs, sales[sales["month"] == inputs.month]),
-        warnings=warning_table(_warnings(sales, tables["must_offer"])),
+        warnings=warning_table(_warnings(sales, tables["must_offer"]) + _zero_prices(prices)),
         **tables,
     )
 
@@ -266,6 +266,15 @@ def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
         "month auction offer seller resource area resale:b offered_mw:f offer_price:f "
         "awarded_mw:f clearing_price:f paid_price:f submitted_mw:f",
     )
+
+
+def _zero_prices(prices: pd.DataFrame) -> list[str]:
+    return [
+        f"The spot price of {area} is $0.00 in {some(rows['month'])}, as supply reaches the end "
+        "of its Demand Curve. An inner area's MW count in the areas around it, so resources that "
+        "stand for area totals count twice; give such totals as supply_mw."
+        for area, rows in prices[prices["price"] == 0].groupby("area", sort=False)
+    ]
 
 
 def _warnings(sales: pd.DataFrame, duties: pd.DataFrame) -> list[str]:

@@ -1,0 +1,168 @@
+"""Checks of an outlook, worked one area and month at a time from the input rows."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from arr_core.icap.checks.tally import HALF_CENT, MW, Record, grouped, label, none, records, same
+from arr_core.icap.inputs.outlook import area_months
+from arr_core.icap.inputs.study import Inputs
+from arr_core.run.results import Run
+from arr_core.verify.check import Check, Finding
+
+# A month's rows of the `outlook` table, by area.
+Areas = dict[str, Record]
+
+
+def outlook_checks(run: Run) -> list[Check]:
+    inputs: Inputs = run.inputs
+    curves = Finding(
+        "Curves and supply", "2.38a1, 5.10", "each month's curves and supply follow from the inputs"
+    )
+    prices = Finding(
+        "Spot prices",
+        "5.14.1(a)",
+        "each price lies on the curve that sets it, and no curve around it gives more",
+    )
+    apart = Finding("Separation", "5.14.1(a)", "the MW stated turn the price, and one fewer do not")
+    implied = Finding("Implied supply", "2.38a1", "each supply implied gives the posted price back")
+    table = run.table("outlook")
+    months = {key[0]: {r.area: r for r in rows} for key, rows in grouped(table, "month").items()}
+    _check_inputs(run, months, curves, implied)
+    for areas in months.values():
+        for row in areas.values():
+            prices.equal(
+                row.own_price, _price(row, row.supply_mw), HALF_CENT, row.area, "off its curve"
+            )
+            _check_price(inputs, areas, row, row.area, 0.0, prices)
+            _check_separation(inputs, areas, row, apart)
+    month = table[table["month"] == inputs.month].rename(columns={"supply_mw": "cleared_mw"})
+    same(prices, run.table("spot_prices"), month[list(run.table("spot_prices"))], "not the month's")
+    for row in records(run.table("price_steps")):
+        _check_price(inputs, months[inputs.month], row, row.changed_area, row.change_mw, prices)
+    sizes = np.multiply([-10, -5, -2, -1, 0, 1, 2, 5, 10], inputs.settings.sensitivity_mw)
+    steps = [
+        {"changed_area": changed, "area": area, "change_mw": mw}
+        for changed, row in months[inputs.month].items()
+        for mw in sizes[sizes >= -row.supply_mw]
+        for area in inputs.tree.parent
+    ]
+    same(prices, run.table("price_steps"), steps, "wrong steps")
+    prices.require(run.table("settlement").empty, "settlement", "an outlook bills nobody")
+    return [finding.check() for finding in (curves, prices, apart, implied)]
+
+
+def _price(curve: Record, mw: float) -> float:
+    corners = [0, curve.zero_mw]
+    at_nil = curve.reference_price * curve.zero_mw / (curve.zero_mw - curve.requirement_mw)
+    return float(np.fmin(np.interp(mw, corners, [at_nil, 0]), curve.max_price))
+
+
+def _curve(given: Record) -> Record:
+    factor = given.derating if math.isnan(given.price_derating) else given.price_derating
+    requirement_mw = given.peak_mw * (1 - given.derating) * given.requirement_ratio
+    return Record(
+        **{name: getattr(given, name) for name in ("peak_mw", "requirement_ratio", "derating")},
+        price_derating=factor,
+        requirement_mw=requirement_mw,
+        zero_mw=requirement_mw * given.zero_crossing,
+        reference_price=given.reference_price / (1 - factor),
+        max_price=given.max_price / (1 - factor),
+    )
+
+
+def _check_inputs(run: Run, months: dict[str, Areas], finding: Finding, implied: Finding) -> None:
+    inputs: Inputs = run.inputs
+    posted = {(r.month, r.area): r.price for r in records(inputs.posted_prices)}
+    worked = {(r.month, r.area): r for r in records(run.table("implied_supply"))}
+    due, unpriced = [], set()
+    for given in records(area_months(inputs)):
+        key, curve = (given.month, given.area), _curve(given)
+        base_mw, base_from = given.supply_mw, "stated"
+        if key in posted:
+            row, priced = worked.pop(key), months.get(given.month, {}).get(given.area)
+            outer = posted.get((given.month, given.parent), math.nan)
+            floored = bool(given.parent) and inputs.settings.enclosing_price_floor
+            _check_implied(
+                row, partial(_price, curve), posted[key], outer if floored else -1, implied
+            )
+            beside = [priced.supply_mw, priced.price] if priced else [math.nan] * 2
+            agrees = np.allclose([row.supply_mw, row.price], beside, equal_nan=True)
+            implied.require(agrees, label(key), "not the outlook's supply and price")
+            if math.isnan(base_mw):
+                base_mw, base_from = row.implied_mw, row.bound
+        change_mw = sum(
+            change.mw
+            for change in records(inputs.supply_changes)
+            if change.start <= given.month <= change.end
+            and given.area in inputs.tree.around[change.area]
+        )
+        due.append(
+            {"month": given.month, "area": given.area, "parent": given.parent, **vars(curve)}
+            | {"base_mw": base_mw, "base_from": base_from, "change_mw": change_mw}
+            | {"supply_mw": base_mw + change_mw}
+        )
+        if math.isnan(base_mw):
+            unpriced.add(given.month)
+    none(implied, worked, "no such price was posted")
+    same(
+        finding, run.table("outlook"), [r for r in due if r["month"] not in unpriced], "wrong input"
+    )
+
+
+def _check_implied(
+    row: Record, price_at: Callable[[float], float], posted: float, outer: float, finding: Finding
+) -> None:
+    """`outer` is the posted price that this one cannot go below: NaN if unknown, −1 if none."""
+    may_follow, highest = not posted > outer + HALF_CENT, price_at(0)
+    bound = "at most" if posted >= highest - HALF_CENT else "about"
+    bound = "at least" if may_follow or not posted else bound
+    if posted < outer - HALF_CENT or (posted > highest + HALF_CENT and not may_follow):
+        bound = "none"
+    at = label(row.month, row.area)
+    finding.require((row.posted_price, row.bound) == (round(posted, 8), bound), at, "wrong bound")
+    if bound != "none":
+        finding.equal(price_at(row.implied_mw), min(posted, highest), HALF_CENT, at, "wrong supply")
+
+
+def _own_prices(
+    inputs: Inputs, areas: Areas, area: str, changed: str, mw: float
+) -> dict[str, float]:
+    """Of an area and those around it, with `mw` more in the area `changed`."""
+    return {
+        name: _price(
+            areas[name], areas[name].supply_mw + mw * (changed in inputs.tree.inside(name))
+        )
+        for name in inputs.tree.around[area]
+    }
+
+
+def _check_price(
+    inputs: Inputs, areas: Areas, row: Record, changed: str, mw: float, finding: Finding
+) -> None:
+    own = _own_prices(inputs, areas, row.area, changed, mw)
+    if not inputs.settings.enclosing_price_floor:
+        own = {row.area: own[row.area]}
+    due = [max(own.values()), own.get(row.set_by, math.nan)]
+    finding.equal(
+        [row.price] * 2, due, HALF_CENT, label(areas[row.area].month, row.area), "wrong price"
+    )
+
+
+def _check_separation(inputs: Inputs, areas: Areas, row: Record, finding: Finding) -> None:
+    def is_apart(mw: float) -> bool:
+        own, *outer = _own_prices(inputs, areas, row.area, row.area, mw).values()
+        return bool(outer) and own > max(outer) + 1e-9
+
+    apart, at = is_apart(0), label(row.month, row.area)
+    sign, mw, other = (
+        (1, row.enter_mw, row.retire_mw) if apart else (-1, row.retire_mw, row.enter_mw)
+    )
+    reach_mw = max(row.zero_mw - row.supply_mw, 0) + 1 if apart else row.supply_mw
+    # Short of the MW stated, or with none stated all the way, the price must stay as it is.
+    before = np.linspace(0, reach_mw if math.isnan(mw) else mw - 1 - reach_mw // 200_000, 12)
+    holds = all(is_apart(sign * math.floor(size + MW)) == apart for size in before)
+    holds &= math.isnan(other) and (math.isnan(mw) or is_apart(sign * mw) != apart)
+    finding.require(holds, at, "wrong MW")

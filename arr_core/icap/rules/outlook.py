@@ -1,0 +1,201 @@
+"""Section 5.14.1(a) from area totals: where each month's spot prices land if all supply clears."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from arr_core.arrays import Bools, Floats, some, warning_table
+from arr_core.errors import InputError, Problem
+from arr_core.icap.inputs.outlook import area_months, outlook_months
+from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.rules.requirements import in_ucap
+from arr_core.icap.rules.tables import frame
+from arr_core.money import round_usd
+
+# The multiples of `sensitivity_mw` that retire or enter.
+STEPS = (-10, -5, -2, -1, 0, 1, 2, 5, 10)
+_HALF_CENT = 0.005
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """`spot_prices` and `price_steps` are for the month reported. Nobody is awarded or billed."""
+
+    outlook: pd.DataFrame
+    spot_prices: pd.DataFrame
+    price_steps: pd.DataFrame
+    implied_supply: pd.DataFrame
+    awards: pd.DataFrame
+    settlement: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+def price_outlook(inputs: Inputs) -> Outlook:
+    curves = implied_supply(inputs, in_ucap(area_months(inputs)))
+    table = with_prices(inputs, with_supply(inputs, curves), ["month"])
+    table = table.join(separation(inputs, table))
+    month = table[table["month"] == inputs.month]
+    posted = curves[curves["posted_price"].notna()].drop(columns="supply_mw")
+    posted = posted.merge(table[["month", "area", "supply_mw", "price"]], how="left")
+    return Outlook(
+        frame(
+            table,
+            "month area parent peak_mw:f requirement_ratio:f derating:f price_derating:f "
+            "requirement_mw:f zero_mw:f reference_price:f max_price:f base_mw:f base_from "
+            "change_mw:f supply_mw:f own_price:f price:f set_by retire_mw:f enter_mw:f",
+        ),
+        frame(
+            month.assign(cleared_mw=month["supply_mw"]),
+            "month area requirement_mw:f cleared_mw:f own_price:f price:f set_by",
+        ),
+        frame(price_steps(inputs, month), "changed_area change_mw:f area price:f set_by"),
+        frame(posted, "month area posted_price:f bound implied_mw:f supply_mw:f price:f"),
+        frame([], "month auction offer awarded_mw:f paid_price:f"),
+        frame([], "month holder kind amount_usd:f"),
+        warning_table(_warnings(inputs, table, posted)),
+    )
+
+
+def on_curve(curve: pd.DataFrame | pd.Series, mw: ArrayLike) -> Floats:
+    """2.38a1: the price at `mw`, before rounding."""
+    height = (curve["zero_mw"] - mw) / (curve["zero_mw"] - curve["requirement_mw"])
+    return np.fmin(np.maximum(curve["reference_price"] * height, 0), curve["max_price"])
+
+
+def implied_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
+    """The curve read backwards. A price at either end of it only bounds the supply, and so does a
+    Locality's price that may be the enclosing area's."""
+    posted = inputs.posted_prices.set_index(["month", "area"])["price"].rename("posted_price")
+    rows = curves.join(posted, ["month", "area"]).join(posted.rename("outer"), ["month", "parent"])
+    price, highest = rows["posted_price"], rows["max_price"]
+    floored = (rows["parent"] != "") & inputs.settings.enclosing_price_floor
+    follows = floored & ~(price > rows["outer"] + _HALF_CENT)
+    at_top, too_high = price >= highest - _HALF_CENT, price > highest + _HALF_CENT
+    impossible = (too_high & ~follows) | (floored & (price < rows["outer"] - _HALF_CENT))
+
+    span_mw = rows["zero_mw"] - rows["requirement_mw"]
+    mw = (rows["zero_mw"] - span_mw * price / rows["reference_price"]).clip(lower=0)
+    bounds = {"none": impossible, "at least": follows | (price == 0), "at most": at_top}
+    return rows.assign(
+        implied_mw=mw.mask(at_top & follows, 0.0).mask(impossible),
+        bound=np.select(list(bounds.values()), list(bounds), "about"),
+    )
+
+
+def with_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
+    """Supply is the stated total, or else what the posted price implies, plus what has entered or
+    retired within the area. Only months in which every area has one are kept."""
+    changes = inputs.supply_changes
+    changes = changes.assign(area=changes["area"].map(inputs.tree.around)).explode("area")
+    changes = curves[["month", "area"]].merge(changes.astype({"area": object}))
+    changes = changes[(changes["start"] <= changes["month"]) & (changes["month"] <= changes["end"])]
+    change_mw = changes.groupby(["month", "area"])["mw"].sum().rename("change_mw")
+    rows = curves.join(change_mw, ["month", "area"]).fillna({"change_mw": 0.0})
+    rows["base_mw"] = rows["supply_mw"].fillna(rows["implied_mw"])
+    rows["base_from"] = rows["bound"].where(rows["supply_mw"].isna(), "stated")
+    rows["supply_mw"] = rows["base_mw"] + rows["change_mw"]
+    _refuse_impossible_supply(inputs, rows)
+    return rows[~rows["month"].isin(rows["month"][rows["supply_mw"].isna()])]
+
+
+def _refuse_impossible_supply(inputs: Inputs, rows: pd.DataFrame) -> None:
+    assert inputs.outlook_areas is not None
+    stated = rows[rows["base_from"] == "stated"]
+    inner_mw = stated.groupby(["month", "parent"])["supply_mw"].sum().rename("inner_mw")
+    problems = {}
+    for row in rows.join(inner_mw, ["month", "area"])[::-1].itertuples():
+        if np.isnan(row.supply_mw) and row.month == inputs.month:
+            cause = (
+                f"{row.area} needs one for {row.month}, or a posted price that its curve can give"
+            )
+        elif row.supply_mw < 0:
+            cause = f"more retires in {row.area} by {row.month} than its {row.base_mw:,.1f} MW"
+        elif row.base_from == "stated" and row.supply_mw < row.inner_mw - 0.05:
+            cause = (
+                f"{row.area} has {row.supply_mw:,.1f} MW in {row.month}, less than the "
+                f"{row.inner_mw:,.1f} MW of the areas inside it. A total includes those"
+            )
+        else:
+            continue
+        problems[row.row] = Problem(inputs.outlook_areas.file, cause, row.row, "supply_mw")
+    if problems:
+        raise InputError([problems[row] for row in sorted(problems)])
+
+
+def with_prices(inputs: Inputs, rows: pd.DataFrame, case: list[str]) -> pd.DataFrame:
+    """An area's price is the highest of its own and those of the areas around it, which `set_by`
+    names; the outermost, if they are equal. Rows that agree in `case` are priced together."""
+    rows = rows.drop(columns=["price", "set_by"], errors="ignore")
+    rows["own_price"] = round_usd(on_curve(rows, rows["supply_mw"]))
+    if not inputs.settings.enclosing_price_floor:
+        return rows.assign(price=rows["own_price"], set_by=rows["area"])
+    around = rows.assign(set_by=rows["area"].map(inputs.tree.around)).explode("set_by")
+    own = rows.set_index([*case, "area"])["own_price"].rename("price")
+    around = around.join(own, [*case, "set_by"]).sort_values("price", kind="stable")
+    return rows.join(around[["price", "set_by"]].groupby(level=0).last())
+
+
+def price_steps(inputs: Inputs, month: pd.DataFrame) -> pd.DataFrame:
+    """Every area's price as MW retire or enter in each area in turn, and so in those around it."""
+    steps = pd.DataFrame({"step_mw": np.multiply(STEPS, inputs.settings.sensitivity_mw)})
+    cases = month[["area", "supply_mw"]].add_prefix("changed_").merge(steps, how="cross")
+    rows = cases[cases["changed_supply_mw"] + cases["step_mw"] >= 0].merge(month, how="cross")
+    pairs = zip(rows["area"], rows["changed_area"], strict=True)
+    counts = [area in inputs.tree.around[changed] for area, changed in pairs]
+    rows["supply_mw"] += rows["step_mw"] * counts
+    return with_prices(
+        inputs, rows.assign(change_mw=rows["step_mw"]), ["changed_area", "change_mw"]
+    )
+
+
+def separation(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
+    """The fewest whole MW that must retire in a Locality to lift its curve's price above those of
+    all areas around it or, if it is above them, enter to end that. They move those prices too."""
+    found = pd.DataFrame(np.nan, table.index, ["retire_mw", "enter_mw"])
+    curves = {(row["month"], row["area"]): row for _, row in table.iterrows()}
+    for row in table[table["parent"] != ""].itertuples():
+        own, *outer = (curves[row.month, area] for area in inputs.tree.around[row.area])
+        apart = _is_apart(own, outer, np.zeros(1))[0]
+        most_mw = int(row.zero_mw - row.supply_mw + 1 if apart else row.supply_mw)
+        # Whole MW, unless the figures are far too large to be New York's.
+        mw = np.arange(0, most_mw + 1, 1 + most_mw // 200_000, dtype=float)
+        turned = _is_apart(own, outer, mw if apart else -mw) != apart
+        if turned.any():
+            found.loc[row.Index, "enter_mw" if apart else "retire_mw"] = mw[turned.argmax()]
+    return found
+
+
+def _is_apart(own: pd.Series, outer: list[pd.Series], change_mw: Floats) -> Bools:
+    prices = [on_curve(curve, curve["supply_mw"] + change_mw) for curve in (own, *outer)]
+    return prices[0] > np.max(prices[1:], axis=0) + 1e-9
+
+
+def _warnings(inputs: Inputs, table: pd.DataFrame, posted: pd.DataFrame) -> list[str]:
+    low = table["supply_mw"] < 0.85 * table["requirement_mw"]
+    notices = {
+        "The price of {} is $0.00 in {}, as its supply reaches the end of its Demand Curve. "
+        "supply_mw is UCAP, with each inner area counted once.": table[table["price"] == 0],
+        "The supply of {} is more than 15% below its requirement in {}. Check that supply_mw "
+        "includes the inner areas.": table[low & (table["base_from"] == "stated")],
+        "The posted price only bounds the supply of {} in {}. With no supply_mw the bound is used, "
+        "so prices with MW retiring or entering, and the MW to separate, are bounds too.": table[
+            table["base_from"].isin(["at least", "at most"])
+        ],
+        "No supply gives the posted price of {} in {}: it is above the curve's highest, or below "
+        "that of the area around it.": posted[posted["bound"] == "none"],
+    }
+    warnings = [
+        text.format(area, some(rows["month"]))
+        for text, found in notices.items()
+        for area, rows in found.groupby("area", sort=False)
+    ]
+    if absent := sorted(set(outlook_months(inputs)) - set(table["month"])):
+        warnings.append(
+            "These months are not priced, as an area has no row, no peak or supply, or another "
+            f"parent than in {inputs.month}: {some(absent)}."
+        )
+    if inputs.settings.auctions:
+        warnings.append("Prices come from area totals, so the study's auctions are not cleared.")
+    return warnings
