@@ -1,20 +1,25 @@
 """The ISO-NE steps and notebooks, in order."""
 
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+
 from arr_core.auction.readings import AUCTION_READINGS
-from arr_core.isone.checks.auctions import checks
+from arr_core.isone.checks import checks
 from arr_core.isone.exhibits import EXHIBITS
+from arr_core.isone.exhibits.columns import ABBREVIATIONS
 from arr_core.isone.exhibits.effects import effects
 from arr_core.isone.exhibits.explain import explain, holders
 from arr_core.isone.exhibits.quote import quote
-from arr_core.isone.exhibits.words import ABBREVIATIONS
 from arr_core.isone.inputs import schemas
 from arr_core.isone.inputs.loading import read_inputs
 from arr_core.isone.inputs.migration import from_first_release
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.inputs.settings import IsoneSettings
-from arr_core.isone.report import report
-from arr_core.isone.rules.auctions import hold_auctions
+from arr_core.isone.inputs.settings import Auction, IsoneSettings
+from arr_core.isone.rules.auctions import Cleared, clear_auction, hold_auctions
 from arr_core.isone.rules.network import month_network
+from arr_core.isone.rules.preflight import preflight
 from arr_core.isone.rules.readings import READINGS
 from arr_core.isone.rules.settlement import settle
 from arr_core.isone.rules.stage1 import first_stage
@@ -24,31 +29,45 @@ from arr_core.isone.rules.stage4 import fourth_stage
 from arr_core.isone.rules.upgrades import award_upgrades
 from arr_core.network.readings import NETWORK_READINGS
 from arr_core.run.market import Market, Measure, Step
-from arr_core.run.reuse import all_but
+from arr_core.run.reuse import all_but, reused_part
 
 _TRAIL = ("cuts", "stage_totals", "arr_overloads")
-_ALLOCATION_ONLY = (
+# The keys that each step is the first to read. The steps before it do not depend on them.
+_FIRST_READ = {
+    "stage2": ("arr_capacity_share", "arr_limits", "cut_rule"),
+    "stage3": ("nema_constrained", "fixed_overload", "contract_load"),
+    "upgrades": ("without_upgrade",),
+    "settlement": ("adjustment", "month_share"),
+}
+_ALLOCATION_TABLES = (
     "generators", "peak_loads", "excepted_transactions", "elections", "through_or_out",
     "nema_contracts",
 )  # fmt: skip
 
 
-_ALLOCATION_KEYS = {
-    "title", "changes", "nema_constrained", "arr_capacity_share", "arr_limits", "cut_rule",
-    "fixed_overload", "contract_load", "adjustment", "month_share",
-}  # fmt: skip
+def _reads(*steps: str, allocation: bool = True) -> Callable[[Inputs], object]:
+    """All inputs, less the keys first read in other `steps`. Only the allocation reads its own
+    tables, or load other than as the weights of zones."""
+    unread = {key for step, keys in _FIRST_READ.items() if step not in steps for key in keys}
+
+    def read(inputs: Inputs) -> object:
+        keys = inputs.settings.model_dump(exclude={"title", "changes", "filing", *unread})
+        if allocation:
+            return keys, all_but(inputs.network), all_but(inputs, "settings", "network")
+        network = inputs.network.without_load(auction.start for auction in inputs.needed)
+        return keys, network, all_but(inputs, "settings", "network", *_ALLOCATION_TABLES)
+
+    return read
 
 
-def _upgrades_read(inputs: Inputs, *unread_keys: str) -> list[object]:
-    return [
-        inputs.settings.model_dump(exclude={*_ALLOCATION_KEYS, *unread_keys}),
-        inputs.network.without_load(auction.start for auction in inputs.needed),
-        all_but(inputs, "settings", "network", *_ALLOCATION_ONLY),
-    ]
-
-
-def _auctions_read(inputs: Inputs) -> list[object]:
-    return _upgrades_read(inputs, "without_upgrade")
+def _clear_once(
+    inputs: Inputs, auction: Auction, absent: frozenset[str], held: pd.DataFrame
+) -> Cleared:
+    """Other months and scenarios share the auctions that they have in common, one by one."""
+    network = inputs.network.without_load([auction.start])
+    read = auction, held, inputs.bids[auction.name], inputs.upgrades, network
+    compute = partial(clear_auction, inputs, auction, absent, held)
+    return reused_part(("isone", auction.name, absent), read, compute)
 
 
 MARKET = Market(
@@ -62,13 +81,14 @@ MARKET = Market(
             (),
             ("skipped_contingencies", "kept_closed", "unbuilt_upgrades", "warnings"),
             ("buses", "branches"),
+            reads=_reads(),
         ),
         Step(
             "auctions",
-            hold_auctions,
+            partial(hold_auctions, clear_one=_clear_once),
             (),
             ("auctions", "awards", "prices", "constraints", "raised_limits", "warnings"),
-            reads=_auctions_read,
+            reads=_reads(allocation=False),
         ),
         Step(
             "stage1",
@@ -76,27 +96,40 @@ MARKET = Market(
             (),
             ("excepted", "arr_sources", "arr_sinks", "warnings"),
             ("arrs",),
+            reads=_reads(),
+            large=True,
         ),
-        Step("stage2", second_stage, ("auctions", "stage1"), _TRAIL, ("arrs",)),
+        Step(
+            "stage2",
+            second_stage,
+            ("auctions", "stage1"),
+            (*_TRAIL, "warnings"),
+            ("arrs",),
+            reads=_reads("stage2"),
+            large=True,
+        ),
         Step(
             "stage3",
             third_stage,
             ("auctions", "stage2"),
             ("contracts", *_TRAIL, "warnings"),
             ("arrs",),
+            reads=_reads("stage2", "stage3"),
         ),
         Step(
             "stage4",
             fourth_stage,
             ("auctions", "stage2", "stage3"),
             ("arrs", "nema_nodes", *_TRAIL, "warnings"),
+            reads=_reads("stage2", "stage3"),
+            large=True,
         ),
         Step(
             "upgrades",
-            award_upgrades,
+            partial(award_upgrades, clear_one=_clear_once),
             ("auctions",),
             ("upgrade_awards", "warnings"),
-            reads=_upgrades_read,
+            reads=_reads("upgrades", allocation=False),
         ),
         Step(
             "settlement",
@@ -106,6 +139,7 @@ MARKET = Market(
         ),
     ),
     notebooks=(
+        "isone/00_summary.ipynb",
         "isone/01_inputs_and_network.ipynb",
         "isone/02_annual_ftr_auction.ipynb",
         "isone/03_monthly_ftr_auction.ipynb",
@@ -117,13 +151,13 @@ MARKET = Market(
         "isone/09_settlement.ipynb",
     ),
     exhibits=EXHIBITS,
-    report=report,
     readings=(*NETWORK_READINGS, *AUCTION_READINGS, *READINGS),
     tariff="Market Rule 1, Appendix C (Auction Revenue Rights and Qualified Upgrade Awards), in "
     "the NEPOOL text. It bears no date; the latest that it names is December 31, 2004, as a "
     "deadline to come. Section numbers are those of the later ISO New England text",
     abbreviations=ABBREVIATIONS,
     migrate=from_first_release,
+    preflight=preflight,
     checks=checks,
     holders=holders,
     explain=explain,

@@ -35,7 +35,7 @@ class Step:
     the same name one below another in step order. Views are only for `Run.step`.
 
     `reads` gives every input that bears on a slow step and on those it needs. A scenario that
-    changes none of them reuses the result.
+    changes none of them reuses the result. A `large` result is not kept for each scenario.
     """
 
     name: str
@@ -44,6 +44,7 @@ class Step:
     tables: tuple[str, ...]
     views: tuple[str, ...] = ()
     reads: Callable[[Any], Any] | None = None
+    large: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A scenario takes a slow step's result from an earlier run whose step read the same values."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import fields
 from typing import Any
 
@@ -10,6 +11,8 @@ import pandas as pd
 _MOST_KEPT = 6
 # For each step's function, the latest results with what was read for them.
 _kept: dict[object, list[tuple[Any, Any]]] = {}
+# Whether the step being computed belongs to a scenario.
+_in_scenario = ContextVar("in_scenario", default=False)
 
 
 def all_but(values: Any, *unread: str) -> dict[str, Any]:
@@ -18,13 +21,30 @@ def all_but(values: Any, *unread: str) -> dict[str, Any]:
     return {name: getattr(values, name) for name in names if name not in unread}
 
 
-def reused(step: object, read: Any, compute: Callable[[], Any], scenario: bool) -> Any:
-    """Every result is kept for a while, but only a `scenario` takes one."""
+def reused(
+    step: object, read: Any, compute: Callable[[], Any], scenario: bool, large: bool = False
+) -> Any:
+    """Every result is kept for a while, but only a `scenario` takes one.
+
+    Of `large` results only one is kept: that of the latest study that is no scenario.
+    """
+    if large and not scenario:
+        _kept.pop(step, None)
     same = (entry for entry in _kept.get(step, []) if scenario and _same(read, entry[0]))
-    found = next(same, None) or (read, compute())
-    # A new list, so that another thread can go on reading the old one.
-    _kept[step] = [found, *(e for e in _kept.get(step, []) if e is not found)][:_MOST_KEPT]
+    token = _in_scenario.set(scenario)
+    try:
+        found = next(same, None) or (read, compute())
+    finally:
+        _in_scenario.reset(token)
+    if not (large and scenario):
+        # A new list, so that another thread can go on reading the old one.
+        _kept[step] = [found, *(e for e in _kept.get(step, []) if e is not found)][:_MOST_KEPT]
     return found[1]
+
+
+def reused_part(part: object, read: Any, compute: Callable[[], Any]) -> Any:
+    """The same for a part of a step that lists what it reads, such as one auction of several."""
+    return reused(part, read, compute, _in_scenario.get())
 
 
 def forget() -> None:

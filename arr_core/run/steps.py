@@ -140,9 +140,9 @@ class Results:
     def _result(self, name: str) -> Any:
         if name not in self._results:
             step = self._steps[name]
-            compute = partial(self._compute, step)
+            compute, scenario = partial(self._compute, step), self._study.scenario
             self._results[name] = (
-                reused(step.compute, step.reads(self.inputs), compute, self._study.scenario)
+                reused(step.compute, step.reads(self.inputs), compute, scenario, step.large)
                 if step.reads
                 else compute()
             )

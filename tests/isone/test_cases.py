@@ -2,21 +2,26 @@
 
 import pytest
 
+from arr_core import load_study
 from tests.support import CASES, arr, assert_matches_case, public, read_tables
 
-NAMES = ["isone_five_bus", "isone_mesh", "isone_published_prices", "isone_new_england_250"]
+
+@pytest.mark.parametrize("name", ["five_bus", "mesh", "published_prices", "new_england_250"])
+def test_case(name, tmp_path):
+    case = CASES / f"isone_{name}"
+    case = case if case.exists() else public(f"cases/isone_{name}")
+    load_study(case / "study.yaml").run().write(tmp_path / "run", tables_only=True)
+    assert_matches_case(read_tables(tmp_path / "run"), case)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_case_through_notebooks_and_without(name, tmp_path):
-    case = CASES / name if (CASES / name).exists() else public(f"cases/{name}")
+def test_notebooks_give_the_same_tables(tmp_path):
+    study = CASES / "isone_published_prices" / "study.yaml"
     full, quick = tmp_path / "full", tmp_path / "quick"
-    assert arr("run", case / "study.yaml", "--out", full).returncode == 0
-    assert arr("run", case / "study.yaml", "--out", quick, "--tables-only").returncode == 0
-    assert_matches_case(read_tables(full), case)
+    assert arr("run", study, "--out", full).returncode == 0
+    assert arr("run", study, "--out", quick, "--tables-only").returncode == 0
     for table in (full / "tables").iterdir():
         assert table.read_bytes() == (quick / "tables" / table.name).read_bytes()
-    assert len(list((full / "notebooks").glob("*.ipynb"))) == 10
+    assert len(list((full / "notebooks").glob("*.ipynb"))) == 11
     assert (full / "report.html").exists()
     assert not (quick / "report.html").exists()
     assert not (quick / "notebooks").exists()

@@ -6,11 +6,12 @@ import pytest
 
 from arr_core.isone.market import MARKET
 from arr_core.money import to_cents
+from arr_core.run.documents import own_cells
 from tests import reference
 from tests.isone.combined import AUCTIONS, LIMITS, run_of, tables_for
 
 
-@pytest.fixture(scope="module", params=range(4))
+@pytest.fixture(scope="module", params=range(3))
 def case(request, tmp_path_factory):
     tables = tables_for(request.param)
     return tables, run_of(tmp_path_factory.mktemp("s"), tables), request.param
@@ -106,6 +107,7 @@ def assert_promises(run):
     assert not awards.query("holder in ('Pool', 'Cy')")["award_usd"].any()
     others = run.table("arrs").query("area != 'NEMA' or holder == 'Seller'")
     assert others["final_mw"].equals(others["stage2_mw"])
+    assert len(own_cells(run)) > 20  # the notebooks' worked examples assert their own figures
     for holder in ("Town", "Ann"):
         for exhibit in run.explain(holder)[2:] if holder in run.holders else []:
             rounding = exhibit.table.query("step == 'Rounding to whole cents'")

@@ -14,9 +14,9 @@ STUDY = ROOT / "parameters/isone/study.yaml"
 
 @pytest.fixture(scope="module")
 def year():
-    return {
-        month: load_study(STUDY, month=month).run() for month in Term("2012-07", "2013-06").months
-    }
+    july = load_study(STUDY)
+    later = Term("2012-08", "2013-06").months
+    return {"2012-07": july.run()} | {month: july.change(month=month).run() for month in later}
 
 
 def seen(year, table, column):
@@ -49,10 +49,8 @@ def test_every_month_settles_and_passes_its_checks(year):
 
 
 def test_an_annual_auction_clears_the_same_whichever_month_is_settled(year):
-    july, november = (
-        year[m].table("awards").query("auction.str.startswith('2012')")
-        for m in ("2012-07", "2012-11")
-    )
+    runs = year["2012-07"], load_study(STUDY, month="2012-11").run()  # which reuses nothing
+    july, november = (r.table("awards").query("auction.str.startswith('2012')") for r in runs)
     assert july.equals(november)
 
 

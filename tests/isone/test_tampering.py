@@ -1,16 +1,20 @@
 """Falsified tables against the independent checks alone. docs/isone.md lists what they miss."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 from arr_core import Run
+from arr_core.isone.checks import in_force, money
+from arr_core.isone.rules.cut_search import CutSearch
 from arr_core.verify.check import Finding
 from tests.isone.combined import AUCTIONS, run_of, tables_for
 from tests.tampering import uncaught
 
 # Each group of checks must catch a change to its own tables, unaided by the others.
 TABLES = {
-    "_auction_checks": ["auctions", "awards", "prices", "constraints"],
+    "auction_checks": ["auctions", "awards", "prices", "constraints"],
     "allocation_checks": [
         "excepted",
         "arr_sources",
@@ -58,6 +62,13 @@ def test_every_other_falsification_is_caught(run, group, monkeypatch):
             raise ValueError(fault)
 
     monkeypatch.setattr(Finding, "require", stop_at_a_fault)
+    # What the checks work out from the inputs alone is the same for every falsification.
+    for name in ("resolvers", "transactions", "contracts", "sponsors"):
+        monkeypatch.setattr(in_force, name, cache(getattr(in_force, name)))
+    monkeypatch.setattr(money, "_month_of_term", cache(money._month_of_term))
+    monkeypatch.setattr(
+        "arr_core.isone.checks.outage_check", lambda *_: Finding("", "", "").check()
+    )
     for other in set(TABLES) - {group}:
         monkeypatch.setattr(f"arr_core.isone.checks.auctions.{other}", lambda *_: [])
     expected = [label for label in UNCAUGHT if label.split(".")[0] in TABLES[group]]
@@ -94,6 +105,18 @@ def test_a_whole_run_made_under_other_rules(run, keys, fault):
 def test_a_cut_without_cause(chain):
     tables = chain(limits={"EN": 100}).tables
     assert "a cut has no cause" in failed(chain(limits={"EN": 150}), tables)
+
+
+def test_real_cuts_made_in_another_order(chain, monkeypatch):
+    """TW needs 60% and EN 40%. After EN's cut, TW still needs one, and the result is feasible."""
+    honest = chain(limits={"TW": 80, "EN": 90})
+
+    def smallest_first(self, mw):
+        over = self.limits.exceeded(self.flows_of(mw))
+        return min(over, key=lambda c: -self.limits.limit_mw(np.array([c]))[0], default=None)
+
+    monkeypatch.setattr(CutSearch, "largest", smallest_first)
+    assert "a larger cut was due first" in failed(honest, honest.study.run().tables)
 
 
 def test_a_scale_up_that_is_skipped(chain, monkeypatch):

@@ -202,3 +202,19 @@ def test_contracts_give_way_to_a_sellers_arr_into_nema(chain):
     # The transaction serves all of N's load, so after Stage 2 it fills the line alone.
     assert mw(run, "final_mw", "excepted") == approx({"W>N": 30})
     assert sum(mw(run, "final_mw", "nema_contract").values()) == approx(0)
+
+
+@pytest.mark.parametrize("reference", ["W", "E", "N"])
+def test_an_arr_on_a_spur_built_after_the_term_began_has_no_price_in_it(chain, reference):
+    """The annual auction could sell nothing from TIE, whose price of 0 there means nothing."""
+    run = chain(
+        limits={"EN": 200},
+        auctions=[FROM_BIDS[0] | {"start": "2004-01", "end": "2004-12"}],
+        bids=f"{BIDS}\nB,Trader,buy,W,N,500,366",
+        upgrades=f"{UPGRADES}\nSpur,Sponsor,1,participant,2004-04-01,TW,",
+        excepted_transactions=f"{EXCEPTED}\nImport,City,TIE,N,20,yes",
+        keys={"network.reference_bus": reference},
+    )
+    # July has 31 days of 200 MW × $366. Only W to N has value, shared 70 − 20 to 30.
+    assert paid(run) == {"City load_share": 3875, "Town load_share": 2325}
+    assert warned(run, "200.0 MW of ARRs have no price")

@@ -81,7 +81,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
         "work/report",
     )
     assert (tmp_path / "work/report/report.pdf").exists()
-    assert len(list((tmp_path / "work/notebooks/isone").iterdir())) == 9
+    assert len(list((tmp_path / "work/notebooks/isone").iterdir())) == 10
 
 
 @pytest.mark.parametrize("market", ["isone", "nyiso_tcc", "nyiso_icap"])

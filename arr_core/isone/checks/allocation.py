@@ -5,7 +5,7 @@ import pandas as pd
 
 from arr_core.arrays import Bools, Floats
 from arr_core.isone.checks import in_force
-from arr_core.isone.checks.replay import Replay, Stage, of_auction
+from arr_core.isone.checks.replay import CONSTRAINT, Replay, Stage, of_auction
 from arr_core.isone.checks.same_rows import EXACT_MW, same_rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.run.results import Run
@@ -16,22 +16,15 @@ from arr_core.verify.resolve import Resolver
 _DIRECTIONS = {"forward": "", "reverse": " (reverse)", "": ""}
 _CUTS = "each cut has an overload behind it, and repeating the cuts gives the stored MW"
 # Sums over millions of stored ARRs carry their rounding.
-_SUMS = dict.fromkeys(
-    [
-        "flow_mw",
-        "adding_mw",
-        "change_mw",
-        "entering_mw",
-        "no_value_mw",
-        "cut_mw",
-        "restored_mw",
-        "kept_mw",
-    ],
-    0.01,
-)
+_SUMS = {
+    f"{name}_mw": 0.01
+    for name in ("flow", "adding", "change", "entering", "no_value", "cut", "restored", "kept")
+}
 
 
-def allocation_checks(run: Run, resolver: Resolver) -> list[Check]:
+def allocation_checks(
+    run: Run, resolver: Resolver, of_auctions: dict[str, dict[str, Resolver]]
+) -> list[Check]:
     inputs: Inputs = run.inputs
     stages = {
         1: Finding("Stage 1 formula", "III.C.2", "each ARR is G × L ÷ total L, or its transaction"),
@@ -51,6 +44,9 @@ def allocation_checks(run: Run, resolver: Resolver) -> list[Check]:
         _check_first_stage(run, name, replay, transactions, stages[1])
         arrs, prices = replay.arrs, of_auction(run, "prices", name).set_index("location")["price"]
         due = arrs["sink"].map(prices) - arrs["source"].map(prices)
+        for sold_on in set(of_auctions[name].values()) if auction.bids else ():
+            if np.ptp(sold_on.wiring.island):
+                due = due.mask(sold_on.between_islands(arrs, auction.start), 0.0)
         stages[2].equal(replay.column("price"), due, 1e-6, name, "an ARR's price is wrong")
         own = arrs[arrs["kind"] == "nema_contract"]
         named = live[["right", "holder", "source", "sink"]].assign(stage1_mw=0.0, stage2_mw=0.0)
@@ -120,10 +116,8 @@ def _check_first_stage(
     shared = arrs[~arrs["kind"].isin(["excepted", "nema_contract"])]
     formula = shared["source"].map(capacity) * shared["sink"].map(load) / load.sum()
     finding.equal(shared["stage1_mw"], formula, EXACT_MW, name, "an ARR differs from the formula")
-    pairs = replay.locations.index(shared["source"]) * len(buses) + replay.locations.index(
-        shared["sink"]
-    )
-    complete = len(np.unique(pairs)) == len(pairs) == (capacity > 1e-9).sum() * (load > 1e-9).sum()
+    pair_count = (capacity > 1e-9).sum() * (load > 1e-9).sum()
+    complete = len(shared) == pair_count and not shared.duplicated(["source", "sink"]).any()
     finding.require(complete, name, "the ARRs are not one from each source to each load")
     pooled = (shared["kind"] == "load_share") & (shared["holder"] == "") & (shared["right"] == "")
     finding.require(pooled, name, "a load-share ARR is given to one holder")
@@ -158,13 +152,16 @@ def _check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> d
         label, tolerance_mw = f"{name}, step {record['order']}", settings.overload_tolerance_mw
         over_mw = found["flow_mw"] - found["limit_mw"]
         if record["kind"] == "cut":
-            cut_mw, relieves = mw, over_mw <= found["adding_mw"] + tolerance_mw + EXACT_MW
+            relieves = over_mw <= found["adding_mw"] + tolerance_mw + EXACT_MW or stage.number == 2
             caused = over_mw > tolerance_mw - EXACT_MW and found["change_mw"] < 0
             caused &= relieves or settings.fixed_overload == "cut_to_zero"
             finding.require(caused, label, "a cut has no cause")
             near = 1e-6 + 1e-3 * max(found["fraction"], 1) / found["adding_mw"]
             for column in ("fraction", "factor"):
                 finding.equal(record[column], found[column], near, label, f"{column} is wrong")
+            rival = _next_cut_needed(replay, stage, cut_mw, len(rows) + 1)
+            finding.require(rival <= found["fraction"] + near, label, "a larger cut was due first")
+            cut_mw = mw
         else:
             last = record["kind"] == "scale_up" and len(rows) + 1 == len(cuts)
             finding.require(last and not abs(over_mw) > 2e-3, label, "a scale-up stops short")
@@ -173,17 +170,10 @@ def _check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> d
         figures = {k: v for k, v in found.items() if k not in ("fraction", "factor")}
         rows.append({"order": len(rows) + 1, "constraint": named, **figures})
     # Release 0.1.0 did not value its cuts.
-    valued = cuts.assign(
-        change_usd=cuts["change_usd"].fillna(pd.DataFrame(rows).get("change_usd", 0))
-    )
-    same_rows(
-        finding,
-        valued,
-        rows,
-        ["order"],
-        **_SUMS,
-        change_usd=1 + 1e-6 * valued["change_usd"].abs().max(),
-    )
+    valued_usd = cuts["change_usd"].fillna(pd.Series([r["change_usd"] for r in rows], dtype=float))
+    near_usd = 1 + 1e-6 * valued_usd.abs().max()
+    valued = cuts.assign(change_usd=valued_usd)
+    same_rows(finding, valued, rows, ["order"], **_SUMS, change_usd=near_usd)
     _check_scale_up(name, replay, stage, cut_mw, finding)
     entering, with_value, after_cuts, kept = (
         mw[stage.adjustable].sum()
@@ -198,13 +188,24 @@ def _check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> d
     }
 
 
+def _next_cut_needed(replay: Replay, stage: Stage, mw: Floats, position: int) -> float:
+    """The least that the constraint of the cut at `position` needed already at `mw`, up to 1."""
+    kind, *constraint = stage.cuts[["kind", *CONSTRAINT]].reindex([position]).to_numpy()[0]
+    if kind != "cut":
+        return 0.0
+    found = replay.cut_needed(stage, mw, *constraint)
+    tolerance_mw = replay.inputs.settings.overload_tolerance_mw
+    over_mw = found["flow_mw"] - found["limit_mw"] - tolerance_mw - EXACT_MW
+    return min(over_mw / found["adding_mw"], 1.0)
+
+
 def _check_scale_up(name: str, replay: Replay, stage: Stage, mw: Floats, finding: Finding) -> None:
     """Step (j), from `mw` after the cuts: it happens only if it is due, and passes no ARR over."""
     settings, cuts = replay.inputs.settings, stage.cuts
-    used = cuts[cuts["kind"] == "cut"].drop_duplicates(["element", "contingency", "direction"])
+    used = cuts.loc[cuts["kind"] == "cut", CONSTRAINT].drop_duplicates()
     slack_mw, blocked = 0.0, np.zeros(len(mw), dtype=bool)
-    for position in range(len(used)):
-        factors, limit_mw = replay.constraint(used.iloc[[position]])
+    for constraint in used.to_numpy():
+        factors, limit_mw = replay.constraint(*constraint)
         slack_mw = max(slack_mw, limit_mw - float(factors @ mw))
         if limit_mw - factors @ mw <= settings.overload_tolerance_mw + EXACT_MW:
             blocked |= factors > settings.shift_factor_threshold
@@ -230,9 +231,8 @@ def _all_blocked(replay: Replay, mw: Floats, arrs: Bools) -> bool:
     ):
         binds = flows >= replay.share * limits - settings.overload_tolerance_mw - EXACT_MW
         for reverse, element, _ in np.argwhere(binds):
-            named = {"element": resolver.elements[element], "contingency": case}
-            named["direction"] = "reverse" if reverse else "forward"
-            factors = replay.constraint(pd.DataFrame([named]))[0]
+            direction = "reverse" if reverse else "forward"
+            factors = replay.constraint(resolver.elements[element], case, direction)[0]
             arrs = arrs & (factors <= settings.shift_factor_threshold)
             if not arrs.any():
                 return True

@@ -1,57 +1,20 @@
-"""Independent checks of an ISO-NE run, from its inputs and result tables."""
-
-from functools import cache
+"""Independent checks of the FTR auctions (III.7)."""
 
 import numpy as np
 import pandas as pd
 
 from arr_core.arrays import stack
-from arr_core.isone.checks import in_force
-from arr_core.isone.checks.allocation import allocation_checks
-from arr_core.isone.checks.money import money_checks
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.checks.same_rows import same_rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.periods import Term
 from arr_core.run.results import Run
 from arr_core.verify.auctions import AuctionChecks, StoredPeriod
 from arr_core.verify.check import Check, Finding
-from arr_core.verify.outages import outage_check
 from arr_core.verify.resolve import Resolver
 
 
-def checks(run: Run) -> list[Check]:
-    inputs: Inputs = run.inputs
-    built = cache(lambda month: in_force.network(inputs, month))
-    known: dict[object, Resolver] = {}
-
-    @cache
-    def resolver(term: Term, month: str) -> Resolver:
-        new = Resolver(built(term.start), term, month)
-        return known.setdefault((built(term.start), new.state), new)
-
-    resolvers = {
-        auction.name: {month: resolver(auction.term, month) for month in auction.term.months}
-        for auction in inputs.needed
-    }
-    for_arrs = resolver(Term(inputs.month, inputs.month), inputs.month)
-    uses = [(inputs.arr_test, for_arrs)]
-    uses += [
-        (name, r)
-        for name in resolvers
-        if name in inputs.bids
-        for r in dict.fromkeys(resolvers[name].values())
-    ]
-    return [
-        outage_check("III.7", uses, run.table("skipped_contingencies"), run.table("kept_closed")),
-        *_auction_checks(run, resolvers),
-        *allocation_checks(run, for_arrs),
-        *money_checks(run),
-    ]
-
-
-def _auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[Check]:
+def auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[Check]:
     inputs: Inputs = run.inputs
     found = AuctionChecks("III.7")
     published = Finding("Published prices", "III.C.3.2", "the prices used are those in the inputs")

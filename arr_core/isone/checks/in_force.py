@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.network.model import Network
+from arr_core.periods import Term
+from arr_core.verify.resolve import Resolver
 
 # A row of a table, by column.
 Row = dict[str, Any]
@@ -131,43 +134,49 @@ def _built(in_service: str, month: str) -> bool:
     return (in_service[:7], int(in_service[8:])) <= (month, 1)
 
 
-def network(inputs: Inputs, month: str) -> Network:
+def resolvers(inputs: Inputs) -> tuple[Resolver, dict[str, dict[str, Resolver]]]:
+    """The network of the ARR test, and of each auction by month. Equal ones are solved once."""
+    built = cache(lambda month: _network(inputs, month))
+    known: dict[object, Resolver] = {}
+
+    @cache
+    def resolver(term: Term, month: str) -> Resolver:
+        new = Resolver(built(term.start), term, month)
+        return known.setdefault((built(term.start), new.state), new)
+
+    by_auction = {a.name: {m: resolver(a.term, m) for m in a.term.months} for a in inputs.needed}
+    return resolver(Term(inputs.month, inputs.month), inputs.month), by_auction
+
+
+def _network(inputs: Inputs, month: str) -> Network:
     """The network on a month's first day: later upgrades are undone, the latest first."""
     now = inputs.network
     later = inputs.upgrades[[not _built(day, month) for day in inputs.upgrades["in_service"]]]
     if not len(later):
         return now
-    tables = {
-        n: getattr(now, n).copy() for n in ("branches", "ratings", "interfaces", "interface_limits")
-    }
-    for key, base, dated, columns in (
-        (
-            "branch",
-            tables["branches"],
-            tables["ratings"],
-            ["normal_mw", "emergency_mw", "reactance_pu"],
-        ),
-        (
-            "interface",
-            tables["interfaces"],
-            tables["interface_limits"],
-            ["limit_mw", "reverse_limit_mw"],
-        ),
-    ):
-        for column in columns:
-            prior = f"prior_{column}"
-            order = later.sort_values(
-                ["in_service", prior], ascending=[False, column == "reactance_pu"]
-            )
-            for name, was in order[[key, prior]].dropna().itertuples(index=False):
-                added = base.loc[base[key] == name, column].iloc[0] - was
-                base.loc[base[key] == name, column] = was
-                if column in dated and (own := dated[key] == name).any():
-                    limits = dated.loc[own, column]
-                    lowered = np.fmin(limits, was) if np.isnan(added) else limits - added
-                    dated.loc[own, column] = np.maximum(lowered, 0)
-    new = later[
-        later[["prior_normal_mw", "prior_emergency_mw", "prior_reactance_pu"]].isna().all(axis=1)
-    ]
-    tables["branches"].loc[now.branches["branch"].isin(new["branch"]), "in_service"] = False
-    return replace(now, **tables)
+    branches, ratings = now.branches.copy(), now.ratings.copy()
+    interfaces, limits = now.interfaces.copy(), now.interface_limits.copy()
+    of_a_branch = ("normal_mw", "emergency_mw", "reactance_pu")
+    for column in of_a_branch:
+        _undo(later, "branch", column, branches, ratings)
+    for column in ("limit_mw", "reverse_limit_mw"):
+        _undo(later, "interface", column, interfaces, limits)
+    new = later[later[[f"prior_{column}" for column in of_a_branch]].isna().all(axis=1)]
+    branches.loc[branches["branch"].isin(new["branch"]), "in_service"] = False
+    return replace(
+        now, branches=branches, ratings=ratings, interfaces=interfaces, interface_limits=limits
+    )
+
+
+def _undo(
+    upgrades: pd.DataFrame, key: str, column: str, base: pd.DataFrame, dated: pd.DataFrame
+) -> None:
+    prior = f"prior_{column}"
+    order = upgrades.sort_values(["in_service", prior], ascending=[False, column == "reactance_pu"])
+    for name, was in order[[key, prior]].dropna().itertuples(index=False):
+        added = base.loc[base[key] == name, column].iloc[0] - was
+        base.loc[base[key] == name, column] = was
+        if column in dated and (own := dated[key] == name).any():
+            limits = dated.loc[own, column]
+            lowered = np.fmin(limits, was) if np.isnan(added) else limits - added
+            dated.loc[own, column] = np.maximum(lowered, 0)

@@ -155,27 +155,18 @@ def _claims(run: Run, auction: Auction) -> list[Row]:
         arrs = of_auction(run, "arrs", auction.name)
         served_mw = arrs["final_mw"][arrs["kind"] == "nema_contract"].to_numpy(float)
     claims = {}
-    for holder, zone, mw in inputs.peaks[["holder", "zone", "peak_mw"]].to_numpy():
-        own_mw = sum(
-            row["arr_mw"] for row in excepted if (row["buyer"], row["area"]) == (holder, zone)
-        )
-        contract_mw = served_mw[(contracts["lse"] == holder).to_numpy()].sum()
-        claims[holder, "load_share", zone] = [
-            mw,
-            own_mw,
-            contract_mw * (zone == inputs.settings.nema),
-        ]
+    for holder, zone, peak_mw in inputs.peaks[["holder", "zone", "peak_mw"]].to_numpy():
+        own_mw = sum(t["arr_mw"] for t in excepted if (t["buyer"], t["area"]) == (holder, zone))
+        own = (contracts["lse"].to_numpy() == holder) & (zone == inputs.settings.nema)
+        claims[holder, "load_share", zone] = [peak_mw, own_mw, served_mw[own].sum()]
     for holder, node, mw in inputs.reservations[["holder", "area", "mw"]].to_numpy():
         claims.setdefault((holder, "through_or_out", node), [0.0, 0.0, 0.0])[0] += mw
-    rows = [
-        dict(zip(_LINE, (auction.name, *key), strict=True))
-        | {"peak_mw": mw, "excepted_mw": own_mw, "contract_mw": contract_mw}
-        | {
-            "adjusted_mw": max(round(mw - own_mw - contract_mw, 6), 0.0)
-            and mw - own_mw - contract_mw
-        }
-        for key, (mw, own_mw, contract_mw) in claims.items()
-    ]
+    rows = []
+    for key, (peak_mw, own_mw, contract_mw) in claims.items():
+        left_mw = peak_mw - own_mw - contract_mw
+        row: Row = dict(zip(_LINE, (auction.name, *key), strict=True))
+        row |= {"peak_mw": peak_mw, "excepted_mw": own_mw, "contract_mw": contract_mw}
+        rows.append(row | {"adjusted_mw": left_mw if round(left_mw, 6) > 0 else 0.0})
     for row in rows:
         row["area_adjusted_mw"] = sum(r["adjusted_mw"] for r in rows if r["area"] == row["area"])
         row["share"] = row["adjusted_mw"] / (row["area_adjusted_mw"] or 1)

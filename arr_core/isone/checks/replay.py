@@ -4,7 +4,8 @@ The checks compare what it finds with the record, and an explanation values each
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,10 @@ from scipy.optimize import brentq
 from arr_core.arrays import Bools, Floats
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.upgrade_network import without
-from arr_core.network.locations import Locations
-from arr_core.network.model import Network
-from arr_core.periods import covering
 from arr_core.run.results import Run
 from arr_core.verify.resolve import Resolver
+
+CONSTRAINT = ["element", "contingency", "direction"]
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,7 @@ class Replay:
         self._claimed_mw = run.table("contracts").query("status == 'in_effect'")["capped_mw"]
         nodes = run.table("nema_nodes")
         self._ratios = nodes[nodes["auction"].isin(["", auction.name])].set_index("node")["ratio"]
+        self.constraint = lru_cache(2)(self._constraint)
         self._numbers = set(of_auction(run, "stage_totals", auction.name)["stage"])
 
     def column(self, name: str) -> Floats:
@@ -54,10 +54,22 @@ class Replay:
     def injection_mw(self, mw: Floats) -> Floats:
         return self.locations.weights @ (self.paths @ mw)
 
-    def constraint(self, named: pd.DataFrame) -> tuple[Floats, float]:
-        """Each ARR's shift factor on the one constraint that `named` has, and the limit."""
+    def _constraint(self, element: str, case: str, direction: str) -> tuple[Floats, float]:
+        """Each ARR's shift factor on a constraint, and the limit."""
+        named = pd.DataFrame({"element": [element], "contingency": case, "direction": direction})
         at_bus, limit_mw = self.resolver.constraints(named)
         return (at_bus[0] @ self.locations.weights) @ self.paths, self.share * limit_mw[0]
+
+    def cut_needed(self, stage: Stage, mw: Floats, *constraint: str) -> dict[str, float]:
+        """Step (e)'s figures for a constraint, with the ARRs at `mw`."""
+        factors, limit_mw = self.constraint(*constraint)
+        flow_mw = float(factors @ mw)
+        adding_mw = max(float(factors @ self._adding(stage, mw, factors)), 1e-12)
+        found = {"flow_mw": flow_mw, "limit_mw": limit_mw, "adding_mw": adding_mw}
+        return found | {"fraction": (flow_mw - limit_mw) / adding_mw}
+
+    def _adding(self, stage: Stage, mw: Floats, factors: Floats) -> Floats:
+        return mw * (stage.adjustable & (factors > self.inputs.settings.shift_factor_threshold))
 
     def stages(self) -> Iterator[Stage]:
         """Each stage starts from the stored result of the one before."""
@@ -83,29 +95,22 @@ class Replay:
     def steps(self, stage: Stage) -> Iterator[tuple[Floats, dict[str, float]]]:
         """For each row of the stage's cuts: the MW after it, and what the network gives for its
         columns. A scale-up comes last, so it ends at the stored MW."""
-        mw, settings = stage.valued_mw, self.inputs.settings
-        for position, record in enumerate(stage.cuts.to_dict("records")):
-            found = dict.fromkeys(("flow_mw", "limit_mw", "adding_mw", "fraction"), np.nan)
-            if record["element"]:
-                factors, limit_mw = self.constraint(stage.cuts.iloc[[position]])
-            if record["kind"] == "scale_up":
+        mw = stage.valued_mw
+        for kind, *constraint in stage.cuts[["kind", *CONSTRAINT]].to_numpy():
+            if kind == "scale_up":
                 after_mw = stage.stored_mw
+                found = dict.fromkeys(("flow_mw", "limit_mw", "adding_mw", "fraction"), np.nan)
+                if constraint[0]:
+                    factors, limit_mw = self.constraint(*constraint)
+                    found |= {"flow_mw": float(factors @ after_mw), "limit_mw": limit_mw}
             else:
-                adding_mw = mw * (stage.adjustable & (factors > settings.shift_factor_threshold))
-                overload_mw = float(factors @ mw) - limit_mw
-                flow_mw = max(float(factors @ adding_mw), 1e-12)
-                lost = np.clip(overload_mw / flow_mw, 0, 1)
-                if settings.cut_rule == "by_impact" and 0 < lost < 1:
-                    lost = _lost_by_impact(adding_mw, factors, overload_mw)
-                after_mw = mw - lost * adding_mw
-                found |= {
-                    "adding_mw": flow_mw,
-                    "fraction": overload_mw / flow_mw,
-                    "factor": 1 - (lost * adding_mw).sum() / max(adding_mw.sum(), 1e-12),
-                }
-            if record["element"]:
-                flow_mw = float(factors @ (mw if record["kind"] == "cut" else after_mw))
-                found |= {"flow_mw": flow_mw, "limit_mw": limit_mw}
+                found = self.cut_needed(stage, mw, *constraint)
+                factors = self.constraint(*constraint)[0]
+                adding, lost = self._adding(stage, mw, factors), np.clip(found["fraction"], 0, 1)
+                if self.inputs.settings.cut_rule == "by_impact" and 0 < lost < 1:
+                    lost = _lost_by_impact(adding, factors, found["flow_mw"] - found["limit_mw"])
+                after_mw = mw - lost * adding
+                found["factor"] = 1 - (lost * adding).sum() / max(adding.sum(), 1e-12)
             change_mw, mw = after_mw - mw, after_mw
             change_usd = float(change_mw @ self.column("price"))
             yield mw, found | {"change_mw": change_mw.sum(), "change_usd": change_usd}
@@ -125,27 +130,3 @@ def _lost_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
 def of_auction(run: Run, table: str, auction: str) -> pd.DataFrame:
     rows = run.table(table)
     return rows[rows["auction"] == auction].reset_index(drop=True)
-
-
-def network_used(run: Run, use: str) -> Network:
-    """The study's network, less the upgrades that the run left out for an auction or the ARRs."""
-    unbuilt = run.table("unbuilt_upgrades")
-    absent = set(unbuilt.loc[unbuilt["used_for"] == use, "upgrade"])
-    return without(run.inputs.network, run.inputs.upgrades, absent)
-
-
-def priced_stretches(run: Run, auction: Auction) -> list[tuple[pd.DataFrame, Resolver, Locations]]:
-    """An auction's binding constraints, grouped by the network on which they bind."""
-    network, constraints = (
-        network_used(run, auction.name),
-        of_auction(run, "constraints", auction.name),
-    )
-    stretches = []
-    for month in constraints["month"].unique() if len(constraints) else [auction.start]:
-        if not month:  # release 0.1.0 counted an outage only if one row spanned the term
-            outages = covering(network.planned_outages, auction.term)
-            network = replace(network, planned_outages=outages)
-        resolver = Resolver(network, auction.term, month or auction.start)
-        rows = constraints[constraints["month"] == month]
-        stretches.append((rows, resolver, resolver.locations(auction.start)))
-    return stretches

@@ -2,39 +2,20 @@
 
 from collections.abc import Callable
 
-from arr_core.isone.exhibits import allocation, auctions, network, settlement
+from arr_core.isone.exhibits import allocation, auctions, nema, network, settlement
 from arr_core.report.exhibit import Exhibit
 
 _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
-    network.zones,
-    network.interfaces,
-    network.planned_outages,
-    network.skipped_contingencies,
+    network.zones, network.interfaces, network.planned_outages, network.skipped_contingencies,
     network.kept_closed,
-    auctions.auction_results,
-    auctions.zone_prices,
-    auctions.price_map,
-    auctions.costliest_constraints,
-    auctions.binding_constraints,
-    auctions.raised_limits,
-    auctions.bidders,
-    auctions.awards,
-    allocation.first_stage,
-    allocation.excepted_transactions,
-    allocation.stage_totals,
-    allocation.surviving_mw,
-    allocation.cuts,
-    allocation.contracts_by_lse,
-    allocation.contracts,
-    allocation.contract_awards,
-    allocation.nema_nodes,
-    allocation.remaining_overloads,
+    auctions.auction_results, auctions.zone_prices, auctions.price_map,
+    auctions.costliest_constraints, auctions.binding_constraints, auctions.raised_limits,
+    auctions.bidders, auctions.awards,
+    allocation.first_stage, allocation.excepted_transactions, allocation.stage_totals,
+    allocation.surviving_mw, allocation.cuts, allocation.remaining_overloads,
     allocation.largest_arrs,
-    settlement.upgrade_awards,
-    settlement.revenue,
-    settlement.holder_totals,
-    settlement.money_flow,
-    settlement.zone_dollars,
-    settlement.statement,
-)
+    nema.contracts_by_lse, nema.contracts, nema.contract_awards, nema.nema_nodes,
+    settlement.upgrade_awards, settlement.revenue, settlement.holder_totals, settlement.money_flow,
+    settlement.zone_dollars, settlement.statement,
+)  # fmt: skip
 EXHIBITS = {function.__name__: function for function in _FUNCTIONS}

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import name_order, stack
-from arr_core.isone.checks.replay import Replay, Stage, network_used, of_auction, priced_stretches
+from arr_core.isone.checks.replay import Replay, Stage, of_auction
+from arr_core.isone.exhibits.allocation import SECTIONS
+from arr_core.isone.exhibits.columns import COLUMNS
 from arr_core.isone.exhibits.settlement import statement
+from arr_core.isone.exhibits.stored import network_used, priced_stretches
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.settlement import UNDISTRIBUTED
@@ -18,7 +21,6 @@ from arr_core.run.results import Run
 from arr_core.verify.pricing import price_parts_exhibit, stretch_parts
 from arr_core.verify.resolve import Resolver
 
-_SECTIONS = {2: "III.C.3.2", 3: "III.C.4.3", 4: "III.C.5.3"}
 # What a step is called, its section, and the dollars that it adds.
 Line = tuple[str, str, float]
 
@@ -47,25 +49,20 @@ def _shares(run: Run, holder: str) -> Exhibit:
     pooled = lines[lines["kind"].isin(["load_share", "through_or_out"])]
     pools = pooled.groupby(["auction", "area"])["value_usd"].sum().rename("pool_usd")
     shares = run.table("load_shares").query("holder == @holder").join(pools, ["auction", "area"])
-    return Exhibit(
-        title=f"{holder}: share of each zone's or External Node's ARR value",
-        section="III.C.6, Steps 2 and 3",
-        units="MW and $",
-        source="load_shares, distribution",
-        table=shares.assign(value_usd=shares["pool_usd"] * shares["share"]),
-        columns={
-            "auction": "Auction",
-            "area": "Zone or node",
-            "adjusted_mw": "Holder's adjusted MW",
-            "area_adjusted_mw": "All holders' MW",
-            "share": "Share",
-            "pool_usd": "Value of the area's ARRs",
-            "value_usd": "Holder's value",
-        },
+    headings = {
+        "adjusted_mw": "Holder's adjusted MW",
+        "area_adjusted_mw": "All holders' MW",
+        "pool_usd": "Value of the area's ARRs",
+        "value_usd": "Holder's value",
+    }
+    return COLUMNS.exhibit(
+        f"{holder}: share of each zone's or External Node's ARR value", "load_shares, distribution",
+        shares.assign(value_usd=shares["pool_usd"] * shares["share"]),
+        "auction area adjusted_mw area_adjusted_mw share pool_usd value_usd",
+        section="III.C.6, Steps 2 and 3", units="MW and $", but=headings, top=None,
         note="Values are MW × price for the auction's whole term, before the adjustment.",
-        top=None,
         empty="The holder has no load share.",
-    )
+    )  # fmt: skip
 
 
 def _steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Exhibit:
@@ -93,22 +90,14 @@ def _steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Exhib
     table["amount_usd"] = round_usd(table["amount_usd"])
     if rounding_usd := total_usd([*lines["amount_usd"], *-table["amount_usd"]]):
         table.loc[len(table)] = ["Rounding to whole cents", "III.C.7", rounding_usd]
-    return Exhibit(
-        title=f"{holder}: each step to its amount from {auction.name}",
-        section="as listed",
-        units="$",
-        source="arrs, cuts, load_shares, monthly_revenue, upgrade_awards",
-        table=table.assign(running_usd=round_usd(table["amount_usd"].cumsum())),
-        columns={
-            "step": "Step",
-            "section": "Section",
-            "amount_usd": "Change",
-            "running_usd": "So far",
-        },
-        totals=("amount_usd",),
-        top=None,
+    table["running_usd"] = round_usd(table["amount_usd"].cumsum())
+    return COLUMNS.exhibit(
+        f"{holder}: each step to its amount from {auction.name}",
+        "arrs, cuts, load_shares, monthly_revenue, upgrade_awards", table, table,
+        section="as listed", totals="amount_usd", top=None,
+        but={"amount_usd": "Change", "running_usd": "So far"},
         empty="Nothing is due from this auction.",
-    )
+    )  # fmt: skip
 
 
 def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Iterator[Line]:
@@ -138,7 +127,7 @@ def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) ->
 
 def _step_names(run: Run, stage: Stage) -> Iterator[tuple[str, str]]:
     """The stage's start and each of its cuts in words, with the section."""
-    section = _SECTIONS[stage.number]
+    section = SECTIONS[stage.number]
     yield {
         2: (": ARRs with no positive price are eliminated", section),
         3: (": NEMA Contract ARRs with a positive price", "III.C.4.2"),

@@ -1,15 +1,14 @@
 """One more bid in an FTR auction."""
 
-from typing import Any
-
 from arr_core.auction.quote import QUOTE, quote_exhibit
 from arr_core.errors import InputError, Problem
-from arr_core.isone.checks.replay import of_auction, priced_stretches
+from arr_core.isone.checks.replay import of_auction
+from arr_core.isone.exhibits.stored import priced_stretches
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
 
 
-def quote(run: Run, auction: str, **bid: Any) -> Exhibit:
+def quote(run: Run, auction: str, **bid: str | float) -> Exhibit:
     """`bid` has source, sink, mw and price."""
     chosen = {a.name: a for a in run.inputs.needed if a.bids}
     if auction not in chosen:

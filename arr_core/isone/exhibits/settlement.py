@@ -1,34 +1,64 @@
 """Exhibits of upgrade awards, the distribution and each holder's statement."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from arr_core.isone.exhibits.allocation import awarded_contracts
-from arr_core.isone.exhibits.words import KINDS, kind_names
+from arr_core.isone.exhibits.columns import COLUMNS, KINDS
+from arr_core.isone.exhibits.stored import awarded_contracts
 from arr_core.money import round_usd
 from arr_core.report import charts
+from arr_core.report.columns import Column, sum_of
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.flows import money_flows
-from arr_core.report.formats import COUNT
 from arr_core.run.results import Run
+from arr_core.run.steps import holder_named
 
-_NOTHING = "There is nothing to settle in the month."
+_exhibit = partial(
+    COLUMNS.exhibit,
+    section="III.C.6, III.C.7",
+    units="$ for the month",
+    empty="There is nothing to settle in the month.",
+)
+# The headings of ISO-NE's ARR Award Summary.
+_DOLLARS = {
+    "excepted_usd": "Excepted Transaction Dollars",
+    "nema_contract_usd": "NEMA Contract Dollars",
+    "load_share_usd": "Load Share Dollars",
+    "through_or_out_usd": "Long-Term Firm Service Dollars",
+}
+_AWARD_SUMMARY: dict[str, str | Column] = {
+    "auction": "Market Name",
+    "hours": "Class Type",
+    "area": "Location",
+    "peak_mw": "Peak Hour Load",
+    "excepted_mw": "Excepted Transaction MW",
+    "contract_mw": "NEMA Contract MW",
+    "capped_mw": "Contract MW Claimed",
+    "awarded_mw": "Contract MW Awarded",
+    "adjusted_mw": Column(
+        "Adjusted Peak Hour Load", formula="MAX(0,{peak_mw}-{excepted_mw}-{contract_mw})"
+    ),
+    "share": "Load Share",
+    "zonal_usd": "Zonal Load Share Dollars",
+    **_DOLLARS,
+}
 
 
 def _by_kind(
     lines: pd.DataFrame, keys: list[str], always: bool = False
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """A column of dollars for each kind of payment and for their total, with the headings."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """A column of dollars for each kind of payment and for their total; and the kinds' columns."""
     present = set(lines["kind"])
     kinds = [kind for kind in KINDS if kind in present or (always and kind != "undistributed")]
     amounts = {f"{kind}_usd": lines["amount_usd"] * (lines["kind"] == kind) for kind in kinds}
     table = lines[keys].assign(**amounts, total_usd=lines["amount_usd"])
-    table = table.groupby(keys, sort=False).sum().astype(float).round(2)
-    return table, {f"{kind}_usd": KINDS[kind] for kind in kinds}
+    return table.groupby(keys, sort=False).sum().round(2), list(amounts)
 
 
-def _sum_of(headings: dict[str, str]) -> dict[str, str]:
-    return {"total_usd": "+".join(f"{{{name}}}" for name in headings)}
+def _total_of(names: list[str]) -> dict[str, str | Column]:
+    return {"total_usd": Column(formula=sum_of(names))}
 
 
 def upgrade_awards(run: Run) -> Exhibit:
@@ -43,116 +73,61 @@ def upgrade_awards(run: Run) -> Exhibit:
             "capacity lowers prices by more than it adds sales, or an earlier auction has sold "
             "it. The sponsor then gets nothing, and is not charged."
         )
-    return Exhibit(
-        title="Qualified Upgrade Awards",
-        section="III.C.8",
-        units="$ for each auction's whole term",
-        source="upgrade_awards",
-        table=rows,
-        columns={
-            "auction": "Auction",
-            "priority": "Order",
-            "upgrade": "Upgrade",
-            "holder": "Sponsor",
-            **({"support_share": "Support"} if shared else {}),
-            "status": "Status",
-            "revenue_without_usd": "Revenue before",
-            "rise_usd": "Rise",
-            "award_usd": "Award",
-        },
-        formats={"priority": COUNT},
-        totals=("award_usd",),
+    support = "support_share" if shared else ""
+    return _exhibit(
+        "Qualified Upgrade Awards", "upgrade_awards", rows,
+        f"auction priority upgrade holder {support} status revenue_without_usd rise_usd award_usd",
+        section="III.C.8", units="$ for each auction's whole term", totals="award_usd", note=note,
         chart=charts.bars(rises.head(15), "Rise in revenue over the term, $"),
-        note=note,
-        top=30,
-        empty="There are no upgrades.",
-    )
+        but={"holder": "Sponsor"}, top=30, empty="There are no upgrades.",
+    )  # fmt: skip
 
 
 def revenue(run: Run) -> Exhibit:
     rows = run.table("monthly_revenue")
-    value_usd = (rows["arr_value_usd"] * rows["month_share"]).astype(float)
-    rate = (rows["arr_revenue_usd"].astype(float) / value_usd).where(value_usd > 0, 0.0)
-    pooled = {"pooled_usd": "From other auctions"} if rows["pooled_usd"].any() else {}
-    return Exhibit(
-        title="The month's revenue, and the proportional adjustment",
-        section="III.C.6, III.C.7",
-        units="$",
-        source="monthly_revenue",
-        table=rows.assign(month_value_usd=value_usd, paid_ratio=rate),
-        columns={
-            "auction": "Auction",
-            "term_revenue_usd": "Revenue for the term",
-            "month_revenue_usd": "For the month",
-            "upgrade_awards_usd": "Upgrade awards",
-            **pooled,
-            "arr_revenue_usd": "To ARR Holders",
-            "month_value_usd": "ARR value for the month",
-            "paid_ratio": "Paid per $ of value",
-        },
-        formulas={
-            "arr_revenue_usd": "{month_revenue_usd}-{upgrade_awards_usd}"
-            + "+{pooled_usd}" * len(pooled),
-            "paid_ratio": "IF({month_value_usd}=0,0,{arr_revenue_usd}/{month_value_usd})",
-        },
-        totals=("month_revenue_usd", "upgrade_awards_usd", *pooled, "arr_revenue_usd"),
+    value_usd = rows["arr_value_usd"] * rows["month_share"]
+    rate = (rows["arr_revenue_usd"] / value_usd).where(value_usd > 0, 0.0)
+    pooled = bool(rows["pooled_usd"].any())
+    paid = f"month_revenue_usd upgrade_awards_usd {'pooled_usd' * pooled} arr_revenue_usd"
+    formula = "{month_revenue_usd}-{upgrade_awards_usd}" + "+{pooled_usd}" * pooled
+    return _exhibit(
+        "The month's revenue, and the proportional adjustment", "monthly_revenue",
+        rows.assign(month_value_usd=value_usd, paid_ratio=rate),
+        f"auction term_revenue_usd {paid} month_value_usd paid_ratio",
+        units="$", totals=paid, but={"arr_revenue_usd": Column("To ARR Holders", formula=formula)},
         note="ARR value is MW × price. The month has the same share of it as of the revenue.",
-        empty=_NOTHING,
-    )
+    )  # fmt: skip
 
 
 def holder_totals(run: Run) -> Exhibit:
-    table, headings = _by_kind(run.table("settlement"), ["holder"])
+    table, kinds = _by_kind(run.table("settlement"), ["holder"])
     table = table.sort_values("total_usd", ascending=False, kind="stable")
-    drawn = table[list(headings)].rename(columns=headings).head(15)
-    return Exhibit(
-        title="Who gets what",
-        section="III.C.6, III.C.7",
-        units="$ for the month",
-        source="settlement",
-        table=table.reset_index(),
-        columns={"holder": "Holder", **headings, "total_usd": "Total"},
-        formulas=_sum_of(headings),
-        totals=(*headings, "total_usd"),
+    drawn = COLUMNS.headed(table[kinds]).head(15)
+    return _exhibit(
+        "Who gets what", "settlement", table.reset_index(), ["holder", *table],
+        totals=True, but=_total_of(kinds), top=40,
         chart=charts.bars(drawn, "$ for the month" + " (15 largest holders)" * (len(table) > 15)),
-        top=40,
-        empty=_NOTHING,
-    )
+    )  # fmt: skip
 
 
 def money_flow(run: Run) -> Exhibit:
     rows = run.table("settlement").query("amount_usd != 0")
-    rows = rows.assign(kind=kind_names(rows["kind"]))
-    return Exhibit(
-        title="Revenue from auction to holder",
-        section="III.C.6, III.C.7",
-        units="$ for the month",
-        source="settlement",
-        table=rows,
-        columns={"auction": "Auction", "holder": "Holder", "kind": "Kind", "amount_usd": "Amount"},
-        totals=("amount_usd",),
-        chart=money_flows(rows, ["auction", "kind", "holder"]),
+    rows = rows.assign(kind=rows["kind"].map(KINDS))
+    return _exhibit(
+        "Revenue from auction to holder", "settlement", rows, rows,
+        totals=True, top=0, private=True, chart=money_flows(rows, ["auction", "kind", "holder"]),
         note="Charges, which are negative, are not drawn." * bool((rows["amount_usd"] < 0).any()),
-        top=0,
-        private=True,
-        empty=_NOTHING,
-    )
+    )  # fmt: skip
 
 
 def zone_dollars(run: Run) -> Exhibit:
     lines = run.table("distribution").query("kind != 'upgrade_award'")
-    table, headings = _by_kind(lines.assign(area=lines["area"].replace("", "(none)")), ["area"])
-    return Exhibit(
-        title="ARR dollars by Load Zone and External Node",
-        section="III.C.6, Step 2",
-        units="$ for the month",
-        source="distribution",
-        table=table.sort_values("total_usd", ascending=False, kind="stable").reset_index(),
-        columns={"area": "Zone or node", **headings, "total_usd": "Total"},
-        formulas=_sum_of(headings),
-        totals=(*headings, "total_usd"),
-        empty=_NOTHING,
-    )
+    table, kinds = _by_kind(lines.assign(area=lines["area"].replace("", "(none)")), ["area"])
+    table = table.sort_values("total_usd", ascending=False, kind="stable").reset_index()
+    return _exhibit(
+        "ARR dollars by Load Zone and External Node", "distribution", table, table,
+        section="III.C.6, Step 2", totals=True, but=_total_of(kinds),
+    )  # fmt: skip
 
 
 def statement(run: Run, holder: str | None = None) -> Exhibit:
@@ -161,60 +136,32 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
     if holder is None and len(lines):
         holder = lines.groupby("holder")["amount_usd"].sum().idxmax()
     elif holder is not None:
-        run._holder(holder)
-    table, headings = _by_kind(lines[lines["holder"] == holder], keys, always=True)
+        holder_named(run, holder)
+    table, kinds = _by_kind(lines[lines["holder"] == holder], keys, always=True)
     shares = run.table("load_shares").query("holder == @holder").drop_duplicates(keys)
     pooled = lines[lines["kind"].isin(["load_share", "through_or_out"])].groupby(keys)
     table = table.join(shares.set_index(keys)).reset_index()
-    table = table.join(pooled["amount_usd"].sum().rename("zonal_usd"), keys)
-    table["zonal_usd"] = pd.Series(round_usd(table["zonal_usd"].fillna(0))).where(
-        table["share"].notna()
-    )
+    zonal_usd = table.join(pooled["amount_usd"].sum(), keys)["amount_usd"].fillna(0)
+    table["zonal_usd"] = np.where(table["share"].notna(), round_usd(zonal_usd), np.nan)
     table["hours"] = table["auction"].map({a.name: a.hours for a in run.inputs.settled})
-    contracts = awarded_contracts(run)
-    contracts = contracts[(contracts["holder"] == holder) | (contracts["lse"] == holder)]
-    own_mw = contracts.assign(area=run.inputs.settings.nema).groupby(keys)[
-        ["capped_mw", "awarded_mw"]
-    ]
-    table = table.join(own_mw.sum(), keys) if len(contracts) else table
-    # The MW taken off the load are those claimed, unless the study or a transfer says otherwise.
-    claims = {}
+    dollars = [*_DOLLARS, *(name for name in kinds if name not in _DOLLARS and table[name].any())]
+
+    headings, claims = _AWARD_SUMMARY | _total_of(dollars), ""
+    contracts = awarded_contracts(run).query("holder == @holder or lse == @holder")
     if len(contracts):
-        same = np.allclose(table["capped_mw"].fillna(0), table["contract_mw"].fillna(0))
-        claims = {"capped_mw": "Contract MW Claimed"} if not same else {}
-        claims["awarded_mw"] = "Contract MW Awarded"
-    names = {
-        "excepted_usd": "Excepted Transaction Dollars",
-        "nema_contract_usd": "NEMA Contract Dollars",
-        "load_share_usd": "Load Share Dollars",
-        "through_or_out_usd": "Long-Term Firm Service Dollars",
-    }
-    names |= {k: v for k, v in headings.items() if k not in names and table[k].any()}
-    return Exhibit(
-        title=f"Statement for {holder}" if holder else "Statement",
-        section="III.C.6, III.C.7",
-        units="MW, and $ for the month",
-        source="distribution, load_shares" + ", contracts, arrs" * bool(claims),
-        table=table,
-        columns={
-            "auction": "Market Name",
-            "hours": "Class Type",
-            "area": "Location",
-            "peak_mw": "Peak Hour Load",
-            "excepted_mw": "Excepted Transaction MW",
-            "contract_mw": "Contract MW Claimed" if len(claims) == 1 else "NEMA Contract MW",
-            **claims,
-            "adjusted_mw": "Adjusted Peak Hour Load",
-            "share": "Load Share",
-            "zonal_usd": "Zonal Load Share Dollars",
-            **names,
-            "total_usd": "Total",
-        },
-        formulas=_sum_of(names) | {"adjusted_mw": "MAX(0,{peak_mw}-{excepted_mw}-{contract_mw})"},
-        totals=(*names, "total_usd"),
-        note="At an External Node the load is Reserved Capacity."
-        * bool((table["kind"] == "through_or_out").any()),
-        top=None,
-        holder=holder,
-        empty=_NOTHING,
-    )
+        in_nema = contracts.assign(area=run.inputs.settings.nema).groupby(keys)
+        table = table.join(in_nema[["capped_mw", "awarded_mw"]].sum(), keys)
+        claims = "capped_mw awarded_mw"
+        # The MW taken off the load are those claimed, unless the study or a transfer differs.
+        if np.allclose(table["capped_mw"].fillna(0), table["contract_mw"].fillna(0)):
+            headings["contract_mw"], claims = headings["capped_mw"], "awarded_mw"
+    names = f"auction hours area peak_mw excepted_mw contract_mw {claims} adjusted_mw share"
+    reserved = (table["kind"] == "through_or_out").any()
+    return _exhibit(
+        f"Statement for {holder}" if holder else "Statement",
+        "distribution, load_shares" + ", contracts, arrs" * bool(claims),
+        table, [*names.split(), "zonal_usd", *dollars, "total_usd"],
+        units="MW, and $ for the month", totals=[*dollars, "total_usd"], but=headings,
+        note="At an External Node the load is Reserved Capacity." if reserved else "",
+        top=None, holder=holder,
+    )  # fmt: skip

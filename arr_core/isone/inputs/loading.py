@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from arr_core.arrays import some
-from arr_core.errors import did_you_mean
-from arr_core.isone.inputs import schemas
+from arr_core.errors import Problem, did_you_mean
+from arr_core.isone.inputs import doubts, schemas
 from arr_core.isone.inputs.model import Inputs, areas_of
 from arr_core.isone.inputs.settings import IsoneSettings
 from arr_core.network.model import Network
@@ -52,7 +52,16 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
     if not reader.problems:
         _check_month(reader, inputs)
         _check_islands(inputs, tables, bids)
+        _warn_of_doubts(reader, inputs)
     return inputs
+
+
+def _warn_of_doubts(reader: Reader, inputs: Inputs) -> None:
+    if not inputs.settled:
+        reader.warnings.append(doubts.nothing_to_settle(inputs))
+        return
+    for doubt in (*doubts.zones_unlike_the_model(inputs), *doubts.months_left_out(inputs)):
+        reader.warn(inputs.settings.tables.peak_loads or "peak_loads", doubt)
 
 
 def _check_auctions(reader: Reader, settings: IsoneSettings) -> None:
@@ -188,11 +197,19 @@ def _check_areas(
         lambda row: f"'{row.location}' is not an External Node (III.C.2.2)",
     )
     zones = set(network.buses["zone"])
-    if (settings.nema_zone or len(contracts.rows)) and settings.nema not in zones:
+    served = contracts.rows["sink"].map(areas)
+    if settings.nema_zone and settings.nema not in zones:
         cause = f"unknown zone '{settings.nema}'{did_you_mean(settings.nema, zones)}"
         reader.refuse(("nema_zone",), cause)
         return
-    served = contracts.rows["sink"].map(areas)
+    if len(contracts.rows) and settings.nema not in zones:
+        likely = served[served.isin(zones - {""})].mode()
+        cause = (
+            "these contracts serve NEMA, but no Load Zone has that name. Name it in the study, "
+            f"with the line 'nema_zone: {likely.iloc[0] if len(likely) else 'ITS NAME'}'"
+        )
+        reader.problems.append(Problem(contracts.file, cause, column="sink"))
+        return
     contracts.refuse(
         served.notna() & (served != settings.nema),
         "sink",

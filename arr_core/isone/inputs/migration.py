@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack
 from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules.tables import COLUMNS, result_table
 
 
 def from_first_release(inputs: Inputs, stored: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -23,13 +23,10 @@ def from_first_release(inputs: Inputs, stored: dict[str, pd.DataFrame]) -> dict[
         "raised_limits": {"month": ""},
         "upgrade_awards": {"support_share": 1.0},
     }
-    empty = {
-        "kept_closed": stack([], ["used_for", "contingency", "branch"]),
-        "unbuilt_upgrades": stack([], ["used_for", "upgrade"]),
-    }
     # What a table has already is kept.
     filled = {
         name: stored[name].assign(**{c: v for c, v in columns.items() if c not in stored[name]})
         for name, columns in added.items()
     }
-    return empty | stored | filled
+    empty = {name: result_table(name) for name in COLUMNS if not len(stored.get(name, ()))}
+    return stored | filled | empty

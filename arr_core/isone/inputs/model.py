@@ -1,8 +1,8 @@
 """An ISO-NE study's checked inputs, and what they mean for the month being settled."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.network.model import Network
 from arr_core.periods import covering, for_month
-from arr_core.rows import Column
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +70,15 @@ class Inputs:
         """The upgrades that are not in service on the first day of a month (III.C.8)."""
         return frozenset(self.upgrades["upgrade"][self.upgrades["in_service"] > f"{month}-01"])
 
-    def built_by(self, month: str) -> Network:
-        """The network of a term that begins in a month."""
-        absent = self.unbuilt(month)
-        if absent not in self._built:
-            self._built[absent] = without(self.network, self.upgrades, absent)
-        return self._built[absent]
-
     @cached_property
-    def _built(self) -> dict[frozenset[str], Network]:
-        return {}
+    def network_without(self) -> Callable[[frozenset[str]], Network]:
+        """The network less some upgrades. Few are kept, since each holds its outage factors."""
+        return lru_cache(3)(partial(without, self.network, self.upgrades))
+
+    def term_networks(self, auction: Auction) -> list[Network]:
+        """The distinct networks of an auction's months, the first month's first."""
+        built = self.network_without(self.unbuilt(auction.start))
+        return list(dict.fromkeys(built.during(auction.term, m) for m in auction.term.months))
 
     @property
     def arr_test(self) -> str:
@@ -90,7 +88,7 @@ class Inputs:
     @cached_property
     def month_network(self) -> Network:
         """The network on which the month's ARRs are tested."""
-        return self.built_by(self.month).during(self.month)
+        return self.network_without(self.unbuilt(self.month)).during(self.month)
 
     @cached_property
     def awaiting(self) -> Bools:
@@ -116,7 +114,7 @@ class Inputs:
     def areas(self) -> pd.Series:
         return areas_of(self.network, self.locations)
 
-    def areas_at(self, locations: Iterable[str]) -> Column:
+    def areas_at(self, locations: Iterable[str]) -> np.ndarray:
         return self.areas.to_numpy()[self.locations.index(locations)]
 
     @cached_property

@@ -1,20 +1,23 @@
-"""A set of ARRs as a source × sink array."""
+"""A set of ARRs as a source × sink array, since a real grid has millions of them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
-from arr_core.arrays import Bools, Floats, Ints, some
-from arr_core.errors import InputError, Problem
+from arr_core.arrays import Floats, Ints
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.tables import ARR, table_of
 from arr_core.network.locations import Locations
-from arr_core.rows import Rows
+
+Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Arrs:
-    """`mw[i, j]` runs from location `sources[i]` to location `sinks[j]`.
+    """`mw[i, j]` runs from location `sources[i]` to location `sinks[j]`, which is in `areas[j]`.
 
     Load-share ARRs fill the top left. Each of the `named` ARRs (kind, right, holder), which
     belong to one Excepted Transaction or NEMA Contract, has a row and a column of its own after.
@@ -23,24 +26,32 @@ class Arrs:
     locations: Locations
     sources: Ints
     sinks: Ints
+    areas: np.ndarray
     mw: Floats
-    named: Rows
+    named: pd.DataFrame
 
     @classmethod
-    def of(cls, locations: Locations, capacity_mw: Floats, load_mw: Floats, named: Rows) -> "Arrs":
-        """N(i, j) = G(i) × L(j) ÷ L (III.C.2.2), then the named rights at their own `mw`."""
+    def of(
+        cls, inputs: Inputs, named: pd.DataFrame, capacity: ArrayLike = (), load: ArrayLike = ()
+    ) -> "Arrs":
+        """N(i, j) = G(i) × L(j) ÷ L from each bus's MW (III.C.2.2), then the named rights."""
+        capacity_mw, load_mw = np.asarray(capacity, float), np.asarray(load, float)
         sources, sinks = np.flatnonzero(capacity_mw), np.flatnonzero(load_mw)
         mw = np.zeros((len(sources) + len(named), len(sinks) + len(named)))
-        shares = load_mw[sinks] / load_mw.sum() if len(sinks) else []
+        shares = load_mw[sinks] / load_mw.sum()
         mw[: len(sources), : len(sinks)] = np.outer(capacity_mw[sources], shares)
-        np.fill_diagonal(mw[len(sources) :, len(sinks) :], named["mw"].astype(float))
-        return cls(
-            locations,
-            np.r_[sources, locations.index(named["source"])],
-            np.r_[sinks, locations.index(named["sink"])],
-            mw,
-            named[["kind", "right", "holder"]],
-        )
+        np.fill_diagonal(mw[len(sources) :, len(sinks) :], named["mw"].to_numpy(float))
+        sources = np.r_[sources, inputs.locations.index(named["source"])]
+        sinks = np.r_[sinks, inputs.locations.index(named["sink"])]
+        return cls(inputs.locations, sources, sinks, inputs.areas.to_numpy()[sinks], mw, named)
+
+    @property
+    def source_names(self) -> pd.Index:
+        return self.locations.names[self.sources]
+
+    @property
+    def sink_names(self) -> pd.Index:
+        return self.locations.names[self.sinks]
 
     def with_mw(self, mw: Floats) -> "Arrs":
         return replace(self, mw=mw)
@@ -50,37 +61,43 @@ class Arrs:
         sent_mw, taken_mw = self.mw.sum(axis=1), self.mw.sum(axis=0)
         return self.locations.net_mw(self.sources, sent_mw, self.sinks, taken_mw)
 
-    def path_prices(self, prices: Rows, auction: Auction) -> Floats:
-        """Sink price less source price, in whole cents."""
-        known = np.full(len(self.locations.names), np.nan)
-        known[self.locations.index(prices["location"])] = prices["price"]
-        ends = np.union1d(self.sources, self.sinks)
-        if len(absent := self.locations.names[ends[np.isnan(known[ends])]]):
-            cause = f"'{auction.name}' has no price for {some(absent)}, where ARRs begin or end"
-            raise InputError(Problem(str(auction.prices), cause, column="location"))
-        return np.round(known[self.sinks] - known[self.sources, None], 2)
-
-    def table(self, inputs: Inputs, auction: str, **columns: Floats | Bools) -> Rows:
-        """One row for each ARR, with a column for each array shaped like `mw`."""
-        rows, width = (size - len(self.named) for size in self.mw.shape)
+    def listed(self, auction: str, **figures: ArrayLike) -> Columns:
+        """One entry for each ARR. A figure is shaped like `mw`, or is one for each sink, or one."""
+        source_count, sink_count = (size - len(self.named) for size in self.mw.shape)
         own = np.arange(len(self.named))
-        source = np.r_[np.repeat(np.arange(rows), width), rows + own]
-        sink = np.r_[np.tile(np.arange(width), rows), width + own]
-        names = self.locations.names.to_numpy()
-        label = np.r_[np.zeros(rows * width, dtype=int), 1 + own]
-        labels = {
-            column: np.array([general, *self.named[column]], dtype=object)[label]
-            for column, general in (("kind", "load_share"), ("right", ""), ("holder", ""))
+        source = np.r_[np.repeat(np.arange(source_count), sink_count), source_count + own]
+        sink = np.r_[np.tile(np.arange(sink_count), source_count), sink_count + own]
+
+        def labels(load_share: str, named: ArrayLike) -> np.ndarray:
+            column = np.array([load_share], dtype=object).repeat(len(source))
+            column[source_count * sink_count :] = named
+            return column
+
+        return {
+            "auction": labels(auction, auction),
+            "kind": labels("load_share", self.named["kind"]),
+            "right": labels("", self.named["right"]),
+            "holder": labels("", self.named["holder"]),
+            "source": self.source_names.to_numpy()[source],
+            "sink": self.sink_names.to_numpy()[sink],
+            "area": self.areas[sink],
+            **{n: np.broadcast_to(v, self.mw.shape)[source, sink] for n, v in figures.items()},
         }
-        return Rows(
-            {
-                **labels,
-                "source": names[self.sources][source],
-                "sink": names[self.sinks][sink],
-                "area": inputs.areas.to_numpy()[self.sinks][sink],
-                **{name: values[source, sink] for name, values in columns.items()},
-            }
-        ).assign(auction=auction)
 
 
-ARR_COLUMNS = ["auction", "kind", "right", "holder", "source", "sink", "area"]
+def arr_table(parts: list[Columns], figures: str) -> pd.DataFrame:
+    """Empties the parts a column at a time, so that millions of ARRs are never held twice."""
+    if not parts:
+        return table_of(f"{ARR} {figures}", [])
+    names = f"{ARR} {figures}".split()
+    columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
+    return pd.DataFrame(columns, copy=False)
+
+
+def stage_table(**stages: Mapping[str, Arrs]) -> pd.DataFrame:
+    """The same ARRs after some stages. Each keyword is a column, with the ARRs by auction."""
+    parts = [
+        arrs.listed(auction, **{column: sets[auction].mw for column, sets in stages.items()})
+        for auction, arrs in next(iter(stages.values())).items()
+    ]
+    return arr_table(parts, " ".join(stages))

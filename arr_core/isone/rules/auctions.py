@@ -1,42 +1,43 @@
 """The FTR auctions (III.7), cleared from bids or taken as published."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from arr_core.arrays import some, warning_table
-from arr_core.auction import clearing
-from arr_core.auction.clearing import Clearing, clear
+from arr_core.auction.clearing import clear
 from arr_core.auction.program import Period
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.terms import check_sales, offers_backed, periods_of, rights_held
-from arr_core.isone.rules.upgrade_network import without
+from arr_core.isone.rules.prices import published_prices
+from arr_core.isone.rules.tables import result_table
+from arr_core.isone.rules.terms import (
+    check_sales,
+    offers_backed,
+    periods_of,
+    rights_held,
+    rights_won,
+)
 from arr_core.money import round_usd
-from arr_core.network.limits import CONSTRAINT_COLUMNS
-from arr_core.rows import Rows, stacked_frame
+from arr_core.rows import Rows
 
-_AUCTIONS = [
-    "auction", "kind", "hours", "start", "end", "basis", "capacity_share", "bids", "bid_mw",
-    "bought_mw", "sold_mw", "revenue_usd",
-]  # fmt: skip
-_AWARDS = [
-    "auction", "bid", "bidder", "side", "source", "sink", "bid_mw", "bid_price", "awarded_mw",
-    "price", "amount_usd",
-]  # fmt: skip
-_CONSTRAINTS = [
-    "auction", *CONSTRAINT_COLUMNS, "limit_mw", "held_mw", "flow_mw", "shadow_price", "rent_usd",
-    "month",
-]  # fmt: skip
-_RAISED = ["auction", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw", "month"]  # fmt: skip
+
+@dataclass(frozen=True)
+class Cleared:
+    """One auction's result. `tables` has its awards, prices, constraints and raised limits."""
+
+    tables: dict[str, pd.DataFrame]
+    rights: pd.DataFrame
+    revenue_usd: float
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
 class Auctions:
-    """A constraint's `month` is the first of the term with those limits and rights held."""
+    """A constraint's `month` is the first of the term with those limits and rights held.
+    `rights` are those won in each auction with bids."""
 
     auctions: pd.DataFrame
     awards: pd.DataFrame
@@ -44,107 +45,96 @@ class Auctions:
     constraints: pd.DataFrame
     raised_limits: pd.DataFrame
     warnings: pd.DataFrame
+    rights: dict[str, pd.DataFrame]
 
-    def prices_in(self, auction: str) -> Rows:
-        prices = Rows.of(self.prices)
-        return prices[prices["auction"] == auction]
-
-    def revenue_usd(self, auction: str) -> float:
-        return float(Rows.of(self.auctions).lookup("revenue_usd", "auction")[auction,])
+    @property
+    def revenue_usd(self) -> pd.Series:
+        return self.auctions.set_index("auction")["revenue_usd"]
 
 
-def hold_auctions(inputs: Inputs) -> Auctions:
+# `clear_auction`, or something that gives the same result.
+ClearAuction = Callable[[Inputs, Auction, frozenset[str], pd.DataFrame], Cleared]
+
+
+def clear_auction(
+    inputs: Inputs, auction: Auction, absent: frozenset[str], held: pd.DataFrame
+) -> Cleared:
+    """One auction, on the network without the upgrades `absent` and with these rights held."""
+    bids = offers_backed(inputs.bids[auction.name], held, auction)
+    periods = periods_of(inputs.network_without(absent), auction, held)
+    result = clear(Rows.of(bids), periods, None, auction.price_rule, auction.award_step_mw)
+    tables = {
+        name: getattr(result, name).assign(auction=auction.name).rename(period="month").frame()
+        for name in ("awards", "prices", "constraints", "raised_limits")
+    }
+    warnings = [*result.warnings(auction.name), *_island_warnings(auction, bids, held, periods)]
+    return Cleared(tables, rights_won(tables["awards"], auction), result.revenue_usd, warnings)
+
+
+def hold_auctions(inputs: Inputs, clear_one: ClearAuction = clear_auction) -> Auctions:
     """Each auction in turn, with earlier awards held (III.C.3.2, Step 2)."""
-    rows, prices, warnings = [], [], []
-    cleared: dict[str, Clearing] = {}
+    results, summaries, warnings = [], [], []
+    won: dict[str, pd.DataFrame] = {}
     for auction in inputs.needed:
-        about = (auction.name, auction.kind, auction.hours, auction.start, auction.end)
         if auction.prices:
-            prices.append(_published_prices(inputs, auction))
-            rows.append(
-                (*about, "published prices", *[np.nan] * 5, round_usd(auction.revenue_usd or 0))
-            )
+            results.append({"prices": published_prices(inputs, auction)})
+            summaries.append(_summary(auction, None))
             continue
-        held = rights_held(inputs, auction, {name: c.awards for name, c in cleared.items()})
-        bids = Rows.numbered(inputs.bids[auction.name])
-        check_sales(bids, held, auction)
-        periods = periods_of(inputs.built_by(auction.start), auction, held)
-        result = clear(bids, periods, None, auction.price_rule, auction.award_step_mw)
-        cleared[auction.name] = result
-        prices.append(result.prices.assign(auction=auction.name))
-        awards = result.awards
-        traded = [awards["awarded_mw"][awards["side"] == side].sum() for side in ("buy", "sell")]
-        size = (auction.capacity_share, len(awards), awards["bid_mw"].sum(), *traded)
-        rows.append((*about, "bids", *size, result.revenue_usd))
-        warnings += result.warnings(auction.name) + _warnings(inputs, auction, held, periods)
-    if not inputs.settled:
-        warnings.append(f"No auction's term includes {inputs.month}: there is nothing to settle.")
+        held = rights_held(inputs, auction, won)
+        check_sales(inputs.bids[auction.name], held, auction)
+        cleared = clear_one(inputs, auction, inputs.unbuilt(auction.start), held)
+        won[auction.name] = cleared.rights
+        results.append(cleared.tables)
+        summaries.append(_summary(auction, cleared))
+        warnings += cleared.warnings
+        unseen = [earlier.name for earlier in inputs.before(auction) if earlier.prices]
+        if unseen and inputs.holdings.empty:
+            warnings.append(
+                f"{auction.name}: the FTRs sold in {some(unseen)} are not known; list them as "
+                "holdings."
+            )
 
-    def joined(table: str, columns: list[str]) -> pd.DataFrame:
-        parts = (getattr(result, table).assign(auction=name) for name, result in cleared.items())
-        return stacked_frame((part.rename(period="month") for part in parts), columns)
+    def joined(name: str) -> pd.DataFrame:
+        return result_table(name, *(tables[name] for tables in results if name in tables))
 
     return Auctions(
-        auctions=pd.DataFrame(rows, columns=_AUCTIONS).astype({"revenue_usd": float}),
-        awards=joined("awards", _AWARDS),
-        prices=stacked_frame(prices, ["auction", "location", "kind", "price", "unique"]),
-        constraints=joined("constraints", _CONSTRAINTS),
-        raised_limits=joined("raised_limits", _RAISED),
+        auctions=result_table("auctions", pd.DataFrame(summaries)),
+        awards=joined("awards"),
+        prices=joined("prices"),
+        constraints=joined("constraints"),
+        raised_limits=joined("raised_limits"),
         warnings=warning_table(warnings),
+        rights=won,
     )
 
 
-def revenues_without(inputs: Inputs, absent: Collection[str], real: Auctions) -> dict[str, float]:
-    """III.C.8: what each auction with bids would raise if some upgrades had never been built."""
-    network = cache(lambda left_out: without(inputs.network, inputs.upgrades, left_out))
-    whole_sequence = inputs.settings.without_upgrade == "whole_sequence"
-    sold = Rows.of(real.awards)
-    awards = {name: sold[sold["auction"] == name] for name in inputs.bids}
-    revenues = {}
-    for auction in (a for a in inputs.needed if a.bids):
-        held = rights_held(inputs, auction, awards)
-        bids = offers_backed(Rows.of(inputs.bids[auction.name]), held, auction)
-        periods = periods_of(network(inputs.unbuilt(auction.start).union(absent)), auction, held)
-        rules = auction.price_rule, auction.award_step_mw
-        if whole_sequence:
-            result = clear(bids, periods, None, *rules)
-            awards[auction.name], revenues[auction.name] = result.awards, result.revenue_usd
-        elif auction in inputs.settled:
-            revenues[auction.name] = clearing.revenue_usd(bids, periods, *rules)
-    return {a.name: revenues[a.name] for a in inputs.settled if a.bids}
+def _summary(auction: Auction, cleared: Cleared | None) -> dict[str, object]:
+    """The auction's row of the `auctions` table."""
+    row = auction.model_dump(include={"hours", "start", "end"})
+    row |= {"auction": auction.name, "kind": auction.kind}
+    if cleared is None:
+        revenue_usd = float(round_usd(auction.revenue_usd or 0))
+        return row | {"basis": "published prices", "revenue_usd": revenue_usd}
+    awards = cleared.tables["awards"]
+    return row | {
+        "basis": "bids",
+        "capacity_share": auction.capacity_share,
+        "bids": len(awards),
+        "bid_mw": awards["bid_mw"].sum(),
+        "bought_mw": awards.loc[awards["side"] == "buy", "awarded_mw"].sum(),
+        "sold_mw": awards.loc[awards["side"] == "sell", "awarded_mw"].sum(),
+        "revenue_usd": cleared.revenue_usd,
+    }
 
 
-def _warnings(inputs: Inputs, auction: Auction, held: Rows, periods: list[Period]) -> list[str]:
-    notes = []
+def _island_warnings(
+    auction: Auction, bids: pd.DataFrame, held: pd.DataFrame, periods: list[Period]
+) -> Iterator[str]:
     for rows, text in (
         (held, "these rights held lie between islands and load nothing"),
-        (Rows.of(inputs.bids[auction.name]), "bids between islands win nothing"),
+        (bids, "bids between islands win nothing"),
     ):
-        each = [p.locations.between_islands(rows, p.limits.grid) for p in periods]
-        apart = np.array(each).sum(axis=0) > 0
+        apart = np.any([p.locations.between_islands(rows, p.limits.grid) for p in periods], axis=0)
         if apart.any():
-            paths = dict.fromkeys(
-                map(" to ".join, rows[np.flatnonzero(apart)].keys("source", "sink"))
-            )
-            notes.append(f"{text}: {some(paths)}")
-    unseen = [earlier.name for earlier in inputs.before(auction) if earlier.prices]
-    if unseen and inputs.holdings.empty:
-        notes.append(f"the FTRs sold in {some(unseen)} are not known; list them as holdings")
-    return [f"{auction.name}: {note}." for note in notes]
-
-
-def _published_prices(inputs: Inputs, auction: Auction) -> Rows:
-    """As published; a bus may take its named node's price, and a zone or hub its buses'."""
-    network = inputs.built_by(auction.start).during(auction.term, auction.start)
-    locations = network.locations(auction.start)
-    given = inputs.prices[auction.name].set_index("location")["price"]
-    prices = given.reindex(locations.names).to_numpy(float).copy()
-    weights = locations.weights
-    for node in np.flatnonzero(locations.kinds == "node"):
-        bus = weights.indices[weights.indptr[node]]
-        prices[bus] = prices[node] if np.isnan(prices[bus]) else prices[bus]
-    prices = np.where(np.isnan(prices), prices[: weights.shape[0]] @ weights, prices)
-    known = ~np.isnan(prices)
-    return Rows({"location": locations.names[known], "kind": locations.kinds[known]}).assign(
-        auction=auction.name, price=round_usd(prices[known]), unique=True
-    )
+            paths = (rows["source"] + " to " + rows["sink"])[apart].unique()
+            yield f"{auction.name}: {text}: {some(paths)}."

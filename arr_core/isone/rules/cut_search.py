@@ -35,7 +35,7 @@ class CutSearch:
         self._ends_by_bus, self._rows = self._ends.T, sources.shape[1]
         self._share, self._threshold = share, settings.shift_factor_threshold
         self._tolerance_mw = settings.overload_tolerance_mw
-        self._only_if_relieved = settings.fixed_overload == "no_cut"
+        self._only_if_relieved = settings.fixed_overload == "no_cut" and background.any()
         # For a side, the cases for which nothing more will be cut. Cuts cannot change that.
         self._spent: dict[int, Bools] = {}
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.arrays import some, stack, warning_table
+from arr_core.arrays import some, warning_table
 from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules.tables import result_table
 from arr_core.network.warnings import network_warnings
 
 
@@ -24,9 +25,7 @@ class MonthNetwork:
 def month_network(inputs: Inputs) -> MonthNetwork:
     uses = [(inputs.arr_test, inputs.month, inputs.month_network)]
     for auction in (a for a in inputs.needed if a.bids):
-        built = inputs.built_by(auction.start)
-        networks = dict.fromkeys(built.during(auction.term, m) for m in auction.term.months)
-        uses += [(auction.name, auction.start, network) for network in networks]
+        uses += [(auction.name, auction.start, n) for n in inputs.term_networks(auction)]
     skipped = (network.skipped().assign(used_for=use) for use, _, network in uses)
     closed = (network.kept_closed().assign(used_for=use) for use, _, network in uses)
     unbuilt = pd.DataFrame(
@@ -42,8 +41,8 @@ def month_network(inputs: Inputs) -> MonthNetwork:
     return MonthNetwork(
         inputs.network.buses.assign(load_mw=inputs.load_mw),
         inputs.month_network.branches,
-        stack(skipped, ["used_for", "contingency", "reason"]).drop_duplicates(ignore_index=True),
-        stack(closed, ["used_for", "contingency", "branch"]).drop_duplicates(ignore_index=True),
-        unbuilt,
+        result_table("skipped_contingencies", *skipped).drop_duplicates(ignore_index=True),
+        result_table("kept_closed", *closed).drop_duplicates(ignore_index=True),
+        result_table("unbuilt_upgrades", unbuilt),
         warning_table(warnings),
     )

@@ -1,36 +1,37 @@
 """The procedure that Stages 2, 3 and 4 share: III.C.3.2 Step 3, III.C.4.3 and III.C.5.3 Step 2."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, Ints, some, warning_table
+from arr_core.arrays import Bools, Floats, Ints, some
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.arrs import Arrs
 from arr_core.isone.rules.cut_search import CutSearch
+from arr_core.isone.rules.tables import result_table
 from arr_core.network.limits import CONSTRAINT_COLUMNS
-from arr_core.rows import Rows, stacked_frame
 
-_STEP = [
-    "kind", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw", "adding_mw", "fraction", "factor",
-    "arr_count", "change_mw", "change_usd",
-]  # fmt: skip
-_CUTS = ["auction", "stage", "order", *_STEP]
-_TOTALS = ["auction", "stage", "entering_mw", "no_value_mw", "cut_mw", "restored_mw", "kept_mw"]
-_OVERLOADS = ["auction", "stage", *CONSTRAINT_COLUMNS, "flow_mw", "limit_mw"]
+# A row of the `cuts` table.
+Record = dict[str, object]
 
 
-@dataclass(frozen=True)
-class Proration:
-    """The ARRs that are kept, each cut and scale-up in order, and what stays overloaded."""
+@dataclass(frozen=True, kw_only=True)
+class Trail:
+    """Each cut and scale-up in order, the MW in and out, and what stays overloaded."""
+
+    cuts: pd.DataFrame
+    stage_totals: pd.DataFrame
+    arr_overloads: pd.DataFrame
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proration(Trail):
+    """For one auction, with the ARRs that are kept."""
 
     arrs: Arrs
-    cuts: Rows
-    totals: Rows
-    overloads: Rows
 
 
 def prorate(
@@ -63,42 +64,35 @@ def prorate(
         "kept_mw": test.mw.sum(),
     }
     return Proration(
-        arrs.with_mw(kept_mw),
-        Rows({name: [step.get(name, np.nan) for step in steps] for name in _STEP}).assign(
-            order=np.arange(len(steps)) + 1
-        ),
-        Rows({name: [mw] for name, mw in totals.items()}),
-        inputs.limits.overloads(test.flows(), test.share, test.tolerance_mw),
+        arrs=arrs.with_mw(kept_mw),
+        cuts=pd.DataFrame(steps).assign(order=range(1, len(steps) + 1)),
+        stage_totals=pd.DataFrame([totals]),
+        arr_overloads=inputs.limits.overloads(test.flows(), test.share, test.tolerance_mw).frame(),
     )
 
 
 def trail(stage: int, results: dict[str, Proration]) -> dict[str, pd.DataFrame]:
-    """The tables that every stage reports, for all of the month's auctions."""
+    """The tables of a `Trail`, for all of the month's auctions."""
 
-    def joined(table: str, columns: list[str]) -> pd.DataFrame:
+    def joined(table: str) -> pd.DataFrame:
         parts = (getattr(r, table).assign(auction=name, stage=stage) for name, r in results.items())
-        return stacked_frame(parts, columns)
+        return result_table(table, *parts)
 
-    return {
-        "cuts": joined("cuts", _CUTS),
-        "stage_totals": joined("totals", _TOTALS),
-        "arr_overloads": joined("overloads", _OVERLOADS),
-    }
+    return {table: joined(table) for table in ("cuts", "stage_totals", "arr_overloads")}
 
 
-def overload_warnings(stage: int, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def overload_warnings(stage: int, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     """`tables` is the stage's `trail`. The settlement reports the overloads that cost ARRs."""
     left, cuts = tables["arr_overloads"], tables["cuts"]
     left = left[~left["auction"].isin(cuts.loc[cuts["fraction"] > 1 + 1e-6, "auction"])]
     if left.empty:
-        return warning_table([])
+        return
     worst = left.loc[(left["flow_mw"] - left["limit_mw"]).idxmax()]
-    text = (
+    yield (
         f"The ARRs fixed before Stage {stage} overload constraints that no cut can relieve, in "
         f"{some(left['auction'].unique(), 3)}. The stage cuts nothing for them. The worst is "
         f"{worst['constraint']}, by {worst['flow_mw'] - worst['limit_mw']:,.3f} MW."
     )
-    return warning_table([text])
 
 
 def cuts_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
@@ -144,15 +138,15 @@ class _Test:
     def flows(self, mw: Floats | None = None) -> Floats:
         return self.search.background + self.search.flows_of(self.mw if mw is None else mw)
 
-    def cut(self, constraint: int) -> dict[str, Any]:
+    def cut(self, constraint: int) -> Record:
         """Step (e): cut the ARRs that add to the constraint until it is relieved, or to zero."""
-        record = self._describe(constraint)
+        record, one = self._describe(constraint), np.array([constraint])
         adding = self.mw * self.search.adds(constraint)
-        adding_mw = self.limits.flow_mw(np.array([constraint]), self.search.flows_of(adding))[0]
-        overload_mw = record["flow_mw"] - record["limit_mw"]
+        adding_mw = self.limits.flow_mw(one, self.search.flows_of(adding))[0]
+        overload_mw = -self._room_mw(one, self.flows())[0]
         cut_mw = min(overload_mw / adding_mw, 1) * adding
         if self.cut_rule == "by_impact" and overload_mw < adding_mw:
-            at_source, at_sink = self.search.end_factors(np.array([constraint]))
+            at_source, at_sink = self.search.end_factors(one)
             cells, factors = adding > 0, at_source.T - at_sink
             cut_mw[cells] = cuts_by_impact(adding[cells], factors[cells], overload_mw)
         self.mw -= cut_mw
@@ -166,38 +160,21 @@ class _Test:
             "change_usd": -np.vdot(cut_mw, self.prices),
         }
 
-    def scale_up(self, used: Ints) -> dict[str, Any] | None:
+    def scale_up(self, used: Ints) -> Record | None:
         """Step (j): if a cut proved too deep, grow the cut ARRs that add to nothing binding."""
-        limits, flows = self.limits, self.flows()
-        slack_mw = limits.limit_mw(used, self.share) - limits.flow_mw(used, flows)
-        if not (slack_mw > self.tolerance_mw).any():
+        flows = self.flows()
+        if not (self._room_mw(used, flows) > self.tolerance_mw).any():
             return None
-        binding = limits.exceeded(flows, self.share, -self.tolerance_mw)
+        binding = self.limits.exceeded(flows, self.share, -self.tolerance_mw)
         growing = (self.mw > 0) & (self.mw < self.entering_mw)
         growing &= ~self.search.adds_to_any(self.mw * growing, binding)
         if not growing.any():
             return None
-
-        def grown(factor: float) -> Floats:
-            return np.where(growing, np.minimum(self.mw * factor, self.entering_mw), self.mw)
-
-        # Flows are linear in the factor between the points at which an ARR is whole again.
-        factor, stop = 1.0, None
-        for end in np.unique(np.round(self.entering_mw[growing] / self.mw[growing], 12)):
-            end_flows = self.flows(grown(end))
-            passed = np.setdiff1d(limits.exceeded(end_flows, self.share, 0.0), binding)
-            if len(passed):
-                room = limits.limit_mw(passed, self.share) - limits.flow_mw(passed, flows)
-                part = room / np.maximum(limits.flow_mw(passed, end_flows - flows), 1e-12)
-                factor, stop = (
-                    factor + part.min() * (end - factor),
-                    int(passed[part.round(10).argmin()]),
-                )
-                break
-            factor, flows = end, end_flows
-        before_mw, self.mw = self.mw, grown(factor)
+        factor, stop = self._largest_factor(growing, binding)
+        before_mw, self.mw = self.mw, self._grown(growing, factor)
         record = dict.fromkeys(CONSTRAINT_COLUMNS, "") if stop is None else self._describe(stop)
-        return record | {
+        return {
+            **record,
             "kind": "scale_up",
             "factor": factor,
             "arr_count": np.count_nonzero(growing),
@@ -205,9 +182,33 @@ class _Test:
             "change_usd": np.vdot(self.mw - before_mw, self.prices),
         }
 
-    def _describe(self, constraint: int) -> dict[str, Any]:
+    def _largest_factor(self, growing: Bools, binding: Ints) -> tuple[float, int | None]:
+        """How far the ARRs can grow, and the constraint that stops them unless all become whole.
+
+        Flows are linear in the factor between the points at which an ARR is whole again.
+        """
+        factor, flows = 1.0, self.flows()
+        for end in np.unique(np.round(self.entering_mw[growing] / self.mw[growing], 12)):
+            end_flows = self.flows(self._grown(growing, end))
+            passed = np.setdiff1d(self.limits.exceeded(end_flows, self.share, 0.0), binding)
+            if len(passed):
+                added_mw = np.maximum(self.limits.flow_mw(passed, end_flows - flows), 1e-12)
+                part = self._room_mw(passed, flows) / added_mw
+                return factor + part.min() * (end - factor), int(passed[part.round(10).argmin()])
+            factor, flows = end, end_flows
+        return factor, None
+
+    def _grown(self, growing: Bools, factor: float) -> Floats:
+        return np.where(growing, np.minimum(self.mw * factor, self.entering_mw), self.mw)
+
+    def _room_mw(self, constraints: Ints, flows: Floats) -> Floats:
+        limit_mw = self.limits.limit_mw(constraints, self.share)
+        return limit_mw - self.limits.flow_mw(constraints, flows)
+
+    def _describe(self, constraint: int) -> Record:
         one = np.array([constraint])
-        return vars(next(self.limits.describe(one).records())) | {
-            "flow_mw": float(self.limits.flow_mw(one, self.flows())[0]),
-            "limit_mw": float(self.limits.limit_mw(one, self.share)[0]),
+        names = self.limits.describe(one)
+        return {column: names[column][0] for column in CONSTRAINT_COLUMNS} | {
+            "flow_mw": self.limits.flow_mw(one, self.flows())[0],
+            "limit_mw": self.limits.limit_mw(one, self.share)[0],
         }

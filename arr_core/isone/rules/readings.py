@@ -175,7 +175,8 @@ READINGS = (
     Reading(
         section="III.C.3.2, 3(a)",
         point="Positive value",
-        text="An ARR whose price is 0 is eliminated with those whose price is negative.",
+        text="An ARR whose price is 0 is eliminated with those whose price is negative. So is one "
+        "whose ends are not connected throughout the term of an auction with bids.",
     ),
     CUT_RULE,
     Reading(

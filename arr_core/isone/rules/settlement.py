@@ -2,32 +2,20 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from arr_core.arrays import some, sort_by_name, stack, warning_table
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.auctions import Auctions
-from arr_core.isone.rules.hours import hours_in
+from arr_core.isone.rules.revenue import month_revenue, upgrade_lines
 from arr_core.isone.rules.stage1 import Stage1
 from arr_core.isone.rules.stage3 import Stage3
 from arr_core.isone.rules.stage4 import Stage4
+from arr_core.isone.rules.tables import result_table
 from arr_core.isone.rules.upgrades import Upgrades
 from arr_core.money import round_usd, split_usd, total_usd
-from arr_core.periods import Term, days_in
 
 UNDISTRIBUTED = "(undistributed)"
-
-_REVENUE = [
-    "auction", "hours", "term_revenue_usd", "days", "term_days", "month_revenue_usd",
-    "upgrade_awards_usd", "arr_revenue_usd", "arr_value_usd", "adjustment_factor", "month_share",
-    "pooled_usd",
-]  # fmt: skip
-_SHARES = [
-    "auction", "area", "holder", "kind", "peak_mw", "excepted_mw", "contract_mw", "adjusted_mw",
-    "area_adjusted_mw", "share",
-]  # fmt: skip
 _LINE = ["auction", "holder", "kind", "area"]
 
 
@@ -51,71 +39,23 @@ def settle(
     upgrades: Upgrades,
 ) -> Settlement:
     """Upgrade awards come off first. The proportional adjustment pays out all of the rest."""
-    revenue = _month_revenue(inputs, auctions)
-    awards = _upgrade_lines(inputs, upgrades.upgrade_awards, revenue)
+    revenue = month_revenue(inputs, auctions.revenue_usd)
+    awards = upgrade_lines(inputs, upgrades.upgrade_awards, revenue)
     shares = load_shares(inputs, first.excepted, third.contract_load)
-    values = _arr_values(fourth.arrs, shares)
-    revenue = _adjusted(inputs, revenue, awards, values)
-    lines = stack([_arr_lines(values, revenue), awards], [*_LINE, "value_usd", "amount_usd"])
-    lines = _by_auction(inputs, lines.astype({"value_usd": float, "amount_usd": float}), "holder")
-    amounts = lines.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
+    values = arr_values(fourth.arrs, shares)
+    revenue = proportional_adjustment(inputs, revenue, awards, values)
+    lines = result_table("distribution", arr_payments(values, revenue), _unpaid(revenue), awards)
+    lines = _by_auction(inputs, lines, "holder")
+    totals = lines.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
     warnings = _warnings(inputs, first.excepted, lines, revenue)
     warnings += _overload_losses(stack([third.cuts, fourth.cuts]), revenue)
     return Settlement(
-        settlement=amounts.reset_index().assign(amount_usd=round_usd(amounts)),
+        settlement=totals.reset_index().assign(amount_usd=round_usd(totals)),
         distribution=lines,
         load_shares=shares,
-        monthly_revenue=revenue.reset_index()[_REVENUE],
+        monthly_revenue=result_table("monthly_revenue", revenue.reset_index()),
         warnings=warning_table(warnings),
     )
-
-
-def month_weights(inputs: Inputs, auction: Auction) -> pd.Series:
-    """III.C.7: what each month of the term counts for."""
-    months = auction.term.months
-    if inputs.settings.month_share == "hours":
-        return pd.Series([hours_in(Term(m, m), auction.hours) for m in months], months)
-    return pd.Series(map(days_in, months) if inputs.settings.month_share == "days" else 1, months)
-
-
-def months_part(term_usd: float, weights: pd.Series, month: str) -> float:
-    """III.C.7: one month's share of an amount for the term. The months add up exactly."""
-    return float(split_usd(term_usd, weights)[list(weights.index).index(month)])
-
-
-def _month_revenue(inputs: Inputs, auctions: Auctions) -> pd.DataFrame:
-    rows = []
-    for auction in inputs.settled:
-        term_usd, weights = auctions.revenue_usd(auction.name), month_weights(inputs, auction)
-        rows.append(
-            {
-                "auction": auction.name,
-                "hours": auction.hours,
-                "term_revenue_usd": term_usd,
-                "days": days_in(inputs.month),
-                "term_days": sum(map(days_in, auction.term.months)),
-                "month_share": weights[inputs.month] / weights.sum(),
-                "month_revenue_usd": months_part(term_usd, weights, inputs.month),
-            }
-        )
-    return pd.DataFrame(rows, columns=_REVENUE).set_index("auction")
-
-
-def _upgrade_lines(inputs: Inputs, awards: pd.DataFrame, revenue: pd.DataFrame) -> pd.DataFrame:
-    """III.C.6: each sponsor's share for the month."""
-    lines = []
-    for auction in inputs.settled:
-        earned = awards[(awards["auction"] == auction.name) & (awards["award_usd"] > 0)]
-        if earned.empty:
-            continue
-        term_usd = earned.groupby("holder")["award_usd"].sum()
-        weights = month_weights(inputs, auction)
-        amounts = np.array([months_part(usd, weights, inputs.month) for usd in term_usd])
-        if total_usd(amounts) > (month_usd := revenue["month_revenue_usd"][auction.name]):
-            amounts = split_usd(month_usd, amounts)  # each may have been rounded up
-        lines += [(auction.name, *paid) for paid in zip(term_usd.index, amounts, strict=True)]
-    table = pd.DataFrame(lines, columns=["auction", "holder", "amount_usd"])
-    return table.assign(kind="upgrade_award", area="", value_usd=np.nan)
 
 
 def load_shares(inputs: Inputs, excepted: pd.DataFrame, contracts: pd.DataFrame) -> pd.DataFrame:
@@ -141,10 +81,10 @@ def load_shares(inputs: Inputs, excepted: pd.DataFrame, contracts: pd.DataFrame)
     shares["adjusted_mw"] = left_mw.where(left_mw > 1e-9, 0.0)
     shares["area_adjusted_mw"] = shares.groupby(["auction", "area"])["adjusted_mw"].transform("sum")
     shares["share"] = (shares["adjusted_mw"] / shares["area_adjusted_mw"]).fillna(0.0)
-    return _by_auction(inputs, shares[_SHARES], "area", "holder")
+    return _by_auction(inputs, result_table("load_shares", shares), "area", "holder")
 
 
-def _arr_values(arrs: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
+def arr_values(arrs: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
     """III.C.6, Steps 1 to 3: value is final MW × price. Excepted and contract ARRs keep their own;
     the rest is pooled by area and shared by load."""
     arr_usd = (arrs["final_mw"] * arrs["price"]).astype(float).rename("value_usd")
@@ -158,10 +98,10 @@ def _arr_values(arrs: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
     pools = pools.join(shares.groupby(["auction", "area"])["share"].sum(), on=["auction", "area"])
     unclaimed = pools[(pools["value_usd"] > 0) & ~(pools["share"] > 0)]
     unclaimed = unclaimed.assign(holder=UNDISTRIBUTED, kind="undistributed")
-    return stack([shared, own, unclaimed], [*_LINE, "value_usd"])
+    return result_table("distribution", shared, own, unclaimed)
 
 
-def _adjusted(
+def proportional_adjustment(
     inputs: Inputs, revenue: pd.DataFrame, awards: pd.DataFrame, values: pd.DataFrame
 ) -> pd.DataFrame:
     """III.C.6, Step 3: what each auction's ARRs are paid, and how much that is per $ of value."""
@@ -183,16 +123,21 @@ def _adjusted(
     )
 
 
-def _arr_lines(values: pd.DataFrame, revenue: pd.DataFrame) -> pd.DataFrame:
-    """Each auction's ARR revenue in proportion to value, or undistributed if there is none."""
+def arr_payments(values: pd.DataFrame, revenue: pd.DataFrame) -> pd.DataFrame:
+    """III.C.6, Step 3: each auction's ARR revenue goes to its lines in proportion to value."""
     lines = values.assign(amount_usd=0.0)
-    for name, arr_usd in revenue.loc[revenue["arr_value_usd"] > 0, "arr_revenue_usd"].items():
-        own = lines["auction"] == name
-        lines.loc[own, "amount_usd"] = split_usd(arr_usd, lines.loc[own, "value_usd"])
-    left = revenue[(revenue["arr_value_usd"] == 0) & (revenue["arr_revenue_usd"] != 0)]
-    left = left["arr_revenue_usd"].rename("amount_usd").reset_index()
-    left = left.assign(holder=UNDISTRIBUTED, kind="undistributed", area="", value_usd=0.0)
-    return stack([lines, left])
+    for auction, value_usd in lines.groupby("auction")["value_usd"]:
+        if value_usd.sum() > 0:
+            arr_revenue_usd = revenue.loc[auction, "arr_revenue_usd"]
+            lines.loc[value_usd.index, "amount_usd"] = split_usd(arr_revenue_usd, value_usd)
+    return lines
+
+
+def _unpaid(revenue: pd.DataFrame) -> pd.DataFrame:
+    """The revenue of an auction in which no ARR has value is undistributed."""
+    unpaid = revenue[(revenue["arr_value_usd"] == 0) & (revenue["arr_revenue_usd"] != 0)]
+    lines = unpaid["arr_revenue_usd"].rename("amount_usd").reset_index()
+    return lines.assign(holder=UNDISTRIBUTED, kind="undistributed", area="", value_usd=0.0)
 
 
 def _by_auction(inputs: Inputs, table: pd.DataFrame, *names: str) -> pd.DataFrame:

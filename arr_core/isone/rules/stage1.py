@@ -1,160 +1,143 @@
 """Stage 1 (III.C.2): Excepted Transactions, then every source shared among all load."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, some, warning_table
+from arr_core.arrays import some, warning_table
 from arr_core.errors import InputError, Problem
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.arrs import ARR_COLUMNS, Arrs
+from arr_core.isone.rules.arrs import Arrs, stage_table
+from arr_core.isone.rules.tables import result_table
 from arr_core.periods import add_months, month_of
-from arr_core.rows import Rows, among, stacked_frame
-
-_EXCEPTED = [
-    "auction", "transaction", "kind", "holder", "buyer", "source", "sink", "area", "mw", "status",
-    "arr_mw",
-]  # fmt: skip
-_SOURCES = ["auction", "source", "kind", "area", "capacity_mw", "excepted_mw", "net_mw"]
-_SINKS = ["auction", "sink", "area", "load_mw", "through_or_out_mw", "excepted_mw", "net_mw"]
+from arr_core.study.layout import line_of
 
 
 @dataclass(frozen=True)
 class Stage1:
-    inputs: Inputs
     sets: dict[str, Arrs]
     excepted: pd.DataFrame
     arr_sources: pd.DataFrame
     arr_sinks: pd.DataFrame
     warnings: pd.DataFrame
 
-    @cached_property
+    @property
     def arrs(self) -> pd.DataFrame:
-        tables = (a.table(self.inputs, name, stage1_mw=a.mw) for name, a in self.sets.items())
-        return stacked_frame(tables, [*ARR_COLUMNS, "stage1_mw"])
+        return stage_table(stage1_mw=self.sets)
 
 
 def first_stage(inputs: Inputs) -> Stage1:
     """III.C.2.2. Elections are made for each auction, so each has its own Stage 1."""
-    locations, buses = inputs.locations, Rows.of(inputs.network.buses)
-    capacity_mw = locations.spread(inputs.units["location"], inputs.units["capacity_mw"])
-    reserved_mw = locations.spread(inputs.reservations["location"], inputs.reservations["mw"])
-    load_mw, warnings = inputs.load_mw, []
-    if (waiting := inputs.awaiting & (capacity_mw + load_mw + reserved_mw > 0)).any():
-        capacity_mw, load_mw, reserved_mw = np.array([capacity_mw, load_mw, reserved_mw]) * ~waiting
-        warnings.append(
-            f"Only an upgrade that is not yet in service reaches {some(buses['bus'][waiting])}, "
-            "so the capacity and load there have no ARRs (III.C.2.2)."
-        )
-    nodes = Rows(
-        {
-            "source": buses["bus"],
-            "sink": buses["bus"],
-            "kind": np.where(buses["external"], "tie_line", "generator"),
-            "area": inputs.areas_at(buses["bus"]),
-            "capacity_mw": capacity_mw,
-            "load_mw": load_mw,
-            "through_or_out_mw": reserved_mw,
-        }
-    )
+    buses, warnings = capacity_and_load(inputs)
     sets, transactions, sources, sinks = {}, [], [], []
     for auction in inputs.settled:
         excepted = excepted_transactions(inputs, auction)
         elected = excepted[excepted["status"] == "elected"]
-        check_connected(inputs, elected, "excepted_transactions")
-        sent_mw = locations.spread(elected["source"], elected["mw"])
-        served_mw = locations.spread(elected["sink"], elected["mw"])
-        net_capacity_mw = _less(capacity_mw, sent_mw)
+        check_connected(inputs, elected, inputs.settings.tables.excepted_transactions)
+
+        here = buses.assign(
+            auction=auction.name,
+            sent_mw=inputs.locations.spread(elected["source"], elected["mw"]),
+            served_mw=inputs.locations.spread(elected["sink"], elected["mw"]),
+        )
+        capacity_mw = _less(here["capacity_mw"], here["sent_mw"])
         # An external sale takes nothing from other customers' reservations at its node.
-        net_load_mw = _less(load_mw, served_mw) + reserved_mw
-        _check_one_island(inputs, net_capacity_mw, net_load_mw)
-        for what, over in (
-            ("capacity", sent_mw > capacity_mw + 1e-6),
-            ("load", (served_mw > load_mw + 1e-6) & ~buses["external"]),
-        ):
-            if over.any():
-                warnings.append(
-                    f"Excepted Transactions exceed the {what} at {some(buses['bus'][over])}, "
-                    f"which counts as having no other {what} (III.C.2.2)."
-                )
+        load_mw = _less(here["load_mw"], here["served_mw"]) + here["through_or_out_mw"]
+        _check_one_island(inputs, capacity_mw + load_mw)
         named = elected.assign(kind="excepted", right=elected["transaction"])
-        sets[auction.name] = Arrs.of(locations, net_capacity_mw, net_load_mw, named)
+        sets[auction.name] = Arrs.of(inputs, named, capacity_mw, load_mw)
+
         transactions.append(excepted)
-        here = nodes.assign(auction=auction.name)
-        sources.append(here.assign(excepted_mw=sent_mw, net_mw=net_capacity_mw)[capacity_mw > 0])
-        loaded = load_mw + reserved_mw > 0
-        sinks.append(here.assign(excepted_mw=served_mw, net_mw=net_load_mw)[loaded])
+        source = here.assign(source=here["bus"], excepted_mw=here["sent_mw"], net_mw=capacity_mw)
+        sources.append(source[here["capacity_mw"] > 0])
+        sink = here.assign(sink=here["bus"], excepted_mw=here["served_mw"], net_mw=load_mw)
+        sinks.append(sink[here["load_mw"] + here["through_or_out_mw"] > 0])
+        warnings += _excess_warnings(here)
     return Stage1(
-        inputs,
         sets,
-        stacked_frame(transactions, _EXCEPTED),
-        stacked_frame(sources, _SOURCES),
-        stacked_frame(sinks, _SINKS),
+        result_table("excepted", *transactions),
+        result_table("arr_sources", *sources),
+        result_table("arr_sinks", *sinks),
         warning_table(warnings),
     )
 
 
-def excepted_transactions(inputs: Inputs, auction: Auction) -> Rows:
+def capacity_and_load(inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
+    """III.C.2.2: each bus's MW before Excepted Transactions, and a warning of any left out."""
+    units, reserved, spread = inputs.units, inputs.reservations, inputs.locations.spread
+    buses = inputs.network.buses[["bus", "external"]].assign(
+        kind=np.where(inputs.network.buses["external"], "tie_line", "generator"),
+        area=inputs.areas_at(inputs.network.buses["bus"]),
+        capacity_mw=spread(units["location"], units["capacity_mw"]),
+        load_mw=inputs.load_mw,
+        through_or_out_mw=spread(reserved["location"], reserved["mw"]),
+    )
+    figures = ["capacity_mw", "load_mw", "through_or_out_mw"]
+    waiting = inputs.awaiting & buses[figures].any(axis=1)
+    if not waiting.any():
+        return buses, []
+    buses.loc[waiting, figures] = 0.0
+    return buses, [
+        f"Only an upgrade that is not yet in service reaches {some(buses.loc[waiting, 'bus'])}, "
+        "so the capacity and load there have no ARRs (III.C.2.2)."
+    ]
+
+
+def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     """III.C.2.1: which transactions get their own ARR in this auction, and why the others do not.
 
     The right ends with the transaction or ten years after the SMD Effective Date (III.C.2.1.2).
     An External Transaction has none while it keeps its physical scheduling rights. Load that is
     not served by an ARR here takes its share under III.C.2.2; an external sale has no such load.
     """
-    rows, settings, month = (
-        Rows.numbered(inputs.excepted_transactions),
-        inputs.settings,
-        inputs.month,
-    )
-    chosen = Rows.of(inputs.elections).lookup("elected", "auction", "transaction")
-    elected = [chosen.get((auction.name, row.transaction), row.elected) for row in rows.records()]
+    rows, settings, month = inputs.excepted_transactions, inputs.settings, inputs.month
+    elections = inputs.elections[inputs.elections["auction"] == auction.name]
+    asked = rows["transaction"].map(elections.set_index("transaction")["elected"])
+    elected = np.where(asked.notna(), asked, rows["elected"]).astype(bool)
     last_month = add_months(
         month_of(settings.smd_effective_date), 12 * settings.excepted_transaction_years - 1
-    )
-    source_area, area = (inputs.areas_at(rows[end]) for end in ("source", "sink"))
-    kind = np.select(
-        [among(ends, inputs.external_nodes) for ends in (area, source_area)],
-        ["external_sale", "external_purchase"],
-        "internal",
     )
     reasons = {
         "not_begun": rows["start"] > month,
         "terminated": rows["end"] < month,
         "right_expired": np.full(len(rows), month > last_month),
         "physical_scheduling": rows["irrevocable_from"] > month,
-        "not_elected": ~np.array(elected, dtype=bool),
+        "not_elected": ~elected,
     }
     status = np.select(list(reasons.values()), list(reasons), "elected")
+    kinds = {
+        "external_sale": rows["sink"].map(inputs.areas).isin(inputs.external_nodes),
+        "external_purchase": rows["source"].map(inputs.areas).isin(inputs.external_nodes),
+    }
     return rows.assign(
         auction=auction.name,
-        kind=kind,
-        buyer=np.where(rows["buyer"] != "", rows["buyer"], rows["holder"]),
-        area=area,
+        kind=np.select(list(kinds.values()), list(kinds), "internal"),
+        buyer=rows["buyer"].where(rows["buyer"] != "", rows["holder"]),
+        area=inputs.areas_at(rows["sink"]),
         status=status,
-        arr_mw=np.where(status == "elected", rows["mw"], 0.0),
+        arr_mw=rows["mw"].where(status == "elected", 0.0),
     )
 
 
-def check_connected(inputs: Inputs, rights: Rows, table: str) -> None:
+def check_connected(inputs: Inputs, rights: pd.DataFrame, file: str | None) -> None:
     """Refuses the rows of an input table whose paths the month's network cannot carry."""
-    stranded = rights[inputs.locations.between_islands(rights, inputs.limits.grid)]
+    stranded = rights.index[inputs.locations.between_islands(rights, inputs.month_network.grid())]
     if len(stranded):
-        file = str(getattr(inputs.settings.tables, table))
         cause = f"the source and sink are not in one island in {inputs.month}"
-        raise InputError(Problem(file, cause, int(row), "sink") for row in stranded["row"])
+        raise InputError(Problem(str(file), cause, line_of(row), "sink") for row in stranded)
 
 
-def _less(whole_mw: Floats, taken_mw: Floats) -> Floats:
-    return np.where(whole_mw - taken_mw > 1e-9, whole_mw - taken_mw, 0.0)
+def _less(whole_mw: pd.Series, taken_mw: pd.Series) -> pd.Series:
+    return (whole_mw - taken_mw).where(whole_mw - taken_mw > 1e-9, 0.0)
 
 
-def _check_one_island(inputs: Inputs, capacity_mw: Floats, load_mw: Floats) -> None:
+def _check_one_island(inputs: Inputs, used_mw: pd.Series) -> None:
     """Every source has an ARR to every load, so all of them must be connected."""
-    island, used = inputs.limits.grid.island, capacity_mw + load_mw > 0
-    apart = used & (island != np.bincount(island, capacity_mw + load_mw).argmax())
+    island = inputs.month_network.grid().island
+    apart = (used_mw > 0) & (island != np.bincount(island, used_mw).argmax())
     if apart.any():
         network = inputs.settings.network
         cause = (
@@ -162,3 +145,15 @@ def _check_one_island(inputs: Inputs, capacity_mw: Floats, load_mw: Floats) -> N
             f"of the network in {inputs.month} but with capacity or load (III.C.2.2)"
         )
         raise InputError(Problem(str(network.file or network.branches), cause))
+
+
+def _excess_warnings(buses: pd.DataFrame) -> Iterator[str]:
+    for what, over in (
+        ("capacity", buses["sent_mw"] > buses["capacity_mw"] + 1e-6),
+        ("load", (buses["served_mw"] > buses["load_mw"] + 1e-6) & ~buses["external"]),
+    ):
+        if over.any():
+            yield (
+                f"Excepted Transactions exceed the {what} at {some(buses.loc[over, 'bus'])}, "
+                f"which counts as having no other {what} (III.C.2.2)."
+            )

@@ -1,45 +1,48 @@
 """Stage 2 (III.C.3): the Stage 1 ARRs that have value, cut until they are feasible together."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools
+from arr_core.arrays import Bools, warning_table
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.arrs import ARR_COLUMNS, Arrs
+from arr_core.isone.rules.arrs import Arrs, stage_table
 from arr_core.isone.rules.auctions import Auctions
-from arr_core.isone.rules.proration import prorate, trail
+from arr_core.isone.rules.prices import not_for_sale, path_prices
+from arr_core.isone.rules.proration import Trail, prorate, trail
 from arr_core.isone.rules.stage1 import Stage1
-from arr_core.rows import among, stacked_frame
 
 
-@dataclass(frozen=True)
-class Stage2:
-    first: Stage1
+@dataclass(frozen=True, kw_only=True)
+class Stage2(Trail):
+    entering: dict[str, Arrs]
     sets: dict[str, Arrs]
-    cuts: pd.DataFrame
-    stage_totals: pd.DataFrame
-    arr_overloads: pd.DataFrame
+    warnings: pd.DataFrame
 
-    @cached_property
+    @property
     def arrs(self) -> pd.DataFrame:
-        tables = (
-            a.table(self.first.inputs, name, stage1_mw=self.first.sets[name].mw, stage2_mw=a.mw)
-            for name, a in self.sets.items()
-        )
-        return stacked_frame(tables, [*ARR_COLUMNS, "stage1_mw", "stage2_mw"])
+        return stage_table(stage1_mw=self.entering, stage2_mw=self.sets)
 
 
 def second_stage(inputs: Inputs, auctions: Auctions, first: Stage1) -> Stage2:
     """III.C.3.2. The ARRs are tested alone, without the FTRs."""
-    results = {}
+    results, warnings = {}, []
     for auction in inputs.settled:
         arrs = first.sets[auction.name]
-        prices = arrs.path_prices(auctions.prices_in(auction.name), auction)
+        prices = path_prices(inputs, auction, auctions.prices, arrs)
         results[auction.name] = prorate(arrs, prices, inputs, auction)
-    return Stage2(first, {name: r.arrs for name, r in results.items()}, **trail(2, results))
+        if unpriced_mw := arrs.mw[not_for_sale(inputs, auction, arrs)].sum():
+            warnings.append(
+                f"{auction.name}: {unpriced_mw:,.1f} MW of ARRs have no price and are eliminated, "
+                "since their ends are not connected throughout the auction's term (III.C.3.2)."
+            )
+    return Stage2(
+        entering=first.sets,
+        sets={name: result.arrs for name, result in results.items()},
+        warnings=warning_table(warnings),
+        **trail(2, results),
+    )
 
 
 def into_nema(inputs: Inputs, arrs: Arrs) -> Bools:
@@ -48,9 +51,9 @@ def into_nema(inputs: Inputs, arrs: Arrs) -> Bools:
     They sink in NEMA, but a seller's excepted ARR counts only if the seller serves load there.
     """
     lses = inputs.nema_peaks_mw.index[inputs.nema_peaks_mw > 0]
-    of_an_lse = np.ones(len(arrs.sinks), dtype=bool)
-    of_an_lse[len(arrs.sinks) - len(arrs.named) :] = among(arrs.named["holder"], lses)
-    return (inputs.areas.to_numpy()[arrs.sinks] == inputs.settings.nema) & of_an_lse
+    load_shares = np.ones(len(arrs.sinks) - len(arrs.named), dtype=bool)
+    of_an_lse = np.append(load_shares, arrs.named["holder"].isin(lses))
+    return (arrs.areas == inputs.settings.nema) & of_an_lse
 
 
 def outside_nema(inputs: Inputs, arrs: Arrs) -> Arrs:

@@ -1,74 +1,64 @@
 """Stage 3 (III.C.4): ARRs for NEMA Contracts, ahead of all other ARRs into NEMA."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, stack, warning_table
+from arr_core.arrays import some, warning_table
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.arrs import ARR_COLUMNS, Arrs
+from arr_core.isone.rules.arrs import Arrs, stage_table
 from arr_core.isone.rules.auctions import Auctions
-from arr_core.isone.rules.proration import overload_warnings, prorate, trail
+from arr_core.isone.rules.prices import path_prices
+from arr_core.isone.rules.proration import Trail, overload_warnings, prorate, trail
 from arr_core.isone.rules.stage1 import check_connected
 from arr_core.isone.rules.stage2 import Stage2, outside_nema
-from arr_core.rows import Rows, stacked_frame
-
-_CONTRACTS = [
-    "right", "lse", "holder", "resource", "source", "sink", "percent", "capacity_mw", "status",
-    "entitled_mw", "peak_mw", "capped_mw",
-]  # fmt: skip
+from arr_core.isone.rules.tables import result_table, table_of
 
 
-@dataclass(frozen=True)
-class Stage3:
+@dataclass(frozen=True, kw_only=True)
+class Stage3(Trail):
     """`sets` is empty when the allocation ends at Stage 2. `contract_load` is the load that each
     contract counts as serving in each auction (III.C.5.2)."""
 
-    inputs: Inputs
     sets: dict[str, Arrs]
     contracts: pd.DataFrame
     contract_load: pd.DataFrame
-    cuts: pd.DataFrame
-    stage_totals: pd.DataFrame
-    arr_overloads: pd.DataFrame
     warnings: pd.DataFrame
 
-    @cached_property
+    @property
     def arrs(self) -> pd.DataFrame:
-        tables = (a.table(self.inputs, name, stage3_mw=a.mw) for name, a in self.sets.items())
-        return stacked_frame(tables, [*ARR_COLUMNS, "stage3_mw"])
+        return stage_table(stage3_mw=self.sets)
 
 
 def third_stage(inputs: Inputs, auctions: Auctions, second: Stage2) -> Stage3:
     """III.C.4.3. The contracts are tested on top of the ARRs of all but the NEMA LSEs."""
     contracts = entitlements(inputs)
-    live = contracts[contracts["status"] == "in_effect"]
-    named = Rows.numbered(live).assign(kind="nema_contract", mw=live["capped_mw"])
-    check_connected(inputs, named, "nema_contracts")
-    none = np.zeros(inputs.limits.grid.bus_count)
-    arrs = Arrs.of(inputs.locations, none, none, named)
-    results = {}
-    if inputs.settings.nema_constrained and len(contracts):
-        for auction in inputs.settled:
-            prices = arrs.path_prices(auctions.prices_in(auction.name), auction)
-            fixed_mw = outside_nema(inputs, second.sets[auction.name]).injection_mw()
-            results[auction.name] = prorate(arrs, prices, inputs, auction, fixed_mw)
-    as_awarded = inputs.settings.contract_load == "as_awarded"
-    served = (
-        live.assign(auction=name, mw=result.arrs.mw.diagonal() if as_awarded else live["capped_mw"])
-        for name, result in results.items()
-    )
+    claimed = contract_arrs(inputs, contracts)
+    results, served = {}, []
+    for auction in inputs.settled if inputs.settings.nema_constrained and len(contracts) else ():
+        prices = path_prices(inputs, auction, auctions.prices, claimed)
+        fixed_mw = outside_nema(inputs, second.sets[auction.name]).injection_mw()
+        result = results[auction.name] = prorate(claimed, prices, inputs, auction, fixed_mw)
+        serving = result.arrs if inputs.settings.contract_load == "as_awarded" else claimed
+        served.append(claimed.named.assign(auction=auction.name, mw=serving.mw.diagonal()))
     tables = trail(3, results)
+    warnings = [*_contract_warnings(inputs, claimed.named), *overload_warnings(3, tables)]
     return Stage3(
-        inputs,
-        {name: result.arrs for name, result in results.items()},
-        contracts[_CONTRACTS].reset_index(drop=True),
-        stack(served, ["auction", "lse", "sink", "mw"]),
+        sets={name: result.arrs for name, result in results.items()},
+        contracts=result_table("contracts", contracts),
+        contract_load=table_of("auction lse sink mw", served),
+        warnings=warning_table(warnings),
         **tables,
-        warnings=stack([_contract_warnings(inputs, live), overload_warnings(3, tables)]),
     )
+
+
+def contract_arrs(inputs: Inputs, contracts: pd.DataFrame) -> Arrs:
+    """III.C.4.3, Step 1: an ARR for each contract in effect."""
+    live = contracts[contracts["status"] == "in_effect"]
+    check_connected(inputs, live, inputs.settings.tables.nema_contracts)
+    return Arrs.of(inputs, live.assign(kind="nema_contract", mw=live["capped_mw"]))
 
 
 def entitlements(inputs: Inputs) -> pd.DataFrame:
@@ -106,16 +96,14 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
     )
 
 
-def _contract_warnings(inputs: Inputs, live: pd.DataFrame) -> pd.DataFrame:
-    warnings = []
+def _contract_warnings(inputs: Inputs, live: pd.DataFrame) -> Iterator[str]:
     if len(unloaded := live.loc[live["peak_mw"] == 0, "lse"].unique()):
-        warnings.append(
+        yield (
             f"With no NEMA peak load in {inputs.month}, {some(unloaded)} can have no Stage 3 ARRs "
             "(III.C.4.2.2)."
         )
     if ((live["right"] == "Middleton: Vermont Yankee") & live["percent"].notna()).any():
-        warnings.append(
+        yield (
             "Exhibit 1 of Appendix C gives Middleton's Vermont Yankee entitlement in percent and "
             "every other LSE's in MW. It is used as printed."
         )
-    return warning_table(warnings)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-import numpy as np
+import pandas as pd
 
-from arr_core.arrays import Ints
+from arr_core.arrays import stack
 from arr_core.auction.program import Period
 from arr_core.errors import InputError, Problem
 from arr_core.isone.inputs.model import Inputs
@@ -12,36 +12,43 @@ from arr_core.isone.inputs.settings import Auction
 from arr_core.network.model import Network
 from arr_core.periods import covering, overlapping
 from arr_core.rows import Rows
+from arr_core.study.layout import line_of
 
-_HELD = ["holder", "source", "sink", "mw", "hours", "start", "end"]
-
-
-def rights_held(inputs: Inputs, auction: Auction, awards: Mapping[str, Rows]) -> Rows:
-    """Holdings and earlier awards of the same hours that overlap the term. A sale is negative."""
-    parts = [Rows.of(inputs.holdings)]
-    for earlier in (a for a in inputs.before(auction) if a.name in awards):
-        won = awards[earlier.name][awards[earlier.name]["awarded_mw"] > 0]
-        mw = won["awarded_mw"] * np.where(won["side"] == "sell", -1, 1)
-        term = {"hours": earlier.hours, "start": earlier.start, "end": earlier.end}
-        parts.append(won.assign(holder=won["bidder"], mw=mw, **term))
-    held = overlapping(Rows.stack(parts, _HELD), auction.term)
-    # In a fixed order, so that the order of a file cannot change the last digit of a sum.
-    return held[held["hours"] == auction.hours].sorted(*_HELD)
+_RIGHT = ["holder", "source", "sink", "mw", "start", "end"]
+_SELLERS_PATH = ["bidder", "source", "sink"]
 
 
-def periods_of(network: Network, auction: Auction, held: Rows) -> list[Period]:
+def rights_won(awards: pd.DataFrame, auction: Auction) -> pd.DataFrame:
+    """An auction's awards as rights. A sale is negative."""
+    won = awards[awards["awarded_mw"] > 0]
+    mw = won["awarded_mw"].where(won["side"] == "buy", -won["awarded_mw"])
+    paths = {"holder": won["bidder"], "source": won["source"], "sink": won["sink"]}
+    return pd.DataFrame(paths | {"mw": mw, "start": auction.start, "end": auction.end})
+
+
+def rights_held(inputs: Inputs, auction: Auction, won: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The holdings, and the rights `won` in earlier auctions, with its hours and in its term."""
+    holdings = overlapping(inputs.holdings, auction.term)
+    holdings = holdings.loc[holdings["hours"] == auction.hours, _RIGHT]
+    earlier = [won[other.name] for other in inputs.before(auction) if other.bids]
+    return stack([holdings, *earlier])
+
+
+def periods_of(network: Network, auction: Auction, held: pd.DataFrame) -> list[Period]:
     """One period for all the months with the same limits and held flows, named by the first.
 
     Zones are weighted by the term's first month, so every month settles the same result.
     """
+    # In a fixed order, so that the order of a file cannot change the last digit of a sum.
+    every = Rows.of(held).sorted(*_RIGHT)
     alike: dict[object, list[str]] = {}
     for month in auction.term.months:
         in_month = network.during(auction.term, month)
-        held_mw = in_month.locations(auction.start).injection(covering(held, month))
+        held_mw = in_month.locations(auction.start).injection(covering(every, month))
         alike.setdefault((in_month, (held_mw.round(9) + 0.0).tobytes()), []).append(month)
     periods = []
     for months in alike.values():
-        in_month, rights = network.during(auction.term, months[0]), covering(held, months[0])
+        in_month, rights = network.during(auction.term, months[0]), covering(every, months[0])
         limits, locations = in_month.limits(), in_month.locations(auction.start)
         held_mw = locations.injection(rights[~locations.between_islands(rights, limits.grid)])
         periods.append(
@@ -50,51 +57,52 @@ def periods_of(network: Network, auction: Auction, held: Rows) -> list[Period]:
     return periods
 
 
-def offers_backed(bids: Rows, held: Rows, auction: Auction) -> Rows:
+def offers_backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
     """The bids, with each seller's offers of a path cut to what it holds in every month.
 
     The cheapest offers are filled first, and equal ones pro rata.
     """
-    mw = bids["mw"].astype(float)
-    for offers, held_mw in _sellers(bids, held, auction):
-        for price in np.unique(bids["price"][offers]):
-            equal = offers[bids["price"][offers] == price]
-            if (offered_mw := mw[equal].sum()) > held_mw + 1e-6:
-                mw[equal] *= held_mw / offered_mw
-            held_mw = max(held_mw - offered_mw, 0)
-    return bids.assign(mw=mw)
+    if not (bids["side"] == "sell").any():
+        return bids
+    offers = _offers(bids, held, auction).sort_values("price", kind="stable")
+    offers["so_far_mw"] = offers.groupby(_SELLERS_PATH)["mw"].cumsum()
+    at_price = offers.groupby([*_SELLERS_PATH, "price"])
+    offered_mw = at_price["mw"].transform("sum")
+    cheaper_mw = at_price["so_far_mw"].transform("max") - offered_mw
+    left_mw = (offers["held_mw"] - cheaper_mw).clip(lower=0)
+    backed = (left_mw / offered_mw).where(offered_mw > left_mw + 1e-6, 1.0)
+    return bids.assign(mw=bids["mw"] * backed.reindex(bids.index, fill_value=1.0))
 
 
-def check_sales(bids: Rows, held: Rows, auction: Auction) -> None:
+def check_sales(
+    bids: pd.DataFrame, held: pd.DataFrame, auction: Auction, holds: str = "holds"
+) -> None:
     """Nobody offers more of a path than they hold in every month of the term."""
-    problems = []
-    for offers, held_mw in _sellers(bids, held, auction):
-        rows = bids[offers[np.argsort(bids["row"][offers])]]
-        for offer, offered_mw in zip(rows.records(), rows["mw"].cumsum(), strict=True):
-            if offered_mw > held_mw + 1e-6:
-                cause = (
-                    f"{offer.bidder} offers {offered_mw:g} MW from {offer.source} to {offer.sink} "
-                    f"in '{auction.name}' but holds {held_mw:.10g} MW for its term and hours"
-                )
-                problems.append(Problem(str(auction.bids), cause, offer.row, "mw"))
+    if not (bids["side"] == "sell").any():
+        return
+    offers = _offers(bids, held, auction).sort_index()
+    offers["so_far_mw"] = offers.groupby(_SELLERS_PATH)["mw"].cumsum()
+    problems = [
+        Problem(
+            str(auction.bids),
+            f"{offer.bidder} offers {offer.so_far_mw:g} MW from {offer.source} to {offer.sink} "
+            f"in '{auction.name}' but {holds} {offer.held_mw:.10g} MW for its term and hours",
+            line_of(offer.Index),
+            "mw",
+        )
+        for offer in offers[offers["so_far_mw"] > offers["held_mw"] + 1e-6].itertuples()
+    ]
     if problems:
-        raise InputError(sorted(problems, key=lambda problem: problem.row or 0))
+        raise InputError(problems)
 
 
-def _sellers(bids: Rows, held: Rows, auction: Auction) -> list[tuple[Ints, float]]:
-    """For each seller and path: its offers' places among the bids, and the least MW it holds."""
-    at = np.flatnonzero(bids["side"] == "sell")
-    if not len(at):
-        return []
-    columns = ("holder", "source", "sink")
-    by_month = [
-        covering(held, month).totals("mw", *columns).lookup("mw", *columns)
-        for month in auction.term.months
-    ]
-    places: dict[tuple[str, ...], list[int]] = {}
-    for place, path in zip(at.tolist(), bids[at].keys("bidder", "source", "sink"), strict=True):
-        places.setdefault(path, []).append(place)
-    return [
-        (np.array(offers), max(min(mw.get(path, 0.0) for mw in by_month), 0.0))
-        for path, offers in places.items()
-    ]
+def _offers(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
+    """The offers to sell, each with the least `held_mw` that its seller has of its path."""
+    offers = bids[bids["side"] == "sell"]
+    paths = pd.MultiIndex.from_frame(offers[_SELLERS_PATH])
+    by_month = held[["holder", "source", "sink"]].copy()
+    for month in auction.term.months:
+        in_force = (held["start"] <= month) & (month <= held["end"])
+        by_month[month] = held["mw"].astype(float) * in_force
+    least_mw = by_month.groupby(["holder", "source", "sink"]).sum().min(axis=1).clip(lower=0)
+    return offers.assign(held_mw=least_mw.reindex(paths, fill_value=0.0).to_numpy())

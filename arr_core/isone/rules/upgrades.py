@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, stack, warning_table
+from arr_core.arrays import some, warning_table
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.auctions import Auctions, revenues_without
+from arr_core.isone.rules.auctions import Auctions, ClearAuction, clear_auction
+from arr_core.isone.rules.tables import result_table, table_of
+from arr_core.isone.rules.terms import rights_held
 from arr_core.money import round_usd, split_usd, total_usd
 
-_COLUMNS = [
-    "auction", "priority", "upgrade", "holder", "status", "revenue_without_usd",
-    "revenue_with_usd", "rise_usd", "support_share", "award_usd",
-]  # fmt: skip
 _EARNING = ["qualified", "as_published"]
 
 
@@ -26,10 +24,12 @@ class Upgrades:
     warnings: pd.DataFrame
 
 
-def award_upgrades(inputs: Inputs, auctions: Auctions) -> Upgrades:
+def award_upgrades(
+    inputs: Inputs, auctions: Auctions, clear_one: ClearAuction = clear_auction
+) -> Upgrades:
     """An award is the rise in revenue, at least 0. Together they never exceed the revenue."""
     tables, warnings = [], []
-    rises = revenue_rises(inputs, auctions)
+    rises = revenue_rises(inputs, auctions, clear_one)
     for auction in inputs.settled:
         sponsors = statuses(inputs, auction)
         if auction.bids:
@@ -40,12 +40,12 @@ def award_upgrades(inputs: Inputs, auctions: Auctions) -> Upgrades:
             due_usd = table["rise_usd"]
             warnings += _published_warnings(auction, table, sponsors)
         award_usd = np.where(table["status"].isin(_EARNING), due_usd, 0.0)
-        available_usd = max(auctions.revenue_usd(auction.name), 0)
+        available_usd = max(auctions.revenue_usd[auction.name], 0)
         if total_usd(award_usd) > available_usd:
             award_usd = split_usd(available_usd, award_usd)
             warnings.append(f"{auction.name}: upgrade awards were scaled down to the revenue.")
-        tables.append(table.assign(award_usd=award_usd).reindex(columns=_COLUMNS))
-    return Upgrades(stack(tables, _COLUMNS), warning_table(warnings))
+        tables.append(table.assign(award_usd=award_usd))
+    return Upgrades(result_table("upgrade_awards", *tables), warning_table(warnings))
 
 
 def statuses(inputs: Inputs, auction: Auction) -> pd.DataFrame:
@@ -66,20 +66,33 @@ def statuses(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     return rows[["priority", "upgrade", "holder", "support_share", "status"]]
 
 
-def revenue_rises(inputs: Inputs, auctions: Auctions) -> pd.DataFrame:
+def revenue_rises(inputs: Inputs, auctions: Auctions, clear_one: ClearAuction) -> pd.DataFrame:
     """Each auction's revenue with the upgrades of higher priority, without and with each one."""
-    order = list(inputs.upgrades.sort_values("priority")["upgrade"].unique())
-    revenues = [revenues_without(inputs, order[at:], auctions) for at in range(len(order))]
-    revenues.append({a.name: auctions.revenue_usd(a.name) for a in inputs.settled})
-    rows = pd.DataFrame(
-        [
-            (name, upgrade, without_usd, revenues[at + 1][name])
-            for at, upgrade in enumerate(order)
-            for name, without_usd in revenues[at].items()
-        ],
-        columns=["auction", "upgrade", "revenue_without_usd", "revenue_with_usd"],
-    )
+    rises, with_usd = [], auctions.revenue_usd
+    absent: frozenset[str] = frozenset()
+    for upgrade in inputs.upgrades.sort_values("priority", ascending=False)["upgrade"].unique():
+        absent |= {upgrade}
+        without_usd = revenues_without(inputs, absent, auctions, clear_one)
+        both = without_usd.to_frame("revenue_without_usd").join(with_usd.rename("revenue_with_usd"))
+        rises.append(both.reset_index().assign(upgrade=upgrade))
+        with_usd = without_usd
+    rows = table_of("auction upgrade revenue_without_usd revenue_with_usd", rises)
     return rows.assign(rise_usd=round_usd(rows["revenue_with_usd"] - rows["revenue_without_usd"]))
+
+
+def revenues_without(
+    inputs: Inputs, absent: frozenset[str], real: Auctions, clear_one: ClearAuction
+) -> pd.Series:
+    """What each auction with bids would raise if some upgrades had never been built."""
+    whole_sequence = inputs.settings.without_upgrade == "whole_sequence"
+    won, revenue_usd = dict(real.rights), {}
+    for auction in (a for a in (inputs.needed if whole_sequence else inputs.settled) if a.bids):
+        held = rights_held(inputs, auction, won)
+        cleared = clear_one(inputs, auction, absent | inputs.unbuilt(auction.start), held)
+        revenue_usd[auction.name] = cleared.revenue_usd
+        if whole_sequence:
+            won[auction.name] = cleared.rights
+    return pd.Series(revenue_usd, pd.Index(revenue_usd, object, name="auction"), float)
 
 
 def _by_support(table: pd.DataFrame) -> pd.Series:

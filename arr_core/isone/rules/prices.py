@@ -1,0 +1,53 @@
+"""What an auction pays for each ARR's path (III.C.3.2, Step 3(a); III.C.6, Step 1)."""
+
+import numpy as np
+import pandas as pd
+
+from arr_core.arrays import Bools, Floats, some
+from arr_core.errors import InputError, Problem
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.arrs import Arrs
+from arr_core.money import round_usd
+
+
+def published_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
+    """As published; a bus may take its named node's price, and a zone or hub its buses'."""
+    locations = inputs.term_networks(auction)[0].locations(auction.start)
+    given = inputs.prices[auction.name].set_index("location")["price"]
+    prices = given.reindex(locations.names).to_numpy(float, copy=True)
+    for node in np.flatnonzero(locations.kinds == "node"):
+        if np.isnan(prices[bus := locations.weights[:, [node]].indices[0]]):
+            prices[bus] = prices[node]
+    at_buses = prices[locations.kinds == "bus"]
+    prices = np.where(np.isnan(prices), locations.average(at_buses), prices)
+    table = pd.DataFrame({"location": locations.names, "kind": locations.kinds, "price": prices})
+    table = table.dropna()
+    return table.assign(auction=auction.name, price=round_usd(table["price"]), unique=True)
+
+
+def path_prices(inputs: Inputs, auction: Auction, prices: pd.DataFrame, arrs: Arrs) -> Floats:
+    """Sink price less source price, in whole cents. `prices` may have other auctions' rows."""
+    own = prices[prices["auction"] == auction.name].set_index("location")["price"]
+    at_source, at_sink = own.reindex(arrs.source_names), own.reindex(arrs.sink_names)
+    absent = at_source.index[at_source.isna()].union(at_sink.index[at_sink.isna()])
+    if len(absent):
+        cause = f"'{auction.name}' has no price for {some(absent)}, where ARRs begin or end"
+        raise InputError(Problem(str(auction.prices), cause, column="location"))
+    differences = np.round(at_sink.to_numpy() - at_source.to_numpy()[:, None], 2)
+    differences[not_for_sale(inputs, auction, arrs)] = 0.0
+    return differences
+
+
+def not_for_sale(inputs: Inputs, auction: Auction, arrs: Arrs) -> Bools:
+    """The ARRs whose ends the auction's own network did not join throughout its term.
+
+    No FTR on such a path could be sold. The gap between two islands' prices is no price: it
+    depends on the reference bus.
+    """
+    apart = np.zeros(arrs.mw.shape, dtype=bool)
+    for network in inputs.term_networks(auction) if auction.bids else ():
+        if network.grid().island_count > 1:
+            island = network.locations(auction.start).average(network.grid().island).round()
+            apart |= island[arrs.sources, None] != island[arrs.sinks]
+    return apart

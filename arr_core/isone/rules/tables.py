@@ -1,0 +1,66 @@
+"""The result tables' columns, and their types whether or not there are rows."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from arr_core.arrays import stack
+
+_CONSTRAINT = "constraint element contingency direction"
+ARR = "auction kind right holder source sink area"
+COLUMNS = {
+    "skipped_contingencies": "used_for contingency reason",
+    "kept_closed": "used_for contingency branch",
+    "unbuilt_upgrades": "used_for upgrade",
+    "auctions": "auction kind hours start end basis capacity_share bids bid_mw bought_mw sold_mw "
+    "revenue_usd",
+    "awards": "auction bid bidder side source sink bid_mw bid_price awarded_mw price amount_usd",
+    "prices": "auction location kind price unique",
+    "constraints": f"auction {_CONSTRAINT} limit_mw held_mw flow_mw shadow_price rent_usd month",
+    "raised_limits": f"auction {_CONSTRAINT} limit_mw flow_mw month",
+    "excepted": "auction transaction kind holder buyer source sink area mw status arr_mw",
+    "arr_sources": "auction source kind area capacity_mw excepted_mw net_mw",
+    "arr_sinks": "auction sink area load_mw through_or_out_mw excepted_mw net_mw",
+    "cuts": f"auction stage order kind {_CONSTRAINT} flow_mw limit_mw adding_mw fraction factor "
+    "arr_count change_mw change_usd",
+    "stage_totals": "auction stage entering_mw no_value_mw cut_mw restored_mw kept_mw",
+    "arr_overloads": f"auction stage {_CONSTRAINT} flow_mw limit_mw",
+    "contracts": "right lse holder resource source sink percent capacity_mw status entitled_mw "
+    "peak_mw capped_mw",
+    "arrs": f"{ARR} stage1_mw stage2_mw final_mw price nema_lse",
+    "nema_nodes": "node load_mw contract_mw ratio auction",
+    "upgrade_awards": "auction priority upgrade holder status revenue_without_usd revenue_with_usd "
+    "rise_usd support_share award_usd",
+    "settlement": "auction holder kind amount_usd",
+    "distribution": "auction holder kind area value_usd amount_usd",
+    "load_shares": "auction area holder kind peak_mw excepted_mw contract_mw adjusted_mw "
+    "area_adjusted_mw share",
+    "monthly_revenue": "auction hours term_revenue_usd days term_days month_revenue_usd "
+    "upgrade_awards_usd arr_revenue_usd arr_value_usd adjustment_factor month_share pooled_usd",
+}
+_FIGURES = ("mw", "_usd", "price", "share", "fraction", "factor", "percent", "ratio")
+_COUNTS = {"bids", "stage", "order", "arr_count", "priority", "days", "term_days"}
+_FLAGS = {"unique", "nema_lse"}
+
+
+def result_table(name: str, *parts: pd.DataFrame) -> pd.DataFrame:
+    """The parts one below another, with the columns of the table of that name."""
+    return table_of(COLUMNS[name], parts)
+
+
+def table_of(columns: str, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The same for any columns, given with spaces between them. An absent figure is blank."""
+    table = stack(parts).reindex(columns=columns.split())
+    types = {name: _type_of(name, values) for name, values in table.items()}
+    differing = {name: kind for name, kind in types.items() if table[name].dtype != kind}
+    return table.astype(differing) if differing else table
+
+
+def _type_of(name: str, values: pd.Series) -> object:
+    if name in _COUNTS:
+        return "float64" if values.hasnans else "int64"
+    if name in _FLAGS:
+        return "bool"
+    if name.endswith(_FIGURES):
+        return "float64"
+    return values.dtype if len(values) else "object"
