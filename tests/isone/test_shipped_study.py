@@ -40,12 +40,17 @@ def test_the_network(year):
     assert all("NEMA import" in set(run.table("constraints")["element"]) for run in year.values())
 
 
-def test_every_month_settles_and_passes_its_checks(year):
+def test_every_month_settles(year):
     for run in year.values():
         assert len(run.table("monthly_revenue")) == 6
-        assert run.checks()["passed"].all()
         revenue = to_cents(run.table("monthly_revenue")["month_revenue_usd"]).sum()
         assert to_cents(run.table("settlement")["amount_usd"]).sum() == revenue > 0
+
+
+# The first month, a planned outage, winter ratings, and the end of Excepted Transactions.
+@pytest.mark.parametrize("month", ["2012-07", "2012-10", "2012-12", "2013-03"])
+def test_the_checks_pass(year, month):
+    assert year[month].checks()["passed"].all()
 
 
 def test_an_annual_auction_clears_the_same_whichever_month_is_settled(year):

@@ -70,7 +70,7 @@ def test_every_other_falsification_is_caught(run, group, monkeypatch):
         "arr_core.isone.checks.outage_check", lambda *_: Finding("", "", "").check()
     )
     for other in set(TABLES) - {group}:
-        monkeypatch.setattr(f"arr_core.isone.checks.auctions.{other}", lambda *_: [])
+        monkeypatch.setattr(f"arr_core.isone.checks.{other}", lambda *_: [])
     expected = [label for label in UNCAUGHT if label.split(".")[0] in TABLES[group]]
     assert uncaught(run, TABLES[group]) == expected
 

@@ -45,14 +45,6 @@ class Arrs:
         sinks = np.r_[sinks, inputs.locations.index(named["sink"])]
         return cls(inputs.locations, sources, sinks, inputs.areas.to_numpy()[sinks], mw, named)
 
-    @property
-    def source_names(self) -> pd.Index:
-        return self.locations.names[self.sources]
-
-    @property
-    def sink_names(self) -> pd.Index:
-        return self.locations.names[self.sinks]
-
     def with_mw(self, mw: Floats) -> "Arrs":
         return replace(self, mw=mw)
 
@@ -68,6 +60,8 @@ class Arrs:
         source = np.r_[np.repeat(np.arange(source_count), sink_count), source_count + own]
         sink = np.r_[np.tile(np.arange(sink_count), source_count), sink_count + own]
 
+        names = self.locations.names.to_numpy()
+
         def labels(load_share: str, named: ArrayLike) -> np.ndarray:
             column = np.array([load_share], dtype=object).repeat(len(source))
             column[source_count * sink_count :] = named
@@ -78,8 +72,8 @@ class Arrs:
             "kind": labels("load_share", self.named["kind"]),
             "right": labels("", self.named["right"]),
             "holder": labels("", self.named["holder"]),
-            "source": self.source_names.to_numpy()[source],
-            "sink": self.sink_names.to_numpy()[sink],
+            "source": names[self.sources][source],
+            "sink": names[self.sinks][sink],
             "area": self.areas[sink],
             **{n: np.broadcast_to(v, self.mw.shape)[source, sink] for n, v in figures.items()},
         }

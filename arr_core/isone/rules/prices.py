@@ -28,13 +28,14 @@ def published_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
 
 def path_prices(inputs: Inputs, auction: Auction, prices: pd.DataFrame, arrs: Arrs) -> Floats:
     """Sink price less source price, in whole cents. `prices` may have other auctions' rows."""
-    own = prices[prices["auction"] == auction.name].set_index("location")["price"]
-    at_source, at_sink = own.reindex(arrs.source_names), own.reindex(arrs.sink_names)
-    absent = at_source.index[at_source.isna()].union(at_sink.index[at_sink.isna()])
-    if len(absent):
+    own, names = prices[prices["auction"].to_numpy() == auction.name], arrs.locations.names
+    price = np.full(len(names), np.nan)
+    price[arrs.locations.index(own["location"])] = own["price"]
+    ends = np.union1d(arrs.sources, arrs.sinks)
+    if len(absent := names[ends[np.isnan(price[ends])]]):
         cause = f"'{auction.name}' has no price for {some(absent)}, where ARRs begin or end"
         raise InputError(Problem(str(auction.prices), cause, column="location"))
-    differences = np.round(at_sink.to_numpy() - at_source.to_numpy()[:, None], 2)
+    differences = np.round(price[arrs.sinks] - price[arrs.sources, None], 2)
     differences[not_for_sale(inputs, auction, arrs)] = 0.0
     return differences
 

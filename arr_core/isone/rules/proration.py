@@ -14,7 +14,7 @@ from arr_core.isone.rules.cut_search import CutSearch
 from arr_core.isone.rules.tables import result_table
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 
-# A row of the `cuts` table.
+# A row of a result table.
 Record = dict[str, object]
 
 
@@ -27,11 +27,12 @@ class Trail:
     arr_overloads: pd.DataFrame
 
 
-@dataclass(frozen=True, kw_only=True)
-class Proration(Trail):
-    """For one auction, with the ARRs that are kept."""
+@dataclass(frozen=True)
+class Proration:
+    """The ARRs that one auction keeps, and its rows of each table of the `Trail`."""
 
     arrs: Arrs
+    rows: dict[str, list[Record]]
 
 
 def prorate(
@@ -56,27 +57,28 @@ def prorate(
         steps.append(growth)
     kept_mw = np.zeros(arrs.mw.shape)
     kept_mw[test.cells] = test.mw
-    totals = {
+    totals: Record = {
         "entering_mw": arrs.mw.sum(),
         "no_value_mw": arrs.mw.sum() - valued_mw.sum(),
         "cut_mw": test.entering_mw.sum() - after_cuts_mw,
         "restored_mw": test.mw.sum() - after_cuts_mw,
         "kept_mw": test.mw.sum(),
     }
-    return Proration(
-        arrs=arrs.with_mw(kept_mw),
-        cuts=pd.DataFrame(steps).assign(order=range(1, len(steps) + 1)),
-        stage_totals=pd.DataFrame([totals]),
-        arr_overloads=inputs.limits.overloads(test.flows(), test.share, test.tolerance_mw).frame(),
-    )
+    overloads = inputs.limits.overloads(test.flows(), test.share, test.tolerance_mw)
+    rows: dict[str, list[Record]] = {
+        "cuts": [step | {"order": order} for order, step in enumerate(steps, 1)],
+        "stage_totals": [totals],
+        "arr_overloads": [vars(overload) for overload in overloads.records()],
+    }
+    return Proration(arrs.with_mw(kept_mw), rows)
 
 
 def trail(stage: int, results: dict[str, Proration]) -> dict[str, pd.DataFrame]:
     """The tables of a `Trail`, for all of the month's auctions."""
 
     def joined(table: str) -> pd.DataFrame:
-        parts = (getattr(r, table).assign(auction=name, stage=stage) for name, r in results.items())
-        return result_table(table, *parts)
+        rows = [row | {"auction": name} for name, r in results.items() for row in r.rows[table]]
+        return result_table(table, pd.DataFrame(rows).assign(stage=stage))
 
     return {table: joined(table) for table in ("cuts", "stage_totals", "arr_overloads")}
 

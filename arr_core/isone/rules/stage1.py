@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, warning_table
+from arr_core.arrays import Floats, some, warning_table
 from arr_core.errors import InputError, Problem
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
@@ -37,30 +37,27 @@ def first_stage(inputs: Inputs) -> Stage1:
         excepted = excepted_transactions(inputs, auction)
         elected = excepted[excepted["status"] == "elected"]
         check_connected(inputs, elected, inputs.settings.tables.excepted_transactions)
-
-        here = buses.assign(
-            auction=auction.name,
-            sent_mw=inputs.locations.spread(elected["source"], elected["mw"]),
-            served_mw=inputs.locations.spread(elected["sink"], elected["mw"]),
-        )
-        capacity_mw = _less(here["capacity_mw"], here["sent_mw"])
+        sent_mw = inputs.locations.spread(elected["source"], elected["mw"])
+        served_mw = inputs.locations.spread(elected["sink"], elected["mw"])
+        capacity_mw = _less(buses["capacity_mw"], sent_mw)
         # An external sale takes nothing from other customers' reservations at its node.
-        load_mw = _less(here["load_mw"], here["served_mw"]) + here["through_or_out_mw"]
+        load_mw = _less(buses["load_mw"], served_mw) + buses["through_or_out_mw"].to_numpy()
         _check_one_island(inputs, capacity_mw + load_mw)
         named = elected.assign(kind="excepted", right=elected["transaction"])
         sets[auction.name] = Arrs.of(inputs, named, capacity_mw, load_mw)
 
         transactions.append(excepted)
-        source = here.assign(source=here["bus"], excepted_mw=here["sent_mw"], net_mw=capacity_mw)
-        sources.append(source[here["capacity_mw"] > 0])
-        sink = here.assign(sink=here["bus"], excepted_mw=here["served_mw"], net_mw=load_mw)
-        sinks.append(sink[here["load_mw"] + here["through_or_out_mw"] > 0])
-        warnings += _excess_warnings(here)
+        sources.append(buses.assign(auction=auction.name, excepted_mw=sent_mw, net_mw=capacity_mw))
+        sinks.append(buses.assign(auction=auction.name, excepted_mw=served_mw, net_mw=load_mw))
+        warnings += _excess_warnings(buses, sent_mw, served_mw)
+    arr_sources = result_table("arr_sources", *sources)
+    arr_sinks = result_table("arr_sinks", *sinks)
+    loaded = arr_sinks["load_mw"] + arr_sinks["through_or_out_mw"] > 0
     return Stage1(
         sets,
         result_table("excepted", *transactions),
-        result_table("arr_sources", *sources),
-        result_table("arr_sinks", *sinks),
+        arr_sources[arr_sources["capacity_mw"] > 0].reset_index(drop=True),
+        arr_sinks[loaded].reset_index(drop=True),
         warning_table(warnings),
     )
 
@@ -69,6 +66,8 @@ def capacity_and_load(inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
     """III.C.2.2: each bus's MW before Excepted Transactions, and a warning of any left out."""
     units, reserved, spread = inputs.units, inputs.reservations, inputs.locations.spread
     buses = inputs.network.buses[["bus", "external"]].assign(
+        source=inputs.network.buses["bus"],
+        sink=inputs.network.buses["bus"],
         kind=np.where(inputs.network.buses["external"], "tie_line", "generator"),
         area=inputs.areas_at(inputs.network.buses["bus"]),
         capacity_mw=spread(units["location"], units["capacity_mw"]),
@@ -94,9 +93,9 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     not served by an ARR here takes its share under III.C.2.2; an external sale has no such load.
     """
     rows, settings, month = inputs.excepted_transactions, inputs.settings, inputs.month
-    elections = inputs.elections[inputs.elections["auction"] == auction.name]
-    asked = rows["transaction"].map(elections.set_index("transaction")["elected"])
-    elected = np.where(asked.notna(), asked, rows["elected"]).astype(bool)
+    choices = inputs.elections
+    own = {e.transaction: e.elected for e in choices.itertuples() if e.auction == auction.name}
+    elected = np.array(list(map(own.get, rows["transaction"], rows["elected"])), dtype=bool)
     last_month = add_months(
         month_of(settings.smd_effective_date), 12 * settings.excepted_transaction_years - 1
     )
@@ -108,17 +107,18 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
         "not_elected": ~elected,
     }
     status = np.select(list(reasons.values()), list(reasons), "elected")
+    source_area, area = inputs.areas_at(rows["source"]), inputs.areas_at(rows["sink"])
     kinds = {
-        "external_sale": rows["sink"].map(inputs.areas).isin(inputs.external_nodes),
-        "external_purchase": rows["source"].map(inputs.areas).isin(inputs.external_nodes),
+        "external_sale": np.isin(area, inputs.external_nodes),
+        "external_purchase": np.isin(source_area, inputs.external_nodes),
     }
     return rows.assign(
         auction=auction.name,
         kind=np.select(list(kinds.values()), list(kinds), "internal"),
-        buyer=rows["buyer"].where(rows["buyer"] != "", rows["holder"]),
-        area=inputs.areas_at(rows["sink"]),
+        buyer=np.where(rows["buyer"] != "", rows["buyer"], rows["holder"]),
+        area=area,
         status=status,
-        arr_mw=rows["mw"].where(status == "elected", 0.0),
+        arr_mw=np.where(status == "elected", rows["mw"], 0.0),
     )
 
 
@@ -130,11 +130,12 @@ def check_connected(inputs: Inputs, rights: pd.DataFrame, file: str | None) -> N
         raise InputError(Problem(str(file), cause, line_of(row), "sink") for row in stranded)
 
 
-def _less(whole_mw: pd.Series, taken_mw: pd.Series) -> pd.Series:
-    return (whole_mw - taken_mw).where(whole_mw - taken_mw > 1e-9, 0.0)
+def _less(whole_mw: pd.Series, taken_mw: Floats) -> Floats:
+    left_mw = whole_mw.to_numpy() - taken_mw
+    return np.where(left_mw > 1e-9, left_mw, 0.0)
 
 
-def _check_one_island(inputs: Inputs, used_mw: pd.Series) -> None:
+def _check_one_island(inputs: Inputs, used_mw: Floats) -> None:
     """Every source has an ARR to every load, so all of them must be connected."""
     island = inputs.month_network.grid().island
     apart = (used_mw > 0) & (island != np.bincount(island, used_mw).argmax())
@@ -147,10 +148,10 @@ def _check_one_island(inputs: Inputs, used_mw: pd.Series) -> None:
         raise InputError(Problem(str(network.file or network.branches), cause))
 
 
-def _excess_warnings(buses: pd.DataFrame) -> Iterator[str]:
+def _excess_warnings(buses: pd.DataFrame, sent_mw: Floats, served_mw: Floats) -> Iterator[str]:
     for what, over in (
-        ("capacity", buses["sent_mw"] > buses["capacity_mw"] + 1e-6),
-        ("load", (buses["served_mw"] > buses["load_mw"] + 1e-6) & ~buses["external"]),
+        ("capacity", sent_mw > buses["capacity_mw"].to_numpy() + 1e-6),
+        ("load", (served_mw > buses["load_mw"].to_numpy() + 1e-6) & ~buses["external"]),
     ):
         if over.any():
             yield (

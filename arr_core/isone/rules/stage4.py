@@ -64,10 +64,11 @@ def fourth_stage(inputs: Inputs, auctions: Auctions, second: Stage2, third: Stag
 
 def nema_nodes(inputs: Inputs, contracts: pd.DataFrame) -> pd.DataFrame:
     """III.C.5.2: X(j) is the share of a node's model load that no NEMA Contract serves."""
-    nodes = pd.DataFrame({"node": inputs.network.buses["bus"], "load_mw": inputs.load_mw})
-    nodes["contract_mw"] = inputs.locations.spread(contracts["sink"], contracts["mw"])
-    served = (nodes["contract_mw"] / nodes["load_mw"]).fillna(0.0)
-    return nodes.assign(ratio=np.maximum(1 - served, 0))
+    load_mw = inputs.load_mw
+    contract_mw = inputs.locations.spread(contracts["sink"], contracts["mw"])
+    served = np.divide(contract_mw, load_mw, out=1.0 * (contract_mw > 0), where=load_mw > 0)
+    figures = {"load_mw": load_mw, "contract_mw": contract_mw, "ratio": np.maximum(1 - served, 0)}
+    return pd.DataFrame({"node": inputs.network.buses["bus"], **figures})
 
 
 def _nodes_shown(inputs: Inputs, by_auction: list[pd.DataFrame]) -> pd.DataFrame:

@@ -51,16 +51,17 @@ def result_table(name: str, *parts: pd.DataFrame) -> pd.DataFrame:
 def table_of(columns: str, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """The same for any columns, given with spaces between them. An absent figure is blank."""
     table = stack(parts).reindex(columns=columns.split())
-    types = {name: _type_of(name, values) for name, values in table.items()}
-    differing = {name: kind for name, kind in types.items() if table[name].dtype != kind}
-    return table.astype(differing) if differing else table
+    for name, found in table.dtypes.items():
+        if (due := _type_of(name, table)) and due != found:
+            table[name] = table[name].astype(due)
+    return table
 
 
-def _type_of(name: str, values: pd.Series) -> object:
+def _type_of(name: str, table: pd.DataFrame) -> str | None:
     if name in _COUNTS:
-        return "float64" if values.hasnans else "int64"
+        return "float64" if table[name].hasnans else "int64"
     if name in _FLAGS:
         return "bool"
     if name.endswith(_FIGURES):
         return "float64"
-    return values.dtype if len(values) else "object"
+    return None if len(table) else "object"

@@ -66,6 +66,8 @@ def offers_backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> p
         return bids
     offers = _offers(bids, held, auction).sort_values("price", kind="stable")
     offers["so_far_mw"] = offers.groupby(_SELLERS_PATH)["mw"].cumsum()
+    if (offers["so_far_mw"] <= offers["held_mw"] + 1e-6).all():
+        return bids
     at_price = offers.groupby([*_SELLERS_PATH, "price"])
     offered_mw = at_price["mw"].transform("sum")
     cheaper_mw = at_price["so_far_mw"].transform("max") - offered_mw
