@@ -18,6 +18,7 @@ from arr_core.run.market import market_named
 from arr_core.run.stored_tables import write_tables
 from arr_core.run.verification import verify_run
 from benchmarks.bare_lp import bare_optimum
+from benchmarks.portfolio import nodal_year
 from benchmarks.scenarios import redraws, two_workers, what_ifs
 from benchmarks.secure_optimum import pypsa_optimum
 from benchmarks.studies import end_state_study, isone_study
@@ -134,6 +135,7 @@ BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "notebooks": notebooks,
     "explorer": redraws,
     "what_ifs": what_ifs,
+    "portfolio": nodal_year,
 }
 
 

@@ -1,15 +1,9 @@
-"""Valuing 60,000 rights on a year of nodal prices: `python -m benchmarks.portfolio [FOLDER]`.
+"""Valuing 60,000 rights on a year of nodal prices. Both are illustrative; the files take 900 MB."""
 
-The prices and rights are illustrative. A folder, if given, keeps the 900 MB of files for next time.
-Exits with 1 if valuing takes over twice as long as pyarrow takes to read the files, or over 1 GB.
-"""
-
-import sys
 import time
 from collections.abc import Callable
 from datetime import date, timedelta
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -21,7 +15,6 @@ from arr_core.run.study import load_study
 from benchmarks.timing import apart, line, peak_gb
 
 NODES, RIGHTS, YEAR = 1_200, 60_000, 2023
-MOST_RATIO, MOST_GB = 2, 1
 _TOP = (
     '"C","Day-Ahead Energy Market Hourly LMP Report"\n"C","Illustrative: invented values"\n'
     '"H","Date","Hour Ending","Location ID","Location Name","Location Type",'
@@ -77,15 +70,9 @@ def read_only(folder: Path) -> int:
 
 
 def value(folder: Path) -> int:
-    """From the study file to the valuation, with the checksums and the extract of prices."""
-    return len(load_study(folder / "study.yaml").run().table("valuation"))
-
-
-def write_folder(folder: Path) -> int:
-    """Every table, as `--tables-only` writes them. Gives the folder's bytes."""
-    with TemporaryDirectory() as scratch:
-        load_study(folder / "study.yaml").run().write(Path(scratch, "run"), tables_only=True)
-        return sum(path.stat().st_size for path in Path(scratch).rglob("*"))
+    """From the study file to a folder of tables, with the checksums and the extract of prices."""
+    load_study(folder / "study.yaml").run().write(folder / "run", tables_only=True)
+    return sum(path.stat().st_size for path in (folder / "run").rglob("*"))
 
 
 def measured(work: Callable[[Path], int], folder: Path) -> tuple[int, float, float, float]:
@@ -94,21 +81,11 @@ def measured(work: Callable[[Path], int], folder: Path) -> tuple[int, float, flo
     return work(folder), time.perf_counter() - wall, time.process_time() - cpu, peak_gb()
 
 
-def main(folder: Path) -> bool:
+def nodal_year(folder: Path) -> None:
     if not (folder / "study.yaml").exists():
-        folder.mkdir(parents=True, exist_ok=True)
         write_study(folder)
     rows, wall, cpu, _ = apart(measured, read_only, folder)
-    valued, our_wall, our_cpu, gb = apart(measured, value, folder)
-    size, all_wall, all_cpu, all_gb = apart(measured, write_folder, folder)
-    other, target = f"pyarrow reads {rows:,} rows", f"{MOST_RATIO}, within {MOST_GB} GB"
-    more = f"CPU ratio {our_cpu / cpu:.3g}; {gb:.2f} GB; {valued:,} months of rights"
-    line(f"Value {RIGHTS:,} rights", our_wall, other, wall, target, more)
-    more = f"CPU ratio {all_cpu / cpu:.3g}; {all_gb:.2f} GB; a folder of {size / 1e6:.0f} MB"
-    line("The same, with every table written", all_wall, other, wall, "", more)
-    return our_wall <= MOST_RATIO * wall and gb <= MOST_GB
-
-
-if __name__ == "__main__":
-    with TemporaryDirectory() as temporary:
-        sys.exit(not main(Path([*sys.argv[1:], temporary][0])))
+    size, our_wall, our_cpu, gb = apart(measured, value, folder)
+    more = f"{gb:.2f} GB; CPU {our_cpu:.1f} s against {cpu:.1f} s; a folder of {size / 1e6:.0f} MB"
+    work = f"Portfolio, {RIGHTS:,} rights, {rows:,} prices"
+    line(work, our_wall, "pyarrow's read", wall, "2", more)

@@ -25,7 +25,7 @@ MARKET = Market(
     read=read_inputs,
     resolved=lambda inputs: inputs.settings,
     steps=(
-        Step("book", book, (), ("rights",), ("positions",)),
+        Step("book", book, (), ("rights", "warnings"), ("positions",)),
         Step("congestion", add_up_congestion, (), ("node_congestion", "price_files")),
         Step(
             "valuation",

@@ -5,13 +5,15 @@ import shutil
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from arr_core import InputError, compare, load_study, open_run
+from arr_core.cli import app
 from arr_core.run.documents import full_report
 from arr_core.run.examples import write_example_workbook
 from arr_core.run.verification import verify_run
 from tests.portfolio.studies import checked, figures, study_file, write_awards, write_prices
-from tests.support import CASES, ROOT, arr, edit, read_tables
+from tests.support import CASES, ROOT, edit, read_tables
 from tests.tampering import uncaught
 
 SHIPPED = ROOT / "parameters/portfolio"
@@ -87,11 +89,12 @@ def test_a_folder_keeps_the_nodes_in_use_and_the_checksums_of_the_files(tmp_path
     assert all(check.passed for check in verify_run(tmp_path / "other"))
 
 
-def test_a_scenario_on_a_folder_refuses_a_node_that_it_did_not_keep(tmp_path):
+def test_a_scenario_on_a_folder_refuses_a_node_that_it_did_not_keep(tmp_path, monkeypatch):
     write_prices(tmp_path / "prices", "2023-02-01", "2023-02-28")
     study_file(tmp_path, "R,H,1,2,all,2023-02,2023-02,1,0")
-    made = arr("portfolio", "rights.csv", "prices", "--out", "out", "--tables-only", cwd=tmp_path)
-    assert made.returncode == 0, made.stderr
+    monkeypatch.chdir(tmp_path)
+    made = CliRunner().invoke(app, "portfolio rights.csv prices --out out --tables-only")
+    assert made.exit_code == 0, made.exception
     study = open_run(tmp_path / "out").study
     assert (study.title, study.month) == ("ISO-NE FTRs", "2023-02")
     with pytest.raises(InputError, match="has no prices at D, which its run did not use"):

@@ -51,7 +51,12 @@ def check_replay(run: Results, hourly: Hourly) -> Check:
             low, high = min(profits), max(profits)
             paths[holder, source, sink, hours] = mw, low, fmean(profits), high, high - low
     replay, figures = run.table("replay"), "unpriced_mw cost_usd congestion_usd profit_usd"
-    same_rows(finding, "replay", replay, "holder month", figures, {k: sums[k] for k in priced})
+    expected = {
+        key: row if key in priced else [row[0], *[math.nan] * 3]
+        for key, row in sums.items()
+        if any(month == key[1] for _, month in priced)
+    }
+    same_rows(finding, "replay", replay, "holder month", figures, expected)
     _check_risk(run, finding)
 
     table, keys = run.table("risk_paths"), "holder source sink hours"
@@ -78,13 +83,14 @@ def _check_risk(run: Results, finding: Finding) -> None:
         run.table("replay"), "holder month profit_usd unpriced_mw"
     ):
         for name in (holder, "(all holders)"):
-            profits[name][month] += usd
             unpriced[name][month] += mw
+            if not math.isnan(usd):
+                profits[name][month] += usd
     expected: dict[Key, tuple[float, ...]] = {}
     for holder, by_month in profits.items():
         each = list(by_month.values())
         spread = min(each), fmean(each), max(each), pstdev(each)
-        expected[holder,] = len(each), max(unpriced[holder].values()), *spread
+        expected[holder,] = len(each), max(unpriced[holder][m] for m in by_month), *spread
     risk, figures = run.table("risk"), "months unpriced_mw worst_usd mean_usd best_usd spread_usd"
     same_rows(finding, "risk", risk, "holder", figures, expected)
     worst = [profits[h].get(month, math.nan) for h, month in rows_of(risk, "holder worst_month")]

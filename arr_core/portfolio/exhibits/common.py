@@ -38,13 +38,15 @@ COLUMNS = COMMON.extend(
 )
 
 
+def held_by(run: Results, name: str, holder: str | None) -> pd.DataFrame:
+    rows = run.table(name)
+    return rows if holder is None else rows[rows["holder"] == holder_named(run, holder)]
+
+
 def with_rights(run: Results, *names: str, holder: str | None = None) -> pd.DataFrame:
     """Tables of rights' months, each row with its right's path, class, MW and auction."""
-    rows = stack(run.table(name).assign(table=name) for name in names)
-    if holder is not None:
-        rows = rows[rows["holder"] == holder_named(run, holder)]
-    rights = run.table("rights")
-    rights = (rights if holder is None else rights[rights["holder"] == holder]).set_index("right")
+    rows = stack(held_by(run, name, holder).assign(table=name) for name in names)
+    rights = held_by(run, "rights", holder).set_index("right")
     rights["path"] = rights["source"] + " to " + rights["sink"]
     rights["auction"] = rights["auction"].replace("", "(not given)")
     rows = rows.rename(columns={"auction": "marked_at"})

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from arr_core.portfolio.exhibits.common import COLUMNS, largest_first, sums, with_rights
+from arr_core.portfolio.exhibits.common import COLUMNS, held_by, largest_first, sums, with_rights
 from arr_core.portfolio.exhibits.history import arr_cover
 from arr_core.portfolio.exhibits.positions import competitors
 from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
-from arr_core.run.steps import Results, holder_named
+from arr_core.run.steps import Results
 
 _PER_MONTH = "$/MW for the month"
 
@@ -58,11 +58,10 @@ def explain(run: Results, holder: str) -> list[Exhibit]:
 
 
 def _rights(run: Results, holder: str) -> Exhibit:
-    rights = run.table("rights")
     return COLUMNS.exhibit(
         "What its rights cost: MW × price",
         "rights",
-        largest_first(rights[rights["holder"] == holder_named(run, holder)], "cost_usd"),
+        largest_first(held_by(run, "rights", holder), "cost_usd"),
         "right source sink hours start end mw price cost_usd",
         section="Cost",
         totals="cost_usd",

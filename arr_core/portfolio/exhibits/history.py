@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from arr_core.portfolio.exhibits.common import COLUMNS, bars, sums
+from arr_core.portfolio.exhibits.common import COLUMNS, bars, held_by, sums
 from arr_core.portfolio.rules.replay import PATHS_KEPT, WHOLE_BOOK
 from arr_core.report.exhibit import Exhibit
-from arr_core.run.steps import Results, holder_named
+from arr_core.run.steps import Results
 
 _HISTORY = "This is history, not a forecast."
 _replayed = partial(
@@ -18,9 +18,8 @@ _replayed = partial(
 
 
 def replay(run: Results, holder: str | None = None) -> Exhibit:
-    rows = run.table("replay")
-    if holder is not None:
-        rows = rows[rows["holder"] == holder_named(run, holder)]
+    rows = held_by(run, "replay", holder)
+    rows = rows[rows.groupby("month")["profit_usd"].transform("count") > 0]
     table = sums(rows, "month", "cost_usd congestion_usd profit_usd unpriced_mw")
     return _replayed(
         f"{holder + ': today' if holder else 'Today'}'s book at each past month's prices",
@@ -50,9 +49,7 @@ def risk(run: Results) -> Exhibit:
 
 
 def risk_paths(run: Results, holder: str | None = None) -> Exhibit:
-    table = run.table("risk_paths")
-    if holder is not None:
-        table = table[table["holder"] == holder_named(run, holder)]
+    table = held_by(run, "risk_paths", holder)
     return _replayed(
         "The paths that would have swung most",
         "risk_paths",
@@ -65,9 +62,7 @@ def risk_paths(run: Results, holder: str | None = None) -> Exhibit:
 
 
 def arr_cover(run: Results, holder: str | None = None) -> Exhibit:
-    table = run.table("arr_cover")
-    if holder is not None:
-        table = table[table["holder"] == holder_named(run, holder)]
+    table = held_by(run, "arr_cover", holder)
     totals = sums(table, "holder", "congestion_cost_usd arr_usd")
     totals = totals.sort_values("congestion_cost_usd", ascending=False, kind="stable")
     return COLUMNS.exhibit(

@@ -1,10 +1,11 @@
 """Rights, and the prices that mark them, from published award files."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from arr_core.arrays import Bools
 from arr_core.errors import InputError, Problem
 from arr_core.periods import MONTH_NAMES, days_in, month_of
 from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, REFERENCE, RIGHTS
@@ -28,6 +29,7 @@ class Awards:
     rights: pd.DataFrame
     quotes: pd.DataFrame
     nodes: set[tuple[str, str]] = field(default_factory=set)
+    arr_payments: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def read_awards(reader: Reader, file: str, iso: str) -> Awards:
@@ -113,19 +115,29 @@ def _terms(terms: dict[str, tuple[str, str, str]]) -> pd.DataFrame:
 
 
 def once_each(reader: Reader, sources: list[Awards]) -> list[Awards]:
-    """An auction that two files or runs both have counts once, and they must agree on it."""
-    first: dict[tuple[str, bool], tuple[str, pd.DataFrame]] = {}
-    kept = []
-    for source in sources:
-        repeated, awarded = [], bool(len(source.rights))
-        rows = source.rights.drop(columns="right") if awarded else source.quotes
-        for name, own in rows.groupby("auction"):
-            file, earlier = first.setdefault((name, awarded), (source.file, own))
+    """An auction that two files or runs both have counts once, and they must agree on it. Its
+    name alone does not tell it, since each month's study may call its own `monthly`."""
+    first: dict[object, tuple[str, pd.DataFrame]] = {}
+
+    def new(file: str, rows: pd.DataFrame, *keys: str | Bools) -> pd.DataFrame:
+        rows = rows.reset_index(drop=True)
+        fresh = pd.Series(True, rows.index)
+        figures = rows.drop(columns=["right", "held"], errors="ignore")
+        for key, own in figures.groupby(["auction", "hours", *keys]) if len(rows) else ():
+            other, earlier = first.setdefault((*figures, *key), (file, own))
             if earlier is not own:
-                repeated.append(name)
+                fresh[own.index] = False
                 if sorted(earlier.itertuples(index=False)) != sorted(own.itertuples(index=False)):
-                    cause = f"has other results for '{name}' than {file}. Keep one of the two"
-                    reader.problems.append(Problem(source.file, cause))
-        rights, quotes = (t[~t["auction"].isin(repeated)] for t in (source.rights, source.quotes))
-        kept.append(Awards(source.file, rights, quotes, source.nodes))
-    return kept
+                    cause = f"has other results for '{key[0]}' than {other}. Keep one of the two"
+                    reader.problems.append(Problem(file, cause))
+        return rows[fresh]
+
+    return [
+        replace(
+            s,
+            rights=new(s.file, s.rights, "start", "end"),
+            quotes=new(s.file, s.quotes, "month", (s.quotes["source"] == REFERENCE).to_numpy()),
+            arr_payments=new(s.file, s.arr_payments, "month"),
+        )
+        for s in sources
+    ]

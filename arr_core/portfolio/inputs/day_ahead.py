@@ -14,19 +14,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from rich.console import Console
+from rich.progress import track
 
 from arr_core.errors import InputError, Problem
 from arr_core.portfolio.inputs.members import Member
-from arr_core.portfolio.inputs.price_file import LMP, Block, read_block
+from arr_core.portfolio.inputs.price_file import LMP, Block, NodeNames, read_block
 from arr_core.portfolio.inputs.settings import ISO_NAMES
-from arr_core.portfolio.rules.gaps import hour_name
-from arr_core.portfolio.rules.hours import CLOCK
+from arr_core.portfolio.rules.hours import CLOCK, hour_name
 
 EXTRACT = "day_ahead.parquet"
 FILE_COLUMNS = ["file", "first_day", "last_day", "prices", "sha256"]
 # Hours × nodes. Ten years of ISO-NE's nodes fit.
 MOST_PRICES = 120_000_000
-_MOST_THREADS = 8
+# More than a laptop has cores, since some are always waiting for their turn at Python.
+_THREADS = 6
 _HOUR = "hour_beginning"
 
 
@@ -36,7 +38,7 @@ class DayAhead:
     even if `congestion` is only an extract."""
 
     congestion: pd.DataFrame
-    nodes: tuple[tuple[str, str], ...]
+    nodes: NodeNames
     files: tuple[tuple[str | int, ...], ...]
 
 
@@ -44,7 +46,7 @@ class DayAhead:
 class _Part:
     member: Member
     block: Block
-    nodes: tuple[tuple[str, str], ...]
+    nodes: NodeNames
     files: tuple[tuple[str | int, ...], ...]
 
 
@@ -54,8 +56,11 @@ def is_extract(member: Member) -> bool:
 
 def read_day_ahead(members: Sequence[Member], iso: str) -> DayAhead:
     """Files may overlap only where they agree."""
-    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:
-        read = list(_with_progress(pool.map(partial(_part, iso), members), len(members)))
+    with ThreadPoolExecutor(_THREADS) as pool:
+        coming: Iterable[_Part | InputError] = pool.map(partial(_part, iso), members)
+        if len(members) > 1 and sys.stderr.isatty():
+            coming = track(coming, "Price files", len(members), console=Console(stderr=True))
+        read = list(coming)
     if problems := [p for part in read if isinstance(part, InputError) for p in part.problems]:
         raise InputError(problems)
     parts = sorted((p for p in read if isinstance(p, _Part)), key=lambda p: p.block.hours[:1].sum())
@@ -73,28 +78,20 @@ def read_day_ahead(members: Sequence[Member], iso: str) -> DayAhead:
         values[place] = np.fmax(values[place], block.values.T)  # fmax passes over NaN
     nodes = dict.fromkeys(node for each in dict.fromkeys(p.nodes for p in parts) for node in each)
     files = sorted({file for part in parts for file in part.files})
-    return DayAhead(pd.DataFrame(values.T, _clock(hours), ids), tuple(nodes), tuple(files))
+    return DayAhead(
+        pd.DataFrame(values.T, _clock(hours), ids, copy=False), tuple(nodes), tuple(files)
+    )
 
 
 def extract(prices: DayAhead, ids: Iterable[str], iso: str) -> bytes:
     """The hourly congestion at these nodes, with each price file's name and checksum."""
     kept = sorted(set(ids).intersection(prices.congestion.columns))
-    columns = {_HOUR: prices.congestion.index} | {n: prices.congestion[n].to_numpy() for n in kept}
+    by_node = dict(zip(prices.congestion.columns, prices.congestion.to_numpy().T, strict=True))
+    columns = {_HOUR: prices.congestion.index} | {number: by_node[number] for number in kept}
     about = json.dumps({"iso": iso, "nodes": prices.nodes, "files": prices.files})
     table = pa.table(columns, metadata={"arr": about})
-    pq.write_table(table, stream := io.BytesIO(), write_statistics=False)
+    pq.write_table(table, stream := io.BytesIO(), use_dictionary=False, write_statistics=False)
     return stream.getvalue()
-
-
-def _with_progress(
-    parts: Iterable["_Part | InputError"], count: int
-) -> Iterable["_Part | InputError"]:
-    if count < 2 or not sys.stderr.isatty():
-        return parts
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(parts, "Price files", count, console=Console(stderr=True))
 
 
 def _part(iso: str, member: Member) -> _Part | InputError:
@@ -105,7 +102,7 @@ def _part(iso: str, member: Member) -> _Part | InputError:
         block = read_block(content, member.path, iso)
     except InputError as error:
         return error
-    days = _clock(block.hours[[0, -1]]).strftime("%Y-%m-%d")
+    days = (f"{_local(hour):%Y-%m-%d}" for hour in block.hours[[0, -1]])
     count = int(np.count_nonzero(block.values == block.values))
     file = member.name, *days, count, hashlib.sha256(content).hexdigest()
     return _Part(member, block, block.nodes, (file,))
@@ -167,7 +164,7 @@ def _clash(part: _Part, other: _Part, iso: str) -> str | None:
         first, second = first.align(second, "inner")
         if len(differing := np.argwhere(((first - second).abs() > 0).to_numpy())):
             hour, node = differing[0]
-            when = hour_name(_clock(first.index.to_numpy())[hour], iso)
+            when = hour_name(_local(first.index[hour]), iso)
             return (
                 f"gives {when} again, with other prices than {other.member.path}: the {what} at "
                 f"'{dict(part.nodes)[first.columns[node]]}' differs. Keep one of the two"
@@ -179,6 +176,10 @@ def _check_size(label: str, hours: int, nodes: int) -> None:
     if hours * nodes > MOST_PRICES:
         cause = f"spans {hours:,} hours at {nodes:,} nodes; the limit is {MOST_PRICES:,} prices"
         raise InputError(Problem(label, cause))
+
+
+def _local(hour: int) -> pd.Timestamp:
+    return pd.Timestamp(int(hour) * 3600, unit="s", tz=CLOCK)
 
 
 def _clock(hours: np.ndarray) -> pd.DatetimeIndex:

@@ -26,6 +26,7 @@ _SIGNS = {
     b"tccsawarded": (AWARDS, "nyiso"),
     b"nodalpricetcc": (AWARDS, "nyiso"),
 }
+_NOT_LETTERS = bytes(code for code in range(256) if not ord("a") <= code <= ord("z"))
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 
@@ -45,7 +46,7 @@ class Member:
     @property
     def kind(self) -> tuple[str, str]:
         """What its first lines show it to hold, and whose it is; empty if they do not."""
-        letters = re.sub(rb"[^a-z]", b"", self.head.lower())
+        letters = self.head.lower().translate(None, _NOT_LETTERS)
         return next((kind for sign, kind in _SIGNS.items() if sign in letters), ("", ""))
 
 

@@ -50,6 +50,9 @@ class Nodes:
     def of_id(self, number: str) -> str:
         return self._names[self._same[number]]
 
+    def is_id(self, text: str) -> bool:
+        return text in self._same and text not in self._renamed
+
     def candidates(self, text: str) -> list[str]:
         """The nodes that an id or name may mean. One that no file knows stands for itself."""
         text = self._renamed.get(text, text)

@@ -16,9 +16,11 @@ from arr_core.portfolio.inputs.members import members
 from arr_core.portfolio.inputs.schemas import REFERENCE, RIGHTS
 from arr_core.portfolio.rules.hours import ALL, ON_PEAK
 from arr_core.study.files import Files, read_bytes
+from arr_core.study.tables import Reader
 
 _MARKETS = {"isone": "isone", "nyiso": "nyiso_tcc"}
 _ARR_KINDS = ("load_share", "excepted", "nema_contract")
+_TRADED = {"direct_sale": "Direct Sale", "secondary": "Secondary trade"}
 _ROUND = ["auction", "term", "round"]
 
 Table = Callable[[str], pd.DataFrame]
@@ -29,13 +31,19 @@ class OwnRun:
     """`packed` is a zip file of the manifest and the tables used, for the portfolio's folder."""
 
     awards: Awards
-    arr_payments: pd.DataFrame
     peak_loads: pd.DataFrame
     packed: bytes
 
 
-def read_run(files: Files, path: str, iso: str) -> OwnRun:
+def run_folders(files: Files, path: str) -> list[str]:
+    """The folder itself, or each month's in one that `--months` wrote."""
+    months = (files.folder / path).glob("????-??/manifest.json") if files.folder else ()
+    return sorted(f"{path}/{manifest.parent.name}" for manifest in months) or [path]
+
+
+def read_run(reader: Reader, path: str, iso: str) -> OwnRun:
     """`path` is the folder, or the zip file that an earlier portfolio made of it."""
+    files = reader.files
     used: dict[str, bytes] = {}
     zipped = members(files, path) if path.endswith(".zip") or files.folder is None else []
 
@@ -61,12 +69,18 @@ def read_run(files: Files, path: str, iso: str) -> OwnRun:
             raise InputError(Problem(path, f"is not a run of an {_MARKETS[iso]} study"))
         rights, quotes = _ftrs(table) if iso == "isone" else _tccs(table)
         paid, peaks = _arrs(table) if iso == "isone" else (pd.DataFrame(), pd.DataFrame())
+        if manifest["parameters"].get("tables", {}).get("holdings"):
+            reader.warnings.append(
+                f"The run '{manifest['title']}' gives no cost for the rights held before its "
+                "auctions, so they are left out. The rights table can add them."
+            )
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, StopIteration):
+    except (ValueError, LookupError, TypeError, AttributeError, StopIteration):
         raise InputError(Problem(path, "is not a folder that 'arr run' wrote")) from None
-    awards = Awards(path, rights[rights["mw"] != 0][RIGHTS.names], quotes)
-    return OwnRun(awards, paid.assign(month=month), peaks.assign(month=month), _zipped(used))
+    rights = rights[rights["mw"] != 0][RIGHTS.names]
+    awards = Awards(path, rights, quotes, arr_payments=paid.assign(month=month))
+    return OwnRun(awards, peaks.assign(month=month), _zipped(used))
 
 
 def _ftrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -85,26 +99,34 @@ def _ftrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _tccs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Transmission Owners never bought what they must release, so it does not count as sold."""
-    awards, sales, prices = table("awards"), table("sales"), table("prices")
+    """Transmission Owners never bought what they release or sell directly, so it is no sale."""
+    awards, sales, trades, prices = map(table, ("awards", "sales", "trades", "prices"))
+    rounds = awards.groupby(_ROUND, sort=False).agg({"start": "min", "end": "max"}).reset_index()
+    turn = rounds.groupby(["start", "end"]).cumcount() + 1
+    rounds["held"] = rounds["start"] + turn.map(" ({:02d})".format)
+    # A TCC pays the sum of its prices in the Power Flows, and even one month can have two.
+    prices = prices.groupby([*_ROUND, "hours", "location"], as_index=False)["price"].sum(
+        min_count=1
+    )
+    prices = prices.merge(rounds)
+    for rows in (awards, sales, prices):
+        rows["auction"] = rows["auction"] + ", " + rows["term"] + ", round " + rows["round"]
+    trades["auction"] = trades["type"].map(_TRADED)
     sales = sales[~sales["kind"].isin(("etcnl", "residual"))]
+    resold = trades[trades["type"] == "secondary"]
     rights = stack(
         [
             awards.assign(name=awards["bid"], holder=awards["bidder"], mw=awards["awarded_mw"]),
             sales.assign(name=sales["offer"], mw=-sales["sold_mw"]),
+            trades.assign(name=trades["trade"], holder=trades["buyer"]),
+            resold.assign(
+                name=resold["trade"] + " sold", holder=resold["seller"], mw=-resold["mw"]
+            ),
         ]
     )
-    rounds = awards.groupby(_ROUND, sort=False).agg({"start": "min", "end": "max"}).reset_index()
-    turn = rounds.groupby(["start", "end"]).cumcount() + 1
-    rounds["held"] = rounds["start"] + turn.map(" ({:02d})".format)
-    prices = prices[[*_ROUND, "hours", "location", "price"]].merge(rounds)
-    for rows in (rights, prices):
-        rows["auction"] = rows["auction"] + ", " + rows["term"] + ", round " + rows["round"]
-        rows["hours"] = rows["hours"].replace("peak", ON_PEAK)
-    names = rights["auction"] + " " + rights["name"]
-    repeat = rights.groupby(names).cumcount()
-    rights["right"] = names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")")
-    return rights, _nodal(prices)
+    rights["right"] = rights["auction"] + " " + rights["name"]
+    classes = {"hours": {"peak": ON_PEAK}}
+    return rights.replace(classes), _nodal(prices.replace(classes))
 
 
 def _nodal(prices: pd.DataFrame) -> pd.DataFrame:
@@ -114,9 +136,12 @@ def _nodal(prices: pd.DataFrame) -> pd.DataFrame:
 def _arrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     shares, paid = table("load_shares"), table("settlement")
     loads = shares[shares["kind"] == "load_share"].drop_duplicates(["holder", "area"])
-    paid = paid[paid["kind"].isin(_ARR_KINDS) & paid["holder"].isin(loads["holder"])]
+    paid = paid[paid["kind"].isin(_ARR_KINDS)].groupby(["auction", "holder"])["amount_usd"].sum()
+    # An LSE that an auction paid nothing has no row in the settlement.
+    lses = shares.loc[shares["kind"] == "load_share", ["auction", "holder"]].drop_duplicates()
+    lses = lses.merge(table("auctions")[["auction", "hours"]]).join(paid, ["auction", "holder"])
     loads = loads.assign(zone=loads["area"], hours=ALL, load_mw=loads["peak_mw"])
-    return paid[["holder", "amount_usd"]], loads[["holder", "zone", "hours", "load_mw"]]
+    return lses.fillna({"amount_usd": 0.0}), loads[["holder", "zone", "hours", "load_mw"]]
 
 
 def _zipped(contents: dict[str, bytes]) -> bytes:

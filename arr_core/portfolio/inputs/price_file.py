@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NoReturn, SupportsIndex
 from zoneinfo import ZoneInfo
 
@@ -51,17 +51,19 @@ _REAL_TIME = re.compile(r"(?i)real.?time|rtlbmp|rtlmp|lmp_rt_")
 _MOST_SPARSE = 30
 # An id to which a spreadsheet has given thousands separators.
 _GROUPED = re.compile("[0-9]{1,3}([,. '][0-9]{3})+")
-_TEXT = Column("id", "location", "")
 _PRICE = Column("price", "number", "")
+
+# Ids and names.
+NodeNames = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """`values` has a row for each of `hours`, counted from 1970 in UTC, and a column for each of
-    `nodes`, which are ids and names. A price that the file lacks is NaN."""
+    `nodes`. A price that the file lacks is NaN."""
 
     hours: Ints
-    nodes: tuple[tuple[str, str], ...]
+    nodes: NodeNames
     values: Floats
 
     @property
@@ -109,16 +111,13 @@ def _as_published(
     at = _positions(headings, wanted)
     if len(at) < len(wanted) or not content.isascii():
         return None
-    types = dict.fromkeys(at, pa.binary()) | {"id": pa.uint32(), price: pa.float64()}
-    names = {place: key for key, place in at.items()}
+    types = dict.fromkeys(at, pa.binary()) | {price: pa.float64()}
+    keys = {place: key for key, place in at.items()}
+    names = [keys.get(place, str(place)) for place in range(len(headings))]
     try:
         table = pa.csv.read_csv(
             pa.BufferReader(pa.py_buffer(content)[top.end() : end]),
-            pa.csv.ReadOptions(
-                column_names=[names.get(place, str(place)) for place in range(len(headings))],
-                use_threads=False,
-                block_size=len(content),
-            ),
+            pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content)),
             pa.csv.ParseOptions(ignore_empty_lines=False),
             pa.csv.ConvertOptions(column_types=types, include_columns=list(types), null_values=[]),
         ).combine_chunks()
@@ -149,20 +148,16 @@ def _as_saved(
             raise InputError(Problem(label, cause, line))
     texts = {key: [row[place] for _, row in sheet.rows] for key, place in at.items()}
     lines = [line for line, _ in sheet.rows]
-    mark, problems = cells.decimal_mark(texts[price], sheet.separator), []
-    columns = {key: pa.array(own, pa.binary()) for key, own in texts.items()}
-    texts["id"] = [re.sub("[,. ']", "", t) if _GROUPED.fullmatch(t) else t for t in texts["id"]]
-    for key, column in (("id", _TEXT), (price, _PRICE)):
-        values = []
-        for line, text in zip(lines, texts[key], strict=True):
-            try:
-                values.append(cells.parse(text, column, mark))
-            except ValueError as error:
-                problems.append(Problem(label, str(error), line, wanted[key]))
-        columns[key] = pa.array(values)
+    mark, prices, problems = cells.decimal_mark(texts[price], sheet.separator), [], []
+    for line, text in zip(lines, texts.pop(price), strict=True):
+        try:
+            prices.append(cells.parse(text, _PRICE, mark))
+        except ValueError as error:
+            problems.append(Problem(label, str(error), line, wanted[price]))
     if problems:
         raise InputError(problems[: limits.MOST_PROBLEMS])
-    return pa.table(columns), lines
+    columns = {key: pa.array(own, pa.binary()) for key, own in texts.items()}
+    return pa.table({**columns, price: prices}), lines
 
 
 @dataclass(frozen=True)
@@ -173,8 +168,15 @@ class _Rows:
     iso: str
 
     def block(self, prices: Floats) -> Block:
-        node, nodes = self._nodes()
-        hour, hours = self._hours(node)
+        # A date and hour repeat for every node, so only the rows where they change are looked at.
+        stamps = [
+            self.table[key].chunk(0) for key in ("date", "hour") if key in _HEADINGS[self.iso]
+        ]
+        changes = reduce(pc.or_, (pc.not_equal(texts[1:], texts[:-1]) for texts in stamps))
+        firsts = np.append(0, pc.indices_nonzero(changes).to_numpy().astype(np.int64) + 1)
+        lengths = np.diff(firsts, append=len(prices))
+        node, nodes = self._nodes(int(lengths[0]))
+        hour, hours = self._hours([texts.take(firsts) for texts in stamps], lengths, node)
         if len(hours) * len(nodes) > _MOST_SPARSE * len(prices):
             cause = (
                 f"has only {len(prices):,} prices for {len(hours):,} hours at {len(nodes):,} nodes"
@@ -189,41 +191,35 @@ class _Rows:
             self._refuse(row, "name", cause)
         return Block(hours, nodes, values.reshape(len(hours), -1))
 
-    def _nodes(self) -> tuple[Ints, tuple[tuple[str, str], ...]]:
-        codes, ids = pd.factorize(self.table["id"].to_numpy())
-        rows = np.zeros(len(ids), dtype=np.int64)
+    def _nodes(self, in_first_hour: int) -> tuple[Ints, NodeNames]:
+        ids = self.table["id"].chunk(0)
+        repeating = ids[in_first_hour:].equals(ids[:-in_first_hour])
+        coded = (ids[:in_first_hour] if repeating else ids).dictionary_encode()
+        codes, rows = coded.indices.to_numpy(), np.zeros(len(coded.dictionary), dtype=np.int64)
         rows[codes] = np.arange(len(codes))
-        names = self.table["name"].take(rows).to_numpy()
-        return codes, _as_text(tuple(ids.tolist()), tuple(names))
+        texts = (tuple(self.table[key].take(rows).to_numpy()) for key in ("id", "name"))
+        places, nodes = _as_nodes(*texts)
+        if (places < 0).any():
+            self._refuse(rows[places.argmin()], "id", cells.EMPTY)
+        return np.resize(places[codes], len(ids)), nodes
 
-    def _coded(self, column: str) -> tuple[Ints, list[str]]:
-        """A label repeats for every node, so only the rows at which it changes are looked at."""
-        texts = self.table[column].chunk(0)
-        changes = pc.not_equal(texts[1:], texts[:-1]).to_numpy(zero_copy_only=False)
-        firsts = np.flatnonzero(np.r_[True, changes])
-        codes, labels = pd.factorize(texts.take(firsts).to_numpy(zero_copy_only=False))
-        lengths = np.diff(firsts, append=len(texts))
-        return codes.repeat(lengths), [label.decode() for label in labels]
-
-    def _hours(self, node: Ints) -> tuple[Ints, Ints]:
-        day, days = self._coded("date")
-        ending, endings = self._coded("hour") if self.iso == "isone" else (0, [None])
-        codes, stamps = pd.factorize(day * len(endings) + ending)
-        starts = np.zeros((2, len(stamps)), dtype=np.int64)
-        for code, stamp in enumerate(stamps):
+    def _hours(self, stamps: list[pa.Array], lengths: Ints, node: Ints) -> tuple[Ints, Ints]:
+        """Each of `stamps` holds for as many rows as `lengths` gives."""
+        coded = pc.binary_join_element_wise(*stamps, b"\0").dictionary_encode()
+        codes, starts = coded.indices.to_numpy(), []
+        for code, stamp in enumerate(coded.dictionary.to_pylist()):
             try:
-                starts[:, code] = _starts(
-                    days[stamp // len(endings)], endings[stamp % len(endings)]
-                )
+                starts.append(_starts(*map(str.strip, stamp.decode().split("\0")[:2])))
             except ValueError as error:
-                self._refuse(np.argmax(codes == code), "date", str(error))
-        # NYISO gives the repeated hour one stamp twice, so only their order tells them apart.
-        second = np.zeros(len(codes), dtype=np.int64)
-        for hour in set(starts[0, starts[0] != starts[1]]):
-            rows = np.flatnonzero(starts[0, codes] == hour)
-            second[rows] = pd.Series(rows).groupby(node[rows]).cumcount() % 2
+                self._refuse(np.argmax(codes.repeat(lengths) == code), "date", str(error))
         hours, places = np.unique(starts, return_inverse=True)
-        return places.reshape(starts.shape)[second, codes], hours
+        early, late = places.reshape(-1, 2).T
+        hour = early[codes].repeat(lengths)
+        # NYISO gives the repeated hour one stamp twice, so only their order tells them apart.
+        for twice in set(early[early != late]):
+            rows = np.flatnonzero(hour == twice)
+            hour[rows] += pd.Series(rows).groupby(node[rows]).cumcount().to_numpy() % 2
+        return hour, hours
 
     def _refuse(self, row: SupportsIndex, column: str, cause: str) -> NoReturn:
         raise InputError(
@@ -232,27 +228,32 @@ class _Rows:
 
 
 @lru_cache(maxsize=8)
-def _as_text(ids: tuple[object, ...], names: tuple[bytes, ...]) -> tuple[tuple[str, str], ...]:
-    """Cached, since nearly every day has the nodes of the day before."""
-    texts = (name.decode().strip() for name in names)
-    return tuple(zip(map(str, ids), texts, strict=True))
+def _as_nodes(ids: tuple[bytes, ...], names: tuple[bytes, ...]) -> tuple[Ints, NodeNames]:
+    """Each id's place among the nodes, or -1 if it is empty. Cached, since nearly every day has
+    the nodes of the day before."""
+    numbers = [re.sub(r"^([0-9]+)[.,]00?$", r"\1", cell.decode().strip()) for cell in ids]
+    numbers = [re.sub("[,. ']", "", n) if _GROUPED.fullmatch(n) else n for n in numbers]
+    nodes = {
+        number: name.decode().strip() for number, name in zip(numbers, names, strict=True) if number
+    }
+    return pd.Index(list(nodes), dtype=object).get_indexer(numbers), tuple(nodes.items())
 
 
 _day = lru_cache(maxsize=64)(cells.day)
 
 
-def _starts(stamp: str, ending: str | None) -> tuple[int, int]:
+def _starts(stamp: str, ending: str | None = None) -> tuple[int, int]:
     """The hours that a label can mean, which are the same but for NYISO's repeated one."""
     if ending is None:
-        parts = re.fullmatch(r"(?i)(.*?)(?:[ t]+([0-9]{1,2}):00(?::00)? ?([ap]m)?)?", stamp.strip())
+        parts = re.fullmatch(r"(?i)(.*?)(?:[ t]+([0-9]{1,2}):00(?::00)? ?([ap]m)?)?", stamp)
         if not parts or ":" in parts[1]:
             raise ValueError(f"'{stamp}' is not the start of an hour")
         date, hour, folds = parts[1], int(parts[2] or 0), (0, 1)
         hour = hour % 12 + 12 * (parts[3].lower() == "pm") if parts[3] else hour
     else:
-        if not (parts := re.fullmatch(r"(?i)([0-9]{1,2})(?:\.0)?(x?)", ending.strip())):
+        if not (parts := re.fullmatch(r"(?i)([0-9]{1,2})(?:\.0)?(x?)", ending)):
             raise ValueError(f"'{ending}' is not an hour ending")
-        date, hour, folds = stamp.strip(), int(parts[1]) - 1, (len(parts[2]),) * 2
+        date, hour, folds = stamp, int(parts[1]) - 1, (len(parts[2]),) * 2
     day = _day(date)
     if 0 <= hour < 24 and 1990 <= day.year < 2200:
         early, late = (

@@ -1,6 +1,7 @@
 """A portfolio study's files, read into checked inputs."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from weakref import WeakValueDictionary
@@ -10,7 +11,6 @@ import pandas as pd
 from arr_core.arrays import some, stack
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.periods import add_months
-from arr_core.portfolio.inputs import schemas
 from arr_core.portfolio.inputs.awards import Awards, once_each, read_awards
 from arr_core.portfolio.inputs.day_ahead import (
     EXTRACT,
@@ -23,8 +23,8 @@ from arr_core.portfolio.inputs.day_ahead import (
 from arr_core.portfolio.inputs.members import AWARDS, PRICES, Member, members
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.inputs.nodes import ZONES, Nodes
-from arr_core.portfolio.inputs.own_runs import OwnRun, read_run
-from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, REFERENCE, RIGHTS
+from arr_core.portfolio.inputs.own_runs import OwnRun, read_run, run_folders
+from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, REFERENCE, RIGHTS, TABLES
 from arr_core.portfolio.inputs.settings import PortfolioSettings
 from arr_core.portfolio.rules.hours import ALL
 from arr_core.study.settings import InputFile
@@ -41,34 +41,32 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
     if not (tables.rights or settings.results or settings.runs or tables.arr_payments):
         reader.refuse(("tables",), "a portfolio needs a rights table, results or runs")
     reader.from_grid.add(RIGHTS.name)  # so that changes wait until all the rights are together
-    own, renamed, paid, loads = (reader.table(getattr(tables, s.name), s) for s in schemas.TABLES)
     award_files, price_files, left_out = _find_files(reader, settings)
-    published: list[Awards] = []
-    runs: dict[str, OwnRun] = {}
-    for member in award_files:
+    with ThreadPoolExecutor(1) as meanwhile:
+        reading = meanwhile.submit(read_day_ahead, price_files, iso)
+        own, renamed, paid, loads = (reader.table(getattr(tables, s.name), s) for s in TABLES)
+        published, runs = _read_awards(reader, settings, award_files)
         with _gathering(reader):
-            reader.files.held[member.path] = member.read()
-            published.append(read_awards(reader, member.path, iso))
-    for path in settings.runs:
-        with _gathering(reader):
-            runs[path] = read_run(reader.files, path, iso)
-    with _gathering(reader):
-        prices = read_day_ahead(price_files, iso)
-    sources = once_each(reader, [*published, *(run.awards for run in runs.values())])
+            prices = reading.result()
+    sources = once_each(reader, [*published, *(run.awards for run in runs)])
     reader.stop_on_problems()
 
     awarded = {node for source in published for node in source.nodes}
     nodes = Nodes(iso, prices.nodes, awarded, dict(renamed.rows[["location", "node"]].to_numpy()))
-    sources = [_by_name(source, nodes) for source in sources]
+    sources = [_by_name(reader, source, nodes) for source in sources]
     rights = _rights(reader, own, sources, nodes)
     quotes = stack((source.quotes for source in sources), QUOTE_COLUMNS).astype({"price": float})
-    loads, payments = _loads(loads, list(runs.values()), settings, nodes), _payments(paid, runs)
+    # NYISO may post a round's awards and its nodal prices on different days.
+    quotes["held"] = quotes.groupby(["auction", "month"])["held"].transform("max").astype(object)
+    loads = _loads(loads, runs, settings, nodes)
+    payments = _first_given([paid.rows, stack(source.arr_payments for source in sources)])
     reader.stop_on_problems()
 
     used = sorted({*rights["source"], *rights["sink"], *loads["zone"]})
     ids = [nodes.ids.get(name, "") for name in used]
-    prices, kept_prices = _keep_prices(reader, price_files, prices, ids, iso)
-    if unknown := [name for name in used if name not in nodes.ids and prices.files]:
+    prices, kept_prices = _keep_prices(reader, settings, price_files, prices, ids)
+    unknown = [name for name in used if name not in nodes.ids]
+    if unknown and (prices.files or (awarded and not runs)):
         hinted = [f"'{name}'{did_you_mean(name, nodes.ids)}" for name in unknown[:10]]
         reader.warnings.append(f"No file knows these nodes: {some(hinted + unknown[10:], 10)}.")
     if left_out:
@@ -76,17 +74,17 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
     kept = {
         "month": settings.month or _last_settled(prices, quotes, rights, payments),
         "results": tuple(InputFile(member.path) for member in award_files),
-        "runs": tuple(
-            _hold(reader, f"runs/{n}.zip", r.packed) for n, r in enumerate(runs.values(), 1)
-        ),
+        "runs": tuple(_hold(reader, f"runs/{n}.zip", r.packed) for n, r in enumerate(runs, 1)),
         "day_ahead": kept_prices,
         "left_out": left_out,
     }
+    congestion = prices.congestion.reindex(columns=ids)
+    congestion.columns = pd.Index(used, dtype=object)
     return Inputs(
         settings=settings.model_copy(update=kept),
         rights=rights,
         quotes=quotes,
-        congestion=prices.congestion.reindex(columns=ids).set_axis(used, axis=1),
+        congestion=congestion,
         price_files=pd.DataFrame(list(prices.files), columns=FILE_COLUMNS).astype({"prices": int}),
         arr_payments=payments,
         lse_loads=loads,
@@ -123,8 +121,30 @@ def _find_files(
     return list(chosen[AWARDS].values()), list(chosen[PRICES].values()), left_out
 
 
-def _by_name(source: Awards, nodes: Nodes) -> Awards:
+def _read_awards(
+    reader: Reader, settings: PortfolioSettings, files: list[Member]
+) -> tuple[list[Awards], list[OwnRun]]:
+    published, runs = [], []
+    for member in files:
+        with _gathering(reader):
+            reader.files.held[member.path] = member.read()
+            published.append(read_awards(reader, member.path, settings.iso))
+    for path in (folder for given in settings.runs for folder in run_folders(reader.files, given)):
+        with _gathering(reader):
+            runs.append(read_run(reader, path, settings.iso))
+    return published, runs
+
+
+def _by_name(reader: Reader, source: Awards, nodes: Nodes) -> Awards:
     names = {number: nodes.of_id(number) for number, _ in source.nodes} | {REFERENCE: REFERENCE}
+
+    ends = {*source.rights["source"], *source.rights["sink"]}.difference(names)
+    if numbers := sorted(filter(nodes.is_id, ends)):
+        matches = some(f"{number} as {nodes.of_id(number)}" for number in numbers)
+        reader.warnings.append(
+            f"A run's buses are read as the ISO's ids: {matches}. If its network numbers them "
+            "otherwise, give a nodes table."
+        )
 
     def renamed(rows: pd.DataFrame) -> pd.DataFrame:
         for text in {*rows["source"], *rows["sink"]}.difference(names):
@@ -150,6 +170,8 @@ def _ambiguous(text: str, nodes: Nodes) -> str:
 def _rights(reader: Reader, own: Table, sources: list[Awards], nodes: Nodes) -> pd.DataFrame:
     """The table's rights keep their row numbers, and the awards follow them."""
     awards = stack((source.rights for source in sources), RIGHTS.names)
+    repeat = awards.groupby("right").cumcount()
+    awards.loc[repeat > 0, "right"] += [f" ({number + 1})" for number in repeat[repeat > 0]]
     awards.index += max(own.rows.index, default=1) + 1
     own.refuse(own.rows["right"].isin(awards["right"]), "right", "an award has this name too")
     rows = pd.concat([part for part in (own.rows, awards) if len(part)] or [own.rows])
@@ -186,10 +208,6 @@ def _loads(
     return _first_given([given, *peaks])
 
 
-def _payments(own: Table, runs: dict[str, OwnRun]) -> pd.DataFrame:
-    return _first_given([own.rows, *(run.arr_payments for run in runs.values())])
-
-
 def _first_given(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Each LSE's month, from the first of the tables that has it."""
     rows = stack(table.assign(origin=origin) for origin, table in enumerate(tables))
@@ -198,7 +216,11 @@ def _first_given(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _keep_prices(
-    reader: Reader, files: list[Member], prices: DayAhead, ids: list[str], iso: str
+    reader: Reader,
+    settings: PortfolioSettings,
+    files: list[Member],
+    prices: DayAhead,
+    ids: list[str],
 ) -> tuple[DayAhead, tuple[InputFile, ...]]:
     """The folder keeps the nodes in use and the zones. A scenario reads that extract too."""
     if not files:
@@ -210,11 +232,13 @@ def _keep_prices(
             return prices, (_hold(reader, EXTRACT, files[0].read()),)
         if (whole := _READ.get(prices.files)) is None:
             cause = f"has no prices at {some(dropped)}, which its run did not use"
-            raise InputError(Problem(files[0].path, f"{cause}; name the price files in day_ahead"))
+            advice = "run the study from the price files with keep_every_node: true"
+            raise InputError(Problem(files[0].path, f"{cause}; {advice}"))
         prices = whole
     elif not any(map(is_extract, files)):
         prices = _READ.setdefault(prices.files, prices)
-    return prices, (_hold(reader, EXTRACT, extract(prices, [*ids, *ZONES[iso].values()], iso)),)
+    more = prices.congestion.columns if settings.keep_every_node else ZONES[settings.iso].values()
+    return prices, (_hold(reader, EXTRACT, extract(prices, [*ids, *more], settings.iso)),)
 
 
 def _hold(reader: Reader, name: str, content: bytes) -> InputFile:

@@ -42,5 +42,7 @@ class PortfolioSettings(Settings):
     mark_at: str = choice_of(MARK_AT)
     load_factor: Share = 1.0
     """Mean load as a share of the peak load in a run, for an LSE that `lse_loads` lacks"""
+    keep_every_node: bool = False
+    """Keep the prices of nodes that are not in use too, for sweeps and scenarios on the folder"""
     left_out: tuple[str, ...] = ()
     """Written by a run: the files in those folders that are neither awards nor prices"""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Ints, stack
+from arr_core.arrays import Ints, some, stack, warning_table
 from arr_core.money import round_usd, to_cents
 from arr_core.periods import Term, days_in
 from arr_core.portfolio.inputs.model import Inputs
-from arr_core.portfolio.rules.hours import in_class
+from arr_core.portfolio.rules.hours import ALL, OFF_PEAK, ON_PEAK, in_class
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Book:
 
     rights: pd.DataFrame
     positions: pd.DataFrame
+    warnings: pd.DataFrame
 
 
 def book(inputs: Inputs) -> Book:
@@ -36,9 +37,24 @@ def book(inputs: Inputs) -> Book:
     costs = stack(parts, ["row", "month", "cost_usd"]).astype({"row": int, "cost_usd": float})
     costs = costs.sort_values("row", kind="stable")
     positions = rights[["right", "holder", "source", "sink", "hours", "mw"]].take(costs["row"])
-    return Book(
-        rights, positions.assign(month=costs["month"].array, cost_usd=costs["cost_usd"].array)
+    positions = positions.assign(month=costs["month"].array, cost_usd=costs["cost_usd"].array)
+    return Book(rights, positions, warning_table(_oversold(rights, positions)))
+
+
+def _oversold(rights: pd.DataFrame, positions: pd.DataFrame) -> list[str]:
+    """Nobody may sell at auction what they do not hold, so such a sale shows a missing right."""
+    path = ["holder", "source", "sink"]
+    sold = rights.loc[(rights["mw"] < 0) & (rights["auction"] != ""), path].drop_duplicates()
+    rows = positions[positions["holder"].isin(sold["holder"])].merge(sold)
+    short: set[str] = set()
+    for hours in (ON_PEAK, OFF_PEAK):
+        net_mw = rows[rows["hours"].isin((hours, ALL))].groupby([*path, "month"])["mw"].sum()
+        short.update(net_mw[net_mw < -0.001].index.get_level_values("holder"))
+    warning = (
+        f"On some paths, more MW are sold than the study shows as held, by {some(sorted(short))}. "
+        "Those sales count as negative MW, and the rights behind them are in no total."
     )
+    return [warning] * bool(short)
 
 
 def todays_month(positions: pd.DataFrame, settled: str) -> str:

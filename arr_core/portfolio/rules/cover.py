@@ -8,6 +8,7 @@ from arr_core.arrays import some, warning_table
 from arr_core.money import round_usd
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.congestion import Congestion
+from arr_core.portfolio.rules.hours import ALL
 
 _KEYS = ["holder", "month"]
 
@@ -39,9 +40,18 @@ def cover(inputs: Inputs, congestion: Congestion) -> Cover:
     if len(unpriced := loads[loads["unpriced"]]):
         names = some(dict.fromkeys(unpriced["node"] + " in " + unpriced["month"]), 10)
         warnings.append(f"ARR cover leaves out LSEs with load where prices are lacking: {names}.")
-    if unloaded := sorted({*paid.index} - {*zip(loads["holder"], loads["month"], strict=True)}):
-        names = some(" in ".join(key) for key in unloaded)
-        warnings.append(f"ARR cover leaves out holders with ARR dollars and no load: {names}.")
+    loaded = {*zip(loads["holder"], loads["month"], strict=True)}
+    classes = loads.groupby([*_KEYS, "node"])["hours"].transform("size")
+    one_class = loads[(classes == 1) & (loads["hours"] != ALL)]
+    for fault, keys in {
+        "leaves out holders with ARR dollars and no load": {*paid.index} - loaded,
+        "leaves out holders with load and no ARR dollars given": loaded - {*paid.index},
+        "has load in only one class of hours, and none in the other, for": {
+            *zip(one_class["holder"], one_class["month"], strict=True)
+        },
+    }.items():
+        if keys:
+            warnings.append(f"ARR cover {fault}: {some(map(' in '.join, sorted(keys)))}.")
     if table["estimated"].any():
         warnings.append(
             f"ARR cover takes load as {inputs.settings.load_factor:.0%} of the peak in every hour. "

@@ -5,7 +5,7 @@ import pandas as pd
 
 from arr_core.arrays import Bools, some
 from arr_core.portfolio.inputs.model import Inputs
-from arr_core.portfolio.rules.hours import hours_of
+from arr_core.portfolio.rules.hours import hour_name, hours_of
 
 EVERY_NODE = "(every node)"
 _MOST_WARNINGS = 20
@@ -39,14 +39,6 @@ def gap_warnings(gaps: pd.DataFrame) -> list[str]:
     rest = len(lines) - _MOST_WARNINGS
     more = [f"{rest:,} more nodes lack prices. The table gaps names them."] * (rest > 0)
     return lines[:_MOST_WARNINGS] + more
-
-
-def hour_name(start: pd.Timestamp, iso: str) -> str:
-    """As the ISO's files number it."""
-    repeated = start.hour == (start - pd.Timedelta(hours=1)).hour
-    if iso == "isone":
-        return f"{start:%Y-%m-%d} hour ending {start.hour + 1:02d}{'X' * repeated}"
-    return f"{start:%Y-%m-%d %H:%M}{' (the second)' * repeated}"
 
 
 def _runs(flags: Bools) -> list[tuple[int, int]]:

@@ -27,3 +27,11 @@ def in_class(month: str, hours: str, iso: str) -> Bools:
     working = (starts.dayofweek < 5) & ~np.isin(starts.date, np.array(holidays, dtype=object))
     on_peak = working & (starts.hour >= 7) & (starts.hour < 23)
     return {ON_PEAK: on_peak, OFF_PEAK: ~on_peak, ALL: np.full(len(starts), True)}[hours]
+
+
+def hour_name(start: pd.Timestamp, iso: str) -> str:
+    """As the ISO's files number it."""
+    repeated = start.hour == (start - pd.Timedelta(hours=1)).hour
+    if iso == "isone":
+        return f"{start:%Y-%m-%d} hour ending {start.hour + 1:02d}{'X' * repeated}"
+    return f"{start:%Y-%m-%d %H:%M}{' (the second)' * repeated}"

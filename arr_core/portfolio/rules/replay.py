@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from arr_core.arrays import warning_table
@@ -40,13 +41,15 @@ def replay(inputs: Inputs, book: Book, congestion: Congestion) -> Replay:
         for name, part in by_path.items()
     }
     months = pd.DataFrame(sums, dtype=float).rename_axis(["holder", "month"]).reset_index()
-    months = months[months["paths"] > 0].drop(columns="paths")
+    months = months[months.groupby("month")["paths"].transform("sum") > 0]
     for name in ("cost_usd", "congestion_usd"):
         months[name] = round_usd(months[name])
     months["profit_usd"] = round_usd(months["congestion_usd"] - months["cost_usd"])
+    # A holder with no priced path has no profit for the month, but its MW still count as left out.
+    months.loc[months.pop("paths") == 0, ["cost_usd", "congestion_usd", "profit_usd"]] = np.nan
 
     whole = months.drop(columns="holder").groupby("month", as_index=False).sum()
-    risk = _spread(pd.concat([months, whole.assign(holder=WHOLE_BOOK)], ignore_index=True))
+    risk = _spread(pd.concat([months.dropna(), whole.assign(holder=WHOLE_BOOK)], ignore_index=True))
     short = (~priced).sum()[lambda count: count > 0]
     warning = (
         f"The replay leaves out paths that lack prices in {len(short)} of {priced.shape[1]} "
