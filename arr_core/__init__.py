@@ -48,7 +48,7 @@ _HOMES = {
     "load_study": "run.study",
 }
 
-if "ipykernel" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
+if "IPython" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
     import_module("arr_core.report.marks").describe_in_notebooks(_shell)
 
 if not TYPE_CHECKING:
