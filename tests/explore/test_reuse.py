@@ -1,5 +1,7 @@
 """A scenario that reuses a step must give exactly what a run from a cold start gives."""
 
+from functools import cache
+
 import pandas as pd
 import pytest
 
@@ -64,11 +66,19 @@ def cleared(monkeypatch):
     return programs
 
 
+@cache
+def after_one_run(market):
+    """The shipped study, and what its run leaves for a scenario to reuse."""
+    study = load_study(ROOT / "parameters" / market / "study.yaml")
+    study.run().table("settlement")
+    return study, dict(reuse._kept)
+
+
 @pytest.mark.parametrize(("market", "name"), CASES)
 def test_a_scenario_clears_again_only_if_it_must(cleared, market, name):
     arguments, must = CASES[market, name]
-    study = load_study(ROOT / "parameters" / market / "study.yaml")
-    study.run().table("settlement")
+    study, kept = after_one_run(market)
+    reuse._kept.update(kept)
     cleared.clear()
     scenario = study.change(**arguments)
     warm = scenario.run().tables

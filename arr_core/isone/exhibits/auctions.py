@@ -119,6 +119,7 @@ def binding_constraints(run: Run, kind: str | None = None) -> Exhibit:
     rows = _rows(run, "constraints", kind).sort_values("rent_usd", ascending=False, kind="stable")
     rents = rows.pivot_table("rent_usd", "constraint", "auction", "sum", sort=False)
     rents = rents.loc[rents.sum(axis=1).nlargest(10).index] if len(rows) else rents
+    rents = rents[[a.name for a in run.inputs.needed if a.name in rents]]
     whole = not any(auction.award_step_mw for auction in run.inputs.needed)
     rent = Column(
         "Revenue raised", formula="ROUND(({limit_mw}-{held_mw})*{shadow_price},2)" * whole
@@ -129,6 +130,7 @@ def binding_constraints(run: Run, kind: str | None = None) -> Exhibit:
         units="MW, $/MW and $ for the whole term", totals="rent_usd", top=15,
         but={"limit_mw": "Limit offered", "rent_usd": rent}, empty=_NOTHING_BINDS,
         chart=charts.bars(rents, "Revenue raised over the term, $ (ten largest constraints)"),
+        note="The total differs a little from net revenue, which uses prices rounded to the cent.",
     )  # fmt: skip
 
 
