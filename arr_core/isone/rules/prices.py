@@ -49,6 +49,6 @@ def not_for_sale(inputs: Inputs, auction: Auction, arrs: Arrs) -> Bools:
     apart = np.zeros(arrs.mw.shape, dtype=bool)
     for network in inputs.term_networks(auction) if auction.bids else ():
         if network.grid().island_count > 1:
-            island = network.locations(auction.start).average(network.grid().island).round()
+            island = network.locations(auction.start).average(1.0 * network.grid().island).round()
             apart |= island[arrs.sources, None] != island[arrs.sinks]
     return apart
