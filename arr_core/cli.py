@@ -26,7 +26,8 @@ app = typer.Typer(
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.yaml", help="The study file.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `arr run` wrote.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
-Month = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month to report.")]
+# A list, so that a second one can be refused.
+Month = Annotated[list[str] | None, typer.Option(metavar="YYYY-MM", help="The month to report.")]
 TablesOnly = Annotated[
     bool, typer.Option("--tables-only", help="Skip the notebooks, checks and report.")
 ]
@@ -46,6 +47,13 @@ def run(
     study: StudyFile,
     out: Out,
     month: Month = None,
+    months: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIRST:LAST", help="Run each month, or `all`, and report on them."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Months run at once; by default one for each core.")
+    ] = None,
     changes: Changes = None,
     tables_only: TablesOnly = False,
     word: Word = False,
@@ -56,7 +64,27 @@ def run(
     force: Force = False,
 ) -> None:
     """Run a study through its notebooks to a report."""
-    _write(_load(study, month, changes).run(), out, tables_only, word, force, notebooks)
+    if not months:
+        if workers:
+            raise InputError(Problem("--workers", "goes with --months"))
+        _write(_load(study, month, changes).run(), out, tables_only, word, force, notebooks)
+        return
+    from arr_core.explore.months import Job, run_months
+
+    overrides = _overrides(changes)
+    if month or len(months) > 1 or "month" in overrides:
+        cause = "takes one range and no other month, as in --months 2012-07:2013-06"
+        raise InputError(Problem("--months", cause))
+    _refuse_report_options(tables_only, word, notebooks)
+    job = Job(study, out, overrides, tables_only, word, notebooks, force)
+    whole = run_months(job, months[0], workers)
+    _warn(f"{text} (Months: {when})" for text, when in whole.warnings().table.to_numpy())
+    print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
+    if whole.failed:
+        causes = [
+            f"{m}: {line}" for m, cause in whole.failed.items() for line in cause.splitlines()
+        ]
+        raise ComputationError("\n".join([*causes, "run the command again to retry those months"]))
 
 
 @app.command()
@@ -97,7 +125,7 @@ def portfolio(
     ],
     out: Out,
     month: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="The last month settled.")
+        list[str] | None, typer.Option(metavar="YYYY-MM", help="The last month settled.")
     ] = None,
     changes: Changes = None,
     tables_only: TablesOnly = False,
@@ -110,7 +138,9 @@ def portfolio(
     from arr_core.run.staging import check_out
 
     check_out(out, "run", force, ())
-    study = load_keys(study_keys(files), "arr portfolio", month, _overrides(changes))
+    study = load_keys(
+        study_keys(files), "arr portfolio", _month(month, changes), _overrides(changes)
+    )
     _write(arr_core.Study(study).run(), out, tables_only, word, force)
 
 
@@ -163,22 +193,37 @@ def compare_runs(
     before: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder, or a study file.")],
     after: Annotated[Path, typer.Argument(metavar="DIR", help="The one to compare with it.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report.")] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit 1 if any dollar, MW or price differs.")
+    ] = False,
+    tolerance: Annotated[
+        float | None, typer.Option(min=0, help="With --check, how far a figure may move.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Show who gains and who loses between two runs, and what moved."""
+    from arr_core.explore.comparison import write_comparison
+    from arr_core.explore.regression import moved_between
     from arr_core.run.staging import check_out
 
+    if tolerance is not None and not (check and tolerance >= 0):
+        raise InputError(Problem("--tolerance", "takes a number, and goes with --check"))
     if out is not None:
         if realpath(out) in (realpath(before), realpath(after)):
             raise InputError(Problem("--out", "the comparison needs a folder of its own"))
         check_out(out, "comparison", force)
-    comparison = arr_core.compare(before, after)
-    print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
-    if out is not None:
-        from arr_core.explore.comparison import write_comparison
-
-        write_comparison(comparison, {"before": before, "after": after}, out, force)
-        print(f"Wrote {out / 'report.html'}")
+    differences = moved_between(before, after, tolerance) if check else []
+    if check:
+        print(*differences or ["No dollar, MW or price moved."], sep="\n")
+    if out is not None or not check:
+        comparison = arr_core.compare(before, after)
+        if not check:
+            print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
+        if out is not None:
+            write_comparison(comparison, {"before": before, "after": after}, out, force)
+            print(f"Wrote {out / 'report.html'}")
+    if differences:
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -227,17 +272,30 @@ def sweep(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to fill.")],
     excel: Annotated[
-        str | None, typer.Option(metavar="MARKET", help="Also write its example as a workbook.")
+        str | None, typer.Option(metavar="MARKET", help="Work on its example as a workbook.")
     ] = None,
+    minimal: Annotated[
+        bool, typer.Option("--minimal", help="Start from a small ISO-NE study of published prices.")
+    ] = False,
 ) -> None:
-    """Copy the notebooks and example studies out of the package."""
-    from arr_core.run.examples import copy_examples, write_example_workbook
+    """Start a folder with the notebooks, the example studies and a regression check."""
+    from arr_core.run.examples import start_folder
 
-    copy_examples(folder)
-    study = (
-        write_example_workbook(folder, excel) if excel else folder / "parameters/isone/study.yaml"
-    )
+    study = start_folder(folder, excel, minimal)
     print(f"Wrote {folder}. Try: arr run {study} --out {folder / 'reports' / 'first'}")
+
+
+@app.command()
+def refresh(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of your notebooks.")],
+) -> None:
+    """Run the notebooks in a folder, and store their outputs in them for nbval."""
+    from arr_core.run.kernel import execute
+
+    if not (paths := sorted(folder.absolute().glob("[!.]*.ipynb"))):
+        raise InputError(Problem(str(folder), "has no notebook"))
+    execute({str(path): {} for path in paths}, folder)
+    print(f"Stored the outputs of {len(paths)} notebooks in {folder}")
 
 
 @app.command()
@@ -280,8 +338,17 @@ def main() -> None:
             sys.exit(128 + stopped[0])
 
 
-def _load(study: Path, month: str | None, changes: list[str] | None) -> "arr_core.Study":
-    return arr_core.load_study(study, month=month, overrides=_overrides(changes))
+def _load(study: Path, month: list[str] | None, changes: list[str] | None) -> "arr_core.Study":
+    return arr_core.load_study(study, month=_month(month, changes), overrides=_overrides(changes))
+
+
+def _month(given: list[str] | None, changes: list[str] | None) -> str | None:
+    if given and (len(given) > 1 or ":" in given[0].partition(" ")[0].partition("T")[0]):
+        cause = "takes one month; for several, use `arr run --months 2012-07:2013-06`"
+        raise InputError(Problem("--month", cause))
+    if given and _overrides(changes).get("month", given[0]) != given[0]:
+        raise InputError(Problem("--month", "differs from --set month; give only one of them"))
+    return given[0] if given else None
 
 
 def _overrides(changes: list[str] | None) -> dict[str, Any]:
@@ -307,11 +374,7 @@ def _write(
 ) -> None:
     from arr_core.run.writing import write_run
 
-    if tables_only and (word or notebooks):
-        other = "--word" if word else "--notebooks"
-        raise InputError(
-            Problem("--tables-only", f"writes no report, so it cannot go with {other}")
-        )
+    _refuse_report_options(tables_only, word, notebooks)
     write_run(
         run,
         out,
@@ -323,6 +386,14 @@ def _write(
     )
     _warn(run.table("warnings")["warning"])
     print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
+
+
+def _refuse_report_options(tables_only: bool, word: bool, notebooks: Path | None) -> None:
+    if tables_only and (word or notebooks):
+        other = "--word" if word else "--notebooks"
+        raise InputError(
+            Problem("--tables-only", f"writes no report, so it cannot go with {other}")
+        )
 
 
 def _warn(warnings: Iterable[str]) -> None:

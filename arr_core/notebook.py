@@ -20,11 +20,13 @@ from arr_core.run.study import load_study
 from arr_core.study.files import Files
 
 if TYPE_CHECKING:
+    from arr_core.explore.last_month import LastMonth
+    from arr_core.explore.months_report import Months
     from arr_core.explore.sweep_report import SweepResults
 
 __all__ = [
-    "appendix", "count", "cover", "explorer", "finish", "if_any", "month_name", "mw", "show",
-    "start", "step_warnings", "swept", "text", "titled", "usd",
+    "appendix", "count", "cover", "explorer", "finish", "if_any", "last_month", "month_name",
+    "month_range", "mw", "show", "start", "step_warnings", "swept", "text", "titled", "usd",
 ]  # fmt: skip
 
 
@@ -95,6 +97,20 @@ def swept(file: str | os.PathLike[str]) -> "SweepResults":
     from arr_core.explore.sweep import sweep_here
 
     return sweep_here(Path(file))
+
+
+def last_month(run: Run) -> "LastMonth | None":
+    """The `exhibits` of what changed from the month before, if the study has that month."""
+    from arr_core.explore.last_month import last_month
+
+    return last_month(run)
+
+
+def month_range(study: str | os.PathLike[str], months: str | None = None) -> "Months":
+    """A range such as "2012-07:2013-06", run in this process: its `tables` and exhibits."""
+    from arr_core.explore.months import months_here
+
+    return months_here(Path(study), months)
 
 
 def finish(run: Run, out: str | os.PathLike[str] | None) -> None:

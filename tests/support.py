@@ -1,10 +1,13 @@
 """What many tests share: where the studies are, and comparison with a case's expected tables."""
 
+import io
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -79,3 +82,35 @@ def assert_matches_case(tables, case_folder):
             wrong = (got[name] - want[name]).abs() > allowed + 1e-9
             shown = pd.DataFrame({"expected": want[name], "found": got[name]})[wrong]
             assert not wrong.any(), f"{path.stem}.{name}\n{shown}"
+
+
+def arr_here(*arguments):
+    """The command in this process, which saves the seconds that a new one spends on imports."""
+    from arr_core import cli
+
+    streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
+    with (
+        redirect_stdout(streams[0]),
+        redirect_stderr(streams[1]),
+        patch("sys.argv", ["arr", *map(str, arguments)]),
+        patch("signal.signal"),
+        pytest.raises(SystemExit) as stopped,
+    ):
+        cli.main()
+    texts = (stream.buffer.getvalue().decode() for stream in streams)
+    return subprocess.CompletedProcess(arguments, stopped.value.code or 0, *texts)
+
+
+@contextmanager
+def without_pictures():
+    """A blank for each chart and no PDF, which halves the time that a report takes."""
+    from matplotlib.figure import Figure
+
+    from arr_core.report import charts
+
+    blank = charts.picture_of(Figure((1, 1)))
+    with (
+        patch.object(charts, "picture", lambda chart: blank),
+        patch("typst.compile", lambda *_, **__: b"%PDF"),
+    ):
+        yield

@@ -24,6 +24,7 @@ def write_side_report(
     *,
     kind: str,
     title: str,
+    word: bool = False,
 ) -> None:
     """The notebook is stored with `parameters`, and takes `given` for what it would compute."""
     from arr_core.run.notebooks import run_here
@@ -33,9 +34,10 @@ def write_side_report(
     report = replace(
         report_of(run_here(notebook, parameters, given, folder), study.title),
         illustrative=any(study_of(run).settings.illustrative for run in runs),
+        docket=study_of(runs[-1]).settings.filing.docket,
         tariff=market.tariff,
         abbreviations=tuple(sorted(market.abbreviations.items())),
     )
-    write_documents(report, folder)
+    write_documents(report, folder, word)
     about = {"market": study.market, "title": title, "month": study.month}
     write_manifest(folder, {"kind": kind, **about})

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 from arr_core.arrays import some
@@ -19,6 +20,9 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     """A finished run, with its tables as stored. Nothing is recomputed unless `step` is called."""
     path = Path(folder)
     manifest = read_manifest(path)
+    if manifest.get("kind") == "months":
+        cause = f"holds a range of months; give one of its folders, as {path / manifest['month']}"
+        raise InputError(Problem(str(path), cause))
     if manifest.get("kind") != "run":
         raise InputError(Problem(str(path), "was not written by 'arr run'"))
     study = load_study(path / "inputs" / STUDY_FILE)
@@ -33,4 +37,5 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         raise InputError(Problem(str(path), f"a result table cannot be read: {error}")) from None
     if absent := [name for name in table_names(market.steps) if name not in tables]:
         raise InputError(Problem(str(path), f"lacks these result tables: {some(absent)}"))
-    return Run(study, tables)
+    other = written_by(manifest) != version("arr-workbook")
+    return Run(Study(replace(loaded(study), other_version=other)), tables)

@@ -13,6 +13,7 @@ import yaml
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.run.market import MARKETS, Market, market_named
 from arr_core.study import cells
+from arr_core.study.bad_keys import each_table_alone, mended
 from arr_core.study.changes import Editor
 from arr_core.study.files import Files, split_sheet
 from arr_core.study.frames import hold_frames
@@ -26,13 +27,12 @@ from arr_core.study.settings import (
     plain,
     tariff_values,
     validate,
-    without_bad_keys,
 )
 from arr_core.study.tables import Reader
-from arr_core.study.yaml_file import Document, parse_document
+from arr_core.study.yaml_file import Document, Place, parse_document
 
 STUDY_FILE = "study.yaml"
-_IN_EVERY_REPORT = ("checks", "readings", "changes", "inputs", "analyst")
+_IN_EVERY_REPORT = ("checks", "readings", "changes", "inputs", "analyst", "last_month")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +51,8 @@ class Loaded:
     scenario: bool = False
     # Files that are sound only when their headings' synonyms are not tried.
     literal: frozenset[str] = frozenset()
+    # Whether it is the study of a folder that another version wrote.
+    other_version: bool = False
 
 
 def load_path(
@@ -59,7 +61,7 @@ def load_path(
     overrides: Mapping[str, Any] | None,
     frames: Mapping[str, pd.DataFrame] | None = None,
 ) -> Loaded:
-    document = read_study_file(path, _with_month(overrides, month))
+    document = _in_month(read_study_file(path, overrides or {}), month)
     held = hold_frames(document, _resolve(document).settings, frames) if frames else {}
     return _load(document, Files(document.folder, held))
 
@@ -69,8 +71,8 @@ def load_keys(
 ) -> Loaded:
     """A study that has no file. Its paths start from the working folder."""
     document = Document(label, keys)
-    document.override(_with_month(overrides, month))
-    return _load(document, Files(Path()))
+    document.override(overrides)
+    return _load(_in_month(document, month), Files(Path()))
 
 
 def load_files(
@@ -83,7 +85,8 @@ def load_files(
 ) -> Loaded:
     """A study from another's `files`, changed further. With no `folder` it reads no disk."""
     document = parse_document(files[STUDY_FILE], f"resolved {STUDY_FILE}")
-    document.override(_with_month(overrides, month))
+    document.override(overrides or {})
+    _in_month(document, month)
     listed = [changes] if isinstance(changes, Mapping | str) else list(changes)
     add_changes(document, Document("", {"changes": listed}))
     return _load(document, Files(folder, dict(files), shared=True))
@@ -101,13 +104,16 @@ def checked_study(market: Market[Any], settings: Settings, reader: Reader, input
 def read_settings(
     path: Path, month: str | None, overrides: Mapping[str, Any] | None
 ) -> tuple[Document, Market[Any], Settings]:
-    document = read_study_file(path, _with_month(overrides, month))
+    document = _in_month(read_study_file(path, overrides or {}), month)
     market = _resolve(document)
     return document, market, validate(document, market.settings)
 
 
-def _with_month(overrides: Mapping[str, Any] | None, month: str | None) -> dict[str, Any]:
-    return {**(overrides or {}), **({} if month is None else {"month": month})}
+def _in_month(document: Document, month: str | None) -> Document:
+    if month is not None:
+        document.override({"month": month})
+        document.places["month",] = Place("--month", None, ())
+    return document
 
 
 def _load(document: Document, files: Files) -> Loaded:
@@ -115,15 +121,31 @@ def _load(document: Document, files: Files) -> Loaded:
     try:
         settings = validate(document, market.settings)
     except InputError as invalid:
-        problems = list(invalid.problems)
-        try:
-            if usable := without_bad_keys(document, market.settings):
-                _read(document, market, usable, files)
-        except InputError as error:
-            own = {place.file for place in document.places.values()}
-            problems += [problem for problem in error.problems if problem.file not in own]
-        raise InputError(problems) from None
+        hidden = _behind_bad_keys(document, market, files, invalid.problems)
+        raise InputError(dict.fromkeys([*invalid.problems, *hidden])) from None
     return _read(document, market, settings, files)
+
+
+def _behind_bad_keys(
+    document: Document, market: Market[Any], files: Files, bad: Iterable[Problem]
+) -> list[Problem]:
+    """The study's other problems, less those that only follow from the bad keys."""
+    usable, invented = mended(document, market.settings)
+    if usable is None:
+        return each_table_alone(document, market.settings, market.schemas, files)
+    try:
+        market.preflight(_read(document, market, usable, files).inputs)
+    except InputError as error:
+        own = {place.file for place in document.places.values()}
+        # A problem with a key may be of the mending's making, if it is in the same section.
+        doubtful = {(problem.column or "month").partition(".")[0] for problem in bad}
+        return [
+            problem
+            for problem in error.problems
+            if not any(name in problem.cause for name in invented)
+            and not (problem.file in own and (problem.column or "month").split(".")[0] in doubtful)
+        ]
+    return []
 
 
 def _read(document: Document, market: Market[Any], settings: Settings, files: Files) -> Loaded:

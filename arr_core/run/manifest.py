@@ -2,6 +2,7 @@
 
 import json
 import platform
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -28,11 +29,16 @@ def write_manifest(folder: Path, description: dict[str, Any]) -> None:
         "product": _PRODUCT,
         "format": FOLDER_FORMAT,
         **description,
-        "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+        "versions": versions(),
         "inputs": {name: sha for name, sha in sums.items() if name.startswith("inputs/")},
         "outputs": {name: sha for name, sha in sums.items() if not name.startswith("inputs/")},
     }
     write_json(manifest, folder / MANIFEST)
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

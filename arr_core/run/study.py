@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,3 +26,10 @@ def load_study(
     `branches`, `auctions.monthly.bids`. They are checked like files and stored with the run.
     """
     return Study(load_path(Path(path), month, overrides, tables))
+
+
+def month_of_study(
+    path: Path, month: str | None, overrides: Mapping[str, Any] | None = None
+) -> Study:
+    """As `load_study` gives it, but free to reuse the auctions of another month."""
+    return Study(replace(load_path(path, month, overrides), scenario=True))

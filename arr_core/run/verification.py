@@ -38,6 +38,11 @@ def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
     detail = f"changed or missing: {some(changed)}" if changed else "every file matches"
     checks = [Check("Checksums", "", not changed, detail)]
     try:
+        if read_manifest(folder).get("kind") == "months":
+            from arr_core.explore.months import verify_months
+
+            checks.extend(verify_months(folder, lambda month: verify_run(month, most)))
+            return checks
         run = open_run(folder)
         checks.append(_contents(folder, run.study))
         checks.append(_recomputed(folder, run.study, most))

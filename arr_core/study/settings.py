@@ -1,7 +1,7 @@
 """The keys that every study file shares, and the check of a file against a market's keys."""
 
 import posixpath
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import date
 from pathlib import PureWindowsPath
 from typing import Annotated, Any, Final, Literal, TypeVar, get_args, get_origin
@@ -48,7 +48,7 @@ def choice_of(reading: Reading) -> Any:
     return key
 
 
-def _from_its_folder(text: Any) -> str:
+def from_its_folder(text: Any) -> str:
     if isinstance(text, dict | list):
         raise ValueError("must be the name of one file")
     name = str(text).replace("\\", "/")
@@ -59,7 +59,7 @@ def _from_its_folder(text: Any) -> str:
 
 def _word_or_path(text: Any) -> str:
     word = str(text).lower()
-    return word if word in ("all", "none") else _from_its_folder(text)
+    return word if word in ("all", "none") else from_its_folder(text)
 
 
 def _word_or_file(text: str) -> str:
@@ -90,7 +90,7 @@ def _listed(value: Any) -> list[Any]:
 
 Name = Annotated[str, Field(min_length=1)]
 File = Annotated[
-    str, BeforeValidator(_from_its_folder), Field(min_length=1), AfterValidator(InputFile)
+    str, BeforeValidator(from_its_folder), Field(min_length=1), AfterValidator(InputFile)
 ]
 Month = Annotated[str, BeforeValidator(lambda text: cells.month(str(text)))]
 Day = Annotated[date, BeforeValidator(lambda text: cells.day(str(text)))]
@@ -244,28 +244,12 @@ S = TypeVar("S", bound=Section)
 def validate(document: Document, model: type[S]) -> S:
     """The document as settings, or an InputError with the line and cause of every bad key."""
     try:
-        return model.model_validate(_given(document))
+        return model.model_validate(given_keys(document))
     except ValidationError as invalid:
         raise InputError(
-            document.problem(_key_in(document.data, error["loc"]), _cause(error, model))
+            document.problem(key_in(document.data, error["loc"]), _cause(error, model))
             for error in invalid.errors()
         ) from None
-
-
-def without_bad_keys(document: Document, model: type[S]) -> S | None:
-    """Settings that are good enough to look for problems in the tables too, if there are any."""
-    data = _given(document)
-    try:
-        return model.model_validate(data)
-    except ValidationError as invalid:
-        keys = {_key_in(data, error["loc"]) for error in invalid.errors()}
-    # Without one of these, sound tables would seem wrong.
-    if any(not key or key[0] in ("network", "tables", "changes", "headings") for key in keys):
-        return None
-    try:
-        return model.model_validate(_without(data, keys))
-    except ValidationError:
-        return None
 
 
 def tariff_values(market: str, month: str) -> dict[str, Any]:
@@ -316,19 +300,11 @@ def file_keys(annotation: Any, at: tuple[str, ...] = ()) -> Iterator[tuple[str, 
             yield from file_keys(argument, below)
 
 
-def _given(document: Document) -> dict[str, Any]:
+def given_keys(document: Document) -> dict[str, Any]:
     data = _without_empty_keys(document.data)
     if "changes" in data:
         data["changes"] = document.data["changes"]  # in a change, an empty value is a value
     return data
-
-
-def _without(value: Any, keys: Iterable[Key], at: Key = ()) -> Any:
-    if isinstance(value, dict):
-        return {k: _without(v, keys, (*at, k)) for k, v in value.items() if (*at, k) not in keys}
-    if isinstance(value, list):
-        return [_without(item, keys, (*at, position)) for position, item in enumerate(value)]
-    return value
 
 
 def _without_empty_keys(value: Any) -> Any:
@@ -337,7 +313,7 @@ def _without_empty_keys(value: Any) -> Any:
     return list(map(_without_empty_keys, value)) if isinstance(value, list) else value
 
 
-def _key_in(data: Any, location: Key) -> Key:
+def key_in(data: Any, location: Key) -> Key:
     """pydantic's location of an error, less the names that it gives to the members of a union."""
     key: Key = ()
     for position, part in enumerate(location, 1):

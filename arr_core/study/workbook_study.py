@@ -54,10 +54,9 @@ def write_workbook_study(study: "Loaded", folder: Path, name: str = "study") -> 
             _write_sheet(book, sheets[file], *tables[file], settings.illustrative)
         return f"{name}.xlsx#{sheets[file]}"
 
-    keys = plain(settings, place)
+    keys = _only(plain(settings, place), settings.model_dump(exclude_defaults=True, by_alias=True))
     book.close()
     left_out = {"from_tariff", "headings", *settings.from_tariff}
-    left_out |= set() if settings.changes else {"changes"}
     keys = {key: value for key, value in keys.items() if key not in left_out}
     contents[f"{name}.xlsx"] = stream.getvalue()
     contents[f"{name}.yaml"] = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True).encode()
@@ -68,6 +67,13 @@ def write_workbook_study(study: "Loaded", folder: Path, name: str = "study") -> 
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
     return folder / f"{name}.yaml"
+
+
+def _only(keys: Any, chosen: Any) -> Any:
+    """The keys that `chosen` has too, at every depth."""
+    if isinstance(keys, dict):
+        return {key: _only(value, chosen[key]) for key, value in keys.items() if key in chosen}
+    return list(map(_only, keys, chosen)) if isinstance(keys, list) else keys
 
 
 def _sheet_name(table: str, taken: list[str]) -> str:

@@ -99,7 +99,7 @@ def read_document(path: Path, label: str | None = None) -> Document:
     if is_table or content.startswith((ZIP, OLD_EXCEL)):
         cause = (
             "holds tables, and is not a study file. Give the .yaml file that names it; "
-            "`arr init DIR --excel` writes such a pair"
+            "`arr init DIR --excel isone` writes such a pair"
         )
         raise InputError(Problem(label, cause))
     document = parse_document(content, label)

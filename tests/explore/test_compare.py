@@ -3,7 +3,7 @@ import pytest
 
 from arr_core import InputError, compare, load_study
 from arr_core.money import to_cents
-from tests.support import CASES, ROOT, arr
+from tests.support import CASES, ROOT, arr_here
 
 PUBLISHED = CASES / "isone_published_prices" / "study.yaml"
 FIVE_BUS = CASES / "isone_five_bus" / "study.yaml"
@@ -77,7 +77,7 @@ def test_the_command_writes_a_report(tmp_path):
     for name, share in (("a", 0.95), ("b", 0.6)):
         study = load_study(FIVE_BUS, overrides={"auctions.monthly.capacity_share": share})
         study.run().write(tmp_path / name, tables_only=True)
-    result = arr("compare", "a", "b", "--out", "c", cwd=tmp_path)
+    result = arr_here("compare", tmp_path / "a", tmp_path / "b", "--out", tmp_path / "c")
     assert result.returncode == 0
     assert "Constraints whose shadow prices moved" in result.stdout
     assert {"report.pdf", "exhibits.xlsx", "notebooks"} < {
@@ -106,3 +106,24 @@ def test_a_quote(price, awarded_mw, cleared):
     assert table[["shift_factor", "price", "awarded_mw"]].values.tolist() == [
         pytest.approx([1, cleared, awarded_mw])
     ]
+
+
+def test_the_check_finds_any_figure_and_allows_a_tolerance(tmp_path):
+    load_study(FIVE_BUS).run().write(tmp_path / "a", tables_only=True)
+    load_study(FIVE_BUS, overrides={"title": "Other"}).run().write(tmp_path / "b", tables_only=True)
+
+    def check(*options):
+        return arr_here("compare", tmp_path / "a", tmp_path / "b", "--check", *options)
+
+    assert arr_here("compare", tmp_path / "a", FIVE_BUS, "--check").returncode == 0
+    arrs = pd.read_csv(path := tmp_path / "b/tables/arrs.csv")
+    arrs[::-1].to_csv(path, index=False)
+    assert check().returncode == 0
+    arrs.loc[0, "stage1_mw"] += 0.01
+    arrs.to_csv(path, index=False)
+    result = check()
+    assert (result.returncode, result.stdout.splitlines()[0]) == (1, "arrs: 1 moved")
+    assert "stage1_mw was" in result.stdout
+    assert [check("--tolerance", most).returncode for most in (0.009, 0.01)] == [1, 0]
+    arrs[1:].to_csv(path, index=False)
+    assert "is absent" in check("--tolerance", 0.01).stdout

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from arr_core import InputError, compare, load_study, open_run
 from arr_core.cli import app
 from arr_core.run.documents import full_report
-from arr_core.run.examples import write_example_workbook
+from arr_core.run.examples import start_folder
 from arr_core.run.verification import verify_run
 from tests.portfolio.studies import checked, figures, study_file, write_awards, write_prices
 from tests.support import CASES, ROOT, edit, read_tables
@@ -60,7 +60,7 @@ def test_the_shipped_scenario_moves_one_holder(shipped):
 
 
 def test_the_shipped_study_gives_the_same_from_a_workbook(shipped, tmp_path):
-    run = load_study(write_example_workbook(tmp_path, "portfolio")).run()
+    run = load_study(start_folder(tmp_path, "portfolio")).run()
     assert run.table("settlement").equals(shipped.table("settlement"))
 
 

@@ -3,11 +3,12 @@
 import re
 import shlex
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
 from tests import refresh_dictionary, refresh_readings
-from tests.support import ROOT, arr
+from tests.support import ROOT, arr_here, without_pictures
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -17,21 +18,34 @@ def blocks(page, language):
 
 
 def commands(page):
-    lines = "".join(blocks(page, "sh")).splitlines()
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("arr ")]
+    lines = (shlex.split(line, comments=True) for line in "".join(blocks(page, "sh")).splitlines())
+    return [words for words in lines if words[:1] in (["arr"], ["cd"])]
+
+
+@pytest.fixture(scope="module")
+def started(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    assert arr_here("init", folder).returncode == 0
+    return folder
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda p: p.name
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    assert arr("init", tmp_path).returncode == 0
-    monkeypatch.chdir(tmp_path)
-    for arguments in commands(page):
-        result = arr(*arguments)
-        assert result.returncode == 0, f"{arguments}\n{result.stderr}"
-    for code in blocks(page, "python"):
-        exec(code, {})
+def test_the_examples_run(page, started, monkeypatch):
+    """`ci.sh` is run in test_init.py."""
+    monkeypatch.chdir(started)
+    with without_pictures():
+        for program, *arguments in commands(page):
+            if program == "cd":  # into a new folder, whose study the reader then writes
+                monkeypatch.chdir(*arguments)
+                Path("isone.yaml").write_text(*blocks(page, "yaml"), encoding="utf-8")
+                continue
+            # Starting a cluster takes longer than the sweep, and test_sweep.py does that.
+            result = arr_here(*arguments, *["--workers", 0] * (arguments[0] == "sweep"))
+            assert result.returncode == 0, f"{arguments}\n{result.stderr}"
+        for code in blocks(page, "python"):
+            exec(code, {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

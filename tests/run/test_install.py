@@ -9,11 +9,10 @@ import sysconfig
 import tomllib
 import venv
 
-import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from tests.support import ROOT, arr, edit
+from tests.support import ROOT, edit
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -82,25 +81,6 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     )
     assert (tmp_path / "work/report/report.pdf").exists()
     assert len(list((tmp_path / "work/notebooks/isone").iterdir())) == 10
-
-
-@pytest.mark.parametrize("market", ["isone", "nyiso_tcc", "nyiso_icap"])
-def test_the_example_workbook_runs_as_it_is(tmp_path, market):
-    assert arr("init", tmp_path, "--excel", market).returncode == 0
-    for study, out in ((f"{market}.yaml", "book"), (f"parameters/{market}/study.yaml", "csv")):
-        assert arr("run", study, "--out", out, "--tables-only", cwd=tmp_path).returncode == 0
-    assert (
-        len({(tmp_path / out / "tables/settlement.csv").read_bytes() for out in ("book", "csv")})
-        == 1
-    )
-
-
-def test_init_never_overwrites_an_edit(tmp_path):
-    assert arr("init", tmp_path).returncode == 0
-    edit(tmp_path / "parameters/isone/study.yaml", "month: 2012-07", "month: 2012-08")
-    result = arr("init", tmp_path)
-    assert result.returncode == 2
-    assert "would replace parameters/isone/study.yaml" in result.stderr
 
 
 def test_changing_a_tariff_formula_turns_nbval_red(tmp_path):

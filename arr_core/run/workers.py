@@ -1,0 +1,61 @@
+"""Lists of jobs, each in a process of its own, which keeps what its jobs have in common."""
+
+import multiprocessing
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import wait
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def side_by_side(
+    work: Callable[[str], T], lanes: Iterable[Sequence[str]]
+) -> Iterator[tuple[str, T | None]]:
+    """Each job and its result, as it finishes. The result is None if its process died."""
+    # A fork starts with all that this process has imported. It is safe only on Linux.
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    running: dict[Any, tuple[Any, list[str]]] = {}
+
+    def begin(jobs: list[str]) -> None:
+        if jobs:
+            ours, theirs = context.Pipe(duplex=False)
+            process = context.Process(target=_serve, args=(work, jobs, theirs, os.getpid()))
+            process.start()
+            running[ours] = process, jobs
+            theirs.close()
+
+    try:
+        for lane in lanes:
+            begin(list(lane))
+        while running:
+            pipe: Any = wait(list(running))[0]
+            process, jobs = running[pipe]
+            job, result = jobs.pop(0), None
+            with suppress(EOFError, OSError):
+                result = pipe.recv()
+            if result is None or not jobs:
+                process.join()
+                del running[pipe]
+                begin(jobs)
+            yield job, result
+    finally:
+        for process, _ in running.values():
+            process.terminate()
+        for process, _ in running.values():
+            process.join()
+
+
+def _serve(work: Callable[[str], object], jobs: list[str], pipe: Any, parent: int) -> None:
+    with suppress(KeyboardInterrupt, BrokenPipeError):
+        for job in jobs:
+            result = work(job)
+            if os.getppid() != parent and sys.platform != "win32":  # the command was killed
+                return
+            pipe.send(result)

@@ -1,0 +1,148 @@
+"""A range of months, and a month against the one before."""
+
+import os
+import shutil
+
+import pandas as pd
+import pytest
+
+from arr_core import load_study, open_run
+from arr_core.explore.trends import calendar_of
+from arr_core.notebook import last_month, month_range
+from arr_core.run.documents import full_report, own_cells
+from arr_core.run.manifest import files_in
+from arr_core.run.workers import side_by_side
+from tests.support import CASES, ROOT, arr_here, edit, without_pictures
+
+MINIMAL = ROOT / "parameters" / "isone" / "minimal"
+# Both auctions' $3,300,000 for 2012, shared by days.
+A_DAY_USD = 3_300_000 / 366
+
+
+def contents(folder):
+    return {name: (folder / name).read_bytes() for name in files_in(folder)}
+
+
+def table(folder, name):
+    return pd.read_csv(folder / "tables" / f"{name}.csv")
+
+
+@pytest.fixture
+def study(tmp_path):
+    return shutil.copytree(MINIMAL, tmp_path / "study") / "study.yaml"
+
+
+def test_each_month_is_a_single_run_and_the_whole_verifies(study, tmp_path):
+    out, single = tmp_path / "range", tmp_path / "single"
+    with without_pictures():
+        options = "--months", "2012-06:2012-07", "--workers", 1
+        assert arr_here("run", study, *options, "--out", out).returncode == 0
+        assert arr_here("run", study, "--out", single).returncode == 0
+        assert contents(out / "2012-07") == contents(single)
+        edit(out / "report.html", "Statement for Town Electric", "Statement for Stranger")
+        lines = arr_here("verify", out).stdout.splitlines()
+    verdicts = ["FAIL  Checksums", "PASS  2012-06", "PASS  2012-07", "FAIL  The range"]
+    assert [line.partition(":")[0] for line in lines] == verdicts
+    assert lines[-1].startswith("FAIL  The range: report.html")
+    assert lines[-1].endswith("'Statement for Town Electric'")
+    assert "This month against last" in (single / "report.html").read_text(encoding="utf-8")
+    for name in ("settlement", "holders", "zones", "auctions"):
+        paid = table(out, name).groupby("month")["amount_usd"].sum()
+        assert list(paid) == pytest.approx([30 * A_DAY_USD, 31 * A_DAY_USD], abs=0.02)
+
+
+def test_a_failed_month_is_listed_and_the_next_run_does_only_that(study, tmp_path):
+    out = tmp_path / "range"
+    command = "run", study, "--months", "2012-11:2013-01", "--tables-only", "--out", out
+    edit(study, "end: 2012-12, hours: off_peak", "end: 2013-01, hours: off_peak")
+    (out / "2012-12").mkdir(parents=True)
+    result = arr_here(*command)
+    assert result.returncode == 1
+    assert "error: 2013-01: " in result.stderr
+    assert list(table(out, "months")["status"]) == ["done", "done", "failed"]
+    assert set(table(out, "settlement")["month"]) == {"2012-11", "2012-12"}
+    before = contents(out)
+    shutil.rmtree(out / "2012-12")
+    said = arr_here(*command).stderr
+    assert "2012-11: already done" in said
+    assert "2012-12: done" in said
+    assert contents(out) == before
+    edit(study.parent / "peak_loads.csv", "2012-11,200", "2012-11,201")
+    moved = arr_here("compare", out, study, "--check")
+    assert moved.returncode == 1
+    assert "2012-11, settlement" in moved.stdout
+    assert "2012-12" not in moved.stdout
+    assert "already done" not in arr_here(*command).stderr
+
+
+def _dies_on_b(job):
+    return os._exit(1) if job == "b" else job.upper()
+
+
+def test_a_worker_that_dies_loses_one_job():
+    results = dict(side_by_side(_dies_on_b, ["abc", "d", ""]))
+    assert results == {"a": "A", "b": None, "c": "C", "d": "D"}
+
+
+def test_a_tcc_auction_counts_once():
+    study = CASES / "tcc_ties" / "study.yaml"
+    whole = month_range(study, "2000-06:2000-08")
+    lines = whole.tables["settlement"]
+    assert lines.drop(columns="month").equals(load_study(study).run().table("settlement"))
+    # Each auction sells the line's 100 MW, at $5 in June and at $6 in July.
+    assert list(whole.totals().table["charged_usd"]) == [500, 600, 0]
+
+
+def test_a_portfolio_is_not_added_up_again_each_month():
+    study = ROOT / "parameters" / "portfolio" / "study.yaml"
+    whole = month_range(study, "2024-01:2024-02")
+    so_far = load_study(study, month="2024-02").run().table("settlement")
+    so_far = so_far.query("kind == 'settled_profit'").set_index("holder")["amount_usd"]
+    totals = {holder: whole.statement(holder).total("total_usd") for holder in whole.holders}
+    assert totals == pytest.approx(so_far.to_dict(), abs=0.011)
+
+
+def test_an_icap_run_has_last_month_as_that_month_reports_it():
+    study = load_study(ROOT / "parameters" / "nyiso_icap" / "study.yaml")
+    july = study.change(month="2003-07").run()
+    own, later = (calendar_of(run).tables(run, "2003-07") for run in (july, study.run()))
+    for name in own.keys() - {"settlement"}:
+        pd.testing.assert_frame_equal(own[name], later[name])
+
+
+def test_what_changed_from_last_month_and_why(study):
+    run = load_study(study, month="2012-08").run()
+    why = last_month(run).exhibits["why"].table.set_index("holder")
+    # July and August have the same days, prices and ratings, so only SOUTH's shares move.
+    south = run.table("distribution").query("area == 'SOUTH'")["amount_usd"].sum()
+    gain = south * (225 / 695 - 220 / 700)
+    assert why["load_share_effect_usd"].to_dict() == pytest.approx(
+        {"Town Electric": gain, "Harbor Power": -gain}, abs=0.02
+    )
+    public = full_report(run, own_cells(run, public=True)).public()
+    titles = [exhibit.title for exhibit in public.exhibits]
+    assert "Dollars by holder, against last month" in titles
+    assert "Why each holder's amount changed" not in titles
+
+
+def test_a_month_that_the_study_does_not_describe_is_not_compared(study):
+    assert last_month(load_study(study, month="2012-01").run()) is None
+    assert last_month(load_study(CASES / "isone_five_bus" / "study.yaml").run()) is None
+
+
+def test_another_versions_figures_are_not_set_against_this_ones(study, tmp_path):
+    load_study(study).run().write(tmp_path / "run", tables_only=True)
+    assert last_month(open_run(tmp_path / "run")).month == "2012-06"
+    edit(tmp_path / "run" / "manifest.json", '"arr-workbook": "', '"arr-workbook": "1')
+    assert last_month(open_run(tmp_path / "run")) is None
+
+
+def test_last_month_failing_does_not_fail_this_one(study):
+    (study.parent / "june.csv").write_text("location,price\nFalls,0\n")
+    june = "- {name: June, start: 2012-06, end: 2012-06, hours: on_peak, prices: june.csv"
+    edit(study, "auctions:\n", f"auctions:\n{june}, revenue_usd: 1}}\n")
+    chapters = {c.title: c for c in full_report(load_study(study).run()).chapters}
+    said, cause = chapters["This month against last"].blocks
+    assert said.text == "June 2012 cannot be run, so there is no comparison."
+    assert "june.csv" in cause.text
+    assert cause.private
