@@ -24,9 +24,9 @@ def grid_file(name: str, folder: Path) -> Inputs:
     return load_study(path).run().inputs
 
 
-def random_bids(grid: Inputs, count: int, seed: int = 1) -> pd.DataFrame:
+def random_bids(grid: Inputs, count: int, most_mw: float = 20) -> pd.DataFrame:
     """From a generator to a load, but one in ten the other way at a negative price."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(1)
     sources = rng.choice(grid.generators["location"].unique(), 2 * count)
     sinks = rng.choice(grid.network.buses["bus"][grid.network.buses["load_mw"] > 0], 2 * count)
     sources, sinks = (ends[sources != sinks][:count] for ends in (sources, sinks))
@@ -37,10 +37,18 @@ def random_bids(grid: Inputs, count: int, seed: int = 1) -> pd.DataFrame:
             "bidder": [f"Trader {number}" for number in rng.integers(1, 21, count)],
             "source": np.where(back, sinks, sources),
             "sink": np.where(back, sources, sinks),
-            "mw": rng.uniform(1, 20, count).round(1),
+            "mw": rng.uniform(1, most_mw, count).round(1),
             "price": (rng.uniform(1, 1000, count) * np.where(back, -1, 1)).round(2),
         }
     )
+
+
+def light_bids(grid: Inputs, count: int) -> pd.DataFrame:
+    """The same paths at 1 to 13 MW, each priced near one common view of the nodal prices."""
+    rng, bids, buses = np.random.default_rng(5), random_bids(grid, count, 13), grid.network.buses
+    view = pd.Series(rng.normal(0, 300, len(buses)), buses["bus"])
+    worth = bids["sink"].map(view) - bids["source"].map(view)
+    return bids.assign(price=(worth + rng.normal(0, 50, count)).round(2))
 
 
 def write_study(folder: Path, settings: dict[str, Any], **tables: pd.DataFrame) -> Path:
@@ -72,7 +80,9 @@ def isone_tables(grid: Inputs, buses: pd.DataFrame, nema: str) -> dict[str, pd.D
     }
 
 
-def isone_study(name: str, bid_count: int, folder: Path, prices: str | None = None) -> Path:
+def isone_study(
+    name: str, bid_count: int, folder: Path, prices: str | None = None, most_mw: float = 20
+) -> Path:
     """One monthly auction. With `prices`, published ones replace the bids: `random`, or `all`
     or `none` for prices under which every ARR, or none, has value."""
     grid = grid_file(name, folder)
@@ -83,7 +93,7 @@ def isone_study(name: str, bid_count: int, folder: Path, prices: str | None = No
     settings["tables"] = {table: f"{table}.csv" for table in tables}
     auction: dict[str, Any] = {"name": "monthly", "start": MONTH, "end": MONTH, "hours": "on_peak"}
     if prices is None:
-        auction["bids"], tables["bids"] = "bids.csv", random_bids(grid, bid_count)
+        auction["bids"], tables["bids"] = "bids.csv", random_bids(grid, bid_count, most_mw)
     else:
         noise = np.random.default_rng(3).uniform(1, 100, len(buses))
         at_load = ~buses["bus"].isin(grid.generators["location"])
@@ -91,6 +101,14 @@ def isone_study(name: str, bid_count: int, folder: Path, prices: str | None = No
         tables["prices"] = pd.DataFrame({"location": buses["bus"], "price": price.round(2)})
         auction |= {"prices": "prices.csv", "revenue_usd": 1e6}
     return write_study(folder, settings | {"auctions": [auction]}, **tables)
+
+
+def light_study(name: str, bid_count: int, folder: Path) -> Path:
+    """One TCC Reconfiguration Auction of light bids."""
+    bids = light_bids(grid_file(name, folder), bid_count)
+    auction = {"name": "monthly", "type": "reconfiguration", "start": MONTH, "end": MONTH}
+    settings = {"market": "nyiso_tcc", "title": name, "month": MONTH}
+    return write_study(folder, settings | {"auctions": [auction | {"bids": "bids.csv"}]}, bids=bids)
 
 
 def end_state_study(name: str, bid_count: int, folder: Path, periods: int) -> Path:

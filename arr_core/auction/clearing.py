@@ -8,9 +8,9 @@ import pandas as pd
 
 from arr_core.arrays import Bools, Floats, some
 from arr_core.auction.bills import bills_usd, rounded_prices
-from arr_core.auction.prices import PriceRule, Prices, set_prices
-from arr_core.auction.program import Period, Program, solve
-from arr_core.auction.ties import share_ties
+from arr_core.auction.optimum import optimum
+from arr_core.auction.prices import PriceRule, Prices
+from arr_core.auction.program import Period, Program
 from arr_core.errors import ComputationError
 from arr_core.money import round_usd, total_usd
 from arr_core.rows import Rows
@@ -117,17 +117,7 @@ def _solve(
     for period, covered in zip(periods, spans, strict=True):
         stranded |= covered & period.locations.between_islands(bids, period.limits.grid)
     program = Program(bids.assign(mw=np.where(stranded, 0.0, bids["mw"])), periods, spans)
-    offered_mw = program.most_mw * program.takes_price
-    # Offers that take the price are sold whole, unless other rights need their counterflow.
-    needed = offered_mw.any() and not program.fits(offered_mw)
-    if not needed:
-        program.release(offered_mw)
-    vertex = solve(program)
-    awards_mw = share_ties(program, vertex)
-    if needed:
-        program.release(awards_mw)
-        vertex = replace(vertex, awards_mw=awards_mw)
-    prices = set_prices(program, vertex, price_rule)
+    awards_mw, prices = optimum(program, price_rule)
     if award_step_mw:
         awards_mw = _in_steps(program, awards_mw, prices, award_step_mw)
     return program, np.round(awards_mw, 8) + 0.0, prices

@@ -26,11 +26,24 @@ def add_rows(solver: highspy.Highs, rows: sparse.csr_array, low: Floats, high: F
 
 def add_entries(solver: highspy.Highs, entries: Entries, low: Floats, high: Floats) -> None:
     """Adds rows, numbered from 0 here. Entries in one cell are summed; those at −1 are left out."""
+    _add(solver, *_packed(entries, len(low), solver.getNumCol()), low, high)
+
+
+def add_columns(
+    solver: highspy.Highs, entries: Entries, cost: Floats, low: Floats, high: Floats
+) -> None:
+    """The same for columns."""
     row, column, value = entries
-    width, kept = solver.getNumCol(), (row >= 0) & (column >= 0)
+    starts, rows, values = _packed((column, row, value), len(cost), solver.getNumRow())
+    solver.addCols(len(cost), cost, low, high, len(values), starts, rows, values)
+
+
+def _packed(entries: Entries, count: int, width: int) -> Entries:
+    """Where each of `count` rows starts; then the entries' columns and values."""
+    row, column, value = entries
+    kept = (row >= 0) & (column >= 0)
     cells, cell = np.unique(row[kept] * width + column[kept], return_inverse=True)
-    starts = np.searchsorted(cells, width * np.arange(len(low)))
-    _add(solver, starts, cells % width, sums_by(cell, value[kept]), low, high)
+    return np.searchsorted(cells, width * np.arange(count)), cells % width, sums_by(cell, value[kept])
 
 
 def _add(

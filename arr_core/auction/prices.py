@@ -50,9 +50,7 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
     )
 
     aims = _aims(program, binding, awards_mw, rule)
-    months = np.repeat([period.months for period in program.periods], np.diff(offsets))
-    # In these units of shadow price, the last step asks for the point nearest the origin.
-    unit = np.sqrt(months / months.max(initial=0))
+    unit = units(program, binding)
     won = awards_mw > program.least_mw + TOLERANCE_MW
     short = awards_mw < program.most_mw - TOLERANCE_MW
     if len(shadow) > _CROWD + len(awards_mw):
@@ -65,6 +63,12 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
         chosen, freedom = _along_freedom(program, binding, shadow, unit, won, short, aims)
     chosen = np.maximum(chosen, 0)
     return Prices(binding, chosen, program.location_prices(binding, chosen), freedom)
+
+
+def units(program: Program, constraints: Constraints) -> Floats:
+    """In these units of shadow price, the last step asks for the point nearest the origin."""
+    months = np.repeat([period.months for period in program.periods], list(map(len, constraints)))
+    return np.sqrt(months / months.max(initial=0))
 
 
 def _aims(program: Program, binding: Constraints, awards_mw: Floats, rule: PriceRule) -> Floats:

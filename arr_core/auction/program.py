@@ -1,16 +1,14 @@
-"""The auction's linear program, with limit rows added only once they are violated."""
+"""The auction's linear program: its bids, its periods' limits, and the flows between them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import highspy
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from arr_core.arrays import Bools, Floats, Ints
-from arr_core.auction.highs import Entries, add_entries, new_solver, optimum
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.rows import Rows
@@ -25,6 +23,12 @@ FLOOR_MULTIPLE = 10
 
 # Constraint numbers, one array for each period.
 Constraints = list[Ints]
+
+
+def among(constraints: Constraints, kept: Bools) -> Constraints:
+    """`kept` runs over each period's constraints in turn."""
+    parts = np.split(kept, np.cumsum([len(rows) for rows in constraints])[:-1])
+    return [rows[part] for rows, part in zip(constraints, parts, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,80 +185,3 @@ class Vertex:
     shadow_prices: Floats
 
 
-def solve(program: Program) -> Vertex:
-    """Solve, add the rows that the answer violates, and solve again from the last basis."""
-    rows: Constraints = [np.zeros(0, dtype=np.int64) for _ in program.periods]
-    if not len(program.value):
-        return Vertex(np.zeros(0), rows, np.zeros(0))
-    solver, columns = _balance_model(program)
-    positions = list(rows)
-    awards_mw = np.where(program.value > 0, program.most_mw, 0.0)
-    duals = np.zeros(0)
-    while any(map(len, found := program.violated(awards_mw, rows))):
-        for p, (period, new) in enumerate(zip(program.periods, found, strict=True)):
-            if len(new):
-                place, bus, weight = period.limits.angle_terms(new)
-                rows[p] = np.append(rows[p], new)
-                positions[p] = np.append(positions[p], solver.getNumRow() + np.arange(len(new)))
-                entries, no_floor = (place, columns[p][bus], weight), np.full(len(new), -np.inf)
-                add_entries(solver, entries, no_floor, period.headroom_mw(new))
-        solution = optimum(solver, "the auction")
-        awards_mw = np.clip(solution.col_value[: len(awards_mw)], program.least_mw, program.most_mw)
-        duals = -np.array(solution.row_dual)
-    priced = [duals[position] > 1e-9 for position in positions]
-    return Vertex(
-        awards_mw,
-        [chosen[keep] for chosen, keep in zip(rows, priced, strict=True)],
-        np.concatenate([duals[at[keep]] for at, keep in zip(positions, priced, strict=True)]),
-    )
-
-
-def _balance_model(program: Program) -> tuple[highspy.Highs, list[Ints]]:
-    """Columns for bids, bus angles and the MW of each zone or hub; a balance row for each.
-
-    A zone's own column keeps a bid on it to two entries, however many buses the zone has.
-    Also gives each period's column for each location: −1 for a slack bus, which has none.
-    """
-    bid_count, free_count = len(program.value), 0
-    bids, columns = np.arange(bid_count), []
-    entries: list[Entries] = []
-    for period, (source, sink, sent) in zip(program.periods, program.paths, strict=True):
-        grid, weights = period.limits.grid, period.locations.weights
-        grouped = np.arange(grid.bus_count, weights.shape[1])
-        free = np.append(grid.free, grouped)
-        row = np.full(weights.shape[1], -1)
-        row[free] = free_count + np.arange(len(free))
-        column = np.where(row < 0, -1, bid_count + row)
-        bus, other, susceptance = _entries(grid.bus_matrix)
-        member, group, share = _entries(weights)
-        shared = group >= grid.bus_count
-        spans = sent != 0
-        entries += [
-            (row[source[spans]], bids[spans], -sent[spans]),
-            (row[sink[spans]], bids[spans], sent[spans]),
-            (row[bus], column[other], susceptance),
-            (row[member[shared]], column[group[shared]], -share[shared]),
-            (row[grouped], column[grouped], np.ones(len(grouped))),
-        ]
-        columns.append(column)
-        free_count += len(free)
-
-    zero, unbounded = np.zeros(free_count), np.full(free_count, np.inf)
-    low, high = np.append(program.least_mw, -unbounded), np.append(program.most_mw, unbounded)
-    solver = new_solver(np.append(-program.value, zero), low, high)
-    solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: cheap after new rows
-    rows, cells, values = map(np.concatenate, zip(*entries, strict=True))
-    add_entries(solver, (rows, cells, values), zero, zero)
-
-    # With no limits the optimum is known: every bid with a positive value wins.
-    status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
-    at_bound = list(map((status.kLower, status.kUpper).__getitem__, (program.value > 0).tolist()))
-    basis.col_status = at_bound + [status.kBasic] * free_count
-    basis.row_status = [status.kLower] * free_count
-    solver.setBasis(basis)
-    return solver, columns
-
-
-def _entries(matrix: sparse.csc_array) -> Entries:
-    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-    return matrix.indices, columns, matrix.data

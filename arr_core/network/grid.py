@@ -9,6 +9,10 @@ from scipy.sparse.linalg import splu
 
 from arr_core.arrays import Bools, Floats, Ints
 from arr_core.errors import ComputationError
+from arr_core.network.substitution import Substitution
+
+# From this size on, substitution by levels repays the time that it takes to set up.
+_LARGE_BUSES = 1_000
 
 
 class Grid:
@@ -59,12 +63,31 @@ class Grid:
         """Branch flows (branches, or branches × k)."""
         return self.flow_matrix @ self.angles(injection_mw)
 
+    def many_angles(self, buses: Ints, columns: Ints, mw: Floats, count: int) -> Floats:
+        """Bus angles (buses × count) for sets of a few injections, each given as three entries."""
+        if self.bus_count < _LARGE_BUSES:
+            injections = np.zeros((self.bus_count, count))
+            np.add.at(injections, (buses, columns), mw)
+            return self.angles(injections)
+        substitution, equation, unknown = self._substitution
+        # The last row stands for every slack bus.
+        work = np.zeros((len(self.free) + 1, count))
+        np.add.at(work, (equation[buses], columns), mw)
+        substitution.solve(work[:-1])
+        work[-1] = 0
+        return work[unknown]
+
+    @cached_property
+    def _substitution(self) -> tuple[Substitution, Ints, Ints]:
+        substitution = Substitution(self._factors)
+        equation, unknown = np.full((2, self.bus_count), -1)
+        equation[self.free], unknown[self.free] = substitution.equations, substitution.unknowns
+        return substitution, equation, unknown
+
     def transfer_angles(self, branches: Ints) -> Floats:
         """Bus angles for 1 MW from each branch's first bus to its second: buses × branches."""
-        injections, each = np.zeros((self.bus_count, len(branches))), np.arange(len(branches))
-        injections[self.from_bus[branches], each] += 1
-        injections[self.to_bus[branches], each] -= 1
-        return self.angles(injections)
+        count, ends = len(branches), np.append(self.from_bus[branches], self.to_bus[branches])
+        return self.many_angles(ends, np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count), count)
 
     def needed(self, branches: Ints) -> Bools:
         """Of some closed branches, the fewest that must stay so if no bus is to be cut off.

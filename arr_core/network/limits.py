@@ -20,6 +20,7 @@ from arr_core.rows import Rows, positions
 BASE_CASE = "base case"
 CONSTRAINT_COLUMNS = ["constraint", "element", "contingency", "direction"]
 _BLOCK = 200
+_MATTERS = 0.02
 
 
 class Limits:
@@ -38,7 +39,8 @@ class Limits:
         unfit: Problem | None = None,
     ) -> None:
         self.grid, self.outages, self._unfit = grid, outages, unfit
-        self.case_count = 1 + len(outages.names)
+        self.cases = [BASE_CASE, *outages.names]
+        self.case_count = len(self.cases)
         self._branch_count = len(branches)
         named, member_of = Rows({"interface": interfaces["interface"]}).groups("interface")
         self.elements = pd.Index([*branches["branch"].tolist(), *named["interface"]], dtype=object)
@@ -152,6 +154,25 @@ class Limits:
             over = excess.max(axis=1) > margin_mw
             yield sides[over] * self.case_count + excess[over].argmax(axis=1)
 
+    def shortlist(self) -> tuple[Ints, sparse.csr_array]:
+        """The forward constraints that are likely to matter, and rough `rows` for them.
+
+        These are the base case, and the outages that can move a real share of a branch's rating.
+        """
+        factors, outages = self.outages.screen.tocoo(), self.outages
+        rating_mw = np.minimum(self._outage_mw[: 2 * self._branch_count : 2], 1e6)
+        ratio = rating_mw[outages.opened][factors.col] / np.maximum(rating_mw, 1e-6)[factors.row]
+        kept = np.abs(factors.data) * ratio.clip(0.5, 10) > _MATTERS
+        branch, column = factors.row[kept].astype(np.int64), factors.col[kept]
+        cases = np.searchsorted(outages.starts, column, side="right")
+        constraints, place = np.unique(2 * branch * self.case_count + cases, return_inverse=True)
+        own = constraints // self.case_count // 2
+        cells = np.r_[place, np.arange(len(own))], np.r_[outages.opened[column], own]
+        weights = np.r_[factors.data[kept], np.ones(len(own))]
+        after = sparse.csr_array((weights, cells), (len(own), self._branch_count))
+        base = 2 * self.case_count * np.arange(len(self.elements))
+        return np.r_[base, constraints], sparse.vstack([self._members, after], format="csr")
+
     def _terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
         """Each constraint's flow is a weighted sum of base-case flows. For every term of those
         sums: its constraint's place in `constraints`, its branch and its weight."""
@@ -192,9 +213,7 @@ class Limits:
     def shift_factors(self, constraints: Ints) -> Floats:
         """MW on each constraint per MW injected at each bus: constraints × buses."""
         place, bus, weight = self.angle_terms(constraints)
-        by_angle = np.zeros((self.grid.bus_count, len(constraints)))
-        np.add.at(by_angle, (bus, place), weight)
-        return self.grid.angles(by_angle).T
+        return self.grid.many_angles(bus, place, weight, len(constraints)).T
 
     def weighted_shift_factors(self, constraints: Ints, weights: Floats) -> Floats:
         """`shift_factors`ᵀ · weights (constraints, or constraints × k), without forming them."""
@@ -215,7 +234,7 @@ class Limits:
         """Names for constraints: `CONSTRAINT_COLUMNS`."""
         sides, cases = np.divmod(constraints, self.case_count)
         elements = self.elements.to_numpy()[sides // 2].tolist()
-        outages = [self.outages.names[case - 1] if case else BASE_CASE for case in cases]
+        outages = [self.cases[case] for case in cases]
         labels = [
             element + " (reverse)" * int(side % 2) + (f" after {outage}" if case else "")
             for element, side, case, outage in zip(elements, sides, cases, outages, strict=True)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,7 @@ SPLITS, ALREADY_OUT = "splits the network", "already out of service"
 SCREEN = 1e-3
 # A factor this small is rounding noise around a true zero.
 NOISE = 1e-10
-_BLOCK = 128
+_BLOCK, _THREADS = 128, 2
 # Exact rows are kept up to the first size. A grid whose rows fit the second gets them all at once.
 _CACHE_BYTES, _WHOLE_BYTES = 200_000_000, 16_000_000
 # Studies in different threads may share one grid, and so its kept rows.
@@ -62,18 +63,27 @@ class Outages:
         self._exact = np.empty((min(branch_count, _CACHE_BYTES // row_bytes), len(self.opened)))
         self._slot = np.arange(branch_count) if whole else np.full(branch_count, -1)
         self._used = branch_count * whole
-        compensations, screens = [], []
-        for first in range(0, len(groups), _BLOCK):
-            compensation, factors = self._block(first)
-            size = np.abs(factors)
-            if whole:
-                column = self.starts[first]
-                self._exact[:, column : column + size.shape[1]] = factors * (size >= NOISE)
-            compensations.append(compensation)
-            screens.append(_sparse_columns(factors, size >= SCREEN))
+        self._compensations: list[sparse.csc_array] = []
+        self.screen = sparse.csr_array((branch_count, 0))
         if groups:
-            self._compensations = compensations
-            self._screen = sparse.hstack(screens, format="csc").tocsr()
+            firsts = range(0, len(groups), _BLOCK)
+            # Blocks are independent, so threads change no digit.
+            with ThreadPoolExecutor(_THREADS) as pool:
+                blocks = list((map if whole else pool.map)(self._screened, firsts))
+            self._compensations = [compensation for compensation, _ in blocks]
+            self.screen = sparse.hstack([screen for _, screen in blocks], format="csr")
+
+    def _screened(self, first: int) -> tuple[sparse.csc_array, sparse.csr_array]:
+        compensation, factors = self._block(first)
+        if self._used:
+            column = self.starts[first]
+            exact = factors * (np.abs(factors) >= NOISE)
+            self._exact[:, column : column + factors.shape[1]] = exact
+        kept = np.flatnonzero((factors >= SCREEN) | (factors <= -SCREEN))
+        starts = np.searchsorted(kept, factors.shape[1] * np.arange(len(factors) + 1))
+        columns = (kept % factors.shape[1]).astype(np.int32)
+        entries = factors.ravel()[kept], columns, starts.astype(np.int32)
+        return compensation, sparse.csr_array(entries, factors.shape)
 
     def _block(self, first: int) -> tuple[sparse.csc_array, Floats]:
         """For some contingencies: (I − H)⁻¹ of each, and their outage factors."""
@@ -88,7 +98,10 @@ class Outages:
         except np.linalg.LinAlgError:
             name = self.names[first + owner[np.abs(np.diag(remainder)).argmin()]]
             raise ComputationError(f"the network has no DC solution after {name}") from None
-        factors = transfer @ compensation
+        if len(opened) == len(starts) - 1:
+            factors = np.multiply(transfer, compensation.diagonal(), out=transfer)
+        else:
+            factors = np.ascontiguousarray(transfer @ compensation)
         row, column = np.nonzero(together)
         factors[opened[row], column] = -1.0 * (opened[row] == opened[column])
         return compensation, factors
@@ -146,9 +159,9 @@ class Outages:
         lost_mw = flows_mw[self.opened]
         unseen_mw = SCREEN * self.by_contingency(np.abs(lost_mw)).max()
         low, high = flows_mw - unseen_mw, flows_mw + unseen_mw
-        if self._screen.nnz:
+        if self.screen.nnz:
             cases, branches, first = self._runs
-            moved_mw = self._screen.data * lost_mw[self._screen.indices]
+            moved_mw = self.screen.data * lost_mw[self.screen.indices]
             if len(cases) < len(moved_mw):
                 moved_mw = np.add.reduceat(moved_mw, cases)
             low[branches] += np.minimum(np.minimum.reduceat(moved_mw, first), 0)
@@ -159,9 +172,9 @@ class Outages:
     def _runs(self) -> tuple[Ints, Ints, Ints]:
         """Where in the screen each branch's entries for one contingency begin; then the branches
         that have entries, and the first such run of each."""
-        starts = self._screen.indptr
+        starts = self.screen.indptr
         owner = np.repeat(np.arange(len(self.names), dtype=np.int32), np.diff(self.starts))
-        begins = np.diff(owner[self._screen.indices], prepend=np.int32(-1)) != 0
+        begins = np.diff(owner[self.screen.indices], prepend=np.int32(-1)) != 0
         branches = np.flatnonzero(np.diff(starts))
         begins[starts[branches]] = True
         cases = np.flatnonzero(begins)

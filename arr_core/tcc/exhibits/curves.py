@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats
-from arr_core.auction.program import Period, Program, solve
+from arr_core.auction.program import Period, Program
+from arr_core.auction.simplex import solve
 from arr_core.periods import Term
 from arr_core.report import charts
 from arr_core.report.exhibit import Chart, Exhibit

@@ -1,0 +1,58 @@
+"""The awards and exact prices of a program, by the route that suits its size."""
+
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+
+from arr_core.arrays import Floats
+from arr_core.auction import solved
+from arr_core.auction.digits import exact_awards, exact_prices
+from arr_core.auction.prices import PriceRule, Prices, set_prices
+from arr_core.auction.program import Program, Vertex
+from arr_core.auction.simplex import finish, solve
+from arr_core.auction.start import Guess, first_order
+from arr_core.auction.ties import share_ties
+from arr_core.errors import ComputationError
+
+# With fewer bids, or fewer bids × buses, simplex alone is quicker than a start.
+_LARGE_BIDS, _LARGE_SIZE = 3_000, 5_000_000
+
+
+def optimum(program: Program, rule: PriceRule) -> tuple[Floats, Prices]:
+    """A start from an earlier auction is used only where it leaves no trace in the digits."""
+    offered_mw = program.most_mw * program.takes_price
+    # Offers that take the price are sold whole, unless other rights need their counterflow.
+    if not offered_mw.any() or program.fits(offered_mw):
+        program.release(offered_mw)
+    bids = int((program.most_mw > program.least_mw).sum())
+    buses = sum(period.limits.grid.bus_count for period in program.periods)
+    if bids < max(_LARGE_BIDS, 1) or bids * buses < _LARGE_SIZE:
+        return _by_rules(program, solve(program), rule, polish=False)[:2]
+
+    seed, exact = solved.nearest(program), False
+    if seed is not None:
+        with suppress(ComputationError):
+            vertex = finish(program, first_order(program, seed))
+            awards_mw, prices, exact = _by_rules(program, vertex, rule)
+    if not exact:
+        try:
+            awards_mw, prices, _ = _by_rules(program, finish(program, first_order(program)), rule)
+        except ComputationError:
+            awards_mw, prices, _ = _by_rules(program, solve(program), rule)
+    solved.remember(program, Guess(awards_mw, prices.constraints, prices.shadow_prices))
+    return awards_mw, prices
+
+
+def _by_rules(
+    program: Program, vertex: Vertex, rule: PriceRule, polish: bool = True
+) -> tuple[Floats, Prices, bool]:
+    """The tie rule's awards, the price rule's prices, and whether their digits are exact."""
+    awards_mw = share_ties(program, vertex)
+    exact_mw = exact_awards(program, awards_mw, program.binding(awards_mw)) if polish else None
+    awards_mw = awards_mw if exact_mw is None else exact_mw
+    if (program.most_mw > program.least_mw)[program.takes_price].any():
+        program, vertex = copy(program), replace(vertex, awards_mw=awards_mw)
+        program.release(awards_mw)
+    prices = set_prices(program, vertex, rule)
+    exact = None if exact_mw is None else exact_prices(program, prices)
+    return awards_mw, exact or prices, exact is not None
