@@ -43,7 +43,11 @@ def _packed(entries: Entries, count: int, width: int) -> Entries:
     row, column, value = entries
     kept = (row >= 0) & (column >= 0)
     cells, cell = np.unique(row[kept] * width + column[kept], return_inverse=True)
-    return np.searchsorted(cells, width * np.arange(count)), cells % width, sums_by(cell, value[kept])
+    return (
+        np.searchsorted(cells, width * np.arange(count)),
+        cells % width,
+        sums_by(cell, value[kept]),
+    )
 
 
 def _add(

@@ -48,11 +48,13 @@ def _by_rules(
 ) -> tuple[Floats, Prices, bool]:
     """The tie rule's awards, the price rule's prices, and whether their digits are exact."""
     awards_mw = share_ties(program, vertex)
-    exact_mw = exact_awards(program, awards_mw, program.binding(awards_mw)) if polish else None
+    withheld = (program.most_mw > program.least_mw)[program.takes_price].any()
+    binding = program.binding(awards_mw if polish or withheld else vertex.awards_mw)
+    exact_mw = exact_awards(program, awards_mw, binding) if polish else None
     awards_mw = awards_mw if exact_mw is None else exact_mw
-    if (program.most_mw > program.least_mw)[program.takes_price].any():
+    if polish or withheld:
         program, vertex = copy(program), replace(vertex, awards_mw=awards_mw)
         program.release(awards_mw)
-    prices = set_prices(program, vertex, rule)
+    prices = set_prices(program, vertex, binding, rule)
     exact = None if exact_mw is None else exact_prices(program, prices)
     return awards_mw, exact or prices, exact is not None

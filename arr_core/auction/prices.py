@@ -33,7 +33,7 @@ class Prices:
     freedom: Floats
 
 
-def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
+def set_prices(program: Program, vertex: Vertex, full: Constraints, rule: PriceRule) -> Prices:
     """Choose, in three steps, among the prices that support the awards.
 
     Prices do so when only binding constraints have a shadow price, no winner pays more than it
@@ -41,7 +41,7 @@ def set_prices(program: Program, vertex: Vertex, rule: PriceRule) -> Prices:
     Last comes the least Σ shadow price² ÷ months, which has one answer.
     """
     awards_mw = vertex.awards_mw
-    binding = list(map(np.union1d, program.binding(awards_mw), vertex.constraints))
+    binding = list(map(np.union1d, full, vertex.constraints))
     offsets = np.cumsum([0, *map(len, binding)])
     found = zip(offsets, binding, vertex.constraints, strict=False)
     shadow = np.zeros(offsets[-1])

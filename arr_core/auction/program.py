@@ -183,5 +183,3 @@ class Vertex:
     awards_mw: Floats
     constraints: Constraints
     shadow_prices: Floats
-
-

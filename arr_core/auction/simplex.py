@@ -146,7 +146,10 @@ class _Model:
     def add_bids(self, bids: Ints) -> bool:
         if len(bids):
             added = self._solver.getNumCol() + np.arange(len(bids))
-            self.bids, self._bid_positions = np.r_[self.bids, bids], np.r_[self._bid_positions, added]
+            self.bids, self._bid_positions = (
+                np.r_[self.bids, bids],
+                np.r_[self._bid_positions, added],
+            )
             add_columns(self._solver, self._paths(bids), *self._terms(bids))
         return bool(len(bids))
 

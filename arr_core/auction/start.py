@@ -40,7 +40,7 @@ class _Watch:
 
     def __init__(self, period: Period, charges: sparse.csr_array, draws: Floats) -> None:
         limits, self._period, self._grid = period.limits, period, period.limits.grid
-        forward, self._rough = limits.shortlist()
+        forward, self._rough = limits.shortlist
         self._listed = np.r_[forward, forward + limits.case_count]
         held_mw = self._both_ways(period.held_flows_mw)
         limit_mw = limits.limit_mw(self._listed, period.share)

@@ -87,7 +87,9 @@ class Grid:
     def transfer_angles(self, branches: Ints) -> Floats:
         """Bus angles for 1 MW from each branch's first bus to its second: buses × branches."""
         count, ends = len(branches), np.append(self.from_bus[branches], self.to_bus[branches])
-        return self.many_angles(ends, np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count), count)
+        return self.many_angles(
+            ends, np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count), count
+        )
 
     def needed(self, branches: Ints) -> Bools:
         """Of some closed branches, the fewest that must stay so if no bus is to be cut off.

@@ -6,6 +6,7 @@ An *element* is a branch or an interface. A *side* is an element in one directio
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from arr_core.rows import Rows, positions
 BASE_CASE = "base case"
 CONSTRAINT_COLUMNS = ["constraint", "element", "contingency", "direction"]
 _BLOCK = 200
-_MATTERS = 0.02
+# An outage is shortlisted if its factor × the ratio of the two branches' ratings is above this.
+_MATTERS, _MOST_RATIO = 0.02, 4
 
 
 class Limits:
@@ -154,21 +156,29 @@ class Limits:
             over = excess.max(axis=1) > margin_mw
             yield sides[over] * self.case_count + excess[over].argmax(axis=1)
 
+    @cached_property
     def shortlist(self) -> tuple[Ints, sparse.csr_array]:
         """The forward constraints that are likely to matter, and rough `rows` for them.
 
         These are the base case, and the outages that can move a real share of a branch's rating.
         """
-        factors, outages = self.outages.screen.tocoo(), self.outages
-        rating_mw = np.minimum(self._outage_mw[: 2 * self._branch_count : 2], 1e6)
-        ratio = rating_mw[outages.opened][factors.col] / np.maximum(rating_mw, 1e-6)[factors.row]
-        kept = np.abs(factors.data) * ratio.clip(0.5, 10) > _MATTERS
-        branch, column = factors.row[kept].astype(np.int64), factors.col[kept]
-        cases = np.searchsorted(outages.starts, column, side="right")
-        constraints, place = np.unique(2 * branch * self.case_count + cases, return_inverse=True)
+        screen, outages = self.outages.screen, self.outages
+        rating_mw = self._outage_mw[: 2 * self._branch_count : 2].clip(1e-6, 1e6)
+        at = np.flatnonzero(np.abs(screen.data) > _MATTERS / _MOST_RATIO)
+        branch = np.repeat(
+            np.arange(self._branch_count), np.diff(np.searchsorted(at, screen.indptr))
+        )
+        column, factor = screen.indices[at], screen.data[at]
+        ratio = rating_mw[outages.opened][column] / rating_mw[branch]
+        kept = np.flatnonzero(np.abs(factor) * ratio.clip(0.5, _MOST_RATIO) > _MATTERS)
+        cases = np.repeat(np.arange(1, self.case_count), np.diff(outages.starts))[column[kept]]
+        # The screen is in order, so the entries of one constraint are together.
+        numbers = 2 * branch[kept] * self.case_count + cases
+        first = np.diff(numbers, prepend=-1) != 0
+        constraints, place = numbers[first], first.cumsum() - 1
         own = constraints // self.case_count // 2
-        cells = np.r_[place, np.arange(len(own))], np.r_[outages.opened[column], own]
-        weights = np.r_[factors.data[kept], np.ones(len(own))]
+        cells = np.r_[place, np.arange(len(own))], np.r_[outages.opened[column[kept]], own]
+        weights = np.r_[factor[kept], np.ones(len(own))]
         after = sparse.csr_array((weights, cells), (len(own), self._branch_count))
         base = 2 * self.case_count * np.arange(len(self.elements))
         return np.r_[base, constraints], sparse.vstack([self._members, after], format="csr")

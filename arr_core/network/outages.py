@@ -159,7 +159,7 @@ class Outages:
         lost_mw = flows_mw[self.opened]
         unseen_mw = SCREEN * self.by_contingency(np.abs(lost_mw)).max()
         low, high = flows_mw - unseen_mw, flows_mw + unseen_mw
-        if self.screen.nnz:
+        if self.screen.nnz and lost_mw.any():
             cases, branches, first = self._runs
             moved_mw = self.screen.data * lost_mw[self.screen.indices]
             if len(cases) < len(moved_mw):

@@ -1,5 +1,7 @@
 """Many solves at once with one sparse factorisation."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
@@ -48,6 +50,6 @@ def _levels(needs: sparse.csr_array) -> Ints:
     """For each row, the length of the longest chain of earlier rows that it needs."""
     starts, columns = needs.indptr.tolist(), needs.indices.tolist()
     level: list[int] = []
-    for first, last in zip(starts, starts[1:], strict=False):
+    for first, last in pairwise(starts):
         level.append(1 + max(map(level.__getitem__, columns[first:last]), default=-1))
     return np.array(level)

@@ -1,9 +1,13 @@
 """Result tables on disk: UTF-8 CSV, or Parquet when long."""
 
+import csv
+import io
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 MOST_CSV_ROWS = 200_000
@@ -11,6 +15,7 @@ MOST_CSV_ROWS = 200_000
 TYPES_FILE = "tables.json"
 # A spreadsheet runs a cell that starts with = + - or @. An apostrophe in front keeps it text.
 _FORMULA = r"'*[=+\-@\t\r]"
+_CARE = re.compile(r'[,"\r\n]|\x00' + _FORMULA)
 _KINDS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 
 
@@ -26,14 +31,40 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
         if len(table) > MOST_CSV_ROWS:
             table.to_parquet(folder / "tables" / f"{name}.parquet", index=False)
             continue
-        for column, kind in types[name].items():
-            if kind == "str":
-                text = table[column].astype(object).where(table[column].notna(), "").astype(str)
-                table[column] = text.mask(text.str.match(_FORMULA), "'" + text)
-            elif column.endswith("_usd") and table[column].equals(table[column].round(2)):
-                table[column] = table[column].map("{:.2f}".format, na_action="ignore")
-        table.to_csv(folder / "tables" / f"{name}.csv", index=False, lineterminator="\n")
+        (folder / "tables" / f"{name}.csv").write_bytes(_csv(table, types[name]).encode())
     write_json(types, folder / TYPES_FILE)
+
+
+def _csv(table: pd.DataFrame, kinds: dict[str, str]) -> str:
+    """As `DataFrame.to_csv` writes it, but each distinct value is put into words only once."""
+    if len(kinds) == 0:
+        return table.to_csv(index=False, lineterminator="\n")
+    columns = [[_quoted(name), *_cells(table[name], kind)] for name, kind in kinds.items()]
+    lines = map(",".join, zip(*columns, strict=True))
+    return "\n".join([line or '""' for line in lines]) + "\n"
+
+
+def _cells(column: pd.Series, kind: str) -> list[str]:
+    if kind == "str" and pd.api.types.infer_dtype(column) != "string":
+        column = column.astype(object).where(column.notna(), "").astype(str)
+    codes, distinct = pd.factorize(column)
+    values = distinct.tolist()
+    if kind == "str":
+        # Most tables have no text at all that needs care.
+        if _CARE.search("\0" + "\0".join(values)):
+            values = [_quoted("'" * bool(re.match(_FORMULA, text)) + text) for text in values]
+    elif str(column.name).endswith("_usd") and column.equals(column.round(2)):
+        values = list(map("{:.2f}".format, values))
+    else:
+        values = list(map(str, values))
+    # A missing value has the code −1.
+    return np.array([*values, ""], dtype=object)[codes].tolist()
+
+
+def _quoted(text: str) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow([text, ""])
+    return line.getvalue()[:-2]
 
 
 def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame]:

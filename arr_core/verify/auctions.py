@@ -5,18 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
+from scipy import sparse
 
-from arr_core.arrays import Bools, Floats
+from arr_core.arrays import Bools, Floats, stack
 from arr_core.money import round_usd
 from arr_core.network.limits import BASE_CASE
 from arr_core.network.locations import Locations
 from arr_core.verify.check import Check, Finding
+from arr_core.verify.price_rule import Loads, most_gain_usd
 from arr_core.verify.resolve import Resolver
 
 TOLERANCE_MW = 2e-3
 _OVERLOAD_MW = 1e-3
 _CENT = 0.0101
+# The price rule is also tried on full constraints with no price: so many a side, and in all.
+_FULL_MW, _FULL_A_SIDE, _MOST_FULL = 5e-7, 2, 500
+_NAMES, _WAYS = ["element", "contingency", "direction"], ("forward", "reverse")
 # Columns that an award repeats from its bid, by their name in each.
 _REPEATED = {"bid_mw": "mw", "bid_price": "price"} | {
     name: name for name in ("bidder", "side", "source", "sink", "start", "end", "hours")
@@ -117,16 +121,20 @@ class AuctionChecks:
         """
         spans = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
         orders = _scaled(auction, bids, awards, award_step_mw or 0.0, scale)
-        self._check_flows(auction, orders, periods, spans)
-        each = zip(periods, spans, strict=True)
-        found = [self._constraints(auction, orders, *one, scale) for one in each]
-        derived, loads, room_mw, shadow = map(np.concatenate, zip(*found, strict=True))
-        # Prices may leave the nearest cent only where rounding could take all of the revenue.
-        thin = shadow @ loads @ orders.awarded_mw < 0.01 * orders.awarded_mw.sum()
-        posted = self._posted(auction, bids, periods, covers, derived, _CENT if thin else 0.0052)
-        self._check_bills(orders, awards, posted, orders.sign * (shadow @ loads), len(periods))
         rule = "" if award_step_mw else price_rule
-        self._check_optimum(auction, orders, loads, room_mw, shadow, rule)
+        full = self._check_flows(auction, orders, periods, spans)
+        each = zip(periods, spans, full, strict=True)
+        factors, paths, rooms_mw, shadows = zip(
+            *(self._constraints(auction, orders, *one, scale) for one in each), strict=True
+        )
+        loads, shadow = Loads(list(factors), list(paths)), np.concatenate(shadows)
+        derived = np.array([-own @ rows for own, rows in zip(shadows, factors, strict=True)])
+        cost = loads.prices(shadow)
+        # Prices may leave the nearest cent only where rounding could take all of the revenue.
+        thin = cost @ orders.awarded_mw < 0.01 * orders.awarded_mw.sum()
+        posted = self._posted(auction, bids, periods, covers, derived, _CENT if thin else 0.0052)
+        self._check_bills(orders, awards, posted, orders.sign * cost, len(periods))
+        self._check_optimum(auction, orders, loads, np.concatenate(rooms_mw), shadow, rule)
 
     def _check_bills(
         self, orders: _Orders, awards: pd.DataFrame, posted: Floats, exact: Floats, periods: int
@@ -148,17 +156,17 @@ class AuctionChecks:
         self,
         auction: str,
         orders: _Orders,
-        loads: Floats,
+        loads: Loads,
         room_mw: Floats,
         shadow: Floats,
         price_rule: str,
     ) -> None:
         require, mw, most_mw = self.optimal.require, orders.awarded_mw, orders.most_mw
-        cost = shadow @ loads
+        cost = loads.prices(shadow)
         surplus = np.where(orders.takes_price, 0, orders.value - cost)
         require(~orders.short | (surplus <= _CENT), orders.labels, "a losing bid is in the money")
         require((mw <= 1e-5) | (surplus >= -_CENT), orders.labels, "a winner is out of the money")
-        gap_usd = shadow @ (room_mw - loads @ mw) + surplus.clip(min=0) @ most_mw - surplus @ mw
+        gap_usd = shadow @ room_mw - cost @ mw + surplus.clip(min=0) @ most_mw - surplus @ mw
         noise_usd = 0.01 + 1e-6 * (most_mw.sum() + shadow.sum()) + 1e-9 * np.abs(cost) @ most_mw
         rounded_usd = orders.rounding_mw @ (np.abs(cost) + np.abs(surplus))
         require(abs(gap_usd) <= noise_usd + rounded_usd, auction, "there is a duality gap")
@@ -169,9 +177,9 @@ class AuctionChecks:
 
     def _check_flows(
         self, auction: str, orders: _Orders, periods: Sequence[StoredPeriod], spans: Bools
-    ) -> None:
-        """Awards fit. An offer without a reserve is cut by just its share of an overload, and
-        held back only where a full limit needs its counterflow."""
+    ) -> list[pd.DataFrame]:
+        """Awards fit. An offer is cut by just its share of an overload, and held back only where
+        a full limit needs its counterflow. Gives each period's full constraints."""
         bids, labels, offered_mw = orders.table, orders.labels, orders.offered_mw
         within = (orders.awarded_mw >= 0) & (orders.awarded_mw <= orders.most_mw + 1e-6)
         self.feasible.require(within, labels, "an award is outside its bid")
@@ -179,15 +187,12 @@ class AuctionChecks:
         unsold_mw = orders.most_mw - orders.awarded_mw - orders.rounding_mw
         withheld = orders.takes_price & (unsold_mw > TOLERANCE_MW)
         kept, needed = np.zeros(len(bids)), np.zeros(len(bids), dtype=bool)
+        full = []
         for period, covered in zip(periods, spans, strict=True):
             per_mw = period.locations.weights @ period.locations.paths(bids)
             after_mw = period.held_mw + per_mw @ (orders.sign * orders.awarded_mw * covered)
-            states, over, names = np.c_[period.held_mw, after_mw], False, period.resolver.elements
-            for case, flows, limits in period.resolver.cases(states):
-                held, after, limit_mw = flows[..., 0], flows[..., 1], period.share * limits[..., 0]
-                fits = (after <= np.maximum(limit_mw, held) + margin_mw).all(axis=0)
-                self.feasible.require(fits, names, f"{auction} overloads, {case}")
-                over = over or bool((held > limit_mw + _OVERLOAD_MW).any())
+            over, unpriced = self._check_fit(auction, period, after_mw, margin_mw)
+            full.append(unpriced)
             if len(own := np.flatnonzero(covered & (offered_mw > 0 if over else withheld))):
                 about = after_mw, per_mw[:, own].toarray(), offered_mw[own], margin_mw
                 share, relied_on = _causes_to_keep(period, *about)
@@ -201,21 +206,52 @@ class AuctionChecks:
             alike = (ends == ends[at]).all(axis=1) & (spans == spans[:, [at]]).all(axis=0)
             needed[at] &= not (wanted & alike).any()
         self.optimal.require(~withheld | needed, labels, "an offer is withheld without cause")
+        return full
+
+    def _check_fit(
+        self, auction: str, period: StoredPeriod, after_mw: Floats, margin_mw: float
+    ) -> tuple[bool, pd.DataFrame]:
+        """Also gives whether the rights held alone exceed a limit, and some full constraints."""
+        names, over, full = period.resolver.elements, False, []
+        seen = np.zeros((2, len(names)), dtype=int)
+        for case, flows, limits in period.resolver.cases(np.c_[period.held_mw, after_mw]):
+            held, after, limit_mw = flows[..., 0], flows[..., 1], period.share * limits[..., 0]
+            excess_mw = after - np.maximum(limit_mw, held)
+            fits = (excess_mw <= margin_mw).all(axis=0)
+            self.feasible.require(fits, names, f"{auction} overloads, {case}")
+            over = over or bool((held > limit_mw + _OVERLOAD_MW).any())
+            if (new := (excess_mw > -_FULL_MW) & (seen < _FULL_A_SIDE)).any():
+                seen += new
+                full += [(names[at], case, _WAYS[way]) for way, at in np.argwhere(new)]
+        priced = set(zip(*(period.constraints[column] for column in _NAMES), strict=True))
+        return over, pd.DataFrame([c for c in full if c not in priced][:_MOST_FULL], columns=_NAMES)
 
     def _constraints(
-        self, auction: str, orders: _Orders, period: StoredPeriod, covered: Bools, scale: float
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Tests each row's figures. Gives the period's exact prices; then each constraint's flow
-        per MW of each order, its room before any sale, and its shadow price."""
-        rows = period.constraints
-        at_bus, limits = period.resolver.constraints(rows)
-        factors = at_bus @ period.locations.weights
-        loads = (factors @ period.locations.paths(orders.table)) * (orders.sign * covered)
-        shadow, before_mw = rows["shadow_price"].to_numpy(float), at_bus @ period.held_mw
+        self,
+        auction: str,
+        orders: _Orders,
+        period: StoredPeriod,
+        covered: Bools,
+        unpriced: pd.DataFrame,
+        scale: float,
+    ) -> tuple[Floats, sparse.csc_array, Floats, Floats]:
+        """Tests each row's figures. Gives the period's part of `Loads`; then the room before any
+        sale and the shadow price, of each row and then of each `unpriced` constraint."""
+        rows, count = period.constraints, len(period.constraints)
+        at_bus, limits = period.resolver.constraints(stack([rows[_NAMES], unpriced], _NAMES))
+        factors, before_mw = at_bus @ period.locations.weights, at_bus @ period.held_mw
+        paths = period.locations.paths(orders.table) @ sparse.diags_array(orders.sign * covered)
+        shadow = rows["shadow_price"].to_numpy(float)
         self.optimal.require(shadow > 0, auction, "a shadow price is not positive")
-        limit_mw = np.maximum(period.share * limits, before_mw)
-        held_mw = before_mw + loads @ (orders.awarded_mw * orders.takes_price)
-        flow_mw = before_mw + loads @ orders.awarded_mw
+        risen_mw = np.maximum(period.share * limits, before_mw)
+        limit_mw, held_mw, flow_mw = (
+            mw[:count]
+            for mw in (
+                risen_mw,
+                before_mw + factors @ (paths @ (orders.awarded_mw * orders.takes_price)),
+                before_mw + factors @ (paths @ orders.awarded_mw),
+            )
+        )
         sold_mw, names = (flow_mw - held_mw) / scale, rows["constraint"]
         figures = {"limit_mw": limit_mw, "held_mw": held_mw, "flow_mw": flow_mw, "sold_mw": sold_mw}
         for column in filter(rows.__contains__, figures):
@@ -227,7 +263,7 @@ class AuctionChecks:
         way = rows["direction"].map({"forward": "", "reverse": " (reverse)"}).astype(str)
         after = (" after " + rows["contingency"]).where(rows["contingency"] != BASE_CASE, "")
         self.priced.require(names == rows["element"] + way + after, names, f"{auction} misnames")
-        return -(shadow @ factors)[None], loads, limit_mw - before_mw, shadow
+        return factors, paths, risen_mw - before_mw, np.r_[shadow, np.zeros(len(unpriced))]
 
     def _posted(
         self,
@@ -299,29 +335,19 @@ def _causes_to_keep(
 
 
 def _gain_by_other_prices(
-    orders: _Orders, loads: Floats, room_mw: Floats, shadow: Floats, price_rule: str
+    orders: _Orders, loads: Loads, room_mw: Floats, shadow: Floats, price_rule: str
 ) -> float:
-    """How much more buyers could pay, for no less net revenue, under other shadow prices on the
-    same constraints that support the same awards. For `least_revenue`, how much less."""
+    """How much more buyers could pay, for no less net revenue, under other shadow prices that
+    support the same awards. For `least_revenue`, how much less."""
     mw, stated = orders.awarded_mw, ~orders.takes_price
     won, short = stated & (mw > 5e-7), stated & (mw < orders.most_mw - 5e-7)
-    if not (np.isfinite(mw).all() and (shadow > 0).all() and np.isfinite(room_mw).all()):
+    if not (np.isfinite(mw).all() and (shadow >= 0).all() and np.isfinite(room_mw).all()):
         return np.inf
-    marginal = loads[:, won & short]
-    if not len(shadow) or (marginal.size and np.linalg.matrix_rank(marginal, 1e-9) == len(shadow)):
-        return 0.0
     # A charge for counterflow to a seller without a reserve has no bound, so it does not count.
-    charged_mw = (loads @ (mw * ~stated)).clip(min=0)
+    charged_mw = loads.flows_mw(mw * ~stated).clip(min=0)
     way = 1.0 if price_rule == "most_revenue" else -1.0
     net_mw = room_mw - charged_mw
     counted_mw = net_mw if way > 0 else net_mw.clip(min=0)
-    bought_mw = loads @ (mw * (orders.sign > 0)) + counted_mw - net_mw
+    bought_mw = loads.flows_mw(mw * (orders.sign > 0)) + counted_mw - net_mw
     net, bought = (way * np.where(np.abs(x) > 1e-5, x, 0) for x in (counted_mw, bought_mw))
-    surplus = orders.value - shadow @ loads
-    best = linprog(
-        -bought,
-        np.vstack([loads.T[won], -loads.T[short], -net]),
-        np.r_[surplus[won].clip(min=0), (-surplus[short]).clip(min=0), 0],
-        bounds=np.c_[-shadow, shadow + 1],
-    )
-    return -float(best.fun or 0)
+    return most_gain_usd(loads, shadow, orders.value, won, short, bought, net)

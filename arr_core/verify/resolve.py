@@ -23,6 +23,7 @@ from arr_core.verify.wiring import Wiring, dated_tables, own_locations
 _SMALL_NETWORK_BUSES = 100
 # Flows are proven if no bus is out of balance by more than this share of the largest injection.
 _IMBALANCE = 1e-9
+_MOST_KEPT_FACTORS = 10_000_000
 
 
 class Resolver:
@@ -78,39 +79,47 @@ class Resolver:
         return list(self._solved(np.eye(len(self._grounded))))
 
     def _solved(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:
-        drops = self._incidence @ self._base.solve(injections_mw)
+        """Each set of injections is a row here: numpy is slow along a short last axis."""
+        sent_mw, free = injections_mw.T.copy(), ~self._grounded
+        drops = (self._incidence @ self._base.solve(injections_mw)).T.copy()
         # A held shifter's own angle cancels the drop across it, and stays so after an outage.
-        shifts = drops * self.wiring.held[:, None]
+        shifts = drops * self.wiring.held
         drops = drops - shifts
-        allowed = _IMBALANCE * np.abs(injections_mw).max(axis=0, initial=0)
+        allowed = _IMBALANCE * np.abs(sent_mw).max(axis=1, initial=0, keepdims=True)
+        branches, interfaces = len(self._susceptance), self._members[len(self._susceptance) :]
         for case, opened in self.wiring.opened():
-            closed = self._without(opened)[:, None]
-            flows = closed * (drops + self._incidence @ self._moved(opened, drops[opened]))
-            imbalance = (self._leaving @ flows - injections_mw) * ~self._grounded[:, None]
+            closed, both = self._without(opened), np.empty((len(drops), 2, len(self.elements)))
+            angles, mw = self._transfers(opened, drops[:, opened].T)
+            flows = closed * (drops + mw.T.dot((self._incidence @ angles).T))
+            imbalance = (_times(self._leaving, flows) - sent_mw) * free
             if not (np.abs(imbalance) <= allowed).all():
-                pushed = injections_mw + self._leaving @ (closed * shifts)
-                flows = closed * (self._incidence @ self._factorised(closed).solve(pushed) - shifts)
-            flows = self._members @ flows
-            yield case, np.array([flows, -flows]), self._limits(case)[:, :, None]
+                pushed = injections_mw + self._leaving @ (closed * shifts).T
+                angles = self._factorised(closed).solve(pushed)
+                flows = closed * ((self._incidence @ angles).T - shifts)
+            both[:, 0, :branches] = flows
+            if interfaces.shape[0]:
+                both[:, 0, branches:] = _times(interfaces, flows)
+            np.negative(both[:, 0], out=both[:, 1])
+            yield case, both.transpose(1, 2, 0), self._limits(case)[:, :, None]
 
     def constraints(self, named: pd.DataFrame) -> tuple[Floats, Floats]:
         """Shift factors (rows × buses) and full limits by `element`, `contingency`, `direction`."""
         factors, limits = np.zeros((len(named), len(self._grounded))), np.zeros(len(named))
         keys = zip(named["element"], named["contingency"], named["direction"], strict=True)
         for i, key in enumerate(keys):
-            if key not in self._constraints:
-                self._constraints[key] = self._constraint(*key)
-            factors[i], limits[i] = self._constraints[key]
+            factors[i], limits[i] = found = self._constraints.get(key) or self._constraint(*key)
+            if len(self._constraints) * len(self._grounded) < _MOST_KEPT_FACTORS:
+                self._constraints[key] = found
         return factors, limits
 
     def _constraint(self, name: str, case: str, direction: str) -> tuple[Floats, float]:
         """The matrices are symmetric, so one solve with the flow's weights gives every bus's."""
         opened, reverse = self.wiring.opened_in(case), int(direction == "reverse")
         element, closed = self.elements.get_loc(name), self._without(opened)
-        weight = (1 - 2 * reverse) * closed * ((self.elements == name) @ self._members)
+        weight = (1 - 2 * reverse) * closed * self._members[[element]].toarray()[0]
         pushed = self._leaving @ weight
         factors = self._whole.solve(pushed)
-        factors += self._moved(opened, (self._incidence @ factors)[opened])
+        factors += np.dot(*self._transfers(opened, (self._incidence @ factors)[opened]))
         flows = closed * (self._incidence @ factors)
         imbalance = (self._leaving @ flows - pushed) * ~self._grounded
         if not (np.abs(imbalance) <= _IMBALANCE * np.abs(pushed).max()).all():
@@ -120,8 +129,9 @@ class Resolver:
             factors += self._base.solve(self._leaving @ ((flows - weight) * self.wiring.held))
         return factors, self._limits(case)[reverse, element]
 
-    def _moved(self, opened: Ints, drops: Floats) -> Floats:
-        """A quick guess at how bus angles move when branches with these drops open.
+    def _transfers(self, opened: Ints, drops: Floats) -> tuple[Floats, Floats]:
+        """A quick guess at what opening branches with these drops does: the bus angles for 1 MW
+        sent along each, and the MW so sent.
 
         Nothing rests on it: if the buses do not then balance, the outage is factorised afresh.
         """
@@ -131,9 +141,9 @@ class Resolver:
         angles = self._whole.solve(transfers) if len(opened) else transfers
         rest = np.diag(1 / self._susceptance[opened]) - angles[start] + angles[end]
         try:
-            return angles.dot(np.linalg.solve(rest, drops))
+            return angles, np.linalg.solve(rest, drops)
         except np.linalg.LinAlgError:
-            return angles.dot(drops)
+            return angles, drops
 
     def _without(self, opened: Ints | Bools) -> Floats:
         susceptance = self._susceptance.copy()
@@ -185,3 +195,8 @@ class Resolver:
         shape = len(self.elements), len(branches)
         sums = sparse.csr_array((members["direction"].astype(float), entries), shape=shape)
         return sparse.eye_array(*shape, format="csr") + sums
+
+
+def _times(matrix: sparse.csr_array, rows: Floats) -> Floats:
+    """The matrix times each row. For a few rows, one at a time is quicker."""
+    return np.array([matrix @ row for row in rows]) if 0 < len(rows) <= 8 else (matrix @ rows.T).T
