@@ -1,106 +1,21 @@
 """Runs the named benchmarks, or all: each pair side by side, with their answers compared."""
 
+import argparse
 import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
-from math import isclose
 from pathlib import Path
-from statistics import median
 from typing import Any
 
-from arr_core import load_study
 from arr_core.bundled import NOTEBOOKS, PARAMETERS
-from arr_core.network import topologies
 from arr_core.run.market import market_named
-from arr_core.run.stored_tables import write_tables
-from arr_core.run.verification import verify_run
-from benchmarks.bare_lp import bare_optimum
+from benchmarks import auctions
 from benchmarks.portfolio import nodal_year
 from benchmarks.scenarios import redraws, two_workers, what_ifs
-from benchmarks.secure_optimum import pypsa_optimum
-from benchmarks.studies import end_state_study, isone_study
-from benchmarks.timing import apart, line, peak_gb, timed
-
-_TURNS = 5
-
-
-def product(study: Path, market: str = "isone") -> dict[str, float]:
-    """From files to the auction's tables, then the ARR stages, then `arr verify` on the folder."""
-    market_named(market)
-    run, read = timed(lambda: load_study(study).run())
-    auction, cleared = timed(lambda: run.step("auctions"))
-    written = timed(lambda: write_tables(auction, Path(tempfile.mkdtemp(dir=study.parent))))[1]
-    found = {
-        "read": read,
-        "cleared": cleared,
-        "auction": read + cleared + written,
-        "auction_gb": peak_gb(),
-    }
-    found["value"] = (auction.awards["awarded_mw"] * auction.awards["bid_price"]).sum()
-    if market == "isone":
-        run.step("network")  # the outage factors, where the auction had no need of them
-        final, found["stages"] = timed(lambda: run._result("stage4"))
-        found |= {"arrs": len(final.arrs), "stages_gb": peak_gb()}
-    run.write(study.parent / "run", tables_only=True)
-    checks, found["verify"] = timed(lambda: verify_run(study.parent / "run"))
-    assert all(check.passed for check in checks), list(map(str, checks))
-    return found
-
-
-def bare(study: Path) -> tuple[float, float]:
-    inputs = load_study(study).run().inputs
-    return timed(lambda: bare_optimum(inputs.network, inputs.bids["monthly"]))
-
-
-def against_pypsa(folder: Path) -> None:
-    """Our side takes too little time for one reading, so the two take turns in one process."""
-    study = isone_study("ACTIVSg500", 2_000, folder)
-    alone, pairs = apart(product, study), []
-    for _ in range(1 + _TURNS):
-        topologies.forget()
-        run = load_study(study).run()
-        auction, ours = timed(partial(run.step, "auctions"))
-        value, theirs = pypsa_optimum(run.inputs.network, run.inputs.bids["monthly"])
-        assert isclose(value, auction.awards.eval("awarded_mw * bid_price").sum(), rel_tol=1e-7)
-        pairs.append((ours, theirs))
-    work = "Auction, ACTIVSg500, 2,000 bids"
-    ours, theirs = map(median, zip(*pairs[1:], strict=True))
-    line(work, ours, "PyPSA", theirs, "0.02", f"Medians of {_TURNS}")
-    more = f"From files to written tables: {alone['auction']:.2f} s"
-    line(f"{work}, first call", alone["cleared"], "PyPSA", pairs[0][1], "0.02", more)
-
-
-def large(name: str, bid_count: int, stage_target: str, folder: Path) -> None:
-    study = isone_study(name, bid_count, folder)
-    ours, (value, seconds) = apart(product, study), apart(bare, study)
-    assert isclose(value, ours["value"], rel_tol=1e-7)
-    more = f"{ours['auction_gb']:.2f} GB; verify {ours['verify']:.0f} s"
-    line(f"Auction, {name}, {bid_count:,} bids", ours["auction"], "bare LP", seconds, "1.5", more)
-    for prices in (None, "random", "all", "none") if name == "ACTIVSg2000" else (None,):
-        run = apart(product, isone_study(name, 0, folder / prices, prices)) if prices else ours
-        work = f"Stages 1 to 4, {name}, {run['arrs']:,} ARRs, {prices or 'auction'} prices"
-        line(
-            work,
-            run["stages"],
-            "auction",
-            ours["auction"],
-            stage_target,
-            f"{run['stages_gb']:.2f} GB",
-        )
-
-
-def end_state(folder: Path) -> None:
-    one, four = (
-        apart(
-            product, end_state_study("ACTIVSg2000", 20_000, folder / str(count), count), "nyiso_tcc"
-        )
-        for count in (1, 4)
-    )
-    work = "End-State round, ACTIVSg2000, 4 periods, 20,000 bids"
-    line(work, four["auction"], "one period", one["auction"], "10", f"{four['auction_gb']:.2f} GB")
+from benchmarks.timing import line, timed
 
 
 def notebooks(folder: Path) -> None:
@@ -126,26 +41,45 @@ def notebooks(folder: Path) -> None:
     line("The ISO-NE study to all documents", ours, "plain papermill", theirs, "0.5")
 
 
-BENCHMARKS: dict[str, Callable[[Path], None]] = {
-    "500": against_pypsa,
-    "2000": lambda folder: large("ACTIVSg2000", 20_000, "1", folder),
-    "10k": lambda folder: large("ACTIVSg10k", 50_000, "2", folder),
-    "end_state": end_state,
-    "scenarios": two_workers,
-    "notebooks": notebooks,
-    "explorer": redraws,
-    "what_ifs": what_ifs,
-    "portfolio": nodal_year,
-}
+def _benchmarks(turns: int) -> dict[str, Callable[[Path], None]]:
+    small, large = "ACTIVSg2000", "ACTIVSg10k"
+    bare_lp, checks = (partial(f, turns=turns) for f in (auctions.against_bare_lp, auctions.checks))
+    return {
+        "500": auctions.against_pypsa,
+        "2000": partial(bare_lp, small, "usual", "0.6"),
+        "2000_light": partial(bare_lp, small, "light", "0.8"),
+        "2000_heavy": partial(bare_lp, small, "heavy", ""),
+        "2000_checks": partial(checks, small, ""),
+        "2000_stages": partial(auctions.arr_stages, small),
+        "10k": partial(bare_lp, large, "usual", "0.25"),
+        "10k_light": partial(bare_lp, large, "light", "0.6"),
+        "10k_heavy": partial(bare_lp, large, "heavy", ""),
+        "10k_checks": partial(checks, large, "0.2"),
+        "10k_stages": partial(auctions.arr_stages, large),
+        "25k": partial(auctions.largest, turns=turns),
+        "end_state": auctions.end_state,
+        "scenarios": two_workers,
+        "notebooks": notebooks,
+        "explorer": redraws,
+        "what_ifs": what_ifs,
+        "portfolio": nodal_year,
+    }
 
 
 def main() -> None:
-    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+    names = list(_benchmarks(1))
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("rows", nargs="*", help=f"any of {', '.join(names)}")
+    parser.add_argument("--turns", type=int, default=3, help="runs behind a large grid's median")
+    given = parser.parse_args()
+    if unknown := set(given.rows) - set(names):
+        parser.error(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(names)}")
+    if given.turns < 1:
+        parser.error("--turns must be at least 1")
     print("| Work | Time | Against | Ratio | Target | Notes |\n|---|---|---|---|---|---|")
-    for name in sys.argv[1:] or BENCHMARKS:
+    for name in given.rows or names:
         folder = Path(tempfile.mkdtemp())
         try:
-            BENCHMARKS[name](folder)
+            _benchmarks(given.turns)[name](folder)
         finally:
             shutil.rmtree(folder)

@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 from arr_core import Study, load_study
+from arr_core.auction import solved
 from arr_core.bundled import PARAMETERS
 from arr_core.explore.explorer import Explorer
 from arr_core.explore.sweep import settle_all
@@ -76,6 +77,7 @@ def what_ifs(folder: Path) -> None:
     for name, (ours, seconds) in warm.items():
         reuse.forget()
         topologies.forget()
+        solved.forget()
         theirs, cold = timed(work[name])
         assert ours.equals(theirs)
         line(f"ACTIVSg2000, {name}", seconds, "cold start", cold, "")

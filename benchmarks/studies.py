@@ -103,9 +103,9 @@ def isone_study(
     return write_study(folder, settings | {"auctions": [auction]}, **tables)
 
 
-def light_study(name: str, bid_count: int, folder: Path) -> Path:
-    """One TCC Reconfiguration Auction of light bids."""
-    bids = light_bids(grid_file(name, folder), bid_count)
+def tcc_study(name: str, bid_count: int, folder: Path, light: bool = False) -> Path:
+    """One TCC Reconfiguration Auction."""
+    bids = (light_bids if light else random_bids)(grid_file(name, folder), bid_count)
     auction = {"name": "monthly", "type": "reconfiguration", "start": MONTH, "end": MONTH}
     settings = {"market": "nyiso_tcc", "title": name, "month": MONTH}
     return write_study(folder, settings | {"auctions": [auction | {"bids": "bids.csv"}]}, bids=bids)

@@ -159,6 +159,19 @@ def test_the_checks_catch_a_consistent_result_of_a_wrong_rule(line, cleared_as, 
     assert fault in failed[0] if fault else not failed
 
 
+def test_the_checks_catch_a_full_line_left_without_its_price(line):
+    """A bid that just fills the line pays $10 by the lowest winning bid, and $0 by the least."""
+    period, orders = line(), bids((100, 10)).assign(bid=["b"])
+    result = clear(orders, [period], price_rule="least_revenue")
+    assert outcome(result) == ([100], [0], 0)
+    tables = result.prices.frame(), result.constraints.frame()
+    stored = StoredPeriod(line.resolver, period.locations, period.held_mw, 1, *tables)
+    for rule, passes in (("least_revenue", True), ("most_revenue", False)):
+        found = AuctionChecks("")
+        found.add("A", orders.frame(), result.awards.frame(), [stored], price_rule=rule)
+        assert all(check.passed for check in found.checks()) == passes
+
+
 def test_rounded_awards_are_tested_again(line):
     result = clear(bids((200, 10), (9, -4, "buy", "Y", "X")), [line(share=0.95)], award_step_mw=10)
     assert list(result.awards["awarded_mw"]) == [100, 0]  # from 104 and 9
