@@ -328,8 +328,8 @@ def test_a_wrong_guess_at_the_angles_changes_no_flow(tmp_path, monkeypatch):
         flows = [flows.ravel() for _, flows, _ in resolver.cases(unit)]
         return np.concatenate([*flows, resolver.constraints(named)[0].ravel()])
 
-    right, guess = results(), Resolver._moved
-    monkeypatch.setattr(Resolver, "_moved", lambda *given: 1.001 * guess(*given))
+    right, guess = results(), Resolver._transfers
+    monkeypatch.setattr(Resolver, "_transfers", lambda *given: [1.001 * x for x in guess(*given)])
     assert np.abs(results() - right).max() < 1e-7
 
 
