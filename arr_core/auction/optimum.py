@@ -24,9 +24,7 @@ def optimum(program: Program, rule: PriceRule) -> tuple[Floats, Prices]:
     # Offers that take the price are sold whole, unless other rights need their counterflow.
     if not offered_mw.any() or program.fits(offered_mw):
         program.release(offered_mw)
-    bids = int((program.most_mw > program.least_mw).sum())
-    buses = sum(period.limits.grid.bus_count for period in program.periods)
-    if bids < max(_LARGE_BIDS, 1) or bids * buses < _LARGE_SIZE:
+    if not _large(program):
         return _by_rules(program, solve(program), rule, polish=False)[:2]
 
     seed, exact = solved.nearest(program), False
@@ -35,12 +33,23 @@ def optimum(program: Program, rule: PriceRule) -> tuple[Floats, Prices]:
             vertex = finish(program, first_order(program, seed))
             awards_mw, prices, exact = _by_rules(program, vertex, rule)
     if not exact:
-        try:
-            awards_mw, prices, _ = _by_rules(program, finish(program, first_order(program)), rule)
-        except ComputationError:
-            awards_mw, prices, _ = _by_rules(program, solve(program), rule)
+        awards_mw, prices, _ = _by_rules(program, any_optimum(program), rule)
     solved.remember(program, Guess(awards_mw, prices.constraints, prices.shadow_prices))
     return awards_mw, prices
+
+
+def any_optimum(program: Program) -> Vertex:
+    """Before the tie and price rules. It owes nothing to earlier auctions."""
+    if _large(program):
+        with suppress(ComputationError):
+            return finish(program, first_order(program))
+    return solve(program)
+
+
+def _large(program: Program) -> bool:
+    bids = int((program.most_mw > program.least_mw).sum())
+    buses = sum(period.limits.grid.bus_count for period in program.periods)
+    return bids >= max(_LARGE_BIDS, 1) and bids * buses >= _LARGE_SIZE
 
 
 def _by_rules(

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats
+from arr_core.auction.optimum import any_optimum
 from arr_core.auction.program import Period, Program
-from arr_core.auction.simplex import solve
 from arr_core.periods import Term
 from arr_core.report import charts
 from arr_core.report.exhibit import Chart, Exhibit
@@ -109,7 +109,7 @@ def _supply_mw(posed: Posed, on_path: Bools, prices: Floats, most_mw: float) -> 
     won_mw = []
     for price in prices:
         program.value[probe] = price
-        won_mw.append(solve(program).awards_mw[probe] / posed.scaling_factor)
+        won_mw.append(any_optimum(program).awards_mw[probe] / posed.scaling_factor)
     return np.round(won_mw, 4) + 0.0
 
 
