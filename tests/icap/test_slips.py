@@ -26,6 +26,12 @@ def test_areas_are_held_against_one_another(tmp_path, old, new, said):
     assert said in " ".join(study.warnings)
 
 
+def test_a_buyer_that_lacks_one_month(tmp_path):
+    rows = "lse,resource,mw,start,end\nUp,North,50,,2004-06\nUp,North,50,2004-08,"
+    (said,) = load_study(write(tmp_path, bilaterals=rows)).warnings
+    assert "leave out 2004-07 for Up" in said
+
+
 def test_sound_studies_raise_no_doubt():
     paths = [SHIPPED, *map(SHIPPED.with_name, ["four_areas.yaml", "outlook.yaml"])]
     paths += (ROOT / "tests").glob("*/icap_*/study.yaml")

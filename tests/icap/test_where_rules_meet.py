@@ -48,6 +48,31 @@ def test_whoever_bought_enough_from_offers_is_not_deficient(tmp_path):
     assert column(run, "charges", ["holder", "area"], "mw") == {("Isle", "NYCA"): 100}
 
 
+def test_buyers_share_the_capacity_that_its_holder_needs(tmp_path):
+    run = market(
+        tmp_path,
+        bilaterals="lse,resource,mw\nUp,North,420\nUp,Free,80\nIsle,Bay,100"
+        "\nA,North,150\nB,North,50",
+        offers=offers(north=0, capped=120, free=0, bay=0),
+    )
+    # The City clears 200 MW, of which Up needs 80 for the state. A buys three quarters of them.
+    assert column(run, "charges", ["holder", "area"], "mw") == {
+        ("A", "NYCA"): 60,
+        ("B", "NYCA"): 20,
+    }
+
+
+def test_a_holder_that_sells_in_one_locality_and_buys_in_another(tmp_path):
+    run = market(
+        tmp_path,
+        bilaterals="lse,resource,mw\nUp,North,400\nUp,Bay,100\nA,North,150\nB,North,50"
+        "\nIsle,Capped,150\nIsle,Free,50",
+        offers=offers(north=0, capped=0, free=0, bay=0),
+    )
+    # Up and Isle come covered. The state's missing 100 MW fall on those who buy Isle's.
+    assert column(run, "charges", "holder", "mw") == {"A": 75, "B": 25}
+
+
 @pytest.mark.parametrize(("held_mw", "kept_mw"), [(500, 60), (540, 20), (560, 0)])
 def test_an_unsold_resale_is_kept_as_far_as_it_is_needed(tmp_path, held_mw, kept_mw):
     run = market(

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
 from arr_core.icap.checks.tally import (
     MW,
@@ -16,6 +15,7 @@ from arr_core.icap.checks.tally import (
     none,
     records,
     same,
+    stored,
     tally,
 )
 from arr_core.icap.inputs.study import Inputs
@@ -50,27 +50,26 @@ def capacity_checks(run: Run) -> list[Check]:
 
 def holdings(run: Run, auctions: list[str], then: tuple[str, int] = ("", 0)) -> Tally:
     """MW by month, holder and resource after these auctions and, if given, one more phase."""
-
-    def so_far(table: pd.DataFrame) -> pd.DataFrame:
-        last = (table["auction"] == then[0]) & (table["phase"] == then[1])
-        return table[table["auction"].isin(auctions) | last]
-
-    contracts, sales = run.table("certifications"), so_far(run.table("sales"))
-    held = tally(contracts, "month holder resource", contracts["mw"] * contracts["certified"])
-    for key, mw in tally(so_far(run.table("deliveries")), "month buyer resource", "mw").items():
-        held[key] += mw
-    for key, mw in tally(sales.loc[sales["resale"]], "month seller resource", "awarded_mw").items():
-        held[key] -= mw
+    held: Tally = defaultdict(float)
+    for row in stored(run, "certifications"):
+        held[row.month, row.holder, row.resource] += row.mw * row.certified
+    for row in stored(run, "deliveries"):
+        if row.auction in auctions or (row.auction, row.phase) == then:
+            held[row.month, row.buyer, row.resource] += row.mw
+    for row in stored(run, "sales"):
+        if row.resale and (row.auction in auctions or (row.auction, row.phase) == then):
+            held[row.month, row.seller, row.resource] -= row.awarded_mw
     return held
 
 
 def first_hand(run: Run, auctions: list[str], uncertified: bool) -> Tally:
     """What each resource's supplier has sold by contract and in these auctions, by month."""
-    contracts, sales = run.table("certifications"), run.table("sales")
-    sold = tally(contracts[contracts["certified"] | uncertified], "month resource", "mw")
-    own = sales[~sales["resale"] & sales["auction"].isin(auctions)]
-    for key, mw in tally(own, "month resource", "awarded_mw").items():
-        sold[key] += mw
+    sold: Tally = defaultdict(float)
+    for row in stored(run, "certifications"):
+        sold[row.month, row.resource] += row.mw * (row.certified or uncertified)
+    for row in stored(run, "sales"):
+        if not row.resale and row.auction in auctions:
+            sold[row.month, row.resource] += row.awarded_mw
     return sold
 
 

@@ -154,7 +154,7 @@ def _check_price(
 def _check_separation(inputs: Inputs, areas: Areas, row: Record, finding: Finding) -> None:
     def is_apart(mw: float) -> bool:
         own, *outer = _own_prices(inputs, areas, row.area, row.area, mw).values()
-        return bool(outer) and own > max(outer) + 1e-9
+        return bool(outer) and own > max(outer) + 1e-6
 
     apart, at = is_apart(0), label(row.month, row.area)
     sign, mw, other = (

@@ -156,7 +156,8 @@ def _check_positions(run: Run, finding: Finding) -> None:
             for figure in (covered, paid_for, lambda *k: within(net, *k) + within(short, *k))
         )
         sold, bought = np.maximum(had - paid, 0), np.maximum(np.maximum(had, paid) - came, 0)
-        needed = np.clip(1 + lacks / np.maximum(sold.sum(axis=1), 1e-9), 0, 1) @ sold
+        spare = np.clip(-lacks - bought.sum(axis=1), 0, sold.sum(axis=1))
+        needed = (1 - spare / np.maximum(sold.sum(axis=1), 1e-9)) @ sold
         return bought @ (needed / np.maximum(bought.sum(axis=0), 1e-9))
 
     for spot in records(run.table("period_spot_prices")):

@@ -4,12 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from types import SimpleNamespace as Record
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from arr_core.icap.inputs.settings import Auction
+from arr_core.run.results import Run
 from arr_core.verify.check import Finding
 
 MW = 1e-4
@@ -17,6 +19,7 @@ MW = 1e-4
 HALF_CENT = 0.005 + 1e-7
 
 Tally = dict[Any, float]
+_STORED: WeakKeyDictionary[Run, dict[str, list[Record]]] = WeakKeyDictionary()
 
 
 def tally(table: pd.DataFrame, keys: str, values: str | ArrayLike) -> Tally:
@@ -34,6 +37,14 @@ def records(table: pd.DataFrame) -> list[Record]:
     """Like `itertuples`, which is several times slower on a small table."""
     names = list(table)
     return [Record(**dict(zip(names, row, strict=True))) for row in table.to_numpy(object).tolist()]
+
+
+def stored(run: Run, name: str) -> list[Record]:
+    """The `records` of a result table, kept for the checks that go through it many times."""
+    tables = _STORED.setdefault(run, {})
+    if name not in tables:
+        tables[name] = records(run.table(name))
+    return tables[name]
 
 
 def grouped(table: pd.DataFrame, keys: str) -> dict[tuple[Any, ...], list[Record]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from arr_core.arrays import some
 from arr_core.icap.inputs.study import Inputs
+from arr_core.periods import covering
 
 # Loads are reported to a tenth of a MW, so their sum may miss a peak by this.
 LOAD_TOLERANCE_MW = 0.05
@@ -51,3 +52,14 @@ def unknown_localities(inputs: Inputs) -> Iterator[str]:
                 f"the upstate charge of ${charge:,.2f} per kW and no rebates (5.14.1(b)). Name "
                 "it under new_york_city or long_island, or give it a deficiency_charge."
             )
+
+
+def contract_gaps(inputs: Inputs) -> Iterator[str]:
+    """A buyer with contracts in the months on both sides of one, and none in it."""
+    months = inputs.period.months
+    buyers = [set(covering(inputs.bilaterals, month)["lse"]) for month in months]
+    for month, before, during, after in zip(
+        months[1:], buyers, buyers[1:], buyers[2:], strict=False
+    ):
+        if missing := sorted((before & after) - during):
+            yield f"The bilaterals leave out {month} for {some(missing)}, though not the next."

@@ -10,7 +10,7 @@ from arr_core.errors import Problem, did_you_mean
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.consistency import check_quantities
-from arr_core.icap.inputs.doubts import area_doubts, unknown_localities
+from arr_core.icap.inputs.doubts import area_doubts, contract_gaps, unknown_localities
 from arr_core.icap.inputs.settings import IcapSettings
 from arr_core.icap.inputs.study import Inputs, held_on, period_auctions
 from arr_core.periods import Term, add_months, covering, first_day, overlapping
@@ -42,7 +42,11 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
     )
     if not reader.problems:
         check_quantities(reader, inputs, tables)
-        reader.warnings += [*area_doubts(inputs), *(() if outlook else unknown_localities(inputs))]
+        reader.warnings += [
+            *area_doubts(inputs),
+            *contract_gaps(inputs),
+            *(() if outlook else unknown_localities(inputs)),
+        ]
     return inputs
 
 

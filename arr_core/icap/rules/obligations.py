@@ -76,12 +76,14 @@ def _shortage(mw: pd.Series, lacks_mw: pd.Series, inner: list[pd.DataFrame]) -> 
     capacity that its holder needs out here, so the rest falls on what those lack without it."""
     first_mw = _share(mw, lacks_mw.clip(lower=0))
     sold_mw = [p["covered_mw"] - p["obligation_mw"] - p["charged_mw"] for p in inner]
+    bought_mw = [p["covered_mw"] - p["came_with_mw"] - p["charged_mw"] for p in inner]
+    # A holder needs what it sold, beyond the MW that it came with to spare.
+    spare_mw = (-lacks_mw - sum(bought_mw)).clip(lower=0)
     all_sold_mw = sum(sold_mw, 0.0 * mw)
-    needed = (1 + lacks_mw / all_sold_mw).clip(0, 1).where(all_sold_mw > TINY_MW, 0.0)
+    needed = (1 - spare_mw / all_sold_mw).clip(lower=0).where(all_sold_mw > TINY_MW, 0.0)
     without_mw = lacks_mw
-    for place, sold in zip(inner, sold_mw, strict=True):
-        bought_mw = place["covered_mw"] - place["came_with_mw"] - place["charged_mw"]
-        without_mw = without_mw + _share(_total(sold * needed), bought_mw.clip(lower=0))
+    for sold, bought in zip(sold_mw, bought_mw, strict=True):
+        without_mw = without_mw + _share(_total(sold * needed), bought.clip(lower=0))
     return first_mw + _share(
         mw - _total(first_mw), without_mw.clip(lower=0) - lacks_mw.clip(lower=0)
     )

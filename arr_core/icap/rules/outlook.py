@@ -16,7 +16,7 @@ from arr_core.money import round_usd
 
 # The multiples of `sensitivity_mw` that retire or enter.
 STEPS = (-10, -5, -2, -1, 0, 1, 2, 5, 10)
-_HALF_CENT = 0.005
+_HALF_CENT, _SAME_PRICE = 0.005 + 1e-7, 1e-6
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def implied_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
     Locality's price that may be the enclosing area's."""
     posted = inputs.posted_prices.set_index(["month", "area"])["price"].rename("posted_price")
     rows = curves.join(posted, ["month", "area"]).join(posted.rename("outer"), ["month", "parent"])
-    price, highest = rows["posted_price"], rows["max_price"]
+    price, highest = rows["posted_price"], on_curve(rows, 0.0)
     floored = (rows["parent"] != "") & inputs.settings.enclosing_price_floor
     follows = floored & ~(price > rows["outer"] + _HALF_CENT)
     at_top, too_high = price >= highest - _HALF_CENT, price > highest + _HALF_CENT
@@ -169,7 +169,7 @@ def separation(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
 
 def _is_apart(own: pd.Series, outer: list[pd.Series], change_mw: Floats) -> Bools:
     prices = [on_curve(curve, curve["supply_mw"] + change_mw) for curve in (own, *outer)]
-    return prices[0] > np.max(prices[1:], axis=0) + 1e-9
+    return prices[0] > np.max(prices[1:], axis=0) + _SAME_PRICE
 
 
 def _warnings(inputs: Inputs, table: pd.DataFrame, posted: pd.DataFrame) -> list[str]:
