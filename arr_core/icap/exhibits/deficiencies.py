@@ -16,10 +16,6 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import COUNT, FACTOR, worded
 from arr_core.run.results import Run
 
-_CLAIM = (
-    "IF(ISNUMBER({benchmark_price}),MIN({gained_mw},{deficient_mw})*1000"
-    "*MAX(0,{charge_price}-{benchmark_price}),0)"
-)
 _GOES_TO = {
     "excess_amount": "City LSEs",
     "city_first_month": "City LSEs",
@@ -131,12 +127,13 @@ def rebate_benchmark(run: Run) -> Exhibit:
 
 
 def load_gain_claims(run: Run) -> Exhibit:
+    """No workbook formula: from prices stored to eight decimals it can miss the cent paid."""
     return COLUMNS.exhibit(
         titled(run, "Claims of Load-gaining LSEs"),
         "load_gain_claims",
         this_month(run, "load_gain_claims"),
         "lse gained_mw deficient_mw charge_price benchmark_price claim_usd",
-        but={"claim_usd": Column(formula=_CLAIM)},
+        note="A claim is the lesser of the two MW × 1,000 × the charge above the benchmark.",
         totals="claim_usd",
         section="5.14.3(b)(i)",
         units=f"{PRICES}; $",
