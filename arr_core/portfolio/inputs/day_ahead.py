@@ -102,9 +102,9 @@ def _part(iso: str, member: Member) -> _Part | InputError:
         block = read_block(content, member.path, iso)
     except InputError as error:
         return error
-    days = (f"{_local(hour):%Y-%m-%d}" for hour in block.hours[[0, -1]])
+    first, last = (f"{_local(hour):%Y-%m-%d}" for hour in block.hours[[0, -1]])
     count = int(np.count_nonzero(block.values == block.values))
-    file = member.name, *days, count, hashlib.sha256(content).hexdigest()
+    file = member.name, first, last, count, hashlib.sha256(content).hexdigest()
     return _Part(member, block, block.nodes, (file,))
 
 

@@ -69,7 +69,7 @@ def read_run(reader: Reader, path: str, iso: str) -> OwnRun:
             raise InputError(Problem(path, f"is not a run of an {_MARKETS[iso]} study"))
         rights, quotes = _ftrs(table) if iso == "isone" else _tccs(table)
         paid, peaks = _arrs(table) if iso == "isone" else (pd.DataFrame(), pd.DataFrame())
-        if manifest["parameters"].get("tables", {}).get("holdings"):
+        if (manifest["parameters"].get("tables") or {}).get("holdings"):
             reader.warnings.append(
                 f"The run '{manifest['title']}' gives no cost for the rights held before its "
                 "auctions, so they are left out. The rights table can add them."
