@@ -100,16 +100,33 @@ def check(study: StudyFile, month: Month = None, changes: Changes = None) -> Non
 
 @app.command()
 def review(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A result file as published.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file as the ISO issued it.")],
     out: Out,
+    against: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="Set an ARR statement beside this run or study."),
+    ] = None,
+    holder: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The customer's name in that run.")
+    ] = None,
+    match: Annotated[
+        list[str] | None,
+        typer.Option(metavar="THEIRS=OURS", help="Its name for a market or location; repeatable."),
+    ] = None,
     tables_only: TablesOnly = False,
     word: Word = False,
     force: Force = False,
 ) -> None:
-    """Report on an ISO's published auction results."""
-    reviewed = arr_core.review_file(file)
+    """Report on an ISO's published auction results, or check an ARR Award Summary."""
+    from arr_core.run.staging import check_out
+
+    pairs = [[name.strip() for name in pair.split("=", 1)] for pair in match or []]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
+        raise InputError(Problem("--match", "takes the statement's name and the run's: A=B"))
+    check_out(out, "review", force, ())
+    reviewed = arr_core.review_file(file, against=against, holder=holder, match=dict(pairs))
     _write(reviewed, out, tables_only, word, force)
-    if not reviewed.table("price_fit")["fits"].all():
+    if len(reviewed.table("misfits" if reviewed.study.market == "review" else "disagreements")):
         raise typer.Exit(1)
 
 
@@ -331,6 +348,8 @@ def main() -> None:
         _stop(str(error), 2)
     except ComputationError as error:
         _stop(str(error), 1)
+    except MemoryError:
+        _stop("there is not enough memory for this study", 1)
     except OSError as error:
         _stop(f"{error.filename or 'the output'}: {error.strerror or error}", 1)
     finally:

@@ -4,7 +4,6 @@ import json
 import logging
 import os
 import pickle
-import shutil
 import signal
 import threading
 from collections.abc import Iterator, Mapping
@@ -67,7 +66,9 @@ def run_sweep(
             _write(sweep, tables, folder)
         failed = tables["scenarios"].query("status == 'failed'")
         if failed.empty:
-            shutil.rmtree(saved, ignore_errors=True)
+            for file in saved.glob("[!.]*"):
+                with suppress(OSError):
+                    file.unlink()
     return [f"scenario {row.scenario}: {row.error}" for row in failed.itertuples()]
 
 
@@ -199,7 +200,7 @@ def settle_all(
                 ) from None
             if code != ours:
                 cause = f"a worker has other code: {code}, where this is version {ours}"
-                raise InputError(Problem("--scheduler", f"{cause}. Install the same on each"))
+                raise InputError(Problem("arr sweep", f"{cause}. Install the same on each"))
             yield futures[future].number, result
 
 

@@ -1,17 +1,23 @@
 """A report, written in every form."""
 
+import logging
 import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from arr_core.report.contents import Report
 
 
 def write_documents(report: Report, folder: Path, word: bool = False) -> None:
+    from arr_core.report.fit import misfits
     from arr_core.report.html import write_html
     from arr_core.report.pdf import write_pdf
     from arr_core.report.workbook import write_workbook
 
+    report = replace(report, warnings=(*report.warnings, *(found := list(misfits(report)))))
+    for warning in found:
+        logging.getLogger(__name__).warning("warning: %s", warning)
     # This draws every chart and formula, so the PDF's thread has no need of matplotlib.
     write_html(report, folder / "report.html")
     with ThreadPoolExecutor(1) as aside:

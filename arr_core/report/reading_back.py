@@ -11,7 +11,7 @@ from itertools import zip_longest
 import numpy as np
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
-_EMBEDDED = re.compile(r"data:image/(?:svg\+xml|png);base64,([^\"]*)")
+_EMBEDDED = re.compile(r"data:image/(?:svg\+xml|png);base64,([\w+/=]*)")
 # Ids in an SVG are hashes of its coordinates, down to their last bits.
 _SVG_ID = re.compile(r"\b[a-zA-Z_]+[0-9a-f]{10}\b")
 _FIGURE = re.compile(r"−?\$?\d[\d,]*\.\d+|−?\$\d[\d,]*")
@@ -27,8 +27,9 @@ def difference(found: bytes, expected: bytes, kind: str, layout: bool) -> str | 
     if kind == "png":
         return "the picture differs" if layout and not _same_pixels(found, expected) else None
     if kind == "pdf" and not layout:
-        there, due = (figures(pdf_text(content)) for content in (found, expected))
-        return f"has or lacks {min(there ^ due)}" if there ^ due else None
+        # Pages may break elsewhere and repeat other rows, but each figure first comes in its turn.
+        turns = (dict.fromkeys(_FIGURE.findall(pdf_text(content))) for content in (found, expected))
+        return text_difference(*map(" ".join, turns))
     pairs = zip_longest(*(_lines(c, kind, layout) for c in (found, expected)), fillvalue=("", ""))
     for (_, one), (place, other) in pairs:
         if isinstance(one, bytes) and isinstance(other, bytes):
@@ -49,6 +50,12 @@ def text_difference(found: str, expected: str) -> str | None:
             there, due = (" ".join(words[max(at - 2, 0) : at + 2])[:80] for words in (ones, others))
             return f"has '{there}' where the tables give '{due}'"
     return None
+
+
+def without_pictures(markup: str, layout: bool) -> str:
+    """Without `layout`, their sizes go too."""
+    bare = _EMBEDDED.sub("", markup)
+    return bare if layout else re.sub("<img [^>]*", lambda tag: _NUMBER.sub("", tag[0]), bare)
 
 
 def figures(text: str) -> set[str]:
@@ -86,17 +93,14 @@ def _lines(content: bytes, kind: str, layout: bool) -> Iterator[tuple[str, str |
             place = f"Exhibit {exhibit[1]}" if exhibit else "its opening"
             yield place, html_text(part)
             yield from ((place, base64.b64decode(picture)) for picture in _EMBEDDED.findall(part))
-        yield "its markup", re.sub(r"(<img )[^>]*", r"\1", text)
+        yield "its markup", without_pictures(text, layout)
     elif kind == "pdf":
         import pypdf
 
+        seen: set[int] = set()
         for number, page in enumerate(pypdf.PdfReader(io.BytesIO(content)).pages, 1):
             yield f"page {number}", page.extract_text()
-            drawing = page.get_contents()
-            yield (
-                f"the drawing of page {number}",
-                drawing.get_data().decode("latin-1") if drawing else "",
-            )
+            yield from ((f"the drawing of page {number}", part) for part in _drawn(page, seen))
     else:
         for name, rows in sheets(content).items() if kind == "xlsx" else ():
             for number, row in enumerate(rows, 1):
@@ -106,15 +110,40 @@ def _lines(content: bytes, kind: str, layout: bool) -> Iterator[tuple[str, str |
                 part = parts.read(name)
                 if name.endswith(".png"):
                     yield name, part
-                elif name.startswith(("word/", "xl/worksheets/", "xl/styles")):
-                    text = part.decode()
+                elif layout or name.startswith(("word/", "xl/worksheets/")):
+                    text = part.decode("latin-1")
                     yield name, " ".join(re.findall(r"<(?:w:t|f)(?: [^>]*)?>([^<]*)", text))
                     yield name, text.replace("><", "> <") * layout
 
 
+def _drawn(part: object, seen: set[int]) -> Iterator[str]:
+    """All that a part of a PDF holds or refers to: strokes, charts, fonts and notes on top."""
+    from pypdf.generic import IndirectObject, StreamObject
+
+    if isinstance(part, IndirectObject):
+        if part.idnum in seen:
+            return
+        seen.add(part.idnum)
+        part = part.get_object()
+    if isinstance(part, StreamObject):
+        yield part.get_data().decode("latin-1")
+    if isinstance(part, dict):
+        for key, value in part.items():
+            if key not in ("/Parent", "/P", "/Dest", "/D", "/Length"):
+                yield key
+                yield from _drawn(value, seen)
+    elif isinstance(part, list):
+        for value in part:
+            yield from _drawn(value, seen)
+    else:
+        yield str(part)
+
+
 def _close(one: str, other: str) -> bool:
     ones, others = _NUMBER.split(one), _NUMBER.split(other)
-    if ones[::2] != others[::2]:
+    # Leading zeros count: $1,005 is not $1,5.
+    padded = (re.match(r"0\d", n) for n in {*ones[1::2]} ^ {*others[1::2]})
+    if ones[::2] != others[::2] or any(padded):
         return False
     found, due = (np.array(parts[1::2], dtype=float) for parts in (ones, others))
     return bool(np.allclose(found, due, rtol=1e-13, atol=2e-6))

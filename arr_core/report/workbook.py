@@ -17,12 +17,15 @@ from arr_core.report.formats import words
 
 # A longer table is left to the run's tables folder, and its sheet says so.
 MOST_ROWS = 200_000
+# Excel's limit, at which a text is cut.
+MOST_CHARACTERS = 32_767
 _HEADING_ROW = 4
 
 
 def write_workbook(report: Report, path: Path) -> None:
     # Text is written with write_string throughout, so "=1+1" never becomes a formula.
-    with xlsxwriter.Workbook(path, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+    stream = BytesIO()  # xlsxwriter would wrap a full disk in an error of its own
+    with xlsxwriter.Workbook(stream, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         book.set_properties({"title": report.title, "created": datetime(2000, 1, 1)})
         style = cache(lambda **properties: book.add_format(properties))
         marks = [ILLUSTRATIVE] * report.illustrative
@@ -50,6 +53,7 @@ def write_workbook(report: Report, path: Path) -> None:
             sheet.set_column(0, 0, 140, style(text_wrap=True))
             for row, warning in enumerate(report.warnings, _HEADING_ROW + 1):
                 sheet.write_string(row, 0, warning)
+    path.write_bytes(stream.getvalue())
 
 
 def _top(

@@ -1,15 +1,19 @@
 """A review's steps, and the study that stands for one published file."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 
+from arr_core.errors import InputError, Problem
 from arr_core.published.nyiso import NYISO_AWARDS, NYISO_PRICES
 from arr_core.published.postings import LAYOUTS, Posting, read_posting
 from arr_core.readings import Reading
 from arr_core.review.analysis import Analysis, analyse
 from arr_core.review.exhibits import EXHIBITS
 from arr_core.review.price_fit import fit_prices
+from arr_core.review.statement.market import review_statement
+from arr_core.review.statement.reading import is_statement
 from arr_core.run.loading import checked_study
 from arr_core.run.market import Market, Step
 from arr_core.run.results import Run, Study
@@ -23,10 +27,28 @@ class ReviewSettings(Settings):
     file: File
 
 
-def review_file(path: str | os.PathLike[str]) -> Run:
-    """Revenue, concentration, counterflow and price fit of a file as its ISO published it."""
+def review_file(
+    path: str | os.PathLike[str],
+    *,
+    against: Run | str | os.PathLike[str] | None = None,
+    holder: str | None = None,
+    match: Mapping[str, str] | None = None,
+) -> Run:
+    """Revenue, concentration, counterflow and price fit of a file as its ISO published it.
+
+    An ARR Award Summary is recomputed instead, and set beside `against`: a run, its folder or a
+    study file. `holder` is the customer's name there, and `match` has its names for the
+    statement's markets and locations, where those are not found.
+    """
     file = Path(path)
     reader = Reader(file.parent)
+    if against is None and (holder or match):
+        raise InputError(Problem("--holder" if holder else "--match", "goes with --against"))
+    if is_statement(reader.files.read(file.name), file.name):
+        run = against if against is None or isinstance(against, Run) else Path(against)
+        return review_statement(reader, file.name, run, holder, match or {})
+    if against is not None:
+        raise InputError(Problem("--against", f"is for an ARR Award Summary, not {file.name}"))
     posting = read_posting(reader, file.name)
     settings = ReviewSettings(
         format=FORMAT,

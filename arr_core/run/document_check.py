@@ -21,7 +21,7 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.files import write_documents
 from arr_core.report.formats import USD
 from arr_core.run import analyst
-from arr_core.run.cells import Cell, Json, run_packaged, source_of, tags_of
+from arr_core.run.cells import Cell, Json, read_cells, run_packaged, source_of, tags_of
 from arr_core.run.documents import REPORT_NOTEBOOK, full_report, own_cells
 from arr_core.run.manifest import files_in, read_manifest, written_by
 from arr_core.run.steps import Results, study_of
@@ -79,7 +79,7 @@ def _made_again(run: Results, folder: Path, files: list[str], layout: bool) -> I
             if name in due:
                 fault = reading_back.difference(content, due[name], name.rpartition(".")[2], layout)
             elif name in notebooks:
-                faults = _outputs(json.loads(content), notebooks[name], own, layout)
+                faults = _outputs(folder, json.loads(content), notebooks[name], own, layout)
                 fault = next(filter(None, faults), None)
             elif name.startswith("figures/") or not (folder / analyst.KEPT).exists():
                 fault = "is no part of this report"
@@ -89,18 +89,24 @@ def _made_again(run: Results, folder: Path, files: list[str], layout: bool) -> I
             yield f"{name}, {fault}"
 
 
-def _outputs(notebook: Json, name: str, own: Sequence[Cell], layout: bool) -> Iterator[str | None]:
+def _outputs(
+    folder: Path, notebook: Json, name: str, own: Sequence[Cell], layout: bool
+) -> Iterator[str | None]:
     cells = [cell for cell in notebook["cells"] if "injected-parameters" not in tags_of(cell)]
     ours: list[Cell | None] = [cell for cell in own if cell.notebook == name]
-    if analyst.MARK in notebook["metadata"]:
+    if any(c.get("outputs", True) for c in notebook["cells"] if c not in cells):
+        yield "its cell of parameters shows something"
+    sources = [cell.source for cell in ours if cell]
+    if analyst.MARK in notebook["metadata"] and (kept := folder / analyst.KEPT / name).exists():
         ours = [analyst.own_cell(cell, own) for cell in cells]
-    elif list(map(source_of, cells)) != [cell.source for cell in ours if cell]:
-        yield "its cells are not the package's"
+        sources = list(map(source_of, read_cells(kept)))
+    if list(map(source_of, cells)) != sources:
+        yield "its cells are not those that were run"
     for number, (cell, due) in enumerate(zip(cells, ours, strict=False), 1):
         if due:
             (text, pictures), (due_text, due_pictures) = (
-                _shown(cell.get("outputs", [])),
-                _shown(due.outputs),
+                _shown(cell.get("outputs", []), layout),
+                _shown(due.outputs, layout),
             )
             if fault := reading_back.text_difference(text, due_text):
                 yield f"cell {number}: {fault}"
@@ -111,12 +117,12 @@ def _outputs(notebook: Json, name: str, own: Sequence[Cell], layout: bool) -> It
                 )
 
 
-def _shown(outputs: list[Json]) -> tuple[str, list[bytes]]:
+def _shown(outputs: list[Json], layout: bool) -> tuple[str, list[bytes]]:
     """The outputs' words and figures, and their pictures."""
     parts = [output.get("data") or {"text/plain": output.get("text", "")} for output in outputs]
     texts = ("".join(part[kind]) for part in parts for kind in sorted(part) if kind != "image/png")
     pictures = [b64decode("".join(part["image/png"])) for part in parts if "image/png" in part]
-    return re.sub(r"<img [^>]*>", "", " ".join(texts)).replace("><", "> <"), pictures
+    return reading_back.without_pictures(" ".join(texts), layout).replace("><", "> <"), pictures
 
 
 def _of_another_version(run: Results, folder: Path, faults: list[str]) -> str:

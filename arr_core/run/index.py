@@ -16,6 +16,7 @@ _MARKETS = {
     "nyiso_icap": "NYISO ICAP",
     "portfolio": "Portfolio",
     "review": "Published results",
+    "arr_statement": "ARR statements",
 }
 
 

@@ -4,8 +4,9 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import nbformat
@@ -19,6 +20,9 @@ from papermill.engines import Engine, papermill_engines
 
 from arr_core.bundled import NOTEBOOKS
 from arr_core.errors import ComputationError, InputError
+
+# How long a cell's output may lag behind its end. papermill's 4 s is short on a busy machine.
+_OUTPUT_SECONDS = 600
 
 
 class _KernelInputError(InputError):
@@ -39,7 +43,12 @@ class _SharedKernel(Engine):
     def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
         manager, connection = options["kernel"]
         client = PapermillNotebookClient(
-            nb_man, km=manager, kernel_name=kernel_name, record_timing=False, timeout=None
+            nb_man,
+            km=manager,
+            kernel_name=kernel_name,
+            record_timing=False,
+            timeout=None,
+            iopub_timeout=_OUTPUT_SECONDS,
         )
         client.kc = connection
         connection.execute("%reset -f", silent=True)
@@ -87,12 +96,12 @@ def kernel(folder: Path, setup: str = "") -> Iterator[tuple[AsyncKernelManager, 
     specs = KernelSpecManager(kernel_dirs=[])
     manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
     quiet = ["--HistoryManager.enabled=False", "--IPKernelApp.log_level=ERROR"]
-    # The order of a set must not vary between runs, and no cache may land in the folder.
-    environment = os.environ | {"PYTHONHASHSEED": "0", "PYTHONDONTWRITEBYTECODE": "1"}
-    environment.pop("MPLBACKEND", None)
-    run_sync(manager.start_kernel)(cwd=str(folder), extra_arguments=quiet, env=environment)
-    connection = manager.client()
-    try:
+    with ExitStack() as stack:
+        environment = _environment(Path(stack.enter_context(TemporaryDirectory())))
+        run_sync(manager.start_kernel)(cwd=str(folder), extra_arguments=quiet, env=environment)
+        stack.callback(run_sync(manager.shutdown_kernel), now=True)
+        connection = manager.client()
+        stack.callback(connection.stop_channels)
         connection.start_channels()
         try:
             run_sync(connection.wait_for_ready)(timeout=120)
@@ -105,9 +114,19 @@ def kernel(folder: Path, setup: str = "") -> Iterator[tuple[AsyncKernelManager, 
         if reply["status"] != "ok":
             raise ComputationError(f"the notebook kernel did not start: {reply.get('evalue')}")
         yield manager, connection
-    finally:
-        connection.stop_channels()
-        run_sync(manager.shutdown_kernel)(now=True)
+
+
+def _environment(profile: Path) -> dict[str, str]:
+    """An empty `profile` stands in for the user's own settings and start-up files."""
+    (profile / "matplotlibrc").touch()
+    personal = ("MPLBACKEND", "PYTHONSTARTUP")
+    return {name: value for name, value in os.environ.items() if name not in personal} | {
+        "IPYTHONDIR": str(profile),
+        "MATPLOTLIBRC": str(profile),
+        # The order of a set must not vary between runs, and no cache may land in the folder.
+        "PYTHONHASHSEED": "0",
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
 
 
 def save(notebook: Any, name: str, folder: Path) -> None:

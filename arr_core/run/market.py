@@ -24,6 +24,7 @@ MARKETS = {
     "nyiso_icap": "arr_core.icap.market",
     "portfolio": "arr_core.portfolio.market",
     "review": "arr_core.review.market",
+    "arr_statement": "arr_core.review.statement.market",
 }
 
 

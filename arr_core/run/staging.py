@@ -8,7 +8,7 @@ import glob
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from arr_core.errors import InputError, Problem
 from arr_core.run.manifest import LOCK, MANIFEST, changed_files, files_in, read_manifest
 
 DOCUMENTS = ("report.html", "report.pdf", "exhibits.xlsx")
+_REVIEWS = ("review", "arr_statement")
 _PARTIAL = f"{'[0-9a-f]' * 8}.partial"
 
 
@@ -61,7 +62,17 @@ def progress_folder(out: Path) -> Iterator[Path]:
     """A folder that outlasts an interrupted command. A second command waits for the first."""
     target = _target(out)
     with _locked(folder := _home(target) / f".{target.name}.progress"):
-        yield folder
+        try:
+            yield folder
+        finally:
+            with suppress(OSError):
+                folder.rmdir()  # only if nothing was saved
+
+
+def kind_of(manifest: Mapping[str, object]) -> str:
+    """A review is stored as a run, and must not take the place of one."""
+    reviewed = manifest.get("kind") == "run" and manifest.get("market") in _REVIEWS
+    return "review" if reviewed else str(manifest.get("kind"))
 
 
 def _target(out: Path) -> Path:
@@ -82,8 +93,7 @@ def _replaceable(out: Path, kind: str, force: bool, new: Iterable[str]) -> set[s
     with suppress(InputError):
         manifest = read_manifest(out)
         ours = {MANIFEST, *manifest["inputs"], *manifest["outputs"]}
-        held = manifest.get("kind")
-        if (held := "review" if manifest.get("market") == "review" else held) != kind:
+        if (held := kind_of(manifest)) != kind:
             causes.append(f"holds another kind of result: {held}, not {kind}")
         elif edited := [name for name in changed_files(out) if os.path.lexists(out / name)]:
             causes.append(f"has files that were changed since arr wrote them: {some(edited)}")

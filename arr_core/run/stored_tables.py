@@ -39,7 +39,9 @@ def _csv(table: pd.DataFrame, kinds: dict[str, str]) -> str:
     """As `DataFrame.to_csv` writes it, but each distinct value is put into words only once."""
     if len(kinds) == 0:
         return table.to_csv(index=False, lineterminator="\n")
-    columns = [[_quoted(name), *_cells(table[name], kind)] for name, kind in kinds.items()]
+    columns = [
+        [_quoted(_heading(name)), *_cells(table[name], kind)] for name, kind in kinds.items()
+    ]
     lines = map(",".join, zip(*columns, strict=True))
     return "\n".join([line or '""' for line in lines]) + "\n"
 
@@ -67,6 +69,11 @@ def _quoted(text: str) -> str:
     return line.getvalue()[:-2]
 
 
+def _heading(column: str) -> str:
+    """A sweep's variables are columns, and the user names them."""
+    return f"'{column}" if re.match(_FORMULA, column) else column
+
+
 def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, types in json.loads((folder / TYPES_FILE).read_bytes()).items():
@@ -76,13 +83,14 @@ def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame
         if path.exists():
             tables[name] = pd.read_parquet(path)[list(types)]
             continue
+        headed = {_heading(column): kind for column, kind in types.items()}
         table = pd.read_csv(
             path.with_suffix(".csv"),
-            dtype=types,
+            dtype=headed,
             keep_default_na=False,
-            na_values={column: [""] for column, kind in types.items() if kind == "float64"},
+            na_values={column: [""] for column, kind in headed.items() if kind == "float64"},
             float_precision="round_trip",
-        )[list(types)]
+        )[list(headed)].set_axis(list(types), axis=1)
         for column in (column for column, kind in types.items() if kind == "str" and len(table)):
             table[column] = table[column].str.replace(f"^'(?={_FORMULA})", "", regex=True)
         tables[name] = table

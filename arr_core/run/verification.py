@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from itertools import islice
@@ -66,6 +67,11 @@ def _contents(folder: Path, study: Study) -> Check:
     faults += [
         f"manifest.json has another {key}" for key in about if manifest.get(key) != about[key]
     ]
+    then = written_by(manifest)
+    # Another version's documents are checked only in part, so the claim is worth making falsely.
+    since = [name for name in manifest["outputs"] if name.startswith(("figures/", "report.docx"))]
+    if not re.match(r"\d+\.\d", then) or (then == "0.1.0" and since):
+        faults.append(f"manifest.json names a version that did not write this folder: {then}")
     columns = json.loads((folder / TYPES_FILE).read_bytes())
     for file in sorted(name for name in files if name.startswith("tables/")):
         path = folder / file

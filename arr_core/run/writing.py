@@ -1,6 +1,8 @@
 """Writing a run's folder."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +10,15 @@ import yaml
 
 from arr_core.errors import ComputationError
 from arr_core.report.files import write_documents
+from arr_core.report.formats import count
 from arr_core.run.analyst import KEPT, given_files
 from arr_core.run.documents import full_report, own_cells
 from arr_core.run.loading import STUDY_FILE, Loaded
 from arr_core.run.manifest import write_manifest
-from arr_core.run.staging import DOCUMENTS, check_out, staged
+from arr_core.run.staging import DOCUMENTS, check_out, kind_of, staged
 from arr_core.run.steps import Results, checks_of, holder_named, study_of, table_names, with_tables
 from arr_core.run.stored_tables import TYPES_FILE, read_tables, write_tables
+from arr_core.study.settings import plain
 
 
 def write_run(
@@ -33,8 +37,7 @@ def write_run(
     names = [TYPES_FILE, *DOCUMENTS * (not tables_only), *["report.docx"] * word]
     names += [f"inputs/{name}" for name in study.files]
     names += [f"tables/{name}.csv" for name in table_names(study.market.steps)]
-    kind = "review" if study.settings.market == "review" else "run"
-    with staged(out, kind, force, names) as folder:
+    with staged(out, kind_of(description(study)), force, names) as folder:
         write_inputs(study, folder)
         _write_files(theirs or {}, folder / KEPT)
         write_tables(run.tables, folder)
@@ -92,7 +95,28 @@ def write_public_edition(
     check_out(out, "public edition", force)
     holder = holder and holder_named(run, holder)
     report = full_report(run, own_cells(run, public=True), source).public(holder, posted_bids)
+    report = replace(report, warnings=_public_warnings(study_of(run), report.warnings))
     with staged(out, "public edition", force) as folder:
         write_documents(report, folder, word)
         about = {key: description(study_of(run))[key] for key in ("market", "title", "month")}
         write_manifest(folder, {"kind": "public edition", **about})
+
+
+def _public_warnings(study: Loaded, warnings: tuple[str, ...]) -> tuple[str, ...]:
+    """A warning about a file of bids or offers, or about a reserve price, may quote the price."""
+    files = {re.escape(Path(file).name) for file in _bid_files(plain(study.settings))}
+    private = re.compile("|".join([r"\w_price\b", *(f"(^|: ){file}[:,]" for file in files)]))
+    kept = tuple(warning for warning in warnings if not private.search(warning))
+    left = f"Left out, as they may show prices: {count(len(warnings) - len(kept), 'warning')}."
+    return kept + (left,) * (kept != warnings)
+
+
+def _bid_files(settings: object, key: str = "") -> Iterator[str]:
+    if isinstance(settings, dict):
+        for name, value in settings.items():
+            yield from _bid_files(value, name)
+    elif isinstance(settings, list):
+        for value in settings:
+            yield from _bid_files(value, key)
+    elif isinstance(settings, str) and key.endswith(("bids", "offers")):
+        yield settings

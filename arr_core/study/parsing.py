@@ -43,6 +43,10 @@ class Parsed:
 def parse_table(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
     """Raises an InputError if the file is no table of this schema at all."""
     sheet = read_sheet(content, file, known_headings(schema, naming), schema.name)
+    return parse_sheet(sheet, file, schema, naming)
+
+
+def parse_sheet(sheet: Sheet, file: str, schema: Schema, naming: Naming) -> Parsed:
     sheet = bare_table(sheet, file, schema)
     return _Parser(file).parse(sheet, schema, match_headings(file, sheet, schema, naming))
 

@@ -38,6 +38,15 @@ class Sheet:
 
 
 def read_sheet(content: bytes, label: str, names: Iterable[str], table: str = "") -> Sheet:
+    """A file that has one table."""
+    sheet, *others = read_sections(content, label, names, table)
+    if others:
+        cause = "begins with 'H' where D was expected; a table has one section"
+        raise InputError(Problem(label, cause, others[0].headings[0]))
+    return sheet
+
+
+def read_sections(content: bytes, label: str, names: Iterable[str], table: str = "") -> list[Sheet]:
     """The format is told by the content. The separator and heading row are those that show the
     most of the expected `names`. `label` may name a workbook's sheet, as `book.xlsx#Bids`."""
     wanted = set(map(squash, names))
@@ -55,7 +64,7 @@ def read_sheet(content: bytes, label: str, names: Iterable[str], table: str = ""
         sheet = Sheet([], headings, rows)
     else:
         sheet = _delimited(content, label, wanted)
-    return _iso_report(sheet, label) if sheet.headings[1][:1] == ["H"] else sheet
+    return _iso_report(sheet, label) if sheet.headings[1][:1] == ["H"] else [sheet]
 
 
 def _best(rows: Iterable[Row], wanted: set[str]) -> tuple[int, int]:
@@ -128,23 +137,28 @@ def _workbook(grid: Grid, wanted: set[str]) -> Sheet:
     return replace(sheet, warnings=warnings, merged=grid.merged, from_1904=grid.from_1904)
 
 
-def _iso_report(sheet: Sheet, label: str) -> Sheet:
-    """ISO-NE's layout: C comments, H headings then types, D data, and T, the count of D rows."""
-    data, counts = [], []
-    for position, (line, (code, *cells)) in enumerate(sheet.rows):
-        if code == "D":
-            data.append((line, cells))
+def _iso_report(sheet: Sheet, label: str) -> list[Sheet]:
+    """ISO-NE's layout: C comments; for each section H headings, H types and D data; and T, the
+    count of all D rows."""
+    rows = [*sheet.titles, sheet.headings, *sheet.rows]
+    coded = [at for at, (_, cells) in enumerate(rows[: len(sheet.titles) + 1]) if cells[0] == "H"]
+    titles = [(line, cells[1:] if cells[0] == "C" else cells) for line, cells in rows[: coded[0]]]
+    sections: list[Sheet] = []
+    counts, after_headings = [], False
+    for line, (code, *cells) in rows[coded[0] :]:
+        if after_headings := code == "H" and not after_headings:
+            sections.append(replace(sheet, titles=titles, headings=(line, cells), rows=[]))
+        elif code == "D":
+            sections[-1].rows.append((line, cells))
         elif code == "T":
             counts.append((line, re.match("[0-9]*", cells[0].replace(",", "") if cells else "")))
-        elif code != "C" and (code, position) != ("H", 0):
+        elif code not in ("C", "H"):
             raise InputError(Problem(label, f"begins with '{code}' where D was expected", line))
     if not counts:
         raise InputError(Problem(label, "has no closing T row, so it may be cut short"))
-    line, count = counts[-1]
-    if not count or count[0] != str(len(data)):
+    (line, count), data = counts[-1], sum(len(section.rows) for section in sections)
+    if not count or count[0] != str(data):
         stated = (count and count[0]) or "no"
-        cause = f"the T row counts {stated} rows, but the file has {len(data)} D rows"
+        cause = f"the T row counts {stated} rows, but the file has {data} D rows"
         raise InputError(Problem(label, cause, line))
-    titles = [(line, cells[1:] if cells[0] == "C" else cells) for line, cells in sheet.titles]
-    headings = sheet.headings[0], sheet.headings[1][1:]
-    return replace(sheet, titles=titles, headings=headings, rows=data)
+    return sections

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pandas as pd
@@ -12,7 +13,8 @@ from arr_core import InputError, load_study
 from arr_core.explore import sweep as sweeps
 from arr_core.explore.sweep_file import read_sweep
 from arr_core.network import topologies
-from tests.support import arr, copy_case
+from arr_core.run.manifest import changed_files
+from tests.support import ROOT, arr, copy_case
 
 HEAD = "format: 1\ntitle: Illustrative sweep\nstudy: study.yaml\n"
 DRAWS = "vary:\n- {name: Load, change: {scale_load: $value}, normal: [1, 0.03]}\ndraws: "
@@ -137,3 +139,34 @@ def test_a_bad_sweep_file(sweep_file, text, message):
     with pytest.raises(InputError) as refusal:
         read_sweep(sweep_file(text))
     assert message in str(refusal.value)
+
+
+def test_results_of_other_code_are_not_resumed(sweep_file, tmp_path, monkeypatch):
+    sweep, settled = read_sweep(sweep_file(DRAWS + "2")), []
+    monkeypatch.setattr(sweeps, "settle", lambda *_: settled.append(1) or {"rows": []})
+    for code, count in ((sweeps.CODE, 2), (sweeps.CODE, 2), ("altered", 4)):
+        monkeypatch.setattr(sweeps, "CODE", code)
+        sweeps._resumed(sweep, tmp_path, None, 0)
+        assert len(settled) == count
+
+
+def test_a_worker_with_altered_code_is_refused(sweep_file, tmp_path, monkeypatch):
+    copy = shutil.copytree(ROOT / "arr_core", tmp_path / "other" / "arr_core")
+    shutil.copytree(ROOT / "parameters/tariff", copy.parent / "parameters/tariff")
+    with (copy / "money.py").open("a") as file:
+        file.write("CENTS = 10\n")
+    monkeypatch.syspath_prepend(copy.parent)  # a new process imports the package from there
+    with pytest.raises(InputError, match="a worker has other code"):
+        sweeps.run_sweep(sweep_file(""), tmp_path / "out", None, 1)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["isone_five_bus", "other"]
+
+
+def test_two_sweeps_to_one_folder_take_turns(sweep_file, tmp_path):
+    path, out = sweep_file(""), tmp_path / "out"
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(lambda _: sweeps.run_sweep(path, out, None, 0), "12")) == [[], []]
+    assert not changed_files(out)
+    assert not list(tmp_path.glob(".*"))
+    html = (out / "report.html").read_text(encoding="utf-8")
+    assert "Tariff text followed" in html
+    assert "Abbreviations: ARR" in html

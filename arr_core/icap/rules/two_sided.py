@@ -72,7 +72,10 @@ def _awards(cost: Floats, size: Floats, surplus: Floats) -> Floats:
     rows = np.vstack([surplus, -surplus[0]])
     locational = rows @ award >= 0
     program = cp.Problem(cp.Minimize(cost @ award), [locational])
-    program.solve(solver=cp.HIGHS, highs_options={"solver": "simplex"})
+    try:
+        program.solve(solver=cp.HIGHS, highs_options={"solver": "simplex"})
+    except cp.SolverError:
+        raise ComputationError("the auction did not solve: HiGHS failed") from None
     if program.status != cp.OPTIMAL:
         raise ComputationError(f"the auction did not solve: {program.status}")
     best, shadow = np.array(award.value), np.array(locational.dual_value)

@@ -1,0 +1,1 @@
+"""ISO-NE's ARR Award Summary: recomputed from its own columns, and set beside a run."""
