@@ -14,7 +14,7 @@ import pyarrow.parquet
 import yaml
 
 from arr_core.arrays import some
-from arr_core.errors import ComputationError, InputError
+from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.run.document_check import check_documents
 from arr_core.run.folder import open_run
 from arr_core.run.loading import STUDY_FILE
@@ -31,6 +31,7 @@ MOST_LISTED = 10
 _UNWORKABLE = (InputError, LookupError, ValueError, TypeError, ArithmeticError, AttributeError)
 # Columns of sentences, which another version may word differently.
 _PROSE = ("warning", "reason", "note", "detail")
+_MADE_FROM_RUNS = ("public edition", "comparison", "readings", "sweep")
 
 
 def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
@@ -38,6 +39,9 @@ def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
     changed = changed_files(folder)
     detail = f"changed or missing: {some(changed)}" if changed else "every file matches"
     checks = [Check("Checksums", "", not changed, detail)]
+    if not changed and (kind := read_manifest(folder).get("kind")) in _MADE_FROM_RUNS:
+        cause = f"is no run ({kind}). Its checksums match; for more, verify the run or study itself"
+        raise InputError(Problem(str(folder), cause))
     try:
         if read_manifest(folder).get("kind") == "months":
             from arr_core.explore.months import verify_months

@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any, Literal
 
@@ -91,6 +92,20 @@ def decimal_mark(numbers: Iterable[str], separator: str) -> Mark:
     return None if separator == ";" or any("," in text for text in digits) else "."
 
 
+def parse_plain(texts: Collection[str], column: Column, mark: Mark) -> dict[str, Any]:
+    """What `parse` gives, for all at once, if all are plain names or plain numbers in range."""
+    filled = list(filter(None, texts))
+    if column.kind == "text" and (joined := "".join(filled)).isprintable() and "#" not in joined:
+        return dict(zip(filled, filled, strict=True))
+    if column.kind == "number" and mark == "." and all(map(_PLAIN_NUMBER.fullmatch, filled)):
+        numbers = [float(text) + 0.0 for text in filled]
+        with suppress(ValueError):
+            for extreme in (min(numbers), max(numbers)):
+                _in_range("", extreme, column)
+            return dict(zip(filled, numbers, strict=True))
+    return {}
+
+
 def parse(text: str, column: Column, mark: Mark = ".") -> Any:
     """The value of one tidy cell."""
     if not text:
@@ -153,7 +168,7 @@ def day(text: str, whole_month: bool = False) -> date:
     """A date. With slashes the month comes first, as both ISOs write it."""
     if DAY_NUMBER.fullmatch(text):
         return date(1899, 12, 30) + timedelta(days=int(text[:5]))
-    bare = re.sub(r"[t ]0?0:00(:00(\.0+)?)?z?$| 12:00(:00)? am$", "", text.lower())
+    bare = re.sub(r"[t ]0?0:00(:00(\.0+)?)?(z|[-+]\d\d:\d\d)?$| 12:00(:00)? am$", "", text.lower())
     for form in _DAY_FORMS:
         if (parts := form.fullmatch(bare)) and (whole_month or parts["d"]):
             try:

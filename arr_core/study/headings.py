@@ -97,6 +97,10 @@ def match_headings(file: str, sheet: Sheet, schema: Schema, naming: Naming) -> P
     rest = {at: h for at, h in enumerate(headings) if h and own.get(squash(h)) != UNUSED}
     synonyms = {} if naming.literal else _synonyms(schema)
     needed = {column.name for column in schema.columns if column.expected}
+    # Beside a column for each month, `Peak` sums them up and is not the table's figure.
+    if "month" in schema.names and sum(map(_is_month, rest.values())) > 1:
+        numbers = needed & {column.name for column in schema.columns if column.kind == "number"}
+        synonyms = {heading: name for heading, name in synonyms.items() if name not in numbers}
     exact = {squash(name): name for name in schema.names}
     for names in (own, exact, _longer_names(schema), synonyms):
         claims: dict[str, list[int]] = {}
@@ -155,7 +159,7 @@ def _place_months(
     problems = []
     for position, heading in list(rest.items()):
         try:
-            month = cells.month(re.sub(r"(?i)\s*\(?\bmw\)?$", "", heading))
+            month = _month(heading)
         except ValueError as error:
             if "is not a month" not in str(error):
                 problems.append(Problem(file, str(error), line, rest.pop(position)))
@@ -166,6 +170,21 @@ def _place_months(
     if placed.months:
         placed.across, placed.guessed = numbers[0], False
     return problems
+
+
+def _month(heading: str) -> str:
+    """Over a column of figures `Jul-04`, as Excel shows a month, and `200407` can only be one."""
+    bare = re.sub(r"(?i)\s*\(?\bmw\)?$", "", heading)
+    bare = re.sub(r"^(20\d\d)[_M]?([01]\d)$", r"\1-\2", bare)
+    bare = re.sub(r"(?i)^(\d{4})[- ]([a-z]+)$", r"\2 \1", bare)
+    return cells.month(re.sub(r"(?i)^([a-z]{3})[-' ]'?(\d\d)$", r"\1 20\2", bare))
+
+
+def _is_month(heading: str) -> bool:
+    try:
+        return bool(_month(heading))
+    except ValueError:
+        return False
 
 
 def _texts(sheet: Sheet, position: int) -> set[str]:

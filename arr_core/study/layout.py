@@ -13,8 +13,8 @@ from arr_core.study.workbooks import Row
 
 # With months across, one line gives several rows. Their labels differ by multiples of this.
 _MONTH_STRIDE = 10_000_000
-_LABELLED = re.compile(r"(?i)(foot)?notes?( ?[0-9]+)? ?:|(data )?sources? ?:")
-_MARKED = re.compile(r"[*†‡¹²³©]|# |[(\[][0-9a-z][)\]] ")
+_LABELLED = re.compile(r"(?i)(foot)?notes?( ?[0-9]+)? ?:|(foot)?notes$|(data )?sources? ?:")
+_MARKED = re.compile(r"[*†‡¹²³©]|# |[(\[][0-9a-z][)\]] |[0-9][.)] ")
 
 
 def line_of(label: int) -> int:
@@ -45,6 +45,9 @@ def _without_notes(sheet: Sheet, schema: Schema) -> Sheet:
         first, *others = filter(None, entry[1])
         if _LABELLED.match(first) or (_MARKED.match(first) and len(entry[1]) < width):
             return True
+        # Commas split a sentence into cells that go on in lower case.
+        if len(entry[1]) < width and len(first.split()) > 3:
+            others = [other for other in others if not other[0].islower()]
         return not others and any(map(str.isalpha, first)) and not first.startswith("#UNC")
 
     def is_note(at: int) -> bool:

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,8 @@ class _Parser:
         if not sheet.rows:
             self.warnings.append("has headings but no rows.")
         lines = pd.Index([line for line, _ in rows], dtype=int)
-        texts = {name: [row[at] for _, row in rows] for name, at in positions.items()}
+        across = [row for _, row in rows]
+        texts = {name: list(map(itemgetter(at), across)) for name, at in positions.items()}
         for name, at in placed.positions.items():
             if "%" in headings[at]:
                 texts[name] = [text and text.removesuffix("%") + "%" for text in texts[name]]
@@ -166,8 +168,9 @@ class _Parser:
     def _column(
         self, column: Column, lines: pd.Index, texts: list[str], mark: cells.Mark
     ) -> pd.Series:
-        values, causes = {}, {}
-        for text in set(texts):
+        distinct, causes = set(texts), {}
+        values = cells.parse_plain(distinct, column, mark)
+        for text in distinct.difference(values):
             try:
                 values[text] = cells.parse(text, column, mark)
             except ValueError as error:
@@ -185,7 +188,7 @@ class _Parser:
                 if text in causes
             )
         dtype = _DTYPES.get(column.kind, object)
-        parsed = pd.Series([values[text] for text in texts], index=lines, dtype=dtype)
+        parsed = pd.Series(list(map(values.get, texts)), index=lines, dtype=dtype)
         whole = column.kind == "integer" and parsed.notna().all()
         return parsed.astype(int) if whole else parsed
 

@@ -94,7 +94,7 @@ def _split(rows: list[Row], label: str, wanted: set[str], separator: str = ",") 
 def _delimited(content: bytes, label: str, wanted: set[str]) -> Sheet:
     text = decode(content, label)
     limits.check_size(label, text.count("\n"), 1)
-    top = text[:1_000_000]
+    top = "".join(islice(io.StringIO(text[:1_000_000]), 50 * _TITLE_ROWS))
     separator = max(_SEPARATORS, key=lambda mark: _best(_rows(top, mark, label), wanted))
     if text.count(separator) > limits.MOST_CELLS:
         raise InputError(Problem(label, f"has more than {limits.MOST_CELLS:,} cells"))
@@ -112,8 +112,8 @@ def _rows(text: str, separator: str, label: str, strict: bool = False) -> Iterat
     line = 1
     try:
         for cells in reader:
-            if strict:
-                limits.check_size(label, 0, len(cells) if any(cells[limits.MOST_COLUMNS :]) else 0)
+            if strict and len(cells) > limits.MOST_COLUMNS and any(cells[limits.MOST_COLUMNS :]):
+                limits.check_size(label, 0, len(cells))
             if any(cells := list(map(clean, cells))):
                 yield line, cells
             line = reader.line_num + 1

@@ -13,6 +13,7 @@ from arr_core.study.schema import Schema
 _TOTAL = re.compile(
     # Total Gas & Power is a trader, and Total East an interface.
     r"(?i)(?<![a-z])(sub|grand)?totals?(?![a-z])(?! (gas|power|energ|petro|east))"
+    r"|(?-i:[A-Za-z]Totals?$|^Total(?!Energ|Gas|Power|East)[A-Z])"
     r"|^sum( of .*)?$|.\bsum$|^all (lses|zones|holders|bidders|units|areas|companies)$"
 )
 # The columns that a spreadsheet would add up.
@@ -25,6 +26,8 @@ _PERIODS = ("month", "auction", "round", "season")
 _ODDS = 20
 # A figure a thousand times too large is still this far above its largest neighbour.
 _GAP = 100
+# Small LSEs are common, so a load must be further below its smallest neighbour.
+_LOW_GAP = 500
 _MOST_BID_USD = 1e9
 # Planning models write 9999 and the like for no limit.
 _NO_LIMIT = [10.0**n - less for n in range(4, 10) for less in (0, 1)]
@@ -169,6 +172,11 @@ def _outliers(rows: pd.DataFrame, column: str, schema: Schema) -> Iterator[str]:
             f"{column} reaches {sizes.max():,.15g} in {_lines(rows, odd)}, and at most "
             f"{np.delete(sizes, odd).max():,.15g} elsewhere; is it in another unit?"
         )
+    elif column == "peak_mw" and len(odd := _above_a_gap(_inverse(sizes), _LOW_GAP)):
+        yield (
+            f"{column} is {sizes[odd[0]]:,.15g} in {_lines(rows, odd)}, a tiny part of any other "
+            "figure; is it in another unit?"
+        )
     elif "month" in schema.key and column.endswith("mw") and len(set(rows["month"])) > 1:
         # A small holder's slip hides among large holders, but not among its own months.
         series = [rows[name].to_numpy() for name in schema.key if name != "month"]
@@ -182,9 +190,13 @@ def _outliers(rows: pd.DataFrame, column: str, schema: Schema) -> Iterator[str]:
             )
 
 
-def _above_a_gap(sizes: Floats) -> Ints:
+def _inverse(sizes: Floats) -> Floats:
+    return 1 / np.where(sizes > 0, sizes, np.inf)
+
+
+def _above_a_gap(sizes: Floats, gap: float = _GAP) -> Ints:
     """The few values that stand far above all the others."""
     ranked = np.sort(sizes[sizes > 0])
-    gaps = np.flatnonzero(ranked[1:] >= _GAP * ranked[:-1]) + 1
+    gaps = np.flatnonzero(ranked[1:] >= gap * ranked[:-1]) + 1
     gaps = gaps[3 * gaps >= 2 * len(ranked)]
     return np.flatnonzero(sizes >= ranked[gaps[-1]]) if len(gaps) else gaps

@@ -35,7 +35,7 @@ _SYNONYMS = {
     "generator": "unit, resource, asset",
     "resource": "unit, generator, asset",
     "peak_mw": "peak load, peak demand, coincident peak, coincident peak load, monthly peak, "
-    "monthly peak load",
+    "monthly peak load, peak hour load",
     "load_mw": "demand",
     "summer_mw": "summer capacity, summer rating, summer capability, summer scc",
     "winter_mw": "winter capacity, winter rating, winter capability, winter scc",

@@ -90,7 +90,8 @@ def shown(value: float, number_format: str, from_1904: bool) -> str:
     text = repr(value).removesuffix(".0")
     if "%" in code:
         return f"{value * 100:.15g}%"
-    if code and re.search("[dmyhs]", code.partition(";")[0].lower()) and 0 <= value < 2_950_000:
+    # In `0.0 MW` the M follows a digit, so it is no month.
+    if code and re.match("[^0#;]*[dmyhs]", code.lower()) and 0 <= value < 2_950_000:
         days = value + DAYS_TO_1904 * from_1904
         moment = datetime(1899, 12, 30) + timedelta(seconds=round(days * 86_400))
         return str(moment.time() if value < 1 else moment).removesuffix(" 00:00:00")

@@ -10,6 +10,7 @@ from arr_core.run.market import MARKETS, market_named
 from arr_core.run.results import loaded
 from arr_core.study.tables import Reader
 from arr_core.study.workbook_study import write_workbook_study
+from arr_core.study.workbooks import shown
 from tests.study.sample import read, refusal
 from tests.study.test_workbooks import HEAD, ROW, workbook
 from tests.support import edit
@@ -151,7 +152,7 @@ def test_months_across(tmp_path):
         (",88,", ",8B,", "t.csv, row 2, column peak_mw: '8B' is not a number"),
         ("Mill,NH", "Town,NEMA", "row 3, column holder: duplicate .* also in row 2$"),
         ("Jul 2004", "Aug 2004", "row 1, column 2004-08-01: 2004-08 appears twice"),
-        ("Jul 2004", "Jul-04", "row 1, column Jul-04: 'Jul-04' needs a year of four digits"),
+        ("Jul 2004", "7/1/04", "row 1, column 7/1/04: '7/1/04' needs a year of four digits"),
     ]:
         with pytest.raises(InputError, match=message):
             table(tmp_path, "isone", "peak_loads", text.replace(old, new))
@@ -195,3 +196,26 @@ def test_a_row_cut_short_is_no_note(tmp_path):
     assert refusal(tmp_path, CLEAN + "Town Light\n") == "bids.csv, row 4: has too few cells"
     message = refusal(tmp_path, workbook(HEAD, ["Note: see below"], ROW))
     assert message.startswith("bids.csv, row 2, column source: a value is required")
+
+
+@pytest.mark.parametrize("months", ["Jul-04,Aug-04", "200407,200408", "2004-Jul,2004_08"])
+def test_months_across_beside_a_column_that_sums_them_up(tmp_path, months):
+    text = f"LSE,Zone,{months},Peak\nTown,NEMA,80,90,90"
+    rows, warnings = table(tmp_path, "isone", "peak_loads", text)
+    assert [(row["month"], row["peak_mw"]) for row in rows] == [("2004-07", 80), ("2004-08", 90)]
+    assert warnings == ["t.csv: the column 'Peak' is not used."]
+
+
+@pytest.mark.parametrize(
+    "notes",
+    ["Notes,,\n1. Preliminary,,", "1) Preliminary,,", "Loads are monthly peaks, as metered"],
+)
+def test_more_footnotes(tmp_path, notes):
+    text = f"LSE,Zone,Peak Hour Load\nTown,NEMA,80\n{notes}"
+    rows, warnings = table(tmp_path, "isone", "peak_loads", text)
+    assert rows == [{"holder": "Town", "peak_mw": 80, "zone": "NEMA"}]
+    assert len(warnings) == len(notes.splitlines())
+
+
+def test_a_unit_in_a_number_format_is_no_date():
+    assert (shown(190.0, "0.0 MW", False), shown(38169.0, "mmm-yy", False)) == ("190", "2004-07-01")

@@ -23,6 +23,8 @@ def warnings(folder, lines, head="holder,zone,peak_mw"):
         (0, "Boston area,NEMA,610", "row 2, 'Boston area', has the sum of rows 4, 5 in peak_mw"),
         (3, "North,NH,800", "row 5, 'North', has the sum of rows 2, 3, 4 in peak_mw"),
         (4, "New England,CT,1190", "row 6, 'New England', has the sum of rows 2, 3, 4, 5 in"),
+        (3, "NEMATotal,NEMA,61", "row 5, 'NEMATotal', is named like a total"),
+        (1, "Mill,NH,0.093", "peak_mw is 0.093 in row 3, a tiny part of any other figure"),
         (1, "Mill,NH,90000", "peak_mw reaches 90,000 in row 3, and at most 517 elsewhere"),
     ],
 )
