@@ -4,7 +4,7 @@ import sys
 from itertools import groupby
 
 from arr_core.bundled import NOTEBOOKS
-from arr_core.run.kernel import execute
+from arr_core.run.kernel import kernel, milled, save
 
 if __name__ == "__main__":
     paths = [path.relative_to(NOTEBOOKS) for path in NOTEBOOKS.rglob("[!.]*.ipynb")]
@@ -15,4 +15,7 @@ if __name__ == "__main__":
         and path.as_posix().startswith(tuple(sys.argv[1:]) or "")
     )
     for folder, group in groupby(wanted, key=lambda pair: pair[0]):
-        execute({name: {} for _, name in group}, NOTEBOOKS / folder)
+        with kernel(NOTEBOOKS / folder) as connection:
+            for _, name in group:
+                notebook = milled(NOTEBOOKS / name, {}, "arr", kernel=connection)
+                save(notebook, name, NOTEBOOKS / folder)

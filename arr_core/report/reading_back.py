@@ -100,7 +100,7 @@ def _lines(content: bytes, kind: str, layout: bool) -> Iterator[tuple[str, str |
         seen: set[int] = set()
         for number, page in enumerate(pypdf.PdfReader(io.BytesIO(content)).pages, 1):
             yield f"page {number}", page.extract_text()
-            yield from ((f"the drawing of page {number}", part) for part in _drawn(page, seen))
+            yield f"the drawing of page {number}", " ".join(_drawn(page, seen))
     else:
         for name, rows in sheets(content).items() if kind == "xlsx" else ():
             for number, row in enumerate(rows, 1):

@@ -18,22 +18,10 @@ from nbclient.exceptions import DeadKernelError
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
 
-from arr_core.bundled import NOTEBOOKS
-from arr_core.errors import ComputationError, InputError
+from arr_core.errors import ComputationError, InputError, Problem
 
 # How long a cell's output may lag behind its end. papermill's 4 s is short on a busy machine.
 _OUTPUT_SECONDS = 600
-
-
-class _KernelInputError(InputError):
-    """Bad input that a step found inside the kernel; only its text comes back."""
-
-    def __init__(self, text: str) -> None:
-        super().__init__(())
-        self._text = text
-
-    def __str__(self) -> str:
-        return self._text
 
 
 class _SharedKernel(Engine):
@@ -58,13 +46,6 @@ class _SharedKernel(Engine):
 papermill_engines.register("arr", _SharedKernel)
 
 
-def execute(jobs: Mapping[str, Mapping[str, Any]], folder: Path) -> None:
-    """Run each of the package's notebooks as Jupyter would, and leave it in `folder`."""
-    with kernel(folder) as connection:
-        for name, parameters in jobs.items():
-            save(milled(NOTEBOOKS / name, parameters, "arr", kernel=connection), name, folder)
-
-
 def milled(path: Path, parameters: Mapping[str, Any], engine: str, **options: Any) -> Any:
     """The notebook as papermill executes it."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
@@ -80,7 +61,7 @@ def milled(path: Path, parameters: Mapping[str, Any], engine: str, **options: An
         )
     except papermill.PapermillExecutionError as error:
         if error.ename == "InputError":
-            raise _KernelInputError(error.evalue) from None
+            raise InputError(Problem(path.name, error.evalue)) from None
         line = error.source.strip().partition("\n")[0][:60]
         failed = f"{path.name} failed: {error.ename}: {error.evalue}, in the cell '{line}'"
         raise ComputationError(

@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from arr_core import InputError, cli, load_study, open_run, review_file
+from arr_core.review.statement.against import SETTLED, set_beside
 from arr_core.review.statement.reading import HEADINGS, LINES, SUBACCOUNTS
 from arr_core.run.documents import full_report
 from arr_core.run.steps import with_tables
@@ -128,14 +129,15 @@ def test_a_bad_statement(saved, text, message):
 
 
 def five_bus_statement():
-    """One holder's monthly load share as the case expects it, and $5 more, in two classes."""
+    """One holder's monthly load share as the case expects it, and $5 more; and a class that
+    the case has no auction for."""
     expected = pd.read_csv(STUDY.parent / "expected/settlement.csv")
     own = expected.query("kind == 'load_share'").sort_values("amount_usd")
     holder = own["holder"].iloc[-1]
     due_usd = own.query("holder == @holder").set_index("auction")["amount_usd"]
     zone = five_bus().table("load_shares").query("holder == @holder")["area"].iloc[0]
     line = LINE | {"location": "Theirs", "location_id": 1, "contract_usd": 0}
-    parts = {"ON": 105.0, "OFF": due_usd["monthly"] - 100}
+    parts = {"ON": due_usd["monthly"] + 5, "OFF": 100.0}
     lines = [line | {"hours": hours, "load_share_usd": usd} for hours, usd in parts.items()]
     return text_of(lines), holder, zone, due_usd
 
@@ -149,12 +151,22 @@ def test_beside_a_run(saved, tmp_path):
     (tmp_path / "run").rename(tmp_path / "gone")
     run = open_run(tmp_path / "out")
     beside = run.table("beside").query("kind == 'load_share'").set_index("auction")
-    assert beside.at["monthly", "rows"] == "6, 7"
+    assert beside.at["monthly", "rows"] == "6"
+    assert beside.loc["JUL 2004 JUL", ["stated_usd", "run_usd"]].tolist() == [100, 0]
     assert beside.at["monthly", "difference_usd"] == pytest.approx(5, abs=0.05)
     assert beside.at["annual", "difference_usd"] == pytest.approx(-due_usd["annual"], abs=0.05)
     assert all(check.passed for check in verify_run(tmp_path / "out"))
     assert len(run.explain("Power, Inc.")) == 4
     assert {e.name for e in full_report(run).public().exhibits} == {"checks", "readings", "inputs"}
+
+
+def test_both_classes_are_added_for_an_auction_of_all_hours(saved):
+    lines = [LINE | {"auction": "2004 Annual Round 2", "hours": hours} for hours in ("ON", "OFF")]
+    rounds = [(name, "all", 12, "NEMA", "load_share", 0.25, 490.0) for name in ("first", "second")]
+    statement = review_file(saved(text_of(lines))).inputs.statement
+    table = set_beside(statement, pd.DataFrame(rounds, columns=SETTLED.names), {}).beside
+    found = table.query("kind == 'load_share'")[["auction", "rows", "difference_usd"]]
+    assert found.to_numpy().tolist() == [["first", "", -490], ["second", "6, 7", 10]]
 
 
 def test_what_cannot_be_matched_is_named(saved):
@@ -188,4 +200,4 @@ def test_the_checks_catch_an_altered_table(saved, table, column):
 def test_the_shipped_statement_has_its_one_slip():
     (slip,) = review_file(illustrative.FILE).table("disagreements").itertuples()
     assert (slip.figure, slip.location) == ("Load Share Dollars", ".Z.NEMASSBOST")
-    assert sorted(f"{slip.stated:.2f}") == sorted(f"{slip.recomputed:.2f}")
+    assert slip.difference == pytest.approx(117_000 - 171_000, abs=0.011)

@@ -33,12 +33,14 @@ def test_a_picture_cannot_bring_a_script(finished, layout):
     assert "its markup" in difference(forged, page, "html", layout)
 
 
-def test_a_note_on_top_of_a_page(finished):
-    pdf = pypdf.PdfWriter(clone_from=finished / "report.pdf")
-    pdf.add_annotation(2, FreeText(text="$999.00", rect=(50, 550, 200, 650)))
+def test_a_note_on_top_of_a_page():
+    pdf = pypdf.PdfWriter()
+    pdf.add_blank_page(612, 792)
+    pdf.write(true := io.BytesIO())
+    pdf.add_annotation(0, FreeText(text="$999.00", rect=(50, 550, 200, 650)))
     pdf.write(forged := io.BytesIO())
-    found = difference(forged.getvalue(), (finished / "report.pdf").read_bytes(), "pdf", True)
-    assert found.startswith("the drawing of page 3")
+    found = difference(forged.getvalue(), true.getvalue(), "pdf", True)
+    assert found.startswith("the drawing of page 1")
 
 
 def test_a_hidden_sheet(finished):
