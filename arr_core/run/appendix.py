@@ -14,8 +14,8 @@ def appendix(run: Results) -> list[Exhibit]:
     """The readings that a run relied on, a scenario's changes, and the input files."""
     study = study_of(run)
     relied_on = (reading for reading in study.market.readings if reading.applies(run))
-    followed = [(reading.section, reading.as_followed(study.settings)) for reading in relied_on]
-    readings = pd.DataFrame(followed, columns=["section", "reading"])
+    followed = [(r.section, r.point, r.as_followed(study.settings)) for r in relied_on]
+    readings = pd.DataFrame(followed, columns=["section", "point", "reading"])
     changes = pd.DataFrame({"change": list(map(str, study.settings.changes))})
     sums = [(name, len(data), checksum(data)[:16]) for name, data in study.files.items()]
     files = pd.DataFrame(sums, columns=["file", "size", "checksum"])
