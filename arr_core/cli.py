@@ -307,12 +307,10 @@ def refresh(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of your notebooks.")],
 ) -> None:
     """Run the notebooks in a folder, and store their outputs in them for nbval."""
-    from arr_core.run.kernel import execute
+    from arr_core.run.notebooks import store_outputs
 
-    if not (paths := sorted(folder.absolute().glob("[!.]*.ipynb"))):
-        raise InputError(Problem(str(folder), "has no notebook"))
-    execute({str(path): {} for path in paths}, folder)
-    print(f"Stored the outputs of {len(paths)} notebooks in {folder}")
+    store_outputs(folder)
+    print(f"Stored the outputs of the notebooks in {folder}")
 
 
 @app.command()

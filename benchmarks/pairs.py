@@ -13,6 +13,7 @@ from typing import Any
 from arr_core.bundled import NOTEBOOKS, PARAMETERS
 from arr_core.run.market import market_named
 from benchmarks import auctions
+from benchmarks.months import a_year
 from benchmarks.portfolio import nodal_year
 from benchmarks.scenarios import redraws, two_workers, what_ifs
 from benchmarks.timing import line, timed
@@ -59,6 +60,7 @@ def _benchmarks(turns: int) -> dict[str, Callable[[Path], None]]:
         "25k": partial(auctions.largest, turns=turns),
         "end_state": auctions.end_state,
         "scenarios": two_workers,
+        "months": a_year,
         "notebooks": notebooks,
         "explorer": redraws,
         "what_ifs": what_ifs,

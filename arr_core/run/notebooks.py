@@ -13,7 +13,7 @@ import nbformat
 from papermill.engines import Engine, papermill_engines
 
 from arr_core.bundled import NOTEBOOKS
-from arr_core.errors import ComputationError
+from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.run import analyst
 from arr_core.run.cells import Cell, run_cells, tags_of
 from arr_core.run.documents import REPORT_NOTEBOOK
@@ -67,6 +67,15 @@ def run_notebooks(run: Results, folder: Path) -> list[Cell]:
     if theirs:
         _run_theirs(theirs, own, folder)
     return own
+
+
+def store_outputs(folder: Path) -> None:
+    """Runs a folder's notebooks as Jupyter would, and leaves their outputs in them."""
+    if not (paths := sorted(folder.glob("[!.]*.ipynb"))):
+        raise InputError(Problem(str(folder), "has no notebook"))
+    with kernel(folder) as connection:
+        for path in paths:
+            save(milled(path, {}, "arr", kernel=connection), path.name, folder)
 
 
 def _run_theirs(names: Sequence[str], own: Sequence[Cell], folder: Path) -> None:

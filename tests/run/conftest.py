@@ -10,3 +10,11 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished") / "run"
     load_study(CASES / "isone_five_bus" / "study.yaml").run().write(folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def stored(tmp_path_factory):
+    """The same with tables only, which `arr verify` gets through without drawing charts."""
+    folder = tmp_path_factory.mktemp("stored") / "run"
+    load_study(CASES / "isone_five_bus" / "study.yaml").run().write(folder, tables_only=True)
+    return folder

@@ -17,7 +17,7 @@ from arr_core import load_study, open_run
 from arr_core.report import workbook
 from arr_core.run.documents import full_report
 from arr_core.run.writing import write_public_edition
-from tests.support import ROOT, arr, copy_case
+from tests.support import ROOT, arr_here, copy_case
 
 NAMES = {
     "East LSE 1": "=1+1",
@@ -151,7 +151,7 @@ def test_the_html_in_a_browser_with_no_network(folder):
     )
     if not browser_path:
         pytest.skip("no Chromium is on the PATH")
-    assert arr("index", folder.parent).returncode == 0
+    assert arr_here("index", folder.parent).returncode == 0
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path)
         page, events = browser.new_context(offline=True).new_page(), []

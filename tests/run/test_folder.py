@@ -17,7 +17,7 @@ from arr_core.auction import program
 from arr_core.run import stored_tables, writing
 from arr_core.run.manifest import changed_files, files_in
 from arr_core.run.verification import verify_run
-from tests.support import CASES, ROOT, arr, copy_case, edit
+from tests.support import CASES, ROOT, arr, arr_here, copy_case, edit, without_pictures
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
 
@@ -66,7 +66,7 @@ def test_the_folder_alone_gives_the_same_bytes_elsewhere(tmp_path):
 def test_bad_input_found_in_a_notebook_exits_2(earlier, tmp_path):
     study = copy_case("isone_five_bus", tmp_path)
     edit(study.parent / "monthly_bids.csv", "sell,C,D,10", "sell,C,D,101")
-    result = arr("run", study, "--out", earlier)
+    result = arr_here("run", study, "--out", earlier)
     assert result.returncode == 2
     assert result.stderr.startswith(
         "error: monthly_bids.csv, row 5, column mw: Trader 2 offers 101"
@@ -118,7 +118,7 @@ def test_a_failed_solve(earlier, monkeypatch):
 def test_a_notebook_that_does_not_finish(earlier, tmp_path, code, message):
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "1")]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
-    with pytest.raises(ComputationError, match=message):
+    with without_pictures(), pytest.raises(ComputationError, match=message):
         writing.write_run(load_study(STUDY).run(), earlier, papermill=True, notebooks=tmp_path)
 
 

@@ -14,7 +14,7 @@ from arr_core.run.loading import checksum
 from arr_core.run.manifest import MANIFEST, files_in
 from arr_core.run.verification import verify_run
 from arr_core.verify.cells import differences
-from tests.support import CASES, ROOT, arr, edit
+from tests.support import ROOT, arr_here, edit
 
 
 def reseal(folder, written_by=None):
@@ -37,13 +37,6 @@ def rewrite(path, change):
 
 def failed(folder, **options):
     return {c.name: c.detail for c in verify_run(folder, **options) if not c.passed}
-
-
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stored") / "run"
-    load_study(CASES / "isone_five_bus" / "study.yaml").run().write(folder, tables_only=True)
-    return folder
 
 
 @pytest.fixture
@@ -82,7 +75,7 @@ def test_a_failure_names_the_table_row_column_and_both_values(folder):
     table.loc[2, "holder"] = "Stranger"
     table.to_csv(folder / "tables" / "settlement.csv", index=False)
     reseal(folder)
-    result = arr("verify", folder)
+    result = arr_here("verify", folder)
     assert result.returncode == 1
     said = f"settlement, row 4, column holder: stored 'Stranger', computed '{holder}'"
     assert said in result.stdout

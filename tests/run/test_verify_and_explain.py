@@ -8,12 +8,12 @@ from arr_core.money import to_cents
 from arr_core.run.manifest import MANIFEST, write_manifest
 from arr_core.run.verification import verify_run
 from arr_core.run.writing import description
-from tests.support import CASES, arr, edit
+from tests.support import CASES, arr_here, edit
 
 
-def altered(finished, folder, *changes):
+def altered(stored, folder, *changes):
     """A copy in which cells change by some amount, with its checksums made good."""
-    shutil.copytree(finished, folder)
+    shutil.copytree(stored, folder)
     about = description(open_run(folder).study)
     for table, where, column, amount in changes:
         path = folder / "tables" / f"{table}.csv"
@@ -30,7 +30,7 @@ def failures(folder):
 
 
 def test_a_good_run_passes_every_line(finished):
-    result = arr("verify", finished)
+    result = arr_here("verify", finished)
     assert result.returncode == 0
     lines = result.stdout.splitlines()
     assert {line[:4] for line in lines} == {"PASS"}
@@ -55,19 +55,19 @@ def test_a_good_run_passes_every_line(finished):
         (("settlement", "amount_usd > 0", "amount_usd", 0.01), "Balance of money"),
     ],
 )
-def test_an_alteration_is_caught_despite_good_checksums(finished, tmp_path, change, caught_by):
-    failed = failures(altered(finished, tmp_path / "run", change))
+def test_an_alteration_is_caught_despite_good_checksums(stored, tmp_path, change, caught_by):
+    failed = failures(altered(stored, tmp_path / "run", change))
     assert caught_by in failed
     assert "Checksums" not in failed
 
 
-def test_one_cent_moved_between_holders_in_every_table_is_caught(finished, tmp_path):
+def test_one_cent_moved_between_holders_in_every_table_is_caught(stored, tmp_path):
     changes = [
         (table, f"holder == '{holder}' and kind == 'load_share'", "amount_usd", cent)
         for table in ("settlement", "distribution")
         for holder, cent in (("Town", 0.01), ("East LSE 1", -0.01))
     ]
-    assert failures(altered(finished, tmp_path / "run", *changes)) >= {
+    assert failures(altered(stored, tmp_path / "run", *changes)) >= {
         "Distribution",
         "Computed again",
     }
@@ -78,7 +78,7 @@ def test_a_changed_or_missing_file_fails_without_a_traceback(finished, tmp_path)
     edit(folder / "report.html", "Summary", "Summery")
     assert failures(folder) == {"Checksums"}
     (folder / "tables" / "arrs.csv").unlink()
-    result = arr("verify", folder)
+    result = arr_here("verify", folder)
     assert (result.returncode, result.stderr) == (1, "")
     assert result.stdout.count("FAIL") == 2
 
@@ -100,7 +100,7 @@ def test_the_steps_add_up_to_each_holders_amount(case, tmp_path):
 
 
 def test_explain_names_the_constraint_and_suggests_a_holder(finished):
-    result = arr("explain", finished, "--holder", "Town")
+    result = arr_here("explain", finished, "--holder", "Town")
     assert "NEMA Contract ARRs" in result.stdout
     assert "for A-D" in result.stdout
     with pytest.raises(InputError, match="did you mean Town"):
