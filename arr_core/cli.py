@@ -7,11 +7,25 @@ import sys
 from collections.abc import Iterable
 from os.path import realpath
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import arr_core
+from arr_core.cli_options import (
+    Changes,
+    Force,
+    Month,
+    Out,
+    RunFolder,
+    StudyFile,
+    TablesOnly,
+    Word,
+    month_given,
+    overrides_given,
+    refuse_report_options,
+    study_given,
+)
 from arr_core.errors import ComputationError, InputError, Problem
 
 # Each command imports what it uses, so that `arr --help` is quick.
@@ -22,24 +36,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.yaml", help="The study file.")]
-RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `arr run` wrote.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
-# A list, so that a second one can be refused.
-Month = Annotated[list[str] | None, typer.Option(metavar="YYYY-MM", help="The month to report.")]
-TablesOnly = Annotated[
-    bool, typer.Option("--tables-only", help="Skip the notebooks, checks and report.")
-]
-Word = Annotated[bool, typer.Option("--word", help="Also write report.docx.")]
-Force = Annotated[
-    bool,
-    typer.Option("--force", help="Replace DIR even if it is of another kind, or was edited."),
-]
-Changes = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the study; repeatable."),
-]
 
 
 @app.command()
@@ -67,15 +63,15 @@ def run(
     if not months:
         if workers:
             raise InputError(Problem("--workers", "goes with --months"))
-        _write(_load(study, month, changes).run(), out, tables_only, word, force, notebooks)
+        _write(study_given(study, month, changes).run(), out, tables_only, word, force, notebooks)
         return
     from arr_core.explore.months import Job, run_months
 
-    overrides = _overrides(changes)
+    overrides = overrides_given(changes)
     if month or len(months) > 1 or "month" in overrides:
         cause = "takes one range and no other month, as in --months 2012-07:2013-06"
         raise InputError(Problem("--months", cause))
-    _refuse_report_options(tables_only, word, notebooks)
+    refuse_report_options(tables_only, word, notebooks)
     job = Job(study, out, overrides, tables_only, word, notebooks, force)
     whole = run_months(job, months[0], workers)
     _warn(f"{text} (Months: {when})" for text, when in whole.warnings().table.to_numpy())
@@ -92,7 +88,7 @@ def check(study: StudyFile, month: Month = None, changes: Changes = None) -> Non
     """List every problem with a study's inputs, and compute nothing."""
     from arr_core.run.results import loaded
 
-    found = loaded(_load(study, month, changes))
+    found = loaded(study_given(study, month, changes))
     _warn(found.warnings)
     found.market.preflight(found.inputs)
     print(f"{study}: no problems found")
@@ -156,7 +152,7 @@ def portfolio(
 
     check_out(out, "run", force, ())
     study = load_keys(
-        study_keys(files), "arr portfolio", _month(month, changes), _overrides(changes)
+        study_keys(files), "arr portfolio", month_given(month, changes), overrides_given(changes)
     )
     _write(arr_core.Study(study).run(), out, tables_only, word, force)
 
@@ -257,7 +253,9 @@ def readings(
     from arr_core.run.staging import check_out
 
     check_out(out, "readings", force)
-    stakes = arr_core.price_readings(_load(study, month, changes), holder=holder, progress=True)
+    stakes = arr_core.price_readings(
+        study_given(study, month, changes), holder=holder, progress=True
+    )
     write_stakes(stakes, out, force)
     shown = (stakes.exhibit(name) for name in ("ranking", "refused"))
     print(*(exhibit for exhibit in shown if len(exhibit.table)), sep="\n\n")
@@ -355,32 +353,6 @@ def main() -> None:
             sys.exit(128 + stopped[0])
 
 
-def _load(study: Path, month: list[str] | None, changes: list[str] | None) -> "arr_core.Study":
-    return arr_core.load_study(study, month=_month(month, changes), overrides=_overrides(changes))
-
-
-def _month(given: list[str] | None, changes: list[str] | None) -> str | None:
-    if given and (len(given) > 1 or ":" in given[0].partition(" ")[0].partition("T")[0]):
-        cause = "takes one month; for several, use `arr run --months 2012-07:2013-06`"
-        raise InputError(Problem("--month", cause))
-    if given and _overrides(changes).get("month", given[0]) != given[0]:
-        raise InputError(Problem("--month", "differs from --set month; give only one of them"))
-    return given[0] if given else None
-
-
-def _overrides(changes: list[str] | None) -> dict[str, Any]:
-    from arr_core.study.yaml_file import parse_yaml
-
-    overrides: dict[str, Any] = {}
-    for change in changes or []:
-        key, equals, value = change.partition("=")
-        if not equals or not key.strip():
-            raise InputError(Problem("--set", f"'{change}' is not of the form key=value"))
-        structured = value.strip() in ("", "null") or value.lstrip().startswith(("[", "{"))
-        overrides[key.strip()] = parse_yaml(value, "--set") if structured else value.strip()
-    return overrides
-
-
 def _write(
     run: "arr_core.Run",
     out: Path,
@@ -391,7 +363,7 @@ def _write(
 ) -> None:
     from arr_core.run.writing import write_run
 
-    _refuse_report_options(tables_only, word, notebooks)
+    refuse_report_options(tables_only, word, notebooks)
     write_run(
         run,
         out,
@@ -403,14 +375,6 @@ def _write(
     )
     _warn(run.table("warnings")["warning"])
     print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
-
-
-def _refuse_report_options(tables_only: bool, word: bool, notebooks: Path | None) -> None:
-    if tables_only and (word or notebooks):
-        other = "--word" if word else "--notebooks"
-        raise InputError(
-            Problem("--tables-only", f"writes no report, so it cannot go with {other}")
-        )
 
 
 def _warn(warnings: Iterable[str]) -> None:
