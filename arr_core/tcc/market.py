@@ -1,8 +1,7 @@
 """The TCC steps and notebooks, in order."""
 
-from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
+from functools import partial
 
 from arr_core.run.market import Market, Measure, Step
 from arr_core.run.reuse import all_but
@@ -15,14 +14,17 @@ from arr_core.tcc.inputs.loading import read_inputs
 from arr_core.tcc.inputs.migration import migrate
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.settings import TccSettings
-from arr_core.tcc.report import report
-from arr_core.tcc.rules.auctions import Auctions, hold_auctions
+from arr_core.tcc.rules.auctions import hold_auctions
+from arr_core.tcc.rules.book import Auctions
 from arr_core.tcc.rules.holdings import MonthHoldings, month_holdings
 from arr_core.tcc.rules.opening import Reduction, Residuals, allocate_residuals, reduce_holdings
 from arr_core.tcc.rules.postings import Postings, post
+from arr_core.tcc.rules.preflight import preflight
 from arr_core.tcc.rules.readings import READINGS
 from arr_core.tcc.rules.settlement import Settlement, settle
 
+_REPORT_KEYS = ("title", "changes", "month", "filing", "alias_key", "published_on")
+_HISTORY = ("lbmp_history", "flow_history", "constraint_history")
 _ROUND = {
     "auction": "Auction",
     "term": "Term",
@@ -36,24 +38,23 @@ def _tables(result: type, *but: str) -> tuple[str, ...]:
     return tuple(field.name for field in fields(result) if field.name not in but)
 
 
-def _reads(inputs: Inputs, keys: Mapping[str, Any] = {}, tables: tuple[str, ...] = ()) -> list[Any]:
-    """All but these keys and tables. Every auction is held whatever the month, which at most
-    widens the horizon."""
-    unread: Any = dict.fromkeys(("title", "changes", "month", "alias_key", "published_on"), True)
+def _reads(inputs: Inputs, opening: bool = False) -> list[object]:
+    """Every auction is held whatever the month, which at most widens the horizon. The opening
+    steps know an auction only by its name and term."""
+    settings, unread_keys, unread_tables = inputs.settings, set(_REPORT_KEYS), list(_HISTORY)
+    if opening:
+        unread_keys |= {"auctions", *(reading.key for reading in READINGS if reading.key)}
+        unread_tables += ["bids", "offers", "participants", "owner_shares"]
     return [
-        inputs.settings.model_dump(exclude={**unread, **keys}),
+        settings.model_dump(exclude=unread_keys),
+        [(auction.name, auction.term) for auction in settings.auctions],
         (inputs.first_month, inputs.horizon),
         inputs.network.without_load(inputs.horizon.months),
-        all_but(inputs, "settings", "network", *tables),
+        all_but(inputs, "settings", "network", *unread_tables),
     ]
 
 
-def _opening_reads(inputs: Inputs) -> list[Any]:
-    """Nothing that only a round reads."""
-    own = (reading.key for reading in READINGS if reading.key and "." not in reading.key)
-    keys = {**dict.fromkeys(own, True), "auctions": {"__all__": {"price_rule"}}}
-    return _reads(inputs, keys, ("bids", "offers", "participants", "owner_shares"))
-
+_opening_reads = partial(_reads, opening=True)
 
 MARKET = Market(
     settings=TccSettings,
@@ -87,6 +88,7 @@ MARKET = Market(
         Step("postings", post, ("residuals", "auctions"), _tables(Postings)),
     ),
     notebooks=(
+        "tcc/00_summary.ipynb",
         "tcc/01_reduction.ipynb",
         "tcc/02_residual_tccs.ipynb",
         "tcc/03_transitional_auction.ipynb",
@@ -96,9 +98,9 @@ MARKET = Market(
         "tcc/07_holdings_and_credit.ipynb",
         "tcc/08_settlement.ipynb",
         "tcc/09_postings.ipynb",
+        "tcc/10_statements.ipynb",
     ),
     exhibits=EXHIBITS,
-    report=report,
     readings=READINGS,
     tariff="NYISO FERC Electric Tariff No. 1, Attachment M (Sale of Transmission Congestion "
     "Contracts), issued on 14 September 2000 and effective on 20 August 2000",
@@ -114,6 +116,7 @@ MARKET = Market(
         "TCC": "Transmission Congestion Contract",
     },
     migrate=migrate,
+    preflight=preflight,
     checks=checks,
     holders=holders,
     explain=explain,

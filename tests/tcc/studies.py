@@ -3,6 +3,7 @@
 import yaml
 
 from arr_core import load_study
+from arr_core.tcc.rules.preflight import preflight
 from tests.support import write_study
 
 NETWORK_TABLES = {
@@ -54,9 +55,10 @@ def write(folder, auctions=(), settings=None, **tables):
 
 
 def run(folder, auctions=(), settings=None, **tables):
-    """The run, which must pass every one of its own checks."""
+    """The run, which must pass every one of its own checks, and `arr check`."""
     result = load_study(write(folder, auctions, settings, **tables)).run()
     checks = result.checks()
+    preflight(result.inputs)
     assert checks["passed"].all(), checks.loc[~checks["passed"], "detail"].tolist()
     return result
 

@@ -224,6 +224,19 @@ def test_stage_2_may_sell_the_etcnl_that_stage_1_left(tmp_path):
     assert awards(result) == {"c": (30, -3)}
 
 
+def test_etcnl_left_for_lack_of_room_does_not_block_a_resale(tmp_path):
+    """Half of the line is on offer and F holds 30 MW, so Stage 1 has room for 20 MW of the 70 of
+    ETCNL. The other 50 stay with O, and F can still sell its 30 in Stage 2."""
+    result = run(
+        tmp_path,
+        [initial(("2000-10", 1, [1]), capacity_share=0.5)],
+        holdings=HOLDINGS + "E,O,etcnl,X,Y,70,,,no\nH,F,purchased,X,Y,30,,,no",
+        bids=BIDS + "a,1a,A,X,Y,500,4,,\nb,2a,B,X,Y,500,6,,",
+        offers=OFFERS + "2a,F,X,Y,30,,,",
+    )
+    assert paid(result) == {"A": -80, "O": 80, "B": -180, "F": 180}
+
+
 def test_an_offer_with_nothing_behind_it_ends_stage_2(tmp_path):
     result = run(
         tmp_path,

@@ -5,6 +5,8 @@ import re
 import pytest
 
 from arr_core import InputError, load_study
+from arr_core.run.results import loaded
+from arr_core.tcc.rules.preflight import preflight
 from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, TRADES, initial, monthly, run, staged, write
 
 SIX = initial(("2000-10", 1, [0.5, 0.5]))
@@ -182,6 +184,75 @@ def test_residual_tccs_are_not_sold_beyond_the_transition_period(tmp_path):
 def test_tables_that_disagree(tmp_path, tables, message):
     with refused(message):
         load_study(write(tmp_path, [monthly()], **tables))
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"offers": OFFERS + "1,F,X,Y,30,,,\n1,F,X,Y,31,,,"}, "offers.csv, row 3, …has 20 MW"),
+        (
+            {"offers": OFFERS + "1,B,X,Y,5,,,", "bids": BIDS + "b,1a,B,X,Y,9,1,,"},
+            "offers.csv, row 2, …has 0 MW",
+        ),
+        (
+            {"trades": TRADES + "D,direct_sale,,F,B,X,Y,1,1,2000-05,2000-11"},
+            "trades.csv, row 2, …has 0 MW",
+        ),
+        (
+            {
+                "trades": TRADES + "T2,secondary,,F,B,X,Y,9,1,2000-05,2000-10\n"
+                "T1,secondary,,B,C,X,Y,9,1,2000-05,2000-10"
+            },
+            "trades.csv, row 3, …in the order of their names",
+        ),
+        (
+            {"holdings": HELD + "\nP,P,purchased,X,Y,50,,,no\nE,O,etcnl,Y,X,8,,,yes"},
+            "holdings.csv, …109.00 MW on X-Y",
+        ),
+    ],
+    ids=["two offers", "not yet bought", "a month too long", "order of trades", "overload"],
+)
+def test_preflight_finds_what_the_run_would(tmp_path, tables, message):
+    result = load_study(write(tmp_path, [SIX], **{"holdings": HELD} | tables)).run()
+    with refused(message):
+        preflight(result.inputs)
+    with refused(message):
+        result.table("settlement")
+
+
+OWNED = {
+    "interfaces": "interface,branch,limit_mw\nI,X-Y,100\nJ,X-Y,100",
+    "mw_miles": "interface,owner,mw_miles\nI,Con Ed,1\nJ,Con Ed,1",
+}
+ETCNL = HOLDINGS + "E,Con Ed,etcnl,X,Y,5,,,no"
+
+
+@pytest.mark.parametrize(
+    ("auction", "tables", "doubt"),
+    [
+        (SIX, {"holdings": ETCNL, "operating_study": STUDY + "I,summer,WEST,EAST,90"}, ""),
+        (SIX, {"holdings": ETCNL.replace("Con Ed", "ConEd")}, "another party than 'Con Ed'"),
+        (SIX, {"operating_study": STUDY + "I,summer,WEST,EAST,900"}, "(row 2) carries 900 MW"),
+        (SIX, {"operating_study": STUDY + "I,summer,EAST,WEST,90"}, "runs from WEST to EAST"),
+        (
+            SIX,
+            {
+                "operating_study": STUDY
+                + "I,summer,WEST,EAST,9\nI,winter,WEST,EAST,9\nJ,summer,WEST,EAST,9"
+            },
+            "J (row 4) has no winter row",
+        ),
+        (
+            SIX,
+            {"holdings": ETCNL, "bids": BIDS + "b,1a,B,X,Y,9,1,,"},
+            "no bid for Summer 2000 in round 1b",
+        ),
+        (monthly(held_on="2001-05-15"), {}, "is held after its TCCs begin"),
+    ],
+)
+def test_an_input_that_does_not_fit_the_others_is_doubted(tmp_path, auction, tables, doubt):
+    said = loaded(load_study(write(tmp_path, [auction], **OWNED, **tables))).warnings
+    assert [doubt in text for text in said] == [True] * bool(doubt)
 
 
 def test_every_problem_is_listed_at_once(tmp_path):

@@ -1,13 +1,12 @@
 """The cases with expected results, and a full Initial Auction on a public model of New York."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from arr_core import load_study, open_run
+from arr_core.run.results import loaded
+from arr_core.run.writing import write_run
 from tests.support import CASES, ROOT, assert_matches_case, public, read_tables
 from tests.tcc.studies import initial, run
 
@@ -16,17 +15,13 @@ NAMES = ["tcc_end_state", "tcc_reduction", "tcc_rounds", "tcc_section_9_9", "tcc
 
 @pytest.mark.parametrize("name", NAMES)
 def test_case_matches_and_verifies_from_its_folder(name, tmp_path):
-    load_study(CASES / name / "study.yaml").run().write(tmp_path / "out")
+    """Two go through the notebooks, though they lack most types of auction."""
+    whole = name in ("tcc_reduction", "tcc_section_9_9")
+    study = load_study(CASES / name / "study.yaml")
+    write_run(study.run(), tmp_path / "out", tables_only=not whole, papermill=whole)
+    assert not loaded(study).warnings
     assert_matches_case(read_tables(tmp_path / "out"), CASES / name)
     assert open_run(tmp_path / "out").checks()["passed"].all()
-
-
-@pytest.mark.parametrize("name", ["tcc_reduction", "tcc_section_9_9"])
-def test_the_notebooks_run_a_study_that_lacks_most_types_of_auction(name, tmp_path):
-    command = ["-m", "arr_core", "run", CASES / name / "study.yaml", "--out", tmp_path / "out"]
-    done = subprocess.run([sys.executable, *command], capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    assert_matches_case(read_tables(tmp_path / "out"), CASES / name)
 
 
 def test_the_shipped_example_of_section_9_9_has_the_tariffs_figures():

@@ -145,3 +145,9 @@ def test_a_choice_about_rounds_reuses_the_reduction_and_not_the_auctions(tmp_pat
     first, other = study.run(), study.change(overrides=dict([key.split("=")])).run()
     steps = ("reduction", "residuals", "auctions")
     assert [first._result(step) is other._result(step) for step in steps] == [True, True, False]
+
+
+def test_another_month_reuses_the_auctions(tmp_path):
+    study = load_study(write(tmp_path, [initial(("2000-10", 1, [1]))], holdings=F_HOLDS_50))
+    first, other = study.run(), study.change(month="2001-03").run()
+    assert first._result("settlement") is other._result("settlement")

@@ -130,6 +130,34 @@ def test_only_a_bid_that_buys_back_an_offer_needs_no_credit(tmp_path, shares, of
     ]
 
 
+def test_a_bidder_with_no_credit_may_buy_back_in_every_round(tmp_path):
+    """Each round sells 25 MW of the offer and 25 that are free, so A's 25 win at B's $4. The bills
+    count as earlier awards, which stops the bid for more in Stage 2."""
+    bids = [f"a{r},1{r},A,X,Y,25,9,,\nb{r},1{r},B,X,Y,99,4,," for r in "ab"]
+    result = run(
+        tmp_path,
+        [initial(("2000-10", 1, [0.5, 0.5]))],
+        holdings=HOLDINGS + "H,A,purchased,X,Y,50,,,no",
+        bids=BIDS + "\n".join([*bids, "more,2a,A,X,Y,1,9,,"]),
+        offers=OFFERS + "1,A,X,Y,50,,,\n2a,B,X,Y,5,,,",
+        participants=LIMITS + "A,0,yes\nB,,yes",
+    )
+    assert [awards(result)[bid][0] for bid in ("aa", "ab", "more")] == [25, 25, 0]
+    assert paid(result)["A"] == 0
+
+
+@pytest.mark.parametrize(("seller", "warned"), [("Owner", True), ("Town", False)])
+def test_an_owners_secondary_sale_of_grandfathered_tccs_is_warned_of(tmp_path, seller, warned):
+    result = run(
+        tmp_path,
+        holdings=HOLDINGS + f"G,{seller},grandfathered_tcc,X,Y,50,,,no",
+        owner_shares="owner,share\nOwner,1",
+        trades=TRADES + f"S,secondary,,{seller},B,X,Y,20,1,2000-06,2000-07",
+    )
+    assert held(result, "2000-06") == {seller: 30, "B": 20}
+    assert ("section 1.0" in " ".join(result.table("warnings")["warning"])) == warned
+
+
 def test_the_headline_for_owners_is_all_that_they_get(tmp_path):
     """At $4 on the line, O is paid for 60 MW and pays for 10 of counterflow. F sells 20, and the
     other 30 MW that the line carries are the remainder."""
@@ -142,7 +170,7 @@ def test_the_headline_for_owners_is_all_that_they_get(tmp_path):
         owner_shares="owner,share\nO,1",
         bids=BIDS + "b,,B,X,Y,500,4,,",
     )
-    assert [usd for _, usd in headlines(result)] == ["$400.00", "$320.00", "$40.00", "$80.00"]
+    assert list(headlines(result).values()) == ["$400.00", "$320.00", "$40.00", "$80.00"]
     assert list(result.exhibit("revenue_totals").table["amount_usd"]) == [
         400, 0, 240, -40, 0, 120, 80, 0,
     ]  # fmt: skip

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from arr_core import load_study
 from arr_core.run.documents import full_report
-from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, initial, monthly, run, staged
+from arr_core.run.writing import write_run
+from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, initial, monthly, run, staged, write
 
 BUSES = list("ABCDEF")
 ENDS = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 0), (0, 3), (1, 4)]
@@ -146,13 +148,13 @@ def test_the_owners_never_pay_for_a_round_beyond_the_rounding_of_prices(year):
     assert (rounds["remaining_usd"] >= 0).all()
 
 
-def test_the_order_of_rows_changes_nothing(tmp_path):
-    tables = random_tables(4)
+def test_the_order_of_rows_changes_nothing(year, tmp_path):
+    result, tables = year
     shuffled = {}
     for name, text in tables.items():
         heading, *rows = text.splitlines()
         shuffled[name] = "\n".join([heading, *rows[::-1]])
-    first, second = (run(tmp_path, AUCTIONS, **given).tables for given in (tables, shuffled))
+    first, second = result.tables, load_study(write(tmp_path, AUCTIONS, **shuffled)).run().tables
     for name in first:
         pd.testing.assert_frame_equal(first[name], second[name], check_exact=True, obj=name)
 
@@ -182,7 +184,7 @@ def test_the_order_of_rows_changes_nothing(tmp_path):
 def test_a_study_with_no_awards_still_checks_and_reports(tmp_path, auctions, tables):
     result = run(tmp_path / "study", auctions, **tables)
     assert result.table("awards")["awarded_mw"].sum() == 0
-    result.write(tmp_path / "out")
+    write_run(result, tmp_path / "out", tables_only=bool(auctions))
     assert full_report(result).headlines[0][1] == "$0.00"
     for name in set(result.exhibits) - {"statement"}:
         assert result.exhibit(name).title in str(result.exhibit(name))

@@ -9,9 +9,12 @@ import pandas as pd
 import pypdf
 import pytest
 
-from arr_core import load_study, open_run
+from arr_core import Run, load_study, open_run
 from arr_core.money import total_usd
 from arr_core.run.documents import full_report
+from arr_core.run.results import loaded
+from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
+from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.settings import TYPES
 from tests.support import CASES, ROOT
 from tests.tcc.studies import BIDS, HOLDINGS, monthly, run
@@ -24,10 +27,19 @@ TABLE_1_MW = [
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    out = tmp_path_factory.mktemp("shipped") / "out"
-    load_study(ROOT / "parameters" / "nyiso_tcc" / "study.yaml").run().write(out)
+def computed():
+    return load_study(ROOT / "parameters" / "nyiso_tcc" / "study.yaml").run()
+
+
+@pytest.fixture(scope="module")
+def folder(computed, tmp_path_factory):
+    computed.write(out := tmp_path_factory.mktemp("shipped") / "out")
     return out
+
+
+@pytest.fixture(scope="module")
+def report(computed):
+    return full_report(computed)
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +47,7 @@ def stored(folder):
     return open_run(folder)
 
 
-def test_it_has_table_1_every_zone_and_every_type_of_auction(stored):
+def test_it_has_table_1_every_zone_and_every_type_of_auction(stored, report):
     summer = stored.table("reduction").query("period == 'Summer 2000'")
     assert list(summer["reserved_mw"]) == TABLE_1_MW
     assert summer["reduced_mw"].sum() > 100
@@ -48,7 +60,8 @@ def test_it_has_table_1_every_zone_and_every_type_of_auction(stored):
         .query("awarded_mw > 0")
         .merge(stored.table("rounds"), on="sequence")["type"]
     ) == set(TYPES)
-    assert full_report(stored).illustrative
+    assert report.illustrative
+    assert not loaded(stored.study).warnings
 
 
 def test_every_check_passes_from_the_stored_tables(stored):
@@ -72,6 +85,61 @@ def test_explain_follows_section_9_9():
     assert bought.table[columns].values.tolist() == [["1d", "X-Y", 20, 5, -100]]
     assert sold.table[columns].values.tolist() == [["2a", "X-Y", 20, 5, 100]]
     assert statement.total("net_usd") == 0
+
+
+MADE_BY = {
+    "Auction feasibility": rounds.clearing,
+    "Auction optimality": rounds.clearing,
+    "Auction prices": rounds.clearing,
+    "Auction rounds": rounds.schedule,
+    "Balance of money": money.balance,
+    "Credit limits and audit record": bids.credit,
+    "Holdings feasibility": ledger.feasibility,
+    "Holdings ledger": ledger.entries,
+    "Owners' revenue": money.owners,
+    "Postings": bids.postings,
+    "Reduction": allocation.reduction,
+    "Residual TCCs": allocation.residuals,
+}
+# They depend on the inputs alone.
+GRIDS = {}
+
+
+@pytest.mark.parametrize(
+    ("table", "rows", "column", "change", "check"),
+    [
+        ("awards", "0 < awarded_mw < bid_mw - 1", "awarded_mw", 1, "Auction feasibility"),
+        ("awards", "awarded_mw > 1", "awarded_mw", -1, "Auction optimality"),
+        ("awards", "awarded_mw > 1", "price", 0.01, "Auction prices"),
+        ("prices", "location == 'J'", "price", 0.02, "Auction prices"),
+        ("settlement", "kind == 'owner_revenue'", "amount_usd", 0.01, "Balance of money"),
+        ("seller_payments", "sold_mw > 0", "amount_usd", -0.01, "Balance of money"),
+        ("owner_revenue", "amount_usd > 1", "amount_usd", 0.05, "Owners' revenue"),
+        ("reduction", "reduced_mw > 1", "kept_mw", -0.1, "Reduction"),
+        ("residual_tccs", "mw > 1", "mw", 0.1, "Residual TCCs"),
+        ("sales", "kind == 'etcnl'", "sold_mw", 0.1, "Auction rounds"),
+        ("ledger", "type == 'award' and sink == 'J'", "mw", 5, "Holdings feasibility"),
+        ("ledger", "type == 'secondary'", "mw", 0.1, "Holdings ledger"),
+        (
+            "submissions",
+            "status == 'rejected'",
+            "exposure_usd",
+            -0.01,
+            "Credit limits and audit record",
+        ),
+        ("posted_awards", "price > 0", "price", 0.01, "Postings"),
+    ],
+)
+def test_an_altered_figure_is_caught(stored, table, rows, column, change, check):
+    altered = stored.table(table)
+    row = altered.query(rows).index[0]
+    altered.loc[row, column] += change
+    replay = Replay(Run(stored.study, {**stored.tables, table: altered}))
+    replay.grids = GRIDS
+    if MADE_BY[check] is rounds.clearing:
+        replay.all_posed = [replay.posed(altered.at[row, "sequence"])]
+    found = MADE_BY[check](replay)
+    assert check in [each.name for each in np.atleast_1d(found) if not each.passed]
 
 
 def test_a_figure_altered_by_a_cent_in_the_folder_is_caught(folder, tmp_path):
@@ -109,19 +177,17 @@ def test_the_workbooks_formulas_give_their_stored_values(folder):
     assert count > 1000
 
 
-def test_the_public_edition_keeps_one_statement_and_its_formulas_need_no_hidden_column(stored):
-    exhibits = [
-        e for c in full_report(stored).public("LIPA", posted_bids=True).chapters for e in c.exhibits
-    ]
+def test_the_public_edition_keeps_one_statement_and_its_formulas_need_no_hidden_column(report):
+    exhibits = [e for c in report.public("LIPA", posted_bids=True).chapters for e in c.exhibits]
     assert [e.holder for e in exhibits if e.holder] == ["LIPA"]
     for exhibit in exhibits:
         assert set(re.findall(r"{(\w+)}", "".join(exhibit.formulas.values()))) <= set(
             exhibit.columns
         )
         assert not {"reserve_price", "exposure_usd"} & set(exhibit.columns)
-    (bids,) = (e.table for e in exhibits if "bid_price" in e.columns)
-    assert "bidder" not in bids
-    assert {"Semi-annual 2001", "November 2001"}.isdisjoint(bids["auction"])
+    (posted,) = (e.table for e in exhibits if "bid_price" in e.columns)
+    assert "bidder" not in posted
+    assert {"Semi-annual 2001", "November 2001"}.isdisjoint(posted["auction"])
 
 
 def test_users_text_stays_text(tmp_path):

@@ -61,7 +61,7 @@ def honest(tmp_path_factory):
 def passes(study, tables, order, grids):
     """Stops at the first check that fails, and tries that one first the next time."""
     replay = Replay(Run(study, tables))
-    replay._grids = grids  # they depend on the inputs alone
+    replay.grids = grids  # they depend on the inputs alone
     for check in list(order):
         try:
             found = check(replay)
@@ -89,6 +89,13 @@ def test_only_descriptions_can_be_altered_unnoticed(honest):
     assert all(
         f"`{label}`" in page.split("## What the checks do not catch")[1] for label in UNCAUGHT
     )
+
+
+def test_an_empty_table_has_the_types_of_a_full_one(honest, tmp_path):
+    empty = run(tmp_path).tables
+    for name, full in honest.tables.items():
+        kinds = ([dtype.kind for dtype in table.dtypes] for table in (empty[name], full))
+        assert next(kinds) == next(kinds), name
 
 
 def withhold_etcnl(supply):

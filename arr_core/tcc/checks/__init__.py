@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from arr_core.run.results import Run
+from arr_core.readings import Results
 from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
 from arr_core.tcc.checks.replay import Replay
 from arr_core.verify.check import Check
@@ -22,7 +22,7 @@ CHECKS: tuple[Callable[[Replay], Check | list[Check]], ...] = (
 )
 
 
-def checks(run: Run) -> list[Check]:
+def checks(run: Results) -> list[Check]:
     replay = Replay(run)
     found = (check(replay) for check in CHECKS)
     return [check for each in found for check in (each if isinstance(each, list) else [each])]

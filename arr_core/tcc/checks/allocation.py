@@ -1,16 +1,17 @@
 """Checks of the reduction and of the Residual TCCs."""
 
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, stack
+from arr_core.arrays import Bools, Floats, stack
 from arr_core.network.limits import BASE_CASE
-from arr_core.periods import LATEST, Term
-from arr_core.rows import Rows, among
-from arr_core.tcc.checks.common import PATH, WHEN, given_rights, net_mw, same
+from arr_core.periods import Term
+from arr_core.tcc.checks.common import WHEN, given_rights, keys, less, net_mw, same, together
 from arr_core.tcc.checks.replay import Grid, Replay
+from arr_core.tcc.inputs.schemas import PATH
 from arr_core.tcc.inputs.terms import (
     ALL,
     CLASSES,
@@ -36,58 +37,73 @@ def reduction(replay: Replay) -> Check:
         "the rights kept are feasible, each keeps the share whose bid covers its path's price, "
         "and only constraints at their limit have a price",
     )
-    given, sold = Rows.of(given_rights(replay.inputs)), _sold_residuals(replay)
-    reservations = given[given["reducible"]]
-    fixed = Rows.stack([given[~given["reducible"] & (given["kind"] != "residual")], sold], _RIGHT)
-    kept, binding = Rows.of(replay.table("reduction")), replay.table("reduction_constraints")
-    dated = [end in Term(at, capability_period(at).end) for at, end in kept.keys("start", "end")]
+    given, sold = given_rights(replay.inputs), _sold_residuals(replay)
+    kept, binding = replay.table("reduction"), replay.table("reduction_constraints")
+    dated = [
+        end in Term(at, capability_period(at).end) for at, end in kept[["start", "end"]].values
+    ]
     finding.require(dated, kept["holding"], "reduced beyond a Capability Period")
-    injections: dict[Grid, list[tuple[str, Floats]]] = defaultdict(list)
+    reservations, fixed = given[given["reducible"]], _grandfathered(given, kept, "kept_mw", sold)
+    injections: dict[Grid, dict[str, Floats]] = defaultdict(dict)
+    stored, due = [], []
     for stretch, grid in replay.times(replay.inputs.horizon, given, sold, kept, opening=True):
-        for hours in CLASSES:
-            name, when = term_name(stretch), (stretch.start, hours)
-            own, stored = (rows[in_force(rows, *when)] for rows in (reservations, kept))
-            priced = Rows.of(binding)[in_force(binding, *when)]
-            factors, limits_mw = grid.resolver.constraints(priced.frame())
-            shadow, locations = priced["shadow_price"].astype(float), grid.locations
-            path_prices = (shadow @ factors) @ locations.weights @ locations.paths(own)
-            share = np.where(grid.carries(own, *when), np.clip(1 - path_prices, 0, 1), 1)
-            best = {"reserved_mw": own["mw"], "kept_share": share, "kept_mw": own["mw"] * share}
-            best["reduced_mw"] = own["mw"] - best["kept_mw"]
-            if not in_force(sold, *when).any():
-                best["kept_before_sales_mw"] = best["kept_mw"]
-            expected = own.assign(**best, period=term_name(capability_period(stretch.start)))
-            words, loose = ["period", *_LOT, "kind"], dict.fromkeys(best, 1e-3)
-            same(finding, "reduction", stored, expected, words, list(best), tolerances=loose)
-            injection_mw = grid.injection_mw(fixed, *when)
-            injection_mw += grid.injection_mw(stored.assign(mw=stored["kept_mw"]), *when)
+        for when in ((stretch.start, hours) for hours in CLASSES):
+            name, priced = f"{term_name(stretch)} {when[1]}", binding[in_force(binding, *when)]
+            factors, limits_mw = grid.resolver.constraints(priced)
+            shadow = priced["shadow_price"].to_numpy(float)
+            injections[grid][name] = injection_mw = grid.injection_mw(fixed, *when)
             slack = f"a priced constraint is not at its limit in {name}"
-            flows_mw = factors @ injection_mw
-            finding.equal(flows_mw, limits_mw, TOLERANCE_MW, priced["constraint"], slack)
+            finding.equal(
+                factors @ injection_mw, limits_mw, TOLERANCE_MW, priced["constraint"], slack
+            )
             finding.require(shadow >= 0, name, "a shadow price is negative in")
-            injections[grid].append((name, injection_mw))
+            if len(own := reservations[in_force(reservations, *when)]):
+                prices = grid.on_paths(shadow @ factors, own) * grid.carries(own, *when)
+                period = term_name(capability_period(stretch.start))
+                due.append(
+                    own.assign(time=name, period=period, kept_share=np.clip(1 - prices, 0, 1))
+                )
+            if len(own := kept[in_force(kept, *when)]):
+                # Where nothing is sold directly, the first reduction is the only one.
+                moved_mw = (own["kept_before_sales_mw"] - own["kept_mw"]).abs()
+                agree = (moved_mw <= 1e-3) | in_force(sold, *when).any()
+                finding.require(agree, own["holding"], "another first reduction for")
+                stored.append(own.assign(time=name))
+    words = ["time", "period", *_LOT, "kind"]
+    best = stack(due, [*words, "mw", "kept_share"]).rename(columns={"mw": "reserved_mw"})
+    best["kept_mw"] = best["reserved_mw"] * best["kept_share"]
+    best["reduced_mw"] = best["reserved_mw"] - best["kept_mw"]
+    loose = dict.fromkeys(["reserved_mw", "kept_share", "kept_mw", "reduced_mw"], 1e-3)
+    same(
+        finding, "reduction", stack(stored, list(best)), best, words, list(loose), tolerances=loose
+    )
     for grid, tested in injections.items():
-        names, columns = zip(*tested, strict=True)
-        for case, flows, limits in grid.resolver.cases(np.array(columns).T):
+        for case, flows, limits in grid.resolver.cases(np.array(list(tested.values())).T):
             fits = (flows <= limits + TOLERANCE_MW).all(axis=(0, 1))
-            finding.require(fits, names, f"overloaded, {case}")
+            finding.require(fits, list(tested), f"overloaded, {case}")
     return finding.check()
 
 
-def _sold_residuals(replay: Replay) -> Rows:
+def _grandfathered(
+    given: pd.DataFrame, kept: pd.DataFrame, column: str, *sold: pd.DataFrame
+) -> pd.DataFrame:
+    """The opening rights after a reduction, with no Residual TCCs but those `sold`."""
+    others = given[~given["reducible"] & (given["kind"] != "residual")]
+    return together([others, kept.assign(mw=kept[column]), *sold], [*_RIGHT, "kind"])
+
+
+def _sold_residuals(replay: Replay) -> pd.DataFrame:
     """The ledger's Direct Sales of Residual TCCs, in each month that no earlier auction sold."""
-    ledger, auctions = Rows.of(replay.table("ledger")), replay.inputs.auctions
+    ledger, auctions = replay.table("ledger"), replay.inputs.auctions
     sold = ledger[(ledger["type"] == "direct_sale") & (ledger["kind"] == "residual")]
-    months = [
-        (at, month)
-        for at, (sequence, start, end) in enumerate(sold.keys("sequence", "start", "end"))
-        for month in Term(start, end).months
-        if not any(
-            month in auctions[a].term for a, first in replay.opened.items() if first < sequence
+    months = []
+    for sale in sold.itertuples():
+        earlier = [auctions[a].term for a, first in replay.opened.items() if first < sale.sequence]
+        months.append(
+            [m for m in Term(sale.start, sale.end).months if not any(m in t for t in earlier)]
         )
-    ]
-    rows, month = sold[np.array([at for at, _ in months], dtype=int)], [m for _, m in months]
-    return rows.assign(start=month, end=month, mw=-rows["mw"].astype(float))
+    rows = sold.assign(start=months).explode("start", ignore_index=True).dropna(subset="start")
+    return less(rows.assign(end=rows["start"]))
 
 
 def residuals(replay: Replay) -> Check:
@@ -97,50 +113,42 @@ def residuals(replay: Replay) -> Check:
         "each is its interface's residual capacity × the MW-mile and load shares; together they "
         "are feasible, and only those that load an overloaded constraint are cut",
     )
-    inputs, given = replay.inputs, Rows.of(given_rights(replay.inputs))
-    kept, tccs, cuts = (
-        Rows.of(replay.table(n)) for n in ("reduction", "residual_tccs", "residual_cuts")
-    )
-    cuts = cuts.assign(mw=cuts["cut_mw"].astype(float))
-    others = given[~given["reducible"] & (given["kind"] != "residual")]
-    before_sales, after_sales = (
-        Rows.stack([others, kept.assign(mw=kept[column].astype(float))], [*_RIGHT, "kind"])
-        for column in ("kept_before_sales_mw", "kept_mw")
-    )
+    inputs, given, kept = replay.inputs, given_rights(replay.inputs), replay.table("reduction")
+    tccs, cuts = replay.table("residual_tccs"), replay.table("residual_cuts")
+    cuts = cuts.assign(mw=cuts["cut_mw"])
+    before_sales = _grandfathered(given, kept, "kept_before_sales_mw")
     computed = _formula(replay, finding, before_sales[before_sales["kind"] != "purchased"])
     key = ["period", "start", "end", *_LOT]
-    same(finding, "residual_tccs", tccs, computed, [*key, "season", "interface"], _SHARES,
-         tolerances={"residual_mw": 1e-3})  # fmt: skip
-    whole_mw = np.prod([tccs[name].astype(float) for name in _SHARES], axis=0)
+    words, loose = [*key, "season", "interface"], {"residual_mw": 1e-3}
+    same(finding, "residual_tccs", tccs, computed, words, _SHARES, tolerances=loose)
+    whole_mw = tccs[_SHARES].prod(axis=1)
     finding.equal(
         tccs["mw"], whole_mw * tccs["feasible_share"], 1e-5, tccs["holder"], "other MW for"
     )
     lost = tccs.assign(mw=whole_mw - tccs["mw"], before_mw=whole_mw)[tccs["feasible_share"] < 1]
-    same(finding, "residual_cuts", cuts[cuts["test"] == "computed"], lost, [*key, "cut_by"],
-         ["mw", "before_mw"])  # fmt: skip
+    stored = cuts[cuts["test"] == "computed"]
+    same(finding, "residual_cuts", stored, lost, [*key, "cut_by"], ["mw", "before_mw"])
 
     sold, later = _sold_residuals(replay), cuts["test"] == "direct_sale"
-    first, given_back = cuts[~later], cuts[later & (cuts["mw"] < 0)]
     typed = given[given["kind"] == "residual"]
-    uncut = Rows.stack([tccs.assign(mw=whole_mw, hours=ALL), typed], _RIGHT)
-    allocated = Rows.stack([uncut, first.assign(mw=-first["mw"])], _RIGHT)
-    unsold = Rows.stack([allocated, sold.assign(mw=-sold["mw"])], _RIGHT)
-    left_mw, lot, valid = net_mw(unsold, given_back, _LOT, inputs.horizon)
-    fault = "more than was sold is given back to"
-    finding.require((left_mw[lot] * valid <= 1e-3).all(axis=1), given_back["holder"], fault)
-    unsold = Rows.stack([unsold, given_back.assign(mw=-given_back["mw"])], _RIGHT)
-    for period in by_period(inputs.horizon):
-        _check_cuts(replay, finding, period, before_sales, uncut, first)
-        if len(sold):
-            fixed = Rows.stack([after_sales, sold], _RIGHT)
-            _check_cuts(replay, finding, period, fixed, unsold, cuts[later & (cuts["mw"] >= 0)])
+    uncut = together([tccs.assign(mw=whole_mw, hours=ALL), typed], _RIGHT)
+    _check_cuts(replay, finding, before_sales, uncut, cuts[~later])
     finding.require(len(sold) or not later.any(), "residual_cuts", "no sale explains a row of")
+    if len(sold):
+        unsold = together([uncut, less(cuts[~later]), less(sold)], _RIGHT)
+        given_back = cuts[later & (cuts["mw"] < 0)]
+        left_mw, valid = net_mw(unsold, given_back, _LOT, inputs.horizon)
+        fault = "more than was sold is given back to"
+        finding.require((left_mw * valid <= 1e-3).all(axis=1), given_back["holder"], fault)
+        unsold = together([unsold, less(given_back)], _RIGHT)
+        fixed = _grandfathered(given, kept, "kept_mw", sold)
+        _check_cuts(replay, finding, fixed, unsold, cuts[later & (cuts["mw"] >= 0)])
     return finding.check()
 
 
-def _formula(replay: Replay, finding: Finding, grandfathered: Rows) -> pd.DataFrame:
+def _formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame) -> pd.DataFrame:
     inputs, by_season, tccs, capacities = replay.inputs, {}, [], []
-    end = min(inputs.horizon.end, inputs.settings.lbmp_transition_end or LATEST)
+    end = min(inputs.horizon.end, inputs.residuals_end)
     for term in by_period(Term(inputs.first_month, end)) if len(inputs.operating_study) else ():
         period, month = capability_period(term.start), term.start
         if season(month) not in by_season:
@@ -176,50 +184,53 @@ def _bus_pairs(miles: pd.DataFrame, grid: Grid, capacity: pd.DataFrame) -> pd.Da
         column = grid.locations.weights[:, grid.locations.index([zone])].tocoo()
         return list(zip(grid.locations.names[column.row], column.data, strict=True))
 
+    whole = miles.groupby("interface")["mw_miles"].sum()
     rows = [
-        (row.season, row.interface, f"Residual {row.interface}", owner, source, sink,
-         row.residual_mw, size / own["mw_miles"].sum(), sent, taken)
-        for row in capacity.itertuples()
-        for own in [miles[miles["interface"] == row.interface]]
-        for owner, size in own[["owner", "mw_miles"]].values
-        for source, sent in buses(row.from_zone)
-        for sink, taken in buses(row.to_zone)
+        (row.season, row.interface, f"Residual {row.interface}", row.owner, source, sink,
+         row.residual_mw, row.mw_miles / whole[row.interface], sent, taken)
+        for row in capacity.merge(miles, on="interface").itertuples()
+        for (source, sent), (sink, taken) in product(buses(row.from_zone), buses(row.to_zone))
     ]  # fmt: skip
     return pd.DataFrame(rows, columns=["season", "interface", *_LOT, *_SHARES])
 
 
 def _check_cuts(
-    replay: Replay, finding: Finding, period: Term, fixed: Rows, tccs: Rows, cuts: Rows
+    replay: Replay, finding: Finding, fixed: pd.DataFrame, tccs: pd.DataFrame, cuts: pd.DataFrame
 ) -> None:
-    """What is left fits, and just. Each cut names a constraint that it loads and that would be
-    overloaded, and whatever else loads that constraint is cut too."""
-    cuts, name = cuts[among(cuts["start"], period.months)], term_name(period)
-    columns: dict[Grid, dict[bytes, Floats]] = defaultdict(dict)
-    has_cause, cut_lots = np.zeros(len(cuts), dtype=bool), set(cuts.keys(*_LOT))
-    for stretch, grid in replay.times(period, fixed, tccs, cuts, opening=True):
-        for when in ((stretch.start, hours) for hours in CLASSES):
-            mw = np.array([grid.injection_mw(rows, *when) for rows in (fixed, tccs, cuts)])
-            columns[grid][mw.tobytes()] = mw
-            lots = tccs[grid.carries(tccs, *when)].totals("mw", *_LOT)
-            for label in set(cuts["cut_by"][in_force(cuts, *when)]):
-                factors, limit_mw = grid.resolver.constraints(_constraint(replay, grid, label))
-                loads, cut_loads = (
-                    factors[0] @ grid.locations.weights @ grid.locations.paths(rows) > 1e-6
-                    for rows in (lots, cuts)
-                )
-                loaders = lots[loads & (lots["mw"] > 1e-6)]
-                if factors[0] @ (mw[0] + grid.locations.injection(loaders)) > limit_mw[0]:
-                    all_cut = cut_lots.issuperset(loaders.keys(*_LOT))
-                    has_cause |= (cuts["cut_by"] == label) & cut_loads & all_cut
-    finding.require(has_cause, cuts["holder"], f"cut without cause, or alone, in {name}")
-    at_limit = False
-    for grid, states in columns.items():
-        for case, flows, limits in grid.resolver.cases(np.vstack(list(states.values())).T):
-            before, added, taken = (flows[..., at::3] for at in range(3))
-            after, allowed = before + added - taken, np.maximum(limits, before)
-            finding.require((after <= allowed + TOLERANCE_MW).all(), name, f"overloaded, {case}")
-            at_limit |= bool(((after >= allowed - TOLERANCE_MW) & (abs(taken) > 1e-9)).any())
-    finding.require(at_limit or not len(cuts), name, "cut further than is needed in")
+    """In each period, what is left fits, and just."""
+    for period in by_period(replay.inputs.horizon) if len(tccs) or len(cuts) else ():
+        own, name = cuts[cuts["start"].isin(period.months)], term_name(period)
+        states: dict[Grid, dict[bytes, Floats]] = defaultdict(dict)
+        has_cause, at_limit = np.zeros(len(own), dtype=bool), False
+        for stretch, grid in replay.times(period, fixed, tccs, own, opening=True):
+            for when in ((stretch.start, hours) for hours in CLASSES):
+                mw = np.array([grid.injection_mw(rows, *when) for rows in (fixed, tccs, own)])
+                states[grid][mw.tobytes()] = mw
+                for label in set(own["cut_by"][in_force(own, *when)]):
+                    carried = tccs[grid.carries(tccs, *when)]
+                    has_cause |= _caused_by(replay, grid, label, mw[0], carried, own)
+        finding.require(has_cause, own["holder"], f"cut without cause, or alone, in {name}")
+        for grid, columns in states.items():
+            for case, flows, limits in grid.resolver.cases(np.vstack(list(columns.values())).T):
+                before, added, taken = (flows[..., at::3] for at in range(3))
+                over_mw = before + added - taken - np.maximum(limits, before)
+                finding.require((over_mw <= TOLERANCE_MW).all(), name, f"overloaded, {case}")
+                at_limit |= bool(((over_mw >= -TOLERANCE_MW) & (abs(taken) > 1e-9)).any())
+        finding.require(at_limit or own.empty, name, "cut further than is needed in")
+
+
+def _caused_by(
+    replay: Replay, grid: Grid, label: str, fixed_mw: Floats, tccs: pd.DataFrame, cuts: pd.DataFrame
+) -> Bools:
+    """The cuts that name a constraint and load it, if it would be overloaded and whatever else
+    loads it is cut too."""
+    (factors,), (limit_mw,) = grid.resolver.constraints(_constraint(replay, grid, label))
+    lots = tccs.groupby(_LOT, as_index=False)["mw"].sum()
+    loaders = lots[(grid.on_paths(factors, lots) > 1e-6) & (lots["mw"] > 1e-6)]
+    overloaded = factors @ (fixed_mw + grid.locations.injection(loaders)) > limit_mw
+    all_cut = set(keys(cuts, _LOT)).issuperset(keys(loaders, _LOT))
+    loads = grid.on_paths(factors, cuts) > 1e-6
+    return (cuts["cut_by"] == label).to_numpy() & loads & (overloaded and all_cut)
 
 
 def _constraint(replay: Replay, grid: Grid, label: str) -> pd.DataFrame:

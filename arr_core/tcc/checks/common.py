@@ -1,32 +1,44 @@
-"""Two comparisons that most checks come down to, and the opening rights read afresh."""
+"""The comparisons that most checks come down to, and the opening rights read afresh."""
 
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from arr_core.arrays import Bools, Floats, Ints, stack, sums_by
-from arr_core.periods import LATEST, Term
-from arr_core.rows import Rows
+from arr_core.periods import Term
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.terms import CLASSES, by_period, in_force, season, stretches
 from arr_core.verify.check import Finding
 
-Table: TypeAlias = pd.DataFrame | Rows
-PATH, WHEN = ["source", "sink"], ["hours", "start", "end"]
+WHEN = ["hours", "start", "end"]
 TOLERANCE = 1e-4
 
 
-def as_rows(table: Table) -> Rows:
-    return table if isinstance(table, Rows) else Rows.of(table)
+def keys(rows: pd.DataFrame, key: Sequence[str]) -> list[tuple[object, ...]]:
+    return list(zip(*(rows[name].tolist() for name in key), strict=True))
+
+
+def numbered(*parts: pd.DataFrame, key: Sequence[str]) -> tuple[Ints, list[tuple[object, ...]]]:
+    """For the rows of the tables in turn, the number of each one's key; and the distinct keys."""
+    numbers: dict[tuple[object, ...], int] = {}
+    group = [numbers.setdefault(k, len(numbers)) for rows in parts for k in keys(rows, key)]
+    return np.array(group, dtype=np.int64), list(numbers)
+
+
+def together(parts: Iterable[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
+    return stack([rows[list(columns)] for rows in parts])
+
+
+def less(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(mw=-rows["mw"])
 
 
 def same(
     finding: Finding,
     name: str,
-    stored: Table,
-    expected: Table,
+    stored: pd.DataFrame,
+    expected: pd.DataFrame,
     words: Sequence[str],
     figures: Sequence[str] = (),
     *,
@@ -37,54 +49,61 @@ def same(
 
     Unless they must match `one_for_one`, a missing row counts as zeros.
     """
-    rows = Rows.stack(map(as_rows, (stored, expected)), [*words, *figures])
-    distinct, group = rows.groups(*words)
+    group, distinct = numbered(stored, expected, key=words)
     sign = np.repeat([1.0, -1.0], [len(stored), len(expected)])
-    values = {figure: np.nan_to_num(rows[figure].astype(float)) for figure in figures}
-    values |= {"number of rows": np.ones(len(rows))} if one_for_one else {}
+    values = {f: np.r_[stored[f].to_numpy(float), expected[f].to_numpy(float)] for f in figures}
+    values |= {"number of rows": np.ones(len(group))} if one_for_one else {}
     for column, value in values.items():
-        gaps = sums_by(group, sign * value, len(distinct))
-        labels = (" ".join(map(str, key)) for key in distinct.keys(*words))
+        gaps = sums_by(group, sign * np.nan_to_num(value), len(distinct))
+        labels = (" ".join(map(str, key)) for key in distinct)
         allowed = tolerances.get(column, TOLERANCE)
         finding.equal(gaps, 0, allowed, labels, f"{name} has the wrong {column} for")
 
 
+def validity(*parts: pd.DataFrame, term: Term) -> list[Bools]:
+    """For each table, rows × the times of a term in which no row starts or ends."""
+    group, distinct = numbered(*parts, key=WHEN)
+    terms = pd.DataFrame(distinct, columns=WHEN)
+    times = [(stretch.start, hours) for stretch in stretches(term, terms) for hours in CLASSES]
+    valid = np.array([in_force(terms, *time) for time in times]).T[group]
+    return np.split(valid, np.cumsum([len(rows) for rows in parts[:-1]]))
+
+
 def net_mw(
-    plus: Rows, minus: Rows, key: Sequence[str], term: Term, classes: Sequence[str] = CLASSES
-) -> tuple[Floats, Ints, Bools]:
-    """The MW of `plus` less `minus`, as keys × the times of a term. Then for each row of `minus`,
-    its key and the times at which it is valid."""
-    rows = Rows.stack([minus.assign(mw=-minus["mw"].astype(float)), plus], [*key, *WHEN, "mw"])
-    distinct, group = rows.groups(*key)
-    times = [(stretch.start, hours) for stretch in stretches(term, rows) for hours in classes]
-    valid = np.array([in_force(rows, *time) for time in times]).T
-    mw = [sums_by(group, rows["mw"].astype(float) * then, len(distinct)) for then in valid.T]
-    return np.array(mw).T, group[: len(minus)], valid[: len(minus)]
+    plus: pd.DataFrame, minus: pd.DataFrame, key: Sequence[str], term: Term
+) -> tuple[Floats, Bools]:
+    """For each row of `minus` and each time of a term: its key's MW in `plus` less those in
+    `minus`, and whether the row is valid then."""
+    group, distinct = numbered(minus, plus, key=key)
+    valid = np.vstack(validity(minus, plus, term=term))
+    mw = np.r_[-minus["mw"].to_numpy(float), plus["mw"].to_numpy(float)]
+    by_key = np.array([sums_by(group, mw * then, len(distinct)) for then in valid.T]).T
+    return by_key[group[: len(minus)]], valid[: len(minus)]
 
 
-def takes_all_it_can(claims: Rows, pool: Rows, key: Sequence[str], term: Term) -> Bools:
+def takes_all_it_can(
+    claims: pd.DataFrame, pool: pd.DataFrame, key: Sequence[str], term: Term
+) -> Bools:
     """Whether each claim's `mw` is in the pool, and is all it `wanted` unless the pool ran out."""
-    left_mw, group, valid = net_mw(pool, claims, key, term)
-    least_mw = np.where(valid, left_mw[group], np.inf).min(axis=1)
-    mw, wanted = claims["mw"].astype(float), claims["wanted"].astype(float)
+    left_mw, valid = net_mw(pool, claims, key, term)
+    least_mw = np.where(valid, left_mw, np.inf).min(axis=1)
+    mw, wanted = claims["mw"].to_numpy(float), claims["wanted"].to_numpy(float)
     fits = (mw >= 0) & (mw <= wanted + TOLERANCE) & (least_mw >= -TOLERANCE)
     return fits & ((mw >= wanted - TOLERANCE) | (least_mw <= TOLERANCE))
 
 
 def given_rights(inputs: Inputs) -> pd.DataFrame:
     """The holdings table, with a row for each Capability Period in which a holding is valid."""
-    given, parts = inputs.holdings, []
-    last = inputs.settings.lbmp_transition_end or LATEST
-    ends = [
-        min(end, last) if kind == "residual" else end for kind, end in given[["kind", "end"]].values
-    ]
-    rows = Rows.of(given)
-    for period in by_period(inputs.horizon):
-        winter = (season(period.start) == "winter") & ~np.isnan(rows["winter_mw"].astype(float))
-        part = rows.assign(
-            start=[max(start, period.start) for start in rows["start"]],
-            end=[min(end, period.end) for end in ends],
-            mw=np.where(winter, rows["winter_mw"], rows["mw"]),
-        )
-        parts.append(part[part["start"] <= part["end"]].frame())
-    return stack(parts).astype({"mw": float, "reducible": bool})
+    periods = pd.DataFrame(
+        [(p.start, p.end, season(p.start) == "winter") for p in by_period(inputs.horizon)],
+        columns=["first", "last", "winter"],
+    )
+    rows = periods.merge(inputs.holdings, how="cross")
+    ended = (rows["kind"] == "residual") & (rows["last"] > inputs.residuals_end)
+    last = rows["last"].mask(ended, inputs.residuals_end)
+    rows = rows.assign(
+        start=rows["start"].where(rows["start"] > rows["first"], rows["first"]),
+        end=rows["end"].where(rows["end"] < last, last),
+        mw=rows["mw"].mask(rows["winter"] & rows["winter_mw"].notna(), rows["winter_mw"]),
+    )
+    return rows[rows["start"] <= rows["end"]]

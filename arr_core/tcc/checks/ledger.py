@@ -3,12 +3,13 @@
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from arr_core.arrays import Floats
 from arr_core.periods import Term
-from arr_core.rows import Rows, among
-from arr_core.tcc.checks.common import PATH, TOLERANCE, WHEN, given_rights, net_mw, same
+from arr_core.tcc.checks.common import TOLERANCE, WHEN, given_rights, less, net_mw, same, together
 from arr_core.tcc.checks.replay import Grid, Replay
+from arr_core.tcc.inputs.schemas import PATH
 from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, in_force, term_name
 from arr_core.verify.auctions import TOLERANCE_MW
 from arr_core.verify.check import Check, Finding
@@ -28,24 +29,19 @@ def entries(replay: Replay) -> Check:
         "its entries are the opening rights, cuts, allocations, trades, sales and awards; nobody "
         "sells more than they hold, and no Grandfathered Right is sold",
     )
-    inputs, ledger = replay.inputs, Rows.of(replay.table("ledger"))
-    traded, released = among(ledger["type"], _TRADES), among(ledger["kind"], ("etcnl", "residual"))
-    first_stage = [row.sequence for row in replay.held_rounds() if row.round.startswith("1")]
-    offered = (ledger["type"] == "sale") & ~(released & among(ledger["sequence"], first_stage))
+    inputs, ledger, released = replay.inputs, replay.table("ledger"), replay.released
+    traded = ledger["type"].isin(_TRADES)
+    in_stage_1 = ledger["sequence"].isin(replay.rounds["sequence"][replay.rounds["first_stage"]])
+    offered = (ledger["type"] == "sale") & ~(released & in_stage_1)
     # The tables do not say on which holdings a trade or an offer drew.
-    unnamed = {name: np.where(traded | offered, "", ledger[name]) for name in ("holding", "kind")}
-    causes = _causes(replay)
-    gaps_mw, move, _ = net_mw(ledger[:0], Rows.stack(
-        [causes, ledger.assign(**unnamed, mw=-ledger["mw"])], [*_MOVE, *WHEN, "mw"]
-    ), _MOVE, inputs.horizon)  # fmt: skip
-    names = np.r_[causes["beneficiary"], ledger["beneficiary"]]
-    right = abs(gaps_mw).max(axis=1)[move] <= _SHORT_MW
-    finding.require(right, names, "an entry has no cause, or a cause no entry, for")
+    unnamed = {name: ledger[name].mask(traded | offered, "") for name in ("holding", "kind")}
+    moves = together([_causes(replay), less(ledger.assign(**unnamed))], [*_MOVE, *WHEN, "mw"])
+    gaps_mw, _ = net_mw(moves[:0], moves, _MOVE, inputs.horizon)
+    fault = "an entry has no cause, or a cause no entry, for"
+    finding.require(abs(gaps_mw).max(axis=1) <= _SHORT_MW, moves["beneficiary"], fault)
 
-    held_mw, lot, _ = net_mw(ledger[:0], ledger, _LOT, inputs.horizon)
-    finding.require(
-        held_mw.max(axis=1)[lot] <= TOLERANCE, ledger["holding"], "more was sold than held"
-    )
+    owed_mw, _ = net_mw(ledger[:0], ledger, _LOT, inputs.horizon)
+    finding.require(owed_mw.max(axis=1) <= TOLERANCE, ledger["holding"], "more was sold than held")
     bought = traded & (ledger["mw"] > 0)
     rules = {
         "a right was sold": (ledger["sequence"] == 0) | (ledger["kind"] != "grandfathered_right"),
@@ -55,7 +51,7 @@ def entries(replay: Replay) -> Check:
     }
     for fault, holds in rules.items():
         finding.require(holds, ledger["holding"], fault)
-    sold = ledger.assign(mw=-ledger["mw"])[traded & ~bought]
+    sold = less(ledger[traded & ~bought])
     same(finding, "ledger", ledger[bought], sold, ["sequence", "holding", *WHEN], ["mw"])
     sizes = {f"{c}_mw": ledger["mw"] * in_force(ledger, inputs.month, c) for c in CLASSES}
     same(finding, "holdings", replay.table("holdings"), ledger.assign(**sizes), _LOT, list(sizes),
@@ -63,16 +59,14 @@ def entries(replay: Replay) -> Check:
     return finding.check()
 
 
-def _causes(replay: Replay) -> Rows:
+def _causes(replay: Replay) -> pd.DataFrame:
     """The entries that the inputs and the other tables call for."""
-    kept, tccs, cuts, trades, awards, sales = (
-        Rows.of(replay.table(name))
-        for name in ("reduction", "residual_tccs", "residual_cuts", "trades", "awards", "sales")
-    )
+    names = ("reduction", "residual_tccs", "residual_cuts", "trades", "awards", "sales")
+    kept, tccs, cuts, trades, awards, sales = map(replay.table, names)
     cuts, offer = cuts[cuts["test"] != "computed"], sales["kind"] == "offer"
     trades = trades.assign(holding="", kind="")
     moves = [
-        Rows.of(given_rights(replay.inputs)).assign(sequence=0, type="opening"),
+        given_rights(replay.inputs).assign(sequence=0, type="opening"),
         kept.assign(sequence=0, type="reduction", mw=-kept["reduced_mw"]),
         tccs.assign(sequence=0, type="allocation", kind="residual", hours=ALL),
         cuts.assign(sequence=0, type="cut", kind="residual", mw=-cuts["cut_mw"]),
@@ -80,7 +74,7 @@ def _causes(replay: Replay) -> Rows:
         trades.assign(holder=trades["buyer"]),
         awards.assign(
             type="award",
-            holding=[" ".join(names) for names in awards.keys("auction", "bid")],
+            holding=awards["auction"] + " " + awards["bid"],
             kind="purchased",
             holder=awards["bidder"],
             mw=awards["awarded_mw"],
@@ -92,7 +86,8 @@ def _causes(replay: Replay) -> Rows:
             mw=-sales["sold_mw"],
         ),
     ]
-    return Rows.stack((rows.rename(holder="beneficiary") for rows in moves), [*_MOVE, *WHEN, "mw"])
+    renamed = (rows.rename(columns={"holder": "beneficiary"}) for rows in moves)
+    return together(renamed, [*_MOVE, *WHEN, "mw"])
 
 
 def feasibility(replay: Replay) -> Check:
@@ -103,19 +98,19 @@ def feasibility(replay: Replay) -> Check:
         "after every round, the TCCs and rights outstanding fit every limit in every period, or "
         "exceed it no more than before",
     )
-    ledger = replay.table("ledger")
+    dated = replay.table("ledger").drop_duplicates(["start", "end"])
+    order_count = replay.orders["sequence"].value_counts()
     tested: dict[Grid, dict[bytes, tuple[str, float, float, Floats]]] = defaultdict(dict)
-    for round_ in replay.all_posed:
-        row, auction = round_.row, round_.auction
-        earlier = replay.opened[row.auction] if round_.kept_share else row.sequence
-        rounding_mw = (auction.award_step_mw or 0.0) * len(round_.orders)
-        dated = ledger.loc[ledger["sequence"] <= row.sequence, ["start", "end"]]
-        for stretch, grid in replay.times(round_.term, dated):
+    for row in replay.held_rounds.values():
+        auction = replay.inputs.auctions[row.auction]
+        earlier = replay.opened[row.auction] if row.kept else row.sequence
+        rounding_mw = (auction.award_step_mw or 0.0) * order_count.get(row.sequence, 0)
+        for stretch, grid in replay.times(Term(row.start, row.end), dated):
             for hours in CLASSES:
                 moments = (earlier, row.sequence, row.sequence + 1)
                 mw = np.array([replay.held_mw(grid, at, stretch.start, hours) for at in moments])
                 if (mw[1] != mw[2]).any():
-                    name = f"{round_.name}, in {term_name(stretch)}"
+                    name = f"{row.name}, in {term_name(stretch)}"
                     tested[grid][mw.tobytes()] = (name, auction.capacity_share, rounding_mw, mw)
     for grid, states in tested.items():
         names, shares, rounding, columns = zip(*states.values(), strict=True)

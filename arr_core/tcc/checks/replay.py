@@ -2,23 +2,28 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any
+from types import SimpleNamespace as Row
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from arr_core.arrays import Bools, Floats
+from arr_core.arrays import Bools, Floats, Ints, stack
 from arr_core.network.locations import Locations
-from arr_core.periods import Term, overlapping
-from arr_core.rows import Column, Rows
-from arr_core.run.results import Run
-from arr_core.tcc.inputs.model import Inputs, Model
-from arr_core.tcc.inputs.settings import Auction
+from arr_core.periods import Term
+from arr_core.readings import Results
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.schemas import BIDS, RELEASED_KINDS
 from arr_core.tcc.inputs.terms import by_period, in_force, stretches, term_name
 from arr_core.verify.auctions import StoredPeriod
 from arr_core.verify.resolve import Resolver
 
-_TCC = ["source", "sink", "hours", "start", "end"]
+# `start` and `end` are the round's term, and `last` says that no sub-auction follows. `factor` is
+# the scaling factor, and `offer_factor` what remains of an offer ÷ what the round sells of it.
+# `kept` is the share that Stage 2 leaves to later sub-auctions.
+_PLAN = ["start", "end", "first_stage", "last", "due_share", "factor", "offer_factor", "kept"]
+_ORDER = ["sequence", "bid", "holder", "kind", "side", "source", "sink", "hours", "start", "end",
+          "mw", "price", "offered_mw", "true_mw", "cleared_price", "amount_usd"]  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,76 +37,61 @@ class Grid:
     def locations(self) -> Locations:
         return self.resolver.locations(self.load_month)
 
-    def carries(self, rights: pd.DataFrame | Rows, month: str, hours: str) -> Bools:
+    def carries(self, rights: pd.DataFrame, month: str, hours: str) -> Bools:
         valid = in_force(rights, month, hours)
         return valid & ~self.resolver.between_islands(rights, self.load_month)
 
-    def injection_mw(self, rights: Rows, month: str, hours: str) -> Floats:
-        return self.locations.injection(rights[self.carries(rights, month, hours)])
+    def injection_mw(self, rights: pd.DataFrame, month: str, hours: str) -> Floats:
+        mw = rights["mw"].to_numpy(float) * self.carries(rights, month, hours)
+        sources, sinks = (self.locations.index(rights[end]) for end in ("source", "sink"))
+        return self.locations.net_mw(sources, mw, sinks, mw)
+
+    def on_paths(self, factors: Floats, rights: pd.DataFrame) -> Floats:
+        """Shift factors by bus, as those of each right's path."""
+        return factors @ self.locations.weights @ self.locations.paths(rights)
 
 
 @dataclass(frozen=True)
 class Posed:
-    """A round that was held. `orders` has its bids, then its lines of `sales`.
+    """A round that was held: its row of `Replay.rounds`, and its `Replay.orders`.
 
-    In `orders`, `mw` and `price` are what the program saw, scaled; an offer that takes the price
-    has none. `true_mw` is the award or sale and `cleared_price` its stored price.
     `covers` is Power Flows × orders.
     """
 
-    row: Any
-    auction: Auction
-    term: Term
-    scaling_factor: float
-    kept_share: float
+    row: Row
     orders: pd.DataFrame
-    models: list[Model]
     periods: list[StoredPeriod]
     covers: Bools
 
-    @property
-    def name(self) -> str:
-        return round_name(self.row)
-
-
-def round_name(row: Any) -> str:
-    return f"{row.auction}, {row.term}, round {row.round}" + f" {row.hours}" * (row.hours != "all")
-
 
 class Replay:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Results) -> None:
         self.inputs: Inputs = run.inputs
-        self._run = run
-        self._tables: dict[str, pd.DataFrame] = {}
-        self._groups: dict[str, dict[int, np.ndarray]] = {}
-        self._grids: dict[object, Grid] = {}
-        self._valid: dict[tuple[Grid, str, str], Bools] = {}
-        self.standing = cache(self.inputs.standing)
-
-    def table(self, name: str) -> pd.DataFrame:
-        if name not in self._tables:
-            self._tables[name] = self._run.table(name)
-        return self._tables[name]
+        self.table, self.standing = cache(run.table), cache(self.inputs.standing)
+        self.grids: dict[object, Grid] = {}
+        self._groups: dict[str, dict[int, Ints]] = {}
+        self._carried: dict[tuple[Grid, str, str], Bools] = {}
 
     def rows(self, name: str, sequence: int) -> pd.DataFrame:
         """A table's rows for one round."""
+        table = self.orders if name == "orders" else self.table(name)
         if name not in self._groups:
-            self._groups[name] = self.table(name).groupby("sequence").indices
-        return self.table(name).iloc[self._groups[name].get(sequence, [])]
+            self._groups[name] = table.groupby("sequence").indices
+        return table.take(self._groups[name].get(sequence, []))
 
     def grid(self, period: Term, month: str, opening: bool = False) -> Grid:
         """A period's network in one month. The `opening` tests see no shorter outage."""
         network = self.inputs.network
         opening &= network.part_term_outages == "counted"
-        if (key := (period, month, opening)) not in self._grids:
+        if (key := (period, month, opening)) not in self.grids:
             network = replace(network, part_term_outages="left_out") if opening else network
             grid = Grid(Resolver(network, period, month), period.start)
             state = grid.resolver.state, network.load_mw(period.start).tobytes()
-            self._grids[key] = self._grids.setdefault(state, grid)
-        return self._grids[key]
+            self.grids[key] = self.grids.setdefault(state, grid)
+        return self.grids[key]
 
     def times(
-        self, term: Term, *rights: pd.DataFrame | Rows, opening: bool = False
+        self, term: Term, *rights: pd.DataFrame, opening: bool = False
     ) -> list[tuple[Term, Grid]]:
         """Each stretch of each Capability Period in which no right, limit or outage changes."""
         network = self.inputs.network
@@ -113,27 +103,24 @@ class Replay:
         ]
 
     @cached_property
-    def _entries(self) -> Rows:
-        return Rows.of(self.table("ledger"))
-
-    def held(self, before: int, term: Term) -> Rows:
-        """The ledger's entries before a sequence number that reach into a term."""
-        return overlapping(self._entries[self._entries["sequence"] < before], term)
-
-    @cached_property
-    def _ledger(self) -> tuple[Any, Floats, Floats]:
+    def _ledger(self) -> tuple[sparse.csc_array, Floats, Floats]:
         ledger = self.table("ledger")
         paths = self.inputs.network.locations(self.inputs.month).paths(ledger)
         return paths, ledger["mw"].to_numpy(float), ledger["sequence"].to_numpy(float)
+
+    @cached_property
+    def released(self) -> Bools:
+        """The ledger's entries for ETCNL and Residual TCCs."""
+        return self.table("ledger")["kind"].isin(RELEASED_KINDS).to_numpy()
 
     def held_mw(
         self, grid: Grid, before: int, month: str, hours: str, only: Bools | bool = True
     ) -> Floats:
         """Net MW into each bus from the ledger's entries before a sequence number."""
-        if (key := (grid, month, hours)) not in self._valid:
-            self._valid[key] = grid.carries(self._entries, month, hours)
+        if (key := (grid, month, hours)) not in self._carried:
+            self._carried[key] = grid.carries(self.table("ledger"), month, hours)
         paths, mw, sequence = self._ledger
-        counted = self._valid[key] & only & (sequence < before)
+        counted = self._carried[key] & only & (sequence < before)
         return grid.locations.weights @ (paths @ (mw * counted))
 
     @cached_property
@@ -141,98 +128,112 @@ class Replay:
         """The sequence number of each auction's first round."""
         return self.table("rounds").groupby("auction")["sequence"].min().to_dict()
 
-    def shares(self, row: Any) -> tuple[Term, float, float, float]:
-        """A round's term, its share, the share unsold before it, and that of later sub-auctions."""
-        parts = self.inputs.auctions[row.auction].parts
-        at = [term_name(part.term) for part in parts].index(row.term)
-        part, later = parts[at], sum(p.share * sum(p.round_shares) for p in parts[at + 1 :])
-        if row.round.startswith("2"):
-            return part.term, 0.0, later, later
-        rest = part.round_shares[ord(row.round[1]) - ord("a") :]
-        return part.term, part.share * rest[0], later + part.share * sum(rest), later
-
-    def divisors(self, row: Any, kinds: Column) -> Floats:
-        """For lines of these kinds, what remains of each ÷ what the round is deemed to sell."""
-        _, share, unsold, later = self.shares(row)
-        own = (kinds == "offer") & (self.inputs.settings.stage_1_offers == "own_sub_auction")
-        return (unsold - later * own) / share if share else np.ones(len(kinds))
-
-    def bids(self, row: Any, term: Term) -> pd.DataFrame:
-        """The input bids that name a round."""
-        bids = self.inputs.bids[row.auction]
-        own = (bids["round"] == row.round) & (bids["hours"] == row.hours)
-        initial = self.inputs.auctions[row.auction].type == "initial"
-        return bids[own & (bids["end"] == term.end)] if initial else bids[own]
-
-    def held_rounds(self) -> list[Any]:
+    @cached_property
+    def rounds(self) -> pd.DataFrame:
+        """The stored rounds, each with a `name` and with what the study plans for it."""
         rounds = self.table("rounds")
-        return list(rounds[rounds["status"] == "held"].itertuples())
+        keys = rounds[["auction", "term", "round", "hours"]].values
+        plan = pd.DataFrame([self._plan(*key[:3]) for key in keys], rounds.index, _PLAN)
+        plan["name"] = [f"{a}, {t}, round {r}" + f" {h}" * (h != "all") for a, t, r, h in keys]
+        return rounds.join(plan.astype({"first_stage": bool, "last": bool}))
+
+    def _plan(self, auction: str, term: str, name: str) -> tuple[object, ...]:
+        parts = self.inputs.auctions[auction].parts
+        at = [term_name(part.term) for part in parts].index(term)
+        part, later = parts[at], sum(p.share * sum(p.round_shares) for p in parts[at + 1 :])
+        if name.startswith("2"):
+            return part.start, part.end, False, not later, 0.0, 1.0, 1.0, float(later)
+        rest = part.round_shares[ord(name[1]) - ord("a") :]
+        share, own = part.share * rest[0], part.share * sum(rest)
+        carried = later * (self.inputs.settings.stage_1_offers == "carried")
+        factors = (own + later) / share, (own + carried) / share
+        return part.start, part.end, True, not later, share, *factors, 0.0
+
+    def in_rounds(self, orders: pd.DataFrame) -> pd.DataFrame:
+        """Input bids or offers, each with the `sequence` and `factor` of the round it names."""
+        key = ["auction", "round", "hours"]
+        rounds = self.rounds[[*key, "sequence", "factor", "type", "end"]]
+        orders = orders.assign(round=orders["round"].mask(orders["round"] == "1", "1a"))
+        rows = orders.merge(rounds.rename(columns={"end": "round_end"}), on=key)
+        return rows[(rows["end"] == rows["round_end"]) | (rows["type"] != "initial")]
+
+    @cached_property
+    def bids(self) -> pd.DataFrame:
+        bids = stack(self.inputs.bids.values(), [column.name for column in BIDS.columns])
+        return self.in_rounds(bids)
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        """The stored sales. A round is deemed to sell a line's `offered_mw` ÷ its `divisor`."""
+        rounds = self.rounds[["sequence", "factor", "offer_factor"]]
+        rows = self.table("sales").merge(rounds, "left", on="sequence")
+        return rows.assign(
+            divisor=rows["offer_factor"].where(rows["kind"] == "offer", rows["factor"])
+        )
+
+    @cached_property
+    def orders(self) -> pd.DataFrame:
+        """All bids, then all lines on sale. `mw` and `price` are what the program saw, scaled; an
+        offer that takes the price has none. `true_mw` is the award or sale."""
+        key, audit = ["sequence", "bid"], self.table("audit")
+        awards = self.table("awards").rename(
+            columns={"awarded_mw": "true_mw", "price": "cleared_price"}
+        )
+        bids = self.bids.merge(
+            awards[[*key, "true_mw", "cleared_price", "amount_usd"]], "left", on=key
+        )
+        bids = bids.merge(audit.loc[audit["side"] == "buy", [*key, "status"]], "left", on=key)
+        bids = bids.assign(holder=bids["bidder"], kind="bid", side="buy", offered_mw=np.nan)
+        bids["mw"] = bids["mw"] * bids["factor"] * (bids["status"] == "accepted")
+
+        settings = self.inputs.settings
+        names = {"offer": "bid", "sold_mw": "true_mw", "price": "cleared_price"}
+        lines = self.lines.rename(columns=names)
+        free, offer = lines["reserve_price"].isna(), lines["kind"] == "offer"
+        price = lines["reserve_price"].mask(
+            free & offer & (settings.unbought_offers == "kept"), 0.0
+        )
+        # Sold at a price of 0, and at nothing lower.
+        price = price.mask(free & ~offer & (settings.negative_etcnl == "kept"), -1e-4)
+        # Release 0.1.0 cleared needed counterflow as an offer with a reserve below its price.
+        taken_over, pace = lines["basis"] == "taken_over", lines["factor"] / lines["divisor"]
+        lines = lines.assign(
+            side="sell",
+            mw=lines["entered_mw"] * pace,
+            price=price.mask(taken_over, lines["cleared_price"] - 1),
+            offered_mw=lines["offered_mw"].mask(taken_over) * pace,
+        )
+        figures = ["mw", "price", "offered_mw", "true_mw", "cleared_price", "amount_usd"]
+        return stack([bids[_ORDER], lines[_ORDER]], _ORDER).astype(dict.fromkeys(figures, float))
+
+    @cached_property
+    def held_rounds(self) -> dict[int, Row]:
+        held = self.rounds[self.rounds["status"] == "held"]
+        return {row.sequence: row for row in held.itertuples()}
 
     @cached_property
     def all_posed(self) -> list[Posed]:
-        return [self.posed(row) for row in self.held_rounds()]
+        return list(map(self.posed, self.held_rounds))
 
-    def posed(self, row: Any) -> Posed:
-        auction, sequence = self.inputs.auctions[row.auction], row.sequence
-        term, share, unsold, later = self.shares(row)
-        factor, kept = (unsold / share, 0.0) if share else (1.0, later)
-        orders = self._orders(row, term, factor)
+    def posed(self, sequence: int) -> Posed:
+        row, orders = self.held_rounds[sequence], self.rows("orders", sequence)
+        orders = orders.reset_index(drop=True)
         prices, constraints = self.rows("prices", sequence), self.rows("constraints", sequence)
-        models, periods, covers = [], [], []
-        unsold = self.table("ledger")["kind"].isin(["etcnl", "residual"]).to_numpy() & (not share)
+        share = self.inputs.auctions[row.auction].capacity_share * (1 - row.kept)
+        periods, covers = [], []
         for flow in self.rows("power_flows", sequence).itertuples():
-            period = Term(flow.period_start, flow.period_end)
-            grid, when = self.grid(period, flow.start), (flow.start, flow.modelled_hours)
-            covered = in_force(orders, *when)
+            grid = self.grid(Term(flow.period_start, flow.period_end), flow.start)
+            when = flow.start, flow.modelled_hours
             held_mw, idle_mw = (
                 self.held_mw(grid, sequence, *when, only)
-                - kept * self.held_mw(grid, self.opened[row.auction], *when, only)
-                for only in (True, unsold)
+                - row.kept * self.held_mw(grid, self.opened[row.auction], *when, only)
+                for only in (True, self.released & (not row.first_stage))
             )
-            cut_off = covered & ~grid.carries(orders, *when)
-            orders.loc[cut_off, ["mw", "offered_mw"]] = 0.0
-            own = [rows[rows["period"] == flow.period] for rows in (prices, constraints)]
-            about = grid.resolver, grid.locations, held_mw, auction.capacity_share * (1 - kept)
-            periods.append(StoredPeriod(*about, own[0], own[1], idle_mw))
-            models.append(self.inputs.model(period, flow.start))
-            covers.append(covered)
+            covers.append(in_force(orders, *when))
+            if (cut_off := covers[-1] & ~grid.carries(orders, *when)).any():
+                orders.loc[cut_off, ["mw", "offered_mw"]] = 0.0
+            own_prices, binding = (t[t["period"] == flow.period] for t in (prices, constraints))
+            about = grid.resolver, grid.locations, held_mw, share
+            periods.append(StoredPeriod(*about, own_prices, binding, idle_mw))
         spans = np.array(covers, dtype=bool).reshape(len(periods), len(orders))
-        return Posed(row, auction, term, factor, kept, orders, models, periods, spans)
-
-    def _orders(self, row: Any, term: Term, factor: float) -> pd.DataFrame:
-        bids, sales = self.bids(row, term), self.rows("sales", row.sequence)
-        awards = self.rows("awards", row.sequence).set_index("bid").reindex(bids["bid"])
-        audit = self.rows("audit", row.sequence)
-        accepted = audit["bid"][(audit["side"] == "buy") & (audit["status"] == "accepted")]
-        pace = factor / self.divisors(row, sales["kind"].to_numpy())
-        columns = {
-            "bid": (bids["bid"], sales["offer"]),
-            "holder": (bids["bidder"], sales["holder"]),
-            "kind": (["bid"] * len(bids), sales["kind"]),
-            "side": (["buy"] * len(bids), ["sell"] * len(sales)),
-            **{name: (bids[name], sales[name]) for name in _TCC},
-        }
-        settings, stated = self.inputs.settings, sales["reserve_price"].astype(float)
-        own = sales["kind"] == "offer"
-        reserves = stated.mask(stated.isna() & own & (settings.unbought_offers == "kept"), 0.0)
-        # Sold at a price of 0, and at nothing lower.
-        reserves = reserves.mask(stated.isna() & ~own & (settings.negative_etcnl == "kept"), -1e-4)
-        # Release 0.1.0 cleared needed counterflow as an offer with a reserve below its price.
-        taken_over = sales["basis"] == "taken_over"
-        reserves = reserves.mask(taken_over, sales["price"].astype(float) - 1)
-        entered_mw = sales["entered_mw"] * pace
-        numbers = {
-            "mw": (bids["mw"] * factor * bids["bid"].isin(accepted), entered_mw),
-            "price": (bids["price"], reserves),
-            "offered_mw": (bids["mw"] * np.nan, sales["offered_mw"].where(~taken_over) * pace),
-            "true_mw": (awards["awarded_mw"], sales["sold_mw"]),
-            "cleared_price": (awards["price"], sales["price"]),
-            "amount_usd": (awards["amount_usd"], sales["amount_usd"]),
-        }
-        return pd.DataFrame(
-            {
-                name: np.concatenate([np.asarray(part, dtype=kind) for part in parts])
-                for kind, group in ((object, columns), (float, numbers))
-                for name, parts in group.items()
-            }
-        )
+        return Posed(row, orders, periods, spans)

@@ -14,53 +14,21 @@ from arr_core.tcc.exhibits import (
     totals,
 )
 
-_FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
-    allocation.reduction,
-    allocation.reduction_by_period,
-    allocation.reduction_constraints,
-    allocation.residual_capacity,
-    allocation.residual_by_owner,
-    allocation.residual_tccs,
-    allocation.residual_cuts,
-    auctions.auction_results,
-    totals.revenue_totals,
-    totals.mw_totals,
-    auctions.rounds,
-    auctions.binding_constraints,
-    auctions.raised_limits,
-    auctions.bidders,
-    auctions.awards,
-    auctions.offers,
-    auctions.round_bids,
-    prices.zone_prices,
-    prices.round_prices,
-    prices.period_prices,
-    prices.price_map,
-    curves.supply_and_demand,
-    holdings.holdings,
-    holdings.interface_loading,
-    holdings.trades,
-    holdings.credit,
-    holdings.audit,
-    holdings.rejections,
-    holdings.skipped_contingencies,
-    holdings.kept_closed,
-    settlement.round_revenue,
-    settlement.owner_revenue,
-    settlement.owner_allocation,
-    settlement.seller_payments,
-    settlement.holder_totals,
-    settlement.money_flow,
-    settlement.statement,
-    postings.posted_rules,
-    postings.posted_capabilities,
-    postings.posted_limits,
-    postings.posted_outages,
-    postings.posted_lbmps,
-    postings.posted_flows,
-    postings.posted_constrained_hours,
-    postings.posted_prices,
-    postings.posted_awards,
-    postings.posted_bids,
-)
-EXHIBITS = {function.__name__: function for function in _FUNCTIONS}
+_BY_MODULE = {
+    allocation: "reduction reduction_by_period reduction_constraints residual_capacity "
+    "residual_by_owner residual_tccs residual_cuts",
+    auctions: "auction_results rounds binding_constraints raised_limits bidders awards offers "
+    "round_bids",
+    totals: "revenue_totals mw_totals",
+    prices: "zone_prices round_prices period_prices price_map",
+    curves: "supply_and_demand",
+    holdings: "holdings interface_loading trades credit audit rejections skipped_contingencies "
+    "kept_closed",
+    settlement: "round_revenue owner_revenue owner_allocation seller_payments holder_totals "
+    "money_flow statement",
+    postings: "posted_rules posted_capabilities posted_limits posted_outages posted_lbmps "
+    "posted_flows posted_constrained_hours posted_prices posted_awards posted_bids",
+}
+EXHIBITS: dict[str, Callable[..., Exhibit]] = {
+    name: getattr(module, name) for module, names in _BY_MODULE.items() for name in names.split()
+}

@@ -1,94 +1,82 @@
 """Exhibits of the reduction and the Residual TCCs. `month` picks another than the one reported."""
 
+from functools import partial
+
 import pandas as pd
 
 from arr_core.arrays import some
 from arr_core.periods import Term, covering
 from arr_core.report import charts
+from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, worded
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.common import paths, sums
-from arr_core.tcc.inputs.terms import ALL, capability_period, term_name
+from arr_core.tcc.exhibits.columns import (
+    COLUMNS,
+)
+from arr_core.tcc.exhibits.common import (
+    paths,
+    suffixes,
+    sums,
+)
+from arr_core.tcc.inputs.terms import (
+    capability_period,
+    class_suffix,
+    term_name,
+)
 
-_NO_TABLE_1 = "No holding is subject to reduction."
-_NO_RESIDUALS = "No Residual TCCs are allocated from an operating study."
-
-
-def _class_suffix(rows: pd.DataFrame) -> list[str]:
-    return [f", {worded(hours).lower()}" * (hours != ALL) for hours in rows["hours"]]
+_reduction = partial(COLUMNS.exhibit, section="3.0", empty="No holding is subject to reduction.")
+_residual = partial(
+    COLUMNS.extend(holder="Owner").exhibit,
+    section="5.0",
+    empty="No Residual TCCs are allocated from an operating study.",
+)
+OWNED_MW = "{residual_mw}*{owner_share}*{feasible_share}"
 
 
 def _when(rows: pd.DataFrame) -> list[str]:
-    names = (term_name(Term(*ends)) for ends in rows[["start", "end"]].values)
-    return [name + suffix for name, suffix in zip(names, _class_suffix(rows), strict=True)]
+    times = rows[["start", "end", "hours"]].values
+    return [term_name(Term(start, end)) + class_suffix(hours) for start, end, hours in times]
 
 
 def reduction(run: Run, month: str | None = None) -> Exhibit:
     month = month or run.inputs.month
     rows = covering(run.table("reduction"), month)
-    rows = rows.assign(path=paths(rows), name=rows["holding"] + _class_suffix(rows))
-    series = {"kept_mw": "Kept", "reduced_mw": "Reduced"}
-    drawn = rows.set_index("name")[list(series)].rename(columns=series)
-    return Exhibit(
-        title=f"Table 1 reservations after reduction, {term_name(capability_period(month))}",
-        section="3.0",
-        units="MW",
-        source="reduction",
-        table=rows,
-        columns={
-            "name": "Reservation",
-            "holder": "Holder",
-            "path": "Path",
-            "reserved_mw": "Reserved",
-            "kept_share": "Share kept",
-            **series,
-        },
-        totals=("reserved_mw", *series),
-        formulas={"kept_mw": "{reserved_mw}*{kept_share}", "reduced_mw": "{reserved_mw}-{kept_mw}"},
-        chart=charts.bars(drawn.head(25), "MW"),
-        empty=_NO_TABLE_1,
+    rows = rows.assign(path=paths(rows), name=rows["holding"] + suffixes(rows))
+    drawn = COLUMNS.headed(rows.set_index("name")[["kept_mw", "reduced_mw"]].head(25))
+    title = f"Table 1 reservations after reduction, {term_name(capability_period(month))}"
+    shown, but = (
+        "name holder path reserved_mw kept_share kept_mw reduced_mw",
+        {"name": "Reservation"},
+    )
+    return _reduction(
+        title, "reduction", rows, shown, but=but, totals=True, chart=charts.bars(drawn, "MW")
     )
 
 
 def reduction_by_period(run: Run) -> Exhibit:
     rows = run.table("reduction")
-    moved = rows[(rows["kept_mw"] - rows["kept_before_sales_mw"]).abs() > 0.005]
+    moved = rows["period"][(rows["kept_mw"] - rows["kept_before_sales_mw"]).abs() > 0.005].unique()
+    note = f"Residual TCCs that were sold directly change the reduction in {some(moved)} (1.0)."
     rows = rows.assign(when=_when(rows), cut=rows["reduced_mw"] > 0.005)
-    sizes = {"reserved_mw": "Reserved", "kept_mw": "Kept", "reduced_mw": "Reduced"}
-    return Exhibit(
-        title="What was reduced in each period",
-        section="3.0",
-        units="MW",
-        source="reduction",
-        table=sums(rows, "when", "cut", *sizes).astype({"cut": int}),
-        columns={"when": "Period", "cut": "Reservations cut", **sizes},
-        formulas={"reduced_mw": "{reserved_mw}-{kept_mw}"},
-        note="Residual TCCs that were sold directly change the reduction in "
-        f"{some(moved['period'].unique())} (1.0)."
-        if len(moved)
-        else "",
-        empty=_NO_TABLE_1,
-    )
+    table = sums(rows, "when", "cut", "reserved_mw", "kept_mw", "reduced_mw").astype({"cut": int})
+    title, but = "What was reduced in each period", {"cut": "Reservations cut"}
+    return _reduction(title, "reduction", table, table, but=but, note=note * bool(len(moved)))
 
 
 def reduction_constraints(run: Run) -> Exhibit:
     rows = run.table("reduction_constraints")
-    return Exhibit(
-        title="The constraints that caused the reduction",
-        section="3.0",
+    return _reduction(
+        "The constraints that caused the reduction",
+        "reduction_constraints",
+        rows.assign(when=_when(rows)),
+        "when constraint limit_mw unreduced_mw flow_mw shadow_price",
         units="MW, and a share of the reservation for each unit of shift factor",
-        source="reduction_constraints",
-        table=rows.assign(when=_when(rows)),
-        columns={
-            "when": "Period",
-            "constraint": "Constraint",
-            "limit_mw": "Limit",
+        but={
             "unreduced_mw": "Flow before",
             "flow_mw": "Flow after",
-            "shadow_price": "Shadow price",
+            "shadow_price": Column(format=FACTOR),
         },
-        formats={"shadow_price": FACTOR},
         note="A reservation loses the share Σ shift factor × shadow price of its MW.",
         top=14,
         empty="The grandfathered rights are feasible as they stand.",
@@ -97,24 +85,15 @@ def reduction_constraints(run: Run) -> Exhibit:
 
 def residual_capacity(run: Run) -> Exhibit:
     rows = run.table("residual_capacity")
-    drawn = rows.astype({"residual_mw": float}).pivot_table("residual_mw", "interface", "season")
-    return Exhibit(
-        title="Residual Transmission Capacity",
-        section="5.0",
-        units="MW",
-        source="residual_capacity",
-        table=rows.assign(path=rows["from_zone"] + " to " + rows["to_zone"]),
-        columns={
-            "season": "Season",
-            "interface": "Interface",
-            "path": "Zones",
-            "study_flow_mw": "Operating study",
-            "grandfathered_mw": "Grandfathered",
-            "residual_mw": "Residual",
-        },
-        formulas={"residual_mw": "MAX({study_flow_mw}-{grandfathered_mw},0)"},
-        chart=charts.bars(drawn.rename(columns=worded).head(20), "Residual MW", stacked=False),
-        empty=_NO_RESIDUALS,
+    drawn = rows.pivot_table("residual_mw", "interface", "season").rename(columns=worded)
+    residual = Column("Residual", formula="MAX({study_flow_mw}-{grandfathered_mw},0)")
+    return _residual(
+        "Residual Transmission Capacity",
+        "residual_capacity",
+        rows.assign(path=rows["from_zone"] + " to " + rows["to_zone"]),
+        "season interface path study_flow_mw grandfathered_mw residual_mw",
+        but={"path": "Zones", "study_flow_mw": "Operating study", "residual_mw": residual},
+        chart=charts.bars(drawn.head(20), "Residual MW", stacked=False),
     )
 
 
@@ -137,51 +116,29 @@ def owned_residuals(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
 def residual_by_owner(run: Run, month: str | None = None) -> Exhibit:
     rows, period, note = _residuals(run, month)
     table = owned_residuals(rows, ["interface", "holder"])
-    return Exhibit(
-        title=f"Residual TCCs by Transmission Owner, {period}",
-        section="5.0",
-        units="MW",
-        source="residual_tccs",
-        table=table,
-        columns={
-            "interface": "Interface",
-            "holder": "Owner",
-            "residual_mw": "Residual capacity",
-            "owner_share": "Share of MW-miles",
-            "feasible_share": "Feasible share",
-            "mw": "Residual TCCs",
-        },
-        totals=("mw",),
-        formulas={"mw": "{residual_mw}*{owner_share}*{feasible_share}"},
-        note=note,
-        empty=_NO_RESIDUALS,
-    )
+    title = f"Residual TCCs by Transmission Owner, {period}"
+    but = {"mw": Column("Residual TCCs", formula=OWNED_MW)}
+    return _residual(title, "residual_tccs", table, table, but=but, totals="mw", note=note)
 
 
 def residual_tccs(run: Run, month: str | None = None) -> Exhibit:
     rows, period, note = _residuals(run, month)
     owned_mw = rows["residual_mw"] * rows["owner_share"] * rows["feasible_share"]
     rows = rows.assign(path=paths(rows), owned_mw=owned_mw)
-    return Exhibit(
-        title=f"Residual TCCs by bus pair, {period}",
-        section="5.0",
-        units="MW",
-        source="residual_tccs",
-        table=rows.sort_values("mw", ascending=False, kind="stable"),
-        columns={
-            "holder": "Owner",
-            "interface": "Interface",
-            "path": "Path",
+    return _residual(
+        f"Residual TCCs by bus pair, {period}",
+        "residual_tccs",
+        rows.sort_values("mw", ascending=False, kind="stable"),
+        "holder interface path owned_mw source_share sink_share mw",
+        but={
             "owned_mw": "Owner's MW",
             "source_share": "Load at injection",
             "sink_share": "Load at withdrawal",
-            "mw": "TCCs",
+            "mw": Column("TCCs", formula="{owned_mw}*{source_share}*{sink_share}"),
         },
-        totals=("mw",),
-        formulas={"mw": "{owned_mw}*{source_share}*{sink_share}"},
+        totals="mw",
         note=f"A bus's load is its share of its Load Zone's. {note}".strip(),
         top=10,
-        empty=_NO_RESIDUALS,
     )
 
 
@@ -195,15 +152,14 @@ def residual_cuts(run: Run, holder: str | None = None) -> Exhibit:
         test=rows["test"].map(tests),
         cut_by=rows["cut_by"].mask(rows["cut_mw"] < 0, "Sold beyond its allocation"),
     )
-    sizes = {"before_mw": "MW before", "cut_mw": "MW cut"}
-    words = {"when": "Period", "test": "Test", "holder": "Owner", "cut_by": "Constraint"}
-    return Exhibit(
-        title=f"{holder}: " * bool(holder) + "Residual TCCs that were cut to be feasible",
+    table = sums(rows, ["when", "test", "holder", "cut_by"], "before_mw", "cut_mw")
+    return _residual(
+        f"{holder}: " * bool(holder) + "Residual TCCs that were cut to be feasible",
+        "residual_cuts",
+        table,
+        table,
         section="1.0, 5.0",
-        units="MW",
-        source="residual_cuts",
-        table=sums(rows, list(words), *sizes),
-        columns=words | sizes,
+        but={"cut_by": "Constraint", "before_mw": "MW before", "cut_mw": "MW cut"},
         note="Only those that load an overloaded constraint are cut. A TCC that several "
         "constraints cut is listed under the first.",
         top=None if holder else 25,

@@ -1,18 +1,26 @@
 """Exhibits of the auctions. `types` and `auction` choose which; by default all."""
 
+from functools import partial
+
 import pandas as pd
 
 from arr_core.money import round_usd, total_usd
 from arr_core.report import charts
+from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import COUNT, Format, usd
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.common import (
+from arr_core.tcc.exhibits.columns import (
+    COLUMNS,
     NO_AUCTION,
     TERM_UNITS,
+    TERM_USD,
+)
+from arr_core.tcc.exhibits.common import (
     Types,
     chosen,
     featured_round,
+    in_round,
     paths,
     round_labels,
     rows_of,
@@ -20,88 +28,54 @@ from arr_core.tcc.exhibits.common import (
 )
 from arr_core.tcc.inputs.settings import TYPES
 
-_MONEY = {
-    "bills_usd": "Buyers pay",
-    "seller_payments_usd": "To sellers",
-    "remaining_usd": "Remains",
-}
+MONEY = ("bills_usd", "seller_payments_usd", "remaining_usd")
+_exhibit = partial(COLUMNS.extend(price="Clearing price").exhibit, empty=NO_AUCTION)
+_largest_first = partial(_exhibit, units=TERM_UNITS, totals="amount_usd", top=10)
 
 
 def auction_results(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    auctions = chosen(run, types, auction)
-    money = sums(run.table("round_revenue"), "auction", *_MONEY)
-    table = pd.DataFrame(
-        [(a.name, TYPES[a.type][0], a.section) for a in auctions],
-        columns=["auction", "name", "section"],
-    )
-    table = table.merge(sums(run.table("rounds"), "auction", "bids", "awarded_mw")).merge(money)
-    return Exhibit(
-        title="TCC auction results",
+    listed = [(a.name, TYPES[a.type][0], a.section) for a in chosen(run, types, auction)]
+    table = pd.DataFrame(listed, columns=["auction", "name", "section"])
+    table = table.merge(sums(run.table("rounds"), "auction", "bids", "awarded_mw"))
+    return _exhibit(
+        "TCC auction results",
+        "rounds, round_revenue",
+        table.merge(sums(run.table("round_revenue"), "auction", *MONEY)),
+        ["auction", "name", "bids", "awarded_mw", *MONEY],
         section="8.2 to 8.6, 9.2",
-        units="MW, and $ for each TCC's whole term",
-        source="rounds, round_revenue",
-        table=table,
-        columns={
-            "auction": "Auction",
-            "name": "Type",
-            "bids": "Bids",
-            "awarded_mw": "MW awarded",
-            **_MONEY,
-        },
-        formats={"bids": COUNT},
-        totals=("bids", *_MONEY),
-        formulas={"remaining_usd": "{bills_usd}-{seller_payments_usd}"},
+        units=f"MW, and {TERM_USD}",
+        but={"name": "Type"},
+        totals=("bids", *MONEY),
         note="Sellers include the Transmission Owners, for their ETCNL and Residual TCCs. What "
         "remains goes to the owners too, or is unallocated.",
-        empty=NO_AUCTION,
     )
 
 
 def rounds(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "rounds", types, auction)
-    reasons = dict.fromkeys(rows["reason"][rows["reason"] != ""])
-    return Exhibit(
-        title="Rounds and scaling factors",
-        section="9.1",
-        units="MW",
-        source="rounds",
-        table=rows.assign(label=round_labels(rows), share=rows["share"].where(rows["stage"] == 1)),
-        columns={
-            "auction": "Auction",
-            "label": "Round",
-            "status": "Status",
-            "share": "Share",
-            "scaling_factor": "Scaling factor",
-            "bids": "Bids",
-            "awarded_mw": "MW awarded",
-            "sold_mw": "MW sold",
-        },
-        note=" ".join(f"{reason}." for reason in reasons),
-        top=60,
-        empty=NO_AUCTION,
+    note = " ".join(f"{reason}." for reason in rows["reason"].unique() if reason)
+    rows = rows.assign(label=round_labels(rows), share=rows["share"].where(rows["stage"] == 1))
+    shown = "auction label status share scaling_factor bids awarded_mw sold_mw"
+    return _exhibit(
+        "Rounds and scaling factors", "rounds", rows, shown, section="9.1", note=note, top=60
     )
 
 
 def binding_constraints(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "constraints", types, auction)
-    table = sums(rows, "constraint", "rent_usd").sort_values(
-        "rent_usd", ascending=False, kind="stable"
-    )
+    table = sums(rows, "constraint", "rent_usd")
+    table = table.sort_values("rent_usd", ascending=False, kind="stable")
     table["rounds"] = table["constraint"].map(rows.groupby("constraint")["sequence"].nunique())
     table["share"] = table["rent_usd"] / (table["rent_usd"].sum() or 1)
-    return Exhibit(
-        title="The constraints that set the prices",
+    return _exhibit(
+        "The constraints that set the prices",
+        "constraints",
+        table,
+        "constraint rounds rent_usd share",
         section="9.5, 9.7",
-        units="$ for each TCC's whole term",
-        source="constraints",
-        table=table,
-        columns={
-            "constraint": "Constraint",
-            "rounds": "Rounds in which it binds",
-            "rent_usd": "Value sold across it",
-            "share": "Share",
-        },
-        totals=("rent_usd",),
+        units=TERM_USD,
+        but={"rounds": "Rounds in which it binds", "rent_usd": "Value sold across it"},
+        totals=True,
         chart=charts.bars(table.set_index("constraint")[["rent_usd"]].head(10), "Value sold, $"),
         note=_rent_note(run, types, auction, total_usd(table["rent_usd"])),
         top=12,
@@ -129,19 +103,13 @@ def _rent_note(run: Run, types: Types, auction: str | None, rent_usd: float) -> 
 def raised_limits(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "raised_limits", types, auction).sort_values("flow_mw", kind="stable")
     rows = rows.drop_duplicates(["sequence", "constraint"], keep="last").sort_index()
-    return Exhibit(
-        title="Limits raised to the flow of rights already held",
+    return _exhibit(
+        "Limits raised to the flow of rights already held",
+        "raised_limits",
+        rows.assign(label=round_labels(rows)),
+        "auction label constraint limit_mw flow_mw",
         section="9.7",
-        units="MW",
-        source="raised_limits",
-        table=rows.assign(label=round_labels(rows)),
-        columns={
-            "auction": "Auction",
-            "label": "Round",
-            "constraint": "Constraint, in its worst case",
-            "limit_mw": "Limit",
-            "flow_mw": "Raised to",
-        },
+        but={"constraint": "Constraint, in its worst case", "flow_mw": "Raised to"},
         top=10,
         empty="The rights already held fit within every limit.",
     )
@@ -150,25 +118,20 @@ def raised_limits(run: Run, types: Types = None, auction: str | None = None) -> 
 def bidders(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "awards", types, auction)
     rows = rows.assign(bids=1, won=rows["awarded_mw"] > 0)
-    sizes = {
-        "bids": "Bids",
-        "won": "Winning bids",
-        "awarded_mw": "MW awarded",
-        "amount_usd": "Bills",
-    }
+    sizes = ("bids", "won", "awarded_mw", "amount_usd")
     table = sums(rows, "bidder", *sizes).sort_values("amount_usd", ascending=False, kind="stable")
-    return Exhibit(
-        title="Awards by bidder",
+    # The number of a bidder's bids would give away its alias.
+    counts = {"bids": Column(format=COUNT, private=True), "won": Column("Winning bids", COUNT)}
+    return _exhibit(
+        "Awards by bidder",
+        "awards",
+        table,
+        table,
         section="9.6, 9.8(v)",
-        units="MW, and $ for each TCC's whole term",
-        source="awards",
-        table=table,
-        columns={"bidder": "Bidder", **sizes},
-        formats={"bids": COUNT, "won": COUNT},
-        totals=tuple(sizes),
+        units=f"MW, and {TERM_USD}",
+        but={**counts, "amount_usd": "Bills"},
+        totals=sizes,
         chart=charts.bars(table.set_index("bidder")[["amount_usd"]].head(15), "Bills, $"),
-        # The number of a bidder's bids would give away its alias.
-        private_columns=("bids",),
         top=15,
         empty="Nobody bid.",
     )
@@ -176,53 +139,27 @@ def bidders(run: Run, types: Types = None, auction: str | None = None) -> Exhibi
 
 def awards(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "awards", types, auction).query("awarded_mw > 0")
-    rows = rows.assign(path=paths(rows), name=rows["auction"] + ", " + rows["bid"])
-    return Exhibit(
-        title="Awards, largest first",
+    return _largest_first(
+        "Awards, largest first",
+        "awards",
+        _by_size(rows.assign(path=paths(rows), name=rows["auction"] + ", " + rows["bid"])),
+        "name bidder path bid_price awarded_mw price amount_usd",
         section="9.5, 9.6",
-        units=TERM_UNITS,
-        source="awards",
-        table=rows.sort_values("amount_usd", key=abs, ascending=False, kind="stable"),
-        columns={
-            "name": "Auction and bid",
-            "bidder": "Bidder",
-            "path": "Path",
-            "bid_price": "Bid Price",
-            "awarded_mw": "MW",
-            "price": "Clearing price",
-            "amount_usd": "Bill",
-        },
-        totals=("amount_usd",),
-        formulas=_bill_formula(rows, "awarded_mw"),
-        private_columns=("bid_price",),
-        top=10,
+        but={"name": "Auction and bid", "awarded_mw": "MW", **_amount("Bill", rows, "awarded_mw")},
         empty="No TCC is awarded.",
     )
 
 
 def offers(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "sales", types, auction).query("offered_mw > 0")
-    rows = rows.assign(path=paths(rows), name=rows["auction"] + ", " + rows["round"])
-    return Exhibit(
-        title="Sales, largest first",
+    return _largest_first(
+        "Sales, largest first",
+        "sales",
+        _by_size(in_round(rows)),
+        "name holder path reserve_price sold_mw price amount_usd",
         section="8.1, 9.1, 9.2",
-        units=TERM_UNITS,
-        source="sales",
-        table=rows.sort_values("amount_usd", key=abs, ascending=False, kind="stable"),
-        columns={
-            "name": "Auction and round",
-            "holder": "Seller",
-            "path": "Path",
-            "reserve_price": "Reserve",
-            "sold_mw": "MW sold",
-            "price": "Clearing price",
-            "amount_usd": "Payment",
-        },
-        totals=("amount_usd",),
-        formulas=_bill_formula(rows, "sold_mw"),
-        private_columns=("reserve_price",),
+        but={"holder": "Seller", **_amount("Payment", rows, "sold_mw")},
         note="Holders' offers, and the ETCNL and Residual TCCs that are released without one.",
-        top=10,
         empty="Nothing is offered.",
     )
 
@@ -238,30 +175,29 @@ def round_bids(
     one = featured_round(run, None, auction, term, round, hours).head(1)
     rows = run.table("awards").merge(one[["sequence", "scaling_factor"]], on="sequence")
     rows = rows.assign(scaled_mw=rows["bid_mw"] * rows["scaling_factor"])
-    return Exhibit(
-        title="".join(["Bids and awards", *(f", round {label}" for label in round_labels(one))]),
+    return _exhibit(
+        "".join(["Bids and awards", *(f", round {label}" for label in round_labels(one))]),
+        "awards, rounds",
+        rows,
+        "bidder bid_mw scaling_factor scaled_mw bid_price awarded_mw price",
         section="9.5, 9.9",
         units="MW and $/MW",
-        source="awards, rounds",
-        table=rows,
-        columns={
-            "bidder": "Bidder",
+        but={
             "bid_mw": "MW bid",
-            "scaling_factor": "Scaling factor",
-            "scaled_mw": "Scaled MW",
-            "bid_price": "Bid Price",
-            "awarded_mw": "MW awarded",
-            "price": "Clearing price",
+            "scaling_factor": Column(format=Format(2)),
+            "scaled_mw": Column(formula="{bid_mw}*{scaling_factor}"),
         },
-        formats={"scaling_factor": Format(2)},
-        formulas={"scaled_mw": "{bid_mw}*{scaling_factor}"},
-        totals=("awarded_mw",),
+        totals="awarded_mw",
         private=True,
         empty="The round has no bids.",
     )
 
 
-def _bill_formula(rows: pd.DataFrame, mw: str) -> dict[str, str]:
-    """None where a bill was rounded the other way to balance its round."""
-    plain = (round_usd((rows[mw] * rows["price"]).fillna(0)) == rows["amount_usd"]).all()
-    return {"amount_usd": f"ROUND({{{mw}}}*{{price}},2)"} if plain else {}
+def _by_size(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("amount_usd", key=abs, ascending=False, kind="stable")
+
+
+def _amount(heading: str, rows: pd.DataFrame, size: str) -> dict[str, Column]:
+    """It has no formula if a bill was rounded the other way to balance its round."""
+    plain = (round_usd((rows[size] * rows["price"]).fillna(0)) == rows["amount_usd"]).all()
+    return {"amount_usd": Column(heading, formula=f"ROUND({{{size}}}*{{price}},2)" * bool(plain))}

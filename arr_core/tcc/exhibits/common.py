@@ -1,29 +1,18 @@
-"""What the TCC exhibits share: the tariff's words, and the choice of auctions to show."""
+"""What the TCC exhibits share: the choice of auctions to show, and labels for their rows."""
 
 from collections.abc import Iterable
 
 import pandas as pd
 
 from arr_core.errors import did_you_mean
-from arr_core.report.formats import worded
 from arr_core.run.results import Run
 from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.settings import TYPES, Auction
-from arr_core.tcc.inputs.terms import ALL
-from arr_core.tcc.rules.ledger import RELEASED_KINDS
+from arr_core.tcc.inputs.terms import class_suffix
 
 # One type of auction or several; None for all.
 Types = str | Iterable[str] | None
-
-HOLDING_KINDS = {
-    "grandfathered_right": "Grandfathered Rights",
-    "grandfathered_tcc": "Grandfathered TCCs",
-    "etcnl": "ETCNL",
-    "residual": "Residual TCCs",
-    "purchased": "Purchased TCCs",
-}
-TERM_UNITS = "MW, $/MW and $ for each TCC's whole term"
-NO_AUCTION = "The study has no such auction."
 
 
 def chosen(run: Run, types: Types = None, auction: str | None = None) -> list[Auction]:
@@ -70,12 +59,19 @@ def featured_round(
 def round_labels(rows: pd.DataFrame) -> pd.Series:
     """`1a, Summer 2000, peak`: short enough for one column."""
     labels = [
-        ", ".join(
-            [name, *([term] * (term != auction)), *([worded(hours).lower()] * (hours != ALL))]
-        )
+        name + f", {term}" * (term != auction) + class_suffix(hours)
         for auction, term, name, hours in rows[["auction", "term", "round", "hours"]].values
     ]
     return pd.Series(labels, rows.index, dtype=object)
+
+
+def in_round(rows: pd.DataFrame) -> pd.DataFrame:
+    """With the columns `name`, for the auction and round, and `path`."""
+    return rows.assign(name=rows["auction"] + ", " + rows["round"], path=paths(rows))
+
+
+def suffixes(rows: pd.DataFrame) -> pd.Series:
+    return rows["hours"].map(class_suffix).astype(object)
 
 
 def owners(run: Run) -> list[str]:
@@ -86,12 +82,6 @@ def owners(run: Run) -> list[str]:
 
 def paths(rows: pd.DataFrame) -> pd.Series:
     return rows["source"].astype(object) + " to " + rows["sink"].astype(object)
-
-
-def posted_locations(inputs: Inputs) -> list[str]:
-    """The Load Zones and external buses; with no zones, every bus."""
-    buses = inputs.network.buses
-    return [*inputs.zones, *buses["bus"][buses["external"] | (not inputs.zones)]]
 
 
 def zones_only(inputs: Inputs, by_location: pd.DataFrame) -> pd.DataFrame:

@@ -42,7 +42,7 @@ def supply_and_demand(
     title, table, chart = "Supply and demand on a path", pd.DataFrame(columns=list(_COLUMNS)), None
     note, public = "", False
     for row, label in zip(one.itertuples(), round_labels(one), strict=True):
-        posed = Replay(run).posed(row)
+        posed = Replay(run).posed(row.sequence)
         orders = posed.orders
         bids = orders[(orders["side"] == "buy") & (orders["mw"] > 0)]
         for column, name in (("source", source), ("sink", sink)):
@@ -54,7 +54,7 @@ def supply_and_demand(
         path = ranked.sort_values(["won", "count", "bills"], ascending=False).index[0]
         bids = bids[(bids[_PATH] == path).all(axis=1)]
         price, awarded_mw = bids["cleared_price"].iloc[0], bids["true_mw"].sum()
-        table = _curves(posed, bids, price)
+        table = _curves(run, posed, bids, price)
         title = f"Supply and demand, {path[0]} to {path[1]}: {row.auction}, round {label}"
         chart = _chart(table, awarded_mw, price)
         valid = term_name(Term(*path[2:]))
@@ -63,7 +63,7 @@ def supply_and_demand(
             "Supply is what the network, the offers and the other paths' bids would give up to "
             "this path at each price."
         )
-        public = bids_are_public(run.inputs.settings, posed.auction)
+        public = bids_are_public(run.inputs.settings, run.inputs.auctions[row.auction])
     return Exhibit(
         title=title,
         section="9.5",
@@ -80,36 +80,37 @@ def supply_and_demand(
     )
 
 
-def _curves(posed: Posed, bids: pd.DataFrame, price: float) -> pd.DataFrame:
-    demand = (bids["mw"] / posed.scaling_factor).groupby(bids["price"]).sum()[::-1].cumsum()
+def _curves(run: Run, posed: Posed, bids: pd.DataFrame, price: float) -> pd.DataFrame:
+    demand = (bids["mw"] / posed.row.factor).groupby(bids["price"]).sum()[::-1].cumsum()
     low, high = min(demand.index.min(), price), max(demand.index.max(), price)
     margin = max(0.4 * (high - low), 0.1 * abs(price), 1.0)
     count = _POINTS if len(posed.orders) < _MANY_ORDERS else _FEW_POINTS
     # The supply curve may be flat at the clearing price, so it is sampled on both sides of it.
     beside = price + 0.011 * len(posed.periods) * np.array([-1, 1])
     prices = np.unique(np.r_[np.linspace(low - margin, high + margin, count), beside].round(2))
-    supply_mw = _supply_mw(posed, posed.orders.index.isin(bids.index), prices, 1.5 * demand.max())
+    on_path = posed.orders.index.isin(bids.index)
+    supply_mw = _supply_mw(run, posed, on_path, prices, 1.5 * demand.max())
     rows = [("Demand", *point) for point in demand.items()]
     rows += [("Supply", *point) for point in zip(prices, supply_mw, strict=True)]
     return pd.DataFrame(rows, columns=list(_COLUMNS))
 
 
-def _supply_mw(posed: Posed, on_path: Bools, prices: Floats, most_mw: float) -> Floats:
+def _supply_mw(run: Run, posed: Posed, on_path: Bools, prices: Floats, most_mw: float) -> Floats:
     """What one large bid would win at each price, in place of the path's own bids."""
-    periods = [
-        Period(model.limits, period.locations, period.held_mw, period.share)
-        for model, period in zip(posed.models, posed.periods, strict=True)
-    ]
+    flows, periods = run.table("power_flows").query("sequence == @posed.row.sequence"), []
+    for flow, period in zip(flows.itertuples(), posed.periods, strict=True):
+        limits = run.inputs.model(Term(flow.period_start, flow.period_end), flow.start).limits
+        periods.append(Period(limits, period.locations, period.held_mw, period.share))
     probe, orders = int(on_path.argmax()), posed.orders
     mw = np.where(on_path, 0.0, orders["mw"])
-    mw[probe] = most_mw * posed.scaling_factor
+    mw[probe] = most_mw * posed.row.factor
     program = Program(orders.assign(mw=mw), periods, posed.covers)
     # An offer that takes the price goes on taking it.
     program.value[program.takes_price] += 10 * np.abs(program.value).max()
     won_mw = []
     for price in prices:
         program.value[probe] = price
-        won_mw.append(any_optimum(program).awards_mw[probe] / posed.scaling_factor)
+        won_mw.append(any_optimum(program).awards_mw[probe] / posed.row.factor)
     return np.round(won_mw, 4) + 0.0
 
 

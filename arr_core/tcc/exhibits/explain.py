@@ -5,18 +5,24 @@ import pandas as pd
 
 from arr_core.arrays import name_order, stack
 from arr_core.money import total_usd
+from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
 from arr_core.tcc.checks.replay import Posed, Replay
-from arr_core.tcc.exhibits.allocation import owned_residuals, residual_cuts
-from arr_core.tcc.exhibits.common import HOLDING_KINDS, round_labels
+from arr_core.tcc.exhibits.allocation import OWNED_MW, owned_residuals, residual_cuts
+from arr_core.tcc.exhibits.columns import (
+    COLUMNS,
+    HOLDING_KINDS,
+    TERM_UNITS,
+)
+from arr_core.tcc.exhibits.common import paths, round_labels
 from arr_core.tcc.exhibits.holdings import trades
 from arr_core.tcc.exhibits.settlement import owner_allocation, statement
 from arr_core.tcc.inputs.terms import capability_period, in_force
 from arr_core.verify.pricing import NO_PART, by_constraint
 
-_PARTS = ["auction", "term", "round", "hours", "item", "constraint", "flow_mw", "shadow_price",
-          "amount_usd"]  # fmt: skip
+_ROUND = ["auction", "term", "round", "hours"]
+_PARTS = [*_ROUND, "item", "constraint", "flow_mw", "shadow_price", "amount_usd"]
 
 
 def holders(run: Run) -> list[str]:
@@ -30,39 +36,32 @@ def explain(run: Run, holder: str) -> list[Exhibit]:
     where the MW came from."""
     replay, lines = Replay(run), run.table("settlement")
     traded = set(lines["sequence"][(lines["holder"] == holder) & lines["mw"].notna()])
-    posed = [replay.posed(row) for row in replay.held_rounds() if row.sequence in traded]
+    posed = [replay.posed(sequence) for sequence in sorted(traded)]
     steps = [
         _priced(posed, holder, "buy"),
         _priced(posed, holder, "sell"),
         owner_allocation(run, holder=holder),
-        _cuts(replay, holder),
-        _residuals(replay, holder),
+        reduction_causes(run, holder),
+        _residuals(run, holder),
         residual_cuts(run, holder=holder),
         trades(run, holder=holder),
-        _rejections(replay, holder),
+        _rejections(run, holder),
     ]
     return [statement(run, holder, by_round=True), *(step for step in steps if len(step.table))]
 
 
 def _priced(posed: list[Posed], holder: str, side: str) -> Exhibit:
     table = stack((_price_parts(round_, holder, side) for round_ in posed), _PARTS)
-    what = "purchase" if side == "buy" else "sale"
-    return Exhibit(
-        title=f"{holder}: each {what}, by the constraints that set its price",
+    what, source = ("purchase", "awards") if side == "buy" else ("sale", "sales")
+    return COLUMNS.exhibit(
+        f"{holder}: each {what}, by the constraints that set its price",
+        f"{source}, constraints",
+        table.assign(label=round_labels(table)),
+        "auction label item constraint flow_mw shadow_price amount_usd",
         section="9.5, 9.6" if side == "buy" else "8.1, 9.2, 9.5",
-        units="MW, $/MW and $ for each TCC's whole term",
-        source=f"{'awards' if side == 'buy' else 'sales'}, constraints",
-        table=table.assign(label=round_labels(table)),
-        columns={
-            "auction": "Auction",
-            "label": "Round",
-            "item": "TCCs",
-            "constraint": "Constraint",
-            "flow_mw": "MW on it",
-            "shadow_price": "Shadow price",
-            "amount_usd": "Amount",
-        },
-        totals=("amount_usd",),
+        units=TERM_UNITS,
+        but={"item": "TCCs", "flow_mw": "MW on it"},
+        totals="amount_usd",
         note="MW on a constraint are the TCCs × their shift factor. A positive amount is paid to "
         "the holder.",
         top=None,
@@ -85,11 +84,10 @@ def _price_parts(round_: Posed, holder: str, side: str) -> pd.DataFrame:
         when = ", " + period.constraints["period"] if len(round_.periods) > 1 else ""
         named.append(period.constraints.assign(constraint=period.constraints["constraint"] + when))
     constraints, flows_mw, rows = stack(named), np.vstack(flows), []
-    key = tuple(getattr(round_.row, name) for name in _PARTS[:4])
+    key = [getattr(round_.row, name) for name in _ROUND]
     # The many bus pairs of ETCNL and of Residual TCCs are each taken together.
     pooled = orders["kind"].isin(HOLDING_KINDS)
-    paths = orders["bid"] + ", " + orders["source"] + " to " + orders["sink"]
-    items = paths.mask(pooled, orders["kind"].map(HOLDING_KINDS))
+    items = (orders["bid"] + ", " + paths(orders)).mask(pooled, orders["kind"].map(HOLDING_KINDS))
     for item, at in items.groupby(items, sort=False).indices.items():
         about = (*key, f"{item}: {orders['true_mw'].iloc[at].sum():,.2f} MW")
         whole_usd = total_usd(sign * orders["amount_usd"].iloc[at])
@@ -98,66 +96,43 @@ def _price_parts(round_: Posed, holder: str, side: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_PARTS)
 
 
-def _cuts(replay: Replay, holder: str) -> Exhibit:
-    kept, binding, rows = replay.table("reduction"), replay.table("reduction_constraints"), []
+def reduction_causes(run: Run, holder: str) -> Exhibit:
+    """The table's index is each reservation's row of `reduction`."""
+    replay, kept, binding = Replay(run), run.table("reduction"), run.table("reduction_constraints")
+    rows = []
     for cut in kept[(kept["holder"] == holder) & (kept["reduced_mw"] > 1e-4)].itertuples():
         grid = replay.grid(capability_period(cut.start), cut.start, opening=True)
         priced = binding[in_force(binding, cut.start, cut.hours)]
-        factors = grid.resolver.constraints(priced)[0] @ grid.locations.weights
-        on = (factors @ grid.locations.paths(kept.loc[[cut.Index]]))[:, 0]
-        parts = list(zip(priced["constraint"], on, priced["shadow_price"], strict=True))
-        about = (cut.period, cut.holding, cut.reserved_mw)
-        own = [(*about, *part, cut.reserved_mw * part[1] * part[2]) for part in parts]
+        on = grid.on_paths(grid.resolver.constraints(priced)[0], kept.loc[[cut.Index]])[:, 0]
+        parts = zip(priced["constraint"], on, priced["shadow_price"], strict=True)
+        about = (cut.Index, cut.period, cut.holding, cut.reserved_mw)
+        own = [(*about, name, s, shadow, cut.reserved_mw * s * shadow) for name, s, shadow in parts]
         rows += [row for row in own if abs(row[-1]) > 1e-4]
         if abs(rest := cut.reduced_mw - sum(row[-1] for row in own)) > 1e-3:
             rows.append((*about, "No more than the whole can be cut", np.nan, np.nan, rest))
-    columns = {
-        "period": "Period",
-        "holding": "Reservation",
-        "reserved_mw": "MW reserved",
-        "constraint": "Constraint",
-        "shift_factor": "Shift factor",
-        "shadow_factor": "Shadow price",
-        "reduced_mw": "MW cut",
-    }
-    return Exhibit(
-        title=f"{holder}: each reduction, by the constraints that caused it",
+    shown = "period holding reserved_mw constraint shift_factor shadow_factor reduced_mw"
+    sizes = {"reserved_mw": "MW reserved", "shadow_factor": "Shadow price", "reduced_mw": "MW cut"}
+    return COLUMNS.exhibit(
+        f"{holder}: each reduction, by the constraints that caused it",
+        "reduction, reduction_constraints",
+        pd.DataFrame(rows, columns=["row", *shown.split()]).set_index("row"),
+        shown,
         section="3.0",
-        units="MW",
-        source="reduction, reduction_constraints",
-        table=pd.DataFrame(rows, columns=list(columns)),
-        columns=columns,
+        but={"holding": "Reservation", **sizes},
         note="The cut is MW reserved × shift factor × shadow price.",
         top=None,
     )
 
 
-def _residuals(replay: Replay, holder: str) -> Exhibit:
-    rows = replay.table("residual_tccs")
-    key = ["period", "interface", "residual_mw", "owner_share", "feasible_share"]
-    table = owned_residuals(rows[rows["holder"] == holder], key[:2])
-    headings = ("Period", "Interface", "Residual capacity", "Share of MW-miles", "Feasible share")
-    return Exhibit(
-        title=f"{holder}: Residual TCCs allocated",
-        section="5.0",
-        units="MW",
-        source="residual_tccs",
-        table=table,
-        columns={**dict(zip(key, headings, strict=True)), "mw": "MW"},
-        formulas={"mw": "{residual_mw}*{owner_share}*{feasible_share}"},
-        top=None,
-    )
+def _residuals(run: Run, holder: str) -> Exhibit:
+    rows = run.table("residual_tccs")
+    table = owned_residuals(rows[rows["holder"] == holder], ["period", "interface"])
+    title, but = f"{holder}: Residual TCCs allocated", {"mw": Column(formula=OWNED_MW)}
+    return COLUMNS.exhibit(title, "residual_tccs", table, table, section="5.0", but=but, top=None)
 
 
-def _rejections(replay: Replay, holder: str) -> Exhibit:
-    rows = replay.table("audit")
-    rows = rows[(rows["bidder"] == holder) & (rows["status"] == "rejected")]
-    return Exhibit(
-        title=f"{holder}: bids and offers rejected",
-        section="9.3",
-        units="",
-        source="audit",
-        table=rows.assign(label=round_labels(rows)),
-        columns={"auction": "Auction", "label": "Round", "bid": "Bid or offer", "reason": "Reason"},
-        top=None,
-    )
+def _rejections(run: Run, holder: str) -> Exhibit:
+    rows = run.table("audit").query("bidder == @holder and status == 'rejected'")
+    rows, shown = rows.assign(label=round_labels(rows)), "auction label bid reason"
+    title, but = f"{holder}: bids and offers rejected", {"bid": "Bid or offer"}
+    return COLUMNS.exhibit(title, "audit", rows, shown, section="9.3", but=but, top=None)

@@ -1,36 +1,48 @@
 """Exhibits of the month's holdings, of trades, and of the credit test."""
 
+from functools import partial
+
+import numpy as np
+
 from arr_core.arrays import sort_by_name
 from arr_core.periods import Term, month_name
 from arr_core.report import charts
+from arr_core.report.columns import Column, sum_of
 from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import COUNT, Format, worded
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.common import HOLDING_KINDS, Types, paths, rows_of, sums
-from arr_core.tcc.inputs.terms import ALL, PEAK, term_name
+from arr_core.run.steps import holder_named
+from arr_core.tcc.exhibits.columns import (
+    COLUMNS,
+    HOLDING_KINDS,
+)
+from arr_core.tcc.exhibits.common import (
+    Types,
+    paths,
+    rows_of,
+    suffixes,
+    sums,
+)
+from arr_core.tcc.inputs.terms import (
+    PEAK,
+    term_name,
+)
+
+_private = partial(COLUMNS.exhibit, private=True)
 
 
 def holdings(run: Run, holder: str | None = None) -> Exhibit:
     rows = run.table("holdings")
-    if holder is not None:
-        rows = rows[rows["holder"] == run._holder(holder)]
+    rows = rows if holder is None else rows[rows["holder"] == holder_named(run, holder)]
     rows = rows.assign(right=rows["kind"].map(HOLDING_KINDS), count=1)
     table = sums(rows, ["holder", "right"], "count", "peak_mw", "off_peak_mw")
-    return Exhibit(
-        title=f"Rights held for {month_name(run.inputs.month)}",
+    return COLUMNS.exhibit(
+        f"Rights held for {month_name(run.inputs.month)}",
+        "holdings",
+        sort_by_name(table, "holder", "right"),
+        table,
         section="6.0, 9.1",
-        units="MW",
-        source="holdings",
-        table=sort_by_name(table, "holder", "right"),
-        columns={
-            "holder": "Primary Holder",
-            "right": "Kind",
-            "count": "Holdings",
-            "peak_mw": "Peak MW",
-            "off_peak_mw": "Off-peak MW",
-        },
-        formats={"count": COUNT},
-        totals=("count", "peak_mw", "off_peak_mw"),
+        but={"holder": "Primary Holder", "right": "Kind", "count": "Holdings"},
+        totals="count peak_mw off_peak_mw",
         top=30,
         holder=holder,
         empty="No right is valid in the month.",
@@ -38,37 +50,20 @@ def holdings(run: Run, holder: str | None = None) -> Exhibit:
 
 
 def interface_loading(run: Run) -> Exhibit:
-    rows = run.table("interface_loading")
-    series = {
-        "grandfathered_mw": "Grandfathered",
-        "unsold_mw": "ETCNL and residual",
-        "purchased_mw": "Purchased",
-    }
+    rows, parts = run.table("interface_loading"), ["grandfathered_mw", "unsold_mw", "purchased_mw"]
     peak = rows[rows["hours"] == PEAK].set_index("interface").head(20)
-    drawn = peak[list(series)].rename(columns=series)
-    drawn["Room left"] = (peak["limit_mw"] - peak["flow_mw"]).astype(float).round(4)
-    return Exhibit(
-        title=f"Interface loading by the rights held for {month_name(run.inputs.month)}",
+    drawn = COLUMNS.headed(
+        peak[parts].assign(room_left=(peak["limit_mw"] - peak["flow_mw"]).round(4))
+    )
+    drawn = drawn.loc[:, drawn.abs().max() > 0.005]
+    return COLUMNS.exhibit(
+        f"Interface loading by the rights held for {month_name(run.inputs.month)}",
+        "interface_loading",
+        rows,
+        rows,
         section="9.7",
-        units="MW",
-        source="interface_loading",
-        table=rows,
-        columns={
-            "interface": "Interface",
-            "hours": "Hours",
-            **series,
-            "flow_mw": "Flow",
-            "limit_mw": "Limit",
-            "loading_share": "Loading",
-        },
-        formats={"loading_share": Format(1, percent=True)},
-        formulas={
-            "flow_mw": "+".join(f"{{{name}}}" for name in series),
-            "loading_share": "{flow_mw}/{limit_mw}",
-        },
-        chart=charts.bars(drawn.loc[:, drawn.abs().max() > 0.005], "Peak MW")
-        if (drawn.abs() > 0.005).any(axis=None)
-        else None,
+        but={"flow_mw": Column("Flow", formula=sum_of(parts))},
+        chart=None if drawn.empty else charts.bars(drawn, "Peak MW"),
         note="A flow in the reverse direction is negative, and so is its limit.",
         empty="The network has no interfaces.",
     )
@@ -76,140 +71,80 @@ def interface_loading(run: Run) -> Exhibit:
 
 def trades(run: Run, holder: str | None = None) -> Exhibit:
     rows = run.table("trades")
-    if holder is not None:
-        rows = rows[(rows["seller"] == holder) | (rows["buyer"] == holder)]
-    markets = {"direct_sale": "Direct Sale", "secondary": "secondary"}
-    terms = [
-        f", {term_name(Term(start, end))}" + f", {worded(hours).lower()}" * (hours != ALL)
-        for start, end, hours in rows[["start", "end", "hours"]].values
-    ]
-    refused = rows[rows["primary_holder"] != rows["buyer"]]
+    rows = rows if holder is None else rows[(rows["seller"] == holder) | (rows["buyer"] == holder)]
+    markets = rows["type"].map({"direct_sale": ", Direct Sale", "secondary": ", secondary"})
+    terms = [f", {term_name(Term(*ends))}" for ends in rows[["start", "end"]].values]
     table = rows.assign(
-        name=[f"{name}, {markets[kind]}" for name, kind in rows[["trade", "type"]].values],
+        name=rows["trade"] + markets.astype(object),
         parties=rows["seller"] + " to " + rows["buyer"],
-        tccs=paths(rows) + terms,
+        tccs=paths(rows) + terms + suffixes(rows),
     )
-    return Exhibit(
-        title=f"{holder}: trades" if holder else "Direct Sales and secondary trades",
+    refused = list(rows[rows["primary_holder"] != rows["buyer"]].itertuples())
+    notes = ["The buyer pays the seller directly, and is Primary Holder unless noted."]
+    notes += [f"{t.trade}: {t.reason}, so {t.primary_holder} remains so." for t in refused[:10]]
+    notes += ["The trades table has the other exceptions."] * (len(refused) > 10)
+    amount = Column(formula="ROUND({mw}*{price},2)")
+    return COLUMNS.exhibit(
+        f"{holder}: trades" if holder else "Direct Sales and secondary trades",
+        "trades",
+        table,
+        "name parties tccs mw price amount_usd",
         section="6.0, 7.0",
         units="MW, $/MW and $ for the whole term",
-        source="trades",
-        table=table,
-        columns={
-            "name": "Trade",
-            "parties": "Seller and buyer",
-            "tccs": "TCCs",
-            "mw": "MW",
-            "price": "Price",
-            "amount_usd": "Amount",
-        },
-        formulas={"amount_usd": "ROUND({mw}*{price},2)"},
-        note=" ".join(
-            ["The buyer pays the seller directly, and is Primary Holder unless noted."]
-            + [
-                f"{t.trade}: {t.reason}, so {t.primary_holder} remains so."
-                for t in refused.head(10).itertuples()
-            ]
-            + ["The trades table has the other exceptions."] * (len(refused) > 10)
-        ),
+        but={"name": "Trade", "parties": "Seller and buyer", "amount_usd": amount},
+        note=" ".join(notes),
         empty="There are no trades.",
     )
 
 
 def credit(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "submissions", types, auction)
-    used = (
-        rows["exposure_usd"] / rows["credit_limit_usd"].where(rows["credit_limit_usd"] != 0)
-    ).astype(float)
+    used = rows["exposure_usd"] / rows["credit_limit_usd"].replace(0, np.nan)
     rows = rows.assign(used_share=used, name=rows["auction"] + ", " + rows["round"])
-    return Exhibit(
-        title="Submissions nearest to their credit limits",
-        section="9.2, 9.4",
-        units="$",
-        source="submissions",
-        table=rows.sort_values(["status", "used_share"], ascending=False, kind="stable"),
-        columns={
-            "name": "Auction and round",
-            "bidder": "Bidder",
-            "bids_usd": "Bids",
-            "earlier_usd": "Earlier awards and trades",
-            "exposure_usd": "Exposure",
-            "credit_limit_usd": "Limit",
-            "status": "Status",
-        },
-        formulas={"exposure_usd": "{bids_usd}+{earlier_usd}"},
-        private=True,
-        top=10,
-        empty="Nobody bid.",
+    rows = rows.sort_values(["status", "used_share"], ascending=False, kind="stable")
+    title = "Submissions nearest to their credit limits"
+    shown = "name bidder bids_usd earlier_usd exposure_usd credit_limit_usd status"
+    return _private(
+        title, "submissions", rows, shown, section="9.2, 9.4", top=10, empty="Nobody bid."
     )
 
 
 def audit(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "audit", types, auction).assign(count=1)
     table = sums(rows, ["side", "status", "reason"], "count", "mw")
-    return Exhibit(
-        title="The audit record, by outcome",
-        section="9.3",
-        units="MW",
-        source="audit",
-        table=table.sort_values(["side", "status"], kind="stable"),
-        columns={
-            "side": "Side",
-            "status": "Status",
-            "reason": "Reason",
-            "count": "Number",
-            "mw": "MW",
-        },
-        formats={"count": COUNT},
-        totals=("count",),
-        empty="There are no bids or offers.",
-    )
+    table = table.sort_values(["side", "status"], kind="stable")
+    title, empty = "The audit record, by outcome", "There are no bids or offers."
+    return COLUMNS.exhibit(title, "audit", table, table, section="9.3", totals="count", empty=empty)
 
 
 def rejections(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    rows = rows_of(run, "audit", types, auction).query("status == 'rejected'")
-    return Exhibit(
-        title="Bids and offers rejected",
+    return _private(
+        "Bids and offers rejected",
+        "audit",
+        rows_of(run, "audit", types, auction).query("status == 'rejected'"),
+        "auction round bid bidder mw reason",
         section="9.3",
-        units="MW",
-        source="audit",
-        table=rows,
-        columns={
-            "auction": "Auction",
-            "round": "Round",
-            "bid": "Bid or offer",
-            "bidder": "From",
-            "mw": "MW",
-            "reason": "Reason",
-        },
-        private=True,
+        but={"bid": "Bid or offer", "bidder": "From"},
         top=15,
         empty="Every bid and offer is accepted.",
     )
 
 
-def skipped_contingencies(run: Run) -> Exhibit:
-    return Exhibit(
-        title="Contingencies that are not tested",
-        section="9.7",
-        units="",
-        source="skipped_contingencies",
-        table=run.table("skipped_contingencies"),
-        columns={"period": "Period", "contingency": "Contingency", "reason": "Reason"},
-        top=10,
-        empty="Every contingency is tested.",
-    )
-
-
-def kept_closed(run: Run) -> Exhibit:
-    return Exhibit(
-        title="Contingencies that are tested with a branch left closed",
-        section="9.7",
-        units="",
-        source="kept_closed",
-        table=run.table("kept_closed"),
-        columns={"period": "Period", "contingency": "Contingency", "branch": "Left closed"},
-        note="Opening these branches too would cut off buses.",
-        top=10,
-        empty="Every contingency that is tested opens all of its branches.",
-    )
+skipped_contingencies = COLUMNS.listing(
+    "Contingencies that are not tested",
+    "skipped_contingencies",
+    "period contingency reason",
+    section="9.7",
+    top=10,
+    empty="Every contingency is tested.",
+)
+kept_closed = COLUMNS.listing(
+    "Contingencies that are tested with a branch left closed",
+    "kept_closed",
+    "period contingency branch",
+    section="9.7",
+    but={"branch": "Left closed"},
+    note="Opening these branches too would cut off buses.",
+    top=10,
+    empty="Every contingency that is tested opens all of its branches.",
+)

@@ -1,34 +1,42 @@
 """Exhibits of what the ISO posts. Those for before an auction show the featured one by default."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from arr_core.arrays import stack
-from arr_core.periods import overlapping
+from arr_core.periods import Term, overlapping
 from arr_core.report import charts
+from arr_core.report.columns import Column
 from arr_core.report.exhibit import Chart, Exhibit
-from arr_core.report.formats import COUNT, worded
+from arr_core.report.formats import COUNT
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.common import (
+from arr_core.tcc.exhibits.columns import (
+    COLUMNS,
     NO_AUCTION,
+    TERM_PRICE,
+)
+from arr_core.tcc.exhibits.common import (
     Types,
     chosen,
     featured,
-    paths,
+    in_round,
     rows_of,
+    suffixes,
     sums,
     zones_only,
 )
-from arr_core.tcc.inputs.terms import ALL, term_name
+from arr_core.tcc.inputs.terms import term_name
 from arr_core.tcc.rules.postings import bids_public_from
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_HISTOGRAMS = 12
+_INPUTS = "the study's inputs"
+_NO_HISTORY = "The study has no {} for the periods before this auction."
 
 
 def _before(run: Run, table: str, auction: str | None) -> tuple[pd.DataFrame, str]:
@@ -36,62 +44,47 @@ def _before(run: Run, table: str, auction: str | None) -> tuple[pd.DataFrame, st
     return (rows[rows["auction"] == one.name], f", before {one.name}") if one else (rows, "")
 
 
-def _terms(rows: pd.DataFrame) -> list[str]:
-    return [
-        (start if start == end else f"{start} to {end}")
-        + f", {worded(hours).lower()}" * (hours != ALL)
-        for start, end, hours in rows[["start", "end", "hours"]].values
-    ]
+def _with_terms(rows: pd.DataFrame) -> pd.DataFrame:
+    terms = [str(Term(*ends)) for ends in rows[["start", "end"]].values]
+    return in_round(rows).assign(valid=terms + suffixes(rows))
 
 
 def posted_rules(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    settings = run.inputs.settings
-    rows = [
-        (
-            a.name,
-            str(a.day),
-            "; ".join(term_name(part.term) for part in a.parts),
-            "Not announced"
-            if a.type in ("initial", "autumn")
-            else ", ".join(f"{100 * share:g}%" for share in a.parts[0].round_shares),
-            str(bids_public_from(settings, a)),
-        )
-        for a in chosen(run, types, auction)
-    ]
-    columns = {
-        "auction": "Auction",
+    rows = []
+    for one in chosen(run, types, auction):
+        terms = "; ".join(term_name(part.term) for part in one.parts)
+        shares = ", ".join(f"{100 * share:g}%" for share in one.parts[0].round_shares)
+        shares = "Not announced" if one.type in ("initial", "autumn") else shares
+        public = bids_public_from(run.inputs.settings, one)
+        rows.append((one.name, str(one.day), terms, shares, str(public)))
+    table = pd.DataFrame(rows, columns=["auction", "day", "terms", "shares", "public"])
+    but = {
         "day": "Held",
         "terms": "On sale",
         "shares": "Stage 1 shares",
         "public": "Bids posted from",
     }
-    return Exhibit(
-        title="The auction calendar",
-        section="8.4, 8.5, 9.2",
-        units="",
-        source="the study's inputs",
-        table=pd.DataFrame(rows, columns=list(columns)),
-        columns=columns,
-        note="The shares of an Initial Auction's rounds are not announced beforehand.",
-        empty=NO_AUCTION,
+    title, section = "The auction calendar", "8.4, 8.5, 9.2"
+    note = "The shares of an Initial Auction's rounds are not announced beforehand."
+    return COLUMNS.exhibit(
+        title, _INPUTS, table, table, section=section, but=but, note=note, empty=NO_AUCTION
     )
 
 
 def posted_capabilities(run: Run, auction: str | None = None) -> Exhibit:
     rows, before = _before(run, "posted_capabilities", auction)
-    return Exhibit(
-        title="Non-simultaneous Total Transfer Capability" + before,
+    but = {
+        "limit_mw": "Capability",
+        "reverse_limit_mw": "In reverse",
+        "study_flow_mw": "Operating study flow",
+    }
+    return COLUMNS.exhibit(
+        "Non-simultaneous Total Transfer Capability" + before,
+        "posted_capabilities",
+        rows,
+        ["period", "interface", *but],
         section="9.8, 9.8(iii)(d)",
-        units="MW",
-        source="posted_capabilities",
-        table=rows,
-        columns={
-            "period": "Period",
-            "interface": "Interface",
-            "limit_mw": "Capability",
-            "reverse_limit_mw": "In reverse",
-            "study_flow_mw": "Operating study flow",
-        },
+        but=but,
         top=20,
         empty="The network has no interfaces.",
     )
@@ -99,27 +92,25 @@ def posted_capabilities(run: Run, auction: str | None = None) -> Exhibit:
 
 def posted_limits(run: Run, auction: str | None = None) -> Exhibit:
     inputs, one = run.inputs, featured(run, None, auction)
-    columns = {
-        "period": "Period",
-        "branch": "Branch",
-        "reactance_pu": "Reactance",
-        "normal_mw": "Normal rating",
-        "emergency_mw": "Emergency rating",
-        "in_service": "In service",
-        "monitored": "Its loss is tested",
-    }
     monitored = inputs.network.branches["branch"].isin(inputs.network.contingencies["branch"])
     tables = (
         model.network.branches.assign(period=term_name(stretch), monitored=monitored)
         for _, stretch, model in (inputs.times(one.term) if one else ())
     )
-    return Exhibit(
-        title="Power Flow data and limits" + (f", before {one.name}" if one else ""),
+    but = {
+        "reactance_pu": "Reactance",
+        "normal_mw": "Normal rating",
+        "emergency_mw": "Emergency rating",
+    }
+    shown = ["period", "branch", *but, "in_service", "monitored"]
+    return COLUMNS.exhibit(
+        "Power Flow data and limits" + (f", before {one.name}" if one else ""),
+        _INPUTS,
+        stack(tables, shown),
+        shown,
         section="9.8(iii)(a), (c)",
         units="per unit and MW",
-        source="the study's inputs",
-        table=stack(tables, list(columns)),
-        columns=columns,
+        but={**but, "monitored": "Its loss is tested"},
         note=f"Flows are lossless DC. The Reference Bus is {inputs.network.reference_bus}.",
         top=6,
         empty=NO_AUCTION,
@@ -127,80 +118,70 @@ def posted_limits(run: Run, auction: str | None = None) -> Exhibit:
 
 
 def posted_outages(run: Run, auction: str | None = None) -> Exhibit:
-    rows = run.inputs.network.planned_outages
+    network = run.inputs.network
+    rows = network.planned_outages
     for one in chosen(run, None, auction) if auction else ():
         rows = overlapping(rows, one.term)
-    return Exhibit(
-        title="Maintenance outages assumed",
-        section="9.8(iii)(b)",
-        units="",
-        source="the study's inputs",
-        table=rows,
-        columns={"branch": "Branch", "start": "From", "end": "To"},
-        note="An outage is modelled where it spans a whole Capability Period or auction term.",
-        empty="No outage is planned.",
+    note = "An outage is modelled where it spans a whole Capability Period or auction term."
+    if network.part_term_outages == "counted":
+        note = "An auction models an outage in each of its months."
+    title, shown, empty = "Maintenance outages assumed", "branch start end", "No outage is planned."
+    return COLUMNS.exhibit(
+        title, _INPUTS, rows, shown, section="9.8(iii)(b)", note=note, empty=empty
     )
 
 
 def posted_lbmps(run: Run, auction: str | None = None) -> Exhibit:
     rows, before = _before(run, "posted_lbmps", auction)
-    series = rows["period"] + [f", {worded(h).lower()}" * (h != ALL) for h in rows["hours"]]
-    drawn = rows.assign(series=series).astype({"congestion_price": float})
+    drawn = rows.assign(series=rows["period"] + suffixes(rows))
     drawn = drawn.pivot_table("congestion_price", "location", "series", sort=False)
-    return Exhibit(
-        title="Past components of the LBMP" + before,
+    but = {
+        "months": "Months of data",
+        "congestion_price": "Congestion",
+        "losses_price": "Marginal losses",
+    }
+    return COLUMNS.exhibit(
+        "Past components of the LBMP" + before,
+        "posted_lbmps",
+        rows,
+        ["period", "hours", "location", *but],
         section="9.8(i)",
         units="$/MWh, relative to the Reference Bus",
-        source="posted_lbmps",
-        table=rows,
-        columns={
-            "period": "Period",
-            "hours": "Hours",
-            "location": "Location",
-            "months": "Months of data",
-            "congestion_price": "Congestion",
-            "losses_price": "Marginal losses",
-        },
+        but=but,
         chart=charts.lines(
             zones_only(run.inputs, drawn).iloc[:, -7:], "Congestion Component, $/MWh"
         ),
         top=8,
-        empty="The study has no LBMP history for the periods before this auction.",
+        empty=_NO_HISTORY.format("LBMP history"),
     )
 
 
 def posted_flows(run: Run, auction: str | None = None) -> Exhibit:
     rows, before = _before(run, "posted_flows", auction)
-    return Exhibit(
-        title="Histograms of past interface flows" + before,
+    return COLUMNS.exhibit(
+        "Histograms of past interface flows" + before,
+        "posted_flows",
+        rows,
+        "interface period hours from_mw to_mw hour_count",
         section="9.8(ii)(a)",
         units="hours in each band of MW",
-        source="posted_flows",
-        table=rows,
-        columns={
-            "interface": "Interface",
-            "period": "Period",
-            "hours": "Hours",
-            "from_mw": "From MW",
-            "to_mw": "Below MW",
-            "hour_count": "Number of hours",
-        },
+        but={"to_mw": "Below MW", "hour_count": "Number of hours"},
         chart=_histograms(rows),
         top=0,
-        empty="The study has no flow history for the periods before this auction.",
+        empty=_NO_HISTORY.format("flow history"),
     )
 
 
 def _histograms(rows: pd.DataFrame) -> Chart:
     def draw(figure: "Figure") -> None:
-        series = rows["period"] + [f", {worded(h).lower()}" * (h != ALL) for h in rows["hours"]]
+        series = rows["period"] + suffixes(rows)
         groups = list(rows.assign(series=series).groupby("interface", sort=False))[
             :_MOST_HISTOGRAMS
         ]
         across, names = min(len(groups), 3), list(series.unique())
         down = -(-len(groups) // across)
         figure.set_size_inches(charts.WIDTH, 0.6 + 1.8 * down)
-        handles: list[Any] = []
+        handles: list[object] = []
         for position, (interface, own) in enumerate(groups, 1):
             axes = figure.add_subplot(down, across, position)
             counts = own.pivot_table("hour_count", "from_mw", "series", "sum")
@@ -208,9 +189,9 @@ def _histograms(rows: pd.DataFrame) -> Chart:
             width, below = (own["to_mw"] - own["from_mw"]).iloc[0], np.zeros(len(counts))
             handles = []
             for name, fill, hatch in zip(names, cycle(charts.FILLS), cycle(charts.HATCHES)):
-                look: dict[str, Any] = {"color": fill, "hatch": hatch, "ec": "#222222", "lw": 0.4}
+                bars = (counts.index, counts[name], width, below)
                 handles.append(
-                    axes.bar(counts.index, counts[name], width, below, align="edge", **look)
+                    axes.bar(*bars, align="edge", fc=fill, hatch=hatch, ec="#222222", lw=0.4)
                 )
                 below = below + counts[name].to_numpy()
             axes.set_title(charts.wrap([interface], 30)[0])
@@ -224,21 +205,15 @@ def _histograms(rows: pd.DataFrame) -> Chart:
 
 def posted_constrained_hours(run: Run, auction: str | None = None) -> Exhibit:
     rows, before = _before(run, "posted_constrained_hours", auction)
-    return Exhibit(
-        title="Hours in which facilities were constrained" + before,
+    return COLUMNS.exhibit(
+        "Hours in which facilities were constrained" + before,
+        "posted_constrained_hours",
+        rows,
+        "period hours facility constrained_hours",
         section="9.8(ii)(b)",
-        units="hours",
-        source="posted_constrained_hours",
-        table=rows,
-        columns={
-            "period": "Period",
-            "hours": "Hours",
-            "facility": "Facility",
-            "constrained_hours": "Constrained",
-        },
-        formats={"constrained_hours": COUNT},
+        but={"constrained_hours": Column("Constrained", COUNT, "hours")},
         top=12,
-        empty="The study has no history of constraints for the periods before this auction.",
+        empty=_NO_HISTORY.format("history of constraints"),
     )
 
 
@@ -250,68 +225,43 @@ def posted_prices(run: Run, types: Types = None, auction: str | None = None) -> 
     rows = rows.assign(capability_period=rows["capability_period"].where(apart, rows["term"]))
     table = sums(rows.assign(loose=~rows["unique"].astype(bool)), key, "price", "loose")
     table = table.round({"price": 2}).assign(unique=table["loose"] == 0).drop(columns="loose")
-    return Exhibit(
-        title="Market Clearing Prices after each round",
+    return COLUMNS.exhibit(
+        "Market Clearing Prices after each round",
+        "prices",
+        table,
+        "auction round hours capability_period location price unique",
         section="9.8(iv)",
         units="$/MW, relative to the Reference Bus",
-        source="prices",
-        table=table,
-        columns={
-            "auction": "Auction",
-            "round": "Round",
-            "hours": "Hours",
-            "capability_period": "For",
-            "location": "Location",
-            "price": "Price",
-            "unique": "Only supporting price",
-        },
+        but={"capability_period": "For"},
         top=6,
         empty=NO_AUCTION,
     )
 
 
 def posted_awards(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    rows = rows_of(run, "posted_awards", types, auction)
-    return Exhibit(
-        title="Awards after each round",
+    return COLUMNS.exhibit(
+        "Awards after each round",
+        "posted_awards",
+        _with_terms(rows_of(run, "posted_awards", types, auction)),
+        "name valid bidder path awarded_mw price",
         section="9.8(v)",
-        units="MW, and $/MW for the term",
-        source="posted_awards",
-        table=rows.assign(
-            name=rows["auction"] + ", " + rows["round"], path=paths(rows), valid=_terms(rows)
-        ),
-        columns={
-            "name": "Auction and round",
-            "valid": "Term",
-            "bidder": "Awarded to",
-            "path": "Path",
-            "awarded_mw": "MW",
-            "price": "Price",
-        },
+        units=TERM_PRICE,
+        but={"bidder": "Awarded to", "awarded_mw": "MW"},
         top=6,
         empty="No TCC is awarded.",
     )
 
 
 def posted_bids(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    rows, settings = rows_of(run, "posted_bids", types, auction), run.inputs.settings
-    months, day = settings.bid_secrecy_months, settings.publication_day
-    return Exhibit(
-        title="Bid Prices that are no longer secret",
+    months, day = run.inputs.settings.bid_secrecy_months, run.inputs.settings.publication_day
+    return COLUMNS.exhibit(
+        "Bid Prices that are no longer secret",
+        "posted_bids",
+        _with_terms(rows_of(run, "posted_bids", types, auction)),
+        "name valid alias path bid_mw bid_price",
         section="9.2",
-        units="MW, and $/MW for the term",
-        source="posted_bids",
-        table=rows.assign(
-            name=rows["auction"] + ", " + rows["round"], path=paths(rows), valid=_terms(rows)
-        ),
-        columns={
-            "name": "Auction and round",
-            "valid": "Term",
-            "alias": "Alias",
-            "path": "Path",
-            "bid_mw": "MW",
-            "bid_price": "Bid Price",
-        },
+        units=TERM_PRICE,
+        but={"bid_mw": "MW", "bid_price": Column("Bid Price", private=False)},
         note=f"From auctions held at least {months} months before {day}. A bidder has the same "
         "alias in every auction.",
         top=6,

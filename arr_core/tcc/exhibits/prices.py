@@ -1,22 +1,21 @@
 """Exhibits of Market Clearing Prices, relative to the Reference Bus."""
 
+from typing import Unpack
+
 import pandas as pd
 
 from arr_core.report import charts
+from arr_core.report.columns import Column, Options, sum_of
 from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import PRICE, worded
+from arr_core.report.formats import PRICE
 from arr_core.report.maps import network_map
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.common import (
+from arr_core.tcc.exhibits.columns import (
+    COLUMNS,
     NO_AUCTION,
-    Types,
-    chosen,
-    featured_round,
-    posted_locations,
-    round_labels,
-    zones_only,
 )
-from arr_core.tcc.inputs.terms import ALL, by_period, term_name
+from arr_core.tcc.exhibits.common import Types, chosen, featured_round, round_labels, zones_only
+from arr_core.tcc.inputs.terms import by_period, class_suffix, term_name
 
 _MOST_COLUMNS = 7
 _PATH_NOTE = "A TCC's price is that at its Point of Withdrawal less that at its Point of Injection."
@@ -27,44 +26,39 @@ _NOT_UNIQUE = (
 
 
 def _by_location(run: Run, rows: pd.DataFrame, column: str, weight: object = 1.0) -> pd.DataFrame:
-    """Zones and external buses down, the values of `column` across, summed over Power Flows."""
-    names = posted_locations(run.inputs)
+    """Zones and external buses, or else all buses, down; the values of `column` across."""
+    zones, buses = run.inputs.zones, run.inputs.network.buses
+    names = [*zones, *buses["bus"][buses["external"] | (not zones)]]
     rows = rows.assign(price=rows["price"].astype(float) * weight)[rows["location"].isin(names)]
     wide = rows.pivot_table("price", "location", column, "sum", sort=False)
     return wide.reindex([name for name in names if name in wide.index]).round(2)
 
 
 def _exhibit(
-    prices: pd.DataFrame, rows: pd.DataFrame, column: str, total: bool = False, **about: object
+    title: str,
+    prices: pd.DataFrame,
+    rows: pd.DataFrame,
+    column: str,
+    total: bool = False,
+    **about: Unpack[Options],
 ) -> Exhibit:
     """`prices` is `rows` by location and `column`. A last column marks those not unique."""
-    names = {f"price_{i}": str(heading) for i, heading in enumerate(prices.columns)}
-    table = prices.set_axis(list(names), axis=1)
-    formulas = {}
+    columns = {f"price_{i}": Column(str(heading), PRICE) for i, heading in enumerate(prices)}
+    table = prices.set_axis(list(columns), axis=1)
     if total:
-        formulas["price"] = "+".join(f"{{{name}}}" for name in names)
-        table, names = (
-            table.assign(price=table.sum(axis=1).round(2)),
-            names | {"price": "Whole term"},
-        )
-    loose = set(map(tuple, rows.loc[~rows["unique"].astype(bool), ["location", column]].values))
+        table["price"] = table.sum(axis=1).round(2)
+        columns["price"] = Column("Whole term", formula=sum_of(columns))
+    loose = set(map(tuple, rows.loc[~rows["unique"], ["location", column]].values))
     marks = [
         ", ".join(str(n) for n, name in enumerate(prices, 1) if (location, name) in loose)
         for location in prices.index
     ]
     if any(marks):
-        table = table.assign(not_unique=marks)
+        table["not_unique"] = marks
         about["note"] = f"{about.get('note', '')} {_NOT_UNIQUE}".strip()
-    return Exhibit(
-        source="prices",
-        table=table.rename_axis("location").reset_index(),
-        columns={"location": "Location", **names}
-        | ({"not_unique": "Not unique"} if any(marks) else {}),
-        formats=dict.fromkeys(names, PRICE),
-        formulas=formulas,
-        empty=NO_AUCTION,
-        **about,  # type: ignore[arg-type]
-    )
+    table = table.rename_axis("location").reset_index()
+    about |= {"but": columns, "empty": NO_AUCTION}
+    return COLUMNS.exhibit(title, "prices", table, table, **about)
 
 
 def zone_prices(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
@@ -86,10 +80,10 @@ def zone_prices(run: Run, types: Types = None, auction: str | None = None) -> Ex
     monthly = prices / [months[label] for label in prices.columns]
     left_out = f" These are the last {len(shown)} of {len(parts)}." * (len(parts) > len(shown))
     return _exhibit(
+        "Stage 1 prices by Load Zone and external bus",
         prices,
         rows,
         "label",
-        title="Stage 1 prices by Load Zone and external bus",
         section="9.5, 9.8(iv)",
         units="$/MW for the term in the table; $/MW for each month in the chart",
         chart=charts.lines(zones_only(run.inputs, monthly), "$/MW for each month"),
@@ -110,21 +104,37 @@ def round_prices(
     rounds, about = featured_round(run, types, auction, term, None, hours), ""
     for first in rounds.head(1).itertuples():
         rounds = rounds[(rounds["term"] == first.term) & (rounds["hours"] == first.hours)]
-        about = f": {first.auction}, {first.term}"
-        about += f", {worded(first.hours).lower()}" * (first.hours != ALL)
+        about = f": {first.auction}, {first.term}" + class_suffix(first.hours)
     rows = run.table("prices")
     rows = rows[rows["sequence"].isin(rounds["sequence"])]
     rows = rows.assign(round="Round " + rows["round"])
     prices = _by_location(run, rows, "round")
     return _exhibit(
+        "Prices by round" + about,
         prices,
         rows,
         "round",
-        title="Prices by round" + about,
         section="9.5, 9.8(iv)",
         units="$/MW for the term",
         chart=charts.lines(zones_only(run.inputs, prices), "$/MW for the term"),
     )
+
+
+def prices_by_round(run: Run, types: Types) -> list[Exhibit]:
+    """`round_prices` of each sub-auction of several rounds that sells the month, or of the last."""
+    held = run.table("round_revenue").groupby(["auction", "term", "hours"]).size()
+    parts = [
+        (auction.name, part.term, hours)
+        for auction in chosen(run, types)
+        for part in auction.parts
+        for hours in auction.classes
+        if held[auction.name, term_name(part.term), hours] > 1
+    ]
+    return [
+        run.exhibit("round_prices", auction=name, term=term_name(term), hours=hours)
+        for name, term, hours in [part for part in parts if run.inputs.month in part[1]]
+        or parts[-1:]
+    ]
 
 
 def period_prices(run: Run, auction: str | None = None, round: str | None = None) -> Exhibit:
@@ -135,15 +145,14 @@ def period_prices(run: Run, auction: str | None = None, round: str | None = None
     prices = _by_location(run, rows, "capability_period")
     about = ""
     for row in one.itertuples():
-        about = f": {row.auction}, round {row.round}"
-        about += f", {worded(row.hours).lower()}" * (row.hours != ALL)
+        about = f": {row.auction}, round {row.round}" + class_suffix(row.hours)
         prices = prices[[term_name(p) for p in by_period(run.inputs.auctions[row.auction].term)]]
     return _exhibit(
+        "Prices by Capability Period" + about,
         prices,
         rows,
         "capability_period",
         total=len(one) > 0,
-        title="Prices by Capability Period" + about,
         section="8.5",
         units="$/MW for each period",
         chart=charts.bars(zones_only(run.inputs, prices), "$/MW"),
@@ -164,13 +173,14 @@ def price_map(
     network = run.inputs.network
     placed = network.buses["latitude"].notna().mean() >= 0.5
     names = one["auction"] + ", round " + round_labels(one)
-    return Exhibit(
-        title="".join(["Prices on the network", *(f": {name}" for name in names)]),
+    return COLUMNS.exhibit(
+        "".join(["Prices on the network", *(f": {name}" for name in names)]),
+        "prices, constraints",
+        table,
+        table,
         section="9.5",
         units="$/MW for the term",
-        source="prices, constraints",
-        table=table,
-        columns={"location": "Bus", "price": "Price", "unique": "Only supporting price"},
+        but={"location": "Bus"},
         chart=network_map(network, table.set_index("location")["price"], elements, "$/MW"),
         note="" if placed else "The buses have no coordinates, so the layout is schematic.",
         top=0,

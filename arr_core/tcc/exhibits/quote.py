@@ -1,6 +1,6 @@
 """One more bid in a TCC auction."""
 
-from typing import Any
+from itertools import compress
 
 from arr_core.auction.quote import QUOTE, quote_exhibit
 from arr_core.errors import InputError, Problem
@@ -9,7 +9,7 @@ from arr_core.run.results import Run
 from arr_core.tcc.checks.replay import Replay
 
 
-def quote(run: Run, auction: str, **bid: Any) -> Exhibit:
+def quote(run: Run, auction: str, **bid: str | float) -> Exhibit:
     """`bid` has source, sink, mw and price. Its round, start, end and hours are by default those
     of the auction's first bid."""
     awards = run.table("awards")
@@ -25,17 +25,11 @@ def quote(run: Run, auction: str, **bid: Any) -> Exhibit:
         changes.append({"table": "participants", "add": [buyer]})
     replay = Replay(run.study.change(changes).run())
     award = next(replay.table("awards").query("bid == @QUOTE").itertuples())
-    posed = replay.posed(next(r for r in replay.held_rounds() if r.sequence == award.sequence))
-    covered = posed.covers[:, (posed.orders["bid"] == QUOTE).to_numpy()][:, 0]
-    periods = [
-        (
-            p.constraints.assign(
-                constraint=p.constraints["constraint"] + ", " + p.constraints["period"]
-            ),
-            p.resolver,
-            p.locations,
-        )
-        for p, spans in zip(posed.periods, covered, strict=True)
-        if spans
-    ]
+    posed = replay.posed(award.sequence)
+    covered = posed.covers[:, (posed.orders["bid"] == QUOTE).argmax()]
+    periods = []
+    for period in compress(posed.periods, covered):
+        rows = period.constraints
+        rows = rows.assign(constraint=rows["constraint"] + ", " + rows["period"])
+        periods.append((rows, period.resolver, period.locations))
     return quote_exhibit(award, periods, "9.5")

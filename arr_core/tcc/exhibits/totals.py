@@ -2,23 +2,27 @@
 
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.arrays import some, stack
 from arr_core.money import total_usd
+from arr_core.periods import covering, month_name
+from arr_core.report.columns import Column, sum_of
 from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import usd
+from arr_core.report.formats import count, mw, usd
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.common import NO_AUCTION, Types, owners, rows_of, sums
-from arr_core.tcc.rules.settlement import UNALLOCATED
+from arr_core.tcc.exhibits.columns import (
+    COLUMNS,
+    NO_AUCTION,
+    TERM_USD,
+)
+from arr_core.tcc.exhibits.common import Types, chosen, owners, rows_of, sums
+from arr_core.tcc.inputs.results import UNALLOCATED
 
 
 def _totals_usd(run: Run, types: Types = None, auction: str | None = None) -> dict[str, float]:
     bills = rows_of(run, "awards", types, auction)["amount_usd"]
     sales, shares = (rows_of(run, name, types, auction) for name in ("sales", "owner_revenue"))
-    paid, offer, owned = (
-        sales["amount_usd"],
-        sales["kind"] == "offer",
-        sales["holder"].isin(owners(run)),
-    )
+    paid, offer = sales["amount_usd"], sales["kind"] == "offer"
+    owned = sales["holder"].isin(owners(run))
     unallocated = shares["holder"] == UNALLOCATED
     parts = {
         "bills": bills[bills > 0],
@@ -40,7 +44,7 @@ def _totals_usd(run: Run, types: Types = None, auction: str | None = None) -> di
     }
 
 
-def headlines(run: Run) -> tuple[tuple[str, str], ...]:
+def headlines(run: Run) -> dict[str, str]:
     """The buyers' total is the sum of the others, of which the owners' is net of what they pay."""
     totals = _totals_usd(run)
     shown = {
@@ -50,7 +54,28 @@ def headlines(run: Run) -> tuple[tuple[str, str], ...]:
         "To other sellers": totals["other_sellers"],
     }
     shown |= {"Unallocated": totals["unallocated"]} if totals["unallocated"] else {}
-    return tuple((label, usd(amount)) for label, amount in shown.items())
+    return {label: usd(amount) for label, amount in shown.items()}
+
+
+def findings(run: Run) -> str:
+    """The summary's opening sentences."""
+    auctions, month = run.inputs.settings.auctions, run.inputs.month
+    name, current = month_name(month), [one.name for one in auctions if month in one.term]
+    said = ["The study holds no auction."]
+    if auctions:
+        rounds = count(len(run.table("round_revenue")), "round")
+        said = [
+            f"The study holds {count(len(auctions), 'auction')} and settles {rounds}, counting "
+            "peak and off-peak apart.",
+            f"TCCs for {name} are sold in {some(current)}." if current else f"None sells {name}.",
+        ]
+    for worst in run.exhibit("binding_constraints").table.head(1).itertuples():
+        said.append(f"The most value, {usd(worst.rent_usd)}, is sold across {worst.constraint}.")
+    if len(cuts := covering(run.table("reduction"), month).query("reduced_mw > 0.005")):
+        most_mw = cuts.groupby("hours")["reduced_mw"].sum().max()
+        cut = count(cuts["holding"].nunique(), "Table 1 reservation")
+        said.append(f"For {name}, the reduction takes {mw(most_mw)} from {cut}.")
+    return " ".join(said)
 
 
 def revenue_totals(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
@@ -66,20 +91,15 @@ def revenue_totals(run: Run, types: Types = None, auction: str | None = None) ->
         ("Unallocated", "What remains and has no owner", "unallocated", "unallocated"),
     ]
     rows = [(party, item, totals[part], totals.get(whole)) for party, item, part, whole in lines]
-    columns = {
-        "party": "Party",
-        "item": "For",
-        "amount_usd": "Amount",
-        "total_usd": "Party's total",
-    }
-    table = pd.DataFrame(rows, columns=list(columns)).astype({"total_usd": float})
-    return Exhibit(
-        title="How the revenue totals fit together",
+    table = pd.DataFrame(rows, columns=["party", "item", "amount_usd", "total_usd"])
+    return COLUMNS.exhibit(
+        "How the revenue totals fit together",
+        "awards, sales, owner_revenue",
+        table if chosen(run, types, auction) else table.head(0),
+        table,
         section="8.1, 9.2",
-        units="$ for each TCC's whole term",
-        source="awards, sales, owner_revenue",
-        table=table if len(rows_of(run, "rounds", types, auction)) else table.head(0),
-        columns=columns,
+        units=TERM_USD,
+        but={"item": "For", "total_usd": "Party's total"},
         note="What buyers pay equals the other three totals. Other exhibits divide it into "
         f"{usd(totals['sellers'])} to sellers, who include the Transmission Owners, and "
         f"{usd(totals['remains'])} that remains.",
@@ -99,22 +119,22 @@ def mw_totals(run: Run, types: Types = None, auction: str | None = None) -> Exhi
         resold_mw=resold_mw,
         freed_mw=rows["sold_mw"] - resold_mw,
     )
-    columns = {
-        "awarded_mw": "MW awarded",
+    columns: dict[str, str | Column] = {
+        "awarded_mw": Column("MW awarded", formula=sum_of("new_mw resold_mw")),
         "new_mw": "Awarded only",
         "resold_mw": "Sold and awarded",
         "freed_mw": "Sold only",
-        "sold_mw": "MW sold",
+        "sold_mw": Column("MW sold", formula=sum_of("resold_mw freed_mw")),
     }
-    return Exhibit(
-        title="MW awarded beside MW sold",
+    return COLUMNS.exhibit(
+        "MW awarded beside MW sold",
+        "awards, sales",
+        sums(rows, "auction", *columns),
+        ["auction", *columns],
         section="8.1, 9.1, 9.7",
         units="MW, summed over rounds and classes of hours",
-        source="awards, sales",
-        table=sums(rows, "auction", *columns),
-        columns={"auction": "Auction", **columns},
-        totals=tuple(columns),
-        formulas={"awarded_mw": "{new_mw}+{resold_mw}", "sold_mw": "{resold_mw}+{freed_mw}"},
+        but=columns,
+        totals=True,
         note="The two need not be equal, because a sale frees room on the network and buyers may "
         "use it on any path. The middle column changed hands with the same path and term in one "
         "round. What was only awarded uses spare room, counterflow, or room that other sales "

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from arr_core.periods import Term
-from arr_core.rows import Rows, among
 from arr_core.study.tables import Reader, Table
 from arr_core.study.yaml_file import Key
 from arr_core.tcc.inputs.settings import TYPES, Auction, SubAuction, TccSettings
@@ -139,11 +138,10 @@ def _order(auction: Auction, earlier: tuple[Auction, ...]) -> Faults:
 
 def checked_orders(table: Table, auction: Auction, selling: bool) -> pd.DataFrame:
     """9.1, 9.4: an auction's rows of a table of bids or offers, with the defaults filled in."""
-    named = among(table.rows["auction"], [auction.name, ""])
-    rows = _with_defaults(Rows.of(table.rows)[named], auction, selling)
-    frame = rows.assign(auction=auction.name).frame(table.rows.index[named])
-    own = Table(table.file, frame, table.problems)
-    for start, end in sorted(set(rows.keys("start", "end"))):
+    named = table.rows[table.rows["auction"].isin([auction.name, ""])]
+    rows = _with_defaults(named, auction, selling)
+    own = Table(table.file, rows, table.problems)
+    for start, end in sorted(set(zip(rows["start"], rows["end"], strict=True))):
         if fault := _term_fault(auction, start, end, not selling):
             own.refuse((rows["start"] == start) & (rows["end"] == end), *fault)
     wrong_hours = (rows["hours"] == ALL) == auction.peak_and_off_peak
@@ -157,12 +155,12 @@ def checked_orders(table: Table, auction: Auction, selling: bool) -> pd.DataFram
         mine = (rows["end"] == part.end) | (auction.type != "initial")
         listed = ", ".join(first) + ", or 2a, 2b… in Stage 2" * bool(second)
         why = "; offers to Stage 1 are all made before it begins" if selling and second else ""
-        unknown = mine & ~among(rows["round"], first + second)
+        unknown = mine & ~rows["round"].isin(first + second)
         own.refuse(unknown, "round", f"the round must be {listed}{why} (section 9.1)")
-    return frame
+    return rows
 
 
-def _with_defaults(rows: Rows, auction: Auction, selling: bool) -> Rows:
+def _with_defaults(rows: pd.DataFrame, auction: Auction, selling: bool) -> pd.DataFrame:
     rounds = [name.lower() for name in rows["round"]]
     if all(len(part.round_shares) == 1 for part in auction.parts):
         only = "1" if selling else "1a"
@@ -170,7 +168,8 @@ def _with_defaults(rows: Rows, auction: Auction, selling: bool) -> Rows:
     # With several sub-auctions there is no default end, since the end picks one of them.
     end = auction.term.end if len(auction.parts) == 1 else ""
     return rows.assign(
-        round=rounds,
+        auction=auction.name,
+        round=np.array(rounds, dtype=object),
         start=np.where(rows["start"] == "", auction.term.start, rows["start"]),
         end=np.where(rows["end"] == "", end, rows["end"]),
     )

@@ -7,19 +7,20 @@ from math import fsum, isclose
 import numpy as np
 import pandas as pd
 
+from arr_core.arrays import sort_by_name, stack
 from arr_core.errors import Problem
 from arr_core.network.model import Network
 from arr_core.periods import Term, covering, overlapping
-from arr_core.rows import Rows
 from arr_core.study.network import check_paths, read_network, refuse_between_islands
 from arr_core.study.schema import Schema
 from arr_core.study.tables import Reader, Table
 from arr_core.tcc.inputs import schemas
 from arr_core.tcc.inputs.auction_forms import LONGEST_TERM_MONTHS, check_auctions, checked_orders
+from arr_core.tcc.inputs.doubts import doubts
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.settings import Auction, TccSettings
+from arr_core.tcc.inputs.shortfall import SHORTFALL_MW, not_held
 from arr_core.tcc.inputs.terms import by_period
-from arr_core.tcc.rules.ledger import SHORTFALL_MW, not_held
 
 # The DC model has no losses, so a dispatch may miss its balance only by rounding.
 _IMBALANCE_MW = 0.5
@@ -60,6 +61,8 @@ def read_inputs(reader: Reader, settings: TccSettings) -> Inputs:
     if not reader.problems:
         _check_islands(inputs, tables, bids)
         _check_offers(inputs, offers)
+        for file, doubt in doubts(inputs):
+            reader.warn(file, doubt)
     return inputs
 
 
@@ -84,16 +87,17 @@ def _orders(
 
 def _named_offers(table: Table) -> pd.DataFrame:
     """In an order that the file's cannot change, those that name a holding first."""
-    rows, columns = Rows.numbered(table.rows), [name for name in table.rows if name != "price"]
-    repeated = (rows["offer"] != "") & table.rows["offer"].duplicated().to_numpy()
+    rows = table.rows
+    repeated = (rows["offer"] != "") & rows["offer"].duplicated()
     table.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
-    price, reserve = rows["price"], rows["reserve_price"]
-    table.refuse(~np.isnan(price + reserve), "price", "give either price or reserve_price")
-    rows = rows.assign(reserve_price=np.where(np.isnan(reserve), price, reserve))
-    rows = rows.sorted_by_name(*columns)
-    rows = rows.assign(offer=[name or f"offer {n}" for n, name in enumerate(rows["offer"], 1)])
-    rows = rows[np.argsort(rows["holding"] == "", kind="stable")]
-    return rows[columns].frame(rows["row"])
+    both = rows["price"].notna() & rows["reserve_price"].notna()
+    table.refuse(both, "price", "give either price or reserve_price")
+    rows = rows.assign(reserve_price=rows["reserve_price"].fillna(rows["price"]))
+    rows = rows.drop(columns="price")
+    rows = sort_by_name(rows, *rows.columns)
+    names = [name or f"offer {number}" for number, name in enumerate(rows["offer"], 1)]
+    rows = rows.assign(offer=np.array(names, dtype=object))
+    return rows.take(np.argsort(rows["holding"].to_numpy() == "", kind="stable"))
 
 
 def _check_trades(inputs: Inputs, table: Table) -> None:
@@ -193,29 +197,24 @@ def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Tab
 def _check_offers(inputs: Inputs, offers: dict[str, Table]) -> None:
     """Refuses what the holder could not have even if it won every bid. The ledger has the last
     word, once the earlier rounds are cleared."""
-    holdings, trades = Rows.of(inputs.holdings), Rows.of(inputs.trades)
+    holdings, path = inputs.holdings, ["holder", "source", "sink"]
     sellable = holdings[holdings["kind"] != "grandfathered_right"]
-    path = ("holder", "source", "sink")
-    could = Rows.stack(
-        [
-            sellable.assign(mw=np.fmax(sellable["mw"], sellable["winter_mw"])),
-            trades.assign(holder=trades["buyer"]),
-            *(Rows.of(rows).rename(bidder="holder") for rows in inputs.bids.values()),
-        ],
-        [*path, "start", "end", "mw"],
-    )
+    parts = [
+        sellable.assign(mw=np.fmax(sellable["mw"], sellable["winter_mw"])),
+        inputs.trades.rename(columns={"buyer": "holder"}),
+        stack(inputs.bids.values()).rename(columns={"bidder": "holder"}),
+    ]
+    could = stack(parts, [*path, "start", "end", "mw"])
 
     @cache
     def most_mw(month: str) -> dict[tuple[str, ...], float]:
-        return covering(could, month).totals("mw", *path).lookup("mw", *path)
+        return covering(could, month).groupby(path)["mw"].sum().to_dict()
 
     allocated = inputs.owners if len(inputs.operating_study) else []
     for table in offers.values():
-        for offer in Rows.numbered(table.rows).records():
+        for offer in table.rows.itertuples():
             if not offer.up_to and offer.holder not in allocated:
                 most = most_mw(offer.start).get((offer.holder, offer.source, offer.sink), 0.0)
                 if offer.mw > most + SHORTFALL_MW:
-                    cause = not_held(
-                        inputs.holdings, offer.holder, offer, f"at most {most:g}", "9.1"
-                    )
-                    table.problems.append(Problem(table.file, cause, offer.row, "mw"))
+                    cause = not_held(holdings, offer.holder, offer, f"at most {most:g}", "9.1")
+                    table.problems.append(Problem(table.file, cause, offer.Index, "mw"))

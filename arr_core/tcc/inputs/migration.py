@@ -4,12 +4,13 @@ import pandas as pd
 
 from arr_core.arrays import stack
 from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.results import RESIDUAL_CUTS, typed
 from arr_core.tcc.inputs.terms import ALL
-from arr_core.tcc.rules.residual import CUT_COLUMNS
 
 
 def migrate(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """That release reduced once, cut only computed Residual TCCs, and kept no branch closed."""
+    tables = {name: typed(table) for name, table in tables.items()}
     reduction, tccs = tables["reduction"], tables["residual_tccs"]
     cut = tccs[tccs["feasible_share"] < 1]
     before_mw = cut["residual_mw"] * cut["owner_share"] * cut["source_share"] * cut["sink_share"]
@@ -17,7 +18,7 @@ def migrate(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> dict[str, pd.Dat
     if "kept_before_sales_mw" not in reduction:
         reduction = reduction.assign(kept_before_sales_mw=reduction["kept_mw"])
     added = {
-        "residual_cuts": stack([cuts], CUT_COLUMNS),
+        "residual_cuts": stack([cuts], RESIDUAL_CUTS),
         "kept_closed": stack([], ["period", "contingency", "branch"]),
     }
-    return added | tables | {"reduction": reduction}
+    return {name: typed(table) for name, table in added.items()} | tables | {"reduction": reduction}

@@ -5,16 +5,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
+from scipy import sparse
 
 from arr_core.arrays import Bools, Floats
 from arr_core.network.limits import Limits
 from arr_core.network.locations import Locations
 from arr_core.network.model import Network
-from arr_core.periods import Term, add_months
-from arr_core.rows import Rows
+from arr_core.periods import LATEST, Term, add_months
 from arr_core.tcc.inputs.settings import Auction, TccSettings
 from arr_core.tcc.inputs.terms import (
     PERIOD_MONTHS,
+    Rights,
     by_period,
     capability_period,
     in_force,
@@ -38,12 +39,19 @@ class Model:
     def limits(self) -> Limits:
         return self.network.limits()
 
-    def carries(self, rights: pd.DataFrame | Rows, month: str, hours: str) -> Bools:
-        """Which rights are valid then, with both ends in one island."""
-        stranded = self.locations.between_islands(rights, self.limits.grid)
-        return in_force(rights, month, hours) & ~stranded
+    def stranded(self, rights: Rights) -> Bools:
+        """The rights that an outage has cut off, which no Power Flow can carry."""
+        return self.locations.between_islands(rights, self.limits.grid)
 
-    def injection_mw(self, rights: pd.DataFrame | Rows, month: str, hours: str) -> Floats:
+    def carries(self, rights: Rights, month: str, hours: str) -> Bools:
+        return in_force(rights, month, hours) & ~self.stranded(rights)
+
+    def paths(self, rights: Rights, month: str, hours: str) -> sparse.csc_array:
+        """Buses × rights: the injections of one MW of each, or none if it is not carried then."""
+        carried = sparse.diags_array(self.carries(rights, month, hours).astype(float))
+        return self.locations.weights @ self.locations.paths(rights) @ carried
+
+    def injection_mw(self, rights: Rights, month: str, hours: str) -> Floats:
         """Net MW into each bus from the rights carried then; a zone is its load buses (9.7)."""
         return self.locations.injection(rights[self.carries(rights, month, hours)])
 
@@ -74,6 +82,11 @@ class Inputs:
     @property
     def month(self) -> str:
         return self.settings.month
+
+    @property
+    def residuals_end(self) -> str:
+        """5.0: the last month of the LBMP Transition Period."""
+        return self.settings.lbmp_transition_end or LATEST
 
     @cached_property
     def auctions(self) -> dict[str, Auction]:
@@ -129,7 +142,7 @@ class Inputs:
             self._models[period, month] = self._models[key]
         return self._models[period, month]
 
-    def times(self, term: Term, *rights: pd.DataFrame | Rows) -> list[tuple[Term, Term, Model]]:
+    def times(self, term: Term, *rights: Rights) -> list[tuple[Term, Term, Model]]:
         """Each stretch in which no right or limit changes: its period, itself and its network."""
         return [
             (period, stretch, self.model(period, stretch.start))
@@ -139,7 +152,8 @@ class Inputs:
 
     def standing(self, auction: str) -> dict[str, Standing]:
         """Each participant's row for an auction, or else its row for every auction."""
-        rows = list(Rows.of(self.participants).keys("auction", "participant", *Standing._fields))
+        columns = ("auction", "participant", *Standing._fields)
+        rows = list(zip(*(self.participants[name].tolist() for name in columns), strict=True))
         return {
             name: Standing(*values)
             for wanted in ("", auction)

@@ -23,6 +23,9 @@ _PAST_MONTH = Column("month", "month", "The month")
 _PAST_HOURS = Column("hours", "choice", "The hours measured", ALL, choices=(ALL, *CLASSES))
 
 KINDS = ("grandfathered_right", "grandfathered_tcc", "etcnl", "residual", "purchased")
+# Released into Stage 1 of every auction, whether or not the owner offers them (8.1).
+RELEASED_KINDS = ("etcnl", "residual")
+PATH = ["source", "sink"]
 
 HOLDINGS = Schema(
     "holdings",

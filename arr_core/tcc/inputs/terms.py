@@ -1,6 +1,7 @@
 """Capability Periods, classes of hours, and the stretches of time in which nothing changes."""
 
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ CLASSES = (PEAK, OFF_PEAK)
 SEASONS = ("summer", "winter")
 PERIOD_MONTHS = 6
 _MAY = 5
+# The round loop asks these questions of its own kind of table too.
+Rights: TypeAlias = pd.DataFrame | Rows
 
 
 def capability_period(month: str) -> Term:
@@ -40,7 +43,7 @@ def by_period(term: Term) -> list[Term]:
     return [Term(start, min(capability_period(start).end, term.end)) for start in starts]
 
 
-def stretches(term: Term, *dated: pd.DataFrame | Rows) -> list[Term]:
+def stretches(term: Term, *dated: Rights) -> list[Term]:
     """The term, cut wherever a row of the tables starts or ends."""
     cuts = {term.start, add_months(term.end, 1)}
     for rows in dated:
@@ -49,11 +52,16 @@ def stretches(term: Term, *dated: pd.DataFrame | Rows) -> list[Term]:
     return [Term(start, add_months(after, -1)) for start, after in pairwise(sorted(cuts))]
 
 
-def in_force(rows: pd.DataFrame | Rows, month: str, hours: str) -> Bools:
+def in_force(rows: Rights, month: str, hours: str) -> Bools:
     """Which rights are valid then. `all` asks about a time whose two classes are alike."""
     start, end, classes = (np.asarray(rows[c], dtype=object) for c in ("start", "end", "hours"))
     in_class = (classes == ALL) | (classes == (PEAK if hours == ALL else hours))
     return (start <= month) & (end >= month) & in_class
+
+
+def class_suffix(hours: str) -> str:
+    """For the end of a name."""
+    return {ALL: "", PEAK: ", peak", OFF_PEAK: ", off-peak"}[hours]
 
 
 def term_name(term: Term) -> str:

@@ -11,15 +11,16 @@ from arr_core.auction.offers import share_with_room
 from arr_core.money import round_usd
 from arr_core.rows import Column, Rows, among
 from arr_core.tcc.inputs.model import Inputs
-from arr_core.tcc.inputs.settings import TccSettings
-from arr_core.tcc.inputs.terms import in_force, term_name
-from arr_core.tcc.rules.ledger import RELEASED_KINDS
-from arr_core.tcc.rules.power_flows import PowerFlow, power_flows, stranded
+from arr_core.tcc.inputs.schemas import RELEASED_KINDS
+from arr_core.tcc.inputs.terms import term_name
+from arr_core.tcc.rules.offers import divisors
+from arr_core.tcc.rules.power_flows import POWER_FLOW_COLUMNS, PowerFlow, power_flows
 from arr_core.tcc.rules.schedule import Round
 
 # As a reserve, this sells at a price of 0 and at nothing lower.
 _JUST_BELOW_ZERO = -1e-4
 _SHORT_MW = 0.005
+_ORDER = ["side", "source", "sink", "hours", "start", "end", "mw", "price"]
 
 
 @dataclass(frozen=True)
@@ -37,87 +38,71 @@ class RoundResult:
 
 
 def clear_round(
-    inputs: Inputs,
-    round_: Round,
-    hours: str,
-    fixed: Rows,
-    bids: Rows,
-    lines: Rows,
+    inputs: Inputs, round_: Round, hours: str, fixed: Rows, bids: Rows, lines: Rows
 ) -> RoundResult:
     """9.5, 9.7, 9.9: multiply the bids by the scaling factor, clear, and divide the awards by it.
 
     Rights already held stay at their true MW. All that remains of an offer is on sale, and its
     sale too is divided by the factor. A rejected bid is priced but cannot win.
     """
-    factor, count = round_.scaling_factor, len(bids)
-    columns = ["side", "source", "sink", "hours", "start", "end", "mw", "price"]
-    wanted_mw = bids["mw"] * factor * (bids["status"] == "accepted")
-    sides = (
-        bids.assign(side="buy", mw=wanted_mw),
-        lines.assign(side="sell", price=_reserves(inputs.settings, lines)),
-    )
-    orders = Rows.stack(sides, columns)
+    factor, auction = round_.scaling_factor, round_.auction
+    # A line that is deemed to sell faster than the round's share enters the program larger.
+    pace = factor / divisors(inputs, round_, lines)
+    scaled_bids = bids.assign(side="buy", mw=bids["mw"] * factor * (bids["status"] == "accepted"))
+    on_sale = lines.assign(side="sell", mw=lines["mw"] * pace, price=_reserves(inputs, lines))
+    orders = Rows.stack([scaled_bids, on_sale], _ORDER)
+    buying, selling = orders["side"] == "buy", orders["side"] == "sell"
+
     flows = power_flows(inputs, round_, hours, fixed, orders)
     periods, covers = [f.for_engine(round_) for f in flows], np.array([f.covers for f in flows])
-    cut_off = np.any([flow.covers & stranded(flow.model, orders) for flow in flows], axis=0)
+    cut_off = np.any([flow.covers & flow.model.stranded(orders) for flow in flows], axis=0)
     entered_mw = np.where(cut_off, 0.0, orders["mw"])
     idle_mw = [_unsold_mw(flow, fixed) for flow in flows if round_.stage == 2 and len(lines)]
-    offers = orders.assign(mw=entered_mw)[count:]
-    entered_mw[count:] = np.round(
-        offers["mw"] * share_with_room(offers, periods, covers[:, count:], idle_mw), 8
-    )
-    auction = round_.auction
+    offers = orders.assign(mw=entered_mw)[selling]
+    with_room = share_with_room(offers, periods, covers[:, selling], idle_mw)
+    entered_mw[selling] = np.round(offers["mw"] * with_room, 8)
+
     step_mw = auction.award_step_mw and auction.award_step_mw * factor
     cleared = clear(orders.assign(mw=entered_mw), periods, covers, auction.price_rule, step_mw)
-
-    mw = np.round(cleared.awards["awarded_mw"] / factor, 8) + 0.0
-    price = cleared.awards["price"]
-    sign = np.repeat([1, -1], [count, len(lines)])
+    mw, price = np.round(cleared.awards["awarded_mw"] / factor, 8) + 0.0, cleared.awards["price"]
+    sign = np.where(buying, 1, -1)
     amount_usd = sign * bills_usd(sign * mw, price) + 0.0
-    basis = _basis(lines, cleared.awards[count:], bool(step_mw))
+
     # Attachment N: a sale is the reverse of its path.
-    netted = inputs.settings.interface_values == "awards_less_sales"
-    valued = orders.assign(mw=np.r_[mw[:count], -mw[count:] * netted])
+    counted = buying | (inputs.settings.interface_values == "awards_less_sales")
+    sold_mw = ((cleared.constraints["flow_mw"] - cleared.constraints["held_mw"]) / factor).round(8)
     names = {flow.name: term_name(flow.period) for flow in flows}
-    constraints = cleared.constraints
-    sold_mw = ((constraints["flow_mw"] - constraints["held_mw"]) / factor).round(8)
     return RoundResult(
         awards=bids.rename(mw="bid_mw", price="bid_price").assign(
-            awarded_mw=mw[:count], price=price[:count], amount_usd=amount_usd[:count]
+            awarded_mw=mw[buying], price=price[buying], amount_usd=amount_usd[buying]
         ),
         sales=lines.rename(mw="offered_mw").assign(
-            basis=basis,
-            entered_mw=entered_mw[count:],
-            sold_mw=mw[count:],
-            price=price[count:],
-            amount_usd=amount_usd[count:],
+            basis=_basis(on_sale, cleared.awards[selling], bool(step_mw)),
+            entered_mw=(entered_mw[selling] / pace).round(8),
+            sold_mw=mw[selling],
+            price=price[selling],
+            amount_usd=amount_usd[selling],
         ),
-        power_flows=Rows.from_tuples(
-            [
-                (f.name, f.stretch.start, f.stretch.end, f.hours, f.period.start, f.period.end)
-                for f in flows
-            ],
-            columns=["period", "start", "end", "modelled_hours", "period_start", "period_end"],
-        ),
+        power_flows=Rows.from_tuples([flow.row for flow in flows], POWER_FLOW_COLUMNS),
         prices=cleared.prices.assign(
             capability_period=[names[name] for name in cleared.prices["period"]]
         ),
-        constraints=constraints.assign(
-            sold_mw=sold_mw, rent_usd=round_usd(sold_mw * constraints["shadow_price"])
+        constraints=cleared.constraints.assign(
+            sold_mw=sold_mw, rent_usd=round_usd(sold_mw * cleared.constraints["shadow_price"])
         ),
         raised_limits=cleared.raised_limits,
         overloads=cleared.overloads,
-        interface_values=_interface_values(flows, valued, cleared),
+        interface_values=_interface_values(flows, orders.assign(mw=sign * mw * counted), cleared),
     )
 
 
-def _reserves(settings: TccSettings, lines: Rows) -> Floats:
+def _reserves(inputs: Inputs, lines: Rows) -> Floats:
     """8.1, 9.1: a line without a reserve takes any price, unless the study lets its holder keep it.
 
     At a reserve of 0, the tie rule sells only what a buyer needs.
     """
-    unbought = 0.0 if settings.unbought_offers == "kept" else np.nan
-    negative = _JUST_BELOW_ZERO if settings.negative_etcnl == "kept" else np.nan
+    unbought = 0.0 if inputs.settings.unbought_offers == "kept" else np.nan
+    negative = _JUST_BELOW_ZERO if inputs.settings.negative_etcnl == "kept" else np.nan
     stated = lines["reserve_price"].astype(float)
     return np.where(
         np.isnan(stated), np.where(lines["kind"] == "offer", unbought, negative), stated
@@ -127,8 +112,7 @@ def _reserves(settings: TccSettings, lines: Rows) -> Floats:
 def _unsold_mw(flow: PowerFlow, fixed: Rows) -> Floats:
     """The ETCNL and Residual TCCs for which Stage 1 had no room. They do not block a resale."""
     unsold = fixed[among(fixed["kind"], RELEASED_KINDS)]
-    valid = in_force(unsold, flow.stretch.start, flow.hours) & ~stranded(flow.model, unsold)
-    return flow.model.locations.injection(unsold[valid])
+    return flow.model.injection_mw(unsold, flow.stretch.start, flow.hours)
 
 
 def _basis(lines: Rows, cleared: Rows, stepped: bool) -> Column:

@@ -41,11 +41,13 @@ def screen(
     found = [standing.get(name, Standing(True, np.nan)) for name in names]
     limit_usd = np.array([each.credit_limit_usd for each in found], dtype=float)
     barred = np.array([not each.eligible for each in found], dtype=bool)
-    over = total_usd > limit_usd
+    # Earlier awards exceed a limit only if they bought back offers, and the bidder may go on so.
+    over = (total_usd > limit_usd) & (bids_usd > 0)
     reasons = {
         "The bidder is not eligible (9.3, 9.4)": barred,
         "The bidder's submission exceeds its credit limit (9.2, 9.4)": over,
         "No credit limit applies": np.isnan(limit_usd),
+        "The bids need no credit (9.1)": total_usd > limit_usd,
     }
     rows = Rows({"bidder": names}).assign(
         bids=np.bincount(bidder),

@@ -6,13 +6,12 @@ import pandas as pd
 
 from arr_core.arrays import sort_by_name, stack
 from arr_core.periods import Term
-from arr_core.rows import Rows
 from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.results import Result
 from arr_core.tcc.inputs.terms import CLASSES, in_force
-from arr_core.tcc.rules.auctions import Auctions
-from arr_core.tcc.rules.ledger import LOT, NOTHING_MW, netted
+from arr_core.tcc.rules.book import Auctions
+from arr_core.tcc.rules.ledger import LOT, NOTHING_MW, open_positions
 from arr_core.tcc.rules.opening import Reduction, Residuals
-from arr_core.tcc.rules.power_flows import stranded
 
 _GROUPS = {
     "grandfathered_mw": ("grandfathered_right", "grandfathered_tcc"),
@@ -22,7 +21,7 @@ _GROUPS = {
 
 
 @dataclass(frozen=True)
-class MonthHoldings:
+class MonthHoldings(Result):
     holdings: pd.DataFrame
     interface_loading: pd.DataFrame
 
@@ -31,15 +30,14 @@ def month_holdings(
     inputs: Inputs, reduction: Reduction, residuals: Residuals, auctions: Auctions
 ) -> MonthHoldings:
     """After every auction and trade of the study, on the month's own network."""
-    ledgers = (Rows.of(step.ledger) for step in (reduction, residuals, auctions))
-    month, held = inputs.month, netted(*ledgers).frame()
+    month, held = inputs.month, open_positions(reduction.ledger, residuals.ledger, auctions.ledger)
     sizes = {f"{hours}_mw": held["mw"] * in_force(held, month, hours) for hours in CLASSES}
     rows = held.assign(**sizes).groupby(LOT, as_index=False)[list(sizes)].sum()
     rows = rows[(rows[list(sizes)] > NOTHING_MW).any(axis=1)]
     rows = sort_by_name(rows, "holder", "holding", "source", "sink").reset_index(drop=True)
 
     model = inputs.model(Term(month, month), month)
-    carried = rows[~stranded(model, rows)]
+    carried = rows[~model.stranded(rows)]
     named = model.network.interfaces.drop_duplicates("interface")
     loading = []
     for hours in CLASSES:

@@ -1,32 +1,29 @@
 """The holdings ledger: signed entries whose sum, at any time, is what each holder has."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats
-from arr_core.periods import LATEST, Term, overlapping
-from arr_core.rows import Rows
+from arr_core.arrays import Bools, Floats, sort_by_name, stack
+from arr_core.periods import Term, overlapping
+from arr_core.rows import Rows, Tabular
 from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, season, stretches
 
 # `holder` is the Primary Holder. `beneficiary` differs when a buyer did not become one (6.0, 7.0).
 LOT = ["holding", "holder", "beneficiary", "kind", "source", "sink"]
 POSITION = [*LOT, "hours", "start", "end"]
 ENTRY = ["sequence", "type", *POSITION, "mw"]
-# Released into Stage 1 of every auction, whether or not the owner offers them (8.1).
-RELEASED_KINDS = ("etcnl", "residual")
 # The kinds that can be sold, in the order in which a trade draws on them.
 SELLABLE_KINDS = (*RELEASED_KINDS, "purchased", "grandfathered_tcc")
-# An offer typed to two decimals may exceed the MW held by this much.
-SHORTFALL_MW = 0.005
 NOTHING_MW = 1e-6
 
 
-def entries(rows: Rows, type_: str, sequence: int = 0) -> Rows:
+def entries(rows: Tabular, type_: str, sequence: int = 0) -> Tabular:
     """Rows with a position and signed `mw`, as ledger entries."""
     rows = rows.assign(sequence=sequence, type=type_, mw=rows["mw"].astype(float).round(8))
     if "beneficiary" not in rows:
@@ -34,27 +31,24 @@ def entries(rows: Rows, type_: str, sequence: int = 0) -> Rows:
     return rows[ENTRY][rows["mw"] != 0]
 
 
-def opening_rights(inputs: Inputs) -> Rows:
+def opening_rights(inputs: Inputs) -> pd.DataFrame:
     """The holdings within the horizon. One with its own winter MW gets a row for each period.
 
-    Residual TCCs end with the LBMP Transition Period (5.0).
+    Residual TCCs end with the LBMP Transition Period (5.0). `row` is the file's.
     """
-    given, horizon = Rows.numbered(inputs.holdings), inputs.horizon
-    last = inputs.settings.lbmp_transition_end or LATEST
-    ended = (given["kind"] == "residual") & (given["end"] > last)
-    given = given.assign(end=np.where(ended, last, given["end"]))
+    given = inputs.holdings.reset_index(names="row")
+    outlasts = (given["kind"] == "residual") & (given["end"] > inputs.residuals_end)
+    given["end"] = given["end"].mask(outlasts, inputs.residuals_end)
     given = given[given["start"] <= given["end"]]
-    seasonal = ~np.isnan(given["winter_mw"])
-    parts = [within(given[~seasonal], horizon)]
-    for period in by_period(horizon):
-        rows = within(given[seasonal], period)
-        winter = season(period.start) == "winter"
-        parts.append(rows.assign(mw=rows["winter_mw"]) if winter else rows)
-    rows = Rows.stack(parts).sorted_by_name("holding")
-    return rows.assign(beneficiary=rows["holder"])
+    seasonal = given[given["winter_mw"].notna()]
+    parts = [within(given[given["winter_mw"].isna()], inputs.horizon)]
+    for period in by_period(inputs.horizon) if len(seasonal) else ():
+        size = "winter_mw" if season(period.start) == "winter" else "mw"
+        parts.append(within(seasonal.assign(mw=seasonal[size]), period))
+    return sort_by_name(stack(parts), "holding")
 
 
-def within(rows: Rows, term: Term) -> Rows:
+def within(rows: Tabular, term: Term) -> Tabular:
     """The rows that overlap a term, cut to it."""
     rows = overlapping(rows, term)
     return rows.assign(
@@ -69,17 +63,9 @@ def netted(*ledgers: Rows) -> Rows:
     return rows[np.abs(rows["mw"]) > 1e-9]
 
 
-def not_held(holdings: pd.DataFrame, seller: str, sale: Any, held: str, section: str) -> str:
-    """The cause of an error about a sale of more than the seller has."""
-    rights = holdings[(holdings["kind"] == "grandfathered_right") & (holdings["holder"] == seller)]
-    has_right = ((rights["source"] == sale.source) & (rights["sink"] == sale.sink)).any()
-    return (
-        f"'{seller}' sells {sale.mw:g} MW from {sale.source} to {sale.sink} for "
-        f"{Term(sale.start, sale.end)}, but has {held} MW that it may sell"
-        + f" in the holding '{sale.holding}'" * bool(sale.holding)
-        + "; a Grandfathered Right is never sold" * bool(has_right)
-        + f" (section {section})"
-    )
+def open_positions(*ledgers: pd.DataFrame) -> pd.DataFrame:
+    """`netted`, outside the loop over rounds."""
+    return netted(*map(Rows.of, ledgers)).frame()
 
 
 class Positions:
@@ -112,7 +98,9 @@ class Positions:
         """The lots whose Primary Holder has not sold them on, and may offer them (9.1)."""
         return self.lots["holder"] == self.lots["beneficiary"]
 
-    def find(self, seller: str, sale: Any, allowed: Bools, holding: str = "") -> list[int]:
+    def find(
+        self, seller: str, sale: SimpleNamespace, allowed: Bools, holding: str = ""
+    ) -> list[int]:
         """The seller's lots on the sale's path, in the order in which it draws on them."""
         found, names = self._on_path.get((seller, sale.source, sale.sink), []), self.lots["holding"]
         return [lot for lot in found if allowed[lot] and holding in ("", names[lot])]
@@ -134,19 +122,26 @@ class Positions:
         `at` is the place in `lots` that each came from.
         """
         both = mw.min(axis=1)
-        count, found = len(self._stretches), []
-        for hours, left in zip((ALL, *CLASSES), (both, *(mw - both[:, None]).swapaxes(0, 1)),
-                               strict=True):  # fmt: skip
-            for length in range(count, 0, -1) if (left > NOTHING_MW).any() else ():
-                for first in range(count - length + 1):
-                    height = left[:, first : first + length].min(axis=1)
-                    at = np.flatnonzero(height > NOTHING_MW)
-                    left[at, first : first + length] -= height[at, None]
-                    start, end = self._stretches[first], self._stretches[first + length - 1]
-                    found += [(i, hours, start.start, end.end, height[i]) for i in at.tolist()]
+        by_class = {ALL: both} | {hours: mw[:, at] - both for at, hours in enumerate(CLASSES)}
+        found = [
+            (at, hours, *block)
+            for hours, left_mw in by_class.items()
+            for at, *block in self._longest_first(left_mw)
+        ]
         found.sort(key=lambda block: block[0])
         rows = Rows.from_tuples(found, ["at", "hours", "start", "end", "mw"])
         at = rows["at"].astype(int)
         term = {name: rows[name] for name in ("hours", "start", "end")}
         named = self.lots[np.asarray(lots, dtype=int)[at]]
         return named.assign(**term, mw=rows["mw"].astype(float), at=at)
+
+    def _longest_first(self, left_mw: Floats) -> Iterator[tuple[int, str, str, float]]:
+        """Takes lots × stretches apart into blocks: the lot, its first and last month, its MW."""
+        count = len(self._stretches)
+        for length in range(count, 0, -1) if (left_mw > NOTHING_MW).any() else ():
+            for first in range(count - length + 1):
+                block_mw = left_mw[:, first : first + length].min(axis=1)
+                lots = np.flatnonzero(block_mw > NOTHING_MW)
+                left_mw[lots, first : first + length] -= block_mw[lots, None]
+                start, end = self._stretches[first].start, self._stretches[first + length - 1].end
+                yield from ((lot, start, end, block_mw[lot]) for lot in lots.tolist())

@@ -9,13 +9,9 @@ from arr_core.errors import InputError, Problem
 from arr_core.periods import Term
 from arr_core.rows import Rows, among
 from arr_core.tcc.inputs.model import Inputs
-from arr_core.tcc.rules.ledger import (
-    NOTHING_MW,
-    RELEASED_KINDS,
-    SHORTFALL_MW,
-    Positions,
-    not_held,
-)
+from arr_core.tcc.inputs.schemas import RELEASED_KINDS
+from arr_core.tcc.inputs.shortfall import SHORTFALL_MW, not_held
+from arr_core.tcc.rules.ledger import NOTHING_MW, Positions
 from arr_core.tcc.rules.schedule import Round
 
 LINE = ["offer", "holder", "kind", "source", "sink", "hours", "start", "end", "mw", "reserve_price"]
@@ -100,7 +96,7 @@ def _recorded(inputs: Inputs, round_: Round, opening: Rows, offers: Rows) -> Row
             most_mw = offer.held_mw + released_mw[at]
             if most_mw < offer.mw - SHORTFALL_MW and not offer.up_to:
                 cause = not_held(inputs.holdings, offer.holder, offer, f"{most_mw:g}", "9.1")
-                problems.append(Problem(str(round_.auction.offers), cause, offer.row, "mw"))
+                problems.append(Problem(round_.auction.offers or "offers", cause, offer.row, "mw"))
     if problems:
         raise InputError(problems)
     held, released = offers["held_mw"] > NOTHING_MW, released_mw > NOTHING_MW
@@ -121,6 +117,15 @@ def divisors(inputs: Inputs, round_: Round, lines: Rows) -> Floats:
     """9.1: a round is deemed to sell each line's remaining MW ÷ this."""
     own = (lines["kind"] == "offer") & (inputs.settings.stage_1_offers == "own_sub_auction")
     return np.where(own, round_.own_factor, round_.scaling_factor)
+
+
+def unsold(offers: Rows, sales: Rows) -> Rows:
+    """9.1: what a Stage 1 round leaves of its offers, which are the first lines of its `sales`.
+
+    Stage 2 may sell some of that before the next sub-auction does, so it is offered `up_to`.
+    """
+    own = sales[: len(offers)]
+    return offers.assign(mw=own["offered_mw"] - own["sold_mw"], up_to=True)
 
 
 def carried(offers: Rows, before: Term, after: Term) -> Rows:

@@ -4,6 +4,7 @@ The reservations are reduced, and the Residual TCCs are allocated from what that
 that are then sold directly join the test, which may reduce the reservations further.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,20 +14,19 @@ from arr_core.arrays import some, stack, warning_table
 from arr_core.errors import InputError, Problem
 from arr_core.network.model import Network
 from arr_core.network.warnings import network_warnings
-from arr_core.periods import LATEST
-from arr_core.rows import Rows
 from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.results import RESIDUAL_CUTS, Result, typed
 from arr_core.tcc.inputs.terms import ALL, term_name
-from arr_core.tcc.rules.ledger import NOTHING_MW, POSITION, entries, netted, opening_rights
+from arr_core.tcc.rules.ledger import NOTHING_MW, POSITION, entries, open_positions, opening_rights
 from arr_core.tcc.rules.reduction import Solved, reduce_rights
-from arr_core.tcc.rules.residual import CUT_COLUMNS, allocate, cuts_after_sales
+from arr_core.tcc.rules.residual import allocate, cuts_after_sales
 from arr_core.tcc.rules.trades import sold_residuals
 
 _MOST_PASSES = 200
 
 
 @dataclass(frozen=True)
-class Reduction:
+class Reduction(Result):
     reduction: pd.DataFrame
     reduction_constraints: pd.DataFrame
     ledger: pd.DataFrame
@@ -37,7 +37,7 @@ class Reduction:
 
 
 @dataclass(frozen=True)
-class Residuals:
+class Residuals(Result):
     residual_capacity: pd.DataFrame
     residual_tccs: pd.DataFrame
     residual_cuts: pd.DataFrame
@@ -49,25 +49,25 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
     """1.0, 3.0: the test covers the grandfathered rights and the Residual TCCs that are sold."""
     skipped, kept_closed, warnings = _contingencies(inputs)
     inputs, solved = inputs.at_opening, Solved()
-    sold = Rows.of(stack([], [*POSITION, "mw", "row"]))
+    sold = typed(stack([], [*POSITION, "mw", "row"]))
     kept, binding = reduce_rights(inputs, sold, solved)
     if (inputs.trades["type"] == "direct_sale").any():
         _, tccs, cuts = allocate(inputs, _reduced(inputs, kept))
         allocated = _residual_entries(tccs, cuts)
-        uncut = entries(Rows.of(cuts).rename(cut_mw="mw").assign(kind="residual"), "cut")
+        uncut = entries(cuts.assign(mw=cuts["cut_mw"], kind="residual"), "cut")
         # A sale draws on ETCNL first, so a deeper cut of that puts more Residual TCCs into it.
         for _ in range(_MOST_PASSES):
-            found = sold_residuals(inputs, Rows.stack([_reduced(inputs, kept), allocated]), uncut)
-            if (abs(netted(found, sold.assign(mw=-sold["mw"]))["mw"]) <= NOTHING_MW).all():
+            found = sold_residuals(inputs, stack([_reduced(inputs, kept), allocated]), uncut)
+            moved_mw = open_positions(found, sold.assign(mw=-sold["mw"]))["mw"]
+            if (moved_mw.abs() <= NOTHING_MW).all():
                 break
             sold = found
             kept, binding = reduce_rights(inputs, sold, solved)
         else:
             cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
-            file = str(inputs.settings.tables.trades)
-            raise InputError(Problem(file, cause, int(sold["row"][-1]), "mw"))
-    ledger = _reduced(inputs, kept).frame()
-    return Reduction(kept, binding, ledger, skipped, kept_closed, warnings, sold.frame())
+            file = inputs.settings.tables.trades or "trades"
+            raise InputError(Problem(file, cause, int(sold["row"].iloc[-1]), "mw"))
+    return Reduction(kept, binding, _reduced(inputs, kept), skipped, kept_closed, warnings, sold)
 
 
 def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
@@ -75,56 +75,55 @@ def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
     inputs = inputs.at_opening
     before_sales = _reduced(inputs, reduction.reduction, "kept_before_sales_mw")
     capacity, tccs, cuts = allocate(inputs, before_sales)
-    held = netted(Rows.of(reduction.ledger), _residual_entries(tccs, cuts))
-    later = cuts_after_sales(inputs, held, Rows.of(reduction.sold_residuals))
-    cuts = stack([cuts, later], CUT_COLUMNS)
-    ledger = _residual_entries(tccs, cuts).frame()
-    return Residuals(capacity, tccs, cuts, ledger, warning_table(_warnings(inputs, cuts)))
+    held = open_positions(reduction.ledger, _residual_entries(tccs, cuts))
+    cuts = stack([cuts, cuts_after_sales(inputs, held, reduction.sold_residuals)], RESIDUAL_CUTS)
+    warnings = warning_table(_warnings(inputs, cuts))
+    return Residuals(capacity, tccs, cuts, _residual_entries(tccs, cuts), warnings)
 
 
-def _reduced(inputs: Inputs, reduction: pd.DataFrame, kept: str = "kept_mw") -> Rows:
+def _reduced(inputs: Inputs, reduction: pd.DataFrame, kept: str = "kept_mw") -> pd.DataFrame:
     """The ledger's first entries: the opening rights, and what the reduction takes from them."""
-    cuts = Rows.of(reduction.assign(mw=reduction[kept] - reduction["reserved_mw"]))
-    return Rows.stack([entries(opening_rights(inputs), "opening"), entries(cuts, "reduction")])
+    cuts = reduction.assign(mw=reduction[kept] - reduction["reserved_mw"])
+    return stack([entries(opening_rights(inputs), "opening"), entries(cuts, "reduction")])
 
 
-def _residual_entries(tccs: pd.DataFrame, cuts: pd.DataFrame) -> Rows:
+def _residual_entries(tccs: pd.DataFrame, cuts: pd.DataFrame) -> pd.DataFrame:
     """A computed Residual TCC enters the ledger with its first cut already made."""
     cuts = cuts[cuts["test"] != "computed"]
-    allocated = Rows.of(tccs).assign(kind="residual", hours=ALL)
-    taken = Rows.of(cuts.assign(mw=-cuts["cut_mw"])).assign(kind="residual")
-    return Rows.stack([entries(allocated, "allocation"), entries(taken, "cut")])
+    allocated = entries(tccs.assign(kind="residual", hours=ALL), "allocation")
+    return stack([allocated, entries(cuts.assign(kind="residual", mw=-cuts["cut_mw"]), "cut")])
 
 
 def _contingencies(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """9.7: those that some period or auction cannot test, or not whole, and the warnings."""
     terms = [inputs.horizon, *(auction.term for auction in inputs.settings.auctions)]
     used = dict.fromkeys((p, model.network) for term in terms for p, _, model in inputs.times(term))
-    skipped, kept_closed = (
-        stack(
-            (rows(network).assign(period=term_name(period)) for period, network in used),
-            ["period", "contingency", last],
-        ).drop_duplicates(ignore_index=True)
-        for rows, last in (
-            (cache(Network.skipped), "reason"),
-            (cache(Network.kept_closed), "branch"),
-        )
-    )
+
+    def by_period(rows_of: Callable[[Network], pd.DataFrame], column: str) -> pd.DataFrame:
+        tables = (rows_of(network).assign(period=term_name(period)) for period, network in used)
+        return stack(tables, ["period", "contingency", column]).drop_duplicates(ignore_index=True)
+
+    skipped = by_period(cache(Network.skipped), "reason")
+    kept_closed = by_period(cache(Network.kept_closed), "branch")
     warnings = network_warnings((network, period.start) for period, network in used)
     return skipped, kept_closed, warning_table(warnings)
 
 
-def _warnings(inputs: Inputs, cuts: pd.DataFrame) -> list[str]:
-    cut, oversold, holdings = cuts[cuts["cut_mw"] > 0], cuts[cuts["cut_mw"] < 0], inputs.holdings
-    last = inputs.settings.lbmp_transition_end or LATEST
-    ended = holdings[(holdings["kind"] == "residual") & (holdings["end"] > last)]
-    found = (
-        (cut, f"Residual TCCs that load {some(cut['cut_by'].unique(), 3)} were cut pro rata to be "
-         f"feasible in {some(cut['period'].unique(), 4)} (section 5.0)."),
-        (oversold, f"{some(oversold['holder'].unique())} sold more Residual TCCs directly than "
-         "were feasible when they were allocated. The sale stands, and the reduction makes room "
-         "for it (sections 1.0 and 7.0)."),
-        (ended, f"These Residual TCCs end with the LBMP Transition Period, in {last}: "
-         f"{some(ended['holding'])} (section 5.0)."),
-    )  # fmt: skip
-    return [text for rows, text in found if len(rows)]
+def _warnings(inputs: Inputs, cuts: pd.DataFrame) -> Iterator[str]:
+    if len(cut := cuts[cuts["cut_mw"] > 0]):
+        yield (
+            f"Residual TCCs that load {some(cut['cut_by'].unique(), 3)} were cut pro rata to be "
+            f"feasible in {some(cut['period'].unique(), 4)} (section 5.0)."
+        )
+    if len(oversold := cuts[cuts["cut_mw"] < 0]):
+        yield (
+            f"{some(oversold['holder'].unique())} sold more Residual TCCs directly than were "
+            "feasible when they were allocated. The sale stands, and the reduction makes room for "
+            "it (sections 1.0 and 7.0)."
+        )
+    residuals = inputs.holdings[inputs.holdings["kind"] == "residual"]
+    if len(ended := residuals[residuals["end"] > inputs.residuals_end]):
+        yield (
+            f"These Residual TCCs end with the LBMP Transition Period, in {inputs.residuals_end}: "
+            f"{some(ended['holding'])} (section 5.0)."
+        )

@@ -10,6 +10,7 @@ import pandas as pd
 from arr_core.arrays import stack, warning_table
 from arr_core.periods import Term, add_months, days_in, first_day, month_of
 from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.results import ROUND_KEY, Result
 from arr_core.tcc.inputs.settings import Auction, TccSettings
 from arr_core.tcc.inputs.terms import (
     ALL,
@@ -20,9 +21,8 @@ from arr_core.tcc.inputs.terms import (
     season,
     term_name,
 )
-from arr_core.tcc.rules.auctions import Auctions
+from arr_core.tcc.rules.book import Auctions
 from arr_core.tcc.rules.opening import Residuals
-from arr_core.tcc.rules.schedule import ROUND_KEY
 
 _BINS = 8
 _TCC = ["source", "sink", "start", "end"]
@@ -37,7 +37,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True)
-class Postings:
+class Postings(Result):
     """The `prices` table is the posting of 9.8(iv), and the study's network that of 9.8(iii)."""
 
     posted_lbmps: pd.DataFrame

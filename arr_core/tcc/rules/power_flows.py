@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-import pandas as pd
-
 from arr_core.arrays import Bools, Floats
 from arr_core.auction.program import Period
 from arr_core.periods import Term
-from arr_core.report.formats import worded
 from arr_core.rows import Rows
 from arr_core.tcc.inputs.model import Inputs, Model
-from arr_core.tcc.inputs.terms import ALL, CLASSES, in_force, term_name
+from arr_core.tcc.inputs.terms import ALL, CLASSES, class_suffix, in_force, term_name
 from arr_core.tcc.rules.schedule import Round
+
+POWER_FLOW_COLUMNS = ["period", "start", "end", "modelled_hours", "period_start", "period_end"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +28,12 @@ class PowerFlow:
     held_mw: Floats
     covers: Bools
     months: float
+
+    @property
+    def row(self) -> tuple[str, ...]:
+        """Its `POWER_FLOW_COLUMNS`."""
+        stretch, period = self.stretch, self.period
+        return self.name, stretch.start, stretch.end, self.hours, period.start, period.end
 
     def for_engine(self, round_: Round) -> Period:
         limits, locations = self.model.limits, self.model.locations
@@ -61,20 +66,14 @@ def power_flows(
         apart = period if round_.auction.type == "end_state" else None
         states = {}
         for each in CLASSES if hours == ALL else (hours,):
-            carried = in_force(fixed, stretch.start, each) & ~stranded(model, fixed)
-            held_mw = model.locations.injection(fixed[carried])
+            held_mw = model.injection_mw(fixed, stretch.start, each)
             covers = in_force(orders, stretch.start, each)
             key = (apart, model, (held_mw.round(6) + 0.0).tobytes(), covers.tobytes())
             states[key] = (each, held_mw, covers)
         for key, (each, held_mw, covers) in states.items():
             split = len(states) > 1
-            name = term_name(stretch) + f", {worded(each).lower()}" * split
+            name = term_name(stretch) + class_suffix(each) * split
             about = (period, stretch, each if split else hours, name, model, held_mw, covers)
             flow = found.get(key, PowerFlow(*about, months=0))
             found[key] = replace(flow, months=flow.months + len(stretch.months) / len(states))
     return list(found.values())
-
-
-def stranded(model: Model, rights: pd.DataFrame | Rows) -> Bools:
-    """The rights that an outage has cut off, which no Power Flow can carry."""
-    return model.locations.between_islands(rights, model.limits.grid)

@@ -118,6 +118,13 @@ READINGS: tuple[Reading, ...] = (
         applies=_has_residuals,
     ),
     Reading(
+        section="1.0, 6.0",
+        point="An owner's Grandfathered TCCs in the Secondary Market",
+        text="Section 6.0 opens that market to every holder, and 1.0 keeps an owner to Direct "
+        "Sales and auctions. Such a trade stands, with a warning.",
+        applies=lambda run: (run.table("trades")["type"] == "secondary").any(),
+    ),
+    Reading(
         section="6.0, 7.0",
         point="A buyer that does not become Primary Holder",
         text="The seller stays Primary Holder, and neither may offer those TCCs at auction. A "
@@ -192,7 +199,7 @@ READINGS: tuple[Reading, ...] = (
         point="The credit test",
         text="Exposure is MW × Bid Price, plus earlier awards and trades. MW that buy back what "
         "the bidder offers in that round count only at the offer's reserve, if it has one. A "
-        "bidder's bids in a round are rejected together.",
+        "bidder's bids in a round are rejected together, and never if they add no exposure.",
         applies=lambda run: len(run.inputs.participants),
     ),
     NEGATIVE_BIDS,

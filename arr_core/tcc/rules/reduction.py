@@ -1,105 +1,112 @@
 """Section 3.0: the Table 1 reservations are reduced until the grandfathered rights fit."""
 
-from typing import NoReturn
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Floats, some
+from arr_core.arrays import Floats, Ints, some, stack
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.periods import Term
-from arr_core.rows import Rows, stacked_frame
 from arr_core.tcc.inputs.model import Inputs, Model
 from arr_core.tcc.inputs.terms import ALL, CLASSES, in_force, term_name
 from arr_core.tcc.rules.ledger import opening_rights
 
-WHEN = ["period", "start", "end", "hours"]
-_KEPT = [*WHEN, "holding", "holder", "kind", "source", "sink", "reserved_mw", "kept_share",
+_WHEN = ["period", "start", "end", "hours"]
+_KEPT = [*_WHEN, "holding", "holder", "kind", "source", "sink", "reserved_mw", "kept_share",
          "kept_mw", "reduced_mw", "kept_before_sales_mw"]  # fmt: skip
-_BINDING = [*WHEN, *CONSTRAINT_COLUMNS, "limit_mw", "unreduced_mw", "flow_mw", "shadow_price"]
+_BINDING = [*_WHEN, *CONSTRAINT_COLUMNS, "limit_mw", "unreduced_mw", "flow_mw", "shadow_price"]
 _OVERLOAD_MW = 1e-5
 # The answers for each network and set of rights that has been solved.
-Solved = dict[object, tuple[Floats, Rows]]
+Solved = dict[object, tuple[Floats, pd.DataFrame]]
 
 
-def reduce_rights(inputs: Inputs, sold: Rows, solved: Solved) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """3.0: one program for each stretch of each Capability Period in which the rights differ.
+class _Test(NamedTuple):
+    """One feasibility test: a time in which no right or limit changes, and the rights then."""
 
-    Returns what each reservation keeps, and the constraints that bind.
-    """
+    period: Term
+    stretch: Term
+    hours: str
+    model: Model
+    fixed: pd.DataFrame
+    reducible: pd.DataFrame
 
-    def solve(model: Model, rows: Rows, stretch: Term) -> tuple[Floats, Rows]:
-        key = (model, *rows.keys("source", "sink", "mw", "reducible"))
+    def fixed_mw(self) -> Floats:
+        return self.model.injection_mw(self.fixed, self.stretch.start, self.hours)
+
+    def per_mw(self, rights: pd.DataFrame) -> sparse.csc_array:
+        return self.model.paths(rights, self.stretch.start, self.hours)
+
+    def exceeded(self, injection_mw: Floats) -> Ints:
+        flows_mw = self.model.flows_mw(injection_mw)
+        blocks = self.model.limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)
+        return np.concatenate([np.zeros(0, dtype=np.int64), *blocks])
+
+
+def reduce_rights(
+    inputs: Inputs, sold: pd.DataFrame, solved: Solved
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """3.0: what each reservation keeps in each test, and the constraints that bind."""
+
+    def solve(test: _Test) -> tuple[Floats, pd.DataFrame]:
+        rights = (test.fixed, test.reducible)
+        key = (test.model, *(tuple(rows[c]) for rows in rights for c in ("source", "sink", "mw")))
         if key not in solved:
-            solved[key] = kept_shares(inputs, model, rows, stretch)
+            solved[key] = kept_shares(inputs, test)
         return solved[key]
 
-    rights, kept, binding = tested_rights(inputs, sold), [], []
+    kept, binding = [], []
+    for test in _tests(inputs, sold):
+        before_sales, _ = solve(test._replace(fixed=test.fixed[test.fixed["kind"] != "residual"]))
+        shares, constraints = solve(test)
+        when = {"period": term_name(test.period), "hours": test.hours, **vars(test.stretch)}
+        kept.append(test.reducible.assign(**when, kept_share=shares, first_share=before_sales))
+        binding.append(constraints.assign(**when))
+    rows = stack(kept).rename(columns={"mw": "reserved_mw"})
+    rows["kept_mw"] = (rows["reserved_mw"] * rows["kept_share"]).round(8)
+    rows["reduced_mw"] = rows["reserved_mw"] - rows["kept_mw"]
+    rows["kept_before_sales_mw"] = (rows["reserved_mw"] * rows["first_share"]).round(8)
+    return rows[_KEPT], stack(binding, _BINDING)
+
+
+def _tests(inputs: Inputs, sold: pd.DataFrame) -> Iterator[_Test]:
+    """1.0: every opening right is tested, but of the Residual TCCs only those `sold` directly."""
+    rights = opening_rights(inputs)
+    rights = stack([rights[rights["kind"] != "residual"], sold.assign(reducible=False)])
+    reducible = rights["reducible"].to_numpy(bool)
     for period, stretch, model in inputs.times(inputs.horizon, rights):
         peak, off_peak = (in_force(rights, stretch.start, hours) for hours in CLASSES)
         for hours in (ALL,) if (peak == off_peak).all() else CLASSES:
-            rows = rights[in_force(rights, stretch.start, hours)]
-            before_sales, _ = solve(model, rows[rows["kind"] != "residual"], stretch)
-            shares, constraints = solve(model, rows, stretch)
-            when = dict(zip(WHEN, (term_name(period), stretch.start, stretch.end, hours),
-                            strict=True))  # fmt: skip
-            rows = rows[rows["reducible"]]
-            kept_mw = np.round(rows["mw"] * shares, 8)
-            kept.append(
-                rows.assign(
-                    **when,
-                    reserved_mw=rows["mw"],
-                    kept_share=shares,
-                    kept_mw=kept_mw,
-                    reduced_mw=rows["mw"] - kept_mw,
-                    kept_before_sales_mw=np.round(rows["mw"] * before_sales, 8),
-                )
-            )
-            binding.append(constraints.assign(**when))
-    return stacked_frame(kept, _KEPT), stacked_frame(binding, _BINDING)
+            valid = in_force(rights, stretch.start, hours)
+            fixed, table_1 = rights[valid & ~reducible], rights[valid & reducible]
+            yield _Test(period, stretch, hours, model, fixed, table_1)
 
 
-def tested_rights(inputs: Inputs, sold: Rows) -> Rows:
-    """1.0: every opening right, but of the Residual TCCs only those `sold` by Direct Sale."""
-    rights = opening_rights(inputs)
-    columns = ["row", "holding", "holder", "source", "sink", "kind", "hours", "start", "end", "mw"]
-    parts = [rights[rights["kind"] != "residual"], sold.assign(reducible=False)]
-    rows = Rows.stack(parts, [*columns, "reducible"])
-    return rows.assign(mw=rows["mw"].astype(float), reducible=rows["reducible"].astype(bool))
-
-
-def kept_shares(inputs: Inputs, model: Model, rights: Rows, stretch: Term) -> tuple[Floats, Rows]:
+def kept_shares(inputs: Inputs, test: _Test) -> tuple[Floats, pd.DataFrame]:
     """3.0: maximise Σ MW × (A − A²/2) over the reducible rights, with 0 ≤ A ≤ 1 and the rest fixed.
 
     Returns each A and the constraints that bind. Limits join the program as they are violated.
     """
-    limits, reducible = model.limits, rights[rights["reducible"]]
-    mw = reducible["mw"]
-    carried = ~model.locations.between_islands(rights, limits.grid)
-    paths = model.locations.weights @ model.locations.paths(reducible)
-    paths = paths @ sparse.diags_array(carried[rights["reducible"]].astype(float))
-    fixed = rights[carried & ~rights["reducible"]]
-    fixed_mw = model.locations.injection(fixed)
-    shares, shadow = np.ones(len(mw)), np.zeros(0)
-    known = np.zeros(0, dtype=np.int64)
-    while True:
-        flows_mw = model.flows_mw(fixed_mw + paths @ (mw * shares))
-        worst = np.concatenate([known, *limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)])
-        if not len(new := np.setdiff1d(worst, known)):
-            break
+    model, limits = test.model, test.model.limits
+    mw, paths = test.reducible["mw"].to_numpy(float), test.per_mw(test.reducible)
+    fixed_mw = test.fixed_mw()
+    shares, shadow, known = np.ones(len(mw)), np.zeros(0), np.zeros(0, dtype=np.int64)
+    while len(new := np.setdiff1d(test.exceeded(fixed_mw + paths @ (mw * shares)), known)):
         known = np.r_[known, new]
         factors = limits.shift_factors(known)
         room_mw = limits.limit_mw(known) - factors @ fixed_mw
         answer = _solve(mw, factors @ paths, room_mw) if len(mw) else None
         if answer is None:
-            _refuse_fixed_rights(inputs, model, fixed, stretch)
+            _refuse_fixed_rights(inputs, test)
         shares, shadow = answer
+    flows_mw = model.flows_mw(fixed_mw + paths @ (mw * shares))
     if len(overloads := limits.overloads(flows_mw)):
         raise ComputationError(f"the reduction leaves overloads: {some(overloads['constraint'])}")
     binds = known[shadow > 0]
-    return shares, limits.describe(binds).assign(
+    return shares, limits.describe(binds).frame().assign(
         limit_mw=limits.limit_mw(binds),
         unreduced_mw=limits.flow_mw(binds, model.flows_mw(fixed_mw + paths @ mw)),
         flow_mw=limits.flow_mw(binds, flows_mw),
@@ -147,25 +154,33 @@ def _polished(
     return shares_at(shadow).round(14), shadow
 
 
-def _refuse_fixed_rights(inputs: Inputs, model: Model, fixed: Rows, stretch: Term) -> NoReturn:
-    limits, files = model.limits, inputs.settings.tables
-    flows_mw = model.flows_mw(model.locations.injection(fixed))
-    blocks = limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)
-    over = np.concatenate([np.zeros(0, dtype=np.int64), *blocks])
-    if not len(over):
+def refuse_hopeless_overloads(inputs: Inputs) -> None:
+    """Without solving: a limit that fixed rights exceed by more than all Table 1's counterflow."""
+    for test in _tests(inputs, pd.DataFrame()):
+        if len(over := test.exceeded(test.fixed_mw())):
+            limits, mw = test.model.limits, test.reducible["mw"].to_numpy(float)
+            factors = limits.shift_factors(over)
+            relief_mw = (factors @ test.per_mw(test.reducible)).clip(max=0) @ mw
+            if (factors @ test.fixed_mw() + relief_mw > limits.limit_mw(over) + 1e-3).any():
+                _refuse_fixed_rights(inputs, test)
+
+
+def _refuse_fixed_rights(inputs: Inputs, test: _Test) -> NoReturn:
+    limits, files, fixed = test.model.limits, inputs.settings.tables, test.fixed
+    if not len(over := test.exceeded(test.fixed_mw())):
         raise ComputationError("the reduction did not solve, though the fixed rights fit")
-    paths = model.locations.weights @ model.locations.paths(fixed)
-    loads_mw = (limits.shift_factors(over) @ paths) * fixed["mw"]
-    problems = []
-    names = limits.describe(over)["constraint"]
+    loads_mw = (limits.shift_factors(over) @ test.per_mw(fixed)) * fixed["mw"].to_numpy(float)
+    names, problems = limits.describe(over)["constraint"], []
     for name, limit_mw, load_mw in zip(names, limits.limit_mw(over), loads_mw, strict=True):
-        adding = fixed.assign(load_mw=load_mw)[load_mw > 1e-6].frame()
+        adding = fixed.assign(load_mw=load_mw)[load_mw > 1e-6]
         adding = adding.sort_values("load_mw", ascending=False, kind="stable")
         listed = some((f"{row.holding} ({row.load_mw:,.2f} MW)" for row in adding.itertuples()), 10)
         cause = (
-            f"in {term_name(stretch)} the rights that cannot be reduced put {load_mw.sum():,.2f} "
-            f"MW on {name}, whose limit is {limit_mw:,.2f} MW (section 3.0); it is loaded by "
+            f"in {term_name(test.stretch)} the rights that cannot be reduced put "
+            f"{load_mw.sum():,.2f} MW on {name}, whose limit is {limit_mw:,.2f} MW (section 3.0); "
+            f"it is loaded by {listed}"
         )
-        file = str(files.trades if adding["kind"].iloc[0] == "residual" else files.holdings)
-        problems.append(Problem(file, cause + listed, int(adding["row"].iloc[0]), "mw"))
+        sold = adding["kind"].iloc[0] == "residual"
+        file = (files.trades or "trades") if sold else (files.holdings or "holdings")
+        problems.append(Problem(file, cause, int(adding["row"].iloc[0]), "mw"))
     raise InputError(problems)

@@ -6,12 +6,10 @@ from math import fsum
 from string import ascii_lowercase
 
 from arr_core.periods import Term
-from arr_core.rows import Rows
+from arr_core.rows import Rows, among
 from arr_core.tcc.inputs.settings import Auction, TccSettings
 from arr_core.tcc.inputs.terms import term_name
 
-# The columns that say in which round, and for which hours, something happened.
-ROUND_KEY = ["sequence", "auction", "term", "round", "hours"]
 NO_OFFER = "Stage 2 ended: a round had no offer to sell (9.1(i))"
 
 
@@ -41,12 +39,12 @@ class Round:
     def limit_share(self) -> float:
         return self.auction.capacity_share * (1 - self.kept_share)
 
-    def own(self, rows: Rows, name: str | None = None) -> Rows:
-        """The bids or offers made in this round, or in the round `name` of its sub-auction."""
-        chosen = rows["round"] == (name or self.name)
+    def own(self, orders: Rows) -> Rows:
+        """The bids or offers made in this round. Offers to Stage 1 are made in its first."""
+        chosen = among(orders["round"], ["1", "1a"] if self.name == "1a" else [self.name])
         if self.auction.type == "initial":
-            chosen &= rows["end"] == self.term.end
-        return rows[chosen]
+            chosen &= orders["end"] == self.term.end
+        return orders[chosen]
 
 
 def scaling_factors(shares: Sequence[float]) -> list[float]:

@@ -1,26 +1,24 @@
 """Sections 9.2 and 9.6: buyers' bills, sellers' payments, and the rest to Transmission Owners."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, stack, warning_table
-from arr_core.money import round_usd, split_usd
-from arr_core.report.formats import usd
-from arr_core.rows import Rows, among
+from arr_core.arrays import Floats, some, stack, warning_table
+from arr_core.money import round_usd, split_usd, total_usd
 from arr_core.tcc.inputs.model import Inputs
-from arr_core.tcc.rules.auctions import Auctions
-from arr_core.tcc.rules.schedule import ROUND_KEY
+from arr_core.tcc.inputs.results import ROUND_KEY, UNALLOCATED, Result
+from arr_core.tcc.rules.book import Auctions
 
-UNALLOCATED = "(unallocated)"
-_SHARES = ["interface", "congestion_usd", "interface_share", "interface_usd", "holder", "mw_miles",
-           "owner_share", "amount_usd"]  # fmt: skip
-_Row = tuple[str, float, float, float, str, float, float, float]
+_LINE = [*ROUND_KEY, "holder", "kind", "mw", "amount_usd"]
+_SHARE = [*ROUND_KEY, "remaining_usd", "interface", "congestion_usd", "interface_share",
+          "interface_usd", "holder", "mw_miles", "owner_share", "amount_usd"]  # fmt: skip
 
 
 @dataclass(frozen=True)
-class Settlement:
+class Settlement(Result):
     """In `settlement` a positive amount is paid to the holder, and each round adds to zero."""
 
     settlement: pd.DataFrame
@@ -34,80 +32,94 @@ class Settlement:
 def settle(inputs: Inputs, auctions: Auctions) -> Settlement:
     """9.2: everyone pays or is paid the round's price, and each round's rest is shared apart."""
     rounds = auctions.rounds.loc[auctions.rounds["status"] == "held", ROUND_KEY]
-    bills = _by_holder(rounds, auctions.awards.rename(columns={"bidder": "holder"}), "awarded_mw")
-    payments = _by_holder(rounds, auctions.sales, "sold_mw")
-    paid, received = (
-        round_usd(
-            rows.groupby("sequence")["amount_usd"].sum().reindex(rounds["sequence"], fill_value=0)
-        )
-        for rows in (bills, payments)
-    )
+    awards = auctions.awards.rename(columns={"bidder": "holder"})
+    bills = _by_holder(rounds, awards[awards["awarded_mw"] != 0], "awarded_mw")
+    payments = _by_holder(rounds, auctions.sales[auctions.sales["sold_mw"] != 0], "sold_mw")
+
     revenue = rounds.assign(
-        bills_usd=paid, seller_payments_usd=received, remaining_usd=round_usd(paid - received)
+        bills_usd=_by_round(rounds, bills), seller_payments_usd=_by_round(rounds, payments)
     )
-    values, shares = Rows.of(auctions.interface_values), []
-    given, miles = Rows.of(inputs.owner_shares), Rows.of(inputs.mw_miles)
-    for row in revenue[revenue["remaining_usd"] != 0].itertuples():
-        own = values[values["sequence"] == row.sequence]
-        key = tuple(getattr(row, name) for name in ROUND_KEY)
-        parts = share_revenue(row.remaining_usd, own, given, miles)
-        shares += [(*key, row.remaining_usd, *part) for part in parts]
-    owners = pd.DataFrame(shares, columns=[*ROUND_KEY, "remaining_usd", *_SHARES])
-
-    allocated = _by_holder(rounds, owners.assign(mw=np.nan), "mw").assign(mw=np.nan)
-    left = (allocated["holder"] == UNALLOCATED).to_numpy(bool)
-    lines = stack(
-        [
-            bills.assign(
-                kind="purchase", mw=bills["awarded_mw"], amount_usd=0 - bills["amount_usd"]
-            ),
-            payments.assign(kind="sale", mw=payments["sold_mw"]),
-            allocated.assign(kind=np.where(left, "unallocated", "owner_revenue")),
-        ],
-        [*ROUND_KEY, "holder", "kind", "mw", "amount_usd"],
-    )
-    lines = lines.sort_values("sequence", kind="stable", ignore_index=True)
-    why = (
-        "no interface with MW-miles has congestion"
-        if inputs.owners
-        else "the study names no owners"
-    )
-    warning = (
-        f"{usd(allocated['amount_usd'][left].sum())} is unallocated, since {why}: "
-        f"{some(allocated['auction'][left].unique(), 3)} (section 9.2)."
-    )
-    return Settlement(
-        lines, revenue, bills, payments, owners, warning_table([warning] * int(left.any()))
+    revenue["remaining_usd"] = round_usd(revenue["bills_usd"] - revenue["seller_payments_usd"])
+    shares = share_revenue(
+        inputs, revenue[revenue["remaining_usd"] != 0], auctions.interface_values
     )
 
+    to_owners = _by_holder(rounds, shares)
+    unallocated = to_owners["holder"] == UNALLOCATED
+    parts = [
+        bills.assign(kind="purchase", mw=bills["awarded_mw"], amount_usd=0 - bills["amount_usd"]),
+        payments.assign(kind="sale", mw=payments["sold_mw"]),
+        to_owners.assign(kind=np.where(unallocated, "unallocated", "owner_revenue"), mw=np.nan),
+    ]
+    lines = stack(parts, _LINE).sort_values("sequence", kind="stable", ignore_index=True)
+    warnings = warning_table(_warnings(inputs, to_owners[unallocated]))
+    return Settlement(lines, revenue, bills, payments, shares, warnings)
 
-def share_revenue(remaining_usd: float, values: Rows, given: Rows, miles: Rows) -> list[_Row]:
-    """9.2 and Attachment N (outside): among interfaces by congestion value, then by MW-miles.
 
-    An interface with a negative value gets nothing. Shares `given` in the study come first.
-    """
-    if len(given):
-        amounts = split_usd(remaining_usd, given["share"])
-        return [
-            ("", np.nan, 1.0, remaining_usd, owner, np.nan, share, amount)
-            for owner, share, amount in zip(given["owner"], given["share"], amounts, strict=True)
-        ]
-    values = values[(values["congestion_usd"] > 0) & among(values["interface"], miles["interface"])]
-    if not len(weights := values["congestion_usd"]):
-        return [("", np.nan, 1.0, remaining_usd, UNALLOCATED, np.nan, 1.0, remaining_usd)]
-    rows = []
-    for name, value, amount in zip(
-        values["interface"], weights, split_usd(remaining_usd, weights), strict=True
-    ):
-        own = miles[miles["interface"] == name]
-        parts = zip(own["owner"], own["mw_miles"], split_usd(amount, own["mw_miles"]), strict=True)
-        about, whole = (name, value, value / weights.sum(), amount), own["mw_miles"].sum()
-        rows += [(*about, owner, size, size / whole, part) for owner, size, part in parts]
+def share_revenue(inputs: Inputs, revenue: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
+    """9.2: what remains of each round goes by the study's own shares, or else by Attachment N."""
+    whole = revenue.assign(
+        interface="",
+        congestion_usd=np.nan,
+        interface_share=1.0,
+        interface_usd=revenue["remaining_usd"],
+        mw_miles=np.nan,
+    )
+    if len(inputs.owner_shares):
+        given = inputs.owner_shares.rename(columns={"owner": "holder", "share": "owner_share"})
+        rows = whole.merge(given, how="cross")
+        rows["amount_usd"] = _split(rows, "remaining_usd", ["sequence"], "owner_share")
+        return rows[_SHARE]
+    shared = by_mw_miles(revenue, values, inputs.mw_miles)
+    left = whole[~whole["sequence"].isin(shared["sequence"])]
+    left = left.assign(holder=UNALLOCATED, owner_share=1.0, amount_usd=left["remaining_usd"])
+    return stack([shared, left], _SHARE).sort_values("sequence", kind="stable", ignore_index=True)
+
+
+def by_mw_miles(revenue: pd.DataFrame, values: pd.DataFrame, miles: pd.DataFrame) -> pd.DataFrame:
+    """Attachment N (outside): among interfaces by positive congestion value, then by MW-miles."""
+    values = values[(values["congestion_usd"] > 0) & values["interface"].isin(miles["interface"])]
+    rows = values[["sequence", "interface", "congestion_usd"]].merge(revenue, on="sequence")
+    rows["interface_share"] = _share(rows, ["sequence"], "congestion_usd")
+    rows["interface_usd"] = _split(rows, "remaining_usd", ["sequence"], "congestion_usd")
+
+    rows = rows.merge(miles.rename(columns={"owner": "holder"}), "left", on="interface")
+    rows["owner_share"] = _share(rows, ["sequence", "interface"], "mw_miles")
+    rows["amount_usd"] = _split(rows, "interface_usd", ["sequence", "interface"], "mw_miles")
     return rows
 
 
-def _by_holder(rounds: pd.DataFrame, rows: pd.DataFrame, size: str) -> pd.DataFrame:
-    rows = rows[rows[size] != 0].astype({"sequence": int, size: float, "amount_usd": float})
-    sums = rows.groupby(["sequence", "holder"], as_index=False)[[size, "amount_usd"]].sum()
-    sums = sums.assign(amount_usd=round_usd(sums["amount_usd"]))
-    return rounds.astype({"sequence": int}).merge(sums, on="sequence")
+def _share(rows: pd.DataFrame, within: list[str], weight: str) -> pd.Series:
+    return rows[weight] / rows.groupby(within)[weight].transform("sum")
+
+
+def _split(rows: pd.DataFrame, amount: str, within: list[str], weight: str) -> Floats:
+    """Each group's `amount`, shared among its rows in whole cents."""
+    amounts_usd, weights = rows[amount].to_numpy(), rows[weight].to_numpy()
+    parts_usd = np.zeros(len(rows))
+    for group in rows.groupby(within).indices.values():
+        parts_usd[group] = split_usd(amounts_usd[group[0]], weights[group])
+    return parts_usd
+
+
+def _by_holder(rounds: pd.DataFrame, rows: pd.DataFrame, *sizes: str) -> pd.DataFrame:
+    sums = rows.groupby(["sequence", "holder"], as_index=False)[[*sizes, "amount_usd"]].sum()
+    return rounds.merge(sums.assign(amount_usd=round_usd(sums["amount_usd"])), on="sequence")
+
+
+def _by_round(rounds: pd.DataFrame, rows: pd.DataFrame) -> Floats:
+    sums = rows.groupby("sequence")["amount_usd"].sum()
+    return round_usd(sums.reindex(rounds["sequence"], fill_value=0))
+
+
+def _warnings(inputs: Inputs, unallocated: pd.DataFrame) -> Iterator[str]:
+    if len(unallocated):
+        why = (
+            "no interface with MW-miles has congestion"
+            if inputs.owners
+            else "the study names no owners"
+        )
+        yield (
+            f"${total_usd(unallocated['amount_usd']):,.2f} is unallocated, since {why}: "
+            f"{some(unallocated['auction'].unique(), 3)} (section 9.2)."
+        )

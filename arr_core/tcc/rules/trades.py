@@ -1,18 +1,20 @@
 """Sections 6.0 and 7.0: secondary trades and Direct Sales."""
 
 from collections.abc import Mapping
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
 from arr_core.money import round_usd
-from arr_core.periods import LATEST, Term
+from arr_core.periods import Term
 from arr_core.rows import Rows, among
 from arr_core.tcc.inputs.model import Inputs, Standing
+from arr_core.tcc.inputs.shortfall import SHORTFALL_MW, not_held
 from arr_core.tcc.inputs.terms import stretches
-from arr_core.tcc.rules.ledger import SHORTFALL_MW, Positions, entries, netted, not_held, within
+from arr_core.tcc.rules.ledger import POSITION, Positions, entries, netted, within
 
 TRADE_COLUMNS = [
     "sequence", "trade", "type", "after", "seller", "buyer", "source", "sink", "hours", "start",
@@ -34,13 +36,7 @@ def make_trade(
     taken and the seller cannot offer them again.
     """
     trade = next(row.records())
-    sold, held_mw = _drawn(inputs, ledger, row)
-    if held_mw < trade.mw - SHORTFALL_MW:
-        section = "7.0" if trade.type == "direct_sale" else "6.0"
-        cause = not_held(inputs.holdings, trade.seller, trade, f"{held_mw:g}", section)
-        if _outlasts_residuals(inputs, trade):
-            cause += "; Residual TCCs are not sold beyond the LBMP Transition Period"
-        raise InputError(Problem(str(inputs.settings.tables.trades), cause, trade.row, "mw"))
+    sold = sold_lots(inputs, ledger, row)
     exposure_usd = float(round_usd(trade.mw * max(trade.price, 0) + trade.obligations_usd))
     refusal = _refusal(trade, standing, committed_usd.get(trade.buyer, 0.0) + exposure_usd)
     bought = sold.assign(
@@ -57,12 +53,28 @@ def make_trade(
     return record[TRADE_COLUMNS], entries(moved, trade.type, sequence)
 
 
-def sold_residuals(inputs: Inputs, held: Rows, cut: Rows) -> Rows:
+def sold_lots(inputs: Inputs, ledger: Rows, row: Rows) -> Rows:
+    """The positions that a trade takes from its seller, who must have them."""
+    trade, trades = next(row.records()), inputs.trades
+    lots, held_mw = _drawn(inputs, ledger, row)
+    if held_mw >= trade.mw - SHORTFALL_MW:
+        return lots
+    section = "7.0" if trade.type == "direct_sale" else "6.0"
+    cause = not_held(inputs.holdings, trade.seller, trade, f"{held_mw:g}", section)
+    if _outlasts_residuals(inputs, trade):
+        cause += "; Residual TCCs are not sold beyond the LBMP Transition Period"
+    if ((trades["after"] == trade.after) & (trades["buyer"] == trade.seller)).any():
+        cause += "; trades that follow one auction are made in the order of their names"
+    raise InputError(Problem(inputs.settings.tables.trades or "trades", cause, trade.row, "mw"))
+
+
+def sold_residuals(inputs: Inputs, ledger: pd.DataFrame, cut: pd.DataFrame) -> pd.DataFrame:
     """1.0: the Residual TCCs that Direct Sales draw on, for months that no earlier auction sold.
 
-    An auction has tested its own months already. A sale of more than is `held` draws on the MW
+    An auction has tested its own months already. A sale of more than is held draws on the MW
     that were `cut` from the allocation too.
     """
+    held = Rows.of(ledger)
     trades, sold = Rows.numbered(inputs.trades), [held[:0].assign(row=0)]
     auctioned: list[Term] = []
     for after in ("", *inputs.auctions):
@@ -72,13 +84,13 @@ def sold_residuals(inputs: Inputs, held: Rows, cut: Rows) -> Rows:
             row = trades[at : at + 1]
             lots, held_mw = _drawn(inputs, held, row)
             if held_mw < row["mw"][0] - SHORTFALL_MW:
-                lots, _ = _drawn(inputs, netted(held, cut), row)
+                lots, _ = _drawn(inputs, netted(held, Rows.of(cut)), row)
             held = netted(held, lots.assign(mw=-lots["mw"]))
             residual = lots[lots["kind"] == "residual"].assign(row=row["row"][0])
             for stretch in stretches(Term(row["start"][0], row["end"][0]), dated):
                 if not any(map(stretch.overlaps, auctioned)):
                     sold.append(within(residual, stretch))
-    return Rows.stack(sold)
+    return Rows.stack(sold, [*POSITION, "mw", "row"]).frame()
 
 
 def _drawn(inputs: Inputs, ledger: Rows, row: Rows) -> tuple[Rows, float]:
@@ -95,12 +107,11 @@ def _drawn(inputs: Inputs, ledger: Rows, row: Rows) -> tuple[Rows, float]:
     return positions.blocks(lots, positions.take(lots, span, min(trade.mw, held_mw))), held_mw
 
 
-def _outlasts_residuals(inputs: Inputs, trade: Any) -> bool:
-    last = inputs.settings.lbmp_transition_end or LATEST
-    return bool(trade.type == "direct_sale" and trade.end > last)
+def _outlasts_residuals(inputs: Inputs, trade: SimpleNamespace) -> bool:
+    return bool(trade.type == "direct_sale" and trade.end > inputs.residuals_end)
 
 
-def _refusal(trade: Any, standing: Mapping[str, Standing], exposure_usd: float) -> str:
+def _refusal(trade: SimpleNamespace, standing: Mapping[str, Standing], exposure_usd: float) -> str:
     """Why the buyer does not become Primary Holder, or nothing if it does."""
     if not trade.elects_primary:
         return "The buyer did not elect to be Primary Holder"

@@ -1,0 +1,50 @@
+"""Headings, formats and formulas of the TCC exhibits, where a column's name does not give them."""
+
+from arr_core.report.columns import COMMON, Column, sum_of
+from arr_core.report.formats import COUNT, Format
+
+HOLDING_KINDS = {
+    "grandfathered_right": "Grandfathered Rights",
+    "grandfathered_tcc": "Grandfathered TCCs",
+    "etcnl": "ETCNL",
+    "residual": "Residual TCCs",
+    "purchased": "Purchased TCCs",
+}
+TERM_USD = "$ for each TCC's whole term"
+TERM_UNITS = f"MW, $/MW and {TERM_USD}"
+TERM_PRICE = "MW, and $/MW for the term"
+NO_AUCTION = "The study has no such auction."
+
+COLUMNS = COMMON.extend(
+    bid_price=Column("Bid Price", private=True),
+    bids=Column(format=COUNT),
+    bills_usd="Buyers pay",
+    count=Column("Number", COUNT),
+    credit_limit_usd="Limit",
+    earlier_usd="Earlier awards and trades",
+    exposure_usd=Column(formula=sum_of("bids_usd earlier_usd")),
+    grandfathered_mw="Grandfathered",
+    kept_mw=Column("Kept", formula="{reserved_mw}*{kept_share}"),
+    kept_share="Share kept",
+    label="Round",
+    loading_share=Column("Loading", Format(1, percent=True), formula="{flow_mw}/{limit_mw}"),
+    name="Auction and round",
+    net_usd=Column(formula=sum_of("purchase_usd sale_usd owner_usd")),
+    off_peak_mw="Off-peak MW",
+    owner_share="Share of MW-miles",
+    owner_usd="Owner's share",
+    purchase_usd="Purchases",
+    purchased_mw="Purchased",
+    reduced_mw=Column("Reduced", formula="{reserved_mw}-{kept_mw}"),
+    remaining_usd=Column("Remains", formula="{bills_usd}-{seller_payments_usd}"),
+    reserve_price=Column("Reserve", private=True),
+    reserved_mw="Reserved",
+    residual_mw="Residual capacity",
+    sale_usd="Sales",
+    seller_payments_usd="To sellers",
+    tccs="TCCs",
+    unique="Only supporting price",
+    unsold_mw="ETCNL and residual",
+    valid="Term",
+    when="Period",
+)

@@ -1,0 +1,36 @@
+"""What the result tables of all steps have in common."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+# The columns that say in which round, and for which hours, something happened.
+ROUND_KEY = ["sequence", "auction", "term", "round", "hours"]
+# The holder of revenue that no Transmission Owner has a share of.
+UNALLOCATED = "(unallocated)"
+# `test` is `computed` or `typed` for the allocation, and `direct_sale` for the test after it.
+RESIDUAL_CUTS = ["period", "start", "end", "hours", "test", "holding", "holder", "source", "sink",
+                 "before_mw", "cut_mw", "cut_by"]  # fmt: skip
+_TYPES = {
+    r"(.*_)?(mw|usd|price|share|factor|miles)|constrained_hours": float,
+    r"sequence|stage|bids|months|hour_count": int,
+    r"unique": bool,
+    r".*": object,
+}
+
+
+def typed(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with no rows takes its columns' types from their names."""
+    if len(table):
+        return table
+    types = (next(t for ends, t in _TYPES.items() if re.fullmatch(ends, name)) for name in table)
+    return pd.DataFrame({n: pd.Series(dtype=t) for n, t in zip(table, types, strict=True)})
+
+
+@dataclass(frozen=True)
+class Result:
+    """A step's tables."""
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: typed(table) for name, table in vars(self).items()})

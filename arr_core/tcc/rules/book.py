@@ -1,0 +1,111 @@
+"""What passes from one trade or round to the next, and the tables that record them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from arr_core.arrays import some, warning_table
+from arr_core.network.limits import CONSTRAINT_COLUMNS
+from arr_core.rows import Rows, stacked_frame
+from arr_core.tcc.inputs.results import ROUND_KEY, Result
+from arr_core.tcc.rules.credit import SUBMISSION_COLUMNS
+from arr_core.tcc.rules.ledger import ENTRY, netted
+from arr_core.tcc.rules.offers import NOT_THE_OWNERS_CHOICE
+from arr_core.tcc.rules.power_flows import POWER_FLOW_COLUMNS
+from arr_core.tcc.rules.trades import TRADE_COLUMNS
+
+_TCC = ["source", "sink", "start", "end"]
+_LIMIT = [*ROUND_KEY, "period", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw"]
+_COLUMNS = {
+    "rounds": [*ROUND_KEY, "type", "stage", "share", "scaling_factor", "status", "reason", "bids",
+               "awarded_mw", "sold_mw"],
+    "awards": [*ROUND_KEY, "bid", "bidder", *_TCC, "bid_mw", "bid_price", "awarded_mw", "price",
+               "amount_usd"],
+    "sales": [*ROUND_KEY, "offer", "holder", "kind", *_TCC, "offered_mw", "reserve_price", "basis",
+              "entered_mw", "sold_mw", "price", "amount_usd"],
+    "prices": [*ROUND_KEY, "capability_period", "period", "location", "kind", "price", "unique"],
+    "constraints": [*_LIMIT, "held_mw", "shadow_price", "sold_mw", "rent_usd"],
+    "power_flows": [*ROUND_KEY, *POWER_FLOW_COLUMNS],
+    "raised_limits": _LIMIT,
+    "overloads": _LIMIT,
+    "interface_values": [*ROUND_KEY, "interface", "congestion_usd"],
+    "audit": [*ROUND_KEY, "side", "bid", "bidder", *_TCC, "mw", "held_mw", "exposure_usd", "status",
+              "reason"],
+    "submissions": SUBMISSION_COLUMNS,
+    "trades": TRADE_COLUMNS,
+    "ledger": ENTRY,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Auctions(Result):
+    """`sequence` numbers the trades and rounds in the order in which they change the ledger."""
+
+    rounds: pd.DataFrame
+    awards: pd.DataFrame
+    sales: pd.DataFrame
+    prices: pd.DataFrame
+    constraints: pd.DataFrame
+    power_flows: pd.DataFrame
+    raised_limits: pd.DataFrame
+    overloads: pd.DataFrame
+    interface_values: pd.DataFrame
+    audit: pd.DataFrame
+    submissions: pd.DataFrame
+    trades: pd.DataFrame
+    ledger: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+class Book:
+    """The open positions, the credit used since the last auction, and the rows written so far."""
+
+    def __init__(self, *opening: pd.DataFrame) -> None:
+        self.held = netted(*map(Rows.of, opening))
+        self.sequence = 0
+        self.committed_usd: dict[str, float] = defaultdict(float)
+        self.tables: dict[str, list[Rows]] = defaultdict(list)
+        self.warnings: list[str] = []
+
+    def post(self, *entries: Rows) -> None:
+        self.tables["ledger"] += entries
+        self.held = netted(self.held, *entries)
+
+    def closed(self) -> Auctions:
+        tables = {name: stacked_frame(self.tables[name], own) for name, own in _COLUMNS.items()}
+        return Auctions(**tables, warnings=warning_table([*self.warnings, *_warnings(tables)]))
+
+
+def _warnings(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    """A public edition shows these too, so none has a bidder's name or price."""
+    prices, sales, audit = (tables[name] for name in ("prices", "sales", "audit"))
+    loose = prices[~prices["unique"].astype(bool)]
+    if count := loose["sequence"].nunique():
+        yield (
+            f"In {count:,} round{'s' * (count > 1)}, other prices would support the same awards, "
+            f"so the price rule chose them: {some(loose['auction'].unique(), 4)}. The prices "
+            "table marks each."
+        )
+    limits = {
+        "rights already held exceed these limits, which rose to their flow": "raised_limits",
+        "the rounded awards exceed these limits": "overloads",
+    }
+    for text, table in limits.items():
+        for auction, names in tables[table].groupby("auction", sort=False)["constraint"]:
+            yield f"{auction}: {text}: {some(names.unique(), 4)}."
+    rounds = (
+        (sales[sales["basis"] == "no_room"],
+         "offers stay partly unsold, since the limits on offer have less room than they release,"),
+        (sales[sales["basis"] == "counterflow"],
+         "offers without a reserve stay partly unsold, since other rights rely on their "
+         "counterflow and no bid takes it over,"),
+        (audit[audit["reason"] == NOT_THE_OWNERS_CHOICE],
+         "ETCNL and Residual TCCs go to Stage 1 whole (sections 8.1 and 8.4), so an offer of them "
+         "with a reserve or to Stage 2 is set aside"),
+        (audit[audit["status"] == "rejected"], "the audit record lists bids or offers rejected"),
+    )  # fmt: skip
+    for rows, text in rounds:
+        for auction, names in rows.groupby("auction", sort=False)["round"]:
+            yield f"{auction}: {text} in round {some(names.unique(), 4)}."
