@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 # The columns that say in which round, and for which hours, something happened.
@@ -25,7 +26,7 @@ def typed(table: pd.DataFrame) -> pd.DataFrame:
     if len(table):
         return table
     types = (next(t for ends, t in _TYPES.items() if re.fullmatch(ends, name)) for name in table)
-    return pd.DataFrame({n: pd.Series(dtype=t) for n, t in zip(table, types, strict=True)})
+    return pd.DataFrame({name: np.empty(0, t) for name, t in zip(table, types, strict=True)})
 
 
 @dataclass(frozen=True)
