@@ -19,6 +19,7 @@ from tests.icap.studies import (
     prices,
     refusal,
     warned,
+    write,
 )
 from tests.support import ROOT
 from tests.tampering import uncaught
@@ -152,6 +153,35 @@ def test_totals_that_cannot_be_are_refused(tmp_path, study, said):
 )
 def test_totals_that_are_wrongly_nested_are_flagged(tmp_path, study, said):
     assert warned(market(tmp_path, **study), said)
+
+
+@pytest.mark.parametrize(
+    ("winter", "said"),
+    [("112,", "zero_crossing of NYCA is 112"), ("1.2,0.65", "price_derating of NYCA is 0.65")],
+)
+def test_a_slip_in_another_seasons_curve_is_flagged_once(tmp_path, winter, said):
+    areas = BASE["areas"].splitlines()[0] + ",price_derating,supply_mw,start,end"
+    areas += "\nNYCA,,1000,1.25,0.2,4,8,1.2,,1100,2004-06,2004-09"
+    areas += f"\nNYCA,,1000,1.25,0.2,4,8,{winter},1100,2004-10,2005-05"
+    (warning,) = load_study(write(tmp_path, **totals(areas=areas))).warnings
+    assert said in warning
+
+
+def test_an_outlook_says_nothing_of_lses(tmp_path):
+    loads = "lse,area,district,peak_mw\nUp,NYCA,North,500"
+    assert not load_study(write(tmp_path, **totals(lse_loads=loads))).warnings
+
+
+def test_three_levels_of_areas(tmp_path):
+    study = totals(state=1100, city=270, island=140)
+    areas = study["areas"].replace("NYC,NYCA", "NYC,G-J")
+    areas += "\nG-J,NYCA,500,1,0.2,8,16,1.5,480"
+    run = market(tmp_path, **study | {"areas": areas})
+    rows = run.table("outlook").query("month == '2004-06'").set_index("area")
+    # G-J is 10 × (600 − Q) ÷ 200, so 6.00. The City's 3 + 0.1 x passes 6 + 0.05 x after 60 MW.
+    assert rows.loc["NYC", ["price", "set_by", "retire_mw"]].tolist() == [6, "G-J", 61]
+    # 6 − 0.05 x stays above the state's 2.5 − 0.025 x until it reaches 0.
+    assert rows.at["G-J", "enter_mw"] == 120
 
 
 def test_price_derating_also_applies_where_offers_clear(tmp_path):

@@ -98,6 +98,20 @@ def test_subaccounts_divide_their_line_and_add_up_to_it(saved):
     }
 
 
+def test_subaccounts_that_have_each_others_load_and_dollars(saved):
+    names = ("subaccount_adjusted_mw", "load_share_usd")
+    swapped = [own | {n: other[n] for n in names} for own, other in (PARTS, PARTS[::-1])]
+    found = review_file(saved(text_of([LINE], swapped))).table("disagreements")
+    assert set(found["figure"]) == {"Subaccount Adjusted Peak Hour Load"}
+    assert found["recomputed"].tolist() == [-200 + 50, -100]
+
+
+def test_a_subaccount_may_bear_the_customers_excepted_mw(saved):
+    line = LINE | {"peak_mw": -320, "excepted_mw": 20}
+    parts = [PARTS[0] | {"peak_mw": -220}, PARTS[1]]
+    assert wrong(review_file(saved(text_of([line], parts)))) == {}
+
+
 def test_the_isos_sample():
     run = review_file(public("data/isone_results/sd_arrawdsum_sample.csv"))
     assert (len(run.table("lines")), len(run.table("subaccounts"))) == (24, 24)

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from arr_core.arrays import some
+from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import covering
 
@@ -11,7 +14,15 @@ LOAD_TOLERANCE_MW = 0.05
 
 
 def area_doubts(inputs: Inputs) -> Iterator[str]:
-    areas = inputs.area_figures
+    """An outlook prices every season's rows, and shares nothing among LSEs."""
+    if inputs.outlook_areas is None:
+        return _doubts(inputs.area_figures)
+    months = area_months(inputs).assign(load_mw=0.0).set_index("area").groupby("month")
+    seasons = {tuple(areas["row"]): areas for _, areas in months}
+    return iter(dict.fromkeys(text for areas in seasons.values() for text in _doubts(areas)))
+
+
+def _doubts(areas: pd.DataFrame) -> Iterator[str]:
     areas = areas.assign(icap_mw=areas["peak_mw"] * areas["requirement_ratio"])
     for row in areas.itertuples():
         area, inner = row.Index, areas[areas["parent"] == row.Index]
@@ -38,6 +49,11 @@ def area_doubts(inputs: Inputs) -> Iterator[str]:
             )
         if row.derating > 0.5:
             yield f"The derating of {area} is {row.derating:g}. UCAP at 95% of ICAP is 0.05."
+        if row.price_derating > 0.5:
+            yield (
+                f"The price_derating of {area} is {row.price_derating:g}. Prices are divided by 1 "
+                "less this, so for a factor of 0.65 write 0.35."
+            )
         if row.zero_crossing > 2:
             yield f"The zero_crossing of {area} is {row.zero_crossing:g}. For 112%, write 1.12."
 

@@ -53,8 +53,7 @@ def recompute(statement: Statement) -> Recomputed:
 
 def due_figures(lines: pd.DataFrame) -> pd.DataFrame:
     """Where the other columns allow a range, the value in it that is nearest to the stated one."""
-    # ISO-NE writes load as negative MW.
-    sign = 1 if lines["zonal_peak_mw"].sum() > 0 else -1
+    sign = _load_sign(lines)
     served_mw = lines["excepted_mw"] + lines["contract_mw"]
     adjusted_mw = lines["peak_mw"] - lines["demand_mw"] - sign * served_mw
     # An LSE whose contracts exceed its load may be held at 0, which leaves its zone more load.
@@ -81,6 +80,11 @@ def due_figures(lines: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(due, lines.index)
 
 
+def _load_sign(lines: pd.DataFrame) -> int:
+    """ISO-NE writes load as negative MW."""
+    return 1 if lines["zonal_peak_mw"].sum() > 0 else -1
+
+
 def _share(part: pd.Series, whole: pd.Series) -> pd.Series:
     return (part / whole).where(whole != 0, 0.0) + 0.0
 
@@ -98,8 +102,14 @@ def _subaccount_figures(statement: Statement) -> Iterator[pd.DataFrame]:
     many = parts.groupby(LINE).size().max()
     for name in _SUMMED:
         yield _tested(lines, name, sums[name], ", against its subaccounts", many)
-    whole = parts[LINE].join(lines.set_index(LINE)[["adjusted_mw", "load_share_usd"]], on=LINE)
-    whole = whole.fillna(0.0)
+    whole = parts[LINE].join(lines.set_index(LINE).select_dtypes("number"), on=LINE).fillna(0.0)
+    # The section has no Excepted Transaction MW, so any part of the customer's may be this one's.
+    sign, stated_mw = _load_sign(lines), parts["subaccount_adjusted_mw"]
+    most_mw = parts["peak_mw"] - parts["demand_mw"] - sign * parts["contract_mw"]
+    least_mw = most_mw - sign * whole["excepted_mw"]
+    held_at_zero = (sign * least_mw < 0) & (stated_mw == 0)
+    due_mw = _within(stated_mw, least_mw, most_mw).mask(held_at_zero, 0.0)
+    yield _tested(parts, "subaccount_adjusted_mw", due_mw)
     share = _share(parts["subaccount_adjusted_mw"], parts["customer_adjusted_mw"])
     yield _tested(parts, "customer_adjusted_mw", whole["adjusted_mw"])
     due_usd = round_usd(share * whole["load_share_usd"])
