@@ -22,7 +22,9 @@ def test_format_1_folders_still_open_whole(market):
     stored, on_disk = open_run(FIXTURES / market), read_tables(FIXTURES / market)
     assert set(on_disk) == {path.stem for path in (FIXTURES / market / "tables").iterdir()}
     for name, table in on_disk.items():
-        pd.testing.assert_frame_equal(stored.table(name)[list(table)], table)
+        # Release 0.1.0 stored every column of an empty table as text; opening it restores types.
+        opened = stored.table(name)[list(table)]
+        pd.testing.assert_frame_equal(opened, table, check_dtype=len(table) > 0)
     assert stored.explain(stored.holders[0])
 
 

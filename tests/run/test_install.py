@@ -98,7 +98,6 @@ def test_changing_a_tariff_formula_turns_nbval_red(tmp_path):
             "pytest",
             "--nbval",
             "--nbval-current-env",
-            "-x",
             "notebooks/isone/07_stage_4.ipynb",
         ],
         cwd=tmp_path,
