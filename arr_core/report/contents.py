@@ -1,8 +1,10 @@
 """A report, as every document sets it: chapters of paragraphs and numbered exhibits."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from textwrap import shorten
 
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.text import Paragraph, Span, plain
@@ -13,6 +15,7 @@ Block = Paragraph | Exhibit
 ANALYST = "analyst"
 ILLUSTRATIVE = "Illustrative: this study uses invented data"
 
+_ABOUT_A_FILE = re.compile(r"[^:]*\.[a-zA-Z]{1,7}(#[^:]*)?: ")
 _MARK = "The analyst's own text, not checked"
 _ADDED = "What is marked as the analyst's comes from their own notebooks. No check covers it."
 _INFERRED = (
@@ -83,6 +86,13 @@ class Report:
             spelled and f"Abbreviations: {spelled}.",
         )
         return list(filter(None, notices))
+
+    @property
+    def doubts(self) -> list[str]:
+        """The first warnings about input files, for a cover that the summary is not on."""
+        found = [warning for warning in self.warnings if _ABOUT_A_FILE.match(warning)]
+        more = [f"{len(found) - 4:,} more are in the summary."] * (len(found) > 4)
+        return [shorten(warning, 300, placeholder="…") for warning in found[:4]] + more
 
     @property
     def exhibits(self) -> list[Exhibit]:

@@ -16,7 +16,7 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.formulas import formula
 from arr_core.report.text import Spans
 
-_SHARED = ("title", "subtitle", "headlines", "illustrative", "labels", "notices", "short")
+_SHARED = ("title", "subtitle", "headlines", "illustrative", "labels", "notices", "doubts", "short")
 
 
 def write_pdf(report: Report, path: Path) -> None:

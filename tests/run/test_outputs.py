@@ -13,6 +13,7 @@ from pathlib import Path
 
 import nbformat
 import pandas as pd
+import pypdf
 import pytest
 from typer.testing import CliRunner
 
@@ -246,7 +247,9 @@ def test_text_that_a_document_cannot_show_gets_a_warning(tmp_path, caplog):
     table = pd.DataFrame({"holder": ["Énergie Ω", "東京", "x" * 40_000]})
     exhibit = COMMON.exhibit("Holders", "holders", table, table, top=2)
     chapter = Chapter(plain("Summary", "heading", 1), (exhibit,))
-    write_documents(Report(title="T", chapters=(chapter,)), tmp_path)
+    slip = "peaks.csv: row 5, '#NEMA *Total*', is named like a total."
+    write_documents(Report(title="T", chapters=(chapter,), warnings=(slip,)), tmp_path)
+    assert slip in pypdf.PdfReader(tmp_path / "report.pdf").pages[0].extract_text()
     for said in (caplog.text, (tmp_path / "report.html").read_text(encoding="utf-8")):
         assert "cannot draw some characters (U+4EAC, U+6771)" in said
         assert "cut short in exhibits.xlsx, sheet 1" in said

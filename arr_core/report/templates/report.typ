@@ -77,6 +77,7 @@
 #if report.illustrative { par(text(12pt)[Illustrative. The data are invented and describe no real settlement.]) }
 
 #if not report.short [
+  #if report.doubts.len() > 0 { text(9.5pt)[*Warnings about the inputs* #list(..report.doubts)] }
   #pagebreak()
   #text(15pt, ink, weight: "bold")[Contents]
   #v(0.5em)
