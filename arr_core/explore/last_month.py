@@ -16,7 +16,7 @@ from arr_core.run.steps import study_of
 
 @dataclass(frozen=True)
 class LastMonth:
-    """`exhibits` has `holders`, `why` and the market's trends; or else `failure` has the cause."""
+    """`exhibits` has `holders`, the market's trends and often `why`; or else `failure` has the cause."""
 
     month: str
     basis: str
@@ -49,6 +49,9 @@ def _exhibits(before: Run, run: Run, earlier: str) -> dict[str, Exhibit]:
     if study_of(run).market.effects:
         why = replace(Comparison(before, run).exhibit("effects"), chart=None, top=15)
         del exhibits["kinds"]
+    elif len(exhibits["kinds"].table) < 2:  # they would only repeat each holder's total
+        del exhibits["kinds"]
+        return exhibits
     else:
         lines = replace(trends["holders"], title="Each holder's dollars by kind")
         why = _moved(sides, "settlement", lines, earlier, "kind")
@@ -78,6 +81,8 @@ def _moved(
             change: replace(like, heading="Change", formula=f"{{{new}}}-{{{old}}}"),
         },
         name="last_month",
+        # A public edition has each holder's total, and no more of its affairs.
+        private=trend.key == "holder" and name != "holders",
         section=trend.section,
         totals=trend.add,
         note="The largest changes come first.",

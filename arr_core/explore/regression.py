@@ -44,10 +44,10 @@ def moved(before: Run, after: Run, tolerance: float | None = None) -> list[str]:
     if (markets := (before.study.market, after.study.market))[0] != markets[1]:
         cause = f"needs two runs of one market, not {markets[0]} and {markets[1]}"
         raise InputError(Problem("compare", cause))
-    lines = []
+    old, new, lines = dict(before.tables), dict(after.tables), list[str]()
     # Who is paid matters most, so it comes first.
-    for name in sorted(after.tables, key=lambda name: name != "settlement"):
-        lines += _moved_in(name, before.table(name), after.table(name), tolerance)
+    for name, table in sorted((old | new).items(), key=lambda item: item[0] != "settlement"):
+        lines += _moved_in(name, old.get(name, table[:0]), new.get(name, table[:0]), tolerance)
     return lines
 
 
