@@ -12,6 +12,7 @@ from statistics import median
 
 from arr_core import load_study
 from arr_core.auction import solved
+from arr_core.bundled import PARAMETERS
 from arr_core.network import topologies
 from arr_core.run.market import market_named
 from arr_core.run.stored_tables import write_tables
@@ -118,12 +119,17 @@ def largest(folder: Path, turns: int) -> None:
     )
 
 
+def unpack_release(folder: Path) -> None:
+    """Release 0.1.0, from the checkout's history."""
+    archive = subprocess.check_output(["git", "archive", RELEASE_0_1_0], cwd=PARAMETERS.parent)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+
+
 def checks(name: str, target: str, folder: Path, turns: int) -> None:
     """All of an ISO-NE study's checks, each release on its own results. Needs a git checkout."""
     study, root = isone_study(name, BIDS[name], folder), Path(__file__).resolve().parents[1]
-    archive = subprocess.check_output(["git", "archive", RELEASE_0_1_0], cwd=root)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder / "release", filter="data")
+    unpack_release(folder / "release")
 
     def seconds(release: Path) -> float:
         command = [sys.executable, "-c", _TIME_CHECKS, study]

@@ -1,6 +1,7 @@
 """Runs the named benchmarks, or all: each pair side by side, with their answers compared."""
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -8,10 +9,9 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from statistics import median
 
-from arr_core.bundled import NOTEBOOKS, PARAMETERS
-from arr_core.run.market import market_named
+from arr_core.bundled import PARAMETERS
 from benchmarks import auctions
 from benchmarks.months import a_year
 from benchmarks.portfolio import nodal_year
@@ -19,27 +19,20 @@ from benchmarks.scenarios import redraws, two_workers, what_ifs
 from benchmarks.timing import line, timed
 
 
-def notebooks(folder: Path) -> None:
-    study, plain = PARAMETERS / "isone" / "study.yaml", folder / "plain"
-    plain.mkdir(parents=True)
+def report(folder: Path, turns: int) -> None:
+    """The whole `arr run` command on each release's shipped ISO-NE study, after a first call."""
+    auctions.unpack_release(folder / "release")
 
-    def call(*arguments: Any) -> None:
-        subprocess.run(
-            [sys.executable, "-m", *map(str, arguments)], check=True, capture_output=True
-        )
+    def seconds(root: Path) -> float:
+        command = [sys.executable, "-m", "arr_core", "run", "parameters/isone/study.yaml"]
+        command += ["--out", tempfile.mkdtemp(dir=folder)]
+        own = os.environ | {"PYTHONPATH": str(root)}
+        call = partial(subprocess.run, command, cwd=root, env=own, check=True, capture_output=True)
+        return timed(call)[1]
 
-    def one_by_one() -> None:
-        for name in (*market_named("isone").notebooks, "report.ipynb"):
-            out = ("-p", "out", plain) if name == "report.ipynb" else ()
-            call(
-                "papermill", NOTEBOOKS / name, folder / Path(name).name, "-p", "study", study, *out
-            )
-
-    ours = timed(lambda: call("arr_core", "run", study, "--out", folder / "run"))[1]
-    theirs = timed(one_by_one)[1]
-    for path in (path for path in plain.rglob("*") if path.is_file()):
-        assert path.read_bytes() == (folder / "run" / path.relative_to(plain)).read_bytes(), path
-    line("The ISO-NE study to all documents", ours, "plain papermill", theirs, "0.5")
+    pairs = [(seconds(PARAMETERS.parent), seconds(folder / "release")) for _ in range(1 + turns)]
+    ours, theirs = map(median, zip(*pairs[1:], strict=True))
+    line("The ISO-NE study to all documents", ours, "0.1.0", theirs, "0.55", f"Medians of {turns}")
 
 
 def _benchmarks(turns: int) -> dict[str, Callable[[Path], None]]:
@@ -61,7 +54,7 @@ def _benchmarks(turns: int) -> dict[str, Callable[[Path], None]]:
         "end_state": auctions.end_state,
         "scenarios": two_workers,
         "months": a_year,
-        "notebooks": notebooks,
+        "report": partial(report, turns=turns),
         "explorer": redraws,
         "what_ifs": what_ifs,
         "portfolio": nodal_year,
