@@ -99,7 +99,7 @@ def feasibility(replay: Replay) -> Check:
         "exceed it no more than before",
     )
     dated = replay.table("ledger").drop_duplicates(["start", "end"])
-    order_count = replay.orders["sequence"].value_counts()
+    order_count = replay.orders["sequence"].value_counts().to_dict()
     tested: dict[Grid, dict[bytes, tuple[str, float, float, Floats]]] = defaultdict(dict)
     for row in replay.held_rounds.values():
         auction = replay.inputs.auctions[row.auction]

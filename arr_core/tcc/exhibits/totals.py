@@ -50,7 +50,7 @@ def headlines(run: Run) -> dict[str, str]:
     shown = {
         "Paid by buyers, all auctions": totals["buyers"],
         "To Transmission Owners, in all": totals["owners"],
-        "After they pay, on negative-price releases": 0 - totals["negative_releases"],
+        "Already deducted: their negative-price releases": 0 - totals["negative_releases"],
         "To other sellers": totals["other_sellers"],
     }
     shown |= {"Unallocated": totals["unallocated"]} if totals["unallocated"] else {}
