@@ -195,22 +195,3 @@ class Exhibit(Displayed):
             {"image/png": png, "text/plain": self.picture.text},
             {"text/html": str(parts.in_notebook(body)), "text/plain": repr(self)},
         ]
-
-
-# What a market's report.py returns. These two go with the last such file.
-@dataclass(frozen=True)
-class Chapter:
-    title: str
-    text: tuple[str, ...]
-    exhibits: tuple[Exhibit, ...]
-    formula: str = ""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Report:
-    title: str
-    subtitle: str
-    headlines: tuple[tuple[str, str], ...]
-    chapters: tuple[Chapter, ...]
-    warnings: tuple[str, ...] = ()
-    illustrative: bool = False

@@ -21,7 +21,7 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.files import write_documents
 from arr_core.report.formats import USD
 from arr_core.run import analyst
-from arr_core.run.cells import Cell, Json, read_cells, run_packaged, source_of, tags_of
+from arr_core.run.cells import Cell, Json, read_cells, source_of, tags_of
 from arr_core.run.documents import REPORT_NOTEBOOK, full_report, own_cells
 from arr_core.run.manifest import files_in, read_manifest, written_by
 from arr_core.run.steps import Results, study_of
@@ -69,8 +69,6 @@ def _made_again(run: Results, folder: Path, files: list[str], layout: bool) -> I
         write_documents(full_report(run, own, folder), again, "report.docx" in files)
         due = {name: (again / name).read_bytes() for name in files_in(again)}
     yield from (f"{name} is missing" for name in due if name not in files)
-    if market.report and "notebooks/report.ipynb" in files:
-        own = [*run_packaged(market.notebooks, {"run": run}), *own]
     order = [*analyst.in_order(folder, market.notebooks), REPORT_NOTEBOOK]
     notebooks = {f"notebooks/{PurePosixPath(name).name}": name for name in order}
     for name in files:

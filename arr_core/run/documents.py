@@ -7,12 +7,11 @@ from itertools import groupby
 from pathlib import Path
 
 from arr_core.errors import InputError, Problem
-from arr_core.report import exhibit as former
 from arr_core.report.contents import Block, Chapter, Report, in_chapters
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.shown import Cover
-from arr_core.report.text import Paragraph, Span, plain
-from arr_core.run.analyst import as_arranged, differs, in_order
+from arr_core.report.text import Paragraph, plain
+from arr_core.run.analyst import as_arranged
 from arr_core.run.cells import Cell, run_packaged
 from arr_core.run.steps import Results, study_of
 
@@ -23,7 +22,7 @@ REPORT_NOTEBOOK = "report.ipynb"
 def own_cells(run: Results, public: bool = False) -> list[Cell]:
     """The package's notebooks, run on these results."""
     market = study_of(run).market
-    names = [*(() if market.report else market.notebooks), REPORT_NOTEBOOK]
+    names = [*market.notebooks, REPORT_NOTEBOOK]
     return run_packaged(names, {"run": run}, public)
 
 
@@ -33,19 +32,8 @@ def full_report(
     """`folder` is the run's, which keeps the analyst's notebooks if it was run with any."""
     market, settings = study_of(run).market, study_of(run).settings
     own = own_cells(run) if own is None else own
-    former_report = market.report
-    if (
-        former_report
-        and folder
-        and any(differs(folder, n) for n in in_order(folder, market.notebooks))
-    ):
-        former_report = None
-        own = run_packaged([*market.notebooks, REPORT_NOTEBOOK], {"run": run})
     cells = as_arranged(own, folder, market.notebooks) if folder else own
     report = report_of(cells, settings.title, own)
-    if former_report:
-        first = from_former(former_report(run))
-        report = replace(first, chapters=first.chapters + report.chapters[-2:])
     report = replace(
         report,
         warnings=tuple(run.table("warnings")["warning"]),
@@ -103,19 +91,3 @@ def _picked(run: Results, report: Report, entry: str) -> list[Block]:
         cause = f"the report has no exhibit '{name}' for a holder named '{holder.strip()}'"
         raise InputError(Problem("study.yaml", cause, column="filing.exhibits"))
     return [run.exhibit(name)]
-
-
-def from_former(report: former.Report) -> Report:
-    """From a market's report.py."""
-    chapters = tuple(
-        Chapter(
-            plain(c.title, "heading", 1),
-            (
-                *map(plain, c.text),
-                *[Paragraph("formula", (Span(c.formula, math=True),))] * bool(c.formula),
-                *c.exhibits,
-            ),
-        )
-        for c in report.chapters
-    )
-    return Report(**vars(report) | {"chapters": chapters})

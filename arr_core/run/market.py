@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from arr_core.readings import Reading
-from arr_core.report.exhibit import Exhibit, Report
+from arr_core.report.exhibit import Exhibit
 from arr_core.study.schema import Schema
 from arr_core.study.settings import Settings
 from arr_core.study.tables import Reader
@@ -63,7 +63,7 @@ class Measure:
 
 @dataclass(frozen=True, kw_only=True)
 class Market(Generic[R]):
-    """`exhibits`, `report`, `checks` and `explain` use only `run.inputs` and `run.table`, so they
+    """`exhibits`, `checks` and `explain` use only `run.inputs` and `run.table`, so they
     work the same on a run that is computed and on one read back from its folder."""
 
     settings: type[Settings]
@@ -73,8 +73,6 @@ class Market(Generic[R]):
     # Paths below notebooks/, in name order. The first is the summary.
     notebooks: tuple[str, ...]
     exhibits: Mapping[str, Callable[..., Exhibit]]
-    # Only for a market whose notebooks are not yet its report.
-    report: Callable[[R], Report] | None = None
     readings: tuple[Reading, ...]
     checks: Callable[[R], list[Check]]
     holders: Callable[[R], list[str]]

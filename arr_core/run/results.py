@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from arr_core.run.loading import Loaded, load_files
-from arr_core.run.steps import Results, holder_named
+from arr_core.run.steps import Results
 from arr_core.run.writing import write_run
 
 
@@ -83,9 +83,6 @@ class Run(Results):
         `force` replaces a folder of another kind, or files that someone changed.
         """
         write_run(self, Path(out), tables_only=tables_only, word=word, force=force)
-
-    # Superseded by `holder_named`.
-    _holder = holder_named
 
 
 def loaded(study: Study) -> Loaded:
