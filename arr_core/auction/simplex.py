@@ -8,6 +8,7 @@ from arr_core.arrays import Bools, Floats, Ints
 from arr_core.auction.highs import Entries, add_columns, add_entries, new_solver, optimum
 from arr_core.auction.program import Constraints, Program, Vertex, among
 from arr_core.auction.start import Guess
+from arr_core.errors import ComputationError
 
 # HiGHS first gets the bids that a guess fills in part, so many for each row that it prices, and
 # some to spare.
@@ -49,10 +50,14 @@ def finish(program: Program, guess: Guess) -> Vertex:
     model.add_limits(guess.constraints)
     model.set_basis(wins[bids], *_first_basis(program, guess, bids, np.abs(surplus)))
     while True:
-        if not model.feasible() and count < len(nearest):
+        try:
+            vertex = model.optimum()
+        except ComputationError:
+            # The bids that are left out may overload a limit on their own.
+            if count >= len(nearest):
+                raise
             model.add_bids(np.setdiff1d(nearest[: (count := 2 * count)], model.bids))
             continue
-        vertex = model.optimum()
         surplus = program.surplus(vertex.constraints, vertex.shadow_prices)
         wrong = np.where(wins, -surplus, surplus)[movable] > _SURPLUS
         if model.add_bids(np.setdiff1d(movable[wrong], model.bids)):
@@ -175,10 +180,6 @@ class _Model:
         limits = list(map(named, (2 - tight).tolist()))
         basis.row_status = [status.kLower] * self._free_count + limits
         self._solver.setBasis(basis)
-
-    def feasible(self) -> bool:
-        self._solver.run()
-        return self._solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
     def optimum(self) -> Vertex:
         solution, program = optimum(self._solver, "the auction"), self._program

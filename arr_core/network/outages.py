@@ -58,7 +58,7 @@ class Outages:
         self.starts: Ints = np.cumsum([0, *map(len, groups)])
 
         branch_count, row_bytes = len(grid.closed), max(self.opened.nbytes, 1)
-        whole = branch_count * row_bytes <= _WHOLE_BYTES
+        whole = self._whole = branch_count * row_bytes <= _WHOLE_BYTES
         # `_slot` has each branch's row in `_exact`, or −1. The first `_used` rows are filled.
         self._exact = np.empty((min(branch_count, _CACHE_BYTES // row_bytes), len(self.opened)))
         self._slot = np.arange(branch_count) if whole else np.full(branch_count, -1)
@@ -75,7 +75,7 @@ class Outages:
 
     def _screened(self, first: int) -> tuple[sparse.csc_array, sparse.csr_array]:
         compensation, factors = self._block(first)
-        if self._used:
+        if self._whole:
             column = self.starts[first]
             exact = factors * (np.abs(factors) >= NOISE)
             self._exact[:, column : column + factors.shape[1]] = exact
@@ -119,9 +119,13 @@ class Outages:
 
     def factors_at(self, branches: Ints, columns: Ints) -> Floats:
         """The exact factor of each pair of a branch and a column."""
-        found = np.empty(len(branches))
-        for first in range(0, len(branches), step := min(_BLOCK, len(self._exact))):
-            block = slice(first, first + step)
+        found = np.zeros(len(branches))
+        # The screen's entries are exact too, and save working out whole rows.
+        if len(branches) and not self._whole:
+            found = self.screen[branches, columns]
+        missing = np.flatnonzero(found == 0)
+        for first in range(0, len(missing), step := min(_BLOCK, len(self._exact))):
+            block = missing[first : first + step]
             with _TURNS:
                 found[block] = self._exact[self._slots(branches[block]), columns[block]]
         return found
