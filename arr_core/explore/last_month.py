@@ -16,7 +16,7 @@ from arr_core.run.steps import study_of
 
 @dataclass(frozen=True)
 class LastMonth:
-    """`exhibits` has `holders`, the market's trends and often `why`; or else `failure` has the cause."""
+    """`exhibits` has `holders`, the trends and often `why`; or else `failure` has the cause."""
 
     month: str
     basis: str
