@@ -1,5 +1,6 @@
 """`arr compare --check`: every figure of every table of one run, against another's."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -86,4 +87,4 @@ def _names(table: pd.DataFrame, keys: list[str]) -> pd.MultiIndex:
 
 
 def _shown(value: float) -> str:
-    return "absent" if np.isnan(value) else f"{round(value, 6) + 0.0:,.15g}"
+    return "absent" if np.isnan(value) else re.sub("0{1,4}$", "", f"{value + 0.0:,.6f}")

@@ -99,6 +99,6 @@ def test_the_ci_script_fails_on_one_mw_and_on_a_chart(tmp_path):
     book.save(tmp_path / "isone.xlsx")
     failed = ci()
     assert failed.returncode == 1
-    assert "Town Electric, load_share: peak_mw was 220, is 221" in failed.stdout
+    assert "Town Electric, load_share: peak_mw was 220.00, is 221.00" in failed.stdout
     # Neither cell shows a figure but in its chart.
     assert "3 failed" in failed.stdout
