@@ -4,9 +4,9 @@ from dataclasses import fields, replace
 
 from arr_core.icap.checks import checks
 from arr_core.icap.checks.outlook import outlook_checks
-from arr_core.icap.exhibits import EXHIBITS
+from arr_core.icap.exhibits import EXHIBITS, OUTLOOK_EXHIBITS
 from arr_core.icap.exhibits.explain import explain, holders
-from arr_core.icap.exhibits.outlook import OUTLOOK_EXHIBITS, areas_of, explanation
+from arr_core.icap.exhibits.outlook import areas_of, explanation
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.loading import read_inputs
 from arr_core.icap.inputs.migrate import migrate
@@ -25,6 +25,7 @@ from arr_core.run.market import Market, Measure, Step
 from arr_core.run.results import Run
 
 _ORDER = ("requirements", "capability_period", "monthly", "spot", "deficiencies")
+_BY_AREA, _BY_OFFER = {"area": "Area"}, {"auction": "Auction", "offer": "Offer"}
 
 
 def _tables(result: type) -> tuple[str, ...]:
@@ -76,27 +77,13 @@ MARKET: Market[Run] = Market(
     variant=lambda inputs: OUTLOOK if inputs.outlook_areas else None,
     months=lambda inputs: inputs.period.months,
     measures=(
-        Measure(
-            "spot_prices",
-            {"area": "Area"},
-            "price",
-            "Spot prices that moved",
-            "5.14.1",
-            "$/kW-month",
-        ),
-        Measure(
-            "awards",
-            {"auction": "Auction", "offer": "Offer"},
-            "awarded_mw",
-            "Awards that moved",
-            "5.13, 5.14.1",
-            "MW",
-            absent_is_zero=True,
-        ),
+        Measure("spot_prices", _BY_AREA, "price", "Spot prices that moved", "5.14.1", "$/kW-month"),
+        Measure("awards", _BY_OFFER, "awarded_mw", "Awards that moved", "5.13, 5.14.1", "MW", True),
     ),
 )
 
 _BY_MONTH = {"month": "Month", "area": "Area"}
+_SUPPLY_MOVED = "Supply that moved in the month reported"
 # For a study with area totals in place of resources and offers.
 OUTLOOK: Market[Run] = replace(
     MARKET,
@@ -118,13 +105,6 @@ OUTLOOK: Market[Run] = replace(
     months=lambda inputs: list(area_months(inputs)["month"].unique()),
     measures=(
         Measure("outlook", _BY_MONTH, "price", "Spot prices that moved", "5.14.1(a)", "$/kW-month"),
-        Measure(
-            "spot_prices",
-            {"area": "Area"},
-            "cleared_mw",
-            "Supply that moved in the month reported",
-            "5.14.1(a)",
-            "MW",
-        ),
+        Measure("spot_prices", _BY_AREA, "cleared_mw", _SUPPLY_MOVED, "5.14.1(a)", "MW"),
     ),
 )

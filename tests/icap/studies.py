@@ -34,6 +34,7 @@ BASE = {
         Bay,BayCo,LI,150,,""",
 }
 SPOT = {"name": "spot", "type": "spot", "offers": "offers.csv"}
+_RUNS = {}
 
 
 def offers(north=770, capped=150, free=70, bay=110):
@@ -59,8 +60,12 @@ def checked(run):
 
 
 def market(folder, *args, **kwargs):
-    """The study's run, which must pass its own checks."""
-    return checked(load_study(write(folder, *args, **kwargs)).run())
+    """The study's run, which must pass its own checks. Equal studies are run once."""
+    path = write(folder, *args, **kwargs)
+    key = repr((args, kwargs))
+    if key not in _RUNS:
+        _RUNS[key] = checked(load_study(path).run())
+    return _RUNS[key]
 
 
 def refusal(folder, *args, **kwargs):

@@ -1,9 +1,11 @@
 """What the independent checks catch on their own, with no recomputing."""
 
+from contextlib import suppress
+
 import pytest
 
 from arr_core import Run, load_study
-from arr_core.icap.checks import GROUPS
+from arr_core.icap.checks import CHECKS
 from tests.icap.studies import BASE, SPOT, checked, write
 from tests.tampering import caught, falsified
 
@@ -40,15 +42,13 @@ def rich(tmp_path_factory):
     return checked(load_study(write(tmp_path_factory.mktemp("rich"), **RICH)).run())
 
 
-def rejected(run, groups):
-    """Like `caught`, but stops at the first group of checks that fails, and tries it first next."""
-    for group in groups:
-        try:
-            if all(check.passed for check in group(run)):
+def rejected(run, checks):
+    """Like `caught`, but stops at the first check that fails, and tries it first next time."""
+    for check in checks:
+        with suppress(LookupError, ValueError, TypeError, ArithmeticError):
+            if check(run).passed:
                 continue
-        except (LookupError, ValueError, TypeError, ArithmeticError):
-            pass
-        groups.insert(0, groups.pop(groups.index(group)))
+        checks.insert(0, checks.pop(checks.index(check)))
         return True
     return False
 
@@ -56,12 +56,12 @@ def rejected(run, groups):
 def test_altered_tables_are_caught(rich):
     names = [name for name in rich.tables if name not in ("warnings", "price_sensitivity")]
     assert all(len(rich.table(name)) for name in names)
-    tables, groups = dict(rich.tables), list(GROUPS)
+    tables, checks = dict(rich.tables), list(CHECKS)
     missed = [
         label
         for name in names
         for label, altered in falsified(tables, name)
-        if not rejected(Run(rich.study, altered), groups)
+        if not rejected(Run(rich.study, altered), checks)
     ]
     assert missed == UNCAUGHT
 

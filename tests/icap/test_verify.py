@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from arr_core import Run
-from arr_core.icap.checks import GROUPS
+from arr_core.icap.checks import CHECKS
 from arr_core.run.manifest import read_manifest, write_manifest
 from arr_core.run.verification import verify_run
 
@@ -32,6 +32,11 @@ ALTERATIONS = [
     ("ledger", "kind == 'spot_purchase'", "amount_usd", 0.01, "Balance of money"),
     ("settlement", "kind == 'excess_rebate'", "amount_usd", 0.01, "Balance of money"),
 ]
+
+
+@pytest.fixture(scope="module")
+def checks_by_name(shipped):
+    return {check(shipped).name: check for check in CHECKS}
 
 
 @pytest.fixture
@@ -63,12 +68,10 @@ def test_the_stored_run_passes(shipped_folder):
 
 
 @pytest.mark.parametrize(("name", "row", "column", "change", "check"), ALTERATIONS)
-def test_an_altered_figure_is_caught(shipped, name, row, column, change, check):
+def test_an_altered_figure_is_caught(shipped, checks_by_name, name, row, column, change, check):
     tables = dict(shipped.tables)
     tables[name].loc[tables[name].query(row).index[0], column] += change
-    run = Run(shipped.study, tables)
-    outcomes = (outcome for group in GROUPS for outcome in group(run))
-    assert not next(outcome for outcome in outcomes if outcome.name == check).passed
+    assert not checks_by_name[check](Run(shipped.study, tables)).passed
 
 
 def test_a_cent_moved_between_holders_is_caught_though_money_balances(copy):

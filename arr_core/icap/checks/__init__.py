@@ -1,26 +1,18 @@
 """Independent checks of an ICAP run. They clear no auction and call no settlement step: each
 states what the stored tables must satisfy, given the inputs."""
 
-from arr_core.icap.checks.auctions import forward_checks
-from arr_core.icap.checks.capacity import capacity_checks
-from arr_core.icap.checks.deficiencies import deficiency_checks
-from arr_core.icap.checks.limits import limit_checks
-from arr_core.icap.checks.money import money_checks
-from arr_core.icap.checks.requirements import requirement_checks
-from arr_core.icap.checks.spot import spot_checks
+from arr_core.icap.checks import auctions, capacity, deficiencies, limits, money, requirements, spot
 from arr_core.run.results import Run
 from arr_core.verify.check import Check
 
-GROUPS = (
-    requirement_checks,
-    capacity_checks,
-    limit_checks,
-    forward_checks,
-    spot_checks,
-    deficiency_checks,
-    money_checks,
+CHECKS = (
+    *(requirements.area_requirements, requirements.lse_requirements),
+    *(capacity.offers_and_awards, capacity.sold_once, capacity.price_caps, limits.limits_on_offers),
+    *(auctions.locations, auctions.optimality, auctions.phases),
+    *(spot.spot_prices, spot.spot_positions, deficiencies.deficiencies),
+    *(money.bills, money.rebates, money.load_shifts, money.balance),
 )
 
 
 def checks(run: Run) -> list[Check]:
-    return [check for group in GROUPS for check in group(run)]
+    return [check(run) for check in CHECKS]

@@ -7,66 +7,54 @@ from arr_core.icap.checks.requirements import loads_in
 from arr_core.icap.checks.tally import (
     HALF_CENT,
     MW,
+    Audit,
     Record,
     Tally,
-    agree,
+    check,
     day_held,
     grouped,
     label,
-    none,
-    same,
     tally,
 )
 from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
 
 _PHASE = "month auction phase"
 GATE = "mitigation gate"
+# 1 to sell or −1 to buy, its row, its price and its open MW.
+Order = tuple[int, Record, float, float]
 
 
-def forward_checks(run: Run) -> list[Check]:
-    inputs: Inputs = run.inputs
-    feasible = Finding(
-        "Two-sided auctions: locations",
-        "5.13.2, 5.13.3",
-        "all that is sold is bought, and each bid is filled from within its area",
-    )
-    optimal = Finding(
-        "Two-sided auctions: optimality",
-        "5.13.2, 5.13.3",
-        "no losing order is in the money, the duality gap is nil, and the tie and price rules hold",
-    )
-    gate = Finding(
-        "Two-sided auctions: phases",
-        "5.13.2, 5.13.3",
-        "phases and the gate for mitigated capacity follow the City LSEs' positions",
-    )
+@check("Two-sided auctions: locations", "5.13.2, 5.13.3")
+def locations(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That all that is sold is bought, and each bid is filled from within its area."""
     sales, bids, deliveries = (run.table(name) for name in ("sales", "purchases", "deliveries"))
     sales = sales[sales["phase"] > 0]
     for table, by, fault in ((sales, "resource", "a sale"), (bids, "bid buyer", "a purchase")):
         keys = f"{_PHASE} {by}"
         found = tally(deliveries, keys, "mw")
-        agree(feasible, found, tally(table, keys, "awarded_mw"), f"deliveries differ from {fault}")
-    _check_deliveries(run, feasible)
-    prices = run.table("forward_prices")
+        finding.agree(found, tally(table, keys, "awarded_mw"), f"deliveries differ from {fault}")
+    _check_deliveries(run, finding)
+    prices, keys = run.table("forward_prices"), f"{_PHASE} area"
     for table, name in ((sales, "sold_mw"), (bids, "bought_mw")):
-        keys = f"{_PHASE} area"
-        agree(
-            feasible, tally(prices, keys, name), tally(table, keys, "awarded_mw"), f"wrong {name}"
-        )
-    offers, purchases, priced = (grouped(table, _PHASE) for table in (sales, bids, prices))
+        finding.agree(tally(prices, keys, name), tally(table, keys, "awarded_mw"), f"wrong {name}")
+
+
+@check("Two-sided auctions: optimality", "5.13.2, 5.13.3")
+def optimality(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That no losing order is in the money, the duality gap is nil, and the tie and price rules
+    hold."""
+    tables = run.table("sales").query("phase > 0"), *map(run.table, ("purchases", "forward_prices"))
+    offers, purchases, priced = (grouped(table, _PHASE) for table in tables)
     rules = {auction.name: auction.price_rule for auction in inputs.auctions}
     for key in dict.fromkeys([*priced, *offers, *purchases]):
         price = {row.area: row.price for row in priced[key]}
         orders = [(1, o, o.offer_price, o.offered_mw - o.barred_mw) for o in offers[key]]
         orders += [(-1, b, b.bid_price, b.bid_mw) for b in purchases[key]]
-        _check_phase(inputs, label(key), price, orders, rules[key[1]], optimal)
-    _check_gates(run, gate)
-    return [feasible.check(), optimal.check(), gate.check()]
+        _check_phase(inputs, label(key), price, orders, rules[key[1]], finding)
 
 
-def _check_deliveries(run: Run, finding: Finding) -> None:
+def _check_deliveries(run: Run, finding: Audit) -> None:
     """A bid gets a pro rata slice of what was sold within its area and not bought further in."""
     tree, keys = run.inputs.tree, [*_PHASE.split(), "bid"]
     bids, deliveries = run.table("purchases"), run.table("deliveries")
@@ -84,20 +72,15 @@ def _check_deliveries(run: Run, finding: Finding) -> None:
         for bid in winners:
             due |= {(*phase, bid.bid, n): bid.awarded_mw * mw / pool_mw for n, mw in pool.items()}
     found = tally(deliveries, f"{_PHASE} bid resource", "mw")
-    agree(finding, found, due, "filled from the wrong resources")
+    finding.agree(found, due, "filled from the wrong resources")
 
 
-def check_orders(
-    orders: list[tuple[int, Record, float, float]], name: str, finding: Finding
-) -> None:
-    """Each order is (1 to sell or −1 to buy, its row, its price, its open MW). One in the money is
-    filled, one out of it is not, and equal ones get equal shares."""
+def check_orders(orders: list[Order], name: str, finding: Audit) -> None:
+    """An order in the money is filled, one out of it is not, and equal ones get equal shares."""
     shares = defaultdict(list)
     for side, row, price, open_mw in orders:
-        gain, at = (
-            side * (row.clearing_price - price),
-            label(name, getattr(row, "offer", None) or row.bid),
-        )
+        gain = side * (row.clearing_price - price)
+        at = label(name, getattr(row, "offer", None) or row.bid)
         if gain > HALF_CENT and row.awarded_mw < open_mw - MW:
             finding.require(False, at, "in the money but not filled")
         if gain < -HALF_CENT and row.awarded_mw > MW:
@@ -105,20 +88,20 @@ def check_orders(
         if open_mw > 0.01:
             shares[side, row.area, price].append(row.awarded_mw / open_mw)
     uneven = [(name, key[1]) for key, parts in shares.items() if max(parts) - min(parts) > 1e-4]
-    none(finding, uneven, "equal orders do not share pro rata")
+    finding.none(uneven, "equal orders do not share pro rata")
 
 
 def _check_phase(
     inputs: Inputs,
     name: str,
     prices: dict[str, float],
-    orders: list[tuple[int, Record, float, float]],
+    orders: list[Order],
     rule: str,
-    finding: Finding,
+    finding: Audit,
 ) -> None:
     tree = inputs.tree
     off = [name for _, row, _, _ in orders if row.clearing_price != prices.get(row.area)]
-    none(finding, off[:1], "an order is not at its area's price")
+    finding.none(off[:1], "an order is not at its area's price")
     check_orders(orders, name, finding)
     value = sum(-side * price * row.awarded_mw for side, row, price, _ in orders)
     bound = sum(max(side * (row.clearing_price - p), 0) * mw for side, row, p, mw in orders)
@@ -133,9 +116,7 @@ def _check_phase(
         finding.require(holds, label(name, area), "the price does not fit the enclosing area's")
         if price > outer:
             # A higher price would fail some order; under the other rule, a lower one would.
-            buying = any(
-                side < 0 and row.awarded_mw and row.area == area for side, row, *_ in inner
-            )
+            buying = any(s < 0 and row.awarded_mw and row.area == area for s, row, *_ in inner)
             upwards = rule == "highest" and buying
             pinned = any(
                 abs(limit - price) <= HALF_CENT
@@ -145,13 +126,14 @@ def _check_phase(
             finding.require(pinned, label(name, area), f"not the {rule} supporting price")
 
 
-def _check_gates(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+@check("Two-sided auctions: phases", "5.13.2, 5.13.3")
+def phases(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That phases and the gate for mitigated capacity follow the City LSEs' positions."""
     sales, shifts = run.table("sales"), run.table("shift_dates")
     city_mw = tally(run.table("area_requirements"), "area", "requirement_mw")[inputs.city]
     rows_of, bids_of = (grouped(t, "month auction") for t in (sales, run.table("purchases")))
     prices: Tally = {}
-    due_rows, earlier = [], list[str]()
+    due_rows, earlier, state = [], list[str](), inputs.tree.state
     forward = [auction for auction in inputs.auctions if auction.type != "spot"]
     for auction in sorted(forward, key=lambda a: (a.type == "monthly", day_held(a))):
         known = shifts[shifts["date"] <= day_held(auction)]
@@ -187,20 +169,17 @@ def _check_gates(run: Run, finding: Finding) -> None:
                 first: dict[str, int] = {}
                 for row in rows[month, auction.name]:
                     order = getattr(row, name)
-                    holds = first.setdefault(order, row.phase) == 2 - (
-                        phased and row.area in inputs.in_city
-                    )
+                    begins = 1 if phased and row.area in inputs.in_city else 2
+                    holds = first.setdefault(order, row.phase) == begins
                     if name == "offer":
-                        holds &= row.market == (
-                            inputs.city if row.phase == 1 else inputs.tree.state
-                        )
+                        holds &= row.market == (inputs.city if row.phase == 1 else state)
                         holds &= passes_gate(inputs, row, row.phase == 2 and after_mw > 0)
                     at = label(month, auction.name, order)
                     finding.require(holds, at, "in the wrong phase or past the gate")
         earlier.append(auction.name)
-    same(finding, run.table("phases"), due_rows, "wrong phases or gate", 2e-3)
+    finding.same(run.table("phases"), due_rows, "wrong phases or gate", 2e-3)
     table = run.table("forward_prices")
-    agree(finding, tally(table, f"{_PHASE} area", [1] * len(table)), prices, "a phase is missing")
+    finding.agree(tally(table, f"{_PHASE} area", [1] * len(table)), prices, "a phase is missing")
 
 
 def passes_gate(inputs: Inputs, sale: Record, shut: bool) -> bool:

@@ -7,45 +7,21 @@ import numpy as np
 
 from arr_core.icap.checks.tally import (
     MW,
+    Audit,
     Record,
     Tally,
-    agree,
+    check,
     day_held,
     grouped,
-    none,
     records,
-    same,
     stored,
     tally,
 )
 from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import covering
 from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
 
 _AWARD = "month auction offer seller resource area resale offer_price clearing_price paid_price"
-
-
-def capacity_checks(run: Run) -> list[Check]:
-    orders = Finding(
-        "Offers and awards",
-        "5.13.1",
-        "each order is as submitted, no award exceeds it, and the must-offer record is right",
-    )
-    once = Finding(
-        "Capacity sold once",
-        "5.10, 5.11.2",
-        "nobody sells more than they have, and each resource counts in its own area",
-    )
-    caps = Finding(
-        "Price caps", "5.11.4", "mitigated capacity is paid as its cap requires, resold or not"
-    )
-    _check_orders(run, orders)
-    _check_summary(run, orders)
-    _check_must_offer(run, orders)
-    _check_once(run, once)
-    _check_caps(run, caps)
-    return [orders.check(), once.check(), caps.check()]
 
 
 def holdings(run: Run, auctions: list[str], then: tuple[str, int] = ("", 0)) -> Tally:
@@ -77,8 +53,9 @@ def auction_names(inputs: Inputs, spot: bool) -> list[str]:
     return [auction.name for auction in inputs.auctions if spot or auction.type != "spot"]
 
 
-def _check_orders(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+@check("Offers and awards", "5.13.1")
+def offers_and_awards(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each order is as submitted, no award exceeds it, and the must-offer record is right."""
     bids = run.table("purchases").assign(barred_mw=0.0, market="")
     names = {"bid": "offer", "buyer": "seller", "bid_mw": "offered_mw", "bid_price": "offer_price"}
     sides = {
@@ -95,16 +72,16 @@ def _check_orders(run: Run, finding: Finding) -> None:
                 for month in inputs.period.months if whole_period else [order.month]:
                     at = (month, auction.name, getattr(order, side))
                     rows = found.pop(at, [])
-                    if not (
-                        _is_as_submitted(inputs, order, rows) and _adds_up(inputs, order, rows)
-                    ):
+                    if not (_as_submitted(inputs, order, rows) and _adds_up(inputs, order, rows)):
                         wrong.append(at)
         entered = inputs.settings.must_offer == "enter"
         wrong += [at for at in found if not (entered and at[2].startswith("(must offer) "))]
-        none(finding, wrong, f"differs from the {side} submitted")
+        finding.none(wrong, f"differs from the {side} submitted")
+    _check_summary(run, finding)
+    _check_must_offer(run, inputs, finding)
 
 
-def _is_as_submitted(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
+def _as_submitted(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
     if hasattr(order, "bidder"):
         due = {"seller": order.bidder, "area": order.area}
     elif order.resource:
@@ -133,7 +110,7 @@ def _adds_up(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
     return left_mw <= MW or phase == 2 or market == inputs.tree.state
 
 
-def _check_summary(run: Run, finding: Finding) -> None:
+def _check_summary(run: Run, finding: Audit) -> None:
     """The `awards` table against the reported month's sales."""
     awards, sales = run.table("awards"), run.table("sales")
     sales, keys = sales[sales["month"] == run.inputs.month], "auction offer"
@@ -146,13 +123,12 @@ def _check_summary(run: Run, finding: Finding) -> None:
             row[name] = sum(getattr(sale, name) * sale.awarded_mw for sale in own) / mw
         row["resource"] = row["resource"] if len(first) == 1 else ""
         rows.append(row | {"awarded_mw": mw, "offered_mw": sum(s.offered_mw for s in first)})
-    same(finding, awards, rows, "an award differs from its sales", 1e-3)
+    finding.same(awards, rows, "an award differs from its sales", 1e-3)
     submitted_mw = run.inputs.submitted_mw(awards)
     finding.equal(awards["submitted_mw"], submitted_mw, MW, awards["offer"], "wrong MW submitted")
 
 
-def _check_must_offer(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+def _check_must_offer(run: Run, inputs: Inputs, finding: Audit) -> None:
     sales, sold = run.table("sales"), first_hand(run, auction_names(inputs, False), True)
     own = sales[(sales["phase"] == 0) & ~sales["resale"] & (sales["market"] == sales["area"])]
     is_entered = own["offer"].str.startswith("(must offer) ").astype(bool)
@@ -161,11 +137,8 @@ def _check_must_offer(run: Run, finding: Finding) -> None:
     for month, auction in inputs.spots.items():
         authorized = inputs.authorized_mw(month)
         for name, unit in inputs.units.items():
-            if (
-                unit.mitigated
-                and unit.area in inputs.in_city
-                and unit.qualified <= day_held(auction)
-            ):
+            in_time = unit.qualified <= day_held(auction)
+            if unit.mitigated and unit.area in inputs.in_city and in_time:
                 left_mw = max(authorized.get(name, unit.ucap_mw) - sold[month, name], 0)
                 missing_mw = max(left_mw - offered[month, name], 0)
                 entered[month, name, unit.supplier, 0.0] = missing_mw * enter
@@ -174,13 +147,14 @@ def _check_must_offer(run: Run, finding: Finding) -> None:
                     | {"unsold_mw": left_mw, "offered_mw": offered[month, name]}
                     | {"missing_mw": missing_mw, "entered": enter and missing_mw > 1e-3}
                 )
-    same(finding, run.table("must_offer"), rows, "wrong must-offer record", 2e-3)
+    finding.same(run.table("must_offer"), rows, "wrong must-offer record", 2e-3)
     found = tally(own[is_entered], "month resource seller offer_price", "offered_mw")
-    agree(finding, found, entered, "wrong offer entered", 2e-3)
+    finding.agree(found, entered, "wrong offer entered", 2e-3)
 
 
-def _check_once(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+@check("Capacity sold once", "5.10, 5.11.2")
+def sold_once(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That nobody sells more than they have, and each resource counts in its own area."""
     units, given = inputs.units, inputs.resources.set_index("resource")
     contracts = [
         {"month": month, "holder": row.lse, "resource": row.resource, "mw": row.mw}
@@ -189,7 +163,7 @@ def _check_once(run: Run, finding: Finding) -> None:
         for month in inputs.period.months
         for row in records(covering(inputs.bilaterals, month))
     ]
-    same(finding, run.table("certifications"), contracts, "a bilateral differs from its input")
+    finding.same(run.table("certifications"), contracts, "a bilateral differs from its input")
     by_udr = given["udr"].where(given["deliverable"]).map(inputs.udrs.set_index("udr")["area"])
     home = given["area"].where(given["area"].isin(inputs.areas["area"]), inputs.tree.state)
     place = home.where(by_udr.isna(), by_udr)
@@ -200,13 +174,14 @@ def _check_once(run: Run, finding: Finding) -> None:
     sold = first_hand(run, auction_names(inputs, True), uncertified=True)
     for key, mw in tally(run.table("post_spot_purchases"), "month resource", "bought_mw").items():
         sold[key] += mw
-    none(finding, [key for key, mw in sold.items() if mw > units[key[1]].ucap_mw + MW], "oversold")
+    finding.none([key for key, mw in sold.items() if mw > units[key[1]].ucap_mw + MW], "oversold")
     held = holdings(run, auction_names(inputs, True))
-    none(finding, [key for key, mw in held.items() if mw < -MW], "resold but not held")
+    finding.none([key for key, mw in held.items() if mw < -MW], "resold but not held")
 
 
-def _check_caps(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+@check("Price caps", "5.11.4")
+def price_caps(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That mitigated capacity is paid as its cap requires, resold or not."""
     sales, deliveries = run.table("sales"), run.table("deliveries")
     given = inputs.resources.set_index("resource")
     twelfth = np.floor((given["annual_price_cap"] / 12 * 100).round(7)) / 100
@@ -227,4 +202,4 @@ def _check_caps(run: Run, finding: Finding) -> None:
     finding.equal(rows["price"], due, 1e-7, rows["bid"], "wrong price paid by a buyer")
     capped = rows["mw"] * np.isfinite(rows["resource"].map(caps).astype(float))
     found = tally(run.table("purchases"), " ".join(keys), "mitigated_mw")
-    agree(finding, found, tally(rows, " ".join(keys), capped), "wrong mitigated MW")
+    finding.agree(found, tally(rows, " ".join(keys), capped), "wrong mitigated MW")

@@ -1,7 +1,6 @@
 """Checks of the deficiency charges, and of the purchases after the spot auction."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,19 +9,17 @@ from arr_core.icap.checks.capacity import auction_names, first_hand
 from arr_core.icap.checks.limits import rooms
 from arr_core.icap.checks.tally import (
     MW,
-    agree,
+    Audit,
+    check,
     day_held,
     grouped,
     label,
-    none,
     records,
-    same,
     tally,
 )
 from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
 
 _CHARGE = "month deficient_month holder kind area resource"
 _LSE, _SUPPLIER = "deficiency_charge", "supplier_deficiency_charge"
@@ -33,33 +30,28 @@ _UNBOUGHT = {
 }
 
 
-def deficiency_checks(run: Run) -> list[Check]:
-    finding = Finding(
-        "Deficiencies",
-        "5.14.1(b), 5.14.2",
-        "each deficiency is charged to whoever has it, and later purchases take the cheapest "
-        "capacity that may be bought",
-    )
-    _check_charges(run, finding)
-    for month in run.inputs.spots:
-        _check_late_purchases(run, month, finding)
+@check("Deficiencies", "5.14.1(b), 5.14.2")
+def deficiencies(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each deficiency is charged to whoever has it, and later purchases take the cheapest
+    capacity that may be bought."""
+    _check_charges(run, inputs, finding)
+    for month in inputs.spots:
+        _check_late_purchases(run, inputs, month, finding)
     late = run.table("post_spot_purchases")
-    finding.require(late["month"].isin(run.inputs.spots), late["offer"], "in no month settled")
-    return [finding.check()]
+    finding.require(late["month"].isin(inputs.spots), late["offer"], "in no month settled")
 
 
 def month_share(charges: pd.DataFrame) -> pd.Series:
     return (charges["hours"] / (24 * charges["month"].map(days_in).astype(float))).fillna(1)
 
 
-def _check_charges(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+def _check_charges(run: Run, inputs: Inputs, finding: Audit) -> None:
     settings, charges = inputs.settings, run.table("charges")
     rate = tally(run.table("area_requirements"), "area", "deficiency_price")
     spot = tally(run.table("period_spot_prices"), "month area", "price")
     sold, authorized = first_hand(run, auction_names(inputs, True), uncertified=False), {}
     # The columns of _CHARGE, then MW, price and the share of the month.
-    due: list[tuple[Any, ...]] = []
+    due: list[tuple[object, ...]] = []
     for row in records(run.table("positions")):
         unbought_mw = np.clip(row.oversold_mw - max(row.bought_mw, 0), 0, row.deficient_mw)
         mw = unbought_mw if row.requirement_mw else row.deficient_mw
@@ -82,7 +74,7 @@ def _check_charges(run: Run, finding: Finding) -> None:
             kind = _SUPPLIER if row.found == "after_spot" else "retrospective_charge"
             who = (billed, row.month, unit.supplier)
             due.append((*who, kind, unit.area, row.resource, mw, rate[unit.area], 1))
-    same(finding, run.table("supplier_deficiencies"), due_rows, "wrong supplier deficiency")
+    finding.same(run.table("supplier_deficiencies"), due_rows, "wrong supplier deficiency")
     scale = settings.monthly_charge_divisor / settings.external_charge_divisor
     failures = inputs.external_failures
     for row in records(failures[failures["resource"].isin(inputs.units)]):
@@ -99,35 +91,26 @@ def _check_charges(run: Run, finding: Finding) -> None:
     sides = (charges.assign(share=month_share(charges)), expected)
     for columns in (["mw"], ["mw", "price"], ["mw", "price", "share"]):
         found, wanted = (tally(side, _CHARGE, side[columns].prod(axis=1)) for side in sides)
-        agree(finding, found, wanted, "wrong charge")
+        finding.agree(found, wanted, "wrong charge")
 
 
-def _check_late_purchases(run: Run, month: str, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+def _check_late_purchases(run: Run, inputs: Inputs, month: str, finding: Audit) -> None:
+    results = map(run.table, ("post_spot_purchases", "charges"))
     table, charges, offers, derated = (
-        rows[rows["month"] == month]
-        for rows in (
-            *map(run.table, ("post_spot_purchases", "charges")),
-            *(inputs.post_spot_offers, inputs.deratings),
-        )
+        t[t["month"] == month] for t in (*results, inputs.post_spot_offers, inputs.deratings)
     )
     rate = tally(run.table("area_requirements"), "area", "deficiency_price")
-    in_full = (charges["resource"] != "") | (
-        inputs.settings.unbought_supplier_mw != "clearing_price"
-    )
+    at_spot = inputs.settings.unbought_supplier_mw == "clearing_price"
+    in_full = (charges["resource"] != "") | (not at_spot)
     funded = (charges["kind"] == _LSE) | ((charges["kind"] == _SUPPLIER) & in_full)
     wanted, bought = tally(charges[funded], "area", "mw"), tally(table, "area", "bought_mw")
-    none(
-        finding, [(month, a) for a, mw in bought.items() if mw > wanted[a] + MW], "bought too much"
-    )
+    finding.none([(month, a) for a, mw in bought.items() if mw > wanted[a] + MW], "bought too much")
     sold = first_hand(run, auction_names(inputs, True), uncertified=True)
     most = {name: inputs.units[name].ucap_mw for name in offers["resource"]}
     most |= tally(derated, "resource", "authorized_mw")
     before = {name: [sold[month, name]] for name in inputs.units}
-    limits, rows_of = (
-        rooms(inputs, before, most, inputs.authorized_mw(month)),
-        grouped(table, "offer"),
-    )
+    limits = rooms(inputs, before, most, inputs.authorized_mw(month))
+    rows_of = grouped(table, "offer")
     for names, room_mw in limits:
         mw = table["bought_mw"][table["resource"].isin(names)].sum()
         finding.require(mw <= max(room_mw, 0) + MW, label(month, *sorted(names)), "beyond a limit")
@@ -162,4 +145,4 @@ def _check_late_purchases(run: Run, month: str, finding: Finding) -> None:
             filled = tally(cheap, "area", "bought_mw")
             covered = all(filled[area] >= wanted[area] - MW for area in places)
             finding.require(covered, at, "passed over for a dearer offer, or left unbought")
-    none(finding, rows_of, "no such offer was submitted")
+    finding.none(rows_of, "no such offer was submitted")

@@ -3,22 +3,31 @@
 import math
 from collections import defaultdict
 
+from arr_core.icap.checks.auctions import GATE
 from arr_core.icap.checks.capacity import first_hand, holdings
-from arr_core.icap.checks.tally import MW, Record, Tally, day_held, grouped, label, none, records
+from arr_core.icap.checks.tally import (
+    MW,
+    Audit,
+    Record,
+    Tally,
+    check,
+    day_held,
+    grouped,
+    label,
+    records,
+)
 from arr_core.icap.inputs.settings import Auction
 from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
+
+# A limit's resources, and the MW that it has left.
+Room = tuple[set[str], float]
 
 
-def limit_checks(run: Run) -> list[Check]:
-    inputs: Inputs = run.inputs
-    finding = Finding(
-        "Limits on offers",
-        "5.10, 5.13.1, 5.14.2",
-        "an offer is shrunk or barred as far as its seller's MW, a derating or an external limit "
-        "requires, and no further",
-    )
+@check("Limits on offers", "5.10, 5.13.1, 5.14.2")
+def limits_on_offers(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That an offer is shrunk or barred as far as its seller's MW, a derating or an external limit
+    requires, and no further."""
     sales, earlier = run.table("sales"), list[str]()
     for auction in inputs.auctions:
         own = sales[sales["auction"] == auction.name]
@@ -30,33 +39,26 @@ def limit_checks(run: Run) -> list[Check]:
         rows = grouped(own, "month")
         for (month,), orders in grouped(inputs.offers[auction.name].rows, "month").items():
             term = inputs.period.months if whole else [month]
-            at = label(month, auction.name)
             _check_shrunk(inputs, auction, term, orders, rows[month,], sold, held, finding)
             known = {} if whole else inputs.authorized_mw(month)
             used = {name: [sold[m, name] for m in term] for name in inputs.units}
-            offers = [
-                (r.resource, r.offer_price, r.offered_mw, r.offered_mw - r.barred_mw)
-                for r in rows[month,]
-                if not r.resale and r.barred_by != "mitigation gate"
-            ]
-            _check_room(inputs, offers, used, known, at, finding)
+            offers = [row for row in rows[month,] if not row.resale and row.barred_by != GATE]
+            limits = rooms(inputs, used, known, known)
+            _check_room(offers, limits, label(month, auction.name), finding)
         earlier.append(auction.name)
     barred = sales[sales["barred_mw"] != 0]
     causes = {False: ("derating", "external limit"), True: ("own requirement",)}
     wrong = [
         (row.month, row.offer)
         for row in records(barred)
-        if row.barred_by not in ("mitigation gate", *causes[row.resale])
+        if row.barred_by not in (GATE, *causes[row.resale])
         or (row.barred_by == "own requirement" and row.phase)
     ]
-    none(finding, wrong, "barred without cause")
+    finding.none(wrong, "barred without cause")
     # What a limit barred stays barred when the rest of the offer moves on.
-    rows_of = grouped(
-        sales[sales["barred_by"] != "mitigation gate"], "month auction offer resource"
-    )
+    rows_of = grouped(sales[sales["barred_by"] != GATE], "month auction offer resource")
     moved = [k for k, rows in rows_of.items() if abs(rows[0].barred_mw - rows[-1].barred_mw) > MW]
-    none(finding, moved, "the barred MW change on the way")
-    return [finding.check()]
+    finding.none(moved, "the barred MW change on the way")
 
 
 def _check_shrunk(
@@ -67,7 +69,7 @@ def _check_shrunk(
     rows: list[Record],
     sold: Tally,
     held: Tally,
-    finding: Finding,
+    finding: Audit,
 ) -> None:
     """A seller offers no more of a resource than it has, and all of it if an offer was shrunk."""
     offered: Tally = defaultdict(float)
@@ -93,9 +95,9 @@ def _check_shrunk(
 
 def rooms(
     inputs: Inputs, sold: dict[str, list[float]], most: dict[str, float], known: dict[str, float]
-) -> list[tuple[set[str], float]]:
-    """Each limit's resources, and the MW that it has left. `sold` has each resource's earlier sales
-    in each month of the term, `most` its own limit, and `known` the deratings known in time."""
+) -> list[Room]:
+    """`sold` has each resource's earlier sales in each month of the term, `most` its own limit, and
+    `known` the deratings known in time."""
     counted = known if inputs.settings.derated_import == "frees_room" else {}
     limits = [({name}, mw - max(sold[name])) for name, mw in most.items()]
     for sources, limit_mw in inputs.external_limits:
@@ -105,25 +107,16 @@ def rooms(
     return limits
 
 
-def _check_room(
-    inputs: Inputs,
-    offers: list[tuple[str, float, float, float]],
-    sold: dict[str, list[float]],
-    authorized: dict[str, float],
-    at: str,
-    finding: Finding,
-) -> None:
-    """Each offer is (resource, price, MW, MW let through). No limit is passed, and an offer that
-    is cut meets one that offers as cheap have filled."""
-    limits = rooms(inputs, sold, authorized, authorized)
+def _check_room(offers: list[Record], limits: list[Room], at: str, finding: Audit) -> None:
+    """No limit is passed, and an offer that is cut meets one that offers as cheap have filled."""
+
+    def through_mw(names: set[str], price: float = math.inf) -> float:
+        under = (o for o in offers if o.resource in names and o.offer_price <= price)
+        return sum(offer.offered_mw - offer.barred_mw for offer in under)
+
     for names, room_mw in limits:
-        through_mw = sum(mw for name, _, _, mw in offers if name in names)
-        finding.require(through_mw <= max(room_mw, 0) + MW, at, "sold beyond a limit")
-    for name, price, mw, through_mw in offers:
-        if through_mw < mw - MW:
-            full = (
-                sum(o[3] for o in offers if o[0] in names and o[1] <= price) >= room_mw - MW
-                for names, room_mw in limits
-                if name in names
-            )
-            finding.require(any(full), label(at, name), "barred without cause")
+        finding.require(through_mw(names) <= max(room_mw, 0) + MW, at, "sold beyond a limit")
+    for cut in (offer for offer in offers if offer.barred_mw > MW):
+        own = (limit for limit in limits if cut.resource in limit[0])
+        full = any(through_mw(names, cut.offer_price) >= mw - MW for names, mw in own)
+        finding.require(full, label(at, cut.resource), "barred without cause")

@@ -2,21 +2,20 @@
 
 from collections import defaultdict
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arr_core.icap.checks.deficiencies import month_share
 from arr_core.icap.checks.tally import (
+    Audit,
     Record,
     Tally,
-    agree,
+    check,
     day_held,
     grouped,
     label,
     records,
-    same,
     tally,
 )
 from arr_core.icap.inputs.calendars import summer
@@ -24,7 +23,6 @@ from arr_core.icap.inputs.study import ISO, NO_LSE, SCHEDULE_1, Inputs
 from arr_core.money import to_cents
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
 
 # Stored MW and prices have eight decimals, which a large bill magnifies to about this many dollars.
 _NOISE_USD = 0.004
@@ -53,52 +51,37 @@ _REBATES = {
 }
 
 
-def money_checks(run: Run) -> list[Check]:
-    bills = Finding(
-        "Bills",
-        "5.13, 5.14",
-        "each line is its MW × price to the cent, and agrees with the auctions and charges",
-    )
-    rebates = Finding(
-        "Rebates",
-        "5.14.3, 5.15",
-        "Excess Amounts and unspent charges go where the tariff sends them, with interest",
-    )
-    shifts = Finding(
-        "Load-shift payments", "5.11.3", "each gaining LSE pays the losing one for its days"
-    )
-    balance = Finding(
-        "Balance of money", "5.14.3, 5.15", "in each month what is paid in is paid out, to the cent"
-    )
+def _ledger(run: Run) -> pd.DataFrame:
+    """With each line's amount before rounding and in cents, and its group of kinds."""
     ledger = run.table("ledger")
-    share = ledger["part"] / ledger["whole"]
-    base = ledger["base_usd"].fillna(ledger["mw"] * 1000 * ledger["price"])
-    ledger["exact_usd"] = base * share
-    ledger["group"] = ledger["kind"].map(_GROUPS)
-    ledger["cents"] = to_cents(ledger["amount_usd"])
-    bills.require(ledger["group"].notna(), ledger["kind"], "no such kind of line")
+    base_usd = ledger["base_usd"].fillna(ledger["mw"] * 1000 * ledger["price"])
+    ledger["exact_usd"] = base_usd * (ledger["part"] / ledger["whole"])
+    return ledger.assign(group=ledger["kind"].map(_GROUPS), cents=to_cents(ledger["amount_usd"]))
+
+
+@check("Balance of money", "5.14.3, 5.15")
+def balance(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That in each month what is paid in is paid out, to the cent."""
+    ledger, totals, keys = _ledger(run), run.table("settlement"), "month holder kind"
+    finding.agree(tally(ledger, "month", "cents"), {}, "does not add up to zero", 0)
+    due = tally(ledger[ledger["month"] == inputs.month], keys, "cents")
+    stated = tally(totals, keys, totals["amount_usd"] * 100)
+    finding.agree(stated, due, "differs from its lines", 0.01)
+
+
+@check("Bills", "5.13, 5.14")
+def bills(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each line is its MW × price to the cent, and agrees with the auctions and charges."""
+    ledger = _ledger(run)
+    finding.require(ledger["group"].notna(), ledger["kind"], "no such kind of line")
     names = [label(*key) for key in zip(ledger["month"], ledger["holder"], strict=True)]
     noise = 1e-5 * (ledger["mw"].abs() + ledger["price"]).fillna(0) + 1e-4
-    rounded = ledger["amount_usd"] - ledger["rounding_usd"]
-    bills.equal(rounded, ledger["exact_usd"], 0.005 + noise, names, "a line's arithmetic is wrong")
-    bills.equal(ledger["amount_usd"], ledger["exact_usd"], 0.01 + noise, names, "rounded too far")
-    bills.equal(ledger["amount_usd"] * 100, ledger["cents"], 1e-3, names, "not whole cents")
-    excess = _check_bills(run, ledger, bills)
-    _check_pools(run, ledger, excess, rebates)
-    _check_shifts(run, ledger, shifts)
+    amount_usd, exact_usd = ledger["amount_usd"], ledger["exact_usd"]
+    rounded = amount_usd - ledger["rounding_usd"]
+    finding.equal(rounded, exact_usd, 0.005 + noise, names, "a line's arithmetic is wrong")
+    finding.equal(amount_usd, exact_usd, 0.01 + noise, names, "rounded too far")
+    finding.equal(amount_usd * 100, ledger["cents"], 1e-3, names, "not whole cents")
 
-    agree(balance, tally(ledger, "month", "cents"), {}, "does not add up to zero", 0)
-    totals, month = run.table("settlement"), ledger[ledger["month"] == run.inputs.month]
-    stated = tally(totals, "month holder kind", totals["amount_usd"] * 100)
-    agree(
-        balance, stated, tally(month, "month holder kind", "cents"), "differs from its lines", 0.01
-    )
-    return [bills.check(), rebates.check(), shifts.check(), balance.check()]
-
-
-def _check_bills(run: Run, ledger: pd.DataFrame, finding: Finding) -> Tally:
-    """Returns what each auction takes in beyond what it pays out, by month and auction."""
-    inputs: Inputs = run.inputs
     types = {auction.name: auction.type for auction in inputs.auctions}
     due: Tally = defaultdict(float)
     sizes: Tally = defaultdict(float)
@@ -142,13 +125,8 @@ def _check_bills(run: Run, ledger: pd.DataFrame, finding: Finding) -> Tally:
     billed = ledger[ledger["group"].isin(["trade", "deficiency"])]
     keys = "month auction holder kind section area item"
     found = tally(billed, keys, "exact_usd")
-    agree(finding, found, due, "a bill differs from the awards", 10 * _NOISE_USD)
-    agree(finding, tally(billed, keys, billed["mw"].fillna(0)), sizes, "a bill has the wrong MW")
-    return tally(
-        billed[billed["auction"] != ""],
-        "month auction",
-        -billed["cents"][billed["auction"] != ""] / 100,
-    )
+    finding.agree(found, due, "a bill differs from the awards", 10 * _NOISE_USD)
+    finding.agree(tally(billed, keys, billed["mw"].fillna(0)), sizes, "a bill has the wrong MW")
 
 
 def _rule(run: Run, area: str, month: str, deficient_month: str) -> str:
@@ -179,19 +157,21 @@ def _rule(run: Run, area: str, month: str, deficient_month: str) -> str:
     return "schedule_1"
 
 
-def _check_pools(run: Run, ledger: pd.DataFrame, excess: Tally, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
-    pools, keys = run.table("pools"), "month auction area rule"
-    collected: Tally = defaultdict(float)
-    collected |= {(*key, "", "excess_amount"): usd for key, usd in excess.items()}
+@check("Rebates", "5.14.3, 5.15")
+def rebates(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That Excess Amounts and unspent charges go where the tariff sends them, with interest."""
+    ledger, pools, keys = _ledger(run), run.table("pools"), "month auction area rule"
+    # An Excess Amount is what an auction takes in beyond what it pays out.
+    traded = ledger[ledger["group"].isin(["trade", "deficiency"]) & (ledger["auction"] != "")]
+    collected = tally(traded.assign(area="", rule="excess_amount"), keys, -traded["cents"] / 100)
     spent: Tally = defaultdict(float)
     rule = cache(partial(_rule, run))
     for row in records(ledger[ledger["group"] == "deficiency"]):
         deficient_month = row.item[-7:] if row.kind == "retrospective_charge" else row.month
         key = (row.month, "", row.area, rule(row.area, row.month, deficient_month))
         (spent if row.kind == "post_spot_sale" else collected)[key] += abs(row.amount_usd)
-    agree(finding, tally(pools, keys, "collected_usd"), collected, "wrong pool", 1e-3)
-    agree(finding, tally(pools, keys, "spent_usd"), spent, "wrong sum spent", 1e-3)
+    finding.agree(tally(pools, keys, "collected_usd"), collected, "wrong pool", 1e-3)
+    finding.agree(tally(pools, keys, "spent_usd"), spent, "wrong sum spent", 1e-3)
     net = pools["collected_usd"] - pools["spent_usd"]
     finding.equal(net, pools["left_usd"], 1e-3, pools["month"], "a pool does not add up")
     lines = grouped(ledger[ledger["group"] == "rebates"], "month auction area section")
@@ -200,7 +180,7 @@ def _check_pools(run: Run, ledger: pd.DataFrame, excess: Tally, finding: Finding
     for pool in records(pools):
         at, section = label(pool.month, pool.auction, pool.area), _REBATES[pool.rule]
         own = lines.pop((pool.month, pool.auction, pool.area, section), [])
-        claims: list[dict[str, Any]] = []
+        claims: list[dict] = []
         if pool.rule == "city_later_month":
             claims, benchmarks[pool.month] = _claims(run, pool.month, pool.area)
         claimed += claims
@@ -221,24 +201,23 @@ def _check_pools(run: Run, ledger: pd.DataFrame, excess: Tally, finding: Finding
         since = auctions.get(pool.auction, inputs.spots[pool.month]).collected
         days = days_in(pool.month) + (first_day(pool.month) - (since or first_day(pool.month))).days
         earned_usd = pool.left_usd * inputs.settings.interest_rate * days / 365
-        finding.equal(
-            [pool.interest_usd, pool.days], [earned_usd, days], 0.0051, at, "wrong interest"
-        )
+        stated = [pool.interest_usd, pool.days]
+        finding.equal(stated, [earned_usd, days], 0.0051, at, "wrong interest")
         paid: Tally = defaultdict(float)
         due = defaultdict(float, due | {(ISO, "interest_earned"): -pool.interest_usd})
         for row in own:
             paid[row.holder, row.kind] += row.amount_usd
             if not row.kind.startswith("interest"):
                 due[row.holder, "interest"] += row.amount_usd * pool.interest_usd / pool.left_usd
-        agree(finding, paid, due, f"wrong rebate for {at}", 0.01 + 0.02 * bool(claims) + _NOISE_USD)
+        finding.agree(paid, due, f"wrong rebate for {at}", 0.01 + 0.02 * bool(claims) + _NOISE_USD)
         finding.equal(sum(paid.values()), pool.left_usd, 1e-3, at, "the pool is not emptied")
     finding.require(not lines, "ledger", "a rebate comes from no pool")
-    same(finding, run.table("load_gain_claims"), claimed, "wrong claim", 5 * _NOISE_USD)
+    finding.same(run.table("load_gain_claims"), claimed, "wrong claim", 5 * _NOISE_USD)
     sources = [row for rows in benchmarks.values() for row in rows]
-    same(finding, run.table("rebate_benchmarks"), sources, "wrong benchmark")
+    finding.same(run.table("rebate_benchmarks"), sources, "wrong benchmark")
 
 
-def _claims(run: Run, month: str, area: str) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def _claims(run: Run, month: str, area: str) -> tuple[list[dict], list[dict]]:
     """Load-gaining LSEs' claims, and the benchmark's parts, from the lines that were billed."""
     inputs: Inputs = run.inputs
     start, ledger, needs = inputs.period.start, run.table("ledger"), run.table("lse_requirements")
@@ -271,10 +250,12 @@ def _claims(run: Run, month: str, area: str) -> tuple[list[dict[str, Any]], list
     return claims, sources
 
 
-def _check_shifts(run: Run, ledger: pd.DataFrame, finding: Finding) -> None:
-    """Prices each area's share at the step from its parent's price, where the bill prices each
-    area's own MW in full."""
-    inputs: Inputs = run.inputs
+@check("Load-shift payments", "5.11.3")
+def load_shifts(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each gaining LSE pays the losing one for its days."""
+    # Each area's share is priced at the step from its parent's price, where the bill prices each
+    # area's own MW in full.
+    ledger = _ledger(run)
     spot = grouped(run.table("period_spot_prices"), "month area")
     load = tally(run.table("lse_requirements"), "month area", "load_mw")
     rebated = ledger[(ledger["section"] == "5.15") & (ledger["holder"] != ISO)]
@@ -293,7 +274,7 @@ def _check_shifts(run: Run, ledger: pd.DataFrame, finding: Finding) -> None:
         due |= {(month, shift.shift, shift.from_lse): usd, (month, shift.shift, shift.to_lse): -usd}
     lines = ledger[ledger["group"] == "load_shift"]
     found = tally(lines, "month item holder", "exact_usd")
-    agree(finding, found, due, "wrong payment", _NOISE_USD)
+    finding.agree(found, due, "wrong payment", _NOISE_USD)
     cited = (lines["section"] == "5.11.3") & (lines["auction"] == "")
     finding.require(cited, lines["item"], "wrong section")
-    agree(finding, tally(lines, "month item", "cents"), {}, "paid and received differ", 0)
+    finding.agree(tally(lines, "month item", "cents"), {}, "paid and received differ", 0)

@@ -1,47 +1,50 @@
 """Checks of an outlook, worked one area and month at a time from the input rows."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from arr_core.icap.checks.tally import HALF_CENT, MW, Record, grouped, label, none, records, same
+from arr_core.icap.checks.tally import (
+    HALF_CENT,
+    MW,
+    Audit,
+    Record,
+    Tally,
+    check,
+    grouped,
+    label,
+    records,
+)
 from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
+from arr_core.verify.check import Check
 
 # A month's rows of the `outlook` table, by area.
 Areas = dict[str, Record]
 
 
 def outlook_checks(run: Run) -> list[Check]:
-    inputs: Inputs = run.inputs
-    curves = Finding(
-        "Curves and supply", "2.38a1, 5.10", "each month's curves and supply follow from the inputs"
-    )
-    prices = Finding(
-        "Spot prices",
-        "5.14.1(a)",
-        "each price lies on the curve that sets it, and no curve around it gives more",
-    )
-    apart = Finding("Separation", "5.14.1(a)", "the MW stated turn the price, and one fewer do not")
-    implied = Finding("Implied supply", "2.38a1", "each supply implied gives the posted price back")
-    table = run.table("outlook")
-    months = {key[0]: {r.area: r for r in rows} for key, rows in grouped(table, "month").items()}
-    _check_inputs(run, months, curves, implied)
-    for areas in months.values():
-        for row in areas.values():
-            prices.equal(
-                row.own_price, _price(row, row.supply_mw), HALF_CENT, row.area, "off its curve"
-            )
-            _check_price(inputs, areas, row, row.area, 0.0, prices)
-            _check_separation(inputs, areas, row, apart)
+    return [each(run) for each in (curves_and_supply, spot_prices, separation, implied_supply)]
+
+
+def _months(run: Run) -> dict[str, Areas]:
+    months = grouped(run.table("outlook"), "month")
+    return {month: {row.area: row for row in rows} for (month,), rows in months.items()}
+
+
+@check("Spot prices", "5.14.1(a)")
+def spot_prices(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each price lies on the curve that sets it, and no curve around it gives more."""
+    table, months, reported = run.table("outlook"), _months(run), run.table("spot_prices")
+    for row in records(table):
+        own_price = _price(row, row.supply_mw)
+        finding.equal(row.own_price, own_price, HALF_CENT, row.area, "off its curve")
+        _check_price(inputs, months[row.month], row, row.area, 0.0, finding)
     month = table[table["month"] == inputs.month].rename(columns={"supply_mw": "cleared_mw"})
-    same(prices, run.table("spot_prices"), month[list(run.table("spot_prices"))], "not the month's")
+    finding.same(reported, month[list(reported)], "not the month's")
     for row in records(run.table("price_steps")):
-        _check_price(inputs, months[inputs.month], row, row.changed_area, row.change_mw, prices)
+        _check_price(inputs, months[inputs.month], row, row.changed_area, row.change_mw, finding)
     sizes = np.multiply([-10, -5, -2, -1, 0, 1, 2, 5, 10], inputs.settings.sensitivity_mw)
     steps = [
         {"changed_area": changed, "area": area, "change_mw": mw}
@@ -49,9 +52,8 @@ def outlook_checks(run: Run) -> list[Check]:
         for mw in sizes[sizes >= -row.supply_mw]
         for area in inputs.tree.parent
     ]
-    same(prices, run.table("price_steps"), steps, "wrong steps")
-    prices.require(run.table("settlement").empty, "settlement", "an outlook bills nobody")
-    return [finding.check() for finding in (curves, prices, apart, implied)]
+    finding.same(run.table("price_steps"), steps, "wrong steps")
+    finding.require(run.table("settlement").empty, "settlement", "an outlook bills nobody")
 
 
 def _price(curve: Record, mw: float) -> float:
@@ -73,26 +75,15 @@ def _curve(given: Record) -> Record:
     )
 
 
-def _check_inputs(run: Run, months: dict[str, Areas], finding: Finding, implied: Finding) -> None:
-    inputs: Inputs = run.inputs
-    posted = {(r.month, r.area): r.price for r in records(inputs.posted_prices)}
-    worked = {(r.month, r.area): r for r in records(run.table("implied_supply"))}
+@check("Curves and supply", "2.38a1, 5.10")
+def curves_and_supply(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each month's curves and supply follow from the inputs."""
+    implied = {(r.month, r.area): r for r in records(run.table("implied_supply"))}
     due, unpriced = [], set()
     for given in records(area_months(inputs)):
-        key, curve = (given.month, given.area), _curve(given)
-        base_mw, base_from = given.supply_mw, "stated"
-        if key in posted:
-            row, priced = worked.pop(key), months.get(given.month, {}).get(given.area)
-            outer = posted.get((given.month, given.parent), math.nan)
-            floored = bool(given.parent) and inputs.settings.enclosing_price_floor
-            _check_implied(
-                row, partial(_price, curve), posted[key], outer if floored else -1, implied
-            )
-            beside = [priced.supply_mw, priced.price] if priced else [math.nan] * 2
-            agrees = np.allclose([row.supply_mw, row.price], beside, equal_nan=True)
-            implied.require(agrees, label(key), "not the outlook's supply and price")
-            if math.isnan(base_mw):
-                base_mw, base_from = row.implied_mw, row.bound
+        curve, base_mw, base_from = _curve(given), given.supply_mw, "stated"
+        if math.isnan(base_mw) and (row := implied.get((given.month, given.area))):
+            base_mw, base_from = row.implied_mw, row.bound
         change_mw = sum(
             change.mw
             for change in records(inputs.supply_changes)
@@ -106,17 +97,31 @@ def _check_inputs(run: Run, months: dict[str, Areas], finding: Finding, implied:
         )
         if math.isnan(base_mw):
             unpriced.add(given.month)
-    none(implied, worked, "no such price was posted")
-    same(
-        finding, run.table("outlook"), [r for r in due if r["month"] not in unpriced], "wrong input"
-    )
+    priced = [row for row in due if row["month"] not in unpriced]
+    finding.same(run.table("outlook"), priced, "wrong input")
 
 
-def _check_implied(
-    row: Record, price_at: Callable[[float], float], posted: float, outer: float, finding: Finding
-) -> None:
+@check("Implied supply", "2.38a1")
+def implied_supply(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each supply implied gives the posted price back."""
+    posted = {(r.month, r.area): r.price for r in records(inputs.posted_prices)}
+    worked = {(r.month, r.area): r for r in records(run.table("implied_supply"))}
+    months = _months(run)
+    for given in records(area_months(inputs)):
+        if (key := (given.month, given.area)) in posted:
+            row, priced = worked.pop(key), months.get(given.month, {}).get(given.area)
+            outer = posted.get((given.month, given.parent), math.nan)
+            floored = bool(given.parent) and inputs.settings.enclosing_price_floor
+            _check_implied(row, _curve(given), posted[key], outer if floored else -1, finding)
+            beside = [priced.supply_mw, priced.price] if priced else [math.nan] * 2
+            agrees = np.allclose([row.supply_mw, row.price], beside, equal_nan=True)
+            finding.require(agrees, label(key), "not the outlook's supply and price")
+    finding.none(worked, "no such price was posted")
+
+
+def _check_implied(row: Record, curve: Record, posted: float, outer: float, finding: Audit) -> None:
     """`outer` is the posted price that this one cannot go below: NaN if unknown, −1 if none."""
-    may_follow, highest = not posted > outer + HALF_CENT, price_at(0)
+    may_follow, highest = not posted > outer + HALF_CENT, _price(curve, 0)
     bound = "at most" if posted >= highest - HALF_CENT else "about"
     bound = "at least" if may_follow or not posted else bound
     if posted < outer - HALF_CENT or (posted > highest + HALF_CENT and not may_follow):
@@ -124,42 +129,43 @@ def _check_implied(
     at = label(row.month, row.area)
     finding.require((row.posted_price, row.bound) == (round(posted, 8), bound), at, "wrong bound")
     if bound != "none":
-        finding.equal(price_at(row.implied_mw), min(posted, highest), HALF_CENT, at, "wrong supply")
+        price = _price(curve, row.implied_mw)
+        finding.equal(price, min(posted, highest), HALF_CENT, at, "wrong supply")
 
 
-def _own_prices(
-    inputs: Inputs, areas: Areas, area: str, changed: str, mw: float
-) -> dict[str, float]:
+def _own_prices(inputs: Inputs, areas: Areas, area: str, changed: str, mw: float) -> Tally:
     """Of an area and those around it, with `mw` more in the area `changed`."""
-    return {
-        name: _price(
-            areas[name], areas[name].supply_mw + mw * (changed in inputs.tree.inside(name))
-        )
-        for name in inputs.tree.around[area]
-    }
+    around, moved = [areas[name] for name in inputs.tree.around[area]], inputs.tree.around[changed]
+    return {row.area: _price(row, row.supply_mw + mw * (row.area in moved)) for row in around}
 
 
 def _check_price(
-    inputs: Inputs, areas: Areas, row: Record, changed: str, mw: float, finding: Finding
+    inputs: Inputs, areas: Areas, row: Record, changed: str, mw: float, finding: Audit
 ) -> None:
     own = _own_prices(inputs, areas, row.area, changed, mw)
     if not inputs.settings.enclosing_price_floor:
         own = {row.area: own[row.area]}
     due = [max(own.values()), own.get(row.set_by, math.nan)]
-    finding.equal(
-        [row.price] * 2, due, HALF_CENT, label(areas[row.area].month, row.area), "wrong price"
-    )
+    at = label(areas[row.area].month, row.area)
+    finding.equal([row.price] * 2, due, HALF_CENT, at, "wrong price")
 
 
-def _check_separation(inputs: Inputs, areas: Areas, row: Record, finding: Finding) -> None:
+@check("Separation", "5.14.1(a)")
+def separation(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That the MW stated turn the price, and one fewer do not."""
+    for areas in _months(run).values():
+        for row in areas.values():
+            _check_separation(inputs, areas, row, finding)
+
+
+def _check_separation(inputs: Inputs, areas: Areas, row: Record, finding: Audit) -> None:
     def is_apart(mw: float) -> bool:
         own, *outer = _own_prices(inputs, areas, row.area, row.area, mw).values()
         return bool(outer) and own > max(outer) + 1e-6
 
     apart, at = is_apart(0), label(row.month, row.area)
-    sign, mw, other = (
-        (1, row.enter_mw, row.retire_mw) if apart else (-1, row.retire_mw, row.enter_mw)
-    )
+    sign = 1 if apart else -1
+    mw, other = (row.enter_mw, row.retire_mw) if apart else (row.retire_mw, row.enter_mw)
     reach_mw = max(row.zero_mw - row.supply_mw, 0) + 1 if apart else row.supply_mw
     # Short of the MW stated, or with none stated all the way, the price must stay as it is.
     before = np.linspace(0, reach_mw if math.isnan(mw) else mw - 1 - reach_mw // 200_000, 12)

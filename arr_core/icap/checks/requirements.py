@@ -6,35 +6,21 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import name_order
-from arr_core.icap.checks.tally import MW, Record, Tally, agree, day_held, records, same, tally
+from arr_core.icap.checks.tally import (
+    MW,
+    Audit,
+    Record,
+    Tally,
+    check,
+    day_held,
+    records,
+    tally,
+)
 from arr_core.icap.inputs.study import NO_LSE, Inputs
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
 
 _SHIFT = "shift date effective area from_lse to_lse"
-
-
-def requirement_checks(run: Run) -> list[Check]:
-    inputs: Inputs = run.inputs
-    areas = Finding(
-        "Area requirements",
-        "5.10, 5.11.4",
-        "each requirement, Demand Curve and deficiency charge follows from the inputs",
-    )
-    shares = Finding(
-        "LSE requirements",
-        "5.11.1",
-        "each LSE has its share after load shifts, and every district's total stays fixed",
-    )
-    loads, forecast = inputs.lse_loads, _forecasts(inputs)
-    served = tally(loads, "district", "peak_mw")
-    growth = loads["district"].map(lambda d: forecast[d] / served[d] if served[d] else 1.0)
-    _check_areas(run, tally(loads, "area", loads["peak_mw"] * growth), areas)
-    dates = inputs.load_shifts.assign(effective=_effective(inputs))
-    same(shares, run.table("shift_dates"), dates[list(run.table("shift_dates"))], "wrong shift")
-    _check_shares(run, dates, shares)
-    return [areas.check(), shares.check()]
 
 
 def _forecasts(inputs: Inputs) -> Tally:
@@ -85,8 +71,13 @@ def loads_in(inputs: Inputs, shifts: pd.DataFrame, month: str) -> tuple[Tally, T
     )
 
 
-def _check_areas(run: Run, load_mw: Tally, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+@check("Area requirements", "5.10, 5.11.4")
+def area_requirements(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each requirement, Demand Curve and deficiency charge follows from the inputs."""
+    loads, forecast = inputs.lse_loads, _forecasts(inputs)
+    served = tally(loads, "district", "peak_mw")
+    growth = loads["district"].map(lambda d: forecast[d] / served[d] if served[d] else 1.0)
+    load_mw = tally(loads, "area", loads["peak_mw"] * growth)
     settings, tree, given = inputs.settings, inputs.tree, inputs.areas.set_index("area")
     found = run.table("area_requirements").set_index("area").reindex(given.index)
     peak = given["peak_mw"].fillna(
@@ -119,12 +110,15 @@ def _check_areas(run: Run, load_mw: Tally, finding: Finding) -> None:
         finding.equal(found[name].fillna(-1), values.fillna(-1), 1e-6, given.index, f"wrong {name}")
 
 
-def _check_shares(run: Run, shifts: pd.DataFrame, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
-    keys = "lse area district"
+@check("LSE requirements", "5.11.1")
+def lse_requirements(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each LSE has its share after load shifts, and every district's total stays fixed."""
+    shifts = inputs.load_shifts.assign(effective=_effective(inputs))
+    finding.same(run.table("shift_dates"), shifts[list(run.table("shift_dates"))], "wrong shift")
     required = tally(run.table("area_requirements"), "area", "requirement_mw")
     loads: Tally = {}
     within: Tally = defaultdict(float)
+    totals: Tally = defaultdict(float)
     paid = []
     for month in inputs.period.months:
         carried, moving = loads_in(inputs, shifts, month)
@@ -132,24 +126,20 @@ def _check_shares(run: Run, shifts: pd.DataFrame, finding: Finding) -> None:
             loads[month, lse, area, district] = mw
             for outer in inputs.tree.around[area]:
                 within[month, lse, outer] += mw
+                totals[month, outer] += mw
         dates = [str(first_day(month).replace(day=d + 1)) for d in range(days_in(month))]
         for shift in shifts[shifts["shift"].isin(moving)].to_dict("records"):
             if days := sum(day >= shift["date"] for day in dates):
-                named = {name: shift[name] for name in _SHIFT.split()}
-                paid.append(
-                    named | {"month": month, "days": days, "load_mw": moving[shift["shift"]]}
-                )
-    totals: Tally = defaultdict(float)
-    for (month, _, area), mw in within.items():
-        totals[month, area] += mw
+                row = {name: shift[name] for name in _SHIFT.split()} | {"month": month}
+                paid.append(row | {"days": days, "load_mw": moving[shift["shift"]]})
     shares = {k: mw / totals[k[0], k[2]] for k, mw in within.items() if totals[k[0], k[2]] > MW}
     for month in inputs.period.months:
         shares |= {(month, NO_LSE, area): 1.0 for area in required if totals[month, area] <= MW}
     found, shifted = run.table("lse_requirements"), run.table("shifted_loads")
     needs = {key: share * required[key[2]] for key, share in shares.items()}
-    forecasts = tally(run.table("lse_forecasts"), f"month {keys}", "load_mw")
-    agree(finding, forecasts, loads, "wrong forecast")
-    agree(finding, tally(found, "month lse area", "load_mw"), within, "wrong load")
-    agree(finding, tally(found, "month lse area", "share"), shares, "wrong share", 1e-7)
-    agree(finding, tally(found, "month lse area", "requirement_mw"), needs, "wrong requirement")
-    same(finding, shifted, paid, "wrong shifted load")
+    forecasts = tally(run.table("lse_forecasts"), "month lse area district", "load_mw")
+    finding.agree(forecasts, loads, "wrong forecast")
+    finding.agree(tally(found, "month lse area", "load_mw"), within, "wrong load")
+    finding.agree(tally(found, "month lse area", "share"), shares, "wrong share", 1e-7)
+    finding.agree(tally(found, "month lse area", "requirement_mw"), needs, "wrong requirement")
+    finding.same(shifted, paid, "wrong shifted load")

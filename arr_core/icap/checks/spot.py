@@ -11,44 +11,31 @@ from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
 from arr_core.icap.checks.tally import (
     HALF_CENT,
     MW,
+    Audit,
     Record,
     Tally,
-    agree,
+    check,
     grouped,
     label,
     records,
-    same,
     tally,
 )
 from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
 
 _PLACE = "month holder area"
 
 
-def spot_checks(run: Run) -> list[Check]:
-    prices = Finding(
-        "Spot prices",
-        "5.14.1(a)",
-        "each price lies on its Demand Curve or is the enclosing area's, and every cheaper offer "
-        "that may be sold is sold",
-    )
-    shares = Finding(
-        "Spot positions",
-        "5.14.1",
-        "holdings, purchases and deficiencies add up to each holder's share",
-    )
-    _check_brought(run, shares)
-    _check_prices(run, prices)
-    _check_positions(run, shares)
-    _check_kept(run, shares)
-    return [prices.check(), shares.check()]
+@check("Spot positions", "5.14.1")
+def spot_positions(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That holdings, purchases and deficiencies add up to each holder's share."""
+    _check_brought(run, inputs, finding)
+    _check_positions(run, inputs, finding)
+    _check_kept(run, finding)
 
 
-def _check_brought(run: Run, finding: Finding) -> None:
+def _check_brought(run: Run, inputs: Inputs, finding: Audit) -> None:
     """What each holder brings to the auction, and what each supplier has oversold."""
-    inputs: Inputs = run.inputs
     sales, positions, lots = (run.table(name) for name in ("sales", "positions", "holdings"))
     held = holdings(run, auction_names(inputs, False))
     offered = sales[(sales["phase"] == 0) & sales["resale"] & (sales["market"] == sales["area"])]
@@ -56,22 +43,22 @@ def _check_brought(run: Run, finding: Finding) -> None:
     for key, mw in tally(offered, "month seller resource", open_mw).items():
         held[key] -= mw
     held = {key: mw for key, mw in held.items() if key[0] in inputs.spots}
-    agree(finding, tally(lots, "month holder resource", "mw"), held, "wrong holding")
+    finding.agree(tally(lots, "month holder resource", "mw"), held, "wrong holding")
     placed = lots.assign(area=[inputs.units[name].area for name in lots["resource"]])
-    agree(
-        finding, tally(positions, _PLACE, "held_mw"), tally(placed, _PLACE, "mw"), "wrong MW held"
-    )
+    finding.agree(tally(positions, _PLACE, "held_mw"), tally(placed, _PLACE, "mw"), "wrong MW held")
     sold = first_hand(run, auction_names(inputs, False), uncertified=False)
     oversold: Tally = defaultdict(float)
     for month in inputs.spots:
         for name, mw in inputs.authorized_mw(month).items():
             unit = inputs.units[name]
             oversold[month, unit.supplier, unit.area] += max(sold[month, name] - mw, 0)
-    agree(finding, tally(positions, _PLACE, "oversold_mw"), oversold, "wrong MW oversold")
+    finding.agree(tally(positions, _PLACE, "oversold_mw"), oversold, "wrong MW oversold")
 
 
-def _check_prices(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+@check("Spot prices", "5.14.1(a)")
+def spot_prices(run: Run, inputs: Inputs, finding: Audit) -> None:
+    """That each price lies on its Demand Curve or is the enclosing area's, and every cheaper offer
+    that may be sold is sold."""
     tree, floor = inputs.tree, inputs.settings.enclosing_price_floor
     table, positions, sales = (run.table(n) for n in ("period_spot_prices", "positions", "sales"))
     fixed = tally(positions, "month area", positions["held_mw"] - positions["oversold_mw"])
@@ -96,25 +83,21 @@ def _check_prices(run: Run, finding: Finding) -> None:
             _check_market(inputs, area, found, own, finding)
             finding.require(row.auction == inputs.spots[month].name, at, "wrong auction")
     reported = table[table["month"] == inputs.month]
-    same(finding, run.table("spot_prices"), reported, "spot_prices is not the month's")
+    finding.same(run.table("spot_prices"), reported, "spot_prices is not the month's")
 
 
 def _check_market(
-    inputs: Inputs, area: str, found: dict[str, Record], offers: list[Record], finding: Finding
+    inputs: Inputs, area: str, found: dict[str, Record], offers: list[Record], finding: Audit
 ) -> None:
     """One area's own auction: who took part, and who was taken at its own price."""
     row, city = found[area], found.get(inputs.city)
     at, here = label(row.month, area), [offer for offer in offers if offer.market == area]
     shut = city is not None and city.own_mw < city.requirement_mw - 1e-3
     finding.require(row.gate_open != shut, at, "the gate is wrongly set")
-    passed_up = (o for o in offers if inputs.tree.parent[o.market] == area)
-    finding.equal(
-        sum(o.offered_mw for o in here if o.area != area),
-        sum(o.offered_mw - o.awarded_mw for o in passed_up),
-        MW * 10,
-        at,
-        "what inner areas left unsold is not offered",
-    )
+    inner = (o for o in offers if inputs.tree.parent[o.market] == area)
+    left_mw = sum(o.offered_mw - o.awarded_mw for o in inner)
+    passed_mw = sum(o.offered_mw for o in here if o.area != area)
+    finding.equal(passed_mw, left_mw, MW * 10, at, "what inner areas left unsold is not offered")
     for offer in here:
         paid_in = offer.area if inputs.settings.enclosing_price_floor else area
         holds = offer.clearing_price == found[paid_in].price
@@ -126,11 +109,10 @@ def _check_market(
     check_orders(orders, row.month, finding)
 
 
-def _check_positions(run: Run, finding: Finding) -> None:
-    inputs: Inputs = run.inputs
+def _check_positions(run: Run, inputs: Inputs, finding: Audit) -> None:
     tree, table, needs = inputs.tree, run.table("positions"), run.table("lse_requirements")
     required = tally(needs[needs["month"].isin(inputs.spots)], "month lse area", "requirement_mw")
-    agree(finding, tally(table, _PLACE, "requirement_mw"), required, "wrong requirement")
+    finding.agree(tally(table, _PLACE, "requirement_mw"), required, "wrong requirement")
     obligation, short = (tally(table, _PLACE, name) for name in ("obligation_mw", "deficient_mw"))
     places = grouped(table, "month area")
     net = tally(table, _PLACE, table["held_mw"] - table["oversold_mw"])
@@ -192,7 +174,7 @@ def _check_positions(run: Run, finding: Finding) -> None:
         finding.equal(spread.sum(), new_mw, MW, at, "a shortage falls on nobody")
 
 
-def _check_kept(run: Run, finding: Finding) -> None:
+def _check_kept(run: Run, finding: Audit) -> None:
     """A reseller keeps MW only if it needs them, and leaves none unsold that it needs."""
     tree, positions, sales = run.inputs.tree, run.table("positions"), run.table("sales")
     net = tally(positions, _PLACE, positions["held_mw"] - positions["oversold_mw"])

@@ -5,12 +5,7 @@
 
 import pandas as pd
 
-from arr_core.icap.exhibits.columns import (
-    COLUMNS,
-    PRICES,
-    this_month,
-    titled,
-)
+from arr_core.icap.exhibits.columns import COLUMNS, PRICES, this_month, titled
 from arr_core.icap.inputs.settings import SECTIONS
 from arr_core.report import charts
 from arr_core.report.exhibit import Exhibit
@@ -18,21 +13,23 @@ from arr_core.report.formats import worded
 from arr_core.run.results import Run
 
 _NAMES = {"capability_period": "Capability Period Auction", "monthly": "Monthly Auctions"}
+_TRADED = {"sold_mw": "Sold from the area", "bought_mw": "Bought for the area"}
 OFFER_COLUMNS = "offer resource submitted_mw offered_mw offer_price awarded_mw paid_price outcome"
 SHRUNK = (
     "Submitted is the whole offer, on its first row. Less is offered if the seller had less left."
 )
 
 
-def _rows(run: Run, name: str, kind: str, every_month: bool = False) -> pd.DataFrame:
-    """A Capability Period Auction has the same rows in every month, so one month shows it."""
+def _named(kind: str) -> str:
     if kind not in _NAMES:
         raise KeyError(f"no kind of auction is named '{kind}'; choose from {', '.join(_NAMES)}")
-    table = run.table(name)
-    table = table[table["auction"].isin([auction.name for auction in run.inputs.of_type(kind)])]
-    if every_month and kind == "monthly":
-        return table
-    return table[table["month"] == run.inputs.month]
+    return _NAMES[kind]
+
+
+def _rows(run: Run, name: str, kind: str, every_month: bool = False) -> pd.DataFrame:
+    """A Capability Period Auction has the same rows in every month, so one month shows it."""
+    table = run.table(name) if every_month and kind == "monthly" else this_month(run, name)
+    return table[table["auction"].isin([auction.name for auction in run.inputs.of_type(kind)])]
 
 
 def _month(kind: str) -> str:
@@ -46,15 +43,11 @@ def _several(table: pd.DataFrame) -> str:
 def auction_results(run: Run, kind: str = "capability_period") -> Exhibit:
     table = _rows(run, "forward_prices", kind, every_month=True)
     return COLUMNS.exhibit(
-        f"{_NAMES[kind]}: what cleared",
+        f"{_named(kind)}: what cleared",
         "forward_prices",
         table[(table["sold_mw"] > 0) | (table["bought_mw"] > 0)],
         f"auction {_month(kind)} phase area sold_mw bought_mw price unique",
-        but={
-            "month": "For month",
-            "sold_mw": "Sold from the area",
-            "bought_mw": "Bought for the area",
-        },
+        but={"month": "For month", **_TRADED},
         totals=True,
         section=SECTIONS[kind],
         units=PRICES,
@@ -67,7 +60,7 @@ def auction_results(run: Run, kind: str = "capability_period") -> Exhibit:
 
 def phases(run: Run, kind: str = "capability_period") -> Exhibit:
     return COLUMNS.exhibit(
-        f"{_NAMES[kind]}: phases and the gate for mitigated capacity",
+        f"{_named(kind)}: phases and the gate for mitigated capacity",
         "phases",
         _rows(run, "phases", kind, every_month=True),
         f"auction {_month(kind)} short_before_mw phased short_after_mw gate_open",
@@ -81,12 +74,7 @@ def phases(run: Run, kind: str = "capability_period") -> Exhibit:
 
 def with_outcomes(run: Run, kind: str) -> pd.DataFrame:
     """The month's offers in one kind of auction, each with what became of it in words."""
-    inputs = run.inputs
-    sales = (
-        this_month(run, "sales").query("phase == 0")
-        if kind == "spot"
-        else _rows(run, "sales", kind)
-    )
+    inputs, sales = run.inputs, _rows(run, "sales", kind)
     # A resale by a seller who holds nothing has no row in `sales`.
     listed = set(zip(sales["auction"], sales["offer"], strict=True))
     empty = [
@@ -106,10 +94,8 @@ def with_outcomes(run: Run, kind: str) -> pd.DataFrame:
     status = pd.Series("Sold", sales.index).mask(unsold, "Part sold")
     status = status.mask(sales["awarded_mw"] == 0, "Not sold")
     status = status.mask(sales["offered_mw"] == 0, "Nothing left")
-    status = status.mask(
-        (sales["awarded_mw"] > 0) & (sales["paid_price"] < sales["clearing_price"]),
-        status + ", capped",
-    )
+    capped = (sales["awarded_mw"] > 0) & (sales["paid_price"] < sales["clearing_price"])
+    status = status.mask(capped, status + ", capped")
     return sales.assign(
         outcome=status.mask(sales["barred_mw"] > 0, sales["barred_by"].map(worded)),
         paid_price=sales["paid_price"].where(sales["awarded_mw"] > 0),
@@ -119,7 +105,7 @@ def with_outcomes(run: Run, kind: str) -> pd.DataFrame:
 def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
     table = with_outcomes(run, kind)
     return COLUMNS.exhibit(
-        titled(run, f"{_NAMES[kind]}: offers"),
+        titled(run, f"{_named(kind)}: offers"),
         "sales",
         table,
         f"{_several(table)} phase {OFFER_COLUMNS}",
@@ -136,14 +122,10 @@ def auction_bids(run: Run, kind: str = "capability_period") -> Exhibit:
     table = _rows(run, "purchases", kind)
     bought = table.groupby("buyer")[["awarded_mw", "mitigated_mw"]].sum()
     bought = bought.sort_values("awarded_mw", ascending=False, kind="stable").head(15)
-    drawn = pd.DataFrame(
-        {
-            "Mitigated": bought["mitigated_mw"],
-            "Other": bought["awarded_mw"] - bought["mitigated_mw"],
-        }
-    )
+    other_mw = bought["awarded_mw"] - bought["mitigated_mw"]
+    drawn = pd.DataFrame({"Mitigated": bought["mitigated_mw"], "Other": other_mw})
     return COLUMNS.exhibit(
-        titled(run, f"{_NAMES[kind]}: bids"),
+        titled(run, f"{_named(kind)}: bids"),
         "purchases",
         table,
         f"{_several(table)} phase buyer area bid_mw bid_price awarded_mw mitigated_mw "

@@ -48,19 +48,12 @@ def lse_summary(run: Run) -> Exhibit:
     rows, needs = this_month(run, "positions"), this_month(run, "lse_requirements")
     needs = needs[needs["area"] == inputs.tree.state].set_index("lse")
     table = rows.groupby("holder")[["held_mw", "bought_mw", "surplus_mw", "deficient_mw"]].sum()
-    table = table.reindex(needs.index, fill_value=0.0).assign(
-        requirement_mw=needs["requirement_mw"]
-    )
+    table = table.reindex(needs.index, fill_value=0.0).join(needs["requirement_mw"])
     paid = run.table("settlement").groupby("holder")["amount_usd"].sum()
     table["bill_usd"] = (0.0 - paid.reindex(table.index, fill_value=0.0)).round(2)
     table = table.sort_values("requirement_mw", ascending=False, kind="stable")
-    drawn = pd.DataFrame(
-        {
-            "Held and kept": table["held_mw"] - table["surplus_mw"],
-            "Bought in the spot auction": table["bought_mw"],
-            "Deficient": table["deficient_mw"],
-        }
-    )
+    drawn = (table["held_mw"] - table["surplus_mw"]).to_frame("Held and kept")
+    drawn[["Bought in the spot auction", "Deficient"]] = table[["bought_mw", "deficient_mw"]]
     return COLUMNS.exhibit(
         titled(run, "Each LSE's position and bill"),
         "lse_requirements, positions, settlement",
@@ -147,16 +140,13 @@ def balance(run: Run) -> Exhibit:
     side = (lines["amount_usd"] > 0).map({True: "out", False: "in"})
     table = _spread(lines, "kind", side, ["in", "out"])
     table = table.reindex([kind for kind in KINDS if kind in table.index])
+    names = [KINDS[kind][0] for kind in table.index]
     net = Column("Net paid out", formula="{out_usd}-{in_usd}")
     sections = lines.groupby("kind")["section"].agg(lambda names: ", ".join(sorted(set(names))))
     return COLUMNS.exhibit(
         titled(run, "Where the money comes from and goes"),
         "ledger",
-        table.assign(
-            name=[KINDS[kind][0] for kind in table.index],
-            section=sections,
-            in_usd=0.0 - table["in_usd"],
-        ),
+        table.assign(name=names, section=sections, in_usd=0.0 - table["in_usd"]),
         "name section in_usd out_usd total_usd",
         but={"name": "Kind", "in_usd": "Paid in", "out_usd": "Paid out", "total_usd": net},
         totals=True,
@@ -207,13 +197,11 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
     elif holder is not None:
         holder_named(run, holder)
     table = lines[lines["holder"] == holder]
+    names = [describe(row) for _, row in table.iterrows()]
     return COLUMNS.exhibit(
         titled(run, f"Statement for {holder}" if holder else "Statement"),
         "ledger",
-        table.assign(
-            line=[describe(row) for _, row in table.iterrows()],
-            share=table["part"] / table["whole"],
-        ),
+        table.assign(line=names, share=table["part"] / table["whole"]),
         "line section mw price base_usd share rounding_usd amount_usd",
         but={"share": Column(format=FACTOR), "amount_usd": Column(formula=_LINE)},
         totals="amount_usd",

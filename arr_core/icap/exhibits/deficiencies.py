@@ -90,9 +90,8 @@ def post_spot_purchases(run: Run) -> Exhibit:
 def pools(run: Run) -> Exhibit:
     table, rate = this_month(run, "pools"), run.inputs.settings.interest_rate
     interest = f"ROUND({{left_usd}}*{rate!r}*{{days}}/365,2)"
-    names = ("Excess, " + table["auction"]).where(
-        table["auction"] != "", "Charges, " + table["area"]
-    )
+    is_excess = table["auction"] != ""
+    names = ("Excess, " + table["auction"]).where(is_excess, "Charges, " + table["area"])
     return COLUMNS.exhibit(
         titled(run, "Excess Amounts and unspent deficiency charges"),
         "pools",

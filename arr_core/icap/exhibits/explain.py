@@ -6,13 +6,7 @@ import pandas as pd
 
 from arr_core.arrays import name_order, some
 from arr_core.icap.exhibits.bills import describe
-from arr_core.icap.exhibits.columns import (
-    COLUMNS,
-    KINDS,
-    PRICES,
-    this_month,
-    titled,
-)
+from arr_core.icap.exhibits.columns import COLUMNS, KINDS, PRICES, this_month, titled
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.tables import Row, frame
 from arr_core.money import round_usd
@@ -31,14 +25,9 @@ _UNITS = {
 
 
 def holders(run: Run) -> list[str]:
-    parties = {
-        "ledger": "holder",
-        "lse_requirements": "lse",
-        "sales": "seller",
-        "purchases": "buyer",
-    }
+    parties = {"ledger": "holder", "lse_requirements": "lse", "sales": "seller"}
     names = {name for table, column in parties.items() for name in run.table(table)[column]}
-    return sorted(names, key=name_order)
+    return sorted(names.union(run.table("purchases")["buyer"]), key=name_order)
 
 
 def explain(run: Run, holder: str) -> list[Exhibit]:
@@ -118,8 +107,8 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
             f"requirement of {mw(spot.at[setter, 'requirement_mw'])}"
         )
         rows.append({**row, "area": area, "section": "5.14.1(a)", "why": why})
-    capped = own[0][own[0]["awarded_mw"] > 0]
-    for row in capped[capped["paid_price"] < capped["clearing_price"]].itertuples():
+    sold = own[0][own[0]["awarded_mw"] > 0]
+    for row in sold[sold["paid_price"] < sold["clearing_price"]].itertuples():
         why = f"The cap on {row.resource}, below the clearing price of {usd(row.clearing_price)}"
         rows.append(row._asdict() | {"price": row.paid_price, "section": "5.11.4", "why": why})
     for row in run.table("area_requirements").itertuples():
@@ -131,8 +120,7 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
             )
             charge = {"auction": "Deficiency charge", "price": row.deficiency_price}
             rows.append(charge | {"area": row.area, "section": "5.14.1(b)", "why": why})
-    outside = own[0][(own[0]["awarded_mw"] > 0) & (own[0]["paid_price"] > own[0]["price_cap"])]
-    for row in outside.itertuples():
+    for row in sold[sold["paid_price"] > sold["price_cap"]].itertuples():
         why = f"The cap on {row.resource} does not bind outside the City's own phase or auction"
         section = "5.13" if row.phase else "5.14.1(a)"
         rows.append(row._asdict() | {"price": row.paid_price, "section": section, "why": why})
@@ -154,9 +142,8 @@ def _marginal(price: Row, sales: pd.DataFrame, bids: pd.DataFrame) -> str:
     names = []
     for table, kind in ((sales, "offer"), (bids, "bid")):
         rows = table[(table["auction"] == price["auction"]) & (table["phase"] == price["phase"])]
-        at_price = (round_usd(rows[f"{kind}_price"]) == price["price"]) & (
-            rows["clearing_price"] == price["price"]
-        )
+        rows = rows[rows["clearing_price"] == price["price"]]
+        at_price = round_usd(rows[f"{kind}_price"]) == price["price"]
         names += [f"{kind} {name}" for name in rows[kind][at_price].unique()]
     rule = "" if price["unique"] else ", under the price rule"
     return f"The price of {some(names, 3)}{rule}" if names else "No order holds the price above 0"

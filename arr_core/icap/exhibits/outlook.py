@@ -19,7 +19,7 @@ _COLUMNS = COLUMNS.extend(
     change_mw="Entered less retired",
     enter_mw=Column("MW to enter, to rejoin", COUNT),
     excess_share=Column("Above requirement", SHARE, formula="{supply_mw}/{requirement_mw}-1"),
-    gap_mw=Column("Implied less outlook"),
+    gap_mw="Implied less outlook",
     implied_mw="Implied supply",
     requirement_mw=Column("Requirement", formula="{peak_mw}*{requirement_ratio}*(1-{derating})"),
     retire_mw=Column("MW to retire, to separate", COUNT),
@@ -48,23 +48,17 @@ def spot_results(run: Run) -> Exhibit:
 
 def monthly_prices(run: Run) -> Exhibit:
     rows = run.table("outlook")
-    areas = list(dict.fromkeys(rows["area"]))
-    prices, setters = (
-        rows.pivot(index="month", columns="area", values=v) for v in ("price", "set_by")
-    )
-    prices = prices[areas]
-    table, columns = pd.DataFrame({"month_name": prices.index.map(short_month)}), {}
+    areas, wide = list(rows["area"].unique()), rows.pivot(index="month", columns="area")
+    prices = wide["price"][areas]
+    table, columns = pd.DataFrame({"month_name": wide.index.map(short_month)}, wide.index), {}
     for number, area in enumerate(areas):
-        table[f"price_{number}"], columns[f"price_{number}"] = prices[area].to_numpy(), area
+        table[f"price_{number}"], columns[f"price_{number}"] = prices[area], area
         if number:
-            table[f"set_by_{number}"], columns[f"set_by_{number}"] = (
-                setters[area].to_numpy(),
-                "Set by",
-            )
+            table[f"set_by_{number}"], columns[f"set_by_{number}"] = wide["set_by", area], "Set by"
     return _COLUMNS.exhibit(
         "Each month's prices, and the area that sets each",
         "outlook",
-        table,
+        table.reset_index(drop=True),
         table,
         but=columns,
         section="5.14.1(a)",
@@ -81,7 +75,7 @@ def demand_curves(run: Run) -> Exhibit:
     return _COLUMNS.exhibit(
         "Demand Curves",
         "outlook",
-        _when_changed(run, names),
+        _when_changed(run.table("outlook"), names),
         f"month area {names}",
         but={"month": "From"},
         section="2.38a1, 5.10, 5.11.4",
@@ -92,7 +86,7 @@ def demand_curves(run: Run) -> Exhibit:
 
 def supply(run: Run) -> Exhibit:
     names = "base_mw base_from change_mw supply_mw"
-    table = _when_changed(run, names)
+    table = _when_changed(run.table("outlook"), names)
     basis = ("Posted price: " + table["base_from"]).where(table["base_from"] != "stated", "Stated")
     return _COLUMNS.exhibit(
         "Supply",
@@ -107,9 +101,8 @@ def supply(run: Run) -> Exhibit:
     )
 
 
-def _when_changed(run: Run, names: str) -> pd.DataFrame:
+def _when_changed(rows: pd.DataFrame, names: str) -> pd.DataFrame:
     """Each area's first month, and those in which one of these columns changes."""
-    rows = run.table("outlook")
     figures = rows[names.split()].fillna(-1)
     return rows[(figures != figures.groupby(rows["area"]).shift()).any(axis=1)]
 
@@ -136,16 +129,14 @@ def price_steps(run: Run) -> Exhibit:
 
 def separation(run: Run) -> Exhibit:
     rows = run.table("outlook")
-    rows = rows.join(
-        rows.set_index(["month", "area"])["price"].rename("outer_price"), ["month", "parent"]
-    )
-    figures = rows[["own_price", "outer_price", "retire_mw", "enter_mw"]].fillna(-1)
-    changed = (figures != figures.groupby(rows["area"]).shift()).any(axis=1)
+    outer = rows.set_index(["month", "area"])["price"].rename("outer_price")
+    rows = rows[rows["parent"] != ""].join(outer, ["month", "parent"])
+    names = "own_price outer_price retire_mw enter_mw"
     return _COLUMNS.exhibit(
         "What it takes for a Locality to separate",
         "outlook",
-        rows[changed & (rows["parent"] != "")],
-        "month area parent own_price outer_price retire_mw enter_mw",
+        _when_changed(rows, names),
+        f"month area parent {names}",
         but={"month": "From", "outer_price": "Price around it"},
         section="5.14.1(a)",
         units=PRICES,
@@ -185,35 +176,23 @@ def explanation(run: Run, holder: str | None = None) -> Exhibit:
     floored = run.inputs.settings.enclosing_price_floor
     for name in run.inputs.tree.around[area][: None if floored else 1]:
         row = areas.loc[name]
-        basis = (
-            "stated" if row.base_from == "stated" else f"from the posted price ({row.base_from})"
-        )
+        posted = f"from the posted price ({row.base_from})"
+        basis = "stated" if row.base_from == "stated" else posted
+        supplied = f"{mw(row.base_mw)} {basis}, changed by {mw(row.change_mw)}"
+        crossing = f"{row.zero_mw / row.requirement_mw:g} × the requirement"
         limit = "" if pd.isna(row.max_price) else f" and at most {usd(row.max_price)}"
         required = f"{mw(row.peak_mw)} × {row.requirement_ratio:g} × (1 − {row.derating:g})"
-        reference = (
-            f"{usd(row.reference_price * (1 - row.price_derating))} ÷ (1 − {row.price_derating:g})"
-        )
+        icap_price = row.reference_price * (1 - row.price_derating)
+        reference = f"{usd(icap_price)} ÷ (1 − {row.price_derating:g})"
         line = (
             f"{row.reference_price:.4f} × ({row.zero_mw:,.2f} − {row.supply_mw:,.2f}) ÷ "
             f"({row.zero_mw:,.2f} − {row.requirement_mw:,.2f}), at least 0{limit}"
         )
         rows += [
             (name, "Requirement", "5.10, 5.11.4", required, mw(row.requirement_mw)),
-            (
-                name,
-                "Zero crossing",
-                "2.38a1",
-                f"{row.zero_mw / row.requirement_mw:g} × the requirement",
-                mw(row.zero_mw),
-            ),
+            (name, "Zero crossing", "2.38a1", crossing, mw(row.zero_mw)),
             (name, "Reference price", "2.38a1", reference, usd(row.reference_price)),
-            (
-                name,
-                "Supply",
-                "5.14.1(a)",
-                f"{mw(row.base_mw)} {basis}, changed by {mw(row.change_mw)}",
-                mw(row.supply_mw),
-            ),
+            (name, "Supply", "5.14.1(a)", supplied, mw(row.supply_mw)),
             (name, "Own curve's price", "2.38a1", line, usd(row.own_price)),
         ]
     row = areas.loc[area]
@@ -222,18 +201,3 @@ def explanation(run: Run, holder: str | None = None) -> Exhibit:
     table = pd.DataFrame(rows, columns=["area", "step", "section", "arithmetic", "result"])
     title = titled(run, f"{area}: each step to its price")
     return _COLUMNS.exhibit(title, "outlook", table, table, units=PRICES, top=None)
-
-
-OUTLOOK_EXHIBITS = {
-    function.__name__: function
-    for function in (
-        spot_results,
-        monthly_prices,
-        demand_curves,
-        supply,
-        price_steps,
-        separation,
-        implied_supply,
-        explanation,
-    )
-}

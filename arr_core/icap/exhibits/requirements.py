@@ -3,12 +3,7 @@
 import pandas as pd
 
 from arr_core.arrays import sort_by_name, stack
-from arr_core.icap.exhibits.columns import (
-    COLUMNS,
-    short_month,
-    this_month,
-    titled,
-)
+from arr_core.icap.exhibits.columns import COLUMNS, short_month, this_month, titled
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.tables import frame
 from arr_core.report.columns import Column
@@ -54,6 +49,7 @@ def lse_requirements(run: Run, holder: str | None = None) -> Exhibit:
     table = table.join(totals.add_prefix("area_"))
     # The stored share has too few decimals to give a large requirement back.
     table["share"] = (table["load_mw"] / table["area_load_mw"]).fillna(1.0)
+    own = Column("LSE's UCAP requirement", formula="{share}*{area_requirement_mw}")
     return COLUMNS.exhibit(
         titled(run, f"What {holder or 'each LSE'} must hold"),
         "lse_requirements",
@@ -65,9 +61,7 @@ def lse_requirements(run: Run, holder: str | None = None) -> Exhibit:
             "area_load_mw": "All LSEs' load",
             "share": Column(formula="IF({area_load_mw}=0,1,{load_mw}/{area_load_mw})"),
             "area_requirement_mw": "Area's UCAP requirement",
-            "requirement_mw": Column(
-                "LSE's UCAP requirement", formula="{share}*{area_requirement_mw}"
-            ),
+            "requirement_mw": own,
         },
         section="5.11.1, 5.11.4",
         note="Capacity held in a Locality also counts towards the areas around it.",
@@ -136,17 +130,9 @@ def outside_capacity(run: Run) -> Exhibit:
     inputs: Inputs = run.inputs
     sales, late = this_month(run, "sales"), this_month(run, "post_spot_purchases")
     units, state = inputs.unit_table, inputs.tree.state
-    sold_mw = (
-        stack(
-            [
-                this_month(run, "certifications"),
-                sales.assign(mw=sales["awarded_mw"])[~sales["resale"]],
-                late.assign(mw=late["bought_mw"]),
-            ]
-        )
-        .groupby("resource")["mw"]
-        .sum()
-    )
+    first_hand = sales.assign(mw=sales["awarded_mw"])[~sales["resale"]]
+    sold = stack([this_month(run, "certifications"), first_hand, late.assign(mw=late["bought_mw"])])
+    sold_mw = sold.groupby("resource")["mw"].sum()
     units = units.assign(sold_mw=sold_mw.reindex(units.index, fill_value=0.0))
     udr = inputs.resources[inputs.resources["deliverable"]].set_index("resource")["udr"]
     limits = [

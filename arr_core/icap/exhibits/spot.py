@@ -14,7 +14,6 @@ from arr_core.icap.exhibits.columns import (
 from arr_core.icap.exhibits.spot_charts import history_chart, stacks_chart
 from arr_core.icap.inputs import areas
 from arr_core.icap.inputs.study import Inputs
-from arr_core.icap.rules.tables import frame
 from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR
@@ -23,9 +22,8 @@ from arr_core.run.results import Run
 
 def demand_curves(run: Run) -> Exhibit:
     given = run.inputs.areas.set_index("area")[["reference_price", "max_price"]]
-    monthly = "{icap_charge}/(1-{price_derating})/" + str(
-        run.inputs.settings.monthly_charge_divisor
-    )
+    divisor = run.inputs.settings.monthly_charge_divisor
+    monthly = f"{{icap_charge}}/(1-{{price_derating}})/{divisor}"
     return COLUMNS.exhibit(
         "Demand Curves and deficiency charges",
         "area_requirements",
@@ -61,14 +59,12 @@ def supply_stacks(run: Run) -> Exhibit:
     for result in results.itertuples():
         own = sales[sales["market"] == result.area].sort_values("offer_price", kind="stable")
         total_mw = result.own_mw - own["awarded_mw"].sum()
-        steps = [("Held, or sold in an inner area", 0.0, total_mw, 0.0)]
+        rows.append((result.area, "Held, or sold in an inner area", 0.0, total_mw, 0.0))
         for offer in own.itertuples():
             if (mw := offer.offered_mw - offer.barred_mw) > 0:
-                steps.append((offer.offer, total_mw, total_mw + mw, offer.offer_price))
+                rows.append((result.area, offer.offer, total_mw, total_mw + mw, offer.offer_price))
                 total_mw += mw
-        names = ("offer", "from_mw", "to_mw", "offer_price")
-        rows += [{"area": result.area, **dict(zip(names, step, strict=True))} for step in steps]
-    table = frame(rows, "area offer from_mw:f to_mw:f offer_price:f")
+    table = pd.DataFrame(rows, columns=["area", "offer", "from_mw", "to_mw", "offer_price"])
     curves = areas.demand_curves(run.table("area_requirements"))
     return COLUMNS.exhibit(
         titled(run, "Supply against each Demand Curve"),
@@ -102,12 +98,10 @@ def spot_awards(run: Run) -> Exhibit:
 
 
 def must_offer(run: Run) -> Exhibit:
-    table = this_month(run, "must_offer")
-    caps = {name: unit.price_cap for name, unit in run.inputs.units.items()}
     return COLUMNS.exhibit(
         titled(run, "Mitigated units and the must-offer rule"),
         "must_offer",
-        table.assign(price_cap=table["resource"].map(caps)),
+        this_month(run, "must_offer").join(run.inputs.unit_table["price_cap"], "resource"),
         "resource supplier price_cap unsold_mw offered_mw missing_mw entered",
         totals=True,
         section="5.13.1",
@@ -156,11 +150,10 @@ def price_sensitivity(run: Run) -> Exhibit:
     table = less[["base_price"]].assign(less_price=less["price"], more_price=more["price"])
     size, columns = f"{run.inputs.settings.sensitivity_mw:,g} MW", {"area": Column("Price of")}
     for side in ("less", "more"):
-        table[f"{side}_price_change"] = (table[f"{side}_price"] - table["base_price"]).round(2)
-        columns[f"{side}_price"] = Column(f"With {size} {side}")
-        columns[f"{side}_price_change"] = Column(
-            "Change", formula=f"{{{side}_price}}-{{base_price}}"
-        )
+        price = f"{side}_price"
+        table[f"{price}_change"] = (table[price] - table["base_price"]).round(2)
+        columns[price] = Column(f"With {size} {side}")
+        columns[f"{price}_change"] = Column("Change", formula=f"{{{price}}}-{{base_price}}")
     table = table.reset_index()
     moved = table[["less_price_change", "more_price_change"]].any(axis=1)
     return COLUMNS.exhibit(
@@ -179,12 +172,11 @@ def price_sensitivity(run: Run) -> Exhibit:
 
 def positions(run: Run, holder: str | None = None) -> Exhibit:
     table = this_month(run, "positions")
+    table["net_mw"] = table["held_mw"] - table["oversold_mw"]
     return COLUMNS.exhibit(
         titled(run, f"Spot position of {holder}" if holder else "Spot positions"),
         "positions",
-        (table if holder is None else table[table["holder"] == holder]).assign(
-            net_mw=lambda rows: rows["held_mw"] - rows["oversold_mw"]
-        ),
+        table if holder is None else table[table["holder"] == holder],
         "holder area requirement_mw obligation_mw due_mw net_mw bought_mw surplus_mw deficient_mw",
         but={"bought_mw": Column("Bought", formula="{due_mw}-{net_mw}+{surplus_mw}")},
         totals="due_mw net_mw bought_mw surplus_mw deficient_mw",
@@ -192,8 +184,7 @@ def positions(run: Run, holder: str | None = None) -> Exhibit:
         units="MW of UCAP",
         note="The first two figures include inner areas; the others count each MW once, where it "
         "is located. A supplier that has oversold holds a negative amount. "
-        + deficient_mw_note(run)
-        * (holder is None),
+        + (deficient_mw_note(run) if holder is None else ""),
         top=40,
         private=holder is None,
         holder=holder,

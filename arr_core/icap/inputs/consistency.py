@@ -142,7 +142,7 @@ def _sell(
 def _check_deratings(inputs: Inputs, table: Table) -> None:
     rows = table.rows[table.rows["month"].isin(inputs.period.months)]
     table = replace(table, rows=rows)
-    certified = rows["resource"].map({name: unit.ucap_mw for name, unit in inputs.units.items()})
+    certified = rows["resource"].map(inputs.unit_table["ucap_mw"])
     table.refuse(rows["authorized_mw"] > certified, "authorized_mw", "exceeds the resource's UCAP")
     billed = rows["billed"] != ""
     table.refuse(
@@ -151,11 +151,9 @@ def _check_deratings(inputs: Inputs, table: Table) -> None:
     in_time = (rows["billed"] >= rows["month"]) & (rows["billed"] <= inputs.period.end)
     cause = f"must lie between the deficient month and {inputs.period.end} (5.14.2)"
     table.refuse(billed & ~in_time, "billed", cause)
-    table.refuse(
-        rows["billed"].isin(inputs.spots) & ~rows["month"].isin(inputs.spots),
-        "month",
-        "the study needs this month's spot auction, to know what the resource sold",
-    )
+    unsettled = rows["billed"].isin(inputs.spots) & ~rows["month"].isin(inputs.spots)
+    cause = "the study needs this month's spot auction, to know what the resource sold"
+    table.refuse(unsettled, "month", cause)
 
 
 def _check_failures(inputs: Inputs, table: Table) -> None:

@@ -74,8 +74,6 @@ def contract_gaps(inputs: Inputs) -> Iterator[str]:
     """A buyer with contracts in the months on both sides of one, and none in it."""
     months = inputs.period.months
     buyers = [set(covering(inputs.bilaterals, month)["lse"]) for month in months]
-    for month, before, during, after in zip(
-        months[1:], buyers, buyers[1:], buyers[2:], strict=False
-    ):
-        if missing := sorted((before & after) - during):
+    for at, month in enumerate(months[1:-1], 1):
+        if missing := sorted((buyers[at - 1] & buyers[at + 1]) - buyers[at]):
             yield f"The bilaterals leave out {month} for {some(missing)}, though not the next."

@@ -42,11 +42,8 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
     )
     if not reader.problems:
         check_quantities(reader, inputs, tables)
-        reader.warnings += [
-            *area_doubts(inputs),
-            *contract_gaps(inputs),
-            *(() if outlook else unknown_localities(inputs)),
-        ]
+        reader.warnings += [*area_doubts(inputs), *contract_gaps(inputs)]
+        reader.warnings += () if outlook else unknown_localities(inputs)
     return inputs
 
 
@@ -167,14 +164,9 @@ def _check_areas(reader: Reader, settings: IcapSettings, table: Table, period: T
 
 def _check_curves(settings: IcapSettings, table: Table) -> None:
     rows, top = table.rows, table.rows["parent"] == ""
-    table.refuse(
-        rows["zero_crossing"] <= 1,
-        "zero_crossing",
-        lambda row: (
-            f"{row.zero_crossing:g} must be above 1: the Demand Curve reaches zero beyond the "
-            "requirement (2.38a1)"
-        ),
-    )
+    why = "must be above 1: the Demand Curve reaches zero beyond the requirement (2.38a1)"
+    too_soon = rows["zero_crossing"] <= 1
+    table.refuse(too_soon, "zero_crossing", lambda row: f"{row.zero_crossing:g} {why}")
     for name in ("derating", "price_derating"):
         table.refuse(rows[name] >= 1, name, "must be a fraction below 1, such as 0.05")
     table.refuse(
@@ -188,15 +180,9 @@ def _check_curves(settings: IcapSettings, table: Table) -> None:
 
 def _check_places(tables: dict[str, Table], orders: list[Table]) -> None:
     areas, external = set(tables["areas"].rows["area"]), tables["external_areas"]
-    placed = (
-        "lse_loads",
-        "load_shifts",
-        "udrs",
-        "surplus_forecasts",
-        "supply_changes",
-        "posted_prices",
-    )
-    for table in (*(tables[name] for name in placed), *orders):
+    unplaced = ("areas", "external_areas", "resources")
+    placed = [t for name, t in tables.items() if "area" in t.rows and name not in unplaced]
+    for table in (*placed, *orders):
         table.known("area", areas, "area")
     external.refuse(external.rows["area"].isin(areas), "area", "is also an area of the state")
     if external.readable:
@@ -212,15 +198,11 @@ def _check_resources(
     if tables["udrs"].readable:
         resources.known("udr", set(tables["udrs"].rows["udr"]), "UDR")
     for table in offers:
-        rows = table.rows
-        by_area = (rows["resource"] == "") & (rows["seller"] != "") & (rows["area"] != "")
+        given = table.rows[["resource", "seller", "area"]] != ""
         cause = "give a resource or, for a resale, a seller and an area"
-        table.refuse((rows["resource"] == "") & ~by_area, "resource", cause)
-        table.refuse(
-            (rows["resource"] != "") & (rows["area"] != ""),
-            "area",
-            "must be empty, since the resource has its own",
-        )
+        table.refuse(~given["resource"] & ~(given["seller"] & given["area"]), "resource", cause)
+        cause = "must be empty, since the resource has its own"
+        table.refuse(given["resource"] & given["area"], "area", cause)
     if not resources.readable:
         return
     names = ("bilaterals", "deratings", "external_failures", "post_spot_offers")

@@ -1,16 +1,20 @@
 """The tables of a NYISO ICAP study. MW are Unforced Capacity (UCAP) unless they are load."""
 
-from arr_core.study.schema import END, NO_NUMBER, START, Column, Schema, mw
+from arr_core.study.schema import END, NO_NUMBER, REQUIRED, START, Column, Kind, Schema, mw
 
 
 def _text(name: str, about: str, optional: bool = False) -> Column:
-    return Column(name, "text", about, "") if optional else Column(name, "text", about)
+    return Column(name, "text", about, "" if optional else REQUIRED)
 
 
 def _price(name: str, about: str, optional: bool = False) -> Column:
-    if optional:
-        return Column(name, "number", about, NO_NUMBER, minimum=0, maximum=1e6)
-    return Column(name, "number", about, minimum=0, maximum=1e6)
+    default = NO_NUMBER if optional else REQUIRED
+    return Column(name, "number", about, default, minimum=0, maximum=1e6)
+
+
+def _may_be_empty(name: str, kind: Kind, about: str) -> Column:
+    """An empty cell means something, so the column itself must be there."""
+    return Column(name, kind, about, "", must_appear=True)
 
 
 _RESOURCE = _text("resource", "The resource")
@@ -25,7 +29,7 @@ AREAS = Schema(
     "an outlook any months",
     (
         _text("area", "The area's name"),
-        Column("parent", "text", "The area around it; empty for the state", "", must_appear=True),
+        _may_be_empty("parent", "text", "The area around it; empty for the state"),
         Column(
             "peak_mw",
             "number",
@@ -112,12 +116,8 @@ LOAD_SHIFTS = Schema(
         _text("area", "The innermost area that the load is in"),
         _text("district", "The Transmission District"),
         _text("from_lse", "The LSE that loses the load"),
-        Column(
-            "to_lse",
-            "text",
-            "The LSE that gains it; empty if the customer leaves the district",
-            "",
-            must_appear=True,
+        _may_be_empty(
+            "to_lse", "text", "The LSE that gains it; empty if the customer leaves the district"
         ),
         mw("peak_mw", "The customers' load at the district's peak, before growth"),
     ),
@@ -206,20 +206,14 @@ EXTERNAL_FAILURES = Schema(
     "An external supplier is deficient from its last delivery to its next (5.14.2)",
     (
         _RESOURCE,
-        Column(
+        _may_be_empty(
             "last_delivery",
             "date",
             "The day of the last demonstrated delivery; empty if there was none",
-            "",
-            must_appear=True,
         ),
         Column("last_hour", "integer", "The hour at which it ended", 24, minimum=0, maximum=24),
-        Column(
-            "next_delivery",
-            "date",
-            "The day of the next delivery; empty if there is none",
-            "",
-            must_appear=True,
+        _may_be_empty(
+            "next_delivery", "date", "The day of the next delivery; empty if there is none"
         ),
         Column("next_hour", "integer", "The hour at which it began", 0, minimum=0, maximum=24),
         mw("mw", "The UCAP that failed; empty for all that the resource sold", NO_NUMBER),
@@ -275,13 +269,7 @@ OFFERS = Schema(
     "Offers to sell in an auction",
     (
         _text("offer", "The offer's name"),
-        Column(
-            "resource",
-            "text",
-            "The resource; a resale may give `area` instead",
-            "",
-            must_appear=True,
-        ),
+        _may_be_empty("resource", "text", "The resource; a resale may give `area` instead"),
         mw("mw", "UCAP offered"),
         _price("price", "The least that the seller takes, $/kW-month of UCAP"),
         _text("seller", "For a resale, who holds the capacity; by default the supplier", True),

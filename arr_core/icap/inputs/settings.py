@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from arr_core.icap.rules import readings
+from arr_core.icap.rules.readings import KEYED
 from arr_core.study.settings import Day, File, Month, Name, Section, Settings, choice_of, one_of
 
 TYPES = ("capability_period", "monthly", "spot")
@@ -30,7 +30,7 @@ class Auction(Section):
     and which load shifts and resources are in time"""
     collected: Day | None = None
     """When the ISO collects the money, for interest; by default the first day of each month sold"""
-    price_rule: str = choice_of(readings.PRICE_RULE)
+    price_rule: str = choice_of(KEYED["auctions.*.price_rule"])
 
 
 class TableFiles(Section):
@@ -69,7 +69,7 @@ class IcapSettings(Settings):
     """The market's tables"""
     auctions: tuple[Auction, ...] = ()
     """The auctions. Those of the reported month's Capability Period are cleared"""
-    calendar: str = choice_of(readings.CALENDAR)
+    calendar: str = choice_of(KEYED["calendar"])
     new_york_city: str | None = None
     """The area that is the New York City Locality, if its name does not say so"""
     long_island: str | None = None
@@ -78,16 +78,16 @@ class IcapSettings(Settings):
     """As a fraction, such as 0.18. One plus this replaces the whole state's `requirement_ratio`"""
     external_limit_mw: Megawatts | None = None
     """The most UCAP that all external areas together may supply, UDRs aside"""
-    enclosing_price_floor: bool = choice_of(readings.PRICE_FLOOR)
-    must_offer: str = choice_of(readings.MUST_OFFER)
-    mitigated_outside_city: str = choice_of(readings.MITIGATED_OUTSIDE_CITY)
-    derated_import: str = choice_of(readings.DERATED_IMPORT)
-    unbought_supplier_mw: str = choice_of(readings.UNBOUGHT_SUPPLIER_MW)
-    city_rebate: str = choice_of(readings.CITY_REBATE)
-    island_rebate: str = choice_of(readings.ISLAND_REBATE)
+    enclosing_price_floor: bool = choice_of(KEYED["enclosing_price_floor"])
+    must_offer: str = choice_of(KEYED["must_offer"])
+    mitigated_outside_city: str = choice_of(KEYED["mitigated_outside_city"])
+    derated_import: str = choice_of(KEYED["derated_import"])
+    unbought_supplier_mw: str = choice_of(KEYED["unbought_supplier_mw"])
+    city_rebate: str = choice_of(KEYED["city_rebate"])
+    island_rebate: str = choice_of(KEYED["island_rebate"])
     interest_rate: Annotated[float, Field(ge=0, le=1)] = 0.0
     """Simple interest for a year of 365 days, as a fraction, on money that the ISO holds"""
-    after_rebates_end: str = choice_of(readings.AFTER_REBATES_END)
+    after_rebates_end: str = choice_of(KEYED["after_rebates_end"])
     sensitivity_mw: Annotated[float, Field(gt=0, le=1e7)] = 100.0
     """The report shows the spot price with this much more and less supply; an outlook, with up to
     ten times as much"""

@@ -34,13 +34,9 @@ def auction_bills(inputs: Inputs, tables: Tables) -> pd.DataFrame:
     kept_usd = trades[["excess", "gap"]].mul(trades["mw"] * KW_PER_MW, axis=0)
     kept = kept_usd.groupby([trades["month"], trades["auction"]]).sum().reset_index()
     gaps, excesses = kept[kept["gap"] != 0], kept[kept["excess"] != 0]
-    bills = stack(
-        [
-            lines(orders),
-            lines(gaps, holder=ISO, kind="phase_2_gap", base_usd=gaps["gap"]),
-            lines(excesses, holder=ISO, kind="excess", base_usd=excesses["excess"]),
-        ]
-    )
+    gaps = lines(gaps, holder=ISO, kind="phase_2_gap", base_usd=gaps["gap"])
+    excesses = lines(excesses, holder=ISO, kind="excess", base_usd=excesses["excess"])
+    bills = stack([lines(orders), gaps, excesses])
     sections = {auction.name: SECTIONS[auction.type] for auction in inputs.auctions}
     for_supplier = bills["kind"] == "supplier_spot_purchase"
     bills["section"] = bills["auction"].map(sections).astype(object).mask(for_supplier, "5.14.2")
@@ -95,9 +91,7 @@ def charge_lines(charges: pd.DataFrame) -> pd.DataFrame:
     return lines(
         charges,
         section=np.where(charges["kind"] == "deficiency_charge", "5.14.1(b)", "5.14.2"),
-        item=charges["resource"].mask(
-            late, charges["resource"] + ", " + charges["deficient_month"]
-        ),
+        item=charges["resource"] + (", " + charges["deficient_month"]).where(late, ""),
         mw=-charges["mw"],
         part=charges["hours"].fillna(1.0),
         whole=(charges["month"].map(days_in) * 24.0).where(hourly, 1.0),

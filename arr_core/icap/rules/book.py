@@ -111,10 +111,10 @@ class Book:
         self.uncertified: dict[str, dict[str, float]] = {m: defaultdict(float) for m in months}
         for row in certifications.itertuples():
             self.sold[row.month][row.resource] += row.mw
-            lots = (
-                self.held[row.month][row.holder] if row.certified else self.uncertified[row.month]
-            )
-            lots[row.resource] += row.mw
+            if row.certified:
+                self.held[row.month][row.holder][row.resource] += row.mw
+            else:
+                self.uncertified[row.month][row.resource] += row.mw
         for result in auctions:
             self.record(result.sales.to_dict("records"), result.deliveries.to_dict("records"))
 
@@ -148,14 +148,9 @@ class Book:
             resale = self.inputs.is_resale(row.resource, row.seller)
             seller = row.seller or units[row.resource].supplier
             lots = [name for name in self.held[months[0]][seller] if units[name].area == row.area]
-            free = {
-                name: max(
-                    self._free_mw(auction, months, seller, name, resale)
-                    - used[seller, name, resale],
-                    0,
-                )
-                for name in ([row.resource] if row.resource else sorted(lots))
-            }
+            names = [row.resource] if row.resource else sorted(lots)
+            has = {name: self._free_mw(auction, months, seller, name, resale) for name in names}
+            free = {name: max(mw - used[seller, name, resale], 0) for name, mw in has.items()}
             free_mw = sum(free.values())
             if row.mw > free_mw + 10 * TINY_MW and not row.if_unsold:
                 cause = sold_twice(row.resource, months[0], row.mw, free_mw)
@@ -164,9 +159,8 @@ class Book:
                         f"capacity would be sold twice: '{seller}' has only {free_mw:,.2f} MW of "
                         f"'{row.resource or row.area}' left in {months[0]} (5.13.1)"
                     )
-                problems.append(
-                    Problem(table.file, f"in '{auction.name}', {cause}", row.Index, "mw")
-                )
+                cause = f"in '{auction.name}', {cause}"
+                problems.append(Problem(table.file, cause, row.Index, "mw"))
             for name, lot_mw in free.items():
                 mw = min(row.mw, free_mw) * (lot_mw / free_mw) if free_mw else 0.0
                 if row.resource or mw > TINY_MW:

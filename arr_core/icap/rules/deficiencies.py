@@ -55,9 +55,8 @@ def spot_charges(inputs: Inputs, spot: Spot, rates: pd.Series) -> pd.DataFrame:
     supplier_mw = np.minimum(short["deficient_mw"], unbought_mw)
     supplier_mw = supplier_mw.where(short["requirement_mw"] > 0, short["deficient_mw"])
     rate = short["area"].map(rates)
-    as_lse = short.assign(
-        kind="deficiency_charge", mw=short["deficient_mw"] - supplier_mw, price=rate
-    )
+    lse_mw = short["deficient_mw"] - supplier_mw
+    as_lse = short.assign(kind="deficiency_charge", mw=lse_mw, price=rate)
     as_supplier = short.assign(kind="supplier_deficiency_charge", mw=supplier_mw)
     if inputs.settings.unbought_supplier_mw == "deficiency_charge":
         as_supplier["price"] = rate
@@ -84,9 +83,8 @@ def supplier_charges(deficiencies: pd.DataFrame, rates: pd.Series) -> pd.DataFra
     late = deficiencies[deficiencies["found"].isin(kinds) & (deficiencies["deficient_mw"] > 0)]
     names = {"month": "deficient_month", "billed": "month", "supplier": "holder"}
     late = late.rename(columns=names).assign(mw=late["deficient_mw"], hours=math.nan)
-    return frame(
-        late.assign(kind=late["found"].map(kinds), price=late["area"].map(rates)), _CHARGES
-    )
+    late = late.assign(kind=late["found"].map(kinds), price=late["area"].map(rates))
+    return frame(late, _CHARGES)
 
 
 def external_charges(inputs: Inputs, book: Book, rates: pd.Series) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 
 from arr_core.icap.inputs.areas import Tree
@@ -66,11 +67,8 @@ class _Floor:
         authorized_mw = inputs.authorized_mw(months[0]) if auction.type == "monthly" else {}
         blocks = self.book.within_limits(self.book.blocks(auction, months), months, authorized_mw)
         required_mw = self.known_city_requirements(auction)
-        bids = (
-            table[table["month"] == months[0]]
-            .rename(columns={"bidder": "buyer"})
-            .to_dict("records")
-        )
+        table = table[table["month"] == months[0]].rename(columns={"bidder": "buyer"})
+        bids = table.to_dict("records")
         before_mw = self.city_shortfall_mw(required_mw, months)
         phased = bool(inputs.in_city) and (inputs.before_period(auction) or before_mw > 0)
         if phased:
@@ -98,10 +96,8 @@ class _Floor:
         One LSE's surplus does not cover another."""
         totals = []
         for month in months:
-            gaps = (
-                mw - self.book.held_mw(month, lse, self.inputs.in_city)
-                for lse, mw in required_mw.items()
-            )
+            held_mw = partial(self.book.held_mw, month, areas=self.inputs.in_city)
+            gaps = (mw - held_mw(lse) for lse, mw in required_mw.items())
             totals.append(sum(gap for gap in gaps if gap > SATISFIED_MW))
         return max(totals)
 

@@ -145,9 +145,7 @@ def price_steps(inputs: Inputs, month: pd.DataFrame) -> pd.DataFrame:
     pairs = zip(rows["area"], rows["changed_area"], strict=True)
     counts = [area in inputs.tree.around[changed] for area, changed in pairs]
     rows["supply_mw"] += rows["step_mw"] * counts
-    return with_prices(
-        inputs, rows.assign(change_mw=rows["step_mw"]), ["changed_area", "change_mw"]
-    )
+    return with_prices(inputs, rows.assign(change_mw=rows["step_mw"]), ["changed_area", "step_mw"])
 
 
 def separation(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
@@ -174,15 +172,14 @@ def _is_apart(own: pd.Series, outer: list[pd.Series], change_mw: Floats) -> Bool
 
 def _warnings(inputs: Inputs, table: pd.DataFrame, posted: pd.DataFrame) -> list[str]:
     low = table["supply_mw"] < 0.85 * table["requirement_mw"]
+    bounded = table[table["base_from"].isin(["at least", "at most"])]
     notices = {
         "The price of {} is $0.00 in {}, as its supply reaches the end of its Demand Curve. "
         "supply_mw is UCAP, with each inner area counted once.": table[table["price"] == 0],
         "The supply of {} is more than 15% below its requirement in {}. Check that supply_mw "
         "includes the inner areas.": table[low & (table["base_from"] == "stated")],
         "The posted price only bounds the supply of {} in {}. With no supply_mw the bound is used, "
-        "so prices with MW retiring or entering, and the MW to separate, are bounds too.": table[
-            table["base_from"].isin(["at least", "at most"])
-        ],
+        "so prices with MW retiring or entering, and the MW to separate, are bounds too.": bounded,
         "No supply gives the posted price of {} in {}: it is above the curve's highest, or below "
         "that of the area around it.": posted[posted["bound"] == "none"],
     }

@@ -34,12 +34,9 @@ def post_spot_purchases(
 
 def _wanted_mw(inputs: Inputs, charges: pd.DataFrame, month: str) -> pd.Series:
     """By area, the MW on which the ISO collects the full charge while there is time to buy them."""
-    in_full = (charges["resource"] != "") | (
-        inputs.settings.unbought_supplier_mw == "deficiency_charge"
-    )
-    funded = (charges["kind"] == "deficiency_charge") | (
-        (charges["kind"] == "supplier_deficiency_charge") & in_full
-    )
+    full_charge = inputs.settings.unbought_supplier_mw == "deficiency_charge"
+    in_full, kind = (charges["resource"] != "") | full_charge, charges["kind"]
+    funded = (kind == "deficiency_charge") | ((kind == "supplier_deficiency_charge") & in_full)
     return charges[funded & (charges["month"] == month)].groupby("area")["mw"].sum()
 
 

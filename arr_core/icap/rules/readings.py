@@ -13,10 +13,6 @@ def _mitigated(run: Results) -> bool:
     return any(unit.mitigated for unit in run.inputs.units.values())
 
 
-def _imports(run: Results) -> bool:
-    return bool(len(run.inputs.external_areas))
-
-
 def _charged_in(run: Results, locality: str) -> bool:
     return bool(run.table("charges")["area"].isin(run.inputs.tree.inside(locality)).any())
 
@@ -35,44 +31,6 @@ CALENDAR = Reading(
         "current": "Summer is May to October, as the market is run, which is outside the text.",
     },
 )
-DERATED_IMPORT = Reading(
-    section="5.10",
-    point="A derated import",
-    key="derated_import",
-    choices={
-        "keeps_room": "All that it has sold counts against the external limits.",
-        "frees_room": "If the derating is found before the spot auction, only what it may supply "
-        "counts, from the Monthly Auctions on.",
-    },
-    applies=lambda run: any(
-        name in run.inputs.units and run.inputs.units[name].source
-        for name in run.inputs.deratings["resource"]
-    ),
-)
-MUST_OFFER = Reading(
-    section="5.13.1",
-    point="Mitigated capacity that is neither sold nor offered",
-    text="The text gives no remedy.",
-    key="must_offer",
-    choices={
-        "report": "It is reported and stays out of the spot auction.",
-        "enter": "It is reported and entered in the spot auction at a price of 0.",
-    },
-    applies=_mitigated,
-)
-PRICE_RULE = Reading(
-    section="5.13.4",
-    point="Prices in a two-sided auction",
-    text="A Locality's price is at least that of the area around it. The report marks a price "
-    "that was not the only one possible.",
-    key="auctions.*.price_rule",
-    choices={
-        "highest": "The highest prices that support the awards are taken.",
-        "lowest": "The lowest prices that support the awards are taken.",
-    },
-    outside=True,
-    applies=_has("phases"),
-)
 PRICE_FLOOR = Reading(
     section="5.14.1(a)",
     point="A Locality's spot price",
@@ -82,97 +40,6 @@ PRICE_FLOOR = Reading(
         False: "Each area's auction pays its own price and counts only what it bought.",
     },
     outside=True,
-)
-MITIGATED_OUTSIDE_CITY = Reading(
-    section="5.14.1(a)",
-    point="Mitigated generators outside the City's spot auction",
-    text="The cap holds in the City's auction, and for a reseller in every auction. What it keeps "
-    "from a seller is the Excess Amount.",
-    key="mitigated_outside_city",
-    choices={
-        "clearing_price": "A generator gets the clearing price on what an enclosing area buys.",
-        "cap": "A generator gets at most its cap on what an enclosing area buys.",
-    },
-    applies=_mitigated,
-)
-MONTHLY_DIVISOR = Reading(
-    section="5.14.1(b)",
-    point="A month's deficiency charge",
-    text="The blank UCAP charges are the ICAP charges ÷ (1 − derating).",
-    key="monthly_charge_divisor",
-    choices={
-        12: "A month costs a twelfth of the charge, as this section says.",
-        6: "A month costs a sixth of the charge, as in 5.14.2.",
-    },
-    applies=_has("charges"),
-)
-EXTERNAL_DIVISOR = Reading(
-    section="5.14.2",
-    point="An external supplier's failure to deliver",
-    text="It pays for its share of the hours in each month that it sold. Every day has 24 hours, "
-    "and MW already deficient through a derating are not charged again.",
-    key="external_charge_divisor",
-    choices={
-        6: "A whole month costs a sixth of the charge, as this section says.",
-        12: "A whole month costs a twelfth of the charge, as in 5.14.1(b).",
-    },
-    applies=lambda run: run.table("charges")["hours"].notna().any(),
-)
-UNBOUGHT_SUPPLIER_MW = Reading(
-    section="5.14.2",
-    point="MW that cannot be bought for a deficient supplier",
-    text="Oversold MW leave the spot supply, and the supplier buys back at the spot price what it "
-    "has not covered. If found after that auction, they pay the monthly deficiency charge.",
-    key="unbought_supplier_mw",
-    choices={
-        "deficiency_charge": "What the auction cannot buy pays the monthly deficiency charge.",
-        "clearing_price": "What the auction cannot buy pays the spot price, and is not bought "
-        "after it.",
-    },
-    applies=_has("supplier_deficiencies"),
-)
-CITY_REBATE = Reading(
-    section="5.14.3(b)(i)",
-    point="When New York City's charges are rebated",
-    key="city_rebate",
-    choices={
-        "when_short": "Only charges for a month in which the City is short are rebated. The "
-        "others go to Schedule 1.",
-        "always": "They are rebated even if the City meets its requirement.",
-    },
-    applies=_city_charged,
-)
-LAST_CITY_REBATE = Reading(
-    section="5.14.3(b)(i)",
-    point="The City's rebates in an eight-month winter",
-    key="last_city_rebate_month",
-    choices={
-        6: "They stop with the sixth month, and later charges go to Schedule 1.",
-        8: "They last the whole period.",
-    },
-    applies=lambda run: _city_charged(run) and len(run.inputs.period.months) > 6,
-)
-ISLAND_REBATE = Reading(
-    section="5.14.3(b)(ii)",
-    point="When Long Island's charges are rebated",
-    key="island_rebate",
-    choices={
-        "when_short": "Only charges for a month in which Long Island is short are rebated. The "
-        "others go to Schedule 1.",
-        "always": "They are rebated even if Long Island meets its requirement.",
-    },
-    applies=lambda run: _charged_in(run, run.inputs.island),
-)
-AFTER_REBATES_END = Reading(
-    section="5.14.3(b)",
-    point="After a Locality's rebates end",
-    text="They end for good with the second of two summers in a row that have a surplus forecast.",
-    key="after_rebates_end",
-    choices={
-        "schedule_1": "Its unspent charges then go to Schedule 1.",
-        "section_5_15": "Its unspent charges then go to the City's LSEs.",
-    },
-    applies=lambda run: any(rule.startswith("ended") for rule in run.table("pools")["rule"]),
 )
 DEMAND_CURVE = Reading(
     section="2.38a1",
@@ -201,9 +68,22 @@ READINGS = (
         "take the room that earlier sales left under a limit. Capacity deliverable to UDRs counts "
         "in their Locality and against no limit.",
         outside=True,
-        applies=_imports,
+        applies=lambda run: len(run.inputs.external_areas),
     ),
-    DERATED_IMPORT,
+    Reading(
+        section="5.10",
+        point="A derated import",
+        key="derated_import",
+        choices={
+            "keeps_room": "All that it has sold counts against the external limits.",
+            "frees_room": "If the derating is found before the spot auction, only what it may supply "
+            "counts, from the Monthly Auctions on.",
+        },
+        applies=lambda run: any(
+            name in run.inputs.units and run.inputs.units[name].source
+            for name in run.inputs.deratings["resource"]
+        ),
+    ),
     Reading(
         section="5.11.1",
         point="A customer who leaves the district",
@@ -242,7 +122,17 @@ READINGS = (
         "month.",
         applies=_has("phases"),
     ),
-    MUST_OFFER,
+    Reading(
+        section="5.13.1",
+        point="Mitigated capacity that is neither sold nor offered",
+        text="The text gives no remedy.",
+        key="must_offer",
+        choices={
+            "report": "It is reported and stays out of the spot auction.",
+            "enter": "It is reported and entered in the spot auction at a price of 0.",
+        },
+        applies=_mitigated,
+    ),
     Reading(
         section="5.13.2, 5.13.3",
         point="The gate for mitigated capacity",
@@ -266,7 +156,19 @@ READINGS = (
         outside=True,
         applies=_has("phases"),
     ),
-    PRICE_RULE,
+    Reading(
+        section="5.13.4",
+        point="Prices in a two-sided auction",
+        text="A Locality's price is at least that of the area around it. The report marks a price "
+        "that was not the only one possible.",
+        key="auctions.*.price_rule",
+        choices={
+            "highest": "The highest prices that support the awards are taken.",
+            "lowest": "The lowest prices that support the awards are taken.",
+        },
+        outside=True,
+        applies=_has("phases"),
+    ),
     Reading(
         section="5.14.1(a)",
         point="Clearing the spot auction",
@@ -275,7 +177,18 @@ READINGS = (
         "share of all that clears, and any holder's surplus is sold at the spot price.",
     ),
     PRICE_FLOOR,
-    MITIGATED_OUTSIDE_CITY,
+    Reading(
+        section="5.14.1(a)",
+        point="Mitigated generators outside the City's spot auction",
+        text="The cap holds in the City's auction, and for a reseller in every auction. What it keeps "
+        "from a seller is the Excess Amount.",
+        key="mitigated_outside_city",
+        choices={
+            "clearing_price": "A generator gets the clearing price on what an enclosing area buys.",
+            "cap": "A generator gets at most its cap on what an enclosing area buys.",
+        },
+        applies=_mitigated,
+    ),
     Reading(
         section="5.14.1(a)",
         point="A resale that does not clear",
@@ -293,7 +206,17 @@ READINGS = (
         "MW is charged once.",
         applies=_has("charges"),
     ),
-    MONTHLY_DIVISOR,
+    Reading(
+        section="5.14.1(b)",
+        point="A month's deficiency charge",
+        text="The blank UCAP charges are the ICAP charges ÷ (1 − derating).",
+        key="monthly_charge_divisor",
+        choices={
+            12: "A month costs a twelfth of the charge, as this section says.",
+            6: "A month costs a sixth of the charge, as in 5.14.2.",
+        },
+        applies=_has("charges"),
+    ),
     Reading(
         section="5.14.1(b)",
         point="Purchases after the spot auction",
@@ -310,8 +233,31 @@ READINGS = (
         "deficient.",
         applies=_has("supplier_deficiencies"),
     ),
-    UNBOUGHT_SUPPLIER_MW,
-    EXTERNAL_DIVISOR,
+    Reading(
+        section="5.14.2",
+        point="MW that cannot be bought for a deficient supplier",
+        text="Oversold MW leave the spot supply, and the supplier buys back at the spot price what it "
+        "has not covered. If found after that auction, they pay the monthly deficiency charge.",
+        key="unbought_supplier_mw",
+        choices={
+            "deficiency_charge": "What the auction cannot buy pays the monthly deficiency charge.",
+            "clearing_price": "What the auction cannot buy pays the spot price, and is not bought "
+            "after it.",
+        },
+        applies=_has("supplier_deficiencies"),
+    ),
+    Reading(
+        section="5.14.2",
+        point="An external supplier's failure to deliver",
+        text="It pays for its share of the hours in each month that it sold. Every day has 24 hours, "
+        "and MW already deficient through a derating are not charged again.",
+        key="external_charge_divisor",
+        choices={
+            6: "A whole month costs a sixth of the charge, as this section says.",
+            12: "A whole month costs a twelfth of the charge, as in 5.14.1(b).",
+        },
+        applies=lambda run: run.table("charges")["hours"].notna().any(),
+    ),
     Reading(
         section="5.14.3(b)",
         point="A Locality that is short",
@@ -320,7 +266,17 @@ READINGS = (
         "where its resource counts.",
         applies=lambda run: _city_charged(run) or _charged_in(run, run.inputs.island),
     ),
-    CITY_REBATE,
+    Reading(
+        section="5.14.3(b)(i)",
+        point="When New York City's charges are rebated",
+        key="city_rebate",
+        choices={
+            "when_short": "Only charges for a month in which the City is short are rebated. The "
+            "others go to Schedule 1.",
+            "always": "They are rebated even if the City meets its requirement.",
+        },
+        applies=_city_charged,
+    ),
     Reading(
         section="5.14.3(b)(i)",
         point="A Load-gaining LSE's rebate",
@@ -330,9 +286,38 @@ READINGS = (
         "Auction, and of the first month's spot purchases and LSE charges.",
         applies=lambda run: (run.table("pools")["rule"] == "city_later_month").any(),
     ),
-    LAST_CITY_REBATE,
-    ISLAND_REBATE,
-    AFTER_REBATES_END,
+    Reading(
+        section="5.14.3(b)(i)",
+        point="The City's rebates in an eight-month winter",
+        key="last_city_rebate_month",
+        choices={
+            6: "They stop with the sixth month, and later charges go to Schedule 1.",
+            8: "They last the whole period.",
+        },
+        applies=lambda run: _city_charged(run) and len(run.inputs.period.months) > 6,
+    ),
+    Reading(
+        section="5.14.3(b)(ii)",
+        point="When Long Island's charges are rebated",
+        key="island_rebate",
+        choices={
+            "when_short": "Only charges for a month in which Long Island is short are rebated. The "
+            "others go to Schedule 1.",
+            "always": "They are rebated even if Long Island meets its requirement.",
+        },
+        applies=lambda run: _charged_in(run, run.inputs.island),
+    ),
+    Reading(
+        section="5.14.3(b)",
+        point="After a Locality's rebates end",
+        text="They end for good with the second of two summers in a row that have a surplus forecast.",
+        key="after_rebates_end",
+        choices={
+            "schedule_1": "Its unspent charges then go to Schedule 1.",
+            "section_5_15": "Its unspent charges then go to the City's LSEs.",
+        },
+        applies=lambda run: any(rule.startswith("ended") for rule in run.table("pools")["rule"]),
+    ),
     Reading(
         section="5.14.3, 5.15",
         point="Interest",
@@ -347,3 +332,4 @@ READINGS = (
         "largest remainders, so a month adds up to exactly zero.",
     ),
 )
+KEYED = {reading.key: reading for reading in READINGS if reading.key}

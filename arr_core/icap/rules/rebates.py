@@ -162,9 +162,7 @@ def pay_out(
     pools = pools.assign(section=pools["rule"].map(RULES))
     rest_usd = pools["left_usd"] - sum(pool_totals(rows, pools.index) for rows in first)
     rest = pools.assign(base_usd=round_usd(rest_usd))
-    rest["locality"] = np.where(pools["rule"] == "island", inputs.island, inputs.city).astype(
-        object
-    )
+    rest["locality"] = [inputs.island if r == "island" else inputs.city for r in rest["rule"]]
     for_schedule_1 = pools["rule"].isin(["schedule_1", "ended_schedule_1"])
 
     shares = requirements.loc[requirements["lse"] != NO_LSE, ["month", "area", "lse", "load_mw"]]
@@ -177,14 +175,9 @@ def pay_out(
         whole=shared.groupby("pool")["load_mw"].transform("sum"),
     )
     nobodys = rest[~for_schedule_1 & ~rest["pool"].isin(shared["pool"])]
-    payments = stack(
-        [
-            *first,
-            add_up(rebates, ["pool"], rebates["base_usd"]),
-            lines(rest[for_schedule_1], holder=SCHEDULE_1, kind="schedule_1"),
-            lines(nobodys, holder=ISO, kind="undistributed"),
-        ]
-    )
+    rebates = add_up(rebates, ["pool"], rebates["base_usd"])
+    credits = lines(rest[for_schedule_1], holder=SCHEDULE_1, kind="schedule_1")
+    payments = stack([*first, rebates, credits, lines(nobodys, holder=ISO, kind="undistributed")])
     if pools["interest_usd"].any():
         payments = stack([payments, interest_lines(pools, payments)])
     return payments[payments["amount_usd"] != 0].sort_values("pool", kind="stable")

@@ -76,10 +76,9 @@ def settle(
     ledger = frame(stack(parts).sort_values("month", kind="stable"), LEDGER)
     month = ledger[ledger["month"] == inputs.month]
     totals = month.groupby(["month", "holder", "kind"], sort=False)["amount_usd"].sum().round(2)
+    totals = sort_by_name((totals + 0.0).reset_index(), "holder")
     return Settlement(
-        frame(
-            sort_by_name((totals + 0.0).reset_index(), "holder"), "month holder kind amount_usd:f"
-        ),
+        frame(totals, "month holder kind amount_usd:f"),
         ledger,
         frame(pools, f"{_POOLS} left_usd:f days:i interest_usd:f"),
         benchmarks,
@@ -91,26 +90,21 @@ def settle(
 def _charges(inputs: Inputs, tables: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
     """5.14.3: the lines for charges and the purchases made with them, and each area's pool. A
     retrospective charge has a pool of its own if the month that it is for has another rule."""
-    keys, rule = (
-        ["month", "area", "rule"],
-        cache(partial(rebates.charges_rule, inputs, tables=tables)),
-    )
+    rule = cache(partial(rebates.charges_rule, inputs, tables=tables))
     charges = tables["charges"][tables["charges"]["month"].isin(inputs.spots)]
     rules = map(rule, charges["area"], charges["month"], charges["deficient_month"])
     charges = charges.assign(rule=list(rules))
-    pools = in_order(
-        charges[keys].drop_duplicates().sort_values("rule"), "area", inputs.tree.outside_in
-    )
+    pools = charges[["month", "area", "rule"]].drop_duplicates().sort_values("rule")
+    pools = in_order(pools, "area", inputs.tree.outside_in)
     pools = pools.assign(pool=range(len(pools))).reset_index(drop=True)
     rows = billing.charge_lines(charges.merge(pools))
     pools = pools.assign(auction="", collected_usd=-pool_totals(rows, pools.index), spent_usd=0.0)
 
     bought = tables["post_spot_purchases"][tables["post_spot_purchases"]["bought_mw"] > 0]
     if len(bought):
-        bought = bought.assign(
-            rule=list(map(rule, bought["area"], bought["month"], bought["month"]))
-        )
-        spent = billing.post_spot_lines(bought.merge(pools), pools["collected_usd"])
+        rules = map(rule, bought["area"], bought["month"], bought["month"])
+        bought = bought.assign(rule=list(rules)).merge(pools)
+        spent = billing.post_spot_lines(bought, pools["collected_usd"])
         rows, pools["spent_usd"] = stack([rows, spent]), pool_totals(spent, pools.index)
     return rows.sort_values("pool", kind="stable"), frame(pools, _POOLS)
 

@@ -24,6 +24,8 @@ from arr_core.icap.rules.tables import Row, frame, in_order
 
 # MW by holder and innermost area.
 ByPlace = dict[tuple[str, str], float]
+# Each by its offer and resource.
+Resales = set[tuple[str, str]]
 
 _COLUMNS = {
     "period_spot_prices": "month auction area requirement_mw:f held_mw:f sold_mw:f cleared_mw:f "
@@ -85,7 +87,7 @@ def _hold(
     not_offered = _net(_holdings(inputs, book, month, offered), oversold)
 
     # MW that a reseller keeps lower the price, which may leave another resale unsold.
-    unsold = set[tuple[str, str]]()
+    unsold = Resales()
     while True:
         blocks = keep_for_own_requirement(inputs, offered, unsold, required, not_offered)
         lots, fixed = _holdings(inputs, book, month, blocks), dict.fromkeys(curves, 0.0)
@@ -128,9 +130,8 @@ def _sales_and_prices(
         sales.append(sale | {"phase": 0, "market": market})
     prices: list[Row] = []
     for area, curve in curves.items():
-        held_mw, sold_mw = (
-            sum(part[a] for a in inputs.tree.inside(area)) for part in (fixed, sold)
-        )
+        inside = inputs.tree.inside(area)
+        held_mw, sold_mw = (sum(part[a] for a in inside) for part in (fixed, sold))
         prices.append(
             {"area": area, "requirement_mw": curve.requirement_mw}
             | {"held_mw": held_mw, "sold_mw": sold_mw, "cleared_mw": held_mw + sold_mw}
@@ -147,11 +148,7 @@ def is_capped(inputs: Inputs, block: Block, market: str) -> bool:
 
 
 def keep_for_own_requirement(
-    inputs: Inputs,
-    blocks: list[Block],
-    unsold: set[tuple[str, str]],
-    required: ByPlace,
-    not_offered: ByPlace,
+    inputs: Inputs, blocks: list[Block], unsold: Resales, required: ByPlace, not_offered: ByPlace
 ) -> list[Block]:
     """5.11.2, 5.14.1(b): a resale that does not clear is still its seller's. As much of it as the
     seller's own requirements need is taken out of the auction, dearest first."""
@@ -171,7 +168,7 @@ def keep_for_own_requirement(
     ]
 
 
-def _unsold_resales(blocks: list[Block], result: SpotClearing) -> set[tuple[str, str]]:
+def _unsold_resales(blocks: list[Block], result: SpotClearing) -> Resales:
     left = {(block.offer, block.resource): block.open_mw for block in blocks if block.resale}
     for _, block, mw in result.awards:
         if block.resale:
@@ -252,9 +249,7 @@ def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
     stage = ["phase", "market"]
     first = sales[(sales[stage] == offers[stage].transform("first")).all(axis=1)].groupby(keys)
     table = sales.drop_duplicates(keys).set_index(keys)
-    table = table.assign(
-        offered_mw=first["offered_mw"].sum(), awarded_mw=offers["awarded_mw"].sum()
-    )
+    table["offered_mw"], table["awarded_mw"] = first["offered_mw"].sum(), offers["awarded_mw"].sum()
     table["resource"] = table["resource"].where(first.size() == 1, "")
     for price in ("clearing_price", "paid_price"):
         value = sales.assign(value=sales[price] * sales["awarded_mw"]).groupby(keys)["value"].sum()
@@ -285,15 +280,13 @@ def _warnings(sales: pd.DataFrame, duties: pd.DataFrame) -> list[str]:
             f"In {month}, {rows['missing_mw'].sum():,.1f} MW of mitigated capacity was not offered "
             f"as 5.13.1 requires, and {outcome}: {some(rows['resource'])}."
         )
+    above_cap, cause = sales["offer_price"] > sales["price_cap"], sales["barred_by"]
     notices = {
         "mitigated capacity is offered above its cap. It competes at that price, and the cap "
-        "still applies to what it is paid (5.11.4)": sales["offer_price"] > sales["price_cap"],
-        "offers were cut to what a derated resource may supply (5.14.2)": (
-            sales["barred_by"] == DERATING
-        ),
-        "resales that did not clear were kept for the seller's own requirement (5.14.1(b))": (
-            sales["barred_by"] == OWN_REQUIREMENT
-        ),
+        "still applies to what it is paid (5.11.4)": above_cap,
+        "offers were cut to what a derated resource may supply (5.14.2)": cause == DERATING,
+        "resales that did not clear were kept for the seller's own requirement (5.14.1(b))": cause
+        == OWN_REQUIREMENT,
     }
     for text, found in notices.items():
         months = sales[found].groupby("month")["resource"].agg(lambda r: some(sorted(set(r))))
