@@ -1,6 +1,7 @@
 """What must hold in any market, on seeded random ones."""
 
 import random
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -162,9 +163,15 @@ def run_of(folder, study):
     return load_study(write(folder, **study)).run()
 
 
+@pytest.fixture(scope="module")
+def seeded(tmp_path_factory):
+    """The run of each seed's market, which the tests share."""
+    return cache(lambda seed: run_of(tmp_path_factory.mktemp("market"), random_market(seed)))
+
+
 @pytest.mark.parametrize("seed", range(8))
-def test_what_the_tariff_promises(tmp_path, seed):
-    run = checked(run_of(tmp_path, random_market(seed)))
+def test_what_the_tariff_promises(seeded, seed):
+    run = checked(seeded(seed))
     parents = run.table("area_requirements").set_index("area")["parent"]
     for name, keys in (
         ("period_spot_prices", ["month"]),
@@ -246,18 +253,18 @@ def assert_same_dollars(before, after, names=None):
     assert old.sub(new, fill_value=0).abs().max() < 0.25
 
 
-@pytest.mark.parametrize("seed", range(400, 402))
-def test_splitting_orders_contracts_and_shifts_changes_nothing(tmp_path, seed):
+@pytest.mark.parametrize("seed", range(2))
+def test_splitting_orders_contracts_and_shifts_changes_nothing(seeded, tmp_path, seed):
     study = random_market(seed)
     orders = ("b1", "b2", "o1", "o2", "o3", "offers", "post_spot_offers")
     split = {name: halved(study[name], "mw") for name in orders}
     split["bilaterals"] = halved(study["bilaterals"], "mw", named=False)
     split["load_shifts"] = halved(study["load_shifts"], "peak_mw")
-    assert_same_dollars(run_of(tmp_path, study), run_of(tmp_path, study | split))
+    assert_same_dollars(seeded(seed), run_of(tmp_path, study | split))
 
 
-@pytest.mark.parametrize("seed", range(500, 502))
-def test_names_and_the_order_of_auctions_change_nothing(tmp_path, seed):
+@pytest.mark.parametrize("seed", range(2, 4))
+def test_names_and_the_order_of_auctions_change_nothing(seeded, tmp_path, seed):
     study = random_market(seed)
     names = {"A": "Z", "B": "10", "S0": "a", "NYC": "New York City", "LI": "L.I.", "o1": "zz"}
     other = {
@@ -269,7 +276,7 @@ def test_names_and_the_order_of_auctions_change_nothing(tmp_path, seed):
         if isinstance(text, str)
     }
     other["auctions"] = study["auctions"][::-1]
-    assert_same_dollars(run_of(tmp_path, study), run_of(tmp_path, study | other), names)
+    assert_same_dollars(seeded(seed), run_of(tmp_path, study | other), names)
 
 
 @pytest.mark.parametrize("seed", range(100, 102))
@@ -280,10 +287,10 @@ def test_checks_pass_on_a_stored_run_with_either_price_reading(tmp_path, seed):
     assert checked(open_run(tmp_path / "run")).table("settlement")["amount_usd"].any()
 
 
-@pytest.mark.parametrize("seed", range(200, 204))
-def test_more_supply_never_raises_a_spot_price(tmp_path, seed):
+@pytest.mark.parametrize("seed", range(4, 8))
+def test_more_supply_never_raises_a_spot_price(seeded, tmp_path, seed):
     study, rng = random_market(seed), random.Random(seed)
-    before = run_of(tmp_path, study)
+    before = seeded(seed)
     area = rng.choice(list(before.table("spot_prices")["area"]))
     study["resources"] += f"\nExtra,S8,{area},500,,"
     study["offers"] += f"\nextra,Extra,{rng.uniform(10, 500):.1f},,,{rng.uniform(0, 6):.2f},no,"
@@ -295,10 +302,10 @@ def test_more_supply_never_raises_a_spot_price(tmp_path, seed):
     assert ((moved["price"] - moved["base_price"]) * moved["change_mw"] <= 0).all()
 
 
-@pytest.mark.parametrize("seed", range(300, 302))
-def test_row_order_changes_nothing(tmp_path, seed):
+@pytest.mark.parametrize("seed", range(5, 7))
+def test_row_order_changes_nothing(seeded, tmp_path, seed):
     study = random_market(seed)
-    before = run_of(tmp_path, study).tables
+    before = seeded(seed).tables
     for name, text in study.items():
         if isinstance(text, str):
             header, *rows = text.splitlines()

@@ -171,7 +171,7 @@ def test_a_bare_study_has_every_exhibit(tmp_path, study):
     run.write(tmp_path / "run", tables_only=True)
     for each in (run, checked(open_run(tmp_path / "run"))):
         assert full_report(each).chapters[0].title == "Summary"
-        assert all(each.exhibit(name).title in str(each.exhibit(name)) for name in each.exhibits)
+        assert all(shown.title in str(shown) for shown in map(each.exhibit, each.exhibits))
         assert all(each.explain(holder) for holder in each.holders)
         assert total_usd(each.table("settlement")["amount_usd"]) == 0
 

@@ -5,18 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from arr_core.icap.checks.tally import (
-    MW,
-    Audit,
-    Record,
-    Tally,
-    check,
-    day_held,
-    grouped,
-    records,
-    stored,
-    tally,
-)
+from arr_core.icap.checks.audit import MW, Audit, check
+from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, stored, tally
 from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import covering
 from arr_core.run.results import Run

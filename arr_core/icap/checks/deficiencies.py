@@ -5,18 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
+from arr_core.icap.checks.audit import MW, Audit, check, label
 from arr_core.icap.checks.capacity import auction_names, first_hand
 from arr_core.icap.checks.limits import rooms
-from arr_core.icap.checks.tally import (
-    MW,
-    Audit,
-    check,
-    day_held,
-    grouped,
-    label,
-    records,
-    tally,
-)
+from arr_core.icap.checks.tally import day_held, grouped, records, tally
 from arr_core.icap.inputs.study import Inputs
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run

@@ -6,18 +6,9 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
+from arr_core.icap.checks.audit import Audit, check, label
 from arr_core.icap.checks.deficiencies import month_share
-from arr_core.icap.checks.tally import (
-    Audit,
-    Record,
-    Tally,
-    check,
-    day_held,
-    grouped,
-    label,
-    records,
-    tally,
-)
+from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, tally
 from arr_core.icap.inputs.calendars import summer
 from arr_core.icap.inputs.study import ISO, NO_LSE, SCHEDULE_1, Inputs
 from arr_core.money import to_cents

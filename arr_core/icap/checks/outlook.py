@@ -4,17 +4,8 @@ import math
 
 import numpy as np
 
-from arr_core.icap.checks.tally import (
-    HALF_CENT,
-    MW,
-    Audit,
-    Record,
-    Tally,
-    check,
-    grouped,
-    label,
-    records,
-)
+from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label
+from arr_core.icap.checks.tally import Record, Tally, grouped, records
 from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.study import Inputs
 from arr_core.run.results import Run

@@ -6,16 +6,8 @@ import numpy as np
 import pandas as pd
 
 from arr_core.arrays import name_order
-from arr_core.icap.checks.tally import (
-    MW,
-    Audit,
-    Record,
-    Tally,
-    check,
-    day_held,
-    records,
-    tally,
-)
+from arr_core.icap.checks.audit import MW, Audit, check
+from arr_core.icap.checks.tally import Record, Tally, day_held, records, tally
 from arr_core.icap.inputs.study import NO_LSE, Inputs
 from arr_core.periods import days_in, first_day
 from arr_core.run.results import Run

@@ -76,8 +76,8 @@ READINGS = (
         key="derated_import",
         choices={
             "keeps_room": "All that it has sold counts against the external limits.",
-            "frees_room": "If the derating is found before the spot auction, only what it may supply "
-            "counts, from the Monthly Auctions on.",
+            "frees_room": "If the derating is found before the spot auction, only what it may "
+            "supply counts, from the Monthly Auctions on.",
         },
         applies=lambda run: any(
             name in run.inputs.units and run.inputs.units[name].source
@@ -180,8 +180,8 @@ READINGS = (
     Reading(
         section="5.14.1(a)",
         point="Mitigated generators outside the City's spot auction",
-        text="The cap holds in the City's auction, and for a reseller in every auction. What it keeps "
-        "from a seller is the Excess Amount.",
+        text="The cap holds in the City's auction, and for a reseller in every auction. What it "
+        "keeps from a seller is the Excess Amount.",
         key="mitigated_outside_city",
         choices={
             "clearing_price": "A generator gets the clearing price on what an enclosing area buys.",
@@ -236,8 +236,8 @@ READINGS = (
     Reading(
         section="5.14.2",
         point="MW that cannot be bought for a deficient supplier",
-        text="Oversold MW leave the spot supply, and the supplier buys back at the spot price what it "
-        "has not covered. If found after that auction, they pay the monthly deficiency charge.",
+        text="Oversold MW leave the spot supply, and the supplier buys back at the spot price what "
+        "it has not covered. If found after that auction, they pay the monthly deficiency charge.",
         key="unbought_supplier_mw",
         choices={
             "deficiency_charge": "What the auction cannot buy pays the monthly deficiency charge.",
@@ -249,8 +249,8 @@ READINGS = (
     Reading(
         section="5.14.2",
         point="An external supplier's failure to deliver",
-        text="It pays for its share of the hours in each month that it sold. Every day has 24 hours, "
-        "and MW already deficient through a derating are not charged again.",
+        text="It pays for its share of the hours in each month that it sold. Every day has 24 "
+        "hours, and MW already deficient through a derating are not charged again.",
         key="external_charge_divisor",
         choices={
             6: "A whole month costs a sixth of the charge, as this section says.",
@@ -310,7 +310,8 @@ READINGS = (
     Reading(
         section="5.14.3(b)",
         point="After a Locality's rebates end",
-        text="They end for good with the second of two summers in a row that have a surplus forecast.",
+        text="They end for good with the second of two summers in a row that have a surplus "
+        "forecast.",
         key="after_rebates_end",
         choices={
             "schedule_1": "Its unspent charges then go to Schedule 1.",

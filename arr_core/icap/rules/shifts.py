@@ -43,8 +43,8 @@ def _next_monthly_auction(inputs: Inputs, day: str) -> str:
 def carried_loads(
     inputs: Inputs, shifts: pd.DataFrame, month: str
 ) -> tuple[Loads, dict[str, float]]:
-    """5.11.1: the load, before growth, whose requirement each LSE carries in a month; and the MW
-    of each shift that its gainer is still paying for by the day."""
+    """5.11.1: the forecast load whose requirement each LSE carries in a month; and that of each
+    shift which its gainer is still paying for by the day."""
     loads: Loads = defaultdict(float)
     for row in inputs.lse_loads.itertuples():
         loads[row.lse, row.area, row.district] = row.peak_mw
@@ -63,7 +63,10 @@ def carried_loads(
             paid_for[row.shift] -= gone_mw
             loads[gainer] += gone_mw
             loads[row.from_lse, row.area, row.district] -= gone_mw
-    return {key: max(mw, 0.0) for key, mw in loads.items()}, paid_for
+    loads = {key: max(mw, 0.0) for key, mw in loads.items()}
+    growth = growth_factors(inputs, loads)
+    moving = {row.shift: paid_for[row.shift] * growth[row.district] for row in waiting.itertuples()}
+    return {key: mw * growth[key[2]] for key, mw in loads.items()}, moving
 
 
 def growth_factors(inputs: Inputs, loads: Loads) -> dict[str, float]:
@@ -79,12 +82,8 @@ def growth_factors(inputs: Inputs, loads: Loads) -> dict[str, float]:
 def forecast_loads(inputs: Inputs, shifts: pd.DataFrame, month: str) -> pd.DataFrame:
     """5.11.1: each LSE's forecast load in a month, given these shifts."""
     loads, _ = carried_loads(inputs, shifts, month)
-    factors = growth_factors(inputs, loads)
-    rows = [
-        {"month": month, "lse": lse, "area": area, "district": district}
-        | {"load_mw": mw * factors[district]}
-        for (lse, area, district), mw in loads.items()
-    ]
+    names = ("month", "lse", "area", "district", "load_mw")
+    rows = (dict(zip(names, (month, *key, mw), strict=True)) for key, mw in loads.items())
     return frame(rows, "month lse area district load_mw:f")
 
 
@@ -92,11 +91,10 @@ def shifted_loads(inputs: Inputs, shifts: pd.DataFrame) -> pd.DataFrame:
     """5.11.3: the forecast load and the days that each gaining LSE pays for in each month."""
     rows = []
     for month in inputs.period.months if len(shifts) else ():
-        loads, paid_for = carried_loads(inputs, shifts, month)
-        factors = growth_factors(inputs, loads)
+        _, paid_for = carried_loads(inputs, shifts, month)
         for row in shifts.itertuples():
             if row.shift in paid_for and row.date[:7] <= month:
                 days = days_in(month) - (int(row.date[8:]) - 1 if row.date[:7] == month else 0)
-                load_mw = paid_for[row.shift] * factors[row.district]
+                load_mw = paid_for[row.shift]
                 rows.append(row._asdict() | {"month": month, "load_mw": load_mw, "days": days})
     return frame(rows, "month shift date effective area from_lse to_lse load_mw:f days:i")

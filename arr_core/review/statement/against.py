@@ -128,7 +128,7 @@ def _auctions(
 ) -> dict[tuple[str, str], str]:
     """The run's auction for each market and class: by name, or else by its place among the
     long-term or the monthly auctions of its class."""
-    found = {}
+    found: dict[tuple[str, str], str] = {}
     for hours, markets in lines.groupby("hours")["auction"].unique().items():
         ours = settled[settled["hours"].isin([hours, "all"])].drop_duplicates("auction")
         by_name = {_without_class(name): name for name in ours["auction"]}

@@ -1,0 +1,63 @@
+"""A check, and the comparisons that it is made of."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import TypeAlias
+
+import pandas as pd
+
+from arr_core.icap.checks.tally import tally
+from arr_core.icap.inputs.study import Inputs
+from arr_core.run.results import Run
+from arr_core.verify.check import Check, Finding
+
+MW = 1e-4
+# A price is rounded to the cent.
+HALF_CENT = 0.005 + 1e-7
+
+Rows: TypeAlias = pd.DataFrame | list[dict]
+Body = Callable[[Run, Inputs, "Audit"], None]
+
+
+def label(*parts: object) -> str:
+    flat = [p for part in parts for p in (part if isinstance(part, tuple) else (part,))]
+    return " / ".join(str(part) for part in flat if part != "")
+
+
+class Audit(Finding):
+    """A finding that also compares tallies and tables."""
+
+    def agree(self, found: Mapping, expected: Mapping, fault: str, tolerance: float = MW) -> None:
+        keys = list(dict.fromkeys([*expected, *found]))
+        values = ([side.get(key, 0.0) for key in keys] for side in (found, expected))
+        self.equal(next(values), next(values), tolerance, map(label, keys), fault)
+
+    def same(self, found: pd.DataFrame, rows: Rows, fault: str, tolerance: float = MW) -> None:
+        """The table has these rows: the same names, and figures that add up to the same."""
+        due = pd.DataFrame(rows)
+        if due.empty:
+            self.require(found.empty, "every row", fault)
+            return
+        figures = [name for name in due if found[name].dtype.kind in "fi"]
+        keys = " ".join(name for name in due if name not in figures)
+        counts = (tally(side, keys, [1] * len(side)) for side in (found, due))
+        self.agree(next(counts), next(counts), f"{fault}, a row is wrong or missing", 0)
+        for name in figures:
+            sums = (tally(side, keys, side[name].astype(float).fillna(-1)) for side in (found, due))
+            self.agree(next(sums), next(sums), f"{fault}, {name}", tolerance)
+
+    def none(self, wrong: Iterable[object], fault: str) -> None:
+        """Fails for each of the things listed."""
+        names = [label(key) for key in wrong]
+        self.require([False] * len(names), names, fault)
+
+
+def check(name: str, section: str) -> Callable[[Body], Callable[[Run], Check]]:
+    """Makes a check of a function. Its docstring, after "That", is the claim that reports show."""
+
+    def checked(body: Body, run: Run) -> Check:
+        claim = " ".join((body.__doc__ or "").split()).removeprefix("That ").removesuffix(".")
+        body(run, run.inputs, finding := Audit(name, section, claim))
+        return finding.check()
+
+    return lambda body: partial(checked, body)
