@@ -2,7 +2,6 @@ import pytest
 
 from arr_core import load_study
 from tests.icap.studies import SHIPPED
-from tests.support import without_pictures
 
 
 @pytest.fixture(scope="session")
@@ -12,8 +11,7 @@ def shipped():
 
 @pytest.fixture(scope="session")
 def shipped_folder(shipped, tmp_path_factory):
-    """The shipped study's tables and workbook. Tests that change it work on a copy."""
+    """The shipped study's tables and documents. Tests that change it work on a copy."""
     folder = tmp_path_factory.mktemp("icap") / "run"
-    with without_pictures():
-        shipped.write(folder)
+    shipped.write(folder)
     return folder
