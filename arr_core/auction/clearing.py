@@ -98,13 +98,6 @@ def clear(
     )
 
 
-def revenue_usd(
-    bids: Rows, periods: Sequence[Period], price_rule: PriceRule, award_step_mw: float | None
-) -> float:
-    """What `clear` would raise, without its tables."""
-    return total_usd(_bills(*_solve(bids, periods, None, price_rule, award_step_mw))[2])
-
-
 def _solve(
     bids: Rows,
     periods: Sequence[Period],

@@ -1,9 +1,6 @@
 """The ISO-NE steps and notebooks, in order."""
 
 from collections.abc import Callable
-from functools import partial
-
-import pandas as pd
 
 from arr_core.auction.readings import AUCTION_READINGS
 from arr_core.isone.checks import checks
@@ -16,20 +13,14 @@ from arr_core.isone.inputs import schemas
 from arr_core.isone.inputs.loading import read_inputs
 from arr_core.isone.inputs.migration import from_first_release
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.inputs.settings import Auction, IsoneSettings
-from arr_core.isone.rules.auctions import Cleared, clear_auction, hold_auctions
+from arr_core.isone.inputs.settings import IsoneSettings
+from arr_core.isone.rules import auctions, settlement, stage1, stage2, stage3, stage4, upgrades
 from arr_core.isone.rules.network import month_network
 from arr_core.isone.rules.preflight import preflight
 from arr_core.isone.rules.readings import READINGS
-from arr_core.isone.rules.settlement import settle
-from arr_core.isone.rules.stage1 import first_stage
-from arr_core.isone.rules.stage2 import second_stage
-from arr_core.isone.rules.stage3 import third_stage
-from arr_core.isone.rules.stage4 import fourth_stage
-from arr_core.isone.rules.upgrades import award_upgrades
 from arr_core.network.readings import NETWORK_READINGS
 from arr_core.run.market import Market, Measure, Step
-from arr_core.run.reuse import all_but, reused_part
+from arr_core.run.reuse import all_but
 
 _TRAIL = ("cuts", "stage_totals", "arr_overloads")
 # The keys that each step is the first to read. The steps before it do not depend on them.
@@ -60,16 +51,6 @@ def _reads(*steps: str, allocation: bool = True) -> Callable[[Inputs], object]:
     return read
 
 
-def _clear_once(
-    inputs: Inputs, auction: Auction, absent: frozenset[str], held: pd.DataFrame
-) -> Cleared:
-    """Other months and scenarios share the auctions that they have in common, one by one."""
-    network = inputs.network.without_load([auction.start])
-    read = auction, held, inputs.bids[auction.name], inputs.upgrades, network
-    compute = partial(clear_auction, inputs, auction, absent, held)
-    return reused_part(("isone", auction.name, absent), read, compute)
-
-
 MARKET = Market(
     settings=IsoneSettings,
     schemas=(schemas.BIDS, schemas.PRICES, *schemas.TABLES),
@@ -85,14 +66,14 @@ MARKET = Market(
         ),
         Step(
             "auctions",
-            partial(hold_auctions, clear_one=_clear_once),
+            auctions.hold_auctions,
             (),
             ("auctions", "awards", "prices", "constraints", "raised_limits", "warnings"),
             reads=_reads(allocation=False),
         ),
         Step(
             "stage1",
-            first_stage,
+            stage1.first_stage,
             (),
             ("excepted", "arr_sources", "arr_sinks", "warnings"),
             ("arrs",),
@@ -101,7 +82,7 @@ MARKET = Market(
         ),
         Step(
             "stage2",
-            second_stage,
+            stage2.second_stage,
             ("auctions", "stage1"),
             (*_TRAIL, "warnings"),
             ("arrs",),
@@ -110,7 +91,7 @@ MARKET = Market(
         ),
         Step(
             "stage3",
-            third_stage,
+            stage3.third_stage,
             ("auctions", "stage2"),
             ("contracts", *_TRAIL, "warnings"),
             ("arrs",),
@@ -118,7 +99,7 @@ MARKET = Market(
         ),
         Step(
             "stage4",
-            fourth_stage,
+            stage4.fourth_stage,
             ("auctions", "stage2", "stage3"),
             ("arrs", "nema_nodes", *_TRAIL, "warnings"),
             reads=_reads("stage2", "stage3"),
@@ -126,14 +107,14 @@ MARKET = Market(
         ),
         Step(
             "upgrades",
-            partial(award_upgrades, clear_one=_clear_once),
+            upgrades.award_upgrades,
             ("auctions",),
             ("upgrade_awards", "warnings"),
             reads=_reads("upgrades", allocation=False),
         ),
         Step(
             "settlement",
-            settle,
+            settlement.settle,
             ("auctions", "stage1", "stage3", "stage4", "upgrades"),
             ("settlement", "distribution", "load_shares", "monthly_revenue", "warnings"),
         ),

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from arr_core.isone import market
+from arr_core.isone.rules import auctions
 from arr_core.run import reuse
 from tests.isone.combined import AUCTIONS, run_of, tables_for
 
@@ -26,11 +27,11 @@ def test_another_month_clears_only_its_own_auction(tmp_path, monkeypatch):
     july.table("settlement")
     cleared = []
 
-    def noted(inputs, auction, *rest, clear=market.clear_auction):
+    def noted(inputs, auction, *rest, clear=auctions.clear_auction):
         cleared.append(auction.name)
         return clear(inputs, auction, *rest)
 
-    monkeypatch.setattr(market, "clear_auction", noted)
+    monkeypatch.setattr(auctions, "clear_auction", noted)
     august = july.study.change(month="2004-08")
     warm = august.run().tables
     assert cleared == ["August"] * 3  # as built, and without each of two upgrades

@@ -53,12 +53,9 @@ def auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[
             }
         summaries.append(summary | {"auction": name})
     same_rows(totals, run.table("auctions"), summaries, ["auction"])
-    for table, names in (
-        ("awards", inputs.bids),
-        ("constraints", inputs.bids),
-        ("prices", resolvers),
-    ):
-        known = run.table(table)["auction"].isin(set(names) & set(resolvers))
+    for table in ("awards", "constraints", "prices"):
+        names = [auction.name for auction in inputs.needed if auction.bids or table == "prices"]
+        known = run.table(table)["auction"].isin(names)
         totals.require(known, table, "a row belongs to no auction of the month")
     own = found.checks() * bool(inputs.bids) + [published.check()] * bool(inputs.prices)
     return [*own, totals.check()]
@@ -68,9 +65,8 @@ def _stored_periods(
     run: Run, auction: Auction, held: pd.DataFrame, resolvers: dict[str, Resolver], finding: Finding
 ) -> list[StoredPeriod]:
     """Every month of the term. Those with the same network and rights held are tested once."""
-    prices, constraints = (
-        of_auction(run, name, auction.name) for name in ("prices", "constraints")
-    )
+    prices = of_auction(run, "prices", auction.name)
+    constraints = of_auction(run, "constraints", auction.name)
     binds_in = constraints["month"].replace("", auction.start)
     finding.require(binds_in.isin(resolvers), auction.name, "a constraint binds outside the term")
     alike: dict[tuple[Resolver, tuple[bool, ...]], list[str]] = {}

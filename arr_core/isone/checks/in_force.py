@@ -10,6 +10,7 @@ import pandas as pd
 
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.tables import result_table
 from arr_core.network.model import Network
 from arr_core.periods import Term
 from arr_core.verify.resolve import Resolver
@@ -23,10 +24,8 @@ def _first(reasons: dict[str, object], otherwise: str) -> str:
 
 
 def nema_peak_mw(inputs: Inputs, lse: str) -> float:
-    peaks = inputs.peaks
-    return peaks["peak_mw"][
-        (peaks["holder"] == lse) & (peaks["zone"] == inputs.settings.nema)
-    ].sum()
+    peaks, nema = inputs.peaks, inputs.settings.nema
+    return peaks["peak_mw"][(peaks["holder"] == lse) & (peaks["zone"] == nema)].sum()
 
 
 def transactions(inputs: Inputs, auction: Auction) -> list[Row]:
@@ -34,13 +33,10 @@ def transactions(inputs: Inputs, auction: Auction) -> list[Row]:
     settings, month, rows = inputs.settings, inputs.month, []
     began = settings.smd_effective_date
     expiry = f"{began.year + settings.excepted_transaction_years:04d}-{began.month:02d}"
-    asked = {
-        (e["transaction"], e["auction"]): e["elected"] for e in inputs.elections.to_dict("records")
-    }
+    asked = {(e.transaction, e.auction): e.elected for e in inputs.elections.itertuples()}
     for row in inputs.excepted_transactions.to_dict("records"):
-        sale, purchase = (
-            inputs.areas[row[end]] in inputs.external_nodes for end in ("sink", "source")
-        )
+        origin, area = inputs.areas[row["source"]], inputs.areas[row["sink"]]
+        sale, purchase = area in inputs.external_nodes, origin in inputs.external_nodes
         bars = {
             "not_begun": month < row["start"],
             "terminated": month > row["end"],
@@ -54,7 +50,7 @@ def transactions(inputs: Inputs, auction: Auction) -> list[Row]:
                 "auction": auction.name,
                 "kind": _first({"external_sale": sale, "external_purchase": purchase}, "internal"),
                 "buyer": row["buyer"] or row["holder"],
-                "area": inputs.areas[row["sink"]],
+                "area": area,
                 "status": _first(bars, "elected"),
                 "arr_mw": 0.0 if any(bars.values()) else row["mw"],
             }
@@ -66,11 +62,9 @@ def contracts(inputs: Inputs) -> pd.DataFrame:
     """III.C.4.2, as the `contracts` table."""
     settings, month, rows = inputs.settings, inputs.month, []
     season = "summer" if int(month[5:]) in settings.summer_months else "winter"
-    units = {
-        unit["generator"]: (unit["location"], 0.0)
-        for unit in inputs.generators[::-1].to_dict("records")
-    }
-    for unit in inputs.generators.to_dict("records"):
+    listed = inputs.generators.to_dict("records")
+    units = {unit["generator"]: (unit["location"], 0.0) for unit in reversed(listed)}
+    for unit in listed:
         if unit["start"] <= month <= unit["end"]:
             units[unit["generator"]] = unit["location"], unit[f"{season}_mw"]
     for row in inputs.nema_contracts.to_dict("records"):
@@ -83,25 +77,22 @@ def contracts(inputs: Inputs) -> pd.DataFrame:
         }
         fixed = pd.isna(row["percent"])
         mw = row["mw"] if fixed else capacity_mw * row["percent"] / 100
-        rows.append(
-            {key: row[key] for key in ("resource", "sink", "percent")}
-            | {
-                "right": f"{row['holder']}: {row['resource']}",
-                "lse": row["holder"],
-                "holder": (month >= row["transferred_from"] and row["transferred_to"])
-                or row["holder"],
-                "source": row["source"] or location,
-                "capacity_mw": np.nan if fixed else capacity_mw,
-                "status": _first(bars, "in_effect"),
-                "entitled_mw": 0.0 if any(bars.values()) else mw,
-                "peak_mw": nema_peak_mw(inputs, row["holder"]),
-            }
-        )
+        moved = row["transferred_to"] and month >= row["transferred_from"]
+        due = {
+            "right": f"{row['holder']}: {row['resource']}",
+            "lse": row["holder"],
+            "holder": row["transferred_to" if moved else "holder"],
+            "source": row["source"] or location,
+            "capacity_mw": np.nan if fixed else capacity_mw,
+            "status": _first(bars, "in_effect"),
+            "entitled_mw": 0.0 if any(bars.values()) else mw,
+            "peak_mw": nema_peak_mw(inputs, row["holder"]),
+        }
+        rows.append(row | due)
     for row in rows:
         all_mw = sum(other["entitled_mw"] for other in rows if other["lse"] == row["lse"])
         row["capped_mw"] = row["entitled_mw"] * min(1, row["peak_mw"] / (all_mw or 1))
-    names = ["right", "lse", "holder", "source", "sink", "status", "capped_mw"]
-    return pd.DataFrame(rows, columns=None if rows else names)
+    return result_table("contracts", pd.DataFrame(rows))
 
 
 def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:

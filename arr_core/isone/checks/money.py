@@ -176,9 +176,8 @@ def _claims(run: Run, auction: Auction) -> list[Row]:
 def _values(run: Run, auction: str, claims: list[Row]) -> dict[tuple[str, str, str], float]:
     """III.C.6, Steps 1 and 2: the value due to each holder, kind and area."""
     arrs = of_auction(run, "arrs", auction)
-    sums = (
-        (arrs["final_mw"] * arrs["price"]).groupby([arrs[key] for key in _LINE[1:]]).sum().to_dict()
-    )
+    arrs["value_usd"] = arrs["final_mw"] * arrs["price"]
+    sums = arrs.groupby(_LINE[1:])["value_usd"].sum().to_dict()
     values = {key: usd for key, usd in sums.items() if key[1] != "load_share"}
     pools = {area: usd for (_, kind, area), usd in sums.items() if kind == "load_share"}
     for row in claims:

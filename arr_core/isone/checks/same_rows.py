@@ -24,10 +24,8 @@ def same_rows(
     for fault, own, other in (("is missing", due_at, found_at), ("is not due", found_at, due_at)):
         finding.require([key in other for key in own], map(_label, own), f"a row {fault}")
     both = [key for key in due_at if key in found_at]
-    found, expected = (
-        stored.iloc[[found_at[k] for k in both]],
-        expected.iloc[[due_at[k] for k in both]],
-    )
+    found = stored.iloc[[found_at[key] for key in both]]
+    expected = expected.iloc[[due_at[key] for key in both]]
     for column in expected.columns.difference(keys):
         one, other = found[column].to_numpy(), expected[column].infer_objects().to_numpy()
         if other.dtype.kind in "fi":

@@ -93,8 +93,7 @@ def price_map(run: Run, kind: str | None = None, auction: str | None = None) -> 
 
 
 def costliest_constraints(run: Run) -> Exhibit:
-    months = run.table("monthly_revenue").set_index("auction")
-    part = months["month_share"].to_dict()
+    part = run.table("monthly_revenue").set_index("auction")["month_share"].to_dict()
     rows = run.table("constraints")
     rows = rows[rows["auction"].isin(part)]
     table = (

@@ -72,7 +72,6 @@ COLUMNS = COMMON.extend(
     term_revenue_usd="Revenue for the term",
     through_or_out_mw="Through or out",
     tie_line_mw="Tie lines",
-    upgrade_awards_usd="Upgrade awards",
     value_usd=Column(formula="{final_mw}*{price}"),
     valued_mw="With a positive price",
 )

@@ -26,9 +26,8 @@ Line = tuple[str, str, float]
 
 
 def holders(run: Run) -> list[str]:
-    return sorted(
-        {*run.table("settlement")["holder"], *run.table("awards")["bidder"]}, key=name_order
-    )
+    names = {*run.table("settlement")["holder"], *run.table("awards")["bidder"]}
+    return sorted(names, key=name_order)
 
 
 def explain(run: Run, holder: str) -> list[Exhibit]:

@@ -45,6 +45,5 @@ def awarded_contracts(run: Run) -> pd.DataFrame:
 
 def of_stage(run: Run, table: str, stage: int | None) -> pd.DataFrame:
     """In the order of the auctions; with no stage, every stage's rows."""
-    order = {auction.name: position for position, auction in enumerate(run.inputs.settled)}
-    rows = run.table(table).sort_values("auction", key=lambda a: a.map(order), kind="stable")
+    rows = run.inputs.in_order(run.table(table))
     return rows if stage is None else rows[rows["stage"] == stage]

@@ -52,16 +52,7 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
     if not reader.problems:
         _check_month(reader, inputs)
         _check_islands(inputs, tables, bids)
-        _warn_of_doubts(reader, inputs)
     return inputs
-
-
-def _warn_of_doubts(reader: Reader, inputs: Inputs) -> None:
-    if not inputs.settled:
-        reader.warnings.append(doubts.nothing_to_settle(inputs))
-        return
-    for doubt in (*doubts.zones_unlike_the_model(inputs), *doubts.months_left_out(inputs)):
-        reader.warn(inputs.settings.tables.peak_loads or "peak_loads", doubt)
 
 
 def _check_auctions(reader: Reader, settings: IsoneSettings) -> None:
@@ -168,9 +159,8 @@ def _warn_of_downgrades(reader: Reader, table: Table, network: Network) -> None:
 def _check_sponsors(table: Table, upgrades: Table) -> None:
     if upgrades.readable:
         table.known("upgrade", set(upgrades.rows["upgrade"]), "upgrade")
-    total = (
-        table.rows["support_share"].astype(float).groupby(table.rows["upgrade"]).transform("sum")
-    )
+    shares = table.rows["support_share"].astype(float)
+    total = shares.groupby(table.rows["upgrade"]).transform("sum")
     table.refuse(total > 1 + 1e-9, "support_share", "the upgrade's shares add up to more than 1")
 
 
@@ -218,9 +208,12 @@ def _check_areas(
 
 
 def _check_month(reader: Reader, inputs: Inputs) -> None:
-    """What is missing for the month being settled."""
+    """What is missing or in doubt for the month being settled."""
     if not inputs.settled:
+        reader.warnings.append(doubts.nothing_to_settle(inputs))
         return
+    for doubt in (*doubts.zones_unlike_the_model(inputs), *doubts.months_left_out(inputs)):
+        reader.warn(inputs.settings.tables.peak_loads or "peak_loads", doubt)
     for name, rows in (("generators", inputs.units), ("peak_loads", inputs.peaks)):
         if rows.empty and (name == "generators" or len(inputs.peak_loads)):
             reader.refuse(("tables", name), f"the allocation needs rows for {inputs.month}")

@@ -66,6 +66,11 @@ class Inputs:
         earlier = self.needed[: self.needed.index(auction)]
         return [a for a in earlier if a.hours == auction.hours and a.term.overlaps(auction.term)]
 
+    def in_order(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows in the order of the month's auctions."""
+        order = {auction.name: position for position, auction in enumerate(self.settled)}
+        return table.sort_values("auction", key=lambda names: names.map(order), kind="stable")
+
     def unbuilt(self, month: str) -> frozenset[str]:
         """The upgrades that are not in service on the first day of a month (III.C.8)."""
         return frozenset(self.upgrades["upgrade"][self.upgrades["in_service"] > f"{month}-01"])

@@ -1,6 +1,5 @@
 """A set of ARRs as a source × sink array, since a real grid has millions of them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from arr_core.arrays import Floats, Ints
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.tables import ARR, table_of
+from arr_core.isone.rules.tables import ARR, Result, result_table
 from arr_core.network.locations import Locations
 
 Columns = dict[str, np.ndarray]
@@ -79,19 +78,26 @@ class Arrs:
         }
 
 
+class Allocation(Result):
+    """A stage's result. `after[n]` has each auction's ARRs as Stage n left them."""
+
+    after: dict[int, dict[str, Arrs]]
+
+    @property
+    def arrs(self) -> pd.DataFrame:
+        """One row for each ARR, made only on request."""
+        stages = {f"stage{number}_mw": sets for number, sets in self.after.items()}
+        parts = [
+            arrs.listed(auction, **{column: sets[auction].mw for column, sets in stages.items()})
+            for auction, arrs in self.after[min(self.after)].items()
+        ]
+        return arr_table(parts, " ".join(stages))
+
+
 def arr_table(parts: list[Columns], figures: str) -> pd.DataFrame:
     """Empties the parts a column at a time, so that millions of ARRs are never held twice."""
-    if not parts:
-        return table_of(f"{ARR} {figures}", [])
     names = f"{ARR} {figures}".split()
+    if not parts:
+        return result_table("arrs").reindex(columns=names)
     columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
     return pd.DataFrame(columns, copy=False)
-
-
-def stage_table(**stages: Mapping[str, Arrs]) -> pd.DataFrame:
-    """The same ARRs after some stages. Each keyword is a column, with the ARRs by auction."""
-    parts = [
-        arrs.listed(auction, **{column: sets[auction].mw for column, sets in stages.items()})
-        for auction, arrs in next(iter(stages.values())).items()
-    ]
-    return arr_table(parts, " ".join(stages))

@@ -3,18 +3,16 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from arr_core.arrays import Bools, Floats, Ints
-from arr_core.isone.inputs.settings import IsoneSettings
-from arr_core.network.limits import Limits
+from arr_core.isone.inputs.model import Inputs
 
 _SIDES = 100
 _CELLS = 2_000_000
 
 
 class CutSearch:
-    """For ARRs in a source × sink array; `sources` and `sinks` are buses × rows and columns.
+    """For ARRs in a source × sink array; `sources` and `sinks` are its locations.
 
     A constraint needs a cut of its overload ÷ the flow of the ARRs that add to it. Those ARRs
     carry at least what any other set does. So the net flow, and then each set already worked out
@@ -22,17 +20,12 @@ class CutSearch:
     """
 
     def __init__(
-        self,
-        limits: Limits,
-        sources: sparse.csc_array,
-        sinks: sparse.csc_array,
-        background: Floats,
-        share: float,
-        settings: IsoneSettings,
+        self, inputs: Inputs, sources: Ints, sinks: Ints, fixed_mw: Floats, share: float
     ) -> None:
-        self.limits, self.background = limits, background
-        self._ends = sparse.hstack([sources, sinks], format="csc")
-        self._ends_by_bus, self._rows = self._ends.T, sources.shape[1]
+        settings, background = inputs.settings, inputs.limits.grid.flows(fixed_mw)
+        self.limits, self.background = inputs.limits, background
+        self._ends = inputs.locations.weights[:, np.r_[sources, sinks]]
+        self._ends_by_bus, self._rows = self._ends.T, len(sources)
         self._share, self._threshold = share, settings.shift_factor_threshold
         self._tolerance_mw = settings.overload_tolerance_mw
         self._only_if_relieved = settings.fixed_overload == "no_cut" and background.any()

@@ -1,33 +1,22 @@
 """The network of the month being settled, and what each use of it leaves out."""
 
-from dataclasses import dataclass
-
 import pandas as pd
 
-from arr_core.arrays import some, warning_table
+from arr_core.arrays import some
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.tables import result_table
+from arr_core.isone.rules.tables import Result, result_table
 from arr_core.network.warnings import network_warnings
 
 
-@dataclass(frozen=True)
-class MonthNetwork:
+def month_network(inputs: Inputs) -> Result:
     """`used_for` is an auction, or the month's ARR test."""
-
-    buses: pd.DataFrame
-    branches: pd.DataFrame
-    skipped_contingencies: pd.DataFrame
-    kept_closed: pd.DataFrame
-    unbuilt_upgrades: pd.DataFrame
-    warnings: pd.DataFrame
-
-
-def month_network(inputs: Inputs) -> MonthNetwork:
     uses = [(inputs.arr_test, inputs.month, inputs.month_network)]
     for auction in (a for a in inputs.needed if a.bids):
         uses += [(auction.name, auction.start, n) for n in inputs.term_networks(auction)]
-    skipped = (network.skipped().assign(used_for=use) for use, _, network in uses)
-    closed = (network.kept_closed().assign(used_for=use) for use, _, network in uses)
+    skipped = result_table(
+        "skipped_contingencies", *(n.skipped().assign(used_for=use) for use, _, n in uses)
+    )
+    closed = result_table("kept_closed", *(n.kept_closed().assign(used_for=u) for u, _, n in uses))
     unbuilt = pd.DataFrame(
         [(use, name) for use, start, _ in uses for name in sorted(inputs.unbuilt(start))],
         columns=["used_for", "upgrade"],
@@ -38,11 +27,11 @@ def month_network(inputs: Inputs) -> MonthNetwork:
         f"{some(rows['used_for'], 3)} (III.C.8)."
         for name, rows in unbuilt.groupby("upgrade")
     ]
-    return MonthNetwork(
-        inputs.network.buses.assign(load_mw=inputs.load_mw),
-        inputs.month_network.branches,
-        result_table("skipped_contingencies", *skipped).drop_duplicates(ignore_index=True),
-        result_table("kept_closed", *closed).drop_duplicates(ignore_index=True),
-        result_table("unbuilt_upgrades", unbuilt),
-        warning_table(warnings),
+    return Result(
+        warnings,
+        buses=inputs.network.buses.assign(load_mw=inputs.load_mw),
+        branches=inputs.month_network.branches,
+        skipped_contingencies=skipped.drop_duplicates(ignore_index=True),
+        kept_closed=closed.drop_duplicates(ignore_index=True),
+        unbuilt_upgrades=result_table("unbuilt_upgrades", unbuilt),
     )

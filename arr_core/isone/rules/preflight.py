@@ -36,7 +36,7 @@ def preflight(inputs: Inputs) -> None:
     stage1: dict[str, Arrs] = {}
     contracts: list[Arrs] = []
     with noting():
-        stage1 = first_stage(inputs).sets
+        stage1 = first_stage(inputs).after[1]
     with noting():
         contracts = [contract_arrs(inputs, entitlements(inputs))]
     for auction in (a for a in inputs.settled if a.prices):

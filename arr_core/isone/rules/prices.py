@@ -48,7 +48,7 @@ def not_for_sale(inputs: Inputs, auction: Auction, arrs: Arrs) -> Bools:
     """
     apart = np.zeros(arrs.mw.shape, dtype=bool)
     for network in inputs.term_networks(auction) if auction.bids else ():
-        if network.grid().island_count > 1:
-            island = network.locations(auction.start).average(1.0 * network.grid().island).round()
+        if (grid := network.grid()).island_count > 1:
+            island = network.locations(auction.start).average(grid.island.astype(float)).round()
             apart |= island[arrs.sources, None] != island[arrs.sinks]
     return apart

@@ -1,7 +1,6 @@
 """The procedure that Stages 2, 3 and 4 share: III.C.3.2 Step 3, III.C.4.3 and III.C.5.3 Step 2."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,38 +15,20 @@ from arr_core.network.limits import CONSTRAINT_COLUMNS
 
 # A row of a result table.
 Record = dict[str, object]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Trail:
-    """Each cut and scale-up in order, the MW in and out, and what stays overloaded."""
-
-    cuts: pd.DataFrame
-    stage_totals: pd.DataFrame
-    arr_overloads: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class Proration:
-    """The ARRs that one auction keeps, and its rows of each table of the `Trail`."""
-
-    arrs: Arrs
-    rows: dict[str, list[Record]]
+# An auction's rows by table: each cut and scale-up, the MW in and out, what stays overloaded.
+Trail = dict[str, list[Record]]
 
 
 def prorate(
-    arrs: Arrs,
-    path_prices: Floats,
-    inputs: Inputs,
-    auction: Auction,
-    background_mw: Floats | None = None,
-) -> Proration:
+    arrs: Arrs, prices: Floats, inputs: Inputs, auction: Auction, fixed_mw: Floats | None = None
+) -> tuple[Arrs, Trail]:
     """Keep the ARRs with a positive price (a), cut them until they fit (b to i), scale up (j).
 
-    `background_mw` is the injection of ARRs that earlier stages fixed.
+    `fixed_mw` is the injection of ARRs that earlier stages fixed.
     """
-    valued_mw = np.where(path_prices > 0, arrs.mw, 0.0)
-    test = _Test(arrs.with_mw(valued_mw), path_prices, inputs, auction, background_mw)
+    valued_mw = np.where(prices > 0, arrs.mw, 0.0)
+    fixed_mw = np.zeros(inputs.limits.grid.bus_count) if fixed_mw is None else fixed_mw
+    test = _Test(arrs.with_mw(valued_mw), prices, inputs, auction, fixed_mw)
     steps, used = [], []
     while test.mw.any() and (constraint := test.search.largest(test.mw)) is not None:
         used.append(constraint)
@@ -65,26 +46,24 @@ def prorate(
         "kept_mw": test.mw.sum(),
     }
     overloads = inputs.limits.overloads(test.flows(), test.share, test.tolerance_mw)
-    rows: dict[str, list[Record]] = {
+    return arrs.with_mw(kept_mw), {
         "cuts": [step | {"order": order} for order, step in enumerate(steps, 1)],
         "stage_totals": [totals],
         "arr_overloads": [vars(overload) for overload in overloads.records()],
     }
-    return Proration(arrs.with_mw(kept_mw), rows)
 
 
-def trail(stage: int, results: dict[str, Proration]) -> dict[str, pd.DataFrame]:
-    """The tables of a `Trail`, for all of the month's auctions."""
-
-    def joined(table: str) -> pd.DataFrame:
-        rows = [row | {"auction": name} for name, r in results.items() for row in r.rows[table]]
-        return result_table(table, pd.DataFrame(rows).assign(stage=stage))
-
-    return {table: joined(table) for table in ("cuts", "stage_totals", "arr_overloads")}
+def trail_tables(stage: int, trails: dict[str, Trail]) -> dict[str, pd.DataFrame]:
+    """A stage's tables, from the trails of all of the month's auctions."""
+    tables = {}
+    for table in ("cuts", "stage_totals", "arr_overloads"):
+        rows = [row | {"auction": name} for name, trail in trails.items() for row in trail[table]]
+        tables[table] = result_table(table, pd.DataFrame(rows).assign(stage=stage))
+    return tables
 
 
 def overload_warnings(stage: int, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
-    """`tables` is the stage's `trail`. The settlement reports the overloads that cost ARRs."""
+    """From the stage's `trail_tables`. The settlement reports the overloads that cost ARRs."""
     left, cuts = tables["arr_overloads"], tables["cuts"]
     left = left[~left["auction"].isin(cuts.loc[cuts["fraction"] > 1 + 1e-6, "auction"])]
     if left.empty:
@@ -116,26 +95,19 @@ class _Test:
     """The ARRs under adjustment, without their empty rows and columns."""
 
     def __init__(
-        self,
-        arrs: Arrs,
-        path_prices: Floats,
-        inputs: Inputs,
-        auction: Auction,
-        background_mw: Floats | None,
+        self, arrs: Arrs, prices: Floats, inputs: Inputs, auction: Auction, fixed_mw: Floats
     ) -> None:
-        mw, limits, settings = arrs.mw, inputs.limits, inputs.settings
+        mw, settings = arrs.mw, inputs.settings
         rows, columns = np.flatnonzero(mw.any(axis=1)), np.flatnonzero(mw.any(axis=0))
         self.cells = np.ix_(rows, columns)
-        self.entering_mw, self.prices = mw[self.cells], path_prices[self.cells]
+        self.entering_mw, self.prices = mw[self.cells], prices[self.cells]
         self.mw = self.entering_mw.copy()
-        self.limits, self.share = limits, settings.arr_capacity_share
+        self.limits, self.share = inputs.limits, settings.arr_capacity_share
         if settings.arr_limits == "auction_share":
             self.share *= auction.capacity_share
         self.tolerance_mw, self.cut_rule = settings.overload_tolerance_mw, settings.cut_rule
-        fixed = np.zeros(limits.grid.bus_count) if background_mw is None else background_mw
-        weights = arrs.locations.weights
-        ends = weights[:, arrs.sources[rows]], weights[:, arrs.sinks[columns]]
-        self.search = CutSearch(limits, *ends, limits.grid.flows(fixed), self.share, settings)
+        ends = arrs.sources[rows], arrs.sinks[columns]
+        self.search = CutSearch(inputs, *ends, fixed_mw, self.share)
 
     def flows(self, mw: Floats | None = None) -> Floats:
         return self.search.background + self.search.flows_of(self.mw if mw is None else mw)

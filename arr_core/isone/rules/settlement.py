@@ -1,60 +1,41 @@
 """Distribution (III.C.6) and the monthly settlement (III.C.7), in whole cents."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.arrays import some, sort_by_name, stack, warning_table
+from arr_core.arrays import some, sort_by_name, stack
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.auctions import Auctions
 from arr_core.isone.rules.revenue import month_revenue, upgrade_lines
-from arr_core.isone.rules.stage1 import Stage1
-from arr_core.isone.rules.stage3 import Stage3
-from arr_core.isone.rules.stage4 import Stage4
-from arr_core.isone.rules.tables import result_table
-from arr_core.isone.rules.upgrades import Upgrades
+from arr_core.isone.rules.tables import Result, result_table
 from arr_core.money import round_usd, split_usd, total_usd
 
 UNDISTRIBUTED = "(undistributed)"
 _LINE = ["auction", "holder", "kind", "area"]
 
 
-@dataclass(frozen=True)
-class Settlement:
-    """`distribution` has a line for each holder, kind and area; `settlement` sums over areas."""
-
-    settlement: pd.DataFrame
-    distribution: pd.DataFrame
-    load_shares: pd.DataFrame
-    monthly_revenue: pd.DataFrame
-    warnings: pd.DataFrame
-
-
 def settle(
-    inputs: Inputs,
-    auctions: Auctions,
-    first: Stage1,
-    third: Stage3,
-    fourth: Stage4,
-    upgrades: Upgrades,
-) -> Settlement:
-    """Upgrade awards come off first. The proportional adjustment pays out all of the rest."""
+    inputs: Inputs, auctions: Result, first: Result, third: Result, fourth: Result, upgrades: Result
+) -> Result:
+    """Upgrade awards come off first. The proportional adjustment pays out all of the rest.
+
+    `distribution` has a line for each holder, kind and area; `settlement` sums over areas.
+    """
     revenue = month_revenue(inputs, auctions.revenue_usd)
     awards = upgrade_lines(inputs, upgrades.upgrade_awards, revenue)
     shares = load_shares(inputs, first.excepted, third.contract_load)
     values = arr_values(fourth.arrs, shares)
     revenue = proportional_adjustment(inputs, revenue, awards, values)
     lines = result_table("distribution", arr_payments(values, revenue), _unpaid(revenue), awards)
-    lines = _by_auction(inputs, lines, "holder")
+    lines = inputs.in_order(sort_by_name(lines, "holder")).reset_index(drop=True)
     totals = lines.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
-    warnings = _warnings(inputs, first.excepted, lines, revenue)
-    warnings += _overload_losses(stack([third.cuts, fourth.cuts]), revenue)
-    return Settlement(
+    losses = _overload_losses(stack([third.cuts, fourth.cuts]), revenue)
+    return Result(
+        [*_warnings(inputs, first.excepted, lines, revenue), *losses],
         settlement=totals.reset_index().assign(amount_usd=round_usd(totals)),
         distribution=lines,
         load_shares=shares,
         monthly_revenue=result_table("monthly_revenue", revenue.reset_index()),
-        warnings=warning_table(warnings),
     )
 
 
@@ -81,7 +62,7 @@ def load_shares(inputs: Inputs, excepted: pd.DataFrame, contracts: pd.DataFrame)
     shares["adjusted_mw"] = left_mw.where(left_mw > 1e-9, 0.0)
     shares["area_adjusted_mw"] = shares.groupby(["auction", "area"])["adjusted_mw"].transform("sum")
     shares["share"] = (shares["adjusted_mw"] / shares["area_adjusted_mw"]).fillna(0.0)
-    return _by_auction(inputs, result_table("load_shares", shares), "area", "holder")
+    return result_table("load_shares", inputs.in_order(sort_by_name(shares, "area", "holder")))
 
 
 def arr_values(arrs: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
@@ -140,47 +121,35 @@ def _unpaid(revenue: pd.DataFrame) -> pd.DataFrame:
     return lines.assign(holder=UNDISTRIBUTED, kind="undistributed", area="", value_usd=0.0)
 
 
-def _by_auction(inputs: Inputs, table: pd.DataFrame, *names: str) -> pd.DataFrame:
-    """The rows in the order of the auctions, then by name."""
-    order = {auction.name: position for position, auction in enumerate(inputs.settled)}
-    return sort_by_name(table, *names).sort_values(
-        "auction", key=lambda auctions: auctions.map(order), kind="stable", ignore_index=True
-    )
-
-
-def _overload_losses(cuts: pd.DataFrame, revenue: pd.DataFrame) -> list[str]:
+def _overload_losses(cuts: pd.DataFrame, revenue: pd.DataFrame) -> Iterator[str]:
     """What was cut for constraints that the fixed ARRs overload alone (III.C.4.3, III.C.5.3)."""
     cuts = cuts[cuts["fraction"] > 1 + 1e-6]
     cuts = cuts.assign(usd=cuts["change_usd"] * cuts["auction"].map(revenue["adjustment_factor"]))
-    warnings = []
     for stage, what in ((3, "NEMA Contract ARRs"), (4, "other NEMA ARRs")):
-        rows = cuts[cuts["stage"] == stage]
-        if len(rows):
+        if len(rows := cuts[cuts["stage"] == stage]):
             names = rows.groupby("constraint")["change_mw"].sum().sort_values(kind="stable").index
-            warnings.append(
+            yield (
                 f"The ARRs fixed before Stage {stage} overload {some(names, 3)} on their own, so "
                 f"the {what} that add to the overload are cut to zero. They lose "
                 f"{-rows['change_mw'].sum():,.1f} MW over {some(rows['auction'].unique(), 3)}: "
                 f"${-rows['usd'].sum():,.2f} for the month, at the rate paid on the ARRs that "
                 "remain. The key fixed_overload chooses this reading."
             )
-    return warnings
 
 
 def _warnings(
     inputs: Inputs, excepted: pd.DataFrame, lines: pd.DataFrame, revenue: pd.DataFrame
-) -> list[str]:
-    warnings = []
+) -> Iterator[str]:
     if len(left := lines[(lines["kind"] == "undistributed") & (lines["amount_usd"] != 0)]):
         places = left["area"].replace("", "auctions in which no ARR has value").unique()
-        warnings.append(
+        yield (
             f"${total_usd(left['amount_usd']):,.2f} has no eligible holder and is undistributed, "
             f"in {some(places)} (III.C.6)."
         )
     if len(negative := revenue.index[revenue["month_revenue_usd"] < 0]):
-        warnings.append(f"Net revenue is negative, so ARR Holders are charged: {some(negative)}.")
+        yield f"Net revenue is negative, so ARR Holders are charged: {some(negative)}."
     loads = set(zip(inputs.peaks["holder"], inputs.peaks["zone"], strict=True))
-    return warnings + [
+    yield from [
         f"Excepted Transaction {row.transaction}: {row.buyer} has no peak load in {row.area} to "
         "adjust. If the holder is the seller, name the buyer (III.C.6)."
         for row in excepted[excepted["arr_mw"] > 0].itertuples()

@@ -1,35 +1,21 @@
 """Stage 1 (III.C.2): Excepted Transactions, then every source shared among all load."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, some, warning_table
+from arr_core.arrays import Floats, some
 from arr_core.errors import InputError, Problem
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.arrs import Arrs, stage_table
+from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.tables import result_table
 from arr_core.periods import add_months, month_of
 from arr_core.study.layout import line_of
 
 
-@dataclass(frozen=True)
-class Stage1:
-    sets: dict[str, Arrs]
-    excepted: pd.DataFrame
-    arr_sources: pd.DataFrame
-    arr_sinks: pd.DataFrame
-    warnings: pd.DataFrame
-
-    @property
-    def arrs(self) -> pd.DataFrame:
-        return stage_table(stage1_mw=self.sets)
-
-
-def first_stage(inputs: Inputs) -> Stage1:
+def first_stage(inputs: Inputs) -> Allocation:
     """III.C.2.2. Elections are made for each auction, so each has its own Stage 1."""
     buses, warnings = capacity_and_load(inputs)
     sets, transactions, sources, sinks = {}, [], [], []
@@ -53,12 +39,12 @@ def first_stage(inputs: Inputs) -> Stage1:
     arr_sources = result_table("arr_sources", *sources)
     arr_sinks = result_table("arr_sinks", *sinks)
     loaded = arr_sinks["load_mw"] + arr_sinks["through_or_out_mw"] > 0
-    return Stage1(
-        sets,
-        result_table("excepted", *transactions),
-        arr_sources[arr_sources["capacity_mw"] > 0].reset_index(drop=True),
-        arr_sinks[loaded].reset_index(drop=True),
-        warning_table(warnings),
+    return Allocation(
+        warnings,
+        after={1: sets},
+        excepted=result_table("excepted", *transactions),
+        arr_sources=arr_sources[arr_sources["capacity_mw"] > 0].reset_index(drop=True),
+        arr_sinks=arr_sinks[loaded].reset_index(drop=True),
     )
 
 
@@ -93,9 +79,8 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     not served by an ARR here takes its share under III.C.2.2; an external sale has no such load.
     """
     rows, settings, month = inputs.excepted_transactions, inputs.settings, inputs.month
-    choices = inputs.elections
-    own = {e.transaction: e.elected for e in choices.itertuples() if e.auction == auction.name}
-    elected = np.array(list(map(own.get, rows["transaction"], rows["elected"])), dtype=bool)
+    own = {(e.transaction, e.auction): e.elected for e in inputs.elections.itertuples()}
+    elected = [own.get((row.transaction, auction.name), row.elected) for row in rows.itertuples()]
     last_month = add_months(
         month_of(settings.smd_effective_date), 12 * settings.excepted_transaction_years - 1
     )
@@ -104,7 +89,7 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
         "terminated": rows["end"] < month,
         "right_expired": np.full(len(rows), month > last_month),
         "physical_scheduling": rows["irrevocable_from"] > month,
-        "not_elected": ~elected,
+        "not_elected": ~np.array(elected, dtype=bool),
     }
     status = np.select(list(reasons.values()), list(reasons), "elected")
     source_area, area = inputs.areas_at(rows["source"]), inputs.areas_at(rows["sink"])

@@ -1,55 +1,41 @@
 """Stage 3 (III.C.4): ARRs for NEMA Contracts, ahead of all other ARRs into NEMA."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, warning_table
+from arr_core.arrays import some, stack
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.arrs import Arrs, stage_table
-from arr_core.isone.rules.auctions import Auctions
+from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.prices import path_prices
-from arr_core.isone.rules.proration import Trail, overload_warnings, prorate, trail
+from arr_core.isone.rules.proration import overload_warnings, prorate, trail_tables
 from arr_core.isone.rules.stage1 import check_connected
-from arr_core.isone.rules.stage2 import Stage2, outside_nema
-from arr_core.isone.rules.tables import result_table, table_of
+from arr_core.isone.rules.stage2 import outside_nema
+from arr_core.isone.rules.tables import Result, result_table
 
 
-@dataclass(frozen=True, kw_only=True)
-class Stage3(Trail):
-    """`sets` is empty when the allocation ends at Stage 2. `contract_load` is the load that each
-    contract counts as serving in each auction (III.C.5.2)."""
+def third_stage(inputs: Inputs, auctions: Result, second: Allocation) -> Allocation:
+    """III.C.4.3. The contracts are tested on top of the ARRs of all but the NEMA LSEs.
 
-    sets: dict[str, Arrs]
-    contracts: pd.DataFrame
-    contract_load: pd.DataFrame
-    warnings: pd.DataFrame
-
-    @property
-    def arrs(self) -> pd.DataFrame:
-        return stage_table(stage3_mw=self.sets)
-
-
-def third_stage(inputs: Inputs, auctions: Auctions, second: Stage2) -> Stage3:
-    """III.C.4.3. The contracts are tested on top of the ARRs of all but the NEMA LSEs."""
+    There are no ARRs when the allocation ends at Stage 2. `contract_load` is the load that each
+    contract counts as serving in each auction (III.C.5.2).
+    """
     contracts = entitlements(inputs)
     claimed = contract_arrs(inputs, contracts)
-    results, served = {}, []
+    kept, trails, served = {}, {}, []
     for auction in inputs.settled if inputs.settings.nema_constrained and len(contracts) else ():
-        prices = path_prices(inputs, auction, auctions.prices, claimed)
-        fixed_mw = outside_nema(inputs, second.sets[auction.name]).injection_mw()
-        result = results[auction.name] = prorate(claimed, prices, inputs, auction, fixed_mw)
-        serving = result.arrs if inputs.settings.contract_load == "as_awarded" else claimed
-        served.append(claimed.named.assign(auction=auction.name, mw=serving.mw.diagonal()))
-    tables = trail(3, results)
-    warnings = [*_contract_warnings(inputs, claimed.named), *overload_warnings(3, tables)]
-    return Stage3(
-        sets={name: result.arrs for name, result in results.items()},
+        name, prices = auction.name, path_prices(inputs, auction, auctions.prices, claimed)
+        fixed_mw = outside_nema(inputs, second.after[2][name]).injection_mw()
+        kept[name], trails[name] = prorate(claimed, prices, inputs, auction, fixed_mw)
+        serving = kept[name] if inputs.settings.contract_load == "as_awarded" else claimed
+        served.append(claimed.named.assign(auction=name, mw=serving.mw.diagonal()))
+    tables = trail_tables(3, trails)
+    return Allocation(
+        [*_contract_warnings(inputs, claimed.named), *overload_warnings(3, tables)],
+        after={3: kept},
         contracts=result_table("contracts", contracts),
-        contract_load=table_of("auction lse sink mw", served),
-        warnings=warning_table(warnings),
+        contract_load=stack(served, ["auction", "lse", "sink", "mw"]).astype({"mw": float}),
         **tables,
     )
 

@@ -1,10 +1,11 @@
-"""The result tables' columns, and their types whether or not there are rows."""
+"""What steps return: the tables' columns, and their types whether or not there are rows."""
 
 from collections.abc import Iterable
+from types import SimpleNamespace
 
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.arrays import stack, warning_table
 
 _CONSTRAINT = "constraint element contingency direction"
 ARR = "auction kind right holder source sink area"
@@ -43,17 +44,19 @@ _COUNTS = {"bids", "stage", "order", "arr_count", "priority", "days", "term_days
 _FLAGS = {"unique", "nema_lse"}
 
 
+class Result(SimpleNamespace):
+    """A step's tables, as `market.py` lists them, and what else later steps need of it."""
+
+    def __init__(self, warnings: Iterable[str] = (), **parts: object) -> None:
+        super().__init__(warnings=warning_table(warnings), **parts)
+
+
 def result_table(name: str, *parts: pd.DataFrame) -> pd.DataFrame:
-    """The parts one below another, with the columns of the table of that name."""
-    return table_of(COLUMNS[name], parts)
-
-
-def table_of(columns: str, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """The same for any columns, given with spaces between them. An absent figure is blank."""
-    table = stack(parts).reindex(columns=columns.split())
-    for name, found in table.dtypes.items():
-        if (due := _type_of(name, table)) and due != found:
-            table[name] = table[name].astype(due)
+    """The parts one below another, with that table's columns. An absent figure is blank."""
+    table = stack(parts).reindex(columns=COLUMNS[name].split())
+    for column, found in table.dtypes.items():
+        if (due := _type_of(column, table)) and due != found:
+            table[column] = table[column].astype(due)
     return table
 
 

@@ -1,35 +1,26 @@
 """Qualified Upgrade Awards (III.C.8): what each upgrade adds to an auction's revenue."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, warning_table
+from arr_core.arrays import some
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.auctions import Auctions, ClearAuction, clear_auction
-from arr_core.isone.rules.tables import result_table, table_of
+from arr_core.isone.rules.auctions import clear_once
+from arr_core.isone.rules.tables import Result, result_table
 from arr_core.isone.rules.terms import rights_held
 from arr_core.money import round_usd, split_usd, total_usd
 
 _EARNING = ["qualified", "as_published"]
 
 
-@dataclass(frozen=True)
-class Upgrades:
-    """A row for each auction, upgrade and sponsor. Amounts are for the auction's whole term."""
+def award_upgrades(inputs: Inputs, auctions: Result) -> Result:
+    """An award is the rise in revenue, at least 0. Together they never exceed the revenue.
 
-    upgrade_awards: pd.DataFrame
-    warnings: pd.DataFrame
-
-
-def award_upgrades(
-    inputs: Inputs, auctions: Auctions, clear_one: ClearAuction = clear_auction
-) -> Upgrades:
-    """An award is the rise in revenue, at least 0. Together they never exceed the revenue."""
+    There is a row for each auction, upgrade and sponsor, with amounts for the whole term.
+    """
     tables, warnings = [], []
-    rises = revenue_rises(inputs, auctions, clear_one)
+    rises = revenue_rises(inputs, auctions)
     for auction in inputs.settled:
         sponsors = statuses(inputs, auction)
         if auction.bids:
@@ -45,7 +36,7 @@ def award_upgrades(
             award_usd = split_usd(available_usd, award_usd)
             warnings.append(f"{auction.name}: upgrade awards were scaled down to the revenue.")
         tables.append(table.assign(award_usd=award_usd))
-    return Upgrades(result_table("upgrade_awards", *tables), warning_table(warnings))
+    return Result(warnings, upgrade_awards=result_table("upgrade_awards", *tables))
 
 
 def statuses(inputs: Inputs, auction: Auction) -> pd.DataFrame:
@@ -66,33 +57,31 @@ def statuses(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     return rows[["priority", "upgrade", "holder", "support_share", "status"]]
 
 
-def revenue_rises(inputs: Inputs, auctions: Auctions, clear_one: ClearAuction) -> pd.DataFrame:
+def revenue_rises(inputs: Inputs, auctions: Result) -> pd.DataFrame:
     """Each auction's revenue with the upgrades of higher priority, without and with each one."""
     rises, with_usd = [], auctions.revenue_usd
     absent: frozenset[str] = frozenset()
     for upgrade in inputs.upgrades.sort_values("priority", ascending=False)["upgrade"].unique():
         absent |= {upgrade}
-        without_usd = revenues_without(inputs, absent, auctions, clear_one)
-        both = without_usd.to_frame("revenue_without_usd").join(with_usd.rename("revenue_with_usd"))
-        rises.append(both.reset_index().assign(upgrade=upgrade))
+        without_usd = revenues_without(inputs, absent, auctions)
+        rises += [(name, upgrade, usd, with_usd[name]) for name, usd in without_usd.items()]
         with_usd = without_usd
-    rows = table_of("auction upgrade revenue_without_usd revenue_with_usd", rises)
+    columns = ["auction", "upgrade", "revenue_without_usd", "revenue_with_usd"]
+    rows = pd.DataFrame(rises, columns=columns)
     return rows.assign(rise_usd=round_usd(rows["revenue_with_usd"] - rows["revenue_without_usd"]))
 
 
-def revenues_without(
-    inputs: Inputs, absent: frozenset[str], real: Auctions, clear_one: ClearAuction
-) -> pd.Series:
+def revenues_without(inputs: Inputs, absent: frozenset[str], real: Result) -> dict[str, float]:
     """What each auction with bids would raise if some upgrades had never been built."""
     whole_sequence = inputs.settings.without_upgrade == "whole_sequence"
     won, revenue_usd = dict(real.rights), {}
     for auction in (a for a in (inputs.needed if whole_sequence else inputs.settled) if a.bids):
         held = rights_held(inputs, auction, won)
-        cleared = clear_one(inputs, auction, absent | inputs.unbuilt(auction.start), held)
+        cleared = clear_once(inputs, auction, absent | inputs.unbuilt(auction.start), held)
         revenue_usd[auction.name] = cleared.revenue_usd
         if whole_sequence:
             won[auction.name] = cleared.rights
-    return pd.Series(revenue_usd, pd.Index(revenue_usd, object, name="auction"), float)
+    return revenue_usd
 
 
 def _by_support(table: pd.DataFrame) -> pd.Series:
