@@ -3,24 +3,41 @@
 import pytest
 
 from arr_core import load_study
+from arr_core.run import stored_tables
+from arr_core.run.documents import full_report, own_cells
+from arr_core.run.steps import with_tables
 from tests.support import CASES, arr, assert_matches_case, public, read_tables
 
 
+def table_bytes(folder):
+    return {table.name: table.read_bytes() for table in (folder / "tables").iterdir()}
+
+
 @pytest.mark.parametrize("name", ["five_bus", "mesh", "published_prices", "new_england_250"])
-def test_case(name, tmp_path):
+def test_case_through_notebooks_and_without(name, tmp_path):
     case = CASES / f"isone_{name}"
     case = case if case.exists() else public(f"cases/isone_{name}")
-    load_study(case / "study.yaml").run().write(tmp_path / "run", tables_only=True)
-    assert_matches_case(read_tables(tmp_path / "run"), case)
+    run, quick, full = load_study(case / "study.yaml").run(), tmp_path / "quick", tmp_path / "full"
+    run.write(quick, tables_only=True)
+
+    # What a full run does, short of drawing the charts and writing the documents.
+    stored = with_tables(run, stored_tables.read_tables(quick))
+    assert stored.checks()["passed"].all()
+    cells = own_cells(stored)
+    assert len({cell.notebook for cell in cells if cell.shown}) == 11
+    assert full_report(stored, cells).chapters
+
+    run.write(full, tables_only=True)
+    assert_matches_case(read_tables(full), case)
+    assert table_bytes(full) == table_bytes(quick)
 
 
-def test_notebooks_give_the_same_tables(tmp_path):
+def test_the_command_gives_the_same_tables_with_notebooks(tmp_path):
     study = CASES / "isone_published_prices" / "study.yaml"
     full, quick = tmp_path / "full", tmp_path / "quick"
     assert arr("run", study, "--out", full).returncode == 0
     assert arr("run", study, "--out", quick, "--tables-only").returncode == 0
-    for table in (full / "tables").iterdir():
-        assert table.read_bytes() == (quick / "tables" / table.name).read_bytes()
+    assert table_bytes(full) == table_bytes(quick)
     assert len(list((full / "notebooks").glob("*.ipynb"))) == 11
     assert (full / "report.html").exists()
     assert not (quick / "report.html").exists()

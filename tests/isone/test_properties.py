@@ -8,7 +8,7 @@ from arr_core import load_study
 from arr_core.money import to_cents
 from tests import reference
 
-SEEDS = [(seed, ties) for seed in range(5) for ties in (False, True)]
+SEEDS = [(seed, ties) for seed in range(10) for ties in (False, True)]
 
 
 @pytest.fixture(scope="module", params=SEEDS, ids=str)

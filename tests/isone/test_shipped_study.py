@@ -10,13 +10,13 @@ from arr_core.periods import Term
 from tests.support import ROOT, public
 
 STUDY = ROOT / "parameters/isone/study.yaml"
+MONTHS = Term("2012-07", "2013-06").months
 
 
 @pytest.fixture(scope="module")
 def year():
     july = load_study(STUDY)
-    later = Term("2012-08", "2013-06").months
-    return {"2012-07": july.run()} | {month: july.change(month=month).run() for month in later}
+    return {"2012-07": july.run()} | {m: july.change(month=m).run() for m in MONTHS[1:]}
 
 
 def seen(year, table, column):
@@ -47,8 +47,7 @@ def test_every_month_settles(year):
         assert to_cents(run.table("settlement")["amount_usd"]).sum() == revenue > 0
 
 
-# The first month, a planned outage, winter ratings, and the end of Excepted Transactions.
-@pytest.mark.parametrize("month", ["2012-07", "2012-10", "2012-12", "2013-03"])
+@pytest.mark.parametrize("month", MONTHS)
 def test_the_checks_pass(year, month):
     assert year[month].checks()["passed"].all()
 
