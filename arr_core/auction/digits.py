@@ -30,17 +30,21 @@ def exact_awards(program: Program, awards_mw: Floats, binding: Constraints) -> F
     return exact_mw if np.allclose(exact_mw, awards_mw, 0, _NOISE) else None
 
 
-def exact_prices(program: Program, prices: Prices) -> Prices | None:
+def exact_prices(program: Program, awards_mw: Floats, prices: Prices) -> Prices | None:
     """The constraints with a shadow price just charge each marginal bid what it bid."""
     binding, priced = prices.constraints, prices.shadow_prices > MARGINAL
     surplus = program.value - program.charges @ prices.location_prices
-    tied = np.flatnonzero((np.abs(surplus) < MARGINAL) & (program.most_mw > program.least_mw))
+    partly = (program.least_mw < awards_mw) & (awards_mw < program.most_mw)
+    tied = np.flatnonzero(
+        partly | (np.abs(surplus) < MARGINAL) & (program.most_mw > program.least_mw)
+    )
     unit, shadow = units(program, binding)[priced], np.zeros(len(priced))
     factors = program.path_factors(among(binding, priced), tied)
     shadow[priced] = unit * _shortest(factors.T * unit, program.value[tied])
-    if not np.allclose(shadow, prices.shadow_prices, 0, _NOISE):
-        return None
     at_locations = program.location_prices(binding, shadow)
+    # Nearly parallel constraints can trade more than noise between them and move no price.
+    if (shadow < 0).any() or not np.allclose(at_locations, prices.location_prices, 0, _NOISE):
+        return None
     return replace(prices, shadow_prices=shadow, location_prices=at_locations)
 
 

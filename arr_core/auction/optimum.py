@@ -33,8 +33,9 @@ def optimum(program: Program, rule: PriceRule) -> tuple[Floats, Prices]:
             vertex = finish(program, first_order(program, seed))
             awards_mw, prices, exact = _by_rules(program, vertex, rule)
     if not exact:
-        awards_mw, prices, _ = _by_rules(program, any_optimum(program), rule)
-    solved.remember(program, Guess(awards_mw, prices.constraints, prices.shadow_prices))
+        awards_mw, prices, exact = _by_rules(program, any_optimum(program), rule)
+    if exact:
+        solved.remember(program, Guess(awards_mw, prices.constraints, prices.shadow_prices))
     return awards_mw, prices
 
 
@@ -65,5 +66,5 @@ def _by_rules(
         program, vertex = copy(program), replace(vertex, awards_mw=awards_mw)
         program.release(awards_mw)
     prices = set_prices(program, vertex, binding, rule)
-    exact = None if exact_mw is None else exact_prices(program, prices)
+    exact = None if exact_mw is None else exact_prices(program, awards_mw, prices)
     return awards_mw, exact or prices, exact is not None

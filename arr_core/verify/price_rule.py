@@ -48,8 +48,8 @@ def most_gain_usd(
     marginal = loads.of(won & short)
     free = np.eye(len(shadow))
     if marginal.size:
-        vectors, sizes, _ = linalg.svd(marginal, full_matrices=len(shadow) > marginal.shape[1])
-        free = vectors[:, (sizes > 1e-9).sum() :]
+        vectors, triangle, _ = linalg.qr(marginal, pivoting=True)
+        free = vectors[:, (np.abs(triangle.diagonal()) > 1e-9).sum() :]
     free[np.abs(free) < 1e-10] = 0
     if not (np.abs(aim @ free) > 1e-5).any():
         return 0.0
