@@ -70,9 +70,12 @@ class Resolver:
 
         Flows are 2 × elements × k and limits 2 × elements × 1: forward, then reverse.
         """
-        if len(injections_mw) > _SMALL_NETWORK_BUSES:
+        if len(injections_mw) <= _SMALL_NETWORK_BUSES:
+            return ((case, unit @ injections_mw, limits) for case, unit, limits in self._unit_flows)
+        if injections_mw.any():
             return self._solved(injections_mw)
-        return ((case, unit @ injections_mw, limits) for case, unit, limits in self._unit_flows)
+        none = np.zeros((2, len(self.elements), injections_mw.shape[1]))
+        return ((case, none, self._limits(case)[:, :, None]) for case, _ in self.wiring.opened())
 
     @cached_property
     def _unit_flows(self) -> list[tuple[str, Floats, Floats]]:
