@@ -1,6 +1,5 @@
 """The TCC steps and notebooks, in order."""
 
-from dataclasses import fields
 from functools import partial
 
 from arr_core.run.market import Market, Measure, Step
@@ -15,27 +14,26 @@ from arr_core.tcc.inputs.migration import migrate
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.settings import TccSettings
 from arr_core.tcc.rules.auctions import hold_auctions
-from arr_core.tcc.rules.book import Auctions
-from arr_core.tcc.rules.holdings import MonthHoldings, month_holdings
-from arr_core.tcc.rules.opening import Reduction, Residuals, allocate_residuals, reduce_holdings
-from arr_core.tcc.rules.postings import Postings, post
+from arr_core.tcc.rules.book import AUCTION_TABLES
+from arr_core.tcc.rules.holdings import month_holdings
+from arr_core.tcc.rules.opening import allocate_residuals, reduce_holdings
+from arr_core.tcc.rules.postings import POSTING_TABLES, post
 from arr_core.tcc.rules.preflight import preflight
 from arr_core.tcc.rules.readings import READINGS
-from arr_core.tcc.rules.settlement import Settlement, settle
+from arr_core.tcc.rules.settlement import settle
 
 _REPORT_KEYS = ("title", "changes", "month", "filing", "alias_key", "published_on")
 _HISTORY = ("lbmp_history", "flow_history", "constraint_history")
-_ROUND = {
-    "auction": "Auction",
-    "term": "Term",
-    "round": "Round",
-    "hours": "Hours",
-    "period": "Period",
-}
-
-
-def _tables(result: type, *but: str) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(result) if field.name not in but)
+_ROUND = {name: name.title() for name in ("auction", "term", "round", "hours", "period")}
+_LOCATION = {**_ROUND, "location": "Location"}
+_PER_MW = "$/MW for the period"
+_REDUCTION = ("reduction", "reduction_constraints", "ledger", "skipped_contingencies",
+              "kept_closed", "warnings")  # fmt: skip
+_RESIDUALS = ("residual_capacity", "residual_tccs", "residual_cuts", "ledger", "warnings")
+_SETTLEMENT = ("settlement", "round_revenue", "buyer_bills", "seller_payments", "owner_revenue",
+               "warnings")  # fmt: skip
+_HOLDINGS = ("holdings", "interface_loading")
+_OPENING = ("reduction", "residuals")
 
 
 def _reads(inputs: Inputs, opening: bool = False) -> list[object]:
@@ -61,31 +59,12 @@ MARKET = Market(
     schemas=(schemas.BIDS, schemas.OFFERS, *schemas.TABLES),
     read=read_inputs,
     steps=(
-        Step(
-            "reduction",
-            reduce_holdings,
-            (),
-            _tables(Reduction, "sold_residuals"),
-            reads=_opening_reads,
-        ),
-        Step(
-            "residuals",
-            allocate_residuals,
-            ("reduction",),
-            _tables(Residuals),
-            reads=_opening_reads,
-        ),
-        Step(
-            "auctions", hold_auctions, ("reduction", "residuals"), _tables(Auctions), reads=_reads
-        ),
-        Step(
-            "holdings",
-            month_holdings,
-            ("reduction", "residuals", "auctions"),
-            _tables(MonthHoldings),
-        ),
-        Step("settlement", settle, ("auctions",), _tables(Settlement), reads=_reads),
-        Step("postings", post, ("residuals", "auctions"), _tables(Postings)),
+        Step("reduction", reduce_holdings, (), _REDUCTION, reads=_opening_reads),
+        Step("residuals", allocate_residuals, ("reduction",), _RESIDUALS, reads=_opening_reads),
+        Step("auctions", hold_auctions, _OPENING, AUCTION_TABLES, reads=_reads),
+        Step("holdings", month_holdings, (*_OPENING, "auctions"), _HOLDINGS),
+        Step("settlement", settle, ("auctions",), _SETTLEMENT, reads=_reads),
+        Step("postings", post, ("residuals", "auctions"), POSTING_TABLES),
     ),
     notebooks=(
         "tcc/00_summary.ipynb",
@@ -124,21 +103,14 @@ MARKET = Market(
     holder_exhibits=("statement", "holdings"),
     quote=quote,
     measures=(
-        Measure(
-            "prices",
-            {**_ROUND, "location": "Location"},
-            "price",
-            "Prices that moved",
-            "9.5",
-            "$/MW for the period",
-        ),
+        Measure("prices", _LOCATION, "price", "Prices that moved", "9.5", _PER_MW),
         Measure(
             "constraints",
             {**_ROUND, "constraint": "Constraint"},
             "shadow_price",
             "Constraints whose shadow prices moved",
             "9.5",
-            "$/MW for the period; 0 where it does not bind",
+            f"{_PER_MW}; 0 where it does not bind",
             absent_is_zero=True,
         ),
     ),

@@ -39,9 +39,8 @@ def reduction(replay: Replay) -> Check:
     )
     given, sold = given_rights(replay.inputs), _sold_residuals(replay)
     kept, binding = replay.table("reduction"), replay.table("reduction_constraints")
-    dated = [
-        end in Term(at, capability_period(at).end) for at, end in kept[["start", "end"]].values
-    ]
+    terms = kept[["start", "end"]].values
+    dated = [end in Term(start, capability_period(start).end) for start, end in terms]
     finding.require(dated, kept["holding"], "reduced beyond a Capability Period")
     reservations, fixed = given[given["reducible"]], _grandfathered(given, kept, "kept_mw", sold)
     injections: dict[Grid, dict[str, Floats]] = defaultdict(dict)
@@ -53,16 +52,14 @@ def reduction(replay: Replay) -> Check:
             shadow = priced["shadow_price"].to_numpy(float)
             injections[grid][name] = injection_mw = grid.injection_mw(fixed, *when)
             slack = f"a priced constraint is not at its limit in {name}"
-            finding.equal(
-                factors @ injection_mw, limits_mw, TOLERANCE_MW, priced["constraint"], slack
-            )
+            flows_mw = factors @ injection_mw
+            finding.equal(flows_mw, limits_mw, TOLERANCE_MW, priced["constraint"], slack)
             finding.require(shadow >= 0, name, "a shadow price is negative in")
             if len(own := reservations[in_force(reservations, *when)]):
                 prices = grid.on_paths(shadow @ factors, own) * grid.carries(own, *when)
                 period = term_name(capability_period(stretch.start))
-                due.append(
-                    own.assign(time=name, period=period, kept_share=np.clip(1 - prices, 0, 1))
-                )
+                own = own.assign(time=name, period=period)
+                due.append(own.assign(kept_share=np.clip(1 - prices, 0, 1)))
             if len(own := kept[in_force(kept, *when)]):
                 # Where nothing is sold directly, the first reduction is the only one.
                 moved_mw = (own["kept_before_sales_mw"] - own["kept_mw"]).abs()
@@ -74,9 +71,7 @@ def reduction(replay: Replay) -> Check:
     best["kept_mw"] = best["reserved_mw"] * best["kept_share"]
     best["reduced_mw"] = best["reserved_mw"] - best["kept_mw"]
     loose = dict.fromkeys(["reserved_mw", "kept_share", "kept_mw", "reduced_mw"], 1e-3)
-    same(
-        finding, "reduction", stack(stored, list(best)), best, words, list(loose), tolerances=loose
-    )
+    same(finding, "reduction", stack(stored, list(best)), best, words, [], loose)
     for grid, tested in injections.items():
         for case, flows, limits in grid.resolver.cases(np.array(list(tested.values())).T):
             fits = (flows <= limits + TOLERANCE_MW).all(axis=(0, 1))
@@ -99,9 +94,8 @@ def _sold_residuals(replay: Replay) -> pd.DataFrame:
     months = []
     for sale in sold.itertuples():
         earlier = [auctions[a].term for a, first in replay.opened.items() if first < sale.sequence]
-        months.append(
-            [m for m in Term(sale.start, sale.end).months if not any(m in t for t in earlier)]
-        )
+        term = Term(sale.start, sale.end)
+        months.append([month for month in term.months if not any(month in t for t in earlier)])
     rows = sold.assign(start=months).explode("start", ignore_index=True).dropna(subset="start")
     return less(rows.assign(end=rows["start"]))
 
@@ -120,11 +114,10 @@ def residuals(replay: Replay) -> Check:
     computed = _formula(replay, finding, before_sales[before_sales["kind"] != "purchased"])
     key = ["period", "start", "end", *_LOT]
     words, loose = [*key, "season", "interface"], {"residual_mw": 1e-3}
-    same(finding, "residual_tccs", tccs, computed, words, _SHARES, tolerances=loose)
+    same(finding, "residual_tccs", tccs, computed, words, _SHARES, loose)
     whole_mw = tccs[_SHARES].prod(axis=1)
-    finding.equal(
-        tccs["mw"], whole_mw * tccs["feasible_share"], 1e-5, tccs["holder"], "other MW for"
-    )
+    fitting_mw = whole_mw * tccs["feasible_share"]
+    finding.equal(tccs["mw"], fitting_mw, 1e-5, tccs["holder"], "other MW for")
     lost = tccs.assign(mw=whole_mw - tccs["mw"], before_mw=whole_mw)[tccs["feasible_share"] < 1]
     stored = cuts[cuts["test"] == "computed"]
     same(finding, "residual_cuts", stored, lost, [*key, "cut_by"], ["mw", "before_mw"])
@@ -174,8 +167,7 @@ def _formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame) -> p
     words = ["period", "season", "interface", "from_zone", "to_zone"]
     sizes = ["study_flow_mw", "grandfathered_mw", "residual_mw"]
     stored, expected = replay.table("residual_capacity"), stack(capacities, [*words, *sizes])
-    same(finding, "residual_capacity", stored, expected, words, sizes,
-         tolerances=dict.fromkeys(sizes, 1e-3))  # fmt: skip
+    same(finding, "residual_capacity", stored, expected, words, [], dict.fromkeys(sizes, 1e-3))
     return stack(tccs, ["period", "start", "end", "season", "interface", *_LOT, *_SHARES])
 
 
@@ -242,6 +234,5 @@ def _constraint(replay: Replay, grid: Grid, label: str) -> pd.DataFrame:
         for way, direction in ((" (reverse)", "reverse"), ("", "forward"))
         if label.endswith(way + after) and label.removesuffix(way + after) in grid.resolver.elements
     ]
-    return pd.DataFrame(
-        found[:1] or [(label, BASE_CASE, "")], columns=["element", "contingency", "direction"]
-    )
+    first = found[0] if found else (label, BASE_CASE, "")
+    return pd.DataFrame([first], columns=["element", "contingency", "direction"])

@@ -52,10 +52,8 @@ def _check_trades(replay: Replay, finding: Finding) -> Committed:
     following = dict(zip(("", *replay.inputs.auctions), (*replay.inputs.auctions, ""), strict=True))
     exposures_usd = []
     for trade in trades.itertuples():
-        standing, key = (
-            replay.standing(following[trade.after]),
-            (following[trade.after], trade.buyer),
-        )
+        auction = following[trade.after]
+        standing, key = replay.standing(auction), (auction, trade.buyer)
         cents = int(to_cents(trade.mw * max(trade.price, 0) + trade.obligations_usd))
         eligible, limit_usd = standing.get(trade.buyer, (not standing, np.nan))
         over = (committed[key] + cents) / 100 > limit_usd
@@ -115,9 +113,8 @@ def _check_submissions(
         credit_limit_usd=[limit_usd for _, limit_usd in standing],
     )
     over = (due["exposure_usd"] > due["credit_limit_usd"]) & (due["cents"] > 0)
-    due["status"] = np.where(
-        np.array([s[0] for s in standing], bool) & ~over, "accepted", "rejected"
-    )
+    eligible = np.array([eligible for eligible, _ in standing], bool)
+    due["status"] = np.where(eligible & ~over, "accepted", "rejected")
     words = [*_SUBMISSION, "status"]
     bids = bids.merge(due[words], on=_SUBMISSION, suffixes=("", "_due"))
     fault = "the credit test gives the other answer for"
@@ -136,9 +133,8 @@ def postings(replay: Replay) -> Check:
     posted = replay.table("posted_awards")
     same(finding, "posted_awards", posted, won, [*words, "bidder"], ["awarded_mw", "price"])
     secrecy = pd.DateOffset(months=settings.bid_secrecy_months)
-    public = [
-        a.name for a in settings.auctions if (a.day + secrecy).date() <= settings.publication_day
-    ]
+    today = settings.publication_day
+    public = [a.name for a in settings.auctions if (a.day + secrecy).date() <= today]
     due, key = awards[awards["auction"].isin(public)], settings.alias_key.encode()
     hashes = (hmac.new(key, name.encode(), "sha256").hexdigest() for name in due["bidder"])
     due = due.assign(alias=[f"Bidder {text[:8].upper()}" for text in hashes])

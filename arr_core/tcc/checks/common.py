@@ -41,22 +41,23 @@ def same(
     expected: pd.DataFrame,
     words: Sequence[str],
     figures: Sequence[str] = (),
-    *,
+    loose: Mapping[str, float] = {},
     one_for_one: bool = True,
-    tolerances: Mapping[str, float] = {},
 ) -> None:
     """Both tables have the same rows of `words`, and in each the same sums of `figures`.
 
-    Unless they must match `one_for_one`, a missing row counts as zeros.
+    `loose` figures are compared too, each within its own tolerance. Unless the tables must
+    match `one_for_one`, a missing row counts as zeros.
     """
     group, distinct = numbered(stored, expected, key=words)
     sign = np.repeat([1.0, -1.0], [len(stored), len(expected)])
-    values = {f: np.r_[stored[f].to_numpy(float), expected[f].to_numpy(float)] for f in figures}
+    names = (*figures, *loose)
+    values = {f: np.r_[stored[f].to_numpy(float), expected[f].to_numpy(float)] for f in names}
     values |= {"number of rows": np.ones(len(group))} if one_for_one else {}
     for column, value in values.items():
         gaps = sums_by(group, sign * np.nan_to_num(value), len(distinct))
         labels = (" ".join(map(str, key)) for key in distinct)
-        allowed = tolerances.get(column, TOLERANCE)
+        allowed = loose.get(column, TOLERANCE)
         finding.equal(gaps, 0, allowed, labels, f"{name} has the wrong {column} for")
 
 

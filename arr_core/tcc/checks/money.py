@@ -23,10 +23,8 @@ def balance(replay: Replay) -> Check:
     )
     awards, sales, shares = map(replay.table, ("awards", "sales", "owner_revenue"))
     awards = awards.assign(holder=awards["bidder"])
-    for rows, mw, name in (
-        (awards, "awarded_mw", "buyer_bills"),
-        (sales, "sold_mw", "seller_payments"),
-    ):
+    sides = (awards, "awarded_mw", "buyer_bills"), (sales, "sold_mw", "seller_payments")
+    for rows, mw, name in sides:
         value_usd = np.where(rows[mw] != 0, rows[mw] * rows["price"], 0.0).astype(float)
         # The check of prices says which bill may be rounded the other way.
         right = np.abs(rows["amount_usd"] - value_usd) < 0.01
@@ -72,7 +70,7 @@ def owners(replay: Replay) -> Check:
     key, loose = ["sequence", "interface"], {"congestion_usd": 0.02}
     rounds = replay.all_posed if len(inputs.network.interfaces) else []
     derived = stack((_congestion(inputs, round_) for round_ in rounds), [*key, *loose])
-    same(finding, "interface_values", values, derived, key, list(loose), tolerances=loose)
+    same(finding, "interface_values", values, derived, key, [], loose)
 
     miles, given = inputs.mw_miles, inputs.owner_shares
     miles = miles.assign(whole=miles.groupby("interface")["mw_miles"].transform("sum"))
@@ -85,16 +83,15 @@ def owners(replay: Replay) -> Check:
     shared["owner_share"] = shared["part"] = shared["mw_miles"] / shared["whole"]
 
     takers = given if len(given) else pd.DataFrame({"owner": [UNALLOCATED], "share": [1.0]})
-    takers = takers.assign(
-        owner_share=takers["share"], part=takers["share"] / takers["share"].sum()
-    )
+    share = takers["share"]
+    takers = takers.assign(owner_share=share, part=share / share.sum())
     rest = left[~left["sequence"].isin(shared["sequence"])].merge(takers, how="cross")
     rest = rest.assign(interface="", congestion_usd=0.0, interface_share=1.0, mw_miles=0.0)
     due = stack([shared, rest]).rename(columns={"owner": "holder"})
     due["interface_usd"] = due["remaining_usd"] * due["interface_share"]
     due["amount_usd"] = due["interface_usd"] * due["part"]
     stored, cents = replay.table("owner_revenue"), {"amount_usd": 0.02, "interface_usd": 0.01}
-    same(finding, "owner_revenue", stored, due, [*key, "holder"], _SHARES, tolerances=cents)
+    same(finding, "owner_revenue", stored, due, [*key, "holder"], _SHARES, cents)
     return finding.check()
 
 
@@ -109,10 +106,7 @@ def _congestion(inputs: Inputs, round_: Posed) -> pd.DataFrame:
         at = period.resolver.elements.get_indexer(members["branch"])
         price = dict(zip(period.prices["location"], period.prices["price"], strict=True))
         ends = (inputs.network.branches[end].to_numpy()[at] for end in ("from_bus", "to_bus"))
-        value_usd += flows_mw[at] * [
-            price[to] - price[start] for start, to in zip(*ends, strict=True)
-        ]
-    sums = pd.Series(value_usd).groupby(members["interface"].to_numpy()).sum()
-    return pd.DataFrame(
-        {"sequence": round_.row.sequence, "interface": sums.index, "congestion_usd": sums}
-    )
+        rise = [price[to] - price[start] for start, to in zip(*ends, strict=True)]
+        value_usd += flows_mw[at] * rise
+    values = members.assign(sequence=round_.row.sequence, congestion_usd=value_usd)
+    return values.groupby(["sequence", "interface"], as_index=False)["congestion_usd"].sum()

@@ -167,32 +167,26 @@ class Replay:
         """The stored sales. A round is deemed to sell a line's `offered_mw` ÷ its `divisor`."""
         rounds = self.rounds[["sequence", "factor", "offer_factor"]]
         rows = self.table("sales").merge(rounds, "left", on="sequence")
-        return rows.assign(
-            divisor=rows["offer_factor"].where(rows["kind"] == "offer", rows["factor"])
-        )
+        offer = rows["kind"] == "offer"
+        return rows.assign(divisor=rows["offer_factor"].where(offer, rows["factor"]))
 
     @cached_property
     def orders(self) -> pd.DataFrame:
         """All bids, then all lines on sale. `mw` and `price` are what the program saw, scaled; an
         offer that takes the price has none. `true_mw` is the award or sale."""
         key, audit = ["sequence", "bid"], self.table("audit")
-        awards = self.table("awards").rename(
-            columns={"awarded_mw": "true_mw", "price": "cleared_price"}
-        )
-        bids = self.bids.merge(
-            awards[[*key, "true_mw", "cleared_price", "amount_usd"]], "left", on=key
-        )
+        names = {"awarded_mw": "true_mw", "sold_mw": "true_mw", "price": "cleared_price"}
+        awards = self.table("awards")[[*key, "awarded_mw", "price", "amount_usd"]]
+        bids = self.bids.merge(awards.rename(columns=names), "left", on=key)
         bids = bids.merge(audit.loc[audit["side"] == "buy", [*key, "status"]], "left", on=key)
         bids = bids.assign(holder=bids["bidder"], kind="bid", side="buy", offered_mw=np.nan)
         bids["mw"] = bids["mw"] * bids["factor"] * (bids["status"] == "accepted")
 
         settings = self.inputs.settings
-        names = {"offer": "bid", "sold_mw": "true_mw", "price": "cleared_price"}
-        lines = self.lines.rename(columns=names)
+        lines = self.lines.rename(columns=names | {"offer": "bid"})
         free, offer = lines["reserve_price"].isna(), lines["kind"] == "offer"
-        price = lines["reserve_price"].mask(
-            free & offer & (settings.unbought_offers == "kept"), 0.0
-        )
+        kept = free & offer & (settings.unbought_offers == "kept")
+        price = lines["reserve_price"].mask(kept, 0.0)
         # Sold at a price of 0, and at nothing lower.
         price = price.mask(free & ~offer & (settings.negative_etcnl == "kept"), -1e-4)
         # Release 0.1.0 cleared needed counterflow as an offer with a reserve below its price.

@@ -1,7 +1,6 @@
 """Checks of each round's clearing, scaling and sales, and of the end of Stage 2."""
 
 from collections import Counter
-from string import ascii_lowercase
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from arr_core.tcc.checks.common import (
 from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.results import ROUND_KEY
 from arr_core.tcc.inputs.schemas import OFFERS, PATH
+from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2
 from arr_core.tcc.inputs.terms import term_name
 from arr_core.verify.auctions import AuctionChecks
 from arr_core.verify.check import Check, Finding
@@ -36,18 +36,13 @@ def clearing(replay: Replay) -> list[Check]:
     found, bids = AuctionChecks("9.5, 9.7"), replay.bids
     for round_ in replay.all_posed:
         orders, row, name = round_.orders, round_.row, f"{round_.row.name}:"
-        found.match(
-            name, bids[bids["sequence"] == row.sequence], replay.rows("awards", row.sequence)
-        )
-        paid_usd = orders["amount_usd"] * np.where(orders["side"] == "sell", -1, 1)
-        awards = {
-            "awarded_mw": orders["true_mw"],
-            "price": orders["cleared_price"],
-            "amount_usd": paid_usd,
-        }
+        own = bids[bids["sequence"] == row.sequence]
+        found.match(name, own, replay.rows("awards", row.sequence))
+        won = pd.DataFrame({"awarded_mw": orders["true_mw"], "price": orders["cleared_price"]})
+        won["amount_usd"] = orders["amount_usd"] * np.where(orders["side"] == "sell", -1, 1)
         auction = replay.inputs.auctions[row.auction]
         rules = auction.award_step_mw, auction.price_rule, row.factor
-        found.add(name, orders, pd.DataFrame(awards), round_.periods, round_.covers, *rules)
+        found.add(name, orders, won, round_.periods, round_.covers, *rules)
     return found.checks()
 
 
@@ -64,11 +59,9 @@ def schedule(replay: Replay) -> Check:
         stage=2 - rounds["first_stage"], share=rounds["due_share"], scaling_factor=rounds["factor"]
     )
     same(finding, "rounds", rounds, planned, ["name"], ["stage", "share", "scaling_factor"])
-    for rows, sizes in (
-        (awards.assign(bids=1), ["bids", "awarded_mw"]),
-        (replay.lines, ["sold_mw"]),
-    ):
-        same(finding, "rounds", rounds, rows, ["sequence"], sizes, one_for_one=False)
+    counted = {"bids": awards.assign(bids=1), "awarded_mw": awards, "sold_mw": replay.lines}
+    for size, rows in counted.items():
+        same(finding, "rounds", rounds, rows, ["sequence"], [size], one_for_one=False)
     _check_releases(replay, finding)
 
     due = _offers_due(replay)
@@ -92,14 +85,12 @@ def _check_labels(replay: Replay, finding: Finding) -> None:
         for part in auction.parts:
             own = (str(name) for name, end in named if end == part.end or auction.type != "initial")
             last = max(own, default="")
-            names = [f"1{letter}" for letter in ascii_lowercase[: len(part.round_shares)]]
-            names += [f"2{letter}" for letter in ascii_lowercase if f"2{letter}" <= last]
+            names = STAGE_1[: len(part.round_shares)] + [name for name in STAGE_2 if name <= last]
             about = (auction.name, term_name(part.term))
             planned += [(*about, name, h, auction.type) for name in names for h in auction.classes]
         planned += keys(trades[trades["after"] == auction.name], ["trade"])
-    stored = keys(rounds, [*ROUND_KEY, "type"]) + keys(
-        replay.table("trades"), ["sequence", "trade"]
-    )
+    stored = keys(rounds, [*ROUND_KEY, "type"])
+    stored += keys(replay.table("trades"), ["sequence", "trade"])
     in_order = [(sequence, *step) for sequence, step in enumerate(planned, 1)]
     finding.require(sorted(stored) == in_order, "rounds", "the order is not the study's in")
     for name in _BY_ROUND:
@@ -118,10 +109,8 @@ def _check_releases(replay: Replay, finding: Finding) -> None:
     lot, lots = numbered(held, lines, key=["holding", "holder", "kind", *PATH])
     *valid, on_sale = validity(held, lines, replay.rounds, term=replay.inputs.horizon)
     valid_rows, is_line = np.vstack(valid), np.arange(len(lot)) >= len(held)
-    mw, sequence = (
-        np.r_[held["mw"], -lines["offered_mw"]],
-        np.r_[held["sequence"], lines["sequence"]],
-    )
+    mw = np.r_[held["mw"], -lines["offered_mw"]]
+    sequence = np.r_[held["sequence"], lines["sequence"]]
     by_lot = sparse.csc_array((mw.astype(float), (lot, np.arange(len(lot)))), (len(lots), len(lot)))
     for row, then in zip(replay.rounds.itertuples(), on_sale, strict=True):
         own = is_line & (sequence == row.sequence)
@@ -161,14 +150,11 @@ def _offers_due(replay: Replay) -> pd.DataFrame:
 def _pool(replay: Replay, offers: pd.DataFrame) -> pd.DataFrame:
     """For each round, the earlier ledger entries on which its offers may draw."""
     ledger = replay.table("ledger").assign(released=replay.released)
-    sellable = (ledger["holder"] == ledger["beneficiary"]) & (
-        ledger["kind"] != "grandfathered_right"
-    )
+    primary = ledger[ledger["holder"] == ledger["beneficiary"]]
+    sellable = primary[primary["kind"] != "grandfathered_right"]
     paths = offers[["sequence", "holder", *PATH]].drop_duplicates()
     paths = paths.merge(replay.rounds[["sequence", "first_stage", "last"]], on="sequence")
-    rows = paths.merge(
-        ledger[sellable].rename(columns={"sequence": "entered"}), on=["holder", *PATH]
-    )
+    rows = paths.merge(sellable.rename(columns={"sequence": "entered"}), on=["holder", *PATH])
     left_over = rows["last"] & ~rows["first_stage"]
     return rows[(rows["entered"] < rows["sequence"]) & (left_over | ~rows["released"])]
 
@@ -187,14 +173,12 @@ def _held(replay: Replay, with_offers: set[int]) -> list[int]:
     """The rounds that come before the end of their Stage 2."""
     inputs, quiet, ended, held = replay.inputs, Counter[tuple[str, ...]](), set(), []
     for row in replay.rounds.itertuples():
-        key, most = (
-            (row.auction, row.term, row.hours),
-            inputs.auctions[row.auction].most_stage_2_rounds,
-        )
+        key = row.auction, row.term, row.hours
+        most = inputs.auctions[row.auction].most_stage_2_rounds
         if not row.first_stage and (
             row.sequence not in with_offers
             or quiet[key] >= inputs.settings.quiet_rounds_to_end_stage_2
-            or (most is not None and ascii_lowercase.index(row.round[1]) >= most)
+            or (most is not None and STAGE_2.index(row.round) >= most)
         ):
             ended.add(key)
         quiet[key] = 0 if row.first_stage or row.awarded_mw + row.sold_mw > 1e-6 else quiet[key] + 1
@@ -212,10 +196,8 @@ def _check_offers(replay: Replay, finding: Finding, due: pd.DataFrame, pool: pd.
     finding.require(right, due["offer"], "other MW are on sale than are held of")
 
     record = replay.table("audit").query("side == 'sell'").rename(columns={"bid": "offer"})
-    rejected, held = (
-        record["status"] == "rejected",
-        record["sequence"].isin(list(replay.held_rounds)),
-    )
+    rejected = record["status"] == "rejected"
+    held = record["sequence"].isin(list(replay.held_rounds))
     right = rejected | ((record["status"] == "accepted") & held)
     finding.require(right, record["offer"], "the wrong status for")
     # Release 0.1.0 did not record the MW behind an offer.

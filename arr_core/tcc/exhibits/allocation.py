@@ -11,21 +11,16 @@ from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import FACTOR, worded
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.columns import (
-    COLUMNS,
-)
-from arr_core.tcc.exhibits.common import (
-    paths,
-    suffixes,
-    sums,
-)
-from arr_core.tcc.inputs.terms import (
-    capability_period,
-    class_suffix,
-    term_name,
-)
+from arr_core.tcc.exhibits.columns import COLUMNS
+from arr_core.tcc.exhibits.common import sums
+from arr_core.tcc.exhibits.labels import paths, suffixes
+from arr_core.tcc.inputs.terms import capability_period, class_suffix, term_name
 
-_reduction = partial(COLUMNS.exhibit, section="3.0", empty="No holding is subject to reduction.")
+_reduction = partial(
+    COLUMNS.extend(name="Reservation", unreduced_mw="Flow before", flow_mw="Flow after").exhibit,
+    section="3.0",
+    empty="No holding is subject to reduction.",
+)
 _residual = partial(
     COLUMNS.extend(holder="Owner").exhibit,
     section="5.0",
@@ -45,13 +40,8 @@ def reduction(run: Run, month: str | None = None) -> Exhibit:
     rows = rows.assign(path=paths(rows), name=rows["holding"] + suffixes(rows))
     drawn = COLUMNS.headed(rows.set_index("name")[["kept_mw", "reduced_mw"]].head(25))
     title = f"Table 1 reservations after reduction, {term_name(capability_period(month))}"
-    shown, but = (
-        "name holder path reserved_mw kept_share kept_mw reduced_mw",
-        {"name": "Reservation"},
-    )
-    return _reduction(
-        title, "reduction", rows, shown, but=but, totals=True, chart=charts.bars(drawn, "MW")
-    )
+    shown = "name holder path reserved_mw kept_share kept_mw reduced_mw"
+    return _reduction(title, "reduction", rows, shown, totals=True, chart=charts.bars(drawn, "MW"))
 
 
 def reduction_by_period(run: Run) -> Exhibit:
@@ -72,11 +62,7 @@ def reduction_constraints(run: Run) -> Exhibit:
         rows.assign(when=_when(rows)),
         "when constraint limit_mw unreduced_mw flow_mw shadow_price",
         units="MW, and a share of the reservation for each unit of shift factor",
-        but={
-            "unreduced_mw": "Flow before",
-            "flow_mw": "Flow after",
-            "shadow_price": Column(format=FACTOR),
-        },
+        but={"shadow_price": Column(format=FACTOR)},
         note="A reservation loses the share Σ shift factor × shadow price of its MW.",
         top=14,
         empty="The grandfathered rights are feasible as they stand.",
@@ -130,12 +116,7 @@ def residual_tccs(run: Run, month: str | None = None) -> Exhibit:
         "residual_tccs",
         rows.sort_values("mw", ascending=False, kind="stable"),
         "holder interface path owned_mw source_share sink_share mw",
-        but={
-            "owned_mw": "Owner's MW",
-            "source_share": "Load at injection",
-            "sink_share": "Load at withdrawal",
-            "mw": Column("TCCs", formula="{owned_mw}*{source_share}*{sink_share}"),
-        },
+        but={"mw": Column("TCCs", formula="{owned_mw}*{source_share}*{sink_share}")},
         totals="mw",
         note=f"A bus's load is its share of its Load Zone's. {note}".strip(),
         top=10,

@@ -10,22 +10,9 @@ from arr_core.report.columns import Column
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import COUNT, Format, usd
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.columns import (
-    COLUMNS,
-    NO_AUCTION,
-    TERM_UNITS,
-    TERM_USD,
-)
-from arr_core.tcc.exhibits.common import (
-    Types,
-    chosen,
-    featured_round,
-    in_round,
-    paths,
-    round_labels,
-    rows_of,
-    sums,
-)
+from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION, TERM_UNITS, TERM_USD
+from arr_core.tcc.exhibits.common import Types, chosen, featured_round, rows_of, sums
+from arr_core.tcc.exhibits.labels import in_round, paths, round_labels
 from arr_core.tcc.inputs.settings import TYPES
 
 MONEY = ("bills_usd", "seller_payments_usd", "remaining_usd")
@@ -164,17 +151,12 @@ def offers(run: Run, types: Types = None, auction: str | None = None) -> Exhibit
     )
 
 
-def round_bids(
-    run: Run,
-    auction: str | None = None,
-    round: str | None = None,
-    term: str | None = None,
-    hours: str | None = None,
-) -> Exhibit:
+def round_bids(run: Run, auction: str | None = None, **which: str | None) -> Exhibit:
     """One round's bids, laid out as in the example of section 9.9."""
-    one = featured_round(run, None, auction, term, round, hours).head(1)
+    one = featured_round(run, None, auction, **which).head(1)
     rows = run.table("awards").merge(one[["sequence", "scaling_factor"]], on="sequence")
     rows = rows.assign(scaled_mw=rows["bid_mw"] * rows["scaling_factor"])
+    scaled = Column(formula="{bid_mw}*{scaling_factor}")
     return _exhibit(
         "".join(["Bids and awards", *(f", round {label}" for label in round_labels(one))]),
         "awards, rounds",
@@ -182,11 +164,7 @@ def round_bids(
         "bidder bid_mw scaling_factor scaled_mw bid_price awarded_mw price",
         section="9.5, 9.9",
         units="MW and $/MW",
-        but={
-            "bid_mw": "MW bid",
-            "scaling_factor": Column(format=Format(2)),
-            "scaled_mw": Column(formula="{bid_mw}*{scaling_factor}"),
-        },
+        but={"bid_mw": "MW bid", "scaling_factor": Column(format=Format(2)), "scaled_mw": scaled},
         totals="awarded_mw",
         private=True,
         empty="The round has no bids.",

@@ -9,7 +9,6 @@ from arr_core.run.results import Run
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.settings import TYPES, Auction
-from arr_core.tcc.inputs.terms import class_suffix
 
 # One type of auction or several; None for all.
 Types = str | Iterable[str] | None
@@ -38,50 +37,21 @@ def featured(run: Run, types: Types = None, auction: str | None = None) -> Aucti
 
 
 def featured_round(
-    run: Run,
-    types: Types,
-    auction: str | None,
-    term: str | None,
-    round: str | None,
-    hours: str | None,
+    run: Run, types: Types = None, auction: str | None = None, **which: str | None
 ) -> pd.DataFrame:
-    """The rounds of the featured auction that were held and match what is asked for."""
-    one = featured(run, types, auction)
-    rounds = run.table("rounds")
-    rounds = rounds[
-        (rounds["auction"] == (one.name if one else None)) & (rounds["status"] == "held")
-    ]
-    for column, value in (("term", term), ("round", round), ("hours", hours)):
+    """The featured auction's rounds that were held, and have the `term`, `round` and `hours`."""
+    if unknown := which.keys() - {"term", "round", "hours"}:
+        raise TypeError(f"the exhibit has no option '{min(unknown)}'")
+    one, rounds = featured(run, types, auction), run.table("rounds")
+    for column, value in {"auction": one.name if one else "", "status": "held", **which}.items():
         rounds = rounds if value is None else rounds[rounds[column] == value]
     return rounds
-
-
-def round_labels(rows: pd.DataFrame) -> pd.Series:
-    """`1a, Summer 2000, peak`: short enough for one column."""
-    labels = [
-        name + f", {term}" * (term != auction) + class_suffix(hours)
-        for auction, term, name, hours in rows[["auction", "term", "round", "hours"]].values
-    ]
-    return pd.Series(labels, rows.index, dtype=object)
-
-
-def in_round(rows: pd.DataFrame) -> pd.DataFrame:
-    """With the columns `name`, for the auction and round, and `path`."""
-    return rows.assign(name=rows["auction"] + ", " + rows["round"], path=paths(rows))
-
-
-def suffixes(rows: pd.DataFrame) -> pd.Series:
-    return rows["hours"].map(class_suffix).astype(object)
 
 
 def owners(run: Run) -> list[str]:
     """The Transmission Owners: those that share revenue, or hold ETCNL or Residual TCCs."""
     holdings = run.inputs.holdings
     return [*run.inputs.owners, *holdings["holder"][holdings["kind"].isin(RELEASED_KINDS)]]
-
-
-def paths(rows: pd.DataFrame) -> pd.Series:
-    return rows["source"].astype(object) + " to " + rows["sink"].astype(object)
 
 
 def zones_only(inputs: Inputs, by_location: pd.DataFrame) -> pd.DataFrame:

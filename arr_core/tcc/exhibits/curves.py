@@ -1,5 +1,6 @@
 """Supply and demand on one path in one round."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,8 @@ from arr_core.report.exhibit import Chart, Exhibit
 from arr_core.report.formats import PRICE
 from arr_core.run.results import Run
 from arr_core.tcc.checks.replay import Posed, Replay
-from arr_core.tcc.exhibits.common import Types, featured_round, round_labels
+from arr_core.tcc.exhibits.common import featured_round
+from arr_core.tcc.exhibits.labels import round_labels
 from arr_core.tcc.inputs.terms import term_name
 from arr_core.tcc.rules.postings import bids_are_public
 
@@ -25,26 +27,29 @@ _PATH = ["source", "sink", "start", "end"]
 _COLUMNS = {"curve": "Curve", "price": "Price", "mw": "MW at that price"}
 # Each point of the supply curve clears the round again, so a large round gets fewer.
 _POINTS, _FEW_POINTS, _MANY_ORDERS = 24, 4, 2000
+_exhibit = partial(
+    Exhibit,
+    section="9.5",
+    units="MW after scaling back, and $/MW for the term",
+    source="awards, sales, ledger",
+    columns=_COLUMNS,
+    top=0,
+    posted_bids=True,
+    empty="No bid was accepted on such a path.",
+)
 
 
 def supply_and_demand(
-    run: Run,
-    types: Types = None,
-    auction: str | None = None,
-    round: str | None = None,
-    term: str | None = None,
-    hours: str | None = None,
-    source: str | None = None,
-    sink: str | None = None,
+    run: Run, source: str | None = None, sink: str | None = None, **which: str | None
 ) -> Exhibit:
-    """By default, of the paths that won in the featured auction's first round, the most bid for."""
-    one = featured_round(run, types, auction, term, round, hours).head(1)
-    title, table, chart = "Supply and demand on a path", pd.DataFrame(columns=list(_COLUMNS)), None
-    note, public = "", False
+    """By default, of the paths that won in the featured auction's first round, the most bid for.
+
+    `which` picks another round, by `types`, `auction`, `term`, `round` and `hours`.
+    """
+    one = featured_round(run, **which).head(1)
     for row, label in zip(one.itertuples(), round_labels(one), strict=True):
         posed = Replay(run).posed(row.sequence)
-        orders = posed.orders
-        bids = orders[(orders["side"] == "buy") & (orders["mw"] > 0)]
+        bids = posed.orders.query("side == 'buy' and mw > 0")
         for column, name in (("source", source), ("sink", sink)):
             bids = bids if name is None else bids[bids[column] == name]
         if bids.empty:
@@ -54,30 +59,18 @@ def supply_and_demand(
         path = ranked.sort_values(["won", "count", "bills"], ascending=False).index[0]
         bids = bids[(bids[_PATH] == path).all(axis=1)]
         price, awarded_mw = bids["cleared_price"].iloc[0], bids["true_mw"].sum()
-        table = _curves(run, posed, bids, price)
-        title = f"Supply and demand, {path[0]} to {path[1]}: {row.auction}, round {label}"
-        chart = _chart(table, awarded_mw, price)
-        valid = term_name(Term(*path[2:]))
-        note = (
-            f"{awarded_mw:,.2f} MW cleared at {PRICE.text(price)} $/MW for {valid}. "
+        table, valid = _curves(run, posed, bids, price), term_name(Term(*path[2:]))
+        return _exhibit(
+            title=f"Supply and demand, {path[0]} to {path[1]}: {row.auction}, round {label}",
+            table=table,
+            chart=_chart(table, awarded_mw, price),
+            note=f"{awarded_mw:,.2f} MW cleared at {PRICE.text(price)} $/MW for {valid}. "
             "Supply is what the network, the offers and the other paths' bids would give up to "
-            "this path at each price."
+            "this path at each price.",
+            private=not bids_are_public(run.inputs.settings, run.inputs.auctions[row.auction]),
         )
-        public = bids_are_public(run.inputs.settings, run.inputs.auctions[row.auction])
-    return Exhibit(
-        title=title,
-        section="9.5",
-        units="MW after scaling back, and $/MW for the term",
-        source="awards, sales, ledger",
-        table=table,
-        columns=_COLUMNS,
-        chart=chart,
-        note=note,
-        top=0,
-        private=not public,
-        posted_bids=True,
-        empty="No bid was accepted on such a path.",
-    )
+    nothing = pd.DataFrame(columns=list(_COLUMNS))
+    return _exhibit(title="Supply and demand on a path", table=nothing, private=True)
 
 
 def _curves(run: Run, posed: Posed, bids: pd.DataFrame, price: float) -> pd.DataFrame:
@@ -118,10 +111,8 @@ def _chart(table: pd.DataFrame, awarded_mw: float, price: float) -> Chart:
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
         demand, supply = (table[table["curve"] == name] for name in ("Demand", "Supply"))
-        steps = (
-            [0, *demand["mw"], demand["mw"].iloc[-1]],
-            [*demand["price"], *[supply["price"].min()] * 2],
-        )
+        lowest = supply["price"].min()
+        steps = [0, *demand["mw"], demand["mw"].iloc[-1]], [*demand["price"], lowest, lowest]
         handles = [
             axes.step(*steps, where="post", color=charts.INK, lw=1.5)[0],
             axes.plot(supply["mw"], supply["price"], "s--", color=charts.ACCENT, ms=2.5, lw=1.2)[0],

@@ -10,13 +10,9 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
 from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.exhibits.allocation import OWNED_MW, owned_residuals, residual_cuts
-from arr_core.tcc.exhibits.columns import (
-    COLUMNS,
-    HOLDING_KINDS,
-    TERM_UNITS,
-)
-from arr_core.tcc.exhibits.common import paths, round_labels
+from arr_core.tcc.exhibits.columns import COLUMNS, HOLDING_KINDS, TERM_UNITS
 from arr_core.tcc.exhibits.holdings import trades
+from arr_core.tcc.exhibits.labels import paths, round_labels
 from arr_core.tcc.exhibits.settlement import owner_allocation, statement
 from arr_core.tcc.inputs.terms import capability_period, in_force
 from arr_core.verify.pricing import NO_PART, by_constraint
@@ -71,16 +67,13 @@ def _priced(posed: list[Posed], holder: str, side: str) -> Exhibit:
 def _price_parts(round_: Posed, holder: str, side: str) -> pd.DataFrame:
     """Each order's MW on a constraint × its shadow price; an order's rows add to its amount."""
     orders = round_.orders
-    mine = (
-        (orders["holder"] == holder) & (orders["side"] == side) & (orders["true_mw"] > 0)
-    ).values
+    own = (orders["holder"] == holder) & (orders["side"] == side)
+    mine = (own & (orders["true_mw"] > 0)).to_numpy()
     orders, sign = orders[mine], -1 if side == "buy" else 1
-    named, flows = [], []
+    named, flows, true_mw = [], [], orders["true_mw"].to_numpy()
     for period, covered in zip(round_.periods, round_.covers[:, mine], strict=True):
         factors = period.resolver.constraints(period.constraints)[0] @ period.locations.weights
-        flows.append(
-            (factors @ period.locations.paths(orders)) * (orders["true_mw"].values * covered)
-        )
+        flows.append(factors @ period.locations.paths(orders) * (true_mw * covered))
         when = ", " + period.constraints["period"] if len(round_.periods) > 1 else ""
         named.append(period.constraints.assign(constraint=period.constraints["constraint"] + when))
     constraints, flows_mw, rows = stack(named), np.vstack(flows), []

@@ -11,21 +11,10 @@ from arr_core.report.columns import Column, sum_of
 from arr_core.report.exhibit import Exhibit
 from arr_core.run.results import Run
 from arr_core.run.steps import holder_named
-from arr_core.tcc.exhibits.columns import (
-    COLUMNS,
-    HOLDING_KINDS,
-)
-from arr_core.tcc.exhibits.common import (
-    Types,
-    paths,
-    rows_of,
-    suffixes,
-    sums,
-)
-from arr_core.tcc.inputs.terms import (
-    PEAK,
-    term_name,
-)
+from arr_core.tcc.exhibits.columns import COLUMNS, HOLDING_KINDS
+from arr_core.tcc.exhibits.common import Types, rows_of, sums
+from arr_core.tcc.exhibits.labels import paths, suffixes
+from arr_core.tcc.inputs.terms import PEAK, term_name
 
 _private = partial(COLUMNS.exhibit, private=True)
 
@@ -52,9 +41,8 @@ def holdings(run: Run, holder: str | None = None) -> Exhibit:
 def interface_loading(run: Run) -> Exhibit:
     rows, parts = run.table("interface_loading"), ["grandfathered_mw", "unsold_mw", "purchased_mw"]
     peak = rows[rows["hours"] == PEAK].set_index("interface").head(20)
-    drawn = COLUMNS.headed(
-        peak[parts].assign(room_left=(peak["limit_mw"] - peak["flow_mw"]).round(4))
-    )
+    room_mw = (peak["limit_mw"] - peak["flow_mw"]).round(4)
+    drawn = COLUMNS.headed(peak[parts].assign(room_left=room_mw))
     drawn = drawn.loc[:, drawn.abs().max() > 0.005]
     return COLUMNS.exhibit(
         f"Interface loading by the rights held for {month_name(run.inputs.month)}",

@@ -13,30 +13,42 @@ from arr_core.report.columns import Column
 from arr_core.report.exhibit import Chart, Exhibit
 from arr_core.report.formats import COUNT
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.columns import (
-    COLUMNS,
-    NO_AUCTION,
-    TERM_PRICE,
-)
-from arr_core.tcc.exhibits.common import (
-    Types,
-    chosen,
-    featured,
-    in_round,
-    rows_of,
-    suffixes,
-    sums,
-    zones_only,
-)
+from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION, TERM_PRICE
+from arr_core.tcc.exhibits.common import Types, chosen, featured, rows_of, sums, zones_only
+from arr_core.tcc.exhibits.labels import in_round, suffixes
 from arr_core.tcc.inputs.terms import term_name
 from arr_core.tcc.rules.postings import bids_public_from
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_HISTOGRAMS = 12
+_MOST_PANELS = 12
 _INPUTS = "the study's inputs"
 _NO_HISTORY = "The study has no {} for the periods before this auction."
+_posting = COLUMNS.extend(
+    awarded_mw="MW",
+    bid_mw="MW",
+    bid_price=Column("Bid Price", private=False),
+    bidder="Awarded to",
+    capability_period="For",
+    congestion_price="Congestion",
+    constrained_hours=Column("Constrained", COUNT, "hours"),
+    day="Held",
+    emergency_mw="Emergency rating",
+    hour_count="Number of hours",
+    limit_mw="Capability",
+    losses_price="Marginal losses",
+    monitored="Its loss is tested",
+    months="Months of data",
+    normal_mw="Normal rating",
+    public="Bids posted from",
+    reactance_pu="Reactance",
+    reverse_limit_mw="In reverse",
+    shares="Stage 1 shares",
+    study_flow_mw="Operating study flow",
+    terms="On sale",
+    to_mw="Below MW",
+).exhibit
 
 
 def _before(run: Run, table: str, auction: str | None) -> tuple[pd.DataFrame, str]:
@@ -58,33 +70,19 @@ def posted_rules(run: Run, types: Types = None, auction: str | None = None) -> E
         public = bids_public_from(run.inputs.settings, one)
         rows.append((one.name, str(one.day), terms, shares, str(public)))
     table = pd.DataFrame(rows, columns=["auction", "day", "terms", "shares", "public"])
-    but = {
-        "day": "Held",
-        "terms": "On sale",
-        "shares": "Stage 1 shares",
-        "public": "Bids posted from",
-    }
     title, section = "The auction calendar", "8.4, 8.5, 9.2"
     note = "The shares of an Initial Auction's rounds are not announced beforehand."
-    return COLUMNS.exhibit(
-        title, _INPUTS, table, table, section=section, but=but, note=note, empty=NO_AUCTION
-    )
+    return _posting(title, _INPUTS, table, table, section=section, note=note, empty=NO_AUCTION)
 
 
 def posted_capabilities(run: Run, auction: str | None = None) -> Exhibit:
     rows, before = _before(run, "posted_capabilities", auction)
-    but = {
-        "limit_mw": "Capability",
-        "reverse_limit_mw": "In reverse",
-        "study_flow_mw": "Operating study flow",
-    }
-    return COLUMNS.exhibit(
+    return _posting(
         "Non-simultaneous Total Transfer Capability" + before,
         "posted_capabilities",
         rows,
-        ["period", "interface", *but],
+        "period interface limit_mw reverse_limit_mw study_flow_mw",
         section="9.8, 9.8(iii)(d)",
-        but=but,
         top=20,
         empty="The network has no interfaces.",
     )
@@ -97,20 +95,14 @@ def posted_limits(run: Run, auction: str | None = None) -> Exhibit:
         model.network.branches.assign(period=term_name(stretch), monitored=monitored)
         for _, stretch, model in (inputs.times(one.term) if one else ())
     )
-    but = {
-        "reactance_pu": "Reactance",
-        "normal_mw": "Normal rating",
-        "emergency_mw": "Emergency rating",
-    }
-    shown = ["period", "branch", *but, "in_service", "monitored"]
-    return COLUMNS.exhibit(
+    shown = "period branch reactance_pu normal_mw emergency_mw in_service monitored"
+    return _posting(
         "Power Flow data and limits" + (f", before {one.name}" if one else ""),
         _INPUTS,
-        stack(tables, shown),
+        stack(tables, shown.split()),
         shown,
         section="9.8(iii)(a), (c)",
         units="per unit and MW",
-        but={**but, "monitored": "Its loss is tested"},
         note=f"Flows are lossless DC. The Reference Bus is {inputs.network.reference_bus}.",
         top=6,
         empty=NO_AUCTION,
@@ -126,31 +118,21 @@ def posted_outages(run: Run, auction: str | None = None) -> Exhibit:
     if network.part_term_outages == "counted":
         note = "An auction models an outage in each of its months."
     title, shown, empty = "Maintenance outages assumed", "branch start end", "No outage is planned."
-    return COLUMNS.exhibit(
-        title, _INPUTS, rows, shown, section="9.8(iii)(b)", note=note, empty=empty
-    )
+    return _posting(title, _INPUTS, rows, shown, section="9.8(iii)(b)", note=note, empty=empty)
 
 
 def posted_lbmps(run: Run, auction: str | None = None) -> Exhibit:
     rows, before = _before(run, "posted_lbmps", auction)
     drawn = rows.assign(series=rows["period"] + suffixes(rows))
-    drawn = drawn.pivot_table("congestion_price", "location", "series", sort=False)
-    but = {
-        "months": "Months of data",
-        "congestion_price": "Congestion",
-        "losses_price": "Marginal losses",
-    }
-    return COLUMNS.exhibit(
+    drawn = drawn.pivot_table("congestion_price", "location", "series", sort=False).iloc[:, -7:]
+    return _posting(
         "Past components of the LBMP" + before,
         "posted_lbmps",
         rows,
-        ["period", "hours", "location", *but],
+        "period hours location months congestion_price losses_price",
         section="9.8(i)",
         units="$/MWh, relative to the Reference Bus",
-        but=but,
-        chart=charts.lines(
-            zones_only(run.inputs, drawn).iloc[:, -7:], "Congestion Component, $/MWh"
-        ),
+        chart=charts.lines(zones_only(run.inputs, drawn), "Congestion Component, $/MWh"),
         top=8,
         empty=_NO_HISTORY.format("LBMP history"),
     )
@@ -158,14 +140,13 @@ def posted_lbmps(run: Run, auction: str | None = None) -> Exhibit:
 
 def posted_flows(run: Run, auction: str | None = None) -> Exhibit:
     rows, before = _before(run, "posted_flows", auction)
-    return COLUMNS.exhibit(
+    return _posting(
         "Histograms of past interface flows" + before,
         "posted_flows",
         rows,
         "interface period hours from_mw to_mw hour_count",
         section="9.8(ii)(a)",
         units="hours in each band of MW",
-        but={"to_mw": "Below MW", "hour_count": "Number of hours"},
         chart=_histograms(rows),
         top=0,
         empty=_NO_HISTORY.format("flow history"),
@@ -175,9 +156,7 @@ def posted_flows(run: Run, auction: str | None = None) -> Exhibit:
 def _histograms(rows: pd.DataFrame) -> Chart:
     def draw(figure: "Figure") -> None:
         series = rows["period"] + suffixes(rows)
-        groups = list(rows.assign(series=series).groupby("interface", sort=False))[
-            :_MOST_HISTOGRAMS
-        ]
+        groups = list(rows.assign(series=series).groupby("interface", sort=False))[:_MOST_PANELS]
         across, names = min(len(groups), 3), list(series.unique())
         down = -(-len(groups) // across)
         figure.set_size_inches(charts.WIDTH, 0.6 + 1.8 * down)
@@ -190,9 +169,8 @@ def _histograms(rows: pd.DataFrame) -> Chart:
             handles = []
             for name, fill, hatch in zip(names, cycle(charts.FILLS), cycle(charts.HATCHES)):
                 bars = (counts.index, counts[name], width, below)
-                handles.append(
-                    axes.bar(*bars, align="edge", fc=fill, hatch=hatch, ec="#222222", lw=0.4)
-                )
+                drawn = axes.bar(*bars, align="edge", fc=fill, hatch=hatch, ec="#222222", lw=0.4)
+                handles.append(drawn)
                 below = below + counts[name].to_numpy()
             axes.set_title(charts.wrap([interface], 30)[0])
             axes.locator_params(axis="x", nbins=4)
@@ -205,13 +183,12 @@ def _histograms(rows: pd.DataFrame) -> Chart:
 
 def posted_constrained_hours(run: Run, auction: str | None = None) -> Exhibit:
     rows, before = _before(run, "posted_constrained_hours", auction)
-    return COLUMNS.exhibit(
+    return _posting(
         "Hours in which facilities were constrained" + before,
         "posted_constrained_hours",
         rows,
         "period hours facility constrained_hours",
         section="9.8(ii)(b)",
-        but={"constrained_hours": Column("Constrained", COUNT, "hours")},
         top=12,
         empty=_NO_HISTORY.format("history of constraints"),
     )
@@ -225,28 +202,26 @@ def posted_prices(run: Run, types: Types = None, auction: str | None = None) -> 
     rows = rows.assign(capability_period=rows["capability_period"].where(apart, rows["term"]))
     table = sums(rows.assign(loose=~rows["unique"].astype(bool)), key, "price", "loose")
     table = table.round({"price": 2}).assign(unique=table["loose"] == 0).drop(columns="loose")
-    return COLUMNS.exhibit(
+    return _posting(
         "Market Clearing Prices after each round",
         "prices",
         table,
         "auction round hours capability_period location price unique",
         section="9.8(iv)",
         units="$/MW, relative to the Reference Bus",
-        but={"capability_period": "For"},
         top=6,
         empty=NO_AUCTION,
     )
 
 
 def posted_awards(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    return COLUMNS.exhibit(
+    return _posting(
         "Awards after each round",
         "posted_awards",
         _with_terms(rows_of(run, "posted_awards", types, auction)),
         "name valid bidder path awarded_mw price",
         section="9.8(v)",
         units=TERM_PRICE,
-        but={"bidder": "Awarded to", "awarded_mw": "MW"},
         top=6,
         empty="No TCC is awarded.",
     )
@@ -254,14 +229,13 @@ def posted_awards(run: Run, types: Types = None, auction: str | None = None) -> 
 
 def posted_bids(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     months, day = run.inputs.settings.bid_secrecy_months, run.inputs.settings.publication_day
-    return COLUMNS.exhibit(
+    return _posting(
         "Bid Prices that are no longer secret",
         "posted_bids",
         _with_terms(rows_of(run, "posted_bids", types, auction)),
         "name valid alias path bid_mw bid_price",
         section="9.2",
         units=TERM_PRICE,
-        but={"bid_mw": "MW", "bid_price": Column("Bid Price", private=False)},
         note=f"From auctions held at least {months} months before {day}. A bidder has the same "
         "alias in every auction.",
         top=6,

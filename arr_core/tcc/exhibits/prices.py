@@ -10,11 +10,9 @@ from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import PRICE
 from arr_core.report.maps import network_map
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.columns import (
-    COLUMNS,
-    NO_AUCTION,
-)
-from arr_core.tcc.exhibits.common import Types, chosen, featured_round, round_labels, zones_only
+from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION
+from arr_core.tcc.exhibits.common import Types, chosen, featured_round, zones_only
+from arr_core.tcc.exhibits.labels import round_labels
 from arr_core.tcc.inputs.terms import by_period, class_suffix, term_name
 
 _MOST_COLUMNS = 7
@@ -93,15 +91,12 @@ def zone_prices(run: Run, types: Types = None, auction: str | None = None) -> Ex
     )
 
 
-def round_prices(
-    run: Run,
-    types: Types = None,
-    auction: str | None = None,
-    term: str | None = None,
-    hours: str | None = None,
-) -> Exhibit:
-    """One sub-auction and class of hours: by default the first of the featured auction."""
-    rounds, about = featured_round(run, types, auction, term, None, hours), ""
+def round_prices(run: Run, **which: str | None) -> Exhibit:
+    """One sub-auction and class of hours: by default the first of the featured auction.
+
+    `which` picks another, by `types`, `auction`, `term` and `hours`.
+    """
+    rounds, about = featured_round(run, **which), ""
     for first in rounds.head(1).itertuples():
         rounds = rounds[(rounds["term"] == first.term) & (rounds["hours"] == first.hours)]
         about = f": {first.auction}, {first.term}" + class_suffix(first.hours)
@@ -130,16 +125,16 @@ def prices_by_round(run: Run, types: Types) -> list[Exhibit]:
         for hours in auction.classes
         if held[auction.name, term_name(part.term), hours] > 1
     ]
+    current = [part for part in parts if run.inputs.month in part[1]]
     return [
         run.exhibit("round_prices", auction=name, term=term_name(term), hours=hours)
-        for name, term, hours in [part for part in parts if run.inputs.month in part[1]]
-        or parts[-1:]
+        for name, term, hours in current or parts[-1:]
     ]
 
 
 def period_prices(run: Run, auction: str | None = None, round: str | None = None) -> Exhibit:
     """One round of an End-State Auction: by default its first."""
-    one = featured_round(run, "end_state", auction, None, round, None).head(1)
+    one = featured_round(run, "end_state", auction, round=round).head(1)
     rows = run.table("prices")
     rows = rows[rows["sequence"].isin(one["sequence"])]
     prices = _by_location(run, rows, "capability_period")
@@ -163,12 +158,11 @@ def period_prices(run: Run, auction: str | None = None, round: str | None = None
 def price_map(
     run: Run, types: Types = None, auction: str | None = None, round: str | None = None
 ) -> Exhibit:
-    one = featured_round(run, types, auction, None, round, None).head(1)
+    one = featured_round(run, types, auction, round=round).head(1)
     rows, binding = run.table("prices"), run.table("constraints")
     rows = rows[rows["sequence"].isin(one["sequence"]) & (rows["kind"] == "bus")]
-    table = rows.groupby("location", sort=False, as_index=False).agg(
-        {"price": "sum", "unique": "all"}
-    )
+    by_bus = rows.groupby("location", sort=False, as_index=False)
+    table = by_bus.agg({"price": "sum", "unique": "all"})
     elements = set(binding["element"][binding["sequence"].isin(one["sequence"])])
     network = run.inputs.network
     placed = network.buses["latitude"].notna().mean() >= 0.5

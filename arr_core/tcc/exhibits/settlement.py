@@ -13,20 +13,9 @@ from arr_core.report.flows import money_flows
 from arr_core.report.formats import usd
 from arr_core.run.results import Run
 from arr_core.tcc.exhibits.auctions import MONEY
-from arr_core.tcc.exhibits.columns import (
-    COLUMNS,
-    HOLDING_KINDS,
-    NO_AUCTION,
-    TERM_USD,
-)
-from arr_core.tcc.exhibits.common import (
-    Types,
-    chosen,
-    owners,
-    round_labels,
-    rows_of,
-    sums,
-)
+from arr_core.tcc.exhibits.columns import COLUMNS, HOLDING_KINDS, NO_AUCTION, TERM_USD
+from arr_core.tcc.exhibits.common import Types, chosen, owners, rows_of, sums
+from arr_core.tcc.exhibits.labels import round_labels
 from arr_core.tcc.inputs.results import ROUND_KEY
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 
@@ -57,9 +46,8 @@ def _receipts(run: Run, types: Types, auction: str | None) -> pd.DataFrame:
 def round_revenue(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
     rows = rows_of(run, "round_revenue", types, auction)
     # Only release 0.1.0 could leave less than nothing.
-    note = "A negative remainder is paid by the Transmission Owners." * bool(
-        (rows["remaining_usd"] < 0).any()
-    )
+    negative = bool((rows["remaining_usd"] < 0).any())
+    note = "A negative remainder is paid by the Transmission Owners." * negative
     title, shown = "Settlement of each round", ["auction", "label", *MONEY]
     rows = rows.assign(label=round_labels(rows))
     return _exhibit(title, "round_revenue", rows, shown, note=note, top=60, empty=NO_AUCTION)
@@ -80,22 +68,15 @@ def owner_revenue(run: Run, types: Types = None, auction: str | None = None) -> 
     sizes["negative_usd"] = amount.clip(upper=0).where(kind.isin(RELEASED_KINDS), 0.0)
     table = sums(rows.assign(**sizes), "holder", *sizes)
     table = table.sort_values("total_usd", ascending=False, kind="stable")
-    total = Column(formula=sum_of(parts))
+    drawn = table.set_index("holder")[list(parts)].rename(columns=parts).head(15)
     return _exhibit(
         "Revenue by Transmission Owner",
         "sales, owner_revenue",
         table,
         table,
         section="8.1, 9.2",
-        but={
-            **parts,
-            "holder": "Owner",
-            "total_usd": total,
-            "negative_usd": "Negative-price releases",
-        },
-        chart=charts.bars(
-            table.set_index("holder")[list(parts)].rename(columns=parts).head(15), "$"
-        ),
+        but={**parts, "holder": "Owner", "total_usd": Column(formula=sum_of(parts))},
+        chart=charts.bars(drawn, "$"),
         note="An owner pays to release ETCNL or a Residual TCC whose price is negative. The last "
         "column is that payment, which the others already include.",
         empty="No revenue goes to a Transmission Owner.",

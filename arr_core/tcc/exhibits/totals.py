@@ -9,11 +9,7 @@ from arr_core.report.columns import Column, sum_of
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import count, mw, usd
 from arr_core.run.results import Run
-from arr_core.tcc.exhibits.columns import (
-    COLUMNS,
-    NO_AUCTION,
-    TERM_USD,
-)
+from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION, TERM_USD
 from arr_core.tcc.exhibits.common import Types, chosen, owners, rows_of, sums
 from arr_core.tcc.inputs.results import UNALLOCATED
 
@@ -114,11 +110,8 @@ def mw_totals(run: Run, types: Types = None, auction: str | None = None) -> Exhi
     both = stack([awards.assign(sold_mw=0.0), sales.assign(awarded_mw=0.0)], [*tcc, *sizes])
     rows = sums(both.sort_values("sequence", kind="stable"), tcc, *sizes)
     resold_mw = rows[sizes].min(axis=1)
-    rows = rows.assign(
-        new_mw=rows["awarded_mw"] - resold_mw,
-        resold_mw=resold_mw,
-        freed_mw=rows["sold_mw"] - resold_mw,
-    )
+    new_mw, freed_mw = (rows[size] - resold_mw for size in sizes)
+    rows = rows.assign(new_mw=new_mw, resold_mw=resold_mw, freed_mw=freed_mw)
     columns: dict[str, str | Column] = {
         "awarded_mw": Column("MW awarded", formula=sum_of("new_mw resold_mw")),
         "new_mw": "Awarded only",

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from math import fsum, isclose
-from string import ascii_lowercase
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from arr_core.periods import Term
 from arr_core.study.tables import Reader, Table
 from arr_core.study.yaml_file import Key
-from arr_core.tcc.inputs.settings import TYPES, Auction, SubAuction, TccSettings
+from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2, TYPES, Auction, SubAuction, TccSettings
 from arr_core.tcc.inputs.terms import ALL, PERIOD_MONTHS, begins_period, ends_period, season
 
 Faults = Iterator[tuple[Key, str]]
@@ -91,11 +90,8 @@ def _rounds(settings: TccSettings, auction: Auction) -> Faults:
             yield (*key, "round_shares"), cause
         exempt = auction.single_round or auction.owners_consent_to_fewer_rounds
         if len(part.round_shares) < fewest and not exempt:
-            yield (
-                (*key, "round_shares"),
-                f"Stage 1 needs at least {fewest} rounds unless owners_consent_to_fewer_rounds "
-                "is true (sections 2.0 and 8.4)",
-            )
+            unless = "unless owners_consent_to_fewer_rounds is true (sections 2.0 and 8.4)"
+            yield (*key, "round_shares"), f"Stage 1 needs at least {fewest} rounds {unless}"
 
 
 def _sub_auctions(settings: TccSettings, auction: Auction) -> Faults:
@@ -105,11 +101,8 @@ def _sub_auctions(settings: TccSettings, auction: Auction) -> Faults:
         if part.start != parts[0].start:
             yield (*key, "start"), f"every sub-auction starts in {parts[0].start} (section 8.4)"
         elif position and months[position] >= months[position - 1]:
-            yield (
-                (*key, "end"),
-                f"sub-auctions run from longest to shortest, and {months[position]} months "
-                f"follows {months[position - 1]} (section 8.4)",
-            )
+            found = f"{months[position]} months follows {months[position - 1]} (section 8.4)"
+            yield (*key, "end"), f"sub-auctions run from longest to shortest, and {found}"
         if months[position] not in settings.sub_auction_months:
             listed = ", ".join(map(str, settings.sub_auction_months))
             cause = f"{months[position]} months is not one of the durations {listed} (section 8.4)"
@@ -120,11 +113,9 @@ def _sub_auctions(settings: TccSettings, auction: Auction) -> Faults:
     short = fsum(part.share for part, length in zip(parts, months, strict=True) if length <= 12)
     least = settings.least_short_term_share
     if parts[0].start == settings.first_initial_month and short < least - 1e-9:
-        yield (
-            ("sub_auctions",),
-            f"the first Initial Auction must sell at least {100 * least:g}% for six months or "
-            f"one year, and this sells {100 * short:g}% (section 8.4)",
-        )
+        must = f"must sell at least {100 * least:g}% for six months or one year"
+        cause = f"the first Initial Auction {must}, and this sells {100 * short:g}% (section 8.4)"
+        yield ("sub_auctions",), cause
 
 
 def _order(auction: Auction, earlier: tuple[Auction, ...]) -> Faults:
@@ -149,9 +140,9 @@ def checked_orders(table: Table, auction: Auction, selling: bool) -> pd.DataFram
     cause = f"'{auction.name}' sells {sold}, as peak_and_off_peak says (section 9.4)"
     own.refuse(wrong_hours, "hours", cause)
 
-    second = [] if auction.single_round else [f"2{letter}" for letter in ascii_lowercase]
+    second = [] if auction.single_round else STAGE_2
     for part in auction.parts:
-        first = ["1"] if selling else [f"1{c}" for c in ascii_lowercase[: len(part.round_shares)]]
+        first = ["1"] if selling else STAGE_1[: len(part.round_shares)]
         mine = (rows["end"] == part.end) | (auction.type != "initial")
         listed = ", ".join(first) + ", or 2a, 2b… in Stage 2" * bool(second)
         why = "; offers to Stage 1 are all made before it begins" if selling and second else ""

@@ -1,7 +1,6 @@
 """Inputs that are allowed, but do not fit the others."""
 
 from collections.abc import Iterator
-from string import ascii_lowercase
 
 from arr_core.arrays import some
 from arr_core.periods import month_of
@@ -9,6 +8,7 @@ from arr_core.study.cells import squash
 from arr_core.study.layout import line_of
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
+from arr_core.tcc.inputs.settings import STAGE_1
 from arr_core.tcc.inputs.terms import SEASONS, term_name
 
 # The file or table that is in doubt, and why.
@@ -71,15 +71,9 @@ def _auctions(inputs: Inputs) -> Doubts:
             yield "held_on", f"'{auction.name}' is held after its TCCs begin, on {auction.held_on}."
         bids = inputs.bids[auction.name]
         for part in auction.parts if releases and auction.bids else ():
-            own = (
-                bids["round"][bids["end"] == part.end] if len(auction.parts) > 1 else bids["round"]
-            )
-            rounds = {f"1{letter}" for letter in ascii_lowercase[: len(part.round_shares)]}
+            own = bids["round"][(bids["end"] == part.end) | (len(auction.parts) == 1)]
+            rounds = set(STAGE_1[: len(part.round_shares)])
             if (idle := sorted(rounds - set(own))) and (bids.empty or len(idle) < len(rounds)):
-                yield (
-                    str(auction.bids),
-                    (
-                        f"'{auction.name}' has no bid for {term_name(part.term)} in round "
-                        f"{some(idle)}, so ETCNL and Residual TCCs earn nothing there (9.1)."
-                    ),
-                )
+                lack = f"has no bid for {term_name(part.term)} in round {some(idle)}"
+                so = "so ETCNL and Residual TCCs earn nothing there (9.1)"
+                yield str(auction.bids), f"'{auction.name}' {lack}, {so}."

@@ -17,9 +17,8 @@ from arr_core.study.tables import Reader, Table
 from arr_core.tcc.inputs import schemas
 from arr_core.tcc.inputs.auction_forms import LONGEST_TERM_MONTHS, check_auctions, checked_orders
 from arr_core.tcc.inputs.doubts import doubts
-from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.settings import Auction, TccSettings
-from arr_core.tcc.inputs.shortfall import SHORTFALL_MW, not_held
 from arr_core.tcc.inputs.terms import by_period
 
 # The DC model has no losses, so a dispatch may miss its balance only by rounding.
@@ -48,11 +47,9 @@ def read_inputs(reader: Reader, settings: TccSettings) -> Inputs:
     for name in ("operating_study", "mw_miles", "flow_history"):
         tables[name].known("interface", set(given.network.interfaces["interface"]), "interface")
     holdings = tables["holdings"]
-    holdings.refuse(
-        holdings.rows["reducible"] & holdings.rows["kind"].isin(["residual", "purchased"]),
-        "reducible",
-        "only grandfathered holdings and ETCNL are subject to reduction (section 3.0)",
-    )
+    never = holdings.rows["kind"].isin(["residual", "purchased"])
+    cause = "only grandfathered holdings and ETCNL are subject to reduction (section 3.0)"
+    holdings.refuse(holdings.rows["reducible"] & never, "reducible", cause)
     _check_trades(inputs, tables["trades"])
     _check_participants(inputs, tables, bids)
     _check_owners(inputs, tables)
@@ -110,21 +107,13 @@ def _check_trades(inputs: Inputs, table: Table) -> None:
         table.refuse(direct & (rows["after"] == ""), "after", cause)
         cause = "the Secondary Market opens after an auction (section 6.0)"
         table.refuse(~direct & (rows["after"] == ""), "after", cause)
-    table.refuse(
-        direct & (rows["start"] != "") & (rows["start"] < settings.first_initial_month),
-        "start",
-        f"a Direct Sale is not valid before {settings.first_initial_month}, when the Initial "
-        "Auction's TCCs become valid (section 7.0)",
-    )
-    if inputs.owners:
-        table.refuse(
-            direct & ~rows["seller"].isin(inputs.owners),
-            "seller",
-            lambda row: (
-                f"'{row.seller}' is not a Transmission Owner, so it can trade only in the "
-                "Secondary Market (section 7.0)"
-            ),
-        )
+    first = settings.first_initial_month
+    when = f"{first}, when the Initial Auction's TCCs become valid"
+    early = direct & (rows["start"] != "") & (rows["start"] < first)
+    table.refuse(early, "start", f"a Direct Sale is not valid before {when} (section 7.0)")
+    no_owner = direct & ~rows["seller"].isin(inputs.owners) & bool(inputs.owners)
+    why = "is not a Transmission Owner, so it can trade only in the Secondary Market (section 7.0)"
+    table.refuse(no_owner, "seller", lambda row: f"'{row.seller}' {why}")
 
 
 def _check_participants(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
@@ -216,5 +205,5 @@ def _check_offers(inputs: Inputs, offers: dict[str, Table]) -> None:
             if not offer.up_to and offer.holder not in allocated:
                 most = most_mw(offer.start).get((offer.holder, offer.source, offer.sink), 0.0)
                 if offer.mw > most + SHORTFALL_MW:
-                    cause = not_held(holdings, offer.holder, offer, f"at most {most:g}", "9.1")
+                    cause = inputs.not_held(offer.holder, offer, f"at most {most:g}", "9.1")
                     table.problems.append(Problem(table.file, cause, offer.Index, "mw"))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pandas as pd
@@ -21,6 +22,9 @@ from arr_core.tcc.inputs.terms import (
     in_force,
     stretches,
 )
+
+# An offer typed to two decimals may exceed the MW held by this much.
+SHORTFALL_MW = 0.005
 
 
 class Standing(NamedTuple):
@@ -137,9 +141,7 @@ class Inputs:
                 *(network.interfaces[c] for c in ("limit_mw", "reverse_limit_mw")),
             )
             key = (locations, *(values.to_numpy(float).tobytes() for values in state))
-            if key not in self._models:
-                self._models[key] = Model(network, locations)
-            self._models[period, month] = self._models[key]
+            self._models[period, month] = self._models.setdefault(key, Model(network, locations))
         return self._models[period, month]
 
     def times(self, term: Term, *rights: Rights) -> list[tuple[Term, Term, Model]]:
@@ -160,3 +162,15 @@ class Inputs:
             for named, name, *values in rows
             if named == wanted
         }
+
+    def not_held(self, seller: str, sale: SimpleNamespace, held: str, section: str) -> str:
+        """The cause of an error about a sale of more than the seller has."""
+        rights = self.holdings[["kind", "holder", "source", "sink"]].to_numpy().tolist()
+        has_right = ["grandfathered_right", seller, sale.source, sale.sink] in rights
+        return (
+            f"'{seller}' sells {sale.mw:g} MW from {sale.source} to {sale.sink} for "
+            f"{Term(sale.start, sale.end)}, but has {held} MW that it may sell"
+            + f" in the holding '{sale.holding}'" * bool(sale.holding)
+            + "; a Grandfathered Right is never sold" * has_right
+            + f" (section {section})"
+        )

@@ -1,7 +1,7 @@
 """What the result tables of all steps have in common."""
 
 import re
-from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -29,9 +29,8 @@ def typed(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({name: np.empty(0, t) for name, t in zip(table, types, strict=True)})
 
 
-@dataclass(frozen=True)
-class Result:
-    """A step's tables."""
+class Result(SimpleNamespace):
+    """A step's tables, by the names that `market` lists."""
 
-    def __post_init__(self) -> None:
-        vars(self).update({name: typed(table) for name, table in vars(self).items()})
+    def __init__(self, **tables: pd.DataFrame) -> None:
+        super().__init__(**{name: typed(table) for name, table in tables.items()})

@@ -1,6 +1,7 @@
 """The keys of a TCC study file."""
 
 from datetime import date, timedelta
+from string import ascii_lowercase
 from typing import Annotated, Literal, get_args
 
 from pydantic import Field
@@ -37,6 +38,7 @@ TYPES = {
 Count = Annotated[int, Field(ge=1, le=120)]
 # Rounds are lettered a to z.
 RoundShares = Annotated[tuple[Share, ...], Field(max_length=26)]
+STAGE_1, STAGE_2 = ([stage + letter for letter in ascii_lowercase] for stage in "12")
 
 
 class SubAuction(Section):

@@ -7,48 +7,30 @@ from arr_core.arrays import some
 from arr_core.periods import overlapping
 from arr_core.rows import Rows, among
 from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.results import Result
 from arr_core.tcc.inputs.settings import Auction
-from arr_core.tcc.rules.book import Auctions, Book
-from arr_core.tcc.rules.clearing import RoundResult, clear_round
+from arr_core.tcc.rules.book import Book
+from arr_core.tcc.rules.clearing import clear_round
 from arr_core.tcc.rules.credit import screen
 from arr_core.tcc.rules.ledger import NOTHING_MW, entries
 from arr_core.tcc.rules.offers import Supply, carried, divisors, supply, unsold
-from arr_core.tcc.rules.opening import Reduction, Residuals
 from arr_core.tcc.rules.power_flows import fixed_rights
 from arr_core.tcc.rules.schedule import NO_OFFER, Round, schedule, stage_2_end
-from arr_core.tcc.rules.trades import make_trade
+from arr_core.tcc.rules.trades import make_trade, trades_after
 
 
-def hold_auctions(inputs: Inputs, reduction: Reduction, residuals: Residuals) -> Auctions:
+def hold_auctions(inputs: Inputs, reduction: Result, residuals: Result) -> Result:
     """2.0: each auction takes what earlier auctions and trades left as fixed."""
     book, after = Book(reduction.ledger, residuals.ledger), ""
     for auction in inputs.settings.auctions:
-        _make_trades(inputs, book, after, before=auction.name)
+        for row in trades_after(inputs, after):
+            make_trade(inputs, book, row, before=auction.name)
         _Auctioneer(inputs, book, auction).hold()
         book.committed_usd.clear()
         after = auction.name
-    _make_trades(inputs, book, after, before="")
+    for row in trades_after(inputs, after):
+        make_trade(inputs, book, row, before="")
     return book.closed()
-
-
-def _make_trades(inputs: Inputs, book: Book, after: str, before: str) -> None:
-    """6.0, 7.0: the trades between two auctions, which use the credit limits of the second."""
-    trades = Rows.numbered(inputs.trades)
-    for at in np.flatnonzero(trades["after"] == after):
-        book.sequence += 1
-        row, standing = trades[at : at + 1], inputs.standing(before)
-        record, moved = make_trade(
-            inputs, book.held, row, book.sequence, standing, book.committed_usd
-        )
-        book.committed_usd[record["buyer"][0]] += record["exposure_usd"][0]
-        book.tables["trades"].append(record)
-        book.post(moved)
-        secondary = (moved["type"] == "secondary") & among(moved["beneficiary"], inputs.owners)
-        if (secondary & (moved["kind"] == "grandfathered_tcc")).any():
-            book.warnings.append(
-                f"Trade {row['trade'][0]}: a Transmission Owner sells Grandfathered TCCs only by "
-                "Direct Sale or at auction (section 1.0). This secondary trade stands."
-            )
 
 
 class _Auctioneer:
@@ -82,7 +64,7 @@ class _Auctioneer:
             bids = self._test_credit(round_, on_sale)
             for hours in self.auction.classes:
                 result = self._clear(round_, hours, bids, on_sale[hours])
-                left[hours] = unsold(left[hours], result.sales)
+                left[hours] = unsold(left[hours], result["sales"])
         return Rows.stack(left.values())
 
     def _stage_2(self, rounds: list[Round]) -> None:
@@ -104,8 +86,8 @@ class _Auctioneer:
                 if hours in ended:
                     self._turn_away(round_, hours, ended[hours], on_sale.get(hours))
                 else:
-                    result = self._clear(round_, hours, bids, on_sale[hours])
-                    moved_mw = result.awards["awarded_mw"].sum() + result.sales["sold_mw"].sum()
+                    done = self._clear(round_, hours, bids, on_sale[hours])
+                    moved_mw = done["awards"]["awarded_mw"].sum() + done["sales"]["sold_mw"].sum()
                     traded[hours].append(moved_mw > NOTHING_MW)
 
     def _supply(self, round_: Round, hours: str, offers: Rows) -> Supply:
@@ -124,18 +106,18 @@ class _Auctioneer:
         self.book.tables["submissions"].append(submissions.assign(**round_.key))
         return bids
 
-    def _clear(self, round_: Round, hours: str, bids: Rows, on_sale: Supply) -> RoundResult:
+    def _clear(self, round_: Round, hours: str, bids: Rows, on_sale: Supply) -> dict[str, Rows]:
         """9.5: clears one class of hours, and enters its sales and awards in the ledger."""
         book, bids = self.book, _in_class(bids, hours)
         fixed = fixed_rights(round_, overlapping(book.held, round_.term), self.opening)
         result = clear_round(self.inputs, round_, hours, fixed, bids, on_sale.lines)
         new = among(on_sale.record["row"], round_.own(self.offers)["row"])
-        self._record(round_, hours, "", bids, on_sale.record[new], vars(result))
+        self._record(round_, hours, "", bids, on_sale.record[new], result)
 
-        awards = result.awards
+        awards = result["awards"]
         won = awards.rename(bidder="holder", awarded_mw="mw")
         won = won.assign(holding=f"{self.auction.name} " + awards["bid"], kind="purchased")
-        sold = on_sale.sold(result.sales["sold_mw"])
+        sold = on_sale.sold(result["sales"]["sold_mw"])
         book.post(entries(sold, "sale", book.sequence), entries(won, "award", book.sequence))
         for bidder, bill_usd in awards[awards["amount_usd"] > 0].keys("bidder", "amount_usd"):
             book.committed_usd[bidder] += bill_usd

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import pandas as pd
 
@@ -10,11 +9,9 @@ from arr_core.arrays import some, warning_table
 from arr_core.network.limits import CONSTRAINT_COLUMNS
 from arr_core.rows import Rows, stacked_frame
 from arr_core.tcc.inputs.results import ROUND_KEY, Result
-from arr_core.tcc.rules.credit import SUBMISSION_COLUMNS
 from arr_core.tcc.rules.ledger import ENTRY, netted
 from arr_core.tcc.rules.offers import NOT_THE_OWNERS_CHOICE
 from arr_core.tcc.rules.power_flows import POWER_FLOW_COLUMNS
-from arr_core.tcc.rules.trades import TRADE_COLUMNS
 
 _TCC = ["source", "sink", "start", "end"]
 _LIMIT = [*ROUND_KEY, "period", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw"]
@@ -33,34 +30,23 @@ _COLUMNS = {
     "interface_values": [*ROUND_KEY, "interface", "congestion_usd"],
     "audit": [*ROUND_KEY, "side", "bid", "bidder", *_TCC, "mw", "held_mw", "exposure_usd", "status",
               "reason"],
-    "submissions": SUBMISSION_COLUMNS,
-    "trades": TRADE_COLUMNS,
+    "submissions": ["auction", "term", "round", "bidder", "bids", "bids_usd", "earlier_usd",
+                    "exposure_usd", "credit_limit_usd", "status", "reason"],
+    "trades": ["sequence", "trade", "type", "after", "seller", "buyer", "source", "sink", "hours",
+               "start", "end", "mw", "price", "amount_usd", "exposure_usd", "primary_holder",
+               "reason"],
     "ledger": ENTRY,
 }  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Auctions(Result):
-    """`sequence` numbers the trades and rounds in the order in which they change the ledger."""
-
-    rounds: pd.DataFrame
-    awards: pd.DataFrame
-    sales: pd.DataFrame
-    prices: pd.DataFrame
-    constraints: pd.DataFrame
-    power_flows: pd.DataFrame
-    raised_limits: pd.DataFrame
-    overloads: pd.DataFrame
-    interface_values: pd.DataFrame
-    audit: pd.DataFrame
-    submissions: pd.DataFrame
-    trades: pd.DataFrame
-    ledger: pd.DataFrame
-    warnings: pd.DataFrame
+AUCTION_TABLES = (*_COLUMNS, "warnings")
 
 
 class Book:
-    """The open positions, the credit used since the last auction, and the rows written so far."""
+    """The open positions, the credit used since the last auction, and the rows written so far.
+
+    `sequence` numbers the trades and rounds in the order in which they change the ledger.
+    """
 
     def __init__(self, *opening: pd.DataFrame) -> None:
         self.held = netted(*map(Rows.of, opening))
@@ -73,9 +59,9 @@ class Book:
         self.tables["ledger"] += entries
         self.held = netted(self.held, *entries)
 
-    def closed(self) -> Auctions:
+    def closed(self) -> Result:
         tables = {name: stacked_frame(self.tables[name], own) for name, own in _COLUMNS.items()}
-        return Auctions(**tables, warnings=warning_table([*self.warnings, *_warnings(tables)]))
+        return Result(**tables, warnings=warning_table([*self.warnings, *_warnings(tables)]))
 
 
 def _warnings(tables: dict[str, pd.DataFrame]) -> Iterator[str]:

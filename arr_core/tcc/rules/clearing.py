@@ -1,7 +1,5 @@
 """Sections 9.5 and 9.7: the winning bids and Market Clearing Prices of one round."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from arr_core.arrays import Floats
@@ -23,27 +21,14 @@ _SHORT_MW = 0.005
 _ORDER = ["side", "source", "sink", "hours", "start", "end", "mw", "price"]
 
 
-@dataclass(frozen=True)
-class RoundResult:
-    """`awards` and `sales` have a row for each bid and line given, in order, at their true MW."""
-
-    awards: Rows
-    sales: Rows
-    power_flows: Rows
-    prices: Rows
-    constraints: Rows
-    raised_limits: Rows
-    overloads: Rows
-    interface_values: Rows
-
-
 def clear_round(
     inputs: Inputs, round_: Round, hours: str, fixed: Rows, bids: Rows, lines: Rows
-) -> RoundResult:
+) -> dict[str, Rows]:
     """9.5, 9.7, 9.9: multiply the bids by the scaling factor, clear, and divide the awards by it.
 
     Rights already held stay at their true MW. All that remains of an offer is on sale, and its
-    sale too is divided by the factor. A rejected bid is priced but cannot win.
+    sale too is divided by the factor. A rejected bid is priced but cannot win. `awards` and
+    `sales` have a row for each bid and line given, in order, at their true MW.
     """
     factor, auction = round_.scaling_factor, round_.auction
     # A line that is deemed to sell faster than the round's share enters the program larger.
@@ -69,31 +54,29 @@ def clear_round(
     amount_usd = sign * bills_usd(sign * mw, price) + 0.0
 
     # Attachment N: a sale is the reverse of its path.
-    counted = buying | (inputs.settings.interface_values == "awards_less_sales")
+    valued_mw = sign * mw * (buying | (inputs.settings.interface_values == "awards_less_sales"))
     sold_mw = ((cleared.constraints["flow_mw"] - cleared.constraints["held_mw"]) / factor).round(8)
+    rent_usd = round_usd(sold_mw * cleared.constraints["shadow_price"])
     names = {flow.name: term_name(flow.period) for flow in flows}
-    return RoundResult(
-        awards=bids.rename(mw="bid_mw", price="bid_price").assign(
+    period_names = [names[name] for name in cleared.prices["period"]]
+    return {
+        "awards": bids.rename(mw="bid_mw", price="bid_price").assign(
             awarded_mw=mw[buying], price=price[buying], amount_usd=amount_usd[buying]
         ),
-        sales=lines.rename(mw="offered_mw").assign(
+        "sales": lines.rename(mw="offered_mw").assign(
             basis=_basis(on_sale, cleared.awards[selling], bool(step_mw)),
             entered_mw=(entered_mw[selling] / pace).round(8),
             sold_mw=mw[selling],
             price=price[selling],
             amount_usd=amount_usd[selling],
         ),
-        power_flows=Rows.from_tuples([flow.row for flow in flows], POWER_FLOW_COLUMNS),
-        prices=cleared.prices.assign(
-            capability_period=[names[name] for name in cleared.prices["period"]]
-        ),
-        constraints=cleared.constraints.assign(
-            sold_mw=sold_mw, rent_usd=round_usd(sold_mw * cleared.constraints["shadow_price"])
-        ),
-        raised_limits=cleared.raised_limits,
-        overloads=cleared.overloads,
-        interface_values=_interface_values(flows, orders.assign(mw=sign * mw * counted), cleared),
-    )
+        "power_flows": Rows.from_tuples([flow.row for flow in flows], POWER_FLOW_COLUMNS),
+        "prices": cleared.prices.assign(capability_period=period_names),
+        "constraints": cleared.constraints.assign(sold_mw=sold_mw, rent_usd=rent_usd),
+        "raised_limits": cleared.raised_limits,
+        "overloads": cleared.overloads,
+        "interface_values": _interface_values(flows, orders.assign(mw=valued_mw), cleared),
+    }
 
 
 def _reserves(inputs: Inputs, lines: Rows) -> Floats:
@@ -104,9 +87,8 @@ def _reserves(inputs: Inputs, lines: Rows) -> Floats:
     unbought = 0.0 if inputs.settings.unbought_offers == "kept" else np.nan
     negative = _JUST_BELOW_ZERO if inputs.settings.negative_etcnl == "kept" else np.nan
     stated = lines["reserve_price"].astype(float)
-    return np.where(
-        np.isnan(stated), np.where(lines["kind"] == "offer", unbought, negative), stated
-    )
+    unstated = np.where(lines["kind"] == "offer", unbought, negative)
+    return np.where(np.isnan(stated), unstated, stated)
 
 
 def _unsold_mw(flow: PowerFlow, fixed: Rows) -> Floats:

@@ -12,11 +12,6 @@ from arr_core.rows import Rows, among
 from arr_core.tcc.inputs.model import Standing
 from arr_core.tcc.rules.ledger import Positions
 
-SUBMISSION_COLUMNS = [
-    "auction", "term", "round", "bidder", "bids", "bids_usd", "earlier_usd", "exposure_usd",
-    "credit_limit_usd", "status", "reason",
-]  # fmt: skip
-
 
 def screen(
     bids: Rows,

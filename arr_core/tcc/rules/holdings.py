@@ -1,17 +1,11 @@
 """The rights that are valid in the month reported, and what they put on each interface."""
 
-from dataclasses import dataclass
-
-import pandas as pd
-
 from arr_core.arrays import sort_by_name, stack
 from arr_core.periods import Term
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import Result
 from arr_core.tcc.inputs.terms import CLASSES, in_force
-from arr_core.tcc.rules.book import Auctions
 from arr_core.tcc.rules.ledger import LOT, NOTHING_MW, open_positions
-from arr_core.tcc.rules.opening import Reduction, Residuals
 
 _GROUPS = {
     "grandfathered_mw": ("grandfathered_right", "grandfathered_tcc"),
@@ -20,15 +14,9 @@ _GROUPS = {
 }
 
 
-@dataclass(frozen=True)
-class MonthHoldings(Result):
-    holdings: pd.DataFrame
-    interface_loading: pd.DataFrame
-
-
 def month_holdings(
-    inputs: Inputs, reduction: Reduction, residuals: Residuals, auctions: Auctions
-) -> MonthHoldings:
+    inputs: Inputs, reduction: Result, residuals: Result, auctions: Result
+) -> Result:
     """After every auction and trade of the study, on the month's own network."""
     month, held = inputs.month, open_positions(reduction.ledger, residuals.ledger, auctions.ledger)
     sizes = {f"{hours}_mw": held["mw"] * in_force(held, month, hours) for hours in CLASSES}
@@ -48,9 +36,6 @@ def month_holdings(
         flow_mw = sum(flows.values())
         limit_mw = named["limit_mw"].where(flow_mw >= 0, -named["reverse_limit_mw"])
         share = flow_mw / limit_mw.where(limit_mw != 0)
-        loading.append(
-            named[["interface"]].assign(
-                hours=hours, **flows, flow_mw=flow_mw, limit_mw=limit_mw, loading_share=share
-            )
-        )
-    return MonthHoldings(rows, stack(loading))
+        flows |= {"flow_mw": flow_mw, "limit_mw": limit_mw, "loading_share": share}
+        loading.append(named[["interface"]].assign(hours=hours, **flows))
+    return Result(holdings=rows, interface_loading=stack(loading))

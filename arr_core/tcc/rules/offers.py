@@ -8,9 +8,8 @@ from arr_core.arrays import Floats
 from arr_core.errors import InputError, Problem
 from arr_core.periods import Term
 from arr_core.rows import Rows, among
-from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
-from arr_core.tcc.inputs.shortfall import SHORTFALL_MW, not_held
 from arr_core.tcc.rules.ledger import NOTHING_MW, Positions
 from arr_core.tcc.rules.schedule import Round
 
@@ -50,13 +49,8 @@ def supply(
     whole = Rows({"start": [round_.term.start], "end": [round_.term.end], "hours": [hours]})
     released = positions.blocks(due.tolist(), positions.mw[due] * positions.spans(whole))
     released = released.assign(at=len(offers) + np.arange(len(released)))
-    lines = Rows.stack(
-        [
-            offers.assign(kind="offer", mw=held_mw),
-            released.assign(offer=released["holding"], reserve_price=np.nan),
-        ],
-        LINE,
-    )
+    unreserved = released.assign(offer=released["holding"], reserve_price=np.nan)
+    lines = Rows.stack([offers.assign(kind="offer", mw=held_mw), unreserved], LINE)
     return Supply(lines.assign(mw=lines["mw"].round(8)), Rows.stack([backing, released]), record)
 
 
@@ -95,7 +89,7 @@ def _recorded(inputs: Inputs, round_: Round, opening: Rows, offers: Rows) -> Row
             positions.take(lots, spans[at], released_mw[at])
             most_mw = offer.held_mw + released_mw[at]
             if most_mw < offer.mw - SHORTFALL_MW and not offer.up_to:
-                cause = not_held(inputs.holdings, offer.holder, offer, f"{most_mw:g}", "9.1")
+                cause = inputs.not_held(offer.holder, offer, f"{most_mw:g}", "9.1")
                 problems.append(Problem(round_.auction.offers or "offers", cause, offer.row, "mw"))
     if problems:
         raise InputError(problems)

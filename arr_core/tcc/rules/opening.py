@@ -5,7 +5,6 @@ that are then sold directly join the test, which may reduce the reservations fur
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cache
 
 import pandas as pd
@@ -25,29 +24,9 @@ from arr_core.tcc.rules.trades import sold_residuals
 _MOST_PASSES = 200
 
 
-@dataclass(frozen=True)
-class Reduction(Result):
-    reduction: pd.DataFrame
-    reduction_constraints: pd.DataFrame
-    ledger: pd.DataFrame
-    skipped_contingencies: pd.DataFrame
-    kept_closed: pd.DataFrame
-    warnings: pd.DataFrame
-    sold_residuals: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class Residuals(Result):
-    residual_capacity: pd.DataFrame
-    residual_tccs: pd.DataFrame
-    residual_cuts: pd.DataFrame
-    ledger: pd.DataFrame
-    warnings: pd.DataFrame
-
-
-def reduce_holdings(inputs: Inputs) -> Reduction:
+def reduce_holdings(inputs: Inputs) -> Result:
     """1.0, 3.0: the test covers the grandfathered rights and the Residual TCCs that are sold."""
-    skipped, kept_closed, warnings = _contingencies(inputs)
+    untested = _contingencies(inputs)
     inputs, solved = inputs.at_opening, Solved()
     sold = typed(stack([], [*POSITION, "mw", "row"]))
     kept, binding = reduce_rights(inputs, sold, solved)
@@ -67,18 +46,20 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
             cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
             file = inputs.settings.tables.trades or "trades"
             raise InputError(Problem(file, cause, int(sold["row"].iloc[-1]), "mw"))
-    return Reduction(kept, binding, _reduced(inputs, kept), skipped, kept_closed, warnings, sold)
+    tables = {"reduction": kept, "reduction_constraints": binding, "sold_residuals": sold}
+    return Result(**tables, ledger=_reduced(inputs, kept), **untested)
 
 
-def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
+def allocate_residuals(inputs: Inputs, reduction: Result) -> Result:
     """5.0: the allocation precedes every sale, so it rests on the reduction without them."""
     inputs = inputs.at_opening
     before_sales = _reduced(inputs, reduction.reduction, "kept_before_sales_mw")
     capacity, tccs, cuts = allocate(inputs, before_sales)
     held = open_positions(reduction.ledger, _residual_entries(tccs, cuts))
     cuts = stack([cuts, cuts_after_sales(inputs, held, reduction.sold_residuals)], RESIDUAL_CUTS)
+    tables = {"residual_capacity": capacity, "residual_tccs": tccs, "residual_cuts": cuts}
     warnings = warning_table(_warnings(inputs, cuts))
-    return Residuals(capacity, tccs, cuts, _residual_entries(tccs, cuts), warnings)
+    return Result(**tables, ledger=_residual_entries(tccs, cuts), warnings=warnings)
 
 
 def _reduced(inputs: Inputs, reduction: pd.DataFrame, kept: str = "kept_mw") -> pd.DataFrame:
@@ -94,7 +75,7 @@ def _residual_entries(tccs: pd.DataFrame, cuts: pd.DataFrame) -> pd.DataFrame:
     return stack([allocated, entries(cuts.assign(kind="residual", mw=-cuts["cut_mw"]), "cut")])
 
 
-def _contingencies(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def _contingencies(inputs: Inputs) -> dict[str, pd.DataFrame]:
     """9.7: those that some period or auction cannot test, or not whole, and the warnings."""
     terms = [inputs.horizon, *(auction.term for auction in inputs.settings.auctions)]
     used = dict.fromkeys((p, model.network) for term in terms for p, _, model in inputs.times(term))
@@ -105,8 +86,8 @@ def _contingencies(inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataF
 
     skipped = by_period(cache(Network.skipped), "reason")
     kept_closed = by_period(cache(Network.kept_closed), "branch")
-    warnings = network_warnings((network, period.start) for period, network in used)
-    return skipped, kept_closed, warning_table(warnings)
+    warnings = warning_table(network_warnings((network, p.start) for p, network in used))
+    return {"skipped_contingencies": skipped, "kept_closed": kept_closed, "warnings": warnings}
 
 
 def _warnings(inputs: Inputs, cuts: pd.DataFrame) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """Sections 9.2 and 9.8: what the ISO posts before an auction, after a round, and months later."""
 
 import hmac
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -21,8 +20,6 @@ from arr_core.tcc.inputs.terms import (
     season,
     term_name,
 )
-from arr_core.tcc.rules.book import Auctions
-from arr_core.tcc.rules.opening import Residuals
 
 _BINS = 8
 _TCC = ["source", "sink", "start", "end"]
@@ -34,22 +31,11 @@ _COLUMNS = {
     "posted_capabilities": ["auction", "period", "interface", "limit_mw", "reverse_limit_mw",
                             "study_flow_mw"],
 }  # fmt: skip
+POSTING_TABLES = (*_COLUMNS, "posted_awards", "posted_bids", "warnings")
 
 
-@dataclass(frozen=True)
-class Postings(Result):
+def post(inputs: Inputs, residuals: Result, auctions: Result) -> Result:
     """The `prices` table is the posting of 9.8(iv), and the study's network that of 9.8(iii)."""
-
-    posted_lbmps: pd.DataFrame
-    posted_flows: pd.DataFrame
-    posted_constrained_hours: pd.DataFrame
-    posted_capabilities: pd.DataFrame
-    posted_awards: pd.DataFrame
-    posted_bids: pd.DataFrame
-    warnings: pd.DataFrame
-
-
-def post(inputs: Inputs, residuals: Residuals, auctions: Auctions) -> Postings:
     settings, awards = inputs.settings, auctions.awards
     before: dict[str, list[pd.DataFrame]] = {name: [] for name in _COLUMNS}
     # Auctions held in one Capability Period post the same history.
@@ -65,7 +51,7 @@ def post(inputs: Inputs, residuals: Residuals, auctions: Auctions) -> Postings:
     won = awards[awards["awarded_mw"] > 0]
     bids = posted_bids(inputs, awards)
     warning = "Bids are posted without an alias_key, so anyone can work out a name's alias (9.2)."
-    return Postings(
+    return Result(
         **{name: stack(before[name], columns) for name, columns in _COLUMNS.items()},
         posted_awards=won[[*ROUND_KEY, "bidder", *_TCC, "awarded_mw", "price"]],
         posted_bids=bids,
@@ -128,13 +114,12 @@ def flow_histograms(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     rows = _past(rows.assign(month=rows["date"].str[:7]), auction, settings.flow_history_periods)
     if rows.empty:
         return pd.DataFrame(columns=_COLUMNS["posted_flows"])
-    peak = np.is_busday(rows["date"].to_numpy(str).astype("datetime64[D]")) & rows["hour"].between(
-        settings.peak_begins_hour, settings.peak_ends_hour, "left"
-    )
+    weekday = np.is_busday(rows["date"].to_numpy(str).astype("datetime64[D]"))
+    by_day = rows["hour"].between(settings.peak_begins_hour, settings.peak_ends_hour, "left")
     flows = rows.groupby("interface")["flow_mw"]
     width = (flows.max() - flows.min()).map(_band_width).reindex(rows["interface"]).to_numpy()
     low = np.floor(rows["flow_mw"] / width) * width
-    hours = np.where(peak, PEAK, OFF_PEAK) if auction.peak_and_off_peak else ALL
+    hours = np.where(weekday & by_day, PEAK, OFF_PEAK) if auction.peak_and_off_peak else ALL
     bands = rows.assign(hours=hours, from_mw=low, to_mw=low + width)
     keys = ["interface", "period_start", "period", "hours", "from_mw", "to_mw"]
     return bands.groupby(keys).size().reset_index(name="hour_count")

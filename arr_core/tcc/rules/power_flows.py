@@ -29,15 +29,15 @@ class PowerFlow:
     covers: Bools
     months: float
 
+    def for_engine(self, round_: Round) -> Period:
+        limits, locations = self.model.limits, self.model.locations
+        return Period(limits, locations, self.held_mw, round_.limit_share, self.name, self.months)
+
     @property
     def row(self) -> tuple[str, ...]:
         """Its `POWER_FLOW_COLUMNS`."""
         stretch, period = self.stretch, self.period
         return self.name, stretch.start, stretch.end, self.hours, period.start, period.end
-
-    def for_engine(self, round_: Round) -> Period:
-        limits, locations = self.model.limits, self.model.locations
-        return Period(limits, locations, self.held_mw, round_.limit_share, self.name, self.months)
 
 
 def fixed_rights(round_: Round, ledger: Rows, opening: Rows) -> Rows:
@@ -46,11 +46,9 @@ def fixed_rights(round_: Round, ledger: Rows, opening: Rows) -> Rows:
     To keep a share s of the room that the auction opened with, flow ≤ limit − s × (limit −
     opening flow). That is (flow − s × opening flow) ≤ (1 − s) × limit.
     """
-    columns = ["kind", "source", "sink", "hours", "start", "end", "mw"]
     if not round_.kept_share:
-        return ledger[columns]
-    kept = opening.assign(mw=-round_.kept_share * opening["mw"])
-    return Rows.stack([ledger, kept], columns)
+        return ledger
+    return Rows.stack([ledger, opening.assign(mw=-round_.kept_share * opening["mw"])])
 
 
 def power_flows(

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from arr_core.errors import InputError, Problem
 from arr_core.periods import overlapping
 from arr_core.rows import Rows, among
@@ -13,7 +11,7 @@ from arr_core.tcc.rules.ledger import entries, netted, opening_rights
 from arr_core.tcc.rules.offers import supply
 from arr_core.tcc.rules.reduction import refuse_hopeless_overloads
 from arr_core.tcc.rules.schedule import schedule
-from arr_core.tcc.rules.trades import sold_lots
+from arr_core.tcc.rules.trades import sold_lots, trades_after
 
 
 def preflight(inputs: Inputs) -> None:
@@ -47,9 +45,8 @@ class _Rehearsal:
             return None
 
     def trade(self, after: str) -> None:
-        trades = Rows.numbered(self.inputs.trades).assign(holding="")
-        for at in np.flatnonzero(trades["after"] == after):
-            row = trades[at : at + 1]
+        for row in trades_after(self.inputs, after):
+            row = row.assign(holding="")
             if row["type"][0] != "direct_sale" or row["seller"][0] not in self.allocated:
                 sold = self.attempt(sold_lots, self.inputs, self.held, row)
                 if isinstance(sold, Rows):

@@ -12,22 +12,16 @@ def _has(table: str) -> Callable[[Results], int]:
     return lambda run: len(run.table(table))
 
 
+def _any(table: str, column: str, *values: object) -> Callable[[Results], bool]:
+    return lambda run: run.table(table)[column].isin(values).any()
+
+
 def _has_sub_auctions(run: Results) -> bool:
     return any(len(auction.parts) > 1 for auction in run.inputs.settings.auctions)
 
 
 def _has_residuals(run: Results) -> bool:
-    return bool(
-        (run.table("ledger")["kind"] == "residual").any() or len(run.table("residual_cuts"))
-    )
-
-
-def _has_releases(run: Results) -> bool:
-    return bool((run.table("sales")["kind"] != "offer").any())
-
-
-def _has_stage_2(run: Results) -> bool:
-    return bool((run.table("rounds")["stage"] == 2).any())
+    return _any("ledger", "kind", "residual")(run) or len(run.table("residual_cuts")) > 0
 
 
 STAGE_1_OFFERS = Reading(
@@ -51,7 +45,7 @@ UNBOUGHT_OFFERS = Reading(
         "kept": "It sells only what buyers need, at a price of 0 or more. The rest stays with its "
         "holder.",
     },
-    applies=lambda run: (run.table("sales")["kind"] == "offer").any(),
+    applies=_any("sales", "kind", "offer"),
 )
 NEGATIVE_ETCNL = Reading(
     section="8.1",
@@ -61,7 +55,7 @@ NEGATIVE_ETCNL = Reading(
         "released": "It is released like the rest, and its owner pays that price.",
         "kept": "It sells only at a price of 0 or more, and otherwise its owner keeps it.",
     },
-    applies=_has_releases,
+    applies=_any("sales", "kind", "etcnl", "residual"),
 )
 NEGATIVE_BIDS = Reading(
     section="9.2",
@@ -122,7 +116,7 @@ READINGS: tuple[Reading, ...] = (
         point="An owner's Grandfathered TCCs in the Secondary Market",
         text="Section 6.0 opens that market to every holder, and 1.0 keeps an owner to Direct "
         "Sales and auctions. Such a trade stands, with a warning.",
-        applies=lambda run: (run.table("trades")["type"] == "secondary").any(),
+        applies=_any("trades", "type", "secondary"),
     ),
     Reading(
         section="6.0, 7.0",
@@ -137,7 +131,7 @@ READINGS: tuple[Reading, ...] = (
         text="All that is not sold directly goes to Stage 1, and its owner is paid as a seller. "
         "An offer cannot give it a reserve, a round or a term. Only what is left after the last "
         "Stage 1 round may be offered in Stage 2, and it does not count against a resale there.",
-        applies=_has_releases,
+        applies=_any("sales", "kind", "etcnl", "residual"),
     ),
     NEGATIVE_ETCNL,
     Reading(
@@ -152,7 +146,7 @@ READINGS: tuple[Reading, ...] = (
         section="8.5",
         point="Semi-annual capacity",
         text="It is what the TCCs still outstanding leave free, and what holders offer.",
-        applies=lambda run: (run.table("rounds")["type"] == "semi_annual").any(),
+        applies=_any("rounds", "type", "semi_annual"),
     ),
     Reading(
         section="8.5, 9.7",
@@ -183,7 +177,7 @@ READINGS: tuple[Reading, ...] = (
         text="Offered without a reserve, it sells only as far as bids take it over, and costs its "
         f"seller at most {FLOOR_MULTIPLE} times the round's largest stated price. The rest stays "
         "with its holder, with a warning.",
-        applies=lambda run: run.table("sales")["basis"].isin(["counterflow", "taken_over"]).any(),
+        applies=_any("sales", "basis", "counterflow", "taken_over"),
     ),
     UNBOUGHT_OFFERS,
     Reading(
@@ -192,7 +186,7 @@ READINGS: tuple[Reading, ...] = (
         text="It ends at the first round in which no offer has TCCs behind it, after two rounds "
         "in a row without a trade, or at the ISO's limit on rounds, even before the four rounds "
         "of 8.4. Later bids are rejected. Peak and off-peak end apart.",
-        applies=_has_stage_2,
+        applies=_any("rounds", "stage", 2),
     ),
     Reading(
         section="9.1, 9.2, 9.4",

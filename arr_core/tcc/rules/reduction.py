@@ -46,9 +46,7 @@ class _Test(NamedTuple):
         return np.concatenate([np.zeros(0, dtype=np.int64), *blocks])
 
 
-def reduce_rights(
-    inputs: Inputs, sold: pd.DataFrame, solved: Solved
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def reduce_rights(inputs: Inputs, sold: pd.DataFrame, solved: Solved) -> tuple[pd.DataFrame, ...]:
     """3.0: what each reservation keeps in each test, and the constraints that bind."""
 
     def solve(test: _Test) -> tuple[Floats, pd.DataFrame]:

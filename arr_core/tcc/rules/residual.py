@@ -1,11 +1,9 @@
 """Section 5.0: the capacity that grandfathered rights leave becomes the owners' Residual TCCs."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from arr_core.arrays import Bools, Floats, stack
 from arr_core.errors import ComputationError
@@ -33,17 +31,15 @@ _LOT = ["holding", "holder", "source", "sink"]
 _OVERLOAD_MW, _LEAST_FACTOR, _MOST_CUTS = 1e-5, 1e-6, 100_000
 
 
-class _PowerFlow(NamedTuple):
+class _PowerFlow:
     """The flows of the rights that stay fixed, and each Residual TCC's injections per MW."""
 
-    model: Model
-    fixed_flows_mw: Floats
-    paths: sparse.csc_array
+    def __init__(self, model: Model, fixed: pd.DataFrame, tccs: pd.DataFrame, *when: str) -> None:
+        self.model, self.paths = model, model.paths(tccs, *when)
+        self.fixed_flows_mw = model.flows_mw(model.injection_mw(fixed, *when))
 
 
-def allocate(
-    inputs: Inputs, ledger: pd.DataFrame
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def allocate(inputs: Inputs, ledger: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
     """5.0: the residual capacity, the Residual TCCs computed from it, and every cut.
 
     The Residual TCCs typed in the holdings are tested together with the computed ones.
@@ -55,7 +51,7 @@ def allocate(
     for period in by_period(inputs.horizon) if len(residuals) else ():
         if len(rows := within(residuals, period)):
             flows = [
-                _power_flow(model, fixed, rows, stretch.start, hours)
+                _PowerFlow(model, fixed, rows, stretch.start, hours)
                 for _, stretch, model in inputs.times(period, fixed, rows)
                 for hours in CLASSES
             ]
@@ -93,7 +89,7 @@ def cuts_after_sales(inputs: Inputs, held: pd.DataFrame, sold: pd.DataFrame) -> 
             unsold = owned[in_force(owned, stretch.start, hours)]
             unsold = unsold.groupby(_LOT, sort=False, as_index=False)["mw"].sum()
             unsold = unsold.assign(period=term_name(period), hours=hours, **vars(stretch))
-            rows = cut_to_fit(unsold, [_power_flow(model, fixed, unsold, stretch.start, hours)])
+            rows = cut_to_fit(unsold, [_PowerFlow(model, fixed, unsold, stretch.start, hours)])
             cuts.append(rows[rows["cut_mw"].abs() > NOTHING_MW].assign(test="direct_sale"))
     return stack(cuts, RESIDUAL_CUTS)
 
@@ -121,10 +117,8 @@ def residual_capacity(inputs: Inputs, model: Model, held: pd.DataFrame, month: s
 def bus_pairs(inputs: Inputs, model: Model, capacity: pd.DataFrame) -> pd.DataFrame:
     """5.0: the owner's share by MW-miles × the two buses' shares of their zones' loads."""
     miles, weights = inputs.mw_miles, model.locations.weights.tocoo()
-    owners = miles.assign(
-        holder=miles["owner"],
-        owner_share=miles["mw_miles"] / miles.groupby("interface")["mw_miles"].transform("sum"),
-    )
+    whole = miles.groupby("interface")["mw_miles"].transform("sum")
+    owners = miles.assign(holder=miles["owner"], owner_share=miles["mw_miles"] / whole)
     rows = capacity[capacity["residual_mw"] > 0].merge(owners, on="interface")
     names = model.locations.names
     for end, zone in (("source", "from_zone"), ("sink", "to_zone")):
@@ -167,9 +161,8 @@ def _deepest_cuts(flow: _PowerFlow, mw: Floats) -> list[tuple[float, str, Bools]
     """Overload ÷ the flow of the TCCs that add to it, with the constraint's name and those TCCs."""
     limits, found = flow.model.limits, []
     flows_mw = flow.fixed_flows_mw + flow.model.flows_mw(flow.paths @ mw)
-    for over in filter(
-        len, limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW, flow.fixed_flows_mw)
-    ):
+    exceeded = limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW, flow.fixed_flows_mw)
+    for over in filter(len, exceeded):
         factors = limits.shift_factors(over) @ flow.paths
         adds = (factors > _LEAST_FACTOR) & (mw > 0)
         limit_mw = np.maximum(limits.limit_mw(over), limits.flow_mw(over, flow.fixed_flows_mw))
@@ -179,10 +172,3 @@ def _deepest_cuts(flow: _PowerFlow, mw: Floats) -> list[tuple[float, str, Bools]
         deepest = np.flatnonzero((fractions >= fractions.max() - 1e-12) & (fractions > 0))
         found += [(fractions[at], names[at], adds[at]) for at in deepest]
     return found
-
-
-def _power_flow(
-    model: Model, fixed: pd.DataFrame, tccs: pd.DataFrame, month: str, hours: str
-) -> _PowerFlow:
-    fixed_flows_mw = model.flows_mw(model.injection_mw(fixed, month, hours))
-    return _PowerFlow(model, fixed_flows_mw, model.paths(tccs, month, hours))

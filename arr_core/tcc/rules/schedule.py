@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import fsum
-from string import ascii_lowercase
 
 from arr_core.periods import Term
 from arr_core.rows import Rows, among
-from arr_core.tcc.inputs.settings import Auction, TccSettings
+from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2, Auction, TccSettings
 from arr_core.tcc.inputs.terms import term_name
 
 NO_OFFER = "Stage 2 ended: a round had no offer to sell (9.1(i))"
@@ -57,20 +56,15 @@ def schedule(auction: Auction, bids: Rows, offers: Rows) -> list[Round]:
 
     The scaling factor carries across sub-auctions, so that each sells only its share.
     """
-    parts, rounds = auction.parts, []
+    parts, rounds, orders = auction.parts, [], Rows.stack([bids, offers], ["round", "end"])
     shares = [part.share * share for part in parts for share in part.round_shares]
     scaled = iter(zip(shares, scaling_factors(shares), strict=True))
     for position, part in enumerate(parts):
-        for letter, own in zip(ascii_lowercase, scaling_factors(part.round_shares), strict=False):
-            rounds.append(Round(auction, part.term, f"1{letter}", *next(scaled), 0.0, own))
+        for name, own in zip(STAGE_1, scaling_factors(part.round_shares), strict=False):
+            rounds.append(Round(auction, part.term, name, *next(scaled), 0.0, own))
         kept = fsum(later.share for later in parts[position + 1 :])
-        named = {
-            name
-            for rows in (bids, offers)
-            for name in rows["round"][(rows["end"] == part.end) | (len(parts) == 1)]
-        }
-        last = max(named, default="")
-        second = (f"2{letter}" for letter in ascii_lowercase if f"2{letter}" <= last)
+        last = max(orders["round"][(orders["end"] == part.end) | (len(parts) == 1)], default="")
+        second = (name for name in STAGE_2 if name <= last)
         rounds += [Round(auction, part.term, name, 0.0, 1.0, kept) for name in second]
     return rounds
 

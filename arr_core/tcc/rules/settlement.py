@@ -1,7 +1,6 @@
 """Sections 9.2 and 9.6: buyers' bills, sellers' payments, and the rest to Transmission Owners."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,27 +9,17 @@ from arr_core.arrays import Floats, some, stack, warning_table
 from arr_core.money import round_usd, split_usd, total_usd
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import ROUND_KEY, UNALLOCATED, Result
-from arr_core.tcc.rules.book import Auctions
 
 _LINE = [*ROUND_KEY, "holder", "kind", "mw", "amount_usd"]
 _SHARE = [*ROUND_KEY, "remaining_usd", "interface", "congestion_usd", "interface_share",
           "interface_usd", "holder", "mw_miles", "owner_share", "amount_usd"]  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Settlement(Result):
-    """In `settlement` a positive amount is paid to the holder, and each round adds to zero."""
+def settle(inputs: Inputs, auctions: Result) -> Result:
+    """9.2: everyone pays or is paid the round's price, and each round's rest is shared apart.
 
-    settlement: pd.DataFrame
-    round_revenue: pd.DataFrame
-    buyer_bills: pd.DataFrame
-    seller_payments: pd.DataFrame
-    owner_revenue: pd.DataFrame
-    warnings: pd.DataFrame
-
-
-def settle(inputs: Inputs, auctions: Auctions) -> Settlement:
-    """9.2: everyone pays or is paid the round's price, and each round's rest is shared apart."""
+    In `settlement` a positive amount is paid to the holder, and each round adds to zero.
+    """
     rounds = auctions.rounds.loc[auctions.rounds["status"] == "held", ROUND_KEY]
     awards = auctions.awards.rename(columns={"bidder": "holder"})
     bills = _by_holder(rounds, awards[awards["awarded_mw"] != 0], "awarded_mw")
@@ -40,9 +29,7 @@ def settle(inputs: Inputs, auctions: Auctions) -> Settlement:
         bills_usd=_by_round(rounds, bills), seller_payments_usd=_by_round(rounds, payments)
     )
     revenue["remaining_usd"] = round_usd(revenue["bills_usd"] - revenue["seller_payments_usd"])
-    shares = share_revenue(
-        inputs, revenue[revenue["remaining_usd"] != 0], auctions.interface_values
-    )
+    shares = share_revenue(inputs, revenue.query("remaining_usd != 0"), auctions.interface_values)
 
     to_owners = _by_holder(rounds, shares)
     unallocated = to_owners["holder"] == UNALLOCATED
@@ -53,7 +40,8 @@ def settle(inputs: Inputs, auctions: Auctions) -> Settlement:
     ]
     lines = stack(parts, _LINE).sort_values("sequence", kind="stable", ignore_index=True)
     warnings = warning_table(_warnings(inputs, to_owners[unallocated]))
-    return Settlement(lines, revenue, bills, payments, shares, warnings)
+    by_party = {"buyer_bills": bills, "seller_payments": payments, "owner_revenue": shares}
+    return Result(settlement=lines, round_revenue=revenue, **by_party, warnings=warnings)
 
 
 def share_revenue(inputs: Inputs, revenue: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
@@ -114,11 +102,8 @@ def _by_round(rounds: pd.DataFrame, rows: pd.DataFrame) -> Floats:
 
 def _warnings(inputs: Inputs, unallocated: pd.DataFrame) -> Iterator[str]:
     if len(unallocated):
-        why = (
-            "no interface with MW-miles has congestion"
-            if inputs.owners
-            else "the study names no owners"
-        )
+        why = "no interface with MW-miles has congestion"
+        why = why if inputs.owners else "the study names no owners"
         yield (
             f"${total_usd(unallocated['amount_usd']):,.2f} is unallocated, since {why}: "
             f"{some(unallocated['auction'].unique(), 3)} (section 9.2)."

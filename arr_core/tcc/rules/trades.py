@@ -11,46 +11,49 @@ from arr_core.errors import InputError, Problem
 from arr_core.money import round_usd
 from arr_core.periods import Term
 from arr_core.rows import Rows, among
-from arr_core.tcc.inputs.model import Inputs, Standing
-from arr_core.tcc.inputs.shortfall import SHORTFALL_MW, not_held
+from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs, Standing
 from arr_core.tcc.inputs.terms import stretches
+from arr_core.tcc.rules.book import Book
 from arr_core.tcc.rules.ledger import POSITION, Positions, entries, netted, within
 
-TRADE_COLUMNS = [
-    "sequence", "trade", "type", "after", "seller", "buyer", "source", "sink", "hours", "start",
-    "end", "mw", "price", "amount_usd", "exposure_usd", "primary_holder", "reason",
-]  # fmt: skip
+
+def trades_after(inputs: Inputs, auction: str) -> list[Rows]:
+    """Each trade that follows an auction, as a table of one row."""
+    trades = Rows.numbered(inputs.trades)
+    return [trades[at : at + 1] for at in np.flatnonzero(trades["after"] == auction)]
 
 
-def make_trade(
-    inputs: Inputs,
-    ledger: Rows,
-    row: Rows,
-    sequence: int,
-    standing: Mapping[str, Standing],
-    committed_usd: Mapping[str, float],
-) -> tuple[Rows, Rows]:
-    """6.0, 7.0: for one row of the trades, its record and its ledger entries.
+def make_trade(inputs: Inputs, book: Book, row: Rows, before: str) -> None:
+    """6.0, 7.0: enters one trade, which uses the credit limits of the auction it comes `before`.
 
     A buyer that does not become Primary Holder still owns the TCCs, so their capacity stays
     taken and the seller cannot offer them again.
     """
     trade = next(row.records())
-    sold = sold_lots(inputs, ledger, row)
+    sold = sold_lots(inputs, book.held, row)
+    book.sequence += 1
     exposure_usd = float(round_usd(trade.mw * max(trade.price, 0) + trade.obligations_usd))
-    refusal = _refusal(trade, standing, committed_usd.get(trade.buyer, 0.0) + exposure_usd)
+    committed_usd = book.committed_usd[trade.buyer] + exposure_usd
+    refusal = _refusal(trade, inputs.standing(before), committed_usd)
     bought = sold.assign(
         kind="purchased", beneficiary=trade.buyer, holder=sold["holder"] if refusal else trade.buyer
     )
     record = row.assign(
-        sequence=sequence,
+        sequence=book.sequence,
         amount_usd=float(round_usd(trade.mw * trade.price)),
         exposure_usd=0.0 if refusal else exposure_usd,
         primary_holder=some(dict.fromkeys(bought["holder"])),
         reason=refusal or "The buyer is eligible",
     )
-    moved = Rows.stack([sold.assign(mw=-sold["mw"]), bought])
-    return record[TRADE_COLUMNS], entries(moved, trade.type, sequence)
+    book.tables["trades"].append(record)
+    book.committed_usd[trade.buyer] += record["exposure_usd"][0]
+    book.post(entries(Rows.stack([sold.assign(mw=-sold["mw"]), bought]), trade.type, book.sequence))
+    by_owner = trade.type == "secondary" and trade.seller in inputs.owners
+    if by_owner and "grandfathered_tcc" in sold["kind"]:
+        book.warnings.append(
+            f"Trade {trade.trade}: a Transmission Owner sells Grandfathered TCCs only by "
+            "Direct Sale or at auction (section 1.0). This secondary trade stands."
+        )
 
 
 def sold_lots(inputs: Inputs, ledger: Rows, row: Rows) -> Rows:
@@ -60,7 +63,7 @@ def sold_lots(inputs: Inputs, ledger: Rows, row: Rows) -> Rows:
     if held_mw >= trade.mw - SHORTFALL_MW:
         return lots
     section = "7.0" if trade.type == "direct_sale" else "6.0"
-    cause = not_held(inputs.holdings, trade.seller, trade, f"{held_mw:g}", section)
+    cause = inputs.not_held(trade.seller, trade, f"{held_mw:g}", section)
     if _outlasts_residuals(inputs, trade):
         cause += "; Residual TCCs are not sold beyond the LBMP Transition Period"
     if ((trades["after"] == trade.after) & (trades["buyer"] == trade.seller)).any():
@@ -75,13 +78,12 @@ def sold_residuals(inputs: Inputs, ledger: pd.DataFrame, cut: pd.DataFrame) -> p
     that were `cut` from the allocation too.
     """
     held = Rows.of(ledger)
-    trades, sold = Rows.numbered(inputs.trades), [held[:0].assign(row=0)]
+    sold = [held[:0].assign(row=0)]
     auctioned: list[Term] = []
     for after in ("", *inputs.auctions):
         auctioned += [inputs.auctions[after].term] if after else []
         dated = Rows.from_tuples([(term.start, term.end) for term in auctioned], ["start", "end"])
-        for at in np.flatnonzero((trades["after"] == after) & (trades["type"] == "direct_sale")):
-            row = trades[at : at + 1]
+        for row in (row for row in trades_after(inputs, after) if row["type"][0] == "direct_sale"):
             lots, held_mw = _drawn(inputs, held, row)
             if held_mw < row["mw"][0] - SHORTFALL_MW:
                 lots, _ = _drawn(inputs, netted(held, Rows.of(cut)), row)
