@@ -47,7 +47,9 @@ def _exhibits(before: Run, run: Run, earlier: str) -> dict[str, Exhibit]:
     sides = calendar.tables(before, earlier), calendar.tables(run, run.study.month)
     exhibits = {name: _moved(sides, name, trend, earlier) for name, trend in trends.items()}
     if study_of(run).market.effects:
-        why = replace(Comparison(before, run).exhibit("effects"), chart=None, top=15)
+        why = Comparison(before, run).exhibit("effects")
+        largest = why.table.sort_values("change_usd", key=abs, ascending=False, kind="stable")
+        why = replace(why, table=largest, chart=None, top=15)
         del exhibits["kinds"]
     elif len(exhibits["kinds"].table) < 2:  # they would only repeat each holder's total
         del exhibits["kinds"]

@@ -89,6 +89,7 @@ class Months:
         like = Column(format=format_of(trend.value, wide.iloc[:, 0]), unit=trend.units)
         charted = len(self.done) > 1 and trend.key != "auction"  # an auction seldom lasts
         drawn = wide.head(_MOST_LINES).rename(index=worded if name == "kinds" else str)
+        drawn.columns = [f"{month_name(month)[:3]} ’{month[2:4]}" for month in self.done]
         return COMMON.exhibit(
             trend.title,
             name,

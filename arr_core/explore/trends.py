@@ -63,14 +63,14 @@ class Calendar:
 
 
 def _isone(run: Run, month: str) -> Frames:
-    revenue = run.table("monthly_revenue")
+    revenue, paid = run.table("monthly_revenue"), run.table("distribution")
     # The month has the same part of each constraint's rent as of its auction's revenue (III.C.7).
     rents = run.table("constraints").merge(revenue[["auction", "month_share"]], on="auction")
     cuts = run.table("cuts").query("change_mw < 0")
     return {
         "settlement": run.table("settlement"),
         "auctions": run.table("settlement"),
-        "zones": run.table("distribution").rename(columns={"area": "zone"}),
+        "zones": paid.assign(zone=paid["area"].replace("", "(no zone)")),
         "constraints": rents.assign(rent_usd=rents["rent_usd"] * rents["month_share"]),
         "cuts": cuts.assign(cut_mw=-cuts["change_mw"] / max(len(revenue), 1)),
     }
