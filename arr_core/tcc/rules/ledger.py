@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from types import SimpleNamespace
 
 import numpy as np
@@ -128,7 +129,7 @@ class Positions:
             for hours, left_mw in by_class.items()
             for at, *block in self._longest_first(left_mw)
         ]
-        found.sort(key=lambda block: block[0])
+        found.sort(key=itemgetter(0))
         rows = Rows.from_tuples(found, ["at", "hours", "start", "end", "mw"])
         at = rows["at"].astype(int)
         term = {name: rows[name] for name in ("hours", "start", "end")}
