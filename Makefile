@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
-REPORTS := reports/isone/2012-07 reports/nyiso_tcc/2001-11 reports/nyiso_icap/2003-08
+REPORTS := reports/isone/2012-07 reports/nyiso_tcc/2001-11 reports/nyiso_icap/2003-08 \
+	reports/portfolio/2024-06
 
-.PHONY: $(REPORTS) setup report test lint snapshots benchmarks lock
+.PHONY: $(REPORTS) setup report test test-pandas3 lint snapshots benchmarks lock
 
 setup: $(READY)
 
@@ -23,10 +24,17 @@ $(REPORTS):
 test: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env tests notebooks
 
+# pandapower holds the lock to pandas 2, so pandas 3 goes in front of it, for the tests without it.
+test-pandas3: $(READY)
+	$(BIN)/python -m pip install --quiet --upgrade --no-deps --target .venv/pandas3 "pandas>=3,<4"
+	OMP_NUM_THREADS=1 PYTHONPATH=$(CURDIR)/.venv/pandas3 $(BIN)/pytest --numprocesses auto \
+		tests/test_faults.py tests/*/test_cases.py tests/run/test_recomputing.py tests/run/test_format_1.py
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Stores the notebooks' outputs as the ones that nbval expects, and rewrites the data dictionary
 # and the method pages' readings.
