@@ -163,9 +163,10 @@ def verify(
     every: Annotated[bool, typer.Option("--all", help="List every cell that differs.")] = False,
 ) -> None:
     """Compute a finished run again, compare every cell, and repeat the independent checks."""
+    from arr_core.explore.months import verify_months
     from arr_core.run.verification import MOST_LISTED, verify_run
 
-    checks = verify_run(folder, None if every else MOST_LISTED)
+    checks = verify_run(folder, None if every else MOST_LISTED, verify_months)
     print(*checks, sep="\n")
     if not all(check.passed for check in checks):
         raise typer.Exit(1)

@@ -45,7 +45,7 @@ def month_given(given: list[str] | None, changes: list[str] | None) -> str | Non
 
 
 def overrides_given(changes: list[str] | None) -> dict[str, Any]:
-    from arr_core.study.yaml_file import parse_yaml
+    from arr_core.files.yaml_file import parse_yaml
 
     overrides: dict[str, Any] = {}
     for change in changes or []:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from arr_core.errors import InputError, Problem
+from arr_core.files.sources import Files
 from arr_core.periods import month_name
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import count, mw, usd
@@ -17,7 +18,6 @@ from arr_core.run.loading import read_settings, stored_files
 from arr_core.run.results import Run, Study, loaded
 from arr_core.run.session import latest
 from arr_core.run.study import load_study
-from arr_core.study.files import Files
 
 if TYPE_CHECKING:
     from arr_core.explore.last_month import LastMonth

@@ -5,14 +5,14 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from arr_core import Study, load_study
+from arr_core import Study, load_study, reuse
 from arr_core.auction import solved
 from arr_core.bundled import PARAMETERS
 from arr_core.explore.explorer import Explorer
 from arr_core.explore.sweep import settle_all
 from arr_core.explore.sweep_file import Scenario
 from arr_core.network import topologies
-from arr_core.run import reuse
+from arr_core.run.results import loaded
 from benchmarks.studies import isone_study
 from benchmarks.timing import line, timed
 
@@ -30,7 +30,7 @@ def two_workers(folder: Path) -> None:
     for kind, changes in kinds.items():
         listed = [Scenario(n, study.month, {}, {}, [change]) for n, change in enumerate(changes)]
         turns = [
-            timed(partial(dict, settle_all(study._files, listed, None, count)))
+            timed(partial(dict, settle_all(loaded(study).files, listed, None, count)))
             for count in (1, 2) * _TURNS
         ]
         assert all(results == turns[0][0] for results, _ in turns)

@@ -18,6 +18,7 @@ from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.explore.months_report import Months, Outcome, outcome_of
 from arr_core.explore.side_report import write_side_report
 from arr_core.explore.trends import calendar_of
+from arr_core.files import cells
 from arr_core.periods import Term
 from arr_core.report import reading_back
 from arr_core.run.analyst import KEPT, given_files
@@ -37,7 +38,6 @@ from arr_core.run.stored_tables import read_tables, write_tables
 from arr_core.run.study import month_of_study
 from arr_core.run.workers import cores, side_by_side
 from arr_core.run.writing import write_run
-from arr_core.study import cells
 from arr_core.verify.check import Check
 
 KIND = "months"

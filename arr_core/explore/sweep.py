@@ -25,6 +25,7 @@ from arr_core.bundled import PARAMETERS
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.explore.sweep_file import Scenario, Sweep, read_sweep
 from arr_core.explore.sweep_report import SweepResults, sweep_tables
+from arr_core.files.settings import plain
 from arr_core.report.files import write_documents
 from arr_core.run.documents import notebook_report
 from arr_core.run.loading import checksum, load_files
@@ -33,7 +34,6 @@ from arr_core.run.results import Study, loaded
 from arr_core.run.staging import check_out, progress_folder, staged
 from arr_core.run.stored_tables import write_json, write_tables
 from arr_core.run.writing import write_inputs
-from arr_core.study.settings import plain
 
 # `rows` of holder, kind and dollars; or an `error`.
 Result = dict[str, Any]

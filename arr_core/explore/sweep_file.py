@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from arr_core.errors import InputError
+from arr_core.files.settings import File, Month, Name, Section, validate
+from arr_core.files.yaml_file import read_document
 from arr_core.periods import Term
 from arr_core.run.results import Study
 from arr_core.run.study import load_study
-from arr_core.study.settings import File, Month, Name, Section, validate
-from arr_core.study.yaml_file import read_document
 
 MOST_SCENARIOS = 100_000
 PLACEHOLDER = "$value"

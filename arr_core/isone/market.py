@@ -19,8 +19,8 @@ from arr_core.isone.rules.network import month_network
 from arr_core.isone.rules.preflight import preflight
 from arr_core.isone.rules.readings import READINGS
 from arr_core.network.readings import NETWORK_READINGS
+from arr_core.reuse import all_but
 from arr_core.run.market import Market, Measure, Step
-from arr_core.run.reuse import all_but
 
 _TRAIL = ("cuts", "stage_totals", "arr_overloads")
 # The keys that each step is the first to read. The steps before it do not depend on them.

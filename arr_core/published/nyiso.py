@@ -4,10 +4,10 @@ from itertools import takewhile
 
 import pandas as pd
 
-from arr_core.study.cells import squash
-from arr_core.study.schema import Column, Schema, mw
-from arr_core.study.sheets import Sheet
-from arr_core.study.tables import Reader, Table
+from arr_core.files.cells import squash
+from arr_core.files.schema import Column, Schema, mw
+from arr_core.files.sheets import Sheet
+from arr_core.files.tables import Reader, Table
 
 _PERIOD = (
     Column("Period ID", "location", "The period's number"),

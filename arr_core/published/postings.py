@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
+from arr_core.files.cells import squash
+from arr_core.files.schema import Column, Schema, mw
+from arr_core.files.sheets import Sheet, read_sheet
+from arr_core.files.tables import Reader
 from arr_core.published.nyiso import NYISO_AWARDS, NYISO_PRICES, read_nyiso
-from arr_core.study.cells import squash
-from arr_core.study.schema import Column, Schema, mw
-from arr_core.study.sheets import Sheet, read_sheet
-from arr_core.study.tables import Reader
 
 AWARD_COLUMNS = [
     "row", "auction", "hours", "participant", "source_id", "source", "sink_id", "sink", "side",

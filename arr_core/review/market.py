@@ -6,6 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 
 from arr_core.errors import InputError, Problem
+from arr_core.files.settings import FORMAT, File, Settings
+from arr_core.files.tables import Reader
 from arr_core.published.nyiso import NYISO_AWARDS, NYISO_PRICES
 from arr_core.published.postings import LAYOUTS, Posting, read_posting
 from arr_core.readings import Reading
@@ -17,8 +19,6 @@ from arr_core.review.statement.reading import is_statement
 from arr_core.run.loading import checked_study
 from arr_core.run.market import Market, Step
 from arr_core.run.results import Run, Study
-from arr_core.study.settings import FORMAT, File, Settings
-from arr_core.study.tables import Reader
 from arr_core.verify.check import Check, Finding
 
 

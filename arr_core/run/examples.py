@@ -12,7 +12,7 @@ from arr_core.run.loading import STUDY_FILE
 from arr_core.run.market import market_named
 from arr_core.run.results import loaded
 from arr_core.run.study import load_study
-from arr_core.study.workbook_study import write_workbook_study
+from arr_core.run.workbook_study import write_workbook_study
 
 # The regression check's files, and their templates.
 _CHECK = {

@@ -11,16 +11,12 @@ import pandas as pd
 import yaml
 
 from arr_core.errors import InputError, Problem, did_you_mean
-from arr_core.run.market import MARKETS, Market, market_named
-from arr_core.study import cells
-from arr_core.study.bad_keys import each_table_alone, mended
-from arr_core.study.changes import Editor
-from arr_core.study.files import Files, split_sheet
-from arr_core.study.frames import hold_frames
-from arr_core.study.headings import heading_faults
-from arr_core.study.network_tables import NETWORK_SCHEMAS
-from arr_core.study.overlays import add_changes, read_study_file
-from arr_core.study.settings import (
+from arr_core.files import cells
+from arr_core.files.changes import Editor
+from arr_core.files.frames import hold_frames
+from arr_core.files.headings import heading_faults
+from arr_core.files.overlays import add_changes, read_study_file
+from arr_core.files.settings import (
     FORMAT,
     InputFile,
     Settings,
@@ -28,8 +24,12 @@ from arr_core.study.settings import (
     tariff_values,
     validate,
 )
-from arr_core.study.tables import Reader
-from arr_core.study.yaml_file import Document, Place, parse_document
+from arr_core.files.sources import Files, split_sheet
+from arr_core.files.tables import Reader
+from arr_core.files.yaml_file import Document, Place, parse_document
+from arr_core.grids.network_tables import NETWORK_SCHEMAS
+from arr_core.run.bad_keys import each_table_alone, mended
+from arr_core.run.market import MARKETS, Market, market_named
 
 STUDY_FILE = "study.yaml"
 _IN_EVERY_REPORT = ("checks", "readings", "changes", "inputs", "analyst", "last_month")

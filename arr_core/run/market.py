@@ -7,11 +7,11 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
+from arr_core.files.schema import Schema
+from arr_core.files.settings import Settings
+from arr_core.files.tables import Reader
 from arr_core.readings import Reading
 from arr_core.report.exhibit import Exhibit
-from arr_core.study.schema import Schema
-from arr_core.study.settings import Settings
-from arr_core.study.tables import Reader
 from arr_core.verify.check import Check
 
 # The run that a market's functions are given.

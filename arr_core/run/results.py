@@ -56,12 +56,6 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study {self.title!r}: {self.market}, {self.month}>"
 
-    # Superseded by `loaded`.
-    _market = property(lambda self: self._loaded.market)
-    _settings = property(lambda self: self._loaded.settings)
-    _inputs = property(lambda self: self._loaded.inputs)
-    _files = property(lambda self: self._loaded.files)
-
 
 class Run(Results):
     """Results computed on demand and kept. Get one from `Study.run` or `open_run`."""

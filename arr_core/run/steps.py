@@ -12,9 +12,9 @@ from threadpoolctl import ThreadpoolController
 from arr_core.arrays import stack, warning_table
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.report.exhibit import Exhibit
+from arr_core.reuse import reused
 from arr_core.run.loading import Loaded
 from arr_core.run.market import Step
-from arr_core.run.reuse import reused
 from arr_core.verify.check import Check, checks_exhibit
 
 

@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
@@ -34,8 +34,15 @@ _PROSE = ("warning", "reason", "note", "detail")
 _MADE_FROM_RUNS = ("public edition", "comparison", "readings", "sweep")
 
 
-def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
-    """Nothing in the folder is executed. `most` is how many differences to list for a table."""
+def verify_run(
+    folder: Path,
+    most: int | None = MOST_LISTED,
+    months: Callable[[Path, Callable[[Path], list[Check]]], Iterable[Check]] | None = None,
+) -> list[Check]:
+    """Nothing in the folder is executed. `most` is how many differences to list for a table.
+
+    `months` checks the folder of a range of months, given a way to check each month's.
+    """
     changed = changed_files(folder)
     detail = f"changed or missing: {some(changed)}" if changed else "every file matches"
     checks = [Check("Checksums", "", not changed, detail)]
@@ -43,10 +50,8 @@ def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
         cause = f"is no run ({kind}). Its checksums match; for more, verify the run or study itself"
         raise InputError(Problem(str(folder), cause))
     try:
-        if read_manifest(folder).get("kind") == "months":
-            from arr_core.explore.months import verify_months
-
-            checks.extend(verify_months(folder, lambda month: verify_run(month, most)))
+        if months and read_manifest(folder).get("kind") == "months":
+            checks.extend(months(folder, lambda month: verify_run(month, most)))
             return checks
         run = open_run(folder)
         checks.append(_contents(folder, run.study))

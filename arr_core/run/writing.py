@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from arr_core.errors import ComputationError
+from arr_core.files.settings import plain
 from arr_core.report.files import write_documents
 from arr_core.report.formats import count
 from arr_core.run.analyst import KEPT, given_files
@@ -18,7 +19,6 @@ from arr_core.run.manifest import write_manifest
 from arr_core.run.staging import DOCUMENTS, check_out, kind_of, staged
 from arr_core.run.steps import Results, checks_of, holder_named, study_of, table_names, with_tables
 from arr_core.run.stored_tables import TYPES_FILE, read_tables, write_tables
-from arr_core.study.settings import plain
 
 
 def write_run(

@@ -64,12 +64,16 @@ def shares(locations, name):
     ],
 )
 def test_a_planned_outage_in_any_rows(tmp_path, rows, choice, months_out):
-    network = small(
-        tmp_path,
-        "one,A,B,1,,, two,A,B,1,,,",
-        keys=f"part_term_outages: {choice}",
-        planned_outages="branch,start,end\n" + "\n".join(f"two,{row}" for row in rows.split()),
-    )._inputs.network
+    network = (
+        small(
+            tmp_path,
+            "one,A,B,1,,, two,A,B,1,,,",
+            keys=f"part_term_outages: {choice}",
+            planned_outages="branch,start,end\n" + "\n".join(f"two,{row}" for row in rows.split()),
+        )
+        .run()
+        .inputs.network
+    )
     mw = np.array([100.0, -100.0])
     ours = [network.during(YEAR, month).grid().flows(mw)[0] for month in YEAR.months]
     theirs = [next(Resolver(network, YEAR, m).cases(mw[:, None]))[1][0, 0, 0] for m in YEAR.months]
@@ -81,7 +85,7 @@ def test_a_term_is_cut_only_where_a_value_changes(tmp_path):
     ratings = (
         "branch,normal_mw,emergency_mw,start,end\none,5,,2004-06,2004-07\none,5,,2004-08,2004-09"
     )
-    network = small(tmp_path, "one,A,B,1,9,,", ratings=ratings)._inputs.network
+    network = small(tmp_path, "one,A,B,1,9,,", ratings=ratings).run().inputs.network
     found = [(str(term), own.branches["normal_mw"][0]) for term, own in network.stretches(YEAR)]
     assert found == [
         ("2004-01 to 2004-05", 9),
@@ -147,7 +151,7 @@ def test_a_held_shifter_is_the_limit_after_an_outage(tmp_path):
     ],
 )
 def test_shifters_that_are_the_only_way_to_a_bus(tmp_path, branches, flows_mw, free):
-    network = small(tmp_path, branches, keys="phase_shifters: hold")._inputs.network
+    network = small(tmp_path, branches, keys="phase_shifters: hold").run().inputs.network
     mw = np.array([100.0, -100.0, 0.0])[: len(network.buses)]
     assert network.grid().flows(mw) == pytest.approx(flows_mw)
     assert next(Resolver(network).cases(mw[:, None]))[1][0, :, 0] == pytest.approx(flows_mw)
@@ -157,14 +161,18 @@ def test_shifters_that_are_the_only_way_to_a_bus(tmp_path, branches, flows_mw, f
 @pytest.mark.parametrize(("load_mw", "town"), [(100, {"B": 1}), (0, {"A": 0.5, "B": 0.5})])
 def test_a_zone_and_a_hub_lose_a_bus_that_is_cut_off(tmp_path, load_mw, town):
     """The reference bus is the one cut off. Taking out its spur by any means is the same."""
-    network = small(
-        tmp_path,
-        "line,A,B,1,,, spur,B,C,1,,,",
-        buses=f"A,Town,0\nB,Town,{load_mw}\nC,Town,300",
-        keys="reference_bus: C",
-        locations="location,bus,weight\nHub,A,1\nHub,C,4\nPlant,C,1",
-        planned_outages="branch,start,end\nspur,2004-07,2004-07",
-    )._inputs.network
+    network = (
+        small(
+            tmp_path,
+            "line,A,B,1,,, spur,B,C,1,,,",
+            buses=f"A,Town,0\nB,Town,{load_mw}\nC,Town,300",
+            keys="reference_bus: C",
+            locations="location,bus,weight\nHub,A,1\nHub,C,4\nPlant,C,1",
+            planned_outages="branch,start,end\nspur,2004-07,2004-07",
+        )
+        .run()
+        .inputs.network
+    )
     assert shares(network.locations("2004-07"), "Hub") == {"A": 0.2, "C": 0.8}
     removed = replace(network, branches=network.branches.assign(in_service=[True, False]))
     for own in (network.during("2004-07"), removed, Resolver(network, "2004-07")):
@@ -184,11 +192,15 @@ def test_a_path_to_an_island_is_refused_but_one_to_its_zone_is_not(tmp_path):
 
 
 def test_the_lists_of_outages_are_checked_both_ways(tmp_path):
-    network = small(
-        tmp_path,
-        "one,A,B,2,,, two,A,B,1,,, spur,B,C,1,,,",
-        contingencies="contingency,branch\nboth,one\nboth,two\nend,spur\nsingle,one",
-    )._inputs.network
+    network = (
+        small(
+            tmp_path,
+            "one,A,B,2,,, two,A,B,1,,, spur,B,C,1,,,",
+            contingencies="contingency,branch\nboth,one\nboth,two\nend,spur\nsingle,one",
+        )
+        .run()
+        .inputs.network
+    )
 
     def check(skipped, kept):
         skipped = [("july", name, "splits the network") for name in skipped]
@@ -211,7 +223,9 @@ def test_the_lists_of_outages_are_checked_both_ways(tmp_path):
 
 def test_a_stored_constraint_may_follow_the_loss_of_one_winding():
     """Winding 1 is out, so line 1-2 (0.1 pu) shares with 1-3 and then 3-2 beside two windings."""
-    network = load_study(ROOT / "tests/faults/grid_three_winding_outage/study.yaml")._inputs.network
+    network = (
+        load_study(ROOT / "tests/faults/grid_three_winding_outage/study.yaml").run().inputs.network
+    )
     stored = {
         "element": "1-2-1",
         "contingency": "loss of 1-2-3-1 winding 1",
@@ -264,7 +278,7 @@ CHOICES = [("counted", "hold"), ("left_out", "hold"), ("counted", "free"), ("lef
 
 def network_alone(folder, tables, study):
     study = study[: study.index("tables:")]
-    return load_study(reference.write_tables(folder, tables, study))._inputs.network
+    return load_study(reference.write_tables(folder, tables, study)).run().inputs.network
 
 
 @pytest.mark.parametrize("seed", range(8))

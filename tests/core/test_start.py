@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from arr_core import load_study
+from arr_core import load_study, reuse
 from arr_core.auction import optimum, simplex, solved, start
 from arr_core.errors import ComputationError
 from arr_core.network import grid, topologies
-from arr_core.run import reuse
 from tests import reference
 from tests.core.test_auction_properties import grids, random_auction  # noqa: F401
 

@@ -5,9 +5,8 @@ from functools import cache
 import pandas as pd
 import pytest
 
-from arr_core import load_study
+from arr_core import load_study, reuse
 from arr_core.auction import clearing
-from arr_core.run import reuse
 from tests.support import ROOT
 
 

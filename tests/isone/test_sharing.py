@@ -5,9 +5,9 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from arr_core import reuse
 from arr_core.isone import market
 from arr_core.isone.rules import auctions
-from arr_core.run import reuse
 from tests.isone.combined import AUCTIONS, run_of, tables_for
 
 ALLOCATION = ["stage2", "stage3", "stage4"]

@@ -2,8 +2,7 @@
 
 import pytest
 
-from arr_core import load_study
-from arr_core.run import reuse
+from arr_core import load_study, reuse
 from tests.tcc.studies import (
     BIDS,
     HOLDINGS,

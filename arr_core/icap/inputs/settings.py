@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from arr_core.files.settings import Day, File, Month, Name, Section, Settings, choice_of, one_of
 from arr_core.icap.rules.readings import KEYED
-from arr_core.study.settings import Day, File, Month, Name, Section, Settings, choice_of, one_of
 
 TYPES = ("capability_period", "monthly", "spot")
 SECTIONS = dict(zip(TYPES, ("5.13.2", "5.13.3", "5.14.1(a)"), strict=True))

@@ -5,9 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from arr_core.auction.prices import PriceRule
-from arr_core.isone.rules import readings
-from arr_core.periods import Term, first_day
-from arr_core.study.settings import (
+from arr_core.files.settings import (
     Day,
     Dollars,
     File,
@@ -20,6 +18,8 @@ from arr_core.study.settings import (
     choice_of,
     one_of,
 )
+from arr_core.isone.rules import readings
+from arr_core.periods import Term, first_day
 
 HOURS = ("on_peak", "off_peak")
 

@@ -15,8 +15,8 @@ from arr_core.isone.rules import terms
 from arr_core.isone.rules.prices import published_prices
 from arr_core.isone.rules.tables import Result, result_table
 from arr_core.money import round_usd
+from arr_core.reuse import reused_part
 from arr_core.rows import Rows
-from arr_core.run.reuse import reused_part
 
 _TABLES = ("awards", "prices", "constraints", "raised_limits")
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from arr_core.arrays import Floats, some
 from arr_core.errors import InputError, Problem
+from arr_core.files.layout import line_of
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.tables import result_table
 from arr_core.periods import add_months, month_of
-from arr_core.study.layout import line_of
 
 
 def first_stage(inputs: Inputs) -> Allocation:

@@ -7,12 +7,12 @@ import pandas as pd
 from arr_core.arrays import stack
 from arr_core.auction.program import Period
 from arr_core.errors import InputError, Problem
+from arr_core.files.layout import line_of
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.network.model import Network
 from arr_core.periods import covering, overlapping
 from arr_core.rows import Rows
-from arr_core.study.layout import line_of
 
 _RIGHT = ["holder", "source", "sink", "mw", "start", "end"]
 _SELLERS_PATH = ["bidder", "source", "sink"]

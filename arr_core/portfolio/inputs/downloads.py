@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from arr_core.errors import InputError, Problem
+from arr_core.files.settings import FORMAT
+from arr_core.files.sources import Files, read_bytes
 from arr_core.portfolio.inputs.members import AWARDS, PRICES, members
-from arr_core.study.files import Files, read_bytes
-from arr_core.study.settings import FORMAT
 
 _TITLES = {"isone": "ISO-NE FTRs", "nyiso": "NYISO TCCs"}
 

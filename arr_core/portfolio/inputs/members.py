@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 from arr_core.errors import InputError, Problem
-from arr_core.study import limits
-from arr_core.study.files import Files, read_bytes, split_sheet
+from arr_core.files import limits
+from arr_core.files.sources import Files, read_bytes, split_sheet
 
 AWARDS, PRICES = "awards", "prices"
 # What one zip file may unpack to, those inside it included. Its files are read one at a time.

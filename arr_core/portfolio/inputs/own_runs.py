@@ -11,12 +11,12 @@ import pandas as pd
 
 from arr_core.arrays import stack
 from arr_core.errors import InputError, Problem
+from arr_core.files.sources import Files, read_bytes
+from arr_core.files.tables import Reader
 from arr_core.portfolio.inputs.awards import Awards, single_months
 from arr_core.portfolio.inputs.members import members
 from arr_core.portfolio.inputs.schemas import REFERENCE, RIGHTS
 from arr_core.portfolio.rules.hours import ALL, ON_PEAK
-from arr_core.study.files import Files, read_bytes
-from arr_core.study.tables import Reader
 
 _MARKETS = {"isone": "isone", "nyiso": "nyiso_tcc"}
 _ARR_KINDS = ("load_share", "excepted", "nema_contract")

@@ -20,11 +20,11 @@ import pyarrow.csv
 
 from arr_core.arrays import Floats, Ints
 from arr_core.errors import InputError, Problem
+from arr_core.files import cells, limits
+from arr_core.files.schema import Column
+from arr_core.files.sheets import read_sheet
 from arr_core.portfolio.inputs.settings import ISO_NAMES
 from arr_core.portfolio.rules.hours import CLOCK
-from arr_core.study import cells, limits
-from arr_core.study.schema import Column
-from arr_core.study.sheets import read_sheet
 
 CONGESTION, LMP = "congestion", "lmp"
 # The start of each column's heading. NYISO's older files cut the last one short.

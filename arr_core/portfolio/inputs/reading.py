@@ -10,6 +10,8 @@ import pandas as pd
 
 from arr_core.arrays import some, stack
 from arr_core.errors import InputError, Problem, did_you_mean
+from arr_core.files.settings import InputFile
+from arr_core.files.tables import Reader, Table
 from arr_core.periods import add_months
 from arr_core.portfolio.inputs.awards import Awards, once_each, read_awards
 from arr_core.portfolio.inputs.day_ahead import (
@@ -27,8 +29,6 @@ from arr_core.portfolio.inputs.own_runs import OwnRun, read_run, run_folders
 from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, REFERENCE, RIGHTS, TABLES
 from arr_core.portfolio.inputs.settings import PortfolioSettings
 from arr_core.portfolio.rules.hours import ALL
-from arr_core.study.settings import InputFile
-from arr_core.study.tables import Reader, Table
 
 _MOST_YEARS = 50
 _MOST_COST_USD = 1e12

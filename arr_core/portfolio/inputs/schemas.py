@@ -1,7 +1,7 @@
 """The tables of a portfolio study."""
 
+from arr_core.files.schema import Column, Schema, mw
 from arr_core.portfolio.rules.hours import ALL, CLASSES
-from arr_core.study.schema import Column, Schema, mw
 
 _LSE = Column("holder", "text", "The LSE")
 _MONTH = Column("month", "month", "The month")

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from arr_core.files.settings import File, Month, Section, Settings, Share, choice_of, one_of
 from arr_core.portfolio.rules.readings import COST_SPLIT, MARK_AT
-from arr_core.study.settings import File, Month, Section, Settings, Share, choice_of, one_of
 
 ISO_NAMES = {"isone": "ISO-NE", "nyiso": "NYISO"}
 

@@ -9,6 +9,8 @@ import pandas as pd
 
 from arr_core.arrays import some, stack, warning_table
 from arr_core.errors import InputError, Problem, did_you_mean
+from arr_core.files.cells import squash
+from arr_core.files.schema import NO_NUMBER, Column, Schema
 from arr_core.money import round_usd, total_usd
 from arr_core.periods import month_name
 from arr_core.report.formats import usd, worded
@@ -17,8 +19,6 @@ from arr_core.run.folder import open_run
 from arr_core.run.manifest import changed_files
 from arr_core.run.results import Run
 from arr_core.run.study import load_study
-from arr_core.study.cells import squash
-from arr_core.study.schema import NO_NUMBER, Column, Schema
 
 SETTLED = Schema(
     "settled",

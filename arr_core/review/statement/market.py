@@ -7,6 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from arr_core.errors import InputError, Problem, did_you_mean
+from arr_core.files.headings import Naming
+from arr_core.files.parsing import parse_table
+from arr_core.files.settings import FORMAT, File, Name, Settings
+from arr_core.files.tables import Reader
 from arr_core.readings import Reading
 from arr_core.review.statement import against
 from arr_core.review.statement.checks import checks
@@ -17,10 +21,6 @@ from arr_core.run.loading import checked_study
 from arr_core.run.market import Market, Step
 from arr_core.run.results import Run, Study
 from arr_core.run.steps import study_of
-from arr_core.study.headings import Naming
-from arr_core.study.parsing import parse_table
-from arr_core.study.settings import FORMAT, File, Name, Settings
-from arr_core.study.tables import Reader
 
 # The run's lines, as the review's folder keeps them.
 _SETTLED = "run/settled.csv"

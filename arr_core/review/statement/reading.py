@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.errors import InputError, Problem
-from arr_core.study import cells
-from arr_core.study.headings import Naming
-from arr_core.study.parsing import no_rows, parse_sheet
-from arr_core.study.schema import NO_NUMBER, Column, Schema
-from arr_core.study.sheets import Sheet, read_sections
-from arr_core.study.tables import Reader
+from arr_core.files import cells
+from arr_core.files.headings import Naming
+from arr_core.files.parsing import no_rows, parse_sheet
+from arr_core.files.schema import NO_NUMBER, Column, Schema
+from arr_core.files.sheets import Sheet, read_sections
+from arr_core.files.tables import Reader
 
 # What a line is about.
 LINE = ["auction", "hours", "location_id"]

@@ -7,8 +7,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from arr_core.auction.prices import PriceRule
-from arr_core.periods import Term, add_months, first_day
-from arr_core.study.settings import (
+from arr_core.files.settings import (
     Day,
     File,
     Month,
@@ -20,6 +19,7 @@ from arr_core.study.settings import (
     choice_of,
     one_of,
 )
+from arr_core.periods import Term, add_months, first_day
 from arr_core.tcc.inputs.terms import ALL, CLASSES
 from arr_core.tcc.rules import readings
 

@@ -1,0 +1,1 @@
+"""YAML, tables and workbooks in: the only reader of a study's own files."""

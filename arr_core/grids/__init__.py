@@ -1,0 +1,1 @@
+"""Network models in: tables, RAW, MATPOWER, .con, .mon and .sub."""
