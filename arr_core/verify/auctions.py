@@ -18,6 +18,7 @@ from arr_core.verify.resolve import Resolver
 TOLERANCE_MW = 2e-3
 _OVERLOAD_MW = 1e-3
 _CENT = 0.0101
+_BLOCK = 256
 # The price rule is also tried on full constraints with no price: so many a side, and in all.
 _FULL_MW, _FULL_A_SIDE, _MOST_FULL = 5e-7, 2, 500
 _NAMES, _WAYS = ["element", "contingency", "direction"], ("forward", "reverse")
@@ -238,8 +239,7 @@ class AuctionChecks:
         """Tests each row's figures. Gives the period's part of `Loads`; then the room before any
         sale and the shadow price, of each row and then of each `unpriced` constraint."""
         rows, count = period.constraints, len(period.constraints)
-        at_bus, limits = period.resolver.constraints(stack([rows[_NAMES], unpriced], _NAMES))
-        factors, before_mw = at_bus @ period.locations.weights, at_bus @ period.held_mw
+        factors, limits, before_mw = _factors(period, stack([rows[_NAMES], unpriced], _NAMES))
         paths = period.locations.paths(orders.table) @ sparse.diags_array(orders.sign * covered)
         shadow = rows["shadow_price"].to_numpy(float)
         self.optimal.require(shadow > 0, auction, "a shadow price is not positive")
@@ -290,6 +290,20 @@ class AuctionChecks:
 
     def checks(self) -> list[Check]:
         return [self.feasible.check(), self.priced.check(), self.optimal.check()]
+
+
+def _factors(period: StoredPeriod, named: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """Constraints' shift factors by location, their limits, and the flows of the rights held.
+
+    In blocks, and stored by column, so that a large grid's factors are never copied whole.
+    """
+    factors = np.empty((len(named), len(period.locations.names)), order="F")
+    limits, held_mw = np.empty((2, len(named)))
+    for first in range(0, len(named), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        at_bus, limits[block] = period.resolver.constraints(named.iloc[block])
+        factors[block], held_mw[block] = at_bus @ period.locations.weights, at_bus @ period.held_mw
+    return factors, limits, held_mw
 
 
 def _scaled(
