@@ -141,7 +141,7 @@ class _Model:
 
     def _paths(self, bids: Ints) -> Entries:
         """The bids' entries in the balance rows, in columns numbered from 0."""
-        entries = []
+        entries: list[Entries] = []
         for row, path in zip(self._balances, self._program.paths, strict=True):
             spans = np.flatnonzero(path[2][bids])
             source, sink, sent = (values[bids[spans]] for values in path)

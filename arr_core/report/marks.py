@@ -41,7 +41,7 @@ def _marks(axes: Any) -> Iterator[list[Any]]:
         else:
             yield [patch.get_patch_transform().transform(patch.get_path().vertices)]
     for many in visible(axes.collections):
-        sizes = getattr(many, "get_sizes", list)()
+        sizes: object = getattr(many, "get_sizes", list)()
         yield [many.get_offsets(), many.get_array(), sizes, *(p.vertices for p in many.get_paths())]
 
 
@@ -56,5 +56,6 @@ def _words(axes: Any) -> Iterator[str]:
 
 def _figures(mark: list[Any]) -> list[str]:
     """To eight digits and five decimals, which leaves out a solver's noise."""
-    arrays = (np.ma.filled(np.ma.asarray(part, float), np.nan) for part in mark if part is not None)
+    given = (part for part in mark if part is not None)
+    arrays: list[np.ndarray] = [np.ma.filled(np.ma.asarray(part, float), np.nan) for part in given]
     return [f"{value + 0.0:.8g}" for array in arrays for value in array.ravel().round(5).tolist()]

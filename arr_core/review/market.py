@@ -110,7 +110,7 @@ READINGS = (
     ),
 )
 
-MARKET = Market(
+MARKET = Market[Run](
     settings=ReviewSettings,
     schemas=LAYOUTS,
     read=lambda reader, settings: read_posting(reader, settings.file),

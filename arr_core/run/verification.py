@@ -113,7 +113,9 @@ def _recomputed(folder: Path, study: Study, most: int | None) -> Check:
             computed = read_tables(Path(scratch))
     except (InputError, ComputationError) as error:
         return Check("Computed again", "", False, f"{versions}the study does not run: {error}")
-    stored, faults, notes = read_tables(folder), [], []
+    stored = read_tables(folder)
+    faults: list[str] = []
+    notes: list[str] = []
     # Who is paid matters most, so it comes first.
     for name in sorted(computed | stored, key=lambda name: name != "settlement"):
         if then == now:
