@@ -144,7 +144,8 @@ class _Model:
         entries: list[Entries] = []
         for row, path in zip(self._balances, self._program.paths, strict=True):
             spans = np.flatnonzero(path[2][bids])
-            source, sink, sent = (values[bids[spans]] for values in path)
+            source, sink = (ends[bids[spans]] for ends in path[:2])
+            sent = path[2][bids[spans]]
             entries += [(row[source], spans, -sent), (row[sink], spans, sent)]
         return _joined(entries)
 

@@ -96,7 +96,7 @@ class Explorer:
         own = [run.exhibit(name, holder=holder) for name in names]
         if run is base:
             return own
-        everyone = compare(base, run)._holders()
+        everyone = compare(base, run).exhibit("holders")
         if not everyone.table["change_usd"].any():
             everyone = replace(everyone, table=everyone.table[:0], empty="No amount changes.")
         return [*own, everyone]

@@ -56,11 +56,11 @@ CASES |= {("nyiso_tcc", name): case for name, case in TCC.items()}
 def cleared(monkeypatch):
     programs = []
 
-    def noted(program, solve=clearing.solve):
+    def noted(program, rule, optimum=clearing.optimum):
         programs.append(program)
-        return solve(program)
+        return optimum(program, rule)
 
-    monkeypatch.setattr(clearing, "solve", noted)
+    monkeypatch.setattr(clearing, "optimum", noted)
     reuse.forget()
     return programs
 

@@ -23,6 +23,12 @@ def grid_study(folder, **texts):
     return load_study(folder / "study.yaml")
 
 
+def grid_warnings(study):
+    """All but the one that a study with no auctions always has."""
+    no_auction = "No auction's term includes 2004-07: there is nothing to settle."
+    return tuple(warning for warning in study.warnings if warning != no_auction)
+
+
 def network_of(folder, **texts):
     return grid_study(folder, **texts).run().inputs.network
 

@@ -97,7 +97,9 @@ def test_a_bad_study_file(base, problems, old, new, message):
     ],
 )
 def test_a_likely_slip_gets_a_warning(base, table, change, warning):
-    [found] = load_study(base).change([{"table": table, **change}]).warnings
+    found, *others = load_study(base).change([{"table": table, **change}]).warnings
+    # A model in kW also disagrees with the peak loads.
+    assert [text.split(":")[0] for text in others] == ["peak_loads.csv"] * (table == "buses")
     assert found.startswith(f"{table}.csv: {warning}")
 
 

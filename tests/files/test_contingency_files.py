@@ -7,7 +7,7 @@ import pytest
 
 from arr_core import load_study
 from arr_core.files import limits
-from tests.files.grids import MATPOWER, RAW, grid_study, network_of, refusal
+from tests.files.grids import MATPOWER, RAW, grid_study, grid_warnings, network_of, refusal
 from tests.support import public, write_study
 
 SUB = """COM Illustrative
@@ -63,7 +63,7 @@ END
         "loss of 2-20-1": ["2-20-1"],
         "loss of 1-10-30-T": [f"{WINDING} {n}" for n in (1, 2, 3)],
     }
-    assert study.warnings == (
+    assert grid_warnings(study) == (
         "grid.con: changes to generation or load are not used: rows 5, 17.",
         "grid.con: these open no branch and are left out: unit.",
     )

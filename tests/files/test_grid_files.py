@@ -11,7 +11,7 @@ import pytest
 
 from arr_core import InputError, load_study
 from arr_core.files import limits
-from tests.files.grids import MATPOWER, RAW, grid_study, network_of, refusal, swap
+from tests.files.grids import MATPOWER, RAW, grid_study, grid_warnings, network_of, refusal, swap
 from tests.support import public
 
 PACKAGE = Path(matpower.path_matpower)
@@ -88,7 +88,7 @@ def test_every_revision_and_spelling_gives_the_same_network(tmp_path, respell):
         first, second = (getattr(study.run().inputs.network, table) for study in (plain, other))
         pd.testing.assert_frame_equal(first, second)
     pd.testing.assert_frame_equal(plain.run().inputs.generators, other.run().inputs.generators)
-    assert other.warnings == ()
+    assert grid_warnings(other) == ()
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_winding_in_mw_control_is_a_phase_shifter(tmp_path, respell, mode, shi
     branches = study.run().inputs.network.branches
     assert count == branches["transformer"].sum()
     assert branches["phase_shifter"].equals(branches["transformer"] & shifts)
-    assert ["phase shifters" in text for text in study.warnings] == [True] * shifts
+    assert ["phase shifters" in text for text in grid_warnings(study)] == [True] * shifts
 
 
 def test_a_matpower_branch_with_a_shift_is_a_phase_shifter(tmp_path):
@@ -157,7 +157,7 @@ def test_switches(tmp_path):
     ],
 )
 def test_what_the_model_leaves_out_is_told(tmp_path, old, new, warning):
-    assert grid_study(tmp_path, raw=swap(RAW, old, new)).warnings == (f"grid.raw: {warning}",)
+    assert grid_warnings(grid_study(tmp_path, raw=swap(RAW, old, new))) == (f"grid.raw: {warning}",)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 from arr_core import InputError, load_study
 from arr_core.grids.grid_files import read_grid_file
 from arr_core.grids.raw_fields import split_fields
-from tests.files.grids import MATPOWER, RAW, grid_study, refusal, swap
+from tests.files.grids import MATPOWER, RAW, grid_study, grid_warnings, refusal, swap
 from tests.files.test_grid_files import revision_35
 from tests.support import ROOT, public
 
@@ -119,7 +119,7 @@ def test_more_public_files(tmp_path, name, branches, load_mw, warning):
     network = study.run().inputs.network
     assert network.branches["in_service"].sum() == branches
     assert network.buses["load_mw"].sum() == pytest.approx(load_mw)
-    assert re.search(warning, " ".join(study.warnings))
+    assert re.search(warning, " ".join(grid_warnings(study)))
 
 
 def test_like_warnings_are_counted_and_keep_their_cause():
@@ -138,7 +138,7 @@ def test_a_rating_of_nan_opens_but_tests_no_rights(tmp_path, ratings):
     given = {"normal_mw": 80, "emergency_mw": 90}
     rated = study.change([{"table": "branches", "where": {"branch": "1-7-1"}, "set": given}])
     assert not len(rated.run().inputs.limits.exceeded(np.zeros(4)))
-    assert study.change([{"take_out": "1-7-1"}]).warnings == ()
+    assert grid_warnings(study.change([{"take_out": "1-7-1"}])) == ()
     assert "NaN" not in str(grid_study(tmp_path, m=text, mon="1 2 1").warnings)
 
 
@@ -150,7 +150,7 @@ def test_an_auction_is_not_held_on_a_rating_of_nan():
 
 def test_a_status_of_nan_is_told(tmp_path):
     study = grid_study(tmp_path, m=swap(MATPOWER, "1.05\t0\t1", "1.05\t0\tNaN"))
-    assert study.warnings == (
+    assert grid_warnings(study) == (
         "grid.m: row 1 of mpc.branch has NaN for its status, so it counts as open.",
     )
     assert study.run().inputs.network.branches.query("~in_service")["branch"].tolist() == ["2-7-1"]

@@ -53,6 +53,9 @@ def test_an_error_cites_the_file_that_set_the_key(base, problems):
         "s.yaml, line 4, key set.month: 'soon' is not a month; write it as 2004-07",
         "../study.yaml, line 28, key auctions.1.capacity_share: '-1' should be greater than 0",
         "s.yaml, line 5, key titel: unknown key (did you mean title?)",
+        # Trader 2 bought that right in the auction that the scenario removes.
+        "monthly_bids.csv, row 5, column mw: Trader 2 offers 10 MW from C to D in 'monthly' but "
+        "can hold at most 0 MW for its term and hours",
     ]
 
 

@@ -134,7 +134,8 @@ def test_one_mistake(tmp_path, content, sheet, message):
 def test_a_study_as_a_workbook_gives_the_same_results(tmp_path, path):
     study = load_study(path)
     again = load_study(write_workbook_study(loaded(study), tmp_path))
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["study.xlsx", "study.yaml"]
+    prices = ["day_ahead.parquet"] * (study.market == "portfolio")  # too many rows for a sheet
+    assert sorted(file.name for file in tmp_path.iterdir()) == [*prices, "study.xlsx", "study.yaml"]
     assert again.warnings == study.warnings
     before, after = study.run().tables, again.run().tables
     assert list(before) == list(after)

@@ -161,7 +161,10 @@ def test_the_html_in_a_browser_with_no_network(folder):
         page.goto((folder.parent / "index.html").as_uri())
         page.get_by_role("link", name="Five-bus month").click()
         page.wait_for_load_state("load")
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        sizes = "images => images.map(image => image.naturalWidth)"
+        widths, inline = (
+            page.locator(f"img{kind}").evaluate_all(sizes) for kind in (":not(.math)", ".math")
+        )
         text = page.inner_text("body")
         overflows = page.evaluate("document.documentElement.scrollWidth > innerWidth")
         formulas = page.locator("img.formula").count()
@@ -169,7 +172,8 @@ def test_the_html_in_a_browser_with_no_network(folder):
     assert events == []
     assert len(widths) > 10
     assert min(widths) > 50
-    assert formulas == 5
+    assert min(inline) > 0
+    assert formulas == 8  # one in each notebook but the summary and the monthly auction
     assert not overflows
     assert all(f"Statement for {name}" in text for name in NAMES.values())
     assert not re.search(r"\b(nan|None|inf)\b(?!\.)|\w_(usd|mw)\b|\d\.\d{7}", text)

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from arr_core import ComputationError, InputError, load_study, open_run
-from arr_core.auction import program
+from arr_core.auction import simplex
 from arr_core.run import stored_tables, writing
 from arr_core.run.manifest import changed_files, files_in
 from arr_core.run.verification import verify_run
@@ -96,12 +96,12 @@ def test_a_full_disk(earlier, monkeypatch):
 
 
 def test_a_failed_solve(earlier, monkeypatch):
-    def hurried(*arguments, new_solver=program.new_solver):
+    def hurried(*arguments, new_solver=simplex.new_solver):
         solver = new_solver(*arguments)
         solver.setOptionValue("simplex_iteration_limit", 0)
         return solver
 
-    monkeypatch.setattr(program, "new_solver", hurried)
+    monkeypatch.setattr(simplex, "new_solver", hurried)
     with pytest.raises(ComputationError, match="the auction did not solve"):
         load_study(STUDY).run().write(earlier)
 

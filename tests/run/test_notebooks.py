@@ -113,7 +113,7 @@ def test_an_altered_table_is_not_passed_off_as_ours(theirs):
     report = full_report(run, folder=theirs)
     whose = {exhibit.title: exhibit.analyst for exhibit in report.exhibits}
     assert whose["Who gets what"]
-    assert not whose["The month's revenue, and the proportional adjustment"]
+    assert not whose["Qualified Upgrade Awards"]
     assert list(run.table("settlement")["amount_usd"]) == list(
         load_study(STUDY).run().table("settlement")["amount_usd"]
     )

@@ -6,6 +6,7 @@ import pytest
 from arr_core import InputError, load_study, open_run
 from arr_core.money import to_cents
 from arr_core.run.manifest import MANIFEST, write_manifest
+from arr_core.run.results import loaded
 from arr_core.run.verification import verify_run
 from arr_core.run.writing import description
 from tests.support import CASES, arr_here, edit
@@ -14,7 +15,7 @@ from tests.support import CASES, arr_here, edit
 def altered(stored, folder, *changes):
     """A copy in which cells change by some amount, with its checksums made good."""
     shutil.copytree(stored, folder)
-    about = description(open_run(folder).study)
+    about = description(loaded(open_run(folder).study))
     for table, where, column, amount in changes:
         path = folder / "tables" / f"{table}.csv"
         rows = pd.read_csv(path)
@@ -76,7 +77,7 @@ def test_one_cent_moved_between_holders_in_every_table_is_caught(stored, tmp_pat
 def test_a_changed_or_missing_file_fails_without_a_traceback(finished, tmp_path):
     folder = shutil.copytree(finished, tmp_path / "run")
     edit(folder / "report.html", "Summary", "Summery")
-    assert failures(folder) == {"Checksums"}
+    assert failures(folder) == {"Checksums", "Documents"}
     (folder / "tables" / "arrs.csv").unlink()
     result = arr_here("verify", folder)
     assert (result.returncode, result.stderr) == (1, "")
