@@ -75,8 +75,14 @@ def house_style() -> Iterator[None]:
         yield
 
 
+# Pictures that other processes drew, until `picture` is asked for them.
+drawn_ahead: dict[Chart, Picture] = {}
+
+
 @lru_cache(maxsize=256)
 def picture(chart: Chart) -> Picture:
+    if chart in drawn_ahead:
+        return drawn_ahead.pop(chart)
     with house_style():
         figure = _laid_out(chart)
         return Picture(saved(figure, "svg"), saved(figure, "png"), described(figure))

@@ -4,7 +4,9 @@ The package's notebooks run in this process, where they share the computed steps
 chart once. An analyst's run in a kernel, apart from the results that the report vouches for.
 """
 
+import multiprocessing
 import shutil
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,9 @@ from papermill.engines import Engine, papermill_engines
 
 from arr_core.bundled import NOTEBOOKS
 from arr_core.errors import ComputationError, InputError, Problem
+from arr_core.report import charts
+from arr_core.report.exhibit import Exhibit
+from arr_core.report.formulas import formula
 from arr_core.run import analyst
 from arr_core.run.cells import Cell, run_cells, tags_of
 from arr_core.run.documents import REPORT_NOTEBOOK
@@ -21,6 +26,7 @@ from arr_core.run.kernel import kernel, milled, save, steady
 from arr_core.run.loading import STUDY_FILE
 from arr_core.run.manifest import checksums
 from arr_core.run.steps import Results, study_of
+from arr_core.run.workers import cores, side_by_side
 
 _STORED = {"study": f"../inputs/{STUDY_FILE}"}
 
@@ -32,10 +38,6 @@ class _ThisProcess(Engine):
     def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
         name, given, done = options["job"]
         done += run_cells(name, nb_man.nb.cells, given)
-        own = (cell for cell in nb_man.nb.cells if "injected-parameters" not in tags_of(cell))
-        for cell, ran in zip(own, done, strict=True):
-            if cell.cell_type == "code":
-                cell.outputs = nbformat.from_dict(ran.outputs)
 
 
 papermill_engines.register("arr-here", _ThisProcess)
@@ -45,11 +47,38 @@ def run_here(
     name: str, parameters: Mapping[str, Any], given: Mapping[str, object], folder: Path | None
 ) -> list[Cell]:
     """One of the package's notebooks, stored in the output `folder` if there is one."""
-    cells: list[Cell] = []
-    notebook = milled(NOTEBOOKS / name, parameters, "arr-here", job=(name, given, cells))
+    notebook, cells = _milled_here(name, parameters, given)
     if folder:
-        save(notebook, name, folder / "notebooks")
+        _store(name, notebook, cells, folder)
     return cells
+
+
+def _milled_here(
+    name: str, parameters: Mapping[str, Any], given: Mapping[str, object]
+) -> tuple[nbformat.NotebookNode, list[Cell]]:
+    cells: list[Cell] = []
+    return milled(NOTEBOOKS / name, parameters, "arr-here", job=(name, given, cells)), cells
+
+
+def _store(name: str, notebook: nbformat.NotebookNode, cells: list[Cell], folder: Path) -> None:
+    own = (cell for cell in notebook.cells if "injected-parameters" not in tags_of(cell))
+    for cell, ran in zip(own, cells, strict=True):
+        if cell.cell_type == "code":
+            cell.outputs = nbformat.from_dict(ran.outputs)
+    save(notebook, name, folder / "notebooks")
+
+
+def _draw_side_by_side(cells: Sequence[Cell]) -> None:
+    """Charts are a third of a report's time. A chart can reach another process only by a fork."""
+    exhibits = (thing for cell in cells for thing in cell.shown if isinstance(thing, Exhibit))
+    waiting = {str(n): e.chart for n, e in enumerate(exhibits) if e.chart and len(e.table)}
+    count = min(cores(), len(waiting) // 4)
+    if sys.platform == "linux" and count > 1 and not multiprocessing.parent_process():
+        formula("x", False)  # loads matplotlib once for all; the documents need it here too
+        lanes = (list(waiting)[first::count] for first in range(count))
+        for job, picture in side_by_side(lambda job: charts.picture(waiting[job]), lanes):
+            if picture:
+                charts.drawn_ahead[waiting[job]] = picture
 
 
 def run_notebooks(run: Results, folder: Path) -> list[Cell]:
@@ -58,12 +87,16 @@ def run_notebooks(run: Results, folder: Path) -> list[Cell]:
     packaged, file = study.market.notebooks, getattr(study.settings, "file", None)
     order = [*analyst.in_order(folder, packaged), REPORT_NOTEBOOK]
     theirs = [name for name in order if analyst.differs(folder, name)]
-    own: list[Cell] = []
+    done = {}
     for name in (*packaged, REPORT_NOTEBOOK):
         # A review's notebook takes the published file itself.
         parameters = {"file": f"../inputs/{file}"} if file and name in packaged else _STORED
-        stored = name in order and name not in theirs
-        own += run_here(name, parameters, {"run": run}, folder if stored else None)
+        done[name] = _milled_here(name, parameters, {"run": run})
+    own = [cell for _, cells in done.values() for cell in cells]
+    _draw_side_by_side(own)
+    for name, (notebook, cells) in done.items():
+        if name in order and name not in theirs:
+            _store(name, notebook, cells, folder)
     if theirs:
         _run_theirs(theirs, own, folder)
     return own

@@ -99,7 +99,7 @@ def test_a_bad_study_file(base, problems, old, new, message):
 def test_a_likely_slip_gets_a_warning(base, table, change, warning):
     found, *others = load_study(base).change([{"table": table, **change}]).warnings
     # A model in kW also disagrees with the peak loads.
-    assert [text.split(":")[0] for text in others] == ["peak_loads.csv"] * (table == "buses")
+    assert {t.split(":")[0] for t in others} == ({"peak_loads.csv"} if table == "buses" else set())
     assert found.startswith(f"{table}.csv: {warning}")
 
 

@@ -71,6 +71,13 @@ def money_checks(run: Run) -> list[Check]:
 
     keys = ["auction", "upgrade", "holder"]
     same_rows(upgrades, run.table("upgrade_awards"), awards, keys, award_usd=2 * _CENT)
+    # Only an award that is shared or scaled down has a cent to round.
+    whole = [row for row in awards if row["award_usd"] in (0, row["rise_usd"])]
+    stored_usd = run.table("upgrade_awards").groupby(keys)["award_usd"].agg(list).to_dict()
+    for row in whole:
+        found_usd = stored_usd.get(tuple(row[key] for key in keys), [])
+        exact = any(abs(usd - row["award_usd"]) < 0.006 for usd in found_usd)
+        upgrades.require(exact, row["upgrade"], "an award is not the rise in revenue")
     same_rows(upgrades, lines[awarded], award_lines, ["auction", "holder"], amount_usd=2 * _CENT)
     same_rows(shared, run.table("load_shares"), claims, _LINE)
     near_usd = 0.05 + 1e-7 * months["arr_value_usd"].sum()  # stored MW have eight decimals
