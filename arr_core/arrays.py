@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ def sums_by(group: Ints, values: Floats, count: int = 0) -> Floats:
     return np.bincount(group, values, count).astype(float, copy=False)
 
 
+@lru_cache(maxsize=200_000)  # the same bids and buses are sorted several times in a run
 def name_order(name: str) -> str:
     """Sort key that puts bus 2 before bus 10 and never ties two different names."""
     return _DIGITS.sub(lambda digits: digits[0].zfill(12), name).casefold() + "\0" + name

@@ -97,7 +97,7 @@ class Grid:
         Earlier ones are preferred. This comes from the graph, since factors do not show it.
         """
         if len(branches) <= 1:
-            return self._bridges[branches]
+            return self.bridges[branches]
         closed = self.closed.copy()
         closed[branches] = False
         piece = self._islands(closed)[1]
@@ -126,7 +126,7 @@ class Grid:
         return connected_components(links, directed=False)
 
     @cached_property
-    def _bridges(self) -> Bools:
+    def bridges(self) -> Bools:
         """The branches on no loop: in a depth-first tree, those that no other branch spans."""
         root, slack = self.bus_count, np.setdiff1d(np.arange(self.bus_count), self.free)
         first = np.r_[self.from_bus[self.closed], np.full(len(slack), root)]

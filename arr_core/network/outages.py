@@ -43,7 +43,12 @@ class Outages:
         self.skipped: dict[str, str] = {}
         self.kept_closed: dict[str, Ints] = {}
         groups = []
+        looped = (grid.closed & ~grid.bridges).tolist()
         for name, branches in contingencies.items():
+            if len(branches) == 1 and looped[branches[0]]:  # as most are
+                self.names.append(name)
+                groups.append(branches)
+                continue
             closed = branches[grid.closed[branches]]
             closed = closed[np.argsort(keep_order[closed])]
             needed = grid.needed(closed)

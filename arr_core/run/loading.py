@@ -1,8 +1,9 @@
 """A study file, read and checked."""
 
+import gc
 import hashlib
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
@@ -116,6 +117,19 @@ def _in_month(document: Document, month: str | None) -> Document:
     return document
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A list for each row sets off Python's collector, which then rescans every library."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collection()
 def _load(document: Document, files: Files) -> Loaded:
     market = _resolve(document)
     try:
