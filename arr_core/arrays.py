@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +26,7 @@ def name_order(name: str) -> str:
     return _DIGITS.sub(lambda digits: digits[0].zfill(12), name).casefold() + "\0" + name
 
 
-def order_by_name(*columns: Any) -> Ints:
+def order_by_name(*columns: np.ndarray | pd.Series) -> Ints:
     """The positions of rows in name order, so that the order of a file cannot change a result."""
     ranks = []
     for column in reversed(columns):

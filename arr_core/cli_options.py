@@ -1,7 +1,7 @@
 """The options that several commands share, and what they mean."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -44,10 +44,10 @@ def month_given(given: list[str] | None, changes: list[str] | None) -> str | Non
     return given[0] if given else None
 
 
-def overrides_given(changes: list[str] | None) -> dict[str, Any]:
+def overrides_given(changes: list[str] | None) -> dict[str, object]:
     from arr_core.files.yaml_file import parse_yaml
 
-    overrides: dict[str, Any] = {}
+    overrides: dict[str, object] = {}
     for change in changes or []:
         key, equals, value = change.partition("=")
         if not equals or not key.strip():

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from arr_core.errors import InputError, Problem
 from arr_core.files.sources import Files
@@ -33,7 +33,7 @@ __all__ = [
 def start(
     study: str | os.PathLike[str],
     month: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
 ) -> Run:
     """The study's run. Notebooks that share a kernel share it, until an input changes."""
     if latest:

@@ -3,27 +3,32 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+T = TypeVar("T")
+
 _MOST_KEPT = 6
 # For each step's function, the latest results with what was read for them.
-_kept: dict[object, list[tuple[Any, Any]]] = {}
+_kept: dict[object, list[tuple[object, Any]]] = {}
 # Whether the step being computed belongs to a scenario.
 _in_scenario = ContextVar("in_scenario", default=False)
 
 
-def all_but(values: Any, *unread: str) -> dict[str, Any]:
+def all_but(values: "DataclassInstance", *unread: str) -> dict[str, object]:
     """A dataclass's fields. Naming those that are not read keeps a new one from being missed."""
     names = (field.name for field in fields(values) if not field.name.startswith("_"))
     return {name: getattr(values, name) for name in names if name not in unread}
 
 
 def reused(
-    step: object, read: Any, compute: Callable[[], Any], scenario: bool, large: bool = False
-) -> Any:
+    step: object, read: object, compute: Callable[[], T], scenario: bool, large: bool = False
+) -> T:
     """Every result is kept for a while, but only a `scenario` takes one.
 
     Of `large` results only one is kept: that of the latest study that is no scenario.
@@ -42,7 +47,7 @@ def reused(
     return found[1]
 
 
-def reused_part(part: object, read: Any, compute: Callable[[], Any]) -> Any:
+def reused_part(part: object, read: object, compute: Callable[[], T]) -> T:
     """The same for a part of a step that lists what it reads, such as one auction of several."""
     return reused(part, read, compute, _in_scenario.get())
 
@@ -52,7 +57,7 @@ def forget() -> None:
     _kept.clear()
 
 
-def _same(one: Any, other: Any) -> bool:
+def _same(one: object, other: Any) -> bool:
     if isinstance(one, pd.DataFrame):
         return one.equals(other)
     if isinstance(one, np.ndarray):

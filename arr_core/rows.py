@@ -19,7 +19,7 @@ Column = NDArray[Any]
 class Rows:
     """Columns of one length, with no index. Copies share their arrays, so never write to one."""
 
-    def __init__(self, columns: Mapping[str, Any]) -> None:
+    def __init__(self, columns: Mapping[str, object]) -> None:
         self._columns = {name: _column(values) for name, values in columns.items()}
 
     @classmethod
@@ -32,7 +32,7 @@ class Rows:
         return cls.of(table).assign(row=table.index)
 
     @classmethod
-    def from_tuples(cls, rows: Sequence[Sequence[Any]], columns: Sequence[str]) -> "Rows":
+    def from_tuples(cls, rows: Sequence[Sequence[object]], columns: Sequence[str]) -> "Rows":
         return cls({name: [row[at] for row in rows] for at, name in enumerate(columns)})
 
     @classmethod
@@ -53,7 +53,7 @@ class Rows:
     def __getitem__(self, key: str) -> Column: ...
     @overload
     def __getitem__(self, key: list[str] | Column | slice) -> "Rows": ...
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: str | list[str] | Column | slice) -> "Column | Rows":
         """A column by name, a list of columns, or the rows of a mask, positions or a slice."""
         if isinstance(key, str):
             return self._columns[key]
@@ -61,7 +61,7 @@ class Rows:
             return _wrap({name: self._columns[name] for name in key})
         return _wrap({name: values[key] for name, values in self._columns.items()})
 
-    def assign(self, **columns: Any) -> "Rows":
+    def assign(self, **columns: object) -> "Rows":
         """With these columns added or replaced. A single value goes in every row."""
         size, added = len(self), {}
         for name, values in columns.items():
@@ -81,7 +81,7 @@ class Rows:
         """Each row's values in some columns."""
         return zip(*(self._columns[name].tolist() for name in columns), strict=True)
 
-    def records(self) -> Iterator[Any]:
+    def records(self) -> Iterator[SimpleNamespace]:
         """Each row, with its values as attributes."""
         for values in self.keys(*self._columns):
             yield SimpleNamespace(**dict(zip(self._columns, values, strict=True)))
@@ -109,7 +109,7 @@ class Rows:
     def sorted_by_name(self, *columns: str) -> "Rows":
         return self[order_by_name(*(self[name] for name in columns))]
 
-    def frame(self, index: Any = None) -> pd.DataFrame:
+    def frame(self, index: Column | pd.Index | None = None) -> pd.DataFrame:
         return pd.DataFrame(self._columns, index)
 
     def pop(self, name: str) -> Column:
@@ -129,7 +129,7 @@ def stacked_frame(parts: Iterable[Rows], columns: Sequence[str]) -> pd.DataFrame
     return pd.DataFrame(Rows.stack(filled, columns)._columns, copy=False)
 
 
-def among(values: Column | pd.Series | list[Any], names: Collection[Any]) -> Bools:
+def among(values: Column | pd.Series | list[str], names: Collection[Hashable]) -> Bools:
     """Which of the values are among the names."""
     known = names if isinstance(names, set | frozenset | dict) else set(names)
     listed = values if isinstance(values, list) else values.tolist()
@@ -142,7 +142,7 @@ def positions(values: Column | pd.Series, names: Column | pd.Series) -> Ints:
     return np.fromiter((places.get(value, -1) for value in values.tolist()), np.int64, len(values))
 
 
-def _column(values: Any) -> Column:
+def _column(values: object) -> Column:
     if isinstance(values, list) and (not values or isinstance(values[0], str)):
         return np.array(values, dtype=object)
     array = values.to_numpy() if isinstance(values, pd.Series | pd.Index) else np.asarray(values)

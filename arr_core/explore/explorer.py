@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import ipywidgets as widgets
 import matplotlib.figure  # noqa: F401  # loaded now, not during the first redraw
@@ -16,6 +16,9 @@ from arr_core.report.html import exhibit_html
 from arr_core.run.results import Run, Study, loaded
 from arr_core.run.steps import study_of
 
+if TYPE_CHECKING:
+    from traitlets import Bunch
+
 _NONE, _EVERYWHERE = "(none)", "(everywhere)"
 # A run's ARRs grow with the square of the grid, so a large one keeps only a few runs.
 _MOST_KEPT, _FEW_KEPT, _MANY_BUSES = 32, 3, 500
@@ -28,11 +31,11 @@ class _Change(NamedTuple):
     zone: str = _EVERYWHERE
 
     @property
-    def entries(self) -> list[dict[str, Any]]:
-        load: dict[str, Any] = {"scale_load": 1 + self.load_percent / 100}
+    def entries(self) -> list[dict[str, object]]:
+        load: dict[str, object] = {"scale_load": 1 + self.load_percent / 100}
         if self.zone != _EVERYWHERE:
             load["where"] = {"zone": self.zone}
-        outage = [{"take_out": self.outage}] * (self.outage != _NONE)
+        outage: list[dict[str, object]] = [{"take_out": self.outage}] * (self.outage != _NONE)
         return outage + [load] * bool(self.load_percent)
 
 
@@ -108,7 +111,7 @@ class Explorer:
             auction.options, auction.value = held, held[-1]
         return [run.quote(**{name: control.value for name, control in self._bid.items()})]
 
-    def _open_tab(self, change: Any) -> None:
+    def _open_tab(self, change: "Bunch") -> None:
         if change.new == 1:
             self._tabs.children[1].redraw()
 
@@ -123,7 +126,9 @@ class Explorer:
 class _Panel(widgets.VBox):
     """Controls above the exhibits that they change, which fade while they are out of date."""
 
-    def __init__(self, controls: dict[str, Any], exhibits: Callable[[], list[Exhibit]]) -> None:
+    def __init__(
+        self, controls: dict[str, widgets.Widget], exhibits: Callable[[], list[Exhibit]]
+    ) -> None:
         self._exhibits, self._drawing = exhibits, False
         page = widgets.HTML().add_class("jp-RenderedHTMLCommon")
         row = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
@@ -145,7 +150,7 @@ class _Panel(widgets.VBox):
             self._drawing = False
 
 
-def _choice(label: str, options: Sequence[str], value: str | None = None) -> Any:
+def _choice(label: str, options: Sequence[str], value: str | None = None) -> widgets.Dropdown:
     chosen = value or next(iter(options), None)
     return widgets.Dropdown(
         description=label, options=options, value=chosen, disabled=len(options) < 2

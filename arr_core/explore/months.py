@@ -7,7 +7,6 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 from rich.console import Console
@@ -55,14 +54,14 @@ class Job:
 
     study: Path
     out: Path
-    overrides: Mapping[str, Any] = field(default_factory=dict)
+    overrides: Mapping[str, object] = field(default_factory=dict)
     tables_only: bool = False
     word: bool = False
     notebooks: Path | None = None
     force: bool = False
 
 
-def months_in(span: str, path: Path, overrides: Mapping[str, Any] | None = None) -> list[str]:
+def months_in(span: str, path: Path, overrides: Mapping[str, object] | None = None) -> list[str]:
     """`all` is the study's own month, and each other that it describes as fully."""
     if span == "all":
         run = month_of_study(path, None, overrides).run()
@@ -106,7 +105,7 @@ def run_months(job: Job, span: str, workers: int | None = None) -> Months:
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     # The bar is redrawn by hand, since a process with threads cannot safely fork.
     bar = Progress(*columns, console=console, auto_refresh=False, redirect_stderr=False)
-    results: Any = side_by_side(partial(_one_month, job), lanes)
+    results = side_by_side(partial(_one_month, job), lanes)
     with bar, closing(results):
         task = bar.add_task("Months", total=len(months))
         for month, result in results:

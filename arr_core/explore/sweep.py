@@ -14,7 +14,6 @@ from functools import partial
 from importlib.metadata import version
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from rich.console import Console
@@ -24,7 +23,7 @@ import arr_core
 from arr_core.bundled import PARAMETERS
 from arr_core.errors import ComputationError, InputError, Problem
 from arr_core.explore.sweep_file import Scenario, Sweep, read_sweep
-from arr_core.explore.sweep_report import SweepResults, sweep_tables
+from arr_core.explore.sweep_report import Result, SweepResults, sweep_tables
 from arr_core.files.settings import plain
 from arr_core.report.files import write_documents
 from arr_core.run.documents import notebook_report
@@ -36,7 +35,6 @@ from arr_core.run.stored_tables import write_json, write_tables
 from arr_core.run.writing import write_inputs
 
 # `rows` of holder, kind and dollars; or an `error`.
-Result = dict[str, Any]
 
 # A worker's threads share its factors, so they take turns.
 _ONE_AT_A_TIME = threading.Lock()

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from arr_core.errors import InputError
 from arr_core.files.settings import File, Month, Name, Section, validate
-from arr_core.files.yaml_file import read_document
+from arr_core.files.yaml_file import Yaml, read_document
 from arr_core.periods import Term
 from arr_core.run.results import Study
 from arr_core.run.study import load_study
@@ -69,9 +69,9 @@ class Scenario:
 
     number: int
     month: str
-    values: dict[str, Any]
-    overrides: dict[str, Any]
-    changes: list[dict[str, Any]]
+    values: dict[str, str]
+    overrides: dict[str, str]
+    changes: list[Yaml]
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ def _draw(variable: Variable, count: int, generator: np.random.Generator) -> lis
     return [f"{value:.6g}" for value in method(*arguments, count)]
 
 
-def _filled(change: Any, value: Any) -> Any:
+def _filled(change: object, value: object) -> Any:
     if isinstance(change, dict):
         return {key: _filled(item, value) for key, item in change.items()}
     if isinstance(change, list):

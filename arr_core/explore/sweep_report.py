@@ -19,11 +19,14 @@ from arr_core.report.formats import FACTOR
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# One scenario's `rows` of holder, kind and dollars, or its `error`.
+Result = dict[str, Any]
+
 _RANGE = ["low_usd", "mean_usd", "high_usd"]
 _COLUMNS = COMMON.extend(low_usd="Lowest", high_usd="Highest")
 
 
-def sweep_tables(sweep: Sweep, results: Mapping[int, dict[str, Any]]) -> dict[str, pd.DataFrame]:
+def sweep_tables(sweep: Sweep, results: Mapping[int, Result]) -> dict[str, pd.DataFrame]:
     """`results` has a row for each scenario, holder and kind; `scenarios` one for each scenario."""
     holder, names = sweep.settings.holder, [variable.name for variable in sweep.settings.vary]
     scenarios, rows = [], []

@@ -92,7 +92,7 @@ def decimal_mark(numbers: Iterable[str], separator: str) -> Mark:
     return None if separator == ";" or any("," in text for text in digits) else "."
 
 
-def parse_plain(texts: Collection[str], column: Column, mark: Mark) -> dict[str, Any]:
+def parse_plain(texts: Collection[str], column: Column, mark: Mark) -> dict[str, object]:
     """What `parse` gives, for all at once, if all are plain names or plain numbers in range."""
     filled = list(filter(None, texts))
     if column.kind == "text" and (joined := "".join(filled)).isprintable() and "#" not in joined:

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -153,7 +152,7 @@ class Editor:
             return rows
         if change.add:
             return self._add(number, change, file, rows, schema)
-        action, values = change.action, {}
+        action, values = change.action, dict[str, object]()
         if change.take_out:
             chosen = self._among((number, action), rows["branch"], change.take_out, None)
             if len(already := rows.loc[chosen & ~rows["in_service"], "branch"]):
@@ -266,7 +265,7 @@ def _column(key: Key, schema: Schema) -> Column:
     return schema.columns[schema.names.index(name)]
 
 
-def _value(key: Key, text: str, column: Column) -> Any:
+def _value(key: Key, text: str, column: Column) -> object:
     try:
         value = cells.parse(text, column)
     except ValueError as error:

@@ -7,7 +7,7 @@ from typing import Any
 
 from arr_core.errors import InputError
 from arr_core.files import limits
-from arr_core.files.yaml_file import Document, Key, read_document
+from arr_core.files.yaml_file import Document, Key, Yaml, read_document
 
 
 class Written(str):
@@ -16,7 +16,7 @@ class Written(str):
     folder: str
 
 
-def read_study_file(path: Path, overrides: Mapping[str, Any]) -> Document:
+def read_study_file(path: Path, overrides: Mapping[str, object]) -> Document:
     """The study with each overlay merged in. Its `folder` is that of the last file in the chain,
     so a scenario's files have the same names as its base's."""
     *overlays, (_, document) = _chain(path)
@@ -75,7 +75,7 @@ def _lay(document: Document, overlay: Document) -> None:
     add_changes(document, overlay)
 
 
-def _merge(document: Document, old: Any, key: Key, new: Any, overlay: Document, at: Key) -> None:
+def _merge(document: Document, old: Any, key: Key, new: object, overlay: Document, at: Key) -> None:
     if isinstance(old, dict) and isinstance(new, dict):
         for name, value in new.items():
             _merge(document, old.get(name), (*key, name), value, overlay, (*at, name))
@@ -95,16 +95,16 @@ def _merge(document: Document, old: Any, key: Key, new: Any, overlay: Document, 
         document.put(key, new, overlay, at)
 
 
-def _all_named(items: Any) -> bool:
+def _all_named(items: object) -> bool:
     return isinstance(items, list) and all(
         isinstance(item, dict) and isinstance(item.get("name"), str) for item in items
     )
 
 
-def _written_in(value: Any, folder: Path, root: Path) -> Any:
+def _written_in(value: Yaml, folder: Path, root: Path) -> Yaml:
     relative = _relative(folder, root)
 
-    def mark(item: Any) -> Any:
+    def mark(item: object) -> object:
         if isinstance(item, dict):
             return {name: mark(inner) for name, inner in item.items()}
         if isinstance(item, list):
@@ -115,7 +115,7 @@ def _written_in(value: Any, folder: Path, root: Path) -> Any:
         text.folder = relative
         return text
 
-    return value if relative == "." else mark(value)
+    return value if relative == "." else {name: mark(item) for name, item in value.items()}
 
 
 def _relative(path: Path, start: Path) -> str:

@@ -3,7 +3,6 @@
 import threading
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from arr_core.files.workbooks import Row
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
 _DTYPES = {"number": float, "integer": float, "boolean": bool}
 # What stands in a cell that was refused, so that the remaining checks can still run.
-_STAND_INS: dict[str, Any] = {"number": np.nan, "integer": np.nan, "boolean": False}
+_STAND_INS: dict[str, float | bool] = {"number": np.nan, "integer": np.nan, "boolean": False}
 # The oldest tables go once there are this many, or their files have this many bytes in all.
 _MOST_KEPT, _MOST_BYTES = 256, 16_000_000
 

@@ -1,13 +1,13 @@
 """What a table holds. One schema gives both the input check and the docs' data dictionary."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 from arr_core.periods import EARLIEST, LATEST
 
 Kind = Literal["text", "location", "number", "integer", "boolean", "month", "date", "choice"]
 
-REQUIRED: Any = object()
+REQUIRED = object()
 NO_NUMBER = float("nan")
 
 
@@ -22,7 +22,7 @@ class Column:
     name: str
     kind: Kind
     about: str
-    default: Any = REQUIRED
+    default: object = REQUIRED
     minimum: float | None = None
     maximum: float | None = None
     positive: bool = False
@@ -49,7 +49,7 @@ class Schema:
         return [column.name for column in self.columns]
 
 
-def mw(name: str, about: str, default: Any = REQUIRED, must_appear: bool = False) -> Column:
+def mw(name: str, about: str, default: object = REQUIRED, must_appear: bool = False) -> Column:
     """A quantity that cannot be negative."""
     return Column(name, "number", about, default, minimum=0, must_appear=must_appear)
 

@@ -4,7 +4,17 @@ import posixpath
 from collections.abc import Callable, Collection, Iterator
 from datetime import date
 from pathlib import PureWindowsPath
-from typing import Annotated, Any, Final, Literal, TypeVar, get_args, get_origin
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Final,
+    Literal,
+    TypeGuard,
+    TypeVar,
+    get_args,
+    get_origin,
+)
 
 from pydantic import (
     AfterValidator,
@@ -21,9 +31,12 @@ from arr_core.errors import InputError, did_you_mean
 from arr_core.files import cells
 from arr_core.files.overlays import Written
 from arr_core.files.schema import Column
-from arr_core.files.yaml_file import Document, Key, read_document
+from arr_core.files.yaml_file import Document, Key, Yaml, read_document
 from arr_core.network.readings import PART_TERM_OUTAGES, PHASE_SHIFTERS
 from arr_core.readings import Reading, written
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
 
 FORMAT: Final = 1
 _ACTIONS = ("set", "scale", "add", "remove", "take_out", "scale_load")
@@ -48,7 +61,7 @@ def choice_of(reading: Reading) -> Any:
     return key
 
 
-def from_its_folder(text: Any) -> str:
+def from_its_folder(text: object) -> str:
     if isinstance(text, dict | list):
         raise ValueError("must be the name of one file")
     name = str(text).replace("\\", "/")
@@ -57,7 +70,7 @@ def from_its_folder(text: Any) -> str:
     return name
 
 
-def _word_or_path(text: Any) -> str:
+def _word_or_path(text: object) -> str:
     word = str(text).lower()
     return word if word in ("all", "none") else from_its_folder(text)
 
@@ -66,26 +79,27 @@ def _word_or_file(text: str) -> str:
     return text if text in ("all", "none") else InputFile(text)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     """A value from YAML or Python, as the text that a table's cell would hold."""
     if isinstance(value, Collection) and not isinstance(value, str):
         raise ValueError("must be one value")
     return "" if value is None or value != value else cells.tidy(str(value))
 
 
-def _written_number(name: str) -> Callable[[Any], Any]:
+def _written_number(name: str) -> Callable[[object], object]:
     """Accepts `95%` or `$1,234.50`, as a table does."""
     column = Column(name, "number", "")
     return lambda value: cells.parse(value, column) if _has_sign(value) else value
 
 
-def _has_sign(value: Any) -> bool:
+def _has_sign(value: object) -> TypeGuard[str]:
     return isinstance(value, str) and not set(value).isdisjoint("%$,(")
 
 
-def _listed(value: Any) -> list[Any]:
-    several = isinstance(value, Collection) and not isinstance(value, str | dict)
-    return list(value) if several else [value]
+def _listed(value: object) -> list[object]:
+    if isinstance(value, Collection) and not isinstance(value, str | dict):
+        return list(value)
+    return [value]
 
 
 Name = Annotated[str, Field(min_length=1)]
@@ -252,7 +266,7 @@ def validate(document: Document, model: type[S]) -> S:
         ) from None
 
 
-def tariff_values(market: str, month: str) -> dict[str, Any]:
+def tariff_values(market: str, month: str) -> Yaml:
     """The market's tariff values in force in a month. Before the first date, the first apply."""
     path = PARAMETERS / "tariff" / f"{market}.yaml"
     values = {}
@@ -262,7 +276,7 @@ def tariff_values(market: str, month: str) -> dict[str, Any]:
     return values
 
 
-def plain(value: Any, rename: Callable[[InputFile], str] = str) -> Any:
+def plain(value: object, rename: Callable[[InputFile], str] = str) -> Any:
     """Settings as plain YAML data, with each file name passed through `rename`."""
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
@@ -278,7 +292,7 @@ def plain(value: Any, rename: Callable[[InputFile], str] = str) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
-def sections(annotation: Any) -> list[type[Section]]:
+def sections(annotation: object) -> list[type[Section]]:
     """The sections that a key's type mentions, and all the sections below them."""
     if isinstance(annotation, type) and issubclass(annotation, Section):
         fields = annotation.model_fields.values()
@@ -286,7 +300,7 @@ def sections(annotation: Any) -> list[type[Section]]:
     return [inner for argument in get_args(annotation) for inner in sections(argument)]
 
 
-def file_keys(annotation: Any, at: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+def file_keys(annotation: object, at: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     """The keys that can name a file. `*` stands for each item of a list."""
     if isinstance(annotation, AfterValidator) and annotation.func in (InputFile, _word_or_file):
         yield at
@@ -300,14 +314,14 @@ def file_keys(annotation: Any, at: tuple[str, ...] = ()) -> Iterator[tuple[str, 
             yield from file_keys(argument, below)
 
 
-def given_keys(document: Document) -> dict[str, Any]:
+def given_keys(document: Document) -> Yaml:
     data = _without_empty_keys(document.data)
     if "changes" in data:
         data["changes"] = document.data["changes"]  # in a change, an empty value is a value
     return data
 
 
-def _without_empty_keys(value: Any) -> Any:
+def _without_empty_keys(value: object) -> Any:
     if isinstance(value, dict):
         return {key: _without_empty_keys(item) for key, item in value.items() if item is not None}
     return list(map(_without_empty_keys, value)) if isinstance(value, list) else value
@@ -325,7 +339,7 @@ def key_in(data: Any, location: Key) -> Key:
     return key
 
 
-def _cause(error: Any, model: type[Section]) -> str:
+def _cause(error: "ErrorDetails", model: type[Section]) -> str:
     if error["type"] == "extra_forbidden":
         keys = {name for section in sections(model) for name in section.model_fields}
         name = str(error["loc"][-1])

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.files import limits
@@ -35,7 +36,9 @@ class Table:
     titles: tuple[str, ...] = ()
     readable: bool = True
 
-    def refuse(self, where: Any, column: str | None, cause: str | Callable[[Any], str]) -> None:
+    def refuse(
+        self, where: ArrayLike, column: str | None, cause: str | Callable[[Any], str]
+    ) -> None:
         """Record a problem for each row that the mask selects. A function gets the row."""
         chosen = np.asarray(where, dtype=bool)
         for row in self.rows[chosen].itertuples() if chosen.any() else ():

@@ -14,6 +14,8 @@ from arr_core.files.limits import MOST_DEPTH, MOST_VALUES, MOST_YAML_BYTES, MOST
 from arr_core.files.sources import OLD_EXCEL, ZIP, decode, read_bytes
 
 Key = tuple[str | int, ...]
+# A mapping as it was parsed. Its values are not checked yet.
+Yaml = dict[str, Any]
 
 _TABLE_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".csv", ".tsv", ".parquet")
 
@@ -35,7 +37,7 @@ class Document:
     """A YAML mapping that knows the file and line of each key, whichever overlay set it."""
 
     file: str
-    data: dict[str, Any]
+    data: Yaml
     places: dict[Key, Place] = field(default_factory=dict)
     folder: Path = Path()
     overridden: list[Key] = field(default_factory=list)
@@ -49,7 +51,7 @@ class Document:
     def problem(self, key: Key, cause: str) -> Problem:
         return self.place(key).problem(cause)
 
-    def override(self, changes: Mapping[str, Any], overlay: "Document | None" = None) -> None:
+    def override(self, changes: Mapping[str, object], overlay: "Document | None" = None) -> None:
         """Set dotted keys. An item of a list goes by its `name` or its position from 0, and `*`
         stands for every item."""
         source = overlay or Document("--set", {})
@@ -70,7 +72,7 @@ class Document:
                 self.put((*key, step), [] if parts[1] == "*" else {}, source, at)
             yield from self._reach(holder[step], (*key, step), parts[1:], source, at)
 
-    def put(self, key: Key, value: Any, source: "Document", at: Key) -> None:
+    def put(self, key: Key, value: object, source: "Document", at: Key) -> None:
         """Set a key to what `source` has at `at`. In a list, None takes the item out."""
         holder: Any = self.data
         for part in key[:-1]:
@@ -115,7 +117,7 @@ def parse_document(content: bytes, label: str) -> Document:
     return Document(label, data, {key: Place(label, line, key) for key, line in lines.items()})
 
 
-def parse_yaml(text: str, file: str, lines: dict[Key, int] | None = None) -> Any:
+def parse_yaml(text: str, file: str, lines: dict[Key, int] | None = None) -> object:
     """Mappings, lists, text and None. Tags are ignored, so a file cannot run code."""
     try:
         root = yaml.compose(text.replace("\u00a0", " "), Loader=yaml.BaseLoader)
@@ -161,9 +163,9 @@ class _Expansion:
             cause = f"has over {MOST_YAML_CHARACTERS:,} characters with its aliases expanded"
             raise InputError(Problem(self.file, cause))
 
-    def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
+    def _mapping(self, node: yaml.MappingNode, key: Key) -> Yaml:
+        mapping: Yaml = {}
+        merged: Yaml = {}
         for name_node, value in node.value:
             name, line = name_node.value, name_node.start_mark.line + 1
             if not isinstance(name, str):
@@ -180,7 +182,7 @@ class _Expansion:
         return merged | mapping
 
 
-def _keys(value: Any) -> Iterator[Key]:
+def _keys(value: object) -> Iterator[Key]:
     """The empty key, and every key below a value."""
     yield ()
     if isinstance(value, dict | list):
@@ -188,7 +190,7 @@ def _keys(value: Any) -> Iterator[Key]:
             yield from ((name, *below) for below in _keys(item))
 
 
-def _steps(holder: Any, part: str, place: Place) -> list[Any]:
+def _steps(holder: object, part: str, place: Place) -> list[str | int]:
     if isinstance(holder, dict):
         return [part]
     if not isinstance(holder, list):

@@ -19,7 +19,8 @@ from arr_core.files import limits
 from arr_core.files.sources import decode
 from arr_core.grids.raw_text import standard_raw
 
-_NUMBERS = ["reactance_pu", "tap", "normal_mw", "emergency_mw"]
+_RATINGS = ["normal_mw", "emergency_mw"]
+_NUMBERS = ["reactance_pu", "tap", *_RATINGS]
 _BRANCH_COLUMNS = [
     "branch", "from_bus", "to_bus", *_NUMBERS, "in_service", "circuit", "shift", "phase_shifter",
 ]  # fmt: skip
@@ -76,7 +77,7 @@ def read_grid_file(content: bytes, label: str) -> GridFile:
         ("bus", buses, ~np.isfinite(buses["load_mw"]), "load"),
         ("branch", branches, ~np.isfinite(branches["reactance_pu"]), "reactance"),
         ("branch", branches, ~branches["tap"].between(0, np.inf, "neither"), "tap ratio"),
-        ("branch", branches, (branches[_NUMBERS[2:]] < 0).any(axis=1), "rating"),
+        ("branch", branches, (branches[_RATINGS] < 0).any(axis=1), "rating"),
     )
     if problems := [
         Problem(label, f"{kind} {name} has an impossible {what}")
@@ -189,13 +190,13 @@ def _branch_table(model: dict[str, Any], dead: set[str], warnings: list[str]) ->
     branches["branch"] = _distinct(branches["branch"])
     branches["in_service"] &= ~branches[["from_bus", "to_bus"]].isin(dead).any(axis=1)
     loops = branches["in_service"] & (branches["from_bus"] == branches["to_bus"])
-    branches["unrated"] = branches[_NUMBERS[2:]].isna().any(axis=1)
+    branches["unrated"] = branches[_RATINGS].isna().any(axis=1)
     shifted = branches["in_service"] & (branches["shift"] != 0) & ~branches["phase_shifter"]
     for chosen, text in ((loops, "a branch from a bus to itself counts as open"),
                          (shifted, "a fixed phase shift counts as 0")):  # fmt: skip
         if chosen.any():
             warnings.append(f"{text}: {some(branches.loc[chosen, 'branch'])}.")
-    ratings = branches[_NUMBERS[2:]]
+    ratings = branches[_RATINGS]
     emergency = ratings["emergency_mw"].where(ratings["emergency_mw"] != 0, ratings["normal_mw"])
     return branches.assign(
         in_service=branches["in_service"] & ~loops,
@@ -206,7 +207,7 @@ def _branch_table(model: dict[str, Any], dead: set[str], warnings: list[str]) ->
     )
 
 
-def _branches(model: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+def _branches(model: dict[str, Any]) -> Iterator[tuple[object, ...]]:
     parallel: Counter[tuple[int, int]] = Counter()
     matpower = model["source_format"] == "matpower"
     for line in model["branches"]:

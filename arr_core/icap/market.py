@@ -13,6 +13,7 @@ from arr_core.icap.inputs.migrate import migrate
 from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.preflight import preflight
 from arr_core.icap.inputs.settings import IcapSettings
+from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.book import Forward
 from arr_core.icap.rules.deficiencies import Deficiencies, assess_deficiencies
 from arr_core.icap.rules.forward import capability_period_auction, monthly_auctions
@@ -24,7 +25,10 @@ from arr_core.icap.rules.spot import Spot, spot_auctions
 from arr_core.run.market import Market, Measure, Step
 from arr_core.run.results import Run
 
-_ORDER = ("requirements", "capability_period", "monthly", "spot", "deficiencies")
+_BEFORE_MONTHLY = ("requirements", "capability_period")
+_BEFORE_SPOT = (*_BEFORE_MONTHLY, "monthly")
+_BEFORE_DEFICIENCIES = (*_BEFORE_SPOT, "spot")
+_BEFORE_SETTLEMENT = (*_BEFORE_DEFICIENCIES, "deficiencies")
 _BY_AREA, _BY_OFFER = {"area": "Area"}, {"auction": "Auction", "offer": "Offer"}
 
 
@@ -32,17 +36,17 @@ def _tables(result: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(result))
 
 
-MARKET: Market[Run] = Market(
+MARKET: Market[Run, Inputs] = Market(
     settings=IcapSettings,
     schemas=(*schemas.TABLES, schemas.OFFERS, schemas.BIDS),
     read=read_inputs,
     steps=(
         Step("requirements", set_requirements, (), _tables(Requirements)),
-        Step("capability_period", capability_period_auction, _ORDER[:1], _tables(Forward)),
-        Step("monthly", monthly_auctions, _ORDER[:2], _tables(Forward)),
-        Step("spot", spot_auctions, _ORDER[:3], _tables(Spot)),
-        Step("deficiencies", assess_deficiencies, _ORDER[:4], _tables(Deficiencies)),
-        Step("settlement", settle, _ORDER, _tables(Settlement)),
+        Step("capability_period", capability_period_auction, ("requirements",), _tables(Forward)),
+        Step("monthly", monthly_auctions, _BEFORE_MONTHLY, _tables(Forward)),
+        Step("spot", spot_auctions, _BEFORE_SPOT, _tables(Spot)),
+        Step("deficiencies", assess_deficiencies, _BEFORE_DEFICIENCIES, _tables(Deficiencies)),
+        Step("settlement", settle, _BEFORE_SETTLEMENT, _tables(Settlement)),
     ),
     notebooks=(
         "icap/00_summary.ipynb",
@@ -85,7 +89,7 @@ MARKET: Market[Run] = Market(
 _BY_MONTH = {"month": "Month", "area": "Area"}
 _SUPPLY_MOVED = "Supply that moved in the month reported"
 # For a study with area totals in place of resources and offers.
-OUTLOOK: Market[Run] = replace(
+OUTLOOK: Market[Run, Inputs] = replace(
     MARKET,
     steps=(Step("outlook", price_outlook, (), _tables(Outlook)),),
     notebooks=(

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -211,7 +210,7 @@ class Network:
             self._locations[key] = weighted(self.buses, self.named_locations, parts)
         return self._locations[key]
 
-    def without_load(self, months: Iterable[str]) -> list[Any]:
+    def without_load(self, months: Iterable[str]) -> list[object]:
         """All that bears on an auction: load only weights zones, here in the months given."""
         tables = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_locations"}
         tables |= {"buses": self.buses.drop(columns="load_mw"), "loads": None}

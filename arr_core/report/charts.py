@@ -164,8 +164,8 @@ def bars(values: pd.DataFrame, axis_label: str, stacked: bool = True) -> Chart:
             sizes = np.nan_to_num(column.astype(float))
             at = rows if stacked else rows + (i - (series - 1) / 2) * height
             begin = np.where(sizes < 0, left, right) * (sizes != 0) if stacked else 0
-            style: dict[str, Any] = {"color": fill, "hatch": hatch, "ec": "#222222", "lw": 0.4}
-            handles.append(axes.barh(at, sizes, height, begin, **style))
+            bar = axes.barh(at, sizes, height, begin, color=fill, hatch=hatch, ec="#222222", lw=0.4)
+            handles.append(bar)
             right, left = right + sizes.clip(min=0), left + sizes.clip(max=0)
         _label_rows(axes, labels, axis_label)
         if series > 1:

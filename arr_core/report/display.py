@@ -10,8 +10,10 @@ import jinja2
 
 from arr_core.report.formulas import formula
 
+# A notebook, or a part of one, as its JSON has it.
+Json = dict[str, Any]
 # One output of a cell, by media type. nbval compares the plain text and ignores the rest.
-Bundle = dict[str, Any]
+Bundle = dict[str, object]
 
 
 class Displayed(ABC):

@@ -42,8 +42,7 @@ def money_flows(lines: pd.DataFrame, levels: Sequence[str], amount: str = "amoun
             tops.append(height - size - (height.iloc[-1] + _GAP) / 2)
             sizes.append(size)
         figure.set_size_inches(charts.WIDTH, 2.2 + 0.24 * max(map(len, sizes)))
-        shades = (charts.INK, charts.ACCENT, *charts.LINES[2:])
-        colours = dict(zip(sizes[1].index, cycle(shades)))
+        colours = dict(zip(sizes[1].index, cycle(charts.LINES)))
         along = np.linspace(0, 1, 30)
         bend = (1 - np.cos(np.pi * along)) / 2
         for x, (left, right) in enumerate(pairwise(levels)):

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -51,7 +50,7 @@ def format_of(name: str, values: pd.Series) -> Format | None:
     return next((style for pattern, style in _BY_NAME if re.search(pattern, name)), general)
 
 
-def words(name: str, value: Any) -> str:
+def words(name: str, value: object) -> str:
     """One value of a text column."""
     if pd.api.types.is_bool(value):
         return "Yes" if value else "No"

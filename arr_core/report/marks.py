@@ -1,13 +1,17 @@
 """What a chart shows, as a line of text. nbval ignores pictures, and compares this instead."""
 
 import hashlib
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+A = TypeVar("A", bound="Artist")
 
 
 def described(figure: "Figure") -> str:
@@ -27,10 +31,10 @@ def describe_in_notebooks(shell: Any) -> None:
     )
 
 
-def _marks(axes: Any) -> Iterator[list[Any]]:
+def _marks(axes: "Axes") -> Iterator[Sequence[object]]:
     from matplotlib.patches import FancyArrowPatch
 
-    def visible(artists: Any) -> list[Any]:
+    def visible(artists: Iterable[A]) -> list[A]:
         return [artist for artist in artists if artist.get_visible()]
 
     yield from ([line.get_xydata()] for line in visible(axes.lines))
@@ -54,7 +58,7 @@ def _words(axes: Any) -> Iterator[str]:
             yield from axis.get_major_formatter().format_ticks(axis.get_majorticklocs())
 
 
-def _figures(mark: list[Any]) -> list[str]:
+def _figures(mark: Sequence[object]) -> list[str]:
     """To eight digits and five decimals, which leaves out a solver's noise."""
     given = (part for part in mark if part is not None)
     arrays: list[np.ndarray] = [np.ma.filled(np.ma.asarray(part, float), np.nan) for part in given]

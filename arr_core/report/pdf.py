@@ -5,7 +5,6 @@ import shutil
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import typst
@@ -45,7 +44,7 @@ def write_pdf(report: Report, path: Path) -> None:
     path.write_bytes(pdf)
 
 
-def _block(number: int, block: Block, pictures: dict[bytes, str]) -> dict[str, Any]:
+def _block(number: int, block: Block, pictures: dict[bytes, str]) -> dict[str, object]:
     def file(content: bytes, kind: str = "svg") -> str:
         return pictures.setdefault(content, f"{len(pictures)}.{kind}")
 
@@ -61,7 +60,7 @@ def _block(number: int, block: Block, pictures: dict[bytes, str]) -> dict[str, A
             "caption": block.caption,
         }
 
-    def spans(listed: Spans) -> list[dict[str, Any]]:
+    def spans(listed: Spans) -> list[dict[str, object]]:
         maths = (span.math and formula(span.text, block.kind == "formula") for span in listed)
         return [
             asdict(span) | ({"file": file(math.picture), "depth": math.depth_pt} if math else {})

@@ -3,18 +3,21 @@
 import base64
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from arr_core.report import charts
 from arr_core.report.contents import Block
-from arr_core.report.display import Bundle, Displayed, fragments
+from arr_core.report.display import Bundle, Displayed, Json, fragments
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.formats import Format, format_of, words
 from arr_core.report.text import Paragraph, Span, paragraphs, plain
+
+if TYPE_CHECKING:
+    from pandas.io.formats.style import Styler
 
 # The output that carries a block whole, so that documents can be made again without running it.
 MIME = "application/vnd.arr.block+json"
@@ -66,7 +69,7 @@ def as_exhibit(thing: object) -> Exhibit | None:
     if isinstance(thing, pd.DataFrame):
         return _of_frame(thing)
     if type(thing).__name__ == "Styler":
-        styler: Any = thing
+        styler: Styler = thing
         return replace(_of_frame(styler.data), title=str(styler.caption or ""))
     if (module := sys.modules.get("matplotlib.figure")) and isinstance(thing, module.Figure):
         titles = [axes.get_title(side) for axes in thing.axes for side in ("center", "left")]
@@ -86,7 +89,7 @@ def blocks_of(thing: object) -> list[Block]:
     return [] if _NO_WORDS.match(repr(thing)) else _printed(repr(thing))
 
 
-def outputs_of(thing: object) -> list[dict[str, Any]]:
+def outputs_of(thing: object) -> list[Json]:
     """As a notebook stores them."""
     if isinstance(thing, Printed):
         return [{"output_type": "stream", "name": "stdout", "text": str(thing)}]
@@ -95,7 +98,7 @@ def outputs_of(thing: object) -> list[dict[str, Any]]:
     return [{"output_type": "display_data", "data": data, "metadata": {}} for data in bundles]
 
 
-def stored_blocks(outputs: list[Mapping[str, Any]]) -> Iterator[Block]:
+def stored_blocks(outputs: list[Json]) -> Iterator[Block]:
     """The blocks in a cell's stored outputs. Nothing in them is run or read as markup."""
     for output in outputs:
         data = output.get("data", {})
@@ -111,7 +114,7 @@ def stored_blocks(outputs: list[Mapping[str, Any]]) -> Iterator[Block]:
             yield from _printed(text)
 
 
-def packed(block: Block, pictures: bool = True) -> dict[str, Any]:
+def packed(block: Block, pictures: bool = True) -> Json:
     """As JSON. An exhibit loses its workbook formulas: a stored one must not bring any."""
     if isinstance(block, Paragraph):
         return asdict(block)
@@ -136,8 +139,8 @@ _AS_IS = (
 )  # fmt: skip
 
 
-def _unpacked(data: Mapping[str, Any]) -> Block:
-    def spans(listed: list[dict[str, Any]]) -> tuple[Span, ...]:
+def _unpacked(data: Json) -> Block:
+    def spans(listed: list[Json]) -> tuple[Span, ...]:
         return tuple(Span(**span) for span in listed)
 
     if "kind" in data:

@@ -5,14 +5,18 @@ import re
 import zipfile
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import docx
+from docx.document import Document
 from docx.enum.section import WD_ORIENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
+from docx.oxml.xmlchemy import BaseOxmlElement
+from docx.section import Section
 from docx.shared import Inches, Pt, RGBColor
+from docx.text.paragraph import Paragraph as WordParagraph
+from docx.text.run import Run
 
 from arr_core.report.contents import ILLUSTRATIVE, Report
 from arr_core.report.exhibit import WRAPS_AT_EM, Cells, Exhibit
@@ -46,8 +50,8 @@ def write_word(report: Report, path: Path) -> None:
     _save(document, path)
 
 
-def _blank(report: Report) -> Any:
-    document: Any = docx.Document()
+def _blank(report: Report) -> Document:
+    document = docx.Document()
     about = document.core_properties
     about.title, about.author, about.comments = _clean(report.title)[:255], "", ""
     about.created = about.modified = datetime(2000, 1, 1)
@@ -75,12 +79,12 @@ def _blank(report: Report) -> Any:
     return document
 
 
-def _turn(section: Any, wide: bool) -> None:
+def _turn(section: Section, wide: bool) -> None:
     section.orientation = WD_ORIENT.LANDSCAPE if wide else WD_ORIENT.PORTRAIT
     section.page_width, section.page_height = section.page_height, section.page_width
 
 
-def _paragraph(document: Any, block: Paragraph) -> None:
+def _paragraph(document: Document, block: Paragraph) -> None:
     if block.kind == "warnings":
         _spans(document.add_paragraph(), (Span("Warnings", bold=True),))
         for (spans,) in block.rows:
@@ -110,7 +114,7 @@ def _paragraph(document: Any, block: Paragraph) -> None:
     _spans(paragraph, spans, block.kind == "formula")
 
 
-def _spans(paragraph: Any, spans: Spans, display: bool = False) -> None:
+def _spans(paragraph: WordParagraph, spans: Spans, display: bool = False) -> None:
     for span in spans:
         run = paragraph.add_run()
         if span.math and (math := formula(span.text, display, "png")):
@@ -123,7 +127,7 @@ def _spans(paragraph: Any, spans: Spans, display: bool = False) -> None:
             run.font.name = "Courier New"
 
 
-def _exhibit(document: Any, number: int, exhibit: Exhibit, room_inches: float) -> None:
+def _exhibit(document: Document, number: int, exhibit: Exhibit, room_inches: float) -> None:
     _add(document, f"Exhibit {number}. {exhibit.heading}", "Caption")
     if picture := exhibit.picture:
         width = Inches(min(picture.inches[0], 7, 5.5 * picture.inches[0] / picture.inches[1]))
@@ -134,7 +138,7 @@ def _exhibit(document: Any, number: int, exhibit: Exhibit, room_inches: float) -
         _add(document, line, "Note")
 
 
-def _table(document: Any, cells: Cells, room_pt: float) -> None:
+def _table(document: Document, cells: Cells, room_pt: float) -> None:
     size = int(2 * min(8.5, room_pt / cells.least_em)) / 2
     # Columns of sentences share what the narrow ones leave.
     extra = [max(0, width - WRAPS_AT_EM) for width in cells.widths_em]
@@ -163,13 +167,13 @@ def _table(document: Any, cells: Cells, room_pt: float) -> None:
             run.font.size, run.bold = Pt(size), not 0 < position <= len(cells.rows) or None
 
 
-def _picture(run: Any, png: bytes, description: str, **size: int) -> None:
+def _picture(run: Run, png: bytes, description: str, **size: int) -> None:
     inline = run.add_picture(io.BytesIO(png), **size)._inline
     inline.docPr.set("descr", _clean(description))
     inline.attrib.update({"distL": "0", "distR": "0"})  # LibreOffice would leave a gap
 
 
-def _add(document: Any, text: str, style: str) -> None:
+def _add(document: Document, text: str, style: str) -> None:
     document.add_paragraph(_clean(text), style)
 
 
@@ -177,12 +181,12 @@ def _clean(text: str) -> str:
     return _NOT_IN_XML.sub("\ufffd", text)
 
 
-def _xml(tag: str, attributes: str = "", inner: str = "") -> Any:
+def _xml(tag: str, attributes: str = "", inner: str = "") -> BaseOxmlElement:
     """For what python-docx has no method for. No text of a report goes through here."""
     return parse_xml(f"<w:{tag} {nsdecls('w')} {attributes}>{inner}</w:{tag}>")
 
 
-def _save(document: Any, path: Path) -> None:
+def _save(document: Document, path: Path) -> None:
     """Packed again without the time of day, so that the same report gives the same bytes."""
     document.save(stream := io.BytesIO())
     with zipfile.ZipFile(stream) as dated, zipfile.ZipFile(path, "w") as undated:

@@ -5,11 +5,12 @@ from datetime import datetime
 from functools import cache
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.format import Format
 from xlsxwriter.utility import xl_col_to_name
+from xlsxwriter.worksheet import Worksheet
 
 from arr_core.report.contents import ILLUSTRATIVE, Report
 from arr_core.report.exhibit import Exhibit
@@ -57,7 +58,11 @@ def write_workbook(report: Report, path: Path) -> None:
 
 
 def _top(
-    sheet: Any, style: Callable[..., Any], lines: list[str], headings: list[str], right: list[bool]
+    sheet: Worksheet,
+    style: Callable[..., Format],
+    lines: list[str],
+    headings: list[str],
+    right: list[bool],
 ) -> None:
     for row, line in enumerate(lines):
         sheet.write_string(row, 0, line, style(bold=row == 0, font_size=13 if row == 0 else 10))
@@ -72,7 +77,7 @@ def _top(
 
 
 def _sheet(
-    sheet: Any, style: Callable[..., Any], number: int, exhibit: Exhibit, banner: str
+    sheet: Worksheet, style: Callable[..., Format], number: int, exhibit: Exhibit, banner: str
 ) -> None:
     table = exhibit.table.head(MOST_ROWS)
     note = exhibit.note if len(table) else exhibit.empty

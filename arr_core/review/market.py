@@ -110,7 +110,7 @@ READINGS = (
     ),
 )
 
-MARKET = Market[Run](
+MARKET = Market[Run, Posting](
     settings=ReviewSettings,
     schemas=LAYOUTS,
     read=lambda reader, settings: read_posting(reader, settings.file),

@@ -12,9 +12,10 @@ from pathlib import Path, PurePosixPath
 from arr_core.bundled import NOTEBOOKS
 from arr_core.errors import InputError, Problem
 from arr_core.report.contents import Block
+from arr_core.report.display import Json
 from arr_core.report.shown import packed, stored_blocks
 from arr_core.report.text import paragraphs
-from arr_core.run.cells import Cell, Json, read_cells, source_of, tags_of
+from arr_core.run.cells import Cell, read_cells, source_of, tags_of
 
 # Where a run's folder keeps them, as they were given but for their outputs.
 KEPT = Path("inputs/notebooks")

@@ -21,7 +21,7 @@ from arr_core.files.settings import (
 )
 from arr_core.files.sources import Files, split_sheet
 from arr_core.files.tables import Reader
-from arr_core.files.yaml_file import Document, Key
+from arr_core.files.yaml_file import Document, Key, Yaml
 from arr_core.grids.network_tables import NETWORK_SCHEMAS
 
 _TABLES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -65,7 +65,7 @@ def mended(document: Document, model: type[S]) -> tuple[S | None, list[str]]:
     return None, invented
 
 
-def _some_month(data: dict[str, Any]) -> str:
+def _some_month(data: Yaml) -> str:
     for auction in reversed(data["auctions"]) if isinstance(data.get("auctions"), list) else ():
         with suppress(ValueError, AttributeError):
             return cells.month(str(auction.get("start") or auction.get("month")))
@@ -91,9 +91,9 @@ def each_table_alone(
     return []
 
 
-def _values(data: Any, key: Key) -> Iterator[str]:
+def _values(data: object, key: Key) -> Iterator[str]:
     if not key:
-        yield from [data] * isinstance(data, str)
+        yield from [data] if isinstance(data, str) else []
     elif isinstance(data, dict):
         yield from _values(data.get(key[0]), key[1:])
     elif isinstance(data, list) and key[0] == "*":

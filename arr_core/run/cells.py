@@ -11,11 +11,9 @@ from typing import Any
 from arr_core.bundled import NOTEBOOKS
 from arr_core.errors import ComputationError, InputError
 from arr_core.report.contents import Block
+from arr_core.report.display import Json
 from arr_core.report.shown import Printed, as_exhibit, blocks_of, each, outputs_of
 from arr_core.report.text import paragraphs
-
-# A cell as a notebook's JSON has it.
-Json = dict[str, Any]
 
 # Tags of cells that a public edition neither runs nor shows.
 PRIVATE = frozenset({"teaching", "private"})

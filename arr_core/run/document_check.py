@@ -17,11 +17,12 @@ import pandas as pd
 from arr_core.arrays import some
 from arr_core.errors import ComputationError
 from arr_core.report import reading_back
+from arr_core.report.display import Json
 from arr_core.report.exhibit import Exhibit
 from arr_core.report.files import write_documents
 from arr_core.report.formats import USD
 from arr_core.run import analyst
-from arr_core.run.cells import Cell, Json, read_cells, source_of, tags_of
+from arr_core.run.cells import Cell, read_cells, source_of, tags_of
 from arr_core.run.documents import REPORT_NOTEBOOK, full_report, own_cells
 from arr_core.run.manifest import files_in, read_manifest, written_by
 from arr_core.run.steps import Results, study_of

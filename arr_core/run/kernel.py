@@ -11,12 +11,14 @@ from typing import Any
 
 import nbformat
 import papermill
+from jupyter_client.asynchronous import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
 from papermill.clientwrap import PapermillNotebookClient
-from papermill.engines import Engine, papermill_engines
+from papermill.engines import Engine, NotebookExecutionManager, papermill_engines
 
 from arr_core.errors import ComputationError, InputError, Problem
 
@@ -28,7 +30,9 @@ class _SharedKernel(Engine):
     """A papermill engine that uses the kernel and client it is given."""
 
     @classmethod
-    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
+    def execute_managed_notebook(
+        cls, nb_man: NotebookExecutionManager, kernel_name: str, **options: Any
+    ) -> None:
         manager, connection = options["kernel"]
         client = PapermillNotebookClient(
             nb_man,
@@ -46,7 +50,9 @@ class _SharedKernel(Engine):
 papermill_engines.register("arr", _SharedKernel)
 
 
-def milled(path: Path, parameters: Mapping[str, Any], engine: str, **options: Any) -> Any:
+def milled(
+    path: Path, parameters: Mapping[str, object], engine: str, **options: object
+) -> NotebookNode:
     """The notebook as papermill executes it."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
@@ -72,7 +78,7 @@ def milled(path: Path, parameters: Mapping[str, Any], engine: str, **options: An
 
 
 @contextmanager
-def kernel(folder: Path, setup: str = "") -> Iterator[tuple[AsyncKernelManager, Any]]:
+def kernel(folder: Path, setup: str = "") -> Iterator[tuple[AsyncKernelManager, AsyncKernelClient]]:
     # With no directories to search, a stale user kernel cannot stand in for this environment's.
     specs = KernelSpecManager(kernel_dirs=[])
     manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
@@ -110,7 +116,7 @@ def _environment(profile: Path) -> dict[str, str]:
     }
 
 
-def save(notebook: Any, name: str, folder: Path) -> None:
+def save(notebook: NotebookNode, name: str, folder: Path) -> None:
     """Without times, random ids or the kernel's counts, so the same inputs give the same file."""
     notebook.metadata.pop("papermill")
     notebook.metadata.pop("widgets", None)  # they need a live kernel, and their ids are random
@@ -132,9 +138,9 @@ def save(notebook: Any, name: str, folder: Path) -> None:
     (folder / Path(name).name).write_text(text, encoding="utf-8", newline="\n")
 
 
-def steady(outputs: list[Any]) -> list[Any]:
+def steady(outputs: list[NotebookNode]) -> list[NotebookNode]:
     """Printed text in one piece, and no addresses in memory or warnings with their paths."""
-    kept: list[Any] = []
+    kept: list[NotebookNode] = []
     for output in (output for output in outputs if output.get("name") != "stderr"):
         if "text/plain" in (data := output.get("data", {})):
             data["text/plain"] = re.sub(r" at 0x[0-9a-fA-F]+>", ">", data["text/plain"])

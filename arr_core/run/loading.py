@@ -27,10 +27,10 @@ from arr_core.files.settings import (
 )
 from arr_core.files.sources import Files, split_sheet
 from arr_core.files.tables import Reader
-from arr_core.files.yaml_file import Document, Place, parse_document
+from arr_core.files.yaml_file import Document, Place, Yaml, parse_document
 from arr_core.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.run.bad_keys import each_table_alone, mended
-from arr_core.run.market import MARKETS, Market, market_named
+from arr_core.run.market import MARKETS, InputsT, Market, R, market_named
 
 STUDY_FILE = "study.yaml"
 _IN_EVERY_REPORT = ("checks", "readings", "changes", "inputs", "analyst", "last_month")
@@ -40,7 +40,7 @@ _IN_EVERY_REPORT = ("checks", "readings", "changes", "inputs", "analyst", "last_
 class Loaded:
     """All that is known of a checked study. `Study` is its public face."""
 
-    market: Market[Any]
+    market: Market[Any, Any]
     settings: Settings
     inputs: Any
     warnings: tuple[str, ...]
@@ -59,7 +59,7 @@ class Loaded:
 def load_path(
     path: Path,
     month: str | None,
-    overrides: Mapping[str, Any] | None,
+    overrides: Mapping[str, object] | None,
     frames: Mapping[str, pd.DataFrame] | None = None,
 ) -> Loaded:
     document = _in_month(read_study_file(path, overrides or {}), month)
@@ -67,9 +67,7 @@ def load_path(
     return _load(document, Files(document.folder, held))
 
 
-def load_keys(
-    keys: dict[str, Any], label: str, month: str | None, overrides: Mapping[str, Any]
-) -> Loaded:
+def load_keys(keys: Yaml, label: str, month: str | None, overrides: Mapping[str, object]) -> Loaded:
     """A study that has no file. Its paths start from the working folder."""
     document = Document(label, keys)
     document.override(overrides)
@@ -78,10 +76,10 @@ def load_keys(
 
 def load_files(
     files: Mapping[str, bytes],
-    changes: Iterable[Mapping[str, Any]] = (),
+    changes: Iterable[Mapping[str, object]] = (),
     *,
     month: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     folder: Path | None = None,
 ) -> Loaded:
     """A study from another's `files`, changed further. With no `folder` it reads no disk."""
@@ -93,7 +91,9 @@ def load_files(
     return _load(document, Files(folder, dict(files), shared=True))
 
 
-def checked_study(market: Market[Any], settings: Settings, reader: Reader, inputs: Any) -> Loaded:
+def checked_study(
+    market: Market[R, InputsT], settings: Settings, reader: Reader, inputs: InputsT
+) -> Loaded:
     if reader.editor:
         reader.problems.extend(reader.editor.unmatched())
     reader.stop_on_problems()
@@ -103,8 +103,8 @@ def checked_study(market: Market[Any], settings: Settings, reader: Reader, input
 
 
 def read_settings(
-    path: Path, month: str | None, overrides: Mapping[str, Any] | None
-) -> tuple[Document, Market[Any], Settings]:
+    path: Path, month: str | None, overrides: Mapping[str, object] | None
+) -> tuple[Document, Market[Any, Any], Settings]:
     document = _in_month(read_study_file(path, overrides or {}), month)
     market = _resolve(document)
     return document, market, validate(document, market.settings)
@@ -141,7 +141,7 @@ def _load(document: Document, files: Files) -> Loaded:
 
 
 def _behind_bad_keys(
-    document: Document, market: Market[Any], files: Files, bad: Iterable[Problem]
+    document: Document, market: Market[R, InputsT], files: Files, bad: Iterable[Problem]
 ) -> list[Problem]:
     """The study's other problems, less those that only follow from the bad keys."""
     usable, invented = mended(document, market.settings)
@@ -162,7 +162,9 @@ def _behind_bad_keys(
     return []
 
 
-def _read(document: Document, market: Market[Any], settings: Settings, files: Files) -> Loaded:
+def _read(
+    document: Document, market: Market[R, InputsT], settings: Settings, files: Files
+) -> Loaded:
     """A column that only a synonym placed must not stop a study that is sound without it."""
     reader = Reader(document.folder, document)
     try:
@@ -179,7 +181,9 @@ def _read(document: Document, market: Market[Any], settings: Settings, files: Fi
         raise
 
 
-def _read_with(reader: Reader, market: Market[Any], settings: Settings, files: Files) -> Loaded:
+def _read_with(
+    reader: Reader, market: Market[R, InputsT], settings: Settings, files: Files
+) -> Loaded:
     document = reader.document
     assert document is not None
     reader.files, reader.headings = files, settings.headings or {}
@@ -208,7 +212,7 @@ def _read_with(reader: Reader, market: Market[Any], settings: Settings, files: F
     return replace(study, folder=folder, scenario=scenario)
 
 
-def _resolve(document: Document) -> Market[Any]:
+def _resolve(document: Document) -> Market[Any, Any]:
     """The study's market. The document gains the tariff's values for its month."""
     data = document.data
     if "study" in data and "market" not in data:

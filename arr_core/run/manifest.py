@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,7 +23,7 @@ _PACKAGES = (
 )  # fmt: skip
 
 
-def write_manifest(folder: Path, description: dict[str, Any]) -> None:
+def write_manifest(folder: Path, description: Mapping[str, object]) -> None:
     """Written last: a folder with a manifest is a finished one."""
     sums = checksums(folder)
     manifest = {
@@ -58,7 +59,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def written_by(manifest: dict[str, Any]) -> str:
+def written_by(manifest: Mapping[str, object]) -> str:
     """The version of arr that wrote a folder."""
     versions = manifest.get("versions")
     return str(versions.get(_PRODUCT, "unknown")) if isinstance(versions, dict) else "unknown"

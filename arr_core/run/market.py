@@ -16,6 +16,8 @@ from arr_core.verify.check import Check
 
 # The run that a market's functions are given.
 R = TypeVar("R")
+# The checked inputs that it reads.
+InputsT = TypeVar("InputsT")
 
 # Imported on demand, so that one market never pays for another's solver.
 MARKETS = {
@@ -40,11 +42,11 @@ class Step:
     """
 
     name: str
-    compute: Callable[..., Any]
+    compute: Callable[..., object]
     needs: tuple[str, ...]
     tables: tuple[str, ...]
     views: tuple[str, ...] = ()
-    reads: Callable[[Any], Any] | None = None
+    reads: Callable[[Any], object] | None = None
     large: bool = False
 
 
@@ -62,13 +64,13 @@ class Measure:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Market(Generic[R]):
+class Market(Generic[R, InputsT]):
     """`exhibits`, `checks` and `explain` use only `run.inputs` and `run.table`, so they
     work the same on a run that is computed and on one read back from its folder."""
 
     settings: type[Settings]
     schemas: tuple[Schema, ...]
-    read: Callable[[Reader, Any], Any]
+    read: Callable[[Reader, Any], InputsT]
     steps: tuple[Step, ...]
     # Paths below notebooks/, in name order. The first is the summary.
     notebooks: tuple[str, ...]
@@ -83,15 +85,15 @@ class Market(Generic[R]):
     abbreviations: Mapping[str, str] = field(default_factory=dict)
     # From the inputs and the tables that release 0.1.0 stored, the tables with any columns and
     # tables that have been added since. No stored figure changes.
-    migrate: Callable[[Any, dict[str, pd.DataFrame]], dict[str, pd.DataFrame]] | None = None
+    migrate: Callable[[InputsT, dict[str, pd.DataFrame]], dict[str, pd.DataFrame]] | None = None
     # Raises the InputError that a step would, as far as the inputs alone show it.
-    preflight: Callable[[Any], object] = lambda inputs: None
+    preflight: Callable[[InputsT], object] = lambda inputs: None
     # The settings as a run's folder keeps them, where reading replaces files by extracts.
-    resolved: Callable[[Any], Settings] | None = None
+    resolved: Callable[[InputsT], Settings] | None = None
     # The market that takes over for inputs of another kind, if any does.
-    variant: Callable[[Any], "Market[R] | None"] = lambda inputs: None
+    variant: Callable[[InputsT], "Market[R, InputsT] | None"] = lambda inputs: None
     # The months that the inputs are enough for, which the explorer offers.
-    months: Callable[[Any], list[str]] = lambda inputs: []
+    months: Callable[[InputsT], list[str]] = lambda inputs: []
     # The exhibits that the explorer shows for one holder.
     holder_exhibits: tuple[str, ...] = ("statement",)
     quote: Callable[..., Exhibit] | None = None
@@ -100,5 +102,5 @@ class Market(Generic[R]):
     effects: Callable[[R, R], pd.DataFrame] | None = None
 
 
-def market_named(name: str) -> Market[Any]:
+def market_named(name: str) -> Market[Any, Any]:
     return import_module(MARKETS[name]).MARKET

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-from papermill.engines import Engine, papermill_engines
+from papermill.engines import Engine, NotebookExecutionManager, papermill_engines
 
 from arr_core.bundled import NOTEBOOKS
 from arr_core.errors import ComputationError, InputError, Problem
@@ -35,7 +35,9 @@ class _ThisProcess(Engine):
     """A papermill engine with no kernel. It adds the cells to the list that it is given."""
 
     @classmethod
-    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
+    def execute_managed_notebook(
+        cls, nb_man: NotebookExecutionManager, kernel_name: str, **options: Any
+    ) -> None:
         name, given, done = options["job"]
         done += run_cells(name, nb_man.nb.cells, given)
 
@@ -44,7 +46,7 @@ papermill_engines.register("arr-here", _ThisProcess)
 
 
 def run_here(
-    name: str, parameters: Mapping[str, Any], given: Mapping[str, object], folder: Path | None
+    name: str, parameters: Mapping[str, object], given: Mapping[str, object], folder: Path | None
 ) -> list[Cell]:
     """One of the package's notebooks, stored in the output `folder` if there is one."""
     notebook, cells = _milled_here(name, parameters, given)
@@ -54,7 +56,7 @@ def run_here(
 
 
 def _milled_here(
-    name: str, parameters: Mapping[str, Any], given: Mapping[str, object]
+    name: str, parameters: Mapping[str, object], given: Mapping[str, object]
 ) -> tuple[nbformat.NotebookNode, list[Cell]]:
     cells: list[Cell] = []
     return milled(NOTEBOOKS / name, parameters, "arr-here", job=(name, given, cells)), cells

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -40,10 +39,10 @@ class Study:
 
     def change(
         self,
-        changes: Iterable[Mapping[str, Any]] = (),
+        changes: Iterable[Mapping[str, object]] = (),
         *,
         month: str | None = None,
-        overrides: Mapping[str, Any] | None = None,
+        overrides: Mapping[str, object] | None = None,
     ) -> "Study":
         """A scenario: a new, checked study. This one stays as it is.
 

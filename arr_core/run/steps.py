@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -51,7 +52,7 @@ class Results:
     def __init__(self, study: Loaded, stored: Mapping[str, pd.DataFrame] | None = None) -> None:
         self._study, self._market = study, study.market
         self._steps = {step.name: step for step in self._market.steps}
-        self._results: dict[str, Any] = {}
+        self._results: dict[str, object] = {}
         self._tables = dict(stored or {})
 
     @property
@@ -137,7 +138,7 @@ class Results:
     def _table_names(self) -> list[str]:
         return table_names(self._market.steps)
 
-    def _result(self, name: str) -> Any:
+    def _result(self, name: str) -> object:
         if name not in self._results:
             step = self._steps[name]
             compute, scenario = partial(self._compute, step), self._study.scenario
@@ -148,7 +149,7 @@ class Results:
             )
         return self._results[name]
 
-    def _compute(self, step: Step) -> Any:
+    def _compute(self, step: Step) -> object:
         earlier = list(map(self._result, step.needs))
         with _one_thread():
             return step.compute(self.inputs, *earlier)
@@ -188,7 +189,7 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _one_thread() -> Any:
+def _one_thread() -> AbstractContextManager[object]:
     """Sparse solves are slower on several threads, and their last digits depend on how many."""
     return _blas().limit(limits=1)
 

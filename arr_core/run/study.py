@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,7 @@ def load_study(
     path: str | os.PathLike[str],
     *,
     month: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     tables: Mapping[str, pd.DataFrame] | None = None,
 ) -> Study:
     """Read a study file and all its tables. An InputError lists every problem found.
@@ -29,7 +28,7 @@ def load_study(
 
 
 def month_of_study(
-    path: Path, month: str | None, overrides: Mapping[str, Any] | None = None
+    path: Path, month: str | None, overrides: Mapping[str, object] | None = None
 ) -> Study:
     """As `load_study` gives it, but free to reuse the auctions of another month."""
     return Study(replace(load_path(path, month, overrides), scenario=True))

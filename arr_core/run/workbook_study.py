@@ -18,6 +18,8 @@ from arr_core.files.yaml_file import Document
 from arr_core.periods import EARLIEST, LATEST
 
 if TYPE_CHECKING:
+    from xlsxwriter import Workbook
+
     from arr_core.run.loading import Loaded
 
 _LONGEST_SHEET_NAME = 31
@@ -86,7 +88,9 @@ def _sheet_name(table: str, taken: list[str]) -> str:
     return name
 
 
-def _write_sheet(book: Any, name: str, table: Table, schema: Schema, illustrative: bool) -> None:
+def _write_sheet(
+    book: "Workbook", name: str, table: Table, schema: Schema, illustrative: bool
+) -> None:
     if len(table.rows) >= _MOST_SHEET_ROWS:
         raise InputError(Problem(table.file, "has more rows than a sheet can hold"))
     sheet, rows, top = book.add_worksheet(name), table.rows.sort_index(), int(illustrative)
@@ -110,7 +114,7 @@ def _write_sheet(book: Any, name: str, table: Table, schema: Schema, illustrativ
                 (sheet.write_number if numeric else sheet.write_string)(row, at, value)
 
 
-def _cell(value: Any, column: Column) -> Any:
+def _cell(value: object, column: Column) -> object:
     if column.kind == "boolean":
         return "yes" if value else "no"
     return (

@@ -3,9 +3,10 @@
 import multiprocessing
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import suppress
-from multiprocessing.connection import wait
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -17,11 +18,11 @@ def cores() -> int:
 
 def side_by_side(
     work: Callable[[str], T], lanes: Iterable[Sequence[str]]
-) -> Iterator[tuple[str, T | None]]:
+) -> Generator[tuple[str, T | None], None, None]:
     """Each job and its result, as it finishes. The result is None if its process died."""
     # A fork starts with all that this process has imported. It is safe only on Linux.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    running: dict[Any, tuple[Any, list[str]]] = {}
+    running: dict[Connection, tuple[BaseProcess, list[str]]] = {}
 
     def begin(jobs: list[str]) -> None:
         if jobs:
@@ -52,7 +53,7 @@ def side_by_side(
             process.join()
 
 
-def _serve(work: Callable[[str], object], jobs: list[str], pipe: Any, parent: int) -> None:
+def _serve(work: Callable[[str], object], jobs: list[str], pipe: Connection, parent: int) -> None:
     with suppress(KeyboardInterrupt, BrokenPipeError):
         for job in jobs:
             result = work(job)

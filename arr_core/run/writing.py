@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import yaml
 
@@ -68,7 +67,7 @@ def _write_files(files: Mapping[str, bytes], folder: Path) -> None:
         (folder / name).write_bytes(content)
 
 
-def description(study: Loaded) -> dict[str, Any]:
+def description(study: Loaded) -> dict[str, object]:
     return {
         "kind": "run",
         "market": study.settings.market,

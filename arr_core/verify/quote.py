@@ -1,7 +1,7 @@
 """What one more bid would get: the MW, the path's price, and the constraints behind that price."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 
@@ -16,8 +16,19 @@ from arr_core.verify.resolve import Resolver
 QUOTE = "(quote)"
 
 
+class Award(Protocol):
+    """A row of the `awards` table."""
+
+    auction: str
+    source: str
+    sink: str
+    bid_mw: float
+    awarded_mw: float
+    price: float
+
+
 def quote_exhibit(
-    award: Any, periods: Iterable[tuple[pd.DataFrame, Resolver, Locations]], section: str
+    award: Award, periods: Iterable[tuple[pd.DataFrame, Resolver, Locations]], section: str
 ) -> Exhibit:
     """`award` is the added bid's row. Each period that it spans gives its priced constraints."""
     path, parts = pd.DataFrame({"source": [award.source], "sink": [award.sink]}), []

@@ -14,7 +14,8 @@ from arr_core.periods import nerc_holidays
 from arr_core.run.results import Run
 from arr_core.verify.check import Check, Finding
 
-_LINE = ["auction", "holder", "kind", "area"]
+_CLAIM = ["holder", "kind", "area"]
+_LINE = ["auction", *_CLAIM]
 _NOBODY = ("(undistributed)", "undistributed")
 _CENT = 0.01001
 
@@ -184,7 +185,7 @@ def _values(run: Run, auction: str, claims: list[Row]) -> dict[tuple[str, str, s
     """III.C.6, Steps 1 and 2: the value due to each holder, kind and area."""
     arrs = of_auction(run, "arrs", auction)
     arrs["value_usd"] = arrs["final_mw"] * arrs["price"]
-    sums = arrs.groupby(_LINE[1:])["value_usd"].sum().to_dict()
+    sums = arrs.groupby(_CLAIM)["value_usd"].sum().to_dict()
     values = {key: usd for key, usd in sums.items() if key[1] != "load_share"}
     pools = {area: usd for (_, kind, area), usd in sums.items() if kind == "load_share"}
     for row in claims:

@@ -3,19 +3,19 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from arr_core.errors import InputError, Problem
 from arr_core.files.settings import FORMAT
 from arr_core.files.sources import Files, read_bytes
+from arr_core.files.yaml_file import Yaml
 from arr_core.portfolio.inputs.members import AWARDS, PRICES, members
 
 _TITLES = {"isone": "ISO-NE FTRs", "nyiso": "NYISO TCCs"}
 
 
-def study_keys(paths: Sequence[Path]) -> dict[str, Any]:
+def study_keys(paths: Sequence[Path]) -> Yaml:
     """Each path is told by what it holds. A file of no known kind is the table of rights."""
-    keys: dict[str, Any] = {"results": [], "runs": [], "day_ahead": [], "tables": {}}
+    keys: Yaml = {"results": [], "runs": [], "day_ahead": [], "tables": {}}
     isos = set()
     for path in paths:
         name = path.as_posix()
