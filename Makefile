@@ -21,8 +21,12 @@ report: $(READY)
 $(REPORTS):
 	$(BIN)/arr run parameters/$(notdir $(@D))/study.yaml --month $(@F) --out $@
 
+# Many tests start a process, which should find the package compiled. The notebooks are short and
+# stay last, so that the workers finish together.
 test: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env tests notebooks
+	$(BIN)/python -m compileall -q arr_core
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadscope --no-loadscope-reorder \
+		--nbval --nbval-current-env tests notebooks
 
 # pandapower holds the lock to pandas 2, so pandas 3 goes in front of it, for the tests without it.
 test-pandas3: $(READY)

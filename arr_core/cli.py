@@ -1,5 +1,6 @@
 """The `arr` command. Exit status: 0 success, 1 a failed check or computation, 2 bad input."""
 
+import atexit
 import gc
 import os
 import signal
@@ -337,6 +338,7 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Imports and charts make many objects that last, and frequent collections only rescan them.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # jsonschema would spend a second on this optional grammar, which no notebook's schema uses.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:

@@ -5,6 +5,7 @@ import zlib
 import numpy as np
 
 from arr_core import InputError, Run
+from arr_core.verify.check import Finding
 
 
 def falsified(tables, name, seed=0):
@@ -55,6 +56,14 @@ def _altered(column, live, random):
             yield "swap", values
     if isinstance(column[row], str) and column[row]:
         yield "stranger", column.mask(column.index == row, "A Stranger")
+
+
+def stop_at_the_first_fault(monkeypatch):
+    def require(self, holds, labels, fault):
+        if not np.all(holds):
+            raise ValueError(fault)
+
+    monkeypatch.setattr(Finding, "require", require)
 
 
 def caught(study, tables):

@@ -9,6 +9,7 @@ from tests.support import ROOT, public, write_study
 
 HEAD = "format: 1\nmarket: isone\ntitle: Illustrative\nmonth: 2004-07\nnetwork:\n"
 TABLES = HEAD + "  buses: buses.csv\n  branches: branches.csv\n"
+MESH = ROOT / "tests/cases/isone_mesh/study.yaml"
 BRANCH_COLUMNS = "branch,from_bus,to_bus,reactance_pu,normal_mw,emergency_mw\n"
 
 
@@ -74,16 +75,24 @@ def storage(request, monkeypatch):
     topologies.forget()
 
 
-def test_outage_flows_equal_a_real_re_solve(storage):
-    network = network_of(ROOT / "tests/cases/isone_mesh/study.yaml")
+@pytest.fixture(scope="module")
+def re_solved():
+    """pandapower's flows after each contingency of the mesh."""
+    network = network_of(MESH)
+    injection = balanced(len(network.buses))
+    return {
+        name: pandapower_flows(network, injection, opened)
+        for name, opened in network.contingencies.groupby("contingency")["branch"]
+    }
+
+
+def test_outage_flows_equal_a_real_re_solve(storage, re_solved):
+    network = network_of(MESH)
     limits, injection = network.limits(), balanced(len(network.buses))
     after = case_flows(limits, limits.grid.flows(injection))
     assert {"tower 1", "tower 2", "tower 3"} < set(limits.outages.names)
     for case, name in enumerate(limits.outages.names, 1):
-        opened = network.contingencies["branch"][network.contingencies["contingency"] == name]
-        assert after[:, case] == pytest.approx(
-            pandapower_flows(network, injection, opened), abs=1e-6
-        )
+        assert after[:, case] == pytest.approx(re_solved[name], abs=1e-6)
 
 
 @pytest.mark.parametrize("screen", [1e-3, 0.3])

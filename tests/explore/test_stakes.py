@@ -5,7 +5,7 @@ import pytest
 
 from arr_core import InputError, load_study, price_readings
 from arr_core.run.market import market_named
-from tests.support import ROOT, arr, read_tables
+from tests.support import ROOT, arr_here, read_tables
 
 TWO_ROUNDS = ROOT / "tests" / "faults" / "isone_upgrade_two_rounds" / "study.yaml"
 
@@ -69,7 +69,7 @@ def test_a_choice_that_cannot_run_is_listed_with_its_cause():
 
 
 def test_the_command_writes_one_holders_stake(tmp_path, stakes):
-    result = arr("readings", TWO_ROUNDS, "--holder", "Sponsor", "--out", tmp_path / "out")
+    result = arr_here("readings", TWO_ROUNDS, "--holder", "Sponsor", "--out", tmp_path / "out")
     assert result.returncode == 0, result.stderr
     assert "What is at stake for Sponsor" in result.stdout
     stored = read_tables(tmp_path / "out")["readings"]

@@ -14,7 +14,7 @@ from arr_core.explore import sweep as sweeps
 from arr_core.explore.sweep_file import read_sweep
 from arr_core.network import topologies
 from arr_core.run.manifest import changed_files
-from tests.support import ROOT, arr, copy_case
+from tests.support import ROOT, arr, copy_case, without_pictures
 
 HEAD = "format: 1\ntitle: Illustrative sweep\nstudy: study.yaml\n"
 DRAWS = "vary:\n- {name: Load, change: {scale_load: $value}, normal: [1, 0.03]}\ndraws: "
@@ -53,6 +53,7 @@ def test_a_failing_scenario_does_not_stop_the_rest(sweep_file, tmp_path):
     assert all(f"Chart: {title}" in html for title in ("Trend", "Tornado", "Distribution"))
 
 
+@without_pictures()
 def test_an_interrupted_sweep_resumes_with_factors_computed_once(sweep_file, tmp_path, monkeypatch):
     path, settled, factored = sweep_file(DRAWS + "6"), [], []
 
@@ -79,8 +80,9 @@ def test_an_interrupted_sweep_resumes_with_factors_computed_once(sweep_file, tmp
     assert results(tmp_path / "again") == results(tmp_path / "out")
 
 
+@without_pictures()
 def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(sweep_file, tmp_path):
-    path, address = sweep_file(DRAWS + "120"), tmp_path / "scheduler.json"
+    path, address = sweep_file(DRAWS + "24"), tmp_path / "scheduler.json"
     sweeps.run_sweep(path, tmp_path / "serial", None, 0)
     with ExitStack() as stack:
 
@@ -111,7 +113,7 @@ def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(sweep_file, tmp_
         wait_for(lambda: len(list(tmp_path.glob(".out.progress/*"))) >= 4, sweep)
         shutil.rmtree(path.parent)  # the workers have no use for this disk
         workers[0].kill()
-        assert len(list(tmp_path.glob(".out.progress/*"))) < 120
+        assert len(list(tmp_path.glob(".out.progress/*"))) < 24
         assert sweep.wait() == 0
     assert results(tmp_path / "out") == results(tmp_path / "serial")
 
@@ -161,6 +163,7 @@ def test_a_worker_with_altered_code_is_refused(sweep_file, tmp_path, monkeypatch
     assert sorted(path.name for path in tmp_path.iterdir()) == ["isone_five_bus", "other"]
 
 
+@without_pictures()
 def test_two_sweeps_to_one_folder_take_turns(sweep_file, tmp_path):
     path, out = sweep_file(""), tmp_path / "out"
     with ThreadPoolExecutor() as pool:

@@ -6,7 +6,14 @@ from arr_core import load_study
 from arr_core.run import stored_tables
 from arr_core.run.documents import full_report, own_cells
 from arr_core.run.steps import with_tables
-from tests.support import CASES, arr, assert_matches_case, public, read_tables
+from tests.support import (
+    CASES,
+    arr_here,
+    assert_matches_case,
+    public,
+    read_tables,
+    without_pictures,
+)
 
 
 def table_bytes(folder):
@@ -35,8 +42,9 @@ def test_case_through_notebooks_and_without(name, tmp_path):
 def test_the_command_gives_the_same_tables_with_notebooks(tmp_path):
     study = CASES / "isone_published_prices" / "study.yaml"
     full, quick = tmp_path / "full", tmp_path / "quick"
-    assert arr("run", study, "--out", full).returncode == 0
-    assert arr("run", study, "--out", quick, "--tables-only").returncode == 0
+    with without_pictures():
+        assert arr_here("run", study, "--out", full).returncode == 0
+    assert arr_here("run", study, "--out", quick, "--tables-only").returncode == 0
     assert table_bytes(full) == table_bytes(quick)
     assert len(list((full / "notebooks").glob("*.ipynb"))) == 11
     assert (full / "report.html").exists()

@@ -10,7 +10,7 @@ from arr_core.isone.checks import in_force, money
 from arr_core.isone.rules.cut_search import CutSearch
 from arr_core.verify.check import Finding
 from tests.isone.combined import AUCTIONS, run_of, tables_for
-from tests.tampering import uncaught
+from tests.tampering import stop_at_the_first_fault, uncaught
 
 # Each group of checks must catch a change to its own tables, unaided by the others.
 TABLES = {
@@ -57,11 +57,7 @@ def test_the_study_has_something_of_everything(run):
 
 @pytest.mark.parametrize("group", TABLES)
 def test_every_other_falsification_is_caught(run, group, monkeypatch):
-    def stop_at_a_fault(self, holds, labels, fault):
-        if not np.all(holds):
-            raise ValueError(fault)
-
-    monkeypatch.setattr(Finding, "require", stop_at_a_fault)
+    stop_at_the_first_fault(monkeypatch)
     # What the checks work out from the inputs alone is the same for every falsification.
     for name in ("resolvers", "transactions", "contracts", "sponsors"):
         monkeypatch.setattr(in_force, name, cache(getattr(in_force, name)))

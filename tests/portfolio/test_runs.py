@@ -14,7 +14,7 @@ from arr_core.run.examples import start_folder
 from arr_core.run.verification import verify_run
 from tests.portfolio.studies import checked, figures, study_file, write_awards, write_prices
 from tests.support import CASES, ROOT, edit, read_tables
-from tests.tampering import uncaught
+from tests.tampering import stop_at_the_first_fault, uncaught
 
 SHIPPED = ROOT / "parameters/portfolio"
 TO_NODE_4 = {"table": "rights", "set": {"sink": "4"}}
@@ -25,7 +25,7 @@ def shipped():
     return load_study(SHIPPED / "study.yaml").run()
 
 
-def test_the_checks_catch_tampering_with_any_table(tmp_path):
+def test_the_checks_catch_tampering_with_any_table(tmp_path, monkeypatch):
     def congestion(day, hour, node):
         return None if (day.day, hour, node) == (6, "12", 4) else node**2 * (day.month - 1.4)
 
@@ -42,6 +42,7 @@ def test_the_checks_catch_tampering_with_any_table(tmp_path):
         arr_payments="holder,month,amount_usd\nH,2024-02,900\nG,2024-01,50",
         lse_loads="holder,month,zone,load_mw\nH,2024-02,2,5\nG,2024-01,3,8",
     )
+    stop_at_the_first_fault(monkeypatch)
     missed = uncaught(run, [name for name in run.tables if name != "warnings"])
     # Sentences are compared when `arr verify` computes the run again.
     assert [label for label in missed if ".reason" not in label and ".missing" not in label] == []

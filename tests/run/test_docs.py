@@ -29,10 +29,16 @@ def started(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def ran():
+    """Each command that has run, with its folder: two pages may give the same one."""
+    return set()
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda p: p.name
 )
-def test_the_examples_run(page, started, monkeypatch):
+def test_the_examples_run(page, started, ran, monkeypatch):
     """`ci.sh` is run in test_init.py."""
     monkeypatch.chdir(started)
     with without_pictures():
@@ -41,9 +47,12 @@ def test_the_examples_run(page, started, monkeypatch):
                 monkeypatch.chdir(*arguments)
                 Path("isone.yaml").write_text(*blocks(page, "yaml"), encoding="utf-8")
                 continue
+            if (command := (Path.cwd(), *arguments)) in ran:
+                continue
             # Starting a cluster takes longer than the sweep, and test_sweep.py does that.
             result = arr_here(*arguments, *["--workers", 0] * (arguments[0] == "sweep"))
             assert result.returncode == 0, f"{arguments}\n{result.stderr}"
+            ran.add(command)
         for code in blocks(page, "python"):
             exec(code, {})
 

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 import shutil
+from functools import cache
 
 import numpy as np
 import openpyxl
@@ -39,6 +40,7 @@ def folder(tmp_path_factory):
     return study.parent.parent / "run"
 
 
+@cache
 def pages(folder):
     return [
         " ".join(page.extract_text().split())

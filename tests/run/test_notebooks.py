@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from functools import cache
 
 import docx
 import nbformat
@@ -17,6 +18,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from arr_core import InputError, load_study, notebook, open_run
+from arr_core.report import reading_back
 from arr_core.report.columns import COMMON, Column
 from arr_core.report.formulas import formula
 from arr_core.report.text import paragraphs
@@ -174,15 +176,25 @@ def test_each_altered_document_is_named(theirs, tmp_path):
         assert place in check.detail
 
 
-def test_other_bytes_with_the_same_figures_pass(finished, tmp_path):
-    folder = shutil.copytree(finished, tmp_path / "run")
+@pytest.fixture(scope="module")
+def short(tmp_path_factory):
+    wanted = ["statement:Town", "holder_totals", "checks"]
+    run = load_study(STUDY, overrides={"filing.exhibits": wanted}).run()
+    run.write(folder := tmp_path_factory.mktemp("short") / "run")
+    return folder
+
+
+def test_other_bytes_with_the_same_figures_pass(short, tmp_path):
+    folder = shutil.copytree(short, tmp_path / "run")
+    assert list(folder.glob("figures/*.svg"))
     page = folder / "report.html"
     page.write_bytes(page.read_bytes().replace(b"\n", b"\r\n"))
-    pypdf.PdfWriter(clone_from=finished / "report.pdf").write(folder / "report.pdf")
+    pypdf.PdfWriter(clone_from=short / "report.pdf").write(folder / "report.pdf")
     assert check_documents(open_run(folder), folder).passed
 
 
-def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path):
+def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path, monkeypatch):
+    monkeypatch.setattr(reading_back, "pdf_text", cache(reading_back.pdf_text))
     folder = shutil.copytree(finished, tmp_path / "run")
     manifest = json.loads((folder / "manifest.json").read_bytes())
     manifest["versions"]["arr-workbook"] = "0.1.9"
@@ -196,14 +208,12 @@ def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path):
     assert "exhibits.xlsx, sheet 1" in check_documents(open_run(folder), folder).detail
 
 
-def test_a_short_filing(tmp_path):
-    wanted = ["statement:Town", "holder_totals", "checks"]
-    run = load_study(STUDY, overrides={"filing.exhibits": wanted}).run()
-    run.write(tmp_path / "run")
+def test_a_short_filing(short):
+    run = open_run(short)
     picked = [(e.name, e.holder) for e in full_report(run).exhibits]
     assert picked == [("statement", "Town"), ("holder_totals", None), ("checks", None)]
-    assert len(pypdf.PdfReader(tmp_path / "run" / "report.pdf").pages) <= 5
-    assert check_documents(open_run(tmp_path / "run"), tmp_path / "run").passed
+    assert len(pypdf.PdfReader(short / "report.pdf").pages) <= 5
+    assert check_documents(run, short).passed
     with pytest.raises(InputError, match=r"named 'holder_total' \(did you mean holder_totals"):
         load_study(STUDY, overrides={"filing.exhibits": ["holder_total"]})
 

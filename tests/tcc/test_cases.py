@@ -7,7 +7,7 @@ import pytest
 from arr_core import load_study, open_run
 from arr_core.run.results import loaded
 from arr_core.run.writing import write_run
-from tests.support import CASES, ROOT, assert_matches_case, public, read_tables
+from tests.support import CASES, ROOT, assert_matches_case, public, read_tables, without_pictures
 from tests.tcc.studies import initial, run
 
 NAMES = ["tcc_end_state", "tcc_reduction", "tcc_rounds", "tcc_section_9_9", "tcc_ties"]
@@ -18,7 +18,8 @@ def test_case_matches_and_verifies_from_its_folder(name, tmp_path):
     """Two go through the notebooks, though they lack most types of auction."""
     whole = name in ("tcc_reduction", "tcc_section_9_9")
     study = load_study(CASES / name / "study.yaml")
-    write_run(study.run(), tmp_path / "out", tables_only=not whole, papermill=whole)
+    with without_pictures():
+        write_run(study.run(), tmp_path / "out", tables_only=not whole, papermill=whole)
     assert not loaded(study).warnings
     assert_matches_case(read_tables(tmp_path / "out"), CASES / name)
     assert open_run(tmp_path / "out").checks()["passed"].all()

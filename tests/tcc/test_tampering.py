@@ -1,6 +1,7 @@
 """What the independent checks catch alone, when nothing is computed again."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,7 +10,7 @@ from arr_core.tcc.checks import CHECKS
 from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.rules import auctions, postings
 from tests.support import ROOT
-from tests.tampering import falsified
+from tests.tampering import falsified, stop_at_the_first_fault
 from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, TRADES, initial, monthly, run
 
 MONEY_TABLES = [
@@ -58,6 +59,17 @@ def honest(tmp_path_factory):
     return rich_study(tmp_path_factory.mktemp("study"))
 
 
+def tables_read(check, run):
+    names = set()
+
+    def table(name):
+        names.add(name)
+        return run.table(name)
+
+    check(Replay(SimpleNamespace(inputs=run.inputs, table=table)))
+    return names
+
+
 def passes(study, tables, order, grids):
     """Stops at the first check that fails, and tries that one first the next time."""
     replay = Replay(Run(study, tables))
@@ -74,15 +86,20 @@ def passes(study, tables, order, grids):
     return True
 
 
-def test_only_descriptions_can_be_altered_unnoticed(honest):
-    tables, order, grids = dict(honest.tables), list(CHECKS), {}
-    assert passes(honest.study, tables, order, grids)
+def test_only_descriptions_can_be_altered_unnoticed(honest, monkeypatch):
+    stop_at_the_first_fault(monkeypatch)
+    tables, grids = dict(honest.tables), {}
+    assert passes(honest.study, tables, list(CHECKS), grids)
+    # Only a check that reads a table can find it false. Those that read the least are quickest.
+    read = {check: tables_read(check, honest) for check in CHECKS}
+    quickest = sorted(CHECKS, key=lambda check: len(read[check]))
+    orders = {name: [check for check in quickest if name in read[check]] for name in MONEY_TABLES}
     assert all(len(tables[name]) > 1 for name in MONEY_TABLES)
     uncaught = {
         label.split(":")[0]
         for name in MONEY_TABLES
         for label, altered in falsified(tables, name)
-        if passes(honest.study, altered, order, grids)
+        if passes(honest.study, altered, orders[name], grids)
     }
     assert uncaught == UNCAUGHT, " ".join(sorted(uncaught))
     page = (ROOT / "docs" / "tcc.md").read_text(encoding="utf-8")
