@@ -48,8 +48,9 @@ def stack(tables: Iterable[pd.DataFrame], columns: Sequence[str] = ()) -> pd.Dat
     if filled:
         joined = pd.concat(filled, ignore_index=True)
         return joined if not columns or list(joined) == list(columns) else joined[list(columns)]
-    empty = tables[0].reset_index(drop=True) if tables else pd.DataFrame()
-    return empty.reindex(columns=columns).astype(object) if columns else empty
+    if columns:
+        return pd.DataFrame(np.empty((0, len(columns)), object), columns=columns, dtype=object)
+    return tables[0].reset_index(drop=True) if tables else pd.DataFrame()
 
 
 def warning_table(messages: Iterable[str]) -> pd.DataFrame:

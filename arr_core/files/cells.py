@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any, Literal
 
 from arr_core.errors import did_you_mean
@@ -74,6 +75,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text).strip()
 
 
+@lru_cache(maxsize=4096)
 def squash(text: str) -> str:
     """What `Bid MW`, `bid_mw` and `BID-MW` have in common."""
     return re.sub(r"[\W_]+", "", text.casefold())

@@ -24,10 +24,10 @@ def same_rows(
     for fault, own, other in (("is missing", due_at, found_at), ("is not due", found_at, due_at)):
         finding.require([key in other for key in own], map(_label, own), f"a row {fault}")
     both = [key for key in due_at if key in found_at]
-    found = stored.iloc[[found_at[key] for key in both]]
-    expected = expected.iloc[[due_at[key] for key in both]]
-    for column in expected.columns.difference(keys):
-        one, other = found[column].to_numpy(), expected[column].infer_objects().to_numpy()
+    found_rows = [found_at[key] for key in both]
+    expected = expected.take([due_at[key] for key in both]).infer_objects()
+    for column in sorted(set(expected.columns).difference(keys)):
+        one, other = stored[column].to_numpy()[found_rows], expected[column].to_numpy()
         if other.dtype.kind in "fi":
             usual = (
                 0.00501 if column.endswith("_usd") else EXACT_MW if column.endswith("mw") else 1e-6

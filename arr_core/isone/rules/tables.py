@@ -1,6 +1,7 @@
 """What steps return: the tables' columns, and their types whether or not there are rows."""
 
 from collections.abc import Iterable
+from functools import cache
 from types import SimpleNamespace
 
 import pandas as pd
@@ -53,7 +54,16 @@ class Result(SimpleNamespace):
 
 def result_table(name: str, *parts: pd.DataFrame) -> pd.DataFrame:
     """The parts one below another, with that table's columns. An absent figure is blank."""
-    table = stack(parts).reindex(columns=COLUMNS[name].split())
+    return _typed(name, stack(parts)) if any(map(len, parts)) else _no_rows(name).copy()
+
+
+@cache
+def _no_rows(name: str) -> pd.DataFrame:
+    return _typed(name, stack([]))
+
+
+def _typed(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    table = rows.reindex(columns=COLUMNS[name].split())
     for column, found in table.dtypes.items():
         if (due := _type_of(column, table)) and due != found:
             table[column] = table[column].astype(due)
