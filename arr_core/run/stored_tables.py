@@ -84,14 +84,16 @@ def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame
             tables[name] = pd.read_parquet(path)[list(types)]
             continue
         headed = {_heading(column): kind for column, kind in types.items()}
+        content = path.with_suffix(".csv").read_bytes()
         table = pd.read_csv(
-            path.with_suffix(".csv"),
+            io.BytesIO(content),
             dtype=headed,
             keep_default_na=False,
             na_values={column: [""] for column, kind in headed.items() if kind == "float64"},
             float_precision="round_trip",
         )[list(headed)].set_axis(list(types), axis=1)
-        for column in (column for column, kind in types.items() if kind == "str" and len(table)):
+        escaped = len(table) and b"'" in content
+        for column in (column for column, kind in types.items() if kind == "str" and escaped):
             table[column] = table[column].str.replace(f"^'(?={_FORMULA})", "", regex=True)
         tables[name] = table
     return tables

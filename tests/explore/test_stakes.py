@@ -5,7 +5,7 @@ import pytest
 
 from arr_core import InputError, load_study, price_readings
 from arr_core.run.market import market_named
-from tests.support import ROOT, arr_here, read_tables
+from tests.support import ROOT, arr_here, read_tables, without_pictures
 
 TWO_ROUNDS = ROOT / "tests" / "faults" / "isone_upgrade_two_rounds" / "study.yaml"
 
@@ -68,6 +68,7 @@ def test_a_choice_that_cannot_run_is_listed_with_its_cause():
     assert "network.part_term_outages" not in set(stakes.tables.readings["key"])
 
 
+@without_pictures()
 def test_the_command_writes_one_holders_stake(tmp_path, stakes):
     result = arr_here("readings", TWO_ROUNDS, "--holder", "Sponsor", "--out", tmp_path / "out")
     assert result.returncode == 0, result.stderr

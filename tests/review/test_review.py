@@ -1,14 +1,11 @@
 """Reviews of published result files, against hand arithmetic and the publishers' own files."""
 
-import subprocess
-import sys
-
 import pytest
 
 from arr_core import InputError, open_run, review_file
 from arr_core.run.documents import full_report
 from arr_core.run.verification import verify_run
-from tests.support import edit, public
+from tests.support import arr, arr_here, edit, public
 
 HEADINGS = (
     "Auction Name,Customer ID,Customer Name,Source Location ID,Source Location Name,"
@@ -61,11 +58,6 @@ def saved(tmp_path):
         return tmp_path / "posting.csv"
 
     return save
-
-
-def arr(*arguments):
-    command = [sys.executable, "-m", "arr_core", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
 def test_isone_revenue_by_class_subtracts_sales(saved):
@@ -176,7 +168,7 @@ def test_a_stored_review_verifies_until_a_figure_is_altered(saved, tmp_path, tex
 
 @pytest.mark.parametrize("text", [AWARDS, PRICES])
 def test_the_command_runs_a_nyiso_posting_through_the_notebook(saved, tmp_path, text):
-    done = arr("review", saved(text), "--out", tmp_path / "out")
+    done = arr_here("review", saved(text), "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     assert "Centralized TCC Auction" in (tmp_path / "out" / "report.html").read_text("utf-8")
 

@@ -221,6 +221,7 @@ def test_a_short_filing(short):
 def test_plain_papermill_writes_a_run_from_any_folder(tmp_path):
     shutil.copytree(STUDY.parent, tmp_path / "case")
     parameters = {"study": "case/study.yaml", "out": "new/run"}
+    parameters["overrides"] = {"filing.exhibits": ["holder_totals"]}  # quicker to write
     papermill.execute_notebook(
         ROOT / "notebooks" / "report.ipynb", None, parameters, progress_bar=False, cwd=tmp_path
     )

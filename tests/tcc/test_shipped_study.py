@@ -16,7 +16,7 @@ from arr_core.run.results import loaded
 from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
 from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.settings import TYPES
-from tests.support import CASES, ROOT
+from tests.support import CASES, ROOT, without_pictures
 from tests.tcc.studies import BIDS, HOLDINGS, monthly, run
 
 # Attachment M, Table 1: the summer MW of rows 1 to 21.
@@ -33,7 +33,8 @@ def computed():
 
 @pytest.fixture(scope="module")
 def folder(computed, tmp_path_factory):
-    computed.write(out := tmp_path_factory.mktemp("shipped") / "out")
+    with without_pictures():  # nbval draws each chart
+        computed.write(out := tmp_path_factory.mktemp("shipped") / "out")
     return out
 
 

@@ -101,6 +101,8 @@ def check_sales(
 def _offers(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
     """The offers to sell, each with the least `held_mw` that its seller has of its path."""
     offers = bids[bids["side"] == "sell"]
+    if offers.empty:
+        return offers.assign(held_mw=0.0)
     paths = pd.MultiIndex.from_frame(offers[_SELLERS_PATH])
     by_month = held[["holder", "source", "sink"]].copy()
     for month in auction.term.months:
