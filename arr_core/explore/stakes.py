@@ -26,7 +26,6 @@ _CHOICES = [
     "cause",
 ]  # fmt: skip
 _COLUMNS = COMMON.extend(
-    followed="This study",
     choice="Other choice",
     setting="To run it, set",
     cause="Why the study cannot run so",
@@ -70,7 +69,7 @@ class Stakes:
             title,
             _SOURCE,
             table,
-            ["section", "point", "followed", "setting", *figures],
+            ["section", "point", "setting", *figures],
             but={"moved_usd": "Moved, in all"} if self.holder else {},
             chart=charts.bars(moving, f"{_COLUMNS[drawn].heading}, $") if len(moving) else None,
             note="Moved is the larger of all holders' gains and all their losses. Each choice is "
