@@ -72,6 +72,9 @@ class Results:
 
     def table(self, name: str) -> pd.DataFrame:
         """One result table, as the run's folder has it."""
+        return self._table(name).copy()
+
+    def _table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
             known(name, self._table_names, "table")
             steps = [step.name for step in self._steps.values() if name in step.tables]
@@ -80,7 +83,7 @@ class Results:
                 said = [text for part in parts for text in part["warning"]]
                 parts = [warning_table([*self._study.warnings, *said])]
             self._tables[name] = stack(parts)
-        return self._tables[name].copy()
+        return self._tables[name]
 
     @property
     def tables(self) -> Tables:
@@ -157,6 +160,11 @@ class Results:
 
 def study_of(run: Results) -> Loaded:
     return run._study
+
+
+def uncopied(run: Results, name: str) -> pd.DataFrame:
+    """A result table that may have millions of rows. Columns may be added, but no cell changed."""
+    return run._table(name).copy(deep=False)
 
 
 def checks_of(run: Results) -> list[Check]:

@@ -9,6 +9,7 @@ from arr_core.isone.checks.replay import CONSTRAINT, Replay, Stage, of_auction
 from arr_core.isone.checks.same_rows import EXACT_MW, same_rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.run.results import Run
+from arr_core.run.steps import uncopied
 from arr_core.verify.auctions import TOLERANCE_MW
 from arr_core.verify.check import Check, Finding
 from arr_core.verify.resolve import Resolver
@@ -75,7 +76,7 @@ def allocation_checks(
     same_rows(stages[2], run.table("stage_totals"), totals, ["auction", "stage"], **_SUMS)
     same_rows(stages[4], run.table("nema_nodes"), _nema_nodes(inputs, nodes), ["auction", "node"])
     for table in ("arrs", "arr_sources", "arr_sinks"):
-        known = run.table(table)["auction"].isin([auction.name for auction in inputs.settled])
+        known = uncopied(run, table)["auction"].isin([auction.name for auction in inputs.settled])
         stages[1].require(known, table, "a row belongs to no auction of the month")
     staged = {(row["auction"], row["stage"]) for row in totals}
     cuts = run.table("cuts")[["auction", "stage"]].itertuples(index=False)
@@ -113,13 +114,16 @@ def _check_first_stage(
     same_rows(finding, of_auction(run, "arr_sinks", name), sinks, ["sink"])
 
     capacity, load = sources.set_index("source")["net_mw"], sinks.set_index("sink")["net_mw"]
-    shared = arrs[~arrs["kind"].isin(["excepted", "nema_contract"])]
+    named = arrs["kind"].isin(["excepted", "nema_contract"])
+    shared = arrs.loc[~named, ["kind", "right", "holder", "source", "sink", "stage1_mw"]]
     formula = shared["source"].map(capacity) * shared["sink"].map(load) / load.sum()
     finding.equal(shared["stage1_mw"], formula, EXACT_MW, name, "an ARR differs from the formula")
     pair_count = (capacity > 1e-9).sum() * (load > 1e-9).sum()
     complete = len(shared) == pair_count and not shared.duplicated(["source", "sink"]).any()
     finding.require(complete, name, "the ARRs are not one from each source to each load")
-    pooled = (shared["kind"] == "load_share") & (shared["holder"] == "") & (shared["right"] == "")
+    pooled = shared["kind"].isin(["load_share"]) & shared[["holder", "right"]].isin([""]).all(
+        axis=1
+    )
     finding.require(pooled, name, "a load-share ARR is given to one holder")
     finding.require(
         arrs["area"] == arrs["sink"].map(inputs.areas), name, "an ARR is in another zone"
@@ -252,12 +256,16 @@ def _feasible(
         return finding.check()
     labels, shares, fixed_mw, all_mw = zip(*ends, strict=True)
     tolerance_mw = inputs.settings.overload_tolerance_mw + TOLERANCE_MW
-    for case, flows, limits in resolver.cases(np.array([*fixed_mw, *all_mw]).T):
-        fixed, whole = np.split(flows, 2, axis=-1)
-        allowed = np.array(shares) * limits
+    # Stage 2 has nothing fixed, and a stage that changes nothing repeats a state.
+    states, state = np.unique([*fixed_mw, *all_mw], axis=0, return_inverse=True)
+    for case, flows, limits in resolver.cases(states.T):
+        # Only elements that some state overloads need a closer look.
+        over = ~(flows.max(axis=-1) <= min(shares) * limits[..., 0])
+        fixed, whole = np.split(flows[over][:, state.ravel()], 2, axis=-1)
+        allowed = np.array(shares) * limits[over]
         excused = np.inf if inputs.settings.fixed_overload == "no_cut" else fixed
         allowed = np.where(fixed > allowed + EXACT_MW, excused, allowed)
         finding.require(
-            (whole <= allowed + tolerance_mw).all(axis=(0, 1)), labels, f"overloaded, {case}"
+            (whole <= allowed + tolerance_mw).all(axis=0), labels, f"overloaded, {case}"
         )
     return finding.check()

@@ -15,6 +15,7 @@ from arr_core.arrays import Bools, Floats
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.run.results import Run
+from arr_core.run.steps import uncopied
 from arr_core.verify.resolve import Resolver
 
 CONSTRAINT = ["element", "contingency", "direction"]
@@ -128,5 +129,7 @@ def _lost_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
 
 
 def of_auction(run: Run, table: str, auction: str) -> pd.DataFrame:
-    rows = run.table(table)
-    return rows[rows["auction"] == auction].reset_index(drop=True)
+    """For reading only: with one auction, these are the run's own cells."""
+    rows = uncopied(run, table)
+    own = rows["auction"].to_numpy(object) == auction
+    return rows if own.all() else rows[own].reset_index(drop=True)
