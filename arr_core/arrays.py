@@ -1,7 +1,8 @@
 """Array types, and the small table helpers that every layer uses."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +14,15 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 _DIGITS = re.compile(r"[0-9]+")
+
+
+@contextmanager
+def text_as_objects() -> Iterator[None]:
+    """Text columns as pandas 2 makes them. Under pandas 3 an empty one stays text even when it is
+    mapped to numbers, so a rule's arithmetic would fail on a table with no rows."""
+    inferred = pd.get_option("future.infer_string")
+    with pd.option_context("future.infer_string", False) if inferred else nullcontext():
+        yield
 
 
 def sums_by(group: Ints, values: Floats, count: int = 0) -> Floats:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from arr_core.arrays import text_as_objects
 from arr_core.bundled import NOTEBOOKS
 from arr_core.errors import ComputationError, InputError
 from arr_core.report.contents import Block
@@ -65,6 +66,7 @@ def run_packaged(
     ]
 
 
+@text_as_objects()
 def run_cells(
     name: str, cells: Iterable[Json], given: Mapping[str, object], skip: Collection[str] = ()
 ) -> list[Cell]:

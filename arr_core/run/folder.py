@@ -5,7 +5,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from arr_core.arrays import some
+from arr_core.arrays import some, text_as_objects
 from arr_core.errors import InputError, Problem
 from arr_core.run.loading import STUDY_FILE
 from arr_core.run.manifest import read_manifest, written_by
@@ -16,6 +16,7 @@ from arr_core.run.stored_tables import read_tables
 from arr_core.run.study import load_study
 
 
+@text_as_objects()
 def open_run(folder: str | os.PathLike[str]) -> Run:
     """A finished run, with its tables as stored. Nothing is recomputed unless `step` is called."""
     path = Path(folder)

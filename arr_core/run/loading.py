@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from arr_core.arrays import text_as_objects
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.files import cells
 from arr_core.files.changes import Editor
@@ -129,6 +130,7 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
+@text_as_objects()
 @_without_collection()
 def _load(document: Document, files: Files) -> Loaded:
     market = _resolve(document)

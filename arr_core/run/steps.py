@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from arr_core.arrays import stack, warning_table
+from arr_core.arrays import stack, text_as_objects, warning_table
 from arr_core.errors import InputError, Problem, did_you_mean
 from arr_core.report.exhibit import Exhibit
 from arr_core.reuse import reused
@@ -74,6 +74,7 @@ class Results:
         """One result table, as the run's folder has it."""
         return self._table(name).copy()
 
+    @text_as_objects()
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
             known(name, self._table_names, "table")
@@ -95,6 +96,7 @@ class Results:
         """The names that `exhibit` takes."""
         return [*self._market.exhibits, "checks"]
 
+    @text_as_objects()
     def exhibit(self, name: str, **options: Any) -> Exhibit:
         """A table or chart of the report. Its `.table` holds the figures."""
         if known(name, self.exhibits, "exhibit") == "checks":
@@ -110,10 +112,12 @@ class Results:
         """The names that `explain` takes."""
         return self._market.holders(self)
 
+    @text_as_objects()
     def explain(self, holder: str) -> list[Exhibit]:
         """The steps from the inputs to one holder's dollars."""
         return self._market.explain(self, holder_named(self, holder))
 
+    @text_as_objects()
     def quote(
         self, auction: str, source: str, sink: str, *, mw: float, price: float, **terms: str
     ) -> Exhibit:
@@ -133,6 +137,7 @@ class Results:
         return f"<Run of {settings.title!r}, {settings.month}: {', '.join(self._steps)}>"
 
     @cached_property
+    @text_as_objects()
     def _checks(self) -> list[Check]:
         with _one_thread():
             return self._market.checks(self)
@@ -152,6 +157,7 @@ class Results:
             )
         return self._results[name]
 
+    @text_as_objects()
     def _compute(self, step: Step) -> object:
         earlier = list(map(self._result, step.needs))
         with _one_thread():

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from arr_core.arrays import text_as_objects
+
 MOST_CSV_ROWS = 200_000
 # Says which columns are text, so that a holder named 010 or NA is read back as written.
 TYPES_FILE = "tables.json"
@@ -74,6 +76,7 @@ def _heading(column: str) -> str:
     return f"'{column}" if re.match(_FORMULA, column) else column
 
 
+@text_as_objects()
 def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, types in json.loads((folder / TYPES_FILE).read_bytes()).items():

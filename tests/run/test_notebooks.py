@@ -115,7 +115,7 @@ def test_an_altered_table_is_not_passed_off_as_ours(theirs):
     report = full_report(run, folder=theirs)
     whose = {exhibit.title: exhibit.analyst for exhibit in report.exhibits}
     assert whose["Who gets what"]
-    assert not whose["Qualified Upgrade Awards"]
+    assert not whose["Independent checks"]
     assert list(run.table("settlement")["amount_usd"]) == list(
         load_study(STUDY).run().table("settlement")["amount_usd"]
     )
