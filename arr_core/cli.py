@@ -164,10 +164,12 @@ def verify(
     every: Annotated[bool, typer.Option("--all", help="List every cell that differs.")] = False,
 ) -> None:
     """Compute a finished run again, compare every cell, and repeat the independent checks."""
-    from arr_core.explore.months import verify_months
+    from arr_core.explore.months import KIND, verify_months
+    from arr_core.run.manifest import read_manifest
     from arr_core.run.verification import MOST_LISTED, verify_run
 
-    checks = verify_run(folder, None if every else MOST_LISTED, verify_months)
+    check = verify_months if read_manifest(folder).get("kind") == KIND else verify_run
+    checks = check(folder, None if every else MOST_LISTED)
     print(*checks, sep="\n")
     if not all(check.passed for check in checks):
         raise typer.Exit(1)

@@ -1,6 +1,6 @@
 """`arr run --months`: a run's folder for each month, and beside them the range's report."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,20 +21,24 @@ from arr_core.files import cells
 from arr_core.periods import Term
 from arr_core.report import reading_back
 from arr_core.run.analyst import KEPT, given_files
+from arr_core.run.document_check import charts_not_compared
 from arr_core.run.folder import open_run
 from arr_core.run.loading import STUDY_FILE, checksum, read_settings
 from arr_core.run.manifest import (
     MANIFEST,
+    PRODUCT,
     changed_files,
     files_in,
     read_manifest,
     versions,
     write_manifest,
+    written_by,
 )
 from arr_core.run.results import Run, Study, loaded
 from arr_core.run.staging import DOCUMENTS, check_out, staged
 from arr_core.run.stored_tables import read_tables, write_tables
 from arr_core.run.study import month_of_study
+from arr_core.run.verification import verified, verify_run
 from arr_core.run.workers import cores, side_by_side
 from arr_core.run.writing import write_run
 from arr_core.verify.check import Check
@@ -138,35 +142,48 @@ def months_here(path: Path, span: str | None) -> Months:
     return Months(run, outcomes)
 
 
-def verify_months(folder: Path, verify: Callable[[Path], list[Check]]) -> Iterator[Check]:
+def verify_months(folder: Path, most: int | None) -> list[Check]:
     """Each month's folder, and then the range's files, made again from those folders."""
+    return verified(folder, _range_checks(folder, most))
+
+
+def _range_checks(folder: Path, most: int | None) -> Iterator[Check]:
     listed, outcomes, runs = read_tables(folder, "months")["months"], {}, []
     for month, cause in zip(listed["month"], listed["cause"], strict=True):
         outcomes[month] = Outcome(month, {}, cause)
         if not cause:
-            faults = [str(c) for c in verify(folder / cells.month(month)) if not c.passed]
+            faults = [str(c) for c in verify_run(folder / cells.month(month), most) if not c.passed]
             yield Check(month, "", not faults, "\n      ".join(faults) or "every check passes")
             runs.append(open_run(folder / month))
             outcomes[month] = outcome_of(runs[-1])
+    yield _made_again(folder, Months(runs[0], outcomes), runs[0])
+
+
+def _made_again(folder: Path, whole: Months, first: Run) -> Check:
     manifest, faults = read_manifest(folder), []
-    names = set(manifest["outputs"]) | {name for name in DOCUMENTS if (folder / name).exists()}
-    if manifest["versions"] != versions():  # other libraries draw otherwise
-        names = {name for name in names if not name.startswith(("figures/", "notebooks/"))}
-        names -= {*DOCUMENTS, "report.docx"}
+    documents = (*DOCUMENTS, "report.docx")
+    names = set(manifest["outputs"]) | {name for name in documents if (folder / name).exists()}
+    unlike = charts_not_compared(manifest)
+    if (then := written_by(manifest)) != versions()[PRODUCT]:
+        names = {name for name in names if name.startswith("tables")}
+        unlike = f"; its documents are not compared, as version {then} wrote them"
+        # Such a claim would spare forged documents, so the months must bear it out.
+        if any(written_by(read_manifest(folder / month)) != then for month in whole.done):
+            faults.append(f"manifest.json names a version that did not write the months: {then}")
     with TemporaryDirectory() as scratch:
-        again, whole = Path(scratch), Months(runs[0], outcomes)
-        _write_range(whole, runs[0], again, names.isdisjoint(DOCUMENTS), "report.docx" in names)
+        again = Path(scratch)
+        _write_range(whole, first, again, names.isdisjoint(DOCUMENTS), "report.docx" in names)
         for name in sorted(names.union(files_in(again)) - {MANIFEST}):
             if not ((again / name).exists() and (folder / name).exists()):
                 faults.append(f"{name} is missing, or is no part of this report")
                 continue
             found, due = ((root / name).read_bytes() for root in (folder, again))
-            if name.startswith(("tables", "notebooks/")):
+            if name.startswith("tables"):
                 faults += [f"{name} differs"] * (found != due)
-            elif fault := reading_back.difference(found, due, name.rpartition(".")[2], True):
+            elif fault := reading_back.difference(found, due, name.rpartition(".")[2], not unlike):
                 faults.append(f"{name}, {fault}")
-    claim = f"{len(names)} files follow from the months' tables"
-    yield Check("The range", "", not faults, some(faults, 8) or claim)
+    claim = f"{len(names)} files follow from the months' tables{unlike}"
+    return Check("The range", "", not faults, some(faults, 8) or claim)
 
 
 def _one_month(job: Job, month: str) -> tuple[Outcome, str]:

@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import json
 import re
 import zipfile
 from collections.abc import Iterator
@@ -10,11 +11,16 @@ from itertools import zip_longest
 
 import numpy as np
 
+from arr_core.report.display import Json
+
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 _EMBEDDED = re.compile(r"data:image/(?:svg\+xml|png);base64,([\w+/=]*)")
 # Ids in an SVG are hashes of its coordinates, down to their last bits.
 _SVG_ID = re.compile(r"\b[a-zA-Z_]+[0-9a-f]{10}\b")
 _FIGURE = re.compile(r"−?\$?\d[\d,]*\.\d+|−?\$\d[\d,]*")
+
+# Each part of a document, as text or a picture, after its place.
+_Parts = Iterator[tuple[str, str | bytes]]
 
 
 def difference(found: bytes, expected: bytes, kind: str, layout: bool) -> str | None:
@@ -30,12 +36,21 @@ def difference(found: bytes, expected: bytes, kind: str, layout: bool) -> str | 
         # Pages may break elsewhere and repeat other rows, but each figure first comes in its turn.
         turns = (dict.fromkeys(_FIGURE.findall(pdf_text(content))) for content in (found, expected))
         return text_difference(*map(" ".join, turns))
-    pairs = zip_longest(*(_lines(c, kind, layout) for c in (found, expected)), fillvalue=("", ""))
-    for (_, one), (place, other) in pairs:
+    return _first_difference(_lines(found, kind, layout), _lines(expected, kind, layout), layout)
+
+
+def output_difference(cell: Json, expected: list[Json], layout: bool) -> str | None:
+    """The same for what a notebook's cell shows."""
+    sides = (_shown("", outputs, layout) for outputs in (cell.get("outputs", []), expected))
+    return _first_difference(next(sides), next(sides), layout)
+
+
+def _first_difference(found: _Parts, expected: _Parts, layout: bool) -> str | None:
+    for (_, one), (place, other) in zip_longest(found, expected, fillvalue=("", "")):
         if isinstance(one, bytes) and isinstance(other, bytes):
             inner = "png" if other.startswith(b"\x89PNG") else "svg"
             if difference(one, other, inner, layout):
-                return f"{place}: a picture differs"
+                return f"{place}: a picture differs".removeprefix(": ")
         elif fault := text_difference(str(one), str(other)):
             return f"{place}: {fault}".removeprefix(": ")
     return None
@@ -52,7 +67,7 @@ def text_difference(found: str, expected: str) -> str | None:
     return None
 
 
-def without_pictures(markup: str, layout: bool) -> str:
+def _without_pictures(markup: str, layout: bool) -> str:
     """Without `layout`, their sizes go too."""
     bare = _EMBEDDED.sub("", markup)
     return bare if layout else re.sub("<img [^>]*", lambda tag: _NUMBER.sub("", tag[0]), bare)
@@ -80,8 +95,8 @@ def sheets(content: bytes) -> dict[str, list[list[object]]]:
     return {name: list(map(list, part)) for name, part in zip(book.sheet_names, rows, strict=True)}
 
 
-def _lines(content: bytes, kind: str, layout: bool) -> Iterator[tuple[str, str | bytes]]:
-    """Each part with its place: first what a reader sees, then the markup that could hide it."""
+def _lines(content: bytes, kind: str, layout: bool) -> _Parts:
+    """First what a reader sees, then the markup that could hide it."""
     if kind == "svg":
         text = _SVG_ID.sub("", content.decode())
         yield "", " ".join(re.findall("<!--(.*?)-->", text)) if layout else ""
@@ -93,7 +108,11 @@ def _lines(content: bytes, kind: str, layout: bool) -> Iterator[tuple[str, str |
             place = f"Exhibit {exhibit[1]}" if exhibit else "its opening"
             yield place, html_text(part)
             yield from ((place, base64.b64decode(picture)) for picture in _EMBEDDED.findall(part))
-        yield "its markup", without_pictures(text, layout)
+        yield "its markup", _without_pictures(text, layout)
+    elif kind == "ipynb":
+        for number, cell in enumerate(json.loads(content)["cells"], 1):
+            yield f"cell {number}", "".join(cell["source"])
+            yield from _shown(f"cell {number}", cell.get("outputs", []), layout)
     elif kind == "pdf":
         import pypdf
 
@@ -114,6 +133,14 @@ def _lines(content: bytes, kind: str, layout: bool) -> Iterator[tuple[str, str |
                     text = part.decode("latin-1")
                     yield name, " ".join(re.findall(r"<(?:w:t|f)(?: [^>]*)?>([^<]*)", text))
                     yield name, text.replace("><", "> <") * layout
+
+
+def _shown(place: str, outputs: list[Json], layout: bool) -> _Parts:
+    parts = [output.get("data") or {"text/plain": output.get("text", "")} for output in outputs]
+    texts = ("".join(part[kind]) for part in parts for kind in sorted(part) if kind != "image/png")
+    yield place, _without_pictures(" ".join(texts), layout).replace("><", "> <")
+    pictures = ("".join(part["image/png"]) for part in parts if "image/png" in part)
+    yield from ((place, base64.b64decode(picture)) for picture in pictures)
 
 
 def _drawn(part: object, seen: set[int]) -> Iterator[str]:

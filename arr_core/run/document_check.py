@@ -6,7 +6,6 @@ What an analyst's cells showed is taken from their stored outputs, and must be m
 
 import json
 import re
-from base64 import b64decode
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
@@ -48,19 +47,20 @@ def check_documents(run: Results, folder: Path) -> Check:
             claim = _of_another_version(run, folder, faults)
             claim = f"written by version {written_by(manifest)}, so checked only in part: {claim}"
         elif files:
-            others = [name for name in _DRAWN_BY if manifest["versions"].get(name) != version(name)]
-            faults += _made_again(run, folder, files, layout=not others)
-            claim = f"the figures in {len(files)} files are those of the tables"
-            claim += f"; charts are not compared, as {some(others)} had another version" * bool(
-                others
-            )
-            claim += (
-                "; what is marked as the analyst's is not checked"
-                * (folder / analyst.KEPT).exists()
-            )
+            unlike = charts_not_compared(manifest)
+            faults += _made_again(run, folder, files, layout=not unlike)
+            claim = f"the figures in {len(files)} files are those of the tables{unlike}"
+            if (folder / analyst.KEPT).exists():
+                claim += "; what is marked as the analyst's is not checked"
     except ComputationError as error:
         faults.append(f"they cannot be made from the tables: {error}")
     return Check("Documents", "", not faults, some(faults, 8) if faults else claim)
+
+
+def charts_not_compared(manifest: Json) -> str:
+    """A clause to say so, if other libraries drew the documents. Their figures still count."""
+    others = [name for name in _DRAWN_BY if manifest["versions"].get(name) != version(name)]
+    return f"; charts are not compared, as {some(others)} had another version" if others else ""
 
 
 def _made_again(run: Results, folder: Path, files: list[str], layout: bool) -> Iterator[str]:
@@ -79,7 +79,7 @@ def _made_again(run: Results, folder: Path, files: list[str], layout: bool) -> I
                 fault = reading_back.difference(content, due[name], name.rpartition(".")[2], layout)
             elif name in notebooks:
                 faults = _outputs(folder, json.loads(content), notebooks[name], own, layout)
-                fault = next(filter(None, faults), None)
+                fault = next(faults, None)
             elif name.startswith("figures/") or not (folder / analyst.KEPT).exists():
                 fault = "is no part of this report"
         except Exception as error:  # each reader has its own errors for a damaged file
@@ -90,7 +90,7 @@ def _made_again(run: Results, folder: Path, files: list[str], layout: bool) -> I
 
 def _outputs(
     folder: Path, notebook: Json, name: str, own: Sequence[Cell], layout: bool
-) -> Iterator[str | None]:
+) -> Iterator[str]:
     cells = [cell for cell in notebook["cells"] if "injected-parameters" not in tags_of(cell)]
     ours: list[Cell | None] = [cell for cell in own if cell.notebook == name]
     if any(c.get("outputs", True) for c in notebook["cells"] if c not in cells):
@@ -102,26 +102,8 @@ def _outputs(
     if list(map(source_of, cells)) != sources:
         yield "its cells are not those that were run"
     for number, (cell, due) in enumerate(zip(cells, ours, strict=False), 1):
-        if due:
-            (text, pictures), (due_text, due_pictures) = (
-                _shown(cell.get("outputs", []), layout),
-                _shown(due.outputs, layout),
-            )
-            if fault := reading_back.text_difference(text, due_text):
-                yield f"cell {number}: {fault}"
-            for pair in zip(pictures, due_pictures, strict=True):
-                yield (
-                    reading_back.difference(*pair, "png", layout)
-                    and f"cell {number}: a chart differs"
-                )
-
-
-def _shown(outputs: list[Json], layout: bool) -> tuple[str, list[bytes]]:
-    """The outputs' words and figures, and their pictures."""
-    parts = [output.get("data") or {"text/plain": output.get("text", "")} for output in outputs]
-    texts = ("".join(part[kind]) for part in parts for kind in sorted(part) if kind != "image/png")
-    pictures = [b64decode("".join(part["image/png"])) for part in parts if "image/png" in part]
-    return reading_back.without_pictures(" ".join(texts), layout).replace("><", "> <"), pictures
+        if due and (fault := reading_back.output_difference(cell, due.outputs, layout)):
+            yield f"cell {number}: {fault}"
 
 
 def _of_another_version(run: Results, folder: Path, faults: list[str]) -> str:

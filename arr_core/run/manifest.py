@@ -16,9 +16,9 @@ MANIFEST = "manifest.json"
 # Only where a folder itself cannot be locked.
 LOCK = ".arr.lock"
 FOLDER_FORMAT = 1
-_PRODUCT = "arr-workbook"
+PRODUCT = "arr-workbook"
 _PACKAGES = (
-    _PRODUCT, "clarabel", "cvxpy", "highspy", "matplotlib", "numpy", "pandas", "papermill",
+    PRODUCT, "clarabel", "cvxpy", "highspy", "matplotlib", "numpy", "pandas", "papermill",
     "powerio", "python-docx", "scipy", "typst", "xlsxwriter",
 )  # fmt: skip
 
@@ -27,7 +27,7 @@ def write_manifest(folder: Path, description: Mapping[str, object]) -> None:
     """Written last: a folder with a manifest is a finished one."""
     sums = checksums(folder)
     manifest = {
-        "product": _PRODUCT,
+        "product": PRODUCT,
         "format": FOLDER_FORMAT,
         **description,
         "versions": versions(),
@@ -47,7 +47,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         listed = [*manifest["inputs"].keys(), *manifest["outputs"].keys()]
-        if manifest["product"] != _PRODUCT or any(_escapes(name) for name in listed):
+        if manifest["product"] != PRODUCT or any(_escapes(name) for name in listed):
             raise ValueError
     except OSError:
         raise InputError(Problem(label, "no such file, so this is not a finished run")) from None
@@ -62,7 +62,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def written_by(manifest: Mapping[str, object]) -> str:
     """The version of arr that wrote a folder."""
     versions = manifest.get("versions")
-    return str(versions.get(_PRODUCT, "unknown")) if isinstance(versions, dict) else "unknown"
+    return str(versions.get(PRODUCT, "unknown")) if isinstance(versions, dict) else "unknown"
 
 
 def files_in(folder: Path) -> list[str]:

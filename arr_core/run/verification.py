@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
@@ -34,15 +34,13 @@ _PROSE = ("warning", "reason", "note", "detail")
 _MADE_FROM_RUNS = ("public edition", "comparison", "readings", "sweep")
 
 
-def verify_run(
-    folder: Path,
-    most: int | None = MOST_LISTED,
-    months: Callable[[Path, Callable[[Path], list[Check]]], Iterable[Check]] | None = None,
-) -> list[Check]:
-    """Nothing in the folder is executed. `most` is how many differences to list for a table.
+def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
+    """Nothing in the folder is executed. `most` is how many differences to list for a table."""
+    return verified(folder, _run_checks(folder, most))
 
-    `months` checks the folder of a range of months, given a way to check each month's.
-    """
+
+def verified(folder: Path, more: Iterable[Check]) -> list[Check]:
+    """The folder's checksums, then as many more checks as can be made."""
     changed = changed_files(folder)
     detail = f"changed or missing: {some(changed)}" if changed else "every file matches"
     checks = [Check("Checksums", "", not changed, detail)]
@@ -50,17 +48,18 @@ def verify_run(
         cause = f"is no run ({kind}). Its checksums match; for more, verify the run or study itself"
         raise InputError(Problem(str(folder), cause))
     try:
-        if months and read_manifest(folder).get("kind") == "months":
-            checks.extend(months(folder, lambda month: verify_run(month, most)))
-            return checks
-        run = open_run(folder)
-        checks.append(_contents(folder, run.study))
-        checks.append(_recomputed(folder, run.study, most))
-        checks += checks_of(run)
-        checks.append(check_documents(run, folder))
+        checks.extend(more)
     except _UNWORKABLE as error:
         checks.append(Check("The tables fit the inputs", "", False, str(error)))
     return checks
+
+
+def _run_checks(folder: Path, most: int | None) -> Iterator[Check]:
+    run = open_run(folder)
+    yield _contents(folder, run.study)
+    yield _recomputed(folder, run.study, most)
+    yield from checks_of(run)
+    yield check_documents(run, folder)
 
 
 def _contents(folder: Path, study: Study) -> Check:

@@ -1,5 +1,6 @@
 """A range of months, and a month against the one before."""
 
+import json
 import os
 import shutil
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study, open_run
+from arr_core.explore.months import verify_months
 from arr_core.explore.trends import calendar_of
 from arr_core.notebook import last_month, month_range
 from arr_core.run.documents import full_report, own_cells
@@ -49,6 +51,27 @@ def test_each_month_is_a_single_run_and_the_whole_verifies(study, tmp_path):
     for name in ("settlement", "holders", "zones", "auctions"):
         paid = table(out, name).groupby("month")["amount_usd"].sum()
         assert list(paid) == pytest.approx([30 * A_DAY_USD, 31 * A_DAY_USD], abs=0.02)
+
+
+@without_pictures()
+def test_other_versions_spare_no_figure_of_a_range_in_silence(study, tmp_path):
+    def claim(**versions):
+        stated = manifest | {"versions": manifest["versions"] | versions}
+        (out / "manifest.json").write_text(json.dumps(stated), encoding="utf-8")
+        return verify_months(out, None)[-1]
+
+    out = tmp_path / "range"
+    assert arr_here("run", study, "--months", "2012-06:2012-06", "--out", out).returncode == 0
+    manifest = json.loads((out / "manifest.json").read_bytes())
+    honest = claim(typst="0")
+    assert honest.passed
+    assert honest.detail.endswith("charts are not compared, as typst had another version")
+    for name in ("report.html", "notebooks/months.ipynb"):
+        edit(out / name, f"${30 * A_DAY_USD:,.0f}"[:6], "$999,9")
+    forged = claim(typst="0", numpy="0").detail
+    assert "report.html" in forged
+    assert "notebooks/months.ipynb, cell" in forged
+    assert "did not write the months: 0.1.9" in claim(**{"arr-workbook": "0.1.9"}).detail
 
 
 def test_a_failed_month_is_listed_and_the_next_run_does_only_that(study, tmp_path):
