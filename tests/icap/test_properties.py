@@ -169,7 +169,7 @@ def seeded(tmp_path_factory):
     return cache(lambda seed: run_of(tmp_path_factory.mktemp("market"), random_market(seed)))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(25))
 def test_what_the_tariff_promises(seeded, seed):
     run = checked(seeded(seed))
     parents = run.table("area_requirements").set_index("area")["parent"]
@@ -253,7 +253,7 @@ def assert_same_dollars(before, after, names=None):
     assert old.sub(new, fill_value=0).abs().max() < 0.25
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
 def test_splitting_orders_contracts_and_shifts_changes_nothing(seeded, tmp_path, seed):
     study = random_market(seed)
     orders = ("b1", "b2", "o1", "o2", "o3", "offers", "post_spot_offers")
@@ -263,7 +263,7 @@ def test_splitting_orders_contracts_and_shifts_changes_nothing(seeded, tmp_path,
     assert_same_dollars(seeded(seed), run_of(tmp_path, study | split))
 
 
-@pytest.mark.parametrize("seed", range(2, 4))
+@pytest.mark.parametrize("seed", range(4, 8))
 def test_names_and_the_order_of_auctions_change_nothing(seeded, tmp_path, seed):
     study = random_market(seed)
     names = {"A": "Z", "B": "10", "S0": "a", "NYC": "New York City", "LI": "L.I.", "o1": "zz"}
@@ -279,7 +279,7 @@ def test_names_and_the_order_of_auctions_change_nothing(seeded, tmp_path, seed):
     assert_same_dollars(seeded(seed), run_of(tmp_path, study | other), names)
 
 
-@pytest.mark.parametrize("seed", range(100, 102))
+@pytest.mark.parametrize("seed", range(100, 106))
 def test_checks_pass_on_a_stored_run_with_either_price_reading(tmp_path, seed):
     run_of(tmp_path, random_market(seed, floor=seed % 2 == 0)).write(
         tmp_path / "run", tables_only=True
@@ -287,7 +287,7 @@ def test_checks_pass_on_a_stored_run_with_either_price_reading(tmp_path, seed):
     assert checked(open_run(tmp_path / "run")).table("settlement")["amount_usd"].any()
 
 
-@pytest.mark.parametrize("seed", range(4, 8))
+@pytest.mark.parametrize("seed", range(8, 20))
 def test_more_supply_never_raises_a_spot_price(seeded, tmp_path, seed):
     study, rng = random_market(seed), random.Random(seed)
     before = seeded(seed)
@@ -302,7 +302,7 @@ def test_more_supply_never_raises_a_spot_price(seeded, tmp_path, seed):
     assert ((moved["price"] - moved["base_price"]) * moved["change_mw"] <= 0).all()
 
 
-@pytest.mark.parametrize("seed", range(5, 7))
+@pytest.mark.parametrize("seed", range(20, 23))
 def test_row_order_changes_nothing(seeded, tmp_path, seed):
     study = random_market(seed)
     before = seeded(seed).tables
