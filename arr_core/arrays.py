@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-_DIGITS = re.compile(r"[0-9]+")
+_DIGITS = re.compile(r"([0-9]+)")
 
 
 @contextmanager
@@ -30,20 +29,34 @@ def sums_by(group: Ints, values: Floats, count: int = 0) -> Floats:
     return np.bincount(group, values, count).astype(float, copy=False)
 
 
-@lru_cache(maxsize=200_000)  # the same bids and buses are sorted several times in a run
 def name_order(name: str) -> str:
     """Sort key that puts bus 2 before bus 10 and never ties two different names."""
-    return _DIGITS.sub(lambda digits: digits[0].zfill(12), name).casefold() + "\0" + name
+    return _padded(name) + "\0" + name
+
+
+def _padded(text: str) -> str:
+    parts = _DIGITS.split(text)
+    parts[1::2] = [digits.zfill(12) for digits in parts[1::2]]
+    return "".join(parts).casefold()
 
 
 def order_by_name(*columns: np.ndarray | pd.Series) -> Ints:
     """The positions of rows in name order, so that the order of a file cannot change a result."""
-    ranks = []
-    for column in reversed(columns):
-        texts = list(map(str, column.tolist()))
-        rank = {text: n for n, text in enumerate(sorted(set(texts), key=name_order))}
-        ranks.append(np.fromiter(map(rank.__getitem__, texts), np.int64, len(texts)))
-    return np.lexsort(ranks)
+    return np.lexsort([_ranks(list(map(str, column.tolist()))) for column in reversed(columns)])
+
+
+def _ranks(texts: list[str]) -> Ints:
+    names = list(dict.fromkeys(texts))
+    # All at once is several times quicker, unless a name has the separator in it.
+    padded = _padded("\0".join(names)).split("\0")
+    whole = len(padded) == len(names)
+    keys = list(
+        map("\0".join, zip(padded, names, strict=True)) if whole else map(name_order, names)
+    )
+    ranks = np.argsort(np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64))
+    if len(names) == len(texts):
+        return ranks
+    return np.fromiter(map(dict(zip(names, ranks.tolist(), strict=True)).get, texts), np.int64)
 
 
 def sort_by_name(table: pd.DataFrame, *columns: str) -> pd.DataFrame:

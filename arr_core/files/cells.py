@@ -32,6 +32,7 @@ DAYS_TO_1904 = 1462
 
 _EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|GETTING_DATA|[A-Z/0_]+!|#+)")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]++(?:\.[0-9]++)?(?: |\Z))*+")
 # The ends of the names of columns in which 4.5% means 0.045.
 _FRACTIONS = ("share", "ratio", "factor", "derating", "crossing", "weight", "_pu")
 _YES, _NO = {"true", "yes", "y", "1", "1.0"}, {"false", "no", "n", "0", "0.0"}
@@ -99,9 +100,9 @@ def parse_plain(texts: Collection[str], column: Column, mark: Mark) -> dict[str,
     filled = list(filter(None, texts))
     if column.kind == "text" and (joined := "".join(filled)).isprintable() and "#" not in joined:
         return dict(zip(filled, filled, strict=True))
-    if column.kind == "number" and mark == "." and all(map(_PLAIN_NUMBER.fullmatch, filled)):
-        numbers = [float(text) + 0.0 for text in filled]
+    if column.kind == "number" and mark == "." and _PLAIN_NUMBERS.fullmatch(" ".join(filled)):
         with suppress(ValueError):
+            numbers = [float(text) + 0.0 for text in filled]
             for extreme in (min(numbers), max(numbers)):
                 _in_range("", extreme, column)
             return dict(zip(filled, numbers, strict=True))

@@ -97,7 +97,7 @@ class _Parser:
             positions |= {"month": len(headings), placed.across: len(headings) + 1}
         if not sheet.rows:
             self.warnings.append("has headings but no rows.")
-        lines = pd.Index([line for line, _ in rows], dtype=int)
+        lines = pd.Index(np.fromiter(map(itemgetter(0), rows), int, len(rows)))
         across = [row for _, row in rows]
         texts = {name: list(map(itemgetter(at), across)) for name, at in positions.items()}
         for name, at in placed.positions.items():
@@ -167,9 +167,9 @@ class _Parser:
     def _column(
         self, column: Column, lines: pd.Index, texts: list[str], mark: cells.Mark
     ) -> pd.Series:
-        distinct, causes = set(texts), {}
+        distinct, causes = dict.fromkeys(texts), {}
         values = cells.parse_plain(distinct, column, mark)
-        for text in distinct.difference(values):
+        for text in distinct.keys() - values.keys() if len(values) < len(distinct) else ():
             try:
                 values[text] = cells.parse(text, column, mark)
             except ValueError as error:
@@ -187,9 +187,9 @@ class _Parser:
                 if text in causes
             )
         dtype = _DTYPES.get(column.kind, object)
-        parsed = pd.Series(list(map(values.get, texts)), index=lines, dtype=dtype)
-        whole = column.kind == "integer" and parsed.notna().all()
-        return parsed.astype(int) if whole else parsed
+        parsed = np.fromiter(map(values.get, texts), dtype, len(texts))
+        whole = column.kind == "integer" and not np.isnan(parsed).any()
+        return pd.Series(parsed, lines, int if whole else dtype, copy=False)
 
 
 def _reads(text: str, column: Column, mark: cells.Mark) -> str | None:

@@ -9,13 +9,12 @@ from arr_core.arrays import Floats, Ints, some
 from arr_core.files.cells import squash
 from arr_core.files.layout import line_of
 from arr_core.files.schema import Column, Schema
-from arr_core.rows import among
 
 # Above the peak load of any ISO; and above any usual line, unit, bus load or bid.
 _MOST_MW, _MOST_USUAL_MW = 200_000, 20_000
 _MOST_USD_PER_KW_MONTH = 200
 # Planning models write 99999 and the like for no limit.
-_NO_LIMIT_MW = {10.0**n - less for n in range(5, 10) for less in (0, 1)}
+_NO_LIMIT_MW = [10.0**n - less for n in range(5, 10) for less in (0, 1)]
 _PARTIES = ("holder", "bidder", "supplier", "lse", "zone")
 
 
@@ -41,7 +40,7 @@ def doubts(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
 def _unit(values: Floats, lines: Ints, column: Column) -> str | None:
     name, typical = column.name, np.median(values)
     if name == "mw" or name.endswith("_mw"):
-        real = ~among(values, _NO_LIMIT_MW)
+        real = ~np.isin(values, _NO_LIMIT_MW)
         values, lines = values[real], lines[real]
         widespread = "peak" not in name and len(values) and np.median(values) > _MOST_USUAL_MW
         if widespread or (values > _MOST_MW).any():

@@ -64,8 +64,8 @@ def _totals(rows: pd.DataFrame, names: list[str]) -> Iterator[str]:
     found: dict[int, tuple[str, str]] = {}
     for name in names:
         values = rows[name].to_numpy()
-        distinct = list(map(str, set(values.tolist())))
-        if re.search("total|sum|all ", " ".join(distinct).lower()):
+        distinct = list(map(str, dict.fromkeys(values.tolist())))
+        if any(map(" ".join(distinct).lower().__contains__, ("total", "sum", "all "))):
             for at in map(int, np.flatnonzero(rows[name].isin(list(filter(is_total, distinct))))):
                 found.setdefault(at, (values[at], "is named like a total"))
     # An area's peak is meant to be the sum of the areas inside it.

@@ -137,7 +137,7 @@ def _parse(content: bytes, label: str) -> tuple[dict[str, Any], list[str]]:
             unit["id"] = name
     else:
         _refuse_code(source.getvalue(), label, any("not evaluated" in note for note in notes))
-        notes += _nan_codes(source.getvalue())
+        notes += _nan_codes(source.getvalue()) if "nan" in text.lower() else []
     # One with a winding out of service comes wrapped.
     model["transformers_3w"] = [item.get("value", item) for item in model["transformers_3w"]]
     return model, [*(raw.warnings if raw else ()), *_one_of_each(notes)]

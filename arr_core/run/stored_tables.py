@@ -9,60 +9,75 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from arr_core.arrays import text_as_objects
+from arr_core.arrays import Floats, text_as_objects
 
 MOST_CSV_ROWS = 200_000
 # Says which columns are text, so that a holder named 010 or NA is read back as written.
 TYPES_FILE = "tables.json"
 # A spreadsheet runs a cell that starts with = + - or @. An apostrophe in front keeps it text.
 _FORMULA = r"'*[=+\-@\t\r]"
-_CARE = re.compile(r'[,"\r\n]|\x00' + _FORMULA)
+_CARE = r'[,"\r\n]|^' + _FORMULA
 _KINDS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     (folder / "tables").mkdir()
     types = {}
-    for name, given in tables.items():
-        table = given.infer_objects()
-        types[name] = {column: _KINDS.get(table[column].dtype.kind, "str") for column in table}
-        for column, kind in types[name].items():
-            if kind == "float64":
-                table[column] = table[column].round(8) + 0.0
+    for name, table in tables.items():
+        columns = {heading: _stored(column) for heading, column in table.items()}
+        types[name] = {key: _KINDS.get(own.dtype.kind, "str") for key, own in columns.items()}
+        path = folder / "tables" / name
         if len(table) > MOST_CSV_ROWS:
-            table.to_parquet(folder / "tables" / f"{name}.parquet", index=False)
-            continue
-        (folder / "tables" / f"{name}.csv").write_bytes(_csv(table, types[name]).encode())
+            pd.DataFrame(columns, copy=False).to_parquet(f"{path}.parquet", index=False)
+        else:
+            text = _csv(columns) if columns else table.to_csv(index=False, lineterminator="\n")
+            Path(f"{path}.csv").write_bytes(text.encode())
     write_json(types, folder / TYPES_FILE)
 
 
-def _csv(table: pd.DataFrame, kinds: dict[str, str]) -> str:
-    """As `DataFrame.to_csv` writes it, but each distinct value is put into words only once."""
-    if len(kinds) == 0:
-        return table.to_csv(index=False, lineterminator="\n")
-    columns = [
-        [_quoted(_heading(name)), *_cells(table[name], kind)] for name, kind in kinds.items()
-    ]
-    lines = map(",".join, zip(*columns, strict=True))
+def _stored(column: pd.Series) -> pd.Series:
+    if column.dtype == object and not (len(column) and isinstance(column.iloc[0], str)):
+        column = column.infer_objects()
+    return column.round(8) + 0.0 if column.dtype.kind == "f" else column
+
+
+def _csv(columns: Mapping[str, pd.Series]) -> str:
+    """As `DataFrame.to_csv` writes it, but several times quicker."""
+    cells = (_cells(name, column).fill_null("") for name, column in columns.items())
+    rows = pc.binary_join_element_wise(*cells, ",").to_numpy(zero_copy_only=False)
+    lines = [",".join(_quoted(_kept_as_text(name)) for name in columns), *rows]
     return "\n".join([line or '""' for line in lines]) + "\n"
 
 
-def _cells(column: pd.Series, kind: str) -> list[str]:
-    if kind == "str" and pd.api.types.infer_dtype(column) != "string":
-        column = column.astype(object).where(column.notna(), "").astype(str)
-    codes, distinct = pd.factorize(column)
-    values = distinct.tolist()
-    if kind == "str":
-        # Most tables have no text at all that needs care.
-        if _CARE.search("\0" + "\0".join(values)):
-            values = [_quoted("'" * bool(re.match(_FORMULA, text)) + text) for text in values]
-    elif str(column.name).endswith("_usd") and column.equals(column.round(2)):
-        values = list(map("{:.2f}".format, values))
-    else:
-        values = list(map(str, values))
-    # A missing value has the code −1.
-    return np.array([*values, ""], dtype=object)[codes].tolist()
+def _cells(name: str, column: pd.Series) -> pa.Array:
+    if column.dtype.kind not in _KINDS:
+        return _texts(column)
+    values = pa.array(column, from_pandas=True)
+    if name.endswith("_usd") and column.dtype.kind == "f" and _whole_cents(column.to_numpy(float)):
+        return values.cast(pa.decimal128(20, 2)).cast(pa.string())
+    coded = values.dictionary_encode()
+    distinct = coded.dictionary.to_numpy(zero_copy_only=False).tolist()
+    return pa.array(list(map(str, distinct)), pa.string()).take(coded.indices)
+
+
+def _whole_cents(usd: Floats) -> bool:
+    return bool((np.isnan(usd) | (usd.round(2) == usd) & (np.abs(usd) < 1e15)).all())
+
+
+def _texts(column: pd.Series) -> pa.Array:
+    try:
+        texts = pa.array(column.to_numpy(object), pa.string(), from_pandas=True)
+    except pa.ArrowException:  # some cells are not text
+        texts = pa.array([None if pd.isna(cell) else str(cell) for cell in column], pa.string())
+    # Most tables have no text at all that needs care.
+    if not pc.match_substring_regex(texts.unique(), _CARE).true_count:
+        return texts
+    coded = texts.dictionary_encode()
+    safe = [_quoted(_kept_as_text(text)) for text in coded.dictionary.to_pylist()]
+    return pa.array(safe, pa.string()).take(coded.indices)
 
 
 def _quoted(text: str) -> str:
@@ -71,9 +86,9 @@ def _quoted(text: str) -> str:
     return line.getvalue()[:-2]
 
 
-def _heading(column: str) -> str:
-    """A sweep's variables are columns, and the user names them."""
-    return f"'{column}" if re.match(_FORMULA, column) else column
+def _kept_as_text(text: str) -> str:
+    """For headings too: a sweep's variables are columns, and the user names them."""
+    return f"'{text}" if re.match(_FORMULA, text) else text
 
 
 @text_as_objects()
@@ -86,7 +101,7 @@ def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame
         if path.exists():
             tables[name] = pd.read_parquet(path)[list(types)]
             continue
-        headed = {_heading(column): kind for column, kind in types.items()}
+        headed = {_kept_as_text(column): kind for column, kind in types.items()}
         content = path.with_suffix(".csv").read_bytes()
         table = pd.read_csv(
             io.BytesIO(content),
