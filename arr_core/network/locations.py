@@ -36,12 +36,15 @@ class Locations:
 
     def paths(self, rights: pd.DataFrame | Rows) -> sparse.csc_array:
         """Locations × rows of a table with `source` and `sink`: +1 at the one, −1 at the other."""
-        count = len(rights)
-        ends = np.r_[self.index(rights["source"]), self.index(rights["sink"])]
-        return sparse.csc_array(
-            (np.repeat([1.0, -1.0], count), (ends, np.tile(np.arange(count), 2))),
-            shape=(len(self.names), count),
-        )
+        return self.between(self.index(rights["source"]), self.index(rights["sink"]))
+
+    def between(self, sources: Ints, sinks: Ints) -> sparse.csc_array:
+        """The same for locations given by position."""
+        count, ends = len(sources), np.stack([sources, sinks], axis=1, dtype=np.int32)
+        entries = np.tile([1.0, -1.0], count), ends.ravel(), np.arange(0, 2 * count + 1, 2, "int32")
+        paths = sparse.csc_array(entries, shape=(len(self.names), count))
+        paths.sum_duplicates()
+        return paths
 
     def injection(self, rights: pd.DataFrame | Rows, column: str = "mw") -> Floats:
         """Net MW into each bus from a table of rights."""

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats, stack
+from arr_core.arrays import Bools, Floats
 from arr_core.money import round_usd
-from arr_core.network.limits import BASE_CASE
 from arr_core.network.locations import Locations
 from arr_core.verify.check import Check, Finding
 from arr_core.verify.price_rule import Loads, most_gain_usd
-from arr_core.verify.resolve import Resolver
+from arr_core.verify.resolve import Constraint, Resolver, constraint_name, named
 
 TOLERANCE_MW = 2e-3
 _OVERLOAD_MW = 1e-3
@@ -21,7 +20,7 @@ _CENT = 0.0101
 _BLOCK = 256
 # The price rule is also tried on full constraints with no price: so many a side, and in all.
 _FULL_MW, _FULL_A_SIDE, _MOST_FULL = 5e-7, 2, 500
-_NAMES, _WAYS = ["element", "contingency", "direction"], ("forward", "reverse")
+_WAYS = "forward", "reverse"
 # Columns that an award repeats from its bid, by their name in each.
 _REPEATED = {"bid_mw": "mw", "bid_price": "price"} | {
     name: name for name in ("bidder", "side", "source", "sink", "start", "end", "hours")
@@ -178,7 +177,7 @@ class AuctionChecks:
 
     def _check_flows(
         self, auction: str, orders: _Orders, periods: Sequence[StoredPeriod], spans: Bools
-    ) -> list[pd.DataFrame]:
+    ) -> list[list[Constraint]]:
         """Awards fit. An offer is cut by just its share of an overload, and held back only where
         a full limit needs its counterflow. Gives each period's full constraints."""
         bids, labels, offered_mw = orders.table, orders.labels, orders.offered_mw
@@ -202,7 +201,7 @@ class AuctionChecks:
             np.abs(orders.most_mw - offered_mw * (1 - kept)) - 1e-5 * offered_mw
         )
         self.optimal.require(error_mw <= TOLERANCE_MW, labels, "an offer is not cut to the room")
-        wanted, ends = orders.short & (orders.sign > 0), bids[["source", "sink"]].to_numpy()
+        wanted, ends = orders.short & (orders.sign > 0), np.c_[bids["source"], bids["sink"]]
         for at in np.flatnonzero(withheld):
             alike = (ends == ends[at]).all(axis=1) & (spans == spans[:, [at]]).all(axis=0)
             needed[at] &= not (wanted & alike).any()
@@ -211,7 +210,7 @@ class AuctionChecks:
 
     def _check_fit(
         self, auction: str, period: StoredPeriod, after_mw: Floats, margin_mw: float
-    ) -> tuple[bool, pd.DataFrame]:
+    ) -> tuple[bool, list[Constraint]]:
         """Also gives whether the rights held alone exceed a limit, and some full constraints."""
         names, over, full = period.resolver.elements, False, []
         seen = np.zeros((2, len(names)), dtype=int)
@@ -224,8 +223,8 @@ class AuctionChecks:
             if (new := (excess_mw > -_FULL_MW) & (seen < _FULL_A_SIDE)).any():
                 seen += new
                 full += [(names[at], case, _WAYS[way]) for way, at in np.argwhere(new)]
-        priced = set(zip(*(period.constraints[column] for column in _NAMES), strict=True))
-        return over, pd.DataFrame([c for c in full if c not in priced][:_MOST_FULL], columns=_NAMES)
+        priced = set(named(period.constraints))
+        return over, [constraint for constraint in full if constraint not in priced][:_MOST_FULL]
 
     def _constraints(
         self,
@@ -233,13 +232,13 @@ class AuctionChecks:
         orders: _Orders,
         period: StoredPeriod,
         covered: Bools,
-        unpriced: pd.DataFrame,
+        unpriced: list[Constraint],
         scale: float,
     ) -> tuple[Floats, sparse.csc_array, Floats, Floats]:
         """Tests each row's figures. Gives the period's part of `Loads`; then the room before any
         sale and the shadow price, of each row and then of each `unpriced` constraint."""
-        rows, count = period.constraints, len(period.constraints)
-        factors, limits, before_mw = _factors(period, stack([rows[_NAMES], unpriced], _NAMES))
+        rows, count, priced = period.constraints, len(period.constraints), named(period.constraints)
+        factors, limits, before_mw = _factors(period, priced + unpriced)
         paths = period.locations.paths(orders.table) @ sparse.diags_array(orders.sign * covered)
         shadow = rows["shadow_price"].to_numpy(float)
         self.optimal.require(shadow > 0, auction, "a shadow price is not positive")
@@ -259,10 +258,8 @@ class AuctionChecks:
             self.priced.equal(rows[column], figures[column], TOLERANCE_MW, names, fault)
         fault = f"{auction} has a wrong rent for"
         self.priced.equal(rows["rent_usd"], shadow * sold_mw, 0.01 + 1e-5 * shadow, names, fault)
-        rows = rows.astype({"element": object, "contingency": object})
-        way = rows["direction"].map({"forward": "", "reverse": " (reverse)"}).astype(str)
-        after = (" after " + rows["contingency"]).where(rows["contingency"] != BASE_CASE, "")
-        self.priced.require(names == rows["element"] + way + after, names, f"{auction} misnames")
+        right = [name == constraint_name(*key) for name, key in zip(names, priced, strict=True)]
+        self.priced.require(right, names, f"{auction} misnames")
         return factors, paths, risen_mw - before_mw, np.r_[shadow, np.zeros(len(unpriced))]
 
     def _posted(
@@ -282,26 +279,27 @@ class AuctionChecks:
         for period, covered, exact in zip(periods, covers, derived, strict=True):
             names, rows = period.locations.names, period.prices
             self.priced.require(len(rows) == len(names), auction, "a price is missing or invented")
-            stored = rows.drop_duplicates("location").set_index("location")["price"].reindex(names)
+            prices = dict(zip(rows["location"], rows["price"], strict=True))
+            stored = np.array([prices.get(name, np.nan) for name in names], dtype=float)
             fault = f"{auction} prices differ from the shadow prices"
             self.priced.equal(stored, exact, rounding * min(len(periods), 2), names, fault)
-            posted -= covered * (stored.to_numpy(float) @ period.locations.paths(bids))
+            posted -= covered * (stored @ period.locations.paths(bids))
         return posted
 
     def checks(self) -> list[Check]:
         return [self.feasible.check(), self.priced.check(), self.optimal.check()]
 
 
-def _factors(period: StoredPeriod, named: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+def _factors(period: StoredPeriod, keys: list[Constraint]) -> tuple[Floats, Floats, Floats]:
     """Constraints' shift factors by location, their limits, and the flows of the rights held.
 
     In blocks, and stored by column, so that a large grid's factors are never copied whole.
     """
-    factors = np.empty((len(named), len(period.locations.names)), order="F")
-    limits, held_mw = np.empty((2, len(named)))
-    for first in range(0, len(named), _BLOCK):
+    factors = np.empty((len(keys), len(period.locations.names)), order="F")
+    limits, held_mw = np.empty((2, len(keys)))
+    for first in range(0, len(keys), _BLOCK):
         block = slice(first, first + _BLOCK)
-        at_bus, limits[block] = period.resolver.constraints(named.iloc[block])
+        at_bus, limits[block] = period.resolver.constraints(keys[block])
         factors[block], held_mw[block] = at_bus @ period.locations.weights, at_bus @ period.held_mw
     return factors, limits, held_mw
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.optimize import linprog
 
 from arr_core.arrays import Bools, Floats
 
@@ -53,6 +52,8 @@ def most_gain_usd(
     free[np.abs(free) < 1e-10] = 0
     if not (np.abs(aim @ free) > 1e-5).any():
         return 0.0
+    from scipy.optimize import linprog
+
     side = np.where(won, 1.0, -1.0) * (won != short)
     slack = np.nan_to_num(side * (value - loads.prices(shadow))).clip(min=0)
     # No shadow price goes below 0, and the search needs a ceiling.

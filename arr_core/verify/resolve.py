@@ -5,6 +5,7 @@ This takes the network's tables and nothing else: no rule or maths of `arr_core.
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,21 @@ _SMALL_NETWORK_BUSES = 100
 # Flows are proven if no bus is out of balance by more than this share of the largest injection.
 _IMBALANCE = 1e-9
 _MOST_KEPT_FACTORS = 10_000_000
+# So many outages share one solve.
+_BLOCK = 32
+
+# An element, a contingency and a direction.
+Constraint = tuple[str, str, str]
+
+
+def named(rows: pd.DataFrame) -> list[Constraint]:
+    """The constraint in each row of a table."""
+    return list(zip(rows["element"], rows["contingency"], rows["direction"], strict=True))
+
+
+def constraint_name(element: str, case: str, direction: str) -> str:
+    way = {"forward": "", "reverse": " (reverse)", "": ""}.get(direction, "?")
+    return f"{element}{way}" + f" after {case}" * (case not in ("", BASE_CASE))
 
 
 class Resolver:
@@ -46,7 +62,7 @@ class Resolver:
         self._susceptance = np.where(branches["in_service"], 1 / (reactance * branches["tap"]), 0)
         # Equal for two terms or months of one study in which the network is the same.
         self.state = self._susceptance.tobytes(), limits.tobytes()
-        self._constraints: dict[tuple[str, str, str], tuple[Floats, float]] = {}
+        self._constraints: dict[Constraint, tuple[Floats, float]] = {}
         self._locations: dict[str, Locations] = {}
 
     @cached_property
@@ -82,33 +98,55 @@ class Resolver:
         return list(self._solved(np.eye(len(self._grounded))))
 
     def _solved(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:
-        """Each set of injections is a row here: numpy is slow along a short last axis."""
-        sent_mw, free = injections_mw.T.copy(), ~self._grounded
+        """An outage's flows are those before it, plus those of some MW sent along each branch that
+        it opens. No bus is then further out of balance than in those parts together, and by what
+        the opened branches carry beyond the MW sent. Each set of injections is a row here.
+        """
         drops = (self._incidence @ self._base.solve(injections_mw)).T.copy()
         # A held shifter's own angle cancels the drop across it, and stays so after an outage.
         shifts = drops * self.wiring.held
-        drops = drops - shifts
-        allowed = _IMBALANCE * np.abs(sent_mw).max(axis=1, initial=0, keepdims=True)
+        before_mw = self._susceptance * (drops - shifts)
+        allowed_mw = _IMBALANCE * np.abs(injections_mw).max(axis=0, initial=0)
+        allowed_mw -= self._imbalance_mw(before_mw.T, injections_mw)
         branches, interfaces = len(self._susceptance), self._members[len(self._susceptance) :]
-        for case, opened in self.wiring.opened():
-            closed, both = self._without(opened), np.empty((len(drops), 2, len(self.elements)))
-            angles, mw = self._transfers(opened, drops[:, opened].T)
-            flows = closed * (drops + mw.T.dot((self._incidence @ angles).T))
-            imbalance = (_times(self._leaving, flows) - sent_mw) * free
-            if not (np.abs(imbalance) <= allowed).all():
+        for case, opened, per_mw, error in self._outages():
+            both = np.empty((2, len(drops), len(self.elements)))
+            sent_mw = _sent_mw(per_mw[:, opened].T, before_mw[:, opened].T)
+            flows = np.add(before_mw, sent_mw.T.dot(per_mw), out=both[0, :, :branches])
+            off_mw = error @ np.abs(sent_mw) + np.abs(flows[:, opened].T - sent_mw).sum(axis=0)
+            flows[:, opened] = 0
+            if not (off_mw <= allowed_mw).all():
+                closed = self._without(opened)
                 pushed = injections_mw + self._leaving @ (closed * shifts).T
                 angles = self._factorised(closed).solve(pushed)
-                flows = closed * ((self._incidence @ angles).T - shifts)
-            both[:, 0, :branches] = flows
+                flows[:] = closed * ((self._incidence @ angles).T - shifts)
             if interfaces.shape[0]:
-                both[:, 0, branches:] = _times(interfaces, flows)
-            np.negative(both[:, 0], out=both[:, 1])
-            yield case, both.transpose(1, 2, 0), self._limits(case)[:, :, None]
+                both[0, :, branches:] = (interfaces @ flows.T).T
+            np.negative(both[0], out=both[1])
+            yield case, both.transpose(0, 2, 1), self._limits(case)[:, :, None]
 
-    def constraints(self, named: pd.DataFrame) -> tuple[Floats, Floats]:
-        """Shift factors (rows × buses) and full limits by `element`, `contingency`, `direction`."""
-        factors, limits = np.zeros((len(named), len(self._grounded))), np.zeros(len(named))
-        keys = zip(named["element"], named["contingency"], named["direction"], strict=True)
+    def _outages(self) -> Iterator[tuple[str, Ints, Floats, Floats]]:
+        """Each case and the branches that it opens. For 1 MW sent along each of those: the flows
+        (opened × branches), and the most by which they leave a bus out of balance."""
+        cases = self.wiring.opened()
+        while block := list(islice(cases, _BLOCK)):
+            transfers = self._transfers(np.concatenate([opened for _, opened in block]))
+            flows = self._flows @ self._angles(transfers)
+            error, per_mw, first = self._imbalance_mw(flows, transfers), flows.T.copy(), 0
+            for case, opened in block:
+                own = slice(first, first := first + len(opened))
+                yield case, opened, per_mw[own], error[own]
+
+    def _imbalance_mw(self, flows_mw: Floats, injections_mw: Floats) -> Floats:
+        """At the worst bus, for each column."""
+        off_mw = self._leaving @ flows_mw - injections_mw
+        off_mw[self._grounded] = 0
+        return np.abs(off_mw, out=off_mw).max(axis=0)
+
+    def constraints(self, rows: pd.DataFrame | list[Constraint]) -> tuple[Floats, Floats]:
+        """Shift factors (constraints × buses) and full limits."""
+        keys = rows if isinstance(rows, list) else named(rows)
+        factors, limits = np.zeros((len(keys), len(self._grounded))), np.zeros(len(keys))
         for i, key in enumerate(keys):
             factors[i], limits[i] = found = self._constraints.get(key) or self._constraint(*key)
             if len(self._constraints) * len(self._grounded) < _MOST_KEPT_FACTORS:
@@ -119,34 +157,29 @@ class Resolver:
         """The matrices are symmetric, so one solve with the flow's weights gives every bus's."""
         opened, reverse = self.wiring.opened_in(case), int(direction == "reverse")
         element, closed = self.elements.get_loc(name), self._without(opened)
-        weight = (1 - 2 * reverse) * closed * self._members[[element]].toarray()[0]
+        weight = (1 - 2 * reverse) * closed * self._members[element : element + 1].toarray()[0]
         pushed = self._leaving @ weight
         factors = self._whole.solve(pushed)
-        factors += np.dot(*self._transfers(opened, (self._incidence @ factors)[opened]))
+        angles = self._angles(self._transfers(opened))
+        factors += angles @ _sent_mw(*((self._flows @ own)[opened] for own in (angles, factors)))
         flows = closed * (self._incidence @ factors)
-        imbalance = (self._leaving @ flows - pushed) * ~self._grounded
-        if not (np.abs(imbalance) <= _IMBALANCE * np.abs(pushed).max()).all():
+        if not self._imbalance_mw(flows, pushed) <= _IMBALANCE * np.abs(pushed).max():
             factors = self._factorised(closed).solve(pushed)
             flows = closed * (self._incidence @ factors)
         if self.wiring.held.any():
             factors += self._base.solve(self._leaving @ ((flows - weight) * self.wiring.held))
         return factors, self._limits(case)[reverse, element]
 
-    def _transfers(self, opened: Ints, drops: Floats) -> tuple[Floats, Floats]:
-        """A quick guess at what opening branches with these drops does: the bus angles for 1 MW
-        sent along each, and the MW so sent.
+    def _transfers(self, branches: Ints) -> Floats:
+        """The injections that send 1 MW along each branch: buses × branches."""
+        start, end = self.wiring.ends[:, branches]
+        transfers, each = np.zeros((len(self._grounded), len(branches))), np.arange(len(branches))
+        transfers[start, each] += 1
+        transfers[end, each] -= 1
+        return transfers
 
-        Nothing rests on it: if the buses do not then balance, the outage is factorised afresh.
-        """
-        start, end = self.wiring.ends[:, opened]
-        transfers, each = np.zeros((len(self._grounded), len(opened))), np.arange(len(opened))
-        transfers[start, each], transfers[end, each] = 1, -1
-        angles = self._whole.solve(transfers) if len(opened) else transfers
-        rest = np.diag(1 / self._susceptance[opened]) - angles[start] + angles[end]
-        try:
-            return angles, np.linalg.solve(rest, drops)
-        except np.linalg.LinAlgError:
-            return angles, drops
+    def _angles(self, transfers: Floats) -> Floats:
+        return self._whole.solve(transfers) if transfers.size else transfers
 
     def _without(self, opened: Ints | Bools) -> Floats:
         susceptance = self._susceptance.copy()
@@ -186,6 +219,11 @@ class Resolver:
         return buses[start] - buses[end]
 
     @cached_property
+    def _flows(self) -> sparse.csr_array:
+        """Times bus angles, the flow on each branch."""
+        return sparse.diags_array(self._susceptance, format="csr") @ self._incidence
+
+    @cached_property
     def _leaving(self) -> sparse.csr_array:
         """Times branch flows, the MW that leave each bus."""
         return self._incidence.T.tocsr()
@@ -200,6 +238,12 @@ class Resolver:
         return sparse.eye_array(*shape, format="csr") + sums
 
 
-def _times(matrix: sparse.csr_array, rows: Floats) -> Floats:
-    """The matrix times each row. For a few rows, one at a time is quicker."""
-    return np.array([matrix @ row for row in rows]) if 0 < len(rows) <= 8 else (matrix @ rows.T).T
+def _sent_mw(per_mw: Floats, before_mw: Floats) -> Floats:
+    """The MW to send along some branches so that they carry just that, and might as well be open.
+
+    Nothing rests on it: if the buses do not then balance, the outage is factorised afresh.
+    """
+    try:
+        return np.linalg.solve(np.eye(len(per_mw)) - per_mw, before_mw)
+    except np.linalg.LinAlgError:
+        return before_mw

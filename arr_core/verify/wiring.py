@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
 from arr_core.arrays import Bools, Ints, name_order
@@ -107,6 +106,8 @@ class Wiring:
 
     def _needed(self, groups: list[list[int]]) -> Iterator[list[int]]:
         """For each group alone: open it, then close again each branch that joins two pieces."""
+        from scipy.cluster.hierarchy import DisjointSet
+
         every = sorted({branch for group in groups for branch in group})
         joins = dict(zip(every, self._pieces(every)[self.ends[:, every]].T.tolist(), strict=True))
         joins = {branch: pair for branch, pair in joins.items() if pair[0] != pair[1]}

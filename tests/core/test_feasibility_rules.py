@@ -342,9 +342,12 @@ def test_a_wrong_guess_at_the_angles_changes_no_flow(tmp_path, monkeypatch):
         flows = [flows.ravel() for _, flows, _ in resolver.cases(unit)]
         return np.concatenate([*flows, resolver.constraints(named)[0].ravel()])
 
-    right, guess = results(), Resolver._transfers
-    monkeypatch.setattr(Resolver, "_transfers", lambda *given: [1.001 * x for x in guess(*given)])
-    assert np.abs(results() - right).max() < 1e-7
+    right = results()
+    for owner, name in ((Resolver, "_angles"), (resolve, "_sent_mw")):
+        guess = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, guess=guess: 1.001 * guess(*given))
+        assert np.abs(results() - right).max() < 1e-7
+        monkeypatch.setattr(owner, name, guess)
 
 
 @pytest.mark.parametrize("seed", range(4))

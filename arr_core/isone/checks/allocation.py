@@ -12,9 +12,8 @@ from arr_core.run.results import Run
 from arr_core.run.steps import uncopied
 from arr_core.verify.auctions import TOLERANCE_MW
 from arr_core.verify.check import Check, Finding
-from arr_core.verify.resolve import Resolver
+from arr_core.verify.resolve import Resolver, constraint_name
 
-_DIRECTIONS = {"forward": "", "reverse": " (reverse)", "": ""}
 _CUTS = "each cut has an overload behind it, and repeating the cuts gives the stored MW"
 # Sums over millions of stored ARRs carry their rounding.
 _SUMS = {
@@ -44,12 +43,13 @@ def allocation_checks(
         excepted += transactions
         _check_first_stage(run, name, replay, transactions, stages[1])
         arrs, prices = replay.arrs, of_auction(run, "prices", name).set_index("location")["price"]
-        due = arrs["sink"].map(prices) - arrs["source"].map(prices)
+        price = replay.by_location(prices)
+        due = price[replay.sink] - price[replay.source]
         for sold_on in set(of_auctions[name].values()) if auction.bids else ():
             if np.ptp(sold_on.wiring.island):
-                due = due.mask(sold_on.between_islands(arrs, auction.start), 0.0)
+                due[sold_on.between_islands(arrs, auction.start)] = 0
         stages[2].equal(replay.column("price"), due, 1e-6, name, "an ARR's price is wrong")
-        own = arrs[arrs["kind"] == "nema_contract"]
+        own = arrs[replay.named("kind", "nema_contract")]
         named = live[["right", "holder", "source", "sink"]].assign(stage1_mw=0.0, stage2_mw=0.0)
         same_rows(stages[3], own, named, ["right"])
         if nema_stages:
@@ -90,9 +90,10 @@ def _check_first_stage(
     inputs: Inputs = run.inputs
     arrs, spread, buses = replay.arrs, replay.locations.spread, inputs.network.buses
     columns = ["transaction", "holder", "source", "sink", "mw", "status"]
-    elected = pd.DataFrame(transactions, columns=columns).query("status == 'elected'")
+    elected = pd.DataFrame([t for t in transactions if t["status"] == "elected"], columns=columns)
     due = elected.rename(columns={"transaction": "right", "mw": "stage1_mw"}).drop(columns="status")
-    same_rows(finding, arrs[arrs["kind"] == "excepted"], due, ["right"])
+    excepted = replay.named("kind", "excepted")
+    same_rows(finding, arrs[excepted], due, ["right"])
 
     units, reserved, reached = inputs.units, inputs.reservations, ~inputs.awaiting
     nodes = pd.DataFrame({"auction": name, "area": inputs.areas_at(buses["bus"])})
@@ -102,35 +103,34 @@ def _check_first_stage(
         capacity_mw=spread(units["location"], units["capacity_mw"]) * reached,
         excepted_mw=spread(elected["source"], elected["mw"]),
         net_mw=lambda t: (t["capacity_mw"] - t["excepted_mw"]).clip(lower=0),
-    ).query("capacity_mw > 0")
+    )[lambda t: t["capacity_mw"] > 0]
     sinks = nodes.assign(
         sink=buses["bus"].to_numpy(),
         load_mw=inputs.load_mw * reached,
         through_or_out_mw=spread(reserved["location"], reserved["mw"]) * reached,
         excepted_mw=spread(elected["sink"], elected["mw"]),
         net_mw=lambda t: (t["load_mw"] - t["excepted_mw"]).clip(lower=0) + t["through_or_out_mw"],
-    ).query("load_mw + through_or_out_mw > 0")
+    )[lambda t: t["load_mw"] + t["through_or_out_mw"] > 0]
     same_rows(finding, of_auction(run, "arr_sources", name), sources, ["source"])
     same_rows(finding, of_auction(run, "arr_sinks", name), sinks, ["sink"])
 
     capacity, load = sources.set_index("source")["net_mw"], sinks.set_index("sink")["net_mw"]
-    named = arrs["kind"].isin(["excepted", "nema_contract"])
-    shared = arrs.loc[~named, ["kind", "right", "holder", "source", "sink", "stage1_mw"]]
-    formula = shared["source"].map(capacity) * shared["sink"].map(load) / load.sum()
-    finding.equal(shared["stage1_mw"], formula, EXACT_MW, name, "an ARR differs from the formula")
-    pair_count = (capacity > 1e-9).sum() * (load > 1e-9).sum()
-    complete = len(shared) == pair_count and not shared.duplicated(["source", "sink"]).any()
+    shared = ~excepted & ~replay.named("kind", "nema_contract")
+    source, sink = replay.source[shared], replay.sink[shared]
+    formula = replay.by_location(capacity)[source] * replay.by_location(load / load.sum())[sink]
+    stored_mw = replay.column("stage1_mw")[shared]
+    finding.equal(stored_mw, formula, EXACT_MW, name, "an ARR differs from the formula")
+    pairs = np.sort(source * len(replay.locations.names) + sink)
+    complete = len(pairs) == (capacity > 1e-9).sum() * (load > 1e-9).sum() and np.diff(pairs).all()
     finding.require(complete, name, "the ARRs are not one from each source to each load")
-    pooled = shared["kind"].isin(["load_share"]) & shared[["holder", "right"]].isin([""]).all(
-        axis=1
-    )
-    finding.require(pooled, name, "a load-share ARR is given to one holder")
-    finding.require(
-        arrs["area"] == arrs["sink"].map(inputs.areas), name, "an ARR is in another zone"
-    )
+    pooled = replay.named("kind", "load_share") & replay.named("holder", "")
+    pooled &= replay.named("right", "")
+    finding.require(pooled[shared], name, "a load-share ARR is given to one holder")
+    area = replay.by_location(inputs.areas)
+    finding.require(arrs["area"].to_numpy() == area[replay.sink], name, "an ARR is in another zone")
     outsiders = [who for who in elected["holder"] if not in_force.nema_peak_mw(inputs, who)]
-    theirs = (arrs["kind"] == "excepted") & arrs["holder"].isin(outsiders)
-    of_an_lse = (arrs["area"] == inputs.settings.nema) & ~theirs
+    of_an_lse = (area == inputs.settings.nema)[replay.sink]
+    of_an_lse[excepted] &= ~arrs["holder"][excepted].isin(outsiders).to_numpy()
     finding.require(arrs["nema_lse"] == of_an_lse, name, "an ARR is on the wrong side of Step 4")
 
 
@@ -169,8 +169,7 @@ def _check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> d
         else:
             last = record["kind"] == "scale_up" and len(rows) + 1 == len(cuts)
             finding.require(last and not abs(over_mw) > 2e-3, label, "a scale-up stops short")
-        after = f" after {record['contingency']}" * (record["contingency"] not in ("", "base case"))
-        named = record["element"] + _DIRECTIONS.get(record["direction"], "?") + after
+        named = constraint_name(*(record[column] for column in CONSTRAINT))
         figures = {k: v for k, v in found.items() if k not in ("fraction", "factor")}
         rows.append({"order": len(rows) + 1, "constraint": named, **figures})
     # Release 0.1.0 did not value its cuts.
@@ -260,8 +259,9 @@ def _feasible(
     states, state = np.unique([*fixed_mw, *all_mw], axis=0, return_inverse=True)
     for case, flows, limits in resolver.cases(states.T):
         # Only elements that some state overloads need a closer look.
-        over = ~(flows.max(axis=-1) <= min(shares) * limits[..., 0])
-        fixed, whole = np.split(flows[over][:, state.ravel()], 2, axis=-1)
+        fits = flows.max(axis=-1) <= min(shares) * limits[..., 0]
+        over = np.unravel_index(np.flatnonzero(~fits), fits.shape)
+        fixed, whole = (flows[over][:, own] for own in state.reshape(2, -1))
         allowed = np.array(shares) * limits[over]
         excused = np.inf if inputs.settings.fixed_overload == "no_cut" else fixed
         allowed = np.where(fixed > allowed + EXACT_MW, excused, allowed)

@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from arr_core.arrays import Bools, Floats
 from arr_core.isone.inputs.model import Inputs
@@ -38,12 +37,15 @@ class Replay:
         self.inputs: Inputs = run.inputs
         self.arrs = of_auction(run, "arrs", auction.name)
         self.resolver, self.locations = resolver, resolver.locations(self.inputs.month)
-        self.paths = self.locations.paths(self.arrs)
+        # Each ARR's ends, by position among the locations.
+        self.source, self.sink = (self.locations.index(self.arrs[e]) for e in ("source", "sink"))
+        self._paths = self.locations.between(self.source, self.sink)
         settings = self.inputs.settings
         own = auction.capacity_share if settings.arr_limits == "auction_share" else 1.0
         self.share = settings.arr_capacity_share * own
         self._cuts = of_auction(run, "cuts", auction.name)
-        self._claimed_mw = run.table("contracts").query("status == 'in_effect'")["capped_mw"]
+        contracts = run.table("contracts")
+        self._claimed_mw = contracts["capped_mw"][contracts["status"] == "in_effect"]
         nodes = run.table("nema_nodes")
         self._ratios = nodes[nodes["auction"].isin(["", auction.name])].set_index("node")["ratio"]
         self.constraint = lru_cache(2)(self._constraint)
@@ -52,14 +54,20 @@ class Replay:
     def column(self, name: str) -> Floats:
         return self.arrs[name].to_numpy(float)
 
+    def named(self, column: str, name: str) -> Bools:
+        return self.arrs[column].to_numpy(object) == name
+
+    def by_location(self, values: pd.Series | dict[str, str]) -> np.ndarray:
+        """Values by name, in the order that `source` and `sink` count in."""
+        return self.locations.names.map(values).to_numpy()
+
     def injection_mw(self, mw: Floats) -> Floats:
-        return self.locations.weights @ (self.paths @ mw)
+        return self.locations.weights @ (self._paths @ mw)
 
     def _constraint(self, element: str, case: str, direction: str) -> tuple[Floats, float]:
         """Each ARR's shift factor on a constraint, and the limit."""
-        named = pd.DataFrame({"element": [element], "contingency": case, "direction": direction})
-        at_bus, limit_mw = self.resolver.constraints(named)
-        return (at_bus[0] @ self.locations.weights) @ self.paths, self.share * limit_mw[0]
+        at_bus, limit_mw = self.resolver.constraints([(element, case, direction)])
+        return self.locations.average(at_bus[0]) @ self._paths, self.share * limit_mw[0]
 
     def cut_needed(self, stage: Stage, mw: Floats, *constraint: str) -> dict[str, float]:
         """Step (e)'s figures for a constraint, with the ARRs at `mw`."""
@@ -75,7 +83,7 @@ class Replay:
     def stages(self) -> Iterator[Stage]:
         """Each stage starts from the stored result of the one before."""
         stage2_mw, final_mw = self.column("stage2_mw"), self.column("final_mw")
-        contract = (self.arrs["kind"] == "nema_contract").to_numpy()
+        contract = self.named("kind", "nema_contract")
         nema = self.arrs["nema_lse"].to_numpy(bool) & ~contract
         yield self._stage(2, ~contract, self.column("stage1_mw"), stage2_mw)
         if 3 not in self._numbers:
@@ -85,7 +93,7 @@ class Replay:
         yield self._stage(3, contract, start_mw, final_mw)
         at_bus = self._ratios.reindex(self.inputs.network.buses["bus"], fill_value=1.0)
         ratio = at_bus.to_numpy(float) @ self.locations.weights
-        scaled_mw = stage2_mw * np.where(nema, ratio[self.locations.index(self.arrs["sink"])], 1)
+        scaled_mw = stage2_mw * np.where(nema, ratio[self.sink], 1)
         yield self._stage(4, nema, np.where(contract, final_mw, scaled_mw), final_mw)
 
     def _stage(self, number: int, adjustable: Bools, mw: Floats, stored_mw: Floats) -> Stage:
@@ -119,6 +127,7 @@ class Replay:
 
 def _lost_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
     """The fraction that each ARR loses is its shift factor times one rate, found by search."""
+    from scipy.optimize import brentq
 
     def unrelieved_mw(rate: float) -> float:
         return overload_mw - float((np.clip(rate * factors, 0, 1) * mw) @ factors)
