@@ -7,7 +7,6 @@ interior, since a price is then rounded to the cent. These use active-set method
 import highspy
 import numpy as np
 from scipy import linalg, sparse
-from scipy.optimize import nnls
 
 from arr_core.arrays import Floats
 from arr_core.auction.highs import add_rows, new_solver, optimum
@@ -69,6 +68,8 @@ def _least_distance(rows: sparse.csr_array, needed: Floats) -> Floats | None:
     used, step = np.zeros(len(needed), dtype=bool), np.zeros(rows.shape[1])
     unit = np.r_[step, 1.0]
     while (broken := ~used & (rows @ step < needed - 1e-12)).any():
+        from scipy.optimize import nnls  # slow to import, and most auctions never get here
+
         used |= broken
         system = np.vstack([rows[np.flatnonzero(used)].toarray().T, needed[used]])
         try:

@@ -140,7 +140,7 @@ class Limits:
         """All constraints with flow above limit + margin. A negative margin finds binding ones."""
         found = [np.zeros(0, dtype=np.int64)]
         for sides, excess in self.excess(flows_mw, share, margin_mw, held_mw):
-            row, case = np.nonzero(excess > margin_mw)
+            row, case = np.divmod(np.flatnonzero(excess > margin_mw), self.case_count)
             found.append(sides[row] * self.case_count + case)
         return np.sort(np.concatenate(found))
 
@@ -174,14 +174,13 @@ class Limits:
         cases = np.repeat(np.arange(1, self.case_count), np.diff(outages.starts))[column[kept]]
         # The screen is in order, so the entries of one constraint are together.
         numbers = 2 * branch[kept] * self.case_count + cases
-        first = np.diff(numbers, prepend=-1) != 0
-        constraints, place = numbers[first], first.cumsum() - 1
-        own = constraints // self.case_count // 2
-        cells = np.r_[place, np.arange(len(own))], np.r_[outages.opened[column[kept]], own]
-        weights = np.r_[factor[kept], np.ones(len(own))]
-        after = sparse.csr_array((weights, cells), (len(own), self._branch_count))
-        base = 2 * self.case_count * np.arange(len(self.elements))
-        return np.r_[base, constraints], sparse.vstack([self._members, after], format="csr")
+        first = np.flatnonzero(np.diff(numbers, prepend=-1))
+        elements = np.arange(len(self.elements))
+        starts = np.r_[0 * elements, first, len(kept)]
+        entries = factor[kept], outages.opened[column[kept]], starts
+        moved = sparse.csr_array(entries, (len(starts) - 1, self._branch_count))
+        own = self._members[np.r_[elements, branch[kept[first]]]]
+        return np.r_[2 * self.case_count * elements, numbers[first]], own + moved
 
     def _terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
         """Each constraint's flow is a weighted sum of base-case flows. For every term of those

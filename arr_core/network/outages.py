@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats, Ints
+from arr_core.arrays import Floats, Ints
 from arr_core.errors import ComputationError
 from arr_core.network.grid import Grid
 
@@ -43,11 +43,14 @@ class Outages:
         self.skipped: dict[str, str] = {}
         self.kept_closed: dict[str, Ints] = {}
         groups = []
-        looped = (grid.closed & ~grid.bridges).tolist()
+        in_service, bridge = grid.closed.tolist(), grid.bridges.tolist()
         for name, branches in contingencies.items():
-            if len(branches) == 1 and looped[branches[0]]:  # as most are
-                self.names.append(name)
-                groups.append(branches)
+            if len(branches) == 1 and in_service[branches[0]]:  # as most are
+                if bridge[branches[0]]:
+                    self.skipped[name] = SPLITS
+                else:
+                    self.names.append(name)
+                    groups.append(branches)
                 continue
             closed = branches[grid.closed[branches]]
             closed = closed[np.argsort(keep_order[closed])]
@@ -68,52 +71,55 @@ class Outages:
         self._exact = np.empty((min(branch_count, _CACHE_BYTES // row_bytes), len(self.opened)))
         self._slot = np.arange(branch_count) if whole else np.full(branch_count, -1)
         self._used = branch_count * whole
-        self._compensations: list[sparse.csc_array] = []
+        # (I − H)⁻¹ of each contingency: its entries, and their rows and columns.
+        self._inverses: list[tuple[Floats, Ints, Ints]] = []
         self.screen = sparse.csr_array((branch_count, 0))
         if groups:
             firsts = range(0, len(groups), _BLOCK)
             # Blocks are independent, so threads change no digit.
             with ThreadPoolExecutor(_THREADS) as pool:
                 blocks = list((map if whole else pool.map)(self._screened, firsts))
-            self._compensations = [compensation for compensation, _ in blocks]
+            self._inverses = [inverse for inverse, _ in blocks]
             self.screen = sparse.hstack([screen for _, screen in blocks], format="csr")
 
-    def _screened(self, first: int) -> tuple[sparse.csc_array, sparse.csr_array]:
-        compensation, factors = self._block(first)
+    def _screened(self, first: int) -> tuple[tuple[Floats, Ints, Ints], sparse.csr_array]:
+        inverse, factors = self._block(first)
+        size = np.abs(factors)
         if self._whole:
-            column = self.starts[first]
-            exact = factors * (np.abs(factors) >= NOISE)
-            self._exact[:, column : column + factors.shape[1]] = exact
-        kept = np.flatnonzero((factors >= SCREEN) | (factors <= -SCREEN))
+            own = slice(self.starts[first], self.starts[first] + factors.shape[1])
+            np.multiply(factors, size >= NOISE, out=self._exact[:, own])
+        kept = np.flatnonzero(size >= SCREEN)
         starts = np.searchsorted(kept, factors.shape[1] * np.arange(len(factors) + 1))
-        columns = (kept % factors.shape[1]).astype(np.int32)
+        columns = kept.astype(np.int32) % np.int32(factors.shape[1])
         entries = factors.ravel()[kept], columns, starts.astype(np.int32)
-        return compensation, sparse.csr_array(entries, factors.shape)
+        return inverse, sparse.csr_array(entries, factors.shape)
 
-    def _block(self, first: int) -> tuple[sparse.csc_array, Floats]:
-        """For some contingencies: (I − H)⁻¹ of each, and their outage factors."""
+    def _block(self, first: int) -> tuple[tuple[Floats, Ints, Ints], Floats]:
+        """For some contingencies: their `_inverses`, and their outage factors."""
         grid, starts = self.grid, self.starts[first : first + _BLOCK + 1]
         opened = self.opened[starts[0] : starts[-1]]
-        transfer = grid.flow_matrix @ grid.transfer_angles(opened)
+        factors = grid.flow_matrix @ grid.transfer_angles(opened)
         owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         together = owner[:, None] == owner
-        remainder = np.eye(len(opened)) - transfer[opened] * together
-        try:
-            compensation = _sparse_columns(np.linalg.inv(remainder), together)
-        except np.linalg.LinAlgError:
-            name = self.names[first + owner[np.abs(np.diag(remainder)).argmin()]]
-            raise ComputationError(f"the network has no DC solution after {name}") from None
-        if len(opened) == len(starts) - 1:
-            factors = np.multiply(transfer, compensation.diagonal(), out=transfer)
-        else:
-            factors = np.ascontiguousarray(transfer @ compensation)
+        remainder = np.eye(len(opened)) - factors[opened] * together
         row, column = np.nonzero(together)
+        if len(row) == len(opened) and remainder.diagonal().all():
+            entries = 1 / remainder.diagonal()
+            factors *= entries
+        else:
+            try:
+                entries = np.linalg.inv(remainder)[together]
+            except np.linalg.LinAlgError:
+                name = self.names[first + owner[np.abs(remainder.diagonal()).argmin()]]
+                raise ComputationError(f"the network has no DC solution after {name}") from None
+            factors = np.ascontiguousarray(factors @ sparse.csc_array((entries, (row, column))))
         factors[opened[row], column] = -1.0 * (opened[row] == opened[column])
-        return compensation, factors
+        return (entries, starts[0] + row, starts[0] + column), factors
 
     @cached_property
     def _compensation(self) -> sparse.csr_array:
-        return sparse.block_diag(self._compensations, format="csr")
+        entries, rows, columns = map(np.concatenate, zip(*self._inverses, strict=True))
+        return sparse.csr_array((entries, (rows, columns)))
 
     def factors(self, branches: Ints) -> Floats:
         """Exact outage factors: branches × columns."""
@@ -188,9 +194,3 @@ class Outages:
         begins[starts[branches]] = True
         cases = np.flatnonzero(begins)
         return cases, branches, np.searchsorted(cases, starts[branches])
-
-
-def _sparse_columns(matrix: Floats, kept: Bools) -> sparse.csc_array:
-    column, row = np.nonzero(kept.T)
-    starts = np.searchsorted(column, np.arange(matrix.shape[1] + 1)).astype(np.int32)
-    return sparse.csc_array((matrix[row, column], row.astype(np.int32), starts), matrix.shape)
