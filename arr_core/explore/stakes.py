@@ -162,10 +162,8 @@ def _under(
     except (InputError, ComputationError) as error:
         return row | {"cause": " ".join(str(error).splitlines()[:3])}, None
     gained_usd, lost_usd = (total_usd((sign * change_usd).clip(lower=0)) for sign in (1, -1))
-    figures = {"gained_usd": gained_usd, "lost_usd": lost_usd}
-    return row | figures | {"moved_usd": max(figures.values()), "cause": ""}, change_usd[
-        change_usd != 0
-    ]
+    row |= {"gained_usd": gained_usd, "lost_usd": lost_usd, "moved_usd": max(gained_usd, lost_usd)}
+    return row | {"cause": ""}, change_usd[change_usd != 0]
 
 
 def write_stakes(stakes: Stakes, out: Path, force: bool = False) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -75,17 +76,16 @@ def house_style() -> Iterator[None]:
         yield
 
 
-# Pictures that other processes drew, until `picture` is asked for them.
-drawn_ahead: dict[Chart, Picture] = {}
+# Each chart is drawn once, here or by another process, and kept as long as its exhibit is.
+drawn: WeakKeyDictionary[Chart, Picture] = WeakKeyDictionary()
 
 
-@lru_cache(maxsize=256)
 def picture(chart: Chart) -> Picture:
-    if chart in drawn_ahead:
-        return drawn_ahead.pop(chart)
-    with house_style():
-        figure = _laid_out(chart)
-        return Picture(saved(figure, "svg"), saved(figure, "png"), described(figure))
+    if chart not in drawn:
+        with house_style():
+            figure = _laid_out(chart)
+            drawn[chart] = Picture(saved(figure, "svg"), saved(figure, "png"), described(figure))
+    return drawn[chart]
 
 
 @lru_cache(maxsize=256)

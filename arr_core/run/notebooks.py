@@ -80,7 +80,7 @@ def _draw_side_by_side(cells: Sequence[Cell]) -> None:
         lanes = (list(waiting)[first::count] for first in range(count))
         for job, picture in side_by_side(lambda job: charts.picture(waiting[job]), lanes):
             if picture:
-                charts.drawn_ahead[waiting[job]] = picture
+                charts.drawn[waiting[job]] = picture
 
 
 def run_notebooks(run: Results, folder: Path) -> list[Cell]:

@@ -52,8 +52,9 @@ def _by_kind(
     """A column of dollars for each kind of payment and for their total; and the kinds' columns."""
     present = set(lines["kind"])
     kinds = [kind for kind in KINDS if kind in present or (always and kind != "undistributed")]
-    amounts = {f"{kind}_usd": lines["amount_usd"] * (lines["kind"] == kind) for kind in kinds}
-    table = lines[keys].assign(**amounts, total_usd=lines["amount_usd"])
+    usd, of_kind = lines["amount_usd"].to_numpy(float), lines["kind"].to_numpy()
+    amounts = {f"{kind}_usd": usd * (of_kind == kind) for kind in kinds}
+    table = pd.DataFrame({key: lines[key] for key in keys} | amounts | {"total_usd": usd})
     return table.groupby(keys, sort=False).sum().round(2), list(amounts)
 
 
@@ -138,16 +139,21 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
     elif holder is not None:
         holder_named(run, holder)
     table, kinds = _by_kind(lines[lines["holder"] == holder], keys, always=True)
-    shares = run.table("load_shares").query("holder == @holder").drop_duplicates(keys)
-    pooled = lines[lines["kind"].isin(["load_share", "through_or_out"])].groupby(keys)
-    table = table.join(shares.set_index(keys)).reset_index()
-    zonal_usd = table.join(pooled["amount_usd"].sum(), keys)["amount_usd"].fillna(0)
+    shares = run.table("load_shares")
+    shares = shares[shares["holder"] == holder].drop_duplicates(keys)
+    table = table.reset_index().merge(shares, "left", keys)
+    pooled = lines[lines["kind"].isin(["load_share", "through_or_out"])]
+    pools_usd = pooled.groupby(keys)["amount_usd"].sum().to_dict()
+    zonal_usd = [
+        pools_usd.get(key, 0.0) for key in zip(table["auction"], table["area"], strict=True)
+    ]
     table["zonal_usd"] = np.where(table["share"].notna(), round_usd(zonal_usd), np.nan)
     table["hours"] = table["auction"].map({a.name: a.hours for a in run.inputs.settled})
     dollars = [*_DOLLARS, *(name for name in kinds if name not in _DOLLARS and table[name].any())]
 
     headings, claims = _AWARD_SUMMARY | _total_of(dollars), ""
-    contracts = awarded_contracts(run).query("holder == @holder or lse == @holder")
+    contracts = awarded_contracts(run)
+    contracts = contracts[(contracts["holder"] == holder) | (contracts["lse"] == holder)]
     if len(contracts):
         in_nema = contracts.assign(area=run.inputs.settings.nema).groupby(keys)
         table = table.join(in_nema[["capped_mw", "awarded_mw"]].sum(), keys)

@@ -10,6 +10,7 @@ from arr_core.network.locations import Locations
 from arr_core.network.model import Network
 from arr_core.periods import covering
 from arr_core.run.results import Run
+from arr_core.run.steps import uncopied
 from arr_core.verify.resolve import Resolver
 
 
@@ -36,8 +37,9 @@ def priced_stretches(run: Run, auction: Auction) -> list[tuple[pd.DataFrame, Res
 
 def awarded_contracts(run: Run) -> pd.DataFrame:
     """Each contract in effect, once for each auction, with its `awarded_mw` there."""
-    live = run.table("contracts").query("status == 'in_effect'").rename_axis("contract")
-    arrs = run.table("arrs").query("kind == 'nema_contract'")
+    live, arrs = uncopied(run, "contracts"), uncopied(run, "arrs")
+    live = live[live["status"] == "in_effect"].rename_axis("contract")
+    arrs = arrs[arrs["kind"].to_numpy() == "nema_contract"]
     # An auction's contract ARRs are in the order of the contracts.
     rows = live.iloc[arrs.groupby("auction").cumcount().to_numpy(int)].reset_index()
     return rows.assign(auction=arrs["auction"].to_numpy(), awarded_mw=arrs["final_mw"].to_numpy())

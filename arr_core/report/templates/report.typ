@@ -24,7 +24,8 @@
 #show outline.entry.where(level: 1): set text(weight: "bold")
 
 // A long name with no spaces may break at any point rather than run over its neighbour.
-#let breakable(value) = {
+// The rule is slow, so short cells skip it.
+#let breakable(value) = if value.len() < 26 { value } else {
   show regex("\S{26,}"): it => it.text.clusters().map(box).join()
   value
 }
