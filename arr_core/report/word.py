@@ -159,10 +159,13 @@ def _table(document: Document, cells: Cells, room_pt: float) -> None:
     for position, values in enumerate(cells.all_rows):
         row = table.add_row()
         row._tr.get_or_add_trPr().append(_xml("cantSplit" if position else "tblHeader"))
+        # A short table stays in one piece, and a long one keeps its end with its notes.
+        kept = len(cells.rows) <= 20 or position >= len(cells.rows) - 1
         for cell, value, numeric in zip(row.cells, values, cells.numeric, strict=True):
             paragraph = cell.paragraphs[0]
             paragraph._p.style = "Cell"  # by name, python-docx would search the styles each time
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if numeric else None
+            paragraph.paragraph_format.keep_with_next = kept or None
             run = paragraph.add_run(_clean(value))
             run.font.size, run.bold = Pt(size), not 0 < position <= len(cells.rows) or None
 

@@ -73,7 +73,7 @@ class AuctionChecks:
         self.feasible = Finding(
             "Auction feasibility",
             section,
-            "awards and held rights fit every limit, with each outage solved afresh",
+            "awards and held rights fit every limit, before and after each outage",
         )
         self.priced = Finding(
             "Auction prices",

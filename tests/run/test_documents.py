@@ -5,6 +5,7 @@ import csv
 import io
 import re
 import shutil
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,7 +16,11 @@ import pytest
 from matplotlib.figure import Figure
 
 from arr_core import load_study, open_run
+from arr_core.notebook import titled
 from arr_core.report import workbook
+from arr_core.report.contents import Chapter, Report
+from arr_core.report.pdf import write_pdf
+from arr_core.report.text import plain
 from arr_core.run.documents import full_report
 from arr_core.run.writing import write_public_edition
 from tests.support import ROOT, arr_here, copy_case
@@ -62,6 +67,21 @@ def test_every_pdf_page_is_marked_and_numbered(folder):
             assert mark in text
         assert f"Page {number} of {len(texts)}" in text
     assert not any(page.images for page in pypdf.PdfReader(folder / "report.pdf").pages)
+
+
+def test_a_page_names_the_exhibit_that_it_continues(tmp_path):
+    rows = pd.DataFrame({"line": [f"Line {number}" for number in range(90)]})
+    shown = [replace(titled(rows.head(count), "Lines"), top=None) for count in (3, 90, 3)]
+    chapters = (Chapter(plain("Tables", "heading", 1), tuple(shown)),)
+    write_pdf(
+        Report(title="Long", subtitle="", headlines=(), chapters=chapters), tmp_path / "report.pdf"
+    )
+    continued = [re.findall(r"Exhibit \d+, continued", page) for page in pages(tmp_path)]
+    begun = [
+        bool(re.search(r"Line \d", page)) and "Exhibit 2." not in page for page in pages(tmp_path)
+    ]
+    assert any(begun)
+    assert continued == [["Exhibit 2, continued"] * later for later in begun]
 
 
 def test_names_stay_as_typed(folder):

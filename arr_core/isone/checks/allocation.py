@@ -249,7 +249,7 @@ def _feasible(
     finding = Finding(
         "ARR feasibility",
         "III.C.3.2, 4.3, 5.3",
-        "no stage's own ARRs overload a limit, with each outage solved afresh",
+        "no stage's own ARRs overload a limit, before or after any outage",
     )
     if not ends:
         return finding.check()

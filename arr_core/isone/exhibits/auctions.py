@@ -128,7 +128,7 @@ def binding_constraints(run: Run, kind: str | None = None) -> Exhibit:
         f"auction constraint {_month_column(run, rows)} limit_mw held_mw shadow_price rent_usd",
         units="MW, $/MW and $ for the whole term", totals="rent_usd", top=15,
         but={"limit_mw": "Limit offered", "rent_usd": rent}, empty=_NOTHING_BINDS,
-        chart=charts.bars(rents, "Revenue raised over the term, $ (ten largest constraints)"),
+        chart=charts.bars(rents, "Revenue raised over the term, $ (largest constraints)"),
         note="The total differs a little from net revenue, which uses prices rounded to the cent.",
     )  # fmt: skip
 

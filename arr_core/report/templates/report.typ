@@ -3,14 +3,20 @@
 #let theirs = rgb("#7a5195")
 #let muted = luma(70)
 
+// Marks stand at both ends of an exhibit that may break, so that its next page can name it.
+#let continued() = {
+  let before = query(selector(<part>).before(here()))
+  if before.len() > 0 and before.last().value != none { h(1em) + strong(before.last().value + ", continued") }
+}
+
 #set document(title: report.title, date: none)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en", ligatures: false)
 #set page(
   paper: "us-letter",
   margin: (x: 0.75in, top: 1in, bottom: 0.9in),
-  header: text(8.5pt, muted, grid(
+  header: context text(8.5pt, muted, grid(
     columns: (1fr, auto), gutter: 1em,
-    report.title, align(right, report.labels.join(linebreak())),
+    report.title + continued(), align(right, report.labels.join(linebreak())),
   )),
   footer: context text(8.5pt, muted)[
     #if report.illustrative { strong[ILLUSTRATIVE: this study uses invented data] }
@@ -49,22 +55,28 @@
     stroke: (x, y) => (bottom: if y == 0 or y >= last { 0.6pt } else { 0.3pt + luma(205) }),
     table.header(..cells.headings.map(strong)),
     ..cells.rows.flatten().map(value => table.cell(breakable: false, breakable(value))),
-    ..if cells.totals != none { cells.totals.map(strong) },
+    ..if cells.totals != none { (table.footer(repeat: false, ..cells.totals.map(strong)),) },
   )
 }
 
 #let exhibit(item, wide) = {
   let long = item.cells != none and item.cells.rows.len() > (if item.chart != none { 4 } else { 20 })
   block(breakable: long, above: 1.6em, width: 100%, {
-    heading(level: 2, item.title)
+    block(sticky: true, below: 0.7em, {
+      if long [#metadata(item.title.split(".").first())<part>]
+      heading(level: 2, item.title)
+    })
     if item.chart != none {
       let (width, height) = item.inches
       let scale = calc.min(1, 7 / width, (if wide { 5.2 } else { 7.5 }) / height)
       block(above: 0pt, sticky: item.cells == none, image(item.chart, width: scale * width * 1in))
     }
-    if item.cells != none { block(breakable: item.cells.rows.len() > 20, cell-table(item, wide)) }
+    if item.cells != none {
+      let whole = item.cells.rows.len() <= 20
+      block(breakable: not whole, sticky: whole, cell-table(item, wide))
+    }
     if item.note != "" { block(above: 0.7em, sticky: true, text(9pt, item.note)) }
-    block(above: 0.7em, text(8pt, muted, item.caption))
+    block(above: 0.7em, text(8pt, muted, item.caption) + if long [#metadata(none)<part>])
   })
 }
 
