@@ -35,6 +35,20 @@ began = time.perf_counter()
 assert run.checks()["passed"].all()
 print(time.perf_counter() - began)
 """
+_TIME_AUCTION = """
+import statistics, sys, time, arr_core
+from pathlib import Path
+from arr_core.network import topologies
+assert Path.cwd() in Path(arr_core.__file__).resolve().parents
+seconds = []
+for _ in range(16):
+    topologies.forget()
+    run = arr_core.load_study(sys.argv[1]).run()
+    began = time.perf_counter()
+    run.step("auctions")
+    seconds.append(time.perf_counter() - began)
+print(statistics.median(seconds[1:]))
+"""
 
 
 def product(study: Path, stages: bool = False, check: bool = False) -> dict[str, float]:
@@ -126,17 +140,27 @@ def unpack_release(folder: Path) -> None:
         files.extractall(folder, filter="data")
 
 
-def checks(name: str, target: str, folder: Path, turns: int) -> None:
-    """All of an ISO-NE study's checks, each release on its own results. Needs a git checkout."""
-    study, root = isone_study(name, BIDS[name], folder), Path(__file__).resolve().parents[1]
-    unpack_release(folder / "release")
+def _both_releases(script: str, study: Path, turns: int) -> tuple[float, float]:
+    """The median of the seconds that a script prints: here, and in 0.1.0. Needs a git checkout."""
+    unpack_release(release := study.parent / "release")
 
-    def seconds(release: Path) -> float:
-        command = [sys.executable, "-c", _TIME_CHECKS, study]
-        return float(subprocess.check_output(command, cwd=release))
+    def seconds(root: Path) -> float:
+        return float(subprocess.check_output([sys.executable, "-c", script, study], cwd=root))
 
-    pairs = [(seconds(root), seconds(folder / "release")) for _ in range(turns)]
+    pairs = [(seconds(PARAMETERS.parent), seconds(release)) for _ in range(turns)]
     ours, theirs = map(median, zip(*pairs, strict=True))
+    return ours, theirs
+
+
+def against_release(folder: Path, turns: int) -> None:
+    """A small auction, which gets no start, must not pay for the large ones' speed."""
+    ours, theirs = _both_releases(_TIME_AUCTION, isone_study("ACTIVSg500", 2_000, folder), turns)
+    line("Auction, ACTIVSg500, 2,000 bids", ours, "0.1.0", theirs, "1", f"Medians of {turns}")
+
+
+def checks(name: str, target: str, folder: Path, turns: int) -> None:
+    """All of an ISO-NE study's checks, each release on its own results."""
+    ours, theirs = _both_releases(_TIME_CHECKS, isone_study(name, BIDS[name], folder), turns)
     line(f"Independent checks, {name}", ours, "0.1.0", theirs, target, f"Medians of {turns}")
 
 

@@ -40,6 +40,7 @@ def _benchmarks(turns: int) -> dict[str, Callable[[Path], None]]:
     bare_lp, checks = (partial(f, turns=turns) for f in (auctions.against_bare_lp, auctions.checks))
     return {
         "500": auctions.against_pypsa,
+        "500_release": partial(auctions.against_release, turns=turns),
         "2000": partial(bare_lp, small, "usual", "0.6"),
         "2000_light": partial(bare_lp, small, "light", "0.8"),
         "2000_heavy": partial(bare_lp, small, "heavy", ""),
@@ -57,7 +58,7 @@ def _benchmarks(turns: int) -> dict[str, Callable[[Path], None]]:
         "report": partial(report, turns=turns),
         "explorer": redraws,
         "what_ifs": what_ifs,
-        "portfolio": nodal_year,
+        "portfolio": partial(nodal_year, turns=turns),
     }
 
 

@@ -1,5 +1,6 @@
 """Valuing 60,000 rights on a year of nodal prices. Both are illustrative; the files take 900 MB."""
 
+import shutil
 import time
 from collections.abc import Callable
 from datetime import date, timedelta
@@ -81,11 +82,14 @@ def measured(work: Callable[[Path], int], folder: Path) -> tuple[int, float, flo
     return work(folder), time.perf_counter() - wall, time.process_time() - cpu, peak_gb()
 
 
-def nodal_year(folder: Path) -> None:
-    if not (folder / "study.yaml").exists():
-        write_study(folder)
-    rows, wall, cpu, _ = apart(measured, read_only, folder)
-    size, our_wall, our_cpu, gb = apart(measured, value, folder)
+def nodal_year(folder: Path, turns: int) -> None:
+    write_study(folder)
+    pairs = []
+    for _ in range(turns):
+        pairs.append((apart(measured, read_only, folder), apart(measured, value, folder)))
+        shutil.rmtree(folder / "run")
+    (rows, wall, cpu, _), (size, our_wall, our_cpu, _) = np.median(pairs, axis=0)
+    gb = max(ours[-1] for _, ours in pairs)
     more = f"{gb:.2f} GB; CPU {our_cpu:.1f} s against {cpu:.1f} s; a folder of {size / 1e6:.0f} MB"
-    work = f"Portfolio, {RIGHTS:,} rights, {rows:,} prices"
-    line(work, our_wall, "pyarrow's read", wall, "2", more)
+    work = f"Portfolio, {RIGHTS:,} rights, {rows:,.0f} prices"
+    line(work, our_wall, "pyarrow's read", wall, "2", f"{more}; medians of {turns}")
