@@ -111,7 +111,7 @@ def _lines(content: bytes, kind: str, layout: bool) -> _Parts:
         yield "its markup", _without_pictures(text, layout)
     elif kind == "ipynb":
         for number, cell in enumerate(json.loads(content)["cells"], 1):
-            yield f"cell {number}", "".join(cell["source"])
+            yield f"cell {number}", f"{cell['cell_type']} {''.join(cell['source'])}"
             yield from _shown(f"cell {number}", cell.get("outputs", []), layout)
     elif kind == "pdf":
         import pypdf
@@ -136,7 +136,10 @@ def _lines(content: bytes, kind: str, layout: bool) -> _Parts:
 
 
 def _shown(place: str, outputs: list[Json], layout: bool) -> _Parts:
-    parts = [output.get("data") or {"text/plain": output.get("text", "")} for output in outputs]
+    parts = [
+        output.get("data", {}) | {"": output["output_type"], "text": output.get("text", "")}
+        for output in outputs
+    ]
     texts = ("".join(part[kind]) for part in parts for kind in sorted(part) if kind != "image/png")
     yield place, _without_pictures(" ".join(texts), layout).replace("><", "> <")
     pictures = ("".join(part["image/png"]) for part in parts if "image/png" in part)

@@ -56,8 +56,8 @@ def _cells(name: str, column: pd.Series) -> pa.Array:
     if column.dtype.kind not in _KINDS:
         return _texts(column)
     values = pa.array(column, from_pandas=True)
-    if name.endswith("_usd") and column.dtype.kind == "f" and _whole_cents(column.to_numpy(float)):
-        return values.cast(pa.decimal128(20, 2)).cast(pa.string())
+    if name.endswith("_usd") and _whole_cents(column.to_numpy(float)):
+        return values.cast(pa.float64()).cast(pa.decimal128(20, 2)).cast(pa.string())
     coded = values.dictionary_encode()
     distinct = coded.dictionary.to_numpy(zero_copy_only=False).tolist()
     return pa.array(list(map(str, distinct)), pa.string()).take(coded.indices)
@@ -71,7 +71,7 @@ def _texts(column: pd.Series) -> pa.Array:
     try:
         texts = pa.array(column.to_numpy(object), pa.string(), from_pandas=True)
     except pa.ArrowException:  # some cells are not text
-        texts = pa.array([None if pd.isna(cell) else str(cell) for cell in column], pa.string())
+        texts = pa.array(column.astype(object).map(str).where(column.notna()), pa.string())
     # Most tables have no text at all that needs care.
     if not pc.match_substring_regex(texts.unique(), _CARE).true_count:
         return texts

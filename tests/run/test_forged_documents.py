@@ -19,6 +19,8 @@ from arr_core.run.writing import _public_warnings
 from tests.run.test_recomputing import reseal
 from tests.support import CASES, copy_case, edit
 
+PRINTED = {"output_type": "stream", "name": "stdout", "text": "$5"}
+
 
 def test_zeros_are_figures_too():
     assert text_difference("paid $2,000000.00", "paid $2,000.00")
@@ -90,3 +92,17 @@ def test_a_sound_public_edition_neither_passes_nor_fails(tmp_path):
     write_manifest(tmp_path, {"kind": "public edition"})
     with pytest.raises(InputError, match=r"is no run \(public edition\)\. Its checksums match"):
         verify_run(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "forged",
+    [
+        {"cell_type": "raw"},
+        {"outputs": [PRINTED, {"output_type": "error", "traceback": ["Revised to $9"]}]},
+        {"outputs": [PRINTED | {"text": "$9", "data": {"text/plain": "$5"}}]},
+    ],
+)
+def test_a_notebook_shows_nothing_that_is_not_compared(forged):
+    cell = {"cell_type": "code", "source": "print(total)", "outputs": [PRINTED]}
+    found, due = (json.dumps({"cells": [own]}).encode() for own in (cell | forged, cell))
+    assert difference(found, due, "ipynb", layout=False).startswith("cell 1")
