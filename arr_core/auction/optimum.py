@@ -57,13 +57,14 @@ def _by_rules(
     program: Program, vertex: Vertex, rule: PriceRule, polish: bool = True
 ) -> tuple[Floats, Prices, bool]:
     """The tie rule's awards, the price rule's prices, and whether their digits are exact."""
-    awards_mw = share_ties(program, vertex)
+    shared = share_ties(program, vertex)
+    awards_mw = shared.awards_mw
     withheld = (program.most_mw > program.least_mw)[program.takes_price].any()
     binding = program.binding(awards_mw if polish or withheld else vertex.awards_mw)
     exact_mw = exact_awards(program, awards_mw, binding) if polish else None
     awards_mw = awards_mw if exact_mw is None else exact_mw
     if polish or withheld:
-        program, vertex = copy(program), replace(vertex, awards_mw=awards_mw)
+        program, vertex = copy(program), replace(shared, awards_mw=awards_mw)
         program.release(awards_mw)
     prices = set_prices(program, vertex, binding, rule)
     exact = None if exact_mw is None else exact_prices(program, awards_mw, prices)

@@ -1,5 +1,6 @@
 """The price rule: of all the prices that support the awards, take those with the most revenue."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,6 +11,7 @@ from arr_core.arrays import Bools, Floats
 from arr_core.auction import polytope
 from arr_core.auction.crowded_prices import crowded_shadow_prices, other_shadow_prices
 from arr_core.auction.program import TOLERANCE_MW, Constraints, Program, Vertex
+from arr_core.errors import ComputationError
 
 PriceRule = Literal["most_revenue", "least_revenue"]
 
@@ -18,6 +20,9 @@ PriceRule = Literal["most_revenue", "least_revenue"]
 _LEVEL_MW = 10 * TOLERANCE_MW
 # With this many more binding constraints than bids, their freedom is too wide to work on.
 _CROWD = 150
+# Prices that are further than this on the wrong side of a bid, in $/MW, are found afresh, if that
+# takes no more than so many shift factors.
+_MOST_MISS, _MOST_FACTORS = 2e-3, 5_000_000
 
 
 @dataclass(frozen=True)
@@ -53,16 +58,30 @@ def set_prices(program: Program, vertex: Vertex, full: Constraints, rule: PriceR
     unit = units(program, binding)
     won = awards_mw > program.least_mw + TOLERANCE_MW
     short = awards_mw < program.most_mw - TOLERANCE_MW
-    if len(shadow) > _CROWD + len(awards_mw):
+    low, high = np.where(short, program.value, -np.inf), np.where(won, program.value, np.inf)
+
+    def priced(chosen: Floats, freedom: Floats) -> Prices:
+        chosen = np.maximum(chosen, 0)
+        return Prices(binding, chosen, program.location_prices(binding, chosen), freedom)
+
+    def miss(prices: Prices) -> float:
+        charged = program.charges @ prices.location_prices
+        return np.maximum(low - charged, charged - high).max(initial=0)
+
+    def afresh() -> Prices:
         factors = program.path_factors(binding, np.arange(len(awards_mw))).T * unit
-        low, high = np.where(short, program.value, -np.inf), np.where(won, program.value, np.inf)
         others = other_shadow_prices(factors, low, high, shadow / unit)
         chosen = unit * crowded_shadow_prices(factors, low, high, aims * unit, _LEVEL_MW)
-        freedom = program.location_prices(binding, unit[:, None] * others)
-    else:
-        chosen, freedom = _along_freedom(program, binding, shadow, unit, won, short, aims)
-    chosen = np.maximum(chosen, 0)
-    return Prices(binding, chosen, program.location_prices(binding, chosen), freedom)
+        return priced(chosen, program.location_prices(binding, unit[:, None] * others))
+
+    if len(shadow) > _CROWD + len(awards_mw):
+        return afresh()
+    prices = priced(*_along_freedom(program, binding, shadow, unit, won, short, aims))
+    # On a sold-out limit the solver's shadow price can be so vast that moving from it loses cents.
+    if miss(prices) > _MOST_MISS and len(shadow) * len(awards_mw) <= _MOST_FACTORS:
+        with suppress(ComputationError):
+            return min(prices, afresh(), key=miss)
+    return prices
 
 
 def units(program: Program, constraints: Constraints) -> Floats:

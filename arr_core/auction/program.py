@@ -178,8 +178,12 @@ class Program:
 
 @dataclass(frozen=True)
 class Vertex:
-    """One optimum as the solver found it, before the tie and price rules."""
+    """One optimum as the solver found it, before the tie and price rules.
+
+    `solver_surplus` is the solver's own figure for each bid, and NaN for one that it did not get.
+    """
 
     awards_mw: Floats
     constraints: Constraints
     shadow_prices: Floats
+    solver_surplus: Floats | float = np.nan

@@ -186,12 +186,15 @@ class _Model:
         solution, program = optimum(self._solver, "the auction"), self._program
         awards_mw, duals = self._fixed_mw.copy(), -np.array(solution.row_dual)
         awards_mw[self.bids] += np.array(solution.col_value)[self._bid_positions]
+        surplus = np.full(len(awards_mw), np.nan)
+        surplus[self.bids] = -np.array(solution.col_dual)[self._bid_positions]
         priced = [duals[at] > 1e-9 for at in self._row_positions]
         each = zip(self._row_positions, priced, strict=True)
         return Vertex(
             np.clip(awards_mw, program.least_mw, program.most_mw),
             [chosen[keep] for chosen, keep in zip(self.rows, priced, strict=True)],
             np.concatenate([duals[at[keep]] for at, keep in each]),
+            surplus,
         )
 
 

@@ -7,7 +7,8 @@ from arr_core import load_study
 from arr_core.auction import prices
 from arr_core.auction.clearing import clear
 from arr_core.auction.offers import share_with_room
-from arr_core.auction.program import Period
+from arr_core.auction.program import Period, Program, Vertex
+from arr_core.auction.ties import share_ties
 from arr_core.rows import Rows
 from arr_core.verify.auctions import AuctionChecks, StoredPeriod
 from arr_core.verify.resolve import Resolver
@@ -51,6 +52,32 @@ def outcome(result):
 def test_equal_bids_share_pro_rata(line):
     # 70 MW are left after the $9 bid: 70 × 60/140 and 70 × 80/140.
     assert outcome(clear(bids((30, 9), (60, 5), (80, 5)), [line()])) == ([30, 30, 40], [5] * 3, 500)
+
+
+def test_a_shadow_price_of_rounding_error_does_not_hold_a_tie(line):
+    # The first period's 100 MW go 80 : 120. The second's limit of 80 MW is full only by chance.
+    covers = np.array([[True, True], [True, False]])
+    program = Program(bids((80, 5), (120, 5)), [line(), line(share=0.8)], covers)
+    vertex = Vertex(np.array([80.0, 20]), [np.array([0])] * 2, np.array([5, 3e-9]))
+    shared = share_ties(program, vertex)
+    assert shared.awards_mw == pytest.approx([40, 60])
+    assert list(map(len, shared.constraints)) == [1, 0]
+
+
+def test_rounding_error_in_a_price_does_not_break_a_tie(line):
+    # The solver has both bids at the margin, and its shadow price is 0.00002 out.
+    program = Program(bids((80, 5), (120, 5)), [line()], np.ones((1, 2), bool))
+    vertex = Vertex(np.array([80.0, 20]), [np.array([0])], np.array([5.00002]), np.zeros(2))
+    assert share_ties(program, vertex).awards_mw == pytest.approx([40, 60])
+
+
+def test_vast_shadow_prices_from_the_solver_leave_no_error_in_the_price(line):
+    # A line with no room binds both ways. The bid that is filled in part sets the price, at $5.30.
+    orders = bids((80, 5.3), (30, -2, "buy", "Y", "X"))
+    program, both = Program(orders, [line(share=0)], np.ones((1, 2), bool)), [np.array([0, 1])]
+    vertex = Vertex(np.array([30.0, 30]), both, np.array([1e15 + 5.3, 1e15]))
+    found = prices.set_prices(program, vertex, both, "most_revenue")
+    assert program.charges @ found.location_prices == pytest.approx([5.3, -5.3])
 
 
 @pytest.mark.parametrize(("rule", "price"), [("most_revenue", 6), ("least_revenue", 2)])
