@@ -19,7 +19,8 @@ def shared_kernel(name, cwd, startup_timeout):
         _kernels[name] = RunningKernel(name, cwd, startup_timeout)
     kernel = _kernels[name]
     request = kernel.execute_cell_input(
-        f"import gc, os; gc.set_threshold({COLLECTION_THRESHOLD}); os.chdir({cwd!r})\n%reset -f"
+        f"import gc, os; gc.set_threshold({COLLECTION_THRESHOLD}); gc.freeze(); os.chdir({cwd!r})"
+        "\n%reset -f"
     )
     kernel.await_reply(request, startup_timeout)
     kernel.await_idle(request, startup_timeout)

@@ -5,7 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from pathlib import Path
 from unittest.mock import patch
 
@@ -102,8 +102,8 @@ def arr_here(*arguments):
 
 
 @contextmanager
-def without_pictures():
-    """A blank for each chart and no PDF, which halves the time that a report takes."""
+def without_pictures(pdf=False):
+    """A blank for each chart and by default no PDF, which halves the time that a report takes."""
     from matplotlib.figure import Figure
 
     from arr_core.report import charts
@@ -111,6 +111,23 @@ def without_pictures():
     blank = charts.picture_of(Figure((1, 1)))
     with (
         patch.object(charts, "picture", lambda chart: blank),
-        patch("typst.compile", lambda *_, **__: b"%PDF"),
+        nullcontext() if pdf else patch("typst.compile", lambda *_, **__: b"%PDF"),
     ):
+        yield
+
+
+_computed = {}
+
+
+@contextmanager
+def computed_once():
+    """Runs of one study share their steps, for tests of what is done with the results."""
+    from arr_core.run.steps import Results, study_of
+
+    def compute(run, step, afresh=Results._compute):
+        if (key := (step.name, *study_of(run).files.items())) not in _computed:
+            _computed[key] = afresh(run, step)
+        return _computed[key]
+
+    with patch.object(Results, "_compute", compute):
         yield

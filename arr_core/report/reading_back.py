@@ -137,7 +137,7 @@ def _lines(content: bytes, kind: str, layout: bool) -> _Parts:
 
 def _shown(place: str, outputs: list[Json], layout: bool) -> _Parts:
     parts = [
-        output.get("data", {}) | {"": output["output_type"], "text": output.get("text", "")}
+        output.get("data", {}) | {"": output.get("output_type", ""), "text": output.get("text", "")}
         for output in outputs
     ]
     texts = ("".join(part[kind]) for part in parts for kind in sorted(part) if kind != "image/png")

@@ -95,9 +95,10 @@ def kernel(folder: Path, setup: str = "") -> Iterator[tuple[AsyncKernelManager, 
         except RuntimeError as error:
             raise ComputationError(f"the notebook kernel did not start: {error}") from None
         connection.allow_stdin = False
-        reply = run_sync(connection.execute_interactive)(setup, output_hook=lambda _: None)[
-            "content"
-        ]
+        # Each `%reset` collects garbage twice, and need not look through the libraries.
+        setup += "\nimport gc; gc.freeze()"
+        execute = run_sync(connection.execute_interactive)
+        reply = execute(setup, output_hook=lambda _: None)["content"]
         if reply["status"] != "ok":
             raise ComputationError(f"the notebook kernel did not start: {reply.get('evalue')}")
         yield manager, connection

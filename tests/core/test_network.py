@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +24,8 @@ def balanced(count, seed=0):
     return injection - injection.mean()
 
 
-def pandapower_flows(network, injection, opened=()):
+def pandapower_flows(network, injection, outages=((),)):
+    """With each group of branches open in turn."""
     import pandapower
 
     net = pandapower.create_empty_network(sn_mva=100)
@@ -40,10 +43,11 @@ def pandapower_flows(network, injection, opened=()):
         x_ohm_per_km=(100 * branches["reactance_pu"] * branches["tap"]).to_numpy(),
         c_nf_per_km=0,
         max_i_ka=1,
-        in_service=~branches["branch"].isin(opened).to_numpy(),
     )
-    pandapower.rundcpp(net, numba=False)
-    return net.res_line["p_from_mw"].fillna(0).to_numpy()
+    for opened in outages:
+        net.line["in_service"] = ~branches["branch"].isin(opened).to_numpy()
+        pandapower.rundcpp(net, numba=False)
+        yield net.res_line["p_from_mw"].fillna(0).to_numpy()
 
 
 def case_flows(limits, flows):
@@ -58,7 +62,7 @@ def test_flows_equal_pandapower(model):
         else public("cases/isone_new_england_250/study.yaml")
     )
     injection = balanced(len(network.buses))
-    expected = pandapower_flows(network, injection)
+    [expected] = pandapower_flows(network, injection)
     assert network.grid().flows(injection) == pytest.approx(expected, abs=1e-6)
 
 
@@ -80,10 +84,8 @@ def re_solved():
     """pandapower's flows after each contingency of the mesh."""
     network = network_of(MESH)
     injection = balanced(len(network.buses))
-    return {
-        name: pandapower_flows(network, injection, opened)
-        for name, opened in network.contingencies.groupby("contingency")["branch"]
-    }
+    names, outages = zip(*network.contingencies.groupby("contingency")["branch"], strict=True)
+    return dict(zip(names, pandapower_flows(network, injection, outages), strict=True))
 
 
 def test_outage_flows_equal_a_real_re_solve(storage, re_solved):
@@ -95,11 +97,17 @@ def test_outage_flows_equal_a_real_re_solve(storage, re_solved):
         assert after[:, case] == pytest.approx(re_solved[name], abs=1e-6)
 
 
+@cache
+def with_every_limit(seed):
+    tables = reference.random_tables(seed, size=30)
+    return tables, reference.dense(tables)
+
+
 @pytest.mark.parametrize("screen", [1e-3, 0.3])
 @pytest.mark.parametrize("seed", range(5))
 def test_the_screen_misses_no_overload(tmp_path, monkeypatch, storage, seed, screen):
     monkeypatch.setattr(outages, "SCREEN", screen)
-    tables = reference.random_tables(seed, size=30)
+    tables, every = with_every_limit(seed)
     network = network_of(reference.write_tables(tmp_path, tables))
     limits, injection = network.limits(), 2 * balanced(31, seed)
     flows = limits.grid.flows(injection)
@@ -108,7 +116,6 @@ def test_the_screen_misses_no_overload(tmp_path, monkeypatch, storage, seed, scr
     assert (low <= after.min(axis=1) + 1e-9).all()
     assert (high >= after.max(axis=1) - 1e-9).all()
 
-    every = reference.dense(tables)
     factors = every.factors[network.buses["bus"]].to_numpy()
     over = factors @ injection > every.limits + 1e-3
     found = limits.exceeded(flows)

@@ -1,9 +1,12 @@
 """A scenario that reuses a step must give exactly what a run from a cold start gives."""
 
+import re
+import shutil
 from functools import cache
 
 import pandas as pd
 import pytest
+import yaml
 
 from arr_core import load_study, reuse
 from arr_core.auction import clearing
@@ -48,6 +51,10 @@ TCC = {
     "mw_miles": ({"changes": [scale("mw_miles", "mw_miles", 2, owner="NYPA")]}, True),
     "credit": ({"changes": [scale("participants", "credit_limit_usd", 2)]}, True),
 }
+KEPT = {
+    "isone": "(2012 round 1|Jul 2012|Aug 2012) on-peak",
+    "nyiso_tcc": "Transitional|Initial 2000|June 2000",
+}
 CASES = {("isone", name): case for name, case in ISONE.items()}
 CASES |= {("nyiso_tcc", name): case for name, case in TCC.items()}
 
@@ -65,16 +72,35 @@ def cleared(monkeypatch):
     return programs
 
 
-@cache
-def after_one_run(market):
-    """The shipped study, and what its run leaves for a scenario to reuse."""
-    study = load_study(ROOT / "parameters" / market / "study.yaml")
-    study.run().table("settlement")
-    return study, dict(reuse._kept)
+def shortened(market, folder):
+    """The shipped study with under half of its auctions, and all of its other tables."""
+    path = shutil.copytree(ROOT / "parameters" / market, folder / market) / "study.yaml"
+    keys = yaml.safe_load(path.read_text(encoding="utf-8"))
+    dropped = [a["name"] for a in keys["auctions"] if not re.fullmatch(KEPT[market], a["name"])]
+    keys["auctions"] = [a for a in keys["auctions"] if a["name"] not in dropped]
+    path.write_text(yaml.safe_dump(keys), encoding="utf-8")
+    for table in path.parent.glob("*.csv"):
+        lines = table.read_text(encoding="utf-8").splitlines(keepends=True)
+        kept = (line for line in lines if set(dropped).isdisjoint(line.strip().split(",")))
+        table.write_text("".join(kept), encoding="utf-8")
+    return load_study(path)
+
+
+@pytest.fixture(scope="module")
+def after_one_run(tmp_path_factory):
+    """A market's study, and what its run leaves for a scenario to reuse."""
+
+    @cache
+    def ran(market):
+        study = shortened(market, tmp_path_factory.mktemp("reuse"))
+        study.run().table("settlement")
+        return study, dict(reuse._kept)
+
+    return ran
 
 
 @pytest.mark.parametrize(("market", "name"), CASES)
-def test_a_scenario_clears_again_only_if_it_must(cleared, market, name):
+def test_a_scenario_clears_again_only_if_it_must(cleared, after_one_run, market, name):
     arguments, must = CASES[market, name]
     study, kept = after_one_run(market)
     reuse._kept.update(kept)

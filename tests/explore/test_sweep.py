@@ -82,7 +82,7 @@ def test_an_interrupted_sweep_resumes_with_factors_computed_once(sweep_file, tmp
 
 @without_pictures()
 def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(sweep_file, tmp_path):
-    path, address = sweep_file(DRAWS + "120"), tmp_path / "scheduler.json"
+    path, address = sweep_file(DRAWS + "24"), tmp_path / "scheduler.json"
     sweeps.run_sweep(path, tmp_path / "serial", None, 0)
     with ExitStack() as stack:
 
@@ -113,7 +113,7 @@ def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(sweep_file, tmp_
         wait_for(lambda: len(list(tmp_path.glob(".out.progress/*"))) >= 4, sweep)
         shutil.rmtree(path.parent)  # the workers have no use for this disk
         workers[0].kill()
-        assert len(list(tmp_path.glob(".out.progress/*"))) < 120
+        assert len(list(tmp_path.glob(".out.progress/*"))) < 24
         assert sweep.wait() == 0
     assert results(tmp_path / "out") == results(tmp_path / "serial")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests import refresh_dictionary, refresh_readings
-from tests.support import ROOT, arr_here, without_pictures
+from tests.support import ROOT, arr_here, computed_once, without_pictures
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,7 +41,7 @@ def ran():
 def test_the_examples_run(page, started, ran, monkeypatch):
     """`ci.sh` is run in test_init.py."""
     monkeypatch.chdir(started)
-    with without_pictures():
+    with without_pictures(), computed_once():
         for program, *arguments in commands(page):
             if program == "cd":  # into a new folder, whose study the reader then writes
                 monkeypatch.chdir(*arguments)

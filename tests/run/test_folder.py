@@ -74,7 +74,8 @@ def test_bad_input_found_in_a_notebook_exits_2(earlier, tmp_path):
     assert "Traceback" not in result.stderr
 
 
-def test_a_killed_run_leaves_nothing_that_looks_finished(earlier, tmp_path):
+def test_a_killed_run_leaves_nothing_that_looks_finished(stored, tmp_path):
+    earlier = shutil.copytree(stored, tmp_path / "reports" / "run")
     command = [sys.executable, "-m", "arr_core", "run", STUDY, "--out", earlier]
     with subprocess.Popen(command) as process:
         while not list(earlier.parent.glob(".*/notebooks/*.ipynb")):
@@ -82,8 +83,11 @@ def test_a_killed_run_leaves_nothing_that_looks_finished(earlier, tmp_path):
             time.sleep(0.05)
         process.kill()
     assert len(list(earlier.parent.iterdir())) == 2
-    load_study(STUDY).run().write(earlier)
+    assert contents(earlier) == contents(stored)
+    assert [path.parent for path in earlier.parent.rglob("manifest.json")] == [earlier]
+    load_study(STUDY).run().write(earlier, tables_only=True)
     assert list(earlier.parent.iterdir()) == [earlier]
+    assert contents(earlier) == contents(stored)
 
 
 def test_a_full_disk(earlier, monkeypatch):

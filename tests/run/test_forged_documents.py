@@ -1,6 +1,7 @@
 """Documents that were altered with their checksums put right, and what a public edition omits."""
 
 import io
+import json
 import shutil
 import zipfile
 

@@ -14,7 +14,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 from arr_core import load_study
 from arr_core.report.marks import described
 from arr_core.run.cells import run_packaged
-from tests.support import CASES, arr_here, edit
+from tests.support import CASES, arr_here, computed_once, edit
 
 
 def parameters(path):
@@ -55,6 +55,7 @@ def test_init_never_overwrites_an_edit(tmp_path):
     "case",
     ["isone_published_prices", "tcc_ties", "icap_spot", "icap_outlook", "portfolio_isone_november"],
 )
+@computed_once()
 def test_the_general_notebooks_run_on_any_study(case):
     names = ["explain.ipynb", "explore/explorer.ipynb", "explore/months.ipynb"]
     cells = run_packaged(names, {"study": CASES / case / "study.yaml"})

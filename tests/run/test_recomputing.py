@@ -14,7 +14,7 @@ from arr_core.run.loading import checksum
 from arr_core.run.manifest import MANIFEST, files_in
 from arr_core.run.verification import verify_run
 from arr_core.verify.cells import differences
-from tests.support import ROOT, arr_here, edit
+from tests.support import ROOT, arr_here, computed_once, edit
 
 
 def reseal(folder, written_by=None):
@@ -35,6 +35,7 @@ def rewrite(path, change):
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
+@computed_once()
 def failed(folder, **options):
     return {c.name: c.detail for c in verify_run(folder, **options) if not c.passed}
 
@@ -45,6 +46,7 @@ def folder(stored, tmp_path):
 
 
 @pytest.mark.parametrize("market", ["isone", "nyiso_tcc", "nyiso_icap"])
+@computed_once()
 def test_one_cell_of_every_column_of_a_shipped_study_is_found(market, tmp_path):
     folder, chance, places = tmp_path / "run", random.Random(12), []
     load_study(ROOT / "parameters" / market / "study.yaml").run().write(folder, tables_only=True)

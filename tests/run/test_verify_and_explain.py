@@ -9,7 +9,7 @@ from arr_core.run.manifest import MANIFEST, write_manifest
 from arr_core.run.results import loaded
 from arr_core.run.verification import verify_run
 from arr_core.run.writing import description
-from tests.support import CASES, arr_here, edit
+from tests.support import CASES, arr_here, computed_once, edit
 
 
 def altered(stored, folder, *changes):
@@ -26,6 +26,7 @@ def altered(stored, folder, *changes):
     return folder
 
 
+@computed_once()
 def failures(folder):
     return {check.name for check in verify_run(folder) if not check.passed}
 

@@ -33,7 +33,7 @@ def computed():
 
 @pytest.fixture(scope="module")
 def folder(computed, tmp_path_factory):
-    with without_pictures():  # nbval draws each chart
+    with without_pictures(pdf=True):  # nbval draws each chart
         computed.write(out := tmp_path_factory.mktemp("shipped") / "out")
     return out
 
@@ -63,6 +63,11 @@ def test_it_has_table_1_every_zone_and_every_type_of_auction(stored, report):
     ) == set(TYPES)
     assert report.illustrative
     assert not loaded(stored.study).warnings
+
+
+def test_the_pdf_ends_with_the_last_exhibit(folder, report):
+    last = pypdf.PdfReader(folder / "report.pdf").pages[-1].extract_text()
+    assert f"Exhibit {len(report.exhibits)}" in last
 
 
 def test_every_check_passes_from_the_stored_tables(stored):

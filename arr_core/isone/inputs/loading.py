@@ -126,7 +126,8 @@ def _check_contracts(tables: dict[str, Table], generators: pd.DataFrame, names: 
 
 
 def _check_upgrades(table: Table, network: Network) -> None:
-    rows = table.rows
+    if (rows := table.rows).empty:
+        return
     table.known("branch", set(network.branches["branch"]), "branch")
     table.known("interface", set(network.interfaces["interface"]), "interface")
     on_branch, on_interface = rows["branch"] != "", rows["interface"] != ""
@@ -135,10 +136,10 @@ def _check_upgrades(table: Table, network: Network) -> None:
     table.refuse(~on_branch & branch_values.notna().any(axis=1), "branch", "a value is required")
     has_limit = rows[["prior_limit_mw", "prior_reverse_limit_mw"]].notna().any(axis=1)
     table.refuse(on_interface != has_limit, "interface", "goes together with a prior limit")
-    for column in ("holder", "priority", "funding", "in_service", "support_end", "life_end"):
-        first = rows.groupby("upgrade")[column].transform("first")
-        differs = rows[column].notna() & (rows[column] != first)
-        table.refuse(differs, column, "differs from another row of the same upgrade")
+    alike = rows[["holder", "priority", "funding", "in_service", "support_end", "life_end"]]
+    differs = alike.notna() & (alike != alike.groupby(rows["upgrade"]).transform("first"))
+    for column in alike:
+        table.refuse(differs[column], column, "differs from another row of the same upgrade")
     shared = ~rows["upgrade"].duplicated() & rows["priority"].duplicated()
     table.refuse(shared, "priority", "another upgrade has this priority (III.C.8 needs an order)")
 
