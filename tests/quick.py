@@ -1,7 +1,9 @@
 """A pytest plugin that keeps the suite quick: few garbage collections, and one kernel for nbval."""
 
 import gc
+import os
 import sys
+from pathlib import Path
 
 # Both as in the `arr` command, which gives the reasons.
 COLLECTION_THRESHOLD = 100_000
@@ -30,6 +32,8 @@ def shared_kernel(name, cwd, startup_timeout):
 def pytest_configure():
     from nbval import plugin
 
+    paths = str(Path(__file__).with_name("absent")), os.environ.get("PYTHONPATH")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     plugin.RunningKernel = shared_kernel
     plugin.IPyNbFile.teardown = lambda notebook: None
 

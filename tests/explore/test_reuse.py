@@ -53,7 +53,7 @@ TCC = {
 }
 KEPT = {
     "isone": "(2012 round 1|Jul 2012|Aug 2012) on-peak",
-    "nyiso_tcc": "Transitional|Initial 2000|June 2000",
+    "nyiso_tcc": "Transitional|June 2000|August 2000",
 }
 CASES = {("isone", name): case for name, case in ISONE.items()}
 CASES |= {("nyiso_tcc", name): case for name, case in TCC.items()}
@@ -73,7 +73,7 @@ def cleared(monkeypatch):
 
 
 def shortened(market, folder):
-    """The shipped study with under half of its auctions, and all of its other tables."""
+    """The shipped study with three of its auctions, and all of its other tables."""
     path = shutil.copytree(ROOT / "parameters" / market, folder / market) / "study.yaml"
     keys = yaml.safe_load(path.read_text(encoding="utf-8"))
     dropped = [a["name"] for a in keys["auctions"] if not re.fullmatch(KEPT[market], a["name"])]
@@ -83,7 +83,7 @@ def shortened(market, folder):
         lines = table.read_text(encoding="utf-8").splitlines(keepends=True)
         kept = (line for line in lines if set(dropped).isdisjoint(line.strip().split(",")))
         table.write_text("".join(kept), encoding="utf-8")
-    return load_study(path)
+    return load_study(path, month={"isone": "2012-07", "nyiso_tcc": "2000-06"}[market])
 
 
 @pytest.fixture(scope="module")

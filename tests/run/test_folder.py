@@ -116,14 +116,15 @@ def test_a_failed_solve(earlier, monkeypatch):
         ("import os; os._exit(1)", "the kernel died"),
         ("import sys; sys.exit(0)", "stopped before its last cell"),
         ("1 / 0", "failed: ZeroDivisionError"),
-        ("open('../tables/awards.csv', 'w').close()", "changed tables/awards.csv"),
+        ("open('../tables/warnings.csv', 'w').close()", "changed tables/warnings.csv"),
     ],
 )
 def test_a_notebook_that_does_not_finish(earlier, tmp_path, code, message):
+    run = load_study(CASES / "icap_outlook" / "study.yaml").run()  # the shortest of reports
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "1")]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
     with without_pictures(), pytest.raises(ComputationError, match=message):
-        writing.write_run(load_study(STUDY).run(), earlier, papermill=True, notebooks=tmp_path)
+        writing.write_run(run, earlier, papermill=True, notebooks=tmp_path)
 
 
 def test_runs_at_once_leave_one_whole_result(tmp_path):

@@ -75,7 +75,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     call(
         shutil.which("arr", path=scripts),
         "run",
-        "work/parameters/nyiso_icap/study.yaml",
+        "work/parameters/nyiso_icap/outlook.yaml",
         "--out",
         "work/report",
     )
@@ -101,7 +101,7 @@ def test_changing_a_tariff_formula_turns_nbval_red(tmp_path):
             "notebooks/isone/07_stage_4.ipynb",
         ],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        env=os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{os.environ['PYTHONPATH']}"},
         capture_output=True,
         text=True,
     )
