@@ -138,7 +138,7 @@ def among(values: Column | pd.Series | list[str], names: Collection[Hashable]) -
 
 def positions(values: Column | pd.Series, names: Column | pd.Series) -> Ints:
     """Where each value stands among the names, or −1."""
-    places = {name: at for at, name in enumerate(names.tolist())}
+    places = {name: at for at, name in enumerate(names.tolist())} if len(values) else {}
     return np.fromiter((places.get(value, -1) for value in values.tolist()), np.int64, len(values))
 
 

@@ -6,6 +6,7 @@ import sys
 import tarfile
 import tempfile
 from functools import partial
+from importlib import import_module
 from math import isclose
 from pathlib import Path
 from statistics import median
@@ -14,7 +15,6 @@ from arr_core import load_study
 from arr_core.auction import solved
 from arr_core.bundled import PARAMETERS
 from arr_core.network import topologies
-from arr_core.run.market import market_named
 from arr_core.run.stored_tables import write_tables
 from benchmarks.bare_lp import bare_optimum
 from benchmarks.secure_optimum import pypsa_optimum
@@ -53,8 +53,9 @@ print(statistics.median(seconds[1:]))
 
 def product(study: Path, stages: bool = False, check: bool = False) -> dict[str, float]:
     """From files to the auction's tables; then, if asked, the ARR stages and the checks."""
-    for market in ("isone", "nyiso_tcc"):
-        market_named(market)
+    # Imports are not timed on either side.
+    for module in ("arr_core.isone.market", "arr_core.tcc.market", "powerio", "scipy.optimize"):
+        import_module(module)
     run, read = timed(lambda: load_study(study).run())
     auction, cleared = timed(lambda: run.step("auctions"))
     written = timed(lambda: write_tables(auction, Path(tempfile.mkdtemp(dir=study.parent))))[1]

@@ -1,7 +1,6 @@
 """MATPOWER and PSS/E RAW models as bus, branch and generator tables. The one user of powerio."""
 
 import io
-import json
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic_core import from_json
 
 from arr_core.arrays import some
 from arr_core.errors import InputError, Problem
@@ -124,7 +124,7 @@ def _parse(content: bytes, label: str) -> tuple[dict[str, Any], list[str]]:
     try:
         module = powerio.parse(source, format="psse" if raw else "matpower", name="grid" + suffix)
         # Names and circuit ids come only through the serialised form.
-        model = json.loads(powerio.serialize(module).text or "")["value"]["data"]
+        model = from_json(powerio.serialize(module).text or "")["value"]["data"]
     except (powerio.PowerIOError, ValueError) as error:
         cause = re.sub(r"^[A-Z_.]+: (PSS/E .raw read error: )?", "", str(error))
         value = re.search(r'"(.+?)"|value `(.+?)`', cause)
@@ -137,7 +137,7 @@ def _parse(content: bytes, label: str) -> tuple[dict[str, Any], list[str]]:
             unit["id"] = name
     else:
         _refuse_code(source.getvalue(), label, any("not evaluated" in note for note in notes))
-        notes += _nan_codes(source.getvalue()) if "nan" in text.lower() else []
+        notes += _nan_codes(source.getvalue())
     # One with a winding out of service comes wrapped.
     model["transformers_3w"] = [item.get("value", item) for item in model["transformers_3w"]]
     return model, [*(raw.warnings if raw else ()), *_one_of_each(notes)]
@@ -156,7 +156,9 @@ def _one_of_each(notes: list[str]) -> list[str]:
 
 def _nan_codes(text: str) -> list[str]:
     """powerio takes NaN for a valid status or type, so say what it made of it."""
-    notes = []
+    notes: list[str] = []
+    if not re.search(r"nan\b(?<![a-z]nan)", text.lower()):
+        return notes
     for table in re.finditer(r"(?s)mpc\.(bus|gen|branch)\s*=\s*\[(.*?)\]", re.sub("%.*", "", text)):
         rows = filter(str.strip, re.split("[;\n]", table[2])) if "nan" in table[2].lower() else ()
         for number, row in enumerate(rows, 1):

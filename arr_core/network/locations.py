@@ -41,7 +41,8 @@ class Locations:
     def between(self, sources: Ints, sinks: Ints) -> sparse.csc_array:
         """The same for locations given by position."""
         count, ends = len(sources), np.stack([sources, sinks], axis=1, dtype=np.int32)
-        entries = np.tile([1.0, -1.0], count), ends.ravel(), np.arange(0, 2 * count + 1, 2, "int32")
+        starts = np.arange(0, 2 * count + 1, 2, dtype=np.int32)
+        entries = np.tile([1.0, -1.0], count), ends.ravel(), starts
         paths = sparse.csc_array(entries, shape=(len(self.names), count))
         paths.sum_duplicates()
         return paths

@@ -48,7 +48,7 @@ def _csv(columns: Mapping[str, pd.Series]) -> str:
     """As `DataFrame.to_csv` writes it, but several times quicker."""
     cells = (_cells(name, column).fill_null("") for name, column in columns.items())
     rows = pc.binary_join_element_wise(*cells, ",").to_numpy(zero_copy_only=False)
-    lines = [",".join(_quoted(_kept_as_text(name)) for name in columns), *rows]
+    lines = [",".join(map(_safe, columns)), *rows]
     return "\n".join([line or '""' for line in lines]) + "\n"
 
 
@@ -68,21 +68,25 @@ def _whole_cents(usd: Floats) -> bool:
 
 
 def _texts(column: pd.Series) -> pa.Array:
+    cells = column.to_numpy(object)
     try:
-        texts = pa.array(column.to_numpy(object), pa.string(), from_pandas=True)
-    except pa.ArrowException:  # some cells are not text
+        # Many columns say the same in every row.
+        if len(cells) and isinstance(cells[-1], str) and cells.tolist() == [cells[-1]] * len(cells):
+            return pa.repeat(pa.scalar(_safe(cells[-1])), len(cells))
+        texts = pa.array(cells, pa.string(), from_pandas=True)
+    except (pa.ArrowException, TypeError):  # some cells are not text
         texts = pa.array(column.astype(object).map(str).where(column.notna()), pa.string())
     # Most tables have no text at all that needs care.
     if not pc.match_substring_regex(texts.unique(), _CARE).true_count:
         return texts
     coded = texts.dictionary_encode()
-    safe = [_quoted(_kept_as_text(text)) for text in coded.dictionary.to_pylist()]
+    safe = list(map(_safe, coded.dictionary.to_pylist()))
     return pa.array(safe, pa.string()).take(coded.indices)
 
 
-def _quoted(text: str) -> str:
+def _safe(text: str) -> str:
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow([text, ""])
+    csv.writer(line, lineterminator="\n").writerow([_kept_as_text(text), ""])
     return line.getvalue()[:-2]
 
 

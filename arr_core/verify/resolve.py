@@ -244,6 +244,6 @@ def _sent_mw(per_mw: Floats, before_mw: Floats) -> Floats:
     Nothing rests on it: if the buses do not then balance, the outage is factorised afresh.
     """
     try:
-        return np.linalg.solve(np.eye(len(per_mw)) - per_mw, before_mw)
+        return np.linalg.solve(np.eye(len(per_mw)) - per_mw, before_mw).astype(float, copy=False)
     except np.linalg.LinAlgError:
         return before_mw
