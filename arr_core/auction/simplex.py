@@ -15,6 +15,8 @@ from arr_core.errors import ComputationError
 _BIDS_A_ROW, _SPARE_BIDS = 2, 50
 # A bid that is left out must be on the right side of its price to this many $/MW.
 _SURPLUS = 1e-8
+# More bids join once the value has fallen below the guess's by this share.
+_MOST_LOSS = 0.02
 
 
 def solve(program: Program) -> Vertex:
@@ -49,9 +51,10 @@ def finish(program: Program, guess: Guess) -> Vertex:
     model = _Model(program, bids, fixed_mw)
     model.add_limits(guess.constraints)
     model.set_basis(wins[bids], *_first_basis(program, guess, bids, np.abs(surplus)))
+    least_usd = (program.value - _MOST_LOSS * np.abs(program.value)) @ guess.awards_mw
     while True:
         try:
-            vertex = model.optimum()
+            vertex = model.optimum(least_usd if count < len(nearest) else -np.inf)
         except ComputationError:
             # The bids that are left out may overload a limit on their own.
             if count >= len(nearest):
@@ -182,7 +185,10 @@ class _Model:
         basis.row_status = [status.kLower] * self._free_count + limits
         self._solver.setBasis(basis)
 
-    def optimum(self) -> Vertex:
+    def optimum(self, least_usd: float = -np.inf) -> Vertex:
+        """Gives up on a value below `least_usd`: HiGHS is slow to prove that nothing fits."""
+        most_lost_usd = float(self._program.value @ self._fixed_mw - least_usd)
+        self._solver.setOptionValue("objective_bound", most_lost_usd)
         solution, program = optimum(self._solver, "the auction"), self._program
         awards_mw, duals = self._fixed_mw.copy(), -np.array(solution.row_dual)
         awards_mw[self.bids] += np.array(solution.col_value)[self._bid_positions]

@@ -108,12 +108,9 @@ def first_order(program: Program, seed: Guess | None = None) -> Guess:
         for watch in watches:
             watch.renew(awards_mw)
         shadow = np.concatenate([watch.shadow for watch in watches])
-        rows = np.count_nonzero(shadow)
         # Until the second round, many rows that matter have not been seen.
-        settled = (seed is not None and rows) or done > 1
-        if done == _MOST_ROUNDS or (
-            settled and rows * _error(program, watches, awards_mw) < _GOOD_ENOUGH
-        ):
+        settled = (seed is not None and shadow.any()) or done > 1
+        if done == _MOST_ROUNDS or (settled and _good_enough(program, watches, awards_mw)):
             break
         awards_mw = _steps(program, watches, awards_mw, _norm(watches, span_mw, draws[:, 0]))
     if not np.isfinite(np.r_[awards_mw, shadow]).all():
@@ -155,8 +152,12 @@ def _norm(watches: list[_Watch], span_mw: Floats, awards_mw: Floats) -> float:
     return 1.1 * squared**0.5
 
 
-def _error(program: Program, watches: list[_Watch], awards_mw: Floats) -> float:
-    """The dollars of the duality gap and of overloads, as a share of the dollars billed."""
+def _good_enough(program: Program, watches: list[_Watch], awards_mw: Floats) -> bool:
+    """The error is the dollars of the duality gap and of overloads, as a share of those billed.
+
+    An overload of more than a usual bid must go too, however cheap: an outage leaves a few after a
+    seed, and the bids near the margin could not relieve them.
+    """
     surplus = _surplus(program, watches)
     best_mw = np.where(surplus > 0, program.most_mw, program.least_mw)
     shadow = np.concatenate([watch.shadow for watch in watches])
@@ -164,4 +165,6 @@ def _error(program: Program, watches: list[_Watch], awards_mw: Floats) -> float:
     usual = shadow.sum() / max(np.count_nonzero(shadow), 1)
     off_usd = shadow @ np.abs(excess_mw) + usual * excess_mw[shadow == 0].clip(min=0).sum()
     billed_usd = np.abs(program.value - surplus) @ awards_mw
-    return float((surplus @ (best_mw - awards_mw) + off_usd) / max(billed_usd, 1e-9))
+    error = (surplus @ (best_mw - awards_mw) + off_usd) / max(billed_usd, 1e-9)
+    usual_mw = np.mean(program.most_mw - program.least_mw)
+    return np.count_nonzero(shadow) * error < _GOOD_ENOUGH and not (excess_mw > usual_mw).any()

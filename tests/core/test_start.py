@@ -1,5 +1,7 @@
 """The start for large auctions changes no result. Here it is forced on for small ones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,6 +115,35 @@ def test_the_steps_find_the_constraints_that_bind(tmp_path, monkeypatch):
     assert set(vertex.constraints[0]) <= set(guess.constraints[0])
     best_usd = program.value @ vertex.awards_mw
     assert program.value @ guess.awards_mw == pytest.approx(best_usd, rel=0.01)
+
+
+def test_the_steps_go_on_while_an_overload_exceeds_a_usual_bid(tmp_path, monkeypatch):
+    worst = []
+
+    def finish(program, guess):
+        used_mw = program.used_mw(guess.constraints, guess.awards_mw)
+        over_mw = used_mw - program.headroom_mw(guess.constraints)
+        worst.append(over_mw.max() / program.most_mw.mean())
+        return simplex.finish(program, guess)
+
+    force(monkeypatch)
+    monkeypatch.setattr(start, "_GOOD_ENOUGH", np.inf)
+    monkeypatch.setattr(start, "_STEPS", 3)
+    monkeypatch.setattr(optimum, "finish", finish)
+    cleared(random_study(tmp_path, 2))
+    assert max(worst) < 1.05  # the steps see the limits through rough factors
+
+
+def test_a_guess_that_promises_too_much_ends_at_the_optimum(tmp_path, monkeypatch):
+    def first_order(program, seed=None):
+        guess = start.first_order(program, seed)
+        return replace(guess, awards_mw=np.where(program.value > 0, program.most_mw, 0.0))
+
+    study = random_study(tmp_path, 4)
+    expected = cleared(study)
+    force(monkeypatch)
+    monkeypatch.setattr(optimum, "first_order", first_order)
+    assert_same(cleared(study), expected)
 
 
 def test_substitution_by_levels_equals_a_dense_solve(tmp_path, monkeypatch):
