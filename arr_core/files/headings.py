@@ -29,13 +29,14 @@ class Naming:
 
 @dataclass
 class Placed:
-    """`positions` is by column. With months across, `months` has the position of each month's
-    values, which belong in the column `across`. `renamed` columns have a heading that is not ours.
-    `guessed` says that synonyms placed only what the table could have done without."""
+    """`positions` is by column. With months or names across, `wide` has the position of each
+    one's values; they and the values belong in the two columns `across`. `renamed` columns have a
+    heading that is not ours. `guessed` says that synonyms placed only what the table could have
+    done without."""
 
     positions: dict[str, int] = field(default_factory=dict)
-    months: dict[str, int] = field(default_factory=dict)
-    across: str = ""
+    wide: dict[str, int] = field(default_factory=dict)
+    across: tuple[str, ...] = ()
     renamed: set[str] = field(default_factory=set)
     guessed: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -121,9 +122,9 @@ def match_headings(file: str, sheet: Sheet, schema: Schema, naming: Naming) -> P
         if names is own or names is synonyms:
             placed.renamed |= set(claims)
         placed.guessed = bool(claims) and needed.isdisjoint(claims)
-    problems += _place_months(file, line, rest, schema, placed)
+    problems += _place_across(file, line, rest, schema, placed)
 
-    found = {*placed.positions, *([placed.across, "month"] if placed.months else [])}
+    found = {*placed.positions, *placed.across}
     absent = {column.name: column for column in schema.columns if column.name not in found}
     for position, heading in rest.items():
         # Ignoring a misnamed optional column would change the result without a word.
@@ -148,27 +149,28 @@ def match_headings(file: str, sheet: Sheet, schema: Schema, naming: Naming) -> P
     return placed
 
 
-def _place_months(
+def _place_across(
     file: str, line: int, rest: dict[int, str], schema: Schema, placed: Placed
 ) -> list[Problem]:
-    """Headings that are months hold the one number that the table lacks. They leave `rest`."""
+    """Headings that are months, or names, hold the one number that the table lacks."""
     lacking = [c for c in schema.columns if c.expected and c.name not in placed.positions]
     numbers = [column.name for column in lacking if column.kind == "number"]
-    if "month" not in schema.names or "month" in placed.positions or len(numbers) != 1:
+    heads = schema.heads if "month" in placed.positions else "month"
+    if heads not in schema.names or heads in placed.positions or len(numbers) != 1:
         return []
     problems = []
     for position, heading in list(rest.items()):
         try:
-            month = _month(heading)
+            label = _month(heading) if heads == "month" else heading
         except ValueError as error:
             if "is not a month" not in str(error):
                 problems.append(Problem(file, str(error), line, rest.pop(position)))
             continue
         del rest[position]
-        if placed.months.setdefault(month, position) != position:
-            problems.append(Problem(file, f"{month} appears twice", line, heading))
-    if placed.months:
-        placed.across, placed.guessed = numbers[0], False
+        if placed.wide.setdefault(label, position) != position:
+            problems.append(Problem(file, f"{label} appears twice", line, heading))
+    if placed.wide:
+        placed.across, placed.guessed = (heads, numbers[0]), False
     return problems
 
 

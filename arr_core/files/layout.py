@@ -86,16 +86,16 @@ def _without_index(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def months_down(
-    rows: list[Row], months: dict[str, int], file: str, warnings: list[str]
+def wide_to_long(
+    rows: list[Row], wide: dict[str, int], file: str, warnings: list[str]
 ) -> list[Row]:
-    """A row for each filled cell under a month: its line's cells, then the month and the value."""
-    limits.check_size(file, len(rows) * len(months), 2 + len(rows[0][1]) if rows else 0)
-    if empty := [f"row {n} in {m}" for n, row in rows for m, at in months.items() if not row[at]]:
+    """A row for each filled cell under a month or name: its line's cells, that, and the value."""
+    limits.check_size(file, len(rows) * len(wide), 2 + len(rows[0][1]) if rows else 0)
+    if empty := [f"row {n} in {m}" for n, row in rows for m, at in wide.items() if not row[at]]:
         warnings.append(f"has no value for {some(empty)}.")
     return [
-        (line + _MONTH_STRIDE * order, [*row, month, row[at]])
+        (line + _MONTH_STRIDE * order, [*row, label, row[at]])
         for line, row in rows
-        for order, (month, at) in enumerate(months.items())
+        for order, (label, at) in enumerate(wide.items())
         if row[at]
     ]

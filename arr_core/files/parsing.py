@@ -11,7 +11,7 @@ from arr_core.arrays import some, sort_by_name
 from arr_core.errors import Problem
 from arr_core.files import cells
 from arr_core.files.headings import Naming, Placed, known_headings, match_headings
-from arr_core.files.layout import bare_table, line_of, months_down
+from arr_core.files.layout import bare_table, line_of, wide_to_long
 from arr_core.files.schema import REQUIRED, Column, Schema
 from arr_core.files.sheets import Sheet, read_sheet
 from arr_core.files.slips import is_total
@@ -92,9 +92,9 @@ class _Parser:
         positions, headings = dict(placed.positions), sheet.headings[1]
         expected = (positions.get(c.name, 0) for c in schema.columns if c.expected)
         rows = whole = self._whole_rows(sheet, 1 + max(expected, default=0))
-        if placed.months:
-            rows = months_down(rows, placed.months, self.file, self.warnings)
-            positions |= {"month": len(headings), placed.across: len(headings) + 1}
+        if placed.wide:
+            rows = wide_to_long(rows, placed.wide, self.file, self.warnings)
+            positions |= {name: at for at, name in enumerate(placed.across, len(headings))}
         if not sheet.rows:
             self.warnings.append("has headings but no rows.")
         lines = pd.Index(np.fromiter(map(itemgetter(0), rows), int, len(rows)))

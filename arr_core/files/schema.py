@@ -36,13 +36,17 @@ class Column:
 
 @dataclass(frozen=True)
 class Schema:
-    """No two rows share a `key`. In a `dated` table they may, if their terms do not overlap."""
+    """No two rows share a `key`. In a `dated` table they may, if their terms do not overlap.
+
+    Like months, the names in the column `heads` may each head a column of the table's one figure.
+    """
 
     name: str
     about: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
     dated: bool = field(default=False, kw_only=True)
+    heads: str = field(default="", kw_only=True)
 
     @property
     def names(self) -> list[str]:

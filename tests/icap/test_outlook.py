@@ -103,6 +103,15 @@ def test_posted_prices_are_worked_back_to_supply(tmp_path, posted, implied):
     assert warned(run, "No supply gives") == (("none", -1) in implied)
 
 
+def test_posted_prices_may_have_a_column_for_each_area(tmp_path):
+    run = market(tmp_path, **totals(posted_prices="Month,NYCA,NYC,LI\n2004-06,2.5,8,"))
+    implied = run.table("implied_supply").set_index("area")["implied_mw"]
+    assert implied.to_dict() == pytest.approx({"NYCA": 1100, "NYC": 220})
+    assert warned(run, "has no value for row 2 in LI")
+    said = refusal(tmp_path, **totals(posted_prices="month,NYCA,City\n2004-06,2.5,8"))
+    assert "row 2, column area: unknown area 'City'" in said
+
+
 def test_posted_prices_stand_in_for_totals(tmp_path):
     posted = POSTED + "2004-06,NYCA,2.5\n2004-06,NYC,8\n2004-06,LI,2.5"
     changes = "name,area,mw\nnew,NYC,20"
@@ -117,7 +126,6 @@ def test_nyisos_posted_prices_come_back_from_the_supply_that_they_imply():
     if not file.exists():
         pytest.skip("NYISO's posted prices are not distributed with the project")
     posted = pd.read_csv(file).rename(columns={"GHIJ": "G-J"})
-    posted = posted.melt("month", var_name="area", value_name="price")
     areas = pd.read_csv(CASE / "areas.csv").drop(columns="supply_mw")
     tables = {"areas": areas, "posted_prices": posted}
     run = checked(load_study(CASE / "study.yaml", month="2021-07", tables=tables).run())

@@ -17,9 +17,10 @@ def _may_be_empty(name: str, kind: Kind, about: str) -> Column:
     return Column(name, kind, about, "", must_appear=True)
 
 
-def _table(name: str, about: str, *columns: Column, key: str = "") -> Schema:
+def _table(name: str, about: str, *columns: Column, key: str = "", heads: str = "") -> Schema:
     """Rows with terms may share a key, if the terms do not overlap."""
-    return Schema(name, about, columns, tuple(key.split()), dated=bool(key) and START in columns)
+    dated = bool(key) and START in columns
+    return Schema(name, about, columns, tuple(key.split()), dated=dated, heads=heads)
 
 
 _RESOURCE = _text("resource", "The resource")
@@ -233,6 +234,7 @@ POSTED_PRICES = _table(
     _text("area", "The area"),
     _price("price", "$/kW-month of UCAP"),
     key="month area",
+    heads="area",
 )
 # Each of those above is named under `tables`. An auction names its own offers and bids.
 TABLES = tuple(table for table in globals().values() if isinstance(table, Schema))
