@@ -265,6 +265,18 @@ def test_a_packaged_notebook_sets_its_formulas_and_hides_its_workings(path):
             assert not any("$" in s.text for s in block.spans if not s.code), block.text
 
 
+@pytest.mark.parametrize(
+    "path",
+    sorted(p for p in (ROOT / "notebooks").glob("*/0[1-9]_*.ipynb") if "statements" not in p.stem),
+    ids=lambda path: path.stem,
+)
+def test_a_steps_notebook_shows_its_warnings_and_works_a_row(path):
+    code = "\n".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "code")
+    assert "step_warnings(run, " in code
+    only_lists = path.stem.endswith(("inputs_and_network", "postings"))
+    assert only_lists or re.search(r"^\s*assert ", code, re.M)
+
+
 def test_help_does_not_wait_for_pandas():
     code = "import sys, arr_core.cli; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
