@@ -122,7 +122,7 @@ def match_headings(file: str, sheet: Sheet, schema: Schema, naming: Naming) -> P
         if names is own or names is synonyms:
             placed.renamed |= set(claims)
         placed.guessed = bool(claims) and needed.isdisjoint(claims)
-    problems += _place_across(file, line, rest, schema, placed)
+    problems += _place_across(file, sheet, rest, schema, placed)
 
     found = {*placed.positions, *placed.across}
     absent = {column.name: column for column in schema.columns if column.name not in found}
@@ -150,7 +150,7 @@ def match_headings(file: str, sheet: Sheet, schema: Schema, naming: Naming) -> P
 
 
 def _place_across(
-    file: str, line: int, rest: dict[int, str], schema: Schema, placed: Placed
+    file: str, sheet: Sheet, rest: dict[int, str], schema: Schema, placed: Placed
 ) -> list[Problem]:
     """Headings that are months, or names, hold the one number that the table lacks."""
     lacking = [c for c in schema.columns if c.expected and c.name not in placed.positions]
@@ -158,8 +158,15 @@ def _place_across(
     heads = schema.heads if "month" in placed.positions else "month"
     if heads not in schema.names or heads in placed.positions or len(numbers) != 1:
         return []
-    problems = []
-    for position, heading in list(rest.items()):
+    candidates, problems, line = dict(rest), [], sheet.headings[0]
+    if heads != "month":
+        for at in rest:
+            if (texts := _texts(sheet, at)) and not re.search(r"\d", "".join(texts)):
+                del candidates[at]
+        # One column of figures beside one of words is a long table under other headings.
+        if len(candidates) < min(len(rest), 2):
+            return []
+    for position, heading in candidates.items():
         try:
             label = _month(heading) if heads == "month" else heading
         except ValueError as error:

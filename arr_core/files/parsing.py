@@ -42,7 +42,8 @@ class Parsed:
 
 def parse_table(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
     """Raises an InputError if the file is no table of this schema at all."""
-    sheet = read_sheet(content, file, known_headings(schema, naming), schema.name)
+    least = 1 if schema.heads else 2  # beside a column for each name, only `month` is ours
+    sheet = read_sheet(content, file, known_headings(schema, naming), schema.name, least)
     return parse_sheet(sheet, file, schema, naming)
 
 

@@ -37,20 +37,27 @@ class Sheet:
     from_1904: bool = False
 
 
-def read_sheet(content: bytes, label: str, names: Iterable[str], table: str = "") -> Sheet:
+def read_sheet(
+    content: bytes, label: str, names: Iterable[str], table: str = "", least: int = 2
+) -> Sheet:
     """A file that has one table."""
-    sheet, *others = read_sections(content, label, names, table)
+    sheet, *others = read_sections(content, label, names, table, least)
     if others:
         cause = "begins with 'H' where D was expected; a table has one section"
         raise InputError(Problem(label, cause, others[0].headings[0]))
     return sheet
 
 
-def read_sections(content: bytes, label: str, names: Iterable[str], table: str = "") -> list[Sheet]:
+def read_sections(
+    content: bytes, label: str, names: Iterable[str], table: str = "", least: int = 2
+) -> list[Sheet]:
     """The format is told by the content. The separator and heading row are those that show the
-    most of the expected `names`. `label` may name a workbook's sheet, as `book.xlsx#Bids`."""
+    most of the expected `names`. `label` may name a workbook's sheet, as `book.xlsx#Bids`;
+    if it does not, any sheet with `least` of the names could be the one."""
     wanted = set(map(squash, names))
-    sought = Sought(label, split_sheet(label)[1], table, lambda rows: _best(rows, wanted)[0] > 1)
+    sought = Sought(
+        label, split_sheet(label)[1], table, lambda rows: _best(rows, wanted)[0] >= least
+    )
     if content.startswith(OLD_EXCEL):
         from arr_core.files.xls import read_xls
 

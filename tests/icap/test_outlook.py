@@ -21,7 +21,7 @@ from tests.icap.studies import (
     warned,
     write,
 )
-from tests.support import ROOT
+from tests.support import ROOT, edit
 from tests.tampering import uncaught
 
 CASE = ROOT / "tests" / "cases" / "icap_outlook"
@@ -110,6 +110,24 @@ def test_posted_prices_may_have_a_column_for_each_area(tmp_path):
     assert warned(run, "has no value for row 2 in LI")
     said = refusal(tmp_path, **totals(posted_prices="month,NYCA,City\n2004-06,2.5,8"))
     assert "row 2, column area: unknown area 'City'" in said
+
+
+def test_a_long_table_under_other_headings_is_not_taken_for_a_wide_one(tmp_path):
+    said = refusal(tmp_path, **totals(posted_prices="Month,Region name,MCP\n2004-06,NYCA,2.5"))
+    assert "this column is required" in said and "unknown area" not in said
+
+
+def test_a_sheet_with_a_column_for_each_area_is_not_passed_over(tmp_path):
+    path = write(tmp_path, **totals(posted_prices=POSTED))
+    edit(path, "posted_prices.csv", "prices.xlsx")
+    with pd.ExcelWriter(tmp_path / "prices.xlsx") as book:
+        sheets = {"Spot": {"NYCA": [2.5], "NYC": [8]}, "Strip": {"Area": ["NYCA"], "Price": [1]}}
+        for name, columns in sheets.items():
+            pd.DataFrame({"Month": "2004-06"} | columns).to_excel(
+                book, sheet_name=name, index=False
+            )
+    with pytest.raises(InputError, match="say which to read"):
+        load_study(path)
 
 
 def test_posted_prices_stand_in_for_totals(tmp_path):

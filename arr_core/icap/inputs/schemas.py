@@ -229,7 +229,8 @@ SUPPLY_CHANGES = _table(
 )
 POSTED_PRICES = _table(
     "posted_prices",
-    "For an outlook: spot prices as NYISO posted them, to be worked back to supply",
+    "For an outlook: spot prices as NYISO posted them, to be worked back to supply. "
+    "In place of `area` and `price`, it may have a column of prices for each area",
     Column("month", "month", "The month"),
     _text("area", "The area"),
     _price("price", "$/kW-month of UCAP"),
