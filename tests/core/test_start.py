@@ -12,6 +12,7 @@ from arr_core.errors import ComputationError
 from arr_core.network import grid, topologies
 from tests import reference
 from tests.core.test_auction_properties import grids, random_auction  # noqa: F401
+from tests.support import CASES, assert_matches_case
 
 TABLES = ("awards", "prices", "constraints")
 
@@ -98,6 +99,31 @@ def test_an_outage_scenario_starts_from_the_study_and_equals_a_cold_run(tmp_path
     assert_same(cleared(scenario), cold, exact=True)
     assert len(seeds) == 2
     assert all(seed.shadow_prices.any() for seed in seeds)
+
+
+@pytest.mark.parametrize("case", ["isone_five_bus", "tcc_section_9_9"])
+def test_rounds_counterfactuals_and_quotes_start_from_earlier_auctions(monkeypatch, case):
+    study, seeded = load_study(CASES / case / "study.yaml"), []
+    run = study.run()
+    bid = run.table("awards").iloc[0]
+
+    def quoted(run):
+        terms = {"round": bid["round"]} if "round" in bid else {}
+        return run.quote(bid.auction, bid.source, bid.sink, mw=5, price=1_000, **terms).table
+
+    def first_order(program, seed=None):
+        seeded.append(seed is not None)
+        return start.first_order(program, seed)
+
+    expected = quoted(run)
+    force(monkeypatch)
+    reuse.forget()
+    monkeypatch.setattr(optimum, "first_order", first_order)
+    assert_matches_case((run := study.run()).tables, CASES / case)
+    assert sum(seeded) >= 4  # four later rounds; or two auctions without each upgrade
+    seeded.clear()
+    pd.testing.assert_frame_equal(quoted(run), expected, rtol=0, atol=1e-6)
+    assert any(seeded)
 
 
 def test_the_steps_find_the_constraints_that_bind(tmp_path, monkeypatch):

@@ -102,6 +102,28 @@ def test_a_scenario_on_a_folder_refuses_a_node_that_it_did_not_keep(tmp_path, mo
         study.change([TO_NODE_4])
 
 
+def test_one_command_takes_a_folder_of_awards_or_a_book_and_nyisos_zip_files(tmp_path, monkeypatch):
+    def made(*given):
+        result = CliRunner().invoke(app, ["portfolio", *given, "--tables-only", "--out", "out"])
+        assert result.exit_code == 0, result.exception
+        return open_run(tmp_path / "out")
+
+    monkeypatch.chdir(tmp_path)
+    write_awards(tmp_path, "a", ("MAR 2024 MAR", "G", 1, 2, "ONPEAK", 5, 10))
+    assert made("results").table("marks")["marked_usd"].tolist() == [5 * 10]
+    write_prices(tmp_path / "prices", "2023-02-01", "2023-02-28", iso="nyiso")
+    shutil.make_archive(tmp_path / "zips" / "20230201damlbmp_zone_csv", "zip", tmp_path / "prices")
+    study_file(tmp_path, "R,H,1,3,all,2023-02,2023-02,1,0")
+    assert made("rights.csv", "zips").table("valuation")["profit_usd"].tolist() == [2 * 24 * 28]
+
+
+def test_a_terminal_sees_the_price_files_progress(tmp_path, monkeypatch, capsys):
+    write_prices(tmp_path / "prices", "2023-02-01", "2023-02-02")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    load_study(study_file(tmp_path, "R,H,1,2,all,2023-02,2023-02,1,0"))
+    assert "Price files" in capsys.readouterr().err
+
+
 def test_changes_reach_published_awards_but_not_the_prices_that_mark_them(tmp_path):
     write_awards(tmp_path, "a", ("MAR 2024 MAR", "G", 1, 2, "ONPEAK", 5, 10))
     study = load_study(study_file(tmp_path, month="null"))
