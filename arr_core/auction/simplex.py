@@ -51,7 +51,7 @@ def finish(program: Program, guess: Guess) -> Vertex:
     model = _Model(program, bids, fixed_mw)
     model.add_limits(guess.constraints)
     model.set_basis(wins[bids], *_first_basis(program, guess, bids, np.abs(surplus)))
-    least_usd = (program.value - _MOST_LOSS * np.abs(program.value)) @ guess.awards_mw
+    least_usd = float((program.value - _MOST_LOSS * np.abs(program.value)) @ guess.awards_mw)
     while True:
         try:
             vertex = model.optimum(least_usd if count < len(nearest) else -np.inf)
@@ -187,7 +187,7 @@ class _Model:
 
     def optimum(self, least_usd: float = -np.inf) -> Vertex:
         """Gives up on a value below `least_usd`: HiGHS is slow to prove that nothing fits."""
-        most_lost_usd = float(self._program.value @ self._fixed_mw - least_usd)
+        most_lost_usd = float(self._program.value @ self._fixed_mw) - least_usd
         self._solver.setOptionValue("objective_bound", most_lost_usd)
         solution, program = optimum(self._solver, "the auction"), self._program
         awards_mw, duals = self._fixed_mw.copy(), -np.array(solution.row_dual)

@@ -48,7 +48,7 @@ _MOST_MONTHS = 240
 # What every month's report needs, imported once for all the workers.
 _SLOW_IMPORTS = (
     "arr_core.run.notebooks", "arr_core.report.pdf", "arr_core.report.workbook",
-    "matplotlib.figure", "matplotlib.backends.backend_svg",
+    "matplotlib.figure", "matplotlib.backends.backend_svg", "scipy.optimize",
 )  # fmt: skip
 
 

@@ -14,7 +14,7 @@ from arr_core.notebook import last_month, month_range
 from arr_core.run.documents import full_report, own_cells
 from arr_core.run.manifest import files_in
 from arr_core.run.workers import side_by_side
-from tests.support import CASES, ROOT, arr_here, edit, without_pictures
+from tests.support import CASES, ROOT, arr_here, computed_once, edit, without_pictures
 
 MINIMAL = ROOT / "parameters" / "isone" / "minimal"
 # Both auctions' $3,300,000 for 2012, shared by days.
@@ -54,6 +54,7 @@ def test_each_month_is_a_single_run_and_the_whole_verifies(study, tmp_path):
 
 
 @without_pictures()
+@computed_once()
 def test_other_versions_spare_no_figure_of_a_range_in_silence(study, tmp_path):
     def claim(**versions):
         stated = manifest | {"versions": manifest["versions"] | versions}

@@ -2,6 +2,7 @@ import pytest
 
 from arr_core import load_study
 from tests.icap.studies import SHIPPED
+from tests.support import without_pictures
 
 
 @pytest.fixture(scope="session")
@@ -13,5 +14,6 @@ def shipped():
 def shipped_folder(shipped, tmp_path_factory):
     """The shipped study's tables and documents. Tests that change it work on a copy."""
     folder = tmp_path_factory.mktemp("icap") / "run"
-    shipped.write(folder)
+    with without_pictures(pdf=True):  # nbval draws each chart
+        shipped.write(folder)
     return folder

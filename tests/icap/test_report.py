@@ -12,7 +12,7 @@ from arr_core import load_study, open_run
 from arr_core.money import total_usd
 from arr_core.run.documents import full_report, own_cells
 from tests.icap.studies import BASE, SHIPPED, SPOT, checked, column, market, offers, paid
-from tests.support import ROOT
+from tests.support import ROOT, without_pictures
 
 
 def test_shipped_study_has_a_cap_a_shift_and_one_short_month(shipped):
@@ -131,6 +131,7 @@ def test_public_edition_has_no_offer_prices_and_one_statement(shipped):
     assert "bill" not in titles and "Supply against" not in titles
 
 
+@without_pictures(pdf=True)
 def test_names_stay_text(tmp_path):
     names = {"Up": "=1+1", "Isle": "<script>", "B": "#panic()", "A": "Énergie $_a$"}
     loads = BASE["lse_loads"]

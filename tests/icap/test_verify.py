@@ -7,6 +7,7 @@ from arr_core import Run
 from arr_core.icap.checks import CHECKS
 from arr_core.run.manifest import read_manifest, write_manifest
 from arr_core.run.verification import verify_run
+from tests.support import without_pictures
 
 AUGUST = "month == '2003-08' and "
 # The table, the row, the column, the change, and the check that must notice.
@@ -61,6 +62,7 @@ def failed(folder):
     return [check.name for check in verify_run(folder) if not check.passed]
 
 
+@without_pictures(pdf=True)
 def test_the_stored_run_passes(shipped_folder):
     lines = list(map(str, verify_run(shipped_folder)))
     assert all(line.startswith("PASS") for line in lines), lines

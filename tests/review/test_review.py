@@ -5,7 +5,7 @@ import pytest
 from arr_core import InputError, open_run, review_file
 from arr_core.run.documents import full_report
 from arr_core.run.verification import verify_run
-from tests.support import arr, arr_here, edit, public
+from tests.support import arr, arr_here, edit, public, without_pictures
 
 HEADINGS = (
     "Auction Name,Customer ID,Customer Name,Source Location ID,Source Location Name,"
@@ -157,6 +157,7 @@ def test_a_bad_file_is_refused_with_its_place(saved, text, message):
         (PRICES, "zone_prices", "80.5", "80.6"),
     ],
 )
+@without_pictures()
 def test_a_stored_review_verifies_until_a_figure_is_altered(saved, tmp_path, text, table, old, new):
     review_file(saved(text)).write(out := tmp_path / "out")
     assert all(check.passed for check in verify_run(out))

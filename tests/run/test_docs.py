@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests import refresh_dictionary, refresh_readings
-from tests.support import ROOT, arr_here, computed_once, without_pictures
+from tests.support import ROOT, arr_here, computed_once, edit, without_pictures
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -26,6 +26,8 @@ def commands(page):
 def started(tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
     assert arr_here("init", folder).returncode == 0
+    # nbval runs the whole of this sweep.
+    edit(folder / "parameters/isone/scenarios/sweep.yaml", "end: 2013-03", "end: 2012-12")
     return folder
 
 
@@ -50,7 +52,9 @@ def test_the_examples_run(page, started, ran, monkeypatch):
             if (command := (Path.cwd(), *arguments)) in ran:
                 continue
             # Starting a cluster takes longer than the sweep, and test_sweep.py does that.
-            result = arr_here(*arguments, *["--workers", 0] * (arguments[0] == "sweep"))
+            arguments += ["--workers", 0] * (arguments[0] == "sweep")
+            # test_months.py writes and verifies the documents of a range.
+            result = arr_here(*arguments, *["--tables-only"] * ("--months" in arguments))
             assert result.returncode == 0, f"{arguments}\n{result.stderr}"
             ran.add(command)
         for code in blocks(page, "python"):

@@ -78,7 +78,7 @@ def test_a_killed_run_leaves_nothing_that_looks_finished(stored, tmp_path):
     earlier = shutil.copytree(stored, tmp_path / "reports" / "run")
     command = [sys.executable, "-m", "arr_core", "run", STUDY, "--out", earlier]
     with subprocess.Popen(command) as process:
-        while not list(earlier.parent.glob(".*/notebooks/*.ipynb")):
+        while not list(earlier.parent.glob(".*/tables/*.csv")):
             assert process.poll() is None
             time.sleep(0.05)
         process.kill()

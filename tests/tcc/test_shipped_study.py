@@ -196,6 +196,7 @@ def test_the_public_edition_keeps_one_statement_and_its_formulas_need_no_hidden_
     assert {"Semi-annual 2001", "November 2001"}.isdisjoint(posted["auction"])
 
 
+@without_pictures(pdf=True)
 def test_users_text_stays_text(tmp_path):
     names = ["=1+1", "<script>", "#panic()", "Société $a_b$"]
     bids = BIDS + "\n".join(f"b{n},,{name},X,Y,40,5,," for n, name in enumerate(names))
