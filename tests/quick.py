@@ -34,8 +34,6 @@ def pytest_configure():
 
     paths = str(Path(__file__).with_name("absent")), os.environ.get("PYTHONPATH")
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-    # glibc would hand memory back after each table, and fault it in again for the next.
-    os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**25), MALLOC_TRIM_THRESHOLD_=str(2**28))
     plugin.RunningKernel = shared_kernel
     plugin.IPyNbFile.teardown = lambda notebook: None
 

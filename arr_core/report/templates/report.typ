@@ -48,14 +48,19 @@
   set text(size)
   set par(leading: 0.45em)
   let last = cells.rows.len()
+  let cell(value) = table.cell(breakable: false, breakable(value))
+  // A footer stays in one piece, so a long table's total takes two rows with it to a new page.
+  let above = if cells.totals != none and last > 20 { last - 2 } else { last }
   table(
     columns: columns,
     inset: (x: 0.4em, y: 3pt),
     align: (x, y) => (if cells.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
     stroke: (x, y) => (bottom: if y == 0 or y >= last { 0.6pt } else { 0.3pt + luma(205) }),
     table.header(..cells.headings.map(strong)),
-    ..cells.rows.flatten().map(value => table.cell(breakable: false, breakable(value))),
-    ..if cells.totals != none { (table.footer(repeat: false, ..cells.totals.map(strong)),) },
+    ..cells.rows.slice(0, above).flatten().map(cell),
+    ..if cells.totals != none {
+      (table.footer(repeat: false, ..cells.rows.slice(above).flatten().map(cell), ..cells.totals.map(strong)),)
+    },
   )
 }
 
