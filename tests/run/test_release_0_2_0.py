@@ -1,0 +1,63 @@
+"""tests/fixtures/release_0_2_0 is never regenerated: every later version must read and run it."""
+
+import zipfile
+
+import pandas as pd
+import pytest
+
+from arr_core import compare, load_study, open_run
+from arr_core.run.stored_tables import read_tables
+from tests.support import ROOT, arr, arr_here
+
+FIXTURES = ROOT / "tests" / "fixtures" / "release_0_2_0"
+RUNS = [
+    "isone", "nyiso_tcc", "nyiso_icap", "icap_outlook", "portfolio", "range/2012-07",
+    "range/2012-08",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_folder_opens_whole(name):
+    stored, on_disk = open_run(FIXTURES / name), read_tables(FIXTURES / name)
+    assert set(on_disk) == {path.stem for path in (FIXTURES / name / "tables").iterdir()}
+    for table_name, table in on_disk.items():
+        pd.testing.assert_frame_equal(stored.table(table_name)[list(table)], table)
+    assert all(stored.explain(holder) for holder in stored.holders[:2])
+
+
+@pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "nyiso_icap", "portfolio"])
+def test_a_stored_study_gives_the_same_dollars(name):
+    again = load_study(FIXTURES / name / "inputs" / "study.yaml")
+    assert compare(FIXTURES / name, again).tables.holders["change_usd"].abs().max() < 0.011
+
+
+@pytest.mark.parametrize("name", [*RUNS[:5], "range"])
+def test_a_folder_verifies(name):
+    result = arr_here("verify", FIXTURES / name)
+    assert result.returncode == 0, result.stdout
+
+
+@pytest.fixture(scope="module")
+def copied(tmp_path_factory):
+    """The folder that `arr init` of release 0.2.0 wrote."""
+    folder = tmp_path_factory.mktemp("copied")
+    with zipfile.ZipFile(FIXTURES / "init.zip") as archive:
+        archive.extractall(folder)
+    return folder
+
+
+def test_every_notebook_that_init_copied_out_still_runs(copied):
+    for path in (paths := sorted(copied.rglob("*.ipynb"))):
+        path.write_text(path.read_text().replace('"output_type": "', '"output_type":  "'))
+    result = arr("refresh", copied / "notebooks")
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert len(paths) == 48
+    # Each was written again, with the outputs of this run.
+    assert not [path.name for path in paths if '"output_type":  "' in path.read_text()]
+
+
+def test_the_copied_notebooks_still_make_a_report(copied, tmp_path):
+    study = copied / "parameters" / "isone" / "minimal" / "study.yaml"
+    result = arr("run", study, "--notebooks", copied / "notebooks", "--out", tmp_path / "out")
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "Town Electric" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
