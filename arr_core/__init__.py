@@ -11,15 +11,15 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from arr_core.errors import ComputationError, InputError
+from arr_core.engine.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
-    from arr_core.explore.comparison import Comparison, compare
-    from arr_core.explore.stakes import Stakes, price_readings
+    from arr_core.app.explore.comparison import Comparison, compare
+    from arr_core.app.explore.stakes import Stakes, price_readings
+    from arr_core.app.run.folder import open_run
+    from arr_core.app.run.results import Run, Study
+    from arr_core.app.run.study import load_study
     from arr_core.review.market import review_file
-    from arr_core.run.folder import open_run
-    from arr_core.run.results import Run, Study
-    from arr_core.run.study import load_study
 
 __all__ = [
     "Comparison",
@@ -37,19 +37,19 @@ __all__ = [
 
 # Imported when first used, so that `arr --help` does not wait for pandas.
 _HOMES = {
-    "Comparison": "explore.comparison",
-    "compare": "explore.comparison",
-    "Stakes": "explore.stakes",
-    "price_readings": "explore.stakes",
+    "Comparison": "app.explore.comparison",
+    "compare": "app.explore.comparison",
+    "Stakes": "app.explore.stakes",
+    "price_readings": "app.explore.stakes",
     "review_file": "review.market",
-    "open_run": "run.folder",
-    "Run": "run.results",
-    "Study": "run.results",
-    "load_study": "run.study",
+    "open_run": "app.run.folder",
+    "Run": "app.run.results",
+    "Study": "app.run.results",
+    "load_study": "app.run.study",
 }
 
 if "IPython" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
-    import_module("arr_core.report.marks").describe_in_notebooks(_shell)
+    import_module("arr_core.app.report.marks").describe_in_notebooks(_shell)
 
 if not TYPE_CHECKING:
 

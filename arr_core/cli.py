@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import arr_core
-from arr_core.cli_options import (
+from arr_core.app.cli_options import (
     Changes,
     Force,
     Month,
@@ -27,7 +27,7 @@ from arr_core.cli_options import (
     refuse_report_options,
     study_given,
 )
-from arr_core.errors import ComputationError, InputError, Problem
+from arr_core.engine.errors import ComputationError, InputError, Problem
 
 # Each command imports what it uses, so that `arr --help` is quick.
 app = typer.Typer(
@@ -66,7 +66,7 @@ def run(
             raise InputError(Problem("--workers", "goes with --months"))
         _write(study_given(study, month, changes).run(), out, tables_only, word, force, notebooks)
         return
-    from arr_core.explore.months import Job, run_months
+    from arr_core.app.explore.months import Job, run_months
 
     overrides = overrides_given(changes)
     if month or len(months) > 1 or "month" in overrides:
@@ -87,7 +87,7 @@ def run(
 @app.command()
 def check(study: StudyFile, month: Month = None, changes: Changes = None) -> None:
     """List every problem with a study's inputs, and compute nothing."""
-    from arr_core.run.results import loaded
+    from arr_core.app.run.results import loaded
 
     found = loaded(study_given(study, month, changes))
     _warn(found.warnings)
@@ -115,7 +115,7 @@ def review(
     force: Force = False,
 ) -> None:
     """Report on an ISO's published auction results, or check an ARR Award Summary."""
-    from arr_core.run.staging import check_out
+    from arr_core.app.run.staging import check_out
 
     pairs = [[name.strip() for name in pair.split("=", 1)] for pair in match or []]
     if not all(len(pair) == 2 and all(pair) for pair in pairs):
@@ -147,9 +147,9 @@ def portfolio(
     force: Force = False,
 ) -> None:
     """Value FTRs or TCCs from an ISO's published files, with no study file."""
+    from arr_core.app.run.loading import load_keys
+    from arr_core.app.run.staging import check_out
     from arr_core.portfolio.inputs.downloads import study_keys
-    from arr_core.run.loading import load_keys
-    from arr_core.run.staging import check_out
 
     check_out(out, "run", force, ())
     study = load_keys(
@@ -164,9 +164,9 @@ def verify(
     every: Annotated[bool, typer.Option("--all", help="List every cell that differs.")] = False,
 ) -> None:
     """Compute a finished run again, compare every cell, and repeat the independent checks."""
-    from arr_core.explore.months import KIND, verify_months
-    from arr_core.run.manifest import read_manifest
-    from arr_core.run.verification import MOST_LISTED, verify_run
+    from arr_core.app.explore.months import KIND, verify_months
+    from arr_core.app.run.manifest import read_manifest
+    from arr_core.app.run.verification import MOST_LISTED, verify_run
 
     check = verify_months if read_manifest(folder).get("kind") == KIND else verify_run
     checks = check(folder, None if every else MOST_LISTED)
@@ -195,7 +195,7 @@ def public(
     force: Force = False,
 ) -> None:
     """Write a run's documents without bid prices or holders' statements."""
-    from arr_core.run.writing import write_public_edition
+    from arr_core.app.run.writing import write_public_edition
 
     if realpath(out) == realpath(folder):
         raise InputError(Problem("--out", "the public edition needs a folder of its own"))
@@ -219,9 +219,9 @@ def compare_runs(
     force: Force = False,
 ) -> None:
     """Show who gains and who loses between two runs, and what moved."""
-    from arr_core.explore.comparison import write_comparison
-    from arr_core.explore.regression import moved_between
-    from arr_core.run.staging import check_out
+    from arr_core.app.explore.comparison import write_comparison
+    from arr_core.app.explore.regression import moved_between
+    from arr_core.app.run.staging import check_out
 
     if tolerance is not None and not (check and tolerance >= 0):
         raise InputError(Problem("--tolerance", "takes a number, and goes with --check"))
@@ -253,8 +253,8 @@ def readings(
     force: Force = False,
 ) -> None:
     """Show what each other reading of the tariff would move, and for whom."""
-    from arr_core.explore.stakes import write_stakes
-    from arr_core.run.staging import check_out
+    from arr_core.app.explore.stakes import write_stakes
+    from arr_core.app.run.staging import check_out
 
     check_out(out, "readings", force)
     stakes = arr_core.price_readings(
@@ -279,7 +279,7 @@ def sweep(
     force: Force = False,
 ) -> None:
     """Run a range of months, a grid of values or random draws. Run it again to resume."""
-    from arr_core.explore.sweep import run_sweep
+    from arr_core.app.explore.sweep import run_sweep
 
     failures = run_sweep(file, out, scheduler, workers, force)
     print(f"Wrote {out / 'report.html'}")
@@ -298,7 +298,7 @@ def init(
     ] = False,
 ) -> None:
     """Start a folder with the notebooks, the example studies and a regression check."""
-    from arr_core.run.examples import start_folder
+    from arr_core.app.run.examples import start_folder
 
     study = start_folder(folder, excel, minimal)
     print(f"Wrote {folder}. Try: arr run {study} --out {folder / 'reports' / 'first'}")
@@ -309,7 +309,7 @@ def refresh(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of your notebooks.")],
 ) -> None:
     """Run the notebooks in a folder, and store their outputs in them for nbval."""
-    from arr_core.run.notebooks import store_outputs
+    from arr_core.app.run.notebooks import store_outputs
 
     store_outputs(folder)
     print(f"Stored the outputs of the notebooks in {folder}")
@@ -318,7 +318,7 @@ def refresh(
 @app.command()
 def index(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of runs.")]) -> None:
     """Write index.html, which lists the reports below a folder."""
-    from arr_core.run.index import write_index
+    from arr_core.app.run.index import write_index
 
     print(f"Wrote {write_index(folder)}")
 
@@ -366,7 +366,7 @@ def _write(
     force: bool,
     notebooks: Path | None = None,
 ) -> None:
-    from arr_core.run.writing import write_run
+    from arr_core.app.run.writing import write_run
 
     refuse_report_options(tables_only, word, notebooks)
     write_run(

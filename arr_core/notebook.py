@@ -6,23 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arr_core.errors import InputError, Problem
-from arr_core.files.sources import Files
-from arr_core.periods import month_name
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import count, mw, usd
-from arr_core.report.shown import Cover, Text, as_exhibit, each
-from arr_core.report.text import Paragraph, Span, paragraphs, plain
-from arr_core.run.appendix import appendix
-from arr_core.run.loading import read_settings, stored_files
-from arr_core.run.results import Run, Study, loaded
-from arr_core.run.session import latest
-from arr_core.run.study import load_study
+from arr_core.app.files.sources import Files
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import count, mw, usd
+from arr_core.app.report.shown import Cover, Text, as_exhibit, each
+from arr_core.app.report.text import Paragraph, Span, paragraphs, plain
+from arr_core.app.run.appendix import appendix
+from arr_core.app.run.loading import read_settings, stored_files
+from arr_core.app.run.results import Run, Study, loaded
+from arr_core.app.run.session import latest
+from arr_core.app.run.study import load_study
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.periods import month_name
 
 if TYPE_CHECKING:
-    from arr_core.explore.last_month import LastMonth
-    from arr_core.explore.months_report import Months
-    from arr_core.explore.sweep_report import SweepResults
+    from arr_core.app.explore.last_month import LastMonth
+    from arr_core.app.explore.months_report import Months
+    from arr_core.app.explore.sweep_report import SweepResults
 
 __all__ = [
     "appendix", "count", "cover", "explorer", "finish", "if_any", "last_month", "month_name",
@@ -87,28 +87,28 @@ def step_warnings(run: Run, *steps: str) -> Text:
 
 def explorer(study: Study) -> object:
     """Widgets for the month, an outage, the load and a holder, and for trying a bid."""
-    from arr_core.explore.explorer import Explorer
+    from arr_core.app.explore.explorer import Explorer
 
     return Explorer(study)
 
 
 def swept(file: str | os.PathLike[str]) -> "SweepResults":
     """A sweep file's scenarios, run in this process: its `tables` and `exhibits`."""
-    from arr_core.explore.sweep import sweep_here
+    from arr_core.app.explore.sweep import sweep_here
 
     return sweep_here(Path(file))
 
 
 def last_month(run: Run) -> "LastMonth | None":
     """The `exhibits` of what changed from the month before, if the study has that month."""
-    from arr_core.explore.last_month import last_month
+    from arr_core.app.explore.last_month import last_month
 
     return last_month(run)
 
 
 def month_range(study: str | os.PathLike[str], months: str | None = None) -> "Months":
     """A range such as "2012-07:2013-06", run in this process: its `tables` and exhibits."""
-    from arr_core.explore.months import months_here
+    from arr_core.app.explore.months import months_here
 
     return months_here(Path(study), months)
 

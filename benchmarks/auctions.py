@@ -12,10 +12,10 @@ from pathlib import Path
 from statistics import median
 
 from arr_core import load_study
-from arr_core.auction import solved
-from arr_core.bundled import PARAMETERS
-from arr_core.network import topologies
-from arr_core.run.stored_tables import write_tables
+from arr_core.app.bundled import PARAMETERS
+from arr_core.app.run.stored_tables import write_tables
+from arr_core.engine.auction import solved
+from arr_core.engine.network import topologies
 from benchmarks.bare_lp import bare_optimum
 from benchmarks.secure_optimum import pypsa_optimum
 from benchmarks.studies import end_state_study, isone_study, tcc_study
@@ -38,7 +38,10 @@ print(time.perf_counter() - began)
 _TIME_AUCTION = """
 import statistics, sys, time, arr_core
 from pathlib import Path
-from arr_core.network import topologies
+if Path("arr_core/engine").is_dir():
+    from arr_core.engine.network import topologies
+else:
+    from arr_core.network import topologies
 assert Path.cwd() in Path(arr_core.__file__).resolve().parents
 seconds = []
 for _ in range(16):

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from arr_core.network.model import Network
+from arr_core.engine.network.model import Network
 
 
 def bare_optimum(network: Network, bids: pd.DataFrame) -> float:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from arr_core.bundled import PARAMETERS
+from arr_core.app.bundled import PARAMETERS
 from benchmarks.timing import line, timed
 
 # Each market's shipped study, a month that has the one before it, and a year.

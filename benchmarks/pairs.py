@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from arr_core.bundled import PARAMETERS
+from arr_core.app.bundled import PARAMETERS
 from benchmarks import auctions
 from benchmarks.months import a_year
 from benchmarks.portfolio import nodal_year

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.csv
 
+from arr_core.app.run.market import market_named
+from arr_core.app.run.study import load_study
 from arr_core.portfolio.rules.hours import hours_of
-from arr_core.run.market import market_named
-from arr_core.run.study import load_study
 from benchmarks.timing import apart, line, peak_gb
 
 NODES, RIGHTS, YEAR = 1_200, 60_000, 2023

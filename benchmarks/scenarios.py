@@ -5,14 +5,15 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from arr_core import Study, load_study, reuse
-from arr_core.auction import solved
-from arr_core.bundled import PARAMETERS
-from arr_core.explore.explorer import Explorer
-from arr_core.explore.sweep import settle_all
-from arr_core.explore.sweep_file import Scenario
-from arr_core.network import topologies
-from arr_core.run.results import loaded
+from arr_core import Study, load_study
+from arr_core.app import reuse
+from arr_core.app.bundled import PARAMETERS
+from arr_core.app.explore.explorer import Explorer
+from arr_core.app.explore.sweep import settle_all
+from arr_core.app.explore.sweep_file import Scenario
+from arr_core.app.run.results import loaded
+from arr_core.engine.auction import solved
+from arr_core.engine.network import topologies
 from benchmarks.studies import isone_study
 from benchmarks.timing import line, timed
 

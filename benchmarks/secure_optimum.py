@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from arr_core.network.model import Network
+from arr_core.engine.network.model import Network
 
 
 def pypsa_optimum(network: Network, bids: pd.DataFrame) -> tuple[float, float]:

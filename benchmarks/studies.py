@@ -10,8 +10,8 @@ import pandas as pd
 import yaml
 
 from arr_core import load_study
+from arr_core.engine.periods import add_months
 from arr_core.isone.inputs.model import Inputs
-from arr_core.periods import add_months
 
 MONTH = "2004-07"
 

@@ -2,12 +2,12 @@
 
 from typing import get_args
 
-from arr_core.bundled import PARAMETERS
-from arr_core.explore.sweep_file import SweepSettings
-from arr_core.files.settings import NetworkSettings, Section, Settings, tariff_values
-from arr_core.grids.network_tables import NETWORK_SCHEMAS
-from arr_core.periods import EARLIEST, LATEST
-from arr_core.run.market import market_named
+from arr_core.app.bundled import PARAMETERS
+from arr_core.app.explore.sweep_file import SweepSettings
+from arr_core.app.files.settings import NetworkSettings, Section, Settings, tariff_values
+from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
+from arr_core.app.run.market import market_named
+from arr_core.engine.periods import EARLIEST, LATEST
 
 PATH = PARAMETERS.parent / "docs" / "data.md"
 MARKETS = {

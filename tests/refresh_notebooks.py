@@ -3,8 +3,8 @@
 import sys
 from itertools import groupby
 
-from arr_core.bundled import NOTEBOOKS
-from arr_core.run.kernel import kernel, milled, save
+from arr_core.app.bundled import NOTEBOOKS
+from arr_core.app.run.kernel import kernel, milled, save
 
 if __name__ == "__main__":
     paths = [path.relative_to(NOTEBOOKS) for path in NOTEBOOKS.rglob("[!.]*.ipynb")]

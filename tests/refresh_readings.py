@@ -2,10 +2,10 @@
 
 import re
 
-from arr_core.auction.readings import AUCTION_READINGS
-from arr_core.network.readings import NETWORK_READINGS
-from arr_core.readings import written
-from arr_core.run.market import market_named
+from arr_core.app.run.market import market_named
+from arr_core.engine.auction.readings import AUCTION_READINGS
+from arr_core.engine.network.readings import NETWORK_READINGS
+from arr_core.engine.readings import written
 from tests.support import ROOT
 
 PAGES = {"isone": "isone", "tcc": "nyiso_tcc", "icap": "nyiso_icap", "portfolio": "portfolio"}

@@ -106,7 +106,7 @@ def without_pictures(pdf=False):
     """A blank for each chart and by default no PDF, which halves the time that a report takes."""
     from matplotlib.figure import Figure
 
-    from arr_core.report import charts
+    from arr_core.app.report import charts
 
     blank = charts.picture_of(Figure((1, 1)))
     with (
@@ -122,7 +122,7 @@ _computed = {}
 @contextmanager
 def computed_once():
     """Runs of one study share their steps, for tests of what is done with the results."""
-    from arr_core.run.steps import Results, study_of
+    from arr_core.app.run.steps import Results, study_of
 
     def compute(run, step, afresh=Results._compute):
         if (key := (step.name, *study_of(run).files.items())) not in _computed:

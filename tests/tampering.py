@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from arr_core import InputError, Run
-from arr_core.verify.check import Finding
+from arr_core.app.verify.check import Finding
 
 
 def falsified(tables, name, seed=0):

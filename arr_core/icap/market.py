@@ -2,6 +2,8 @@
 
 from dataclasses import fields, replace
 
+from arr_core.app.run.market import Market, Measure, Step
+from arr_core.app.run.results import Run
 from arr_core.icap.checks import checks
 from arr_core.icap.checks.outlook import outlook_checks
 from arr_core.icap.exhibits import EXHIBITS, OUTLOOK_EXHIBITS
@@ -22,8 +24,6 @@ from arr_core.icap.rules.readings import OUTLOOK_READINGS, READINGS
 from arr_core.icap.rules.requirements import Requirements, set_requirements
 from arr_core.icap.rules.settlement import Settlement, settle
 from arr_core.icap.rules.spot import Spot, spot_auctions
-from arr_core.run.market import Market, Measure, Step
-from arr_core.run.results import Run
 
 _BEFORE_MONTHLY = ("requirements", "capability_period")
 _BEFORE_SPOT = (*_BEFORE_MONTHLY, "monthly")

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 
-from arr_core.auction.readings import AUCTION_READINGS
+from arr_core.app.reuse import all_but
+from arr_core.app.run.market import Market, Measure, Step
+from arr_core.engine.auction.readings import AUCTION_READINGS
+from arr_core.engine.network.readings import NETWORK_READINGS
 from arr_core.isone.checks import checks
 from arr_core.isone.exhibits import EXHIBITS
 from arr_core.isone.exhibits.columns import ABBREVIATIONS
@@ -18,9 +21,6 @@ from arr_core.isone.rules import auctions, settlement, stage1, stage2, stage3, s
 from arr_core.isone.rules.network import month_network
 from arr_core.isone.rules.preflight import preflight
 from arr_core.isone.rules.readings import READINGS
-from arr_core.network.readings import NETWORK_READINGS
-from arr_core.reuse import all_but
-from arr_core.run.market import Market, Measure, Step
 
 _TRAIL = ("cuts", "stage_totals", "arr_overloads")
 # The keys that each step is the first to read. The steps before it do not depend on them.

@@ -1,5 +1,6 @@
 """A portfolio's steps and notebooks, in order."""
 
+from arr_core.app.run.market import Market, Measure, Step
 from arr_core.portfolio.checks import checks
 from arr_core.portfolio.exhibits import EXHIBITS
 from arr_core.portfolio.exhibits.explain import explain, holders
@@ -15,7 +16,6 @@ from arr_core.portfolio.rules.readings import ABBREVIATIONS, READINGS, TARIFF
 from arr_core.portfolio.rules.replay import replay
 from arr_core.portfolio.rules.settlement import settle
 from arr_core.portfolio.rules.valuation import value
-from arr_core.run.market import Market, Measure, Step
 
 _BY_MONTH = {"holder": "Holder", "month": "Month"}
 

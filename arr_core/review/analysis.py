@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.money import round_usd
-from arr_core.published.postings import Posting
+from arr_core.app.published.postings import Posting
+from arr_core.engine.money import round_usd
 
 CLASS = ["auction", "hours"]
 

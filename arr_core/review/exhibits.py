@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from arr_core.report import charts
-from arr_core.report.columns import COMMON, Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import COUNT, Format, worded
-from arr_core.run.results import Run
+from arr_core.app.report import charts
+from arr_core.app.report.columns import COMMON, Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import COUNT, Format, worded
+from arr_core.app.run.results import Run
 
 _COLUMNS = COMMON.extend(
     hours="Class",

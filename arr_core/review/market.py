@@ -5,21 +5,21 @@ from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 
-from arr_core.errors import InputError, Problem
-from arr_core.files.settings import FORMAT, File, Settings
-from arr_core.files.tables import Reader
-from arr_core.published.nyiso import NYISO_AWARDS, NYISO_PRICES
-from arr_core.published.postings import LAYOUTS, Posting, read_posting
-from arr_core.readings import Reading
+from arr_core.app.files.settings import FORMAT, File, Settings
+from arr_core.app.files.tables import Reader
+from arr_core.app.published.nyiso import NYISO_AWARDS, NYISO_PRICES
+from arr_core.app.published.postings import LAYOUTS, Posting, read_posting
+from arr_core.app.run.loading import checked_study
+from arr_core.app.run.market import Market, Step
+from arr_core.app.run.results import Run, Study
+from arr_core.app.verify.check import Check, Finding
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.readings import Reading
 from arr_core.review.analysis import Analysis, analyse
 from arr_core.review.exhibits import EXHIBITS
 from arr_core.review.price_fit import fit_prices
 from arr_core.review.statement.market import review_statement
 from arr_core.review.statement.reading import is_statement
-from arr_core.run.loading import checked_study
-from arr_core.run.market import Market, Step
-from arr_core.run.results import Run, Study
-from arr_core.verify.check import Check, Finding
 
 
 class ReviewSettings(Settings):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack, warning_table
-from arr_core.network.grid import Grid
-from arr_core.published.postings import Posting
-from arr_core.report.formats import worded
+from arr_core.app.published.postings import Posting
+from arr_core.app.report.formats import worded
+from arr_core.engine.arrays import stack, warning_table
+from arr_core.engine.network.grid import Grid
 from arr_core.review.analysis import CLASS
 
 # Path prices that were each rounded to the cent can miss the best fit by about this much.

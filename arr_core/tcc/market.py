@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from arr_core.reuse import all_but
-from arr_core.run.market import Market, Measure, Step
+from arr_core.app.reuse import all_but
+from arr_core.app.run.market import Market, Measure, Step
 from arr_core.tcc.checks import checks
 from arr_core.tcc.exhibits import EXHIBITS
 from arr_core.tcc.exhibits.explain import explain, holders

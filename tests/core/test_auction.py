@@ -4,14 +4,14 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study
-from arr_core.auction import prices
-from arr_core.auction.clearing import clear
-from arr_core.auction.offers import share_with_room
-from arr_core.auction.program import Period, Program, Vertex
-from arr_core.auction.ties import share_ties
-from arr_core.rows import Rows
-from arr_core.verify.auctions import AuctionChecks, StoredPeriod
-from arr_core.verify.resolve import Resolver
+from arr_core.app.verify.auctions import AuctionChecks, StoredPeriod
+from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.auction import prices
+from arr_core.engine.auction.clearing import clear
+from arr_core.engine.auction.offers import share_with_room
+from arr_core.engine.auction.program import Period, Program, Vertex
+from arr_core.engine.auction.ties import share_ties
+from arr_core.engine.rows import Rows
 from tests import reference
 from tests.support import write_study
 

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study
-from arr_core.network.warnings import network_warnings
-from arr_core.periods import Term
-from arr_core.verify import resolve, wiring
-from arr_core.verify.outages import outage_check
-from arr_core.verify.resolve import Resolver
+from arr_core.app.verify import resolve, wiring
+from arr_core.app.verify.outages import outage_check
+from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.network.warnings import network_warnings
+from arr_core.engine.periods import Term
 from tests import reference
 from tests.support import ROOT, write_study
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from arr_core.engine.money import split_cents, to_cents
+from arr_core.engine.periods import Term
 from arr_core.isone.rules.hours import hours_in
-from arr_core.money import split_cents, to_cents
-from arr_core.periods import Term
 
 
 def test_halves_round_away_from_zero():

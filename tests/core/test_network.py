@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study
-from arr_core.network import outages, topologies
+from arr_core.engine.network import outages, topologies
 from tests import reference
 from tests.support import ROOT, public, write_study
 

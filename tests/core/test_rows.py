@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from arr_core.arrays import sort_by_name
-from arr_core.rows import Rows, among, positions, stacked_frame
+from arr_core.engine.arrays import sort_by_name
+from arr_core.engine.rows import Rows, among, positions, stacked_frame
 
 
 @pytest.fixture(params=[0, 1, 40])

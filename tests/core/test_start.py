@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from arr_core import load_study, reuse
-from arr_core.auction import optimum, simplex, solved, start
-from arr_core.errors import ComputationError
-from arr_core.network import grid, topologies
+from arr_core import load_study
+from arr_core.app import reuse
+from arr_core.engine.auction import optimum, simplex, solved, start
+from arr_core.engine.errors import ComputationError
+from arr_core.engine.network import grid, topologies
 from tests import reference
 from tests.core.test_auction_properties import grids, random_auction  # noqa: F401
 from tests.support import CASES, assert_matches_case

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from arr_core.run.stored_tables import write_tables
+from arr_core.app.run.stored_tables import write_tables
 
 PLAIN = pd.DataFrame(
     {

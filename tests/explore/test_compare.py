@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, compare, load_study
-from arr_core.money import to_cents
+from arr_core.engine.money import to_cents
 from tests.support import CASES, ROOT, arr_here
 
 PUBLISHED = CASES / "isone_published_prices" / "study.yaml"

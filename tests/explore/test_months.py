@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study, open_run
-from arr_core.explore.months import verify_months
-from arr_core.explore.trends import calendar_of
+from arr_core.app.explore.months import verify_months
+from arr_core.app.explore.trends import calendar_of
+from arr_core.app.run.documents import full_report, own_cells
+from arr_core.app.run.manifest import files_in
+from arr_core.app.run.workers import side_by_side
 from arr_core.notebook import last_month, month_range
-from arr_core.run.documents import full_report, own_cells
-from arr_core.run.manifest import files_in
-from arr_core.run.workers import side_by_side
 from tests.support import CASES, ROOT, arr_here, computed_once, edit, without_pictures
 
 MINIMAL = ROOT / "parameters" / "isone" / "minimal"

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 import yaml
 
-from arr_core import load_study, reuse
-from arr_core.auction import clearing
+from arr_core import load_study
+from arr_core.app import reuse
+from arr_core.engine.auction import clearing
 from tests.support import ROOT
 
 

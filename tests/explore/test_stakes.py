@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study, price_readings
-from arr_core.run.market import market_named
+from arr_core.app.run.market import market_named
 from tests.support import ROOT, arr_here, read_tables, without_pictures
 
 TWO_ROUNDS = ROOT / "tests" / "faults" / "isone_upgrade_two_rounds" / "study.yaml"

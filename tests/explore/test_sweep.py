@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study
-from arr_core.explore import sweep as sweeps
-from arr_core.explore.sweep_file import read_sweep
-from arr_core.network import topologies
-from arr_core.run.manifest import changed_files
+from arr_core.app.explore import sweep as sweeps
+from arr_core.app.explore.sweep_file import read_sweep
+from arr_core.app.run.manifest import changed_files
+from arr_core.engine.network import topologies
 from tests.support import ROOT, arr, copy_case, without_pictures
 
 HEAD = "format: 1\ntitle: Illustrative sweep\nstudy: study.yaml\n"

@@ -3,8 +3,8 @@
 import pytest
 
 from arr_core import InputError
-from arr_core.files.schema import END, NO_NUMBER, Column, Schema, mw
-from arr_core.files.tables import Reader
+from arr_core.app.files.schema import END, NO_NUMBER, Column, Schema, mw
+from arr_core.app.files.tables import Reader
 
 BIDS = Schema(
     "bids",

@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 from arr_core import load_study
-from arr_core.files import limits
+from arr_core.app.files import limits
 from tests.files.sample import read, refusal
 from tests.support import CASES, ROOT, edit
 

@@ -26,9 +26,9 @@ SCRIPT = """
 import json, resource, sys
 from pathlib import Path
 resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
-from arr_core.errors import InputError
-from arr_core.files.sheets import read_sheet
-from arr_core.files.yaml_file import read_document
+from arr_core.engine.errors import InputError
+from arr_core.app.files.sheets import read_sheet
+from arr_core.app.files.yaml_file import read_document
 said = {}
 for path in Path(sys.argv[1]).iterdir():
     try:

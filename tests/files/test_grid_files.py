@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study
-from arr_core.files import limits
+from arr_core.app.files import limits
 from tests.files.grids import MATPOWER, RAW, grid_study, grid_warnings, network_of, refusal, swap
 from tests.support import public
 

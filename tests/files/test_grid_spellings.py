@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study
-from arr_core.grids.grid_files import read_grid_file
-from arr_core.grids.raw_fields import split_fields
+from arr_core.app.grids.grid_files import read_grid_file
+from arr_core.app.grids.raw_fields import split_fields
 from tests.files.grids import MATPOWER, RAW, grid_study, grid_warnings, refusal, swap
 from tests.files.test_grid_files import revision_35
 from tests.support import ROOT, public

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study
-from arr_core.files.tables import Reader
-from arr_core.files.workbooks import shown
-from arr_core.run.market import MARKETS, market_named
-from arr_core.run.results import loaded
-from arr_core.run.workbook_study import write_workbook_study
+from arr_core.app.files.tables import Reader
+from arr_core.app.files.workbooks import shown
+from arr_core.app.run.market import MARKETS, market_named
+from arr_core.app.run.results import loaded
+from arr_core.app.run.workbook_study import write_workbook_study
 from tests.files.sample import read, refusal
 from tests.files.test_workbooks import HEAD, ROW, workbook
 from tests.support import edit

@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from arr_core import InputError, load_study, notebook, open_run
-from arr_core.files import limits
-from arr_core.run import loading as study_module
-from arr_core.run.loading import load_files
+from arr_core.app.files import limits
+from arr_core.app.run import loading as study_module
+from arr_core.app.run.loading import load_files
 from tests.support import ROOT, edit
 
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arr_core import InputError, load_study
-from arr_core.run.loading import load_files
+from arr_core.app.run.loading import load_files
 from tests.files.grids import MATPOWER, RAW, grid_study
 from tests.files.sample import read
 from tests.support import CASES

@@ -9,8 +9,8 @@ import pytest
 import xlsxwriter
 
 from arr_core import InputError, load_study, open_run
-from arr_core.run.results import loaded
-from arr_core.run.workbook_study import write_workbook_study
+from arr_core.app.run.results import loaded
+from arr_core.app.run.workbook_study import write_workbook_study
 from tests.files.grids import RAW, grid_study
 from tests.files.sample import read, refusal
 from tests.support import CASES, ROOT

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, compare, load_study, open_run
-from arr_core.run.documents import full_report
-from arr_core.run.verification import verify_run
+from arr_core.app.run.documents import full_report
+from arr_core.app.run.verification import verify_run
 from tests.icap.studies import (
     BASE,
     SHIPPED,

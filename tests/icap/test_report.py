@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from pypdf import PdfReader
 
 from arr_core import load_study, open_run
-from arr_core.money import total_usd
-from arr_core.run.documents import full_report, own_cells
+from arr_core.app.run.documents import full_report, own_cells
+from arr_core.engine.money import total_usd
 from tests.icap.studies import BASE, SHIPPED, SPOT, checked, column, market, offers, paid
 from tests.support import ROOT, without_pictures
 

@@ -3,8 +3,8 @@
 import pytest
 
 from arr_core import InputError, load_study
+from arr_core.app.run.results import loaded
 from arr_core.icap.market import MARKET
-from arr_core.run.results import loaded
 from tests.icap.studies import BASE, SHIPPED, SPOT, market, offers, write
 from tests.support import ROOT
 

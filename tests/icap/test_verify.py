@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from arr_core import Run
+from arr_core.app.run.manifest import read_manifest, write_manifest
+from arr_core.app.run.verification import verify_run
 from arr_core.icap.checks import CHECKS
-from arr_core.run.manifest import read_manifest, write_manifest
-from arr_core.run.verification import verify_run
 from tests.support import without_pictures
 
 AUGUST = "month == '2003-08' and "

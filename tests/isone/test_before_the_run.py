@@ -3,8 +3,8 @@
 import pytest
 
 from arr_core import InputError, load_study
+from arr_core.app.run.results import loaded
 from arr_core.isone.market import MARKET
-from arr_core.run.results import loaded
 from tests.isone.conftest import TABLES
 from tests.support import CASES, ROOT, copy_case, edit
 

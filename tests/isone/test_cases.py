@@ -3,9 +3,9 @@
 import pytest
 
 from arr_core import load_study
-from arr_core.run import stored_tables
-from arr_core.run.documents import full_report, own_cells
-from arr_core.run.steps import with_tables
+from arr_core.app.run import stored_tables
+from arr_core.app.run.documents import full_report, own_cells
+from arr_core.app.run.steps import with_tables
 from tests.support import (
     CASES,
     arr_here,

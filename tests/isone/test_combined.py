@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from arr_core.app.run.documents import own_cells
+from arr_core.engine.money import to_cents
 from arr_core.isone.market import MARKET
-from arr_core.money import to_cents
-from arr_core.run.documents import own_cells
 from tests import reference
 from tests.isone.combined import AUCTIONS, LIMITS, run_of, tables_for
 

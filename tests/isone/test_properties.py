@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study
-from arr_core.money import to_cents
+from arr_core.engine.money import to_cents
 from tests import reference
 
 SEEDS = [(seed, ties) for seed in range(10) for ties in (False, True)]

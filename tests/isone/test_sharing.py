@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from arr_core import reuse
+from arr_core.app import reuse
 from arr_core.isone import market
 from arr_core.isone.rules import auctions
 from tests.isone.combined import AUCTIONS, run_of, tables_for

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from arr_core import load_study
-from arr_core.money import to_cents
-from arr_core.periods import Term
+from arr_core.engine.money import to_cents
+from arr_core.engine.periods import Term
 from tests.support import ROOT, public
 
 STUDY = ROOT / "parameters/isone/study.yaml"

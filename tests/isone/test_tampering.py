@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from arr_core import Run
+from arr_core.app.verify.check import Finding
 from arr_core.isone.checks import in_force, money
 from arr_core.isone.rules.cut_search import CutSearch
-from arr_core.verify.check import Finding
 from tests.isone.combined import AUCTIONS, run_of, tables_for
 from tests.tampering import stop_at_the_first_fault, uncaught
 

@@ -4,7 +4,7 @@ import zipfile
 
 import numpy as np
 
-from arr_core.bundled import PARAMETERS
+from arr_core.app.bundled import PARAMETERS
 from tests.portfolio.published import days, isone_awards, isone_day
 
 FOLDER = PARAMETERS / "portfolio"

@@ -8,10 +8,10 @@ import pytest
 from typer.testing import CliRunner
 
 from arr_core import InputError, compare, load_study, open_run
+from arr_core.app.run.documents import full_report
+from arr_core.app.run.examples import start_folder
+from arr_core.app.run.verification import verify_run
 from arr_core.cli import app
-from arr_core.run.documents import full_report
-from arr_core.run.examples import start_folder
-from arr_core.run.verification import verify_run
 from tests.portfolio.studies import checked, figures, study_file, write_awards, write_prices
 from tests.support import CASES, ROOT, edit, read_tables
 from tests.tampering import stop_at_the_first_fault, uncaught

@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 from arr_core import InputError, load_study, open_run
-from arr_core.run.verification import verify_run
+from arr_core.app.run.verification import verify_run
 from tests.portfolio.published import days, isone_day, nyiso_day
 from tests.portfolio.studies import (
     NODES,

@@ -3,8 +3,8 @@
 import pytest
 
 from arr_core import InputError, open_run, review_file
-from arr_core.run.documents import full_report
-from arr_core.run.verification import verify_run
+from arr_core.app.run.documents import full_report
+from arr_core.app.run.verification import verify_run
 from tests.support import arr, arr_here, edit, public, without_pictures
 
 HEADINGS = (

@@ -9,11 +9,11 @@ import pytest
 from typer.testing import CliRunner
 
 from arr_core import InputError, cli, load_study, open_run, review_file
+from arr_core.app.run.documents import full_report
+from arr_core.app.run.steps import with_tables
+from arr_core.app.run.verification import verify_run
 from arr_core.review.statement.against import SETTLED, set_beside
 from arr_core.review.statement.reading import HEADINGS, LINES, SUBACCOUNTS
-from arr_core.run.documents import full_report
-from arr_core.run.steps import with_tables
-from arr_core.run.verification import verify_run
 from tests.review import illustrative
 from tests.support import CASES, public
 

@@ -16,13 +16,13 @@ import pytest
 from matplotlib.figure import Figure
 
 from arr_core import load_study, open_run
+from arr_core.app.report import workbook
+from arr_core.app.report.contents import Chapter, Report
+from arr_core.app.report.pdf import write_pdf
+from arr_core.app.report.text import plain
+from arr_core.app.run.documents import full_report
+from arr_core.app.run.writing import write_public_edition
 from arr_core.notebook import titled
-from arr_core.report import workbook
-from arr_core.report.contents import Chapter, Report
-from arr_core.report.pdf import write_pdf
-from arr_core.report.text import plain
-from arr_core.run.documents import full_report
-from arr_core.run.writing import write_public_edition
 from tests.support import ROOT, arr_here, copy_case
 
 NAMES = {

@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 from arr_core import ComputationError, InputError, load_study, open_run
-from arr_core.auction import simplex
-from arr_core.run import stored_tables, writing
-from arr_core.run.manifest import changed_files, files_in
-from arr_core.run.verification import verify_run
+from arr_core.app.run import stored_tables, writing
+from arr_core.app.run.manifest import changed_files, files_in
+from arr_core.app.run.verification import verify_run
+from arr_core.engine.auction import simplex
 from tests.support import CASES, ROOT, arr, arr_here, copy_case, edit, without_pictures
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"

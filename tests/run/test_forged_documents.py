@@ -10,13 +10,13 @@ import pytest
 from pypdf.annotations import FreeText
 
 from arr_core import InputError, load_study
-from arr_core.report.reading_back import difference, text_difference
-from arr_core.run.cells import Cell
-from arr_core.run.document_check import _outputs
-from arr_core.run.manifest import write_manifest
-from arr_core.run.results import loaded
-from arr_core.run.verification import _contents, verify_run
-from arr_core.run.writing import _public_warnings
+from arr_core.app.report.reading_back import difference, text_difference
+from arr_core.app.run.cells import Cell
+from arr_core.app.run.document_check import _outputs
+from arr_core.app.run.manifest import write_manifest
+from arr_core.app.run.results import loaded
+from arr_core.app.run.verification import _contents, verify_run
+from arr_core.app.run.writing import _public_warnings
 from tests.run.test_recomputing import reseal
 from tests.support import CASES, copy_case, edit
 

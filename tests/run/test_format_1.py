@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from arr_core import compare, load_study, open_run
-from arr_core.run.stored_tables import read_tables
-from arr_core.run.verification import verify_run
+from arr_core.app.run.stored_tables import read_tables
+from arr_core.app.run.verification import verify_run
 from tests.support import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures" / "format_1"

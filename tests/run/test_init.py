@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from nbformat.v4 import new_code_cell, new_notebook
 
 from arr_core import load_study
-from arr_core.report.marks import described
-from arr_core.run.cells import run_packaged
+from arr_core.app.report.marks import described
+from arr_core.app.run.cells import run_packaged
 from tests.support import CASES, arr_here, computed_once, edit
 
 

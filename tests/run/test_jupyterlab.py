@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+from arr_core.app.report.columns import COMMON
+from arr_core.app.report.shown import outputs_of
 from arr_core.notebook import text
-from arr_core.report.columns import COMMON
-from arr_core.report.shown import outputs_of
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study
-from arr_core.run.verification import verify_run
+from arr_core.app.run.verification import verify_run
 from tests.support import CASES, arr_here, copy_case, edit
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"

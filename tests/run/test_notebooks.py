@@ -18,14 +18,14 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from arr_core import InputError, load_study, notebook, open_run
-from arr_core.report import reading_back
-from arr_core.report.columns import COMMON, Column
-from arr_core.report.formulas import formula
-from arr_core.report.text import paragraphs
-from arr_core.run.document_check import check_documents
-from arr_core.run.documents import full_report
-from arr_core.run.manifest import files_in
-from arr_core.run.writing import write_public_edition, write_run
+from arr_core.app.report import reading_back
+from arr_core.app.report.columns import COMMON, Column
+from arr_core.app.report.formulas import formula
+from arr_core.app.report.text import paragraphs
+from arr_core.app.run.document_check import check_documents
+from arr_core.app.run.documents import full_report
+from arr_core.app.run.manifest import files_in
+from arr_core.app.run.writing import write_public_edition, write_run
 from tests.support import CASES, ROOT, edit
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"

@@ -18,14 +18,14 @@ import pytest
 from typer.testing import CliRunner
 
 from arr_core import ComputationError, InputError, cli, load_study
-from arr_core.report.columns import COMMON
-from arr_core.report.contents import Chapter, Report
-from arr_core.report.files import write_documents
-from arr_core.report.text import plain
-from arr_core.report.workbook import write_workbook
-from arr_core.run import kernel, staging, steps
-from arr_core.run.manifest import changed_files, files_in, write_manifest
-from arr_core.run.stored_tables import read_tables, write_tables
+from arr_core.app.report.columns import COMMON
+from arr_core.app.report.contents import Chapter, Report
+from arr_core.app.report.files import write_documents
+from arr_core.app.report.text import plain
+from arr_core.app.report.workbook import write_workbook
+from arr_core.app.run import kernel, staging, steps
+from arr_core.app.run.manifest import changed_files, files_in, write_manifest
+from arr_core.app.run.stored_tables import read_tables, write_tables
 from tests.support import CASES, ROOT
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
@@ -183,7 +183,7 @@ def test_ctrl_c_in_a_notebook_is_quiet(tmp_path):
     # The notebook alone, under the command's own handling of signals and errors.
     script = (
         "import signal, sys; from pathlib import Path; from arr_core import cli\n"
-        "from arr_core.run import kernel, staging\n"
+        "from arr_core.app.run import kernel, staging\n"
         "def app():\n"
         "    with staging.staged(Path('out'), 'run') as f, kernel.kernel(f) as k:\n"
         "        kernel.milled(Path('mine.ipynb'), {}, 'arr', kernel=k)\n"

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from arr_core import compare, load_study, open_run
-from arr_core.run.stored_tables import read_tables
+from arr_core.app.run.stored_tables import read_tables
 from tests.support import ROOT, arr, arr_here
 
 FIXTURES = ROOT / "tests" / "fixtures" / "release_0_2_0"

@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study, open_run
-from arr_core.money import to_cents
-from arr_core.run.manifest import MANIFEST, write_manifest
-from arr_core.run.results import loaded
-from arr_core.run.verification import verify_run
-from arr_core.run.writing import description
+from arr_core.app.run.manifest import MANIFEST, write_manifest
+from arr_core.app.run.results import loaded
+from arr_core.app.run.verification import verify_run
+from arr_core.app.run.writing import description
+from arr_core.engine.money import to_cents
 from tests.support import CASES, arr_here, computed_once, edit
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from arr_core import InputError, load_study
-from arr_core.run.results import loaded
+from arr_core.app.run.results import loaded
 from arr_core.tcc.rules.preflight import preflight
 from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, TRADES, initial, monthly, run, staged, write
 

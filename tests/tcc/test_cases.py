@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study, open_run
-from arr_core.run.results import loaded
-from arr_core.run.writing import write_run
+from arr_core.app.run.results import loaded
+from arr_core.app.run.writing import write_run
 from tests.support import CASES, ROOT, assert_matches_case, public, read_tables, without_pictures
 from tests.tcc.studies import initial, run
 

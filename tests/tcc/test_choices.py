@@ -2,7 +2,8 @@
 
 import pytest
 
-from arr_core import load_study, reuse
+from arr_core import load_study
+from arr_core.app import reuse
 from tests.tcc.studies import (
     BIDS,
     HOLDINGS,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from arr_core.run.documents import full_report
+from arr_core.app.run.documents import full_report
 from tests.tcc.studies import BIDS, monthly, run
 
 INTERFACE = "interface,branch,limit_mw,reverse_limit_mw\nCentral,X-Y,90,60"

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study
-from arr_core.run.documents import full_report
-from arr_core.run.writing import write_run
+from arr_core.app.run.documents import full_report
+from arr_core.app.run.writing import write_run
 from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, initial, monthly, run, staged, write
 
 BUSES = list("ABCDEF")

@@ -10,9 +10,9 @@ import pypdf
 import pytest
 
 from arr_core import Run, load_study, open_run
-from arr_core.money import total_usd
-from arr_core.run.documents import full_report
-from arr_core.run.results import loaded
+from arr_core.app.run.documents import full_report
+from arr_core.app.run.results import loaded
+from arr_core.engine.money import total_usd
 from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
 from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.settings import TYPES

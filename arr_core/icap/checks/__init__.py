@@ -1,9 +1,9 @@
 """Independent checks of an ICAP run. They clear no auction and call no settlement step: each
 states what the stored tables must satisfy, given the inputs."""
 
+from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check
 from arr_core.icap.checks import auctions, capacity, deficiencies, limits, money, requirements, spot
-from arr_core.run.results import Run
-from arr_core.verify.check import Check
 
 CHECKS = (
     *(requirements.area_requirements, requirements.lse_requirements),

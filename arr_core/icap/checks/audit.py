@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check, Finding
 from arr_core.icap.checks.tally import tally
 from arr_core.icap.inputs.study import Inputs
-from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
 
 MW = 1e-4
 # A price is rounded to the cent.

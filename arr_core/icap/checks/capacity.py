@@ -5,11 +5,11 @@ from collections import defaultdict
 
 import numpy as np
 
+from arr_core.app.run.results import Run
+from arr_core.engine.periods import covering
 from arr_core.icap.checks.audit import MW, Audit, check
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, stored, tally
 from arr_core.icap.inputs.study import Inputs
-from arr_core.periods import covering
-from arr_core.run.results import Run
 
 _AWARD = "month auction offer seller resource area resale offer_price clearing_price paid_price"
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
+from arr_core.app.run.results import Run
+from arr_core.engine.periods import days_in, first_day
 from arr_core.icap.checks.audit import MW, Audit, check, label
 from arr_core.icap.checks.capacity import auction_names, first_hand
 from arr_core.icap.checks.limits import rooms
 from arr_core.icap.checks.tally import day_held, grouped, records, tally
 from arr_core.icap.inputs.study import Inputs
-from arr_core.periods import days_in, first_day
-from arr_core.run.results import Run
 
 _CHARGE = "month deficient_month holder kind area resource"
 _LSE, _SUPPLIER = "deficiency_charge", "supplier_deficiency_charge"

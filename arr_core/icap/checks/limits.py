@@ -3,13 +3,13 @@
 import math
 from collections import defaultdict
 
+from arr_core.app.run.results import Run
 from arr_core.icap.checks.auctions import GATE
 from arr_core.icap.checks.audit import MW, Audit, check, label
 from arr_core.icap.checks.capacity import first_hand, holdings
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records
 from arr_core.icap.inputs.settings import Auction
 from arr_core.icap.inputs.study import Inputs
-from arr_core.run.results import Run
 
 # A limit's resources, and the MW that it has left.
 Room = tuple[set[str], float]

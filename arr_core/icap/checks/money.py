@@ -6,14 +6,14 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
+from arr_core.app.run.results import Run
+from arr_core.engine.money import to_cents
+from arr_core.engine.periods import days_in, first_day
 from arr_core.icap.checks.audit import Audit, check, label
 from arr_core.icap.checks.deficiencies import month_share
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, tally
 from arr_core.icap.inputs.calendars import summer
 from arr_core.icap.inputs.study import ISO, NO_LSE, SCHEDULE_1, Inputs
-from arr_core.money import to_cents
-from arr_core.periods import days_in, first_day
-from arr_core.run.results import Run
 
 # Stored MW and prices have eight decimals, which a large bill magnifies to about this many dollars.
 _NOISE_USD = 0.004

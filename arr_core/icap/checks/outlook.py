@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check
 from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label
 from arr_core.icap.checks.tally import Record, Tally, grouped, records
 from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.study import Inputs
-from arr_core.run.results import Run
-from arr_core.verify.check import Check
 
 # A month's rows of the `outlook` table, by area.
 Areas = dict[str, Record]

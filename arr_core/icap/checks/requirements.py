@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import name_order
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import name_order
+from arr_core.engine.periods import days_in, first_day
 from arr_core.icap.checks.audit import MW, Audit, check
 from arr_core.icap.checks.tally import Record, Tally, day_held, records, tally
 from arr_core.icap.inputs.study import NO_LSE, Inputs
-from arr_core.periods import days_in, first_day
-from arr_core.run.results import Run
 
 _SHIFT = "shift date effective area from_lse to_lse"
 

@@ -5,13 +5,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from arr_core.arrays import Floats
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import Floats
 from arr_core.icap.checks.auctions import check_orders, passes_gate
 from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label
 from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
 from arr_core.icap.checks.tally import Record, Tally, grouped, records, tally
 from arr_core.icap.inputs.study import Inputs
-from arr_core.run.results import Run
 
 _PLACE = "month holder area"
 

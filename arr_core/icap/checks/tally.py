@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from arr_core.app.run.results import Run
 from arr_core.icap.inputs.settings import Auction
-from arr_core.run.results import Run
 
 Tally = dict[Any, float]
 _STORED: WeakKeyDictionary[Run, dict[str, list[Record]]] = WeakKeyDictionary()

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from inspect import isfunction
 from types import ModuleType
 
+from arr_core.app.report.exhibit import Exhibit
 from arr_core.icap.exhibits import auctions, bills, deficiencies, outlook, requirements, spot
-from arr_core.report.exhibit import Exhibit
 
 
 def _exhibits(*modules: ModuleType) -> dict[str, Callable[..., Exhibit]]:

@@ -5,12 +5,12 @@
 
 import pandas as pd
 
+from arr_core.app.report import charts
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import worded
+from arr_core.app.run.results import Run
 from arr_core.icap.exhibits.columns import COLUMNS, PRICES, this_month, titled
 from arr_core.icap.inputs.settings import SECTIONS
-from arr_core.report import charts
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import worded
-from arr_core.run.results import Run
 
 _NAMES = {"capability_period": "Capability Period Auction", "monthly": "Monthly Auctions"}
 _TRADED = {"sold_mw": "Sold from the area", "bought_mw": "Bought for the area"}

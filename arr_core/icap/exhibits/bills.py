@@ -4,7 +4,13 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from arr_core.arrays import sort_by_name
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column, sum_of
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import FACTOR, Format, usd
+from arr_core.app.run.results import Run
+from arr_core.app.run.steps import holder_named
+from arr_core.engine.arrays import sort_by_name
 from arr_core.icap.exhibits.columns import (
     COLUMNS,
     KINDS,
@@ -14,12 +20,6 @@ from arr_core.icap.exhibits.columns import (
     titled,
 )
 from arr_core.icap.inputs.study import Inputs
-from arr_core.report import charts
-from arr_core.report.columns import Column, sum_of
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import FACTOR, Format, usd
-from arr_core.run.results import Run
-from arr_core.run.steps import holder_named
 
 _GROUPS = {
     "forward": "Period and monthly auctions",

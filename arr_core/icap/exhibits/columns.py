@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from arr_core.periods import month_name
-from arr_core.report.columns import COMMON, Column
-from arr_core.report.formats import FACTOR, SHARE, mw
-from arr_core.run.results import Run
+from arr_core.app.report.columns import COMMON, Column
+from arr_core.app.report.formats import FACTOR, SHARE, mw
+from arr_core.app.run.results import Run
+from arr_core.engine.periods import month_name
 
 PRICES = "MW of UCAP, and $/kW-month"
 COLUMNS = COMMON.extend(

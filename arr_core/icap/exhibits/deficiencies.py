@@ -1,5 +1,11 @@
 """Exhibits of deficiencies, and of the money that the ISO holds and pays back."""
 
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import COUNT, FACTOR, worded
+from arr_core.app.run.results import Run
+from arr_core.engine.money import round_usd
+from arr_core.engine.periods import days_in
 from arr_core.icap.exhibits.columns import (
     COLUMNS,
     KINDS,
@@ -9,12 +15,6 @@ from arr_core.icap.exhibits.columns import (
     titled,
 )
 from arr_core.icap.rules.rebates import RULES
-from arr_core.money import round_usd
-from arr_core.periods import days_in
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import COUNT, FACTOR, worded
-from arr_core.run.results import Run
 
 _GOES_TO = {
     "excess_amount": "City LSEs",

@@ -4,15 +4,15 @@ import re
 
 import pandas as pd
 
-from arr_core.arrays import name_order, some
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import mw, usd
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import name_order, some
+from arr_core.engine.money import round_usd
 from arr_core.icap.exhibits.bills import describe
 from arr_core.icap.exhibits.columns import COLUMNS, KINDS, PRICES, this_month, titled
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.tables import Row, frame
-from arr_core.money import round_usd
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import mw, usd
-from arr_core.run.results import Run
 
 _UNITS = {
     "external_charge": "hours",

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import COUNT, SHARE, mw, usd
+from arr_core.app.run.results import Run
+from arr_core.app.run.steps import holder_named
 from arr_core.icap.exhibits.columns import COLUMNS, PRICES, short_month, this_month, titled
 from arr_core.icap.exhibits.spot_charts import stacks_chart, steps_chart
 from arr_core.icap.inputs.areas import demand_curves as curves_of
-from arr_core.report import charts
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import COUNT, SHARE, mw, usd
-from arr_core.run.results import Run
-from arr_core.run.steps import holder_named
 
 _COLUMNS = COLUMNS.extend(
     base_from="Basis",

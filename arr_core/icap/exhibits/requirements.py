@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from arr_core.arrays import sort_by_name, stack
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import Format
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import sort_by_name, stack
 from arr_core.icap.exhibits.columns import COLUMNS, short_month, this_month, titled
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.tables import frame
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import Format
-from arr_core.run.results import Run
 
 
 def district_forecasts(run: Run) -> Exhibit:

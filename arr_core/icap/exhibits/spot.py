@@ -2,6 +2,10 @@
 
 import pandas as pd
 
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import FACTOR
+from arr_core.app.run.results import Run
 from arr_core.icap.exhibits.auctions import OFFER_COLUMNS, SHRUNK, with_outcomes
 from arr_core.icap.exhibits.columns import (
     COLUMNS,
@@ -14,10 +18,6 @@ from arr_core.icap.exhibits.columns import (
 from arr_core.icap.exhibits.spot_charts import history_chart, stacks_chart
 from arr_core.icap.inputs import areas
 from arr_core.icap.inputs.study import Inputs
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import FACTOR
-from arr_core.run.results import Run
 
 
 def demand_curves(run: Run) -> Exhibit:

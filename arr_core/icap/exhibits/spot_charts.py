@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from arr_core.app.report import charts
+from arr_core.app.report.exhibit import Chart
 from arr_core.icap.inputs.areas import Curve
-from arr_core.report import charts
-from arr_core.report.exhibit import Chart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

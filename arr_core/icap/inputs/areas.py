@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from arr_core.arrays import name_order
+from arr_core.engine.arrays import name_order
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Capability Periods under the tariff's calendar and today's."""
 
-from arr_core.periods import Term
+from arr_core.engine.periods import Term
 
 
 def summer(year: int, calendar: str) -> Term:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.arrays import some
+from arr_core.engine.arrays import some
+from arr_core.engine.periods import covering
 from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.study import Inputs
-from arr_core.periods import covering
 
 # Loads are reported to a tenth of a MW, so their sum may miss a peak by this.
 LOAD_TOLERANCE_MW = 0.05

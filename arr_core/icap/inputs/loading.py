@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from arr_core.arrays import some
-from arr_core.errors import Problem, did_you_mean
-from arr_core.files.schema import Schema
-from arr_core.files.tables import Reader, Table
+from arr_core.app.files.schema import Schema
+from arr_core.app.files.tables import Reader, Table
+from arr_core.engine.arrays import some
+from arr_core.engine.errors import Problem, did_you_mean
+from arr_core.engine.periods import Term, add_months, covering, first_day, overlapping
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.consistency import check_quantities
 from arr_core.icap.inputs.doubts import area_doubts, contract_gaps, unknown_localities
 from arr_core.icap.inputs.settings import IcapSettings
 from arr_core.icap.inputs.study import Inputs, held_on, period_auctions
-from arr_core.periods import Term, add_months, covering, first_day, overlapping
 
 
 def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from arr_core.engine.periods import add_months
 from arr_core.icap.inputs.study import Inputs
-from arr_core.periods import add_months
 
 
 def migrate(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

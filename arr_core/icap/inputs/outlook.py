@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from arr_core.engine.periods import EARLIEST, LATEST, Term
 from arr_core.icap.inputs.study import Inputs
-from arr_core.periods import EARLIEST, LATEST, Term
 
 
 def outlook_months(inputs: Inputs) -> list[str]:

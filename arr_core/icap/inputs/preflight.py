@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import product
 
-from arr_core.errors import InputError, Problem
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.periods import covering
 from arr_core.icap.inputs.settings import TYPES, Auction
 from arr_core.icap.inputs.study import TINY_MW, Inputs, held_on
-from arr_core.periods import covering
 
 
 def preflight(inputs: Inputs) -> None:

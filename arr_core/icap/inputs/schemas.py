@@ -1,6 +1,6 @@
 """The tables of a NYISO ICAP study. MW are Unforced Capacity (UCAP) unless they are load."""
 
-from arr_core.files.schema import END, NO_NUMBER, REQUIRED, START, Column, Kind, Schema, mw
+from arr_core.app.files.schema import END, NO_NUMBER, REQUIRED, START, Column, Kind, Schema, mw
 
 
 def _text(name: str, about: str, optional: bool = False) -> Column:

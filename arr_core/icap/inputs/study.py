@@ -8,11 +8,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from arr_core.files.tables import Table
+from arr_core.app.files.tables import Table
+from arr_core.engine.periods import Term, first_day
 from arr_core.icap.inputs.areas import Tree
 from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.settings import TYPES, Auction, IcapSettings
-from arr_core.periods import Term, first_day
 
 KW_PER_MW = 1000
 # MW below this are arithmetic noise.

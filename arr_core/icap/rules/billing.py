@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.engine.arrays import stack
+from arr_core.engine.periods import days_in
 from arr_core.icap.inputs.settings import SECTIONS
 from arr_core.icap.inputs.study import ISO, KW_PER_MW, Inputs
 from arr_core.icap.rules.ledger import add_up, lines, pool_totals
 from arr_core.icap.rules.tables import frame, in_order
-from arr_core.periods import days_in
 
 # The earlier steps' result tables.
 Tables = Mapping[str, pd.DataFrame]

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import pandas as pd
 
-from arr_core.errors import InputError, Problem
+from arr_core.engine.errors import InputError, Problem
 from arr_core.icap.inputs.settings import Auction
 from arr_core.icap.inputs.study import TINY_MW, Inputs, sold_twice
 from arr_core.icap.rules.tables import Row

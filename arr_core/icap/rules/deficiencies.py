@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack, warning_table
+from arr_core.engine.arrays import stack, warning_table
+from arr_core.engine.periods import days_in, first_day
 from arr_core.icap.inputs.study import TINY_MW, Inputs, failure_spans
 from arr_core.icap.rules.book import Book, Forward
 from arr_core.icap.rules.post_spot import post_spot_purchases
 from arr_core.icap.rules.requirements import Requirements
 from arr_core.icap.rules.spot import Spot
 from arr_core.icap.rules.tables import frame
-from arr_core.periods import days_in, first_day
 
 _CHARGES = "month deficient_month holder kind area resource mw:f price:f hours:f"
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.errors import ComputationError
+from arr_core.engine.errors import ComputationError
+from arr_core.engine.money import round_usd, to_cents
 from arr_core.icap.inputs.study import KW_PER_MW
-from arr_core.money import round_usd, to_cents
 
 # A line is `mw` × 1,000 × `price`, or else `base_usd`, times `part` ÷ `whole` (days, hours, load or
 # dollars), to the cent, plus `rounding_usd`. MW and dollars are positive when the holder is paid.

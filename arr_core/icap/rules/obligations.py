@@ -6,7 +6,7 @@ inner areas. The other stored columns do not, so each MW is in one row and has o
 
 import pandas as pd
 
-from arr_core.arrays import sort_by_name, stack
+from arr_core.engine.arrays import sort_by_name, stack
 from arr_core.icap.inputs.areas import Tree
 from arr_core.icap.inputs.study import TINY_MW
 from arr_core.icap.rules.tables import frame

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from arr_core.arrays import Bools, Floats, some, warning_table
-from arr_core.errors import InputError, Problem
+from arr_core.engine.arrays import Bools, Floats, some, warning_table
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.money import round_usd
 from arr_core.icap.inputs.outlook import area_months, outlook_months
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.requirements import in_ucap
 from arr_core.icap.rules.tables import frame
-from arr_core.money import round_usd
 
 # The multiples of `sensitivity_mw` that retire or enter.
 STEPS = (-10, -5, -2, -1, 0, 1, 2, 5, 10)

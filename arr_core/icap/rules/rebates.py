@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.engine.arrays import stack
+from arr_core.engine.money import round_usd
+from arr_core.engine.periods import LATEST
 from arr_core.icap.inputs.calendars import summer
 from arr_core.icap.inputs.study import (
     ISO,
@@ -17,8 +19,6 @@ from arr_core.icap.inputs.study import (
 from arr_core.icap.rules.billing import Tables
 from arr_core.icap.rules.ledger import add_up, lines, pool_totals
 from arr_core.icap.rules.tables import Row
-from arr_core.money import round_usd
-from arr_core.periods import LATEST
 
 # Each rule, with its section.
 RULES = {

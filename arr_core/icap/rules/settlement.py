@@ -5,7 +5,9 @@ from functools import cache, partial
 
 import pandas as pd
 
-from arr_core.arrays import sort_by_name, stack, warning_table
+from arr_core.engine.arrays import sort_by_name, stack, warning_table
+from arr_core.engine.money import round_usd, total_usd
+from arr_core.engine.periods import add_months, first_day
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules import billing, rebates
 from arr_core.icap.rules.billing import Tables
@@ -15,8 +17,6 @@ from arr_core.icap.rules.ledger import LEDGER, pool_totals
 from arr_core.icap.rules.requirements import Requirements
 from arr_core.icap.rules.spot import Spot
 from arr_core.icap.rules.tables import frame, in_order
-from arr_core.money import round_usd, total_usd
-from arr_core.periods import add_months, first_day
 
 _POOLS = "month rule auction area collected_usd:f spent_usd:f"
 _CLAIMS = "month lse area gained_mw:f deficient_mw:f charge_price:f benchmark_price:f claim_usd:f"

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import pandas as pd
 
-from arr_core.arrays import sort_by_name
+from arr_core.engine.arrays import sort_by_name
+from arr_core.engine.periods import add_months, days_in
 from arr_core.icap.inputs.study import TINY_MW, Inputs, held_on
 from arr_core.icap.rules.tables import frame
-from arr_core.periods import add_months, days_in
 
 # Load by LSE, innermost area and Transmission District.
 Loads = dict[tuple[str, str, str], float]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.arrays import name_order, some, sort_by_name, stack, warning_table
+from arr_core.engine.arrays import name_order, some, sort_by_name, stack, warning_table
 from arr_core.icap.inputs.areas import Curve, demand_curves
 from arr_core.icap.inputs.study import SATISFIED_MW, TINY_MW, Inputs
 from arr_core.icap.rules.book import (

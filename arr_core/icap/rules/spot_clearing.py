@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
+from arr_core.engine.money import round_usd
 from arr_core.icap.inputs.areas import Curve
 from arr_core.icap.inputs.study import SATISFIED_MW, TINY_MW, Inputs
 from arr_core.icap.rules.book import Block, cheapest_first, gated
-from arr_core.money import round_usd
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """Independent checks of an ISO-NE run, from its inputs and result tables."""
 
+from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check
+from arr_core.app.verify.outages import outage_check
 from arr_core.isone.checks import in_force
 from arr_core.isone.checks.allocation import allocation_checks
 from arr_core.isone.checks.auctions import auction_checks
 from arr_core.isone.checks.money import money_checks
-from arr_core.run.results import Run
-from arr_core.verify.check import Check
-from arr_core.verify.outages import outage_check
 
 
 def checks(run: Run) -> list[Check]:

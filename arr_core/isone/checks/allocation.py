@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats
+from arr_core.app.run.results import Run
+from arr_core.app.run.steps import uncopied
+from arr_core.app.verify.auctions import TOLERANCE_MW
+from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.resolve import Resolver, constraint_name
+from arr_core.engine.arrays import Bools, Floats
 from arr_core.isone.checks import in_force
 from arr_core.isone.checks.replay import CONSTRAINT, Replay, Stage, of_auction
 from arr_core.isone.checks.same_rows import EXACT_MW, same_rows
 from arr_core.isone.inputs.model import Inputs
-from arr_core.run.results import Run
-from arr_core.run.steps import uncopied
-from arr_core.verify.auctions import TOLERANCE_MW
-from arr_core.verify.check import Check, Finding
-from arr_core.verify.resolve import Resolver, constraint_name
 
 _CUTS = "each cut has an overload behind it, and repeating the cuts gives the stored MW"
 # Sums over millions of stored ARRs carry their rounding.

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.app.run.results import Run
+from arr_core.app.verify.auctions import AuctionChecks, StoredPeriod
+from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.arrays import stack
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.checks.same_rows import same_rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.run.results import Run
-from arr_core.verify.auctions import AuctionChecks, StoredPeriod
-from arr_core.verify.check import Check, Finding
-from arr_core.verify.resolve import Resolver
 
 
 def auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[Check]:

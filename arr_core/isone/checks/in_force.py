@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.network.model import Network
+from arr_core.engine.periods import Term
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.tables import result_table
-from arr_core.network.model import Network
-from arr_core.periods import Term
-from arr_core.verify.resolve import Resolver
 
 # A row of a table, by column.
 Row = dict[str, Any]

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check, Finding
+from arr_core.engine.money import to_cents
+from arr_core.engine.periods import nerc_holidays
 from arr_core.isone.checks import in_force
 from arr_core.isone.checks.in_force import Row
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.checks.same_rows import same_rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.money import to_cents
-from arr_core.periods import nerc_holidays
-from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
 
 _CLAIM = ["holder", "kind", "area"]
 _LINE = ["auction", *_CLAIM]

@@ -10,12 +10,12 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats
+from arr_core.app.run.results import Run
+from arr_core.app.run.steps import uncopied
+from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.arrays import Bools, Floats
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.run.results import Run
-from arr_core.run.steps import uncopied
-from arr_core.verify.resolve import Resolver
 
 CONSTRAINT = ["element", "contingency", "direction"]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from arr_core.verify.check import Finding
+from arr_core.app.verify.check import Finding
 
 EXACT_MW = 1e-4
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from arr_core.app.report.exhibit import Exhibit
 from arr_core.isone.exhibits import allocation, auctions, nema, network, settlement
-from arr_core.report.exhibit import Exhibit
 
 _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
     network.zones, network.interfaces, network.planned_outages, network.skipped_contingencies,

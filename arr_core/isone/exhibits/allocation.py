@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import sort_by_name
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Chart, Exhibit
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import sort_by_name
 from arr_core.isone.exhibits.columns import COLUMNS, FINE_MW, KINDS, NO_NEMA_STAGES, WORST_CASE
 from arr_core.isone.exhibits.stored import of_stage
-from arr_core.report import charts
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Chart, Exhibit
-from arr_core.run.results import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,18 +4,18 @@ from functools import partial
 
 import pandas as pd
 
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import PRICE
+from arr_core.app.report.maps import network_map
+from arr_core.app.run.results import Run
+from arr_core.engine.money import round_usd
 from arr_core.isone.exhibits.columns import COLUMNS, WORST_CASE
 from arr_core.isone.exhibits.stored import network_used
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.hours import hours_in
-from arr_core.money import round_usd
-from arr_core.report import charts
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import PRICE
-from arr_core.report.maps import network_map
-from arr_core.run.results import Run
 
 _exhibit = partial(COLUMNS.exhibit, section="III.7", empty="The month has no such auction.")
 _FOR_THE_TERM = "MW, and $ for the whole term"

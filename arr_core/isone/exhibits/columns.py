@@ -1,7 +1,7 @@
 """Each column's heading, format and formula, and the tariff's words."""
 
-from arr_core.report.columns import COMMON, Column
-from arr_core.report.formats import COUNT, Format
+from arr_core.app.report.columns import COMMON, Column
+from arr_core.app.report.formats import COUNT, Format
 
 KINDS = {
     "load_share": "Load share",

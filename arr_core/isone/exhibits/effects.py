@@ -11,12 +11,12 @@ from math import factorial
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, stack
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import Floats, stack
+from arr_core.engine.money import to_cents
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.settlement import UNDISTRIBUTED
-from arr_core.money import to_cents
-from arr_core.run.results import Run
 
 EFFECTS = ["revenue_effect_usd", "price_effect_usd", "mw_effect_usd", "load_share_effect_usd"]
 _ARR = ["kind", "right", "source", "sink", "area"]

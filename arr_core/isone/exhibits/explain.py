@@ -5,7 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import name_order, stack
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import FACTOR, SHARE, usd
+from arr_core.app.run.results import Run
+from arr_core.app.verify.pricing import price_parts_exhibit, stretch_parts
+from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.arrays import name_order, stack
+from arr_core.engine.money import round_usd, total_usd
 from arr_core.isone.checks.replay import Replay, Stage, of_auction
 from arr_core.isone.exhibits.allocation import SECTIONS
 from arr_core.isone.exhibits.columns import COLUMNS
@@ -14,12 +20,6 @@ from arr_core.isone.exhibits.stored import network_used, priced_stretches
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.settlement import UNDISTRIBUTED
-from arr_core.money import round_usd, total_usd
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import FACTOR, SHARE, usd
-from arr_core.run.results import Run
-from arr_core.verify.pricing import price_parts_exhibit, stretch_parts
-from arr_core.verify.resolve import Resolver
 
 # What a step is called, its section, and the dollars that it adds.
 Line = tuple[str, str, float]

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.results import Run
 from arr_core.isone.exhibits.columns import COLUMNS, FINE_MW, NO_NEMA_STAGES
 from arr_core.isone.exhibits.stored import awarded_contracts, of_stage
-from arr_core.report import charts
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.results import Run
 
 _MEAN = "Claimed is after the peak-load cap. Awarded is the mean over the month's auctions."
 _ENTITLEMENTS = COLUMNS.extend(

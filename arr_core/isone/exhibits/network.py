@@ -1,13 +1,13 @@
 """Exhibits of the month's inputs and network."""
 
-from arr_core.arrays import sort_by_name
+from arr_core.app.report import charts
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import sort_by_name
+from arr_core.engine.periods import covering
 from arr_core.isone.exhibits.columns import COLUMNS
 from arr_core.isone.exhibits.stored import network_used
 from arr_core.isone.inputs.model import Inputs
-from arr_core.periods import covering
-from arr_core.report import charts
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.results import Run
 
 _INPUTS = "the study's inputs"
 

@@ -1,11 +1,11 @@
 """One more bid in an FTR auction."""
 
-from arr_core.errors import InputError, Problem
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.results import Run
+from arr_core.app.verify.quote import QUOTE, quote_exhibit
+from arr_core.engine.errors import InputError, Problem
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.exhibits.stored import priced_stretches
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.results import Run
-from arr_core.verify.quote import QUOTE, quote_exhibit
 
 
 def quote(run: Run, auction: str, **bid: str | float) -> Exhibit:

@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column, sum_of
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.flows import money_flows
+from arr_core.app.run.results import Run
+from arr_core.app.run.steps import holder_named
+from arr_core.engine.money import round_usd
 from arr_core.isone.exhibits.columns import COLUMNS, KINDS
 from arr_core.isone.exhibits.stored import awarded_contracts
-from arr_core.money import round_usd
-from arr_core.report import charts
-from arr_core.report.columns import Column, sum_of
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.flows import money_flows
-from arr_core.run.results import Run
-from arr_core.run.steps import holder_named
 
 _exhibit = partial(
     COLUMNS.exhibit,

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pandas as pd
 
+from arr_core.app.run.results import Run
+from arr_core.app.run.steps import uncopied
+from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.network.locations import Locations
+from arr_core.engine.network.model import Network
+from arr_core.engine.periods import covering
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.inputs.settings import Auction
-from arr_core.network.locations import Locations
-from arr_core.network.model import Network
-from arr_core.periods import covering
-from arr_core.run.results import Run
-from arr_core.run.steps import uncopied
-from arr_core.verify.resolve import Resolver
 
 
 def network_used(run: Run, use: str) -> Network:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.arrays import some
+from arr_core.engine.arrays import some
+from arr_core.engine.periods import add_months
 from arr_core.isone.inputs.model import Inputs
-from arr_core.periods import add_months
 
 # A model's load is not the metered peak, but the two should be within these factors: the first
 # if some zone shows that the model is of that month, and otherwise the second.

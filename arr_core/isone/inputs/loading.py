@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from arr_core.arrays import some
-from arr_core.errors import Problem, did_you_mean
-from arr_core.files.schema import Schema
-from arr_core.files.tables import Reader, Table
-from arr_core.grids.network import check_paths, read_network, refuse_between_islands
-from arr_core.grids.network_tables import BUSES
+from arr_core.app.files.schema import Schema
+from arr_core.app.files.tables import Reader, Table
+from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
+from arr_core.app.grids.network_tables import BUSES
+from arr_core.engine.arrays import some
+from arr_core.engine.errors import Problem, did_you_mean
+from arr_core.engine.network.model import Network
+from arr_core.engine.periods import EARLIEST, LATEST, covering, overlapping
 from arr_core.isone.inputs import doubts, schemas
 from arr_core.isone.inputs.model import Inputs, areas_of
 from arr_core.isone.inputs.settings import IsoneSettings
-from arr_core.network.model import Network
-from arr_core.periods import EARLIEST, LATEST, covering, overlapping
 
 _LONGEST_TERM_MONTHS = 240
 

@@ -7,13 +7,13 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats
+from arr_core.engine.arrays import Bools, Floats
+from arr_core.engine.network.limits import Limits
+from arr_core.engine.network.locations import Locations
+from arr_core.engine.network.model import Network
+from arr_core.engine.periods import covering, for_month
 from arr_core.isone.inputs.settings import Auction, IsoneSettings
 from arr_core.isone.rules.upgrade_network import without
-from arr_core.network.limits import Limits
-from arr_core.network.locations import Locations
-from arr_core.network.model import Network
-from arr_core.periods import covering, for_month
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """The tables of an ISO-NE study."""
 
-from arr_core.files.schema import END, MONTH, NO_NUMBER, SINK, SOURCE, START, Column, Schema, mw
+from arr_core.app.files.schema import END, MONTH, NO_NUMBER, SINK, SOURCE, START, Column, Schema, mw
+from arr_core.engine.periods import EARLIEST, LATEST
 from arr_core.isone.inputs.settings import HOURS
-from arr_core.periods import EARLIEST, LATEST
 
 _AUCTION = Column("auction", "text", "Name of the auction")
 _TRANSACTION = Column("transaction", "text", "Name of the transaction")

@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from arr_core.auction.prices import PriceRule
-from arr_core.files.settings import (
+from arr_core.app.files.settings import (
     Day,
     Dollars,
     File,
@@ -18,8 +17,9 @@ from arr_core.files.settings import (
     choice_of,
     one_of,
 )
+from arr_core.engine.auction.prices import PriceRule
+from arr_core.engine.periods import Term, first_day
 from arr_core.isone.rules import readings
-from arr_core.periods import Term, first_day
 
 HOURS = ("on_peak", "off_peak")
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from arr_core.arrays import Floats, Ints
+from arr_core.engine.arrays import Floats, Ints
+from arr_core.engine.network.locations import Locations
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.tables import ARR, Result, result_table
-from arr_core.network.locations import Locations
 
 Columns = dict[str, np.ndarray]
 

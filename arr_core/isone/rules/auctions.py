@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some
-from arr_core.auction.clearing import clear
-from arr_core.auction.program import Period
+from arr_core.app.reuse import reused_part
+from arr_core.engine.arrays import some
+from arr_core.engine.auction.clearing import clear
+from arr_core.engine.auction.program import Period
+from arr_core.engine.money import round_usd
+from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules import terms
 from arr_core.isone.rules.prices import published_prices
 from arr_core.isone.rules.tables import Result, result_table
-from arr_core.money import round_usd
-from arr_core.reuse import reused_part
-from arr_core.rows import Rows
 
 _TABLES = ("awards", "prices", "constraints", "raised_limits")
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arr_core.arrays import Bools, Floats, Ints
+from arr_core.engine.arrays import Bools, Floats, Ints
 from arr_core.isone.inputs.model import Inputs
 
 _SIDES = 100

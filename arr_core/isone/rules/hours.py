@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.periods import Term, add_months, first_day, nerc_holidays
+from arr_core.engine.periods import Term, add_months, first_day, nerc_holidays
 
 
 def hours_in(term: Term, hours: str) -> int:

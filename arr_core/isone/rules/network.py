@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from arr_core.arrays import some
+from arr_core.engine.arrays import some
+from arr_core.engine.network.warnings import network_warnings
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.tables import Result, result_table
-from arr_core.network.warnings import network_warnings
 
 
 def month_network(inputs: Inputs) -> Result:

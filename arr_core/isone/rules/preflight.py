@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from arr_core.errors import InputError, Problem
+from arr_core.engine.errors import InputError, Problem
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.arrs import Arrs
 from arr_core.isone.rules.prices import path_prices, published_prices

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, some
-from arr_core.errors import InputError, Problem
+from arr_core.engine.arrays import Bools, Floats, some
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.money import round_usd
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.arrs import Arrs
-from arr_core.money import round_usd
 
 
 def published_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, Ints, some
+from arr_core.engine.arrays import Bools, Floats, Ints, some
+from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.arrs import Arrs
 from arr_core.isone.rules.cut_search import CutSearch
 from arr_core.isone.rules.tables import result_table
-from arr_core.network.limits import CONSTRAINT_COLUMNS
 
 # A row of a result table.
 Record = dict[str, object]

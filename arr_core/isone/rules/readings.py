@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from arr_core.readings import Reading, Results
+from arr_core.engine.readings import Reading, Results
 
 
 def _has(table: str) -> Callable[[Results], int]:

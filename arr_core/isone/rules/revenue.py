@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from arr_core.engine.money import split_usd, total_usd
+from arr_core.engine.periods import Term, days_in
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.hours import hours_in
 from arr_core.isone.rules.tables import result_table
-from arr_core.money import split_usd, total_usd
-from arr_core.periods import Term, days_in
 
 
 def month_weights(inputs: Inputs, auction: Auction) -> pd.Series:

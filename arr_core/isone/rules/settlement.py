@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.arrays import some, sort_by_name, stack
+from arr_core.engine.arrays import some, sort_by_name, stack
+from arr_core.engine.money import round_usd, split_usd, total_usd
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.revenue import month_revenue, upgrade_lines
 from arr_core.isone.rules.tables import Result, result_table
-from arr_core.money import round_usd, split_usd, total_usd
 
 UNDISTRIBUTED = "(undistributed)"
 _LINE = ["auction", "holder", "kind", "area"]

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, some
-from arr_core.errors import InputError, Problem
-from arr_core.files.layout import line_of
+from arr_core.app.files.layout import line_of
+from arr_core.engine.arrays import Floats, some
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.periods import add_months, month_of
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.tables import result_table
-from arr_core.periods import add_months, month_of
 
 
 def first_stage(inputs: Inputs) -> Allocation:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arr_core.arrays import Bools
+from arr_core.engine.arrays import Bools
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.prices import not_for_sale, path_prices

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some, stack
+from arr_core.engine.arrays import some, stack
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.prices import path_prices

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from arr_core.arrays import stack
-from arr_core.auction.program import Period
-from arr_core.errors import InputError, Problem
-from arr_core.files.layout import line_of
+from arr_core.app.files.layout import line_of
+from arr_core.engine.arrays import stack
+from arr_core.engine.auction.program import Period
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.network.model import Network
+from arr_core.engine.periods import covering, overlapping
+from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.network.model import Network
-from arr_core.periods import covering, overlapping
-from arr_core.rows import Rows
 
 _RIGHT = ["holder", "source", "sink", "mw", "start", "end"]
 _SELLERS_PATH = ["bidder", "source", "sink"]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from arr_core.network.model import ZERO_REACTANCE_PU, Network
+from arr_core.engine.network.model import ZERO_REACTANCE_PU, Network
 
 _BRANCH_PRIORS = ["prior_normal_mw", "prior_emergency_mw", "prior_reactance_pu"]
 

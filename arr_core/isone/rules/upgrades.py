@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some
+from arr_core.engine.arrays import some
+from arr_core.engine.money import round_usd, split_usd, total_usd
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.auctions import clear_once
 from arr_core.isone.rules.tables import Result, result_table
 from arr_core.isone.rules.terms import rights_held
-from arr_core.money import round_usd, split_usd, total_usd
 
 _EARNING = ["qualified", "as_published"]
 

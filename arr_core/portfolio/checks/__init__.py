@@ -1,11 +1,11 @@
 """A second route to every figure, row by row and hour by hour. It uses none of the rules."""
 
+from arr_core.app.run.steps import Results
+from arr_core.app.verify.check import Check
 from arr_core.portfolio.checks.costs import check_costs, check_rights
 from arr_core.portfolio.checks.history import check_cover, check_replay, check_totals
 from arr_core.portfolio.checks.hourly import Hourly, check_congestion
 from arr_core.portfolio.checks.marks import check_auction_prices, check_marks
-from arr_core.run.steps import Results
-from arr_core.verify.check import Check
 
 
 def checks(run: Results) -> list[Check]:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from arr_core.verify.check import Finding
+from arr_core.app.verify.check import Finding
 
 # An amount is rounded to the cent once.
 HALF_CENT = 0.00501

@@ -4,10 +4,10 @@ import calendar
 from collections import defaultdict
 from functools import cache
 
+from arr_core.app.run.steps import Results
+from arr_core.app.verify.check import Check, Finding
 from arr_core.portfolio.checks.compare import labels, rows_of, same_keys, same_rows
 from arr_core.portfolio.checks.hourly import Hourly
-from arr_core.run.steps import Results
-from arr_core.verify.check import Check, Finding
 
 # The tables that share out the months of every right, and whether those months are settled.
 MONTH_TABLES = {"valuation": True, "unvalued": True, "marks": False, "unmarked": False}

@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from statistics import fmean, pstdev
 
+from arr_core.app.run.steps import Results
+from arr_core.app.verify.check import Check, Finding
 from arr_core.portfolio.checks.compare import HALF_CENT, Key, rows_of, same_keys, same_rows
 from arr_core.portfolio.checks.costs import MONTH_TABLES
 from arr_core.portfolio.checks.hourly import Hourly
-from arr_core.run.steps import Results
-from arr_core.verify.check import Check, Finding
 
 _PATHS_KEPT = 10
 

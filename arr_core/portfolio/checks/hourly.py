@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from arr_core.arrays import Floats
+from arr_core.app.run.steps import Results
+from arr_core.app.verify.check import Check, Finding
+from arr_core.engine.arrays import Floats
 from arr_core.portfolio.checks.compare import rows_of, same_keys, same_rows
 from arr_core.portfolio.inputs.model import Inputs
-from arr_core.run.steps import Results
-from arr_core.verify.check import Check, Finding
 
 _EASTERN = ZoneInfo("America/New_York")
 

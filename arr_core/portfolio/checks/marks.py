@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
+from arr_core.app.run.steps import Results
+from arr_core.app.verify.check import Check, Finding
 from arr_core.portfolio.checks.compare import Key, labels, rows_of, same_keys, same_rows
-from arr_core.run.steps import Results
-from arr_core.verify.check import Check, Finding
 
 _SALE = "month hours held auction"
 

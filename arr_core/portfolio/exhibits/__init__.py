@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from arr_core.app.report.exhibit import Exhibit
 from arr_core.portfolio.exhibits import history, marks, positions, settled
 from arr_core.portfolio.exhibits.explain import statement
-from arr_core.report.exhibit import Exhibit
 
 _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
     positions.holder_totals, positions.positions, positions.competitors, positions.auctions,

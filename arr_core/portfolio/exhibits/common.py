@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from arr_core.arrays import stack
-from arr_core.errors import InputError, Problem
-from arr_core.money import round_usd
-from arr_core.report import charts
-from arr_core.report.charts import Chart
-from arr_core.report.columns import COMMON, Column
-from arr_core.report.formats import COUNT, Format, worded
-from arr_core.run.steps import Results, holder_named
+from arr_core.app.report import charts
+from arr_core.app.report.charts import Chart
+from arr_core.app.report.columns import COMMON, Column
+from arr_core.app.report.formats import COUNT, Format, worded
+from arr_core.app.run.steps import Results, holder_named
+from arr_core.engine.arrays import stack
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.money import round_usd
 
 MOST_BARS = 15
 PER_MWH = Format(3)

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.steps import Results
 from arr_core.portfolio.exhibits.common import COLUMNS, held_by, largest_first, sums, with_rights
 from arr_core.portfolio.exhibits.history import arr_cover
 from arr_core.portfolio.exhibits.positions import competitors
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.steps import Results
 
 _PER_MONTH = "$/MW for the month"
 

@@ -2,10 +2,10 @@
 
 from functools import partial
 
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.steps import Results
 from arr_core.portfolio.exhibits.common import COLUMNS, bars, held_by, sums
 from arr_core.portfolio.rules.replay import PATHS_KEPT, WHOLE_BOOK
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.steps import Results
 
 _HISTORY = "This is history, not a forecast."
 _replayed = partial(

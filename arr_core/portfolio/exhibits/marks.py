@@ -2,7 +2,10 @@
 
 import pandas as pd
 
-from arr_core.periods import month_name
+from arr_core.app.report import charts
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.steps import Results
+from arr_core.engine.periods import month_name
 from arr_core.portfolio.exhibits.common import (
     COLUMNS,
     bars,
@@ -11,9 +14,6 @@ from arr_core.portfolio.exhibits.common import (
     sums,
     with_rights,
 )
-from arr_core.report import charts
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.steps import Results
 
 _MONEY = "cost_usd marked_usd gain_usd"
 _MOST_LINES = 7

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from arr_core.periods import month_name
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.steps import Results, holder_named
+from arr_core.engine.periods import month_name
 from arr_core.portfolio.exhibits.common import COLUMNS, bars, largest_first, sums, with_rights
 from arr_core.portfolio.rules.book import todays_month
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.steps import Results, holder_named
 
 _EVERY_MONTH = ("valuation", "unvalued", "marks", "unmarked")
 _PATHS_SHOWN = 3

@@ -4,6 +4,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.steps import Results
 from arr_core.portfolio.exhibits.common import (
     COLUMNS,
     PER_MWH,
@@ -13,10 +17,6 @@ from arr_core.portfolio.exhibits.common import (
     sums,
     with_rights,
 )
-from arr_core.report import charts
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.steps import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from arr_core.arrays import Bools
-from arr_core.errors import InputError, Problem
-from arr_core.files import cells
-from arr_core.files.tables import Reader
-from arr_core.periods import MONTH_NAMES, days_in, month_of
+from arr_core.app.files import cells
+from arr_core.app.files.tables import Reader
+from arr_core.app.published.postings import Posting, read_posting
+from arr_core.engine.arrays import Bools
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.periods import MONTH_NAMES, days_in, month_of
 from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, REFERENCE, RIGHTS
 from arr_core.portfolio.inputs.settings import ISO_NAMES
 from arr_core.portfolio.rules.hours import ALL
-from arr_core.published.postings import Posting, read_posting
 
 # NYISO's postings do not say who won.
 UNNAMED = "(not named)"

@@ -4,10 +4,10 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from arr_core.errors import InputError, Problem
-from arr_core.files.settings import FORMAT
-from arr_core.files.sources import Files, read_bytes
-from arr_core.files.yaml_file import Yaml
+from arr_core.app.files.settings import FORMAT
+from arr_core.app.files.sources import Files, read_bytes
+from arr_core.app.files.yaml_file import Yaml
+from arr_core.engine.errors import InputError, Problem
 from arr_core.portfolio.inputs.members import AWARDS, PRICES, members
 
 _TITLES = {"isone": "ISO-NE FTRs", "nyiso": "NYISO TCCs"}

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from arr_core.errors import InputError, Problem
-from arr_core.files import limits
-from arr_core.files.sources import Files, read_bytes, split_sheet
+from arr_core.app.files import limits
+from arr_core.app.files.sources import Files, read_bytes, split_sheet
+from arr_core.engine.errors import InputError, Problem
 
 AWARDS, PRICES = "awards", "prices"
 # What one zip file may unpack to, those inside it included. Its files are read one at a time.

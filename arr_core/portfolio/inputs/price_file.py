@@ -18,11 +18,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from arr_core.arrays import Floats, Ints
-from arr_core.errors import InputError, Problem
-from arr_core.files import cells, limits
-from arr_core.files.schema import Column
-from arr_core.files.sheets import read_sheet
+from arr_core.app.files import cells, limits
+from arr_core.app.files.schema import Column
+from arr_core.app.files.sheets import read_sheet
+from arr_core.engine.arrays import Floats, Ints
+from arr_core.engine.errors import InputError, Problem
 from arr_core.portfolio.inputs.settings import ISO_NAMES
 from arr_core.portfolio.rules.hours import CLOCK
 

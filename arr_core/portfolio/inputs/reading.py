@@ -8,11 +8,11 @@ from weakref import WeakValueDictionary
 
 import pandas as pd
 
-from arr_core.arrays import some, stack
-from arr_core.errors import InputError, Problem, did_you_mean
-from arr_core.files.settings import InputFile
-from arr_core.files.tables import Reader, Table
-from arr_core.periods import add_months
+from arr_core.app.files.settings import InputFile
+from arr_core.app.files.tables import Reader, Table
+from arr_core.engine.arrays import some, stack
+from arr_core.engine.errors import InputError, Problem, did_you_mean
+from arr_core.engine.periods import add_months
 from arr_core.portfolio.inputs.awards import Awards, once_each, read_awards
 from arr_core.portfolio.inputs.day_ahead import (
     EXTRACT,

@@ -1,6 +1,6 @@
 """The tables of a portfolio study."""
 
-from arr_core.files.schema import Column, Schema, mw
+from arr_core.app.files.schema import Column, Schema, mw
 from arr_core.portfolio.rules.hours import ALL, CLASSES
 
 _LSE = Column("holder", "text", "The LSE")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from arr_core.files.settings import File, Month, Section, Settings, Share, choice_of, one_of
+from arr_core.app.files.settings import File, Month, Section, Settings, Share, choice_of, one_of
 from arr_core.portfolio.rules.readings import COST_SPLIT, MARK_AT
 
 ISO_NAMES = {"isone": "ISO-NE", "nyiso": "NYISO"}

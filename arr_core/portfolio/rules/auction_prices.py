@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack, warning_table
-from arr_core.network.grid import Grid
+from arr_core.engine.arrays import stack, warning_table
+from arr_core.engine.network.grid import Grid
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import ALL, OFF_PEAK, ON_PEAK
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Ints, some, stack, warning_table
-from arr_core.money import round_usd, to_cents
-from arr_core.periods import Term, days_in
+from arr_core.engine.arrays import Ints, some, stack, warning_table
+from arr_core.engine.money import round_usd, to_cents
+from arr_core.engine.periods import Term, days_in
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import ALL, OFF_PEAK, ON_PEAK, in_class
 

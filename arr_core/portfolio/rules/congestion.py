@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.engine.arrays import stack
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import CLASSES, hours_of, in_class
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, some
+from arr_core.engine.arrays import Bools, some
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import hour_name, hours_of
 

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools
-from arr_core.periods import add_months, first_day, nerc_holidays
+from arr_core.engine.arrays import Bools
+from arr_core.engine.periods import add_months, first_day, nerc_holidays
 
 CLOCK = "America/New_York"
 ON_PEAK, OFF_PEAK, ALL = CLASSES = ("on_peak", "off_peak", "all")

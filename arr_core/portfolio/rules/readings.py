@@ -1,6 +1,6 @@
 """How rights are valued. The settlement rules are in documents that the project does not have."""
 
-from arr_core.readings import Reading
+from arr_core.engine.readings import Reading
 
 TARIFF = (
     "none. The project does not have the ISOs' rules for settling these rights, so each rule of "

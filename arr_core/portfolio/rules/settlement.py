@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.arrays import stack
-from arr_core.money import round_usd
+from arr_core.engine.arrays import stack
+from arr_core.engine.money import round_usd
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.marks import Marks
 from arr_core.portfolio.rules.valuation import Valuation

@@ -7,18 +7,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from arr_core.arrays import some, stack, warning_table
-from arr_core.errors import InputError, Problem, did_you_mean
-from arr_core.files.cells import squash
-from arr_core.files.schema import NO_NUMBER, Column, Schema
-from arr_core.money import round_usd, total_usd
-from arr_core.periods import month_name
-from arr_core.report.formats import usd, worded
+from arr_core.app.files.cells import squash
+from arr_core.app.files.schema import NO_NUMBER, Column, Schema
+from arr_core.app.report.formats import usd, worded
+from arr_core.app.run.folder import open_run
+from arr_core.app.run.manifest import changed_files
+from arr_core.app.run.results import Run
+from arr_core.app.run.study import load_study
+from arr_core.engine.arrays import some, stack, warning_table
+from arr_core.engine.errors import InputError, Problem, did_you_mean
+from arr_core.engine.money import round_usd, total_usd
+from arr_core.engine.periods import month_name
 from arr_core.review.statement.reading import KINDS, Statement
-from arr_core.run.folder import open_run
-from arr_core.run.manifest import changed_files
-from arr_core.run.results import Run
-from arr_core.run.study import load_study
 
 SETTLED = Schema(
     "settled",

@@ -1,7 +1,7 @@
 """A statement's review, checked line by line and without the code that made it."""
 
-from arr_core.run.results import Run
-from arr_core.verify.check import Check, Finding
+from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check, Finding
 
 _PAID = ["load_share_usd", "excepted_usd", "contract_usd", "service_usd", "demand_usd"]
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from arr_core.report import charts
-from arr_core.report.columns import COMMON, Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import Format, worded
+from arr_core.app.report import charts
+from arr_core.app.report.columns import COMMON, Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import Format, worded
+from arr_core.app.run.results import Run
 from arr_core.review.statement.reading import KINDS
-from arr_core.run.results import Run
 
 _PERCENT, _SHARE = Format(4), Format(4, percent=True)
 _COLUMNS = COMMON.extend(

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from arr_core.errors import InputError, Problem, did_you_mean
-from arr_core.files.headings import Naming
-from arr_core.files.parsing import parse_table
-from arr_core.files.settings import FORMAT, File, Name, Settings
-from arr_core.files.tables import Reader
-from arr_core.readings import Reading
+from arr_core.app.files.headings import Naming
+from arr_core.app.files.parsing import parse_table
+from arr_core.app.files.settings import FORMAT, File, Name, Settings
+from arr_core.app.files.tables import Reader
+from arr_core.app.run.loading import checked_study
+from arr_core.app.run.market import Market, Step
+from arr_core.app.run.results import Run, Study
+from arr_core.app.run.steps import study_of
+from arr_core.engine.errors import InputError, Problem, did_you_mean
+from arr_core.engine.readings import Reading
 from arr_core.review.statement import against
 from arr_core.review.statement.checks import checks
 from arr_core.review.statement.exhibits import EXHIBITS, explain
 from arr_core.review.statement.reading import Statement, read_statement
 from arr_core.review.statement.recompute import Recomputed, recompute
-from arr_core.run.loading import checked_study
-from arr_core.run.market import Market, Step
-from arr_core.run.results import Run, Study
-from arr_core.run.steps import study_of
 
 # The run's lines, as the review's folder keeps them.
 _SETTLED = "run/settled.csv"

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.errors import InputError, Problem
-from arr_core.files import cells
-from arr_core.files.headings import Naming
-from arr_core.files.parsing import no_rows, parse_sheet
-from arr_core.files.schema import NO_NUMBER, Column, Schema
-from arr_core.files.sheets import Sheet, read_sections
-from arr_core.files.tables import Reader
+from arr_core.app.files import cells
+from arr_core.app.files.headings import Naming
+from arr_core.app.files.parsing import no_rows, parse_sheet
+from arr_core.app.files.schema import NO_NUMBER, Column, Schema
+from arr_core.app.files.sheets import Sheet, read_sections
+from arr_core.app.files.tables import Reader
+from arr_core.engine.errors import InputError, Problem
 
 # What a line is about.
 LINE = ["auction", "hours", "location_id"]

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from arr_core.readings import Results
+from arr_core.app.verify.check import Check
+from arr_core.engine.readings import Results
 from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
 from arr_core.tcc.checks.replay import Replay
-from arr_core.verify.check import Check
 
 CHECKS: tuple[Callable[[Replay], Check | list[Check]], ...] = (
     allocation.reduction,

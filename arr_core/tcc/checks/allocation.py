@@ -6,9 +6,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, stack
-from arr_core.network.limits import BASE_CASE
-from arr_core.periods import Term
+from arr_core.app.verify.auctions import TOLERANCE_MW
+from arr_core.app.verify.check import Check, Finding
+from arr_core.engine.arrays import Bools, Floats, stack
+from arr_core.engine.network.limits import BASE_CASE
+from arr_core.engine.periods import Term
 from arr_core.tcc.checks.common import WHEN, given_rights, keys, less, net_mw, same, together
 from arr_core.tcc.checks.replay import Grid, Replay
 from arr_core.tcc.inputs.schemas import PATH
@@ -21,8 +23,6 @@ from arr_core.tcc.inputs.terms import (
     season,
     term_name,
 )
-from arr_core.verify.auctions import TOLERANCE_MW
-from arr_core.verify.check import Check, Finding
 
 _LOT = ["holding", "holder", *PATH]
 _RIGHT = [*_LOT, *WHEN, "mw"]

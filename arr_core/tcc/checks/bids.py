@@ -6,12 +6,12 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack
-from arr_core.money import to_cents
+from arr_core.app.verify.check import Check, Finding
+from arr_core.engine.arrays import stack
+from arr_core.engine.money import to_cents
 from arr_core.tcc.checks.common import WHEN, same, takes_all_it_can
 from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.schemas import PATH
-from arr_core.verify.check import Check, Finding
 
 _BID = ["auction", "bid", "bidder", *PATH, *WHEN]
 _SUBMISSION = ["auction", "term", "round", "bidder"]

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, Ints, stack, sums_by
-from arr_core.periods import Term
+from arr_core.app.verify.check import Finding
+from arr_core.engine.arrays import Bools, Floats, Ints, stack, sums_by
+from arr_core.engine.periods import Term
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.terms import CLASSES, by_period, in_force, season, stretches
-from arr_core.verify.check import Finding
 
 WHEN = ["hours", "start", "end"]
 TOLERANCE = 1e-4

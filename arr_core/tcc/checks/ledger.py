@@ -5,15 +5,15 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats
-from arr_core.periods import Term
+from arr_core.app.verify.auctions import TOLERANCE_MW
+from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.outages import outage_check
+from arr_core.engine.arrays import Floats
+from arr_core.engine.periods import Term
 from arr_core.tcc.checks.common import TOLERANCE, WHEN, given_rights, less, net_mw, same, together
 from arr_core.tcc.checks.replay import Grid, Replay
 from arr_core.tcc.inputs.schemas import PATH
 from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, in_force, term_name
-from arr_core.verify.auctions import TOLERANCE_MW
-from arr_core.verify.check import Check, Finding
-from arr_core.verify.outages import outage_check
 
 _MOVE = ["sequence", "type", "holding", "kind", "beneficiary", *PATH]
 _LOT = ["holding", "holder", "beneficiary", "kind", *PATH]

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.app.verify.check import Check, Finding
+from arr_core.engine.arrays import stack
 from arr_core.tcc.checks.common import same, together
 from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import UNALLOCATED
-from arr_core.verify.check import Check, Finding
 
 _SHARES = ["remaining_usd", "congestion_usd", "interface_share", "interface_usd", "mw_miles",
            "owner_share", "amount_usd"]  # fmt: skip

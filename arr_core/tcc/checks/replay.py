@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats, Ints, stack
-from arr_core.network.locations import Locations
-from arr_core.periods import Term
-from arr_core.readings import Results
+from arr_core.app.verify.auctions import StoredPeriod
+from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.arrays import Bools, Floats, Ints, stack
+from arr_core.engine.network.locations import Locations
+from arr_core.engine.periods import Term
+from arr_core.engine.readings import Results
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import BIDS, RELEASED_KINDS
 from arr_core.tcc.inputs.terms import by_period, in_force, stretches, term_name
-from arr_core.verify.auctions import StoredPeriod
-from arr_core.verify.resolve import Resolver
 
 # `start` and `end` are the round's term, and `last` says that no sub-auction follows. `factor` is
 # the scaling factor, and `offer_factor` what remains of an offer ÷ what the round sells of it.

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, stack
-from arr_core.periods import Term
+from arr_core.app.verify.auctions import AuctionChecks
+from arr_core.app.verify.check import Check, Finding
+from arr_core.engine.arrays import Bools, stack
+from arr_core.engine.periods import Term
 from arr_core.tcc.checks.common import (
     WHEN,
     keys,
@@ -22,8 +24,6 @@ from arr_core.tcc.inputs.results import ROUND_KEY
 from arr_core.tcc.inputs.schemas import OFFERS, PATH
 from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2
 from arr_core.tcc.inputs.terms import term_name
-from arr_core.verify.auctions import AuctionChecks
-from arr_core.verify.check import Check, Finding
 
 _BY_ROUND = ("awards", "sales", "prices", "constraints", "power_flows", "interface_values", "audit",
              "submissions", "round_revenue", "buyer_bills", "seller_payments", "owner_revenue",

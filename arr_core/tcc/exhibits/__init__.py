@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from arr_core.report.exhibit import Exhibit
+from arr_core.app.report.exhibit import Exhibit
 from arr_core.tcc.exhibits import (
     allocation,
     auctions,

@@ -4,13 +4,13 @@ from functools import partial
 
 import pandas as pd
 
-from arr_core.arrays import some
-from arr_core.periods import Term, covering
-from arr_core.report import charts
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import FACTOR, worded
-from arr_core.run.results import Run
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import FACTOR, worded
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import some
+from arr_core.engine.periods import Term, covering
 from arr_core.tcc.exhibits.columns import COLUMNS
 from arr_core.tcc.exhibits.common import sums
 from arr_core.tcc.exhibits.labels import paths, suffixes

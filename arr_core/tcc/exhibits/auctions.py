@@ -4,12 +4,12 @@ from functools import partial
 
 import pandas as pd
 
-from arr_core.money import round_usd, total_usd
-from arr_core.report import charts
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import COUNT, Format, usd
-from arr_core.run.results import Run
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import COUNT, Format, usd
+from arr_core.app.run.results import Run
+from arr_core.engine.money import round_usd, total_usd
 from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION, TERM_UNITS, TERM_USD
 from arr_core.tcc.exhibits.common import Types, chosen, featured_round, rows_of, sums
 from arr_core.tcc.exhibits.labels import in_round, paths, round_labels

@@ -1,7 +1,7 @@
 """Headings, formats and formulas of the TCC exhibits, where a column's name does not give them."""
 
-from arr_core.report.columns import COMMON, Column, sum_of
-from arr_core.report.formats import COUNT, Format
+from arr_core.app.report.columns import COMMON, Column, sum_of
+from arr_core.app.report.formats import COUNT, Format
 
 HOLDING_KINDS = {
     "grandfathered_right": "Grandfathered Rights",

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from arr_core.errors import did_you_mean
-from arr_core.run.results import Run
+from arr_core.app.run.results import Run
+from arr_core.engine.errors import did_you_mean
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.settings import TYPES, Auction

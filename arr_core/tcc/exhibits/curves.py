@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats
-from arr_core.auction.optimum import any_optimum
-from arr_core.auction.program import Period, Program
-from arr_core.periods import Term
-from arr_core.report import charts
-from arr_core.report.exhibit import Chart, Exhibit
-from arr_core.report.formats import PRICE
-from arr_core.run.results import Run
+from arr_core.app.report import charts
+from arr_core.app.report.exhibit import Chart, Exhibit
+from arr_core.app.report.formats import PRICE
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import Bools, Floats
+from arr_core.engine.auction.optimum import any_optimum
+from arr_core.engine.auction.program import Period, Program
+from arr_core.engine.periods import Term
 from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.exhibits.common import featured_round
 from arr_core.tcc.exhibits.labels import round_labels

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import name_order, stack
-from arr_core.money import total_usd
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.results import Run
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.results import Run
+from arr_core.app.verify.pricing import NO_PART, by_constraint
+from arr_core.engine.arrays import name_order, stack
+from arr_core.engine.money import total_usd
 from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.exhibits.allocation import OWNED_MW, owned_residuals, residual_cuts
 from arr_core.tcc.exhibits.columns import COLUMNS, HOLDING_KINDS, TERM_UNITS
@@ -15,7 +16,6 @@ from arr_core.tcc.exhibits.holdings import trades
 from arr_core.tcc.exhibits.labels import paths, round_labels
 from arr_core.tcc.exhibits.settlement import owner_allocation, statement
 from arr_core.tcc.inputs.terms import capability_period, in_force
-from arr_core.verify.pricing import NO_PART, by_constraint
 
 _ROUND = ["auction", "term", "round", "hours"]
 _PARTS = [*_ROUND, "item", "constraint", "flow_mw", "shadow_price", "amount_usd"]

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from arr_core.arrays import sort_by_name
-from arr_core.periods import Term, month_name
-from arr_core.report import charts
-from arr_core.report.columns import Column, sum_of
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.results import Run
-from arr_core.run.steps import holder_named
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column, sum_of
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.results import Run
+from arr_core.app.run.steps import holder_named
+from arr_core.engine.arrays import sort_by_name
+from arr_core.engine.periods import Term, month_name
 from arr_core.tcc.exhibits.columns import COLUMNS, HOLDING_KINDS
 from arr_core.tcc.exhibits.common import Types, rows_of, sums
 from arr_core.tcc.exhibits.labels import paths, suffixes

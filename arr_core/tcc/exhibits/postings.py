@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import stack
-from arr_core.periods import Term, overlapping
-from arr_core.report import charts
-from arr_core.report.columns import Column
-from arr_core.report.exhibit import Chart, Exhibit
-from arr_core.report.formats import COUNT
-from arr_core.run.results import Run
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column
+from arr_core.app.report.exhibit import Chart, Exhibit
+from arr_core.app.report.formats import COUNT
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import stack
+from arr_core.engine.periods import Term, overlapping
 from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION, TERM_PRICE
 from arr_core.tcc.exhibits.common import Types, chosen, featured, rows_of, sums, zones_only
 from arr_core.tcc.exhibits.labels import in_round, suffixes

@@ -4,12 +4,12 @@ from typing import Unpack
 
 import pandas as pd
 
-from arr_core.report import charts
-from arr_core.report.columns import Column, Options, sum_of
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import PRICE
-from arr_core.report.maps import network_map
-from arr_core.run.results import Run
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column, Options, sum_of
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import PRICE
+from arr_core.app.report.maps import network_map
+from arr_core.app.run.results import Run
 from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION
 from arr_core.tcc.exhibits.common import Types, chosen, featured_round, zones_only
 from arr_core.tcc.exhibits.labels import round_labels

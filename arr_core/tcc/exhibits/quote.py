@@ -2,11 +2,11 @@
 
 from itertools import compress
 
-from arr_core.errors import InputError, Problem
-from arr_core.report.exhibit import Exhibit
-from arr_core.run.results import Run
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.results import Run
+from arr_core.app.verify.quote import QUOTE, quote_exhibit
+from arr_core.engine.errors import InputError, Problem
 from arr_core.tcc.checks.replay import Replay
-from arr_core.verify.quote import QUOTE, quote_exhibit
 
 
 def quote(run: Run, auction: str, **bid: str | float) -> Exhibit:

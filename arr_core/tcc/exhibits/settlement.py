@@ -4,14 +4,14 @@ from functools import partial
 
 import pandas as pd
 
-from arr_core.arrays import stack
-from arr_core.money import total_usd
-from arr_core.report import charts
-from arr_core.report.columns import Column, sum_of
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.flows import money_flows
-from arr_core.report.formats import usd
-from arr_core.run.results import Run
+from arr_core.app.report import charts
+from arr_core.app.report.columns import Column, sum_of
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.flows import money_flows
+from arr_core.app.report.formats import usd
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import stack
+from arr_core.engine.money import total_usd
 from arr_core.tcc.exhibits.auctions import MONEY
 from arr_core.tcc.exhibits.columns import COLUMNS, HOLDING_KINDS, NO_AUCTION, TERM_USD
 from arr_core.tcc.exhibits.common import Types, chosen, owners, rows_of, sums

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from arr_core.arrays import some, stack
-from arr_core.money import total_usd
-from arr_core.periods import covering, month_name
-from arr_core.report.columns import Column, sum_of
-from arr_core.report.exhibit import Exhibit
-from arr_core.report.formats import count, mw, usd
-from arr_core.run.results import Run
+from arr_core.app.report.columns import Column, sum_of
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import count, mw, usd
+from arr_core.app.run.results import Run
+from arr_core.engine.arrays import some, stack
+from arr_core.engine.money import total_usd
+from arr_core.engine.periods import covering, month_name
 from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION, TERM_USD
 from arr_core.tcc.exhibits.common import Types, chosen, owners, rows_of, sums
 from arr_core.tcc.inputs.results import UNALLOCATED

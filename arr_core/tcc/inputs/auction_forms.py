@@ -6,9 +6,9 @@ from math import fsum, isclose
 import numpy as np
 import pandas as pd
 
-from arr_core.files.tables import Reader, Table
-from arr_core.files.yaml_file import Key
-from arr_core.periods import Term
+from arr_core.app.files.tables import Reader, Table
+from arr_core.app.files.yaml_file import Key
+from arr_core.engine.periods import Term
 from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2, TYPES, Auction, SubAuction, TccSettings
 from arr_core.tcc.inputs.terms import ALL, PERIOD_MONTHS, begins_period, ends_period, season
 

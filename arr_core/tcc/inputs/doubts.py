@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from arr_core.arrays import some
-from arr_core.files.cells import squash
-from arr_core.files.layout import line_of
-from arr_core.periods import month_of
+from arr_core.app.files.cells import squash
+from arr_core.app.files.layout import line_of
+from arr_core.engine.arrays import some
+from arr_core.engine.periods import month_of
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.settings import STAGE_1

@@ -7,13 +7,13 @@ from math import fsum, isclose
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import sort_by_name, stack
-from arr_core.errors import Problem
-from arr_core.files.schema import Schema
-from arr_core.files.tables import Reader, Table
-from arr_core.grids.network import check_paths, read_network, refuse_between_islands
-from arr_core.network.model import Network
-from arr_core.periods import Term, covering, overlapping
+from arr_core.app.files.schema import Schema
+from arr_core.app.files.tables import Reader, Table
+from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
+from arr_core.engine.arrays import sort_by_name, stack
+from arr_core.engine.errors import Problem
+from arr_core.engine.network.model import Network
+from arr_core.engine.periods import Term, covering, overlapping
 from arr_core.tcc.inputs import schemas
 from arr_core.tcc.inputs.auction_forms import LONGEST_TERM_MONTHS, check_auctions, checked_orders
 from arr_core.tcc.inputs.doubts import doubts

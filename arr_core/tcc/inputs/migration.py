@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from arr_core.arrays import stack
+from arr_core.engine.arrays import stack
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import RESIDUAL_CUTS, typed
 from arr_core.tcc.inputs.terms import ALL

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Bools, Floats
-from arr_core.network.limits import Limits
-from arr_core.network.locations import Locations
-from arr_core.network.model import Network
-from arr_core.periods import LATEST, Term, add_months
+from arr_core.engine.arrays import Bools, Floats
+from arr_core.engine.network.limits import Limits
+from arr_core.engine.network.locations import Locations
+from arr_core.engine.network.model import Network
+from arr_core.engine.periods import LATEST, Term, add_months
 from arr_core.tcc.inputs.settings import Auction, TccSettings
 from arr_core.tcc.inputs.terms import (
     PERIOD_MONTHS,

@@ -1,6 +1,6 @@
 """The schemas of a TCC study's tables."""
 
-from arr_core.files.schema import END, NO_NUMBER, START, Column, Schema, mw
+from arr_core.app.files.schema import END, NO_NUMBER, START, Column, Schema, mw
 from arr_core.tcc.inputs.terms import ALL, CLASSES, SEASONS
 
 _POI = Column("source", "location", "Point of Injection: a bus, Load Zone or named location")

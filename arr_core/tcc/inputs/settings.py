@@ -6,8 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from arr_core.auction.prices import PriceRule
-from arr_core.files.settings import (
+from arr_core.app.files.settings import (
     Day,
     File,
     Month,
@@ -19,7 +18,8 @@ from arr_core.files.settings import (
     choice_of,
     one_of,
 )
-from arr_core.periods import Term, add_months, first_day
+from arr_core.engine.auction.prices import PriceRule
+from arr_core.engine.periods import Term, add_months, first_day
 from arr_core.tcc.inputs.terms import ALL, CLASSES
 from arr_core.tcc.rules import readings
 

@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools
-from arr_core.periods import Term, add_months, first_day, month_name
-from arr_core.rows import Rows
+from arr_core.engine.arrays import Bools
+from arr_core.engine.periods import Term, add_months, first_day, month_name
+from arr_core.engine.rows import Rows
 
 ALL, PEAK, OFF_PEAK = "all", "peak", "off_peak"
 CLASSES = (PEAK, OFF_PEAK)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some
-from arr_core.periods import overlapping
-from arr_core.rows import Rows, among
+from arr_core.engine.arrays import some
+from arr_core.engine.periods import overlapping
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import Result
 from arr_core.tcc.inputs.settings import Auction

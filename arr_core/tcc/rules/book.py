@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.arrays import some, warning_table
-from arr_core.network.limits import CONSTRAINT_COLUMNS
-from arr_core.rows import Rows, stacked_frame
+from arr_core.engine.arrays import some, warning_table
+from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
+from arr_core.engine.rows import Rows, stacked_frame
 from arr_core.tcc.inputs.results import ROUND_KEY, Result
 from arr_core.tcc.rules.ledger import ENTRY, netted
 from arr_core.tcc.rules.offers import NOT_THE_OWNERS_CHOICE

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from arr_core.arrays import Floats
-from arr_core.auction.bills import bills_usd
-from arr_core.auction.clearing import Clearing, clear
-from arr_core.auction.offers import share_with_room
-from arr_core.money import round_usd
-from arr_core.rows import Column, Rows, among
+from arr_core.engine.arrays import Floats
+from arr_core.engine.auction.bills import bills_usd
+from arr_core.engine.auction.clearing import Clearing, clear
+from arr_core.engine.auction.offers import share_with_room
+from arr_core.engine.money import round_usd
+from arr_core.engine.rows import Column, Rows, among
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.terms import term_name

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, sums_by
-from arr_core.money import round_usd
-from arr_core.periods import Term
-from arr_core.rows import Rows, among
+from arr_core.engine.arrays import Floats, sums_by
+from arr_core.engine.money import round_usd
+from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import Standing
 from arr_core.tcc.rules.ledger import Positions
 

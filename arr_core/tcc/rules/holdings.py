@@ -1,7 +1,7 @@
 """The rights that are valid in the month reported, and what they put on each interface."""
 
-from arr_core.arrays import sort_by_name, stack
-from arr_core.periods import Term
+from arr_core.engine.arrays import sort_by_name, stack
+from arr_core.engine.periods import Term
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import Result
 from arr_core.tcc.inputs.terms import CLASSES, in_force

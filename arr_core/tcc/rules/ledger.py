@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, sort_by_name, stack
-from arr_core.periods import Term, overlapping
-from arr_core.rows import Rows, Tabular
+from arr_core.engine.arrays import Bools, Floats, sort_by_name, stack
+from arr_core.engine.periods import Term, overlapping
+from arr_core.engine.rows import Rows, Tabular
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, season, stretches

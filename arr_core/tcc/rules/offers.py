@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arr_core.arrays import Floats
-from arr_core.errors import InputError, Problem
-from arr_core.periods import Term
-from arr_core.rows import Rows, among
+from arr_core.engine.arrays import Floats
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.rules.ledger import NOTHING_MW, Positions

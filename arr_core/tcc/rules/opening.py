@@ -9,10 +9,10 @@ from functools import cache
 
 import pandas as pd
 
-from arr_core.arrays import some, stack, warning_table
-from arr_core.errors import InputError, Problem
-from arr_core.network.model import Network
-from arr_core.network.warnings import network_warnings
+from arr_core.engine.arrays import some, stack, warning_table
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.network.model import Network
+from arr_core.engine.network.warnings import network_warnings
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import RESIDUAL_CUTS, Result, typed
 from arr_core.tcc.inputs.terms import ALL, term_name

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from arr_core.arrays import Bools, Floats
-from arr_core.auction.program import Period
-from arr_core.periods import Term
-from arr_core.rows import Rows
+from arr_core.engine.arrays import Bools, Floats
+from arr_core.engine.auction.program import Period
+from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows
 from arr_core.tcc.inputs.model import Inputs, Model
 from arr_core.tcc.inputs.terms import ALL, CLASSES, class_suffix, in_force, term_name
 from arr_core.tcc.rules.schedule import Round

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from arr_core.errors import InputError, Problem
-from arr_core.periods import overlapping
-from arr_core.rows import Rows, among
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.periods import overlapping
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.settings import Auction
 from arr_core.tcc.rules.ledger import entries, netted, opening_rights

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from arr_core.auction.program import FLOOR_MULTIPLE
-from arr_core.auction.readings import AUCTION_READINGS
-from arr_core.network.readings import NETWORK_READINGS
-from arr_core.readings import Reading, Results
+from arr_core.engine.auction.program import FLOOR_MULTIPLE
+from arr_core.engine.auction.readings import AUCTION_READINGS
+from arr_core.engine.network.readings import NETWORK_READINGS
+from arr_core.engine.readings import Reading, Results
 
 
 def _has(table: str) -> Callable[[Results], int]:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.arrays import Floats, Ints, some, stack
-from arr_core.errors import ComputationError, InputError, Problem
-from arr_core.network.limits import CONSTRAINT_COLUMNS
-from arr_core.periods import Term
+from arr_core.engine.arrays import Floats, Ints, some, stack
+from arr_core.engine.errors import ComputationError, InputError, Problem
+from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
+from arr_core.engine.periods import Term
 from arr_core.tcc.inputs.model import Inputs, Model
 from arr_core.tcc.inputs.terms import ALL, CLASSES, in_force, term_name
 from arr_core.tcc.rules.ledger import opening_rights

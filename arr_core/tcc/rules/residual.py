@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Bools, Floats, stack
-from arr_core.errors import ComputationError
-from arr_core.periods import Term
+from arr_core.engine.arrays import Bools, Floats, stack
+from arr_core.engine.errors import ComputationError
+from arr_core.engine.periods import Term
 from arr_core.tcc.inputs.model import Inputs, Model
 from arr_core.tcc.inputs.results import RESIDUAL_CUTS
 from arr_core.tcc.inputs.terms import (

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import fsum
 
-from arr_core.periods import Term
-from arr_core.rows import Rows, among
+from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2, Auction, TccSettings
 from arr_core.tcc.inputs.terms import term_name
 

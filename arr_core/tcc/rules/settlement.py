@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import Floats, some, stack, warning_table
-from arr_core.money import round_usd, split_usd, total_usd
+from arr_core.engine.arrays import Floats, some, stack, warning_table
+from arr_core.engine.money import round_usd, split_usd, total_usd
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import ROUND_KEY, UNALLOCATED, Result
 

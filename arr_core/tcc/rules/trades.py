@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from arr_core.arrays import some
-from arr_core.errors import InputError, Problem
-from arr_core.money import round_usd
-from arr_core.periods import Term
-from arr_core.rows import Rows, among
+from arr_core.engine.arrays import some
+from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.money import round_usd
+from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs, Standing
 from arr_core.tcc.inputs.terms import stretches
 from arr_core.tcc.rules.book import Book

@@ -1,0 +1,1 @@
+"""Around the core: files in, runs, documents, verification and scenarios."""

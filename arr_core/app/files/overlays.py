@@ -1,0 +1,125 @@
+"""A scenario file laid over the study that it `extends`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from arr_core.app.files import limits
+from arr_core.app.files.yaml_file import Document, Key, Yaml, read_document
+from arr_core.engine.errors import InputError
+
+
+class Written(str):
+    """Text from a scenario in another folder. If it names a file, that folder is where to look."""
+
+    folder: str
+
+
+def read_study_file(path: Path, overrides: Mapping[str, object]) -> Document:
+    """The study with each overlay merged in. Its `folder` is that of the last file in the chain,
+    so a scenario's files have the same names as its base's."""
+    *overlays, (_, document) = _chain(path)
+    for overlay_path, overlay in reversed(overlays):
+        overlay.data = _written_in(overlay.data, overlay_path.parent, document.folder)
+        _lay(document, overlay)
+    if document.data.get("set") and not overlays:
+        raise InputError(document.problem(("set",), "belongs in a file that has 'extends'"))
+    document.override(_written_in(dict(overrides), path.parent, document.folder))
+    return document
+
+
+def add_changes(document: Document, source: Document) -> None:
+    """The source's `changes` follow those that the document has."""
+    for owner in (document, source):
+        if not isinstance(owner.data.get("changes") or [], list):
+            raise InputError(owner.problem(("changes",), "must be a list"))
+    document.data["changes"] = changes = document.data.get("changes") or []
+    for position, change in enumerate(source.data.get("changes") or []):
+        document.put(("changes", len(changes)), change, source, ("changes", position))
+
+
+def _chain(path: Path) -> list[tuple[Path, Document]]:
+    chain = [(path, read_document(path))]
+    while "extends" in chain[-1][1].data:
+        here, document = chain[-1]
+        name = document.data.pop("extends")
+        base = here.parent / str(name).replace("\\", "/")
+        label = _relative(base, path.parent)
+        cause = None
+        if not isinstance(name, str):
+            cause = "must name one study file"
+        elif any(os.path.realpath(base) == os.path.realpath(seen) for seen, _ in chain):
+            cause = "goes round in a loop: " + " → ".join([*(d.file for _, d in chain), label])
+        elif len(chain) > limits.MOST_EXTENDS:
+            cause = f"more than {limits.MOST_EXTENDS} files extend one another"
+        if cause:
+            raise InputError(document.problem(("extends",), cause))
+        try:
+            chain.append((base, read_document(base, label)))
+        except InputError as error:
+            if error.problems[0].row is not None:
+                raise
+            raise InputError(document.problem(("extends",), str(error))) from None
+    return chain
+
+
+def _lay(document: Document, overlay: Document) -> None:
+    for name, value in overlay.data.items():
+        if name not in ("set", "changes"):
+            _merge(document, document.data.get(name), (name,), value, overlay, (name,))
+    dotted = overlay.data.get("set") or {}
+    if not isinstance(dotted, dict):
+        raise InputError(overlay.problem(("set",), "must hold dotted keys and values"))
+    document.override(dotted, overlay)
+    add_changes(document, overlay)
+
+
+def _merge(document: Document, old: Any, key: Key, new: object, overlay: Document, at: Key) -> None:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name, value in new.items():
+            _merge(document, old.get(name), (*key, name), value, overlay, (*at, name))
+    elif old and new and isinstance(new, list) and _all_named(old):
+        names, seen = [item["name"] for item in old], set()
+        for position, item in enumerate(new):
+            if not _all_named([item]) or item["name"] in seen:
+                cause = "needs a name of its own, to say what it changes or adds"
+                raise InputError(overlay.problem((*at, position), cause))
+            seen.add(item["name"])
+            if item["name"] in names:
+                index = names.index(item["name"])
+                _merge(document, old[index], (*key, index), item, overlay, (*at, position))
+            else:
+                document.put((*key, len(old)), item, overlay, (*at, position))
+    else:
+        document.put(key, new, overlay, at)
+
+
+def _all_named(items: object) -> bool:
+    return isinstance(items, list) and all(
+        isinstance(item, dict) and isinstance(item.get("name"), str) for item in items
+    )
+
+
+def _written_in(value: Yaml, folder: Path, root: Path) -> Yaml:
+    relative = _relative(folder, root)
+
+    def mark(item: object) -> object:
+        if isinstance(item, dict):
+            return {name: mark(inner) for name, inner in item.items()}
+        if isinstance(item, list):
+            return list(map(mark, item))
+        if not isinstance(item, str | Path):
+            return item
+        text = Written(item)
+        text.folder = relative
+        return text
+
+    return value if relative == "." else {name: mark(item) for name, item in value.items()}
+
+
+def _relative(path: Path, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(os.path.realpath(path), os.path.realpath(start))).as_posix()
+    except ValueError:  # another drive, on Windows
+        return path.absolute().as_posix()

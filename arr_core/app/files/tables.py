@@ -1,0 +1,197 @@
+"""Tables read against their schemas, with every problem collected before any is raised."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from arr_core.app.files import limits
+from arr_core.app.files.changes import Editor
+from arr_core.app.files.headings import Naming
+from arr_core.app.files.layout import line_of
+from arr_core.app.files.parsing import in_key_order, no_rows, parse_once, parse_table
+from arr_core.app.files.plausibility import doubts
+from arr_core.app.files.schema import Schema
+from arr_core.app.files.slips import slips
+from arr_core.app.files.sources import Files, split_sheet
+from arr_core.app.files.yaml_file import Document, Key
+from arr_core.engine.errors import InputError, Problem, did_you_mean
+from arr_core.engine.rows import among
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`rows` has every column of the schema, in key order. Its index is the file's row number;
+    with months across, `line_of` gives that from it."""
+
+    file: str
+    rows: pd.DataFrame
+    problems: list[Problem]
+    given: frozenset[str] = frozenset()
+    titles: tuple[str, ...] = ()
+    readable: bool = True
+
+    def refuse(
+        self, where: ArrayLike, column: str | None, cause: str | Callable[[Any], str]
+    ) -> None:
+        """Record a problem for each row that the mask selects. A function gets the row."""
+        chosen = np.asarray(where, dtype=bool)
+        for row in self.rows[chosen].itertuples() if chosen.any() else ():
+            text = cause if isinstance(cause, str) else cause(row)
+            self.problems.append(Problem(self.file, text, row.Index, column))
+
+    def known(self, column: str, names: Collection[str], what: str) -> None:
+        """Refuse each value, other than an empty one, that is not among `names`."""
+        values = self.rows[column]
+        unknown = set(values.tolist()).difference(names, [""])
+        if not unknown:
+            return
+        values = values[among(values, unknown)]
+        # Near matches are slow to find, and few are needed when a whole file is wrong.
+        hints = {name: did_you_mean(name, names) for name in values.unique()[:20]}
+        for row, name in values.items():
+            cause = f"unknown {what} '{name}'{hints.get(name, '')}"
+            self.problems.append(Problem(self.file, cause, row, column))
+
+
+@dataclass
+class Reader:
+    """Opens the files that a study names, and gathers their problems and warnings."""
+
+    folder: Path
+    document: Document | None = None
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    editor: Editor | None = None
+    # The study's own headings, by table.
+    headings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # Files in which synonyms placed optional columns only, and files in which they are not tried.
+    guessed: set[str] = field(default_factory=set)
+    literal: Collection[str] = ()
+    files: Files = field(init=False)
+    _tables: dict[tuple[str, str], Table] = field(default_factory=dict)
+    _schemas: dict[str, Schema] = field(default_factory=dict)
+    _typed: set[tuple[str, str]] = field(default_factory=set)
+    # Tables for which a grid file stands in, so that changes go to the grid file's rows.
+    from_grid: set[str] = field(default_factory=set)
+    # Problems that a file has of itself, whatever the changes then did to it.
+    _before_changes: set[Problem] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.files = Files(self.folder)
+
+    def table(self, file: str | None, schema: Schema) -> Table:
+        """The table in `file`, as changed. With no file, or an unreadable one, it has no rows
+        but those that changes add."""
+        key = (file or "", schema.name)
+        if key not in self._tables:
+            table, self._schemas[schema.name] = self._read(file, schema), schema
+            self._tables[key] = (
+                table if schema.name in self.from_grid else self.changed(table, schema)
+            )
+        return self._tables[key]
+
+    def tables_read(self) -> list[tuple[Table, Schema]]:
+        """Those that came from a file."""
+        return [(t, self._schemas[name]) for (file, name), t in self._tables.items() if file]
+
+    def changed(self, table: Table, schema: Schema) -> Table:
+        """The table after the study's `changes`, with a warning for each doubtful value."""
+        table = self._edited(table, schema)
+        found = list(doubts(table.rows, schema)) if len(table.rows) else []
+        # Nobody types totals into a grid file, and its figures span every size.
+        if len(table.rows) and (table.file, schema.name) in self._typed:
+            told = {doubt.split()[0] for doubt in found}
+            found += [slip for slip in slips(table.rows, schema) if slip.split()[0] not in told]
+        for doubt in found:
+            self.warn(table.file, doubt)
+        return table
+
+    def _edited(self, table: Table, schema: Schema) -> Table:
+        if self.editor is None:
+            return table
+        if not table.readable:
+            self.editor.excuse(schema.name)
+            return table
+        self._before_changes.update(p for p in self.problems if p.file == table.file)
+        rows = self.editor.apply(table.file, table.rows, schema, self.problems)
+        if rows is table.rows:
+            return table
+        given = table.given | self.editor.columns(schema.name)
+        table = replace(table, rows=in_key_order(rows, schema), given=given)
+        _check_keys(table, schema)
+        return table
+
+    def refuse(self, key: Key, cause: str) -> None:
+        """Record a problem with a key of the study file, such as `("auctions", 0, "end")`."""
+        assert self.document is not None
+        self.problems.append(self.document.problem(key, cause))
+
+    def warn(self, file: str, text: str) -> None:
+        """Warnings go into the report, which must not show where the files were kept."""
+        self.warnings.append(f"{Path(file).name}: {text}")
+
+    def stop_on_problems(self) -> None:
+        if self.problems:
+            unique = dict.fromkeys(
+                self.editor.cite(p) if self.editor and p not in self._before_changes else p
+                for p in self.problems
+            )
+            unique = dict.fromkeys(replace(p, row=p.row and line_of(p.row)) for p in unique)
+            files = list(dict.fromkeys(problem.file for problem in unique))
+            ordered = sorted(unique, key=lambda p: (files.index(p.file), p.row or 0))
+            raise InputError(
+                problem
+                for _, group in groupby(ordered, key=lambda p: p.file)
+                for problem in _first_problems(list(group))
+            )
+
+    def _read(self, file: str | None, schema: Schema) -> Table:
+        if file is None:
+            return Table(schema.name, no_rows(schema), self.problems)
+        parse = parse_once if self.files.shared else parse_table
+        try:
+            naming = Naming(tuple(self.headings.get(schema.name, {}).items()), file in self.literal)
+            parsed = parse(self.files.read(split_sheet(file)[0]), file, schema, naming)
+        except InputError as error:
+            self.problems.extend(error.problems)
+            return Table(file, no_rows(schema), self.problems, readable=False)
+        self.problems.extend(parsed.problems)
+        self._typed.add((file, schema.name))
+        if parsed.guessed:
+            self.guessed.add(file)
+        for text in parsed.warnings:
+            self.warn(file, text)
+        table = Table(file, parsed.rows, self.problems, parsed.given, parsed.titles)
+        _check_keys(table, schema)
+        return table
+
+
+def _first_problems(problems: list[Problem]) -> list[Problem]:
+    rest = len(problems) - limits.MOST_PROBLEMS
+    more = [Problem(problems[0].file, f"has {rest:,} more problems")] if rest > 0 else []
+    return problems[: limits.MOST_PROBLEMS] + more
+
+
+def _check_keys(table: Table, schema: Schema) -> None:
+    rows = table.rows
+    if {"start", "end"} <= set(rows):
+        start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
+        backwards = (end < start) & (end != "")
+        table.refuse(backwards, "end", lambda row: f"{row.end} is before the start, {row.start}")
+    key = list(schema.key)
+    if not key or len(set(zip(*(rows[name].tolist() for name in key), strict=True))) == len(rows):
+        return
+    repeated = rows[rows.duplicated(key, keep=False)]
+    for values, group in repeated.groupby(key, sort=False, dropna=False):
+        name = ", ".join(f"{k} '{v}'" for k, v in zip(key, values, strict=True) if v != "")
+        order = group.index if schema.dated else group.index.sort_values()
+        for earlier, later in pairwise(order):
+            if name and not (schema.dated and group.at[earlier, "end"] < group.at[later, "start"]):
+                cause = f"duplicate {name}, also in row {line_of(earlier)}"
+                table.problems.append(Problem(table.file, cause, later, key[0]))

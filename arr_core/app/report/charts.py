@@ -1,0 +1,227 @@
+"""The house style and the common charts. Series differ by pattern too, to read in greyscale."""
+
+import io
+import struct
+import textwrap
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from arr_core.app.report.marks import described
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+WIDTH = 7.2  # inches: the text width of a letter page
+DPI = 144
+INK, ACCENT, GREY = "#1f3a5f", "#c8551b", "#8a939e"
+FILLS = (INK, "#8fb8de", ACCENT, "#f2d398", "#3f7d5c", "#d9dde2", "#7a5195", "#b7d7a8")
+HATCHES = ("", "", "////", "....", "\\\\\\\\", "", "xxxx", "----")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+DASHES = ("-", "--", "-.", ":")
+LINES = (INK, ACCENT, "#3f7d5c", "#7a5195", "#5b9bd5", "#a07800", "#555555")
+
+_STYLE: dict[Any, Any] = {
+    "figure.figsize": (WIDTH, 3.2),
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "grid.color": "#e3e6ea",
+    "hatch.linewidth": 0.5,
+    "legend.frameon": False,
+    # A dollar sign in a holder's name is text, not the start of a formula.
+    "text.parse_math": False,
+    "svg.hashsalt": "arr",
+}
+
+
+Chart = Callable[["Figure"], None]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A chart as drawn. `svg` is empty for a picture that came only as pixels."""
+
+    svg: bytes
+    png: bytes
+    text: str = "(chart)"
+
+    @property
+    def inches(self) -> tuple[float, float]:
+        width, height = struct.unpack(">II", self.png[16:24])
+        return width / DPI, height / DPI
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """The same pictures, whatever the user's matplotlib settings."""
+    import matplotlib.style
+
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+# Each chart is drawn once, here or by another process, and kept as long as its exhibit is.
+drawn: WeakKeyDictionary[Chart, Picture] = WeakKeyDictionary()
+
+
+def picture(chart: Chart) -> Picture:
+    if chart not in drawn:
+        with house_style():
+            figure = _laid_out(chart)
+            drawn[chart] = Picture(saved(figure, "svg"), saved(figure, "png"), described(figure))
+    return drawn[chart]
+
+
+@lru_cache(maxsize=256)
+def svg(chart: Chart) -> bytes:
+    with house_style():
+        return saved(_laid_out(chart), "svg")
+
+
+def picture_of(figure: "Figure") -> Picture:
+    """A figure that someone else drew, cropped to its contents as a notebook would."""
+    import matplotlib.text
+
+    # Dollar signs in its labels are text, unless a TeX command shows that a formula was meant.
+    ticks = [label for a in figure.axes for label in (*a.get_xticklabels(), *a.get_yticklabels())]
+    for label in (*ticks, *figure.findobj(matplotlib.text.Text)):
+        if "$" in label.get_text() and "\\" not in label.get_text():
+            label.set_parse_math(False)
+    with matplotlib.rc_context({"svg.hashsalt": "arr", "svg.fonttype": "path"}):
+        vector, pixels = (saved(figure, kind, crop="tight") for kind in ("svg", "png"))
+    return Picture(vector, pixels, described(figure))
+
+
+def saved(figure: "Figure", kind: str, dpi: int = DPI, crop: str | None = None) -> bytes:
+    metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+    figure.savefig(
+        stream := io.BytesIO(), format=kind, dpi=dpi, metadata=metadata, bbox_inches=crop
+    )
+    return stream.getvalue()
+
+
+def _laid_out(chart: Chart) -> "Figure":
+    """Left to itself, matplotlib would lay a figure out again for each file."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    figure = Figure(dpi=DPI, layout=(engine := ConstrainedLayoutEngine()))
+    FigureCanvasAgg(figure)
+    chart(figure)
+    engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure
+
+
+def wrap(labels: Iterable[object], width: int = 46) -> list[str]:
+    return [textwrap.fill(str(label), width, break_on_hyphens=False) for label in labels]
+
+
+def number_axis(axes: "Axes", which: str, label: str) -> None:
+    """Label `x` or `y`, with grid lines and thousands separators."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_formatter(lambda value, _: f"{round(value, 6) + 0.0:,.10g}".replace("-", "−"))
+    axis.set_label_text(label)
+    axis.grid(True)
+
+
+def legend(figure: "Figure", handles: Sequence[Any], labels: Iterable[object]) -> None:
+    """Below the chart, in as many columns as fit."""
+    names = wrap(labels)
+    columns = max(1, min(len(names), 110 // (8 + max(len(n.split("\n")[0]) for n in names))))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
+
+
+def bars(values: pd.DataFrame, axis_label: str, stacked: bool = True) -> Chart:
+    """Horizontal bars: one for each row, one series for each column."""
+
+    def draw(figure: "Figure") -> None:
+        labels, series = wrap(values.index), values.shape[1]
+        figure.set_size_inches(WIDTH, _height(labels, 1 if stacked else series * 0.6, series))
+        axes, rows = figure.subplots(), np.arange(len(values))
+        height = 0.75 if stacked else 0.8 / series
+        right, left, handles = np.zeros(len(values)), np.zeros(len(values)), []
+        for i, (column, fill, hatch) in enumerate(
+            zip(values.T.values, cycle(FILLS), cycle(HATCHES))
+        ):
+            sizes = np.nan_to_num(column.astype(float))
+            at = rows if stacked else rows + (i - (series - 1) / 2) * height
+            begin = np.where(sizes < 0, left, right) * (sizes != 0) if stacked else 0
+            bar = axes.barh(at, sizes, height, begin, color=fill, hatch=hatch, ec="#222222", lw=0.4)
+            handles.append(bar)
+            right, left = right + sizes.clip(min=0), left + sizes.clip(max=0)
+        _label_rows(axes, labels, axis_label)
+        if series > 1:
+            legend(figure, handles, values.columns)
+
+    return draw
+
+
+def dots(values: pd.DataFrame, axis_label: str) -> Chart:
+    """One row of markers for each row, one shape for each column: for many series at once."""
+
+    def draw(figure: "Figure") -> None:
+        labels, series = wrap(values.index), values.shape[1]
+        figure.set_size_inches(WIDTH, _height(labels, 1.2, series))
+        axes, rows = figure.subplots(), np.arange(len(values))
+        handles = [
+            axes.plot(column.astype(float), rows, marker, color=colour, mfc="none", ms=5)[0]
+            for column, colour, marker in zip(values.T.values, cycle(LINES), cycle(MARKERS))
+        ]
+        _label_rows(axes, labels, axis_label)
+        axes.yaxis.grid(True)
+        legend(figure, handles, values.columns)
+
+    return draw
+
+
+def _height(labels: list[str], least_lines: float, series: int) -> float:
+    """Inches for a chart with these row labels, and never more than fits on a page."""
+    lines = max([label.count("\n") + 1 for label in labels] + [least_lines])
+    return min(0.8 + 0.4 * (series > 1) + len(labels) * (0.07 + 0.12 * lines), 7.0)
+
+
+def _label_rows(axes: "Axes", labels: list[str], axis_label: str) -> None:
+    axes.set_yticks(np.arange(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.locator_params(axis="x", nbins=6)
+    number_axis(axes, "x", axis_label)
+
+
+def lines(values: pd.DataFrame, axis_label: str, from_zero: bool = False) -> Chart:
+    """One line for each column, across the rows' labels."""
+
+    def draw(figure: "Figure") -> None:
+        axes, steps = figure.subplots(), np.arange(len(values))
+        styles = zip(values.T.values, cycle(LINES), cycle(MARKERS), cycle(DASHES))
+        handles = [
+            axes.plot(steps, column.astype(float), color=c, marker=m, ls=d, ms=4, lw=1.2)[0]
+            for column, c, m, d in styles
+        ]
+        every = 1 + (len(values) - 1) // 12
+        width = max(8, 100 // len(steps[::every]))
+        axes.set_xticks(steps[::every], wrap(values.index[::every], width))
+        if from_zero:
+            axes.set_ylim(bottom=0)
+        number_axis(axes, "y", axis_label)
+        legend(figure, handles, values.columns)
+
+    return draw

@@ -1,0 +1,197 @@
+"""An exhibit, defined once for the notebook and every document."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import pandas as pd
+
+from arr_core.app.report import charts
+from arr_core.app.report.charts import Chart, Picture
+from arr_core.app.report.display import Bundle, Displayed, fragments
+from arr_core.app.report.formats import USD, Format, format_of, width_em, words
+from arr_core.engine.money import total_usd
+
+# A wider table would need type under 7 points, so its chapter gets landscape pages.
+_PORTRAIT_EM = 72
+WRAPS_AT_EM = 12.5
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A table as text. `more` counts the rows beyond those shown."""
+
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    totals: list[str] | None
+    more: int
+    # The column to keep in view when the table scrolls sideways.
+    pinned: int | None
+
+    @property
+    def all_rows(self) -> list[list[str]]:
+        return [self.headings, *self.rows, *([self.totals] if self.totals else [])]
+
+    @cached_property
+    def widths_em(self) -> list[float]:
+        """Each column's width with its cells on one line; only its heading wraps."""
+        widths = []
+        for heading, *values in zip(*self.all_rows, strict=True):
+            word = max(map(width_em, heading.split()), default=0)
+            widths.append(1 + max(*map(width_em, values), 1.12 * word, 0.5 * width_em(heading)))
+        return widths
+
+    @cached_property
+    def least_em(self) -> float:
+        """A column of sentences can wrap, so it asks only for a readable share of the page."""
+        return sum(min(width, WRAPS_AT_EM) for width in self.widths_em)
+
+    @property
+    def wide(self) -> bool:
+        return self.least_em > _PORTRAIT_EM
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Exhibit(Displayed):
+    """A titled table, with or without a chart of it. In a notebook it displays itself."""
+
+    title: str
+    section: str
+    units: str
+    source: str
+    table: pd.DataFrame
+    # Column name to heading, in order. A name's ending gives its format, unless `formats` does.
+    columns: Mapping[str, str]
+    formats: Mapping[str, Format] = field(default_factory=dict)
+    note: str = ""
+    chart: Chart | None = None
+    # How many rows the documents show: 0 for the chart alone, None for all. The workbook has all.
+    top: int | None = 25
+    empty: str = "None."
+    totals: tuple[str, ...] = ()
+    # Workbook formulas that reproduce a column from others in its row: "ROUND({mw}*{price},2)".
+    formulas: Mapping[str, str] = field(default_factory=dict)
+    # What a public edition leaves out: these columns, or the whole of a private exhibit
+    # unless it is the statement of the holder for whom the edition is made.
+    private_columns: tuple[str, ...] = ()
+    private: bool = False
+    holder: str | None = None
+    # Bids posted under aliases, which a public edition has only on request.
+    posted_bids: bool = False
+    # The name that it was asked for by, as `filing.exhibits` gives it.
+    name: str = ""
+    # Whether it comes from an analyst's own cell, which no check covers.
+    analyst: bool = False
+    # A chart that is already drawn.
+    drawn: Picture | None = None
+
+    @property
+    def heading(self) -> str:
+        return self.title + " (the analyst's own, not checked)" * self.analyst
+
+    @property
+    def picture(self) -> Picture | None:
+        return charts.picture(self.chart) if self.chart and len(self.table) else self.drawn
+
+    @cached_property
+    def shown(self) -> Cells | None:
+        """The rows that a page has."""
+        return self.cells(self.top) if len(self.table) and self.columns and self.top != 0 else None
+
+    def footnote(self, sheet: int = 0) -> str:
+        if self.table.empty:
+            return self.empty
+        if not (self.shown and self.shown.more):
+            return self.note
+        where = f"exhibits.xlsx, sheet {sheet}" if sheet else "the exhibit's .table"
+        rest = f"All {len(self.table):,} are in {where}."
+        return f"The first {len(self.shown.rows)} rows are shown. {rest} {self.note}".strip()
+
+    def without_private_columns(self) -> "Exhibit":
+        hidden = self.private_columns
+        columns = {name: text for name, text in self.columns.items() if name not in hidden}
+        formulas = {
+            name: formula
+            for name, formula in self.formulas.items()
+            if not any(f"{{{other}}}" in formula for other in hidden)
+        }
+        return replace(self, columns=columns, formulas=formulas)
+
+    @cached_property
+    def styles(self) -> dict[str, Format | None]:
+        return {
+            name: self.formats.get(name) or format_of(name, self.table[name])
+            for name in self.columns
+        }
+
+    def total(self, name: str) -> float:
+        values = self.table[name].dropna().astype(float)
+        return total_usd(values) if self.styles[name] == USD else float(values.sum())
+
+    def cells(self, most: int | None) -> Cells:
+        shown = self.table if most is None else self.table.head(most)
+        columns = [
+            [
+                words(name, value) if style is None or pd.isna(value) else style.text(value)
+                for value in shown[name]
+            ]
+            for name, style in self.styles.items()
+        ]
+        totals = [
+            style.text(self.total(name)) if style and name in self.totals else ""
+            for name, style in self.styles.items()
+        ]
+        more = len(self.table) - len(shown)
+        totals[0] = totals[0] or ("Total, all rows" if more else "Total")
+        summed = [(name.startswith("total"), at) for at, name in enumerate(self.columns)
+                  if name in self.totals]  # fmt: skip
+        return Cells(
+            list(self.columns.values()),
+            [style is not None for style in self.styles.values()],
+            [list(row) for row in zip(*columns, strict=True)],
+            totals if self.totals else None,
+            more,
+            max(summed)[1] if summed else None,
+        )
+
+    @property
+    def caption(self) -> str:
+        parts = (("Section", self.section), ("Units", self.units), ("Source", self.source))
+        return " ".join(f"{label}: {text}." for label, text in parts if text)
+
+    def __repr__(self) -> str:
+        if self.table.empty:
+            return f"{self.title}\n{self.empty}"
+        cells = self.shown or self.cells(10)
+        more = [f"({cells.more:,} more rows)"] if cells.more else []
+        return "\n".join([self.title, *(" | ".join(row) for row in cells.all_rows), *more])
+
+    def __str__(self) -> str:
+        """For a terminal: aligned columns, with the note and caption."""
+        lines = [self.empty]
+        if len(self.table):
+            cells = self.shown or self.cells(10)
+            widths = [max(map(len, column)) for column in zip(*cells.all_rows, strict=True)]
+            lines = [
+                "  ".join(
+                    text.rjust(width) if numeric else text.ljust(width)
+                    for text, width, numeric in zip(row, widths, cells.numeric, strict=True)
+                ).rstrip()
+                for row in cells.all_rows
+            ]
+            lines += [f"({cells.more:,} more rows)" if cells.more else "", self.note]
+        return "\n".join(filter(None, [self.title, *lines, self.caption]))
+
+    def bundles(self) -> list[Bundle]:
+        parts = fragments()
+        heading, body = parts.heading(self), parts.body(self)
+        if not self.picture:
+            return [{"text/html": str(parts.in_notebook(heading + body)), "text/plain": repr(self)}]
+        png = base64.b64encode(self.picture.png).decode()
+        return [
+            {"text/html": str(parts.in_notebook(heading)), "text/plain": self.title},
+            {"image/png": png, "text/plain": self.picture.text},
+            {"text/html": str(parts.in_notebook(body)), "text/plain": repr(self)},
+        ]

@@ -1,0 +1,42 @@
+"""Reading a run's folder back."""
+
+import os
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+from arr_core.app.run.loading import STUDY_FILE
+from arr_core.app.run.manifest import read_manifest, written_by
+from arr_core.app.run.market import market_named
+from arr_core.app.run.results import Run, Study, loaded
+from arr_core.app.run.steps import table_names
+from arr_core.app.run.stored_tables import read_tables
+from arr_core.app.run.study import load_study
+from arr_core.engine.arrays import some, text_as_objects
+from arr_core.engine.errors import InputError, Problem
+
+
+@text_as_objects()
+def open_run(folder: str | os.PathLike[str]) -> Run:
+    """A finished run, with its tables as stored. Nothing is recomputed unless `step` is called."""
+    path = Path(folder)
+    manifest = read_manifest(path)
+    if manifest.get("kind") == "months":
+        cause = f"holds a range of months; give one of its folders, as {path / manifest['month']}"
+        raise InputError(Problem(str(path), cause))
+    if manifest.get("kind") != "run":
+        raise InputError(Problem(str(path), "was not written by 'arr run'"))
+    study = load_study(path / "inputs" / STUDY_FILE)
+    if written_by(manifest) == "0.1.0":  # it had no variants
+        study = Study(replace(loaded(study), market=market_named(study.market)))
+    market = loaded(study).market
+    try:
+        tables = read_tables(path)
+        if market.migrate and written_by(manifest) == "0.1.0":
+            tables = market.migrate(loaded(study).inputs, tables)
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(Problem(str(path), f"a result table cannot be read: {error}")) from None
+    if absent := [name for name in table_names(market.steps) if name not in tables]:
+        raise InputError(Problem(str(path), f"lacks these result tables: {some(absent)}"))
+    other = written_by(manifest) != version("arr-workbook")
+    return Run(Study(replace(loaded(study), other_version=other)), tables)

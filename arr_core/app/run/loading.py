@@ -1,0 +1,264 @@
+"""A study file, read and checked."""
+
+import gc
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from arr_core.app.files import cells
+from arr_core.app.files.changes import Editor
+from arr_core.app.files.frames import hold_frames
+from arr_core.app.files.headings import heading_faults
+from arr_core.app.files.overlays import add_changes, read_study_file
+from arr_core.app.files.settings import (
+    FORMAT,
+    InputFile,
+    Settings,
+    plain,
+    tariff_values,
+    validate,
+)
+from arr_core.app.files.sources import Files, split_sheet
+from arr_core.app.files.tables import Reader
+from arr_core.app.files.yaml_file import Document, Place, Yaml, parse_document
+from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
+from arr_core.app.run.bad_keys import each_table_alone, mended
+from arr_core.app.run.market import MARKETS, InputsT, Market, R, market_named
+from arr_core.engine.arrays import text_as_objects
+from arr_core.engine.errors import InputError, Problem, did_you_mean
+
+STUDY_FILE = "study.yaml"
+_IN_EVERY_REPORT = ("checks", "readings", "changes", "inputs", "analyst", "last_month")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loaded:
+    """All that is known of a checked study. `Study` is its public face."""
+
+    market: Market[Any, Any]
+    settings: Settings
+    inputs: Any
+    warnings: tuple[str, ...]
+    # The study as a run's folder stores it: resolved settings first, then each file it names.
+    files: dict[str, bytes]
+    # Where to look for a file that a scenario names for the first time.
+    folder: Path | None = None
+    # Whether it changes another study, and so may reuse that study's results.
+    scenario: bool = False
+    # Files that are sound only when their headings' synonyms are not tried.
+    literal: frozenset[str] = frozenset()
+    # Whether it is the study of a folder that another version wrote.
+    other_version: bool = False
+
+
+def load_path(
+    path: Path,
+    month: str | None,
+    overrides: Mapping[str, object] | None,
+    frames: Mapping[str, pd.DataFrame] | None = None,
+) -> Loaded:
+    document = _in_month(read_study_file(path, overrides or {}), month)
+    held = hold_frames(document, _resolve(document).settings, frames) if frames else {}
+    return _load(document, Files(document.folder, held))
+
+
+def load_keys(keys: Yaml, label: str, month: str | None, overrides: Mapping[str, object]) -> Loaded:
+    """A study that has no file. Its paths start from the working folder."""
+    document = Document(label, keys)
+    document.override(overrides)
+    return _load(_in_month(document, month), Files(Path()))
+
+
+def load_files(
+    files: Mapping[str, bytes],
+    changes: Iterable[Mapping[str, object]] = (),
+    *,
+    month: str | None = None,
+    overrides: Mapping[str, object] | None = None,
+    folder: Path | None = None,
+) -> Loaded:
+    """A study from another's `files`, changed further. With no `folder` it reads no disk."""
+    document = parse_document(files[STUDY_FILE], f"resolved {STUDY_FILE}")
+    document.override(overrides or {})
+    _in_month(document, month)
+    listed = [changes] if isinstance(changes, Mapping | str) else list(changes)
+    add_changes(document, Document("", {"changes": listed}))
+    return _load(document, Files(folder, dict(files), shared=True))
+
+
+def checked_study(
+    market: Market[R, InputsT], settings: Settings, reader: Reader, inputs: InputsT
+) -> Loaded:
+    if reader.editor:
+        reader.problems.extend(reader.editor.unmatched())
+    reader.stop_on_problems()
+    warnings = tuple(dict.fromkeys(reader.warnings))
+    settings = market.resolved(inputs) if market.resolved else settings
+    return Loaded(market, settings, inputs, warnings, stored_files(reader.files, settings))
+
+
+def read_settings(
+    path: Path, month: str | None, overrides: Mapping[str, object] | None
+) -> tuple[Document, Market[Any, Any], Settings]:
+    document = _in_month(read_study_file(path, overrides or {}), month)
+    market = _resolve(document)
+    return document, market, validate(document, market.settings)
+
+
+def _in_month(document: Document, month: str | None) -> Document:
+    if month is not None:
+        document.override({"month": month})
+        document.places["month",] = Place("--month", None, ())
+    return document
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A list for each row sets off Python's collector, which then rescans every library."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@text_as_objects()
+@_without_collection()
+def _load(document: Document, files: Files) -> Loaded:
+    market = _resolve(document)
+    try:
+        settings = validate(document, market.settings)
+    except InputError as invalid:
+        hidden = _behind_bad_keys(document, market, files, invalid.problems)
+        raise InputError(dict.fromkeys([*invalid.problems, *hidden])) from None
+    return _read(document, market, settings, files)
+
+
+def _behind_bad_keys(
+    document: Document, market: Market[R, InputsT], files: Files, bad: Iterable[Problem]
+) -> list[Problem]:
+    """The study's other problems, less those that only follow from the bad keys."""
+    usable, invented = mended(document, market.settings)
+    if usable is None:
+        return each_table_alone(document, market.settings, market.schemas, files)
+    try:
+        market.preflight(_read(document, market, usable, files).inputs)
+    except InputError as error:
+        own = {place.file for place in document.places.values()}
+        # A problem with a key may be of the mending's making, if it is in the same section.
+        doubtful = {(problem.column or "month").partition(".")[0] for problem in bad}
+        return [
+            problem
+            for problem in error.problems
+            if not any(name in problem.cause for name in invented)
+            and not (problem.file in own and (problem.column or "month").split(".")[0] in doubtful)
+        ]
+    return []
+
+
+def _read(
+    document: Document, market: Market[R, InputsT], settings: Settings, files: Files
+) -> Loaded:
+    """A column that only a synonym placed must not stop a study that is sound without it."""
+    reader = Reader(document.folder, document)
+    try:
+        return _read_with(reader, market, settings, files)
+    except InputError as error:
+        blamed = reader.guessed & {problem.file for problem in error.problems}
+        for literal in dict.fromkeys(map(frozenset, filter(None, (blamed, reader.guessed)))):
+            again = Reader(document.folder, document, literal=literal)
+            for problem in error.problems[:3]:
+                cause = replace(problem, file=Path(problem.file).name)
+                again.warnings.append(f"A column is left unused, since with it: {cause}.")
+            with suppress(InputError):
+                return replace(_read_with(again, market, settings, files), literal=literal)
+        raise
+
+
+def _read_with(
+    reader: Reader, market: Market[R, InputsT], settings: Settings, files: Files
+) -> Loaded:
+    document = reader.document
+    assert document is not None
+    reader.files, reader.headings = files, settings.headings or {}
+    for below, cause in heading_faults(reader.headings, (*market.schemas, *NETWORK_SCHEMAS)):
+        reader.refuse(("headings", *below), cause)
+    reader.stop_on_problems()
+    if settings.changes:
+        reader.editor = Editor(document, settings, (schema.name for schema in market.schemas))
+    for change in settings.changes:
+        if change.scale_load is not None and not 0.5 <= change.scale_load <= 2:
+            reader.warnings.append(f"Load is multiplied by {change.scale_load:g}; 3% more is 1.03.")
+    grid_file = getattr(getattr(settings, "network", None), "file", None)
+    if grid_file and getattr(getattr(settings, "tables", None), "generators", "") is None:
+        reader.from_grid.add("generators")
+    inputs = market.read(reader, settings)
+    market = market.variant(inputs) or market
+    named = [*market.exhibits, *_IN_EVERY_REPORT]
+    for position, entry in enumerate(settings.filing.exhibits):
+        if (name := entry.partition(":")[0]) not in named:
+            hint = did_you_mean(name, named) or f"; choose from {', '.join(named)}"
+            key = ("filing", "exhibits", position)
+            reader.problems.append(document.problem(key, f"no exhibit is named '{name}'{hint}"))
+    study = checked_study(market, settings, reader, inputs)
+    folder = files.folder and files.folder.absolute()
+    scenario = files.shared or bool(settings.changes)
+    return replace(study, folder=folder, scenario=scenario)
+
+
+def _resolve(document: Document) -> Market[Any, Any]:
+    """The study's market. The document gains the tariff's values for its month."""
+    data = document.data
+    if "study" in data and "market" not in data:
+        cause = f"is a sweep, not a study; run it with `arr sweep {document.file} --out DIR`"
+        raise InputError(Problem(document.file, cause))
+    if str(data.get("format")) != str(FORMAT):
+        found = f"this is format {data['format']}" if data.get("format") else "this key is required"
+        cause = f"{found}; this version of arr reads format {FORMAT}"
+        raise InputError(document.problem(("format",), cause))
+    name = str(data.get("market") or "")
+    if name not in MARKETS:
+        cause = f"must be one of {', '.join(MARKETS)}{did_you_mean(name, MARKETS)}"
+        raise InputError(document.problem(("market",), cause))
+    try:
+        in_force = tariff_values(name, cells.month(str(data.get("month"))))
+    except ValueError:
+        in_force = tariff_values(name, "")  # `validate` reports the month
+    given = {key: value for key, value in data.items() if value is not None}
+    overridden = {key[0] for key in document.overridden}
+    looked_up = {key for key in in_force if key in (data.get("from_tariff") or ())} - overridden
+    if "month" in overridden:
+        given = {key: value for key, value in given.items() if key not in looked_up}
+    document.data = in_force | given
+    document.data["from_tariff"] = sorted(looked_up | (in_force.keys() - given.keys()))
+    return market_named(name)
+
+
+def stored_files(files: Files, settings: Settings) -> dict[str, bytes]:
+    """A copy that stands alone: files from outside the study's folder move to `external/`."""
+    contents: dict[str, bytes] = {}
+
+    def store(table: InputFile) -> str:
+        file, sheet = split_sheet(table)
+        content, given = files.read(file), PurePosixPath(file)
+        outside = PureWindowsPath(file).anchor or ".." in given.parts
+        name, copy = f"external/{given.name}" if outside else str(given), 1
+        while contents.setdefault(name, content) != content:
+            copy += 1
+            name = f"external/{copy}/{given.name}"
+        return name if sheet is None else f"{name}#{sheet}"
+
+    resolved = yaml.safe_dump(plain(settings, store), sort_keys=False, allow_unicode=True)
+    return {STUDY_FILE: resolved.encode(), **dict(sorted(contents.items()))}
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

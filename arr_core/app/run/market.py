@@ -1,0 +1,106 @@
+"""What a market supplies so that it can be run, reported, verified and explained."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from arr_core.app.files.schema import Schema
+from arr_core.app.files.settings import Settings
+from arr_core.app.files.tables import Reader
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.verify.check import Check
+from arr_core.engine.readings import Reading
+
+# The run that a market's functions are given.
+R = TypeVar("R")
+# The checked inputs that it reads.
+InputsT = TypeVar("InputsT")
+
+# Imported on demand, so that one market never pays for another's solver.
+MARKETS = {
+    "isone": "arr_core.isone.market",
+    "nyiso_tcc": "arr_core.tcc.market",
+    "nyiso_icap": "arr_core.icap.market",
+    "portfolio": "arr_core.portfolio.market",
+    "review": "arr_core.review.market",
+    "arr_statement": "arr_core.review.statement.market",
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """A pure function of the study's inputs and the results of the steps in `needs`.
+
+    `tables` and `views` name the result's DataFrames. Tables go into the run's folder, those of
+    the same name one below another in step order. Views are only for `Run.step`.
+
+    `reads` gives every input that bears on a slow step and on those it needs. A scenario that
+    changes none of them reuses the result. A `large` result is not kept for each scenario.
+    """
+
+    name: str
+    compute: Callable[..., object]
+    needs: tuple[str, ...]
+    tables: tuple[str, ...]
+    views: tuple[str, ...] = ()
+    reads: Callable[[Any], object] | None = None
+    large: bool = False
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column of a result table that a comparison follows. `keys` maps columns to headings."""
+
+    table: str
+    keys: Mapping[str, str]
+    value: str
+    title: str
+    section: str
+    units: str
+    absent_is_zero: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Market(Generic[R, InputsT]):
+    """`exhibits`, `checks` and `explain` use only `run.inputs` and `run.table`, so they
+    work the same on a run that is computed and on one read back from its folder."""
+
+    settings: type[Settings]
+    schemas: tuple[Schema, ...]
+    read: Callable[[Reader, Any], InputsT]
+    steps: tuple[Step, ...]
+    # Paths below notebooks/, in name order. The first is the summary.
+    notebooks: tuple[str, ...]
+    exhibits: Mapping[str, Callable[..., Exhibit]]
+    readings: tuple[Reading, ...]
+    checks: Callable[[R], list[Check]]
+    holders: Callable[[R], list[str]]
+    explain: Callable[[R, str], list[Exhibit]]
+    # The name and date of the tariff text that the rules follow.
+    tariff: str = ""
+    # What each abbreviation in the report stands for.
+    abbreviations: Mapping[str, str] = field(default_factory=dict)
+    # From the inputs and the tables that release 0.1.0 stored, the tables with any columns and
+    # tables that have been added since. No stored figure changes.
+    migrate: Callable[[InputsT, dict[str, pd.DataFrame]], dict[str, pd.DataFrame]] | None = None
+    # Raises the InputError that a step would, as far as the inputs alone show it.
+    preflight: Callable[[InputsT], object] = lambda inputs: None
+    # The settings as a run's folder keeps them, where reading replaces files by extracts.
+    resolved: Callable[[InputsT], Settings] | None = None
+    # The market that takes over for inputs of another kind, if any does.
+    variant: Callable[[InputsT], "Market[R, InputsT] | None"] = lambda inputs: None
+    # The months that the inputs are enough for, which the explorer offers.
+    months: Callable[[InputsT], list[str]] = lambda inputs: []
+    # The exhibits that the explorer shows for one holder.
+    holder_exhibits: tuple[str, ...] = ("statement",)
+    quote: Callable[..., Exhibit] | None = None
+    measures: tuple[Measure, ...] = ()
+    # Splits each holder's change between two runs into its causes.
+    effects: Callable[[R, R], pd.DataFrame] | None = None
+
+
+def market_named(name: str) -> Market[Any, Any]:
+    return import_module(MARKETS[name]).MARKET

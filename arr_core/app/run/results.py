@@ -1,0 +1,83 @@
+"""The public objects: a checked study and its run."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from arr_core.app.run.loading import Loaded, load_files
+from arr_core.app.run.steps import Results
+from arr_core.app.run.writing import write_run
+
+
+class Study:
+    """A checked study. Get one from `load_study`."""
+
+    def __init__(self, _loaded: Loaded) -> None:
+        self._loaded = _loaded
+
+    @property
+    def title(self) -> str:
+        return self._loaded.settings.title
+
+    @property
+    def market(self) -> str:
+        return self._loaded.settings.market
+
+    @property
+    def month(self) -> str:
+        return self._loaded.settings.month
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._loaded.warnings
+
+    def run(self) -> "Run":
+        """The study's results. Each step is computed when something first needs it."""
+        return Run(self)
+
+    def change(
+        self,
+        changes: Iterable[Mapping[str, object]] = (),
+        *,
+        month: str | None = None,
+        overrides: Mapping[str, object] | None = None,
+    ) -> "Study":
+        """A scenario: a new, checked study. This one stays as it is.
+
+        `changes` are the entries of a scenario file's `changes`, such as
+        `[{"take_out": "A-D"}, {"scale_load": 1.03}]`. The rest is as in `load_study`.
+        """
+        files, folder = self._loaded.files, self._loaded.folder
+        return Study(load_files(files, changes, month=month, overrides=overrides, folder=folder))
+
+    def __repr__(self) -> str:
+        return f"<Study {self.title!r}: {self.market}, {self.month}>"
+
+
+class Run(Results):
+    """Results computed on demand and kept. Get one from `Study.run` or `open_run`."""
+
+    def __init__(self, study: Study, _stored: Mapping[str, pd.DataFrame] | None = None) -> None:
+        super().__init__(loaded(study), _stored)
+        self.study = study
+
+    def write(
+        self,
+        out: str | os.PathLike[str],
+        *,
+        tables_only: bool = False,
+        word: bool = False,
+        force: bool = False,
+    ) -> None:
+        """Write the run's folder as `arr run` does, but with no `notebooks` folder.
+
+        `force` replaces a folder of another kind, or files that someone changed.
+        """
+        write_run(self, Path(out), tables_only=tables_only, word=word, force=force)
+
+
+def loaded(study: Study) -> Loaded:
+    """What the package knows of a study beyond its public API."""
+    return study._loaded

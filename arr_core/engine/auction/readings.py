@@ -1,0 +1,53 @@
+"""The readings that every transmission auction shares, as a report lists them."""
+
+from arr_core.engine.readings import Reading, Results
+
+
+def _cleared(run: Results) -> bool:
+    return len(run.table("awards")) > 0
+
+
+AUCTION_READINGS: tuple[Reading, ...] = (
+    Reading(
+        section="Auctions",
+        point="Rights already held",
+        text="Earlier awards of the same hours are fixed in the months that they cover, and a new "
+        "award must fit in each month of its term. Where rights held exceed the share of a limit "
+        "on offer, the limit rises to their flow.",
+        applies=_cleared,
+    ),
+    Reading(
+        section="Auctions",
+        point="Who pays sellers",
+        text="Only buyers do. An FTR offer counts as held until it is sold, so it can make room "
+        "under a limit that rose. TCC offers, with a reserve or without, are cut pro rata to the "
+        "room that they open under the limit itself, and their holders keep the rest.",
+        applies=_cleared,
+    ),
+    Reading(
+        section="Auctions",
+        point="Ties",
+        text="Of equally good awards, those with the least Σ award² ÷ bid MW are taken, so equal "
+        "bids share pro rata.",
+        applies=_cleared,
+    ),
+    Reading(
+        section="Auctions",
+        point="Prices that are not unique",
+        text="Where several sets of prices support the awards, net revenue decides, then what "
+        "buyers pay, then the least Σ shadow price² ÷ months.",
+        key="auctions.*.price_rule",
+        choices={
+            "most_revenue": "The most revenue is taken: the lowest winning bid sets the price.",
+            "least_revenue": "The least revenue is taken: the best losing bid sets the price.",
+        },
+        applies=_cleared,
+    ),
+    Reading(
+        section="Money",
+        point="Rounding",
+        text="Location prices are rounded to the cent, which moves a path's price by at most a "
+        "cent over its whole term. Amounts are whole cents, split by largest remainders. Where the "
+        "nearest cents would pay out more than comes in, some are rounded the other way.",
+    ),
+)

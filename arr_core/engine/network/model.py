@@ -1,0 +1,241 @@
+"""A study's network tables, and the grid and limits that they give for a term."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from arr_core.engine.arrays import Bools, Floats, Ints, some
+from arr_core.engine.errors import Problem
+from arr_core.engine.network.grid import Grid
+from arr_core.engine.network.limits import Limits
+from arr_core.engine.network.locations import Locations, members, weighted
+from arr_core.engine.network.topologies import Topology, topology
+from arr_core.engine.periods import Term, covering, throughout
+from arr_core.engine.rows import Rows, positions
+
+# A branch with no reactance (a switch or a bus tie) keeps its own flow and rating this way.
+ZERO_REACTANCE_PU = 1e-5
+# Any smaller is taken for none: an outage factor's rounding error grows as 1 ÷ reactance².
+LEAST_REACTANCE_PU = 1e-6
+_LIMITS = {"branch": ("normal_mw", "emergency_mw"), "interface": ("limit_mw", "reverse_limit_mw")}
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Checked tables, in name order. `docs/data.md` gives their columns."""
+
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    contingencies: pd.DataFrame
+    interfaces: pd.DataFrame
+    named_locations: pd.DataFrame
+    planned_outages: pd.DataFrame
+    ratings: pd.DataFrame
+    interface_limits: pd.DataFrame
+    loads: pd.DataFrame
+    reference_bus: str
+    # The study's choices: see `readings.py`.
+    part_term_outages: str = "left_out"
+    phase_shifters: str = "free"
+    # The grid file, and its branches whose rating is NaN.
+    file: str = ""
+    unrated: tuple[str, ...] = ()
+    # By loads and islands. Copies share it, since they differ only in their branches and limits.
+    _locations: dict[bytes, Locations] = field(default_factory=dict, repr=False)
+
+    def during(self, term: Term | str, month: str | None = None) -> "Network":
+        """The network that a term's rights must fit in one of its months.
+
+        It has that month's limits, and the planned outages that last the whole term (or the month,
+        if `part_term_outages` are counted). With no month, it has the limits that span the term.
+        Terms and months with the same changes share one network.
+        """
+        if (term, month) not in self._during:
+            outages, *limits = self._dated
+            counted = month if self.part_term_outages == "counted" else None
+            out = throughout(outages, counted or term, "branch")
+            ratings, interface_limits = (covering(table, month or term) for table in limits)
+            key = frozenset(out), _values(ratings, "branch"), _values(interface_limits, "interface")
+            if key not in self._during:
+                branches = _override(self.branches, ratings, "branch")
+                if out:
+                    closed = branches["in_service"] & ~branches["branch"].isin(out)
+                    branches = branches.assign(in_service=closed)
+                interfaces = _override(self.interfaces, interface_limits, "interface")
+                self._during[key] = replace(self, branches=branches, interfaces=interfaces)
+            self._during[term, month] = self._during[key]
+        return self._during[term, month]
+
+    def stretches(self, term: Term) -> list[tuple[Term, "Network"]]:
+        """A term, cut where its network changes."""
+        runs = groupby(term.months, lambda month: self.during(term, month))
+        listed = [(list(months), network) for network, months in runs]
+        return [(Term(months[0], months[-1]), network) for months, network in listed]
+
+    @cached_property
+    def change_terms(self) -> Rows:
+        """The `start` and `end` of each row that can change the network within a term."""
+        outages, *limits = self._dated
+        counted = [outages] * (self.part_term_outages == "counted")
+        return Rows.stack([*counted, *limits], ["start", "end"])
+
+    @cached_property
+    def _dated(self) -> list[Rows]:
+        return list(map(Rows.of, (self.planned_outages, self.ratings, self.interface_limits)))
+
+    @cached_property
+    def _during(self) -> dict[object, "Network"]:
+        return {}
+
+    def susceptance(self) -> Floats:
+        """1 ÷ (reactance × tap) for each branch, and 0 for one out of service."""
+        closed = self.branches["in_service"].to_numpy(bool)
+        return closed / (self._reactance_pu * self.branches["tap"].to_numpy(float))
+
+    @property
+    def _reactance_pu(self) -> Floats:
+        given = self.branches["reactance_pu"].to_numpy(float)
+        return np.where(np.abs(given) < LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, given)
+
+    def grid(self) -> Grid:
+        """What carries rights in the base case."""
+        return self._base_topology.grid
+
+    def limits(self) -> Limits:
+        """The constraints of the tables as they stand; call `during` first for a term."""
+        return self._limits
+
+    def skipped(self) -> pd.DataFrame:
+        """The contingencies that test nothing, and why."""
+        rows = list(self._limits.outages.skipped.items())
+        return pd.DataFrame(rows, columns=["contingency", "reason"])
+
+    def kept_closed(self) -> pd.DataFrame:
+        """The branches that stay closed in a tested contingency, so that no bus is cut off."""
+        names, kept = self.branches["branch"].to_numpy(), self._limits.outages.kept_closed
+        rows = [(contingency, name) for contingency in kept for name in names[kept[contingency]]]
+        return pd.DataFrame(rows, columns=["contingency", "branch"])
+
+    @cached_property
+    def held_shifters(self) -> Bools:
+        """The phase shifters on which rights put no base-case flow.
+
+        Where the only way to a bus is through shifters, the fewest of them flow freely, and so
+        does any between the same two buses as one of those.
+        """
+        held = self.branches["phase_shifter"].to_numpy(bool) & (self.phase_shifters == "hold")
+        if held.any():
+            grid = self._topology.grid
+            held &= grid.closed
+            shifters = np.flatnonzero(held)[np.argsort(self._keep_order[held])]
+            low, high = np.sort([grid.from_bus[shifters], grid.to_bus[shifters]], axis=0)
+            pair = low * grid.bus_count + high
+            held[shifters] = ~np.isin(pair, pair[grid.needed(shifters)])
+        return held
+
+    @cached_property
+    def _keep_order(self) -> Ints:
+        """Each branch's place by the size of its reactance, and then by name."""
+        return np.argsort(np.argsort(np.abs(self._reactance_pu), kind="stable"))
+
+    @cached_property
+    def _limits(self) -> Limits:
+        opened = positions(self.contingencies["branch"], self.branches["branch"])
+        names = tuple(self.contingencies["contingency"].tolist())
+        outages = self._topology.outages(names, opened, self._keep_order)
+        return Limits(self.grid(), outages, self.branches, self.interfaces, self._unfit())
+
+    def _unfit(self) -> Problem | None:
+        """A rating of NaN is not "no limit", so no rights may be tested against it."""
+        if not self.unrated:
+            return None
+        rows = self.branches[self.branches["branch"].isin(self.unrated)]
+        lacking = rows["in_service"] & rows[list(_LIMITS["branch"])].isna().any(axis=1)
+        names = rows.loc[lacking, "branch"]
+        return Problem(self.file, nan_rating_cause(names)) if len(names) else None
+
+    @cached_property
+    def _topology(self) -> Topology:
+        return self._topology_of(self.susceptance())
+
+    @cached_property
+    def _base_topology(self) -> Topology:
+        held = self.held_shifters
+        return self._topology_of(self.susceptance() * ~held) if held.any() else self._topology
+
+    def _topology_of(self, susceptance: Floats) -> Topology:
+        buses = self.buses["bus"]
+        first, second = (positions(self.branches[end], buses) for end in ("from_bus", "to_bus"))
+        reference = buses.tolist().index(self.reference_bus)
+        return topology(len(buses), first, second, susceptance, reference)
+
+    def load_mw(self, month: str) -> Floats:
+        """Model load at each bus in a month."""
+        load_mw = self.buses["load_mw"].to_numpy(float, copy=True)
+        loads = Rows.of(self.loads)
+        # A row of the month comes after, and so replaces, one that serves every month.
+        for when in ("", month):
+            rows = loads[loads["month"] == when]
+            load_mw[positions(rows["bus"], self.buses["bus"])] = rows["load_mw"]
+        return load_mw
+
+    def locations(self, month: str) -> Locations:
+        """The locations, weighted over the buses that this network connects, and zones by that
+        month's load. Like months and networks share them."""
+        if month not in self._by_month:
+            self._by_month[month] = self._weighted(month, self.grid().island_rank)
+        return self._by_month[month]
+
+    def cut_off(self, month: str) -> list[tuple[str, str]]:
+        """Each zone or hub with a bus that loses its weight, being cut off from the rest."""
+        if self.grid().island_count == 1:
+            return []
+        rank = self.grid().island_rank
+        parts = members(self.buses, self.load_mw(month), self.named_locations, rank)
+        parts = parts[~parts["connected"] & (parts["size"] > 0)]
+        return list(zip(parts["location"], self.buses["bus"].to_numpy()[parts["bus"]], strict=True))
+
+    @cached_property
+    def _by_month(self) -> dict[str, Locations]:
+        return {}
+
+    def _weighted(self, month: str, island_rank: Ints) -> Locations:
+        load_mw = self.load_mw(month)
+        if (key := load_mw.tobytes() + island_rank.tobytes()) not in self._locations:
+            parts = members(self.buses, load_mw, self.named_locations, island_rank)
+            self._locations[key] = weighted(self.buses, self.named_locations, parts)
+        return self._locations[key]
+
+    def without_load(self, months: Iterable[str]) -> list[object]:
+        """All that bears on an auction: load only weights zones, here in the months given."""
+        tables = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_locations"}
+        tables |= {"buses": self.buses.drop(columns="load_mw"), "loads": None}
+        # Weights over all buses settle those over any part of them.
+        whole = np.zeros(len(self.buses), dtype=np.int64)
+        each = [self._weighted(month, whole) for month in months]
+        distinct = list(dict.fromkeys(each))
+        weights = [(own.weights.data, own.weights.indices) for own in distinct]
+        return [tables, weights, list(map(distinct.index, each))]
+
+
+def nan_rating_cause(branches: Iterable[str]) -> str:
+    return (
+        f"no rights can be tested against a rating of NaN: {some(branches)}. Write the MW or 0 "
+        "for no limit, or set both ratings by a change."
+    )
+
+
+def _values(changes: Rows, key: str) -> tuple[object, ...]:
+    limits = (changes[name].astype(float).tobytes() for name in _LIMITS[key])
+    return tuple(changes[key]), *limits
+
+
+def _override(table: pd.DataFrame, changes: Rows, key: str) -> pd.DataFrame:
+    if not len(changes):
+        return table
+    at = positions(table[key], changes[key])
+    return table.assign(**{c: np.where(at < 0, table[c], changes[c][at]) for c in _LIMITS[key]})

@@ -1,0 +1,50 @@
+"""Factors are worked out once in a process for each topology, whichever study asks for them."""
+
+import numpy as np
+
+from arr_core.engine.arrays import Floats, Ints
+from arr_core.engine.network.grid import Grid
+from arr_core.engine.network.outages import Outages
+
+# The oldest topologies go once there are this many, or this many buses in all.
+_MOST_KEPT, _MOST_BUSES = 64, 25_000
+
+
+class Topology:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._latest: tuple[object, Outages] | None = None
+
+    def outages(self, names: tuple[str, ...], opened: Ints, keep_order: Ints) -> Outages:
+        """For contingencies given as a name and a branch position for each branch opened."""
+        key = names, opened.tobytes(), keep_order.tobytes()
+        if self._latest is None or self._latest[0] != key:
+            groups: dict[str, list[int]] = {}
+            for name, branch in zip(names, opened.tolist(), strict=True):
+                groups.setdefault(name, []).append(branch)
+            contingencies = {name: np.array(group) for name, group in groups.items()}
+            self._latest = key, Outages(self.grid, contingencies, keep_order)
+        return self._latest[1]
+
+
+_kept: dict[object, Topology] = {}
+
+
+def topology(
+    bus_count: int, from_bus: Ints, to_bus: Ints, susceptance: Floats, reference: int
+) -> Topology:
+    key = bus_count, from_bus.tobytes(), to_bus.tobytes(), susceptance.tobytes(), reference
+    found = _kept.pop(key, None) or Topology(
+        Grid(bus_count, from_bus, to_bus, susceptance, reference)
+    )
+    _kept[key] = found
+    while len(_kept) > 2 and (
+        len(_kept) > _MOST_KEPT or sum(t.grid.bus_count for t in _kept.values()) > _MOST_BUSES
+    ):
+        del _kept[next(iter(_kept))]
+    return found
+
+
+def forget() -> None:
+    """For measuring work from a cold start."""
+    _kept.clear()
