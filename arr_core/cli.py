@@ -87,11 +87,12 @@ def run(
 @app.command()
 def check(study: StudyFile, month: Month = None, changes: Changes = None) -> None:
     """List every problem with a study's inputs, and compute nothing."""
+    from arr_core.app.run.loading import preflight
     from arr_core.app.run.results import loaded
 
     found = loaded(study_given(study, month, changes))
     _warn(found.warnings)
-    found.market.preflight(found.inputs)
+    preflight(found)
     print(f"{study}: no problems found")
 
 

@@ -24,6 +24,10 @@ class Problem:
         return f"{', '.join(place)}: {self.cause}"
 
 
+class Unbacked(Problem):
+    """An offer, trade or resale of more than is held. In a what-if it shrinks, and is no fault."""
+
+
 class InputError(ValueError):
     """The study or one of its files is wrong. `problems` lists every fault found."""
 

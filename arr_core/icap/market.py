@@ -76,7 +76,7 @@ MARKET: Market[Run, Inputs] = Market(
         "kW": "kilowatt",
         "MW": "megawatt",
     },
-    migrate=migrate,
+    migrations={"0.1.0": migrate},
     preflight=preflight,
     variant=lambda inputs: OUTLOOK if inputs.outlook_areas else None,
     months=lambda inputs: inputs.period.months,
@@ -104,7 +104,7 @@ OUTLOOK: Market[Run, Inputs] = replace(
     holders=areas_of,
     explain=lambda run, area: [explanation(run, area)],
     holder_exhibits=("explanation",),
-    migrate=None,
+    migrations={},
     preflight=price_outlook,
     months=lambda inputs: list(area_months(inputs)["month"].unique()),
     measures=(

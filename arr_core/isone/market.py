@@ -137,7 +137,7 @@ MARKET = Market(
     "the NEPOOL text. It bears no date; the latest that it names is December 31, 2004, as a "
     "deadline to come. Section numbers are those of the later ISO New England text",
     abbreviations=ABBREVIATIONS,
-    migrate=from_first_release,
+    migrations={"0.1.0": from_first_release},
     preflight=preflight,
     checks=checks,
     holders=holders,

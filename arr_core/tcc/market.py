@@ -94,7 +94,7 @@ MARKET = Market(
         "NYISO": "New York Independent System Operator",
         "TCC": "Transmission Congestion Contract",
     },
-    migrate=migrate,
+    migrations={"0.1.0": migrate},
     preflight=preflight,
     checks=checks,
     holders=holders,

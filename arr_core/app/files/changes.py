@@ -1,18 +1,33 @@
-"""A study's `changes`, applied to each table as it is read."""
+"""A study's `changes`, applied to each table in its one form."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from arr_core.app.files import cells
+from arr_core.app.files.forms import (
+    FILE,
+    LINE,
+    SHARED,
+    WHOLE_STUDY,
+    Form,
+    joined,
+    own_rows,
+    without_auctions,
+)
+from arr_core.app.files.headings import Naming, column_named
 from arr_core.app.files.layout import line_of
 from arr_core.app.files.schema import Column, Schema
-from arr_core.app.files.settings import Change, Settings, plain
+from arr_core.app.files.settings import Change, RemovedAuction, Settings
 from arr_core.app.files.yaml_file import Document, Key
 from arr_core.engine.errors import Problem, did_you_mean
+
+T = TypeVar("T")
 
 # What `scale_load` scales, in whichever table has them.
 LOAD_COLUMNS = ("load_mw", "peak_mw")
@@ -22,115 +37,138 @@ class _Refused(Exception):
     """Holds a key below the change, and the cause."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Edit:
     """Which rows a change reached, so that a later problem with them can cite it."""
 
-    file: str
     table: str
-    rows: pd.Index
+    rows: pd.DataFrame
     key: Key
-    columns: tuple[str, ...] | None  # None for an added row
+    column: str | None  # None for an added row
+
+    @cached_property
+    def places(self) -> set[tuple[str, int]]:
+        return set(zip(self.rows[FILE], self.rows[LINE], strict=True))
 
 
 class Editor:
-    """A table such as `bids` can come from several files, so whether a change matched anything
-    is known only when all have been read: `unmatched` tells."""
+    """`scale_load` reaches several tables, so whether a change matched anything is known only when
+    all have been read: `unmatched` tells.
 
-    def __init__(self, document: Document, settings: Settings, names: Iterable[str]) -> None:
+    A `lenient` editor only warns of a row for an unknown auction, which earlier releases left out.
+    """
+
+    def __init__(
+        self,
+        document: Document,
+        settings: Settings,
+        names: Iterable[str],
+        problems: list[Problem],
+        warnings: list[str],
+        lenient: bool = False,
+    ) -> None:
         self._document, self._changes, self._names = document, settings.changes, set(names)
-        self._auctions: dict[str, set[str]] = defaultdict(set)
-        for auction in getattr(settings, "auctions", ()) if self._changes else ():
-            files: list[str] = []
-            plain(auction, files.append)  # type: ignore[arg-type]
-            for file in files:
-                self._auctions[file].add(auction.name)
-        self._read: set[str] = set()
+        self._headings, self._lenient = settings.headings or {}, lenient
+        self._auctions = [auction.name for auction in getattr(settings, "auctions", ())]
+        self._removed = settings.removed_auctions or ()
+        self._problems, self._warnings = problems, warnings
+        self._read: dict[str, Schema] = {}
         self._matched: set[int] = set()
-        self._added: Counter[Key] = Counter()
         # For each value that a change looks for, the values that its column has.
         self._sought: dict[tuple[Key, str], list[pd.Series]] = defaultdict(list)
         self._found: set[tuple[Key, str]] = set()
         self._settled: set[int] = set()
         self._edits: list[_Edit] = []
+        self._last_line: dict[str, int] = defaultdict(lambda: 1)
         self._zones = pd.Series([], dtype=object)
 
+    def concerns(self, schema: Schema) -> bool:
+        """Whether any change is to this table."""
+        return any(_reaches(change, schema) for change in self._changes)
+
     def apply(
-        self, file: str, rows: pd.DataFrame, schema: Schema, problems: list[Problem]
-    ) -> pd.DataFrame:
-        """The changed rows, or the same object if no change concerns the table."""
-        self._read.add(schema.name)
+        self, form: Form, schema: Schema, read: Callable[[str, Iterable[RemovedAuction]], Form]
+    ) -> Form:
+        """The table after every change. `read` gives the form of a file that replaces it."""
+        self._read[schema.name] = schema
+        self._note_lines(form)
         for number, change in enumerate(self._changes):
             if schema.name == "buses":
-                self._zones = rows.drop_duplicates("bus").set_index("bus")["zone"]
+                self._zones = form.rows.drop_duplicates("bus").set_index("bus")["zone"]
+            if not _reaches(change, schema):
+                continue
             try:
-                rows = self._apply(number, change, file, rows, schema)
+                if change.replace:
+                    form = read(change.replace, self._removed_after(number))
+                    self._note_lines(form)
+                    self._settled.add(number)
+                elif change.add:
+                    form = self._add(number, change.add, form, schema)
+                    self._settled.add(number)
+                else:
+                    form = self._edit(number, change, form, schema)
             except _Refused as refused:
                 key, cause = refused.args
-                problems.append(self._document.problem(("changes", number, *key), cause))
+                self._problems.append(self._document.problem(("changes", number, *key), cause))
                 self._settled.add(number)
-        return rows
+        return form
 
     def excuse(self, table: str) -> None:
         """A table could not be read, so its changes cannot be blamed for matching nothing."""
         self._settled |= {n for n, c in enumerate(self._changes) if c.target in (table, None)}
 
-    def changed(self, table: str, column: str) -> list[tuple[Key, pd.Index]]:
-        """The key and rows of each `set` or `scale` of a column."""
-        edits = (edit for edit in self._edits if edit.table == table)
-        return [(edit.key, edit.rows) for edit in edits if column in (edit.columns or ())]
+    def changed(self, table: str, column: str) -> list[pd.Series]:
+        """The lines that each `set` or `scale` of a column reached."""
+        return [e.rows[LINE] for e in self._edits if (e.table, e.column) == (table, column)]
 
-    def columns(self, table: str) -> set[str]:
-        """The columns to which changes give values."""
-        changes = [change for change in self._changes if change.table == table]
-        rows = [row for change in changes for row in (change.set or {}, *(change.add or ()))]
-        return {name for row in rows for name in row}
-
-    def added(self, table: str, *columns: str) -> set[tuple[str, ...]]:
+    def added(self, schema: Schema, *columns: str) -> set[tuple[str, ...]]:
         """Some columns' values in each row that changes add."""
-        rows = (row for c in self._changes if c.table == table for row in c.add or ())
-        return {tuple(row.get(name, "") for name in columns) for row in rows}
+        rows = (row for c in self._changes if c.table == schema.name for row in c.add or ())
+        named = ({self._named(name, schema): row[name] for name in row} for row in rows)
+        return {tuple(row.get(name, "") for name in columns) for row in named}
 
-    def sought(self, table: str, column: str) -> set[str]:
+    def sought(self, schema: Schema, column: str) -> set[str]:
         """The values of a column by which changes choose rows."""
-        matches = (c.where or c.remove or {} for c in self._changes if c.table == table)
-        return {text for match in matches for text in match.get(column, ())}
+        matches = [c.where or c.remove or {} for c in self._changes if c.table == schema.name]
+        lists = [m[name] for m in matches for name in m if self._named(name, schema) == column]
+        return {text for texts in lists for text in texts}
 
     def unmatched(self) -> list[Problem]:
-        return [
-            self._document.problem(("changes", number, *key), cause)
-            for number, change in enumerate(self._changes)
-            if number not in self._settled
-            for key, cause in self._faults(number, change)
-        ]
+        """A change that only an auction since removed could have matched gets a warning instead."""
+        problems = []
+        for number, change in enumerate(self._changes):
+            faults = [] if number in self._settled else self._faults(number, change)
+            schema, removed = self._read.get(change.table or ""), self._removed_after(number)
+            if faults and removed and schema and _names_auctions(schema):
+                without = " and ".join(f"'{auction.name}'" for auction in removed)
+                self._warnings.append(f"Without {without}, {faults[0][1]}: {change}.")
+            else:
+                key = ("changes", number)
+                problems += [self._document.problem((*key, *at), cause) for at, cause in faults]
+        return problems
 
     def cite(self, problem: Problem) -> Problem:
         """A problem with a changed or added row, told at the change that caused it."""
-        edits = [e for e in self._edits if e.file == problem.file and problem.row in e.rows]
+        edits = [edit for edit in self._edits if (problem.file, problem.row) in edit.places]
         for edit in reversed(edits):
-            if edit.columns is None:
+            if edit.column is None:
                 column = (problem.column,) if problem.column else ()
                 return self._document.problem((*edit.key, *column), problem.cause)
-            if problem.column in edit.columns:
+            if problem.column == edit.column:
                 cause = f"{problem.cause} ({problem.file}, row {line_of(problem.row or 0)})"
                 return self._document.problem(edit.key, cause)
         if not edits:
             return problem
         place = str(self._document.problem(edits[-1].key, "")).removesuffix(": ")
-        cause = f"{problem.cause} (the row is changed by {place})"
-        return Problem(problem.file, cause, problem.row, problem.column)
+        return replace(problem, cause=f"{problem.cause} (the row is changed by {place})")
 
     def _faults(self, number: int, change: Change) -> list[tuple[Key, str]]:
         table = change.target
         if table and table not in self._read:
-            known = self._names | self._read
+            known = self._names | set(self._read)
             if change.table and table not in known:
                 return [(("table",), f"unknown table '{table}'{did_you_mean(table, known)}")]
             return [((), f"this study has no {table} table")]
-        if change.add:
-            counts = [self._added[number, row] for row in range(len(change.add))]
-            cause = f"needs an 'auction' that has a {table} table, to say where the row goes"
-            return [(("add", row), cause) for row, count in enumerate(counts) if count != 1]
         faults = []
         for (key, text), columns in self._sought.items():
             if key[0] == number and (key, text) not in self._found:
@@ -142,68 +180,66 @@ class Editor:
             faults.append(((), f"matches no row of {table or 'a load table'}"))
         return faults
 
-    def _apply(
-        self, number: int, change: Change, file: str, rows: pd.DataFrame, schema: Schema
-    ) -> pd.DataFrame:
-        # A dispatch must stay in balance, so its load cannot be scaled alone.
-        dispatch = "generation_mw" in schema.names
-        loads = [name for name in schema.names if name in LOAD_COLUMNS and not dispatch]
-        if schema.name != change.target and not (change.target is None and loads):
-            return rows
-        if change.add:
-            return self._add(number, change, file, rows, schema)
-        action, values = change.action, dict[str, object]()
+    def _edit(self, number: int, change: Change, form: Form, schema: Schema) -> Form:
+        """Any change to the rows that are there."""
+        rows, action = form.rows, change.action
         if change.take_out:
             chosen = self._among((number, action), rows["branch"], change.take_out, None)
             if len(already := rows.loc[chosen & ~rows["in_service"], "branch"]):
                 raise _Refused((action,), f"'{already.iloc[0]}' is already out of service")
-            values["in_service"] = False
         elif change.remove:
-            chosen = self._where((number, action), change.remove, file, rows, schema)
+            chosen = self._where((number, action), change.remove, form, schema)
+        elif (
+            change.scale_load is not None and change.where and "bus" in rows and "zone" not in rows
+        ):
+            zones = rows["bus"].map(self._zones)
+            chosen = self._among((number, "where", "zone"), zones, change.where["zone"], None)
         else:
-            if change.scale_load is not None and "zone" not in rows and "bus" in rows:
-                rows = rows.assign(zone=rows["bus"].map(self._zones))
-            chosen = self._where((number, "where"), change.where or {}, file, rows, schema)
-            rows = rows.drop(columns="zone") if "zone" in set(rows) - set(schema.names) else rows
-        for name, text in (change.set or {}).items():
-            values[name] = _value((action, name), text, _column((action, name), schema))
-        factors = change.scale or {}
-        if change.scale_load is not None:
-            factors = dict.fromkeys(loads, change.scale_load)
-        for name, factor in factors.items():
-            key: Key = (action, name) if change.scale else (action,)
-            column = _column((action, name), schema)
-            values[name] = _scaled(key, rows.loc[chosen, name], factor, column, file)
+            chosen = self._where((number, "where"), change.where or {}, form, schema)
+        values = self._new_values(change, rows[chosen], schema)
         if not chosen.any():
-            return rows
+            return form
         self._matched.add(number)
         if change.remove:
-            return rows[~chosen]
-        for name, value in values.items():
-            key = ("changes", number, action, *([name] if change.table else []))
-            self._edits.append(_Edit(file, schema.name, rows.index[chosen], key, (name,)))
+            return form.with_rows(rows[~chosen])
+        for name, (key, value) in values.items():
+            places = rows.loc[chosen, [FILE, LINE]]
+            self._edits.append(_Edit(schema.name, places, ("changes", number, *key), name))
             rows = rows.assign(**{name: rows[name].mask(chosen, value)})
-        return rows
+        form = replace(form, rows=rows, given=form.given.union(values if change.set else ()))
+        if form.by_auction and "auction" in values:
+            return self._move(number, values["auction"][0], chosen, form, schema)
+        return form.with_rows(without_auctions(rows, schema, self._removed_after(number)))
+
+    def _new_values(
+        self, change: Change, rows: pd.DataFrame, schema: Schema
+    ) -> dict[str, tuple[Key, object]]:
+        """For each column that changes in these rows, the change's key and the new value."""
+        if change.take_out:
+            return {"in_service": (("take_out",), False)}
+        if change.scale_load is not None:
+            key, factor = ("scale_load",), change.scale_load
+            return {c.name: (key, _scaled(key, rows, factor, c)) for c in _load_columns(schema)}
+        values: dict[str, tuple[Key, object]] = {}
+        for name, (at, text) in self._by_column(("set",), change.set or {}, schema).items():
+            values[name] = at, _value(at, text, schema.column(name))
+        for name, (at, factor) in self._by_column(("scale",), change.scale or {}, schema).items():
+            values[name] = at, _scaled(at, rows, factor, schema.column(name))
+        return values
 
     def _where(
-        self,
-        key: Key,
-        where: Mapping[str, tuple[str, ...]],
-        file: str,
-        rows: pd.DataFrame,
-        schema: Schema,
+        self, key: Key, where: Mapping[str, tuple[str, ...]], form: Form, schema: Schema
     ) -> pd.Series:
+        rows = form.rows
         chosen = pd.Series(True, index=rows.index)
-        for name, texts in where.items():
-            if name == "auction" and (users := self._sole_users(file, rows)):
-                if users & set(texts) and users - set(texts):
-                    raise _Refused((*key[1:], name), _shared(file, users))
-                named = self._among((*key, name), pd.Series(sorted(users)), texts, None)
-                chosen &= named.all()
+        for written, texts in where.items():
+            column = self._column((*key[1:], written), schema)
+            if form.by_auction and column.name == "auction" and "" in texts:
+                # No auction stands for the rows that were written without one.
+                named = tuple(filter(None, texts))
+                chosen &= rows[SHARED] | self._among((*key, written), rows["auction"], named, None)
             else:
-                added = name in rows and name not in schema.names
-                column = None if added else _column((*key[1:], name), schema)
-                chosen &= self._among((*key, name), rows[name], texts, column)
+                chosen &= self._among((*key, written), rows[column.name], texts, column)
         return chosen
 
     def _among(
@@ -218,51 +254,112 @@ class Editor:
                 self._found.add((key, text))
         return chosen
 
-    def _sole_users(self, file: str, rows: pd.DataFrame) -> set[str]:
-        """The auctions that name a file whose rows do not name their auction."""
-        named = "auction" in rows and (rows["auction"] != "").any()
-        return set() if named else self._auctions[file]
-
     def _add(
-        self, number: int, change: Change, file: str, rows: pd.DataFrame, schema: Schema
-    ) -> pd.DataFrame:
-        users, unnamed = self._auctions[file], self._sole_users(file, rows)
-        taken = [rows.index, *(edit.rows for edit in self._edits if edit.file == file)]
-        last = max([1, *(int(index.max()) for index in taken if len(index))])
-        added = {}
-        for position, given in enumerate(change.add or ()):
-            texts, key = dict(given), ("add", position)
-            if users and texts.get("auction"):
-                if texts["auction"] not in users:
-                    continue
-                if len(unnamed) > 1 and len(rows):
-                    raise _Refused((*key, "auction"), _shared(file, unnamed))
-                if len(unnamed) == 1:
-                    del texts["auction"]
-            for name in texts:
-                _column((*key, name), schema)
-            if absent := [c.name for c in schema.columns if c.expected and c.name not in texts]:
+        self, number: int, added: Iterable[Mapping[str, str]], form: Form, schema: Schema
+    ) -> Form:
+        parts, given = [form.rows], set(form.given)
+        for position, written in enumerate(added):
+            key: Key = ("add", position)
+            texts = self._by_column(key, written, schema)
+            columns = schema.merged.columns
+            if absent := [c.name for c in columns if c.expected and c.name not in texts]:
                 raise _Refused(key, f"the row needs {', '.join(absent)}")
-            last += 1
-            added[last] = [_value((*key, c.name), texts.get(c.name, ""), c) for c in schema.columns]
-            self._added[number, position] += 1
-            edit = _Edit(file, schema.name, pd.Index([last]), ("changes", number, *key), None)
-            self._edits.append(edit)
-        if not added:
-            return rows
-        new = pd.DataFrame.from_dict(added, orient="index", columns=schema.names)
-        return pd.concat([rows, new]) if len(rows) else new
+            row = {c.name: _value(*texts.get(c.name, (key, "")), c) for c in columns}
+            new = without_auctions(pd.DataFrame([row]), schema, self._removed_after(number))
+            parts += self._as_new_rows(number, key, new, form, schema)
+            given.update(texts)
+        return replace(form, rows=joined(parts, form.rows), given=frozenset(given))
+
+    def _move(self, number: int, key: Key, chosen: pd.Series, form: Form, schema: Schema) -> Form:
+        """Rows that were given another auction leave their file, and are added to that one's."""
+        moved = form.rows[chosen].drop_duplicates()
+        moved = without_auctions(moved, schema, self._removed_after(number))
+        parts = [form.rows[~chosen], *self._as_new_rows(number, key[:1], moved, form, schema)]
+        return form.with_rows(joined(parts, form.rows[:0]))
+
+    def _as_new_rows(
+        self, number: int, key: Key, rows: pd.DataFrame, form: Form, schema: Schema
+    ) -> list[pd.DataFrame]:
+        """Rows that all name one auction or none, on new lines of the files that they go to."""
+        if rows.empty:
+            return []
+        named = rows["auction"].iloc[0] if form.by_auction else ""
+        auctions = self._auctions_for(named, key, form, schema)
+        if not auctions:
+            return []
+        file = form.files[auctions[0]]
+        lines = self._last_line[file] + 1 + np.arange(len(rows))
+        self._last_line[file] += len(rows)
+        rows = rows.assign(**{FILE: file, LINE: lines, SHARED: not named})
+        self._edits.append(_Edit(schema.name, rows, ("changes", number, *key), None))
+        return [own_rows(rows, auction) for auction in auctions] if form.by_auction else [rows]
+
+    def _auctions_for(self, named: str, key: Key, form: Form, schema: Schema) -> tuple[str, ...]:
+        """The auctions that a new row goes to."""
+        if not form.by_auction:
+            return (WHOLE_STUDY,)
+        if named in form.files:
+            return (named,)
+        if not named and form.by_default:
+            return form.by_default
+        if not named:
+            raise _Refused(key, "needs an 'auction', to say where the row goes")
+        if self._lenient:
+            self._warnings.append(f"A row of {schema.name} for '{named}' is in no auction.")
+            return ()
+        if named in self._auctions:
+            raise _Refused((*key, "auction"), f"'{named}' takes no {schema.name}")
+        hint = did_you_mean(named, self._auctions)
+        raise _Refused((*key, "auction"), f"unknown auction '{named}'{hint}")
+
+    def _by_column(
+        self, key: Key, given: Mapping[str, T], schema: Schema
+    ) -> dict[str, tuple[Key, T]]:
+        """A change's values under their columns' own names, each with its key."""
+        found: dict[str, tuple[Key, T]] = {}
+        for written, value in given.items():
+            name = self._column((*key, written), schema).name
+            if name not in found or found[name][1] == "":
+                found[name] = (*key, written), value
+            elif value not in ("", found[name][1]):
+                raise _Refused((*key, written), f"this and {found[name][0][-1]} are one column")
+        return found
+
+    def _column(self, key: Key, schema: Schema) -> Column:
+        written = str(key[-1])
+        name = self._named(written, schema)
+        if name is None:
+            hint = did_you_mean(written, schema.names)
+            raise _Refused(key, f"{schema.name} has no such column{hint}")
+        return schema.column(name)
+
+    def _named(self, written: str, schema: Schema) -> str | None:
+        own = tuple(self._headings.get(schema.name, {}).items())
+        return column_named(written, schema, Naming(own))
+
+    def _removed_after(self, number: int) -> list[RemovedAuction]:
+        return [auction for auction in self._removed if auction.changes_before > number]
+
+    def _note_lines(self, form: Form) -> None:
+        for file, last in form.rows.groupby(FILE)[LINE].max().items():
+            self._last_line[file] = max(self._last_line[file], int(last))
 
 
-def _shared(file: str, users: set[str]) -> str:
-    return f"{' and '.join(sorted(users))} share every row of {file}, so one cannot change alone"
+def _reaches(change: Change, schema: Schema) -> bool:
+    if change.scale_load is not None:
+        return bool(_load_columns(schema))
+    return change.target == schema.name
 
 
-def _column(key: Key, schema: Schema) -> Column:
-    name = str(key[-1])
-    if name not in schema.names:
-        raise _Refused(key, f"{schema.name} has no such column{did_you_mean(name, schema.names)}")
-    return schema.columns[schema.names.index(name)]
+def _load_columns(schema: Schema) -> list[Column]:
+    # A dispatch must stay in balance, so its load cannot be scaled alone.
+    if "generation_mw" in schema.names:
+        return []
+    return [column for column in schema.columns if column.name in LOAD_COLUMNS]
+
+
+def _names_auctions(schema: Schema) -> bool:
+    return any(column.name == "auction" or column.follows_auction for column in schema.columns)
 
 
 def _value(key: Key, text: str, column: Column) -> object:
@@ -273,14 +370,16 @@ def _value(key: Key, text: str, column: Column) -> object:
     return int(value) if column.kind == "integer" and text else value
 
 
-def _scaled(key: Key, old: pd.Series, factor: float, column: Column, file: str) -> pd.Series:
+def _scaled(key: Key, rows: pd.DataFrame, factor: float, column: Column) -> pd.Series:
     if column.kind != "number":
         raise _Refused(key, "only a column of numbers can be scaled")
+    old = rows[column.name]
     # To 15 digits, so that 100 × 1.1 ties with a bid of 110.
     new = pd.Series([float(f"{v:.15g}") + 0.0 for v in old * factor], old.index, dtype=float)
-    for row in (new.idxmin(), new.idxmax()) if np.isfinite(old).any() else ():
+    for at in (new.idxmin(), new.idxmax()) if np.isfinite(old).any() else ():
         try:
-            cells.parse(repr(float(new[row])), column)
+            cells.parse(repr(float(new[at])), column)
         except ValueError as error:
-            raise _Refused(key, f"{error} ({file}, row {line_of(row)})") from None
+            place = f"{rows.at[at, FILE]}, row {line_of(rows.at[at, LINE])}"
+            raise _Refused(key, f"{error} ({place})") from None
     return new

@@ -57,6 +57,17 @@ def heading_faults(
                 yield (table, theirs), f"'{ours}' is not `{UNUSED}` or one of {known}"
 
 
+def column_named(name: str, schema: Schema, naming: Naming) -> str | None:
+    """The column that a change means by a name: any heading that a file could give it."""
+    own = {squash(theirs): ours for theirs, ours in naming.own if ours != UNUSED}
+    exact = {squash(ours): ours for ours in schema.names}
+    headings = _synonyms(schema) | _longer_names(schema) | exact | own
+    found = name if name in schema.names else headings.get(squash(name))
+    if found not in schema.names:
+        return None
+    return schema.column(found).same_as or found
+
+
 def known_headings(schema: Schema, naming: Naming) -> list[str]:
     return [*_longer_names(schema), *_synonyms(schema), *dict(naming.own)]
 

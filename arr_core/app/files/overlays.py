@@ -1,7 +1,9 @@
 """A scenario file laid over the study that it `extends`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +22,51 @@ def read_study_file(path: Path, overrides: Mapping[str, object]) -> Document:
     """The study with each overlay merged in. Its `folder` is that of the last file in the chain,
     so a scenario's files have the same names as its base's."""
     *overlays, (_, document) = _chain(path)
+    if overlays:
+        document.before = deepcopy(document.data)
     for overlay_path, overlay in reversed(overlays):
         overlay.data = _written_in(overlay.data, overlay_path.parent, document.folder)
         _lay(document, overlay)
     if document.data.get("set") and not overlays:
         raise InputError(document.problem(("set",), "belongs in a file that has 'extends'"))
-    document.override(_written_in(dict(overrides), path.parent, document.folder))
+    override(document, _written_in(dict(overrides), path.parent, document.folder))
     return document
+
+
+def override(document: Document, dotted: Mapping[str, object]) -> None:
+    """Set dotted keys, as a change to the study that the document describes."""
+    if dotted and document.before is None:
+        document.before = deepcopy(document.data)
+    with _noting_removed_auctions(document):
+        document.override(dotted)
+
+
+@contextmanager
+def _noting_removed_auctions(document: Document) -> Iterator[None]:
+    """Lists in `removed_auctions` those that an edit takes out. One with a new name stays."""
+    before = [(auction, auction["name"]) for auction in _auctions(document)]
+    yield
+    after = _auctions(document)
+    names = [auction["name"] for auction in after]
+    listed, changes = document.data.get("removed_auctions") or [], document.data.get("changes")
+    if not _all_named(listed):
+        return  # the check of the keys reports it
+    removed, follows = [entry for entry in listed if entry["name"] not in names], ""
+    for auction, name in before:
+        if any(auction is kept for kept in after):
+            follows = auction["name"]
+        elif name in names:
+            follows = name
+        else:
+            made = len(changes) if isinstance(changes, list) else 0
+            removed.append({"name": name, "follows": follows, "changes_before": made})
+    if removed or listed:
+        document.data["removed_auctions"] = removed or None
+
+
+def _auctions(document: Document) -> list[Yaml]:
+    auctions = document.data.get("auctions")
+    return [a for a in auctions if _all_named([a])] if isinstance(auctions, list) else []
 
 
 def add_changes(document: Document, source: Document) -> None:
@@ -65,13 +105,14 @@ def _chain(path: Path) -> list[tuple[Path, Document]]:
 
 
 def _lay(document: Document, overlay: Document) -> None:
-    for name, value in overlay.data.items():
-        if name not in ("set", "changes"):
-            _merge(document, document.data.get(name), (name,), value, overlay, (name,))
     dotted = overlay.data.get("set") or {}
     if not isinstance(dotted, dict):
         raise InputError(overlay.problem(("set",), "must hold dotted keys and values"))
-    document.override(dotted, overlay)
+    with _noting_removed_auctions(document):
+        for name, value in overlay.data.items():
+            if name not in ("set", "changes"):
+                _merge(document, document.data.get(name), (name,), value, overlay, (name,))
+        document.override(dotted, overlay)
     add_changes(document, overlay)
 
 

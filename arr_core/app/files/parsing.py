@@ -68,7 +68,8 @@ def parse_once(content: bytes, file: str, schema: Schema, naming: Naming) -> Par
 
 
 def no_rows(schema: Schema) -> pd.DataFrame:
-    return pd.DataFrame({c.name: np.empty(0, _DTYPES.get(c.kind, object)) for c in schema.columns})
+    columns = schema.merged.columns
+    return pd.DataFrame({c.name: np.empty(0, _DTYPES.get(c.kind, object)) for c in columns})
 
 
 def in_key_order(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
@@ -117,9 +118,21 @@ class _Parser:
         frame = pd.DataFrame(values, index=lines)
         if self.problems:
             frame = self._without_broken_totals(frame, whole)
+        frame = self._merged(frame, schema)
+        given = {c.same_as or c.name for c in schema.columns if c.name in positions}
         titles = tuple(" ".join(filter(None, row)) for _, row in sheet.titles)
         found = tuple(self.problems), tuple(self.warnings), placed.guessed
-        return Parsed(in_key_order(frame, schema), frozenset(positions), titles, *found)
+        return Parsed(in_key_order(frame, schema), frozenset(given), titles, *found)
+
+    def _merged(self, frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+        """A column of numbers may be given under either of two names, row by row."""
+        for other in (column for column in schema.columns if column.same_as):
+            values = frame.pop(other.name)
+            cause = f"give either {other.name} or {other.same_as}"
+            both = frame.index[values.notna() & frame[other.same_as].notna()]
+            self.problems += [Problem(self.file, cause, line, other.name) for line in both]
+            frame[other.same_as] = frame[other.same_as].fillna(values)
+        return frame
 
     def _as_months(self, column: Column, texts: list[str], mark: cells.Mark) -> list[str]:
         """Under a heading such as `End Date`, any day stands for its month."""

@@ -1,6 +1,6 @@
 """What a table holds. One schema gives both the input check and the docs' data dictionary."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from arr_core.engine.periods import EARLIEST, LATEST
@@ -28,6 +28,10 @@ class Column:
     positive: bool = False
     choices: tuple[str, ...] = ()
     must_appear: bool = False
+    # The column that this is another name for. The reader merges the two.
+    same_as: str = ""
+    # Whether it names an auction that the row comes after, but does not belong to.
+    follows_auction: bool = False
 
     @property
     def expected(self) -> bool:
@@ -51,6 +55,14 @@ class Schema:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    def column(self, name: str) -> Column:
+        return self.columns[self.names.index(name)]
+
+    @property
+    def merged(self) -> "Schema":
+        """The table as it leaves the reader, with one name for each column."""
+        return replace(self, columns=tuple(c for c in self.columns if not c.same_as))
 
 
 def mw(name: str, about: str, default: object = REQUIRED, must_appear: bool = False) -> Column:

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
 FORMAT: Final = 1
-_ACTIONS = ("set", "scale", "add", "remove", "take_out", "scale_load")
+_ACTIONS = ("set", "scale", "add", "remove", "replace", "take_out", "scale_load")
 
 
 class InputFile(str):
@@ -185,6 +185,8 @@ class Change(Section):
     """New rows"""
     remove: Match | None = None
     """The rows to remove, chosen as in `where`"""
+    replace: File | None = None
+    """A file whose rows take the place of all the table's, in every auction"""
     take_out: Cells | None = None
     """A branch, or a list of branches, to take out of service"""
     scale_load: Annotated[float, Field(ge=0)] | None = None
@@ -206,7 +208,7 @@ class Change(Section):
         short = self.action in ("take_out", "scale_load")
         if short == bool(self.table):
             raise ValueError(f"'{self.action}' {'takes no' if short else 'needs a'} 'table'")
-        if self.where and self.action in ("add", "remove", "take_out"):
+        if self.where and self.action in ("add", "remove", "replace", "take_out"):
             raise ValueError(f"'{self.action}' takes no 'where'; it names its own rows")
         if short and list(self.where or ["zone"]) != ["zone"]:
             raise ValueError("'scale_load' chooses by zone only; use 'scale' on a table")
@@ -223,12 +225,25 @@ class Change(Section):
             return f"Multiply load by {self.scale_load:.15g}{where}"
         if self.remove:
             return f"In {self.table}, remove the rows{where}"
+        if self.replace:
+            return (
+                f"Replace the rows of {self.table} with those of {posixpath.basename(self.replace)}"
+            )
         if self.add:
             rows = (", ".join(f"{name} {text}" for name, text in row.items()) for row in self.add)
             return f"To {self.table}, add {'; '.join(rows)}"
         edits = [f"set {name} to {text or 'empty'}" for name, text in (self.set or {}).items()]
         edits += [f"multiply {name} by {by:.15g}" for name, by in (self.scale or {}).items()]
         return f"In {self.table}, {' and '.join(edits)}{where}"
+
+
+class RemovedAuction(Section):
+    name: Name
+    """The auction that a scenario removed"""
+    follows: str = ""
+    """The auction before it, which the trades after it now follow"""
+    changes_before: int = 0
+    """How many of the `changes` were made while it was there"""
 
 
 class Settings(Section):
@@ -250,6 +265,11 @@ class Settings(Section):
     """For each table, your headings and the column that each one is, or `unused`"""
     from_tariff: tuple[str, ...] = ()
     """Written by a run: the keys that hold the tariff's values, looked up again for a new month"""
+    # Neither is dumped, since a step reads them only through the inputs.
+    removed_auctions: tuple[RemovedAuction, ...] | None = Field(default=None, exclude=True)
+    """Written by a run: the auctions that a scenario removed. Their rows are left out"""
+    base: dict[str, Any] | None = Field(default=None, exclude=True)
+    """Written by a run: the keys that a scenario changed, with the values that its base has"""
 
 
 S = TypeVar("S", bound=Section)
@@ -274,6 +294,22 @@ def tariff_values(market: str, month: str) -> Yaml:
         dates = sorted(entry["values"])
         values[name] = entry["values"][max((d for d in dates if d <= month), default=dates[0])]
     return values
+
+
+def add_tariff_values(document: Document) -> None:
+    """The document gains the tariff's values for its month, where it has none of its own."""
+    data, market = document.data, document.data["market"]
+    try:
+        in_force = tariff_values(market, cells.month(str(data.get("month"))))
+    except ValueError:
+        in_force = tariff_values(market, "")  # `validate` reports the month
+    given = {key: value for key, value in data.items() if value is not None}
+    overridden = {key[0] for key in document.overridden}
+    looked_up = {key for key in in_force if key in (data.get("from_tariff") or ())} - overridden
+    if "month" in overridden:
+        given = {key: value for key, value in given.items() if key not in looked_up}
+    document.data = in_force | given
+    document.data["from_tariff"] = sorted(looked_up | (in_force.keys() - given.keys()))
 
 
 def plain(value: object, rename: Callable[[InputFile], str] = str) -> Any:
@@ -316,8 +352,8 @@ def file_keys(annotation: object, at: tuple[str, ...] = ()) -> Iterator[tuple[st
 
 def given_keys(document: Document) -> Yaml:
     data = _without_empty_keys(document.data)
-    if "changes" in data:
-        data["changes"] = document.data["changes"]  # in a change, an empty value is a value
+    for key in data.keys() & {"changes", "base"}:
+        data[key] = document.data[key]  # in these, an empty value is a value
     return data
 
 

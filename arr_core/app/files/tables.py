@@ -1,6 +1,6 @@
 """Tables read against their schemas, with every problem collected before any is raised."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -12,11 +12,21 @@ from numpy.typing import ArrayLike
 
 from arr_core.app.files import limits
 from arr_core.app.files.changes import Editor
+from arr_core.app.files.forms import (
+    SHARED,
+    WHOLE_STUDY,
+    Form,
+    joined,
+    own_rows,
+    placed,
+    without_auctions,
+)
 from arr_core.app.files.headings import Naming
 from arr_core.app.files.layout import line_of
-from arr_core.app.files.parsing import in_key_order, no_rows, parse_once, parse_table
+from arr_core.app.files.parsing import no_rows, parse_once, parse_table
 from arr_core.app.files.plausibility import doubts
 from arr_core.app.files.schema import Schema
+from arr_core.app.files.settings import RemovedAuction
 from arr_core.app.files.slips import slips
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.yaml_file import Document, Key
@@ -75,8 +85,16 @@ class Reader:
     literal: Collection[str] = ()
     files: Files = field(init=False)
     _tables: dict[tuple[str, str], Table] = field(default_factory=dict)
-    _schemas: dict[str, Schema] = field(default_factory=dict)
-    _typed: set[tuple[str, str]] = field(default_factory=set)
+    # By file and name, each table as its file has it.
+    read_from_files: dict[tuple[str, str], tuple[Table, Schema]] = field(default_factory=dict)
+    # By name, each table after the changes. One that belongs to auctions has a part for each.
+    checked: dict[str, tuple[Schema, list[Table]]] = field(default_factory=dict)
+    # The auctions that a scenario removed.
+    removed: tuple[RemovedAuction, ...] = ()
+    # Whether the study changes another. If so, `base` gives that one's inputs, or None if it does
+    # not load. It is read only when asked for.
+    what_if: bool = False
+    base: Callable[[], Any] = lambda: None
     # Tables for which a grid file stands in, so that changes go to the grid file's rows.
     from_grid: set[str] = field(default_factory=set)
     # Problems that a file has of itself, whatever the changes then did to it.
@@ -90,42 +108,110 @@ class Reader:
         but those that changes add."""
         key = (file or "", schema.name)
         if key not in self._tables:
-            table, self._schemas[schema.name] = self._read(file, schema), schema
+            table = self._read(file, schema)
+            table = replace(table, rows=without_auctions(table.rows, schema, self.removed))
             self._tables[key] = (
                 table if schema.name in self.from_grid else self.changed(table, schema)
             )
         return self._tables[key]
 
-    def tables_read(self) -> list[tuple[Table, Schema]]:
-        """Those that came from a file."""
-        return [(t, self._schemas[name]) for (file, name), t in self._tables.items() if file]
-
     def changed(self, table: Table, schema: Schema) -> Table:
         """The table after the study's `changes`, with a warning for each doubtful value."""
-        table = self._edited(table, schema)
-        found = list(doubts(table.rows, schema)) if len(table.rows) else []
-        # Nobody types totals into a grid file, and its figures span every size.
-        if len(table.rows) and (table.file, schema.name) in self._typed:
-            told = {doubt.split()[0] for doubt in found}
-            found += [slip for slip in slips(table.rows, schema) if slip.split()[0] not in told]
-        for doubt in found:
-            self.warn(table.file, doubt)
+
+        def form_of(table: Table) -> Form:
+            return Form(placed(table.rows, table.file), {WHOLE_STUDY: table.file}, (), table.given)
+
+        def read(file: str, removed: Iterable[RemovedAuction]) -> Form:
+            other = self._read(file, schema)
+            return form_of(replace(other, rows=without_auctions(other.rows, schema, removed)))
+
+        editor = self._editor_of([table], schema)
+        if editor:
+            form = editor.apply(form_of(table), schema, read)
+            rows = form.part(WHOLE_STUDY, schema)
+            table = replace(table, file=form.files[WHOLE_STUDY], rows=rows, given=form.given)
+            _check_keys(table, schema)
+        self._warn_of_doubts(table.file, table.rows, schema)
+        self.checked[schema.name] = schema, [table]
         return table
 
-    def _edited(self, table: Table, schema: Schema) -> Table:
-        if self.editor is None:
-            return table
-        if not table.readable:
+    def auction_tables(
+        self, schema: Schema, files: Mapping[str, str | None], mixed: bool = False
+    ) -> dict[str, Table]:
+        """Each auction's rows of a table such as `bids`, as changed, with `auction` filled.
+
+        `files` has every auction that may have rows, and its file if it has one. A row that names
+        no auction is in all that share its file. A `mixed` file may have such rows beside others.
+        """
+
+        def read(file: str, removed: Iterable[RemovedAuction]) -> Form:
+            shared = dict.fromkeys(files, file)
+            return _form(self._files_of(schema, shared, removed, mixed), shared, schema, mixed)
+
+        given = self._files_of(schema, files, self.removed, mixed)
+        editor = self._editor_of(given.values(), schema)
+        if editor:
+            form = editor.apply(_form(given, files, schema, mixed), schema, read)
+            tables = {
+                name: Table(file, form.part(name, schema), self.problems, form.given)
+                for name, file in form.files.items()
+            }
+            # Two rows of a mixed file may meet in one auction, which its market has to judge.
+            for table in () if mixed else tables.values():
+                _check_keys(table, schema)
+            written = {file: form.as_written(file, schema) for file in form.files.values()}
+        else:
+            tables = {
+                name: replace(given[file], rows=own_rows(given[file].rows, name))
+                for name, file in files.items()
+            }
+            written = {table.file: table.rows for table in given.values()}
+        for file, rows in written.items():
+            self._warn_of_doubts(file, rows, schema)
+        self.checked[schema.name] = schema, list(tables.values())
+        return tables
+
+    def _files_of(
+        self,
+        schema: Schema,
+        files: Mapping[str, str | None],
+        removed: Iterable[RemovedAuction],
+        mixed: bool,
+    ) -> dict[str | None, Table]:
+        """Each of the auctions' files, read once."""
+        tables = {}
+        for file in dict.fromkeys(files.values()):
+            table = self._read(file, schema)
+            table = replace(table, rows=without_auctions(table.rows, schema, removed))
+            users = [name for name in files if files[name] == file]
+            table.known("auction", users, "auction for this file")
+            unnamed = table.rows["auction"] == ""
+            if not mixed and not unnamed.all():
+                table.refuse(unnamed, "auction", "a value is required, since other rows have one")
+            tables[file] = table
+        return tables
+
+    def _editor_of(self, tables: Collection[Table], schema: Schema) -> Editor | None:
+        """The editor, if it has changes to make to these tables."""
+        if self.editor is None or not self.editor.concerns(schema):
+            return None
+        if not all(table.readable for table in tables):
             self.editor.excuse(schema.name)
-            return table
-        self._before_changes.update(p for p in self.problems if p.file == table.file)
-        rows = self.editor.apply(table.file, table.rows, schema, self.problems)
-        if rows is table.rows:
-            return table
-        given = table.given | self.editor.columns(schema.name)
-        table = replace(table, rows=in_key_order(rows, schema), given=given)
-        _check_keys(table, schema)
-        return table
+            return None
+        files = {table.file for table in tables}
+        self._before_changes.update(p for p in self.problems if p.file in files)
+        return self.editor
+
+    def _warn_of_doubts(self, file: str, rows: pd.DataFrame, schema: Schema) -> None:
+        if rows.empty:
+            return
+        found = list(doubts(rows, schema.merged))
+        # Nobody types totals into a grid file, and its figures span every size.
+        if (file, schema.name) in self.read_from_files:
+            told = {doubt.split()[0] for doubt in found}
+            found += [slip for slip in slips(rows, schema.merged) if slip.split()[0] not in told]
+        for doubt in found:
+            self.warn(file, doubt)
 
     def refuse(self, key: Key, cause: str) -> None:
         """Record a problem with a key of the study file, such as `("auctions", 0, "end")`."""
@@ -162,14 +248,33 @@ class Reader:
             self.problems.extend(error.problems)
             return Table(file, no_rows(schema), self.problems, readable=False)
         self.problems.extend(parsed.problems)
-        self._typed.add((file, schema.name))
         if parsed.guessed:
             self.guessed.add(file)
         for text in parsed.warnings:
             self.warn(file, text)
         table = Table(file, parsed.rows, self.problems, parsed.given, parsed.titles)
         _check_keys(table, schema)
+        self.read_from_files[file, schema.name] = table, schema
         return table
+
+
+def _form(
+    tables: Mapping[str | None, Table], files: Mapping[str, str | None], schema: Schema, mixed: bool
+) -> Form:
+    """The auctions' files as one table."""
+    rows = {file: placed(table.rows, table.file) for file, table in tables.items()}
+    parts = [own_rows(rows[file], name) for name, file in files.items()]
+    # A row that names no auction needs one file to go to, in which such a row could be written.
+    named = [file for file in tables if file]
+    file = named[0] if named else None
+    users = tuple(name for name in files if files[name] == file)
+    may_be_shared = mixed or len(users) < 2 or rows[file][SHARED].all()
+    return Form(
+        rows=joined(parts, placed(no_rows(schema), schema.name)),
+        files={name: tables[file].file for name, file in files.items()},
+        by_default=users if may_be_shared and len(named) < 2 else (),
+        given=frozenset().union(*(table.given for table in tables.values())),
+    )
 
 
 def _first_problems(problems: list[Problem]) -> list[Problem]:

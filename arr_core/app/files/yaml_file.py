@@ -41,6 +41,8 @@ class Document:
     places: dict[Key, Place] = field(default_factory=dict)
     folder: Path = Path()
     overridden: list[Key] = field(default_factory=list)
+    # The keys as they were before a scenario or an override changed them.
+    before: Yaml | None = None
 
     def place(self, key: Key) -> Place:
         for size in range(len(key), 0, -1):

@@ -1,6 +1,6 @@
 """A study's `network` section as a checked Network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,9 @@ from arr_core.app.grids.grid_files import GridFile, devices, read_grid_file
 from arr_core.app.grids.monitor_files import Monitored, read_mon
 from arr_core.app.grids.raw_text import UNSET_CAPACITY_MW
 from arr_core.app.grids.statements import Equipment, read_subsystems
-from arr_core.engine.arrays import some, sort_by_name
+from arr_core.engine.arrays import Ints, some, sort_by_name
 from arr_core.engine.errors import InputError, did_you_mean
+from arr_core.engine.network.grid import islands
 from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.network.model import (
     LEAST_REACTANCE_PU,
@@ -24,6 +25,7 @@ from arr_core.engine.network.model import (
     Network,
     nan_rating_cause,
 )
+from arr_core.engine.rows import positions
 
 _DATED = {"buses": "loads", "branches": "ratings", "interfaces": "interface_limits"}
 
@@ -146,8 +148,24 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         file=str(settings.file or ""),
         unrated=unrated,
     )
+    if len(reader.problems) == earlier_problems:
+        network = replace(network, given_island=_given_islands(reader, network))
     locations = pd.Index([*bus_names, *zones, *named.rows["location"]]).unique()
     return NetworkInput(network, locations, generators, len(reader.problems) == earlier_problems)
+
+
+def _given_islands(reader: Reader, network: Network) -> Ints:
+    """Each bus's island, with those joined again that only the study's changes have parted."""
+    buses, closed = network.buses["bus"], network.branches[network.branches["in_service"]]
+    first, second = positions(closed["from_bus"], buses), positions(closed["to_bus"], buses)
+    count, island = islands(len(buses), first, second)
+    base = getattr(reader.base(), "network", None) if count > 1 else None
+    if base is None:
+        return island
+    at = pd.Series(positions(base.buses["bus"], buses))
+    at = at[at >= 0]
+    joined_to = at.groupby(base.given_island[at.index]).transform("first")
+    return islands(len(buses), np.r_[first, at], np.r_[second, joined_to])[1]
 
 
 def check_paths(table: Table, locations: pd.Index) -> None:
@@ -160,12 +178,15 @@ def check_paths(table: Table, locations: pd.Index) -> None:
 
 
 def refuse_between_islands(table: Table, rows: pd.DataFrame, network: Network, month: str) -> None:
-    """Refuse those `rows` of a table whose paths the network cannot carry."""
+    """Refuse those `rows` of a table whose paths lie between islands of the network as given.
+
+    A path that only a change or a planned outage cuts is for the rules to leave out.
+    """
     if network.grid().island_count == 1:
         return
-    stranded = rows.index[network.locations(month).between_islands(rows, network.grid())]
+    apart = rows.index[network.between_given_islands(rows, month)]
     table.refuse(
-        table.rows.index.isin(stranded),
+        table.rows.index.isin(apart),
         "sink",
         lambda row: f"'{row.source}' and '{row.sink}' are not in one island in {month}",
     )
@@ -249,7 +270,7 @@ def _follow_changes(
 
 def _not_added(reader: Reader, rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """A change may add the very row that a statement makes. The change's is kept."""
-    added = reader.editor.added(schema.name, *schema.key) if reader.editor else ()
+    added = reader.editor.added(schema, *schema.key) if reader.editor else ()
     return rows[~pd.MultiIndex.from_frame(rows[list(schema.key)]).isin(added)] if added else rows
 
 
@@ -267,7 +288,7 @@ def _warn_of_hidden_changes(reader: Reader, table: Table, name: str, dated: Tabl
         assert reader.editor is not None
         if reader.editor.changed(_DATED[name], column):
             continue
-        for _, rows in reader.editor.changed(name, column):
+        for rows in reader.editor.changed(name, column):
             names = table.rows.loc[table.rows.index.isin(rows), key]
             if len(hidden := names[names.isin(dated.rows[key])]):
                 text = f"in its months it replaces the changed {column} of {some(hidden)}."
@@ -318,7 +339,8 @@ def _contingencies(
         if grid_file:
             whole = rows.assign(contingency="loss of " + devices(closed))
             # In 0.1.0 each winding went out alone, so a study's changes may name such an outage.
-            named = reader.editor.sought("contingencies", "contingency") if reader.editor else ()
+            editor = reader.editor
+            named = editor.sought(schemas.CONTINGENCIES, "contingency") if editor else ()
             single = rows[rows["contingency"].isin(named)]
             rows = pd.concat([whole, single], ignore_index=True).drop_duplicates()
         rows = rows[schemas.CONTINGENCIES.names]

@@ -5,15 +5,17 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from arr_core.app.run.loading import STUDY_FILE
+from arr_core.app.run.loading import STUDY_FILE, load_path
 from arr_core.app.run.manifest import read_manifest, written_by
 from arr_core.app.run.market import market_named
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.steps import table_names
 from arr_core.app.run.stored_tables import read_tables
-from arr_core.app.run.study import load_study
 from arr_core.engine.arrays import some, text_as_objects
 from arr_core.engine.errors import InputError, Problem
+
+# The earlier releases, oldest first.
+RELEASES = ("0.1.0", "0.2.0")
 
 
 @text_as_objects()
@@ -26,14 +28,16 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         raise InputError(Problem(str(path), cause))
     if manifest.get("kind") != "run":
         raise InputError(Problem(str(path), "was not written by 'arr run'"))
-    study = load_study(path / "inputs" / STUDY_FILE)
+    lenient = written_by(manifest) in RELEASES
+    study = Study(load_path(path / "inputs" / STUDY_FILE, None, None, lenient=lenient))
     if written_by(manifest) == "0.1.0":  # it had no variants
         study = Study(replace(loaded(study), market=market_named(study.market)))
     market = loaded(study).market
     try:
         tables = read_tables(path)
-        if market.migrate and written_by(manifest) == "0.1.0":
-            tables = market.migrate(loaded(study).inputs, tables)
+        for release, migrate in market.migrations.items():
+            if written_by(manifest) in RELEASES[: RELEASES.index(release) + 1]:
+                tables = migrate(loaded(study).inputs, tables)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(Problem(str(path), f"a result table cannot be read: {error}")) from None
     if absent := [name for name in table_names(market.steps) if name not in tables]:

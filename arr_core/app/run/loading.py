@@ -2,36 +2,38 @@
 
 import gc
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 import yaml
 
-from arr_core.app.files import cells
+from arr_core.app.files.base_study import base_of, with_base
 from arr_core.app.files.changes import Editor
 from arr_core.app.files.frames import hold_frames
 from arr_core.app.files.headings import heading_faults
-from arr_core.app.files.overlays import add_changes, read_study_file
+from arr_core.app.files.overlays import add_changes, override, read_study_file
+from arr_core.app.files.schema import Schema
 from arr_core.app.files.settings import (
     FORMAT,
     InputFile,
     Settings,
+    add_tariff_values,
     plain,
-    tariff_values,
     validate,
 )
 from arr_core.app.files.sources import Files, split_sheet
-from arr_core.app.files.tables import Reader
+from arr_core.app.files.tables import Reader, Table
 from arr_core.app.files.yaml_file import Document, Place, Yaml, parse_document
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.app.run.bad_keys import each_table_alone, mended
 from arr_core.app.run.market import MARKETS, InputsT, Market, R, market_named
 from arr_core.engine.arrays import text_as_objects
-from arr_core.engine.errors import InputError, Problem, did_you_mean
+from arr_core.engine.errors import InputError, Problem, Unbacked, did_you_mean
 
 STUDY_FILE = "study.yaml"
 _IN_EVERY_REPORT = ("checks", "readings", "changes", "inputs", "analyst", "last_month")
@@ -55,6 +57,10 @@ class Loaded:
     literal: frozenset[str] = frozenset()
     # Whether it is the study of a folder that another version wrote.
     other_version: bool = False
+    # By name, each table as checked. One that belongs to auctions has a part for each.
+    tables: Mapping[str, tuple[Schema, list[Table]]] = field(default_factory=dict)
+    # Gives the study that this one changes, or None if there is none that loads.
+    base: Callable[[], "Loaded | None"] = lambda: None
 
 
 def load_path(
@@ -62,10 +68,12 @@ def load_path(
     month: str | None,
     overrides: Mapping[str, object] | None,
     frames: Mapping[str, pd.DataFrame] | None = None,
+    lenient: bool = False,
 ) -> Loaded:
+    """A `lenient` load takes what an earlier release took, so that its folders open."""
     document = _in_month(read_study_file(path, overrides or {}), month)
     held = hold_frames(document, _resolve(document).settings, frames) if frames else {}
-    return _load(document, Files(document.folder, held))
+    return _load(document, Files(document.folder, held), lenient)
 
 
 def load_keys(keys: Yaml, label: str, month: str | None, overrides: Mapping[str, object]) -> Loaded:
@@ -85,7 +93,7 @@ def load_files(
 ) -> Loaded:
     """A study from another's `files`, changed further. With no `folder` it reads no disk."""
     document = parse_document(files[STUDY_FILE], f"resolved {STUDY_FILE}")
-    document.override(overrides or {})
+    override(document, overrides or {})
     _in_month(document, month)
     listed = [changes] if isinstance(changes, Mapping | str) else list(changes)
     add_changes(document, Document("", {"changes": listed}))
@@ -100,7 +108,27 @@ def checked_study(
     reader.stop_on_problems()
     warnings = tuple(dict.fromkeys(reader.warnings))
     settings = market.resolved(inputs) if market.resolved else settings
-    return Loaded(market, settings, inputs, warnings, stored_files(reader.files, settings))
+    files = stored_files(reader.files, settings)
+    named = {schema.name for schema in (*market.schemas, *NETWORK_SCHEMAS)}
+    tables = {name: found for name, found in reader.checked.items() if name in named}
+    return Loaded(market, settings, inputs, warnings, files, tables=tables)
+
+
+def preflight(study: Loaded) -> None:
+    """Raises the InputError that a step would, as far as the inputs alone show it."""
+    try:
+        study.market.preflight(study.inputs)
+    except InputError as error:
+        others = [problem for problem in error.problems if not isinstance(problem, Unbacked)]
+        base = study.base()
+        if base is None:
+            raise
+        if others:
+            raise InputError(others) from None
+        try:
+            preflight(base)
+        except InputError:
+            raise error from None
 
 
 def read_settings(
@@ -108,7 +136,8 @@ def read_settings(
 ) -> tuple[Document, Market[Any, Any], Settings]:
     document = _in_month(read_study_file(path, overrides or {}), month)
     market = _resolve(document)
-    return document, market, validate(document, market.settings)
+    settings = validate(document, market.settings)
+    return document, market, with_base(document, settings, Files(document.folder))
 
 
 def _in_month(document: Document, month: str | None) -> Document:
@@ -132,14 +161,22 @@ def _without_collection() -> Iterator[None]:
 
 @text_as_objects()
 @_without_collection()
-def _load(document: Document, files: Files) -> Loaded:
+def _load(document: Document, files: Files, lenient: bool = False) -> Loaded:
     market = _resolve(document)
     try:
         settings = validate(document, market.settings)
     except InputError as invalid:
         hidden = _behind_bad_keys(document, market, files, invalid.problems)
         raise InputError(dict.fromkeys([*invalid.problems, *hidden])) from None
-    return _read(document, market, settings, files)
+    return _read(document, market, with_base(document, settings, files), files, lenient)
+
+
+def _load_base(settings: Settings, files: Files) -> Loaded | None:
+    try:
+        base = _load(base_of(settings), files)
+    except InputError:
+        return None
+    return replace(base, scenario=True)
 
 
 def _behind_bad_keys(
@@ -150,7 +187,7 @@ def _behind_bad_keys(
     if usable is None:
         return each_table_alone(document, market.settings, market.schemas, files)
     try:
-        market.preflight(_read(document, market, usable, files).inputs)
+        preflight(_read(document, market, usable, files))
     except InputError as error:
         own = {place.file for place in document.places.values()}
         # A problem with a key may be of the mending's making, if it is in the same section.
@@ -165,12 +202,16 @@ def _behind_bad_keys(
 
 
 def _read(
-    document: Document, market: Market[R, InputsT], settings: Settings, files: Files
+    document: Document,
+    market: Market[R, InputsT],
+    settings: Settings,
+    files: Files,
+    lenient: bool = False,
 ) -> Loaded:
     """A column that only a synonym placed must not stop a study that is sound without it."""
     reader = Reader(document.folder, document)
     try:
-        return _read_with(reader, market, settings, files)
+        return _read_with(reader, market, settings, files, lenient)
     except InputError as error:
         blamed = reader.guessed & {problem.file for problem in error.problems}
         for literal in dict.fromkeys(map(frozenset, filter(None, (blamed, reader.guessed)))):
@@ -179,12 +220,12 @@ def _read(
                 cause = replace(problem, file=Path(problem.file).name)
                 again.warnings.append(f"A column is left unused, since with it: {cause}.")
             with suppress(InputError):
-                return replace(_read_with(again, market, settings, files), literal=literal)
+                return replace(_read_with(again, market, settings, files, lenient), literal=literal)
         raise
 
 
 def _read_with(
-    reader: Reader, market: Market[R, InputsT], settings: Settings, files: Files
+    reader: Reader, market: Market[R, InputsT], settings: Settings, files: Files, lenient: bool
 ) -> Loaded:
     document = reader.document
     assert document is not None
@@ -193,7 +234,12 @@ def _read_with(
         reader.refuse(("headings", *below), cause)
     reader.stop_on_problems()
     if settings.changes:
-        reader.editor = Editor(document, settings, (schema.name for schema in market.schemas))
+        names = [schema.name for schema in market.schemas]
+        reader.editor = Editor(document, settings, names, reader.problems, reader.warnings, lenient)
+    reader.removed = settings.removed_auctions or ()
+    reader.what_if = is_what_if = bool(settings.changes or settings.base)
+    base = cache(lambda: _load_base(settings, files) if is_what_if else None)
+    reader.base = lambda: getattr(base(), "inputs", None)
     for change in settings.changes:
         if change.scale_load is not None and not 0.5 <= change.scale_load <= 2:
             reader.warnings.append(f"Load is multiplied by {change.scale_load:g}; 3% more is 1.03.")
@@ -211,7 +257,7 @@ def _read_with(
     study = checked_study(market, settings, reader, inputs)
     folder = files.folder and files.folder.absolute()
     scenario = files.shared or bool(settings.changes)
-    return replace(study, folder=folder, scenario=scenario)
+    return replace(study, folder=folder, scenario=scenario, base=base)
 
 
 def _resolve(document: Document) -> Market[Any, Any]:
@@ -228,17 +274,7 @@ def _resolve(document: Document) -> Market[Any, Any]:
     if name not in MARKETS:
         cause = f"must be one of {', '.join(MARKETS)}{did_you_mean(name, MARKETS)}"
         raise InputError(document.problem(("market",), cause))
-    try:
-        in_force = tariff_values(name, cells.month(str(data.get("month"))))
-    except ValueError:
-        in_force = tariff_values(name, "")  # `validate` reports the month
-    given = {key: value for key, value in data.items() if value is not None}
-    overridden = {key[0] for key in document.overridden}
-    looked_up = {key for key in in_force if key in (data.get("from_tariff") or ())} - overridden
-    if "month" in overridden:
-        given = {key: value for key, value in given.items() if key not in looked_up}
-    document.data = in_force | given
-    document.data["from_tariff"] = sorted(looked_up | (in_force.keys() - given.keys()))
+    add_tariff_values(document)
     return market_named(name)
 
 

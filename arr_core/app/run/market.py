@@ -18,6 +18,7 @@ from arr_core.engine.readings import Reading
 R = TypeVar("R")
 # The checked inputs that it reads.
 InputsT = TypeVar("InputsT")
+Frames = dict[str, pd.DataFrame]
 
 # Imported on demand, so that one market never pays for another's solver.
 MARKETS = {
@@ -36,6 +37,9 @@ class Step:
 
     `tables` and `views` name the result's DataFrames. Tables go into the run's folder, those of
     the same name one below another in step order. Views are only for `Run.step`.
+
+    A step that shrinks an offer, trade or resale to what is held warns of it, and lists the
+    rows' problems in the result's `unbacked`. The run raises them, unless the study is a what-if.
 
     `reads` gives every input that bears on a slow step and on those it needs. A scenario that
     changes none of them reuses the result. A `large` result is not kept for each scenario.
@@ -83,10 +87,11 @@ class Market(Generic[R, InputsT]):
     tariff: str = ""
     # What each abbreviation in the report stands for.
     abbreviations: Mapping[str, str] = field(default_factory=dict)
-    # From the inputs and the tables that release 0.1.0 stored, the tables with any columns and
-    # tables that have been added since. No stored figure changes.
-    migrate: Callable[[InputsT, dict[str, pd.DataFrame]], dict[str, pd.DataFrame]] | None = None
-    # Raises the InputError that a step would, as far as the inputs alone show it.
+    # By release, oldest first: from the inputs and the tables that it stored, the tables with
+    # those columns and tables that the next release added. No stored figure changes.
+    migrations: Mapping[str, Callable[[InputsT, Frames], Frames]] = field(default_factory=dict)
+    # Raises the InputError that a step would, as far as the inputs alone show it. A problem that a
+    # what-if would mend by shrinking a row is an `Unbacked`.
     preflight: Callable[[InputsT], object] = lambda inputs: None
     # The settings as a run's folder keeps them, where reading replaces files by extracts.
     resolved: Callable[[InputsT], Settings] | None = None

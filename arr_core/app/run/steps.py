@@ -104,8 +104,11 @@ class Results:
         return replace(self._market.exhibits[name](self, **options), name=name)
 
     def checks(self) -> pd.DataFrame:
-        """The independent checks: `check`, `passed` and `detail`."""
-        return checks_exhibit(self._checks).table[["check", "passed", "detail"]]
+        """The independent checks: `check`, `passed`, `detail` and `checked`.
+
+        A check that had nothing to compare has not failed, so `passed` is True; `checked` is False.
+        """
+        return checks_exhibit(self._checks).table[["check", "passed", "detail", "checked"]]
 
     @property
     def holders(self) -> list[str]:
@@ -150,12 +153,27 @@ class Results:
         if name not in self._results:
             step = self._steps[name]
             compute, scenario = partial(self._compute, step), self._study.scenario
-            self._results[name] = (
-                reused(step.compute, step.reads(self.inputs), compute, scenario, step.large)
-                if step.reads
-                else compute()
-            )
+            if step.reads:
+                read = step.reads(self.inputs)
+                result = reused(step.compute, read, compute, scenario, step.large)
+            else:
+                result = compute()
+            unbacked = getattr(result, "unbacked", ())
+            if unbacked and not self._base_runs(name):
+                raise InputError(unbacked)
+            self._results[name] = result
         return self._results[name]
+
+    def _base_runs(self, name: str) -> bool:
+        """Whether this is a what-if, and the study that it changes gets through a step."""
+        base = self._study.base()
+        if base is None:
+            return False
+        try:
+            Results(base).step(name)
+        except (InputError, KeyError):
+            return False
+        return True
 
     @text_as_objects()
     def _compute(self, step: Step) -> object:

@@ -38,9 +38,10 @@ def write_workbook_study(study: "Loaded", folder: Path, name: str = "study") -> 
     settings = type(study.settings).model_validate(resolved)
     reader = Reader(folder, Document("", resolved))
     reader.files = Files(None, dict(study.files))
+    reader.removed = settings.removed_auctions or ()
     reader.headings, reader.literal = settings.headings or {}, study.literal
     study.market.read(reader, settings)
-    tables = {table.file: (table, schema) for table, schema in reader.tables_read()}
+    tables = {file: found for (file, _), found in reader.read_from_files.items()}
     stream = io.BytesIO()
     book = xlsxwriter.Workbook(stream, {"in_memory": True})
     book.set_properties({"title": settings.title, "created": datetime(2000, 1, 1)})
@@ -99,7 +100,7 @@ def _write_sheet(
     if illustrative:
         sheet.write_string(0, 0, "Illustrative data. Replace the rows with your own.")
     sheet.freeze_panes(top + 1, 0)
-    for at, column in enumerate(schema.columns):
+    for at, column in enumerate(schema.merged.columns):
         numeric = column.kind in ("number", "integer")
         values = [_cell(v, column) for v in rows[column.name]] if column.name in table.given else []
         width = max([len(column.name), *(len(str(value)) for value in values)]) + 3

@@ -13,13 +13,27 @@ from arr_core.engine.arrays import some
 
 @dataclass(frozen=True)
 class Check:
+    """One that is not `checked` compared nothing. It is no failure, and never shows as a pass."""
+
     name: str
     section: str
     passed: bool
     detail: str
+    checked: bool = True
+
+    @property
+    def result(self) -> str:
+        if not self.passed:
+            return "FAIL"
+        return "Pass" if self.checked else "Not checked"
 
     def __str__(self) -> str:
-        return f"{'PASS' if self.passed else 'FAIL'}  {self.name}: {self.detail}"
+        return f"{self.result.upper()}  {self.name}: {self.detail}"
+
+
+def not_checked(name: str, section: str, why: str) -> Check:
+    """A check that had nothing to compare. `why` says what is absent."""
+    return Check(name, section, True, why, checked=False)
 
 
 class Finding:
@@ -56,16 +70,17 @@ class Finding:
 def checks_exhibit(checks: Sequence[Check], about: str = "") -> Exhibit:
     """`about` keeps the checks whose names contain it."""
     rows = [
-        (c.name, c.section, c.passed, "Pass" if c.passed else "FAIL", c.detail)
+        (c.name, c.section, c.passed, c.checked, c.result, c.detail)
         for c in checks
         if about.lower() in c.name.lower()
     ]
+    names = ["check", "section", "passed", "checked", "result", "detail"]
     return Exhibit(
         title="Independent checks",
         section="as listed",
         units="",
         source="the inputs and all result tables",
-        table=pd.DataFrame(rows, columns=["check", "section", "passed", "result", "detail"]),
+        table=pd.DataFrame(rows, columns=names),
         columns={"check": "Check", "section": "Section", "result": "Result", "detail": "Finding"},
         top=None,
     )

@@ -15,6 +15,13 @@ from arr_core.engine.network.substitution import Substitution
 _LARGE_BUSES = 1_000
 
 
+def islands(bus_count: int, from_bus: Ints, to_bus: Ints) -> tuple[int, Ints]:
+    """The number of islands that these branches make, and each bus's island."""
+    shape = bus_count, bus_count
+    links = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=shape)
+    return connected_components(links, directed=False)
+
+
 class Grid:
     """Buses and branches by position, with one sparse factorisation.
 
@@ -119,11 +126,7 @@ class Grid:
         return np.argsort(np.lexsort((first, -size)))[self.island]
 
     def _islands(self, closed: Bools) -> tuple[int, Ints]:
-        links = sparse.coo_array(
-            (np.ones(closed.sum()), (self.from_bus[closed], self.to_bus[closed])),
-            shape=(self.bus_count, self.bus_count),
-        )
-        return connected_components(links, directed=False)
+        return islands(self.bus_count, self.from_bus[closed], self.to_bus[closed])
 
     @cached_property
     def bridges(self) -> Bools:

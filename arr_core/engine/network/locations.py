@@ -63,10 +63,14 @@ class Locations:
 
     def between_islands(self, rights: pd.DataFrame | Rows, grid: Grid) -> Bools:
         """Which paths would need power to pass from one island to another."""
-        if grid.island_count == 1:
+        return self.crossing(rights, grid.island)
+
+    def crossing(self, rights: pd.DataFrame | Rows, island: Ints) -> Bools:
+        """The same for islands that are given as a number for each bus."""
+        if not island.any():
             return np.zeros(len(rights), dtype=bool)
-        buses = np.arange(grid.bus_count)
-        by_island = sparse.csr_array((np.ones(len(buses)), (grid.island, buses)))
+        buses = np.arange(len(island))
+        by_island = sparse.csr_array((np.ones(len(buses)), (island, buses)))
         imbalance = abs(by_island @ self.weights @ self.paths(rights)).sum(axis=0)
         return np.asarray(imbalance).ravel() > 1e-9
 

@@ -44,6 +44,8 @@ class Network:
     # The grid file, and its branches whose rating is NaN.
     file: str = ""
     unrated: tuple[str, ...] = ()
+    # Each bus's island before any change or planned outage. With none, they are this network's.
+    given_island: Ints | None = None
     # By loads and islands. Copies share it, since they differ only in their branches and limits.
     _locations: dict[bytes, Locations] = field(default_factory=dict, repr=False)
 
@@ -198,6 +200,22 @@ class Network:
         parts = members(self.buses, self.load_mw(month), self.named_locations, rank)
         parts = parts[~parts["connected"] & (parts["size"] > 0)]
         return list(zip(parts["location"], self.buses["bus"].to_numpy()[parts["bus"]], strict=True))
+
+    @cached_property
+    def stranded(self) -> Bools:
+        """The buses that a change or an outage parts from the main part of their given island."""
+        rank = self.grid().island_rank
+        if self.given_island is None:
+            return np.zeros(len(rank), dtype=bool)
+        main = np.full(self.given_island.max() + 1, len(rank))
+        np.minimum.at(main, self.given_island, rank)
+        return rank != main[self.given_island]
+
+    def between_given_islands(self, rights: pd.DataFrame | Rows, month: str) -> Bools:
+        """The paths that neither this network nor the network as given can carry."""
+        grid, locations = self.grid(), self.locations(month)
+        given = grid.island if self.given_island is None else self.given_island
+        return locations.between_islands(rights, grid) & locations.crossing(rights, given)
 
     @cached_property
     def _by_month(self) -> dict[str, Locations]:

@@ -116,14 +116,13 @@ def _by_auction(
     reader: Reader, settings: IcapSettings, schema: Schema, period: Term
 ) -> dict[str, Table]:
     """Each auction's own rows of offers or bids."""
-    files = {a.name: getattr(a, schema.name) for a in settings.auctions}
-    for file in filter(None, dict.fromkeys(files.values())):
-        users = [name for name in files if files[name] == file]
-        reader.table(file, schema).known("auction", users, "auction for this file")
+    auctions = [*settings.auctions, *period_auctions(settings)]
+    files = {a.name: getattr(a, schema.name) for a in auctions}
+    given = reader.auction_tables(schema, files, mixed=True)
     tables, key = {}, schema.key[0]
     for auction in period_auctions(settings):
-        table = reader.table(files.get(auction.name), schema)
-        rows = table.rows[table.rows["auction"].isin([auction.name, ""])]
+        table = given[auction.name]
+        rows = table.rows
         month = rows["month"].where(rows["month"] != "", auction.month)
         own = tables[auction.name] = replace(table, rows=rows.assign(month=month))
         first = str(auction.month)
@@ -132,7 +131,8 @@ def _by_auction(
         if auction.type == "capability_period":
             cause = f"'{auction.name}' trades the whole period; leave the month empty (5.13.2)"
         own.refuse(~month.isin(term.months), "month", cause)
-        twice = own.rows.duplicated([key, "month"]) & ~rows.duplicated(list(schema.key))
+        told = [p.row for p in reader.problems if (p.file, p.column) == (table.file, key)]
+        twice = own.rows.duplicated([key, "month"]) & ~rows.index.isin(told)
         own.refuse(twice, key, f"'{auction.name}' has another {key} of this name for the month")
     return tables
 

@@ -74,14 +74,7 @@ def _check_auctions(reader: Reader, settings: IsoneSettings) -> None:
 
 def _by_auction(reader: Reader, settings: IsoneSettings, schema: Schema) -> dict[str, Table]:
     files = {a.name: getattr(a, schema.name) for a in settings.auctions if getattr(a, schema.name)}
-    tables = {name: reader.table(file, schema) for name, file in files.items()}
-    for file in dict.fromkeys(files.values()):
-        table = reader.table(file, schema)
-        users = [name for name in files if files[name] == file]
-        table.known("auction", users, "auction for this file")
-        if (unnamed := table.rows["auction"] == "").any() and not unnamed.all():
-            table.refuse(unnamed, "auction", "a value is required, since other rows have one")
-    return tables
+    return reader.auction_tables(schema, files)
 
 
 def _modelled_prices(reader: Reader, table: Table, names: Collection[str]) -> Table:
@@ -98,10 +91,7 @@ def _modelled_prices(reader: Reader, table: Table, names: Collection[str]) -> Ta
 
 
 def _own_rows(tables: dict[str, Table]) -> dict[str, pd.DataFrame]:
-    return {
-        name: table.rows[table.rows["auction"].isin([name, ""])].assign(auction=name)
-        for name, table in tables.items()
-    }
+    return {name: table.rows for name, table in tables.items()}
 
 
 def _check_contracts(tables: dict[str, Table], generators: pd.DataFrame, names: pd.Index) -> None:

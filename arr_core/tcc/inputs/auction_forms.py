@@ -128,9 +128,8 @@ def _order(auction: Auction, earlier: tuple[Auction, ...]) -> Faults:
 
 
 def checked_orders(table: Table, auction: Auction, selling: bool) -> pd.DataFrame:
-    """9.1, 9.4: an auction's rows of a table of bids or offers, with the defaults filled in."""
-    named = table.rows[table.rows["auction"].isin([auction.name, ""])]
-    rows = _with_defaults(named, auction, selling)
+    """9.1, 9.4: an auction's bids or offers, with the defaults filled in."""
+    rows = _with_defaults(table.rows, auction, selling)
     own = Table(table.file, rows, table.problems)
     for start, end in sorted(set(zip(rows["start"], rows["end"], strict=True))):
         if fault := _term_fault(auction, start, end, not selling):
@@ -159,7 +158,6 @@ def _with_defaults(rows: pd.DataFrame, auction: Auction, selling: bool) -> pd.Da
     # With several sub-auctions there is no default end, since the end picks one of them.
     end = auction.term.end if len(auction.parts) == 1 else ""
     return rows.assign(
-        auction=auction.name,
         round=np.array(rounds, dtype=object),
         start=np.where(rows["start"] == "", auction.term.start, rows["start"]),
         end=np.where(rows["end"] == "", end, rows["end"]),

@@ -67,19 +67,16 @@ def _orders(
     reader: Reader, settings: TccSettings, sound: list[Auction], schema: Schema, names: pd.Index
 ) -> dict[str, Table]:
     """Each sound auction's own rows of its bids or offers."""
-    files = {a.name: getattr(a, schema.name) for a in settings.auctions}
-    for file in filter(None, dict.fromkeys(files.values())):
-        table = reader.table(file, schema)
+    given = reader.auction_tables(
+        schema, {a.name: getattr(a, schema.name) for a in settings.auctions}
+    )
+    for table in given.values():
         check_paths(table, names)
-        table.known("auction", [n for n in files if files[n] == file], "auction for this file")
-        if (unnamed := table.rows["auction"] == "").any() and not unnamed.all():
-            table.refuse(unnamed, "auction", "a value is required, since other rows have one")
-    tables = {}
-    for auction in sound:
-        table = reader.table(getattr(auction, schema.name), schema)
-        rows = checked_orders(table, auction, selling=schema is schemas.OFFERS)
-        tables[auction.name] = Table(table.file, rows, table.problems)
-    return tables
+    selling = schema is schemas.OFFERS
+    return {
+        a.name: replace(given[a.name], rows=checked_orders(given[a.name], a, selling))
+        for a in sound
+    }
 
 
 def _named_offers(table: Table) -> pd.DataFrame:
@@ -87,10 +84,6 @@ def _named_offers(table: Table) -> pd.DataFrame:
     rows = table.rows
     repeated = (rows["offer"] != "") & rows["offer"].duplicated()
     table.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
-    both = rows["price"].notna() & rows["reserve_price"].notna()
-    table.refuse(both, "price", "give either price or reserve_price")
-    rows = rows.assign(reserve_price=rows["reserve_price"].fillna(rows["price"]))
-    rows = rows.drop(columns="price")
     rows = sort_by_name(rows, *rows.columns)
     names = [name or f"offer {number}" for number, name in enumerate(rows["offer"], 1)]
     rows = rows.assign(offer=np.array(names, dtype=object))
