@@ -7,8 +7,8 @@ import pytest
 
 from arr_core import Run
 from arr_core.app.verify.check import Finding
+from arr_core.engine.cut_search import CutSearch
 from arr_core.isone.checks import in_force, money
-from arr_core.isone.rules.cut_search import CutSearch
 from tests.isone.combined import AUCTIONS, run_of, tables_for
 from tests.tampering import stop_at_the_first_fault, uncaught
 
@@ -117,5 +117,5 @@ def test_real_cuts_made_in_another_order(chain, monkeypatch):
 
 def test_a_scale_up_that_is_skipped(chain, monkeypatch):
     honest = chain(limits={"TW": 80, "EN": 90})
-    monkeypatch.setattr("arr_core.isone.rules.proration._Test.scale_up", lambda *_: None)
+    monkeypatch.setattr("arr_core.engine.proration.Proration.scale_up", lambda *_: None)
     assert "an ARR was not scaled up" in failed(honest, honest.study.run().tables)

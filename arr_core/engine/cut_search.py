@@ -1,18 +1,35 @@
 """Step 3(e)'s search for the constraint that needs the largest cut, among millions."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from arr_core.engine.arrays import Bools, Floats, Ints
-from arr_core.isone.inputs.model import Inputs
+from arr_core.engine.network.limits import Limits
 
 _SIDES = 100
 _CELLS = 2_000_000
 
 
+@dataclass(frozen=True, kw_only=True)
+class CutRules:
+    """How the test and the cuts are read. The defaults are those of a study."""
+
+    # The part of each limit that the ARRs may use.
+    share: float = 1.0
+    # A smaller overload causes no cut.
+    tolerance_mw: float = 1e-3
+    # An ARR adds to a constraint if its shift factor is above this.
+    shift_factor_threshold: float = 1e-6
+    cut_rule: str = "one_fraction"
+    fixed_overload: str = "cut_to_zero"
+
+
 class CutSearch:
-    """For ARRs in a source × sink array; `sources` and `sinks` are its locations.
+    """For ARRs in a source × sink array. `ends` has the bus weights of its `source_count` sources
+    and then of its sinks, and `fixed_mw` is what the ARRs already fixed inject at each bus.
 
     A constraint needs a cut of its overload ÷ the flow of the ARRs that add to it. Those ARRs
     carry at least what any other set does. So the net flow, and then each set already worked out
@@ -20,15 +37,18 @@ class CutSearch:
     """
 
     def __init__(
-        self, inputs: Inputs, sources: Ints, sinks: Ints, fixed_mw: Floats, share: float
+        self,
+        limits: Limits,
+        ends: sparse.csc_array,
+        source_count: int,
+        fixed_mw: Floats,
+        rules: CutRules,
     ) -> None:
-        settings, background = inputs.settings, inputs.limits.grid.flows(fixed_mw)
-        self.limits, self.background = inputs.limits, background
-        self._ends = inputs.locations.weights[:, np.r_[sources, sinks]]
-        self._ends_by_bus, self._rows = self._ends.T, len(sources)
-        self._share, self._threshold = share, settings.shift_factor_threshold
-        self._tolerance_mw = settings.overload_tolerance_mw
-        self._only_if_relieved = settings.fixed_overload == "no_cut" and background.any()
+        self.limits, self.background = limits, limits.grid.flows(fixed_mw)
+        self._ends, self._ends_by_bus, self._rows = ends, ends.T, source_count
+        self._share, self._threshold = rules.share, rules.shift_factor_threshold
+        self._tolerance_mw = rules.tolerance_mw
+        self._only_if_relieved = rules.fixed_overload == "no_cut" and self.background.any()
         # For a side, the cases for which nothing more will be cut. Cuts cannot change that.
         self._spent: dict[int, Bools] = {}
 
