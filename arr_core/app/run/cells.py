@@ -17,7 +17,7 @@ from arr_core.engine.arrays import text_as_objects
 from arr_core.engine.errors import ComputationError, InputError
 
 # Tags of cells that a public edition neither runs nor shows.
-PRIVATE = frozenset({"teaching", "private"})
+PRIVATE = frozenset({"teaching", "private", "lesson"})
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Cell:
 
     @property
     def reported(self) -> list[Block]:
-        if self.tags & {"remove-cell", "remove-output"}:
+        if self.tags & {"remove-cell", "remove-output", "lesson"}:
             return []
         if self.tags & {*PRIVATE, "public"}:
             return [replace(block, private=bool(self.tags & PRIVATE)) for block in self.blocks]
