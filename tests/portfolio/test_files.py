@@ -6,7 +6,8 @@ import zipfile
 import pytest
 
 from arr_core import InputError, load_study
-from arr_core.portfolio.inputs import day_ahead, members
+from arr_core.app.published import members
+from arr_core.portfolio.inputs import day_ahead
 from tests.portfolio.studies import (
     NODES,
     checked,

@@ -7,6 +7,7 @@ import pandas as pd
 from arr_core.app.files.cells import squash
 from arr_core.app.files.schema import Column, Schema, mw
 from arr_core.app.files.sheets import Sheet, read_sheet
+from arr_core.app.files.sources import split_sheet
 from arr_core.app.files.tables import Reader
 from arr_core.app.published.nyiso import NYISO_AWARDS, NYISO_PRICES, read_nyiso
 from arr_core.engine.errors import InputError, Problem
@@ -57,7 +58,7 @@ LAYOUTS = (ISONE_RESULTS, NYISO_AWARDS, NYISO_PRICES)
 class Posting:
     """`awards` has `AWARD_COLUMNS` and `prices` has `PRICE_COLUMNS`; a file fills one of them.
 
-    `titles` are the lines above the file's headings.
+    `titles` are the lines above the file's headings, and `rows` has its own columns, by row.
     """
 
     iso: str
@@ -66,6 +67,7 @@ class Posting:
     layout: Schema
     awards: pd.DataFrame
     prices: pd.DataFrame
+    rows: pd.DataFrame
 
 
 def _layout(content: bytes, file: str) -> tuple[Schema, Sheet | None]:
@@ -82,7 +84,7 @@ def _layout(content: bytes, file: str) -> tuple[Schema, Sheet | None]:
 
 
 def read_posting(reader: Reader, file: str) -> Posting:
-    layout, sheet = _layout(reader.files.read(file), file)
+    layout, sheet = _layout(reader.files.read(split_sheet(file)[0]), file)
     if layout is ISONE_RESULTS or sheet is None:
         table = reader.table(file, layout)
         iso, rows = "ISO New England", table.rows.rename(columns=_ISONE_NAMES)
@@ -91,7 +93,9 @@ def read_posting(reader: Reader, file: str) -> Posting:
     rows = rows.rename_axis("row").reset_index()
     awards, prices = (rows[:0], rows) if layout is NYISO_PRICES else (rows, rows[:0])
     tables = awards.reindex(columns=AWARD_COLUMNS), prices.reindex(columns=PRICE_COLUMNS)
-    return Posting(iso, file, table.titles, layout, *(_typed(rows) for rows in tables))
+    return Posting(
+        iso, file, table.titles, layout, _typed(tables[0]), _typed(tables[1]), table.rows
+    )
 
 
 def _typed(rows: pd.DataFrame) -> pd.DataFrame:

@@ -17,8 +17,8 @@ import pyarrow.parquet as pq
 from rich.console import Console
 from rich.progress import track
 
+from arr_core.app.published.members import Member
 from arr_core.engine.errors import InputError, Problem
-from arr_core.portfolio.inputs.members import Member
 from arr_core.portfolio.inputs.price_file import LMP, Block, NodeNames, read_block
 from arr_core.portfolio.inputs.settings import ISO_NAMES
 from arr_core.portfolio.rules.hours import CLOCK, hour_name

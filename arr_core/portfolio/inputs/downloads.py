@@ -7,8 +7,9 @@ from pathlib import Path
 from arr_core.app.files.settings import FORMAT
 from arr_core.app.files.sources import Files, read_bytes
 from arr_core.app.files.yaml_file import Yaml
+from arr_core.app.published.kinds import AWARDS, PRICES
+from arr_core.app.published.members import members
 from arr_core.engine.errors import InputError, Problem
-from arr_core.portfolio.inputs.members import AWARDS, PRICES, members
 
 _TITLES = {"isone": "ISO-NE FTRs", "nyiso": "NYISO TCCs"}
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from arr_core.app.files.sources import Files, read_bytes
 from arr_core.app.files.tables import Reader
+from arr_core.app.published.members import members
 from arr_core.engine.arrays import stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.portfolio.inputs.awards import Awards, single_months
-from arr_core.portfolio.inputs.members import members
 from arr_core.portfolio.inputs.schemas import REFERENCE, RIGHTS
 from arr_core.portfolio.rules.hours import ALL, ON_PEAK
 

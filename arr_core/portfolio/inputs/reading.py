@@ -10,6 +10,9 @@ import pandas as pd
 
 from arr_core.app.files.settings import InputFile
 from arr_core.app.files.tables import Reader, Table
+from arr_core.app.published.kinds import AWARDS, PRICES
+from arr_core.app.published.members import Member, members
+from arr_core.app.published.nodes import ZONES, Nodes
 from arr_core.engine.arrays import some, stack
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.periods import add_months
@@ -22,9 +25,7 @@ from arr_core.portfolio.inputs.day_ahead import (
     is_extract,
     read_day_ahead,
 )
-from arr_core.portfolio.inputs.members import AWARDS, PRICES, Member, members
 from arr_core.portfolio.inputs.model import Inputs
-from arr_core.portfolio.inputs.nodes import ZONES, Nodes
 from arr_core.portfolio.inputs.own_runs import OwnRun, read_run, run_folders
 from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, REFERENCE, RIGHTS, TABLES
 from arr_core.portfolio.inputs.settings import PortfolioSettings

@@ -13,6 +13,31 @@ ZONES = {
     },
     "nyiso": {name: str(number) for number, name in enumerate("ABCDEFGHIJK", 61752)},
 }
+# The same zones as the ISOs' files name them.
+_POSTED_NAMES = {
+    "isone": (
+        ".H.INTERNAL_HUB", ".Z.MAINE", ".Z.NEWHAMPSHIRE", ".Z.VERMONT", ".Z.CONNECTICUT",
+        ".Z.RHODEISLAND", ".Z.SEMASS", ".Z.WCMASS", ".Z.NEMASSBOST",
+    ),
+    "nyiso": (
+        "WEST", "GENESE", "CENTRL", "NORTH", "MHK VL", "CAPITL", "HUD VL", "MILLWD", "DUNWOD",
+        "N.Y.C.", "LONGIL",
+    ),
+}  # fmt: skip
+
+
+def ids_for_names(iso: str, nodes: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """A file with no ids has each node's name as its id. This gives the real id of such a name,
+    where it is a zone's or just one of `nodes` has it."""
+    nodes = list(nodes)
+    ids = defaultdict(set)
+    for number, name in nodes:
+        if number != name:
+            ids[_plain(name)].add(number)
+    for name, number in zip(_POSTED_NAMES[iso], ZONES[iso].values(), strict=True):
+        ids.setdefault(_plain(name), {number})
+    alone = (name for number, name in nodes if number == name)
+    return {name: min(ids[_plain(name)]) for name in alone if len(ids[_plain(name)]) == 1}
 
 
 class Nodes:

@@ -4,29 +4,21 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 
 from arr_core.app.files import limits
 from arr_core.app.files.sources import Files, read_bytes, split_sheet
+from arr_core.app.files.tables import Reader
+from arr_core.app.published.kinds import ISONE_NODAL_PRICES, first_letters, kind_of
 from arr_core.engine.errors import InputError, Problem
 
-AWARDS, PRICES = "awards", "prices"
 # What one zip file may unpack to, those inside it included. Its files are read one at a time.
 MOST_ZIP_BYTES = 10_000_000_000
 MOST_ZIP_FILES = 50_000
 _HEAD_BYTES = 4_000
-# Headings that only one kind of file has, without their spaces and signs.
-_SIGNS = {
-    b"congestioncomponent": (PRICES, "isone"),
-    b"marginalcostcongestion": (PRICES, "nyiso"),
-    b"awardftrmw": (AWARDS, "isone"),
-    b"tccsawarded": (AWARDS, "nyiso"),
-    b"nodalpricetcc": (AWARDS, "nyiso"),
-}
-_NOT_LETTERS = bytes(code for code in range(256) if not ord("a") <= code <= ord("z"))
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 
@@ -43,11 +35,43 @@ class Member:
     def name(self) -> str:
         return PurePosixPath(self.path).name
 
+    @cached_property
+    def _letters(self) -> bytes:
+        return first_letters(self.path, self.head, self.read)
+
     @property
     def kind(self) -> tuple[str, str]:
         """What its first lines show it to hold, and whose it is; empty if they do not."""
-        letters = self.head.lower().translate(None, _NOT_LETTERS)
-        return next((kind for sign, kind in _SIGNS.items() if sign in letters), ("", ""))
+        return kind_of(self._letters)
+
+    @property
+    def has_isone_nodal_prices(self) -> bool:
+        return re.match(ISONE_NODAL_PRICES, self._letters) is not None
+
+
+def find_files(
+    reader: Reader, keys: Mapping[str, tuple[str, Sequence[str]]]
+) -> tuple[dict[str, list[Member]], list[str]]:
+    """The files of each study key, and the names of the rest in their folders and zip files.
+
+    `keys` gives each key's kind of file and its paths. A file that a key names is always taken.
+    """
+    chosen: dict[str, dict[str, Member]] = {key: {} for key in keys}
+    seen: dict[str, str] = {}
+    for key, (kind, paths) in keys.items():
+        for position, path in enumerate(paths):
+            try:
+                found = members(reader.files, path)
+                wanted = {m.path: m for m in found if m.named or m.kind[0] == kind}
+            except InputError as error:
+                reader.problems.extend(error.problems)
+                continue
+            if not wanted:
+                reader.refuse((key, position), f"'{path}' holds no file of {kind}")
+            chosen[key] |= wanted
+            seen |= {member.path: member.name for member in found}
+    rest = {name for path, name in seen.items() if not any(path in c for c in chosen.values())}
+    return {key: list(files.values()) for key, files in chosen.items()}, sorted(rest)
 
 
 def members(files: Files, path: str) -> list[Member]:

@@ -1,0 +1,71 @@
+"""The JSON of ISO-NE's web service, as rows of text. A row's number is its record's."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from arr_core.app.files import limits
+from arr_core.app.files.cells import NESTED, squash, tidy
+from arr_core.app.files.sheets import Sheet
+from arr_core.app.files.sources import decode
+from arr_core.engine.errors import InputError, Problem
+
+# The service gives a location as a record within the record.
+_LOCATION = {"@LocId": "LocationID", "@LocType": "LocationType", "$": "LocationName"}
+
+
+def is_json(content: bytes) -> bool:
+    start = content[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return re.match(rb'\s*(\[\s*)*\{\s*"', start) is not None
+
+
+def read_records(content: bytes, label: str, fields: Iterable[str]) -> Sheet:
+    """A record is an object that has any of `fields`, however it is wrapped."""
+    text = decode(content, label)
+    # A record has two braces, with its location's. Both counts come before anything is built.
+    limits.check_size(label, (text.count("{") + text.count("[")) // 2, 1)
+    if text.count(",") > limits.MOST_CELLS:
+        raise InputError(Problem(label, f"has more than {limits.MOST_CELLS:,} cells"))
+    try:
+        data = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+        records = [_flat(record) for record in _records(data, set(map(squash, fields)))]
+    except json.JSONDecodeError as error:
+        cause = f"is not sound JSON, and may be cut short: {error.msg} at character {error.colno}"
+        raise InputError(Problem(label, cause, error.lineno)) from None
+    except RecursionError:
+        raise InputError(Problem(label, "is nested too deeply")) from None
+    if not records:
+        raise InputError(Problem(label, "has no prices"))
+    headings = list(dict.fromkeys(name for record in records for name in record))
+    limits.check_size(label, len(records), len(headings))
+    rows = [
+        (number, [record.get(name, "") for name in headings])
+        for number, record in enumerate(records, 1)
+    ]
+    return Sheet([], (1, headings), rows)
+
+
+def _records(data: object, fields: set[str]) -> Iterator[dict[str, Any]]:
+    if isinstance(data, dict) and not fields.isdisjoint(map(squash, data)):
+        yield data
+    elif isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from _records(item, fields)
+
+
+def _flat(record: dict[str, Any]) -> dict[str, str]:
+    cells = {}
+    for name, value in record.items():
+        if name == "Location" and isinstance(value, dict):
+            cells |= {_LOCATION.get(key, key): _text(part) for key, part in value.items()}
+        else:
+            cells[name] = _text(value)
+    return cells
+
+
+def _text(value: object) -> str:
+    if isinstance(value, dict | list):
+        return NESTED
+    # JSON can spell half of a character, which no file can store.
+    return "" if value is None else tidy(str(value).encode(errors="replace").decode())
