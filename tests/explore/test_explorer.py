@@ -40,11 +40,12 @@ def test_the_controls_combine_and_the_bid_follows_the_month():
 
 
 def test_a_scenario_that_cannot_run_says_why_on_both_tabs():
-    widget = explorer(load_study(ROOT / "parameters/isone/study.yaml"))
-    widget._controls["outage"].value = "Long Island-Norwalk"
+    retired = {"table": "generators", "set": {"end": "2004-07"}}
+    widget = explorer(load_study(FIVE_BUS).change([retired]))
+    widget._controls["month"].value = "2004-08"
     widget._tabs.selected_index = 1
-    assert all("not in one island" in tab.children[1].value for tab in widget._tabs.children)
-    widget._controls["outage"].value = "(none)"
+    assert all("needs rows for 2004-08" in tab.children[1].value for tab in widget._tabs.children)
+    widget._controls["month"].value = "2004-07"
     assert "Statement for" in widget._page.children[1].value
 
 

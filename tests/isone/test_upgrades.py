@@ -105,7 +105,7 @@ def test_a_bus_that_waits_for_its_line_has_no_rights(chain):
     assert list(run.table("awards")["awarded_mw"]) == [0, 80]
     assert mw(run, "stage1_mw") == {"W>E": 400, "TIE>E": 200}
     assert warned(run, "not yet in service reaches N")
-    assert warned(run, "win nothing: W to N")
+    assert warned(run, "500.0 MW of bids and offers .* win nothing: W to N")
 
 
 @pytest.mark.parametrize(

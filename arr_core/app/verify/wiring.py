@@ -67,6 +67,21 @@ class Wiring:
         self.island = self._pieces([])
 
     @cached_property
+    def rank(self) -> dict[int, int]:
+        """Each island's place by its number of buses. The reference bus's wins a tie."""
+        island = self.island.tolist()
+        bus_count = Counter(island)  # in the order of each island's first bus
+        ranked = sorted(bus_count, key=lambda i: (-bus_count[i], i != island[self.reference]))
+        return {number: place for place, number in enumerate(ranked)}
+
+    @cached_property
+    def stranded(self) -> Bools:
+        """The buses outside the largest piece that is left of their island as given."""
+        given = self.island if self._network.given_island is None else self._network.given_island
+        place = pd.Series(self.island).map(self.rank)
+        return (place != place.groupby(given).transform("min")).to_numpy()
+
+    @cached_property
     def held(self) -> Bools:
         """The phase shifters that hold their flow: not those that a bus needs, nor their twins."""
         held = np.zeros(len(self.names), dtype=bool)
@@ -144,12 +159,9 @@ def own_locations(network: Network, wiring: Wiring, month: str) -> Locations:
 
     count, at = len(buses), {bus: position for position, bus in enumerate(buses["bus"])}
     island = wiring.island.tolist()
-    bus_count = Counter(island)  # in the order of each island's first bus
-    ranked = sorted(bus_count, key=lambda i: (-bus_count[i], i != island[wiring.reference]))
-    rank = {number: place for place, number in enumerate(ranked)}
     cells = [(1.0, bus, bus) for bus in range(count)]
     for column, size in enumerate(sizes.values(), count):
-        home = min((island[at[bus]] for bus in size), key=rank.__getitem__)
+        home = min((island[at[bus]] for bus in size), key=wiring.rank.__getitem__)
         inside = {at[bus]: mw for bus, mw in size.items() if island[at[bus]] == home}
         cells += [(share, bus, column) for bus, share in _shares(inside) if share]
     values, *where = zip(*cells, strict=True)

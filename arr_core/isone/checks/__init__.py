@@ -19,5 +19,5 @@ def checks(run: Run) -> list[Check]:
         outage_check("III.7", uses, run.table("skipped_contingencies"), run.table("kept_closed")),
         *auction_checks(run, by_auction),
         *allocation_checks(run, for_arrs, by_auction),
-        *money_checks(run),
+        *money_checks(run, for_arrs),
     ]

@@ -32,14 +32,14 @@ def allocation_checks(
         3: Finding("Stage 3 contracts and cuts", "III.C.4", f"each contract is in force, {_CUTS}"),
         4: Finding("Stage 4 formula and cuts", "III.C.5", f"each ARR enters at A × X, {_CUTS}"),
     }
-    contracts = in_force.contracts(inputs)
+    contracts = in_force.contracts(inputs, resolver)
     same_rows(stages[3], run.table("contracts"), contracts, ["right"])
     nema_stages = inputs.settings.nema_constrained and len(contracts) > 0
     live = contracts[contracts["status"] == "in_effect"]
     ends, totals, excepted, nodes = [], [], [], {}
     for auction in inputs.settled:
         replay, name = Replay(run, auction, resolver), auction.name
-        transactions = in_force.transactions(inputs, auction)
+        transactions = in_force.transactions(inputs, auction, resolver)
         excepted += transactions
         _check_first_stage(run, name, replay, transactions, stages[1])
         arrs, prices = replay.arrs, of_auction(run, "prices", name).set_index("location")["price"]
@@ -95,7 +95,8 @@ def _check_first_stage(
     excepted = replay.named("kind", "excepted")
     same_rows(finding, arrs[excepted], due, ["right"])
 
-    units, reserved, reached = inputs.units, inputs.reservations, ~inputs.awaiting
+    units, reserved = inputs.units, inputs.reservations
+    reached = in_force.reached(inputs, replay.resolver)
     nodes = pd.DataFrame({"auction": name, "area": inputs.areas_at(buses["bus"])})
     sources = nodes.assign(
         source=buses["bus"].to_numpy(),

@@ -8,6 +8,7 @@ from arr_core.app.verify.auctions import AuctionChecks, StoredPeriod
 from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import stack
+from arr_core.isone.checks import in_force
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.checks.same_rows import same_rows
 from arr_core.isone.inputs.model import Inputs
@@ -27,9 +28,9 @@ def auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[
             _check_published(inputs, auction, prices, resolvers[name][auction.start], published)
             summary |= {"basis": "published prices", "revenue_usd": auction.revenue_usd}
         else:
-            bids = inputs.bids[name]
-            awards = found.match(name, bids, of_auction(run, "awards", name))
             held = rights[rights["hours"] == auction.hours]
+            bids = in_force.backed(inputs.bids[name], held, auction)
+            awards = found.match(name, bids, of_auction(run, "awards", name))
             periods = _stored_periods(run, auction, held, resolvers[name], found.priced)
             stranded = [p.resolver.between_islands(bids, auction.start) for p in periods]
             carried = bids.assign(mw=bids["mw"].mask(np.any(stranded, axis=0), 0.0))

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.arrays import Bools
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.tables import result_table
@@ -28,7 +30,45 @@ def nema_peak_mw(inputs: Inputs, lse: str) -> float:
     return peaks["peak_mw"][(peaks["holder"] == lse) & (peaks["zone"] == nema)].sum()
 
 
-def transactions(inputs: Inputs, auction: Auction) -> list[Row]:
+def reached(inputs: Inputs, resolver: Resolver) -> Bools:
+    """III.C.2.2: the buses that no outage cuts off in the month, and that wait for no upgrade."""
+    if not resolver.wiring.island.any():
+        return np.ones(len(resolver.wiring.island), dtype=bool)
+    return ~Resolver(inputs.network, inputs.month).wiring.stranded & ~inputs.awaiting
+
+
+def _cut_off(inputs: Inputs, resolver: Resolver, source: str, sink: str) -> bool:
+    path = Rows({"source": np.array([source]), "sink": np.array([sink])})
+    return bool(resolver.between_islands(path, inputs.month)[0])
+
+
+def backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
+    """III.7: the bids, with each offer limited to what its seller's cheaper ones leave of the least
+    that it holds in any month. Offers at one price share that pro rata."""
+    selling = np.flatnonzero(bids["side"] == "sell")
+    if not len(selling):
+        return bids
+    months, mw = np.array(auction.term.months), bids["mw"].to_numpy(float, copy=True)
+    offers: dict[tuple[str, ...], dict[float, list[int]]] = {}
+    paths = bids[["bidder", "source", "sink", "price"]].to_numpy()
+    for at in selling:
+        *path, price = paths[at]
+        offers.setdefault(tuple(path), {}).setdefault(price, []).append(at)
+    held_mw = {path: np.zeros(len(months)) for path in offers}
+    for right in Rows.of(held).records():
+        path_mw = held_mw.get((right.holder, right.source, right.sink))
+        if path_mw is not None:
+            path_mw[(right.start <= months) & (months <= right.end)] += right.mw
+    for key, by_price in offers.items():
+        left_mw = max(held_mw[key].min(), 0)
+        for _, alike in sorted(by_price.items()):
+            if mw[alike].sum() > left_mw + 1e-6:
+                mw[alike] *= left_mw / mw[alike].sum()
+            left_mw = max(left_mw - mw[alike].sum(), 0)
+    return bids.assign(mw=mw)
+
+
+def transactions(inputs: Inputs, auction: Auction, resolver: Resolver) -> list[Row]:
     """III.C.2.1, as rows of the `excepted` table."""
     settings, month, rows = inputs.settings, inputs.month, []
     began = settings.smd_effective_date
@@ -43,6 +83,7 @@ def transactions(inputs: Inputs, auction: Auction) -> list[Row]:
             "right_expired": month >= expiry,
             "physical_scheduling": month < row["irrevocable_from"],
             "not_elected": not asked.get((row["transaction"], auction.name), row["elected"]),
+            "stranded": _cut_off(inputs, resolver, row["source"], row["sink"]),
         }
         rows.append(
             {key: row[key] for key in ("transaction", "holder", "source", "sink", "mw")}
@@ -58,7 +99,7 @@ def transactions(inputs: Inputs, auction: Auction) -> list[Row]:
     return rows
 
 
-def contracts(inputs: Inputs) -> pd.DataFrame:
+def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
     """III.C.4.2, as the `contracts` table."""
     settings, month, rows = inputs.settings, inputs.month, []
     season = "summer" if int(month[5:]) in settings.summer_months else "winter"
@@ -74,6 +115,7 @@ def contracts(inputs: Inputs) -> pd.DataFrame:
             "expired": month > row["end"],
             "unconstrained": not settings.nema_constrained,
             "out_of_season": row["season"] not in ("all", season),
+            "stranded": _cut_off(inputs, resolver, row["source"] or location, row["sink"]),
         }
         fixed = pd.isna(row["percent"])
         mw = row["mw"] if fixed else capacity_mw * row["percent"] / 100

@@ -5,6 +5,7 @@ import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.money import to_cents
 from arr_core.engine.periods import nerc_holidays
 from arr_core.isone.checks import in_force
@@ -20,7 +21,7 @@ _NOBODY = ("(undistributed)", "undistributed")
 _CENT = 0.01001
 
 
-def money_checks(run: Run) -> list[Check]:
+def money_checks(run: Run, resolver: Resolver) -> list[Check]:
     inputs: Inputs = run.inputs
     upgrades = Finding(
         "Upgrade awards",
@@ -42,7 +43,8 @@ def money_checks(run: Run) -> list[Check]:
     for auction in inputs.settled:
         name, stated = auction.name, of_auction(run, "monthly_revenue", auction.name).sum()
         month = _month_of_term(inputs, auction)
-        own_awards, own_claims = _awards(run, auction, revenues[name]), _claims(run, auction)
+        own_awards = _awards(run, auction, revenues[name])
+        own_claims = _claims(run, auction, resolver)
         values = _values(run, name, own_claims)
         value_usd, arr_usd = sum(values.values()), stated["arr_revenue_usd"]
         if not value_usd and arr_usd:
@@ -153,10 +155,10 @@ def _awards(run: Run, auction: Auction, term_usd: float) -> list[Row]:
     ]
 
 
-def _claims(run: Run, auction: Auction) -> list[Row]:
+def _claims(run: Run, auction: Auction, resolver: Resolver) -> list[Row]:
     """III.C.6, Step 3, as rows of `load_shares`."""
     inputs: Inputs = run.inputs
-    excepted, contracts = in_force.transactions(inputs, auction), run.table("contracts")
+    excepted, contracts = in_force.transactions(inputs, auction, resolver), run.table("contracts")
     contracts = contracts[contracts["status"] == "in_effect"]
     served_mw = contracts["capped_mw"].to_numpy(float)
     if inputs.settings.contract_load == "as_awarded":

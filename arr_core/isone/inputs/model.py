@@ -96,10 +96,16 @@ class Inputs:
         return self.network_without(self.unbuilt(self.month)).during(self.month)
 
     @cached_property
+    def stranded(self) -> Bools:
+        """The buses that a change or a planned outage cuts off in the month."""
+        return self.network.during(self.month).stranded
+
+    @cached_property
     def awaiting(self) -> Bools:
         """The buses that only a branch not yet built would join to the rest."""
         islands = self.network.during(self.month).grid().island, self.month_network.grid().island
-        size = self.load_mw + 1e-6  # the rest is the island with the most load
+        # The rest is the island with the most load.
+        size = np.where(self.stranded, 0.0, self.load_mw + 1e-6)
         one_day, today = (island == np.bincount(island, size).argmax() for island in islands)
         return one_day & ~today
 
@@ -118,6 +124,10 @@ class Inputs:
     @cached_property
     def areas(self) -> pd.Series:
         return areas_of(self.network, self.locations)
+
+    def between_islands(self, rights: pd.DataFrame) -> Bools:
+        """The paths that the month's network cannot carry."""
+        return self.locations.between_islands(rights, self.month_network.grid())
 
     def areas_at(self, locations: Iterable[str]) -> np.ndarray:
         return self.areas.to_numpy()[self.locations.index(locations)]

@@ -1,20 +1,18 @@
 """The FTR auctions (III.7), cleared from bids or taken as published."""
 
-from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from arr_core.app.reuse import reused_part
 from arr_core.engine.arrays import some
 from arr_core.engine.auction.clearing import clear
-from arr_core.engine.auction.program import Period
+from arr_core.engine.errors import Unbacked
 from arr_core.engine.money import round_usd
 from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules import terms
+from arr_core.isone.rules import left_out, terms
 from arr_core.isone.rules.prices import published_prices
 from arr_core.isone.rules.tables import Result, result_table
 
@@ -25,10 +23,12 @@ def hold_auctions(inputs: Inputs) -> Result:
     """Each auction in turn, with earlier awards held (III.C.3.2, Step 2).
 
     A constraint's `month` is the first of the term with those limits and rights held. `rights`
-    are those won in each auction with bids.
+    are those won in each auction with bids. An offer shrinks to what its seller holds, and is
+    listed in `unbacked`.
     """
     results, summaries, warnings = [], [], []
     won: dict[str, pd.DataFrame] = {}
+    unbacked: list[Unbacked] = []
     for auction in inputs.needed:
         row = auction.model_dump(include={"hours", "start", "end"})
         row |= {"auction": auction.name, "kind": auction.kind}
@@ -38,12 +38,13 @@ def hold_auctions(inputs: Inputs) -> Result:
             summaries.append(row | {"basis": "published prices", "revenue_usd": revenue_usd})
             continue
         held = terms.rights_held(inputs, auction, won)
-        terms.check_sales(inputs.bids[auction.name], held, auction)
+        unbacked += terms.unbacked_offers(inputs, auction, held)
         cleared = clear_once(inputs, auction, inputs.unbuilt(auction.start), held)
         won[auction.name] = cleared.rights
         results.append(cleared.tables)
         summaries.append(row | _totals(auction, cleared))
         warnings += list(cleared.warnings["warning"])
+        warnings += left_out.of_an_auction(inputs, auction, held, cleared.tables["awards"])
         unseen = some(earlier.name for earlier in inputs.before(auction) if earlier.prices)
         if unseen and inputs.holdings.empty:
             warnings.append(
@@ -52,7 +53,14 @@ def hold_auctions(inputs: Inputs) -> Result:
     tables = {t: result_table(t, *(own[t] for own in results if t in own)) for t in _TABLES}
     auctions = result_table("auctions", pd.DataFrame(summaries))
     revenues_usd = auctions.set_index("auction")["revenue_usd"]
-    return Result(warnings, auctions=auctions, revenue_usd=revenues_usd, rights=won, **tables)
+    return Result(
+        warnings,
+        auctions=auctions,
+        revenue_usd=revenues_usd,
+        rights=won,
+        unbacked=tuple(unbacked),
+        **tables,
+    )
 
 
 def clear_auction(
@@ -66,7 +74,7 @@ def clear_auction(
         name: getattr(result, name).assign(auction=auction.name).rename(period="month").frame()
         for name in _TABLES
     }
-    warnings = [*result.warnings(auction.name), *_island_warnings(auction, bids, held, periods)]
+    warnings = result.warnings(auction.name)
     rights = terms.rights_won(tables["awards"], auction)
     return Result(warnings, tables=tables, rights=rights, revenue_usd=result.revenue_usd)
 
@@ -93,16 +101,3 @@ def _totals(auction: Auction, cleared: Result) -> dict[str, object]:
         "sold_mw": awards.loc[awards["side"] == "sell", "awarded_mw"].sum(),
         "revenue_usd": cleared.revenue_usd,
     }
-
-
-def _island_warnings(
-    auction: Auction, bids: pd.DataFrame, held: pd.DataFrame, periods: list[Period]
-) -> Iterator[str]:
-    for rows, text in (
-        (held, "these rights held lie between islands and load nothing"),
-        (bids, "bids between islands win nothing"),
-    ):
-        apart = np.any([p.locations.between_islands(rows, p.limits.grid) for p in periods], axis=0)
-        if apart.any():
-            paths = (rows["source"] + " to " + rows["sink"])[apart].unique()
-            yield f"{auction.name}: {text}: {some(paths)}."

@@ -11,7 +11,7 @@ from arr_core.isone.rules.arrs import Arrs
 from arr_core.isone.rules.prices import path_prices, published_prices
 from arr_core.isone.rules.stage1 import first_stage
 from arr_core.isone.rules.stage3 import contract_arrs, entitlements
-from arr_core.isone.rules.terms import check_sales, rights_held, rights_won
+from arr_core.isone.rules.terms import rights_held, rights_won, unbacked_offers
 
 
 def preflight(inputs: Inputs) -> None:
@@ -28,8 +28,8 @@ def preflight(inputs: Inputs) -> None:
     most_won: dict[str, pd.DataFrame] = {}
     for auction in (a for a in inputs.needed if a.bids):
         bids = inputs.bids[auction.name]
-        with noting():
-            check_sales(bids, rights_held(inputs, auction, most_won), auction, "can hold at most")
+        most_held = rights_held(inputs, auction, most_won)
+        problems += unbacked_offers(inputs, auction, most_held, "can hold at most")
         buys = bids[bids["side"] == "buy"]
         most_won[auction.name] = rights_won(buys.assign(awarded_mw=buys["mw"]), auction)
 

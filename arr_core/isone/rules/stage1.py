@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.app.files.layout import line_of
 from arr_core.engine.arrays import Floats, some
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import add_months, month_of
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules import left_out
 from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.tables import result_table
 
@@ -22,7 +22,8 @@ def first_stage(inputs: Inputs) -> Allocation:
     for auction in inputs.settled:
         excepted = excepted_transactions(inputs, auction)
         elected = excepted[excepted["status"] == "elected"]
-        check_connected(inputs, elected, inputs.settings.tables.excepted_transactions)
+        stranded = excepted[excepted["status"] == "stranded"].set_index("transaction")
+        warnings += left_out.of_rights(inputs, "Excepted Transactions", stranded["mw"], "III.C.2.1")
         sent_mw = inputs.locations.spread(elected["source"], elected["mw"])
         served_mw = inputs.locations.spread(elected["sink"], elected["mw"])
         capacity_mw = _less(buses["capacity_mw"], sent_mw)
@@ -35,7 +36,7 @@ def first_stage(inputs: Inputs) -> Allocation:
         transactions.append(excepted)
         sources.append(buses.assign(auction=auction.name, excepted_mw=sent_mw, net_mw=capacity_mw))
         sinks.append(buses.assign(auction=auction.name, excepted_mw=served_mw, net_mw=load_mw))
-        warnings += _excess_warnings(buses, sent_mw, served_mw)
+        warnings += _excess_warnings(inputs, buses, sent_mw, served_mw)
     arr_sources = result_table("arr_sources", *sources)
     arr_sinks = result_table("arr_sinks", *sinks)
     loaded = arr_sinks["load_mw"] + arr_sinks["through_or_out_mw"] > 0
@@ -60,15 +61,10 @@ def capacity_and_load(inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
         load_mw=inputs.load_mw,
         through_or_out_mw=spread(reserved["location"], reserved["mw"]),
     )
-    figures = ["capacity_mw", "load_mw", "through_or_out_mw"]
-    waiting = inputs.awaiting & buses[figures].any(axis=1)
-    if not waiting.any():
-        return buses, []
-    buses.loc[waiting, figures] = 0.0
-    return buses, [
-        f"Only an upgrade that is not yet in service reaches {some(buses.loc[waiting, 'bus'])}, "
-        "so the capacity and load there have no ARRs (III.C.2.2)."
-    ]
+    warnings = list(left_out.of_buses(inputs, buses))
+    absent = inputs.awaiting | inputs.stranded
+    buses.loc[absent, ["capacity_mw", "load_mw", "through_or_out_mw"]] = 0.0
+    return buses, warnings
 
 
 def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
@@ -90,6 +86,7 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
         "right_expired": np.full(len(rows), month > last_month),
         "physical_scheduling": rows["irrevocable_from"] > month,
         "not_elected": ~np.array(elected, dtype=bool),
+        "stranded": inputs.between_islands(rows),
     }
     status = np.select(list(reasons.values()), list(reasons), "elected")
     source_area, area = inputs.areas_at(rows["source"]), inputs.areas_at(rows["sink"])
@@ -105,14 +102,6 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
         status=status,
         arr_mw=np.where(status == "elected", rows["mw"], 0.0),
     )
-
-
-def check_connected(inputs: Inputs, rights: pd.DataFrame, file: str | None) -> None:
-    """Refuses the rows of an input table whose paths the month's network cannot carry."""
-    stranded = rights.index[inputs.locations.between_islands(rights, inputs.month_network.grid())]
-    if len(stranded):
-        cause = f"the source and sink are not in one island in {inputs.month}"
-        raise InputError(Problem(str(file), cause, line_of(row), "sink") for row in stranded)
 
 
 def _less(whole_mw: pd.Series, taken_mw: Floats) -> Floats:
@@ -133,13 +122,18 @@ def _check_one_island(inputs: Inputs, used_mw: Floats) -> None:
         raise InputError(Problem(str(network.file or network.branches), cause))
 
 
-def _excess_warnings(buses: pd.DataFrame, sent_mw: Floats, served_mw: Floats) -> Iterator[str]:
-    for what, over in (
-        ("capacity", sent_mw > buses["capacity_mw"].to_numpy() + 1e-6),
-        ("load", (served_mw > buses["load_mw"].to_numpy() + 1e-6) & ~buses["external"]),
+def _excess_warnings(
+    inputs: Inputs, buses: pd.DataFrame, sent_mw: Floats, served_mw: Floats
+) -> Iterator[str]:
+    connected = ~(inputs.awaiting | inputs.stranded)
+    for what, taken_mw, counted in (
+        ("capacity", sent_mw, connected),
+        ("load", served_mw, connected & ~buses["external"].to_numpy()),
     ):
-        if over.any():
+        excess_mw = pd.Series(taken_mw - buses[f"{what}_mw"].to_numpy(), buses["bus"])
+        excess_mw = excess_mw[counted & (excess_mw.to_numpy() > 1e-6)]
+        if len(excess_mw):
             yield (
-                f"Excepted Transactions exceed the {what} at {some(buses.loc[over, 'bus'])}, "
-                f"which counts as having no other {what} (III.C.2.2)."
+                f"Excepted Transactions exceed the {what} at {left_out.with_mw(excess_mw)}, by the "
+                f"MW shown. Such a bus counts as having no other {what} (III.C.2.2)."
             )

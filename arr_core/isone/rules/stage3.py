@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from arr_core.app.files.layout import line_of
 from arr_core.engine.arrays import some, stack
+from arr_core.engine.errors import InputError, Problem
 from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules import left_out
 from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.prices import path_prices
 from arr_core.isone.rules.proration import overload_warnings, prorate, trail_tables
-from arr_core.isone.rules.stage1 import check_connected
 from arr_core.isone.rules.stage2 import outside_nema
 from arr_core.isone.rules.tables import Result, result_table
 
@@ -32,7 +34,7 @@ def third_stage(inputs: Inputs, auctions: Result, second: Allocation) -> Allocat
         served.append(claimed.named.assign(auction=name, mw=serving.mw.diagonal()))
     tables = trail_tables(3, trails)
     return Allocation(
-        [*_contract_warnings(inputs, claimed.named), *overload_warnings(3, tables)],
+        [*_contract_warnings(inputs, contracts), *overload_warnings(3, tables)],
         after={3: kept},
         contracts=result_table("contracts", contracts),
         contract_load=stack(served, ["auction", "lse", "sink", "mw"]).astype({"mw": float}),
@@ -41,9 +43,17 @@ def third_stage(inputs: Inputs, auctions: Result, second: Allocation) -> Allocat
 
 
 def contract_arrs(inputs: Inputs, contracts: pd.DataFrame) -> Arrs:
-    """III.C.4.3, Step 1: an ARR for each contract in effect."""
+    """III.C.4.3, Step 1: an ARR for each contract in effect.
+
+    A contract between islands of the network as given is refused.
+    """
+    stranded = contracts[contracts["status"] == "stranded"]
+    apart = stranded.index[inputs.month_network.between_given_islands(stranded, inputs.month)]
+    if len(apart):
+        file = inputs.settings.tables.nema_contracts or "nema_contracts"
+        cause = f"the source and sink are not in one island in {inputs.month}"
+        raise InputError(Problem(file, cause, line_of(row), "sink") for row in apart)
     live = contracts[contracts["status"] == "in_effect"]
-    check_connected(inputs, live, inputs.settings.tables.nema_contracts)
     return Arrs.of(inputs, live.assign(kind="nema_contract", mw=live["capped_mw"]))
 
 
@@ -58,14 +68,17 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
     everywhere = inputs.generators.drop_duplicates("generator").set_index("generator")
     location = units["location"].combine_first(everywhere["location"])
     capacity_mw = rows["resource"].map(units["capacity_mw"]).astype(float).fillna(0.0)
+    source = rows["source"].where(rows["source"] != "", rows["resource"].map(location))
     reasons = {
         "not_begun": rows["start"] > month,
         "expired": rows["end"] < month,
         "unconstrained": np.full(len(rows), not settings.nema_constrained),
         "out_of_season": ~rows["season"].isin(["all", settings.season]),
+        "stranded": inputs.between_islands(rows.assign(source=source)),
     }
     status = np.select(list(reasons.values()), list(reasons), "in_effect")
-    entitled_mw = rows["mw"].fillna(rows["percent"] / 100 * capacity_mw) * (status == "in_effect")
+    season_mw = rows["mw"].fillna(rows["percent"] / 100 * capacity_mw)
+    entitled_mw = season_mw * (status == "in_effect")
     peak_mw = rows["holder"].map(inputs.nema_peaks_mw).astype(float).fillna(0.0)
     total_mw = entitled_mw.groupby(rows["holder"]).transform("sum")
     transferred = (rows["transferred_to"] != "") & (rows["transferred_from"] <= month)
@@ -73,16 +86,20 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
         right=rows["holder"] + ": " + rows["resource"],
         lse=rows["holder"],
         holder=rows["transferred_to"].where(transferred, rows["holder"]),
-        source=rows["source"].where(rows["source"] != "", rows["resource"].map(location)),
+        source=source,
         capacity_mw=capacity_mw.where(rows["percent"].notna()),
         status=status,
+        season_mw=season_mw,
         entitled_mw=entitled_mw,
         peak_mw=peak_mw,
         capped_mw=entitled_mw * (peak_mw / total_mw).where(total_mw > peak_mw, 1.0),
     )
 
 
-def _contract_warnings(inputs: Inputs, live: pd.DataFrame) -> Iterator[str]:
+def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str]:
+    stranded = contracts[contracts["status"] == "stranded"].set_index("right")
+    yield from left_out.of_rights(inputs, "NEMA Contracts", stranded["season_mw"], "III.C.4.2")
+    live = contracts[contracts["status"] == "in_effect"]
     if len(unloaded := live.loc[live["peak_mw"] == 0, "lse"].unique()):
         yield (
             f"With no NEMA peak load in {inputs.month}, {some(unloaded)} can have no Stage 3 ARRs "

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from arr_core.app.files.layout import line_of
-from arr_core.engine.arrays import stack
+from arr_core.engine.arrays import Bools, stack
 from arr_core.engine.auction.program import Period
-from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.errors import Unbacked
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import covering, overlapping
 from arr_core.engine.rows import Rows
@@ -76,26 +77,39 @@ def offers_backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> p
     return bids.assign(mw=bids["mw"] * backed.reindex(bids.index, fill_value=1.0))
 
 
-def check_sales(
-    bids: pd.DataFrame, held: pd.DataFrame, auction: Auction, holds: str = "holds"
-) -> None:
-    """Nobody offers more of a path than they hold in every month of the term."""
+def unbacked_offers(
+    inputs: Inputs, auction: Auction, held: pd.DataFrame, holds: str = "holds"
+) -> list[Unbacked]:
+    """The offers of more of a path than the seller holds in every month of the term.
+
+    An offer on a path that is cut off is left out of the auction, and so needs no backing.
+    """
+    bids = inputs.bids[auction.name]
     if not (bids["side"] == "sell").any():
-        return
+        return []
     offers = _offers(bids, held, auction).sort_index()
     offers["so_far_mw"] = offers.groupby(_SELLERS_PATH)["mw"].cumsum()
-    problems = [
-        Problem(
+    excess = offers[offers["so_far_mw"] > offers["held_mw"] + 1e-6]
+    if excess.empty:
+        return []
+    return [
+        Unbacked(
             str(auction.bids),
             f"{offer.bidder} offers {offer.so_far_mw:g} MW from {offer.source} to {offer.sink} "
             f"in '{auction.name}' but {holds} {offer.held_mw:.10g} MW for its term and hours",
             line_of(offer.Index),
             "mw",
         )
-        for offer in offers[offers["so_far_mw"] > offers["held_mw"] + 1e-6].itertuples()
+        for offer in excess[~cut_off(inputs, auction, excess)].itertuples()
     ]
-    if problems:
-        raise InputError(problems)
+
+
+def cut_off(inputs: Inputs, auction: Auction, paths: pd.DataFrame) -> Bools:
+    """The paths whose ends the auction's network does not join in every month of its term."""
+    apart = np.zeros(len(paths), dtype=bool)
+    for network in inputs.term_networks(auction):
+        apart |= network.locations(auction.start).between_islands(paths, network.grid())
+    return apart
 
 
 def _offers(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
