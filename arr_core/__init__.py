@@ -4,6 +4,8 @@
 >>> run = load_study("parameters/isone/study.yaml", month="2004-07").run()
 >>> settlement = run.table("settlement")
 
+`Network`, `clear_auction`, `prorate` and `clear_spot` take DataFrames and need no study.
+
 The names below and `arr_core.notebook` are the public API. Other modules may change.
 """
 
@@ -14,6 +16,9 @@ from typing import TYPE_CHECKING
 from arr_core.engine.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
+    from arr_core.app.core.auction import clear_auction
+    from arr_core.app.core.network import Network
+    from arr_core.app.core.proration import prorate
     from arr_core.app.explore.comparison import Comparison, compare
     from arr_core.app.explore.stakes import Stakes, price_readings
     from arr_core.app.run.folder import open_run
@@ -25,18 +30,24 @@ __all__ = [
     "Comparison",
     "ComputationError",
     "InputError",
+    "Network",
     "Run",
     "Stakes",
     "Study",
+    "clear_auction",
     "compare",
     "load_study",
     "open_run",
     "price_readings",
+    "prorate",
     "review_file",
 ]
 
 # Imported when first used, so that `arr --help` does not wait for pandas.
 _HOMES = {
+    "Network": "app.core.network",
+    "clear_auction": "app.core.auction",
+    "prorate": "app.core.proration",
     "Comparison": "app.explore.comparison",
     "compare": "app.explore.comparison",
     "Stakes": "app.explore.stakes",

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from arr_core.engine.arrays import Bools, Floats, Ints
 from arr_core.engine.network.limits import Limits
+
+CutRule = Literal["one_fraction", "by_impact"]
+FixedOverload = Literal["cut_to_zero", "no_cut"]
 
 _SIDES = 100
 _CELLS = 2_000_000

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from arr_core.app.core.network import Network, network_of_study
 from arr_core.app.run.loading import Loaded, load_files
 from arr_core.app.run.steps import Results
 from arr_core.app.run.writing import write_run
@@ -32,6 +33,11 @@ class Study:
     @property
     def warnings(self) -> tuple[str, ...]:
         return self._loaded.warnings
+
+    @property
+    def network(self) -> Network:
+        """The network of the study's month, with that month's outages, limits and loads."""
+        return network_of_study(self._loaded.inputs, self.month)
 
     def run(self) -> "Run":
         """The study's results. Each step is computed when something first needs it."""

@@ -262,6 +262,10 @@ class Limits:
         """The feasibility test as a table: each exceeded side in its worst case."""
         blocks = self.worst_exceeded(flows_mw, share, margin_mw, held_mw)
         constraints = np.sort(np.concatenate([np.zeros(0, dtype=np.int64), *blocks]))
+        return self.with_flows(constraints, flows_mw, share)
+
+    def with_flows(self, constraints: Ints, flows_mw: Floats, share: float) -> Rows:
+        """The constraints' names, with `flow_mw` and `limit_mw`."""
         return self.describe(constraints).assign(
             flow_mw=self.flow_mw(constraints, flows_mw), limit_mw=self.limit_mw(constraints, share)
         )

@@ -13,6 +13,7 @@ from arr_core.engine.errors import Problem
 from arr_core.engine.network.grid import Grid
 from arr_core.engine.network.limits import Limits
 from arr_core.engine.network.locations import Locations, members, weighted
+from arr_core.engine.network.outages import Outages
 from arr_core.engine.network.topologies import Topology, topology
 from arr_core.engine.periods import Term, covering, throughout
 from arr_core.engine.rows import Rows, positions
@@ -110,6 +111,10 @@ class Network:
     def limits(self) -> Limits:
         """The constraints of the tables as they stand; call `during` first for a term."""
         return self._limits
+
+    def outage_of(self, branches: Ints) -> Outages:
+        """The loss of some branches together, whether or not it is one of the contingencies."""
+        return Outages(self._topology.grid, {"outage": branches}, self._keep_order)
 
     def skipped(self) -> pd.DataFrame:
         """The contingencies that test nothing, and why."""

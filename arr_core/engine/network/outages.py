@@ -167,6 +167,11 @@ class Outages:
             return columns
         return np.add.reduceat(columns, self.starts[:-1], axis=-1)
 
+    def flows_after(self, flows_mw: Floats) -> Floats:
+        """Every branch's flow after each of a few contingencies: branches × contingencies."""
+        factors = self.factors(np.arange(len(flows_mw)))
+        return flows_mw[:, None] + self.by_contingency(factors * flows_mw[self.opened])
+
     def flow_bounds(self, flows_mw: Floats) -> tuple[Floats, Floats]:
         """Proven lowest and highest flow on each branch over all contingencies."""
         if not self.names:

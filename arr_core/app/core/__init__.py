@@ -1,0 +1,1 @@
+"""The public core: the engine, with DataFrames in and out and no study."""

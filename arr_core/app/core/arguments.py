@@ -1,0 +1,112 @@
+"""The arguments of the core's calls, checked by the reader that checks a study's files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from arr_core.app.files.schema import SINK, SOURCE, Column, Schema, mw
+from arr_core.app.files.settings import Section, Share, validate
+from arr_core.app.files.tables import Reader, Table
+from arr_core.app.files.yaml_file import Document
+from arr_core.engine.auction.prices import PriceRule
+from arr_core.engine.cut_search import CutRule, FixedOverload
+from arr_core.engine.errors import InputError, Problem
+
+RIGHTS = Schema("rights", "Rights between locations.", (SOURCE, SINK, mw("mw", "MW of the right")))
+HELD = Schema(
+    "holdings",
+    "Rights held before an auction.",
+    (Column("holder", "text", "Who holds it", ""), *RIGHTS.columns),
+)
+BIDS = Schema(
+    "bids",
+    "Bids to buy rights, and offers to sell those held.",
+    (
+        Column("auction", "text", "The auction, which is the same in every row", ""),
+        Column("bid", "text", "Name of the bid", ""),
+        Column("bidder", "text", "Who bids", ""),
+        Column("side", "choice", "Buy or sell", "buy", choices=("buy", "sell")),
+        SOURCE,
+        SINK,
+        mw("mw", "The most to buy or sell"),
+        Column("price", "number", "$/MW for the whole term: the most to pay, or least to take"),
+    ),
+    ("bid", "auction"),
+)
+# A table's headings are its row 1, as in a file.
+FIRST_ROW = 2
+
+
+class Options(Section):
+    capacity_share: Share = 1.0
+    price_rule: PriceRule = "most_revenue"
+    cut_rule: CutRule = "one_fraction"
+    fixed_overload: FixedOverload = "cut_to_zero"
+
+
+def options(**given: object) -> Options:
+    return validate(Document("", given), Options)
+
+
+class Frames:
+    """The DataFrames of one call. Each is read as a CSV file that has its argument's name."""
+
+    def __init__(self) -> None:
+        self.reader = Reader(Path(), Document("", {}))
+        self._labels: dict[str, pd.Index] = {}
+
+    def hold(self, name: str, frame: object) -> str | None:
+        """Give the reader a frame and return the name of its file, or None if it has no rows."""
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(Problem(name, f"must be a DataFrame, not {type(frame).__name__}"))
+        if frame.columns.nlevels > 1:
+            raise InputError(Problem(name, "must have one level of column names"))
+        if len(frame) == 0:
+            return None
+        self._labels[name] = frame.index
+        text = with_index_columns(frame).to_csv(index=False, lineterminator="\n")
+        self.reader.files.held[name] = text.encode(errors="replace")
+        return name
+
+    def table(self, name: str, frame: object, schema: Schema) -> Table:
+        return self.reader.table(self.hold(name, frame), schema)
+
+    def stop_on_problems(self) -> None:
+        try:
+            self.reader.stop_on_problems()
+        except InputError as error:
+            raise self.located(error) from None
+
+    def located(self, error: InputError) -> InputError:
+        """The error in the caller's terms: an argument's name, and a row's label in its frame."""
+        problems = []
+        for problem in error.problems:
+            cause = problem.cause.replace(" or say so under `headings`", "")
+            labels, position = self._labels.get(problem.file, ()), (problem.row or 0) - FIRST_ROW
+            if 0 <= position < len(labels):
+                cause += f" (at index {labels[position]})"
+            file = problem.file if problem.row else problem.file.removeprefix("network.")
+            problems.append(replace(problem, file=file, cause=cause))
+        return InputError(problems)
+
+    @property
+    def warnings(self) -> list[str]:
+        texts = dict.fromkeys(self.reader.warnings)
+        return [text.replace(" or say so under `headings`", "") for text in texts]
+
+
+def with_index_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index is a column of the table. Any other index is not."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(named) if named else frame
+
+
+def read_rights(frames: Frames, name: str, rights: object, locations: pd.Index) -> Table:
+    """Rights may have any other columns, and may begin and end at one location, as ARRs can."""
+    if isinstance(rights, pd.DataFrame) and set(RIGHTS.names) <= set(rights.columns):
+        rights = rights[RIGHTS.names].rename_axis(index=[None] * rights.index.nlevels)
+    table = frames.table(name, rights, RIGHTS)
+    table.known("source", locations, "location")
+    table.known("sink", locations, "location")
+    return table

@@ -1,0 +1,45 @@
+"""How the core's objects show in a notebook: as tables, with a text form that nbval compares."""
+
+from collections.abc import Iterable
+from html import escape
+
+import pandas as pd
+
+from arr_core.app.core.arguments import with_index_columns
+from arr_core.app.core.diagram import Diagram
+from arr_core.app.report.display import fragments, image
+from arr_core.app.report.exhibit import Exhibit
+
+_MOST_ROWS = 12
+
+
+def table_view(title: str, table: pd.DataFrame, attribute: str) -> Exhibit:
+    """A table's first rows, headed by the names that code uses for its columns."""
+    shown = with_index_columns(table.head(_MOST_ROWS)).rename(columns=str)
+    shown = shown.loc[:, ~shown.columns.duplicated()]
+    note = ""
+    if len(table) > len(shown):
+        note = f"The first {len(shown)} of {len(table):,} rows are shown; {attribute} has all."
+    columns = {name: name for name in shown}
+    return Exhibit(
+        title=title, section="", units="", source="", table=shown, columns=columns, note=note
+    )
+
+
+def as_text(views: Iterable[Exhibit], warnings: Iterable[str]) -> str:
+    return "\n\n".join([*map(str, views), *(f"Warning: {text}" for text in warnings)])
+
+
+def as_html(
+    views: Iterable[Exhibit], warnings: Iterable[str], diagram: Diagram | None = None
+) -> str:
+    parts = []
+    for view in views:
+        parts.append(f"<p><strong>{escape(view.title)}</strong></p>")
+        if diagram:
+            source = image(diagram.picture.png)
+            parts.append(f'<img alt="The network" width="{diagram.pixels}" src="{source}">')
+        parts.append(str(fragments().body(view)))
+    parts += [f"<p><em>Warning: {escape(text)}</em></p>" for text in warnings]
+    # JupyterLab typesets the text between two dollar signs, except inside this class.
+    return f'<div class="mathjax_ignore tex2jax_ignore">{"".join(parts)}</div>'
