@@ -14,7 +14,6 @@ from statistics import median
 from arr_core import load_study
 from arr_core.app.bundled import PARAMETERS
 from arr_core.app.run.stored_tables import write_tables
-from arr_core.engine.auction import solved
 from arr_core.engine.network import topologies
 from benchmarks.bare_lp import bare_optimum
 from benchmarks.secure_optimum import pypsa_optimum
@@ -92,7 +91,6 @@ def against_pypsa(folder: Path) -> None:
     alone, pairs = apart(product, study, False, True), []
     for _ in range(1 + _PYPSA_TURNS):
         topologies.forget()
-        solved.forget()
         run = load_study(study).run()
         auction, ours = timed(partial(run.step, "auctions"))
         value, theirs = pypsa_optimum(run.inputs.network, run.inputs.bids["monthly"])

@@ -12,7 +12,6 @@ from arr_core.app.explore.explorer import Explorer
 from arr_core.app.explore.sweep import settle_all
 from arr_core.app.explore.sweep_file import Scenario
 from arr_core.app.run.results import loaded
-from arr_core.engine.auction import solved
 from arr_core.engine.network import topologies
 from benchmarks.studies import isone_study
 from benchmarks.timing import line, timed
@@ -78,7 +77,6 @@ def what_ifs(folder: Path) -> None:
     for name, (ours, seconds) in warm.items():
         reuse.forget()
         topologies.forget()
-        solved.forget()
         theirs, cold = timed(work[name])
         assert ours.equals(theirs)
         line(f"ACTIVSg2000, {name}", seconds, "cold start", cold, "")

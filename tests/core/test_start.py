@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study
-from arr_core.app import reuse
-from arr_core.engine.auction import optimum, simplex, solved, start
+from arr_core.engine.auction import optimum, simplex, start
 from arr_core.engine.errors import ComputationError
 from arr_core.engine.network import grid, topologies
 from tests import reference
@@ -30,7 +29,6 @@ def force(monkeypatch, closed="solve"):
     monkeypatch.setattr(optimum, "finish", simplex.finish)
     monkeypatch.setattr(optimum, closed, refuse)
     monkeypatch.setattr(simplex, "_SPARE_BIDS", 1)
-    solved.forget()
 
 
 def cleared(study):
@@ -67,8 +65,6 @@ def test_every_route_gives_the_same_digits(tmp_path, monkeypatch, seed):
     assert_same(without, small)
     force(monkeypatch)
     assert_same(cleared(study), without, exact=True)
-    # From the auctions just solved.
-    assert_same(cleared(study), without, exact=True)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -81,50 +77,10 @@ def test_a_bad_guess_costs_only_time(tmp_path, monkeypatch, seed):
     assert_same(cleared(study), expected)
 
 
-def test_an_outage_scenario_starts_from_the_study_and_equals_a_cold_run(tmp_path, monkeypatch):
-    study, seeds = random_study(tmp_path, 2), []
-    scenario = study.change([{"take_out": "L3"}])
-    force(monkeypatch)
-    monkeypatch.setattr(solved, "nearest", lambda _: None)
-    cold = cleared(scenario)
-    monkeypatch.undo()
-    force(monkeypatch)
-    cleared(study)
-    reuse.forget()
-
-    def first_order(program, seed=None):
-        seeds.append(seed)
-        return start.first_order(program, seed)
-
-    monkeypatch.setattr(optimum, "first_order", first_order)
-    assert_same(cleared(scenario), cold, exact=True)
-    assert len(seeds) == 2
-    assert all(seed.shadow_prices.any() for seed in seeds)
-
-
 @pytest.mark.parametrize("case", ["isone_five_bus", "tcc_section_9_9"])
-def test_rounds_counterfactuals_and_quotes_start_from_earlier_auctions(monkeypatch, case):
-    study, seeded = load_study(CASES / case / "study.yaml"), []
-    run = study.run()
-    bid = run.table("awards").iloc[0]
-
-    def quoted(run):
-        terms = {"round": bid["round"]} if "round" in bid else {}
-        return run.quote(bid.auction, bid.source, bid.sink, mw=5, price=1_000, **terms).table
-
-    def first_order(program, seed=None):
-        seeded.append(seed is not None)
-        return start.first_order(program, seed)
-
-    expected = quoted(run)
+def test_the_cases_clear_the_same_from_a_start(monkeypatch, case):
     force(monkeypatch)
-    reuse.forget()
-    monkeypatch.setattr(optimum, "first_order", first_order)
-    assert_matches_case((run := study.run()).tables, CASES / case)
-    assert sum(seeded) >= 4  # four later rounds; or two auctions without each upgrade
-    seeded.clear()
-    pd.testing.assert_frame_equal(quoted(run), expected, rtol=0, atol=1e-6)
-    assert any(seeded)
+    assert_matches_case(load_study(CASES / case / "study.yaml").run().tables, CASES / case)
 
 
 def test_the_steps_find_the_constraints_that_bind(tmp_path, monkeypatch):
@@ -162,8 +118,8 @@ def test_the_steps_go_on_while_an_overload_exceeds_a_usual_bid(tmp_path, monkeyp
 
 
 def test_a_guess_that_promises_too_much_ends_at_the_optimum(tmp_path, monkeypatch):
-    def first_order(program, seed=None):
-        guess = start.first_order(program, seed)
+    def first_order(program):
+        guess = start.first_order(program)
         return replace(guess, awards_mw=np.where(program.value > 0, program.most_mw, 0.0))
 
     study = random_study(tmp_path, 4)

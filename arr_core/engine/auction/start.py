@@ -58,11 +58,6 @@ class _Watch:
     def _angles(self, awards_mw: Floats) -> Floats:
         return self._grid.angles(self._period.locations.weights @ (self._sends @ awards_mw))
 
-    def begin(self, constraints: Ints, shadow: Floats) -> None:
-        self._at = np.flatnonzero(np.isin(self._listed, constraints))
-        order = np.argsort(constraints)
-        self.shadow = shadow[order][np.searchsorted(constraints[order], self._listed[self._at])]
-
     def renew(self, awards_mw: Floats) -> None:
         """Keep the constraints with a price, and add each loaded side's worst case."""
         used_mw = self._both_ways(self._grid.flow_matrix @ self._angles(awards_mw))
@@ -89,8 +84,8 @@ class _Watch:
         return self._charges @ self._period.locations.average(at_bus)
 
 
-def first_order(program: Program, seed: Guess | None = None) -> Guess:
-    """From a seed, or else from half of every bid with a positive value."""
+def first_order(program: Program) -> Guess:
+    """The steps begin from half of every bid with a positive value."""
     span_mw, random = program.most_mw - program.least_mw, np.random.default_rng(0)
     draws = np.sqrt(span_mw)[:, None] * random.choice([-1.0, 1.0], (len(span_mw), _SAMPLES))
     ends = np.cumsum([0, *(len(period.locations.names) for period in program.periods)])
@@ -99,18 +94,12 @@ def first_order(program: Program, seed: Guess | None = None) -> Guess:
         for period, first, last in zip(program.periods, ends, ends[1:], strict=False)
     ]
     awards_mw = program.least_mw + span_mw * (program.value > 0) / 2
-    if seed is not None:
-        awards_mw, left = seed.awards_mw, seed.shadow_prices
-        for watch, constraints in zip(watches, seed.constraints, strict=True):
-            own, left = np.split(left, [len(constraints)])
-            watch.begin(constraints, own)
     for done in range(_MOST_ROUNDS + 1):
         for watch in watches:
             watch.renew(awards_mw)
         shadow = np.concatenate([watch.shadow for watch in watches])
         # Until the second round, many rows that matter have not been seen.
-        settled = (seed is not None and shadow.any()) or done > 1
-        if done == _MOST_ROUNDS or (settled and _good_enough(program, watches, awards_mw)):
+        if done == _MOST_ROUNDS or (done > 1 and _good_enough(program, watches, awards_mw)):
             break
         awards_mw = _steps(program, watches, awards_mw, _norm(watches, span_mw, draws[:, 0]))
     if not np.isfinite(np.r_[awards_mw, shadow]).all():
@@ -155,8 +144,8 @@ def _norm(watches: list[_Watch], span_mw: Floats, awards_mw: Floats) -> float:
 def _good_enough(program: Program, watches: list[_Watch], awards_mw: Floats) -> bool:
     """The error is the dollars of the duality gap and of overloads, as a share of those billed.
 
-    An overload of more than a usual bid must go too, however cheap: an outage leaves a few after a
-    seed, and the bids near the margin could not relieve them.
+    An overload of more than a usual bid must go too, however cheap, since the bids near the
+    margin could not relieve it.
     """
     surplus = _surplus(program, watches)
     best_mw = np.where(surplus > 0, program.most_mw, program.least_mw)
