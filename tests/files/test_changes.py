@@ -118,8 +118,10 @@ def bids(**keys):
             bids(where={"bid": "M1"}, set={"sink": "NEMO"}),
             ".set.sink: unknown location 'NEMO' (did you mean NEMA?) (monthly_bids.csv, row 2)",
         ),
-        (bids(add=NEW_BID), ".add.0: needs an 'auction' that has a bids table"),
-        (bids(add=NEW_BID | {"auction": "x"}), ".add.0: needs an 'auction' that has a bids table"),
+        (bids(add=NEW_BID), ".add.0: needs an 'auction', to say where the row goes"),
+        (bids(add=NEW_BID | {"auction": "x"}), ".add.0.auction: unknown auction 'x'"),
+        (bids(set={"auction": "anual"}), ".set.auction: unknown auction 'anual' (did you mean"),
+        (bids(set={"mw": 1, "Quantity": 2}), ".set.Quantity: this and mw are one column"),
         (bids(add={"auction": "annual", "bid": "x"}), ".add.0: the row needs bidder, source, sink"),
         (
             bids(add=NEW_BID | {"auction": "monthly", "bid": "M1"}),
@@ -153,7 +155,22 @@ def test_a_file_cites_the_line_of_its_change(base, problems):
     ]
 
 
-def test_auctions_that_share_every_row_cannot_change_alone(base):
+def test_one_of_two_auctions_that_share_every_row_changes_alone(base):
     study = load_study(base, overrides={"auctions.monthly.bids": "annual_bids.csv"})
-    with pytest.raises(InputError, match=r"annual and monthly share every row of annual_bids\.csv"):
-        study.change([bids(where={"auction": "annual"}, scale={"mw": 2})])
+    changed = study.change([bids(where={"auction": "annual"}, scale={"mw": 2})])
+    in_file_mw = pd.read_csv(base.with_name("annual_bids.csv"))["mw"].sum()
+    totals = changed.table("bids").groupby("auction")["mw"].sum().to_dict()
+    assert totals == {"annual": 2 * in_file_mw, "monthly": in_file_mw}
+
+
+def test_a_column_answers_to_its_synonyms_and_the_studys_own_heading(base):
+    study = load_study(base, overrides={"headings": {"bids": {"Wanted": "mw"}}})
+    changes = [bids(where={"Bid ID": "M1"}, scale={name: 2}) for name in ("Wanted", "Quantity")]
+    before, after = (s.table("bids").set_index("bid")["mw"] for s in (study, study.change(changes)))
+    assert (after / before)[after != before].to_dict() == {"M1": 4}
+
+
+def test_a_row_moves_to_another_auction(base):
+    moved = load_study(base).change([bids(where={"bid": "M1"}, set={"auction": "annual"})])
+    assert moved.table("bids").query("bid == 'M1'")["auction"].tolist() == ["annual"]
+    assert moved.run().table("awards").query("bid == 'M1'")["auction"].tolist() == ["annual"]

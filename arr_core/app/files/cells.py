@@ -45,9 +45,11 @@ _SHORT_CHOICES = {
     "off": ("off_peak",),
 }
 _EITHER_MARK = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+# A number's thousands are all parted by the same sign, so the comma in 1 200,000 is a decimal mark.
 _NUMBER = {
     point: re.compile(
-        rf"([0-9]*|[1-9][0-9]{{0,2}}([{group} '][0-9]{{3}})+)([{point}][0-9]*)?([eE][-+]?[0-9]+)?"
+        rf"([0-9]*|[1-9][0-9]{{0,2}}(?P<sign>[{group} '])[0-9]{{3}}((?P=sign)[0-9]{{3}})*)"
+        rf"([{point}][0-9]*)?([eE][-+]?[0-9]+)?"
     )
     for point, group in (".,", ",.")
 }

@@ -9,7 +9,7 @@ from typing import Any
 
 from arr_core.app.files import limits
 from arr_core.app.files.yaml_file import Document, Key, Yaml, read_document
-from arr_core.engine.errors import InputError
+from arr_core.engine.errors import InputError, Problem
 
 
 class Written(str):
@@ -22,8 +22,6 @@ def read_study_file(path: Path, overrides: Mapping[str, object]) -> Document:
     """The study with each overlay merged in. Its `folder` is that of the last file in the chain,
     so a scenario's files have the same names as its base's."""
     *overlays, (_, document) = _chain(path)
-    if overlays:
-        document.before = deepcopy(document.data)
     for overlay_path, overlay in reversed(overlays):
         overlay.data = _written_in(overlay.data, overlay_path.parent, document.folder)
         _lay(document, overlay)
@@ -35,10 +33,18 @@ def read_study_file(path: Path, overrides: Mapping[str, object]) -> Document:
 
 def override(document: Document, dotted: Mapping[str, object]) -> None:
     """Set dotted keys, as a change to the study that the document describes."""
-    if dotted and document.before is None:
+    if dotted:
+        with changing_keys(document):
+            document.override(dotted)
+
+
+@contextmanager
+def changing_keys(document: Document) -> Iterator[None]:
+    """For any edit by which a scenario departs from the study's keys."""
+    if document.before is None:
         document.before = deepcopy(document.data)
-    with _noting_removed_auctions(document):
-        document.override(dotted)
+    with _noting_removed_auctions(document), _guarding_replaced_tables(document):
+        yield
 
 
 @contextmanager
@@ -64,6 +70,28 @@ def _noting_removed_auctions(document: Document) -> Iterator[None]:
         document.data["removed_auctions"] = removed or None
 
 
+@contextmanager
+def _guarding_replaced_tables(document: Document) -> Iterator[None]:
+    """Refuses a new file for a table that an earlier change replaces, since it would go unread."""
+    before = set(_files_of_replaced_tables(document))
+    yield
+    for table, file in _files_of_replaced_tables(document):
+        if (table, file) not in before:
+            cause = f"an earlier change replaces every row of {table}; add this file's rows there"
+            raise InputError(Problem(file, cause))
+
+
+def _files_of_replaced_tables(document: Document) -> Iterator[tuple[str, str]]:
+    changes = document.data.get("changes")
+    sections = [document.data.get("network"), document.data.get("tables"), *_auctions(document)]
+    for change in changes if isinstance(changes, list) else ():
+        if isinstance(change, dict) and change.get("replace"):
+            table = str(change.get("table"))
+            for section in sections:
+                if isinstance(section, dict) and section.get(table):
+                    yield table, str(section[table])
+
+
 def _auctions(document: Document) -> list[Yaml]:
     auctions = document.data.get("auctions")
     return [a for a in auctions if _all_named([a])] if isinstance(auctions, list) else []
@@ -77,6 +105,13 @@ def add_changes(document: Document, source: Document) -> None:
     document.data["changes"] = changes = document.data.get("changes") or []
     for position, change in enumerate(source.data.get("changes") or []):
         document.put(("changes", len(changes)), change, source, ("changes", position))
+
+
+def put_change_first(document: Document, change: Yaml) -> None:
+    later = Document(document.file, {"changes": document.data.pop("changes", None)})
+    later.places.update(document.places)
+    add_changes(document, Document("", {"changes": [change]}))
+    add_changes(document, later)
 
 
 def _chain(path: Path) -> list[tuple[Path, Document]]:
@@ -108,7 +143,7 @@ def _lay(document: Document, overlay: Document) -> None:
     dotted = overlay.data.get("set") or {}
     if not isinstance(dotted, dict):
         raise InputError(overlay.problem(("set",), "must hold dotted keys and values"))
-    with _noting_removed_auctions(document):
+    with changing_keys(document):
         for name, value in overlay.data.items():
             if name not in ("set", "changes"):
                 _merge(document, document.data.get(name), (name,), value, overlay, (name,))

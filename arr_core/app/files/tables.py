@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from arr_core.app.files import limits
+from arr_core.app.files.cells import squash
 from arr_core.app.files.changes import Editor
 from arr_core.app.files.forms import (
     SHARED,
@@ -122,7 +123,7 @@ class Reader:
             return Form(placed(table.rows, table.file), {WHOLE_STUDY: table.file}, (), table.given)
 
         def read(file: str, removed: Iterable[RemovedAuction]) -> Form:
-            other = self._read(file, schema)
+            other = self._read(file, schema, replaces=True)
             return form_of(replace(other, rows=without_auctions(other.rows, schema, removed)))
 
         editor = self._editor_of([table], schema)
@@ -145,11 +146,15 @@ class Reader:
         """
 
         def read(file: str, removed: Iterable[RemovedAuction]) -> Form:
-            shared = dict.fromkeys(files, file)
-            return _form(self._files_of(schema, shared, removed, mixed), shared, schema, mixed)
+            table = self._read(file, schema, replaces=True)
+            table = _shared_by(files, table, schema, removed, mixed)
+            return _form({file: table}, dict.fromkeys(files, file), schema, mixed)
 
-        given = self._files_of(schema, files, self.removed, mixed)
-        editor = self._editor_of(given.values(), schema)
+        given = {}
+        for file in dict.fromkeys(files.values()):
+            users = [name for name in files if files[name] == file]
+            given[file] = _shared_by(users, self._read(file, schema), schema, self.removed, mixed)
+        editor = self._editor_of(given.values(), schema) if files else None
         if editor:
             form = editor.apply(_form(given, files, schema, mixed), schema, read)
             tables = {
@@ -157,8 +162,9 @@ class Reader:
                 for name, file in form.files.items()
             }
             # Two rows of a mixed file may meet in one auction, which its market has to judge.
+            within = replace(schema, key=tuple(name for name in schema.key if name != "auction"))
             for table in () if mixed else tables.values():
-                _check_keys(table, schema)
+                _check_keys(table, within)
             written = {file: form.as_written(file, schema) for file in form.files.values()}
         else:
             tables = {
@@ -169,26 +175,6 @@ class Reader:
         for file, rows in written.items():
             self._warn_of_doubts(file, rows, schema)
         self.checked[schema.name] = schema, list(tables.values())
-        return tables
-
-    def _files_of(
-        self,
-        schema: Schema,
-        files: Mapping[str, str | None],
-        removed: Iterable[RemovedAuction],
-        mixed: bool,
-    ) -> dict[str | None, Table]:
-        """Each of the auctions' files, read once."""
-        tables = {}
-        for file in dict.fromkeys(files.values()):
-            table = self._read(file, schema)
-            table = replace(table, rows=without_auctions(table.rows, schema, removed))
-            users = [name for name in files if files[name] == file]
-            table.known("auction", users, "auction for this file")
-            unnamed = table.rows["auction"] == ""
-            if not mixed and not unnamed.all():
-                table.refuse(unnamed, "auction", "a value is required, since other rows have one")
-            tables[file] = table
         return tables
 
     def _editor_of(self, tables: Collection[Table], schema: Schema) -> Editor | None:
@@ -237,12 +223,17 @@ class Reader:
                 for problem in _first_problems(list(group))
             )
 
-    def _read(self, file: str | None, schema: Schema) -> Table:
+    def _read(self, file: str | None, schema: Schema, replaces: bool = False) -> Table:
+        """In a file that `replaces` a table, our column names outrank the study's `headings`."""
         if file is None:
             return Table(schema.name, no_rows(schema), self.problems)
         parse = parse_once if self.files.shared else parse_table
+        own = self.headings.get(schema.name, {})
+        if replaces:
+            ours = set(map(squash, schema.names))
+            own = {theirs: own[theirs] for theirs in own if squash(theirs) not in ours}
         try:
-            naming = Naming(tuple(self.headings.get(schema.name, {}).items()), file in self.literal)
+            naming = Naming(tuple(own.items()), file in self.literal)
             parsed = parse(self.files.read(split_sheet(file)[0]), file, schema, naming)
         except InputError as error:
             self.problems.extend(error.problems)
@@ -256,6 +247,22 @@ class Reader:
         _check_keys(table, schema)
         self.read_from_files[file, schema.name] = table, schema
         return table
+
+
+def _shared_by(
+    auctions: Collection[str],
+    table: Table,
+    schema: Schema,
+    removed: Iterable[RemovedAuction],
+    mixed: bool,
+) -> Table:
+    """The file of some auctions, less the rows of those removed, with its `auction` checked."""
+    table = replace(table, rows=without_auctions(table.rows, schema, removed))
+    table.known("auction", auctions, "auction for this file")
+    unnamed = table.rows["auction"] == ""
+    if not mixed and not unnamed.all():
+        table.refuse(unnamed, "auction", "a value is required, since other rows have one")
+    return table
 
 
 def _form(

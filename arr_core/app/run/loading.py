@@ -14,9 +14,9 @@ import yaml
 
 from arr_core.app.files.base_study import base_of, with_base
 from arr_core.app.files.changes import Editor
-from arr_core.app.files.frames import hold_frames
+from arr_core.app.files.frames import hold_frames, replace_with_frames
 from arr_core.app.files.headings import heading_faults
-from arr_core.app.files.overlays import add_changes, override, read_study_file
+from arr_core.app.files.overlays import add_changes, changing_keys, override, read_study_file
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.settings import (
     FORMAT,
@@ -72,7 +72,13 @@ def load_path(
 ) -> Loaded:
     """A `lenient` load takes what an earlier release took, so that its folders open."""
     document = _in_month(read_study_file(path, overrides or {}), month)
-    held = hold_frames(document, _resolve(document).settings, frames) if frames else {}
+    held = {}
+    if frames:
+        model = _resolve(document).settings
+        held = hold_frames(document, model, frames)
+        if document.before is not None:  # the frames are the study's own, and so its base's too
+            with suppress(InputError):
+                held |= hold_frames(Document(document.file, document.before), model, frames)
     return _load(document, Files(document.folder, held), lenient)
 
 
@@ -98,6 +104,19 @@ def load_files(
     listed = [changes] if isinstance(changes, Mapping | str) else list(changes)
     add_changes(document, Document("", {"changes": listed}))
     return _load(document, Files(folder, dict(files), shared=True))
+
+
+def files_with_frames(study: Loaded, frames: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
+    """A study's `files`, with a change for each table that a frame replaces."""
+    document = parse_document(study.files[STUDY_FILE], f"resolved {STUDY_FILE}")
+    tables = {name: frame for name, frame in frames.items() if name in study.tables}
+    files = study.files | replace_with_frames(document, study.tables, tables, study.files)
+    # What is left is named by its key, as `day_ahead` is, or is a mistake.
+    others = {name: frame for name, frame in frames.items() if name not in tables}
+    with changing_keys(document):
+        files |= hold_frames(document, study.market.settings, others, files)
+    settings = with_base(document, validate(document, study.market.settings), Files(None, files))
+    return stored_files(Files(None, files), settings)
 
 
 def checked_study(

@@ -7,9 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from arr_core.app.core.network import Network, network_of_study
-from arr_core.app.run.loading import Loaded, load_files
-from arr_core.app.run.steps import Results
+from arr_core.app.files.frames import as_frame
+from arr_core.app.run.loading import Loaded, files_with_frames, load_files
+from arr_core.app.run.steps import Results, Tables, known
 from arr_core.app.run.writing import write_run
+from arr_core.engine.arrays import text_as_objects
 
 
 class Study:
@@ -38,6 +40,20 @@ class Study:
     def network(self) -> Network:
         """The network of the study's month, with that month's outages, limits and loads."""
         return network_of_study(self._loaded.inputs, self.month)
+    def tables(self) -> Tables:
+        """A copy of every input table that has rows, as `table` gives it."""
+        parts = {name: found[1] for name, found in self._loaded.tables.items()}
+        filled = [name for name in parts if any(len(part.rows) for part in parts[name])]
+        return Tables({name: self.table(name) for name in filled})
+
+    @text_as_objects()
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of one input table, as checked and after the study's changes.
+
+        One that belongs to auctions has a row for each auction that it applies to. One that the
+        study leaves out has its columns and no rows.
+        """
+        return as_frame(*self._loaded.tables[known(name, self._loaded.tables, "table")])
 
     def run(self) -> "Run":
         """The study's results. Each step is computed when something first needs it."""
@@ -49,13 +65,17 @@ class Study:
         *,
         month: str | None = None,
         overrides: Mapping[str, object] | None = None,
+        tables: Mapping[str, pd.DataFrame] | None = None,
     ) -> "Study":
         """A scenario: a new, checked study. This one stays as it is.
 
         `changes` are the entries of a scenario file's `changes`, such as
-        `[{"take_out": "A-D"}, {"scale_load": 1.03}]`. The rest is as in `load_study`.
+        `[{"take_out": "A-D"}, {"scale_load": 1.03}]`. Each of `tables` replaces the table of
+        its name whole, before the `changes` are made. The rest is as in `load_study`.
         """
         files, folder = self._loaded.files, self._loaded.folder
+        if tables:
+            files = files_with_frames(self._loaded, tables)
         return Study(load_files(files, changes, month=month, overrides=overrides, folder=folder))
 
     def __repr__(self) -> str:

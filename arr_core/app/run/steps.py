@@ -126,7 +126,9 @@ class Results:
     ) -> Exhibit:
         """What one more bid would get, its path's price, and the constraints behind that price.
 
-        A TCC bid's `terms` are its round, start, end and hours.
+        It is the study with that bid added, cleared as far as that auction. `terms` may give the
+        `bidder`, and a TCC bid's `round`, `start`, `end` and `hours`; by default it is for the
+        whole term, in the first round. The result has `awarded_mw`, `price` and `others()`.
         """
         if self._market.quote is None:
             cause = f"{self._study.settings.market} has no paths to bid on"

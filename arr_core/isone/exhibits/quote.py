@@ -1,20 +1,27 @@
 """One more bid in an FTR auction."""
 
-from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.quote import QUOTE, AddedBid, Quote, quote_exhibit
 from arr_core.app.run.results import Run
-from arr_core.app.verify.quote import QUOTE, quote_exhibit
 from arr_core.engine.errors import InputError, Problem
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.exhibits.stored import priced_stretches
 
 
-def quote(run: Run, auction: str, **bid: str | float) -> Exhibit:
-    """`bid` has source, sink, mw and price."""
-    chosen = {a.name: a for a in run.inputs.needed if a.bids}
-    if auction not in chosen:
-        cause = f"'{auction}' is not among the month's auctions with bids: {', '.join(chosen)}"
+def quote(run: Run, auction: str, **terms: str | float) -> Quote:
+    """`terms` has source, sink, mw and price, and may have the bidder."""
+    with_bids = {a.name: a for a in run.inputs.needed if a.bids}
+    if auction not in with_bids:
+        cause = f"'{auction}' is not among the month's auctions with bids: {', '.join(with_bids)}"
         raise InputError(Problem("quote", cause))
-    row = bid | {"auction": auction, "bid": QUOTE, "bidder": QUOTE}
-    again = run.study.change([{"table": "bids", "add": [row]}]).run()
-    award = next(of_auction(again, "awards", auction).query("bid == @QUOTE").itertuples())
-    return quote_exhibit(award, priced_stretches(again, chosen[auction]), "III.7")
+    chosen, names = with_bids[auction], [a.name for a in run.inputs.settings.auctions]
+    # An FTR auction sells one term and class, so a bid can only repeat them.
+    for name, own in (("start", chosen.start), ("end", chosen.end), ("hours", chosen.hours)):
+        if terms.pop(name, own) != own:
+            raise InputError(Problem(f"quote, {name}", f"can only be {own} in '{auction}'"))
+    row = {"bidder": QUOTE} | terms | {"auction": auction, "bid": QUOTE}
+    bid = AddedBid(run, auction, [{"table": "bids", "add": [row]}])
+    again = bid.cleared(bid.removing("bids", "auction", names[names.index(auction) + 1 :]))
+    awards = of_auction(again, "awards", auction)
+    award = next(awards[awards["bid"] == QUOTE].itertuples())
+    note = f"The bid is for {chosen.term}."
+    return quote_exhibit(bid, award, priced_stretches(again, chosen), "III.7", note)

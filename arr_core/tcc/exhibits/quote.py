@@ -2,29 +2,40 @@
 
 from itertools import compress
 
-from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.run.quote import QUOTE, AddedBid, Change, Quote, quote_exhibit
 from arr_core.app.run.results import Run
-from arr_core.app.verify.quote import QUOTE, quote_exhibit
 from arr_core.engine.errors import InputError, Problem
 from arr_core.tcc.checks.replay import Replay
 
 
-def quote(run: Run, auction: str, **bid: str | float) -> Exhibit:
-    """`bid` has source, sink, mw and price. Its round, start, end and hours are by default those
-    of the auction's first bid."""
-    awards = run.table("awards")
-    if auction not in set(awards["auction"]):
-        names = ", ".join(awards["auction"].unique())
-        raise InputError(Problem("quote", f"'{auction}' is not among the auctions held: {names}"))
-    first = awards[awards["auction"] == auction].iloc[0]
-    row = dict(first[["round", "start", "end", "hours"]]) | bid
-    row |= {"auction": auction, "bid": QUOTE, "bidder": QUOTE}
-    changes = [{"table": "bids", "add": [row]}]
-    if len(run.inputs.participants):
-        buyer = {"participant": QUOTE, "credit_limit_usd": 1e12}
+def quote(run: Run, auction: str, **terms: str | float) -> Quote:
+    """`terms` has source, sink, mw and price, and may have the bidder, round, term and hours.
+
+    By default a new bidder with no credit limit bids for the whole term, in the first round.
+    """
+    names = list(run.inputs.auctions)
+    if auction not in names:
+        cause = f"'{auction}' is not among the auctions held: {', '.join(names)}"
+        raise InputError(Problem("quote", cause))
+    chosen = run.inputs.auctions[auction]
+    defaults = {"bidder": QUOTE, "round": "1a", "end": chosen.term.end, "hours": chosen.classes[0]}
+    row = defaults | terms | {"auction": auction, "bid": QUOTE}
+    changes: list[Change] = [{"table": "bids", "add": [row]}]
+    if row["bidder"] == QUOTE and len(run.inputs.participants):
+        buyer = {"participant": QUOTE, "credit_limit_usd": None}
         changes.append({"table": "participants", "add": [buyer]})
-    replay = Replay(run.study.change(changes).run())
-    award = next(replay.table("awards").query("bid == @QUOTE").itertuples())
+    bid, later = AddedBid(run, auction, changes), names[names.index(auction) + 1 :]
+    replay = Replay(
+        bid.cleared(
+            bid.removing("bids", "auction", later)
+            + bid.removing("offers", "auction", later)
+            + bid.removing("trades", "after", [auction, *later])
+        )
+    )
+    awards, audit = replay.table("awards"), replay.table("audit")
+    award = next(awards[awards["bid"] == QUOTE].itertuples(), None)
+    if award is None or award.sequence not in replay.held_rounds:
+        raise InputError(Problem("quote, round", f"round {row['round']} is not held (section 9.1)"))
     posed = replay.posed(award.sequence)
     covered = posed.covers[:, (posed.orders["bid"] == QUOTE).argmax()]
     periods = []
@@ -32,4 +43,8 @@ def quote(run: Run, auction: str, **bid: str | float) -> Exhibit:
         rows = period.constraints
         rows = rows.assign(constraint=rows["constraint"] + ", " + rows["period"])
         periods.append((rows, period.resolver, period.locations))
-    return quote_exhibit(award, periods, "9.5")
+    hours = award.hours.replace("_", "-")
+    note = f"The bid is for {award.start} to {award.end}, {hours} hours, in round {award.round}."
+    for reason in audit.loc[(audit["bid"] == QUOTE) & (audit["status"] != "accepted"), "reason"]:
+        note += f" It is not accepted. {reason}."
+    return quote_exhibit(bid, award, periods, "9.5", note)

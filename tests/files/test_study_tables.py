@@ -1,0 +1,164 @@
+"""A study's inputs as DataFrames, and frames and removed auctions as changes."""
+
+import pandas as pd
+import pytest
+
+from arr_core import InputError, load_study, open_run
+from tests.support import CASES, ROOT, arr_here, public
+
+SHIPPED = ROOT / "parameters"
+STUDIES = [
+    SHIPPED / "isone" / "study.yaml",
+    SHIPPED / "nyiso_tcc" / "study.yaml",
+    SHIPPED / "nyiso_icap" / "study.yaml",
+    SHIPPED / "nyiso_icap" / "outlook.yaml",
+    SHIPPED / "portfolio" / "study.yaml",
+]
+
+
+def upside_down(study):
+    """The study's tables, in an order that makes each a real replacement."""
+    return {name: table[::-1] for name, table in study.tables.items()}
+
+
+def assert_same_rows(one, other):
+    assert list(one) == list(other)
+    for name, table in one.items():
+        by_value = (t.sort_values(list(t), ignore_index=True) for t in (table, other[name]))
+        pd.testing.assert_frame_equal(*by_value, obj=name)
+
+
+@pytest.mark.parametrize("path", STUDIES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_studys_own_tables_given_back_change_nothing(path):
+    study = load_study(path)
+    assert study.change(tables=study.tables)._loaded.files == study._loaded.files
+    assert_same_rows(study.change(tables=upside_down(study)).tables, study.tables)
+
+
+@pytest.mark.parametrize("file", ["pm_frankenstein_70.raw", "psb_IEEE300Bus.raw"])
+def test_a_grid_files_tables_can_be_given_back(file, tmp_path):
+    grid = next(public("data/psse").rglob(file))
+    keys = f"format: 1\nmarket: nyiso_tcc\ntitle: T\nmonth: 2001-07\nnetwork: {{file: '{grid}'}}\n"
+    (tmp_path / "study.yaml").write_text(keys + "tables: {}\nauctions: []\n")
+    study = load_study(tmp_path / "study.yaml")
+    assert {"buses", "branches", "contingencies"} <= set(study.tables)
+    assert_same_rows(study.change(tables=upside_down(study)).tables, study.tables)
+    halved = study.table("branches").assign(normal_mw=50.0)
+    given = load_study(tmp_path / "study.yaml", tables={"branches": halved})
+    assert set(given.table("branches")["normal_mw"]) == {50}
+
+
+def test_a_row_that_auctions_share_is_there_for_each():
+    in_file = pd.read_csv(SHIPPED / "nyiso_icap" / "spot_offers.csv")
+    offers = load_study(SHIPPED / "nyiso_icap" / "study.yaml").table("offers")
+    for auction in ("July spot", "August spot"):
+        own = in_file[in_file["auction"].isna() | (in_file["auction"] == auction)]
+        assert set(offers.loc[offers["auction"] == auction, "offer"]) == set(own["offer"])
+    assert (offers["auction"] != "").all()
+
+
+def test_editing_a_frame_leaves_the_study_alone(base):
+    study = load_study(base)
+    for frame in (study.table("bids"), study.tables["branches"], study.tables.peak_loads):
+        frame.iloc[:, -1] = frame.iloc[0, -1]
+        frame.drop(index=0, inplace=True)
+    assert_same_rows(study.tables, load_study(base).tables)
+    assert study.run().table("settlement").equals(load_study(base).run().table("settlement"))
+
+
+def test_a_table_that_the_study_lacks_has_its_columns(base):
+    study = load_study(base)
+    assert "planned_outages" not in study.tables
+    assert list(study.table("planned_outages")) == ["branch", "start", "end"]
+    with pytest.raises(KeyError, match="no table is named 'bid'; choose from"):
+        study.table("bid")
+
+
+def test_a_run_from_edited_frames_is_stored_and_reproduces(base, tmp_path):
+    study = load_study(base).change([{"table": "bids", "scale": {"price": 2}}])
+    bids = study.table("bids")
+    bids.loc[bids["bid"] == "M1", "mw"] = 12.5
+    scenario = study.change(tables={"bids": bids}).change([{"scale_load": 1.1}])
+    pd.testing.assert_frame_equal(scenario.table("bids"), bids)
+    scenario.run().write(tmp_path / "run", tables_only=True)
+    stored = open_run(tmp_path / "run")
+    pd.testing.assert_frame_equal(stored.study.table("bids"), bids)
+    assert arr_here("verify", tmp_path / "run").returncode == 0
+
+
+def test_a_frame_has_our_column_names_whatever_the_files_headings(base):
+    text = base.with_name("peak_loads.csv").read_text().splitlines()
+    rows = [text[0].replace("peak_mw", "Final") + ",peak_mw", *(f"{row},1" for row in text[1:])]
+    base.with_name("peak_loads.csv").write_text("\n".join(rows))
+    headings = {"peak_loads": {"Final": "peak_mw", "peak_mw": "unused"}}
+    study = load_study(base, overrides={"headings": headings})
+    doubled = study.table("peak_loads").eval("peak_mw = 2 * peak_mw")
+    assert study.change(tables={"peak_loads": doubled}).table("peak_loads").equals(doubled)
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "message"),
+    [
+        ("bids", {"auction": "anual"}, "bids.csv, row 2, column auction: unknown auction"),
+        ("bids", {"mw": -1.0}, "dataframes/bids.csv, row 2, column mw: -1.0 cannot be negative"),
+        ("bid", {}, "tables['bid']: the study has no such table (did you mean bids?)"),
+    ],
+)
+def test_a_bad_frame_names_its_row(base, name, edit, message):
+    study = load_study(base)
+    with pytest.raises(InputError) as caught:
+        study.change(tables={name: study.table("bids").assign(**edit)})
+    assert message in str(caught.value)
+
+
+def test_a_file_that_a_replacement_would_hide_is_refused(base):
+    study = load_study(base)
+    scenario = study.change(tables={"bids": study.table("bids")[1:]})
+    extra = base.with_name("extra.csv")
+    extra.write_bytes(base.with_name("monthly_bids.csv").read_bytes())
+    with pytest.raises(InputError, match=r"extra\.csv: an earlier change replaces every row"):
+        scenario.change(overrides={"auctions.monthly.bids": "extra.csv"})
+
+
+def test_removing_an_auction_removes_its_rows_from_every_table():
+    study = load_study(SHIPPED / "isone" / "study.yaml")
+    for name in (study.table("elections")["auction"].iloc[0], "Jul 2012 on-peak"):
+        without = study.change(overrides={f"auctions.{name}": None})
+        for table in ("bids", "elections"):
+            rows = study.table(table)
+            kept = rows[rows["auction"] != name].reset_index(drop=True)
+            pd.testing.assert_frame_equal(without.table(table), kept)
+
+
+def test_a_trade_follows_the_auction_before_the_one_removed():
+    study = load_study(SHIPPED / "nyiso_tcc" / "study.yaml")
+    names = list(study.run().inputs.auctions)
+    trade = study.table("trades").iloc[-1]
+    without = study.change(overrides={f"auctions.{trade['after']}": None})
+    assert without.table("trades").iloc[-1]["after"] == names[names.index(trade["after"]) - 1]
+
+
+def test_changes_to_an_auction_go_with_it_but_none_may_follow(base):
+    row = {"auction": "monthly", "bid": "N", "bidder": "N", "source": "E", "sink": "D"}
+    added = {"table": "bids", "add": row | {"mw": 1, "price": 1}}
+    scaled = {"table": "bids", "where": {"bid": "M1"}, "scale": {"mw": 2}}
+    without = load_study(base).change([added, scaled]).change(overrides={"auctions.monthly": None})
+    assert set(without.table("bids")["auction"]) == {"annual"}
+    assert "Without 'monthly', no row of bids has bid 'M1'" in " ".join(without.warnings)
+    with pytest.raises(InputError, match="unknown auction 'monthly'"):
+        without.change([added])
+
+
+def test_a_new_name_for_an_auction_drops_no_row_in_silence():
+    study = load_study(SHIPPED / "isone" / "study.yaml")
+    with pytest.raises(InputError, match="unknown auction for this file 'Jul 2012 on-peak'"):
+        study.change(overrides={"auctions.Jul 2012 on-peak.name": "July"})
+
+
+def test_a_stored_scenario_keeps_its_base(tmp_path):
+    study = load_study(CASES / "isone_five_bus" / "study.yaml")
+    scenario = study.change(overrides={"auctions.annual": None, "arr_capacity_share": 0.9})
+    scenario = scenario.change([{"table": "bids", "remove": {"side": "sell"}}])
+    scenario.run().write(tmp_path / "run", tables_only=True)
+    base = open_run(tmp_path / "run").study._loaded.base()
+    assert base.files == study._loaded.files
