@@ -40,6 +40,8 @@ class Study:
     def network(self) -> Network:
         """The network of the study's month, with that month's outages, limits and loads."""
         return network_of_study(self._loaded.inputs, self.month)
+
+    @property
     def tables(self) -> Tables:
         """A copy of every input table that has rows, as `table` gives it."""
         parts = {name: found[1] for name, found in self._loaded.tables.items()}
