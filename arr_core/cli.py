@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterable
+from importlib.metadata import version
 from os.path import realpath
 from pathlib import Path
 from typing import Annotated
@@ -31,12 +32,29 @@ from arr_core.engine.errors import ComputationError, InputError, Problem
 
 # Each command imports what it uses, so that `arr --help` is quick.
 app = typer.Typer(
-    help="Auction Revenue Rights, FTR, TCC and ICAP auctions, from a study file to a report.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"arr {version('arr-workbook')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Auction Revenue Rights, FTR, TCC and ICAP auctions, from a study file to a report."""
 
 
 @app.command()
@@ -66,7 +84,7 @@ def run(
             raise InputError(Problem("--workers", "goes with --months"))
         _write(study_given(study, month, changes).run(), out, tables_only, word, force, notebooks)
         return
-    from arr_core.app.explore.months import Job, run_months
+    from arr_core.app.explore.months import Job, leftover_folders, run_months
 
     overrides = overrides_given(changes)
     if month or len(months) > 1 or "month" in overrides:
@@ -76,6 +94,10 @@ def run(
     job = Job(study, out, overrides, tables_only, word, notebooks, force)
     whole = run_months(job, months[0], workers)
     _warn(f"{text} (Months: {when})" for text, when in whole.warnings().table.to_numpy())
+    _warn(
+        f"{out / name} is left from an earlier run, and is no part of this range."
+        for name in leftover_folders(out, whole.done)
+    )
     print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
     if whole.failed:
         causes = [
@@ -165,7 +187,8 @@ def verify(
     every: Annotated[bool, typer.Option("--all", help="List every cell that differs.")] = False,
 ) -> None:
     """Compute a finished run again, compare every cell, and repeat the independent checks."""
-    from arr_core.app.explore.months import KIND, verify_months
+    from arr_core.app.explore.months import KIND
+    from arr_core.app.explore.months_check import verify_months
     from arr_core.app.run.manifest import read_manifest
     from arr_core.app.run.verification import MOST_LISTED, verify_run
 
@@ -195,8 +218,8 @@ def public(
     word: Word = False,
     force: Force = False,
 ) -> None:
-    """Write a run's documents without bid prices or holders' statements."""
-    from arr_core.app.run.writing import write_public_edition
+    """Write a run's documents without bid prices, losing bidders or holders' statements."""
+    from arr_core.app.run.public_edition import write_public_edition
 
     if realpath(out) == realpath(folder):
         raise InputError(Problem("--out", "the public edition needs a folder of its own"))
@@ -367,16 +390,22 @@ def _write(
     force: bool,
     notebooks: Path | None = None,
 ) -> None:
+    from arr_core.app.run.analyst import given_files
+    from arr_core.app.run.steps import study_of
     from arr_core.app.run.writing import write_run
 
     refuse_report_options(tables_only, word, notebooks)
+    study = study_of(run)
+    theirs = (
+        given_files(notebooks, study.settings.market, study.market.notebooks) if notebooks else {}
+    )
     write_run(
         run,
         out,
         tables_only=tables_only,
         word=word,
         papermill=True,
-        notebooks=notebooks,
+        notebooks=theirs,
         force=force,
     )
     _warn(run.table("warnings")["warning"])

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from arr_core import load_study, open_run
-from arr_core.app.explore.months import verify_months
+from arr_core.app.explore import months
+from arr_core.app.explore.months_check import verify_months
 from arr_core.app.explore.trends import calendar_of
 from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.manifest import files_in
@@ -43,9 +44,10 @@ def test_each_month_is_a_single_run_and_the_whole_verifies(study, tmp_path):
         assert contents(out / "2012-07") == contents(single)
         edit(out / "report.html", "Statement for Town Electric", "Statement for Stranger")
         lines = arr_here("verify", out).stdout.splitlines()
-    verdicts = ["FAIL  Checksums", "PASS  2012-06", "PASS  2012-07", "FAIL  The range"]
-    assert [line.partition(":")[0] for line in lines] == verdicts
-    assert lines[-1].startswith("FAIL  The range: report.html")
+    verdicts = ["FAIL  Checksums", "PASS  2012-06", "PASS  2012-07", "PASS  The months' inputs"]
+    verdicts += ["PASS  The range's tables", "FAIL  The range's documents"]
+    assert [line.partition(":")[0] for line in lines if "NOT CHECKED" not in line] == verdicts
+    assert lines[-1].startswith("FAIL  The range's documents: report.html")
     assert lines[-1].endswith("'Statement for Town Electric'")
     assert "This month against last" in (single / "report.html").read_text(encoding="utf-8")
     for name in ("settlement", "holders", "zones", "auctions"):
@@ -64,9 +66,7 @@ def test_other_versions_spare_no_figure_of_a_range_in_silence(study, tmp_path):
     out = tmp_path / "range"
     assert arr_here("run", study, "--months", "2012-06:2012-06", "--out", out).returncode == 0
     manifest = json.loads((out / "manifest.json").read_bytes())
-    honest = claim(typst="0")
-    assert honest.passed
-    assert honest.detail.endswith("charts are not compared, as typst had another version")
+    assert claim(typst="0").result == "Pass"  # the pages look the same, whatever drew them
     for name in ("report.html", "notebooks/months.ipynb"):
         edit(out / name, f"${30 * A_DAY_USD:,.0f}"[:6], "$999,9")
     forged = claim(typst="0", numpy="0").detail
@@ -97,6 +97,50 @@ def test_a_failed_month_is_listed_and_the_next_run_does_only_that(study, tmp_pat
     assert "2012-11, settlement" in moved.stdout
     assert "2012-12" not in moved.stdout
     assert "already done" not in arr_here(*command).stderr
+
+
+def test_an_input_edited_while_a_range_runs_reaches_no_month(study, tmp_path, monkeypatch):
+    def edit_after_june(*arguments, finished=months._finished):
+        if arguments[1].month == "2012-06":
+            edit(study.parent / "peak_loads.csv", "2012-07,220", "2012-07,221")
+        return finished(*arguments)
+
+    out, before = tmp_path / "range", (study.parent / "peak_loads.csv").read_bytes()
+    monkeypatch.setattr(months, "_finished", edit_after_june)
+    options = "--months", "2012-06:2012-07", "--workers", 1, "--tables-only"
+    assert arr_here("run", study, *options, "--out", out).returncode == 0
+    assert (study.parent / "peak_loads.csv").read_bytes() != before
+    assert {path.read_bytes() for path in out.glob("*/inputs/peak_loads.csv")} == {before}
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [("peak_loads.csv", "2012-01,", "2011-01,"), ("study.yaml", "title: ", "title: Another ")],
+)
+def test_months_from_different_inputs_do_not_verify(study, tmp_path, file, old, new):
+    out = tmp_path / "range"
+    options = "--months", "2012-06:2012-07", "--tables-only"
+    assert arr_here("run", study, *options, "--out", out).returncode == 0
+    edit(study.parent / file, old, new)  # neither moves a dollar of July's
+    load_study(study).run().write(out / "2012-07", tables_only=True)
+    failed = [str(check) for check in verify_months(out, None) if not check.passed]
+    assert failed[:1] == [f"FAIL  The months' inputs: 2012-07 has another {file} than 2012-06"]
+
+
+def test_a_shorter_range_names_the_leftover_month_and_keeps_it(study, tmp_path):
+    out = tmp_path / "range"
+    command = "run", study, "--tables-only", "--out", out, "--months"
+    assert "left from" not in arr_here(*command, "2012-06:2012-07").stderr
+    (out / "2012-07" / "mine.txt").write_text("my notes")
+    july = contents(out / "2012-07")
+    result = arr_here(*command, "2012-06:2012-06")
+    assert f"warning: {out / '2012-07'} is left from an earlier run" in result.stderr
+    assert contents(out / "2012-07") == july
+    assert set(table(out, "settlement")["month"]) == {"2012-06"}
+    verified = arr_here("verify", out)
+    assert verified.returncode == 0
+    assert "NOT CHECKED  2012-07: this folder is no part of the range" in verified.stdout
+    assert "NOT CHECKED  2012-06, Documents: the folder has none" in verified.stdout
 
 
 def _dies_on_b(job):

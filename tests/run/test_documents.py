@@ -21,7 +21,7 @@ from arr_core.app.report.contents import Chapter, Report
 from arr_core.app.report.pdf import write_pdf
 from arr_core.app.report.text import plain
 from arr_core.app.run.documents import full_report
-from arr_core.app.run.writing import write_public_edition
+from arr_core.app.run.public_edition import write_public_edition
 from arr_core.notebook import titled
 from tests.support import ROOT, arr_here, copy_case
 

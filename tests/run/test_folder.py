@@ -120,11 +120,13 @@ def test_a_failed_solve(earlier, monkeypatch):
     ],
 )
 def test_a_notebook_that_does_not_finish(earlier, tmp_path, code, message):
-    run = load_study(CASES / "icap_outlook" / "study.yaml").run()  # the shortest of reports
+    study = CASES / "icap_outlook" / "study.yaml"  # the shortest of reports
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "1")]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
-    with without_pictures(), pytest.raises(ComputationError, match=message):
-        writing.write_run(run, earlier, papermill=True, notebooks=tmp_path)
+    with without_pictures():
+        result = arr_here("run", study, "--notebooks", tmp_path, "--out", earlier)
+    assert result.returncode == 1
+    assert message in result.stderr
 
 
 def test_runs_at_once_leave_one_whole_result(tmp_path):

@@ -2,23 +2,25 @@
 
 import io
 import json
+import re
 import shutil
 import zipfile
 
+import pandas as pd
 import pypdf
 import pytest
+import typst
 from pypdf.annotations import FreeText
 
 from arr_core import InputError, load_study
-from arr_core.app.report.reading_back import difference, text_difference
+from arr_core.app.report.reading_back import difference, pdf_text, text_difference
 from arr_core.app.run.cells import Cell
 from arr_core.app.run.document_check import _outputs
-from arr_core.app.run.manifest import write_manifest
-from arr_core.app.run.results import loaded
+from arr_core.app.run.manifest import files_in, write_manifest
+from arr_core.app.run.public_edition import public_warnings
 from arr_core.app.run.verification import _contents, verify_run
-from arr_core.app.run.writing import _public_warnings
 from tests.run.test_recomputing import reseal
-from tests.support import CASES, copy_case, edit
+from tests.support import CASES, arr_here, copy_case, edit
 
 PRINTED = {"output_type": "stream", "name": "stdout", "text": "$5"}
 
@@ -82,11 +84,89 @@ def test_a_false_version_does_not_buy_a_lighter_check(finished, tmp_path, claime
 def test_a_warning_does_not_publish_a_bids_price(tmp_path):
     study = copy_case("isone_five_bus", tmp_path)
     edit(study.parent / "annual_bids.csv", "100,500", "100,51723456")
-    found = loaded(load_study(study))
+    found = load_study(study)
     assert "51,723,456" in " ".join(found.warnings)
-    kept = _public_warnings(found, ("peak_loads.csv: has no value.", *found.warnings))
+    kept = public_warnings(found.run(), ("peak_loads.csv: has no value.", *found.warnings))
     assert kept[0] == "peak_loads.csv: has no value."
-    assert kept[1:] == (f"Left out, as they may show prices: {len(found.warnings)} warnings.",)
+    assert [text.rpartition(": ")[2] for text in kept[1:]] == [f"{len(found.warnings)} warnings."]
+
+
+def test_no_file_of_a_public_edition_names_a_bidder_who_won_nothing(tmp_path):
+    study, out = copy_case("tcc_ties", tmp_path), tmp_path / "public"
+    edit(study.parent / "july_bids.csv", "R-1a,1a,R,", "R-1a,1a,Quillfeather,")
+    run = load_study(study).run()
+    assert "Quillfeather" in list(run.exhibit("bidders").table["bidder"])
+    assert "Quillfeather" not in str(public_warnings(run, ("Quillfeather has no credit limit.",)))
+    run.write(tmp_path / "run", tables_only=True)
+    assert arr_here("public", tmp_path / "run", "--word", "--out", out).returncode == 0
+    for name in files_in(out):
+        content = (out / name).read_bytes()
+        if name.endswith(".pdf"):
+            content = pdf_text(content).encode()
+        elif name.endswith((".xlsx", ".docx")):
+            with zipfile.ZipFile(out / name) as parts:
+                content = b"".join(map(parts.read, parts.namelist()))
+        assert b"Quillfeather" not in content, name
+    assert any("<!-- P -->" in path.read_text("utf-8") for path in out.glob("figures/*bidders.svg"))
+    # P's total stays: 30 MW at $5 in June, and 60 MW at $6 in July.
+    totals = (out / "report.html").read_text("utf-8").split("Who pays and who is paid")[-1]
+    assert "−$510.00" in totals.partition("</figure>")[0]
+
+
+def test_iso_nes_public_edition_names_no_loser_either(tmp_path):
+    study = copy_case("isone_five_bus", tmp_path)
+    bids = pd.read_csv(study.parent / "annual_bids.csv")
+    loser = bids.head(1).assign(bid="lost", bidder="Quillfeather", price=0.01)
+    pd.concat([bids, loser]).to_csv(study.parent / "annual_bids.csv", index=False)
+    exhibit = load_study(study).run().exhibit("bidders")
+    kept = exhibit.without_losing_bidders().table["bidder"]
+    assert "Quillfeather" in set(exhibit.table["bidder"]) - set(kept)
+    assert len(kept)
+
+
+@pytest.fixture(scope="module")
+def brief(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("brief") / "run"
+    load_study(CASES / "icap_outlook" / "study.yaml").run().write(folder)
+    return folder
+
+
+def verified_with(pdf, brief, folder):
+    """What `arr verify` says of the documents, with this PDF and another matplotlib named."""
+    shutil.copytree(brief, folder)
+    (folder / "report.pdf").write_bytes(pdf)
+    edit(folder / "manifest.json", '"matplotlib": "', '"matplotlib": "1')
+    reseal(folder)
+    result = arr_here("verify", folder)
+    (line,) = (line for line in result.stdout.splitlines() if "  Documents: " in line)
+    return result.returncode, line
+
+
+def test_other_words_over_the_same_figures_in_white_fail(brief, tmp_path):
+    text = pdf_text((brief / "report.pdf").read_bytes())
+    hidden = " ".join(re.findall(r"−?\$?\d[\d,]*\.\d+|−?\$\d[\d,]*", text))
+    source = f"Capacity is free. #text(fill: white, {json.dumps(hidden, ensure_ascii=False)})"
+    status, line = verified_with(typst.compile(source.encode()), brief, tmp_path / "run")
+    assert status == 1
+    assert line.startswith("FAIL  Documents: report.pdf, has the word 'free.'")
+
+
+def test_the_right_words_under_a_note_are_not_checked_and_never_pass(brief, tmp_path):
+    pdf = pypdf.PdfWriter(clone_from=brief / "report.pdf")
+    pdf.add_annotation(0, FreeText(text="Capacity is free.", rect=(50, 50, 550, 750)))
+    pdf.write(forged := io.BytesIO())
+    status, line = verified_with(forged.getvalue(), brief, tmp_path / "run")
+    assert status == 0
+    assert line.startswith("NOT CHECKED  Documents: ")
+
+
+def test_a_pdfs_words_count_wherever_its_pages_break():
+    def pdf(*pages):
+        return typst.compile(" #pagebreak() ".join(pages).encode())
+
+    true = pdf("Ash is not paid 5.00.", "Birch is not.")
+    assert not difference(pdf("Ash is not", "paid 5.00. Birch is not."), true, "pdf", False)
+    assert difference(pdf("Ash is now", "paid 5.00. Birch is not."), true, "pdf", False)
 
 
 def test_a_sound_public_edition_neither_passes_nor_fails(tmp_path):

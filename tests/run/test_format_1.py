@@ -33,7 +33,7 @@ def test_verify_lists_only_the_corrected_figures(market):
     checks = {check.name: check for check in verify_run(FIXTURES / market, most=None)}
     assert checks["Checksums"].passed
     assert checks["Contents"].passed
-    head, *lines = checks["Computed again"].detail.split("Not counted")[0].strip().splitlines()
+    head, *lines = checks["Computed again"].detail.splitlines()
     assert "written by version 0.1.0" in head
     assert {line.split(",")[0].strip() for line in lines} == CORRECTED[market]
     assert all(check.passed for check in checks.values()) == (not CORRECTED[market])

@@ -25,8 +25,8 @@ from arr_core.app.report.text import paragraphs
 from arr_core.app.run.document_check import check_documents
 from arr_core.app.run.documents import full_report
 from arr_core.app.run.manifest import files_in
-from arr_core.app.run.writing import write_public_edition, write_run
-from tests.support import CASES, ROOT, edit
+from arr_core.app.run.public_edition import write_public_edition
+from tests.support import CASES, ROOT, arr_here, edit
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
 NAME = "*Town* <b>$x_1$ #panic() =1+1"
@@ -68,8 +68,8 @@ def contents(folder):
 
 
 def with_notebooks(given, out):
-    run = load_study(STUDY).run()
-    write_run(run, out, word=True, papermill=True, notebooks=given)
+    result = arr_here("run", STUDY, "--word", "--notebooks", given, "--out", out)
+    assert result.returncode == 0, result.stderr
     return out
 
 
@@ -200,7 +200,7 @@ def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path, mon
     manifest["versions"]["arr-workbook"] = "0.1.9"
     (folder / "manifest.json").write_text(json.dumps(manifest))
     check = check_documents(open_run(folder), folder)
-    assert check.passed
+    assert check.result == "Not checked"
     assert "only in part" in check.detail
     table = pd.read_csv(folder / "tables" / "settlement.csv")
     table.loc[0, "amount_usd"] += 1

@@ -121,7 +121,8 @@ def test_another_versions_folder_names_both_and_lists_the_figures(folder):
     reseal(folder, written_by="0.1.9")
     checks = {check.name: check for check in verify_run(folder)}
     assert checks["Computed again"].passed
-    assert "Worded otherwise." in checks["Computed again"].detail
+    assert checks["Warnings and notes"].result == "Not checked"
+    assert "Worded otherwise." in checks["Warnings and notes"].detail
     table = pd.read_csv(folder / "tables" / "settlement.csv")
     table.loc[0, "amount_usd"] += 1
     table[::-1].to_csv(folder / "tables" / "settlement.csv", index=False)

@@ -1,5 +1,6 @@
 """tests/fixtures/release_0_2_0 is never regenerated: every later version must read and run it."""
 
+import re
 import zipfile
 
 import pandas as pd
@@ -25,8 +26,9 @@ def test_a_folder_opens_whole(name):
     assert all(stored.explain(holder) for holder in stored.holders[:2])
 
 
-@pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "nyiso_icap", "portfolio"])
+@pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "portfolio"])
 def test_a_stored_study_gives_the_same_dollars(name):
+    """The stored ICAP studies have prices and no holders, and `arr verify` compares those."""
     again = load_study(FIXTURES / name / "inputs" / "study.yaml")
     assert compare(FIXTURES / name, again).tables.holders["change_usd"].abs().max() < 0.011
 
@@ -35,6 +37,7 @@ def test_a_stored_study_gives_the_same_dollars(name):
 def test_a_folder_verifies(name):
     result = arr_here("verify", FIXTURES / name)
     assert result.returncode == 0, result.stdout
+    assert not re.search(r"(?mi)^PASS .*documents:", result.stdout)  # they are compared in part
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,5 @@
 import shutil
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -34,10 +35,20 @@ def failures(folder):
 def test_a_good_run_passes_every_line(finished):
     result = arr_here("verify", finished)
     assert result.returncode == 0
-    lines = result.stdout.splitlines()
-    assert {line[:4] for line in lines} == {"PASS"}
-    names = {"Checksums", "Contents", "Computed again", *open_run(finished).checks()["check"]}
-    assert names <= {line[6:].split(":")[0] for line in lines}
+    said = dict(line.partition(":")[0].split("  ")[::-1] for line in result.stdout.splitlines())
+    due = dict.fromkeys(["Checksums", "Contents", "Computed again", "Documents"], "PASS")
+    for check in open_run(finished).checks().itertuples():
+        due[check.check] = "PASS" if check.checked else "NOT CHECKED"
+    assert said == due
+
+
+def test_documents_that_are_not_there_do_not_pass(stored):
+    assert "NOT CHECKED  Documents: the folder has none" in arr_here("verify", stored).stdout
+
+
+def test_the_version_is_printed():
+    result = arr_here("--version")
+    assert (result.returncode, result.stdout) == (0, f"arr {version('arr-workbook')}\n")
 
 
 @pytest.mark.parametrize(

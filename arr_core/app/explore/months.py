@@ -1,12 +1,11 @@
 """`arr run --months`: a run's folder for each month, and beside them the range's report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from rich.console import Console
@@ -16,30 +15,21 @@ from arr_core.app.explore.months_report import Months, Outcome, outcome_of
 from arr_core.app.explore.side_report import write_side_report
 from arr_core.app.explore.trends import calendar_of
 from arr_core.app.files import cells
-from arr_core.app.report import reading_back
 from arr_core.app.run.analyst import KEPT, given_files
-from arr_core.app.run.document_check import charts_not_compared
-from arr_core.app.run.folder import open_run
-from arr_core.app.run.loading import STUDY_FILE, checksum, read_settings
+from arr_core.app.run.loading import STUDY_FILE, Loaded, checksum, load_files
 from arr_core.app.run.manifest import (
     MANIFEST,
-    PRODUCT,
     changed_files,
-    files_in,
     read_manifest,
     versions,
     write_manifest,
-    written_by,
 )
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.staging import DOCUMENTS, check_out, staged
 from arr_core.app.run.stored_tables import read_tables, write_tables
 from arr_core.app.run.study import month_of_study
-from arr_core.app.run.verification import verified, verify_run
 from arr_core.app.run.workers import cores, side_by_side
 from arr_core.app.run.writing import write_run
-from arr_core.app.verify.check import Check
-from arr_core.engine.arrays import some
 from arr_core.engine.errors import ComputationError, InputError, Problem
 from arr_core.engine.periods import Term
 
@@ -63,6 +53,17 @@ class Job:
     word: bool = False
     notebooks: Path | None = None
     force: bool = False
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """The study's files and the analyst's notebooks, as every month of a range is given them."""
+
+    files: Mapping[str, bytes]
+    notebooks: Mapping[str, bytes]
+
+    def study(self, month: str) -> Study:
+        return Study(load_files(self.files, month=month))
 
 
 def months_in(span: str, path: Path, overrides: Mapping[str, object] | None = None) -> list[str]:
@@ -92,10 +93,7 @@ def run_months(job: Job, span: str, workers: int | None = None) -> Months:
     check_out(job.out, KIND, job.force, DOCUMENTS * (not job.tables_only))
     for month in months:
         check_out(job.out / month, "run", job.force, ())
-    try:  # this imports the market, too
-        read_settings(job.study, months[0], job.overrides)
-    except InputError:  # loading lists the tables' problems as well
-        month_of_study(job.study, months[0], job.overrides)
+    inputs = _read_once(job, months)
     for name in _SLOW_IMPORTS * (not job.tables_only):
         import_module(name)
     # Months that may be finished already are dealt out apart, since they take no time.
@@ -109,7 +107,7 @@ def run_months(job: Job, span: str, workers: int | None = None) -> Months:
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     # The bar is redrawn by hand, since a process with threads cannot safely fork.
     bar = Progress(*columns, console=console, auto_refresh=False, redirect_stderr=False)
-    results = side_by_side(partial(_one_month, job), lanes)
+    results = side_by_side(partial(_one_month, job, inputs), lanes)
     with bar, closing(results):
         task = bar.add_task("Months", total=len(months))
         for month, result in results:
@@ -122,19 +120,46 @@ def run_months(job: Job, span: str, workers: int | None = None) -> Months:
         if all(outcome.bad_input for outcome in outcomes.values()):
             raise InputError(Problem("every month", cause) for cause in causes)
         raise ComputationError("\n".join(["every month failed:", *causes]))
-    first = month_of_study(job.study, done[0], job.overrides).run()
+    first = inputs.study(done[0]).run()
     whole = Months(first, outcomes)
     with staged(job.out, KIND, job.force, DOCUMENTS * (not job.tables_only)) as folder:
-        _write_range(whole, first, folder, job.tables_only, job.word)
+        write_range(whole, first, folder, job.tables_only, job.word)
     return whole
+
+
+def _read_once(job: Job, months: Sequence[str]) -> _Inputs:
+    """A file that is edited while the months run must not give them different inputs."""
+    study = _first_that_loads(job.study, months, job.overrides)
+    notebooks = {}
+    if job.notebooks:
+        notebooks = given_files(job.notebooks, study.settings.market, study.market.notebooks)
+    return _Inputs(study.files, notebooks)
+
+
+def _first_that_loads(path: Path, months: Sequence[str], overrides: Mapping[str, object]) -> Loaded:
+    problems: list[Problem] = []
+    for month in months:
+        try:
+            return loaded(month_of_study(path, month, overrides))
+        except InputError as error:
+            problems += error.problems
+    raise InputError(dict.fromkeys(problems))
+
+
+def leftover_folders(folder: Path, done: Collection[str]) -> list[str]:
+    """The months' folders that a range does not count. They may hold someone's work, and stay."""
+    found = folder.glob(f"[0-9][0-9][0-9][0-9]-[0-9][0-9]/{MANIFEST}")
+    return sorted(path.parent.name for path in found if path.parent.name not in done)
 
 
 def months_here(path: Path, span: str | None) -> Months:
     """In this process, with nothing written. By default, the study's first three months."""
-    outcomes = {}
-    for month in months_in(span, path) if span else months_in("all", path)[:3]:
+    months = months_in(span, path) if span else months_in("all", path)[:3]
+    inputs, outcomes = _Inputs(_first_that_loads(path, months, {}).files, {}), {}
+    for month in months:
         try:
-            outcomes[month] = outcome_of(run := month_of_study(path, month).run())
+            run = inputs.study(month).run()
+            outcomes[month] = outcome_of(run)
         except (InputError, ComputationError) as error:
             outcomes[month], failure = Outcome(month, {}, str(error)), error
     if all(outcome.cause for outcome in outcomes.values()):
@@ -142,57 +167,14 @@ def months_here(path: Path, span: str | None) -> Months:
     return Months(run, outcomes)
 
 
-def verify_months(folder: Path, most: int | None) -> list[Check]:
-    """Each month's folder, and then the range's files, made again from those folders."""
-    return verified(folder, _range_checks(folder, most))
-
-
-def _range_checks(folder: Path, most: int | None) -> Iterator[Check]:
-    listed, outcomes, runs = read_tables(folder, "months")["months"], {}, []
-    for month, cause in zip(listed["month"], listed["cause"], strict=True):
-        outcomes[month] = Outcome(month, {}, cause)
-        if not cause:
-            faults = [str(c) for c in verify_run(folder / cells.month(month), most) if not c.passed]
-            yield Check(month, "", not faults, "\n      ".join(faults) or "every check passes")
-            runs.append(open_run(folder / month))
-            outcomes[month] = outcome_of(runs[-1])
-    yield _made_again(folder, Months(runs[0], outcomes), runs[0])
-
-
-def _made_again(folder: Path, whole: Months, first: Run) -> Check:
-    manifest, faults = read_manifest(folder), []
-    documents = (*DOCUMENTS, "report.docx")
-    names = set(manifest["outputs"]) | {name for name in documents if (folder / name).exists()}
-    unlike = charts_not_compared(manifest)
-    if (then := written_by(manifest)) != versions()[PRODUCT]:
-        names = {name for name in names if name.startswith("tables")}
-        unlike = f"; its documents are not compared, as version {then} wrote them"
-        # Such a claim would spare forged documents, so the months must bear it out.
-        if any(written_by(read_manifest(folder / month)) != then for month in whole.done):
-            faults.append(f"manifest.json names a version that did not write the months: {then}")
-    with TemporaryDirectory() as scratch:
-        again = Path(scratch)
-        _write_range(whole, first, again, names.isdisjoint(DOCUMENTS), "report.docx" in names)
-        for name in sorted(names.union(files_in(again)) - {MANIFEST}):
-            if not ((again / name).exists() and (folder / name).exists()):
-                faults.append(f"{name} is missing, or is no part of this report")
-                continue
-            found, due = ((root / name).read_bytes() for root in (folder, again))
-            if name.startswith("tables"):
-                faults += [f"{name} differs"] * (found != due)
-            elif fault := reading_back.difference(found, due, name.rpartition(".")[2], not unlike):
-                faults.append(f"{name}, {fault}")
-    claim = f"{len(names)} files follow from the months' tables{unlike}"
-    return Check("The range", "", not faults, some(faults, 8) or claim)
-
-
-def _one_month(job: Job, month: str) -> tuple[Outcome, str]:
+def _one_month(job: Job, inputs: _Inputs, month: str) -> tuple[Outcome, str]:
     try:
-        study, folder = month_of_study(job.study, month, job.overrides), job.out / month
-        if not (kept := _finished(job, study, folder)):
+        study, folder = inputs.study(month), job.out / month
+        kept = _finished(job, study, inputs.notebooks, folder)
+        if not kept:
             write_run(
                 study.run(), folder, tables_only=job.tables_only, word=job.word, papermill=True,
-                notebooks=job.notebooks, force=job.force,
+                notebooks=inputs.notebooks, force=job.force,
             )  # fmt: skip
         return outcome_of(Run(study, read_tables(folder))), "already done" if kept else "done"
     except Exception as error:  # whatever it is, the other months go on
@@ -201,12 +183,10 @@ def _one_month(job: Job, month: str) -> tuple[Outcome, str]:
         return Outcome(month, {}, cause, isinstance(error, InputError)), "failed"
 
 
-def _finished(job: Job, study: Study, folder: Path) -> bool:
+def _finished(job: Job, study: Study, notebooks: Mapping[str, bytes], folder: Path) -> bool:
     """Whether the folder is whole, and from the same inputs, options and versions."""
     files = {f"inputs/{name}": content for name, content in loaded(study).files.items()}
-    if job.notebooks:
-        theirs = given_files(job.notebooks, study.market, loaded(study).market.notebooks)
-        files |= {f"{KEPT.as_posix()}/{name}": content for name, content in theirs.items()}
+    files |= {f"{KEPT.as_posix()}/{name}": content for name, content in notebooks.items()}
     with suppress(InputError):
         manifest = read_manifest(folder)
         written = [
@@ -222,7 +202,8 @@ def _finished(job: Job, study: Study, folder: Path) -> bool:
     return False
 
 
-def _write_range(whole: Months, first: Run, folder: Path, tables_only: bool, word: bool) -> None:
+def write_range(whole: Months, first: Run, folder: Path, tables_only: bool, word: bool) -> None:
+    """Write the range's own tables and documents. `first` is the run of its first month."""
     months, title = list(whole.tables["months"]["month"]), f"{first.study.title}, {whole.span}"
     if tables_only:
         write_tables(whole.tables, folder)

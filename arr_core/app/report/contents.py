@@ -19,10 +19,10 @@ _ABOUT_A_FILE = re.compile(r"[^:]*\.[a-zA-Z]{1,7}(#[^:]*)?: ")
 _MARK = "The analyst's own text, not checked"
 _ADDED = "What is marked as the analyst's comes from their own notebooks. No check covers it."
 _INFERRED = (
-    "This public edition leaves out bid and offer prices and other holders' statements. Some of "
-    "that can be inferred from what it keeps. Awards and each holder's total are shown by name. A "
-    "winner bid at least the clearing price, a seller asked at most that price, and a bid or "
-    "offer that was partly filled was priced at it."
+    "This public edition leaves out bid and offer prices, bidders who won nothing, and other "
+    "holders' statements. Some of that can be inferred from what it keeps. Awards and each "
+    "holder's total are shown by name. A winner bid at least the clearing price, a seller asked at "
+    "most that price, and a bid or offer that was partly filled was priced at it."
 )
 _POSTED = (
     " It also has the posted bids, with their prices, under aliases. Matching them with the named "
@@ -119,11 +119,13 @@ class Report:
             yield chapter, placed
 
     def public(self, holder: str | None = None, posted_bids: bool = False) -> "Report":
-        """Without bid prices, and without the statement of anyone but `holder`."""
+        """Without bid prices, losing bidders, or the statement of anyone but `holder`."""
         chapters = []
         for position, chapter in enumerate(self.chapters):
             blocks = _without_idle_headings(
-                block if isinstance(block, Paragraph) else block.without_private_columns()
+                block
+                if isinstance(block, Paragraph)
+                else block.without_private_columns().without_losing_bidders()
                 for block in chapter.blocks
                 if not block.private
                 and (

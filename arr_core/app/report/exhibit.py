@@ -16,6 +16,8 @@ from arr_core.engine.money import total_usd
 # A wider table would need type under 7 points, so its chapter gets landscape pages.
 _PORTRAIT_EM = 72
 WRAPS_AT_EM = 12.5
+# The columns in which the markets' exhibits give what a bidder won.
+_AWARDED = ("awarded_mw", "bought_mw", "sold_mw")
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,13 @@ class Exhibit(Displayed):
             if not any(f"{{{other}}}" in formula for other in hidden)
         }
         return replace(self, columns=columns, formulas=formulas)
+
+    def without_losing_bidders(self) -> "Exhibit":
+        """Without the rows that name a bidder and award it nothing."""
+        awarded = [name for name in _AWARDED if name in self.table]
+        if "bidder" not in self.columns or not awarded:
+            return self
+        return replace(self, table=self.table[(self.table[awarded] != 0).any(axis=1)])
 
     @cached_property
     def styles(self) -> dict[str, Format | None]:

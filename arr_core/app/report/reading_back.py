@@ -7,7 +7,7 @@ import json
 import re
 import zipfile
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _EMBEDDED = re.compile(r"data:image/(?:svg\+xml|png);base64,([\w+/=]*)")
 # Ids in an SVG are hashes of its coordinates, down to their last bits.
 _SVG_ID = re.compile(r"\b[a-zA-Z_]+[0-9a-f]{10}\b")
 _FIGURE = re.compile(r"−?\$?\d[\d,]*\.\d+|−?\$\d[\d,]*")
+# So many words at the end of a page reach past its foot, and show where the page breaks.
+_PAGE_END = 30
 
 # Each part of a document, as text or a picture, after its place.
 _Parts = Iterator[tuple[str, str | bytes]]
@@ -33,10 +35,30 @@ def difference(found: bytes, expected: bytes, kind: str, layout: bool) -> str | 
     if kind == "png":
         return "the picture differs" if layout and not _same_pixels(found, expected) else None
     if kind == "pdf" and not layout:
-        # Pages may break elsewhere and repeat other rows, but each figure first comes in its turn.
-        turns = (dict.fromkeys(_FIGURE.findall(pdf_text(content))) for content in (found, expected))
-        return text_difference(*map(" ".join, turns))
+        return _wording_difference(_pdf_pages(found), _pdf_pages(expected))
     return _first_difference(_lines(found, kind, layout), _lines(expected, kind, layout), layout)
+
+
+def _wording_difference(found: list[str], expected: list[str]) -> str | None:
+    """The first word or figure in which two PDFs differ, however their lines are broken."""
+    ones, others = ([_words(page) for page in pages] for pages in (found, expected))
+    if [page[-_PAGE_END:] for page in ones] == [page[-_PAGE_END:] for page in others]:
+        return text_difference(" ".join(chain(*ones)), " ".join(chain(*others)))
+    # Pages that break elsewhere repeat other headings and have other numbers. They still have the
+    # same words, and each figure comes for the first time in its turn.
+    one, other = ({word for word in chain(*side) if not word.isdigit()} for side in (ones, others))
+    if one - other:
+        stray = next(word for word in chain(*ones) if word in one and word not in other)
+        return f"has the word '{stray}', which the report does not"
+    if other - one:
+        return f"lacks the word '{min(other - one)}'"
+    turns = (dict.fromkeys(_FIGURE.findall(" ".join(pages))) for pages in (found, expected))
+    return text_difference(*map(" ".join, turns))
+
+
+def _words(page: str) -> list[str]:
+    """Without hyphens, which a line may or may not end on."""
+    return re.sub(r"[-\xad]\s*", "", page).split()
 
 
 def output_difference(cell: Json, expected: list[Json], layout: bool) -> str | None:
@@ -78,9 +100,13 @@ def figures(text: str) -> set[str]:
 
 
 def pdf_text(content: bytes) -> str:
+    return "\n".join(_pdf_pages(content))
+
+
+def _pdf_pages(content: bytes) -> list[str]:
     import pypdf
 
-    return "\n".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages)
+    return [page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages]
 
 
 def html_text(markup: str) -> str:

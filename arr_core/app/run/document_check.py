@@ -6,7 +6,7 @@ What an analyst's cells showed is taken from their stored outputs, and must be m
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
@@ -23,10 +23,14 @@ from arr_core.app.run.cells import Cell, read_cells, source_of, tags_of
 from arr_core.app.run.documents import REPORT_NOTEBOOK, full_report, own_cells
 from arr_core.app.run.manifest import files_in, read_manifest, written_by
 from arr_core.app.run.steps import Results, study_of
-from arr_core.app.verify.check import Check
+from arr_core.app.verify.check import Check, not_checked
 from arr_core.engine.arrays import some
 from arr_core.engine.errors import ComputationError
 
+# Lists how files differ from those made again: with their layout (True), or in their text alone.
+Faults = Callable[[bool], list[str]]
+
+_NAME = "Documents"
 _DOCUMENTS = ("report.html", "report.pdf", "exhibits.xlsx", "report.docx")
 _DRAWN_BY = ("matplotlib", "typst", "xlsxwriter", "python-docx")
 
@@ -40,52 +44,75 @@ def check_documents(run: Results, folder: Path) -> Check:
         if name in _DOCUMENTS
         or (name.startswith(("figures/", "notebooks/")) and name in manifest["outputs"])
     ]
-    faults: list[str] = []
-    claim = "the folder has none"
+    if not files:
+        return not_checked(_NAME, "", "the folder has none")
     try:
-        if files and written_by(manifest) != version("arr-workbook"):
-            claim = _of_another_version(run, folder, faults)
-            claim = f"written by version {written_by(manifest)}, so checked only in part: {claim}"
-        elif files:
-            unlike = charts_not_compared(manifest)
-            faults += _made_again(run, folder, files, layout=not unlike)
-            claim = f"the figures in {len(files)} files are those of the tables{unlike}"
-            if (folder / analyst.KEPT).exists():
-                claim += "; what is marked as the analyst's is not checked"
+        if written_by(manifest) == version("arr-workbook"):
+            return compared(_NAME, manifest, _made_again(run, folder, files), len(files))
+        faults: list[str] = []
+        in_part = _of_another_version(run, folder, faults)
     except ComputationError as error:
-        faults.append(f"they cannot be made from the tables: {error}")
-    return Check("Documents", "", not faults, some(faults, 8) if faults else claim)
+        return Check(_NAME, "", False, f"they cannot be made from the tables: {error}")
+    if faults:
+        return Check(_NAME, "", False, some(faults, 8))
+    why = f"written by version {written_by(manifest)}, so compared only in part: {in_part}"
+    return not_checked(_NAME, "", why)
 
 
-def charts_not_compared(manifest: Json) -> str:
-    """A clause to say so, if other libraries drew the documents. Their figures still count."""
-    others = [name for name in _DRAWN_BY if manifest["versions"].get(name) != version(name)]
-    return f"; charts are not compared, as {some(others)} had another version" if others else ""
+def compared(name: str, manifest: Json, faults: Faults, files: int) -> Check:
+    """Documents pass only if they also look as they should, whatever versions the manifest names.
+
+    A page can hold the right words in white and show others in a picture, so documents that agree
+    only in their words have not been checked.
+    """
+    found = faults(True)
+    if not found:
+        claim = f"the words, figures and charts in {files} files follow from the tables"
+        return Check(name, "", True, claim)
+    others = [lib for lib in _DRAWN_BY if manifest["versions"].get(lib) != version(lib)]
+    if others:
+        found = faults(False)
+    if found:
+        return Check(name, "", False, some(found, 8))
+    why = (
+        f"the manifest names another version of {some(others)}, and the pages or charts look "
+        f"different here. The text held in {files} files follows from the tables, but what they "
+        "show is not compared"
+    )
+    return not_checked(name, "", why)
 
 
-def _made_again(run: Results, folder: Path, files: list[str], layout: bool) -> Iterator[str]:
+def _made_again(run: Results, folder: Path, files: list[str]) -> Faults:
     own, market = own_cells(run), study_of(run).market
     with TemporaryDirectory() as scratch:
         again = Path(scratch)
         write_documents(full_report(run, own, folder), again, "report.docx" in files)
         due = {name: (again / name).read_bytes() for name in files_in(again)}
-    yield from (f"{name} is missing" for name in due if name not in files)
     order = [*analyst.in_order(folder, market.notebooks), REPORT_NOTEBOOK]
     notebooks = {f"notebooks/{PurePosixPath(name).name}": name for name in order}
-    for name in files:
-        content, fault = (folder / name).read_bytes(), None
-        try:
-            if name in due:
-                fault = reading_back.difference(content, due[name], name.rpartition(".")[2], layout)
-            elif name in notebooks:
-                faults = _outputs(folder, json.loads(content), notebooks[name], own, layout)
-                fault = next(faults, None)
-            elif name.startswith("figures/") or not (folder / analyst.KEPT).exists():
-                fault = "is no part of this report"
-        except Exception as error:  # each reader has its own errors for a damaged file
-            fault = f"cannot be read ({error})"
-        if fault:
-            yield f"{name}, {fault}"
+
+    def fault_in(name: str, layout: bool) -> str | None:
+        content = (folder / name).read_bytes()
+        if name in due:
+            return reading_back.difference(content, due[name], name.rpartition(".")[2], layout)
+        if name in notebooks:
+            return next(_outputs(folder, json.loads(content), notebooks[name], own, layout), None)
+        if name.startswith("figures/") or not (folder / analyst.KEPT).exists():
+            return "is no part of this report"
+        return None
+
+    def faults(layout: bool) -> list[str]:
+        found = [f"{name} is missing" for name in due if name not in files]
+        for name in files:
+            try:
+                fault = fault_in(name, layout)
+            except Exception as error:  # each reader has its own errors for a damaged file
+                fault = f"cannot be read ({error})"
+            if fault:
+                found.append(f"{name}, {fault}")
+        return found
+
+    return faults
 
 
 def _outputs(
@@ -143,8 +170,8 @@ def _of_another_version(run: Results, folder: Path, faults: list[str]) -> str:
         faults.append(f"only one of report.pdf and report.html has {min(in_pdf ^ in_html)}")
     return (
         f"the dollars on {held} of the workbook's {len(numbered)} sheets are those of the tables, "
-        "and the HTML and PDF have the workbook's; other figures, charts and notebooks are not "
-        "compared"
+        "and the HTML and PDF have the workbook's; words, other figures, charts and notebooks "
+        "are not compared"
     )
 
 

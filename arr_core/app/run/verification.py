@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow.parquet
 import yaml
 
+from arr_core.app.run.analyst import KEPT
 from arr_core.app.run.document_check import check_documents
 from arr_core.app.run.folder import open_run
 from arr_core.app.run.loading import STUDY_FILE
@@ -22,7 +23,7 @@ from arr_core.app.run.steps import checks_of
 from arr_core.app.run.stored_tables import TYPES_FILE, read_tables, write_tables
 from arr_core.app.run.writing import description
 from arr_core.app.verify.cells import TOLERANCE, differences, differences_by_name
-from arr_core.app.verify.check import Check
+from arr_core.app.verify.check import Check, not_checked
 from arr_core.engine.arrays import some
 from arr_core.engine.errors import ComputationError, InputError, Problem
 
@@ -57,9 +58,12 @@ def verified(folder: Path, more: Iterable[Check]) -> list[Check]:
 def _run_checks(folder: Path, most: int | None) -> Iterator[Check]:
     run = open_run(folder)
     yield _contents(folder, run.study)
-    yield _recomputed(folder, run.study, most)
+    yield from _recomputed(folder, run.study, most)
     yield from checks_of(run)
     yield check_documents(run, folder)
+    if (folder / KEPT).exists():
+        why = "they are never run here, so whatever the documents mark as theirs is taken as stored"
+        yield not_checked("The analyst's notebooks", "", why)
 
 
 def _contents(folder: Path, study: Study) -> Check:
@@ -103,7 +107,7 @@ def _headings(path: Path) -> list[str]:
         return headings if all(len(row) == len(headings) for row in rows) else []
 
 
-def _recomputed(folder: Path, study: Study, most: int | None) -> Check:
+def _recomputed(folder: Path, study: Study, most: int | None) -> list[Check]:
     then, now = written_by(read_manifest(folder)), version("arr-workbook")
     versions = f"written by version {then}, computed again by {now}: " * (then != now)
     try:
@@ -111,7 +115,7 @@ def _recomputed(folder: Path, study: Study, most: int | None) -> Check:
             write_tables(study.run().tables, Path(scratch))
             computed = read_tables(Path(scratch))
     except (InputError, ComputationError) as error:
-        return Check("Computed again", "", False, f"{versions}the study does not run: {error}")
+        return [Check("Computed again", "", False, f"{versions}the study does not run: {error}")]
     stored = read_tables(folder)
     faults: list[str] = []
     notes: list[str] = []
@@ -126,9 +130,12 @@ def _recomputed(folder: Path, study: Study, most: int | None) -> Check:
     agree = f"all {cells:,} cells of {len(stored)} tables agree, to {TOLERANCE}"
     if then != now:
         agree = f"every name and figure agrees, to {TOLERANCE}"
-    notes = ["Not counted, since versions word their warnings differently:", *notes] * bool(notes)
-    lines = [versions + ("these differ" if faults else agree), *faults, *notes]
-    return Check("Computed again", "", not faults, "\n      ".join(lines))
+    lines = [versions + ("these differ" if faults else agree), *faults]
+    checks = [Check("Computed again", "", not faults, "\n      ".join(lines))]
+    if then != now:
+        lines = ["versions word their warnings and notes differently", *notes]
+        checks.append(not_checked("Warnings and notes", "", "\n      ".join(lines)))
+    return checks
 
 
 def _against_own(

@@ -75,12 +75,15 @@ def checks_exhibit(checks: Sequence[Check], about: str = "") -> Exhibit:
         if about.lower() in c.name.lower()
     ]
     names = ["check", "section", "passed", "checked", "result", "detail"]
+    table = pd.DataFrame(rows, columns=names)
+    note = "A check that is shown as not checked had nothing to compare. It has not passed."
     return Exhibit(
         title="Independent checks",
         section="as listed",
         units="",
         source="the inputs and all result tables",
-        table=pd.DataFrame(rows, columns=names),
+        table=table,
+        note="" if table["checked"].all() else note,
         columns={"check": "Check", "section": "Section", "result": "Result", "detail": "Finding"},
         top=None,
     )

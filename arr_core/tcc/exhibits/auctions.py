@@ -107,6 +107,8 @@ def bidders(run: Run, types: Types = None, auction: str | None = None) -> Exhibi
     rows = rows.assign(bids=1, won=rows["awarded_mw"] > 0)
     sizes = ("bids", "won", "awarded_mw", "amount_usd")
     table = sums(rows, "bidder", *sizes).sort_values("amount_usd", ascending=False, kind="stable")
+    # A public edition has the chart too, so it names only winners.
+    drawn = table[table["awarded_mw"] > 0].set_index("bidder")[["amount_usd"]].head(15)
     # The number of a bidder's bids would give away its alias.
     counts = {"bids": Column(format=COUNT, private=True), "won": Column("Winning bids", COUNT)}
     return _exhibit(
@@ -118,7 +120,7 @@ def bidders(run: Run, types: Types = None, auction: str | None = None) -> Exhibi
         units=f"MW, and {TERM_USD}",
         but={**counts, "amount_usd": "Bills"},
         totals=sizes,
-        chart=charts.bars(table.set_index("bidder")[["amount_usd"]].head(15), "Bills, $"),
+        chart=charts.bars(drawn, "Bills, $") if len(drawn) else None,
         top=15,
         empty="Nobody bid.",
     )

@@ -127,7 +127,7 @@ def holder_totals(run: Run, types: Types = None, auction: str | None = None) -> 
     table = _by_kind(rows_of(run, "settlement", types, auction), "holder")
     table = table.sort_values("net_usd", ascending=False, kind="stable")
     note = "A positive amount is paid to the holder. The net amounts add to zero."
-    return _exhibit("Who pays and who is paid", "settlement", table, table, note=note, private=True)
+    return _exhibit("Who pays and who is paid", "settlement", table, table, note=note)
 
 
 def money_flow(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:

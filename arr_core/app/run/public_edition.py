@@ -1,0 +1,78 @@
+"""A run's documents without what its bidders and holders may keep to themselves."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from arr_core.app.files.settings import plain
+from arr_core.app.report.files import write_documents
+from arr_core.app.report.formats import count
+from arr_core.app.run.documents import full_report, own_cells
+from arr_core.app.run.manifest import write_manifest
+from arr_core.app.run.staging import check_out, staged
+from arr_core.app.run.steps import Results, holder_named, study_of, table_names
+
+
+def write_public_edition(
+    run: Results,
+    out: Path,
+    holder: str | None,
+    posted_bids: bool = False,
+    *,
+    source: Path | None = None,
+    word: bool = False,
+    force: bool = False,
+) -> None:
+    """Write the documents alone, since the inputs, tables and notebooks all show bid prices.
+
+    `source` is the run's folder, for what the analyst's stored notebooks show.
+    """
+    check_out(out, "public edition", force)
+    holder = holder and holder_named(run, holder)
+    report = full_report(run, own_cells(run, public=True), source).public(holder, posted_bids)
+    report = replace(report, warnings=public_warnings(run, report.warnings))
+    settings = study_of(run).settings
+    about = {"market": settings.market, "title": settings.title, "month": settings.month}
+    with staged(out, "public edition", force) as folder:
+        write_documents(report, folder, word)
+        write_manifest(folder, {"kind": "public edition", **about})
+
+
+def public_warnings(run: Results, warnings: tuple[str, ...]) -> tuple[str, ...]:
+    """Leave out a warning that may quote a bid's price, or that names a bidder who won nothing."""
+    files = {Path(file).name for file in _bid_files(plain(study_of(run).settings))}
+    patterns = [r"\w_price\b"]
+    patterns += [rf"(^|: ){re.escape(file)}[:,]" for file in files]
+    patterns += [rf"(?<!\w){re.escape(name)}(?!\w)" for name in _losing_bidders(run)]
+    private = re.compile("|".join(patterns))
+    kept = tuple(warning for warning in warnings if not private.search(warning))
+    if kept == warnings:
+        return kept
+    left_out = count(len(warnings) - len(kept), "warning")
+    return (*kept, f"Left out, as they may show prices or losing bidders: {left_out}.")
+
+
+def _losing_bidders(run: Results) -> set[str]:
+    """The bidders that were awarded nothing in any auction, even if every bid was rejected."""
+    stored = table_names(study_of(run).market.steps)
+    if "awards" not in stored:
+        return set()
+    awards = run.table("awards")
+    if not {"bidder", "awarded_mw"} <= set(awards):
+        return set()
+    bidders = set(awards["bidder"])
+    if "submissions" in stored:
+        bidders |= set(run.table("submissions")["bidder"])
+    return bidders - {"", *awards.loc[awards["awarded_mw"] > 0, "bidder"]}
+
+
+def _bid_files(settings: object, key: str = "") -> Iterator[str]:
+    if isinstance(settings, dict):
+        for name, value in settings.items():
+            yield from _bid_files(value, name)
+    elif isinstance(settings, list):
+        for value in settings:
+            yield from _bid_files(value, key)
+    elif isinstance(settings, str) and key.endswith(("bids", "offers")):
+        yield settings
