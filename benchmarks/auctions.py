@@ -1,63 +1,36 @@
-"""One auction from files to tables, against the bare LP, PyPSA and release 0.1.0."""
+"""One auction from files to tables, against the bare LP, PyPSA and the public core."""
 
-import io
-import subprocess
-import sys
-import tarfile
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from math import isclose
 from pathlib import Path
 from statistics import median
 
-from arr_core import load_study
-from arr_core.app.bundled import PARAMETERS
+import numpy as np
+import pandas as pd
+
+from arr_core import Network, clear_auction, load_study
 from arr_core.app.run.stored_tables import write_tables
 from arr_core.engine.network import topologies
 from benchmarks.bare_lp import bare_optimum
 from benchmarks.secure_optimum import pypsa_optimum
-from benchmarks.studies import end_state_study, isone_study, tcc_study
+from benchmarks.studies import BIDS, end_state_study, isone_study, tcc_study
 from benchmarks.timing import apart, line, peak_gb, timed
 
-BIDS = {"ACTIVSg2000": 20_000, "ACTIVSg10k": 50_000, "ACTIVSg25k": 100_000}
-RELEASE_0_1_0 = "3b90754"
 _PYPSA_TURNS = 5
-# Run in each release's own folder, so that it imports that release.
-_TIME_CHECKS = """
-import sys, time, arr_core
-from pathlib import Path
-assert Path.cwd() in Path(arr_core.__file__).resolve().parents
-run = arr_core.load_study(sys.argv[1]).run()
-run.tables
-began = time.perf_counter()
-assert run.checks()["passed"].all()
-print(time.perf_counter() - began)
-"""
-_TIME_AUCTION = """
-import statistics, sys, time, arr_core
-from pathlib import Path
-if Path("arr_core/engine").is_dir():
-    from arr_core.engine.network import topologies
-else:
-    from arr_core.network import topologies
-assert Path.cwd() in Path(arr_core.__file__).resolve().parents
-seconds = []
-for _ in range(16):
-    topologies.forget()
-    run = arr_core.load_study(sys.argv[1]).run()
-    began = time.perf_counter()
-    run.step("auctions")
-    seconds.append(time.perf_counter() - began)
-print(statistics.median(seconds[1:]))
-"""
+
+
+def _import_all() -> None:
+    """Imports are not timed on either side."""
+    for module in ("arr_core.isone.market", "arr_core.tcc.market", "powerio", "scipy.optimize"):
+        import_module(module)
 
 
 def product(study: Path, stages: bool = False, check: bool = False) -> dict[str, float]:
     """From files to the auction's tables; then, if asked, the ARR stages and the checks."""
-    # Imports are not timed on either side.
-    for module in ("arr_core.isone.market", "arr_core.tcc.market", "powerio", "scipy.optimize"):
-        import_module(module)
+    _import_all()
     run, read = timed(lambda: load_study(study).run())
     auction, cleared = timed(lambda: run.step("auctions"))
     written = timed(lambda: write_tables(auction, Path(tempfile.mkdtemp(dir=study.parent))))[1]
@@ -135,35 +108,29 @@ def largest(folder: Path, turns: int) -> None:
     )
 
 
-def unpack_release(folder: Path) -> None:
-    """Release 0.1.0, from the checkout's history."""
-    archive = subprocess.check_output(["git", "archive", RELEASE_0_1_0], cwd=PARAMETERS.parent)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
+def _by_the_core(folder: Path) -> float:
+    network, bids = Network.read(folder / "grid.m"), pd.read_csv(folder / "bids.csv")
+    return clear_auction(network, bids).revenue_usd
 
 
-def _both_releases(script: str, study: Path, turns: int) -> tuple[float, float]:
-    """The median of the seconds that a script prints: here, and in 0.1.0. Needs a git checkout."""
-    unpack_release(release := study.parent / "release")
-
-    def seconds(root: Path) -> float:
-        return float(subprocess.check_output([sys.executable, "-c", script, study], cwd=root))
-
-    pairs = [(seconds(PARAMETERS.parent), seconds(release)) for _ in range(turns)]
-    ours, theirs = map(median, zip(*pairs, strict=True))
-    return ours, theirs
+def _by_a_study(folder: Path) -> float:
+    return load_study(folder / "study.yaml").run().step("auctions").auctions["revenue_usd"].sum()
 
 
-def against_release(folder: Path, turns: int) -> None:
-    """A small auction, which gets no start, must not pay for the large ones' speed."""
-    ours, theirs = _both_releases(_TIME_AUCTION, isone_study("ACTIVSg500", 2_000, folder), turns)
-    line("Auction, ACTIVSg500, 2,000 bids", ours, "0.1.0", theirs, "1", f"Medians of {turns}")
+def _measured(route: Callable[[Path], float], folder: Path) -> tuple[float, float, float]:
+    _import_all()
+    return *timed(partial(route, folder)), peak_gb()
 
 
-def checks(name: str, target: str, folder: Path, turns: int) -> None:
-    """All of an ISO-NE study's checks, each release on its own results."""
-    ours, theirs = _both_releases(_TIME_CHECKS, isone_study(name, BIDS[name], folder), turns)
-    line(f"Independent checks, {name}", ours, "0.1.0", theirs, target, f"Medians of {turns}")
+def core_against_study(name: str, folder: Path, turns: int) -> None:
+    """From the same files to the auction's tables. The two take turns, each in a new process."""
+    isone_study(name, BIDS[name], folder)
+    routes = _by_the_core, _by_a_study
+    pairs = [[apart(_measured, route, folder) for route in routes] for _ in range(turns)]
+    (revenue_usd, ours, gb), (study_usd, theirs, study_gb) = np.median(pairs, axis=0)
+    assert revenue_usd == study_usd
+    more = f"{gb:.2f} GB against {study_gb:.2f}; medians of {turns}"
+    line(f"`clear_auction`, {name}, {BIDS[name]:,} bids", ours, "a study", theirs, "1", more)
 
 
 def arr_stages(name: str, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""How long a what-if takes: in a sweep, in the explorer, and on a large grid."""
+"""How long a what-if takes: in a sweep, and on a large grid."""
 
 from functools import partial
 from pathlib import Path
@@ -8,12 +8,11 @@ from typing import Any
 from arr_core import Study, load_study
 from arr_core.app import reuse
 from arr_core.app.bundled import PARAMETERS
-from arr_core.app.explore.explorer import Explorer
 from arr_core.app.explore.sweep import settle_all
 from arr_core.app.explore.sweep_file import Scenario
 from arr_core.app.run.results import loaded
 from arr_core.engine.network import topologies
-from benchmarks.studies import isone_study
+from benchmarks.studies import isone_study, what_if_changes
 from benchmarks.timing import line, timed
 
 _TURNS = 3
@@ -39,38 +38,10 @@ def two_workers(folder: Path) -> None:
         line(f"100 scenarios of {kind}, two workers", together, "one worker", alone, "0.625")
 
 
-def redraws(folder: Path) -> None:
-    """The median of five new settings of each control, against reading and settling the study."""
-    for market in ("isone", "nyiso_tcc", "nyiso_icap"):
-        path = PARAMETERS / market / "study.yaml"
-        explorer = Explorer(load_study(path))
-        for name in ("month", "load", "outage", "holder"):
-            control = explorer._controls[name]
-            first = control.value
-            values = range(1, 6) if name == "load" else [v for v in control.options if v != first]
-            if values:
-                ours = median(timed(partial(setattr, control, "value", v))[1] for v in values[:5])
-                control.value = first
-                plain = timed(lambda path=path: _settled(load_study(path)))[1]
-                line(f"Explorer, {market}, {name}", ours, "plain run", plain, "about 1 s")
-        if hasattr(explorer, "_bid"):
-            set_mw = partial(setattr, explorer._bid["mw"], "value")
-            ours = median(timed(partial(set_mw, mw))[1] for mw in range(20, 70, 10))
-            line(f"Explorer, {market}, a bid", ours, "plain run", plain, "about 1 s")
-
-
 def what_ifs(folder: Path) -> None:
     """After the base study has run, against the same scenario from a cold start."""
     study = load_study(isone_study("ACTIVSg2000", 20_000, folder))
-    inputs = study.run().inputs
-    changes = {
-        "a contract ends": {
-            "table": "nema_contracts",
-            "remove": {"resource": inputs.nema_contracts["resource"].iloc[0]},
-        },
-        "load grows 3%": {"scale_load": 1.03},
-        "a line is out": {"take_out": inputs.limits.outages.names[0].removeprefix("loss of ")},
-    }
+    changes = what_if_changes(study)
     _settled(study)
     work = {name: lambda c=change: _settled(study.change([c])) for name, change in changes.items()}
     warm = {name: timed(run) for name, run in work.items()}

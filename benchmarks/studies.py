@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from arr_core import load_study
+from arr_core import Study, load_study
 from arr_core.engine.periods import add_months
 from arr_core.isone.inputs.model import Inputs
 
 MONTH = "2004-07"
+BIDS = {"ACTIVSg500": 2_000, "ACTIVSg2000": 20_000, "ACTIVSg10k": 50_000, "ACTIVSg25k": 100_000}
 
 
 def grid_file(name: str, folder: Path) -> Inputs:
@@ -101,6 +102,17 @@ def isone_study(
         tables["prices"] = pd.DataFrame({"location": buses["bus"], "price": price.round(2)})
         auction |= {"prices": "prices.csv", "revenue_usd": 1e6}
     return write_study(folder, settings | {"auctions": [auction]}, **tables)
+
+
+def what_if_changes(study: Study) -> dict[str, dict[str, Any]]:
+    """Three scenarios of an `isone_study`, by name."""
+    resource = study.table("nema_contracts")["resource"].iloc[0]
+    outage = study.run().inputs.limits.outages.names[0]
+    return {
+        "a contract ends": {"table": "nema_contracts", "remove": {"resource": resource}},
+        "load grows 3%": {"scale_load": 1.03},
+        "a line is out": {"take_out": outage.removeprefix("loss of ")},
+    }
 
 
 def tcc_study(name: str, bid_count: int, folder: Path, light: bool = False) -> Path:
