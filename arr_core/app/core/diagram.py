@@ -170,7 +170,8 @@ def _label_branches(axes: "Axes", branches: pd.DataFrame, routes: Floats) -> Non
         text = branch.branch
         if figures and branch.state != "open":
             text += f"\n{' of '.join(figures)} MW"
-        axes.text(*(first + second) / 2, text, ha="center", va="center", size=7, bbox=box)
+        x, y = (first + second) / 2
+        axes.text(x, y, text, ha="center", va="center", size=7, bbox=box)
         if branch.state in ("loaded", "full", "over"):
             tail, head = (first, second) if branch.flow_mw > 0 else (second, first)
             arrow = {"arrowstyle": "-|>", "color": _STATES[branch.state][1], "mutation_scale": 20}
@@ -187,12 +188,13 @@ def _draw_buses(
 ) -> None:
     prices = buses["price"].to_numpy()
     priced = ~np.isnan(prices)
+    x, y = points.T
     if labelled:
         _label_buses(axes, buses, points)
-        axes.scatter(*points.T, 1)
+        axes.scatter(x, y, 1)
         return
     size = float(np.clip(4000 / len(buses), 2, 40))
-    axes.scatter(*points[~priced].T, size / 5, charts.GREY, linewidths=0, zorder=3)
+    axes.scatter(x[~priced], y[~priced], size / 5, charts.GREY, linewidths=0, zorder=3)
     if priced.any():
         # A few extreme buses would otherwise give all the others one colour.
         low, high = np.percentile(prices[priced], [2, 98])
@@ -200,7 +202,7 @@ def _draw_buses(
             low, high = prices[priced].min(), prices[priced].max()
         colours: dict[str, Any] = {"cmap": "YlGnBu", "vmin": low, "vmax": high}
         colours |= {"edgecolors": "#333333", "linewidths": 0.3 if len(buses) < 1000 else 0}
-        dots = axes.scatter(*points[priced].T, size, prices[priced], zorder=3, **colours)
+        dots = axes.scatter(x[priced], y[priced], size, prices[priced], zorder=3, **colours)
         bar = figure.colorbar(dots, shrink=0.7, extend="both")
         charts.number_axis(bar.ax, "y", "Price, $/MW")
         bar.ax.grid(False)
@@ -220,8 +222,8 @@ def _label_buses(axes: "Axes", buses: pd.DataFrame, points: Floats) -> None:
 
     above = buses["price"] - buses["price"].min()
     shades = (above / max(above.max(), 1e-9)).fillna(0)
-    for bus, point, shade in zip(buses.itertuples(), points, shades, strict=True):
+    for bus, (x, y), shade in zip(buses.itertuples(), points, shades, strict=True):
         text = bus.bus if np.isnan(bus.price) else f"{bus.bus}\n{usd(bus.price)}"
         fill = colormaps["Blues"](0.5 * shade)
         box = {"boxstyle": "round,pad=0.4", "fc": fill, "ec": charts.INK}
-        axes.text(*point, text, ha="center", va="center", weight="bold", bbox=box, zorder=4)
+        axes.text(x, y, text, ha="center", va="center", weight="bold", bbox=box, zorder=4)

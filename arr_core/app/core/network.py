@@ -243,7 +243,7 @@ class Network:
     def _opened_by(self, names: list[str]) -> Ints:
         """The positions of the branches that these contingencies and branches open."""
         table, branches = self._model.contingencies, self._model.branches["branch"]
-        opened = []
+        opened: list[str] = []
         for name in names:
             members = table.loc[table["contingency"] == name, "branch"].tolist()
             if not members and not (branches == name).any():
