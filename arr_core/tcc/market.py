@@ -16,6 +16,7 @@ from arr_core.tcc.inputs.settings import TccSettings
 from arr_core.tcc.rules.auctions import hold_auctions
 from arr_core.tcc.rules.book import AUCTION_TABLES
 from arr_core.tcc.rules.holdings import month_holdings
+from arr_core.tcc.rules.left_out import of_buses
 from arr_core.tcc.rules.opening import allocate_residuals, reduce_holdings
 from arr_core.tcc.rules.postings import POSTING_TABLES, post
 from arr_core.tcc.rules.preflight import preflight
@@ -38,16 +39,18 @@ _OPENING = ("reduction", "residuals")
 
 def _reads(inputs: Inputs, opening: bool = False) -> list[object]:
     """Every auction is held whatever the month, which at most widens the horizon. The opening
-    steps know an auction only by its name and term."""
+    steps know an auction only by its name and term. Load only weights zones, unless it is cut off.
+    """
     settings, unread_keys, unread_tables = inputs.settings, set(_REPORT_KEYS), list(_HISTORY)
     if opening:
         unread_keys |= {"auctions", *(reading.key for reading in READINGS if reading.key)}
-        unread_tables += ["bids", "offers", "participants", "owner_shares"]
+        unread_tables += ["bids", "offers", "offer_files", "participants", "owner_shares"]
     return [
         settings.model_dump(exclude=unread_keys),
         [(auction.name, auction.term) for auction in settings.auctions],
         (inputs.first_month, inputs.horizon),
         inputs.network.without_load(inputs.horizon.months),
+        list(of_buses(inputs, [inputs.horizon, *(a.term for a in settings.auctions)])),
         all_but(inputs, "settings", "network", *unread_tables),
     ]
 

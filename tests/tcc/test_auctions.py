@@ -330,7 +330,7 @@ def test_an_outage_in_two_rows_that_cuts_off_a_holding_is_warned_of(tmp_path):
         bids=BIDS + "b,,B,X,Y,80,4,,",
     )
     assert held(result, "2000-06") == {"F": 50, "O": 90}
-    assert "left out of the Power Flow: E, H, 1 bid" in " ".join(
+    assert "Power Flow: 140.0 MW of rights (E, H); 80.0 MW in 1 bid" in " ".join(
         result.table("warnings")["warning"]
     )
 

@@ -174,10 +174,10 @@ def test_residual_tccs_are_not_sold_beyond_the_transition_period(tmp_path):
         ),
         (
             {
-                "planned_outages": "branch,start,end\nX-Y,2000-06,2000-06",
-                "bids": BIDS + "b,,B,X,Y,1,1,,",
+                "buses": "bus\nX\nY\nZ",
+                "bids": BIDS + "b,,B,X,Z,1,1,,",
             },
-            "bids.csv, row 2, column sink: 'X' and 'Y' are not in one island",
+            "bids.csv, row 2, column sink: 'X' and 'Z' are not in one island",
         ),
     ],
 )

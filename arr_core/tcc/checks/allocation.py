@@ -43,7 +43,10 @@ def reduction(replay: Replay) -> Check:
     dated = [end in Term(start, capability_period(start).end) for start, end in terms]
     finding.require(dated, kept["holding"], "reduced beyond a Capability Period")
     reservations, fixed = given[given["reducible"]], _grandfathered(given, kept, "kept_mw", sold)
+    unreduced = _grandfathered(given, kept[:0], "kept_mw")
     injections: dict[Grid, dict[str, Floats]] = defaultdict(dict)
+    # In a time that is not sold, a limit may rise to the flow of the rights that are not reduced.
+    floors: dict[Grid, dict[str, Floats]] = defaultdict(dict)
     stored, due = [], []
     for stretch, grid in replay.times(replay.inputs.horizon, given, sold, kept, opening=True):
         for when in ((stretch.start, hours) for hours in CLASSES):
@@ -53,6 +56,9 @@ def reduction(replay: Replay) -> Check:
             injections[grid][name] = injection_mw = grid.injection_mw(fixed, *when)
             slack = f"a priced constraint is not at its limit in {name}"
             flows_mw = factors @ injection_mw
+            if not replay.inputs.is_auctioned(stretch) and not in_force(sold, *when).any():
+                floors[grid][name] = floor_mw = grid.injection_mw(unreduced, *when)
+                limits_mw = flows_mw.clip(limits_mw, np.maximum(limits_mw, factors @ floor_mw))
             finding.equal(flows_mw, limits_mw, TOLERANCE_MW, priced["constraint"], slack)
             finding.require(shadow >= 0, name, "a shadow price is negative in")
             if len(own := reservations[in_force(reservations, *when)]):
@@ -73,9 +79,13 @@ def reduction(replay: Replay) -> Check:
     loose = dict.fromkeys(["reserved_mw", "kept_share", "kept_mw", "reduced_mw"], 1e-3)
     same(finding, "reduction", stack(stored, list(best)), best, words, [], loose)
     for grid, tested in injections.items():
-        for case, flows, limits in grid.resolver.cases(np.array(list(tested.values())).T):
-            fits = (flows <= limits + TOLERANCE_MW).all(axis=(0, 1))
-            finding.require(fits, list(tested), f"overloaded, {case}")
+        may_rise = np.array([name in floors[grid] for name in tested])
+        states = np.array([*tested.values(), *floors[grid].values()]).T
+        for case, flows, limits in grid.resolver.cases(states):
+            after, floor = np.split(flows, [len(tested)], axis=2)
+            fits = after <= limits + TOLERANCE_MW
+            fits[..., may_rise] |= after[..., may_rise] <= floor + TOLERANCE_MW
+            finding.require(fits.all(axis=(0, 1)), list(tested), f"overloaded, {case}")
     return finding.check()
 
 
@@ -150,9 +160,8 @@ def _formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame) -> p
                 rows[rows["season"] == season(month)]
                 for rows in (inputs.operating_study, inputs.operating_dispatch)
             )
-            sent_mw = dispatch["generation_mw"] - dispatch["load_mw"]
             injections = [grid.injection_mw(grandfathered, month, hours) for hours in CLASSES]
-            injections.append(grid.locations.spread(dispatch["location"], sent_mw))
+            injections.append(_dispatch_mw(grid, dispatch))
             flows_mw = next(grid.resolver.cases(np.array(injections).T))[1][0]
             flows_mw = flows_mw[grid.resolver.elements.get_indexer(study["interface"])]
             study = study.assign(
@@ -169,6 +178,17 @@ def _formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame) -> p
     stored, expected = replay.table("residual_capacity"), stack(capacities, [*words, *sizes])
     same(finding, "residual_capacity", stored, expected, words, [], dict.fromkeys(sizes, 1e-3))
     return stack(tccs, ["period", "start", "end", "season", "interface", *_LOT, *_SHARES])
+
+
+def _dispatch_mw(grid: Grid, dispatch: pd.DataFrame) -> Floats:
+    """Where buses are cut off, each generator that is left serves its share of the load left."""
+    cut_off = grid.resolver.wiring.stranded
+    made_mw = grid.locations.spread(dispatch["location"], dispatch["generation_mw"]) * ~cut_off
+    used_mw = grid.locations.spread(dispatch["location"], dispatch["load_mw"]) * ~cut_off
+    if cut_off.any():
+        served_mw = used_mw if made_mw.any() else np.zeros(len(used_mw))
+        return made_mw / max(made_mw.sum(), 1e-12) * served_mw.sum() - served_mw
+    return made_mw - used_mw
 
 
 def _bus_pairs(miles: pd.DataFrame, grid: Grid, capacity: pd.DataFrame) -> pd.DataFrame:

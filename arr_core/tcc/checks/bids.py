@@ -48,7 +48,7 @@ def credit(replay: Replay) -> Check:
 
 
 def _check_trades(replay: Replay, finding: Finding) -> Committed:
-    trades, stored, committed = replay.inputs.trades, replay.table("trades"), Committed()
+    trades, stored, committed = _as_made(replay, finding), replay.table("trades"), Committed()
     following = dict(zip(("", *replay.inputs.auctions), (*replay.inputs.auctions, ""), strict=True))
     exposures_usd = []
     for trade in trades.itertuples():
@@ -71,6 +71,32 @@ def _check_trades(replay: Replay, finding: Finding) -> Committed:
     words = ["trade", "type", "after", "seller", "buyer", *PATH, *WHEN]
     same(finding, "trades", stored, due, words, ["mw", "price", "amount_usd", "exposure_usd"])
     return committed
+
+
+def _as_made(replay: Replay, finding: Finding) -> pd.DataFrame:
+    """The input trades. One is smaller on record only if it took all that its seller had left."""
+    inputs, ledger = replay.inputs, replay.table("ledger")
+    trades, stored = inputs.trades.copy(), replay.table("trades")
+    for made in stored.itertuples():
+        for trade in trades[
+            (trades["trade"] == made.trade) & (trades["mw"] > made.mw)
+        ].itertuples():
+            kinds = ["grandfathered_tcc", "purchased"]
+            if trade.type == "direct_sale":
+                kinds = ["grandfathered_tcc", "etcnl"]
+                if trade.end <= inputs.residuals_end:
+                    kinds.append("residual")
+            pool = ledger[(ledger["sequence"] < made.sequence) & ledger["kind"].isin(kinds)]
+            if trade.holding:
+                pool = pool[pool["holding"] == trade.holding]
+            claim = trades.loc[[trade.Index]].assign(
+                beneficiary=trade.seller, wanted=trade.mw, mw=made.mw
+            )
+            right = takes_all_it_can(claim, pool, ["beneficiary", *PATH], inputs.horizon)
+            finding.require(right, trade.trade, "a trade shrank without cause")
+            trades.loc[trade.Index, "obligations_usd"] *= made.mw / trade.mw
+            trades.loc[trade.Index, "mw"] = made.mw
+    return trades
 
 
 def _check_exposure(replay: Replay, finding: Finding, bids: pd.DataFrame) -> None:

@@ -1,9 +1,10 @@
 """Inputs that are allowed, but do not fit the others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from arr_core.app.files.cells import squash
 from arr_core.app.files.layout import line_of
+from arr_core.app.files.tables import Table
 from arr_core.engine.arrays import some
 from arr_core.engine.periods import month_of
 from arr_core.tcc.inputs.model import Inputs
@@ -15,19 +16,20 @@ from arr_core.tcc.inputs.terms import SEASONS, term_name
 Doubts = Iterator[tuple[str, str]]
 
 
-def doubts(inputs: Inputs) -> Doubts:
-    for find in (_names, _operating_study, _auctions):
-        yield from find(inputs)
+def doubts(inputs: Inputs, bids: Mapping[str, Table]) -> Doubts:
+    """`bids` has each auction's table."""
+    yield from _names(inputs, bids)
+    yield from _operating_study(inputs)
+    yield from _auctions(inputs, bids)
 
 
-def _names(inputs: Inputs) -> Doubts:
+def _names(inputs: Inputs, bids: Mapping[str, Table]) -> Doubts:
     """A party that is spelt in two ways has two ledgers, and the second is no owner."""
     known = {squash(name): name for name in (*inputs.participants["participant"], *inputs.owners)}
-    files = inputs.settings.tables
     named = [
-        (files.holdings or "holdings", inputs.holdings["holder"]),
-        (files.trades or "trades", inputs.trades["buyer"]),
-        *((a.bids or "bids", inputs.bids[a.name]["bidder"]) for a in inputs.settings.auctions),
+        (inputs.files["holdings"], inputs.holdings["holder"]),
+        (inputs.files["trades"], inputs.trades["buyer"]),
+        *((table.file, table.rows["bidder"]) for table in bids.values()),
     ]
     for file, names in named:
         earlier = dict(known)
@@ -38,7 +40,7 @@ def _names(inputs: Inputs) -> Doubts:
 
 
 def _operating_study(inputs: Inputs) -> Doubts:
-    file = inputs.settings.tables.operating_study or "operating_study"
+    file = inputs.files["operating_study"]
     study, network = inputs.operating_study, inputs.network
     if study.empty:
         return
@@ -64,16 +66,16 @@ def _operating_study(inputs: Inputs) -> Doubts:
             yield file, f"{about} {runs}, so its Residual TCCs would be counterflow (5.0)."
 
 
-def _auctions(inputs: Inputs) -> Doubts:
+def _auctions(inputs: Inputs, tables: Mapping[str, Table]) -> Doubts:
     releases = len(inputs.operating_study) or inputs.holdings["kind"].isin(RELEASED_KINDS).any()
     for auction in inputs.settings.auctions:
         if auction.held_on and month_of(auction.held_on) > auction.term.start:
             yield "held_on", f"'{auction.name}' is held after its TCCs begin, on {auction.held_on}."
         bids = inputs.bids[auction.name]
-        for part in auction.parts if releases and auction.bids else ():
+        for part in auction.parts if releases and tables[auction.name].given else ():
             own = bids["round"][(bids["end"] == part.end) | (len(auction.parts) == 1)]
             rounds = set(STAGE_1[: len(part.round_shares)])
             if (idle := sorted(rounds - set(own))) and (bids.empty or len(idle) < len(rounds)):
                 lack = f"has no bid for {term_name(part.term)} in round {some(idle)}"
                 so = "so ETCNL and Residual TCCs earn nothing there (9.1)"
-                yield str(auction.bids), f"'{auction.name}' {lack}, {so}."
+                yield tables[auction.name].file, f"'{auction.name}' {lack}, {so}."

@@ -12,8 +12,7 @@ from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
 from arr_core.engine.arrays import sort_by_name, stack
 from arr_core.engine.errors import Problem
-from arr_core.engine.network.model import Network
-from arr_core.engine.periods import Term, covering, overlapping
+from arr_core.engine.periods import covering, overlapping
 from arr_core.tcc.inputs import schemas
 from arr_core.tcc.inputs.auction_forms import LONGEST_TERM_MONTHS, check_auctions, checked_orders
 from arr_core.tcc.inputs.doubts import doubts
@@ -39,6 +38,9 @@ def read_inputs(reader: Reader, settings: TccSettings) -> Inputs:
         {name: table.rows for name, table in bids.items()},
         {name: _named_offers(table) for name, table in offers.items()},
         **{name: table.rows for name, table in tables.items()},
+        generators=given.generators,
+        files={name: table.file for name, table in tables.items()},
+        offer_files={name: table.file for name, table in offers.items()},
     )
     for name in ("holdings", "trades"):
         check_paths(tables[name], given.locations)
@@ -57,8 +59,9 @@ def read_inputs(reader: Reader, settings: TccSettings) -> Inputs:
         _check_horizon(reader, inputs)
     if not reader.problems:
         _check_islands(inputs, tables, bids)
-        _check_offers(inputs, offers)
-        for file, doubt in doubts(inputs):
+        if not reader.what_if:
+            _check_offers(inputs, offers)
+        for file, doubt in doubts(inputs, bids):
             reader.warn(file, doubt)
     return inputs
 
@@ -112,7 +115,7 @@ def _check_trades(inputs: Inputs, table: Table) -> None:
 def _check_participants(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
     table = tables["participants"]
     table.known("auction", list(inputs.auctions), "auction")
-    if inputs.settings.tables.participants and table.readable:
+    if table.given and table.readable:
         for name, own in bids.items():
             own.known("bidder", inputs.standing(name), "participant")
         tables["trades"].known("buyer", set(table.rows["participant"]), "participant")
@@ -152,23 +155,15 @@ def _check_horizon(reader: Reader, inputs: Inputs) -> None:
 
 
 def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
-    """Refuses a right that one row of the outages cuts off for a whole period. The run leaves out
-    of the Power Flow, with a warning, those that other outages cut off."""
-
-    @cache
-    def during(period: Term) -> Network:
-        network = inputs.network.during(period)
-        if network.grid().island_count == 1:
-            return network
-        whole = covering(inputs.network.planned_outages, period)
-        return replace(inputs.network, planned_outages=whole).during(period)
-
+    """Refuses a path between islands of the network as given. The rules leave out, with a warning,
+    what only an outage cuts off."""
+    during = inputs.network.during
     study = tables["operating_study"]
     zone_paths = study.rows.rename(columns={"from_zone": "source", "to_zone": "sink"})
     for period in by_period(inputs.horizon):
         held, network = overlapping(inputs.holdings, period), during(period)
         refuse_between_islands(tables["holdings"], held, network, period.start)
-        split = network.locations(period.start).between_islands(zone_paths, network.grid())
+        split = network.between_given_islands(zone_paths, period.start)
         study.refuse(split, "to_zone", "the two zones are not in one island")
     for name, table in bids.items():
         for period in by_period(inputs.auctions[name].term):

@@ -65,7 +65,11 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Each table's index is the row in its file. `bids` and `offers` are by auction."""
+    """Each table's index is the row in its file. `bids` and `offers` are by auction.
+
+    `files` has each table's file, and `offer_files` that of each auction's offers. `generators`
+    are the grid file's, if the study has one.
+    """
 
     settings: TccSettings
     network: Network
@@ -81,6 +85,9 @@ class Inputs:
     lbmp_history: pd.DataFrame
     flow_history: pd.DataFrame
     constraint_history: pd.DataFrame
+    generators: pd.DataFrame | None
+    files: dict[str, str]
+    offer_files: dict[str, str]
     _models: dict[object, Model] = field(default_factory=dict, repr=False)
 
     @property
@@ -108,6 +115,11 @@ class Inputs:
         ends += [auction.term.end for auction in self.settings.auctions]
         start = min(self.month, self.first_month, *self.trades["start"])
         return Term(capability_period(start).start, capability_period(max(ends)).end)
+
+    def is_auctioned(self, term: Term) -> bool:
+        """Whether an auction sells some of a term. Without auctions, the month reported counts."""
+        sold = [auction.term for auction in self.settings.auctions]
+        return any(map(term.overlaps, sold or [Term(self.month, self.month)]))
 
     @cached_property
     def owners(self) -> list[str]:
@@ -167,10 +179,13 @@ class Inputs:
         """The cause of an error about a sale of more than the seller has."""
         rights = self.holdings[["kind", "holder", "source", "sink"]].to_numpy().tolist()
         has_right = ["grandfathered_right", seller, sale.source, sale.sink] in rights
-        return (
-            f"'{seller}' sells {sale.mw:g} MW from {sale.source} to {sale.sink} for "
-            f"{Term(sale.start, sale.end)}, but has {held} MW that it may sell"
-            + f" in the holding '{sale.holding}'" * bool(sale.holding)
-            + "; a Grandfathered Right is never sold" * has_right
-            + f" (section {section})"
+        term = Term(sale.start, sale.end)
+        cause = (
+            f"'{seller}' sells {sale.mw:g} MW from {sale.source} to {sale.sink} for {term}, but "
+            f"has {held} MW that it may sell"
         )
+        if sale.holding:
+            cause += f" in the holding '{sale.holding}'"
+        if has_right:
+            cause += "; a Grandfathered Right is never sold"
+        return f"{cause} (section {section})"

@@ -6,6 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from arr_core.engine.errors import Problem
+
 # The columns that say in which round, and for which hours, something happened.
 ROUND_KEY = ["sequence", "auction", "term", "round", "hours"]
 # The holder of revenue that no Transmission Owner has a share of.
@@ -30,7 +32,12 @@ def typed(table: pd.DataFrame) -> pd.DataFrame:
 
 
 class Result(SimpleNamespace):
-    """A step's tables, by the names that `market` lists."""
+    """A step's tables, by the names that `market` lists.
+
+    `unbacked` has a problem for each offer or trade that shrank to what its seller held.
+    """
+
+    unbacked: tuple[Problem, ...] = ()
 
     def __init__(self, **tables: pd.DataFrame) -> None:
         super().__init__(**{name: typed(table) for name, table in tables.items()})

@@ -1,14 +1,13 @@
 """Sections 2.0 and 9.1: every trade and auction in order, and each auction round by round."""
 
 import numpy as np
-import pandas as pd
 
-from arr_core.engine.arrays import some
 from arr_core.engine.periods import overlapping
 from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import Result
 from arr_core.tcc.inputs.settings import Auction
+from arr_core.tcc.rules import left_out
 from arr_core.tcc.rules.book import Book
 from arr_core.tcc.rules.clearing import clear_round
 from arr_core.tcc.rules.credit import screen
@@ -44,7 +43,8 @@ class _Auctioneer:
 
     def hold(self) -> None:
         """8.4: each sub-auction in turn, longest first."""
-        self._warn_of_stranded()
+        about = self.opening, self.bids, self.offers
+        self.book.warnings += left_out.of_an_auction(self.inputs, self.auction, *about)
         rounds = schedule(self.auction, self.bids, self.offers)
         left, last_term = self.offers[:0], self.auction.term
         for part in self.auction.parts:
@@ -92,7 +92,10 @@ class _Auctioneer:
 
     def _supply(self, round_: Round, hours: str, offers: Rows) -> Supply:
         held = overlapping(self.book.held, round_.term)
-        return supply(self.inputs, round_, hours, held, self.opening, offers)
+        found = supply(self.inputs, round_, hours, held, self.opening, offers)
+        for shortfall in found.shortfalls:
+            self.book.shrink(f"{self.auction.name}: the offer '{shortfall.sale.offer}'", shortfall)
+        return found
 
     def _test_credit(self, round_: Round, on_sale: dict[str, Supply]) -> Rows:
         """9.2: the round's bids for the classes on sale, each accepted or rejected."""
@@ -155,18 +158,6 @@ class _Auctioneer:
                 rows = rows.assign(sequence=self.book.sequence, **round_.key)
                 # A line of ETCNL keeps its own hours: it may be what is left of one class.
                 self.book.tables[name].append(rows if name == "sales" else rows.assign(hours=hours))
-
-    def _warn_of_stranded(self) -> None:
-        for _, stretch, model in self.inputs.times(self.auction.term):
-            rows = overlapping(self.opening, stretch)
-            names = list(pd.unique(rows["holding"][model.stranded(rows)]))
-            if count := int(model.stranded(overlapping(self.bids, stretch)).sum()):
-                names.append(f"{count:,} bid{'s' * (count > 1)}")
-            if names:
-                self.book.warnings.append(
-                    f"{self.auction.name}: an outage puts the ends of these in different islands, "
-                    f"so they are left out of the Power Flow: {some(names, 4)}."
-                )
 
 
 def _in_class(orders: Rows, hours: str) -> Rows:

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from arr_core.engine.arrays import some, warning_table
+from arr_core.engine.errors import Problem
 from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
 from arr_core.engine.rows import Rows, stacked_frame
 from arr_core.tcc.inputs.results import ROUND_KEY, Result
-from arr_core.tcc.rules.ledger import ENTRY, netted
+from arr_core.tcc.rules.ledger import ENTRY, Shortfall, netted
 from arr_core.tcc.rules.offers import NOT_THE_OWNERS_CHOICE
 from arr_core.tcc.rules.power_flows import POWER_FLOW_COLUMNS
 
@@ -54,14 +55,26 @@ class Book:
         self.committed_usd: dict[str, float] = defaultdict(float)
         self.tables: dict[str, list[Rows]] = defaultdict(list)
         self.warnings: list[str] = []
+        self.unbacked: list[Problem] = []
 
     def post(self, *entries: Rows) -> None:
         self.tables["ledger"] += entries
         self.held = netted(self.held, *entries)
 
+    def shrink(self, what: str, shortfall: Shortfall) -> None:
+        """Records an offer or trade of more than is held, which only a what-if may have."""
+        sale = shortfall.sale
+        self.unbacked.append(shortfall.problem)
+        self.warnings.append(
+            f"{what}, from {sale.source} to {sale.sink}, shrinks from {sale.mw:,.2f} MW to the "
+            f"{shortfall.held_mw:,.2f} MW that its seller then holds."
+        )
+
     def closed(self) -> Result:
         tables = {name: stacked_frame(self.tables[name], own) for name, own in _COLUMNS.items()}
-        return Result(**tables, warnings=warning_table([*self.warnings, *_warnings(tables)]))
+        result = Result(**tables, warnings=warning_table([*self.warnings, *_warnings(tables)]))
+        result.unbacked = tuple(self.unbacked)
+        return result
 
 
 def _warnings(tables: dict[str, pd.DataFrame]) -> Iterator[str]:

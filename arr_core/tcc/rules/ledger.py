@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import Bools, Floats, sort_by_name, stack
+from arr_core.engine.errors import Unbacked
 from arr_core.engine.periods import Term, overlapping
 from arr_core.engine.rows import Rows, Tabular
 from arr_core.tcc.inputs.model import Inputs
@@ -22,6 +24,14 @@ ENTRY = ["sequence", "type", *POSITION, "mw"]
 # The kinds that can be sold, in the order in which a trade draws on them.
 SELLABLE_KINDS = (*RELEASED_KINDS, "purchased", "grandfathered_tcc")
 NOTHING_MW = 1e-6
+
+
+class Shortfall(NamedTuple):
+    """An offer or a trade whose seller holds only `held_mw` of it."""
+
+    sale: SimpleNamespace
+    held_mw: float
+    problem: Unbacked
 
 
 def entries(rows: Tabular, type_: str, sequence: int = 0) -> Tabular:

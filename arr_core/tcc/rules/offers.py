@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from arr_core.engine.arrays import Floats
-from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.errors import Unbacked
 from arr_core.engine.periods import Term
 from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
-from arr_core.tcc.rules.ledger import NOTHING_MW, Positions
+from arr_core.tcc.rules.ledger import NOTHING_MW, Positions, Shortfall
 from arr_core.tcc.rules.schedule import Round
 
 LINE = ["offer", "holder", "kind", "source", "sink", "hours", "start", "end", "mw", "reserve_price"]
@@ -28,6 +28,7 @@ class Supply:
     lines: Rows
     backing: Rows
     record: Rows
+    shortfalls: list[Shortfall]
 
     def sold(self, sold_mw: Floats) -> Rows:
         """The positions that the sellers give up, with negative MW."""
@@ -43,7 +44,7 @@ def supply(
     needed = among(ledger["kind"], RELEASED_KINDS) | among(ledger["holder"], offers["holder"])
     positions = Positions(ledger[needed], round_.term, offers)
     held_mw, backing = _back(positions, round_, offers)
-    record = _recorded(inputs, round_, opening, offers.assign(held_mw=held_mw))
+    record, shortfalls = _recorded(inputs, round_, opening, offers.assign(held_mw=held_mw))
 
     due = np.flatnonzero(among(positions.lots["kind"], RELEASED_KINDS) & (round_.stage == 1))
     whole = Rows({"start": [round_.term.start], "end": [round_.term.end], "hours": [hours]})
@@ -51,7 +52,8 @@ def supply(
     released = released.assign(at=len(offers) + np.arange(len(released)))
     unreserved = released.assign(offer=released["holding"], reserve_price=np.nan)
     lines = Rows.stack([offers.assign(kind="offer", mw=held_mw), unreserved], LINE)
-    return Supply(lines.assign(mw=lines["mw"].round(8)), Rows.stack([backing, released]), record)
+    lines = lines.assign(mw=lines["mw"].round(8))
+    return Supply(lines, Rows.stack([backing, released]), record, shortfalls)
 
 
 def _back(positions: Positions, round_: Round, offers: Rows) -> tuple[Floats, Rows]:
@@ -75,11 +77,13 @@ def _back(positions: Positions, round_: Round, offers: Rows) -> tuple[Floats, Ro
     return np.array(held_mw, dtype=float), backing.assign(at=at)
 
 
-def _recorded(inputs: Inputs, round_: Round, opening: Rows, offers: Rows) -> Rows:
+def _recorded(
+    inputs: Inputs, round_: Round, opening: Rows, offers: Rows
+) -> tuple[Rows, list[Shortfall]]:
     """8.1, 9.1, 9.3: each offer's outcome. What it lacks may be the holder's ETCNL and Residual
-    TCCs, which are on sale anyway. Any other lack is an error, unless the offer says `up_to`."""
+    TCCs, which are on sale anyway. Any other lack is a shortfall, unless the offer says `up_to`."""
     short = offers["held_mw"] < offers["mw"] - SHORTFALL_MW
-    released_mw, problems = np.zeros(len(offers)), []
+    released_mw, shortfalls = np.zeros(len(offers)), []
     if short.any():
         positions = Positions(opening[among(opening["kind"], RELEASED_KINDS)], round_.term, offers)
         spans = positions.spans(offers)
@@ -90,9 +94,8 @@ def _recorded(inputs: Inputs, round_: Round, opening: Rows, offers: Rows) -> Row
             most_mw = offer.held_mw + released_mw[at]
             if most_mw < offer.mw - SHORTFALL_MW and not offer.up_to:
                 cause = inputs.not_held(offer.holder, offer, f"{most_mw:g}", "9.1")
-                problems.append(Problem(round_.auction.offers or "offers", cause, offer.row, "mw"))
-    if problems:
-        raise InputError(problems)
+                problem = Unbacked(inputs.offer_files[round_.auction.name], cause, offer.row, "mw")
+                shortfalls.append(Shortfall(offer, most_mw, problem))
     held, released = offers["held_mw"] > NOTHING_MW, released_mw > NOTHING_MW
     same_terms = released & np.isnan(offers["reserve_price"].astype(float)) & (round_.stage == 1)
     reasons = {
@@ -101,10 +104,11 @@ def _recorded(inputs: Inputs, round_: Round, opening: Rows, offers: Rows) -> Row
         "The offer has no TCCs behind it (9.1)": ~held,
         "The part that is held is offered": short,
     }
-    return offers.assign(
+    record = offers.assign(
         status=np.where(held | same_terms, "accepted", "rejected"),
         reason=np.select(list(reasons.values()), list(reasons), "The TCCs are held"),
     )
+    return record, shortfalls
 
 
 def divisors(inputs: Inputs, round_: Round, lines: Rows) -> Floats:

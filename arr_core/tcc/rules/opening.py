@@ -16,6 +16,7 @@ from arr_core.engine.network.warnings import network_warnings
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import RESIDUAL_CUTS, Result, typed
 from arr_core.tcc.inputs.terms import ALL, term_name
+from arr_core.tcc.rules import left_out
 from arr_core.tcc.rules.ledger import NOTHING_MW, POSITION, entries, open_positions, opening_rights
 from arr_core.tcc.rules.reduction import Solved, reduce_rights
 from arr_core.tcc.rules.residual import allocate, cuts_after_sales
@@ -26,10 +27,10 @@ _MOST_PASSES = 200
 
 def reduce_holdings(inputs: Inputs) -> Result:
     """1.0, 3.0: the test covers the grandfathered rights and the Residual TCCs that are sold."""
-    untested = _contingencies(inputs)
+    untested, warnings = _contingencies(inputs)
     inputs, solved = inputs.at_opening, Solved()
     sold = typed(stack([], [*POSITION, "mw", "row"]))
-    kept, binding = reduce_rights(inputs, sold, solved)
+    kept, binding, overloaded = reduce_rights(inputs, sold, solved)
     if (inputs.trades["type"] == "direct_sale").any():
         _, tccs, cuts = allocate(inputs, _reduced(inputs, kept))
         allocated = _residual_entries(tccs, cuts)
@@ -41,13 +42,14 @@ def reduce_holdings(inputs: Inputs) -> Result:
             if (moved_mw.abs() <= NOTHING_MW).all():
                 break
             sold = found
-            kept, binding = reduce_rights(inputs, sold, solved)
+            kept, binding, overloaded = reduce_rights(inputs, sold, solved)
         else:
             cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
-            file = inputs.settings.tables.trades or "trades"
-            raise InputError(Problem(file, cause, int(sold["row"].iloc[-1]), "mw"))
+            row = int(sold["row"].iloc[-1])
+            raise InputError(Problem(inputs.files["trades"], cause, row, "mw"))
     tables = {"reduction": kept, "reduction_constraints": binding, "sold_residuals": sold}
-    return Result(**tables, ledger=_reduced(inputs, kept), **untested)
+    warned = warning_table([*warnings, *overloaded])
+    return Result(**tables, ledger=_reduced(inputs, kept), **untested, warnings=warned)
 
 
 def allocate_residuals(inputs: Inputs, reduction: Result) -> Result:
@@ -58,7 +60,7 @@ def allocate_residuals(inputs: Inputs, reduction: Result) -> Result:
     held = open_positions(reduction.ledger, _residual_entries(tccs, cuts))
     cuts = stack([cuts, cuts_after_sales(inputs, held, reduction.sold_residuals)], RESIDUAL_CUTS)
     tables = {"residual_capacity": capacity, "residual_tccs": tccs, "residual_cuts": cuts}
-    warnings = warning_table(_warnings(inputs, cuts))
+    warnings = warning_table([*_warnings(inputs, cuts), *left_out.of_opening_rights(inputs, held)])
     return Result(**tables, ledger=_residual_entries(tccs, cuts), warnings=warnings)
 
 
@@ -75,7 +77,7 @@ def _residual_entries(tccs: pd.DataFrame, cuts: pd.DataFrame) -> pd.DataFrame:
     return stack([allocated, entries(cuts.assign(kind="residual", mw=-cuts["cut_mw"]), "cut")])
 
 
-def _contingencies(inputs: Inputs) -> dict[str, pd.DataFrame]:
+def _contingencies(inputs: Inputs) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """9.7: those that some period or auction cannot test, or not whole, and the warnings."""
     terms = [inputs.horizon, *(auction.term for auction in inputs.settings.auctions)]
     used = dict.fromkeys((p, model.network) for term in terms for p, _, model in inputs.times(term))
@@ -86,8 +88,9 @@ def _contingencies(inputs: Inputs) -> dict[str, pd.DataFrame]:
 
     skipped = by_period(cache(Network.skipped), "reason")
     kept_closed = by_period(cache(Network.kept_closed), "branch")
-    warnings = warning_table(network_warnings((network, p.start) for p, network in used))
-    return {"skipped_contingencies": skipped, "kept_closed": kept_closed, "warnings": warnings}
+    warnings = network_warnings((network, p.start) for p, network in used)
+    warnings += left_out.of_buses(inputs, terms)
+    return {"skipped_contingencies": skipped, "kept_closed": kept_closed}, warnings
 
 
 def _warnings(inputs: Inputs, cuts: pd.DataFrame) -> Iterator[str]:

@@ -1,7 +1,5 @@
 """What would stop a run, as far as the inputs show it without clearing an auction."""
 
-from collections.abc import Callable
-
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import overlapping
 from arr_core.engine.rows import Rows, among
@@ -16,7 +14,10 @@ from arr_core.tcc.rules.trades import sold_lots, trades_after
 
 def preflight(inputs: Inputs) -> None:
     rehearsal = _Rehearsal(inputs)
-    rehearsal.attempt(refuse_hopeless_overloads, inputs.at_opening)
+    try:
+        refuse_hopeless_overloads(inputs.at_opening)
+    except InputError as error:
+        rehearsal.problems += error.problems
     rehearsal.trade("")
     for auction in inputs.settings.auctions:
         rehearsal.hold(auction)
@@ -37,19 +38,14 @@ class _Rehearsal:
         self.allocated = inputs.owners if len(inputs.operating_study) else []
         self.problems: list[Problem] = []
 
-    def attempt(self, rule: Callable[..., object], *arguments: object) -> object:
-        try:
-            return rule(*arguments)
-        except InputError as error:
-            self.problems += error.problems
-            return None
-
     def trade(self, after: str) -> None:
         for row in trades_after(self.inputs, after):
             row = row.assign(holding="")
             if row["type"][0] != "direct_sale" or row["seller"][0] not in self.allocated:
-                sold = self.attempt(sold_lots, self.inputs, self.held, row)
-                if isinstance(sold, Rows):
+                sold, shortfall = sold_lots(self.inputs, self.held, row)
+                if shortfall:
+                    self.problems.append(shortfall.problem)
+                else:
                     self.held = netted(self.held, sold.assign(mw=-sold["mw"]))
             self._buy(row.rename(buyer="holder"))
 
@@ -63,7 +59,8 @@ class _Rehearsal:
             own, held = round_.own(firm), overlapping(self.held, round_.term)
             for hours in sorted(set(own["hours"])) if round_.name in certain else ():
                 in_class = own[own["hours"] == hours]
-                self.attempt(supply, self.inputs, round_, hours, held, held, in_class)
+                found = supply(self.inputs, round_, hours, held, held, in_class)
+                self.problems += [shortfall.problem for shortfall in found.shortfalls]
             self._buy(round_.own(bids).rename(bidder="holder"))
 
     def _buy(self, rows: Rows) -> None:

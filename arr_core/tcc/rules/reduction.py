@@ -21,7 +21,7 @@ _KEPT = [*_WHEN, "holding", "holder", "kind", "source", "sink", "reserved_mw", "
 _BINDING = [*_WHEN, *CONSTRAINT_COLUMNS, "limit_mw", "unreduced_mw", "flow_mw", "shadow_price"]
 _OVERLOAD_MW = 1e-5
 # The answers for each network and set of rights that has been solved.
-Solved = dict[object, tuple[Floats, pd.DataFrame]]
+Solved = dict[object, tuple[Floats, pd.DataFrame] | None]
 
 
 class _Test(NamedTuple):
@@ -33,6 +33,8 @@ class _Test(NamedTuple):
     model: Model
     fixed: pd.DataFrame
     reducible: pd.DataFrame
+    # Whether a limit that the fixed rights exceed rises to their flow.
+    raised: bool = False
 
     def fixed_mw(self) -> Floats:
         return self.model.injection_mw(self.fixed, self.stretch.start, self.hours)
@@ -42,19 +44,44 @@ class _Test(NamedTuple):
 
     def exceeded(self, injection_mw: Floats) -> Ints:
         flows_mw = self.model.flows_mw(injection_mw)
-        blocks = self.model.limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW)
+        blocks = self.model.limits.worst_exceeded(flows_mw, 1.0, _OVERLOAD_MW, self.floor_mw())
         return np.concatenate([np.zeros(0, dtype=np.int64), *blocks])
 
+    def floor_mw(self) -> Floats | None:
+        """The branch flows to which the limits rise, if they do."""
+        return self.model.flows_mw(self.fixed_mw()) if self.raised else None
 
-def reduce_rights(inputs: Inputs, sold: pd.DataFrame, solved: Solved) -> tuple[pd.DataFrame, ...]:
-    """3.0: what each reservation keeps in each test, and the constraints that bind."""
+    def limit_mw(self, constraints: Ints) -> Floats:
+        limits, floor_mw = self.model.limits, self.floor_mw()
+        if floor_mw is None:
+            return limits.limit_mw(constraints)
+        return np.maximum(limits.limit_mw(constraints), limits.flow_mw(constraints, floor_mw))
+
+    def must_fit(self, inputs: Inputs) -> bool:
+        """Only the months that are sold, at auction or directly, can stop a study."""
+        return inputs.is_auctioned(self.stretch) or (self.fixed["kind"] == "residual").any()
+
+
+def reduce_rights(
+    inputs: Inputs, sold: pd.DataFrame, solved: Solved
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """3.0: what each reservation keeps in each test, the constraints that bind, and a warning for
+    each time that is not sold in which no reduction makes the other rights fit."""
+    warnings = []
 
     def solve(test: _Test) -> tuple[Floats, pd.DataFrame]:
         rights = (test.fixed, test.reducible)
-        key = (test.model, *(tuple(rows[c]) for rows in rights for c in ("source", "sink", "mw")))
+        sizes = (tuple(rows[c]) for rows in rights for c in ("source", "sink", "mw"))
+        key = (test.model, test.raised, *sizes)
         if key not in solved:
-            solved[key] = kept_shares(inputs, test)
-        return solved[key]
+            solved[key] = kept_shares(test)
+        answer = solved[key]
+        if answer is not None:
+            return answer
+        if test.raised or test.must_fit(inputs):
+            _refuse_fixed_rights(inputs, test)
+        warnings.append(_overload_warning(test))
+        return solve(test._replace(raised=True))
 
     kept, binding = [], []
     for test in _tests(inputs, sold):
@@ -67,7 +94,7 @@ def reduce_rights(inputs: Inputs, sold: pd.DataFrame, solved: Solved) -> tuple[p
     rows["kept_mw"] = (rows["reserved_mw"] * rows["kept_share"]).round(8)
     rows["reduced_mw"] = rows["reserved_mw"] - rows["kept_mw"]
     rows["kept_before_sales_mw"] = (rows["reserved_mw"] * rows["first_share"]).round(8)
-    return rows[_KEPT], stack(binding, _BINDING)
+    return rows[_KEPT], stack(binding, _BINDING), list(dict.fromkeys(warnings))
 
 
 def _tests(inputs: Inputs, sold: pd.DataFrame) -> Iterator[_Test]:
@@ -83,10 +110,11 @@ def _tests(inputs: Inputs, sold: pd.DataFrame) -> Iterator[_Test]:
             yield _Test(period, stretch, hours, model, fixed, table_1)
 
 
-def kept_shares(inputs: Inputs, test: _Test) -> tuple[Floats, pd.DataFrame]:
+def kept_shares(test: _Test) -> tuple[Floats, pd.DataFrame] | None:
     """3.0: maximise Σ MW × (A − A²/2) over the reducible rights, with 0 ≤ A ≤ 1 and the rest fixed.
 
-    Returns each A and the constraints that bind. Limits join the program as they are violated.
+    Returns each A and the constraints that bind, or None if no A fits. Limits join the program as
+    they are violated.
     """
     model, limits = test.model, test.model.limits
     mw, paths = test.reducible["mw"].to_numpy(float), test.per_mw(test.reducible)
@@ -95,17 +123,17 @@ def kept_shares(inputs: Inputs, test: _Test) -> tuple[Floats, pd.DataFrame]:
     while len(new := np.setdiff1d(test.exceeded(fixed_mw + paths @ (mw * shares)), known)):
         known = np.r_[known, new]
         factors = limits.shift_factors(known)
-        room_mw = limits.limit_mw(known) - factors @ fixed_mw
+        room_mw = test.limit_mw(known) - factors @ fixed_mw
         answer = _solve(mw, factors @ paths, room_mw) if len(mw) else None
         if answer is None:
-            _refuse_fixed_rights(inputs, test)
+            return None
         shares, shadow = answer
     flows_mw = model.flows_mw(fixed_mw + paths @ (mw * shares))
-    if len(overloads := limits.overloads(flows_mw)):
+    if len(overloads := limits.overloads(flows_mw, held_mw=test.floor_mw())):
         raise ComputationError(f"the reduction leaves overloads: {some(overloads['constraint'])}")
     binds = known[shadow > 0]
     return shares, limits.describe(binds).frame().assign(
-        limit_mw=limits.limit_mw(binds),
+        limit_mw=test.limit_mw(binds),
         unreduced_mw=limits.flow_mw(binds, model.flows_mw(fixed_mw + paths @ mw)),
         flow_mw=limits.flow_mw(binds, flows_mw),
         shadow_price=shadow[shadow > 0],
@@ -155,7 +183,7 @@ def _polished(
 def refuse_hopeless_overloads(inputs: Inputs) -> None:
     """Without solving: a limit that fixed rights exceed by more than all Table 1's counterflow."""
     for test in _tests(inputs, pd.DataFrame()):
-        if len(over := test.exceeded(test.fixed_mw())):
+        if test.must_fit(inputs) and len(over := test.exceeded(test.fixed_mw())):
             limits, mw = test.model.limits, test.reducible["mw"].to_numpy(float)
             factors = limits.shift_factors(over)
             relief_mw = (factors @ test.per_mw(test.reducible)).clip(max=0) @ mw
@@ -163,8 +191,17 @@ def refuse_hopeless_overloads(inputs: Inputs) -> None:
                 _refuse_fixed_rights(inputs, test)
 
 
+def _overload_warning(test: _Test) -> str:
+    over = test.model.limits.overloads(test.model.flows_mw(test.fixed_mw()), 1.0, _OVERLOAD_MW)
+    listed = (f"{c.constraint} ({c.flow_mw - c.limit_mw:,.2f} MW over)" for c in over.records())
+    return (
+        f"In {term_name(test.stretch)} the rights that cannot be reduced exceed {some(listed, 3)}. "
+        "No auction sells that time, so those limits rise to their flow (section 3.0)."
+    )
+
+
 def _refuse_fixed_rights(inputs: Inputs, test: _Test) -> NoReturn:
-    limits, files, fixed = test.model.limits, inputs.settings.tables, test.fixed
+    limits, fixed = test.model.limits, test.fixed
     if not len(over := test.exceeded(test.fixed_mw())):
         raise ComputationError("the reduction did not solve, though the fixed rights fit")
     loads_mw = (limits.shift_factors(over) @ test.per_mw(fixed)) * fixed["mw"].to_numpy(float)
@@ -179,6 +216,6 @@ def _refuse_fixed_rights(inputs: Inputs, test: _Test) -> NoReturn:
             f"it is loaded by {listed}"
         )
         sold = adding["kind"].iloc[0] == "residual"
-        file = (files.trades or "trades") if sold else (files.holdings or "holdings")
+        file = inputs.files["trades" if sold else "holdings"]
         problems.append(Problem(file, cause, int(adding["row"].iloc[0]), "mw"))
     raise InputError(problems)

@@ -103,8 +103,7 @@ def residual_capacity(inputs: Inputs, model: Model, held: pd.DataFrame, month: s
         return flows_mw[rows["interface"]].to_numpy()
 
     dispatch = inputs.operating_dispatch[inputs.operating_dispatch["season"] == season(month)]
-    sent_mw = dispatch["generation_mw"] - dispatch["load_mw"]
-    dispatched_mw = across_interfaces(model.locations.spread(dispatch["location"], sent_mw))
+    dispatched_mw = across_interfaces(_dispatched_mw(model, dispatch))
     study_mw = np.where(rows["flow_mw"].isna(), dispatched_mw, rows["flow_mw"])
 
     rights = held[held["kind"].isin(GRANDFATHERED_KINDS)]
@@ -112,6 +111,21 @@ def residual_capacity(inputs: Inputs, model: Model, held: pd.DataFrame, month: s
     taken_mw = np.max(by_class, axis=0)
     left_mw = (study_mw - taken_mw).round(4).clip(min=0) + 0.0
     return rows.assign(study_flow_mw=study_mw, grandfathered_mw=taken_mw, residual_mw=left_mw)
+
+
+def _dispatched_mw(model: Model, dispatch: pd.DataFrame) -> Floats:
+    """5.0: net MW into each bus. What is cut off is left out, and the generation that remains is
+    scaled to the load that remains."""
+    stranded = model.network.stranded
+    generation_mw, load_mw = (
+        np.where(stranded, 0.0, model.locations.spread(dispatch["location"], dispatch[column]))
+        for column in ("generation_mw", "load_mw")
+    )
+    if not stranded.any():
+        return generation_mw - load_mw
+    if not generation_mw.any():
+        return np.zeros(len(stranded))
+    return generation_mw * load_mw.sum() / generation_mw.sum() - load_mw
 
 
 def bus_pairs(inputs: Inputs, model: Model, capacity: pd.DataFrame) -> pd.DataFrame:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import some
-from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.errors import Unbacked
 from arr_core.engine.money import round_usd
 from arr_core.engine.periods import Term
 from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs, Standing
 from arr_core.tcc.inputs.terms import stretches
 from arr_core.tcc.rules.book import Book
-from arr_core.tcc.rules.ledger import POSITION, Positions, entries, netted, within
+from arr_core.tcc.rules.ledger import POSITION, Positions, Shortfall, entries, netted, within
 
 
 def trades_after(inputs: Inputs, auction: str) -> list[Rows]:
@@ -30,7 +30,12 @@ def make_trade(inputs: Inputs, book: Book, row: Rows, before: str) -> None:
     taken and the seller cannot offer them again.
     """
     trade = next(row.records())
-    sold = sold_lots(inputs, book.held, row)
+    sold, shortfall = sold_lots(inputs, book.held, row)
+    if shortfall:
+        book.shrink(f"Trade {trade.trade}", shortfall)
+        held_mw = round(shortfall.held_mw, 8)
+        row = row.assign(mw=held_mw, obligations_usd=trade.obligations_usd * held_mw / trade.mw)
+        trade = next(row.records())
     book.sequence += 1
     exposure_usd = float(round_usd(trade.mw * max(trade.price, 0) + trade.obligations_usd))
     committed_usd = book.committed_usd[trade.buyer] + exposure_usd
@@ -56,19 +61,19 @@ def make_trade(inputs: Inputs, book: Book, row: Rows, before: str) -> None:
         )
 
 
-def sold_lots(inputs: Inputs, ledger: Rows, row: Rows) -> Rows:
-    """The positions that a trade takes from its seller, who must have them."""
+def sold_lots(inputs: Inputs, ledger: Rows, row: Rows) -> tuple[Rows, Shortfall | None]:
+    """The positions that a trade takes from its seller, and the shortfall if it has too few."""
     trade, trades = next(row.records()), inputs.trades
     lots, held_mw = _drawn(inputs, ledger, row)
     if held_mw >= trade.mw - SHORTFALL_MW:
-        return lots
+        return lots, None
     section = "7.0" if trade.type == "direct_sale" else "6.0"
     cause = inputs.not_held(trade.seller, trade, f"{held_mw:g}", section)
     if _outlasts_residuals(inputs, trade):
         cause += "; Residual TCCs are not sold beyond the LBMP Transition Period"
     if ((trades["after"] == trade.after) & (trades["buyer"] == trade.seller)).any():
         cause += "; trades that follow one auction are made in the order of their names"
-    raise InputError(Problem(inputs.settings.tables.trades or "trades", cause, trade.row, "mw"))
+    return lots, Shortfall(trade, held_mw, Unbacked(inputs.files["trades"], cause, trade.row, "mw"))
 
 
 def sold_residuals(inputs: Inputs, ledger: pd.DataFrame, cut: pd.DataFrame) -> pd.DataFrame:
