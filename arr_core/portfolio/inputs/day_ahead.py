@@ -7,7 +7,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,8 +19,12 @@ from rich.progress import track
 
 from arr_core.app.published.members import Member
 from arr_core.engine.errors import InputError, Problem
-from arr_core.portfolio.inputs.price_file import LMP, Block, NodeNames, read_block
-from arr_core.portfolio.inputs.settings import ISO_NAMES
+from arr_core.app.published.nodes import ids_for_names
+from arr_core.app.published.results import ISO_NAMES
+from arr_core.engine.arrays import some
+from arr_core.portfolio.inputs.price_file import Block, NodeNames, read_block
+from arr_core.portfolio.inputs.price_layouts import LMP
+from arr_core.portfolio.inputs.signs import check_between_files
 from arr_core.portfolio.rules.hours import CLOCK, hour_name
 
 EXTRACT = "day_ahead.parquet"
@@ -35,11 +39,12 @@ _HOUR = "hour_beginning"
 @dataclass(frozen=True, eq=False)
 class DayAhead:
     """`congestion` has a column for each node id. `nodes` lists every id and name in the files,
-    even if `congestion` is only an extract."""
+    even if `congestion` is only an extract. `warnings` say what was assumed of the files."""
 
     congestion: pd.DataFrame
     nodes: NodeNames
     files: tuple[tuple[str | int, ...], ...]
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,7 @@ def read_day_ahead(members: Sequence[Member], iso: str) -> DayAhead:
     if problems := [p for part in read if isinstance(part, InputError) for p in part.problems]:
         raise InputError(problems)
     parts = sorted((p for p in read if isinstance(p, _Part)), key=lambda p: p.block.hours[:1].sum())
+    parts = _with_ids(parts, iso)
     hours = np.unique(np.concatenate([np.zeros(0, int), *(part.block.hours for part in parts)]))
     blocks = {part.block.nodes: part.block for part in parts}
     ids = pd.Index(sorted(set().union(*(block.ids for block in blocks.values()))), dtype=object)
@@ -78,9 +84,39 @@ def read_day_ahead(members: Sequence[Member], iso: str) -> DayAhead:
         values[place] = np.fmax(values[place], block.values.T)  # fmax passes over NaN
     nodes = dict.fromkeys(node for each in dict.fromkeys(p.nodes for p in parts) for node in each)
     files = sorted({file for part in parts for file in part.files})
-    return DayAhead(
-        pd.DataFrame(values.T, _clock(hours), ids, copy=False), tuple(nodes), tuple(files)
-    )
+    congestion = pd.DataFrame(values.T, _clock(hours), ids, copy=False)
+    return DayAhead(congestion, tuple(nodes), tuple(files), _warnings(parts))
+
+
+def _with_ids(parts: list[_Part], iso: str) -> list[_Part]:
+    """A node that one file gives by name alone is the node of that name in another."""
+    lists = dict.fromkeys(part.nodes for part in parts)
+    ids = ids_for_names(iso, dict.fromkeys(node for nodes in lists for node in nodes))
+    if not ids:
+        return parts
+
+    def numbered(nodes: NodeNames) -> NodeNames:
+        return tuple((ids.get(number, number), name) for number, name in nodes)
+
+    return [
+        replace(p, nodes=numbered(p.nodes), block=replace(p.block, nodes=numbered(p.block.nodes)))
+        for p in parts
+    ]
+
+
+def _warnings(parts: Sequence[_Part]) -> tuple[str, ...]:
+    """Each once, with the files that it is true of. An extract's have their files' names."""
+    borne_out = check_between_files([p.block.one_node for p in parts if p.block.one_node])
+    files, stored = defaultdict(list), []
+    for part in parts:
+        if is_extract(part.member):
+            stored += part.block.warnings
+            continue
+        for text in part.block.warnings:
+            files[text].append(part.member.name)
+        if part.block.one_node and part.member.path not in borne_out:
+            files[part.block.if_untested].append(part.member.name)
+    return (*stored, *(f"{some(names)}: {text}" for text, names in files.items()))
 
 
 def extract(prices: DayAhead, ids: Iterable[str], iso: str) -> bytes:
@@ -88,8 +124,8 @@ def extract(prices: DayAhead, ids: Iterable[str], iso: str) -> bytes:
     kept = sorted(set(ids).intersection(prices.congestion.columns))
     by_node = dict(zip(prices.congestion.columns, prices.congestion.to_numpy().T, strict=True))
     columns = {_HOUR: prices.congestion.index} | {number: by_node[number] for number in kept}
-    about = json.dumps({"iso": iso, "nodes": prices.nodes, "files": prices.files})
-    table = pa.table(columns, metadata={"arr": about})
+    about = {"iso": iso, "nodes": prices.nodes, "files": prices.files, "warnings": prices.warnings}
+    table = pa.table(columns, metadata={"arr": json.dumps(about)})
     pq.write_table(table, stream := io.BytesIO(), use_dictionary=False, write_statistics=False)
     return stream.getvalue()
 
@@ -122,6 +158,7 @@ def _extracted(member: Member, content: bytes, iso: str) -> _Part:
         files = tuple((str(a), str(b), str(c), int(n), str(s)) for a, b, c, n, s in about["files"])
         if (np.diff(hours) <= 0).any() or np.isinf(values).any():
             raise ValueError
+        warnings = tuple(map(str, about.get("warnings", ())))
         whose = ISO_NAMES[about["iso"]]
     except InputError:
         raise
@@ -131,7 +168,8 @@ def _extracted(member: Member, content: bytes, iso: str) -> _Part:
         ) from None
     if about["iso"] != iso:
         raise InputError(Problem(member.path, f"has {whose}'s prices, not {ISO_NAMES[iso]}'s"))
-    return _Part(member, Block(hours, tuple((c.name, "") for c in ids), values), nodes, files)
+    block = Block(hours, tuple((column.name, "") for column in ids), values, warnings)
+    return _Part(member, block, nodes, files)
 
 
 def _check_overlaps(parts: Sequence[_Part], iso: str) -> None:
@@ -157,12 +195,14 @@ def _clash(part: _Part, other: _Part, iso: str) -> str | None:
         return None
     pairs = {"congestion": [part.block, other.block]}
     if not is_extract(part.member) and not is_extract(other.member):
-        both = part.member, other.member
-        pairs["price"] = [read_block(m.read(), m.path, iso, LMP) for m in both]
+        pairs["price"] = [
+            replace(read_block(p.member.read(), p.member.path, iso, LMP), nodes=p.block.nodes)
+            for p in (part, other)
+        ]
     for what, blocks in pairs.items():
         first, second = (pd.DataFrame(b.values, b.hours, b.ids) for b in blocks)
         first, second = first.align(second, "inner")
-        if len(differing := np.argwhere(((first - second).abs() > 0).to_numpy())):
+        if len(differing := np.argwhere(((first - second).abs() > 1e-6).to_numpy())):
             hour, node = differing[0]
             when = hour_name(_local(first.index[hour]), iso)
             return (

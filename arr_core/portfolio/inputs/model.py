@@ -18,6 +18,8 @@ class Inputs:
     # $/MWh, positive where congestion raises the price: a row for each hour that some file has,
     # and a column for each node in use. A missing price is empty.
     congestion: pd.DataFrame
+    # The `congestion` table's rows for the nodes in use.
+    averages: pd.DataFrame
     price_files: pd.DataFrame
     arr_payments: pd.DataFrame
     lse_loads: pd.DataFrame
@@ -33,7 +35,12 @@ class Inputs:
         return self.settings.iso
 
     @cached_property
+    def months_with_prices(self) -> list[str]:
+        """The months that have any day-ahead prices, hourly or average."""
+        hourly = self.congestion.index.tz_localize(None).to_period("M").unique().astype(str)
+        return sorted({*hourly, *(period[:7] for period in self.averages["period"].unique())})
+
+    @property
     def priced_months(self) -> list[str]:
-        """The settled months that have any day-ahead prices."""
-        months = self.congestion.index.tz_localize(None).to_period("M").unique().astype(str)
-        return sorted(month for month in months if month <= self.month)
+        """Those of them that are settled."""
+        return [month for month in self.months_with_prices if month <= self.month]

@@ -50,9 +50,23 @@ LSE_LOADS = Schema(
     ),
     ("holder", "month", "zone", "hours"),
 )
-TABLES = (RIGHTS, NODES, ARR_PAYMENTS, LSE_LOADS)
+AVERAGES = Schema(
+    "congestion",
+    "Average day-ahead congestion. It is used where `day_ahead` lacks any of a period's hours.",
+    (
+        Column("node", "location", "The node, by id or name"),
+        Column("period", "text", "A day, as 2022-03-01, or a month, as 2022-03"),
+        Column("hours", "choice", "Class of hours", choices=CLASSES),
+        Column(
+            "average_usd_per_mwh",
+            "number",
+            "The mean over those hours, signed so that a right earns its sink's less its source's",
+        ),
+    ),
+    ("node", "period", "hours"),
+)
+TABLES = (RIGHTS, NODES, ARR_PAYMENTS, LSE_LOADS, AVERAGES)
 
-# A path's price in an auction of one month alone. `held` sorts in the order of the auctions.
-QUOTE_COLUMNS = ["auction", "held", "month", "hours", "source", "sink", "price"]
-# The other end of the path whose price is a nodal price.
-REFERENCE = "(reference)"
+# A path's price for an auction's term. `held` sorts in the order of the auctions. The ISO's own
+# nodal price is that of a path from `REFERENCE`.
+QUOTE_COLUMNS = ["auction", "held", "start", "end", "hours", "source", "sink", "price"]

@@ -5,9 +5,8 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from arr_core.app.files.settings import File, Month, Section, Settings, Share, choice_of, one_of
+from arr_core.app.published.results import ISO_NAMES
 from arr_core.portfolio.rules.readings import COST_SPLIT, MARK_AT
-
-ISO_NAMES = {"isone": "ISO-NE", "nyiso": "NYISO"}
 
 Paths = Annotated[
     tuple[File, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
@@ -19,6 +18,8 @@ class PortfolioTables(Section):
     """Rights to value, besides those in `results` and `runs`"""
     nodes: File | None = None
     """The ISO's node for each location that goes by another name"""
+    congestion: File | None = None
+    """Daily or monthly average congestion, in place of `day_ahead`"""
     arr_payments: File | None = None
     """ARR dollars, besides those in `runs`"""
     lse_loads: File | None = None
@@ -29,15 +30,16 @@ class PortfolioSettings(Settings):
     month: Month = ""
     iso: Annotated[str, one_of(*ISO_NAMES)]
     """`isone` or `nyiso`. In a portfolio, `month` is the last one settled; left out, it is the
-    last whole month of prices, or else the month before the latest auction's first"""
+    last whole month of prices, or else the month before the latest auction's first. Only
+    auctions held by its end count"""
     tables: PortfolioTables = PortfolioTables()
     """The tables, each a file"""
     results: Paths = ()
-    """Award files and NYISO's nodal price postings, as published: files, folders or zip files"""
+    """Award files and nodal auction prices, as published: files, folders or zip files"""
     runs: Paths = ()
     """Folders that `arr run` wrote for ISO-NE or TCC studies"""
     day_ahead: Paths = ()
-    """Day-ahead price files, as published: files, folders or zip files"""
+    """Hourly day-ahead prices, from the ISO or gridstatus: files, folders or zip files"""
     cost_split: str = choice_of(COST_SPLIT)
     mark_at: str = choice_of(MARK_AT)
     load_factor: Share = 1.0
@@ -46,3 +48,5 @@ class PortfolioSettings(Settings):
     """Keep the prices of nodes that are not in use too, for sweeps and scenarios on the folder"""
     left_out: tuple[str, ...] = ()
     """Written by a run: the files in those folders that are neither awards nor prices"""
+    left_out_months: tuple[str, ...] | None = None
+    """Written by a run: the folders in `runs` of months that their range does not list"""

@@ -1,0 +1,87 @@
+"""The hour that a price file's stamp means. Hours are counted from 1970 in UTC."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from arr_core.app.files import cells
+from arr_core.portfolio.rules.hours import CLOCK
+
+_MINUTES_FROM_UTC = {"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240}
+_STAMP = re.compile(
+    r"(?i)(?P<day>[^:]*?)"
+    r"(?:[ t]+(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::00(?:\.0+)?)? ?(?P<half>[ap]m)?"
+    r" ?(?P<offset>[-+][0-9]{2}(?::?[0-9]{2})?)?)? ?(?P<zone>z|utc|gmt|est|edt)?"
+)
+
+
+def starts(stamp: str) -> tuple[int, int]:
+    """The hours that can start at a stamp. They differ only if it has no time zone and is in the
+    hour that autumn repeats. A stamp with no time zone is on the Eastern clock."""
+    if re.fullmatch(r"[2-7][0-9]{4}\.[0-9]+", stamp):  # Excel's number for a day and time
+        minutes = round(float(stamp) * 24 * 60)
+        stamp = str(datetime(1899, 12, 30) + timedelta(minutes=minutes))
+    parts = _STAMP.fullmatch(stamp)
+    if not parts:
+        raise ValueError(f"'{stamp}' is not the start of an hour")
+    day, hour, minute = _day(parts["day"]), int(parts["hour"] or 0), int(parts["minute"] or 0)
+    if parts["half"]:
+        hour = hour % 12 + (12 if parts["half"].lower() == "pm" else 0)
+    offset = _offset_minutes(parts)
+    if (minute - (offset or 0)) % 60 or minute >= 60:
+        raise ValueError(f"'{stamp}' is not the start of an hour, as a day-ahead price's is")
+    if offset is not None and hour < 24:
+        moment = datetime.combine(day, time(hour, minute), UTC) - timedelta(minutes=offset)
+        return (int(moment.timestamp()) // 3600,) * 2
+    readings = _on_eastern_clock(day, hour)
+    if readings is None:
+        raise ValueError(f"{parts['day']} has no hour {hour:02d}:00")
+    return readings
+
+
+def starts_by_ending(day: str, ending: str) -> tuple[int, int]:
+    """The same for ISO-NE's hour ending, where `02X` is the second hour that ends at 02:00."""
+    parts = re.fullmatch(r"(?i)([0-9]{1,2})(?:\.0)?(x?)", ending)
+    if not parts:
+        raise ValueError(f"'{ending}' is not an hour ending")
+    readings = _on_eastern_clock(_day(day), int(parts[1]) - 1)
+    if readings is None or (parts[2] and readings[0] == readings[1]):
+        raise ValueError(f"{day} has no hour ending {ending}")
+    hour = readings[1] if parts[2] else readings[0]
+    return hour, hour
+
+
+def has_time_zone(stamp: str) -> bool:
+    parts = _STAMP.fullmatch(stamp)
+    return parts is not None and _offset_minutes(parts) is not None
+
+
+def _offset_minutes(parts: re.Match[str]) -> int | None:
+    if parts["offset"]:
+        digits = parts["offset"].replace(":", "")
+        minutes = 60 * int(digits[1:3]) + int(digits[3:] or 0)
+        return -minutes if digits[0] == "-" else minutes
+    return _MINUTES_FROM_UTC.get((parts["zone"] or "").lower())
+
+
+@lru_cache(maxsize=64)
+def _day(text: str) -> date:
+    """Excel saves 2024 as 24. Neither market is older than the 1990s, so the century is known."""
+    if short := re.fullmatch(r"([0-9]{1,2}([/.])[0-9]{1,2}\2)([0-9]{2})", text):
+        text = short[1] + ("19" if short[3] >= "90" else "20") + short[3]
+    day = cells.day(text)
+    if not 1990 <= day.year < 2200:
+        raise ValueError(f"{text} is not in the years 1990 to 2199")
+    return day
+
+
+def _on_eastern_clock(day: date, hour: int) -> tuple[int, int] | None:
+    if not 0 <= hour < 24:
+        return None
+    early, late = (
+        int(datetime.combine(day, time(hour, fold=fold), ZoneInfo(CLOCK)).timestamp()) // 3600
+        for fold in (0, 1)
+    )
+    # In the hour that spring skips, the second reading is the earlier.
+    return (early, late) if early <= late else None
