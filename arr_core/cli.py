@@ -175,9 +175,9 @@ def portfolio(
     from arr_core.portfolio.inputs.downloads import study_keys
 
     check_out(out, "run", force, ())
-    study = load_keys(
-        study_keys(files), "arr portfolio", month_given(month, changes), overrides_given(changes)
-    )
+    overrides = overrides_given(changes)
+    keys = study_keys(files, str(overrides.get("iso", "")))
+    study = load_keys(keys, "arr portfolio", month_given(month, changes), overrides)
     _write(arr_core.Study(study).run(), out, tables_only, word, force)
 
 

@@ -5,12 +5,14 @@ from arr_core.portfolio.checks import checks
 from arr_core.portfolio.exhibits import EXHIBITS
 from arr_core.portfolio.exhibits.explain import explain, holders
 from arr_core.portfolio.inputs import schemas
+from arr_core.portfolio.inputs.migration import from_0_2_0
 from arr_core.portfolio.inputs.reading import read_inputs
 from arr_core.portfolio.inputs.settings import PortfolioSettings
 from arr_core.portfolio.rules.auction_prices import imply_prices
 from arr_core.portfolio.rules.book import book
 from arr_core.portfolio.rules.congestion import add_up_congestion
 from arr_core.portfolio.rules.cover import cover
+from arr_core.portfolio.rules.daily import add_up_days
 from arr_core.portfolio.rules.marks import mark
 from arr_core.portfolio.rules.readings import ABBREVIATIONS, READINGS, TARIFF
 from arr_core.portfolio.rules.replay import replay
@@ -26,13 +28,14 @@ MARKET = Market(
     resolved=lambda inputs: inputs.settings,
     steps=(
         Step("book", book, (), ("rights", "warnings"), ("positions",)),
-        Step("congestion", add_up_congestion, (), ("node_congestion", "price_files")),
+        Step("congestion", add_up_congestion, (), ("node_congestion", "price_files", "warnings")),
         Step(
             "valuation",
             value,
             ("book", "congestion"),
             ("valuation", "unvalued", "gaps", "warnings"),
         ),
+        Step("daily", add_up_days, ("book", "congestion"), ("daily",)),
         Step("auction_prices", imply_prices, (), ("auction_prices", "warnings")),
         Step(
             "marks",
@@ -62,7 +65,8 @@ MARKET = Market(
     checks=checks,
     holders=holders,
     explain=explain,
-    months=lambda inputs: inputs.congestion.index.strftime("%Y-%m").unique().tolist(),
+    months=lambda inputs: inputs.months_with_prices,
+    migrations={"0.2.0": from_0_2_0},
     measures=(
         Measure(
             "valuation", _BY_MONTH, "profit_usd", "Profits that moved", "Congestion", "$", True

@@ -12,7 +12,7 @@ from arr_core.app.published.postings import LAYOUTS, Posting, read_posting
 from arr_core.app.run.loading import checked_study
 from arr_core.app.run.market import Market, Step
 from arr_core.app.run.results import Run, Study
-from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.readings import Reading
 from arr_core.review.analysis import Analysis, analyse
@@ -70,6 +70,9 @@ def _revenue_checks(run: Run) -> list[Check]:
     stored = run.table("revenue").set_index(["auction", "hours"])["net_revenue_usd"]
     found = [stored.get(key, float("nan")) for key in sums]
     finding.equal(found, list(sums.values()), 0.00501, map(" ".join, sums), "the revenue differs")
+    if not sums and stored.empty:
+        return [not_checked("Revenue", "", "the file has no awards")]
+    finding.require([len(stored) == len(sums)], "revenue", "a class is added or missing")
     return [finding.check()]
 
 
@@ -85,6 +88,9 @@ def _price_checks(run: Run) -> list[Check]:
         found = stored.loc[key, ["lowest_price", "mean_price", "highest_price"]]
         expected = min(prices), sum(prices) / len(prices), max(prices)
         finding.equal(found, expected, 1e-6, key[1], "the prices differ")
+    if not zones and stored.empty:
+        return [not_checked("Zone prices", "", "the file has no prices")]
+    finding.require([len(stored) == len(zones)], "zone_prices", "a zone is added or missing")
     return [finding.check()]
 
 

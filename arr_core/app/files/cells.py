@@ -169,6 +169,15 @@ def month(text: str) -> str:
     return month_of(found)
 
 
+def short_month(text: str) -> str | None:
+    """The month that Excel shows as `Nov-20`. The same text could be the 20th of November."""
+    parts = re.fullmatch(r"([a-z]+)-([0-9]{2})", text.lower())
+    if not parts or parts[1] not in _MONTH_NUMBERS:
+        return None
+    century = "19" if parts[2] >= "70" else "20"
+    return f"{century}{parts[2]}-{_MONTH_NUMBERS[parts[1]]:02d}"
+
+
 def day(text: str, whole_month: bool = False) -> date:
     """A date. With slashes the month comes first, as both ISOs write it."""
     if DAY_NUMBER.fullmatch(text):

@@ -30,6 +30,9 @@ class Parsed:
     """`rows` is in key order, indexed by line. `given` are the columns that the file has.
 
     `guessed` says that some were placed by synonyms, none of them a required one.
+
+    `short_months` has each month that was read from a cell such as `Nov-20`, with the problem to
+    raise unless the study's other dates bear it out. `years` are those of the table's other dates.
     """
 
     rows: pd.DataFrame
@@ -38,6 +41,8 @@ class Parsed:
     problems: tuple[Problem, ...] = ()
     warnings: tuple[str, ...] = ()
     guessed: bool = False
+    short_months: tuple[tuple[Problem, str], ...] = ()
+    years: frozenset[int] = frozenset()
 
 
 def parse_table(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
@@ -83,6 +88,8 @@ class _Parser:
     file: str
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    short_months: list[tuple[Problem, str]] = field(default_factory=list)
+    years: set[int] = field(default_factory=set)
 
     def parse(self, sheet: Sheet, schema: Schema, placed: Placed) -> Parsed:
         above = [line for line, row in sheet.titles if sum(map(bool, row)) > 1]
@@ -122,7 +129,8 @@ class _Parser:
         given = {c.same_as or c.name for c in schema.columns if c.name in positions}
         titles = tuple(" ".join(filter(None, row)) for _, row in sheet.titles)
         found = tuple(self.problems), tuple(self.warnings), placed.guessed
-        return Parsed(in_key_order(frame, schema), frozenset(given), titles, *found)
+        dates = tuple(self.short_months), frozenset(self.years)
+        return Parsed(in_key_order(frame, schema), frozenset(given), titles, *found, *dates)
 
     def _merged(self, frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
         """A column of numbers may be given under either of two names, row by row."""
@@ -194,12 +202,19 @@ class _Parser:
             self.warnings.append(
                 f"{column.name} is read month first: {unsure[0]} is {values[unsure[0]]}."
             )
-        if causes:
-            self.problems.extend(
-                Problem(self.file, causes[text], line, column.name)
-                for line, text in zip(lines, texts, strict=True)
-                if text in causes
+        if column.kind in ("month", "date"):
+            self.years.update(
+                int(values[text][:4]) for text in values if text and text not in causes
             )
+        for line, text in zip(lines, texts, strict=True) if causes else ():
+            if text not in causes:
+                continue
+            problem = Problem(self.file, causes[text], line, column.name)
+            if column.kind == "month" and (month := cells.short_month(text)):
+                values[text] = month
+                self.short_months.append((problem, month))
+            else:
+                self.problems.append(problem)
         dtype = _DTYPES.get(column.kind, object)
         parsed = np.fromiter(map(values.get, texts), dtype, len(texts))
         whole = column.kind == "integer" and not np.isnan(parsed).any()

@@ -28,6 +28,7 @@ from arr_core.app.files.parsing import no_rows, parse_once, parse_table
 from arr_core.app.files.plausibility import doubts
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.settings import RemovedAuction
+from arr_core.app.files.short_months import in_doubt
 from arr_core.app.files.slips import slips
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.yaml_file import Document, Key
@@ -98,6 +99,9 @@ class Reader:
     base: Callable[[], Any] = lambda: None
     # Tables for which a grid file stands in, so that changes go to the grid file's rows.
     from_grid: set[str] = field(default_factory=set)
+    # Months read from cells such as `Nov-20`, and the years of the dates that may bear them out.
+    short_months: list[tuple[Problem, str]] = field(default_factory=list)
+    years: set[int] = field(default_factory=set)
     # Problems that a file has of itself, whatever the changes then did to it.
     _before_changes: set[Problem] = field(default_factory=set)
 
@@ -209,6 +213,9 @@ class Reader:
         self.warnings.append(f"{Path(file).name}: {text}")
 
     def stop_on_problems(self) -> None:
+        doubtful = in_doubt(self.short_months, self.years, self.document and self.document.data)
+        self.problems.extend(doubtful)
+        self._before_changes.update(doubtful)
         if self.problems:
             unique = dict.fromkeys(
                 self.editor.cite(p) if self.editor and p not in self._before_changes else p
@@ -239,6 +246,8 @@ class Reader:
             self.problems.extend(error.problems)
             return Table(file, no_rows(schema), self.problems, readable=False)
         self.problems.extend(parsed.problems)
+        self.short_months += parsed.short_months
+        self.years |= parsed.years
         if parsed.guessed:
             self.guessed.add(file)
         for text in parsed.warnings:

@@ -26,6 +26,11 @@ _POSTED_NAMES = {
 }  # fmt: skip
 
 
+def zone_nodes(iso: str) -> list[tuple[str, str]]:
+    """Each zone's id, and its name in the ISO's files."""
+    return list(zip(ZONES[iso].values(), _POSTED_NAMES[iso], strict=True))
+
+
 def ids_for_names(iso: str, nodes: Iterable[tuple[str, str]]) -> dict[str, str]:
     """A file with no ids has each node's name as its id. This gives the real id of such a name,
     where it is a zone's or just one of `nodes` has it."""
@@ -34,7 +39,7 @@ def ids_for_names(iso: str, nodes: Iterable[tuple[str, str]]) -> dict[str, str]:
     for number, name in nodes:
         if number != name:
             ids[_plain(name)].add(number)
-    for name, number in zip(_POSTED_NAMES[iso], ZONES[iso].values(), strict=True):
+    for number, name in zone_nodes(iso):
         ids.setdefault(_plain(name), {number})
     alone = (name for number, name in nodes if number == name)
     return {name: min(ids[_plain(name)]) for name in alone if len(ids[_plain(name)]) == 1}

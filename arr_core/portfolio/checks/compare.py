@@ -7,13 +7,21 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from arr_core.app.verify.check import Finding
+from arr_core.app.verify.check import Check, Finding, not_checked
 
 # An amount is rounded to the cent once.
 HALF_CENT = 0.00501
 
 Key = tuple[str, ...]
 K = TypeVar("K", bound=tuple[object, ...])
+
+
+def verdict(finding: Finding, compared: object, absent: str) -> Check:
+    """With nothing `compared`, a finding that has no fault is not checked, for what is `absent`."""
+    check = finding.check()
+    if check.passed and not compared:
+        return not_checked(check.name, check.section, absent)
+    return check
 
 
 def rows_of(table: pd.DataFrame, names: str) -> Iterator[Any]:

@@ -2,11 +2,11 @@
 
 import calendar
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 
 from arr_core.app.run.steps import Results
 from arr_core.app.verify.check import Check, Finding
-from arr_core.portfolio.checks.compare import labels, rows_of, same_keys, same_rows
+from arr_core.portfolio.checks.compare import labels, rows_of, same_keys, same_rows, verdict
 from arr_core.portfolio.checks.hourly import Hourly
 
 # The tables that share out the months of every right, and whether those months are settled.
@@ -21,25 +21,29 @@ def check_rights(run: Results) -> Check:
         for *key, mw, price in rows_of(run.inputs.rights, f"{keys} mw price")
     }
     same_rows(finding, "rights", run.table("rights"), keys, "mw price cost_usd", expected)
-    return finding.check()
+    return verdict(finding, expected, "the study has no rights")
+
+
+def month_shares(
+    run: Results, hourly: Hourly, start: str, end: str, hours: str
+) -> dict[str, float]:
+    weights, split = {}, run.inputs.settings.cost_split
+    for year in range(int(start[:4]), int(end[:4]) + 1):
+        for number in range(1, 13):
+            month = f"{year}-{number:02d}"
+            if not start <= month <= end:
+                continue
+            if split == "hours":
+                weights[month] = hourly.count(month, hours)
+            else:
+                weights[month] = calendar.monthrange(year, number)[1] if split == "days" else 1
+    return {month: weight / sum(weights.values()) for month, weight in weights.items()}
 
 
 def check_costs(run: Results, hourly: Hourly) -> Check:
     claim = "each month of each right is listed once, and their costs add up to the right's"
-    finding, split = Finding("Monthly costs", "Cost", claim), run.inputs.settings.cost_split
-
-    @cache
-    def shares(start: str, end: str, hours: str) -> dict[str, float]:
-        weights = {}
-        for year in range(int(start[:4]), int(end[:4]) + 1):
-            for number in range(1, 13):
-                if start <= (month := f"{year}-{number:02d}") <= end:
-                    days = calendar.monthrange(year, number)[1]
-                    weights[month] = {"days": days, "months": 1}.get(split) or hourly.count(
-                        month, hours
-                    )
-        return {month: weight / sum(weights.values()) for month, weight in weights.items()}
-
+    finding = Finding("Monthly costs", "Cost", claim)
+    shares = cache(partial(month_shares, run, hourly))
     rights, settled = run.table("rights"), run.inputs.month
     expected = {
         (right, holder, month, month <= settled): cost * share
@@ -60,4 +64,4 @@ def check_costs(run: Results, hourly: Hourly) -> Check:
             totals[key[0]] += cost
         sums = [totals[right] for right in rights["right"]]
         finding.equal(sums, rights["cost_usd"], 0.002, rights["right"], "the months do not add up")
-    return finding.check()
+    return verdict(finding, expected, "the study has no rights")

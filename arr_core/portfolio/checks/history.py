@@ -6,7 +6,7 @@ from statistics import fmean, pstdev
 
 from arr_core.app.run.steps import Results
 from arr_core.app.verify.check import Check, Finding
-from arr_core.portfolio.checks.compare import HALF_CENT, Key, rows_of, same_keys, same_rows
+from arr_core.portfolio.checks.compare import HALF_CENT, Key, rows_of, same_keys, same_rows, verdict
 from arr_core.portfolio.checks.costs import MONTH_TABLES
 from arr_core.portfolio.checks.hourly import Hourly
 
@@ -33,7 +33,7 @@ def _todays_paths(run: Results) -> dict[Key, list[float]]:
 
 
 def check_replay(run: Results, hourly: Hourly) -> Check:
-    claim = "hour by hour, today's book earns the stated amount in each past month"
+    claim = f"{hourly.how}, today's book earns the stated amount in each past month"
     finding = Finding("Replay", "Replay", claim)
     sums: dict[Key, list[float]] = defaultdict(lambda: [0.0] * 4)
     priced, paths = set(), {}
@@ -73,7 +73,7 @@ def check_replay(run: Results, hourly: Hourly) -> Check:
             b - a < 0.021 for a, b in zip(shown, widest, strict=True)
         )
         finding.require([right], holder, "these are not the widest paths")
-    return finding.check()
+    return verdict(finding, expected, "no past month has prices for today's book")
 
 
 def _check_risk(run: Results, finding: Finding) -> None:
@@ -98,16 +98,17 @@ def _check_risk(run: Results, finding: Finding) -> None:
 
 
 def check_cover(run: Results, hourly: Hourly) -> Check:
-    claim = "each LSE's cost is its load times its zone's congestion, hour by hour"
+    claim = f"each LSE's cost is its load times its zone's congestion, {hourly.how}"
     finding, inputs = Finding("ARR cover", "ARR cover", claim), run.inputs
     costs: dict[Key, float] = defaultdict(float)
     paid: dict[Key, float] = defaultdict(float)
     estimated = set()
     names = "holder month zone hours load_mw estimated"
     for holder, month, zone, hours, mw, guessed in rows_of(inputs.lse_loads, names):
-        prices = hourly.prices(zone, month, hours) if month in hourly.months else [math.nan]
-        costs[holder, month] += sum(mw * price for price in prices)
-        estimated |= {(holder, month)} if guessed else set()
+        per_mw = hourly.total(zone, month, hours) if month in hourly.months else math.nan
+        costs[holder, month] += mw * per_mw
+        if guessed:
+            estimated.add((holder, month))
     for holder, month, usd in rows_of(inputs.arr_payments, "holder month amount_usd"):
         paid[holder, month] += usd
     expected = {k: (usd, paid[k]) for k, usd in costs.items() if k in paid and not math.isnan(usd)}
@@ -120,7 +121,7 @@ def check_cover(run: Results, hourly: Hourly) -> Check:
     same_rows(finding, "arr_cover", table, "holder month", "covered_share", shares, 1e-7)
     flagged = [row[:2] for row in rows_of(table, "holder month estimated") if row[2]]
     same_keys(finding, "the list of estimates", flagged, estimated & expected.keys())
-    return finding.check()
+    return verdict(finding, expected, "no LSE has ARR dollars, load and prices for the same month")
 
 
 def check_totals(run: Results) -> Check:
@@ -131,4 +132,4 @@ def check_totals(run: Results) -> Check:
         for holder, usd in rows_of(run.table(name), f"holder {column}"):
             sums[holder, kind][0] += usd
     same_rows(finding, "settlement", run.table("settlement"), "holder kind", "amount_usd", sums)
-    return finding.check()
+    return verdict(finding, sums, "no month is valued or marked")

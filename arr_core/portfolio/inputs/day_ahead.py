@@ -18,10 +18,10 @@ from rich.console import Console
 from rich.progress import track
 
 from arr_core.app.published.members import Member
-from arr_core.engine.errors import InputError, Problem
 from arr_core.app.published.nodes import ids_for_names
 from arr_core.app.published.results import ISO_NAMES
 from arr_core.engine.arrays import some
+from arr_core.engine.errors import InputError, Problem
 from arr_core.portfolio.inputs.price_file import Block, NodeNames, read_block
 from arr_core.portfolio.inputs.price_layouts import LMP
 from arr_core.portfolio.inputs.signs import check_between_files

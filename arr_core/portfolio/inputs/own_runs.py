@@ -6,16 +6,19 @@ import json
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
 from arr_core.app.files.sources import Files, read_bytes
 from arr_core.app.files.tables import Reader
 from arr_core.app.published.members import members
+from arr_core.app.published.nodal_prices import REFERENCE
+from arr_core.app.run.manifest import MANIFEST, read_manifest
 from arr_core.engine.arrays import stack
 from arr_core.engine.errors import InputError, Problem
-from arr_core.portfolio.inputs.awards import Awards, single_months
-from arr_core.portfolio.inputs.schemas import REFERENCE, RIGHTS
+from arr_core.engine.periods import add_months
+from arr_core.portfolio.inputs.awards import DATED_QUOTES, DATED_RIGHTS, Awards
 from arr_core.portfolio.rules.hours import ALL, ON_PEAK
 
 _MARKETS = {"isone": "isone", "nyiso": "nyiso_tcc"}
@@ -35,10 +38,33 @@ class OwnRun:
     packed: bytes
 
 
-def run_folders(files: Files, path: str) -> list[str]:
-    """The folder itself, or each month's in one that `--months` wrote."""
-    months = (files.folder / path).glob("????-??/manifest.json") if files.folder else ()
-    return sorted(f"{path}/{manifest.parent.name}" for manifest in months) or [path]
+def run_folders(files: Files, path: str) -> tuple[list[str], list[str]]:
+    """The folder itself, or each month's that a range lists; and the folders of other months.
+
+    A folder of months that is no range's has all of them.
+    """
+    if files.folder is None:
+        return [path], []
+    folder = files.folder / path
+    found = sorted(manifest.parent.name for manifest in folder.glob(f"????-??/{MANIFEST}"))
+    if not (folder / MANIFEST).is_file():
+        return [f"{path}/{month}" for month in found] or [path], []
+    manifest = read_manifest(folder)
+    if manifest.get("kind") != "months":
+        return [path], []
+    listed = _listed_months(folder, path, manifest["outputs"])
+    name = folder.resolve().name
+    return [f"{path}/{m}" for m in listed], [f"{name}/{m}" for m in found if m not in listed]
+
+
+def _listed_months(folder: Path, label: str, sums: dict[str, str]) -> list[str]:
+    """The months that ran. The table gives each of the others a cause."""
+    file = "tables/months.csv"
+    content = read_bytes(folder / file, f"{label}/{file}")
+    if hashlib.sha256(content).hexdigest() != sums.get(file):
+        raise InputError(Problem(f"{label}/{file}", "has changed since the run wrote it"))
+    rows = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
+    return rows.loc[rows["cause"] == "", "month"].tolist()
 
 
 def read_run(reader: Reader, path: str, iso: str) -> OwnRun:
@@ -78,7 +104,7 @@ def read_run(reader: Reader, path: str, iso: str) -> OwnRun:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, StopIteration):
         raise InputError(Problem(path, "is not a folder that 'arr run' wrote")) from None
-    rights = rights[rights["mw"] != 0][RIGHTS.names]
+    rights = rights[rights["mw"] != 0][DATED_RIGHTS]
     awards = Awards(path, rights, quotes, arr_payments=paid.assign(month=month))
     return OwnRun(awards, peaks.assign(month=month), _zipped(used))
 
@@ -87,6 +113,7 @@ def _ftrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     auctions = table("auctions")[["auction", "hours", "start", "end"]]
     turn = auctions.groupby(["hours", "start", "end"]).cumcount() + 1
     auctions["held"] = auctions["start"] + turn.map(" ({:02d})".format)
+    auctions["held_in"] = [add_months(start, -1) for start in auctions["start"]]
     awards = (
         table("awards").drop(columns=["hours", "start", "end"], errors="ignore").merge(auctions)
     )
@@ -105,10 +132,12 @@ def _tccs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     turn = rounds.groupby(["start", "end"]).cumcount() + 1
     rounds["held"] = rounds["start"] + turn.map(" ({:02d})".format)
     # A TCC pays the sum of its prices in the Power Flows, and even one month can have two.
-    prices = prices.groupby([*_ROUND, "hours", "location"], as_index=False)["price"].sum(
-        min_count=1
-    )
-    prices = prices.merge(rounds)
+    periods = prices.groupby(_ROUND, as_index=False)["capability_period"].nunique()
+    prices = prices.groupby([*_ROUND, "hours", "location"], as_index=False)["price"]
+    # Where the bids span fewer Capability Periods than the prices do, the sum is for no known term.
+    rounds = rounds.merge(periods)
+    spanned = list(map(_capability_periods, rounds["start"], rounds["end"]))
+    prices = prices.sum(min_count=1).merge(rounds[rounds["capability_period"] <= spanned])
     for rows in (awards, sales, prices):
         rows["auction"] = rows["auction"] + ", " + rows["term"] + ", round " + rows["round"]
     trades["auction"] = trades["type"].map(_TRADED)
@@ -126,11 +155,19 @@ def _tccs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
     rights["right"] = rights["auction"] + " " + rights["name"]
     classes = {"hours": {"peak": ON_PEAK}}
-    return rights.replace(classes), _nodal(prices.replace(classes))
+    # A simulated round has no posting date, so it always counts.
+    rights, prices = (rows.replace(classes).assign(held_in="") for rows in (rights, prices))
+    return rights, _nodal(prices)
+
+
+def _capability_periods(start: str, end: str) -> int:
+    """How many a term touches. They start in May and November."""
+    first, last = ((12 * int(month[:4]) + int(month[5:]) - 5) // 6 for month in (start, end))
+    return last - first + 1
 
 
 def _nodal(prices: pd.DataFrame) -> pd.DataFrame:
-    return single_months(prices.assign(source=REFERENCE, sink=prices["location"]).dropna())
+    return prices.assign(source=REFERENCE, sink=prices["location"]).dropna()[DATED_QUOTES]
 
 
 def _arrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:

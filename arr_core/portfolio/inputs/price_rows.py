@@ -184,7 +184,9 @@ def _as_saved(content: bytes, label: str, iso: str) -> PriceRows:
             raise InputError(Problem(label, cause, line))
         row.extend([""] * (len(headings) - len(row)))
     texts = {column: [row[at] for _, row in sheet.rows] for column, at in positions.items()}
-    columns = {name: pa.array(own, pa.binary()) for name, own in texts.items() if name not in FIGURES}
+    columns = {
+        name: pa.array(own, pa.binary()) for name, own in texts.items() if name not in FIGURES
+    }
     figures = {name: own for name, own in texts.items() if name in FIGURES}
     columns |= _numbers(figures, sheet, label, headings[positions[CONGESTION]])
     lines = [line for line, _ in sheet.rows]

@@ -11,12 +11,16 @@ import pandas as pd
 from arr_core.app.files.settings import InputFile
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.kinds import AWARDS, PRICES
-from arr_core.app.published.members import Member, members
-from arr_core.app.published.nodes import ZONES, Nodes
+from arr_core.app.published.members import Member, find_files
+from arr_core.app.published.nodal_prices import REFERENCE
+from arr_core.app.published.nodes import ZONES, Nodes, zone_nodes
+from arr_core.app.published.results import read_results
 from arr_core.engine.arrays import some, stack
 from arr_core.engine.errors import InputError, Problem, did_you_mean
-from arr_core.engine.periods import add_months
-from arr_core.portfolio.inputs.awards import Awards, once_each, read_awards
+from arr_core.engine.periods import LATEST, add_months
+from arr_core.portfolio.inputs.as_of import held_by, last_settled
+from arr_core.portfolio.inputs.averages import with_periods
+from arr_core.portfolio.inputs.awards import Awards, from_files, without_repeats
 from arr_core.portfolio.inputs.day_ahead import (
     EXTRACT,
     FILE_COLUMNS,
@@ -25,9 +29,10 @@ from arr_core.portfolio.inputs.day_ahead import (
     is_extract,
     read_day_ahead,
 )
+from arr_core.portfolio.inputs.holders import under_latest_names, warn_of_doubles
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.inputs.own_runs import OwnRun, read_run, run_folders
-from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, REFERENCE, RIGHTS, TABLES
+from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, RIGHTS, TABLES
 from arr_core.portfolio.inputs.settings import PortfolioSettings
 from arr_core.portfolio.rules.hours import ALL
 
@@ -39,45 +44,69 @@ _READ: WeakValueDictionary[object, DayAhead] = WeakValueDictionary()
 
 def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
     iso, tables = settings.iso, settings.tables
+    reader.from_grid.add(RIGHTS.name)  # so that changes wait until all the rights are together
     if not (tables.rights or settings.results or settings.runs or tables.arr_payments):
         reader.refuse(("tables",), "a portfolio needs a rights table, results or runs")
-    reader.from_grid.add(RIGHTS.name)  # so that changes wait until all the rights are together
-    award_files, price_files, left_out = _find_files(reader, settings)
+    keys = {"results": (AWARDS, settings.results), "day_ahead": (PRICES, settings.day_ahead)}
+    files, unread = find_files(reader, keys)
     with ThreadPoolExecutor(1) as meanwhile:
-        reading = meanwhile.submit(read_day_ahead, price_files, iso)
-        own, renamed, paid, loads = (reader.table(getattr(tables, s.name), s) for s in TABLES)
-        published, runs = _read_awards(reader, settings, award_files)
+        reading = meanwhile.submit(read_day_ahead, files["day_ahead"], iso)
+        given = [reader.table(getattr(tables, schema.name), schema) for schema in TABLES]
+        own, renamed, paid, own_loads, averages = given
+        averages = with_periods(reader, averages, iso)
+        published = read_results(reader, files["results"], iso)
+        runs, leftovers = _read_runs(reader, settings)
         with _gathering(reader):
             prices = reading.result()
-    sources = once_each(reader, [*published, *(run.awards for run in runs)])
+            reader.years.update(prices.congestion.index.year.unique())
+    sources = [from_files(published), *without_repeats(reader, [run.awards for run in runs])]
+    reader.years.update(int(start[:4]) for s in sources for start in s.quotes["start"].unique())
+    reader.years.update(int(day[:4]) for day in averages.rows["period"].unique() if day[7:])
     reader.stop_on_problems()
 
-    awarded = {node for source in published for node in source.nodes}
-    nodes = Nodes(iso, prices.nodes, awarded, dict(renamed.rows[["location", "node"]].to_numpy()))
+    month = settings.month or last_settled(prices.congestion.index, averages.rows, sources)
+    published, own = under_latest_names(reader, published, month or LATEST, own)
+    sources[0] = replace(
+        sources[0], rights=sources[0].rights.assign(**published.awards[["holder"]])
+    )
+    nodes = _nodes(iso, prices, sources[0].nodes, renamed, averages)
     sources = [_by_name(reader, source, nodes) for source in sources]
+    # The folder keeps the prices for later auctions too, so that it can be run for a later month.
+    awarded = {
+        name for s in sources for end in ("source", "sink") for name in s.rights[end].unique()
+    }
+    awarded.update(nodes.candidates(text)[0] for text in {*own.rows["source"], *own.rows["sink"]})
+    own, sources = held_by(reader, month or LATEST, iso, own, sources)
     rights = _rights(reader, own, sources, nodes)
-    quotes = stack((source.quotes for source in sources), QUOTE_COLUMNS).astype({"price": float})
+    quotes = stack((s.quotes for s in sources), QUOTE_COLUMNS).astype({"price": float})
     # NYISO may post a round's awards and its nodal prices on different days.
-    quotes["held"] = quotes.groupby(["auction", "month"])["held"].transform("max").astype(object)
-    loads = _loads(loads, runs, settings, nodes)
+    quotes["held"] = quotes.groupby(["auction", "start"])["held"].transform("max").astype(object)
+    loads = _loads(own_loads, runs, settings, nodes)
     payments = _first_given([paid.rows, stack(source.arr_payments for source in sources)])
+    by_node = _averages(averages, nodes)
     reader.stop_on_problems()
 
     used = sorted({*rights["source"], *rights["sink"], *loads["zone"]})
     ids = [nodes.ids.get(name, "") for name in used]
-    prices, kept_prices = _keep_prices(reader, settings, price_files, prices, ids)
-    unknown = [name for name in used if name not in nodes.ids]
-    if unknown and (prices.files or (awarded and not runs)):
-        hinted = [f"'{name}'{did_you_mean(name, nodes.ids)}" for name in unknown[:10]]
-        reader.warnings.append(f"No file knows these nodes: {some(hinted + unknown[10:], 10)}.")
+    spare = [nodes.ids.get(name, "") for name in awarded]
+    prices, kept_prices = _keep_prices(reader, settings, files["day_ahead"], prices, ids, spare)
+    reader.warnings += prices.warnings
+    if prices.files or len(by_node) or (sources[0].nodes and not runs):
+        _warn_of_unknown(reader, used, nodes)
+    left_out = tuple(sorted({*unread, *settings.left_out}))
     if left_out:
         reader.warnings.append(f"Not read, being neither awards nor prices: {some(left_out, 10)}.")
+    if leftovers:
+        reader.warnings.append(
+            f"Not read, being months that their range does not list: {some(leftovers, 12)}."
+        )
     kept = {
-        "month": settings.month or _last_settled(prices, quotes, rights, payments),
-        "results": tuple(InputFile(member.path) for member in award_files),
+        "month": month or _before_the_first(rights, payments),
+        "results": tuple(InputFile(member.path) for member in files["results"]),
         "runs": tuple(_hold(reader, f"runs/{n}.zip", r.packed) for n, r in enumerate(runs, 1)),
         "day_ahead": kept_prices,
         "left_out": left_out,
+        "left_out_months": leftovers or None,
     }
     congestion = prices.congestion.reindex(columns=ids)
     congestion.columns = pd.Index(used, dtype=object)
@@ -86,6 +115,7 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
         rights=rights,
         quotes=quotes,
         congestion=congestion,
+        averages=by_node[by_node["node"].isin(used)].reset_index(drop=True),
         price_files=pd.DataFrame(list(prices.files), columns=FILE_COLUMNS).astype({"prices": int}),
         arr_payments=payments,
         lse_loads=loads,
@@ -102,38 +132,44 @@ def _gathering(reader: Reader) -> Iterator[None]:
         reader.problems.extend(error.problems)
 
 
-def _find_files(
-    reader: Reader, settings: PortfolioSettings
-) -> tuple[list[Member], list[Member], tuple[str, ...]]:
-    """The award files, the price files, and the names of the rest in their folders."""
-    chosen: dict[str, dict[str, Member]] = {AWARDS: {}, PRICES: {}}
-    seen: dict[str, str] = {}
-    for key, kind in (("results", AWARDS), ("day_ahead", PRICES)):
-        for position, path in enumerate(getattr(settings, key)):
-            with _gathering(reader):
-                found = members(reader.files, path)
-                wanted = {m.path: m for m in found if m.named or m.kind[0] == kind}
-                if not wanted:
-                    reader.refuse((key, position), f"'{path}' holds no file of {kind}")
-                chosen[kind] |= wanted
-                seen |= {member.path: member.name for member in found}
-    rest = {name for path, name in seen.items() if not any(path in c for c in chosen.values())}
-    left_out = tuple(sorted(rest.union(settings.left_out)))
-    return list(chosen[AWARDS].values()), list(chosen[PRICES].values()), left_out
+def _read_runs(reader: Reader, settings: PortfolioSettings) -> tuple[list[OwnRun], tuple[str, ...]]:
+    """The runs, and the months' folders that were passed over."""
+    runs, leftovers = [], set(settings.left_out_months or ())
+    for given in settings.runs:
+        with _gathering(reader):
+            folders, rest = run_folders(reader.files, given)
+            leftovers.update(rest)
+            for path in folders:
+                with _gathering(reader):
+                    runs.append(read_run(reader, path, settings.iso))
+    return runs, tuple(sorted(leftovers))
 
 
-def _read_awards(
-    reader: Reader, settings: PortfolioSettings, files: list[Member]
-) -> tuple[list[Awards], list[OwnRun]]:
-    published, runs = [], []
-    for member in files:
-        with _gathering(reader):
-            reader.files.held[member.path] = member.read()
-            published.append(read_awards(reader, member.path, settings.iso))
-    for path in (folder for given in settings.runs for folder in run_folders(reader.files, given)):
-        with _gathering(reader):
-            runs.append(read_run(reader, path, settings.iso))
-    return published, runs
+def _nodes(
+    iso: str, prices: DayAhead, awarded: set[tuple[str, str]], renamed: Table, averages: Table
+) -> Nodes:
+    """A table of averages may be the only file that knows a node, or that a name is a zone's."""
+    names = dict(renamed.rows[["location", "node"]].to_numpy())
+    if averages.rows.empty:
+        return Nodes(iso, prices.nodes, awarded, names)
+    ids = {number for number, _ in (*prices.nodes, *awarded)}
+    known = awarded | {zone for zone in zone_nodes(iso) if zone[0] not in ids}
+    nodes = Nodes(iso, prices.nodes, known, names)
+    others = {nodes.candidates(text)[0] for text in averages.rows["node"].unique()} - set(nodes.ids)
+    return Nodes(iso, prices.nodes, known | {(name, name) for name in others}, names)
+
+
+def _averages(table: Table, nodes: Nodes) -> pd.DataFrame:
+    rows = table.rows.assign(node=_named(table, "node", nodes))
+    again = rows.duplicated(["node", "period", "hours"])
+    table.refuse(again, "node", "another row gives this node, period and class in other words")
+    return rows
+
+
+def _warn_of_unknown(reader: Reader, used: list[str], nodes: Nodes) -> None:
+    if unknown := [name for name in used if name not in nodes.ids]:
+        hinted = [f"'{name}'{did_you_mean(name, nodes.ids)}" for name in unknown[:10]]
+        reader.warnings.append(f"No file knows these nodes: {some(hinted + unknown[10:], 10)}.")
 
 
 def _by_name(reader: Reader, source: Awards, nodes: Nodes) -> Awards:
@@ -175,6 +211,7 @@ def _rights(reader: Reader, own: Table, sources: list[Awards], nodes: Nodes) -> 
     awards.loc[repeat > 0, "right"] += [f" ({number + 1})" for number in repeat[repeat > 0]]
     awards.index += max(own.rows.index, default=1) + 1
     own.refuse(own.rows["right"].isin(awards["right"]), "right", "an award has this name too")
+    warn_of_doubles(reader, own, awards, nodes)
     rows = pd.concat([part for part in (own.rows, awards) if len(part)] or [own.rows])
     table = reader.changed(replace(own, rows=rows), RIGHTS)
     rows = table.rows.assign(**{end: _named(table, end, nodes) for end in ("source", "sink")})
@@ -222,8 +259,10 @@ def _keep_prices(
     files: list[Member],
     prices: DayAhead,
     ids: list[str],
+    spare: list[str],
 ) -> tuple[DayAhead, tuple[InputFile, ...]]:
-    """The folder keeps the nodes in use and the zones. A scenario reads that extract too."""
+    """The folder keeps the nodes in use, the `spare` ones and the zones. A scenario reads that
+    extract too."""
     if not files:
         return prices, ()
     if len(files) == 1 and is_extract(files[0]):
@@ -239,7 +278,7 @@ def _keep_prices(
     elif not any(map(is_extract, files)):
         prices = _READ.setdefault(prices.files, prices)
     more = prices.congestion.columns if settings.keep_every_node else ZONES[settings.iso].values()
-    return prices, (_hold(reader, EXTRACT, extract(prices, [*ids, *more], settings.iso)),)
+    return prices, (_hold(reader, EXTRACT, extract(prices, [*ids, *spare, *more], settings.iso)),)
 
 
 def _hold(reader: Reader, name: str, content: bytes) -> InputFile:
@@ -247,13 +286,8 @@ def _hold(reader: Reader, name: str, content: bytes) -> InputFile:
     return InputFile(name)
 
 
-def _last_settled(
-    prices: DayAhead, quotes: pd.DataFrame, rights: pd.DataFrame, payments: pd.DataFrame
-) -> str:
-    if len(hours := prices.congestion.index):
-        first_open = f"{hours[-1] + pd.Timedelta(hours=1):%Y-%m}"
-    elif len(quotes):
-        first_open = quotes.loc[quotes["held"] == quotes["held"].max(), "month"].min()
-    elif not (first_open := min([*rights["start"], *payments["month"]], default="")):
+def _before_the_first(rights: pd.DataFrame, payments: pd.DataFrame) -> str:
+    first_open = min([*rights["start"], *payments["month"]], default="")
+    if not first_open:
         raise InputError(Problem("month", "this key is required, since no file shows a month"))
     return add_months(first_open, -1)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from arr_core.engine.arrays import Ints, some, stack, warning_table
 from arr_core.engine.money import round_usd, to_cents
-from arr_core.engine.periods import Term, days_in
+from arr_core.engine.periods import Term, add_months, days_in
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import ALL, OFF_PEAK, ON_PEAK, in_class
 
@@ -24,21 +24,32 @@ class Book:
 def book(inputs: Inputs) -> Book:
     """A right costs MW × price, which its months share in whole cents."""
     rights = inputs.rights.assign(cost_usd=lambda rows: round_usd(rows["mw"] * rows["price"]))
-    cents, parts = to_cents(rights["cost_usd"]), []
-    for (start, end, hours), rows in rights.groupby(["start", "end", "hours"]).indices.items():
+    costs = among_months(inputs, rights, rights["cost_usd"])
+    positions = rights[["right", "holder", "source", "sink", "hours", "mw"]].take(costs["row"])
+    positions = positions.assign(month=costs["month"].array, cost_usd=costs["usd"].array)
+    return Book(rights, positions, warning_table(_oversold(rights, positions)))
+
+
+def among_months(inputs: Inputs, terms: pd.DataFrame, amounts_usd: pd.Series) -> pd.DataFrame:
+    """Each amount in whole cents for each month of its term: `row` of `terms`, `month`, `usd`."""
+    cents, parts = to_cents(amounts_usd), []
+    for (start, end, hours), rows in terms.groupby(["start", "end", "hours"]).indices.items():
         months = Term(start, end).months
-        shares = _split(cents[rows], np.array([_weight(inputs, m, hours) for m in months]))
+        shares = _split(cents[rows], month_weights(inputs, Term(start, end), hours))
         part = {
             "row": rows.repeat(len(months)),
             "month": np.tile(np.array(months, dtype=object), len(rows)),
-            "cost_usd": shares.ravel() / 100,
+            "usd": shares.ravel() / 100,
         }
         parts.append(pd.DataFrame(part))
-    costs = stack(parts, ["row", "month", "cost_usd"]).astype({"row": int, "cost_usd": float})
-    costs = costs.sort_values("row", kind="stable")
-    positions = rights[["right", "holder", "source", "sink", "hours", "mw"]].take(costs["row"])
-    positions = positions.assign(month=costs["month"].array, cost_usd=costs["cost_usd"].array)
-    return Book(rights, positions, warning_table(_oversold(rights, positions)))
+    table = stack(parts, ["row", "month", "usd"]).astype({"row": int, "usd": float})
+    return table.sort_values("row", kind="stable")
+
+
+def open_terms(rights: pd.DataFrame, settled: str) -> pd.DataFrame:
+    """The rights that have open months, with `start` moved up to the first of those."""
+    rows = rights[rights["end"] > settled]
+    return rows.assign(start=rows["start"].where(rows["start"] > settled, add_months(settled, 1)))
 
 
 def _oversold(rights: pd.DataFrame, positions: pd.DataFrame) -> list[str]:
@@ -54,7 +65,7 @@ def _oversold(rights: pd.DataFrame, positions: pd.DataFrame) -> list[str]:
         f"On some paths, more MW are sold than the study shows as held, by {some(sorted(short))}. "
         "Those sales count as negative MW, and the rights behind them are in no total."
     )
-    return [warning] * bool(short)
+    return [warning] if short else []
 
 
 def todays_month(positions: pd.DataFrame, settled: str) -> str:
@@ -63,10 +74,12 @@ def todays_month(positions: pd.DataFrame, settled: str) -> str:
     return next((month for month in months if month > settled), months[-1])
 
 
-def _weight(inputs: Inputs, month: str, hours: str) -> int:
+def month_weights(inputs: Inputs, term: Term, hours: str) -> Ints:
     if inputs.settings.cost_split == "hours":
-        return int(in_class(month, hours, inputs.iso).sum())
-    return days_in(month) if inputs.settings.cost_split == "days" else 1
+        return np.array([in_class(month, hours, inputs.iso).sum() for month in term.months])
+    if inputs.settings.cost_split == "days":
+        return np.array([days_in(month) for month in term.months])
+    return np.ones(len(term.months), dtype=np.int64)
 
 
 def _split(cents: Ints, weights: Ints) -> Ints:

@@ -1,22 +1,41 @@
-"""Each node's day-ahead congestion, added up by month and class of hours."""
+"""Each node's day-ahead congestion, added up by day, month and class of hours."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import stack
+from arr_core.engine.arrays import Floats, some, stack, warning_table
+from arr_core.engine.periods import add_months
 from arr_core.portfolio.inputs.model import Inputs
-from arr_core.portfolio.rules.hours import CLASSES, hours_of, in_class
+from arr_core.portfolio.rules.hours import (
+    ALL,
+    CLASSES,
+    OFF_PEAK,
+    ON_PEAK,
+    hours_by_day,
+    hours_of,
+    in_class,
+)
 
 _COLUMNS = ["month", "hours", "node", "hour_count", "congestion_price"]
+# An average that was rounded to the cent is this close to that of the prices behind it.
+_ROUNDING_USD_PER_MWH = 0.0051
 
 
 @dataclass(frozen=True)
 class Congestion:
-    """`congestion_price` is $/MW for the month. It is empty if any of the hours has no price."""
+    """`congestion_price` is $/MW for the month. It is empty if any of the hours has no price.
+
+    `by_day` has $/MW for each day and node, by month and class. It goes on into the first open
+    month, and is NaN for a day that lacks a price.
+    """
 
     node_congestion: pd.DataFrame
     price_files: pd.DataFrame
+    warnings: pd.DataFrame
+    by_day: Mapping[str, Mapping[str, Floats]]
 
     def per_mw(self, paths: pd.DataFrame) -> pd.DataFrame:
         """What a MW earned on each path, sink less source: a column for each month."""
@@ -31,12 +50,74 @@ class Congestion:
 
 
 def add_up_congestion(inputs: Inputs) -> Congestion:
-    parts = []
-    for month in inputs.priced_months:
-        hourly = inputs.congestion.reindex(hours_of(month))
+    """Hourly prices come first, then a day's average, then a month's."""
+    nodes, first_open = inputs.congestion.columns, add_months(inputs.month, 1)
+    parts, by_day = [], {}
+    differing: list[str] = []
+    for month in (month for month in inputs.months_with_prices if month <= first_open):
+        by_day[month] = _days(inputs, month, differing)
+        if month == first_open:
+            continue
+        counts = {hours: int(in_class(month, hours, inputs.iso).sum()) for hours in CLASSES}
+        sums = {}
         for hours in CLASSES:
-            chosen = hourly[in_class(month, hours, inputs.iso)]
-            values = month, hours, hourly.columns, len(chosen), chosen.sum(skipna=False).round(8)
+            whole = by_day[month][hours].sum(axis=0, keepdims=True)
+            periods = pd.Series({month: counts[hours]})
+            sums[hours] = _or_averages(inputs, whole, periods, hours, differing)[0]
+        sums[ALL] = _or(sums[ALL], sums[ON_PEAK] + sums[OFF_PEAK])
+        for hours in CLASSES:
+            values = month, hours, nodes, counts[hours], sums[hours].round(8)
             parts.append(pd.DataFrame(dict(zip(_COLUMNS, values, strict=True))))
     table = stack(parts, _COLUMNS).astype({"hour_count": int, "congestion_price": float})
-    return Congestion(table, inputs.price_files)
+    warnings = []
+    if differing:
+        warnings.append(
+            "These averages differ from the hourly or daily prices, which are used in their place: "
+            f"{some(differing)}."
+        )
+    return Congestion(table, inputs.price_files, warning_table(warnings), by_day)
+
+
+def _days(inputs: Inputs, month: str, differing: list[str]) -> dict[str, Floats]:
+    """By class, a row for each day and a column for each node."""
+    starts = hours_of(month)
+    hourly = inputs.congestion.reindex(starts).to_numpy(float)
+    midnights = np.flatnonzero(starts.hour == 0)
+    on_peak = in_class(month, ON_PEAK, inputs.iso)
+    # The class changes only a few times a day, so each run of hours is added up first.
+    runs = np.union1d(midnights, np.flatnonzero(np.diff(on_peak)) + 1)
+    by_run, first_runs = np.add.reduceat(hourly, runs), np.searchsorted(runs, midnights)
+    days = {}
+    for hours in CLASSES:
+        chosen = in_class(month, hours, inputs.iso)[runs, None]
+        sums = np.add.reduceat(np.where(chosen, by_run, 0.0), first_runs)
+        counts = hours_by_day(month, hours, inputs.iso)
+        days[hours] = _or_averages(inputs, sums, counts, hours, differing)
+    days[ALL] = _or(days[ALL], days[ON_PEAK] + days[OFF_PEAK])
+    day_off = hours_by_day(month, ON_PEAK, inputs.iso).to_numpy()[:, None] == 0
+    days[OFF_PEAK] = _or(days[OFF_PEAK], np.where(day_off, days[ALL], np.nan))
+    return days
+
+
+def _or_averages(
+    inputs: Inputs, sums: Floats, hour_counts: pd.Series, hours: str, differing: list[str]
+) -> Floats:
+    """Where a period has no sum, it takes its average × its hours of the class.
+
+    `differing` gains the names of the averages that disagree with a sum.
+    """
+    rows = inputs.averages
+    if rows.empty:
+        return sums
+    rows = rows[(rows["hours"] == hours) & rows["period"].isin(hour_counts.index)]
+    wide = rows.pivot(index="period", columns="node", values="average_usd_per_mwh")
+    wide = wide.reindex(index=hour_counts.index, columns=inputs.congestion.columns)
+    counts = hour_counts.to_numpy()[:, None]
+    given = wide.to_numpy(float) * counts
+    for period, node in np.argwhere(np.abs(given - sums) > _ROUNDING_USD_PER_MWH * counts):
+        differing.append(f"{wide.columns[node]} in {wide.index[period]}")
+    return _or(sums, given)
+
+
+def _or(values: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)

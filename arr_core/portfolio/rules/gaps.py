@@ -5,7 +5,7 @@ import pandas as pd
 
 from arr_core.engine.arrays import Bools, some
 from arr_core.portfolio.inputs.model import Inputs
-from arr_core.portfolio.rules.hours import hour_name, hours_of
+from arr_core.portfolio.rules.hours import dates_of, hour_name, hours_of, in_class
 
 EVERY_NODE = "(every node)"
 _MOST_WARNINGS = 20
@@ -16,9 +16,10 @@ def find_gaps(inputs: Inputs, unvalued: pd.DataFrame) -> pd.DataFrame:
     found = []
     for month in inputs.priced_months:
         starts, rights = hours_of(month), unvalued[unvalued["month"] == month]
-        given = starts.isin(inputs.congestion.index)
+        averaged = _averaged(inputs, month)
+        given = starts.isin(inputs.congestion.index) | averaged.any(axis=1).to_numpy()
         nodes = sorted({*rights["source"], *rights["sink"]})
-        lacking = inputs.congestion[nodes].reindex(starts).isna()
+        lacking = inputs.congestion[nodes].reindex(starts).isna() & ~averaged[nodes]
         for node, hours in [(EVERY_NODE, ~given), *((n, lacking[n] & given) for n in nodes)]:
             found += [
                 (month, node, _stretch(starts, first, last, inputs.iso), last - first + 1)
@@ -26,6 +27,19 @@ def find_gaps(inputs: Inputs, unvalued: pd.DataFrame) -> pd.DataFrame:
             ]
     table = pd.DataFrame(found, columns=["month", "node", "missing", "hour_count"])
     return table.astype({"hour_count": int})
+
+
+def _averaged(inputs: Inputs, month: str) -> pd.DataFrame:
+    """Whether an average covers each hour of the month at each node."""
+    starts, nodes = hours_of(month), inputs.congestion.columns
+    covered = np.zeros((len(starts), len(nodes)), dtype=bool)
+    rows = inputs.averages[inputs.averages["period"].str.startswith(month)]
+    for (period, hours), own in rows.groupby(["period", "hours"]):
+        chosen = in_class(month, hours, inputs.iso)
+        if period != month:
+            chosen = chosen & (dates_of(month) == period)
+        covered[np.ix_(chosen, nodes.get_indexer(own["node"]))] = True
+    return pd.DataFrame(covered, starts, nodes)
 
 
 def gap_warnings(gaps: pd.DataFrame) -> list[str]:
@@ -37,7 +51,7 @@ def gap_warnings(gaps: pd.DataFrame) -> list[str]:
         for node, times in by_node.sort_index(key=lambda n: n != EVERY_NODE, kind="stable").items()
     ]
     rest = len(lines) - _MOST_WARNINGS
-    more = [f"{rest:,} more nodes lack prices. The table gaps names them."] * (rest > 0)
+    more = [f"{rest:,} more nodes lack prices. The table gaps names them."] if rest > 0 else []
     return lines[:_MOST_WARNINGS] + more
 
 

@@ -29,6 +29,19 @@ def in_class(month: str, hours: str, iso: str) -> Bools:
     return {ON_PEAK: on_peak, OFF_PEAK: ~on_peak, ALL: np.full(len(starts), True)}[hours]
 
 
+@cache
+def hours_by_day(month: str, hours: str, iso: str) -> pd.Series:
+    """How many hours of the class each day has, by date."""
+    chosen = pd.Series(in_class(month, hours, iso))
+    return chosen.groupby(dates_of(month)).sum()
+
+
+@cache
+def dates_of(month: str) -> np.ndarray:
+    """The date of each of the month's hours, as 2024-03-01."""
+    return np.array([f"{month}-{day:02d}" for day in hours_of(month).day], dtype=object)
+
+
 def hour_name(start: pd.Timestamp, iso: str) -> str:
     """As the ISO's files number it."""
     repeated = start.hour == (start - pd.Timedelta(hours=1)).hour

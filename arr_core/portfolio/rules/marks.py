@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import warning_table
+from arr_core.engine.arrays import stack, warning_table
 from arr_core.engine.money import round_usd
 from arr_core.portfolio.inputs.model import Inputs
-from arr_core.portfolio.rules.auction_prices import SALE, AuctionPrices
-from arr_core.portfolio.rules.book import Book
+from arr_core.portfolio.rules.auction_prices import AuctionPrices
+from arr_core.portfolio.rules.book import Book, among_months, open_terms
 
 _KEYS = ["right", "holder", "month", "cost_usd"]
+_MARK = ["auction", "price", "marked_usd"]
+_AUCTION = ["hours", "held", "auction"]
 
 
 @dataclass(frozen=True)
@@ -23,37 +25,54 @@ class Marks:
 
 
 def mark(inputs: Inputs, book: Book, implied: AuctionPrices) -> Marks:
-    """A mark is MW × the path's price at the last auction of that one month and class."""
+    """A mark is MW × the path's price at the last auction of that one month and class. A right
+    with no such mark is marked at the last auction whose term is exactly its open months."""
     positions = book.positions[book.positions["month"] > inputs.month].reset_index(drop=True)
-    priced = _at_every_auction(positions, implied.auction_prices)
-    usable = priced.dropna(subset="price") if inputs.settings.mark_at == "latest_linked" else priced
-    marks = usable.drop_duplicates("position", keep="last").dropna(subset="price")
-    marks = marks.assign(gain_usd=round_usd(marks["marked_usd"] - marks["cost_usd"]))
+    prices = implied.auction_prices
+    monthly = _at_every_auction(positions, prices[prices["start"] == prices["end"]], ["month"])
+    by_month = _latest(inputs, monthly)
 
+    rights = open_terms(book.rights[~book.rights["right"].isin(by_month["right"])], inputs.month)
+    longer = prices[(prices["month"] == prices["start"]) & (prices["start"] < prices["end"])]
+    whole = _at_every_auction(
+        rights[["right", "source", "sink", "hours", "mw", "start", "end"]],
+        longer.assign(price=longer["term_price"]),
+        ["start", "end"],
+    )
+    by_term = _month_by_month(inputs, _latest(inputs, whole))
+    by_term = positions.reset_index(names="position").merge(by_term, on=["right", "month"])
+
+    columns = ["position", *_KEYS, *_MARK]
+    marks = stack([by_month[columns], by_term[columns]]).sort_values("position")
+    marks = marks.assign(gain_usd=round_usd(marks["marked_usd"] - marks["cost_usd"]))
     rest = positions.drop(marks["position"])
     reason = np.where(
-        rest.index.isin(priced["position"]),
+        rest.index.isin(monthly["position"]) | rest["right"].isin(whole["right"]),
         "The auction's awards do not link its nodes",
         "No auction sold this month and class alone",
     )
-    warning = (
-        f"{len(rest):,} of the {len(positions):,} open months of rights could not be marked, and "
-        "are in no total. The table unmarked lists them."
-    )
+    warnings = []
+    if len(rest):
+        warnings.append(
+            f"{len(rest):,} of the {len(positions):,} open months of rights could not be marked, "
+            "and are in no total. The table unmarked lists them."
+        )
     return Marks(
-        marks[[*_KEYS, "auction", "price", "marked_usd", "gain_usd"]],
+        marks.drop(columns="position"),
         rest[_KEYS].assign(reason=reason),
-        _history(priced),
-        warning_table([warning] * bool(len(rest))),
+        _history(monthly),
+        warning_table(warnings),
     )
 
 
-def _at_every_auction(positions: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
-    """A row for each position and auction, earliest first. Unlinked nodes give no price."""
-    rows = positions.reset_index(names="position").merge(prices[SALE].drop_duplicates())
+def _at_every_auction(paths: pd.DataFrame, prices: pd.DataFrame, term: list[str]) -> pd.DataFrame:
+    """A row for each path and auction of its `term`, earliest first. Unlinked nodes give no price."""
+    sale = [*term, *_AUCTION]
+    rows = paths.reset_index(names="position").merge(prices[sale].drop_duplicates())
     rows = rows.sort_values(["position", "held", "auction"], ignore_index=True)
+    prices = prices[[*sale, "node", "group", "price"]]
     sink, source = (
-        rows[[*SALE, end]].rename(columns={end: "node"}).merge(prices, how="left")
+        rows[[*sale, end]].rename(columns={end: "node"}).merge(prices, how="left")
         for end in ("sink", "source")
     )
     linked = sink["group"] == source["group"]
@@ -63,14 +82,32 @@ def _at_every_auction(positions: pd.DataFrame, prices: pd.DataFrame) -> pd.DataF
     return rows
 
 
+def _latest(inputs: Inputs, priced: pd.DataFrame) -> pd.DataFrame:
+    usable = priced.dropna(subset="price") if inputs.settings.mark_at == "latest_linked" else priced
+    return usable.drop_duplicates("position", keep="last").dropna(subset="price")
+
+
+def _month_by_month(inputs: Inputs, terms: pd.DataFrame) -> pd.DataFrame:
+    """A term's mark is shared among its months as its cost is. `price` is the month's part."""
+    parts = among_months(inputs, terms, terms["marked_usd"])
+    rows = terms.take(parts["row"]).assign(
+        month=parts["month"].to_numpy(), marked_usd=parts["usd"].to_numpy()
+    )
+    rows["price"] = (rows["marked_usd"] / rows["mw"]).fillna(0.0).round(8)
+    return rows[["right", "month", *_MARK]]
+
+
 def _history(priced: pd.DataFrame) -> pd.DataFrame:
-    """A change counts only the rights that this auction and the one before it both mark."""
+    """`compared_usd` and its change are of the rights that this auction and the one before it
+    both mark."""
     change = priced.groupby("position")["marked_usd"].diff()
     rows = priced.assign(
         marked_mw=priced["mw"].abs() * priced["price"].notna(),
         compared_mw=priced["mw"].abs() * change.notna(),
         change_usd=change,
+        compared_usd=priced["marked_usd"].where(change.notna()),
     )
-    figures = ["marked_mw", "marked_usd", "compared_mw", "change_usd"]
-    table = rows.groupby(["holder", *SALE], as_index=False)[figures].sum()
-    return table.assign(**{name: round_usd(table[name]) for name in ("marked_usd", "change_usd")})
+    dollars = ["marked_usd", "change_usd", "compared_usd"]
+    figures = ["marked_mw", "marked_usd", "compared_mw", "change_usd", "compared_usd"]
+    table = rows.groupby(["holder", "month", *_AUCTION], as_index=False)[figures].sum()
+    return table.assign(**{name: round_usd(table[name]) for name in dollars})

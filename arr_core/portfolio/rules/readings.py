@@ -1,5 +1,7 @@
 """How rights are valued. The settlement rules are in documents that the project does not have."""
 
+from typing import Any
+
 from arr_core.engine.readings import Reading
 
 TARIFF = (
@@ -31,8 +33,11 @@ COST_SPLIT = Reading(
 MARK_AT = Reading(
     section="Marks",
     point="Which auction marks an open month",
-    text="Only an auction of that one month and class can mark it, and only if its awards link "
-    "the source to the sink. On-peak and off-peak prices add up to one for all hours.",
+    text="An auction of that one month and class marks it, if it links the source to the sink. "
+    "The ISO's own nodal prices come before those that awards imply. A right with no such mark, "
+    "whose open months are exactly an auction's term, is marked at that auction, and its months "
+    "share the mark as they share the cost. On-peak and off-peak prices add up to one for all "
+    "hours.",
     key="mark_at",
     choices={
         "latest": "The last such auction is used, and a right that it does not link is unmarked.",
@@ -40,15 +45,36 @@ MARK_AT = Reading(
     },
     applies=lambda run: len(run.table("marks")) + len(run.table("unmarked")),
 )
+
+
+def _has_prices(run: Any) -> bool:
+    return bool(run.inputs.months_with_prices)
+
+
 READINGS = (
     COST_SPLIT,
+    Reading(
+        section="Cost",
+        point="Which auctions count",
+        text="Only those held by the end of the last month settled count, for rights as for "
+        "marks. ISO-NE holds a month's auction in the month before, and the annual rounds in the "
+        "December before their year. NYISO's are held on their posting dates.",
+        outside=True,
+        applies=lambda run: run.inputs.settings.results or run.inputs.settings.runs,
+    ),
+    Reading(
+        section="Cost",
+        point="Holders",
+        text="ISO-NE's Customer ID is the holder, under its latest name in those auctions.",
+        applies=lambda run: run.inputs.iso == "isone" and run.inputs.settings.results,
+    ),
     Reading(
         section="Congestion",
         point="What a right earns",
         text="In each hour of its class, each MW earns the day-ahead congestion at the sink less "
         "that at the source. No shortfall in the ISO's congestion fund is taken off.",
         outside=True,
-        applies=lambda run: len(run.table("price_files")),
+        applies=_has_prices,
     ),
     Reading(
         section="Congestion",
@@ -57,7 +83,7 @@ READINGS = (
         "Monday to Friday, NERC holidays aside. The day on which clocks go back has the extra "
         "hour 02X, and the day on which they go forward has no hour ending 03.",
         outside=True,
-        applies=lambda run: run.inputs.iso == "isone" and len(run.table("price_files")),
+        applies=lambda run: run.inputs.iso == "isone" and _has_prices(run),
     ),
     Reading(
         section="Congestion",
@@ -66,13 +92,28 @@ READINGS = (
         "On-peak is 07:00 to 23:00, Monday to Friday, holidays included. A time stamp is the "
         "start of its hour: 01:00 comes twice in autumn, and 02:00 is skipped in spring.",
         outside=True,
-        applies=lambda run: run.inputs.iso == "nyiso" and len(run.table("price_files")),
+        applies=lambda run: run.inputs.iso == "nyiso" and _has_prices(run),
+    ),
+    Reading(
+        section="Congestion",
+        point="The test of a file's sign",
+        text="With its layout's sign, a file's energy component agrees between nodes within "
+        "$0.05. A file that agrees only with the other sign is refused.",
+        applies=lambda run: len(run.table("price_files")),
+    ),
+    Reading(
+        section="Congestion",
+        point="Averages",
+        text="An average is multiplied by its period's hours of that class, clock changes "
+        "included. Hourly prices come first, then a day's average, then a month's.",
+        applies=lambda run: len(run.inputs.averages),
     ),
     Reading(
         section="Congestion",
         point="Missing prices",
         text="A right is not valued for a month in which its source or sink lacks a price in "
-        "any hour of its class. That month's cost is left out of its profit too.",
+        "any hour of its class. That month's cost is left out of its profit too. Its whole "
+        "days are shown as partial, outside the settled totals.",
         applies=lambda run: len(run.table("unvalued")),
     ),
     MARK_AT,

@@ -11,6 +11,7 @@ from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.book import Book
 from arr_core.portfolio.rules.congestion import Congestion
 from arr_core.portfolio.rules.gaps import find_gaps, gap_warnings
+from arr_core.portfolio.rules.hours import ALL
 
 _KEYS = ["right", "holder", "month", "cost_usd"]
 
@@ -43,12 +44,14 @@ def value(inputs: Inputs, book: Book, congestion: Congestion) -> Valuation:
     warnings = gap_warnings(gaps)
     if months := sorted(rest.loc[~priced, "month"].unique()):
         warnings.insert(0, f"No day-ahead prices are given for {some(months, 24)}.")
-    starts = inputs.congestion.index
-    if len(starts) and f"{starts[-1]:%Y-%m}" > inputs.month:
+    if inputs.months_with_prices != inputs.priced_months:
+        hourly = inputs.congestion.index[-1:].strftime("%Y-%m-%d")
         warnings.append(
-            f"Prices run to {starts[-1]:%Y-%m-%d}, but those after {inputs.month}, the last month "
-            "settled, are not used."
+            f"Prices run to {max([*hourly, *inputs.averages['period']])}, but those after "
+            f"{inputs.month}, the last month settled, are in no settled total."
         )
+    if (inputs.averages["hours"] == ALL).any() and (rest.loc[priced, "hours"] != ALL).any():
+        warnings.append("An average over all hours cannot value an on-peak or off-peak right.")
     if len(rest):
         warnings.append(
             f"For want of prices, {len(rest):,} of the {len(settled):,} settled months of rights "

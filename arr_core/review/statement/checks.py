@@ -1,13 +1,16 @@
 """A statement's review, checked line by line and without the code that made it."""
 
 from arr_core.app.run.results import Run
-from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.check import Check, Finding, not_checked
 
 _PAID = ["load_share_usd", "excepted_usd", "contract_usd", "service_usd", "demand_usd"]
 
 
 def checks(run: Run) -> list[Check]:
     found = [_lines(run), _shares(run), _listed(run)]
+    if run.inputs.statement.lines.empty:
+        why = "the statement has no lines"
+        found = [not_checked(c.name, c.section, why) if c.passed else c for c in found]
     return found if run.inputs.settled is None else [*found, _sides(run)]
 
 
@@ -70,4 +73,7 @@ def _sides(run: Run) -> Check:
     finding.equal(found, (stated_usd, run_usd), slack_usd, ("statement", "run"), "another total")
     gap_usd = table["stated_usd"] - table["run_usd"]
     finding.equal(table["difference_usd"], gap_usd, 0.00501, table["auction"], "another difference")
-    return finding.check()
+    check = finding.check()
+    if check.passed and table.empty:
+        return not_checked(check.name, "", "neither the statement nor the run pays the holder")
+    return check
