@@ -1,5 +1,6 @@
 """Invented prices and awards, written in the ISOs' layouts."""
 
+import zlib
 from datetime import date, timedelta
 
 ISONE_PRICE_HEADINGS = (
@@ -62,10 +63,15 @@ def nyiso_day(day, nodes, congestion):
     return "\n".join([NYISO_PRICE_HEADINGS, *rows, ""])
 
 
+def customer_id(holder):
+    return 900_000 + zlib.crc32(holder.encode()) % 100_000
+
+
 def isone_awards(nodes, awards):
     """Each award is auction, holder, source id, sink id, class, MW (negative if sold) and price."""
     rows = [
-        f'"D","{auction}","1","{holder}","{source}","{nodes[source]}","NETWORK NODE","{sink}",'
+        f'"D","{auction}","{customer_id(holder)}","{holder}",'
+        f'"{source}","{nodes[source]}","NETWORK NODE","{sink}",'
         f'"{nodes[sink]}","NETWORK NODE","{"BUY" if mw > 0 else "SELL"}","{hours}",'
         f"{abs(mw)},{price}"
         for auction, holder, source, sink, hours, mw, price in awards

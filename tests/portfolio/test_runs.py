@@ -27,7 +27,8 @@ def shipped():
 
 def test_the_checks_catch_tampering_with_any_table(tmp_path, monkeypatch):
     def congestion(day, hour, node):
-        return None if (day.day, hour, node) == (6, "12", 4) else node**2 * (day.month - 1.4)
+        price = node**2 * (day.month - 1.4 + day.day / 100)
+        return None if (day.day, hour, node) == (6, "12", 4) else price
 
     write_prices(tmp_path / "prices", "2024-01-01", "2024-02-29", congestion)
     for month, rise in (("JAN", 1), ("FEB", 2)):

@@ -17,7 +17,7 @@ from tests.portfolio.studies import (
     write_awards,
     write_prices,
 )
-from tests.support import edit, write_study
+from tests.support import ROOT, edit, write_study
 
 RIGHT = "R,H,1,2,all,2024-02,2024-02,1,0"
 LINE = "branch,from_bus,to_bus,reactance_pu,normal_mw,emergency_mw\nL,1,2,0.1,100,100"
@@ -134,6 +134,18 @@ def test_runs_that_name_their_auctions_alike(tmp_path):
     isone_run(tmp_path / "other", "2024-02", "on_peak", 11)
     with pytest.raises(InputError, match="has other results for 'monthly' than on/run"):
         load_study(study_file(tmp_path, more="runs: [on/run, other/run]"))
+
+
+def test_a_range_has_only_the_months_that_it_lists(tmp_path):
+    """The range lists July and August, whose auctions are published and so have no awards."""
+    folder = shutil.copytree(ROOT / "tests/fixtures/release_0_2_0/range", tmp_path / "range")
+    shutil.copytree(isone_run(tmp_path / "left", "2012-09", "on_peak"), folder / "2012-09")
+    run = checked(tmp_path, month="2012-09", more="runs: [range]")
+    assert run.table("rights").empty
+    assert set(run.inputs.arr_payments["month"]) == {"2012-07", "2012-08"}
+    run.write(tmp_path / "out", tables_only=True)
+    assert "their range does not list: range/2012-09." in warnings(open_run(tmp_path / "out"))
+    assert [str(check) for check in verify_run(tmp_path / "out") if not check.passed] == []
 
 
 def test_a_folder_that_keeps_every_node_stands_alone(tmp_path):

@@ -204,3 +204,9 @@ def test_nyiso_published_postings():
     rows = [line.split(",") for line in file.read_text().splitlines() if line.startswith("1,")]
     posted = review_file(file).table("posted_prices").set_index("location")["price"].to_dict()
     assert posted == {r[-3]: float(r[-1]) for r in rows} != {}
+
+
+def test_a_file_with_no_awards_is_not_checked(tmp_path):
+    (tmp_path / "a.csv").write_text("\n".join([*ISONE.splitlines()[:3], "T,0 lines"]))
+    checks = review_file(tmp_path / "a.csv").checks()
+    assert checks[["detail", "checked"]].to_numpy().tolist() == [["the file has no awards", False]]

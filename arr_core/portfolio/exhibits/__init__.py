@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.portfolio.exhibits import history, marks, positions, settled
+from arr_core.portfolio.exhibits import coverage, history, marks, positions, settled
 from arr_core.portfolio.exhibits.explain import statement
 
 _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
-    positions.holder_totals, positions.positions, positions.competitors, positions.auctions,
+    coverage.coverage, coverage.holder_totals,
+    positions.positions, positions.competitors, positions.auctions,
     settled.profit, settled.paid_and_earned, settled.unvalued, settled.gaps, settled.price_files,
+    settled.daily, settled.month_to_date,
     marks.marks, marks.marked_share, marks.mark_moves, marks.holder_moves,
     history.replay, history.risk, history.risk_paths, history.arr_cover,
     statement,

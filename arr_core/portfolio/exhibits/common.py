@@ -12,6 +12,11 @@ from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
 
 MOST_BARS = 15
+# Between them, these tables have each month of each right once.
+EVERY_MONTH = ("valuation", "unvalued", "marks", "unmarked")
+# A result on less than this share of the cost says too little to rank a holder by.
+RANKED_FROM = 0.5
+UNRANKED = "Under half of the cost is covered, so holders are listed by name and not ranked."
 PER_MWH = Format(3)
 # What results can be grouped by, and the column that labels each group.
 GROUPINGS = {
@@ -29,12 +34,15 @@ COLUMNS = COMMON.extend(
     gain_usd=Column("Mark less cost", formula="{marked_usd}-{cost_usd}"),
     hour_count=Column("Hours", COUNT),
     hours="Class",
+    left_usd="Cost neither valued nor marked",
+    marked_cost_usd="Cost of marked months",
     marked_usd="Mark",
     mw="MW",
     price=Column(unit="$/MW for the term"),
     profit_usd=Column(formula="{congestion_usd}-{cost_usd}"),
     sha256="SHA-256",
     unpriced_mw="MW left out",
+    valued_cost_usd="Cost of valued months",
 )
 
 

@@ -7,7 +7,9 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.steps import Results
 from arr_core.portfolio.exhibits.common import COLUMNS, held_by, largest_first, sums, with_rights
 from arr_core.portfolio.exhibits.history import arr_cover
+from arr_core.portfolio.exhibits.marks import no_gain_yet
 from arr_core.portfolio.exhibits.positions import competitors
+from arr_core.portfolio.exhibits.settled import month_to_date
 
 _PER_MONTH = "$/MW for the month"
 
@@ -20,24 +22,28 @@ def statement(run: Results, holder: str) -> Exhibit:
     valued, marked = (with_rights(run, name, holder=holder) for name in ("valuation", "marks"))
     left = with_rights(run, "unvalued", "unmarked", holder=holder)
     parts = (
-        sums(valued, "month", "cost_usd congestion_usd profit_usd"),
-        sums(marked, "month", "cost_usd marked_usd gain_usd"),
+        (valued, "cost_usd congestion_usd profit_usd", "valued_cost_usd"),
+        (marked, "cost_usd marked_usd gain_usd", "marked_cost_usd"),
+        (left, "cost_usd", "left_usd"),
     )
-    table = pd.concat([part for part in parts if len(part)] or parts[:1])
-    if len(left):
-        costs = sums(left, "month", "cost_usd").rename(columns={"cost_usd": "left_usd"})
-        table = table.merge(costs, "outer", "month")
+    # Each cost stands beside its own result, and a result that is unknown has no column.
+    table = pd.DataFrame({"month": pd.Series(dtype=object)})
+    for rows, figures, cost in parts:
+        if len(rows):
+            part = sums(rows, "month", figures).rename(columns={"cost_usd": cost})
+            table = table.merge(part, "outer", "month")
+    shown = list(table)
+    table["cost_usd"] = table.filter(["valued_cost_usd", "marked_cost_usd"]).sum(
+        axis=1, min_count=1
+    )
     return COLUMNS.exhibit(
         f"Statement for {holder}",
         "valuation, unvalued, marks and unmarked",
         table,
-        table,
+        shown,
         totals=True,
-        but={
-            "profit_usd": Column(),
-            "gain_usd": Column("Mark less cost"),
-            "left_usd": "Cost neither valued nor marked",
-        },
+        but={"profit_usd": Column(), "gain_usd": Column("Mark less cost")},
+        note=no_gain_yet(marked),
         top=None,
         empty="It holds no rights.",
         private=True,
@@ -49,6 +55,7 @@ def explain(run: Results, holder: str) -> list[Exhibit]:
     trail = (
         _rights(run, holder),
         _earnings(run, holder),
+        month_to_date(run, holder),
         _marks(run, holder),
         _left_out(run, holder),
         competitors(run, holder),

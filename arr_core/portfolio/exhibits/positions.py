@@ -6,54 +6,22 @@ from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.steps import Results, holder_named
 from arr_core.engine.periods import month_name
-from arr_core.portfolio.exhibits.common import COLUMNS, bars, largest_first, sums, with_rights
+from arr_core.portfolio.exhibits.common import (
+    COLUMNS,
+    EVERY_MONTH,
+    bars,
+    largest_first,
+    sums,
+    with_rights,
+)
 from arr_core.portfolio.rules.book import todays_month
 
-_EVERY_MONTH = ("valuation", "unvalued", "marks", "unmarked")
 _PATHS_SHOWN = 3
-
-
-def holder_totals(run: Results) -> Exhibit:
-    """A figure that could not be found is empty, and a column with none is left out."""
-    parts = {
-        "profit_usd": ("valuation", "profit_usd"),
-        "gain_usd": ("marks", "gain_usd"),
-        "unvalued_usd": ("unvalued", "cost_usd"),
-        "unmarked_usd": ("unmarked", "cost_usd"),
-    }
-    table = sums(run.table("rights"), "holder", "cost_usd").set_index("holder")
-    for name, (source, column) in parts.items():
-        if len(rows := run.table(source)):
-            table[name] = sums(rows, "holder", column).set_index("holder")[column]
-    results = [name for name in ("profit_usd", "gain_usd") if name in table]
-    order = table[results or ["cost_usd"]].sum(axis=1).sort_values(ascending=False, kind="stable")
-    table = table.loc[order.index].reset_index()
-    drawn = table[table["holder"].isin(order.abs().nlargest(15).index)]
-    columns = COLUMNS.extend(
-        cost_usd="Net cost of all rights",
-        profit_usd=Column("Settled profit"),
-        gain_usd=Column("Marks less their cost"),
-        unvalued_usd="Cost of months not valued",
-        unmarked_usd="Cost of months not marked",
-    )
-    figures = results or ["cost_usd"]
-    axis = f"{columns[figures[0]].heading}, $" if len(figures) == 1 else "$"
-    return columns.exhibit(
-        "Each holder's result",
-        "rights, valuation, unvalued, marks and unmarked",
-        table,
-        table,
-        totals=True,
-        chart=bars(drawn, "holder", " ".join(figures), f"{axis} (largest either way)"),
-        note="A sale, or a purchase at a negative price, has a negative cost.",
-        top=60,
-        empty="The study has no rights.",
-    )
 
 
 def _today(run: Results) -> tuple[pd.DataFrame, str]:
     """Net positions in the month of today's book."""
-    rows = with_rights(run, *_EVERY_MONTH)
+    rows = with_rights(run, *EVERY_MONTH)
     month = todays_month(rows, run.inputs.month)
     return sums(rows[rows["month"] == month], "holder path hours", "mw cost_usd"), month_name(month)
 

@@ -8,15 +8,20 @@ from arr_core.app.report import charts
 from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.steps import Results
+from arr_core.engine.periods import month_name
 from arr_core.portfolio.exhibits.common import (
     COLUMNS,
     PER_MWH,
+    RANKED_FROM,
+    UNRANKED,
     bars,
     grouped,
+    held_by,
     largest_first,
     sums,
     with_rights,
 )
+from arr_core.portfolio.exhibits.coverage import covered_share
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +33,15 @@ _MOST_DOTS = 1_500
 
 def profit(run: Results, by: str = "holder", holder: str | None = None) -> Exhibit:
     """`by` is holder, path, month, class or auction."""
-    table, key = grouped(with_rights(run, "valuation", holder=holder), by, _MONEY)
+    rows = with_rights(run, "valuation", holder=holder)
+    table, key = grouped(rows, by, _MONEY)
+    charted, note = by != "class", ""
+    if len(rows) and len(held_by(run, "unvalued", holder)):
+        ends = rows["month"].min(), rows["month"].max()
+        span = " to ".join(dict.fromkeys(map(month_name, ends)))
+        note = f"These are only the valued months, in {span}. Other settled months lack prices."
+    if by == "holder" and holder is None and covered_share(run, rows["month"]) < RANKED_FROM:
+        table, charted, note = table.sort_values("holder"), False, f"{note} {UNRANKED}".strip()
     drawn = "cost_usd congestion_usd" if by == "month" else "profit_usd"
     return COLUMNS.exhibit(
         f"{holder + ': settled' if holder else 'Settled'} profit by {by}",
@@ -37,11 +50,80 @@ def profit(run: Results, by: str = "holder", holder: str | None = None) -> Exhib
         f"{key} {_MONEY}",
         section="Congestion",
         totals=True,
-        chart=None
-        if by == "class"
-        else bars(table, key, drawn, "$" if by == "month" else "Profit, $"),
+        chart=bars(table, key, drawn, "$" if by == "month" else "Profit, $") if charted else None,
+        note=note,
         top=60 if by in ("month", "holder") else 15,
         empty=_NONE,
+        holder=holder,
+    )
+
+
+def daily(run: Results, holder: str | None = None) -> Exhibit:
+    rows = held_by(run, "daily", holder)
+    table = sums(rows, "date", "congestion_usd partial_usd unpriced_mw")
+    table["partial"] = table["date"].isin(rows.loc[rows["partial"], "date"])
+    names = ["date", "congestion_usd"]
+    if table["partial"].any():
+        names += ["partial", "partial_usd", "unpriced_mw"]
+    return COLUMNS.exhibit(
+        f"{holder + ': congestion' if holder else 'Congestion'} earned day by day",
+        "daily",
+        table.sort_values("date", ascending=False),
+        names,
+        section="Congestion",
+        totals=[name for name in names if name.endswith("_usd")],
+        but={"partial_usd": "Outside the settled totals"},
+        chart=_by_day(table),
+        note="The latest days come first. Each holder's day is rounded once, so the days can "
+        "differ from the months by a few dollars.",
+        top=10,
+        empty="No right has hourly or daily prices for a whole day.",
+        holder=holder,
+    )
+
+
+def _by_day(table: pd.DataFrame) -> charts.Chart:
+    def draw(figure: "Figure") -> None:
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        axes, days = figure.subplots(), pd.to_datetime(table["date"])
+        settled_usd = table["congestion_usd"] - table["partial_usd"]
+        drawn = [axes.bar(days, settled_usd, color=charts.INK)]
+        if table["partial_usd"].any():
+            # The two parts stack only where they have the same sign.
+            base = settled_usd.where(settled_usd * table["partial_usd"] > 0, 0.0)
+            drawn.append(axes.bar(days, table["partial_usd"], bottom=base, color=charts.ACCENT))
+            charts.legend(figure, drawn, ["In the settled totals", "Partial: outside them"])
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        charts.number_axis(axes, "y", "Congestion earned, $")
+
+    return draw
+
+
+def month_to_date(run: Results, holder: str | None = None) -> Exhibit:
+    """The months in which a holder has whole days but no valued month for some of its rights."""
+    rows = held_by(run, "daily", holder)
+    rows = rows.assign(month=rows["date"].str[:7])
+    table = rows.groupby(["month", "holder"], as_index=False).agg(
+        first_day=("date", "min"),
+        last_day=("date", "max"),
+        days=("date", "size"),
+        partial_usd=("partial_usd", "sum"),
+        unpriced_mw=("unpriced_mw", "max"),
+    )
+    outside = (table["partial_usd"] != 0) | (table["month"] > run.inputs.month)
+    return COLUMNS.exhibit(
+        "Month to date: partial, and outside the settled totals",
+        "daily",
+        table[outside].astype({"partial_usd": float}).round({"partial_usd": 2}),
+        "month holder first_day last_day days partial_usd unpriced_mw",
+        section="Congestion",
+        totals="partial_usd",
+        but={"partial_usd": "Congestion in whole days", "unpriced_mw": "Most MW left out in a day"},
+        note="This is before cost. A right counts only on days that have all of its prices.",
+        top=60,
+        empty="No month is partly priced.",
         holder=holder,
     )
 

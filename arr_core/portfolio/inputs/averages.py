@@ -33,7 +33,7 @@ def with_periods(reader: Reader, table: Table, iso: str) -> Table:
     if days and all(day.endswith("-01") for day in days):
         reader.warn(
             table.file,
-            f"{days[0]} is read as one day. If the month is meant, write it as text: {days[0][:7]}.",
+            f"{days[0]} is read as one day. For the month, write the text {days[0][:7]}.",
         )
     rows = table.rows[table.rows["period"].isin(list(periods))]
     rows = rows.assign(period=rows["period"].map(periods).astype(object))

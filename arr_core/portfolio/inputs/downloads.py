@@ -34,11 +34,11 @@ def study_keys(paths: Sequence[Path], iso: str = "") -> Yaml:
         for key, wanted in (("results", AWARDS), ("day_ahead", PRICES)):
             if wanted in kinds:
                 keys[key].append(name)
-        for member in found:
-            if member.kind[0] == AVERAGES and member.named:
-                if keys["tables"].setdefault("congestion", name) != name:
-                    raise InputError(Problem(name, "is a second table of averages; join the two"))
-        if kinds & {AWARDS, PRICES} or keys["tables"].get("congestion") == name:
+        if kinds == {AVERAGES} and found[0].named:
+            if keys["tables"].setdefault("congestion", name) != name:
+                raise InputError(Problem(name, "is a second table of averages; join the two"))
+            continue
+        if kinds & {AWARDS, PRICES}:
             continue
         if not (found and found[0].named):
             raise InputError(Problem(name, "holds no award files or day-ahead price files"))

@@ -8,10 +8,10 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NoReturn, SupportsIndex
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
@@ -197,19 +197,22 @@ def _numbers(
     texts: dict[str, list[str]], sheet: Sheet, label: str, heading: str
 ) -> dict[str, Floats]:
     """Only the congestion must be there, under `heading`. The other figures just test its sign."""
-    distinct = {text for own in texts.values() for text in own}
-    mark = cells.decimal_mark(distinct, sheet.separator)
-    values, causes = {}, {}
-    for text in distinct:
-        try:
-            values[text] = cells.parse(text, _PRICE, mark)
-        except ValueError as error:
-            causes[text] = str(error)
-    problems = [
-        Problem(label, causes[text], line, heading)
-        for (line, _), text in zip(sheet.rows, texts[CONGESTION], strict=True)
-        if text in causes
-    ]
-    if problems:
-        raise InputError(problems[: limits.MOST_PROBLEMS])
-    return {name: pd.Series(own).map(values).to_numpy(float) for name, own in texts.items()}
+    columns = {}
+    for name, own in texts.items():
+        mark = cells.decimal_mark(set(own), sheet.separator)
+        values, causes = {}, {}
+        for text in set(own):
+            try:
+                values[text] = cells.parse(text, _PRICE, mark)
+            except ValueError as error:
+                causes[text] = str(error)
+        if causes and name == CONGESTION:
+            faulty = [
+                (line, text)
+                for (line, _), text in zip(sheet.rows, own, strict=True)
+                if text in causes
+            ]
+            problems = (Problem(label, causes[text], line, heading) for line, text in faulty)
+            raise InputError(islice(problems, limits.MOST_PROBLEMS))
+        columns[name] = np.array([values.get(text, np.nan) for text in own])
+    return columns

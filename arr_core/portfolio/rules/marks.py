@@ -66,7 +66,8 @@ def mark(inputs: Inputs, book: Book, implied: AuctionPrices) -> Marks:
 
 
 def _at_every_auction(paths: pd.DataFrame, prices: pd.DataFrame, term: list[str]) -> pd.DataFrame:
-    """A row for each path and auction of its `term`, earliest first. Unlinked nodes give no price."""
+    """A row for each path and auction of its `term`, earliest first. A path whose nodes are not
+    linked has no price."""
     sale = [*term, *_AUCTION]
     rows = paths.reset_index(names="position").merge(prices[sale].drop_duplicates())
     rows = rows.sort_values(["position", "held", "auction"], ignore_index=True)

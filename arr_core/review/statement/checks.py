@@ -8,9 +8,6 @@ _PAID = ["load_share_usd", "excepted_usd", "contract_usd", "service_usd", "deman
 
 def checks(run: Run) -> list[Check]:
     found = [_lines(run), _shares(run), _listed(run)]
-    if run.inputs.statement.lines.empty:
-        why = "the statement has no lines"
-        found = [not_checked(c.name, c.section, why) if c.passed else c for c in found]
     return found if run.inputs.settled is None else [*found, _sides(run)]
 
 
@@ -41,7 +38,10 @@ def _shares(run: Run) -> Check:
         due_usd = share * own.zonal_load_share_usd
         slack_usd = 0.00501 + 1e-9 * abs(own.zonal_load_share_usd)
         finding.equal(line.recomputed_load_share_usd, due_usd, slack_usd, row, "other dollars")
-    return finding.check()
+    check = finding.check()
+    if check.passed and not given[["peak_mw", "adjusted_mw"]].to_numpy().any():
+        return not_checked(check.name, check.section, "the customer has no load in any line")
+    return check
 
 
 def _listed(run: Run) -> Check:
