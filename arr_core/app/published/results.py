@@ -19,7 +19,7 @@ from arr_core.engine.periods import add_months, days_in, month_of
 ISO_NAMES = {"isone": "ISO-NE", "nyiso": "NYISO"}
 # NYISO's postings do not say who won.
 UNNAMED = "(not named)"
-_AUCTION = ["file", "row", "auction", "hours", *Timing._fields]
+_AUCTION = ["file", "row", "auction", "hours", "start", "end", "held", "held_in"]
 AWARD_COLUMNS = [
     *_AUCTION, "customer_id", "holder", "source_id", "source", "sink_id", "sink", "mw", "price"
 ]  # fmt: skip
