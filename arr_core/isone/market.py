@@ -14,20 +14,22 @@ from arr_core.isone.exhibits.explain import explain, holders
 from arr_core.isone.exhibits.quote import quote
 from arr_core.isone.inputs import schemas
 from arr_core.isone.inputs.loading import read_inputs
-from arr_core.isone.inputs.migration import from_first_release
+from arr_core.isone.inputs.migration import from_first_release, from_second_release
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import IsoneSettings
 from arr_core.isone.rules import auctions, settlement, stage1, stage2, stage3, stage4, upgrades
 from arr_core.isone.rules.network import month_network
 from arr_core.isone.rules.preflight import preflight
 from arr_core.isone.rules.readings import READINGS
+from arr_core.isone.rules.tables import WITHOUT_UPGRADES
 
 _TRAIL = ("cuts", "stage_totals", "arr_overloads")
 # The keys that each step is the first to read. The steps before it do not depend on them.
 _FIRST_READ = {
     "stage2": ("arr_capacity_share", "arr_limits", "cut_rule"),
     "stage3": ("nema_constrained", "fixed_overload", "contract_load"),
-    "upgrades": ("without_upgrade",),
+    "stage4": ("excepted_in_stage_4",),
+    "upgrades": ("upgrade_value", "without_upgrade"),
     "settlement": ("adjustment", "month_share"),
 }
 _ALLOCATION_TABLES = (
@@ -102,14 +104,14 @@ MARKET = Market(
             stage4.fourth_stage,
             ("auctions", "stage2", "stage3"),
             ("arrs", "nema_nodes", *_TRAIL, "warnings"),
-            reads=_reads("stage2", "stage3"),
+            reads=_reads("stage2", "stage3", "stage4"),
             large=True,
         ),
         Step(
             "upgrades",
             upgrades.award_upgrades,
             ("auctions",),
-            ("upgrade_awards", "warnings"),
+            ("upgrade_awards", *WITHOUT_UPGRADES, "warnings"),
             reads=_reads("upgrades", allocation=False),
         ),
         Step(
@@ -137,7 +139,7 @@ MARKET = Market(
     "the NEPOOL text. It bears no date; the latest that it names is December 31, 2004, as a "
     "deadline to come. Section numbers are those of the later ISO New England text",
     abbreviations=ABBREVIATIONS,
-    migrations={"0.1.0": from_first_release},
+    migrations={"0.1.0": from_first_release, "0.2.0": from_second_release},
     preflight=preflight,
     checks=checks,
     holders=holders,

@@ -34,7 +34,7 @@ TABLES = {
         N,5""",
 }
 PUBLISHED = {"name": "A", "hours": "on_peak", "prices": "prices.csv", "revenue_usd": 1850}
-NETWORK = ("ratings", "planned_outages", "interfaces", "interface_limits")
+NETWORK = ("ratings", "planned_outages", "interfaces", "interface_limits", "locations")
 EXCEPTED = "transaction,holder,source,sink,mw,elected"
 CONTRACTS = "holder,resource,sink,percent,mw,season"
 UPGRADES = "upgrade,holder,priority,funding,in_service,branch,prior_normal_mw"

@@ -9,6 +9,7 @@ from arr_core import Run
 from arr_core.app.verify.check import Finding
 from arr_core.engine.cut_search import CutSearch
 from arr_core.isone.checks import in_force, money
+from arr_core.isone.checks.networks import Networks
 from tests.isone.combined import AUCTIONS, run_of, tables_for
 from tests.tampering import stop_at_the_first_fault, uncaught
 
@@ -25,6 +26,7 @@ TABLES = {
         "arrs",
         "nema_nodes",
     ],
+    "without_upgrades_check": ["awards_without", "prices_without", "constraints_without"],
     "money_checks": [
         "upgrade_awards",
         "load_shares",
@@ -59,14 +61,16 @@ def test_the_study_has_something_of_everything(run):
 def test_every_other_falsification_is_caught(run, group, monkeypatch):
     stop_at_the_first_fault(monkeypatch)
     # What the checks work out from the inputs alone is the same for every falsification.
-    for name in ("resolvers", "transactions", "contracts", "sponsors"):
+    for name in ("transactions", "contracts", "sponsors"):
         monkeypatch.setattr(in_force, name, cache(getattr(in_force, name)))
+    monkeypatch.setattr("arr_core.isone.checks.Networks", cache(Networks))
     monkeypatch.setattr(money, "_month_of_term", cache(money._month_of_term))
     monkeypatch.setattr(
         "arr_core.isone.checks.outage_check", lambda *_: Finding("", "", "").check()
     )
     for other in set(TABLES) - {group}:
-        monkeypatch.setattr(f"arr_core.isone.checks.{other}", lambda *_: [])
+        nothing = [] if other.endswith("checks") else Finding("", "", "").check()
+        monkeypatch.setattr(f"arr_core.isone.checks.{other}", lambda *_, found=nothing: found)
     expected = [label for label in UNCAUGHT if label.split(".")[0] in TABLES[group]]
     assert uncaught(run, TABLES[group]) == expected
 

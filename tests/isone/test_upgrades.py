@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from arr_core import InputError
+from arr_core import InputError, Run, open_run
 from tests.isone.conftest import (
     BIDS,
     CONTRACTS,
@@ -16,6 +16,7 @@ from tests.isone.conftest import (
     paid,
     warned,
 )  # fmt: skip
+from tests.support import ROOT
 
 BUY = f"{BIDS}\nB,Trader,buy,W,N,500,10"
 YEAR = FROM_BIDS[0] | {"name": "Year", "start": "2004-01", "end": "2004-12"}
@@ -45,7 +46,7 @@ def test_an_upgrade_is_its_own_mw_in_any_priority_and_season(chain, priorities, 
     assert awards(run) == {"A": (70 - 50) * 10, "B": (100 - 70) * 10}
 
 
-def test_an_interface_upgrade_comes_off_a_dated_limit(chain):
+def test_a_dated_interface_limit_below_the_networks_own_is_scaled(chain):
     run = chain(
         auctions=FROM_BIDS,
         bids=BUY,
@@ -54,7 +55,85 @@ def test_an_interface_upgrade_comes_off_a_dated_limit(chain):
         upgrades="upgrade,holder,priority,funding,in_service,interface,prior_limit_mw\n"
         "U,Sponsor,1,participant,2000-01-01,Import,75",
     )
-    assert paid(run)["Sponsor upgrade_award"] == 25 * 10
+    assert paid(run)["Sponsor upgrade_award"] == (60 - 60 * 75 / 100) * 10
+
+
+@pytest.mark.parametrize(
+    ("rating", "award_usd"),
+    [
+        # Scaled by 70 ÷ 100, not left with 20 − 30 MW.
+        ("20,,2004-07,2004-07", (20 - 14) * 10),
+        ("100,,2004-07,2004-07", (100 - 70) * 10),
+    ],
+)
+def test_a_derated_line_keeps_a_limit_without_its_upgrade(chain, rating, award_usd):
+    assert awards(uprated(chain, ratings=f"{RATINGS}\nEN,{rating}")) == {"Sponsor": award_usd}
+
+
+@pytest.mark.parametrize(("end", "sold_mw"), [("2004-09", 120), ("2004-10", 120 - 30)])
+def test_a_rating_that_ends_before_an_upgrade_is_built_is_not_cut(chain, end, sold_mw):
+    later = UPRATE.replace("2000-01-01", "2004-10-01")
+    run = uprated(chain, upgrades=later, ratings=f"{RATINGS}\nEN,120,,2004-06,{end}")
+    assert run.table("awards")["awarded_mw"].item() == sold_mw
+
+
+def test_a_prior_rating_of_zero_is_a_new_branch(chain):
+    run = uprated(
+        chain,
+        branches=TABLES["branches"] + "\nSecond,E,N,0.1,100,",
+        upgrades=f"{UPGRADES}\nU,Sponsor,1,participant,2000-01-01,Second,0",
+    )
+    # The old line alone carries 100 MW of the 200.
+    assert awards(run) == {"Sponsor": 1000}
+
+
+def test_a_revenue_without_the_upgrade_that_is_lowered_in_every_table(chain):
+    """The tables of a line that was rated 40 MW agree with each other, and pay $600 for $300."""
+    honest = uprated(chain)
+    forged = dict(uprated(chain, upgrades=UPRATE.replace(",70", ",40")).tables)
+    assert forged["upgrade_awards"]["revenue_without_usd"].item() == 400
+    true_rows = {name: table for name, table in honest.tables.items() if name.endswith("_without")}
+    at_true_limit = forged["constraints_without"].assign(limit_mw=70.0)
+    for tables, fault in (
+        (forged | true_rows, "the revenue on record is not that of the awards"),
+        (forged | {"constraints_without": at_true_limit}, "there is a duality gap"),
+        (forged | {name: rows.iloc[:0] for name, rows in true_rows.items()}, "a bid is missing"),
+    ):
+        failed = Run(honest.study, tables).checks().query("not passed")
+        assert list(failed["check"]) == ["Auctions without the upgrades"]
+        assert fault in failed["detail"].item()
+
+
+def test_a_folder_that_kept_only_the_revenues_is_not_checked():
+    run = open_run(ROOT / "tests/fixtures/release_0_2_0/isone")
+    check = run.checks().set_index("check").loc["Auctions without the upgrades"]
+    assert not check["checked"] and "kept only their revenues" in check["detail"]
+
+
+@pytest.mark.parametrize(
+    ("choice", "share", "award_usd"),
+    [
+        # 100 MW reach the $4 bid and raise $400. Without the upgrade, 70 MW at $10 raise $700.
+        ("revenue_rise", 1, 0),
+        ("shadow_price", 1, 30 * 4),
+        # Half of each limit is offered, and only the $10 bid is reached.
+        ("shadow_price", 0.5, 15 * 10),
+    ],
+)
+def test_what_an_upgrade_earns(chain, choice, share, award_usd):
+    run = uprated(
+        chain,
+        auctions=[FROM_BIDS[0] | {"capacity_share": share}],
+        bids=f"{BIDS}\nHigh,Trader,buy,W,N,80,10\nLow,Trader,buy,W,N,500,4",
+        keys={"upgrade_value": choice},
+    )
+    assert awards(run) == {"Sponsor": award_usd}
+
+
+def test_a_new_branch_and_its_uprate_each_earn_their_own_mw_at_the_shadow_price(chain):
+    rows = "Line,A,1,participant,2000-01-01,EN,\nUprate,B,2,participant,2001-01-01,EN,70"
+    run = uprated(chain, upgrades=f"{UPGRADES}\n{rows}", keys={"upgrade_value": "shadow_price"})
+    assert awards(run) == {"A": 70 * 10, "B": 30 * 10}
 
 
 def test_an_upgrade_that_lifts_a_limit_altogether(chain):
@@ -190,6 +269,17 @@ def test_stages_3_and_4_change_only_the_arrs_of_nema_lses(chain, holder, kept_mw
         nema_contracts=f"{CONTRACTS}\nTown,Unit,N,,30,",
     )
     assert mw(run, "final_mw", "excepted") == approx({"W>N": kept_mw})  # X is 0.7
+
+
+@pytest.mark.parametrize(("choice", "kept_mw"), [("times_x", 20 * 0.7), ("whole", 20)])
+def test_x_for_an_excepted_arr(chain, choice, kept_mw):
+    run = chain(
+        excepted_transactions=f"{EXCEPTED}\nT,City,W,N,20,yes",
+        nema_contracts=f"{CONTRACTS}\nTown,Unit,N,,30,",
+        keys={"excepted_in_stage_4": choice},
+    )
+    assert mw(run, "final_mw", "excepted") == approx({"W>N": kept_mw})
+    assert mw(run, "final_mw")["W>N"] == approx(380 * 80 / 380 * 0.7)
 
 
 def test_contracts_give_way_to_a_sellers_arr_into_nema(chain):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.app.verify.price_rule import Loads, most_gain_usd
 from arr_core.app.verify.resolve import Constraint, Resolver, constraint_name, named
 from arr_core.engine.arrays import Bools, Floats
@@ -70,6 +70,7 @@ class AuctionChecks:
     """Call `match` and `add` for each auction, then `checks`."""
 
     def __init__(self, section: str) -> None:
+        self._bid_count = 0
         self.feasible = Finding(
             "Auction feasibility",
             section,
@@ -119,6 +120,7 @@ class AuctionChecks:
         An offer with no price takes the price. One that is cut to the room that it makes has its
         whole size in `offered_mw`. Without `covers`, each period's `prices` are the term's.
         """
+        self._bid_count += len(bids)
         spans = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
         orders = _scaled(auction, bids, awards, award_step_mw or 0.0, scale)
         rule = "" if award_step_mw else price_rule
@@ -287,7 +289,11 @@ class AuctionChecks:
         return posted
 
     def checks(self) -> list[Check]:
-        return [self.feasible.check(), self.priced.check(), self.optimal.check()]
+        checks = [self.feasible.check(), self.priced.check(), self.optimal.check()]
+        if self._bid_count:
+            return checks
+        why = "no bid or offer was cleared"
+        return [not_checked(c.name, c.section, why) if c.passed else c for c in checks]
 
 
 def _factors(period: StoredPeriod, keys: list[Constraint]) -> tuple[Floats, Floats, Floats]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.network.outages import ALREADY_OUT, SPLITS
 
@@ -22,7 +22,9 @@ def outage_check(
         "an outage is skipped, or a branch kept closed, only where it must be, and each is listed",
     )
     untested, kept = set(), set()
+    outage_count = 0
     for label, resolver in uses:
+        outage_count += len(resolver.wiring.outages)
         for name, (opened, needed) in resolver.wiring.outages.items():
             if opened:
                 kept |= {(label, name, resolver.wiring.names[branch]) for branch in needed}
@@ -37,4 +39,7 @@ def outage_check(
         labels = [f"{name} ({label}: {detail})" for label, name, detail in rows]
         finding.require([row in true for row in rows], labels, f"{what} without cause")
         finding.require([row in listed for row in rows], labels, f"{what} but not listed")
-    return finding.check()
+    check = finding.check()
+    if check.passed and not outage_count:
+        return not_checked(check.name, section, "no contingency is tested")
+    return check

@@ -62,12 +62,19 @@ class Resolver:
         self._susceptance = np.where(branches["in_service"], 1 / (reactance * branches["tap"]), 0)
         # Equal for two terms or months of one study in which the network is the same.
         self.state = self._susceptance.tobytes(), limits.tobytes()
-        self._constraints: dict[Constraint, tuple[Floats, float]] = {}
+        self._constraints: dict[Constraint, Floats] = {}
         self._locations: dict[str, Locations] = {}
+        self._twin: Resolver | None = None
+
+    def share_flows(self, twin: "Resolver") -> None:
+        """Take what is solved from a network of the same study that differs only in its limits."""
+        if twin is not self:
+            self._twin = twin
+            self._constraints, self._locations = twin._constraints, twin._locations
 
     @cached_property
     def wiring(self) -> Wiring:
-        return Wiring(self._network, self._tables[0])
+        return self._twin.wiring if self._twin else Wiring(self._network, self._tables[0])
 
     def locations(self, month: str) -> Locations:
         """With zones weighted by that month's load."""
@@ -95,6 +102,9 @@ class Resolver:
 
     @cached_property
     def _unit_flows(self) -> list[tuple[str, Floats, Floats]]:
+        if self._twin:
+            solved = self._twin._unit_flows
+            return [(case, unit, self._limits(case)[:, :, None]) for case, unit, _ in solved]
         return list(self._solved(np.eye(len(self._grounded))))
 
     def _solved(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:
@@ -146,14 +156,34 @@ class Resolver:
     def constraints(self, rows: pd.DataFrame | list[Constraint]) -> tuple[Floats, Floats]:
         """Shift factors (constraints × buses) and full limits."""
         keys = rows if isinstance(rows, list) else named(rows)
-        factors, limits = np.zeros((len(keys), len(self._grounded))), np.zeros(len(keys))
+        factors = np.zeros((len(keys), len(self._grounded)))
         for i, key in enumerate(keys):
-            factors[i], limits[i] = found = self._constraints.get(key) or self._constraint(*key)
+            found = self._constraints.get(key)
+            if found is None:
+                found = (self._twin or self)._shift_factors(*key)
             if len(self._constraints) * len(self._grounded) < _MOST_KEPT_FACTORS:
                 self._constraints[key] = found
-        return factors, limits
+            factors[i] = found
+        return factors, self.limits_mw(keys)
 
-    def _constraint(self, name: str, case: str, direction: str) -> tuple[Floats, float]:
+    def limits_mw(self, keys: list[Constraint]) -> Floats:
+        """The constraints' full limits."""
+        limits = [
+            self._limits(case)[int(direction == "reverse"), self.elements.get_loc(name)]
+            for name, case, direction in keys
+        ]
+        return np.array(limits, dtype=float)
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(np.isfinite([self._normal_mw, self._emergency_mw]).any())
+
+    def is_open(self, element: str) -> bool:
+        """Whether the element is a branch that is out of service."""
+        at = self.elements.get_loc(element)
+        return bool(at < len(self._susceptance) and self._susceptance[at] == 0)
+
+    def _shift_factors(self, name: str, case: str, direction: str) -> Floats:
         """The matrices are symmetric, so one solve with the flow's weights gives every bus's."""
         opened, reverse = self.wiring.opened_in(case), int(direction == "reverse")
         element, closed = self.elements.get_loc(name), self._without(opened)
@@ -168,7 +198,7 @@ class Resolver:
             flows = closed * (self._incidence @ factors)
         if self.wiring.held.any():
             factors += self._base.solve(self._leaving @ ((flows - weight) * self.wiring.held))
-        return factors, self._limits(case)[reverse, element]
+        return factors
 
     def _transfers(self, branches: Ints) -> Floats:
         """The injections that send 1 MW along each branch: buses × branches."""

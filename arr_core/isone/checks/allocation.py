@@ -5,13 +5,13 @@ import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.run.steps import uncopied
-from arr_core.app.verify.auctions import TOLERANCE_MW
 from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.resolve import Resolver, constraint_name
 from arr_core.engine.arrays import Bools, Floats
 from arr_core.isone.checks import in_force
+from arr_core.isone.checks.feasibility import StageEnd, feasibility_check
 from arr_core.isone.checks.replay import CONSTRAINT, Replay, Stage, of_auction
-from arr_core.isone.checks.same_rows import EXACT_MW, same_rows
+from arr_core.isone.checks.same_rows import EXACT_MW, if_any, same_rows
 from arr_core.isone.inputs.model import Inputs
 
 _CUTS = "each cut has an overload behind it, and repeating the cuts gives the stored MW"
@@ -65,7 +65,7 @@ def allocation_checks(
             totals.append(about | _check_stage(name, replay, stage, stages[stage.number]))
             final_mw = stage.stored_mw
             fixed_mw, all_mw = map(replay.injection_mw, (final_mw * ~stage.adjustable, final_mw))
-            ends.append((f"{name}, Stage {stage.number}", replay.share, fixed_mw, all_mw))
+            ends.append(StageEnd(auction, stage.number, replay.share, fixed_mw, all_mw))
             replayed.append(stage.number)
         stages[3].require(
             replayed == [2, 3, 4][: 1 + 2 * nema_stages], name, "stages are missing or not due"
@@ -81,37 +81,28 @@ def allocation_checks(
     staged = {(row["auction"], row["stage"]) for row in totals}
     cuts = run.table("cuts")[["auction", "stage"]].itertuples(index=False)
     stages[2].require([tuple(cut) in staged for cut in cuts], "cuts", "a row belongs to no stage")
-    return [*(finding.check() for finding in stages.values()), _feasible(inputs, resolver, ends)]
+    entering = {row["stage"] for row in totals if row["entering_mw"]}
+    return [
+        if_any(2 in entering, stages[1], "the month has no ARRs"),
+        if_any(2 in entering, stages[2], "the month has no ARRs"),
+        if_any(nema_stages and inputs.settled, stages[3], "Stage 3 does not run"),
+        if_any(4 in entering, stages[4], "no ARR enters Stage 4"),
+        feasibility_check(run, resolver, ends),
+    ]
 
 
 def _check_first_stage(
     run: Run, name: str, replay: Replay, transactions: list[in_force.Row], finding: Finding
 ) -> None:
     inputs: Inputs = run.inputs
-    arrs, spread, buses = replay.arrs, replay.locations.spread, inputs.network.buses
+    arrs = replay.arrs
     columns = ["transaction", "holder", "source", "sink", "mw", "status"]
     elected = pd.DataFrame([t for t in transactions if t["status"] == "elected"], columns=columns)
     due = elected.rename(columns={"transaction": "right", "mw": "stage1_mw"}).drop(columns="status")
     excepted = replay.named("kind", "excepted")
     same_rows(finding, arrs[excepted], due, ["right"])
 
-    units, reserved = inputs.units, inputs.reservations
-    reached = in_force.reached(inputs, replay.resolver)
-    nodes = pd.DataFrame({"auction": name, "area": inputs.areas_at(buses["bus"])})
-    sources = nodes.assign(
-        source=buses["bus"].to_numpy(),
-        kind=np.where(buses["external"], "tie_line", "generator"),
-        capacity_mw=spread(units["location"], units["capacity_mw"]) * reached,
-        excepted_mw=spread(elected["source"], elected["mw"]),
-        net_mw=lambda t: (t["capacity_mw"] - t["excepted_mw"]).clip(lower=0),
-    )[lambda t: t["capacity_mw"] > 0]
-    sinks = nodes.assign(
-        sink=buses["bus"].to_numpy(),
-        load_mw=inputs.load_mw * reached,
-        through_or_out_mw=spread(reserved["location"], reserved["mw"]) * reached,
-        excepted_mw=spread(elected["sink"], elected["mw"]),
-        net_mw=lambda t: (t["load_mw"] - t["excepted_mw"]).clip(lower=0) + t["through_or_out_mw"],
-    )[lambda t: t["load_mw"] + t["through_or_out_mw"] > 0]
+    sources, sinks = _sources_and_sinks(run, name, replay, elected)
     same_rows(finding, of_auction(run, "arr_sources", name), sources, ["source"])
     same_rows(finding, of_auction(run, "arr_sinks", name), sinks, ["sink"])
 
@@ -133,6 +124,51 @@ def _check_first_stage(
     of_an_lse = (area == inputs.settings.nema)[replay.sink]
     of_an_lse[excepted] &= ~arrs["holder"][excepted].isin(outsiders).to_numpy()
     finding.require(arrs["nema_lse"] == of_an_lse, name, "an ARR is on the wrong side of Step 4")
+
+
+def _sources_and_sinks(
+    run: Run, name: str, replay: Replay, elected: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """III.C.2.2, as the rows of `arr_sources` and `arr_sinks`.
+
+    A named node has a row of its own where its published price is not that of its bus.
+    """
+    inputs: Inputs = run.inputs
+    buses, units, reserved = inputs.network.buses, inputs.units, inputs.reservations
+    apart = inputs.network.named_locations.drop_duplicates("location", keep=False)
+    price = of_auction(run, "prices", name).set_index("location")["price"]
+    gap = apart["location"].map(price).astype(float).fillna(np.inf) - apart["bus"].map(price)
+    apart = apart[(name in inputs.prices) & gap.abs().between(0.005, np.inf, inclusive="neither")]
+    names = [*buses["bus"], *apart["location"]]
+    bus = replay.locations.index([*buses["bus"], *apart["bus"]])
+    reached, none = in_force.reached(inputs, replay.resolver)[bus], np.zeros(len(apart))
+
+    def spread(locations: pd.Series, mw: pd.Series) -> Floats:
+        own = locations.isin(apart["location"])
+        at_nodes = mw[own].groupby(locations[own]).sum().reindex(apart["location"], fill_value=0)
+        return np.r_[replay.locations.spread(locations[~own], mw[~own]), at_nodes.to_numpy(float)]
+
+    capacity_mw = spread(units["location"], units["capacity_mw"]) * reached
+    sent_mw = spread(elected["source"], elected["mw"])
+    left_mw = (capacity_mw - sent_mw).clip(min=0)
+    unmet_mw = np.bincount(bus, (sent_mw - capacity_mw).clip(min=0))
+    lost = (unmet_mw / np.bincount(bus, left_mw).clip(min=1e-12)).clip(max=1)
+    nodes = pd.DataFrame({"auction": name, "area": inputs.areas_at(names)})
+    sources = nodes.assign(
+        source=names,
+        kind=np.where(buses["external"].to_numpy()[bus], "tie_line", "generator"),
+        capacity_mw=capacity_mw,
+        excepted_mw=sent_mw,
+        net_mw=left_mw * (1 - lost[bus]),
+    )
+    sinks = nodes.assign(
+        sink=names,
+        load_mw=np.r_[inputs.load_mw, none] * reached,
+        through_or_out_mw=spread(reserved["location"], reserved["mw"]) * reached,
+        excepted_mw=np.r_[replay.locations.spread(elected["sink"], elected["mw"]), none],
+        net_mw=lambda t: (t["load_mw"] - t["excepted_mw"]).clip(lower=0) + t["through_or_out_mw"],
+    )
+    return sources[capacity_mw > 0], sinks[sinks["load_mw"] + sinks["through_or_out_mw"] > 0]
 
 
 def _nema_nodes(inputs: Inputs, served_mw: dict[str, Floats]) -> list[in_force.Row]:
@@ -241,32 +277,3 @@ def _all_blocked(replay: Replay, mw: Floats, arrs: Bools) -> bool:
             if not arrs.any():
                 return True
     return not arrs.any()
-
-
-def _feasible(
-    inputs: Inputs, resolver: Resolver, ends: list[tuple[str, float, Floats, Floats]]
-) -> Check:
-    """`ends` has each stage's name, share of the limits, and injections: fixed ARRs, then all."""
-    finding = Finding(
-        "ARR feasibility",
-        "III.C.3.2, 4.3, 5.3",
-        "no stage's own ARRs overload a limit, before or after any outage",
-    )
-    if not ends:
-        return finding.check()
-    labels, shares, fixed_mw, all_mw = zip(*ends, strict=True)
-    tolerance_mw = inputs.settings.overload_tolerance_mw + TOLERANCE_MW
-    # Stage 2 has nothing fixed, and a stage that changes nothing repeats a state.
-    states, state = np.unique([*fixed_mw, *all_mw], axis=0, return_inverse=True)
-    for case, flows, limits in resolver.cases(states.T):
-        # Only elements that some state overloads need a closer look.
-        fits = flows.max(axis=-1) <= min(shares) * limits[..., 0]
-        over = np.unravel_index(np.flatnonzero(~fits), fits.shape)
-        fixed, whole = (flows[over][:, own] for own in state.reshape(2, -1))
-        allowed = np.array(shares) * limits[over]
-        excused = np.inf if inputs.settings.fixed_overload == "no_cut" else fixed
-        allowed = np.where(fixed > allowed + EXACT_MW, excused, allowed)
-        finding.require(
-            (whole <= allowed + tolerance_mw).all(axis=0), labels, f"overloaded, {case}"
-        )
-    return finding.check()

@@ -10,7 +10,7 @@ from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import stack
 from arr_core.isone.checks import in_force
 from arr_core.isone.checks.replay import of_auction
-from arr_core.isone.checks.same_rows import same_rows
+from arr_core.isone.checks.same_rows import if_any, same_rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -28,26 +28,16 @@ def auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[
             _check_published(inputs, auction, prices, resolvers[name][auction.start], published)
             summary |= {"basis": "published prices", "revenue_usd": auction.revenue_usd}
         else:
-            held = rights[rights["hours"] == auction.hours]
-            bids = in_force.backed(inputs.bids[name], held, auction)
-            awards = found.match(name, bids, of_auction(run, "awards", name))
-            periods = _stored_periods(run, auction, held, resolvers[name], found.priced)
-            stranded = [p.resolver.between_islands(bids, auction.start) for p in periods]
-            carried = bids.assign(mw=bids["mw"].mask(np.any(stranded, axis=0), 0.0))
-            found.add(
-                name, carried, awards, periods, None, auction.award_step_mw, auction.price_rule
-            )
-
-            mw, sold = awards["awarded_mw"].to_numpy(float), (bids["side"] == "sell").to_numpy()
-            won = bids.assign(holder=bids["bidder"], mw=np.where(sold, -mw, mw), **summary)
-            rights = stack(
-                [rights, won], ["holder", "source", "sink", "mw", "hours", "start", "end"]
-            )
+            stored = of_auction(run, "awards", name), prices, of_auction(run, "constraints", name)
+            awards = prove(found, name, inputs, auction, rights, resolvers[name], *stored)
+            rights = with_awards(rights, inputs, auction, awards)
+            mw = awards["awarded_mw"].to_numpy(float)
+            sold = (inputs.bids[name]["side"] == "sell").to_numpy()
             summary |= {
                 "basis": "bids",
                 "capacity_share": auction.capacity_share,
-                "bids": len(bids),
-                "bid_mw": bids["mw"].sum(),
+                "bids": len(mw),
+                "bid_mw": awards["bid_mw"].sum(),
                 "bought_mw": mw[~sold].sum(),
                 "sold_mw": mw[sold].sum(),
                 "revenue_usd": awards["amount_usd"].sum(),
@@ -58,22 +48,71 @@ def auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[
         names = [auction.name for auction in inputs.needed if auction.bids or table == "prices"]
         known = run.table(table)["auction"].isin(names)
         totals.require(known, table, "a row belongs to no auction of the month")
-    own = found.checks() * bool(inputs.bids) + [published.check()] * bool(inputs.prices)
-    return [*own, totals.check()]
+    checks = found.checks() if inputs.bids else []
+    if inputs.prices:
+        used = any(auction.prices for auction in inputs.needed)
+        checks.append(if_any(used, published, "no auction of the month has published prices"))
+    return [*checks, if_any(inputs.needed, totals, "the month has no auction")]
+
+
+def prove(
+    found: AuctionChecks,
+    label: str,
+    inputs: Inputs,
+    auction: Auction,
+    rights: pd.DataFrame,
+    resolvers: dict[str, Resolver],
+    awards: pd.DataFrame,
+    prices: pd.DataFrame,
+    constraints: pd.DataFrame,
+) -> pd.DataFrame:
+    """Tests one auction's stored rows, given all the `rights` that stand before it.
+
+    It returns the awards in the order of the bids.
+    """
+    held = rights[rights["hours"] == auction.hours]
+    bids = in_force.backed(inputs.bids[auction.name], held, auction)
+    awards = found.match(label, bids, awards)
+    periods = _stored_periods(auction, held, resolvers, prices, constraints, found.priced)
+    stranded = [period.resolver.between_islands(bids, auction.start) for period in periods]
+    carried = bids.assign(mw=bids["mw"].mask(np.any(stranded, axis=0), 0.0))
+    found.add(label, carried, awards, periods, None, auction.award_step_mw, auction.price_rule)
+    return awards
+
+
+def with_awards(
+    rights: pd.DataFrame, inputs: Inputs, auction: Auction, awards: pd.DataFrame
+) -> pd.DataFrame:
+    """The rights that stand after an auction, whose awards are in the order of its bids."""
+    bids, mw = inputs.bids[auction.name], awards["awarded_mw"].to_numpy(float)
+    won = {
+        "holder": bids["bidder"],
+        "source": bids["source"],
+        "sink": bids["sink"],
+        "mw": np.where(bids["side"] == "sell", -mw, mw),
+        "hours": auction.hours,
+        "start": auction.start,
+        "end": auction.end,
+    }
+    return stack([rights, pd.DataFrame(won)], list(won))
 
 
 def _stored_periods(
-    run: Run, auction: Auction, held: pd.DataFrame, resolvers: dict[str, Resolver], finding: Finding
+    auction: Auction,
+    held: pd.DataFrame,
+    resolvers: dict[str, Resolver],
+    prices: pd.DataFrame,
+    constraints: pd.DataFrame,
+    finding: Finding,
 ) -> list[StoredPeriod]:
     """Every month of the term. Those with the same network and rights held are tested once."""
-    prices = of_auction(run, "prices", auction.name)
-    constraints = of_auction(run, "constraints", auction.name)
     binds_in = constraints["month"].replace("", auction.start)
     finding.require(binds_in.isin(resolvers), auction.name, "a constraint binds outside the term")
     alike: dict[tuple[Resolver, tuple[bool, ...]], list[str]] = {}
+    start, end = held["start"].to_numpy(), held["end"].to_numpy()
     for month, resolver in resolvers.items():
-        in_month = (held["start"] <= month) & (month <= held["end"])
-        alike.setdefault((resolver, tuple(in_month)), []).append(month)
+        in_force_then = (start <= month) & (month <= end)
+        alike.setdefault((resolver, tuple(in_force_then)), []).append(month)
     periods = []
     for (resolver, in_month), months in alike.items():
         locations, rights = resolver.locations(auction.start), held[np.array(in_month, dtype=bool)]
@@ -88,12 +127,14 @@ def _stored_periods(
 def _check_published(
     inputs: Inputs, auction: Auction, prices: pd.DataFrame, resolver: Resolver, finding: Finding
 ) -> None:
-    """A price that was not given is that of a named node at the bus, or the mean of its buses."""
+    """A price that was not given is the mean of a bus's named nodes, or of a location's buses."""
     locations = resolver.locations(auction.start)
     given = dict(inputs.prices[auction.name][["location", "price"]].itertuples(index=False))
     nodes = inputs.network.named_locations.drop_duplicates("location", keep=False)
+    at_bus: dict[str, list[float]] = {}
     for node, bus in nodes.loc[nodes["location"].isin(given), ["location", "bus"]].to_numpy():
-        given.setdefault(bus, given[node])
+        at_bus.setdefault(bus, []).append(given[node])
+    given = {bus: sum(own) / len(own) for bus, own in at_bus.items()} | given
     due = pd.Series(given, dtype=float).reindex(locations.names)
     means = due.to_numpy()[: locations.weights.shape[0]] @ locations.weights
     due = due.fillna(pd.Series(means, locations.names)).dropna()

@@ -1,8 +1,6 @@
 """For the checks: what is in force in a month, worked row by row and apart from the rules."""
 
-from dataclasses import replace
 from datetime import date
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,8 +8,6 @@ import pandas as pd
 
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import Bools
-from arr_core.engine.network.model import Network
-from arr_core.engine.periods import Term
 from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
@@ -147,7 +143,7 @@ def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:
             bars = {
                 "pool_funded": upgrade["funding"] == "pool",
                 "built_too_early": built < inputs.settings.earliest_qualified_upgrade,
-                "not_yet_in_service": not _built(upgrade["in_service"], auction.start),
+                "not_yet_in_service": not is_built(upgrade["in_service"], auction.start),
                 "support_ended": inputs.month > min(upgrade["support_end"], sponsor["support_end"]),
                 "life_ended": inputs.month > upgrade["life_end"],
             }
@@ -163,53 +159,5 @@ def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:
     return rows
 
 
-def _built(in_service: str, month: str) -> bool:
+def is_built(in_service: str, month: str) -> bool:
     return (in_service[:7], int(in_service[8:])) <= (month, 1)
-
-
-def resolvers(inputs: Inputs) -> tuple[Resolver, dict[str, dict[str, Resolver]]]:
-    """The network of the ARR test, and of each auction by month. Equal ones are solved once."""
-    built = cache(lambda month: _network(inputs, month))
-    known: dict[object, Resolver] = {}
-
-    @cache
-    def resolver(term: Term, month: str) -> Resolver:
-        new = Resolver(built(term.start), term, month)
-        return known.setdefault((built(term.start), new.state), new)
-
-    by_auction = {a.name: {m: resolver(a.term, m) for m in a.term.months} for a in inputs.needed}
-    return resolver(Term(inputs.month, inputs.month), inputs.month), by_auction
-
-
-def _network(inputs: Inputs, month: str) -> Network:
-    """The network on a month's first day: later upgrades are undone, the latest first."""
-    now = inputs.network
-    later = inputs.upgrades[[not _built(day, month) for day in inputs.upgrades["in_service"]]]
-    if not len(later):
-        return now
-    branches, ratings = now.branches.copy(), now.ratings.copy()
-    interfaces, limits = now.interfaces.copy(), now.interface_limits.copy()
-    of_a_branch = ("normal_mw", "emergency_mw", "reactance_pu")
-    for column in of_a_branch:
-        _undo(later, "branch", column, branches, ratings)
-    for column in ("limit_mw", "reverse_limit_mw"):
-        _undo(later, "interface", column, interfaces, limits)
-    new = later[later[[f"prior_{column}" for column in of_a_branch]].isna().all(axis=1)]
-    branches.loc[branches["branch"].isin(new["branch"]), "in_service"] = False
-    return replace(
-        now, branches=branches, ratings=ratings, interfaces=interfaces, interface_limits=limits
-    )
-
-
-def _undo(
-    upgrades: pd.DataFrame, key: str, column: str, base: pd.DataFrame, dated: pd.DataFrame
-) -> None:
-    prior = f"prior_{column}"
-    order = upgrades.sort_values(["in_service", prior], ascending=[False, column == "reactance_pu"])
-    for name, was in order[[key, prior]].dropna().itertuples(index=False):
-        added = base.loc[base[key] == name, column].iloc[0] - was
-        base.loc[base[key] == name, column] = was
-        if column in dated and (own := dated[key] == name).any():
-            limits = dated.loc[own, column]
-            lowered = np.fmin(limits, was) if np.isnan(added) else limits - added
-            dated.loc[own, column] = np.maximum(lowered, 0)

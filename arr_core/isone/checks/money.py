@@ -10,18 +10,21 @@ from arr_core.engine.money import to_cents
 from arr_core.engine.periods import nerc_holidays
 from arr_core.isone.checks import in_force
 from arr_core.isone.checks.in_force import Row
+from arr_core.isone.checks.networks import Networks
 from arr_core.isone.checks.replay import of_auction
-from arr_core.isone.checks.same_rows import same_rows
+from arr_core.isone.checks.same_rows import if_any, same_rows
+from arr_core.isone.checks.upgrades import added_values_usd
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
 _CLAIM = ["holder", "kind", "area"]
 _LINE = ["auction", *_CLAIM]
 _NOBODY = ("(undistributed)", "undistributed")
+_REVENUES = ("revenue_without_usd", "revenue_with_usd")
 _CENT = 0.01001
 
 
-def money_checks(run: Run, resolver: Resolver) -> list[Check]:
+def money_checks(run: Run, networks: Networks) -> list[Check]:
     inputs: Inputs = run.inputs
     upgrades = Finding(
         "Upgrade awards",
@@ -43,8 +46,8 @@ def money_checks(run: Run, resolver: Resolver) -> list[Check]:
     for auction in inputs.settled:
         name, stated = auction.name, of_auction(run, "monthly_revenue", auction.name).sum()
         month = _month_of_term(inputs, auction)
-        own_awards = _awards(run, auction, revenues[name])
-        own_claims = _claims(run, auction, resolver)
+        own_awards = _awards(run, networks, auction, revenues[name])
+        own_claims = _claims(run, auction, networks.for_arrs)
         values = _values(run, name, own_claims)
         value_usd, arr_usd = sum(values.values()), stated["arr_revenue_usd"]
         if not value_usd and arr_usd:
@@ -92,7 +95,11 @@ def money_checks(run: Run, resolver: Resolver) -> list[Check]:
     _check_pooling(inputs, months, balance)
     totals = lines.groupby(["auction", "holder", "kind"], as_index=False)["amount_usd"].sum()
     same_rows(balance, run.table("settlement"), totals, ["auction", "holder", "kind"])
-    return [upgrades.check(), shared.check(), balance.check()]
+    return [
+        if_any(awards, upgrades, "no upgrade has a part in the month's auctions"),
+        if_any(arr_lines, shared, "the month has nothing to distribute"),
+        if_any(inputs.settled, balance, "the month has no auction"),
+    ]
 
 
 def _month_of_term(inputs: Inputs, auction: Auction) -> dict[str, float | str]:
@@ -119,8 +126,8 @@ def _month_of_term(inputs: Inputs, auction: Auction) -> dict[str, float | str]:
     }
 
 
-def _awards(run: Run, auction: Auction, term_usd: float) -> list[Row]:
-    """III.C.8. Each upgrade's revenue before it is taken as recorded; the rest must follow."""
+def _awards(run: Run, networks: Networks, auction: Auction, term_usd: float) -> list[Row]:
+    """III.C.8. The revenue without each upgrade is as recorded, which another check proves."""
     inputs: Inputs = run.inputs
     rows = in_force.sponsors(inputs, auction)
     if auction.prices:
@@ -132,8 +139,19 @@ def _awards(run: Run, auction: Auction, term_usd: float) -> list[Row]:
             rows.append(
                 {"upgrade": given["upgrade"], "holder": given["holder"], "support_share": 1.0}
                 | {"status": "as_published" if earns else own[0]["status"]}
+                | {"priority": own[0]["priority"] if own else np.nan}
                 | {"rise_usd": given["amount_usd"]}
+                | dict.fromkeys(_REVENUES, np.nan)
             )
+    elif inputs.settings.upgrade_value == "shadow_price":
+        values_usd = added_values_usd(run, networks, auction)
+        recorded = of_auction(run, "upgrade_awards", auction.name)
+        stored_usd = dict(zip(recorded["upgrade"], recorded["rise_usd"], strict=True))
+        for row in rows:
+            # Stored shadow prices have eight decimals, so the last cent may fall either way.
+            due_usd, found_usd = values_usd[row["upgrade"]], stored_usd.get(row["upgrade"], np.nan)
+            row["rise_usd"] = found_usd if abs(found_usd - due_usd) < 0.006 else due_usd
+            row |= dict.fromkeys(_REVENUES, np.nan)
     else:
         stored = of_auction(run, "upgrade_awards", auction.name).groupby("upgrade")
         order = list(dict.fromkeys(row["upgrade"] for row in rows))

@@ -93,7 +93,10 @@ class Replay:
         yield self._stage(3, contract, start_mw, final_mw)
         at_bus = self._ratios.reindex(self.inputs.network.buses["bus"], fill_value=1.0)
         ratio = at_bus.to_numpy(float) @ self.locations.weights
-        scaled_mw = stage2_mw * np.where(nema, ratio[self.sink], 1)
+        scaled = nema
+        if self.inputs.settings.excepted_in_stage_4 == "whole":
+            scaled = nema & ~self.named("kind", "excepted")
+        scaled_mw = stage2_mw * np.where(scaled, ratio[self.sink], 1)
         yield self._stage(4, nema, np.where(contract, final_mw, scaled_mw), final_mw)
 
     def _stage(self, number: int, adjustable: Bools, mw: Floats, stored_mw: Floats) -> Stage:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from arr_core.app.verify.check import Finding
+from arr_core.app.verify.check import Check, Finding, not_checked
 
 EXACT_MW = 1e-4
 
@@ -37,6 +37,14 @@ def same_rows(
         else:
             agree = (one == other) | (pd.isna(one) & pd.isna(other))
         finding.require(agree, map(_label, both), f"{column} is wrong")
+
+
+def if_any(compared: object, finding: Finding, why_not: str) -> Check:
+    """The finding's check. One that found no fault is no pass unless something was `compared`."""
+    check = finding.check()
+    if compared or not check.passed:
+        return check
+    return not_checked(check.name, check.section, why_not)
 
 
 def _places(table: pd.DataFrame, keys: list[str]) -> dict[tuple[object, ...], int]:

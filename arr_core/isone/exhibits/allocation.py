@@ -141,7 +141,8 @@ def remaining_overloads(run: Run, stage: int | None = None) -> Exhibit:
         "Overloads that a stage could not relieve", "arr_overloads",
         of_stage(run, "arr_overloads", stage), "auction stage constraint flow_mw limit_mw",
         section=_section(stage), but={"constraint": WORST_CASE, **fine}, top=10,
-        note="The ARRs fixed earlier cause these alone, having lost the counterflow of NEMA ARRs.",
+        note="The ARRs fixed earlier cause these alone, having lost the counterflow of NEMA ARRs, "
+        "unless a warning puts one down to the shift factor threshold.",
         empty="Every stage ends within all limits.",
     )  # fmt: skip
 

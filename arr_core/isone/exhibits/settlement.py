@@ -68,7 +68,9 @@ def upgrade_awards(run: Run) -> Exhibit:
     rises = rises.pivot_table("rise_usd", "upgrade", "auction", "sum", sort=False)
     shared = rows.duplicated(["auction", "upgrade"]).any() or (rows["support_share"] < 1).any()
     note = "A rise that earns no award stays with the ARRs."
-    if (rows["rise_usd"] < 0).any():
+    if run.inputs.settings.upgrade_value == "shadow_price":
+        note += " Here a rise is the MW added to each limit offered × that limit's shadow price."
+    elif (rows["rise_usd"] < 0).any():
         note += (
             " A negative rise means that the auction raises less with the upgrade: the added "
             "capacity lowers prices by more than it adds sales, or an earlier auction has sold "

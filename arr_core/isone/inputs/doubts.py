@@ -33,6 +33,21 @@ def zones_unlike_the_model(inputs: Inputs) -> Iterator[str]:
             yield f"{found} Is a load counted twice, or in the wrong zone or unit?"
 
 
+def load_at_external_nodes(inputs: Inputs) -> Iterator[str]:
+    """III.C.2.2 models only Reserved Capacity at an External Node, so other load there is odd."""
+    buses = inputs.network.buses.assign(load_mw=inputs.load_mw)
+    reserved_mw = inputs.reservations.groupby("area")["mw"].sum()
+    for node in buses[buses["external"] & (buses["load_mw"] > 0)].itertuples():
+        own_mw = reserved_mw.get(node.bus, 0.0)
+        fate = "go to the customers with that service" if own_mw else "are undistributed"
+        yield (
+            f"The network model has {node.load_mw:,.1f} MW of load at the External Node {node.bus} "
+            f"in {inputs.month}, beside {own_mw:,.1f} MW of through-or-out service. That load gets "
+            f"ARRs too, and their dollars {fate}. If it stands for a neighbouring system, set it "
+            "to 0 (III.C.2.2)."
+        )
+
+
 def months_left_out(inputs: Inputs) -> Iterator[str]:
     """An LSE may come or go. A month is in doubt if it leaves a gap, is the only one that the LSE
     lacks, or is the month settled and next to one that it has."""

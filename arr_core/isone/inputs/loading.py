@@ -205,6 +205,7 @@ def _check_month(reader: Reader, inputs: Inputs) -> None:
         return
     for doubt in (*doubts.zones_unlike_the_model(inputs), *doubts.months_left_out(inputs)):
         reader.warn(inputs.settings.tables.peak_loads or "peak_loads", doubt)
+    reader.warnings.extend(doubts.load_at_external_nodes(inputs))
     for name, rows in (("generators", inputs.units), ("peak_loads", inputs.peaks)):
         if rows.empty and (name == "generators" or len(inputs.peak_loads)):
             reader.refuse(("tables", name), f"the allocation needs rows for {inputs.month}")

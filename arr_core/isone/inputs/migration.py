@@ -1,15 +1,15 @@
-"""Run folders of release 0.1.0: the tables and columns added since, filled as it worked."""
+"""Run folders of earlier releases: the tables and columns added since, filled as each worked."""
 
 import numpy as np
 import pandas as pd
 
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.tables import COLUMNS, result_table
+from arr_core.isone.rules.tables import COLUMNS, WITHOUT_UPGRADES, result_table
 
 
 def from_first_release(inputs: Inputs, stored: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """It split months by days, took every ARR into NEMA as a NEMA LSE's, left no upgrade out, and
-    cleared each term on one network, which an empty `month` stands for."""
+    """0.1.0 split months by days, took every ARR into NEMA as a NEMA LSE's, left no upgrade out,
+    and cleared each term on one network, which an empty `month` stands for."""
     revenue = stored["monthly_revenue"]
     added = {
         "arrs": {"nema_lse": stored["arrs"]["area"] == inputs.settings.nema},
@@ -30,3 +30,8 @@ def from_first_release(inputs: Inputs, stored: dict[str, pd.DataFrame]) -> dict[
     }
     empty = {name: result_table(name) for name in COLUMNS if not len(stored.get(name, ()))}
     return stored | filled | empty
+
+
+def from_second_release(inputs: Inputs, stored: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """0.2.0 kept only the revenue of each auction without an upgrade."""
+    return {name: result_table(name) for name in WITHOUT_UPGRADES} | stored

@@ -138,9 +138,9 @@ NEMA_CONTRACTS = Schema(
 )
 UPGRADES = Schema(
     "upgrades",
-    "One row for each branch or interface that an upgrade changed. A branch with no prior value "
-    "is new; otherwise an empty prior value did not change. Prior values are those just before it "
-    "was built, on the same footing as the network's own, undated limits.",
+    "One row for each branch or interface that an upgrade changed. A branch with no prior value, "
+    "or a prior rating of 0, is new; otherwise an empty prior value did not change. Prior values "
+    "are those just before it was built, on the same footing as the network's own, undated limits.",
     (
         _UPGRADE,
         _SPONSOR,

@@ -92,8 +92,10 @@ class IsoneSettings(Settings):
     cut_rule: str = choice_of(readings.CUT_RULE)
     fixed_overload: str = choice_of(readings.FIXED_OVERLOAD)
     contract_load: str = choice_of(readings.CONTRACT_LOAD)
+    excepted_in_stage_4: str = choice_of(readings.EXCEPTED_IN_STAGE_4)
     adjustment: str = choice_of(readings.ADJUSTMENT)
     month_share: str = choice_of(readings.MONTH_SHARE)
+    upgrade_value: str = choice_of(readings.UPGRADE_VALUE)
     without_upgrade: str = choice_of(readings.WITHOUT_UPGRADE)
     arr_capacity_share: Share = 1.0
     """The share of every limit against which ARRs are tested"""

@@ -33,7 +33,7 @@ class Arrs:
     def of(
         cls, inputs: Inputs, named: pd.DataFrame, capacity: ArrayLike = (), load: ArrayLike = ()
     ) -> "Arrs":
-        """N(i, j) = G(i) × L(j) ÷ L from each bus's MW (III.C.2.2), then the named rights."""
+        """N(i, j) = G(i) × L(j) ÷ L from each Node's MW (III.C.2.2), then the named rights."""
         capacity_mw, load_mw = np.asarray(capacity, float), np.asarray(load, float)
         sources, sinks = np.flatnonzero(capacity_mw), np.flatnonzero(load_mw)
         mw = np.zeros((len(sources) + len(named), len(sinks) + len(named)))

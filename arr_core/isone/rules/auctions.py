@@ -1,5 +1,6 @@
 """The FTR auctions (III.7), cleared from bids or taken as published."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
@@ -9,6 +10,7 @@ from arr_core.engine.arrays import some
 from arr_core.engine.auction.clearing import clear
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.money import round_usd
+from arr_core.engine.periods import covering
 from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
@@ -17,6 +19,8 @@ from arr_core.isone.rules.prices import published_prices
 from arr_core.isone.rules.tables import Result, result_table
 
 _TABLES = ("awards", "prices", "constraints", "raised_limits")
+# Published MW and prices are rounded, so a full list of awards may fall a little short.
+_NEARLY_ALL = 0.99
 
 
 def hold_auctions(inputs: Inputs) -> Result:
@@ -45,11 +49,7 @@ def hold_auctions(inputs: Inputs) -> Result:
         summaries.append(row | _totals(auction, cleared))
         warnings += list(cleared.warnings["warning"])
         warnings += left_out.of_an_auction(inputs, auction, held, cleared.tables["awards"])
-        unseen = some(earlier.name for earlier in inputs.before(auction) if earlier.prices)
-        if unseen and inputs.holdings.empty:
-            warnings.append(
-                f"{auction.name}: the FTRs sold in {unseen} are not known; list them as holdings."
-            )
+        warnings += _unlisted_awards(inputs, auction)
     tables = {t: result_table(t, *(own[t] for own in results if t in own)) for t in _TABLES}
     auctions = result_table("auctions", pd.DataFrame(summaries))
     revenues_usd = auctions.set_index("auction")["revenue_usd"]
@@ -101,3 +101,34 @@ def _totals(auction: Auction, cleared: Result) -> dict[str, object]:
         "sold_mw": awards.loc[awards["side"] == "sell", "awarded_mw"].sum(),
         "revenue_usd": cleared.revenue_usd,
     }
+
+
+def _unlisted_awards(inputs: Inputs, auction: Auction) -> Iterator[str]:
+    """An earlier auction with published prices has no awards, so the holdings must stand for them.
+
+    They cannot be all of its FTRs if, at its prices, they are worth less than it raised.
+    """
+    holdings = inputs.holdings[inputs.holdings["hours"] == auction.hours]
+    for earlier in (other for other in inputs.before(auction) if other.prices):
+        price = published_prices(inputs, earlier).set_index("location")["price"]
+        months = [month for month in auction.term.months if month in earlier.term]
+        bare = [month for month in months if not covering(holdings, month)["mw"].any()]
+        if bare:
+            yield (
+                f"{auction.name}: the FTRs sold in {earlier.name} are not known, since 0 MW of its "
+                f"hours are held in {some(bare, 3)}, and so their capacity is sold again. List "
+                "them as holdings (III.7)."
+            )
+            continue
+        path_price = holdings["sink"].map(price) - holdings["source"].map(price)
+        valued = holdings.assign(value_usd=holdings["mw"] * path_price)
+        by_month = (covering(valued, month) for month in months)
+        least = min(by_month, key=lambda rows: rows["value_usd"].sum())
+        value_usd, revenue_usd = least["value_usd"].sum(), earlier.revenue_usd or 0
+        if value_usd < _NEARLY_ALL * revenue_usd:
+            yield (
+                f"{auction.name}: the {least['mw'].sum():,.1f} MW listed as held are worth "
+                f"${value_usd:,.2f} at the prices of {earlier.name}, which raised "
+                f"${revenue_usd:,.2f}. The capacity of any FTRs that are not listed is sold again "
+                "(III.7)."
+            )

@@ -33,8 +33,8 @@ def of_an_auction(
     for offer in offers[(offers["backed_mw"] < offers["mw"]) & ~stranded].itertuples():
         yield (
             f"{auction.name}: {offer.bidder}'s offer {offer.bid}, from {offer.source} to "
-            f"{offer.sink}, shrinks from {offer.mw:,.1f} MW to the {offer.backed_mw:,.1f} MW that "
-            "it then holds."
+            f"{offer.sink}, shrinks from {mw_text(offer.mw)} to the {mw_text(offer.backed_mw)} "
+            "that it then holds."
         )
 
 
@@ -47,13 +47,14 @@ def of_buses(inputs: Inputs, buses: pd.DataFrame) -> Iterator[str]:
     ):
         rows = buses[absent & used]
         if len(rows):
+            names = inputs.network.buses["bus"][rows.index]
             lost = [
                 f"{rows[column].sum():,.1f} MW of {what}"
                 for column, what in _BUS_FIGURES.items()
                 if rows[column].any()
             ]
             yield (
-                f"{cause} {some(rows['bus'])}, so these have no ARRs: {'; '.join(lost)} "
+                f"{cause} {some(names)}, so these have no ARRs: {'; '.join(lost)} "
                 "(III.C.2.2). The ARRs that remain share all of the revenue (III.C.6)."
             )
 
@@ -70,4 +71,9 @@ def of_rights(inputs: Inputs, what: str, mw: pd.Series, section: str) -> Iterato
 def with_mw(mw: pd.Series) -> str:
     """The first few names of a Series, the largest first, each with its MW."""
     largest = mw.sort_values(ascending=False, kind="stable")
-    return some(f"{name} ({own_mw:,.1f} MW)" for name, own_mw in largest.items())
+    return some(f"{name} ({mw_text(own_mw)})" for name, own_mw in largest.items())
+
+
+def mw_text(mw: float) -> str:
+    """Less than 1 MW gets three decimals, so that it never reads as nothing."""
+    return f"{mw:,.3f} MW" if 0 < abs(mw) < 1 else f"{mw:,.1f} MW"

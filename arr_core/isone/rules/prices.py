@@ -12,18 +12,25 @@ from arr_core.isone.rules.arrs import Arrs
 
 
 def published_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
-    """As published; a bus may take its named node's price, and a zone or hub its buses'."""
+    """As published. A bus with none takes the mean of its named nodes' prices, and any other
+    location with none that of its buses."""
     locations = inputs.term_networks(auction)[0].locations(auction.start)
     given = inputs.prices[auction.name].set_index("location")["price"]
-    prices = given.reindex(locations.names).to_numpy(float, copy=True)
-    for node in np.flatnonzero(locations.kinds == "node"):
-        if np.isnan(prices[bus := locations.weights[:, [node]].indices[0]]):
-            prices[bus] = prices[node]
+    of_nodes = priced_nodes(inputs, auction).groupby("bus")["price"].mean()
+    prices = given.combine_first(of_nodes).reindex(locations.names).to_numpy(float)
     at_buses = prices[locations.kinds == "bus"]
     prices = np.where(np.isnan(prices), locations.average(at_buses), prices)
     table = pd.DataFrame({"location": locations.names, "kind": locations.kinds, "price": prices})
     table = table.dropna()
     return table.assign(auction=auction.name, price=round_usd(table["price"]), unique=True)
+
+
+def priced_nodes(inputs: Inputs, auction: Auction) -> pd.DataFrame:
+    """The named nodes that have a published price: `location`, `bus` and `price`."""
+    given = inputs.prices[auction.name].set_index("location")["price"]
+    nodes = inputs.network.named_locations.drop_duplicates("location", keep=False)
+    nodes = nodes.loc[nodes["location"].isin(given.index), ["location", "bus"]]
+    return nodes.assign(price=nodes["location"].map(given).astype(float))
 
 
 def path_prices(inputs: Inputs, auction: Auction, prices: pd.DataFrame, arrs: Arrs) -> Floats:

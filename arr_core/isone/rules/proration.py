@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, some
+from arr_core.engine.arrays import Floats, some, stack
 from arr_core.engine.cut_search import CutRules
 from arr_core.engine.proration import Record, cut_to_fit
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.arrs import Arrs
+from arr_core.isone.rules.left_out import with_mw
 from arr_core.isone.rules.tables import result_table
 
 # An auction's rows by table: each cut and scale-up, the MW in and out, what stays overloaded.
@@ -40,10 +41,17 @@ def prorate(
         "entering_mw": arrs.mw.sum(),
         "no_value_mw": arrs.mw.sum() - valued_mw.sum(),
     }
+    overloads = [vars(overload) for overload in result.overloads.records()]
+    if overloads:
+        share = _cut_rules(inputs, auction).share
+        alone = inputs.limits.overloads(inputs.limits.grid.flows(fixed_mw), share)
+        sides = set(zip(alone["element"], alone["direction"], strict=True))
+        for overload in overloads:
+            overload["by_fixed_arrs"] = (overload["element"], overload["direction"]) in sides
     return arrs.with_mw(result.kept_mw), {
         "cuts": result.cuts,
         "stage_totals": [entering | result.totals],
-        "arr_overloads": [vars(overload) for overload in result.overloads.records()],
+        "arr_overloads": overloads,
     }
 
 
@@ -70,10 +78,25 @@ def trail_tables(stage: int, trails: dict[str, Trail]) -> dict[str, pd.DataFrame
     return tables
 
 
-def overload_warnings(stage: int, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
-    """From the stage's `trail_tables`. The settlement reports the overloads that cost ARRs."""
-    left, cuts = tables["arr_overloads"], tables["cuts"]
-    left = left[~left["auction"].isin(cuts.loc[cuts["fraction"] > 1 + 1e-6, "auction"])]
+def overload_warnings(stage: int, trails: dict[str, Trail]) -> Iterator[str]:
+    """Of the overloads that a stage leaves. The settlement reports those that cost ARRs."""
+    by_fixed_arrs = []
+    for name, trail in trails.items():
+        if not trail["arr_overloads"]:
+            continue
+        rows = pd.DataFrame(trail["arr_overloads"]).assign(auction=name)
+        own = rows[~rows["by_fixed_arrs"]].set_index("constraint")
+        if len(own):
+            yield (
+                f"{name}: Stage {stage} leaves {with_mw(own['flow_mw'] - own['limit_mw'])} "
+                "overloaded by the MW shown, since the ARRs that cause it have shift factors below "
+                "the study's threshold. Step 3(i) asks for a feasible set, which needs a lower "
+                "threshold (III.C.3.2)."
+            )
+        fractions = np.array([cut.get("fraction") for cut in trail["cuts"]], dtype=float)
+        if not (fractions > 1 + 1e-6).any():
+            by_fixed_arrs.append(rows[rows["by_fixed_arrs"]])
+    left = stack(by_fixed_arrs)
     if left.empty:
         return
     worst = left.loc[(left["flow_mw"] - left["limit_mw"]).idxmax()]

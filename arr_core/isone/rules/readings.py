@@ -21,6 +21,15 @@ def _nema_stages(run: Results) -> bool:
     return bool((run.table("stage_totals")["stage"] == 3).any())
 
 
+def _excepted_into_nema(run: Results) -> bool:
+    rows = run.table("excepted")
+    return bool(((rows["area"] == run.inputs.settings.nema) & (rows["arr_mw"] > 0)).any())
+
+
+def _upgrades_from_bids(run: Results) -> bool:
+    return _from_bids(run) and len(run.inputs.upgrades) > 0
+
+
 ARR_LIMITS = Reading(
     section="III.C.3.2",
     point="Limits for the ARR test",
@@ -71,14 +80,25 @@ FIXED_OVERLOAD = Reading(
 CONTRACT_LOAD = Reading(
     section="III.C.5.2, III.C.6",
     point="The load that NEMA Contracts serve",
-    text="It lowers X and the LSE's peak load. X is at least 0, uses the node's whole model load, "
-    "and applies to every NEMA ARR, excepted ones too.",
+    text="It lowers X and the LSE's peak load. X is at least 0, and uses the node's whole model "
+    "load.",
     key="contract_load",
     choices={
         "before_cuts": "It is the MW claimed: after the peak-load cap and before any cut.",
         "as_awarded": "It is the MW that Stage 3 awards in each auction.",
     },
     applies=_nema_stages,
+)
+EXCEPTED_IN_STAGE_4 = Reading(
+    section="III.C.5.2",
+    point="X for excepted ARRs",
+    text="A NEMA LSE's excepted ARR into NEMA goes through Stage 4, and may be cut there.",
+    key="excepted_in_stage_4",
+    choices={
+        "times_x": "It enters at its Stage 2 MW × X, like every other NEMA ARR.",
+        "whole": "It enters with all of its Stage 2 MW.",
+    },
+    applies=lambda run: _nema_stages(run) and _excepted_into_nema(run),
 )
 ADJUSTMENT = Reading(
     section="III.C.6",
@@ -104,12 +124,25 @@ MONTH_SHARE = Reading(
     outside=True,
     applies=lambda run: any(auction.kind == "annual" for auction in run.inputs.settled),
 )
+UPGRADE_VALUE = Reading(
+    section="III.C.8",
+    point="What an upgrade earns",
+    text="An award is at least 0, and what a pool-funded upgrade earns stays with the ARRs. "
+    "Awards are scaled to at most the revenue.",
+    key="upgrade_value",
+    choices={
+        "revenue_rise": "It earns the rise in each auction's revenue.",
+        "shadow_price": "It earns the MW that it added to each limit offered, at the auction's "
+        "`capacity_share`, × that limit's shadow price. A new branch adds its whole rating, and a "
+        "change of reactance adds nothing.",
+    },
+    outside=True,
+    applies=_upgrades_from_bids,
+)
 WITHOUT_UPGRADE = Reading(
     section="III.C.8",
     point="The revenue without an upgrade",
-    text="The same bids clear with no upgrade, then with each added in priority order. An award is "
-    "the rise in an auction's revenue, at least 0, and a pool-funded rise stays with the ARRs. "
-    "Awards are scaled to at most the revenue.",
+    text="The same bids clear with no upgrade, then with each added in priority order.",
     key="without_upgrade",
     choices={
         "whole_sequence": "All the auctions clear again in turn, each holding what the earlier "
@@ -117,7 +150,9 @@ WITHOUT_UPGRADE = Reading(
         "same_rights": "Each auction clears again alone, with the rights that were really held.",
     },
     outside=True,
-    applies=lambda run: _from_bids(run) and len(run.inputs.upgrades),
+    applies=lambda run: (
+        _upgrades_from_bids(run) and run.inputs.settings.upgrade_value == "revenue_rise"
+    ),
 )
 
 READINGS = (
@@ -133,7 +168,8 @@ READINGS = (
     Reading(
         section="III.7",
         point="Published prices",
-        text="A bus may take the price of its named node, and a zone or hub that of its buses.",
+        text="An ARR takes the price of its own node, where the study names one. A bus with no "
+        "price takes the mean of its named nodes', and any other location that of its buses.",
         applies=_has("prices"),
     ),
     Reading(
@@ -171,6 +207,14 @@ READINGS = (
         point="Capacity",
         text="It is that of the settled month's season. Summer is June to September.",
     ),
+    Reading(
+        section="III.C.2.2",
+        point="What an outage cuts off",
+        text="Its capacity, load and through-or-out service have no ARRs. A transaction or "
+        "contract between it and the rest has none, and takes nothing off any load. Peak loads "
+        "stay as given, and the ARRs that remain share all of the revenue.",
+        applies=lambda run: run.inputs.stranded.any(),
+    ),
     ARR_LIMITS,
     Reading(
         section="III.C.3.2, 3(a)",
@@ -205,6 +249,7 @@ READINGS = (
     ),
     FIXED_OVERLOAD,
     CONTRACT_LOAD,
+    EXCEPTED_IN_STAGE_4,
     Reading(
         section="III.C.6",
         point="What is shared",
@@ -217,8 +262,10 @@ READINGS = (
         section="III.C.8",
         point="What an upgrade is",
         text="It is a new branch, or the MW that it added to a limit in the order of building, "
-        "which count in every season's rating. A term's network has the upgrades in service on its "
-        "first day. A bus that waits for a new branch has no ARR and no FTR.",
+        "which count in every season's rating but one that ends before it is built. A dated limit "
+        "below the network's own is scaled by prior ÷ built instead. A prior rating of 0 means a "
+        "new branch. A term's network has the upgrades in service on its first day. A bus that "
+        "waits for a new branch has no ARR and no FTR.",
         applies=_has("upgrades"),
     ),
     Reading(
@@ -229,6 +276,7 @@ READINGS = (
         "same conditions apply.",
         applies=lambda run: len(run.table("upgrade_awards")),
     ),
+    UPGRADE_VALUE,
     WITHOUT_UPGRADE,
     Reading(
         section="Exhibit 1",

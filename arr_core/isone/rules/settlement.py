@@ -7,6 +7,7 @@ import pandas as pd
 from arr_core.engine.arrays import some, sort_by_name, stack
 from arr_core.engine.money import round_usd, split_usd, total_usd
 from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules.left_out import with_mw
 from arr_core.isone.rules.revenue import month_revenue, upgrade_lines
 from arr_core.isone.rules.tables import Result, result_table
 
@@ -31,7 +32,7 @@ def settle(
     totals = lines.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
     losses = _overload_losses(stack([third.cuts, fourth.cuts]), revenue)
     return Result(
-        [*_warnings(inputs, first.excepted, lines, revenue), *losses],
+        [*_warnings(inputs, first.excepted, lines, revenue), *_excess_warnings(shares), *losses],
         settlement=totals.reset_index().assign(amount_usd=round_usd(totals)),
         distribution=lines,
         load_shares=shares,
@@ -133,8 +134,20 @@ def _overload_losses(cuts: pd.DataFrame, revenue: pd.DataFrame) -> Iterator[str]
                 f"the {what} that add to the overload are cut to zero. They lose "
                 f"{-rows['change_mw'].sum():,.1f} MW over {some(rows['auction'].unique(), 3)}: "
                 f"${-rows['usd'].sum():,.2f} for the month, at the rate paid on the ARRs that "
-                "remain. The key fixed_overload chooses this reading."
+                "remain. The key fixed_overload chooses this reading. The other choice would "
+                "change that rate too, so only a run with it gives the dollars that it moves."
             )
+
+
+def _excess_warnings(shares: pd.DataFrame) -> Iterator[str]:
+    excess_mw = shares["excepted_mw"] + shares["contract_mw"] - shares["peak_mw"]
+    excess_mw = excess_mw.groupby(shares["holder"] + " in " + shares["area"]).max()
+    if (excess_mw > 1e-6).any():
+        yield (
+            "Excepted Transactions and NEMA Contracts exceed the peak load of "
+            f"{with_mw(excess_mw[excess_mw > 1e-6])}, by the MW shown. The rights are paid in "
+            "full, and the load share is 0 (III.C.6)."
+        )
 
 
 def _warnings(

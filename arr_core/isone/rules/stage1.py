@@ -12,31 +12,46 @@ from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules import left_out
 from arr_core.isone.rules.arrs import Allocation, Arrs
+from arr_core.isone.rules.nodes import Nodes, unpriced_bus_warnings
 from arr_core.isone.rules.tables import result_table
+
+_FIGURES = ["capacity_mw", "load_mw", "through_or_out_mw"]
 
 
 def first_stage(inputs: Inputs) -> Allocation:
     """III.C.2.2. Elections are made for each auction, so each has its own Stage 1."""
-    buses, warnings = capacity_and_load(inputs)
     sets, transactions, sources, sinks = {}, [], [], []
+    warnings: list[str] = []
     for auction in inputs.settled:
+        nodes = Nodes(inputs, auction)
+        given = capacity_and_load(inputs, nodes)
+        warnings += left_out.of_buses(inputs, given.groupby(nodes.bus)[_FIGURES].sum())
+        given.loc[(inputs.awaiting | inputs.stranded)[nodes.bus], _FIGURES] = 0.0
+
         excepted = excepted_transactions(inputs, auction)
         elected = excepted[excepted["status"] == "elected"]
         stranded = excepted[excepted["status"] == "stranded"].set_index("transaction")
         warnings += left_out.of_rights(inputs, "Excepted Transactions", stranded["mw"], "III.C.2.1")
-        sent_mw = inputs.locations.spread(elected["source"], elected["mw"])
-        served_mw = inputs.locations.spread(elected["sink"], elected["mw"])
-        capacity_mw = _less(buses["capacity_mw"], sent_mw)
+        sent_mw = nodes.spread(elected["source"], elected["mw"])
+        served_mw = nodes.at_buses(inputs.locations.spread(elected["sink"], elected["mw"]))
+        capacity_mw = nodes.less(given["capacity_mw"].to_numpy(), sent_mw)
+        load_mw = nodes.less(given["load_mw"].to_numpy(), served_mw)
         # An external sale takes nothing from other customers' reservations at its node.
-        load_mw = _less(buses["load_mw"], served_mw) + buses["through_or_out_mw"].to_numpy()
-        _check_one_island(inputs, capacity_mw + load_mw)
+        load_mw += given["through_or_out_mw"].to_numpy()
+        _check_one_island(inputs, nodes.by_bus(capacity_mw + load_mw))
         named = elected.assign(kind="excepted", right=elected["transaction"])
-        sets[auction.name] = Arrs.of(inputs, named, capacity_mw, load_mw)
+        sets[auction.name] = Arrs.of(
+            inputs, named, nodes.by_location(capacity_mw), nodes.by_location(load_mw)
+        )
 
         transactions.append(excepted)
-        sources.append(buses.assign(auction=auction.name, excepted_mw=sent_mw, net_mw=capacity_mw))
-        sinks.append(buses.assign(auction=auction.name, excepted_mw=served_mw, net_mw=load_mw))
-        warnings += _excess_warnings(inputs, buses, sent_mw, served_mw)
+        sources.append(given.assign(auction=auction.name, excepted_mw=sent_mw, net_mw=capacity_mw))
+        sinks.append(given.assign(auction=auction.name, excepted_mw=served_mw, net_mw=load_mw))
+        for what, taken_mw in (("capacity", sent_mw), ("load", served_mw)):
+            excess_mw = nodes.by_bus(taken_mw - given[f"{what}_mw"].to_numpy())
+            warnings += _excess_warnings(inputs, what, excess_mw)
+        used_mw = pd.Series(capacity_mw + load_mw + sent_mw + served_mw, nodes.names)
+        warnings += unpriced_bus_warnings(inputs, auction, used_mw)
     arr_sources = result_table("arr_sources", *sources)
     arr_sinks = result_table("arr_sinks", *sinks)
     loaded = arr_sinks["load_mw"] + arr_sinks["through_or_out_mw"] > 0
@@ -49,22 +64,21 @@ def first_stage(inputs: Inputs) -> Allocation:
     )
 
 
-def capacity_and_load(inputs: Inputs) -> tuple[pd.DataFrame, list[str]]:
-    """III.C.2.2: each bus's MW before Excepted Transactions, and a warning of any left out."""
-    units, reserved, spread = inputs.units, inputs.reservations, inputs.locations.spread
-    buses = inputs.network.buses[["bus", "external"]].assign(
-        source=inputs.network.buses["bus"],
-        sink=inputs.network.buses["bus"],
-        kind=np.where(inputs.network.buses["external"], "tie_line", "generator"),
-        area=inputs.areas_at(inputs.network.buses["bus"]),
-        capacity_mw=spread(units["location"], units["capacity_mw"]),
-        load_mw=inputs.load_mw,
-        through_or_out_mw=spread(reserved["location"], reserved["mw"]),
+def capacity_and_load(inputs: Inputs, nodes: Nodes) -> pd.DataFrame:
+    """III.C.2.2: each Node's MW before Excepted Transactions."""
+    units, reserved = inputs.units, inputs.reservations
+    external = inputs.network.buses["external"].to_numpy()[nodes.bus]
+    return pd.DataFrame(
+        {
+            "source": nodes.names,
+            "sink": nodes.names,
+            "kind": np.where(external, "tie_line", "generator"),
+            "area": inputs.areas_at(nodes.names),
+            "capacity_mw": nodes.spread(units["location"], units["capacity_mw"]),
+            "load_mw": nodes.at_buses(inputs.load_mw),
+            "through_or_out_mw": nodes.spread(reserved["location"], reserved["mw"]),
+        }
     )
-    warnings = list(left_out.of_buses(inputs, buses))
-    absent = inputs.awaiting | inputs.stranded
-    buses.loc[absent, ["capacity_mw", "load_mw", "through_or_out_mw"]] = 0.0
-    return buses, warnings
 
 
 def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
@@ -104,11 +118,6 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     )
 
 
-def _less(whole_mw: pd.Series, taken_mw: Floats) -> Floats:
-    left_mw = whole_mw.to_numpy() - taken_mw
-    return np.where(left_mw > 1e-9, left_mw, 0.0)
-
-
 def _check_one_island(inputs: Inputs, used_mw: Floats) -> None:
     """Every source has an ARR to every load, so all of them must be connected."""
     island = inputs.month_network.grid().island
@@ -122,18 +131,15 @@ def _check_one_island(inputs: Inputs, used_mw: Floats) -> None:
         raise InputError(Problem(str(network.file or network.branches), cause))
 
 
-def _excess_warnings(
-    inputs: Inputs, buses: pd.DataFrame, sent_mw: Floats, served_mw: Floats
-) -> Iterator[str]:
-    connected = ~(inputs.awaiting | inputs.stranded)
-    for what, taken_mw, counted in (
-        ("capacity", sent_mw, connected),
-        ("load", served_mw, connected & ~buses["external"].to_numpy()),
-    ):
-        excess_mw = pd.Series(taken_mw - buses[f"{what}_mw"].to_numpy(), buses["bus"])
-        excess_mw = excess_mw[counted & (excess_mw.to_numpy() > 1e-6)]
-        if len(excess_mw):
-            yield (
-                f"Excepted Transactions exceed the {what} at {left_out.with_mw(excess_mw)}, by the "
-                f"MW shown. Such a bus counts as having no other {what} (III.C.2.2)."
-            )
+def _excess_warnings(inputs: Inputs, what: str, excess_mw: Floats) -> Iterator[str]:
+    """`excess_mw` is how far the transactions at each bus exceed its capacity, or its load."""
+    buses = inputs.network.buses
+    over = (excess_mw > 1e-6) & ~(inputs.awaiting | inputs.stranded)
+    if what == "load":  # an external sale serves no load of the model
+        over &= ~buses["external"].to_numpy()
+    if over.any():
+        listed = left_out.with_mw(pd.Series(excess_mw, buses["bus"])[over])
+        yield (
+            f"Excepted Transactions exceed the {what} at {listed}, by the MW shown. Such a bus "
+            f"counts as having no other {what} (III.C.2.2)."
+        )

@@ -6,7 +6,7 @@ from arr_core.engine.arrays import Bools
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.arrs import Allocation, Arrs
 from arr_core.isone.rules.prices import not_for_sale, path_prices
-from arr_core.isone.rules.proration import prorate, trail_tables
+from arr_core.isone.rules.proration import overload_warnings, prorate, trail_tables
 from arr_core.isone.rules.tables import Result
 
 
@@ -22,6 +22,7 @@ def second_stage(inputs: Inputs, auctions: Result, first: Allocation) -> Allocat
                 f"{auction.name}: {unpriced_mw:,.1f} MW of ARRs have no price and are eliminated, "
                 "since their ends are not connected throughout the auction's term (III.C.3.2)."
             )
+    warnings += overload_warnings(2, trails)
     return Allocation(warnings, after=first.after | {2: kept}, **trail_tables(2, trails))
 
 

@@ -34,7 +34,7 @@ def third_stage(inputs: Inputs, auctions: Result, second: Allocation) -> Allocat
         served.append(claimed.named.assign(auction=name, mw=serving.mw.diagonal()))
     tables = trail_tables(3, trails)
     return Allocation(
-        [*_contract_warnings(inputs, contracts), *overload_warnings(3, tables)],
+        [*_contract_warnings(inputs, contracts), *overload_warnings(3, trails)],
         after={3: kept},
         contracts=result_table("contracts", contracts),
         contract_load=stack(served, ["auction", "lse", "sink", "mw"]).astype({"mw": float}),
@@ -100,6 +100,15 @@ def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str]
     stranded = contracts[contracts["status"] == "stranded"].set_index("right")
     yield from left_out.of_rights(inputs, "NEMA Contracts", stranded["season_mw"], "III.C.4.2")
     live = contracts[contracts["status"] == "in_effect"]
+    excess_mw = inputs.locations.spread(live["sink"], live["capped_mw"]) - inputs.load_mw
+    if (excess_mw > 1e-6).any():
+        listed = left_out.with_mw(
+            pd.Series(excess_mw, inputs.network.buses["bus"])[excess_mw > 1e-6]
+        )
+        yield (
+            f"NEMA Contracts exceed the model's load at {listed}, by the MW shown. They keep their "
+            "claims, and X is never below 0 (III.C.5.2)."
+        )
     if len(unloaded := live.loc[live["peak_mw"] == 0, "lse"].unique()):
         yield (
             f"With no NEMA peak load in {inputs.month}, {some(unloaded)} can have no Stage 3 ARRs "

@@ -25,6 +25,8 @@ def fourth_stage(inputs: Inputs, auctions: Result, second: Allocation, third: Al
         if contracts is not None:
             nodes = nema_nodes(inputs, third.contract_load[third.contract_load["auction"] == name])
             ratio = inputs.locations.average(nodes["ratio"].to_numpy())[arrs.sinks]
+            if inputs.settings.excepted_in_stage_4 == "whole":
+                ratio[len(ratio) - len(arrs.named) :] = 1.0
             entering, fixed = arrs.with_mw(arrs.mw * (nema * ratio)), outside_nema(inputs, arrs)
             fixed_mw = fixed.injection_mw() + contracts.injection_mw()
             kept, trails[name] = prorate(entering, prices, inputs, auction, fixed_mw)
@@ -40,7 +42,7 @@ def fourth_stage(inputs: Inputs, auctions: Result, second: Allocation, third: Al
             listed.append(own)
     tables = trail_tables(4, trails)
     return Result(
-        overload_warnings(4, tables),
+        overload_warnings(4, trails),
         arrs=arr_table(listed, "stage1_mw stage2_mw final_mw price nema_lse"),
         nema_nodes=_nodes_shown(inputs, all_nodes),
         **tables,

@@ -33,12 +33,23 @@ COLUMNS = {
     "nema_nodes": "node load_mw contract_mw ratio auction",
     "upgrade_awards": "auction priority upgrade holder status revenue_without_usd revenue_with_usd "
     "rise_usd support_share award_usd",
+    "awards_without": "auction upgrade bid bid_mw awarded_mw price amount_usd",
+    "prices_without": "auction upgrade location price",
+    "constraints_without": f"auction upgrade {_CONSTRAINT} limit_mw held_mw flow_mw shadow_price "
+    "rent_usd month",
     "settlement": "auction holder kind amount_usd",
     "distribution": "auction holder kind area value_usd amount_usd",
     "load_shares": "auction area holder kind peak_mw excepted_mw contract_mw adjusted_mw "
     "area_adjusted_mw share",
     "monthly_revenue": "auction hours term_revenue_usd days term_days month_revenue_usd "
     "upgrade_awards_usd arr_revenue_usd arr_value_usd adjustment_factor month_share pooled_usd",
+}
+# Each auction as it clears without an `upgrade` and all those after it in priority, by the table
+# of the real auctions that each resembles.
+WITHOUT_UPGRADES = {
+    "awards_without": "awards",
+    "prices_without": "prices",
+    "constraints_without": "constraints",
 }
 _FIGURES = ("mw", "_usd", "price", "share", "fraction", "factor", "percent", "ratio")
 _COUNTS = {"bids", "stage", "order", "arr_count", "priority", "days", "term_days"}

@@ -8,15 +8,17 @@ import pandas as pd
 
 from arr_core.engine.network.model import ZERO_REACTANCE_PU, Network
 
-_BRANCH_PRIORS = ["prior_normal_mw", "prior_emergency_mw", "prior_reactance_pu"]
+_PRIOR_RATINGS = ["prior_normal_mw", "prior_emergency_mw"]
 
 
 def without(network: Network, upgrades: pd.DataFrame, absent: Collection[str]) -> Network:
-    """A new branch is left out. Any other upgrade's MW come off its limit in every season."""
+    """A new branch is left out. Any other upgrade is taken off the limits that it raised."""
     if not absent:
         return network
     rows = upgrades.assign(absent=upgrades["upgrade"].isin(absent))
-    new_branches = rows.loc[rows["absent"] & rows[_BRANCH_PRIORS].isna().all(axis=1), "branch"]
+    no_priors = rows[[*_PRIOR_RATINGS, "prior_reactance_pu"]].isna().all(axis=1)
+    is_new = no_priors | (rows[_PRIOR_RATINGS] == 0).any(axis=1)
+    new_branches = rows.loc[rows["absent"] & is_new, "branch"]
     branches, ratings = network.branches, network.ratings
     for limit in ("normal_mw", "emergency_mw"):
         steps = _absent_steps(rows, network.branches, "branch", limit)
@@ -36,7 +38,7 @@ def without(network: Network, upgrades: pd.DataFrame, absent: Collection[str]) -
 
 def _absent_steps(rows: pd.DataFrame, today: pd.DataFrame, key: str, value: str) -> pd.DataFrame:
     """The value `before` and `after` each absent upgrade that changed it. In the order of
-    building, one upgrade ends where the next begins, and the last at the study's own value."""
+    building, one upgrade ends where the next begins, and the last at the network's `own` value."""
     steps = rows[rows[f"prior_{value}"].notna()].rename(columns={f"prior_{value}": "before"})
     if not steps["absent"].any():
         return steps.iloc[:0]
@@ -44,18 +46,36 @@ def _absent_steps(rows: pd.DataFrame, today: pd.DataFrame, key: str, value: str)
     rising = value != "reactance_pu"
     steps = steps.sort_values(["in_service", "before", "priority"], ascending=[True, rising, True])
     latest = steps[key].map(today.groupby(key)[value].first()).astype(float)
-    steps = steps.assign(after=steps.groupby(key)["before"].shift(-1).fillna(latest))
+    steps = steps.assign(own=latest, after=steps.groupby(key)["before"].shift(-1).fillna(latest))
     return steps[steps["absent"]]
 
 
 def _lowered(table: pd.DataFrame, steps: pd.DataFrame, key: str, limit: str) -> pd.DataFrame:
+    """The network's own limits, or its dated ones, without the upgrades in `steps`."""
     if steps.empty or table.empty:
         return table
-    added_mw = (steps["after"] - steps["before"]).groupby(steps[key]).sum()
+    limits_mw = table[limit].to_numpy(float, copy=True)
+    for row in np.flatnonzero(table[key].isin(steps[key])):
+        own = steps[steps[key] == table[key].iloc[row]]
+        if "end" in table:  # a rating that ends before an upgrade is built never had its MW
+            own = own[own["in_service"].str[:7] <= table["end"].iloc[row]]
+        if len(own):
+            limits_mw[row] = _limit_without(limits_mw[row], own)
+    return table.assign(**{limit: limits_mw})
+
+
+def _limit_without(limit_mw: float, steps: pd.DataFrame) -> float:
+    """The upgrades' MW come off a limit. One that is below the network's own, or that would be
+    left with nothing, is scaled by prior ÷ built instead."""
+    own_mw = np.nan_to_num(steps["own"].iloc[0], nan=np.inf)
     # An upgrade that left no limit at all added no figure: without it, the old limit is back.
-    lifted_mw = steps[steps["after"].isna()].set_index(key)["before"]
-    limit_mw = np.fmin(table[limit].astype(float), table[key].map(lifted_mw).astype(float))
-    return table.assign(**{limit: (limit_mw - table[key].map(added_mw).fillna(0.0)).clip(lower=0)})
+    for old_mw in steps.loc[steps["after"].isna(), "before"]:
+        limit_mw, own_mw = np.fmin(limit_mw, old_mw), old_mw
+    less_mw = limit_mw - (steps["after"] - steps["before"]).sum()
+    if limit_mw >= own_mw and less_mw > 0:
+        return less_mw
+    rated = steps[steps["after"] > 0]
+    return limit_mw * (rated["before"] / rated["after"]).prod()
 
 
 def _reactance(branches: pd.DataFrame, steps: pd.DataFrame) -> pd.Series:

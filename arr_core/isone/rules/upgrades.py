@@ -1,14 +1,18 @@
 """Qualified Upgrade Awards (III.C.8): what each upgrade adds to an auction's revenue."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import Floats, some
 from arr_core.engine.money import round_usd, split_usd, total_usd
+from arr_core.engine.network.limits import BASE_CASE
+from arr_core.engine.network.model import Network
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.auctions import clear_once
-from arr_core.isone.rules.tables import Result, result_table
+from arr_core.isone.rules.tables import WITHOUT_UPGRADES, Result, result_table
 from arr_core.isone.rules.terms import rights_held
 
 _EARNING = ["qualified", "as_published"]
@@ -17,10 +21,15 @@ _EARNING = ["qualified", "as_published"]
 def award_upgrades(inputs: Inputs, auctions: Result) -> Result:
     """An award is the rise in revenue, at least 0. Together they never exceed the revenue.
 
-    There is a row for each auction, upgrade and sponsor, with amounts for the whole term.
+    There is a row for each auction, upgrade and sponsor, with amounts for the whole term. The
+    auctions without the upgrades are kept too, so that the checks can prove their revenues.
     """
     tables, warnings = [], []
-    rises = revenue_rises(inputs, auctions)
+    if inputs.settings.upgrade_value == "shadow_price":
+        rises, cleared = added_mw_values(inputs, auctions.constraints), {}
+    else:
+        cleared = cleared_without(inputs, auctions)
+        rises = revenue_rises(cleared, auctions.revenue_usd)
     for auction in inputs.settled:
         sponsors = statuses(inputs, auction)
         if auction.bids:
@@ -36,7 +45,13 @@ def award_upgrades(inputs: Inputs, auctions: Result) -> Result:
             award_usd = split_usd(available_usd, award_usd)
             warnings.append(f"{auction.name}: upgrade awards were scaled down to the revenue.")
         tables.append(table.assign(award_usd=award_usd))
-    return Result(warnings, upgrade_awards=result_table("upgrade_awards", *tables))
+    kept = {
+        name: result_table(
+            name, *(own.tables[like].assign(upgrade=u) for (u, _), own in cleared.items())
+        )
+        for name, like in WITHOUT_UPGRADES.items()
+    }
+    return Result(warnings, upgrade_awards=result_table("upgrade_awards", *tables), **kept)
 
 
 def statuses(inputs: Inputs, auction: Auction) -> pd.DataFrame:
@@ -57,31 +72,71 @@ def statuses(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     return rows[["priority", "upgrade", "holder", "support_share", "status"]]
 
 
-def revenue_rises(inputs: Inputs, auctions: Result) -> pd.DataFrame:
-    """Each auction's revenue with the upgrades of higher priority, without and with each one."""
-    rises, with_usd = [], auctions.revenue_usd
+def taken_away(inputs: Inputs) -> Iterator[tuple[str, frozenset[str]]]:
+    """Each upgrade from the last in priority to the first, with itself and all those after it."""
     absent: frozenset[str] = frozenset()
     for upgrade in inputs.upgrades.sort_values("priority", ascending=False)["upgrade"].unique():
         absent |= {upgrade}
-        without_usd = revenues_without(inputs, absent, auctions)
-        rises += [(name, upgrade, usd, with_usd[name]) for name, usd in without_usd.items()]
-        with_usd = without_usd
+        yield upgrade, absent
+
+
+def cleared_without(inputs: Inputs, real: Result) -> dict[tuple[str, str], Result]:
+    """By upgrade and auction with bids: its result had the upgrade, and those after it in
+    priority, never been built. The last upgrade comes first."""
+    whole_sequence = inputs.settings.without_upgrade == "whole_sequence"
+    results = {}
+    for upgrade, absent in taken_away(inputs):
+        won = dict(real.rights)
+        for auction in (a for a in (inputs.needed if whole_sequence else inputs.settled) if a.bids):
+            held = rights_held(inputs, auction, won)
+            cleared = clear_once(inputs, auction, absent | inputs.unbuilt(auction.start), held)
+            results[upgrade, auction.name] = cleared
+            if whole_sequence:
+                won[auction.name] = cleared.rights
+    return results
+
+
+def revenue_rises(cleared: dict[tuple[str, str], Result], real_usd: pd.Series) -> pd.DataFrame:
+    """Each auction's revenue with the upgrades of higher priority, without and with each one."""
+    rises, with_usd = [], real_usd.to_dict()
+    for (upgrade, name), without in cleared.items():
+        rises.append((name, upgrade, without.revenue_usd, with_usd[name]))
+        with_usd[name] = without.revenue_usd
     columns = ["auction", "upgrade", "revenue_without_usd", "revenue_with_usd"]
     rows = pd.DataFrame(rises, columns=columns)
     return rows.assign(rise_usd=round_usd(rows["revenue_with_usd"] - rows["revenue_without_usd"]))
 
 
-def revenues_without(inputs: Inputs, absent: frozenset[str], real: Result) -> dict[str, float]:
-    """What each auction with bids would raise if some upgrades had never been built."""
-    whole_sequence = inputs.settings.without_upgrade == "whole_sequence"
-    won, revenue_usd = dict(real.rights), {}
-    for auction in (a for a in (inputs.needed if whole_sequence else inputs.settled) if a.bids):
-        held = rights_held(inputs, auction, won)
-        cleared = clear_once(inputs, auction, absent | inputs.unbuilt(auction.start), held)
-        revenue_usd[auction.name] = cleared.revenue_usd
-        if whole_sequence:
-            won[auction.name] = cleared.rights
-    return revenue_usd
+def added_mw_values(inputs: Inputs, constraints: pd.DataFrame) -> pd.DataFrame:
+    """The other reading of a rise: the MW added to each binding limit × its shadow price."""
+    rises = []
+    for auction in (a for a in inputs.settled if a.bids):
+        binding = constraints[constraints["auction"] == auction.name]
+        unbuilt = inputs.unbuilt(auction.start)
+        with_mw = _limits_mw(inputs.network_without(unbuilt), auction, binding)
+        for upgrade, absent in taken_away(inputs):
+            without_mw = _limits_mw(inputs.network_without(absent | unbuilt), auction, binding)
+            added_mw = auction.capacity_share * (with_mw - without_mw)
+            rises.append((auction.name, upgrade, added_mw @ binding["shadow_price"].to_numpy()))
+            with_mw = without_mw
+    rows = pd.DataFrame(rises, columns=["auction", "upgrade", "rise_usd"])
+    return rows.assign(rise_usd=round_usd(rows["rise_usd"]))
+
+
+def _limits_mw(network: Network, auction: Auction, binding: pd.DataFrame) -> Floats:
+    """Each constraint's full limit on a network. A branch that is not there has none to sell."""
+    limits_mw = []
+    for row in binding.itertuples():
+        in_month = network.during(auction.term, row.month)
+        branch = in_month.branches[in_month.branches["branch"] == row.element]
+        if len(branch):
+            rating = "normal_mw" if row.contingency == BASE_CASE else "emergency_mw"
+            limits_mw.append(branch[rating].item() if branch["in_service"].item() else 0.0)
+        else:
+            interface = in_month.interfaces[in_month.interfaces["interface"] == row.element]
+            limit = "reverse_limit_mw" if row.direction == "reverse" else "limit_mw"
+            limits_mw.append(interface[limit].iloc[0])
+    return np.array(limits_mw, dtype=float)
 
 
 def _by_support(table: pd.DataFrame) -> pd.Series:
