@@ -62,7 +62,6 @@ SESSIONS = {
         ("Load", {"percent": 1}),
         ("Offers", {"MW": -5}),
         ("Demand curve", {"Prices": 5}),
-        ("New offer", {"mw": "20", "price": "0"}),
     ],
 }
 
