@@ -2,7 +2,7 @@
 
 import pytest
 
-from arr_core.icap.inputs.areas import Tree
+from arr_core.engine.demand_curves import Tree
 from arr_core.icap.rules.two_sided import Order, clear
 from tests.icap.studies import BASE, SPOT, column, market, offers, paid, refusal, warned
 

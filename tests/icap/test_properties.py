@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import linprog
 
 from arr_core import load_study, open_run
+from arr_core.engine.demand_curves import Tree
 from arr_core.engine.money import to_cents
-from arr_core.icap.inputs.areas import Tree
 from arr_core.icap.rules.readings import READINGS
 from arr_core.icap.rules.two_sided import Order, clear
 from tests.icap.studies import checked, write

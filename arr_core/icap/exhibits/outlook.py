@@ -8,9 +8,9 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import COUNT, SHARE, mw, usd
 from arr_core.app.run.results import Run
 from arr_core.app.run.steps import holder_named
+from arr_core.engine.demand_curves import demand_curves as curves_of
 from arr_core.icap.exhibits.columns import COLUMNS, PRICES, short_month, this_month, titled
 from arr_core.icap.exhibits.spot_charts import stacks_chart, steps_chart
-from arr_core.icap.inputs.areas import demand_curves as curves_of
 
 _COLUMNS = COLUMNS.extend(
     base_from="Basis",

@@ -6,6 +6,7 @@ from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import FACTOR
 from arr_core.app.run.results import Run
+from arr_core.engine.demand_curves import demand_curves as curves_of
 from arr_core.icap.exhibits.auctions import OFFER_COLUMNS, SHRUNK, with_outcomes
 from arr_core.icap.exhibits.columns import (
     COLUMNS,
@@ -16,7 +17,6 @@ from arr_core.icap.exhibits.columns import (
     titled,
 )
 from arr_core.icap.exhibits.spot_charts import history_chart, stacks_chart
-from arr_core.icap.inputs import areas
 from arr_core.icap.inputs.study import Inputs
 
 
@@ -65,7 +65,7 @@ def supply_stacks(run: Run) -> Exhibit:
                 rows.append((result.area, offer.offer, total_mw, total_mw + mw, offer.offer_price))
                 total_mw += mw
     table = pd.DataFrame(rows, columns=["area", "offer", "from_mw", "to_mw", "offer_price"])
-    curves = areas.demand_curves(run.table("area_requirements"))
+    curves = curves_of(run.table("area_requirements"))
     return COLUMNS.exhibit(
         titled(run, "Supply against each Demand Curve"),
         "sales, spot_prices",

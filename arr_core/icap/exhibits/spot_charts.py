@@ -9,7 +9,7 @@ import pandas as pd
 
 from arr_core.app.report import charts
 from arr_core.app.report.exhibit import Chart
-from arr_core.icap.inputs.areas import Curve
+from arr_core.engine.demand_curves import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

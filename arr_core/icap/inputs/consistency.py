@@ -4,10 +4,11 @@ from collections import Counter
 from dataclasses import replace
 
 from arr_core.app.files.tables import Reader, Table
+from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.errors import Problem
 from arr_core.engine.periods import covering
 from arr_core.icap.inputs.doubts import LOAD_TOLERANCE_MW
-from arr_core.icap.inputs.study import TINY_MW, Inputs, failure_spans, sold_twice
+from arr_core.icap.inputs.study import Inputs, failure_spans, sold_twice
 
 
 def check_quantities(reader: Reader, inputs: Inputs, tables: dict[str, Table]) -> None:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from itertools import product
 
+from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import covering
 from arr_core.icap.inputs.settings import TYPES, Auction
-from arr_core.icap.inputs.study import TINY_MW, Inputs, held_on
+from arr_core.icap.inputs.study import Inputs, held_on
 
 
 def preflight(inputs: Inputs) -> None:

@@ -9,16 +9,12 @@ from functools import cached_property
 import pandas as pd
 
 from arr_core.app.files.tables import Table
+from arr_core.engine.demand_curves import Tree
 from arr_core.engine.periods import Term, first_day
-from arr_core.icap.inputs.areas import Tree
 from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.settings import TYPES, Auction, IcapSettings
 
 KW_PER_MW = 1000
-# MW below this are arithmetic noise.
-TINY_MW = 1e-7
-# An LSE this close to its requirement has satisfied it.
-SATISFIED_MW = 1e-3
 # Holders that are no Market Participant.
 NO_LSE = "(no LSE)"
 SCHEDULE_1 = "(Rate Schedule 1)"

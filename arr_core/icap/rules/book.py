@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import pandas as pd
 
+from arr_core.engine.demand_curves import TINY_MW, cheapest_first
 from arr_core.engine.errors import InputError, Problem
 from arr_core.icap.inputs.settings import Auction
-from arr_core.icap.inputs.study import TINY_MW, Inputs, sold_twice
+from arr_core.icap.inputs.study import Inputs, sold_twice
 from arr_core.icap.rules.tables import Row
 
 # `market` is the outermost area of the phase or spot auction that the row took part in. What one
@@ -42,6 +42,10 @@ class Block:
     def open_mw(self) -> float:
         return max(self.mw - self.barred_mw, 0.0)
 
+    @property
+    def mitigated(self) -> bool:
+        return math.isfinite(self.price_cap)
+
     def limited(self, open_mw: float, reason: str) -> "Block":
         if open_mw >= self.open_mw - TINY_MW:
             return self
@@ -52,33 +56,17 @@ class Block:
         return vars(self) | {
             "offered_mw": self.mw,
             "offer_price": self.price,
-            "price_cap": self.price_cap if self.price_cap < float("inf") else float("nan"),
+            "price_cap": self.price_cap if self.mitigated else math.nan,
             "awarded_mw": awarded_mw,
             "clearing_price": price,
             "paid_price": min(price, self.price_cap) if capped else price,
         }
 
 
-def cheapest_first(offers: Sequence[tuple[float, float]], wanted_mw: float) -> list[float]:
-    """The MW taken from each (price, MW). Equal prices share pro rata."""
-    taken = [0.0] * len(offers)
-    order = sorted(range(len(offers)), key=lambda i: offers[i][0])
-    for _, group in groupby(order, key=lambda i: offers[i][0]):
-        tied = list(group)
-        level_mw = sum(offers[i][1] for i in tied)
-        if level_mw > 0 and wanted_mw > TINY_MW:
-            for i in tied:
-                taken[i] = offers[i][1] * min(wanted_mw / level_mw, 1.0)
-        wanted_mw -= level_mw
-    return taken
-
-
 def gated(inputs: Inputs, blocks: Iterable[Block]) -> list[Block]:
     """5.13.2, 5.13.3, 5.14.1(a): mitigated In-City capacity is barred, whoever now sells it."""
     return [
-        block.limited(0.0, GATE)
-        if block.area in inputs.in_city and inputs.units[block.resource].mitigated
-        else block
+        block.limited(0.0, GATE) if block.area in inputs.in_city and block.mitigated else block
         for block in blocks
     ]
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import stack, warning_table
+from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.periods import days_in, first_day
-from arr_core.icap.inputs.study import TINY_MW, Inputs, failure_spans
+from arr_core.icap.inputs.study import Inputs, failure_spans
 from arr_core.icap.rules.book import Book, Forward
 from arr_core.icap.rules.post_spot import post_spot_purchases
 from arr_core.icap.rules.requirements import Requirements

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 
-from arr_core.icap.inputs.areas import Tree
+from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW, Tree
 from arr_core.icap.inputs.preflight import preflight
 from arr_core.icap.inputs.settings import Auction
-from arr_core.icap.inputs.study import NO_LSE, SATISFIED_MW, TINY_MW, Inputs, held_on
+from arr_core.icap.inputs.study import NO_LSE, Inputs, held_on
 from arr_core.icap.rules.book import SALES, Block, Book, Forward, gated
 from arr_core.icap.rules.requirements import Requirements
 from arr_core.icap.rules.shifts import forecast_loads

@@ -7,8 +7,7 @@ inner areas. The other stored columns do not, so each MW is in one row and has o
 import pandas as pd
 
 from arr_core.engine.arrays import sort_by_name, stack
-from arr_core.icap.inputs.areas import Tree
-from arr_core.icap.inputs.study import TINY_MW
+from arr_core.engine.demand_curves import TINY_MW, Tree
 from arr_core.icap.rules.tables import frame
 
 _BROUGHT = ["requirement_mw", "held_mw", "oversold_mw"]

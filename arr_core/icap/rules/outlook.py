@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from arr_core.engine.arrays import Bools, Floats, some, warning_table
+from arr_core.engine.demand_curves import curve_price
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
 from arr_core.icap.inputs.outlook import area_months, outlook_months
@@ -58,18 +58,12 @@ def price_outlook(inputs: Inputs) -> Outlook:
     )
 
 
-def on_curve(curve: pd.DataFrame | pd.Series, mw: ArrayLike) -> Floats:
-    """2.38a1: the price at `mw`, before rounding."""
-    height = (curve["zero_mw"] - mw) / (curve["zero_mw"] - curve["requirement_mw"])
-    return np.fmin(np.maximum(curve["reference_price"] * height, 0), curve["max_price"])
-
-
 def implied_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
     """The curve read backwards. A price at either end of it only bounds the supply, and so does a
     Locality's price that may be the enclosing area's."""
     posted = inputs.posted_prices.set_index(["month", "area"])["price"].rename("posted_price")
     rows = curves.join(posted, ["month", "area"]).join(posted.rename("outer"), ["month", "parent"])
-    price, highest = rows["posted_price"], on_curve(rows, 0.0)
+    price, highest = rows["posted_price"], curve_price(rows, 0.0)
     floored = (rows["parent"] != "") & inputs.settings.enclosing_price_floor
     follows = floored & ~(price > rows["outer"] + _HALF_CENT)
     at_top, too_high = price >= highest - _HALF_CENT, price > highest + _HALF_CENT
@@ -128,7 +122,7 @@ def with_prices(inputs: Inputs, rows: pd.DataFrame, case: list[str]) -> pd.DataF
     """An area's price is the highest of its own and those of the areas around it, which `set_by`
     names; the outermost, if they are equal. Rows that agree in `case` are priced together."""
     rows = rows.drop(columns=["price", "set_by"], errors="ignore")
-    rows["own_price"] = round_usd(on_curve(rows, rows["supply_mw"]))
+    rows["own_price"] = round_usd(curve_price(rows, rows["supply_mw"]))
     if not inputs.settings.enclosing_price_floor:
         return rows.assign(price=rows["own_price"], set_by=rows["area"])
     around = rows.assign(set_by=rows["area"].map(inputs.tree.around)).explode("set_by")
@@ -166,7 +160,7 @@ def separation(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_apart(own: pd.Series, outer: list[pd.Series], change_mw: Floats) -> Bools:
-    prices = [on_curve(curve, curve["supply_mw"] + change_mw) for curve in (own, *outer)]
+    prices = [curve_price(curve, curve["supply_mw"] + change_mw) for curve in (own, *outer)]
     return prices[0] > np.max(prices[1:], axis=0) + _SAME_PRICE
 
 

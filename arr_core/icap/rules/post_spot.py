@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW, cheapest_first
 from arr_core.engine.periods import days_in
-from arr_core.icap.inputs.study import SATISFIED_MW, TINY_MW, Inputs
-from arr_core.icap.rules.book import DERATING, Block, Book, cheapest_first, limit
+from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.rules.book import DERATING, Block, Book, limit
 from arr_core.icap.rules.tables import Row, frame
 
 

@@ -4,18 +4,11 @@ import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import stack
+from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd
 from arr_core.engine.periods import LATEST
 from arr_core.icap.inputs.calendars import summer
-from arr_core.icap.inputs.study import (
-    ISO,
-    KW_PER_MW,
-    NO_LSE,
-    SATISFIED_MW,
-    SCHEDULE_1,
-    TINY_MW,
-    Inputs,
-)
+from arr_core.icap.inputs.study import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, Inputs
 from arr_core.icap.rules.billing import Tables
 from arr_core.icap.rules.ledger import add_up, lines, pool_totals
 from arr_core.icap.rules.tables import Row

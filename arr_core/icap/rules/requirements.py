@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.engine.arrays import some, sort_by_name, stack, warning_table
-from arr_core.icap.inputs.study import NO_LSE, TINY_MW, Inputs
+from arr_core.engine.demand_curves import TINY_MW
+from arr_core.icap.inputs.study import NO_LSE, Inputs
 from arr_core.icap.rules.shifts import forecast_loads, shift_dates, shifted_loads
 from arr_core.icap.rules.tables import frame
 

@@ -5,8 +5,9 @@ from collections import defaultdict
 import pandas as pd
 
 from arr_core.engine.arrays import sort_by_name
+from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.periods import add_months, days_in
-from arr_core.icap.inputs.study import TINY_MW, Inputs, held_on
+from arr_core.icap.inputs.study import Inputs, held_on
 from arr_core.icap.rules.tables import frame
 
 # Load by LSE, innermost area and Transmission District.

@@ -6,8 +6,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.engine.arrays import name_order, some, sort_by_name, stack, warning_table
-from arr_core.icap.inputs.areas import Curve, demand_curves
-from arr_core.icap.inputs.study import SATISFIED_MW, TINY_MW, Inputs
+from arr_core.engine.demand_curves import (
+    SATISFIED_MW,
+    TINY_MW,
+    Clearing,
+    Curve,
+    cheapest_first,
+    demand_curves,
+)
+from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.book import (
     DERATING,
     OWN_REQUIREMENT,
@@ -15,11 +22,10 @@ from arr_core.icap.rules.book import (
     Block,
     Book,
     Forward,
-    cheapest_first,
 )
 from arr_core.icap.rules.obligations import positions
 from arr_core.icap.rules.requirements import Requirements
-from arr_core.icap.rules.spot_clearing import SpotClearing, clear_spot
+from arr_core.icap.rules.spot_clearing import awards_by_area, clear_blocks
 from arr_core.icap.rules.tables import Row, frame, in_order
 
 # MW by holder and innermost area.
@@ -93,12 +99,12 @@ def _hold(
         lots, fixed = _holdings(inputs, book, month, blocks), dict.fromkeys(curves, 0.0)
         for (_, area), mw in _net(lots, oversold).items():
             fixed[area] += mw
-        result = clear_spot(inputs, curves, fixed, blocks)
+        result = clear_blocks(inputs, curves, fixed, blocks)
         if (left := _unsold_resales(blocks, result)) <= unsold:
             break
         unsold |= left
 
-    sales, prices = _sales_and_prices(inputs, curves, fixed, result)
+    sales, prices = _sales_and_prices(inputs, curves, fixed, blocks, result)
     reported = month == inputs.month
     return {
         "period_spot_prices": prices,
@@ -120,10 +126,14 @@ def _oversold(inputs: Inputs, book: Book, month: str) -> list[Row]:
 
 
 def _sales_and_prices(
-    inputs: Inputs, curves: dict[str, Curve], fixed: dict[str, float], result: SpotClearing
+    inputs: Inputs,
+    curves: dict[str, Curve],
+    fixed: dict[str, float],
+    blocks: list[Block],
+    result: Clearing,
 ) -> tuple[list[Row], list[Row]]:
     sales, sold = [], dict.fromkeys(curves, 0.0)
-    for market, block, mw in result.awards:
+    for market, block, mw in awards_by_area(inputs, blocks, result):
         priced_in = block.area if inputs.settings.enclosing_price_floor else market
         sold[priced_in] += mw
         sale = block.sale(mw, result.prices[priced_in], is_capped(inputs, block, market))
@@ -168,12 +178,16 @@ def keep_for_own_requirement(
     ]
 
 
-def _unsold_resales(blocks: list[Block], result: SpotClearing) -> Resales:
-    left = {(block.offer, block.resource): block.open_mw for block in blocks if block.resale}
-    for _, block, mw in result.awards:
-        if block.resale:
-            left[block.offer, block.resource] -= mw
-    return {key for key, mw in left.items() if mw > TINY_MW}
+def _unsold_resales(blocks: list[Block], result: Clearing) -> Resales:
+    sold_mw = [0.0] * len(blocks)
+    for taken in result.sold_mw.values():
+        for position, mw in taken.items():
+            sold_mw[position] += mw
+    return {
+        (block.offer, block.resource)
+        for block, mw in zip(blocks, sold_mw, strict=True)
+        if block.resale and block.open_mw - mw > TINY_MW
+    }
 
 
 def _net(lots: list[Row], oversold: list[Row]) -> ByPlace:
@@ -228,14 +242,14 @@ def sensitivity(
     inputs: Inputs, curves: dict[str, Curve], fixed: dict[str, float], blocks: list[Block]
 ) -> list[Row]:
     """Every area's price, cleared again with more and with less supply in each area in turn."""
-    base, rows = clear_spot(inputs, curves, fixed, blocks).prices, []
+    base, rows = clear_blocks(inputs, curves, fixed, blocks).prices, []
     for changed in inputs.tree.outside_in:
         for change_mw in (-inputs.settings.sensitivity_mw, inputs.settings.sensitivity_mw):
             supply = fixed | {changed: fixed[changed] + change_mw}
             rows += [
                 {"changed_area": changed, "change_mw": change_mw, "area": area}
                 | {"base_price": base[area], "price": price}
-                for area, price in clear_spot(inputs, curves, supply, blocks).prices.items()
+                for area, price in clear_blocks(inputs, curves, supply, blocks).prices.items()
             ]
     return rows
 

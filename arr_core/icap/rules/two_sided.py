@@ -14,10 +14,9 @@ import numpy as np
 
 from arr_core.engine.arrays import Floats
 from arr_core.engine.auction.polytope import nearest, unit_rows
+from arr_core.engine.demand_curves import TINY_MW, Tree
 from arr_core.engine.errors import ComputationError
 from arr_core.engine.money import round_usd
-from arr_core.icap.inputs.areas import Tree
-from arr_core.icap.inputs.study import TINY_MW
 
 _SAME_PRICE = 1e-7
 
