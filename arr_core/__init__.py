@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from arr_core.app.run.folder import open_run
     from arr_core.app.run.results import Run, Study
     from arr_core.app.run.study import load_study
+    from arr_core.icap.core import clear_spot
     from arr_core.review.market import review_file
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "Stakes",
     "Study",
     "clear_auction",
+    "clear_spot",
     "compare",
     "load_study",
     "open_run",
@@ -47,6 +49,7 @@ __all__ = [
 _HOMES = {
     "Network": "app.core.network",
     "clear_auction": "app.core.auction",
+    "clear_spot": "icap.core",
     "prorate": "app.core.proration",
     "Comparison": "app.explore.comparison",
     "compare": "app.explore.comparison",

@@ -120,6 +120,10 @@ class Clearing:
     prices: dict[str, float]
     gate_open: bool
 
+    def awarded_mw(self, position: int) -> float:
+        """What an offer sold in all the areas' auctions."""
+        return sum(taken.get(position, 0.0) for taken in self.sold_mw.values())
+
 
 def clear_areas(
     tree: Tree,

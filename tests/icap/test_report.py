@@ -192,9 +192,7 @@ def test_method_page_names_real_functions_and_tests():
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests" / "icap").glob("test_*.py"))
     for _, _, functions, test_names in rows:
         for room, module, name in re.findall(r"`(?:(\w+)/)?(\w+)\.(\w+)`", functions):
-            rules = ROOT / "arr_core" / "icap" / "rules"
-            assert f"def {name}(" in (rules.with_name(room or "rules") / f"{module}.py").read_text(
-                "utf-8"
-            )
+            home = ROOT / "arr_core" / (room if room == "engine" else f"icap/{room or 'rules'}")
+            assert f"def {name}(" in (home / f"{module}.py").read_text("utf-8")
         assert all(f"def {name}(" in tests for name in re.findall(r"`(\w+)`", test_names))
         assert "`" in test_names or functions.startswith(("Procedure", "Not in the text"))

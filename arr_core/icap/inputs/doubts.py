@@ -16,13 +16,14 @@ LOAD_TOLERANCE_MW = 0.05
 def area_doubts(inputs: Inputs) -> Iterator[str]:
     """An outlook prices every season's rows, and shares nothing among LSEs."""
     if inputs.outlook_areas is None:
-        return _doubts(inputs.area_figures)
+        return curve_doubts(inputs.area_figures)
     months = area_months(inputs).assign(load_mw=0.0).set_index("area").groupby("month")
     seasons = {tuple(areas["row"]): areas for _, areas in months}
-    return iter(dict.fromkeys(text for areas in seasons.values() for text in _doubts(areas)))
+    return iter(dict.fromkeys(text for areas in seasons.values() for text in curve_doubts(areas)))
 
 
-def _doubts(areas: pd.DataFrame) -> Iterator[str]:
+def curve_doubts(areas: pd.DataFrame) -> Iterator[str]:
+    """`areas` is indexed by name, and has its LSEs' forecasts as `load_mw`."""
     areas = areas.assign(icap_mw=areas["peak_mw"] * areas["requirement_ratio"])
     for row in areas.itertuples():
         area, inner = row.Index, areas[areas["parent"] == row.Index]

@@ -11,6 +11,7 @@ from arr_core.engine.arrays import some
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.engine.periods import Term, add_months, covering, first_day, overlapping
 from arr_core.icap.inputs import schemas
+from arr_core.icap.inputs.areas import check_curves, check_tree
 from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.consistency import check_quantities
 from arr_core.icap.inputs.doubts import area_doubts, contract_gaps, unknown_localities
@@ -33,7 +34,7 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
     bids = _by_auction(reader, settings, schemas.BIDS, period)
     if tables["areas"].readable:
         _check_areas(reader, settings, tables["areas"], period)
-        _check_curves(settings, outlook or tables["areas"])
+        check_curves(outlook or tables["areas"], settings.installed_reserve_margin is not None)
         _check_places(tables, [*offers.values(), *bids.values()])
     _check_resources(tables, list(offers.values()), period, listed)
     _check_parties(tables, list(offers.values()), list(bids.values()))
@@ -142,40 +143,11 @@ def _check_areas(reader: Reader, settings: IcapSettings, table: Table, period: T
     if rows.empty:
         reader.problems.append(Problem(table.file, f"has no area for {period}"))
         return
-    parent = dict(zip(rows["area"], rows["parent"], strict=True))
-    table.known("parent", parent, "area")
-    loops = {}
-    for area in parent:
-        path = [area]
-        while path[-1] in parent and path[-1] not in path[:-1]:
-            path.append(parent[path[-1]])
-        if len(path) > 1 and path[-1] == area:
-            loops[area] = " is in ".join(path)
-    table.refuse(
-        rows["area"].isin(loops), "parent", lambda row: f"the areas form a loop: {loops[row.area]}"
-    )
-    top = rows["parent"] == ""
-    cause = f"only the whole state has no parent, but these have none: {some(rows['area'][top])}"
-    table.refuse(top & (top.sum() > 1), "parent", cause)
+    check_tree(table)
+    areas = list(rows["area"])
     for key in ("new_york_city", "long_island"):
-        if (name := getattr(settings, key)) and name not in parent:
-            reader.refuse((key,), f"unknown area '{name}'{did_you_mean(name, parent)}")
-
-
-def _check_curves(settings: IcapSettings, table: Table) -> None:
-    rows, top = table.rows, table.rows["parent"] == ""
-    why = "must be above 1: the Demand Curve reaches zero beyond the requirement (2.38a1)"
-    too_soon = rows["zero_crossing"] <= 1
-    table.refuse(too_soon, "zero_crossing", lambda row: f"{row.zero_crossing:g} {why}")
-    for name in ("derating", "price_derating"):
-        table.refuse(rows[name] >= 1, name, "must be a fraction below 1, such as 0.05")
-    table.refuse(
-        rows["max_price"] < rows["reference_price"], "max_price", "is below the reference price"
-    )
-    from_margin = top & (settings.installed_reserve_margin is not None)
-    refused = [problem.row for problem in table.problems if problem.column == "requirement_ratio"]
-    missing = rows["requirement_ratio"].isna() & ~from_margin & ~rows.index.isin(refused)
-    table.refuse(missing, "requirement_ratio", "a value is required")
+        if (name := getattr(settings, key)) and name not in areas:
+            reader.refuse((key,), f"unknown area '{name}'{did_you_mean(name, areas)}")
 
 
 def _check_places(tables: dict[str, Table], orders: list[Table]) -> None:

@@ -179,14 +179,10 @@ def keep_for_own_requirement(
 
 
 def _unsold_resales(blocks: list[Block], result: Clearing) -> Resales:
-    sold_mw = [0.0] * len(blocks)
-    for taken in result.sold_mw.values():
-        for position, mw in taken.items():
-            sold_mw[position] += mw
     return {
         (block.offer, block.resource)
-        for block, mw in zip(blocks, sold_mw, strict=True)
-        if block.resale and block.open_mw - mw > TINY_MW
+        for position, block in enumerate(blocks)
+        if block.resale and block.open_mw - result.awarded_mw(position) > TINY_MW
     }
 
 
