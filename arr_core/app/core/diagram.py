@@ -206,7 +206,7 @@ def _draw_buses(
         bar = figure.colorbar(dots, shrink=0.7, extend="both")
         charts.number_axis(bar.ax, "y", "Price, $/MW")
         bar.ax.grid(False)
-    zones = buses["zone"].where(buses["zone"] != "").to_numpy()
+    zones = buses["zone"].where((buses["zone"] != "") & ~buses["external"]).to_numpy()
     centres = pd.DataFrame(points).groupby(zones).median()
     if 1 < len(centres) <= _MOST_BUSES:
         box = {"fc": "white", "ec": "none", "alpha": 0.7, "pad": 1}

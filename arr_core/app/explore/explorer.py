@@ -41,7 +41,7 @@ class Explorer:
         self._month = choice("Month", months, study.month)
         self._forms = forms_for(study)
         self._kind = choice("Change", self._forms)
-        self._fields, self._list = widgets.HBox(layout=_WRAPPING), widgets.VBox()
+        self._form_row, self._list = widgets.HBox(layout=_WRAPPING), widgets.VBox()
         self._add = widgets.Button(description="Add change", button_style="primary")
         self._message = widgets.HTML().add_class("arr-message")
         self._title = widgets.Text(description="Title", placeholder="optional", style=STYLE)
@@ -125,7 +125,7 @@ class Explorer:
 
     def _open_form(self) -> None:
         self._form = self._forms[self._kind.value](self._shown)
-        self._fields.children = list(self._form.fields.values())
+        self._form_row.children = list(self._form.fields.values())
 
     def _show_statement(self) -> None:
         run, holder = self._shown, self._holder.value
@@ -158,7 +158,7 @@ class Explorer:
         rows = [
             widgets.HTML(f"<strong>{escape(label)}</strong>"),
             widgets.HBox([self._month, self._kind], layout=_WRAPPING),
-            self._fields,
+            self._form_row,
             self._add,
             self._list,
             widgets.HBox([self._title, self._file, self._save], layout=_WRAPPING),
