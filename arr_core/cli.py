@@ -5,7 +5,7 @@ import gc
 import os
 import signal
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from os.path import realpath
 from pathlib import Path
@@ -24,10 +24,12 @@ from arr_core.app.cli_options import (
     TablesOnly,
     Word,
     month_given,
+    notebooks_given,
     overrides_given,
     refuse_report_options,
     study_given,
 )
+from arr_core.app.run.kernel import spare_kernel
 from arr_core.engine.errors import ComputationError, InputError, Problem
 
 # Each command imports what it uses, so that `arr --help` is quick.
@@ -79,10 +81,14 @@ def run(
     force: Force = False,
 ) -> None:
     """Run a study through its notebooks to a report."""
+    refuse_report_options(tables_only, word, notebooks)
     if not months:
         if workers:
             raise InputError(Problem("--workers", "goes with --months"))
-        _write(study_given(study, month, changes).run(), out, tables_only, word, force, notebooks)
+        with spare_kernel(start=not tables_only):
+            found = study_given(study, month, changes)
+            theirs = notebooks_given(notebooks, found, study, changes)
+            _write(found, out, tables_only, word, force, theirs)
         return
     from arr_core.app.explore.months import Job, leftover_folders, run_months
 
@@ -90,7 +96,6 @@ def run(
     if month or len(months) > 1 or "month" in overrides:
         cause = "takes one range and no other month, as in --months 2012-07:2013-06"
         raise InputError(Problem("--months", cause))
-    refuse_report_options(tables_only, word, notebooks)
     job = Job(study, out, overrides, tables_only, word, notebooks, force)
     whole = run_months(job, months[0], workers)
     _warn(f"{text} (Months: {when})" for text, when in whole.warnings().table.to_numpy())
@@ -139,14 +144,18 @@ def review(
 ) -> None:
     """Report on an ISO's published auction results, or check an ARR Award Summary."""
     from arr_core.app.run.staging import check_out
+    from arr_core.app.run.stored_tables import read_tables
 
+    refuse_report_options(tables_only, word, None)
     pairs = [[name.strip() for name in pair.split("=", 1)] for pair in match or []]
     if not all(len(pair) == 2 and all(pair) for pair in pairs):
         raise InputError(Problem("--match", "takes the statement's name and the run's: A=B"))
     check_out(out, "review", force, ())
-    reviewed = arr_core.review_file(file, against=against, holder=holder, match=dict(pairs))
-    _write(reviewed, out, tables_only, word, force)
-    if len(reviewed.table("misfits" if reviewed.study.market == "review" else "disagreements")):
+    with spare_kernel(start=not tables_only):
+        reviewed = arr_core.review_file(file, against=against, holder=holder, match=dict(pairs))
+        _write(reviewed.study, out, tables_only, word, force)
+    faults = "misfits" if reviewed.study.market == "review" else "disagreements"
+    if len(read_tables(out, faults)[faults]):
         raise typer.Exit(1)
 
 
@@ -174,11 +183,13 @@ def portfolio(
     from arr_core.app.run.staging import check_out
     from arr_core.portfolio.inputs.downloads import study_keys
 
+    refuse_report_options(tables_only, word, None)
     check_out(out, "run", force, ())
     overrides = overrides_given(changes)
-    keys = study_keys(files, str(overrides.get("iso", "")))
-    study = load_keys(keys, "arr portfolio", month_given(month, changes), overrides)
-    _write(arr_core.Study(study).run(), out, tables_only, word, force)
+    with spare_kernel(start=not tables_only):
+        keys = study_keys(files, str(overrides.get("iso", "")))
+        study = load_keys(keys, "arr portfolio", month_given(month, changes), overrides)
+        _write(arr_core.Study(study), out, tables_only, word, force)
 
 
 @app.command()
@@ -187,13 +198,14 @@ def verify(
     every: Annotated[bool, typer.Option("--all", help="List every cell that differs.")] = False,
 ) -> None:
     """Compute a finished run again, compare every cell, and repeat the independent checks."""
-    from arr_core.app.explore.months import KIND
-    from arr_core.app.explore.months_check import verify_months
-    from arr_core.app.run.manifest import read_manifest
-    from arr_core.app.run.verification import MOST_LISTED, verify_run
+    with spare_kernel(start=(folder / "report.html").exists()):
+        from arr_core.app.explore.months import KIND
+        from arr_core.app.explore.months_check import verify_months
+        from arr_core.app.run.manifest import read_manifest
+        from arr_core.app.run.verification import MOST_LISTED, verify_run
 
-    check = verify_months if read_manifest(folder).get("kind") == KIND else verify_run
-    checks = check(folder, None if every else MOST_LISTED)
+        check = verify_months if read_manifest(folder).get("kind") == KIND else verify_run
+        checks = check(folder, None if every else MOST_LISTED)
     print(*checks, sep="\n")
     if not all(check.passed for check in checks):
         raise typer.Exit(1)
@@ -219,13 +231,13 @@ def public(
     force: Force = False,
 ) -> None:
     """Write a run's documents without bid prices, losing bidders or holders' statements."""
-    from arr_core.app.run.public_edition import write_public_edition
-
     if realpath(out) == realpath(folder):
         raise InputError(Problem("--out", "the public edition needs a folder of its own"))
-    write_public_edition(
-        arr_core.open_run(folder), out, holder, posted_bids, source=folder, word=word, force=force
-    )
+    with spare_kernel(start=True):
+        from arr_core.app.run.public_edition import write_public_edition
+
+        run = arr_core.open_run(folder)
+        write_public_edition(run, out, holder, posted_bids, source=folder, word=word, force=force)
     print(f"Wrote {out / 'report.html'}")
 
 
@@ -365,8 +377,6 @@ def main() -> None:
     # Imports and charts make many objects that last, and frequent collections only rescan them.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # jsonschema would spend a second on this optional grammar, which no notebook's schema uses.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
         app()
     except InputError as error:
@@ -383,32 +393,21 @@ def main() -> None:
 
 
 def _write(
-    run: "arr_core.Run",
+    study: "arr_core.Study",
     out: Path,
     tables_only: bool,
     word: bool,
     force: bool,
-    notebooks: Path | None = None,
+    notebooks: Mapping[str, bytes] | None = None,
 ) -> None:
-    from arr_core.app.run.analyst import given_files
-    from arr_core.app.run.steps import study_of
-    from arr_core.app.run.writing import write_run
+    from arr_core.app.run.results import loaded
+    from arr_core.app.run.stored_tables import read_tables
+    from arr_core.app.run.writing import write_study
 
-    refuse_report_options(tables_only, word, notebooks)
-    study = study_of(run)
-    theirs = (
-        given_files(notebooks, study.settings.market, study.market.notebooks) if notebooks else {}
+    write_study(
+        loaded(study), out, tables_only=tables_only, word=word, force=force, notebooks=notebooks
     )
-    write_run(
-        run,
-        out,
-        tables_only=tables_only,
-        word=word,
-        papermill=True,
-        notebooks=theirs,
-        force=force,
-    )
-    _warn(run.table("warnings")["warning"])
+    _warn(read_tables(out, "warnings")["warnings"]["warning"])
     print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
 
 

@@ -1,20 +1,23 @@
 """What the notebooks call, beyond the rest of the API. docs/notebooks.md has examples."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from arr_core.app.files.settings import Change
 from arr_core.app.files.sources import Files
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import count, mw, usd
 from arr_core.app.report.shown import Cover, Text, as_exhibit, each
 from arr_core.app.report.text import Paragraph, Span, paragraphs, plain
+from arr_core.app.run.analyst import ANOTHER_STUDY
 from arr_core.app.run.appendix import appendix
 from arr_core.app.run.loading import read_settings, stored_files
+from arr_core.app.run.notebooks import STORED_STUDY
 from arr_core.app.run.results import Run, Study, loaded
-from arr_core.app.run.session import latest
+from arr_core.app.run.session import current
 from arr_core.app.run.study import load_study
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import month_name
@@ -34,17 +37,65 @@ def start(
     study: str | os.PathLike[str],
     month: str | None = None,
     overrides: Mapping[str, object] | None = None,
+    changes: Iterable[Mapping[str, object]] = (),
 ) -> Run:
-    """The study's run. Notebooks that share a kernel share it, until an input changes."""
-    if latest:
-        try:
-            document, _, settings = read_settings(Path(study), month, overrides)
-            if stored_files(Files(document.folder), settings) == loaded(latest[0].study).files:
-                return latest[0]
-        except InputError:
-            pass  # `load_study` lists this problem with all the others
-    latest[:] = [load_study(study, month=month, overrides=overrides).run()]
-    return latest[0]
+    """The study's run. Notebooks that share a kernel share it, until an input changes.
+
+    `overrides` sets keys of the study, as in `{"nema_constrained": False}`. `changes` are those of
+    `Study.change`, as in `[{"scale_load": 1.05}]`.
+    """
+    _refuse_misplaced(overrides)
+    if current.capture and current.run:
+        return _in_a_report(current.run, study, month, overrides, changes)
+    if not (current.run and _is_run_of(current.run, Path(study), month, overrides)):
+        current.run = load_study(study, month=month, overrides=overrides).run()
+    return current.run.study.change(changes).run() if changes else current.run
+
+
+def _refuse_misplaced(overrides: object) -> None:
+    """A change that is given as an override is shown where it belongs."""
+    call = "Write: run = start(study, month, "
+    if isinstance(overrides, list | tuple) and overrides:
+        cause = f"is a list, as changes are. {call}changes={list(overrides)!r})"
+        raise InputError(Problem("overrides", cause))
+    if not isinstance(overrides, Mapping | None | list | tuple):
+        raise InputError(Problem("overrides", "must be a dictionary of keys and their values"))
+    if isinstance(overrides, Mapping) and not overrides.keys().isdisjoint(Change.model_fields):
+        change = {key: value for key, value in overrides.items() if key in Change.model_fields}
+        keys = {key: value for key, value in overrides.items() if key not in change}
+        short = change.keys() <= {"take_out", "scale_load"}
+        listed = [{key: value} for key, value in change.items()] if short else [change]
+        cause = (
+            f"'{next(iter(change))}' is a change, not a key. {call}{keys!r}, changes={listed!r})"
+        )
+        raise InputError(Problem("overrides", cause))
+
+
+def _is_run_of(
+    run: Run, path: Path, month: str | None, overrides: Mapping[str, object] | None
+) -> bool:
+    try:
+        document, _, settings = read_settings(path, month, overrides)
+        return stored_files(Files(document.folder), settings) == loaded(run.study).files
+    except InputError:
+        return False  # `load_study` lists this problem with all the others
+
+
+def _in_a_report(
+    run: Run,
+    study: str | os.PathLike[str],
+    month: str | None,
+    overrides: Mapping[str, object] | None,
+    changes: Iterable[Mapping[str, object]],
+) -> Run:
+    """The report's own run. A notebook that asks for another gets it, and its chapter says so."""
+    wanted = run.study if study == STORED_STUDY else load_study(study)
+    if month not in (None, wanted.month) or overrides or changes:
+        wanted = wanted.change(changes, month=month, overrides=overrides)
+    if loaded(wanted).files == loaded(run.study).files:
+        return run
+    show(Text((plain(ANOTHER_STUDY),), note=True))
+    return wanted.run()
 
 
 def text(markdown: str, /, **values: object) -> Text:

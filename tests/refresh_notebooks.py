@@ -4,18 +4,15 @@ import sys
 from itertools import groupby
 
 from arr_core.app.bundled import NOTEBOOKS
-from arr_core.app.run.kernel import kernel, milled, save
+from arr_core.app.run.notebooks import store_outputs
 
 if __name__ == "__main__":
-    paths = [path.relative_to(NOTEBOOKS) for path in NOTEBOOKS.rglob("[!.]*.ipynb")]
-    wanted = sorted(
-        (path.parent, path.as_posix())
-        for path in paths
+    wanted = [
+        path
+        for path in NOTEBOOKS.rglob("[!.]*.ipynb")
         if ".ipynb_checkpoints" not in path.parts
-        and path.as_posix().startswith(tuple(sys.argv[1:]) or "")
-    )
-    for folder, group in groupby(wanted, key=lambda pair: pair[0]):
-        with kernel(NOTEBOOKS / folder) as connection:
-            for _, name in group:
-                notebook = milled(NOTEBOOKS / name, {}, "arr", kernel=connection)
-                save(notebook, name, NOTEBOOKS / folder)
+        and path.relative_to(NOTEBOOKS).as_posix().startswith(tuple(sys.argv[1:]) or "")
+    ]
+    wanted.sort(key=lambda path: (path.parent, path.name))
+    for folder, paths in groupby(wanted, key=lambda path: path.parent):
+        store_outputs(folder, list(paths))

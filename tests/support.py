@@ -1,6 +1,7 @@
 """What many tests share: where the studies are, and comparison with a case's expected tables."""
 
 import io
+import logging
 import os
 import shutil
 import subprocess
@@ -94,6 +95,8 @@ def arr_here(*arguments):
         redirect_stderr(streams[1]),
         patch("sys.argv", ["arr", *map(str, arguments)]),
         patch("signal.signal"),
+        # As in the command's own process, where nothing else takes the log's warnings.
+        patch.object(logging.getLogger("arr_core"), "propagate", False),
         pytest.raises(SystemExit) as stopped,
     ):
         cli.main()
@@ -101,17 +104,33 @@ def arr_here(*arguments):
     return subprocess.CompletedProcess(arguments, stopped.value.code or 0, *texts)
 
 
+_BLANK_CHARTS = """
+from matplotlib.figure import Figure
+from arr_core.app.report import charts
+charts.real_picture = getattr(charts, "real_picture", charts.picture)
+charts.picture = lambda chart, blank=charts.picture_of(Figure((1, 1))): blank
+"""
+_REAL_CHARTS = "from arr_core.app.report import charts; charts.picture = charts.real_picture"
+
+
 @contextmanager
 def without_pictures(pdf=False):
     """A blank for each chart and by default no PDF, which halves the time that a report takes."""
-    from matplotlib.figure import Figure
+    from arr_core.app.run import notebooks
 
-    from arr_core.app.report import charts
+    @contextmanager
+    def kernel_of_blanks(report_kernel=notebooks.report_kernel):
+        with report_kernel() as kernel:
+            kernel.run(_BLANK_CHARTS)
+            yield kernel
+            kernel.run(_REAL_CHARTS)
 
-    blank = charts.picture_of(Figure((1, 1)))
+    def no_pdf(report, path):
+        path.write_bytes(b"%PDF")
+
     with (
-        patch.object(charts, "picture", lambda chart: blank),
-        nullcontext() if pdf else patch("typst.compile", lambda *_, **__: b"%PDF"),
+        patch.object(notebooks, "report_kernel", kernel_of_blanks),
+        nullcontext() if pdf else patch("arr_core.app.report.pdf.write_pdf", no_pdf),
     ):
         yield
 

@@ -57,6 +57,15 @@ def overrides_given(changes: list[str] | None) -> dict[str, object]:
     return overrides
 
 
+def notebooks_given(
+    folder: Path | None, study: "arr_core.Study", path: Path, changes: list[str] | None
+) -> dict[str, bytes]:
+    from arr_core.app.run.edited_parameters import read_notebooks
+    from arr_core.app.run.results import loaded
+
+    return read_notebooks(folder, loaded(study), path, overrides_given(changes))
+
+
 def refuse_report_options(tables_only: bool, word: bool, notebooks: Path | None) -> None:
     if tables_only and (word or notebooks):
         other = "--word" if word else "--notebooks"

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests import refresh_dictionary, refresh_readings
-from tests.support import ROOT, arr_here, computed_once, edit, without_pictures
+from tests.support import ROOT, arr_here, without_pictures
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -26,8 +26,6 @@ def commands(page):
 def started(tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
     assert arr_here("init", folder).returncode == 0
-    # nbval runs the whole of this sweep.
-    edit(folder / "parameters/isone/scenarios/sweep.yaml", "end: 2013-03", "end: 2012-12")
     return folder
 
 
@@ -41,9 +39,9 @@ def ran():
     "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda p: p.name
 )
 def test_the_examples_run(page, started, ran, monkeypatch):
-    """`ci.sh` is run in test_init.py."""
+    """Each command is run as it is printed. Other tests draw the charts, and run `ci.sh`."""
     monkeypatch.chdir(started)
-    with without_pictures(), computed_once():
+    with without_pictures():
         for program, *arguments in commands(page):
             if program == "cd":  # into a new folder, whose study the reader then writes
                 monkeypatch.chdir(*arguments)
@@ -51,10 +49,7 @@ def test_the_examples_run(page, started, ran, monkeypatch):
                 continue
             if (command := (Path.cwd(), *arguments)) in ran:
                 continue
-            # Starting a cluster takes longer than the sweep, and test_sweep.py does that.
-            arguments += ["--workers", 0] * (arguments[0] == "sweep")
-            # test_months.py writes and verifies the documents of a range.
-            result = arr_here(*arguments, *["--tables-only"] * ("--months" in arguments))
+            result = arr_here(*arguments)
             assert result.returncode == 0, f"{arguments}\n{result.stderr}"
             ran.add(command)
         for code in blocks(page, "python"):

@@ -113,9 +113,12 @@ def test_a_failed_solve(earlier, monkeypatch):
 @pytest.mark.parametrize(
     ("code", "message"),
     [
-        ("import os; os._exit(1)", "the kernel died"),
-        ("import sys; sys.exit(0)", "stopped before its last cell"),
-        ("1 / 0", "failed: ZeroDivisionError"),
+        (
+            "import os; os._exit(1)",
+            "mine.ipynb, cell 1 ('import os; os._exit(1)'): the kernel died",
+        ),
+        ("import sys; sys.exit(0)", "cell 1 ('import sys; sys.exit(0)'): it stopped before"),
+        ("1 / 0", "mine.ipynb, cell 1 ('1 / 0') failed: ZeroDivisionError"),
         ("open('../tables/warnings.csv', 'w').close()", "changed tables/warnings.csv"),
     ],
 )

@@ -14,8 +14,8 @@ from pypdf.annotations import FreeText
 
 from arr_core import InputError, load_study
 from arr_core.app.report.reading_back import difference, pdf_text, text_difference
-from arr_core.app.run.cells import Cell
 from arr_core.app.run.document_check import _outputs
+from arr_core.app.run.executed import Cell
 from arr_core.app.run.manifest import files_in, write_manifest
 from arr_core.app.run.public_edition import public_warnings
 from arr_core.app.run.verification import _contents, verify_run

@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 from nbformat.v4 import new_code_cell, new_notebook
 
 from arr_core import load_study
+from arr_core.app.bundled import NOTEBOOKS
 from arr_core.app.report.marks import described
-from arr_core.app.run.cells import run_packaged
-from tests.support import CASES, arr_here, computed_once, edit
+from arr_core.app.run import notebooks
+from arr_core.app.run.execution import execute_notebook
+from tests.support import CASES, arr_here, edit, without_pictures
 
 
 def parameters(path):
@@ -55,11 +57,13 @@ def test_init_never_overwrites_an_edit(tmp_path):
     "case",
     ["isone_published_prices", "tcc_ties", "icap_spot", "icap_outlook", "portfolio_isone_november"],
 )
-@computed_once()
-def test_the_general_notebooks_run_on_any_study(case):
-    names = ["explain.ipynb", "explore/explorer.ipynb", "explore/months.ipynb"]
-    cells = run_packaged(names, {"study": CASES / case / "study.yaml"})
-    assert {cell.notebook for cell in cells if cell.shown} == set(names)
+def test_the_general_notebooks_run_on_any_study(case, tmp_path):
+    parameters = {"study": str(CASES / case / "study.yaml")}
+    with without_pictures(), notebooks.report_kernel() as kernel:
+        for name in ("explain.ipynb", "explore/explorer.ipynb", "explore/months.ipynb"):
+            path = NOTEBOOKS / name
+            executed = execute_notebook(kernel, path, parameters, folder=tmp_path, packaged=True)
+            assert any(cell.get("outputs") for cell in executed.cells), name
 
 
 def test_a_charts_text_follows_its_data_and_not_its_looks():

@@ -101,7 +101,7 @@ def test_changing_a_tariff_formula_turns_nbval_red(tmp_path):
             "notebooks/isone/07_stage_4.ipynb",
         ],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{os.environ['PYTHONPATH']}"},
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
         capture_output=True,
         text=True,
     )

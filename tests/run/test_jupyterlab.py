@@ -10,10 +10,9 @@ import time
 import nbformat
 import pandas as pd
 import pytest
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from arr_core.app.report.columns import COMMON
-from arr_core.app.report.shown import outputs_of
 from arr_core.notebook import text
 
 
@@ -63,7 +62,9 @@ def test_dollars_are_not_typeset_and_totals_stay_in_view(request, tmp_path):
     table = pd.DataFrame({"holder": ["A $x$ B"], **amounts, "total_usd": [24691340.0]})
     exhibit = COMMON.exhibit("From $1 to $2", "x", table, table, totals=True, note="$3 or $4")
     sentence = text("It rose from {a} to {b}.", a="$5.00", b="$6.00")
-    outputs = [nbformat.from_dict(o) for thing in (exhibit, sentence) for o in outputs_of(thing)]
+    outputs = [
+        new_output("display_data", b) for shown in (exhibit, sentence) for b in shown.bundles()
+    ]
     # The one real formula comes last: once it is typeset, all before it have had their turn.
     cells = [new_code_cell("", outputs=outputs), new_markdown_cell(r"From \\$7 to \\$8 is $x_1$.")]
     nbformat.write(new_notebook(cells=cells), tmp_path / "page.ipynb")

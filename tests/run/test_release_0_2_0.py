@@ -3,12 +3,15 @@
 import re
 import zipfile
 
+import nbformat
 import pandas as pd
 import pytest
 
 from arr_core import compare, load_study, open_run
+from arr_core.app.run import notebooks
+from arr_core.app.run.execution import execute_notebook
 from arr_core.app.run.stored_tables import read_tables
-from tests.support import ROOT, arr, arr_here
+from tests.support import ROOT, arr_here, without_pictures
 
 FIXTURES = ROOT / "tests" / "fixtures" / "release_0_2_0"
 RUNS = [
@@ -49,18 +52,28 @@ def copied(tmp_path_factory):
     return folder
 
 
+def code_of(path):
+    return [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+
+
 def test_every_notebook_that_init_copied_out_still_runs(copied):
-    for path in (paths := sorted(copied.rglob("*.ipynb"))):
-        path.write_text(path.read_text().replace('"output_type": "', '"output_type":  "'))
-    result = arr("refresh", copied / "notebooks")
-    assert result.returncode == 0, result.stdout + result.stderr
+    """One whose code the package still ships, word for word, is run by nbval and not here too."""
+    paths = sorted(copied.rglob("*.ipynb"))
     assert len(paths) == 48
-    # Each was written again, with the outputs of this run.
-    assert not [path.name for path in paths if '"output_type":  "' in path.read_text()]
+    with without_pictures(), notebooks.report_kernel() as kernel:
+        for path in paths:
+            shipped = ROOT / path.relative_to(copied)
+            if not shipped.exists() or code_of(shipped) != code_of(path):
+                executed = execute_notebook(kernel, path, {}, folder=path.parent, packaged=False)
+                assert any(cell.get("outputs") for cell in executed.cells), path
 
 
 def test_the_copied_notebooks_still_make_a_report(copied, tmp_path):
     study = copied / "parameters" / "isone" / "minimal" / "study.yaml"
-    result = arr("run", study, "--notebooks", copied / "notebooks", "--out", tmp_path / "out")
+    with without_pictures():
+        result = arr_here(
+            "run", study, "--notebooks", copied / "notebooks", "--out", tmp_path / "out"
+        )
+    assert "overrides" not in result.stderr
     assert result.returncode == 0, result.stdout + result.stderr
     assert "Town Electric" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

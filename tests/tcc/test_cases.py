@@ -19,7 +19,7 @@ def test_case_matches_and_verifies_from_its_folder(name, tmp_path):
     whole = name in ("tcc_reduction", "tcc_section_9_9")
     study = load_study(CASES / name / "study.yaml")
     with without_pictures():
-        write_run(study.run(), tmp_path / "out", tables_only=not whole, papermill=whole)
+        write_run(study.run(), tmp_path / "out", tables_only=not whole)
     assert not loaded(study).warnings
     assert_matches_case(read_tables(tmp_path / "out"), CASES / name)
     assert open_run(tmp_path / "out").checks()["passed"].all()

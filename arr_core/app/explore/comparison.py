@@ -16,6 +16,7 @@ from arr_core.app.report.formats import format_of
 from arr_core.app.run.folder import open_run
 from arr_core.app.run.market import Measure
 from arr_core.app.run.results import Run, Study
+from arr_core.app.run.session import unless_provided
 from arr_core.app.run.staging import staged
 from arr_core.app.run.steps import Tables, known, study_of
 from arr_core.app.run.study import load_study
@@ -65,6 +66,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison of {_label(self.after)} with {_label(self.before)}>"
+
+    def __reduce__(self) -> tuple[type, tuple[Run, Run]]:
+        return Comparison, (self.before, self.after)
 
     @cached_property
     def _by_holder(self) -> pd.DataFrame:
@@ -165,7 +169,7 @@ def write_comparison(
                 side: Path(os.path.relpath(p.resolve(), home)).as_posix()
                 for side, p in sides.items()
             },
-            {"comparison": comparison},
+            (compare, comparison),
             comparison.tables,
             [comparison.before, comparison.after],
             kind="comparison",
@@ -173,6 +177,7 @@ def write_comparison(
         )
 
 
+@unless_provided
 def compare(before: Runnable, after: Runnable) -> Comparison:
     """Each side is a run, a study, a run's folder or a study file, both of one market."""
     first, second = as_run(before), as_run(after)

@@ -15,7 +15,8 @@ from arr_core.app.explore.months_report import Months, Outcome, outcome_of
 from arr_core.app.explore.side_report import write_side_report
 from arr_core.app.explore.trends import calendar_of
 from arr_core.app.files import cells
-from arr_core.app.run.analyst import KEPT, given_files
+from arr_core.app.run.analyst import KEPT
+from arr_core.app.run.edited_parameters import read_notebooks
 from arr_core.app.run.loading import STUDY_FILE, Loaded, checksum, load_files
 from arr_core.app.run.manifest import (
     MANIFEST,
@@ -25,11 +26,12 @@ from arr_core.app.run.manifest import (
     write_manifest,
 )
 from arr_core.app.run.results import Run, Study, loaded
+from arr_core.app.run.session import unless_provided
 from arr_core.app.run.staging import DOCUMENTS, check_out, staged
 from arr_core.app.run.stored_tables import read_tables, write_tables
 from arr_core.app.run.study import month_of_study
 from arr_core.app.run.workers import cores, side_by_side
-from arr_core.app.run.writing import write_run
+from arr_core.app.run.writing import write_study
 from arr_core.engine.errors import ComputationError, InputError, Problem
 from arr_core.engine.periods import Term
 
@@ -37,8 +39,8 @@ KIND = "months"
 _MOST_MONTHS = 240
 # What every month's report needs, imported once for all the workers.
 _SLOW_IMPORTS = (
-    "arr_core.app.run.notebooks", "arr_core.app.report.pdf", "arr_core.app.report.workbook",
-    "matplotlib.figure", "matplotlib.backends.backend_svg", "scipy.optimize",
+    "arr_core.app.run.execution", "arr_core.app.report.pdf", "arr_core.app.report.workbook",
+    "matplotlib.figure", "matplotlib.backends.backend_svg",
 )  # fmt: skip
 
 
@@ -94,8 +96,9 @@ def run_months(job: Job, span: str, workers: int | None = None) -> Months:
     for month in months:
         check_out(job.out / month, "run", job.force, ())
     inputs = _read_once(job, months)
-    for name in _SLOW_IMPORTS * (not job.tables_only):
-        import_module(name)
+    if not job.tables_only:
+        for name in _SLOW_IMPORTS:
+            import_module(name)
     # Months that may be finished already are dealt out apart, since they take no time.
     begun = [month for month in months if (job.out / month / MANIFEST).exists()]
     fresh = [month for month in months if month not in begun]
@@ -130,10 +133,7 @@ def run_months(job: Job, span: str, workers: int | None = None) -> Months:
 def _read_once(job: Job, months: Sequence[str]) -> _Inputs:
     """A file that is edited while the months run must not give them different inputs."""
     study = _first_that_loads(job.study, months, job.overrides)
-    notebooks = {}
-    if job.notebooks:
-        notebooks = given_files(job.notebooks, study.settings.market, study.market.notebooks)
-    return _Inputs(study.files, notebooks)
+    return _Inputs(study.files, read_notebooks(job.notebooks, study, job.study, job.overrides))
 
 
 def _first_that_loads(path: Path, months: Sequence[str], overrides: Mapping[str, object]) -> Loaded:
@@ -152,6 +152,7 @@ def leftover_folders(folder: Path, done: Collection[str]) -> list[str]:
     return sorted(path.parent.name for path in found if path.parent.name not in done)
 
 
+@unless_provided
 def months_here(path: Path, span: str | None) -> Months:
     """In this process, with nothing written. By default, the study's first three months."""
     months = months_in(span, path) if span else months_in("all", path)[:3]
@@ -172,9 +173,9 @@ def _one_month(job: Job, inputs: _Inputs, month: str) -> tuple[Outcome, str]:
         study, folder = inputs.study(month), job.out / month
         kept = _finished(job, study, inputs.notebooks, folder)
         if not kept:
-            write_run(
-                study.run(), folder, tables_only=job.tables_only, word=job.word, papermill=True,
-                notebooks=inputs.notebooks, force=job.force,
+            write_study(
+                loaded(study), folder, tables_only=job.tables_only, word=job.word, force=job.force,
+                notebooks=inputs.notebooks,
             )  # fmt: skip
         return outcome_of(Run(study, read_tables(folder))), "already done" if kept else "done"
     except Exception as error:  # whatever it is, the other months go on
@@ -214,6 +215,6 @@ def write_range(whole: Months, first: Run, folder: Path, tables_only: bool, word
         "months": f"{months[0]}:{months[-1]}",
     }
     return write_side_report(
-        folder, "explore/months.ipynb", parameters, {"whole": whole}, whole.tables, [first],
+        folder, "explore/months.ipynb", parameters, (months_here, whole), whole.tables, [first],
         kind=KIND, title=title, word=word,
     )  # fmt: skip

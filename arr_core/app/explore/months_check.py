@@ -12,6 +12,7 @@ from arr_core.app.report import reading_back
 from arr_core.app.report.formats import count
 from arr_core.app.run.document_check import compared
 from arr_core.app.run.folder import open_run
+from arr_core.app.run.kernel import spare_kernel
 from arr_core.app.run.loading import STUDY_FILE
 from arr_core.app.run.manifest import (
     MANIFEST,
@@ -33,7 +34,8 @@ _DOCUMENTS = "The range's documents"
 
 def verify_months(folder: Path, most: int | None) -> list[Check]:
     """Each month's folder, and then the range's files, made again from those folders."""
-    return verified(folder, _range_checks(folder, most))
+    with spare_kernel(keep=True):
+        return verified(folder, _range_checks(folder, most))
 
 
 def _range_checks(folder: Path, most: int | None) -> Iterator[Check]:

@@ -13,6 +13,7 @@ from arr_core.app.report.columns import COMMON, Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.loading import STUDY_FILE
 from arr_core.app.run.results import Run
+from arr_core.app.run.session import unless_provided
 from arr_core.app.run.staging import staged
 from arr_core.app.run.steps import Tables, known, study_of
 from arr_core.app.run.writing import write_inputs
@@ -107,6 +108,7 @@ class Stakes:
         )
 
 
+@unless_provided
 def price_readings(study: Runnable, *, holder: str | None = None, progress: bool = False) -> Stakes:
     """Run a study, or a study file, under each other choice of each reading, one at a time.
 
@@ -174,7 +176,7 @@ def write_stakes(stakes: Stakes, out: Path, force: bool = False) -> None:
             folder,
             "explore/readings.ipynb",
             {"study": f"../inputs/{STUDY_FILE}", "holder": stakes.holder},
-            {"stakes": stakes},
+            (price_readings, stakes),
             stakes.tables,
             [stakes.run],
             kind="readings",

@@ -25,16 +25,16 @@ from arr_core.app.explore.sweep_file import Scenario, Sweep, read_sweep
 from arr_core.app.explore.sweep_report import Result, SweepResults, sweep_tables
 from arr_core.app.files.settings import plain
 from arr_core.app.report.files import write_documents
-from arr_core.app.run.documents import notebook_report
+from arr_core.app.run.documents import report_of
 from arr_core.app.run.loading import checksum, load_files
 from arr_core.app.run.manifest import write_manifest
+from arr_core.app.run.notebooks import report_in_notebook
 from arr_core.app.run.results import Study, loaded
+from arr_core.app.run.session import unless_provided
 from arr_core.app.run.staging import check_out, progress_folder, staged
 from arr_core.app.run.stored_tables import write_json, write_tables
 from arr_core.app.run.writing import write_inputs
 from arr_core.engine.errors import ComputationError, InputError, Problem
-
-# `rows` of holder, kind and dollars; or an `error`.
 
 # A worker's threads share its factors, so they take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -100,8 +100,10 @@ def _write(sweep: Sweep, tables: Mapping[str, pd.DataFrame], folder: Path) -> No
     settings = plain(sweep.settings) | {"study": "study.yaml"}
     write_json(settings, folder / "inputs" / "sweep.yaml")  # JSON is YAML
     write_tables(tables, folder)
+    parameters = {"file": "../inputs/sweep.yaml"}
+    cells = report_in_notebook("explore/sweep.ipynb", parameters, sweep_here, swept, folder)
     report = replace(
-        notebook_report("explore/sweep.ipynb", {"results": swept}, sweep.settings.title),
+        report_of(cells, sweep.settings.title),
         warnings=tuple(swept.warnings),
         illustrative=study.settings.illustrative,
         tariff=study.market.tariff,
@@ -112,6 +114,7 @@ def _write(sweep: Sweep, tables: Mapping[str, pd.DataFrame], folder: Path) -> No
     write_manifest(folder, {"kind": "sweep", **about, "parameters": settings})
 
 
+@unless_provided
 def sweep_here(path: Path) -> SweepResults:
     """Every scenario in this process, with nothing written."""
     sweep = read_sweep(path)

@@ -76,7 +76,7 @@ def house_style() -> Iterator[None]:
         yield
 
 
-# Each chart is drawn once, here or by another process, and kept as long as its exhibit is.
+# Each chart is drawn once, and kept as long as its exhibit is.
 drawn: WeakKeyDictionary[Chart, Picture] = WeakKeyDictionary()
 
 

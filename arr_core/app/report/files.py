@@ -2,11 +2,25 @@
 
 import logging
 import re
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from arr_core.app.report.contents import Report
+from arr_core.app.report.formulas import formula
+from arr_core.app.report.text import paragraphs
+
+
+def prepare_documents(texts: Iterable[str]) -> None:
+    """Do ahead what needs no results: import the writers, and set the formulas in this Markdown."""
+    for writer in ("fit", "pdf", "workbook"):
+        import_module(f"arr_core.app.report.{writer}")
+    for paragraph in (paragraph for text in texts for paragraph in paragraphs(text)):
+        for span in paragraph.spans:
+            if span.math:
+                formula(span.text, paragraph.kind == "formula")
 
 
 def write_documents(report: Report, folder: Path, word: bool = False) -> None:
@@ -18,7 +32,7 @@ def write_documents(report: Report, folder: Path, word: bool = False) -> None:
     report = replace(report, warnings=(*report.warnings, *(found := list(misfits(report)))))
     for warning in found:
         logging.getLogger(__name__).warning("warning: %s", warning)
-    # This draws every chart and formula, so the PDF's thread has no need of matplotlib.
+    # This sets every formula, so the PDF's thread has no need of matplotlib.
     write_html(report, folder / "report.html")
     with ThreadPoolExecutor(1) as aside:
         pdf = aside.submit(write_pdf, report, folder / "report.pdf")

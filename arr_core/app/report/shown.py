@@ -3,7 +3,7 @@
 import base64
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -47,8 +47,8 @@ class Cover(Text):
     headlines: tuple[tuple[str, str], ...] = ()
 
 
-class Printed(str):
-    """What a cell printed."""
+# What a report can have whole.
+Shown = Text | Exhibit
 
 
 def each(things: Iterable[object]) -> Iterator[object]:
@@ -78,32 +78,24 @@ def as_exhibit(thing: object) -> Exhibit | None:
     return None
 
 
-def blocks_of(thing: object) -> list[Block]:
-    """Only text and exhibits made for a report say what is public; all else is private."""
-    if isinstance(thing, Text):
-        return [] if thing.note else list(thing.paragraphs)
-    if exhibit := as_exhibit(thing):
-        return [exhibit]
-    if isinstance(thing, Printed):
-        return _printed(thing)
-    return [] if _NO_WORDS.match(repr(thing)) else _printed(repr(thing))
+def blocks_of(shown: Shown) -> list[Block]:
+    if isinstance(shown, Text):
+        return [] if shown.note else list(shown.paragraphs)
+    return [shown]
 
 
-def outputs_of(thing: object) -> list[Json]:
-    """As a notebook stores them."""
-    if isinstance(thing, Printed):
-        return [{"output_type": "stream", "name": "stdout", "text": str(thing)}]
-    shown = thing if isinstance(thing, Text) else as_exhibit(thing)
-    bundles = shown.bundles() if shown else [{"text/plain": repr(thing)}]
-    return [{"output_type": "display_data", "data": data, "metadata": {}} for data in bundles]
+def stored_blocks(outputs: list[Json], shown: Sequence[Shown] = ()) -> Iterator[Block]:
+    """The blocks in a cell's outputs, which may point into `shown`.
 
-
-def stored_blocks(outputs: list[Json]) -> Iterator[Block]:
-    """The blocks in a cell's stored outputs. Nothing in them is run or read as markup."""
+    Nothing in them is run or read as markup. Only text and exhibits made for a report say what is
+    public; all else is private.
+    """
     for output in outputs:
         data = output.get("data", {})
         if output.get("name") == "stdout":
             yield from _printed("".join(output["text"]))
+        elif "shown" in data.get(MIME, ()):
+            yield from blocks_of(shown[data[MIME]["shown"]])
         elif MIME in data:
             yield from map(_unpacked, data[MIME]["blocks"])
         elif markdown := data.get("text/markdown") or data.get("text/latex"):

@@ -1,7 +1,7 @@
 """The analyst's notebooks: keeping them with a run, and telling their cells from the package's.
 
 Nothing here runs a cell. What a report shows as the package's always comes from the package's
-own notebooks, run apart from the analyst's code.
+own notebooks, which run before any of the analyst's code.
 """
 
 import json
@@ -13,8 +13,8 @@ from arr_core.app.bundled import NOTEBOOKS
 from arr_core.app.report.contents import Block
 from arr_core.app.report.display import Json
 from arr_core.app.report.shown import packed, stored_blocks
-from arr_core.app.report.text import paragraphs
-from arr_core.app.run.cells import Cell, read_cells, source_of, tags_of
+from arr_core.app.report.text import paragraphs, plain
+from arr_core.app.run.executed import INJECTED, LESSON, Cell, read_cells, source_of, tags_of
 from arr_core.engine.errors import InputError, Problem
 
 # Where a run's folder keeps them, as they were given but for their outputs.
@@ -22,12 +22,22 @@ KEPT = Path("inputs/notebooks")
 # In a stored notebook's metadata, that it is the analyst's. In a cell's, which cell of the
 # package's it turned out to be.
 MARK = "arr"
+# What `notebook.start` shows where it gives an analyst's notebook another study than the run's.
+ANOTHER_STUDY = (
+    "This chapter's notebook starts a study that differs from the one in the rest of the report, "
+    "so its figures may not agree with the other chapters."
+)
+
+
+def folder_of(given: Path, market: str, packaged: Sequence[str]) -> Path:
+    """Where the market's notebooks are, in the folder that `--notebooks` names."""
+    ours = PurePosixPath(packaged[0]).parent
+    return next((path for path in (given / ours, given / market) if path.is_dir()), given)
 
 
 def given_files(given: Path, market: str, packaged: Sequence[str]) -> dict[str, bytes]:
     """The market's notebooks below `given`, with the files beside them, by path below `KEPT`."""
-    ours = PurePosixPath(packaged[0]).parent
-    folder = next((path for path in (given / ours, given / market) if path.is_dir()), given)
+    ours, folder = PurePosixPath(packaged[0]).parent, folder_of(given, market, packaged)
     # The package's other notebooks, such as a tariff's worked example, are no part of a report.
     others = {path.name for path in (*NOTEBOOKS.glob("*.ipynb"), *(NOTEBOOKS / ours).glob("*"))}
     others -= {PurePosixPath(name).name for name in packaged}
@@ -58,11 +68,22 @@ def recognise(notebook: Json, name: str, own: Sequence[Cell]) -> None:
     notebook["metadata"][MARK] = "analyst"
     nearest_first = sorted(enumerate(own), key=lambda pair: pair[1].notebook != name)
     for cell in (cell for cell in notebook["cells"] if cell["cell_type"] == "code"):
+        if LESSON in tags_of(cell):
+            continue
         showed = _figures(list(stored_blocks(cell["outputs"])))
         for position, ours in nearest_first:
             if _same_code(cell, ours) and showed == _figures(ours.blocks):
                 cell["metadata"][MARK], cell["outputs"] = position, ours.outputs
                 break
+
+
+def starts_another_study(notebook: Json) -> bool:
+    return any(map(_says_another_study, notebook["cells"]))
+
+
+def _says_another_study(cell: Json) -> bool:
+    texts = (output.get("data", {}).get("text/plain", "") for output in cell.get("outputs", []))
+    return any("".join(text) == ANOTHER_STUDY for text in texts)
 
 
 def own_cell(cell: Json, own: Sequence[Cell]) -> Cell | None:
@@ -94,9 +115,15 @@ def as_arranged(own: Sequence[Cell], folder: Path, packaged: Sequence[str]) -> l
 
 
 def _stored_cells(notebook: Json, name: str, own: Sequence[Cell]) -> Iterator[Cell]:
-    our_text = [block for cell in own if not cell.shown for block in cell.blocks]
+    our_text = [block for cell in own if not cell.outputs for block in cell.blocks]
+    any_public = any("public" in tags_of(cell) for cell in notebook["cells"])
     for cell in notebook["cells"]:
         tags, source = tags_of(cell), source_of(cell)
+        if _says_another_study(cell):  # no tag of the cell's may hide it
+            notice = replace(plain(ANOTHER_STUDY), analyst=True, private=not any_public)
+            yield Cell(name, "", frozenset(), [], [notice])
+        if LESSON in tags:
+            continue
         if ours := own_cell(cell, own):
             yield replace(ours, notebook=name, tags=ours.tags | (tags - {"public"}))
             continue
@@ -126,7 +153,7 @@ def _content(path: Path) -> list[tuple[str, str, frozenset[str]]]:
 def _bare(path: Path) -> bytes:
     """A notebook's cells and tags alone, so that running it in Jupyter changes no run."""
     try:
-        given = [cell for cell in read_cells(path) if "injected-parameters" not in tags_of(cell)]
+        given = [cell for cell in read_cells(path) if INJECTED not in tags_of(cell)]
         cells = [
             {
                 "cell_type": cell["cell_type"],

@@ -19,9 +19,10 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.files import write_documents
 from arr_core.app.report.formats import USD
 from arr_core.app.run import analyst
-from arr_core.app.run.cells import Cell, read_cells, source_of, tags_of
-from arr_core.app.run.documents import REPORT_NOTEBOOK, full_report, own_cells
+from arr_core.app.run.documents import full_report, own_cells
+from arr_core.app.run.executed import Cell, given_cells, read_cells, source_of
 from arr_core.app.run.manifest import files_in, read_manifest, written_by
+from arr_core.app.run.notebooks import REPORT_NOTEBOOK, show_in_notebooks
 from arr_core.app.run.steps import Results, study_of
 from arr_core.app.verify.check import Check, not_checked
 from arr_core.engine.arrays import some
@@ -35,8 +36,11 @@ _DOCUMENTS = ("report.html", "report.pdf", "exhibits.xlsx", "report.docx")
 _DRAWN_BY = ("matplotlib", "typst", "xlsxwriter", "python-docx")
 
 
-def check_documents(run: Results, folder: Path) -> Check:
-    """`run` is the folder as `open_run` gives it. Nothing in the folder is executed."""
+def check_documents(run: Results, folder: Path, computed: Results | None = None) -> Check:
+    """`run` is the folder as `open_run` gives it. Nothing in the folder is executed.
+
+    `computed` is the same study's run, if its steps have just been computed again.
+    """
     manifest = read_manifest(folder)
     files = [
         name
@@ -48,7 +52,8 @@ def check_documents(run: Results, folder: Path) -> Check:
         return not_checked(_NAME, "", "the folder has none")
     try:
         if written_by(manifest) == version("arr-workbook"):
-            return compared(_NAME, manifest, _made_again(run, folder, files), len(files))
+            own = show_in_notebooks(run, computed)
+            return compared(_NAME, manifest, _made_again(run, own, folder, files), len(files))
         faults: list[str] = []
         in_part = _of_another_version(run, folder, faults)
     except ComputationError as error:
@@ -82,8 +87,8 @@ def compared(name: str, manifest: Json, faults: Faults, files: int) -> Check:
     return not_checked(name, "", why)
 
 
-def _made_again(run: Results, folder: Path, files: list[str]) -> Faults:
-    own, market = own_cells(run), study_of(run).market
+def _made_again(run: Results, own: Sequence[Cell], folder: Path, files: list[str]) -> Faults:
+    market = study_of(run).market
     with TemporaryDirectory() as scratch:
         again = Path(scratch)
         write_documents(full_report(run, own, folder), again, "report.docx" in files)
@@ -118,7 +123,7 @@ def _made_again(run: Results, folder: Path, files: list[str]) -> Faults:
 def _outputs(
     folder: Path, notebook: Json, name: str, own: Sequence[Cell], layout: bool
 ) -> Iterator[str]:
-    cells = [cell for cell in notebook["cells"] if "injected-parameters" not in tags_of(cell)]
+    cells = given_cells(notebook)
     ours: list[Cell | None] = [cell for cell in own if cell.notebook == name]
     if any(c.get("outputs", True) for c in notebook["cells"] if c not in cells):
         yield "its cell of parameters shows something"

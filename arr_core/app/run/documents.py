@@ -1,7 +1,7 @@
 """From notebooks that have run to a report."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -11,19 +11,15 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.shown import Cover
 from arr_core.app.report.text import Paragraph, plain
 from arr_core.app.run.analyst import as_arranged
-from arr_core.app.run.cells import Cell, run_packaged
+from arr_core.app.run.executed import Cell
+from arr_core.app.run.notebooks import show_in_notebooks
 from arr_core.app.run.steps import Results, study_of
 from arr_core.engine.errors import InputError, Problem
 
-# Ends every run, and is always the package's own.
-REPORT_NOTEBOOK = "report.ipynb"
-
 
 def own_cells(run: Results, public: bool = False) -> list[Cell]:
-    """The package's notebooks, run on these results."""
-    market = study_of(run).market
-    names = [*market.notebooks, REPORT_NOTEBOOK]
-    return run_packaged(names, {"run": run}, public)
+    """The package's notebooks, run on these results. Only their private cells call a step."""
+    return show_in_notebooks(run, None if public else run, public=public)
 
 
 def full_report(
@@ -48,11 +44,6 @@ def full_report(
     return report
 
 
-def notebook_report(name: str, given: Mapping[str, object], title: str) -> Report:
-    """The report that one of the package's notebooks gives, with these values for its names."""
-    return report_of(run_packaged([name], given), title)
-
-
 def report_of(cells: Sequence[Cell], title: str, own: Sequence[Cell] | None = None) -> Report:
     """The headline figures come from the package's `own` cells alone."""
     covers = (thing for cell in own or cells for thing in cell.shown if isinstance(thing, Cover))
@@ -74,7 +65,7 @@ def _titled(blocks: list[Block], heading: str) -> list[Block]:
     titled, hidden = [], False
     for block in blocks:
         if isinstance(block, Exhibit) and not block.title:
-            plainly = "Chart" if block.drawn else "Table"
+            plainly = "Chart" if block.picture else "Table"
             block = replace(block, title=plainly if hidden and not block.private else heading)
         elif isinstance(block, Paragraph) and block.kind == "heading":
             heading, hidden = block.text, block.private

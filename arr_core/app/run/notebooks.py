@@ -1,134 +1,165 @@
-"""Running a report's notebooks under papermill, and storing them as executed.
+"""A report's notebooks, executed in order in one kernel.
 
-The package's notebooks run in this process, where they share the computed steps and draw each
-chart once. An analyst's run in a kernel, apart from the results that the report vouches for.
+The package's come first, and all that the report vouches for has left the kernel before any of an
+analyst's code runs in it.
 """
 
-import multiprocessing
+import logging
 import shutil
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
-
-import nbformat
-from papermill.engines import Engine, NotebookExecutionManager, papermill_engines
 
 from arr_core.app.bundled import NOTEBOOKS
-from arr_core.app.report import charts
-from arr_core.app.report.exhibit import Exhibit
-from arr_core.app.report.formulas import formula
+from arr_core.app.report.files import prepare_documents
 from arr_core.app.run import analyst
-from arr_core.app.run.cells import Cell, run_cells, tags_of
-from arr_core.app.run.documents import REPORT_NOTEBOOK
-from arr_core.app.run.kernel import kernel, milled, save, steady
-from arr_core.app.run.loading import STUDY_FILE
+from arr_core.app.run.executed import LESSON, Cell, packaged_cells, read_cells, source_of, tags_of
+from arr_core.app.run.handover import handed_over
+from arr_core.app.run.kernel import Kernel, report_kernel
+from arr_core.app.run.loading import STUDY_FILE, Loaded
 from arr_core.app.run.manifest import checksums
-from arr_core.app.run.steps import Results, study_of
-from arr_core.app.run.workers import cores, side_by_side
+from arr_core.app.run.steps import Results, checks_of, study_of
+from arr_core.app.verify.check import Check
 from arr_core.engine.errors import ComputationError, InputError, Problem
 
-_STORED = {"study": f"../inputs/{STUDY_FILE}"}
+# Ends every run, and is always the package's own.
+REPORT_NOTEBOOK = "report.ipynb"
+# The `study` that a run's notebooks are given: its own, from its notebooks folder.
+STORED_STUDY = f"../inputs/{STUDY_FILE}"
 
 
-class _ThisProcess(Engine):
-    """A papermill engine with no kernel. It adds the cells to the list that it is given."""
-
-    @classmethod
-    def execute_managed_notebook(
-        cls, nb_man: NotebookExecutionManager, kernel_name: str, **options: Any
-    ) -> None:
-        name, given, done = options["job"]
-        done += run_cells(name, nb_man.nb.cells, given)
-
-
-papermill_engines.register("arr-here", _ThisProcess)
-
-
-def run_here(
-    name: str, parameters: Mapping[str, object], given: Mapping[str, object], folder: Path | None
-) -> list[Cell]:
-    """One of the package's notebooks, stored in the output `folder` if there is one."""
-    notebook, cells = _milled_here(name, parameters, given)
-    if folder:
-        _store(name, notebook, cells, folder)
-    return cells
-
-
-def _milled_here(
-    name: str, parameters: Mapping[str, object], given: Mapping[str, object]
-) -> tuple[nbformat.NotebookNode, list[Cell]]:
-    cells: list[Cell] = []
-    return milled(NOTEBOOKS / name, parameters, "arr-here", job=(name, given, cells)), cells
-
-
-def _store(name: str, notebook: nbformat.NotebookNode, cells: list[Cell], folder: Path) -> None:
-    own = (cell for cell in notebook.cells if "injected-parameters" not in tags_of(cell))
-    for cell, ran in zip(own, cells, strict=True):
-        if cell.cell_type == "code":
-            cell.outputs = nbformat.from_dict(ran.outputs)
-    save(notebook, name, folder / "notebooks")
-
-
-def _draw_side_by_side(cells: Sequence[Cell]) -> None:
-    """Charts are a third of a report's time. A chart can reach another process only by a fork."""
-    exhibits = (thing for cell in cells for thing in cell.shown if isinstance(thing, Exhibit))
-    waiting = {str(n): e.chart for n, e in enumerate(exhibits) if e.chart and len(e.table)}
-    count = min(cores(), len(waiting) // 4)
-    if sys.platform == "linux" and count > 1 and not multiprocessing.parent_process():
-        formula("x", False)  # loads matplotlib once for all; the documents need it here too
-        lanes = (list(waiting)[first::count] for first in range(count))
-        for job, picture in side_by_side(lambda job: charts.picture(waiting[job]), lanes):
-            if picture:
-                charts.drawn[waiting[job]] = picture
-
-
-def run_notebooks(run: Results, folder: Path) -> list[Cell]:
-    """Stores each notebook of a run whose tables are written, and gives the package's cells."""
-    study = study_of(run)
-    packaged, file = study.market.notebooks, getattr(study.settings, "file", None)
-    order = [*analyst.in_order(folder, packaged), REPORT_NOTEBOOK]
-    theirs = [name for name in order if analyst.differs(folder, name)]
-    done = {}
-    for name in (*packaged, REPORT_NOTEBOOK):
-        # A review's notebook takes the published file itself.
-        parameters = {"file": f"../inputs/{file}"} if file and name in packaged else _STORED
-        done[name] = _milled_here(name, parameters, {"run": run})
-    own = [cell for _, cells in done.values() for cell in cells]
-    _draw_side_by_side(own)
-    for name, (notebook, cells) in done.items():
-        if name in order and name not in theirs:
-            _store(name, notebook, cells, folder)
-    if theirs:
-        _run_theirs(theirs, own, folder)
+def compute_in_notebooks(study: Loaded, folder: Path) -> list[Cell]:
+    """Have the notebooks compute a study. Its tables and the notebooks are stored in `folder`."""
+    with report_kernel() as kernel:
+        kernel.send("compute_run", handed_over(study), folder.absolute())
+        own = _run_ours(kernel, study, folder)
+        require_passing(kernel.call("finish_run"))
+        _run_theirs(kernel, study, own, folder)
     return own
 
 
-def store_outputs(folder: Path) -> None:
-    """Runs a folder's notebooks as Jupyter would, and leaves their outputs in them."""
-    if not (paths := sorted(folder.glob("[!.]*.ipynb"))):
+def show_in_notebooks(
+    run: Results, computed: Results | None, folder: Path | None = None, public: bool = False
+) -> list[Cell]:
+    """Run the notebooks on the tables that `run` has, and on the steps of `computed`.
+
+    Only with a `folder` are they stored, and are any of the analyst's run.
+    """
+    with report_kernel() as kernel:
+        steps = {name: dict(computed.step(name)) for name in computed.steps} if computed else {}
+        study = study_of(run)
+        kernel.send("show_run", handed_over(study), dict(run.tables), steps, checks_of(run))
+        own = _run_ours(kernel, study, folder, public)
+        if folder:
+            _run_theirs(kernel, study, own, folder)
+    return own
+
+
+def report_in_notebook(
+    name: str,
+    parameters: Mapping[str, object],
+    function: Callable[..., object],
+    result: object,
+    folder: Path,
+) -> list[Cell]:
+    """Run and store the notebook that reports on the `result` that `function` has given."""
+    with report_kernel() as kernel:
+        kernel.send("provide", function.__name__, handed_over(result))
+        return _run_packaged(kernel, name, parameters, folder)
+
+
+def store_outputs(folder: Path, paths: Sequence[Path] = ()) -> None:
+    """Run a folder's notebooks as Jupyter would, and leave their outputs in them."""
+    paths = paths or sorted(folder.glob("[!.]*.ipynb"))
+    if not paths:
         raise InputError(Problem(str(folder), "has no notebook"))
-    with kernel(folder) as connection:
+    with report_kernel() as kernel:
+        from arr_core.app.run.execution import execute_notebook, save
+
         for path in paths:
-            save(milled(path, {}, "arr", kernel=connection), path.name, folder)
+            save(execute_notebook(kernel, path, {}, folder=folder, packaged=False), path)
 
 
-def _run_theirs(names: Sequence[str], own: Sequence[Cell], folder: Path) -> None:
+def require_passing(checks: Sequence[Check]) -> None:
+    failed = [str(check) for check in checks if not check.passed]
+    if failed:
+        raise ComputationError("\n".join(["no report was written, since a check failed:", *failed]))
+
+
+def _run_ours(
+    kernel: Kernel, study: Loaded, folder: Path | None, public: bool = False
+) -> list[Cell]:
+    """A notebook that the analyst replaced still runs, to show which of their cells are ours."""
+    names = [*study.market.notebooks, REPORT_NOTEBOOK]
+    stored = []
+    if folder:
+        order = [*analyst.in_order(folder, study.market.notebooks), REPORT_NOTEBOOK]
+        stored = [name for name in order if not analyst.differs(folder, name)]
+    own = []
+    with ThreadPoolExecutor(1) as meanwhile:  # this process would only wait for the kernel
+        for name in names:
+            home = folder if name in stored else None
+            own += _run_packaged(kernel, name, {"study": STORED_STUDY}, home, public)
+            if name == names[0]:
+                meanwhile.submit(prepare_documents, _markdown(names))
+    return own
+
+
+def _markdown(names: Sequence[str]) -> list[str]:
+    cells = (cell for name in names for cell in read_cells(NOTEBOOKS / name))
+    filed = (cell for cell in cells if LESSON not in tags_of(cell))
+    return [source_of(cell) for cell in filed if cell["cell_type"] == "markdown"]
+
+
+def _run_packaged(
+    kernel: Kernel,
+    name: str,
+    parameters: Mapping[str, object],
+    folder: Path | None,
+    public: bool = False,
+) -> list[Cell]:
+    # papermill takes seconds to import, which pass while the kernel loads the study.
+    from arr_core.app.run.execution import execute_notebook, save
+
+    # In an empty folder, no file of a run's can be imported by mistake.
+    notebook = execute_notebook(
+        kernel, NOTEBOOKS / name, parameters, folder=kernel.scratch, packaged=True, public=public
+    )
+    cells = packaged_cells(name, notebook, kernel.call("shown"))
+    if folder:
+        save(notebook, folder / "notebooks" / Path(name).name)
+    return cells
+
+
+def _run_theirs(kernel: Kernel, study: Loaded, own: Sequence[Cell], folder: Path) -> None:
+    from arr_core.app.run.execution import execute_notebook, save
+
+    order = analyst.in_order(folder, study.market.notebooks)
+    names = [name for name in order if analyst.differs(folder, name)]
+    if not names:
+        return
+    home = folder / "notebooks"
     for beside in (folder / analyst.KEPT / names[0]).parent.iterdir():
         if beside.suffix != ".ipynb":
-            shutil.copy(beside, folder / "notebooks")
+            shutil.copy(beside, home)
     before = checksums(folder)
     # A month or overrides left in a copy's first cell must not make it report another study.
-    parameters: dict[str, object] = {**_STORED, "month": None, "overrides": {}}
-    setup = "from arr_core.app.run.session import serve_a_run; serve_a_run(get_ipython())"
-    with kernel(folder / "notebooks", setup) as connection:
-        for name in names:
-            notebook = milled(folder / analyst.KEPT / name, parameters, "arr", kernel=connection)
-            for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
-                cell.outputs = steady(cell.outputs)
-            analyst.recognise(notebook, name, own)
-            save(nbformat.from_dict(notebook), name, folder / "notebooks")
+    parameters: dict[str, object] = {"study": STORED_STUDY, "month": None, "overrides": {}}
+    for name in names:
+        path = folder / analyst.KEPT / name
+        notebook = execute_notebook(kernel, path, parameters, folder=home, packaged=False)
+        analyst.recognise(notebook, name, own)
+        save(notebook, home / path.name)
+        if analyst.starts_another_study(notebook):
+            logging.getLogger(__name__).warning("warning: %s %s", path.name, _ANOTHER_STUDY)
     after = checksums(folder)
     for name, checksum in before.items():
         if after.get(name) != checksum:
             raise ComputationError(f"a notebook changed {name}, which belongs to the run")
+
+
+_ANOTHER_STUDY = (
+    "starts a study that differs from the run's, so its chapter may disagree with the others, and "
+    "says so. To change the whole report, put the change in a scenario file that extends the "
+    "study, and run that."
+)

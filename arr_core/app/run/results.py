@@ -99,7 +99,7 @@ class Run(Results):
         word: bool = False,
         force: bool = False,
     ) -> None:
-        """Write the run's folder as `arr run` does, but with no `notebooks` folder.
+        """Write the run's folder as `arr run` does. No step is computed twice.
 
         `force` replaces a folder of another kind, or files that someone changed.
         """

@@ -1,51 +1,199 @@
-"""What the notebooks in one kernel share."""
+"""What the notebooks in one kernel share, and the kernel's side of `Kernel.call`."""
 
+import gc
+import os
+import pickle
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import wraps
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
-from arr_core.app.report.display import Bundle
-from arr_core.app.report.shown import MIME, Text, as_exhibit, blocks_of, packed
-from arr_core.app.run.loading import STUDY_FILE
-from arr_core.app.run.results import Run
-from arr_core.app.run.stored_tables import read_tables
-from arr_core.app.run.study import load_study
+import pandas as pd
 
-# The run that `notebook.start` last gave.
-latest: list[Run] = []
+from arr_core.app.report.capture import Capture
+from arr_core.app.report.shown import Shown
+from arr_core.app.run.results import Run, Study
+from arr_core.app.run.steps import Tables, checks_of
+from arr_core.app.run.stored_tables import read_table, write_table, write_types
+from arr_core.app.verify.check import Check
+from arr_core.engine.errors import ComputationError, InputError
 
-_EXHIBITS = (
-    ("arr_core.app.report.display", "Displayed"), ("matplotlib.figure", "Figure"),
-    ("pandas.io.formats.style", "Styler"),
-)  # fmt: skip
-
-
-def serve_a_run(shell: Any) -> None:
-    """Sets up the kernel of `arr run --notebooks`, which works in the run's notebooks folder."""
-    import pandas as pd
-
-    latest[:] = [Run(load_study(Path("../inputs") / STUDY_FILE), read_tables(Path("..")))]
-    formatter = shell.display_formatter.ipython_display_formatter
-    for kind in (pd.DataFrame, pd.Series):
-        formatter.for_type(kind, _display_whole)
-    for module, name in _EXHIBITS:
-        formatter.for_type_by_name(module, name, _display_whole)
-    shell.events.register("pre_run_cell", lambda info: _figures.clear())
+P = ParamSpec("P")
+T = TypeVar("T")
+Frames = Mapping[str, pd.DataFrame]
 
 
-# A figure that ends a cell would otherwise be shown twice.
-_figures: list[object] = []
+class _ComputedHere(Run):
+    """A run whose steps are computed as the notebooks call for them.
+
+    Each table is written when it is first asked for, and the notebooks are given it as it reads
+    back. So the documents follow from the tables as stored, and can be held to them.
+    """
+
+    def __init__(self, study: Study, folder: Path) -> None:
+        super().__init__(study)
+        self._folder = folder
+        self._types: dict[str, dict[str, str]] = {}
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if name not in self._types:
+            self._types[name] = write_table(name, super()._table(name), self._folder)
+            self._tables[name] = read_table(name, self._types[name], self._folder)
+        return self._tables[name]
+
+    def write_the_rest(self) -> None:
+        write_types({name: self._types[name] for name in self.tables}, self._folder)
 
 
-def _display_whole(thing: object) -> None:
-    """As usual, and with all of its rows and both of its pictures for the documents."""
-    from IPython.display import display
+class _ComputedBefore(Run):
+    """A run whose tables, checks and perhaps steps the caller has, so that none is made twice."""
 
-    if type(thing).__name__ == "Figure":
-        if thing in _figures:
-            return
-        _figures.append(thing)
-    shown = thing if isinstance(thing, Text) else as_exhibit(thing)
-    bundles: list[Bundle] = shown.bundles() if shown else []
-    for bundle in bundles:
-        bundle[MIME] = {"blocks": list(map(packed, blocks_of(shown))) * (bundle is bundles[-1])}
-    display(*bundles, raw=True)
+    def __init__(
+        self, study: Study, tables: Frames, steps: Mapping[str, Frames], checks: list[Check]
+    ) -> None:
+        super().__init__(study, tables)
+        self._given_steps, self._checks = steps, checks
+
+    def step(self, name: str) -> Tables:
+        if name not in self._given_steps:
+            return super().step(name)
+        return Tables({key: table.copy() for key, table in self._given_steps[name].items()})
+
+
+@dataclass
+class Session:
+    # The run that `notebook.start` last gave, or the one that a report is being made of.
+    run: Run | None = None
+    # Only while a report is being made.
+    capture: Capture | None = None
+    # By function, what the command has computed for the notebook that reports on it.
+    provided: dict[str, Any] = field(default_factory=dict)
+
+
+current = Session()
+
+
+def unless_provided(function: Callable[P, T]) -> Callable[P, T]:
+    """In the report on a sweep, say, the notebook's call gives what the command has just computed.
+
+    The command does that work itself, since it shows progress, uses workers and can resume.
+    """
+
+    @wraps(function)
+    def call(*arguments: P.args, **options: P.kwargs) -> T:
+        if function.__name__ in current.provided:
+            return current.provided[function.__name__]
+        return function(*arguments, **options)
+
+    return call
+
+
+def answer(request: str) -> None:
+    """Call the function that a request names, and leave its result or its error beside it."""
+    path = Path(request)
+    result, failure = None, None
+    try:
+        with path.open("rb") as file:
+            function, arguments = pickle.load(file)
+        path.unlink()
+        result = _FUNCTIONS[function](*arguments)
+    except (InputError, ComputationError, OSError, MemoryError) as error:
+        failure = error
+    except Exception as error:
+        failure = ComputationError(f"the notebook kernel failed: {type(error).__name__}: {error}")
+    with path.with_suffix(".answer").open("wb") as file:
+        pickle.dump((result, failure), file)
+
+
+def prepare() -> None:
+    """Import what every report needs, while the command is still reading the study."""
+    # Imports and charts make many objects that last, and frequent collections only rescan them.
+    gc.set_threshold(100_000)
+    for name in ("arr_core.notebook", "matplotlib.figure", "matplotlib.backends.backend_svg"):
+        import_module(name)
+    # From here on, no cache of an analyst's module may land in a run's folder.
+    sys.dont_write_bytecode = True
+
+
+def compute_run(study: bytes, folder: Path) -> None:
+    """The notebooks will compute this study, and its tables will go into `folder`."""
+    _begin_report()
+    current.run = _ComputedHere(Study(pickle.loads(study)), folder)
+
+
+def show_run(
+    study: bytes, tables: Frames, steps: Mapping[str, Frames], checks: list[Check]
+) -> None:
+    _begin_report()
+    current.run = _ComputedBefore(Study(pickle.loads(study)), tables, steps, checks)
+
+
+def provide(function: str, result: bytes) -> None:
+    _begin_report()
+    current.provided[function] = pickle.loads(result)
+
+
+def _begin_report() -> None:
+    pd.set_option("future.infer_string", False)  # as `text_as_objects` has it, and for its reason
+    current.capture = Capture(_shell())
+
+
+def begin_notebook(folder: Path, lessons: list[str], packaged: bool) -> None:
+    """`lessons` has the source of each of the notebook's lesson cells."""
+    # Clearing the names collects garbage, and need not look through the libraries and results.
+    gc.freeze()
+    _shell().reset(new_session=False)
+    os.chdir(folder)
+    sys.last_value = None
+    if current.capture:
+        current.capture.begin(lessons, packaged)
+
+
+def shown() -> list[Shown]:
+    """The text and exhibits that the last notebook displayed."""
+    assert current.capture
+    return current.capture.shown
+
+
+def last_error() -> BaseException | None:
+    """What stopped the last notebook, if the fault is with the inputs or the machine."""
+    error = sys.last_value
+    return error if isinstance(error, InputError | OSError | MemoryError) else None
+
+
+def finish_run() -> list[Check]:
+    """Write the tables that no notebook asked for, and give the run's checks."""
+    assert isinstance(current.run, _ComputedHere)
+    current.run.write_the_rest()
+    return checks_of(current.run)
+
+
+def end_report() -> None:
+    """Let go of a report's results, since this kernel will make another."""
+    if current.capture:
+        current.capture.end()
+    current.run, current.capture, current.provided = None, None, {}
+    gc.unfreeze()
+    _shell().reset(new_session=False)
+
+
+def _shell() -> Any:
+    from IPython.core.getipython import get_ipython
+
+    return get_ipython()
+
+
+_FUNCTIONS: dict[str, Callable[..., object]] = {
+    "prepare": prepare,
+    "compute_run": compute_run,
+    "show_run": show_run,
+    "provide": provide,
+    "begin_notebook": begin_notebook,
+    "shown": shown,
+    "last_error": last_error,
+    "finish_run": finish_run,
+    "end_report": end_report,
+}

@@ -24,17 +24,23 @@ _KINDS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
-    (folder / "tables").mkdir()
-    types = {}
-    for name, table in tables.items():
-        columns = {heading: _stored(column) for heading, column in table.items()}
-        types[name] = {key: _KINDS.get(own.dtype.kind, "str") for key, own in columns.items()}
-        path = folder / "tables" / name
-        if len(table) > MOST_CSV_ROWS:
-            pd.DataFrame(columns, copy=False).to_parquet(f"{path}.parquet", index=False)
-        else:
-            text = _csv(columns) if columns else table.to_csv(index=False, lineterminator="\n")
-            Path(f"{path}.csv").write_bytes(text.encode())
+    write_types({name: write_table(name, table, folder) for name, table in tables.items()}, folder)
+
+
+def write_table(name: str, table: pd.DataFrame, folder: Path) -> dict[str, str]:
+    """Gives the type of each column, which reading the table back needs."""
+    (folder / "tables").mkdir(exist_ok=True)
+    columns = {heading: _stored(column) for heading, column in table.items()}
+    path = folder / "tables" / name
+    if len(table) > MOST_CSV_ROWS:
+        pd.DataFrame(columns, copy=False).to_parquet(f"{path}.parquet", index=False)
+    else:
+        text = _csv(columns) if columns else table.to_csv(index=False, lineterminator="\n")
+        Path(f"{path}.csv").write_bytes(text.encode())
+    return {heading: _KINDS.get(column.dtype.kind, "str") for heading, column in columns.items()}
+
+
+def write_types(types: Mapping[str, Mapping[str, str]], folder: Path) -> None:
     write_json(types, folder / TYPES_FILE)
 
 
@@ -95,30 +101,29 @@ def _kept_as_text(text: str) -> str:
     return f"'{text}" if re.match(_FORMULA, text) else text
 
 
-@text_as_objects()
 def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame]:
-    tables = {}
-    for name, types in json.loads((folder / TYPES_FILE).read_bytes()).items():
-        if only not in (None, name):
-            continue
-        path = folder / "tables" / f"{Path(name).name}.parquet"
-        if path.exists():
-            tables[name] = pd.read_parquet(path)[list(types)]
-            continue
-        headed = {_kept_as_text(column): kind for column, kind in types.items()}
-        content = path.with_suffix(".csv").read_bytes()
-        table = pd.read_csv(
-            io.BytesIO(content),
-            dtype=headed,
-            keep_default_na=False,
-            na_values={column: [""] for column, kind in headed.items() if kind == "float64"},
-            float_precision="round_trip",
-        )[list(headed)].set_axis(list(types), axis=1)
-        escaped = len(table) and b"'" in content
-        for column in (column for column, kind in types.items() if kind == "str" and escaped):
-            table[column] = table[column].str.replace(f"^'(?={_FORMULA})", "", regex=True)
-        tables[name] = table
-    return tables
+    listed = json.loads((folder / TYPES_FILE).read_bytes())
+    return {name: read_table(name, listed[name], folder) for name in listed if only in (None, name)}
+
+
+@text_as_objects()
+def read_table(name: str, types: Mapping[str, str], folder: Path) -> pd.DataFrame:
+    path = folder / "tables" / f"{Path(name).name}.parquet"
+    if path.exists():
+        return pd.read_parquet(path)[list(types)]
+    headed = {_kept_as_text(column): kind for column, kind in types.items()}
+    content = path.with_suffix(".csv").read_bytes()
+    table = pd.read_csv(
+        io.BytesIO(content),
+        dtype=headed,
+        keep_default_na=False,
+        na_values={column: [""] for column, kind in headed.items() if kind == "float64"},
+        float_precision="round_trip",
+    )[list(headed)].set_axis(list(types), axis=1)
+    escaped = len(table) and b"'" in content
+    for column in (column for column, kind in types.items() if kind == "str" and escaped):
+        table[column] = table[column].str.replace(f"^'(?={_FORMULA})", "", regex=True)
+    return table
 
 
 def write_json(data: object, path: Path) -> None:

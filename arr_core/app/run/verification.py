@@ -18,7 +18,7 @@ from arr_core.app.run.document_check import check_documents
 from arr_core.app.run.folder import open_run
 from arr_core.app.run.loading import STUDY_FILE
 from arr_core.app.run.manifest import changed_files, files_in, read_manifest, written_by
-from arr_core.app.run.results import Study, loaded
+from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.steps import checks_of
 from arr_core.app.run.stored_tables import TYPES_FILE, read_tables, write_tables
 from arr_core.app.run.writing import description
@@ -58,9 +58,10 @@ def verified(folder: Path, more: Iterable[Check]) -> list[Check]:
 def _run_checks(folder: Path, most: int | None) -> Iterator[Check]:
     run = open_run(folder)
     yield _contents(folder, run.study)
-    yield from _recomputed(folder, run.study, most)
+    again = run.study.run()
+    yield from _recomputed(folder, again, most)
     yield from checks_of(run)
-    yield check_documents(run, folder)
+    yield check_documents(run, folder, again)
     if (folder / KEPT).exists():
         why = "they are never run here, so whatever the documents mark as theirs is taken as stored"
         yield not_checked("The analyst's notebooks", "", why)
@@ -107,12 +108,12 @@ def _headings(path: Path) -> list[str]:
         return headings if all(len(row) == len(headings) for row in rows) else []
 
 
-def _recomputed(folder: Path, study: Study, most: int | None) -> list[Check]:
+def _recomputed(folder: Path, again: Run, most: int | None) -> list[Check]:
     then, now = written_by(read_manifest(folder)), version("arr-workbook")
     versions = f"written by version {then}, computed again by {now}: " * (then != now)
     try:
         with TemporaryDirectory() as scratch:
-            write_tables(study.run().tables, Path(scratch))
+            write_tables(again.tables, Path(scratch))
             computed = read_tables(Path(scratch))
     except (InputError, ComputationError) as error:
         return [Check("Computed again", "", False, f"{versions}the study does not run: {error}")]

@@ -2,12 +2,17 @@
 
 import multiprocessing
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import suppress
+from contextvars import Context
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
+
+from arr_core.app.run.kernel import spare_kernel
 
 T = TypeVar("T")
 
@@ -27,7 +32,7 @@ def side_by_side(
     def begin(jobs: list[str]) -> None:
         if jobs:
             ours, theirs = context.Pipe(duplex=False)
-            process = context.Process(target=_serve, args=(work, jobs, theirs, os.getpid()))
+            process = context.Process(target=_serve, args=(work, jobs, theirs))
             process.start()
             running[ours] = process, jobs
             theirs.close()
@@ -53,10 +58,20 @@ def side_by_side(
             process.join()
 
 
-def _serve(work: Callable[[str], object], jobs: list[str], pipe: Connection, parent: int) -> None:
-    with suppress(KeyboardInterrupt, BrokenPipeError):
-        for job in jobs:
-            result = work(job)
-            if os.getppid() != parent and sys.platform != "win32":  # the command was killed
-                return
-            pipe.send(result)
+def _serve(work: Callable[[str], object], jobs: list[str], pipe: Connection) -> None:
+    def each_job() -> None:
+        with suppress(KeyboardInterrupt, BrokenPipeError), spare_kernel(keep=True):
+            for job in jobs:
+                pipe.send(work(job))
+
+    threading.Thread(target=_end_with_the_command, daemon=True).start()
+    # In a new context, jupyter_core makes an event loop and does not share a forked parent's.
+    Context().run(each_job)
+
+
+def _end_with_the_command() -> None:
+    """A command that is killed cannot end its workers, so each watches for that itself."""
+    command = multiprocessing.parent_process()
+    assert command
+    command.join()
+    os.kill(os.getpid(), signal.SIGTERM)

@@ -1,6 +1,7 @@
 """Writing a run's folder."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import yaml
@@ -8,64 +9,76 @@ import yaml
 from arr_core.app.report.files import write_documents
 from arr_core.app.run.analyst import KEPT
 from arr_core.app.run.documents import full_report
+from arr_core.app.run.handover import write_files
 from arr_core.app.run.loading import STUDY_FILE, Loaded
 from arr_core.app.run.manifest import write_manifest
+from arr_core.app.run.notebooks import compute_in_notebooks, require_passing, show_in_notebooks
 from arr_core.app.run.staging import DOCUMENTS, kind_of, staged
-from arr_core.app.run.steps import (
-    Results,
-    checks_of,
-    study_of,
-    table_names,
-    with_tables,
-)
+from arr_core.app.run.steps import Results, checks_of, study_of, table_names, with_tables
 from arr_core.app.run.stored_tables import TYPES_FILE, read_tables, write_tables
-from arr_core.engine.errors import ComputationError
+from arr_core.engine.errors import InputError
 
 
 def write_run(
-    run: Results,
+    run: Results, out: Path, *, tables_only: bool = False, word: bool = False, force: bool = False
+) -> None:
+    """Write a run that this process has. Its notebooks are given its steps and its tables."""
+    with _run_folder(study_of(run), out, tables_only, word, force) as folder:
+        write_tables(run.tables, folder)
+        if not tables_only:
+            # The documents follow from the tables as stored, so they can be held to them.
+            stored = with_tables(run, read_tables(folder))
+            require_passing(checks_of(stored))
+            own = show_in_notebooks(stored, run, folder)
+            write_documents(full_report(stored, own, folder), folder, word)
+
+
+def write_study(
+    study: Loaded,
     out: Path,
     *,
     tables_only: bool = False,
     word: bool = False,
-    papermill: bool = False,
-    notebooks: Mapping[str, bytes] | None = None,
     force: bool = False,
+    notebooks: Mapping[str, bytes] | None = None,
 ) -> None:
-    """`papermill` stores the notebooks as executed. Only `notebooks` runs code from outside."""
-    study = study_of(run)
-    names = [TYPES_FILE, *DOCUMENTS * (not tables_only), *["report.docx"] * word]
-    names += [f"inputs/{name}" for name in study.files]
+    """Write a study's run, as its notebooks compute it. Only `notebooks` are code from outside."""
+    if tables_only:
+        write_run(Results(study), out, tables_only=True, force=force)
+        return
+    with _run_folder(study, out, False, word, force) as folder:
+        write_files(notebooks or {}, folder / KEPT)
+        try:
+            own = compute_in_notebooks(study, folder)
+        except InputError:
+            # The kernel has the study as it is stored. This one names the user's files and lines.
+            if not (folder / TYPES_FILE).exists():
+                dict(Results(study).tables)
+            raise
+        # Only a short filing can ask for an exhibit that no notebook has shown.
+        tables = read_tables(folder, None if study.settings.filing.exhibits else "warnings")
+        write_documents(full_report(Results(study, tables), own, folder), folder, word)
+
+
+@contextmanager
+def _run_folder(
+    study: Loaded, out: Path, tables_only: bool, word: bool, force: bool
+) -> Iterator[Path]:
+    """A staged folder that has the study's inputs, and gets its manifest last."""
+    names = [TYPES_FILE, *(f"inputs/{name}" for name in study.files)]
     names += [f"tables/{name}.csv" for name in table_names(study.market.steps)]
+    if not tables_only:
+        names += DOCUMENTS
+    if word:
+        names.append("report.docx")
     with staged(out, kind_of(description(study)), force, names) as folder:
         write_inputs(study, folder)
-        _write_files(notebooks or {}, folder / KEPT)
-        write_tables(run.tables, folder)
-        if not tables_only:
-            # The documents follow from the tables as stored, so they can be held to them.
-            _write_report(with_tables(run, read_tables(folder)), folder, word, papermill)
+        yield folder
         write_manifest(folder, description(study))
 
 
-def _write_report(run: Results, folder: Path, word: bool, papermill: bool) -> None:
-    if failed := [str(check) for check in checks_of(run) if not check.passed]:
-        raise ComputationError("\n".join(["no report was written, since a check failed:", *failed]))
-    own = None
-    if papermill:
-        from arr_core.app.run.notebooks import run_notebooks
-
-        own = run_notebooks(run, folder)
-    write_documents(full_report(run, own, folder), folder, word)
-
-
 def write_inputs(study: Loaded, folder: Path) -> None:
-    _write_files(study.files, folder / "inputs")
-
-
-def _write_files(files: Mapping[str, bytes], folder: Path) -> None:
-    for name, content in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
+    write_files(study.files, folder / "inputs")
 
 
 def description(study: Loaded) -> dict[str, object]:

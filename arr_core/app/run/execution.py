@@ -1,0 +1,149 @@
+"""Executing one notebook with papermill, and saving it the same way each time."""
+
+import logging
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from textwrap import shorten
+from typing import Any
+
+import nbformat
+import papermill
+from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
+from papermill.clientwrap import PapermillNotebookClient
+from papermill.engines import Engine, NotebookExecutionManager, papermill_engines
+
+from arr_core.app.run.executed import INJECTED, LESSON, PRIVATE, tags_of
+from arr_core.app.run.kernel import Kernel
+from arr_core.engine.errors import ComputationError, InputError, Problem
+
+# How long a cell's output may lag behind its end. papermill's 4 s is short on a busy machine.
+_OUTPUT_SECONDS = 600
+
+
+class _SharedKernel(Engine):
+    """papermill's own client, on a kernel that is already running and that it leaves running."""
+
+    @classmethod
+    def execute_managed_notebook(
+        cls, nb_man: NotebookExecutionManager, kernel_name: str, **options: Any
+    ) -> None:
+        client = PapermillNotebookClient(
+            nb_man,
+            km=options["kernel"].manager,
+            kernel_name=kernel_name,
+            record_timing=False,
+            timeout=None,
+            iopub_timeout=_OUTPUT_SECONDS,
+            on_cell_start=options["on_cell_start"],
+        )
+        client.kc = options["kernel"].client
+        client.execute()
+
+
+papermill_engines.register("arr", _SharedKernel)
+
+
+def execute_notebook(
+    kernel: Kernel,
+    path: Path,
+    parameters: Mapping[str, object],
+    *,
+    folder: Path,
+    packaged: bool,
+    public: bool = False,
+) -> NotebookNode:
+    """The notebook as papermill executes it in `folder`, starting with no names defined.
+
+    A kernel that has run a notebook which is not `packaged` is never used for another report.
+    For a `public` edition, the cells that it never shows are taken out first.
+    """
+    notebook = nbformat.read(path, as_version=4)
+    if public:
+        notebook.cells = [cell for cell in notebook.cells if not tags_of(cell) & PRIVATE]
+    lessons = [cell.source for cell in notebook.cells if LESSON in tags_of(cell)]
+    kernel.reusable &= packaged
+    kernel.call("begin_notebook", folder.absolute(), lessons, packaged)
+    started: list[NotebookNode] = []
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    try:
+        notebook = papermill.execute_notebook(
+            notebook,
+            None,
+            dict(parameters),
+            engine_name="arr",
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            kernel=kernel,
+            on_cell_start=lambda cell, cell_index: started.append(cell),
+        )
+    except papermill.PapermillExecutionError as error:
+        place = _place(path, started[: error.cell_index + 1])
+        raised = kernel.call("last_error") if packaged else None
+        raise _failure(error, raised, place) from None
+    except DeadKernelError:
+        raise ComputationError(f"{_place(path, started)}: the kernel died") from None
+    # A call to sys.exit(0) makes papermill skip the remaining cells and report success.
+    if any(cell.metadata["papermill"]["status"] != "completed" for cell in notebook.cells):
+        raise ComputationError(f"{_place(path, started)}: it stopped before its last cell")
+    return _without_run_details(notebook)
+
+
+def _place(path: Path, started: list[NotebookNode]) -> str:
+    """The notebook and the last cell started, numbered as in the author's file."""
+    own = [cell for cell in started if INJECTED not in tags_of(cell)]
+    if not own:
+        return path.name
+    first_line = own[-1].source.strip().partition("\n")[0]
+    return f"{path.name}, cell {len(own)} ('{shorten(first_line, 60, placeholder='…')}')"
+
+
+def _failure(error: Any, raised: Exception | None, place: str) -> Exception:
+    """Bad input or a full disk that a packaged notebook `raised` is no fault of its cell."""
+    if raised:
+        return raised
+    if error.ename == "InputError":
+        return InputError(Problem(place, line) for line in error.evalue.splitlines())
+    if error.ename == "ComputationError":
+        return ComputationError(f"{place} failed: {error.evalue}")
+    return ComputationError(f"{place} failed: {error.ename}: {error.evalue}")
+
+
+def _without_run_details(notebook: NotebookNode) -> NotebookNode:
+    """Without times, random ids or the kernel's counts, so the same inputs give the same file."""
+    notebook.metadata.pop("papermill")
+    notebook.metadata.pop("widgets", None)  # they need a live kernel, and their ids are random
+    notebook.metadata["language_info"] = {"name": "python"}
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for number, cell in enumerate(code, 1):
+        cell.outputs = _repeatable(cell.outputs)
+        for part in (cell, *cell.outputs):
+            part.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+            if "execution_count" in part:
+                part["execution_count"] = number
+    for position, cell in enumerate(notebook.cells):
+        del cell.metadata["papermill"]
+        cell["id"] = f"cell-{position}"
+    return notebook
+
+
+def _repeatable(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """Printed text in one piece, and no addresses in memory or warnings with their paths."""
+    kept: list[NotebookNode] = []
+    for output in (output for output in outputs if output.get("name") != "stderr"):
+        data = output.get("data", {})
+        if "text/plain" in data:
+            data["text/plain"] = re.sub(r" at 0x[0-9a-fA-F]+>", ">", data["text/plain"])
+        if kept and output.output_type == kept[-1].output_type == "stream":
+            kept[-1].text += output.text
+        else:
+            kept.append(output)
+    return kept
+
+
+def save(notebook: NotebookNode, path: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
+    text = nbformat.writes(nbformat.from_dict(notebook)) + "\n"
+    path.write_text(text, encoding="utf-8", newline="\n")
