@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from arr_core import InputError, Run, open_run
+from arr_core import InputError, Run, open_run, price_readings
 from tests.isone.conftest import (
     BIDS,
     CONTRACTS,
@@ -280,6 +280,22 @@ def test_x_for_an_excepted_arr(chain, choice, kept_mw):
     )
     assert mw(run, "final_mw", "excepted") == approx({"W>N": kept_mw})
     assert mw(run, "final_mw")["W>N"] == approx(380 * 80 / 380 * 0.7)
+
+
+def test_arr_readings_prices_x_and_what_an_upgrade_earns(chain):
+    run = uprated(
+        chain,
+        bids=f"{BIDS}\nHigh,Trader,buy,W,N,80,10\nLow,Trader,buy,W,N,500,4",
+        generators="generator,location,summer_mw,winter_mw\nUnit,W,210,210",
+        excepted_transactions=f"{EXCEPTED}\nT,City,W,N,20,yes",
+        nema_contracts=f"{CONTRACTS}\nTown,Unit,N,,30,",
+    )
+    rows = price_readings(run.study).tables.readings
+    moved = rows.groupby(["key", "holder"])[["change_usd"]].sum()
+    assert moved["change_usd"]["upgrade_value", "Sponsor"] == 30 * 4
+    # $400 go to Town's 30 MW contract, and to City's 40 × 0.7 MW and 20 × 0.7 MW, or all 20 MW.
+    due_usd = 400 * 30 / 78 - 400 * 30 / 72
+    assert moved["change_usd"]["excepted_in_stage_4", "Town"] == approx(due_usd, abs=0.011)
 
 
 def test_contracts_give_way_to_a_sellers_arr_into_nema(chain):

@@ -90,10 +90,14 @@ def _overloads(
 def _by_threshold(replay: Replay, stage: Stage, constraint: Constraint, excess_mw: float) -> bool:
     """Whether ARRs below the threshold account for an overload, with no other left to cut for it.
 
-    Others may be left after a scale-up, which lets those below the threshold grow past a limit.
+    Others may be left after a scale-up, which lets those below the threshold grow past a limit,
+    and where the study makes no cut that cannot relieve.
     """
+    settings = replay.inputs.settings
     factors, mw = replay.constraint(*constraint)[0], stage.stored_mw * stage.adjustable
-    adds = factors > replay.inputs.settings.shift_factor_threshold
-    unseen_mw = factors.clip(min=0)[~adds] @ mw[~adds]
+    adds = factors > settings.shift_factor_threshold
+    unseen_mw, adding_mw = factors.clip(min=0)[~adds] @ mw[~adds], factors[adds] @ mw[adds]
+    if settings.fixed_overload == "no_cut" and stage.number > 2 and excess_mw > adding_mw:
+        return bool(excess_mw - adding_mw <= unseen_mw + TOLERANCE_MW)
     scaled_up = (stage.cuts["kind"] == "scale_up").any()
-    return bool(excess_mw <= unseen_mw + TOLERANCE_MW and (scaled_up or mw[adds].sum() <= EXACT_MW))
+    return bool(excess_mw <= unseen_mw + TOLERANCE_MW and (scaled_up or adding_mw <= EXACT_MW))

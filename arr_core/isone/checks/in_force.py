@@ -47,7 +47,7 @@ def backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataF
     months, mw = np.array(auction.term.months), bids["mw"].to_numpy(float, copy=True)
     offers: dict[tuple[str, ...], dict[float, list[int]]] = {}
     paths = bids[["bidder", "source", "sink", "price"]].to_numpy()
-    for at in selling:
+    for at in selling.tolist():
         *path, price = paths[at]
         offers.setdefault(tuple(path), {}).setdefault(price, []).append(at)
     held_mw = {path: np.zeros(len(months)) for path in offers}

@@ -48,7 +48,10 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
     _check_sponsors(tables["upgrade_sponsors"], tables["upgrades"])
     if given.sound:
         _check_areas(reader, settings, tables, network)
-    inputs = Inputs(settings, network, _own_rows(bids), _own_rows(prices), **rows)
+    files = {(name, ""): table.file for name, table in tables.items()}
+    files |= {("bids", name): table.file for name, table in bids.items()}
+    files |= {("prices", name): table.file for name, table in prices.items()}
+    inputs = Inputs(settings, network, _own_rows(bids), _own_rows(prices), **rows, _files=files)
     if not reader.problems:
         _check_month(reader, inputs)
         _check_islands(inputs, tables, bids)
@@ -204,7 +207,7 @@ def _check_month(reader: Reader, inputs: Inputs) -> None:
         reader.warnings.append(doubts.nothing_to_settle(inputs))
         return
     for doubt in (*doubts.zones_unlike_the_model(inputs), *doubts.months_left_out(inputs)):
-        reader.warn(inputs.settings.tables.peak_loads or "peak_loads", doubt)
+        reader.warn(inputs.file_of("peak_loads"), doubt)
     reader.warnings.extend(doubts.load_at_external_nodes(inputs))
     for name, rows in (("generators", inputs.units), ("peak_loads", inputs.peaks)):
         if rows.empty and (name == "generators" or len(inputs.peak_loads)):

@@ -34,6 +34,12 @@ class Inputs:
     upgrade_sponsors: pd.DataFrame
     upgrade_awards: pd.DataFrame
     holdings: pd.DataFrame
+    # For messages only, so it does not keep a scenario from reusing a step.
+    _files: dict[tuple[str, str], str]
+
+    def file_of(self, table: str, auction: str = "") -> str:
+        """What a message calls a table, or an auction's rows of it."""
+        return self._files[table, auction] or table
 
     @property
     def month(self) -> str:

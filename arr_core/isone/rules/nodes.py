@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, some
+from arr_core.engine.arrays import Floats, some, sums_by
 from arr_core.engine.money import round_usd
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
@@ -32,7 +32,7 @@ class Nodes:
         """MW at any locations, as MW at the Nodes."""
         own = self._apart.get_indexer(locations)
         at_buses = self._locations.spread(locations[own < 0], mw[own < 0])
-        at_nodes = np.bincount(own[own >= 0], mw.to_numpy(float)[own >= 0], len(self._apart))
+        at_nodes = sums_by(own[own >= 0], mw.to_numpy(float)[own >= 0], len(self._apart))
         return np.r_[at_buses, at_nodes]
 
     def at_buses(self, mw: Floats) -> Floats:
@@ -41,11 +41,11 @@ class Nodes:
 
     def by_bus(self, mw: Floats) -> Floats:
         """MW at the Nodes, summed for each bus."""
-        return np.bincount(self.bus, mw)
+        return sums_by(self.bus, mw)
 
     def by_location(self, mw: Floats) -> Floats:
         """MW at the Nodes, in the order of all the month's locations."""
-        return np.bincount(self._locations.index(self.names), mw, len(self._locations.names))
+        return sums_by(self._locations.index(self.names), mw, len(self._locations.names))
 
     def less(self, whole_mw: Floats, taken_mw: Floats) -> Floats:
         """What each Node has left. MW that it cannot give come off the rest of its bus pro rata."""

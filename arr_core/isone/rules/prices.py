@@ -41,7 +41,7 @@ def path_prices(inputs: Inputs, auction: Auction, prices: pd.DataFrame, arrs: Ar
     ends = np.union1d(arrs.sources, arrs.sinks)
     if len(absent := names[ends[np.isnan(price[ends])]]):
         cause = f"'{auction.name}' has no price for {some(absent)}, where ARRs begin or end"
-        raise InputError(Problem(str(auction.prices), cause, column="location"))
+        raise InputError(Problem(inputs.file_of("prices", auction.name), cause, column="location"))
     differences = np.round(price[arrs.sinks] - price[arrs.sources, None], 2)
     differences[not_for_sale(inputs, auction, arrs)] = 0.0
     return differences

@@ -50,7 +50,7 @@ def contract_arrs(inputs: Inputs, contracts: pd.DataFrame) -> Arrs:
     stranded = contracts[contracts["status"] == "stranded"]
     apart = stranded.index[inputs.month_network.between_given_islands(stranded, inputs.month)]
     if len(apart):
-        file = inputs.settings.tables.nema_contracts or "nema_contracts"
+        file = inputs.file_of("nema_contracts")
         cause = f"the source and sink are not in one island in {inputs.month}"
         raise InputError(Problem(file, cause, line_of(row), "sink") for row in apart)
     live = contracts[contracts["status"] == "in_effect"]

@@ -94,7 +94,7 @@ def unbacked_offers(
         return []
     return [
         Unbacked(
-            str(auction.bids),
+            inputs.file_of("bids", auction.name),
             f"{offer.bidder} offers {offer.so_far_mw:g} MW from {offer.source} to {offer.sink} "
             f"in '{auction.name}' but {holds} {offer.held_mw:.10g} MW for its term and hours",
             line_of(offer.Index),
