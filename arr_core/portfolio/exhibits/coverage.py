@@ -110,6 +110,8 @@ def holder_totals(run: Results) -> Exhibit:
         note = "Holders with under half of their cost covered are not ranked, and come last."
     else:
         note = UNRANKED
+    if "gain_usd" in table:
+        note += " A right that is marked at the auction in which it was bought has no gain yet."
     columns = COLUMNS.extend(
         covered_share="Cost covered",
         profit_usd=Column("Settled profit"),

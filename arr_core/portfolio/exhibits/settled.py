@@ -35,16 +35,18 @@ def profit(run: Results, by: str = "holder", holder: str | None = None) -> Exhib
     """`by` is holder, path, month, class or auction."""
     rows = with_rights(run, "valuation", holder=holder)
     table, key = grouped(rows, by, _MONEY)
+    title = f"{holder + ': settled' if holder else 'Settled'} profit by {by}"
     charted, note = by != "class", ""
     if len(rows) and len(held_by(run, "unvalued", holder)):
         ends = rows["month"].min(), rows["month"].max()
         span = " to ".join(dict.fromkeys(map(month_name, ends)))
-        note = f"These are only the valued months, in {span}. Other settled months lack prices."
+        title += f": the valued months only, in {span}"
+        note = "Other settled months lack prices, and their profit is unknown."
     if by == "holder" and holder is None and covered_share(run, rows["month"]) < RANKED_FROM:
         table, charted, note = table.sort_values("holder"), False, f"{note} {UNRANKED}".strip()
     drawn = "cost_usd congestion_usd" if by == "month" else "profit_usd"
     return COLUMNS.exhibit(
-        f"{holder + ': settled' if holder else 'Settled'} profit by {by}",
+        title,
         "valuation",
         table,
         f"{key} {_MONEY}",
