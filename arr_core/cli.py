@@ -166,7 +166,7 @@ def portfolio(
         typer.Argument(
             metavar="FILE...",
             help="Award and day-ahead price files as published, or folders or zip files of them; "
-            "a table of rights; the folders of runs.",
+            "a table of rights or of average congestion; the folders of runs.",
         ),
     ],
     out: Out,

@@ -119,6 +119,16 @@ def test_times_that_a_workbook_left_without_a_zone_are_flagged(tmp_path):
     assert "a.xlsx: the times have no time zone, and are read on the Eastern" in warnings(run)
 
 
+def test_excels_day_numbers_are_read_and_dates_in_either_order_are_flagged(tmp_path):
+    rows = custom_report(stamp="%m/%d/%Y %H:%M")[:48]
+    save(tmp_path, "a.csv", rows)
+    assert (
+        "a.csv: dates such as 11/01/2024 00:00 are read month first." in loaded(tmp_path).warnings
+    )
+    save(tmp_path, "a.csv", rows.assign(**{"Eastern Date Hour": 45_597 + rows.index // 2 / 24}))
+    assert list(loaded(tmp_path).run().inputs.congestion.index) == list(STARTS[:24])
+
+
 def test_a_file_of_names_joins_one_of_ids_and_zones_are_known(tmp_path):
     nodes = {61752: "WEST", 2: "OAK"}
     write_prices(tmp_path / "prices", "2024-11-01", "2024-11-01", lambda d, h, n: 0, "nyiso", nodes)

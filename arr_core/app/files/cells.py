@@ -202,6 +202,14 @@ def either_order(text: str) -> bool:
     return parts is not None and 12 >= int(parts[1]) != int(parts[2]) <= 12
 
 
+def unsure_order(dates: Iterable[str]) -> str:
+    """One of the dates that could have its day first, unless another shows that none has."""
+    texts = list(dates)
+    if any(re.match("[0-9]{1,2}/(1[3-9]|[23][0-9])/", text) for text in texts):
+        return ""
+    return next(filter(either_order, texts), "")
+
+
 def percent_hint(value: float, maximum: float) -> str:
     """For a share that is too large, and would not be as a percentage."""
     fits = maximum <= 10 and 2 * maximum <= value <= 100 * maximum

@@ -29,6 +29,8 @@ def with_periods(reader: Reader, table: Table, iso: str) -> Table:
                 reader.short_months.append((problem, month))
             else:
                 table.refuse(rows, "period", str(error))
+    if unsure := cells.unsure_order(texts):
+        reader.warn(table.file, f"dates such as {unsure} are read month first.")
     days = sorted(period for period in periods.values() if len(period) > len("2022-03"))
     if days and all(day.endswith("-01") for day in days):
         reader.warn(

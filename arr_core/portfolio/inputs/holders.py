@@ -19,6 +19,8 @@ def under_latest_names(
 ) -> tuple[Published, Table]:
     """ISO-NE's Customer ID is the holder, under its latest name in the auctions held by `month`.
     A typed holder may be given by that ID or by an earlier name."""
+    if published.awards.empty:
+        return published, own
     counted = published.awards["held_in"] <= month
     before = published.awards[counted]
     named, warnings = Published(before, published.prices).by_customer()

@@ -79,7 +79,11 @@ def read_block(content: bytes, label: str, iso: str, price: str = CONGESTION) ->
 
 
 def _tested(block: Block, rows: PriceRows, hour: Ints) -> Block:
-    warnings = [*_clock_warnings(rows), *signs.check_sign(rows, hour, len(block.nodes))]
+    warnings = [
+        *_order_warnings(rows),
+        *_clock_warnings(rows),
+        *signs.check_sign(rows, hour, len(block.nodes)),
+    ]
     block = replace(block, warnings=tuple(warnings))
     if len(block.nodes) > 1:
         return block
@@ -90,6 +94,14 @@ def _tested(block: Block, rows: PriceRows, hour: Ints) -> Block:
         one_node=signs.OneNode(rows.label, block.ids[0], block.hours, energy),
         if_untested=f"one node alone cannot show the congestion's sign. {signs.assumption(rows)}",
     )
+
+
+def _order_warnings(rows: PriceRows) -> list[str]:
+    """A spreadsheet may have put the day first, which only a day after the 12th would show."""
+    if rows.layout.daily_file:
+        return []
+    unsure = cells.unsure_order(stamp.decode() for stamp in rows.texts("date").unique().to_pylist())
+    return [f"dates such as {unsure} are read month first."] if unsure else []
 
 
 def _clock_warnings(rows: PriceRows) -> list[str]:

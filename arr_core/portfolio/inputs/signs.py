@@ -33,22 +33,23 @@ def energy_by_sign(rows: PriceRows) -> Floats:
 def sample_agrees(rows: PriceRows, firsts: Ints) -> bool:
     """Whether two rows a day bear out the sign: the most and least congested nodes of the first
     hour in which they differ. `firsts` are the rows at which a new hour starts."""
-    congestion = rows.layout.sign * rows.figures(CONGESTION)
+    congestion = rows.figures(CONGESTION)
     ends = np.append(firsts[1:], len(congestion))
     if (ends - firsts).min() < 2:
         return False
-    spread = np.maximum.reduceat(congestion, firsts) - np.minimum.reduceat(congestion, firsts)
-    telling = np.flatnonzero(spread > _AGREES_USD)
     chosen = []
-    for hour in telling[np.unique(telling // 24, return_index=True)[1]]:
-        own = congestion[firsts[hour] : ends[hour]]
-        chosen += [firsts[hour] + own.argmax(), firsts[hour] + own.argmin()]
+    for day in range(0, len(firsts), 24):
+        for first, end in zip(firsts[day : day + 24], ends[day : day + 24], strict=True):
+            highest, lowest = congestion[first:end].argmax(), congestion[first:end].argmin()
+            if congestion[first + highest] - congestion[first + lowest] > _AGREES_USD:
+                chosen += [first + highest, first + lowest]
+                break
     if not chosen:
         return True
     lossless = rows.price_less_losses(np.array(chosen))
     if lossless is None:
         return False
-    energy = lossless - congestion[chosen]
+    energy = lossless - rows.layout.sign * congestion[chosen]
     return bool((np.abs(energy[::2] - energy[1::2]) <= _AGREES_USD).all())
 
 

@@ -19,9 +19,9 @@ _STAMP = re.compile(
 def starts(stamp: str) -> tuple[int, int]:
     """The hours that can start at a stamp. They differ only if it has no time zone and is in the
     hour that autumn repeats. A stamp with no time zone is on the Eastern clock."""
-    if re.fullmatch(r"[2-7][0-9]{4}\.[0-9]+", stamp):  # Excel's number for a day and time
-        minutes = round(float(stamp) * 24 * 60)
-        stamp = str(datetime(1899, 12, 30) + timedelta(minutes=minutes))
+    if serial := re.match(r"[2-7][0-9]{4}\.[0-9]+", stamp):  # Excel's number for a day and time
+        moment = datetime(1899, 12, 30) + timedelta(minutes=round(float(serial[0]) * 24 * 60))
+        stamp = f"{moment}{stamp[serial.end() :]}"
     parts = _STAMP.fullmatch(stamp)
     if not parts:
         raise ValueError(f"'{stamp}' is not the start of an hour")

@@ -82,17 +82,21 @@ def _days(inputs: Inputs, month: str, differing: list[str]) -> dict[str, Floats]
     """By class, a row for each day and a column for each node."""
     starts = hours_of(month)
     hourly = inputs.congestion.reindex(starts).to_numpy(float)
-    midnights = np.flatnonzero(starts.hour == 0)
-    on_peak = in_class(month, ON_PEAK, inputs.iso)
-    # The class changes only a few times a day, so each run of hours is added up first.
-    runs = np.union1d(midnights, np.flatnonzero(np.diff(on_peak)) + 1)
-    by_run, first_runs = np.add.reduceat(hourly, runs), np.searchsorted(runs, midnights)
+    lacking = np.isnan(hourly)
+    incomplete = np.flatnonzero(lacking.any(axis=0))
+    known = np.where(lacking, 0.0, hourly) if len(incomplete) else hourly
+    in_day = starts.day.to_numpy() == np.unique(starts.day)[:, None]
+    sums = {}
+    for hours in (ON_PEAK, OFF_PEAK):
+        # A row for each day, with 1 at each of its hours of the class.
+        chosen = (in_day & in_class(month, hours, inputs.iso)).astype(float)
+        sums[hours] = chosen @ known
+        sums[hours][:, incomplete] += np.where(chosen @ lacking[:, incomplete], np.nan, 0.0)
+    sums[ALL] = sums[ON_PEAK] + sums[OFF_PEAK]
     days = {}
     for hours in CLASSES:
-        chosen = in_class(month, hours, inputs.iso)[runs, None]
-        sums = np.add.reduceat(np.where(chosen, by_run, 0.0), first_runs)
         counts = hours_by_day(month, hours, inputs.iso)
-        days[hours] = _or_averages(inputs, sums, counts, hours, differing)
+        days[hours] = _or_averages(inputs, sums[hours], counts, hours, differing)
     days[ALL] = _or(days[ALL], days[ON_PEAK] + days[OFF_PEAK])
     day_off = hours_by_day(month, ON_PEAK, inputs.iso).to_numpy()[:, None] == 0
     days[OFF_PEAK] = _or(days[OFF_PEAK], np.where(day_off, days[ALL], np.nan))

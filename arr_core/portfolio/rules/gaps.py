@@ -17,9 +17,10 @@ def find_gaps(inputs: Inputs, unvalued: pd.DataFrame) -> pd.DataFrame:
     for month in inputs.priced_months:
         starts, rights = hours_of(month), unvalued[unvalued["month"] == month]
         averaged = _averaged(inputs, month)
-        given = starts.isin(inputs.congestion.index) | averaged.any(axis=1).to_numpy()
+        given = starts.isin(inputs.congestion.index) | averaged.any(axis=1)
         nodes = sorted({*rights["source"], *rights["sink"]})
-        lacking = inputs.congestion[nodes].reindex(starts).isna() & ~averaged[nodes]
+        lacking = inputs.congestion[nodes].reindex(starts).isna()
+        lacking &= ~averaged[:, inputs.congestion.columns.get_indexer(nodes)]
         for node, hours in [(EVERY_NODE, ~given), *((n, lacking[n] & given) for n in nodes)]:
             found += [
                 (month, node, _stretch(starts, first, last, inputs.iso), last - first + 1)
@@ -29,17 +30,19 @@ def find_gaps(inputs: Inputs, unvalued: pd.DataFrame) -> pd.DataFrame:
     return table.astype({"hour_count": int})
 
 
-def _averaged(inputs: Inputs, month: str) -> pd.DataFrame:
+def _averaged(inputs: Inputs, month: str) -> Bools:
     """Whether an average covers each hour of the month at each node."""
     starts, nodes = hours_of(month), inputs.congestion.columns
     covered = np.zeros((len(starts), len(nodes)), dtype=bool)
+    if inputs.averages.empty:
+        return covered
     rows = inputs.averages[inputs.averages["period"].str.startswith(month)]
     for (period, hours), own in rows.groupby(["period", "hours"]):
         chosen = in_class(month, hours, inputs.iso)
         if period != month:
             chosen = chosen & (dates_of(month) == period)
         covered[np.ix_(chosen, nodes.get_indexer(own["node"]))] = True
-    return pd.DataFrame(covered, starts, nodes)
+    return covered
 
 
 def gap_warnings(gaps: pd.DataFrame) -> list[str]:
