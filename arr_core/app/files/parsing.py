@@ -204,7 +204,7 @@ class _Parser:
             )
         if column.kind in ("month", "date"):
             self.years.update(
-                int(values[text][:4]) for text in values if text and text not in causes
+                int(str(values[text])[:4]) for text in values if text and text not in causes
             )
         for line, text in zip(lines, texts, strict=True) if causes else ():
             if text not in causes:

@@ -55,10 +55,10 @@ def _records(data: object, fields: set[str]) -> Iterator[dict[str, Any]]:
 
 
 def _flat(record: dict[str, Any]) -> dict[str, str]:
-    cells = {}
+    cells: dict[str, str] = {}
     for name, value in record.items():
         if name == "Location" and isinstance(value, dict):
-            cells |= {_LOCATION.get(key, key): _text(part) for key, part in value.items()}
+            cells |= {_LOCATION.get(key, str(key)): _text(part) for key, part in value.items()}
         else:
             cells[name] = _text(value)
     return cells

@@ -137,7 +137,7 @@ class Exhibit(Displayed):
 
     def total(self, name: str) -> float:
         values = self.table[name].dropna().astype(float)
-        return total_usd(values) if self.styles[name] == USD else float(values.sum())
+        return total_usd(values) if self.styles.get(name) == USD else float(values.sum())
 
     def cells(self, most: int | None) -> Cells:
         shown = self.table if most is None else self.table.head(most)

@@ -120,7 +120,7 @@ class Hourly:
 
     def _by_day(self, node: str, month: str, hours: str) -> Floats:
         days = _days(month, hours, self._iso)
-        sums = np.bincount(days, self.prices(node, month, hours), len(dates(month)))
+        sums = np.bincount(days, self.prices(node, month, hours), len(dates(month))).astype(float)
         if not self._averages:
             return sums
         counts, on_peak = self.daily_counts(month, hours), self.daily_counts(month, "on_peak")

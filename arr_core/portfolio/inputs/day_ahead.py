@@ -107,7 +107,8 @@ def _with_ids(parts: list[_Part], iso: str) -> list[_Part]:
 def _warnings(parts: Sequence[_Part]) -> tuple[str, ...]:
     """Each once, with the files that it is true of. An extract's have their files' names."""
     borne_out = check_between_files([p.block.one_node for p in parts if p.block.one_node])
-    files, stored = defaultdict(list), []
+    files: dict[str, list[str]] = defaultdict(list)
+    stored: list[str] = []
     for part in parts:
         if is_extract(part.member):
             stored += part.block.warnings

@@ -26,7 +26,7 @@ def under_latest_names(
     named, warnings = Published(before, published.prices).by_customer()
     reader.warnings += warnings
     holders = named.awards["holder"]
-    latest = {}
+    latest: dict[str, str] = {}
     for column in ("holder", "customer_id"):
         names = holders.groupby(before[column]).unique()
         latest |= {given: found[0] for given, found in names.items() if given and len(found) == 1}

@@ -92,7 +92,7 @@ def check_between_files(files: Sequence[OneNode]) -> set[str]:
         for other in (files[at] for at in sorted(earlier) if files[at].node != file.node):
             _, ours, theirs = np.intersect1d(file.hours, other.hours, return_indices=True)
             gaps = np.abs(file.energy[:, None, ours] - other.energy[None, :, theirs])
-            agrees = ~(gaps > _AGREES_USD).any(axis=2)
+            agrees = (gaps > _AGREES_USD).sum(axis=2) == 0
             if agrees[0, 0] and agrees.sum() == 1:
                 borne_out |= {file.label, other.label}
             elif not agrees[0, 0] and agrees.any():
