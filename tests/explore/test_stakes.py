@@ -55,17 +55,15 @@ def test_the_other_choice_of_a_study_that_departs_is_the_default(stakes):
 
 
 def test_a_choice_that_cannot_run_is_listed_with_its_cause():
-    # With March's outage counted T wins nothing in round 1, and so has nothing to sell in round 2.
-    outage = {"branch": "AB", "start": "2004-03", "end": "2004-03"}
-    sale = {"bid": "s", "bidder": "T", "side": "sell", "source": "A", "sink": "B"}
-    tables = {
-        "planned_outages": pd.DataFrame([outage]),
-        "auctions.r2.bids": pd.DataFrame([sale | {"mw": 10, "price": 1}]),
-    }
-    stakes = price_readings(load_study(TWO_ROUNDS, tables=tables))
+    # The contract is from a bus that nothing joins, which matters only if NEMA is constrained.
+    buses = pd.DataFrame({"bus": ["A", "B", "Far"], "zone": "EAST", "load_mw": [0, 100, 0]})
+    contract = {"holder": "LSE", "resource": "Purchase", "source": "Far", "sink": "B", "mw": 10}
+    tables = {"buses": buses, "nema_contracts": pd.DataFrame([contract])}
+    keys = {"nema_zone": "EAST", "nema_constrained": False}
+    stakes = price_readings(load_study(TWO_ROUNDS, tables=tables, overrides=keys))
     refused = stakes.exhibit("refused").table.set_index("key")["cause"]
-    assert "T offers 10 MW from A to B" in refused["network.part_term_outages"]
-    assert "network.part_term_outages" not in set(stakes.tables.readings["key"])
+    assert "not in one island" in refused["nema_constrained"]
+    assert "nema_constrained" not in set(stakes.tables.readings["key"])
 
 
 @without_pictures()
