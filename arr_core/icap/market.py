@@ -33,7 +33,13 @@ _BY_AREA, _BY_OFFER = {"area": "Area"}, {"auction": "Auction", "offer": "Offer"}
 
 
 def _tables(result: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(result))
+    return tuple(field.name for field in fields(result) if field.name != "unbacked")
+
+
+def _months(inputs: Inputs) -> list[str]:
+    """The Capability Period's months, and those of other periods that have a spot auction."""
+    spots = (a.month for a in inputs.settings.auctions if a.type == "spot" and a.month)
+    return sorted({*inputs.period.months, *spots})
 
 
 MARKET: Market[Run, Inputs] = Market(
@@ -79,7 +85,7 @@ MARKET: Market[Run, Inputs] = Market(
     migrations={"0.1.0": migrate},
     preflight=preflight,
     variant=lambda inputs: OUTLOOK if inputs.outlook_areas else None,
-    months=lambda inputs: inputs.period.months,
+    months=_months,
     measures=(
         Measure("spot_prices", _BY_AREA, "price", "Spot prices that moved", "5.14.1", "$/kW-month"),
         Measure("awards", _BY_OFFER, "awarded_mw", "Awards that moved", "5.13, 5.14.1", "MW", True),

@@ -136,7 +136,8 @@ def test_posted_prices_stand_in_for_totals(tmp_path):
     run = market(tmp_path, **totals("", "", "", posted_prices=posted, supply_changes=changes))
     # Long Island has at least 129.17 MW, so its price is at most 2.50.
     assert prices(run) == {"NYCA": 2, "LI": 2.5, "NYC": 6}
-    assert warned(run, "only bounds the supply of LI") and warned(run, "not priced")
+    assert warned(run, "only bounds the supply of LI")
+    assert column(run, "outlook", "area", "price", month="2004-09") == prices(run)
 
 
 def test_nyisos_posted_prices_come_back_from_the_supply_that_they_imply():

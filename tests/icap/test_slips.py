@@ -35,6 +35,7 @@ def test_a_buyer_that_lacks_one_month(tmp_path):
 def test_sound_studies_raise_no_doubt():
     paths = [SHIPPED, *map(SHIPPED.with_name, ["four_areas.yaml", "outlook.yaml"])]
     paths += (ROOT / "tests").glob("*/icap_*/study.yaml")
+    paths = [path for path in paths if path.parent.name != "icap_month_without_spot_auction"]
     said = [text for path in paths for text in load_study(path).warnings]
     assert len(paths) > 10
     assert not [text for text in said if text.startswith(("The ", "With "))]

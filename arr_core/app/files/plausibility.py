@@ -42,7 +42,9 @@ def _unit(values: Floats, lines: Ints, column: Column) -> str | None:
     if name == "mw" or name.endswith("_mw"):
         real = ~np.isin(values, _NO_LIMIT_MW)
         values, lines = values[real], lines[real]
-        widespread = "peak" not in name and len(values) and np.median(values) > _MOST_USUAL_MW
+        # A peak or an amount of UCAP may be that of a whole state.
+        may_be_total = "peak" in name or "UCAP" in column.about
+        widespread = not may_be_total and len(values) and np.median(values) > _MOST_USUAL_MW
         if widespread or (values > _MOST_MW).any():
             line = line_of(lines[values.argmax()])
             return f"reaches {values.max():,.0f} in row {line}; is it in kW, not MW?"

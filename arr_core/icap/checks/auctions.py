@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from arr_core.app.run.results import Run
-from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label
+from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label, without
 from arr_core.icap.checks.capacity import holdings
 from arr_core.icap.checks.requirements import loads_in
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, tally
@@ -15,7 +15,13 @@ GATE = "mitigation gate"
 Order = tuple[int, Record, float, float]
 
 
-@check("Two-sided auctions: locations", "5.13.2, 5.13.3")
+def _without_orders(run: Run) -> str:
+    if len(run.table("purchases")) or (run.table("sales")["phase"] > 0).any():
+        return ""
+    return "no Capability Period Auction or Monthly Auction has a bid or an offer"
+
+
+@check("Two-sided auctions: locations", "5.13.2, 5.13.3", _without_orders)
 def locations(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That all that is sold is bought, and each bid is filled from within its area."""
     sales, bids, deliveries = (run.table(name) for name in ("sales", "purchases", "deliveries"))
@@ -30,7 +36,7 @@ def locations(run: Run, inputs: Inputs, finding: Audit) -> None:
         finding.agree(tally(prices, keys, name), tally(table, keys, "awarded_mw"), f"wrong {name}")
 
 
-@check("Two-sided auctions: optimality", "5.13.2, 5.13.3")
+@check("Two-sided auctions: optimality", "5.13.2, 5.13.3", _without_orders)
 def optimality(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That no losing order is in the money, the duality gap is nil, and the tie and price rules
     hold."""
@@ -116,7 +122,11 @@ def _check_phase(
             finding.require(pinned, label(name, area), f"not the {rule} supporting price")
 
 
-@check("Two-sided auctions: phases", "5.13.2, 5.13.3")
+@check(
+    "Two-sided auctions: phases",
+    "5.13.2, 5.13.3",
+    without("the period has no two-sided auction", "phases"),
+)
 def phases(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That phases and the gate for mitigated capacity follow the City LSEs' positions."""
     sales, shifts = run.table("sales"), run.table("shift_dates")

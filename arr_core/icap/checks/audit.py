@@ -7,7 +7,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from arr_core.app.run.results import Run
-from arr_core.app.verify.check import Check, Finding
+from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.icap.checks.tally import tally
 from arr_core.icap.inputs.study import Inputs
 
@@ -52,12 +52,27 @@ class Audit(Finding):
         self.require([False] * len(names), names, fault)
 
 
-def check(name: str, section: str) -> Callable[[Body], Callable[[Run], Check]]:
-    """Makes a check of a function. Its docstring, after "That", is the claim that reports show."""
+# Gives the reason why a run has nothing for a check to compare, or "" if it has something.
+Lacks = Callable[[Run], str]
+
+
+def without(why: str, *tables: str) -> Lacks:
+    """A check has nothing to compare if none of these result tables has a row."""
+    return lambda run: "" if any(len(run.table(name)) for name in tables) else why
+
+
+def check(
+    name: str, section: str, lacks: Lacks = lambda run: ""
+) -> Callable[[Body], Callable[[Run], Check]]:
+    """Makes a check of a function. Its docstring, after "That", is the claim that reports show.
+
+    It runs even with nothing to compare, since rows may be missing that should be there.
+    """
 
     def checked(body: Body, run: Run) -> Check:
         claim = " ".join((body.__doc__ or "").split()).removeprefix("That ").removesuffix(".")
         body(run, run.inputs, finding := Audit(name, section, claim))
-        return finding.check()
+        outcome, why = finding.check(), lacks(run)
+        return not_checked(name, section, why) if outcome.passed and why else outcome
 
     return lambda body: partial(checked, body)

@@ -7,7 +7,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.engine.periods import covering
-from arr_core.icap.checks.audit import MW, Audit, check
+from arr_core.icap.checks.audit import MW, Audit, check, without
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, stored, tally
 from arr_core.icap.inputs.study import Inputs
 
@@ -43,7 +43,11 @@ def auction_names(inputs: Inputs, spot: bool) -> list[str]:
     return [auction.name for auction in inputs.auctions if spot or auction.type != "spot"]
 
 
-@check("Offers and awards", "5.13.1")
+@check(
+    "Offers and awards",
+    "5.13.1",
+    without("nothing is bid or offered", "sales", "purchases", "must_offer"),
+)
 def offers_and_awards(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each order is as submitted, no award exceeds it, and the must-offer record is right."""
     bids = run.table("purchases").assign(barred_mw=0.0, market="")
@@ -90,7 +94,9 @@ def _adds_up(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
     stages = defaultdict(list)
     for row in rows:
         stages[row.phase, row.market].append(row)
-    left_mw, may_shrink = order.mw, getattr(order, "if_unsold", False)
+    # That an offer shrinks only for want of capacity is for the check of limits to prove.
+    may_shrink = hasattr(order, "if_unsold") and (order.if_unsold or inputs.is_what_if)
+    left_mw = order.mw
     for stage in stages.values() or [[]]:
         mw = sum(row.offered_mw for row in stage)
         if mw > left_mw + MW or (mw < left_mw - MW and not may_shrink):
@@ -142,7 +148,11 @@ def _check_must_offer(run: Run, inputs: Inputs, finding: Audit) -> None:
     finding.agree(found, entered, "wrong offer entered", 2e-3)
 
 
-@check("Capacity sold once", "5.10, 5.11.2")
+@check(
+    "Capacity sold once",
+    "5.10, 5.11.2",
+    without("nothing is contracted or offered", "certifications", "sales", "post_spot_purchases"),
+)
 def sold_once(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That nobody sells more than they have, and each resource counts in its own area."""
     units, given = inputs.units, inputs.resources.set_index("resource")
@@ -169,7 +179,11 @@ def sold_once(run: Run, inputs: Inputs, finding: Audit) -> None:
     finding.none([key for key, mw in held.items() if mw < -MW], "resold but not held")
 
 
-@check("Price caps", "5.11.4")
+def _without_caps(run: Run) -> str:
+    return "" if run.table("sales")["price_cap"].notna().any() else "nothing mitigated is offered"
+
+
+@check("Price caps", "5.11.4", _without_caps)
 def price_caps(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That mitigated capacity is paid as its cap requires, resold or not."""
     sales, deliveries = run.table("sales"), run.table("deliveries")

@@ -6,23 +6,32 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.run.results import Run
-from arr_core.engine.periods import days_in, first_day
-from arr_core.icap.checks.audit import MW, Audit, check, label
+from arr_core.engine.periods import Term, add_months, days_in, first_day
+from arr_core.icap.checks.audit import MW, Audit, check, label, without
 from arr_core.icap.checks.capacity import auction_names, first_hand
 from arr_core.icap.checks.limits import rooms
-from arr_core.icap.checks.tally import day_held, grouped, records, tally
+from arr_core.icap.checks.tally import Record, day_held, grouped, records, stored, tally
 from arr_core.icap.inputs.study import Inputs
 
 _CHARGE = "month deficient_month holder kind area resource"
 _LSE, _SUPPLIER = "deficiency_charge", "supplier_deficiency_charge"
 # Why an offer may go unbought, by whether its resource qualified late but within the month.
 _UNBOUGHT = {
-    True: ("not_needed", "derated", "external_limit"),
+    True: ("not_needed", "derated", "external_limit", "above_charge"),
     False: ("withheld", "already_qualified", "not_yet_qualified"),
 }
 
 
-@check("Deficiencies", "5.14.1(b), 5.14.2")
+@check(
+    "Deficiencies",
+    "5.14.1(b), 5.14.2",
+    without(
+        "nobody is deficient or derated, and nothing is offered after the spot auction",
+        "charges",
+        "supplier_deficiencies",
+        "post_spot_purchases",
+    ),
+)
 def deficiencies(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each deficiency is charged to whoever has it, and later purchases take the cheapest
     capacity that may be bought."""
@@ -75,8 +84,12 @@ def _check_charges(run: Run, inputs: Inputs, finding: Audit) -> None:
             hours = np.datetime64(first_day(month), "h") + np.arange(days_in(month) * 24)
             out = hours >= np.datetime64(row.last_delivery or "0001-01-01", "h") + row.last_hour
             out &= hours < np.datetime64(row.next_delivery or "9999-01-01", "h") + row.next_hour
+            for other in records(failures[failures["resource"] == row.resource]):
+                if not row.next_delivery and other.last_delivery[:7] > row.last_delivery[:7]:
+                    out &= hours < np.datetime64(other.last_delivery, "h") + other.last_hour
             key, unit = (month, row.resource), inputs.units[row.resource]
-            mw = np.nanmin([row.mw, sold[key], authorized.get(key, math.inf)]) * out.any()
+            in_term_mw = sold[key] - _sold_afresh_mw(run, row, month)
+            mw = np.nanmin([row.mw, in_term_mw, authorized.get(key, math.inf)]) * out.any()
             what = (month, month, unit.supplier, "external_charge", unit.area, row.resource)
             due.append((*what, mw, rate[unit.area] * scale, out.mean()))
     expected = pd.DataFrame(due, columns=[*_CHARGE.split(), "mw", "price", "share"])
@@ -84,6 +97,29 @@ def _check_charges(run: Run, inputs: Inputs, finding: Audit) -> None:
     for columns in (["mw"], ["mw", "price"], ["mw", "price", "share"]):
         found, wanted = (tally(side, _CHARGE, side[columns].prod(axis=1)) for side in sides)
         finding.agree(found, wanted, "wrong charge")
+
+
+def _sold_afresh_mw(run: Run, failure: Record, month: str) -> float:
+    """What the resource sold for a month, in terms that began after the failure's own."""
+    inputs: Inputs = run.inputs
+    strips = [auction.name for auction in inputs.of_type("capability_period")]
+    # Each with the first month of its term, the months that it is for, and its MW.
+    blocks = [
+        (row.term_start, Term(row.start, row.end), row.mw)
+        for row in records(inputs.bilaterals)
+        if row.resource == failure.resource and row.certified and row.mw
+    ]
+    for row in stored(run, "sales"):
+        if row.resource == failure.resource and not row.resale and row.awarded_mw > 1e-7:
+            first = inputs.period.start if row.auction in strips else row.month
+            blocks.append((first, Term(row.month, row.month), row.awarded_mw))
+    for row in records(inputs.offered_in_other_periods):
+        if row.resource == failure.resource:
+            blocks.append((row.start, Term(row.start, row.end), 0.0))
+    failed_in = failure.last_delivery[:7] or month
+    while failed_in < month and not any(failed_in in months for _, months, _ in blocks):
+        failed_in = add_months(failed_in, 1)
+    return sum(mw for first, months, mw in blocks if month in months and first > failed_in)
 
 
 def _check_late_purchases(run: Run, inputs: Inputs, month: str, finding: Audit) -> None:
@@ -111,6 +147,13 @@ def _check_late_purchases(run: Run, inputs: Inputs, month: str, finding: Audit) 
         rows = rows_of.pop((offer.offer,), [])
         late = day_held(inputs.spots[month]) < unit.qualified <= f"{month}-31"
         places, mw = inputs.tree.around[unit.area], sum(row.bought_mw for row in rows)
+        if inputs.settings.post_spot_above_charge == "declined":
+            for row in rows:
+                too_dear = row.bought_mw and offer.price > rate[row.area] + 1e-6
+                finding.require(not too_dear, at, "bought though offered above the charge")
+            takers = [area for area in places if offer.price <= rate[area] + 1e-7]
+        else:
+            takers = places
         given = (unit.supplier, offer.resource, round(offer.mw, 6), round(offer.price, 6))
         stated = {
             (r.supplier, r.resource, round(r.offered_mw, 6), round(r.offer_price, 6)) for r in rows
@@ -135,6 +178,6 @@ def _check_late_purchases(run: Run, inputs: Inputs, month: str, finding: Audit) 
         )
         if late and mw < offer.mw - MW and not full:
             filled = tally(cheap, "area", "bought_mw")
-            covered = all(filled[area] >= wanted[area] - MW for area in places)
+            covered = all(filled[area] >= wanted[area] - MW for area in takers)
             finding.require(covered, at, "passed over for a dearer offer, or left unbought")
     finding.none(rows_of, "no such offer was submitted")

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from arr_core.app.run.results import Run
 from arr_core.icap.checks.auctions import GATE
-from arr_core.icap.checks.audit import MW, Audit, check, label
+from arr_core.icap.checks.audit import MW, Audit, check, label, without
 from arr_core.icap.checks.capacity import first_hand, holdings
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records
 from arr_core.icap.inputs.settings import Auction
@@ -15,7 +15,7 @@ from arr_core.icap.inputs.study import Inputs
 Room = tuple[set[str], float]
 
 
-@check("Limits on offers", "5.10, 5.13.1, 5.14.2")
+@check("Limits on offers", "5.10, 5.13.1, 5.14.2", without("nothing is offered", "sales"))
 def limits_on_offers(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That an offer is shrunk or barred as far as its seller's MW, a derating or an external limit
     requires, and no further."""

@@ -9,7 +9,7 @@ import pandas as pd
 from arr_core.app.run.results import Run
 from arr_core.engine.money import to_cents
 from arr_core.engine.periods import days_in, first_day
-from arr_core.icap.checks.audit import Audit, check, label
+from arr_core.icap.checks.audit import Audit, check, label, without
 from arr_core.icap.checks.deficiencies import month_share
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, tally
 from arr_core.icap.inputs.calendars import summer
@@ -50,7 +50,7 @@ def _ledger(run: Run) -> pd.DataFrame:
     return ledger.assign(group=ledger["kind"].map(_GROUPS), cents=to_cents(ledger["amount_usd"]))
 
 
-@check("Balance of money", "5.14.3, 5.15")
+@check("Balance of money", "5.14.3, 5.15", without("no money changes hands", "ledger"))
 def balance(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That in each month what is paid in is paid out, to the cent."""
     ledger, totals, keys = _ledger(run), run.table("settlement"), "month holder kind"
@@ -60,7 +60,7 @@ def balance(run: Run, inputs: Inputs, finding: Audit) -> None:
     finding.agree(stated, due, "differs from its lines", 0.01)
 
 
-@check("Bills", "5.13, 5.14")
+@check("Bills", "5.13, 5.14", without("no money changes hands", "ledger"))
 def bills(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each line is its MW × price to the cent, and agrees with the auctions and charges."""
     ledger = _ledger(run)
@@ -148,7 +148,7 @@ def _rule(run: Run, area: str, month: str, deficient_month: str) -> str:
     return "schedule_1"
 
 
-@check("Rebates", "5.14.3, 5.15")
+@check("Rebates", "5.14.3, 5.15", without("there is no Excess Amount and no charge", "pools"))
 def rebates(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That Excess Amounts and unspent charges go where the tariff sends them, with interest."""
     ledger, pools, keys = _ledger(run), run.table("pools"), "month auction area rule"
@@ -241,7 +241,13 @@ def _claims(run: Run, month: str, area: str) -> tuple[list[dict], list[dict]]:
     return claims, sources
 
 
-@check("Load-shift payments", "5.11.3")
+def _without_shifts(run: Run) -> str:
+    if run.table("shifted_loads")["month"].isin(run.inputs.spots).any():
+        return ""
+    return "no load is between LSEs in a month that is settled"
+
+
+@check("Load-shift payments", "5.11.3", _without_shifts)
 def load_shifts(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each gaining LSE pays the losing one for its days."""
     # Each area's share is priced at the step from its parent's price, where the bill prices each

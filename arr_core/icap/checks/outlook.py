@@ -6,9 +6,10 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
-from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label
+from arr_core.icap.checks.audit import HALF_CENT, Audit, check, label, without
 from arr_core.icap.checks.tally import Record, Tally, grouped, records
-from arr_core.icap.inputs.outlook import area_months
+from arr_core.icap.inputs.calendars import capability_period
+from arr_core.icap.inputs.outlook import area_months, area_months_as_posted
 from arr_core.icap.inputs.study import Inputs
 
 # A month's rows of the `outlook` table, by area.
@@ -40,17 +41,29 @@ def spot_prices(run: Run, inputs: Inputs, finding: Audit) -> None:
     steps = [
         {"changed_area": changed, "area": area, "change_mw": mw}
         for changed, row in months[inputs.month].items()
-        for mw in sizes[sizes >= -row.supply_mw]
+        for mw in sizes[sizes >= -_may_retire_mw(inputs, months[inputs.month], row)]
         for area in inputs.tree.parent
     ]
     finding.same(run.table("price_steps"), steps, "wrong steps")
     finding.require(run.table("settlement").empty, "settlement", "an outlook bills nobody")
 
 
+def _may_retire_mw(inputs: Inputs, areas: Areas, row: Record) -> float:
+    """An area's supply, less what is stated to be in those inside it."""
+    inner = (areas[name] for name in inputs.tree.children(row.area))
+    inner_mw = sum(area.supply_mw for area in inner if area.base_from == row.base_from == "stated")
+    totals_mw = (areas[name].supply_mw for name in inputs.tree.around[row.area])
+    return round(max(min(row.supply_mw - inner_mw, *totals_mw), 0), 6)
+
+
 def _price(curve: Record, mw: float) -> float:
+    return float(_prices(curve, mw))
+
+
+def _prices(curve: Record, mw: float | np.ndarray) -> np.ndarray:
     corners = [0, curve.zero_mw]
     at_nil = curve.reference_price * curve.zero_mw / (curve.zero_mw - curve.requirement_mw)
-    return float(np.fmin(np.interp(mw, corners, [at_nil, 0]), curve.max_price))
+    return np.fmin(np.interp(mw, corners, [at_nil, 0]), curve.max_price)
 
 
 def _curve(given: Record) -> Record:
@@ -71,10 +84,15 @@ def curves_and_supply(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each month's curves and supply follow from the inputs."""
     implied = {(r.month, r.area): r for r in records(run.table("implied_supply"))}
     due, unpriced = [], set()
+    # By season and area, the posted price that supply last came from.
+    latest: dict[object, Record] = {}
     for given in records(area_months(inputs)):
         curve, base_mw, base_from = _curve(given), given.supply_mw, "stated"
-        if math.isnan(base_mw) and (row := implied.get((given.month, given.area))):
-            base_mw, base_from = row.implied_mw, row.bound
+        season = (capability_period(given.month, inputs.settings.calendar), given.area)
+        if not math.isnan(base_mw):
+            latest.pop(season, None)
+        elif row := implied.get((given.month, given.area), latest.get(season)):
+            base_mw, base_from, latest[season] = row.implied_mw, row.bound, row
         change_mw = sum(
             change.mw
             for change in records(inputs.supply_changes)
@@ -92,13 +110,13 @@ def curves_and_supply(run: Run, inputs: Inputs, finding: Audit) -> None:
     finding.same(run.table("outlook"), priced, "wrong input")
 
 
-@check("Implied supply", "2.38a1")
+@check("Implied supply", "2.38a1", without("the study has no posted prices", "implied_supply"))
 def implied_supply(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That each supply implied gives the posted price back."""
+    """That each supply implied gives the posted price back, on the curve before any changes."""
     posted = {(r.month, r.area): r.price for r in records(inputs.posted_prices)}
     worked = {(r.month, r.area): r for r in records(run.table("implied_supply"))}
     months = _months(run)
-    for given in records(area_months(inputs)):
+    for given in records(area_months_as_posted(inputs)):
         if (key := (given.month, given.area)) in posted:
             row, priced = worked.pop(key), months.get(given.month, {}).get(given.area)
             outer = posted.get((given.month, given.parent), math.nan)
@@ -141,25 +159,30 @@ def _check_price(
     finding.equal([row.price] * 2, due, HALF_CENT, at, "wrong price")
 
 
-@check("Separation", "5.14.1(a)")
+def _without_localities(run: Run) -> str:
+    return "" if len(run.inputs.areas) > 1 else "the study has no Locality"
+
+
+@check("Separation", "5.14.1(a)", _without_localities)
 def separation(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That the MW stated turn the price, and one fewer do not."""
+    """That the MW stated turn the price, in whole cents, and no fewer do."""
     for areas in _months(run).values():
         for row in areas.values():
             _check_separation(inputs, areas, row, finding)
 
 
 def _check_separation(inputs: Inputs, areas: Areas, row: Record, finding: Audit) -> None:
-    def is_apart(mw: float) -> bool:
-        own, *outer = _own_prices(inputs, areas, row.area, row.area, mw).values()
-        return bool(outer) and own > max(outer) + 1e-6
+    around = [areas[name] for name in inputs.tree.around[row.area]]
 
-    apart, at = is_apart(0), label(row.month, row.area)
-    sign = 1 if apart else -1
+    def is_apart(mw: np.ndarray) -> np.ndarray:
+        prices = (_prices(area, area.supply_mw + mw) for area in around)
+        own, *outer = (np.floor(price * 100 + 0.5 + 5e-5) for price in prices)
+        return own > np.max(outer or [own], axis=0)
+
+    apart, at = is_apart(np.zeros(1))[0], label(row.month, row.area)
     mw, other = (row.enter_mw, row.retire_mw) if apart else (row.retire_mw, row.enter_mw)
-    reach_mw = max(row.zero_mw - row.supply_mw, 0) + 1 if apart else row.supply_mw
-    # Short of the MW stated, or with none stated all the way, the price must stay as it is.
-    before = np.linspace(0, reach_mw if math.isnan(mw) else mw - 1 - reach_mw // 200_000, 12)
-    holds = all(is_apart(sign * math.floor(size + MW)) == apart for size in before)
-    holds &= math.isnan(other) and (math.isnan(mw) or is_apart(sign * mw) != apart)
-    finding.require(holds, at, "wrong MW")
+    reach_mw = row.zero_mw - row.supply_mw + 1 if apart else _may_retire_mw(inputs, areas, row)
+    sizes = np.arange(0, int(reach_mw) + 1, 1 + int(reach_mw) // 200_000)
+    turning = sizes[is_apart(sizes if apart else -sizes) != apart]
+    holds = mw == turning[0] if len(turning) else math.isnan(mw)
+    finding.require(holds and math.isnan(other), at, "wrong MW")

@@ -8,8 +8,8 @@ import pandas as pd
 from arr_core.app.run.results import Run
 from arr_core.engine.arrays import name_order
 from arr_core.engine.periods import days_in, first_day
-from arr_core.icap.checks.audit import MW, Audit, check
-from arr_core.icap.checks.tally import Record, Tally, day_held, records, tally
+from arr_core.icap.checks.audit import MW, Audit, check, without
+from arr_core.icap.checks.tally import Record, Tally, records, tally
 from arr_core.icap.inputs.study import NO_LSE, Inputs
 
 _SHIFT = "shift date effective area from_lse to_lse"
@@ -23,9 +23,8 @@ def _forecasts(inputs: Inputs) -> Tally:
 
 def _effective(inputs: Inputs) -> pd.Series:
     """Steps through the days from each shift to a Monthly Auction."""
-    monthly = [auction for auction in inputs.settings.auctions if auction.type == "monthly"]
-    held = {day_held(auction, inputs.month) for auction in monthly}
-    listed = {f"{auction.month or inputs.month}-01" for auction in monthly}
+    held = {day for _, day in inputs.monthly_days}
+    listed = {f"{month}-01" for month, _ in inputs.monthly_days}
     months = []
     for shift in records(inputs.load_shifts):
         day = np.datetime64(shift.date)
@@ -102,7 +101,7 @@ def area_requirements(run: Run, inputs: Inputs, finding: Audit) -> None:
         finding.equal(found[name].fillna(-1), values.fillna(-1), 1e-6, given.index, f"wrong {name}")
 
 
-@check("LSE requirements", "5.11.1")
+@check("LSE requirements", "5.11.1", without("the study has no LSE", "lse_forecasts"))
 def lse_requirements(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each LSE has its share after load shifts, and every district's total stays fixed."""
     shifts = inputs.load_shifts.assign(effective=_effective(inputs))

@@ -48,5 +48,5 @@ def grouped(table: pd.DataFrame, keys: str) -> dict[tuple[Any, ...], list[Record
     return groups
 
 
-def day_held(auction: Auction, month: str = "") -> str:
-    return str(auction.held or np.datetime64(auction.month or month, "D") - 1)
+def day_held(auction: Auction) -> str:
+    return str(auction.held or np.datetime64(auction.month, "D") - 1)

@@ -147,7 +147,7 @@ def price_history(run: Run) -> Exhibit:
 def price_sensitivity(run: Run) -> Exhibit:
     rows, keys = run.table("price_sensitivity"), ["changed_area", "area"]
     less, more = (rows[rows["change_mw"] * sign > 0].set_index(keys) for sign in (-1, 1))
-    table = less[["base_price"]].assign(less_price=less["price"], more_price=more["price"])
+    table = more[["base_price"]].assign(less_price=less["price"], more_price=more["price"])
     size, columns = f"{run.inputs.settings.sensitivity_mw:,g} MW", {"area": Column("Price of")}
     for side in ("less", "more"):
         price = f"{side}_price"
@@ -164,8 +164,9 @@ def price_sensitivity(run: Run) -> Exhibit:
         but=columns,
         section="5.14.1(a)",
         units="$/kW-month of UCAP",
-        note="The auction is cleared again with that much supply at any price removed or added. "
-        "Another area is listed only if its price moves.",
+        note="The spot auction is held again, with that much more offered at a price of 0, or that "
+        "much less of what is already sold and then of the cheapest offers. An empty cell means "
+        "that the area has less to lose. Another area is listed only if its price moves.",
         top=None,
     )
 

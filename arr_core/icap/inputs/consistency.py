@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.demand_curves import TINY_MW
-from arr_core.engine.errors import Problem
+from arr_core.engine.errors import Problem, Unbacked
 from arr_core.engine.periods import covering
 from arr_core.icap.inputs.doubts import LOAD_TOLERANCE_MW
 from arr_core.icap.inputs.study import Inputs, failure_spans, sold_twice
@@ -23,10 +23,10 @@ def check_quantities(reader: Reader, inputs: Inputs, tables: dict[str, Table]) -
     forecasts.refuse(elsewhere, "area", "only New York City and Long Island have rebates (5.14.3)")
 
 
-def _fault(table: Table, row: int, column: str, cause: str) -> None:
-    """One problem for a cell, however many months it is wrong in."""
+def _fault(table: Table, row: int, column: str, cause: str, kind: type[Problem] = Problem) -> None:
+    """One problem for a cell, however many months it is wrong in. A what-if mends an `Unbacked`."""
     if not any((p.file, p.row, p.column) == (table.file, row, column) for p in table.problems):
-        table.problems.append(Problem(table.file, cause, row, column))
+        table.problems.append(kind(table.file, cause, row, column))
 
 
 def _check_loads(inputs: Inputs, tables: dict[str, Table]) -> None:
@@ -47,12 +47,13 @@ def _check_shifts(inputs: Inputs, table: Table) -> None:
         loser, gainer = ((lse, row.area, row.district) for lse in (row.from_lse, row.to_lse))
         place = f"area '{row.area}' of district '{row.district}'"
         if loser not in load:
-            _fault(table, row.Index, "from_lse", f"'{row.from_lse}' has no load in {place}")
+            cause = f"'{row.from_lse}' has no load in {place}"
+            _fault(table, row.Index, "from_lse", cause, Unbacked)
         elif loser == gainer:
             _fault(table, row.Index, "to_lse", "is the LSE that loses the load")
         elif row.peak_mw > load[loser] + TINY_MW:
             cause = f"'{row.from_lse}' has only {load[loser]:,.2f} MW in {place} on {row.date}"
-            _fault(table, row.Index, "peak_mw", cause)
+            _fault(table, row.Index, "peak_mw", cause, Unbacked)
         else:
             load[loser] -= row.peak_mw
             if row.to_lse:
@@ -76,7 +77,7 @@ def _check_units(reader: Reader, inputs: Inputs, tables: dict[str, Table]) -> No
                     f"brings '{row.udr}' to {used[row.udr]:,.2f} MW, over its "
                     f"{rights[row.udr]:,.2f}; list the rest as a resource with no UDR (5.11.4)"
                 )
-                _fault(table, row.Index, "ucap_mw", cause)
+                _fault(table, row.Index, "ucap_mw", cause, Unbacked)
         unit = inputs.units[row.resource]
         if unit.mitigated and unit.area not in inputs.in_city:
             reader.warn(
@@ -121,7 +122,7 @@ def _check_imports(inputs: Inputs, contracts: Table, month: str) -> None:
                 f"brings external capacity in {month} to {mw:,.2f} MW, over the limit of "
                 f"{limit_mw:,.2f} (5.10)"
             )
-            _fault(contracts, row, "mw", cause)
+            _fault(contracts, row, "mw", cause, Unbacked)
 
 
 def _sell(
@@ -133,9 +134,9 @@ def _sell(
         left_mw = unit.ucap_mw - sold[resource]
         if unit.qualified >= month and not may_be_late:
             cause = f"'{resource}' qualified on {unit.qualified}, too late for {month}"
-            _fault(table, row, "resource", cause)
+            _fault(table, row, "resource", cause, Unbacked)
         elif mw > left_mw + TINY_MW:
-            _fault(table, row, "mw", sold_twice(resource, month, mw, left_mw))
+            _fault(table, row, "mw", sold_twice(resource, month, mw, left_mw), Unbacked)
         sold[resource] += mw
     return sold
 
@@ -144,7 +145,8 @@ def _check_deratings(inputs: Inputs, table: Table) -> None:
     rows = table.rows[table.rows["month"].isin(inputs.period.months)]
     table = replace(table, rows=rows)
     certified = rows["resource"].map(inputs.unit_table["ucap_mw"])
-    table.refuse(rows["authorized_mw"] > certified, "authorized_mw", "exceeds the resource's UCAP")
+    for row in rows.index[rows["authorized_mw"] > certified]:
+        _fault(table, row, "authorized_mw", "exceeds the resource's UCAP", Unbacked)
     billed = rows["billed"] != ""
     table.refuse(
         billed & (rows["found"] != "retrospective"), "billed", "is only for a retrospective charge"

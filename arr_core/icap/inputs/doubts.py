@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 from arr_core.engine.arrays import some
-from arr_core.engine.periods import covering
+from arr_core.engine.periods import covering, first_day
 from arr_core.icap.inputs.outlook import area_months
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.study import STRIP_NOTICE_DAYS, Inputs
 
 # Loads are reported to a tenth of a MW, so their sum may miss a peak by this.
 LOAD_TOLERANCE_MW = 0.05
+# Above any one unit, contract or order, though not above a total for the state.
+_MOST_USUAL_MW = 20_000
 
 
 def area_doubts(inputs: Inputs) -> Iterator[str]:
@@ -78,3 +80,45 @@ def contract_gaps(inputs: Inputs) -> Iterator[str]:
     for at, month in enumerate(months[1:-1], 1):
         if missing := sorted((buyers[at - 1] & buyers[at + 1]) - buyers[at]):
             yield f"The bilaterals leave out {month} for {some(missing)}, though not the next."
+
+
+def auction_doubts(inputs: Inputs) -> Iterator[str]:
+    if inputs.spots[inputs.month].name not in {a.name for a in inputs.settings.auctions}:
+        yield (
+            f"The study lists no spot auction for {inputs.month}, so that month clears with no "
+            "offers. An LSE pays the deficiency charge on all that it lacks (5.14.1(b)). List the "
+            "auction and its offers, or report another month."
+        )
+    for auction in inputs.of_type("capability_period"):
+        if (
+            auction.held
+            and (first_day(inputs.period.start) - auction.held).days < STRIP_NOTICE_DAYS
+        ):
+            yield (
+                f"'{auction.name}' is held on {auction.held}, but 5.13.2 has it at least "
+                f"{STRIP_NOTICE_DAYS} days before its period. The date is taken as given."
+            )
+
+
+def kw_doubts(inputs: Inputs) -> Iterator[str]:
+    """One row may stand for the whole state's capacity, so UCAP is judged against its peak."""
+    sizes = {
+        "the areas' supply": inputs.areas["supply_mw"][inputs.areas["parent"] == ""].dropna(),
+        "resources": inputs.resources["ucap_mw"],
+        "bilaterals": covering(inputs.bilaterals, inputs.month)["mw"],
+        "supply changes": covering(inputs.supply_changes, inputs.month)["mw"].abs(),
+        "UDRs": inputs.udrs["mw"],
+    }
+    for kind, tables in (("offers", inputs.offers), ("bids", inputs.bids)):
+        for name, table in tables.items():
+            if (table.rows["mw"].to_numpy() > _MOST_USUAL_MW).any():
+                sizes[f"the {kind} in '{name}'"] = (
+                    table.rows.groupby("month")["mw"].sum().nlargest(1)
+                )
+    peak_mw = inputs.area_figures.at[inputs.tree.state, "peak_mw"]
+    for what, mw in sizes.items():
+        if mw.max() > _MOST_USUAL_MW and mw.sum() > 2 * peak_mw:
+            yield (
+                f"The UCAP of {what} comes to {mw.sum():,.0f}, against a peak of {peak_mw:,.0f} "
+                "MW; is it in kW, not MW?"
+            )

@@ -1,22 +1,33 @@
-"""Reads a NYISO ICAP study's tables and checks their names and structure."""
+"""Reads a NYISO ICAP study's tables and checks their structure."""
 
 from collections import Counter
 from dataclasses import replace
 
 import pandas as pd
 
+from arr_core.app.files.parsing import no_rows
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.tables import Reader, Table
-from arr_core.engine.arrays import some
-from arr_core.engine.errors import Problem, did_you_mean
+from arr_core.engine.arrays import some, stack
+from arr_core.engine.errors import Problem, Unbacked, did_you_mean
 from arr_core.engine.periods import Term, add_months, covering, first_day, overlapping
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.areas import check_curves, check_tree
+from arr_core.icap.inputs.backing import within_backing
 from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.consistency import check_quantities
-from arr_core.icap.inputs.doubts import area_doubts, contract_gaps, unknown_localities
+from arr_core.icap.inputs.doubts import (
+    area_doubts,
+    auction_doubts,
+    contract_gaps,
+    kw_doubts,
+    unknown_localities,
+)
+from arr_core.icap.inputs.names import check_parties, check_places, check_resources
 from arr_core.icap.inputs.settings import IcapSettings
-from arr_core.icap.inputs.study import Inputs, held_on, period_auctions
+from arr_core.icap.inputs.study import Inputs, dated_auctions, held_on, period_auctions
+
+_NO_SPOT_BIDS = "the Demand Curves bid in a spot auction (5.14.1(a))"
 
 
 def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
@@ -24,27 +35,50 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
         reader.refuse(("month",), "must lie between the years 1900 and 9000")
         reader.stop_on_problems()
     tables = {s.name: reader.table(getattr(settings.tables, s.name), s) for s in schemas.TABLES}
-    listed = set(tables["resources"].rows["resource"])
+    every_area, every_resource = tables["areas"].rows, tables["resources"].rows
     period = capability_period(settings.month, settings.calendar)
     outlook = _outlook_areas(reader, tables)
     tables["areas"] = _of_period(tables["areas"], period, settings.month if outlook else "")
     tables["resources"] = _of_period(tables["resources"], period)
     _check_auctions(reader, settings, period)
-    offers = _by_auction(reader, settings, schemas.OFFERS, period)
-    bids = _by_auction(reader, settings, schemas.BIDS, period)
+    every_offer = _of_every_auction(reader, settings, schemas.OFFERS)
+    every_bid = _of_every_auction(reader, settings, schemas.BIDS)
+    offers = _by_auction(reader, settings, schemas.OFFERS, every_offer)
+    bids = _by_auction(reader, settings, schemas.BIDS, every_bid)
     if tables["areas"].readable:
         _check_areas(reader, settings, tables["areas"], period)
         check_curves(outlook or tables["areas"], settings.installed_reserve_margin is not None)
-        _check_places(tables, [*offers.values(), *bids.values()])
-    _check_resources(tables, list(offers.values()), period, listed)
-    _check_parties(tables, list(offers.values()), list(bids.values()))
+        check_places(tables, [*offers.values(), *bids.values()])
+    idle = check_resources(reader, tables, list(offers.values()), period, every_resource)
+    check_parties(reader, tables, list(offers.values()), every_bid.values(), period, every_resource)
+    rows = {name: table.rows for name, table in tables.items()}
+    if len(idle):
+        rows["resources"] = stack([rows["resources"], idle]).set_axis(
+            [*rows["resources"].index, *idle.index]
+        )
+    rows["bilaterals"] = rows["bilaterals"].assign(term_start=rows["bilaterals"]["start"])
+    elsewhere = _offered_in_other_periods(settings, every_offer, period)
+    before = reader.base() if outlook and len(rows["posted_prices"]) else None
     inputs = Inputs(
-        settings, offers, bids, outlook, **{name: table.rows for name, table in tables.items()}
+        settings, offers, bids, elsewhere, outlook, **rows, every_area=every_area, before=before
     )
     if not reader.problems:
         check_quantities(reader, inputs, tables)
-        reader.warnings += [*area_doubts(inputs), *contract_gaps(inputs)]
-        reader.warnings += () if outlook else unknown_localities(inputs)
+        inputs = _shrunk_in_a_what_if(reader, inputs)
+        reader.warnings += [*area_doubts(inputs), *contract_gaps(inputs), *kw_doubts(inputs)]
+        if not outlook:
+            reader.warnings += [*unknown_localities(inputs), *auction_doubts(inputs)]
+    return inputs
+
+
+def _shrunk_in_a_what_if(reader: Reader, inputs: Inputs) -> Inputs:
+    """What is unbacked stays a problem unless the study before its changes is sound."""
+    others = [problem for problem in reader.problems if not isinstance(problem, Unbacked)]
+    if len(others) == len(reader.problems) or reader.base() is None:
+        return inputs
+    reader.problems[:] = others
+    inputs, warnings = within_backing(inputs)
+    reader.warnings += warnings
     return inputs
 
 
@@ -70,6 +104,8 @@ def _of_period(table: Table, period: Term, month: str = "") -> Table:
     rows = covering(table.rows, period)
     partly = overlapping(table.rows, period).index.difference(rows.index)
     cause = f"the row covers only part of the Capability Period, {period}"
+    if "ucap_mw" in rows:
+        cause += "; give the months in which it is out under deratings"
     table.refuse(table.rows.index.isin(partly), "start", cause)
     return replace(table, rows=overlapping(table.rows, period))
 
@@ -86,7 +122,7 @@ def _check_auctions(reader: Reader, settings: IcapSettings, period: Term) -> Non
         faults = (
             ("name", auction.name in names, f"duplicate auction '{auction.name}'"),
             ("month", spot and slot in slots, f"{month} already has a spot auction"),
-            ("bids", spot and auction.bids, "the Demand Curves bid in a spot auction (5.14.1(a))"),
+            ("bids", spot and auction.bids, _NO_SPOT_BIDS),
             ("held", auction.held and auction.held >= begins, f"must be before {month} (5.13)"),
             (
                 "collected",
@@ -113,16 +149,40 @@ def _check_auctions(reader: Reader, settings: IcapSettings, period: Term) -> Non
         )
 
 
-def _by_auction(
-    reader: Reader, settings: IcapSettings, schema: Schema, period: Term
-) -> dict[str, Table]:
-    """Each auction's own rows of offers or bids."""
+def _of_every_auction(reader: Reader, settings: IcapSettings, schema: Schema) -> dict[str, Table]:
+    """The offers or bids of each auction that may have them, in any period."""
     auctions = [*settings.auctions, *period_auctions(settings)]
-    files = {a.name: getattr(a, schema.name) for a in auctions}
-    given = reader.auction_tables(schema, files, mixed=True)
+    if schema is schemas.BIDS and any(auction.type != "spot" for auction in auctions):
+        auctions = [auction for auction in auctions if auction.type != "spot"]
+    files = {auction.name: getattr(auction, schema.name) for auction in auctions}
+    return reader.auction_tables(schema, files, mixed=True)
+
+
+def _offered_in_other_periods(
+    settings: IcapSettings, offers: dict[str, Table], period: Term
+) -> pd.DataFrame:
+    terms = []
+    for auction in dated_auctions(settings):
+        if str(auction.month) not in period:
+            whole = capability_period(str(auction.month), settings.calendar)
+            rows = offers[auction.name].rows
+            for resource, month in zip(rows["resource"], rows["month"], strict=True):
+                start = month or auction.month
+                end = whole.end if auction.type == "capability_period" else start
+                terms.append((resource, start, end))
+    return pd.DataFrame(terms, columns=["resource", "start", "end"], dtype=object)
+
+
+def _by_auction(
+    reader: Reader, settings: IcapSettings, schema: Schema, given: dict[str, Table]
+) -> dict[str, Table]:
+    """The offers or bids of each of the period's auctions, with the month of each row."""
+    period = capability_period(settings.month, settings.calendar)
     tables, key = {}, schema.key[0]
     for auction in period_auctions(settings):
-        table = given[auction.name]
+        table = given.get(auction.name) or Table(schema.name, no_rows(schema), reader.problems)
+        if schema is schemas.BIDS and auction.type == "spot" and not auction.bids:
+            table.refuse(table.rows["bid"] != "", "auction", _NO_SPOT_BIDS)
         rows = table.rows
         month = rows["month"].where(rows["month"] != "", auction.month)
         own = tables[auction.name] = replace(table, rows=rows.assign(month=month))
@@ -148,58 +208,3 @@ def _check_areas(reader: Reader, settings: IcapSettings, table: Table, period: T
     for key in ("new_york_city", "long_island"):
         if (name := getattr(settings, key)) and name not in areas:
             reader.refuse((key,), f"unknown area '{name}'{did_you_mean(name, areas)}")
-
-
-def _check_places(tables: dict[str, Table], orders: list[Table]) -> None:
-    areas, external = set(tables["areas"].rows["area"]), tables["external_areas"]
-    unplaced = ("areas", "external_areas", "resources")
-    placed = [t for name, t in tables.items() if "area" in t.rows and name not in unplaced]
-    for table in (*placed, *orders):
-        table.known("area", areas, "area")
-    external.refuse(external.rows["area"].isin(areas), "area", "is also an area of the state")
-    if external.readable:
-        tables["resources"].known("area", areas | set(external.rows["area"]), "area")
-    if tables["districts"].given:
-        tables["lse_loads"].known("district", set(tables["districts"].rows["district"]), "district")
-
-
-def _check_resources(
-    tables: dict[str, Table], offers: list[Table], period: Term, listed: set[str]
-) -> None:
-    resources = tables["resources"]
-    if tables["udrs"].readable:
-        resources.known("udr", set(tables["udrs"].rows["udr"]), "UDR")
-    for table in offers:
-        given = table.rows[["resource", "seller", "area"]] != ""
-        cause = "give a resource or, for a resale, a seller and an area"
-        table.refuse(~given["resource"] & ~(given["seller"] & given["area"]), "resource", cause)
-        cause = "must be empty, since the resource has its own"
-        table.refuse(given["resource"] & given["area"], "area", cause)
-    if not resources.readable:
-        return
-    names = ("bilaterals", "deratings", "external_failures", "post_spot_offers")
-    for table in (*(tables[name] for name in names), *offers):
-        table.known("resource", listed, "resource")
-        rows = table.rows
-        if "month" in rows:
-            rows = rows[rows["month"].isin(period.months)]
-        else:
-            rows = overlapping(rows, period) if "start" in rows else rows[:0]
-        absent = rows["resource"].isin(listed - set(resources.rows["resource"]))
-        replace(table, rows=rows).refuse(absent, "resource", f"has no row for {period}")
-
-
-def _check_parties(tables: dict[str, Table], offers: list[Table], bids: list[Table]) -> None:
-    sources = [
-        (tables["lse_loads"], "lse"),
-        (tables["load_shifts"], "to_lse"),
-        (tables["resources"], "supplier"),
-        *((table, "bidder") for table in bids),
-    ]
-    if not all(table.readable for table, _ in sources):
-        return
-    parties = set(pd.concat([table.rows[column] for table, column in sources]))
-    if tables["lse_loads"].given:
-        tables["bilaterals"].known("lse", parties, "LSE, bidder or supplier")
-    for table in offers:
-        table.known("seller", parties | set(tables["bilaterals"].rows["lse"]), "seller")

@@ -4,23 +4,26 @@ from collections.abc import Iterator
 from itertools import product
 
 from arr_core.engine.demand_curves import TINY_MW
-from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.errors import InputError, Problem, Unbacked
 from arr_core.engine.periods import covering
 from arr_core.icap.inputs.settings import TYPES, Auction
 from arr_core.icap.inputs.study import Inputs, held_on
 
 
 def preflight(inputs: Inputs) -> None:
-    problems = list(_dates_out_of_turn(inputs))
-    for auction in inputs.auctions:
-        problems += _offers_of_nothing(inputs, auction)
+    problems = [*dates_out_of_turn(inputs), *unbacked_offers(inputs)]
     if problems:
         raise InputError(problems)
 
 
-def _dates_out_of_turn(inputs: Inputs) -> Iterator[Problem]:
+def unbacked_offers(inputs: Inputs) -> list[Unbacked]:
+    return [found for auction in inputs.auctions for found in _offers_of_nothing(inputs, auction)]
+
+
+def dates_out_of_turn(inputs: Inputs) -> Iterator[Problem]:
     """5.13.2, 5.14.1(a): a month is sold for the period, then monthly, then in the spot auction."""
-    dated = [auction for auction in inputs.auctions if auction.held]
+    given = {auction.name for auction in inputs.settings.auctions if auction.held}
+    dated = [auction for auction in inputs.auctions if auction.name in given]
     for first, then in product(dated, dated):
         comes_first = TYPES.index(first.type) < TYPES.index(then.type)
         if comes_first and str(first.month) <= str(then.month) and held_on(first) > held_on(then):
@@ -31,7 +34,7 @@ def _dates_out_of_turn(inputs: Inputs) -> Iterator[Problem]:
             yield Problem("auctions", cause)
 
 
-def _offers_of_nothing(inputs: Inputs, auction: Auction) -> Iterator[Problem]:
+def _offers_of_nothing(inputs: Inputs, auction: Auction) -> Iterator[Unbacked]:
     """5.13.1: firm offers of a resource that is not yet qualified, or of more than a reseller would
     hold if all its earlier bids won."""
     table, offered = inputs.offers[auction.name], dict[tuple[str, str, str], float]()
@@ -52,7 +55,7 @@ def _offers_of_nothing(inputs: Inputs, auction: Auction) -> Iterator[Problem]:
             )
         else:
             continue
-        yield Problem(table.file, f"in '{auction.name}', {cause}", row.Index, "mw")
+        yield Unbacked(table.file, f"in '{auction.name}', {cause}", row.Index, "mw")
 
 
 def _most_held_mw(inputs: Inputs, auction: Auction, month: str, seller: str, what: str) -> float:

@@ -26,8 +26,8 @@ class Auction(Section):
     bids: File | None = None
     """The bids to buy; not for a spot auction, where the Demand Curves bid"""
     held: Day | None = None
-    """The day of the auction; by default the last before its month. It sets the order of clearing,
-    and which load shifts and resources are in time"""
+    """The day of the auction; by default the last that the tariff allows. It sets the order of
+    clearing, and which load shifts and resources are in time"""
     collected: Day | None = None
     """When the ISO collects the money, for interest; by default the first day of each month sold"""
     price_rule: str = choice_of(KEYED["auctions.*.price_rule"])
@@ -83,6 +83,7 @@ class IcapSettings(Settings):
     mitigated_outside_city: str = choice_of(KEYED["mitigated_outside_city"])
     derated_import: str = choice_of(KEYED["derated_import"])
     unbought_supplier_mw: str = choice_of(KEYED["unbought_supplier_mw"])
+    post_spot_above_charge: str = choice_of(KEYED["post_spot_above_charge"])
     city_rebate: str = choice_of(KEYED["city_rebate"])
     island_rebate: str = choice_of(KEYED["island_rebate"])
     interest_rate: Annotated[float, Field(ge=0, le=1)] = 0.0

@@ -15,6 +15,8 @@ from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.settings import TYPES, Auction, IcapSettings
 
 KW_PER_MW = 1000
+# 5.13.2: the Capability Period Auction is at least this many days before its period.
+STRIP_NOTICE_DAYS = 30
 # Holders that are no Market Participant.
 NO_LSE = "(no LSE)"
 SCHEDULE_1 = "(Rate Schedule 1)"
@@ -52,13 +54,16 @@ _UNIT_COLUMNS = [field.name for field in fields(Unit)]
 class Inputs:
     """`offers` and `bids` hold each auction's own rows, with the month of each filled in.
 
-    An outlook, which has area totals in place of resources, has `outlook_areas`: the rows of
-    `areas` for every month.
+    An outlook, which has area totals in place of resources, has `outlook_areas`, the table that
+    they come from. `offered_in_other_periods` has the `resource`, `start` and `end` of
+    each offer in an auction that is not cleared. A row of `bilaterals` may be a part of a contract,
+    whose own first month is `term_start`.
     """
 
     settings: IcapSettings
     offers: dict[str, Table]
     bids: dict[str, Table]
+    offered_in_other_periods: pd.DataFrame
     outlook_areas: Table | None
     areas: pd.DataFrame
     districts: pd.DataFrame
@@ -74,10 +79,18 @@ class Inputs:
     surplus_forecasts: pd.DataFrame
     supply_changes: pd.DataFrame
     posted_prices: pd.DataFrame
+    # The rows of `areas` for every month.
+    every_area: pd.DataFrame
+    # For an outlook with posted prices: the study before a scenario's changes.
+    before: "Inputs | None" = None
 
     @property
     def month(self) -> str:
         return self.settings.month
+
+    @property
+    def is_what_if(self) -> bool:
+        return bool(self.settings.changes or self.settings.base)
 
     @cached_property
     def period(self) -> Term:
@@ -86,6 +99,12 @@ class Inputs:
     @cached_property
     def auctions(self) -> list[Auction]:
         return period_auctions(self.settings)
+
+    @cached_property
+    def monthly_days(self) -> list[tuple[str, str]]:
+        """The month and the day held of every Monthly Auction, in any period."""
+        monthly = (a for a in dated_auctions(self.settings) if a.type == "monthly")
+        return [(str(auction.month), held_on(auction)) for auction in monthly]
 
     def of_type(self, kind: str) -> list[Auction]:
         return [auction for auction in self.auctions if auction.type == kind]
@@ -206,13 +225,16 @@ class Inputs:
         return pd.Series([sizes.get(key, 0.0) for key in keys], rows.index, dtype=float)
 
 
-def held_on(auction: Auction, default_month: str = "") -> str:
+def held_on(auction: Auction) -> str:
     """The day of an auction. With no `held`, it is the last day before its month."""
-    return str(auction.held or first_day(auction.month or default_month) - timedelta(days=1))
+    return str(auction.held or first_day(str(auction.month)) - timedelta(days=1))
 
 
 def failure_spans(failures: pd.DataFrame) -> pd.DataFrame:
-    """With the hours, from the calendar's first day, at which each failure `begins` and `ends`."""
+    """With the hours, from the calendar's first day, at which each failure `begins` and `ends`.
+
+    One with no next delivery is over, at the latest, when another begins in a later month.
+    """
 
     def hours(side: str, default: float) -> pd.Series:
         days = failures[f"{side}_delivery"]
@@ -220,7 +242,12 @@ def failure_spans(failures: pd.DataFrame) -> pd.DataFrame:
         return (number.astype(float) * 24 + failures[f"{side}_hour"]).astype(float).fillna(default)
 
     spans = failures.assign(begins=hours("last", -math.inf), ends=hours("next", math.inf))
-    return spans.sort_values(["resource", "begins", "ends"])
+    spans = spans.sort_values(["resource", "begins", "ends"])
+    spans["begins_in"] = [day[:7] for day in spans["last_delivery"]]
+    following = spans.groupby("resource")[["begins", "begins_in"]].shift(-1)
+    in_later_month = following["begins"].notna() & (following["begins_in"] != spans["begins_in"])
+    is_open = spans["next_delivery"] == ""
+    return spans.assign(ends=spans["ends"].mask(is_open & in_later_month, following["begins"]))
 
 
 def sold_twice(resource: str, month: str, mw: float, left_mw: float) -> str:
@@ -230,17 +257,42 @@ def sold_twice(resource: str, month: str, mw: float, left_mw: float) -> str:
     )
 
 
+def dated_auctions(settings: IcapSettings) -> list[Auction]:
+    """Every auction listed, with its first month.
+
+    5.13.2, 5.13.3: one with no date is held as late as the tariff allows. That is before its month
+    and no later than the auctions that must follow it. A Capability Period Auction is also 30 days
+    before its period.
+    """
+    auctions = []
+    for auction in settings.auctions:
+        month = auction.month or settings.month
+        if auction.type == "capability_period":
+            month = capability_period(month, settings.calendar).start
+        auctions.append(auction.model_copy(update={"month": month}))
+
+    def last_day(auction: Auction) -> date:
+        notice = timedelta(STRIP_NOTICE_DAYS if auction.type == "capability_period" else 1)
+        end = capability_period(str(auction.month), settings.calendar).end
+        later = [
+            other.held
+            for other in auctions
+            if other.held
+            and TYPES.index(other.type) > TYPES.index(auction.type)
+            and str(auction.month) <= str(other.month) <= end
+        ]
+        return min([first_day(str(auction.month)) - notice, *later])
+
+    return [a.model_copy(update={"held": a.held or last_day(a)}) for a in auctions]
+
+
 def period_auctions(settings: IcapSettings) -> list[Auction]:
     """The auctions of the reported month's Capability Period, by type and then as held.
 
     5.14.1(a) gives every month a spot auction, so the reported month has one even with no offers.
     """
     period = capability_period(settings.month, settings.calendar)
-    auctions = []
-    for auction in settings.auctions:
-        if (month := auction.month or settings.month) in period:
-            start = period.start if auction.type == "capability_period" else month
-            auctions.append(auction.model_copy(update={"month": start}))
+    auctions = [a for a in dated_auctions(settings) if str(a.month) in period]
     if not any(a.type == "spot" and a.month == settings.month for a in auctions):
         name = f"(spot {settings.month})"
         auctions.append(Auction(name=name, type="spot", month=settings.month))

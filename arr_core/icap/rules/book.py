@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from arr_core.engine.demand_curves import TINY_MW, cheapest_first
-from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.errors import Unbacked
+from arr_core.engine.periods import Term
+from arr_core.icap.inputs.backing import shrinks
 from arr_core.icap.inputs.settings import Auction
 from arr_core.icap.inputs.study import Inputs, sold_twice
 from arr_core.icap.rules.tables import Row
@@ -74,13 +76,15 @@ def gated(inputs: Inputs, blocks: Iterable[Block]) -> list[Block]:
 @dataclass(frozen=True)
 class Forward:
     """What two-sided auctions did. Every table has a row for each month sold, a Capability Period
-    Auction's too."""
+    Auction's too. `unbacked` has the problem of each firm offer that had to shrink."""
 
     phases: pd.DataFrame
     forward_prices: pd.DataFrame
     sales: pd.DataFrame
     purchases: pd.DataFrame
     deliveries: pd.DataFrame
+    warnings: pd.DataFrame
+    unbacked: tuple[Unbacked, ...]
 
 
 class Book:
@@ -97,6 +101,8 @@ class Book:
         # What each resource's supplier has sold, and the part that nobody certified.
         self.sold: dict[str, dict[str, float]] = {month: defaultdict(float) for month in months}
         self.uncertified: dict[str, dict[str, float]] = {m: defaultdict(float) for m in months}
+        # Each firm offer that had to shrink, and its warning.
+        self.shrunk: dict[Unbacked, str] = {}
         for row in certifications.itertuples():
             self.sold[row.month][row.resource] += row.mw
             if row.certified:
@@ -127,11 +133,12 @@ class Book:
         """5.13.1: the auction's offers for these months, resource by resource.
 
         Firm offers take their capacity first, those that name a resource before those that do not.
+        An offer of more than its seller has left shrinks to that.
         """
         table, units = self.inputs.offers[auction.name], self.inputs.units
         rows = table.rows[table.rows["month"] == months[0]].itertuples()
         used: dict[tuple[str, str, bool], float] = defaultdict(float)
-        blocks, problems = [], []
+        blocks = []
         for row in sorted(rows, key=lambda row: (row.if_unsold, not row.resource, row.price)):
             resale = self.inputs.is_resale(row.resource, row.seller)
             seller = row.seller or units[row.resource].supplier
@@ -148,15 +155,18 @@ class Book:
                         f"'{row.resource or row.area}' left in {months[0]} (5.13.1)"
                     )
                 cause = f"in '{auction.name}', {cause}"
-                problems.append(Problem(table.file, cause, row.Index, "mw"))
+                what = (
+                    f"In '{auction.name}', the offer {row.offer} for {Term(months[0], months[-1])}"
+                )
+                why = f"all that {seller} has left of {row.resource or row.area} (5.13.1)"
+                problem = Unbacked(table.file, cause, row.Index, "mw")
+                self.shrunk[problem] = shrinks(what, row.mw, free_mw, why)
             for name, lot_mw in free.items():
                 mw = min(row.mw, free_mw) * (lot_mw / free_mw) if free_mw else 0.0
                 if row.resource or mw > TINY_MW:
                     used[seller, name, resale] += mw
                     area, cap = units[name].area, units[name].price_cap
                     blocks.append(Block(row.offer, seller, name, area, resale, mw, row.price, cap))
-        if problems:
-            raise InputError(sorted(problems, key=lambda problem: problem.row or 0))
         return blocks
 
     def _free_mw(

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import stack, warning_table
-from arr_core.engine.demand_curves import TINY_MW
-from arr_core.engine.periods import days_in, first_day
+from arr_core.engine.arrays import some, stack, warning_table
+from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
+from arr_core.engine.periods import covering, days_in, first_day
 from arr_core.icap.inputs.study import Inputs, failure_spans
 from arr_core.icap.rules.book import Book, Forward
 from arr_core.icap.rules.post_spot import post_spot_purchases
@@ -37,11 +37,15 @@ def assess_deficiencies(
     rates = requirements.area_requirements.set_index("area")["deficiency_price"]
     suppliers = supplier_deficiencies(inputs, book)
     parts = [spot_charges(inputs, spot, rates), supplier_charges(suppliers, rates)]
+    warnings = []
     if len(inputs.external_failures):
-        parts.append(external_charges(inputs, book, rates))
+        failures = failure_months(inputs, book, stack([period.sales, monthly.sales, spot.sales]))
+        parts.append(external_charges(inputs, failures, rates))
+        warnings += _later_terms(failures)
     charges = stack(parts).sort_values("month", kind="stable", ignore_index=True)
     purchases = post_spot_purchases(inputs, book, spot.sales, charges, rates)
-    return Deficiencies(suppliers, charges, purchases, warning_table(_warnings(inputs, charges)))
+    warnings += _warnings(inputs, charges)
+    return Deficiencies(suppliers, charges, purchases, warning_table(warnings))
 
 
 def spot_charges(inputs: Inputs, spot: Spot, rates: pd.Series) -> pd.DataFrame:
@@ -88,26 +92,67 @@ def supplier_charges(deficiencies: pd.DataFrame, rates: pd.Series) -> pd.DataFra
     return frame(late, _CHARGES)
 
 
-def external_charges(inputs: Inputs, book: Book, rates: pd.Series) -> pd.DataFrame:
-    """5.14.2: the charge ÷ 6 ÷ the month's hours × the hours deficient, in each month for which
-    the capacity was sold. MW that a derating has already made deficient are not charged again."""
-    settings, failures = inputs.settings, inputs.external_failures
+def failure_months(inputs: Inputs, book: Book, sales: pd.DataFrame) -> pd.DataFrame:
+    """5.14.2: each failure's `hours` in each month, and the MW whose term it has not outlasted.
+
+    A failure belongs to the terms that were running at the last delivery or, if none was, to the
+    first after it. An import that never delivered fails in every term.
+    """
     months = pd.DataFrame({"month": list(inputs.spots)})
     months["opens"] = [first_day(month).toordinal() * 24 for month in inputs.spots]
     months["closes"] = months["opens"] + months["month"].map(days_in) * 24
+    failures = inputs.external_failures
     rows = failure_spans(failures[failures["resource"].isin(inputs.units)])
     rows = _with_commitments(inputs, book, rows.merge(months, how="cross"))
-    rows = rows.merge(inputs.deratings[["resource", "month", "authorized_mw"]], how="left")
-    scale = settings.monthly_charge_divisor / settings.external_charge_divisor
+    rows["hours"] = rows[["ends", "closes"]].min(axis=1) - rows[["begins", "opens"]].max(axis=1)
+    rows = rows[rows["hours"] > 0]
+    terms, in_term_mw = _terms(inputs, sales), []
+    for row in rows.itertuples():
+        own = terms[(terms["resource"] == row.resource) & (terms["end"] >= row.begins_in)]
+        if row.begins_in and len(own):
+            own = own[own["term_start"] <= max(own["term_start"].min(), row.begins_in)]
+        in_term_mw.append(covering(own, row.month)["mw"].sum())
+    return rows.assign(in_term_mw=np.array(in_term_mw, float))
+
+
+def _terms(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
+    """Each block that a supplier certified from `start` to `end`, with its whole term's first
+    month. An offer in another period is taken to have sold."""
+    sold = sales[~sales["resale"] & (sales["awarded_mw"] > TINY_MW)]
+    for_period = sold["auction"].isin([a.name for a in inputs.of_type("capability_period")])
+    sold = sold.assign(start=sold["month"], end=sold["month"], mw=sold["awarded_mw"])
+    sold["term_start"] = sold["month"].mask(for_period, inputs.period.start)
+    contracts = inputs.bilaterals[inputs.bilaterals["certified"] & (inputs.bilaterals["mw"] > 0)]
+    other = inputs.offered_in_other_periods
+    parts = [sold, contracts, other.assign(term_start=other["start"], mw=0.0)]
+    return stack(frame(part, "resource term_start start end mw:f") for part in parts)
+
+
+def external_charges(inputs: Inputs, failures: pd.DataFrame, rates: pd.Series) -> pd.DataFrame:
+    """5.14.2: the charge ÷ 6 ÷ the month's hours × the hours deficient, in each month for which
+    the capacity was sold. MW that a derating has already made deficient are not charged again."""
+    rows = failures.merge(inputs.deratings[["resource", "month", "authorized_mw"]], how="left")
+    scale = inputs.settings.monthly_charge_divisor / inputs.settings.external_charge_divisor
     rows = rows.assign(
         deficient_month=rows["month"],
         holder=rows["supplier"],
         kind="external_charge",
-        mw=rows[["mw", "committed_mw", "authorized_mw"]].min(axis=1),
+        mw=rows[["mw", "in_term_mw", "authorized_mw"]].min(axis=1),
         price=rows["area"].map(rates) * scale,
-        hours=rows[["ends", "closes"]].min(axis=1) - rows[["begins", "opens"]].max(axis=1),
     )
-    return frame(rows[(rows["hours"] > 0) & (rows["mw"] > TINY_MW)], _CHARGES)
+    return frame(rows[rows["mw"] > TINY_MW], _CHARGES)
+
+
+def _later_terms(failures: pd.DataFrame) -> list[str]:
+    spared = failures[["mw", "committed_mw"]].min(axis=1) > failures["in_term_mw"] + SATISFIED_MW
+    return [
+        f"The failure of {resource} after {day} ends with the term for which it was certified "
+        f"(5.14.2), so what it sold afresh for {some(months)} is not charged. If it failed then "
+        "too, give each term a row of its own."
+        for (resource, day), months in failures[spared].groupby(["resource", "last_delivery"])[
+            "month"
+        ]
+    ]
 
 
 def _with_commitments(inputs: Inputs, book: Book, rows: pd.DataFrame) -> pd.DataFrame:
@@ -122,6 +167,14 @@ def _warnings(inputs: Inputs, charges: pd.DataFrame) -> list[str]:
         "spot auction in the study and is not settled (5.14.2)."
         for row in charges[~charges["month"].isin(inputs.spots)].itertuples()
     ]
+    listed = {auction.name for auction in settings.auctions}
+    for month in charges["month"][charges["kind"] == "deficiency_charge"].unique():
+        name = inputs.spots[month].name
+        if name in listed and inputs.offers[name].rows.empty:
+            warnings.append(
+                f"The spot auction '{name}' has no offers, so in {month} an LSE pays the "
+                "deficiency charge on all that it lacks (5.14.1(b))."
+            )
     if len(charges) and settings.monthly_charge_divisor != settings.external_charge_divisor:
         warnings.append(
             f"Section 5.14.1(b) divides the deficiency charge by {settings.monthly_charge_divisor} "

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 
+from arr_core.engine.arrays import warning_table
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW, Tree
-from arr_core.icap.inputs.preflight import preflight
+from arr_core.engine.errors import InputError
+from arr_core.icap.inputs.preflight import dates_out_of_turn, unbacked_offers
 from arr_core.icap.inputs.settings import Auction
 from arr_core.icap.inputs.study import NO_LSE, Inputs, held_on
 from arr_core.icap.rules.book import SALES, Block, Book, Forward, gated
@@ -28,25 +30,30 @@ _COLUMNS = {
 
 def capability_period_auction(inputs: Inputs, requirements: Requirements) -> Forward:
     """5.13.2: the same MW, at the same price, for every month of the period."""
-    preflight(inputs)
-    floor = _Floor(inputs, requirements, Book(inputs, requirements.certifications))
+    if problems := list(dates_out_of_turn(inputs)):
+        raise InputError(problems)
+    auctions = ForwardAuctions(inputs, requirements, Book(inputs, requirements.certifications))
     for auction in inputs.of_type("capability_period"):
-        floor.hold(auction, inputs.period.months)
-    return floor.result()
+        auctions.hold(auction, inputs.period.months)
+    result = auctions.result()
+    # What the inputs alone show to be unbacked, in any auction, is told first.
+    return replace(result, unbacked=tuple(unbacked_offers(inputs)) or result.unbacked)
 
 
 def monthly_auctions(inputs: Inputs, requirements: Requirements, earlier: Forward) -> Forward:
     """5.13.3: each month that an auction has bids or offers for clears on its own."""
-    floor = _Floor(inputs, requirements, Book(inputs, requirements.certifications, earlier))
+    auctions = ForwardAuctions(
+        inputs, requirements, Book(inputs, requirements.certifications, earlier)
+    )
     for auction in inputs.of_type("monthly"):
         orders = (inputs.offers[auction.name].rows, inputs.bids[auction.name].rows)
         for month in sorted({auction.month, *orders[0]["month"], *orders[1]["month"]}):
-            floor.hold(auction, [month])
-    return floor.result()
+            auctions.hold(auction, [month])
+    return auctions.result()
 
 
 @dataclass
-class _Floor:
+class ForwardAuctions:
     """Holds auctions one after another on the same book."""
 
     inputs: Inputs
@@ -55,7 +62,9 @@ class _Floor:
     rows: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
 
     def result(self) -> Forward:
-        return Forward(**{name: frame(self.rows[name], kept) for name, kept in _COLUMNS.items()})
+        tables = {name: frame(self.rows[name], kept) for name, kept in _COLUMNS.items()}
+        shrunk = self.book.shrunk
+        return Forward(**tables, warnings=warning_table(shrunk.values()), unbacked=tuple(shrunk))
 
     def hold(self, auction: Auction, months: Sequence[str]) -> None:
         """The In-City phase, then the second phase for all that is left.

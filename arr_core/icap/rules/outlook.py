@@ -1,22 +1,25 @@
 """Section 5.14.1(a) from area totals: where each month's spot prices land if all supply clears."""
 
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import Bools, Floats, some, warning_table
-from arr_core.engine.demand_curves import curve_price
+from arr_core.engine.demand_curves import Curve, curve_price
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
-from arr_core.icap.inputs.outlook import area_months, outlook_months
+from arr_core.icap.inputs.calendars import capability_period
+from arr_core.icap.inputs.outlook import area_months, area_months_as_posted, outlook_months
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.requirements import in_ucap
 from arr_core.icap.rules.tables import frame
 
 # The multiples of `sensitivity_mw` that retire or enter.
 STEPS = (-10, -5, -2, -1, 0, 1, 2, 5, 10)
-_HALF_CENT, _SAME_PRICE = 0.005 + 1e-7, 1e-6
+_HALF_CENT = 0.005 + 1e-7
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,15 @@ class Outlook:
 
 
 def price_outlook(inputs: Inputs) -> Outlook:
-    curves = implied_supply(inputs, in_ucap(area_months(inputs)))
+    curves = in_ucap(area_months(inputs))
+    as_posted = in_ucap(area_months_as_posted(inputs)) if inputs.before else curves
+    curves = curves.join(implied_supply(inputs, as_posted))
     table = with_prices(inputs, with_supply(inputs, curves), ["month"])
     table = table.join(separation(inputs, table))
     month = table[table["month"] == inputs.month]
     posted = curves[curves["posted_price"].notna()].drop(columns="supply_mw")
     posted = posted.merge(table[["month", "area", "supply_mw", "price"]], how="left")
+    warnings = _warnings(inputs, table, posted) + _read_on_earlier_curves(curves, as_posted)
     return Outlook(
         frame(
             table,
@@ -54,7 +60,7 @@ def price_outlook(inputs: Inputs) -> Outlook:
         frame(posted, "month area posted_price:f bound implied_mw:f supply_mw:f price:f"),
         frame([], "month auction offer awarded_mw:f paid_price:f"),
         frame([], "month holder kind amount_usd:f"),
-        warning_table(_warnings(inputs, table, posted)),
+        warning_table(warnings),
     )
 
 
@@ -72,7 +78,7 @@ def implied_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
     span_mw = rows["zero_mw"] - rows["requirement_mw"]
     mw = (rows["zero_mw"] - span_mw * price / rows["reference_price"]).clip(lower=0)
     bounds = {"none": impossible, "at least": follows | (price == 0), "at most": at_top}
-    return rows.assign(
+    return rows[["posted_price"]].assign(
         implied_mw=mw.mask(at_top & follows, 0.0).mask(impossible),
         bound=np.select(list(bounds.values()), list(bounds), "about"),
     )
@@ -80,26 +86,42 @@ def implied_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
 
 def with_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
     """Supply is the stated total, or else what the posted price implies, plus what has entered or
-    retired within the area. Only months in which every area has one are kept."""
+    retired within the area. Only months in which every area has one are kept.
+
+    What a posted price implies holds for the later months of its season, until another is given.
+    """
     changes = inputs.supply_changes
     changes = changes.assign(area=changes["area"].map(inputs.tree.around)).explode("area")
     changes = curves[["month", "area"]].merge(changes.astype({"area": object}))
     changes = changes[(changes["start"] <= changes["month"]) & (changes["month"] <= changes["end"])]
     change_mw = changes.groupby(["month", "area"])["mw"].sum().rename("change_mw")
     rows = curves.join(change_mw, ["month", "area"]).fillna({"change_mw": 0.0})
-    rows["base_mw"] = rows["supply_mw"].fillna(rows["implied_mw"])
-    rows["base_from"] = rows["bound"].where(rows["supply_mw"].isna(), "stated")
+    calendar, is_stated = inputs.settings.calendar, rows["supply_mw"].notna()
+    season = rows["month"].map(lambda month: capability_period(month, calendar).start)
+    given = rows.index.to_series().where(is_stated | rows["posted_price"].notna())
+    latest = rows.reindex(given.groupby([season, rows["area"]]).ffill()).set_axis(rows.index)
+    implied_mw = latest["implied_mw"].where(latest["supply_mw"].isna())
+    rows["base_mw"] = rows["supply_mw"].fillna(implied_mw)
+    rows["base_from"] = latest["bound"].mask(is_stated, "stated")
     rows["supply_mw"] = rows["base_mw"] + rows["change_mw"]
+    stated_mw = rows["supply_mw"].where(is_stated).groupby([rows["month"], rows["parent"]]).sum()
+    rows = rows.join(stated_mw.rename("inner_mw"), ["month", "area"]).fillna({"inner_mw": 0.0})
     _refuse_impossible_supply(inputs, rows)
+    # What retires in an area is not in those inside it, and leaves every area around it too.
+    own_mw = rows["supply_mw"] - rows["inner_mw"].where(is_stated, 0.0)
+    totals = rows.set_index(["month", "area"])["supply_mw"].to_dict()
+    least_mw = [
+        min(totals[row.month, outer] for outer in inputs.tree.around[row.area])
+        for row in rows.itertuples()
+    ]
+    rows["may_retire_mw"] = np.minimum(own_mw, least_mw).clip(lower=0).round(6)
     return rows[~rows["month"].isin(rows["month"][rows["supply_mw"].isna()])]
 
 
 def _refuse_impossible_supply(inputs: Inputs, rows: pd.DataFrame) -> None:
     assert inputs.outlook_areas is not None
-    stated = rows[rows["base_from"] == "stated"]
-    inner_mw = stated.groupby(["month", "parent"])["supply_mw"].sum().rename("inner_mw")
     problems = {}
-    for row in rows.join(inner_mw, ["month", "area"])[::-1].itertuples():
+    for row in rows[::-1].itertuples():
         if np.isnan(row.supply_mw) and row.month == inputs.month:
             cause = (
                 f"{row.area} needs one for {row.month}, or a posted price that its curve can give"
@@ -134,34 +156,65 @@ def with_prices(inputs: Inputs, rows: pd.DataFrame, case: list[str]) -> pd.DataF
 def price_steps(inputs: Inputs, month: pd.DataFrame) -> pd.DataFrame:
     """Every area's price as MW retire or enter in each area in turn, and so in those around it."""
     steps = pd.DataFrame({"step_mw": np.multiply(STEPS, inputs.settings.sensitivity_mw)})
-    cases = month[["area", "supply_mw"]].add_prefix("changed_").merge(steps, how="cross")
-    rows = cases[cases["changed_supply_mw"] + cases["step_mw"] >= 0].merge(month, how="cross")
+    cases = month[["month", "area", "may_retire_mw"]].merge(steps, how="cross")
+    cases = cases[cases["may_retire_mw"] + cases["step_mw"] >= 0]
+    rows = cases.rename(columns={"area": "changed_area"}).merge(month, on="month")
     pairs = zip(rows["area"], rows["changed_area"], strict=True)
     counts = [area in inputs.tree.around[changed] for area, changed in pairs]
     rows["supply_mw"] += rows["step_mw"] * counts
-    return with_prices(inputs, rows.assign(change_mw=rows["step_mw"]), ["changed_area", "step_mw"])
+    rows["change_mw"] = rows["step_mw"]
+    return with_prices(inputs, rows, ["month", "changed_area", "change_mw"])
 
 
 def separation(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
     """The fewest whole MW that must retire in a Locality to lift its curve's price above those of
     all areas around it or, if it is above them, enter to end that. They move those prices too."""
-    found = pd.DataFrame(np.nan, table.index, ["retire_mw", "enter_mw"])
-    curves = {(row["month"], row["area"]): row for _, row in table.iterrows()}
-    for row in table[table["parent"] != ""].itertuples():
-        own, *outer = (curves[row.month, area] for area in inputs.tree.around[row.area])
-        apart = _is_apart(own, outer, np.zeros(1))[0]
-        most_mw = int(row.zero_mw - row.supply_mw + 1 if apart else row.supply_mw)
-        # Whole MW, unless the figures are far too large to be New York's.
-        mw = np.arange(0, most_mw + 1, 1 + most_mw // 200_000, dtype=float)
-        turned = _is_apart(own, outer, mw if apart else -mw) != apart
-        if turned.any():
-            found.loc[row.Index, "enter_mw" if apart else "retire_mw"] = mw[turned.argmax()]
-    return found
+    found = np.full((len(table), 2), np.nan)
+    rows = {(row.month, row.area): row for row in table.itertuples()}
+    # Most months of a season are alike, so each question is answered once.
+    turning_mw = cache(_turning_mw)
+    for position, row in enumerate(rows.values()):
+        if row.parent:
+            around = [rows[row.month, area] for area in inputs.tree.around[row.area]]
+            points = tuple((_curve(area), area.supply_mw) for area in around)
+            found[position] = turning_mw(points, row.may_retire_mw)
+    return pd.DataFrame(found, table.index, ["retire_mw", "enter_mw"])
 
 
-def _is_apart(own: pd.Series, outer: list[pd.Series], change_mw: Floats) -> Bools:
-    prices = [curve_price(curve, curve["supply_mw"] + change_mw) for curve in (own, *outer)]
-    return prices[0] > np.max(prices[1:], axis=0) + _SAME_PRICE
+def _curve(row: Any) -> Curve:
+    highest = np.inf if np.isnan(row.max_price) else row.max_price
+    return Curve(row.requirement_mw, row.zero_mw, row.reference_price, highest)
+
+
+def _turning_mw(
+    points: tuple[tuple[Curve, float], ...], may_retire_mw: float
+) -> tuple[float, float]:
+    """The MW to retire and to enter. `points` are the curve and supply of a Locality, then of each
+    area around it. Every MW is tried, as prices in whole cents can part and meet again."""
+
+    def is_apart(change_mw: Floats) -> Bools:
+        own, *outer = (round_usd(curve_price(curve, mw + change_mw)) for curve, mw in points)
+        return own > np.max(outer, axis=0)
+
+    (curve, supply_mw), apart = points[0], is_apart(np.zeros(1))[0]
+    most_mw = int(curve.zero_mw - supply_mw + 1 if apart else may_retire_mw)
+    # Whole MW, unless the figures are far too large to be New York's.
+    mw = np.arange(0, most_mw + 1, 1 + most_mw // 200_000, dtype=float)
+    turned = is_apart(mw if apart else -mw) != apart
+    fewest_mw = mw[turned.argmax()] if turned.any() else np.nan
+    return (np.nan, fewest_mw) if apart else (fewest_mw, np.nan)
+
+
+def _read_on_earlier_curves(curves: pd.DataFrame, as_posted: pd.DataFrame) -> list[str]:
+    figures = ["requirement_mw", "zero_mw", "reference_price", "max_price"]
+    moved = (curves[figures].fillna(0) != as_posted[figures].fillna(0)).any(axis=1)
+    areas = curves["area"][moved & curves["posted_price"].notna()].unique()
+    if not len(areas):
+        return []
+    return [
+        f"The posted prices of {some(areas)} are read back on the Demand Curves as they stood "
+        "before this scenario's changes."
+    ]
 
 
 def _warnings(inputs: Inputs, table: pd.DataFrame, posted: pd.DataFrame) -> list[str]:

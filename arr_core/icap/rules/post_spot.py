@@ -11,6 +11,8 @@ from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.book import DERATING, Block, Book, limit
 from arr_core.icap.rules.tables import Row, frame
 
+_SAME_PRICE = 1e-7
+
 
 def post_spot_purchases(
     inputs: Inputs, book: Book, sales: pd.DataFrame, charges: pd.DataFrame, rates: pd.Series
@@ -84,8 +86,14 @@ def _buy(
     inputs: Inputs, offers: list[Row], wanted_mw: pd.Series, rates: pd.Series
 ) -> Iterator[Row]:
     """Innermost area first. Nobody is paid more than the deficiency charge or its cap."""
+    declines = inputs.settings.post_spot_above_charge == "declined"
     for area in inputs.tree.inside_out:
         able = [offer for offer in offers if area in inputs.tree.around[offer["area"]]]
+        if declines and wanted_mw.get(area, 0.0) > TINY_MW:
+            for offer in able:
+                if offer["price"] > rates[area] + _SAME_PRICE:
+                    offer["status"] = "above_charge"
+            able = [offer for offer in able if offer["price"] <= rates[area] + _SAME_PRICE]
         taken = cheapest_first([(o["price"], o["mw"]) for o in able], wanted_mw.get(area, 0.0))
         for offer, mw in zip(able, taken, strict=True):
             if mw > TINY_MW:

@@ -56,7 +56,15 @@ TO_UCAP = Reading(
     outside=True,
 )
 
-OUTLOOK_READINGS = (CALENDAR, DEMAND_CURVE, TO_UCAP, PRICE_FLOOR)
+POSTED_PRICES = Reading(
+    section="5.14.1(a)",
+    point="A posted price in an outlook",
+    text="It is read back on the curve as it stood before any scenario's changes. The supply that "
+    "it implies holds for the later months of that season, until another is given.",
+    applies=lambda run: run.inputs.outlook_areas and len(run.inputs.posted_prices),
+)
+
+OUTLOOK_READINGS = (CALENDAR, DEMAND_CURVE, TO_UCAP, PRICE_FLOOR, POSTED_PRICES)
 READINGS = (
     CALENDAR,
     DEMAND_CURVE,
@@ -118,8 +126,9 @@ READINGS = (
         section="5.13",
         point="When an auction is held",
         text="Auctions clear in the order of their dates, and know only the load shifts and "
-        "qualifications up to that day. One with no date is held on the last day before its "
-        "month.",
+        "qualifications up to that day. One with no date is held as late as the tariff allows: "
+        "before its month, no later than an auction that must follow it, and for the Capability "
+        "Period Auction 30 days before the period.",
         applies=_has("phases"),
     ),
     Reading(
@@ -177,6 +186,7 @@ READINGS = (
         "share of all that clears, and any holder's surplus is sold at the spot price.",
     ),
     PRICE_FLOOR,
+    POSTED_PRICES,
     Reading(
         section="5.14.1(a)",
         point="Mitigated generators outside the City's spot auction",
@@ -223,6 +233,11 @@ READINGS = (
         text="The ISO buys cheapest first, from resources that qualified too late for the auction "
         "and up to what they may supply. It pays the least of the offer, the charge and any cap, "
         "for the days from qualifying.",
+        key="post_spot_above_charge",
+        choices={
+            "bought_at_charge": "An offer above the deficiency charge is bought at the charge.",
+            "declined": "An offer above the deficiency charge is declined.",
+        },
         applies=_has("post_spot_purchases"),
     ),
     Reading(
@@ -250,7 +265,9 @@ READINGS = (
         section="5.14.2",
         point="An external supplier's failure to deliver",
         text="It pays for its share of the hours in each month that it sold. Every day has 24 "
-        "hours, and MW already deficient through a derating are not charged again.",
+        "hours, and MW already deficient through a derating are not charged again. A failure "
+        "ends with the term for which the capacity was certified, be it a contract's, the "
+        "Capability Period or a month, even if no next delivery is recorded.",
         key="external_charge_divisor",
         choices={
             6: "A whole month costs a sixth of the charge, as this section says.",

@@ -7,7 +7,7 @@ import pandas as pd
 from arr_core.engine.arrays import sort_by_name
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.periods import add_months, days_in
-from arr_core.icap.inputs.study import Inputs, held_on
+from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.tables import frame
 
 # Load by LSE, innermost area and Transmission District.
@@ -30,11 +30,7 @@ def shift_dates(inputs: Inputs) -> pd.DataFrame:
 
 def _next_monthly_auction(inputs: Inputs, day: str) -> str:
     """A month with no auction in the study is taken to have one on the last day before it."""
-    listed = [
-        (auction.month or inputs.month, held_on(auction, inputs.month))
-        for auction in inputs.settings.auctions
-        if auction.type == "monthly"
-    ]
+    listed = inputs.monthly_days
     month = day[:7]
     while add_months(month, 1) in dict(listed):
         month = add_months(month, 1)

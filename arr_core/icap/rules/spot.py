@@ -1,19 +1,19 @@
 """Section 5.14.1(a): each month's Spot Market Auction, from positions to awards."""
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from arr_core.engine.arrays import name_order, some, sort_by_name, stack, warning_table
+from arr_core.engine.arrays import some, sort_by_name, stack, warning_table
 from arr_core.engine.demand_curves import (
     SATISFIED_MW,
-    TINY_MW,
-    Clearing,
     Curve,
     cheapest_first,
     demand_curves,
 )
+from arr_core.engine.errors import Unbacked
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.book import (
     DERATING,
@@ -25,13 +25,8 @@ from arr_core.icap.rules.book import (
 )
 from arr_core.icap.rules.obligations import positions
 from arr_core.icap.rules.requirements import Requirements
-from arr_core.icap.rules.spot_clearing import awards_by_area, clear_blocks
+from arr_core.icap.rules.spot_clearing import Outcome, SpotAuction, awards_by_area
 from arr_core.icap.rules.tables import Row, frame, in_order
-
-# MW by holder and innermost area.
-ByPlace = dict[tuple[str, str], float]
-# Each by its offer and resource.
-Resales = set[tuple[str, str]]
 
 _COLUMNS = {
     "period_spot_prices": "month auction area requirement_mw:f held_mw:f sold_mw:f cleared_mw:f "
@@ -57,6 +52,7 @@ class Spot:
     must_offer: pd.DataFrame
     price_sensitivity: pd.DataFrame
     warnings: pd.DataFrame
+    unbacked: tuple[Unbacked, ...]
 
 
 def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward) -> Spot:
@@ -72,10 +68,12 @@ def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward)
     brought = pd.concat([shares[shares["month"].isin(inputs.spots)], held, tables.pop("oversold")])
     tables["positions"] = positions(inputs.tree, brought, prices)
     sales = stack([*(result.sales for result in forward), tables["sales"]])
+    warnings = _warnings(sales, tables["must_offer"]) + _zero_prices(prices)
     return Spot(
         prices[prices["month"] == inputs.month].reset_index(drop=True),
         _awards(inputs, sales[sales["month"] == inputs.month]),
-        warnings=warning_table(_warnings(sales, tables["must_offer"]) + _zero_prices(prices)),
+        warnings=warning_table([*book.shrunk.values(), *warnings]),
+        unbacked=tuple(book.shrunk),
         **tables,
     )
 
@@ -90,29 +88,16 @@ def _hold(
     shares = requirements.lse_requirements
     required = {(r.lse, r.area): r.requirement_mw for r in shares.itertuples() if r.month == month}
     oversold = _oversold(inputs, book, month)
-    not_offered = _net(_holdings(inputs, book, month, offered), oversold)
-
-    # MW that a reseller keeps lower the price, which may leave another resale unsold.
-    unsold = Resales()
-    while True:
-        blocks = keep_for_own_requirement(inputs, offered, unsold, required, not_offered)
-        lots, fixed = _holdings(inputs, book, month, blocks), dict.fromkeys(curves, 0.0)
-        for (_, area), mw in _net(lots, oversold).items():
-            fixed[area] += mw
-        result = clear_blocks(inputs, curves, fixed, blocks)
-        if (left := _unsold_resales(blocks, result)) <= unsold:
-            break
-        unsold |= left
-
-    sales, prices = _sales_and_prices(inputs, curves, fixed, blocks, result)
-    reported = month == inputs.month
+    auction = SpotAuction(inputs, curves, required, book.held[month], oversold, offered)
+    outcome = auction.clear()
+    sales, prices = _sales_and_prices(inputs, curves, outcome)
     return {
         "period_spot_prices": prices,
         "sales": sales,
-        "holdings": lots,
+        "holdings": outcome.holdings,
         "oversold": oversold,
         "must_offer": duties,
-        "price_sensitivity": sensitivity(inputs, curves, fixed, blocks) if reported else [],
+        "price_sensitivity": sensitivity(auction, outcome) if month == inputs.month else [],
     }
 
 
@@ -126,12 +111,9 @@ def _oversold(inputs: Inputs, book: Book, month: str) -> list[Row]:
 
 
 def _sales_and_prices(
-    inputs: Inputs,
-    curves: dict[str, Curve],
-    fixed: dict[str, float],
-    blocks: list[Block],
-    result: Clearing,
+    inputs: Inputs, curves: dict[str, Curve], outcome: Outcome
 ) -> tuple[list[Row], list[Row]]:
+    result, blocks, fixed = outcome.clearing, outcome.blocks, outcome.held_mw
     sales, sold = [], dict.fromkeys(curves, 0.0)
     for market, block, mw in awards_by_area(inputs, blocks, result):
         priced_in = block.area if inputs.settings.enclosing_price_floor else market
@@ -155,44 +137,6 @@ def is_capped(inputs: Inputs, block: Block, market: str) -> bool:
     """5.14.1(a): a cap binds a generator in the City's auction, and a reseller in every area's."""
     left_the_city = block.area in inputs.in_city and market not in inputs.in_city
     return block.resale or not left_the_city or inputs.settings.mitigated_outside_city == "cap"
-
-
-def keep_for_own_requirement(
-    inputs: Inputs, blocks: list[Block], unsold: Resales, required: ByPlace, not_offered: ByPlace
-) -> list[Block]:
-    """5.11.2, 5.14.1(b): a resale that does not clear is still its seller's. As much of it as the
-    seller's own requirements need is taken out of the auction, dearest first."""
-    kept = {i: 0.0 for i, block in enumerate(blocks) if (block.offer, block.resource) in unsold}
-    for seller in {blocks[i].seller for i in kept}:
-        for area in inputs.tree.inside_out:
-            inside = inputs.tree.inside(area)
-            own = [i for i in kept if blocks[i].seller == seller and blocks[i].area in inside]
-            has_mw = sum(not_offered.get((seller, a), 0.0) for a in inside)
-            lacks_mw = required.get((seller, area), 0.0) - has_mw - sum(kept[i] for i in own)
-            steps = [(-blocks[i].price, blocks[i].mw - kept[i]) for i in own]
-            for i, mw in zip(own, cheapest_first(steps, lacks_mw), strict=True):
-                kept[i] += mw
-    return [
-        block.limited(block.mw - kept[i], OWN_REQUIREMENT) if i in kept else block
-        for i, block in enumerate(blocks)
-    ]
-
-
-def _unsold_resales(blocks: list[Block], result: Clearing) -> Resales:
-    return {
-        (block.offer, block.resource)
-        for position, block in enumerate(blocks)
-        if block.resale and block.open_mw - result.awarded_mw(position) > TINY_MW
-    }
-
-
-def _net(lots: list[Row], oversold: list[Row]) -> ByPlace:
-    net: ByPlace = defaultdict(float)
-    for lot in lots:
-        net[lot["holder"], lot["area"]] += lot["mw"]
-    for row in oversold:
-        net[row["holder"], row["area"]] -= row["oversold_mw"]
-    return net
 
 
 def must_offer(
@@ -221,33 +165,46 @@ def must_offer(
     return rows, entered
 
 
-def _holdings(inputs: Inputs, book: Book, month: str, blocks: list[Block]) -> list[Row]:
-    """What each holder brings to the auction, less what it offers there at a price."""
-    offered: dict[tuple[str, str], float] = defaultdict(float)
-    for block in blocks:
-        offered[block.seller, block.resource] += block.open_mw * block.resale
-    return [
-        {"holder": holder, "resource": name, "area": inputs.units[name].area, "mw": mw}
-        for holder in sorted(book.held[month], key=name_order)
-        for name in sorted(book.held[month][holder], key=name_order)
-        if (mw := book.held[month][holder][name] - offered[holder, name]) > TINY_MW / 100
-    ]
-
-
-def sensitivity(
-    inputs: Inputs, curves: dict[str, Curve], fixed: dict[str, float], blocks: list[Block]
-) -> list[Row]:
-    """Every area's price, cleared again with more and with less supply in each area in turn."""
-    base, rows = clear_blocks(inputs, curves, fixed, blocks).prices, []
-    for changed in inputs.tree.outside_in:
-        for change_mw in (-inputs.settings.sensitivity_mw, inputs.settings.sensitivity_mw):
-            supply = fixed | {changed: fixed[changed] + change_mw}
+def sensitivity(auction: SpotAuction, outcome: Outcome) -> list[Row]:
+    """Every area's price when the whole auction is held again, with less and with more supply in
+    each area in turn. An area that has less than that to lose has no row for the loss."""
+    size_mw, rows = auction.inputs.settings.sensitivity_mw, []
+    for changed in auction.inputs.tree.outside_in:
+        others = {
+            -size_mw: _with_less(auction, changed, size_mw),
+            size_mw: _with_more(auction, changed, size_mw),
+        }
+        for change_mw, other in others.items():
+            prices = other.clear().clearing.prices if other else {}
             rows += [
                 {"changed_area": changed, "change_mw": change_mw, "area": area}
-                | {"base_price": base[area], "price": price}
-                for area, price in clear_blocks(inputs, curves, supply, blocks).prices.items()
+                | {"base_price": outcome.clearing.prices[area], "price": price}
+                for area, price in prices.items()
             ]
     return rows
+
+
+def _with_more(auction: SpotAuction, area: str, mw: float) -> SpotAuction:
+    """A new supplier offers the MW at a price of 0."""
+    new = Block("", "", "", area, resale=False, mw=mw, price=0.0, price_cap=math.inf)
+    return replace(auction, offered=[*auction.offered, new])
+
+
+def _with_less(auction: SpotAuction, area: str, mw: float) -> SpotAuction | None:
+    """Capacity that is already sold is lost first, as by a derating, then the cheapest offers."""
+    units, offered = auction.inputs.units, list(auction.offered)
+    lots = (lot for held in auction.held.values() for lot in held.items())
+    sold_mw = sum(lot_mw for resource, lot_mw in lots if units[resource].area == area)
+    sold_mw -= sum(row["oversold_mw"] for row in auction.oversold if row["area"] == area)
+    derated_mw = min(mw, sold_mw)
+    own = [i for i, block in enumerate(offered) if block.area == area and not block.resale]
+    taken = cheapest_first([(offered[i].price, offered[i].open_mw) for i in own], mw - derated_mw)
+    if derated_mw + sum(taken) < mw - SATISFIED_MW:
+        return None
+    for i, lost_mw in zip(own, taken, strict=True):
+        offered[i] = replace(offered[i], mw=offered[i].mw - lost_mw)
+    lost = {"holder": "", "area": area, "oversold_mw": derated_mw}
+    return replace(auction, offered=offered, oversold=[*auction.oversold, lost])
 
 
 def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
