@@ -36,11 +36,21 @@ def test_a_stored_study_gives_the_same_dollars(name):
     assert compare(FIXTURES / name, again).tables.holders["change_usd"].abs().max() < 0.011
 
 
-@pytest.mark.parametrize("name", [*RUNS[:5], "range"])
+@pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "portfolio", "range"])
 def test_a_folder_verifies(name):
     result = arr_here("verify", FIXTURES / name)
     assert result.returncode == 0, result.stdout
     assert not re.search(r"(?mi)^PASS .*documents:", result.stdout)  # they are compared in part
+
+
+@pytest.mark.parametrize("name", ["nyiso_icap", "icap_outlook"])
+def test_an_outlook_differs_only_in_the_mw_at_which_prices_part(name):
+    """That release compared the prices before they were rounded to the cent."""
+    lines = arr_here("verify", FIXTURES / name, "--all").stdout.splitlines()
+    failed = [line.split(":")[0] for line in lines if line.startswith("FAIL")]
+    assert failed == ["FAIL  Computed again", "FAIL  Separation"]
+    cells = [line for line in lines if line.startswith(" ")]
+    assert cells and all("column retire_mw" in line or "column enter_mw" in line for line in cells)
 
 
 @pytest.fixture(scope="module")
