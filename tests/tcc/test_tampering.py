@@ -1,6 +1,5 @@
 """What the independent checks catch alone, when nothing is computed again."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -8,7 +7,7 @@ import pytest
 from arr_core import InputError, Run
 from arr_core.tcc.checks import CHECKS
 from arr_core.tcc.checks.replay import Replay
-from arr_core.tcc.rules import auctions, postings
+from arr_core.tcc.rules import auctions, postings, room
 from tests.support import ROOT
 from tests.tampering import falsified, stop_at_the_first_fault
 from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, TRADES, initial, monthly, run
@@ -115,13 +114,9 @@ def test_an_empty_table_has_the_types_of_a_full_one(honest, tmp_path):
         assert next(kinds) == next(kinds), name
 
 
-def withhold_etcnl(supply):
-    def tenth(*arguments):
-        found = supply(*arguments)
-        share = 1 - 0.9 * (found.lines["kind"] == "etcnl")
-        lines = found.lines.assign(mw=found.lines["mw"] * share)
-        backing = found.backing.assign(mw=found.backing["mw"] * share[found.backing["at"]])
-        return replace(found, lines=lines, backing=backing)
+def withhold_etcnl(released):
+    def tenth(ledger, *arguments):
+        return released(ledger.assign(mw=0.1 * ledger["mw"]), *arguments)
 
     return tenth
 
@@ -135,7 +130,7 @@ def reject_a(screen):
 @pytest.mark.parametrize(
     ("module", "name", "falsify", "check"),
     [
-        (auctions, "supply", withhold_etcnl, "ETCNL or Residual TCCs are withheld"),
+        (room, "released", withhold_etcnl, "ETCNL or Residual TCCs are withheld"),
         (auctions, "screen", reject_a, "the credit test gives the other answer"),
         (auctions, "stage_2_end", lambda _: lambda *_: "Ended", "Stage 2 ended at the wrong time"),
         (postings, "alias", lambda _: lambda settings, bidder: bidder, "posted_bids has the wrong"),

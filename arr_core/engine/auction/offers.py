@@ -15,14 +15,14 @@ _BLOCK = 20_000
 
 
 def share_with_room(
-    offers: Rows, periods: Sequence[Period], covers: Bools, idle_mw: Sequence[Floats] = ()
+    offers: Rows, periods: Sequence[Period], covers: Bools, without_idle: Sequence[Period] = ()
 ) -> Floats:
     """The share of each offer that makes room for a buyer.
 
     Where the rights held exceed a limit, the first MW released only bring the flow down to it. The
     offers that load it keep that overload between them, pro rata. Each keeps the largest fraction
-    that any limit asks of it. `idle_mw` is, for each period, the injection of rights held that
-    may not be counted against the offers.
+    that any limit asks of it. `without_idle` has each period again, less the rights held that may
+    not be counted against the offers: only an overload that is in both counts.
     """
     kept = np.zeros(len(offers))
     for at, period in enumerate(periods if len(offers) else ()):
@@ -32,12 +32,12 @@ def share_with_room(
             continue
         offered_mw = offers["mw"] * covers[at]
         per_mw = limits.grid.flows((locations.weights @ locations.paths(offers)).toarray())
-        counted_mw = held_mw - limits.grid.flows(idle_mw[at]) if idle_mw else held_mw
+        states = [period, *without_idle[at : at + 1]]
         for first in range(0, len(over), _BLOCK):
             block = over[first : first + _BLOCK]
             rows = limits.rows(block)
-            flow_mw = np.minimum(rows @ held_mw, rows @ counted_mw)
-            excess_mw = flow_mw - limits.limit_mw(block, period.share)
+            excesses = [rows @ p.held_flows_mw - p.limits.limit_mw(block, p.share) for p in states]
+            excess_mw = np.min(excesses, axis=0)
             factors = rows @ per_mw
             loads = (factors > _LOADS) & (offered_mw > 0) & (excess_mw > _OVERLOAD_MW)[:, None]
             fraction = excess_mw / np.maximum((factors * loads) @ offered_mw, 1e-12)

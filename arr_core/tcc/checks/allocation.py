@@ -11,7 +11,16 @@ from arr_core.app.verify.check import Check, Finding
 from arr_core.engine.arrays import Bools, Floats, stack
 from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.periods import Term
-from arr_core.tcc.checks.common import WHEN, given_rights, keys, less, net_mw, same, together
+from arr_core.tcc.checks.common import (
+    WHEN,
+    given_rights,
+    keys,
+    less,
+    net_mw,
+    outcome,
+    same,
+    together,
+)
 from arr_core.tcc.checks.replay import Grid, Replay
 from arr_core.tcc.inputs.schemas import PATH
 from arr_core.tcc.inputs.terms import (
@@ -86,7 +95,7 @@ def reduction(replay: Replay) -> Check:
             fits = after <= limits + TOLERANCE_MW
             fits[..., may_rise] |= after[..., may_rise] <= floor + TOLERANCE_MW
             finding.require(fits.all(axis=(0, 1)), list(tested), f"overloaded, {case}")
-    return finding.check()
+    return outcome(finding.check(), len(fixed), "There are no opening rights to test or reduce.")
 
 
 def _grandfathered(
@@ -146,7 +155,10 @@ def residuals(replay: Replay) -> Check:
         unsold = together([unsold, less(given_back)], _RIGHT)
         fixed = _grandfathered(given, kept, "kept_mw", sold)
         _check_cuts(replay, finding, fixed, unsold, cuts[later & (cuts["mw"] >= 0)])
-    return finding.check()
+    compared = len(inputs.operating_study) + len(typed)
+    return outcome(
+        finding.check(), compared, "The study has no operating study and no Residual TCCs."
+    )
 
 
 def _formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 from arr_core.app.verify.check import Check, Finding
 from arr_core.engine.arrays import stack
 from arr_core.engine.money import to_cents
-from arr_core.tcc.checks.common import WHEN, same, takes_all_it_can
+from arr_core.tcc.checks.common import WHEN, keys, outcome, same, takes_all_it_can
 from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.schemas import PATH
 
@@ -36,15 +36,17 @@ def credit(replay: Replay) -> Check:
     same(finding, "audit", audit[buying], made, [*_BID, "sequence"], ["mw"])
     same(finding, "audit", audit[~buying], stack([offers], [*_BID, "mw"]), _BID, ["mw"])
 
-    outcome = audit.loc[buying, ["auction", "bid", "held_mw", "exposure_usd", "status"]]
-    rows = awards.merge(outcome, on=["auction", "bid"])
+    decided = audit.loc[buying, ["auction", "bid", "held_mw", "exposure_usd", "status"]]
+    rows = awards.merge(decided, on=["auction", "bid"])
     held = rows["sequence"].isin(list(replay.held_rounds))
     finding.require(held | (rows["status"] == "rejected"), rows["bid"], "accepted after Stage 2")
     nothing = (rows["awarded_mw"] == 0) & (rows["amount_usd"] == 0)
     finding.require((rows["status"] == "accepted") | nothing, rows["bid"], "a rejected bid won")
     _check_exposure(replay, finding, rows[held])
     _check_submissions(replay, finding, rows[held], _check_trades(replay, finding))
-    return finding.check()
+    return outcome(
+        finding.check(), len(audit) + len(inputs.trades), "There is no bid, offer or trade."
+    )
 
 
 def _check_trades(replay: Replay, finding: Finding) -> Committed:
@@ -100,12 +102,20 @@ def _as_made(replay: Replay, finding: Finding) -> pd.DataFrame:
 
 
 def _check_exposure(replay: Replay, finding: Finding, bids: pd.DataFrame) -> None:
-    """A bid is exempt for just the MW that its bidder offers, and then up to their reserve."""
+    """A bid is exempt for just the MW that its bidder has room to sell, and then up to their
+    reserve. One that an outage cuts off needs no credit."""
     key, lines = ["sequence", "holder", *PATH], replay.lines
     lines = lines[lines["holder"].isin(bids["bidder"])]
     reserve = lines["reserve_price"].fillna(0).clip(lower=0)
-    lines = lines.assign(mw=lines["offered_mw"] / lines["divisor"], reserve=reserve)
-    bids = bids.assign(holder=bids["bidder"], wanted=bids["bid_mw"], mw=bids["held_mw"])
+    lines = lines.assign(mw=lines["entered_mw"] / lines["divisor"], reserve=reserve)
+    stranded = {
+        found
+        for posed in replay.all_posed
+        if posed.orders["cut_off"].any()
+        for found in keys(posed.orders.query("cut_off and side == 'buy'"), ["sequence", "bid"])
+    }
+    can_win = np.array([found not in stranded for found in keys(bids, ["sequence", "bid"])], bool)
+    bids = bids.assign(holder=bids["bidder"], wanted=bids["bid_mw"] * can_win, mw=bids["held_mw"])
     right = takes_all_it_can(bids, lines, key, replay.inputs.horizon)
     finding.require(right, bids["bid"], "other MW are exempt for")
 
@@ -167,4 +177,6 @@ def postings(replay: Replay) -> Check:
     posted = replay.table("posted_bids")
     same(finding, "posted_bids", posted, due, [*words, "alias"], ["bid_mw", "bid_price"])
     finding.require(not {"bid", "bidder"} & set(posted), "posted_bids", "names stand in")
-    return finding.check()
+    return outcome(
+        finding.check(), len(won) + len(due), "There is no award, and no bid is public yet."
+    )

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from arr_core.app.verify.check import Finding
+from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.engine.arrays import Bools, Floats, Ints, stack, sums_by
 from arr_core.engine.periods import Term
 from arr_core.tcc.inputs.model import Inputs
@@ -13,6 +13,13 @@ from arr_core.tcc.inputs.terms import CLASSES, by_period, in_force, season, stre
 
 WHEN = ["hours", "start", "end"]
 TOLERANCE = 1e-4
+
+
+def outcome(check: Check, compared: int, why: str) -> Check:
+    """A check that `compared` no rows and found no fault says `why` it had nothing to check."""
+    if compared or not check.passed:
+        return check
+    return not_checked(check.name, check.section, why)
 
 
 def keys(rows: pd.DataFrame, key: Sequence[str]) -> list[tuple[object, ...]]:

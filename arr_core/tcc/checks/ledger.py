@@ -10,7 +10,16 @@ from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.outages import outage_check
 from arr_core.engine.arrays import Floats
 from arr_core.engine.periods import Term
-from arr_core.tcc.checks.common import TOLERANCE, WHEN, given_rights, less, net_mw, same, together
+from arr_core.tcc.checks.common import (
+    TOLERANCE,
+    WHEN,
+    given_rights,
+    less,
+    net_mw,
+    outcome,
+    same,
+    together,
+)
 from arr_core.tcc.checks.replay import Grid, Replay
 from arr_core.tcc.inputs.schemas import PATH
 from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, in_force, term_name
@@ -56,7 +65,7 @@ def entries(replay: Replay) -> Check:
     sizes = {f"{c}_mw": ledger["mw"] * in_force(ledger, inputs.month, c) for c in CLASSES}
     same(finding, "holdings", replay.table("holdings"), ledger.assign(**sizes), _LOT, list(sizes),
          one_for_one=False)  # fmt: skip
-    return finding.check()
+    return outcome(finding.check(), len(ledger), "Nobody holds, buys or sells any right.")
 
 
 def _causes(replay: Replay) -> pd.DataFrame:
@@ -96,9 +105,10 @@ def feasibility(replay: Replay) -> Check:
         "Holdings feasibility",
         "9.7",
         "after every round, the TCCs and rights outstanding fit every limit in every period, or "
-        "exceed it no more than before",
+        "exceed it no more than before; buyers get none of what is not on offer",
     )
     dated = replay.table("ledger").drop_duplicates(["start", "end"])
+    sales = (replay.table("ledger")["type"] == "sale").to_numpy()
     order_count = replay.orders["sequence"].value_counts().to_dict()
     tested: dict[Grid, dict[bytes, tuple[str, float, float, Floats]]] = defaultdict(dict)
     for row in replay.held_rounds.values():
@@ -110,16 +120,22 @@ def feasibility(replay: Replay) -> Check:
                 moments = (earlier, row.sequence, row.sequence + 1)
                 mw = np.array([replay.held_mw(grid, at, stretch.start, hours) for at in moments])
                 if (mw[1] != mw[2]).any():
+                    sold_mw = [
+                        replay.held_mw(grid, at, stretch.start, hours, sales) for at in moments[1:]
+                    ]
+                    mw = np.vstack([mw, mw[1] + sold_mw[1] - sold_mw[0]])
                     name = f"{row.name}, in {term_name(stretch)}"
                     tested[grid][mw.tobytes()] = (name, auction.capacity_share, rounding_mw, mw)
     for grid, states in tested.items():
         names, shares, rounding, columns = zip(*states.values(), strict=True)
         for case, flows, limits in grid.resolver.cases(np.vstack(columns).T):
-            before = np.maximum(flows[..., 0::3], flows[..., 1::3])
-            allowed = np.maximum(limits * np.array(shares), before) + np.array(rounding)
-            fits = (flows[..., 2::3] <= allowed + TOLERANCE_MW).all(axis=(0, 1))
+            opening, before, after, given_up = (flows[..., at::4] for at in range(4))
+            # Giving up a TCC may fill the real limit, whatever share of it is on offer.
+            allowed = np.maximum(limits * np.array(shares), np.minimum(limits, given_up))
+            allowed = np.maximum(allowed, np.maximum(opening, before)) + np.array(rounding)
+            fits = (after <= allowed + TOLERANCE_MW).all(axis=(0, 1))
             finding.require(fits, names, f"overloaded, {case}")
-    return finding.check()
+    return outcome(finding.check(), len(tested), "No round changes the rights that are held.")
 
 
 def contingencies(replay: Replay) -> Check:
@@ -130,4 +146,5 @@ def contingencies(replay: Replay) -> Check:
         for _, grid in replay.times(period)
     ]
     tables = (replay.table(name) for name in ("skipped_contingencies", "kept_closed"))
-    return outage_check("9.7", dict.fromkeys(uses), *tables)
+    check = outage_check("9.7", dict.fromkeys(uses), *tables)
+    return outcome(check, len(replay.inputs.network.contingencies), "The study has no contingency.")

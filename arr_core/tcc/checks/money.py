@@ -5,7 +5,7 @@ import pandas as pd
 
 from arr_core.app.verify.check import Check, Finding
 from arr_core.engine.arrays import stack
-from arr_core.tcc.checks.common import same, together
+from arr_core.tcc.checks.common import outcome, same, together
 from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import UNALLOCATED
@@ -46,7 +46,9 @@ def balance(replay: Replay) -> Check:
     figures = ["bills_usd", "seller_payments_usd", "remaining_usd"]
     stored = replay.table("round_revenue")
     same(finding, "round_revenue", stored, _revenue(replay), ["sequence"], figures)
-    return finding.check()
+    return outcome(
+        finding.check(), np.count_nonzero(lines["mw"]), "Nothing is bought or sold at auction."
+    )
 
 
 def _revenue(replay: Replay) -> pd.DataFrame:
@@ -92,7 +94,7 @@ def owners(replay: Replay) -> Check:
     due["amount_usd"] = due["interface_usd"] * due["part"]
     stored, cents = replay.table("owner_revenue"), {"amount_usd": 0.02, "interface_usd": 0.01}
     same(finding, "owner_revenue", stored, due, [*key, "holder"], _SHARES, cents)
-    return finding.check()
+    return outcome(finding.check(), len(due), "No round leaves revenue to share.")
 
 
 def _congestion(inputs: Inputs, round_: Posed) -> pd.DataFrame:

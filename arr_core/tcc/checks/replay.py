@@ -23,7 +23,8 @@ from arr_core.tcc.inputs.terms import by_period, in_force, stretches, term_name
 # `kept` is the share that Stage 2 leaves to later sub-auctions.
 _PLAN = ["start", "end", "first_stage", "last", "due_share", "factor", "offer_factor", "kept"]
 _ORDER = ["sequence", "bid", "holder", "kind", "side", "source", "sink", "hours", "start", "end",
-          "mw", "price", "offered_mw", "true_mw", "cleared_price", "amount_usd"]  # fmt: skip
+          "mw", "price", "offered_mw", "true_mw", "cleared_price", "amount_usd",
+          "pace"]  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +56,16 @@ class Grid:
 class Posed:
     """A round that was held: its row of `Replay.rounds`, and its `Replay.orders`.
 
-    `covers` is Power Flows × orders.
+    `covers` is Power Flows × orders, and the orders' `cut_off` says which an outage strands. For
+    each Power Flow, `kept_mw` has two injections that Stage 2 leaves to later sub-auctions: its
+    share of all the opening rights, and of those that are not ETCNL or Residual TCCs.
     """
 
     row: Row
     orders: pd.DataFrame
     periods: list[StoredPeriod]
     covers: Bools
+    kept_mw: list[tuple[Floats, Floats]]
 
 
 class Replay:
@@ -179,7 +183,8 @@ class Replay:
         awards = self.table("awards")[[*key, "awarded_mw", "price", "amount_usd"]]
         bids = self.bids.merge(awards.rename(columns=names), "left", on=key)
         bids = bids.merge(audit.loc[audit["side"] == "buy", [*key, "status"]], "left", on=key)
-        bids = bids.assign(holder=bids["bidder"], kind="bid", side="buy", offered_mw=np.nan)
+        bids = bids.assign(holder=bids["bidder"], kind="bid", side="buy")
+        bids = bids.assign(offered_mw=np.nan, pace=1.0)
         bids["mw"] = bids["mw"] * bids["factor"] * (bids["status"] == "accepted")
 
         settings = self.inputs.settings
@@ -193,11 +198,12 @@ class Replay:
         taken_over, pace = lines["basis"] == "taken_over", lines["factor"] / lines["divisor"]
         lines = lines.assign(
             side="sell",
+            pace=pace,
             mw=lines["entered_mw"] * pace,
             price=price.mask(taken_over, lines["cleared_price"] - 1),
             offered_mw=lines["offered_mw"].mask(taken_over) * pace,
         )
-        figures = ["mw", "price", "offered_mw", "true_mw", "cleared_price", "amount_usd"]
+        figures = ["mw", "price", "offered_mw", "true_mw", "cleared_price", "amount_usd", "pace"]
         return stack([bids[_ORDER], lines[_ORDER]], _ORDER).astype(dict.fromkeys(figures, float))
 
     @cached_property
@@ -214,20 +220,48 @@ class Replay:
         orders = orders.reset_index(drop=True)
         prices, constraints = self.rows("prices", sequence), self.rows("constraints", sequence)
         share = self.inputs.auctions[row.auction].capacity_share * (1 - row.kept)
-        periods, covers = [], []
+        periods, covers, kept = [], [], []
+        stranded = np.zeros(len(orders), dtype=bool)
         for flow in self.rows("power_flows", sequence).itertuples():
             grid = self.grid(Term(flow.period_start, flow.period_end), flow.start)
             when = flow.start, flow.modelled_hours
-            held_mw, idle_mw = (
-                self.held_mw(grid, sequence, *when, only)
-                - row.kept * self.held_mw(grid, self.opened[row.auction], *when, only)
-                for only in (True, self.released & (not row.first_stage))
-            )
+            held_mw = self.held_mw(grid, sequence, *when)
+            kept_mw = kept_released_mw = idle_mw = np.zeros(len(held_mw))
+            if row.kept:
+                opened = self.opened[row.auction]
+                kept_mw = row.kept * self.held_mw(grid, opened, *when)
+                kept_released_mw = row.kept * self.held_mw(grid, opened, *when, self.released)
+            if not row.first_stage:
+                idle_mw = self.held_mw(grid, sequence, *when, self.released) - kept_released_mw
+                idle_mw -= self._offered_again_mw(row, grid, *when)
+            held_mw = held_mw - kept_mw
+            kept.append((kept_mw, kept_mw - kept_released_mw))
             covers.append(in_force(orders, *when))
-            if (cut_off := covers[-1] & ~grid.carries(orders, *when)).any():
-                orders.loc[cut_off, ["mw", "offered_mw"]] = 0.0
+            stranded |= covers[-1] & ~grid.carries(orders, *when)
             own_prices, binding = (t[t["period"] == flow.period] for t in (prices, constraints))
             about = grid.resolver, grid.locations, held_mw, share
             periods.append(StoredPeriod(*about, own_prices, binding, idle_mw))
         spans = np.array(covers, dtype=bool).reshape(len(periods), len(orders))
-        return Posed(row, orders, periods, spans)
+        if stranded.any():
+            orders.loc[stranded, ["mw", "offered_mw"]] = 0.0
+        return Posed(row, orders.assign(cut_off=stranded), periods, spans, kept)
+
+    def _offered_again_mw(self, row: Row, grid: Grid, month: str, hours: str) -> Floats | float:
+        """The injection of the ETCNL and Residual TCCs behind a Stage 2 round's offers: those that
+        the offers name, or all that their holders' other TCCs do not cover."""
+        ledger, lines = self.table("ledger"), self.rows("sales", row.sequence)
+        if not row.last or not lines["holder"].isin(ledger["holder"][self.released]).any():
+            return 0.0
+        key = ["holder", "source", "sink"]
+        own = (ledger["sequence"] < row.sequence) & (ledger["holder"] == ledger["beneficiary"])
+        own &= in_force(ledger, month, hours) & (ledger["kind"] != "grandfathered_right")
+        lines = lines[in_force(lines, month, hours)]
+        lines = lines.merge(self.inputs.offers[row.auction][["offer", "holding"]], on="offer")
+        names = ledger.loc[own & self.released, [*key, "holding"]].drop_duplicates()
+        offered_mw = lines.groupby(key)["offered_mw"].sum()
+        named_mw = lines.merge(names).groupby(key)["offered_mw"].sum()
+        others_mw = ledger[own & ~self.released].groupby(key)["mw"].sum()
+        beyond_mw = offered_mw - others_mw.reindex(offered_mw.index, fill_value=0.0)
+        mw = np.maximum(beyond_mw, named_mw.reindex(offered_mw.index, fill_value=0.0))
+        rights = mw.reset_index(name="mw").assign(start=month, end=month, hours="all")
+        return grid.injection_mw(rights, month, hours)

@@ -8,12 +8,16 @@ from scipy import sparse
 
 from arr_core.app.verify.auctions import AuctionChecks
 from arr_core.app.verify.check import Check, Finding
-from arr_core.engine.arrays import Bools, stack
-from arr_core.engine.periods import Term
+from arr_core.engine.arrays import Bools, Floats, stack, sums_by
+from arr_core.engine.periods import Term, overlapping
+from arr_core.tcc.checks import room
 from arr_core.tcc.checks.common import (
+    TOLERANCE,
     WHEN,
     keys,
+    net_mw,
     numbered,
+    outcome,
     same,
     takes_all_it_can,
     together,
@@ -23,7 +27,7 @@ from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.results import ROUND_KEY
 from arr_core.tcc.inputs.schemas import OFFERS, PATH
 from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2
-from arr_core.tcc.inputs.terms import term_name
+from arr_core.tcc.inputs.terms import by_period, capability_period, term_name
 
 _BY_ROUND = ("awards", "sales", "prices", "constraints", "power_flows", "interface_values", "audit",
              "submissions", "round_revenue", "buyer_bills", "seller_payments", "owner_revenue",
@@ -42,8 +46,14 @@ def clearing(replay: Replay) -> list[Check]:
         won["amount_usd"] = orders["amount_usd"] * np.where(orders["side"] == "sell", -1, 1)
         auction = replay.inputs.auctions[row.auction]
         rules = auction.award_step_mw, auction.price_rule, row.factor
-        found.add(name, orders, won, round_.periods, round_.covers, *rules)
-    return found.checks()
+        periods = round_.periods
+        if room.withholds(round_):
+            room.check_cuts(found.optimal, round_)
+            periods = room.with_limits_on_offer(round_, auction.award_step_mw or 0.0)
+            orders = orders.drop(columns="offered_mw")
+        found.add(name, orders, won, periods, round_.covers, *rules)
+    why = "No round has a bid, or anything on sale."
+    return [outcome(check, len(replay.orders), why) for check in found.checks()]
 
 
 def schedule(replay: Replay) -> Check:
@@ -72,7 +82,7 @@ def schedule(replay: Replay) -> Check:
     finding.require(right, rounds["name"], "Stage 2 ended at the wrong time")
     _check_offers(replay, finding, due[due["sequence"].isin(held)], pool)
     _check_terms_of_sale(replay, finding)
-    return finding.check()
+    return outcome(finding.check(), len(rounds), "The study has no auction.")
 
 
 def _check_labels(replay: Replay, finding: Finding) -> None:
@@ -137,14 +147,26 @@ def _offers_due(replay: Replay) -> pd.DataFrame:
         np.array([len(Term(*term).months) for term in zip(left["start"], ends, strict=True)])
         for ends in (left["end"], end)
     )
+    before = left["sequence"].to_numpy(float)
     left = left.assign(
         sequence=left["next_sequence"].astype(int),
         end=end,
         reserve_price=left["reserve_price"] * shorter / months,
         wanted=left["offered_mw"] - left["sold_mw"],
     )
-    parts = [made.assign(wanted=made["mw"], new=True), left.assign(new=False)]
-    return together(parts, [*_OFFER, "holding", "reserve_price", "wanted", "new"])
+    left = left.assign(new=False, up_to=False, resold=_resold_mw(replay, left, before))
+    parts = [made.assign(wanted=made["mw"], new=True, resold=0.0), left]
+    columns = [*_OFFER, "holding", "reserve_price", "up_to", "wanted", "new", "resold"]
+    return together(parts, columns)
+
+
+def _resold_mw(replay: Replay, left: pd.DataFrame, before: Floats) -> Floats:
+    """For each offer that is carried on, what its holder sold on that path in Stage 2 meanwhile."""
+    key = ["holder", *PATH, "hours"]
+    rows = left[key].assign(at=np.arange(len(left)), since=before, until=left["sequence"])
+    rows = rows.merge(replay.lines[[*key, "sequence", "sold_mw"]], on=key)
+    rows = rows[(rows["sequence"] > rows["since"]) & (rows["sequence"] < rows["until"])]
+    return sums_by(rows["at"].to_numpy(int), rows["sold_mw"].to_numpy(float), len(left))
 
 
 def _pool(replay: Replay, offers: pd.DataFrame) -> pd.DataFrame:
@@ -160,13 +182,51 @@ def _pool(replay: Replay, offers: pd.DataFrame) -> pd.DataFrame:
 
 
 def _backed(offers: pd.DataFrame, pool: pd.DataFrame, term: Term) -> Bools:
-    """Whether each offer's `mw` is what it wanted, as far as its holder has the TCCs."""
+    """Whether each offer's `mw` is what it wanted, as far as its holder has the TCCs.
+
+    A carried offer may have lost what Stage 2 `resold`. An offer of a named holding may have lost
+    it to offers that name none.
+    """
     named, key = (offers["holding"] != "").to_numpy(), ["sequence", "holder", *PATH]
-    wanted = np.where(named, offers["mw"], offers["wanted"])
-    right = takes_all_it_can(offers.assign(wanted=wanted), pool, key, term)
+    mw, wanted = offers["mw"].to_numpy(float), offers["wanted"].to_numpy(float)
+    offers = offers.assign(wanted=mw.clip(wanted - offers["resold"].to_numpy(float), wanted))
+    right = takes_all_it_can(
+        offers.assign(wanted=offers["wanted"].mask(named, mw)), pool, key, term
+    )
     if named.any():
-        right[named] &= takes_all_it_can(offers[named], pool, [*key, "holding"], term)
+        own = offers[named]
+        left_mw, valid = net_mw(pool, own, [*key, "holding"], term)
+        others_mw, _ = net_mw(offers[~named], own.assign(mw=0.0), key, term)
+        fits = ((left_mw >= -TOLERANCE) | ~valid).all(axis=1)
+        ran_out = ((left_mw <= others_mw + TOLERANCE) & valid).any(axis=1)
+        excess_mw = (own["mw"] - own["wanted"]).to_numpy(float)
+        right[named] &= fits & (excess_mw <= TOLERANCE) & (ran_out | (excess_mw >= -TOLERANCE))
     return right
+
+
+def _check_order_served(replay: Replay, finding: Finding, offers: pd.DataFrame) -> None:
+    """No offer falls short while one up to a size, with a higher reserve, has the same TCCs."""
+    unstated = 0.0 if replay.inputs.settings.unbought_offers == "kept" else -np.inf
+    offers = offers[offers["new"].to_numpy(bool)]
+    offers = offers.assign(least=offers["reserve_price"].astype(float).fillna(unstated))
+    short = offers[offers["mw"] < offers["wanted"] - TOLERANCE]
+    served = offers[offers["up_to"].to_numpy(bool) & (offers["mw"] > TOLERANCE)]
+    key = ["sequence", "holder", *PATH, *WHEN, "holding"]
+    pairs = short.merge(served, on=key, suffixes=("", "_served"))
+    right = pairs["least"] >= pairs["least_served"]
+    finding.require(right, pairs["offer"], "a higher reserve is served before")
+
+
+def _as_on_sale(replay: Replay, due: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
+    """An End-State offer without a reserve may be on sale as one line for each of its periods."""
+    end_state = replay.rounds["sequence"][replay.rounds["type"] == "end_state"]
+    whole, key = set(keys(lines, [*_LINE, "start", "end"])), [*_LINE, "start", "end"]
+    apart = np.array([found not in whole for found in keys(due, key)], dtype=bool)
+    apart &= (due["sequence"].isin(end_state) & due["reserve_price"].isna()).to_numpy()
+    parts = [due[~apart]]
+    for period in by_period(replay.inputs.horizon) if apart.any() else ():
+        parts.append(overlapping(due[apart], period).assign(start=period.start, end=period.end))
+    return stack(parts, list(due))
 
 
 def _held(replay: Replay, with_offers: set[int]) -> list[int]:
@@ -189,9 +249,14 @@ def _held(replay: Replay, with_offers: set[int]) -> list[int]:
 
 def _check_offers(replay: Replay, finding: Finding, due: pd.DataFrame, pool: pd.DataFrame) -> None:
     lines = replay.lines[replay.lines["kind"] == "offer"]
-    found, made = (rows.assign(free=rows["reserve_price"].isna()) for rows in (lines, due))
-    same(finding, "sales", found, made, [*_OFFER, "free"], ["reserve_price"])
-    due = due.merge(lines[[*_LINE, "offered_mw"]].rename(columns={"offered_mw": "mw"}), on=_LINE)
+    first = [*_LINE, "start"]
+    sizes = lines[[*first, "offered_mw"]].rename(columns={"offered_mw": "mw"})
+    due = due.merge(sizes, "left", on=first)
+    made = _as_on_sale(replay, due.assign(offered_mw=due["mw"]), lines)
+    found, made = (rows.assign(free=rows["reserve_price"].isna()) for rows in (lines, made))
+    same(finding, "sales", found, made, [*_OFFER, "free"], ["reserve_price", "offered_mw"])
+    due = due.dropna(subset="mw")
+    _check_order_served(replay, finding, due)
     right = _backed(due, pool, replay.inputs.horizon)
     finding.require(right, due["offer"], "other MW are on sale than are held of")
 
@@ -216,3 +281,6 @@ def _check_terms_of_sale(replay: Replay, finding: Finding) -> None:
     right &= cut | ((basis == "reserve") == lines["reserve_price"].notna())
     right &= whole | (basis != "released")
     finding.require(right, lines["offer"], "sold on other terms than were offered")
+    held_back = lines[basis.isin(["no_room", "counterflow", "kept"]) & (lines["kind"] != "offer")]
+    apart = [end in capability_period(start) for start, end in held_back[["start", "end"]].values]
+    finding.require(apart, held_back["offer"], "one period holds back another's MW of")

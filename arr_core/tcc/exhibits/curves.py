@@ -11,14 +11,17 @@ from arr_core.app.report.exhibit import Chart, Exhibit
 from arr_core.app.report.formats import PRICE
 from arr_core.app.run.results import Run
 from arr_core.engine.arrays import Bools, Floats
-from arr_core.engine.auction.optimum import any_optimum
-from arr_core.engine.auction.program import Period, Program
-from arr_core.engine.periods import Term
+from arr_core.engine.periods import Term, overlapping
+from arr_core.engine.rows import Rows
 from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.exhibits.common import featured_round
 from arr_core.tcc.exhibits.labels import round_labels
 from arr_core.tcc.inputs.terms import term_name
+from arr_core.tcc.rules.clearing import clear_scaled
+from arr_core.tcc.rules.ledger import netted
 from arr_core.tcc.rules.postings import bids_are_public
+from arr_core.tcc.rules.power_flows import power_flows
+from arr_core.tcc.rules.schedule import schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,21 +62,24 @@ def supply_and_demand(
         path = ranked.sort_values(["won", "count", "bills"], ascending=False).index[0]
         bids = bids[(bids[_PATH] == path).all(axis=1)]
         price, awarded_mw = bids["cleared_price"].iloc[0], bids["true_mw"].sum()
-        table, valid = _curves(run, posed, bids, price), term_name(Term(*path[2:]))
+        probe_mw = round(1.5 * bids["mw"].sum() / posed.row.factor, 2)
+        table, valid = _curves(run, posed, bids, price, probe_mw), term_name(Term(*path[2:]))
         return _exhibit(
             title=f"Supply and demand, {path[0]} to {path[1]}: {row.auction}, round {label}",
             table=table,
             chart=_chart(table, awarded_mw, price),
             note=f"{awarded_mw:,.2f} MW cleared at {PRICE.text(price)} $/MW for {valid}. "
-            "Supply is what the network, the offers and the other paths' bids would give up to "
-            "this path at each price.",
+            f"Supply is what one bid for {probe_mw:,.2f} MW would win at each price, if it took "
+            "the place of this path's bids and needed no credit.",
             private=not bids_are_public(run.inputs.settings, run.inputs.auctions[row.auction]),
         )
     nothing = pd.DataFrame(columns=list(_COLUMNS))
     return _exhibit(title="Supply and demand on a path", table=nothing, private=True)
 
 
-def _curves(run: Run, posed: Posed, bids: pd.DataFrame, price: float) -> pd.DataFrame:
+def _curves(
+    run: Run, posed: Posed, bids: pd.DataFrame, price: float, probe_mw: float
+) -> pd.DataFrame:
     demand = (bids["mw"] / posed.row.factor).groupby(bids["price"]).sum()[::-1].cumsum()
     low, high = min(demand.index.min(), price), max(demand.index.max(), price)
     margin = max(0.4 * (high - low), 0.1 * abs(price), 1.0)
@@ -82,28 +88,40 @@ def _curves(run: Run, posed: Posed, bids: pd.DataFrame, price: float) -> pd.Data
     beside = price + 0.011 * len(posed.periods) * np.array([-1, 1])
     prices = np.unique(np.r_[np.linspace(low - margin, high + margin, count), beside].round(2))
     on_path = posed.orders.index.isin(bids.index)
-    supply_mw = _supply_mw(run, posed, on_path, prices, 1.5 * demand.max())
+    supply_mw = _supply_mw(run, posed, on_path, prices, probe_mw)
     rows = [("Demand", *point) for point in demand.items()]
     rows += [("Supply", *point) for point in zip(prices, supply_mw, strict=True)]
     return pd.DataFrame(rows, columns=list(_COLUMNS))
 
 
-def _supply_mw(run: Run, posed: Posed, on_path: Bools, prices: Floats, most_mw: float) -> Floats:
-    """What one large bid would win at each price, in place of the path's own bids."""
-    flows, periods = run.table("power_flows").query("sequence == @posed.row.sequence"), []
-    for flow, period in zip(flows.itertuples(), posed.periods, strict=True):
-        limits = run.inputs.model(Term(flow.period_start, flow.period_end), flow.start).limits
-        periods.append(Period(limits, period.locations, period.held_mw, period.share))
-    probe, orders = int(on_path.argmax()), posed.orders
-    mw = np.where(on_path, 0.0, orders["mw"])
-    mw[probe] = most_mw * posed.row.factor
-    program = Program(orders.assign(mw=mw), periods, posed.covers)
-    # An offer that takes the price goes on taking it.
-    program.value[program.takes_price] += 10 * np.abs(program.value).max()
+def _supply_mw(run: Run, posed: Posed, on_path: Bools, prices: Floats, probe_mw: float) -> Floats:
+    """What one bid would win at each price in place of the path's own, by the round's own rules.
+
+    No bid changes an earlier round or what is on sale, so only this round is cleared again.
+    """
+    inputs, row = run.inputs, posed.row
+    orders = (Rows.of(table[row.auction]) for table in (inputs.bids, inputs.offers))
+    rounds = schedule(inputs.auctions[row.auction], *orders)
+    round_ = next(r for r in rounds if (r.name, r.term) == (row.round, Term(row.start, row.end)))
+    ledger, sequences = Rows.of(run.table("ledger")), run.table("rounds").groupby("auction")
+    held, opening = (
+        overlapping(netted(ledger[ledger["sequence"] < before]), round_.term)
+        for before in (row.sequence, sequences["sequence"].min()[row.auction])
+    )
+    sales = run.table("sales").query("sequence == @row.sequence")
+    lines = Rows.of(sales).rename(offered_mw="mw", entered_mw="room_mw")
+    flows = power_flows(inputs, round_, row.hours, held, opening, Rows.of(posed.orders))
+
+    buying = (posed.orders["side"] == "buy").to_numpy()
+    bids, probe = Rows.of(posed.orders[buying]), int(on_path.argmax())
+    is_probe = np.arange(len(bids)) == probe
+    others_mw = np.where(on_path[buying], 0.0, bids["mw"] / row.factor)
+    bids = bids.assign(mw=np.where(is_probe, probe_mw, others_mw), status="accepted")
     won_mw = []
     for price in prices:
-        program.value[probe] = price
-        won_mw.append(any_optimum(program).awards_mw[probe] / posed.row.factor)
+        priced = bids.assign(price=np.where(is_probe, price, bids["price"]))
+        cleared = clear_scaled(inputs, round_, flows, priced, lines)
+        won_mw.append(cleared.awards["awarded_mw"][probe] / row.factor)
     return np.round(won_mw, 4) + 0.0
 
 

@@ -2,53 +2,52 @@
 
 import numpy as np
 
-from arr_core.engine.arrays import Floats
 from arr_core.engine.auction.bills import bills_usd
 from arr_core.engine.auction.clearing import Clearing, clear
-from arr_core.engine.auction.offers import share_with_room
 from arr_core.engine.money import round_usd
-from arr_core.engine.rows import Column, Rows, among
+from arr_core.engine.rows import Column, Rows
 from arr_core.tcc.inputs.model import Inputs
-from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.terms import term_name
-from arr_core.tcc.rules.offers import divisors
-from arr_core.tcc.rules.power_flows import POWER_FLOW_COLUMNS, PowerFlow, power_flows
+from arr_core.tcc.rules.limits_on_offer import clear_on_offer
+from arr_core.tcc.rules.power_flows import POWER_FLOW_COLUMNS, PowerFlow
 from arr_core.tcc.rules.schedule import Round
+from arr_core.tcc.rules.supply import divisors, reserves
 
-# As a reserve, this sells at a price of 0 and at nothing lower.
-_JUST_BELOW_ZERO = -1e-4
 _SHORT_MW = 0.005
 _ORDER = ["side", "source", "sink", "hours", "start", "end", "mw", "price"]
 
 
-def clear_round(
-    inputs: Inputs, round_: Round, hours: str, fixed: Rows, bids: Rows, lines: Rows
-) -> dict[str, Rows]:
-    """9.5, 9.7, 9.9: multiply the bids by the scaling factor, clear, and divide the awards by it.
+def clear_scaled(
+    inputs: Inputs, round_: Round, flows: list[PowerFlow], bids: Rows, lines: Rows
+) -> Clearing:
+    """9.7, 9.9: the bids times the scaling factor, then the lines at their `room_mw`, cleared.
 
-    Rights already held stay at their true MW. All that remains of an offer is on sale, and its
-    sale too is divided by the factor. A rejected bid is priced but cannot win. `awards` and
-    `sales` have a row for each bid and line given, in order, at their true MW.
+    Rights already held stay at their true MW. A rejected bid is priced but cannot win.
     """
     factor, auction = round_.scaling_factor, round_.auction
     # A line that is deemed to sell faster than the round's share enters the program larger.
     pace = factor / divisors(inputs, round_, lines)
     scaled_bids = bids.assign(side="buy", mw=bids["mw"] * factor * (bids["status"] == "accepted"))
-    on_sale = lines.assign(side="sell", mw=lines["mw"] * pace, price=_reserves(inputs, lines))
+    on_sale = lines.assign(side="sell", mw=lines["room_mw"] * pace, price=reserves(inputs, lines))
     orders = Rows.stack([scaled_bids, on_sale], _ORDER)
-    buying, selling = orders["side"] == "buy", orders["side"] == "sell"
-
-    flows = power_flows(inputs, round_, hours, fixed, orders)
-    periods, covers = [f.for_engine(round_) for f in flows], np.array([f.covers for f in flows])
-    cut_off = np.any([flow.covers & flow.model.stranded(orders) for flow in flows], axis=0)
-    entered_mw = np.where(cut_off, 0.0, orders["mw"])
-    idle_mw = [_unsold_mw(flow, fixed) for flow in flows if round_.stage == 2 and len(lines)]
-    offers = orders.assign(mw=entered_mw)[selling]
-    with_room = share_with_room(offers, periods, covers[:, selling], idle_mw)
-    entered_mw[selling] = np.round(offers["mw"] * with_room, 8)
-
+    periods, covers = [f.on_offer for f in flows], np.array([f.covers for f in flows])
     step_mw = auction.award_step_mw and auction.award_step_mw * factor
-    cleared = clear(orders.assign(mw=entered_mw), periods, covers, auction.price_rule, step_mw)
+    fastest = pace.max(initial=1.0)
+    if len(lines) and (round_.limit_share < 1 or fastest > 1 + 1e-9):
+        return clear_on_offer(orders, periods, covers, auction.price_rule, step_mw, fastest)
+    return clear(orders, periods, covers, auction.price_rule, step_mw)
+
+
+def clear_round(
+    inputs: Inputs, round_: Round, flows: list[PowerFlow], bids: Rows, lines: Rows
+) -> dict[str, Rows]:
+    """9.5, 9.7: clear at scale, and divide each award and sale by the scaling factor.
+
+    `awards` and `sales` have a row for each bid and line given, in order, at their true MW.
+    """
+    factor, cleared = round_.scaling_factor, clear_scaled(inputs, round_, flows, bids, lines)
+    orders = cleared.awards
+    buying, selling = orders["side"] == "buy", orders["side"] == "sell"
     mw, price = np.round(cleared.awards["awarded_mw"] / factor, 8) + 0.0, cleared.awards["price"]
     sign = np.where(buying, 1, -1)
     amount_usd = sign * bills_usd(sign * mw, price) + 0.0
@@ -64,8 +63,8 @@ def clear_round(
             awarded_mw=mw[buying], price=price[buying], amount_usd=amount_usd[buying]
         ),
         "sales": lines.rename(mw="offered_mw").assign(
-            basis=_basis(on_sale, cleared.awards[selling], bool(step_mw)),
-            entered_mw=(entered_mw[selling] / pace).round(8),
+            basis=_basis(lines, orders[selling], bool(round_.auction.award_step_mw)),
+            entered_mw=lines["room_mw"],
             sold_mw=mw[selling],
             price=price[selling],
             amount_usd=amount_usd[selling],
@@ -79,29 +78,11 @@ def clear_round(
     }
 
 
-def _reserves(inputs: Inputs, lines: Rows) -> Floats:
-    """8.1, 9.1: a line without a reserve takes any price, unless the study lets its holder keep it.
-
-    At a reserve of 0, the tie rule sells only what a buyer needs.
-    """
-    unbought = 0.0 if inputs.settings.unbought_offers == "kept" else np.nan
-    negative = _JUST_BELOW_ZERO if inputs.settings.negative_etcnl == "kept" else np.nan
-    stated = lines["reserve_price"].astype(float)
-    unstated = np.where(lines["kind"] == "offer", unbought, negative)
-    return np.where(np.isnan(stated), unstated, stated)
-
-
-def _unsold_mw(flow: PowerFlow, fixed: Rows) -> Floats:
-    """The ETCNL and Residual TCCs for which Stage 1 had no room. They do not block a resale."""
-    unsold = fixed[among(fixed["kind"], RELEASED_KINDS)]
-    return flow.model.injection_mw(unsold, flow.stretch.start, flow.hours)
-
-
 def _basis(lines: Rows, cleared: Rows, stepped: bool) -> Column:
     """Why each line sold what it did."""
     short = cleared["awarded_mw"] < cleared["bid_mw"] - _SHORT_MW
     causes = {
-        "no_room": cleared["bid_mw"] < lines["mw"] - _SHORT_MW,
+        "no_room": lines["room_mw"] < lines["mw"] - _SHORT_MW,
         "reserve": ~np.isnan(lines["reserve_price"].astype(float)),
         "kept": short & ~np.isnan(cleared["bid_price"]),
         "rounded": short & (cleared["price"] > 0) & stepped,

@@ -79,6 +79,12 @@ def open_positions(*ledgers: pd.DataFrame) -> pd.DataFrame:
     return netted(*map(Rows.of, ledgers)).frame()
 
 
+def in_turn(held_mw: Floats, wanted_mw: Floats) -> Floats:
+    """What each lot gives if each gives all that it can before the next is asked."""
+    earlier_mw = held_mw.cumsum(axis=0) - held_mw
+    return np.minimum(np.maximum(wanted_mw - earlier_mw, 0), held_mw)
+
+
 class Positions:
     """What is left of each lot during a term: `mw` is lots × classes of hours × stretches.
 
@@ -122,8 +128,7 @@ class Positions:
 
     def take(self, lots: Sequence[int], span: Bools, mw: float) -> Floats:
         """Removes MW from the lots in turn, and returns what each gave."""
-        held = np.maximum(self.mw[list(lots)], 0)
-        taken = np.minimum(np.maximum(mw * span - (held.cumsum(axis=0) - held), 0), held)
+        taken = in_turn(np.maximum(self.mw[list(lots)], 0), mw * span)
         self.mw[list(lots)] -= taken
         return taken
 

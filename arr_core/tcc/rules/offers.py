@@ -1,80 +1,165 @@
-"""Sections 8.1 and 9.1: what is on sale in a round, and the holdings that back it."""
+"""Sections 8.4 and 9.1: each offer is bound to its holder's TCCs when it is made."""
 
-from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
-from arr_core.engine.arrays import Floats
+from arr_core.engine.arrays import Bools, Floats
 from arr_core.engine.errors import Unbacked
-from arr_core.engine.periods import Term
+from arr_core.engine.periods import overlapping
 from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
-from arr_core.tcc.rules.ledger import NOTHING_MW, Positions, Shortfall
+from arr_core.tcc.rules.ledger import LOT, NOTHING_MW, Positions, Shortfall, in_turn
 from arr_core.tcc.rules.schedule import Round
+from arr_core.tcc.rules.supply import LINE, NO_SUPPLY, Supply, reserves
 
-LINE = ["offer", "holder", "kind", "source", "sink", "hours", "start", "end", "mw", "reserve_price"]
+# The columns of a sale still to come that needs one named holding.
+CLAIM = ["holding", "holder", "source", "sink", "hours", "start", "end", "mw"]
 NOT_THE_OWNERS_CHOICE = "No reserve or Stage 2 round can hold back ETCNL or Residual TCCs (8.1)"
 
 
-@dataclass(frozen=True)
-class Supply:
-    """`lines` has the holders' offers first, then the ETCNL and Residual TCCs that 8.1 releases.
+class Offered(NamedTuple):
+    """`supply` has what earlier rounds left of their offers, then the round's own offers.
 
-    `backing` has the positions behind them; its `at` is the line's place in `lines`. `record` has
-    the offers as they were made, with `held_mw`, `status` and `reason`.
+    `record` has the round's own as they were made, with `held_mw`, `status` and `reason`.
     """
 
-    lines: Rows
-    backing: Rows
+    supply: Supply
     record: Rows
     shortfalls: list[Shortfall]
 
-    def sold(self, sold_mw: Floats) -> Rows:
-        """The positions that the sellers give up, with negative MW."""
-        share = sold_mw / np.maximum(self.lines["mw"], NOTHING_MW)
-        return self.backing.assign(mw=-self.backing["mw"] * share[self.backing["at"]])
 
+def bind(
+    inputs: Inputs,
+    round_: Round,
+    ledger: Rows,
+    opening: Rows,
+    offers: Rows,
+    left: Supply = NO_SUPPLY,
+    claims: Rows = NO_SUPPLY.backing,
+) -> Offered:
+    """9.1: the offers, as far as their holders have the TCCs as Primary Holders.
 
-def supply(
-    inputs: Inputs, round_: Round, hours: str, ledger: Rows, opening: Rows, offers: Rows
-) -> Supply:
-    """8.1, 9.1: the offers, as far as their holders have the TCCs, and in Stage 1 all ETCNL and
-    Residual TCCs. `opening` is what was held when the auction opened."""
-    needed = among(ledger["kind"], RELEASED_KINDS) | among(ledger["holder"], offers["holder"])
-    positions = Positions(ledger[needed], round_.term, offers)
-    held_mw, backing = _back(positions, round_, offers)
+    `opening` is what was held when the auction opened, and `left` what remains of earlier offers.
+    An offer that names no holding draws last on the MW that the `claims` of later sales name.
+    """
+    offers = offers.assign(kind="offer")
+    parts, held_mw = [NO_SUPPLY], np.zeros(0)
+    if len(offers) or len(left.lines):
+        sellers = {*offers["holder"], *left.lines["holder"]}
+        claims = Rows.stack([claims, offers[offers["holding"] != ""]], CLAIM)
+        claims = overlapping(claims[among(claims["holder"], sellers)], round_.term)
+        dated = Rows.stack([offers, left.lines, left.backing, claims], ["start", "end"])
+        positions = Positions(ledger[among(ledger["holder"], sellers)], round_.term, dated)
+        parts = [
+            _still_held(positions, left),
+            _newly_bound(inputs, round_, positions, offers, claims),
+        ]
+        held_mw = parts[1].lines["mw"]
     record, shortfalls = _recorded(inputs, round_, opening, offers.assign(held_mw=held_mw))
-
-    due = np.flatnonzero(among(positions.lots["kind"], RELEASED_KINDS) & (round_.stage == 1))
-    whole = Rows({"start": [round_.term.start], "end": [round_.term.end], "hours": [hours]})
-    released = positions.blocks(due.tolist(), positions.mw[due] * positions.spans(whole))
-    released = released.assign(at=len(offers) + np.arange(len(released)))
-    unreserved = released.assign(offer=released["holding"], reserve_price=np.nan)
-    lines = Rows.stack([offers.assign(kind="offer", mw=held_mw), unreserved], LINE)
-    lines = lines.assign(mw=lines["mw"].round(8))
-    return Supply(lines, Rows.stack([backing, released]), record, shortfalls)
+    return Offered(Supply.joined(parts), record, shortfalls)
 
 
-def _back(positions: Positions, round_: Round, offers: Rows) -> tuple[Floats, Rows]:
-    """9.1: the MW of each offer that its holder has as Primary Holder, and their positions.
+def _still_held(positions: Positions, left: Supply) -> Supply:
+    """9.1: an earlier offer keeps the MW to which it is bound, unless Stage 2 has sold them."""
+    lines, backing = left.lines, left.backing
+    place = {key: lot for lot, key in enumerate(positions.lots.keys(*LOT))}
+    lot_of = np.array([place.get(key, -1) for key in backing.keys(*LOT)], dtype=int)
+    bound_mw, spans = (
+        backing["mw"][:, None, None] * positions.spans(backing),
+        positions.spans(lines),
+    )
+    drawn = _Drawn(positions, lines)
+    for line in _by_reserve(lines, lines["reserve_price"].astype(float)):
+        own = (backing["at"] == line) & (lot_of >= 0)
+        lots, row_lot = np.unique(lot_of[own], return_inverse=True)
+        most_mw = np.zeros(positions.mw[lots].shape)
+        np.add.at(most_mw, row_lot, bound_mw[own])
+        most_mw = np.minimum(most_mw, positions.mw[lots].clip(min=0))
+        mw = max(min(lines["mw"][line], most_mw.sum(axis=0)[spans[line]].min()), 0.0)
+        drawn.add(line, mw, lots.tolist(), in_turn(most_mw, mw * spans[line]))
+    return drawn.supply()
+
+
+def _newly_bound(
+    inputs: Inputs, round_: Round, positions: Positions, offers: Rows, claims: Rows
+) -> Supply:
+    """9.1: firm offers are served first, then those `up_to` a size, from the lowest reserve up.
 
     ETCNL and Residual TCCs back an offer only after the last Stage 1 round, and then last.
     """
     released = among(positions.lots["kind"], RELEASED_KINDS)
-    left_over = released & (round_.stage == 2 and not round_.kept_share)
-    sources = [positions.primary & kinds for kinds in (~released, left_over)]
-    held_mw, line_of, drawn, taken = [], [], [], [positions.mw[:0]]
-    spans = positions.spans(offers)
-    for line, (offer, span) in enumerate(zip(offers.records(), spans, strict=True)):
-        lots = [n for s in sources for n in positions.find(offer.holder, offer, s, offer.holding)]
-        held_mw.append(min(offer.mw, positions.least_mw(lots, span)))
-        taken.append(positions.take(lots, span, held_mw[-1]))
-        drawn += lots
-        line_of += [line] * len(lots)
-    backing = positions.blocks(drawn, np.concatenate(taken))
-    at = np.array(line_of, dtype=int)[backing["at"]]
-    return np.array(held_mw, dtype=float), backing.assign(at=at)
+    sources = [positions.primary & ~released]
+    if round_.stage == 2 and not round_.kept_share:
+        sources.append(positions.primary & released)
+    claimed_mw = np.zeros(positions.mw.shape)
+    for claim, span in zip(claims.records(), positions.spans(claims), strict=True):
+        lots = positions.find(claim.holder, claim, positions.primary, claim.holding)
+        claimed_mw[lots] += claim.mw * span
+
+    made, spans, drawn = list(offers.records()), positions.spans(offers), _Drawn(positions, offers)
+    by_reserve = _by_reserve(offers, reserves(inputs, offers))
+    for line in sorted(by_reserve, key=lambda line: _turn(made[line])):
+        offer, span = made[line], spans[line]
+        groups = [positions.find(offer.holder, offer, each, offer.holding) for each in sources]
+        mw = min(offer.mw, positions.least_mw([lot for lots in groups for lot in lots], span))
+        wanted_mw = mw * span
+        for lots in groups:
+            if offer.holding:
+                claimed_mw[lots] -= offer.mw * span
+            taken_mw = _sparing(positions.mw[lots].clip(min=0), claimed_mw[lots], wanted_mw)
+            drawn.add(line, mw, lots, taken_mw)
+            wanted_mw = wanted_mw - taken_mw.sum(axis=0)
+    return drawn.supply()
+
+
+def _turn(offer: SimpleNamespace) -> int:
+    """A firm offer of a named holding has the least choice, so it goes first."""
+    if offer.up_to:
+        return 2
+    return 0 if offer.holding else 1
+
+
+def _by_reserve(offers: Rows, reserve_price: Floats) -> list[int]:
+    """The offers' places from the lowest reserve up. No name settles a tie between unlike ones."""
+    unnamed: Bools = offers["holding"] == "" if "holding" in offers else np.ones(len(offers), bool)
+    rows = offers.assign(
+        least=np.nan_to_num(reserve_price, nan=-np.inf), unnamed=unnamed, at=np.arange(len(offers))
+    )
+    return rows.sorted("least", "unnamed", "start", "end", "mw")["at"].tolist()
+
+
+def _sparing(held_mw: Floats, claimed_mw: Floats, wanted_mw: Floats) -> Floats:
+    """What each lot gives: first its MW that no later sale claims, then the others pro rata."""
+    taken_mw = in_turn((held_mw - claimed_mw).clip(0, held_mw), wanted_mw)
+    rest_mw = held_mw - taken_mw
+    share = (wanted_mw - taken_mw.sum(axis=0)) / np.maximum(rest_mw.sum(axis=0), NOTHING_MW)
+    return taken_mw + rest_mw * share.clip(0, 1)
+
+
+class _Drawn:
+    """Takes MW out of the positions for one line after another, and gives them as a `Supply`."""
+
+    def __init__(self, positions: Positions, lines: Rows) -> None:
+        self._positions, self._lines = positions, lines[LINE]
+        self._mw = np.zeros(len(lines))
+        self._line_of: list[int] = []
+        self._lots: list[int] = []
+        self._taken_mw = [positions.mw[:0]]
+
+    def add(self, line: int, mw: float, lots: list[int], taken_mw: Floats) -> None:
+        self._positions.mw[lots] -= taken_mw
+        self._mw[line] = mw
+        self._line_of += [line for _ in lots]
+        self._lots += lots
+        self._taken_mw.append(taken_mw)
+
+    def supply(self) -> Supply:
+        backing = self._positions.blocks(self._lots, np.concatenate(self._taken_mw))
+        backing = backing.assign(at=np.array(self._line_of, dtype=int)[backing["at"]])
+        return Supply(self._lines.assign(mw=self._mw.round(8)), backing.sorted("at"))
 
 
 def _recorded(
@@ -109,27 +194,3 @@ def _recorded(
         reason=np.select(list(reasons.values()), list(reasons), "The TCCs are held"),
     )
     return record, shortfalls
-
-
-def divisors(inputs: Inputs, round_: Round, lines: Rows) -> Floats:
-    """9.1: a round is deemed to sell each line's remaining MW ÷ this."""
-    own = (lines["kind"] == "offer") & (inputs.settings.stage_1_offers == "own_sub_auction")
-    return np.where(own, round_.own_factor, round_.scaling_factor)
-
-
-def unsold(offers: Rows, sales: Rows) -> Rows:
-    """9.1: what a Stage 1 round leaves of its offers, which are the first lines of its `sales`.
-
-    Stage 2 may sell some of that before the next sub-auction does, so it is offered `up_to`.
-    """
-    own = sales[: len(offers)]
-    return offers.assign(mw=own["offered_mw"] - own["sold_mw"], up_to=True)
-
-
-def carried(offers: Rows, before: Term, after: Term) -> Rows:
-    """8.4, 9.1: Stage 1 offers as they pass to a shorter sub-auction, with the share still unsold.
-
-    A reserve shrinks with the number of months.
-    """
-    shorter = len(after.months) / len(before.months)
-    return offers.assign(end=after.end, reserve_price=offers["reserve_price"] * shorter)

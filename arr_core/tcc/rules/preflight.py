@@ -6,7 +6,7 @@ from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.settings import Auction
 from arr_core.tcc.rules.ledger import entries, netted, opening_rights
-from arr_core.tcc.rules.offers import supply
+from arr_core.tcc.rules.offers import bind
 from arr_core.tcc.rules.reduction import refuse_hopeless_overloads
 from arr_core.tcc.rules.schedule import schedule
 from arr_core.tcc.rules.trades import sold_lots, trades_after
@@ -59,7 +59,7 @@ class _Rehearsal:
             own, held = round_.own(firm), overlapping(self.held, round_.term)
             for hours in sorted(set(own["hours"])) if round_.name in certain else ():
                 in_class = own[own["hours"] == hours]
-                found = supply(self.inputs, round_, hours, held, held, in_class)
+                found = bind(self.inputs, round_, held, held, in_class)
                 self.problems += [shortfall.problem for shortfall in found.shortfalls]
             self._buy(round_.own(bids).rename(bidder="holder"))
 

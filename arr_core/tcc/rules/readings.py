@@ -20,6 +20,11 @@ def _has_sub_auctions(run: Results) -> bool:
     return any(len(auction.parts) > 1 for auction in run.inputs.settings.auctions)
 
 
+def _withholds(run: Results) -> bool:
+    scaled = any(auction.capacity_share < 1 for auction in run.inputs.settings.auctions)
+    return scaled or _has_sub_auctions(run)
+
+
 def _has_residuals(run: Results) -> bool:
     return _any("ledger", "kind", "residual")(run) or len(run.table("residual_cuts")) > 0
 
@@ -90,6 +95,22 @@ READINGS: tuple[Reading, ...] = (
         applies=lambda run: _has_residuals(run) and len(run.inputs.trades),
     ),
     Reading(
+        section="2.0, 9.7",
+        point="Capacity that is not on offer",
+        text="It is withheld from buyers. Giving up a TCC needs only the line's real room the "
+        "other way, so a limit on offer rises to the flow that the round's sales alone leave, and "
+        "nobody pays to sell on an empty line.",
+        applies=_withholds,
+    ),
+    Reading(
+        section="2.0, 9.7",
+        point="What an offer can sell",
+        text="It is worked out for each period. Where a line might not sell whole, ETCNL, Residual "
+        "TCCs and End-State offers that take the price are sold period by period. Any other offer "
+        "sells the same MW in each of its periods, at most the least of their room.",
+        applies=_any("sales", "basis", "no_room", "counterflow", "kept"),
+    ),
+    Reading(
         section="3.0",
         point="The reduction's objective",
         text="The printed formula is illegible. Every MW bids along one straight line, so the "
@@ -130,7 +151,8 @@ READINGS: tuple[Reading, ...] = (
         point="ETCNL and Residual TCCs",
         text="All that is not sold directly goes to Stage 1, and its owner is paid as a seller. "
         "An offer cannot give it a reserve, a round or a term. Only what is left after the last "
-        "Stage 1 round may be offered in Stage 2, and it does not count against a resale there.",
+        "Stage 1 round may be offered in Stage 2, and what is not offered does not count against "
+        "a resale there.",
         applies=_any("sales", "kind", "etcnl", "residual"),
     ),
     NEGATIVE_ETCNL,
@@ -138,8 +160,17 @@ READINGS: tuple[Reading, ...] = (
         section="8.4, 9.1",
         point="Sub-auctions",
         text="The scaling factor carries across them. A Stage 2 before the last one leaves the "
-        "later ones their share of the room with which the auction opened, on every limit.",
+        "later ones their share of the room with which the auction opened, on every limit that "
+        "had any.",
         applies=_has_sub_auctions,
+    ),
+    Reading(
+        section="8.4, 9.1",
+        point="The TCCs behind an offer",
+        text="An offer is bound to its holdings when it is made. Firm offers are served first, "
+        "then up-to offers from the lowest reserve up. One that names no holding takes last the MW "
+        "that another offer or a later trade names.",
+        applies=_any("sales", "kind", "offer"),
     ),
     STAGE_1_OFFERS,
     Reading(
@@ -192,8 +223,9 @@ READINGS: tuple[Reading, ...] = (
         section="9.1, 9.2, 9.4",
         point="The credit test",
         text="Exposure is MW × Bid Price, plus earlier awards and trades. MW that buy back what "
-        "the bidder offers in that round count only at the offer's reserve, if it has one. A "
-        "bidder's bids in a round are rejected together, and never if they add no exposure.",
+        "the bidder has room to sell in that round count only at the offer's reserve, if it has "
+        "one. A bidder's bids in a round are rejected together, and never if they add no "
+        "exposure.",
         applies=lambda run: len(run.inputs.participants),
     ),
     NEGATIVE_BIDS,

@@ -1,0 +1,177 @@
+"""Sections 2.0 and 9.7: capacity that is not on offer is withheld from buyers, not from sellers.
+
+Giving up a TCC moves a line's flow the other way, and needs only the line's real room there. So a
+limit on offer rises to the flow that a round's sales alone would leave, as far as the real limit.
+"""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from arr_core.engine.arrays import Bools, Floats, Ints
+from arr_core.engine.auction.clearing import Clearing, clear
+from arr_core.engine.auction.prices import PriceRule
+from arr_core.engine.auction.program import TOLERANCE_MW, Period
+from arr_core.engine.network.limits import Limits
+from arr_core.engine.rows import Rows
+
+_OVERLOAD_MW = 1e-5
+# If sales and limits have not settled by then, no limit rises.
+_MOST_PASSES = 12
+
+
+class LimitsOnOffer(Limits):
+    """A network's limits, for flows that are net of `kept_flows_mw`.
+
+    Stage 2 leaves `kept_share` of the opening room to later sub-auctions. Where the auction
+    opened with no room, it leaves none, and the limit is the auction's own.
+    """
+
+    def __init__(self, real: Limits, kept_share: float, kept_flows_mw: Floats) -> None:
+        # The grid and its outage factors are the real limits' own.
+        vars(self).update(vars(real))
+        self._real, self._kept_share, self._kept_flows_mw = real, kept_share, kept_flows_mw
+        self._lifted = self._bounded = np.zeros(2 * len(real.elements), dtype=bool)
+        self._held_flows_mw = self._sold_flows_mw = kept_flows_mw
+        self._pace = 1.0
+
+    def lifted(
+        self, lifted: Bools, bounded: Bools, held_mw: Floats, sold_mw: Floats, pace: float
+    ) -> "LimitsOnOffer":
+        """With the `lifted` sides at their real limits, or if `bounded`, at most at the flows
+        `sold_mw`. Offers that enter at `pace` times their size use real room at that pace too."""
+        limits = copy(self)
+        limits._lifted, limits._bounded, limits._pace = lifted, bounded, pace
+        limits._held_flows_mw, limits._sold_flows_mw = held_mw, sold_mw
+        return limits
+
+    def _limit_mw(
+        self, sides: Ints, real_mw: Floats, share: float, flow_of: Callable[[Floats], Floats]
+    ) -> Floats:
+        kept_mw = flow_of(self._kept_flows_mw)
+        auctioned_mw = share / (1 - self._kept_share) * real_mw - kept_mw
+        on_offer_mw = np.minimum(share * real_mw, auctioned_mw)
+        if not self._lifted[sides].any():
+            return on_offer_mw
+        most_mw = real_mw - kept_mw
+        if self._pace > 1:
+            room_mw = (most_mw - flow_of(self._held_flows_mw)).clip(min=0)
+            most_mw = most_mw + (self._pace - 1) * room_mw
+        bounded_mw = np.minimum(most_mw, flow_of(self._sold_flows_mw))
+        risen_mw = np.where(self._bounded[sides], bounded_mw, most_mw)
+        return np.where(self._lifted[sides], np.maximum(on_offer_mw, risen_mw), on_offer_mw)
+
+    def limit_mw(self, constraints: Ints, share: float = 1.0) -> Floats:
+        sides, real_mw = constraints // self.case_count, self._real.limit_mw(constraints)
+        return self._limit_mw(sides, real_mw, share, lambda mw: self.flow_mw(constraints, mw))
+
+    def _case_limits(self, sides: Ints, factors: Floats, share: float) -> Floats:
+        real_mw = super()._case_limits(sides, factors, 1.0)
+        return self._limit_mw(
+            sides[:, None], real_mw, share, lambda mw: self._case_flows(sides, factors, mw)
+        )
+
+    def suspects(self, flows_mw: Floats, share: float, margin_mw: float) -> tuple[Ints, Floats]:
+        sides, loading = self._real.suspects(flows_mw, share, margin_mw)
+        if not self._kept_share:
+            return sides, loading
+        whole = flows_mw + self._kept_flows_mw, share / (1 - self._kept_share)
+        others, others_loading = self._real.suspects(*whole, margin_mw)
+        new = ~np.isin(others, sides)
+        return np.r_[sides, others[new]], np.r_[loading, others_loading[new]]
+
+    @cached_property
+    def shortlist(self) -> tuple[Ints, sparse.csr_array]:
+        return self._real.shortlist
+
+
+def overloaded_sides(period: Period, injection_mw: Floats) -> Ints:
+    """The sides of limits that the rights held would exceed with these injections, and not
+    without."""
+    limits, held_mw = period.limits, period.held_flows_mw
+    flows_mw = held_mw + limits.grid.flows(injection_mw)
+    blocks = limits.worst_exceeded(flows_mw, period.share, _OVERLOAD_MW, held_mw)
+    return np.concatenate([np.zeros(0, dtype=np.int64), *blocks]) // limits.case_count
+
+
+def clear_on_offer(
+    orders: Rows,
+    periods: Sequence[Period],
+    covers: Bools,
+    price_rule: PriceRule,
+    award_step_mw: float | None,
+    pace: float,
+) -> Clearing:
+    """2.0, 9.7: clear with real limits wherever the sales may need them.
+
+    Where buyers then take some of that room, the limit comes down to the flow that the sales alone
+    left, and the round is cleared again.
+    """
+    rises = [_Rise(p, orders, covered, pace) for p, covered in zip(periods, covers, strict=True)]
+    for _ in range(_MOST_PASSES if any(rise.lifted.any() for rise in rises) else 0):
+        risen = [rise.period() for rise in rises]
+        cleared = clear(orders, risen, covers, price_rule)
+        lowered = [rise.lower(cleared.awards["awarded_mw"]) for rise in rises]
+        if not any(lowered):
+            if award_step_mw:
+                cleared = clear(orders, risen, covers, price_rule, award_step_mw)
+            raised = (
+                p.limits.overloads(p.held_flows_mw, p.share).assign(period=p.name) for p in periods
+            )
+            return replace(cleared, raised_limits=Rows.stack(raised))
+    return clear(orders, periods, covers, price_rule, award_step_mw)
+
+
+class _Rise:
+    """Which limits of one Power Flow rise for the round's sales, and how far."""
+
+    def __init__(self, period: Period, orders: Rows, covered: Bools, pace: float) -> None:
+        limits = period.limits
+        if not isinstance(limits, LimitsOnOffer):
+            limits = LimitsOnOffer(limits, 0.0, np.zeros(len(period.held_flows_mw)))
+        self._period, self._limits, self._pace = period, limits, pace
+        self._orders, self._selling = orders, orders["side"] == "sell"
+        self._sign = np.where(self._selling, -1.0, 1.0) * covered
+        self.lifted, self._bounded = np.zeros((2, 2 * len(limits.elements)), dtype=bool)
+        self._sold_flows_mw = period.held_flows_mw
+        for mw in self._possible_sales():
+            self.lifted[overloaded_sides(period, self._injection_mw(mw))] = True
+
+    def _possible_sales(self) -> list[Floats]:
+        """The lines that take the price: alone, with each path that has a reserve, and with all."""
+        orders, mw = self._orders, self._orders["mw"] * self._selling
+        takes_price = np.isnan(orders["price"])
+        _, path = orders.groups("source", "sink")
+        reserved = np.unique(path[~takes_price & (mw * self._sign != 0)])
+        return [mw * takes_price, mw, *(mw * (takes_price | (path == one)) for one in reserved)]
+
+    def _injection_mw(self, mw: Floats) -> Floats:
+        return self._period.locations.injection(self._orders.assign(mw=self._sign * mw))
+
+    def _flows_mw(self, mw: Floats) -> Floats:
+        return self._period.held_flows_mw + self._limits.grid.flows(self._injection_mw(mw))
+
+    def period(self, bounded: Bools | None = None) -> Period:
+        """With the limits as they stand, or with other sides `bounded`."""
+        sides = self.lifted, self._bounded if bounded is None else bounded
+        flows = self._period.held_flows_mw, self._sold_flows_mw
+        return replace(self._period, limits=self._limits.lifted(*sides, *flows, self._pace))
+
+    def lower(self, awarded_mw: Floats) -> bool:
+        """Bounds each side on which buyers took room that is not on offer, or filled what is, so
+        that it can have a price. Says whether the round must be cleared again."""
+        if not self.lifted.any():
+            return False
+        limits, share, held_mw = self._limits, self._period.share, self._period.held_flows_mw
+        self._sold_flows_mw = self._flows_mw(awarded_mw * self._selling)
+        over = overloaded_sides(self.period(self.lifted), self._injection_mw(awarded_mw))
+        full = limits.exceeded(self._flows_mw(awarded_mw), share, -TOLERANCE_MW, held_mw)
+        risen = limits.exceeded(self._sold_flows_mw, share, _OVERLOAD_MW, held_mw)
+        filled = np.setdiff1d(full, risen) // limits.case_count
+        filled = filled[self.lifted[filled] & ~self._bounded[filled]]
+        self._bounded[np.r_[over, filled]] = True
+        return bool(len(over) or len(filled))
