@@ -95,7 +95,7 @@ def reduction(replay: Replay) -> Check:
             fits = after <= limits + TOLERANCE_MW
             fits[..., may_rise] |= after[..., may_rise] <= floor + TOLERANCE_MW
             finding.require(fits.all(axis=(0, 1)), list(tested), f"overloaded, {case}")
-    return outcome(finding.check(), len(fixed), "There are no opening rights to test or reduce.")
+    return outcome(finding, len(fixed), "there are no opening rights to test or reduce")
 
 
 def _grandfathered(
@@ -156,9 +156,7 @@ def residuals(replay: Replay) -> Check:
         fixed = _grandfathered(given, kept, "kept_mw", sold)
         _check_cuts(replay, finding, fixed, unsold, cuts[later & (cuts["mw"] >= 0)])
     compared = len(inputs.operating_study) + len(typed)
-    return outcome(
-        finding.check(), compared, "The study has no operating study and no Residual TCCs."
-    )
+    return outcome(finding, compared, "the study has no operating study and no Residual TCCs")
 
 
 def _formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame) -> pd.DataFrame:

@@ -44,9 +44,7 @@ def credit(replay: Replay) -> Check:
     finding.require((rows["status"] == "accepted") | nothing, rows["bid"], "a rejected bid won")
     _check_exposure(replay, finding, rows[held])
     _check_submissions(replay, finding, rows[held], _check_trades(replay, finding))
-    return outcome(
-        finding.check(), len(audit) + len(inputs.trades), "There is no bid, offer or trade."
-    )
+    return outcome(finding, len(audit) + len(inputs.trades), "there is no bid, offer or trade")
 
 
 def _check_trades(replay: Replay, finding: Finding) -> Committed:
@@ -177,6 +175,4 @@ def postings(replay: Replay) -> Check:
     posted = replay.table("posted_bids")
     same(finding, "posted_bids", posted, due, [*words, "alias"], ["bid_mw", "bid_price"])
     finding.require(not {"bid", "bidder"} & set(posted), "posted_bids", "names stand in")
-    return outcome(
-        finding.check(), len(won) + len(due), "There is no award, and no bid is public yet."
-    )
+    return outcome(finding, len(won) + len(due), "there is no award, and no bid is public yet")

@@ -15,8 +15,9 @@ WHEN = ["hours", "start", "end"]
 TOLERANCE = 1e-4
 
 
-def outcome(check: Check, compared: int, why: str) -> Check:
+def outcome(finding: Finding, compared: int, why: str) -> Check:
     """A check that `compared` no rows and found no fault says `why` it had nothing to check."""
+    check = finding.check()
     if compared or not check.passed:
         return check
     return not_checked(check.name, check.section, why)

@@ -65,7 +65,7 @@ def entries(replay: Replay) -> Check:
     sizes = {f"{c}_mw": ledger["mw"] * in_force(ledger, inputs.month, c) for c in CLASSES}
     same(finding, "holdings", replay.table("holdings"), ledger.assign(**sizes), _LOT, list(sizes),
          one_for_one=False)  # fmt: skip
-    return outcome(finding.check(), len(ledger), "Nobody holds, buys or sells any right.")
+    return outcome(finding, len(ledger), "nobody holds, buys or sells any right")
 
 
 def _causes(replay: Replay) -> pd.DataFrame:
@@ -135,7 +135,7 @@ def feasibility(replay: Replay) -> Check:
             allowed = np.maximum(allowed, np.maximum(opening, before)) + np.array(rounding)
             fits = (after <= allowed + TOLERANCE_MW).all(axis=(0, 1))
             finding.require(fits, names, f"overloaded, {case}")
-    return outcome(finding.check(), len(tested), "No round changes the rights that are held.")
+    return outcome(finding, len(tested), "no round changes the rights that are held")
 
 
 def contingencies(replay: Replay) -> Check:
@@ -146,5 +146,4 @@ def contingencies(replay: Replay) -> Check:
         for _, grid in replay.times(period)
     ]
     tables = (replay.table(name) for name in ("skipped_contingencies", "kept_closed"))
-    check = outage_check("9.7", dict.fromkeys(uses), *tables)
-    return outcome(check, len(replay.inputs.network.contingencies), "The study has no contingency.")
+    return outage_check("9.7", dict.fromkeys(uses), *tables)

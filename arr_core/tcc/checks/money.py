@@ -46,9 +46,7 @@ def balance(replay: Replay) -> Check:
     figures = ["bills_usd", "seller_payments_usd", "remaining_usd"]
     stored = replay.table("round_revenue")
     same(finding, "round_revenue", stored, _revenue(replay), ["sequence"], figures)
-    return outcome(
-        finding.check(), np.count_nonzero(lines["mw"]), "Nothing is bought or sold at auction."
-    )
+    return outcome(finding, np.count_nonzero(lines["mw"]), "nothing is bought or sold at auction")
 
 
 def _revenue(replay: Replay) -> pd.DataFrame:
@@ -94,7 +92,7 @@ def owners(replay: Replay) -> Check:
     due["amount_usd"] = due["interface_usd"] * due["part"]
     stored, cents = replay.table("owner_revenue"), {"amount_usd": 0.02, "interface_usd": 0.01}
     same(finding, "owner_revenue", stored, due, [*key, "holder"], _SHARES, cents)
-    return outcome(finding.check(), len(due), "No round leaves revenue to share.")
+    return outcome(finding, len(due), "no round leaves revenue to share")
 
 
 def _congestion(inputs: Inputs, round_: Posed) -> pd.DataFrame:

@@ -246,13 +246,19 @@ class Replay:
             orders.loc[stranded, ["mw", "offered_mw"]] = 0.0
         return Posed(row, orders.assign(cut_off=stranded), periods, spans, kept)
 
+    @cached_property
+    def _released_paths(self) -> set[tuple[str, ...]]:
+        rows = self.table("ledger")[self.released]
+        return set(zip(rows["holder"], rows["source"], rows["sink"], strict=True))
+
     def _offered_again_mw(self, row: Row, grid: Grid, month: str, hours: str) -> Floats | float:
         """The injection of the ETCNL and Residual TCCs behind a Stage 2 round's offers: those that
         the offers name, or all that their holders' other TCCs do not cover."""
         ledger, lines = self.table("ledger"), self.rows("sales", row.sequence)
-        if not row.last or not lines["holder"].isin(ledger["holder"][self.released]).any():
-            return 0.0
         key = ["holder", "source", "sink"]
+        offered_paths = zip(*(lines[name] for name in key), strict=True)
+        if not row.last or self._released_paths.isdisjoint(offered_paths):
+            return 0.0
         own = (ledger["sequence"] < row.sequence) & (ledger["holder"] == ledger["beneficiary"])
         own &= in_force(ledger, month, hours) & (ledger["kind"] != "grandfathered_right")
         lines = lines[in_force(lines, month, hours)]

@@ -52,8 +52,7 @@ def clearing(replay: Replay) -> list[Check]:
             periods = room.with_limits_on_offer(round_, auction.award_step_mw or 0.0)
             orders = orders.drop(columns="offered_mw")
         found.add(name, orders, won, periods, round_.covers, *rules)
-    why = "No round has a bid, or anything on sale."
-    return [outcome(check, len(replay.orders), why) for check in found.checks()]
+    return found.checks()
 
 
 def schedule(replay: Replay) -> Check:
@@ -82,7 +81,7 @@ def schedule(replay: Replay) -> Check:
     finding.require(right, rounds["name"], "Stage 2 ended at the wrong time")
     _check_offers(replay, finding, due[due["sequence"].isin(held)], pool)
     _check_terms_of_sale(replay, finding)
-    return outcome(finding.check(), len(rounds), "The study has no auction.")
+    return outcome(finding, len(rounds), "the study has no auction")
 
 
 def _check_labels(replay: Replay, finding: Finding) -> None:
@@ -195,8 +194,12 @@ def _backed(offers: pd.DataFrame, pool: pd.DataFrame, term: Term) -> Bools:
     )
     if named.any():
         own = offers[named]
-        left_mw, valid = net_mw(pool, own, [*key, "holding"], term)
-        others_mw, _ = net_mw(offers[~named], own.assign(mw=0.0), key, term)
+        # Each table has the other's rows at 0 MW, so that both answers are for the same times.
+        columns, others = [*key, "holding", *WHEN, "mw"], offers[~named]
+        in_holding = together([pool, others.assign(mw=0.0)], columns)
+        on_path = together([pool.assign(mw=0.0), others], columns)
+        left_mw, valid = net_mw(in_holding, own, [*key, "holding"], term)
+        others_mw, _ = net_mw(on_path, own.assign(mw=0.0), key, term)
         fits = ((left_mw >= -TOLERANCE) | ~valid).all(axis=1)
         ran_out = ((left_mw <= others_mw + TOLERANCE) & valid).any(axis=1)
         excess_mw = (own["mw"] - own["wanted"]).to_numpy(float)
