@@ -181,14 +181,15 @@ def test_a_zone_and_a_hub_lose_a_bus_that_is_cut_off(tmp_path, load_mw, town):
     assert network_warnings([(removed, "2004-07")])[-1].endswith("hub: C in Town, C in Hub.")
 
 
-def test_a_path_to_an_island_is_refused_but_one_to_its_zone_is_not(tmp_path):
+def test_a_path_that_an_outage_cuts_wins_nothing_and_one_to_a_given_island_is_refused(tmp_path):
     def study(bid):
         outage = "branch,start,end\nspur,2004-01,2004-12"
         return small(tmp_path, "line,A,B,1,70,, spur,B,C,1,,,", bid=bid, planned_outages=outage)
 
     assert awarded_mw(study("A,Town")) == pytest.approx(70)
+    assert awarded_mw(study("A,C")) == 0
     with pytest.raises(InputError, match="'A' and 'C' are not in one island"):
-        study("A,C")
+        small(tmp_path, "line,A,B,1,70,,", buses="A,Town,0\nB,Town,100\nC,Town,0", bid="A,C")
 
 
 def test_the_lists_of_outages_are_checked_both_ways(tmp_path):
