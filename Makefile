@@ -4,7 +4,7 @@ READY := .venv/ready
 REPORTS := reports/isone/2012-07 reports/nyiso_tcc/2001-11 reports/nyiso_icap/2003-08 \
 	reports/portfolio/2024-06
 
-.PHONY: $(REPORTS) setup report test test-pandas3 lint snapshots benchmarks lock
+.PHONY: $(REPORTS) setup report quick test test-pandas3 lint snapshots benchmarks lock
 
 setup: $(READY)
 
@@ -20,6 +20,11 @@ report: $(READY)
 
 $(REPORTS):
 	$(BIN)/arr run parameters/$(notdir $(@D))/study.yaml --month $(@F) --out $@
+
+# For use while working: the core, the faults and the markets' rules. It leaves out nbval, whatever
+# makes a report, and the seeded random tests.
+quick: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadscope --quick
 
 # Many tests start a process, which should find the package compiled. The notebooks are short and
 # stay last, so that the workers finish together.

@@ -18,3 +18,11 @@ def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored") / "run"
     load_study(CASES / "isone_five_bus" / "study.yaml").run().write(folder, tables_only=True)
     return folder
+
+
+@pytest.fixture(scope="session")
+def brief(tmp_path_factory):
+    """A finished run of the ICAP outlook, which has the shortest of reports."""
+    folder = tmp_path_factory.mktemp("brief") / "run"
+    load_study(CASES / "icap_outlook" / "study.yaml").run().write(folder)
+    return folder

@@ -95,7 +95,7 @@ def test_a_full_disk(earlier, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(writing, "write_documents", full)
-    with pytest.raises(OSError, match="No space"):
+    with without_pictures(), pytest.raises(OSError, match="No space"):
         load_study(STUDY, month="2004-08").run().write(earlier)
 
 

@@ -124,13 +124,6 @@ def test_iso_nes_public_edition_names_no_loser_either(tmp_path):
     assert len(kept)
 
 
-@pytest.fixture(scope="module")
-def brief(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("brief") / "run"
-    load_study(CASES / "icap_outlook" / "study.yaml").run().write(folder)
-    return folder
-
-
 def verified_with(pdf, brief, folder):
     """What `arr verify` says of the documents, with this PDF and another matplotlib named."""
     shutil.copytree(brief, folder)

@@ -26,9 +26,10 @@ from arr_core.app.run.document_check import check_documents
 from arr_core.app.run.documents import full_report
 from arr_core.app.run.manifest import files_in
 from arr_core.app.run.public_edition import write_public_edition
-from tests.support import CASES, ROOT, arr_here, edit
+from tests.support import CASES, ROOT, arr_here, edit, without_pictures
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
+OUTLOOK = CASES / "icap_outlook" / "study.yaml"
 NAME = "*Town* <b>$x_1$ #panic() =1+1"
 MINE = [
     new_markdown_cell(
@@ -67,8 +68,8 @@ def contents(folder):
     return {name: (folder / name).read_bytes() for name in files_in(folder)}
 
 
-def with_notebooks(given, out):
-    result = arr_here("run", STUDY, "--word", "--notebooks", given, "--out", out)
+def with_notebooks(given, out, study=STUDY):
+    result = arr_here("run", study, "--word", "--notebooks", given, "--out", out)
     assert result.returncode == 0, result.stderr
     return out
 
@@ -141,10 +142,10 @@ def test_only_what_is_tagged_is_public_and_nothing_is_run(theirs, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-def test_unchanged_copies_are_ours(finished, tmp_path):
-    with_notebooks(ROOT / "notebooks", tmp_path / "run")
+def test_unchanged_copies_are_ours(brief, tmp_path):
+    with_notebooks(ROOT / "notebooks", tmp_path / "run", OUTLOOK)
     for name in ("report.html", "report.pdf", "exhibits.xlsx"):
-        assert (tmp_path / "run" / name).read_bytes() == (finished / name).read_bytes()
+        assert (tmp_path / "run" / name).read_bytes() == (brief / name).read_bytes()
 
 
 def test_each_altered_document_is_named(theirs, tmp_path):
@@ -176,21 +177,13 @@ def test_each_altered_document_is_named(theirs, tmp_path):
         assert place in check.detail
 
 
-@pytest.fixture(scope="module")
-def short(tmp_path_factory):
-    wanted = ["statement:Town", "holder_totals", "checks"]
-    run = load_study(STUDY, overrides={"filing.exhibits": wanted}).run()
-    run.write(folder := tmp_path_factory.mktemp("short") / "run")
-    return folder
-
-
-def test_other_bytes_with_the_same_figures_pass(short, tmp_path):
-    folder = shutil.copytree(short, tmp_path / "run")
+def test_other_bytes_with_the_same_figures_pass(brief, tmp_path):
+    folder = shutil.copytree(brief, tmp_path / "run")
     assert list(folder.glob("figures/*.svg"))
     page = folder / "report.html"
     page.write_bytes(page.read_bytes().replace(b"\n", b"\r\n"))
-    pypdf.PdfWriter(clone_from=short / "report.pdf").write(folder / "report.pdf")
-    assert check_documents(open_run(folder), folder).passed
+    pypdf.PdfWriter(clone_from=brief / "report.pdf").write(folder / "report.pdf")
+    assert check_documents(open_run(folder), folder).result == "Pass"
 
 
 def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path, monkeypatch):
@@ -208,7 +201,10 @@ def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path, mon
     assert "exhibits.xlsx, sheet 1" in check_documents(open_run(folder), folder).detail
 
 
-def test_a_short_filing(short):
+@without_pictures(pdf=True)
+def test_a_short_filing(tmp_path):
+    short, wanted = tmp_path / "run", "filing.exhibits=['statement:Town', holder_totals, checks]"
+    assert arr_here("run", STUDY, "--set", wanted, "--out", short).returncode == 0
     run = open_run(short)
     picked = [(e.name, e.holder) for e in full_report(run).exhibits]
     assert picked == [("statement", "Town"), ("holder_totals", None), ("checks", None)]
@@ -219,9 +215,8 @@ def test_a_short_filing(short):
 
 
 def test_plain_papermill_writes_a_run_from_any_folder(tmp_path):
-    shutil.copytree(STUDY.parent, tmp_path / "case")
+    shutil.copytree(OUTLOOK.parent, tmp_path / "case")
     parameters = {"study": "case/study.yaml", "out": "new/run"}
-    parameters["overrides"] = {"filing.exhibits": ["holder_totals"]}  # quicker to write
     papermill.execute_notebook(
         ROOT / "notebooks" / "report.ipynb", None, parameters, progress_bar=False, cwd=tmp_path
     )
@@ -256,7 +251,8 @@ def test_a_column_is_declared_once():
 def test_a_packaged_notebook_sets_its_formulas_and_hides_its_workings(path):
     for cell in nbformat.read(path, 4).cells:
         if cell.cell_type == "code" and re.search(r"^\s*assert ", cell.source, re.M):
-            assert "teaching" in cell.metadata.get("tags", []) or path.stem == "section_9_9"
+            hidden = {"teaching", "lesson"}.intersection(cell.metadata.get("tags", []))
+            assert hidden or path.stem == "section_9_9"
         for block in (
             paragraphs(cell.source.replace(r"\\$", "")) if cell.cell_type == "markdown" else ()
         ):

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Collection
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -24,10 +24,11 @@ class Capture:
     without running it. The package's notebooks can always be run, so theirs only point to `shown`.
     """
 
-    def __init__(self, shell: Any) -> None:
+    def __init__(self, shell: Any, with_charts: bool) -> None:
         from matplotlib.figure import Figure
 
         self.begin((), packaged=True)
+        self._with_charts = with_charts
         self._shell, self._printers = shell, shell.display_formatter.ipython_display_formatter
         self._kinds = (Displayed, pd.DataFrame, pd.Series, Figure, _STYLER)
         self._in_lesson, self._figures = False, list[object]()
@@ -38,7 +39,7 @@ class Capture:
     def begin(self, lessons: Collection[str], packaged: bool) -> None:
         """Start on a notebook. `lessons` has the source of each cell that no document shows."""
         self.shown: list[Shown] = []
-        self._lessons, self.packaged = lessons, packaged
+        self._lessons, self._packaged = lessons, packaged
 
     def end(self) -> None:
         self._shell.events.unregister("pre_run_cell", self._begin_cell)
@@ -64,13 +65,15 @@ class Capture:
         shown = None if self._in_lesson else _as_shown(thing)
         if shown is None:
             raise NotImplementedError  # which tells IPython to display it as usual
+        if isinstance(shown, Exhibit) and not self._with_charts:
+            shown = replace(shown, chart=None)
         bundles = shown.bundles()
         for bundle in bundles:
             bundle[MIME] = self._whole(shown) if bundle is bundles[-1] else {"blocks": []}
         return _publish(bundles)
 
     def _whole(self, shown: Shown) -> Json:
-        if not self.packaged:
+        if not self._packaged:
             return {"blocks": list(map(packed, blocks_of(shown)))}
         self.shown.append(_drawn(shown) if isinstance(shown, Exhibit) else shown)
         return {"shown": len(self.shown) - 1}

@@ -11,21 +11,29 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.shown import Cover
 from arr_core.app.report.text import Paragraph, plain
 from arr_core.app.run.analyst import as_arranged
-from arr_core.app.run.executed import Cell
+from arr_core.app.run.executed import LESSON, PRIVATE, Cell
 from arr_core.app.run.notebooks import show_in_notebooks
 from arr_core.app.run.steps import Results, study_of
 from arr_core.engine.errors import InputError, Problem
 
 
-def own_cells(run: Results, public: bool = False) -> list[Cell]:
-    """The package's notebooks, run on these results. Only their private cells call a step."""
-    return show_in_notebooks(run, None if public else run, public=public)
+def own_cells(run: Results, public: bool = False, charts: bool = False) -> list[Cell]:
+    """The package's notebooks, run on these results for a report that does not store them.
+
+    Only private cells call a step, so a `public` one computes none.
+    """
+    if public:
+        return show_in_notebooks(run, None, without=PRIVATE, charts=charts)
+    return show_in_notebooks(run, run, without={LESSON}, charts=charts)
 
 
 def full_report(
     run: Results, own: Sequence[Cell] | None = None, folder: Path | None = None
 ) -> Report:
-    """`folder` is the run's, which keeps the analyst's notebooks if it was run with any."""
+    """`folder` is the run's, which keeps the analyst's notebooks if it was run with any.
+
+    Without the package's `own` cells, it has the text and tables and no charts.
+    """
     market, settings = study_of(run).market, study_of(run).settings
     own = own_cells(run) if own is None else own
     cells = as_arranged(own, folder, market.notebooks) if folder else own

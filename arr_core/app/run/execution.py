@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from textwrap import shorten
 from typing import Any
@@ -14,7 +14,7 @@ from nbformat import NotebookNode
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, NotebookExecutionManager, papermill_engines
 
-from arr_core.app.run.executed import INJECTED, LESSON, PRIVATE, tags_of
+from arr_core.app.run.executed import INJECTED, LESSON, tags_of
 from arr_core.app.run.kernel import Kernel
 from arr_core.engine.errors import ComputationError, InputError, Problem
 
@@ -52,16 +52,15 @@ def execute_notebook(
     *,
     folder: Path,
     packaged: bool,
-    public: bool = False,
+    without: Collection[str] = (),
 ) -> NotebookNode:
     """The notebook as papermill executes it in `folder`, starting with no names defined.
 
     A kernel that has run a notebook which is not `packaged` is never used for another report.
-    For a `public` edition, the cells that it never shows are taken out first.
+    Cells with a tag in `without` are taken out first.
     """
     notebook = nbformat.read(path, as_version=4)
-    if public:
-        notebook.cells = [cell for cell in notebook.cells if not tags_of(cell) & PRIVATE]
+    notebook.cells = [cell for cell in notebook.cells if tags_of(cell).isdisjoint(without)]
     lessons = [cell.source for cell in notebook.cells if LESSON in tags_of(cell)]
     kernel.reusable &= packaged
     kernel.call("begin_notebook", folder.absolute(), lessons, packaged)

@@ -6,7 +6,7 @@ analyst's code runs in it.
 
 import logging
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -39,17 +39,23 @@ def compute_in_notebooks(study: Loaded, folder: Path) -> list[Cell]:
 
 
 def show_in_notebooks(
-    run: Results, computed: Results | None, folder: Path | None = None, public: bool = False
+    run: Results,
+    computed: Results | None,
+    folder: Path | None = None,
+    *,
+    without: Collection[str] = (),
+    charts: bool = True,
 ) -> list[Cell]:
     """Run the notebooks on the tables that `run` has, and on the steps of `computed`.
 
-    Only with a `folder` are they stored, and are any of the analyst's run.
+    Only with a `folder` are they stored, and are any of the analyst's run. Cells with a tag in
+    `without` are left out.
     """
     with report_kernel() as kernel:
         steps = {name: dict(computed.step(name)) for name in computed.steps} if computed else {}
-        study = study_of(run)
-        kernel.send("show_run", handed_over(study), dict(run.tables), steps, checks_of(run))
-        own = _run_ours(kernel, study, folder, public)
+        study, tables = study_of(run), dict(run.tables)
+        kernel.send("show_run", handed_over(study), tables, steps, checks_of(run), charts)
+        own = _run_ours(kernel, study, folder, without)
         if folder:
             _run_theirs(kernel, study, own, folder)
     return own
@@ -87,7 +93,7 @@ def require_passing(checks: Sequence[Check]) -> None:
 
 
 def _run_ours(
-    kernel: Kernel, study: Loaded, folder: Path | None, public: bool = False
+    kernel: Kernel, study: Loaded, folder: Path | None, without: Collection[str] = ()
 ) -> list[Cell]:
     """A notebook that the analyst replaced still runs, to show which of their cells are ours."""
     names = [*study.market.notebooks, REPORT_NOTEBOOK]
@@ -99,7 +105,7 @@ def _run_ours(
     with ThreadPoolExecutor(1) as meanwhile:  # this process would only wait for the kernel
         for name in names:
             home = folder if name in stored else None
-            own += _run_packaged(kernel, name, {"study": STORED_STUDY}, home, public)
+            own += _run_packaged(kernel, name, {"study": STORED_STUDY}, home, without)
             if name == names[0]:
                 meanwhile.submit(prepare_documents, _markdown(names))
     return own
@@ -116,14 +122,14 @@ def _run_packaged(
     name: str,
     parameters: Mapping[str, object],
     folder: Path | None,
-    public: bool = False,
+    without: Collection[str] = (),
 ) -> list[Cell]:
     # papermill takes seconds to import, which pass while the kernel loads the study.
     from arr_core.app.run.execution import execute_notebook, save
 
     # In an empty folder, no file of a run's can be imported by mistake.
     notebook = execute_notebook(
-        kernel, NOTEBOOKS / name, parameters, folder=kernel.scratch, packaged=True, public=public
+        kernel, NOTEBOOKS / name, parameters, folder=kernel.scratch, packaged=True, without=without
     )
     cells = packaged_cells(name, notebook, kernel.call("shown"))
     if folder:

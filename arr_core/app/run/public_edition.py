@@ -30,7 +30,8 @@ def write_public_edition(
     """
     check_out(out, "public edition", force)
     holder = holder and holder_named(run, holder)
-    report = full_report(run, own_cells(run, public=True), source).public(holder, posted_bids)
+    own = own_cells(run, public=True, charts=True)
+    report = full_report(run, own, source).public(holder, posted_bids)
     report = replace(report, warnings=public_warnings(run, report.warnings))
     settings = study_of(run).settings
     about = {"market": settings.market, "title": settings.title, "month": settings.month}

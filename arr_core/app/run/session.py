@@ -125,9 +125,9 @@ def compute_run(study: bytes, folder: Path) -> None:
 
 
 def show_run(
-    study: bytes, tables: Frames, steps: Mapping[str, Frames], checks: list[Check]
+    study: bytes, tables: Frames, steps: Mapping[str, Frames], checks: list[Check], charts: bool
 ) -> None:
-    _begin_report()
+    _begin_report(charts)
     current.run = _ComputedBefore(Study(pickle.loads(study)), tables, steps, checks)
 
 
@@ -136,9 +136,9 @@ def provide(function: str, result: bytes) -> None:
     current.provided[function] = pickle.loads(result)
 
 
-def _begin_report() -> None:
+def _begin_report(charts: bool = True) -> None:
     pd.set_option("future.infer_string", False)  # as `text_as_objects` has it, and for its reason
-    current.capture = Capture(_shell())
+    current.capture = Capture(_shell(), charts)
 
 
 def begin_notebook(folder: Path, lessons: list[str], packaged: bool) -> None:
