@@ -2,13 +2,11 @@
 
 from dataclasses import fields, replace
 
-from arr_core.app.run.market import Market, Measure, Step
+from arr_core.app.run.market import Frames, Market, Measure, Step
 from arr_core.app.run.results import Run
-from arr_core.icap.checks import checks
-from arr_core.icap.checks.outlook import outlook_checks
-from arr_core.icap.exhibits import EXHIBITS, OUTLOOK_EXHIBITS
+from arr_core.icap.checks import checks, outlook_checks
+from arr_core.icap.exhibits import EXHIBITS, OUTLOOK_EXHIBITS, outlook_bills
 from arr_core.icap.exhibits.explain import explain, holders
-from arr_core.icap.exhibits.outlook import areas_of, explanation
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.loading import read_inputs
 from arr_core.icap.inputs.migrate import migrate
@@ -19,7 +17,7 @@ from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.book import Forward
 from arr_core.icap.rules.deficiencies import Deficiencies, assess_deficiencies
 from arr_core.icap.rules.forward import capability_period_auction, monthly_auctions
-from arr_core.icap.rules.outlook import Outlook, price_outlook
+from arr_core.icap.rules.outlook import Outlook, price_outlook, steps_and_bills
 from arr_core.icap.rules.readings import OUTLOOK_READINGS, READINGS
 from arr_core.icap.rules.requirements import Requirements, set_requirements
 from arr_core.icap.rules.settlement import Settlement, settle
@@ -92,6 +90,12 @@ MARKET: Market[Run, Inputs] = Market(
     ),
 )
 
+
+def _with_dollars(inputs: Inputs, tables: Frames) -> Frames:
+    """Release 0.2.0 billed nobody in an outlook, so the dollars are worked from its prices."""
+    return {**tables, **vars(steps_and_bills(inputs, tables["outlook"])[1])}
+
+
 _BY_MONTH = {"month": "Month", "area": "Area"}
 _SUPPLY_MOVED = "Supply that moved in the month reported"
 # For a study with area totals in place of resources and offers.
@@ -103,14 +107,16 @@ OUTLOOK: Market[Run, Inputs] = replace(
         "icap_outlook/01_curves_and_supply.ipynb",
         "icap_outlook/02_retirement_and_entry.ipynb",
         "icap_outlook/03_posted_prices.ipynb",
+        "icap_outlook/04_bills_and_revenues.ipynb",
     ),
     exhibits=OUTLOOK_EXHIBITS,
     readings=OUTLOOK_READINGS,
     checks=outlook_checks,
-    holders=areas_of,
-    explain=lambda run, area: [explanation(run, area)],
+    holders=outlook_bills.holders,
+    explain=outlook_bills.explain,
+    dollars=outlook_bills.followed_dollars,
     holder_exhibits=("explanation",),
-    migrations={},
+    migrations={"0.2.0": _with_dollars},
     preflight=price_outlook,
     months=lambda inputs: list(area_months(inputs)["month"].unique()),
     measures=(

@@ -194,7 +194,7 @@ def test_a_slip_in_another_seasons_curve_is_flagged_once(tmp_path, winter, said)
     assert said in warning
 
 
-def test_an_outlook_says_nothing_of_lses(tmp_path):
+def test_an_outlook_may_list_only_some_lses(tmp_path):
     loads = "lse,area,district,peak_mw\nUp,NYCA,North,500"
     assert not load_study(write(tmp_path, **totals(lse_loads=loads))).warnings
 
@@ -245,12 +245,15 @@ def test_a_stored_outlook_verifies_explains_and_compares(tmp_path):
     load_study(OUTLOOK).run().write(tmp_path / "run", tables_only=True)
     assert all(check.passed for check in verify_run(tmp_path / "run"))
     run = open_run(tmp_path / "run")
-    assert [e.name for e in full_report(run).exhibits][:2] == ["spot_results", "monthly_prices"]
+    assert [e.name for e in full_report(run).exhibits][:2] == ["bills", "spot_results"]
     steps = run.explain("LI")[0].table
     assert steps["result"].iloc[-1] == f"${prices(run)['LI']:.2f}"
     assert steps["arithmetic"].iloc[-1].endswith("that of NYCA")
     moved = compare(run, OUTLOOK.parent / "scenarios" / "city_retirement.yaml").tables
     assert set(moved["spot_prices"]["area"]) == {"NYCA", "G-J", "NYC"}
     assert set(moved["spot_prices"]["change"]) == {-500}
+    change_usd = moved["holders"].set_index("holder")["change_usd"]
+    # Its 1,420 MW that are not under contract go from $12.93 to $21.78.
+    assert change_usd["Harbor Generating"] == round(1_420_000 * (21.78 - 12.93))
     with pytest.raises(InputError, match="compare"):
         compare(run, SHIPPED)

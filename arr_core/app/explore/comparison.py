@@ -147,7 +147,7 @@ class Comparison:
 
 def holder_changes(before: Run, after: Run) -> pd.DataFrame:
     """Each holder's whole settlement in both runs, the largest gain first."""
-    paid = (run.table("settlement") for run in (before, after))
+    paid = (study_of(run).market.dollars(run) for run in (before, after))
     old, new = (t.groupby("holder")["amount_usd"].sum().astype(float) for t in paid)
     holders = pd.DataFrame({"before_usd": old, "after_usd": new}).fillna(0.0)
     holders["change_usd"] = holders["after_usd"] - holders["before_usd"]

@@ -129,13 +129,8 @@ def settle(files: Mapping[str, bytes], scenario: Scenario) -> Result:
             study = load_files(
                 files, scenario.changes, month=scenario.month, overrides=scenario.overrides
             )
-            paid = (
-                Study(study)
-                .run()
-                .table("settlement")
-                .groupby(["holder", "kind"])["amount_usd"]
-                .sum()
-            )
+            amounts = study.market.dollars(Study(study).run())
+            paid = amounts.groupby(["holder", "kind"])["amount_usd"].sum()
     except (InputError, ComputationError) as error:
         return {"error": " ".join(str(error).splitlines()[:3])}
     except Exception as error:

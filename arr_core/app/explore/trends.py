@@ -126,8 +126,10 @@ def _listed(table: str) -> Callable[[Run, str], bool]:
 
 def _outlook(run: Run, month: str) -> Frames:
     spot = run.table("outlook").query("month == @month")
+    lines = run.table("ledger" if run.inputs.has_holders else "per_mw").query("month == @month")
+    lines = lines.groupby(["holder", "kind"], as_index=False)["amount_usd"].sum()
     return {
-        "settlement": run.table("settlement"),
+        "settlement": lines.assign(amount_usd=round_usd(lines["amount_usd"])),
         "spot_prices": spot,
         "constraints": spot.assign(surplus_mw=spot["supply_mw"] - spot["requirement_mw"]),
     }
@@ -183,7 +185,7 @@ CALENDARS = {
         _listed("period_spot_prices"),
     ),
     "outlook": Calendar(
-        "Area totals give prices, and no holder's dollars.",
+        "A month has the bills at its own prices or, with no holders, those for 1 MW in each area.",
         "5.14.1",
         _outlook,
         _SPOT,

@@ -102,6 +102,8 @@ class Market(Generic[R, InputsT]):
     # The exhibits that the explorer shows for one holder.
     holder_exhibits: tuple[str, ...] = ("statement",)
     quote: Callable[..., Exhibit] | None = None
+    # The month's amounts by holder and kind that comparisons and sweeps follow.
+    dollars: Callable[[Any], pd.DataFrame] = lambda run: run.table("settlement")
     measures: tuple[Measure, ...] = ()
     # Splits each holder's change between two runs into its causes.
     effects: Callable[[R, R], pd.DataFrame] | None = None

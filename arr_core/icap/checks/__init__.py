@@ -3,7 +3,17 @@ states what the stored tables must satisfy, given the inputs."""
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
-from arr_core.icap.checks import auctions, capacity, deficiencies, limits, money, requirements, spot
+from arr_core.icap.checks import (
+    auctions,
+    capacity,
+    deficiencies,
+    limits,
+    money,
+    outlook,
+    outlook_bills,
+    requirements,
+    spot,
+)
 
 CHECKS = (
     *(requirements.area_requirements, requirements.lse_requirements),
@@ -12,6 +22,14 @@ CHECKS = (
     *(spot.spot_prices, spot.spot_positions, deficiencies.deficiencies),
     *(money.bills, money.rebates, money.load_shifts, money.balance),
 )
+OUTLOOK_CHECKS = (
+    *(outlook.curves_and_supply, outlook.spot_prices, outlook.separation, outlook.implied_supply),
+    *(outlook_bills.holders_bills, outlook_bills.dollars_per_mw),
+)
+
+
+def outlook_checks(run: Run) -> list[Check]:
+    return [check(run) for check in OUTLOOK_CHECKS]
 
 
 def checks(run: Run) -> list[Check]:

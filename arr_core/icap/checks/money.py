@@ -120,18 +120,25 @@ def bills(run: Run, inputs: Inputs, finding: Audit) -> None:
     finding.agree(tally(billed, keys, billed["mw"].fillna(0)), sizes, "a bill has the wrong MW")
 
 
+def rebates_ended(inputs: Inputs, locality: str, month: str) -> bool:
+    """Counts the summers in a row with a surplus forecast."""
+    rows, run_of, previous = inputs.surplus_forecasts, 0, 0
+    for row in records(rows[rows["area"] == locality].sort_values("year")):
+        run_of = (run_of * (row.year == previous + 1) + 1) * row.surplus
+        previous = row.year
+        begun = summer(row.year, inputs.settings.calendar).start <= month
+        if begun and run_of >= inputs.settings.surplus_summers:
+            return True
+    return False
+
+
 def _rule(run: Run, area: str, month: str, deficient_month: str) -> str:
     """Where the tariff sends an area's unspent charges."""
     inputs: Inputs = run.inputs
     settings, tree, months = inputs.settings, inputs.tree, inputs.period.months
     for locality in (name for name in tree.around[area] if name in (inputs.city, inputs.island)):
-        rows, run_of, previous = inputs.surplus_forecasts, 0, 0
-        for row in records(rows[rows["area"] == locality].sort_values("year")):
-            run_of = (run_of * (row.year == previous + 1) + 1) * row.surplus
-            previous = row.year
-            begun = summer(row.year, settings.calendar).start <= month
-            if begun and run_of >= settings.surplus_summers:
-                return f"ended_{settings.after_rebates_end}"
+        if rebates_ended(inputs, locality, month):
+            return f"ended_{settings.after_rebates_end}"
         spot, charges = run.table("period_spot_prices"), run.table("charges")
         spare = tally(spot, "month area", spot["cleared_mw"] - spot["requirement_mw"])
         late = charges[charges["resource"] != ""]

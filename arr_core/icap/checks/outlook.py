@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from arr_core.app.run.results import Run
-from arr_core.app.verify.check import Check
 from arr_core.icap.checks.audit import HALF_CENT, Audit, check, label, without
 from arr_core.icap.checks.tally import Record, Tally, grouped, records
 from arr_core.icap.inputs.calendars import capability_period
@@ -16,11 +15,7 @@ from arr_core.icap.inputs.study import Inputs
 Areas = dict[str, Record]
 
 
-def outlook_checks(run: Run) -> list[Check]:
-    return [each(run) for each in (curves_and_supply, spot_prices, separation, implied_supply)]
-
-
-def _months(run: Run) -> dict[str, Areas]:
+def priced_months(run: Run) -> dict[str, Areas]:
     months = grouped(run.table("outlook"), "month")
     return {month: {row.area: row for row in rows} for (month,), rows in months.items()}
 
@@ -28,7 +23,7 @@ def _months(run: Run) -> dict[str, Areas]:
 @check("Spot prices", "5.14.1(a)")
 def spot_prices(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each price lies on the curve that sets it, and no curve around it gives more."""
-    table, months, reported = run.table("outlook"), _months(run), run.table("spot_prices")
+    table, months, reported = run.table("outlook"), priced_months(run), run.table("spot_prices")
     for row in records(table):
         own_price = _price(row, row.supply_mw)
         finding.equal(row.own_price, own_price, HALF_CENT, row.area, "off its curve")
@@ -37,15 +32,22 @@ def spot_prices(run: Run, inputs: Inputs, finding: Audit) -> None:
     finding.same(reported, month[list(reported)], "not the month's")
     for row in records(run.table("price_steps")):
         _check_price(inputs, months[inputs.month], row, row.changed_area, row.change_mw, finding)
-    sizes = np.multiply([-10, -5, -2, -1, 0, 1, 2, 5, 10], inputs.settings.sensitivity_mw)
     steps = [
         {"changed_area": changed, "area": area, "change_mw": mw}
-        for changed, row in months[inputs.month].items()
-        for mw in sizes[sizes >= -_may_retire_mw(inputs, months[inputs.month], row)]
+        for changed, mw in steps_in(inputs, months[inputs.month])
         for area in inputs.tree.parent
     ]
     finding.same(run.table("price_steps"), steps, "wrong steps")
-    finding.require(run.table("settlement").empty, "settlement", "an outlook bills nobody")
+
+
+def steps_in(inputs: Inputs, areas: Areas) -> list[tuple[str, float]]:
+    """Each area, with each of the MW that are to retire or enter there in a month."""
+    sizes = np.multiply([-10, -5, -2, -1, 0, 1, 2, 5, 10], inputs.settings.sensitivity_mw)
+    return [
+        (area, mw)
+        for area, row in areas.items()
+        for mw in sizes[sizes >= -_may_retire_mw(inputs, areas, row)].tolist()
+    ]
 
 
 def _may_retire_mw(inputs: Inputs, areas: Areas, row: Record) -> float:
@@ -115,7 +117,7 @@ def implied_supply(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each supply implied gives the posted price back, on the curve before any changes."""
     posted = {(r.month, r.area): r.price for r in records(inputs.posted_prices)}
     worked = {(r.month, r.area): r for r in records(run.table("implied_supply"))}
-    months = _months(run)
+    months = priced_months(run)
     for given in records(area_months_as_posted(inputs)):
         if (key := (given.month, given.area)) in posted:
             row, priced = worked.pop(key), months.get(given.month, {}).get(given.area)
@@ -142,7 +144,7 @@ def _check_implied(row: Record, curve: Record, posted: float, outer: float, find
         finding.equal(price, min(posted, highest), HALF_CENT, at, "wrong supply")
 
 
-def _own_prices(inputs: Inputs, areas: Areas, area: str, changed: str, mw: float) -> Tally:
+def own_prices(inputs: Inputs, areas: Areas, area: str, changed: str, mw: float) -> Tally:
     """Of an area and those around it, with `mw` more in the area `changed`."""
     around, moved = [areas[name] for name in inputs.tree.around[area]], inputs.tree.around[changed]
     return {row.area: _price(row, row.supply_mw + mw * (row.area in moved)) for row in around}
@@ -151,7 +153,7 @@ def _own_prices(inputs: Inputs, areas: Areas, area: str, changed: str, mw: float
 def _check_price(
     inputs: Inputs, areas: Areas, row: Record, changed: str, mw: float, finding: Audit
 ) -> None:
-    own = _own_prices(inputs, areas, row.area, changed, mw)
+    own = own_prices(inputs, areas, row.area, changed, mw)
     if not inputs.settings.enclosing_price_floor:
         own = {row.area: own[row.area]}
     due = [max(own.values()), own.get(row.set_by, math.nan)]
@@ -166,7 +168,7 @@ def _without_localities(run: Run) -> str:
 @check("Separation", "5.14.1(a)", _without_localities)
 def separation(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That the MW stated turn the price, in whole cents, and no fewer do."""
-    for areas in _months(run).values():
+    for areas in priced_months(run).values():
         for row in areas.values():
             _check_separation(inputs, areas, row, finding)
 

@@ -6,11 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 from arr_core.app.run.results import Run
-from arr_core.engine.arrays import Floats
 from arr_core.icap.checks.auctions import check_orders, passes_gate
 from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label
 from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
-from arr_core.icap.checks.tally import Record, Tally, grouped, records, tally
+from arr_core.icap.checks.shares import shares
+from arr_core.icap.checks.tally import Record, Tally, grouped, tally
 from arr_core.icap.inputs.study import Inputs
 
 _PLACE = "month holder area"
@@ -104,64 +104,29 @@ def _check_positions(run: Run, inputs: Inputs, finding: Audit) -> None:
     required = tally(needs[needs["month"].isin(inputs.spots)], "month lse area", "requirement_mw")
     finding.agree(tally(table, _PLACE, "requirement_mw"), required, "wrong requirement")
     obligation, short = (tally(table, _PLACE, name) for name in ("obligation_mw", "deficient_mw"))
-    places = grouped(table, "month area")
     net = tally(table, _PLACE, table["held_mw"] - table["oversold_mw"])
-
-    def within(mw: Tally, month: str, holder: str, area: str) -> float:
-        return sum(mw.get((month, holder, inner), 0) for inner in tree.inside(area))
-
-    def paid_for(month: str, holder: str, area: str) -> float:
-        return obligation[month, holder, area] + within(short, month, holder, area)
-
-    def covered(month: str, holder: str, area: str) -> float:
-        """Its own MW here, and in each inner area the more of what it held and what it paid for."""
-        return net[month, holder, area] + sum(
-            max(covered(month, holder, child), paid_for(month, holder, child))
-            for child in tree.children(area)
+    cleared = tally(run.table("period_spot_prices"), "month area", "cleared_mw")
+    for (month,), rows in grouped(table, "month").items():
+        holders = list(dict.fromkeys(row.holder for row in rows))
+        needs_mw, net_mw, owed_mw, short_mw = (
+            {a: np.array([mw.get((month, h, a), 0.0) for h in holders]) for a in tree.parent}
+            for mw in (required, net, obligation, short)
         )
-
-    def borrowed(month: str, rows: list[Record], area: str, lacks: Floats) -> Floats:
-        """The MW that each bought in inner areas from holders who need them in this one."""
-        keys = [[(month, row.holder, child) for child in tree.children(area)] for row in rows]
-        had, paid, came = (
-            np.array([[figure(*key) for key in own] for own in keys])
-            for figure in (covered, paid_for, lambda *k: within(net, *k) + within(short, *k))
-        )
-        sold, bought = np.maximum(had - paid, 0), np.maximum(np.maximum(had, paid) - came, 0)
-        spare = np.clip(-lacks - bought.sum(axis=1), 0, sold.sum(axis=1))
-        needed = (1 - spare / np.maximum(sold.sum(axis=1), 1e-9)) @ sold
-        return bought @ (needed / np.maximum(bought.sum(axis=0), 1e-9))
-
-    for spot in records(run.table("period_spot_prices")):
-        month, area, rows = spot.month, spot.area, places[spot.month, spot.area]
-        at, inner = label(month, area), tree.inside(area)[1:]
-        total_mw = sum(row.obligation_mw for row in rows)
-        finding.equal(total_mw, spot.cleared_mw, MW, at, "obligations differ from what cleared")
-        gap_mw = max(spot.requirement_mw - spot.cleared_mw, 0)
-        inner_mw = sum(mw for key, mw in short.items() if key[0] == month and key[2] in inner)
-        new_mw, repeated = max(gap_mw - inner_mw, 0), min(gap_mw / inner_mw, 1) if inner_mw else 0
-        found, due = [], []
+        cleared_mw = {area: cleared[month, area] for area in tree.parent}
+        due_owed, due_short = shares(tree, needs_mw, net_mw, cleared_mw)
+        for area in tree.parent:
+            at, total_mw = label(month, area), owed_mw[area].sum()
+            finding.equal(
+                total_mw, cleared_mw[area], MW, at, "obligations differ from what cleared"
+            )
+            finding.equal(owed_mw[area], due_owed[area], MW, at, "wrong obligation")
+            finding.equal(short_mw[area], due_short[area], MW, at, "wrong deficiency")
         for row in rows:
-            bought_in = sum(obligation[month, row.holder, a] for a in tree.children(area))
-            short_in = sum(short.get((month, row.holder, a), 0) for a in inner)
-            net_mw = row.held_mw - row.oversold_mw
-            share_mw = row.requirement_mw * max(spot.cleared_mw / spot.requirement_mw, 1)
-            found += [row.obligation_mw, row.due_mw, row.bought_mw - row.surplus_mw, row.surplus_mw]
-            due += [
-                share_mw - row.deficient_mw - repeated * short_in,
-                row.obligation_mw - bought_in,
-                row.due_mw - net_mw,
-                np.clip(net_mw - row.due_mw, 0, row.held_mw),
-            ]
-        finding.equal(found, due, MW, at, "a position does not add up")
-        spread = np.zeros(len(rows))
-        lacks = np.array([row.requirement_mw - covered(month, row.holder, area) for row in rows])
-        short_of = np.maximum(lacks + borrowed(month, rows, area, lacks), 0) - np.maximum(lacks, 0)
-        for weights in (np.maximum(lacks, 0), short_of):
-            if weights.any():
-                spread += weights * min((new_mw - spread.sum()) / weights.sum(), 1)
-        finding.equal([row.deficient_mw for row in rows], spread, MW, at, "wrong deficiency")
-        finding.equal(spread.sum(), new_mw, MW, at, "a shortage falls on nobody")
+            inner_mw = sum(obligation[month, row.holder, a] for a in tree.children(row.area))
+            over_mw = row.held_mw - row.oversold_mw - row.due_mw
+            found = [row.due_mw, row.surplus_mw - row.bought_mw, row.surplus_mw]
+            due = [row.obligation_mw - inner_mw, over_mw, min(max(over_mw, 0), row.held_mw)]
+            finding.equal(found, due, MW, label(month, row.area), "a position does not add up")
 
 
 def _check_kept(run: Run, finding: Audit) -> None:

@@ -23,6 +23,7 @@ from arr_core.icap.inputs.study import Inputs
 
 _GROUPS = {
     "forward": "Period and monthly auctions",
+    "contract": "Contracts",
     "spot": "Spot auction",
     "deficiency": "Deficiencies",
     "rebates": "Rebates and interest",
@@ -100,13 +101,18 @@ def bills(run: Run) -> Exhibit:
 
 
 def bills_by_month(run: Run) -> Exhibit:
-    lines, months = run.table("ledger"), list(run.inputs.spots)
+    title = "Everyone's bill through the Capability Period"
+    return across_months(run.table("ledger"), list(run.inputs.spots), title)
+
+
+def across_months(lines: pd.DataFrame, months: list[str], title: str) -> Exhibit:
+    """Each holder's lines in a column for each month."""
     table = _spread(lines, "holder", lines["month"], months)
     # Whole dollars let a Capability Period fit across the page. The workbook keeps the cents.
     whole = Format(0, "$")
     headings = {f"{month}_usd": Column(short_month(month), whole) for month in months}
     return COLUMNS.exhibit(
-        "Everyone's bill through the Capability Period",
+        title,
         "ledger",
         sort_by_name(table.reset_index(), "holder"),
         ["holder", *headings, "total_usd"],

@@ -75,6 +75,8 @@ KINDS = {
     "auction_sale": ("Sale", "forward"),
     "auction_purchase": ("Purchase", "forward"),
     "phase_2_gap": ("Gap in the second phase", "forward"),
+    "contract_purchase": ("Purchase by contract", "contract"),
+    "contract_sale": ("Sale by contract", "contract"),
     "spot_sale": ("Spot sale", "spot"),
     "surplus_sale": ("Surplus sold", "spot"),
     "spot_purchase": ("Spot purchase", "spot"),

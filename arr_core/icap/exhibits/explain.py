@@ -43,7 +43,10 @@ def explain(run: Run, holder: str) -> list[Exhibit]:
         behind.append(run.exhibit("pools"))
     if "load_gain_rebate" in kinds:
         behind += [run.exhibit("rebate_benchmark"), run.exhibit("load_gain_claims")]
-    return [_steps(run, holder, lines), *(exhibit for exhibit in behind if len(exhibit.table))]
+    return [
+        steps_to_amount(run, holder, lines),
+        *(exhibit for exhibit in behind if len(exhibit.table)),
+    ]
 
 
 def _number(value: float, plain: bool = True) -> str:
@@ -51,25 +54,26 @@ def _number(value: float, plain: bool = True) -> str:
     return re.sub(r"0{1,6}$", "", f"{abs(value):,.8f}").removesuffix(".00" * plain)
 
 
-def _arithmetic(line: pd.Series) -> str:
+def _arithmetic(line: pd.Series, units: dict[str, str]) -> str:
     if pd.isna(line["mw"]):
         text = usd(abs(line["base_usd"]))
     else:
         text = f"{_number(line['mw'])} MW × 1,000 × ${_number(line['price'], plain=False)}"
     if line["part"] != line["whole"]:
-        unit = _UNITS.get(line["kind"], "days")
+        unit = units.get(line["kind"], "days")
         text += f" × {_number(line['part'])} ÷ {_number(line['whole'])} {unit}"
     return text + f", {usd(line['rounding_usd'])} for rounding" * bool(line["rounding_usd"])
 
 
-def _steps(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
+def steps_to_amount(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
     rows = [row for _, row in lines.iterrows()]
+    units = _UNITS | {"deficiency_rebate": "MW required"} if run.inputs.outlook_areas else _UNITS
     return COLUMNS.exhibit(
         titled(run, f"{holder}: each step to its amount"),
         "ledger",
         lines.assign(
             step=list(map(describe, rows)),
-            arithmetic=list(map(_arithmetic, rows)),
+            arithmetic=[_arithmetic(row, units) for row in rows],
             running_usd=round_usd(lines["amount_usd"].cumsum()),
         ),
         "step section arithmetic amount_usd running_usd",

@@ -7,7 +7,8 @@ from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import COUNT, SHARE, mw, usd
 from arr_core.app.run.results import Run
-from arr_core.app.run.steps import holder_named
+from arr_core.app.run.steps import known
+from arr_core.engine.arrays import some
 from arr_core.engine.demand_curves import demand_curves as curves_of
 from arr_core.icap.exhibits.columns import COLUMNS, PRICES, short_month, this_month, titled
 from arr_core.icap.exhibits.spot_charts import stacks_chart, steps_chart
@@ -41,9 +42,28 @@ def spot_results(run: Run) -> Exhibit:
         units=PRICES,
         chart=stacks_chart(curves_of(table), points, supply),
         note="An area's MW include the areas within it. A point above its own curve has the price "
-        "of an area around it.",
+        "of an area around it. " + _derating_note(run),
         top=None,
     )
+
+
+def _derating_note(run: Run) -> str:
+    """Which derating translated each curve's prices from ICAP to UCAP."""
+    rows = run.inputs.every_area
+    by_area = rows["price_derating"].isna()
+    own, given = (some(rows["area"][chosen].unique(), 8) for chosen in (by_area, ~by_area))
+    parts = []
+    if given:
+        parts.append(
+            f"For {given}, the curve's prices are translated to UCAP by the derating of "
+            "prices that the study gives."
+        )
+    if own:
+        parts.append(
+            f"For {own}, the curve's prices are translated to UCAP by the area's own "
+            "derating, since the study gives no other."
+        )
+    return " ".join([*parts, "NYISO now uses the reference plant's (179 FERC ¶ 61,102)."])
 
 
 def monthly_prices(run: Run) -> Exhibit:
@@ -80,6 +100,7 @@ def demand_curves(run: Run) -> Exhibit:
         but={"month": "From"},
         section="2.38a1, 5.10, 5.11.4",
         units="MW, and $/kW-month",
+        note=_derating_note(run),
         top=40,
     )
 
@@ -122,7 +143,8 @@ def price_steps(run: Run) -> Exhibit:
         units=PRICES,
         chart=steps_chart(steps),
         note="Each column is an area's price when the MW change in that area. The charts also show "
-        "what that does to the others. Only the points are worked out.",
+        "what that does to the others. Only the points are worked out, and none "
+        "where the area has less than that to lose.",
         top=None,
     )
 
@@ -165,13 +187,9 @@ def implied_supply(run: Run) -> Exhibit:
     )
 
 
-def areas_of(run: Run) -> list[str]:
-    return list(run.table("spot_prices")["area"])
-
-
-def explanation(run: Run, holder: str | None = None) -> Exhibit:
-    """An outlook bills nobody, so its holders are the areas. By default it is the state."""
-    area = holder_named(run, holder or run.inputs.tree.state)
+def price_explained(run: Run, holder: str | None = None) -> Exhibit:
+    """`holder` is an area, and by default the state."""
+    area = known(holder or run.inputs.tree.state, run.inputs.tree.parent, "area")
     areas, rows = this_month(run, "outlook").set_index("area"), []
     floored = run.inputs.settings.enclosing_price_floor
     for name in run.inputs.tree.around[area][: None if floored else 1]:

@@ -16,7 +16,7 @@ _MOST_USUAL_MW = 20_000
 
 
 def area_doubts(inputs: Inputs) -> Iterator[str]:
-    """An outlook prices every season's rows, and shares nothing among LSEs."""
+    """An outlook prices every season's rows, and its LSEs may be only some of an area's."""
     if inputs.outlook_areas is None:
         return curve_doubts(inputs.area_figures)
     months = area_months(inputs).assign(load_mw=0.0).set_index("area").groupby("month")
@@ -107,6 +107,8 @@ def kw_doubts(inputs: Inputs) -> Iterator[str]:
         "resources": inputs.resources["ucap_mw"],
         "bilaterals": covering(inputs.bilaterals, inputs.month)["mw"],
         "supply changes": covering(inputs.supply_changes, inputs.month)["mw"].abs(),
+        "suppliers": covering(inputs.supplier_ucap, inputs.month)["ucap_mw"],
+        "contracts": covering(inputs.contracts, inputs.month)["mw"],
         "UDRs": inputs.udrs["mw"],
     }
     for kind, tables in (("offers", inputs.offers), ("bids", inputs.bids)):

@@ -23,7 +23,13 @@ from arr_core.icap.inputs.doubts import (
     kw_doubts,
     unknown_localities,
 )
-from arr_core.icap.inputs.names import check_parties, check_places, check_resources
+from arr_core.icap.inputs.holders import shrunk_holdings, unbacked_holdings
+from arr_core.icap.inputs.names import (
+    check_outlook_parties,
+    check_parties,
+    check_places,
+    check_resources,
+)
 from arr_core.icap.inputs.settings import IcapSettings
 from arr_core.icap.inputs.study import Inputs, dated_auctions, held_on, period_auctions
 
@@ -51,6 +57,7 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
         check_places(tables, [*offers.values(), *bids.values()])
     idle = check_resources(reader, tables, list(offers.values()), period, every_resource)
     check_parties(reader, tables, list(offers.values()), every_bid.values(), period, every_resource)
+    check_outlook_parties(reader, tables)
     rows = {name: table.rows for name, table in tables.items()}
     if len(idle):
         rows["resources"] = stack([rows["resources"], idle]).set_axis(
@@ -64,9 +71,13 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
     )
     if not reader.problems:
         check_quantities(reader, inputs, tables)
+        if outlook:
+            reader.problems += unbacked_holdings(inputs, tables)
         inputs = _shrunk_in_a_what_if(reader, inputs)
         reader.warnings += [*area_doubts(inputs), *contract_gaps(inputs), *kw_doubts(inputs)]
-        if not outlook:
+        if outlook:
+            reader.warnings += shrunk_holdings(inputs)
+        else:
             reader.warnings += [*unknown_localities(inputs), *auction_doubts(inputs)]
     return inputs
 
@@ -85,8 +96,13 @@ def _shrunk_in_a_what_if(reader: Reader, inputs: Inputs) -> Inputs:
 def _outlook_areas(reader: Reader, tables: dict[str, Table]) -> Table | None:
     """A study is an outlook if it has area totals or posted prices, and no resources."""
     areas = tables["areas"]
-    given = [name for name in ("posted_prices", "supply_changes") if len(tables[name].rows)]
-    given += ["supply_mw"] * bool(areas.rows["supply_mw"].notna().any())
+    given = [
+        name
+        for name in ("posted_prices", "supply_changes", "supplier_ucap", "contracts")
+        if len(tables[name].rows)
+    ]
+    if areas.rows["supply_mw"].notna().any():
+        given.append("supply_mw")
     if given and tables["resources"].rows.empty:
         return areas
     if given:

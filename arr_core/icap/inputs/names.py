@@ -22,6 +22,9 @@ def check_places(tables: dict[str, Table], orders: list[Table]) -> None:
     external.refuse(external.rows["area"].isin(areas), "area", "is also an area of the state")
     if external.readable:
         tables["resources"].known("area", areas | set(external.rows["area"]), "area")
+    loads = tables["lse_loads"]
+    if tables["districts"].given or len(tables["load_shifts"].rows):
+        loads.refuse(loads.rows["district"] == "", "district", "a value is required")
     if tables["districts"].given:
         tables["lse_loads"].known("district", set(tables["districts"].rows["district"]), "district")
 
@@ -107,3 +110,27 @@ def check_parties(
         contracts.known("lse", parties, "LSE, bidder or supplier")
     for table in offers:
         table.known("seller", parties | set(every_contract.rows["lse"]), "seller")
+
+
+def check_outlook_parties(reader: Reader, tables: dict[str, Table]) -> None:
+    """A contract names at least one of the study's holders, and no stranger."""
+    contracts, changes = tables["contracts"], tables["supply_changes"]
+    rows, loads, owned = contracts.rows, tables["lse_loads"], tables["supplier_ucap"]
+    contracts.refuse((rows["lse"] == "") & (rows["supplier"] == ""), "lse", "give it or a supplier")
+    if not owned.given and (changes.rows["supplier"] != "").any():
+        reader.warn(changes.file, "the suppliers are not billed, as there is no supplier_ucap.")
+    if not (loads.readable and owned.readable):
+        return
+    lses, suppliers = set(loads.rows["lse"]), set(owned.rows["supplier"])
+    if owned.given:
+        suppliers.update(changes.rows["supplier"][changes.rows["mw"] > 0])
+    named = {*rows["supplier"], *changes.rows["supplier"]}
+    strangers = (set(rows["lse"]) - lses) | (named - suppliers)
+    before: Inputs | None = reader.base() if strangers - {""} else None
+    if before is not None:
+        lses.update(before.contracts["lse"])
+        suppliers.update(before.contracts["supplier"], before.supply_changes["supplier"])
+    contracts.known("lse", lses, "LSE (leave it empty for one that is not in lse_loads)")
+    contracts.known("supplier", suppliers, "supplier (leave it empty for one not in supplier_ucap)")
+    if owned.given:
+        changes.known("supplier", suppliers, "supplier")

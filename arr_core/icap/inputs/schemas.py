@@ -102,7 +102,7 @@ LSE_LOADS = _table(
     "Each LSE's customers, before any load shift (5.11.1)",
     _text("lse", "The Load Serving Entity"),
     _text("area", "The innermost area that the load is in"),
-    _text("district", "The Transmission District"),
+    _text("district", "The Transmission District; needed with districts or load shifts", True),
     mw("peak_mw", "Load at the district's peak, before growth"),
     key="lse area district",
 )
@@ -223,6 +223,7 @@ SUPPLY_CHANGES = _table(
     _text("name", "A name of its own"),
     _text("area", "The innermost area that it is in"),
     Column("mw", "number", "UCAP that enters; negative if it retires"),
+    _text("supplier", "Whose it is, if that is to change a supplier's revenue", True),
     START,
     END,
     key="name",
@@ -237,8 +238,32 @@ POSTED_PRICES = _table(
     key="month area",
     heads="area",
 )
-# Each of those above is named under `tables`. An auction names its own offers and bids.
-TABLES = tuple(table for table in globals().values() if isinstance(table, Schema))
+SUPPLIER_UCAP = _table(
+    "supplier_ucap",
+    "For an outlook: a supplier's part of an area's supply. It does not add to that supply",
+    _text("supplier", "The Installed Capacity Supplier"),
+    _text("area", "The innermost area that the capacity is in; the state for an import"),
+    mw("ucap_mw", "UCAP, before `supply_changes`. Rows for one supplier and area add up"),
+    START,
+    END,
+)
+CONTRACTS = _table(
+    "contracts",
+    "For an outlook: capacity bought before the spot auction, or self-supplied, by area",
+    _text("lse", "The buyer; empty for an LSE that is not in `lse_loads`", True),
+    _text("supplier", "The seller; empty for a supplier that is not in `supplier_ucap`", True),
+    _text("area", "The innermost area that the capacity is in"),
+    mw("mw", "UCAP"),
+    _price("price", "$/kW-month of UCAP; empty to leave the contract's dollars out", True),
+    START,
+    END,
+)
+# These are named under `tables`. An auction names its own offers and bids.
+TABLES = (
+    AREAS, DISTRICTS, LSE_LOADS, LOAD_SHIFTS, RESOURCES, EXTERNAL_AREAS, UDRS, BILATERALS,
+    DERATINGS, EXTERNAL_FAILURES, POST_SPOT_OFFERS, SURPLUS_FORECASTS, SUPPLY_CHANGES,
+    POSTED_PRICES, SUPPLIER_UCAP, CONTRACTS,
+)  # fmt: skip
 OFFERS = _table(
     "offers",
     "Offers to sell in an auction",

@@ -62,6 +62,10 @@ class TableFiles(Section):
     """For an outlook: capacity that retires or enters"""
     posted_prices: File | None = None
     """For an outlook: spot prices as posted"""
+    supplier_ucap: File | None = None
+    """For an outlook: each supplier's UCAP, by area"""
+    contracts: File | None = None
+    """For an outlook: capacity bought or sold before the spot auction, by area"""
 
 
 class IcapSettings(Settings):

@@ -19,6 +19,7 @@ KW_PER_MW = 1000
 STRIP_NOTICE_DAYS = 30
 # Holders that are no Market Participant.
 NO_LSE = "(no LSE)"
+OTHER_LSES = "(other LSEs)"
 SCHEDULE_1 = "(Rate Schedule 1)"
 ISO = "(ISO)"
 # The words, in capitals and without spaces or marks, by which each Locality is known.
@@ -79,6 +80,8 @@ class Inputs:
     surplus_forecasts: pd.DataFrame
     supply_changes: pd.DataFrame
     posted_prices: pd.DataFrame
+    supplier_ucap: pd.DataFrame
+    contracts: pd.DataFrame
     # The rows of `areas` for every month.
     every_area: pd.DataFrame
     # For an outlook with posted prices: the study before a scenario's changes.
@@ -145,12 +148,23 @@ class Inputs:
         return given["peak_mw"] * given["growth_factor"]
 
     @cached_property
+    def lse_forecasts_mw(self) -> pd.Series:
+        """5.11.1: each row of `lse_loads` has its share of its district's forecast."""
+        loads = self.lse_loads
+        share = loads["peak_mw"] / loads.groupby("district")["peak_mw"].transform("sum")
+        return (share * loads["district"].map(self.district_forecasts_mw).astype(float)).fillna(0.0)
+
+    @property
+    def has_holders(self) -> bool:
+        """Whether an outlook names an LSE or a supplier to bill."""
+        return any(map(len, (self.lse_loads, self.supplier_ucap, self.contracts)))
+
+    @cached_property
     def area_figures(self) -> pd.DataFrame:
         """`areas` by name, from the state inwards, with its LSEs' forecasts as `load_mw`. Those
         fill an empty peak, and the reserve margin gives the state's ratio (5.10)."""
         areas, loads = self.areas.set_index("area").loc[self.tree.outside_in], self.lse_loads
-        share = loads["peak_mw"] / loads.groupby("district")["peak_mw"].transform("sum")
-        forecast_mw = share * loads["district"].map(self.district_forecasts_mw).astype(float)
+        forecast_mw = self.lse_forecasts_mw
         areas["load_mw"] = [
             forecast_mw[loads["area"].isin(self.tree.inside(area))].sum() for area in areas.index
         ]
@@ -248,6 +262,11 @@ def failure_spans(failures: pd.DataFrame) -> pd.DataFrame:
     in_later_month = following["begins"].notna() & (following["begins_in"] != spans["begins_in"])
     is_open = spans["next_delivery"] == ""
     return spans.assign(ends=spans["ends"].mask(is_open & in_later_month, following["begins"]))
+
+
+def per_mw_holder(kind: str, area: str) -> str:
+    """The name under which an outlook bills 1 MW of `peak_load`, or pays 1 MW of `ucap`."""
+    return f"1 MW of {'UCAP' if kind == 'ucap' else 'peak load'} in {area}"
 
 
 def sold_twice(resource: str, month: str, mw: float, left_mw: float) -> str:

@@ -10,6 +10,10 @@ from arr_core.engine.arrays import sort_by_name, stack
 from arr_core.engine.demand_curves import TINY_MW, Tree
 from arr_core.icap.rules.tables import frame
 
+POSITIONS = (
+    "month holder area requirement_mw:f obligation_mw:f due_mw:f held_mw:f oversold_mw:f "
+    "bought_mw:f surplus_mw:f deficient_mw:f"
+)
 _BROUGHT = ["requirement_mw", "held_mw", "oversold_mw"]
 _STORED = [*_BROUGHT, "obligation_mw", "due_mw", "bought_mw", "surplus_mw", "deficient_mw"]
 
@@ -25,11 +29,7 @@ def positions(tree: Tree, brought: pd.DataFrame, prices: pd.DataFrame) -> pd.Dat
         places[area] = _position(wide.xs(area, axis=1, level="area"), inner, cleared_mw[area])
     table = stack(places[area].reset_index().assign(area=area) for area in tree.outside_in)
     table[_STORED] = table[_STORED].where(table[_STORED].abs() > TINY_MW / 100, 0.0)
-    return frame(
-        sort_by_name(table[table[_STORED].any(axis=1)], "month", "holder"),
-        "month holder area requirement_mw:f obligation_mw:f due_mw:f held_mw:f oversold_mw:f "
-        "bought_mw:f surplus_mw:f deficient_mw:f",
-    )
+    return frame(sort_by_name(table[table[_STORED].any(axis=1)], "month", "holder"), POSITIONS)
 
 
 def _position(own: pd.DataFrame, inner: list[pd.DataFrame], cleared_mw: pd.Series) -> pd.DataFrame:

@@ -14,7 +14,8 @@ from arr_core.engine.money import round_usd
 from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.outlook import area_months, area_months_as_posted, outlook_months
 from arr_core.icap.inputs.study import Inputs
-from arr_core.icap.rules.requirements import in_ucap
+from arr_core.icap.rules.outlook_bills import Bills, bill_outlook, holder_warnings
+from arr_core.icap.rules.requirements import in_ucap, with_charges
 from arr_core.icap.rules.tables import frame
 
 # The multiples of `sensitivity_mw` that retire or enter.
@@ -23,15 +24,14 @@ _HALF_CENT = 0.005 + 1e-7
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """`spot_prices` and `price_steps` are for the month reported. Nobody is awarded or billed."""
+class Outlook(Bills):
+    """`spot_prices` and `price_steps` are for the month reported. No offer is awarded."""
 
     outlook: pd.DataFrame
     spot_prices: pd.DataFrame
     price_steps: pd.DataFrame
     implied_supply: pd.DataFrame
     awards: pd.DataFrame
-    settlement: pd.DataFrame
     warnings: pd.DataFrame
 
 
@@ -45,23 +45,38 @@ def price_outlook(inputs: Inputs) -> Outlook:
     posted = curves[curves["posted_price"].notna()].drop(columns="supply_mw")
     posted = posted.merge(table[["month", "area", "supply_mw", "price"]], how="left")
     warnings = _warnings(inputs, table, posted) + _read_on_earlier_curves(curves, as_posted)
+    steps, bills = steps_and_bills(inputs, table)
     return Outlook(
-        frame(
+        **vars(bills),
+        outlook=frame(
             table,
             "month area parent peak_mw:f requirement_ratio:f derating:f price_derating:f "
             "requirement_mw:f zero_mw:f reference_price:f max_price:f base_mw:f base_from "
             "change_mw:f supply_mw:f own_price:f price:f set_by retire_mw:f enter_mw:f",
         ),
-        frame(
+        spot_prices=frame(
             month.assign(cleared_mw=month["supply_mw"]),
             "month area requirement_mw:f cleared_mw:f own_price:f price:f set_by",
         ),
-        frame(price_steps(inputs, month), "changed_area change_mw:f area price:f set_by"),
-        frame(posted, "month area posted_price:f bound implied_mw:f supply_mw:f price:f"),
-        frame([], "month auction offer awarded_mw:f paid_price:f"),
-        frame([], "month holder kind amount_usd:f"),
-        warning_table(warnings),
+        price_steps=frame(
+            steps[steps["month"] == inputs.month], "changed_area change_mw:f area price:f set_by"
+        ),
+        implied_supply=frame(
+            posted, "month area posted_price:f bound implied_mw:f supply_mw:f price:f"
+        ),
+        awards=frame([], "month auction offer awarded_mw:f paid_price:f"),
+        warnings=warning_table([*warnings, *holder_warnings(inputs, table)]),
     )
+
+
+def steps_and_bills(inputs: Inputs, outlook: pd.DataFrame) -> tuple[pd.DataFrame, Bills]:
+    """From the `outlook` table: the price steps through the reported season, and the dollars."""
+    given = area_months(inputs)[["month", "area", "deficiency_charge"]]
+    table = with_charges(
+        inputs, outlook.drop(columns=given.columns[2:], errors="ignore").merge(given)
+    )
+    steps = price_steps(inputs, table[table["month"].isin(inputs.period.months)])
+    return steps, bill_outlook(inputs, table, steps)
 
 
 def implied_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
@@ -104,24 +119,31 @@ def with_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
     rows["base_mw"] = rows["supply_mw"].fillna(implied_mw)
     rows["base_from"] = latest["bound"].mask(is_stated, "stated")
     rows["supply_mw"] = rows["base_mw"] + rows["change_mw"]
-    stated_mw = rows["supply_mw"].where(is_stated).groupby([rows["month"], rows["parent"]]).sum()
-    rows = rows.join(stated_mw.rename("inner_mw"), ["month", "area"]).fillna({"inner_mw": 0.0})
     _refuse_impossible_supply(inputs, rows)
-    # What retires in an area is not in those inside it, and leaves every area around it too.
-    own_mw = rows["supply_mw"] - rows["inner_mw"].where(is_stated, 0.0)
+    return rows[~rows["month"].isin(rows["month"][rows["supply_mw"].isna()])]
+
+
+def _stated_inside_mw(rows: pd.DataFrame) -> pd.Series:
+    """For each stated total, the stated totals of the areas just inside it."""
+    stated = rows[rows["base_from"] == "stated"]
+    inner_mw = stated.groupby(["month", "parent"])["supply_mw"].sum().rename("inner_mw")
+    return stated.join(inner_mw, ["month", "area"])["inner_mw"].reindex(rows.index).fillna(0.0)
+
+
+def may_retire_mw(inputs: Inputs, rows: pd.DataFrame) -> pd.Series:
+    """What retires in an area is not in those inside it, and leaves every area around it too."""
     totals = rows.set_index(["month", "area"])["supply_mw"].to_dict()
     least_mw = [
-        min(totals[row.month, outer] for outer in inputs.tree.around[row.area])
-        for row in rows.itertuples()
+        min(totals[month, outer] for outer in inputs.tree.around[area])
+        for month, area in zip(rows["month"], rows["area"], strict=True)
     ]
-    rows["may_retire_mw"] = np.minimum(own_mw, least_mw).clip(lower=0).round(6)
-    return rows[~rows["month"].isin(rows["month"][rows["supply_mw"].isna()])]
+    return np.minimum(rows["supply_mw"] - _stated_inside_mw(rows), least_mw).clip(lower=0).round(6)
 
 
 def _refuse_impossible_supply(inputs: Inputs, rows: pd.DataFrame) -> None:
     assert inputs.outlook_areas is not None
     problems = {}
-    for row in rows[::-1].itertuples():
+    for row in rows.assign(inner_mw=_stated_inside_mw(rows))[::-1].itertuples():
         if np.isnan(row.supply_mw) and row.month == inputs.month:
             cause = (
                 f"{row.area} needs one for {row.month}, or a posted price that its curve can give"
@@ -153,12 +175,13 @@ def with_prices(inputs: Inputs, rows: pd.DataFrame, case: list[str]) -> pd.DataF
     return rows.join(around[["price", "set_by"]].groupby(level=0).last())
 
 
-def price_steps(inputs: Inputs, month: pd.DataFrame) -> pd.DataFrame:
+def price_steps(inputs: Inputs, months: pd.DataFrame) -> pd.DataFrame:
     """Every area's price as MW retire or enter in each area in turn, and so in those around it."""
     steps = pd.DataFrame({"step_mw": np.multiply(STEPS, inputs.settings.sensitivity_mw)})
-    cases = month[["month", "area", "may_retire_mw"]].merge(steps, how="cross")
+    cases = months[["month", "area"]].assign(may_retire_mw=may_retire_mw(inputs, months))
+    cases = cases.merge(steps, how="cross")
     cases = cases[cases["may_retire_mw"] + cases["step_mw"] >= 0]
-    rows = cases.rename(columns={"area": "changed_area"}).merge(month, on="month")
+    rows = cases.rename(columns={"area": "changed_area"}).merge(months, on="month")
     pairs = zip(rows["area"], rows["changed_area"], strict=True)
     counts = [area in inputs.tree.around[changed] for area, changed in pairs]
     rows["supply_mw"] += rows["step_mw"] * counts
@@ -170,6 +193,7 @@ def separation(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
     """The fewest whole MW that must retire in a Locality to lift its curve's price above those of
     all areas around it or, if it is above them, enter to end that. They move those prices too."""
     found = np.full((len(table), 2), np.nan)
+    table = table.assign(may_retire_mw=may_retire_mw(inputs, table))
     rows = {(row.month, row.area): row for row in table.itertuples()}
     # Most months of a season are alike, so each question is answered once.
     turning_mw = cache(_turning_mw)
@@ -187,7 +211,7 @@ def _curve(row: Any) -> Curve:
 
 
 def _turning_mw(
-    points: tuple[tuple[Curve, float], ...], may_retire_mw: float
+    points: tuple[tuple[Curve, float], ...], most_lost_mw: float
 ) -> tuple[float, float]:
     """The MW to retire and to enter. `points` are the curve and supply of a Locality, then of each
     area around it. Every MW is tried, as prices in whole cents can part and meet again."""
@@ -197,7 +221,7 @@ def _turning_mw(
         return own > np.max(outer, axis=0)
 
     (curve, supply_mw), apart = points[0], is_apart(np.zeros(1))[0]
-    most_mw = int(curve.zero_mw - supply_mw + 1 if apart else may_retire_mw)
+    most_mw = int(curve.zero_mw - supply_mw + 1 if apart else most_lost_mw)
     # Whole MW, unless the figures are far too large to be New York's.
     mw = np.arange(0, most_mw + 1, 1 + most_mw // 200_000, dtype=float)
     turned = is_apart(mw if apart else -mw) != apart

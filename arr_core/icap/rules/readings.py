@@ -64,7 +64,17 @@ POSTED_PRICES = Reading(
     applies=lambda run: run.inputs.outlook_areas and len(run.inputs.posted_prices),
 )
 
-OUTLOOK_READINGS = (CALENDAR, DEMAND_CURVE, TO_UCAP, PRICE_FLOOR, POSTED_PRICES)
+OUTLOOK_BILLS = Reading(
+    section="5.11.1, 5.14.1",
+    point="Bills in an outlook",
+    text="An LSE's share of an area is its load there ÷ the area's peak. It buys that share of all "
+    "the supply, less its contracts. A supplier sells what it has not contracted at its area's "
+    "price, with no cap. In a shortage, LSEs that are not listed hold only what listed suppliers "
+    "sold them, and charges are rebated as in a full study, without interest.",
+    applies=lambda run: run.inputs.outlook_areas,
+)
+
+OUTLOOK_READINGS = (CALENDAR, DEMAND_CURVE, TO_UCAP, PRICE_FLOOR, POSTED_PRICES, OUTLOOK_BILLS)
 READINGS = (
     CALENDAR,
     DEMAND_CURVE,
@@ -187,6 +197,7 @@ READINGS = (
     ),
     PRICE_FLOOR,
     POSTED_PRICES,
+    OUTLOOK_BILLS,
     Reading(
         section="5.14.1(a)",
         point="Mitigated generators outside the City's spot auction",

@@ -1,5 +1,7 @@
 """Sections 5.14.3 and 5.15: where Excess Amounts and unspent deficiency charges go."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from arr_core.engine.arrays import stack
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd
 from arr_core.engine.periods import LATEST
-from arr_core.icap.inputs.calendars import summer
+from arr_core.icap.inputs.calendars import capability_period, summer
 from arr_core.icap.inputs.study import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, Inputs
 from arr_core.icap.rules.billing import Tables
 from arr_core.icap.rules.ledger import add_up, lines, pool_totals
@@ -55,6 +57,13 @@ def charges_rule(
     inputs: Inputs, area: str, month: str, deficient_month: str, tables: Tables
 ) -> str:
     """5.14.3: the rule for an area's unspent charges that are billed in `month`."""
+    return rule_for(
+        inputs, area, month, lambda name: is_short(inputs, name, deficient_month, tables)
+    )
+
+
+def rule_for(inputs: Inputs, area: str, month: str, was_short: Callable[[str], bool]) -> str:
+    """5.14.3: the same, given whether a Locality was short in the month that they are for."""
     around = inputs.tree.around[area]
     locality = next((name for name in around if name in (inputs.city, inputs.island)), None)
     if locality is None:
@@ -63,11 +72,11 @@ def charges_rule(
         return f"ended_{inputs.settings.after_rebates_end}"
     settings = inputs.settings
     choice = settings.island_rebate if locality == inputs.island else settings.city_rebate
-    if choice == "when_short" and not is_short(inputs, locality, deficient_month, tables):
+    if choice == "when_short" and not was_short(locality):
         return "schedule_1"
     if locality == inputs.island:
         return "island"
-    number = inputs.period.months.index(month) + 1
+    number = capability_period(month, settings.calendar).months.index(month) + 1
     if number > inputs.settings.last_city_rebate_month:
         return "schedule_1"
     return "city_first_month" if number == 1 else "city_later_month"

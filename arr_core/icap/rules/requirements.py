@@ -57,17 +57,22 @@ def in_ucap(areas: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def with_charges(inputs: Inputs, areas: pd.DataFrame) -> pd.DataFrame:
+    """5.14.1(b): each row's deficiency charge, per kW of ICAP and for a month of UCAP."""
+    settings = inputs.settings
+    charge = dict.fromkeys(inputs.tree.parent, settings.other_deficiency_charge)
+    charge |= dict.fromkeys(inputs.tree.inside(inputs.island), settings.island_deficiency_charge)
+    charge |= dict.fromkeys(inputs.in_city, settings.city_deficiency_charge)
+    icap_charge = areas["deficiency_charge"].fillna(areas["area"].map(charge))
+    ucap_charge = icap_charge / (1 - areas["price_derating"])
+    monthly = ucap_charge / settings.monthly_charge_divisor
+    return areas.assign(icap_charge=icap_charge, deficiency_price=monthly)
+
+
 def area_requirements(inputs: Inputs) -> pd.DataFrame:
     """Each area's requirement and Demand Curve, and its monthly charge under 5.14.1(b)."""
-    settings, areas = inputs.settings, in_ucap(inputs.area_figures)
-    charge = pd.Series(settings.other_deficiency_charge, areas.index, dtype=float)
-    charge[inputs.tree.inside(inputs.island)] = settings.island_deficiency_charge
-    charge[inputs.in_city] = settings.city_deficiency_charge
-    areas["icap_charge"] = areas["deficiency_charge"].fillna(charge)
-    ucap_charge = areas["icap_charge"] / (1 - areas["price_derating"])
-    areas["deficiency_price"] = ucap_charge / settings.monthly_charge_divisor
     return frame(
-        areas.reset_index(),
+        with_charges(inputs, in_ucap(inputs.area_figures.reset_index())),
         "area parent peak_mw:f requirement_ratio:f icap_mw:f derating:f requirement_mw:f zero_mw:f "
         "reference_price:f max_price:f icap_charge:f deficiency_price:f price_derating:f",
     )
