@@ -198,6 +198,4 @@ def test_a_holding_may_be_typed_as_one_row_for_each_period(study, tmp_path):
     other = solve(tmp_path, auctions, tables | {"holdings": split}, choices)
     first, second = (each.table("awards") for each in (result, other))
     assert list(first["awarded_mw"]) == pytest.approx(list(second["awarded_mw"]), abs=1e-3)
-    # Each line's price is rounded to the cent.
-    rounding_usd = 0.01 * result.table("settlement")["mw"].sum()
-    assert dollars(other).sub(dollars(result), fill_value=0).abs().max() <= rounding_usd
+    assert dollars(other).sub(dollars(result), fill_value=0).abs().max() < 0.1

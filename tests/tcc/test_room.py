@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from arr_core import load_study
-from arr_core.tcc.rules import room
+from arr_core.tcc.rules import limits_on_offer, room
 from tests.tcc.studies import (
     BIDS,
     HOLDINGS,
@@ -173,6 +173,16 @@ def test_a_check_finds_an_offer_that_sells_more_than_its_room(tmp_path, monkeypa
     with pytest.raises(AssertionError, match="an offer is not cut to the room"):
         offers = OFFERS + "1,F,X,Y,100,,,"
         run(tmp_path, [monthly(capacity_share=0.5)], holdings=F_FILLS_IT, offers=offers)
+
+
+def test_a_round_whose_limits_do_not_settle_says_so(tmp_path, monkeypatch):
+    """B can then give up only the 10 MW that are on offer."""
+    monkeypatch.setattr(limits_on_offer, "_MOST_PASSES", 0)
+    offers = OFFERS + "1,B,Y,X,50,,,"
+    study = write(tmp_path, [monthly(capacity_share=0.5)], holdings=BOTH_WAYS, offers=offers)
+    result = load_study(study).run()
+    assert held(result, "2000-06") == {"A": 90, "B": 40}
+    assert "did not settle" in " ".join(result.table("warnings")["warning"])
 
 
 def test_a_check_with_nothing_to_check_says_so(tmp_path):

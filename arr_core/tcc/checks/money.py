@@ -46,7 +46,7 @@ def balance(replay: Replay) -> Check:
     figures = ["bills_usd", "seller_payments_usd", "remaining_usd"]
     stored = replay.table("round_revenue")
     same(finding, "round_revenue", stored, _revenue(replay), ["sequence"], figures)
-    return outcome(finding, np.count_nonzero(lines["mw"]), "nothing is bought or sold at auction")
+    return outcome(finding, len(lines[lines["mw"] != 0]), "nothing is bought or sold at auction")
 
 
 def _revenue(replay: Replay) -> pd.DataFrame:

@@ -120,7 +120,7 @@ def _supply_mw(run: Run, posed: Posed, on_path: Bools, prices: Floats, probe_mw:
     won_mw = []
     for price in prices:
         priced = bids.assign(price=np.where(is_probe, price, bids["price"]))
-        cleared = clear_scaled(inputs, round_, flows, priced, lines)
+        cleared, _ = clear_scaled(inputs, round_, flows, priced, lines)
         won_mw.append(cleared.awards["awarded_mw"][probe] / row.factor)
     return np.round(won_mw, 4) + 0.0
 

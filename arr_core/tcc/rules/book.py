@@ -72,12 +72,13 @@ class Book:
 
     def closed(self) -> Result:
         tables = {name: stacked_frame(self.tables[name], own) for name, own in _COLUMNS.items()}
-        result = Result(**tables, warnings=warning_table([*self.warnings, *_warnings(tables)]))
+        said = _warnings(tables, stacked_frame(self.tables["unsettled"], ROUND_KEY))
+        result = Result(**tables, warnings=warning_table([*self.warnings, *said]))
         result.unbacked = tuple(self.unbacked)
         return result
 
 
-def _warnings(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+def _warnings(tables: dict[str, pd.DataFrame], unsettled: pd.DataFrame) -> Iterator[str]:
     """A public edition shows these too, so none has a bidder's name or price."""
     prices, sales, audit = (tables[name] for name in ("prices", "sales", "audit"))
     loose = prices[~prices["unique"].astype(bool)]
@@ -100,6 +101,9 @@ def _warnings(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
         (sales[sales["basis"] == "counterflow"],
          "offers without a reserve stay partly unsold, since other rights rely on their "
          "counterflow and no bid takes it over,"),
+        (unsettled,
+         "the sales and the room that they need did not settle, so sellers as well as buyers were "
+         "held to the capacity on offer"),
         (audit[audit["reason"] == NOT_THE_OWNERS_CHOICE],
          "ETCNL and Residual TCCs go to Stage 1 whole (sections 8.1 and 8.4), so an offer of them "
          "with a reserve or to Stage 2 is set aside"),

@@ -19,10 +19,11 @@ _ORDER = ["side", "source", "sink", "hours", "start", "end", "mw", "price"]
 
 def clear_scaled(
     inputs: Inputs, round_: Round, flows: list[PowerFlow], bids: Rows, lines: Rows
-) -> Clearing:
+) -> tuple[Clearing, bool]:
     """9.7, 9.9: the bids times the scaling factor, then the lines at their `room_mw`, cleared.
 
-    Rights already held stay at their true MW. A rejected bid is priced but cannot win.
+    Rights already held stay at their true MW. A rejected bid is priced but cannot win. Also says
+    whether the limits that rise for sales settled.
     """
     factor, auction = round_.scaling_factor, round_.auction
     # A line that is deemed to sell faster than the round's share enters the program larger.
@@ -35,7 +36,7 @@ def clear_scaled(
     fastest = pace.max(initial=1.0)
     if len(lines) and (round_.limit_share < 1 or fastest > 1 + 1e-9):
         return clear_on_offer(orders, periods, covers, auction.price_rule, step_mw, fastest)
-    return clear(orders, periods, covers, auction.price_rule, step_mw)
+    return clear(orders, periods, covers, auction.price_rule, step_mw), True
 
 
 def clear_round(
@@ -44,9 +45,10 @@ def clear_round(
     """9.5, 9.7: clear at scale, and divide each award and sale by the scaling factor.
 
     `awards` and `sales` have a row for each bid and line given, in order, at their true MW.
+    `unsettled` has a row if no limit could rise for the sales.
     """
-    factor, cleared = round_.scaling_factor, clear_scaled(inputs, round_, flows, bids, lines)
-    orders = cleared.awards
+    cleared, settled = clear_scaled(inputs, round_, flows, bids, lines)
+    factor, orders = round_.scaling_factor, cleared.awards
     buying, selling = orders["side"] == "buy", orders["side"] == "sell"
     mw, price = np.round(cleared.awards["awarded_mw"] / factor, 8) + 0.0, cleared.awards["price"]
     sign = np.where(buying, 1, -1)
@@ -74,6 +76,7 @@ def clear_round(
         "constraints": cleared.constraints.assign(sold_mw=sold_mw, rent_usd=rent_usd),
         "raised_limits": cleared.raised_limits,
         "overloads": cleared.overloads,
+        "unsettled": Rows({"stage": [] if settled else [round_.stage]}),
         "interface_values": _interface_values(flows, orders.assign(mw=valued_mw), cleared),
     }
 

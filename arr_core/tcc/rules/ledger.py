@@ -128,7 +128,7 @@ class Positions:
 
     def take(self, lots: Sequence[int], span: Bools, mw: float) -> Floats:
         """Removes MW from the lots in turn, and returns what each gave."""
-        taken = in_turn(np.maximum(self.mw[list(lots)], 0), mw * span)
+        taken = in_turn(np.maximum(self.mw[list(lots)], 0), np.where(span, mw, 0.0))
         self.mw[list(lots)] -= taken
         return taken
 

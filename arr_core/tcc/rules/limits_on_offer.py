@@ -21,7 +21,7 @@ from arr_core.engine.rows import Rows
 
 _OVERLOAD_MW = 1e-5
 # If sales and limits have not settled by then, no limit rises.
-_MOST_PASSES = 12
+_MOST_PASSES = 60
 
 
 class LimitsOnOffer(Limits):
@@ -105,14 +105,16 @@ def clear_on_offer(
     price_rule: PriceRule,
     award_step_mw: float | None,
     pace: float,
-) -> Clearing:
+) -> tuple[Clearing, bool]:
     """2.0, 9.7: clear with real limits wherever the sales may need them.
 
     Where buyers then take some of that room, the limit comes down to the flow that the sales alone
-    left, and the round is cleared again.
+    left, and the round is cleared again. Also says whether the sales and the limits settled.
     """
     rises = [_Rise(p, orders, covered, pace) for p, covered in zip(periods, covers, strict=True)]
-    for _ in range(_MOST_PASSES if any(rise.lifted.any() for rise in rises) else 0):
+    if not any(rise.lifted.any() for rise in rises):
+        return clear(orders, periods, covers, price_rule, award_step_mw), True
+    for _ in range(_MOST_PASSES):
         risen = [rise.period() for rise in rises]
         cleared = clear(orders, risen, covers, price_rule)
         lowered = [rise.lower(cleared.awards["awarded_mw"]) for rise in rises]
@@ -122,8 +124,8 @@ def clear_on_offer(
             raised = (
                 p.limits.overloads(p.held_flows_mw, p.share).assign(period=p.name) for p in periods
             )
-            return replace(cleared, raised_limits=Rows.stack(raised))
-    return clear(orders, periods, covers, price_rule, award_step_mw)
+            return replace(cleared, raised_limits=Rows.stack(raised)), True
+    return clear(orders, periods, covers, price_rule, award_step_mw), False
 
 
 class _Rise:
