@@ -3,6 +3,7 @@
 import pytest
 
 from arr_core import compare, load_study
+from arr_core.app.explore.months import months_here
 from tests.icap.studies import BASE, checked, column, market, offers, paid, refusal, warned, write
 from tests.icap.test_outlook import totals
 from tests.tampering import uncaught
@@ -26,7 +27,7 @@ def test_an_lse_buys_its_share_of_all_the_supply(tmp_path):
     season = run.exhibit("bills").table.set_index("holder")["season_usd"]
     assert season.to_dict() == {"B": 4 * -557_500, "FreeCo": 4 * 540_000}
     above = run.exhibit("positions").table.set_index("area")["above_usd"]
-    assert above.to_dict() == {"NYC": 5_000 * 8, "NYCA": (10 - 5) * 2_500}
+    assert above.to_dict() == {"NYC": 5_000 * (8 - 2.5), "NYCA": 10_000 * 2.5}
     assert run.explain("B")[0].table["running_usd"].iloc[-1] == -557_500
 
 
@@ -114,3 +115,11 @@ def test_altered_dollars_are_caught(tmp_path):
     areas += "\nNYC,NYCA,400,0.625,0.2,8,16,1.5,190,2004-06,2004-07"
     run = market(tmp_path, **totals(areas=areas, **HOLDERS))
     assert uncaught(run, ["settlement", "bill_steps", "per_mw"]) == []
+
+
+def test_a_range_has_each_months_own_bill(tmp_path):
+    changes = "name,area,mw,start\nnew,NYC,20,2004-07"
+    path = write(tmp_path, **totals(supply_changes=changes, **HOLDERS))
+    lines = months_here(path, "2004-06:2004-07").tables["settlement"]
+    sales = lines[lines["kind"] == "spot_sale"].set_index("month")["amount_usd"]
+    assert sales.to_dict() == {"2004-06": 50_000 * 8, "2004-07": 50_000 * 6}

@@ -161,9 +161,9 @@ def holders_bills(run: Run, inputs: Inputs, finding: Audit) -> None:
             continue
         due |= {(case.month, *key): amount for key, amount in usd.items()}
         for place in rows:
-            keys = [(case.month, holder, place["area"]) for holder in place["holders"]]
+            places = [(case.month, holder, place["area"]) for holder in place["holders"]]
             for name, values in place["mw"].items():
-                placed[name].update(zip(keys, values, strict=True))
+                placed[name].update(zip(places, values, strict=True))
     for name, mw in placed.items():
         finding.agree(tally(stored, "month holder area", name), mw, f"wrong {name}", MW)
     found = tally(ledger, "month holder kind area", "amount_usd")

@@ -79,13 +79,16 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
 def positions(run: Run, holder: str | None = None) -> Exhibit:
     rows = this_month(run, "positions").merge(run.table("spot_prices")[["area", "price"]])
     rows = rows[rows["holder"] == holder if holder else rows["holder"] != OTHER_LSES]
+    prices = run.table("spot_prices").set_index("area")["price"]
+    outer = rows["area"].map(run.inputs.tree.parent).map(prices).astype(float).fillna(0.0)
     above_mw = (rows["obligation_mw"] - rows["requirement_mw"]).clip(lower=0)
-    parent = rows["area"].map(run.inputs.tree.parent).rename("area")
-    inner_mw = above_mw.groupby([rows["holder"], parent]).sum().rename("inner_mw")
-    rows = rows.assign(above_mw=above_mw).join(inner_mw, ["holder", "area"]).fillna(0.0)
-    net_mw, usd_per_mw = rows["bought_mw"] - rows["surplus_mw"], rows["price"] * KW_PER_MW
-    rows["net_mw"], rows["cost_usd"] = net_mw, round_usd(net_mw * usd_per_mw)
-    rows["above_usd"] = round_usd((rows["above_mw"] - rows["inner_mw"]) * usd_per_mw)
+    net_mw = rows["bought_mw"] - rows["surplus_mw"]
+    rows = rows.assign(
+        above_mw=above_mw,
+        net_mw=net_mw,
+        cost_usd=round_usd(net_mw * KW_PER_MW * rows["price"]),
+        above_usd=round_usd(above_mw * KW_PER_MW * (rows["price"] - outer)),
+    )
     short = "deficient_mw" if rows["deficient_mw"].any() else ""
     return COLUMNS.exhibit(
         titled(run, f"What {holder} must buy" if holder else "What each LSE must buy"),
@@ -106,7 +109,7 @@ def positions(run: Run, holder: str | None = None) -> Exhibit:
         note="An LSE buys its share of all that clears, above its requirement too. Those two "
         "figures include inner areas, whose capacity counts further out; the rest count each MW "
         "once. A negative purchase is a sale. The last column values the MW above the requirement "
-        "at the spot price, whether they are bought there or by contract.",
+        "at the state's price and, in a Locality, at what its price adds to the one around it.",
         top=40,
         private=holder is None,
         holder=holder,

@@ -26,7 +26,7 @@ def within_backing(inputs: Inputs) -> tuple[Inputs, list[str]]:
         ("load_shifts", _load_shifts),
     ):
         rows, said = shrink(inputs)
-        inputs = replace(inputs, **{table: rows})  # type: ignore[arg-type]
+        inputs = replace(inputs, **{table: rows})
         warnings += said
     return inputs, warnings
 
