@@ -265,16 +265,17 @@ def compare_runs(
         if realpath(out) in (realpath(before), realpath(after)):
             raise InputError(Problem("--out", "the comparison needs a folder of its own"))
         check_out(out, "comparison", force)
-    differences = moved_between(before, after, tolerance) if check else []
-    if check:
-        print(*differences or ["No dollar, MW or price moved."], sep="\n")
-    if out is not None or not check:
-        comparison = arr_core.compare(before, after)
-        if not check:
-            print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
-        if out is not None:
-            write_comparison(comparison, {"before": before, "after": after}, out, force)
-            print(f"Wrote {out / 'report.html'}")
+    with spare_kernel(start=out is not None):
+        differences = moved_between(before, after, tolerance) if check else []
+        if check:
+            print(*differences or ["No dollar, MW or price moved."], sep="\n")
+        if out is not None or not check:
+            comparison = arr_core.compare(before, after)
+            if not check:
+                print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
+            if out is not None:
+                write_comparison(comparison, {"before": before, "after": after}, out, force)
+                print(f"Wrote {out / 'report.html'}")
     if differences:
         raise typer.Exit(1)
 
@@ -293,10 +294,11 @@ def readings(
     from arr_core.app.run.staging import check_out
 
     check_out(out, "readings", force)
-    stakes = arr_core.price_readings(
-        study_given(study, month, changes), holder=holder, progress=True
-    )
-    write_stakes(stakes, out, force)
+    with spare_kernel(start=True):
+        stakes = arr_core.price_readings(
+            study_given(study, month, changes), holder=holder, progress=True
+        )
+        write_stakes(stakes, out, force)
     shown = (stakes.exhibit(name) for name in ("ranking", "refused"))
     print(*(exhibit for exhibit in shown if len(exhibit.table)), sep="\n\n")
     print(f"Wrote {out / 'report.html'}")

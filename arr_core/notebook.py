@@ -1,7 +1,7 @@
 """What the notebooks call, beyond the rest of the API. docs/notebooks.md has examples."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ from arr_core.app.run.notebooks import STORED_STUDY
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.session import current
 from arr_core.app.run.study import load_study
-from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.errors import InputError, Problem, near_match
 from arr_core.engine.periods import month_name
 
 if TYPE_CHECKING:
@@ -44,7 +44,8 @@ def start(
     `overrides` sets keys of the study, as in `{"nema_constrained": False}`. `changes` are those of
     `Study.change`, as in `[{"scale_load": 1.05}]`.
     """
-    _refuse_misplaced(overrides)
+    changes = [changes] if isinstance(changes, Mapping) else list(changes or ())
+    _refuse_misplaced(overrides, changes)
     if current.capture and current.run:
         return _in_a_report(current.run, study, month, overrides, changes)
     if not (current.run and _is_run_of(current.run, Path(study), month, overrides)):
@@ -52,23 +53,29 @@ def start(
     return current.run.study.change(changes).run() if changes else current.run
 
 
-def _refuse_misplaced(overrides: object) -> None:
-    """A change that is given as an override is shown where it belongs."""
-    call = "Write: run = start(study, month, "
-    if isinstance(overrides, list | tuple) and overrides:
-        cause = f"is a list, as changes are. {call}changes={list(overrides)!r})"
-        raise InputError(Problem("overrides", cause))
-    if not isinstance(overrides, Mapping | None | list | tuple):
+def _refuse_misplaced(overrides: object, changes: Sequence[object]) -> None:
+    """A change that is given as an override, or the reverse, is shown where it belongs."""
+
+    def refusal(argument: str, fault: str, right: str) -> InputError:
+        return InputError(Problem(argument, f"{fault}. Write: run = start(study, month, {right})"))
+
+    if isinstance(overrides, list) and overrides:
+        raise refusal("overrides", "is a list, as changes are", f"changes={overrides!r}")
+    if overrides and not isinstance(overrides, Mapping):
         raise InputError(Problem("overrides", "must be a dictionary of keys and their values"))
-    if isinstance(overrides, Mapping) and not overrides.keys().isdisjoint(Change.model_fields):
-        change = {key: value for key, value in overrides.items() if key in Change.model_fields}
-        keys = {key: value for key, value in overrides.items() if key not in change}
-        short = change.keys() <= {"take_out", "scale_load"}
-        listed = [{key: value} for key, value in change.items()] if short else [change]
-        cause = (
-            f"'{next(iter(change))}' is a change, not a key. {call}{keys!r}, changes={listed!r})"
-        )
-        raise InputError(Problem("overrides", cause))
+    keys = dict(overrides) if isinstance(overrides, Mapping) else {}
+    change = {name: keys.pop(name) for name in list(keys) if name in Change.model_fields}
+    if change:
+        stand_alone = change.keys() <= {"take_out", "scale_load"}
+        listed = [{name: value} for name, value in change.items()] if stand_alone else [change]
+        fault = f"'{next(iter(change))}' is a change, not a key"
+        raise refusal("overrides", fault, f"{keys!r}, changes={listed!r}")
+    for entry in changes:
+        if isinstance(entry, Mapping) and len(entry) == 1:
+            name = str(next(iter(entry)))
+            if not near_match(name, Change.model_fields, 0.8):
+                fault = f"'{name}' is not a change. A key of the study goes in the overrides"
+                raise refusal("changes", fault, repr(keys | dict(entry)))
 
 
 def _is_run_of(

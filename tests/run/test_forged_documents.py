@@ -110,6 +110,7 @@ def test_no_file_of_a_public_edition_names_a_bidder_who_won_nothing(tmp_path):
     assert any("<!-- P -->" in path.read_text("utf-8") for path in out.glob("figures/*bidders.svg"))
     # P's total stays: 30 MW at $5 in June, and 60 MW at $6 in July.
     totals = (out / "report.html").read_text("utf-8").split("Who pays and who is paid")[-1]
+    assert "each holder&#39;s total are shown" in (out / "report.html").read_text("utf-8")
     assert "−$510.00" in totals.partition("</figure>")[0]
 
 

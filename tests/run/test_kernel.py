@@ -175,6 +175,8 @@ def test_start_makes_changes_and_shows_the_line_for_a_misplaced_one():
     exec(line, names := {"start": start, "study": MINIMAL, "month": None})
     before, after = (run.study.table("peak_loads") for run in (start(MINIMAL), names["run"]))
     assert list(after["peak_mw"]) == pytest.approx(list(before["peak_mw"] * 1.05))
+    with pytest.raises(InputError, match=r"Write: run = start\(study, month, {'title': 'Mine'}\)"):
+        start(MINIMAL, changes=[{"title": "Mine"}])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

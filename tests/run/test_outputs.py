@@ -15,6 +15,7 @@ import nbformat
 import pandas as pd
 import pypdf
 import pytest
+from papermill.clientwrap import PapermillNotebookClient
 from typer.testing import CliRunner
 
 from arr_core import ComputationError, InputError, cli, load_study
@@ -24,6 +25,7 @@ from arr_core.app.report.files import write_documents
 from arr_core.app.report.text import plain
 from arr_core.app.report.workbook import write_workbook
 from arr_core.app.run import kernel, staging, steps
+from arr_core.app.run.execution import execute_notebook
 from arr_core.app.run.manifest import changed_files, files_in, write_manifest
 from arr_core.app.run.stored_tables import read_tables, write_tables
 from tests.support import CASES, ROOT
@@ -183,10 +185,10 @@ def test_ctrl_c_in_a_notebook_is_quiet(tmp_path):
     # The notebook alone, under the command's own handling of signals and errors.
     script = (
         "import signal, sys; from pathlib import Path; from arr_core import cli\n"
-        "from arr_core.app.run import kernel, staging\n"
+        "from arr_core.app.run import notebooks, staging\n"
         "def app():\n"
-        "    with staging.staged(Path('out'), 'run') as f, kernel.kernel(f) as k:\n"
-        "        kernel.milled(Path('mine.ipynb'), {}, 'arr', kernel=k)\n"
+        "    with staging.staged(Path('out'), 'run'):\n"
+        "        notebooks.store_outputs(Path())\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler); cli.app = app; cli.main()"
     )
     options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "start_new_session": True}
@@ -207,15 +209,20 @@ def test_a_kernel_ignores_the_users_profile_and_waits_for_output(tmp_path, monke
     cells = [nbformat.v4.new_code_cell("import sys; print(hasattr(sys, 'mine'))")]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
 
-    async def late(client, *arguments, poll=kernel.PapermillNotebookClient._async_poll_output_msg):
+    async def late(client, *arguments, poll=PapermillNotebookClient._async_poll_output_msg):
         import asyncio
 
         await asyncio.sleep(4.5)
         await poll(client, *arguments)
 
-    monkeypatch.setattr(kernel.PapermillNotebookClient, "_async_poll_output_msg", late)
-    with kernel.kernel(tmp_path) as connection:
-        notebook = kernel.milled(tmp_path / "mine.ipynb", {}, "arr", kernel=connection)
+    monkeypatch.setattr(PapermillNotebookClient, "_async_poll_output_msg", late)
+    fresh = kernel.Kernel()  # the one that tests share started before this profile was named
+    try:
+        notebook = execute_notebook(
+            fresh, tmp_path / "mine.ipynb", {}, folder=tmp_path, packaged=False
+        )
+    finally:
+        fresh.stop()
     assert "".join(output.text for output in notebook.cells[-1].outputs) == "False\n"
 
 

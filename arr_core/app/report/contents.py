@@ -20,9 +20,9 @@ _MARK = "The analyst's own text, not checked"
 _ADDED = "What is marked as the analyst's comes from their own notebooks. No check covers it."
 _INFERRED = (
     "This public edition leaves out bid and offer prices, bidders who won nothing, and other "
-    "holders' statements. Some of that can be inferred from what it keeps. Awards and each "
-    "holder's total are shown by name. A winner bid at least the clearing price, a seller asked at "
-    "most that price, and a bid or offer that was partly filled was priced at it."
+    "holders' statements. Some of that can be inferred from what it keeps. {named} are shown by "
+    "name. A winner bid at least the clearing price, a seller asked at most that price, and a bid "
+    "or offer that was partly filled was priced at it."
 )
 _POSTED = (
     " It also has the posted bids, with their prices, under aliases. Matching them with the named "
@@ -77,11 +77,13 @@ class Report:
     def notices(self) -> list[str]:
         """What a reader must know, for the first page."""
         posted = any(exhibit.posted_bids for exhibit in self.exhibits)
+        has_totals = any(exhibit.name == "holder_totals" for exhibit in self.exhibits)
+        named = "Awards and each holder's total" if has_totals else "Awards"
         added = any(b.analyst for c in self.chapters for b in (c.heading, *c.blocks))
         spelled = "; ".join(f"{short}, {meaning}" for short, meaning in self.abbreviations)
         notices = (
             self.tariff and f"Tariff text followed: {self.tariff.rstrip('.')}.",
-            self.edition and _INFERRED + _POSTED * posted,
+            self.edition and _INFERRED.format(named=named) + _POSTED * posted,
             _ADDED * added,
             spelled and f"Abbreviations: {spelled}.",
         )
