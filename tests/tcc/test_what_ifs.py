@@ -107,6 +107,8 @@ def test_what_an_outage_cuts_off_is_left_out(tmp_path, auction, outage):
         "offers": OFFERS + "1,F,X,Z,15,,,",
         "bids": BIDS + "z,,B,X,Z,45,9,,\ny,,B,X,EAST,500,4,,",
         "operating_dispatch": "season,location,generation_mw,load_mw\nsummer,Z,12,12",
+        # Just enough for the bid that can win.
+        "participants": "participant,credit_limit_usd\nB,2000",
     }
     if outage:
         tables["planned_outages"] = "branch,start,end\n" + outage
@@ -115,6 +117,7 @@ def test_what_an_outage_cuts_off_is_left_out(tmp_path, auction, outage):
     assert {bid: mw for bid, (mw, _) in awards(result).items()} == {"y": 100, "z": 0}
     assert paid(result) == {"B": -400, "(unallocated)": 400}
     assert held(result, "2000-06") == {"B": 100, "F": 20, "O": 30}
+    assert set(result.table("sales")["basis"]) == {"cut_off"}
     said = warnings(result)
     assert "cuts off Z, with 12.0 MW of generation and 70.0 MW of load" in said
     assert "50.0 MW of rights (E, H); 45.0 MW in 1 bid; 15.0 MW in 1 offer" in said

@@ -113,7 +113,10 @@ def _check_exposure(replay: Replay, finding: Finding, bids: pd.DataFrame) -> Non
         for found in keys(posed.orders.query("cut_off and side == 'buy'"), ["sequence", "bid"])
     }
     can_win = np.array([found not in stranded for found in keys(bids, ["sequence", "bid"])], bool)
-    bids = bids.assign(holder=bids["bidder"], wanted=bids["bid_mw"] * can_win, mw=bids["held_mw"])
+    left_out_mw = np.where(can_win, 0.0, bids["bid_mw"])
+    bids = bids.assign(
+        holder=bids["bidder"], wanted=bids["bid_mw"] - left_out_mw, mw=bids["held_mw"] - left_out_mw
+    )
     right = takes_all_it_can(bids, lines, key, replay.inputs.horizon)
     finding.require(right, bids["bid"], "other MW are exempt for")
 

@@ -279,11 +279,13 @@ def _check_terms_of_sale(replay: Replay, finding: Finding) -> None:
     lines = replay.lines
     basis, offered_mw = lines["basis"], lines["offered_mw"]
     cut = (basis == "no_room") & (lines["entered_mw"] < offered_mw)
+    cut |= (basis == "cut_off") & (lines["entered_mw"] == 0)
     whole = lines["sold_mw"] * lines["divisor"] >= offered_mw - 0.0101
     right = lines["entered_mw"] <= offered_mw + 1e-6
     right &= cut | ((basis == "reserve") == lines["reserve_price"].notna())
     right &= whole | (basis != "released")
     finding.require(right, lines["offer"], "sold on other terms than were offered")
-    held_back = lines[basis.isin(["no_room", "counterflow", "kept"]) & (lines["kind"] != "offer")]
+    causes = ["cut_off", "no_room", "counterflow", "kept"]
+    held_back = lines[basis.isin(causes) & (lines["kind"] != "offer")]
     apart = [end in capability_period(start) for start, end in held_back[["start", "end"]].values]
     finding.require(apart, held_back["offer"], "one period holds back another's MW of")

@@ -85,6 +85,7 @@ def _basis(lines: Rows, cleared: Rows, stepped: bool) -> Column:
     """Why each line sold what it did."""
     short = cleared["awarded_mw"] < cleared["bid_mw"] - _SHORT_MW
     causes = {
+        "cut_off": lines["stranded"],
         "no_room": lines["room_mw"] < lines["mw"] - _SHORT_MW,
         "reserve": ~np.isnan(lines["reserve_price"].astype(float)),
         "kept": short & ~np.isnan(cleared["bid_price"]),

@@ -24,13 +24,14 @@ def screen(
 
     Its exposure is Σ MW × Bid Price, without what only buys back its part of the lines `offered`
     in the round, plus `committed_usd` from earlier rounds and trades. A `stranded` bid cannot win,
-    and needs no credit. Returns the bids with `held_mw`, `exposure_usd`, `status` and `reason`,
-    and a row for each bidder.
+    and needs no credit. Returns the bids with their exempt `held_mw`, `exposure_usd`, `status` and
+    `reason`, and a row for each bidder.
     """
     price = np.abs(bids["price"]) if negative_bids == "at_size" else bids["price"].clip(min=0)
     mw = np.where(bids["stranded"], 0.0, bids["mw"])
     held_mw, reserves_usd = bought_back(bids.assign(mw=mw, price=price), offered)
     exposure_usd = round_usd((mw - held_mw) * price + reserves_usd)
+    held_mw = np.where(bids["stranded"], bids["mw"], held_mw)
     bidder, names = pd.factorize(bids["bidder"], sort=True)
     bids_usd = round_usd(sums_by(bidder, exposure_usd))
     earlier_usd = round_usd([committed_usd.get(name, 0.0) for name in names])

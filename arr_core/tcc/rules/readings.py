@@ -108,7 +108,7 @@ READINGS: tuple[Reading, ...] = (
         text="It is worked out for each period. Where a line might not sell whole, ETCNL, Residual "
         "TCCs and End-State offers that take the price are sold period by period. Any other offer "
         "sells the same MW in each of its periods, at most the least of their room.",
-        applies=_any("sales", "basis", "no_room", "counterflow", "kept"),
+        applies=_any("sales", "basis", "cut_off", "no_room", "counterflow", "kept"),
     ),
     Reading(
         section="3.0",

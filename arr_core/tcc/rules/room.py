@@ -25,7 +25,7 @@ _WHERE_AND_WHEN = ["source", "sink", "hours", "start", "end"]
 class Room:
     """A round in one class of hours, before credit is tested.
 
-    Each line of `supply` has its `room_mw`, and each of the `bids` says whether it is `stranded`.
+    Each line of `supply` has its `room_mw`. Each line and bid says whether it is `stranded`.
     The `covers` of the `flows` run over the bids and then the lines.
     """
 
@@ -85,7 +85,9 @@ def _with_room(
     covers = np.array([flow.covers[len(bids) :] for flow in flows])
     without_idle = _without_idle(flows, held, opening, supply) if round_.stage == 2 else []
     share = share_with_room(lines, [flow.on_offer for flow in flows], covers, without_idle)
-    lines = supply.lines.assign(room_mw=np.round(lines["mw"] * share, 8))
+    lines = supply.lines.assign(
+        room_mw=np.round(lines["mw"] * share, 8), stranded=stranded[len(bids) :]
+    )
     return Room(Supply(lines, supply.backing), bids.assign(stranded=stranded[: len(bids)]), flows)
 
 
