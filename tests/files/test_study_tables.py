@@ -116,8 +116,51 @@ def test_a_file_that_a_replacement_would_hide_is_refused(base):
     scenario = study.change(tables={"bids": study.table("bids")[1:]})
     extra = base.with_name("extra.csv")
     extra.write_bytes(base.with_name("monthly_bids.csv").read_bytes())
-    with pytest.raises(InputError, match=r"extra\.csv: an earlier change replaces every row"):
+    with pytest.raises(InputError, match=r"monthly\.bids: an earlier change replaces every row"):
         scenario.change(overrides={"auctions.monthly.bids": "extra.csv"})
+
+
+def test_a_replaced_table_cannot_be_left_out_in_silence(base):
+    study = load_study(base)
+    scenario = study.change(tables={"nema_contracts": study.table("nema_contracts")[1:]})
+    with pytest.raises(InputError, match="an earlier change replaces every row of nema_contracts"):
+        scenario.change(overrides={"tables.nema_contracts": None})
+
+
+def test_a_frame_of_branches_keeps_the_circuits_that_a_con_file_names(tmp_path):
+    files = {
+        "study.yaml": "format: 1\nmarket: nyiso_tcc\ntitle: T\nmonth: 2001-07\nauctions: []\n"
+        "network: {buses: buses.csv, branches: branches.csv, contingencies: one.con}",
+        "buses.csv": "bus,zone,load_mw\n1,W,10\n2,E,10",
+        "branches.csv": "branch,from_bus,to_bus,reactance_pu,normal_mw,emergency_mw\n"
+        "Old,1,2,0.1,50,60\nNew,1,2,0.1,200,240",
+        "one.con": "CONTINGENCY one\nOPEN BRANCH FROM BUS 1 TO BUS 2 CKT 1\nEND\nEND",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    study = load_study(tmp_path / "study.yaml")
+    scenario = study.change(tables={"branches": study.table("branches").assign(normal_mw=55.0)})
+    assert list(scenario.table("contingencies")["branch"]) == ["Old"]
+
+
+def test_a_frame_named_by_its_key_is_not_changed_twice(base):
+    study = load_study(base).change([{"scale_load": 1.1}])
+    with pytest.raises(InputError, match="earlier changes would be made to it again"):
+        study.change(tables={"tables.peak_loads": study.table("peak_loads")})
+
+
+def test_a_frame_needs_a_name(base):
+    study = load_study(base)
+    with pytest.raises(InputError, match="must give each frame under its table's name"):
+        study.change(tables=study.table("bids"))
+
+
+def test_a_duplicate_is_told_at_the_change_that_makes_it(base):
+    renamed = {"table": "bids", "where": {"bid": "A1"}, "set": {"bid": "A2"}}
+    with pytest.raises(
+        InputError, match=r"changes\.0\.set\.bid: duplicate bid 'A2', also in row 3"
+    ):
+        load_study(base).change([renamed])
 
 
 def test_removing_an_auction_removes_its_rows_from_every_table():
@@ -144,9 +187,41 @@ def test_changes_to_an_auction_go_with_it_but_none_may_follow(base):
     scaled = {"table": "bids", "where": {"bid": "M1"}, "scale": {"mw": 2}}
     without = load_study(base).change([added, scaled]).change(overrides={"auctions.monthly": None})
     assert set(without.table("bids")["auction"]) == {"annual"}
-    assert "Without 'monthly', no row of bids has bid 'M1'" in " ".join(without.warnings)
+    said = "Without 'monthly', change 2 does not find all that it looks for in bids."
+    assert said in without.warnings
     with pytest.raises(InputError, match="unknown auction 'monthly'"):
         without.change([added])
+
+
+def test_every_auction_can_be_removed_after_changes_to_bids(base):
+    study = load_study(base)
+    edited = study.change(tables={"bids": study.table("bids")[1:]})
+    edited = edited.change([{"table": "bids", "scale": {"mw": 2}}])
+    assert edited.change(overrides={"auctions": []}).table("bids").empty
+
+
+def test_changes_may_remove_or_move_the_rows_of_an_auction_removed():
+    study = load_study(SHIPPED / "isone" / "study.yaml")
+    gone, other = "Jul 2012 on-peak", "Jul 2012 off-peak"
+    bids, without = study.table("bids"), {f"auctions.{gone}": None}
+    first = {"auction": gone, "bid": bids.loc[bids["auction"] == gone, "bid"].iloc[0]}
+    moved = {"table": "bids", "where": first, "set": {"auction": other, "bid": "moved"}}
+    removed = {"table": "bids", "remove": {"auction": gone}}
+    after = study.change([moved, removed], overrides=without).table("bids")
+    assert list(after.loc[after["bid"] == "moved", "auction"]) == [other]
+    assert len(after) == (bids["auction"] != gone).sum() + 1
+    scaled = {"table": "bids", "where": {"auction": gone}, "scale": {"mw": 2}}
+    with pytest.raises(InputError, match=f"no row of bids has auction '{gone}'"):
+        study.change([scaled], overrides=without)
+
+
+def test_a_change_may_remove_the_trades_after_an_auction_removed():
+    study = load_study(SHIPPED / "nyiso_tcc" / "study.yaml")
+    trades = study.table("trades")
+    gone = trades["after"].iloc[-1]
+    removed = {"table": "trades", "remove": {"after": gone}}
+    after = study.change([removed], overrides={f"auctions.{gone}": None}).table("trades")
+    assert after.equals(trades[trades["after"] != gone].reset_index(drop=True))
 
 
 def test_a_new_name_for_an_auction_drops_no_row_in_silence():

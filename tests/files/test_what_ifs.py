@@ -210,3 +210,29 @@ def test_a_quote_takes_a_round_and_a_bidder_with_its_credit(tmp_path):
     assert "exceeds its credit limit" in rejected.note
     with pytest.raises(InputError, match="quote, sink: unknown location 'D'"):
         run.quote(**bid | {"sink": "D"})
+
+
+@pytest.mark.parametrize("market", ["isone", "nyiso_tcc"])
+def test_a_quote_says_when_an_outage_cuts_its_path(market, tmp_path):
+    auctions, tables = start(market)
+    study = write(tmp_path / "base", market, auctions, tables, "split")
+    spur = {"branch": "CD", "from_bus": "C", "to_bus": "D", "reactance_pu": 0.1}
+    built = [
+        {"table": "buses", "add": {"bus": "D", "zone": "East", "load_mw": 0}},
+        {"table": "branches", "add": spur | {"normal_mw": 50, "emergency_mw": 50}},
+    ]
+    run = study.change([*built, {"take_out": "CD"}]).run()
+    quote = run.quote(auctions[0]["name"], "D", "A", mw=5, price=900)
+    assert quote.awarded_mw == 0
+    assert "An outage cuts the path" in quote.note
+
+
+def test_load_is_scaled_in_the_zones_that_the_buses_are_in_at_that_change(tmp_path):
+    study = write(tmp_path / "base", "isone", *start("isone"), "split")
+    changes = [
+        {"table": "loads", "add": {"bus": "B", "month": "2004-07", "load_mw": 120}},
+        {"scale_load": 1.5, "where": {"zone": "West"}},
+        {"table": "buses", "where": {"bus": "B"}, "set": {"zone": "East"}},
+        {"take_out": "AC"},
+    ]
+    assert list(study.change(changes).table("loads")["load_mw"]) == [180]

@@ -1,7 +1,7 @@
 """A study's `changes`, applied to each table in its one form."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -80,26 +80,33 @@ class Editor:
         self._settled: set[int] = set()
         self._edits: list[_Edit] = []
         self._last_line: dict[str, int] = defaultdict(lambda: 1)
-        self._zones = pd.Series([], dtype=object)
+        # For each `scale_load` by zone, the zone that each bus is in when it is made.
+        self._zones: dict[int, pd.Series] = {}
 
     def concerns(self, schema: Schema) -> bool:
         """Whether any change is to this table."""
-        return any(_reaches(change, schema) for change in self._changes)
+        return any(reaches(change, schema) for change in self._changes)
 
     def apply(
-        self, form: Form, schema: Schema, read: Callable[[str, Iterable[RemovedAuction]], Form]
+        self, form: Form, schema: Schema, read: Callable[[str, Sequence[RemovedAuction]], Form]
     ) -> Form:
-        """The table after every change. `read` gives the form of a file that replaces it."""
+        """The table after every change, and without the rows of the auctions removed.
+
+        `read` gives the form of a file that replaces it, which may have rows of some of those.
+        """
         self._read[schema.name] = schema
         self._note_lines(form)
+        waiting = list(self._removed)
         for number, change in enumerate(self._changes):
-            if schema.name == "buses":
-                self._zones = form.rows.drop_duplicates("bus").set_index("bus")["zone"]
-            if not _reaches(change, schema):
+            if not reaches(change, schema):
                 continue
+            while waiting and not self._needed(waiting[0], number, schema):
+                form = form.with_rows(without_auctions(form.rows, schema, [waiting.pop(0)]))
+            if schema.name == "buses" and change.scale_load is not None and change.where:
+                self._zones[number] = form.rows.drop_duplicates("bus").set_index("bus")["zone"]
             try:
                 if change.replace:
-                    form = read(change.replace, self._removed_after(number))
+                    form = read(change.replace, waiting)
                     self._note_lines(form)
                     self._settled.add(number)
                 elif change.add:
@@ -111,7 +118,25 @@ class Editor:
                 key, cause = refused.args
                 self._problems.append(self._document.problem(("changes", number, *key), cause))
                 self._settled.add(number)
-        return form
+        return form.with_rows(without_auctions(form.rows, schema, waiting))
+
+    def _needed(self, auction: RemovedAuction, number: int, schema: Schema) -> bool:
+        """Whether a removed auction's rows are still there for this change and the later ones.
+
+        They are if it was removed later. They also stay for a change that removes them itself or
+        gives them another auction.
+        """
+        if auction.changes_before > number:
+            return True
+        for change in (c for c in self._changes[number:] if c.table == schema.name):
+            edited = {self._named(name, schema) for name in change.set or ()}
+            if "auction" in schema.names and (change.remove or "auction" in edited):
+                return True
+            for column in (c.name for c in schema.columns if c.follows_auction):
+                named = auction.name in self._looked_for(change, schema, column)
+                if named and (change.remove or column in edited):
+                    return True
+        return False
 
     def excuse(self, table: str) -> None:
         """A table could not be read, so its changes cannot be blamed for matching nothing."""
@@ -121,6 +146,14 @@ class Editor:
         """The lines that each `set` or `scale` of a column reached."""
         return [e.rows[LINE] for e in self._edits if (e.table, e.column) == (table, column)]
 
+    def taken_out(self) -> list[str]:
+        """The branches that `take_out` opens."""
+        return [branch for change in self._changes for branch in change.take_out or ()]
+
+    def may_cut_otherwise(self) -> bool:
+        """Whether any other change could open, move or remove a branch."""
+        return any(change.table == "branches" and not change.add for change in self._changes)
+
     def added(self, schema: Schema, *columns: str) -> set[tuple[str, ...]]:
         """Some columns' values in each row that changes add."""
         rows = (row for c in self._changes if c.table == schema.name for row in c.add or ())
@@ -129,9 +162,13 @@ class Editor:
 
     def sought(self, schema: Schema, column: str) -> set[str]:
         """The values of a column by which changes choose rows."""
-        matches = [c.where or c.remove or {} for c in self._changes if c.table == schema.name]
-        lists = [m[name] for m in matches for name in m if self._named(name, schema) == column]
-        return {text for texts in lists for text in texts}
+        changes = [change for change in self._changes if change.table == schema.name]
+        return {text for change in changes for text in self._looked_for(change, schema, column)}
+
+    def _looked_for(self, change: Change, schema: Schema, column: str) -> list[str]:
+        match = change.where or change.remove or {}
+        names = [name for name in match if self._named(name, schema) == column]
+        return [text for name in names for text in match[name]]
 
     def unmatched(self) -> list[Problem]:
         """A change that only an auction since removed could have matched gets a warning instead."""
@@ -141,7 +178,11 @@ class Editor:
             schema, removed = self._read.get(change.table or ""), self._removed_after(number)
             if faults and removed and schema and _names_auctions(schema):
                 without = " and ".join(f"'{auction.name}'" for auction in removed)
-                self._warnings.append(f"Without {without}, {faults[0][1]}: {change}.")
+                # The change itself is not quoted, since it may state a bid's price.
+                self._warnings.append(
+                    f"Without {without}, change {number + 1} does not find all that it looks for "
+                    f"in {schema.name}."
+                )
             else:
                 key = ("changes", number)
                 problems += [self._document.problem((*key, *at), cause) for at, cause in faults]
@@ -192,7 +233,7 @@ class Editor:
         elif (
             change.scale_load is not None and change.where and "bus" in rows and "zone" not in rows
         ):
-            zones = rows["bus"].map(self._zones)
+            zones = rows["bus"].map(self._zones.get(number, {}))
             chosen = self._among((number, "where", "zone"), zones, change.where["zone"], None)
         else:
             chosen = self._where((number, "where"), change.where or {}, form, schema)
@@ -209,7 +250,7 @@ class Editor:
         form = replace(form, rows=rows, given=form.given.union(values if change.set else ()))
         if form.by_auction and "auction" in values:
             return self._move(number, values["auction"][0], chosen, form, schema)
-        return form.with_rows(without_auctions(rows, schema, self._removed_after(number)))
+        return form
 
     def _new_values(
         self, change: Change, rows: pd.DataFrame, schema: Schema
@@ -265,15 +306,13 @@ class Editor:
             if absent := [c.name for c in columns if c.expected and c.name not in texts]:
                 raise _Refused(key, f"the row needs {', '.join(absent)}")
             row = {c.name: _value(*texts.get(c.name, (key, "")), c) for c in columns}
-            new = without_auctions(pd.DataFrame([row]), schema, self._removed_after(number))
-            parts += self._as_new_rows(number, key, new, form, schema)
+            parts += self._as_new_rows(number, key, pd.DataFrame([row]), form, schema)
             given.update(texts)
         return replace(form, rows=joined(parts, form.rows), given=frozenset(given))
 
     def _move(self, number: int, key: Key, chosen: pd.Series, form: Form, schema: Schema) -> Form:
         """Rows that were given another auction leave their file, and are added to that one's."""
         moved = form.rows[chosen].drop_duplicates()
-        moved = without_auctions(moved, schema, self._removed_after(number))
         parts = [form.rows[~chosen], *self._as_new_rows(number, key[:1], moved, form, schema)]
         return form.with_rows(joined(parts, form.rows[:0]))
 
@@ -281,9 +320,10 @@ class Editor:
         self, number: int, key: Key, rows: pd.DataFrame, form: Form, schema: Schema
     ) -> list[pd.DataFrame]:
         """Rows that all name one auction or none, on new lines of the files that they go to."""
-        if rows.empty:
-            return []
         named = rows["auction"].iloc[0] if form.by_auction else ""
+        removed = [auction.name for auction in self._removed_after(number)]
+        if named in removed or (removed and not form.files):
+            return []
         auctions = self._auctions_for(named, key, form, schema)
         if not auctions:
             return []
@@ -345,7 +385,8 @@ class Editor:
             self._last_line[file] = max(self._last_line[file], int(last))
 
 
-def _reaches(change: Change, schema: Schema) -> bool:
+def reaches(change: Change, schema: Schema) -> bool:
+    """Whether a change is to this table."""
     if change.scale_load is not None:
         return bool(_load_columns(schema))
     return change.target == schema.name

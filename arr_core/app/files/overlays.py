@@ -9,7 +9,7 @@ from typing import Any
 
 from arr_core.app.files import limits
 from arr_core.app.files.yaml_file import Document, Key, Yaml, read_document
-from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.errors import InputError
 
 
 class Written(str):
@@ -72,24 +72,35 @@ def _noting_removed_auctions(document: Document) -> Iterator[None]:
 
 @contextmanager
 def _guarding_replaced_tables(document: Document) -> Iterator[None]:
-    """Refuses a new file for a table that an earlier change replaces, since it would go unread."""
-    before = set(_files_of_replaced_tables(document))
+    """Refuses another file, or none, for a table that an earlier change replaces, since the
+    replacement would hide the edit."""
+    tables = _replaced_tables(document)
+    before = {(name, t): section.get(t) for name, _, section in _sections(document) for t in tables}
     yield
-    for table, file in _files_of_replaced_tables(document):
-        if (table, file) not in before:
-            cause = f"an earlier change replaces every row of {table}; add this file's rows there"
-            raise InputError(Problem(file, cause))
+    for table in sorted(tables & _replaced_tables(document)):
+        files = [file for (_, other), file in before.items() if other == table]
+        for name, key, section in _sections(document):
+            # A new auction may share a file, and take its rows from the replacement.
+            allowed = [before[name, table]] if (name, table) in before else [None, *files]
+            if section.get(table) not in allowed:
+                cause = f"an earlier change replaces every row of {table}; edit the rows there"
+                raise InputError(document.problem((*key, table), cause))
 
 
-def _files_of_replaced_tables(document: Document) -> Iterator[tuple[str, str]]:
+def _replaced_tables(document: Document) -> set[str]:
     changes = document.data.get("changes")
-    sections = [document.data.get("network"), document.data.get("tables"), *_auctions(document)]
-    for change in changes if isinstance(changes, list) else ():
-        if isinstance(change, dict) and change.get("replace"):
-            table = str(change.get("table"))
-            for section in sections:
-                if isinstance(section, dict) and section.get(table):
-                    yield table, str(section[table])
+    listed = changes if isinstance(changes, list) else []
+    return {str(c.get("table")) for c in listed if isinstance(c, dict) and c.get("replace")}
+
+
+def _sections(document: Document) -> Iterator[tuple[str, Key, Yaml]]:
+    """The name, key and contents of each section that names tables' files."""
+    for name in ("network", "tables"):
+        section = document.data.get(name)
+        yield name, (name,), section if isinstance(section, dict) else {}
+    for auction in _auctions(document):
+        position = document.data["auctions"].index(auction)
+        yield f"auctions.{auction['name']}", ("auctions", position), auction
 
 
 def _auctions(document: Document) -> list[Yaml]:
@@ -112,6 +123,8 @@ def put_change_first(document: Document, change: Yaml) -> None:
     later.places.update(document.places)
     add_changes(document, Document("", {"changes": [change]}))
     add_changes(document, later)
+    for auction in document.data.get("removed_auctions") or ():
+        auction["changes_before"] = int(auction.get("changes_before") or 0) + 1
 
 
 def _chain(path: Path) -> list[tuple[Path, Document]]:

@@ -1,6 +1,6 @@
 """Tables read against their schemas, with every problem collected before any is raised."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -97,6 +97,8 @@ class Reader:
     # not load. It is read only when asked for.
     what_if: bool = False
     base: Callable[[], Any] = lambda: None
+    # The keys of the study file in which that one differs.
+    changed_keys: Collection[str] = ()
     # Tables for which a grid file stands in, so that changes go to the grid file's rows.
     from_grid: set[str] = field(default_factory=set)
     # Months read from cells such as `Nov-20`, and the years of the dates that may bear them out.
@@ -114,7 +116,6 @@ class Reader:
         key = (file or "", schema.name)
         if key not in self._tables:
             table = self._read(file, schema)
-            table = replace(table, rows=without_auctions(table.rows, schema, self.removed))
             self._tables[key] = (
                 table if schema.name in self.from_grid else self.changed(table, schema)
             )
@@ -126,16 +127,17 @@ class Reader:
         def form_of(table: Table) -> Form:
             return Form(placed(table.rows, table.file), {WHOLE_STUDY: table.file}, (), table.given)
 
-        def read(file: str, removed: Iterable[RemovedAuction]) -> Form:
-            other = self._read(file, schema, replaces=True)
-            return form_of(replace(other, rows=without_auctions(other.rows, schema, removed)))
+        def read(file: str, _removed: Sequence[RemovedAuction]) -> Form:
+            return form_of(self._read(file, schema, replaces=True))
 
         editor = self._editor_of([table], schema)
         if editor:
             form = editor.apply(form_of(table), schema, read)
             rows = form.part(WHOLE_STUDY, schema)
             table = replace(table, file=form.files[WHOLE_STUDY], rows=rows, given=form.given)
-            _check_keys(table, schema)
+            _check_keys(table, schema, editor)
+        else:
+            table = replace(table, rows=without_auctions(table.rows, schema, self.removed))
         self._warn_of_doubts(table.file, table.rows, schema)
         self.checked[schema.name] = schema, [table]
         return table
@@ -149,16 +151,17 @@ class Reader:
         no auction is in all that share its file. A `mixed` file may have such rows beside others.
         """
 
-        def read(file: str, removed: Iterable[RemovedAuction]) -> Form:
+        def read(file: str, removed: Sequence[RemovedAuction]) -> Form:
             table = self._read(file, schema, replaces=True)
-            table = _shared_by(files, table, schema, removed, mixed)
+            _check_auctions(table, files, schema, removed, mixed)
             return _form({file: table}, dict.fromkeys(files, file), schema, mixed)
 
         given = {}
         for file in dict.fromkeys(files.values()):
             users = [name for name in files if files[name] == file]
-            given[file] = _shared_by(users, self._read(file, schema), schema, self.removed, mixed)
-        editor = self._editor_of(given.values(), schema) if files else None
+            given[file] = self._read(file, schema)
+            _check_auctions(given[file], users, schema, self.removed, mixed)
+        editor = self._editor_of(given.values(), schema) if files or self.removed else None
         if editor:
             form = editor.apply(_form(given, files, schema, mixed), schema, read)
             tables = {
@@ -168,14 +171,17 @@ class Reader:
             # Two rows of a mixed file may meet in one auction, which its market has to judge.
             within = replace(schema, key=tuple(name for name in schema.key if name != "auction"))
             for table in () if mixed else tables.values():
-                _check_keys(table, within)
+                _check_keys(table, within, editor)
             written = {file: form.as_written(file, schema) for file in form.files.values()}
         else:
             tables = {
                 name: replace(given[file], rows=own_rows(given[file].rows, name))
                 for name, file in files.items()
             }
-            written = {table.file: table.rows for table in given.values()}
+            written = {
+                table.file: without_auctions(table.rows, schema, self.removed)
+                for table in given.values()
+            }
         for file, rows in written.items():
             self._warn_of_doubts(file, rows, schema)
         self.checked[schema.name] = schema, list(tables.values())
@@ -258,28 +264,28 @@ class Reader:
         return table
 
 
-def _shared_by(
-    auctions: Collection[str],
+def _check_auctions(
     table: Table,
+    auctions: Collection[str],
     schema: Schema,
-    removed: Iterable[RemovedAuction],
+    removed: Sequence[RemovedAuction],
     mixed: bool,
-) -> Table:
-    """The file of some auctions, less the rows of those removed, with its `auction` checked."""
+) -> None:
+    """A file's rows may name the `auctions` that share it, and those removed."""
     table = replace(table, rows=without_auctions(table.rows, schema, removed))
     table.known("auction", auctions, "auction for this file")
     unnamed = table.rows["auction"] == ""
     if not mixed and not unnamed.all():
         table.refuse(unnamed, "auction", "a value is required, since other rows have one")
-    return table
 
 
 def _form(
     tables: Mapping[str | None, Table], files: Mapping[str, str | None], schema: Schema, mixed: bool
 ) -> Form:
-    """The auctions' files as one table."""
+    """The auctions' files as one table. It has the rows that name a removed auction too."""
     rows = {file: placed(table.rows, table.file) for file, table in tables.items()}
     parts = [own_rows(rows[file], name) for name, file in files.items()]
+    parts += [own[~own["auction"].isin([*files, ""])] for own in rows.values()]
     # A row that names no auction needs one file to go to, in which such a row could be written.
     named = [file for file in tables if file]
     file = named[0] if named else None
@@ -299,7 +305,7 @@ def _first_problems(problems: list[Problem]) -> list[Problem]:
     return problems[: limits.MOST_PROBLEMS] + more
 
 
-def _check_keys(table: Table, schema: Schema) -> None:
+def _check_keys(table: Table, schema: Schema, editor: Editor | None = None) -> None:
     rows = table.rows
     if {"start", "end"} <= set(rows):
         start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
@@ -308,11 +314,14 @@ def _check_keys(table: Table, schema: Schema) -> None:
     key = list(schema.key)
     if not key or len(set(zip(*(rows[name].tolist() for name in key), strict=True))) == len(rows):
         return
+    edits = [lines for name in key for lines in editor.changed(schema.name, name)] if editor else []
+    edited = set().union(*edits)
     repeated = rows[rows.duplicated(key, keep=False)]
     for values, group in repeated.groupby(key, sort=False, dropna=False):
         name = ", ".join(f"{k} '{v}'" for k, v in zip(key, values, strict=True) if v != "")
         order = group.index if schema.dated else group.index.sort_values()
         for earlier, later in pairwise(order):
             if name and not (schema.dated and group.at[earlier, "end"] < group.at[later, "start"]):
-                cause = f"duplicate {name}, also in row {line_of(earlier)}"
-                table.problems.append(Problem(table.file, cause, later, key[0]))
+                blamed, other = (earlier, later) if earlier in edited else (later, earlier)
+                cause = f"duplicate {name}, also in row {line_of(other)}"
+                table.problems.append(Problem(table.file, cause, blamed, key[0]))

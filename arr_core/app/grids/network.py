@@ -156,10 +156,14 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
 
 def _given_islands(reader: Reader, network: Network) -> Ints:
     """Each bus's island, with those joined again that only the study's changes have parted."""
-    buses, closed = network.buses["bus"], network.branches[network.branches["in_service"]]
+    editor, buses, branches = reader.editor, network.buses["bus"], network.branches
+    taken_out = branches["branch"].isin(editor.taken_out() if editor else [])
+    closed = branches[branches["in_service"] | taken_out]
     first, second = positions(closed["from_bus"], buses), positions(closed["to_bus"], buses)
     count, island = islands(len(buses), first, second)
-    base = getattr(reader.base(), "network", None) if count > 1 else None
+    # A real grid often has islands, and to read its base as well takes twice as long.
+    may_differ = "network" in reader.changed_keys or (editor and editor.may_cut_otherwise())
+    base = getattr(reader.base(), "network", None) if count > 1 and may_differ else None
     if base is None:
         return island
     at = pd.Series(positions(base.buses["bus"], buses))
@@ -236,6 +240,8 @@ def _equipment(
         circuits = (rows.groupby(np.array(pairs)).cumcount() + 1).astype(str)
         places = pd.DataFrame(index=buses.rows["bus"].unique())
         equipment = Equipment(rows, circuits, places)
+        # Circuits are numbered in the file's order, so a frame that is given back must keep it.
+        reader.checked["branches"] = schemas.BRANCHES, [replace(branches, rows=rows)]
     if settings.subsystems:
         read_subsystems(reader, settings.subsystems, equipment)
     return equipment

@@ -13,7 +13,7 @@ import pandas as pd
 import yaml
 
 from arr_core.app.files.base_study import base_of, with_base
-from arr_core.app.files.changes import Editor
+from arr_core.app.files.changes import Editor, reaches
 from arr_core.app.files.frames import hold_frames, replace_with_frames
 from arr_core.app.files.headings import heading_faults
 from arr_core.app.files.overlays import add_changes, changing_keys, override, read_study_file
@@ -108,11 +108,19 @@ def load_files(
 
 def files_with_frames(study: Loaded, frames: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
     """A study's `files`, with a change for each table that a frame replaces."""
+    if not isinstance(frames, Mapping):
+        raise InputError(Problem("tables", "must give each frame under its table's name"))
     document = parse_document(study.files[STUDY_FILE], f"resolved {STUDY_FILE}")
     tables = {name: frame for name, frame in frames.items() if name in study.tables}
     files = study.files | replace_with_frames(document, study.tables, tables, study.files)
     # What is left is named by its key, as `day_ahead` is, or is a mistake.
     others = {name: frame for name, frame in frames.items() if name not in tables}
+    for key in others:
+        name = str(key).rpartition(".")[2]
+        changes = study.settings.changes if name in study.tables else ()
+        if any(reaches(change, study.tables[name][0]) for change in changes):
+            cause = f"earlier changes would be made to it again; give the whole table as {name!r}"
+            raise InputError(Problem(f"tables[{key!r}]", cause))
     with changing_keys(document):
         files |= hold_frames(document, study.market.settings, others, files)
     settings = with_base(document, validate(document, study.market.settings), Files(None, files))
@@ -256,6 +264,7 @@ def _read_with(
         names = [schema.name for schema in market.schemas]
         reader.editor = Editor(document, settings, names, reader.problems, reader.warnings, lenient)
     reader.removed = settings.removed_auctions or ()
+    reader.changed_keys = list(settings.base or ())
     reader.what_if = is_what_if = bool(settings.changes or settings.base)
     base = cache(lambda: _load_base(settings, files) if is_what_if else None)
     reader.base = lambda: getattr(base(), "inputs", None)

@@ -16,6 +16,8 @@ from arr_core.engine.arrays import stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
 from arr_core.engine.network.locations import Locations
+from arr_core.engine.network.model import Network
+from arr_core.engine.periods import Term
 
 # The name of the added bid, and of its bidder if none is given.
 QUOTE = "(quote)"
@@ -116,6 +118,16 @@ def _stakes(run: Run, auction: str) -> pd.DataFrame:
         "change_usd": run.table("settlement").groupby("holder")["amount_usd"].sum(),
     }
     return pd.DataFrame(columns, dtype=float).fillna(0.0)
+
+
+def note_if_cut_off(award: Award, network: Network, term: Term) -> str:
+    """Why the bid wins nothing at any price, if an outage parts the ends of its path."""
+    path = pd.DataFrame({"source": [award.source], "sink": [award.sink]})
+    for month in term.months if award.awarded_mw == 0 else ():
+        then = network.during(month)
+        if then.locations(month).between_islands(path, then.grid()).any():
+            return f" An outage cuts the path in {month}, so it cannot be bought at any price."
+    return ""
 
 
 def quote_exhibit(

@@ -76,7 +76,7 @@ class Study:
         its name whole, before the `changes` are made. The rest is as in `load_study`.
         """
         files, folder = self._loaded.files, self._loaded.folder
-        if tables:
+        if tables is not None and len(tables):
             files = files_with_frames(self._loaded, tables)
         return Study(load_files(files, changes, month=month, overrides=overrides, folder=folder))
 

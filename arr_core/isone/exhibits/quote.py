@@ -1,6 +1,6 @@
 """One more bid in an FTR auction."""
 
-from arr_core.app.run.quote import QUOTE, AddedBid, Quote, quote_exhibit
+from arr_core.app.run.quote import QUOTE, AddedBid, Quote, note_if_cut_off, quote_exhibit
 from arr_core.app.run.results import Run
 from arr_core.engine.errors import InputError, Problem
 from arr_core.isone.checks.replay import of_auction
@@ -24,4 +24,5 @@ def quote(run: Run, auction: str, **terms: str | float) -> Quote:
     awards = of_auction(again, "awards", auction)
     award = next(awards[awards["bid"] == QUOTE].itertuples())
     note = f"The bid is for {chosen.term}."
+    note += note_if_cut_off(award, run.inputs.network, chosen.term)
     return quote_exhibit(bid, award, priced_stretches(again, chosen), "III.7", note)

@@ -2,9 +2,10 @@
 
 from itertools import compress
 
-from arr_core.app.run.quote import QUOTE, AddedBid, Change, Quote, quote_exhibit
+from arr_core.app.run.quote import QUOTE, AddedBid, Change, Quote, note_if_cut_off, quote_exhibit
 from arr_core.app.run.results import Run
 from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.periods import Term
 from arr_core.tcc.checks.replay import Replay
 
 
@@ -47,4 +48,5 @@ def quote(run: Run, auction: str, **terms: str | float) -> Quote:
     note = f"The bid is for {award.start} to {award.end}, {hours} hours, in round {award.round}."
     for reason in audit.loc[(audit["bid"] == QUOTE) & (audit["status"] != "accepted"), "reason"]:
         note += f" It is not accepted. {reason}."
+    note += note_if_cut_off(award, run.inputs.network, Term(award.start, award.end))
     return quote_exhibit(bid, award, periods, "9.5", note)
