@@ -57,6 +57,17 @@ def test_a_row_that_auctions_share_is_there_for_each():
     assert (offers["auction"] != "").all()
 
 
+def test_a_row_that_loses_its_auction_is_in_all_that_share_its_file():
+    named = pd.read_csv(SHIPPED / "nyiso_icap" / "spot_offers.csv").dropna(subset="auction")
+    where = named.iloc[0][["auction", "offer"]].to_dict()
+    study = load_study(SHIPPED / "nyiso_icap" / "study.yaml")
+    renamed = {"auction": None, "offer": "everywhere"}
+    offers = study.change([{"table": "offers", "where": where, "set": renamed}]).table("offers")
+    months = ("May", "June", "July", "August", "September")
+    found = offers.loc[offers["offer"] == "everywhere", "auction"]
+    assert list(found) == [f"{month} spot" for month in months]
+
+
 def test_editing_a_frame_leaves_the_study_alone(base):
     study = load_study(base)
     for frame in (study.table("bids"), study.tables["branches"], study.tables.peak_loads):

@@ -311,9 +311,16 @@ class Editor:
         return replace(form, rows=joined(parts, form.rows), given=frozenset(given))
 
     def _move(self, number: int, key: Key, chosen: pd.Series, form: Form, schema: Schema) -> Form:
-        """Rows that were given another auction leave their file, and are added to that one's."""
-        moved = form.rows[chosen].drop_duplicates()
-        parts = [form.rows[~chosen], *self._as_new_rows(number, key[:1], moved, form, schema)]
+        """Rows that were given another auction leave their file, and are added to that one's.
+
+        Those that now name none are in every auction that shares their file.
+        """
+        parts = [form.rows[~chosen]]
+        for file, moved in form.rows[chosen].drop_duplicates().groupby(FILE):
+            users = tuple(name for name in form.files if form.files[name] == file)
+            parts += self._as_new_rows(
+                number, key[:1], moved, replace(form, by_default=users), schema
+            )
         return form.with_rows(joined(parts, form.rows[:0]))
 
     def _as_new_rows(

@@ -35,10 +35,13 @@ class Form:
     def with_rows(self, rows: pd.DataFrame) -> "Form":
         return replace(self, rows=rows.reset_index(drop=True))
 
-    def part(self, auction: str, schema: Schema) -> pd.DataFrame:
-        """One auction's rows, or all those of `WHOLE_STUDY`, in key order and indexed by line."""
-        rows = self.rows[self.rows["auction"] == auction] if self.by_auction else self.rows
-        return in_key_order(_by_line(rows, schema), schema)
+    def parts(self, schema: Schema) -> dict[str, pd.DataFrame]:
+        """The rows for each key of `files`, in key order and indexed by line."""
+        rows = in_key_order(_by_line(self.rows, schema), schema)
+        if not self.by_auction:
+            return {WHOLE_STUDY: rows}
+        named = rows["auction"].to_numpy()
+        return {auction: rows[named == auction] for auction in self.files}
 
     def as_written(self, file: str, schema: Schema) -> pd.DataFrame:
         """The rows that one file would have, indexed by line. A shared row is there once."""

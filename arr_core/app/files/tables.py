@@ -133,7 +133,7 @@ class Reader:
         editor = self._editor_of([table], schema)
         if editor:
             form = editor.apply(form_of(table), schema, read)
-            rows = form.part(WHOLE_STUDY, schema)
+            rows = form.parts(schema)[WHOLE_STUDY]
             table = replace(table, file=form.files[WHOLE_STUDY], rows=rows, given=form.given)
             _check_keys(table, schema, editor)
         else:
@@ -165,14 +165,16 @@ class Reader:
         if editor:
             form = editor.apply(_form(given, files, schema, mixed), schema, read)
             tables = {
-                name: Table(file, form.part(name, schema), self.problems, form.given)
-                for name, file in form.files.items()
+                name: Table(form.files[name], rows, self.problems, form.given)
+                for name, rows in form.parts(schema).items()
             }
             # Two rows of a mixed file may meet in one auction, which its market has to judge.
             within = replace(schema, key=tuple(name for name in schema.key if name != "auction"))
             for table in () if mixed else tables.values():
                 _check_keys(table, within, editor)
-            written = {file: form.as_written(file, schema) for file in form.files.values()}
+            written = {
+                file: form.as_written(file, schema) for file in dict.fromkeys(form.files.values())
+            }
         else:
             tables = {
                 name: replace(given[file], rows=own_rows(given[file].rows, name))
@@ -284,8 +286,11 @@ def _form(
 ) -> Form:
     """The auctions' files as one table. It has the rows that name a removed auction too."""
     rows = {file: placed(table.rows, table.file) for file, table in tables.items()}
-    parts = [own_rows(rows[file], name) for name, file in files.items()]
-    parts += [own[~own["auction"].isin([*files, ""])] for own in rows.values()]
+    parts = [own[~own[SHARED]] for own in rows.values()]
+    shared = {file: own[own[SHARED]] for file, own in rows.items()}
+    parts += [
+        shared[file].assign(auction=name) for name, file in files.items() if len(shared[file])
+    ]
     # A row that names no auction needs one file to go to, in which such a row could be written.
     named = [file for file in tables if file]
     file = named[0] if named else None
