@@ -210,3 +210,10 @@ def test_a_file_with_no_awards_is_not_checked(tmp_path):
     (tmp_path / "a.csv").write_text("\n".join([*ISONE.splitlines()[:3], "T,0 lines"]))
     checks = review_file(tmp_path / "a.csv").checks()
     assert checks[["detail", "checked"]].to_numpy().tolist() == [["the file has no awards", False]]
+
+
+def test_a_posting_with_no_prices_is_not_checked(tmp_path):
+    headings = f"{PERIOD},PTID,PTID Name,Zone,Nodal Price ($/TCC-Period Duration)"
+    (tmp_path / "a.csv").write_text(f"Nodal Price{TITLES}{headings}\nReport Created:,05/30/2030\n")
+    checks = review_file(tmp_path / "a.csv").checks()
+    assert checks[["detail", "checked"]].to_numpy().tolist() == [["the file has no prices", False]]

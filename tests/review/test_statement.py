@@ -215,3 +215,15 @@ def test_the_shipped_statement_has_its_one_slip():
     (slip,) = review_file(illustrative.FILE).table("disagreements").itertuples()
     assert (slip.figure, slip.location) == ("Load Share Dollars", ".Z.NEMASSBOST")
     assert slip.difference == pytest.approx(117_000 - 171_000, abs=0.011)
+
+
+def not_checked(run):
+    return run.checks().query("not checked").set_index("check")["detail"].to_dict()
+
+
+def test_a_customer_with_no_load_and_no_dollars_is_not_checked(saved):
+    assert not_checked(review_file(saved(text_of([LINE])))) == {}
+    idle = {name: LINE[name] for name in LINE if name.startswith("zonal")}
+    idle |= {name: LINE[name] for name in ("auction", "hours", "location_id", "location")}
+    run = review_file(saved(text_of([dict.fromkeys(LINE, 0) | idle])))
+    assert not_checked(run) == {"Load shares": "the customer has no load in any line"}

@@ -67,7 +67,10 @@ class Nodes:
             self._ids[_plain(name)].add(number)
         self._same = {number: number for number in names}
         in_prices = {name: set(numbers) for name, numbers in self._ids.items()}
-        for number, name in sorted(awarded):
+        # Of a node's several names, one that the prices have comes first, and its bare id last.
+        for number, name in sorted(
+            awarded, key=lambda node: (_plain(node[1]) not in in_prices, node[0] == node[1], node)
+        ):
             alike = in_prices.get(_plain(name), set())
             same = self._same.setdefault(number, min(alike) if len(alike) == 1 else number)
             names.setdefault(same, name)

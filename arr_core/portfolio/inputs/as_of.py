@@ -1,6 +1,5 @@
 """The last month settled, and the auctions that had been held by its end."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -8,12 +7,14 @@ import pandas as pd
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.isone import timing_of
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import some
 from arr_core.engine.periods import add_months, month_name, month_of
-from arr_core.portfolio.inputs.awards import Awards
+
+# The columns of a table of auctions. `held_in` is empty for one with no date.
+AUCTION = ["auction", "start", "held", "held_in"]
 
 
-def last_settled(hours: pd.DatetimeIndex, averages: pd.DataFrame, sources: Sequence[Awards]) -> str:
+def last_settled(hours: pd.DatetimeIndex, averages: pd.DataFrame, auctions: pd.DataFrame) -> str:
     """The last whole month of prices or, with none, the month before the latest auction's first.
     It is empty if there is no auction either."""
     whole = [_last_whole_month(period) for period in averages["period"].unique()]
@@ -21,11 +22,10 @@ def last_settled(hours: pd.DatetimeIndex, averages: pd.DataFrame, sources: Seque
         whole.append(add_months(f"{hours[-1] + pd.Timedelta(hours=1):%Y-%m}", -1))
     if whole:
         return max(whole)
-    quotes = stack(source.quotes for source in sources)
-    if quotes.empty:
+    if auctions.empty:
         return ""
-    first_open = quotes.loc[quotes["held"] == quotes["held"].max(), "start"].min()
-    return max(add_months(first_open, -1), quotes["held_in"].max())
+    first_open = auctions.loc[auctions["held"] == auctions["held"].max(), "start"].min()
+    return max(add_months(first_open, -1), auctions["held_in"].max())
 
 
 def _last_whole_month(period: str) -> str:
@@ -35,23 +35,30 @@ def _last_whole_month(period: str) -> str:
 
 
 def held_by(
-    reader: Reader, month: str, iso: str, own: Table, sources: Sequence[Awards]
-) -> tuple[Table, list[Awards]]:
-    """Without the auctions held after `month`, and the typed rights that name one of them."""
-    columns = ["held_in", "auction"]
-    dated = stack((rows[columns] for s in sources for rows in (s.rights, s.quotes)), columns)
-    dated = dated.drop_duplicates()
-    later = dated.loc[dated["held_in"] > month].sort_values(columns)["auction"].unique()
+    reader: Reader,
+    month: str,
+    iso: str,
+    rights: Table,
+    awards: pd.DataFrame,
+    auctions: pd.DataFrame,
+) -> Table:
+    """Without the awards of auctions held after `month`, and other rights that name one of them."""
+    later = auctions[auctions["held_in"] > month].sort_values(["held_in", "auction"])
     when = f"held after {month_name(month)}, the last month settled"
     if len(later):
-        reader.warnings.append(f"Left out, being {when}: {some(later)}.")
+        reader.warnings.append(f"Left out, being {when}: {some(later['auction'].unique())}.")
 
-    held_in = dated.groupby("auction")["held_in"].min().to_dict()
-    for name in own.rows["auction"].unique() if iso == "isone" else ():
+    rows = rights.rows
+    held_in = auctions.groupby("auction")["held_in"].min().to_dict()
+    for name in rows["auction"].unique() if iso == "isone" else ():
         if timing := timing_of(name):
             held_in[name] = timing.held_in
-    typed_later = own.rows["auction"].isin([name for name in held_in if held_in[name] > month])
+    typed_later = rows["auction"].isin([name for name in held_in if held_in[name] > month])
+    typed_later &= ~rows["right"].isin(awards["right"])
     if typed_later.any():
-        names = some(own.rows.loc[typed_later, "right"])
-        reader.warn(own.file, f"these rights are left out, as their auctions were {when}: {names}.")
-    return replace(own, rows=own.rows[~typed_later]), [source.held_by(month) for source in sources]
+        names = some(rows.loc[typed_later, "right"])
+        reader.warn(
+            rights.file, f"these rights are left out, as their auctions were {when}: {names}."
+        )
+    awarded_later = rows["right"].isin(awards.loc[awards["held_in"] > month, "right"])
+    return replace(rights, rows=rows[~typed_later & ~awarded_later].reset_index(drop=True))

@@ -17,7 +17,7 @@ def with_periods(reader: Reader, table: Table, iso: str) -> Table:
     texts = [text for text in table.rows["period"].unique() if text]
     periods = {}
     # Among days, `Mar-22` could be the 22nd of March.
-    only_months = all(map(cells.short_month, texts))
+    only_months = not any(map(_is_day, texts))
     for text in texts:
         try:
             periods[text] = _period(text)
@@ -47,10 +47,15 @@ def _period(text: str) -> str:
     found = cells.day(text, whole_month=True)
     if not 1990 <= found.year < 2200:
         raise ValueError(f"'{text}' is not in the years 1990 to 2199")
+    return found.isoformat() if _is_day(text) else month_of(found)
+
+
+def _is_day(text: str) -> bool:
     try:
-        return cells.day(text).isoformat()
+        cells.day(text)
     except ValueError:
-        return month_of(found)
+        return False
+    return True
 
 
 def _warn_of_days_off(reader: Reader, file: str, days: pd.DataFrame, iso: str) -> None:

@@ -28,10 +28,6 @@ class Awards:
     nodes: set[tuple[str, str]] = field(default_factory=set)
     arr_payments: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    def held_by(self, month: str) -> "Awards":
-        rights, quotes = (rows[rows["held_in"] <= month] for rows in (self.rights, self.quotes))
-        return replace(self, rights=rights, quotes=quotes)
-
 
 def from_files(published: Published) -> Awards:
     """A right is named by its auction and its row in the file."""

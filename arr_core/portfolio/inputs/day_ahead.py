@@ -53,10 +53,17 @@ class _Part:
     block: Block
     nodes: NodeNames
     files: tuple[tuple[str | int, ...], ...]
+    is_extract: bool = False
 
 
 def is_extract(member: Member) -> bool:
-    return member.named and member.name.endswith(EXTRACT)
+    """A user's own prices may have the same name, but not the same first column."""
+    if not (member.named and member.name.endswith(EXTRACT)):
+        return False
+    try:
+        return pq.read_schema(pa.BufferReader(member.read())).names[:1] == [_HOUR]
+    except (pa.ArrowException, OSError, ValueError):
+        return True  # so that it is refused as a damaged one
 
 
 def read_day_ahead(members: Sequence[Member], iso: str) -> DayAhead:
@@ -110,7 +117,7 @@ def _warnings(parts: Sequence[_Part]) -> tuple[str, ...]:
     files: dict[str, list[str]] = defaultdict(list)
     stored: list[str] = []
     for part in parts:
-        if is_extract(part.member):
+        if part.is_extract:
             stored += part.block.warnings
             continue
         for text in part.block.warnings:
@@ -170,7 +177,7 @@ def _extracted(member: Member, content: bytes, iso: str) -> _Part:
     if about["iso"] != iso:
         raise InputError(Problem(member.path, f"has {whose}'s prices, not {ISO_NAMES[iso]}'s"))
     block = Block(hours, tuple((column.name, "") for column in ids), values, warnings)
-    return _Part(member, block, nodes, files)
+    return _Part(member, block, nodes, files, is_extract=True)
 
 
 def _check_overlaps(parts: Sequence[_Part], iso: str) -> None:
@@ -179,7 +186,7 @@ def _check_overlaps(parts: Sequence[_Part], iso: str) -> None:
     for part in parts:
         hours = part.block.hours.tolist()
         for other in dict.fromkeys(other for hour in hours for other in seen[hour]):
-            if not is_extract(part.member) and [f[-1] for f in other.files] == [part.files[0][-1]]:
+            if not part.is_extract and [f[-1] for f in other.files] == [part.files[0][-1]]:
                 break  # a copy, which has been compared already
             if cause := _clash(part, other, iso):
                 problems.append(Problem(part.member.path, cause))
@@ -195,7 +202,7 @@ def _clash(part: _Part, other: _Part, iso: str) -> str | None:
     if set(part.block.ids).isdisjoint(other.block.ids):
         return None
     pairs = {"congestion": [part.block, other.block]}
-    if not is_extract(part.member) and not is_extract(other.member):
+    if not part.is_extract and not other.is_extract:
         pairs["price"] = [
             replace(read_block(p.member.read(), p.member.path, iso, LMP), nodes=p.block.nodes)
             for p in (part, other)

@@ -1,63 +1,55 @@
-"""Typed rights beside published awards: the same holder, and the same right given twice."""
+"""One name for each of ISO-NE's customers, whichever name or ID a file or a change gives it."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.app.files.cells import squash
-from arr_core.app.files.tables import Reader, Table
-from arr_core.app.published.nodes import Nodes
-from arr_core.app.published.results import UNNAMED, Published
-from arr_core.engine.arrays import some
-from arr_core.engine.money import to_cents
-
-_PATH = ["source", "sink", "hours", "start", "end", "price_cents"]
+from arr_core.app.files.tables import Reader
+from arr_core.app.published.results import Published
 
 
-def under_latest_names(
-    reader: Reader, published: Published, month: str, own: Table
-) -> tuple[Published, Table]:
-    """ISO-NE's Customer ID is the holder, under its latest name in the auctions held by `month`.
-    A typed holder may be given by that ID or by an earlier name."""
-    if published.awards.empty:
-        return published, own
-    counted = published.awards["held_in"] <= month
-    before = published.awards[counted]
-    named, warnings = Published(before, published.prices).by_customer()
+@dataclass(frozen=True)
+class Holders:
+    """`latest` has the holder that each Customer ID and each name stands for."""
+
+    latest: dict[str, str]
+
+    def named(self, given: pd.Series) -> pd.Series:
+        return _renamed(given, self.latest)
+
+    def as_sought(self, given: pd.Series, sought: Collection[str]) -> pd.Series:
+        """Under the names by which changes choose rows, so that any name reaches all of them."""
+        wanted = {self.latest[name]: name for name in sorted(sought) if name in self.latest}
+        return given.where(given.isin(sought), _renamed(self.named(given), wanted))
+
+
+def find_holders(reader: Reader, published: Published, month: str) -> tuple[Published, Holders]:
+    """The Customer ID is the holder, under its latest name in the auctions held by `month`.
+
+    An award keeps the name in its file, unless that name could be another holder's too.
+    """
+    awards = published.awards
+    if awards.empty:
+        return published, Holders({})
+    counted = awards["held_in"] <= month
+    named, warnings = Published(awards[counted], published.prices).by_customer()
     reader.warnings += warnings
-    holders = named.awards["holder"]
-    latest: dict[str, str] = {}
-    for column in ("holder", "customer_id"):
-        names = holders.groupby(before[column]).unique()
-        latest |= {given: found[0] for given, found in names.items() if given and len(found) == 1}
-    typed = [latest.get(holder, holder) for holder in own.rows["holder"]]
-    awards = published.awards.assign(holder=published.awards["holder"].mask(counted, holders))
-    rows = own.rows.assign(holder=pd.Series(typed, own.rows.index, object))
-    return Published(awards, published.prices), replace(own, rows=rows)
+    by_id = _only_holders(named.awards["customer_id"], named.awards["holder"])
+    holders = awards["customer_id"].map(by_id).astype(object)
+    holders = holders.where(holders.notna(), awards["holder"])
+    by_name = _only_holders(awards["holder"], holders)
+    plain = awards["holder"].where(awards["holder"].isin(list(by_name)), holders)
+    return Published(awards.assign(holder=plain), published.prices), Holders(by_name | by_id)
 
 
-def warn_of_doubles(reader: Reader, own: Table, awards: pd.DataFrame, nodes: Nodes) -> None:
-    """A typed right looks like an award of the same path, class, term and price, if the holder is
-    the same. Where the awards do not name the typed holder at all, the MW must be the same."""
-    if own.rows.empty or awards.empty:
-        return
-    names = {text: nodes.candidates(text)[0] for text in {*own.rows["source"], *own.rows["sink"]}}
-    typed = own.rows.assign(
-        source=own.rows["source"].map(names),
-        sink=own.rows["sink"].map(names),
-        price_cents=to_cents(own.rows["price"]),
-    )
-    awarded = awards.assign(price_cents=to_cents(awards["price"]))
-    pairs = typed.merge(awarded, on=_PATH, suffixes=("", "_awarded"))
-    holder, theirs = pairs["holder"].map(squash), pairs["holder_awarded"].map(squash)
-    known = {squash(name) for name in awards["holder"].unique() if name != UNNAMED}
-    same_holder = (holder == theirs) & (pairs["mw"] * pairs["mw_awarded"] > 0)
-    same_mw = (pairs["mw"] - pairs["mw_awarded"]).abs() < 0.001
-    doubles = pairs[same_holder | (same_mw & ~holder.isin(known))].drop_duplicates("right")
-    if len(doubles):
-        listed = some((f"{r.right} and {r.right_awarded}" for r in doubles.itertuples()), 20)
-        reader.warn(
-            own.file,
-            f"these look like the same right, typed and also awarded: {listed}. Both are counted. "
-            "If they are one, take the typed one out.",
-        )
+def _only_holders(keys: pd.Series, holders: pd.Series) -> dict[str, str]:
+    """The holder of each key that has just one."""
+    found = holders.groupby(keys).unique()
+    return {key: names[0] for key, names in found.items() if key and len(names) == 1}
+
+
+def _renamed(names: pd.Series, new: dict[str, str]) -> pd.Series:
+    if not new:
+        return names
+    return names.map({name: new.get(name, name) for name in names.unique()}).astype(object)

@@ -22,6 +22,7 @@ from arr_core.app.published.results import ISO_NAMES
 from arr_core.app.published.web_service import is_json, read_records
 from arr_core.engine.arrays import Floats, Ints
 from arr_core.engine.errors import InputError, Problem
+from arr_core.portfolio.inputs import other_markets
 from arr_core.portfolio.inputs.price_layouts import (
     CONGESTION,
     FIGURES,
@@ -33,12 +34,6 @@ from arr_core.portfolio.inputs.price_layouts import (
     layout_of,
 )
 
-# Real-time and hour-ahead prices come in the same layouts, under other names and titles.
-_OTHER_MARKET = re.compile(
-    r"(?i)real.?time|hour.?ahead|(rt|rtd|rtc|ham?)_?lb?mp|(?<![a-z])(rt|rtd|rtc|ham)(?![a-z])"
-)
-# How NYISO's custom reports of those markets head their congestion.
-_OTHER_HEADING = re.compile(r"(?i)(rt[dc]?|twi|ham|bme)[ _].*congestion.*")
 _PRICE = Column("price", "number", "")
 
 
@@ -88,26 +83,18 @@ class PriceRows:
 
 
 def read_rows(content: bytes, label: str, iso: str, every_figure: bool = False) -> PriceRows:
-    titles = re.findall(r'(?m)^"?C"?[,;\t].*', content[:1000].replace(b"\0", b"").decode("latin1"))
-    for title in titles:
-        _refuse_other_market(label, title)
+    top = content[:1000].replace(b"\0", b"").decode("latin1")
+    other_markets.check_titles(label, re.findall(r'(?m)^"?C"?[,;\t].*', top))
     rows = _in_order(content, label, iso, every_figure) or _as_saved(content, label, iso)
     if "market" in rows.positions:
         markets = rows.texts("market").dictionary_encode()
         for code, market in enumerate(markets.dictionary.to_pylist()):
-            if "dayahead" not in cells.squash(market.decode()):
+            if not other_markets.is_day_ahead(market.decode()):
                 cause = f"'{market.decode()}' is not the day-ahead market, on which rights settle"
                 rows.refuse(np.argmax(markets.indices.to_numpy() == code), "market", cause)
     elif rows.layout is not NYISO_CUSTOM:
-        _refuse_other_market(label, label.rpartition("/")[2])
+        other_markets.check_path(label)
     return rows
-
-
-def _refuse_other_market(label: str, text: str) -> None:
-    if found := _OTHER_MARKET.search(text):
-        kind = "hour-ahead" if found[0].lower().startswith(("h", "rtc")) else "real-time"
-        cause = f"has {kind} prices, as '{found[0]}' shows; rights settle on day-ahead ones"
-        raise InputError(Problem(label, cause))
 
 
 def _in_order(content: bytes, label: str, iso: str, every_figure: bool) -> PriceRows | None:
@@ -159,15 +146,12 @@ def _as_saved(content: bytes, label: str, iso: str) -> PriceRows:
     if is_json(content):
         sheet = read_records(content, label, ["BeginDate", "CongestionComponent", "Congestion"])
     else:
-        sheet = read_sheet(content, label, KNOWN_HEADINGS)
+        sheet = read_sheet(content, label, KNOWN_HEADINGS, "day_ahead")
     headings = sheet.headings[1]
-    for heading in filter(_OTHER_HEADING.fullmatch, headings):
-        cause = "has real-time or hour-ahead prices; rights settle on day-ahead ones"
-        raise InputError(Problem(label, cause, sheet.headings[0], heading))
-    for _, title in sheet.titles:
-        if title[0].endswith("LMP Report"):
-            _refuse_other_market(label, title[0])
     layout, positions = layout_of(tuple(headings), iso)
+    if CONGESTION not in positions:
+        other_markets.check_headings(label, sheet.headings)
+    other_markets.check_titles(label, (" ".join(title) for _, title in sheet.titles))
     absent = [layout.headings[c][0].strip("*") for c in layout.required if c not in positions]
     if absent:
         cause = (

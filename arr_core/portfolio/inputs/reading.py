@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
 from weakref import WeakValueDictionary
 
 import pandas as pd
@@ -12,15 +11,14 @@ from arr_core.app.files.settings import InputFile
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.kinds import AWARDS, PRICES
 from arr_core.app.published.members import Member, find_files
-from arr_core.app.published.nodal_prices import REFERENCE
-from arr_core.app.published.nodes import ZONES, Nodes, zone_nodes
+from arr_core.app.published.nodes import ZONES, Nodes
 from arr_core.app.published.results import read_results
 from arr_core.engine.arrays import some, stack
-from arr_core.engine.errors import InputError, Problem, did_you_mean
+from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import LATEST, add_months
-from arr_core.portfolio.inputs.as_of import held_by, last_settled
+from arr_core.portfolio.inputs.as_of import AUCTION, held_by, last_settled
 from arr_core.portfolio.inputs.averages import with_periods
-from arr_core.portfolio.inputs.awards import Awards, from_files, without_repeats
+from arr_core.portfolio.inputs.awards import DATED_QUOTES, from_files, without_repeats
 from arr_core.portfolio.inputs.day_ahead import (
     EXTRACT,
     FILE_COLUMNS,
@@ -29,15 +27,15 @@ from arr_core.portfolio.inputs.day_ahead import (
     is_extract,
     read_day_ahead,
 )
-from arr_core.portfolio.inputs.holders import under_latest_names, warn_of_doubles
+from arr_core.portfolio.inputs.holders import find_holders
 from arr_core.portfolio.inputs.model import Inputs
+from arr_core.portfolio.inputs.node_names import by_name, find_nodes, named, warn_of_unknown
 from arr_core.portfolio.inputs.own_runs import OwnRun, read_run, run_folders
+from arr_core.portfolio.inputs.rights import all_awards, all_rights, warn_of_doubles
 from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, RIGHTS, TABLES
 from arr_core.portfolio.inputs.settings import PortfolioSettings
 from arr_core.portfolio.rules.hours import ALL
 
-_MOST_YEARS = 50
-_MOST_COST_USD = 1e12
 # The whole of the prices that each study in memory has read, by their files' checksums.
 _READ: WeakValueDictionary[object, DayAhead] = WeakValueDictionary()
 
@@ -59,26 +57,25 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
         with _gathering(reader):
             prices = reading.result()
             reader.years.update(prices.congestion.index.year.unique())
-    sources = [from_files(published), *without_repeats(reader, [run.awards for run in runs])]
-    reader.years.update(int(start[:4]) for s in sources for start in s.quotes["start"].unique())
+    from_runs = without_repeats(reader, [run.awards for run in runs])
+    dated = published.awards, published.prices, *(run.quotes for run in from_runs)
+    auctions = stack((rows[AUCTION] for rows in dated), AUCTION).drop_duplicates()
+    reader.years.update(int(start[:4]) for start in auctions["start"])
     reader.years.update(int(day[:4]) for day in averages.rows["period"].unique() if day[7:])
     reader.stop_on_problems()
 
-    month = settings.month or last_settled(prices.congestion.index, averages.rows, sources)
-    published, own = under_latest_names(reader, published, month or LATEST, own)
-    sources[0] = replace(
-        sources[0], rights=sources[0].rights.assign(**published.awards[["holder"]])
-    )
-    nodes = _nodes(iso, prices, sources[0].nodes, renamed, averages)
-    sources = [_by_name(reader, source, nodes) for source in sources]
-    # The folder keeps the prices for later auctions too, so that it can be run for a later month.
-    awarded = {
-        name for s in sources for end in ("source", "sink") for name in s.rights[end].unique()
-    }
-    awarded.update(nodes.candidates(text)[0] for text in {*own.rows["source"], *own.rows["sink"]})
-    own, sources = held_by(reader, month or LATEST, iso, own, sources)
-    rights = _rights(reader, own, sources, nodes)
-    quotes = stack((s.quotes for s in sources), QUOTE_COLUMNS).astype({"price": float})
+    month = settings.month or last_settled(prices.congestion.index, averages.rows, auctions)
+    published, holders = find_holders(reader, published, month or LATEST)
+    nodes = find_nodes(iso, prices, published.nodes, renamed, averages)
+    sources = [by_name(reader, source, nodes) for source in (from_files(published), *from_runs)]
+    awards = all_awards(sources)
+    every_right = all_rights(reader, own, awards, nodes, holders)
+    held = held_by(reader, month or LATEST, iso, every_right, awards, auctions)
+    warn_of_doubles(reader, held, awards)
+    rights = held.rows
+    quotes = stack((source.quotes for source in sources), DATED_QUOTES)
+    quotes = quotes.loc[quotes["held_in"] <= (month or LATEST), QUOTE_COLUMNS]
+    quotes = quotes.astype({"price": float}).reset_index(drop=True)
     # NYISO may post a round's awards and its nodal prices on different days.
     quotes["held"] = quotes.groupby(["auction", "start"])["held"].transform("max").astype(object)
     loads = _loads(own_loads, runs, settings, nodes)
@@ -88,11 +85,16 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
 
     used = sorted({*rights["source"], *rights["sink"], *loads["zone"]})
     ids = [nodes.ids.get(name, "") for name in used]
-    spare = [nodes.ids.get(name, "") for name in awarded]
+    # The folder keeps the prices for later auctions too, so that it can be run for a later month.
+    ends = (
+        rows[end] for rows in (own.rows, awards, every_right.rows) for end in ("source", "sink")
+    )
+    names = {nodes.candidates(text)[0] for texts in ends for text in texts.unique()}
+    spare = [nodes.ids.get(name, "") for name in names]
     prices, kept_prices = _keep_prices(reader, settings, files["day_ahead"], prices, ids, spare)
     reader.warnings += prices.warnings
     if prices.files or len(by_node) or (sources[0].nodes and not runs):
-        _warn_of_unknown(reader, used, nodes)
+        warn_of_unknown(reader, used, nodes)
     left_out = tuple(sorted({*unread, *settings.left_out}))
     if left_out:
         reader.warnings.append(f"Not read, being neither awards nor prices: {some(left_out, 10)}.")
@@ -145,86 +147,11 @@ def _read_runs(reader: Reader, settings: PortfolioSettings) -> tuple[list[OwnRun
     return runs, tuple(sorted(leftovers))
 
 
-def _nodes(
-    iso: str, prices: DayAhead, awarded: set[tuple[str, str]], renamed: Table, averages: Table
-) -> Nodes:
-    """A table of averages may be the only file that knows a node, or that a name is a zone's."""
-    names = dict(renamed.rows[["location", "node"]].to_numpy())
-    if averages.rows.empty:
-        return Nodes(iso, prices.nodes, awarded, names)
-    ids = {number for number, _ in (*prices.nodes, *awarded)}
-    known = awarded | {zone for zone in zone_nodes(iso) if zone[0] not in ids}
-    nodes = Nodes(iso, prices.nodes, known, names)
-    others = {nodes.candidates(text)[0] for text in averages.rows["node"].unique()} - set(nodes.ids)
-    return Nodes(iso, prices.nodes, known | {(name, name) for name in others}, names)
-
-
 def _averages(table: Table, nodes: Nodes) -> pd.DataFrame:
-    rows = table.rows.assign(node=_named(table, "node", nodes))
+    rows = table.rows.assign(node=named(table, "node", nodes))
     again = rows.duplicated(["node", "period", "hours"])
     table.refuse(again, "node", "another row gives this node, period and class in other words")
     return rows
-
-
-def _warn_of_unknown(reader: Reader, used: list[str], nodes: Nodes) -> None:
-    if unknown := [name for name in used if name not in nodes.ids]:
-        hinted = [f"'{name}'{did_you_mean(name, nodes.ids)}" for name in unknown[:10]]
-        reader.warnings.append(f"No file knows these nodes: {some(hinted + unknown[10:], 10)}.")
-
-
-def _by_name(reader: Reader, source: Awards, nodes: Nodes) -> Awards:
-    names = {number: nodes.of_id(number) for number, _ in source.nodes} | {REFERENCE: REFERENCE}
-
-    ends = {*source.rights["source"], *source.rights["sink"]}.difference(names)
-    if numbers := sorted(filter(nodes.is_id, ends)):
-        matches = some(f"{number} as {nodes.of_id(number)}" for number in numbers)
-        reader.warnings.append(
-            f"A run's buses are read as the ISO's ids: {matches}. If its network numbers them "
-            "otherwise, give a nodes table."
-        )
-
-    def renamed(rows: pd.DataFrame) -> pd.DataFrame:
-        for text in {*rows["source"], *rows["sink"]}.difference(names):
-            names[text], *others = nodes.candidates(text)
-            if others:
-                raise InputError(Problem(source.file, _ambiguous(text, nodes)))
-        return rows.assign(source=rows["source"].map(names), sink=rows["sink"].map(names))
-
-    return replace(source, rights=renamed(source.rights), quotes=renamed(source.quotes))
-
-
-def _named(table: Table, column: str, nodes: Nodes) -> pd.Series:
-    found = {text: nodes.candidates(text) for text in table.rows[column].unique()}
-    several = table.rows[column].isin([text for text, names in found.items() if names[1:]])
-    table.refuse(several, column, lambda row: _ambiguous(getattr(row, column), nodes))
-    return table.rows[column].map({text: names[0] for text, names in found.items()}).astype(object)
-
-
-def _ambiguous(text: str, nodes: Nodes) -> str:
-    return f"'{text}' could be {' or '.join(nodes.candidates(text))}; give its id"
-
-
-def _rights(reader: Reader, own: Table, sources: list[Awards], nodes: Nodes) -> pd.DataFrame:
-    """The table's rights keep their row numbers, and the awards follow them."""
-    awards = stack((source.rights for source in sources), RIGHTS.names)
-    repeat = awards.groupby("right").cumcount()
-    awards.loc[repeat > 0, "right"] += [f" ({number + 1})" for number in repeat[repeat > 0]]
-    awards.index += max(own.rows.index, default=1) + 1
-    own.refuse(own.rows["right"].isin(awards["right"]), "right", "an award has this name too")
-    warn_of_doubles(reader, own, awards, nodes)
-    rows = pd.concat([part for part in (own.rows, awards) if len(part)] or [own.rows])
-    table = reader.changed(replace(own, rows=rows), RIGHTS)
-    rows = table.rows.assign(**{end: _named(table, end, nodes) for end in ("source", "sink")})
-    for start, end in set(zip(rows["start"], rows["end"], strict=True)):
-        if not "1990" < start < "2200" or int(end[:4]) - int(start[:4]) > _MOST_YEARS:
-            cause = f"a term must start in 1990 to 2199 and last at most {_MOST_YEARS} years"
-            table.refuse((rows["start"] == start) & (rows["end"] == end), "start", cause)
-    table.refuse(
-        (rows["mw"] * rows["price"]).abs() > _MOST_COST_USD, "price", "the cost is too large"
-    )
-    ids = {f"{end}_id": rows[end].map(nodes.ids).astype(object) for end in ("source", "sink")}
-    rows = rows.assign(**{name: found.where(found.notna(), "") for name, found in ids.items()})
-    return rows.reset_index(drop=True)
 
 
 def _loads(
@@ -233,7 +160,7 @@ def _loads(
     classes = own.rows.groupby(["holder", "month", "zone"])["hours"].transform("size")
     cause = "load in all hours is given beside load in one class, so it would count twice"
     own.refuse((own.rows["hours"] == ALL) & (classes > 1), "hours", cause)
-    given = own.rows.assign(zone=_named(own, "zone", nodes), estimated=False)
+    given = own.rows.assign(zone=named(own, "zone", nodes), estimated=False)
     peaks = [
         peak.assign(
             zone=[nodes.candidates(zone)[0] for zone in peak["zone"]],

@@ -96,7 +96,7 @@ def check_between_files(files: Sequence[OneNode]) -> set[str]:
             if agrees[0, 0] and agrees.sum() == 1:
                 borne_out |= {file.label, other.label}
             elif not agrees[0, 0] and agrees.any():
-                wrong, beside = (file, other) if agrees[1].any() else (other, file)
+                wrong, beside = (other, file) if agrees[0, 1] else (file, other)
                 cause = (
                     f"the sign of its congestion is reversed: its energy component agrees with "
                     f"that of {beside.label} only with the other sign"
