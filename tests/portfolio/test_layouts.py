@@ -225,3 +225,33 @@ def test_the_command_tells_the_iso_by_the_locations_or_asks(tmp_path):
     assert arr_here(*command).returncode == 0
     run = open_run(tmp_path / "out")
     assert (run.study.title, figures(run, "valuation", "congestion_usd")) == ("ISO-NE FTRs", EARNED)
+
+
+def test_files_whose_nodes_cannot_show_their_sign_are_tested_against_others(tmp_path):
+    rows = custom_report()[:48]
+    twins = rows[1::2], rows[1::2].assign(**{"Zone Name": "ASH", "Zone PTID": 3})
+    save(tmp_path, "a.csv", pd.concat(twins))
+    assert "a.csv: no hour's nodes differ enough" in loaded(tmp_path).warnings[0]
+
+    save(tmp_path, "b.csv", gridstatus()[:48].replace("OAK", "FIR"))
+    assert loaded(tmp_path).warnings == ()
+    for reversed_rows in (twins[0].copy(), pd.concat(twins)):
+        reversed_rows["DAM Zonal Congestion"] *= -1
+        save(tmp_path, "a.csv", reversed_rows)
+        assert "prices/a.csv: the sign of its congestion is reversed" in refusal(tmp_path)
+
+
+def test_files_with_no_ids_may_spell_a_node_otherwise(tmp_path):
+    save(tmp_path, "a.csv", gridstatus()[:500])
+    save(tmp_path, "b.csv", gridstatus()[400:].replace("OAK", "Oak").drop(columns="LMP"))
+    run = checked(tmp_path, RIGHT, "2024-11", "nyiso")
+    assert figures(run, "valuation", "congestion_usd") == EARNED
+
+
+def test_a_generators_report_is_found_beside_another_sheet(tmp_path):
+    rows = custom_report("Gen")[:4].rename(columns={"Gen Name": "Generator Name"})
+    (tmp_path / "prices").mkdir()
+    with pd.ExcelWriter(tmp_path / "prices/a.xlsx", engine="xlsxwriter") as book:
+        pd.DataFrame({"Note": ["Illustrative"]}).to_excel(book, sheet_name="Notes")
+        rows.to_excel(book, sheet_name="Report", index=False)
+    assert loaded(tmp_path).run().inputs.congestion["OAK"].tolist() == [1, 1]

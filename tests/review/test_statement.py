@@ -227,3 +227,16 @@ def test_a_customer_with_no_load_and_no_dollars_is_not_checked(saved):
     idle |= {name: LINE[name] for name in ("auction", "hours", "location_id", "location")}
     run = review_file(saved(text_of([dict.fromkeys(LINE, 0) | idle])))
     assert not_checked(run) == {"Load shares": "the customer has no load in any line"}
+
+
+def test_a_holder_that_neither_side_pays_is_not_checked_beside_the_run(saved):
+    text, holder, *_ = five_bus_statement()
+    run = review_file(saved(text), against=five_bus(), holder=holder)
+    assert not_checked(run) == {}
+    unpaid = five_bus().table("distribution").assign(amount_usd=0.0)
+    against = with_tables(five_bus(), {**five_bus().tables, "distribution": unpaid})
+    line = LINE | {"contract_usd": 0, "load_share_usd": 0}
+    run = review_file(saved(text_of([line])), against=against, holder=holder)
+    assert not_checked(run) == {
+        "Beside the run": "neither the statement nor the run pays the holder"
+    }

@@ -12,7 +12,7 @@ AWARDS, PRICES, AVERAGES = "awards", "prices", "averages"
 ISONE_NODAL_PRICES = rb"(?=.*auctionname)(?=.*locationid|.*locid).*clearingprice"
 # Headings that only one kind of file has, without their spaces and signs. The first match decides.
 # gridstatus writes both ISOs' prices alike, so only the kinds of location tell them apart.
-_GRIDSTATUS = rb"(?=.*location)(?=.*lmp)(?=.*intervalstart|.*time).*congestion"
+_GRIDSTATUS = rb"(?=.*location)(?=.*intervalstart|(?=.*lmp).*time).*congestion"
 _SIGNS = {
     rb".*averageusdpermwh": (AVERAGES, ""),
     rb".*congestioncomponent": (PRICES, "isone"),
@@ -30,7 +30,7 @@ _NOT_LETTERS = bytes(code for code in range(256) if not ord("a") <= code <= ord(
 _HEADINGS = (
     "Auction Name", "ClassType", "Location", "Location ID", "Hour Ending", "Time Stamp", "PTID",
     "Eastern Date Hour", "Zone Name", "Gen Name", "LMP", "Congestion", "BeginDate",
-    "CongestionComponent", "Period ID", "Period Name",
+    "CongestionComponent", "Period ID", "Period Name", "Generator Name", "Interval Start",
 )  # fmt: skip
 
 

@@ -31,18 +31,26 @@ def zone_nodes(iso: str) -> list[tuple[str, str]]:
     return list(zip(ZONES[iso].values(), _POSTED_NAMES[iso], strict=True))
 
 
-def ids_for_names(iso: str, nodes: Iterable[tuple[str, str]]) -> dict[str, str]:
-    """A file with no ids has each node's name as its id. This gives the real id of such a name,
-    where it is a zone's or just one of `nodes` has it."""
-    nodes = list(nodes)
-    ids = defaultdict(set)
-    for number, name in nodes:
-        if number != name:
-            ids[_plain(name)].add(number)
-    for number, name in zone_nodes(iso):
+def ids_for_names(iso: str, files: Iterable[Iterable[tuple[str, str]]]) -> dict[str, str]:
+    """A file with no ids has each node's name as its id. This gives such a name one id in all of
+    `files`: a zone's, that of the one node so named, or else the name as it is first spelt.
+
+    Names that one file tells apart only by case or spacing stay apart.
+    """
+    ids, alone, apart = defaultdict(set), [], set()
+    for nodes in files:
+        names = []
+        for number, name in nodes:
+            if number == name:
+                names.append(name)
+            else:
+                ids[_plain(name)].add(number)
+        alone += names
+        apart |= {plain for plain, count in Counter(map(_plain, names)).items() if count > 1}
+    for number, name in [*zone_nodes(iso), *zip(alone, alone, strict=True)]:
         ids.setdefault(_plain(name), {number})
-    alone = (name for number, name in nodes if number == name)
-    return {name: min(ids[_plain(name)]) for name in alone if len(ids[_plain(name)]) == 1}
+    found = {name: ids[_plain(name)] for name in alone if _plain(name) not in apart}
+    return {name: min(own) for name, own in found.items() if len(own) == 1 and name not in own}
 
 
 class Nodes:

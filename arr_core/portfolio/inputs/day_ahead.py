@@ -97,8 +97,7 @@ def read_day_ahead(members: Sequence[Member], iso: str) -> DayAhead:
 
 def _with_ids(parts: list[_Part], iso: str) -> list[_Part]:
     """A node that one file gives by name alone is the node of that name in another."""
-    lists = dict.fromkeys(part.nodes for part in parts)
-    ids = ids_for_names(iso, dict.fromkeys(node for nodes in lists for node in nodes))
+    ids = ids_for_names(iso, dict.fromkeys(part.nodes for part in parts))
     if not ids:
         return parts
 
@@ -113,7 +112,7 @@ def _with_ids(parts: list[_Part], iso: str) -> list[_Part]:
 
 def _warnings(parts: Sequence[_Part]) -> tuple[str, ...]:
     """Each once, with the files that it is true of. An extract's have their files' names."""
-    borne_out = check_between_files([p.block.one_node for p in parts if p.block.one_node])
+    borne_out = check_between_files([p.block.energy for p in parts if p.block.energy])
     files: dict[str, list[str]] = defaultdict(list)
     stored: list[str] = []
     for part in parts:
@@ -122,7 +121,7 @@ def _warnings(parts: Sequence[_Part]) -> tuple[str, ...]:
             continue
         for text in part.block.warnings:
             files[text].append(part.member.name)
-        if part.block.one_node and part.member.path not in borne_out:
+        if part.block.energy and part.block.if_untested and part.member.path not in borne_out:
             files[part.block.if_untested].append(part.member.name)
     return (*stored, *(f"{some(names)}: {text}" for text, names in files.items()))
 

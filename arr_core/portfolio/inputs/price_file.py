@@ -18,6 +18,8 @@ from arr_core.portfolio.inputs.price_rows import PriceRows, read_rows
 
 # A file with under one price in this many of its hours and nodes is no table of prices.
 _MOST_SPARSE = 30
+# Congestion that is no larger than the rounding of the prices.
+_TOO_SMALL_TO_TEST_USD = 0.05
 # An id to which a spreadsheet has given thousands separators.
 _GROUPED = re.compile("[0-9]{1,3}([,. '][0-9]{3})+")
 
@@ -30,15 +32,15 @@ class Block:
     """`values` has a row for each of `hours`, counted from 1970 in UTC, and a column for each of
     `nodes`. A price that the file lacks is NaN.
 
-    `warnings` say what had to be assumed. A file of one node has what another such file can test
-    its sign by, and the warning to give if none does.
+    `warnings` say what had to be assumed. `energy` lets other files test its sign, and
+    `if_untested` is the warning to give if neither they nor its own nodes do.
     """
 
     hours: Ints
     nodes: NodeNames
     values: Floats
     warnings: tuple[str, ...] = ()
-    one_node: signs.OneNode | None = None
+    energy: signs.Energy | None = None
     if_untested: str = ""
 
     @property
@@ -84,16 +86,14 @@ def _tested(block: Block, rows: PriceRows, hour: Ints) -> Block:
         *_clock_warnings(rows),
         *signs.check_sign(rows, hour, len(block.nodes)),
     ]
-    block = replace(block, warnings=tuple(warnings))
-    if len(block.nodes) > 1:
-        return block
-    energy = np.full((2, len(block.hours)), np.nan)
-    energy[:, hour] = signs.energy_by_sign(rows)
-    return replace(
-        block,
-        one_node=signs.OneNode(rows.label, block.ids[0], block.hours, energy),
-        if_untested=f"one node alone cannot show the congestion's sign. {signs.assumption(rows)}",
-    )
+    energy = signs.energy_of(rows, hour, block.hours, block.ids)
+    if len(block.nodes) == 1:
+        untested = f"one node alone cannot show the congestion's sign. {signs.assumption(rows)}"
+    elif np.nanmax(np.abs(block.values)) > _TOO_SMALL_TO_TEST_USD:
+        untested = f"no hour's nodes differ enough to show the sign. {signs.assumption(rows)}"
+    else:
+        untested = ""
+    return replace(block, warnings=tuple(warnings), energy=energy, if_untested=untested)
 
 
 def _order_warnings(rows: PriceRows) -> list[str]:

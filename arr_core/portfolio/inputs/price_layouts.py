@@ -87,7 +87,7 @@ NYISO_CUSTOM = Layout(
         "date": ("Eastern Date Hour",),
         "zone": ("*Time Zone",),
         "id": ("*PTID",),
-        "name": ("Zone Name", "Gen Name", "*Name"),
+        "name": ("Zone Name", "Gen Name", "Generator Name", "*Name"),
         LMP: ("DAM*LBMP*",),
         CONGESTION: ("DAM*Congestion*",),
         LOSS: ("DAM*Losses*",),

@@ -1,6 +1,6 @@
 """The test of a price file's sign: in any hour, the energy component is the same at every node."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,17 @@ from arr_core.portfolio.inputs.price_rows import PriceRows
 _AGREES_USD = 0.050001
 
 
-class OneNode(NamedTuple):
-    """A file of one node. `energy` has a row for its layout's sign and a row for the other."""
+class Energy(NamedTuple):
+    """A file's energy component in its `hours`: a row for its layout's sign, and one for the other.
+
+    `shown` says that its own nodes bear out the sign. `nodes` are their ids.
+    """
 
     label: str
-    node: str
+    nodes: frozenset[str]
     hours: Ints
-    energy: Floats
+    usd: Floats
+    shown: bool
 
 
 def energy_by_sign(rows: PriceRows) -> Floats:
@@ -83,19 +87,41 @@ def assumption(rows: PriceRows) -> str:
     return f"The sign assumed is that of {rows.layout.name}: {rows.layout.identity}."
 
 
-def check_between_files(files: Sequence[OneNode]) -> set[str]:
-    """Files of one node each are tested against each other. Gives the labels of those borne out."""
-    borne_out = set()
+def energy_of(rows: PriceRows, hour: Ints, hours: Ints, ids: Iterable[str]) -> Energy | None:
+    """None for a file that has no price and losses, or whose nodes disagree."""
+    by_row = energy_by_sign(rows)
+    own, other = (_spread(each, hour) > _AGREES_USD for each in by_row)
+    if own.any() or np.isnan(by_row).all():
+        return None
+    by_hour = np.full((2, len(hours)), np.nan)
+    by_hour[:, hour] = by_row
+    return Energy(rows.label, frozenset(ids), hours, by_hour, bool(other.any()))
+
+
+def check_between_files(files: Sequence[Energy]) -> set[str]:
+    """A file whose own nodes cannot show its sign is tested against others of the same hours.
+
+    Gives the labels of the files whose sign is borne out.
+    """
+    borne_out = {file.label for file in files if file.shown}
+    files = sorted(files, key=lambda file: not file.shown)
     first_with: dict[int, int] = {}
     for position, file in enumerate(files):
         earlier = {first_with.setdefault(hour, position) for hour in file.hours.tolist()}
-        for other in (files[at] for at in sorted(earlier) if files[at].node != file.node):
+        for other in (files[at] for at in sorted(earlier)):
+            if file.shown or other.nodes == file.nodes:
+                continue
             _, ours, theirs = np.intersect1d(file.hours, other.hours, return_indices=True)
-            gaps = np.abs(file.energy[:, None, ours] - other.energy[None, :, theirs])
-            agrees = (gaps > _AGREES_USD).sum(axis=2) == 0
-            if agrees[0, 0] and agrees.sum() == 1:
-                borne_out |= {file.label, other.label}
-            elif not agrees[0, 0] and agrees.any():
+            gaps = np.abs(file.usd[:, None, ours] - other.usd[None, :, theirs])
+            # A row for each of this file's signs, and a column for each of the other's.
+            agrees = ~(gaps > _AGREES_USD).any(axis=2)
+            agrees[:, 1] &= not other.shown
+            if agrees[0, 0]:
+                if not agrees[1].any():
+                    borne_out.add(file.label)
+                if not agrees[:, 1].any():
+                    borne_out.add(other.label)
+            elif agrees.any():
                 wrong, beside = (other, file) if agrees[0, 1] else (file, other)
                 cause = (
                     f"the sign of its congestion is reversed: its energy component agrees with "
