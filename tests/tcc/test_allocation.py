@@ -167,3 +167,14 @@ def test_residual_tccs_are_sold_for_their_owners_until_the_transition_ends(tmp_p
     assert awards(result) == {"b": (400, 2)}
     assert paid(result, "sale") == {"North": 240 * 2, "South": 80 * 2}
     assert paid(result, "owner_revenue") == {"North": (80 + 400) * 1.5, "South": (80 + 400) * 0.5}
+
+
+def test_rights_beyond_the_operating_studys_flow_are_warned_of(tmp_path):
+    result = run(
+        tmp_path,
+        holdings=HOLDINGS + "G,T,grandfathered_right,X,Y,70,,,no",
+        interfaces="interface,branch,limit_mw\nI,X-Y,",
+        mw_miles="interface,owner,mw_miles\nI,O,1",
+        operating_study="interface,season,from_zone,to_zone,flow_mw\nI,summer,WEST,EAST,55",
+    )
+    assert "I in summer (15.00 MW)" in " ".join(result.table("warnings")["warning"])

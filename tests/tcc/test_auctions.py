@@ -319,6 +319,7 @@ def test_a_reconfiguration_auction_sees_the_months_outage(tmp_path):
     assert list(result.table("awards")["awarded_mw"]) == [80, 0]
     raised = result.table("raised_limits")[["auction", "limit_mw", "flow_mw"]]
     assert raised.values.tolist() == [["july", 50, 80]]
+    assert "rose to their flow: 1 (30.00 MW over)" in " ".join(result.table("warnings")["warning"])
 
 
 def test_an_outage_in_two_rows_that_cuts_off_a_holding_is_warned_of(tmp_path):

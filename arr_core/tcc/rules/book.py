@@ -93,8 +93,11 @@ def _warnings(tables: dict[str, pd.DataFrame], unsettled: pd.DataFrame) -> Itera
         "the rounded awards exceed these limits": "overloads",
     }
     for text, table in limits.items():
-        for auction, names in tables[table].groupby("auction", sort=False)["constraint"]:
-            yield f"{auction}: {text}: {some(names.unique(), 4)}."
+        for auction, rows in tables[table].groupby("auction", sort=False):
+            excess_mw = rows["flow_mw"] - rows["limit_mw"]
+            worst_mw = excess_mw.groupby(rows["constraint"], sort=False).max()
+            listed = (f"{name} ({mw:,.2f} MW over)" for name, mw in worst_mw.items())
+            yield f"{auction}: {text}: {some(listed, 4)}."
     rounds = (
         (sales[sales["basis"] == "no_room"],
          "offers stay partly unsold, since the limits on offer have less room than they release,"),

@@ -13,7 +13,7 @@ from arr_core.engine.arrays import some, stack, warning_table
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.network.model import Network
 from arr_core.engine.network.warnings import network_warnings
-from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.results import RESIDUAL_CUTS, Result, typed
 from arr_core.tcc.inputs.terms import ALL, term_name
 from arr_core.tcc.rules import left_out
@@ -60,7 +60,8 @@ def allocate_residuals(inputs: Inputs, reduction: Result) -> Result:
     held = open_positions(reduction.ledger, _residual_entries(tccs, cuts))
     cuts = stack([cuts, cuts_after_sales(inputs, held, reduction.sold_residuals)], RESIDUAL_CUTS)
     tables = {"residual_capacity": capacity, "residual_tccs": tccs, "residual_cuts": cuts}
-    warnings = warning_table([*_warnings(inputs, cuts), *left_out.of_opening_rights(inputs, held)])
+    said = [*_warnings(inputs, capacity, cuts), *left_out.of_opening_rights(inputs, held)]
+    warnings = warning_table(said)
     return Result(**tables, ledger=_residual_entries(tccs, cuts), warnings=warnings)
 
 
@@ -93,7 +94,14 @@ def _contingencies(inputs: Inputs) -> tuple[dict[str, pd.DataFrame], list[str]]:
     return {"skipped_contingencies": skipped, "kept_closed": kept_closed}, warnings
 
 
-def _warnings(inputs: Inputs, cuts: pd.DataFrame) -> Iterator[str]:
+def _warnings(inputs: Inputs, capacity: pd.DataFrame, cuts: pd.DataFrame) -> Iterator[str]:
+    rows = capacity.assign(over_mw=capacity["grandfathered_mw"] - capacity["study_flow_mw"])
+    if len(rows := rows[rows["over_mw"] > SHORTFALL_MW]):
+        listed = (f"{r.interface} in {r.season} ({r.over_mw:,.2f} MW)" for r in rows.itertuples())
+        yield (
+            "Grandfathered rights and ETCNL exceed the operating study's flow, which leaves no "
+            f"Residual TCCs, on {some(listed)} (section 5.0)."
+        )
     if len(cut := cuts[cuts["cut_mw"] > 0]):
         yield (
             f"Residual TCCs that load {some(cut['cut_by'].unique(), 3)} were cut pro rata to be "
