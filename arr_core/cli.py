@@ -334,11 +334,28 @@ def init(
     minimal: Annotated[
         bool, typer.Option("--minimal", help="Start from a small ISO-NE study of published prices.")
     ] = False,
+    results: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="ISO-NE's award files, or a folder or zip file of them. Starts an estimate from "
+            "them, and lists the nodes that they price.",
+        ),
+    ] = None,
 ) -> None:
     """Start a folder with the notebooks, the example studies and a regression check."""
     from arr_core.app.run.examples import start_folder
+    from arr_core.isone.inputs.starter import starter_files
 
+    own = starter_files(results, folder / "estimate") if results else {}
     study = start_folder(folder, excel, minimal)
+    for path, text in own.items():
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, encoding="utf-8", newline="\n")
+    if own:
+        study = folder / "estimate" / "study.yaml"
+        print(f"{study.parent / 'nodes.csv'} lists the nodes that your files price.")
+        print("Fill in the capacities in generators.csv and the loads in peak_loads.csv beside it.")
     print(f"Wrote {folder}. Try: arr run {study} --out {folder / 'reports' / 'first'}")
 
 

@@ -1,13 +1,17 @@
 """The ISO-NE steps and notebooks, in order."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from arr_core.app.reuse import all_but
 from arr_core.app.run.market import Market, Measure, Step
+from arr_core.app.run.results import Run
 from arr_core.engine.auction.readings import AUCTION_READINGS
 from arr_core.engine.network.readings import NETWORK_READINGS
 from arr_core.isone.checks import checks
+from arr_core.isone.checks.estimate import estimate_checks
 from arr_core.isone.exhibits import EXHIBITS
+from arr_core.isone.exhibits import estimate as estimated
 from arr_core.isone.exhibits.columns import ABBREVIATIONS
 from arr_core.isone.exhibits.effects import effects
 from arr_core.isone.exhibits.explain import explain, holders
@@ -18,9 +22,10 @@ from arr_core.isone.inputs.migration import from_first_release, from_second_rele
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import IsoneSettings
 from arr_core.isone.rules import auctions, settlement, stage1, stage2, stage3, stage4, upgrades
+from arr_core.isone.rules.estimate import estimate_arrs, price_auctions, settle_estimate
 from arr_core.isone.rules.network import month_network
 from arr_core.isone.rules.preflight import preflight
-from arr_core.isone.rules.readings import READINGS
+from arr_core.isone.rules.readings import ESTIMATE_READINGS, READINGS
 from arr_core.isone.rules.tables import WITHOUT_UPGRADES
 
 _TRAIL = ("cuts", "stage_totals", "arr_overloads")
@@ -46,16 +51,16 @@ def _reads(*steps: str, allocation: bool = True) -> Callable[[Inputs], object]:
     def read(inputs: Inputs) -> object:
         keys = inputs.settings.model_dump(exclude={"title", "changes", "filing", *unread})
         if allocation:
-            return keys, all_but(inputs.network), all_but(inputs, "settings", "network")
+            return keys, all_but(inputs.network), all_but(inputs, "settings", "model")
         network = inputs.network.without_load(auction.start for auction in inputs.needed)
-        return keys, network, all_but(inputs, "settings", "network", *_ALLOCATION_TABLES)
+        return keys, network, all_but(inputs, "settings", "model", *_ALLOCATION_TABLES)
 
     return read
 
 
-MARKET = Market(
+MARKET: Market[Run, Inputs] = Market(
     settings=IsoneSettings,
-    schemas=(schemas.BIDS, schemas.PRICES, *schemas.TABLES),
+    schemas=(schemas.BIDS, schemas.PRICES, schemas.FTR_AWARDS, *schemas.TABLES),
     read=read_inputs,
     steps=(
         Step(
@@ -141,6 +146,8 @@ MARKET = Market(
     abbreviations=ABBREVIATIONS,
     migrations={"0.1.0": from_first_release, "0.2.0": from_second_release},
     preflight=preflight,
+    resolved=lambda inputs: inputs.settings,
+    variant=lambda inputs: ESTIMATE if inputs.model is None else None,
     checks=checks,
     holders=holders,
     explain=explain,
@@ -166,4 +173,38 @@ MARKET = Market(
     effects=effects,
     months=lambda inputs: inputs.months,
     quote=quote,
+)
+
+# For a study with no network.
+ESTIMATE: Market[Run, Inputs] = replace(
+    MARKET,
+    steps=(
+        Step("auctions", price_auctions, (), ("auctions", "awards", "prices", "warnings")),
+        Step("estimate", estimate_arrs, ("auctions",), ("arrs", "pricing", "capacity", "warnings")),
+        Step("upgrades", upgrades.award_upgrades, ("auctions",), ("upgrade_awards", "warnings")),
+        Step(
+            "settlement",
+            settle_estimate,
+            ("auctions", "estimate", "upgrades"),
+            ("settlement", "distribution", "load_shares", "monthly_revenue", "warnings"),
+        ),
+    ),
+    notebooks=(
+        "isone_estimate/00_summary.ipynb",
+        "isone_estimate/01_auctions.ipynb",
+        "isone_estimate/02_estimated_arrs.ipynb",
+        "isone_estimate/03_statements.ipynb",
+    ),
+    exhibits=estimated.EXHIBITS,
+    readings=ESTIMATE_READINGS,
+    caveat=lambda inputs: estimated.CAVEAT,
+    abbreviations={
+        short: meaning for short, meaning in ABBREVIATIONS.items() if short not in ("DC", "SMD")
+    },
+    migrations={},
+    preflight=lambda inputs: None,
+    checks=estimate_checks,
+    explain=estimated.explain,
+    measures=MARKET.measures[:1],
+    quote=estimated.no_quote,
 )

@@ -186,7 +186,9 @@ def compare(before: Runnable, after: Runnable) -> Comparison:
         cause = f"needs two runs of one market, not {markets[0]} and {markets[1]}"
         raise InputError(Problem("compare", cause))
     if study_of(first).market is not study_of(second).market:
-        cause = "needs two runs of one kind, but only one of these is an outlook from area totals"
+        estimate = markets[0] == "isone"
+        kind = "an estimate with no network" if estimate else "an outlook from area totals"
+        cause = f"needs two runs of one kind, but only one of these is {kind}"
         raise InputError(Problem("compare", cause))
     return Comparison(first, second)
 

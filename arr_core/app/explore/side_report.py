@@ -36,6 +36,7 @@ def write_side_report(
         illustrative=any(study_of(run).settings.illustrative for run in runs),
         docket=study_of(runs[-1]).settings.filing.docket,
         tariff=market.tariff,
+        caveat=market.caveat(runs[-1].inputs),
         abbreviations=tuple(sorted(market.abbreviations.items())),
     )
     write_documents(report, folder, word)

@@ -107,6 +107,7 @@ def _write(sweep: Sweep, tables: Mapping[str, pd.DataFrame], folder: Path) -> No
         warnings=tuple(swept.warnings),
         illustrative=study.settings.illustrative,
         tariff=study.market.tariff,
+        caveat=study.market.caveat(study.inputs),
         abbreviations=tuple(sorted(study.market.abbreviations.items())),
     )
     write_documents(report, folder)

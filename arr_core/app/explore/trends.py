@@ -1,7 +1,7 @@
 """The dollars that belong to one month alone, and the figures followed from month to month."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -64,13 +64,17 @@ class Calendar:
 
 def _isone(run: Run, month: str) -> Frames:
     revenue, paid = run.table("monthly_revenue"), run.table("distribution")
-    # The month has the same part of each constraint's rent as of its auction's revenue (III.C.7).
-    rents = run.table("constraints").merge(revenue[["auction", "month_share"]], on="auction")
-    cuts = run.table("cuts").query("change_mw < 0")
-    return {
+    dollars = {
         "settlement": run.table("settlement"),
         "auctions": run.table("settlement"),
         "zones": paid.assign(zone=paid["area"].replace("", "(no zone)")),
+    }
+    if "estimate" in run.steps:
+        return dollars
+    # The month has the same part of each constraint's rent as of its auction's revenue (III.C.7).
+    rents = run.table("constraints").merge(revenue[["auction", "month_share"]], on="auction")
+    cuts = run.table("cuts").query("change_mw < 0")
+    return dollars | {
         "constraints": rents.assign(rent_usd=rents["rent_usd"] * rents["month_share"]),
         "cuts": cuts.assign(cut_mw=-cuts["change_mw"] / max(len(revenue), 1)),
     }
@@ -78,7 +82,7 @@ def _isone(run: Run, month: str) -> Frames:
 
 def _isone_has(run: Run, month: str) -> bool:
     """An annual auction alone does not describe a month, if this one has a monthly auction too."""
-    kinds = {auction.kind for auction in run.inputs.settings.auctions if month in auction.term}
+    kinds = {auction.kind for auction in run.inputs.auctions if month in auction.term}
     return month in run.inputs.months and kinds >= {auction.kind for auction in run.inputs.settled}
 
 
@@ -138,7 +142,12 @@ def _outlook(run: Run, month: str) -> Frames:
 def calendar_of(run: Run) -> Calendar:
     if (name := "outlook" if "outlook" in run.steps else run.study.market) not in CALENDARS:
         raise InputError(Problem("--months", f"a {name} has no months to run"))
-    return CALENDARS[name]
+    calendar = CALENDARS[name]
+    if "estimate" in run.steps:  # with no network, there are no constraints and no cuts
+        return replace(
+            calendar, trends={key: calendar.trends[key] for key in ("auctions", "zones")}
+        )
+    return calendar
 
 
 _SPOT = {

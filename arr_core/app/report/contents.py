@@ -63,6 +63,8 @@ class Report:
     exhibit_number: str = ""
     edition: str = ""
     tariff: str = ""
+    # Why the figures are only an estimate, if they are.
+    caveat: str = ""
     abbreviations: tuple[tuple[str, str], ...] = ()
     # A short filing has no page of contents.
     short: bool = False
@@ -71,7 +73,8 @@ class Report:
     def labels(self) -> list[str]:
         """What identifies this copy, for the head of each page."""
         named = (("Docket No. ", self.docket), ("Exhibit No. ", self.exhibit_number))
-        return [prefix + text for prefix, text in (*named, ("", self.edition)) if text]
+        marks = (("", self.edition), ("", self.caveat and "Estimate, not a settlement"))
+        return [prefix + text for prefix, text in (*named, *marks) if text]
 
     @property
     def notices(self) -> list[str]:
@@ -82,6 +85,7 @@ class Report:
         added = any(b.analyst for c in self.chapters for b in (c.heading, *c.blocks))
         spelled = "; ".join(f"{short}, {meaning}" for short, meaning in self.abbreviations)
         notices = (
+            self.caveat,
             self.tariff and f"Tariff text followed: {self.tariff.rstrip('.')}.",
             self.edition and _INFERRED.format(named=named) + _POSTED * posted,
             _ADDED * added,

@@ -45,6 +45,7 @@ def full_report(
         docket=settings.filing.docket,
         exhibit_number=settings.filing.exhibit,
         tariff=market.tariff,
+        caveat=market.caveat(run.inputs),
         abbreviations=tuple(sorted(market.abbreviations.items())),
     )
     if names := settings.filing.exhibits:

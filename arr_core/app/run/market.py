@@ -85,6 +85,8 @@ class Market(Generic[R, InputsT]):
     explain: Callable[[R, str], list[Exhibit]]
     # The name and date of the tariff text that the rules follow.
     tariff: str = ""
+    # For a run that is only an estimate: what every document says of it on its first page.
+    caveat: Callable[[InputsT], str] = lambda inputs: ""
     # What each abbreviation in the report stands for.
     abbreviations: Mapping[str, str] = field(default_factory=dict)
     # By release, oldest first: from the inputs and the tables that it stored, the tables with

@@ -9,6 +9,7 @@ from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.resolve import Resolver, constraint_name
 from arr_core.engine.arrays import Bools, Floats
 from arr_core.isone.checks import in_force
+from arr_core.isone.checks.award_files import model_prices
 from arr_core.isone.checks.feasibility import StageEnd, feasibility_check
 from arr_core.isone.checks.replay import CONSTRAINT, Replay, Stage, of_auction
 from arr_core.isone.checks.same_rows import EXACT_MW, if_any, same_rows
@@ -48,6 +49,9 @@ def allocation_checks(
         for sold_on in set(of_auctions[name].values()) if auction.bids else ():
             if np.ptp(sold_on.wiring.island):
                 due[sold_on.between_islands(arrs, auction.start)] = 0
+        if auction.awarded:
+            group = replay.by_location(model_prices(inputs, auction, replay.locations)["group"])
+            due[group[replay.sink] != group[replay.source]] = 0
         stages[2].equal(replay.column("price"), due, 1e-6, name, "an ARR's price is wrong")
         own = arrs[replay.named("kind", "nema_contract")]
         named = live[["right", "holder", "source", "sink"]].assign(stage1_mw=0.0, stage2_mw=0.0)
@@ -138,6 +142,10 @@ def _sources_and_sinks(
     apart = inputs.network.named_locations.drop_duplicates("location", keep=False)
     price = of_auction(run, "prices", name).set_index("location")["price"]
     gap = apart["location"].map(price).astype(float).fillna(np.inf) - apart["bus"].map(price)
+    for auction in (a for a in inputs.awarded if a.name == name):
+        group = model_prices(inputs, auction, replay.locations)["group"]
+        unlinked = (apart["location"].map(group) - apart["bus"].map(group)).abs() > 0
+        gap = gap.mask(unlinked, 1.0)  # equal prices in two groups are not one price
     apart = apart[(name in inputs.prices) & gap.abs().between(0.005, np.inf, inclusive="neither")]
     names = [*buses["bus"], *apart["location"]]
     bus = replay.locations.index([*buses["bus"], *apart["bus"]])

@@ -9,6 +9,12 @@ from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import stack
 from arr_core.isone.checks import in_force
+from arr_core.isone.checks.award_files import (
+    check_differences,
+    fitted_prices,
+    model_prices,
+    published_totals,
+)
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.checks.same_rows import if_any, same_rows
 from arr_core.isone.inputs.model import Inputs
@@ -26,7 +32,7 @@ def auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[
         summary = {key: getattr(auction, key) for key in ("kind", "hours", "start", "end")}
         if auction.prices:
             _check_published(inputs, auction, prices, resolvers[name][auction.start], published)
-            summary |= {"basis": "published prices", "revenue_usd": auction.revenue_usd}
+            summary |= published_totals(inputs, auction)
         else:
             stored = of_auction(run, "awards", name), prices, of_auction(run, "constraints", name)
             awards = prove(found, name, inputs, auction, rights, resolvers[name], *stored)
@@ -49,7 +55,7 @@ def auction_checks(run: Run, resolvers: dict[str, dict[str, Resolver]]) -> list[
         known = run.table(table)["auction"].isin(names)
         totals.require(known, table, "a row belongs to no auction of the month")
     checks = found.checks() if inputs.bids else []
-    if inputs.prices:
+    if inputs.prices or inputs.awarded:
         used = any(auction.prices for auction in inputs.needed)
         checks.append(if_any(used, published, "no auction of the month has published prices"))
     return [*checks, if_any(inputs.needed, totals, "the month has no auction")]
@@ -127,16 +133,13 @@ def _stored_periods(
 def _check_published(
     inputs: Inputs, auction: Auction, prices: pd.DataFrame, resolver: Resolver, finding: Finding
 ) -> None:
-    """A price that was not given is the mean of a bus's named nodes, or of a location's buses."""
-    locations = resolver.locations(auction.start)
-    given = dict(inputs.prices[auction.name][["location", "price"]].itertuples(index=False))
-    nodes = inputs.network.named_locations.drop_duplicates("location", keep=False)
-    at_bus: dict[str, list[float]] = {}
-    for node, bus in nodes.loc[nodes["location"].isin(given), ["location", "bus"]].to_numpy():
-        at_bus.setdefault(bus, []).append(given[node])
-    given = {bus: sum(own) / len(own) for bus, own in at_bus.items()} | given
-    due = pd.Series(given, dtype=float).reindex(locations.names)
-    means = due.to_numpy()[: locations.weights.shape[0]] @ locations.weights
-    due = due.fillna(pd.Series(means, locations.names)).dropna()
+    """The stored prices are those that were given, or that follow from an award file."""
+    if auction.awarded:
+        given, fitted = inputs.prices[auction.name], fitted_prices(inputs, auction)
+        check_differences(finding, auction.name, given.set_index("node")["price"], fitted)
+        pairs = set(zip(given["group"], given["node"].map(fitted["group"]), strict=True))
+        alike = len(pairs) == len({one for one, _ in pairs}) == len({other for _, other in pairs})
+        finding.require(alike, auction.name, "the nodes linked are not those that the awards link")
+    due = model_prices(inputs, auction, resolver.locations(auction.start))["price"]
     rows = pd.DataFrame({"auction": auction.name, "location": due.index, "price": due.to_numpy()})
     same_rows(finding, prices, rows, ["auction", "location"], price=0.00501)

@@ -24,7 +24,7 @@ _REVENUES = ("revenue_without_usd", "revenue_with_usd")
 _CENT = 0.01001
 
 
-def money_checks(run: Run, networks: Networks) -> list[Check]:
+def money_checks(run: Run, networks: Networks | None) -> list[Check]:
     inputs: Inputs = run.inputs
     upgrades = Finding(
         "Upgrade awards",
@@ -47,7 +47,7 @@ def money_checks(run: Run, networks: Networks) -> list[Check]:
         name, stated = auction.name, of_auction(run, "monthly_revenue", auction.name).sum()
         month = _month_of_term(inputs, auction)
         own_awards = _awards(run, networks, auction, revenues[name])
-        own_claims = _claims(run, auction, networks.for_arrs)
+        own_claims = _claims(run, auction, networks.for_arrs if networks else None)
         values = _values(run, name, own_claims)
         value_usd, arr_usd = sum(values.values()), stated["arr_revenue_usd"]
         if not value_usd and arr_usd:
@@ -126,7 +126,7 @@ def _month_of_term(inputs: Inputs, auction: Auction) -> dict[str, float | str]:
     }
 
 
-def _awards(run: Run, networks: Networks, auction: Auction, term_usd: float) -> list[Row]:
+def _awards(run: Run, networks: Networks | None, auction: Auction, term_usd: float) -> list[Row]:
     """III.C.8. The revenue without each upgrade is as recorded, which another check proves."""
     inputs: Inputs = run.inputs
     rows = in_force.sponsors(inputs, auction)
@@ -143,7 +143,7 @@ def _awards(run: Run, networks: Networks, auction: Auction, term_usd: float) -> 
                 | {"rise_usd": given["amount_usd"]}
                 | dict.fromkeys(_REVENUES, np.nan)
             )
-    elif inputs.settings.upgrade_value == "shadow_price":
+    elif networks and inputs.settings.upgrade_value == "shadow_price":
         values_usd = added_values_usd(run, networks, auction)
         recorded = of_auction(run, "upgrade_awards", auction.name)
         stored_usd = dict(zip(recorded["upgrade"], recorded["rise_usd"], strict=True))
@@ -173,10 +173,13 @@ def _awards(run: Run, networks: Networks, auction: Auction, term_usd: float) -> 
     ]
 
 
-def _claims(run: Run, auction: Auction, resolver: Resolver) -> list[Row]:
+def _claims(run: Run, auction: Auction, resolver: Resolver | None) -> list[Row]:
     """III.C.6, Step 3, as rows of `load_shares`."""
     inputs: Inputs = run.inputs
-    excepted, contracts = in_force.transactions(inputs, auction, resolver), run.table("contracts")
+    # An estimate has no network, and so neither transactions nor contracts.
+    excepted = in_force.transactions(inputs, auction, resolver) if resolver else []
+    no_contracts = pd.DataFrame(columns=["lse", "status", "capped_mw"])
+    contracts = run.table("contracts") if resolver else no_contracts
     contracts = contracts[contracts["status"] == "in_effect"]
     served_mw = contracts["capped_mw"].to_numpy(float)
     if inputs.settings.contract_load == "as_awarded":

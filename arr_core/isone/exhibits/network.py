@@ -49,7 +49,7 @@ def interfaces(run: Run) -> Exhibit:
 
 def planned_outages(run: Run) -> Exhibit:
     rows = covering(run.inputs.network.planned_outages, run.inputs.month)
-    counted = run.inputs.settings.network.part_term_outages == "counted"
+    counted = run.inputs.network_keys.part_term_outages == "counted"
     when = "in the months that it lasts" if counted else "whose whole term it lasts"
     return COLUMNS.exhibit(
         "Planned outages in the month", _INPUTS, rows, "branch start end",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from arr_core.engine.arrays import some
-from arr_core.engine.periods import add_months
+from arr_core.engine.periods import Term, add_months, month_name
 from arr_core.isone.inputs.model import Inputs
 
 # A model's load is not the metered peak, but the two should be within these factors: the first
@@ -70,7 +70,30 @@ def months_left_out(inputs: Inputs) -> Iterator[str]:
             )
 
 
+def files_left_out(inputs: Inputs) -> Iterator[str]:
+    """A month's revenue comes from the annual rounds and from several monthly auctions."""
+    if not inputs.settled or not all(auction.awarded for auction in inputs.settled):
+        return
+    year, lacking = inputs.month[:4], []
+    rounds = {a.held for a in inputs.awarded if a.kind == "annual" and inputs.month in a.term}
+    if not rounds:
+        lacking.append(f"the annual auction for {year}")
+    elif len(rounds) == 1 and "(LT)" not in min(rounds):
+        lacking.append(f"the other annual round for {year}")
+    monthly = [auction for auction in inputs.awarded if auction.kind == "monthly"]
+    sold_ahead = any(auction.held != auction.start for auction in monthly)
+    months = Term(f"{year}-01", inputs.month).months if sold_ahead else [inputs.month]
+    absent = [month for month in months if month not in {auction.held for auction in monthly}]
+    if absent:
+        lacking.append(f"the monthly auction of {some(map(month_name, absent), 12)}")
+    if lacking:
+        yield (
+            f"The result files lack {' and '.join(lacking)}. Any revenue from there is left out, "
+            f"so the dollars for {month_name(inputs.month)} may be only a part (III.C.7)."
+        )
+
+
 def nothing_to_settle(inputs: Inputs) -> str:
-    months = sorted(month for a in inputs.settings.auctions for month in (a.start, a.end))
+    months = sorted(month for a in inputs.auctions for month in (a.start, a.end))
     span = f" The auctions run from {months[0]} to {months[-1]}." if months else ""
     return f"No auction's term includes {inputs.month}: there is nothing to settle.{span}"

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from arr_core.app.files.schema import Schema
+from arr_core.app.files.settings import NetworkSettings
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
 from arr_core.app.grids.network_tables import BUSES
@@ -13,7 +14,9 @@ from arr_core.engine.arrays import some
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import EARLIEST, LATEST, covering, overlapping
-from arr_core.isone.inputs import doubts, schemas
+from arr_core.isone.inputs import doubts, no_network, schemas
+from arr_core.isone.inputs.award_files import AwardFiles, read_award_files, with_nodes
+from arr_core.isone.inputs.awards_on_network import with_awards
 from arr_core.isone.inputs.model import Inputs, areas_of
 from arr_core.isone.inputs.settings import IsoneSettings
 
@@ -21,8 +24,36 @@ _LONGEST_TERM_MONTHS = 240
 
 
 def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
+    if settings.network is None:
+        no_network.refuse_what_needs_a_network(reader, settings)
+    results = read_award_files(reader, settings)
     tables = {s.name: reader.table(getattr(settings.tables, s.name), s) for s in schemas.TABLES}
-    given = read_network(reader, settings.network)
+    if settings.network is None:
+        inputs = _without_network(reader, results, tables)
+    else:
+        inputs = _with_network(reader, settings.network, results, tables)
+    reader.warnings.extend(doubts.files_left_out(inputs))
+    return inputs
+
+
+def _without_network(reader: Reader, results: AwardFiles, tables: dict[str, Table]) -> Inputs:
+    settings, nodes = results.settings, results.nodes
+    _check_auctions(reader, settings)
+    typed = _by_auction(reader, settings, schemas.PRICES)
+    prices = {name: no_network.at_nodes(table, nodes) for name, table in typed.items()}
+    tables["generators"] = with_nodes(tables["generators"], "location", nodes)
+    tables["peak_loads"] = no_network.in_load_zones(tables["peak_loads"])
+    tables["upgrade_awards"].known("auction", _published(results), "auction")
+    inputs = _inputs(results, None, tables, {}, prices)
+    if not reader.problems:
+        no_network.check_month(reader, inputs)
+    return inputs
+
+
+def _with_network(
+    reader: Reader, keys: NetworkSettings, results: AwardFiles, tables: dict[str, Table]
+) -> Inputs:
+    settings, given = results.settings, read_network(reader, keys)
     network, names = given.network, given.locations
     _check_auctions(reader, settings)
     bids = _by_auction(reader, settings, schemas.BIDS)
@@ -33,29 +64,56 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
     for table in (tables["generators"], tables["through_or_out"]):
         table.known("location", names, "location")
     tables["peak_loads"].known("zone", set(network.buses["zone"]), "zone")
-    tables["elections"].known("auction", [a.name for a in settings.auctions], "auction")
+    auctions = [auction.name for auction in (*results.auctions, *settings.auctions)]
+    tables["elections"].known("auction", auctions, "auction")
     transactions = set(tables["excepted_transactions"].rows["transaction"])
     tables["elections"].known("transaction", transactions, "transaction")
-    published = [a.name for a in settings.auctions if a.prices]
-    tables["upgrade_awards"].known("auction", published, "auction with published prices")
+    tables["upgrade_awards"].known("auction", _published(results), "auction with published prices")
 
-    rows = {name: table.rows for name, table in tables.items()}
     if settings.tables.generators is None and given.generators is not None:
-        rows["generators"] = given.generators.assign(start=EARLIEST, end=LATEST)
-    _check_contracts(tables, rows["generators"], names)
+        units = given.generators.assign(start=EARLIEST, end=LATEST)
+        tables["generators"] = replace(tables["generators"], rows=units)
+    _check_contracts(tables, tables["generators"].rows, names)
     _check_upgrades(tables["upgrades"], network)
     _warn_of_downgrades(reader, tables["upgrades"], network)
     _check_sponsors(tables["upgrade_sponsors"], tables["upgrades"])
     if given.sound:
         _check_areas(reader, settings, tables, network)
-    files = {(name, ""): table.file for name, table in tables.items()}
-    files |= {("bids", name): table.file for name, table in bids.items()}
-    files |= {("prices", name): table.file for name, table in prices.items()}
-    inputs = Inputs(settings, network, _own_rows(bids), _own_rows(prices), **rows, _files=files)
+    inputs = _inputs(results, network, tables, bids, prices)
     if not reader.problems:
         _check_month(reader, inputs)
         _check_islands(inputs, tables, bids)
+    if results.auctions and not reader.problems:
+        return with_awards(reader, inputs, names, results.nodes)
     return inputs
+
+
+def _inputs(
+    results: AwardFiles,
+    network: Network | None,
+    tables: dict[str, Table],
+    bids: dict[str, Table],
+    prices: dict[str, Table],
+) -> Inputs:
+    files = {(name, ""): table.file for name, table in tables.items()}
+    files |= {("bids", name): table.file for name, table in bids.items()}
+    files |= {("prices", name): table.file for name, table in prices.items()}
+    return Inputs(
+        settings=results.settings,
+        model=network,
+        bids=_own_rows(bids),
+        prices=_own_rows(prices),
+        **_own_rows(tables),
+        awarded=results.auctions,
+        ftr_awards=results.awards,
+        posted_prices=results.posted_prices,
+        node_names=results.nodes.names,
+        _files=files,
+    )
+
+
+def _published(results: AwardFiles) -> list[str]:
+    return [a.name for a in (*results.auctions, *results.settings.auctions) if a.prices]
 
 
 def _check_auctions(reader: Reader, settings: IsoneSettings) -> None:
@@ -214,7 +272,7 @@ def _check_month(reader: Reader, inputs: Inputs) -> None:
             reader.refuse(("tables", name), f"the allocation needs rows for {inputs.month}")
     buses = inputs.network.buses
     unzoned = buses["bus"][(inputs.load_mw > 0) & (buses["zone"] == "") & ~buses["external"]]
-    table = reader.table(inputs.settings.network.buses, BUSES)
+    table = reader.table(inputs.network_keys.buses, BUSES)
     cause = "a bus with load needs a Load Zone (III.C.6)"
     table.refuse(table.rows["bus"].isin(unzoned), "zone", cause)
 

@@ -7,21 +7,27 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 import pandas as pd
 
+from arr_core.app.files.settings import NetworkSettings
 from arr_core.engine.arrays import Bools, Floats
+from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.network.limits import Limits
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import covering, for_month
-from arr_core.isone.inputs.settings import Auction, IsoneSettings
+from arr_core.isone.inputs.iso_nodes import LOAD_ZONES
+from arr_core.isone.inputs.settings import Auction, AwardedAuction, IsoneSettings
 from arr_core.isone.rules.upgrade_network import without
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Each table is indexed by its file's row numbers. `bids` and `prices` are by auction."""
+    """Each table is indexed by its file's row numbers. `bids` and `prices` are by auction.
+
+    With no `model`, the study is an estimate and its locations are ISO-NE's own nodes.
+    """
 
     settings: IsoneSettings
-    network: Network
+    model: Network | None
     bids: dict[str, pd.DataFrame]
     prices: dict[str, pd.DataFrame]
     generators: pd.DataFrame
@@ -34,12 +40,45 @@ class Inputs:
     upgrade_sponsors: pd.DataFrame
     upgrade_awards: pd.DataFrame
     holdings: pd.DataFrame
+    # What the study's `results` have.
+    awarded: tuple[AwardedAuction, ...]
+    ftr_awards: pd.DataFrame
+    posted_prices: pd.DataFrame
+    node_names: dict[str, str]
     # For messages only, so it does not keep a scenario from reusing a step.
     _files: dict[tuple[str, str], str]
 
     def file_of(self, table: str, auction: str = "") -> str:
         """What a message calls a table, or an auction's rows of it."""
         return self._files[table, auction] or table
+
+    @property
+    def network(self) -> Network:
+        if self.model is None:
+            raise InputError(Problem("network", "this study has none"))
+        return self.model
+
+    @property
+    def network_keys(self) -> NetworkSettings:
+        return self.settings.network or NetworkSettings()
+
+    @property
+    def auctions(self) -> tuple[Auction, ...]:
+        """All of the study's, in the order in which they are held."""
+        return (*self.awarded, *self.settings.auctions)
+
+    def awards_of(self, auction: Auction) -> pd.DataFrame:
+        """An auction's rows of the award files."""
+        return self.ftr_awards.iloc[self._award_rows[auction.name]]
+
+    @cached_property
+    def _award_rows(self) -> dict[str, np.ndarray]:
+        return self.ftr_awards.groupby("auction").indices
+
+    def posted_of(self, auction: Auction) -> pd.Series:
+        """ISO-NE's own prices in an auction of the award files, by node. There may be none."""
+        own = self.posted_prices[self.posted_prices["auction"] == auction.name]
+        return own.set_index("location")["price"]
 
     @property
     def month(self) -> str:
@@ -49,19 +88,19 @@ class Inputs:
     def months(self) -> list[str]:
         """The months that have an auction to settle and peak loads to share it by."""
         dated = set(self.peak_loads["month"])
-        every = {month for auction in self.settings.auctions for month in auction.term.months}
+        every = {month for auction in self.auctions for month in auction.term.months}
         return sorted(every if "" in dated else every & dated)
 
     @cached_property
     def settled(self) -> list[Auction]:
         """The auctions whose terms include the month (III.C.7)."""
-        return [auction for auction in self.settings.auctions if self.month in auction.term]
+        return [auction for auction in self.auctions if self.month in auction.term]
 
     @cached_property
     def needed(self) -> list[Auction]:
         """Those, and the earlier auctions whose awards they take as held."""
         needed: list[Auction] = []
-        for auction in reversed(self.settings.auctions):
+        for auction in reversed(self.auctions):
             feeds = (a.hours == auction.hours and a.term.overlaps(auction.term) for a in needed)
             if self.month in auction.term or any(feeds):
                 needed.insert(0, auction)
@@ -153,6 +192,12 @@ class Inputs:
         return for_month(self.peak_loads, self.month, ["holder", "zone"])
 
     @cached_property
+    def zone_load_mw(self) -> pd.Series:
+        """For an estimate: the sum of the peak loads in each Load Zone that has any."""
+        load_mw = self.peaks.groupby("zone")["peak_mw"].sum().reindex(LOAD_ZONES).astype(float)
+        return load_mw[load_mw > 0]
+
+    @cached_property
     def nema_peaks_mw(self) -> pd.Series:
         """Each LSE's peak load in NEMA."""
         return self.peaks[self.peaks["zone"] == self.settings.nema].set_index("holder")["peak_mw"]
@@ -161,6 +206,8 @@ class Inputs:
     def reservations(self) -> pd.DataFrame:
         """The month's through-or-out service, with the External Node as `area`."""
         rows = covering(self.through_or_out, self.month)
+        if self.model is None:
+            return rows.assign(area=rows["location"])
         return rows.assign(area=self.areas_at(rows["location"]))
 
 

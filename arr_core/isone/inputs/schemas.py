@@ -34,6 +34,20 @@ PRICES = Schema(
     ),
     ("location", "auction"),
 )
+FTR_AWARDS = Schema(
+    "ftr_awards",
+    "The awards of all the files in `results`, as `Study.table` gives them and a scenario changes "
+    "them. No key names a file of this table.",
+    (
+        Column("auction", "text", "ISO-NE's name for the auction, such as `JAN 2024 APR`"),
+        Column("hours", "choice", "Class of hours", choices=HOURS),
+        Column("holder", "text", "The customer, under its latest name"),
+        Column("source", "location", "A Location ID, or the short name of a Load Zone or the Hub"),
+        Column("sink", "location", "The same, where the power leaves"),
+        Column("mw", "number", "MW awarded; negative for a sale"),
+        Column("price", "number", "$/MW for the whole term"),
+    ),
+)
 HOLDINGS = Schema(
     "holdings",
     "FTRs held before the study's first auction.",

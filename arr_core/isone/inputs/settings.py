@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from arr_core.app.files.settings import (
     Day,
@@ -22,6 +22,9 @@ from arr_core.engine.periods import Term, first_day
 from arr_core.isone.rules import readings
 
 HOURS = ("on_peak", "off_peak")
+Paths = Annotated[
+    tuple[File, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+]
 
 
 class Auction(Section):
@@ -54,6 +57,22 @@ class Auction(Section):
     def kind(self) -> str:
         return "monthly" if self.start == self.end else "annual"
 
+    @property
+    def awarded(self) -> bool:
+        """Whether it comes from an award file."""
+        return False
+
+
+class AwardedAuction(Auction):
+    """An auction and class of the study's `results`. It counts as one with published prices."""
+
+    held: str
+    """Sorts auctions in the order in which they are held"""
+
+    @property
+    def awarded(self) -> bool:
+        return True
+
 
 class TableFiles(Section):
     generators: File | None = None
@@ -79,12 +98,16 @@ class TableFiles(Section):
 
 
 class IsoneSettings(Settings):
-    network: NetworkSettings
-    """The network model, with every upgrade in it"""
+    network: NetworkSettings | None = None
+    """The network model, with every upgrade in it. With none, the run is an estimate"""
+    results: Paths | None = None
+    """ISO-NE's award files and nodal auction prices, as published: files, folders or zip files"""
+    left_out: tuple[str, ...] | None = None
+    """Written by a run: the files in those folders that are neither awards nor prices"""
     tables: TableFiles = TableFiles()
     """The allocation's tables"""
     auctions: tuple[Auction, ...] = ()
-    """The FTR auctions, in the order in which they are held"""
+    """The FTR auctions, in the order in which they are held, after any in `results`"""
     nema_zone: str | None = None
     """The Load Zone that is NEMA, if it has another name"""
     nema_constrained: bool = choice_of(readings.NEMA_CONSTRAINED)

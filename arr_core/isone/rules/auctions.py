@@ -34,19 +34,16 @@ def hold_auctions(inputs: Inputs) -> Result:
     won: dict[str, pd.DataFrame] = {}
     unbacked: list[Unbacked] = []
     for auction in inputs.needed:
-        row = auction.model_dump(include={"hours", "start", "end"})
-        row |= {"auction": auction.name, "kind": auction.kind}
         if auction.prices:
             results.append({"prices": published_prices(inputs, auction)})
-            revenue_usd = float(round_usd(auction.revenue_usd or 0))
-            summaries.append(row | {"basis": "published prices", "revenue_usd": revenue_usd})
+            summaries.append(published_summary(inputs, auction))
             continue
         held = terms.rights_held(inputs, auction, won)
         unbacked += terms.unbacked_offers(inputs, auction, held)
         cleared = clear_once(inputs, auction, inputs.unbuilt(auction.start), held)
         won[auction.name] = cleared.rights
         results.append(cleared.tables)
-        summaries.append(row | _totals(auction, cleared))
+        summaries.append(_about(auction) | _totals(auction, cleared))
         warnings += list(cleared.warnings["warning"])
         warnings += left_out.of_an_auction(inputs, auction, held, cleared.tables["awards"])
         warnings += _unlisted_awards(inputs, auction)
@@ -89,6 +86,21 @@ def clear_once(
     return reused_part(("isone", auction.name, absent), read, compute)
 
 
+def published_summary(inputs: Inputs, auction: Auction) -> dict[str, object]:
+    """What the `auctions` table says of an auction with no bids."""
+    row = _about(auction) | {"revenue_usd": float(round_usd(auction.revenue_usd or 0))}
+    if not auction.awarded:
+        return row | {"basis": "published prices"}
+    mw = inputs.awards_of(auction)["mw"]
+    bought_mw, sold_mw = mw[mw > 0].sum(), mw[mw < 0].abs().sum()
+    return row | {"basis": "published awards", "bought_mw": bought_mw, "sold_mw": sold_mw}
+
+
+def _about(auction: Auction) -> dict[str, object]:
+    row = auction.model_dump(include={"hours", "start", "end"})
+    return row | {"auction": auction.name, "kind": auction.kind}
+
+
 def _totals(auction: Auction, cleared: Result) -> dict[str, object]:
     """What the `auctions` table says of an auction with bids."""
     awards = cleared.tables["awards"]
@@ -109,7 +121,9 @@ def _unlisted_awards(inputs: Inputs, auction: Auction) -> Iterator[str]:
     They cannot be all of its FTRs if, at its prices, they are worth less than it raised.
     """
     holdings = inputs.holdings[inputs.holdings["hours"] == auction.hours]
-    for earlier in (other for other in inputs.before(auction) if other.prices):
+    for earlier in (
+        other for other in inputs.before(auction) if other.prices and not other.awarded
+    ):
         price = published_prices(inputs, earlier).set_index("location")["price"]
         months = [month for month in auction.term.months if month in earlier.term]
         bare = [month for month in months if not covering(holdings, month)["mw"].any()]

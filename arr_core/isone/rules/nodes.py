@@ -22,8 +22,9 @@ class Nodes:
         self._locations, buses = inputs.locations, inputs.network.buses["bus"]
         apart = pd.DataFrame(columns=["location", "bus"], dtype=object)
         if auction.prices and len(nodes := priced_nodes(inputs, auction)):
-            prices = published_prices(inputs, auction).set_index("location")["price"]
-            apart = nodes[round_usd(nodes["price"]) != nodes["bus"].map(prices)]
+            prices = published_prices(inputs, auction).set_index("location")
+            differs = round_usd(nodes["price"]) != nodes["bus"].map(prices["price"])
+            apart = nodes[differs | (nodes["group"] != nodes["bus"].map(prices["group"]))]
         self._apart = pd.Index(apart["location"])
         self.names = np.r_[buses.to_numpy(), self._apart.to_numpy()]
         self.bus = np.r_[np.arange(len(buses)), self._locations.index(apart["bus"])]

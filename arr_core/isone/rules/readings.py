@@ -155,6 +155,51 @@ WITHOUT_UPGRADE = Reading(
     ),
 )
 
+AWARD_FILES = Reading(
+    section="III.7",
+    point="Award files",
+    text="Each name and class is an auction, and its revenue is MW × price less sales. ISO-NE's "
+    "own nodal prices come first, where given. Two nodes are linked if a chain of one auction's "
+    "awards in one class joins them, which fixes the difference of their prices.",
+    applies=_has("awarded"),
+)
+HOURS = Reading(
+    section="III.7",
+    point="Hours",
+    text="On-peak is hours ending 8 to 23 on weekdays other than NERC holidays.",
+    outside=True,
+)
+CAPACITY = Reading(
+    section="III.C.2.2",
+    point="Capacity",
+    text="It is that of the settled month's season. Summer is June to September.",
+)
+WHAT_IS_SHARED = Reading(
+    section="III.C.6",
+    point="What is shared",
+    text="Revenue is net of payments to sellers. Peak load less excepted and contract MW is at "
+    "least 0. Money with no eligible holder is shown as undistributed.",
+)
+NO_NETWORK = Reading(
+    section="III.C.2.2, III.C.3.2",
+    point="No network",
+    text="The run is an estimate. Each Load Zone is one sink, with its LSEs' peak loads as its "
+    "load. ARRs with no positive price go, and nothing is cut. A generator that is not linked to "
+    "the zones is left out of that auction. An auction that does not link all the zones takes "
+    "the zones' shares from the one of its class that does and has most revenue for the month. "
+    "If none does, its revenue is undistributed.",
+    applies=lambda run: run.inputs.model is None,
+)
+
+ESTIMATE_READINGS = (
+    AWARD_FILES,
+    HOURS,
+    CAPACITY,
+    NO_NETWORK,
+    WHAT_IS_SHARED,
+    ADJUSTMENT,
+    MONTH_SHARE,
+)
 READINGS = (
     Reading(
         section="III.7",
@@ -172,12 +217,15 @@ READINGS = (
         "price takes the mean of its named nodes', and any other location that of its buses.",
         applies=_has("prices"),
     ),
+    AWARD_FILES,
     Reading(
         section="III.7",
-        point="Hours",
-        text="On-peak is hours ending 8 to 23 on weekdays other than NERC holidays.",
-        outside=True,
+        point="Award files with a network",
+        text="An ARR whose nodes have no price and are not linked is left out of that auction. "
+        "Typed auctions are held after those of the files, whose awards they take as held.",
+        applies=_has("awarded"),
     ),
+    HOURS,
     Reading(
         section="III.C.2.1",
         point="Excepted Transactions",
@@ -202,11 +250,8 @@ READINGS = (
         outside=True,
         applies=_has("excepted_transactions"),
     ),
-    Reading(
-        section="III.C.2.2",
-        point="Capacity",
-        text="It is that of the settled month's season. Summer is June to September.",
-    ),
+    CAPACITY,
+    NO_NETWORK,
     Reading(
         section="III.C.2.2",
         point="What an outage cuts off",
@@ -250,12 +295,7 @@ READINGS = (
     FIXED_OVERLOAD,
     CONTRACT_LOAD,
     EXCEPTED_IN_STAGE_4,
-    Reading(
-        section="III.C.6",
-        point="What is shared",
-        text="Revenue is net of payments to sellers. Peak load less excepted and contract MW is at "
-        "least 0. Money with no eligible holder is shown as undistributed.",
-    ),
+    WHAT_IS_SHARED,
     ADJUSTMENT,
     MONTH_SHARE,
     Reading(

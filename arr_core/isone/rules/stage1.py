@@ -123,7 +123,7 @@ def _check_one_island(inputs: Inputs, used_mw: Floats) -> None:
     island = inputs.month_network.grid().island
     apart = (used_mw > 0) & (island != np.bincount(island, used_mw).argmax())
     if apart.any():
-        network = inputs.settings.network
+        network = inputs.network_keys
         cause = (
             f"no ARR can reach {some(inputs.network.buses['bus'][apart])}, cut off from the rest "
             f"of the network in {inputs.month} but with capacity or load (III.C.2.2)"

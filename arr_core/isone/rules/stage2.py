@@ -5,23 +5,19 @@ import numpy as np
 from arr_core.engine.arrays import Bools
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.arrs import Allocation, Arrs
-from arr_core.isone.rules.prices import not_for_sale, path_prices
+from arr_core.isone.rules.prices import path_prices, unpriced_warnings
 from arr_core.isone.rules.proration import overload_warnings, prorate, trail_tables
 from arr_core.isone.rules.tables import Result
 
 
 def second_stage(inputs: Inputs, auctions: Result, first: Allocation) -> Allocation:
     """III.C.3.2. The ARRs are tested alone, without the FTRs."""
-    kept, trails, warnings = {}, {}, []
+    kept, trails, warnings = {}, {}, list[str]()
     for auction in inputs.settled:
         arrs = first.after[1][auction.name]
         prices = path_prices(inputs, auction, auctions.prices, arrs)
         kept[auction.name], trails[auction.name] = prorate(arrs, prices, inputs, auction)
-        if unpriced_mw := arrs.mw[not_for_sale(inputs, auction, arrs)].sum():
-            warnings.append(
-                f"{auction.name}: {unpriced_mw:,.1f} MW of ARRs have no price and are eliminated, "
-                "since their ends are not connected throughout the auction's term (III.C.3.2)."
-            )
+        warnings += unpriced_warnings(inputs, auction, arrs, "ARRs")
     warnings += overload_warnings(2, trails)
     return Allocation(warnings, after=first.after | {2: kept}, **trail_tables(2, trails))
 

@@ -11,7 +11,7 @@ from arr_core.engine.errors import InputError, Problem
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules import left_out
 from arr_core.isone.rules.arrs import Allocation, Arrs
-from arr_core.isone.rules.prices import path_prices
+from arr_core.isone.rules.prices import path_prices, unpriced_warnings
 from arr_core.isone.rules.proration import overload_warnings, prorate, trail_tables
 from arr_core.isone.rules.stage2 import outside_nema
 from arr_core.isone.rules.tables import Result, result_table
@@ -25,16 +25,17 @@ def third_stage(inputs: Inputs, auctions: Result, second: Allocation) -> Allocat
     """
     contracts = entitlements(inputs)
     claimed = contract_arrs(inputs, contracts)
-    kept, trails, served = {}, {}, []
+    kept, trails, served, unpriced = {}, {}, [], list[str]()
     for auction in inputs.settled if inputs.settings.nema_constrained and len(contracts) else ():
         name, prices = auction.name, path_prices(inputs, auction, auctions.prices, claimed)
         fixed_mw = outside_nema(inputs, second.after[2][name]).injection_mw()
         kept[name], trails[name] = prorate(claimed, prices, inputs, auction, fixed_mw)
+        unpriced += unpriced_warnings(inputs, auction, claimed, "NEMA Contract ARRs")
         serving = kept[name] if inputs.settings.contract_load == "as_awarded" else claimed
         served.append(claimed.named.assign(auction=name, mw=serving.mw.diagonal()))
     tables = trail_tables(3, trails)
     return Allocation(
-        [*_contract_warnings(inputs, contracts), *overload_warnings(3, trails)],
+        [*_contract_warnings(inputs, contracts), *unpriced, *overload_warnings(3, trails)],
         after={3: kept},
         contracts=result_table("contracts", contracts),
         contract_load=stack(served, ["auction", "lse", "sink", "mw"]).astype({"mw": float}),

@@ -44,6 +44,10 @@ _ZONES = {
     "4007": "WCMA WCMASS",
     "4008": "NEMA NEMASSBOST NEMABoston",
 }
+ESTIMATED = (
+    "The run beside this statement is an estimate, made with no network model. A difference in "
+    "dollars need not be an error in the statement."
+)
 _KEY = ["auction", "hours", "location", "kind"]
 
 
@@ -73,7 +77,8 @@ def settled_lines(run: Run, statement: Statement, holder: str | None) -> tuple[s
     paid = run.table("distribution").merge(run.table("load_shares"), how="left", on=key)
     lines = auctions.merge(paid[paid["holder"] == holder], how="left", on="auction")
     text = lines[SETTLED.names].round(8).to_csv(index=False, lineterminator="\n")
-    return f"{holder} in {run.study.title}", text.encode()
+    estimate = " (an estimate)" if "estimate" in run.steps else ""
+    return f"{holder} in {run.study.title}{estimate}", text.encode()
 
 
 def opened(path: Path, month: str) -> Run:

@@ -30,6 +30,7 @@ class StatementSettings(Settings):
     statement: File
     settled: File | None = None
     settled_by: str = ""
+    estimated: bool | None = None
     match: dict[Name, Name] | None = None
 
 
@@ -58,6 +59,7 @@ def review_statement(
         statement=file,
         settled=_SETTLED if settled_by else None,
         settled_by=settled_by,
+        estimated=True if isinstance(run, Run) and "estimate" in run.steps else None,
         match=dict(match) or None,
     )
     return Study(checked_study(MARKET, settings, reader, _read(reader, settings))).run()
@@ -135,6 +137,7 @@ MARKET = Market(
     holders=lambda run: [run.inputs.statement.customer],
     explain=explain,
     tariff="Market Rule 1, Appendix C, section III.C.6",
+    caveat=lambda inputs: against.ESTIMATED if inputs.settings.estimated else "",
     abbreviations={
         "ARR": "Auction Revenue Right",
         "LSE": "load-serving entity",

@@ -1,0 +1,136 @@
+"""Independent checks of an estimate, from its inputs and result tables."""
+
+import numpy as np
+import pandas as pd
+
+from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check, Finding, not_checked
+from arr_core.isone.checks.award_files import check_differences, fitted_prices, published_totals
+from arr_core.isone.checks.in_force import Row
+from arr_core.isone.checks.money import money_checks
+from arr_core.isone.checks.replay import of_auction
+from arr_core.isone.checks.same_rows import EXACT_MW, if_any, same_rows
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
+
+
+def estimate_checks(run: Run) -> list[Check]:
+    inputs: Inputs = run.inputs
+    totals = Finding("Auction totals", "III.7", "each auction's MW and revenue are as published")
+    priced = Finding("Nodal prices", "III.7", "they follow from the published awards and prices")
+    shared = Finding(
+        "Whose prices", "III.C.6", "only an auction that does not link the zones borrows prices"
+    )
+    formula = Finding(
+        "Estimated ARRs", "III.C.2.2", "each is G × L ÷ total L, kept whole if its price is above 0"
+    )
+    summaries = [published_totals(inputs, auction) for auction in inputs.settled]
+    same_rows(totals, run.table("auctions"), summaries, ["auction"])
+    totals.require(run.table("awards").empty, "awards", "an estimate clears no bids")
+
+    load_mw: dict[str, float] = {}
+    for zone, peak_mw in inputs.peaks[["zone", "peak_mw"]].to_numpy():
+        if peak_mw:
+            load_mw[zone] = load_mw.get(zone, 0.0) + peak_mw
+    prices = {}
+    for auction in inputs.settled:
+        stored = of_auction(run, "prices", auction.name).set_index("location")["price"]
+        if _check_prices(inputs, auction, stored, list(load_mw), priced):
+            prices[auction.name] = stored
+    priced.require(run.table("prices")["auction"].isin(prices), "prices", "a row is not due")
+
+    units = [unit for unit in inputs.units.to_dict("records") if unit["capacity_mw"] > 0]
+    pricing = [_pricing(run, auction, prices, units) for auction in inputs.settled]
+    same_rows(shared, run.table("pricing"), pricing, ["auction"])
+    capacity = [
+        {key: unit[key] for key in ("generator", "location", "capacity_mw")}
+        | {"auctions": sum(unit["location"] in price.index for price in prices.values())}
+        for unit in units
+    ]
+    same_rows(shared, run.table("capacity"), capacity, ["generator"])
+
+    with_arrs = {row["auction"]: row["priced_by"] for row in pricing if row["priced_by"]}
+    for name, priced_by in with_arrs.items():
+        _check_arrs(name, of_auction(run, "arrs", name), units, load_mw, prices[priced_by], formula)
+    formula.require(run.table("arrs")["auction"].isin(with_arrs), "arrs", "a row is not due")
+    return [
+        if_any(inputs.settled, totals, "the month has no auction"),
+        if_any(prices, priced, "no auction links the zones"),
+        if_any(inputs.settled, shared, "the month has no auction"),
+        if_any(len(run.table("arrs")), formula, "the month has no ARRs"),
+        not_checked("ARR feasibility", "III.C.3.2", "there is no network to test the ARRs on"),
+        *money_checks(run, None),
+    ]
+
+
+def _check_prices(
+    inputs: Inputs, auction: Auction, stored: pd.Series, zones: list[str], finding: Finding
+) -> bool:
+    """Whether the auction links all the zones. If so, each node linked to them has its price."""
+    if auction.awarded:
+        fitted, given = fitted_prices(inputs, auction), inputs.posted_of(auction)
+    else:
+        given = inputs.prices[auction.name].set_index("location")["price"]
+        fitted = pd.DataFrame({"price": given, "group": 1})
+    groups = fitted["group"].reindex(zones)
+    if groups.hasnans or groups.nunique() != 1:
+        return False
+    due = fitted.index[fitted["group"] == groups.iloc[0]]
+    whole = sorted(stored.index) == sorted(due)
+    finding.require(whole, auction.name, "the nodes priced are not those linked to the zones")
+    if whole:
+        check_differences(finding, auction.name, stored, fitted)
+        given = given[given.index.isin(due)]
+        finding.equal(stored[given.index], given, 0.00501, auction.name, "a given price is changed")
+    return whole
+
+
+def _pricing(run: Run, auction: Auction, prices: dict[str, pd.Series], units: list[Row]) -> Row:
+    """The auction's row of `pricing`. Another check proves each month's revenue."""
+    inputs: Inputs = run.inputs
+    months = run.table("monthly_revenue")
+    month_usd = dict(zip(months["auction"], months["month_revenue_usd"], strict=True))
+    lenders = [a.name for a in inputs.settled if a.name in prices and a.hours == auction.hours]
+    status, priced_by = "no_prices", ""
+    if auction.name in prices:
+        status, priced_by = "own_prices", auction.name
+    elif prices and inputs.settings.adjustment == "whole_month":
+        status = "pooled"
+    elif lenders:
+        status, priced_by = "borrowed_prices", max(lenders, key=lambda n: month_usd.get(n, 0.0))
+    nodes = set(prices[priced_by].index) if priced_by else set()
+    return {
+        "auction": auction.name,
+        "status": status,
+        "priced_by": priced_by,
+        "priced_mw": float(sum(u["capacity_mw"] for u in units if u["location"] in nodes)),
+        "unpriced_mw": float(sum(u["capacity_mw"] for u in units if u["location"] not in nodes)),
+        "month_revenue_usd": month_usd.get(auction.name, np.nan),
+    }
+
+
+def _check_arrs(
+    name: str,
+    arrs: pd.DataFrame,
+    units: list[Row],
+    load_mw: dict[str, float],
+    price: pd.Series,
+    finding: Finding,
+) -> None:
+    capacity_mw: dict[str, float] = {}
+    for unit in units:
+        if unit["location"] in price.index:
+            node = unit["location"]
+            capacity_mw[node] = capacity_mw.get(node, 0.0) + unit["capacity_mw"]
+    due = sorted((source, zone) for source in capacity_mw for zone in load_mw)
+    found = sorted(zip(arrs["source"], arrs["sink"], strict=True))
+    finding.require(found == due, name, "the ARRs are not one from each source to each zone")
+    pooled = (arrs["kind"] == "load_share") & (arrs["holder"] == "")
+    finding.require(pooled & (arrs["area"] == arrs["sink"]), name, "an ARR pays the wrong holders")
+    mw = arrs["source"].map(capacity_mw) * arrs["sink"].map(load_mw) / sum(load_mw.values())
+    path_price = arrs["sink"].map(price) - arrs["source"].map(price)
+    finding.equal(arrs["price"], path_price, 1e-6, name, "an ARR's price is wrong")
+    finding.equal(arrs["stage1_mw"], mw, EXACT_MW, name, "an ARR differs from the formula")
+    for column in ("stage2_mw", "final_mw"):
+        kept_mw = np.where(path_price > 0.005, mw, 0.0)
+        finding.equal(arrs[column], kept_mw, EXACT_MW, name, "an ARR keeps the wrong MW")

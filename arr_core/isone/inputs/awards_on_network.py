@@ -1,0 +1,92 @@
+"""Award files beside a network model: the prices of its locations, and the rights held on it."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import pandas as pd
+
+from arr_core.app.files.tables import Reader
+from arr_core.engine.arrays import some, stack
+from arr_core.engine.periods import overlapping
+from arr_core.isone.inputs.iso_nodes import IsoNodes
+from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules.implied_prices import implied_prices
+
+_RIGHT = ["holder", "source", "sink", "mw", "hours", "start", "end"]
+
+
+def with_awards(
+    reader: Reader, inputs: Inputs, locations: Collection[str], nodes: IsoNodes
+) -> Inputs:
+    """The inputs with the `prices` and `holdings` that the award files give."""
+    places = model_nodes(inputs, locations, nodes)
+    if places.empty:
+        cause = (
+            "the network has none of the nodes in these files. Put each node on its bus in "
+            "network.locations, by ISO-NE's id or name"
+        )
+        reader.refuse(("results",), cause)
+        return inputs
+    numbered = places["location"][places["location"].isin(inputs.network.buses["bus"])]
+    if inputs.network_keys.file and len(numbered):
+        reader.warnings.append(
+            f"These bus numbers are taken as ISO-NE's Location IDs: {some(numbered)}. If that is "
+            "chance, put each of those nodes on its own bus in network.locations."
+        )
+    prices = dict(inputs.prices)
+    for auction in (a for a in inputs.needed if a.awarded):
+        implied, warnings = implied_prices(inputs, auction)
+        reader.warnings += warnings
+        own = places.join(implied, "node", how="inner")
+        prices[auction.name] = own[["location", "price", "group", "node"]]
+    holdings = stack([inputs.holdings, _rights_held(reader, inputs, places)], list(inputs.holdings))
+    return replace(inputs, prices=prices, holdings=holdings.astype({"mw": float}))
+
+
+def model_nodes(inputs: Inputs, locations: Collection[str], nodes: IsoNodes) -> pd.DataFrame:
+    """Each `location` of the model that is a `node` of the files.
+
+    A named node comes before a bus, whose number may be a Location ID by chance.
+    """
+    buses, rows = set(inputs.network.buses["bus"]), []
+    for location in locations:
+        meant = nodes.meant_by("NEMA" if location == inputs.settings.nema else location)
+        if len(meant) == 1 and meant[0] in nodes.names:
+            rows.append((location, meant[0], location in buses))
+    places = pd.DataFrame(rows, columns=["location", "node", "is_bus"])
+    return places[places["is_bus"] == places.groupby("node")["is_bus"].transform("min")]
+
+
+def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.DataFrame:
+    """III.7: the awards that stand in the auctions with bids, which are held after the files'."""
+    terms = pd.DataFrame(
+        [(a.name, a.start, a.end) for a in inputs.awarded], columns=["auction", "start", "end"]
+    )
+    awards = inputs.ftr_awards.merge(terms, on="auction")
+    location = places.drop_duplicates("node").set_index("node")["location"]
+    rights = awards.assign(
+        holding="", source=awards["source"].map(location), sink=awards["sink"].map(location)
+    )
+    placed = rights["source"].notna() & rights["sink"].notna()
+    standing = pd.Series(False, rights.index)
+    for auction in (a for a in inputs.needed if a.bids):
+        own = overlapping(awards[awards["hours"] == auction.hours], auction.term)
+        standing[own.index] = True
+        lost = own[~placed[own.index]]
+        if len(lost):
+            absent = sorted({*lost["source"], *lost["sink"]} - set(location.index))
+            reader.warnings.append(
+                f"{auction.name}: {lost['mw'].abs().sum():,.1f} MW of earlier awards are not held, "
+                f"and their capacity is sold again, since the network has no node {some(absent)} "
+                "(III.7)."
+            )
+    rights = rights[standing & placed]
+    typed = inputs.holdings[_RIGHT].astype({"mw": float})
+    twice = typed.merge(rights[_RIGHT].drop_duplicates())
+    if len(twice):
+        reader.warn(
+            inputs.file_of("holdings"),
+            f"{twice['mw'].sum():,.1f} MW of {some(twice['holder'].unique())} are in the award "
+            "files too, and so are held twice. List only the rights that the files lack.",
+        )
+    return rights
