@@ -203,3 +203,13 @@ def test_each_level_and_change_is_of_the_same_rights(tmp_path):
     write_awards(tmp_path, "b", *later)
     moves = checked(tmp_path).exhibit("mark_moves").table
     assert moves[["before_usd", "compared_usd", "change_usd"]].to_numpy().tolist() == [[30, 36, 6]]
+
+
+def test_on_peak_averages_make_a_month_whole_by_its_last_working_day(tmp_path):
+    right = "R,H,A,B,on_peak,2024-03,2024-03,1,0"
+    working = [day for day in days("2024-03-01", "2024-03-29") if day.weekday() < 5]
+    rows = [f"A,{day},on_peak,0\nB,{day},on_peak,1" for day in working]
+    run = checked(tmp_path, right, "null", congestion=AVERAGES + "\n".join(rows))
+    assert figures(run, "valuation", "congestion_usd") == {"R": 21 * 16}
+    path = study_file(tmp_path, right, "null", congestion=AVERAGES + "\n".join(rows[:-1]))
+    assert load_study(path).month == "2024-02"

@@ -10,6 +10,7 @@ from arr_core import load_study, open_run
 from arr_core.app.run.verification import verify_run
 from tests.portfolio.published import customer_id
 from tests.portfolio.studies import checked, figures, study_file, warnings, write_awards
+from tests.portfolio.test_book import AVERAGES
 from tests.portfolio.test_layouts import (
     EARNED,
     RIGHT,
@@ -20,6 +21,7 @@ from tests.portfolio.test_layouts import (
     save,
     web_service,
 )
+from tests.portfolio.test_together import nyiso_posting
 from tests.support import edit
 
 TYPED = {"source": 1, "sink": 2, "hours": "on_peak", "start": "2024-04", "end": "2024-04"}
@@ -143,6 +145,36 @@ def test_a_double_is_looked_for_after_the_changes(renamed):
 
 
 def test_a_month_as_excel_shows_it_beside_other_months_of_averages(tmp_path):
-    rows = "node,period,hours,average_usd_per_mwh\nA,2024-02,all,0\nB,Feb-24,all,2"
+    rows = AVERAGES + "A,2024-02,all,0\nB,Feb-24,all,2"
     run = checked(tmp_path, "R,H,A,B,all,2024-02,2024-02,1,0", congestion=rows)
     assert figures(run, "valuation", "congestion_usd") == {"R": 2 * 696}
+
+
+def test_averages_may_spell_a_node_in_two_ways(tmp_path):
+    rows = "Ash,2024-02,all,0\nB,2024-02,all,1\nASH,2024-03,all,0\nB,2024-03,all,1"
+    run = checked(
+        tmp_path, "R,H,Ash,B,all,2024-02,2024-03,1,0", "2024-03", congestion=AVERAGES + rows
+    )
+    assert figures(run, "valuation", "congestion_usd") == {"R": 696 + 743}
+
+
+def test_posted_prices_join_the_awards_of_an_auction_that_is_spelt_otherwise(tmp_path):
+    write_awards(tmp_path, "a", ("MAR 2024 MAR", "G", 1, 2, "ONPEAK", 1, 10))
+    auction = {"AuctionName": "Mar 2024", "ClassType": "On Peak"}
+    posted = [auction | {"LocationID": n, "ClearingPrice": p} for n, p in ((2, 10), (3, 7))]
+    (tmp_path / "results/prices.json").write_text(json.dumps(posted))
+    run = checked(tmp_path, "R,H,1,3,on_peak,2024-03,2024-03,2,0")
+    assert figures(run, "marks", "marked_usd", "holder") == {"G": 10, "H": 2 * 7}
+
+
+def test_prices_of_two_periods_join_awards_of_one_that_excel_has_saved(tmp_path):
+    (results := tmp_path / "results").mkdir()
+    nodal = "PTID,PTID Name,Nodal Price ($/TCC-Period Duration)"
+    july = "2,Period 2,07/01/2024,07/31/2024"
+    text = nyiso_posting("Nodal Price", 20, nodal, "1,X,0", "2,Y,7", "3,Z,9")
+    (results / "a.csv").write_text(text.replace("Report", f"{july},1,X,0\n{july},3,Z,4\nReport"))
+    awarded = "POI,POI Name,POW,POW Name,Award Type,TCCs Awarded,MCP ($/TCC-Period Duration)"
+    text = nyiso_posting("Summary of Awards", 21, awarded, "1,X,2,Y,Bid,5,7")
+    (results / "b.csv").write_text(text.replace("06/01/2024,06/30/2024", "6/1/24,6/30/24"))
+    run = checked(tmp_path, "R,H,X,Z,all,2024-06,2024-07,2,0", "2024-05", "nyiso")
+    assert figures(run, "marks", "marked_usd", "holder") == {"(not named)": 35, "H": 2 * (9 + 4)}

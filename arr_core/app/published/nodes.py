@@ -1,7 +1,7 @@
 """One name for each node, whichever id or name a file gives it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 # The short names of zones, as studies write them, and the ids in the ISO's price files.
 ZONES = {
@@ -31,22 +31,22 @@ def zone_nodes(iso: str) -> list[tuple[str, str]]:
     return list(zip(ZONES[iso].values(), _POSTED_NAMES[iso], strict=True))
 
 
-def ids_for_names(iso: str, files: Iterable[Iterable[tuple[str, str]]]) -> dict[str, str]:
+def ids_for_names(iso: str, files: Collection[Collection[tuple[str, str]]]) -> dict[str, str]:
     """A file with no ids has each node's name as its id. This gives such a name one id in all of
     `files`: a zone's, that of the one node so named, or else the name as it is first spelt.
 
     Names that one file tells apart only by case or spacing stay apart.
     """
-    ids, alone, apart = defaultdict(set), [], set()
-    for nodes in files:
-        names = []
-        for number, name in nodes:
-            if number == name:
-                names.append(name)
-            else:
-                ids[_plain(name)].add(number)
-        alone += names
-        apart |= {plain for plain, count in Counter(map(_plain, names)).items() if count > 1}
+    unnumbered = [[name for number, name in nodes if number == name] for nodes in files]
+    alone = [name for names in unnumbered for name in names]
+    if not alone:
+        return {}
+    counts = (Counter(map(_plain, names)) for names in unnumbered)
+    apart = {plain for own in counts for plain, count in own.items() if count > 1}
+    ids = defaultdict(set)
+    for number, name in set().union(*files):
+        if number != name:
+            ids[_plain(name)].add(number)
     for number, name in [*zone_nodes(iso), *zip(alone, alone, strict=True)]:
         ids.setdefault(_plain(name), {number})
     found = {name: ids[_plain(name)] for name in alone if _plain(name) not in apart}

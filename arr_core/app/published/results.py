@@ -9,6 +9,7 @@ import pandas as pd
 from arr_core.app.files import cells
 from arr_core.app.files.sources import split_sheet
 from arr_core.app.files.tables import Reader
+from arr_core.app.published.days import market_day
 from arr_core.app.published.isone import Timing, latest_names, read_nodal_prices, timing_of
 from arr_core.app.published.members import Member
 from arr_core.app.published.postings import Posting, read_posting
@@ -69,10 +70,31 @@ def read_results(reader: Reader, files: Iterable[Member], iso: str) -> Published
         reader, awards, _SALE, ["customer_id", "source_id", "sink_id", "mw", "price"]
     )
     posted = once_each(reader, prices, _SALE, ["location_id", "price"])
-    return Published(
-        stack(awarded, AWARD_COLUMNS).astype({"row": int, "mw": float, "price": float}),
-        stack(posted, PRICE_COLUMNS).astype({"row": int, "price": float}),
+    every_award = stack(awarded, AWARD_COLUMNS).astype({"row": int, "mw": float, "price": float})
+    every_price = stack(posted, PRICE_COLUMNS).astype({"row": int, "price": float})
+    return Published(every_award, _named_as_awarded(every_price, every_award, iso))
+
+
+def _named_as_awarded(prices: pd.DataFrame, awards: pd.DataFrame, iso: str) -> pd.DataFrame:
+    """An auction's nodal prices take the name that its awards have.
+
+    ISO-NE's names can be spelt in several ways. NYISO's have the period added only in a posting
+    of several periods, and its awards may be of one alone.
+    """
+    if prices.empty or awards.empty:
+        return prices
+    sales = (
+        rows[["auction", "start", "end", "held"]].drop_duplicates() for rows in (prices, awards)
     )
+    names = {}
+    for pair in pd.merge(*sales, on=["start", "end"], suffixes=("", "_awarded")).itertuples():
+        if iso == "isone":
+            same = pair.held == pair.held_awarded
+        else:
+            same = pair.auction.startswith(f"{pair.auction_awarded}, ")
+        if same:
+            names[pair.auction] = pair.auction_awarded
+    return prices.assign(auction=[names.get(name, name) for name in prices["auction"]])
 
 
 def once_each(
@@ -148,7 +170,7 @@ def _nyiso_timings(posting: Posting, rows: pd.DataFrame) -> dict[str, Timing]:
     timings: dict[str, Timing] = {}
     for row, name, *ends in periods.itertuples():
         try:
-            start, end = map(cells.day, ends)
+            start, end = map(market_day, ends)
             if start.day != 1 or end.day != days_in(month_of(end)) or end < start:
                 raise ValueError(f"{' to '.join(ends)} is not a term of whole months")
             held = cells.day(posted[0]) if posted else start

@@ -67,6 +67,12 @@ def daily(run: Results, holder: str | None = None) -> Exhibit:
     names = ["date", "congestion_usd"]
     if table["partial"].any():
         names += ["partial", "partial_usd", "unpriced_mw"]
+    note = (
+        "The latest days come first. Each holder's day is rounded once, so the days can differ "
+        "from the months by a few dollars."
+    )
+    if run.inputs.averages["period"].isin(run.inputs.priced_months).any():
+        note += " The days do not add up to a month that is valued from its average."
     return COLUMNS.exhibit(
         f"{holder + ': congestion' if holder else 'Congestion'} earned day by day",
         "daily",
@@ -76,8 +82,7 @@ def daily(run: Results, holder: str | None = None) -> Exhibit:
         totals=[name for name in names if name.endswith("_usd")],
         but={"partial_usd": "Outside the settled totals"},
         chart=_by_day(table),
-        note="The latest days come first. Each holder's day is rounded once, so the days can "
-        "differ from the months by a few dollars.",
+        note=note,
         top=10,
         empty="No right has hourly or daily prices for a whole day.",
         holder=holder,

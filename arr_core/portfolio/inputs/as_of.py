@@ -1,23 +1,26 @@
 """The last month settled, and the auctions that had been held by its end."""
 
 from dataclasses import replace
-from datetime import date, timedelta
 
 import pandas as pd
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.isone import timing_of
 from arr_core.engine.arrays import some
-from arr_core.engine.periods import add_months, month_name, month_of
+from arr_core.engine.periods import add_months, month_name
+from arr_core.portfolio.rules.hours import hours_by_day
 
 # The columns of a table of auctions. `held_in` is empty for one with no date.
 AUCTION = ["auction", "start", "held", "held_in"]
 
 
-def last_settled(hours: pd.DatetimeIndex, averages: pd.DataFrame, auctions: pd.DataFrame) -> str:
+def last_settled(
+    iso: str, hours: pd.DatetimeIndex, averages: pd.DataFrame, auctions: pd.DataFrame
+) -> str:
     """The last whole month of prices or, with none, the month before the latest auction's first.
     It is empty if there is no auction either."""
-    whole = [_last_whole_month(period) for period in averages["period"].unique()]
+    last_periods = averages.groupby(["hours", averages["period"].str[:7]])["period"].max()
+    whole = [_last_whole_month(period, own, iso) for (own, _), period in last_periods.items()]
     if len(hours):
         whole.append(add_months(f"{hours[-1] + pd.Timedelta(hours=1):%Y-%m}", -1))
     if whole:
@@ -28,10 +31,15 @@ def last_settled(hours: pd.DatetimeIndex, averages: pd.DataFrame, auctions: pd.D
     return max(add_months(first_open, -1), auctions["held_in"].max())
 
 
-def _last_whole_month(period: str) -> str:
-    if len(period) == len("2022-03"):
-        return period
-    return add_months(month_of(date.fromisoformat(period) + timedelta(days=1)), -1)
+def _last_whole_month(period: str, hours: str, iso: str) -> str:
+    """On-peak averages need not go beyond the month's last working day."""
+    month = period[:7]
+    counts = hours_by_day(month, hours, iso)
+    return (
+        month
+        if period == month or not counts[counts.index > period].any()
+        else add_months(month, -1)
+    )
 
 
 def held_by(

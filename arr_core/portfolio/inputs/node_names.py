@@ -6,7 +6,7 @@ import pandas as pd
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.nodal_prices import REFERENCE
-from arr_core.app.published.nodes import Nodes, zone_nodes
+from arr_core.app.published.nodes import Nodes, ids_for_names, zone_nodes
 from arr_core.engine.arrays import some
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.portfolio.inputs.awards import Awards
@@ -24,7 +24,8 @@ def find_nodes(
     known = awarded | {zone for zone in zone_nodes(iso) if zone[0] not in ids}
     nodes = Nodes(iso, prices.nodes, known, names)
     others = {nodes.candidates(text)[0] for text in averages.rows["node"].unique()} - set(nodes.ids)
-    return Nodes(iso, prices.nodes, known | {(name, name) for name in others}, names)
+    respelt = ids_for_names(iso, [[(name, name)] for name in sorted(others)])
+    return Nodes(iso, prices.nodes, known | {(n, n) for n in others if n not in respelt}, names)
 
 
 def warn_of_unknown(reader: Reader, used: list[str], nodes: Nodes) -> None:

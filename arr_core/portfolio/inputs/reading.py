@@ -64,7 +64,7 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
     reader.years.update(int(day[:4]) for day in averages.rows["period"].unique() if day[7:])
     reader.stop_on_problems()
 
-    month = settings.month or last_settled(prices.congestion.index, averages.rows, auctions)
+    month = settings.month or last_settled(iso, prices.congestion.index, averages.rows, auctions)
     published, holders = find_holders(reader, published, month or LATEST)
     nodes = find_nodes(iso, prices, published.nodes, renamed, averages)
     sources = [by_name(reader, source, nodes) for source in (from_files(published), *from_runs)]
@@ -86,11 +86,9 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
     used = sorted({*rights["source"], *rights["sink"], *loads["zone"]})
     ids = [nodes.ids.get(name, "") for name in used]
     # The folder keeps the prices for later auctions too, so that it can be run for a later month.
-    ends = (
-        rows[end] for rows in (own.rows, awards, every_right.rows) for end in ("source", "sink")
-    )
-    names = {nodes.candidates(text)[0] for texts in ends for text in texts.unique()}
-    spare = [nodes.ids.get(name, "") for name in names]
+    paths = own.rows, awards, every_right.rows
+    ends = {text for rows in paths for end in ("source", "sink") for text in rows[end].unique()}
+    spare = [nodes.ids.get(nodes.candidates(text)[0], "") for text in ends]
     prices, kept_prices = _keep_prices(reader, settings, files["day_ahead"], prices, ids, spare)
     reader.warnings += prices.warnings
     if prices.files or len(by_node) or (sources[0].nodes and not runs):

@@ -2,10 +2,9 @@
 
 import re
 from datetime import UTC, date, datetime, time, timedelta
-from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from arr_core.app.files import cells
+from arr_core.app.published.days import market_day
 from arr_core.portfolio.rules.hours import CLOCK
 
 _MINUTES_FROM_UTC = {"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240}
@@ -25,7 +24,7 @@ def starts(stamp: str) -> tuple[int, int]:
     parts = _STAMP.fullmatch(stamp)
     if not parts:
         raise ValueError(f"'{stamp}' is not the start of an hour")
-    day, hour, minute = _day(parts["day"]), int(parts["hour"] or 0), int(parts["minute"] or 0)
+    day, hour, minute = market_day(parts["day"]), int(parts["hour"] or 0), int(parts["minute"] or 0)
     if parts["half"]:
         hour = hour % 12 + (12 if parts["half"].lower() == "pm" else 0)
     offset = _offset_minutes(parts)
@@ -45,7 +44,7 @@ def starts_by_ending(day: str, ending: str) -> tuple[int, int]:
     parts = re.fullmatch(r"(?i)([0-9]{1,2})(?:\.0)?(x?)", ending)
     if not parts:
         raise ValueError(f"'{ending}' is not an hour ending")
-    readings = _on_eastern_clock(_day(day), int(parts[1]) - 1)
+    readings = _on_eastern_clock(market_day(day), int(parts[1]) - 1)
     if readings is None or (parts[2] and readings[0] == readings[1]):
         raise ValueError(f"{day} has no hour ending {ending}")
     hour = readings[1] if parts[2] else readings[0]
@@ -63,17 +62,6 @@ def _offset_minutes(parts: re.Match[str]) -> int | None:
         minutes = 60 * int(digits[1:3]) + int(digits[3:] or 0)
         return -minutes if digits[0] == "-" else minutes
     return _MINUTES_FROM_UTC.get((parts["zone"] or "").lower())
-
-
-@lru_cache(maxsize=64)
-def _day(text: str) -> date:
-    """Excel saves 2024 as 24. Neither market is older than the 1990s, so the century is known."""
-    if short := re.fullmatch(r"([0-9]{1,2}([/.])[0-9]{1,2}\2)([0-9]{2})", text):
-        text = short[1] + ("19" if short[3] >= "90" else "20") + short[3]
-    day = cells.day(text)
-    if not 1990 <= day.year < 2200:
-        raise ValueError(f"{text} is not in the years 1990 to 2199")
-    return day
 
 
 def _on_eastern_clock(day: date, hour: int) -> tuple[int, int] | None:
