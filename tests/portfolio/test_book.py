@@ -213,3 +213,11 @@ def test_on_peak_averages_make_a_month_whole_by_its_last_working_day(tmp_path):
     assert figures(run, "valuation", "congestion_usd") == {"R": 21 * 16}
     path = study_file(tmp_path, right, "null", congestion=AVERAGES + "\n".join(rows[:-1]))
     assert load_study(path).month == "2024-02"
+
+
+def test_averages_of_other_months_are_not_blamed_for_an_unvalued_right(tmp_path):
+    write_prices(tmp_path / "prices", "2024-02-01", "2024-02-01")
+    averages = AVERAGES + "1,2024-01,all,0"
+    run = checked(tmp_path, "R,H,1,2,on_peak,2024-02,2024-02,1,0", congestion=averages)
+    assert len(run.table("unvalued")) == 1
+    assert "An average over all hours" not in warnings(run)

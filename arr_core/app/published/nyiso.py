@@ -89,4 +89,4 @@ def _auction_names(titles: tuple[str, ...], rows: pd.DataFrame) -> pd.Series:
         periods = periods + " (" + rows["Period ID"] + ")"
     if name and periods.nunique() == 1:
         return pd.Series(name, rows.index, dtype=object)
-    return f"{name}, " * bool(name) + periods
+    return f"{name}, " + periods if name else periods

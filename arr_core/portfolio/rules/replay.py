@@ -51,14 +51,14 @@ def replay(inputs: Inputs, book: Book, congestion: Congestion) -> Replay:
     whole = months.drop(columns="holder").groupby("month", as_index=False).sum()
     risk = _spread(pd.concat([months.dropna(), whole.assign(holder=WHOLE_BOOK)], ignore_index=True))
     short = (~priced).sum()[lambda count: count > 0]
-    warning = (
-        f"The replay leaves out paths that lack prices in {len(short)} of {priced.shape[1]} "
-        f"months: at most {short.max()} of {len(paths):,} paths."
-    )
+    warnings = []
+    if len(short):
+        warnings.append(
+            f"The replay leaves out paths that lack prices in {len(short)} of {priced.shape[1]} "
+            f"months: at most {short.max()} of {len(paths):,} paths."
+        )
     profits = earned.sub(paths["cost_usd"], axis=0)[priced.any(axis=1)]
-    return Replay(
-        months, risk, _largest(paths, profits), warning_table([warning] * bool(len(short)))
-    )
+    return Replay(months, risk, _largest(paths, profits), warning_table(warnings))
 
 
 def _spread(months: pd.DataFrame) -> pd.DataFrame:

@@ -50,7 +50,9 @@ def value(inputs: Inputs, book: Book, congestion: Congestion) -> Valuation:
             f"Prices run to {max([*hourly, *inputs.averages['period']])}, but those after "
             f"{inputs.month}, the last month settled, are in no settled total."
         )
-    if (inputs.averages["hours"] == ALL).any() and (rest.loc[priced, "hours"] != ALL).any():
+    averaged = inputs.averages.loc[inputs.averages["hours"] == ALL, "period"].unique()
+    of_one_class = rest.loc[rest["hours"] != ALL, "month"].unique()
+    if {period[:7] for period in averaged}.intersection(of_one_class):
         warnings.append("An average over all hours cannot value an on-peak or off-peak right.")
     if len(rest):
         warnings.append(
