@@ -7,6 +7,7 @@ from arr_core.tcc.exhibits import (
     allocation,
     auctions,
     curves,
+    explain,
     holdings,
     postings,
     prices,
@@ -19,8 +20,9 @@ _BY_MODULE = {
     "residual_by_owner residual_tccs residual_cuts",
     auctions: "auction_results rounds binding_constraints raised_limits bidders awards offers "
     "round_bids",
-    totals: "revenue_totals mw_totals",
-    prices: "zone_prices round_prices period_prices price_map",
+    explain: "reduction_causes",
+    totals: "summary revenue_totals mw_totals",
+    prices: "zone_prices featured_sub_auctions round_prices period_prices price_map",
     curves: "supply_and_demand",
     holdings: "holdings interface_loading trades credit audit rejections skipped_contingencies "
     "kept_closed",

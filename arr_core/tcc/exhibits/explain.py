@@ -89,11 +89,17 @@ def _price_parts(round_: Posed, holder: str, side: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_PARTS)
 
 
-def reduction_causes(run: Run, holder: str) -> Exhibit:
-    """The table's index is each reservation's row of `reduction`."""
+def reduction_causes(run: Run, holder: str | None = None) -> Exhibit:
+    """The table's index is each reservation's row of `reduction`.
+
+    The notebooks of release 0.2.0 import this.
+    """
     replay, kept, binding = Replay(run), run.table("reduction"), run.table("reduction_constraints")
-    rows = []
-    for cut in kept[(kept["holder"] == holder) & (kept["reduced_mw"] > 1e-4)].itertuples():
+    cuts, rows = kept[kept["reduced_mw"] > 1e-4], []
+    whose = "Each reduction"
+    if holder is not None:
+        cuts, whose = cuts[cuts["holder"] == holder], f"{holder}: each reduction"
+    for cut in cuts.itertuples():
         grid = replay.grid(capability_period(cut.start), cut.start, opening=True)
         priced = binding[in_force(binding, cut.start, cut.hours)]
         on = grid.on_paths(grid.resolver.constraints(priced)[0], kept.loc[[cut.Index]])[:, 0]
@@ -106,7 +112,7 @@ def reduction_causes(run: Run, holder: str) -> Exhibit:
     shown = "period holding reserved_mw constraint shift_factor shadow_factor reduced_mw"
     sizes = {"reserved_mw": "MW reserved", "shadow_factor": "Shadow price", "reduced_mw": "MW cut"}
     return COLUMNS.exhibit(
-        f"{holder}: each reduction, by the constraints that caused it",
+        f"{whose}, by the constraints that caused it",
         "reduction, reduction_constraints",
         pd.DataFrame(rows, columns=["row", *shown.split()]).set_index("row"),
         shown,

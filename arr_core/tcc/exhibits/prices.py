@@ -115,21 +115,27 @@ def round_prices(run: Run, **which: str | None) -> Exhibit:
     )
 
 
-def prices_by_round(run: Run, types: Types) -> list[Exhibit]:
-    """`round_prices` of each sub-auction of several rounds that sells the month, or of the last."""
+def featured_sub_auctions(run: Run, types: Types = None) -> Exhibit:
+    """Each sub-auction of several rounds that sells the month reported, or else the last."""
     held = run.table("round_revenue").groupby(["auction", "term", "hours"]).size()
     parts = [
-        (auction.name, part.term, hours)
+        (auction.name, term_name(part.term), hours, run.inputs.month in part.term)
         for auction in chosen(run, types)
         for part in auction.parts
         for hours in auction.classes
         if held[auction.name, term_name(part.term), hours] > 1
     ]
-    current = [part for part in parts if run.inputs.month in part[1]]
-    return [
-        run.exhibit("round_prices", auction=name, term=term_name(term), hours=hours)
-        for name, term, hours in current or parts[-1:]
-    ]
+    shown = ["auction", "term", "hours"]
+    rows = pd.DataFrame(parts, columns=[*shown, "sells_month"])
+    rows = rows[rows["sells_month"]] if rows["sells_month"].any() else rows.tail(1)
+    title = "Sub-auctions whose prices are shown by round"
+    return COLUMNS.exhibit(title, "rounds", rows[shown], shown, section="8.4", empty=NO_AUCTION)
+
+
+def prices_by_round(run: Run, types: Types) -> list[Exhibit]:
+    """`round_prices` of each featured sub-auction. The notebooks of release 0.2.0 import this."""
+    parts = featured_sub_auctions(run, types).table.to_dict("records")
+    return [run.exhibit("round_prices", **part) for part in parts]
 
 
 def period_prices(run: Run, auction: str | None = None, round: str | None = None) -> Exhibit:

@@ -40,7 +40,7 @@ def _totals_usd(run: Run, types: Types = None, auction: str | None = None) -> di
     }
 
 
-def headlines(run: Run) -> dict[str, str]:
+def _headlines_usd(run: Run) -> dict[str, float]:
     """The buyers' total is the sum of the others, of which the owners' is net of what they pay."""
     totals = _totals_usd(run)
     shown = {
@@ -49,12 +49,32 @@ def headlines(run: Run) -> dict[str, str]:
         "Already deducted: their negative-price releases": 0 - totals["negative_releases"],
         "To other sellers": totals["other_sellers"],
     }
-    shown |= {"Unallocated": totals["unallocated"]} if totals["unallocated"] else {}
-    return {label: usd(amount) for label, amount in shown.items()}
+    if totals["unallocated"]:
+        shown["Unallocated"] = totals["unallocated"]
+    return shown
+
+
+def summary(run: Run) -> Exhibit:
+    """The figures of the report's cover. Its note is the summary's opening sentences."""
+    table = pd.DataFrame(_headlines_usd(run).items(), columns=["figure", "amount_usd"])
+    return COLUMNS.exhibit(
+        "The study in brief",
+        "awards, sales, owner_revenue",
+        table,
+        table,
+        section="8.1, 9.2",
+        units=TERM_USD,
+        note=findings(run),
+    )
+
+
+def headlines(run: Run) -> dict[str, str]:
+    """The figures of `summary` as text. The notebooks of release 0.2.0 import this."""
+    return {label: usd(amount) for label, amount in _headlines_usd(run).items()}
 
 
 def findings(run: Run) -> str:
-    """The summary's opening sentences."""
+    """The summary's opening sentences. The notebooks of release 0.2.0 import this."""
     auctions, month = run.inputs.settings.auctions, run.inputs.month
     name, current = month_name(month), [one.name for one in auctions if month in one.term]
     said = ["The study holds no auction."]
