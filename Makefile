@@ -21,8 +21,8 @@ report: $(READY)
 $(REPORTS):
 	$(BIN)/arr run parameters/$(notdir $(@D))/study.yaml --month $(@F) --out $@
 
-# For use while working: the core, the faults and the markets' rules. It leaves out nbval, whatever
-# makes a report, and the seeded random tests.
+# For use while working: the core, the faults and the markets' rules. It leaves out nbval, the file
+# readers, whatever makes a report, and the seeded random tests.
 quick: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadscope --quick
 

@@ -8,9 +8,10 @@ from arr_core.app.run.kernel import spare_kernel
 # As in the `arr` command, which gives the reason.
 gc.set_threshold(100_000)
 
-# The files that `--quick` leaves out: reports and commands, and seeded random or altered studies.
+# What `--quick` leaves out: the file readers, reports, commands, and random or altered studies.
 _SLOW = re.compile(
-    r"tests/(run|explore)/|properties|tampering|combined|together|shipped_study|test_report"
+    r"tests/(files|run|explore)/|test_lessons|test_report|shipped_study"
+    r"|properties|tampering|combined|together"
 )
 
 
