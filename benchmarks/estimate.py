@@ -61,7 +61,9 @@ def estimate_of(full: Run, folder: Path) -> Run:
 
 
 def accuracy(folder: Path, turns: int) -> None:
-    print("| Study | ARR dollars | In another zone | With another holder | Worst zone |")
+    print(
+        "| Study | ARR dollars | In another zone | With another holder | Worst zone | Cuts alone |"
+    )
     for name, path in STUDIES.items():
         if not path.exists():
             print(f"| {name} | skipped: ../shared is absent |")
@@ -76,8 +78,18 @@ def accuracy(folder: Path, turns: int) -> None:
         worst = error.abs().idxmax()
         print(
             f"| {name} | ${total_usd:,.0f} | {moved[0]:.1%} | {moved[1]:.1%} "
-            f"| {worst}, {error[worst]:+.0%} |"
+            f"| {worst}, {error[worst]:+.0%} | {_moved_by_cuts(full) / total_usd:.1%} |"
         )
+
+
+def _moved_by_cuts(full: Run) -> float:
+    """The dollars that change zone if the full allocation's Stage 1 ARRs are paid uncut."""
+    arrs = full.table("arrs").merge(full.table("monthly_revenue"), on="auction")
+    uncut_usd = arrs["stage1_mw"] * arrs["price"].clip(lower=0)
+    share = uncut_usd / uncut_usd.groupby(arrs["auction"]).transform("sum")
+    paid_usd = arrs["final_mw"] * arrs["price"] * arrs["adjustment_factor"]
+    change_usd = (share * arrs["arr_revenue_usd"] - paid_usd).groupby(arrs["area"]).sum()
+    return float(change_usd.abs().sum() / 2)
 
 
 def _dollars_by(key: str, runs: dict[str, Run]) -> pd.DataFrame:

@@ -2,12 +2,16 @@
 
 import shutil
 import zipfile
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from arr_core import InputError, compare, load_study, open_run, price_readings
 from arr_core.app.run.steps import with_tables
+from arr_core.notebook import explorer
+from arr_core.review.statement import against
+from arr_core.review.statement.reading import KINDS
 from tests.isone.award_files import award_file
 from tests.support import ROOT, arr_here, assert_matches_case, public, without_pictures, write_study
 
@@ -238,3 +242,27 @@ def test_init_lists_the_nodes_and_starts_a_study(tmp_path):
     run = load_study(folder / "study.yaml", tables=frames).run()
     assert paid(run)["Rest of ME"] == pytest.approx(1500 / 31, abs=0.01)
     assert arr_here("init", tmp_path / "new", "--results", tmp_path / "results").returncode == 2
+
+
+def test_the_explorer_opens_and_the_network_is_refused(small):
+    assert paid(explorer(small.study).study.run()) == paid(small)
+    with pytest.raises(InputError, match="this study has none"):
+        _ = small.study.network
+
+
+def test_a_statement_is_not_set_beside_another_round_or_month():
+    markets = ["2024 Annual Round 1", "2024 Annual Round 2", JULY]
+    stated = {"hours": "on_peak", "location": ".Z.MAINE", "location_id": "4001", "row": 1}
+    lines = pd.DataFrame({"auction": markets, "share_percent": 100.0} | stated)
+    lines = lines.assign(**dict.fromkeys(KINDS, 0.0) | {"load_share_usd": 5.0})
+    settled = pd.DataFrame(
+        {"auction": ["LT2 2024 on-peak", f"{JUNE} on-peak"], "months": [12, 1]}
+        | {"hours": "on_peak", "area": "ME", "kind": "load_share", "share": 1.0, "amount_usd": 5.0}
+    )
+    beside = against.set_beside(SimpleNamespace(lines=lines), settled, {}).beside
+    assert beside.set_index("auction")["difference_usd"].to_dict() == {
+        "2024 Annual Round 1": 5,
+        "LT2 2024 on-peak": 0,
+        JULY: 5,
+        f"{JUNE} on-peak": -5,
+    }

@@ -124,7 +124,11 @@ def zone_dollars(run: Run) -> Exhibit:
 
 
 def holder_totals(run: Run) -> Exhibit:
-    return replace(settlement.holder_totals(run), title="Who gets what, as estimated", chart=None)
+    totals = replace(settlement.holder_totals(run), title="Who gets what, as estimated", chart=None)
+    if (run.table("settlement")["kind"] != "load_share").any():
+        return totals
+    columns = {"holder": "Holder", "total_usd": "Estimated ARR dollars"}
+    return replace(totals, columns=columns, formulas={}, totals=("total_usd",))
 
 
 def largest_sources(run: Run) -> Exhibit:

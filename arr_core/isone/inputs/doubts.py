@@ -79,7 +79,7 @@ def files_left_out(inputs: Inputs) -> Iterator[str]:
     if not rounds:
         lacking.append(f"the annual auction for {year}")
     elif len(rounds) == 1 and "(LT)" not in min(rounds):
-        lacking.append(f"the other annual round for {year}")
+        lacking.append(f"one of the two annual rounds for {year}")
     monthly = [auction for auction in inputs.awarded if auction.kind == "monthly"]
     sold_ahead = any(auction.held != auction.start for auction in monthly)
     months = Term(f"{year}-01", inputs.month).months if sold_ahead else [inputs.month]

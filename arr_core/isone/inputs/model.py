@@ -9,7 +9,6 @@ import pandas as pd
 
 from arr_core.app.files.settings import NetworkSettings
 from arr_core.engine.arrays import Bools, Floats
-from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.network.limits import Limits
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import Network
@@ -55,7 +54,7 @@ class Inputs:
     @property
     def network(self) -> Network:
         if self.model is None:
-            raise InputError(Problem("network", "this study has none"))
+            raise AttributeError("an estimate has no network")
         return self.model
 
     @property

@@ -156,8 +156,10 @@ def _warnings(inputs: Inputs, pricing: pd.DataFrame, capacity: pd.DataFrame) -> 
         )
     shared = pricing[pricing["status"].isin(["borrowed_prices", "pooled"])]
     if len(shared):
+        shared_usd = total_usd(shared["month_revenue_usd"])
+        sign = "−" if shared_usd < 0 else ""
         yield (
-            f"${total_usd(shared['month_revenue_usd']):,.2f} of the month's revenue is shared by "
+            f"{sign}${abs(shared_usd):,.2f} of the month's revenue is shared by "
             "another auction's prices, since the awards of these do not link all the zones: "
             f"{some(shared['auction'])}."
         )

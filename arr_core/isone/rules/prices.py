@@ -37,7 +37,9 @@ def published_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
             "group": np.where(np.isnan(price), mean_group.round(), group),
         }
     ).dropna()
-    return table.assign(auction=auction.name, price=round_usd(table["price"]), unique=True)
+    # Outside the largest group, any other level would serve as well.
+    unique = table["group"] == 1
+    return table.assign(auction=auction.name, price=round_usd(table["price"]), unique=unique)
 
 
 def priced_nodes(inputs: Inputs, auction: Auction) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from arr_core.app.files.cells import squash
 from arr_core.app.files.schema import NO_NUMBER, Column, Schema
+from arr_core.app.published.isone import timing_of
 from arr_core.app.report.formats import usd, worded
 from arr_core.app.run.folder import open_run
 from arr_core.app.run.manifest import changed_files
@@ -132,12 +133,14 @@ def _auctions(
     lines: pd.DataFrame, settled: pd.DataFrame, match: Mapping[str, str]
 ) -> dict[tuple[str, str], str]:
     """The run's auction for each market and class: by name, or else by its place among the
-    long-term or the monthly auctions of its class."""
+    long-term or the monthly auctions of its class. An auction from an award file is never taken
+    for another that has a name of ISO-NE's, or for another round."""
     found: dict[tuple[str, str], str] = {}
     for hours, markets in lines.groupby("hours")["auction"].unique().items():
         ours = settled[settled["hours"].isin([hours, "all"])].drop_duplicates("auction")
         by_name = {_without_class(name): name for name in ours["auction"]}
         named = {m: by_name.get(_without_class(match.get(m, m))) for m in markets}
+        posted = {name for name in ours["auction"] if timing_of(name.rpartition(" ")[0])}
         for long in (True, False):
             theirs = [m for m in markets if _is_long_term(m) == long]
             terms = list(ours.loc[(ours["months"] > 1) == long, "auction"])
@@ -145,8 +148,12 @@ def _auctions(
                 number = re.search(r"(?i)(?:round|lt|term) ?([1-9])\b", market)
                 place = int(number[1]) - 1 if number and long else theirs.index(market)
                 sure = (number and long and place < len(terms)) or len(theirs) == len(terms) == 1
-                if sure and not named[market] and market not in match:
-                    guess = terms[min(place, len(terms) - 1)]
+                guess = terms[min(place, len(terms) - 1)] if sure else None
+                if number and long and any(re.match("LT[1-9] ", name) for name in posted):
+                    guess = next((n for n in terms if n.startswith(f"LT{number[1]} ")), None)
+                elif guess in posted and timing_of(market):
+                    guess = None
+                if not named[market] and market not in match:
                     named[market] = None if guess in named.values() else guess
         found |= {(market, hours): name for market, name in named.items() if name}
     return found

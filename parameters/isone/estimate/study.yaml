@@ -4,7 +4,7 @@ format: 1
 market: isone
 title: Illustrative estimate from award files
 illustrative: true
-month: 2024-07
+month: 2024-04
 results: ../../portfolio/results
 tables:
   generators: generators.csv
