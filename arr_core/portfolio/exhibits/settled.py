@@ -7,6 +7,7 @@ import pandas as pd
 from arr_core.app.report import charts
 from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import COUNT
 from arr_core.app.run.steps import Results
 from arr_core.engine.periods import month_name
 from arr_core.portfolio.exhibits.common import (
@@ -219,6 +220,7 @@ def price_files(run: Results) -> Exhibit:
         table.reset_index(),
         "month files first_day last_day prices",
         totals="files prices",
+        but={"prices": Column("Prices", COUNT)},
         note="The table price_files has each file's name and SHA-256 checksum.",
         empty="No price files were given.",
     )

@@ -114,7 +114,7 @@ def check_between_files(files: Sequence[Energy]) -> set[str]:
             _, ours, theirs = np.intersect1d(file.hours, other.hours, return_indices=True)
             gaps = np.abs(file.usd[:, None, ours] - other.usd[None, :, theirs])
             # A row for each of this file's signs, and a column for each of the other's.
-            agrees = ~(gaps > _AGREES_USD).any(axis=2)
+            agrees = (gaps > _AGREES_USD).sum(axis=2) == 0
             agrees[:, 1] &= not other.shown
             if agrees[0, 0]:
                 if not agrees[1].any():
