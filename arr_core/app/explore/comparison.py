@@ -128,7 +128,7 @@ class Comparison:
         )
 
     def _measure(self, measure: Measure) -> Exhibit:
-        table = self.tables[measure.table]
+        table = self._moved(measure)
         like = Column(format=format_of(measure.value, table["change"]), unit=measure.units)
         change = replace(like, formula="{after}-{before}")
         return _COLUMNS.exhibit(
