@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study, open_run
+from arr_core.app.run.public_edition import public_warnings
 from tests.support import CASES, ROOT, arr_here, public
 
 SHIPPED = ROOT / "parameters"
@@ -248,3 +249,12 @@ def test_a_stored_scenario_keeps_its_base(tmp_path):
     scenario.run().write(tmp_path / "run", tables_only=True)
     base = open_run(tmp_path / "run").study._loaded.base()
     assert base.files == study._loaded.files
+
+
+def test_a_public_edition_keeps_no_warning_about_edited_bids(base):
+    study = load_study(base)
+    bids = study.table("bids")
+    bids.loc[0, "price"] = 6e8
+    scenario = study.change(tables={"bids": bids})
+    assert "600,000,000" in " ".join(scenario.warnings)
+    assert "600,000,000" not in " ".join(public_warnings(scenario.run(), scenario.warnings))

@@ -7,7 +7,7 @@ import nbformat
 import pandas as pd
 import pytest
 
-from arr_core import compare, load_study, open_run
+from arr_core import open_run
 from arr_core.app.run import notebooks
 from arr_core.app.run.execution import execute_notebook
 from arr_core.app.run.stored_tables import read_tables
@@ -15,8 +15,8 @@ from tests.support import ROOT, arr_here, without_pictures
 
 FIXTURES = ROOT / "tests" / "fixtures" / "release_0_2_0"
 RUNS = [
-    "isone", "nyiso_tcc", "nyiso_icap", "icap_outlook", "portfolio", "range/2012-07",
-    "range/2012-08",
+    "isone", "nyiso_tcc", "nyiso_icap", "icap_auctions", "icap_outlook", "portfolio",
+    "range/2012-07", "range/2012-08",
 ]  # fmt: skip
 
 
@@ -29,14 +29,15 @@ def test_a_folder_opens_whole(name):
     assert all(stored.explain(holder) for holder in stored.holders[:2])
 
 
-@pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "portfolio"])
-def test_a_stored_study_gives_the_same_dollars(name):
-    """The stored ICAP studies have prices and no holders, and `arr verify` compares those."""
-    again = load_study(FIXTURES / name / "inputs" / "study.yaml")
-    assert compare(FIXTURES / name, again).tables.holders["change_usd"].abs().max() < 0.011
+@pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "icap_auctions", "portfolio"])
+def test_a_folder_still_serves_as_a_regression_baseline(name):
+    """The tables that were added since do not count as figures that moved."""
+    study = FIXTURES / name / "inputs" / "study.yaml"
+    result = arr_here("compare", FIXTURES / name, study, "--check")
+    assert result.returncode == 0, result.stdout
 
 
-@pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "portfolio", "range"])
+@pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "icap_auctions", "portfolio", "range"])
 def test_a_folder_verifies(name):
     result = arr_here("verify", FIXTURES / name)
     assert result.returncode == 0, result.stdout

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from arr_core.app.files.frames import as_csv, flat_frame
 from arr_core.app.files.schema import SINK, SOURCE, Column, Schema, mw
 from arr_core.app.files.settings import Section, Share, validate
 from arr_core.app.files.tables import Reader, Table
@@ -56,17 +57,16 @@ class Frames:
         self.reader = Reader(Path(), Document("", {}))
         self._labels: dict[str, pd.Index] = {}
 
-    def hold(self, name: str, frame: object) -> str | None:
+    def hold(self, name: str, frame: pd.DataFrame) -> str | None:
         """Give the reader a frame and return the name of its file, or None if it has no rows."""
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(Problem(name, f"must be a DataFrame, not {type(frame).__name__}"))
-        if frame.columns.nlevels > 1:
-            raise InputError(Problem(name, "must have one level of column names"))
-        if len(frame) == 0:
+        try:
+            flat = flat_frame(frame)
+        except ValueError as error:
+            raise InputError(Problem(name, str(error))) from None
+        if len(flat) == 0:
             return None
         self._labels[name] = frame.index
-        text = with_index_columns(frame).to_csv(index=False, lineterminator="\n")
-        self.reader.files.held[name] = text.encode(errors="replace")
+        self.reader.files.held[name] = as_csv(flat)
         return name
 
     def table(self, name: str, frame: object, schema: Schema) -> Table:
@@ -94,12 +94,6 @@ class Frames:
     def warnings(self) -> list[str]:
         texts = dict.fromkeys(self.reader.warnings)
         return [text.replace(" or say so under `headings`", "") for text in texts]
-
-
-def with_index_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """A named index is a column of the table. Any other index is not."""
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return frame.reset_index(named) if named else frame
 
 
 def read_rights(frames: Frames, name: str, rights: object, locations: pd.Index) -> Table:

@@ -5,8 +5,8 @@ from html import escape
 
 import pandas as pd
 
-from arr_core.app.core.arguments import with_index_columns
 from arr_core.app.core.diagram import Diagram
+from arr_core.app.files.frames import flat_frame
 from arr_core.app.report.display import fragments, image
 from arr_core.app.report.exhibit import Exhibit
 
@@ -15,7 +15,7 @@ _MOST_ROWS = 12
 
 def table_view(title: str, table: pd.DataFrame, attribute: str) -> Exhibit:
     """A table's first rows, headed by the names that code uses for its columns."""
-    shown = with_index_columns(table.head(_MOST_ROWS)).rename(columns=str)
+    shown = flat_frame(table.head(_MOST_ROWS)).rename(columns=str)
     shown = shown.loc[:, ~shown.columns.duplicated()]
     note = ""
     if len(table) > len(shown):

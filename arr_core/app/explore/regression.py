@@ -1,18 +1,22 @@
 """`arr compare --check`: every figure of every table of one run, against another's."""
 
+import json
 import re
 from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from arr_core.app.explore.comparison import as_run
-from arr_core.app.run.manifest import read_manifest
+from arr_core.app.run.manifest import read_manifest, written_by
 from arr_core.app.run.results import Run
-from arr_core.app.run.stored_tables import read_tables
+from arr_core.app.run.stored_tables import TYPES_FILE, read_tables
 from arr_core.app.run.study import month_of_study
 from arr_core.engine.errors import InputError, Problem
+
+Columns = dict[str, list[str]]
 
 _MOST_LISTED = 5
 # Sentences, which may quote a figure and do not say which row it is.
@@ -23,7 +27,7 @@ def moved_between(before: Path, after: Path, tolerance: float | None = None) -> 
     """Each side is a run's folder or a study. A range's folder is compared month by month."""
     ranges = [p for p in (before, after) if p.is_dir() and read_manifest(p).get("kind") == "months"]
     if not ranges or any(path.is_dir() for path in {before, after}.difference(ranges)):
-        return moved(as_run(before), as_run(after), tolerance)
+        return moved(as_run(before), as_run(after), tolerance, _stored_columns(before, after))
     listed = (read_tables(path, "months")["months"].query("status == 'done'") for path in ranges)
     done, lines = [set(table["month"]) for table in listed], []
     for month in sorted(done[0] | done[-1]):
@@ -34,18 +38,43 @@ def moved_between(before: Path, after: Path, tolerance: float | None = None) -> 
             as_run(path / month if path in ranges else month_of_study(path, month))
             for path in (before, after)
         )
-        lines += [
-            line if line[0] == " " else f"{month}, {line}" for line in moved(old, new, tolerance)
-        ]
+        found = moved(old, new, tolerance, _stored_columns(*(path / month for path in ranges)))
+        lines += [line if line[0] == " " else f"{month}, {line}" for line in found]
     return lines
 
 
-def moved(before: Run, after: Run, tolerance: float | None = None) -> list[str]:
-    """For each table, the largest changes. With no `tolerance`, only last digits may differ."""
+def _stored_columns(*sides: Path) -> Columns | None:
+    """The tables and columns that another version's folders have, if a side is one.
+
+    Those that were added since have no stored figure that could have moved.
+    """
+    listed = [
+        json.loads((side / TYPES_FILE).read_bytes())
+        for side in sides
+        if side.is_dir() and written_by(read_manifest(side)) != version("arr-workbook")
+    ]
+    if not listed:
+        return None
+    first, last = listed[0], listed[-1]
+    return {name: [c for c in first[name] if c in last[name]] for name in first if name in last}
+
+
+def moved(
+    before: Run, after: Run, tolerance: float | None = None, only: Columns | None = None
+) -> list[str]:
+    """For each table, the largest changes. With no `tolerance`, only last digits may differ.
+
+    `only` names the tables and columns to compare, where that is not all of them.
+    """
     if (markets := (before.study.market, after.study.market))[0] != markets[1]:
         cause = f"needs two runs of one market, not {markets[0]} and {markets[1]}"
         raise InputError(Problem("compare", cause))
     old, new, lines = dict(before.tables), dict(after.tables), list[str]()
+    if only is not None:
+        old, new = (
+            {name: side[name].filter(only[name]) for name in only if name in side}
+            for side in (old, new)
+        )
     # Who is paid matters most, so it comes first.
     for name, table in sorted((old | new).items(), key=lambda item: item[0] != "settlement"):
         lines += _moved_in(name, old.get(name, table[:0]), new.get(name, table[:0]), tolerance)

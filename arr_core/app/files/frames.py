@@ -49,13 +49,13 @@ def replace_with_frames(
     problems = []
     for name, frame in frames.items():
         try:
-            frame = _flat(frame)
+            frame = flat_frame(frame)
         except ValueError as error:
             problems.append(Problem(f"tables[{name!r}]", str(error)))
             continue
         if not frame.equals(as_frame(*current[name])):
             file = _free_name(name, [*taken, *held])
-            held[file] = _csv(frame)
+            held[file] = as_csv(frame)
             add_changes(document, Document("", {"changes": [{"table": name, "replace": file}]}))
     if problems:
         raise InputError(problems)
@@ -76,13 +76,13 @@ def hold_frames(
     has_grid_file = isinstance(network, dict) and network.get("file")
     for name, frame in frames.items():
         try:
-            frame = _flat(frame)
+            frame = flat_frame(frame)
             keys = _keys(str(name), frame, places, document)
         except ValueError as error:
             problems.append(Problem(f"tables[{name!r}]", str(error)))
             continue
         file = _free_name(name, [*taken, *held])
-        held[file] = _csv(frame)
+        held[file] = as_csv(frame)
         if has_grid_file and keys == [("network", "branches")]:
             put_change_first(document, {"table": "branches", "replace": file})
         elif keys[0][-1] == "*":
@@ -139,7 +139,7 @@ def _free_name(name: str, taken: Collection[str]) -> str:
     return file
 
 
-def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+def flat_frame(frame: pd.DataFrame) -> pd.DataFrame:
     """A named index is a column of the table. Any other index is not."""
     if not isinstance(frame, pd.DataFrame):
         raise ValueError(f"must be a DataFrame, not {type(frame).__name__}")
@@ -149,5 +149,5 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(named) if named else frame
 
 
-def _csv(frame: pd.DataFrame) -> bytes:
+def as_csv(frame: pd.DataFrame) -> bytes:
     return frame.to_csv(index=False, lineterminator="\n").encode(errors="replace")

@@ -42,7 +42,12 @@ def write_public_edition(
 
 def public_warnings(run: Results, warnings: tuple[str, ...]) -> tuple[str, ...]:
     """Leave out a warning that may quote a bid's price, or that names a bidder who won nothing."""
-    files = {Path(file).name for file in _bid_files(plain(study_of(run).settings))}
+    study = study_of(run)
+    files = {Path(file).name for file in _bid_files(plain(study.settings))}
+    # A change may give a table of bids another file, or add rows to one that has none.
+    for change in study.settings.changes:
+        if change.table and change.table.endswith(("bids", "offers")):
+            files.add(Path(change.replace or change.table).name)
     patterns = [r"\w_price\b"]
     patterns += [rf"(^|: ){re.escape(file)}[:,]" for file in files]
     patterns += [rf"(?<!\w){re.escape(name)}(?!\w)" for name in _losing_bidders(run)]

@@ -2,13 +2,11 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.reuse import reused
@@ -17,6 +15,7 @@ from arr_core.app.run.market import Step
 from arr_core.app.verify.check import Check, checks_exhibit
 from arr_core.engine.arrays import stack, text_as_objects, warning_table
 from arr_core.engine.errors import InputError, Problem, did_you_mean
+from arr_core.engine.threads import one_thread
 
 
 class Tables(Mapping[str, pd.DataFrame]):
@@ -144,7 +143,7 @@ class Results:
     @cached_property
     @text_as_objects()
     def _checks(self) -> list[Check]:
-        with _one_thread():
+        with one_thread():
             return self._market.checks(self)
 
     @cached_property
@@ -180,7 +179,7 @@ class Results:
     @text_as_objects()
     def _compute(self, step: Step) -> object:
         earlier = list(map(self._result, step.needs))
-        with _one_thread():
+        with one_thread():
             return step.compute(self.inputs, *earlier)
 
 
@@ -214,18 +213,6 @@ def with_tables(run: Results, tables: Mapping[str, pd.DataFrame]) -> Results:
 
 def table_names(steps: Iterable[Step]) -> list[str]:
     return list(dict.fromkeys([*(name for step in steps for name in step.tables), "warnings"]))
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # scipy has its own BLAS, which must be loaded to be limited
-
-    return ThreadpoolController()
-
-
-def _one_thread() -> AbstractContextManager[object]:
-    """Sparse solves are slower on several threads, and their last digits depend on how many."""
-    return _blas().limit(limits=1)
 
 
 def known(name: str, names: Iterable[str], what: str) -> str:
