@@ -121,3 +121,40 @@ def test_a_check_with_nothing_to_check_says_so(chain):
     assert not run.study.change(month="2009-01").run().checks()["checked"].any()
     idle = chain(auctions=FROM_BIDS, bids=BIDS).checks().set_index("check")["checked"]
     assert not idle[["Auction feasibility", "Auction optimality", "ARR feasibility"]].any()
+
+
+@pytest.mark.parametrize(("held_mw", "is_short"), [(370, True), (740, False)])
+def test_holdings_that_cover_only_one_of_two_published_rounds(chain, held_mw, is_short):
+    """Each round raised 370 MW × $5."""
+    rounds = [PUBLISHED | {"name": name, "start": "2004-01", "end": "2004-12"} for name in "12"]
+    run = chain(
+        auctions=[*rounds, *FROM_BIDS],
+        bids=f"{BIDS}\nB,Trader,buy,W,N,500,10",
+        holdings=f"holder,source,sink,mw,hours\nOwner,W,N,{held_mw},on_peak",
+    )
+    assert warned(run, "sold again") == is_short
+    assert warned(run, r"370.0 MW .* \$1,850.00 .* together raised \$3,700.00") == is_short
+
+
+def test_a_transaction_and_a_contract_that_exceed_a_load_only_together(chain):
+    run = chain(
+        peak_loads=TABLES["peak_loads"].replace("NEMA,30", "NEMA,60"),
+        excepted_transactions=f"{EXCEPTED}\nDeal,City,W,N,65,yes",
+        nema_contracts=f"{CONTRACTS}\nTown,Unit,N,,55,",
+    )
+    assert warned(run, r"together exceed the load at N \(20.0 MW\).* Deal, Town: Unit")
+
+
+def test_every_right_above_a_load_is_named_however_many(chain):
+    names = [f"M{number}" for number in range(7)]
+
+    def rows(pattern):
+        return "".join("\n" + pattern.format(name) for name in names)
+
+    run = chain(
+        buses=TABLES["buses"] + rows("{},EAST,no,1"),
+        branches=TABLES["branches"] + rows("to {0},E,{0},0.1,,"),
+        prices=TABLES["prices"] + rows("{},2"),
+        excepted_transactions=EXCEPTED + rows("For {0},East 1,W,{0},3,yes"),
+    )
+    assert all(warned(run, rf"{name} \(2.0 MW\).* For {name}") for name in names)

@@ -12,6 +12,7 @@ from tests.isone.conftest import (
     FROM_BIDS,
     PUBLISHED,
     TABLES,
+    UPGRADES,
     mw,
     paid,
     warned,
@@ -125,3 +126,71 @@ def test_the_shipped_study_without_the_cable_to_long_island():
     assert warned(run, "cuts off Long Island.* 180.0 MW of through-or-out service")
     assert warned(run, r"ET7 \(80.0 MW\)")
     assert not run.table("settlement").query("holder == 'Island Exports'")["amount_usd"].any()
+
+
+# P and Q hang off N by one line, and both are in NEMA.
+POCKET = {
+    "buses": TABLES["buses"] + "\nP,NEMA,no,0\nQ,NEMA,no,40",
+    "branches": TABLES["branches"] + "\nNP,N,P,0.1,,\nPQ,P,Q,0.1,30,",
+    "generators": TABLES["generators"] + "\nLocal,P,50,50",
+    "planned_outages": OUTAGE.format("NP"),
+}
+
+
+def test_rights_wholly_inside_what_is_cut_off_are_left_out(chain):
+    run = chain(
+        **POCKET,
+        prices=TABLES["prices"] + "\nP,0\nQ,9",
+        excepted_transactions=f"{EXCEPTED}\nInside,City,P,Q,20,yes",
+        nema_contracts=f"{CONTRACTS}\nTown,Local,Q,,10,",
+    )
+    # As with no pocket: 300 × $2 + 150 × $3 into EAST, and 100 × $5 + 50 × $6 into NEMA.
+    assert paid(run) == {
+        "City load_share": 560,
+        "Town load_share": 240,
+        "East 1 load_share": 700,
+        "East 2 load_share": 350,
+    }
+    assert warned(run, r"Excepted Transactions are cut off .*: Inside \(20.0 MW\)")
+    assert warned(run, r"NEMA Contracts are cut off .*: Town: Local \(10.0 MW\)")
+
+
+def test_a_bid_wholly_inside_what_is_cut_off_wins_nothing(chain):
+    bids = f"{BIDS}\nInside,Trader,buy,P,Q,80,7\nNear,Trader,buy,W,N,500,10"
+    run = chain(**POCKET, limits={"EN": 100}, auctions=FROM_BIDS, bids=bids)
+    assert run.table("awards")[["bid_mw", "awarded_mw"]].values.tolist() == [[80, 0], [500, 100]]
+    assert paid(run) == {"City load_share": 700, "Town load_share": 300}
+    assert warned(run, r"80.0 MW of bids and offers are cut off .*: P to Q")
+
+
+def test_a_holding_in_two_rows_is_warned_of_once(chain):
+    run = chain(
+        auctions=[FROM_BIDS[0] | {"start": "2004-06"}],
+        bids=f"{BIDS}\nB,Trader,buy,W,N,10,1",
+        planned_outages="branch,start,end\nTW,2004-06,2004-07",
+        holdings="holding,holder,source,sink,mw,hours,start,end\n"
+        "June,Owner,TIE,N,40,on_peak,2004-06,2004-06\nJuly,Owner,TIE,N,40,on_peak,2004-07,2004-07",
+    )
+    assert warned(run, "A: 40.0 MW of rights held")
+
+
+def test_a_line_that_is_not_yet_built_does_not_change_what_an_outage_cuts_off(chain):
+    given = {
+        "buses": TABLES["buses"].replace("N,NEMA,no,100", "N,NEMA,no,400"),
+        "planned_outages": OUTAGE.format("EN"),
+    }
+    planned = {
+        "branches": TABLES["branches"] + "\nSecond,E,N,0.1,,",
+        "upgrades": f"{UPGRADES}\nLine,Sponsor,1,participant,2009-01-01,Second,",
+    }
+    # N has most of the load but no generator. EAST gets all of $1,850, 2 to 1.
+    for run in (chain(**given), chain(**given, **planned)):
+        assert paid(run) == {"East 1 load_share": 1233.33, "East 2 load_share": 616.67}
+        assert warned(run, "N, so these have no ARRs: 400.0 MW of load")
+
+
+def test_load_at_an_external_node_that_is_cut_off_is_not_said_to_get_arrs(chain):
+    buses = TABLES["buses"].replace("yes,0", "yes,40")
+    run = chain(buses=buses, planned_outages=OUTAGE.format("TW"))
+    assert "gets ARRs too" not in " ".join(run.study.warnings)
+    assert warned(run, "cuts off TIE.* 40.0 MW of load")

@@ -81,6 +81,7 @@ def prove(
     awards = found.match(label, bids, awards)
     periods = _stored_periods(auction, held, resolvers, prices, constraints, found.priced)
     stranded = [period.resolver.between_islands(bids, auction.start) for period in periods]
+    stranded.append(in_force.stranded(inputs, auction, resolvers, bids))
     carried = bids.assign(mw=bids["mw"].mask(np.any(stranded, axis=0), 0.0))
     found.add(label, carried, awards, periods, None, auction.award_step_mw, auction.price_rule)
     return awards

@@ -1,5 +1,6 @@
 """For the checks: what is in force in a month, worked row by row and apart from the rules."""
 
+from collections.abc import Callable
 from datetime import date
 from typing import Any
 
@@ -33,9 +34,31 @@ def reached(inputs: Inputs, resolver: Resolver) -> Bools:
     return ~Resolver(inputs.network, inputs.month).wiring.stranded & ~inputs.awaiting
 
 
-def _cut_off(inputs: Inputs, resolver: Resolver, source: str, sink: str) -> bool:
-    path = Rows({"source": np.array([source]), "sink": np.array([sink])})
-    return bool(resolver.between_islands(path, inputs.month)[0])
+def _cut_off(inputs: Inputs, resolver: Resolver) -> Callable[[str, str], bool]:
+    """Tells whether a path lies between islands, or among buses that are not `reached`."""
+    locations = resolver.locations(inputs.month)
+    connected = reached(inputs, resolver) @ locations.weights
+
+    def is_cut_off(source: str, sink: str) -> bool:
+        path = Rows({"source": np.array([source]), "sink": np.array([sink])})
+        apart = resolver.between_islands(path, inputs.month)[0]
+        return bool(apart or not connected[locations.index([sink])[0]])
+
+    return is_cut_off
+
+
+def stranded(
+    inputs: Inputs, auction: Auction, resolvers: dict[str, Resolver], bids: pd.DataFrame
+) -> Bools:
+    """III.7: the bids from a place that an outage cuts off in some month of the term."""
+    found = np.zeros(len(bids), dtype=bool)
+    for resolver, month in {resolver: month for month, resolver in resolvers.items()}.items():
+        if resolver.wiring.island.any():
+            with_upgrades = Resolver(inputs.network, auction.term, month)
+            locations = with_upgrades.locations(auction.start)
+            lost = with_upgrades.wiring.stranded @ locations.weights
+            found |= lost[locations.index(bids["source"])] > 0
+    return found
 
 
 def backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
@@ -70,6 +93,7 @@ def transactions(inputs: Inputs, auction: Auction, resolver: Resolver) -> list[R
     began = settings.smd_effective_date
     expiry = f"{began.year + settings.excepted_transaction_years:04d}-{began.month:02d}"
     asked = {(e.transaction, e.auction): e.elected for e in inputs.elections.itertuples()}
+    is_cut_off = _cut_off(inputs, resolver)
     for row in inputs.excepted_transactions.to_dict("records"):
         origin, area = inputs.areas[row["source"]], inputs.areas[row["sink"]]
         sale, purchase = area in inputs.external_nodes, origin in inputs.external_nodes
@@ -79,7 +103,7 @@ def transactions(inputs: Inputs, auction: Auction, resolver: Resolver) -> list[R
             "right_expired": month >= expiry,
             "physical_scheduling": month < row["irrevocable_from"],
             "not_elected": not asked.get((row["transaction"], auction.name), row["elected"]),
-            "stranded": _cut_off(inputs, resolver, row["source"], row["sink"]),
+            "stranded": is_cut_off(row["source"], row["sink"]),
         }
         rows.append(
             {key: row[key] for key in ("transaction", "holder", "source", "sink", "mw")}
@@ -104,6 +128,7 @@ def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
     for unit in listed:
         if unit["start"] <= month <= unit["end"]:
             units[unit["generator"]] = unit["location"], unit[f"{season}_mw"]
+    is_cut_off = _cut_off(inputs, resolver)
     for row in inputs.nema_contracts.to_dict("records"):
         location, capacity_mw = units.get(row["resource"], ("", 0.0))
         bars = {
@@ -111,7 +136,7 @@ def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
             "expired": month > row["end"],
             "unconstrained": not settings.nema_constrained,
             "out_of_season": row["season"] not in ("all", season),
-            "stranded": _cut_off(inputs, resolver, row["source"] or location, row["sink"]),
+            "stranded": is_cut_off(row["source"] or location, row["sink"]),
         }
         fixed = pd.isna(row["percent"])
         mw = row["mw"] if fixed else capacity_mw * row["percent"] / 100

@@ -35,7 +35,8 @@ def zones_unlike_the_model(inputs: Inputs) -> Iterator[str]:
 
 def load_at_external_nodes(inputs: Inputs) -> Iterator[str]:
     """III.C.2.2 models only Reserved Capacity at an External Node, so other load there is odd."""
-    buses = inputs.network.buses.assign(load_mw=inputs.load_mw)
+    cut_off = inputs.stranded | inputs.awaiting  # such load has no ARRs, and its own warning
+    buses = inputs.network.buses.assign(load_mw=inputs.load_mw * ~cut_off)
     reserved_mw = inputs.reservations.groupby("area")["mw"].sum()
     for node in buses[buses["external"] & (buses["load_mw"] > 0)].itertuples():
         own_mw = reserved_mw.get(node.bus, 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.files.settings import NetworkSettings
-from arr_core.engine.arrays import Bools, Floats
+from arr_core.engine.arrays import Bools, Floats, Ints
 from arr_core.engine.network.limits import Limits
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import Network
@@ -148,10 +148,19 @@ class Inputs:
     def awaiting(self) -> Bools:
         """The buses that only a branch not yet built would join to the rest."""
         islands = self.network.during(self.month).grid().island, self.month_network.grid().island
-        # The rest is the island with the most load.
-        size = np.where(self.stranded, 0.0, self.load_mw + 1e-6)
-        one_day, today = (island == np.bincount(island, size).argmax() for island in islands)
+        one_day, today = (island == self._main_island(island) for island in islands)
         return one_day & ~today
+
+    def _main_island(self, island: Ints) -> int:
+        """The one with the most load, among those that have both load and capacity if any do."""
+        connected = ~self.stranded
+        load_mw = np.bincount(island, connected * (self.load_mw + 1e-6))
+        if len(load_mw) == 1:
+            return 0
+        capacity_mw = self.locations.spread(self.units["location"], self.units["capacity_mw"])
+        has_capacity = np.bincount(island, connected * capacity_mw) > 0
+        has_load = np.bincount(island, connected * self.load_mw) > 0
+        return int(np.lexsort((-load_mw, ~(has_capacity & has_load)))[0])
 
     @cached_property
     def limits(self) -> Limits:

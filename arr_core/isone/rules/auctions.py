@@ -19,8 +19,6 @@ from arr_core.isone.rules.prices import published_prices
 from arr_core.isone.rules.tables import Result, result_table
 
 _TABLES = ("awards", "prices", "constraints", "raised_limits")
-# Published MW and prices are rounded, so a full list of awards may fall a little short.
-_NEARLY_ALL = 0.99
 
 
 def hold_auctions(inputs: Inputs) -> Result:
@@ -66,11 +64,13 @@ def clear_auction(
     """One auction, on the network without the upgrades `absent` and with these rights held."""
     bids = terms.offers_backed(inputs.bids[auction.name], held, auction)
     periods = terms.periods_of(inputs.network_without(absent), auction, held)
-    result = clear(Rows.of(bids), periods, None, auction.price_rule, auction.award_step_mw)
+    carried = bids.assign(mw=bids["mw"].mask(terms.stranded(inputs, auction, bids), 0.0))
+    result = clear(Rows.of(carried), periods, None, auction.price_rule, auction.award_step_mw)
     tables = {
         name: getattr(result, name).assign(auction=auction.name).rename(period="month").frame()
         for name in _TABLES
     }
+    tables["awards"]["bid_mw"] = bids["mw"].to_numpy(float)
     warnings = result.warnings(auction.name)
     rights = terms.rights_won(tables["awards"], auction)
     return Result(warnings, tables=tables, rights=rights, revenue_usd=result.revenue_usd)
@@ -120,6 +120,7 @@ def _unlisted_awards(inputs: Inputs, auction: Auction) -> Iterator[str]:
 
     They cannot be all of its FTRs if, at its prices, they are worth less than it raised.
     """
+    covered = {}
     holdings = inputs.holdings[inputs.holdings["hours"] == auction.hours]
     for earlier in (
         other for other in inputs.before(auction) if other.prices and not other.awarded
@@ -139,10 +140,13 @@ def _unlisted_awards(inputs: Inputs, auction: Auction) -> Iterator[str]:
         by_month = (covering(valued, month) for month in months)
         least = min(by_month, key=lambda rows: rows["value_usd"].sum())
         value_usd, revenue_usd = least["value_usd"].sum(), earlier.revenue_usd or 0
-        if value_usd < _NEARLY_ALL * revenue_usd:
+        if value_usd < left_out.NEARLY_ALL * revenue_usd:
             yield (
                 f"{auction.name}: the {least['mw'].sum():,.1f} MW listed as held are worth "
                 f"${value_usd:,.2f} at the prices of {earlier.name}, which raised "
                 f"${revenue_usd:,.2f}. The capacity of any FTRs that are not listed is sold again "
                 "(III.7)."
             )
+        else:
+            covered[earlier] = path_price
+    yield from left_out.of_several_rounds(auction, holdings, covered)

@@ -1,19 +1,29 @@
-"""Warnings of what is left out: all that is cut off from the network, and unbacked offers."""
+"""What is left out, and the warnings of it: all that is cut off, and unbacked offers."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import Bools, some
+from arr_core.engine.periods import covering
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.terms import cut_off
 
+# Published MW and prices are rounded, so a full list of awards may fall a little short.
+NEARLY_ALL = 0.99
 _BUS_FIGURES = {
     "capacity_mw": "generation and tie line capacity",
     "load_mw": "load",
     "through_or_out_mw": "through-or-out service",
 }
+
+
+def is_cut_off(inputs: Inputs, rights: pd.DataFrame) -> Bools:
+    """III.C.2.2: no ARR joins two islands, or lies among buses that are cut off in the month."""
+    locations = inputs.locations
+    absent = locations.average((inputs.stranded | inputs.awaiting).astype(float)) > 0.5
+    return inputs.between_islands(rights) | absent[locations.index(rights["source"])]
 
 
 def of_an_auction(
@@ -23,8 +33,8 @@ def of_an_auction(
     bids = inputs.bids[auction.name]
     stranded = cut_off(inputs, auction, bids)
     for rows, text in (
-        (held[cut_off(inputs, auction, held)], "rights held lie between islands and load nothing"),
-        (bids[stranded], "bids and offers lie between islands and win nothing"),
+        (_idle(inputs, auction, held), "rights held lie between islands and load nothing"),
+        (bids[stranded], "bids and offers are cut off from the network and win nothing"),
     ):
         if len(rows):
             by_path = rows["mw"].groupby(rows["source"] + " to " + rows["sink"]).sum()
@@ -36,6 +46,43 @@ def of_an_auction(
             f"{offer.sink}, shrinks from {mw_text(offer.mw)} to the {mw_text(offer.backed_mw)} "
             "that it then holds."
         )
+
+
+def _idle(inputs: Inputs, auction: Auction, held: pd.DataFrame) -> pd.DataFrame:
+    """The rights held between islands, in the month of the term that has the most MW of them."""
+    held = held[cut_off(inputs, auction, held)]
+    if held.empty:
+        return held
+    built, by_month = inputs.network_without(inputs.unbuilt(auction.start)), []
+    for month in auction.term.months:
+        network, rows = built.during(auction.term, month), covering(held, month)
+        locations = network.locations(auction.start)
+        by_month.append(rows[locations.between_islands(rows, network.grid())])
+    return max(by_month, key=lambda rows: rows["mw"].sum())
+
+
+def of_several_rounds(
+    auction: Auction, holdings: pd.DataFrame, path_prices: dict[Auction, pd.Series]
+) -> Iterator[str]:
+    """III.7. Holdings that could be all the FTRs of any one published auction may be too few for
+    all of them. `path_prices` has each holding's price in each such auction."""
+    for month in auction.term.months:
+        earlier = [other for other in path_prices if month in other.term]
+        if len(earlier) < 2:
+            continue
+        # A holding was sold in only one of them, so it counts once, at its best price.
+        best_price = pd.concat([path_prices[other] for other in earlier], axis=1).max(axis=1)
+        rows = covering(holdings.assign(value_usd=holdings["mw"] * best_price), month)
+        value_usd = rows["value_usd"].sum()
+        revenue_usd = sum(other.revenue_usd or 0 for other in earlier)
+        if value_usd < NEARLY_ALL * revenue_usd:
+            yield (
+                f"{auction.name}: the {rows['mw'].sum():,.1f} MW listed as held are worth at most "
+                f"${value_usd:,.2f} at the prices of {some(other.name for other in earlier)}, "
+                f"which together raised ${revenue_usd:,.2f}. The FTRs that are not listed are not "
+                "known, and their capacity is sold again (III.7)."
+            )
+            return
 
 
 def of_buses(inputs: Inputs, buses: pd.DataFrame) -> Iterator[str]:
@@ -63,15 +110,26 @@ def of_rights(inputs: Inputs, what: str, mw: pd.Series, section: str) -> Iterato
     """`mw` has, by name, the Excepted Transactions or NEMA Contracts that are cut off."""
     if len(mw):
         yield (
-            f"{mw.sum():,.1f} MW of {what} lie between islands in {inputs.month}, so they have no "
+            f"{mw.sum():,.1f} MW of {what} are cut off in {inputs.month}, so they have no "
             f"ARRs and take nothing off any load: {with_mw(mw)} ({section})."
         )
 
 
-def with_mw(mw: pd.Series) -> str:
+def with_mw(mw: pd.Series, most: int = 5) -> str:
     """The first few names of a Series, the largest first, each with its MW."""
     largest = mw.sort_values(ascending=False, kind="stable")
-    return some(f"{name} ({mw_text(own_mw)})" for name, own_mw in largest.items())
+    return some((f"{name} ({mw_text(own_mw)})" for name, own_mw in largest.items()), most)
+
+
+def all_with_mw(mw: pd.Series) -> str:
+    """The same for a mismatch that no table lists, so that no name may be left off."""
+    return with_mw(mw, len(mw))
+
+
+def ending_at(inputs: Inputs, buses: Bools, ends: pd.Series) -> str:
+    """The rights, named by the index of `ends`, whose location there takes in any of the buses."""
+    touched = inputs.locations.average(buses.astype(float)) > 0
+    return ", ".join(ends.index[touched[inputs.locations.index(ends)]].unique())
 
 
 def mw_text(mw: float) -> str:

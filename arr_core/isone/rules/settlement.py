@@ -7,7 +7,7 @@ import pandas as pd
 from arr_core.engine.arrays import some, sort_by_name, stack
 from arr_core.engine.money import round_usd, split_usd, total_usd
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.left_out import with_mw
+from arr_core.isone.rules.left_out import all_with_mw
 from arr_core.isone.rules.revenue import month_revenue, upgrade_lines
 from arr_core.isone.rules.tables import Result, result_table
 
@@ -145,7 +145,7 @@ def _excess_warnings(shares: pd.DataFrame) -> Iterator[str]:
     if (excess_mw > 1e-6).any():
         yield (
             "Excepted Transactions and NEMA Contracts exceed the peak load of "
-            f"{with_mw(excess_mw[excess_mw > 1e-6])}, by the MW shown. The rights are paid in "
+            f"{all_with_mw(excess_mw[excess_mw > 1e-6])}, by the MW shown. The rights are paid in "
             "full, and the load share is 0 (III.C.6)."
         )
 

@@ -47,9 +47,10 @@ def first_stage(inputs: Inputs) -> Allocation:
         transactions.append(excepted)
         sources.append(given.assign(auction=auction.name, excepted_mw=sent_mw, net_mw=capacity_mw))
         sinks.append(given.assign(auction=auction.name, excepted_mw=served_mw, net_mw=load_mw))
-        for what, taken_mw in (("capacity", sent_mw), ("load", served_mw)):
+        for what, end, taken_mw in (("capacity", "source", sent_mw), ("load", "sink", served_mw)):
             excess_mw = nodes.by_bus(taken_mw - given[f"{what}_mw"].to_numpy())
-            warnings += _excess_warnings(inputs, what, excess_mw)
+            ends = elected.set_index("transaction")[end]
+            warnings += _excess_warnings(inputs, what, excess_mw, ends)
         used_mw = pd.Series(capacity_mw + load_mw + sent_mw + served_mw, nodes.names)
         warnings += unpriced_bus_warnings(inputs, auction, used_mw)
     arr_sources = result_table("arr_sources", *sources)
@@ -100,7 +101,7 @@ def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
         "right_expired": np.full(len(rows), month > last_month),
         "physical_scheduling": rows["irrevocable_from"] > month,
         "not_elected": ~np.array(elected, dtype=bool),
-        "stranded": inputs.between_islands(rows),
+        "stranded": left_out.is_cut_off(inputs, rows),
     }
     status = np.select(list(reasons.values()), list(reasons), "elected")
     source_area, area = inputs.areas_at(rows["source"]), inputs.areas_at(rows["sink"])
@@ -131,15 +132,21 @@ def _check_one_island(inputs: Inputs, used_mw: Floats) -> None:
         raise InputError(Problem(str(network.file or network.branches), cause))
 
 
-def _excess_warnings(inputs: Inputs, what: str, excess_mw: Floats) -> Iterator[str]:
-    """`excess_mw` is how far the transactions at each bus exceed its capacity, or its load."""
+def _excess_warnings(
+    inputs: Inputs, what: str, excess_mw: Floats, ends: pd.Series
+) -> Iterator[str]:
+    """`excess_mw` is how far the transactions at each bus exceed its capacity, or its load.
+
+    `ends` has each transaction's source, or its sink.
+    """
     buses = inputs.network.buses
     over = (excess_mw > 1e-6) & ~(inputs.awaiting | inputs.stranded)
     if what == "load":  # an external sale serves no load of the model
         over &= ~buses["external"].to_numpy()
     if over.any():
-        listed = left_out.with_mw(pd.Series(excess_mw, buses["bus"])[over])
+        listed = left_out.all_with_mw(pd.Series(excess_mw, buses["bus"])[over])
         yield (
             f"Excepted Transactions exceed the {what} at {listed}, by the MW shown. Such a bus "
-            f"counts as having no other {what} (III.C.2.2)."
+            f"counts as having no other {what} (III.C.2.2). The transactions there are "
+            f"{left_out.ending_at(inputs, over, ends)}."
         )

@@ -75,7 +75,7 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
         "expired": rows["end"] < month,
         "unconstrained": np.full(len(rows), not settings.nema_constrained),
         "out_of_season": ~rows["season"].isin(["all", settings.season]),
-        "stranded": inputs.between_islands(rows.assign(source=source)),
+        "stranded": left_out.is_cut_off(inputs, rows.assign(source=source)),
     }
     status = np.select(list(reasons.values()), list(reasons), "in_effect")
     season_mw = rows["mw"].fillna(rows["percent"] / 100 * capacity_mw)
@@ -102,13 +102,13 @@ def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str]
     yield from left_out.of_rights(inputs, "NEMA Contracts", stranded["season_mw"], "III.C.4.2")
     live = contracts[contracts["status"] == "in_effect"]
     excess_mw = inputs.locations.spread(live["sink"], live["capped_mw"]) - inputs.load_mw
-    if (excess_mw > 1e-6).any():
-        listed = left_out.with_mw(
-            pd.Series(excess_mw, inputs.network.buses["bus"])[excess_mw > 1e-6]
-        )
+    over = excess_mw > 1e-6
+    if over.any():
+        listed = left_out.all_with_mw(pd.Series(excess_mw, inputs.network.buses["bus"])[over])
         yield (
             f"NEMA Contracts exceed the model's load at {listed}, by the MW shown. They keep their "
-            "claims, and X is never below 0 (III.C.5.2)."
+            "claims, and X is never below 0 (III.C.5.2). The contracts there are "
+            f"{left_out.ending_at(inputs, over, live.set_index('right')['sink'])}."
         )
     if len(unloaded := live.loc[live["peak_mw"] == 0, "lse"].unique()):
         yield (

@@ -1,9 +1,12 @@
 """Stage 4 (III.C.5): the other ARRs into NEMA take the room that is left."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.rules import left_out
 from arr_core.isone.rules.arrs import Allocation, arr_table
 from arr_core.isone.rules.prices import path_prices
 from arr_core.isone.rules.proration import overload_warnings, prorate, trail_tables
@@ -16,7 +19,7 @@ def fourth_stage(inputs: Inputs, auctions: Result, second: Allocation, third: Al
 
     `arrs` is the final allocation, with every ARR of every stage.
     """
-    trails, listed, all_nodes = {}, [], []
+    trails, listed, all_nodes, warnings = {}, [], [], list[str]()
     for auction in inputs.settled:
         name = auction.name
         arrs, contracts = second.after[2][name], third.after[3].get(name)
@@ -32,6 +35,7 @@ def fourth_stage(inputs: Inputs, auctions: Result, second: Allocation, third: Al
             kept, trails[name] = prorate(entering, prices, inputs, auction, fixed_mw)
             final_mw = fixed.mw + kept.mw
             all_nodes.append(nodes.assign(auction=name))
+            warnings += _excess_warnings(inputs, arrs.named, contracts.named)
 
         before = {"stage1_mw": second.after[1][name].mw, "stage2_mw": arrs.mw}
         listed.append(arrs.listed(name, **before, final_mw=final_mw, price=prices, nema_lse=nema))
@@ -42,7 +46,7 @@ def fourth_stage(inputs: Inputs, auctions: Result, second: Allocation, third: Al
             listed.append(own)
     tables = trail_tables(4, trails)
     return Result(
-        overload_warnings(4, trails),
+        [*warnings, *overload_warnings(4, trails)],
         arrs=arr_table(listed, "stage1_mw stage2_mw final_mw price nema_lse"),
         nema_nodes=_nodes_shown(inputs, all_nodes),
         **tables,
@@ -56,6 +60,24 @@ def nema_nodes(inputs: Inputs, contracts: pd.DataFrame) -> pd.DataFrame:
     served = np.divide(contract_mw, load_mw, out=1.0 * (contract_mw > 0), where=load_mw > 0)
     figures = {"load_mw": load_mw, "contract_mw": contract_mw, "ratio": np.maximum(1 - served, 0)}
     return pd.DataFrame({"node": inputs.network.buses["bus"], **figures})
+
+
+def _excess_warnings(
+    inputs: Inputs, excepted: pd.DataFrame, contracts: pd.DataFrame
+) -> Iterator[str]:
+    """Of nodes whose load both kinds of right exceed together. Stages 1 and 3 test each alone."""
+    excepted_mw = inputs.locations.spread(excepted["sink"], excepted["mw"])
+    contract_mw = inputs.locations.spread(contracts["sink"], contracts["mw"])
+    excess_mw = excepted_mw + contract_mw - inputs.load_mw
+    over = (excess_mw > 1e-6) & (excepted_mw > 0) & (contract_mw > 0)
+    if over.any():
+        listed = left_out.all_with_mw(pd.Series(excess_mw, inputs.network.buses["bus"])[over])
+        sinks = pd.concat([rights.set_index("right")["sink"] for rights in (excepted, contracts)])
+        yield (
+            f"Excepted Transactions and NEMA Contracts together exceed the load at {listed}, by "
+            "the MW shown. X counts only the contracts (III.C.5.2). The rights there are "
+            f"{left_out.ending_at(inputs, over, sinks)}."
+        )
 
 
 def _nodes_shown(inputs: Inputs, by_auction: list[pd.DataFrame]) -> pd.DataFrame:

@@ -105,11 +105,25 @@ def unbacked_offers(
 
 
 def cut_off(inputs: Inputs, auction: Auction, paths: pd.DataFrame) -> Bools:
-    """The paths whose ends the auction's network does not join in every month of its term."""
-    apart = np.zeros(len(paths), dtype=bool)
+    """The paths that the auction's network does not carry in every month of its term."""
+    apart = stranded(inputs, auction, paths)
     for network in inputs.term_networks(auction):
         apart |= network.locations(auction.start).between_islands(paths, network.grid())
     return apart
+
+
+def stranded(inputs: Inputs, auction: Auction, paths: pd.DataFrame) -> Bools:
+    """The paths that begin where an outage cuts the network off, in some month of the term.
+
+    They are left out even if they end in the same piece.
+    """
+    found = np.zeros(len(paths), dtype=bool)
+    for network in {inputs.network.during(auction.term, month) for month in auction.term.months}:
+        if network.stranded.any():
+            locations = network.locations(auction.start)
+            lost = locations.average(network.stranded.astype(float)) > 0.5
+            found |= lost[locations.index(paths["source"])]
+    return found
 
 
 def _offers(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
