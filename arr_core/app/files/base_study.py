@@ -31,7 +31,8 @@ def with_base(document: Document, settings: Settings, files: Files) -> Settings:
         return settings
     own = _keys(settings)
     try:
-        base = _keys(validate(_document(before | kept, own), type(settings)))
+        earlier = validate(_document(before | kept, own), type(settings))
+        base = _keys(earlier) if earlier.is_whole else own
         differing = {
             key: base.get(key)
             for key in (own | base)

@@ -271,6 +271,11 @@ class Settings(Section):
     base: dict[str, Any] | None = Field(default=None, exclude=True)
     """Written by a run: the keys that a scenario changed, with the values that its base has"""
 
+    @property
+    def is_whole(self) -> bool:
+        """False if a key is missing that only the market's reader asks for."""
+        return True
+
 
 S = TypeVar("S", bound=Section)
 

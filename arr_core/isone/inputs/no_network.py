@@ -31,7 +31,7 @@ _KEYS_THAT_NEED_ONE = (
 
 
 def refuse_what_needs_a_network(reader: Reader, settings: IsoneSettings) -> None:
-    if not settings.results and not any(auction.prices for auction in settings.auctions):
+    if not settings.is_whole:
         cause = "this key is required, unless the study gives results to make an estimate from"
         reader.refuse(("network",), cause)
         reader.stop_on_problems()

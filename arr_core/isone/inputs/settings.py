@@ -136,6 +136,10 @@ class IsoneSettings(Settings):
     """Upgrades in service before this date earn no award"""
 
     @property
+    def is_whole(self) -> bool:
+        return bool(self.network or self.results or any(a.prices for a in self.auctions))
+
+    @property
     def season(self) -> str:
         """The settled month's capability period (III.C.4.2.2)."""
         return "summer" if first_day(self.month).month in self.summer_months else "winter"

@@ -256,7 +256,7 @@ READINGS = (
         section="III.C.2.2",
         point="What an outage cuts off",
         text="Its capacity, load and through-or-out service have no ARRs. A transaction or "
-        "contract between it and the rest has none, and takes nothing off any load. Peak loads "
+        "contract with an end in it has none, and takes nothing off any load. Peak loads "
         "stay as given, and the ARRs that remain share all of the revenue.",
         applies=lambda run: run.inputs.stranded.any(),
     ),
