@@ -67,7 +67,7 @@ def test_our_own_names_place_every_table_of_every_market(tmp_path):
     for market in MARKETS:
         for schema in market_named(market).schemas:
             (tmp_path / "t.csv").write_text(",".join(schema.names))
-            assert Reader(tmp_path).table("t.csv", schema).given == set(schema.names)
+            assert Reader(tmp_path).table("t.csv", schema).given == set(schema.merged.names)
 
 
 @pytest.mark.parametrize(
