@@ -3,7 +3,19 @@
 import pytest
 
 from arr_core import load_study
-from tests.icap.studies import BASE, SPOT, column, market, offers, paid, prices, warned, write
+from tests.icap.studies import (
+    BASE,
+    SPOT,
+    column,
+    market,
+    offers,
+    paid,
+    prices,
+    refusal,
+    warned,
+    write,
+)
+from tests.icap.test_outlook import POSTED, totals
 
 JUNE, JULY = (SPOT | {"name": month, "month": month} for month in ("2004-06", "2004-07"))
 IMPORT = {
@@ -37,6 +49,34 @@ def test_a_summers_failure_does_not_reach_a_winter_that_has_its_own(tmp_path):
         **IMPORT,
     )
     assert run.table("charges")[["mw", "hours"]].to_numpy().tolist() == [[25, 48]]
+
+
+def test_an_open_failure_from_a_term_that_is_not_listed_is_flagged(tmp_path):
+    run = market(
+        tmp_path,
+        offers=offers() + "\ni,Import,25,0",
+        external_failures=FAILURES + "Import,2003-09-28,",
+        **IMPORT,
+    )
+    assert run.table("charges")[["mw", "hours"]].to_numpy().tolist() == [[25, 30 * 24]]
+    assert warned(run, "Import last delivered on 2003-09-28, before this Capability Period")
+
+
+def test_a_charge_for_an_earlier_period_is_not_dropped_in_silence(tmp_path):
+    deratings = "resource,month,authorized_mw,found,billed\nFree,2004-05,0,retrospective,2004-06"
+    run = market(tmp_path, deratings=deratings)
+    assert run.table("charges").empty
+    assert warned(run, "The derating of Free in 2004-05 is not billed in 2004-06")
+
+
+def test_posted_prices_of_a_locality_that_ended_do_not_stop_the_next_season(tmp_path):
+    areas = BASE["areas"].splitlines()[0] + ",end\nNYCA,,1000,1.25,0.2,4,8,1.2,"
+    areas += "\nNYC,NYCA,400,0.625,0.2,8,16,1.5,2004-09"
+    study = totals(areas=areas, settings={"month": "2004-10"})
+    posted = POSTED + "2004-09,NYCA,2.5\n2004-09,NYC,8\n2004-10,NYCA,2"
+    assert prices(market(tmp_path, **study, posted_prices=posted)) == {"NYCA": 2}
+    said = refusal(tmp_path, **study, posted_prices=posted + "\n2004-11,NYC,8")
+    assert "row 5, column area: unknown area 'NYC'" in said
 
 
 def test_a_shared_offer_of_a_resource_that_ended_shrinks_to_nothing(tmp_path):

@@ -22,7 +22,7 @@ from tests.icap.studies import (
     write,
 )
 from tests.support import ROOT, edit
-from tests.tampering import uncaught
+from tests.tampering import stop_at_the_first_fault, uncaught
 
 CASE = ROOT / "tests" / "cases" / "icap_outlook"
 OUTLOOK = SHIPPED.with_name("outlook.yaml")
@@ -228,7 +228,7 @@ def test_a_folder_of_the_first_release_is_never_an_outlook(tmp_path):
     assert run.exhibit("statement", holder="Up").total("amount_usd") == -500_000 * 27.8125
 
 
-def test_altered_tables_are_caught(tmp_path):
+def test_altered_tables_are_caught(tmp_path, monkeypatch):
     posted = POSTED + "2004-06,NYCA,3\n2004-06,NYC,7\n2004-06,LI,3"
     run = market(
         tmp_path,
@@ -238,6 +238,7 @@ def test_altered_tables_are_caught(tmp_path):
             settings={"sensitivity_mw": 1},
         ),
     )
+    stop_at_the_first_fault(monkeypatch)
     assert uncaught(run, ["outlook", "spot_prices", "price_steps", "implied_supply"]) == []
 
 

@@ -4,9 +4,10 @@ import pytest
 
 from arr_core import compare, load_study
 from arr_core.app.explore.months import months_here
+from arr_core.icap.checks.outlook_bills import dollars_per_mw, holders_bills
 from tests.icap.studies import BASE, checked, column, market, offers, paid, refusal, warned, write
 from tests.icap.test_outlook import totals
-from tests.tampering import uncaught
+from tests.tampering import stop_at_the_first_fault, uncaught
 
 OWNED = "supplier,area,ucap_mw\n"
 CONTRACTS = "lse,supplier,area,mw,price\n"
@@ -109,11 +110,20 @@ def test_holdings_that_cannot_be_are_refused(tmp_path, tables, said):
     assert said in refusal(tmp_path, **totals(**HOLDERS | tables))
 
 
-def test_altered_dollars_are_caught(tmp_path):
+def test_with_nobody_billed_the_bills_are_not_checked(tmp_path):
+    later = "supplier,area,ucap_mw,start\nFreeCo,NYC,70,2009-06"
+    checks = market(tmp_path, **totals(supplier_ucap=later)).checks().set_index("check")
+    assert not checks.at["Holders' bills", "checked"]
+
+
+def test_altered_dollars_are_caught(tmp_path, monkeypatch):
     areas = BASE["areas"].splitlines()[0] + ",supply_mw,start,end"
     areas += "\nNYCA,,1000,1.25,0.2,4,8,1.2,1100,2004-06,2004-07"
     areas += "\nNYC,NYCA,400,0.625,0.2,8,16,1.5,190,2004-06,2004-07"
     run = market(tmp_path, **totals(areas=areas, **HOLDERS))
+    # The checks of the dollars must catch these alone, and the first fault is enough.
+    monkeypatch.setattr("arr_core.icap.checks.OUTLOOK_CHECKS", (holders_bills, dollars_per_mw))
+    stop_at_the_first_fault(monkeypatch)
     assert uncaught(run, ["settlement", "bill_steps", "per_mw"]) == []
 
 

@@ -54,6 +54,19 @@ def test_a_retired_resource_sells_nothing(tmp_path, change):
     assert prices(run)["NYC"] == 10 * (300 - 150) / 100
 
 
+def test_removed_udrs_count_as_none(tmp_path):
+    run = changed(
+        tmp_path,
+        [{"table": "udrs", "remove": {"udr": "Cable"}}],
+        resources=BASE["resources"].replace("qualified", "udr") + "\nImport,FarCo,East,20,,Cable",
+        external_areas="area,limit_mw\nEast,",
+        udrs="udr,area,mw\nCable,LI,20",
+        bilaterals="lse,resource,mw\nIsle,Import,20",
+    )
+    assert prices(run)["LI"] == 6 * (150 - 110) / 50
+    assert warned(run, "Import shrinks from 20.00 MW to 0.00 MW, its part of the UDRs Cable")
+
+
 def test_a_resale_shrinks_when_its_seller_no_longer_bids(tmp_path):
     run = changed(tmp_path, [{"table": "bids", "remove": {"bidder": "Trader"}}], **RESALE)
     assert prices(run)["NYCA"] == 5 and warned(run, "offer r for 2004-06 shrinks from 100.00 MW")
@@ -134,27 +147,34 @@ def random_outlook(seed):
         curve = (1, 0.05, round(rng.uniform(3, 9), 2), rng.choice(["", 12]), 1.18)
         rows.append((area, tree.parent[area], peak_mw, *curve, peak_mw * rng.uniform(0.95, 1.1)))
     header = BASE["areas"].splitlines()[0] + ",supply_mw"
-    return totals(areas=csv(header, rows), settings={"sensitivity_mw": 250})
+    return totals(areas=csv(header, rows), settings={"sensitivity_mw": 250, "month": "2004-10"})
 
 
 @pytest.mark.parametrize("seed", [0, 5, 7])
 def test_an_outlooks_steps_and_thresholds_equal_a_rerun(tmp_path, seed):
+    """The winter's eight months are alike, so one rerun tries a change in each."""
     study = load_study(write(tmp_path, **random_outlook(seed)))
     run = checked(study.run())
-
-    def rerun(area, mw):
-        row = {"name": "x", "area": area, "mw": mw}
-        return study.change([{"table": "supply_changes", "add": [row]}]).run()
-
     # The largest retirement that is printed is the one most likely to be impossible.
-    for area, mw in run.table("price_steps").groupby("changed_area")["change_mw"].min()[:2].items():
-        said = column(run, "price_steps", "area", "price", changed_area=area, change_mw=mw)
-        assert said == prices(rerun(area, mw))
+    steps = list(run.table("price_steps").groupby("changed_area")["change_mw"].min()[:4].items())
     rows = run.table("outlook").dropna(subset=["retire_mw", "enter_mw"], how="all")
     assert len(rows)
+    turns = {}
     for row in rows.drop_duplicates("area").head(2).itertuples():
         apart = row.set_by == row.area
         way, mw = (1, row.enter_mw) if apart else (-1, row.retire_mw)
-        for size_mw, then_apart in ((mw - 1, apart), (mw, not apart)):
-            found = prices(rerun(row.area, way * size_mw))
-            assert (found[row.area] > found[row.parent]) == then_apart
+        turns[row.area, way * (mw - 1)] = (row.parent, apart)
+        turns[row.area, way * mw] = (row.parent, not apart)
+
+    month_of = dict(zip([*steps, *turns], run.table("outlook")["month"].unique(), strict=False))
+    added = [
+        {"name": month, "area": area, "mw": mw, "start": month, "end": month}
+        for (area, mw), month in month_of.items()
+    ]
+    rerun = study.change([{"table": "supply_changes", "add": added}]).run()
+    for area, mw in steps:
+        said = column(run, "price_steps", "area", "price", changed_area=area, change_mw=mw)
+        assert said == column(rerun, "outlook", "area", "price", month=month_of[area, mw])
+    for (area, mw), (parent, then_apart) in turns.items():
+        found = column(rerun, "outlook", "area", "price", month=month_of[area, mw])
+        assert (found[area] > found[parent]) == then_apart

@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from arr_core.app.run.results import Run
-from arr_core.icap.checks.audit import MW, Audit, check
+from arr_core.icap.checks.audit import MW, Audit, check, without
 from arr_core.icap.checks.money import rebates_ended
 from arr_core.icap.checks.outlook import own_prices, priced_months, steps_in
 from arr_core.icap.checks.shares import shares
@@ -133,11 +133,7 @@ def _capacity(inputs: Inputs, month: str) -> tuple[Tally, Tally, Tally]:
     return held, {key: max(mw - sold[key], 0) for key, mw in ucap.items()}, usd
 
 
-def _without_holders(run: Run) -> str:
-    return "" if run.inputs.has_holders else "the study has no LSE or supplier"
-
-
-@check("Holders' bills", "5.11.1, 5.14.1", _without_holders)
+@check("Holders' bills", "5.11.1, 5.14.1", without("no LSE or supplier is billed", "ledger"))
 def holders_bills(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each position and amount follows from the loads, contracts and prices, at every step."""
     ledger, stored = run.table("ledger"), run.table("positions")

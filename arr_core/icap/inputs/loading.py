@@ -28,7 +28,9 @@ from arr_core.icap.inputs.names import (
     check_outlook_parties,
     check_parties,
     check_places,
+    check_posted_areas,
     check_resources,
+    with_removed_udrs,
 )
 from arr_core.icap.inputs.settings import IcapSettings
 from arr_core.icap.inputs.study import Inputs, dated_auctions, held_on, period_auctions
@@ -46,6 +48,7 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
     outlook = _outlook_areas(reader, tables)
     tables["areas"] = _of_period(tables["areas"], period, settings.month if outlook else "")
     tables["resources"] = _of_period(tables["resources"], period)
+    tables["udrs"] = with_removed_udrs(reader, tables)
     _check_auctions(reader, settings, period)
     every_offer = _of_every_auction(reader, settings, schemas.OFFERS)
     every_bid = _of_every_auction(reader, settings, schemas.BIDS)
@@ -55,6 +58,7 @@ def read_inputs(reader: Reader, settings: IcapSettings) -> Inputs:
         _check_areas(reader, settings, tables["areas"], period)
         check_curves(outlook or tables["areas"], settings.installed_reserve_margin is not None)
         check_places(tables, [*offers.values(), *bids.values()])
+        check_posted_areas(tables, every_area)
     idle = check_resources(reader, tables, list(offers.values()), period, every_resource)
     check_parties(reader, tables, list(offers.values()), every_bid.values(), period, every_resource)
     check_outlook_parties(reader, tables)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.arrays import some
-from arr_core.engine.periods import Term, overlapping
+from arr_core.engine.periods import Term, covering, overlapping
 from arr_core.icap.inputs.study import Inputs
 
 _NAME_RESOURCES = ("bilaterals", "deratings", "external_failures", "post_spot_offers")
@@ -15,7 +15,7 @@ _NAME_RESOURCES = ("bilaterals", "deratings", "external_failures", "post_spot_of
 
 def check_places(tables: dict[str, Table], orders: list[Table]) -> None:
     areas, external = set(tables["areas"].rows["area"]), tables["external_areas"]
-    unplaced = ("areas", "external_areas", "resources")
+    unplaced = ("areas", "external_areas", "resources", "posted_prices")
     placed = [t for name, t in tables.items() if "area" in t.rows and name not in unplaced]
     for table in (*placed, *orders):
         table.known("area", areas, "area")
@@ -27,6 +27,26 @@ def check_places(tables: dict[str, Table], orders: list[Table]) -> None:
         loads.refuse(loads.rows["district"] == "", "district", "a value is required")
     if tables["districts"].given:
         tables["lse_loads"].known("district", set(tables["districts"].rows["district"]), "district")
+
+
+def check_posted_areas(tables: dict[str, Table], every_area: pd.DataFrame) -> None:
+    """A price may be posted for a Locality that the month reported lacks, but its own month has."""
+    posted = tables["posted_prices"]
+    others = posted.rows[~posted.rows["area"].isin(tables["areas"].rows["area"])]
+    for month, rows in others.groupby("month"):
+        areas = {*tables["areas"].rows["area"], *covering(every_area, month)["area"]}
+        replace(posted, rows=rows).known("area", areas, "area")
+
+
+def with_removed_udrs(reader: Reader, tables: dict[str, Table]) -> Table:
+    """UDRs that a scenario removed count as 0 MW, if a resource is still combined with them."""
+    udrs = tables["udrs"]
+    missing = set(tables["resources"].rows["udr"]) - set(udrs.rows["udr"]) - {""}
+    before: Inputs | None = reader.base() if missing and udrs.readable else None
+    if before is None:
+        return udrs
+    removed = before.udrs[before.udrs["udr"].isin(missing)]
+    return replace(udrs, rows=pd.concat([udrs.rows, removed.assign(mw=0.0)]))
 
 
 def check_resources(

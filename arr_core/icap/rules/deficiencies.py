@@ -41,7 +41,7 @@ def assess_deficiencies(
     if len(inputs.external_failures):
         failures = failure_months(inputs, book, stack([period.sales, monthly.sales, spot.sales]))
         parts.append(external_charges(inputs, failures, rates))
-        warnings += _later_terms(failures)
+        warnings += _later_terms(failures) + _from_earlier_periods(inputs, failures)
     charges = stack(parts).sort_values("month", kind="stable", ignore_index=True)
     purchases = post_spot_purchases(inputs, book, spot.sales, charges, rates)
     warnings += _warnings(inputs, charges)
@@ -155,6 +155,18 @@ def _later_terms(failures: pd.DataFrame) -> list[str]:
     ]
 
 
+def _from_earlier_periods(inputs: Inputs, failures: pd.DataFrame) -> list[str]:
+    is_open = (failures["last_delivery"] != "") & (failures["next_delivery"] == "")
+    is_charged = failures["in_term_mw"] > TINY_MW
+    carried = failures[is_open & is_charged & (failures["begins_in"] < inputs.period.start)]
+    return [
+        f"{resource} last delivered on {day}, before this Capability Period, and is charged for "
+        f"{some(rows['month'])} as it has no next delivery (5.14.2). If the term in which it "
+        "failed was over by then, list that term's contract or auction."
+        for (resource, day), rows in carried.groupby(["resource", "last_delivery"])
+    ]
+
+
 def _with_commitments(inputs: Inputs, book: Book, rows: pd.DataFrame) -> pd.DataFrame:
     committed_mw = np.array(list(map(book.committed_mw, rows["month"], rows["resource"])), float)
     return rows.join(inputs.unit_table, "resource").assign(committed_mw=committed_mw)
@@ -166,6 +178,13 @@ def _warnings(inputs: Inputs, charges: pd.DataFrame) -> list[str]:
         f"A retrospective charge for {row.deficient_month} is billed in {row.month}, which has no "
         "spot auction in the study and is not settled (5.14.2)."
         for row in charges[~charges["month"].isin(inputs.spots)].itertuples()
+    ]
+    deratings, months = inputs.deratings, inputs.period.months
+    warnings += [
+        f"The derating of {row.resource} in {row.month} is not billed in {row.billed}, since a "
+        "retrospective charge is billed in its own Capability Period (5.14.2)."
+        for row in deratings[deratings["billed"].isin(months)].itertuples()
+        if row.month not in months
     ]
     listed = {auction.name for auction in settings.auctions}
     for month in charges["month"][charges["kind"] == "deficiency_charge"].unique():
