@@ -18,6 +18,7 @@ from arr_core.app.run.loading import read_settings, stored_files
 from arr_core.app.run.notebooks import STORED_STUDY
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.session import current
+from arr_core.app.run.steps import known
 from arr_core.app.run.study import load_study
 from arr_core.engine.errors import InputError, Problem, near_match
 from arr_core.engine.periods import month_name
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "appendix", "count", "cover", "explorer", "finish", "if_any", "last_month", "month_name",
-    "month_range", "mw", "show", "start", "step_warnings", "swept", "text", "titled", "usd",
+    "month_range", "mw", "setting", "show", "start", "step_warnings", "swept", "text", "titled",
+    "usd",
 ]  # fmt: skip
 
 
@@ -105,6 +107,12 @@ def _in_a_report(
     return wanted.run()
 
 
+def setting(run: Run, key: str) -> object:
+    """The value of one of the study's top-level keys, or its default if the study leaves it out."""
+    settings = loaded(run.study).settings
+    return settings.model_dump()[known(key, type(settings).model_fields, "key")]
+
+
 def text(markdown: str, /, **values: object) -> Text:
     """Markdown with `{fields}`, as in `str.format`. The values stay text, whatever is in them."""
     return Text(tuple(paragraphs(markdown, values)))
@@ -144,7 +152,7 @@ def step_warnings(run: Run, *steps: str) -> Text:
 
 
 def explorer(study: Study) -> object:
-    """Widgets for the month, an outage, the load and a holder, and for trying a bid."""
+    """Widgets that hold a list of changes, show who gains and loses, and save the scenario."""
     from arr_core.app.explore.explorer import Explorer
 
     return Explorer(study)

@@ -1,6 +1,7 @@
 """A review's exhibits."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import pandas as pd
 
@@ -117,7 +118,13 @@ def posted_prices(run: Run) -> Exhibit:
     )
 
 
+def file(run: Run) -> Exhibit:
+    table = pd.DataFrame({"file": [Path(run.inputs.file).name], "iso": [run.inputs.iso]})
+    return _COLUMNS.exhibit("The file reviewed", "its headings", table, table, but={"iso": "ISO"})
+
+
 EXHIBITS: dict[str, Callable[[Run], Exhibit]] = {
+    "file": file,
     "revenue": revenue,
     "participants": lambda run: _ranking(run.table("participants"), "participant"),
     "paths": paths,

@@ -15,6 +15,8 @@ from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.manifest import files_in
 from arr_core.app.run.workers import side_by_side
 from arr_core.notebook import last_month, month_range
+from tests.portfolio import studies
+from tests.portfolio.published import customer_id
 from tests.support import CASES, ROOT, arr_here, computed_once, edit, without_pictures
 
 MINIMAL = ROOT / "parameters" / "isone" / "minimal"
@@ -214,3 +216,45 @@ def test_last_month_failing_does_not_fail_this_one(study):
     assert said.text == "June 2012 cannot be run, so there is no comparison."
     assert "june.csv" in cause.text
     assert cause.private
+
+
+def test_a_month_with_no_value_is_unknown_and_not_zero(tmp_path):
+    """Node 3 has no prices after January, and March has none at all. Gone held only January."""
+    studies.write_prices(tmp_path / "prices", "2024-01-01", "2024-01-31")
+    two_nodes = {node: studies.NODES[node] for node in (1, 2)}
+    studies.write_prices(tmp_path / "prices", "2024-02-01", "2024-02-29", nodes=two_nodes)
+    rights = (
+        "a,Known,1,2,all,2024-01,2024-03,1,0\n"
+        "b,Waiting,1,3,all,2024-01,2024-03,1,0\n"
+        "c,Gone,1,2,all,2024-01,2024-01,1,0\n"
+    )
+    study, unknown = studies.study_file(tmp_path, rights), float("nan")
+
+    def same(found, due):
+        return list(found) == pytest.approx(due, nan_ok=True)
+
+    # $1 or $2 in each of January's 744 hours and February's 696.
+    moved = last_month(load_study(study).run()).exhibits["holders"].table.set_index("holder")
+    assert same(moved.loc["Known"], [744, 696, -48])
+    assert same(moved.loc["Gone"], [744, 0, -744])
+    assert same(moved.loc["Waiting"], [1488, unknown, unknown])
+    whole = month_range(study, "2024-01:2024-03")
+    assert same(whole.totals().table["paid_usd"], [2976, 696, unknown])
+    assert same(whole.statement("Waiting").table["total_usd"], [1488, unknown, unknown])
+    assert same(whole.statement("Gone").table["total_usd"], [744, 0, 0])
+    for name in ("holders", "congestion"):
+        trend = whole.trend(name).table.set_index("holder")
+        assert same(trend.loc["Waiting"], [1488, unknown, 1488, 1488, 1488])
+        assert same(trend.loc["Gone"], [744, 0, 0, 744, 744])
+
+
+def test_a_renamed_customer_is_one_holder_of_a_range(tmp_path):
+    studies.write_prices(tmp_path / "prices", "2024-01-01", "2024-02-29")
+    studies.write_awards(tmp_path, "a", ("JAN 2024 JAN", "Old", 1, 2, "ONPEAK", 1, 0))
+    studies.write_awards(tmp_path, "b", ("MAR 2024 MAR", "New", 1, 2, "ONPEAK", 1, 0))
+    studies.write_awards(tmp_path, "c", ("FEB 2024 FEB", "Old", 1, 2, "ONPEAK", 1, 0))
+    edit(tmp_path / "results/b.csv", str(customer_id("New")), str(customer_id("Old")))
+    whole = month_range(studies.study_file(tmp_path), "2024-01:2024-02")
+    assert whole.holders == ["New"]
+    # $1 in 16 hours of January's 22 working days, and of February's 21.
+    assert list(whole.statement("New").table["total_usd"]) == [352, 336]

@@ -65,9 +65,11 @@ def _moved(
 ) -> Exhibit:
     suffix = "_usd" * trend.value.endswith("_usd")
     old, new, change = (word + suffix for word in ("before", "after", "change"))
-    sums = (side[name].groupby([trend.key, *more])[trend.value].sum() for side in sides)
+    sums = [side[name].groupby([trend.key, *more])[trend.value].sum(min_count=1) for side in sides]
+    if trend.absent_is_zero:
+        keys = sums[0].index.union(sums[1].index)
+        sums = [part.reindex(keys, fill_value=0.0) for part in sums]
     table = pd.concat(sums, axis=1, keys=[old, new]).astype(float)
-    table = table.fillna(0.0) if trend.absent_is_zero else table
     table[change] = table[new] - table[old]
     table = table.round(2 if suffix else 6).sort_index().reset_index()
     table = table.sort_values(change, key=abs, ascending=False, kind="stable", ignore_index=True)

@@ -1,7 +1,8 @@
 """A range of months: its tables, and their totals, trends and statements."""
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -26,12 +27,29 @@ class Outcome:
     tables: Frames
     cause: str = ""
     bad_input: bool = False
+    owners: Mapping[str, str] = field(default_factory=dict)
 
 
 def outcome_of(run: Run) -> Outcome:
     month, warnings = run.study.month, run.table("warnings")
-    tables = calendar_of(run).tables(run, month)
-    return Outcome(month, tables | {"warnings": warnings.assign(month=month)[["month", "warning"]]})
+    calendar = calendar_of(run)
+    tables = calendar.tables(run, month)
+    tables["warnings"] = warnings.assign(month=month)[["month", "warning"]]
+    return Outcome(month, tables, owners=calendar.owners(run))
+
+
+def _as_named_in(last: Outcome, outcome: Outcome) -> Frames:
+    """A month's tables, with each holder under the name that its rights have in the `last`."""
+    pairs = {(old, last.owners.get(right, old)) for right, old in outcome.owners.items()}
+    olds, news = Counter(old for old, _ in pairs), Counter(new for _, new in pairs)
+    # Holders that were split or joined keep their names, so that no dollars change hands.
+    names = {old: new for old, new in pairs if old != new and olds[old] == news[new] == 1}
+    if not names:
+        return outcome.tables
+    return {
+        name: table.assign(holder=table["holder"].replace(names)) if "holder" in table else table
+        for name, table in outcome.tables.items()
+    }
 
 
 class Months:
@@ -44,7 +62,7 @@ class Months:
         self._trends = calendar.all_trends
         self.done = [outcome.month for outcome in listed if not outcome.cause]
         self.failed = {outcome.month: outcome.cause for outcome in listed if outcome.cause}
-        parts = [outcomes[month].tables for month in self.done]
+        parts = [_as_named_in(outcomes[self.done[-1]], outcomes[month]) for month in self.done]
         tables = {name: stack(part[name] for part in parts) for name in parts[0]}
         rows = [(o.month, "failed" if o.cause else "done", o.cause) for o in listed]
         tables["months"] = pd.DataFrame(rows, columns=["month", "status", "cause"])
@@ -61,7 +79,7 @@ class Months:
         lines = self.tables["settlement"]
         usd = lines["amount_usd"].astype(float)
         parts = {"paid_usd": usd.clip(lower=0), "charged_usd": -usd.clip(upper=0), "net_usd": usd}
-        table = pd.DataFrame(parts).groupby(lines["month"]).sum().round(2) + 0.0
+        table = pd.DataFrame(parts).groupby(lines["month"]).sum(min_count=1).round(2) + 0.0
         table = table.reindex(self.done, fill_value=0.0).rename_axis("month").reset_index()
         net = Column("Net", formula="{paid_usd}-{charged_usd}")
         but: dict[str, str | Column] = {"paid_usd": "Paid to holders", "net_usd": net}
@@ -73,17 +91,18 @@ class Months:
     def trend(self, name: str) -> Exhibit:
         """`holders`, `kinds` or one of `trends`."""
         trend = self._trends[known(name, self._trends, "trend")]
-        wide = self.tables[name].pivot(index=trend.key, columns="month", values=trend.value)
-        wide = wide.reindex(columns=self.done).astype(float)
-        wide = wide.fillna(0.0) if trend.absent_is_zero else wide
+        values = self.tables[name].set_index([trend.key, "month"])[trend.value].astype(float)
+        absent = 0.0 if trend.absent_is_zero else float("nan")
+        wide = values.unstack(fill_value=absent).reindex(columns=self.done, fill_value=absent)
         wide = wide.loc[wide.abs().sum(axis=1).sort_values(ascending=False, kind="stable").index]
         suffix = "_usd" * trend.value.endswith("_usd")
+        total = wide.sum(axis=1, min_count=1)
         figures = {
             "first": (month_name(self.done[0]), wide.iloc[:, 0]),
             "last": (month_name(self.done[-1]), wide.iloc[:, -1]),
             "lowest": ("Lowest month", wide.min(axis=1)),
             "highest": ("Highest month", wide.max(axis=1)),
-            "total": ("Total", wide.sum(axis=1)) if trend.add else ("Mean", wide.mean(axis=1)),
+            "total": ("Total", total) if trend.add else ("Mean", wide.mean(axis=1)),
         }
         table = pd.DataFrame({key + suffix: values for key, (_, values) in figures.items()})
         like = Column(format=format_of(trend.value, wide.iloc[:, 0]), unit=trend.units)
@@ -118,9 +137,9 @@ class Months:
         shown = [
             f"{kind}_usd" for kind in [*kinds, *["other"] * bool(merged)] if kind not in merged
         ]
-        table = lines["amount_usd"].groupby([lines["month"], column]).sum().unstack()
-        table = table.reindex(index=self.done, columns=shown).fillna(0.0)
-        table = table.assign(total_usd=table.sum(axis=1)).round(2).rename_axis("month")
+        sums = lines["amount_usd"].groupby([lines["month"], column]).sum(min_count=1)
+        table = sums.unstack(fill_value=0.0).reindex(index=self.done, columns=shown, fill_value=0.0)
+        table = table.assign(total_usd=table.sum(axis=1, min_count=1)).round(2).rename_axis("month")
         return COMMON.exhibit(
             f"Statement for {holder}",
             "settlement",

@@ -22,7 +22,7 @@ class Trend:
     section: str
     units: str = "$"
     add: bool = True
-    # Whether a month with no row has none of it, and is not just unknown.
+    # Whether a month with no row has none of it. A row with an empty value is always unknown.
     absent_is_zero: bool = True
 
 
@@ -40,6 +40,8 @@ class Calendar:
     has: Callable[[Run, str], bool]
     # Whether the run's own tables have that month's rows too.
     covers: Callable[[Run, str], bool] = lambda run, month: False
+    # The holder of each right, where a holder's name can change from one month to the next.
+    owners: Callable[[Run], dict[str, str]] = lambda run: {}
 
     @property
     def all_trends(self) -> dict[str, Trend]:
@@ -58,7 +60,8 @@ class Calendar:
             if (table := {"holders": lines, "kinds": lines, **rows}.get(name)) is not None:
                 sums = table[trend.value].astype(float).groupby(table[trend.key]).sum()
                 sums[:] = round_usd(sums) if trend.value.endswith("_usd") else sums.round(6)
-                tables[name] = sums.reset_index()
+                known = table[trend.value].notna().groupby(table[trend.key]).any()
+                tables[name] = sums.where(known).reset_index()
         return {name: t.assign(month=month)[["month", *t]] for name, t in tables.items()}
 
 
@@ -121,6 +124,12 @@ def _portfolio(run: Run, month: str) -> Frames:
     valued = run.table("valuation").query("month == @month")
     lines = valued.groupby("holder", as_index=False)["profit_usd"].sum()
     lines = lines.assign(kind="settled_profit", amount_usd=round_usd(lines.pop("profit_usd")))
+    # A holder with rights and no value for any of them gets empty figures: unknown is not zero.
+    waiting = set(run.table("unvalued").query("month == @month")["holder"]) - set(lines["holder"])
+    if waiting:
+        unknown = pd.DataFrame({"holder": sorted(waiting)})
+        lines = pd.concat([lines, unknown.assign(kind="settled_profit")], ignore_index=True)
+        valued = pd.concat([valued, unknown], ignore_index=True)
     return {"settlement": lines, "congestion": valued, "costs": valued}
 
 
@@ -203,7 +212,8 @@ CALENDARS = {
     ),
     "portfolio": Calendar(
         "A month's report has all months so far, and marks. Here a month has only its own "
-        "settled profit.",
+        "settled profit, on the rights that have prices. An empty figure is unknown, not zero, "
+        "and is in no total.",
         "Congestion",
         _portfolio,
         {
@@ -212,5 +222,6 @@ CALENDARS = {
         },
         _listed("valuation"),
         _listed("valuation"),
+        lambda run: run.table("rights").set_index("right")["holder"].to_dict(),
     ),
 }  # fmt: skip

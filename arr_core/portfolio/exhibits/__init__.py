@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.portfolio.exhibits import coverage, history, marks, positions, settled
+from arr_core.portfolio.exhibits import coverage, history, marks, positions, settled, workings
 from arr_core.portfolio.exhibits.explain import statement
 
 _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
@@ -13,6 +13,6 @@ _FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
     settled.daily, settled.month_to_date,
     marks.marks, marks.marked_share, marks.mark_moves, marks.holder_moves,
     history.replay, history.risk, history.risk_paths, history.arr_cover,
-    statement,
+    workings.hourly, workings.loads, statement,
 )  # fmt: skip
 EXHIBITS = {function.__name__: function for function in _FUNCTIONS}
