@@ -59,7 +59,7 @@ def test_each_month_is_a_single_run_and_the_whole_verifies(study, tmp_path):
 
 @without_pictures()
 @computed_once()
-def test_other_versions_spare_no_figure_of_a_range_in_silence(study, tmp_path):
+def test_other_versions_spare_no_figure_of_a_range_in_silence(study, tmp_path, monkeypatch):
     def claim(**versions):
         stated = manifest | {"versions": manifest["versions"] | versions}
         (out / "manifest.json").write_text(json.dumps(stated), encoding="utf-8")
@@ -68,6 +68,8 @@ def test_other_versions_spare_no_figure_of_a_range_in_silence(study, tmp_path):
     out = tmp_path / "range"
     assert arr_here("run", study, "--months", "2012-06:2012-06", "--out", out).returncode == 0
     manifest = json.loads((out / "manifest.json").read_bytes())
+    # The test above verifies the months' own folders.
+    monkeypatch.setattr("arr_core.app.explore.months_check.verify_run", lambda folder, most: [])
     assert claim(typst="0").result == "Pass"  # the pages look the same, whatever drew them
     for name in ("report.html", "notebooks/months.ipynb"):
         edit(out / name, f"${30 * A_DAY_USD:,.0f}"[:6], "$999,9")
@@ -127,6 +129,17 @@ def test_months_from_different_inputs_do_not_verify(study, tmp_path, file, old, 
     load_study(study).run().write(out / "2012-07", tables_only=True)
     failed = [str(check) for check in verify_months(out, None) if not check.passed]
     assert failed[:1] == [f"FAIL  The months' inputs: 2012-07 has another {file} than 2012-06"]
+
+
+def test_a_month_cannot_pass_off_its_own_value_as_the_tariffs(study, tmp_path):
+    out = tmp_path / "range"
+    options = "--months", "2012-06:2012-07", "--tables-only"
+    assert arr_here("run", study, *options, "--out", out).returncode == 0
+    stored = shutil.copytree(out / "2012-07" / "inputs", tmp_path / "inputs") / "study.yaml"
+    edit(stored, "excepted_transaction_years: 10", "excepted_transaction_years: 11")
+    load_study(stored).run().write(out / "2012-07", tables_only=True)
+    failed = [str(check) for check in verify_months(out, None) if not check.passed]
+    assert failed[:1] == ["FAIL  The months' inputs: 2012-07 has another study.yaml than 2012-06"]
 
 
 def test_a_shorter_range_names_the_leftover_month_and_keeps_it(study, tmp_path):

@@ -6,22 +6,26 @@ import re
 import shutil
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pypdf
 import pytest
 import typst
+from matplotlib.image import imsave
 from pypdf.annotations import FreeText
+from pypdf.generic import DictionaryObject, NameObject, TextStringObject
 
-from arr_core import InputError, load_study
+from arr_core import InputError, load_study, open_run
 from arr_core.app.report.reading_back import difference, pdf_text, text_difference
-from arr_core.app.run.document_check import _outputs
+from arr_core.app.run.document_check import _outputs, check_documents
 from arr_core.app.run.executed import Cell
 from arr_core.app.run.manifest import files_in, write_manifest
-from arr_core.app.run.public_edition import public_warnings
+from arr_core.app.run.public_edition import public_warnings, write_public_edition
 from arr_core.app.run.verification import _contents, verify_run
 from tests.run.test_recomputing import reseal
 from tests.support import CASES, arr_here, copy_case, edit
 
+SCRIPT = DictionaryObject({NameObject("/JS"): TextStringObject("app.alert(999)")})
 PRINTED = {"output_type": "stream", "name": "stdout", "text": "$5"}
 
 
@@ -48,6 +52,56 @@ def test_a_note_on_top_of_a_page():
     assert found.startswith("the drawing of page 1")
 
 
+@pytest.mark.parametrize(
+    "add",
+    [
+        lambda pdf: pdf.root_object.update({NameObject("/OpenAction"): SCRIPT}),
+        lambda pdf: pdf.add_attachment("errata.txt", b"Revised to $999.00"),
+        lambda pdf: pdf.add_outline_item(title="Revised to $999.00", page_number=0),
+    ],
+)
+def test_words_outside_a_pdfs_pages(add):
+    true = typst.compile(b"Ash is paid 5.00.")
+    pdf = pypdf.PdfWriter(clone_from=io.BytesIO(true))
+    pdf.write(copy := io.BytesIO())
+    add(pdf)
+    pdf.write(forged := io.BytesIO())
+    assert not difference(copy.getvalue(), true, "pdf", True)
+    assert difference(forged.getvalue(), true, "pdf", True)
+
+
+def test_grey_marks_on_a_chart_are_no_shading_of_an_edge():
+    def png(column=0, shade=1.0):
+        pixels = np.ones((9, 9, 3))
+        pixels[:, 6:] = 0
+        pixels[:, column] = shade
+        imsave(file := io.BytesIO(), pixels, format="png")
+        return file.getvalue()
+
+    assert not difference(png(5, 0.8), png(), "png", True)
+    assert difference(png(2, 0.8), png(), "png", True)
+
+
+def test_a_notebook_that_was_taken_out_is_missed(brief, tmp_path):
+    folder = shutil.copytree(brief, tmp_path / "run")
+    (folder / "notebooks" / "report.ipynb").unlink()
+    reseal(folder)
+    assert check_documents(open_run(folder), folder).detail == "notebooks/report.ipynb is missing"
+
+
+def test_no_public_edition_is_made_from_an_edited_table(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    edit(folder / "tables" / "settlement.csv", "Town", "Stranger")
+    with pytest.raises(InputError, match=r"has changed since it was written: tables/settlement"):
+        write_public_edition(open_run(folder), tmp_path / "public", None, source=folder)
+
+
+def test_a_steps_list_of_tables_is_in_the_notebook_and_not_in_the_report(brief):
+    listed = re.compile(r"outlook: [\d,]+ rows")
+    assert listed.search((brief / "notebooks/01_curves_and_supply.ipynb").read_text("utf-8"))
+    assert not listed.search((brief / "report.html").read_text("utf-8"))
+
+
 def test_a_hidden_sheet(finished):
     with (
         zipfile.ZipFile(finished / "exhibits.xlsx") as real,
@@ -71,6 +125,9 @@ def test_a_notebook_cannot_excuse_itself(tmp_path):
     assert not faults([true])
     assert faults([false], arr="analyst")
     assert faults([true, false | {"metadata": {"tags": ["injected-parameters"]}}])
+    injected = true | {"metadata": {"tags": ["injected-parameters"]}}
+    assert not faults([true, injected | {"source": '# Parameters\nstudy = "../inputs/study.yaml"'}])
+    assert faults([true, injected | {"source": "# Revised: the total is $999.00"}])
 
 
 @pytest.mark.parametrize("claimed", ["0.1.0", "unknown"])
@@ -173,6 +230,7 @@ def test_a_sound_public_edition_neither_passes_nor_fails(tmp_path):
     "forged",
     [
         {"cell_type": "raw"},
+        {"outputs": [PRINTED | {"text": "", "data": {"text/unseen": "$5"}}]},
         {"outputs": [PRINTED, {"output_type": "error", "traceback": ["Revised to $9"]}]},
         {"outputs": [PRINTED | {"text": "$9", "data": {"text/plain": "$5"}}]},
     ],

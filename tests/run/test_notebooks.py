@@ -26,6 +26,7 @@ from arr_core.app.run.document_check import check_documents
 from arr_core.app.run.documents import full_report
 from arr_core.app.run.manifest import files_in
 from arr_core.app.run.public_edition import write_public_edition
+from tests.run.test_recomputing import reseal
 from tests.support import CASES, ROOT, arr_here, edit, without_pictures
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
@@ -132,6 +133,7 @@ def test_only_what_is_tagged_is_public_and_nothing_is_run(theirs, tmp_path):
     trap = f"open({str(tmp_path / 'ran')!r}, 'w')".replace("\\", "\\\\")
     for path in folder.rglob("50_mine.ipynb"):
         edit(path, "print('Printed words')", trap)
+    reseal(folder)
     write_public_edition(open_run(folder), tmp_path / "public", None, source=folder, word=True)
     for text in texts(tmp_path / "public"):
         assert "For all (the analyst's own, not checked)" in text

@@ -8,6 +8,7 @@ from typing import Any
 from arr_core.app.explore.months import leftover_folders, write_range
 from arr_core.app.explore.months_report import Months, Outcome, outcome_of
 from arr_core.app.files import cells
+from arr_core.app.files.settings import tariff_values
 from arr_core.app.report import reading_back
 from arr_core.app.report.formats import count
 from arr_core.app.run.document_check import compared
@@ -74,9 +75,10 @@ def _shared_inputs(folder: Path, months: Sequence[str]) -> Check:
         for month, manifest in manifests.items()
         if manifest.get("month") != month
     ]
-    first = _inputs_of(manifests[months[0]])
+    dated = _dated_keys(manifests[months[0]]["market"], months)
+    first = _inputs_of(manifests[months[0]], dated)
     for month in months[1:]:
-        own = _inputs_of(manifests[month])
+        own = _inputs_of(manifests[month], dated)
         differing = sorted(file for file in first | own if first.get(file) != own.get(file))
         if differing:
             faults.append(f"{month} has another {some(differing)} than {months[0]}")
@@ -86,17 +88,23 @@ def _shared_inputs(folder: Path, months: Sequence[str]) -> Check:
     return Check(name, "", not faults, "; ".join(faults) or claim)
 
 
-def _inputs_of(manifest: Mapping[str, Any]) -> dict[str, object]:
+def _dated_keys(market: str, months: Sequence[str]) -> set[str]:
+    """The keys for which the tariff has another value in some of these months than in the first."""
+    first, *later = (tariff_values(market, month) for month in months)
+    return {key for values in later for key in values if values[key] != first[key]}
+
+
+def _inputs_of(manifest: Mapping[str, Any], dated: set[str]) -> dict[str, object]:
     """Each input's checksum, and for the study file its keys that do not depend on the month."""
     inputs = {name.removeprefix("inputs/"): sha for name, sha in manifest["inputs"].items()}
-    return inputs | {STUDY_FILE: _in_any_month(manifest["parameters"])}
+    return inputs | {STUDY_FILE: _in_any_month(manifest["parameters"], dated)}
 
 
-def _in_any_month(keys: Mapping[str, Any]) -> dict[str, object]:
-    dated = {"month", "from_tariff", *keys.get("from_tariff", ())}
-    kept = {key: value for key, value in keys.items() if key not in dated}
+def _in_any_month(keys: Mapping[str, Any], dated: set[str]) -> dict[str, object]:
+    left_out = {"month", "from_tariff", *dated.intersection(keys.get("from_tariff", ()))}
+    kept = {key: value for key, value in keys.items() if key not in left_out}
     if "base" in kept:
-        kept["base"] = _in_any_month(kept["base"])
+        kept["base"] = _in_any_month(kept["base"], dated)
     return kept
 
 

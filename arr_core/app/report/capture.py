@@ -24,16 +24,19 @@ class Capture:
     without running it. The package's notebooks can always be run, so theirs only point to `shown`.
     """
 
-    def __init__(self, shell: Any, with_charts: bool) -> None:
+    def __init__(self, shell: Any, with_charts: bool, unfiled: type) -> None:
+        """What is of the type `unfiled` is shown in the notebook, and is in no document."""
         from matplotlib.figure import Figure
 
         self.begin((), packaged=True)
         self._with_charts = with_charts
         self._shell, self._printers = shell, shell.display_formatter.ipython_display_formatter
-        self._kinds = (Displayed, pd.DataFrame, pd.Series, Figure, _STYLER)
+        self._kinds = (Displayed, pd.DataFrame, pd.Series, Figure, _STYLER, unfiled)
         self._in_lesson, self._figures = False, list[object]()
         for kind in self._kinds:
-            self._printers.for_type(kind, self._display_figure if kind is Figure else self._display)
+            self._printers.for_type(kind, self._display)
+        self._printers.for_type(Figure, self._display_figure)
+        self._printers.for_type(unfiled, _display_unfiled)
         shell.events.register("pre_run_cell", self._begin_cell)
 
     def begin(self, lessons: Collection[str], packaged: bool) -> None:
@@ -77,6 +80,10 @@ class Capture:
             return {"blocks": list(map(packed, blocks_of(shown)))}
         self.shown.append(_drawn(shown) if isinstance(shown, Exhibit) else shown)
         return {"shown": len(self.shown) - 1}
+
+
+def _display_unfiled(thing: object) -> None:
+    _publish([{"text/plain": repr(thing), MIME: {"blocks": []}}])
 
 
 def _as_shown(thing: object) -> Shown | None:

@@ -8,6 +8,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from itertools import chain, zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _SVG_ID = re.compile(r"\b[a-zA-Z_]+[0-9a-f]{10}\b")
 _FIGURE = re.compile(r"−?\$?\d[\d,]*\.\d+|−?\$\d[\d,]*")
 # So many words at the end of a page reach past its foot, and show where the page breaks.
 _PAGE_END = 30
+# The parts of a PDF's catalogue that only order or describe its pages.
+_STRUCTURE = ("/Pages", "/Outlines", "/StructTreeRoot", "/Metadata")
 
 # Each part of a document, as text or a picture, after its place.
 _Parts = Iterator[tuple[str, str | bytes]]
@@ -143,9 +146,14 @@ def _lines(content: bytes, kind: str, layout: bool) -> _Parts:
         import pypdf
 
         seen: set[int] = set()
-        for number, page in enumerate(pypdf.PdfReader(io.BytesIO(content)).pages, 1):
+        pdf = pypdf.PdfReader(io.BytesIO(content))
+        for number, page in enumerate(pdf.pages, 1):
             yield f"page {number}", page.extract_text()
             yield f"the drawing of page {number}", " ".join(_drawn(page, seen))
+        yield "its bookmarks", " ".join(_bookmarks(pdf.outline))
+        # Attachments, scripts, forms and layers are outside the pages, and a viewer shows them too.
+        rest = {key: part for key, part in sorted(pdf.root_object.items()) if key not in _STRUCTURE}
+        yield "outside its pages", " ".join(_drawn(rest, seen))
     else:
         for name, rows in sheets(content).items() if kind == "xlsx" else ():
             for number, row in enumerate(rows, 1):
@@ -166,10 +174,21 @@ def _shown(place: str, outputs: list[Json], layout: bool) -> _Parts:
         output.get("data", {}) | {"": output.get("output_type", ""), "text": output.get("text", "")}
         for output in outputs
     ]
-    texts = ("".join(part[kind]) for part in parts for kind in sorted(part) if kind != "image/png")
+    # Each with its type, since Jupyter shows only one of them.
+    texts = (
+        f"{kind} {''.join(part[kind])}"
+        for part in parts
+        for kind in sorted(part)
+        if kind != "image/png"
+    )
     yield place, _without_pictures(" ".join(texts), layout).replace("><", "> <")
     pictures = ("".join(part["image/png"]) for part in parts if "image/png" in part)
     yield from ((place, base64.b64decode(picture)) for picture in pictures)
+
+
+def _bookmarks(outline: list[Any]) -> Iterator[str]:
+    for entry in outline:
+        yield from _bookmarks(entry) if isinstance(entry, list) else [str(entry.title)]
 
 
 def _drawn(part: object, seen: set[int]) -> Iterator[str]:
@@ -206,8 +225,12 @@ def _close(one: str, other: str) -> bool:
 
 
 def _same_pixels(found: bytes, expected: bytes) -> bool:
-    """Another processor can shade an edge a little differently."""
+    """Another processor can shade an edge a little differently, but cannot mark a blank area."""
     from matplotlib.image import imread
+    from scipy.ndimage import maximum_filter, minimum_filter
 
     one, other = (imread(io.BytesIO(content)) for content in (found, expected))
-    return one.shape == other.shape and bool(np.abs(one - other).max() < 0.25)
+    if one.shape != other.shape:
+        return False
+    contrast = maximum_filter(other, 3, axes=(0, 1)) - minimum_filter(other, 3, axes=(0, 1))
+    return bool((np.abs(one - other) < np.clip(contrast, 0.01, 0.25)).all())

@@ -22,7 +22,7 @@ from arr_core.app.run import analyst
 from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.executed import Cell, given_cells, read_cells, source_of
 from arr_core.app.run.manifest import files_in, read_manifest, written_by
-from arr_core.app.run.notebooks import REPORT_NOTEBOOK, show_in_notebooks
+from arr_core.app.run.notebooks import REPORT_NOTEBOOK, STORED_STUDY, show_in_notebooks
 from arr_core.app.run.steps import Results, study_of
 from arr_core.app.verify.check import Check, not_checked
 from arr_core.engine.arrays import some
@@ -34,6 +34,9 @@ Faults = Callable[[bool], list[str]]
 _NAME = "Documents"
 _DOCUMENTS = ("report.html", "report.pdf", "exhibits.xlsx", "report.docx")
 _DRAWN_BY = ("matplotlib", "typst", "xlsxwriter", "python-docx")
+# The cell that papermill adds to the package's notebooks, and to an analyst's.
+_STUDY_GIVEN = f'# Parameters\nstudy = "{STORED_STUDY}"'
+_INJECTED_SOURCES = (_STUDY_GIVEN, f"{_STUDY_GIVEN}\nmonth = None\noverrides = {{}}")
 
 
 def check_documents(run: Results, folder: Path, computed: Results | None = None) -> Check:
@@ -107,7 +110,7 @@ def _made_again(run: Results, own: Sequence[Cell], folder: Path, files: list[str
         return None
 
     def faults(layout: bool) -> list[str]:
-        found = [f"{name} is missing" for name in due if name not in files]
+        found = [f"{name} is missing" for name in (*due, *notebooks) if name not in files]
         for name in files:
             try:
                 fault = fault_in(name, layout)
@@ -125,8 +128,11 @@ def _outputs(
 ) -> Iterator[str]:
     cells = given_cells(notebook)
     ours: list[Cell | None] = [cell for cell in own if cell.notebook == name]
-    if any(c.get("outputs", True) for c in notebook["cells"] if c not in cells):
+    injected = [cell for cell in notebook["cells"] if cell not in cells]
+    if any(cell.get("outputs", True) for cell in injected):
         yield "its cell of parameters shows something"
+    if any(source_of(cell).strip() not in _INJECTED_SOURCES for cell in injected):
+        yield "its cell of parameters is not the run's"
     sources = [cell.source for cell in ours if cell]
     if analyst.MARK in notebook["metadata"] and (kept := folder / analyst.KEPT / name).exists():
         ours = [analyst.own_cell(cell, own) for cell in cells]

@@ -8,10 +8,13 @@ from pathlib import Path
 from arr_core.app.files.settings import plain
 from arr_core.app.report.files import write_documents
 from arr_core.app.report.formats import count
+from arr_core.app.run.analyst import KEPT
 from arr_core.app.run.documents import full_report, own_cells
-from arr_core.app.run.manifest import write_manifest
+from arr_core.app.run.manifest import changed_files, write_manifest
 from arr_core.app.run.staging import check_out, staged
 from arr_core.app.run.steps import Results, holder_named, study_of, table_names
+from arr_core.engine.arrays import some
+from arr_core.engine.errors import InputError, Problem
 
 
 def write_public_edition(
@@ -29,6 +32,8 @@ def write_public_edition(
     `source` is the run's folder, for what the analyst's stored notebooks show.
     """
     check_out(out, "public edition", force)
+    if source:
+        _refuse_altered(source)
     holder = holder and holder_named(run, holder)
     own = own_cells(run, public=True, charts=True)
     report = full_report(run, own, source).public(holder, posted_bids)
@@ -38,6 +43,16 @@ def write_public_edition(
     with staged(out, "public edition", force) as folder:
         write_documents(report, folder, word)
         write_manifest(folder, {"kind": "public edition", **about})
+
+
+def _refuse_altered(source: Path) -> None:
+    """The edition has no tables or inputs, so nobody could find such a change in it later."""
+    read = (
+        ("inputs/", "tables", "notebooks/") if (source / KEPT).exists() else ("inputs/", "tables")
+    )
+    if changed := [name for name in changed_files(source) if name.startswith(read)]:
+        cause = f"has changed since it was written: {some(changed)}. Run its study again"
+        raise InputError(Problem(str(source), cause))
 
 
 def public_warnings(run: Results, warnings: tuple[str, ...]) -> tuple[str, ...]:

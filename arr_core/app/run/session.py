@@ -138,7 +138,8 @@ def provide(function: str, result: bytes) -> None:
 
 def _begin_report(charts: bool = True) -> None:
     pd.set_option("future.infer_string", False)  # as `text_as_objects` has it, and for its reason
-    current.capture = Capture(_shell(), charts)
+    # A step's list of tables has their code names, which mean nothing in a filing.
+    current.capture = Capture(_shell(), charts, unfiled=Tables)
 
 
 def begin_notebook(folder: Path, lessons: list[str], packaged: bool) -> None:
