@@ -73,7 +73,9 @@ def test_other_versions_spare_no_figure_of_a_range_in_silence(study, tmp_path, m
     assert claim(typst="0").result == "Pass"  # the pages look the same, whatever drew them
     for name in ("report.html", "notebooks/months.ipynb"):
         edit(out / name, f"${30 * A_DAY_USD:,.0f}"[:6], "$999,9")
+    (out / "exhibits.xlsx").write_text("no workbook")
     forged = claim(typst="0", numpy="0").detail
+    assert "exhibits.xlsx, cannot be read" in forged
     assert "report.html" in forged
     assert "notebooks/months.ipynb, cell" in forged
     assert "did not write the months: 0.1.9" in claim(**{"arr-workbook": "0.1.9"}).detail

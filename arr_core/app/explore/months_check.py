@@ -131,7 +131,11 @@ def _made_again(folder: Path, whole: Months, first: Run) -> Iterator[Check]:
             if _is_table(name):
                 fault = "differs" if content != due[name] else None
             else:
-                fault = reading_back.difference(content, due[name], name.rpartition(".")[2], layout)
+                kind = name.rpartition(".")[2]
+                try:
+                    fault = reading_back.difference(content, due[name], kind, layout)
+                except Exception as error:  # each reader has its own errors for a damaged file
+                    fault = f"cannot be read ({error})"
             if fault:
                 found.append(f"{name}, {fault}")
         return found
