@@ -9,6 +9,7 @@ from tests.tcc.studies import (
     BIDS,
     HOLDINGS,
     OFFERS,
+    TRADES,
     awards,
     held,
     initial,
@@ -175,14 +176,88 @@ def test_a_check_finds_an_offer_that_sells_more_than_its_room(tmp_path, monkeypa
         run(tmp_path, [monthly(capacity_share=0.5)], holdings=F_FILLS_IT, offers=offers)
 
 
-def test_a_round_whose_limits_do_not_settle_says_so(tmp_path, monkeypatch):
-    """B can then give up only the 10 MW that are on offer."""
-    monkeypatch.setattr(limits_on_offer, "_MOST_PASSES", 0)
-    offers = OFFERS + "1,B,Y,X,50,,,"
-    study = write(tmp_path, [monthly(capacity_share=0.5)], holdings=BOTH_WAYS, offers=offers)
-    result = load_study(study).run()
-    assert held(result, "2000-06") == {"A": 90, "B": 40}
+def outbid_by_a_sliver(folder):
+    """On each of two lines 10 MW are on offer, and the sales alone would need more."""
+    return write(
+        folder,
+        [monthly(capacity_share=0.5)],
+        buses="bus\nX\nY\nZ",
+        branches=BRANCHES + "1,X,Y,1,100,\n2,Y,Z,1,100,",
+        holdings=BOTH_WAYS + "\nC,C,purchased,Y,Z,90,,,no\nD,D,purchased,Z,Y,50,,,no",
+        offers=OFFERS + "1,B,Y,X,20,,,\n1,B,Y,X,30,-3,,\n1,D,Z,Y,50,,,",
+        bids=BIDS + "sliver,,Q,X,Y,0.1,4,,\nlow,,L,Z,Y,60,-500,,\nrelief,,L,Y,X,60,-500,,",
+    )
+
+
+def test_a_small_bid_that_outbids_a_reserve_moves_no_other_sale(tmp_path):
+    """Q's $4 beat the $3 that B would pay, so only B's other 20 MW sell. D pays nothing."""
+    result = load_study(outbid_by_a_sliver(tmp_path)).run()
+    assert list(result.table("sales")["sold_mw"]) == pytest.approx([20, 0, 50])
+    assert paid(result) == {"B": -20 * 4, "D": 0, "(unallocated)": 20 * 4}
+    assert result.checks()["passed"].all()
+
+
+def test_a_limit_that_does_not_settle_alone_stays_down_and_says_so(tmp_path, monkeypatch):
+    """L must then take over 10 MW of B's 20, and the checks do not pass that."""
+    monkeypatch.setattr(limits_on_offer, "_MOST_PASSES", 1)
+    result = load_study(outbid_by_a_sliver(tmp_path)).run()
+    assert (awards(result)["relief"][0], paid(result)["D"]) == (10, 0)
     assert "did not settle" in " ".join(result.table("warnings")["warning"])
+    assert not result.checks()["passed"].all()
+
+
+def test_a_limit_rises_for_whichever_reserves_are_met(tmp_path):
+    """A and B give up 30 MW each, which takes the flow from 0 to 60, past the 50 on offer."""
+    rights = "A,A,purchased,Y,X,30,,,no\nB,B,purchased,Z,X,30,,,no\nC,C,purchased,X,Y,60,,,no"
+    result = run(
+        tmp_path,
+        [monthly(capacity_share=0.5)],
+        buses="bus\nX\nY\nZ",
+        branches=BRANCHES + "1,X,Y,1,100,\n2,Y,Z,1,100,",
+        holdings=HOLDINGS + rights,
+        offers=OFFERS + "1,A,Y,X,30,-9,,\n1,B,Z,X,30,-9,,\n1,C,X,Y,60,5,,",
+    )
+    assert held(result, "2000-06") == {"C": 60}
+    assert paid(result) == {"A": 0, "B": 0}
+
+
+@pytest.mark.parametrize(
+    ("offers", "choice", "exposure_usd"),
+    [
+        (f"1,F,X,Y,100,,{YEAR}", "released", [0, 0]),
+        (f"1,F,X,Y,100,,{YEAR}", "kept", [60 * 1000, 0]),
+        (f"1,F,X,Y,100,2,{YEAR}", "released", [60 * 1000, 40 * 2]),
+        (f"1,F,X,Y,100,2,{SUMMER}\n1,F,X,Y,100,3,{WINTER}", "released", [60 * 2, 40 * (2 + 3)]),
+    ],
+)
+def test_an_offer_that_another_period_can_hold_back_gives_no_credit(
+    tmp_path, offers, choice, exposure_usd
+):
+    """A negative winter price could leave the year unsold, while F's summer bid wins."""
+    result = run(
+        tmp_path,
+        [staged("end_state", "2000-05", "2001-04")],
+        {"unbought_offers": choice},
+        holdings=F_FILLS_IT,
+        offers=OFFERS + offers,
+        bids=BIDS + f"summer,1a,F,X,Y,60,1000,{SUMMER}\nyear,1a,F,X,Y,40,900,{YEAR}",
+    )
+    assert list(result.table("audit").query("side == 'buy'")["exposure_usd"]) == exposure_usd
+
+
+@pytest.mark.parametrize("named", "AB")
+def test_a_trade_spares_the_holdings_that_later_sales_name(tmp_path, named):
+    """The first trade must take the third holding, whatever the names."""
+    other = "AB".replace(named, "")
+    result = run(
+        tmp_path,
+        [monthly()],
+        holdings=HOLDINGS + "\n".join(f"{name},F,purchased,X,Y,30,,,no" for name in "ABC"),
+        trades=TRADES.replace("\n", ",holding\n")
+        + f"T1,secondary,,F,P,X,Y,30,2,{SUMMER},\nT2,secondary,,F,Q,X,Y,30,2,{SUMMER},{other}",
+        offers=NAMED_OFFERS + f"1,F,X,Y,30,,,,{named},no",
+    )
+    assert held(result, "2000-06") == {"P": 30, "Q": 30}
 
 
 def test_a_check_with_nothing_to_check_says_so(tmp_path):

@@ -84,6 +84,22 @@ def test_an_offer_of_a_holding_that_a_change_removes_sells_nothing(tmp_path):
     assert paid(result) == {"B": -400, "(unallocated)": 400}
 
 
+def test_a_direct_sale_that_no_reduction_makes_room_for_shrinks(tmp_path):
+    """One line of 50 MW is left for 80 MW of Residual TCCs. In the files that is an error."""
+    tables = {
+        "holdings": HOLDINGS + "R,O,residual,X,Y,80,,,no",
+        "trades": TRADES + "T,direct_sale,,O,C,X,Y,80,2,2000-05,2000-10",
+    }
+    one_line = BRANCHES + "1,X,Y,1,50,"
+    both = write(tmp_path / "two", [monthly()], branches=one_line + "\n2,X,Y,1,50,", **tables)
+    result = checked(load_study(both).change([{"take_out": "2"}]))
+    assert held(result, "2000-06") == {"C": 50}
+    assert "Trade T, from X to Y, shrinks from 80.00 MW to the 50.00 MW" in warnings(result)
+    edited = write(tmp_path / "one", [monthly()], branches=one_line, **tables)
+    with pytest.raises(InputError, match=r"trades.csv, row 2.*80.00 MW on 1, whose limit is 50"):
+        load_study(edited).run().table("reduction")
+
+
 def test_a_trade_that_shrinks_without_cause_fails_a_check(tmp_path):
     result = load_study(resales(tmp_path)).run()
     trades = result.table("trades").assign(mw=30.0, amount_usd=60.0, exposure_usd=60.0)

@@ -7,9 +7,17 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.verify.check import Check, Finding
-from arr_core.engine.arrays import stack
+from arr_core.engine.arrays import Bools, stack
 from arr_core.engine.money import to_cents
-from arr_core.tcc.checks.common import WHEN, keys, outcome, same, takes_all_it_can
+from arr_core.tcc.checks.common import (
+    TOLERANCE,
+    WHEN,
+    keys,
+    net_mw,
+    outcome,
+    same,
+    takes_all_it_can,
+)
 from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.schemas import PATH
 
@@ -117,10 +125,11 @@ def _check_exposure(replay: Replay, finding: Finding, bids: pd.DataFrame) -> Non
     bids = bids.assign(
         holder=bids["bidder"], wanted=bids["bid_mw"] - left_out_mw, mw=bids["held_mw"] - left_out_mw
     )
-    right = takes_all_it_can(bids, lines, key, replay.inputs.horizon)
-    finding.require(right, bids["bid"], "other MW are exempt for")
+    finding.require(_rightly_exempt(replay, bids, lines), bids["bid"], "other MW are exempt for")
 
-    reserves = lines.groupby(key, as_index=False)["reserve"].agg(["min", "max"])
+    # Offers for different terms may back one bid end to end, and their reserves then add up.
+    by_term = lines.groupby([*key, *WHEN], as_index=False)["reserve"].agg(["min", "max"])
+    reserves = by_term.groupby(key, as_index=False).agg({"min": "min", "max": "sum"})
     bids = bids.merge(reserves, "left", on=key)
     at_size = replay.inputs.settings.negative_bids == "at_size"
     price = bids["bid_price"].abs() if at_size else bids["bid_price"].clip(lower=0)
@@ -130,6 +139,31 @@ def _check_exposure(replay: Replay, finding: Finding, bids: pd.DataFrame) -> Non
     )
     within = bids["exposure_usd"].between(least - 0.0051, most + 0.0051)
     finding.require(within, bids["bid"], "another exposure for")
+
+
+def _rightly_exempt(replay: Replay, bids: pd.DataFrame, lines: pd.DataFrame) -> Bools:
+    """Whether each bid's exempt `mw` are all that it can take. An offer that its price can hold
+    back does not count for a bid of a shorter term."""
+    key, horizon = ["sequence", "holder", *PATH], replay.inputs.horizon
+    kept = (lines["kind"] == "offer") & (replay.inputs.settings.unbought_offers == "kept")
+    uncertain = lines["reserve_price"].notna() | kept
+    pairs = bids[[*key, "start", "end"]].assign(at=np.arange(len(bids)))
+    pairs = pairs.merge(lines[uncertain], on=key, suffixes=("", "_sold"))
+    pairs = pairs[(pairs["start_sold"] < pairs["start"]) | (pairs["end_sold"] > pairs["end"])]
+    shorter = np.isin(np.arange(len(bids)), pairs["at"])
+    wanted = bids["wanted"].mask(shorter, bids[["mw", "wanted"]].min(axis=1))
+    right = takes_all_it_can(bids.assign(wanted=wanted), lines, key, horizon)
+    for (start, end), alike in pairs.groupby(["start", "end"]):
+        at = alike["at"].unique()
+        own, pool = (
+            bids.iloc[at],
+            lines[~uncertain | ((lines["start"] >= start) & (lines["end"] <= end))],
+        )
+        left_mw, valid = net_mw(pool, bids, key, horizon)
+        ran_out = ((left_mw <= TOLERANCE) & valid).any(axis=1)[at]
+        wanted = own["wanted"].mask(ran_out, own["mw"])
+        right[at] &= takes_all_it_can(own.assign(wanted=wanted), pool, key, horizon)
+    return right
 
 
 def _check_submissions(

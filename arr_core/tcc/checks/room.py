@@ -73,7 +73,7 @@ def with_limits_on_offer(round_: Posed, award_step_mw: float) -> list[StoredPeri
 
 class _OnOffer(Resolver):
     """The same flows, against other limits. A limit is what is on offer, or the flow of the rights
-    held. It may rise to the flow that the sales alone leave, but not above the real limit."""
+    held. It rises to the flow that the sales alone leave, but not above the real limit."""
 
     def __init__(
         self,
@@ -100,7 +100,10 @@ class _OnOffer(Resolver):
         return least_mw, np.where(risen_mw > least_mw + 1e-6, risen_mw + _NOT_FULL_MW, least_mw)
 
     def _priced_mw(self, key: Constraint, least_mw: float, most_mw: float) -> float:
-        """A constraint with a price has the limit on record, if that lies within its bounds."""
+        """A constraint with a price has the limit on record, if the sales give it that limit.
+        Sales that were rounded afterwards only bound it."""
+        if not self._rounding_mw:
+            least_mw = max(least_mw, most_mw - _OVERLOAD_MW)
         return min(max(self._stored[key], least_mw), most_mw + self._rounding_mw)
 
     def cases(self, injections_mw: Floats) -> Iterator[tuple[str, Floats, Floats]]:

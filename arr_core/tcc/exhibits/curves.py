@@ -1,6 +1,7 @@
 """Supply and demand on one path in one round."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +18,7 @@ from arr_core.tcc.checks.replay import Posed, Replay
 from arr_core.tcc.exhibits.common import featured_round
 from arr_core.tcc.exhibits.labels import round_labels
 from arr_core.tcc.inputs.terms import term_name
-from arr_core.tcc.rules.clearing import clear_scaled
+from arr_core.tcc.rules.clearing import clear_scaled, limits_may_rise
 from arr_core.tcc.rules.ledger import netted
 from arr_core.tcc.rules.postings import bids_are_public
 from arr_core.tcc.rules.power_flows import power_flows
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 _PATH = ["source", "sink", "start", "end"]
 _COLUMNS = {"curve": "Curve", "price": "Price", "mw": "MW at that price"}
-# Each point of the supply curve clears the round again, so a large round gets fewer.
+# A point of the supply curve may clear the round again, so a large round gets fewer.
 _POINTS, _FEW_POINTS, _MANY_ORDERS = 24, 4, 2000
 _exhibit = partial(
     Exhibit,
@@ -117,12 +118,37 @@ def _supply_mw(run: Run, posed: Posed, on_path: Bools, prices: Floats, probe_mw:
     is_probe = np.arange(len(bids)) == probe
     others_mw = np.where(on_path[buying], 0.0, bids["mw"] / row.factor)
     bids = bids.assign(mw=np.where(is_probe, probe_mw, others_mw), status="accepted")
-    won_mw = []
-    for price in prices:
+
+    def won_mw(price: float) -> float:
         priced = bids.assign(price=np.where(is_probe, price, bids["price"]))
         cleared, _ = clear_scaled(inputs, round_, flows, priced, lines)
-        won_mw.append(cleared.awards["awarded_mw"][probe] / row.factor)
-    return np.round(won_mw, 4) + 0.0
+        return float(cleared.awards["awarded_mw"][probe] / row.factor)
+
+    # A higher price never wins less, as long as it changes nothing else in the program. Above
+    # every other stated price it could move the floor of the offers that take the price.
+    others = posed.orders[~on_path & (posed.orders["mw"] > 0)]
+    rising = (np.abs(prices) <= others["price"].abs().max()) | others["price"].notna().all()
+    if round_.auction.award_step_mw or limits_may_rise(inputs, round_, lines):
+        rising[:] = False
+    mw = np.zeros(len(prices))
+    mw[rising] = _by_halving(won_mw, prices[rising])
+    mw[~rising] = [won_mw(price) for price in prices[~rising]]
+    return mw.round(4) + 0.0
+
+
+def _by_halving(won_mw: Callable[[float], float], prices: Floats) -> list[float]:
+    """A curve that never falls is flat between two prices that win the same MW."""
+    won_mw = cache(won_mw)
+
+    def between(part: Floats) -> list[float]:
+        if len(part) <= 2:
+            return [won_mw(price) for price in part]
+        if won_mw(part[0]) == won_mw(part[-1]):
+            return [won_mw(part[0]) for _ in part]
+        middle = len(part) // 2
+        return between(part[: middle + 1]) + between(part[middle:])[1:]
+
+    return between(prices)
 
 
 def _chart(table: pd.DataFrame, awarded_mw: float, price: float) -> Chart:

@@ -9,39 +9,31 @@ from arr_core.tcc.inputs.results import Result
 from arr_core.tcc.inputs.settings import Auction
 from arr_core.tcc.rules import left_out
 from arr_core.tcc.rules.book import Book
+from arr_core.tcc.rules.claims import CLAIM, named_offers, named_trades
 from arr_core.tcc.rules.clearing import clear_round
 from arr_core.tcc.rules.credit import screen
 from arr_core.tcc.rules.ledger import NOTHING_MW, entries
-from arr_core.tcc.rules.offers import CLAIM, Offered, bind
+from arr_core.tcc.rules.offers import Offered, bind
 from arr_core.tcc.rules.room import Room, find_room
 from arr_core.tcc.rules.schedule import NO_OFFER, Round, schedule, stage_2_end
-from arr_core.tcc.rules.supply import NO_SUPPLY, Supply, divisors
+from arr_core.tcc.rules.supply import NO_SUPPLY, Supply, divisors, reserves
 from arr_core.tcc.rules.trades import make_trade, trades_after
 
 
 def hold_auctions(inputs: Inputs, reduction: Result, residuals: Result) -> Result:
     """2.0: each auction takes what earlier auctions and trades left as fixed."""
     book, after = Book(reduction.ledger, residuals.ledger), ""
-    claims = _claims(inputs)
+    offers = named_offers(inputs)
+    claims = Rows.stack([named_trades(inputs), offers], [*CLAIM, "turn"])
     for turn, auction in enumerate(inputs.settings.auctions):
         for row in trades_after(inputs, after):
-            make_trade(inputs, book, row, before=auction.name)
+            make_trade(inputs, book, row, auction.name, offers[offers["turn"] >= turn])
         _Auctioneer(inputs, book, auction, claims[claims["turn"] > turn]).hold()
         book.committed_usd.clear()
         after = auction.name
     for row in trades_after(inputs, after):
         make_trade(inputs, book, row, before="")
     return book.closed()
-
-
-def _claims(inputs: Inputs) -> Rows:
-    """The offers and trades that name a holding. Each comes after `turn` auctions."""
-    trades, turns = inputs.trades, {name: at for at, name in enumerate(("", *inputs.auctions))}
-    parts = [Rows.of(trades).rename(seller="holder").assign(turn=trades["after"].map(turns))]
-    for turn, name in enumerate(inputs.auctions):
-        parts.append(Rows.of(inputs.offers[name]).assign(turn=turn))
-    rows = Rows.stack(parts, [*CLAIM, "turn"])
-    return rows[rows["holding"] != ""]
 
 
 class _Auctioneer:
@@ -133,7 +125,8 @@ class _Auctioneer:
         if not len(bids):
             return bids.assign(held_mw=0.0, exposure_usd=0.0, status="", reason="")
         lines = Rows.stack(room.supply.lines for room in rooms.values())
-        offered = lines.assign(mw=lines["room_mw"] / divisors(inputs, round_, lines))
+        on_sale_mw = lines["room_mw"] / divisors(inputs, round_, lines)
+        offered = lines.assign(mw=on_sale_mw, reserve=reserves(inputs, lines))
         standing, rule = inputs.standing(self.auction.name), inputs.settings.negative_bids
         bids, submissions = screen(bids, offered, standing, self.book.committed_usd, rule)
         self.book.tables["submissions"].append(submissions.assign(**round_.key))

@@ -105,8 +105,8 @@ def _warnings(tables: dict[str, pd.DataFrame], unsettled: pd.DataFrame) -> Itera
          "offers without a reserve stay partly unsold, since other rights rely on their "
          "counterflow and no bid takes it over,"),
         (unsettled,
-         "the sales and the room that they need did not settle, so sellers as well as buyers were "
-         "held to the capacity on offer"),
+         "the room that the sales need on some limit did not settle, so sellers as well as buyers "
+         "were held to the capacity on offer there"),
         (audit[audit["reason"] == NOT_THE_OWNERS_CHOICE],
          "ETCNL and Residual TCCs go to Stage 1 whole (sections 8.1 and 8.4), so an offer of them "
          "with a reserve or to Stage 2 is set aside"),

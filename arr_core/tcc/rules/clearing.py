@@ -17,6 +17,12 @@ _SHORT_MW = 0.005
 _ORDER = ["side", "source", "sink", "hours", "start", "end", "mw", "price"]
 
 
+def limits_may_rise(inputs: Inputs, round_: Round, lines: Rows) -> bool:
+    """2.0, 9.7: whether some of the real room is not on offer, and a sale might need it."""
+    pace = round_.scaling_factor / divisors(inputs, round_, lines)
+    return len(lines) > 0 and (round_.limit_share < 1 or bool((pace > 1 + 1e-9).any()))
+
+
 def clear_scaled(
     inputs: Inputs, round_: Round, flows: list[PowerFlow], bids: Rows, lines: Rows
 ) -> tuple[Clearing, bool]:
@@ -33,8 +39,8 @@ def clear_scaled(
     orders = Rows.stack([scaled_bids, on_sale], _ORDER)
     periods, covers = [f.on_offer for f in flows], np.array([f.covers for f in flows])
     step_mw = auction.award_step_mw and auction.award_step_mw * factor
-    fastest = pace.max(initial=1.0)
-    if len(lines) and (round_.limit_share < 1 or fastest > 1 + 1e-9):
+    if limits_may_rise(inputs, round_, lines):
+        fastest = pace.max(initial=1.0)
         return clear_on_offer(orders, periods, covers, auction.price_rule, step_mw, fastest)
     return clear(orders, periods, covers, auction.price_rule, step_mw), True
 
@@ -45,7 +51,7 @@ def clear_round(
     """9.5, 9.7: clear at scale, and divide each award and sale by the scaling factor.
 
     `awards` and `sales` have a row for each bid and line given, in order, at their true MW.
-    `unsettled` has a row if no limit could rise for the sales.
+    `unsettled` has a row if some limit could not rise for the sales.
     """
     cleared, settled = clear_scaled(inputs, round_, flows, bids, lines)
     factor, orders = round_.scaling_factor, cleared.awards

@@ -64,7 +64,8 @@ def bought_back(bids: Rows, offered: Rows) -> tuple[Floats, Floats]:
     """9.1: the MW of each bid that its bidder offers on that path throughout its term, and what
     they could still cost: below its reserve an offer stays unsold while the bid wins.
 
-    Each MW offered counts once, against the highest Bid Price and from the lowest reserve.
+    Each MW offered counts once, against the highest Bid Price and from the lowest reserve. A line
+    with a `reserve` backs no shorter bid, since its other months' prices could keep it unsold.
     """
     held_mw, reserves_usd = np.zeros(len(bids)), np.zeros(len(bids))
     offered_paths = list(offered.keys("holder", "source", "sink"))
@@ -75,15 +76,18 @@ def bought_back(bids: Rows, offered: Rows) -> tuple[Floats, Floats]:
     at = np.flatnonzero(among(bid_paths, both))
     at = at[np.argsort(-bids["price"][at], kind="stable")]
     rows, lines = bids[at], offered[among(offered_paths, both)]
-    # The lines as lots, each named by its reserve.
-    reserve = np.nan_to_num(lines["reserve_price"].astype(float)).clip(min=0)
-    lines = lines.assign(holding=reserve, beneficiary=lines["holder"], kind="purchased")
-    term = Term(rows["start"].min(), rows["end"].max())
-    positions = Positions(lines.sorted("holding"), term, rows)
+    lines = lines.assign(least=np.nan_to_num(lines["reserve"]).clip(min=0)).sorted("least")
+    # Each line is a lot of its own, named by its place.
+    lots = lines.assign(
+        holding=np.arange(len(lines)), beneficiary=lines["holder"], kind="purchased"
+    )
+    positions = Positions(lots, Term(rows["start"].min(), rows["end"].max()), rows)
+    lines = lines[positions.lots["holding"]]
     for place, bid, span in zip(at, rows.records(), positions.spans(rows), strict=True):
-        lots = positions.find(bid.bidder, bid, positions.primary)
-        if mw := round(min(bid.mw, positions.least_mw(lots, span)), 8):
-            most_price = np.minimum(positions.lots["holding"][lots], bid.price)
-            cost_usd = np.tensordot(most_price, positions.take(lots, span, mw), 1)
-            held_mw[place], reserves_usd[place] = mw, cost_usd.max()
+        within = (lines["start"] >= bid.start) & (lines["end"] <= bid.end)
+        own = positions.find(bid.bidder, bid, within | np.isnan(lines["reserve"]))
+        if mw := round(min(bid.mw, positions.least_mw(own, span)), 8):
+            taken_mw = positions.take(own, span, mw).max(axis=(1, 2))
+            cost_usd = np.minimum(lines["least"][own], bid.price) @ taken_mw
+            held_mw[place], reserves_usd[place] = mw, min(cost_usd, mw * bid.price)
     return held_mw, reserves_usd

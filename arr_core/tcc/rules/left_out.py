@@ -33,7 +33,8 @@ def of_buses(inputs: Inputs, terms: list[Term]) -> Iterator[str]:
         generation = f"{generation_mw:,.1f} MW of generation and " if generation_mw else ""
         yield (
             f"In {when} an outage cuts off {some(buses)}, with {generation}{load_mw:,.1f} MW of "
-            "load. No Power Flow carries rights to or from there while it lasts (section 9.7)."
+            "load. While it lasts, no Power Flow carries rights between there and the rest of the "
+            "network (section 9.7)."
         )
 
 

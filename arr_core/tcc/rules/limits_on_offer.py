@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +22,7 @@ from arr_core.engine.network.limits import Limits
 from arr_core.engine.rows import Rows
 
 _OVERLOAD_MW = 1e-5
-# If sales and limits have not settled by then, no limit rises.
+# A limit that has not settled by then does not rise.
 _MOST_PASSES = 60
 
 
@@ -106,26 +108,57 @@ def clear_on_offer(
     award_step_mw: float | None,
     pace: float,
 ) -> tuple[Clearing, bool]:
-    """2.0, 9.7: clear with real limits wherever the sales may need them.
+    """2.0, 9.7: clear until each limit is what is on offer, or the flow that the sales alone leave.
 
-    Where buyers then take some of that room, the limit comes down to the flow that the sales alone
-    left, and the round is cleared again. Also says whether the sales and the limits settled.
+    A limit that the sales alone would fill is first lifted to the real one. Where buyers then take
+    some of that room, it is bounded by the flow of the last pass's sales. Also says whether every
+    limit settled.
     """
     rises = [_Rise(p, orders, covered, pace) for p, covered in zip(periods, covers, strict=True)]
-    if not any(rise.lifted.any() for rise in rises):
-        return clear(orders, periods, covers, price_rule, award_step_mw), True
-    for _ in range(_MOST_PASSES):
+    selling, sales_mw = orders["side"] == "sell", []
+    for passes in count():
         risen = [rise.period() for rise in rises]
         cleared = clear(orders, risen, covers, price_rule)
-        lowered = [rise.lower(cleared.awards["awarded_mw"]) for rise in rises]
-        if not any(lowered):
-            if award_step_mw:
-                cleared = clear(orders, risen, covers, price_rule, award_step_mw)
-            raised = (
-                p.limits.overloads(p.held_flows_mw, p.share).assign(period=p.name) for p in periods
-            )
-            return replace(cleared, raised_limits=Rows.stack(raised)), True
-    return clear(orders, periods, covers, price_rule, award_step_mw), False
+        awarded_mw, give_up = cleared.awards["awarded_mw"], passes >= _MOST_PASSES
+        moves = {rise.follow(awarded_mw, give_up) for rise in rises}
+        if moves == {"none"}:
+            break
+        sales_mw.append(awarded_mw * selling)
+        if "lifted" in moves:
+            # The bounds came from sales that were held back, so they are found again.
+            sales_mw = []
+            for rise in rises:
+                rise.unbound()
+        elif (end_mw := _end_of_drift(sales_mw[-4:], orders["mw"])) is not None:
+            sales_mw = []
+            for rise in rises:
+                rise.expect(end_mw)
+    if award_step_mw:
+        cleared = clear(orders, risen, covers, price_rule, award_step_mw)
+    raised = (p.limits.overloads(p.held_flows_mw, p.share).assign(period=p.name) for p in periods)
+    return replace(cleared, raised_limits=Rows.stack(raised)), passes <= _MOST_PASSES
+
+
+def _end_of_drift(sales_mw: list[Floats], most_mw: Floats) -> Floats | None:
+    """Where the sales end, if four passes moved them in one direction by one ratio.
+
+    A bid of 0.1 MW that outbids a reserve takes only 0.1 MW from that sale in each pass.
+    """
+    if len(sales_mw) < 4:
+        return None
+    steps_mw = np.diff(sales_mw, axis=0)
+    first_mw, last_mw = steps_mw[0], steps_mw[-1]
+    moving = abs(last_mw) > TOLERANCE_MW
+    if not moving.any() or not first_mw.any():
+        return None
+    ratio = steps_mw[1] @ first_mw / (first_mw @ first_mw)
+    if ratio <= 0 or abs(steps_mw[1:] - ratio * steps_mw[:-1]).max() > 1e-7:
+        return None
+    left_mw = np.where(last_mw < 0, sales_mw[-1], most_mw - sales_mw[-1])
+    steps = (left_mw[moving] / abs(last_mw[moving])).min()
+    if ratio < 1:
+        steps = min(steps, ratio / (1 - ratio))
+    return sales_mw[-1] + steps * last_mw * moving
 
 
 class _Rise:
@@ -138,18 +171,10 @@ class _Rise:
         self._period, self._limits, self._pace = period, limits, pace
         self._orders, self._selling = orders, orders["side"] == "sell"
         self._sign = np.where(self._selling, -1.0, 1.0) * covered
-        self.lifted, self._bounded = np.zeros((2, 2 * len(limits.elements)), dtype=bool)
+        self._lifted, self._bounded = np.zeros((2, 2 * len(limits.elements)), dtype=bool)
         self._sold_flows_mw = period.held_flows_mw
-        for mw in self._possible_sales():
-            self.lifted[overloaded_sides(period, self._injection_mw(mw))] = True
-
-    def _possible_sales(self) -> list[Floats]:
-        """The lines that take the price: alone, with each path that has a reserve, and with all."""
-        orders, mw = self._orders, self._orders["mw"] * self._selling
-        takes_price = np.isnan(orders["price"])
-        _, path = orders.groups("source", "sink")
-        reserved = np.unique(path[~takes_price & (mw * self._sign != 0)])
-        return [mw * takes_price, mw, *(mw * (takes_price | (path == one)) for one in reserved)]
+        for likely in (np.isnan(orders["price"]), self._selling):
+            self._lifted[overloaded_sides(period, self._injection_mw(orders["mw"] * likely))] = True
 
     def _injection_mw(self, mw: Floats) -> Floats:
         return self._period.locations.injection(self._orders.assign(mw=self._sign * mw))
@@ -159,21 +184,62 @@ class _Rise:
 
     def period(self, bounded: Bools | None = None) -> Period:
         """With the limits as they stand, or with other sides `bounded`."""
-        sides = self.lifted, self._bounded if bounded is None else bounded
+        sides = self._lifted.copy(), (self._bounded if bounded is None else bounded).copy()
         flows = self._period.held_flows_mw, self._sold_flows_mw
         return replace(self._period, limits=self._limits.lifted(*sides, *flows, self._pace))
 
-    def lower(self, awarded_mw: Floats) -> bool:
-        """Bounds each side on which buyers took room that is not on offer, or filled what is, so
-        that it can have a price. Says whether the round must be cleared again."""
-        if not self.lifted.any():
-            return False
+    def expect(self, sold_mw: Floats) -> None:
+        """Bounds the limits by these sales."""
+        self._sold_flows_mw = self._flows_mw(sold_mw)
+
+    def unbound(self) -> None:
+        self._bounded[:] = False
+
+    def follow(self, awarded_mw: Floats, give_up: bool) -> Literal["none", "lifted", "bounded"]:
+        """Moves the limits after a pass, and says how.
+
+        With `give_up`, a limit whose room the buyers still take goes back to what is on offer.
+        """
+        before = self.period()
+        self.expect(awarded_mw * self._selling)
+        taken = self._taken_by_buyers(awarded_mw)
+        if give_up:
+            self._lifted[taken] = False
+            return "bounded" if len(taken) else "none"
+        blocked, too_low = self._holding_back_sales(before, awarded_mw)
+        if len(blocked):
+            self._lifted[blocked] = True
+            return "lifted"
+        self._bounded[taken] = True
+        return "bounded" if len(taken) or too_low else "none"
+
+    def _taken_by_buyers(self, awarded_mw: Floats) -> Ints:
+        """The lifted sides on which buyers took room that is not on offer, or filled what is, so
+        that it must have a price."""
+        if not self._lifted.any():
+            return np.zeros(0, dtype=np.int64)
         limits, share, held_mw = self._limits, self._period.share, self._period.held_flows_mw
-        self._sold_flows_mw = self._flows_mw(awarded_mw * self._selling)
-        over = overloaded_sides(self.period(self.lifted), self._injection_mw(awarded_mw))
+        over = overloaded_sides(self.period(self._lifted), self._injection_mw(awarded_mw))
         full = limits.exceeded(self._flows_mw(awarded_mw), share, -TOLERANCE_MW, held_mw)
         risen = limits.exceeded(self._sold_flows_mw, share, _OVERLOAD_MW, held_mw)
         filled = np.setdiff1d(full, risen) // limits.case_count
-        filled = filled[self.lifted[filled] & ~self._bounded[filled]]
-        self._bounded[np.r_[over, filled]] = True
-        return bool(len(over) or len(filled))
+        return np.r_[over, filled[self._lifted[filled] & ~self._bounded[filled]]]
+
+    def _holding_back_sales(self, before: Period, awarded_mw: Floats) -> tuple[Ints, bool]:
+        """Of the limits that the pass filled: the sides not yet lifted that the sales alone fill,
+        and whether any is bounded below the flow that the sales now leave."""
+        limits, share, held_mw = before.limits, before.share, before.held_flows_mw
+        full = limits.exceeded(self._flows_mw(awarded_mw), share, -TOLERANCE_MW, held_mw)
+        sides, room_mw = full // limits.case_count, before.headroom_mw(full)
+        needed_mw = limits.flow_mw(full, self._sold_flows_mw - held_mw)
+        blocked = (needed_mw > room_mw - _OVERLOAD_MW) & self._loaded_by_a_reserve(full)
+        too_low = self.period().headroom_mw(full) > room_mw + _OVERLOAD_MW
+        return sides[blocked & ~self._lifted[sides]], bool(too_low.any())
+
+    def _loaded_by_a_reserve(self, constraints: Ints) -> Bools:
+        """The constraints to which some sale with a reserve would add."""
+        orders, locations = self._orders, self._period.locations
+        reserved = (self._sign < 0) & ~np.isnan(orders["price"]) & (orders["mw"] > 0)
+        paths = locations.weights @ locations.paths(orders[reserved])
+        factors = self._limits.rows(constraints) @ self._limits.grid.flows(paths.toarray())
+        return (factors < -1e-6).any(axis=1)

@@ -11,12 +11,11 @@ from arr_core.engine.periods import overlapping
 from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
+from arr_core.tcc.rules.claims import CLAIM, NO_CLAIMS, claimed, sparing
 from arr_core.tcc.rules.ledger import LOT, NOTHING_MW, Positions, Shortfall, in_turn
 from arr_core.tcc.rules.schedule import Round
 from arr_core.tcc.rules.supply import LINE, NO_SUPPLY, Supply, reserves
 
-# The columns of a sale still to come that needs one named holding.
-CLAIM = ["holding", "holder", "source", "sink", "hours", "start", "end", "mw"]
 NOT_THE_OWNERS_CHOICE = "No reserve or Stage 2 round can hold back ETCNL or Residual TCCs (8.1)"
 
 
@@ -38,7 +37,7 @@ def bind(
     opening: Rows,
     offers: Rows,
     left: Supply = NO_SUPPLY,
-    claims: Rows = NO_SUPPLY.backing,
+    claims: Rows = NO_CLAIMS,
 ) -> Offered:
     """9.1: the offers, as far as their holders have the TCCs as Primary Holders.
 
@@ -94,10 +93,7 @@ def _newly_bound(
     sources = [positions.primary & ~released]
     if round_.stage == 2 and not round_.kept_share:
         sources.append(positions.primary & released)
-    claimed_mw = np.zeros(positions.mw.shape)
-    for claim, span in zip(claims.records(), positions.spans(claims), strict=True):
-        lots = positions.find(claim.holder, claim, positions.primary, claim.holding)
-        claimed_mw[lots] += claim.mw * span
+    claimed_mw = claimed(positions, claims, positions.primary)
 
     made, spans, drawn = list(offers.records()), positions.spans(offers), _Drawn(positions, offers)
     by_reserve = _by_reserve(offers, reserves(inputs, offers))
@@ -109,7 +105,7 @@ def _newly_bound(
         for lots in groups:
             if offer.holding:
                 claimed_mw[lots] -= offer.mw * span
-            taken_mw = _sparing(positions.mw[lots].clip(min=0), claimed_mw[lots], wanted_mw)
+            taken_mw = sparing(positions.mw[lots].clip(min=0), claimed_mw[lots], wanted_mw)
             drawn.add(line, mw, lots, taken_mw)
             wanted_mw = wanted_mw - taken_mw.sum(axis=0)
     return drawn.supply()
@@ -129,14 +125,6 @@ def _by_reserve(offers: Rows, reserve_price: Floats) -> list[int]:
         least=np.nan_to_num(reserve_price, nan=-np.inf), unnamed=unnamed, at=np.arange(len(offers))
     )
     return rows.sorted("least", "unnamed", "start", "end", "mw")["at"].tolist()
-
-
-def _sparing(held_mw: Floats, claimed_mw: Floats, wanted_mw: Floats) -> Floats:
-    """What each lot gives: first its MW that no later sale claims, then the others pro rata."""
-    taken_mw = in_turn((held_mw - claimed_mw).clip(0, held_mw), wanted_mw)
-    rest_mw = held_mw - taken_mw
-    share = (wanted_mw - taken_mw.sum(axis=0)) / np.maximum(rest_mw.sum(axis=0), NOTHING_MW)
-    return taken_mw + rest_mw * share.clip(0, 1)
 
 
 class _Drawn:

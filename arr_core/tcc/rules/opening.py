@@ -26,30 +26,51 @@ _MOST_PASSES = 200
 
 
 def reduce_holdings(inputs: Inputs) -> Result:
-    """1.0, 3.0: the test covers the grandfathered rights and the Residual TCCs that are sold."""
+    """1.0, 3.0: the test covers the grandfathered rights and the Residual TCCs that are sold.
+
+    A sale beyond the feasible allocation stands if the reduction can make room for it. Otherwise
+    it is unbacked, and takes only what was allocated.
+    """
     untested, warnings = _contingencies(inputs)
     inputs, solved = inputs.at_opening, Solved()
     sold = typed(stack([], [*POSITION, "mw", "row"]))
     kept, binding, overloaded = reduce_rights(inputs, sold, solved)
+    unbacked: tuple[Problem, ...] = ()
     if (inputs.trades["type"] == "direct_sale").any():
         _, tccs, cuts = allocate(inputs, _reduced(inputs, kept))
         allocated = _residual_entries(tccs, cuts)
         uncut = entries(cuts.assign(mw=cuts["cut_mw"], kind="residual"), "cut")
-        # A sale draws on ETCNL first, so a deeper cut of that puts more Residual TCCs into it.
-        for _ in range(_MOST_PASSES):
-            found = sold_residuals(inputs, stack([_reduced(inputs, kept), allocated]), uncut)
-            moved_mw = open_positions(found, sold.assign(mw=-sold["mw"]))["mw"]
-            if (moved_mw.abs() <= NOTHING_MW).all():
-                break
-            sold = found
+        try:
+            sold = _sold_directly(inputs, kept, allocated, uncut, solved)
+        except InputError as error:
+            unbacked = tuple(error.problems)
+            sold = _sold_directly(inputs, kept, allocated, uncut[:0], solved)
+        if len(sold):
             kept, binding, overloaded = reduce_rights(inputs, sold, solved)
-        else:
-            cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
-            row = int(sold["row"].iloc[-1])
-            raise InputError(Problem(inputs.files["trades"], cause, row, "mw"))
     tables = {"reduction": kept, "reduction_constraints": binding, "sold_residuals": sold}
     warned = warning_table([*warnings, *overloaded])
-    return Result(**tables, ledger=_reduced(inputs, kept), **untested, warnings=warned)
+    result = Result(**tables, ledger=_reduced(inputs, kept), **untested, warnings=warned)
+    result.unbacked = unbacked
+    return result
+
+
+def _sold_directly(
+    inputs: Inputs, kept: pd.DataFrame, allocated: pd.DataFrame, uncut: pd.DataFrame, solved: Solved
+) -> pd.DataFrame:
+    """1.0, 7.0: the Residual TCCs that are sold, once the reduction has made room for them.
+
+    A sale draws on ETCNL first, so a deeper cut of that puts more Residual TCCs into it.
+    """
+    sold = typed(stack([], [*POSITION, "mw", "row"]))
+    for _ in range(_MOST_PASSES):
+        found = sold_residuals(inputs, stack([_reduced(inputs, kept), allocated]), uncut)
+        moved_mw = open_positions(found, sold.assign(mw=-sold["mw"]))["mw"]
+        if (moved_mw.abs() <= NOTHING_MW).all():
+            return sold
+        sold = found
+        kept = reduce_rights(inputs, sold, solved)[0]
+    cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
+    raise InputError(Problem(inputs.files["trades"], cause, int(sold["row"].iloc[-1]), "mw"))
 
 
 def allocate_residuals(inputs: Inputs, reduction: Result) -> Result:

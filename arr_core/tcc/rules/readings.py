@@ -224,8 +224,8 @@ READINGS: tuple[Reading, ...] = (
         point="The credit test",
         text="Exposure is MW × Bid Price, plus earlier awards and trades. MW that buy back what "
         "the bidder has room to sell in that round count only at the offer's reserve, if it has "
-        "one. A bidder's bids in a round are rejected together, and never if they add no "
-        "exposure.",
+        "one, and such an offer backs no bid for a shorter term. A bidder's bids in a round are "
+        "rejected together, and never if they add no exposure.",
         applies=lambda run: len(run.inputs.participants),
     ),
     NEGATIVE_BIDS,

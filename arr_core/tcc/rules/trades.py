@@ -9,11 +9,13 @@ import pandas as pd
 from arr_core.engine.arrays import some
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.money import round_usd
-from arr_core.engine.periods import Term
+from arr_core.engine.periods import Term, overlapping
 from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs, Standing
+from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.terms import stretches
 from arr_core.tcc.rules.book import Book
+from arr_core.tcc.rules.claims import NO_CLAIMS, claimed, named_trades, sparing, turn_after
 from arr_core.tcc.rules.ledger import POSITION, Positions, Shortfall, entries, netted, within
 
 
@@ -23,14 +25,16 @@ def trades_after(inputs: Inputs, auction: str) -> list[Rows]:
     return [trades[at : at + 1] for at in np.flatnonzero(trades["after"] == auction)]
 
 
-def make_trade(inputs: Inputs, book: Book, row: Rows, before: str) -> None:
+def make_trade(
+    inputs: Inputs, book: Book, row: Rows, before: str, offers: Rows = NO_CLAIMS
+) -> None:
     """6.0, 7.0: enters one trade, which uses the credit limits of the auction it comes `before`.
 
     A buyer that does not become Primary Holder still owns the TCCs, so their capacity stays
-    taken and the seller cannot offer them again.
+    taken and the seller cannot offer them again. `offers` are the later ones that name a holding.
     """
     trade = next(row.records())
-    sold, shortfall = sold_lots(inputs, book.held, row)
+    sold, shortfall = sold_lots(inputs, book.held, row, offers)
     if shortfall:
         book.shrink(f"Trade {trade.trade}", shortfall)
         held_mw = round(shortfall.held_mw, 8)
@@ -61,10 +65,12 @@ def make_trade(inputs: Inputs, book: Book, row: Rows, before: str) -> None:
         )
 
 
-def sold_lots(inputs: Inputs, ledger: Rows, row: Rows) -> tuple[Rows, Shortfall | None]:
+def sold_lots(
+    inputs: Inputs, ledger: Rows, row: Rows, offers: Rows = NO_CLAIMS
+) -> tuple[Rows, Shortfall | None]:
     """The positions that a trade takes from its seller, and the shortfall if it has too few."""
     trade, trades = next(row.records()), inputs.trades
-    lots, held_mw = _drawn(inputs, ledger, row)
+    lots, held_mw = _drawn(inputs, ledger, row, offers)
     if held_mw >= trade.mw - SHORTFALL_MW:
         return lots, None
     section = "7.0" if trade.type == "direct_sale" else "6.0"
@@ -100,10 +106,16 @@ def sold_residuals(inputs: Inputs, ledger: pd.DataFrame, cut: pd.DataFrame) -> p
     return Rows.stack(sold, [*POSITION, "mw", "row"]).frame()
 
 
-def _drawn(inputs: Inputs, ledger: Rows, row: Rows) -> tuple[Rows, float]:
-    """The positions that a trade takes from its seller, and the most MW that it could take."""
+def _drawn(inputs: Inputs, ledger: Rows, row: Rows, offers: Rows = NO_CLAIMS) -> tuple[Rows, float]:
+    """The positions that a trade takes from its seller, and the most MW that it could take.
+
+    It takes ETCNL, then Residual TCCs, then the rest. Of each it takes last what later trades
+    and the `offers` name.
+    """
     trade = next(row.records())
-    positions = Positions(ledger, Term(trade.start, trade.end), row)
+    trades, term = _named_after(inputs, trade), Term(trade.start, trade.end)
+    dated = Rows.stack([row, trades, offers], ["start", "end"])
+    positions = Positions(ledger, term, overlapping(dated, term))
     kinds, direct = positions.lots["kind"], trade.type == "direct_sale"
     # An owner's ETCNL and Residual TCCs leave it only by Direct Sale or auction (1.0).
     allowed = kinds != "purchased" if direct else among(kinds, ["purchased", "grandfathered_tcc"])
@@ -111,7 +123,22 @@ def _drawn(inputs: Inputs, ledger: Rows, row: Rows) -> tuple[Rows, float]:
     lots = positions.find(trade.seller, trade, allowed, trade.holding)
     span = positions.spans(row)[0]
     held_mw = positions.least_mw(lots, span)
-    return positions.blocks(lots, positions.take(lots, span, min(trade.mw, held_mw))), held_mw
+    # No offer holds back ETCNL or Residual TCCs (8.1).
+    others = ~among(kinds, RELEASED_KINDS)
+    claimed_mw = claimed(positions, trades, allowed) + claimed(positions, offers, others)
+    taken_mw, wanted_mw = np.zeros(positions.mw.shape), min(trade.mw, held_mw) * span
+    for in_group in (*(kinds == kind for kind in RELEASED_KINDS), others):
+        group = [lot for lot in lots if in_group[lot]]
+        taken_mw[group] = sparing(positions.mw[group].clip(min=0), claimed_mw[group], wanted_mw)
+        wanted_mw = wanted_mw - taken_mw[group].sum(axis=0)
+    return positions.blocks(lots, taken_mw[lots]), held_mw
+
+
+def _named_after(inputs: Inputs, trade: SimpleNamespace) -> Rows:
+    """The later trades that name a holding."""
+    named, turn = named_trades(inputs), turn_after(inputs, trade.after)
+    place = inputs.trades["trade"].tolist().index(trade.trade)
+    return named[(named["turn"] > turn) | ((named["turn"] == turn) & (named["place"] > place))]
 
 
 def _outlasts_residuals(inputs: Inputs, trade: SimpleNamespace) -> bool:
