@@ -7,7 +7,7 @@ limit on offer rises to the flow that a round's sales alone would leave, as far 
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import Literal
 
@@ -54,7 +54,7 @@ class LimitsOnOffer(Limits):
     def _limit_mw(
         self, sides: Ints, real_mw: Floats, share: float, flow_of: Callable[[Floats], Floats]
     ) -> Floats:
-        kept_mw = flow_of(self._kept_flows_mw)
+        kept_mw = flow_of(self._kept_flows_mw) if self._kept_share else 0.0
         auctioned_mw = share / (1 - self._kept_share) * real_mw - kept_mw
         on_offer_mw = np.minimum(share * real_mw, auctioned_mw)
         if not self._lifted[sides].any():
@@ -73,9 +73,7 @@ class LimitsOnOffer(Limits):
 
     def _case_limits(self, sides: Ints, factors: Floats, share: float) -> Floats:
         real_mw = super()._case_limits(sides, factors, 1.0)
-        return self._limit_mw(
-            sides[:, None], real_mw, share, lambda mw: self._case_flows(sides, factors, mw)
-        )
+        return self._limit_mw(sides[:, None], real_mw, share, partial(self.case_flows, sides))
 
     def suspects(self, flows_mw: Floats, share: float, margin_mw: float) -> tuple[Ints, Floats]:
         sides, loading = self._real.suspects(flows_mw, share, margin_mw)
@@ -171,6 +169,7 @@ class _Rise:
         self._period, self._limits, self._pace = period, limits, pace
         self._orders, self._selling = orders, orders["side"] == "sell"
         self._sign = np.where(self._selling, -1.0, 1.0) * covered
+        self._reserved = orders[(self._sign < 0) & ~np.isnan(orders["price"]) & (orders["mw"] > 0)]
         self._lifted, self._bounded = np.zeros((2, 2 * len(limits.elements)), dtype=bool)
         self._sold_flows_mw = period.held_flows_mw
         for likely in (np.isnan(orders["price"]), self._selling):
@@ -184,6 +183,8 @@ class _Rise:
 
     def period(self, bounded: Bools | None = None) -> Period:
         """With the limits as they stand, or with other sides `bounded`."""
+        if not self._lifted.any():
+            return self._period
         sides = self._lifted.copy(), (self._bounded if bounded is None else bounded).copy()
         flows = self._period.held_flows_mw, self._sold_flows_mw
         return replace(self._period, limits=self._limits.lifted(*sides, *flows, self._pace))
@@ -200,6 +201,8 @@ class _Rise:
 
         With `give_up`, a limit whose room the buyers still take goes back to what is on offer.
         """
+        if not self._lifted.any() and not len(self._reserved):
+            return "none"
         before = self.period()
         self.expect(awarded_mw * self._selling)
         taken = self._taken_by_buyers(awarded_mw)
@@ -216,8 +219,6 @@ class _Rise:
     def _taken_by_buyers(self, awarded_mw: Floats) -> Ints:
         """The lifted sides on which buyers took room that is not on offer, or filled what is, so
         that it must have a price."""
-        if not self._lifted.any():
-            return np.zeros(0, dtype=np.int64)
         limits, share, held_mw = self._limits, self._period.share, self._period.held_flows_mw
         over = overloaded_sides(self.period(self._lifted), self._injection_mw(awarded_mw))
         full = limits.exceeded(self._flows_mw(awarded_mw), share, -TOLERANCE_MW, held_mw)
@@ -238,8 +239,7 @@ class _Rise:
 
     def _loaded_by_a_reserve(self, constraints: Ints) -> Bools:
         """The constraints to which some sale with a reserve would add."""
-        orders, locations = self._orders, self._period.locations
-        reserved = (self._sign < 0) & ~np.isnan(orders["price"]) & (orders["mw"] > 0)
-        paths = locations.weights @ locations.paths(orders[reserved])
+        locations = self._period.locations
+        paths = locations.weights @ locations.paths(self._reserved)
         factors = self._limits.rows(constraints) @ self._limits.grid.flows(paths.toarray())
         return (factors < -1e-6).any(axis=1)
