@@ -160,7 +160,7 @@ def _rightly_exempt(replay: Replay, bids: pd.DataFrame, lines: pd.DataFrame) -> 
             lines[~uncertain | ((lines["start"] >= start) & (lines["end"] <= end))],
         )
         left_mw, valid = net_mw(pool, bids, key, horizon)
-        ran_out = ((left_mw <= TOLERANCE) & valid).any(axis=1)[at]
+        ran_out = ((left_mw <= TOLERANCE) & valid)[at].any(axis=1)
         wanted = own["wanted"].mask(ran_out, own["mw"])
         right[at] &= takes_all_it_can(own.assign(wanted=wanted), pool, key, horizon)
     return right
