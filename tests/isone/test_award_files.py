@@ -66,13 +66,14 @@ def test_a_typed_auction_takes_the_awards_as_held(with_results):
     assert warned(run, "200.0 MW of earlier awards are not held.*no node Hub")
 
 
-def test_a_right_that_is_typed_too_is_flagged(with_results):
+@pytest.mark.parametrize(("holder", "term"), [("Trader", "2004-07,2004-07"), ("TRADER", ",")])
+def test_a_right_that_is_typed_too_is_flagged(with_results, holder, term):
     run = with_results(
         auctions=[{"name": "B", "bids": "bids.csv"}],
         bids=f"{BIDS}\nbuy,Other,buy,W,E,5,4",
-        holdings="holder,source,sink,mw,hours,start,end\nTrader,2,LD.EAST,100,on_peak,2004-07,2004-07",
+        holdings=f"holder,source,sink,mw,hours,start,end\n{holder},2,LD.EAST,100,on_peak,{term}",
     )
-    assert warned(run, "100.0 MW of Trader are in the award files too")
+    assert warned(run, f"100.0 MW of {holder} are in the award files too")
 
 
 def test_a_network_with_none_of_the_nodes_is_refused(with_results):

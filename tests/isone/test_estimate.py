@@ -125,6 +125,47 @@ def test_the_isos_own_prices_link_more_nodes(tmp_path):
     assert paid(checked(load_study(path)))["Pine"] == pytest.approx(1500 * 100 / 3415, abs=0.01)
 
 
+def test_an_auction_spelt_two_ways_counts_once(tmp_path):
+    path, copy = study_file(tmp_path), tmp_path / "results" / "copy.csv"
+    respelt = [("Jul 2024", *award[1:]) for award in LINKING]
+    copy.write_text(award_file(*respelt))
+    study = load_study(path)
+    assert paid(checked(study)) == pytest.approx(shares_of(1500), abs=0.01)
+
+    award = {"auction": "jul 2024", "hours": "on_peak", "holder": "New", "mw": 31, "price": 10}
+    more = study.change([{"table": "ftr_awards", "add": award | {"source": 1, "sink": 4008}}])
+    assert more.run().table("auctions")["revenue_usd"].tolist() == [1810]
+
+    typed = {"name": "JUL 2024", "start": "2024-07", "end": "2024-07", "hours": "on_peak"}
+    with pytest.raises(InputError, match="the results have this auction already"):
+        study.change(overrides={"auctions": [typed | {"prices": "x", "revenue_usd": 1}]})
+
+    copy.write_text(award_file(*respelt[:2]))
+    with pytest.raises(InputError, match="other results for 'JUL 2024 JUL'"):
+        load_study(path)
+
+
+def test_a_change_cannot_miss_part_of_a_zone(small):
+    with pytest.raises(InputError, match=r"written 4008.*zone: \[4008, NEMA\]"):
+        small.study.change([{"scale_load": 2, "where": {"zone": "NEMA"}}])
+    one = {"table": "peak_loads", "remove": {"holder": "Town", "zone": "NEMA"}}
+    assert "Town" not in paid(small.study.change([one]).run())
+    # ME then has a seventh of the load: wind 200 × 2, against 6 × (200 × 10 + 400 × 5).
+    both = small.study.change([{"scale_load": 2, "where": {"zone": [4008, "NEMA"]}}])
+    assert paid(both.run())["Pine"] == pytest.approx(1500 * 400 / 24400, abs=0.01)
+
+
+def test_a_stored_run_moves_to_a_winter_month(tmp_path):
+    annual = [("LT 2024", *award[1:]) for award in LINKING]
+    loads = "holder,zone,peak_mw,month\nPine,ME,100,\nPine,4001,300,2024-12\nCity,NEMA,300,"
+    path, out = study_file(tmp_path / "study", annual, peak_loads=loads), tmp_path / "out"
+    assert arr_here("run", path, "--out", out, "--tables-only").returncode == 0
+    shutil.rmtree(tmp_path / "study")
+    december = checked(open_run(out).study.change(overrides={"month": "2024-12"}))
+    # The zones are now equal. ME: wind 300 × 2. NEMA: wind 300 × 10 + gas 400 × 5.
+    assert paid(december)["Pine"] == pytest.approx(1500 * 31 / 366 * 600 / 5600, abs=0.01)
+
+
 def test_typed_prices_and_upgrade_awards(tmp_path):
     path = study_file(
         tmp_path,

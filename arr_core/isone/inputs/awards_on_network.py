@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from arr_core.app.files.cells import squash
 from arr_core.app.files.tables import Reader
 from arr_core.engine.arrays import some, stack
 from arr_core.engine.periods import overlapping
@@ -12,7 +13,7 @@ from arr_core.isone.inputs.iso_nodes import IsoNodes
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.implied_prices import implied_prices
 
-_RIGHT = ["holder", "source", "sink", "mw", "hours", "start", "end"]
+_RIGHT = ["holder_key", "source", "sink", "mw", "hours"]
 
 
 def with_awards(
@@ -81,8 +82,7 @@ def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.Dat
                 "(III.7)."
             )
     rights = rights[standing & placed]
-    typed = inputs.holdings[_RIGHT].astype({"mw": float})
-    twice = typed.merge(rights[_RIGHT].drop_duplicates())
+    twice = _also_awarded(inputs.holdings, rights)
     if len(twice):
         reader.warn(
             inputs.file_of("holdings"),
@@ -90,3 +90,16 @@ def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.Dat
             "files too, and so are held twice. List only the rights that the files lack.",
         )
     return rights
+
+
+def _also_awarded(holdings: pd.DataFrame, rights: pd.DataFrame) -> pd.DataFrame:
+    """The typed rights with the holder, path, class and MW of an award, in any of its months."""
+    typed, awarded = (
+        rows.assign(holder_key=[squash(name) for name in rows["holder"]]).astype(
+            {"holder_key": object, "mw": float}
+        )
+        for rows in (holdings, rights)
+    )
+    pairs = typed.reset_index(names="line").merge(awarded, on=_RIGHT, suffixes=("", "_awarded"))
+    overlap = (pairs["start"] <= pairs["end_awarded"]) & (pairs["start_awarded"] <= pairs["end"])
+    return pairs[overlap].drop_duplicates("line")

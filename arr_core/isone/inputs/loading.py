@@ -42,6 +42,7 @@ def _without_network(reader: Reader, results: AwardFiles, tables: dict[str, Tabl
     typed = _by_auction(reader, settings, schemas.PRICES)
     prices = {name: no_network.at_nodes(table, nodes) for name, table in typed.items()}
     tables["generators"] = with_nodes(tables["generators"], "location", nodes)
+    no_network.refuse_part_of_a_zone(reader, settings, tables["peak_loads"])
     tables["peak_loads"] = no_network.in_load_zones(tables["peak_loads"])
     tables["upgrade_awards"].known("auction", _published(results), "auction")
     inputs = _inputs(results, None, tables, {}, prices)

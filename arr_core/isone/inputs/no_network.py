@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import some, stack
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.isone.inputs import doubts
 from arr_core.isone.inputs.award_files import with_nodes
@@ -67,6 +67,30 @@ def in_load_zones(peak_loads: Table) -> Table:
     respelt = rows.duplicated(key) & ~peak_loads.rows.duplicated(key)
     peak_loads.refuse(respelt, "zone", "another row has this holder and zone, spelt another way")
     return replace(peak_loads, rows=rows)
+
+
+def refuse_part_of_a_zone(reader: Reader, settings: IsoneSettings, peak_loads: Table) -> None:
+    """A change chooses rows as they are written, so it must name each spelling of its zones."""
+    as_filed = reader.read_from_files.get((peak_loads.file, "peak_loads"), (peak_loads,))[0]
+    rows = stack([as_filed.rows, peak_loads.rows], ["holder", "zone", "month"])
+    for position, change in enumerate(settings.changes):
+        of_loads = change.table == "peak_loads" or change.scale_load is not None
+        if not of_loads or "zone" in (change.set or {}):
+            continue
+        where = change.where or change.remove or {}
+        chosen = rows
+        for column in where.keys() & {"holder", "month"}:
+            chosen = chosen[chosen[column].isin(where[column])]
+        named, written = set(where.get("zone", ())), set(chosen["zone"])
+        zones = set(map(zone_named, named))
+        missed = sorted(text for text in written - named if zone_named(text) in zones)
+        if missed:
+            listed = ", ".join(sorted({*missed, *(named & written)}))
+            cause = (
+                f"this would miss the peak loads whose zone is written {some(missed)}. Write each "
+                f"zone one way, or choose zone: [{listed}]"
+            )
+            reader.refuse(("changes", position), cause)
 
 
 def at_nodes(prices: Table, nodes: IsoNodes) -> Table:
