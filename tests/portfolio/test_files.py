@@ -139,6 +139,9 @@ def test_an_auction_given_twice_counts_once_or_is_refused(tmp_path):
     write_awards(tmp_path, "a", AWARD, AWARD)
     write_awards(tmp_path, "b", AWARD, AWARD)
     assert len(checked(tmp_path).table("rights")) == 2
+    respelt = ("FEB 2024", *AWARD[1:])
+    write_awards(tmp_path, "b", respelt, respelt)
+    assert len(checked(tmp_path).table("rights")) == 2
     write_awards(tmp_path, "b", AWARD)
     assert "b.csv: has other results for 'FEB 2024 FEB' than results/a.csv" in refusal(tmp_path)
 

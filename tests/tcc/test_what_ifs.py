@@ -139,6 +139,21 @@ def test_what_an_outage_cuts_off_is_left_out(tmp_path, auction, outage):
     assert "50.0 MW of rights (E, H); 45.0 MW in 1 bid; 15.0 MW in 1 offer" in said
 
 
+def test_a_path_within_the_part_that_is_cut_off_is_left_out_too(tmp_path):
+    """Z and W stay joined to each other, but not to the network. Only X-Y sells: 100 MW at $4."""
+    lines = "V-X,V,X,0.01,500,500\nX-Y,X,Y,0.01,100,100\nY-Z,Y,Z,0.01,500,500\nZ-W,Z,W,0.01,10,10"
+    tables = {
+        "buses": "bus\nV\nX\nY\nZ\nW",
+        "branches": BRANCHES + lines,
+        "bids": BIDS + "w,,B,Z,W,45,9,,\ny,,B,X,Y,500,4,,",
+    }
+    study = load_study(write(tmp_path, [monthly()], **tables))
+    result = checked(study.change([{"take_out": "Y-Z"}]))
+    assert {bid: mw for bid, (mw, _) in awards(result).items()} == {"y": 100, "w": 0}
+    assert paid(result) == {"B": -400, "(unallocated)": 400}
+    assert "45.0 MW in 1 bid" in warnings(result)
+
+
 def test_the_load_that_is_cut_off_follows_a_change_of_load(tmp_path):
     study = load_study(write(tmp_path, [monthly()], **SPUR)).change([{"take_out": ["Y-Z"]}])
     assert "70.0 MW of load" in warnings(study.run())

@@ -65,6 +65,8 @@ def read_results(reader: Reader, files: Iterable[Member], iso: str) -> Published
             continue
         awards.append((member.path, own.awards))
         prices.append((member.path, own.prices))
+    if iso == "isone":
+        awards, prices = _with_one_spelling(awards), _with_one_spelling(prices)
     # Names are left out of the comparison, since a later download may have newer ones.
     awarded = once_each(
         reader, awards, _SALE, ["customer_id", "source_id", "sink_id", "mw", "price"]
@@ -73,6 +75,19 @@ def read_results(reader: Reader, files: Iterable[Member], iso: str) -> Published
     every_award = stack(awarded, AWARD_COLUMNS).astype({"row": int, "mw": float, "price": float})
     every_price = stack(posted, PRICE_COLUMNS).astype({"row": int, "price": float})
     return Published(every_award, _named_as_awarded(every_price, every_award, iso))
+
+
+def first_spellings(names: Iterable[str]) -> dict[str, str]:
+    """`JUL 2024`, `Jul 2024 Jul` and `JUL 2024 JUL` are one auction, under the first name met."""
+    first: dict[object, str] = {}
+    return {name: first.setdefault(timing_of(name), name) for name in names}
+
+
+def _with_one_spelling(files: list[tuple[str, pd.DataFrame]]) -> list[tuple[str, pd.DataFrame]]:
+    """The ISO-NE files that have rows, with each auction named alike in all of them."""
+    filled = [(file, rows) for file, rows in files if len(rows)]
+    names = first_spellings(name for _, rows in filled for name in rows["auction"].unique())
+    return [(file, rows.assign(auction=rows["auction"].map(names))) for file, rows in filled]
 
 
 def _named_as_awarded(prices: pd.DataFrame, awards: pd.DataFrame, iso: str) -> pd.DataFrame:

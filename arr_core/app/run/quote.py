@@ -121,11 +121,11 @@ def _stakes(run: Run, auction: str) -> pd.DataFrame:
 
 
 def note_if_cut_off(award: Award, network: Network, term: Term) -> str:
-    """Why the bid wins nothing at any price, if an outage parts the ends of its path."""
+    """Why the bid wins nothing at any price, if an outage cuts off its path."""
     path = pd.DataFrame({"source": [award.source], "sink": [award.sink]})
     for month in term.months if award.awarded_mw == 0 else ():
         then = network.during(month)
-        if then.locations(month).between_islands(path, then.grid()).any():
+        if then.cuts_off(path, then.locations(month)).any():
             return f" An outage cuts the path in {month}, so it cannot be bought at any price."
     return ""
 

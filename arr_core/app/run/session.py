@@ -38,11 +38,9 @@ class _ComputedHere(Run):
         self._folder = folder
         self._types: dict[str, dict[str, str]] = {}
 
-    def _table(self, name: str) -> pd.DataFrame:
-        if name not in self._types:
-            self._types[name] = write_table(name, super()._table(name), self._folder)
-            self._tables[name] = read_table(name, self._types[name], self._folder)
-        return self._tables[name]
+    def _as_kept(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        self._types[name] = write_table(name, table, self._folder)
+        return read_table(name, self._types[name], self._folder)
 
     def write_the_rest(self) -> None:
         write_types({name: self._types[name] for name in self.tables}, self._folder)

@@ -82,8 +82,12 @@ class Results:
             if name == "warnings":
                 said = [text for part in parts for text in part["warning"]]
                 parts = [warning_table([*self._study.warnings, *said])]
-            self._tables[name] = stack(parts)
+            self._tables[name] = self._as_kept(name, stack(parts))
         return self._tables[name]
+
+    def _as_kept(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        """What the run keeps of a table that it has just computed."""
+        return table
 
     @property
     def tables(self) -> Tables:

@@ -216,6 +216,15 @@ class Network:
         np.minimum.at(main, self.given_island, rank)
         return rank != main[self.given_island]
 
+    def cuts_off(self, rights: pd.DataFrame | Rows, locations: Locations) -> Bools:
+        """The paths whose ends are parted, or that lie among the stranded buses."""
+        parted = locations.between_islands(rights, self.grid())
+        if not self.stranded.any():
+            return parted
+        # A location's weight lies in one island, and so does a path that is not parted.
+        lost = locations.average(self.stranded.astype(float)) > 0.5
+        return parted | lost[locations.index(rights["source"])]
+
     def between_given_islands(self, rights: pd.DataFrame | Rows, month: str) -> Bools:
         """The paths that neither this network nor the network as given can carry."""
         grid, locations = self.grid(), self.locations(month)

@@ -10,7 +10,7 @@ from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.isone import timing_of
 from arr_core.app.published.kinds import AWARDS
 from arr_core.app.published.members import find_files
-from arr_core.app.published.results import Published, once_each, read_results
+from arr_core.app.published.results import first_spellings, read_results
 from arr_core.engine.arrays import some, stack
 from arr_core.engine.money import round_usd
 from arr_core.isone.inputs import schemas
@@ -44,7 +44,6 @@ def read_award_files(reader: Reader, settings: IsoneSettings) -> AwardFiles:
     reader.years.update(int(start[:4]) for start in published.awards["start"].unique())
     if not reader.problems and published.awards.empty:
         reader.refuse(("results",), "these files have no awards, and so no revenue to share")
-    published = _each_auction_once(reader, published)
     reader.stop_on_problems()
     published, _ = published.by_customer()
     nodes = IsoNodes(published.nodes)
@@ -93,30 +92,6 @@ def with_nodes(table: Table, column: str, nodes: IsoNodes) -> Table:
     return replace(table, rows=table.rows.assign(**{column: table.rows[column].map(first)}))
 
 
-def _first_spellings(names: pd.Series) -> dict[str, str]:
-    """`JUL 2024`, `Jul 2024 Jul` and `JUL 2024 JUL` are one auction, under the first name met."""
-    first: dict[object, str] = {}
-    return {name: first.setdefault(timing_of(name), name) for name in names.unique()}
-
-
-def _each_auction_once(reader: Reader, published: Published) -> Published:
-    """An auction that two files spell differently is still one, and they must agree on it."""
-    names = _first_spellings(stack([published.awards, published.prices], ["auction"])["auction"])
-    if len(set(names.values())) == len(names):
-        return published
-
-    def once(rows: pd.DataFrame, figures: list[str]) -> pd.DataFrame:
-        if rows.empty:
-            return rows
-        files = list(rows.assign(auction=rows["auction"].map(names)).groupby("file", sort=False))
-        return pd.concat(once_each(reader, files, ["auction", "hours"], figures), ignore_index=True)
-
-    return Published(
-        once(published.awards, ["customer_id", "source_id", "sink_id", "mw", "price"]),
-        once(published.prices, ["location_id", "price"]),
-    )
-
-
 def _with_class(rows: pd.DataFrame) -> pd.Series:
     return rows["auction"].astype(object) + rows["hours"].map(_CLASSES).astype(object)
 
@@ -136,7 +111,7 @@ def _as_changed(reader: Reader, rows: pd.DataFrame, nodes: IsoNodes) -> pd.DataF
     table.refuse(table.rows["auction"].isin(no_term), "auction", cause)
     table = with_nodes(with_nodes(table, "source", nodes), "sink", nodes)
     reader.stop_on_problems()
-    names = _first_spellings(stack([rows, table.rows], ["auction"])["auction"])
+    names = first_spellings(stack([rows, table.rows], ["auction"])["auction"].unique())
     return table.rows.assign(auction=table.rows["auction"].map(names))
 
 

@@ -40,6 +40,10 @@ class Grid:
 
     def carries(self, rights: pd.DataFrame, month: str, hours: str) -> Bools:
         valid = in_force(rights, month, hours)
+        stranded = self.resolver.wiring.stranded
+        if stranded.any():
+            connected = stranded @ self.locations.weights < 0.5
+            valid = valid & connected[self.locations.index(rights["sink"])]
         return valid & ~self.resolver.between_islands(rights, self.load_month)
 
     def injection_mw(self, rights: pd.DataFrame, month: str, hours: str) -> Floats:

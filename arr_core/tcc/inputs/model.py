@@ -45,7 +45,7 @@ class Model:
 
     def stranded(self, rights: Rights) -> Bools:
         """The rights that an outage has cut off, which no Power Flow can carry."""
-        return self.locations.between_islands(rights, self.limits.grid)
+        return self.network.cuts_off(rights, self.locations)
 
     def carries(self, rights: Rights, month: str, hours: str) -> Bools:
         return in_force(rights, month, hours) & ~self.stranded(rights)

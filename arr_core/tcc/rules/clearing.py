@@ -28,13 +28,14 @@ def clear_scaled(
 ) -> tuple[Clearing, bool]:
     """9.7, 9.9: the bids times the scaling factor, then the lines at their `room_mw`, cleared.
 
-    Rights already held stay at their true MW. A rejected bid is priced but cannot win. Also says
-    whether the limits that rise for sales settled.
+    Rights already held stay at their true MW. A rejected or stranded bid is priced but cannot win.
+    Also says whether the limits that rise for sales settled.
     """
     factor, auction = round_.scaling_factor, round_.auction
     # A line that is deemed to sell faster than the round's share enters the program larger.
     pace = factor / divisors(inputs, round_, lines)
-    scaled_bids = bids.assign(side="buy", mw=bids["mw"] * factor * (bids["status"] == "accepted"))
+    can_win = (bids["status"] == "accepted") & ~bids["stranded"].astype(bool)
+    scaled_bids = bids.assign(side="buy", mw=np.where(can_win, bids["mw"] * factor, 0.0))
     on_sale = lines.assign(side="sell", mw=lines["room_mw"] * pace, price=reserves(inputs, lines))
     orders = Rows.stack([scaled_bids, on_sale], _ORDER)
     periods, covers = [f.on_offer for f in flows], np.array([f.covers for f in flows])

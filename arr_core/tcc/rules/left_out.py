@@ -33,8 +33,8 @@ def of_buses(inputs: Inputs, terms: list[Term]) -> Iterator[str]:
         generation = f"{generation_mw:,.1f} MW of generation and " if generation_mw else ""
         yield (
             f"In {when} an outage cuts off {some(buses)}, with {generation}{load_mw:,.1f} MW of "
-            "load. While it lasts, no Power Flow carries rights between there and the rest of the "
-            "network (section 9.7)."
+            "load. While it lasts, no Power Flow carries rights that begin or end there "
+            "(section 9.7)."
         )
 
 
@@ -60,7 +60,7 @@ def of_opening_rights(inputs: Inputs, held: pd.DataFrame) -> Iterator[str]:
 def of_an_auction(
     inputs: Inputs, auction: Auction, held: Rows, bids: Rows, offers: Rows
 ) -> Iterator[str]:
-    """9.7: the rights, bids and offers whose two ends an outage parts during an auction's term."""
+    """9.7: the rights, bids and offers that an outage cuts off during an auction's term."""
     parts = [_stranded_rights(inputs, auction.term, held)]
     for orders, what in ((bids, "bid"), (offers, "offer")):
         stranded = orders[_ever_stranded(inputs, auction.term, orders)]
@@ -69,8 +69,8 @@ def of_an_auction(
             parts.append(f"{stranded['mw'].sum():,.1f} MW in {count}")
     if any(parts):
         yield (
-            f"{auction.name}: an outage puts the ends of these in different islands, so they are "
-            f"left out of the Power Flow: {'; '.join(filter(None, parts))}."
+            f"{auction.name}: an outage cuts these off, so they are left out of the Power "
+            f"Flow: {'; '.join(filter(None, parts))}."
         )
 
 
