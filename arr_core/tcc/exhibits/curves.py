@@ -117,7 +117,8 @@ def _supply_mw(run: Run, posed: Posed, on_path: Bools, prices: Floats, probe_mw:
     bids, probe = Rows.of(posed.orders[buying]), int(on_path.argmax())
     is_probe = np.arange(len(bids)) == probe
     others_mw = np.where(on_path[buying], 0.0, bids["mw"] / row.factor)
-    bids = bids.assign(mw=np.where(is_probe, probe_mw, others_mw), status="accepted")
+    mw = np.where(is_probe, probe_mw, others_mw)
+    bids = bids.assign(mw=mw, status="accepted", stranded=bids["cut_off"])
 
     def won_mw(price: float) -> float:
         priced = bids.assign(price=np.where(is_probe, price, bids["price"]))
