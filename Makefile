@@ -55,6 +55,7 @@ snapshots: $(READY)
 benchmarks: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock pypsa
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.releases
 
 # Needs uv.
 lock:
