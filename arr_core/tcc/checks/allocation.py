@@ -89,6 +89,11 @@ def reduction(replay: Replay) -> Check:
     same(finding, "reduction", stack(stored, list(best)), best, words, [], loose)
     for grid, tested in injections.items():
         may_rise = np.array([name in floors[grid] for name in tested])
+        states = np.array(list(tested.values())).T
+        cases = grid.resolver.cases(states)
+        # The floors double the work, and matter only if something is over its limit.
+        if all((flows <= limits + TOLERANCE_MW).all() for _, flows, limits in cases):
+            continue
         states = np.array([*tested.values(), *floors[grid].values()]).T
         for case, flows, limits in grid.resolver.cases(states):
             after, floor = np.split(flows, [len(tested)], axis=2)
