@@ -65,6 +65,10 @@ class Locations:
         """Which paths would need power to pass from one island to another."""
         return self.crossing(rights, grid.island)
 
+    def begins_among(self, rights: pd.DataFrame | Rows, buses: Bools) -> Bools:
+        """Which paths begin among some islands' buses. A location's weight lies in one island."""
+        return (self.average(buses.astype(float)) > 0.5)[self.index(rights["source"])]
+
     def crossing(self, rights: pd.DataFrame | Rows, island: Ints) -> Bools:
         """The same for islands that are given as a number for each bus."""
         if not island.any():

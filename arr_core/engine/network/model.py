@@ -221,9 +221,7 @@ class Network:
         parted = locations.between_islands(rights, self.grid())
         if not self.stranded.any():
             return parted
-        # A location's weight lies in one island, and so does a path that is not parted.
-        lost = locations.average(self.stranded.astype(float)) > 0.5
-        return parted | lost[locations.index(rights["source"])]
+        return parted | locations.begins_among(rights, self.stranded)
 
     def between_given_islands(self, rights: pd.DataFrame | Rows, month: str) -> Bools:
         """The paths that neither this network nor the network as given can carry."""

@@ -21,9 +21,8 @@ _BUS_FIGURES = {
 
 def is_cut_off(inputs: Inputs, rights: pd.DataFrame) -> Bools:
     """III.C.2.2: no ARR joins two islands, or lies among buses that are cut off in the month."""
-    locations = inputs.locations
-    absent = locations.average((inputs.stranded | inputs.awaiting).astype(float)) > 0.5
-    return inputs.between_islands(rights) | absent[locations.index(rights["source"])]
+    absent = inputs.locations.begins_among(rights, inputs.stranded | inputs.awaiting)
+    return inputs.between_islands(rights) | absent
 
 
 def of_an_auction(

@@ -120,9 +120,7 @@ def stranded(inputs: Inputs, auction: Auction, paths: pd.DataFrame) -> Bools:
     found = np.zeros(len(paths), dtype=bool)
     for network in {inputs.network.during(auction.term, month) for month in auction.term.months}:
         if network.stranded.any():
-            locations = network.locations(auction.start)
-            lost = locations.average(network.stranded.astype(float)) > 0.5
-            found |= lost[locations.index(paths["source"])]
+            found |= network.locations(auction.start).begins_among(paths, network.stranded)
     return found
 
 
