@@ -1,8 +1,7 @@
 """Array types, and the small table helpers that every layer uses."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,6 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 _DIGITS = re.compile(r"([0-9]+)")
-
-
-@contextmanager
-def text_as_objects() -> Iterator[None]:
-    """Text columns as pandas 2 makes them. Under pandas 3 an empty one stays text even when it is
-    mapped to numbers, so a rule's arithmetic would fail on a table with no rows."""
-    inferred = pd.get_option("future.infer_string")
-    with pd.option_context("future.infer_string", False) if inferred else nullcontext():
-        yield
 
 
 def sums_by(group: Ints, values: Floats, count: int = 0) -> Floats:
@@ -76,12 +66,7 @@ def stack(tables: Iterable[pd.DataFrame], columns: Sequence[str] = ()) -> pd.Dat
     return tables[0].reset_index(drop=True) if tables else pd.DataFrame()
 
 
-def warning_table(messages: Iterable[str]) -> pd.DataFrame:
-    """The `warnings` table of a step, without repeats."""
-    return pd.DataFrame({"warning": pd.Series(list(dict.fromkeys(messages)), dtype=object)})
-
-
-def some(names: Iterable[object], most: int = 5) -> str:
+def name_a_few(names: Iterable[object], most: int = 5) -> str:
     """A list for a message: the first few names and a count of the rest."""
     listed = [str(name) for name in names]
     rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""

@@ -9,7 +9,6 @@ from arr_core.app.core.display import as_html, as_text, table_view
 from arr_core.app.files.schema import Column, Schema
 from arr_core.app.files.tables import Table
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.engine.arrays import text_as_objects
 from arr_core.engine.demand_curves import TINY_MW, Offer, Tree, clear_areas, demand_curves
 from arr_core.engine.errors import InputError, Problem
 from arr_core.icap.inputs import schemas
@@ -54,7 +53,6 @@ class SpotResult:
         return as_html(self._views(), self.warnings)
 
 
-@text_as_objects()
 def clear_spot(areas: pd.DataFrame, offers: pd.DataFrame) -> SpotResult:
     """5.14.1(a): clear offers against each area's Demand Curve, from the innermost area out.
 

@@ -61,7 +61,7 @@ def _ranking(table: pd.DataFrame, by: str) -> Exhibit:
         f"{by}s",
         table,
         f"{by} {_TRADED} net_revenue_usd",
-        but={"net_revenue_usd": "Net payment"},
+        redefine={"net_revenue_usd": "Net payment"},
         units=_UNITS,
         totals=f"{_TRADED} net_revenue_usd",
         chart=charts.bars(drawn, "Net payment to the auction, $ (largest either way)"),
@@ -120,7 +120,9 @@ def posted_prices(run: Run) -> Exhibit:
 
 def file(run: Run) -> Exhibit:
     table = pd.DataFrame({"file": [Path(run.inputs.file).name], "iso": [run.inputs.iso]})
-    return _COLUMNS.exhibit("The file reviewed", "its headings", table, table, but={"iso": "ISO"})
+    return _COLUMNS.exhibit(
+        "The file reviewed", "its headings", table, table, redefine={"iso": "ISO"}
+    )
 
 
 EXHIBITS: dict[str, Callable[[Run], Exhibit]] = {

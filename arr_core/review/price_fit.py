@@ -7,8 +7,9 @@ import pandas as pd
 
 from arr_core.app.published.postings import Posting
 from arr_core.app.report.formats import worded
-from arr_core.engine.arrays import stack, warning_table
+from arr_core.engine.arrays import stack
 from arr_core.engine.network.grid import Grid
+from arr_core.engine.run_warnings import warning_table
 from arr_core.review.analysis import CLASS
 
 # Path prices that were each rounded to the cent can miss the best fit by about this much.

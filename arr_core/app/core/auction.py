@@ -13,7 +13,7 @@ from arr_core.app.files.tables import Table
 from arr_core.app.grids.network import check_paths
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import usd
-from arr_core.engine.arrays import some, text_as_objects
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.auction.clearing import clear
 from arr_core.engine.auction.program import Period
 from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
@@ -54,7 +54,6 @@ class AuctionResult:
         return as_html(self._views(), self.warnings)
 
 
-@text_as_objects()
 @one_thread()
 def clear_auction(
     network: Network,
@@ -108,7 +107,7 @@ def _check_bids(bids: Table) -> None:
     auctions = rows["auction"].sort_index().unique()
     if len(auctions) > 1:
         first_other = rows.index[rows["auction"] != auctions[0]].min()
-        cause = f"has the bids of several auctions; choose one of {some(auctions)}"
+        cause = f"has the bids of several auctions; choose one of {name_a_few(auctions)}"
         bids.refuse(rows.index == first_other, "auction", cause)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from arr_core.app.core.layout import bus_positions
 from arr_core.app.report import charts
 from arr_core.app.report.formats import Format, usd
-from arr_core.engine.arrays import Floats, some
+from arr_core.engine.arrays import Floats, name_a_few
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.network.model import Network
 from arr_core.engine.rows import positions
@@ -99,9 +99,9 @@ def _aligned(
         raise InputError(Problem(argument, cause))
     given = values.index.map(str)
     if len(unknown := given.difference([*names, *others])):
-        raise InputError(Problem(argument, f"the network has no {some(unknown)}"))
+        raise InputError(Problem(argument, f"the network has no {name_a_few(unknown)}"))
     if given.has_duplicates:
-        repeated = some(given[given.duplicated()].unique())
+        repeated = name_a_few(given[given.duplicated()].unique())
         raise InputError(Problem(argument, f"has more than one value for {repeated}"))
     if not pd.api.types.is_numeric_dtype(values):
         raise InputError(Problem(argument, "must be numbers"))

@@ -2,7 +2,7 @@
 
 from arr_core.app.core.network import not_connected
 from arr_core.app.files.tables import Table
-from arr_core.engine.arrays import Bools, some
+from arr_core.engine.arrays import Bools, name_a_few
 from arr_core.engine.network.model import Network
 
 
@@ -21,7 +21,7 @@ def left_out(table: Table, network: Network, month: str, outcome: str) -> tuple[
     cut = rows[apart & with_mw]
     if cut.empty:
         return apart, []
-    paths = some((cut["source"] + " to " + cut["sink"]).unique())
+    paths = name_a_few((cut["source"] + " to " + cut["sink"]).unique())
     return apart, [
         f"{cut['mw'].sum():,.1f} MW {outcome}, since an outage cuts their paths: {paths}."
     ]

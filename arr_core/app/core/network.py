@@ -18,7 +18,7 @@ from arr_core.app.files.yaml_file import Document
 from arr_core.app.grids.network import read_network
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import count
-from arr_core.engine.arrays import Floats, Ints, some, text_as_objects
+from arr_core.engine.arrays import Floats, Ints, name_a_few
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.network import model
 from arr_core.engine.network.limits import BASE_CASE, Limits
@@ -101,7 +101,6 @@ class Network:
         network._read(frames, keys, reference_bus, phase_shifters)
         return network
 
-    @text_as_objects()
     def _read(
         self, frames: Frames, keys: dict[str, object], reference_bus: Name | None, shifters: str
     ) -> None:
@@ -147,7 +146,6 @@ class Network:
         with one_thread():
             return (*self._input_warnings, *network_warnings([(self._model, self._month)]))
 
-    @text_as_objects()
     def shift_factors(self, source: Name, sink: Name, outage: Outage = None) -> pd.Series:
         """The MW that 1 MW from source to sink puts on each branch, from `from_bus` to `to_bus`.
 
@@ -164,12 +162,10 @@ class Network:
             raise InputError(Problem("sink", not_connected(*ends.values())))
         return self._by_branch(self._locations.injection(path), outage).rename("shift_factor")
 
-    @text_as_objects()
     def flows(self, rights: pd.DataFrame, outage: Outage = None) -> pd.Series:
         """The MW that the rights put on each branch. `outage` is as in `shift_factors`."""
         return self._by_branch(self._injection_mw(rights), outage).rename("flow_mw")
 
-    @text_as_objects()
     @one_thread()
     def overloads(
         self, rights: pd.DataFrame, *, capacity_share: float = 1, worst_only: bool = False
@@ -188,7 +184,6 @@ class Network:
         worst_first = np.argsort((found["limit_mw"] - found["flow_mw"]).round(8), kind="stable")
         return found.assign(flow_mw=_without_noise(found["flow_mw"]))[worst_first].frame()
 
-    @text_as_objects()
     def draw(
         self,
         flows: pd.Series | pd.DataFrame | None = None,
@@ -233,7 +228,7 @@ class Network:
             contingencies = set(self._model.contingencies["contingency"])
             as_tested = len(lost) == 1 and lost[0] in contingencies and outages.names
             if len(needed) and not as_tested:
-                cause = f"the loss of {some(names[needed])} {SPLITS} between a source and its sink"
+                cause = f"the loss of {name_a_few(names[needed])} {SPLITS} between a source and its sink"
                 raise InputError(Problem("outage", cause))
             opened = np.setdiff1d(opened, needed)
         found = pd.Series(_without_noise(flows_mw), names)

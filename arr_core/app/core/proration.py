@@ -10,7 +10,7 @@ from arr_core.app.core.display import as_html, as_text, table_view
 from arr_core.app.core.islands import left_out
 from arr_core.app.core.network import Network, engine_parts
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.engine.arrays import Ints, some, text_as_objects
+from arr_core.engine.arrays import Ints, name_a_few
 from arr_core.engine.cut_search import CutRules
 from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
 from arr_core.engine.proration import cut_to_fit
@@ -49,7 +49,6 @@ class ProrationResult:
         return as_html(self._views(), self.warnings)
 
 
-@text_as_objects()
 @one_thread()
 def prorate(
     network: Network,
@@ -95,7 +94,7 @@ def prorate(
     kept_mw[np.asarray(rows.index, int) - FIRST_ROW] = result.kept_mw[cells]
     warnings = [*frames.warnings, *lost_warnings, *idle_warnings]
     if len(result.overloads):
-        names = some(result.overloads["constraint"], 3)
+        names = name_a_few(result.overloads["constraint"], 3)
         warnings.append(f"No cut can relieve these limits, which stay overloaded: {names}.")
     return ProrationResult(
         arrs=rights.assign(kept_mw=kept_mw),

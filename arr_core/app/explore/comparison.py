@@ -117,7 +117,7 @@ class Comparison:
             "arrs, load_shares and distribution, of each run",
             table,
             ["holder", *_EFFECTS, "change_usd"],
-            but={"change_usd": Column(formula=sum_of(_EFFECTS))},
+            redefine={"change_usd": Column(formula=sum_of(_EFFECTS))},
             section="III.C.6",
             units="$ for the month",
             totals=True,
@@ -136,7 +136,7 @@ class Comparison:
             f"{measure.table}, of each run",
             table,
             table,
-            but={**measure.keys, "before": like, "after": like, "change": change},
+            redefine={**measure.keys, "before": like, "after": like, "change": change},
             section=measure.section,
             note="The largest changes come first. A row that only one run has comes last."
             * (not measure.absent_is_zero),

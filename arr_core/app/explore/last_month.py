@@ -79,7 +79,7 @@ def _moved(
         "the result tables of both months",
         table,
         table,
-        but={
+        redefine={
             old: replace(like, heading=month_name(earlier)),
             new: replace(like, heading=month_name(add_months(earlier, 1))),
             change: replace(like, heading="Change", formula=f"{{{new}}}-{{{old}}}"),

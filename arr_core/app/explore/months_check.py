@@ -28,7 +28,7 @@ from arr_core.app.run.staging import DOCUMENTS
 from arr_core.app.run.stored_tables import read_tables
 from arr_core.app.run.verification import verified, verify_run
 from arr_core.app.verify.check import Check, not_checked
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 
 _DOCUMENTS = "The range's documents"
 
@@ -81,7 +81,7 @@ def _shared_inputs(folder: Path, months: Sequence[str]) -> Check:
         own = _inputs_of(manifests[month], dated)
         differing = sorted(file for file in first | own if first.get(file) != own.get(file))
         if differing:
-            faults.append(f"{month} has another {some(differing)} than {months[0]}")
+            faults.append(f"{month} has another {name_a_few(differing)} than {months[0]}")
     if len(months) == 1 and not faults:
         return not_checked(name, "", "there is only one month")
     claim = f"all {len(months)} months have the same files and parameters"
@@ -142,7 +142,7 @@ def _made_again(folder: Path, whole: Months, first: Run) -> Iterator[Check]:
 
     wrong = faults(tables, True)
     claim = f"{len(tables)} files follow from the months' tables"
-    yield Check("The range's tables", "", not wrong, some(wrong, 8) or claim)
+    yield Check("The range's tables", "", not wrong, name_a_few(wrong, 8) or claim)
     if comparable:
         yield compared(
             _DOCUMENTS, manifest, lambda layout: faults(documents, layout), len(documents)

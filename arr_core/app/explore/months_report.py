@@ -13,7 +13,7 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import format_of, worded
 from arr_core.app.run.results import Run
 from arr_core.app.run.steps import Tables, known
-from arr_core.engine.arrays import name_order, some, stack
+from arr_core.engine.arrays import name_a_few, name_order, stack
 from arr_core.engine.periods import month_name
 
 _MOST_LINES, _MOST_KINDS = 6, 6
@@ -85,7 +85,7 @@ class Months:
         but: dict[str, str | Column] = {"paid_usd": "Paid to holders", "net_usd": net}
         return COMMON.exhibit(
             "Dollars by month", "settlement", table, table if usd.min() < 0 else "month paid_usd",
-            but=but, section=self._section, totals=True, top=None, name="months",
+            redefine=but, section=self._section, totals=True, top=None, name="months",
         )  # fmt: skip
 
     def trend(self, name: str) -> Exhibit:
@@ -114,7 +114,9 @@ class Months:
             name,
             table.round(2 if suffix else 6).reset_index(),
             [trend.key, *table],
-            but={key + suffix: replace(like, heading=text) for key, (text, _) in figures.items()},
+            redefine={
+                key + suffix: replace(like, heading=text) for key, (text, _) in figures.items()
+            },
             name=name,
             section=trend.section,
             totals="first_usd last_usd total_usd" * trend.add,
@@ -145,7 +147,7 @@ class Months:
             "settlement",
             table.reset_index(),
             ["month", *table],
-            but={"total_usd": Column(formula=sum_of(shown))},
+            redefine={"total_usd": Column(formula=sum_of(shown))},
             name="statement",
             section=self._section,
             units="$ paid to the holder",
@@ -157,6 +159,6 @@ class Months:
 
     def warnings(self) -> Exhibit:
         by_text = self.tables["warnings"].groupby("warning", sort=False)["month"]
-        rows = [(text, "All" if list(m) == self.done else some(m, 12)) for text, m in by_text]
+        rows = [(text, "All" if list(m) == self.done else name_a_few(m, 12)) for text, m in by_text]
         table = pd.DataFrame(rows, columns=["warning", "months"])
         return COMMON.exhibit("Warnings", "warnings", table, table, name="warnings", top=None)

@@ -71,7 +71,7 @@ class Stakes:
             _SOURCE,
             table,
             ["section", "point", "setting", *figures],
-            but={"moved_usd": "Moved, in all"} if self.holder else {},
+            redefine={"moved_usd": "Moved, in all"} if self.holder else {},
             chart=charts.bars(moving, f"{_COLUMNS[drawn].heading}, $") if len(moving) else None,
             note="Moved is the larger of all holders' gains and all their losses. Each choice is "
             "made alone, so the rows do not add up.",

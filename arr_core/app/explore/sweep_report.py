@@ -101,7 +101,7 @@ def _scenarios(failed: pd.DataFrame, done: pd.DataFrame, names: list[str], label
         "scenarios",
         pd.concat([failed, done]).rename(columns=own),
         ["scenario", "month", *variables, "outcome_usd", *["error"] * (len(failed) > 0)],
-        but={**variables, "outcome_usd": label},
+        redefine={**variables, "outcome_usd": label},
         top=40,
     )
 
@@ -130,7 +130,7 @@ def _trend(done: pd.DataFrame, name: str, label: str) -> Exhibit:
         "scenarios",
         table.reset_index(),
         ["level", *_RANGE],
-        but={"level": "Month" if name == "month" else name},
+        redefine={"level": "Month" if name == "month" else name},
         chart=charts.lines(_COLUMNS.headed(drawn), f"{label}, $"),
         top=24,
     )
@@ -172,7 +172,7 @@ def _distribution(outcomes: pd.Series, label: str) -> Exhibit:
         "scenarios",
         pd.DataFrame({"share": shares, "outcome_usd": round_usd(outcomes.quantile(shares))}),
         "share outcome_usd",
-        but={"share": "Scenarios at or below", "outcome_usd": label},
+        redefine={"share": "Scenarios at or below", "outcome_usd": label},
         chart=draw,
     )
 

@@ -10,7 +10,7 @@ from arr_core.app.files.cells import squash
 from arr_core.app.files.schema import Column, Schema
 from arr_core.app.files.sheets import Sheet
 from arr_core.app.files.synonyms import other_headings
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem, did_you_mean, near_match
 
 # In a study's `headings`, marks a column that is not to be read.
@@ -150,7 +150,9 @@ def match_headings(file: str, sheet: Sheet, schema: Schema, naming: Naming) -> P
             advice = f" If it is {like}, rename it or say so under `headings`." if like else ""
             placed.warnings.append(f"the column '{heading}' is not used.{advice}")
     for name in (name for name in absent if name in needed):
-        cause = f"this column is required; the headings are {some(filter(None, headings), 20)}"
+        cause = (
+            f"this column is required; the headings are {name_a_few(filter(None, headings), 20)}"
+        )
         likely = [h for at, h in rest.items() if _resembles(sheet, at, schema, [absent[name]])]
         if likely:
             cause += f". If '{likely[0]}' is {name}, rename it or say so under `headings`"

@@ -8,7 +8,7 @@ from arr_core.app.files import limits
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.sheets import Sheet
 from arr_core.app.files.workbooks import Row
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 
 # With months across, one line gives several rows. Their labels differ by multiples of this.
@@ -92,7 +92,7 @@ def wide_to_long(
     """A row for each filled cell under a month or name: its line's cells, that, and the value."""
     limits.check_size(file, len(rows) * len(wide), 2 + len(rows[0][1]) if rows else 0)
     if empty := [f"row {n} in {m}" for n, row in rows for m, at in wide.items() if not row[at]]:
-        warnings.append(f"has no value for {some(empty)}.")
+        warnings.append(f"has no value for {name_a_few(empty)}.")
     return [
         (line + _MONTH_STRIDE * order, [*row, label, row[at]])
         for line, row in rows

@@ -14,7 +14,7 @@ from arr_core.app.files.schema import REQUIRED, Column, Schema
 from arr_core.app.files.sheets import Sheet, read_sheet
 from arr_core.app.files.slips import is_total
 from arr_core.app.files.workbooks import Row
-from arr_core.engine.arrays import some, sort_by_name
+from arr_core.engine.arrays import name_a_few, sort_by_name
 from arr_core.engine.errors import Problem
 
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
@@ -150,7 +150,7 @@ class _Parser:
                 day = _reads(text, replace(column, kind="date"), mark)
                 months |= {text: day[:7]} if day else {}
         if months:
-            days = some((f"{text} is {month}" for text, month in months.items()), 3)
+            days = name_a_few((f"{text} is {month}" for text, month in months.items()), 3)
             self.warnings.append(f"{column.name} is read as a whole month: {days}.")
         return [months.get(text, text) for text in texts]
 

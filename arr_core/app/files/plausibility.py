@@ -8,7 +8,7 @@ import pandas as pd
 from arr_core.app.files.cells import squash
 from arr_core.app.files.layout import line_of
 from arr_core.app.files.schema import Column, Schema
-from arr_core.engine.arrays import Floats, Ints, some
+from arr_core.engine.arrays import Floats, Ints, name_a_few
 
 # Above the peak load of any ISO; and above any usual line, unit, bus load or bid.
 _MOST_MW, _MOST_USUAL_MW = 200_000, 20_000
@@ -33,7 +33,7 @@ def doubts(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
     if {"normal_mw", "emergency_mw"} <= set(rows):
         low = (rows["emergency_mw"] > 0) & (rows["emergency_mw"] < rows["normal_mw"])
         if low.any():
-            names = some(rows.loc[low, "branch"])
+            names = name_a_few(rows.loc[low, "branch"])
             yield f"the emergency rating is below the normal rating: {names}."
 
 

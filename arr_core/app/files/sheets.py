@@ -20,7 +20,7 @@ from arr_core.app.files.sources import (
 )
 from arr_core.app.files.workbooks import Grid, Row, Sought
 from arr_core.app.files.xlsx import read_xlsx
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 
 # How far down a file the headings may be.
@@ -147,7 +147,7 @@ def _workbook(grid: Grid, wanted: set[str]) -> Sheet:
         row.extend([""] * (width - len(row)))
     lines = {line for line, _ in sheet.rows}
     hidden = [line for line in grid.hidden_rows if line in lines]
-    warnings = [f"hidden rows are read too: {some(hidden)}."] if hidden else []
+    warnings = [f"hidden rows are read too: {name_a_few(hidden)}."] if hidden else []
     return replace(sheet, warnings=warnings, merged=grid.merged, from_1904=grid.from_1904)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from arr_core.app.files.layout import line_of
 from arr_core.app.files.schema import Schema
-from arr_core.engine.arrays import Floats, Ints, some
+from arr_core.engine.arrays import Floats, Ints, name_a_few
 
 _TOTAL = re.compile(
     # Total Gas & Power is a trader, and Total East an interface.
@@ -57,7 +57,7 @@ def slips(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
 
 def _lines(rows: pd.DataFrame, positions: Ints) -> str:
     lines = sorted({line_of(label) for label in rows.index[positions]})
-    return f"row{'s' if len(lines) > 1 else ''} {some(lines)}"
+    return f"row{'s' if len(lines) > 1 else ''} {name_a_few(lines)}"
 
 
 def _totals(rows: pd.DataFrame, names: list[str]) -> Iterator[str]:

@@ -20,7 +20,7 @@ from arr_core.app.grids.statements import (
     Statements,
     not_understood,
 )
-from arr_core.engine.arrays import name_order, some
+from arr_core.engine.arrays import name_a_few, name_order
 from arr_core.engine.errors import InputError, Problem
 
 _OPEN = "(?:OPEN|TRIP|DISCONNECT)"
@@ -106,7 +106,9 @@ def read_con(reader: Reader, file: str, equipment: Equipment) -> pd.DataFrame:
             opened.setdefault(f"loss of {' and '.join(group)}", []).extend(branches)
     if skipped:
         names = sorted(skipped, key=name_order)
-        reader.warn(file, f"SKIP keeps these out of SINGLE and DOUBLE outages: {some(names)}.")
+        reader.warn(
+            file, f"SKIP keeps these out of SINGLE and DOUBLE outages: {name_a_few(names)}."
+        )
     return _rows(reader, file, opened, unused, statements.sound)
 
 
@@ -150,9 +152,9 @@ def _rows(
     reader: Reader, file: str, opened: dict[str, list[str]], unused: list[int], sound: bool
 ) -> pd.DataFrame:
     if unused:
-        reader.warn(file, f"changes to generation or load are not used: rows {some(unused)}.")
+        reader.warn(file, f"changes to generation or load are not used: rows {name_a_few(unused)}.")
     if empty := [name for name, branches in opened.items() if not branches]:
-        reader.warn(file, f"these open no branch and are left out: {some(empty)}.")
+        reader.warn(file, f"these open no branch and are left out: {name_a_few(empty)}.")
     if sound and not opened and not unused:
         reader.problems.append(Problem(file, "has no contingencies; write 'none' for that"))
     rows = [(name, branch) for name in opened for branch in dict.fromkeys(opened[name])]

@@ -16,7 +16,7 @@ from pydantic_core import from_json
 from arr_core.app.files import limits
 from arr_core.app.files.sources import decode
 from arr_core.app.grids.raw_text import standard_raw
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 
 _RATINGS = ["normal_mw", "emergency_mw"]
@@ -65,7 +65,7 @@ def read_grid_file(content: bytes, label: str) -> GridFile:
         if device["in_service"] and str(device["bus"]) not in dead:
             load[device["bus"]] += float(device["p"])
     if negative := sorted(bus for bus, mw in load.items() if mw < 0):
-        warnings.append(f"negative load counts as none at buses {some(negative)}.")
+        warnings.append(f"negative load counts as none at buses {name_a_few(negative)}.")
     if model["hvdc"]:
         warnings.append(f"{len(model['hvdc'])} DC line(s) carry no rights in this model.")
     rows = [(str(b["id"]), f"zone {b['zone']}", max(load[b["id"]], 0.0)) for b in model["buses"]]
@@ -197,7 +197,7 @@ def _branch_table(model: dict[str, Any], dead: set[str], warnings: list[str]) ->
     for chosen, text in ((loops, "a branch from a bus to itself counts as open"),
                          (shifted, "a fixed phase shift counts as 0")):  # fmt: skip
         if chosen.any():
-            warnings.append(f"{text}: {some(branches.loc[chosen, 'branch'])}.")
+            warnings.append(f"{text}: {name_a_few(branches.loc[chosen, 'branch'])}.")
     ratings = branches[_RATINGS]
     emergency = ratings["emergency_mw"].where(ratings["emergency_mw"] != 0, ratings["normal_mw"])
     return branches.assign(

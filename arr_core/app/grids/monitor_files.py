@@ -16,7 +16,7 @@ from arr_core.app.grids.statements import (
     Statements,
     not_understood,
 )
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 
 
@@ -94,12 +94,12 @@ def read_mon(reader: Reader, file: str, equipment: Equipment) -> Monitored:
     statements.block(entry)
     branches |= in_regions - skipped
     if voltages:
-        reader.warn(file, f"a DC model has no voltages to monitor: rows {some(voltages)}.")
+        reader.warn(file, f"a DC model has no voltages to monitor: rows {name_a_few(voltages)}.")
     if statements.sound and not branches and not definitions:
         statements.refuse(None, "monitors no branch and no interface")
     if unmonitored := [name for name in equipment.ends if name not in branches]:
         reader.warn(
-            file, f"these branches are not monitored, so have no limit: {some(unmonitored)}."
+            file, f"these branches are not monitored, so have no limit: {name_a_few(unmonitored)}."
         )
     return Monitored(branches, definitions)
 

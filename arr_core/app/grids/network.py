@@ -15,7 +15,7 @@ from arr_core.app.grids.grid_files import GridFile, devices, read_grid_file
 from arr_core.app.grids.monitor_files import Monitored, read_mon
 from arr_core.app.grids.raw_text import UNSET_CAPACITY_MW
 from arr_core.app.grids.statements import Equipment, read_subsystems
-from arr_core.engine.arrays import Ints, some, sort_by_name
+from arr_core.engine.arrays import Ints, name_a_few, sort_by_name
 from arr_core.engine.errors import InputError, did_you_mean
 from arr_core.engine.network.grid import islands
 from arr_core.engine.network.limits import BASE_CASE
@@ -94,12 +94,12 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     if len(ties := branches.loc[branches["reactance_pu"].abs() < LEAST_REACTANCE_PU, "branch"]):
         reader.warnings.append(
             f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu, and so does any nearer to zero "
-            f"than {LEAST_REACTANCE_PU:g}: {some(ties)}."
+            f"than {LEAST_REACTANCE_PU:g}: {name_a_few(ties)}."
         )
     shifters = branches.loc[branches["phase_shifter"] & branches["in_service"], "branch"]
     if len(shifters) and settings.phase_shifters == "free":
         reader.warnings.append(
-            f"Rights flow freely through these phase shifters in MW control: {some(shifters)}. "
+            f"Rights flow freely through these phase shifters in MW control: {name_a_few(shifters)}. "
             "To keep rights off them, set network.phase_shifters to hold."
         )
 
@@ -218,7 +218,7 @@ def _generators(reader: Reader, file: str, grid_file: GridFile, buses: Table) ->
         ~np.isfinite(capacity_mw), "summer_mw", lambda row: f"{row.generator} has no maximum"
     )
     if len(unset := table.rows.loc[capacity_mw >= UNSET_CAPACITY_MW, "generator"]):
-        reader.warn(file, f"a capacity of 9999 MW or more counts in full: {some(unset)}.")
+        reader.warn(file, f"a capacity of 9999 MW or more counts in full: {name_a_few(unset)}.")
     return table.rows
 
 
@@ -269,7 +269,7 @@ def _follow_changes(
     equipment.add(branches, branches["branch"])
     if len(new := buses.loc[~buses["bus"].isin(grid.buses["bus"]), "bus"]):
         reader.warnings.append(
-            f"No region of a .con or .mon file has the added buses {some(new)}. Add their "
+            f"No region of a .con or .mon file has the added buses {name_a_few(new)}. Add their "
             "branches to the contingencies and interfaces by changes."
         )
 
@@ -297,7 +297,7 @@ def _warn_of_hidden_changes(reader: Reader, table: Table, name: str, dated: Tabl
         for rows in reader.editor.changed(name, column):
             names = table.rows.loc[table.rows.index.isin(rows), key]
             if len(hidden := names[names.isin(dated.rows[key])]):
-                text = f"in its months it replaces the changed {column} of {some(hidden)}."
+                text = f"in its months it replaces the changed {column} of {name_a_few(hidden)}."
                 reader.warn(dated.file, text)
 
 
@@ -317,7 +317,7 @@ def _merge(grid_file: GridFile, table: Table) -> pd.DataFrame:
 def _zero_as_no_limit(reader: Reader, table: Table) -> pd.DataFrame:
     ratings = table.rows[["normal_mw", "emergency_mw"]]
     if len(zero := table.rows.loc[(ratings == 0).any(axis=1), "branch"]):
-        reader.warn(table.file, f"a rating of 0 means no limit: {some(zero)}.")
+        reader.warn(table.file, f"a rating of 0 means no limit: {name_a_few(zero)}.")
     return table.rows.assign(**ratings.replace(0.0, np.nan))
 
 

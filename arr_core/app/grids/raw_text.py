@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from arr_core.app.files import limits
 from arr_core.app.grids.raw_fields import fill, split_fields, unquoted
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 
 Record = list[tuple[int, list[str]]]
@@ -217,7 +217,7 @@ def _drop_corrections(transformers: list[Record], revision: int) -> list[str]:
         if unquoted(fields, position) not in ("", "0"):
             rows.append(number)
             fields[position] = "0"
-    return [f"impedance correction is not applied in rows {some(rows)}."] if rows else []
+    return [f"impedance correction is not applied in rows {name_a_few(rows)}."] if rows else []
 
 
 def _drop_distributed(loads: list[Record]) -> list[str]:
@@ -231,7 +231,9 @@ def _drop_distributed(loads: list[Record]) -> list[str]:
             rows.append(number)
         del fields[_DISTRIBUTED:]
     return (
-        [f"distributed generation is not taken off the load in rows {some(rows)}."] if rows else []
+        [f"distributed generation is not taken off the load in rows {name_a_few(rows)}."]
+        if rows
+        else []
     )
 
 
@@ -263,7 +265,7 @@ def _per_unit_windings(sections: dict[str, list[Record]], base_mva: str, label: 
             fill(fields, {0: "1.0"})
         first[4] = "1" if first[4] == "2" else first[4]
     text = (
-        f"the windings in rows {some(rows)} are in kV, but their buses have no base kV. Each ratio "
+        f"the windings in rows {name_a_few(rows)} are in kV, but their buses have no base kV. Each ratio "
         "is taken against the winding's own nominal kV, or counts as 1 if it has none."
     )
     return [text] if rows else []

@@ -48,7 +48,7 @@ class Options(TypedDict, total=False):
     # The columns to add up; True for all those in MW or dollars.
     totals: Names | bool
     # Columns that differ here from the catalogue: a heading alone, or a whole `Column`.
-    but: Mapping[str, str | Column]
+    redefine: Mapping[str, str | Column]
 
 
 class HasTables(Protocol):
@@ -79,11 +79,16 @@ class Catalogue:
         return table.rename(columns=lambda name: self[name].heading)
 
     def exhibit(
-        self, title: str, source: str, table: pd.DataFrame, names: Names, **options: Unpack[Options]
+        self,
+        title: str,
+        source: str,
+        table: pd.DataFrame,
+        columns: Names,
+        **options: Unpack[Options],
     ) -> Exhibit:
         """`source` names the result tables that `table` was made from."""
-        catalogue = self.extend(**options.get("but", {}))
-        shown = {name: catalogue[name] for name in _split(names)}
+        catalogue = self.extend(**options.get("redefine", {}))
+        shown = {name: catalogue[name] for name in _split(columns)}
         totals = options.get("totals", False)
         if isinstance(totals, bool):
             totals = [name for name in shown if totals and name.rpartition("_")[2] in _UNITS]
@@ -103,7 +108,7 @@ class Catalogue:
             private_columns=tuple(name for name, c in shown.items() if c.private),
             totals=tuple(_split(totals)),
         )
-        rest = {key: value for key, value in options.items() if key not in ("but", "totals")}
+        rest = {key: value for key, value in options.items() if key not in ("redefine", "totals")}
         return replace(exhibit, **rest)  # type: ignore[arg-type]
 
     def listing(

@@ -7,7 +7,7 @@ from unicodedata import category
 from arr_core.app.report.contents import Report
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.workbook import MOST_CHARACTERS
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 
 
 def misfits(report: Report) -> Iterator[str]:
@@ -28,13 +28,13 @@ def misfits(report: Report) -> Iterator[str]:
     seen = sorted(letter for letter in letters if category(letter) not in ("Cc", "Cf"))
     if lacking := [f"U+{ord(letter):04X}" for letter in seen if ord(letter) not in _drawable()]:
         yield (
-            f"The PDF and the charts cannot draw some characters ({some(lacking, 5)}), and may "
+            f"The PDF and the charts cannot draw some characters ({name_a_few(lacking, 5)}), and may "
             "show boxes. The HTML's tables and the workbook have them."
         )
     if long:
         yield (
             f"A workbook's cell holds {MOST_CHARACTERS:,} characters, so a text is cut short in "
-            f"exhibits.xlsx, sheet {some(long)}."
+            f"exhibits.xlsx, sheet {name_a_few(long)}."
         )
 
 

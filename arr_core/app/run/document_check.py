@@ -25,7 +25,7 @@ from arr_core.app.run.manifest import files_in, read_manifest, written_by
 from arr_core.app.run.notebooks import REPORT_NOTEBOOK, STORED_STUDY, show_in_notebooks
 from arr_core.app.run.steps import Results, study_of
 from arr_core.app.verify.check import Check, not_checked
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import ComputationError
 
 # Lists how files differ from those made again: with their layout (True), or in their text alone.
@@ -62,7 +62,7 @@ def check_documents(run: Results, folder: Path, computed: Results | None = None)
     except ComputationError as error:
         return Check(_NAME, "", False, f"they cannot be made from the tables: {error}")
     if faults:
-        return Check(_NAME, "", False, some(faults, 8))
+        return Check(_NAME, "", False, name_a_few(faults, 8))
     why = f"written by version {written_by(manifest)}, so compared only in part: {in_part}"
     return not_checked(_NAME, "", why)
 
@@ -81,9 +81,9 @@ def compared(name: str, manifest: Json, faults: Faults, files: int) -> Check:
     if others:
         found = faults(False)
     if found:
-        return Check(name, "", False, some(found, 8))
+        return Check(name, "", False, name_a_few(found, 8))
     why = (
-        f"the manifest names another version of {some(others)}, and the pages or charts look "
+        f"the manifest names another version of {name_a_few(others)}, and the pages or charts look "
         f"different here. The text held in {files} files follows from the tables, but what they "
         "show is not compared"
     )

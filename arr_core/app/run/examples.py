@@ -11,7 +11,7 @@ from arr_core.app.run.market import market_named
 from arr_core.app.run.results import loaded
 from arr_core.app.run.study import load_study
 from arr_core.app.run.workbook_study import write_workbook_study
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 
 # The regression check's files, and their templates.
@@ -40,7 +40,7 @@ def start_folder(folder: Path, excel: str | None = None, minimal: bool = False) 
     files, plain = _files(market, source, study), _files("isone", *[_example("isone")] * 2)
     there = {name: (folder / name).read_bytes() for name in files if (folder / name).exists()}
     if edited := [name for name in there if there[name] not in (files[name], plain[name])]:
-        cause = f"nothing was copied, since it would replace {some(edited)}"
+        cause = f"nothing was copied, since it would replace {name_a_few(edited)}"
         raise InputError(Problem(str(folder), cause))
     if excel:
         write_workbook_study(loaded(load_study(PARAMETERS.parent / source)), folder, market)

@@ -11,14 +11,14 @@ from arr_core.app.run.market import market_named
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.steps import table_names
 from arr_core.app.run.stored_tables import read_tables
-from arr_core.engine.arrays import some, text_as_objects
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.run_warnings import warning_table
 
 # The earlier releases, oldest first.
 RELEASES = ("0.1.0", "0.2.0")
 
 
-@text_as_objects()
 def open_run(folder: str | os.PathLike[str]) -> Run:
     """A finished run, with its tables as stored. Nothing is recomputed unless `step` is called."""
     path = Path(folder)
@@ -38,9 +38,11 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         for release, migrate in market.migrations.items():
             if written_by(manifest) in RELEASES[: RELEASES.index(release) + 1]:
                 tables = migrate(loaded(study).inputs, tables)
+        if "warnings" in tables and written_by(manifest) in RELEASES:
+            tables["warnings"] = warning_table(tables["warnings"]["warning"])  # they had no sizes
     except (OSError, ValueError, KeyError) as error:
         raise InputError(Problem(str(path), f"a result table cannot be read: {error}")) from None
     if absent := [name for name in table_names(market.steps) if name not in tables]:
-        raise InputError(Problem(str(path), f"lacks these result tables: {some(absent)}"))
+        raise InputError(Problem(str(path), f"lacks these result tables: {name_a_few(absent)}"))
     other = written_by(manifest) != version("arr-workbook")
     return Run(Study(replace(loaded(study), other_version=other)), tables)

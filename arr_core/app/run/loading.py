@@ -32,7 +32,6 @@ from arr_core.app.files.yaml_file import Document, Place, Yaml, parse_document
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.app.run.bad_keys import each_table_alone, mended
 from arr_core.app.run.market import MARKETS, InputsT, Market, R, market_named
-from arr_core.engine.arrays import text_as_objects
 from arr_core.engine.errors import InputError, Problem, Unbacked, did_you_mean
 
 STUDY_FILE = "study.yaml"
@@ -186,7 +185,6 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-@text_as_objects()
 @_without_collection()
 def _load(document: Document, files: Files, lenient: bool = False) -> Loaded:
     market = _resolve(document)

@@ -13,6 +13,7 @@ from arr_core.app.files.tables import Reader
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.verify.check import Check
 from arr_core.engine.readings import Reading
+from arr_core.engine.result_tables import ResultTable
 
 # The run that a market's functions are given.
 R = TypeVar("R")
@@ -48,10 +49,14 @@ class Step:
     name: str
     compute: Callable[..., object]
     needs: tuple[str, ...]
-    tables: tuple[str, ...]
+    tables: tuple[ResultTable | str, ...]
     views: tuple[str, ...] = ()
     reads: Callable[[Any], object] | None = None
     large: bool = False
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        return tuple(table if isinstance(table, str) else table.name for table in self.tables)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.manifest import changed_files, write_manifest
 from arr_core.app.run.staging import check_out, staged
 from arr_core.app.run.steps import Results, holder_named, study_of, table_names
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 
 
@@ -51,7 +51,7 @@ def _refuse_altered(source: Path) -> None:
         ("inputs/", "tables", "notebooks/") if (source / KEPT).exists() else ("inputs/", "tables")
     )
     if changed := [name for name in changed_files(source) if name.startswith(read)]:
-        cause = f"has changed since it was written: {some(changed)}. Run its study again"
+        cause = f"has changed since it was written: {name_a_few(changed)}. Run its study again"
         raise InputError(Problem(str(source), cause))
 
 

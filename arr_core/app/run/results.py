@@ -11,7 +11,6 @@ from arr_core.app.files.frames import as_frame
 from arr_core.app.run.loading import Loaded, files_with_frames, load_files
 from arr_core.app.run.steps import Results, Tables, known
 from arr_core.app.run.writing import write_run
-from arr_core.engine.arrays import text_as_objects
 
 
 class Study:
@@ -48,7 +47,6 @@ class Study:
         filled = [name for name in parts if any(len(part.rows) for part in parts[name])]
         return Tables({name: self.table(name) for name in filled})
 
-    @text_as_objects()
     def table(self, name: str) -> pd.DataFrame:
         """A copy of one input table, as checked and after the study's changes.
 

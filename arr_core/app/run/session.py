@@ -135,7 +135,6 @@ def provide(function: str, result: bytes) -> None:
 
 
 def _begin_report(charts: bool = True) -> None:
-    pd.set_option("future.infer_string", False)  # as `text_as_objects` has it, and for its reason
     # A step's list of tables has their code names, which mean nothing in a filing.
     current.capture = Capture(_shell(), charts, unfiled=Tables)
 

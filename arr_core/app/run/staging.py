@@ -15,7 +15,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from arr_core.app.run.manifest import LOCK, MANIFEST, changed_files, files_in, read_manifest
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 
 DOCUMENTS = ("report.html", "report.pdf", "exhibits.xlsx")
@@ -96,10 +96,12 @@ def _replaceable(out: Path, kind: str, force: bool, new: Iterable[str]) -> set[s
         if (held := kind_of(manifest)) != kind:
             causes.append(f"holds another kind of result: {held}, not {kind}")
         elif edited := [name for name in changed_files(out) if os.path.lexists(out / name)]:
-            causes.append(f"has files that were changed since arr wrote them: {some(edited)}")
+            causes.append(f"has files that were changed since arr wrote them: {name_a_few(edited)}")
     there = {name for name in (MANIFEST, *ours, *new) if os.path.lexists(out / name)}
     if clashes := sorted(there - ours):
-        causes.append(f"has files that arr did not write and would overwrite: {some(clashes)}")
+        causes.append(
+            f"has files that arr did not write and would overwrite: {name_a_few(clashes)}"
+        )
     if causes and not force:
         advice = "Choose another folder, or give --force (force=True in Python) to replace them"
         raise InputError(Problem(str(out), f"{'; '.join(causes)}. {advice}"))

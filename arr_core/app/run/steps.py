@@ -13,8 +13,9 @@ from arr_core.app.reuse import reused
 from arr_core.app.run.loading import Loaded
 from arr_core.app.run.market import Step
 from arr_core.app.verify.check import Check, checks_exhibit
-from arr_core.engine.arrays import stack, text_as_objects, warning_table
+from arr_core.engine.arrays import stack
 from arr_core.engine.errors import InputError, Problem, did_you_mean
+from arr_core.engine.run_warnings import largest_first, warning_table
 from arr_core.engine.threads import one_thread
 
 
@@ -67,21 +68,19 @@ class Results:
     def step(self, name: str) -> Tables:
         """One step's tables, computing only that step and those it needs."""
         step, result = self._steps[known(name, self._steps, "step")], self._result(name)
-        return Tables({key: getattr(result, key).copy() for key in step.tables + step.views})
+        return Tables({key: getattr(result, key).copy() for key in step.table_names + step.views})
 
     def table(self, name: str) -> pd.DataFrame:
         """One result table, as the run's folder has it."""
         return self._table(name).copy()
 
-    @text_as_objects()
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
             known(name, self._table_names, "table")
-            steps = [step.name for step in self._steps.values() if name in step.tables]
+            steps = [step.name for step in self._steps.values() if name in step.table_names]
             parts = [getattr(self._result(step), name) for step in steps]
             if name == "warnings":
-                said = [text for part in parts for text in part["warning"]]
-                parts = [warning_table([*self._study.warnings, *said])]
+                parts = [largest_first(warning_table(self._study.warnings), *parts)]
             self._tables[name] = self._as_kept(name, stack(parts))
         return self._tables[name]
 
@@ -99,7 +98,6 @@ class Results:
         """The names that `exhibit` takes."""
         return [*self._market.exhibits, "checks"]
 
-    @text_as_objects()
     def exhibit(self, name: str, **options: Any) -> Exhibit:
         """A table or chart of the report. Its `.table` holds the figures."""
         if known(name, self.exhibits, "exhibit") == "checks":
@@ -118,12 +116,10 @@ class Results:
         """The names that `explain` takes."""
         return self._market.holders(self)
 
-    @text_as_objects()
     def explain(self, holder: str) -> list[Exhibit]:
         """The steps from the inputs to one holder's dollars."""
         return self._market.explain(self, holder_named(self, holder))
 
-    @text_as_objects()
     def quote(
         self, auction: str, source: str, sink: str, *, mw: float, price: float, **terms: str
     ) -> Exhibit:
@@ -145,7 +141,6 @@ class Results:
         return f"<Run of {settings.title!r}, {settings.month}: {', '.join(self._steps)}>"
 
     @cached_property
-    @text_as_objects()
     def _checks(self) -> list[Check]:
         with one_thread():
             return self._market.checks(self)
@@ -180,7 +175,6 @@ class Results:
             return False
         return True
 
-    @text_as_objects()
     def _compute(self, step: Step) -> object:
         earlier = list(map(self._result, step.needs))
         with one_thread():
@@ -216,7 +210,7 @@ def with_tables(run: Results, tables: Mapping[str, pd.DataFrame]) -> Results:
 
 
 def table_names(steps: Iterable[Step]) -> list[str]:
-    return list(dict.fromkeys([*(name for step in steps for name in step.tables), "warnings"]))
+    return list(dict.fromkeys([*(name for step in steps for name in step.table_names), "warnings"]))
 
 
 def known(name: str, names: Iterable[str], what: str) -> str:

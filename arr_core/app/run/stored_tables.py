@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from arr_core.engine.arrays import Floats, text_as_objects
+from arr_core.engine.arrays import Floats
 
 MOST_CSV_ROWS = 200_000
 # Says which columns are text, so that a holder named 010 or NA is read back as written.
@@ -106,7 +106,6 @@ def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame
     return {name: read_table(name, listed[name], folder) for name in listed if only in (None, name)}
 
 
-@text_as_objects()
 def read_table(name: str, types: Mapping[str, str], folder: Path) -> pd.DataFrame:
     path = folder / "tables" / f"{Path(name).name}.parquet"
     if path.exists():

@@ -24,7 +24,7 @@ from arr_core.app.run.stored_tables import TYPES_FILE, read_tables, write_tables
 from arr_core.app.run.writing import description
 from arr_core.app.verify.cells import TOLERANCE, differences, differences_by_name
 from arr_core.app.verify.check import Check, not_checked
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import ComputationError, InputError, Problem
 
 MOST_LISTED = 10
@@ -43,7 +43,7 @@ def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
 def verified(folder: Path, more: Iterable[Check]) -> list[Check]:
     """The folder's checksums, then as many more checks as can be made."""
     changed = changed_files(folder)
-    detail = f"changed or missing: {some(changed)}" if changed else "every file matches"
+    detail = f"changed or missing: {name_a_few(changed)}" if changed else "every file matches"
     checks = [Check("Checksums", "", not changed, detail)]
     if not changed and (kind := read_manifest(folder).get("kind")) in _MADE_FROM_RUNS:
         cause = f"is no run ({kind}). Its checksums match; for more, verify the run or study itself"

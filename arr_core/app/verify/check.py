@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Finding:
         failed = np.flatnonzero(~np.asarray(holds, dtype=bool))
         if len(failed):
             names = [labels] if isinstance(labels, str) else np.array(list(labels))[failed]
-            self._faults.append(f"{fault}: {some(names, 3)}")
+            self._faults.append(f"{fault}: {name_a_few(names, 3)}")
 
     def equal(
         self,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, Floats, some
+from arr_core.engine.arrays import Bools, Floats, name_a_few
 from arr_core.engine.auction.bills import bills_usd, rounded_prices
 from arr_core.engine.auction.optimum import optimum
 from arr_core.engine.auction.prices import PriceRule, Prices
@@ -46,7 +46,9 @@ class Clearing:
             (loose, "other prices would support the same awards, so the price rule chose them at"),
             (self.overloads["constraint"], "the rounded awards exceed these limits"),
         ]  # fmt: skip
-        return [f"{auction}: {text}: {some(names, 3)}." for names, text in found if len(names)]
+        return [
+            f"{auction}: {text}: {name_a_few(names, 3)}." for names, text in found if len(names)
+        ]
 
 
 def clear(
@@ -72,7 +74,9 @@ def clear(
         for p, flows in zip(periods, flows_mw, strict=True)
     )
     if len(overloads) and not award_step_mw:
-        raise ComputationError(f"the solver's awards overload {some(overloads['constraint'])}")
+        raise ComputationError(
+            f"the solver's awards overload {name_a_few(overloads['constraint'])}"
+        )
 
     location_prices, path_prices, amounts_usd = _bills(program, awards_mw, prices)
     freedom, posted = prices.freedom, periods

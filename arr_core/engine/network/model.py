@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, Floats, Ints, some
+from arr_core.engine.arrays import Bools, Floats, Ints, name_a_few
 from arr_core.engine.errors import Problem
 from arr_core.engine.network.grid import Grid
 from arr_core.engine.network.limits import Limits
@@ -254,7 +254,7 @@ class Network:
 
 def nan_rating_cause(branches: Iterable[str]) -> str:
     return (
-        f"no rights can be tested against a rating of NaN: {some(branches)}. Write the MW or 0 "
+        f"no rights can be tested against a rating of NaN: {name_a_few(branches)}. Write the MW or 0 "
         "for no limit, or set both ratings by a change."
     )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.network.model import Network
 from arr_core.engine.network.outages import SPLITS
 
@@ -26,4 +26,6 @@ def network_warnings(used: Iterable[tuple[Network, str]]) -> list[str]:
         "Buses that are cut off get no weight in their zone or hub": cut_off,
         "These phase shifters flow freely, since holding them would cut off buses": free,
     }
-    return [f"{text}: {some(dict.fromkeys(names), 3)}." for text, names in texts.items() if names]
+    return [
+        f"{text}: {name_a_few(dict.fromkeys(names), 3)}." for text, names in texts.items() if names
+    ]

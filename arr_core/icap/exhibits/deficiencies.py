@@ -34,7 +34,9 @@ def supplier_deficiencies(run: Run) -> Exhibit:
         "supplier_deficiencies",
         table.assign(cause=table["cause"].map(worded), found=table["found"].map(worded)),
         "month resource cause found billed committed_mw authorized_mw deficient_mw",
-        but={"deficient_mw": Column("Oversold", formula="MAX(0,{committed_mw}-{authorized_mw})")},
+        redefine={
+            "deficient_mw": Column("Oversold", formula="MAX(0,{committed_mw}-{authorized_mw})")
+        },
         section="5.14.2",
         units="MW of UCAP",
         note="A deficiency found before the spot auction is bid into it, net of any capacity that "
@@ -56,7 +58,7 @@ def charges(run: Run) -> Exhibit:
             amount_usd=round_usd(table["mw"] * 1000 * table["price"] * share),
         ),
         "holder charge area mw price hours amount_usd",
-        but={
+        redefine={
             "price": Column("Rate", FACTOR),
             "hours": Column(format=COUNT),
             "amount_usd": Column(formula=formula),
@@ -79,7 +81,7 @@ def post_spot_purchases(run: Run) -> Exhibit:
         "post_spot_purchases",
         this_month(run, "post_spot_purchases"),
         "resource area status offered_mw offer_price bought_mw limit_price paid_price days",
-        but={"paid_price": Column("Price paid", private=True)},
+        redefine={"paid_price": Column("Price paid", private=True)},
         totals="bought_mw",
         section="5.14.1(b)",
         units=PRICES,
@@ -97,7 +99,7 @@ def pools(run: Run) -> Exhibit:
         "pools",
         table.assign(name=names, goes_to=table["rule"].map(_GOES_TO)),
         "name goes_to collected_usd spent_usd left_usd days interest_usd",
-        but={"name": "Money", "interest_usd": Column(formula=interest)},
+        redefine={"name": "Money", "interest_usd": Column(formula=interest)},
         totals=True,
         section=", ".join(sorted({RULES[rule] for rule in table["rule"]})) or "5.14.3, 5.15",
         note=f"Interest is simple, at {rate:.2%} a year, until the first day of the next month.",
@@ -112,7 +114,7 @@ def rebate_benchmark(run: Run) -> Exhibit:
         "rebate_benchmarks",
         table.assign(cost_usd=round_usd(table["mw"] * 1000 * table["price"])),
         "source mw price cost_usd",
-        but={
+        redefine={
             "source": "Bought in",
             "price": Column("Average price", FACTOR),
             "cost_usd": Column(formula="ROUND({mw}*1000*{price},2)"),

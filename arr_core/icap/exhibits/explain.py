@@ -7,7 +7,7 @@ import pandas as pd
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import mw, usd
 from arr_core.app.run.results import Run
-from arr_core.engine.arrays import name_order, some
+from arr_core.engine.arrays import name_a_few, name_order
 from arr_core.engine.money import round_usd
 from arr_core.icap.exhibits.bills import describe
 from arr_core.icap.exhibits.columns import COLUMNS, KINDS, PRICES, this_month, titled
@@ -77,7 +77,7 @@ def steps_to_amount(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
             running_usd=round_usd(lines["amount_usd"].cumsum()),
         ),
         "step section arithmetic amount_usd running_usd",
-        but={"amount_usd": "Change", "running_usd": "So far"},
+        redefine={"amount_usd": "Change", "running_usd": "So far"},
         totals="amount_usd",
         section="as listed",
         units="$, positive when paid to the holder; prices in $/kW-month",
@@ -133,7 +133,7 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
         "forward_prices, spot_prices, sales, purchases",
         frame(rows, "auction area price:f section why").drop_duplicates(),
         "auction area price section why",
-        but={"why": "Set by"},
+        redefine={"why": "Set by"},
         section="as listed",
         units=PRICES,
         top=None,
@@ -150,4 +150,8 @@ def _marginal(price: Row, sales: pd.DataFrame, bids: pd.DataFrame) -> str:
         at_price = round_usd(rows[f"{kind}_price"]) == price["price"]
         names += [f"{kind} {name}" for name in rows[kind][at_price].unique()]
     rule = "" if price["unique"] else ", under the price rule"
-    return f"The price of {some(names, 3)}{rule}" if names else "No order holds the price above 0"
+    return (
+        f"The price of {name_a_few(names, 3)}{rule}"
+        if names
+        else "No order holds the price above 0"
+    )

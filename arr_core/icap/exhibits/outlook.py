@@ -8,7 +8,7 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import COUNT, SHARE, mw, usd
 from arr_core.app.run.results import Run
 from arr_core.app.run.steps import known
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.demand_curves import demand_curves as curves_of
 from arr_core.icap.exhibits.columns import COLUMNS, PRICES, short_month, this_month, titled
 from arr_core.icap.exhibits.spot_charts import stacks_chart, steps_chart
@@ -51,7 +51,7 @@ def _derating_note(run: Run) -> str:
     """Which derating translated each curve's prices from ICAP to UCAP."""
     rows = run.inputs.every_area
     by_area = rows["price_derating"].isna()
-    own, given = (some(rows["area"][chosen].unique(), 8) for chosen in (by_area, ~by_area))
+    own, given = (name_a_few(rows["area"][chosen].unique(), 8) for chosen in (by_area, ~by_area))
     parts = []
     if given:
         parts.append(
@@ -80,7 +80,7 @@ def monthly_prices(run: Run) -> Exhibit:
         "outlook",
         table.reset_index(drop=True),
         table,
-        but=columns,
+        redefine=columns,
         section="5.14.1(a)",
         units="$/kW-month of UCAP",
         chart=charts.lines(prices, "$/kW-month of UCAP", from_zero=True),
@@ -97,7 +97,7 @@ def demand_curves(run: Run) -> Exhibit:
         "outlook",
         _when_changed(run.table("outlook"), names),
         f"month area {names}",
-        but={"month": "From"},
+        redefine={"month": "From"},
         section="2.38a1, 5.10, 5.11.4",
         units="MW, and $/kW-month",
         note=_derating_note(run),
@@ -114,7 +114,7 @@ def supply(run: Run) -> Exhibit:
         "outlook",
         table.assign(base_from=basis),
         f"month area {names}",
-        but={"month": "From"},
+        redefine={"month": "From"},
         section="5.14.1(a)",
         units="MW of UCAP",
         note="What enters or retires in a Locality also counts in the areas around it.",
@@ -138,7 +138,7 @@ def price_steps(run: Run) -> Exhibit:
         "price_steps",
         table.set_axis(list(areas), axis=1).reset_index(),
         ["change_mw", *areas],
-        but={"change_mw": Column("MW that retire (−) or enter in the area", COUNT), **areas},
+        redefine={"change_mw": Column("MW that retire (−) or enter in the area", COUNT), **areas},
         section="5.14.1(a)",
         units=PRICES,
         chart=steps_chart(steps),
@@ -159,7 +159,7 @@ def separation(run: Run) -> Exhibit:
         "outlook",
         _when_changed(rows, names),
         f"month area parent {names}",
-        but={"month": "From", "outer_price": "Price around it"},
+        redefine={"month": "From", "outer_price": "Price around it"},
         section="5.14.1(a)",
         units=PRICES,
         note="For a Locality that is separate already, the last column gives the way back. With "
@@ -177,7 +177,7 @@ def implied_supply(run: Run) -> Exhibit:
         "implied_supply",
         rows.assign(gap_mw=gap_mw),
         "month area posted_price bound implied_mw supply_mw gap_mw price",
-        but={"supply_mw": "Outlook's supply", "price": "Outlook's price"},
+        redefine={"supply_mw": "Outlook's supply", "price": "Outlook's price"},
         section="2.38a1, 5.14.1(a)",
         units=PRICES,
         note="A posted price is rounded to the cent, so it fixes the supply only to the MW that a "

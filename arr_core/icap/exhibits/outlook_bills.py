@@ -55,7 +55,7 @@ def bills(run: Run) -> Exhibit:
         "ledger",
         table.reset_index(),
         ["holder", *table],
-        but={**headings, "total_usd": "The month", "season_usd": season},
+        redefine={**headings, "total_usd": "The month", "season_usd": season},
         section="5.11.1, 5.14.1",
         note=f"{_SIGN} All but the last column are for the month.{unpriced}",
         top=40,
@@ -96,7 +96,7 @@ def positions(run: Run, holder: str | None = None) -> Exhibit:
         rows,
         f"{'' if holder else 'holder'} area requirement_mw above_mw due_mw held_mw net_mw {short} "
         "price cost_usd above_usd",
-        but={
+        redefine={
             "requirement_mw": Column("Required"),
             "above_mw": Column("Above it"),
             "held_mw": "By contract",
@@ -134,7 +134,11 @@ def per_mw(run: Run) -> Exhibit:
         "per_mw",
         table,
         "span area cost_usd ucap_usd",
-        but={"span": "For", "cost_usd": "1 MW of peak load pays", "ucap_usd": "1 MW of UCAP earns"},
+        redefine={
+            "span": "For",
+            "cost_usd": "1 MW of peak load pays",
+            "ucap_usd": "1 MW of UCAP earns",
+        },
         section="5.11.1, 5.14.1",
         note="With no contracts. Load pays for its share of every requirement around it, and of "
         "the supply above them. Where an area is short, it pays the deficiency charge less any "
@@ -179,7 +183,7 @@ def bill_steps(run: Run, whole_season: bool = True, holder: str | None = None) -
         "bill_steps, per_mw_steps",
         table if names else table[:0],
         table,
-        but={
+        redefine={
             "change_mw": Column("MW that retire (−) or enter", COUNT),
             **{column: Column(name, _WHOLE) for column, name in names.items()},
         },
@@ -249,7 +253,7 @@ def _one_mw(run: Run, holder: str, row: pd.Series) -> Exhibit:
         "outlook, per_mw",
         table,
         "line area mw price amount_usd",
-        but={"mw": Column("MW", Format(6))},
+        redefine={"mw": Column("MW", Format(6))},
         totals="amount_usd",
         section="5.14.1",
         units="MW of UCAP, $/kW-month and $ paid to the holder",

@@ -1,7 +1,7 @@
 """Checks of the `areas` table on its own: that it is a tree, and each row a Demand Curve."""
 
 from arr_core.app.files.tables import Table
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 
 
 def check_tree(table: Table) -> None:
@@ -19,7 +19,9 @@ def check_tree(table: Table) -> None:
         rows["area"].isin(loops), "parent", lambda row: f"the areas form a loop: {loops[row.area]}"
     )
     top = rows["parent"] == ""
-    cause = f"only the whole state has no parent, but these have none: {some(rows['area'][top])}"
+    cause = (
+        f"only the whole state has no parent, but these have none: {name_a_few(rows['area'][top])}"
+    )
     table.refuse(top & (top.sum() > 1), "parent", cause)
 
 

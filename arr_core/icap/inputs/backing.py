@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.periods import add_months, covering, overlapping
 from arr_core.icap.inputs.study import Inputs
@@ -82,7 +82,7 @@ def _contracts(inputs: Inputs) -> Shrunk:
         return rows, []
     said = [
         shrinks(
-            f"In {some(months, 8)}, the contract of {lse} for {resource}",
+            f"In {name_a_few(months, 8)}, the contract of {lse} for {resource}",
             mw,
             kept_mw,
             "its part of what the resource may then sell (5.10, 5.13.1)",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import covering, first_day
 from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.study import STRIP_NOTICE_DAYS, Inputs
@@ -37,13 +37,13 @@ def curve_doubts(areas: pd.DataFrame) -> Iterator[str]:
         if (inner_mw := inner["peak_mw"].sum()) > row.peak_mw + LOAD_TOLERANCE_MW:
             yield (
                 f"The peak_mw of {area} is {row.peak_mw:,.1f}, less than the {inner_mw:,.1f} of "
-                f"{some(inner.index)} inside it. A peak includes the inner areas."
+                f"{name_a_few(inner.index)} inside it. A peak includes the inner areas."
             )
         elif (inner_mw := inner["icap_mw"].sum()) > row.icap_mw + LOAD_TOLERANCE_MW:
             yield (
                 f"With a requirement_ratio of {row.requirement_ratio:g}, {area} requires "
                 f"{row.icap_mw:,.1f} MW of ICAP, less than the {inner_mw:,.1f} MW of "
-                f"{some(inner.index)} inside it. A reserve margin of 18% is a ratio of 1.18."
+                f"{name_a_few(inner.index)} inside it. A reserve margin of 18% is a ratio of 1.18."
             )
         elif row.requirement_ratio < (0.25 if row.parent else 0.5) or row.requirement_ratio > 2:
             yield (
@@ -79,7 +79,7 @@ def contract_gaps(inputs: Inputs) -> Iterator[str]:
     buyers = [set(covering(inputs.bilaterals, month)["lse"]) for month in months]
     for at, month in enumerate(months[1:-1], 1):
         if missing := sorted((buyers[at - 1] & buyers[at + 1]) - buyers[at]):
-            yield f"The bilaterals leave out {month} for {some(missing)}, though not the next."
+            yield f"The bilaterals leave out {month} for {name_a_few(missing)}, though not the next."
 
 
 def auction_doubts(inputs: Inputs) -> Iterator[str]:

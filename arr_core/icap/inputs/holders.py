@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from arr_core.app.files.tables import Table
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.errors import Unbacked
 from arr_core.icap.inputs.backing import pro_rata, shrinks
@@ -68,6 +68,6 @@ def shrunk_holdings(inputs: Inputs) -> Iterator[str]:
         )
     for _, rows in sold.groupby(["row", "kept_mw"]) if len(sold) else ():
         row = rows.iloc[0]
-        what = f"In {some(rows['month'])}, a contract of {row['supplier']}"
+        what = f"In {name_a_few(rows['month'])}, a contract of {row['supplier']}"
         what += f" with {row['lse']}" if row["lse"] else ""
         yield shrinks(what, row["mw"], row["kept_mw"], f"its part of the UCAP in {row['area']}")

@@ -8,7 +8,7 @@ import pandas as pd
 from arr_core.app.files.parsing import no_rows
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.tables import Reader, Table
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import Problem, Unbacked, did_you_mean
 from arr_core.engine.periods import Term, add_months, covering, first_day, overlapping
 from arr_core.icap.inputs import schemas
@@ -111,7 +111,7 @@ def _outlook_areas(reader: Reader, tables: dict[str, Table]) -> Table | None:
         return areas
     if given:
         reader.warnings.append(
-            f"The study has resources, so its auctions are cleared without {some(given)}. For "
+            f"The study has resources, so its auctions are cleared without {name_a_few(given)}. For "
             "prices from area totals, leave out the resources and offers."
         )
     return None
@@ -165,7 +165,7 @@ def _check_auctions(reader: Reader, settings: IcapSettings, period: Term) -> Non
     if elsewhere:
         reader.warnings.append(
             f"These auctions are not in the Capability Period {period}, and are not cleared: "
-            f"{some(elsewhere)}."
+            f"{name_a_few(elsewhere)}."
         )
 
 

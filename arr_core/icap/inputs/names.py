@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from arr_core.app.files.tables import Reader, Table
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import Term, covering, overlapping
 from arr_core.icap.inputs.study import Inputs
 
@@ -95,7 +95,7 @@ def check_resources(
     rows = pd.concat([part for part in idle if len(part)]).drop_duplicates("resource")
     reader.warnings.append(
         f"These resources have no row for {period}, so they count as 0 MW: "
-        f"{some(rows['resource'])}."
+        f"{name_a_few(rows['resource'])}."
     )
     return rows.assign(ucap_mw=0.0, udr="")
 

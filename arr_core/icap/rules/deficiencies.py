@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import some, stack, warning_table
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.periods import covering, days_in, first_day
+from arr_core.engine.run_warnings import warning_table
 from arr_core.icap.inputs.study import Inputs, failure_spans
 from arr_core.icap.rules.book import Book, Forward
 from arr_core.icap.rules.post_spot import post_spot_purchases
@@ -147,7 +148,7 @@ def _later_terms(failures: pd.DataFrame) -> list[str]:
     spared = failures[["mw", "committed_mw"]].min(axis=1) > failures["in_term_mw"] + SATISFIED_MW
     return [
         f"The failure of {resource} after {day} ends with the term for which it was certified "
-        f"(5.14.2), so what it sold afresh for {some(months)} is not charged. If it failed then "
+        f"(5.14.2), so what it sold afresh for {name_a_few(months)} is not charged. If it failed then "
         "too, give each term a row of its own."
         for (resource, day), months in failures[spared].groupby(["resource", "last_delivery"])[
             "month"
@@ -161,7 +162,7 @@ def _from_earlier_periods(inputs: Inputs, failures: pd.DataFrame) -> list[str]:
     carried = failures[is_open & is_charged & (failures["begins_in"] < inputs.period.start)]
     return [
         f"{resource} last delivered on {day}, before this Capability Period, and is charged for "
-        f"{some(rows['month'])} as it has no next delivery (5.14.2). If the term in which it "
+        f"{name_a_few(rows['month'])} as it has no next delivery (5.14.2). If the term in which it "
         "failed was over by then, list that term's contract or auction."
         for (resource, day), rows in carried.groupby(["resource", "last_delivery"])
     ]

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 
-from arr_core.engine.arrays import warning_table
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW, Tree
 from arr_core.engine.errors import InputError
+from arr_core.engine.run_warnings import warning_table
 from arr_core.icap.inputs.preflight import dates_out_of_turn, unbacked_offers
 from arr_core.icap.inputs.settings import Auction
 from arr_core.icap.inputs.study import NO_LSE, Inputs, held_on

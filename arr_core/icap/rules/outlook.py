@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, Floats, some, warning_table
+from arr_core.engine.arrays import Bools, Floats, name_a_few
 from arr_core.engine.demand_curves import Curve, curve_price
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
+from arr_core.engine.run_warnings import warning_table
 from arr_core.icap.inputs.calendars import capability_period
 from arr_core.icap.inputs.outlook import area_months, area_months_as_posted, outlook_months
 from arr_core.icap.inputs.study import Inputs
@@ -236,7 +237,7 @@ def _read_on_earlier_curves(curves: pd.DataFrame, as_posted: pd.DataFrame) -> li
     if not len(areas):
         return []
     return [
-        f"The posted prices of {some(areas)} are read back on the Demand Curves as they stood "
+        f"The posted prices of {name_a_few(areas)} are read back on the Demand Curves as they stood "
         "before this scenario's changes."
     ]
 
@@ -255,14 +256,14 @@ def _warnings(inputs: Inputs, table: pd.DataFrame, posted: pd.DataFrame) -> list
         "that of the area around it.": posted[posted["bound"] == "none"],
     }
     warnings = [
-        text.format(area, some(rows["month"]))
+        text.format(area, name_a_few(rows["month"]))
         for text, found in notices.items()
         for area, rows in found.groupby("area", sort=False)
     ]
     if absent := sorted(set(outlook_months(inputs)) - set(table["month"])):
         warnings.append(
             "These months are not priced, as an area has no row, no peak or supply, or another "
-            f"parent than in {inputs.month}: {some(absent)}."
+            f"parent than in {inputs.month}: {name_a_few(absent)}."
         )
     if inputs.settings.auctions:
         warnings.append("Prices come from area totals, so the study's auctions are not cleared.")

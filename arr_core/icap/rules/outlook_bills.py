@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.engine.arrays import some, sort_by_name, stack
+from arr_core.engine.arrays import name_a_few, sort_by_name, stack
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd
 from arr_core.icap.inputs.doubts import LOAD_TOLERANCE_MW, unknown_localities
@@ -205,7 +205,7 @@ def holder_warnings(inputs: Inputs, outlook: pd.DataFrame) -> Iterator[str]:
         notices[text] = over
     for text, found in notices.items():
         for area, months in outlook[found].groupby("area", sort=False)["month"]:
-            yield text.format(area, some(months))
+            yield text.format(area, name_a_few(months))
     if is_short.any():
         yield from unknown_localities(inputs)
     if len(inputs.load_shifts):

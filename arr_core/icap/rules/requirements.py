@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.engine.arrays import some, sort_by_name, stack, warning_table
+from arr_core.engine.arrays import name_a_few, sort_by_name, stack
 from arr_core.engine.demand_curves import TINY_MW
+from arr_core.engine.run_warnings import warning_table
 from arr_core.icap.inputs.study import NO_LSE, Inputs
 from arr_core.icap.rules.shifts import forecast_loads, shift_dates, shifted_loads
 from arr_core.icap.rules.tables import frame
@@ -31,7 +32,7 @@ def set_requirements(inputs: Inputs) -> Requirements:
         for area in shares["area"][shares["lse"] == NO_LSE]
     ]
     warnings += [
-        f"A contract for {resource} was not certified for {some(missed.unique())}, so it meets no "
+        f"A contract for {resource} was not certified for {name_a_few(missed.unique())}, so it meets no "
         "requirement and cannot be sold again (5.11.2)."
         for resource, missed in contracts[~contracts["certified"]].groupby("resource")["month"]
     ]

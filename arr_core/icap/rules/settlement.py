@@ -5,9 +5,10 @@ from functools import cache, partial
 
 import pandas as pd
 
-from arr_core.engine.arrays import sort_by_name, stack, warning_table
+from arr_core.engine.arrays import sort_by_name, stack
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import add_months, first_day
+from arr_core.engine.run_warnings import warning_table
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules import billing, rebates
 from arr_core.icap.rules.billing import Tables

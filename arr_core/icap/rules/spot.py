@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from arr_core.engine.arrays import some, sort_by_name, stack, warning_table
+from arr_core.engine.arrays import name_a_few, sort_by_name, stack
 from arr_core.engine.demand_curves import (
     SATISFIED_MW,
     Curve,
@@ -14,6 +14,7 @@ from arr_core.engine.demand_curves import (
     demand_curves,
 )
 from arr_core.engine.errors import Unbacked
+from arr_core.engine.run_warnings import warning_table
 from arr_core.icap.inputs.study import Inputs
 from arr_core.icap.rules.book import (
     DERATING,
@@ -232,7 +233,7 @@ def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
 
 def _zero_prices(prices: pd.DataFrame) -> list[str]:
     return [
-        f"The spot price of {area} is $0.00 in {some(rows['month'])}, as supply reaches the end "
+        f"The spot price of {area} is $0.00 in {name_a_few(rows['month'])}, as supply reaches the end "
         "of its Demand Curve. An inner area's MW count in the areas around it, so resources that "
         "stand for area totals count twice; give such totals as supply_mw."
         for area, rows in prices[prices["price"] == 0].groupby("area", sort=False)
@@ -245,7 +246,7 @@ def _warnings(sales: pd.DataFrame, duties: pd.DataFrame) -> list[str]:
         outcome = "was entered at a price of 0" if entered else "is left out of the spot auction"
         warnings.append(
             f"In {month}, {rows['missing_mw'].sum():,.1f} MW of mitigated capacity was not offered "
-            f"as 5.13.1 requires, and {outcome}: {some(rows['resource'])}."
+            f"as 5.13.1 requires, and {outcome}: {name_a_few(rows['resource'])}."
         )
     above_cap, cause = sales["offer_price"] > sales["price_cap"], sales["barred_by"]
     notices = {
@@ -256,7 +257,7 @@ def _warnings(sales: pd.DataFrame, duties: pd.DataFrame) -> list[str]:
         == OWN_REQUIREMENT,
     }
     for text, found in notices.items():
-        months = sales[found].groupby("month")["resource"].agg(lambda r: some(sorted(set(r))))
+        months = sales[found].groupby("month")["resource"].agg(lambda r: name_a_few(sorted(set(r))))
         for names, alike in months.groupby(months, sort=False):
             warnings.append(f"In {', '.join(alike.index)}, {text}: {names}.")
     return warnings

@@ -9,7 +9,7 @@ from arr_core.app.run.results import Run
 from arr_core.app.verify.auctions import TOLERANCE_MW
 from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.resolve import Constraint, Resolver
-from arr_core.engine.arrays import Floats, some
+from arr_core.engine.arrays import Floats, name_a_few
 from arr_core.isone.checks.replay import Replay, Stage
 from arr_core.isone.checks.same_rows import EXACT_MW, if_any
 from arr_core.isone.inputs.settings import Auction
@@ -56,7 +56,7 @@ def feasibility_check(run: Run, resolver: Resolver, ends: list[StageEnd]) -> Che
             excused[element] = max(excused.get(element, 0.0), excess_mw)
     check = if_any(resolver.has_limits, finding, "the network has no limits")
     if check.passed and excused:
-        names = some(f"{element} by {mw:,.3f} MW" for element, mw in excused.items())
+        names = name_a_few(f"{element} by {mw:,.3f} MW" for element, mw in excused.items())
         detail = f"only ARRs below the study's shift factor threshold overload a limit: {names}"
         return replace(check, detail=detail)
     return check

@@ -40,7 +40,7 @@ def first_stage(run: Run) -> Exhibit:
     return COLUMNS.exhibit(
         "Stage 1: the capacity shared and the load that shares it",
         "arr_sources, arr_sinks, excepted", table, table,
-        section="III.C.2.2", but={"load_mw": "Total load, L"}, empty=_NO_AUCTION,
+        section="III.C.2.2", redefine={"load_mw": "Total load, L"}, empty=_NO_AUCTION,
     )  # fmt: skip
 
 
@@ -56,7 +56,7 @@ def excepted_transactions(run: Run) -> Exhibit:
     return COLUMNS.exhibit(
         "Excepted Transactions", "excepted", table,
         "transaction kind holder path mw status auction",
-        section="III.C.2.1", but={"auction": "Auctions"},
+        section="III.C.2.1", redefine={"auction": "Auctions"},
         note="Only an elected transaction has an ARR of its own.",
         empty="There are no Excepted Transactions.",
     )  # fmt: skip
@@ -91,7 +91,7 @@ def surviving_mw(run: Run) -> Exhibit:
     drawn = COLUMNS.headed(table.drop(columns=["contract_mw", "nema_mw"]))
     return COLUMNS.exhibit(
         "MW surviving each stage", "arrs", table.reset_index(), ["auction", *series],
-        section="III.C.2 to III.C.5", but={"contract_mw": "Stage 3 contracts"},
+        section="III.C.2 to III.C.5", redefine={"contract_mw": "Stage 3 contracts"},
         chart=charts.bars(drawn, "MW of ARRs", stacked=False), empty=_NO_AUCTION,
     )  # fmt: skip
 
@@ -140,7 +140,7 @@ def remaining_overloads(run: Run, stage: int | None = None) -> Exhibit:
     return COLUMNS.exhibit(
         "Overloads that a stage could not relieve", "arr_overloads",
         of_stage(run, "arr_overloads", stage), "auction stage constraint flow_mw limit_mw",
-        section=_section(stage), but={"constraint": WORST_CASE, **fine}, top=10,
+        section=_section(stage), redefine={"constraint": WORST_CASE, **fine}, top=10,
         note="The ARRs fixed earlier cause these alone, having lost the counterflow of NEMA ARRs, "
         "unless a warning puts one down to the shift factor threshold.",
         empty="Every stage ends within all limits.",

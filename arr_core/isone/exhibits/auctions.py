@@ -63,7 +63,7 @@ def zone_prices(run: Run, kind: str | None = None) -> Exhibit:
     table = prices.set_axis(list(names), axis=1).rename_axis("location").reset_index()
     return _exhibit(
         "Clearing prices by Load Zone, hub and External Node", "prices", table, table,
-        units="$/MW for the term in the table; $/MWh in the chart", but=names,
+        units="$/MW for the term in the table; $/MWh in the chart", redefine=names,
         chart=charts.dots(per_mwh.iloc[:25, -8:], "$/MWh over the auction's hours"),
         note="An FTR's price is its sink's price less its source's.",
     )  # fmt: skip
@@ -85,7 +85,7 @@ def price_map(run: Run, kind: str | None = None, auction: str | None = None) -> 
     placed = network.buses["latitude"].notna().mean() >= 0.5
     return _exhibit(
         "Prices on the network" + (f": {name}" if name else ""), "prices, constraints", rows,
-        "location price unique", but={"location": "Bus", "unique": "Only supporting price"},
+        "location price unique", redefine={"location": "Bus", "unique": "Only supporting price"},
         units="$/MW for the term", top=0,
         chart=network_map(network, rows.set_index("location")["price"], binding, "$/MW"),
         note="" if placed else "The buses have no coordinates, so the layout is schematic.",
@@ -109,7 +109,7 @@ def costliest_constraints(run: Run) -> Exhibit:
     return _exhibit(
         "The constraints that cost the most", "constraints", table, table,
         units="$ for the month", top=5, empty=_NOTHING_BINDS,
-        but={"auctions": "Auctions in which it binds", "rent_usd": "Revenue it raised"},
+        redefine={"auctions": "Auctions in which it binds", "rent_usd": "Revenue it raised"},
         note="Shadow price × the MW sold across the constraint, before prices are rounded.",
     )  # fmt: skip
 
@@ -127,7 +127,7 @@ def binding_constraints(run: Run, kind: str | None = None) -> Exhibit:
         "Binding constraints", "constraints", rows,
         f"auction constraint {_month_column(run, rows)} limit_mw held_mw shadow_price rent_usd",
         units="MW, $/MW and $ for the whole term", totals="rent_usd", top=15,
-        but={"limit_mw": "Limit offered", "rent_usd": rent}, empty=_NOTHING_BINDS,
+        redefine={"limit_mw": "Limit offered", "rent_usd": rent}, empty=_NOTHING_BINDS,
         chart=charts.bars(rents, "Revenue raised over the term, $ (largest constraints)"),
         note="The total differs a little from net revenue, which uses prices rounded to the cent.",
     )  # fmt: skip
@@ -138,7 +138,7 @@ def raised_limits(run: Run, kind: str | None = None) -> Exhibit:
     return _exhibit(
         "Limits raised to the flow of rights already held", "raised_limits", rows,
         f"auction constraint {_month_column(run, rows)} limit_mw flow_mw",
-        but={"constraint": WORST_CASE, "limit_mw": "Limit offered", "flow_mw": "Raised to"},
+        redefine={"constraint": WORST_CASE, "limit_mw": "Limit offered", "flow_mw": "Raised to"},
         top=10, empty="The rights already held fit within every limit offered.",
     )  # fmt: skip
 
@@ -154,7 +154,7 @@ def bidders(run: Run, kind: str | None = None) -> Exhibit:
     table = table.sort_values("amount_usd", ascending=False, kind="stable")
     return _exhibit(
         "FTR awards by bidder", "awards", table, table,
-        units=_FOR_THE_TERM, totals=sums, top=15, but={"amount_usd": "Net payment"},
+        units=_FOR_THE_TERM, totals=sums, top=15, redefine={"amount_usd": "Net payment"},
         empty="No such auction is cleared from bids.",
     )  # fmt: skip
 
@@ -168,6 +168,6 @@ def awards(run: Run, kind: str | None = None) -> Exhibit:
         "FTR awards, largest first", "awards", rows,
         "auction bidder source sink bid_price net_mw price amount_usd",
         units="MW (negative for a sale), $/MW and $ for the whole term", totals="amount_usd",
-        but={"net_mw": "MW", "price": "Clearing price", "amount_usd": payment},
+        redefine={"net_mw": "MW", "price": "Clearing price", "amount_usd": payment},
         top=10, empty="No FTR is awarded from bids.",
     )  # fmt: skip

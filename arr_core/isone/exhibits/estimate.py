@@ -44,7 +44,7 @@ def auction_results(run: Run) -> Exhibit:
         run.table("auctions").merge(month_usd),
         "auction start end bought_mw sold_mw revenue_usd month_share month_revenue_usd",
         section="III.7, III.C.7", totals="month_revenue_usd", top=None, empty=_NO_AUCTION,
-        but={"revenue_usd": "Net revenue for the term", "month_share": "Month's share"},
+        redefine={"revenue_usd": "Net revenue for the term", "month_share": "Month's share"},
         note="Net revenue is MW × price over the awards, less what sellers are paid.",
     )  # fmt: skip
 
@@ -64,7 +64,7 @@ def zone_prices(run: Run) -> Exhibit:
     table = per_mwh.round(4).set_axis(list(names), axis=1).rename_axis("auction").reset_index()
     return COLUMNS.exhibit(
         "Each zone's price, above or below the mean", "prices", table, table,
-        section="III.7", units="$/MWh over the auction's hours", but=names, top=None,
+        section="III.7", units="$/MWh over the auction's hours", redefine=names, top=None,
         note="The mean is weighted by peak load. A dearer zone gets more for each MW of load.",
         empty="No auction links all the zones.",
     )  # fmt: skip
@@ -79,7 +79,7 @@ def pricing(run: Run) -> Exhibit:
         rows.assign(priced_by=whose.mask(rows["status"] == "no_prices", "None")),
         "auction month_revenue_usd unlinked_zones priced_by priced_mw unpriced_mw",
         section="III.C.6", totals="month_revenue_usd", top=None, empty=_NO_AUCTION,
-        but={"month_revenue_usd": "Revenue for the month"},
+        redefine={"month_revenue_usd": "Revenue for the month"},
         note="A generator is left out where no chain of awards links its node to the zones.",
     )  # fmt: skip
 
@@ -91,7 +91,7 @@ def unpriced_capacity(run: Run) -> Exhibit:
         rows.sort_values("capacity_mw", ascending=False, kind="stable"),
         "generator location node capacity_mw",
         section="III.C.2.2", totals=True, top=15,
-        but={"capacity_mw": "Capacity"},
+        redefine={"capacity_mw": "Capacity"},
         note="These have no ARRs. A node with no name is in none of the files. If a priced node "
         "is at the same station, give that one.",
         empty="Every generator is priced in at least one auction.",
@@ -116,7 +116,7 @@ def zone_dollars(run: Run) -> Exhibit:
     drawn = table[["per_mw_usd"]].rename(columns={"per_mw_usd": "Per MW of peak load"})
     return COLUMNS.exhibit(
         "Estimated ARR dollars by Load Zone", "distribution", table.reset_index(), ["area", *table],
-        section="III.C.6, Step 2", totals="peak_mw amount_usd", but=headings, empty=_NO_AUCTION,
+        section="III.C.6, Step 2", totals="peak_mw amount_usd", redefine=headings, empty=_NO_AUCTION,
         chart=charts.bars(drawn, "$ for the month, per MW of peak load"),
         note="The holders listed share all of a zone's dollars, so the peak load must be the "
         "whole zone's.",
@@ -150,7 +150,7 @@ def largest_sources(run: Run) -> Exhibit:
         table.rename_axis("location").reset_index(),
         "generator location node capacity_mw amount_usd share",
         section="III.C.6, Step 1", top=10, empty="The month has no ARRs.",
-        but={"capacity_mw": "Capacity", "amount_usd": "Paid for the month"},
+        redefine={"capacity_mw": "Capacity", "amount_usd": "Paid for the month"},
         note="Check these capacities first. A full allocation tends to cut the same ARRs, since a "
         "high price marks a full line.",
     )  # fmt: skip
@@ -180,7 +180,7 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
         "distribution, load_shares", table,
         f"auction {kind} area peak_mw share zonal_usd amount_usd",
         section="III.C.6, III.C.7", units="MW, and $ for the month", totals="amount_usd",
-        but=headings, top=None, holder=holder, empty=_NO_AUCTION,
+        redefine=headings, top=None, holder=holder, empty=_NO_AUCTION,
     )  # fmt: skip
 
 
@@ -224,14 +224,14 @@ def _from_arrs_to_dollars(run: Run, holder: str, lines: pd.DataFrame) -> list[Ex
     values = COLUMNS.exhibit(
         f"{holder}: the value of the ARRs into its zones", "arrs, pricing", table,
         "auction area priced_by stage1_mw final_mw stage1_usd eliminated_usd pool_usd",
-        section="III.C.2.2; III.C.3.2, 3(a); III.C.6, Step 1", but=headings, top=None,
+        section="III.C.2.2; III.C.3.2, 3(a); III.C.6, Step 1", redefine=headings, top=None,
         note="A zone's Stage 1 MW are the capacity priced × its share of all peak load. Value is "
         "MW × price, for the term of the auction whose prices are used.",
     )  # fmt: skip
     dollars = COLUMNS.exhibit(
         f"{holder}: from that value to its dollars", "monthly_revenue, load_shares", table,
         "auction area arr_revenue_usd pool_usd arr_value_usd zone_share share amount_usd",
-        section="III.C.6, Steps 2 and 3; III.C.7", but=headings, totals="amount_usd", top=None,
+        section="III.C.6, Steps 2 and 3; III.C.7", redefine=headings, totals="amount_usd", top=None,
         note="Each amount is the month's revenue to ARR Holders × the zone's share × the holder's.",
     )  # fmt: skip
     return [values, dollars]

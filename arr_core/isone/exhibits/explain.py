@@ -58,7 +58,7 @@ def _shares(run: Run, holder: str) -> Exhibit:
         f"{holder}: share of each zone's or External Node's ARR value", "load_shares, distribution",
         shares.assign(value_usd=shares["pool_usd"] * shares["share"]),
         "auction area adjusted_mw area_adjusted_mw share pool_usd value_usd",
-        section="III.C.6, Steps 2 and 3", units="MW and $", but=headings, top=None,
+        section="III.C.6, Steps 2 and 3", units="MW and $", redefine=headings, top=None,
         note="Values are MW × price for the auction's whole term, before the adjustment.",
         empty="The holder has no load share.",
     )  # fmt: skip
@@ -94,7 +94,7 @@ def _steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Exhib
         f"{holder}: each step to its amount from {auction.name}",
         "arrs, cuts, load_shares, monthly_revenue, upgrade_awards", table, table,
         section="as listed", totals="amount_usd", top=None,
-        but={"amount_usd": "Change", "running_usd": "So far"},
+        redefine={"amount_usd": "Change", "running_usd": "So far"},
         empty="Nothing is due from this auction.",
     )  # fmt: skip
 

@@ -38,7 +38,7 @@ def contracts_by_lse(run: Run) -> Exhibit:
     return _ENTITLEMENTS.exhibit(
         "NEMA Contracts by LSE", "contracts, arrs", table.reset_index(), ["lse", *table],
         section="III.C.4.2.2", totals="resource entitled_mw capped_mw awarded_mw", note=_MEAN,
-        but={"resource": "Contracts", "entitled_mw": f"Entitlement, {run.inputs.settings.season}"},
+        redefine={"resource": "Contracts", "entitled_mw": f"Entitlement, {run.inputs.settings.season}"},
         chart=chart if table["entitled_mw"].any() else None, empty="There are no NEMA Contracts.",
     )  # fmt: skip
 
@@ -50,7 +50,7 @@ def contracts(run: Run) -> Exhibit:
         "NEMA Contract entitlements", "contracts, arrs", pd.concat([rows[changed], rows[~changed]]),
         "lse resource holder status percent entitled_mw capped_mw awarded_mw",
         section="III.C.4.2.2, III.C.4.2.3", units="percent of the unit, and MW", totals=True,
-        but={"holder": "Paid to"}, top=12, empty="There are no NEMA Contracts.",
+        redefine={"holder": "Paid to"}, top=12, empty="There are no NEMA Contracts.",
         note=f"{_MEAN} Contracts that have expired or been transferred come first.",
     )  # fmt: skip
 
@@ -69,7 +69,7 @@ def contract_awards(run: Run) -> Exhibit:
         "NEMA Contract MW, claimed and awarded", "contracts, arrs, stage_totals, cuts",
         table.reset_index(), "auction capped_mw no_value_mw cut_mw awarded_mw constraint",
         section="III.C.4.2.2, III.C.4.3", empty="No NEMA Contract is in effect.",
-        but={"awarded_mw": awarded, "constraint": "Constraint that cut most"},
+        redefine={"awarded_mw": awarded, "constraint": "Constraint that cut most"},
     )  # fmt: skip
 
 

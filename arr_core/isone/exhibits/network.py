@@ -42,7 +42,7 @@ def interfaces(run: Run) -> Exhibit:
     table = rows.groupby("interface", sort=False).agg(figures).reset_index()
     return COLUMNS.exhibit(
         "Interface limits", _INPUTS, table, table,
-        section="III.7", but={"branch": "Branches", "reverse_limit_mw": "Reverse limit"},
+        section="III.7", redefine={"branch": "Branches", "reverse_limit_mw": "Reverse limit"},
         empty="The network has no interfaces.",
     )  # fmt: skip
 
@@ -70,7 +70,7 @@ def kept_closed(run: Run) -> Exhibit:
     rows = run.table("kept_closed").drop_duplicates(["contingency", "branch"])
     return COLUMNS.exhibit(
         "Contingencies tested with a branch left closed", "kept_closed", rows, "contingency branch",
-        section="III.7", top=10, but={"branch": "Branch left closed"},
+        section="III.7", top=10, redefine={"branch": "Branch left closed"},
         note="Opening every branch of these contingencies would cut off buses.",
         empty="Every contingency that is tested opens all of its branches.",
     )  # fmt: skip

@@ -82,7 +82,7 @@ def upgrade_awards(run: Run) -> Exhibit:
         f"auction priority upgrade holder {support} status revenue_without_usd rise_usd award_usd",
         section="III.C.8", units="$ for each auction's whole term", totals="award_usd", note=note,
         chart=charts.bars(rises.head(15), "Rise in revenue over the term, $"),
-        but={"holder": "Sponsor"}, top=30, empty="There are no upgrades.",
+        redefine={"holder": "Sponsor"}, top=30, empty="There are no upgrades.",
     )  # fmt: skip
 
 
@@ -97,7 +97,7 @@ def revenue(run: Run) -> Exhibit:
         "The month's revenue, and the proportional adjustment", "monthly_revenue",
         rows.assign(month_value_usd=value_usd, paid_ratio=rate),
         f"auction term_revenue_usd {paid} month_value_usd paid_ratio",
-        units="$", totals=paid, but={"arr_revenue_usd": Column("To ARR Holders", formula=formula)},
+        units="$", totals=paid, redefine={"arr_revenue_usd": Column("To ARR Holders", formula=formula)},
         note="ARR value is MW × price. The month has the same share of it as of the revenue.",
     )  # fmt: skip
 
@@ -108,7 +108,7 @@ def holder_totals(run: Run) -> Exhibit:
     drawn = COLUMNS.headed(table[kinds]).head(15)
     return _exhibit(
         "Who gets what", "settlement", table.reset_index(), ["holder", *table],
-        totals=True, but=_total_of(kinds), top=40,
+        totals=True, redefine=_total_of(kinds), top=40,
         chart=charts.bars(drawn, "$ for the month" + " (15 largest holders)" * (len(table) > 15)),
     )  # fmt: skip
 
@@ -129,7 +129,7 @@ def zone_dollars(run: Run) -> Exhibit:
     table = table.sort_values("total_usd", ascending=False, kind="stable").reset_index()
     return _exhibit(
         "ARR dollars by Load Zone and External Node", "distribution", table, table,
-        section="III.C.6, Step 2", totals=True, but=_total_of(kinds),
+        section="III.C.6, Step 2", totals=True, redefine=_total_of(kinds),
     )  # fmt: skip
 
 
@@ -169,7 +169,7 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
         f"Statement for {holder}" if holder else "Statement",
         "distribution, load_shares" + ", contracts, arrs" * bool(claims),
         table, [*names.split(), "zonal_usd", *dollars, "total_usd"],
-        units="MW, and $ for the month", totals=[*dollars, "total_usd"], but=headings,
+        units="MW, and $ for the month", totals=[*dollars, "total_usd"], redefine=headings,
         note="At an External Node the load is Reserved Capacity." if reserved else "",
         top=None, holder=holder,
     )  # fmt: skip

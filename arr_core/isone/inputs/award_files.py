@@ -11,7 +11,7 @@ from arr_core.app.published.isone import timing_of
 from arr_core.app.published.kinds import AWARDS
 from arr_core.app.published.members import find_files
 from arr_core.app.published.results import first_spellings, read_results
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.money import round_usd
 from arr_core.isone.inputs import schemas
 from arr_core.isone.inputs.iso_nodes import IsoNodes, node_of_id
@@ -62,12 +62,14 @@ def read_award_files(reader: Reader, settings: IsoneSettings) -> AwardFiles:
     idle = sorted(set(posted["auction"]) - {auction.name for auction in auctions})
     if idle:
         reader.warnings.append(
-            f"Nodal prices are not used where no award file has their auction: {some(idle)}."
+            f"Nodal prices are not used where no award file has their auction: {name_a_few(idle)}."
         )
 
     left_out = tuple(sorted({*unread, *(settings.left_out or ())}))
     if left_out:
-        reader.warnings.append(f"Not read, being neither awards nor prices: {some(left_out, 10)}.")
+        reader.warnings.append(
+            f"Not read, being neither awards nor prices: {name_a_few(left_out, 10)}."
+        )
     kept = {
         "results": tuple(InputFile(member.path) for member in files["results"]),
         "left_out": left_out or None,
@@ -86,7 +88,7 @@ def with_nodes(table: Table, column: str, nodes: IsoNodes) -> Table:
     meant = {text: nodes.meant_by(text) for text in table.rows[column].unique()}
     for text, found in meant.items():
         if len(found) > 1:
-            cause = f"several nodes are named '{text}'; give one id of {some(found)}"
+            cause = f"several nodes are named '{text}'; give one id of {name_a_few(found)}"
             table.refuse(table.rows[column] == text, column, cause)
     first = {text: found[0] for text, found in meant.items()}
     return replace(table, rows=table.rows.assign(**{column: table.rows[column].map(first)}))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from arr_core.app.files.cells import squash
 from arr_core.app.files.tables import Reader
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.periods import overlapping
 from arr_core.isone.inputs.iso_nodes import IsoNodes
 from arr_core.isone.inputs.model import Inputs
@@ -31,7 +31,7 @@ def with_awards(
     numbered = places["location"][places["location"].isin(inputs.network.buses["bus"])]
     if inputs.network_keys.file and len(numbered):
         reader.warnings.append(
-            f"These bus numbers are taken as ISO-NE's Location IDs: {some(numbered)}. If that is "
+            f"These bus numbers are taken as ISO-NE's Location IDs: {name_a_few(numbered)}. If that is "
             "chance, put each of those nodes on its own bus in network.locations."
         )
     prices = dict(inputs.prices)
@@ -78,7 +78,7 @@ def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.Dat
             absent = sorted({*lost["source"], *lost["sink"]} - set(location.index))
             reader.warnings.append(
                 f"{auction.name}: {lost['mw'].abs().sum():,.1f} MW of earlier awards are not held, "
-                f"and their capacity is sold again, since the network has no node {some(absent)} "
+                f"and their capacity is sold again, since the network has no node {name_a_few(absent)} "
                 "(III.7)."
             )
     rights = rights[standing & placed]
@@ -86,7 +86,7 @@ def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.Dat
     if len(twice):
         reader.warn(
             inputs.file_of("holdings"),
-            f"{twice['mw'].sum():,.1f} MW of {some(twice['holder'].unique())} are in the award "
+            f"{twice['mw'].sum():,.1f} MW of {name_a_few(twice['holder'].unique())} are in the award "
             "files too, and so are held twice. List only the rights that the files lack.",
         )
     return rights

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import Term, add_months, month_name
 from arr_core.isone.inputs.model import Inputs
 
@@ -66,7 +66,7 @@ def months_left_out(inputs: Inputs) -> Iterator[str]:
         ]
         if doubted:
             yield (
-                f"{holder} has no peak load in {zone} for {some(doubted)}, and so no share there, "
+                f"{holder} has no peak load in {zone} for {name_a_few(doubted)}, and so no share there, "
                 "though it has one for other months. If it served no load, enter 0."
             )
 
@@ -86,7 +86,7 @@ def files_left_out(inputs: Inputs) -> Iterator[str]:
     months = Term(f"{year}-01", inputs.month).months if sold_ahead else [inputs.month]
     absent = [month for month in months if month not in {auction.held for auction in monthly}]
     if absent:
-        lacking.append(f"the monthly auction of {some(map(month_name, absent), 12)}")
+        lacking.append(f"the monthly auction of {name_a_few(map(month_name, absent), 12)}")
     if lacking:
         yield (
             f"The result files lack {' and '.join(lacking)}. Any revenue from there is left out, "

@@ -10,7 +10,7 @@ from arr_core.app.files.settings import NetworkSettings
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
 from arr_core.app.grids.network_tables import BUSES
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import EARLIEST, LATEST, covering, overlapping
@@ -147,7 +147,7 @@ def _modelled_prices(reader: Reader, table: Table, names: Collection[str]) -> Ta
         return table
     absent = table.rows.loc[~known, "location"].unique()
     hinted = [name + did_you_mean(name, names) for name in absent[:5]]
-    listed = some([*hinted, *absent[5:]])
+    listed = name_a_few([*hinted, *absent[5:]])
     reader.warn(table.file, f"a price is not used where the model has no such node: {listed}.")
     return replace(table, rows=table.rows[known])
 
@@ -205,7 +205,9 @@ def _warn_of_downgrades(reader: Reader, table: Table, network: Network) -> None:
         for limit in limits if len(rows) else ():
             today_mw = rows[key].map(today.groupby(key)[limit].first()).astype(float)
             if len(lowered := rows["upgrade"][rows[f"prior_{limit}"] > today_mw].unique()):
-                cause = f"prior_{limit} is above the network's own {limit} for {some(lowered)}"
+                cause = (
+                    f"prior_{limit} is above the network's own {limit} for {name_a_few(lowered)}"
+                )
                 reader.warn(table.file, f"{cause}, so the limit counts as lowered (III.C.8)")
 
 

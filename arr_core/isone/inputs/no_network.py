@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.isone.inputs import doubts
 from arr_core.isone.inputs.award_files import with_nodes
@@ -87,7 +87,7 @@ def refuse_part_of_a_zone(reader: Reader, settings: IsoneSettings, peak_loads: T
         if missed:
             listed = ", ".join(sorted({*missed, *(named & written)}))
             cause = (
-                f"this would miss the peak loads whose zone is written {some(missed)}. Write each "
+                f"this would miss the peak loads whose zone is written {name_a_few(missed)}. Write each "
                 f"zone one way, or choose zone: [{listed}]"
             )
             reader.refuse(("changes", position), cause)
@@ -111,7 +111,7 @@ def check_month(reader: Reader, inputs: Inputs) -> None:
     lacking = [zone for zone in LOAD_ZONES if zone in named and zone not in inputs.zone_load_mw]
     if lacking or inputs.zone_load_mw.empty:
         cause = (
-            f"there is no peak load for {inputs.month} in {some(lacking, 8) or 'any Load Zone'}. "
+            f"there is no peak load for {inputs.month} in {name_a_few(lacking, 8) or 'any Load Zone'}. "
             "Every zone that the auctions name shares their revenue, so list your own load and "
             "a row for the rest of each zone"
         )
@@ -135,5 +135,5 @@ def check_month(reader: Reader, inputs: Inputs) -> None:
         reader.warn(
             file,
             f"no result file names the location of {unknown['capacity_mw'].sum():,.1f} MW: "
-            f"{some([*hinted, *absent[5:]])}.",
+            f"{name_a_few([*hinted, *absent[5:]])}.",
         )

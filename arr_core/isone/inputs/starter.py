@@ -12,7 +12,7 @@ from arr_core.app.files.tables import Reader
 from arr_core.app.published.kinds import AWARDS
 from arr_core.app.published.members import members
 from arr_core.app.published.results import Published, read_results
-from arr_core.engine.arrays import some, sort_by_name, stack
+from arr_core.engine.arrays import name_a_few, sort_by_name, stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.isone.inputs.iso_nodes import LOAD_ZONES, IsoNodes, node_of_id
 
@@ -49,7 +49,7 @@ def starter_files(results: Sequence[Path], folder: Path) -> dict[Path, str]:
         files[folder / f"{name}.csv"] = table.to_csv(index=False, lineterminator="\n")
     there = [path.name for path in files if path.exists()]
     if there:
-        cause = f"nothing was copied, since it would replace {some(there)}"
+        cause = f"nothing was copied, since it would replace {name_a_few(there)}"
         raise InputError(Problem(str(folder), cause))
     return files
 

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from arr_core.app.reuse import reused_part
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.auction.clearing import clear
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.money import round_usd
@@ -131,7 +131,7 @@ def _unlisted_awards(inputs: Inputs, auction: Auction) -> Iterator[str]:
         if bare:
             yield (
                 f"{auction.name}: the FTRs sold in {earlier.name} are not known, since 0 MW of its "
-                f"hours are held in {some(bare, 3)}, and so their capacity is sold again. List "
+                f"hours are held in {name_a_few(bare, 3)}, and so their capacity is sold again. List "
                 "them as holdings (III.7)."
             )
             continue

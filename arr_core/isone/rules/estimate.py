@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.engine.arrays import some, sort_by_name, stack
+from arr_core.engine.arrays import name_a_few, sort_by_name, stack
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.isone.inputs.iso_nodes import HUB, LOAD_ZONES
 from arr_core.isone.inputs.model import Inputs
@@ -161,13 +161,13 @@ def _warnings(inputs: Inputs, pricing: pd.DataFrame, capacity: pd.DataFrame) -> 
         yield (
             f"{sign}${abs(shared_usd):,.2f} of the month's revenue is shared by "
             "another auction's prices, since the awards of these do not link all the zones: "
-            f"{some(shared['auction'])}."
+            f"{name_a_few(shared['auction'])}."
         )
     unshared = pricing[pricing["status"] == "no_prices"]
     if len(unshared):
         apart = {zone for zones in unshared["unlinked_zones"] for zone in zones.split(", ")}
         yield (
             f"No auction of their class links all the zones, so the revenue of these is "
-            f"undistributed: {some(unshared['auction'])}. The zones that stand apart are "
-            f"{some((zone for zone in LOAD_ZONES if zone in apart), 8)}."
+            f"undistributed: {name_a_few(unshared['auction'])}. The zones that stand apart are "
+            f"{name_a_few((zone for zone in LOAD_ZONES if zone in apart), 8)}."
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, some
+from arr_core.engine.arrays import Bools, name_a_few
 from arr_core.engine.periods import covering
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
@@ -77,7 +77,7 @@ def of_several_rounds(
         if value_usd < NEARLY_ALL * revenue_usd:
             yield (
                 f"{auction.name}: the {rows['mw'].sum():,.1f} MW listed as held are worth at most "
-                f"${value_usd:,.2f} at the prices of {some(other.name for other in earlier)}, "
+                f"${value_usd:,.2f} at the prices of {name_a_few(other.name for other in earlier)}, "
                 f"which together raised ${revenue_usd:,.2f}. The FTRs that are not listed are not "
                 "known, and their capacity is sold again (III.7)."
             )
@@ -100,7 +100,7 @@ def of_buses(inputs: Inputs, buses: pd.DataFrame) -> Iterator[str]:
                 if rows[column].any()
             ]
             yield (
-                f"{cause} {some(names)}, so these have no ARRs: {'; '.join(lost)} "
+                f"{cause} {name_a_few(names)}, so these have no ARRs: {'; '.join(lost)} "
                 "(III.C.2.2). The ARRs that remain share all of the revenue (III.C.6)."
             )
 
@@ -117,7 +117,7 @@ def of_rights(inputs: Inputs, what: str, mw: pd.Series, section: str) -> Iterato
 def with_mw(mw: pd.Series, most: int = 5) -> str:
     """The first few names of a Series, the largest first, each with its MW."""
     largest = mw.sort_values(ascending=False, kind="stable")
-    return some((f"{name} ({mw_text(own_mw)})" for name, own_mw in largest.items()), most)
+    return name_a_few((f"{name} ({mw_text(own_mw)})" for name, own_mw in largest.items()), most)
 
 
 def all_with_mw(mw: pd.Series) -> str:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.network.warnings import network_warnings
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.tables import Result, result_table
@@ -24,7 +24,7 @@ def month_network(inputs: Inputs) -> Result:
     warnings = list(network_warnings([(network, start) for _, start, network in uses]))
     warnings += [
         f"Upgrade {name} is not yet in service, so it is left out of the network for "
-        f"{some(rows['used_for'], 3)} (III.C.8)."
+        f"{name_a_few(rows['used_for'], 3)} (III.C.8)."
         for name, rows in unbuilt.groupby("upgrade")
     ]
     return Result(

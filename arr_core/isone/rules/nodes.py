@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, some, sums_by
+from arr_core.engine.arrays import Floats, name_a_few, sums_by
 from arr_core.engine.money import round_usd
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
@@ -66,13 +66,13 @@ def unpriced_bus_warnings(inputs: Inputs, auction: Auction, used_mw: pd.Series) 
     nodes = nodes[~nodes["bus"].isin(inputs.prices[auction.name]["location"])]
     differing = nodes[nodes.groupby("bus")["price"].transform("nunique") > 1]
     found = [
-        f"{bus} ({used_mw[bus]:,.1f} MW; {some(own['location'])})"
+        f"{bus} ({used_mw[bus]:,.1f} MW; {name_a_few(own['location'])})"
         for bus, own in differing.groupby("bus")
     ]
     if found:
         yield (
             f"{auction.name}: these buses have no published price and their nodes' prices differ, "
-            f"so ARRs at the bus itself take the mean: {some(found)} (III.C.6, Step 1)."
+            f"so ARRs at the bus itself take the mean: {name_a_few(found)} (III.C.6, Step 1)."
         )
 
 

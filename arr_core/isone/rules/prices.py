@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, Floats, some
+from arr_core.engine.arrays import Bools, Floats, name_a_few
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
 from arr_core.isone.inputs.model import Inputs
@@ -66,7 +66,7 @@ def path_prices(inputs: Inputs, auction: Auction, prices: pd.DataFrame, arrs: Ar
     ends = np.union1d(arrs.sources, arrs.sinks)
     absent = names[ends[np.isnan(price[ends])]]
     if len(absent) and not auction.awarded:
-        cause = f"'{auction.name}' has no price for {some(absent)}, where ARRs begin or end"
+        cause = f"'{auction.name}' has no price for {name_a_few(absent)}, where ARRs begin or end"
         raise InputError(Problem(inputs.file_of("prices", auction.name), cause, column="location"))
     differences = np.round(price[arrs.sinks] - price[arrs.sources, None], 2)
     differences[not_for_sale(inputs, auction, arrs)] = 0.0

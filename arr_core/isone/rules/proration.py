@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, some, stack
+from arr_core.engine.arrays import Floats, name_a_few, stack
 from arr_core.engine.cut_search import CutRules
 from arr_core.engine.proration import Record, cut_to_fit
 from arr_core.isone.inputs.model import Inputs
@@ -102,6 +102,6 @@ def overload_warnings(stage: int, trails: dict[str, Trail]) -> Iterator[str]:
     worst = left.loc[(left["flow_mw"] - left["limit_mw"]).idxmax()]
     yield (
         f"The ARRs fixed before Stage {stage} overload constraints that no cut can relieve, in "
-        f"{some(left['auction'].unique(), 3)}. The stage cuts nothing for them. The worst is "
+        f"{name_a_few(left['auction'].unique(), 3)}. The stage cuts nothing for them. The worst is "
         f"{worst['constraint']}, by {worst['flow_mw'] - worst['limit_mw']:,.3f} MW."
     )

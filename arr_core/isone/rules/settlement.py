@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.engine.arrays import some, sort_by_name, stack
+from arr_core.engine.arrays import name_a_few, sort_by_name, stack
 from arr_core.engine.money import round_usd, split_usd, total_usd
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.left_out import all_with_mw
@@ -130,9 +130,9 @@ def _overload_losses(cuts: pd.DataFrame, revenue: pd.DataFrame) -> Iterator[str]
         if len(rows := cuts[cuts["stage"] == stage]):
             names = rows.groupby("constraint")["change_mw"].sum().sort_values(kind="stable").index
             yield (
-                f"The ARRs fixed before Stage {stage} overload {some(names, 3)} on their own, so "
+                f"The ARRs fixed before Stage {stage} overload {name_a_few(names, 3)} on their own, so "
                 f"the {what} that add to the overload are cut to zero. They lose "
-                f"{-rows['change_mw'].sum():,.1f} MW over {some(rows['auction'].unique(), 3)}: "
+                f"{-rows['change_mw'].sum():,.1f} MW over {name_a_few(rows['auction'].unique(), 3)}: "
                 f"${-rows['usd'].sum():,.2f} for the month, at the rate paid on the ARRs that "
                 "remain. The key fixed_overload chooses this reading. The other choice would "
                 "change that rate too, so only a run with it gives the dollars that it moves."
@@ -157,10 +157,10 @@ def _warnings(
         places = left["area"].replace("", "auctions in which no ARR has value").unique()
         yield (
             f"${total_usd(left['amount_usd']):,.2f} has no eligible holder and is undistributed, "
-            f"in {some(places)} (III.C.6)."
+            f"in {name_a_few(places)} (III.C.6)."
         )
     if len(negative := revenue.index[revenue["month_revenue_usd"] < 0]):
-        yield f"Net revenue is negative, so ARR Holders are charged: {some(negative)}."
+        yield f"Net revenue is negative, so ARR Holders are charged: {name_a_few(negative)}."
     loads = set(zip(inputs.peaks["holder"], inputs.peaks["zone"], strict=True))
     yield from [
         f"Excepted Transaction {row.transaction}: {row.buyer} has no peak load in {row.area} to "

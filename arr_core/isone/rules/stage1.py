@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, some
+from arr_core.engine.arrays import Floats, name_a_few
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import add_months, month_of
 from arr_core.isone.inputs.model import Inputs
@@ -126,7 +126,7 @@ def _check_one_island(inputs: Inputs, used_mw: Floats) -> None:
     if apart.any():
         network = inputs.network_keys
         cause = (
-            f"no ARR can reach {some(inputs.network.buses['bus'][apart])}, cut off from the rest "
+            f"no ARR can reach {name_a_few(inputs.network.buses['bus'][apart])}, cut off from the rest "
             f"of the network in {inputs.month} but with capacity or load (III.C.2.2)"
         )
         raise InputError(Problem(str(network.file or network.branches), cause))

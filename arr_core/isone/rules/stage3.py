@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.files.layout import line_of
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules import left_out
@@ -112,7 +112,7 @@ def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str]
         )
     if len(unloaded := live.loc[live["peak_mw"] == 0, "lse"].unique()):
         yield (
-            f"With no NEMA peak load in {inputs.month}, {some(unloaded)} can have no Stage 3 ARRs "
+            f"With no NEMA peak load in {inputs.month}, {name_a_few(unloaded)} can have no Stage 3 ARRs "
             "(III.C.4.2.2)."
         )
     if ((live["right"] == "Middleton: Vermont Yankee") & live["percent"].notna()).any():

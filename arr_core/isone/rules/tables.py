@@ -6,7 +6,8 @@ from types import SimpleNamespace
 
 import pandas as pd
 
-from arr_core.engine.arrays import stack, warning_table
+from arr_core.engine.arrays import stack
+from arr_core.engine.run_warnings import warning_table
 
 _CONSTRAINT = "constraint element contingency direction"
 ARR = "auction kind right holder source sink area"

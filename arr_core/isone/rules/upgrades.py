@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, some
+from arr_core.engine.arrays import Floats, name_a_few
 from arr_core.engine.money import round_usd, split_usd, total_usd
 from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.network.model import Network
@@ -183,4 +183,6 @@ def _published_warnings(auction: Auction, table: pd.DataFrame, sponsors: pd.Data
             "these awards are paid with no test of their dates, since upgrades does not list them",
         ),
     ]
-    return [f"{auction.name}: {text}: {some(who)} (III.C.8)." for who, text in found if len(who)]
+    return [
+        f"{auction.name}: {text}: {name_a_few(who)} (III.C.8)." for who, text in found if len(who)
+    ]

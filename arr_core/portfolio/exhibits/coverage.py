@@ -67,7 +67,7 @@ def coverage(run: Results) -> Exhibit:
         "valuation, unvalued, marks and unmarked",
         pd.DataFrame(lines, columns=names),
         names,
-        but={
+        redefine={
             "part": "Months of rights",
             "months": "In",
             "cost_share": "Share of cost",

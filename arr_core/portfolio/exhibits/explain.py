@@ -42,7 +42,7 @@ def statement(run: Results, holder: str) -> Exhibit:
         table,
         shown,
         totals=True,
-        but={"profit_usd": Column(), "gain_usd": Column("Mark less cost")},
+        redefine={"profit_usd": Column(), "gain_usd": Column("Mark less cost")},
         note=no_gain_yet(marked),
         top=None,
         empty="It holds no rights.",
@@ -87,7 +87,7 @@ def _earnings(run: Results, holder: str) -> Exhibit:
         "right month hour_count mw sink_price source_price congestion_usd cost_usd profit_usd",
         section="Congestion",
         totals="congestion_usd cost_usd profit_usd",
-        but={f"{e}_price": Column(f"At the {e}", unit=_PER_MONTH) for e in ("source", "sink")},
+        redefine={f"{e}_price": Column(f"At the {e}", unit=_PER_MONTH) for e in ("source", "sink")},
     )
 
 
@@ -99,7 +99,7 @@ def _marks(run: Results, holder: str) -> Exhibit:
         "right month marked_at mw price marked_usd cost_usd gain_usd",
         section="Marks",
         totals="marked_usd cost_usd gain_usd",
-        but={"price": Column(unit=_PER_MONTH)},
+        redefine={"price": Column(unit=_PER_MONTH)},
     )
 
 

@@ -72,7 +72,7 @@ def arr_cover(run: Results, holder: str | None = None) -> Exhibit:
         "holder month congestion_cost_usd arr_usd covered_share estimated",
         section="ARR cover",
         totals=True,
-        but={"holder": "LSE", "estimated": "Load estimated from the peak"},
+        redefine={"holder": "LSE", "estimated": "Load estimated from the peak"},
         chart=bars(totals, "holder", "congestion_cost_usd arr_usd", "$, all months"),
         note="Where congestion lowered an LSE's prices, there is no cost to cover.",
         top=60,

@@ -83,7 +83,7 @@ def marked_share(run: Results, by: str = "month") -> Exhibit:
         section="Marks",
         units="MW, added up over the open months",
         totals=True,
-        but={"mw_share": "Unmarked, by MW", "cost_share": "Unmarked, by cost"},
+        redefine={"mw_share": "Unmarked, by MW", "cost_share": "Unmarked, by cost"},
         note="Purchases and sales both count at their size.",
         top=60,
         empty="No right has an open month.",
@@ -105,7 +105,7 @@ def mark_moves(run: Results) -> Exhibit:
         table,
         "month auction compared_mw before_usd compared_usd change_usd",
         section="Marks",
-        but={
+        redefine={
             "compared_mw": "MW compared",
             "before_usd": "At the auction before",
             "compared_usd": "At this auction",
@@ -132,7 +132,7 @@ def holder_moves(run: Results) -> Exhibit:
         table,
         section="Marks",
         totals=True,
-        but={"change_usd": "Over all the auctions", "latest_usd": "At the latest auction"},
+        redefine={"change_usd": "Over all the auctions", "latest_usd": "At the latest auction"},
         note=_LIKE_FOR_LIKE if ranked else f"{_LIKE_FOR_LIKE} {UNRANKED}",
         top=15 if ranked else 60,
         empty="No right is marked by two auctions in a row.",

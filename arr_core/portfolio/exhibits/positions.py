@@ -44,7 +44,7 @@ def positions(run: Results) -> Exhibit:
         ["holder", "paths", *classes, "book_share", "counterflow_mw", "cost_usd"],
         section="Cost",
         totals=True,
-        but={
+        redefine={
             "on_peak_mw": "On-peak MW",
             "off_peak_mw": "Off-peak MW",
             "all_mw": "All-hours MW",
@@ -85,7 +85,7 @@ def competitors(run: Results, holder: str | None = None) -> Exhibit:
         table,
         "holder " * (holder is None) + "path hours mw price others_mw others_price rival",
         section="Cost",
-        but={
+        redefine={
             "price": Column("Price paid", unit=per_month),
             "others_mw": "Others' MW",
             "others_price": Column("Others' price", unit=per_month),
@@ -114,6 +114,6 @@ def auctions(run: Results) -> Exhibit:
         "auction start end rights bought_mw sold_mw cost_usd",
         section="Cost",
         totals="rights bought_mw sold_mw cost_usd",
-        but={"cost_usd": "Net cost"},
+        redefine={"cost_usd": "Net cost"},
         top=15,
     )

@@ -81,7 +81,7 @@ def daily(run: Results, holder: str | None = None) -> Exhibit:
         names,
         section="Congestion",
         totals=[name for name in names if name.endswith("_usd")],
-        but={"partial_usd": "Outside the settled totals"},
+        redefine={"partial_usd": "Outside the settled totals"},
         chart=_by_day(table),
         note=note,
         top=10,
@@ -128,7 +128,10 @@ def month_to_date(run: Results, holder: str | None = None) -> Exhibit:
         "month holder first_day last_day days partial_usd unpriced_mw",
         section="Congestion",
         totals="partial_usd",
-        but={"partial_usd": "Congestion in whole days", "unpriced_mw": "Most MW left out in a day"},
+        redefine={
+            "partial_usd": "Congestion in whole days",
+            "unpriced_mw": "Most MW left out in a day",
+        },
         note="This is before cost. A right counts only on days that have all of its prices.",
         top=60,
         empty="No month is partly priced.",
@@ -157,7 +160,7 @@ def paid_and_earned(run: Results) -> Exhibit:
         table,
         "path hours mwh paid_price earned_price",
         section="Congestion",
-        but={
+        redefine={
             "mwh": "MWh traded",
             "paid_price": Column("Paid", PER_MWH, "$/MWh"),
             "earned_price": Column("Earned", PER_MWH, "$/MWh"),
@@ -220,7 +223,7 @@ def price_files(run: Results) -> Exhibit:
         table.reset_index(),
         "month files first_day last_day prices",
         totals="files prices",
-        but={"prices": Column("Prices", COUNT)},
+        redefine={"prices": Column("Prices", COUNT)},
         note="The table price_files has each file's name and SHA-256 checksum.",
         empty="No price files were given.",
     )

@@ -34,7 +34,7 @@ def hourly(run: Results, right: str | None = None, month: str | None = None) -> 
         table,
         table,
         section="Congestion",
-        but={
+        redefine={
             f"{end}_price": Column(f"At the {end}", PER_MWH, "$/MWh") for end in ("source", "sink")
         },
         empty="No month is valued from hourly prices.",
@@ -52,7 +52,7 @@ def loads(run: Results, holder: str | None = None) -> Exhibit:
         "the loads and node_congestion",
         rows.merge(nodes, on=["month", "hours", "zone"]),
         "holder month zone hours hour_count load_mw congestion_price",
-        but={"congestion_price": Column("Congestion", unit="$/MW for the month")},
+        redefine={"congestion_price": Column("Congestion", unit="$/MW for the month")},
         empty="No load is given for a month that has prices.",
         private=True,
         holder=holder,

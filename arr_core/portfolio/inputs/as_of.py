@@ -6,7 +6,7 @@ import pandas as pd
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.isone import timing_of
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import add_months, month_name
 from arr_core.portfolio.rules.hours import hours_by_day
 
@@ -54,7 +54,7 @@ def held_by(
     later = auctions[auctions["held_in"] > month].sort_values(["held_in", "auction"])
     when = f"held after {month_name(month)}, the last month settled"
     if len(later):
-        reader.warnings.append(f"Left out, being {when}: {some(later['auction'].unique())}.")
+        reader.warnings.append(f"Left out, being {when}: {name_a_few(later['auction'].unique())}.")
 
     rows = rights.rows
     held_in = auctions.groupby("auction")["held_in"].min().to_dict()
@@ -64,7 +64,7 @@ def held_by(
     typed_later = rows["auction"].isin([name for name in held_in if held_in[name] > month])
     typed_later &= ~rows["right"].isin(awards["right"])
     if typed_later.any():
-        names = some(rows.loc[typed_later, "right"])
+        names = name_a_few(rows.loc[typed_later, "right"])
         reader.warn(
             rights.file, f"these rights are left out, as their auctions were {when}: {names}."
         )

@@ -6,7 +6,7 @@ import pandas as pd
 
 from arr_core.app.files import cells
 from arr_core.app.files.tables import Reader, Table
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Problem
 from arr_core.engine.periods import month_of
 from arr_core.portfolio.rules.hours import ON_PEAK, hours_by_day
@@ -63,5 +63,5 @@ def _warn_of_days_off(reader: Reader, file: str, days: pd.DataFrame, iso: str) -
     off = [d for d in sorted(set(on_peak["period"])) if not hours_by_day(d[:7], ON_PEAK, iso)[d]]
     if off:
         reader.warn(
-            file, f"on-peak averages are not used for days with no such hours: {some(off)}."
+            file, f"on-peak averages are not used for days with no such hours: {name_a_few(off)}."
         )

@@ -20,7 +20,7 @@ from rich.progress import track
 from arr_core.app.published.members import Member
 from arr_core.app.published.nodes import ids_for_names
 from arr_core.app.published.results import ISO_NAMES
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 from arr_core.portfolio.inputs.price_file import Block, NodeNames, read_block
 from arr_core.portfolio.inputs.price_layouts import LMP
@@ -123,7 +123,7 @@ def _warnings(parts: Sequence[_Part]) -> tuple[str, ...]:
             files[text].append(part.member.name)
         if part.block.energy and part.block.if_untested and part.member.path not in borne_out:
             files[part.block.if_untested].append(part.member.name)
-    return (*stored, *(f"{some(names)}: {text}" for text, names in files.items()))
+    return (*stored, *(f"{name_a_few(names)}: {text}" for text, names in files.items()))
 
 
 def extract(prices: DayAhead, ids: Iterable[str], iso: str) -> bytes:

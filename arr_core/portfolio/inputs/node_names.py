@@ -7,7 +7,7 @@ import pandas as pd
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.nodal_prices import REFERENCE
 from arr_core.app.published.nodes import Nodes, ids_for_names, zone_nodes
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.portfolio.inputs.awards import Awards
 from arr_core.portfolio.inputs.day_ahead import DayAhead
@@ -31,7 +31,9 @@ def find_nodes(
 def warn_of_unknown(reader: Reader, used: list[str], nodes: Nodes) -> None:
     if unknown := [name for name in used if name not in nodes.ids]:
         hinted = [f"'{name}'{did_you_mean(name, nodes.ids)}" for name in unknown[:10]]
-        reader.warnings.append(f"No file knows these nodes: {some(hinted + unknown[10:], 10)}.")
+        reader.warnings.append(
+            f"No file knows these nodes: {name_a_few(hinted + unknown[10:], 10)}."
+        )
 
 
 def by_name(reader: Reader, source: Awards, nodes: Nodes) -> Awards:
@@ -39,7 +41,7 @@ def by_name(reader: Reader, source: Awards, nodes: Nodes) -> Awards:
 
     ends = {*source.rights["source"], *source.rights["sink"]}.difference(names)
     if numbers := sorted(filter(nodes.is_id, ends)):
-        matches = some(f"{number} as {nodes.of_id(number)}" for number in numbers)
+        matches = name_a_few(f"{number} as {nodes.of_id(number)}" for number in numbers)
         reader.warnings.append(
             f"A run's buses are read as the ISO's ids: {matches}. If its network numbers them "
             "otherwise, give a nodes table."

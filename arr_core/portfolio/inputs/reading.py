@@ -13,7 +13,7 @@ from arr_core.app.published.kinds import AWARDS, PRICES
 from arr_core.app.published.members import Member, find_files
 from arr_core.app.published.nodes import ZONES, Nodes
 from arr_core.app.published.results import read_results
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import LATEST, add_months
 from arr_core.portfolio.inputs.as_of import AUCTION, held_by, last_settled
@@ -95,10 +95,12 @@ def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
         warn_of_unknown(reader, used, nodes)
     left_out = tuple(sorted({*unread, *settings.left_out}))
     if left_out:
-        reader.warnings.append(f"Not read, being neither awards nor prices: {some(left_out, 10)}.")
+        reader.warnings.append(
+            f"Not read, being neither awards nor prices: {name_a_few(left_out, 10)}."
+        )
     if leftovers:
         reader.warnings.append(
-            f"Not read, being months that their range does not list: {some(leftovers, 12)}."
+            f"Not read, being months that their range does not list: {name_a_few(leftovers, 12)}."
         )
     kept = {
         "month": month or _before_the_first(rights, payments),
@@ -196,7 +198,7 @@ def _keep_prices(
         if not dropped:
             return prices, (_hold(reader, EXTRACT, files[0].read()),)
         if (whole := _READ.get(prices.files)) is None:
-            cause = f"has no prices at {some(dropped)}, which its run did not use"
+            cause = f"has no prices at {name_a_few(dropped)}, which its run did not use"
             advice = "run the study from the price files with keep_every_node: true"
             raise InputError(Problem(files[0].path, f"{cause}; {advice}"))
         prices = whole

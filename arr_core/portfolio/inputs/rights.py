@@ -8,7 +8,7 @@ from arr_core.app.files.cells import squash
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.nodes import Nodes
 from arr_core.app.published.results import UNNAMED
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.money import to_cents
 from arr_core.portfolio.inputs.awards import DATED_RIGHTS, Awards
 from arr_core.portfolio.inputs.holders import Holders
@@ -81,7 +81,7 @@ def warn_of_doubles(reader: Reader, rights: Table, awards: pd.DataFrame) -> None
         | (no_awards & same_mw & same_price)
     ].drop_duplicates("right")
     if len(doubles):
-        listed = some((f"{r.right} and {r.right_awarded}" for r in doubles.itertuples()), 20)
+        listed = name_a_few((f"{r.right} and {r.right_awarded}" for r in doubles.itertuples()), 20)
         reader.warn(
             rights.file,
             f"these look like the same right, typed and also awarded: {listed}. Both are counted. "

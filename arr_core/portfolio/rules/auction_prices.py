@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from arr_core.app.published.nodal_prices import REFERENCE, ROUNDING, nodal_prices
-from arr_core.engine.arrays import stack, warning_table
+from arr_core.engine.arrays import stack
 from arr_core.engine.periods import Term
+from arr_core.engine.run_warnings import warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.book import month_weights, open_terms
 from arr_core.portfolio.rules.hours import ALL, OFF_PEAK, ON_PEAK

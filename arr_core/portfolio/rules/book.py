@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Ints, some, stack, warning_table
+from arr_core.engine.arrays import Ints, name_a_few, stack
 from arr_core.engine.money import round_usd, to_cents
 from arr_core.engine.periods import Term, add_months, days_in
+from arr_core.engine.run_warnings import warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import ALL, OFF_PEAK, ON_PEAK, in_class
 
@@ -62,7 +63,7 @@ def _oversold(rights: pd.DataFrame, positions: pd.DataFrame) -> list[str]:
         net_mw = rows[rows["hours"].isin((hours, ALL))].groupby([*path, "month"])["mw"].sum()
         short.update(net_mw[net_mw < -0.001].index.get_level_values("holder"))
     warning = (
-        f"On some paths, more MW are sold than the study shows as held, by {some(sorted(short))}. "
+        f"On some paths, more MW are sold than the study shows as held, by {name_a_few(sorted(short))}. "
         "Those sales count as negative MW, and the rights behind them are in no total."
     )
     return [warning] if short else []

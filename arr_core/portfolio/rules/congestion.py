@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, some, stack, warning_table
+from arr_core.engine.arrays import Floats, name_a_few, stack
 from arr_core.engine.periods import add_months
+from arr_core.engine.run_warnings import warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import (
     ALL,
@@ -73,7 +74,7 @@ def add_up_congestion(inputs: Inputs) -> Congestion:
     if differing:
         warnings.append(
             "These averages differ from the hourly or daily prices, which are used in their place: "
-            f"{some(differing)}."
+            f"{name_a_few(differing)}."
         )
     return Congestion(table, inputs.price_files, warning_table(warnings), by_day)
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.engine.arrays import some, warning_table
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.money import round_usd
+from arr_core.engine.run_warnings import warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.congestion import Congestion
 from arr_core.portfolio.rules.hours import ALL
@@ -38,7 +39,7 @@ def cover(inputs: Inputs, congestion: Congestion) -> Cover:
 
     warnings = []
     if len(unpriced := loads[loads["unpriced"]]):
-        names = some(dict.fromkeys(unpriced["node"] + " in " + unpriced["month"]), 10)
+        names = name_a_few(dict.fromkeys(unpriced["node"] + " in " + unpriced["month"]), 10)
         warnings.append(f"ARR cover leaves out LSEs with load where prices are lacking: {names}.")
     loaded = {*zip(loads["holder"], loads["month"], strict=True)}
     classes = loads.groupby([*_KEYS, "node"])["hours"].transform("size")
@@ -51,7 +52,7 @@ def cover(inputs: Inputs, congestion: Congestion) -> Cover:
         },
     }.items():
         if keys:
-            warnings.append(f"ARR cover {fault}: {some(map(' in '.join, sorted(keys)))}.")
+            warnings.append(f"ARR cover {fault}: {name_a_few(map(' in '.join, sorted(keys)))}.")
     if table["estimated"].any():
         warnings.append(
             f"ARR cover takes load as {inputs.settings.load_factor:.0%} of the peak in every hour. "

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, some
+from arr_core.engine.arrays import Bools, name_a_few
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import dates_of, hour_name, hours_of, in_class
 
@@ -46,7 +46,7 @@ def _averaged(inputs: Inputs, month: str) -> Bools:
 
 
 def gap_warnings(gaps: pd.DataFrame) -> list[str]:
-    by_node = gaps.groupby("node", sort=False)["missing"].agg(lambda times: some(times, 10))
+    by_node = gaps.groupby("node", sort=False)["missing"].agg(lambda times: name_a_few(times, 10))
     lines = [
         f"The price files lack {times}."
         if node == EVERY_NODE

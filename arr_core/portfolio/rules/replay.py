@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import warning_table
 from arr_core.engine.money import round_usd
+from arr_core.engine.run_warnings import warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.book import Book, todays_month
 from arr_core.portfolio.rules.congestion import Congestion

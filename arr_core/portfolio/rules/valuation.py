@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import some, warning_table
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.money import round_usd
+from arr_core.engine.run_warnings import warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.book import Book
 from arr_core.portfolio.rules.congestion import Congestion
@@ -43,7 +44,7 @@ def value(inputs: Inputs, book: Book, congestion: Congestion) -> Valuation:
     gaps = find_gaps(inputs, rest[priced])
     warnings = gap_warnings(gaps)
     if months := sorted(rest.loc[~priced, "month"].unique()):
-        warnings.insert(0, f"No day-ahead prices are given for {some(months, 24)}.")
+        warnings.insert(0, f"No day-ahead prices are given for {name_a_few(months, 24)}.")
     if inputs.months_with_prices != inputs.priced_months:
         hourly = inputs.congestion.index[-1:].strftime("%Y-%m-%d")
         warnings.append(

@@ -15,10 +15,11 @@ from arr_core.app.run.folder import open_run
 from arr_core.app.run.manifest import changed_files
 from arr_core.app.run.results import Run
 from arr_core.app.run.study import load_study
-from arr_core.engine.arrays import some, stack, warning_table
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import month_name
+from arr_core.engine.run_warnings import warning_table
 from arr_core.review.statement.reading import KINDS, Statement
 
 SETTLED = Schema(
@@ -87,7 +88,7 @@ def opened(path: Path, month: str) -> Run:
     if not path.is_dir():
         return load_study(path, month=month).run()
     if altered := [name for name in changed_files(path) if name.startswith(("inputs/", "tables"))]:
-        raise InputError(Problem(str(path), f"was changed after the run: {some(altered)}"))
+        raise InputError(Problem(str(path), f"was changed after the run: {name_a_few(altered)}"))
     return open_run(path)
 
 
@@ -191,7 +192,7 @@ def _unmatched(
         "area that pays the holder": [n for n in paying["location"].unique() if n not in areas],
     }
     said = [
-        f"The run has no {what} for {some(names)}. If it has another name there, give "
+        f"The run has no {what} for {name_a_few(names)}. If it has another name there, give "
         "--match THEIRS=OURS."
         for what, names in lost.items()
         if names

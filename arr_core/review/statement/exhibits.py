@@ -48,7 +48,7 @@ def disagreements(run: Run) -> Exhibit:
     look = Format(2 if table["unit"].eq("$").all() else 4)
     return _COLUMNS.exhibit(
         "Figures that disagree", "disagreements", table, f"{_ABOUT} figure unit {' '.join(names)}",
-        section="III.C.6", but={name: Column(format=look) for name in names}, top=100,
+        section="III.C.6", redefine={name: Column(format=look) for name in names}, top=100,
         holder=run.holders[0], empty="Every figure that can be tested agrees.",
     )  # fmt: skip
 
@@ -62,7 +62,7 @@ def load_shares(run: Run) -> Exhibit:
         table[table[figures].ne(0).any(axis=1)],
         f"{_ABOUT} adjusted_mw zonal_adjusted_mw share_percent recomputed_percent "
         "zonal_load_share_usd load_share_usd recomputed_load_share_usd",
-        but={"load_share_usd": "Stated"},
+        redefine={"load_share_usd": "Stated"},
         section="III.C.6",
         totals="load_share_usd recomputed_load_share_usd",
         top=100,
@@ -80,7 +80,7 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
         "lines",
         table[table[[*KINDS, "recomputed_usd"]].ne(0).any(axis=1)],
         [*_ABOUT.split(), *paid, "stated_usd", "recomputed_usd", "difference_usd"],
-        but={"stated_usd": "Stated in all"},
+        redefine={"stated_usd": "Stated in all"},
         section="III.C.6",
         totals=True,
         top=100,
@@ -99,7 +99,7 @@ def beside_totals(run: Run) -> Exhibit:
     chart = charts.bars(drawn, "The statement less the run, $")
     return _COLUMNS.exhibit(
         "The statement beside the run", "beside", table.reset_index(), ["location", "kind", *names],
-        but={"difference_usd": _BESIDE}, section="III.C.6", totals=True, holder=run.holders[0],
+        redefine={"difference_usd": _BESIDE}, section="III.C.6", totals=True, holder=run.holders[0],
         chart=chart if drawn.any(axis=None) else None, empty=_NO_RUN,
     )  # fmt: skip
 
@@ -111,7 +111,7 @@ def beside(run: Run) -> Exhibit:
         "beside",
         table.sort_values("difference_usd", key=lambda usd: -usd.abs(), kind="stable"),
         "rows auction hours location kind stated_share run_share stated_usd run_usd difference_usd",
-        but={"difference_usd": _BESIDE, "auction": "The run's auction", "rows": "Row"},
+        redefine={"difference_usd": _BESIDE, "auction": "The run's auction", "rows": "Row"},
         section="III.C.6",
         totals=True,
         top=100,

@@ -9,7 +9,7 @@ from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import FACTOR, worded
 from arr_core.app.run.results import Run
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import Term, covering
 from arr_core.tcc.exhibits.columns import COLUMNS
 from arr_core.tcc.exhibits.common import sums
@@ -47,11 +47,13 @@ def reduction(run: Run, month: str | None = None) -> Exhibit:
 def reduction_by_period(run: Run) -> Exhibit:
     rows = run.table("reduction")
     moved = rows["period"][(rows["kept_mw"] - rows["kept_before_sales_mw"]).abs() > 0.005].unique()
-    note = f"Residual TCCs that were sold directly change the reduction in {some(moved)} (1.0)."
+    note = (
+        f"Residual TCCs that were sold directly change the reduction in {name_a_few(moved)} (1.0)."
+    )
     rows = rows.assign(when=_when(rows), cut=rows["reduced_mw"] > 0.005)
     table = sums(rows, "when", "cut", "reserved_mw", "kept_mw", "reduced_mw").astype({"cut": int})
     title, but = "What was reduced in each period", {"cut": "Reservations cut"}
-    return _reduction(title, "reduction", table, table, but=but, note=note * bool(len(moved)))
+    return _reduction(title, "reduction", table, table, redefine=but, note=note * bool(len(moved)))
 
 
 def reduction_constraints(run: Run) -> Exhibit:
@@ -62,7 +64,7 @@ def reduction_constraints(run: Run) -> Exhibit:
         rows.assign(when=_when(rows)),
         "when constraint limit_mw unreduced_mw flow_mw shadow_price",
         units="MW, and a share of the reservation for each unit of shift factor",
-        but={"shadow_price": Column(format=FACTOR)},
+        redefine={"shadow_price": Column(format=FACTOR)},
         note="A reservation loses the share Σ shift factor × shadow price of its MW.",
         top=14,
         empty="The grandfathered rights are feasible as they stand.",
@@ -78,7 +80,7 @@ def residual_capacity(run: Run) -> Exhibit:
         "residual_capacity",
         rows.assign(path=rows["from_zone"] + " to " + rows["to_zone"]),
         "season interface path study_flow_mw grandfathered_mw residual_mw",
-        but={"path": "Zones", "study_flow_mw": "Operating study", "residual_mw": residual},
+        redefine={"path": "Zones", "study_flow_mw": "Operating study", "residual_mw": residual},
         chart=charts.bars(drawn.head(20), "Residual MW", stacked=False),
     )
 
@@ -87,7 +89,7 @@ def _residuals(run: Run, month: str | None) -> tuple[pd.DataFrame, str, str]:
     month = month or run.inputs.month
     rows = covering(run.table("residual_tccs"), month)
     cut = rows["cut_by"][rows["cut_by"] != ""].unique()
-    note = f"A feasible share below 100% is a cut to fit {some(cut, 3)}." if len(cut) else ""
+    note = f"A feasible share below 100% is a cut to fit {name_a_few(cut, 3)}." if len(cut) else ""
     return rows, term_name(capability_period(month)), note
 
 
@@ -104,7 +106,7 @@ def residual_by_owner(run: Run, month: str | None = None) -> Exhibit:
     table = owned_residuals(rows, ["interface", "holder"])
     title = f"Residual TCCs by Transmission Owner, {period}"
     but = {"mw": Column("Residual TCCs", formula=OWNED_MW)}
-    return _residual(title, "residual_tccs", table, table, but=but, totals="mw", note=note)
+    return _residual(title, "residual_tccs", table, table, redefine=but, totals="mw", note=note)
 
 
 def residual_tccs(run: Run, month: str | None = None) -> Exhibit:
@@ -116,7 +118,7 @@ def residual_tccs(run: Run, month: str | None = None) -> Exhibit:
         "residual_tccs",
         rows.sort_values("mw", ascending=False, kind="stable"),
         "holder interface path owned_mw source_share sink_share mw",
-        but={"mw": Column("TCCs", formula="{owned_mw}*{source_share}*{sink_share}")},
+        redefine={"mw": Column("TCCs", formula="{owned_mw}*{source_share}*{sink_share}")},
         totals="mw",
         note=f"A bus's load is its share of its Load Zone's. {note}".strip(),
         top=10,
@@ -140,7 +142,7 @@ def residual_cuts(run: Run, holder: str | None = None) -> Exhibit:
         table,
         table,
         section="1.0, 5.0",
-        but={"cut_by": "Constraint", "before_mw": "MW before", "cut_mw": "MW cut"},
+        redefine={"cut_by": "Constraint", "before_mw": "MW before", "cut_mw": "MW cut"},
         note="Only those that load an overloaded constraint are cut. A TCC that several "
         "constraints cut is listed under the first.",
         top=None if holder else 25,

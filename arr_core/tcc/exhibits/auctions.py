@@ -31,7 +31,7 @@ def auction_results(run: Run, types: Types = None, auction: str | None = None) -
         ["auction", "name", "bids", "awarded_mw", *MONEY],
         section="8.2 to 8.6, 9.2",
         units=f"MW, and {TERM_USD}",
-        but={"name": "Type"},
+        redefine={"name": "Type"},
         totals=("bids", *MONEY),
         note="Sellers include the Transmission Owners, for their ETCNL and Residual TCCs. What "
         "remains goes to the owners too, or is unallocated.",
@@ -61,7 +61,7 @@ def binding_constraints(run: Run, types: Types = None, auction: str | None = Non
         "constraint rounds rent_usd share",
         section="9.5, 9.7",
         units=TERM_USD,
-        but={"rounds": "Rounds in which it binds", "rent_usd": "Value sold across it"},
+        redefine={"rounds": "Rounds in which it binds", "rent_usd": "Value sold across it"},
         totals=True,
         chart=charts.bars(table.set_index("constraint")[["rent_usd"]].head(10), "Value sold, $"),
         note=_rent_note(run, types, auction, total_usd(table["rent_usd"])),
@@ -96,7 +96,7 @@ def raised_limits(run: Run, types: Types = None, auction: str | None = None) -> 
         rows.assign(label=round_labels(rows)),
         "auction label constraint limit_mw flow_mw",
         section="9.7",
-        but={"constraint": "Constraint, in its worst case", "flow_mw": "Raised to"},
+        redefine={"constraint": "Constraint, in its worst case", "flow_mw": "Raised to"},
         top=10,
         empty="The rights already held fit within every limit.",
     )
@@ -118,7 +118,7 @@ def bidders(run: Run, types: Types = None, auction: str | None = None) -> Exhibi
         table,
         section="9.6, 9.8(v)",
         units=f"MW, and {TERM_USD}",
-        but={**counts, "amount_usd": "Bills"},
+        redefine={**counts, "amount_usd": "Bills"},
         totals=sizes,
         chart=charts.bars(drawn, "Bills, $") if len(drawn) else None,
         top=15,
@@ -134,7 +134,11 @@ def awards(run: Run, types: Types = None, auction: str | None = None) -> Exhibit
         _by_size(rows.assign(path=paths(rows), name=rows["auction"] + ", " + rows["bid"])),
         "name bidder path bid_price awarded_mw price amount_usd",
         section="9.5, 9.6",
-        but={"name": "Auction and bid", "awarded_mw": "MW", **_amount("Bill", rows, "awarded_mw")},
+        redefine={
+            "name": "Auction and bid",
+            "awarded_mw": "MW",
+            **_amount("Bill", rows, "awarded_mw"),
+        },
         empty="No TCC is awarded.",
     )
 
@@ -147,7 +151,7 @@ def offers(run: Run, types: Types = None, auction: str | None = None) -> Exhibit
         _by_size(in_round(rows)),
         "name holder path reserve_price sold_mw price amount_usd",
         section="8.1, 9.1, 9.2",
-        but={"holder": "Seller", **_amount("Payment", rows, "sold_mw")},
+        redefine={"holder": "Seller", **_amount("Payment", rows, "sold_mw")},
         note="Holders' offers, and the ETCNL and Residual TCCs that are released without one.",
         empty="Nothing is offered.",
     )
@@ -166,7 +170,11 @@ def round_bids(run: Run, auction: str | None = None, **which: str | None) -> Exh
         "bidder bid_mw scaling_factor scaled_mw bid_price awarded_mw price",
         section="9.5, 9.9",
         units="MW and $/MW",
-        but={"bid_mw": "MW bid", "scaling_factor": Column(format=Format(2)), "scaled_mw": scaled},
+        redefine={
+            "bid_mw": "MW bid",
+            "scaling_factor": Column(format=Format(2)),
+            "scaled_mw": scaled,
+        },
         totals="awarded_mw",
         private=True,
         empty="The round has no bids.",

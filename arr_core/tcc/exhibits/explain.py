@@ -56,7 +56,7 @@ def _priced(posed: list[Posed], holder: str, side: str) -> Exhibit:
         "auction label item constraint flow_mw shadow_price amount_usd",
         section="9.5, 9.6" if side == "buy" else "8.1, 9.2, 9.5",
         units=TERM_UNITS,
-        but={"item": "TCCs", "flow_mw": "MW on it"},
+        redefine={"item": "TCCs", "flow_mw": "MW on it"},
         totals="amount_usd",
         note="MW on a constraint are the TCCs × their shift factor. A positive amount is paid to "
         "the holder.",
@@ -117,7 +117,7 @@ def reduction_causes(run: Run, holder: str | None = None) -> Exhibit:
         pd.DataFrame(rows, columns=["row", *shown.split()]).set_index("row"),
         shown,
         section="3.0",
-        but={"holding": "Reservation", **sizes},
+        redefine={"holding": "Reservation", **sizes},
         note="The cut is MW reserved × shift factor × shadow price.",
         top=None,
     )
@@ -127,11 +127,13 @@ def _residuals(run: Run, holder: str) -> Exhibit:
     rows = run.table("residual_tccs")
     table = owned_residuals(rows[rows["holder"] == holder], ["period", "interface"])
     title, but = f"{holder}: Residual TCCs allocated", {"mw": Column(formula=OWNED_MW)}
-    return COLUMNS.exhibit(title, "residual_tccs", table, table, section="5.0", but=but, top=None)
+    return COLUMNS.exhibit(
+        title, "residual_tccs", table, table, section="5.0", redefine=but, top=None
+    )
 
 
 def _rejections(run: Run, holder: str) -> Exhibit:
     rows = run.table("audit").query("bidder == @holder and status == 'rejected'")
     rows, shown = rows.assign(label=round_labels(rows)), "auction label bid reason"
     title, but = f"{holder}: bids and offers rejected", {"bid": "Bid or offer"}
-    return COLUMNS.exhibit(title, "audit", rows, shown, section="9.3", but=but, top=None)
+    return COLUMNS.exhibit(title, "audit", rows, shown, section="9.3", redefine=but, top=None)

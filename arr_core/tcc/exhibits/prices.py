@@ -55,7 +55,7 @@ def _exhibit(
         table["not_unique"] = marks
         about["note"] = f"{about.get('note', '')} {_NOT_UNIQUE}".strip()
     table = table.rename_axis("location").reset_index()
-    about |= {"but": columns, "empty": NO_AUCTION}
+    about |= {"redefine": columns, "empty": NO_AUCTION}
     return COLUMNS.exhibit(title, "prices", table, table, **about)
 
 
@@ -180,7 +180,7 @@ def price_map(
         table,
         section="9.5",
         units="$/MW for the term",
-        but={"location": "Bus"},
+        redefine={"location": "Bus"},
         chart=network_map(network, table.set_index("location")["price"], elements, "$/MW"),
         note="" if placed else "The buses have no coordinates, so the layout is schematic.",
         top=0,

@@ -6,7 +6,7 @@ from arr_core.app.report.columns import Column, sum_of
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import count, mw, usd
 from arr_core.app.run.results import Run
-from arr_core.engine.arrays import some, stack
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.money import total_usd
 from arr_core.engine.periods import covering, month_name
 from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION, TERM_USD
@@ -83,7 +83,9 @@ def findings(run: Run) -> str:
         said = [
             f"The study holds {count(len(auctions), 'auction')} and settles {rounds}, counting "
             "peak and off-peak apart.",
-            f"TCCs for {name} are sold in {some(current)}." if current else f"None sells {name}.",
+            f"TCCs for {name} are sold in {name_a_few(current)}."
+            if current
+            else f"None sells {name}.",
         ]
     for worst in run.exhibit("binding_constraints").table.head(1).itertuples():
         said.append(f"The most value, {usd(worst.rent_usd)}, is sold across {worst.constraint}.")
@@ -115,7 +117,7 @@ def revenue_totals(run: Run, types: Types = None, auction: str | None = None) ->
         table,
         section="8.1, 9.2",
         units=TERM_USD,
-        but={"item": "For", "total_usd": "Party's total"},
+        redefine={"item": "For", "total_usd": "Party's total"},
         note="What buyers pay equals the other three totals. Other exhibits divide it into "
         f"{usd(totals['sellers'])} to sellers, who include the Transmission Owners, and "
         f"{usd(totals['remains'])} that remains.",
@@ -146,7 +148,7 @@ def mw_totals(run: Run, types: Types = None, auction: str | None = None) -> Exhi
         ["auction", *columns],
         section="8.1, 9.1, 9.7",
         units="MW, summed over rounds and classes of hours",
-        but=columns,
+        redefine=columns,
         totals=True,
         note="The two need not be equal, because a sale frees room on the network and buyers may "
         "use it on any path. The middle column changed hands with the same path and term in one "

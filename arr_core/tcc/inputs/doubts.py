@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from arr_core.app.files.cells import squash
 from arr_core.app.files.layout import line_of
 from arr_core.app.files.tables import Table
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import month_of
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
@@ -56,7 +56,7 @@ def _operating_study(inputs: Inputs) -> Doubts:
         about = f"{row.interface} (row {line_of(row.Index)})"
         lacking = set(SEASONS) - seasons[row.interface]
         if lacking and any(len(own) > 1 for own in seasons.values()):
-            yield file, f"{about} has no {some(lacking)} row, so no Residual TCCs then (5.0)."
+            yield file, f"{about} has no {name_a_few(lacking)} row, so no Residual TCCs then (5.0)."
         if row.flow_mw > 3 * limit_mw[row.interface] > 0:
             limit = f"{limit_mw[row.interface]:,.0f} MW"
             yield file, f"{about} carries {row.flow_mw:,.0f} MW, against a limit of {limit}."
@@ -76,6 +76,6 @@ def _auctions(inputs: Inputs, tables: Mapping[str, Table]) -> Doubts:
             own = bids["round"][(bids["end"] == part.end) | (len(auction.parts) == 1)]
             rounds = set(STAGE_1[: len(part.round_shares)])
             if (idle := sorted(rounds - set(own))) and (bids.empty or len(idle) < len(rounds)):
-                lack = f"has no bid for {term_name(part.term)} in round {some(idle)}"
+                lack = f"has no bid for {term_name(part.term)} in round {name_a_few(idle)}"
                 so = "so ETCNL and Residual TCCs earn nothing there (9.1)"
                 yield tables[auction.name].file, f"'{auction.name}' {lack}, {so}."

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.engine.arrays import some, warning_table
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Problem
 from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
 from arr_core.engine.rows import Rows, stacked_frame
+from arr_core.engine.run_warnings import warning_table
 from arr_core.tcc.inputs.results import ROUND_KEY, Result
 from arr_core.tcc.rules.ledger import ENTRY, Shortfall, netted
 from arr_core.tcc.rules.offers import NOT_THE_OWNERS_CHOICE
@@ -85,7 +86,7 @@ def _warnings(tables: dict[str, pd.DataFrame], unsettled: pd.DataFrame) -> Itera
     if count := loose["sequence"].nunique():
         yield (
             f"In {count:,} round{'s' * (count > 1)}, other prices would support the same awards, "
-            f"so the price rule chose them: {some(loose['auction'].unique(), 4)}. The prices "
+            f"so the price rule chose them: {name_a_few(loose['auction'].unique(), 4)}. The prices "
             "table marks each."
         )
     limits = {
@@ -97,7 +98,7 @@ def _warnings(tables: dict[str, pd.DataFrame], unsettled: pd.DataFrame) -> Itera
             excess_mw = rows["flow_mw"] - rows["limit_mw"]
             worst_mw = excess_mw.groupby(rows["constraint"], sort=False).max()
             listed = (f"{name} ({mw:,.2f} MW over)" for name, mw in worst_mw.items())
-            yield f"{auction}: {text}: {some(listed, 4)}."
+            yield f"{auction}: {text}: {name_a_few(listed, 4)}."
     rounds = (
         (sales[sales["basis"] == "no_room"],
          "offers stay partly unsold, since the limits on offer have less room than they release,"),
@@ -114,4 +115,4 @@ def _warnings(tables: dict[str, pd.DataFrame], unsettled: pd.DataFrame) -> Itera
     )  # fmt: skip
     for rows, text in rounds:
         for auction, names in rows.groupby("auction", sort=False)["round"]:
-            yield f"{auction}: {text} in round {some(names.unique(), 4)}."
+            yield f"{auction}: {text} in round {name_a_few(names.unique(), 4)}."

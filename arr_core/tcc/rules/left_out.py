@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, Floats, some
+from arr_core.engine.arrays import Bools, Floats, name_a_few
 from arr_core.engine.periods import Term, overlapping
 from arr_core.engine.rows import Rows
 from arr_core.tcc.inputs.model import Inputs, Model
@@ -32,7 +32,7 @@ def of_buses(inputs: Inputs, terms: list[Term]) -> Iterator[str]:
             when = f"parts of {when}"
         generation = f"{generation_mw:,.1f} MW of generation and " if generation_mw else ""
         yield (
-            f"In {when} an outage cuts off {some(buses)}, with {generation}{load_mw:,.1f} MW of "
+            f"In {when} an outage cuts off {name_a_few(buses)}, with {generation}{load_mw:,.1f} MW of "
             "load. While it lasts, no Power Flow carries rights that begin or end there "
             "(section 9.7)."
         )
@@ -94,4 +94,4 @@ def _stranded_rights(inputs: Inputs, term: Term, held: Rows) -> str:
             most_mw = max(most_mw, held["mw"][cut_off].sum())
     if round(most_mw, 6) <= 0:
         return ""
-    return f"{most_mw:,.1f} MW of rights ({some(pd.unique(held['holding']), 4)})"
+    return f"{most_mw:,.1f} MW of rights ({name_a_few(pd.unique(held['holding']), 4)})"

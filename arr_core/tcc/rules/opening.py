@@ -9,10 +9,11 @@ from functools import cache
 
 import pandas as pd
 
-from arr_core.engine.arrays import some, stack, warning_table
+from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.network.model import Network
 from arr_core.engine.network.warnings import network_warnings
+from arr_core.engine.run_warnings import warning_table
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.results import RESIDUAL_CUTS, Result, typed
 from arr_core.tcc.inputs.terms import ALL, term_name
@@ -121,16 +122,16 @@ def _warnings(inputs: Inputs, capacity: pd.DataFrame, cuts: pd.DataFrame) -> Ite
         listed = (f"{r.interface} in {r.season} ({r.over_mw:,.2f} MW)" for r in rows.itertuples())
         yield (
             "Grandfathered rights and ETCNL exceed the operating study's flow, which leaves no "
-            f"Residual TCCs, on {some(listed)} (section 5.0)."
+            f"Residual TCCs, on {name_a_few(listed)} (section 5.0)."
         )
     if len(cut := cuts[cuts["cut_mw"] > 0]):
         yield (
-            f"Residual TCCs that load {some(cut['cut_by'].unique(), 3)} were cut pro rata to be "
-            f"feasible in {some(cut['period'].unique(), 4)} (section 5.0)."
+            f"Residual TCCs that load {name_a_few(cut['cut_by'].unique(), 3)} were cut pro rata to be "
+            f"feasible in {name_a_few(cut['period'].unique(), 4)} (section 5.0)."
         )
     if len(oversold := cuts[cuts["cut_mw"] < 0]):
         yield (
-            f"{some(oversold['holder'].unique())} sold more Residual TCCs directly than were "
+            f"{name_a_few(oversold['holder'].unique())} sold more Residual TCCs directly than were "
             "feasible when they were allocated. The sale stands, and the reduction makes room for "
             "it (sections 1.0 and 7.0)."
         )
@@ -138,5 +139,5 @@ def _warnings(inputs: Inputs, capacity: pd.DataFrame, cuts: pd.DataFrame) -> Ite
     if len(ended := residuals[residuals["end"] > inputs.residuals_end]):
         yield (
             f"These Residual TCCs end with the LBMP Transition Period, in {inputs.residuals_end}: "
-            f"{some(ended['holding'])} (section 5.0)."
+            f"{name_a_few(ended['holding'])} (section 5.0)."
         )

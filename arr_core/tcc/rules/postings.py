@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import stack, warning_table
+from arr_core.engine.arrays import stack
 from arr_core.engine.periods import Term, add_months, days_in, first_day, month_of
+from arr_core.engine.run_warnings import warning_table
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import ROUND_KEY, Result
 from arr_core.tcc.inputs.settings import Auction, TccSettings

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from arr_core.engine.arrays import Floats, Ints, some, stack
+from arr_core.engine.arrays import Floats, Ints, name_a_few, stack
 from arr_core.engine.errors import ComputationError, InputError, Problem
 from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
 from arr_core.engine.periods import Term
@@ -130,7 +130,9 @@ def kept_shares(test: _Test) -> tuple[Floats, pd.DataFrame] | None:
         shares, shadow = answer
     flows_mw = model.flows_mw(fixed_mw + paths @ (mw * shares))
     if len(overloads := limits.overloads(flows_mw, held_mw=test.floor_mw())):
-        raise ComputationError(f"the reduction leaves overloads: {some(overloads['constraint'])}")
+        raise ComputationError(
+            f"the reduction leaves overloads: {name_a_few(overloads['constraint'])}"
+        )
     binds = known[shadow > 0]
     return shares, limits.describe(binds).frame().assign(
         limit_mw=test.limit_mw(binds),
@@ -195,7 +197,7 @@ def _overload_warning(test: _Test) -> str:
     over = test.model.limits.overloads(test.model.flows_mw(test.fixed_mw()), 1.0, _OVERLOAD_MW)
     listed = (f"{c.constraint} ({c.flow_mw - c.limit_mw:,.2f} MW over)" for c in over.records())
     return (
-        f"In {term_name(test.stretch)} the rights that cannot be reduced exceed {some(listed, 3)}. "
+        f"In {term_name(test.stretch)} the rights that cannot be reduced exceed {name_a_few(listed, 3)}. "
         "No auction sells that time, so those limits rise to their flow (section 3.0)."
     )
 
@@ -209,7 +211,9 @@ def _refuse_fixed_rights(inputs: Inputs, test: _Test) -> NoReturn:
     for name, limit_mw, load_mw in zip(names, limits.limit_mw(over), loads_mw, strict=True):
         adding = fixed.assign(load_mw=load_mw)[load_mw > 1e-6]
         adding = adding.sort_values("load_mw", ascending=False, kind="stable")
-        listed = some((f"{row.holding} ({row.load_mw:,.2f} MW)" for row in adding.itertuples()), 10)
+        listed = name_a_few(
+            (f"{row.holding} ({row.load_mw:,.2f} MW)" for row in adding.itertuples()), 10
+        )
         cause = (
             f"in {term_name(test.stretch)} the rights that cannot be reduced put "
             f"{load_mw.sum():,.2f} MW on {name}, whose limit is {limit_mw:,.2f} MW (section 3.0); "

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, some, stack, warning_table
+from arr_core.engine.arrays import Floats, name_a_few, stack
 from arr_core.engine.money import round_usd, split_usd, total_usd
+from arr_core.engine.run_warnings import warning_table
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.results import ROUND_KEY, UNALLOCATED, Result
 
@@ -106,5 +107,5 @@ def _warnings(inputs: Inputs, unallocated: pd.DataFrame) -> Iterator[str]:
         why = why if inputs.owners else "the study names no owners"
         yield (
             f"${total_usd(unallocated['amount_usd']):,.2f} is unallocated, since {why}: "
-            f"{some(unallocated['auction'].unique(), 3)} (section 9.2)."
+            f"{name_a_few(unallocated['auction'].unique(), 3)} (section 9.2)."
         )

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import some
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.money import round_usd
 from arr_core.engine.periods import Term, overlapping
@@ -51,7 +51,7 @@ def make_trade(
         sequence=book.sequence,
         amount_usd=float(round_usd(trade.mw * trade.price)),
         exposure_usd=0.0 if refusal else exposure_usd,
-        primary_holder=some(dict.fromkeys(bought["holder"])),
+        primary_holder=name_a_few(dict.fromkeys(bought["holder"])),
         reason=refusal or "The buyer is eligible",
     )
     book.tables["trades"].append(record)
