@@ -13,7 +13,7 @@ from arr_core import load_study
 from arr_core.app.run.loading import checksum
 from arr_core.app.run.manifest import MANIFEST, files_in
 from arr_core.app.run.verification import verify_run
-from arr_core.app.verify.cells import differences
+from arr_core.app.verify.table_differences import differences
 from tests.support import ROOT, arr_here, computed_once, edit
 
 

@@ -10,7 +10,7 @@ from arr_core.app.report import charts
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import PRICE, mw
 from arr_core.app.run.results import Run
-from arr_core.app.verify.pricing import by_constraint
+from arr_core.app.verify.price_parts import by_constraint
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import stack
 from arr_core.engine.errors import InputError, Problem

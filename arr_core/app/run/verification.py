@@ -22,8 +22,8 @@ from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.steps import checks_of
 from arr_core.app.run.stored_tables import TYPES_FILE, read_tables, write_tables
 from arr_core.app.run.writing import description
-from arr_core.app.verify.cells import TOLERANCE, differences, differences_by_name
 from arr_core.app.verify.check import Check, not_checked
+from arr_core.app.verify.table_differences import TOLERANCE, differences, differences_by_name
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import ComputationError, InputError, Problem
 

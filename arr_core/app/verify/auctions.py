@@ -9,7 +9,7 @@ from scipy import sparse
 
 from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.app.verify.price_rule import Loads, most_gain_usd
-from arr_core.app.verify.resolve import Constraint, Resolver, constraint_name, named
+from arr_core.app.verify.resolve import Constraint, Resolver, constraint_keys, constraint_name
 from arr_core.engine.arrays import Bools, Floats
 from arr_core.engine.money import round_usd
 from arr_core.engine.network.locations import Locations
@@ -225,7 +225,7 @@ class AuctionChecks:
             if (new := (excess_mw > -_FULL_MW) & (seen < _FULL_A_SIDE)).any():
                 seen += new
                 full += [(names[at], case, _WAYS[way]) for way, at in np.argwhere(new)]
-        priced = set(named(period.constraints))
+        priced = set(constraint_keys(period.constraints))
         return over, [constraint for constraint in full if constraint not in priced][:_MOST_FULL]
 
     def _constraints(
@@ -239,7 +239,11 @@ class AuctionChecks:
     ) -> tuple[Floats, sparse.csc_array, Floats, Floats]:
         """Tests each row's figures. Gives the period's part of `Loads`; then the room before any
         sale and the shadow price, of each row and then of each `unpriced` constraint."""
-        rows, count, priced = period.constraints, len(period.constraints), named(period.constraints)
+        rows, count, priced = (
+            period.constraints,
+            len(period.constraints),
+            constraint_keys(period.constraints),
+        )
         factors, limits, before_mw = _factors(period, priced + unpriced)
         paths = period.locations.paths(orders.table) @ sparse.diags_array(orders.sign * covered)
         shadow = rows["shadow_price"].to_numpy(float)

@@ -32,7 +32,7 @@ _BLOCK = 32
 Constraint = tuple[str, str, str]
 
 
-def named(rows: pd.DataFrame) -> list[Constraint]:
+def constraint_keys(rows: pd.DataFrame) -> list[Constraint]:
     """The constraint in each row of a table."""
     return list(zip(rows["element"], rows["contingency"], rows["direction"], strict=True))
 
@@ -155,7 +155,7 @@ class Resolver:
 
     def constraints(self, rows: pd.DataFrame | list[Constraint]) -> tuple[Floats, Floats]:
         """Shift factors (constraints × buses) and full limits."""
-        keys = rows if isinstance(rows, list) else named(rows)
+        keys = rows if isinstance(rows, list) else constraint_keys(rows)
         factors = np.zeros((len(keys), len(self._grounded)))
         for i, key in enumerate(keys):
             found = self._constraints.get(key)

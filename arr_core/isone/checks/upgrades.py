@@ -6,7 +6,7 @@ from arr_core.app.run.results import Run
 from arr_core.app.run.steps import study_of
 from arr_core.app.verify.auctions import AuctionChecks
 from arr_core.app.verify.check import Check, Finding, not_checked
-from arr_core.app.verify.resolve import named
+from arr_core.app.verify.resolve import constraint_keys
 from arr_core.isone.checks.auctions import prove, with_awards
 from arr_core.isone.checks.networks import Networks
 from arr_core.isone.checks.replay import of_auction
@@ -62,7 +62,7 @@ def added_values_usd(run: Run, networks: Networks, auction: Auction) -> dict[str
 
     def worth_usd(absent: frozenset[str]) -> float:
         resolvers, total_usd = networks.of(auction, absent), 0.0
-        rows = zip(named(binding), binding["month"], binding["shadow_price"], strict=True)
+        rows = zip(constraint_keys(binding), binding["month"], binding["shadow_price"], strict=True)
         for constraint, month, shadow_price in rows:
             if not resolvers[month].is_open(constraint[0]):
                 total_usd += resolvers[month].limits_mw([constraint])[0] * shadow_price

@@ -8,7 +8,7 @@ import pandas as pd
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import FACTOR, SHARE, usd
 from arr_core.app.run.results import Run
-from arr_core.app.verify.pricing import price_parts_exhibit, stretch_parts
+from arr_core.app.verify.price_parts import price_parts_exhibit, stretch_parts
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import name_order, stack
 from arr_core.engine.money import round_usd, total_usd

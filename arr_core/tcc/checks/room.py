@@ -10,7 +10,7 @@ import pandas as pd
 
 from arr_core.app.verify.auctions import TOLERANCE_MW, StoredPeriod
 from arr_core.app.verify.check import Finding
-from arr_core.app.verify.resolve import Constraint, Resolver, named
+from arr_core.app.verify.resolve import Constraint, Resolver, constraint_keys
 from arr_core.engine.arrays import Floats
 from arr_core.tcc.checks.replay import Posed
 
@@ -87,7 +87,7 @@ class _OnOffer(Resolver):
         self._real, self._share, self._states = period.resolver, period.share, states
         self._kept_share, self._pace, self._rounding_mw = kept_share, pace, rounding_mw
         rows = period.constraints
-        self._stored = dict(zip(named(rows), rows["limit_mw"], strict=True))
+        self._stored = dict(zip(constraint_keys(rows), rows["limit_mw"], strict=True))
 
     def _bounds(self, real_mw: Floats, flows: Floats) -> tuple[Floats, Floats]:
         """The least and the most that each limit may be."""
@@ -118,7 +118,7 @@ class _OnOffer(Resolver):
             yield case, flows[..., :-3], limits[..., None]
 
     def constraints(self, rows: pd.DataFrame | list[Constraint]) -> tuple[Floats, Floats]:
-        keys = rows if isinstance(rows, list) else named(rows)
+        keys = rows if isinstance(rows, list) else constraint_keys(rows)
         factors, real_mw = self._real.constraints(keys)
         least_mw, limits = self._bounds(real_mw, factors @ self._states)
         for at, key in enumerate(keys):

@@ -6,7 +6,7 @@ import pandas as pd
 from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.results import Run
-from arr_core.app.verify.pricing import NO_PART, by_constraint
+from arr_core.app.verify.price_parts import NO_PART, by_constraint
 from arr_core.engine.arrays import name_order, stack
 from arr_core.engine.money import total_usd
 from arr_core.tcc.checks.replay import Posed, Replay
