@@ -5,8 +5,8 @@ from arr_core.portfolio.checks import checks
 from arr_core.portfolio.exhibits import EXHIBITS
 from arr_core.portfolio.exhibits.explain import explain, holders
 from arr_core.portfolio.inputs import schemas
+from arr_core.portfolio.inputs.loading import read_inputs
 from arr_core.portfolio.inputs.migration import from_0_2_0
-from arr_core.portfolio.inputs.reading import read_inputs
 from arr_core.portfolio.inputs.settings import PortfolioSettings
 from arr_core.portfolio.rules.auction_prices import imply_prices
 from arr_core.portfolio.rules.book import book

@@ -18,8 +18,8 @@ from arr_core.engine.readings import Reading
 from arr_core.review.analysis import Analysis, analyse
 from arr_core.review.exhibits import EXHIBITS
 from arr_core.review.price_fit import fit_prices
+from arr_core.review.statement.loading import is_statement
 from arr_core.review.statement.market import review_statement
-from arr_core.review.statement.reading import is_statement
 
 
 class ReviewSettings(Settings):

@@ -7,7 +7,7 @@ It is the shipped ISO-NE study's July for one LSE, with two invented differences
 import csv
 
 from arr_core import load_study
-from arr_core.review.statement.reading import HEADINGS, LINES
+from arr_core.review.statement.loading import HEADINGS, LINES
 from tests.support import ROOT
 
 FILE = ROOT / "parameters/review/illustrative_arr_statement.csv"

@@ -13,7 +13,7 @@ from arr_core.app.run.documents import full_report
 from arr_core.app.run.steps import with_tables
 from arr_core.app.run.verification import verify_run
 from arr_core.review.statement.against import SETTLED, set_beside
-from arr_core.review.statement.reading import HEADINGS, LINES, SUBACCOUNTS
+from arr_core.review.statement.loading import HEADINGS, LINES, SUBACCOUNTS
 from tests.review import illustrative
 from tests.support import CASES, public
 

@@ -20,7 +20,7 @@ from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import month_name
 from arr_core.engine.run_warnings import warning_table
-from arr_core.review.statement.reading import KINDS, Statement
+from arr_core.review.statement.loading import KINDS, Statement
 
 SETTLED = Schema(
     "settled",

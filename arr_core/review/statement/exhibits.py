@@ -7,7 +7,7 @@ from arr_core.app.report.columns import COMMON, Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import Format, worded
 from arr_core.app.run.results import Run
-from arr_core.review.statement.reading import KINDS
+from arr_core.review.statement.loading import KINDS
 
 _PERCENT, _SHARE = Format(4), Format(4, percent=True)
 _COLUMNS = COMMON.extend(

@@ -19,7 +19,7 @@ from arr_core.engine.readings import Reading
 from arr_core.review.statement import against
 from arr_core.review.statement.checks import checks
 from arr_core.review.statement.exhibits import EXHIBITS, explain
-from arr_core.review.statement.reading import Statement, read_statement
+from arr_core.review.statement.loading import Statement, read_statement
 from arr_core.review.statement.recompute import Recomputed, recompute
 
 # The run's lines, as the review's folder keeps them.

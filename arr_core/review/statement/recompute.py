@@ -9,7 +9,7 @@ from arr_core.app.report.formats import count
 from arr_core.engine.arrays import stack
 from arr_core.engine.money import round_usd
 from arr_core.engine.run_warnings import warning_table
-from arr_core.review.statement.reading import HEADINGS, KINDS, LINE, Statement
+from arr_core.review.statement.loading import HEADINGS, KINDS, LINE, Statement
 
 # By the ending of a column's name: its unit, and the gap that rounding explains.
 _UNITS = {"mw": "MW", "percent": "%", "usd": "$"}
