@@ -24,6 +24,8 @@ class Results(Protocol):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reading:
+    """One open point of a tariff, and the choices that a study has on it."""
+
     section: str
     # A few words that name the point.
     point: str
@@ -43,23 +45,29 @@ class Reading:
         return next(iter(self.choices))
 
     def chosen(self, settings: object) -> list[Choice]:
-        """The choices that a study makes: one, or under a `*` as many as its entries make."""
-        found: list[Any] = [settings] if self.key else []
-        for part in (self.key or "").split("."):
-            each = ([*owner] if part == "*" else [getattr(owner, part)] for owner in found)
-            found = [value for values in each for value in values]
+        """Return the choices that a study makes. Under a `*`, its entries may make several."""
+        if not self.key:
+            return []
+        found: list[Any] = [settings]
+        for part in self.key.split("."):
+            if part == "*":
+                found = [entry for entries in found for entry in entries]
+            else:
+                found = [getattr(section, part) for section in found]
         return list(dict.fromkeys(found))
 
     def as_followed(self, settings: object) -> str:
-        """The text, with the choice that a study makes."""
-        made = (
-            f"{self.choices.get(choice, '')} ({self.key}: {written(choice)})".lstrip()
-            for choice in self.chosen(settings)
-        )
-        parts = "(Outside.)" * self.outside, self.text, *made
-        return " ".join(filter(None, parts)).replace("`", "")
+        """Return the reading as a report states it, with the choice that the study makes."""
+        sentences = [self.text]
+        for choice in self.chosen(settings):
+            sentences.append(self.choices.get(choice) or f"The study sets {written(choice)}.")
+            if self.choices and choice != self.default:
+                sentences.append("The study chooses this in place of the usual reading.")
+        if self.outside:
+            sentences.append("This stands in for a document that the tariff only cites.")
+        return " ".join(sentences).strip().replace("`", "")
 
 
 def written(choice: Choice) -> str:
-    """A choice as a study file or `--set` spells it."""
+    """Return a choice as a study file or `--set` spells it."""
     return f"{choice:g}" if isinstance(choice, float) else str(choice).lower()

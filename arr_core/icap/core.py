@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from arr_core.app.core.arguments import Frames
-from arr_core.app.core.display import as_html, as_text, table_view
+from arr_core.app.core.display import ShownAsTables, table_view
 from arr_core.app.files.schema import Column, Schema
 from arr_core.app.files.tables import Table
 from arr_core.app.report.exhibit import Exhibit
@@ -33,7 +33,7 @@ _OFFERS = Schema(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SpotResult:
+class SpotResult(ShownAsTables):
     """MW are UCAP, and an area's include those inside it. Prices are $/kW-month of UCAP."""
 
     prices: pd.DataFrame
@@ -45,12 +45,6 @@ class SpotResult:
             table_view("Prices, $/kW-month of UCAP", self.prices, ".prices"),
             table_view("Awards", self.awards, ".awards"),
         ]
-
-    def __repr__(self) -> str:
-        return as_text(self._views(), self.warnings)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._views(), self.warnings)
 
 
 def clear_spot(areas: pd.DataFrame, offers: pd.DataFrame) -> SpotResult:

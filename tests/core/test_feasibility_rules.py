@@ -10,7 +10,7 @@ from arr_core import InputError, load_study
 from arr_core.app.verify import resolve, wiring
 from arr_core.app.verify.outages import outage_check
 from arr_core.app.verify.resolve import Resolver
-from arr_core.engine.network.warnings import network_warnings
+from arr_core.engine.network.model import network_warnings
 from arr_core.engine.periods import Term
 from tests import reference
 from tests.support import ROOT, write_study

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.core.arguments import BIDS, FIRST_ROW, HELD, Frames, options
-from arr_core.app.core.display import as_html, as_text, table_view
+from arr_core.app.core.display import ShownAsTables, table_view
 from arr_core.app.core.islands import left_out
 from arr_core.app.core.network import Network, engine_parts
 from arr_core.app.files.tables import Table
@@ -26,7 +26,7 @@ _LIMIT = ["limit_mw", "held_mw", "flow_mw", "shadow_price", "rent_usd"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AuctionResult:
+class AuctionResult(ShownAsTables):
     """The tables of a run, without their `auction`. Revenue is net of payments to sellers."""
 
     awards: pd.DataFrame
@@ -46,12 +46,6 @@ class AuctionResult:
             table_view("Prices, $/MW", self.prices[["location", "price"]], ".prices"),
             table_view("Binding constraints", constraints, ".constraints"),
         ]
-
-    def __repr__(self) -> str:
-        return as_text(self._views(), self.warnings)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._views(), self.warnings)
 
 
 @one_thread()

@@ -1,6 +1,6 @@
 """How the core's objects show in a notebook: as tables, with a text form that nbval compares."""
 
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
 from html import escape
 
 import pandas as pd
@@ -13,8 +13,39 @@ from arr_core.app.report.exhibit import Exhibit
 _MOST_ROWS = 12
 
 
+class ShownAsTables(ABC):
+    """An object that a notebook shows as a few tables, followed by its warnings."""
+
+    @abstractmethod
+    def _views(self) -> list[Exhibit]:
+        """Return the tables to show, each made by `table_view`."""
+
+    def _shown_warnings(self) -> tuple[str, ...]:
+        return self.warnings  # type: ignore[attr-defined]
+
+    def _diagram(self) -> Diagram | None:
+        return None
+
+    def __repr__(self) -> str:
+        parts = [str(view) for view in self._views()]
+        parts += [f"Warning: {text}" for text in self._shown_warnings()]
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        parts, diagram = [], self._diagram()
+        for view in self._views():
+            parts.append(f"<p><strong>{escape(view.title)}</strong></p>")
+            if diagram:
+                source = image(diagram.picture.png)
+                parts.append(f'<img alt="The network" width="{diagram.pixels}" src="{source}">')
+            parts.append(str(fragments().body(view)))
+        parts += [f"<p><em>Warning: {escape(text)}</em></p>" for text in self._shown_warnings()]
+        # JupyterLab typesets the text between two dollar signs, except inside this class.
+        return f'<div class="mathjax_ignore tex2jax_ignore">{"".join(parts)}</div>'
+
+
 def table_view(title: str, table: pd.DataFrame, attribute: str) -> Exhibit:
-    """A table's first rows, headed by the names that code uses for its columns."""
+    """Return a table's first rows, headed by the names that code uses for its columns."""
     shown = flat_frame(table.head(_MOST_ROWS)).rename(columns=str)
     shown = shown.loc[:, ~shown.columns.duplicated()]
     note = ""
@@ -24,22 +55,3 @@ def table_view(title: str, table: pd.DataFrame, attribute: str) -> Exhibit:
     return Exhibit(
         title=title, section="", units="", source="", table=shown, columns=columns, note=note
     )
-
-
-def as_text(views: Iterable[Exhibit], warnings: Iterable[str]) -> str:
-    return "\n\n".join([*map(str, views), *(f"Warning: {text}" for text in warnings)])
-
-
-def as_html(
-    views: Iterable[Exhibit], warnings: Iterable[str], diagram: Diagram | None = None
-) -> str:
-    parts = []
-    for view in views:
-        parts.append(f"<p><strong>{escape(view.title)}</strong></p>")
-        if diagram:
-            source = image(diagram.picture.png)
-            parts.append(f'<img alt="The network" width="{diagram.pixels}" src="{source}">')
-        parts.append(str(fragments().body(view)))
-    parts += [f"<p><em>Warning: {escape(text)}</em></p>" for text in warnings]
-    # JupyterLab typesets the text between two dollar signs, except inside this class.
-    return f'<div class="mathjax_ignore tex2jax_ignore">{"".join(parts)}</div>'

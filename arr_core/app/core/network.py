@@ -10,7 +10,7 @@ import pandas as pd
 
 from arr_core.app.core.arguments import Frames, options, read_rights
 from arr_core.app.core.diagram import Diagram, network_diagram
-from arr_core.app.core.display import as_html, as_text, table_view
+from arr_core.app.core.display import ShownAsTables, table_view
 from arr_core.app.files.cells import parse, tidy
 from arr_core.app.files.schema import SOURCE
 from arr_core.app.files.settings import NetworkSettings, validate
@@ -23,8 +23,8 @@ from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.network import model
 from arr_core.engine.network.limits import BASE_CASE, Limits
 from arr_core.engine.network.locations import Locations
+from arr_core.engine.network.model import network_warnings
 from arr_core.engine.network.outages import SPLITS
-from arr_core.engine.network.warnings import network_warnings
 from arr_core.engine.rows import Rows, positions
 from arr_core.engine.threads import one_thread
 
@@ -35,7 +35,7 @@ File = str | os.PathLike[str]
 _MOST_BUSES_DRAWN = 30
 
 
-class Network:
+class Network(ShownAsTables):
     """A lossless DC network with its limits and contingencies.
 
     The tables are DataFrames with the columns of the data dictionary. `contingencies` is `"all"`
@@ -262,12 +262,12 @@ class Network:
             columns.append("in_service")
         return [table_view(title, network.branches[columns], ".branches")]
 
-    def __repr__(self) -> str:
-        return as_text(self._views(), self._input_warnings)
+    def _shown_warnings(self) -> tuple[str, ...]:
+        """Return only the warnings about the tables, since the others need the outage factors."""
+        return tuple(self._input_warnings)
 
-    def _repr_html_(self) -> str:
-        small = len(self._model.buses) <= _MOST_BUSES_DRAWN
-        return as_html(self._views(), self._input_warnings, self.draw() if small else None)
+    def _diagram(self) -> Diagram | None:
+        return self.draw() if len(self._model.buses) <= _MOST_BUSES_DRAWN else None
 
 
 def network_of_study(inputs: object, month: str) -> Network:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.core.arguments import FIRST_ROW, RIGHTS, Frames, options, read_rights
-from arr_core.app.core.display import as_html, as_text, table_view
+from arr_core.app.core.display import ShownAsTables, table_view
 from arr_core.app.core.islands import left_out
 from arr_core.app.core.network import Network, engine_parts
 from arr_core.app.report.exhibit import Exhibit
@@ -27,7 +27,7 @@ _CUT_TYPES: dict[str, type] = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProrationResult:
+class ProrationResult(ShownAsTables):
     """`arrs` is the rows given, with `kept_mw`. `cuts` is each cut and scale-up, in order.
 
     `overloads` has the limits that the fixed rights exceed alone, which no cut can relieve.
@@ -41,12 +41,6 @@ class ProrationResult:
     def _views(self) -> list[Exhibit]:
         cuts = self.cuts.drop(columns=["element", "contingency", "direction", "fraction"])
         return [table_view("ARRs", self.arrs, ".arrs"), table_view("Cuts", cuts, ".cuts")]
-
-    def __repr__(self) -> str:
-        return as_text(self._views(), self.warnings)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._views(), self.warnings)
 
 
 @one_thread()

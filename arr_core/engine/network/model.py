@@ -13,7 +13,7 @@ from arr_core.engine.errors import Problem
 from arr_core.engine.network.grid import Grid
 from arr_core.engine.network.limits import Limits
 from arr_core.engine.network.locations import Locations, members, weighted
-from arr_core.engine.network.outages import Outages
+from arr_core.engine.network.outages import SPLITS, Outages
 from arr_core.engine.network.topologies import Topology, topology
 from arr_core.engine.periods import Term, covering, throughout
 from arr_core.engine.rows import Rows, positions
@@ -250,6 +250,30 @@ class Network:
         distinct = list(dict.fromkeys(each))
         weights = [(own.weights.data, own.weights.indices) for own in distinct]
         return [tables, weights, list(map(distinct.index, each))]
+
+
+def network_warnings(used: Iterable[tuple[Network, str]]) -> list[str]:
+    """For each network, with the month whose load weights its zones."""
+    untested, in_part, cut_off, free = [], [], [], []
+    for network, month in dict.fromkeys(used):
+        outages, branches = network.limits().outages, network.branches
+        untested += [name for name, reason in outages.skipped.items() if reason == SPLITS]
+        in_part += list(outages.kept_closed)
+        cut_off += [f"{bus} in {location}" for location, bus in network.cut_off(month)]
+        if network.phase_shifters == "hold":
+            shifters = branches["phase_shifter"] & branches["in_service"]
+            free += branches.loc[shifters & ~network.held_shifters, "branch"].tolist()
+    texts = {
+        "Contingencies that open only radial branches would split the network, and are not "
+        "tested": untested,
+        "Contingencies that would cut off buses are tested with the fewest of their branches kept "
+        "closed": in_part,
+        "Buses that are cut off get no weight in their zone or hub": cut_off,
+        "These phase shifters flow freely, since holding them would cut off buses": free,
+    }
+    return [
+        f"{text}: {name_a_few(dict.fromkeys(names), 3)}." for text, names in texts.items() if names
+    ]
 
 
 def nan_rating_cause(branches: Iterable[str]) -> str:

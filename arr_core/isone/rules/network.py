@@ -3,7 +3,7 @@
 import pandas as pd
 
 from arr_core.engine.arrays import name_a_few
-from arr_core.engine.network.warnings import network_warnings
+from arr_core.engine.network.model import network_warnings
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.tables import Result, result_table
 

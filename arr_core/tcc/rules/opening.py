@@ -11,8 +11,7 @@ import pandas as pd
 
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem
-from arr_core.engine.network.model import Network
-from arr_core.engine.network.warnings import network_warnings
+from arr_core.engine.network.model import Network, network_warnings
 from arr_core.engine.run_warnings import warning_table
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.results import RESIDUAL_CUTS, Result, typed
