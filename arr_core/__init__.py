@@ -21,9 +21,8 @@ if TYPE_CHECKING:
     from arr_core.app.core.proration import prorate
     from arr_core.app.explore.comparison import Comparison, compare
     from arr_core.app.explore.stakes import Stakes, price_readings
-    from arr_core.app.run.folder import open_run
+    from arr_core.app.run.opening import load_study, open_run
     from arr_core.app.run.results import Run, Study
-    from arr_core.app.run.study import load_study
     from arr_core.icap.core import clear_spot
     from arr_core.review.market import review_file
 
@@ -56,10 +55,10 @@ _HOMES = {
     "Stakes": "app.explore.stakes",
     "price_readings": "app.explore.stakes",
     "review_file": "review.market",
-    "open_run": "app.run.folder",
+    "open_run": "app.run.opening",
     "Run": "app.run.results",
     "Study": "app.run.results",
-    "load_study": "app.run.study",
+    "load_study": "app.run.opening",
 }
 
 if "IPython" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):

@@ -16,10 +16,10 @@ from arr_core.app.run.analyst import ANOTHER_STUDY
 from arr_core.app.run.appendix import appendix
 from arr_core.app.run.loading import read_settings, stored_files
 from arr_core.app.run.notebooks import STORED_STUDY
+from arr_core.app.run.opening import load_study
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.session import current
-from arr_core.app.run.steps import known
-from arr_core.app.run.study import load_study
+from arr_core.app.run.steps import known_name
 from arr_core.engine.errors import InputError, Problem, near_match
 from arr_core.engine.periods import month_name
 
@@ -110,7 +110,7 @@ def _in_a_report(
 def setting(run: Run, key: str) -> object:
     """The value of one of the study's top-level keys, or its default if the study leaves it out."""
     settings = loaded(run.study).settings
-    return settings.model_dump()[known(key, type(settings).model_fields, "key")]
+    return settings.model_dump()[known_name(key, type(settings).model_fields, "key")]
 
 
 def text(markdown: str, /, **values: object) -> Text:

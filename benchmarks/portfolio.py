@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow.csv
 
 from arr_core.app.run.market import market_named
-from arr_core.app.run.study import load_study
+from arr_core.app.run.opening import load_study
 from arr_core.portfolio.rules.hours import hours_of
 from benchmarks.timing import apart, line, peak_gb
 

@@ -20,7 +20,7 @@ _kept: dict[object, list[tuple[object, Any]]] = {}
 _in_scenario = ContextVar("in_scenario", default=False)
 
 
-def all_but(values: "DataclassInstance", *unread: str) -> dict[str, object]:
+def fields_except(values: "DataclassInstance", *unread: str) -> dict[str, object]:
     """A dataclass's fields. Naming those that are not read keeps a new one from being missed."""
     names = (field.name for field in fields(values) if not field.name.startswith("_"))
     return {name: getattr(values, name) for name in names if name not in unread}

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from arr_core.app.reuse import all_but
+from arr_core.app.reuse import fields_except
 from arr_core.app.run.market import Market, Measure, Step
 from arr_core.app.run.results import Run
 from arr_core.engine.auction.readings import AUCTION_READINGS
@@ -51,9 +51,9 @@ def _reads(*steps: str, allocation: bool = True) -> Callable[[Inputs], object]:
     def read(inputs: Inputs) -> object:
         keys = inputs.settings.model_dump(exclude={"title", "changes", "filing", *unread})
         if allocation:
-            return keys, all_but(inputs.network), all_but(inputs, "settings", "model")
+            return keys, fields_except(inputs.network), fields_except(inputs, "settings", "model")
         network = inputs.network.without_load(auction.start for auction in inputs.needed)
-        return keys, network, all_but(inputs, "settings", "model", *_ALLOCATION_TABLES)
+        return keys, network, fields_except(inputs, "settings", "model", *_ALLOCATION_TABLES)
 
     return read
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from arr_core.app.reuse import all_but
+from arr_core.app.reuse import fields_except
 from arr_core.app.run.market import Market, Measure, Step
 from arr_core.tcc.checks import checks
 from arr_core.tcc.exhibits import EXHIBITS
@@ -51,7 +51,7 @@ def _reads(inputs: Inputs, opening: bool = False) -> list[object]:
         (inputs.first_month, inputs.horizon),
         inputs.network.without_load(inputs.horizon.months),
         list(of_buses(inputs, [inputs.horizon, *(a.term for a in settings.auctions)])),
-        all_but(inputs, "settings", "network", *unread_tables),
+        fields_except(inputs, "settings", "network", *unread_tables),
     ]
 
 

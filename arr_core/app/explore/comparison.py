@@ -13,13 +13,12 @@ from arr_core.app.report import charts
 from arr_core.app.report.columns import COMMON, Column, sum_of
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import format_of
-from arr_core.app.run.folder import open_run
 from arr_core.app.run.market import Measure
+from arr_core.app.run.opening import load_study, open_run
 from arr_core.app.run.results import Run, Study
 from arr_core.app.run.session import unless_provided
 from arr_core.app.run.staging import staged
-from arr_core.app.run.steps import Tables, known, study_of
-from arr_core.app.run.study import load_study
+from arr_core.app.run.steps import Tables, known_name, study_of
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
 from arr_core.engine.periods import month_name
@@ -56,7 +55,7 @@ class Comparison:
         return list(self._makers)
 
     def exhibit(self, name: str) -> Exhibit:
-        return self._makers[known(name, self._makers, "exhibit")]()
+        return self._makers[known_name(name, self._makers, "exhibit")]()
 
     @property
     def changes(self) -> list[str]:

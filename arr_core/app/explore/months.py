@@ -25,11 +25,11 @@ from arr_core.app.run.manifest import (
     versions,
     write_manifest,
 )
+from arr_core.app.run.opening import month_of_study
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.session import unless_provided
 from arr_core.app.run.staging import DOCUMENTS, check_out, staged
 from arr_core.app.run.stored_tables import read_tables, write_tables
-from arr_core.app.run.study import month_of_study
 from arr_core.app.run.workers import cores, side_by_side
 from arr_core.app.run.writing import write_study
 from arr_core.engine.errors import ComputationError, InputError, Problem

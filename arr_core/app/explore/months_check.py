@@ -12,7 +12,6 @@ from arr_core.app.files.settings import tariff_values
 from arr_core.app.report import reading_back
 from arr_core.app.report.formats import count
 from arr_core.app.run.document_check import compared
-from arr_core.app.run.folder import open_run
 from arr_core.app.run.kernel import spare_kernel
 from arr_core.app.run.loading import STUDY_FILE
 from arr_core.app.run.manifest import (
@@ -23,6 +22,7 @@ from arr_core.app.run.manifest import (
     versions,
     written_by,
 )
+from arr_core.app.run.opening import open_run
 from arr_core.app.run.results import Run
 from arr_core.app.run.staging import DOCUMENTS
 from arr_core.app.run.stored_tables import read_tables

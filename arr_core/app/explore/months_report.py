@@ -12,7 +12,7 @@ from arr_core.app.report.columns import COMMON, Column, sum_of
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import format_of, worded
 from arr_core.app.run.results import Run
-from arr_core.app.run.steps import Tables, known
+from arr_core.app.run.steps import Tables, known_name
 from arr_core.engine.arrays import name_a_few, name_order, stack
 from arr_core.engine.periods import month_name
 
@@ -90,7 +90,7 @@ class Months:
 
     def trend(self, name: str) -> Exhibit:
         """`holders`, `kinds` or one of `trends`."""
-        trend = self._trends[known(name, self._trends, "trend")]
+        trend = self._trends[known_name(name, self._trends, "trend")]
         values = self.tables[name].set_index([trend.key, "month"])[trend.value].astype(float)
         absent = 0.0 if trend.absent_is_zero else float("nan")
         wide = values.unstack(fill_value=absent).reindex(columns=self.done, fill_value=absent)
@@ -131,7 +131,7 @@ class Months:
 
     def statement(self, holder: str) -> Exhibit:
         lines = self.tables["settlement"]
-        lines = lines[lines["holder"] == known(holder, self.holders, "holder")]
+        lines = lines[lines["holder"] == known_name(holder, self.holders, "holder")]
         sizes = lines["amount_usd"].abs().groupby(lines["kind"]).sum()
         kinds = list(sizes.sort_values(ascending=False, kind="stable").index)
         merged = kinds[_MOST_KINDS - 1 :] if len(kinds) > _MOST_KINDS else []

@@ -11,9 +11,9 @@ import pandas as pd
 
 from arr_core.app.explore.comparison import as_run
 from arr_core.app.run.manifest import read_manifest, written_by
+from arr_core.app.run.opening import month_of_study
 from arr_core.app.run.results import Run
 from arr_core.app.run.stored_tables import TYPES_FILE, read_tables
-from arr_core.app.run.study import month_of_study
 from arr_core.engine.errors import InputError, Problem
 
 Columns = dict[str, list[str]]

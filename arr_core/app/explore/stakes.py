@@ -15,7 +15,7 @@ from arr_core.app.run.loading import STUDY_FILE
 from arr_core.app.run.results import Run
 from arr_core.app.run.session import unless_provided
 from arr_core.app.run.staging import staged
-from arr_core.app.run.steps import Tables, known, study_of
+from arr_core.app.run.steps import Tables, known_name, study_of
 from arr_core.app.run.writing import write_inputs
 from arr_core.engine.errors import ComputationError, InputError, Problem, did_you_mean
 from arr_core.engine.money import total_usd
@@ -51,7 +51,7 @@ class Stakes:
 
     def exhibit(self, name: str, **options: str) -> Exhibit:
         makers = {"ranking": self._ranking, "holders": self._holders, "refused": self._refused}
-        return makers[known(name, makers, "exhibit")](**options)  # type: ignore[operator]
+        return makers[known_name(name, makers, "exhibit")](**options)  # type: ignore[operator]
 
     def __repr__(self) -> str:
         return f"<Stakes of {len(self.tables.choices)} other choices in {self.run.study.title!r}>"
@@ -81,9 +81,9 @@ class Stakes:
     def _holders(self, key: str, choice: str) -> Exhibit:
         study = study_of(self.run)
         keyed = {r.key: r for r in study.market.readings if r.key}
-        reading = keyed[known(key, keyed, "key")]
+        reading = keyed[known_name(key, keyed, "key")]
         texts = {written(each): text for each, text in reading.choices.items()}
-        other = texts[known(choice, texts, "choice")].replace("`", "")
+        other = texts[known_name(choice, texts, "choice")].replace("`", "")
         table = self.tables.readings.query("key == @key and choice == @choice and change_usd != 0")
         return _COLUMNS.exhibit(
             f"{reading.point}: {key}={choice}",

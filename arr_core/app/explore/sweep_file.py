@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, Field
 
 from arr_core.app.files.settings import File, Month, Name, Section, validate
 from arr_core.app.files.yaml_file import Yaml, read_document
+from arr_core.app.run.opening import load_study
 from arr_core.app.run.results import Study
-from arr_core.app.run.study import load_study
 from arr_core.engine.errors import InputError
 from arr_core.engine.periods import Term
 

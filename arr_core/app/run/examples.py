@@ -8,8 +8,8 @@ from pathlib import Path
 from arr_core.app.bundled import NOTEBOOKS, PARAMETERS
 from arr_core.app.run.loading import STUDY_FILE
 from arr_core.app.run.market import market_named
+from arr_core.app.run.opening import load_study
 from arr_core.app.run.results import loaded
-from arr_core.app.run.study import load_study
 from arr_core.app.run.workbook_study import write_workbook_study
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem, did_you_mean

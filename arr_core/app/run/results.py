@@ -9,7 +9,7 @@ import pandas as pd
 from arr_core.app.core.network import Network, network_of_study
 from arr_core.app.files.frames import as_frame
 from arr_core.app.run.loading import Loaded, files_with_frames, load_files
-from arr_core.app.run.steps import Results, Tables, known
+from arr_core.app.run.steps import Results, Tables, known_name
 from arr_core.app.run.writing import write_run
 
 
@@ -53,7 +53,7 @@ class Study:
         One that belongs to auctions has a row for each auction that it applies to. One that the
         study leaves out has its columns and no rows.
         """
-        return as_frame(*self._loaded.tables[known(name, self._loaded.tables, "table")])
+        return as_frame(*self._loaded.tables[known_name(name, self._loaded.tables, "table")])
 
     def run(self) -> "Run":
         """The study's results. Each step is computed when something first needs it."""

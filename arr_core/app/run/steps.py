@@ -26,7 +26,7 @@ class Tables(Mapping[str, pd.DataFrame]):
         self._tables = dict(tables)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        return self._tables[known(name, self._tables, "table")]
+        return self._tables[known_name(name, self._tables, "table")]
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_") or name not in self._tables:
@@ -67,7 +67,7 @@ class Results:
 
     def step(self, name: str) -> Tables:
         """One step's tables, computing only that step and those it needs."""
-        step, result = self._steps[known(name, self._steps, "step")], self._result(name)
+        step, result = self._steps[known_name(name, self._steps, "step")], self._result(name)
         return Tables({key: getattr(result, key).copy() for key in step.table_names + step.views})
 
     def table(self, name: str) -> pd.DataFrame:
@@ -76,7 +76,7 @@ class Results:
 
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
-            known(name, self._table_names, "table")
+            known_name(name, self._table_names, "table")
             steps = [step.name for step in self._steps.values() if name in step.table_names]
             parts = [getattr(self._result(step), name) for step in steps]
             if name == "warnings":
@@ -100,7 +100,7 @@ class Results:
 
     def exhibit(self, name: str, **options: Any) -> Exhibit:
         """A table or chart of the report. Its `.table` holds the figures."""
-        if known(name, self.exhibits, "exhibit") == "checks":
+        if known_name(name, self.exhibits, "exhibit") == "checks":
             return replace(checks_exhibit(self._checks, **options), name=name)
         return replace(self._market.exhibits[name](self, **options), name=name)
 
@@ -213,7 +213,7 @@ def table_names(steps: Iterable[Step]) -> list[str]:
     return list(dict.fromkeys([*(name for step in steps for name in step.table_names), "warnings"]))
 
 
-def known(name: str, names: Iterable[str], what: str) -> str:
+def known_name(name: str, names: Iterable[str], what: str) -> str:
     if name not in (names := list(names)):
         raise KeyError(f"no {what} is named '{name}'; choose from {', '.join(names)}")
     return name

@@ -15,9 +15,9 @@ import yaml
 
 from arr_core.app.run.analyst import KEPT
 from arr_core.app.run.document_check import check_documents
-from arr_core.app.run.folder import open_run
 from arr_core.app.run.loading import STUDY_FILE
 from arr_core.app.run.manifest import changed_files, files_in, read_manifest, written_by
+from arr_core.app.run.opening import open_run
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.steps import checks_of
 from arr_core.app.run.stored_tables import TYPES_FILE, read_tables, write_tables

@@ -7,7 +7,7 @@ from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import COUNT, SHARE, mw, usd
 from arr_core.app.run.results import Run
-from arr_core.app.run.steps import known
+from arr_core.app.run.steps import known_name
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.demand_curves import demand_curves as curves_of
 from arr_core.icap.exhibits.columns import COLUMNS, PRICES, short_month, this_month, titled
@@ -189,7 +189,7 @@ def implied_supply(run: Run) -> Exhibit:
 
 def price_explained(run: Run, holder: str | None = None) -> Exhibit:
     """`holder` is an area, and by default the state."""
-    area = known(holder or run.inputs.tree.state, run.inputs.tree.parent, "area")
+    area = known_name(holder or run.inputs.tree.state, run.inputs.tree.parent, "area")
     areas, rows = this_month(run, "outlook").set_index("area"), []
     floored = run.inputs.settings.enclosing_price_floor
     for name in run.inputs.tree.around[area][: None if floored else 1]:

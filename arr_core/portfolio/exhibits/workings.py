@@ -4,7 +4,7 @@ import pandas as pd
 
 from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.app.run.steps import Results, holder_named, known
+from arr_core.app.run.steps import Results, holder_named, known_name
 from arr_core.portfolio.exhibits.common import COLUMNS, PER_MWH
 from arr_core.portfolio.rules.hours import hour_name, hours_of, in_class
 
@@ -13,9 +13,9 @@ def hourly(run: Results, right: str | None = None, month: str | None = None) -> 
     """A right's hours in a valued month. By default, the one with the most congestion."""
     valued, inputs = run.table("valuation"), run.inputs
     if right is not None:
-        valued = valued[valued["right"] == known(right, set(valued["right"]), "valued right")]
+        valued = valued[valued["right"] == known_name(right, set(valued["right"]), "valued right")]
     if month is not None:
-        valued = valued[valued["month"] == known(month, set(valued["month"]), "valued month")]
+        valued = valued[valued["month"] == known_name(month, set(valued["month"]), "valued month")]
     title = "Congestion hour by hour"
     table = pd.DataFrame(columns=["hour", "source_price", "sink_price"])
     if len(valued) and len(inputs.congestion):

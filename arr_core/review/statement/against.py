@@ -11,10 +11,9 @@ from arr_core.app.files.cells import squash
 from arr_core.app.files.schema import NO_NUMBER, Column, Schema
 from arr_core.app.published.isone import timing_of
 from arr_core.app.report.formats import usd, worded
-from arr_core.app.run.folder import open_run
 from arr_core.app.run.manifest import changed_files
+from arr_core.app.run.opening import load_study, open_run
 from arr_core.app.run.results import Run
-from arr_core.app.run.study import load_study
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.money import round_usd, total_usd
