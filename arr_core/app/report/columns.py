@@ -41,6 +41,7 @@ class Options(TypedDict, total=False):
     note: str
     chart: Chart | None
     top: int | None
+    size: str
     empty: str
     private: bool
     holder: str | None
@@ -92,6 +93,10 @@ class Catalogue:
         totals = options.get("totals", False)
         if isinstance(totals, bool):
             totals = [name for name in shown if totals and name.rpartition("_")[2] in _UNITS]
+        private_columns = [name for name, column in shown.items() if column.private]
+        size = options.get("size", "")
+        if size and size not in shown and catalogue[size].private:
+            private_columns.append(size)
         exhibit = Exhibit(
             title=title,
             section="",
@@ -105,7 +110,7 @@ class Catalogue:
                 for name, c in shown.items()
                 if c.formula and all(f in shown for _, f, _, _ in Formatter().parse(c.formula) if f)
             },
-            private_columns=tuple(name for name, c in shown.items() if c.private),
+            private_columns=tuple(private_columns),
             totals=tuple(_split(totals)),
         )
         rest = {key: value for key, value in options.items() if key not in ("redefine", "totals")}

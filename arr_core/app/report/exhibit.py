@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from arr_core.app.report import charts
@@ -16,13 +17,15 @@ from arr_core.engine.money import total_usd
 # A wider table would need type under 7 points, so its chapter gets landscape pages.
 _PORTRAIT_EM = 72
 WRAPS_AT_EM = 12.5
+# A table is cut only if that leaves out this many rows, since the rest take a row themselves.
+_FEWEST_LEFT_OUT = 4
 # The columns in which the markets' exhibits give what a bidder won.
 _AWARDED = ("awarded_mw", "bought_mw", "sold_mw")
 
 
 @dataclass(frozen=True)
 class Cells:
-    """A table as text. `more` counts the rows beyond those shown."""
+    """A table as text. If it was cut, the last of `rows` stands for the `more` rows left out."""
 
     headings: list[str]
     numeric: list[bool]
@@ -71,6 +74,9 @@ class Exhibit(Displayed):
     chart: Chart | None = None
     # How many rows the documents show: 0 for the chart alone, None for all. The workbook has all.
     top: int | None = 25
+    # The column of `table` whose absolute value decides which rows those are. By default it is the
+    # last of `totals`. With neither, the first rows are shown.
+    size: str = ""
     empty: str = "None."
     totals: tuple[str, ...] = ()
     # Workbook formulas that reproduce a column from others in its row: "ROUND({mw}*{price},2)".
@@ -108,8 +114,9 @@ class Exhibit(Displayed):
         if not (self.shown and self.shown.more):
             return self.note
         where = f"exhibits.xlsx, sheet {sheet}" if sheet else "the exhibit's .table"
-        rest = f"All {len(self.table):,} are in {where}."
-        return f"The first {len(self.shown.rows)} rows are shown. {rest} {self.note}".strip()
+        which = "largest" if self.size_column else "first"
+        cut = f"The {which} {self.top} rows are shown. All {len(self.table):,} are in {where}."
+        return f"{cut} {self.note}".strip()
 
     def without_private_columns(self) -> "Exhibit":
         hidden = self.private_columns
@@ -119,7 +126,10 @@ class Exhibit(Displayed):
             for name, formula in self.formulas.items()
             if not any(f"{{{other}}}" in formula for other in hidden)
         }
-        return replace(self, columns=columns, formulas=formulas)
+        # Which rows are kept would otherwise tell how a private column ranks them.
+        size = "" if self.size in hidden else self.size
+        totals = tuple(name for name in self.totals if name not in hidden)
+        return replace(self, columns=columns, formulas=formulas, size=size, totals=totals)
 
     def without_losing_bidders(self) -> "Exhibit":
         """Without the rows that name a bidder and award it nothing."""
@@ -135,12 +145,25 @@ class Exhibit(Displayed):
             for name in self.columns
         }
 
+    @property
+    def size_column(self) -> str:
+        """The column that decides which rows a cut table keeps; empty if it keeps the first."""
+        if self.size:
+            return self.size
+        return self.totals[-1] if self.totals else ""
+
     def total(self, name: str) -> float:
-        values = self.table[name].dropna().astype(float)
+        """Return the sum of a column over all rows, whether a page shows them or not."""
+        return self._sum(name, self.table)
+
+    def _sum(self, name: str, rows: pd.DataFrame) -> float:
+        values = rows[name].dropna().astype(float)
         return total_usd(values) if self.styles.get(name) == USD else float(values.sum())
 
     def cells(self, most: int | None) -> Cells:
-        shown = self.table if most is None else self.table.head(most)
+        """Return the table as text, cut to its `most` largest rows and one row for the rest."""
+        kept = self._rows_kept(most)
+        shown, rest = self.table[kept], self.table[~kept]
         columns = [
             [
                 words(name, value) if style is None or pd.isna(value) else style.text(value)
@@ -148,22 +171,49 @@ class Exhibit(Displayed):
             ]
             for name, style in self.styles.items()
         ]
-        totals = [
-            style.text(self.total(name)) if style and name in self.totals else ""
+        rows = [list(row) for row in zip(*columns, strict=True)]
+        if len(rest):
+            rows.append(self._row_of_sums(f"{len(rest):,} others", rest))
+        return Cells(
+            headings=list(self.columns.values()),
+            numeric=[style is not None for style in self.styles.values()],
+            rows=rows,
+            totals=self._row_of_sums("Total", self.table) if self.totals else None,
+            more=len(rest),
+            pinned=self._pinned_column(),
+        )
+
+    def _rows_kept(self, most: int | None) -> np.ndarray:
+        """Return a mask of the rows to show, so that they stay in the table's own order."""
+        count = len(self.table)
+        if most is None or count - most < _FEWEST_LEFT_OUT:
+            return np.ones(count, dtype=bool)
+        order = np.arange(count)
+        if self.size_column:
+            sizes = self.table[self.size_column].astype(float).abs().fillna(0)
+            # Rounding keeps a solver's noise from choosing between equal rows.
+            order = np.argsort(-sizes.round(6).to_numpy(), kind="stable")
+        kept = np.zeros(count, dtype=bool)
+        kept[order[:most]] = True
+        return kept
+
+    def _row_of_sums(self, label: str, rows: pd.DataFrame) -> list[str]:
+        """Return the sums of `rows` under `totals`, with `label` in the first free cell."""
+        cells = [
+            style.text(self._sum(name, rows)) if style and name in self.totals else ""
             for name, style in self.styles.items()
         ]
-        more = len(self.table) - len(shown)
-        totals[0] = totals[0] or ("Total, all rows" if more else "Total")
-        summed = [(name.startswith("total"), at) for at, name in enumerate(self.columns)
-                  if name in self.totals]  # fmt: skip
-        return Cells(
-            list(self.columns.values()),
-            [style is not None for style in self.styles.values()],
-            [list(row) for row in zip(*columns, strict=True)],
-            totals if self.totals else None,
-            more,
-            max(summed)[1] if summed else None,
-        )
+        if "" in cells:
+            cells[cells.index("")] = label
+        return cells
+
+    def _pinned_column(self) -> int | None:
+        """Return the position of the last column named total, or else of the last one summed."""
+        summed = [name for name in self.columns if name in self.totals]
+        if not summed:
+            return None
+        named_total = [name for name in summed if name.startswith("total")]
+        return list(self.columns).index((named_total or summed)[-1])
 
     @property
     def caption(self) -> str:
@@ -174,8 +224,7 @@ class Exhibit(Displayed):
         if self.table.empty:
             return f"{self.title}\n{self.empty}"
         cells = self.shown or self.cells(10)
-        more = [f"({cells.more:,} more rows)"] if cells.more else []
-        return "\n".join([self.title, *(" | ".join(row) for row in cells.all_rows), *more])
+        return "\n".join([self.title, *(" | ".join(row) for row in cells.all_rows)])
 
     def __str__(self) -> str:
         """For a terminal: aligned columns, with the note and caption."""
@@ -190,7 +239,7 @@ class Exhibit(Displayed):
                 ).rstrip()
                 for row in cells.all_rows
             ]
-            lines += [f"({cells.more:,} more rows)" if cells.more else "", self.note]
+            lines.append(self.note)
         return "\n".join(filter(None, [self.title, *lines, self.caption]))
 
     def bundles(self) -> list[Bundle]:

@@ -122,7 +122,10 @@ def packed(block: Block, pictures: bool = True) -> Json:
         for name, style in block.styles.items()
     ]
     drawn = picture and [picture.svg.decode(), base64.b64encode(picture.png).decode()]
-    return {"columns": columns, "picture": drawn} | {key: getattr(block, key) for key in _AS_IS}
+    # Only the columns shown are stored, so no other can decide where the table is cut.
+    size = block.size if block.size in block.columns else ""
+    as_is = {key: getattr(block, key) for key in _AS_IS}
+    return {"columns": columns, "picture": drawn, "size": size, **as_is}
 
 
 _AS_IS = (
@@ -148,6 +151,7 @@ def _unpacked(data: Json) -> Block:
         columns={name: heading for name, heading, _, _ in columns},
         formats={name: Format(**style) for name, _, style, _ in columns if style},
         drawn=picture and charts.Picture(picture[0].encode(), base64.b64decode(picture[1])),
+        size=data.get("size", ""),
         **{key: data[key] for key in _AS_IS},
     )
 
