@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arr_core.app.files.settings import Change
+from arr_core.app.files.changes import Change
 from arr_core.app.files.sources import Files
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import count, mw, usd

@@ -4,7 +4,9 @@ from typing import get_args
 
 from arr_core.app.bundled import PARAMETERS
 from arr_core.app.explore.sweep_file import SweepSettings
-from arr_core.app.files.settings import NetworkSettings, Section, Settings, tariff_values
+from arr_core.app.files.key_types import Section
+from arr_core.app.files.settings import NetworkSettings, Settings
+from arr_core.app.files.tariff import tariff_values
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.app.run.market import market_named
 from arr_core.engine.periods import EARLIEST, LATEST

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 
-from arr_core.app.files.settings import FORMAT, File, Settings
+from arr_core.app.files.key_types import File
+from arr_core.app.files.settings import FORMAT, Settings
 from arr_core.app.files.tables import Reader
 from arr_core.app.published.nyiso import NYISO_AWARDS, NYISO_PRICES
 from arr_core.app.published.postings import LAYOUTS, Posting, read_posting

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from arr_core import InputError, load_study, notebook, open_run
-from arr_core.app.files import limits, settings
+from arr_core.app.files import limits, tariff
 from arr_core.app.run.loading import load_files
 from tests.support import ROOT, edit
 
@@ -128,12 +128,12 @@ def test_python_gives_the_same_study_as_a_file(base):
 
 
 def test_a_new_month_takes_that_months_tariff_values_unless_the_study_set_them(base, monkeypatch):
-    real = settings.tariff_values
+    real = tariff.tariff_values
 
     def dated(market, month):
         return real(market, month) | {"excepted_transaction_years": int(month[5:])}
 
-    monkeypatch.setattr(settings, "tariff_values", dated)
+    monkeypatch.setattr(tariff, "tariff_values", dated)
     study = load_study(base).change([{"scale_load": 1.1}])
     assert study._loaded.settings.excepted_transaction_years == 7
     assert study.change(month="2004-09")._loaded.settings.excepted_transaction_years == 9

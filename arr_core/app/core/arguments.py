@@ -6,9 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from arr_core.app.files.frames import as_csv, flat_frame
+from arr_core.app.files.key_types import Section, Share
 from arr_core.app.files.schema import SINK, SOURCE, Column, Schema, mw
-from arr_core.app.files.settings import Section, Share, validate
 from arr_core.app.files.tables import Reader, Table
+from arr_core.app.files.validation import validate
 from arr_core.app.files.yaml_file import Document
 from arr_core.engine.auction.prices import PriceRule
 from arr_core.engine.cut_search import CutRule, FixedOverload

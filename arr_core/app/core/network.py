@@ -11,9 +11,10 @@ import pandas as pd
 from arr_core.app.core.arguments import Frames, options, read_rights
 from arr_core.app.core.diagram import Diagram, network_diagram
 from arr_core.app.core.display import ShownAsTables, table_view
-from arr_core.app.files.cells import parse, tidy
+from arr_core.app.files.cell_values import parse, tidy
 from arr_core.app.files.schema import SOURCE
-from arr_core.app.files.settings import NetworkSettings, validate
+from arr_core.app.files.settings import NetworkSettings
+from arr_core.app.files.validation import validate
 from arr_core.app.files.yaml_file import Document
 from arr_core.app.grids.network import read_network
 from arr_core.app.report.exhibit import Exhibit

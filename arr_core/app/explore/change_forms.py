@@ -9,8 +9,9 @@ import ipywidgets as widgets
 import pandas as pd
 
 from arr_core.app.explore.draft import Entry
+from arr_core.app.files.changes import Change
 from arr_core.app.files.schema import Column
-from arr_core.app.files.settings import Change, validate
+from arr_core.app.files.validation import validate
 from arr_core.app.files.yaml_file import Document, Yaml, parse_yaml
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.engine.arrays import name_order

@@ -14,7 +14,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from arr_core.app.explore.months_report import Months, Outcome, outcome_of
 from arr_core.app.explore.side_report import write_side_report
 from arr_core.app.explore.trends import calendar_of
-from arr_core.app.files import cells
+from arr_core.app.files import cell_values
 from arr_core.app.run.analyst import KEPT
 from arr_core.app.run.edited_parameters import read_notebooks
 from arr_core.app.run.loading import STUDY_FILE, Loaded, checksum, load_files
@@ -79,7 +79,7 @@ def months_in(span: str, path: Path, overrides: Mapping[str, object] | None = No
     try:
         if not (first and colon and last):
             raise ValueError(f"'{span}' is not a range; write it as 2012-07:2013-06, or all")
-        months = Term(cells.month(first.strip()), cells.month(last.strip())).months
+        months = Term(cell_values.month(first.strip()), cell_values.month(last.strip())).months
         if not months:
             raise ValueError(f"{last} is before {first}; the earlier month comes first")
         if len(months) > _MOST_MONTHS:

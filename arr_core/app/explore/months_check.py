@@ -7,8 +7,8 @@ from typing import Any
 
 from arr_core.app.explore.months import leftover_folders, write_range
 from arr_core.app.explore.months_report import Months, Outcome, outcome_of
-from arr_core.app.files import cells
-from arr_core.app.files.settings import tariff_values
+from arr_core.app.files import cell_values
+from arr_core.app.files.tariff import tariff_values
 from arr_core.app.report import reading_back
 from arr_core.app.report.formats import count
 from arr_core.app.run.document_check import compared
@@ -41,7 +41,7 @@ def verify_months(folder: Path, most: int | None) -> list[Check]:
 
 def _range_checks(folder: Path, most: int | None) -> Iterator[Check]:
     listed, outcomes, runs = read_tables(folder, "months")["months"], {}, []
-    for month, cause in zip(map(cells.month, listed["month"]), listed["cause"], strict=True):
+    for month, cause in zip(map(cell_values.month, listed["month"]), listed["cause"], strict=True):
         if cause:
             outcomes[month] = Outcome(month, {}, cause)
             yield not_checked(month, "", "it failed to run, and is in no total")

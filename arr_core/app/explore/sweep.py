@@ -23,7 +23,7 @@ import arr_core
 from arr_core.app.bundled import PARAMETERS
 from arr_core.app.explore.sweep_file import Scenario, Sweep, read_sweep
 from arr_core.app.explore.sweep_report import Result, SweepResults, sweep_tables
-from arr_core.app.files.settings import plain
+from arr_core.app.files.key_types import as_yaml_data
 from arr_core.app.report.files import write_documents
 from arr_core.app.run.documents import report_of
 from arr_core.app.run.loading import checksum, load_files
@@ -97,7 +97,7 @@ def _resumed(
 def _write(sweep: Sweep, tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     study, swept = loaded(sweep.study), SweepResults(sweep, tables)
     write_inputs(study, folder)
-    settings = plain(sweep.settings) | {"study": "study.yaml"}
+    settings = as_yaml_data(sweep.settings) | {"study": "study.yaml"}
     write_json(settings, folder / "inputs" / "sweep.yaml")  # JSON is YAML
     write_tables(tables, folder)
     parameters = {"file": "../inputs/sweep.yaml"}

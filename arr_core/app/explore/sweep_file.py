@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from arr_core.app.files.settings import File, Month, Name, Section, validate
+from arr_core.app.files.key_types import File, Month, Name, Section
+from arr_core.app.files.validation import validate
 from arr_core.app.files.yaml_file import Yaml, read_document
 from arr_core.app.run.opening import load_study
 from arr_core.app.run.results import Study

@@ -3,14 +3,11 @@
 from copy import deepcopy
 from typing import Any
 
-from arr_core.app.files.settings import (
-    InputFile,
-    Settings,
-    add_tariff_values,
-    plain,
-    validate,
-)
+from arr_core.app.files.key_types import InputFile, as_yaml_data
+from arr_core.app.files.settings import Settings
 from arr_core.app.files.sources import Files, split_sheet
+from arr_core.app.files.tariff import add_tariff_values
+from arr_core.app.files.validation import validate
 from arr_core.app.files.yaml_file import Document, Yaml
 from arr_core.engine.errors import InputError
 
@@ -38,7 +35,7 @@ def with_base(document: Document, settings: Settings, files: Files) -> Settings:
             for key in (own | base)
             if key not in _SCENARIO_KEYS and base.get(key) != own.get(key)
         }
-        plain(differing, lambda file: str(len(files.read(split_sheet(file)[0]))))
+        as_yaml_data(differing, lambda file: str(len(files.read(split_sheet(file)[0]))))
     except InputError:
         differing = {}
     return settings.model_copy(update={"base": differing or None})
@@ -51,7 +48,7 @@ def base_of(settings: Settings) -> Document:
 
 
 def _keys(settings: Settings) -> Yaml:
-    return plain(settings, InputFile)
+    return as_yaml_data(settings, InputFile)
 
 
 def _document(keys: dict[str, Any], own: Yaml) -> Document:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from arr_core.app.files.changes import RemovedAuction
 from arr_core.app.files.parsing import in_key_order
 from arr_core.app.files.schema import Schema
-from arr_core.app.files.settings import RemovedAuction
 
 # Beside the table's own columns: where a row was written, and whether it named no auction there.
 FILE, LINE, SHARED = "(file)", "(line)", "(shared)"

@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
-from arr_core.app.files.cells import squash
+from arr_core.app.files.cell_values import squash
 from arr_core.app.files.forms import joined
+from arr_core.app.files.key_types import Section, file_keys
 from arr_core.app.files.overlays import add_changes, put_change_first
 from arr_core.app.files.parsing import no_rows
 from arr_core.app.files.schema import Schema
-from arr_core.app.files.settings import Section, file_keys
 from arr_core.app.files.tables import Table
 from arr_core.app.files.yaml_file import Document, Key
 from arr_core.engine.errors import InputError, Problem, did_you_mean

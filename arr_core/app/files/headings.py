@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 
-from arr_core.app.files import cells
-from arr_core.app.files.cells import squash
+from arr_core.app.files import cell_values
+from arr_core.app.files.cell_values import squash
 from arr_core.app.files.schema import Column, Schema
 from arr_core.app.files.sheets import Sheet
 from arr_core.app.files.synonyms import other_headings
@@ -199,7 +199,7 @@ def _month(heading: str) -> str:
     bare = re.sub(r"(?i)\s*\(?\bmw\)?$", "", heading)
     bare = re.sub(r"^(20\d\d)[_M]?([01]\d)$", r"\1-\2", bare)
     bare = re.sub(r"(?i)^(\d{4})[- ]([a-z]+)$", r"\2 \1", bare)
-    return cells.month(re.sub(r"(?i)^([a-z]{3})[-' ]'?(\d\d)$", r"\1 20\2", bare))
+    return cell_values.month(re.sub(r"(?i)^([a-z]{3})[-' ]'?(\d\d)$", r"\1 20\2", bare))
 
 
 def _is_month(heading: str) -> bool:
@@ -249,7 +249,7 @@ def _resembles(sheet: Sheet, position: int, schema: Schema, absent: list[Column]
 def _fits(text: str, column: Column) -> bool:
     try:
         if column.choices:
-            return bool(cells.choice(text, column.choices))
-        return not text.isdecimal() and bool(cells.day(text, whole_month=True))
+            return bool(cell_values.choice(text, column.choices))
+        return not text.isdecimal() and bool(cell_values.day(text, whole_month=True))
     except ValueError:
         return False

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from arr_core.app.files import limits
-from arr_core.app.files.cells import NESTED, tidy
+from arr_core.app.files.cell_values import NESTED, tidy
 from arr_core.app.files.workbooks import Row
 from arr_core.engine.errors import InputError, Problem
 

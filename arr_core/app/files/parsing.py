@@ -7,12 +7,12 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from arr_core.app.files import cells
+from arr_core.app.files import cell_values
 from arr_core.app.files.headings import Naming, Placed, known_headings, match_headings
+from arr_core.app.files.input_warnings import is_total
 from arr_core.app.files.layout import bare_table, line_of, wide_to_long
 from arr_core.app.files.schema import REQUIRED, Column, Schema
 from arr_core.app.files.sheets import Sheet, read_sheet
-from arr_core.app.files.slips import is_total
 from arr_core.app.files.workbooks import Row
 from arr_core.engine.arrays import name_a_few, sort_by_name
 from arr_core.engine.errors import Problem
@@ -113,7 +113,9 @@ class _Parser:
             if "%" in headings[at]:
                 texts[name] = [text and text.removesuffix("%") + "%" for text in texts[name]]
         numeric = [c.name for c in schema.columns if c.kind == "number" and c.name in texts]
-        mark = cells.decimal_mark((t for name in numeric for t in texts[name]), sheet.separator)
+        mark = cell_values.decimal_mark(
+            (t for name in numeric for t in texts[name]), sheet.separator
+        )
         values = {}
         for column in schema.columns:
             own = texts.get(column.name, [""] * len(rows))
@@ -142,7 +144,7 @@ class _Parser:
             frame[other.same_as] = frame[other.same_as].fillna(values)
         return frame
 
-    def _as_months(self, column: Column, texts: list[str], mark: cells.Mark) -> list[str]:
+    def _as_months(self, column: Column, texts: list[str], mark: cell_values.Mark) -> list[str]:
         """Under a heading such as `End Date`, any day stands for its month."""
         months: dict[str, str] = {}
         for text in sorted(set(texts)):
@@ -156,7 +158,7 @@ class _Parser:
 
     def _without_broken_totals(self, frame: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
         """A subtotal leaves cells empty. To ask for their values would be the wrong advice."""
-        broken = {line_of(p.row or 0) for p in self.problems if p.cause == cells.EMPTY}
+        broken = {line_of(p.row or 0) for p in self.problems if p.cause == cell_values.EMPTY}
         names = {line: next(filter(is_total, row), "") for line, row in rows if line in broken}
         totals = {line: name for line, name in names.items() if name}
         self.problems = [p for p in self.problems if line_of(p.row or 0) not in totals] + [
@@ -180,25 +182,25 @@ class _Parser:
                 self.problems.append(Problem(self.file, "has too few cells", line))
             else:
                 rows.append((line, row + [""] * (width - len(row))))
-        if rows and cells.squash(next(filter(None, rows[-1][1]), "")) in _TOTALS:
+        if rows and cell_values.squash(next(filter(None, rows[-1][1]), "")) in _TOTALS:
             self.problems.append(
                 Problem(self.file, "is a row of totals; take it out", rows.pop()[0])
             )
         return rows
 
     def _column(
-        self, column: Column, lines: pd.Index, texts: list[str], mark: cells.Mark
+        self, column: Column, lines: pd.Index, texts: list[str], mark: cell_values.Mark
     ) -> pd.Series:
         distinct, causes = dict.fromkeys(texts), {}
-        values = cells.parse_plain(distinct, column, mark)
+        values = cell_values.parse_plain(distinct, column, mark)
         for text in distinct.keys() - values.keys() if len(values) < len(distinct) else ():
             try:
-                values[text] = cells.parse(text, column, mark)
+                values[text] = cell_values.parse(text, column, mark)
             except ValueError as error:
                 causes[text] = str(error)
                 stand_in = _STAND_INS.get(column.kind, "")
                 values[text] = stand_in if column.default is REQUIRED else column.default
-        if column.kind == "date" and (unsure := sorted(filter(cells.either_order, values))):
+        if column.kind == "date" and (unsure := sorted(filter(cell_values.either_order, values))):
             self.warnings.append(
                 f"{column.name} is read month first: {unsure[0]} is {values[unsure[0]]}."
             )
@@ -210,7 +212,7 @@ class _Parser:
             if text not in causes:
                 continue
             problem = Problem(self.file, causes[text], line, column.name)
-            if column.kind == "month" and (month := cells.short_month(text)):
+            if column.kind == "month" and (month := cell_values.short_month(text)):
                 values[text] = month
                 self.short_months.append((problem, month))
             else:
@@ -221,13 +223,17 @@ class _Parser:
         return pd.Series(parsed, lines, int if whole else dtype, copy=False)
 
 
-def _reads(text: str, column: Column, mark: cells.Mark) -> str | None:
+def _reads(text: str, column: Column, mark: cell_values.Mark) -> str | None:
     try:
-        return cells.parse(text, column, mark)
+        return cell_values.parse(text, column, mark)
     except ValueError:
         return None
 
 
 def _from_1904(text: str) -> str:
     """A day number that no format marked as a date."""
-    return str(int(text[:5]) + cells.DAYS_TO_1904) if cells.DAY_NUMBER.fullmatch(text) else text
+    return (
+        str(int(text[:5]) + cell_values.DAYS_TO_1904)
+        if cell_values.DAY_NUMBER.fullmatch(text)
+        else text
+    )

@@ -9,7 +9,7 @@ from itertools import islice
 from statistics import median_high
 
 from arr_core.app.files import limits
-from arr_core.app.files.cells import squash, tidy
+from arr_core.app.files.cell_values import squash, tidy
 from arr_core.app.files.sources import (
     OLD_EXCEL,
     PARQUET,

@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from arr_core.app.files import limits
-from arr_core.app.files.cells import squash
-from arr_core.app.files.changes import Editor
+from arr_core.app.files.cell_values import squash
+from arr_core.app.files.changes import RemovedAuction
+from arr_core.app.files.editor import Editor
 from arr_core.app.files.forms import (
     SHARED,
     WHOLE_STUDY,
@@ -23,13 +24,11 @@ from arr_core.app.files.forms import (
     without_auctions,
 )
 from arr_core.app.files.headings import Naming
+from arr_core.app.files.input_warnings import doubts, slips
 from arr_core.app.files.layout import line_of
 from arr_core.app.files.parsing import no_rows, parse_once, parse_table
-from arr_core.app.files.plausibility import doubts
 from arr_core.app.files.schema import Schema
-from arr_core.app.files.settings import RemovedAuction
 from arr_core.app.files.short_months import in_doubt
-from arr_core.app.files.slips import slips
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.yaml_file import Document, Key
 from arr_core.engine.errors import InputError, Problem, did_you_mean

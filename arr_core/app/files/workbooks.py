@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 
 from arr_core.app.files import limits
-from arr_core.app.files.cells import DAYS_TO_1904, squash
+from arr_core.app.files.cell_values import DAYS_TO_1904, squash
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 
 # A line's number and its cells.

@@ -6,7 +6,7 @@ from functools import cache
 
 import xlrd
 
-from arr_core.app.files.cells import tidy
+from arr_core.app.files.cell_values import tidy
 from arr_core.app.files.workbooks import (
     BUILT_IN_FORMATS,
     Grid,

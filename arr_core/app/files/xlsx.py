@@ -15,7 +15,7 @@ from functools import cached_property, lru_cache
 from xml.parsers import expat
 
 from arr_core.app.files import limits
-from arr_core.app.files.cells import UNCOMPUTED, tidy
+from arr_core.app.files.cell_values import UNCOMPUTED, tidy
 from arr_core.app.files.workbooks import BUILT_IN_FORMATS, Grid, Sought, choose_sheet, shown
 from arr_core.engine.errors import InputError, Problem
 

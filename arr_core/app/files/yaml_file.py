@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from arr_core.app.files.cells import tidy
+from arr_core.app.files.cell_values import tidy
 from arr_core.app.files.limits import MOST_DEPTH, MOST_VALUES, MOST_YAML_BYTES, MOST_YAML_CHARACTERS
 from arr_core.app.files.sources import OLD_EXCEL, ZIP, decode, read_bytes
 from arr_core.engine.errors import InputError, Problem, did_you_mean

@@ -4,7 +4,7 @@ from itertools import takewhile
 
 import pandas as pd
 
-from arr_core.app.files.cells import squash
+from arr_core.app.files.cell_values import squash
 from arr_core.app.files.schema import Column, Schema, mw
 from arr_core.app.files.sheets import Sheet
 from arr_core.app.files.tables import Reader, Table

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.app.files import cells
+from arr_core.app.files import cell_values
 from arr_core.app.files.sources import split_sheet
 from arr_core.app.files.tables import Reader
 from arr_core.app.published.days import market_day
@@ -188,7 +188,7 @@ def _nyiso_timings(posting: Posting, rows: pd.DataFrame) -> dict[str, Timing]:
             start, end = map(market_day, ends)
             if start.day != 1 or end.day != days_in(month_of(end)) or end < start:
                 raise ValueError(f"{' to '.join(ends)} is not a term of whole months")
-            held = cells.day(posted[0]) if posted else start
+            held = cell_values.day(posted[0]) if posted else start
             held_in = month_of(held) if posted else add_months(month_of(start), -1)
             timing = Timing(month_of(start), month_of(end), held.isoformat(), held_in)
             if timings.setdefault(name, timing) != timing:

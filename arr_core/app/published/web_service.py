@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from arr_core.app.files import limits
-from arr_core.app.files.cells import NESTED, squash, tidy
+from arr_core.app.files.cell_values import NESTED, squash, tidy
 from arr_core.app.files.sheets import Sheet
 from arr_core.app.files.sources import decode
 from arr_core.engine.errors import InputError, Problem

@@ -7,19 +7,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from arr_core.app.files import cells
+from arr_core.app.files import cell_values
+from arr_core.app.files.key_types import Section, file_keys, from_its_folder, sections
 from arr_core.app.files.schema import Schema
-from arr_core.app.files.settings import (
-    S,
-    Section,
-    file_keys,
-    from_its_folder,
-    given_keys,
-    key_in,
-    sections,
-)
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.tables import Reader
+from arr_core.app.files.validation import S, given_keys, key_in
 from arr_core.app.files.yaml_file import Document, Key, Yaml
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.engine.errors import InputError, Problem, near_match
@@ -68,7 +61,7 @@ def mended(document: Document, model: type[S]) -> tuple[S | None, list[str]]:
 def _some_month(data: Yaml) -> str:
     for auction in reversed(data["auctions"]) if isinstance(data.get("auctions"), list) else ():
         with suppress(ValueError, AttributeError):
-            return cells.month(str(auction.get("start") or auction.get("month")))
+            return cell_values.month(str(auction.get("start") or auction.get("month")))
     return "2000-01"
 
 

@@ -13,21 +13,17 @@ import pandas as pd
 import yaml
 
 from arr_core.app.files.base_study import base_of, with_base
-from arr_core.app.files.changes import Editor, reaches
+from arr_core.app.files.editor import Editor, reaches
 from arr_core.app.files.frames import hold_frames, replace_with_frames
 from arr_core.app.files.headings import heading_faults
+from arr_core.app.files.key_types import InputFile, as_yaml_data
 from arr_core.app.files.overlays import add_changes, changing_keys, override, read_study_file
 from arr_core.app.files.schema import Schema
-from arr_core.app.files.settings import (
-    FORMAT,
-    InputFile,
-    Settings,
-    add_tariff_values,
-    plain,
-    validate,
-)
+from arr_core.app.files.settings import FORMAT, Settings
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.tables import Reader, Table
+from arr_core.app.files.tariff import add_tariff_values
+from arr_core.app.files.validation import validate
 from arr_core.app.files.yaml_file import Document, Place, Yaml, parse_document
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.app.run.bad_keys import each_table_alone, mended
@@ -318,7 +314,7 @@ def stored_files(files: Files, settings: Settings) -> dict[str, bytes]:
             name = f"external/{copy}/{given.name}"
         return name if sheet is None else f"{name}#{sheet}"
 
-    resolved = yaml.safe_dump(plain(settings, store), sort_keys=False, allow_unicode=True)
+    resolved = yaml.safe_dump(as_yaml_data(settings, store), sort_keys=False, allow_unicode=True)
     return {STUDY_FILE: resolved.encode(), **dict(sorted(contents.items()))}
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from arr_core.app.files.settings import plain
+from arr_core.app.files.key_types import as_yaml_data
 from arr_core.app.report.files import write_documents
 from arr_core.app.report.formats import count
 from arr_core.app.run.analyst import KEPT
@@ -58,7 +58,7 @@ def _refuse_altered(source: Path) -> None:
 def public_warnings(run: Results, warnings: tuple[str, ...]) -> tuple[str, ...]:
     """Leave out a warning that may quote a bid's price, or that names a bidder who won nothing."""
     study = study_of(run)
-    files = {Path(file).name for file in _bid_files(plain(study.settings))}
+    files = {Path(file).name for file in _bid_files(as_yaml_data(study.settings))}
     # A change may give a table of bids another file, or add rows to one that has none.
     for change in study.settings.changes:
         if change.table and change.table.endswith(("bids", "offers")):

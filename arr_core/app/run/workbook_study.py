@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import yaml
 
+from arr_core.app.files.key_types import InputFile, as_yaml_data
 from arr_core.app.files.schema import REQUIRED, Column, Schema
-from arr_core.app.files.settings import InputFile, plain
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.files.yaml_file import Document
@@ -57,7 +57,9 @@ def write_workbook_study(study: "Loaded", folder: Path, name: str = "study") -> 
             _write_sheet(book, sheets[file], *tables[file], settings.illustrative)
         return f"{name}.xlsx#{sheets[file]}"
 
-    keys = _only(plain(settings, place), settings.model_dump(exclude_defaults=True, by_alias=True))
+    keys = _only(
+        as_yaml_data(settings, place), settings.model_dump(exclude_defaults=True, by_alias=True)
+    )
     book.close()
     left_out = {"from_tariff", "headings", *settings.from_tariff}
     keys = {key: value for key, value in keys.items() if key not in left_out}

@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from arr_core.app.files.settings import Day, File, Month, Name, Section, Settings, choice_of, one_of
+from arr_core.app.files.key_types import Day, File, Month, Name, Section, choice_of, one_of
+from arr_core.app.files.settings import Settings
 from arr_core.icap.rules.readings import KEYED
 
 TYPES = ("capability_period", "monthly", "spot")

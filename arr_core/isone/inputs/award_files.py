@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from arr_core.app.files.cells import squash
-from arr_core.app.files.settings import InputFile
+from arr_core.app.files.cell_values import squash
+from arr_core.app.files.key_types import InputFile
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.isone import timing_of
 from arr_core.app.published.kinds import AWARDS

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from arr_core.app.files.cells import squash
+from arr_core.app.files.cell_values import squash
 from arr_core.app.files.tables import Reader
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.periods import overlapping

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from arr_core.app.files.cells import squash
+from arr_core.app.files.cell_values import squash
 from arr_core.app.published.nodes import ZONES, Nodes, zone_nodes
 
 HUB = "Hub"

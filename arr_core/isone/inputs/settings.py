@@ -4,19 +4,18 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from arr_core.app.files.settings import (
+from arr_core.app.files.key_types import (
     Day,
     Dollars,
     File,
     Month,
     Name,
-    NetworkSettings,
     Section,
-    Settings,
     Share,
     choice_of,
     one_of,
 )
+from arr_core.app.files.settings import NetworkSettings, Settings
 from arr_core.engine.auction.prices import PriceRule
 from arr_core.engine.periods import Term, first_day
 from arr_core.isone.rules import readings

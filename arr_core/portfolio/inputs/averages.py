@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from arr_core.app.files import cells
+from arr_core.app.files import cell_values
 from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Problem
@@ -23,13 +23,13 @@ def with_periods(reader: Reader, table: Table, iso: str) -> Table:
             periods[text] = _period(text)
         except ValueError as error:
             rows = table.rows["period"] == text
-            if only_months and (month := cells.short_month(text)):
+            if only_months and (month := cell_values.short_month(text)):
                 periods[text] = month
                 problem = Problem(table.file, str(error), rows.idxmax(), "period")
                 reader.short_months.append((problem, month))
             else:
                 table.refuse(rows, "period", str(error))
-    if unsure := cells.unsure_order(texts):
+    if unsure := cell_values.unsure_order(texts):
         reader.warn(table.file, f"dates such as {unsure} are read month first.")
     days = sorted(period for period in periods.values() if len(period) > len("2022-03"))
     if days and all(day.endswith("-01") for day in days):
@@ -44,7 +44,7 @@ def with_periods(reader: Reader, table: Table, iso: str) -> Table:
 
 
 def _period(text: str) -> str:
-    found = cells.day(text, whole_month=True)
+    found = cell_values.day(text, whole_month=True)
     if not 1990 <= found.year < 2200:
         raise ValueError(f"'{text}' is not in the years 1990 to 2199")
     return found.isoformat() if _is_day(text) else month_of(found)
@@ -52,7 +52,7 @@ def _period(text: str) -> str:
 
 def _is_day(text: str) -> bool:
     try:
-        cells.day(text)
+        cell_values.day(text)
     except ValueError:
         return False
     return True

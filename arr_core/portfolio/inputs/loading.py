@@ -7,7 +7,7 @@ from weakref import WeakValueDictionary
 
 import pandas as pd
 
-from arr_core.app.files.settings import InputFile
+from arr_core.app.files.key_types import InputFile
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.kinds import AWARDS, PRICES
 from arr_core.app.published.members import Member, find_files

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from arr_core.app.files import cells
+from arr_core.app.files import cell_values
 from arr_core.engine.arrays import Floats, Ints
 from arr_core.engine.errors import InputError, Problem
 from arr_core.portfolio.inputs import signs, stamps
@@ -100,7 +100,9 @@ def _order_warnings(rows: PriceRows) -> list[str]:
     """A spreadsheet may have put the day first, which only a day after the 12th would show."""
     if rows.layout.daily_file:
         return []
-    unsure = cells.unsure_order(stamp.decode() for stamp in rows.texts("date").unique().to_pylist())
+    unsure = cell_values.unsure_order(
+        stamp.decode() for stamp in rows.texts("date").unique().to_pylist()
+    )
     return [f"dates such as {unsure} are read month first."] if unsure else []
 
 
@@ -128,7 +130,7 @@ def _nodes(rows: PriceRows, in_first_hour: int) -> tuple[Ints, NodeNames]:
     texts = (tuple(rows.table[key].take(at).to_numpy()) for key in (column, "name"))
     places, nodes = _as_nodes(*texts)
     if (places < 0).any():
-        rows.refuse(at[places.argmin()], column, cells.EMPTY)
+        rows.refuse(at[places.argmin()], column, cell_values.EMPTY)
     return np.resize(places[codes], len(ids)), nodes
 
 

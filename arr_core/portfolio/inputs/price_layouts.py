@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from arr_core.app.files.cells import squash
+from arr_core.app.files.cell_values import squash
 
 CONGESTION, LMP, LOSS, ENERGY = FIGURES = ("congestion", "lmp", "loss", "energy")
 

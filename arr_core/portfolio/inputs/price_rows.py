@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from arr_core.app.files import cells, limits
+from arr_core.app.files import cell_values, limits
 from arr_core.app.files.schema import Column
 from arr_core.app.files.sheets import Sheet, read_sheet
 from arr_core.app.published.results import ISO_NAMES
@@ -135,7 +135,7 @@ def _in_order(content: bytes, label: str, iso: str, every_figure: bool) -> Price
         return None
     if not len(table) or stated not in (None, len(table)):
         return None
-    if not np.abs(table[CONGESTION].to_numpy()).max() <= cells.LARGEST:
+    if not np.abs(table[CONGESTION].to_numpy()).max() <= cell_values.LARGEST:
         return None
     first = content.count(b"\n", 0, top.end()) + 1
     lines = range(first, first + len(table))
@@ -183,11 +183,11 @@ def _numbers(
     """Only the congestion must be there, under `heading`. The other figures just test its sign."""
     columns = {}
     for name, own in texts.items():
-        mark = cells.decimal_mark(set(own), sheet.separator)
+        mark = cell_values.decimal_mark(set(own), sheet.separator)
         values, causes = {}, {}
         for text in set(own):
             try:
-                values[text] = cells.parse(text, _PRICE, mark)
+                values[text] = cell_values.parse(text, _PRICE, mark)
             except ValueError as error:
                 causes[text] = str(error)
         if causes and name == CONGESTION:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from arr_core.app.files.cells import squash
+from arr_core.app.files.cell_values import squash
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.nodes import Nodes
 from arr_core.app.published.results import UNNAMED

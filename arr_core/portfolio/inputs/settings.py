@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from arr_core.app.files.settings import File, Month, Section, Settings, Share, choice_of, one_of
+from arr_core.app.files.key_types import File, Month, Section, Share, choice_of, one_of
+from arr_core.app.files.settings import Settings
 from arr_core.app.published.results import ISO_NAMES
 from arr_core.portfolio.rules.readings import COST_SPLIT, MARK_AT
 

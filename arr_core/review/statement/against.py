@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from arr_core.app.files.cells import squash
+from arr_core.app.files.cell_values import squash
 from arr_core.app.files.schema import NO_NUMBER, Column, Schema
 from arr_core.app.published.isone import timing_of
 from arr_core.app.report.formats import usd, worded

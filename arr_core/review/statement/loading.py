@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.app.files import cells
+from arr_core.app.files import cell_values
 from arr_core.app.files.headings import Naming
 from arr_core.app.files.parsing import no_rows, parse_sheet
 from arr_core.app.files.schema import NO_NUMBER, Column, Schema
@@ -136,8 +136,8 @@ def read_statement(reader: Reader, file: str) -> Statement:
 
 
 def _has(section: Sheet, *names: str) -> bool:
-    headings = set(map(cells.squash, section.headings[1]))
-    return any(cells.squash(HEADINGS[name]) in headings for name in names)
+    headings = set(map(cell_values.squash, section.headings[1]))
+    return any(cell_values.squash(HEADINGS[name]) in headings for name in names)
 
 
 def _named(rows: pd.DataFrame) -> pd.DataFrame:
@@ -155,7 +155,7 @@ def _customer(titles: tuple[str, ...]) -> str:
 def _month(reader: Reader, file: str, titles: tuple[str, ...]) -> str:
     dated = re.search(r"(?m)^Date: *([^\s,]*)", "\n".join(titles))
     try:
-        return cells.month(dated[1] if dated else "")
+        return cell_values.month(dated[1] if dated else "")
     except ValueError:
         cause = "needs its month in a line above the headings, as in 'C,Date: 06/01/2017'"
         reader.problems.append(Problem(file, cause))

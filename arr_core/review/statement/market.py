@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from arr_core.app.files.headings import Naming
+from arr_core.app.files.key_types import File, Name
 from arr_core.app.files.parsing import parse_table
-from arr_core.app.files.settings import FORMAT, File, Name, Settings
+from arr_core.app.files.settings import FORMAT, Settings
 from arr_core.app.files.tables import Reader
 from arr_core.app.run.loading import checked_study
 from arr_core.app.run.market import Market, Step

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from arr_core.app.files.cells import squash
+from arr_core.app.files.cell_values import squash
 from arr_core.app.files.layout import line_of
 from arr_core.app.files.tables import Table
 from arr_core.engine.arrays import name_a_few

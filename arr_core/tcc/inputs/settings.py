@@ -6,18 +6,8 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from arr_core.app.files.settings import (
-    Day,
-    File,
-    Month,
-    Name,
-    NetworkSettings,
-    Section,
-    Settings,
-    Share,
-    choice_of,
-    one_of,
-)
+from arr_core.app.files.key_types import Day, File, Month, Name, Section, Share, choice_of, one_of
+from arr_core.app.files.settings import NetworkSettings, Settings
 from arr_core.engine.auction.prices import PriceRule
 from arr_core.engine.periods import Term, add_months, first_day
 from arr_core.tcc.inputs.terms import ALL, CLASSES
