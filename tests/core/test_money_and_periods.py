@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from arr_core.engine.money import split_cents, to_cents
 from arr_core.engine.periods import Term
-from arr_core.isone.rules.hours import hours_in
+from arr_core.isone.rules.terms import hours_in
 
 
 def test_halves_round_away_from_zero():

@@ -15,7 +15,7 @@ from arr_core.isone.exhibits.columns import COLUMNS, WORST_CASE
 from arr_core.isone.exhibits.stored import network_used
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.hours import hours_in
+from arr_core.isone.rules.terms import hours_in
 
 _exhibit = partial(COLUMNS.exhibit, section="III.7", empty="The month has no such auction.")
 _FOR_THE_TERM = "MW, and $ for the whole term"

@@ -16,7 +16,7 @@ from arr_core.engine.money import round_usd
 from arr_core.isone.exhibits import settlement
 from arr_core.isone.exhibits.columns import COLUMNS as ISONE_COLUMNS
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.hours import hours_in
+from arr_core.isone.rules.terms import hours_in
 
 CAVEAT = (
     "This is an estimate, not a settlement. With no network model, each Load Zone is one sink and "

@@ -14,7 +14,7 @@ from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import EARLIEST, LATEST, covering, overlapping
-from arr_core.isone.inputs import doubts, no_network, schemas
+from arr_core.isone.inputs import input_warnings, no_network, schemas
 from arr_core.isone.inputs.award_files import AwardFiles, read_award_files, with_nodes
 from arr_core.isone.inputs.awards_on_network import with_awards
 from arr_core.isone.inputs.model import Inputs, areas_of
@@ -32,7 +32,7 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
         inputs = _without_network(reader, results, tables)
     else:
         inputs = _with_network(reader, settings.network, results, tables)
-    reader.warnings.extend(doubts.files_left_out(inputs))
+    reader.warnings.extend(input_warnings.files_left_out(inputs))
     return inputs
 
 
@@ -265,11 +265,11 @@ def _check_areas(
 def _check_month(reader: Reader, inputs: Inputs) -> None:
     """What is missing or in doubt for the month being settled."""
     if not inputs.settled:
-        reader.warnings.append(doubts.nothing_to_settle(inputs))
+        reader.warnings.append(input_warnings.nothing_to_settle(inputs))
         return
-    for doubt in (*doubts.zones_unlike_the_model(inputs), *doubts.months_left_out(inputs)):
+    for doubt in (*input_warnings.zones_unlike_the_model(inputs), *input_warnings.months_left_out(inputs)):
         reader.warn(inputs.file_of("peak_loads"), doubt)
-    reader.warnings.extend(doubts.load_at_external_nodes(inputs))
+    reader.warnings.extend(input_warnings.load_at_external_nodes(inputs))
     for name, rows in (("generators", inputs.units), ("peak_loads", inputs.peaks)):
         if rows.empty and (name == "generators" or len(inputs.peak_loads)):
             reader.refuse(("tables", name), f"the allocation needs rows for {inputs.month}")

@@ -6,7 +6,7 @@ from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import Problem, did_you_mean
-from arr_core.isone.inputs import doubts
+from arr_core.isone.inputs import input_warnings
 from arr_core.isone.inputs.award_files import with_nodes
 from arr_core.isone.inputs.iso_nodes import LOAD_ZONES, IsoNodes, zone_named
 from arr_core.isone.inputs.model import Inputs
@@ -104,7 +104,7 @@ def at_nodes(prices: Table, nodes: IsoNodes) -> Table:
 def check_month(reader: Reader, inputs: Inputs) -> None:
     """What is missing or in doubt for the month being estimated."""
     if not inputs.settled:
-        reader.warnings.append(doubts.nothing_to_settle(inputs))
+        reader.warnings.append(input_warnings.nothing_to_settle(inputs))
         return
     typed = {node for prices in inputs.prices.values() for node in prices["location"]}
     named = {*inputs.ftr_awards["source"].unique(), *inputs.ftr_awards["sink"].unique(), *typed}
@@ -116,7 +116,7 @@ def check_month(reader: Reader, inputs: Inputs) -> None:
             "a row for the rest of each zone"
         )
         reader.problems.append(Problem(inputs.file_of("peak_loads"), cause, column="zone"))
-    for doubt in doubts.months_left_out(inputs):
+    for doubt in input_warnings.months_left_out(inputs):
         reader.warn(inputs.file_of("peak_loads"), doubt)
 
     file, known = inputs.file_of("generators"), {*inputs.node_names, *typed}

@@ -6,8 +6,8 @@ from arr_core.engine.money import split_usd, total_usd
 from arr_core.engine.periods import Term, days_in
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.hours import hours_in
 from arr_core.isone.rules.tables import result_table
+from arr_core.isone.rules.terms import hours_in
 
 
 def month_weights(inputs: Inputs, auction: Auction) -> pd.Series:

@@ -10,7 +10,14 @@ from arr_core.engine.arrays import Bools, stack
 from arr_core.engine.auction.program import Period
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.network.model import Network
-from arr_core.engine.periods import covering, overlapping
+from arr_core.engine.periods import (
+    Term,
+    add_months,
+    covering,
+    first_day,
+    nerc_holidays,
+    overlapping,
+)
 from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
@@ -136,3 +143,15 @@ def _offers(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.Data
         by_month[month] = held["mw"].astype(float) * in_force
     least_mw = by_month.groupby(["holder", "source", "sink"]).sum().min(axis=1).clip(lower=0)
     return offers.assign(held_mw=least_mw.reindex(paths, fill_value=0.0).to_numpy())
+
+
+def hours_in(term: Term, hours: str) -> int:
+    """On-peak is hours ending 8 to 23 on weekdays other than NERC holidays.
+
+    Off-peak gains or loses the hour of a change of the clocks.
+    """
+    begin, end = first_day(term.start), first_day(add_months(term.end, 1))
+    holidays = [day for year in range(begin.year, end.year + 1) for day in nerc_holidays(year)]
+    on_peak = 16 * int(np.busday_count(begin, end, holidays=holidays))
+    opens, closes = (pd.Timestamp(day, tz="America/New_York") for day in (begin, end))
+    return on_peak if hours == "on_peak" else (closes - opens) // pd.Timedelta(hours=1) - on_peak
