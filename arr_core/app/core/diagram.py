@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from arr_core.app.core.layout import bus_positions
 from arr_core.app.report import charts
+from arr_core.app.report.bus_layout import bus_positions
 from arr_core.app.report.formats import Format, usd
 from arr_core.engine.arrays import Floats, name_a_few
 from arr_core.engine.errors import InputError, Problem
