@@ -1,1 +1,1 @@
-"""Checks that reach a result by another route than the one that made it."""
+"""Code that rechecks a result by another method than the one that computed it."""

@@ -8,30 +8,36 @@ import pandas as pd
 from scipy import sparse
 
 from arr_core.app.verify.check import Check, Finding, not_checked
-from arr_core.app.verify.price_rule import Loads, most_gain_usd
+from arr_core.app.verify.orders import OrderFactors, Orders, orders_as_cleared
+from arr_core.app.verify.price_rule import gain_from_other_prices_usd
 from arr_core.app.verify.resolve import Constraint, Resolver, constraint_keys, constraint_name
 from arr_core.engine.arrays import Bools, Floats
 from arr_core.engine.money import round_usd
 from arr_core.engine.network.locations import Locations
 
 TOLERANCE_MW = 2e-3
+# Held rights overload a limit only if they exceed it by more than this.
 _OVERLOAD_MW = 1e-3
+# A cent and half a cent, each with room for binary noise.
 _CENT = 0.0101
-_BLOCK = 256
-# The price rule is also tried on full constraints with no price: so many a side, and in all.
-_FULL_MW, _FULL_A_SIDE, _MOST_FULL = 5e-7, 2, 500
-_WAYS = "forward", "reverse"
-# Columns that an award repeats from its bid, by their name in each.
-_REPEATED = {"bid_mw": "mw", "bid_price": "price"} | {
-    name: name for name in ("bidder", "side", "source", "sink", "start", "end", "hours")
-}
+_HALF_CENT = 0.0052
+_CONSTRAINTS_PER_BLOCK = 256
+# The price rule is also tried on constraints that are within this of full and have no price.
+_FULL_MW = 5e-7
+_MOST_FULL_PER_DIRECTION = 2
+_MOST_FULL = 500
+_DIRECTIONS = ("forward", "reverse")
+# The columns that an award repeats from its bid. Two figures have other names in the bid.
+_REPEATED_FIGURES = {"bid_mw": "mw", "bid_price": "price"}
+_REPEATED_TEXT = ("bidder", "side", "source", "sink", "start", "end", "hours")
 
 
 @dataclass(frozen=True)
 class StoredPeriod:
     """One period of an auction: its inputs, and its rows of `prices` and `constraints`.
 
-    `held_mw` includes what is offered. `idle_mw` is the part that does not count against offers.
+    `held_mw` is the injection of the rights held, those on offer included. `idle_mw` is the part
+    of it that does not count against offers. `share` is the share of each limit that is sold.
     """
 
     resolver: Resolver
@@ -44,65 +50,56 @@ class StoredPeriod:
 
 
 @dataclass(frozen=True)
-class _Orders:
-    """Bids and offers at the scale at which they cleared. A sale buys the reverse path."""
+class _Binding:
+    """One period's priced constraints, followed by some that are full and have no price."""
 
-    table: pd.DataFrame
-    labels: list[str]
-    sign: Floats
-    offered_mw: Floats
-    most_mw: Floats
-    awarded_mw: Floats
-    value: Floats
-    # How far rounding to a step may have cut each award.
-    rounding_mw: Floats
-
-    @property
-    def takes_price(self) -> Bools:
-        return np.isnan(self.value)
-
-    @property
-    def short(self) -> Bools:
-        return self.awarded_mw < self.most_mw - self.rounding_mw - 1e-5
+    # Constraints × locations, and locations × orders.
+    factors: Floats
+    paths: sparse.csc_array
+    # The room that each constraint has before any sale.
+    room_mw: Floats
+    shadow_prices: Floats
 
 
 class AuctionChecks:
-    """Call `match` and `add` for each auction, then `checks`."""
+    """Three checks over several auctions. Call `match` and `add` for each, then `checks`."""
 
     def __init__(self, section: str) -> None:
         self._bid_count = 0
         self.feasible = Finding(
             "Auction feasibility",
             section,
-            "awards and held rights fit every limit, before and after each outage",
+            "the awards and the rights already held fit every limit, before and after each outage",
         )
         self.priced = Finding(
             "Auction prices",
             section,
-            "each price follows from the shadow prices, each constraint's figures are true, and "
-            "each bid has one bill, of MW × price, to its bidder",
+            "each price follows from the shadow prices, each constraint has the flow and rent "
+            "reported, and each bidder is billed MW × price once for each award",
         )
         self.optimal = Finding(
             "Auction optimality",
             section,
-            "the duality gap is nil, no losing bid is in the money, no winner overpays, no offer "
-            "is withheld without cause, and only buyers pay sellers",
+            "no other awards would be worth more at the prices bid, no bid above its path's price "
+            "lost, no winner pays more than it bid, no offer is withheld without cause, and the "
+            "auction pays out no more than it takes in",
         )
 
     def match(self, auction: str, bids: pd.DataFrame, awards: pd.DataFrame) -> pd.DataFrame:
-        """The awards in the order of the input bids, each of which they must repeat once."""
-        listed = sorted(awards["bid"].astype(str)) == sorted(bids["bid"])
-        self.priced.require(listed, auction, "a bid is missing or invented")
-        found = awards.drop_duplicates("bid").set_index("bid").reindex(bids["bid"])
-        for stored, given in _REPEATED.items():
-            if stored in found and given in bids:
-                ours, theirs = found[stored].to_numpy(), bids[given].to_numpy()
-                if stored == given:
-                    same = ours == theirs
-                else:
-                    same = np.isclose(ours.astype(float), theirs.astype(float), 0, 1e-6, True)
-                self.priced.require(same, bids["bid"], f"{auction} has another {stored} for")
-        return found
+        """Check that the awards repeat each bid once, and return them in the bids' order."""
+        same_bids = sorted(map(str, awards["bid"].tolist())) == sorted(bids["bid"].tolist())
+        self.priced.require(same_bids, auction, "a bid is missing or invented")
+        matched = awards.drop_duplicates("bid").set_index("bid").reindex(bids["bid"])
+        for column, bid_column in _REPEATED_FIGURES.items():
+            if column in matched and bid_column in bids:
+                stored, given = matched[column].to_numpy(float), bids[bid_column].to_numpy(float)
+                same = np.isclose(stored, given, rtol=0, atol=1e-6, equal_nan=True)
+                self.priced.require(same, bids["bid"], f"{auction} has another {column} for")
+        for column in _REPEATED_TEXT:
+            if column in matched and column in bids:
+                same = matched[column].to_numpy() == bids[column].to_numpy()
+                self.priced.require(same, bids["bid"], f"{auction} has another {column} for")
+        return matched
 
     def add(
         self,
@@ -115,261 +112,299 @@ class AuctionChecks:
         price_rule: str = "",
         scale: float = 1.0,
     ) -> None:
-        """`bids` is as the engine got it, at `scale` times the true MW. `awards` has its rows.
+        """Check one auction's flows, prices, bills and optimality.
 
-        An offer with no price takes the price. One that is cut to the room that it makes has its
-        whole size in `offered_mw`. Without `covers`, each period's `prices` are the term's.
+        `bids` is as the engine got it, at `scale` times the true MW, and `awards` has the same
+        rows. An offer with no price sells at any. One that was cut to the room that it makes has
+        its whole size in `offered_mw`.
+
+        `covers` (periods × bids) marks the periods that each bid is for. Without it, every bid is
+        for every period, and each period's `prices` are those of the whole term.
         """
         self._bid_count += len(bids)
-        spans = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
-        orders = _scaled(auction, bids, awards, award_step_mw or 0.0, scale)
-        rule = "" if award_step_mw else price_rule
-        full = self._check_flows(auction, orders, periods, spans)
-        each = zip(periods, spans, full, strict=True)
-        factors, paths, rooms_mw, shadows = zip(
-            *(self._constraints(auction, orders, *one, scale) for one in each), strict=True
-        )
-        loads, shadow = Loads(list(factors), list(paths)), np.concatenate(shadows)
-        derived = np.array([-own @ rows for own, rows in zip(shadows, factors, strict=True)])
-        cost = loads.prices(shadow)
+        in_period = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
+        orders = orders_as_cleared(auction, bids, awards, award_step_mw or 0.0, scale)
+
+        unpriced_by_period = self._check_flows(auction, orders, periods, in_period)
+        binding = [
+            self._check_constraints(auction, orders, period, covered, unpriced, scale)
+            for period, covered, unpriced in zip(
+                periods, in_period, unpriced_by_period, strict=True
+            )
+        ]
+        factors = OrderFactors([part.factors for part in binding], [part.paths for part in binding])
+        shadow_prices = np.concatenate([part.shadow_prices for part in binding])
+        room_mw = np.concatenate([part.room_mw for part in binding])
+        cost = factors.prices(shadow_prices)
+
         # Prices may leave the nearest cent only where rounding could take all of the revenue.
-        thin = cost @ orders.awarded_mw < 0.01 * orders.awarded_mw.sum()
-        posted = self._posted(auction, bids, periods, covers, derived, _CENT if thin else 0.0052)
+        revenue_is_thin = cost @ orders.awarded_mw < 0.01 * orders.awarded_mw.sum()
+        rounding = _CENT if revenue_is_thin else _HALF_CENT
+        exact_prices = np.array([-part.shadow_prices @ part.factors for part in binding])
+        posted = self._check_prices(auction, bids, periods, covers, exact_prices, rounding)
         self._check_bills(orders, awards, posted, orders.sign * cost, len(periods))
-        self._check_optimum(auction, orders, loads, np.concatenate(rooms_mw), shadow, rule)
 
-    def _check_bills(
-        self, orders: _Orders, awards: pd.DataFrame, posted: Floats, exact: Floats, periods: int
-    ) -> None:
-        labels = orders.labels
-        mw, price, usd = (awards[c].to_numpy(float) for c in ("awarded_mw", "price", "amount_usd"))
-        # A bill may leave the sum of its periods' prices only where that sum is a cent out.
-        leeway = 1e-6 + 0.01 * (periods - 1) * (np.abs(posted - exact) > 0.0099)
-        self.priced.equal(price, posted, leeway, labels, "a price is not sink less source")
-        self.priced.equal(price, exact, _CENT, labels, "rounding moved a price over a cent")
-        exact_usd = np.nan_to_num(orders.sign * mw * price)
-        due_usd = round_usd(exact_usd)
-        # Bills that were rounded down may go up a cent, just so far that the auction balances.
-        if due_usd.sum() < 0 and abs(usd.sum()) < 1e-4:
-            due_usd += 0.01 * ((due_usd < exact_usd) & (usd > due_usd + 1e-4))
-        self.priced.equal(usd, due_usd, 1e-4, labels, "a bill is not MW × price")
+        noise_usd = _noise_usd(orders, cost, shadow_prices)
+        self._check_optimum(auction, orders, cost, shadow_prices @ room_mw, noise_usd)
+        if price_rule and not award_step_mw:
+            gain_usd = gain_from_other_prices_usd(
+                orders, factors, room_mw, shadow_prices, price_rule
+            )
+            allowed_usd = noise_usd + 0.01 * orders.awarded_mw.sum()
+            self.optimal.require(gain_usd <= allowed_usd, auction, "the price rule is not met")
 
-    def _check_optimum(
-        self,
-        auction: str,
-        orders: _Orders,
-        loads: Loads,
-        room_mw: Floats,
-        shadow: Floats,
-        price_rule: str,
-    ) -> None:
-        require, mw, most_mw = self.optimal.require, orders.awarded_mw, orders.most_mw
-        cost = loads.prices(shadow)
-        surplus = np.where(orders.takes_price, 0, orders.value - cost)
-        require(~orders.short | (surplus <= _CENT), orders.labels, "a losing bid is in the money")
-        require((mw <= 1e-5) | (surplus >= -_CENT), orders.labels, "a winner is out of the money")
-        gap_usd = shadow @ room_mw - cost @ mw + surplus.clip(min=0) @ most_mw - surplus @ mw
-        noise_usd = 0.01 + 1e-6 * (most_mw.sum() + shadow.sum()) + 1e-9 * np.abs(cost) @ most_mw
-        rounded_usd = orders.rounding_mw @ (np.abs(cost) + np.abs(surplus))
-        require(abs(gap_usd) <= noise_usd + rounded_usd, auction, "there is a duality gap")
-        require(cost @ mw >= -noise_usd, auction, "more is paid out than in")
-        if price_rule:
-            gain_usd = _gain_by_other_prices(orders, loads, room_mw, shadow, price_rule)
-            require(gain_usd <= noise_usd + 0.01 * mw.sum(), auction, "the price rule is not met")
+    def checks(self) -> list[Check]:
+        """Return the three checks. With no bids at all, one that did not fail is not checked."""
+        checks = [self.feasible.check(), self.priced.check(), self.optimal.check()]
+        if self._bid_count:
+            return checks
+        why = "no bid or offer was cleared"
+        return [
+            not_checked(check.name, check.section, why) if check.passed else check
+            for check in checks
+        ]
 
     def _check_flows(
-        self, auction: str, orders: _Orders, periods: Sequence[StoredPeriod], spans: Bools
+        self, auction: str, orders: Orders, periods: Sequence[StoredPeriod], in_period: Bools
     ) -> list[list[Constraint]]:
-        """Awards fit. An offer is cut by just its share of an overload, and held back only where
-        a full limit needs its counterflow. Gives each period's full constraints."""
-        bids, labels, offered_mw = orders.table, orders.labels, orders.offered_mw
-        within = (orders.awarded_mw >= 0) & (orders.awarded_mw <= orders.most_mw + 1e-6)
-        self.feasible.require(within, labels, "an award is outside its bid")
+        """Check that the awards fit, and return each period's full constraints that have no price.
+
+        Also check that an offer is cut by just its share of an overload, and that one with no
+        price is withheld only where a full limit needs its counterflow.
+        """
+        labels, offered_mw = orders.labels, orders.offered_mw
+        within_bid = (orders.awarded_mw >= 0) & (orders.awarded_mw <= orders.entered_mw + 1e-6)
+        self.feasible.require(within_bid, labels, "an award is outside its bid")
         margin_mw = orders.rounding_mw.sum() + TOLERANCE_MW
-        unsold_mw = orders.most_mw - orders.awarded_mw - orders.rounding_mw
+        unsold_mw = orders.entered_mw - orders.awarded_mw - orders.rounding_mw
         withheld = orders.takes_price & (unsold_mw > TOLERANCE_MW)
-        kept, needed = np.zeros(len(bids)), np.zeros(len(bids), dtype=bool)
-        full = []
-        for period, covered in zip(periods, spans, strict=True):
-            per_mw = period.locations.weights @ period.locations.paths(bids)
+
+        cut_share = np.zeros(len(labels))
+        needed = np.zeros(len(labels), dtype=bool)
+        unpriced_by_period = []
+        for period, covered in zip(periods, in_period, strict=True):
+            per_mw = period.locations.weights @ period.locations.paths(orders.table)
             after_mw = period.held_mw + per_mw @ (orders.sign * orders.awarded_mw * covered)
-            over, unpriced = self._check_fit(auction, period, after_mw, margin_mw)
-            full.append(unpriced)
-            if len(own := np.flatnonzero(covered & (offered_mw > 0 if over else withheld))):
-                about = after_mw, per_mw[:, own].toarray(), offered_mw[own], margin_mw
-                share, relied_on = _causes_to_keep(period, *about)
-                kept[own], needed[own] = np.maximum(kept[own], share), needed[own] | relied_on
-        error_mw = np.nan_to_num(
-            np.abs(orders.most_mw - offered_mw * (1 - kept)) - 1e-5 * offered_mw
-        )
+            held_overloads, unpriced = self._check_fit(auction, period, after_mw, margin_mw)
+            unpriced_by_period.append(unpriced)
+            in_question = offered_mw > 0 if held_overloads else withheld
+            offers = np.flatnonzero(covered & in_question)
+            if len(offers):
+                cut_here, needed_here = _causes_not_to_sell(
+                    period, after_mw, per_mw[:, offers].toarray(), offered_mw[offers], margin_mw
+                )
+                cut_share[offers] = np.maximum(cut_share[offers], cut_here)
+                needed[offers] |= needed_here
+
+        due_mw = offered_mw * (1 - cut_share)
+        error_mw = np.nan_to_num(np.abs(orders.entered_mw - due_mw) - 1e-5 * offered_mw)
         self.optimal.require(error_mw <= TOLERANCE_MW, labels, "an offer is not cut to the room")
-        wanted, ends = orders.short & (orders.sign > 0), np.c_[bids["source"], bids["sink"]]
-        for at in np.flatnonzero(withheld):
-            alike = (ends == ends[at]).all(axis=1) & (spans == spans[:, [at]]).all(axis=0)
-            needed[at] &= not (wanted & alike).any()
-        self.optimal.require(~withheld | needed, labels, "an offer is withheld without cause")
-        return full
+        has_cause = needed & ~_has_waiting_buyer(orders, withheld, in_period)
+        self.optimal.require(~withheld | has_cause, labels, "an offer is withheld without cause")
+        return unpriced_by_period
 
     def _check_fit(
         self, auction: str, period: StoredPeriod, after_mw: Floats, margin_mw: float
     ) -> tuple[bool, list[Constraint]]:
-        """Also gives whether the rights held alone exceed a limit, and some full constraints."""
-        names, over, full = period.resolver.elements, False, []
-        seen = np.zeros((2, len(names)), dtype=int)
-        for case, flows, limits in period.resolver.cases(np.c_[period.held_mw, after_mw]):
-            held, after, limit_mw = flows[..., 0], flows[..., 1], period.share * limits[..., 0]
-            excess_mw = after - np.maximum(limit_mw, held)
-            fits = (excess_mw <= margin_mw).all(axis=0)
-            self.feasible.require(fits, names, f"{auction} overloads, {case}")
-            over = over or bool((held > limit_mw + _OVERLOAD_MW).any())
-            if (new := (excess_mw > -_FULL_MW) & (seen < _FULL_A_SIDE)).any():
-                seen += new
-                full += [(names[at], case, _WAYS[way]) for way, at in np.argwhere(new)]
-        priced = set(constraint_keys(period.constraints))
-        return over, [constraint for constraint in full if constraint not in priced][:_MOST_FULL]
+        """Check one period's flows in every case.
 
-    def _constraints(
+        Return whether the rights held overload a limit by themselves, and some of the constraints
+        that are full and have no price.
+        """
+        elements = period.resolver.elements
+        held_overloads = False
+        full: list[Constraint] = []
+        times_full = np.zeros((2, len(elements)), dtype=int)
+        for case, flows, limits in period.resolver.cases(np.c_[period.held_mw, after_mw]):
+            held_flow_mw, flow_mw = flows[..., 0], flows[..., 1]
+            limit_mw = period.share * limits[..., 0]
+            excess_mw = flow_mw - np.maximum(limit_mw, held_flow_mw)
+            fits = (excess_mw <= margin_mw).all(axis=0)
+            self.feasible.require(fits, elements, f"{auction} overloads, {case}")
+            held_overloads = held_overloads or bool((held_flow_mw > limit_mw + _OVERLOAD_MW).any())
+            is_full = (excess_mw > -_FULL_MW) & (times_full < _MOST_FULL_PER_DIRECTION)
+            if is_full.any():
+                times_full += is_full
+                for direction, element in np.argwhere(is_full):
+                    full.append((elements[element], case, _DIRECTIONS[direction]))
+        priced = set(constraint_keys(period.constraints))
+        unpriced = [constraint for constraint in full if constraint not in priced]
+        return held_overloads, unpriced[:_MOST_FULL]
+
+    def _check_constraints(
         self,
         auction: str,
-        orders: _Orders,
+        orders: Orders,
         period: StoredPeriod,
         covered: Bools,
         unpriced: list[Constraint],
         scale: float,
-    ) -> tuple[Floats, sparse.csc_array, Floats, Floats]:
-        """Tests each row's figures. Gives the period's part of `Loads`; then the room before any
-        sale and the shadow price, of each row and then of each `unpriced` constraint."""
-        rows, count, priced = (
-            period.constraints,
-            len(period.constraints),
-            constraint_keys(period.constraints),
-        )
-        factors, limits, before_mw = _factors(period, priced + unpriced)
-        paths = period.locations.paths(orders.table) @ sparse.diags_array(orders.sign * covered)
-        shadow = rows["shadow_price"].to_numpy(float)
-        self.optimal.require(shadow > 0, auction, "a shadow price is not positive")
-        risen_mw = np.maximum(period.share * limits, before_mw)
-        limit_mw, held_mw, flow_mw = (
-            mw[:count]
-            for mw in (
-                risen_mw,
-                before_mw + factors @ (paths @ (orders.awarded_mw * orders.takes_price)),
-                before_mw + factors @ (paths @ orders.awarded_mw),
-            )
-        )
-        sold_mw, names = (flow_mw - held_mw) / scale, rows["constraint"]
-        figures = {"limit_mw": limit_mw, "held_mw": held_mw, "flow_mw": flow_mw, "sold_mw": sold_mw}
-        for column in filter(rows.__contains__, figures):
-            fault = f"{auction} has a wrong {column} for"
-            self.priced.equal(rows[column], figures[column], TOLERANCE_MW, names, fault)
-        fault = f"{auction} has a wrong rent for"
-        self.priced.equal(rows["rent_usd"], shadow * sold_mw, 0.01 + 1e-5 * shadow, names, fault)
-        right = [name == constraint_name(*key) for name, key in zip(names, priced, strict=True)]
-        self.priced.require(right, names, f"{auction} misnames")
-        return factors, paths, risen_mw - before_mw, np.r_[shadow, np.zeros(len(unpriced))]
+    ) -> _Binding:
+        """Check the figures in one period's rows of `constraints`, and return what binds in it."""
+        rows = period.constraints
+        names, priced = rows["constraint"], constraint_keys(rows)
+        shadow_prices = rows["shadow_price"].to_numpy(float)
+        self.optimal.require(shadow_prices > 0, auction, "a shadow price is not positive")
 
-    def _posted(
+        factors, full_limit_mw, before_mw = _location_factors(period, priced + unpriced)
+        paths = period.locations.paths(orders.table) @ sparse.diags_array(orders.sign * covered)
+        # A limit that the rights held already exceed rises to their flow.
+        limit_mw = np.maximum(period.share * full_limit_mw, before_mw)
+        held_mw = before_mw + factors @ (paths @ (orders.awarded_mw * orders.takes_price))
+        flow_mw = before_mw + factors @ (paths @ orders.awarded_mw)
+        sold_mw = (flow_mw - held_mw) / scale
+
+        due = {"limit_mw": limit_mw, "held_mw": held_mw, "flow_mw": flow_mw, "sold_mw": sold_mw}
+        for column, due_mw in due.items():
+            if column in rows:
+                fault = f"{auction} has a wrong {column} for"
+                self.priced.equal(rows[column], due_mw[: len(rows)], TOLERANCE_MW, names, fault)
+        rent_usd = shadow_prices * sold_mw[: len(rows)]
+        fault = f"{auction} has a wrong rent for"
+        self.priced.equal(rows["rent_usd"], rent_usd, 0.01 + 1e-5 * shadow_prices, names, fault)
+        well_named = [
+            name == constraint_name(*key) for name, key in zip(names, priced, strict=True)
+        ]
+        self.priced.require(well_named, names, f"{auction} misnames")
+        return _Binding(
+            factors=factors,
+            paths=paths,
+            room_mw=limit_mw - before_mw,
+            shadow_prices=np.r_[shadow_prices, np.zeros(len(unpriced))],
+        )
+
+    def _check_prices(
         self,
         auction: str,
         bids: pd.DataFrame,
         periods: Sequence[StoredPeriod],
         covers: Bools | None,
-        derived: Floats,
+        exact_prices: Floats,
         rounding: float,
     ) -> Floats:
-        """Tests the location prices against the exact ones, and gives each bid's from them."""
+        """Check the posted location prices against the exact ones (periods × locations).
+
+        Return each bid's path price, as the posted prices give it.
+        """
         if covers is None:
-            periods, covers = periods[:1], np.ones((1, len(bids)), dtype=bool)
-            derived = derived.sum(axis=0, keepdims=True)
-        posted = np.zeros(len(bids))
-        for period, covered, exact in zip(periods, covers, derived, strict=True):
+            periods = periods[:1]
+            covers = np.ones((1, len(bids)), dtype=bool)
+            exact_prices = exact_prices.sum(axis=0, keepdims=True)
+        # Over several periods, a posted price is the difference of two rounded running totals.
+        tolerance = rounding * min(len(periods), 2)
+        path_prices = np.zeros(len(bids))
+        for period, covered, exact in zip(periods, covers, exact_prices, strict=True):
             names, rows = period.locations.names, period.prices
             self.priced.require(len(rows) == len(names), auction, "a price is missing or invented")
-            prices = dict(zip(rows["location"], rows["price"], strict=True))
-            stored = np.array([prices.get(name, np.nan) for name in names], dtype=float)
+            by_location = dict(zip(rows["location"], rows["price"], strict=True))
+            posted = np.array([by_location.get(name, np.nan) for name in names], dtype=float)
             fault = f"{auction} prices differ from the shadow prices"
-            self.priced.equal(stored, exact, rounding * min(len(periods), 2), names, fault)
-            posted -= covered * (stored @ period.locations.paths(bids))
-        return posted
+            self.priced.equal(posted, exact, tolerance, names, fault)
+            path_prices -= covered * (posted @ period.locations.paths(bids))
+        return path_prices
 
-    def checks(self) -> list[Check]:
-        checks = [self.feasible.check(), self.priced.check(), self.optimal.check()]
-        if self._bid_count:
-            return checks
-        why = "no bid or offer was cleared"
-        return [not_checked(c.name, c.section, why) if c.passed else c for c in checks]
+    def _check_bills(
+        self, orders: Orders, awards: pd.DataFrame, posted: Floats, exact: Floats, period_count: int
+    ) -> None:
+        """Check each award's price against its `posted` and `exact` path prices, and its bill."""
+        labels = orders.labels
+        price = awards["price"].to_numpy(float)
+        billed_usd = awards["amount_usd"].to_numpy(float)
+        # A price may leave the sum of its periods' prices only where that sum is a cent out.
+        is_a_cent_out = np.abs(posted - exact) > 0.0099
+        leeway = 1e-6 + 0.01 * (period_count - 1) * is_a_cent_out
+        self.priced.equal(price, posted, leeway, labels, "a price is not sink less source")
+        self.priced.equal(price, exact, _CENT, labels, "rounding moved a price over a cent")
+
+        exact_usd = np.nan_to_num(orders.sign * awards["awarded_mw"].to_numpy(float) * price)
+        due_usd = round_usd(exact_usd)
+        # Bills that were rounded down may go up a cent, just so far that the auction balances.
+        if due_usd.sum() < 0 and abs(billed_usd.sum()) < 1e-4:
+            was_raised = (due_usd < exact_usd) & (billed_usd > due_usd + 1e-4)
+            due_usd[was_raised] += 0.01
+        self.priced.equal(billed_usd, due_usd, 1e-4, labels, "a bill is not MW × price")
+
+    def _check_optimum(
+        self, auction: str, orders: Orders, cost: Floats, room_value_usd: float, noise_usd: float
+    ) -> None:
+        """Check that the prices prove the awards optimal.
+
+        `cost` is each order's price for 1 MW, and `room_value_usd` is all the room for sale at its
+        shadow prices.
+        """
+        require = self.optimal.require
+        awarded_mw, labels = orders.awarded_mw, orders.labels
+        surplus = np.where(orders.takes_price, 0, orders.value - cost)
+        require(~orders.unfilled | (surplus <= _CENT), labels, "a losing bid is in the money")
+        require((awarded_mw <= 1e-5) | (surplus >= -_CENT), labels, "a winner is out of the money")
+
+        revenue_usd = cost @ awarded_mw
+        forgone_surplus_usd = surplus.clip(min=0) @ orders.entered_mw - surplus @ awarded_mw
+        gap_usd = room_value_usd - revenue_usd + forgone_surplus_usd
+        rounding_usd = orders.rounding_mw @ (np.abs(cost) + np.abs(surplus))
+        require(abs(gap_usd) <= noise_usd + rounding_usd, auction, "there is a duality gap")
+        require(revenue_usd >= -noise_usd, auction, "more is paid out than in")
 
 
-def _factors(period: StoredPeriod, keys: list[Constraint]) -> tuple[Floats, Floats, Floats]:
-    """Constraints' shift factors by location, their limits, and the flows of the rights held.
+def _noise_usd(orders: Orders, cost: Floats, shadow_prices: Floats) -> float:
+    """Return how far the last digits of the stored figures can move an auction's totals."""
+    from_decimals_usd = 1e-6 * (orders.entered_mw.sum() + shadow_prices.sum())
+    return float(0.01 + from_decimals_usd + 1e-9 * np.abs(cost) @ orders.entered_mw)
 
-    In blocks, and stored by column, so that a large grid's factors are never copied whole.
+
+def _location_factors(
+    period: StoredPeriod, keys: list[Constraint]
+) -> tuple[Floats, Floats, Floats]:
+    """Return constraints' shift factors by location, their limits, and the held rights' flows.
+
+    They are made in blocks and stored by column, so that a large grid's are never copied whole.
     """
     factors = np.empty((len(keys), len(period.locations.names)), order="F")
-    limits, held_mw = np.empty((2, len(keys)))
-    for first in range(0, len(keys), _BLOCK):
-        block = slice(first, first + _BLOCK)
-        at_bus, limits[block] = period.resolver.constraints(keys[block])
-        factors[block], held_mw[block] = at_bus @ period.locations.weights, at_bus @ period.held_mw
-    return factors, limits, held_mw
+    limit_mw = np.empty(len(keys))
+    held_flow_mw = np.empty(len(keys))
+    for first in range(0, len(keys), _CONSTRAINTS_PER_BLOCK):
+        block = slice(first, first + _CONSTRAINTS_PER_BLOCK)
+        by_bus, limit_mw[block] = period.resolver.constraints(keys[block])
+        factors[block] = by_bus @ period.locations.weights
+        held_flow_mw[block] = by_bus @ period.held_mw
+    return factors, limit_mw, held_flow_mw
 
 
-def _scaled(
-    auction: str, bids: pd.DataFrame, awards: pd.DataFrame, step_mw: float, scale: float
-) -> _Orders:
-    sign, most_mw = np.where(bids["side"] == "sell", -1.0, 1.0), bids["mw"].to_numpy(float)
-    mw, price = (awards[name].to_numpy(float) for name in ("awarded_mw", "price"))
-    # A step may go from each award. If that leaves no revenue, those who are paid lose more.
-    steps_usd = step_mw * np.abs(price).sum()
-    paid = (sign * price < 0) & ((sign * price) @ mw <= steps_usd + 0.01 * mw.sum())
-    lost_mw = scale * (step_mw + paid * steps_usd / np.maximum(np.abs(price), 0.01))
-    # Stored MW have eight decimals, and the scale multiplies their rounding.
-    mw = np.where(np.abs(mw * scale - most_mw) < 1e-8 * scale, most_mw, mw * scale)
-    return _Orders(
-        table=bids,
-        labels=[f"{auction} {bid}" for bid in bids["bid"]],
-        sign=sign,
-        offered_mw=np.asarray(bids.get("offered_mw", np.nan * most_mw), dtype=float),
-        most_mw=most_mw,
-        awarded_mw=mw,
-        value=sign * bids["price"].to_numpy(float),
-        rounding_mw=np.minimum(lost_mw, most_mw - mw).clip(min=0),
-    )
-
-
-def _causes_to_keep(
+def _causes_not_to_sell(
     period: StoredPeriod, after_mw: Floats, per_mw: Floats, offered_mw: Floats, margin_mw: float
 ) -> tuple[Floats, Bools]:
-    """For some offers, with their injections per MW: the share of each that only takes up an
-    overload, and whether a limit that is full after the auction needs its counterflow."""
-    kept, needed = np.zeros(len(offered_mw)), np.zeros(len(offered_mw), dtype=bool)
-    states = np.c_[period.held_mw, after_mw, period.held_mw - period.idle_mw, per_mw]
-    for _, flows, limits in period.resolver.cases(states):
-        (held, after, counted), factors = np.moveaxis(flows[..., :3], 2, 0), flows[..., 3:]
+    """Return two causes for each of some offers, whose injections for 1 MW are `per_mw`.
+
+    The first is the share of the offer that would only take up an overload. The second is whether
+    a limit that is full after the auction needs the offered right's counterflow.
+    """
+    cut_share = np.zeros(len(offered_mw))
+    needed = np.zeros(len(offered_mw), dtype=bool)
+    injections_mw = np.c_[period.held_mw, after_mw, period.held_mw - period.idle_mw, per_mw]
+    for _, flows, limits in period.resolver.cases(injections_mw):
+        held_flow_mw, flow_mw, counted_flow_mw = flows[..., 0], flows[..., 1], flows[..., 2]
+        factors = flows[..., 3:]
         limit_mw = period.share * limits[..., 0]
-        needed |= (factors[after >= np.maximum(limit_mw, held) - margin_mw] < -1e-9).any(axis=0)
-        excess_mw = np.minimum(held, counted) - limit_mw
-        over = excess_mw > _OVERLOAD_MW
-        for mw, row in zip(excess_mw[over], factors[over], strict=True):
-            adds = row > 1e-6
-            kept[adds] = np.maximum(kept[adds], mw / max(mw, row[adds] @ offered_mw[adds]))
-    return kept, needed
+        is_full = flow_mw >= np.maximum(limit_mw, held_flow_mw) - margin_mw
+        needed |= (factors[is_full] < -1e-9).any(axis=0)
+
+        excess_mw = np.minimum(held_flow_mw, counted_flow_mw) - limit_mw
+        overloaded = excess_mw > _OVERLOAD_MW
+        for overload_mw, row in zip(excess_mw[overloaded], factors[overloaded], strict=True):
+            adds_flow = row > 1e-6
+            offered_flow_mw = row[adds_flow] @ offered_mw[adds_flow]
+            share = overload_mw / max(overload_mw, offered_flow_mw)
+            cut_share[adds_flow] = np.maximum(cut_share[adds_flow], share)
+    return cut_share, needed
 
 
-def _gain_by_other_prices(
-    orders: _Orders, loads: Loads, room_mw: Floats, shadow: Floats, price_rule: str
-) -> float:
-    """How much more buyers could pay, for no less net revenue, under other shadow prices that
-    support the same awards. For `least_revenue`, how much less."""
-    mw, stated = orders.awarded_mw, ~orders.takes_price
-    won, short = stated & (mw > 5e-7), stated & (mw < orders.most_mw - 5e-7)
-    if not (np.isfinite(mw).all() and (shadow >= 0).all() and np.isfinite(room_mw).all()):
-        return np.inf
-    # A charge for counterflow to a seller without a reserve has no bound, so it does not count.
-    charged_mw = loads.flows_mw(mw * ~stated).clip(min=0)
-    way = 1.0 if price_rule == "most_revenue" else -1.0
-    net_mw = room_mw - charged_mw
-    counted_mw = net_mw if way > 0 else net_mw.clip(min=0)
-    bought_mw = loads.flows_mw(mw * (orders.sign > 0)) + counted_mw - net_mw
-    net, bought = (way * np.where(np.abs(x) > 1e-5, x, 0) for x in (counted_mw, bought_mw))
-    return most_gain_usd(loads, shadow, orders.value, won, short, bought, net)
+def _has_waiting_buyer(orders: Orders, offers: Bools, in_period: Bools) -> Bools:
+    """Mark those of the `offers` whose own path and periods an unfilled bid asks for."""
+    waiting = orders.unfilled & (orders.sign > 0)
+    ends = np.c_[orders.table["source"], orders.table["sink"]]
+    has_buyer = np.zeros(len(offers), dtype=bool)
+    for offer in np.flatnonzero(offers):
+        same_path = (ends == ends[offer]).all(axis=1)
+        same_periods = (in_period == in_period[:, [offer]]).all(axis=0)
+        has_buyer[offer] = (waiting & same_path & same_periods).any()
+    return has_buyer

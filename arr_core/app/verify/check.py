@@ -1,4 +1,4 @@
-"""The outcome of one check."""
+"""The outcome of a check, how one is built from many comparisons, and the exhibit of them all."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,13 +7,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from arr_core.app.report.columns import COMMON
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.engine.arrays import name_a_few
+
+# A failed check lists this many faults, and each fault this many names.
+_MOST_FAULTS = 4
+_MOST_NAMES = 3
 
 
 @dataclass(frozen=True)
 class Check:
-    """One that is not `checked` compared nothing. It is no failure, and never shows as a pass."""
+    """The outcome of one check.
+
+    One that is not `checked` had nothing to compare. It is no failure, and never shows as a pass.
+    """
 
     name: str
     section: str
@@ -23,6 +31,7 @@ class Check:
 
     @property
     def result(self) -> str:
+        """Return the verdict as a report prints it."""
         if not self.passed:
             return "FAIL"
         return "Pass" if self.checked else "Not checked"
@@ -32,23 +41,31 @@ class Check:
 
 
 def not_checked(name: str, section: str, why: str) -> Check:
-    """A check that had nothing to compare. `why` says what is absent."""
+    """Return a check that had nothing to compare. `why` says what is absent."""
     return Check(name, section, True, why, checked=False)
 
 
 class Finding:
-    """Gathers comparisons into one check, which fails if any of them does."""
+    """Gathers comparisons into one check, which fails if any of them does.
+
+    `claim` is what the check says when it passes.
+    """
 
     def __init__(self, name: str, section: str, claim: str) -> None:
-        self._name, self._section, self._claim = name, section, claim
+        self._name = name
+        self._section = section
+        self._claim = claim
         self._faults: list[str] = []
 
     def require(self, holds: ArrayLike, labels: Iterable[object] | str, fault: str) -> None:
-        """`labels` names each comparison, or all of them at once."""
+        """Record the `fault` unless all of `holds` is true.
+
+        `labels` has a name for each item of `holds`, or is one name for them all.
+        """
         failed = np.flatnonzero(~np.asarray(holds, dtype=bool))
         if len(failed):
             names = [labels] if isinstance(labels, str) else np.array(list(labels))[failed]
-            self._faults.append(f"{fault}: {name_a_few(names, 3)}")
+            self._faults.append(f"{fault}: {name_a_few(names, _MOST_NAMES)}")
 
     def equal(
         self,
@@ -58,32 +75,40 @@ class Finding:
         labels: Iterable[object] | str,
         fault: str,
     ) -> None:
-        """A missing value never equals anything."""
+        """Record the `fault` unless the figures agree. A missing value never equals anything."""
         gap = np.abs(np.asarray(found, dtype=float) - np.asarray(expected, dtype=float))
         self.require(gap <= np.asarray(tolerance), labels, fault)
 
     def check(self) -> Check:
-        detail = "; ".join(self._faults[:4]) or self._claim
+        """Return the outcome: the first few faults, or the claim if there are none."""
+        detail = "; ".join(self._faults[:_MOST_FAULTS]) or self._claim
         return Check(self._name, self._section, not self._faults, detail)
 
 
 def checks_exhibit(checks: Sequence[Check], about: str = "") -> Exhibit:
-    """`about` keeps the checks whose names contain it."""
+    """List the checks with their verdicts, or only those whose names contain `about`."""
     rows = [
-        (c.name, c.section, c.passed, c.checked, c.result, c.detail)
-        for c in checks
-        if about.lower() in c.name.lower()
+        (check.name, check.section, check.passed, check.checked, check.result, check.detail)
+        for check in checks
+        if about.lower() in check.name.lower()
     ]
-    names = ["check", "section", "passed", "checked", "result", "detail"]
-    table = pd.DataFrame(rows, columns=names)
-    note = "A check that is shown as not checked had nothing to compare. It has not passed."
-    return Exhibit(
-        title="Independent checks",
-        section="as listed",
-        units="",
+    table = pd.DataFrame(
+        rows, columns=["check", "section", "passed", "checked", "result", "detail"]
+    )
+    title = "Independent checks"
+    if about and rows:
+        # A report may show these beside the whole list, so they get a title of their own.
+        title += f": {name_a_few(table['check'], _MOST_NAMES)}"
+    note = ""
+    if not table["checked"].all():
+        note = "A check that is shown as not checked had nothing to compare. It has not passed."
+    return COMMON.exhibit(
+        title=title,
         source="the inputs and all result tables",
         table=table,
-        note="" if table["checked"].all() else note,
-        columns={"check": "Check", "section": "Section", "result": "Result", "detail": "Finding"},
+        columns=["check", "section", "result", "detail"],
+        section="as listed",
+        redefine={"detail": "Finding"},
+        note=note,
         top=None,
     )

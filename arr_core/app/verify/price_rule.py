@@ -1,72 +1,102 @@
-"""Whether other prices would support an auction's awards and meet its price rule better."""
-
-from dataclasses import dataclass
+"""A search for other prices that support an auction's awards and meet its price rule better."""
 
 import numpy as np
 from scipy import linalg, sparse
 
+from arr_core.app.verify.orders import OrderFactors, Orders
 from arr_core.engine.arrays import Bools, Floats
 
-# So many of the bids that new prices would turn are added to the search at a time.
-_BIDS_A_PASS = 50
+# Each pass of the search takes in this many of the orders whose awards its prices contradict.
+_ORDERS_PER_PASS = 50
 
 
-@dataclass(frozen=True)
-class Loads:
-    """Each constraint's flow per MW of each order. On a large grid that matrix would not fit.
-
-    For each period: `factors` is constraints × locations, and `paths` locations × orders.
-    """
-
-    factors: list[Floats]
-    paths: list[sparse.csc_array]
-
-    def flows_mw(self, mw: Floats | sparse.csc_array) -> Floats:
-        """For MW by order (orders, or orders × k)."""
-        each = zip(self.factors, self.paths, strict=True)
-        return np.concatenate([factors @ (paths @ mw) for factors, paths in each])
-
-    def of(self, orders: Bools) -> Floats:
-        """Constraints × those orders."""
-        return self.flows_mw(sparse.eye_array(len(orders), format="csc")[:, orders])
-
-    def prices(self, shadow: Floats) -> Floats:
-        """What each order pays for 1 MW."""
-        parts = np.split(shadow, np.cumsum([len(factors) for factors in self.factors])[:-1])
-        each = zip(parts, self.factors, self.paths, strict=True)
-        return np.sum([part @ factors @ paths for part, factors, paths in each], axis=0)
-
-
-def most_gain_usd(
-    loads: Loads, shadow: Floats, value: Floats, won: Bools, short: Bools, aim: Floats, kept: Floats
+def gain_from_other_prices_usd(
+    orders: Orders, factors: OrderFactors, room_mw: Floats, shadow_prices: Floats, price_rule: str
 ) -> float:
-    """The greatest rise in `aim` · shadow prices that does not lower `kept` · shadow prices.
+    """Return how much more buyers could pay under other shadow prices that support the awards.
 
-    No order that `won` MW may come to pay above its value, and none that is `short` below it.
+    The net revenue may not fall. Under `least_revenue` the directions are reversed, and the result
+    is how much less they could pay.
     """
-    marginal = loads.of(won & short)
-    free = np.eye(len(shadow))
-    if marginal.size:
-        vectors, triangle, _ = linalg.qr(marginal, pivoting=True)
-        free = vectors[:, (np.abs(triangle.diagonal()) > 1e-9).sum() :]
-    free[np.abs(free) < 1e-10] = 0
-    if not (np.abs(aim @ free) > 1e-5).any():
+    awarded_mw = orders.awarded_mw
+    usable = np.isfinite(awarded_mw).all() and np.isfinite(room_mw).all()
+    if not (usable and (shadow_prices >= 0).all()):
+        return np.inf
+    has_price = ~orders.takes_price
+    won = has_price & (awarded_mw > 5e-7)
+    unfilled = has_price & (awarded_mw < orders.entered_mw - 5e-7)
+
+    # A charge for counterflow to a seller without a reserve has no bound, so it does not count.
+    charged_mw = factors.flows_mw(awarded_mw * orders.takes_price).clip(min=0)
+    net_mw = room_mw - charged_mw
+    if price_rule == "most_revenue":
+        direction, counted_mw = 1.0, net_mw
+    else:
+        direction, counted_mw = -1.0, net_mw.clip(min=0)
+    bought_mw = factors.flows_mw(awarded_mw * (orders.sign > 0)) + counted_mw - net_mw
+    return _greatest_gain_usd(
+        factors,
+        shadow_prices,
+        orders.value,
+        won,
+        unfilled,
+        objective_mw=direction * _without_noise(bought_mw),
+        protected_mw=direction * _without_noise(counted_mw),
+    )
+
+
+def _without_noise(mw: Floats) -> Floats:
+    return np.where(np.abs(mw) > 1e-5, mw, 0)
+
+
+def _greatest_gain_usd(
+    factors: OrderFactors,
+    shadow_prices: Floats,
+    value: Floats,
+    won: Bools,
+    unfilled: Bools,
+    objective_mw: Floats,
+    protected_mw: Floats,
+) -> float:
+    """Return the most that the rent on `objective_mw` can rise while that on `protected_mw` holds.
+
+    No order that `won` MW may come to pay more than its value, and none that is `unfilled` less.
+    """
+    moves = _free_moves(factors.columns(won & unfilled), len(shadow_prices))
+    if not (np.abs(objective_mw @ moves) > 1e-5).any():
         return 0.0
     from scipy.optimize import linprog
 
-    side = np.where(won, 1.0, -1.0) * (won != short)
-    slack = np.nan_to_num(side * (value - loads.prices(shadow))).clip(min=0)
+    # A filled order's price may rise to its value (1), and a losing order's may fall to it (-1).
+    side = np.where(won, 1.0, -1.0) * (won != unfilled)
+    slack = np.nan_to_num(side * (value - factors.prices(shadow_prices))).clip(min=0)
     # No shadow price goes below 0, and the search needs a ceiling.
-    most = shadow + np.abs(value[won | short]).max(initial=0) + 1
-    rows = np.vstack([free, -free, -kept @ free])
-    bounds, tested = np.r_[most, shadow, 0], np.zeros(len(value), dtype=bool)
+    most_rise = shadow_prices + np.abs(value[won | unfilled]).max(initial=0) + 1
+    rows = np.vstack([moves, -moves, -protected_mw @ moves])
+    row_limits = np.r_[most_rise, shadow_prices, 0]
+    has_row = np.zeros(len(value), dtype=bool)
     while True:
-        best = linprog(-aim @ free, sparse.csr_array(rows), bounds, bounds=(None, None))
+        best = linprog(
+            -objective_mw @ moves, sparse.csr_array(rows), row_limits, bounds=(None, None)
+        )
         if not best.success:
             return 0.0
-        excess = np.where(tested, 0, side * loads.prices(free @ best.x) - slack)
-        turned = excess > max(1e-7, np.sort(excess)[-_BIDS_A_PASS:][0] * (1 - 1e-9))
-        if not turned.any():
+        excess = np.where(has_row, 0, side * factors.prices(moves @ best.x) - slack)
+        least_taken = np.sort(excess)[-_ORDERS_PER_PASS:][0]
+        contradicted = excess > max(1e-7, least_taken * (1 - 1e-9))
+        if not contradicted.any():
             return -float(best.fun)
-        rows = np.vstack([rows, (loads.of(turned) * side[turned]).T @ free])
-        bounds, tested = np.r_[bounds, slack[turned]], tested | turned
+        rows = np.vstack([rows, (factors.columns(contradicted) * side[contradicted]).T @ moves])
+        row_limits = np.r_[row_limits, slack[contradicted]]
+        has_row |= contradicted
+
+
+def _free_moves(marginal_factors: Floats, constraint_count: int) -> Floats:
+    """Return a basis of the changes of shadow prices that move no marginal order's price."""
+    moves = np.eye(constraint_count)
+    if marginal_factors.size:
+        vectors, triangle, _ = linalg.qr(marginal_factors, pivoting=True)
+        rank = (np.abs(triangle.diagonal()) > 1e-9).sum()
+        moves = vectors[:, rank:]
+    moves[np.abs(moves) < 1e-10] = 0
+    return moves
