@@ -24,13 +24,13 @@ SATISFIED_MW = 1e-3
 
 @dataclass(frozen=True)
 class Tree:
-    """Each area's parent. The whole state's is the empty name."""
+    """The areas, as a mapping from each to its parent. The whole state's parent is ""."""
 
     parent: Mapping[str, str]
 
     @cached_property
     def around(self) -> dict[str, list[str]]:
-        """Each area, followed by the areas around it from the nearest out."""
+        """Return, for each area, a list of itself and the areas around it from the nearest out."""
         paths = {area: [area] for area in self.parent}
         for path in paths.values():
             while self.parent[path[-1]]:
@@ -39,8 +39,12 @@ class Tree:
 
     @cached_property
     def outside_in(self) -> list[str]:
-        """Every area after its parent, and next to it."""
-        return sorted(self.parent, key=lambda a: [*map(name_order, reversed(self.around[a]))])
+        """Return the areas from the state inwards, each followed by those within it."""
+
+        def path_from_state(area: str) -> list[str]:
+            return [name_order(outer) for outer in reversed(self.around[area])]
+
+        return sorted(self.parent, key=path_from_state)
 
     @property
     def inside_out(self) -> list[str]:
@@ -54,18 +58,21 @@ class Tree:
         return [inner for inner in self.outside_in if self.parent[inner] == area]
 
     def inside(self, area: str) -> list[str]:
-        """The area and all those within it; none for a name that is no area."""
+        """Return the area and all those within it, or nothing for a name that is no area."""
         return [inner for inner in self.outside_in if area in self.around[inner]]
 
     def below(self, area: str) -> "Tree":
-        """The tree that has this area at its top."""
+        """Return the tree that has this area at its top."""
         return Tree({a: "" if a == area else self.parent[a] for a in self.inside(area)})
 
 
 @dataclass(frozen=True)
 class Curve:
-    """2.38a1: the reference price at the requirement, falling in a straight line to 0 at
-    `zero_mw`, and never above `max_price`."""
+    """An area's Demand Curve (2.38a1).
+
+    The price is `reference_price` at the requirement, and falls in a straight line to 0 at
+    `zero_mw`. It is never above `max_price`.
+    """
 
     requirement_mw: float
     zero_mw: float
@@ -76,20 +83,20 @@ class Curve:
         return float(curve_price(self, mw))
 
     def demand_mw(self, price: float) -> float:
-        """The most that the curve buys at a price."""
+        """Return the most that the curve buys at a price."""
         if price > self.max_price + 1e-9:
             return float("-inf")
         return self.zero_mw - (self.zero_mw - self.requirement_mw) * price / self.reference_price
 
 
 def curve_price(curve: Curve | pd.DataFrame, mw: ArrayLike) -> Floats:
-    """2.38a1: the price at `mw`, before rounding. A DataFrame has a curve in each row."""
+    """Return the price at `mw`, unrounded (2.38a1). A DataFrame has a curve in each row."""
     height = (curve.zero_mw - np.asarray(mw)) / (curve.zero_mw - curve.requirement_mw)
     return np.fmin(np.maximum(curve.reference_price * height, 0.0), curve.max_price)
 
 
 def demand_curves(areas: pd.DataFrame) -> dict[str, Curve]:
-    """2.38a1: each area's curve, from rows like those of the `area_requirements` table."""
+    """Return each area's curve, from rows like those of `area_requirements` (2.38a1)."""
     return {
         row.area: Curve(row.requirement_mw, row.zero_mw, row.reference_price, row.max_price)
         for row in areas.fillna({"max_price": float("inf")}).itertuples()
@@ -98,7 +105,10 @@ def demand_curves(areas: pd.DataFrame) -> dict[str, Curve]:
 
 @dataclass(frozen=True)
 class Offer:
-    """`area` is the innermost that it is in. A `mitigated` offer may be held back at a gate."""
+    """An offer of capacity, in the innermost `area` that it lies in.
+
+    A `mitigated` offer may be kept from selling outside its area: see `clear_areas`.
+    """
 
     area: str
     price: float
@@ -108,10 +118,12 @@ class Offer:
 
 @dataclass(frozen=True)
 class Clearing:
-    """`sold_mw` has, for each area's auction, the MW that it took from each offer by position.
+    """The result of `clear_areas`.
 
+    `sold_mw` has, for each area's auction, the MW that it took from each offer by position.
     `own_mw` is what an area had once its own auction cleared, and `own_prices` its curve's price
-    there. `prices` are those paid.
+    there. `prices` are those paid. `gate_open` says whether mitigated offers could sell outside
+    their area.
     """
 
     sold_mw: dict[str, dict[int, float]]
@@ -121,7 +133,7 @@ class Clearing:
     gate_open: bool
 
     def awarded_mw(self, position: int) -> float:
-        """What an offer sold in all the areas' auctions."""
+        """Return what an offer sold in all the areas' auctions."""
         return sum(taken.get(position, 0.0) for taken in self.sold_mw.values())
 
 
@@ -133,11 +145,12 @@ def clear_areas(
     price_floor: bool = True,
     gate: str = "",
 ) -> Clearing:
-    """5.14.1(a): each area clears on its own curve, from the innermost out.
+    """Clear each area on its own curve, from the innermost out (5.14.1(a)).
 
     `held_mw`, by innermost area, is supply at any price. What an area leaves unsold is offered to
-    the area around it, where what it sold also counts. Mitigated offers leave the area `gate` only
-    if its requirement is met. With a `price_floor`, no price is below that of the area around it.
+    the area around it, where what it sold also counts. Mitigated offers can sell outside the area
+    named by `gate` only if its requirement is met. With a `price_floor`, no price is below that of
+    the area around it.
     """
     left_mw = [offer.mw for offer in offers]
     sold_mw: dict[str, dict[int, float]] = {}
@@ -147,11 +160,13 @@ def clear_areas(
         within = [i for i, offer in enumerate(offers) if area in tree.around[offer.area]]
         steps = [(offers[i].price, left_mw[i]) for i in within]
         fixed_mw = held_mw.get(area, 0.0) + sum(own_mw[inner] for inner in tree.children(area))
-        taken = cheapest_first(steps, _crossing_mw(curves[area], fixed_mw, steps) - fixed_mw)
+        wanted_mw = _crossing_mw(curves[area], fixed_mw, steps) - fixed_mw
+        taken = cheapest_first(steps, wanted_mw)
         sold_mw[area] = dict(zip(within, taken, strict=True))
         own_mw[area] = fixed_mw + sum(taken)
         shut = area == gate and own_mw[area] < curves[area].requirement_mw - SATISFIED_MW
-        gate_open = gate_open and not shut
+        if shut:
+            gate_open = False
         for i, mw in sold_mw[area].items():
             left_mw[i] -= mw
             if left_mw[i] <= TINY_MW or (shut and offers[i].mitigated):
@@ -164,15 +179,16 @@ def clear_areas(
 
 
 def _crossing_mw(curve: Curve, fixed_mw: float, steps: Sequence[tuple[float, float]]) -> float:
-    """Where the supply stack meets the curve."""
+    """Return the MW at which the supply stack meets the curve."""
     total_mw = fixed_mw
     for price, level in groupby(sorted(steps), key=lambda step: step[0]):
-        total_mw = max(total_mw, min(total_mw + sum(mw for _, mw in level), curve.demand_mw(price)))
+        supplied_mw = total_mw + sum(mw for _, mw in level)
+        total_mw = max(total_mw, min(supplied_mw, curve.demand_mw(price)))
     return total_mw
 
 
 def cheapest_first(offers: Sequence[tuple[float, float]], wanted_mw: float) -> list[float]:
-    """The MW taken from each (price, MW). Equal prices share pro rata."""
+    """Return the MW taken from each (price, MW) offer. Equal prices share pro rata."""
     taken = [0.0] * len(offers)
     order = sorted(range(len(offers)), key=lambda i: offers[i][0])
     for _, group in groupby(order, key=lambda i: offers[i][0]):

@@ -48,13 +48,13 @@ class ComputationError(RuntimeError):
 
 
 def near_match(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The known name that `name` most resembles, ignoring case."""
+    """Return the known name that `name` most resembles, ignoring case."""
     by_folded = {str(option).casefold(): str(option) for option in known}
     matches = get_close_matches(name.casefold(), by_folded, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A hint to append to a cause, or nothing when no name is near."""
+    """Return a hint to append to a cause, or an empty string if no name is near."""
     match = near_match(name, known)
     return f" (did you mean {match}?)" if match else ""

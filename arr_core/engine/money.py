@@ -9,19 +9,19 @@ from arr_core.engine.arrays import Floats, Ints
 
 
 def to_cents(usd: ArrayLike) -> Ints:
-    """Dollars as whole cents, halves away from zero."""
+    """Return dollars as whole cents, with halves rounded away from zero."""
     # Binary noise is removed first, so that 1.005 counts as the half that it was written as.
     cents = np.round(np.asarray(usd, dtype=float) * 100, 4)
     return (np.sign(cents) * np.floor(np.abs(cents) + 0.5)).astype(np.int64)
 
 
 def round_usd(usd: ArrayLike) -> Floats:
-    """Dollars rounded to the cent."""
+    """Return dollars rounded to the cent."""
     return to_cents(usd) / 100
 
 
 def total_usd(amounts_usd: ArrayLike) -> float:
-    """The exact sum of amounts that are each whole cents."""
+    """Return the exact sum of amounts that are each whole cents."""
     return int(to_cents(amounts_usd).sum()) / 100
 
 
@@ -29,8 +29,8 @@ def split_cents(cents: int, weights: Iterable[float]) -> Ints:
     """Share `cents` in proportion to `weights` by largest remainders; earlier parts win ties."""
     # Every float is a whole number over a power of two, so this arithmetic is exact.
     ratios = [float(weight).as_integer_ratio() for weight in weights]
-    scale = max((below for _, below in ratios), default=1)
-    exact = [above * (scale // below) for above, below in ratios]
+    scale = max((denominator for _, denominator in ratios), default=1)
+    exact = [numerator * (scale // denominator) for numerator, denominator in ratios]
     whole = sum(exact)
     if whole == 0:
         if cents:
@@ -45,5 +45,5 @@ def split_cents(cents: int, weights: Iterable[float]) -> Ints:
 
 
 def split_usd(usd: float, weights: Iterable[float]) -> Floats:
-    """`split_cents` in dollars."""
+    """Share dollars in proportion to `weights`, to the cent, as `split_cents` does."""
     return split_cents(int(to_cents(usd)), weights) / 100

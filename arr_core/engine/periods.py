@@ -15,9 +15,19 @@ EARLIEST = "0001-01"
 LATEST = "9999-12"
 
 MONTH_NAMES = (
-    "January", "February", "March", "April", "May", "June",
-    "July", "August", "September", "October", "November", "December",
-)  # fmt: skip
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+)
 
 
 def month_of(day: date) -> str:
@@ -41,30 +51,33 @@ def add_months(month: str, count: int) -> str:
 
 
 def month_name(month: str) -> str:
-    """`July 2004`, whatever the locale."""
+    """Return a month as `July 2004`, whatever the locale."""
     day = first_day(month)
     return f"{MONTH_NAMES[day.month - 1]} {day.year}"
 
 
 def nerc_holidays(year: int) -> list[date]:
-    """A holiday on a Sunday moves to the Monday; one on a Saturday does not move."""
+    """Return a year's six NERC holidays.
+
+    A holiday on a Sunday moves to the Monday. One on a Saturday does not move.
+    """
 
     def on_or_after(month: int, day: int, weekday: int) -> date:
         start = date(year, month, day)
         return start + timedelta((weekday - start.weekday()) % 7)
 
-    fixed = [date(year, 1, 1), date(year, 7, 4), date(year, 12, 25)]
-    memorial, labor, thanksgiving = (
-        on_or_after(5, 25, 0),
-        on_or_after(9, 1, 0),
-        on_or_after(11, 22, 3),
-    )
-    return [day + timedelta(day.weekday() == 6) for day in fixed] + [memorial, labor, thanksgiving]
+    holidays = []
+    for day in (date(year, 1, 1), date(year, 7, 4), date(year, 12, 25)):
+        holidays.append(day + timedelta(days=1) if day.weekday() == calendar.SUNDAY else day)
+    memorial_day = on_or_after(5, 25, calendar.MONDAY)
+    labor_day = on_or_after(9, 1, calendar.MONDAY)
+    thanksgiving = on_or_after(11, 22, calendar.THURSDAY)
+    return [*holidays, memorial_day, labor_day, thanksgiving]
 
 
 @dataclass(frozen=True, order=True)
 class Term:
-    """From the first day of `start` to the last day of `end`."""
+    """A span of whole months, from the first day of `start` to the last day of `end`."""
 
     start: str
     end: str
@@ -86,19 +99,19 @@ class Term:
 
 
 def covering(table: Tabular, term: Term | str) -> Tabular:
-    """The rows whose `start` and `end` span the whole of a term or month."""
+    """Return the rows whose `start` and `end` span the whole of a term or month."""
     start, end = (term, term) if isinstance(term, str) else (term.start, term.end)
     return _reaching(table, start, end)
 
 
 def throughout(table: Tabular, term: Term | str, key: str) -> set[str]:
-    """The values of `key` that have a row for every month of a term, be it one row or several."""
+    """Return the values of `key` whose rows, taken together, cover every month of a term."""
     months = [term] if isinstance(term, str) else term.months
     return set.intersection(*(set(covering(table, month)[key]) for month in months))
 
 
 def overlapping(table: Tabular, term: Term) -> Tabular:
-    """The rows whose `start` and `end` share a month with the term."""
+    """Return the rows whose `start` and `end` share a month with the term."""
     return _reaching(table, term.end, term.start)
 
 
@@ -108,6 +121,6 @@ def _reaching(table: Tabular, latest_start: str, earliest_end: str) -> Tabular:
 
 
 def for_month(table: pd.DataFrame, month: str, key: list[str]) -> pd.DataFrame:
-    """For each key, the row of that `month`, or else its row with no month."""
+    """Return each key's row for that `month`, or else its row with no month."""
     rows = pd.concat([table[table["month"] == month], table[table["month"] == ""]])
     return rows.drop_duplicates(key)

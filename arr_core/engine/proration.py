@@ -47,13 +47,17 @@ def cut_to_fit(
     ends = locations.weights[:, np.r_[sources[rows], sinks[columns]]]
     search = CutSearch(limits, ends, len(rows), fixed_mw, rules)
     arrs = Proration(search, mw[cells], prices[cells], rules)
-    steps, used = [], []
-    while arrs.mw.any() and (constraint := search.largest(arrs.mw)) is not None:
-        used.append(constraint)
+    steps, cut_for = [], []
+    while arrs.mw.any():
+        constraint = search.needing_largest_cut(arrs.mw)
+        if constraint is None:
+            break
+        cut_for.append(constraint)
         steps.append(arrs.cut(constraint))
     after_cuts_mw = arrs.mw.sum()
-    if growth := arrs.scale_up(np.unique(used).astype(np.int64)):
-        steps.append(growth)
+    scale_up = arrs.scale_up(np.unique(cut_for).astype(np.int64))
+    if scale_up:
+        steps.append(scale_up)
     kept_mw = np.zeros(mw.shape)
     kept_mw[cells] = arrs.mw
     return Prorated(
@@ -69,7 +73,7 @@ def cut_to_fit(
 
 
 def cuts_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
-    """The MW that each ARR loses, in proportion to MW × shift factor, to remove an overload.
+    """Return the MW that each ARR loses to remove an overload, by MW × shift factor.
 
     An ARR that would lose more than it has goes to zero, and the others make up the rest.
     """
@@ -87,17 +91,26 @@ class Proration:
     """The ARRs under adjustment, as a source × sink array."""
 
     def __init__(self, search: CutSearch, mw: Floats, prices: Floats, rules: CutRules) -> None:
-        self.search, self.limits, self.prices = search, search.limits, prices
-        self.entering_mw, self.mw = mw, mw.copy()
-        self.share, self.tolerance_mw = rules.share, rules.tolerance_mw
+        self.search = search
+        self.limits = search.limits
+        self.prices = prices
+        self.entering_mw = mw
+        self.mw = mw.copy()
+        self.share = rules.share
+        self.tolerance_mw = rules.tolerance_mw
         self.cut_rule = rules.cut_rule
 
     def flows(self, mw: Floats | None = None) -> Floats:
-        return self.search.background + self.search.flows_of(self.mw if mw is None else mw)
+        """Return the base-case flows of the fixed ARRs and these, by default as they now stand."""
+        return self.search.fixed_flows_mw + self.search.flows_of(self.mw if mw is None else mw)
 
     def cut(self, constraint: int) -> Record:
-        """Step (e): cut the ARRs that add to the constraint until it is relieved, or to zero."""
-        record, one = self._describe(constraint), np.array([constraint])
+        """Step (e): cut the ARRs that add to the constraint until it is relieved, or to zero.
+
+        Return the cut's row of the trail.
+        """
+        record = self._describe(constraint)
+        one = np.array([constraint])
         adding = self.mw * self.search.adds(constraint)
         adding_mw = self.limits.flow_mw(one, self.search.flows_of(adding))[0]
         overload_mw = -self._room_mw(one, self.flows())[0]
@@ -117,10 +130,14 @@ class Proration:
             "change_usd": -np.vdot(cut_mw, self.prices),
         }
 
-    def scale_up(self, used: Ints) -> Record | None:
-        """Step (j): if a cut proved too deep, grow the cut ARRs that add to nothing binding."""
+    def scale_up(self, cut_for: Ints) -> Record | None:
+        """Step (j): if a cut proved too deep, grow the cut ARRs that add to nothing binding.
+
+        `cut_for` has the constraints that caused cuts. Return a row of the trail, or None if
+        nothing grows.
+        """
         flows = self.flows()
-        if not (self._room_mw(used, flows) > self.tolerance_mw).any():
+        if not (self._room_mw(cut_for, flows) > self.tolerance_mw).any():
             return None
         binding = self.limits.exceeded(flows, self.share, -self.tolerance_mw)
         growing = (self.mw > 0) & (self.mw < self.entering_mw)
@@ -140,9 +157,10 @@ class Proration:
         }
 
     def _largest_factor(self, growing: Bools, binding: Ints) -> tuple[float, int | None]:
-        """How far the ARRs can grow, and the constraint that stops them unless all become whole.
+        """Return the factor by which the ARRs can grow, and the constraint that stops them.
 
-        Flows are linear in the factor between the points at which an ARR is whole again.
+        No constraint stops them if all become whole. Flows are linear in the factor between the
+        points at which an ARR is whole again.
         """
         factor, flows = 1.0, self.flows()
         for end in np.unique(np.round(self.entering_mw[growing] / self.mw[growing], 12)):
@@ -156,6 +174,7 @@ class Proration:
         return factor, None
 
     def _grown(self, growing: Bools, factor: float) -> Floats:
+        """Return the MW with the growing ARRs scaled up, none above what it entered with."""
         return np.where(growing, np.minimum(self.mw * factor, self.entering_mw), self.mw)
 
     def _room_mw(self, constraints: Ints, flows: Floats) -> Floats:
@@ -163,6 +182,7 @@ class Proration:
         return limit_mw - self.limits.flow_mw(constraints, flows)
 
     def _describe(self, constraint: int) -> Record:
+        """Return a constraint's names, flow and limit, for the trail."""
         one = np.array([constraint])
         names = self.limits.describe(one)
         return {column: names[column][0] for column in CONSTRAINT_COLUMNS} | {

@@ -24,11 +24,12 @@ class Rows:
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Rows":
+        """Return a DataFrame's columns, without its index."""
         return cls(dict(table.items()))
 
     @classmethod
     def numbered(cls, table: pd.DataFrame) -> "Rows":
-        """An input table, with its index as `row`, for a problem to cite."""
+        """Return an input table with its index as the column `row`, for a problem to cite."""
         return cls.of(table).assign(row=table.index)
 
     @classmethod
@@ -37,7 +38,7 @@ class Rows:
 
     @classmethod
     def stack(cls, parts: Iterable["Rows"], columns: Sequence[str] = ()) -> "Rows":
-        """One or more tables, one below another: `columns` of each, or those of the first."""
+        """Return one or more tables, one below another, with `columns` or those of the first."""
         parts = list(parts)
         filled = [part._columns for part in parts if len(part)] or [parts[0]._columns]
         names = columns or filled[0]
@@ -54,7 +55,7 @@ class Rows:
     @overload
     def __getitem__(self, key: list[str] | Column | slice) -> "Rows": ...
     def __getitem__(self, key: str | list[str] | Column | slice) -> "Column | Rows":
-        """A column by name, a list of columns, or the rows of a mask, positions or a slice."""
+        """Return a column, a list of columns, or the rows of a mask, positions or a slice."""
         if isinstance(key, str):
             return self._columns[key]
         if isinstance(key, list):
@@ -62,7 +63,7 @@ class Rows:
         return _wrap({name: values[key] for name, values in self._columns.items()})
 
     def assign(self, **columns: object) -> "Rows":
-        """With these columns added or replaced. A single value goes in every row."""
+        """Return a copy with these columns added or replaced. A single value fills a column."""
         size, added = len(self), {}
         for name, values in columns.items():
             if isinstance(values, str | int | float | np.generic):
@@ -78,28 +79,31 @@ class Rows:
         return _wrap({names.get(name, name): values for name, values in self._columns.items()})
 
     def keys(self, *columns: str) -> Iterator[tuple[Any, ...]]:
-        """Each row's values in some columns."""
+        """Yield each row's values in some columns, as a tuple."""
         return zip(*(self._columns[name].tolist() for name in columns), strict=True)
 
     def records(self) -> Iterator[SimpleNamespace]:
-        """Each row, with its values as attributes."""
+        """Yield each row, with its values as attributes."""
         for values in self.keys(*self._columns):
             yield SimpleNamespace(**dict(zip(self._columns, values, strict=True)))
 
     def groups(self, *columns: str) -> tuple["Rows", Ints]:
-        """The distinct values of some columns as they first appear, and each row's place there."""
+        """Return the distinct values of some columns, and each row's position among them.
+
+        The distinct values are in the order in which they first appear.
+        """
         places: dict[Hashable, int] = {}
         group = np.array([places.setdefault(key, len(places)) for key in self.keys(*columns)], int)
         return self[list(columns)][np.unique(group, return_index=True)[1]], group
 
     def totals(self, values: str, *columns: str) -> "Rows":
-        """The `groups` of some columns, with the sum of `values` in each."""
+        """Return the distinct values of some columns, with the sum of `values` for each."""
         distinct, group = self.groups(*columns)
         sums = sums_by(group, self[values].astype(float))
         return distinct.assign(**{values: sums})
 
     def lookup(self, values: str, *columns: str) -> dict[tuple[Any, ...], Any]:
-        """A column's values by those of other columns."""
+        """Return a dictionary from the values of `columns` to those of the column `values`."""
         return dict(zip(self.keys(*columns), self[values].tolist(), strict=True))
 
     def sorted(self, *columns: str) -> "Rows":
@@ -113,7 +117,7 @@ class Rows:
         return pd.DataFrame(self._columns, index)
 
     def pop(self, name: str) -> Column:
-        """Takes a column out, so that its memory can be freed."""
+        """Take a column out and return it, so that its memory can be freed."""
         return self._columns.pop(name)
 
 
@@ -122,7 +126,7 @@ Tabular = TypeVar("Tabular", pd.DataFrame, Rows)
 
 
 def stacked_frame(parts: Iterable[Rows], columns: Sequence[str]) -> pd.DataFrame:
-    """`arrays.stack` for Rows: a step's result table."""
+    """Return the parts one below another as a DataFrame, as `arrays.stack` does."""
     filled = [part for part in parts if len(part)]
     if not filled:
         return stack([], columns)
@@ -130,14 +134,14 @@ def stacked_frame(parts: Iterable[Rows], columns: Sequence[str]) -> pd.DataFrame
 
 
 def among(values: Column | pd.Series | list[str], names: Collection[Hashable]) -> Bools:
-    """Which of the values are among the names."""
+    """Return, for each value, whether it is among the names."""
     known = names if isinstance(names, set | frozenset | dict) else set(names)
     listed = values if isinstance(values, list) else values.tolist()
     return np.fromiter(map(known.__contains__, listed), bool, len(listed))
 
 
 def positions(values: Column | pd.Series, names: Column | pd.Series) -> Ints:
-    """Where each value stands among the names, or −1."""
+    """Return where each value stands among the names, or −1 if it is not there."""
     places = {name: at for at, name in enumerate(names.tolist())} if len(values) else {}
     return np.fromiter((places.get(value, -1) for value in values.tolist()), np.int64, len(values))
 
@@ -150,6 +154,7 @@ def _column(values: object) -> Column:
 
 
 def _wrap(columns: dict[str, Column]) -> Rows:
+    """Return `Rows` of columns that are already arrays, without converting them again."""
     rows = Rows.__new__(Rows)
     rows._columns = columns
     return rows

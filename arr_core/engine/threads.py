@@ -15,6 +15,9 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Sparse solves are slower on several threads, and their last digits depend on how many."""
+    """Run a block or a function on one BLAS thread.
+
+    Sparse solves are slower on several threads, and their last digits depend on how many there are.
+    """
     with _blas().limit(limits=1):
         yield

@@ -115,7 +115,7 @@ def test_real_cuts_made_in_another_order(chain, monkeypatch):
         over = self.limits.exceeded(self.flows_of(mw))
         return min(over, key=lambda c: -self.limits.limit_mw(np.array([c]))[0], default=None)
 
-    monkeypatch.setattr(CutSearch, "largest", smallest_first)
+    monkeypatch.setattr(CutSearch, "needing_largest_cut", smallest_first)
     assert "a larger cut was due first" in failed(honest, honest.study.run().tables)
 
 

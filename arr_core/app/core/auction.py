@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.app.core.arguments import BIDS, FIRST_ROW, HELD, Frames, options
+from arr_core.app.core.arguments import BIDS, FIRST_ROW, HELD, Frames, left_out, options
 from arr_core.app.core.display import ShownAsTables, table_view
-from arr_core.app.core.islands import left_out
 from arr_core.app.core.network import Network, engine_parts
 from arr_core.app.files.tables import Table
 from arr_core.app.grids.network import check_paths
@@ -27,7 +26,10 @@ _LIMIT = ["limit_mw", "held_mw", "flow_mw", "shadow_price", "rent_usd"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AuctionResult(ShownAsTables):
-    """The tables of a run, without their `auction`. Revenue is net of payments to sellers."""
+    """An auction's tables, as a run has them but for the column `auction`.
+
+    `revenue_usd` is net of payments to sellers.
+    """
 
     awards: pd.DataFrame
     prices: pd.DataFrame
@@ -95,6 +97,7 @@ def clear_auction(
 
 
 def _check_bids(bids: Table) -> None:
+    """Refuse a blank name among named bids, and bids that belong to several auctions."""
     rows = bids.rows
     if "bid" in bids.given:
         bids.refuse(rows["bid"] == "", "bid", "a value is required")
@@ -106,7 +109,7 @@ def _check_bids(bids: Table) -> None:
 
 
 def _check_offers(bids: Table, held: Table) -> None:
-    """Nobody offers more of a path than is held."""
+    """Refuse offers that come to more of a path than is held."""
     offers = bids.rows[bids.rows["side"] == "sell"].sort_index()
     if offers.empty:
         return
@@ -128,6 +131,6 @@ def _check_offers(bids: Table, held: Table) -> None:
 
 
 def _names_from_index(bids: pd.DataFrame, rows: pd.DataFrame) -> list[str]:
-    """A bid with no name takes its label in the frame, or its position if labels repeat."""
+    """Return names for bids that have none: their labels, or positions if labels repeat."""
     labels = bids.index if bids.index.is_unique else pd.RangeIndex(len(bids))
     return [str(label) for label in labels[np.asarray(rows.index, int) - FIRST_ROW]]

@@ -47,7 +47,7 @@ class Diagram:
 
     @property
     def pixels(self) -> int:
-        """Its width on a screen."""
+        """Return its width on a screen."""
         return round(100 * self.picture.inches[0])
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -65,6 +65,7 @@ class Diagram:
 
 
 def network_diagram(network: Network, flows: object, prices: object) -> Diagram:
+    """Return a diagram, given the `flows` and `prices` that `Network.draw` takes."""
     buses, branches = network.buses, network.branches
     if isinstance(prices, pd.DataFrame):
         if not {"location", "price"} <= set(prices):
@@ -91,14 +92,15 @@ def network_diagram(network: Network, flows: object, prices: object) -> Diagram:
 def _aligned(
     argument: str, values: object, names: pd.Series, others: Collection[str] = ()
 ) -> Floats:
-    """A Series' value for each name, or NaN. It may also have values for the `others`."""
+    """Return a Series' value for each name, or NaN. It may also have values for the `others`."""
     if values is None:
         return np.full(len(names), np.nan)
     if not isinstance(values, pd.Series):
         cause = f"must be a Series or a DataFrame, not {type(values).__name__}"
         raise InputError(Problem(argument, cause))
     given = values.index.map(str)
-    if len(unknown := given.difference([*names, *others])):
+    unknown = given.difference([*names, *others])
+    if len(unknown):
         raise InputError(Problem(argument, f"the network has no {name_a_few(unknown)}"))
     if given.has_duplicates:
         repeated = name_a_few(given[given.duplicated()].unique())
@@ -128,7 +130,7 @@ def _draw(buses: pd.DataFrame, branches: pd.DataFrame, figure: "Figure") -> None
 
 
 def _routes(points: Floats, ends: np.ndarray, apart: bool) -> Floats:
-    """Each branch's line, as four points. Parallel branches may bow `apart`."""
+    """Return each branch's line as four points. Parallel branches bow out if `apart`."""
     start, end = points[ends[:, 0]], points[ends[:, 1]]
     pairs = pd.DataFrame(np.sort(ends, axis=1)).groupby([0, 1])[0]
     place = (pairs.cumcount() - (pairs.transform("size") - 1) / 2).to_numpy()
@@ -159,7 +161,7 @@ def _draw_branches(
 
 
 def _label_branches(axes: "Axes", branches: pd.DataFrame, routes: Floats) -> None:
-    """Each branch's name, its flow and rating, and an arrow the way that the power goes."""
+    """Write each branch's name, flow and rating, with an arrow the way that the power goes."""
     box = {"fc": "white", "ec": "none", "pad": 1}
     for branch, (_, first, second, _) in zip(branches.itertuples(), routes, strict=True):
         figures = []
@@ -179,7 +181,7 @@ def _label_branches(axes: "Axes", branches: pd.DataFrame, routes: Floats) -> Non
 
 
 def _figure(mw: float) -> str:
-    """Three decimals would crowd a flow, and one would hide a shift factor."""
+    """Return MW as text, with three decimals below 1 MW so that a shift factor shows."""
     return Format(3 if mw < 1 else 1).text(mw).rstrip("0").removesuffix(".")
 
 
@@ -217,7 +219,7 @@ def _draw_buses(
 
 
 def _label_buses(axes: "Axes", buses: pd.DataFrame, points: Floats) -> None:
-    """Each bus is a box with its name and price, and the dearer it is the darker."""
+    """Draw each bus as a box with its name and price. A dearer bus is darker."""
     from matplotlib import colormaps
 
     above = buses["price"] - buses["price"].min()

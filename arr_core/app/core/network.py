@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from arr_core.app.core.arguments import Frames, options, read_rights
+from arr_core.app.core.arguments import Frames, not_connected, options, read_rights
 from arr_core.app.core.diagram import Diagram, network_diagram
 from arr_core.app.core.display import ShownAsTables, table_view
 from arr_core.app.files.cell_values import parse, tidy
@@ -82,10 +82,10 @@ class Network(ShownAsTables):
         buses: File | pd.DataFrame | None = None,
         phase_shifters: str = "free",
     ) -> Self:
-        """The network of a MATPOWER (`.m`) or PSS/E RAW (`.raw`) file, with buses named by number.
+        """Read a MATPOWER (`.m`) or PSS/E RAW (`.raw`) file. Buses are named by their numbers.
 
-        Each table is a DataFrame or a file, and `contingencies` may be a `.con` file. `buses`
-        adds or overrides columns. The reference bus is by default the file's slack bus.
+        Each table is a DataFrame or a file, and `contingencies` may be a `.con` file. `buses` adds
+        or overrides columns. The reference bus is by default the file's slack bus.
         """
         if not isinstance(file, str | os.PathLike):
             raise InputError(Problem("file", f"must be a path, not {type(file).__name__}"))
@@ -117,7 +117,7 @@ class Network(ShownAsTables):
 
     @property
     def buses(self) -> pd.DataFrame:
-        """A copy of the checked table, as are the other four."""
+        """Return a copy of the checked buses table. The other four tables are copies too."""
         return self._model.buses.assign(load_mw=self._model.load_mw(self._month))
 
     @property
@@ -134,7 +134,7 @@ class Network(ShownAsTables):
 
     @property
     def locations(self) -> pd.DataFrame:
-        """The hubs and named nodes. Buses and zones are locations too."""
+        """Return the hubs and named nodes. Buses and zones are locations too."""
         return self._model.named_locations.reset_index(drop=True)
 
     @property
@@ -143,14 +143,15 @@ class Network(ShownAsTables):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the tables, and the contingencies that cannot be tested as they stand."""
+        """Return the warnings about the tables and about contingencies that cannot be tested."""
         with one_thread():
             return (*self._input_warnings, *network_warnings([(self._model, self._month)]))
 
     def shift_factors(self, source: Name, sink: Name, outage: Outage = None) -> pd.Series:
-        """The MW that 1 MW from source to sink puts on each branch, from `from_bus` to `to_bus`.
+        """Return the MW that 1 MW from source to sink puts on each branch.
 
-        `outage` names a contingency or a branch, or is a list of them that are all out at once.
+        A flow from a branch's `from_bus` to its `to_bus` is positive. `outage` names a contingency
+        or a branch, or is a list of them that are all out at once.
         """
         known = self._locations.names
         ends = {"source": _as_name(source, "source"), "sink": _as_name(sink, "sink")}
@@ -164,17 +165,17 @@ class Network(ShownAsTables):
         return self._by_branch(self._locations.injection(path), outage).rename("shift_factor")
 
     def flows(self, rights: pd.DataFrame, outage: Outage = None) -> pd.Series:
-        """The MW that the rights put on each branch. `outage` is as in `shift_factors`."""
+        """Return the MW that the rights put on each branch. `outage` is as in `shift_factors`."""
         return self._by_branch(self._injection_mw(rights), outage).rename("flow_mw")
 
     @one_thread()
     def overloads(
         self, rights: pd.DataFrame, *, capacity_share: float = 1, worst_only: bool = False
     ) -> pd.DataFrame:
-        """The simultaneous feasibility test: each limit that the rights exceed, the worst first.
+        """Run the simultaneous feasibility test, and return each exceeded limit, worst first.
 
-        No rows means that they are feasible. `capacity_share` scales every limit. `worst_only`
-        keeps one contingency for each branch and direction, which suits a large grid.
+        No rows means that the rights are feasible. `capacity_share` scales every limit.
+        `worst_only` keeps one contingency for each branch and direction, which suits a large grid.
         """
         share, limits = options(capacity_share=capacity_share).capacity_share, self._model.limits()
         flows_mw = limits.grid.flows(self._injection_mw(rights))
@@ -190,10 +191,10 @@ class Network(ShownAsTables):
         flows: pd.Series | pd.DataFrame | None = None,
         prices: pd.Series | pd.DataFrame | None = None,
     ) -> Diagram:
-        """A diagram of the network, placed by its buses' coordinates if most have them.
+        """Return a diagram of the network, placed by its buses' coordinates if most have them.
 
-        `flows` is a Series by branch, or a table of rights. `prices` is a Series by bus, or a
-        table with `location` and `price`.
+        `flows` is a Series by branch, or a table of rights. `prices` is a Series by bus, or a table
+        with `location` and `price`.
         """
         if isinstance(flows, pd.DataFrame):
             flows = self.flows(flows)
@@ -215,9 +216,14 @@ class Network(ShownAsTables):
 
     @one_thread()
     def _by_branch(self, injection_mw: Floats, outage: Outage) -> pd.Series:
+        """Return the flow on each branch from these injections, after the outage if any."""
         names = pd.Index(self._model.branches["branch"], name="branch")
         flows_mw = self._model.grid().flows(injection_mw)
-        listed = [outage] if isinstance(outage, str) or not isinstance(outage, Iterable) else outage
+        listed: Iterable[Name | None]
+        if isinstance(outage, Iterable) and not isinstance(outage, str):
+            listed = outage
+        else:
+            listed = [outage]
         lost = [_as_name(name, "outage") for name in listed if name not in (None, BASE_CASE)]
         opened = self._opened_by(lost)
         if len(opened):
@@ -229,7 +235,8 @@ class Network(ShownAsTables):
             contingencies = set(self._model.contingencies["contingency"])
             as_tested = len(lost) == 1 and lost[0] in contingencies and outages.names
             if len(needed) and not as_tested:
-                cause = f"the loss of {name_a_few(names[needed])} {SPLITS} between a source and its sink"
+                branches = name_a_few(names[needed])
+                cause = f"the loss of {branches} {SPLITS} between a source and its sink"
                 raise InputError(Problem("outage", cause))
             opened = np.setdiff1d(opened, needed)
         found = pd.Series(_without_noise(flows_mw), names)
@@ -237,7 +244,7 @@ class Network(ShownAsTables):
         return found
 
     def _opened_by(self, names: list[str]) -> Ints:
-        """The positions of the branches that these contingencies and branches open."""
+        """Return the positions of the branches that these contingencies and branches open."""
         table, branches = self._model.contingencies, self._model.branches["branch"]
         opened: list[str] = []
         for name in names:
@@ -272,7 +279,7 @@ class Network(ShownAsTables):
 
 
 def network_of_study(inputs: object, month: str) -> Network:
-    """The network of a market's inputs in a month, whose zones are weighted by that month's load.
+    """Return the network of a market's inputs, with zones weighted by the month's load.
 
     A market whose month has more to it than the dated tables gives its own `month_network`.
     """
@@ -286,18 +293,14 @@ def network_of_study(inputs: object, month: str) -> Network:
 
 
 def engine_parts(network: object) -> tuple[model.Network, str, Limits, Locations]:
-    """What the engine needs of a network: its model, its month, its limits and its locations."""
+    """Return what the engine needs of a network: its model, month, limits and locations."""
     if not isinstance(network, Network):
         raise InputError(Problem("network", f"must be a Network, not {type(network).__name__}"))
     return network._model, network._month, network._model.limits(), network._locations
 
 
-def not_connected(source: str, sink: str) -> str:
-    return f"'{source}' and '{sink}' are not in one island"
-
-
 def _as_name(value: object, argument: str) -> str:
-    """A name as a table's cell would give it, so that 7 and 7.0 both name bus `7`."""
+    """Return a name as a table's cell would give it, so that 7 and 7.0 both name bus `7`."""
     try:
         return str(parse(tidy(str(value)), SOURCE))
     except ValueError as error:
@@ -305,5 +308,5 @@ def _as_name(value: object, argument: str) -> str:
 
 
 def _without_noise(values: Floats) -> Floats:
-    """A true zero would otherwise print as a tiny number that differs between machines."""
+    """Return the values rounded, so that a true zero prints the same on every machine."""
     return values.round(11) + 0.0

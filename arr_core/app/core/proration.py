@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.app.core.arguments import FIRST_ROW, RIGHTS, Frames, options, read_rights
+from arr_core.app.core.arguments import FIRST_ROW, RIGHTS, Frames, left_out, options, read_rights
 from arr_core.app.core.display import ShownAsTables, table_view
-from arr_core.app.core.islands import left_out
 from arr_core.app.core.network import Network, engine_parts
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.engine.arrays import Ints, name_a_few
@@ -28,9 +27,10 @@ _CUT_TYPES: dict[str, type] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProrationResult(ShownAsTables):
-    """`arrs` is the rows given, with `kept_mw`. `cuts` is each cut and scale-up, in order.
+    """The result of `prorate`.
 
-    `overloads` has the limits that the fixed rights exceed alone, which no cut can relieve.
+    `arrs` is the rows given, with `kept_mw`. `cuts` is each cut and scale-up, in order. `overloads`
+    has the limits that the fixed rights exceed alone, which no cut can relieve.
     """
 
     arrs: pd.DataFrame
@@ -99,7 +99,7 @@ def prorate(
 
 
 def _as_array(sources: Ints, sinks: Ints) -> tuple[Ints, Ints, tuple[Ints, Ints]]:
-    """The rows and columns of a source × sink array, and each right's cell in it.
+    """Return the rows and columns of a source × sink array, and each right's cell in it.
 
     A path that is given again gets a further row for its source, so each right has its own cell.
     """

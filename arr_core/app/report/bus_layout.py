@@ -12,7 +12,7 @@ _PIVOTS = 60
 
 
 def bus_positions(buses: pd.DataFrame, ends: Ints) -> Floats:
-    """The buses' coordinates, or a layout by distance in branches where most have none.
+    """Return the buses' coordinates, or a layout by distance in branches if most have none.
 
     `ends` has the positions of each branch's two buses.
     """
@@ -31,7 +31,7 @@ def bus_positions(buses: pd.DataFrame, ends: Ints) -> Floats:
 
 
 def _by_distance(links: sparse.csr_array) -> Floats:
-    """Multidimensional scaling, with the longer side across."""
+    """Return a layout by multidimensional scaling, with its longer side across the page."""
     count = links.shape[0]
     pivots = np.unique(np.linspace(0, count - 1, _PIVOTS).round().astype(int))
     hops = shortest_path(links, directed=False, unweighted=True, indices=pivots).T
@@ -50,12 +50,13 @@ def _by_distance(links: sparse.csr_array) -> Floats:
         # Buses at equal distances from every pivot would coincide.
         points += 0.01 * np.ptp(points) * _ring(count)
     points = (points - points.mean(axis=0)).round(4)
+    # A layout could come out mirrored either way, so the first bus is put up and to the left.
     first = points[(points != 0).argmax(axis=0), [0, 1]]
     return points * np.where(first * [1, -1] > 0, -1, 1) + 0.0
 
 
 def _least_stress(hops: Floats) -> Floats:
-    """Stress majorisation, from the best of a few fixed starts."""
+    """Return a layout by stress majorisation: the best from a few fixed starts."""
     count = len(hops)
     weights = np.divide(1, hops**2, out=np.zeros(hops.shape), where=hops > 0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
@@ -73,6 +74,6 @@ def _least_stress(hops: Floats) -> Floats:
 
 
 def _ring(count: int) -> Floats:
-    """Unit steps in directions that never repeat."""
+    """Return steps of length 1 in directions that never repeat."""
     angle = np.arange(count) * 2.4
     return np.c_[np.cos(angle), np.sin(angle)]

@@ -8,15 +8,15 @@ from arr_core.engine.arrays import Floats, Ints
 from arr_core.engine.auction.program import Program
 from arr_core.engine.money import to_cents
 
-# In cents: a sum of bills that rounds to nothing.
-_NIL = -0.5
+# A sum of bills that is above this does not round to a loss.
+_NO_LOSS_CENTS = -0.5
 
 
 def rounded_prices(program: Program, awards_mw: Floats, exact: Floats) -> tuple[Floats, Floats]:
-    """Each location's price and each bid's, from the exact location prices.
+    """Return each location's price and each bid's, to the cent, from exact location prices.
 
-    A location's running total over the periods is what is rounded, so errors do not pile up. A
-    bid that starts after the first period could still be two cents out, and is brought within one.
+    A location's running total over the periods is what is rounded, so errors do not pile up. A bid
+    that starts after the first period could still be two cents out, and is brought within one.
     """
     due = np.round(100 * (program.charges @ exact), 3)
 
@@ -25,13 +25,17 @@ def rounded_prices(program: Program, awards_mw: Floats, exact: Floats) -> tuple[
         return cents, np.clip(program.charges @ cents, np.ceil(due - 1), np.floor(due + 1))
 
     running = exact.reshape(len(program.periods), -1).cumsum(axis=0)
-    covered = (one for one in map(priced, _roundings(running)) if one[1] @ awards_mw > _NIL)
-    cents, charged = next(covered, None) or priced(to_cents(running))
+    for totals in _roundings(running):
+        cents, charged = priced(totals)
+        if charged @ awards_mw > _NO_LOSS_CENTS:
+            break
+    else:
+        cents, charged = priced(to_cents(running))
     return cents / 100, program.sign * charged / 100 + 0.0
 
 
 def _roundings(usd: Floats) -> Iterator[Ints]:
-    """To the nearest cent; then with the point at which a price rounds up moved ever further.
+    """Yield roundings to try: the nearest cent, then with the halfway point moved ever further.
 
     All prices share that point, so no path is a cent out. On average over all such points the
     revenue is the exact one, so at some of them it is not negative.
@@ -45,12 +49,12 @@ def _roundings(usd: Floats) -> Iterator[Ints]:
 
 
 def bills_usd(mw: Floats, price: Floats) -> Floats:
-    """MW × price to the cent, where a sale has negative MW.
+    """Return MW × price to the cent, where a sale has negative MW.
 
     If rounding alone makes their sum negative, the largest remainders each go up a cent.
     """
     exact, cents = 100 * mw * price, to_cents(mw * price)
-    if cents.sum() < 0 and exact.sum() > _NIL:
+    if cents.sum() < 0 and exact.sum() > _NO_LOSS_CENTS:
         lost = np.round(exact - cents, 4)
         cents[np.lexsort((exact, -lost))[: -cents.sum()]] += 1
     return cents / 100

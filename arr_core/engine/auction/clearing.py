@@ -38,16 +38,19 @@ class Clearing:
     revenue_usd: float
 
     def warnings(self, auction: str) -> list[str]:
-        """What a report must say about this result."""
-        loose = pd.unique(self.prices["location"][~self.prices["unique"]])
-        found = [
-            (self.raised_limits["constraint"], "rights already held exceed the capacity offered, "
-             "so these limits rose to their flow"),
-            (loose, "other prices would support the same awards, so the price rule chose them at"),
-            (self.overloads["constraint"], "the rounded awards exceed these limits"),
-        ]  # fmt: skip
+        """Return what a report must say about this result."""
+        not_unique = pd.unique(self.prices["location"][~self.prices["unique"]])
+        names_by_text = {
+            "rights already held exceed the capacity offered, so these limits rose to their "
+            "flow": self.raised_limits["constraint"],
+            "other prices would support the same awards, so the price rule chose them "
+            "at": not_unique,
+            "the rounded awards exceed these limits": self.overloads["constraint"],
+        }
         return [
-            f"{auction}: {text}: {name_a_few(names, 3)}." for names, text in found if len(names)
+            f"{auction}: {text}: {name_a_few(names, 3)}."
+            for text, names in names_by_text.items()
+            if len(names)
         ]
 
 
@@ -78,7 +81,8 @@ def clear(
             f"the solver's awards overload {name_a_few(overloads['constraint'])}"
         )
 
-    location_prices, path_prices, amounts_usd = _bills(program, awards_mw, prices)
+    location_prices, path_prices = rounded_prices(program, awards_mw, prices.location_prices)
+    amounts_usd = bills_usd(program.sign * awards_mw, path_prices)
     freedom, posted = prices.freedom, periods
     if covers is None and len(periods) > 1:
         location_prices = round_usd(location_prices.reshape(len(periods), -1).sum(axis=0))
@@ -109,6 +113,7 @@ def _solve(
     price_rule: PriceRule,
     award_step_mw: float | None,
 ) -> tuple[Program, Floats, Prices]:
+    """Return the auction's program, its awards and its exact prices."""
     spans = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
     stranded = np.zeros(len(bids), dtype=bool)
     for period, covered in zip(periods, spans, strict=True):
@@ -121,7 +126,10 @@ def _solve(
 
 
 def _in_steps(program: Program, awards_mw: Floats, prices: Prices, step_mw: float) -> Floats:
-    """Awards rounded down. If too little is then paid in, those who are paid are cut pro rata."""
+    """Return the awards rounded down to whole steps.
+
+    If too little would then be paid in, those who are paid are cut pro rata.
+    """
 
     def down(mw: Floats) -> Floats:
         return np.where(program.takes_price, mw, np.floor(mw / step_mw + 1e-6) * step_mw)
@@ -135,25 +143,19 @@ def _in_steps(program: Program, awards_mw: Floats, prices: Prices, step_mw: floa
     return down(np.where(paid, share * awards_mw, awards_mw))
 
 
-def _bills(program: Program, awards_mw: Floats, prices: Prices) -> tuple[Floats, Floats, Floats]:
-    """Location prices in whole cents; then each bid's price and amount from those."""
-    location_prices, path_prices = rounded_prices(program, awards_mw, prices.location_prices)
-    return location_prices, path_prices, bills_usd(program.sign * awards_mw, path_prices)
-
-
 def _priced_constraints(
     periods: Sequence[Period], prices: Prices, released_mw: list[Floats], flows_mw: list[Floats]
 ) -> Rows:
+    """Return the table of the constraints that have a shadow price, for all periods."""
     by_period = np.split(prices.shadow_prices, np.cumsum([len(c) for c in prices.constraints])[:-1])
     tables = []
     for period, binding, shadow, released, flows in zip(
         periods, prices.constraints, by_period, released_mw, flows_mw, strict=True
     ):
         priced = shadow > 1e-6
-        before_mw, held_mw, flow_mw = (
-            period.limits.flow_mw(binding[priced], mw)
-            for mw in (period.held_flows_mw, released, flows)
-        )
+        before_mw = period.limits.flow_mw(binding[priced], period.held_flows_mw)
+        held_mw = period.limits.flow_mw(binding[priced], released)
+        flow_mw = period.limits.flow_mw(binding[priced], flows)
         scaled_mw = period.limits.limit_mw(binding[priced], period.share)
         tables.append(
             period.limits.describe(binding[priced]).assign(

@@ -17,24 +17,29 @@ from arr_core.engine.errors import ComputationError
 def crowded_shadow_prices(
     factors: Floats, low: Floats, high: Floats, aims: Iterable[Floats], tolerance: float
 ) -> Floats:
-    """With low ≤ factors · shadow ≤ high, make each aim greatest in turn; then least Σ shadow²."""
+    """Return the shadow prices that the price rule chooses.
+
+    They must keep low ≤ factors · shadow ≤ high. Each aim is made greatest in turn, and then Σ
+    shadow² is made least.
+    """
     import cvxpy as cp
 
-    open_ = np.ones(factors.shape[1], dtype=bool)
+    may_be_priced = np.ones(factors.shape[1], dtype=bool)
     for aim in aims:
-        if aim[open_].any():
-            solver = new_solver(-aim, np.zeros(len(aim)), np.where(open_, np.inf, 0))
+        if aim[may_be_priced].any():
+            solver = new_solver(-aim, np.zeros(len(aim)), np.where(may_be_priced, np.inf, 0))
             add_rows(solver, sparse.csr_array(factors), low, high)
             best = optimum(solver, "the price rule")
-            open_ &= np.abs(best.col_dual) <= tolerance
+            may_be_priced &= np.abs(best.col_dual) <= tolerance
             holding = np.abs(best.row_dual) > tolerance
-            low, high = (np.where(holding, best.row_value, side) for side in (low, high))
-    shadow = np.zeros(len(open_))
+            low = np.where(holding, best.row_value, low)
+            high = np.where(holding, best.row_value, high)
+    shadow = np.zeros(len(may_be_priced))
     scale = max(np.maximum(low, -high).max(initial=0), 0)
-    if not scale or not open_.any():
+    if not scale or not may_be_priced.any():
         return shadow
-    x = cp.Variable(open_.sum(), nonneg=True)
-    rows, fixed = factors[:, open_], low == high
+    x = cp.Variable(may_be_priced.sum(), nonneg=True)
+    rows, fixed = factors[:, may_be_priced], low == high
     above, below = np.isfinite(low) & ~fixed, np.isfinite(high) & ~fixed
     limits = [
         rows[fixed] @ x == low[fixed] / scale,
@@ -48,12 +53,12 @@ def crowded_shadow_prices(
         raise ComputationError("the price rule did not solve: Clarabel failed") from None
     if problem.status != cp.OPTIMAL:
         raise ComputationError(f"the price rule did not solve: Clarabel ended '{problem.status}'")
-    shadow[open_] = scale * _polished(x.value, rows, low / scale, high / scale)
+    shadow[may_be_priced] = scale * _polished(x.value, rows, low / scale, high / scale)
     return shadow
 
 
 def _polished(x: Floats, rows: Floats, low: Floats, high: Floats) -> Floats:
-    """The exact point that an interior-point answer is near, since half a cent may hang on it."""
+    """Return the exact point near an interior-point answer, since half a cent may hang on it."""
     level = rows @ x
     bound = np.where(level - low < high - level, low, high)
     for near in (1e-4, 1e-6, 1e-8):
@@ -67,9 +72,10 @@ def _polished(x: Floats, rows: Floats, low: Floats, high: Floats) -> Floats:
 
 
 def other_shadow_prices(factors: Floats, low: Floats, high: Floats, shadow: Floats) -> Floats:
-    """A few directions in which `shadow` can move within the same bounds: constraints × 3.
+    """Return three directions in which `shadow` can move within the same bounds.
 
-    They are drawn at random from all such directions, so a price that any can move, these move.
+    They are drawn at random from all such directions, so they move every price that any direction
+    can.
     """
     level = factors @ shadow
     at_low, at_high = level < low + 1e-7, level > high - 1e-7
@@ -85,7 +91,7 @@ def other_shadow_prices(factors: Floats, low: Floats, high: Floats, shadow: Floa
     count, loose = len(shadow), np.ones(zero.sum() + len(signed))
     solver = new_solver(
         np.r_[np.zeros(count), -loose],
-        np.r_[np.where(zero, 0, -1e5), 0 * loose],
+        np.r_[np.where(zero, 0, -1e5), np.zeros(len(loose))],
         np.r_[np.full(count, 1e5), loose],
     )
     solver.setOptionValue("presolve", "off")

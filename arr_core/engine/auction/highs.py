@@ -12,7 +12,7 @@ Entries = tuple[Ints, Ints, Floats]
 
 
 def new_solver(cost: Floats, low: Floats, high: Floats) -> highspy.Highs:
-    """Minimises cost · x over low ≤ x ≤ high."""
+    """Return a solver that minimises cost · x over low ≤ x ≤ high."""
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.addVars(len(cost), low, high)
@@ -21,25 +21,29 @@ def new_solver(cost: Floats, low: Floats, high: Floats) -> highspy.Highs:
 
 
 def add_rows(solver: highspy.Highs, rows: sparse.csr_array, low: Floats, high: Floats) -> None:
+    """Add the constraints low ≤ rows · x ≤ high."""
     _add(solver, rows.indptr[:-1], rows.indices, rows.data, low, high)
 
 
 def add_entries(solver: highspy.Highs, entries: Entries, low: Floats, high: Floats) -> None:
-    """Adds rows, numbered from 0 here. Entries in one cell are summed; those at −1 are left out."""
+    """Add rows that are given as entries, with the new rows numbered from 0.
+
+    Entries in one cell are summed, and those in row or column −1 are left out.
+    """
     _add(solver, *_packed(entries, len(low), solver.getNumCol()), low, high)
 
 
 def add_columns(
     solver: highspy.Highs, entries: Entries, cost: Floats, low: Floats, high: Floats
 ) -> None:
-    """The same for columns."""
+    """Add columns that are given as entries, as `add_entries` adds rows."""
     row, column, value = entries
     starts, rows, values = _packed((column, row, value), len(cost), solver.getNumRow())
     solver.addCols(len(cost), cost, low, high, len(values), starts, rows, values)
 
 
 def _packed(entries: Entries, count: int, width: int) -> Entries:
-    """Where each of `count` rows starts; then the entries' columns and values."""
+    """Return entries as HiGHS takes them: where each row starts, the columns and the values."""
     row, column, value = entries
     kept = (row >= 0) & (column >= 0)
     cells, cell = np.unique(row[kept] * width + column[kept], return_inverse=True)
@@ -59,7 +63,7 @@ def _add(
 
 
 def optimum(solver: highspy.Highs, what: str) -> highspy.HighsSolution:
-    """Any ending but an optimum is an error."""
+    """Solve and return the solution. Any ending but an optimum is an error that names `what`."""
     solver.run()
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         status = solver.modelStatusToString(solver.getModelStatus())

@@ -17,15 +17,19 @@ _BLOCK = 20_000
 def share_with_room(
     offers: Rows, periods: Sequence[Period], covers: Bools, without_idle: Sequence[Period] = ()
 ) -> Floats:
-    """The share of each offer that makes room for a buyer.
+    """Return the share of each offer that makes room for a buyer.
 
     Where the rights held exceed a limit, the first MW released only bring the flow down to it. The
-    offers that load it keep that overload between them, pro rata. Each keeps the largest fraction
-    that any limit asks of it. `without_idle` has each period again, less the rights held that may
-    not be counted against the offers: only an overload that is in both counts.
+    offers that load the limit keep that overload between them, pro rata. Each keeps the largest
+    fraction that any limit asks of it.
+
+    `without_idle` has each period again, less the rights held that may not be counted against the
+    offers. Only an overload that is in both versions of a period counts.
     """
     kept = np.zeros(len(offers))
-    for at, period in enumerate(periods if len(offers) else ()):
+    if not len(offers):
+        return kept
+    for at, period in enumerate(periods):
         limits, locations, held_mw = period.limits, period.locations, period.held_flows_mw
         over = limits.exceeded(held_mw, period.share, _OVERLOAD_MW)
         if not len(over):

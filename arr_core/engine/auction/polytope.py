@@ -16,6 +16,7 @@ ZERO = 1e-9
 
 
 def without_noise(matrix: Floats | sparse.sparray) -> sparse.csr_array:
+    """Return the matrix as a sparse one, without the entries that are only rounding error."""
     kept = sparse.csr_array(matrix)
     kept.data[np.abs(kept.data) < ZERO] = 0
     kept.eliminate_zeros()
@@ -23,10 +24,10 @@ def without_noise(matrix: Floats | sparse.sparray) -> sparse.csr_array:
 
 
 def null_space(matrix: Floats) -> Floats:
-    """Orthonormal columns that span the directions which the matrix sends to zero.
+    """Return orthonormal columns that span the directions which the matrix sends to zero.
 
-    Each starts as one dependent column written in terms of the independent ones. Unrelated
-    freedoms so stay in separate directions, and what is built on them stays sparse.
+    Each starts as one dependent column written in terms of the independent ones. That keeps
+    unrelated freedoms in separate directions, so what is built on them stays sparse.
     """
     size = matrix.shape[1]
     if not matrix.size:
@@ -43,7 +44,7 @@ def null_space(matrix: Floats) -> Floats:
 
 
 def unit_rows(rows: Floats | sparse.sparray, bounds: Floats) -> tuple[sparse.csr_array, Floats]:
-    """The same set with rows of length 1, less the rows that no direction moves."""
+    """Return the same set with rows of length 1, less the rows that no direction moves."""
     kept = without_noise(rows)
     length = np.sqrt(kept.power(2).sum(axis=1))
     moves = np.flatnonzero(length > 100 * ZERO)
@@ -53,7 +54,7 @@ def unit_rows(rows: Floats | sparse.sparray, bounds: Floats) -> tuple[sparse.csr
 
 
 def nearest(target: Floats, rows: Floats | sparse.sparray, bounds: Floats) -> Floats:
-    """The point of the set nearest to `target`, by least-distance programming."""
+    """Return the point of the set that is nearest to `target`, by least-distance programming."""
     scale = max(float(np.linalg.norm(target)), 1.0)
     # A set that is flat only up to rounding error needs a little more room.
     for room in (1e-12, 1e-10, 1e-8):
@@ -64,10 +65,16 @@ def nearest(target: Floats, rows: Floats | sparse.sparray, bounds: Floats) -> Fl
 
 
 def _least_distance(rows: sparse.csr_array, needed: Floats) -> Floats | None:
-    """The shortest step with rows · step ≥ needed (Lawson and Hanson), adding rows as they fail."""
+    """Return the shortest step with rows · step ≥ needed, or None if none is found.
+
+    This is Lawson and Hanson's method, with each row added only once the step breaks it.
+    """
     used, step = np.zeros(len(needed), dtype=bool), np.zeros(rows.shape[1])
     unit = np.r_[step, 1.0]
-    while (broken := ~used & (rows @ step < needed - 1e-12)).any():
+    while True:
+        broken = ~used & (rows @ step < needed - 1e-12)
+        if not broken.any():
+            break
         from scipy.optimize import nnls  # slow to import, and most auctions never get here
 
         used |= broken
@@ -86,7 +93,7 @@ def _least_distance(rows: sparse.csr_array, needed: Floats) -> Floats | None:
 def highest(
     gain: Floats, rows: sparse.csr_array, bounds: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
-    """A point with the greatest `gain` · z, and columns that span the face of all such points.
+    """Return a point with the greatest `gain` · z, and columns that span all such points.
 
     A slope below `tolerance` counts as level, so that noise cannot choose a corner.
     """
@@ -97,7 +104,7 @@ def highest(
 
 
 def open_directions(rows: sparse.csr_array, bounds: Floats) -> Floats:
-    """Columns that span the set: the directions in which its points really differ."""
+    """Return columns that span the set: the directions in which its points really differ."""
     tight = rows[np.flatnonzero(bounds > -1e-7)]
     count, size = tight.shape
     if not count:

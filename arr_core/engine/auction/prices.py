@@ -22,14 +22,16 @@ _LEVEL_MW = 10 * TOLERANCE_MW
 _CROWD = 150
 # Prices that are further than this on the wrong side of a bid, in $/MW, are found afresh, if that
 # takes no more than so many shift factors.
-_MOST_MISS, _MOST_FACTORS = 2e-3, 5_000_000
+_MOST_MISS = 2e-3
+_MOST_FACTORS = 5_000_000
 
 
 @dataclass(frozen=True)
 class Prices:
-    """`location_prices` and the rows of `freedom` run over each period's locations in turn.
+    """An auction's exact prices, before they are rounded to the cent.
 
-    `freedom` spans the ways in which other supporting prices differ from these.
+    `location_prices` and the rows of `freedom` run over each period's locations in turn. `freedom`
+    spans the ways in which other supporting prices differ from these.
     """
 
     constraints: Constraints
@@ -47,24 +49,29 @@ def set_prices(program: Program, vertex: Vertex, full: Constraints, rule: PriceR
     """
     awards_mw = vertex.awards_mw
     binding = list(map(np.union1d, full, vertex.constraints))
+    # The solver's shadow prices, and zero for the other binding constraints.
     offsets = np.cumsum([0, *map(len, binding)])
-    found = zip(offsets, binding, vertex.constraints, strict=False)
+    places = [
+        first + np.searchsorted(of_period, priced)
+        for first, of_period, priced in zip(offsets[:-1], binding, vertex.constraints, strict=True)
+    ]
     shadow = np.zeros(offsets[-1])
-    shadow[np.concatenate([first + np.searchsorted(all_, some) for first, all_, some in found])] = (
-        vertex.shadow_prices
-    )
+    shadow[np.concatenate(places)] = vertex.shadow_prices
 
     aims = _aims(program, binding, awards_mw, rule)
-    unit = units(program, binding)
+    unit = shadow_price_units(program, binding)
     won = awards_mw > program.least_mw + TOLERANCE_MW
     short = awards_mw < program.most_mw - TOLERANCE_MW
-    low, high = np.where(short, program.value, -np.inf), np.where(won, program.value, np.inf)
+    # A bid that is not filled puts a floor under its price, and one that won puts a cap on it.
+    low = np.where(short, program.value, -np.inf)
+    high = np.where(won, program.value, np.inf)
 
     def priced(chosen: Floats, freedom: Floats) -> Prices:
         chosen = np.maximum(chosen, 0)
         return Prices(binding, chosen, program.location_prices(binding, chosen), freedom)
 
     def miss(prices: Prices) -> float:
+        """Return the most by which any price is on the wrong side of its bid."""
         charged = program.charges @ prices.location_prices
         return np.maximum(low - charged, charged - high).max(initial=0)
 
@@ -84,25 +91,30 @@ def set_prices(program: Program, vertex: Vertex, full: Constraints, rule: PriceR
     return prices
 
 
-def units(program: Program, constraints: Constraints) -> Floats:
-    """In these units of shadow price, the last step asks for the point nearest the origin."""
+def shadow_price_units(program: Program, constraints: Constraints) -> Floats:
+    """Return a unit for each shadow price, by the months that its period stands for.
+
+    In these units, the rule's last step asks for the point nearest the origin.
+    """
     months = np.repeat([period.months for period in program.periods], list(map(len, constraints)))
     return np.sqrt(months / months.max(initial=0))
 
 
 def _aims(program: Program, binding: Constraints, awards_mw: Floats, rule: PriceRule) -> Floats:
-    """Per $/MW of each shadow price: the net revenue, then the rest of what buyers pay.
+    """Return what the rule makes greatest, as two rows of dollars per $/MW of shadow price.
 
-    What a seller that takes the price is charged for counterflow is no revenue here: having no
-    reserve, it could be charged without end.
+    The first is net revenue, and the second is the rest of what buyers pay. What a seller that
+    takes the price is charged for counterflow is no revenue here: having no reserve, it could be
+    charged without end.
     """
     released_mw = -program.used_mw(binding, awards_mw * program.takes_price)
     sold_mw = -program.used_mw(binding, awards_mw * ((program.sign < 0) & ~program.takes_price))
     net_mw = program.headroom_mw(binding) + released_mw.clip(max=0)
     paid_mw = sold_mw + released_mw.clip(min=0)
-    aims = np.array(
-        [net_mw, paid_mw] if rule == "most_revenue" else [-net_mw.clip(min=0), -paid_mw]
-    )
+    if rule == "most_revenue":
+        aims = np.array([net_mw, paid_mw])
+    else:
+        aims = np.array([-net_mw.clip(min=0), -paid_mw])
     return np.where(np.abs(aims) > _LEVEL_MW, aims, 0)
 
 
@@ -115,7 +127,10 @@ def _along_freedom(
     short: Bools,
     aims: Floats,
 ) -> tuple[Floats, Floats]:
-    """Move the shadow prices only in the few directions that keep each marginal bid's price."""
+    """Return the shadow prices that the rule chooses, and the `freedom` that it had.
+
+    They move only in the few directions that keep each marginal bid's price.
+    """
     marginal = program.path_factors(binding, np.flatnonzero(won & short)).T
     directions = unit[:, None] * polytope.null_space(marginal * unit)
     freedom = program.location_prices(binding, directions)

@@ -25,8 +25,8 @@ FLOOR_MULTIPLE = 10
 Constraints = list[Ints]
 
 
-def among(constraints: Constraints, kept: Bools) -> Constraints:
-    """`kept` runs over each period's constraints in turn."""
+def chosen_among(constraints: Constraints, kept: Bools) -> Constraints:
+    """Return the constraints that a mask keeps. It runs over each period's in turn."""
     parts = np.split(kept, np.cumsum([len(rows) for rows in constraints])[:-1])
     return [rows[part] for rows, part in zip(constraints, parts, strict=True)]
 
@@ -48,10 +48,11 @@ class Period:
 
     @cached_property
     def held_flows_mw(self) -> Floats:
+        """Return the base-case flow that the rights held put on each branch."""
         return self.limits.grid.flows(self.held_mw)
 
     def headroom_mw(self, constraints: Ints) -> Floats:
-        """What is left to sell: none where the rights held already exceed the scaled limit."""
+        """Return what is left to sell on each constraint, which is never below zero."""
         held = self.limits.flow_mw(constraints, self.held_flows_mw)
         return np.maximum(self.limits.limit_mw(constraints, self.share) - held, 0)
 
@@ -88,24 +89,25 @@ class Program:
         self.most_mw = np.where(self.takes_price, awards_mw, self.most_mw)
 
     def fits(self, awards_mw: Floats) -> bool:
-        """To fewer MW than the solver allows, so that it can start from these awards."""
-        return not any(
-            len(block)
-            for period, flows in zip(self.periods, self.flows_mw(awards_mw), strict=True)
-            for block in period.limits.worst_exceeded(
-                flows, period.share, 1e-8, period.held_flows_mw
-            )
-        )
+        """Return whether these awards are feasible.
+
+        The margin is finer than the solver's, so that it can start from them.
+        """
+        for period, flows in zip(self.periods, self.flows_mw(awards_mw), strict=True):
+            blocks = period.limits.worst_exceeded(flows, period.share, 1e-8, period.held_flows_mw)
+            if any(len(block) for block in blocks):
+                return False
+        return True
 
     def used_mw(self, constraints: Constraints, awards_mw: Floats) -> Floats:
-        """The flow that awards add to each constraint."""
+        """Return the flow that awards add to each constraint."""
         if not awards_mw.any():
             return np.zeros(sum(map(len, constraints)))
         each = zip(self.periods, constraints, self.flows_mw(awards_mw), strict=True)
         return np.concatenate([p.limits.flow_mw(c, mw - p.held_flows_mw) for p, c, mw in each])
 
     def flows_mw(self, awards_mw: Floats) -> list[Floats]:
-        """Base-case branch flows in each period, held rights included."""
+        """Return the base-case branch flows in each period, held rights included."""
         flows = []
         for period, (source, sink, sent) in zip(self.periods, self.paths, strict=True):
             mw = sent * awards_mw
@@ -114,7 +116,10 @@ class Program:
         return flows
 
     def violated(self, awards_mw: Floats, known: Constraints) -> Constraints:
-        """Some of the worst violations beyond those known; none only if there are none."""
+        """Return the worst violated constraints that are not yet `known`, up to a pass's worth.
+
+        The result is empty only if there are none.
+        """
         found = []
         for period, flows, old in zip(self.periods, self.flows_mw(awards_mw), known, strict=True):
             blocks = period.limits.worst_exceeded(
@@ -129,14 +134,14 @@ class Program:
         return found
 
     def binding(self, awards_mw: Floats) -> Constraints:
-        """Every constraint at its limit, whether or not the solver needed its row."""
+        """Return every constraint at its limit, whether or not the solver needed its row."""
         return [
             period.limits.exceeded(flows, period.share, -TOLERANCE_MW, period.held_flows_mw)
             for period, flows in zip(self.periods, self.flows_mw(awards_mw), strict=True)
         ]
 
     def path_factors(self, constraints: Constraints, bids: Ints) -> Floats:
-        """MW on each constraint per MW awarded to each of some bids: constraints × bids."""
+        """Return the MW on each constraint per MW awarded to some bids: constraints × bids."""
         blocks = [np.zeros((0, len(bids)))]
         for period, path, chosen in zip(self.periods, self.paths, constraints, strict=True):
             source, sink, sent = (values[bids] for values in path)
@@ -147,17 +152,21 @@ class Program:
         return np.vstack(blocks)
 
     def location_prices(self, constraints: Constraints, shadow_prices: Floats) -> Floats:
-        """For shadow prices (constraints, or constraints × k), each period's locations in turn."""
+        """Return the prices that shadow prices give, for each period's locations in turn.
+
+        `shadow_prices` has a value or a row for each constraint.
+        """
         prices, first = [], 0
         for period, chosen in zip(self.periods, constraints, strict=True):
-            part, first = shadow_prices[first : first + len(chosen)], first + len(chosen)
+            part = shadow_prices[first : first + len(chosen)]
+            first += len(chosen)
             at_bus = period.limits.weighted_shift_factors(chosen, part)
             prices.append(-period.locations.average(at_bus))
         return np.concatenate(prices)
 
     @cached_property
     def charges(self) -> sparse.csr_array:
-        """Bids × the rows of `location_prices`: times those, what each bid pays for 1 MW."""
+        """Return the matrix that turns `location_prices` into what each bid pays for 1 MW."""
         columns, values, first = [], [], 0
         for period, (source, sink, sent) in zip(self.periods, self.paths, strict=True):
             columns += [first + source, first + sink]
@@ -168,10 +177,11 @@ class Program:
         return sparse.csr_array(entries, shape=(len(self.value), first))
 
     def surplus(self, constraints: Constraints, shadow_prices: Floats) -> Floats:
-        """Each bid's value less its path's price."""
+        """Return each bid's value less its path's price."""
         return self.value - self.charges @ self.location_prices(constraints, shadow_prices)
 
     def headroom_mw(self, constraints: Constraints) -> Floats:
+        """Return what is left to sell on each period's constraints in turn."""
         pairs = zip(self.periods, constraints, strict=True)
         return np.concatenate([period.headroom_mw(chosen) for period, chosen in pairs])
 

@@ -6,13 +6,14 @@ from scipy import linalg, sparse
 
 from arr_core.engine.arrays import Bools, Floats, Ints
 from arr_core.engine.auction.highs import Entries, add_columns, add_entries, new_solver, optimum
-from arr_core.engine.auction.program import Constraints, Program, Vertex, among
+from arr_core.engine.auction.program import Constraints, Program, Vertex, chosen_among
 from arr_core.engine.auction.start import Guess
 from arr_core.engine.errors import ComputationError
 
 # HiGHS first gets the bids that a guess fills in part, so many for each row that it prices, and
 # some to spare.
-_BIDS_A_ROW, _SPARE_BIDS = 2, 50
+_BIDS_A_ROW = 2
+_SPARE_BIDS = 50
 # A bid that is left out must be on the right side of its price to this many $/MW.
 _SURPLUS = 1e-8
 # More bids join once the value has fallen below the guess's by this share.
@@ -34,10 +35,10 @@ def solve(program: Program) -> Vertex:
 
 
 def finish(program: Program, guess: Guess) -> Vertex:
-    """The exact optimum from a guess at it. Only the bids near the margin go to HiGHS.
+    """Return the exact optimum, from a guess at it. Only bids near the margin go to HiGHS.
 
-    The others stay at a bound, and join when the prices turn against that. It ends as `solve`
-    does, with no limit violated and every bid on the right side of its price.
+    The others stay at a bound, and join when the prices turn against that. It ends as `solve` does,
+    with no limit violated and every bid on the right side of its price.
     """
     least_mw, most_mw = program.least_mw, program.most_mw
     surplus = program.surplus(guess.constraints, guess.shadow_prices)
@@ -59,7 +60,8 @@ def finish(program: Program, guess: Guess) -> Vertex:
             # The bids that are left out may overload a limit on their own.
             if count >= len(nearest):
                 raise
-            model.add_bids(np.setdiff1d(nearest[: (count := 2 * count)], model.bids))
+            count *= 2
+            model.add_bids(np.setdiff1d(nearest[:count], model.bids))
             continue
         surplus = program.surplus(vertex.constraints, vertex.shadow_prices)
         wrong = np.where(wins, -surplus, surplus)[movable] > _SURPLUS
@@ -70,34 +72,37 @@ def finish(program: Program, guess: Guess) -> Vertex:
 
 
 def _first_basis(program: Program, guess: Guess, bids: Ints, gap: Floats) -> tuple[Bools, Bools]:
-    """Which of the bids are marginal and which of the guess's rows bind: equally many of each.
+    """Return which bids are marginal and which of the guess's rows bind, as many of each.
 
     Pivoting picks independent ones, and the weights make it prefer rows with a high shadow price
     and bids that are far from both bounds or have a small `gap` to their price.
     """
     marginal, tight = np.zeros(len(bids), dtype=bool), guess.shadow_prices > 0
     if not tight.any() or not len(bids):
-        return marginal, tight & False
-    some = bids[: 2 * tight.sum() + _SPARE_BIDS]
-    mw, gap = guess.awards_mw[some], gap[some]
-    room_mw = np.minimum(mw - program.least_mw[some], program.most_mw[some] - mw).clip(min=0)
+        return marginal, np.zeros_like(tight)
+    candidates = bids[: 2 * tight.sum() + _SPARE_BIDS]
+    mw, gap = guess.awards_mw[candidates], gap[candidates]
+    room_mw = np.minimum(mw - program.least_mw[candidates], program.most_mw[candidates] - mw).clip(
+        min=0
+    )
     weight = np.sqrt(room_mw) + 0.1 / (1 + 10 * gap / (np.median(gap) + 1e-9))
-    factors = program.path_factors(among(guess.constraints, tight), some)
+    factors = program.path_factors(chosen_among(guess.constraints, tight), candidates)
     factors *= weight * guess.shadow_prices[tight, None]
     gram = factors @ factors.T
     _, order, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-5 * np.median(gram.diagonal()))
-    rows = order[: min(rank, len(some))] - 1
+    rows = order[: min(rank, len(candidates))] - 1
     tight[np.delete(np.flatnonzero(tight), rows)] = False
     if len(rows):
-        marginal[: len(some)] = linalg.lu(factors[rows].T, p_indices=True)[0] < len(rows)
+        marginal[: len(candidates)] = linalg.lu(factors[rows].T, p_indices=True)[0] < len(rows)
     return marginal, tight
 
 
 class _Model:
-    """Columns for bids, bus angles and the MW of each zone or hub; a balance row for each.
+    """The program as HiGHS holds it.
 
-    A zone's own column keeps a bid on it to two entries, however many buses the zone has. All
-    columns measure the change from `fixed_mw`, so a bid that is left out stays there.
+    It has columns for bids, bus angles and the MW of each zone or hub, and a balance row for each
+    bus, zone and hub. A zone's own column keeps a bid on it to two entries, however many buses the
+    zone has. All columns measure the change from `fixed_mw`, so a bid that is left out stays there.
     """
 
     def __init__(self, program: Program, bids: Ints, fixed_mw: Floats) -> None:
@@ -129,40 +134,40 @@ class _Model:
             self._free_count += len(free)
 
         zero, unbounded = np.zeros(self._free_count), np.full(self._free_count, np.inf)
-        cost, low, high = self._terms(bids)
+        cost, low, high = self._costs_and_bounds(bids)
         self._solver = new_solver(
             np.append(cost, zero), np.append(low, -unbounded), np.append(high, unbounded)
         )
-        # Devex: cheap after new rows.
+        # Devex pricing, which is cheap to restart after rows are added.
         self._solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         add_entries(self._solver, _joined([self._paths(bids), *entries]), zero, zero)
 
-    def _terms(self, bids: Ints) -> tuple[Floats, Floats, Floats]:
+    def _costs_and_bounds(self, bids: Ints) -> tuple[Floats, Floats, Floats]:
         program, fixed_mw = self._program, self._fixed_mw[bids]
         low, high = program.least_mw[bids] - fixed_mw, program.most_mw[bids] - fixed_mw
         return -program.value[bids], low, high
 
     def _paths(self, bids: Ints) -> Entries:
-        """The bids' entries in the balance rows, in columns numbered from 0."""
+        """Return the bids' entries in the balance rows, in columns numbered from 0."""
         entries: list[Entries] = []
-        for row, path in zip(self._balances, self._program.paths, strict=True):
-            spans = np.flatnonzero(path[2][bids])
-            source, sink = (ends[bids[spans]] for ends in path[:2])
-            sent = path[2][bids[spans]]
-            entries += [(row[source], spans, -sent), (row[sink], spans, sent)]
+        for row, (source, sink, sent) in zip(self._balances, self._program.paths, strict=True):
+            columns = np.flatnonzero(sent[bids])
+            in_period = bids[columns]
+            entries.append((row[source[in_period]], columns, -sent[in_period]))
+            entries.append((row[sink[in_period]], columns, sent[in_period]))
         return _joined(entries)
 
     def add_bids(self, bids: Ints) -> bool:
+        """Give the solver these bids, and return whether there were any."""
         if len(bids):
             added = self._solver.getNumCol() + np.arange(len(bids))
-            self.bids, self._bid_positions = (
-                np.r_[self.bids, bids],
-                np.r_[self._bid_positions, added],
-            )
-            add_columns(self._solver, self._paths(bids), *self._terms(bids))
+            self.bids = np.r_[self.bids, bids]
+            self._bid_positions = np.r_[self._bid_positions, added]
+            add_columns(self._solver, self._paths(bids), *self._costs_and_bounds(bids))
         return bool(len(bids))
 
     def add_limits(self, found: Constraints) -> bool:
+        """Give the solver a row for each constraint, and return whether there were any."""
         room_mw = self._program.headroom_mw(found) - self._program.used_mw(found, self._fixed_mw)
         for p, (period, new) in enumerate(zip(self._program.periods, found, strict=True)):
             if len(new):
@@ -176,17 +181,23 @@ class _Model:
         return any(map(len, found))
 
     def set_basis(self, wins: Bools, marginal: Bools, tight: Bools) -> None:
-        """Before any bid is added: for each bid, and for each limit row."""
+        """Tell the solver where to start. Call this before `add_bids`.
+
+        `wins` and `marginal` have a value for each bid, and `tight` has one for each limit row.
+        """
         status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
-        named = (status.kLower, status.kUpper, status.kBasic).__getitem__
-        bids = list(map(named, np.where(marginal, 2, wins).tolist()))
+        statuses = [status.kLower, status.kUpper, status.kBasic]
+        bids = [statuses[at] for at in np.select([marginal, wins], [2, 1], 0).tolist()]
+        limits = [status.kUpper if binds else status.kBasic for binds in tight.tolist()]
         basis.col_status = bids + [status.kBasic] * self._free_count
-        limits = list(map(named, (2 - tight).tolist()))
         basis.row_status = [status.kLower] * self._free_count + limits
         self._solver.setBasis(basis)
 
     def optimum(self, least_usd: float = -np.inf) -> Vertex:
-        """Gives up on a value below `least_usd`: HiGHS is slow to prove that nothing fits."""
+        """Solve and return the optimum, or raise once the value falls below `least_usd`.
+
+        Giving up early saves time, since HiGHS is slow to prove that nothing fits.
+        """
         most_lost_usd = float(self._program.value @ self._fixed_mw) - least_usd
         self._solver.setOptionValue("objective_bound", most_lost_usd)
         solution, program = optimum(self._solver, "the auction"), self._program

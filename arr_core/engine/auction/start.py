@@ -13,7 +13,9 @@ from arr_core.engine.arrays import Floats, Ints
 from arr_core.engine.auction.program import Constraints, Period, Program
 from arr_core.engine.errors import ComputationError
 
-_MOST_ROUNDS, _STEPS = 24, 40
+# The watched constraints are chosen again after each round of so many steps.
+_STEPS = 40
+_MOST_ROUNDS = 24
 # A side's worst case is watched once it is loaded this far.
 _WATCHED = 0.97
 # So many sets of random awards estimate the size of each row.
@@ -28,14 +30,17 @@ _GOOD_ENOUGH = 1.0
 
 @dataclass(frozen=True)
 class Guess:
-    """`constraints` are those with a shadow price, and others that are nearly full."""
+    """Awards and shadow prices that are near the optimum.
+
+    `constraints` are those with a shadow price, and others that are nearly full.
+    """
 
     awards_mw: Floats
     constraints: Constraints
     shadow_prices: Floats
 
 
-class _Watch:
+class _WatchedConstraints:
     """The constraints of one period that the steps work on, with their shadow prices."""
 
     def __init__(self, period: Period, charges: sparse.csr_array, draws: Floats) -> None:
@@ -85,15 +90,15 @@ class _Watch:
 
 
 def first_order(program: Program) -> Guess:
-    """The steps begin from half of every bid with a positive value."""
+    """Return a guess at the optimum, starting from half of every bid with a positive value."""
     span_mw, random = program.most_mw - program.least_mw, np.random.default_rng(0)
     draws = np.sqrt(span_mw)[:, None] * random.choice([-1.0, 1.0], (len(span_mw), _SAMPLES))
     ends = np.cumsum([0, *(len(period.locations.names) for period in program.periods)])
     watches = [
-        _Watch(period, program.charges[:, first:last], draws)
+        _WatchedConstraints(period, program.charges[:, first:last], draws)
         for period, first, last in zip(program.periods, ends, ends[1:], strict=False)
     ]
-    awards_mw = program.least_mw + span_mw * (program.value > 0) / 2
+    awards_mw = program.least_mw + np.where(program.value > 0, span_mw / 2, 0.0)
     for done in range(_MOST_ROUNDS + 1):
         for watch in watches:
             watch.renew(awards_mw)
@@ -101,20 +106,29 @@ def first_order(program: Program) -> Guess:
         # Until the second round, many rows that matter have not been seen.
         if done == _MOST_ROUNDS or (done > 1 and _good_enough(program, watches, awards_mw)):
             break
-        awards_mw = _steps(program, watches, awards_mw, _norm(watches, span_mw, draws[:, 0]))
+        awards_mw = _steps(
+            program, watches, awards_mw, _estimate_norm(watches, span_mw, draws[:, 0])
+        )
     if not np.isfinite(np.r_[awards_mw, shadow]).all():
         raise ComputationError("the first-order steps diverged")
     return Guess(awards_mw, [watch.constraints for watch in watches], shadow)
 
 
-def _steps(program: Program, watches: list[_Watch], awards_mw: Floats, norm: float) -> Floats:
-    """Each moves the awards towards their surplus, then the shadow prices towards an overload."""
+def _steps(
+    program: Program, watches: list[_WatchedConstraints], awards_mw: Floats, norm: float
+) -> Floats:
+    """Take one round of steps, and return the new awards.
+
+    Each step raises the bids that have a surplus and lowers the others. It then raises the shadow
+    prices of overloaded constraints and lowers the others.
+    """
     least_mw, most_mw, value = program.least_mw, program.most_mw, program.value
     scale = _PRICE_SCALE * max(np.abs(value[~program.takes_price]).sum() / len(value), 1e-6)
     bid_step = (most_mw - least_mw) / (scale * norm)
     row_steps = [scale / (norm * watch.size) for watch in watches]
     # The last step is plain, so that it ends within the bounds.
-    for relax in [*[_RELAX] * (_STEPS - 1), 1.0]:
+    for step in range(1, _STEPS + 1):
+        relax = _RELAX if step < _STEPS else 1.0
         wanted_mw = awards_mw + bid_step * _surplus(program, watches)
         moved_mw = np.minimum(np.maximum(wanted_mw, least_mw), most_mw)
         change_mw = moved_mw - awards_mw
@@ -125,15 +139,18 @@ def _steps(program: Program, watches: list[_Watch], awards_mw: Floats, norm: flo
     return moved_mw
 
 
-def _surplus(program: Program, watches: list[_Watch]) -> Floats:
+def _surplus(program: Program, watches: list[_WatchedConstraints]) -> Floats:
     surplus = program.value
     for watch in watches:
         surplus = surplus - watch.path_prices(watch.shadow)
     return surplus
 
 
-def _norm(watches: list[_Watch], span_mw: Floats, awards_mw: Floats) -> float:
-    """Of the scaled shift factors, by power iteration. Steps are stable if short beside it."""
+def _estimate_norm(watches: list[_WatchedConstraints], span_mw: Floats, awards_mw: Floats) -> float:
+    """Return an estimate, by power iteration, of the norm of the scaled shift factors.
+
+    The steps stay stable because their sizes are divided by it.
+    """
     for _ in range(5):
         pushed = np.sum([w.path_prices(w.used_mw(awards_mw) / w.size) for w in watches], axis=0)
         squared = max(float(np.sqrt(span_mw @ pushed**2)), 1.0)
@@ -141,11 +158,12 @@ def _norm(watches: list[_Watch], span_mw: Floats, awards_mw: Floats) -> float:
     return 1.1 * squared**0.5
 
 
-def _good_enough(program: Program, watches: list[_Watch], awards_mw: Floats) -> bool:
-    """The error is the dollars of the duality gap and of overloads, as a share of those billed.
+def _good_enough(program: Program, watches: list[_WatchedConstraints], awards_mw: Floats) -> bool:
+    """Return whether the guess is near enough for simplex to take over.
 
-    An overload of more than a usual bid must go too, however cheap, since the bids near the
-    margin could not relieve it.
+    Its error is the dollars of the duality gap and of overloads, as a share of those billed. An
+    overload of more than a usual bid must go too, however cheap, since the bids near the margin
+    could not relieve it.
     """
     surplus = _surplus(program, watches)
     best_mw = np.where(surplus > 0, program.most_mw, program.least_mw)

@@ -6,20 +6,21 @@ import numpy as np
 
 from arr_core.engine.arrays import Floats, Ints
 from arr_core.engine.auction import polytope
-from arr_core.engine.auction.program import Program, Vertex, among
+from arr_core.engine.auction.program import Program, Vertex, chosen_among
 
 # A bid this close to its path's price, in $/MW, is at the margin.
 MARGINAL = 1e-6
 # Or within so many times the rounding error seen in the prices, up to a tenth of a cent.
-_ERRORS, _MOST_MARGINAL = 4, 1e-3
+_ERRORS = 4
+_MOST_MARGINAL = 1e-3
 
 
 def share_ties(program: Program, vertex: Vertex) -> Vertex:
-    """Awards that no row order or solver changes; equal bids share pro rata.
+    """Return the optimum that no row order or solver changes. Equal bids share pro rata.
 
     The best awards are those that move only marginal bids and keep every priced constraint at its
-    limit. In units of award ÷ √MW, the rule asks for the one nearest the origin.
-    A shadow price that is only rounding error holds no constraint, and is dropped.
+    limit. In units of award ÷ √MW, the rule asks for the one nearest the origin. A shadow price
+    that is only rounding error holds no constraint, and is dropped.
     """
     surplus = program.surplus(vertex.constraints, vertex.shadow_prices)
     # A small shift factor on a sold-out limit makes its shadow price huge, and the error with it.
@@ -28,12 +29,13 @@ def share_ties(program: Program, vertex: Vertex) -> Vertex:
     tied = np.flatnonzero((np.abs(surplus) < margin) & (program.most_mw > program.least_mw))
     priced = vertex.shadow_prices > MARGINAL
     found = Vertex(
-        vertex.awards_mw, among(vertex.constraints, priced), vertex.shadow_prices[priced]
+        vertex.awards_mw, chosen_among(vertex.constraints, priced), vertex.shadow_prices[priced]
     )
     return replace(found, awards_mw=_shared(program, found, tied))
 
 
 def _shared(program: Program, vertex: Vertex, tied: Ints) -> Floats:
+    """Return the awards with the `tied` bids shared, adding limits as the sharing breaks them."""
     root = np.sqrt(program.most_mw[tied])
     directions = polytope.null_space(program.path_factors(vertex.constraints, tied) * root)
     if not directions.shape[1]:

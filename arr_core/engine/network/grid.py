@@ -1,22 +1,22 @@
 """Lossless DC power flow on one topology."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from arr_core.engine.arrays import Bools, Floats, Ints
 from arr_core.engine.errors import ComputationError
-from arr_core.engine.network.substitution import Substitution
 
 # From this size on, substitution by levels repays the time that it takes to set up.
 _LARGE_BUSES = 1_000
 
 
 def islands(bus_count: int, from_bus: Ints, to_bus: Ints) -> tuple[int, Ints]:
-    """The number of islands that these branches make, and each bus's island."""
+    """Return the number of islands that these branches make, and each bus's island."""
     shape = bus_count, bus_count
     links = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=shape)
     return connected_components(links, directed=False)
@@ -60,18 +60,21 @@ class Grid:
             ) from error
 
     def angles(self, injection_mw: Floats) -> Floats:
-        """Bus angles (buses, or buses × k) for injections of the same shape."""
+        """Return the bus angles for injections by bus, or for a column of them for each case."""
         angles = np.zeros(injection_mw.shape)
         if angles.size and self.free.size:
             angles[self.free] = self._factors.solve(injection_mw[self.free])
         return angles
 
     def flows(self, injection_mw: Floats) -> Floats:
-        """Branch flows (branches, or branches × k)."""
+        """Return the branch flows for injections by bus, or for a column of them for each case."""
         return self.flow_matrix @ self.angles(injection_mw)
 
     def many_angles(self, buses: Ints, columns: Ints, mw: Floats, count: int) -> Floats:
-        """Bus angles (buses × count) for sets of a few injections, each given as three entries."""
+        """Return bus angles (buses × `count`) for many cases that each have a few injections.
+
+        Injection i puts `mw[i]` into `buses[i]` in the case `columns[i]`.
+        """
         if self.bus_count < _LARGE_BUSES:
             injections = np.zeros((self.bus_count, count))
             np.add.at(injections, (buses, columns), mw)
@@ -85,30 +88,32 @@ class Grid:
         return work[unknown]
 
     @cached_property
-    def _substitution(self) -> tuple[Substitution, Ints, Ints]:
+    def _substitution(self) -> tuple["Substitution", Ints, Ints]:
         substitution = Substitution(self._factors)
         equation, unknown = np.full((2, self.bus_count), -1)
         equation[self.free], unknown[self.free] = substitution.equations, substitution.unknowns
         return substitution, equation, unknown
 
     def transfer_angles(self, branches: Ints) -> Floats:
-        """Bus angles for 1 MW from each branch's first bus to its second: buses × branches."""
+        """Return the bus angles for 1 MW between each branch's two ends: buses × branches."""
         count, ends = len(branches), np.append(self.from_bus[branches], self.to_bus[branches])
         return self.many_angles(
             ends, np.tile(np.arange(count), 2), np.repeat([1.0, -1.0], count), count
         )
 
     def needed(self, branches: Ints) -> Bools:
-        """Of some closed branches, the fewest that must stay so if no bus is to be cut off.
+        """Return which of these closed branches must stay closed if no bus is to be cut off.
 
-        Earlier ones are preferred. This comes from the graph, since factors do not show it.
+        They are as few as can be, and earlier ones are preferred. The answer comes from the graph,
+        since outage factors do not show islanding.
         """
         if len(branches) <= 1:
             return self.bridges[branches]
         closed = self.closed.copy()
         closed[branches] = False
         piece = self._islands(closed)[1]
-        first, second = ends = piece[np.array([self.from_bus[branches], self.to_bus[branches]])]
+        ends = piece[np.array([self.from_bus[branches], self.to_bus[branches]])]
+        first, second = ends  # views, which change as pieces are joined below
         needed = np.zeros(len(branches), dtype=bool)
         for at in np.flatnonzero(first != second):
             needed[at] = first[at] != second[at]
@@ -117,7 +122,7 @@ class Grid:
 
     @cached_property
     def island_rank(self) -> Ints:
-        """For each bus, 0 in the main island, 1 in the next, and so on.
+        """Return, for each bus, 0 in the main island, 1 in the next, and so on.
 
         The main one has the most buses. Among equals it has the reference bus, or the first bus.
         """
@@ -130,8 +135,12 @@ class Grid:
 
     @cached_property
     def bridges(self) -> Bools:
-        """The branches on no loop: in a depth-first tree, those that no other branch spans."""
+        """Return which branches are on no loop, so that losing one cuts off buses.
+
+        In a depth-first tree, they are the branches that no other branch spans.
+        """
         root, slack = self.bus_count, np.setdiff1d(np.arange(self.bus_count), self.free)
+        # An extra root bus joins the islands, so that one search reaches them all.
         first = np.r_[self.from_bus[self.closed], np.full(len(slack), root)]
         second = np.r_[self.to_bus[self.closed], slack]
         links = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(root + 1,) * 2)
@@ -144,7 +153,53 @@ class Grid:
         for bus, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
             leaving[above] += leaving[bus]
         bridges = self.closed.copy()
-        bridges[self.closed] = ((np.array(leaving)[lower] == 1) & (parent[lower] == upper))[
-            : -len(slack)
-        ]
+        only_way_out = (np.array(leaving)[lower] == 1) & (parent[lower] == upper)
+        bridges[self.closed] = only_way_out[: -len(slack)]
         return bridges
+
+
+# Rows `first` to `last` lose this matrix times the rows already solved.
+_Level = tuple[int, int, sparse.csr_array]
+
+
+class Substitution:
+    """Many solves at once, by forward and back substitution in levels.
+
+    The matrix must have a symmetric pattern. The rows of a level do not depend on each other, so
+    each level is one sparse product over all right-hand sides. That is several times quicker than
+    SuperLU's own solve, and no column's digits depend on which others are solved with it.
+    """
+
+    def __init__(self, factors: SuperLU) -> None:
+        pivots = factors.U.diagonal()
+        lower = sparse.csr_array(sparse.tril(factors.L, -1))
+        upper = sparse.csr_array(sparse.diags_array(1 / pivots) @ sparse.triu(factors.U, 1))
+        level = _levels(sparse.csr_array(abs(lower) + abs(upper).T))
+        order = np.argsort(level, kind="stable")
+        place = np.argsort(order)
+        # Where each equation goes in the work array, and where each unknown comes out.
+        self.equations: Ints = place[factors.perm_r]
+        self.unknowns: Ints = place[factors.perm_c]
+        self._scale = 1 / pivots[order, None]
+        ends = np.cumsum(np.bincount(level)).tolist()
+        spans = list(zip([0, *ends], ends, strict=False))
+        lower, upper = lower[order][:, order], upper[order][:, order]
+        self._forward: list[_Level] = [(a, b, lower[a:b]) for a, b in spans[1:]]
+        self._back: list[_Level] = [(a, b, upper[a:b]) for a, b in spans[-2::-1]]
+
+    def solve(self, work: Floats) -> None:
+        """Solve in place: `work` comes ordered by `equations` and ends ordered by `unknowns`."""
+        for first, last, matrix in self._forward:
+            work[first:last] -= matrix @ work
+        work *= self._scale
+        for first, last, matrix in self._back:
+            work[first:last] -= matrix @ work
+
+
+def _levels(needs: sparse.csr_array) -> Ints:
+    """Return, for each row, the length of the longest chain of earlier rows that it needs."""
+    starts, columns = needs.indptr.tolist(), needs.indices.tolist()
+    level: list[int] = []
+    for first, last in pairwise(starts):
+        level.append(1 + max(map(level.__getitem__, columns[first:last]), default=-1))
+    return np.array(level)

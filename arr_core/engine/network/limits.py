@@ -22,14 +22,18 @@ BASE_CASE = "base case"
 CONSTRAINT_COLUMNS = ["constraint", "element", "contingency", "direction"]
 _BLOCK = 200
 # An outage is shortlisted if its factor × the ratio of the two branches' ratings is above this.
-_MATTERS, _MOST_RATIO = 0.02, 4
+_MATTERS = 0.02
+_MOST_RATIO = 4
 
 
 class Limits:
     """Normal ratings and interface limits in the base case; emergency ratings after outages.
 
     `grid` gives the base-case flows, and `outages` moves them. A phase shifter that holds its flow
-    is open in the first and closed in the second. Limits that are `unfit` refuse every test.
+    is open in the first and closed in the second. Given a `refusal`, every test raises that
+    problem.
+
+    In the methods, `flows_mw` is the base-case flow on each branch, and `share` scales every limit.
     """
 
     def __init__(
@@ -38,9 +42,9 @@ class Limits:
         outages: Outages,
         branches: pd.DataFrame,
         interfaces: pd.DataFrame,
-        unfit: Problem | None = None,
+        refusal: Problem | None = None,
     ) -> None:
-        self.grid, self.outages, self._unfit = grid, outages, unfit
+        self.grid, self.outages, self._refusal = grid, outages, refusal
         self.cases = [BASE_CASE, *outages.names]
         self.case_count = len(self.cases)
         self._branch_count = len(branches)
@@ -65,16 +69,19 @@ class Limits:
         self._outage_mw = _no_limit_if_empty(np.append(emergency, both_ways * np.nan))
         # The base case opens nothing.
         self._case_starts = np.append(0, outages.starts)
-        self._latest: tuple[bytes, tuple[Ints, Ints, Floats]] | None = None
+        self._last_terms: tuple[bytes, tuple[Ints, Ints, Floats]] | None = None
 
     def element_flows(self, flows_mw: Floats) -> pd.Series:
-        """Base-case flow on each branch and interface, by name."""
+        """Return the base-case flow on each branch and interface, by name."""
         return pd.Series(self._members @ flows_mw, index=self.elements)
 
     def suspects(self, flows_mw: Floats, share: float, margin_mw: float) -> tuple[Ints, Floats]:
-        """The sides that may exceed limit + margin, worst first, with a bound on flow ÷ limit."""
-        if self._unfit:
-            raise InputError(self._unfit)
+        """Return the sides that may exceed limit + margin, and a bound on their flow ÷ limit.
+
+        The worst come first.
+        """
+        if self._refusal:
+            raise InputError(self._refusal)
         base = self._members @ flows_mw
         low, high = self.outages.flow_bounds(flows_mw)
         flows = np.full((2, 2 * len(base)), -np.inf)
@@ -90,17 +97,22 @@ class Limits:
         return sides[order], worst[order]
 
     def case_flows(self, sides: Ints, flows_mw: Floats) -> Floats:
-        """Exact flow in each side's direction in every case: sides × cases."""
+        """Return the exact flow in each side's direction in every case: sides × cases."""
         return self._case_flows(sides, self._factors(sides), flows_mw)
 
     def case_limits(self, sides: Ints, share: float) -> Floats:
-        """Each side's limit in every case, or infinity where it only repeats the base case."""
+        """Return each side's limit in every case, or infinity where it repeats the base case."""
         return self._case_limits(sides, self._factors(sides), share)
 
     def _factors(self, sides: Ints) -> Floats:
-        """Outage factors in each side's direction. An interface is tested only in the base case."""
+        """Return the outage factors in each side's direction.
+
+        An interface's are zero, since it is tested only in the base case.
+        """
         is_branch = sides < 2 * self._branch_count
-        return self.outages.factors(sides // 2 * is_branch) * (_sign(sides) * is_branch)[:, None]
+        branches = np.where(is_branch, sides // 2, 0)
+        signs = np.where(is_branch, _sign(sides), 0.0)
+        return self.outages.factors(branches) * signs[:, None]
 
     def _case_flows(self, sides: Ints, factors: Floats, flows_mw: Floats) -> Floats:
         flows = np.empty((len(sides), self.case_count))
@@ -117,7 +129,7 @@ class Limits:
     def excess(
         self, flows_mw: Floats, share: float, margin_mw: float, held_mw: Floats | None = None
     ) -> Iterator[tuple[Ints, Floats]]:
-        """Blocks of suspect sides, worst first, with flow less limit in every case.
+        """Yield blocks of suspect sides, worst first, with flow less limit in every case.
 
         Where the flows `held_mw` alone exceed a limit, that limit rises to them.
         """
@@ -137,7 +149,10 @@ class Limits:
         margin_mw: float = 1e-3,
         held_mw: Floats | None = None,
     ) -> Ints:
-        """All constraints with flow above limit + margin. A negative margin finds binding ones."""
+        """Return the constraints with flow above limit + margin.
+
+        A negative margin finds those that bind as well.
+        """
         found = [np.zeros(0, dtype=np.int64)]
         for sides, excess in self.excess(flows_mw, share, margin_mw, held_mw):
             row, case = np.divmod(np.flatnonzero(excess > margin_mw), self.case_count)
@@ -151,14 +166,14 @@ class Limits:
         margin_mw: float = 1e-3,
         held_mw: Floats | None = None,
     ) -> Iterator[Ints]:
-        """Blocks of exceeded constraints, with only the worst case of each side."""
+        """Yield blocks of exceeded constraints, with only the worst case of each side."""
         for sides, excess in self.excess(flows_mw, share, margin_mw, held_mw):
             over = excess.max(axis=1) > margin_mw
             yield sides[over] * self.case_count + excess[over].argmax(axis=1)
 
     @cached_property
     def shortlist(self) -> tuple[Ints, sparse.csr_array]:
-        """The forward constraints that are likely to matter, and rough `rows` for them.
+        """Return the forward constraints that are likely to matter, and rough `rows` for them.
 
         These are the base case, and the outages that can move a real share of a branch's rating.
         """
@@ -176,20 +191,23 @@ class Limits:
         numbers = 2 * branch[kept] * self.case_count + cases
         first = np.flatnonzero(np.diff(numbers, prepend=-1))
         elements = np.arange(len(self.elements))
-        starts = np.r_[0 * elements, first, len(kept)]
+        starts = np.r_[np.zeros_like(elements), first, len(kept)]
         entries = factor[kept], outages.opened[column[kept]], starts
         moved = sparse.csr_array(entries, (len(starts) - 1, self._branch_count))
         own = self._members[np.r_[elements, branch[kept[first]]]]
         return np.r_[2 * self.case_count * elements, numbers[first]], own + moved
 
     def _terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
-        """Each constraint's flow is a weighted sum of base-case flows. For every term of those
-        sums: its constraint's place in `constraints`, its branch and its weight."""
+        """Return each constraint's flow as the terms of a weighted sum of base-case flows.
+
+        The three arrays give each term's place in `constraints`, its branch and its weight.
+        """
         # Clearing asks several questions of one set in a row.
-        latest = self._latest
-        if latest is None or latest[0] != constraints.tobytes():
-            latest = self._latest = constraints.tobytes(), self._find_terms(constraints)
-        return latest[1]
+        key, last = constraints.tobytes(), self._last_terms
+        if last is None or last[0] != key:
+            last = key, self._find_terms(constraints)
+            self._last_terms = last
+        return last[1]
 
     def _find_terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
         sides, cases = np.divmod(constraints, self.case_count)
@@ -201,53 +219,57 @@ class Limits:
         return place, branch, np.append(self._members.data[member], moved) * _sign(sides)[place]
 
     def rows(self, constraints: Ints) -> sparse.csr_array:
-        """Each constraint's flow as a weighted sum of base-case flows: constraints × branches."""
+        """Return the weights of `_terms` as a matrix of constraints × branches."""
         place, branch, weight = self._terms(constraints)
         return sparse.csr_array((weight, (place, branch)), (len(constraints), self._branch_count))
 
     def flow_mw(self, constraints: Ints, flows_mw: Floats) -> Floats:
-        """The flow on each constraint, from base-case branch flows."""
+        """Return the flow on each constraint."""
         if not len(constraints):
             return np.zeros(0)
         place, branch, weight = self._terms(constraints)
         return sums_by(place, weight * flows_mw[branch], len(constraints))
 
     def angle_terms(self, constraints: Ints) -> tuple[Ints, Ints, Floats]:
-        """The same sums in terms of bus angles: each term's constraint, bus and weight."""
+        """Return the sums of `_terms` in bus angles: each term's constraint, bus and weight."""
         place, branch, weight = self._terms(constraints)
         weight = weight * self.grid.susceptance[branch]
         buses = np.concatenate([self.grid.from_bus[branch], self.grid.to_bus[branch]])
         return np.concatenate([place, place]), buses, np.concatenate([weight, -weight])
 
     def shift_factors(self, constraints: Ints) -> Floats:
-        """MW on each constraint per MW injected at each bus: constraints × buses."""
+        """Return the MW on each constraint per MW injected at each bus: constraints × buses."""
         place, bus, weight = self.angle_terms(constraints)
         return self.grid.many_angles(bus, place, weight, len(constraints)).T
 
     def weighted_shift_factors(self, constraints: Ints, weights: Floats) -> Floats:
-        """`shift_factors`ᵀ · weights (constraints, or constraints × k), without forming them."""
+        """Return `shift_factors`ᵀ · `weights` without forming the shift factors.
+
+        `weights` has a value or a row for each constraint.
+        """
         place, bus, weight = self.angle_terms(constraints)
         by_angle = np.zeros((self.grid.bus_count, *weights.shape[1:]))
         np.add.at(by_angle, bus, (weights[place].T * weight).T)
         return self.grid.angles(by_angle)
 
     def limit_mw(self, constraints: Ints, share: float = 1.0) -> Floats:
+        """Return each constraint's limit."""
         sides, cases = np.divmod(constraints, self.case_count)
         return share * np.where(cases == 0, self._base_mw[sides], self._outage_mw[sides])
 
     def least_limit_mw(self, sides: Ints, share: float) -> Floats:
-        """Each side's lowest limit in any case."""
+        """Return each side's lowest limit in any case."""
         return share * np.minimum(self._base_mw[sides], self._outage_mw[sides])
 
     def describe(self, constraints: Ints) -> Rows:
-        """Names for constraints: `CONSTRAINT_COLUMNS`."""
+        """Return the constraints' names, in the columns `CONSTRAINT_COLUMNS`."""
         sides, cases = np.divmod(constraints, self.case_count)
         elements = self.elements.to_numpy()[sides // 2].tolist()
         outages = [self.cases[case] for case in cases]
-        labels = [
-            element + " (reverse)" * int(side % 2) + (f" after {outage}" if case else "")
-            for element, side, case, outage in zip(elements, sides, cases, outages, strict=True)
-        ]
+        labels = []
+        for element, side, case in zip(elements, sides.tolist(), cases.tolist(), strict=True):
+            label = f"{element} (reverse)" if side % 2 else element
+            labels.append(f"{label} after {self.cases[case]}" if case else label)
         directions = ["reverse" if side % 2 else "forward" for side in sides]
         values = (labels, elements, outages, directions)
         return Rows(dict(zip(CONSTRAINT_COLUMNS, values, strict=True)))
@@ -259,20 +281,23 @@ class Limits:
         margin_mw: float = 1e-3,
         held_mw: Floats | None = None,
     ) -> Rows:
-        """The feasibility test as a table: each exceeded side in its worst case."""
+        """Run the feasibility test, and return a row for each exceeded side in its worst case."""
         blocks = self.worst_exceeded(flows_mw, share, margin_mw, held_mw)
         constraints = np.sort(np.concatenate([np.zeros(0, dtype=np.int64), *blocks]))
         return self.with_flows(constraints, flows_mw, share)
 
     def with_flows(self, constraints: Ints, flows_mw: Floats, share: float) -> Rows:
-        """The constraints' names, with `flow_mw` and `limit_mw`."""
+        """Return the constraints' names, with `flow_mw` and `limit_mw`."""
         return self.describe(constraints).assign(
             flow_mw=self.flow_mw(constraints, flows_mw), limit_mw=self.limit_mw(constraints, share)
         )
 
 
 def _spans(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """Every position from `starts[c]` up to `starts[c + 1]`, after its c's place in `chosen`."""
+    """List the positions from `starts[c]` up to `starts[c + 1]`, for each c in `chosen`.
+
+    Return two arrays: the place in `chosen` that each position comes from, and the position.
+    """
     counts = starts[chosen + 1] - starts[chosen]
     place = np.repeat(np.arange(len(chosen)), counts)
     return place, np.arange(len(place)) + (starts[chosen] + counts - counts.cumsum())[place]

@@ -15,19 +15,22 @@ from arr_core.engine.rows import Rows, among, positions
 
 
 class Locations:
-    """`weights` is buses × locations; each column adds to 1. The buses come first, in order."""
+    """Every location that a right can begin or end at, with its weight at each bus.
+
+    `weights` is buses × locations, and each column adds to 1. The buses come first, in order.
+    """
 
     def __init__(self, names: pd.Index, kinds: np.ndarray, weights: sparse.csc_array) -> None:
         self.names, self.kinds, self.weights = names, kinds, weights
         self._positions = {name: position for position, name in enumerate(names)}
 
     def index(self, names: Iterable[str]) -> Ints:
-        """Positions of locations that are known to exist."""
+        """Return the positions of locations that are known to exist."""
         listed = names.tolist() if hasattr(names, "tolist") else names
         return np.fromiter(map(self._positions.__getitem__, listed), np.int64)
 
     def average(self, by_bus: Floats) -> Floats:
-        """Values by bus (buses, or buses × k) as each location's weighted average."""
+        """Return each location's weighted average of a value, or a row of values, by bus."""
         return self._by_location @ by_bus
 
     @cached_property
@@ -35,11 +38,11 @@ class Locations:
         return self.weights.T
 
     def paths(self, rights: pd.DataFrame | Rows) -> sparse.csc_array:
-        """Locations × rows of a table with `source` and `sink`: +1 at the one, −1 at the other."""
+        """Return a matrix of locations × rights, with +1 at each source and −1 at each sink."""
         return self.between(self.index(rights["source"]), self.index(rights["sink"]))
 
     def between(self, sources: Ints, sinks: Ints) -> sparse.csc_array:
-        """The same for locations given by position."""
+        """Return the matrix of `paths` for sources and sinks that are given by position."""
         count, ends = len(sources), np.stack([sources, sinks], axis=1, dtype=np.int32)
         starts = np.arange(0, 2 * count + 1, 2, dtype=np.int32)
         entries = np.tile([1.0, -1.0], count), ends.ravel(), starts
@@ -48,29 +51,32 @@ class Locations:
         return paths
 
     def injection(self, rights: pd.DataFrame | Rows, column: str = "mw") -> Floats:
-        """Net MW into each bus from a table of rights."""
+        """Return the net MW that a table of rights puts into each bus."""
         mw = np.asarray(rights[column], dtype=float)
         return self.net_mw(self.index(rights["source"]), mw, self.index(rights["sink"]), mw)
 
     def net_mw(self, sources: Ints, sent_mw: Floats, sinks: Ints, taken_mw: Floats) -> Floats:
-        """Net MW into each bus, from MW sent and taken at locations given by position."""
+        """Return the net MW into each bus, for MW sent and taken at locations by position."""
         count = len(self.names)
         return self.weights @ (sums_by(sources, sent_mw, count) - sums_by(sinks, taken_mw, count))
 
     def spread(self, names: Iterable[str], mw: Iterable[float]) -> Floats:
-        """MW at locations, as MW at buses."""
+        """Return MW at named locations as MW at buses."""
         return self.weights @ sums_by(self.index(names), np.fromiter(mw, float), len(self.names))
 
     def between_islands(self, rights: pd.DataFrame | Rows, grid: Grid) -> Bools:
-        """Which paths would need power to pass from one island to another."""
+        """Return which paths would need power to pass from one of the grid's islands to another."""
         return self.crossing(rights, grid.island)
 
     def begins_among(self, rights: pd.DataFrame | Rows, buses: Bools) -> Bools:
-        """Which paths begin among some islands' buses. A location's weight lies in one island."""
+        """Return which paths begin among `buses`, which must make up whole islands.
+
+        A location's weight lies in one island, so it is either all among them or not at all.
+        """
         return (self.average(buses.astype(float)) > 0.5)[self.index(rights["source"])]
 
     def crossing(self, rights: pd.DataFrame | Rows, island: Ints) -> Bools:
-        """The same for islands that are given as a number for each bus."""
+        """Return which paths cross between islands. `island` has a number for each bus."""
         if not island.any():
             return np.zeros(len(rights), dtype=bool)
         buses = np.arange(len(island))
@@ -80,7 +86,7 @@ class Locations:
 
 
 def members(buses: pd.DataFrame, load_mw: Floats, named: pd.DataFrame, island_rank: Ints) -> Rows:
-    """Each zone's, hub's and named node's buses, by position, with their `size`.
+    """Return the buses of each zone, hub and named node, by position and with their `size`.
 
     A location's `connected` buses are those in the main island, or else the next that it reaches.
     """
@@ -99,7 +105,7 @@ def members(buses: pd.DataFrame, load_mw: Floats, named: pd.DataFrame, island_ra
 
 
 def weighted(buses: pd.DataFrame, named: pd.DataFrame, parts: Rows) -> Locations:
-    """All locations, from their `members`. Only connected buses get weight."""
+    """Return all the locations, from their `members`. Only connected buses get weight."""
     sizes = Counter(named["location"])
     zones = sorted(set(parts["location"]) - set(sizes), key=name_order)
     names = pd.Index([*buses["bus"], *zones, *sizes], dtype=object)
@@ -118,8 +124,11 @@ def weighted(buses: pd.DataFrame, named: pd.DataFrame, parts: Rows) -> Locations
 
 
 def _shares(groups: list[int], sizes: list[float]) -> list[float]:
-    """Each size ÷ its group's total. In decimal, so that a zone's load, scaled as a scenario
-    scales it, has exactly the weights that it had, and the auctions need not clear again."""
+    """Return each size ÷ its group's total.
+
+    The arithmetic is decimal, so that a zone whose load a scenario scales has exactly the weights
+    that it had, and the auctions need not clear again.
+    """
     with localcontext(Context(prec=50)):
         written = [Decimal(f"{size:.15g}") for size in sizes]
         totals: dict[int, Decimal] = defaultdict(Decimal)

@@ -27,7 +27,7 @@ _LIMITS = {"branch": ("normal_mw", "emergency_mw"), "interface": ("limit_mw", "r
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Checked tables, in name order. `docs/data.md` gives their columns."""
+    """The checked network tables, each in name order. `docs/data.md` gives their columns."""
 
     buses: pd.DataFrame
     branches: pd.DataFrame
@@ -51,51 +51,55 @@ class Network:
     _locations: dict[bytes, Locations] = field(default_factory=dict, repr=False)
 
     def during(self, term: Term | str, month: str | None = None) -> "Network":
-        """The network that a term's rights must fit in one of its months.
+        """Return the network that a term's rights must fit in one of its months.
 
         It has that month's limits, and the planned outages that last the whole term (or the month,
         if `part_term_outages` are counted). With no month, it has the limits that span the term.
         Terms and months with the same changes share one network.
         """
-        if (term, month) not in self._during:
-            outages, *limits = self._dated
-            counted = month if self.part_term_outages == "counted" else None
-            out = throughout(outages, counted or term, "branch")
-            ratings, interface_limits = (covering(table, month or term) for table in limits)
-            key = frozenset(out), _values(ratings, "branch"), _values(interface_limits, "interface")
-            if key not in self._during:
-                branches = _override(self.branches, ratings, "branch")
-                if out:
-                    closed = branches["in_service"] & ~branches["branch"].isin(out)
-                    branches = branches.assign(in_service=closed)
-                interfaces = _override(self.interfaces, interface_limits, "interface")
-                self._during[key] = replace(self, branches=branches, interfaces=interfaces)
-            self._during[term, month] = self._during[key]
-        return self._during[term, month]
+        if (term, month) in self._during:
+            return self._during[term, month]
+        outages, all_ratings, all_interface_limits = self._dated
+        outage_term = month if month and self.part_term_outages == "counted" else term
+        out = throughout(outages, outage_term, "branch")
+        ratings = covering(all_ratings, month or term)
+        interface_limits = covering(all_interface_limits, month or term)
+        key = frozenset(out), _as_key(ratings, "branch"), _as_key(interface_limits, "interface")
+        if key not in self._during:
+            branches = _with_limits(self.branches, ratings, "branch")
+            if out:
+                closed = branches["in_service"] & ~branches["branch"].isin(out)
+                branches = branches.assign(in_service=closed)
+            interfaces = _with_limits(self.interfaces, interface_limits, "interface")
+            self._during[key] = replace(self, branches=branches, interfaces=interfaces)
+        self._during[term, month] = self._during[key]
+        return self._during[key]
 
     def stretches(self, term: Term) -> list[tuple[Term, "Network"]]:
-        """A term, cut where its network changes."""
+        """Cut a term where its network changes, and return each stretch with its network."""
         runs = groupby(term.months, lambda month: self.during(term, month))
         listed = [(list(months), network) for network, months in runs]
         return [(Term(months[0], months[-1]), network) for months, network in listed]
 
     @cached_property
     def change_terms(self) -> Rows:
-        """The `start` and `end` of each row that can change the network within a term."""
+        """Return the `start` and `end` of each row that can change the network within a term."""
         outages, *limits = self._dated
-        counted = [outages] * (self.part_term_outages == "counted")
-        return Rows.stack([*counted, *limits], ["start", "end"])
+        tables = [outages, *limits] if self.part_term_outages == "counted" else limits
+        return Rows.stack(tables, ["start", "end"])
 
     @cached_property
     def _dated(self) -> list[Rows]:
+        """Return the planned outages, the dated ratings and the dated interface limits."""
         return list(map(Rows.of, (self.planned_outages, self.ratings, self.interface_limits)))
 
     @cached_property
     def _during(self) -> dict[object, "Network"]:
+        """Return the store in which `during` keeps the networks that it has made."""
         return {}
 
     def susceptance(self) -> Floats:
-        """1 ÷ (reactance × tap) for each branch, and 0 for one out of service."""
+        """Return 1 ÷ (reactance × tap) for each branch, and 0 for one out of service."""
         closed = self.branches["in_service"].to_numpy(bool)
         return closed / (self._reactance_pu * self.branches["tap"].to_numpy(float))
 
@@ -105,36 +109,38 @@ class Network:
         return np.where(np.abs(given) < LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, given)
 
     def grid(self) -> Grid:
-        """What carries rights in the base case."""
+        """Return the grid that carries rights in the base case."""
         return self._base_topology.grid
 
     def limits(self) -> Limits:
-        """The constraints of the tables as they stand; call `during` first for a term."""
+        """Return the constraints of the tables as they stand. For a term, call `during` first."""
         return self._limits
 
     def outage_of(self, branches: Ints) -> Outages:
-        """The loss of some branches together, whether or not it is one of the contingencies."""
+        """Return the loss of some branches together, whether or not it is a contingency."""
         return Outages(self._topology.grid, {"outage": branches}, self._keep_order)
 
     def skipped(self) -> pd.DataFrame:
-        """The contingencies that test nothing, and why."""
+        """Return the contingencies that test nothing, and why."""
         rows = list(self._limits.outages.skipped.items())
         return pd.DataFrame(rows, columns=["contingency", "reason"])
 
     def kept_closed(self) -> pd.DataFrame:
-        """The branches that stay closed in a tested contingency, so that no bus is cut off."""
+        """Return the branches that stay closed in a contingency so that no bus is cut off."""
         names, kept = self.branches["branch"].to_numpy(), self._limits.outages.kept_closed
         rows = [(contingency, name) for contingency in kept for name in names[kept[contingency]]]
         return pd.DataFrame(rows, columns=["contingency", "branch"])
 
     @cached_property
     def held_shifters(self) -> Bools:
-        """The phase shifters on which rights put no base-case flow.
+        """Return which branches are phase shifters on which rights put no base-case flow.
 
-        Where the only way to a bus is through shifters, the fewest of them flow freely, and so
-        does any between the same two buses as one of those.
+        Where the only way to a bus is through shifters, the fewest of them flow freely, and so does
+        any between the same two buses as one of those.
         """
-        held = self.branches["phase_shifter"].to_numpy(bool) & (self.phase_shifters == "hold")
+        if self.phase_shifters != "hold":
+            return np.zeros(len(self.branches), dtype=bool)
+        held = self.branches["phase_shifter"].to_numpy(bool, copy=True)
         if held.any():
             grid = self._topology.grid
             held &= grid.closed
@@ -146,7 +152,7 @@ class Network:
 
     @cached_property
     def _keep_order(self) -> Ints:
-        """Each branch's place by the size of its reactance, and then by name."""
+        """Return each branch's place by the size of its reactance, and then by name."""
         return np.argsort(np.argsort(np.abs(self._reactance_pu), kind="stable"))
 
     @cached_property
@@ -154,10 +160,15 @@ class Network:
         opened = positions(self.contingencies["branch"], self.branches["branch"])
         names = tuple(self.contingencies["contingency"].tolist())
         outages = self._topology.outages(names, opened, self._keep_order)
-        return Limits(self.grid(), outages, self.branches, self.interfaces, self._unfit())
+        return Limits(
+            self.grid(), outages, self.branches, self.interfaces, self._nan_rating_problem()
+        )
 
-    def _unfit(self) -> Problem | None:
-        """A rating of NaN is not "no limit", so no rights may be tested against it."""
+    def _nan_rating_problem(self) -> Problem | None:
+        """Return the problem to raise if a branch in service has a rating of NaN.
+
+        NaN does not mean "no limit", so no rights may be tested against it.
+        """
         if not self.unrated:
             return None
         rows = self.branches[self.branches["branch"].isin(self.unrated)]
@@ -172,7 +183,9 @@ class Network:
     @cached_property
     def _base_topology(self) -> Topology:
         held = self.held_shifters
-        return self._topology_of(self.susceptance() * ~held) if held.any() else self._topology
+        if not held.any():
+            return self._topology
+        return self._topology_of(np.where(held, 0.0, self.susceptance()))
 
     def _topology_of(self, susceptance: Floats) -> Topology:
         buses = self.buses["bus"]
@@ -181,7 +194,7 @@ class Network:
         return topology(len(buses), first, second, susceptance, reference)
 
     def load_mw(self, month: str) -> Floats:
-        """Model load at each bus in a month."""
+        """Return the model's load at each bus in a month."""
         load_mw = self.buses["load_mw"].to_numpy(float, copy=True)
         loads = Rows.of(self.loads)
         # A row of the month comes after, and so replaces, one that serves every month.
@@ -191,14 +204,17 @@ class Network:
         return load_mw
 
     def locations(self, month: str) -> Locations:
-        """The locations, weighted over the buses that this network connects, and zones by that
-        month's load. Like months and networks share them."""
+        """Return the locations, weighted over the buses that this network connects.
+
+        Zones are weighted by that month's load. Months and networks with equal weights share one
+        object.
+        """
         if month not in self._by_month:
             self._by_month[month] = self._weighted(month, self.grid().island_rank)
         return self._by_month[month]
 
     def cut_off(self, month: str) -> list[tuple[str, str]]:
-        """Each zone or hub with a bus that loses its weight, being cut off from the rest."""
+        """Return (location, bus) for each bus that loses its weight by being cut off."""
         if self.grid().island_count == 1:
             return []
         rank = self.grid().island_rank
@@ -208,7 +224,7 @@ class Network:
 
     @cached_property
     def stranded(self) -> Bools:
-        """The buses that a change or an outage parts from the main part of their given island."""
+        """Return which buses a change or an outage parts from the bulk of their given island."""
         rank = self.grid().island_rank
         if self.given_island is None:
             return np.zeros(len(rank), dtype=bool)
@@ -217,14 +233,14 @@ class Network:
         return rank != main[self.given_island]
 
     def cuts_off(self, rights: pd.DataFrame | Rows, locations: Locations) -> Bools:
-        """The paths whose ends are parted, or that lie among the stranded buses."""
+        """Return which paths have their ends parted, or lie among the stranded buses."""
         parted = locations.between_islands(rights, self.grid())
         if not self.stranded.any():
             return parted
         return parted | locations.begins_among(rights, self.stranded)
 
     def between_given_islands(self, rights: pd.DataFrame | Rows, month: str) -> Bools:
-        """The paths that neither this network nor the network as given can carry."""
+        """Return which paths neither this network nor the network as given can carry."""
         grid, locations = self.grid(), self.locations(month)
         given = grid.island if self.given_island is None else self.given_island
         return locations.between_islands(rights, grid) & locations.crossing(rights, given)
@@ -235,13 +251,17 @@ class Network:
 
     def _weighted(self, month: str, island_rank: Ints) -> Locations:
         load_mw = self.load_mw(month)
-        if (key := load_mw.tobytes() + island_rank.tobytes()) not in self._locations:
+        key = load_mw.tobytes() + island_rank.tobytes()
+        if key not in self._locations:
             parts = members(self.buses, load_mw, self.named_locations, island_rank)
             self._locations[key] = weighted(self.buses, self.named_locations, parts)
         return self._locations[key]
 
     def without_load(self, months: Iterable[str]) -> list[object]:
-        """All that bears on an auction: load only weights zones, here in the months given."""
+        """Return all of the network that bears on an auction, to tell when one can be reused.
+
+        Load bears on an auction only as the weights of zones, which are given for these months.
+        """
         tables = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_locations"}
         tables |= {"buses": self.buses.drop(columns="load_mw"), "loads": None}
         # Weights over all buses settle those over any part of them.
@@ -253,7 +273,10 @@ class Network:
 
 
 def network_warnings(used: Iterable[tuple[Network, str]]) -> list[str]:
-    """For each network, with the month whose load weights its zones."""
+    """Return what a reader should know about the networks on which rights were tested.
+
+    Each network comes with the month whose load weights its zones.
+    """
     untested, in_part, cut_off, free = [], [], [], []
     for network, month in dict.fromkeys(used):
         outages, branches = network.limits().outages, network.branches
@@ -277,18 +300,21 @@ def network_warnings(used: Iterable[tuple[Network, str]]) -> list[str]:
 
 
 def nan_rating_cause(branches: Iterable[str]) -> str:
+    """Return the message that refuses ratings of NaN."""
     return (
-        f"no rights can be tested against a rating of NaN: {name_a_few(branches)}. Write the MW or 0 "
-        "for no limit, or set both ratings by a change."
+        f"no rights can be tested against a rating of NaN: {name_a_few(branches)}. Write the MW "
+        "or 0 for no limit, or set both ratings by a change."
     )
 
 
-def _values(changes: Rows, key: str) -> tuple[object, ...]:
+def _as_key(changes: Rows, key: str) -> tuple[object, ...]:
+    """Return dated limits in a form that can be a dictionary's key."""
     limits = (changes[name].astype(float).tobytes() for name in _LIMITS[key])
     return tuple(changes[key]), *limits
 
 
-def _override(table: pd.DataFrame, changes: Rows, key: str) -> pd.DataFrame:
+def _with_limits(table: pd.DataFrame, changes: Rows, key: str) -> pd.DataFrame:
+    """Return the branches or interfaces with their limits replaced by the dated ones."""
     if not len(changes):
         return table
     at = positions(table[key], changes[key])

@@ -13,16 +13,21 @@ from arr_core.engine.errors import ComputationError
 from arr_core.engine.network.grid import Grid
 
 # Why a contingency is skipped.
-SPLITS, ALREADY_OUT = "splits the network", "already out of service"
+SPLITS = "splits the network"
+ALREADY_OUT = "already out of service"
 # Factors below this are left out of the screen, which then adds the most that they could carry.
 SCREEN = 1e-3
 # A factor this small is rounding noise around a true zero.
 NOISE = 1e-10
-_BLOCK, _THREADS = 128, 2
-# Exact rows are kept up to the first size. A grid whose rows fit the second gets them all at once.
-_CACHE_BYTES, _WHOLE_BYTES = 200_000_000, 16_000_000
+# Factors are worked out for this many contingencies at a time.
+_BLOCK = 128
+_THREADS = 2
+# Exact rows of factors are kept until they take this much memory.
+_CACHE_BYTES = 200_000_000
+# A grid whose rows all fit in this much gets them all at once.
+_WHOLE_BYTES = 16_000_000
 # Studies in different threads may share one grid, and so its kept rows.
-_TURNS = threading.Lock()
+_ROWS_LOCK = threading.Lock()
 
 
 class Outages:
@@ -42,6 +47,34 @@ class Outages:
         self.names: list[str] = []
         self.skipped: dict[str, str] = {}
         self.kept_closed: dict[str, Ints] = {}
+        groups = self._sort_out(contingencies, keep_order)
+        self.opened: Ints = np.concatenate([np.zeros(0, dtype=np.int64), *groups])
+        self.starts: Ints = np.cumsum([0, *map(len, groups)])
+
+        branch_count, row_bytes = len(grid.closed), max(self.opened.nbytes, 1)
+        whole = branch_count * row_bytes <= _WHOLE_BYTES
+        self._whole = whole
+        # `_slot` has each branch's row in `_exact`, or −1. The first `_used` rows are filled.
+        self._exact = np.empty((min(branch_count, _CACHE_BYTES // row_bytes), len(self.opened)))
+        self._slot = np.arange(branch_count) if whole else np.full(branch_count, -1)
+        self._used = branch_count if whole else 0
+        # (I − H)⁻¹ of each contingency: its entries, and their rows and columns.
+        self._inverses: list[tuple[Floats, Ints, Ints]] = []
+        self.screen = sparse.csr_array((branch_count, 0))
+        if groups:
+            firsts = range(0, len(groups), _BLOCK)
+            if whole:
+                blocks = [self._screened(first) for first in firsts]
+            else:
+                # Blocks are independent, so threads change no digit.
+                with ThreadPoolExecutor(_THREADS) as pool:
+                    blocks = list(pool.map(self._screened, firsts))
+            self._inverses = [inverse for inverse, _ in blocks]
+            self.screen = sparse.hstack([screen for _, screen in blocks], format="csr")
+
+    def _sort_out(self, contingencies: Mapping[str, Ints], keep_order: Ints) -> list[Ints]:
+        """Note each contingency as tested or skipped, and return what each tested one opens."""
+        grid = self.grid
         groups = []
         in_service, bridge = grid.closed.tolist(), grid.bridges.tolist()
         for name, branches in contingencies.items():
@@ -62,27 +95,10 @@ class Outages:
                 self.kept_closed[name] = np.sort(closed[needed])
             self.names.append(name)
             groups.append(np.sort(closed[~needed]))
-        self.opened: Ints = np.concatenate([np.zeros(0, dtype=np.int64), *groups])
-        self.starts: Ints = np.cumsum([0, *map(len, groups)])
-
-        branch_count, row_bytes = len(grid.closed), max(self.opened.nbytes, 1)
-        whole = self._whole = branch_count * row_bytes <= _WHOLE_BYTES
-        # `_slot` has each branch's row in `_exact`, or −1. The first `_used` rows are filled.
-        self._exact = np.empty((min(branch_count, _CACHE_BYTES // row_bytes), len(self.opened)))
-        self._slot = np.arange(branch_count) if whole else np.full(branch_count, -1)
-        self._used = branch_count * whole
-        # (I − H)⁻¹ of each contingency: its entries, and their rows and columns.
-        self._inverses: list[tuple[Floats, Ints, Ints]] = []
-        self.screen = sparse.csr_array((branch_count, 0))
-        if groups:
-            firsts = range(0, len(groups), _BLOCK)
-            # Blocks are independent, so threads change no digit.
-            with ThreadPoolExecutor(_THREADS) as pool:
-                blocks = list((map if whole else pool.map)(self._screened, firsts))
-            self._inverses = [inverse for inverse, _ in blocks]
-            self.screen = sparse.hstack([screen for _, screen in blocks], format="csr")
+        return groups
 
     def _screened(self, first: int) -> tuple[tuple[Floats, Ints, Ints], sparse.csr_array]:
+        """Return a block's inverses and its part of the screen. A small grid keeps all factors."""
         inverse, factors = self._block(first)
         size = np.abs(factors)
         if self._whole:
@@ -95,7 +111,7 @@ class Outages:
         return inverse, sparse.csr_array(entries, factors.shape)
 
     def _block(self, first: int) -> tuple[tuple[Floats, Ints, Ints], Floats]:
-        """For some contingencies: their `_inverses`, and their outage factors."""
+        """Return the inverses and outage factors of the block of contingencies from `first`."""
         grid, starts = self.grid, self.starts[first : first + _BLOCK + 1]
         opened = self.opened[starts[0] : starts[-1]]
         factors = grid.flow_matrix @ grid.transfer_angles(opened)
@@ -113,41 +129,48 @@ class Outages:
                 name = self.names[first + owner[np.abs(remainder.diagonal()).argmin()]]
                 raise ComputationError(f"the network has no DC solution after {name}") from None
             factors = np.ascontiguousarray(factors @ sparse.csc_array((entries, (row, column))))
-        factors[opened[row], column] = -1.0 * (opened[row] == opened[column])
+        # An opened branch loses its own flow, and takes none from the others opened with it.
+        factors[opened[row], column] = np.where(opened[row] == opened[column], -1.0, 0.0)
         return (entries, starts[0] + row, starts[0] + column), factors
 
     @cached_property
     def _compensation(self) -> sparse.csr_array:
+        """Return all the contingencies' inverses as one block-diagonal matrix."""
         entries, rows, columns = map(np.concatenate, zip(*self._inverses, strict=True))
         return sparse.csr_array((entries, (rows, columns)))
 
     def factors(self, branches: Ints) -> Floats:
-        """Exact outage factors: branches × columns."""
+        """Return the exact outage factors of some branches: branches × columns."""
         if len(branches) > len(self._exact):
             return np.vstack([self.factors(half) for half in np.array_split(branches, 2)])
-        with _TURNS:
+        with _ROWS_LOCK:
             return self._exact[self._slots(branches)]
 
     def factors_at(self, branches: Ints, columns: Ints) -> Floats:
-        """The exact factor of each pair of a branch and a column."""
+        """Return the exact factor of each pair of a branch and a column."""
         found = np.zeros(len(branches))
         # The screen's entries are exact too, and save working out whole rows.
         if len(branches) and not self._whole:
             found = self.screen[branches, columns]
         missing = np.flatnonzero(found == 0)
-        for first in range(0, len(missing), step := min(_BLOCK, len(self._exact))):
+        step = min(_BLOCK, len(self._exact))
+        for first in range(0, len(missing), step):
             block = missing[first : first + step]
-            with _TURNS:
+            with _ROWS_LOCK:
                 found[block] = self._exact[self._slots(branches[block]), columns[block]]
         return found
 
     def _slots(self, branches: Ints) -> Ints:
-        """Where these branches' rows are in `_exact`, once the missing ones are worked out."""
-        if (slots := self._slot[branches]).min(initial=0) >= 0:
+        """Work out the rows that these branches lack, and return where each is in `_exact`."""
+        slots = self._slot[branches]
+        if slots.min(initial=0) >= 0:
             return slots
         new = np.unique(branches[slots < 0])
         if self._used + len(new) > len(self._exact):
-            self._slot[:], self._used, new = -1, 0, np.unique(branches)
+            # The store is full, so it is emptied and begun again.
+            self._slot[:] = -1
+            self._used = 0
+            new = np.unique(branches)
         grid, angles = self.grid, self.grid.transfer_angles(new)
         across = angles[grid.from_bus[self.opened]] - angles[grid.to_bus[self.opened]]
         rows = (across * grid.susceptance[new]).T @ self._compensation
@@ -168,12 +191,12 @@ class Outages:
         return np.add.reduceat(columns, self.starts[:-1], axis=-1)
 
     def flows_after(self, flows_mw: Floats) -> Floats:
-        """Every branch's flow after each of a few contingencies: branches × contingencies."""
+        """Return every branch's flow after each contingency. This suits only a few of them."""
         factors = self.factors(np.arange(len(flows_mw)))
         return flows_mw[:, None] + self.by_contingency(factors * flows_mw[self.opened])
 
     def flow_bounds(self, flows_mw: Floats) -> tuple[Floats, Floats]:
-        """Proven lowest and highest flow on each branch over all contingencies."""
+        """Return proven bounds on each branch's lowest and highest flow over all contingencies."""
         if not self.names:
             return np.full(len(flows_mw), np.inf), np.full(len(flows_mw), -np.inf)
         lost_mw = flows_mw[self.opened]
@@ -190,8 +213,11 @@ class Outages:
 
     @cached_property
     def _runs(self) -> tuple[Ints, Ints, Ints]:
-        """Where in the screen each branch's entries for one contingency begin; then the branches
-        that have entries, and the first such run of each."""
+        """Return three arrays that let `flow_bounds` sum the screen by branch and contingency.
+
+        A run is one branch's entries for one contingency. The arrays give where each run begins in
+        the screen, the branches that have entries, and each such branch's first run.
+        """
         starts = self.screen.indptr
         owner = np.repeat(np.arange(len(self.names), dtype=np.int32), np.diff(self.starts))
         begins = np.diff(owner[self.screen.indices], prepend=np.int32(-1)) != 0
