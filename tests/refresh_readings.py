@@ -11,16 +11,19 @@ from tests.support import ROOT
 PAGES = {"isone": "isone", "tcc": "nyiso_tcc", "icap": "nyiso_icap", "portfolio": "portfolio"}
 SHARED = (*NETWORK_READINGS, *AUCTION_READINGS)
 INTRO = (
-    "A reading marked **outside** stands in for a document that the tariff cites; it is not "
-    "quoted from that document. Where a key is named, its first choice is the default, and "
-    "[`arr readings`](scenarios.md#what-a-reading-is-worth) prices the others."
+    "A reading is how the project settles a point that the tariff leaves open. Where a study key "
+    "is named, you can choose: the first choice is the default, and "
+    "[`arr readings`](scenarios.md#what-a-reading-is-worth) shows the dollars that each other "
+    "choice moves. A reading marked **outside** stands in for a document that the tariff cites, "
+    "and is not quoted from that document."
 )
 
 
 def row(reading):
     choices = [f"`{reading.key}: {written(c)}`. {text}" for c, text in reading.choices.items()]
     text = "<br>".join(filter(None, [reading.text, *choices]))
-    return f"| {reading.section} | {reading.point}{' (**outside**)' * reading.outside} | {text} |"
+    point = f"{reading.point} (**outside**)" if reading.outside else reading.point
+    return f"| {reading.section} | {point} | {text} |"
 
 
 def section(readings):

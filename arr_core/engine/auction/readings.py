@@ -11,24 +11,25 @@ AUCTION_READINGS: tuple[Reading, ...] = (
     Reading(
         section="Auctions",
         point="Rights already held",
-        text="Earlier awards of the same hours are fixed in the months that they cover, and a new "
-        "award must fit in each month of its term. Where rights held exceed the share of a limit "
-        "on offer, the limit rises to their flow.",
+        text="Rights won earlier for the same hours load the network in the months that they "
+        "cover. A new award must fit in every month of its term. If the rights held already exceed "
+        "the share of a limit that is on offer, the limit rises to their flow.",
         applies=_cleared,
     ),
     Reading(
         section="Auctions",
         point="Who pays sellers",
-        text="Only buyers do. An FTR offer counts as held until it is sold, so it can make room "
-        "under a limit that rose. TCC offers, with a reserve or without, are cut pro rata to the "
-        "room that they open under the limit itself, and their holders keep the rest.",
+        text="Sellers are paid only from what buyers pay. An FTR that is offered counts as held "
+        "until it is sold, so selling it can make room under a limit that rose. TCC offers sell "
+        "only the MW that make room under the limit itself, with or without a reserve price. They "
+        "are cut pro rata to that, and their holders keep the rest.",
         applies=_cleared,
     ),
     Reading(
         section="Auctions",
         point="Ties",
-        text="Of equally good awards, those with the least Σ award² ÷ bid MW are taken, so equal "
-        "bids share pro rata.",
+        text="Equal bids share pro rata. In general, where several sets of awards have the same "
+        "value, the one with the least Σ award² ÷ bid MW is taken.",
         applies=_cleared,
     ),
     Reading(
