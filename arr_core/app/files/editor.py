@@ -17,8 +17,8 @@ from arr_core.app.files.forms import (
     SHARED,
     WHOLE_STUDY,
     Form,
-    joined,
-    own_rows,
+    rows_of_auction,
+    stack_parts,
     without_auctions,
 )
 from arr_core.app.files.headings import Naming, column_named
@@ -249,7 +249,7 @@ class Editor:
             self._edits.append(_Edit(schema.name, places, ("changes", number, *key), name))
             rows = rows.assign(**{name: rows[name].mask(chosen, value)})
         form = replace(form, rows=rows, given=form.given.union(values if change.set else ()))
-        if form.by_auction and "auction" in values:
+        if form.belongs_to_auctions and "auction" in values:
             return self._move(number, values["auction"][0], chosen, form, schema)
         return form
 
@@ -276,7 +276,7 @@ class Editor:
         chosen = pd.Series(True, index=rows.index)
         for written, texts in where.items():
             column = self._column((*key[1:], written), schema)
-            if form.by_auction and column.name == "auction" and "" in texts:
+            if form.belongs_to_auctions and column.name == "auction" and "" in texts:
                 # No auction stands for the rows that were written without one.
                 named = tuple(filter(None, texts))
                 chosen &= rows[SHARED] | self._among((*key, written), rows["auction"], named, None)
@@ -309,7 +309,7 @@ class Editor:
             row = {c.name: _value(*texts.get(c.name, (key, "")), c) for c in columns}
             parts += self._as_new_rows(number, key, pd.DataFrame([row]), form, schema)
             given.update(texts)
-        return replace(form, rows=joined(parts, form.rows), given=frozenset(given))
+        return replace(form, rows=stack_parts(parts, form.rows), given=frozenset(given))
 
     def _move(self, number: int, key: Key, chosen: pd.Series, form: Form, schema: Schema) -> Form:
         """Rows that were given another auction leave their file, and are added to that one's.
@@ -320,15 +320,15 @@ class Editor:
         for file, moved in form.rows[chosen].drop_duplicates().groupby(FILE):
             users = tuple(name for name in form.files if form.files[name] == file)
             parts += self._as_new_rows(
-                number, key[:1], moved, replace(form, by_default=users), schema
+                number, key[:1], moved, replace(form, default_auctions=users), schema
             )
-        return form.with_rows(joined(parts, form.rows[:0]))
+        return form.with_rows(stack_parts(parts, form.rows[:0]))
 
     def _as_new_rows(
         self, number: int, key: Key, rows: pd.DataFrame, form: Form, schema: Schema
     ) -> list[pd.DataFrame]:
         """Rows that all name one auction or none, on new lines of the files that they go to."""
-        named = rows["auction"].iloc[0] if form.by_auction else ""
+        named = rows["auction"].iloc[0] if form.belongs_to_auctions else ""
         removed = [auction.name for auction in self._removed_after(number)]
         if named in removed or (removed and not form.files):
             return []
@@ -340,16 +340,20 @@ class Editor:
         self._last_line[file] += len(rows)
         rows = rows.assign(**{FILE: file, LINE: lines, SHARED: not named})
         self._edits.append(_Edit(schema.name, rows, ("changes", number, *key), None))
-        return [own_rows(rows, auction) for auction in auctions] if form.by_auction else [rows]
+        return (
+            [rows_of_auction(rows, auction) for auction in auctions]
+            if form.belongs_to_auctions
+            else [rows]
+        )
 
     def _auctions_for(self, named: str, key: Key, form: Form, schema: Schema) -> tuple[str, ...]:
         """The auctions that a new row goes to."""
-        if not form.by_auction:
+        if not form.belongs_to_auctions:
             return (WHOLE_STUDY,)
         if named in form.files:
             return (named,)
-        if not named and form.by_default:
-            return form.by_default
+        if not named and form.default_auctions:
+            return form.default_auctions
         if not named:
             raise _Refused(key, "needs an 'auction', to say where the row goes")
         if self._lenient:

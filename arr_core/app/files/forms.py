@@ -9,65 +9,84 @@ from arr_core.app.files.changes import RemovedAuction
 from arr_core.app.files.parsing import in_key_order
 from arr_core.app.files.schema import Schema
 
-# Beside the table's own columns: where a row was written, and whether it named no auction there.
-FILE, LINE, SHARED = "(file)", "(line)", "(shared)"
-# The key in `Form.files` of a table that belongs to no auction.
+# Three columns beside the table's own. The first two say where a row was written.
+FILE = "(file)"
+LINE = "(line)"
+# The third says that the row named no auction there, so every auction with that file shares it.
+SHARED = "(shared)"
+# This is the key in `Form.files` of a table that belongs to no auction.
 WHOLE_STUDY = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """`rows` has a row for each auction that it applies to, numbered from 0.
+    """All the rows of one table, with the file and line that each came from."""
 
-    `files` has the file of each auction that may have rows. A new row that names no auction goes
-    to the auctions in `by_default`. `given` are the columns that files or changes gave.
-    """
-
+    # A row that applies to several auctions is here once for each. The index counts from 0.
     rows: pd.DataFrame
+    # The file of each auction that may have rows.
     files: Mapping[str, str]
-    by_default: tuple[str, ...]
+    # The auctions that get a new row which names no auction.
+    default_auctions: tuple[str, ...]
+    # The columns that a file or a change gave.
     given: frozenset[str]
 
     @property
-    def by_auction(self) -> bool:
+    def belongs_to_auctions(self) -> bool:
         return WHOLE_STUDY not in self.files
 
     def with_rows(self, rows: pd.DataFrame) -> "Form":
         return replace(self, rows=rows.reset_index(drop=True))
 
     def parts(self, schema: Schema) -> dict[str, pd.DataFrame]:
-        """The rows for each key of `files`, in key order and indexed by line."""
-        rows = in_key_order(_by_line(self.rows, schema), schema)
-        if not self.by_auction:
+        """Return the rows for each key of `files`, in key order and indexed by line."""
+        rows = with_python_strings(_indexed_by_line(self.rows, schema))
+        rows = in_key_order(rows, schema)
+        if not self.belongs_to_auctions:
             return {WHOLE_STUDY: rows}
-        named = rows["auction"].to_numpy()
-        return {auction: rows[named == auction] for auction in self.files}
+        auction_of_row = rows["auction"].to_numpy()
+        return {auction: rows[auction_of_row == auction] for auction in self.files}
 
     def as_written(self, file: str, schema: Schema) -> pd.DataFrame:
-        """The rows that one file would have, indexed by line. A shared row is there once."""
+        """Return the rows that one file would have, indexed by line. A shared row appears once."""
         rows = self.rows[self.rows[FILE] == file]
-        return _by_line(rows.drop_duplicates(rows.columns.drop("auction")), schema)
+        return _indexed_by_line(rows.drop_duplicates(rows.columns.drop("auction")), schema)
 
 
-def _by_line(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+def _indexed_by_line(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     lines = pd.Index(rows[LINE].to_numpy(int))
     return rows[schema.merged.names].set_axis(lines).sort_index(kind="stable")
 
 
-def placed(rows: pd.DataFrame, file: str) -> pd.DataFrame:
-    """Rows that are indexed by line, with their place in columns instead."""
+def with_python_strings(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows with each column of text as Python strings, like a table from a file.
+
+    The rules take NumPy arrays of names. pandas 3's own strings would be copied out each time.
+    """
+    text_columns = [name for name, kind in rows.dtypes.items() if isinstance(kind, pd.StringDtype)]
+    if not text_columns:
+        return rows
+    return rows.astype(dict.fromkeys(text_columns, object))
+
+
+def with_place_columns(rows: pd.DataFrame, file: str) -> pd.DataFrame:
+    """Return rows that were indexed by line, with the columns FILE, LINE and SHARED instead."""
     shared = rows["auction"] == "" if "auction" in rows else False
     return rows.assign(**{FILE: file, LINE: rows.index, SHARED: shared}).reset_index(drop=True)
 
 
-def own_rows(rows: pd.DataFrame, auction: str) -> pd.DataFrame:
-    """The rows that name an auction or name none, with `auction` filled."""
-    named = rows["auction"].to_numpy()
-    return rows[(named == auction) | (named == "")].assign(auction=auction)
+def rows_of_auction(rows: pd.DataFrame, auction: str) -> pd.DataFrame:
+    """Return the rows that name this auction or name none, with `auction` filled in."""
+    auction_of_row = rows["auction"].to_numpy()
+    own = rows[(auction_of_row == auction) | (auction_of_row == "")]
+    return own.assign(auction=pd.Series(auction, own.index, dtype=object))
 
 
-def joined(parts: Iterable[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:
-    """The parts one below another. An empty part must not change a column's type."""
+def stack_parts(parts: Iterable[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:
+    """Return the parts one below another, or `empty` if none has rows.
+
+    Parts with no rows are left out, so that they cannot change a column's type.
+    """
     filled = [part for part in parts if len(part)]
     return pd.concat(filled or [empty], ignore_index=True)
 
@@ -75,10 +94,15 @@ def joined(parts: Iterable[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:
 def without_auctions(
     rows: pd.DataFrame, schema: Schema, removed: Iterable[RemovedAuction]
 ) -> pd.DataFrame:
-    """A removed auction's rows go. A row that followed it follows the auction before it."""
+    """Return the rows without those of the removed auctions.
+
+    A row that followed a removed auction now follows the auction before it.
+    """
     for auction in removed:
         if "auction" in schema.names:
             rows = rows[rows["auction"] != auction.name]
-        for name in (column.name for column in schema.columns if column.follows_auction):
-            rows = rows.assign(**{name: rows[name].replace(auction.name, auction.follows)})
+        for column in schema.columns:
+            if column.follows_auction:
+                followed = rows[column.name].replace(auction.name, auction.follows)
+                rows = rows.assign(**{column.name: followed})
     return rows

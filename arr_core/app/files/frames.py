@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import pandas as pd
 
 from arr_core.app.files.cell_values import squash
-from arr_core.app.files.forms import joined
+from arr_core.app.files.forms import stack_parts
 from arr_core.app.files.key_types import Section, file_keys
 from arr_core.app.files.overlays import add_changes, put_change_first
 from arr_core.app.files.parsing import no_rows
@@ -28,7 +28,7 @@ _NO_TABLES = {
 
 def as_frame(schema: Schema, parts: Sequence[Table]) -> pd.DataFrame:
     """A copy of a checked table, with the data dictionary's columns. An open end is empty."""
-    frame = joined((part.rows for part in parts), no_rows(schema))[schema.merged.names].copy()
+    frame = stack_parts((part.rows for part in parts), no_rows(schema))[schema.merged.names].copy()
     for column in schema.columns:
         if column.kind == "month" and column.default in (EARLIEST, LATEST):
             frame[column.name] = frame[column.name].mask(frame[column.name] == column.default, "")

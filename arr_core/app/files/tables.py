@@ -18,9 +18,9 @@ from arr_core.app.files.forms import (
     SHARED,
     WHOLE_STUDY,
     Form,
-    joined,
-    own_rows,
-    placed,
+    rows_of_auction,
+    stack_parts,
+    with_place_columns,
     without_auctions,
 )
 from arr_core.app.files.headings import Naming
@@ -124,7 +124,12 @@ class Reader:
         """The table after the study's `changes`, with a warning for each doubtful value."""
 
         def form_of(table: Table) -> Form:
-            return Form(placed(table.rows, table.file), {WHOLE_STUDY: table.file}, (), table.given)
+            return Form(
+                with_place_columns(table.rows, table.file),
+                {WHOLE_STUDY: table.file},
+                (),
+                table.given,
+            )
 
         def read(file: str, _removed: Sequence[RemovedAuction]) -> Form:
             return form_of(self._read(file, schema, replaces=True))
@@ -176,7 +181,7 @@ class Reader:
             }
         else:
             tables = {
-                name: replace(given[file], rows=own_rows(given[file].rows, name))
+                name: replace(given[file], rows=rows_of_auction(given[file].rows, name))
                 for name, file in files.items()
             }
             written = {
@@ -284,7 +289,7 @@ def _form(
     tables: Mapping[str | None, Table], files: Mapping[str, str | None], schema: Schema, mixed: bool
 ) -> Form:
     """The auctions' files as one table. It has the rows that name a removed auction too."""
-    rows = {file: placed(table.rows, table.file) for file, table in tables.items()}
+    rows = {file: with_place_columns(table.rows, table.file) for file, table in tables.items()}
     parts = [own[~own[SHARED]] for own in rows.values()]
     shared = {file: own[own[SHARED]] for file, own in rows.items()}
     parts += [
@@ -296,9 +301,9 @@ def _form(
     users = tuple(name for name in files if files[name] == file)
     may_be_shared = mixed or len(users) < 2 or rows[file][SHARED].all()
     return Form(
-        rows=joined(parts, placed(no_rows(schema), schema.name)),
+        rows=stack_parts(parts, with_place_columns(no_rows(schema), schema.name)),
         files={name: tables[file].file for name, file in files.items()},
-        by_default=users if may_be_shared and len(named) < 2 else (),
+        default_auctions=users if may_be_shared and len(named) < 2 else (),
         given=frozenset().union(*(table.given for table in tables.values())),
     )
 

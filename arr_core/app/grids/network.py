@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.files import limits
+from arr_core.app.files.forms import with_python_strings
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.settings import NetworkSettings
 from arr_core.app.files.tables import Reader, Table
@@ -210,7 +211,7 @@ def _grid_file(reader: Reader, file: str) -> GridFile:
 
 def _generators(reader: Reader, file: str, grid_file: GridFile, buses: Table) -> pd.DataFrame:
     if "generators" not in reader.from_grid:
-        return grid_file.generators
+        return with_python_strings(grid_file.generators)
     table = _grid_table(reader, file, grid_file.generators, schemas.GRID_GENERATORS)
     table.known("location", set(buses.rows["bus"]), "bus")
     capacity_mw = table.rows["summer_mw"]
@@ -282,7 +283,7 @@ def _not_added(reader: Reader, rows: pd.DataFrame, schema: Schema) -> pd.DataFra
 
 def _grid_table(reader: Reader, file: str, rows: pd.DataFrame, schema: Schema) -> Table:
     """Rows that no table gave, numbered in their order and open to the study's changes."""
-    rows = rows.set_axis(pd.RangeIndex(1, len(rows) + 1))
+    rows = with_python_strings(rows).set_axis(pd.RangeIndex(1, len(rows) + 1))
     table = Table(f"{file} ({schema.name})", sort_by_name(rows, *schema.key), reader.problems)
     return reader.changed(table, schema)
 
@@ -349,7 +350,7 @@ def _contingencies(
             named = editor.sought(schemas.CONTINGENCIES, "contingency") if editor else ()
             single = rows[rows["contingency"].isin(named)]
             rows = pd.concat([whole, single], ignore_index=True).drop_duplicates()
-        rows = rows[schemas.CONTINGENCIES.names]
+        rows = with_python_strings(rows[schemas.CONTINGENCIES.names])
         table = reader.changed(Table("contingencies", rows, reader.problems), schemas.CONTINGENCIES)
     elif equipment and setting.lower().endswith(".con"):
         rows = _not_added(reader, read_con(reader, setting, equipment), schemas.CONTINGENCIES)
