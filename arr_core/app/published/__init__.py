@@ -1,1 +1,1 @@
-"""Auction results as the ISOs publish them, read for reviews and portfolios alike."""
+"""Readers of the auction results that the ISOs publish. Several markets share them."""

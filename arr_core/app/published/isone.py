@@ -1,6 +1,7 @@
 """ISO-NE's auction names, its nodal auction prices, and its customers."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import pandas as pd
@@ -38,7 +39,10 @@ _MONTH = "|".join(_MONTHS)
 
 
 class Timing(NamedTuple):
-    """An auction's term and the month that it is `held_in`. `held` sorts auctions in order."""
+    """An auction's term, from the month `start` to the month `end`, and when it was held.
+
+    `held` is text that sorts auctions in the order in which they were held. `held_in` is the month.
+    """
 
     start: str
     end: str
@@ -47,26 +51,38 @@ class Timing(NamedTuple):
 
 
 def timing_of(auction: str) -> Timing | None:
-    """What an auction's name shows, if it is one of ISO-NE's.
+    """Return the term and date that an auction's name shows, or None if it is not ISO-NE's.
 
-    `LT1 2024` is for that year, and counts as held in the December before. `JAN 2024 APR` is for
-    April, as sold in January's auction, which is held in December.
+    `LT1 2024` sells that year, and counts as held in the December before. `JAN 2024 APR` sells
+    April in January's auction, which is held in December.
     """
     name = " ".join(auction.upper().split())
-    if annual := re.fullmatch(r"LT ?([0-9]?) ([12][0-9]{3})", name):
-        year = int(annual[2])
+    annual = re.fullmatch(r"LT ?(?P<round>[0-9]?) (?P<year>[12][0-9]{3})", name)
+    if annual:
+        year = int(annual["year"])
         december = f"{year - 1}-12"
-        return Timing(f"{year}-01", f"{year}-12", f"{december} (LT{annual[1]})", december)
-    if monthly := re.fullmatch(rf"({_MONTH}) ([12][0-9]{{3}})(?: ({_MONTH}))?", name):
-        year, first, sold = int(monthly[2]), _MONTHS[monthly[1]], _MONTHS[monthly[3] or monthly[1]]
-        month = f"{year + 1 if sold < first else year}-{sold:02d}"
-        held = f"{year}-{first:02d}"
-        return Timing(month, month, held, add_months(held, -1))
-    return None
+        held = f"{december} (LT{annual['round']})"
+        return Timing(start=f"{year}-01", end=f"{year}-12", held=held, held_in=december)
+
+    monthly = re.fullmatch(
+        rf"(?P<auction>{_MONTH}) (?P<year>[12][0-9]{{3}})(?: (?P<sold>{_MONTH}))?", name
+    )
+    if not monthly:
+        return None
+    year = int(monthly["year"])
+    auction_month = _MONTHS[monthly["auction"]]
+    month_sold = _MONTHS[monthly["sold"] or monthly["auction"]]
+    year_sold = year + 1 if month_sold < auction_month else year
+    term = f"{year_sold}-{month_sold:02d}"
+    held = f"{year}-{auction_month:02d}"
+    return Timing(start=term, end=term, held=held, held_in=add_months(held, -1))
 
 
 def read_nodal_prices(reader: Reader, file: str) -> pd.DataFrame:
-    """The file's `row`, `auction`, `hours`, `location_id`, `location` and `price`."""
+    """Return a file of ISO-NE's nodal auction prices, given as JSON or as a table.
+
+    The columns are `row`, `auction`, `hours`, `location_id`, `location` and `price`.
+    """
     content = reader.files.read(split_sheet(file)[0])
     if is_json(content):
         sheet = read_records(content, file, ["ClearingPrice"])
@@ -86,23 +102,31 @@ def read_nodal_prices(reader: Reader, file: str) -> pd.DataFrame:
 
 
 def latest_names(awards: pd.DataFrame) -> tuple[pd.Series, list[str]]:
-    """Each award's holder, which is its Customer ID under the latest name; and any warnings.
+    """Return each award's holder, and warnings about customers that have several names.
 
-    Two IDs of one name are told apart by their numbers. An ID that has several names in one
-    auction identifies nobody, so its awards stay under their own names.
+    The holder is the award's Customer ID, under its latest name. Two IDs that share a name are
+    told apart by their numbers. An ID that has several names in one auction identifies nobody, so
+    its awards stay under their own names.
     """
-    named = awards[awards["customer_id"] != ""]
-    named = named.drop_duplicates(["auction", "customer_id", "holder"])
-    named = named.sort_values(["held", "auction"], kind="stable")
-    shared = sorted(set(named.loc[named.duplicated(["auction", "customer_id"]), "customer_id"]))
+    customers = awards[awards["customer_id"] != ""]
+    customers = customers.drop_duplicates(["auction", "customer_id", "holder"])
+    customers = customers.sort_values(["held", "auction"], kind="stable")
+    has_second_name = customers.duplicated(["auction", "customer_id"])
+    shared_ids = sorted(set(customers.loc[has_second_name, "customer_id"]))
     warnings = [
         f"Customer ID {number} has several names in one auction, so each name is its own holder."
-        for number in shared
+        for number in shared_ids
     ]
-    named = named[~named["customer_id"].isin(shared)]
-    latest = named.groupby("customer_id")["holder"].last()
-    latest = latest.where(~latest.duplicated(keep=False), latest + " (" + latest.index + ")")
-    for number, names in named.groupby("customer_id")["holder"].unique().items():
+
+    customers = customers[~customers["customer_id"].isin(shared_ids)]
+    names_by_id = customers.groupby("customer_id")["holder"]
+    last_names = names_by_id.last()
+    ids_with_name = Counter(last_names)
+    latest = {
+        number: f"{name} ({number})" if ids_with_name[name] > 1 else name
+        for number, name in last_names.items()
+    }
+    for number, names in names_by_id.unique().items():
         if len(names) > 1:
             warnings.append(
                 f"Customer {number} has been named {' and '.join(names)}. It is one holder, "

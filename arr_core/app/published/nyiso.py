@@ -61,11 +61,14 @@ _NAMES = {
 def read_nyiso(
     reader: Reader, file: str, sheet: Sheet, schema: Schema
 ) -> tuple[Table, pd.DataFrame]:
-    """The table, and its rows under the common names. The file names no participant or hours."""
+    """Return a posting's table, and its rows under the column names that both ISOs share.
+
+    NYISO names no participant and no class of hours, so those are blank and `all`.
+    """
     table = reader.table(file, schema)
     rows = table.rows
     if sheet.rows and squash(sheet.rows[-1][1][0]).startswith("reportcreated"):
-        # The footer is not a row of the table, so what the reader found wrong with it is void.
+        # The footer is not a row of the table, so drop the problems that the reader found in it.
         footer = sheet.rows[-1][0]
         reader.problems[:] = [problem for problem in reader.problems if problem.row != footer]
         rows = rows.drop(index=footer, errors="ignore")
@@ -78,15 +81,24 @@ def read_nyiso(
 
 
 def _auction_names(titles: tuple[str, ...], rows: pd.DataFrame) -> pd.Series:
-    """The title lines between the posting's kind and its status. Each period clears at its own
-    prices, so a file with several counts as several auctions."""
-    kinds = [squash(title).startswith(("summaryofawards", "nodalprice")) for title in titles]
-    below = titles[kinds.index(True) + 1 :] if any(kinds) else titles
-    status = ("Version", "Current Status", "Posted")
-    name = ", ".join(takewhile(lambda title: not title.startswith(status), below))
+    """Return each row's auction. Each period clears at its own prices, so it is an auction."""
+    name = _auction_title(titles)
     periods = rows["Period Name"]
     if periods.nunique() < rows["Period ID"].nunique():
         periods = periods + " (" + rows["Period ID"] + ")"
-    if name and periods.nunique() == 1:
+    if not name:
+        return periods
+    if periods.nunique() == 1:
         return pd.Series(name, rows.index, dtype=object)
-    return f"{name}, " + periods if name else periods
+    return f"{name}, " + periods
+
+
+def _auction_title(titles: tuple[str, ...]) -> str:
+    """Return the title lines between the posting's kind and its status, joined by commas."""
+    first = 0
+    for position, title in enumerate(titles):
+        if squash(title).startswith(("summaryofawards", "nodalprice")):
+            first = position + 1
+            break
+    status = ("Version", "Current Status", "Posted")
+    return ", ".join(takewhile(lambda title: not title.startswith(status), titles[first:]))

@@ -1,4 +1,4 @@
-"""A published result file, in one layout whichever ISO wrote it."""
+"""Read one published result file into the same columns, whichever ISO wrote it."""
 
 from dataclasses import dataclass
 
@@ -13,9 +13,18 @@ from arr_core.app.published.nyiso import NYISO_AWARDS, NYISO_PRICES, read_nyiso
 from arr_core.engine.errors import InputError, Problem
 
 AWARD_COLUMNS = [
-    "row", "auction", "hours", "participant", "source_id", "source", "sink_id", "sink", "side",
-    "mw", "price",
-]  # fmt: skip
+    "row",
+    "auction",
+    "hours",
+    "participant",
+    "source_id",
+    "source",
+    "sink_id",
+    "sink",
+    "side",
+    "mw",
+    "price",
+]
 PRICE_COLUMNS = ["row", "auction", "location_id", "location", "zone", "price"]
 
 ISONE_RESULTS = Schema(
@@ -56,9 +65,10 @@ LAYOUTS = (ISONE_RESULTS, NYISO_AWARDS, NYISO_PRICES)
 
 @dataclass(frozen=True, eq=False)
 class Posting:
-    """`awards` has `AWARD_COLUMNS` and `prices` has `PRICE_COLUMNS`; a file fills one of them.
+    """One result file. It fills either `awards` or `prices`, and the other is empty.
 
-    `titles` are the lines above the file's headings, and `rows` has its own columns, by row.
+    `awards` has `AWARD_COLUMNS`, and `prices` has `PRICE_COLUMNS`. `titles` are the lines above the
+    file's headings. `rows` has the file's own columns, indexed by row number.
     """
 
     iso: str
@@ -71,33 +81,50 @@ class Posting:
 
 
 def _layout(content: bytes, file: str) -> tuple[Schema, Sheet | None]:
-    """The one whose headings the file has. ISO-NE's long files are known by their first lines."""
+    """Return the layout whose headings the file has, and the sheet if it had to be read.
+
+    ISO-NE's files are long, so they are recognised by their first lines where possible.
+    """
     if b'"Award FTR MW","Award FTR Price"' in content[:2000]:
         return ISONE_RESULTS, None
-    sheet = read_sheet(content, file, {squash(name) for s in LAYOUTS for name in s.names})
-    headings = set(map(squash, sheet.headings[1]))
-    shares = [len(headings & set(map(squash, s.names))) / len(s.names) for s in LAYOUTS]
-    if max(shares) <= 0.5:
+    known_headings = {squash(name) for layout in LAYOUTS for name in layout.names}
+    sheet = read_sheet(content, file, known_headings)
+    headings = {squash(heading) for heading in sheet.headings[1]}
+
+    def share_found(layout: Schema) -> float:
+        return len(headings & {squash(name) for name in layout.names}) / len(layout.names)
+
+    best = max(LAYOUTS, key=share_found)
+    if share_found(best) <= 0.5:
         cause = "is not an ISO-NE FTR result file, nor a NYISO TCC award or nodal price posting"
         raise InputError(Problem(file, cause))
-    return LAYOUTS[shares.index(max(shares))], sheet
+    return best, sheet
 
 
 def read_posting(reader: Reader, file: str) -> Posting:
+    """Read ISO-NE's FTR results, or NYISO's Summary of Awards or Nodal Prices."""
     layout, sheet = _layout(reader.files.read(split_sheet(file)[0]), file)
     if layout is ISONE_RESULTS or sheet is None:
+        iso = "ISO New England"
         table = reader.table(file, layout)
-        iso, rows = "ISO New England", table.rows.rename(columns=_ISONE_NAMES)
+        rows = table.rows.rename(columns=_ISONE_NAMES)
     else:
-        iso, (table, rows) = "NYISO", read_nyiso(reader, file, sheet, layout)
+        iso = "NYISO"
+        table, rows = read_nyiso(reader, file, sheet, layout)
     rows = rows.rename_axis("row").reset_index()
-    awards, prices = (rows[:0], rows) if layout is NYISO_PRICES else (rows, rows[:0])
-    tables = awards.reindex(columns=AWARD_COLUMNS), prices.reindex(columns=PRICE_COLUMNS)
+    has_prices = layout is NYISO_PRICES
     return Posting(
-        iso, file, table.titles, layout, _typed(tables[0]), _typed(tables[1]), table.rows
+        iso=iso,
+        file=file,
+        titles=table.titles,
+        layout=layout,
+        awards=_with_columns(rows.head(0) if has_prices else rows, AWARD_COLUMNS),
+        prices=_with_columns(rows if has_prices else rows.head(0), PRICE_COLUMNS),
+        rows=table.rows,
     )
 
 
-def _typed(rows: pd.DataFrame) -> pd.DataFrame:
-    """An empty table's text columns would otherwise count as numbers."""
-    return rows.astype({name: object for name in rows if name not in ("row", "mw", "price")})
+def _with_columns(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Return just these columns. Text columns stay text even if the table is empty."""
+    text_columns = [name for name in columns if name not in ("row", "mw", "price")]
+    return rows.reindex(columns=columns).astype(dict.fromkeys(text_columns, object))

@@ -1,4 +1,4 @@
-"""The JSON of ISO-NE's web service, as rows of text. A row's number is its record's."""
+"""Read the JSON of ISO-NE's web service as rows of text, one for each record."""
 
 import json
 import re
@@ -16,14 +16,15 @@ _LOCATION = {"@LocId": "LocationID", "@LocType": "LocationType", "$": "LocationN
 
 
 def is_json(content: bytes) -> bool:
+    """Return whether a file starts as JSON records do, in UTF-8 or UTF-16."""
     start = content[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     return re.match(rb'\s*(\[\s*)*\{\s*"', start) is not None
 
 
 def read_records(content: bytes, label: str, fields: Iterable[str]) -> Sheet:
-    """A record is an object that has any of `fields`, however it is wrapped."""
+    """Return a row for each object that has any of `fields`, however deeply it is wrapped."""
     text = decode(content, label)
-    # A record has two braces, with its location's. Both counts come before anything is built.
+    # Check the size before parsing. A record opens two braces: its own and its location's.
     limits.check_size(label, (text.count("{") + text.count("[")) // 2, 1)
     if text.count(",") > limits.MOST_CELLS:
         raise InputError(Problem(label, f"has more than {limits.MOST_CELLS:,} cells"))
@@ -50,11 +51,13 @@ def _records(data: object, fields: set[str]) -> Iterator[dict[str, Any]]:
     if isinstance(data, dict) and not fields.isdisjoint(map(squash, data)):
         yield data
     elif isinstance(data, dict | list):
-        for item in data.values() if isinstance(data, dict) else data:
+        items = data.values() if isinstance(data, dict) else data
+        for item in items:
             yield from _records(item, fields)
 
 
 def _flat(record: dict[str, Any]) -> dict[str, str]:
+    """Return a record's cells, with those of its location among them."""
     cells: dict[str, str] = {}
     for name, value in record.items():
         if name == "Location" and isinstance(value, dict):
@@ -67,5 +70,7 @@ def _flat(record: dict[str, Any]) -> dict[str, str]:
 def _text(value: object) -> str:
     if isinstance(value, dict | list):
         return NESTED
-    # JSON can spell half of a character, which no file can store.
-    return "" if value is None else tidy(str(value).encode(errors="replace").decode())
+    if value is None:
+        return ""
+    # JSON can spell half of a Unicode character, which no file can store.
+    return tidy(str(value).encode(errors="replace").decode())

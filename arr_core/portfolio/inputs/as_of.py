@@ -1,4 +1,4 @@
-"""The last month settled, and the auctions that had been held by its end."""
+"""Find the last month settled, and leave out the auctions held after it."""
 
 from dataclasses import replace
 
@@ -17,32 +17,39 @@ AUCTION = ["auction", "start", "held", "held_in"]
 def last_settled(
     iso: str, hours: pd.DatetimeIndex, averages: pd.DataFrame, auctions: pd.DataFrame
 ) -> str:
-    """The last whole month of prices or, with none, the month before the latest auction's first.
-    It is empty if there is no auction either."""
+    """Return the last month settled, for a study that does not give one.
+
+    It is the last whole month of prices. With no prices, it is the month before the first that the
+    latest auction sold. With no auction either, it is blank.
+    """
+    whole_months = []
     last_periods = averages.groupby(["hours", averages["period"].str[:7]])["period"].max()
-    whole = [_last_whole_month(period, own, iso) for (own, _), period in last_periods.items()]
+    for (class_of_hours, _), period in last_periods.items():
+        whole_months.append(_last_whole_month(period, class_of_hours, iso))
     if len(hours):
-        whole.append(add_months(f"{hours[-1] + pd.Timedelta(hours=1):%Y-%m}", -1))
-    if whole:
-        return max(whole)
+        first_hour_lacking = hours[-1] + pd.Timedelta(hours=1)
+        whole_months.append(add_months(f"{first_hour_lacking:%Y-%m}", -1))
+    if whole_months:
+        return max(whole_months)
     if auctions.empty:
         return ""
     first_open = auctions.loc[auctions["held"] == auctions["held"].max(), "start"].min()
     return max(add_months(first_open, -1), auctions["held_in"].max())
 
 
-def _last_whole_month(period: str, hours: str, iso: str) -> str:
-    """On-peak averages need not go beyond the month's last working day."""
-    month = period[:7]
-    counts = hours_by_day(month, hours, iso)
-    return (
-        month
-        if period == month or not counts[counts.index > period].any()
-        else add_months(month, -1)
-    )
+def _last_whole_month(last_period: str, hours: str, iso: str) -> str:
+    """Return the last month that averages complete, given the last day or month that has one.
+
+    On-peak averages need not go beyond the month's last working day.
+    """
+    month = last_period[:7]
+    hour_counts = hours_by_day(month, hours, iso)
+    if last_period == month or not hour_counts[hour_counts.index > last_period].any():
+        return month
+    return add_months(month, -1)
 
 
-def held_by(
+def without_later_auctions(
     reader: Reader,
     month: str,
     iso: str,
@@ -50,7 +57,10 @@ def held_by(
     awards: pd.DataFrame,
     auctions: pd.DataFrame,
 ) -> Table:
-    """Without the awards of auctions held after `month`, and other rights that name one of them."""
+    """Return the rights without those from auctions held after `month`, and warn of them.
+
+    A typed right is left out too if it names such an auction.
+    """
     later = auctions[auctions["held_in"] > month].sort_values(["held_in", "auction"])
     when = f"held after {month_name(month)}, the last month settled"
     if len(later):
@@ -58,9 +68,12 @@ def held_by(
 
     rows = rights.rows
     held_in = auctions.groupby("auction")["held_in"].min().to_dict()
-    for name in rows["auction"].unique() if iso == "isone" else ():
-        if timing := timing_of(name):
-            held_in[name] = timing.held_in
+    if iso == "isone":
+        # ISO-NE's names show the date, even of an auction whose file is not given.
+        for name in rows["auction"].unique():
+            timing = timing_of(name)
+            if timing:
+                held_in[name] = timing.held_in
     typed_later = rows["auction"].isin([name for name in held_in if held_in[name] > month])
     typed_later &= ~rows["right"].isin(awards["right"])
     if typed_later.any():

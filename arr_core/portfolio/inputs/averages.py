@@ -13,24 +13,12 @@ from arr_core.portfolio.rules.hours import ON_PEAK, hours_by_day
 
 
 def with_periods(reader: Reader, table: Table, iso: str) -> Table:
-    """Each period as 2022-03 or 2022-03-01."""
+    """Return the table with each period written as a month, 2022-03, or a day, 2022-03-01."""
     texts = [text for text in table.rows["period"].unique() if text]
-    periods = {}
-    # Among days, `Mar-22` could be the 22nd of March.
-    only_months = not any(map(_is_day, texts))
-    for text in texts:
-        try:
-            periods[text] = _period(text)
-        except ValueError as error:
-            rows = table.rows["period"] == text
-            if only_months and (month := cell_values.short_month(text)):
-                periods[text] = month
-                problem = Problem(table.file, str(error), rows.idxmax(), "period")
-                reader.short_months.append((problem, month))
-            else:
-                table.refuse(rows, "period", str(error))
-    if unsure := cell_values.unsure_order(texts):
-        reader.warn(table.file, f"dates such as {unsure} are read month first.")
+    periods = _read_periods(reader, table, texts)
+    ambiguous_date = cell_values.unsure_order(texts)
+    if ambiguous_date:
+        reader.warn(table.file, f"dates such as {ambiguous_date} are read month first.")
     days = sorted(period for period in periods.values() if len(period) > len("2022-03"))
     if days and all(day.endswith("-01") for day in days):
         reader.warn(
@@ -41,6 +29,26 @@ def with_periods(reader: Reader, table: Table, iso: str) -> Table:
     rows = rows.assign(period=rows["period"].map(periods).astype(object))
     _warn_of_days_off(reader, table.file, rows[rows["period"].isin(days)], iso)
     return replace(table, rows=rows)
+
+
+def _read_periods(reader: Reader, table: Table, texts: list[str]) -> dict[str, str]:
+    """Return the period that each text means, and refuse the rows of any that means none."""
+    # Among days, `Mar-22` could be the 22nd of March. Among months it can only be March 2022.
+    only_months = not any(_is_day(text) for text in texts)
+    periods = {}
+    for text in texts:
+        try:
+            periods[text] = _period(text)
+        except ValueError as error:
+            has_text = table.rows["period"] == text
+            month = cell_values.short_month(text) if only_months else None
+            if month:
+                periods[text] = month
+                problem = Problem(table.file, str(error), has_text.idxmax(), "period")
+                reader.short_months.append((problem, month))
+            else:
+                table.refuse(has_text, "period", str(error))
+    return periods
 
 
 def _period(text: str) -> str:
@@ -60,8 +68,11 @@ def _is_day(text: str) -> bool:
 
 def _warn_of_days_off(reader: Reader, file: str, days: pd.DataFrame, iso: str) -> None:
     on_peak = days[(days["hours"] == ON_PEAK) & (days["average_usd_per_mwh"] != 0)]
-    off = [d for d in sorted(set(on_peak["period"])) if not hours_by_day(d[:7], ON_PEAK, iso)[d]]
-    if off:
-        reader.warn(
-            file, f"on-peak averages are not used for days with no such hours: {name_a_few(off)}."
-        )
+    days_off = [
+        day
+        for day in sorted(set(on_peak["period"]))
+        if not hours_by_day(day[:7], ON_PEAK, iso)[day]
+    ]
+    if days_off:
+        names = name_a_few(days_off)
+        reader.warn(file, f"on-peak averages are not used for days with no such hours: {names}.")

@@ -1,6 +1,6 @@
-"""Rights, and the prices that mark them, from award files and runs."""
+"""The rights that award files and runs give, their holders, and the prices that mark them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -12,14 +12,16 @@ from arr_core.engine.arrays import stack
 from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, RIGHTS
 
 # `held_in` is the month in which the auction was held; empty if it has no date.
-DATED_RIGHTS, DATED_QUOTES = [*RIGHTS.names, "held_in"], [*QUOTE_COLUMNS, "held_in"]
+DATED_RIGHTS = [*RIGHTS.names, "held_in"]
+DATED_QUOTES = [*QUOTE_COLUMNS, "held_in"]
 
 
 @dataclass(frozen=True, eq=False)
 class Awards:
-    """From the award files or one run. The files' `source` and `sink` are ids, which `nodes` names.
+    """What all the award files give, or what one run gives.
 
-    `rights` has the columns `DATED_RIGHTS`, and `quotes` has `DATED_QUOTES`.
+    `rights` has the columns `DATED_RIGHTS`, and `quotes` has `DATED_QUOTES`. From award files,
+    `source` and `sink` are ids, and `nodes` pairs each id with its name.
     """
 
     file: str
@@ -30,7 +32,7 @@ class Awards:
 
 
 def from_files(published: Published) -> Awards:
-    """A right is named by its auction and its row in the file."""
+    """Return the files' awards as rights, each named by its auction and its row in the file."""
     awards, prices = published.awards, published.prices
     rights = awards.assign(
         right=awards["auction"] + " row " + awards["row"].astype(str),
@@ -43,17 +45,78 @@ def from_files(published: Published) -> Awards:
 
 
 def without_repeats(reader: Reader, runs: Sequence[Awards]) -> list[Awards]:
-    """An auction that two runs both have counts once, and they must agree on it. Its name alone
-    does not tell it, since each month's study may call its own `monthly`."""
+    """Return the runs with each auction counted once. Two runs that have it must agree on it.
 
-    def once(table: str, keys: list[str], figures: list[str]) -> list[pd.DataFrame]:
-        tables = [(run.file, getattr(run, table)) for run in runs]
-        return once_each(reader, tables, ["auction", "hours", *keys], figures)
-
-    rights = once("rights", ["start", "end"], ["holder", "source", "sink", "mw", "price"])
-    quotes = once("quotes", ["start", "end"], ["sink", "price"])
-    paid = once("arr_payments", ["month"], ["holder", "amount_usd"])
+    A name alone does not identify an auction, since each month's study may call its own `monthly`.
+    """
+    auction = ["auction", "hours", "start", "end"]
+    rights = once_each(
+        reader,
+        [(run.file, run.rights) for run in runs],
+        keys=auction,
+        figures=["holder", "source", "sink", "mw", "price"],
+    )
+    quotes = once_each(
+        reader, [(run.file, run.quotes) for run in runs], keys=auction, figures=["sink", "price"]
+    )
+    payments = once_each(
+        reader,
+        [(run.file, run.arr_payments) for run in runs],
+        keys=["auction", "hours", "month"],
+        figures=["holder", "amount_usd"],
+    )
     return [
-        replace(run, rights=rights[at], quotes=quotes[at], arr_payments=paid[at])
+        replace(run, rights=rights[at], quotes=quotes[at], arr_payments=payments[at])
         for at, run in enumerate(runs)
     ]
+
+
+@dataclass(frozen=True)
+class Holders:
+    """ISO-NE's customers. `latest` gives the holder for each Customer ID and each of its names."""
+
+    latest: dict[str, str]
+
+    def under_latest_names(self, given: pd.Series) -> pd.Series:
+        """Return the holder that each ID or name stands for."""
+        return _renamed(given, self.latest)
+
+    def under_names_sought(self, given: pd.Series, sought: Collection[str]) -> pd.Series:
+        """Return each holder under the name by which a scenario's changes choose its rows.
+
+        That lets a change reach all of a customer's rights by any one of its names.
+        """
+        wanted = {self.latest[name]: name for name in sorted(sought) if name in self.latest}
+        return given.where(given.isin(sought), _renamed(self.under_latest_names(given), wanted))
+
+
+def find_holders(reader: Reader, published: Published, month: str) -> tuple[Published, Holders]:
+    """Return the awards, and the holder that each Customer ID and name stands for.
+
+    A customer goes by its latest name in the auctions held by `month`. An award keeps the name in
+    its file for now, unless that name could be another holder's too.
+    """
+    awards = published.awards
+    if awards.empty:
+        return published, Holders({})
+    held_so_far = Published(awards[awards["held_in"] <= month], published.prices)
+    by_customer, warnings = held_so_far.by_customer()
+    reader.warnings += warnings
+    by_id = _sole_holders(by_customer.awards["customer_id"], by_customer.awards["holder"])
+    holders = awards["customer_id"].map(by_id).astype(object)
+    holders = holders.where(holders.notna(), awards["holder"])
+    by_name = _sole_holders(awards["holder"], holders)
+    names = awards["holder"].where(awards["holder"].isin(list(by_name)), holders)
+    return Published(awards.assign(holder=names), published.prices), Holders(by_name | by_id)
+
+
+def _sole_holders(keys: pd.Series, holders: pd.Series) -> dict[str, str]:
+    """Return the holder of each key that has just one."""
+    found = holders.groupby(keys).unique()
+    return {key: names[0] for key, names in found.items() if key and len(names) == 1}
+
+
+def _renamed(names: pd.Series, new: dict[str, str]) -> pd.Series:
+    if not new:
+        return names
+    return names.map({name: new.get(name, name) for name in names.unique()}).astype(object)

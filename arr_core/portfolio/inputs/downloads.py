@@ -8,54 +8,68 @@ from arr_core.app.files.settings import FORMAT
 from arr_core.app.files.sources import Files, read_bytes
 from arr_core.app.files.yaml_file import Yaml
 from arr_core.app.published.kinds import AVERAGES, AWARDS, PRICES
-from arr_core.app.published.members import members
+from arr_core.app.published.members import Member, members
 from arr_core.engine.errors import InputError, Problem
 
 _TITLES = {"isone": "ISO-NE FTRs", "nyiso": "NYISO TCCs"}
 
 
 def study_keys(paths: Sequence[Path], iso: str = "") -> Yaml:
-    """Each path is told by what it holds. A file of no known kind is the table of rights.
+    """Return the keys of a study of these paths, each sorted by what it holds.
 
-    `iso` is needed only where no file shows whose it is.
+    A file of no known kind is taken for the table of rights. `iso` is needed only where no file
+    shows which ISO it is from.
     """
     keys: Yaml = {"results": [], "runs": [], "day_ahead": [], "tables": {}}
     isos = set()
     for path in paths:
-        name = path.as_posix()
         if (path / "manifest.json").is_file():
-            keys["runs"].append(name)
+            keys["runs"].append(path.as_posix())
             isos.add(_iso_of_run(path / "manifest.json"))
-            continue
-        found = members(Files(Path()), name)
-        shown = [member.kind for member in found]
-        kinds = {kind for kind, _ in shown}
-        isos |= {whose for _, whose in shown if whose}
-        for key, wanted in (("results", AWARDS), ("day_ahead", PRICES)):
-            if wanted in kinds:
-                keys[key].append(name)
-        if kinds == {AVERAGES} and found[0].named:
-            if keys["tables"].setdefault("congestion", name) != name:
-                raise InputError(Problem(name, "is a second table of averages; join the two"))
-            continue
-        if kinds & {AWARDS, PRICES}:
-            continue
-        if not (found and found[0].named):
-            raise InputError(Problem(name, "holds no award files or day-ahead price files"))
-        if (first := keys["tables"].setdefault("rights", name)) != name:
-            cause = f"is not an ISO's file, and neither is {first}; only one can be the rights"
-            raise InputError(Problem(name, cause))
-    if len(isos) > 1 and not iso:
-        raise InputError(Problem("arr portfolio", "the files are of both ISO-NE and NYISO"))
-    if not isos and not iso:
-        cause = "the files include no ISO's awards or prices; say whose they are with --set iso="
-        raise InputError(Problem("arr portfolio", f"{cause}isone or --set iso=nyiso"))
+        else:
+            found = members(Files(Path()), path.as_posix())
+            _add_path(keys, path.as_posix(), found)
+            isos.update(member.kind.iso for member in found if member.kind.iso)
+    iso = iso or _only_iso(isos)
     if not (keys["results"] or keys["runs"] or "rights" in keys["tables"]):
         cause = "there are prices but no rights; add award files, a run or a table of rights"
         raise InputError(Problem("arr portfolio", cause))
-    iso = iso or isos.pop()
     title = _TITLES.get(iso, "Rights")
     return {"format": FORMAT, "market": "portfolio", "iso": iso, "title": title, **keys}
+
+
+def _add_path(keys: Yaml, path: str, found: Sequence[Member]) -> None:
+    """Put a path under each key for which it holds files."""
+    kinds = {member.kind.holds for member in found}
+    if AWARDS in kinds:
+        keys["results"].append(path)
+    if PRICES in kinds:
+        keys["day_ahead"].append(path)
+    if kinds & {AWARDS, PRICES}:
+        return
+    is_one_file = bool(found) and found[0].named
+    if not is_one_file:
+        raise InputError(Problem(path, "holds no award files or day-ahead price files"))
+    if kinds == {AVERAGES}:
+        if keys["tables"].setdefault("congestion", path) != path:
+            raise InputError(Problem(path, "is a second table of averages; join the two"))
+        return
+    first = keys["tables"].setdefault("rights", path)
+    if first != path:
+        cause = f"is not an ISO's file, and neither is {first}; only one can be the rights"
+        raise InputError(Problem(path, cause))
+
+
+def _only_iso(isos: set[str]) -> str:
+    if len(isos) > 1:
+        raise InputError(Problem("arr portfolio", "the files are of both ISO-NE and NYISO"))
+    if not isos:
+        cause = (
+            "the files include no ISO's awards or prices; say whose they are with "
+            "--set iso=isone or --set iso=nyiso"
+        )
+        raise InputError(Problem("arr portfolio", cause))
+    return isos.pop()
 
 
 def _iso_of_run(manifest: Path) -> str:

@@ -1,8 +1,9 @@
-"""A portfolio study's files, read into checked inputs."""
+"""Read a portfolio study's files into checked inputs."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
 import pandas as pd
@@ -12,122 +13,171 @@ from arr_core.app.files.tables import Reader, Table
 from arr_core.app.published.kinds import AWARDS, PRICES
 from arr_core.app.published.members import Member, find_files
 from arr_core.app.published.nodes import ZONES, Nodes
-from arr_core.app.published.results import read_results
+from arr_core.app.published.results import Published, read_results
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import LATEST, add_months
-from arr_core.portfolio.inputs.as_of import AUCTION, held_by, last_settled
+from arr_core.portfolio.inputs import schemas
+from arr_core.portfolio.inputs.as_of import AUCTION, last_settled, without_later_auctions
 from arr_core.portfolio.inputs.averages import with_periods
-from arr_core.portfolio.inputs.awards import DATED_QUOTES, from_files, without_repeats
+from arr_core.portfolio.inputs.awards import (
+    DATED_QUOTES,
+    Awards,
+    find_holders,
+    from_files,
+    without_repeats,
+)
 from arr_core.portfolio.inputs.day_ahead import (
     EXTRACT,
-    FILE_COLUMNS,
     DayAhead,
     extract,
     is_extract,
     read_day_ahead,
 )
-from arr_core.portfolio.inputs.holders import find_holders
-from arr_core.portfolio.inputs.model import Inputs
-from arr_core.portfolio.inputs.node_names import by_name, find_nodes, named, warn_of_unknown
+from arr_core.portfolio.inputs.model import Inputs, PortfolioSettings
+from arr_core.portfolio.inputs.node_names import (
+    find_nodes,
+    node_names,
+    warn_of_unknown_nodes,
+    with_node_names,
+)
 from arr_core.portfolio.inputs.own_runs import OwnRun, read_run, run_folders
 from arr_core.portfolio.inputs.rights import all_awards, all_rights, warn_of_doubles
-from arr_core.portfolio.inputs.schemas import QUOTE_COLUMNS, RIGHTS, TABLES
-from arr_core.portfolio.inputs.settings import PortfolioSettings
 from arr_core.portfolio.rules.hours import ALL
+from arr_core.portfolio.tables import PRICE_FILES
 
-# The whole of the prices that each study in memory has read, by their files' checksums.
-_READ: WeakValueDictionary[object, DayAhead] = WeakValueDictionary()
+# The prices at every node that each study in memory has read, by their files' checksums. A scenario
+# reads its base's extract, and finds here any node that the extract lacks.
+_PRICES_IN_MEMORY: WeakValueDictionary[object, DayAhead] = WeakValueDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class _Given:
+    """A study's files as they were read, before their nodes and holders have been matched."""
+
+    rights: Table
+    other_node_names: Table
+    arr_payments: Table
+    lse_loads: Table
+    averages: Table
+    published: Published
+    runs: list[OwnRun]
+    # The runs' awards, without the auctions that an earlier run has.
+    run_awards: list[Awards]
+    # Every auction in the award files and runs, with the columns `AUCTION`.
+    auctions: pd.DataFrame
+    prices: DayAhead
+    award_files: list[Member]
+    price_files: list[Member]
+    files_left_out: tuple[str, ...]
+    months_left_out: tuple[str, ...]
 
 
 def read_inputs(reader: Reader, settings: PortfolioSettings) -> Inputs:
+    """Return the checked inputs, without auctions held after the last month settled."""
+    iso = settings.iso
+    given = _read_files(reader, settings)
+    month = settings.month or last_settled(
+        iso, given.prices.congestion.index, given.averages.rows, given.auctions
+    )
+    held_by = month or LATEST
+
+    published, holders = find_holders(reader, given.published, held_by)
+    nodes = find_nodes(iso, given.prices, published.nodes, given.other_node_names, given.averages)
+    sources = [
+        with_node_names(reader, source, nodes)
+        for source in (from_files(published), *given.run_awards)
+    ]
+    awards = all_awards(sources)
+    every_right = all_rights(reader, given.rights, awards, nodes, holders)
+    rights = without_later_auctions(reader, held_by, iso, every_right, awards, given.auctions)
+    warn_of_doubles(reader, rights, awards)
+    loads = _loads(given.lse_loads, given.runs, settings, nodes)
+    run_payments = stack(source.arr_payments for source in sources)
+    payments = _first_given([given.arr_payments.rows, run_payments])
+    averages = _averages(given.averages, nodes)
+    reader.stop_on_problems()
+
+    used = sorted({*rights.rows["source"].unique(), *rights.rows["sink"].unique(), *loads["zone"]})
+    used_ids = [nodes.ids.get(name, "") for name in used]
+    # The folder keeps the prices for later auctions too, so that it can be run for a later month.
+    spare_ids = _ids_of_ends([given.rights.rows, awards, every_right.rows], nodes)
+    prices, kept_prices = _keep_prices(reader, settings, given, used_ids, spare_ids)
+    reader.warnings += prices.warnings
+    files_list_nodes = prices.files or len(averages) or (sources[0].nodes and not given.runs)
+    if files_list_nodes:
+        warn_of_unknown_nodes(reader, used, nodes)
+    _warn_of_files_left_out(reader, given)
+
+    month = month or _month_before_the_first(rights.rows, payments)
+    congestion = prices.congestion.reindex(columns=used_ids)
+    congestion.columns = pd.Index(used, dtype=object)
+    return Inputs(
+        settings=_settings_as_kept(reader, settings, given, month, kept_prices),
+        rights=rights.rows,
+        quotes=_quotes(sources, held_by),
+        congestion=congestion,
+        averages=averages[averages["node"].isin(used)].reset_index(drop=True),
+        price_files=PRICE_FILES.from_records(file._asdict() for file in prices.files),
+        arr_payments=payments,
+        lse_loads=loads,
+        every_node=_PRICES_IN_MEMORY.get(prices.files),
+    )
+
+
+def _read_files(reader: Reader, settings: PortfolioSettings) -> _Given:
+    """Read every file, and raise all their problems together."""
     iso, tables = settings.iso, settings.tables
-    reader.from_grid.add(RIGHTS.name)  # so that changes wait until all the rights are together
+    # This makes a scenario's changes wait until the typed rights and the awards are together.
+    reader.from_grid.add(schemas.RIGHTS.name)
     if not (tables.rights or settings.results or settings.runs or tables.arr_payments):
         reader.refuse(("tables",), "a portfolio needs a rights table, results or runs")
     keys = {"results": (AWARDS, settings.results), "day_ahead": (PRICES, settings.day_ahead)}
-    files, unread = find_files(reader, keys)
-    with ThreadPoolExecutor(1) as meanwhile:
-        reading = meanwhile.submit(read_day_ahead, files["day_ahead"], iso)
-        given = [reader.table(getattr(tables, schema.name), schema) for schema in TABLES]
-        own, renamed, paid, own_loads, averages = given
-        averages = with_periods(reader, averages, iso)
+    files, unwanted = find_files(reader, keys)
+
+    # The prices take longest, so they are read while the rest is.
+    with ThreadPoolExecutor(1) as background:
+        coming_prices = background.submit(read_day_ahead, files["day_ahead"], iso)
+        rights = reader.table(tables.rights, schemas.RIGHTS)
+        other_node_names = reader.table(tables.nodes, schemas.NODES)
+        arr_payments = reader.table(tables.arr_payments, schemas.ARR_PAYMENTS)
+        lse_loads = reader.table(tables.lse_loads, schemas.LSE_LOADS)
+        averages = with_periods(reader, reader.table(tables.congestion, schemas.AVERAGES), iso)
         published = read_results(reader, files["results"], iso)
-        runs, leftovers = _read_runs(reader, settings)
-        with _gathering(reader):
-            prices = reading.result()
+        runs, months_left_out = _read_runs(reader, settings)
+        with _collecting_problems(reader):
+            prices = coming_prices.result()
             reader.years.update(prices.congestion.index.year.unique())
-    from_runs = without_repeats(reader, [run.awards for run in runs])
-    dated = published.awards, published.prices, *(run.quotes for run in from_runs)
+
+    run_awards = without_repeats(reader, [run.awards for run in runs])
+    dated = [published.awards, published.prices, *(run.quotes for run in run_awards)]
     auctions = stack((rows[AUCTION] for rows in dated), AUCTION).drop_duplicates()
+    # The years of the study's other dates decide what a month such as `Nov-20` means.
     reader.years.update(int(start[:4]) for start in auctions["start"])
-    reader.years.update(int(day[:4]) for day in averages.rows["period"].unique() if day[7:])
+    days = [period for period in averages.rows["period"].unique() if len(period) > len("2022-03")]
+    reader.years.update(int(day[:4]) for day in days)
     reader.stop_on_problems()
-
-    month = settings.month or last_settled(iso, prices.congestion.index, averages.rows, auctions)
-    published, holders = find_holders(reader, published, month or LATEST)
-    nodes = find_nodes(iso, prices, published.nodes, renamed, averages)
-    sources = [by_name(reader, source, nodes) for source in (from_files(published), *from_runs)]
-    awards = all_awards(sources)
-    every_right = all_rights(reader, own, awards, nodes, holders)
-    held = held_by(reader, month or LATEST, iso, every_right, awards, auctions)
-    warn_of_doubles(reader, held, awards)
-    rights = held.rows
-    quotes = stack((source.quotes for source in sources), DATED_QUOTES)
-    quotes = quotes.loc[quotes["held_in"] <= (month or LATEST), QUOTE_COLUMNS]
-    quotes = quotes.astype({"price": float}).reset_index(drop=True)
-    # NYISO may post a round's awards and its nodal prices on different days.
-    quotes["held"] = quotes.groupby(["auction", "start"])["held"].transform("max").astype(object)
-    loads = _loads(own_loads, runs, settings, nodes)
-    payments = _first_given([paid.rows, stack(source.arr_payments for source in sources)])
-    by_node = _averages(averages, nodes)
-    reader.stop_on_problems()
-
-    used = sorted({*rights["source"], *rights["sink"], *loads["zone"]})
-    ids = [nodes.ids.get(name, "") for name in used]
-    # The folder keeps the prices for later auctions too, so that it can be run for a later month.
-    paths = own.rows, awards, every_right.rows
-    ends = {text for rows in paths for end in ("source", "sink") for text in rows[end].unique()}
-    spare = [nodes.ids.get(nodes.candidates(text)[0], "") for text in ends]
-    prices, kept_prices = _keep_prices(reader, settings, files["day_ahead"], prices, ids, spare)
-    reader.warnings += prices.warnings
-    if prices.files or len(by_node) or (sources[0].nodes and not runs):
-        warn_of_unknown(reader, used, nodes)
-    left_out = tuple(sorted({*unread, *settings.left_out}))
-    if left_out:
-        reader.warnings.append(
-            f"Not read, being neither awards nor prices: {name_a_few(left_out, 10)}."
-        )
-    if leftovers:
-        reader.warnings.append(
-            f"Not read, being months that their range does not list: {name_a_few(leftovers, 12)}."
-        )
-    kept = {
-        "month": month or _before_the_first(rights, payments),
-        "results": tuple(InputFile(member.path) for member in files["results"]),
-        "runs": tuple(_hold(reader, f"runs/{n}.zip", r.packed) for n, r in enumerate(runs, 1)),
-        "day_ahead": kept_prices,
-        "left_out": left_out,
-        "left_out_months": leftovers or None,
-    }
-    congestion = prices.congestion.reindex(columns=ids)
-    congestion.columns = pd.Index(used, dtype=object)
-    return Inputs(
-        settings=settings.model_copy(update=kept),
+    return _Given(
         rights=rights,
-        quotes=quotes,
-        congestion=congestion,
-        averages=by_node[by_node["node"].isin(used)].reset_index(drop=True),
-        price_files=pd.DataFrame(list(prices.files), columns=FILE_COLUMNS).astype({"prices": int}),
-        arr_payments=payments,
-        lse_loads=loads,
-        every_node=_READ.get(prices.files),
+        other_node_names=other_node_names,
+        arr_payments=arr_payments,
+        lse_loads=lse_loads,
+        averages=averages,
+        published=published,
+        runs=runs,
+        run_awards=run_awards,
+        auctions=auctions,
+        prices=prices,
+        award_files=files["results"],
+        price_files=files["day_ahead"],
+        files_left_out=tuple(sorted({*unwanted, *settings.left_out})),
+        months_left_out=months_left_out,
     )
 
 
 @contextmanager
-def _gathering(reader: Reader) -> Iterator[None]:
-    """One bad file must not hide the faults of the next."""
+def _collecting_problems(reader: Reader) -> Iterator[None]:
+    """Add an error's problems to the reader's, so that one bad file does not hide the next."""
     try:
         yield
     except InputError as error:
@@ -135,85 +185,144 @@ def _gathering(reader: Reader) -> Iterator[None]:
 
 
 def _read_runs(reader: Reader, settings: PortfolioSettings) -> tuple[list[OwnRun], tuple[str, ...]]:
-    """The runs, and the months' folders that were passed over."""
-    runs, leftovers = [], set(settings.left_out_months or ())
-    for given in settings.runs:
-        with _gathering(reader):
-            folders, rest = run_folders(reader.files, given)
-            leftovers.update(rest)
-            for path in folders:
-                with _gathering(reader):
-                    runs.append(read_run(reader, path, settings.iso))
-    return runs, tuple(sorted(leftovers))
+    """Return the study's runs, and the months' folders that were left out."""
+    runs = []
+    months_left_out = set(settings.left_out_months or ())
+    for path in settings.runs:
+        with _collecting_problems(reader):
+            folders, unlisted = run_folders(reader.files, path)
+            months_left_out.update(unlisted)
+            for folder in folders:
+                with _collecting_problems(reader):
+                    runs.append(read_run(reader, folder, settings.iso))
+    return runs, tuple(sorted(months_left_out))
+
+
+def _warn_of_files_left_out(reader: Reader, given: _Given) -> None:
+    if given.files_left_out:
+        names = name_a_few(given.files_left_out, 10)
+        reader.warnings.append(f"Not read, being neither awards nor prices: {names}.")
+    if given.months_left_out:
+        names = name_a_few(given.months_left_out, 12)
+        reader.warnings.append(f"Not read, being months that their range does not list: {names}.")
+
+
+def _quotes(sources: list[Awards], held_by: str) -> pd.DataFrame:
+    """Return the prices in the auctions that were held by the end of a month."""
+    quotes = stack((source.quotes for source in sources), DATED_QUOTES)
+    quotes = quotes.loc[quotes["held_in"] <= held_by, schemas.QUOTE_COLUMNS]
+    quotes = quotes.astype({"price": float}).reset_index(drop=True)
+    # NYISO may post a round's awards and its nodal prices on different days.
+    quotes["held"] = quotes.groupby(["auction", "start"])["held"].transform("max").astype(object)
+    return quotes
 
 
 def _averages(table: Table, nodes: Nodes) -> pd.DataFrame:
-    rows = table.rows.assign(node=named(table, "node", nodes))
-    again = rows.duplicated(["node", "period", "hours"])
-    table.refuse(again, "node", "another row gives this node, period and class in other words")
+    rows = table.rows.assign(node=node_names(table, "node", nodes))
+    is_repeat = rows.duplicated(["node", "period", "hours"])
+    table.refuse(is_repeat, "node", "another row gives this node, period and class in other words")
     return rows
 
 
 def _loads(
-    own: Table, runs: list[OwnRun], settings: PortfolioSettings, nodes: Nodes
+    typed: Table, runs: list[OwnRun], settings: PortfolioSettings, nodes: Nodes
 ) -> pd.DataFrame:
-    classes = own.rows.groupby(["holder", "month", "zone"])["hours"].transform("size")
+    """Return each LSE's load as it was typed, or else as estimated from its peak in a run."""
+    classes_given = typed.rows.groupby(["holder", "month", "zone"])["hours"].transform("size")
     cause = "load in all hours is given beside load in one class, so it would count twice"
-    own.refuse((own.rows["hours"] == ALL) & (classes > 1), "hours", cause)
-    given = own.rows.assign(zone=named(own, "zone", nodes), estimated=False)
-    peaks = [
-        peak.assign(
-            zone=[nodes.candidates(zone)[0] for zone in peak["zone"]],
-            load_mw=peak["load_mw"] * settings.load_factor,
-            estimated=True,
-        )
-        for peak in (run.peak_loads for run in runs)
-        if len(peak)
-    ]
-    return _first_given([given, *peaks])
+    typed.refuse((typed.rows["hours"] == ALL) & (classes_given > 1), "hours", cause)
+    tables = [typed.rows.assign(zone=node_names(typed, "zone", nodes), estimated=False)]
+    for run in runs:
+        peaks = run.peak_loads
+        if len(peaks):
+            zones = [nodes.candidates(zone)[0] for zone in peaks["zone"]]
+            load_mw = peaks["load_mw"] * settings.load_factor
+            tables.append(peaks.assign(zone=zones, load_mw=load_mw, estimated=True))
+    return _first_given(tables)
 
 
 def _first_given(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """Each LSE's month, from the first of the tables that has it."""
+    """Return each LSE's rows for each month, from the first of the tables that has any."""
     rows = stack(table.assign(origin=origin) for origin, table in enumerate(tables))
     first = rows.groupby(["holder", "month"])["origin"].transform("min")
     return rows[rows["origin"] == first].drop(columns="origin")
 
 
+def _ids_of_ends(tables: list[pd.DataFrame], nodes: Nodes) -> list[str]:
+    """Return the id of every source and sink in these tables."""
+    ends: set[str] = set()
+    for rows in tables:
+        ends.update(rows["source"].unique(), rows["sink"].unique())
+    return [nodes.ids.get(nodes.candidates(text)[0], "") for text in ends]
+
+
 def _keep_prices(
     reader: Reader,
     settings: PortfolioSettings,
-    files: list[Member],
-    prices: DayAhead,
-    ids: list[str],
-    spare: list[str],
+    given: _Given,
+    used_ids: list[str],
+    spare_ids: list[str],
 ) -> tuple[DayAhead, tuple[InputFile, ...]]:
-    """The folder keeps the nodes in use, the `spare` ones and the zones. A scenario reads that
-    extract too."""
+    """Return the prices to use, and the extract of them that the run's folder will keep.
+
+    The extract has the nodes in use, the spare ones and the zones. A scenario reads it too.
+    """
+    files, prices = given.price_files, given.prices
     if not files:
         return prices, ()
     if len(files) == 1 and is_extract(files[0]):
         names = dict(prices.nodes)
-        dropped = [names[n] for n in ids if n in names and n not in prices.congestion]
-        if not dropped:
-            return prices, (_hold(reader, EXTRACT, files[0].read()),)
-        if (whole := _READ.get(prices.files)) is None:
-            cause = f"has no prices at {name_a_few(dropped)}, which its run did not use"
+        lacking = [
+            names[number]
+            for number in used_ids
+            if number in names and number not in prices.congestion
+        ]
+        if not lacking:
+            return prices, (_keep(reader, EXTRACT, files[0].read()),)
+        every_node = _PRICES_IN_MEMORY.get(prices.files)
+        if every_node is None:
+            cause = f"has no prices at {name_a_few(lacking)}, which its run did not use"
             advice = "run the study from the price files with keep_every_node: true"
             raise InputError(Problem(files[0].path, f"{cause}; {advice}"))
-        prices = whole
-    elif not any(map(is_extract, files)):
-        prices = _READ.setdefault(prices.files, prices)
-    more = prices.congestion.columns if settings.keep_every_node else ZONES[settings.iso].values()
-    return prices, (_hold(reader, EXTRACT, extract(prices, [*ids, *spare, *more], settings.iso)),)
+        prices = every_node
+    elif not any(is_extract(file) for file in files):
+        prices = _PRICES_IN_MEMORY.setdefault(prices.files, prices)
+
+    ids = [*used_ids, *spare_ids, *ZONES[settings.iso].values()]
+    if settings.keep_every_node:
+        ids += list(prices.congestion.columns)
+    return prices, (_keep(reader, EXTRACT, extract(prices, ids, settings.iso)),)
 
 
-def _hold(reader: Reader, name: str, content: bytes) -> InputFile:
+def _settings_as_kept(
+    reader: Reader,
+    settings: PortfolioSettings,
+    given: _Given,
+    month: str,
+    kept_prices: tuple[InputFile, ...],
+) -> PortfolioSettings:
+    """Return the settings with the month filled in, and the files named as the folder has them."""
+    runs = [
+        _keep(reader, f"runs/{number}.zip", run.packed) for number, run in enumerate(given.runs, 1)
+    ]
+    kept = {
+        "month": month,
+        "results": tuple(InputFile(member.path) for member in given.award_files),
+        "runs": tuple(runs),
+        "day_ahead": kept_prices,
+        "left_out": given.files_left_out,
+        "left_out_months": given.months_left_out or None,
+    }
+    return settings.model_copy(update=kept)
+
+
+def _keep(reader: Reader, name: str, content: bytes) -> InputFile:
+    """Add a file to those that the run's folder will keep."""
     reader.files.held[name] = content
     return InputFile(name)
 
 
-def _before_the_first(rights: pd.DataFrame, payments: pd.DataFrame) -> str:
+def _month_before_the_first(rights: pd.DataFrame, payments: pd.DataFrame) -> str:
     first_open = min([*rights["start"], *payments["month"]], default="")
     if not first_open:
         raise InputError(Problem("month", "this key is required, since no file shows a month"))

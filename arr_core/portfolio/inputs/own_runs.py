@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import zipfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,121 +25,150 @@ _ARR_KINDS = ("load_share", "excepted", "nema_contract")
 _TRADED = {"direct_sale": "Direct Sale", "secondary": "Secondary trade"}
 _ROUND = ["auction", "term", "round"]
 
-Table = Callable[[str], pd.DataFrame]
-
 
 @dataclass(frozen=True, eq=False)
 class OwnRun:
-    """`packed` is a zip file of the manifest and the tables used, for the portfolio's folder."""
+    """What a portfolio takes from one run.
+
+    `packed` is a zip file of the run's manifest and the tables used, for the portfolio's own
+    folder.
+    """
 
     awards: Awards
     peak_loads: pd.DataFrame
     packed: bytes
 
 
-def run_folders(files: Files, path: str) -> tuple[list[str], list[str]]:
-    """The folder itself, or each month's that a range lists; and the folders of other months.
+class _RunFiles:
+    """Reads a run from its folder or zip file, and remembers in `used` each file that it read."""
 
-    A folder of months that is no range's has all of them.
+    def __init__(self, files: Files, path: str) -> None:
+        self._path = path
+        self._folder = None if files.folder is None else files.folder / path
+        is_zipped = path.endswith(".zip") or files.folder is None
+        self._zipped = {member.path: member for member in members(files, path)} if is_zipped else {}
+        self.used: dict[str, bytes] = {}
+        self.manifest = json.loads(self._read(MANIFEST))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return a result table, once its checksum shows that nobody has changed it."""
+        checksums = self.manifest["outputs"]
+        is_parquet = f"tables/{name}.parquet" in checksums
+        file = f"tables/{name}.parquet" if is_parquet else f"tables/{name}.csv"
+        checksum = checksums[file]
+        content = self._read(file)
+        _check_unchanged(f"{self._path}/{file}", content, checksum)
+        if is_parquet:
+            return pd.read_parquet(io.BytesIO(content))
+        rows = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
+        figures = rows.filter(regex="(mw|usd|price)$").replace("", "nan").astype(float)
+        # A run puts an apostrophe before any text that a spreadsheet would take for a formula.
+        return rows.replace(r"^'(?='*[=+\-@])", "", regex=True).assign(**figures)
+
+    def _read(self, name: str) -> bytes:
+        label = f"{self._path}/{name}"
+        if self._folder and not self._zipped:
+            self.used[name] = read_bytes(self._folder / name, label)
+        else:
+            self.used[name] = self._zipped[label].read()
+        return self.used[name]
+
+
+def _check_unchanged(label: str, content: bytes, checksum: str | None) -> None:
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise InputError(Problem(label, "has changed since the run wrote it"))
+
+
+def run_folders(files: Files, path: str) -> tuple[list[str], list[str]]:
+    """Return the runs that a path stands for, and the months' folders in it that are left out.
+
+    A run's folder stands for itself, and a range's folder for the months that it lists. Any other
+    folder stands for all the months' folders in it.
     """
     if files.folder is None:
         return [path], []
     folder = files.folder / path
-    found = sorted(manifest.parent.name for manifest in folder.glob(f"????-??/{MANIFEST}"))
+    months = sorted(manifest.parent.name for manifest in folder.glob(f"????-??/{MANIFEST}"))
     if not (folder / MANIFEST).is_file():
-        return [f"{path}/{month}" for month in found] or [path], []
+        return [f"{path}/{month}" for month in months] or [path], []
     manifest = read_manifest(folder)
     if manifest.get("kind") != "months":
         return [path], []
     listed = _listed_months(folder, path, manifest["outputs"])
-    name = folder.resolve().name
-    return [f"{path}/{m}" for m in listed], [f"{name}/{m}" for m in found if m not in listed]
+    left_out = [f"{folder.resolve().name}/{month}" for month in months if month not in listed]
+    return [f"{path}/{month}" for month in listed], left_out
 
 
-def _listed_months(folder: Path, label: str, sums: dict[str, str]) -> list[str]:
-    """The months that ran. The table gives each of the others a cause."""
+def _listed_months(folder: Path, label: str, checksums: dict[str, str]) -> list[str]:
+    """Return the months of a range that ran. Its table gives a cause for each that did not."""
     file = "tables/months.csv"
     content = read_bytes(folder / file, f"{label}/{file}")
-    if hashlib.sha256(content).hexdigest() != sums.get(file):
-        raise InputError(Problem(f"{label}/{file}", "has changed since the run wrote it"))
+    _check_unchanged(f"{label}/{file}", content, checksums.get(file))
     rows = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
     return rows.loc[rows["cause"] == "", "month"].tolist()
 
 
 def read_run(reader: Reader, path: str, iso: str) -> OwnRun:
-    """`path` is the folder, or the zip file that an earlier portfolio made of it."""
-    files = reader.files
-    used: dict[str, bytes] = {}
-    zipped = members(files, path) if path.endswith(".zip") or files.folder is None else []
-
-    def read(name: str) -> bytes:
-        if files.folder and not zipped:
-            return used.setdefault(name, read_bytes(files.folder / path / name, f"{path}/{name}"))
-        return used.setdefault(name, {m.path: m for m in zipped}[f"{path}/{name}"].read())
-
-    def table(name: str) -> pd.DataFrame:
-        file = next(f for f in (f"tables/{name}.parquet", f"tables/{name}.csv") if f in sums)
-        if hashlib.sha256(content := read(file)).hexdigest() != sums[file]:
-            raise InputError(Problem(f"{path}/{file}", "has changed since the run wrote it"))
-        if file.endswith(".parquet"):
-            return pd.read_parquet(io.BytesIO(content))
-        rows = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
-        figures = rows.filter(regex="(mw|usd|price)$").replace("", "nan").astype(float)
-        return rows.replace(r"^'(?='*[=+\-@])", "", regex=True).assign(**figures)
-
+    """Read a run's folder, or the zip file that an earlier portfolio made of it."""
     try:
-        manifest = json.loads(read("manifest.json"))
-        sums, month = manifest["outputs"], manifest["month"]
+        run = _RunFiles(reader.files, path)
+        manifest = run.manifest
+        month = manifest["month"]
         if (manifest["kind"], manifest["market"]) != ("run", _MARKETS[iso]):
             raise InputError(Problem(path, f"is not a run of an {_MARKETS[iso]} study"))
-        rights, quotes = _ftrs(table) if iso == "isone" else _tccs(table)
-        paid, peaks = _arrs(table) if iso == "isone" else (pd.DataFrame(), pd.DataFrame())
+        if iso == "isone":
+            rights, quotes = _ftrs(run)
+            payments, peak_loads = _arrs(run)
+        else:
+            rights, quotes = _tccs(run)
+            payments, peak_loads = pd.DataFrame(), pd.DataFrame()
         if (manifest["parameters"].get("tables") or {}).get("holdings"):
             reader.warnings.append(
                 f"The run '{manifest['title']}' gives no cost for the rights held before its "
-                "auctions, so they are left out. The rights table can add them."
+                "auctions, so they are left out. To include them, add them to the rights table."
             )
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, StopIteration):
+    except (ValueError, LookupError, TypeError, AttributeError):
         raise InputError(Problem(path, "is not a folder that 'arr run' wrote")) from None
     rights = rights[rights["mw"] != 0][DATED_RIGHTS]
-    awards = Awards(path, rights, quotes, arr_payments=paid.assign(month=month))
-    return OwnRun(awards, peaks.assign(month=month), _zipped(used))
+    awards = Awards(path, rights, quotes, arr_payments=payments.assign(month=month))
+    return OwnRun(awards, peak_loads.assign(month=month), _zipped(run.used))
 
 
-def _ftrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
-    auctions = table("auctions")[["auction", "hours", "start", "end"]]
-    turn = auctions.groupby(["hours", "start", "end"]).cumcount() + 1
-    auctions["held"] = auctions["start"] + turn.map(" ({:02d})".format)
-    auctions["held_in"] = [add_months(start, -1) for start in auctions["start"]]
-    awards = (
-        table("awards").drop(columns=["hours", "start", "end"], errors="ignore").merge(auctions)
+def _ftrs(run: _RunFiles) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return an ISO-NE run's awards as rights, and its nodal prices as quotes."""
+    auctions = run.table("auctions")[["auction", "hours", "start", "end"]]
+    auctions = auctions.assign(
+        held=_in_order_held(auctions, ["hours", "start", "end"]),
+        held_in=[add_months(start, -1) for start in auctions["start"]],
     )
+    awards = run.table("awards").drop(columns=["hours", "start", "end"], errors="ignore")
+    awards = awards.merge(auctions)
     rights = awards.assign(
         right=awards["auction"] + " " + awards["bid"],
         holder=awards["bidder"],
         mw=awards["awarded_mw"].where(awards["side"] == "buy", -awards["awarded_mw"]),
     )
-    return rights, _nodal(table("prices")[["auction", "location", "price"]].merge(auctions))
+    prices = run.table("prices")[["auction", "location", "price"]].merge(auctions)
+    return rights, _as_quotes(prices)
 
 
-def _tccs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Transmission Owners never bought what they release or sell directly, so it is no sale."""
-    awards, sales, trades, prices = map(table, ("awards", "sales", "trades", "prices"))
-    rounds = awards.groupby(_ROUND, sort=False).agg({"start": "min", "end": "max"}).reset_index()
-    turn = rounds.groupby(["start", "end"]).cumcount() + 1
-    rounds["held"] = rounds["start"] + turn.map(" ({:02d})".format)
-    # A TCC pays the sum of its prices in the Power Flows, and even one month can have two.
-    periods = prices.groupby(_ROUND, as_index=False)["capability_period"].nunique()
-    prices = prices.groupby([*_ROUND, "hours", "location"], as_index=False)["price"]
-    # Where the bids span fewer Capability Periods than the prices do, the sum is for no known term.
-    rounds = rounds.merge(periods)
-    spanned = list(map(_capability_periods, rounds["start"], rounds["end"]))
-    prices = prices.sum(min_count=1).merge(rounds[rounds["capability_period"] <= spanned])
+def _in_order_held(auctions: pd.DataFrame, product: list[str]) -> pd.Series:
+    """Return text that sorts the auctions of one product in the run's order: "2024-01 (02)"."""
+    turns = auctions.groupby(product).cumcount() + 1
+    held = [f"{start} ({turn:02d})" for start, turn in zip(auctions["start"], turns, strict=True)]
+    return pd.Series(held, auctions.index, dtype=object)
+
+
+def _tccs(run: _RunFiles) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a TCC run's awards, sales and trades as rights, and its nodal prices as quotes."""
+    awards, sales, trades = run.table("awards"), run.table("sales"), run.table("trades")
+    prices = _round_prices(awards, run.table("prices"))
     for rows in (awards, sales, prices):
         rows["auction"] = rows["auction"] + ", " + rows["term"] + ", round " + rows["round"]
     trades["auction"] = trades["type"].map(_TRADED)
+    # Transmission Owners never bought what they release or sell directly, so it is no sale.
     sales = sales[~sales["kind"].isin(("etcnl", "residual"))]
     resold = trades[trades["type"] == "secondary"]
     rights = stack(
@@ -156,33 +184,56 @@ def _tccs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     rights["right"] = rights["auction"] + " " + rights["name"]
     classes = {"hours": {"peak": ON_PEAK}}
     # A simulated round has no posting date, so it always counts.
-    rights, prices = (rows.replace(classes).assign(held_in="") for rows in (rights, prices))
-    return rights, _nodal(prices)
+    rights = rights.replace(classes).assign(held_in="")
+    return rights, _as_quotes(prices.replace(classes).assign(held_in=""))
+
+
+def _round_prices(awards: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
+    """Return each location's price for the whole term of each round."""
+    rounds = awards.groupby(_ROUND, sort=False).agg({"start": "min", "end": "max"}).reset_index()
+    rounds["held"] = _in_order_held(rounds, ["start", "end"])
+    # Where the bids span fewer Capability Periods than the prices do, the sum is for no known term.
+    rounds = rounds.merge(prices.groupby(_ROUND, as_index=False)["capability_period"].nunique())
+    periods_bid = list(map(_capability_periods, rounds["start"], rounds["end"]))
+    rounds = rounds[rounds["capability_period"] <= periods_bid]
+    # A TCC pays the sum of its prices in the Power Flows, and even one month can have two.
+    sums = prices.groupby([*_ROUND, "hours", "location"], as_index=False)["price"].sum(min_count=1)
+    return sums.merge(rounds)
 
 
 def _capability_periods(start: str, end: str) -> int:
-    """How many a term touches. They start in May and November."""
-    first, last = ((12 * int(month[:4]) + int(month[5:]) - 5) // 6 for month in (start, end))
-    return last - first + 1
+    """Return how many Capability Periods a term touches. They start in May and November."""
+
+    def period_number(month: str) -> int:
+        return (12 * int(month[:4]) + int(month[5:]) - 5) // 6
+
+    return period_number(end) - period_number(start) + 1
 
 
-def _nodal(prices: pd.DataFrame) -> pd.DataFrame:
+def _as_quotes(prices: pd.DataFrame) -> pd.DataFrame:
     return prices.assign(source=REFERENCE, sink=prices["location"]).dropna()[DATED_QUOTES]
 
 
-def _arrs(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
-    shares, paid = table("load_shares"), table("settlement")
-    loads = shares[shares["kind"] == "load_share"].drop_duplicates(["holder", "area"])
-    paid = paid[paid["kind"].isin(_ARR_KINDS)].groupby(["auction", "holder"])["amount_usd"].sum()
+def _arrs(run: _RunFiles) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return what each auction of an ISO-NE run paid each LSE's ARRs, and the LSEs' peak loads."""
+    shares = run.table("load_shares")
+    shares = shares[shares["kind"] == "load_share"]
+    settlement = run.table("settlement")
+    arr_rows = settlement[settlement["kind"].isin(_ARR_KINDS)]
+    arr_usd = arr_rows.groupby(["auction", "holder"])["amount_usd"].sum()
+    payments = shares[["auction", "holder"]].drop_duplicates()
+    payments = payments.merge(run.table("auctions")[["auction", "hours"]])
     # An LSE that an auction paid nothing has no row in the settlement.
-    lses = shares.loc[shares["kind"] == "load_share", ["auction", "holder"]].drop_duplicates()
-    lses = lses.merge(table("auctions")[["auction", "hours"]]).join(paid, ["auction", "holder"])
+    payments = payments.join(arr_usd, ["auction", "holder"]).fillna({"amount_usd": 0.0})
+
+    loads = shares.drop_duplicates(["holder", "area"])
     loads = loads.assign(zone=loads["area"], hours=ALL, load_mw=loads["peak_mw"])
-    return lses.fillna({"amount_usd": 0.0}), loads[["holder", "zone", "hours", "load_mw"]]
+    return payments, loads[["holder", "zone", "hours", "load_mw"]]
 
 
 def _zipped(contents: dict[str, bytes]) -> bytes:
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
         for name, content in sorted(contents.items()):
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return stream.getvalue()

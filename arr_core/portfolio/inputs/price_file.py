@@ -1,4 +1,4 @@
-"""One day-ahead price file, as a table of hours by nodes."""
+"""Read one day-ahead price file into a table of hours by nodes."""
 
 import re
 from dataclasses import dataclass, replace
@@ -16,9 +16,9 @@ from arr_core.portfolio.inputs import signs, stamps
 from arr_core.portfolio.inputs.price_layouts import CONGESTION, GRIDSTATUS, ISONE_WEB_SERVICE
 from arr_core.portfolio.inputs.price_rows import PriceRows, read_rows
 
-# A file with under one price in this many of its hours and nodes is no table of prices.
+# A file is refused if it fills fewer than one in this many cells of its table of hours by nodes.
 _MOST_SPARSE = 30
-# Congestion that is no larger than the rounding of the prices.
+# Congestion this small is within the rounding of the prices, so its sign cannot be tested.
 _TOO_SMALL_TO_TEST_USD = 0.05
 # An id to which a spreadsheet has given thousands separators.
 _GROUPED = re.compile("[0-9]{1,3}([,. '][0-9]{3})+")
@@ -29,11 +29,11 @@ NodeNames = tuple[tuple[str, str], ...]
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`values` has a row for each of `hours`, counted from 1970 in UTC, and a column for each of
-    `nodes`. A price that the file lacks is NaN.
+    """One file's prices. `values` has a row for each of `hours` and a column for each of `nodes`.
 
-    `warnings` say what had to be assumed. `energy` lets other files test its sign, and
-    `if_untested` is the warning to give if neither they nor its own nodes do.
+    Hours are counted from 1970 in UTC. A price that the file lacks is NaN. `warnings` say what had
+    to be assumed. `energy` lets other files test this one's sign, and `if_untested` is the warning
+    to give if neither they nor its own nodes do.
     """
 
     hours: Ints
@@ -49,38 +49,55 @@ class Block:
 
 
 def read_block(content: bytes, label: str, iso: str, price: str = CONGESTION) -> Block:
-    """Congestion is signed so that it adds to the price, which reverses NYISO's own."""
+    """Return one figure of a price file, by default its congestion, for each hour and node.
+
+    Congestion is signed so that it adds to the price, which reverses NYISO's own sign.
+    """
     rows = read_rows(content, label, iso, every_figure=price != CONGESTION)
     # A date and hour repeat for every node, so only the rows where they change are looked at.
-    labels = [rows.texts(key) for key in ("date", "hour", "zone") if key in rows.positions]
-    changes = reduce(pc.or_, (pc.not_equal(texts[1:], texts[:-1]) for texts in labels))
-    firsts = np.append(0, pc.indices_nonzero(changes).to_numpy().astype(np.int64) + 1)
-    lengths = np.diff(firsts, append=len(rows.table))
-    node, nodes = _nodes(rows, int(lengths[0]))
-    hour, hours = _hours(rows, [texts.take(firsts) for texts in labels], lengths, node)
-    if len(hours) * len(nodes) > _MOST_SPARSE * len(hour):
-        cause = f"has only {len(hour):,} prices for {len(hours):,} hours at {len(nodes):,} nodes"
+    stamp_columns = [rows.texts(key) for key in ("date", "hour", "zone") if key in rows.positions]
+    first_rows = _where_any_changes(stamp_columns)
+    lengths = np.diff(first_rows, append=len(rows.table))
+    node_of_row, nodes = _nodes(rows, int(lengths[0]))
+    stamp_parts = [texts.take(first_rows) for texts in stamp_columns]
+    hour_of_row, hours = _hours(rows, stamp_parts, lengths, node_of_row)
+    count = len(hour_of_row)
+    if len(hours) * len(nodes) > _MOST_SPARSE * count:
+        cause = f"has only {count:,} prices for {len(hours):,} hours at {len(nodes):,} nodes"
         raise InputError(Problem(label, cause))
 
-    prices = rows.figures(price) * (rows.layout.sign if price == CONGESTION else 1) + 0.0
-    values, place = np.full(len(hours) * len(nodes), np.nan), hour * len(nodes) + node
-    values[place] = prices
+    sign = rows.layout.sign if price == CONGESTION else 1
+    prices = rows.figures(price) * sign + 0.0  # adding 0 turns −0 into 0
+    cell_of_row = hour_of_row * len(nodes) + node_of_row
+    values = np.full(len(hours) * len(nodes), np.nan)
+    values[cell_of_row] = prices
     block = Block(hours, nodes, values.reshape(len(hours), -1))
     if price != CONGESTION:
         return block
-    if len(clashes := np.flatnonzero(values[place] != prices)):
-        row = clashes[0]
-        again = rows.lines[np.flatnonzero(place == place[row])[-1]]
-        cause = f"'{nodes[node[row]][1]}' has another price for this hour in row {again}"
-        rows.refuse(row, "name", cause)
-    if rows.body is not None:
-        if len(nodes) > 1 and signs.sample_agrees(rows, firsts):
+
+    overwritten = np.flatnonzero(values[cell_of_row] != prices)
+    if len(overwritten):
+        row = overwritten[0]
+        _, name = nodes[node_of_row[row]]
+        later_line = rows.lines[np.flatnonzero(cell_of_row == cell_of_row[row])[-1]]
+        rows.refuse(row, "name", f"'{name}' has another price for this hour in row {later_line}")
+
+    only_congestion_was_read = rows.body is not None
+    if only_congestion_was_read:
+        if len(nodes) > 1 and signs.sample_agrees(rows, first_rows):
             return block
         rows = read_rows(content, label, iso, every_figure=True)
-    return _tested(block, rows, hour)
+    return _with_sign_tested(block, rows, hour_of_row)
 
 
-def _tested(block: Block, rows: PriceRows, hour: Ints) -> Block:
+def _where_any_changes(columns: list[pa.Array]) -> Ints:
+    """Return the first row, and each row that differs from the one above in any column."""
+    changes = reduce(pc.or_, (pc.not_equal(texts[1:], texts[:-1]) for texts in columns))
+    return np.append(0, pc.indices_nonzero(changes).to_numpy().astype(np.int64) + 1)
+
+
+def _with_sign_tested(block: Block, rows: PriceRows, hour: Ints) -> Block:
+    """Test the sign on every row, and return the block with what had to be assumed."""
     warnings = [
         *_order_warnings(rows),
         *_clock_warnings(rows),
@@ -97,7 +114,10 @@ def _tested(block: Block, rows: PriceRows, hour: Ints) -> Block:
 
 
 def _order_warnings(rows: PriceRows) -> list[str]:
-    """A spreadsheet may have put the day first, which only a day after the 12th would show."""
+    """Warn if no date shows whether the day or the month comes first.
+
+    A spreadsheet may have swapped them, and only a day after the 12th would show that.
+    """
     if rows.layout.daily_file:
         return []
     unsure = cell_values.unsure_order(
@@ -107,7 +127,7 @@ def _order_warnings(rows: PriceRows) -> list[str]:
 
 
 def _clock_warnings(rows: PriceRows) -> list[str]:
-    """gridstatus and the web service give each stamp a time zone, which a workbook drops."""
+    """Warn if a workbook has dropped the time zone that gridstatus or the web service gave."""
     if rows.layout not in (GRIDSTATUS, ISONE_WEB_SERVICE):
         return []
     first = rows.texts("date")[0].as_py().decode().strip()
@@ -120,52 +140,72 @@ def _in_utc(rows: PriceRows) -> bool:
     return rows.headings[rows.positions["date"]].lower().endswith("utc")
 
 
-def _nodes(rows: PriceRows, in_first_hour: int) -> tuple[Ints, NodeNames]:
+def _nodes(rows: PriceRows, rows_in_first_hour: int) -> tuple[Ints, NodeNames]:
+    """Return each row's position among the file's nodes, and those nodes."""
     column = "id" if "id" in rows.positions else "name"
     ids = rows.texts(column)
-    repeating = ids[in_first_hour:].equals(ids[:-in_first_hour])
-    coded = (ids[:in_first_hour] if repeating else ids).dictionary_encode()
-    codes, at = coded.indices.to_numpy(), np.zeros(len(coded.dictionary), dtype=np.int64)
-    at[codes] = np.arange(len(codes))
-    texts = (tuple(rows.table[key].take(at).to_numpy()) for key in (column, "name"))
-    places, nodes = _as_nodes(*texts)
-    if (places < 0).any():
-        rows.refuse(at[places.argmin()], column, cell_values.EMPTY)
-    return np.resize(places[codes], len(ids)), nodes
+    # Where every hour lists the same nodes in the same order, the first hour is enough.
+    every_hour_alike = ids[rows_in_first_hour:].equals(ids[:-rows_in_first_hour])
+    coded = (ids[:rows_in_first_hour] if every_hour_alike else ids).dictionary_encode()
+    codes = coded.indices.to_numpy()
+    row_of_code = np.zeros(len(coded.dictionary), dtype=np.int64)
+    row_of_code[codes] = np.arange(len(codes))
+    positions, nodes = _as_nodes(
+        tuple(rows.table[column].take(row_of_code).to_numpy()),
+        tuple(rows.table["name"].take(row_of_code).to_numpy()),
+    )
+    if (positions < 0).any():
+        rows.refuse(row_of_code[positions.argmin()], column, cell_values.EMPTY)
+    return np.resize(positions[codes], len(ids)), nodes
 
 
-def _hours(rows: PriceRows, labels: list[pa.Array], lengths: Ints, node: Ints) -> tuple[Ints, Ints]:
-    """Each row's place among the hours, and the hours. A label holds for `lengths` rows."""
-    coded = pc.binary_join_element_wise(*labels, b"\0").dictionary_encode()
-    codes, starts, in_utc = coded.indices.to_numpy(), [], _in_utc(rows)
-    for code, label in enumerate(coded.dictionary.to_pylist()):
-        parts = [part.strip() for part in label.decode().split("\0")]
+def _hours(
+    rows: PriceRows, stamp_parts: list[pa.Array], lengths: Ints, node_of_row: Ints
+) -> tuple[Ints, Ints]:
+    """Return each row's position among the file's hours, and those hours.
+
+    `stamp_parts` are the date, hour and time zone, as far as the file has them. Each stamp holds
+    for as many rows as `lengths` gives.
+    """
+    coded = pc.binary_join_element_wise(*stamp_parts, b"\0").dictionary_encode()
+    codes = coded.indices.to_numpy()
+    in_utc = _in_utc(rows)
+    starts = []
+    for code, stamp in enumerate(coded.dictionary.to_pylist()):
+        parts = [part.strip() for part in stamp.decode().split("\0")]
         if in_utc and not stamps.has_time_zone(parts[0]):
             parts.append("UTC")
         try:
             if "hour" in rows.positions:
-                starts.append(stamps.starts_by_ending(*parts[:2]))
+                starts.append(stamps.starts_by_ending(day=parts[0], ending=parts[1]))
             else:
                 starts.append(stamps.starts(" ".join(parts).strip()))
         except ValueError as error:
             rows.refuse(np.argmax(codes.repeat(lengths) == code), "date", str(error))
-    hours, places = np.unique(starts, return_inverse=True)
-    early, late = places.reshape(-1, 2).T
-    hour = early[codes].repeat(lengths)
-    # With no time zone the repeated hour has one stamp twice, so only their order tells them apart.
-    for twice in set(early[early != late]):
-        both = np.flatnonzero(hour == twice)
-        hour[both] += pd.Series(both).groupby(node[both]).cumcount().to_numpy() % 2
-    return hour, hours
+    hours, positions = np.unique(starts, return_inverse=True)
+    earlier, later = positions.reshape(-1, 2).T
+    hour_of_row = earlier[codes].repeat(lengths)
+    # With no time zone, autumn's repeated hour has one stamp twice. A node's second row is later.
+    for repeated in set(earlier[earlier != later]):
+        both = np.flatnonzero(hour_of_row == repeated)
+        hour_of_row[both] += pd.Series(both).groupby(node_of_row[both]).cumcount().to_numpy() % 2
+    return hour_of_row, hours
 
 
 @lru_cache(maxsize=8)
 def _as_nodes(ids: tuple[bytes, ...], names: tuple[bytes, ...]) -> tuple[Ints, NodeNames]:
-    """Each id's place among the nodes, or -1 if it is empty. Cached, since nearly every day has
-    the nodes of the day before."""
-    numbers = [re.sub(r"^([0-9]+)[.,]00?$", r"\1", cell.decode().strip()) for cell in ids]
-    numbers = [re.sub("[,. ']", "", n) if _GROUPED.fullmatch(n) else n for n in numbers]
+    """Return each id's position among the nodes, or -1 if it is blank, and those nodes.
+
+    The result is cached, because nearly every day has the same nodes as the day before.
+    """
+    numbers = [_without_number_format(cell.decode().strip()) for cell in ids]
     nodes = {
         number: name.decode().strip() for number, name in zip(numbers, names, strict=True) if number
     }
     return pd.Index(list(nodes), dtype=object).get_indexer(numbers), tuple(nodes.items())
+
+
+def _without_number_format(number: str) -> str:
+    """Return an id without the decimals or thousands separators that a spreadsheet gave it."""
+    number = re.sub(r"^([0-9]+)[.,]00?$", r"\1", number)
+    return re.sub("[,. ']", "", number) if _GROUPED.fullmatch(number) else number

@@ -7,15 +7,19 @@ from functools import lru_cache
 
 from arr_core.app.files.cell_values import squash
 
-CONGESTION, LMP, LOSS, ENERGY = FIGURES = ("congestion", "lmp", "loss", "energy")
+CONGESTION = "congestion"
+LMP = "lmp"
+LOSS = "loss"
+ENERGY = "energy"
+FIGURES = (CONGESTION, LMP, LOSS, ENERGY)
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`sign` makes the congestion add to the price.
+    """One layout of price file. Its congestion times `sign` adds to the price.
 
-    `headings` has each column's possible headings, the best first. Case, spaces and signs do not
-    count, and `*` stands for anything. A file needs the columns in `required`.
+    `headings` has each column's possible headings, the best first. Case, spaces and punctuation do
+    not count, and `*` stands for anything. A file needs the columns in `required`.
     """
 
     name: str
@@ -28,6 +32,7 @@ class Layout:
 
     @property
     def identity(self) -> str:
+        """How the layout's price is made up, in words."""
         return f"price = energy + losses {'+' if self.sign > 0 else '−'} congestion"
 
 
@@ -111,7 +116,7 @@ GRIDSTATUS = Layout(
     ("date", "name", CONGESTION),
 )
 LAYOUTS = (ISONE_DAILY, ISONE_WEB_SERVICE, NYISO_DAILY, NYISO_CUSTOM, GRIDSTATUS)
-# What finds the row of headings below a file's titles, and the sheet in a workbook.
+# These find the row of headings below a file's titles, and the sheet of prices in a workbook.
 KNOWN_HEADINGS = frozenset(
     heading for layout in LAYOUTS for headings in layout.headings.values() for heading in headings
 )
@@ -119,10 +124,16 @@ KNOWN_HEADINGS = frozenset(
 
 @lru_cache(maxsize=32)
 def layout_of(headings: tuple[str, ...], iso: str) -> tuple[Layout, dict[str, int]]:
-    """The ISO's layout that fits best, and the position of each column that the file has."""
-    squashed = list(map(squash, headings))
-    fits = [(layout, _positions(squashed, layout)) for layout in LAYOUTS if iso in layout.isos]
-    return max(fits, key=lambda fit: (set(fit[0].required) <= set(fit[1]), len(fit[1])))
+    """Return the ISO's layout that fits best, and the position of each column that the file has."""
+    squashed = [squash(heading) for heading in headings]
+    positions = {layout: _positions(squashed, layout) for layout in LAYOUTS if iso in layout.isos}
+
+    def fit(layout: Layout) -> tuple[bool, int]:
+        has_required = set(layout.required) <= set(positions[layout])
+        return has_required, len(positions[layout])
+
+    best = max(positions, key=fit)
+    return best, positions[best]
 
 
 def _positions(headings: Sequence[str], layout: Layout) -> dict[str, int]:

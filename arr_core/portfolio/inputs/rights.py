@@ -1,4 +1,4 @@
-"""Typed rights and awards as one table, after the study's changes."""
+"""Join typed rights and awards into one table, and apply the study's changes to it."""
 
 from dataclasses import replace
 
@@ -10,9 +10,8 @@ from arr_core.app.published.nodes import Nodes
 from arr_core.app.published.results import UNNAMED
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.money import to_cents
-from arr_core.portfolio.inputs.awards import DATED_RIGHTS, Awards
-from arr_core.portfolio.inputs.holders import Holders
-from arr_core.portfolio.inputs.node_names import named
+from arr_core.portfolio.inputs.awards import DATED_RIGHTS, Awards, Holders
+from arr_core.portfolio.inputs.node_names import node_names
 from arr_core.portfolio.inputs.schemas import RIGHTS
 
 _MOST_YEARS = 50
@@ -20,45 +19,57 @@ _MOST_COST_USD = 1e12
 
 
 def all_awards(sources: list[Awards]) -> pd.DataFrame:
-    """The rights of the award files and runs, each under a name of its own."""
+    """Return the rights of the award files and runs. A name that repeats gets a number."""
     awards = stack((source.rights for source in sources), DATED_RIGHTS)
-    repeat = awards.groupby("right").cumcount()
-    awards.loc[repeat > 0, "right"] += [f" ({number + 1})" for number in repeat[repeat > 0]]
+    earlier_uses = awards.groupby("right").cumcount()
+    is_repeat = earlier_uses > 0
+    if is_repeat.any():
+        awards.loc[is_repeat, "right"] += [f" ({uses + 1})" for uses in earlier_uses[is_repeat]]
     return awards
 
 
 def all_rights(
-    reader: Reader, own: Table, awards: pd.DataFrame, nodes: Nodes, holders: Holders
+    reader: Reader, typed: Table, awards: pd.DataFrame, nodes: Nodes, holders: Holders
 ) -> Table:
-    """Those of later auctions are still here, so that one scenario serves for every month.
+    """Return the typed rights and the awards as one table, after the study's changes.
 
-    The table's rights keep their row numbers, and the awards follow them.
+    Awards of later auctions are still here, so that one scenario serves for every month.
     """
-    own.refuse(own.rows["right"].isin(awards["right"]), "right", "an award has this name too")
-    awards = awards[RIGHTS.names].set_axis(awards.index + max(own.rows.index, default=1) + 1)
-    rows = pd.concat([part for part in (own.rows, awards) if len(part)] or [own.rows])
+    typed.refuse(typed.rows["right"].isin(awards["right"]), "right", "an award has this name too")
+    # Typed rights keep their row numbers for error messages, and the awards follow them.
+    first_award_row = max(typed.rows.index, default=1) + 1
+    awards = awards[RIGHTS.names].set_axis(awards.index + first_award_row)
+    filled = [part for part in (typed.rows, awards) if len(part)]
+    rows = pd.concat(filled or [typed.rows])
     sought = reader.editor.sought(RIGHTS, "holder") if reader.editor else set()
-    rows["holder"] = holders.as_sought(rows["holder"], sought)
-    table = reader.changed(replace(own, rows=rows), RIGHTS)
+    rows["holder"] = holders.under_names_sought(rows["holder"], sought)
+    table = reader.changed(replace(typed, rows=rows), RIGHTS)
 
-    rows = table.rows.assign(holder=holders.named(table.rows["holder"]))
+    rows = table.rows.assign(holder=holders.under_latest_names(table.rows["holder"]))
     for end in ("source", "sink"):
-        rows[end] = named(table, end, nodes)
+        rows[end] = node_names(table, end, nodes)
         ids = {name: nodes.ids.get(name, "") for name in rows[end].unique()}
         rows[f"{end}_id"] = rows[end].map(ids).astype(object)
-    for start, end in set(zip(rows["start"], rows["end"], strict=True)):
-        if not "1990" < start < "2200" or int(end[:4]) - int(start[:4]) > _MOST_YEARS:
-            cause = f"a term must start in 1990 to 2199 and last at most {_MOST_YEARS} years"
-            table.refuse((rows["start"] == start) & (rows["end"] == end), "start", cause)
-    table.refuse(
-        (rows["mw"] * rows["price"]).abs() > _MOST_COST_USD, "price", "the cost is too large"
-    )
+    _check_terms_and_costs(table)
     return replace(table, rows=rows.reset_index(drop=True))
 
 
+def _check_terms_and_costs(rights: Table) -> None:
+    rows = rights.rows
+    for start, end in rows[["start", "end"]].drop_duplicates().to_numpy():
+        if not "1990" < start < "2200" or int(end[:4]) - int(start[:4]) > _MOST_YEARS:
+            cause = f"a term must start in 1990 to 2199 and last at most {_MOST_YEARS} years"
+            rights.refuse((rows["start"] == start) & (rows["end"] == end), "start", cause)
+    cost_usd = rows["mw"] * rows["price"]
+    rights.refuse(cost_usd.abs() > _MOST_COST_USD, "price", "the cost is too large")
+
+
 def warn_of_doubles(reader: Reader, rights: Table, awards: pd.DataFrame) -> None:
-    """A typed right looks like an award of the same path, class and term if two of these agree:
-    the holder, the MW and the price. The holder may differ only if no award is the typed one's."""
+    """Warn of typed rights that look like awards, and so may be counted twice.
+
+    The two must have the same path, class and term, and agree in two of holder, MW and price. The
+    holders may differ only if the typed right's holder has no awards at all.
+    """
     if awards.empty:
         return
     is_award = rights.rows["right"].isin(awards["right"])
@@ -68,20 +79,24 @@ def warn_of_doubles(reader: Reader, rights: Table, awards: pd.DataFrame) -> None
     if pairs.empty:
         return
     holder = pairs["holder"].map(squash)
-    no_awards = ~holder.isin({squash(name) for name in set(awarded["holder"]) - {UNNAMED}})
+    holder_has_no_awards = ~holder.isin(
+        {squash(name) for name in set(awarded["holder"]) - {UNNAMED}}
+    )
     same_holder = holder == pairs["holder_awarded"].map(squash)
     same_side = pairs["mw"] * pairs["mw_awarded"] > 0
     same_mw = (pairs["mw"] - pairs["mw_awarded"]).abs() < 0.001
     same_price = to_cents(pairs["price"]) == to_cents(pairs["price_awarded"])
     # At another price, it may be from an auction whose file is not given.
-    could_be_from_it = (pairs["auction"] == "") | (pairs["auction"] == pairs["auction_awarded"])
+    could_be_same_auction = (pairs["auction"] == "") | (
+        pairs["auction"] == pairs["auction_awarded"]
+    )
     doubles = pairs[
         (same_holder & same_price & same_side)
-        | (same_holder & same_mw & could_be_from_it)
-        | (no_awards & same_mw & same_price)
+        | (same_holder & same_mw & could_be_same_auction)
+        | (holder_has_no_awards & same_mw & same_price)
     ].drop_duplicates("right")
     if len(doubles):
-        listed = name_a_few((f"{r.right} and {r.right_awarded}" for r in doubles.itertuples()), 20)
+        listed = name_a_few(doubles["right"] + " and " + doubles["right_awarded"], 20)
         reader.warn(
             rights.file,
             f"these look like the same right, typed and also awarded: {listed}. Both are counted. "

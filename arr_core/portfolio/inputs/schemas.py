@@ -60,13 +60,13 @@ AVERAGES = Schema(
         Column(
             "average_usd_per_mwh",
             "number",
-            "The mean over those hours, signed so that a right earns its sink's less its source's",
+            "The mean over those hours. It is positive where congestion raises the price",
         ),
     ),
     ("node", "period", "hours"),
 )
 TABLES = (RIGHTS, NODES, ARR_PAYMENTS, LSE_LOADS, AVERAGES)
 
-# A path's price for an auction's term. `held` sorts in the order of the auctions. The ISO's own
-# nodal price is that of a path from `REFERENCE`.
+# A quote is a path's price for an auction's term. `held` sorts the auctions in order. A nodal price
+# that the ISO posted is quoted as a path from `REFERENCE`.
 QUOTE_COLUMNS = ["auction", "held", "start", "end", "hours", "source", "sink", "price"]

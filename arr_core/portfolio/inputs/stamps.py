@@ -1,10 +1,10 @@
-"""The hour that a price file's stamp means. Hours are counted from 1970 in UTC."""
+"""Find the hour that a price file's time stamp means. Hours are counted from 1970 in UTC."""
 
 import re
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from arr_core.app.published.days import market_day
+from arr_core.app.published.results import market_day
 from arr_core.portfolio.rules.hours import CLOCK
 
 _MINUTES_FROM_UTC = {"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240}
@@ -16,15 +16,17 @@ _STAMP = re.compile(
 
 
 def starts(stamp: str) -> tuple[int, int]:
-    """The hours that can start at a stamp. They differ only if it has no time zone and is in the
-    hour that autumn repeats. A stamp with no time zone is on the Eastern clock."""
-    if serial := re.match(r"[2-7][0-9]{4}\.[0-9]+", stamp):  # Excel's number for a day and time
-        moment = datetime(1899, 12, 30) + timedelta(minutes=round(float(serial[0]) * 24 * 60))
-        stamp = f"{moment}{stamp[serial.end() :]}"
+    """Return the earlier and the later hour that can start at a stamp.
+
+    A stamp with no time zone is on the Eastern clock. The two hours differ only for such a stamp,
+    in the hour that autumn repeats.
+    """
+    stamp = _without_excel_serial(stamp)
     parts = _STAMP.fullmatch(stamp)
     if not parts:
         raise ValueError(f"'{stamp}' is not the start of an hour")
-    day, hour, minute = market_day(parts["day"]), int(parts["hour"] or 0), int(parts["minute"] or 0)
+    day = market_day(parts["day"])
+    hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
     if parts["half"]:
         hour = hour % 12 + (12 if parts["half"].lower() == "pm" else 0)
     offset = _offset_minutes(parts)
@@ -32,22 +34,35 @@ def starts(stamp: str) -> tuple[int, int]:
         raise ValueError(f"'{stamp}' is not the start of an hour, as a day-ahead price's is")
     if offset is not None and hour < 24:
         moment = datetime.combine(day, time(hour, minute), UTC) - timedelta(minutes=offset)
-        return (int(moment.timestamp()) // 3600,) * 2
-    readings = _on_eastern_clock(day, hour)
-    if readings is None:
+        start = int(moment.timestamp()) // 3600
+        return start, start
+    both = _on_eastern_clock(day, hour)
+    if both is None:
         raise ValueError(f"{parts['day']} has no hour {hour:02d}:00")
-    return readings
+    return both
+
+
+def _without_excel_serial(stamp: str) -> str:
+    """Return the stamp with Excel's number for a day and time, if it has one, written out."""
+    serial = re.match(r"[2-7][0-9]{4}\.[0-9]+", stamp)
+    if not serial:
+        return stamp
+    moment = datetime(1899, 12, 30) + timedelta(minutes=round(float(serial[0]) * 24 * 60))
+    return f"{moment}{stamp[serial.end() :]}"
 
 
 def starts_by_ending(day: str, ending: str) -> tuple[int, int]:
-    """The same for ISO-NE's hour ending, where `02X` is the second hour that ends at 02:00."""
-    parts = re.fullmatch(r"(?i)([0-9]{1,2})(?:\.0)?(x?)", ending)
+    """Return the hour of one of ISO-NE's rows, twice, to match `starts`.
+
+    The hour ending `02X` is the second hour that ends at 02:00.
+    """
+    parts = re.fullmatch(r"(?i)(?P<hour>[0-9]{1,2})(?:\.0)?(?P<second>x?)", ending)
     if not parts:
         raise ValueError(f"'{ending}' is not an hour ending")
-    readings = _on_eastern_clock(market_day(day), int(parts[1]) - 1)
-    if readings is None or (parts[2] and readings[0] == readings[1]):
+    both = _on_eastern_clock(market_day(day), int(parts["hour"]) - 1)
+    if both is None or (parts["second"] and both[0] == both[1]):
         raise ValueError(f"{day} has no hour ending {ending}")
-    hour = readings[1] if parts[2] else readings[0]
+    hour = both[1] if parts["second"] else both[0]
     return hour, hour
 
 
@@ -65,11 +80,12 @@ def _offset_minutes(parts: re.Match[str]) -> int | None:
 
 
 def _on_eastern_clock(day: date, hour: int) -> tuple[int, int] | None:
+    """Return the earlier and later hour that a clock time can mean, or None if it means none."""
     if not 0 <= hour < 24:
         return None
     early, late = (
         int(datetime.combine(day, time(hour, fold=fold), ZoneInfo(CLOCK)).timestamp()) // 3600
         for fold in (0, 1)
     )
-    # In the hour that spring skips, the second reading is the earlier.
+    # The two come out in the wrong order only for the hour that spring skips.
     return (early, late) if early <= late else None

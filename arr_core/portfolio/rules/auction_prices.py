@@ -10,59 +10,57 @@ from arr_core.engine.periods import Term
 from arr_core.engine.run_warnings import warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.book import month_weights, open_terms
-from arr_core.portfolio.rules.hours import ALL, OFF_PEAK, ON_PEAK
+from arr_core.portfolio.rules.hours import ALL, CLASS_NAMES, OFF_PEAK, ON_PEAK
+from arr_core.portfolio.tables import AUCTION_PRICES
 
 # One term and class, as sold in one auction. `held` puts auctions in order.
-_SALE = ["start", "end", "hours", "held", "auction"]
-_FOR_TERM = [*_SALE, "node", "group", "term_price", "posted"]
-_COLUMNS = [
-    "month", "hours", "held", "auction", "node", "group", "price", "start", "end", "term_price",
-    "posted",
-]  # fmt: skip
+_AUCTION = ["start", "end", "hours", "held", "auction"]
+_TERM_COLUMNS = [*_AUCTION, "node", "group", "term_price", "posted"]
 
 
 @dataclass(frozen=True)
 class AuctionPrices:
-    """Nodes share a `group` if they are posted, or a chain of awards links them. Prices compare
-    only within one. `price` is the month's part of `term_price`."""
+    """The nodal prices that can mark a right."""
 
     auction_prices: pd.DataFrame
     warnings: pd.DataFrame
 
 
-def imply_prices(inputs: Inputs) -> AuctionPrices:
-    """For the auctions that could mark a right: those of one open month, and those whose term is
-    some right's open months."""
-    open_months = open_terms(inputs.rights, inputs.month)
-    terms = set(zip(open_months["start"], open_months["end"], strict=True))
+def find_auction_prices(inputs: Inputs) -> AuctionPrices:
+    """Return the nodal prices of each auction that could mark a right (Marks).
+
+    Such an auction sold either one open month, or exactly the open months of some right.
+    """
+    open_rights = open_terms(inputs.rights, inputs.month)
+    terms_held = set(zip(open_rights["start"], open_rights["end"], strict=True))
+    open_quotes = inputs.quotes[inputs.quotes["start"] > inputs.month]
     parts, warnings = [], []
-    for sale, quotes in inputs.quotes[inputs.quotes["start"] > inputs.month].groupby(_SALE):
-        start, end, hours, _, auction = sale
-        if start != end and (start, end) not in terms:
+    for (start, end, hours, held, auction), quotes in open_quotes.groupby(_AUCTION):
+        if start != end and (start, end) not in terms_held:
             continue
-        posted = quotes["source"] == REFERENCE
-        nodes, miss = nodal_prices(quotes[~posted], quotes[posted].groupby("sink")["price"].mean())
+        is_posted = quotes["source"] == REFERENCE
+        posted = quotes[is_posted].groupby("sink")["price"].mean()
+        nodes, largest_miss = nodal_prices(quotes[~is_posted], posted)
         nodes = nodes.rename(columns={"price": "term_price"}).reset_index()
-        parts.append(nodes.assign(**dict(zip(_SALE, sale, strict=True))))
-        if miss > ROUNDING:
-            used = (
-                "the posted prices, with the best fit to them" if posted.any() else "the best fit"
-            )
+        parts.append(nodes.assign(start=start, end=end, hours=hours, held=held, auction=auction))
+        if largest_miss > ROUNDING:
+            used = "the posted prices, with the best fit to them" if len(posted) else "the best fit"
             warnings.append(
-                f"{auction}, {hours}: no one set of nodal prices gives every award's price. "
-                f"Marks use {used}, which misses by up to {miss:,.2f} $/MW."
+                f"{auction}, {CLASS_NAMES[hours]}: no one set of nodal prices gives every award's "
+                f"price. Marks use {used}, which misses by up to {largest_miss:,.2f} $/MW. Check "
+                "the file against the ISO's."
             )
-    types = {"group": int, "term_price": float, "posted": bool}
-    prices = stack(parts, _FOR_TERM).astype(types)
+    prices = stack(parts, _TERM_COLUMNS).astype({"group": int, "term_price": float, "posted": bool})
     if (inputs.rights["hours"] == ALL).any():
-        prices = stack([prices, _both_classes(prices)])
+        prices = stack([prices, _for_all_hours(prices)])
     return AuctionPrices(_by_month(inputs, prices), warning_table(warnings))
 
 
-def _both_classes(prices: pd.DataFrame) -> pd.DataFrame:
-    """All hours are worth the on-peak and off-peak prices of the same auction together."""
-    on, off = (prices[prices["hours"] == hours] for hours in (ON_PEAK, OFF_PEAK))
-    both = on.merge(off, on=["start", "end", "held", "node"], suffixes=("", "_off"))
+def _for_all_hours(prices: pd.DataFrame) -> pd.DataFrame:
+    """Return prices for all hours: an auction's on-peak and off-peak prices added together."""
+    on_peak = prices[prices["hours"] == ON_PEAK]
+    off_peak = prices[prices["hours"] == OFF_PEAK]
+    both = on_peak.merge(off_peak, on=["start", "end", "held", "node"], suffixes=("", "_off"))
     named_alike = both["auction"] == both["auction_off"]
     return both.assign(
         hours=ALL,
@@ -70,16 +68,18 @@ def _both_classes(prices: pd.DataFrame) -> pd.DataFrame:
         group=both.groupby(["group", "group_off"]).ngroup() + 1,
         term_price=both["term_price"] + both["term_price_off"],
         posted=both["posted"] & both["posted_off"],
-    )[_FOR_TERM]
+    )[_TERM_COLUMNS]
 
 
 def _by_month(inputs: Inputs, prices: pd.DataFrame) -> pd.DataFrame:
-    """The months of a term share its price as they share a cost."""
-    shares = []
+    """Return a row for each month of each term. The months share a price as they share a cost."""
+    records = []
     for start, end, hours in prices[["start", "end", "hours"]].drop_duplicates().to_numpy():
-        weights = month_weights(inputs, Term(start, end), hours)
-        months = zip(Term(start, end).months, weights / weights.sum(), strict=True)
-        shares += [(start, end, hours, month, share) for month, share in months]
-    names = ["start", "end", "hours", "month", "share"]
-    rows = prices.merge(pd.DataFrame(shares, columns=names).astype({"share": float}))
-    return rows.assign(price=(rows["term_price"] * rows["share"]).round(8))[_COLUMNS]
+        term = Term(start, end)
+        weights = month_weights(inputs, term, hours)
+        for month, share in zip(term.months, weights / weights.sum(), strict=True):
+            records.append((start, end, hours, month, share))
+    shares = pd.DataFrame(records, columns=["start", "end", "hours", "month", "share"])
+    rows = prices.merge(shares.astype({"share": float}))
+    rows["price"] = (rows["term_price"] * rows["share"]).round(8)
+    return AUCTION_PRICES.from_frames(rows)

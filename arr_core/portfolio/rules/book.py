@@ -8,74 +8,56 @@ import pandas as pd
 from arr_core.engine.arrays import Ints, name_a_few, stack
 from arr_core.engine.money import round_usd, to_cents
 from arr_core.engine.periods import Term, add_months, days_in
-from arr_core.engine.run_warnings import warning_table
+from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import ALL, OFF_PEAK, ON_PEAK, in_class
+from arr_core.portfolio.tables import RIGHTS
 
 
 @dataclass(frozen=True)
 class Book:
-    """`positions` has a row for each right and month, indexed by the right's row in `rights`."""
+    """The rights and their costs.
+
+    `positions` has a row for each right and month. Its index is the right's row in `rights`.
+    """
 
     rights: pd.DataFrame
     positions: pd.DataFrame
     warnings: pd.DataFrame
 
 
-def book(inputs: Inputs) -> Book:
-    """A right costs MW × price, which its months share in whole cents."""
-    rights = inputs.rights.assign(cost_usd=lambda rows: round_usd(rows["mw"] * rows["price"]))
-    costs = among_months(inputs, rights, rights["cost_usd"])
+def cost_rights(inputs: Inputs) -> Book:
+    """Return each right's cost, MW × price, and each month's part of it in whole cents (Cost)."""
+    cost_usd = round_usd(inputs.rights["mw"] * inputs.rights["price"])
+    rights = RIGHTS.from_frames(inputs.rights.assign(cost_usd=cost_usd))
+    costs = split_among_months(inputs, rights, rights["cost_usd"])
     positions = rights[["right", "holder", "source", "sink", "hours", "mw"]].take(costs["row"])
     positions = positions.assign(month=costs["month"].array, cost_usd=costs["usd"].array)
-    return Book(rights, positions, warning_table(_oversold(rights, positions)))
+    return Book(rights, positions, warning_table(_oversold_warnings(rights, positions)))
 
 
-def among_months(inputs: Inputs, terms: pd.DataFrame, amounts_usd: pd.Series) -> pd.DataFrame:
-    """Each amount in whole cents for each month of its term: `row` of `terms`, `month`, `usd`."""
-    cents, parts = to_cents(amounts_usd), []
+def split_among_months(inputs: Inputs, terms: pd.DataFrame, amounts_usd: pd.Series) -> pd.DataFrame:
+    """Split each amount among the months of its term, in whole cents.
+
+    The result has the amount's `row` in `terms`, the `month` and that month's `usd`.
+    """
+    cents = to_cents(amounts_usd)
+    parts = []
     for (start, end, hours), rows in terms.groupby(["start", "end", "hours"]).indices.items():
-        months = Term(start, end).months
-        shares = _split(cents[rows], month_weights(inputs, Term(start, end), hours))
+        term = Term(start, end)
+        monthly_cents = _split_cents(cents[rows], month_weights(inputs, term, hours))
         part = {
-            "row": rows.repeat(len(months)),
-            "month": np.tile(np.array(months, dtype=object), len(rows)),
-            "usd": shares.ravel() / 100,
+            "row": rows.repeat(len(term.months)),
+            "month": np.tile(np.array(term.months, dtype=object), len(rows)),
+            "usd": monthly_cents.ravel() / 100,
         }
         parts.append(pd.DataFrame(part))
     table = stack(parts, ["row", "month", "usd"]).astype({"row": int, "usd": float})
     return table.sort_values("row", kind="stable")
 
 
-def open_terms(rights: pd.DataFrame, settled: str) -> pd.DataFrame:
-    """The rights that have open months, with `start` moved up to the first of those."""
-    rows = rights[rights["end"] > settled]
-    return rows.assign(start=rows["start"].where(rows["start"] > settled, add_months(settled, 1)))
-
-
-def _oversold(rights: pd.DataFrame, positions: pd.DataFrame) -> list[str]:
-    """Nobody may sell at auction what they do not hold, so such a sale shows a missing right."""
-    path = ["holder", "source", "sink"]
-    sold = rights.loc[(rights["mw"] < 0) & (rights["auction"] != ""), path].drop_duplicates()
-    rows = positions[positions["holder"].isin(sold["holder"])].merge(sold)
-    short: set[str] = set()
-    for hours in (ON_PEAK, OFF_PEAK):
-        net_mw = rows[rows["hours"].isin((hours, ALL))].groupby([*path, "month"])["mw"].sum()
-        short.update(net_mw[net_mw < -0.001].index.get_level_values("holder"))
-    warning = (
-        f"On some paths, more MW are sold than the study shows as held, by {name_a_few(sorted(short))}. "
-        "Those sales count as negative MW, and the rights behind them are in no total."
-    )
-    return [warning] if short else []
-
-
-def todays_month(positions: pd.DataFrame, settled: str) -> str:
-    """The month whose rights are today's book: the first open one, or else the last of all."""
-    months = sorted(positions["month"].unique()) or [settled]
-    return next((month for month in months if month > settled), months[-1])
-
-
 def month_weights(inputs: Inputs, term: Term, hours: str) -> Ints:
+    """Return each month's weight in a term's cost: its hours, its days, or 1 (Cost)."""
     if inputs.settings.cost_split == "hours":
         return np.array([in_class(month, hours, inputs.iso).sum() for month in term.months])
     if inputs.settings.cost_split == "days":
@@ -83,9 +65,49 @@ def month_weights(inputs: Inputs, term: Term, hours: str) -> Ints:
     return np.ones(len(term.months), dtype=np.int64)
 
 
-def _split(cents: Ints, weights: Ints) -> Ints:
-    """`money.split_cents` for many amounts at once: a row for each, a column for each weight."""
+def _split_cents(cents: Ints, weights: Ints) -> Ints:
+    """Do `money.split_cents` for many amounts at once. Return a row of parts for each amount."""
     parts, remainders = np.divmod(np.abs(cents)[:, None] * weights, weights.sum())
+    # The cents left over go to the largest remainders, one each.
+    left_over = np.abs(cents) - parts.sum(axis=1)
     rank = np.argsort(np.argsort(-remainders, axis=1, kind="stable"), axis=1)
-    parts += rank < (np.abs(cents) - parts.sum(axis=1))[:, None]
+    parts += rank < left_over[:, None]
     return parts * np.sign(cents)[:, None]
+
+
+def open_terms(rights: pd.DataFrame, last_settled: str) -> pd.DataFrame:
+    """Return the rights that have open months, with `start` moved up to the first of those."""
+    rows = rights[rights["end"] > last_settled]
+    first_open = add_months(last_settled, 1)
+    return rows.assign(start=rows["start"].where(rows["start"] > last_settled, first_open))
+
+
+def todays_month(positions: pd.DataFrame, last_settled: str) -> str:
+    """Return the month whose rights are today's book: the first open one, or else the last."""
+    months = positions["month"].unique()
+    open_months = [month for month in months if month > last_settled]
+    return min(open_months) if open_months else max(months, default=last_settled)
+
+
+def _oversold_warnings(rights: pd.DataFrame, positions: pd.DataFrame) -> list[RunWarning]:
+    """Warn of sales of more than is held. The ISOs forbid them, so a right must be missing."""
+    path = ["holder", "source", "sink"]
+    sold = rights.loc[(rights["mw"] < 0) & (rights["auction"] != ""), path].drop_duplicates()
+    rows = positions[positions["holder"].isin(sold["holder"])].merge(sold)
+    sellers: set[str] = set()
+    most_oversold_mw = 0.0
+    for hours in (ON_PEAK, OFF_PEAK):
+        net_mw = rows[rows["hours"].isin((hours, ALL))].groupby([*path, "month"])["mw"].sum()
+        oversold_mw = -net_mw[net_mw < -0.001]
+        if len(oversold_mw):
+            sellers.update(oversold_mw.index.get_level_values("holder"))
+            most_oversold_mw = max(most_oversold_mw, oversold_mw.max())
+    if not sellers:
+        return []
+    text = (
+        "On some paths, more MW are sold than the study shows as held, by "
+        f"{name_a_few(sorted(sellers))}. The largest excess is {most_oversold_mw:,.1f} MW. Those "
+        "sales count as negative MW, and the rights behind them are in no total. Add the files of "
+        "the auctions in which those rights were bought."
+    )
+    return [RunWarning(text, mw=most_oversold_mw)]

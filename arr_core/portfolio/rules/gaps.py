@@ -1,70 +1,103 @@
-"""The days, hours and nodes that have no price, by name."""
+"""Name the days, hours and nodes that have no price."""
 
 import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import Bools, name_a_few
+from arr_core.engine.money import total_usd
+from arr_core.engine.run_warnings import RunWarning
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.hours import dates_of, hour_name, hours_of, in_class
+from arr_core.portfolio.tables import GAPS
 
 EVERY_NODE = "(every node)"
 _MOST_WARNINGS = 20
 
 
 def find_gaps(inputs: Inputs, unvalued: pd.DataFrame) -> pd.DataFrame:
-    """Each stretch of hours that no file has, then those that a node of an unvalued right lacks."""
-    found = []
+    """Return each stretch of hours that no file has, or that a node of an unvalued right lacks."""
+    records = []
     for month in inputs.priced_months:
-        starts, rights = hours_of(month), unvalued[unvalued["month"] == month]
-        averaged = _averaged(inputs, month)
-        given = starts.isin(inputs.congestion.index) | averaged.any(axis=1)
+        starts = hours_of(month)
+        has_average = _has_average(inputs, month)
+        in_some_file = starts.isin(inputs.congestion.index) | has_average.any(axis=1)
+        rights = unvalued[unvalued["month"] == month]
         nodes = sorted({*rights["source"], *rights["sink"]})
-        lacking = inputs.congestion[nodes].reindex(starts).isna()
-        lacking &= ~averaged[:, inputs.congestion.columns.get_indexer(nodes)]
-        for node, hours in [(EVERY_NODE, ~given), *((n, lacking[n] & given) for n in nodes)]:
-            found += [
-                (month, node, _stretch(starts, first, last, inputs.iso), last - first + 1)
-                for first, last in _runs(np.asarray(hours))
-            ]
-    table = pd.DataFrame(found, columns=["month", "node", "missing", "hour_count"])
-    return table.astype({"hour_count": int})
+        lacks_price = inputs.congestion[nodes].reindex(starts).isna()
+        lacks_price &= ~has_average[:, inputs.congestion.columns.get_indexer(nodes)]
+
+        missing_hours = {EVERY_NODE: ~in_some_file}
+        for node in nodes:
+            missing_hours[node] = lacks_price[node].to_numpy() & in_some_file
+        for node, is_missing in missing_hours.items():
+            for first, last in _stretches(is_missing):
+                records.append(
+                    {
+                        "month": month,
+                        "node": node,
+                        "missing": _stretch_name(starts[first], starts[last], inputs.iso),
+                        "hour_count": last - first + 1,
+                    }
+                )
+    return GAPS.from_records(records)
 
 
-def _averaged(inputs: Inputs, month: str) -> Bools:
-    """Whether an average covers each hour of the month at each node."""
+def _has_average(inputs: Inputs, month: str) -> Bools:
+    """Return whether an average covers each hour of the month (rows) at each node (columns)."""
     starts, nodes = hours_of(month), inputs.congestion.columns
     covered = np.zeros((len(starts), len(nodes)), dtype=bool)
     if inputs.averages.empty:
         return covered
     rows = inputs.averages[inputs.averages["period"].str.startswith(month)]
-    for (period, hours), own in rows.groupby(["period", "hours"]):
+    for (period, hours), averages in rows.groupby(["period", "hours"]):
         chosen = in_class(month, hours, inputs.iso)
         if period != month:
             chosen = chosen & (dates_of(month) == period)
-        covered[np.ix_(chosen, nodes.get_indexer(own["node"]))] = True
+        covered[np.ix_(chosen, nodes.get_indexer(averages["node"]))] = True
     return covered
 
 
 def gap_warnings(gaps: pd.DataFrame) -> list[str]:
-    by_node = gaps.groupby("node", sort=False)["missing"].agg(lambda times: name_a_few(times, 10))
-    lines = [
-        f"The price files lack {times}."
-        if node == EVERY_NODE
-        else f"The price files have no price at '{node}' for {times}."
-        for node, times in by_node.sort_index(key=lambda n: n != EVERY_NODE, kind="stable").items()
+    """Return a warning for the hours that every node lacks, then one for each other node."""
+    warnings: list[str] = []
+    for node, stretches in gaps.groupby("node", sort=False)["missing"]:
+        times = name_a_few(stretches, 10)
+        if node == EVERY_NODE:
+            warnings.insert(0, f"The price files lack {times}.")
+        else:
+            warnings.append(f"The price files have no price at '{node}' for {times}.")
+    if len(warnings) <= _MOST_WARNINGS:
+        return warnings
+    rest = len(warnings) - _MOST_WARNINGS
+    return [
+        *warnings[:_MOST_WARNINGS],
+        f'{rest:,} more nodes lack prices. The exhibit "Missing prices" names them.',
     ]
-    rest = len(lines) - _MOST_WARNINGS
-    more = [f"{rest:,} more nodes lack prices. The table gaps names them."] if rest > 0 else []
-    return lines[:_MOST_WARNINGS] + more
 
 
-def _runs(flags: Bools) -> list[tuple[int, int]]:
+def unknown_worth_warning(problem: str, months: pd.DataFrame, advice: str) -> RunWarning:
+    """Return a warning about months of rights that have no value or mark, sized by their cost.
+
+    A sale's cost counts as positive here, so that sales do not hide purchases.
+    """
+    gross_cost_usd = total_usd(months["cost_usd"].abs())
+    text = (
+        f"{problem} Their worth is unknown and is in no total. Purchases and sales of "
+        f"${gross_cost_usd:,.2f} are affected. {advice}"
+    )
+    return RunWarning(text, amount_usd=gross_cost_usd)
+
+
+def _stretches(flags: Bools) -> list[tuple[int, int]]:
+    """Return the first and last position of each unbroken stretch of true values."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return list(zip(edges[::2], edges[1::2] - 1, strict=True))
 
 
-def _stretch(starts: pd.DatetimeIndex, first: int, last: int, iso: str) -> str:
-    ends = starts[first], starts[last]
-    whole_days = (ends[0].hour, ends[1].hour) == (0, 23)
-    names = (f"{end:%Y-%m-%d}" if whole_days else hour_name(end, iso) for end in ends)
-    return " to ".join(dict.fromkeys(names))
+def _stretch_name(first: pd.Timestamp, last: pd.Timestamp, iso: str) -> str:
+    """Name a stretch by its days if they are whole, and otherwise by its hours."""
+    if first.hour == 0 and last.hour == 23:
+        begin, end = f"{first:%Y-%m-%d}", f"{last:%Y-%m-%d}"
+    else:
+        begin, end = hour_name(first, iso), hour_name(last, iso)
+    return begin if begin == end else f"{begin} to {end}"

@@ -1,12 +1,16 @@
-"""How rights are valued. The settlement rules are in documents that the project does not have."""
+"""The readings by which rights are valued.
+
+The ISOs' own settlement rules are in documents that the project does not have. So a rule's
+docstring cites a section of these readings, such as (Cost), in place of a tariff's.
+"""
 
 from typing import Any
 
 from arr_core.engine.readings import Reading
 
 TARIFF = (
-    "none. The project does not have the ISOs' rules for settling these rights, so each rule of "
-    "this report is a reading"
+    "none. The ISOs' rules for settling these rights were not available, so the appendix states "
+    "each rule that this report assumes"
 )
 ABBREVIATIONS = {
     "ARR": "Auction Revenue Right",
@@ -33,15 +37,15 @@ COST_SPLIT = Reading(
 MARK_AT = Reading(
     section="Marks",
     point="Which auction marks an open month",
-    text="An auction of that one month and class marks it, if it links the source to the sink. "
-    "The ISO's own nodal prices come before those that awards imply. A right with no such mark, "
-    "whose open months are exactly an auction's term, is marked at that auction, and its months "
-    "share the mark as they share the cost. On-peak and off-peak prices add up to one for all "
-    "hours.",
+    text="An open month is marked at an auction that sold that month alone, in the right's class. "
+    "The auction must link the source to the sink, by the ISO's own nodal prices or else by a "
+    "chain of awards. A right with no monthly mark is marked at an auction whose term is exactly "
+    "its open months, and they share the mark as they share the cost. The price for all hours is "
+    "the on-peak price plus the off-peak price.",
     key="mark_at",
     choices={
-        "latest": "The last such auction is used, and a right that it does not link is unmarked.",
-        "latest_linked": "Each right uses the last such auction that links its nodes.",
+        "latest": "Only the latest auction is used. A right that it does not link has no mark.",
+        "latest_linked": "Each right uses the latest auction that links its source and sink.",
     },
     applies=lambda run: len(run.table("marks")) + len(run.table("unmarked")),
 )
@@ -56,16 +60,17 @@ READINGS = (
     Reading(
         section="Cost",
         point="Which auctions count",
-        text="Only those held by the end of the last month settled count, for rights as for "
-        "marks. ISO-NE holds a month's auction in the month before, and the annual rounds in the "
-        "December before their year. NYISO's are held on their posting dates.",
+        text="Rights and marks come only from auctions held by the end of the last month settled. "
+        "ISO-NE's monthly auction counts as held in the month before, and its annual rounds in "
+        "the December before their year. A NYISO auction counts as held on its posting date.",
         outside=True,
         applies=lambda run: run.inputs.settings.results or run.inputs.settings.runs,
     ),
     Reading(
         section="Cost",
         point="Holders",
-        text="ISO-NE's Customer ID is the holder, under its latest name in those auctions.",
+        text="Each of ISO-NE's Customer IDs is one holder. It goes by its latest name in the "
+        "auctions that count.",
         applies=lambda run: run.inputs.iso == "isone" and run.inputs.settings.results,
     ),
     Reading(
@@ -97,8 +102,8 @@ READINGS = (
     Reading(
         section="Congestion",
         point="The test of a file's sign",
-        text="With its layout's sign, a file's energy component agrees between nodes within "
-        "$0.05. A file that agrees only with the other sign is refused.",
+        text="The price less losses and congestion must be the same at every node, within $0.05. "
+        "A file is refused if that holds only when the sign of its congestion is reversed.",
         applies=lambda run: len(run.table("price_files")),
     ),
     Reading(
@@ -120,16 +125,17 @@ READINGS = (
     Reading(
         section="Replay",
         point="Today's book",
-        text="It is the rights of the first open month that has any, or else of the last month "
-        "that has any. Each past month's prices are set against that month's cost.",
+        text="Today's book is the rights held in the first open month that has any. If every right "
+        "has ended, it is those of the last month that had any. What the book earns at each past "
+        "month's prices is set against its own cost for that one month.",
         applies=lambda run: len(run.table("replay")),
     ),
     Reading(
         section="ARR cover",
         point="An LSE's congestion cost",
-        text="It is the LSE's load times its zone's congestion component, hour by hour. Load is "
-        "flat within a class of hours. Where only a peak is known, it is the peak times "
-        "`load_factor`.",
+        text="The cost is the LSE's load times its zone's congestion component, hour by hour. "
+        "Load is flat within a class of hours. Where only a peak is known, load is the peak times "
+        "the study's load factor.",
         applies=lambda run: len(run.table("arr_cover")),
     ),
 )

@@ -1,4 +1,4 @@
-"""Today's book at each past month's prices. It is history, and no forecast."""
+"""Today's book at each past month's prices. This is history, not a forecast."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from arr_core.engine.money import round_usd
-from arr_core.engine.run_warnings import warning_table
+from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.portfolio.inputs.model import Inputs
 from arr_core.portfolio.rules.book import Book, todays_month
 from arr_core.portfolio.rules.congestion import Congestion
+from arr_core.portfolio.tables import REPLAY, RISK, RISK_PATHS
 
 WHOLE_BOOK = "(all holders)"
 PATHS_KEPT = 10
@@ -18,71 +19,96 @@ _PATH = ["holder", "source", "sink", "hours"]
 
 @dataclass(frozen=True)
 class Replay:
+    """What today's book would have made in each past month, and how widely that ranges."""
+
     replay: pd.DataFrame
     risk: pd.DataFrame
     risk_paths: pd.DataFrame
     warnings: pd.DataFrame
 
 
-def replay(inputs: Inputs, book: Book, congestion: Congestion) -> Replay:
-    """A path with no price in a month is left out of it, with its cost, as `unpriced_mw`."""
-    held = book.positions[book.positions["month"] == todays_month(book.positions, inputs.month)]
+def replay_book(inputs: Inputs, book: Book, congestion: Congestion) -> Replay:
+    """Return what one month of today's rights would have made at each past month's prices (Replay).
+
+    A path that has no price in a month is left out of that month, and so is its cost.
+    """
+    month = todays_month(book.positions, inputs.month)
+    held = book.positions[book.positions["month"] == month]
     paths = held.groupby(_PATH, as_index=False)[["mw", "cost_usd"]].sum()
-    earned = congestion.per_mw(paths).mul(paths["mw"], axis=0)
-    priced = earned.notna()
-    by_path = {
-        "paths": priced,
-        "unpriced_mw": (~priced).mul(paths["mw"].abs(), axis=0),
-        "cost_usd": priced.mul(paths["cost_usd"], axis=0),
-        "congestion_usd": earned,
-    }
+    # A row for each path and a column for each past month.
+    earned_usd = congestion.per_mw(paths).mul(paths["mw"], axis=0)
+    replay = _by_holder_and_month(paths, earned_usd)
+    return Replay(
+        replay=replay,
+        risk=_risk(replay),
+        risk_paths=_widest_paths(paths, earned_usd),
+        warnings=warning_table(_unpriced_warnings(paths, earned_usd)),
+    )
+
+
+def _by_holder_and_month(paths: pd.DataFrame, earned_usd: pd.DataFrame) -> pd.DataFrame:
+    def add_up(by_path: pd.DataFrame) -> pd.Series:
+        return by_path.groupby(paths["holder"]).sum().stack(future_stack=True)
+
+    is_priced = earned_usd.notna()
     sums = {
-        name: part.groupby(paths["holder"]).sum().stack(future_stack=True)
-        for name, part in by_path.items()
+        "priced_paths": add_up(is_priced),
+        "unpriced_mw": add_up((~is_priced).mul(paths["mw"].abs(), axis=0)),
+        "cost_usd": add_up(is_priced.mul(paths["cost_usd"], axis=0)),
+        "congestion_usd": add_up(earned_usd),
     }
-    months = pd.DataFrame(sums, dtype=float).rename_axis(["holder", "month"]).reset_index()
-    months = months[months.groupby("month")["paths"].transform("sum") > 0]
-    for name in ("cost_usd", "congestion_usd"):
-        months[name] = round_usd(months[name])
-    months["profit_usd"] = round_usd(months["congestion_usd"] - months["cost_usd"])
+    rows = pd.DataFrame(sums, dtype=float).rename_axis(["holder", "month"]).reset_index()
+    rows["cost_usd"] = round_usd(rows["cost_usd"])
+    rows["congestion_usd"] = round_usd(rows["congestion_usd"])
+    rows["profit_usd"] = round_usd(rows["congestion_usd"] - rows["cost_usd"])
     # A holder with no priced path has no profit for the month, but its MW still count as left out.
-    months.loc[months.pop("paths") == 0, ["cost_usd", "congestion_usd", "profit_usd"]] = np.nan
-
-    whole = months.drop(columns="holder").groupby("month", as_index=False).sum()
-    risk = _spread(pd.concat([months.dropna(), whole.assign(holder=WHOLE_BOOK)], ignore_index=True))
-    short = (~priced).sum()[lambda count: count > 0]
-    warnings = []
-    if len(short):
-        warnings.append(
-            f"The replay leaves out paths that lack prices in {len(short)} of {priced.shape[1]} "
-            f"months: at most {short.max()} of {len(paths):,} paths."
-        )
-    profits = earned.sub(paths["cost_usd"], axis=0)[priced.any(axis=1)]
-    return Replay(months, risk, _largest(paths, profits), warning_table(warnings))
+    rows.loc[rows["priced_paths"] == 0, ["cost_usd", "congestion_usd", "profit_usd"]] = np.nan
+    month_has_prices = rows.groupby("month")["priced_paths"].transform("sum") > 0
+    return REPLAY.from_frames(rows[month_has_prices])
 
 
-def _spread(months: pd.DataFrame) -> pd.DataFrame:
-    """The spread is the standard deviation of the months themselves, not of a sample."""
-    profit = months.groupby("holder")["profit_usd"]
-    figures = {
-        "worst_usd": profit.min(),
-        "mean_usd": profit.mean(),
-        "best_usd": profit.max(),
-        "spread_usd": profit.std(ddof=0),
-    }
-    table = profit.size().to_frame("months")
-    table["worst_month"] = months.loc[profit.idxmin(), "month"].to_numpy()
-    table["unpriced_mw"] = months.groupby("holder")["unpriced_mw"].max()
-    return table.assign(**{name: round_usd(v) for name, v in figures.items()}).reset_index()
+def _risk(replay: pd.DataFrame) -> pd.DataFrame:
+    """Return the range of each holder's replayed profits, and of the whole book's.
+
+    The spread is the standard deviation of these months themselves, not of a sample.
+    """
+    whole_book = replay.drop(columns="holder").groupby("month", as_index=False).sum()
+    months = pd.concat([replay.dropna(), whole_book.assign(holder=WHOLE_BOOK)], ignore_index=True)
+    profit_usd = months.groupby("holder")["profit_usd"]
+    table = profit_usd.size().to_frame("months")
+    table = table.assign(
+        worst_month=months.loc[profit_usd.idxmin(), "month"].to_numpy(),
+        unpriced_mw=months.groupby("holder")["unpriced_mw"].max(),
+        worst_usd=round_usd(profit_usd.min()),
+        mean_usd=round_usd(profit_usd.mean()),
+        best_usd=round_usd(profit_usd.max()),
+        spread_usd=round_usd(profit_usd.std(ddof=0)),
+    )
+    return RISK.from_frames(table.reset_index())
 
 
-def _largest(paths: pd.DataFrame, profits: pd.DataFrame) -> pd.DataFrame:
-    """Each holder's paths with the widest range from worst month to best."""
-    table = paths.loc[profits.index, [*_PATH, "mw"]].assign(
-        worst_usd=round_usd(profits.min(axis=1)),
-        mean_usd=round_usd(profits.mean(axis=1)),
-        best_usd=round_usd(profits.max(axis=1)),
+def _widest_paths(paths: pd.DataFrame, earned_usd: pd.DataFrame) -> pd.DataFrame:
+    """Return each holder's paths that have the widest range from worst month to best."""
+    profit_usd = earned_usd.sub(paths["cost_usd"], axis=0)[earned_usd.notna().any(axis=1)]
+    table = paths.loc[profit_usd.index, [*_PATH, "mw"]].assign(
+        worst_usd=round_usd(profit_usd.min(axis=1)),
+        mean_usd=round_usd(profit_usd.mean(axis=1)),
+        best_usd=round_usd(profit_usd.max(axis=1)),
     )
     table["range_usd"] = round_usd(table["best_usd"] - table["worst_usd"])
     ranked = table.sort_values("range_usd", ascending=False, kind="stable")
-    return ranked.groupby("holder").head(PATHS_KEPT)
+    return RISK_PATHS.from_frames(ranked.groupby("holder").head(PATHS_KEPT))
+
+
+def _unpriced_warnings(paths: pd.DataFrame, earned_usd: pd.DataFrame) -> list[RunWarning]:
+    is_unpriced = earned_usd.isna()
+    paths_left_out = is_unpriced.sum()
+    if not paths_left_out.any():
+        return []
+    most_mw = is_unpriced.mul(paths["mw"].abs(), axis=0).sum().max()
+    text = (
+        f"The replay leaves out paths that lack prices in {(paths_left_out > 0).sum()} of "
+        f"{len(paths_left_out)} months: at most {paths_left_out.max()} of {len(paths):,} paths, "
+        f"and {most_mw:,.1f} MW."
+    )
+    return [RunWarning(text, mw=most_mw)]
