@@ -12,10 +12,10 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.engine.demand_curves import TINY_MW, Offer, Tree, clear_areas, demand_curves
 from arr_core.engine.errors import InputError, Problem
 from arr_core.icap.inputs import schemas
-from arr_core.icap.inputs.areas import check_curves, check_tree
-from arr_core.icap.inputs.doubts import curve_doubts
+from arr_core.icap.inputs.areas import check_curves, check_tree, left_empty
+from arr_core.icap.inputs.input_warnings import curve_warnings
 from arr_core.icap.rules.requirements import in_ucap
-from arr_core.icap.rules.tables import frame
+from arr_core.icap.tables import CLEAR_SPOT_AWARDS, CLEAR_SPOT_PRICES
 
 # One auction has one curve for each area, whatever months its rows are for.
 _AREAS = replace(schemas.AREAS, dated=False)
@@ -34,7 +34,10 @@ _OFFERS = Schema(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpotResult(ShownAsTables):
-    """MW are UCAP, and an area's include those inside it. Prices are $/kW-month of UCAP."""
+    """The prices and awards of one spot auction.
+
+    MW are UCAP, and an area's include those of the areas inside it. Prices are $/kW-month of UCAP.
+    """
 
     prices: pd.DataFrame
     awards: pd.DataFrame
@@ -48,32 +51,32 @@ class SpotResult(ShownAsTables):
 
 
 def clear_spot(areas: pd.DataFrame, offers: pd.DataFrame) -> SpotResult:
-    """5.14.1(a): clear offers against each area's Demand Curve, from the innermost area out.
+    """Clear offers against each area's Demand Curve, from the innermost area out (5.14.1(a)).
 
     `areas` has the columns of a study's table. Its `supply_mw`, if given, is capacity already
     held, which counts at any price. `offers` has `offer`, `area`, `mw` and `price`.
     """
     frames = Frames()
-    area_table = frames.table("areas", areas, _AREAS)
-    offer_table = frames.table("offers", offers, _OFFERS)
+    area_table = frames.table("areas", _with_names_as_typed(areas), _AREAS)
+    offer_table = frames.table("offers", _with_names_as_typed(offers), _OFFERS)
     if area_table.readable:
         _check_areas(area_table)
         offer_table.known("area", set(area_table.rows["area"]), "area")
     frames.stop_on_problems()
-    given = area_table.rows.set_index("area")
-    tree = Tree(given["parent"].to_dict())
+    by_name = area_table.rows.set_index("area")
+    tree = Tree(by_name["parent"].to_dict())
     held_mw = _held_mw(tree, area_table)
     frames.stop_on_problems()
 
     curves = demand_curves(in_ucap(area_table.rows))
     rows = offer_table.rows
     listed = [Offer(row.area, row.price, row.mw) for row in rows.itertuples()]
-    result = clear_areas(tree, curves, held_mw, listed)
+    clearing = clear_areas(tree, curves, held_mw, listed)
     awards = rows.assign(
         offered_mw=rows["mw"],
         offer_price=rows["price"],
-        awarded_mw=[result.awarded_mw(position) for position in range(len(rows))],
-        paid_price=rows["area"].map(result.prices),
+        awarded_mw=[clearing.awarded_mw(position) for position in range(len(rows))],
+        paid_price=rows["area"].map(clearing.prices),
     )
     prices = []
     for area in tree.outside_in:
@@ -84,38 +87,53 @@ def clear_spot(areas: pd.DataFrame, offers: pd.DataFrame) -> SpotResult:
                 "area": area,
                 "requirement_mw": curves[area].requirement_mw,
                 "cleared_mw": sum(held_mw[inner] for inner in inside) + sold_mw,
-                "own_price": result.own_prices[area],
-                "price": result.prices[area],
+                "own_price": clearing.own_prices[area],
+                "price": clearing.prices[area],
             }
         )
     return SpotResult(
-        frame(prices, "area requirement_mw:f cleared_mw:f own_price:f price:f"),
-        frame(
-            awards.sort_index(), "offer area offered_mw:f offer_price:f awarded_mw:f paid_price:f"
-        ),
-        (*frames.warnings, *curve_doubts(given.assign(load_mw=0.0))),
+        prices=CLEAR_SPOT_PRICES.from_records(prices),
+        awards=CLEAR_SPOT_AWARDS.from_frames(awards.sort_index()),
+        warnings=(*frames.warnings, *curve_warnings(by_name.assign(load_mw=0.0))),
     )
 
 
-def _check_areas(table: Table) -> None:
-    if table.rows.empty:
+def _with_names_as_typed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with any area named 1.0 named 1 again.
+
+    pandas holds whole numbers as floats in a column with a blank, such as the state's `parent`.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        return frame  # The reader says what is wrong with it.
+    frame = frame.copy()
+    for position, heading in enumerate(frame.columns):
+        if str(heading).strip().lower() in ("area", "parent"):
+            names = [_whole_if_possible(name) for name in frame.iloc[:, position]]
+            frame.isetitem(position, pd.Series(names, frame.index, dtype=object))
+    return frame
+
+
+def _whole_if_possible(name: object) -> object:
+    return int(name) if isinstance(name, float) and name.is_integer() else name
+
+
+def _check_areas(areas: Table) -> None:
+    if areas.rows.empty:
         raise InputError(Problem("areas", "has no rows"))
-    check_tree(table)
-    check_curves(table, has_margin=False)
-    refused = [problem.row for problem in table.problems if problem.column == "peak_mw"]
-    missing = table.rows["peak_mw"].isna() & ~table.rows.index.isin(refused)
-    table.refuse(missing, "peak_mw", "a value is required")
+    check_tree(areas)
+    check_curves(areas, has_margin=False)
+    areas.refuse(left_empty(areas, "peak_mw"), "peak_mw", "a value is required")
 
 
-def _held_mw(tree: Tree, table: Table) -> dict[str, float]:
-    """Each area's `supply_mw`, less that of the areas inside it."""
-    stated_mw = table.rows.dropna(subset="supply_mw").set_index("area")["supply_mw"]
+def _held_mw(tree: Tree, areas: Table) -> dict[str, float]:
+    """Return each area's `supply_mw` less that of the areas inside it, and refuse a negative."""
+    stated_mw = areas.rows.dropna(subset="supply_mw").set_index("area")["supply_mw"]
     held_mw: dict[str, float] = {}
     for area in tree.inside_out:
         inner_mw = sum(held_mw[inner] for inner in tree.inside(area)[1:])
         held_mw[area] = stated_mw.get(area, inner_mw) - inner_mw
-    too_little = table.rows["area"].map(held_mw) < -TINY_MW
-    table.refuse(
-        too_little, "supply_mw", "is less than that of the areas inside, which it includes"
+    is_negative = areas.rows["area"].map(held_mw) < -TINY_MW
+    areas.refuse(
+        is_negative, "supply_mw", "is less than that of the areas inside, which it includes"
     )
     return held_mw

@@ -1,57 +1,135 @@
-"""The NYISO ICAP steps and notebooks, in order."""
+"""The steps and notebooks of a NYISO ICAP study, and of an outlook from area totals."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from arr_core.app.run.market import Frames, Market, Measure, Step
 from arr_core.app.run.results import Run
+from arr_core.engine.run_warnings import WARNINGS
+from arr_core.icap import tables
 from arr_core.icap.checks import checks, outlook_checks
 from arr_core.icap.exhibits import EXHIBITS, OUTLOOK_EXHIBITS, outlook_bills
 from arr_core.icap.exhibits.explain import explain, holders
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.loading import read_inputs
-from arr_core.icap.inputs.migrate import migrate
+from arr_core.icap.inputs.migration import from_0_1_0
+from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.preflight import preflight
 from arr_core.icap.inputs.settings import IcapSettings
-from arr_core.icap.inputs.study import Inputs
-from arr_core.icap.rules.book import Forward
-from arr_core.icap.rules.deficiencies import Deficiencies, assess_deficiencies
+from arr_core.icap.rules.deficiencies import assess_deficiencies
 from arr_core.icap.rules.forward import capability_period_auction, monthly_auctions
-from arr_core.icap.rules.outlook import Outlook, price_outlook, steps_and_bills
+from arr_core.icap.rules.outlook import price_outlook, steps_and_bills
 from arr_core.icap.rules.readings import OUTLOOK_READINGS, READINGS
-from arr_core.icap.rules.requirements import Requirements, set_requirements
-from arr_core.icap.rules.settlement import Settlement, settle
-from arr_core.icap.rules.spot import Spot, spot_auctions
+from arr_core.icap.rules.requirements import set_requirements
+from arr_core.icap.rules.settlement import settle
+from arr_core.icap.rules.spot import spot_auctions
 
-_BEFORE_MONTHLY = ("requirements", "capability_period")
-_BEFORE_SPOT = (*_BEFORE_MONTHLY, "monthly")
-_BEFORE_DEFICIENCIES = (*_BEFORE_SPOT, "spot")
-_BEFORE_SETTLEMENT = (*_BEFORE_DEFICIENCIES, "deficiencies")
-_BY_AREA, _BY_OFFER = {"area": "Area"}, {"auction": "Auction", "offer": "Offer"}
-
-
-def _tables(result: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(result) if field.name != "unbacked")
+_FORWARD_TABLES = (
+    tables.PHASES,
+    tables.FORWARD_PRICES,
+    tables.SALES,
+    tables.PURCHASES,
+    tables.DELIVERIES,
+    WARNINGS,
+)
+_STEPS = (
+    Step(
+        name="requirements",
+        compute=set_requirements,
+        needs=(),
+        tables=(
+            tables.AREA_REQUIREMENTS,
+            tables.LSE_FORECASTS,
+            tables.LSE_REQUIREMENTS,
+            tables.SHIFT_DATES,
+            tables.SHIFTED_LOADS,
+            tables.CERTIFICATIONS,
+            WARNINGS,
+        ),
+    ),
+    Step(
+        name="capability_period",
+        compute=capability_period_auction,
+        needs=("requirements",),
+        tables=_FORWARD_TABLES,
+    ),
+    Step(
+        name="monthly",
+        compute=monthly_auctions,
+        needs=("requirements", "capability_period"),
+        tables=_FORWARD_TABLES,
+    ),
+    Step(
+        name="spot",
+        compute=spot_auctions,
+        needs=("requirements", "capability_period", "monthly"),
+        tables=(
+            tables.SPOT_PRICES,
+            tables.AWARDS,
+            tables.PERIOD_SPOT_PRICES,
+            tables.SALES,
+            tables.HOLDINGS,
+            tables.POSITIONS,
+            tables.MUST_OFFER,
+            tables.PRICE_SENSITIVITY,
+            WARNINGS,
+        ),
+    ),
+    Step(
+        name="deficiencies",
+        compute=assess_deficiencies,
+        needs=("requirements", "capability_period", "monthly", "spot"),
+        tables=(tables.SUPPLIER_DEFICIENCIES, tables.CHARGES, tables.POST_SPOT_PURCHASES, WARNINGS),
+    ),
+    Step(
+        name="settlement",
+        compute=settle,
+        needs=("requirements", "capability_period", "monthly", "spot", "deficiencies"),
+        tables=(
+            tables.SETTLEMENT,
+            tables.LEDGER,
+            tables.POOLS,
+            tables.REBATE_BENCHMARKS,
+            tables.LOAD_GAIN_CLAIMS,
+            WARNINGS,
+        ),
+    ),
+)
+_OUTLOOK_STEP = Step(
+    name="outlook",
+    compute=price_outlook,
+    needs=(),
+    tables=(
+        tables.SETTLEMENT,
+        tables.LEDGER,
+        tables.POSITIONS,
+        tables.BILL_STEPS,
+        tables.PER_MW,
+        tables.PER_MW_STEPS,
+        tables.OUTLOOK,
+        tables.OUTLOOK_SPOT_PRICES,
+        tables.PRICE_STEPS,
+        tables.IMPLIED_SUPPLY,
+        tables.OUTLOOK_AWARDS,
+        WARNINGS,
+    ),
+)
 
 
 def _months(inputs: Inputs) -> list[str]:
-    """The Capability Period's months, and those of other periods that have a spot auction."""
-    spots = (a.month for a in inputs.settings.auctions if a.type == "spot" and a.month)
-    return sorted({*inputs.period.months, *spots})
+    """Return the Capability Period's months, and those of other periods with a spot auction."""
+    months = set(inputs.period.months)
+    for auction in inputs.settings.auctions:
+        if auction.type == "spot" and auction.month:
+            months.add(auction.month)
+    return sorted(months)
 
 
 MARKET: Market[Run, Inputs] = Market(
     settings=IcapSettings,
     schemas=(*schemas.TABLES, schemas.OFFERS, schemas.BIDS),
     read=read_inputs,
-    steps=(
-        Step("requirements", set_requirements, (), _tables(Requirements)),
-        Step("capability_period", capability_period_auction, ("requirements",), _tables(Forward)),
-        Step("monthly", monthly_auctions, _BEFORE_MONTHLY, _tables(Forward)),
-        Step("spot", spot_auctions, _BEFORE_SPOT, _tables(Spot)),
-        Step("deficiencies", assess_deficiencies, _BEFORE_DEFICIENCIES, _tables(Deficiencies)),
-        Step("settlement", settle, _BEFORE_SETTLEMENT, _tables(Settlement)),
-    ),
+    steps=_STEPS,
     notebooks=(
         "icap/00_summary.ipynb",
         "icap/01_requirements.ipynb",
@@ -80,28 +158,53 @@ MARKET: Market[Run, Inputs] = Market(
         "kW": "kilowatt",
         "MW": "megawatt",
     },
-    migrations={"0.1.0": migrate},
+    migrations={"0.1.0": from_0_1_0},
     preflight=preflight,
     variant=lambda inputs: OUTLOOK if inputs.outlook_areas else None,
     months=_months,
     measures=(
-        Measure("spot_prices", _BY_AREA, "price", "Spot prices that moved", "5.14.1", "$/kW-month"),
-        Measure("awards", _BY_OFFER, "awarded_mw", "Awards that moved", "5.13, 5.14.1", "MW", True),
+        Measure(
+            table="spot_prices",
+            keys={"area": "Area"},
+            value="price",
+            title="Spot prices that moved",
+            section="5.14.1",
+            units="$/kW-month",
+        ),
+        Measure(
+            table="awards",
+            keys={"auction": "Auction", "offer": "Offer"},
+            value="awarded_mw",
+            title="Awards that moved",
+            section="5.13, 5.14.1",
+            units="MW",
+            absent_is_zero=True,
+        ),
     ),
 )
 
 
-def _with_dollars(inputs: Inputs, tables: Frames) -> Frames:
-    """Release 0.2.0 billed nobody in an outlook, so the dollars are worked from its prices."""
-    return {**tables, **vars(steps_and_bills(inputs, tables["outlook"])[1])}
+def _outlook_from_0_2_0(inputs: Inputs, stored: Frames) -> Frames:
+    """Add the dollars, worked from the stored prices, since release 0.2.0 billed no outlook.
+
+    This is not with the other migration, because it needs the rules.
+    """
+    _, bills = steps_and_bills(inputs, stored["outlook"])
+    return {
+        **stored,
+        "settlement": bills.settlement,
+        "ledger": bills.ledger,
+        "positions": bills.positions,
+        "bill_steps": bills.bill_steps,
+        "per_mw": bills.per_mw,
+        "per_mw_steps": bills.per_mw_steps,
+    }
 
 
-_BY_MONTH = {"month": "Month", "area": "Area"}
-_SUPPLY_MOVED = "Supply that moved in the month reported"
 # For a study with area totals in place of resources and offers.
 OUTLOOK: Market[Run, Inputs] = replace(
     MARKET,
-    steps=(Step("outlook", price_outlook, (), _tables(Outlook)),),
+    steps=(_OUTLOOK_STEP,),
     notebooks=(
         "icap_outlook/00_summary.ipynb",
         "icap_outlook/01_curves_and_supply.ipynb",
@@ -116,11 +219,25 @@ OUTLOOK: Market[Run, Inputs] = replace(
     explain=outlook_bills.explain,
     dollars=outlook_bills.followed_dollars,
     holder_exhibits=("explanation",),
-    migrations={"0.2.0": _with_dollars},
+    migrations={"0.2.0": _outlook_from_0_2_0},
     preflight=price_outlook,
     months=lambda inputs: list(area_months(inputs)["month"].unique()),
     measures=(
-        Measure("outlook", _BY_MONTH, "price", "Spot prices that moved", "5.14.1(a)", "$/kW-month"),
-        Measure("spot_prices", _BY_AREA, "cleared_mw", _SUPPLY_MOVED, "5.14.1(a)", "MW"),
+        Measure(
+            table="outlook",
+            keys={"month": "Month", "area": "Area"},
+            value="price",
+            title="Spot prices that moved",
+            section="5.14.1(a)",
+            units="$/kW-month",
+        ),
+        Measure(
+            table="spot_prices",
+            keys={"area": "Area"},
+            value="cleared_mw",
+            title="Supply that moved in the month reported",
+            section="5.14.1(a)",
+            units="MW",
+        ),
     ),
 )

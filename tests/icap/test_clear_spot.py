@@ -61,3 +61,11 @@ def test_the_case_with_nested_localities_from_frames():
 def test_bad_frames_are_refused_with_the_row_and_cause(areas, offers, said):
     with pytest.raises(InputError, match=said):
         clear_spot(areas, offers)
+
+
+@pytest.mark.parametrize("no_parent", [None, float("nan"), ""])
+def test_areas_may_be_named_by_number(no_parent):
+    areas = AREAS.assign(area=[1, 2, 3], parent=[no_parent, 1, 1])
+    offers = OFFERS.assign(area=[1, 2, 3, 3])
+    prices = clear_spot(areas, offers).prices.set_index("area")["price"]
+    assert prices.to_dict() == {"1": 2.38, "2": 8, "3": 3}

@@ -7,7 +7,7 @@ from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label, witho
 from arr_core.icap.checks.capacity import holdings
 from arr_core.icap.checks.requirements import loads_in
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, tally
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.model import Inputs
 
 _PHASE = "month auction phase"
 GATE = "mitigation gate"

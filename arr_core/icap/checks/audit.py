@@ -9,7 +9,7 @@ import pandas as pd
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.icap.checks.tally import tally
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.model import Inputs
 
 MW = 1e-4
 # A price is rounded to the cent.

@@ -9,7 +9,7 @@ from arr_core.app.run.results import Run
 from arr_core.engine.periods import covering
 from arr_core.icap.checks.audit import MW, Audit, check, without
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, stored, tally
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.model import Inputs
 
 _AWARD = "month auction offer seller resource area resale offer_price clearing_price paid_price"
 
@@ -95,7 +95,7 @@ def _adds_up(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
     for row in rows:
         stages[row.phase, row.market].append(row)
     # That an offer shrinks only for want of capacity is for the check of limits to prove.
-    may_shrink = hasattr(order, "if_unsold") and (order.if_unsold or inputs.is_what_if)
+    may_shrink = hasattr(order, "if_unsold") and (order.if_unsold or inputs.what_if)
     left_mw = order.mw
     for stage in stages.values() or [[]]:
         mw = sum(row.offered_mw for row in stage)
@@ -130,7 +130,7 @@ def _check_must_offer(run: Run, inputs: Inputs, finding: Audit) -> None:
     is_entered = own["offer"].str.startswith("(must offer) ").astype(bool)
     offered, rows = tally(own[~is_entered], "month resource", "offered_mw"), []
     entered, enter = {}, inputs.settings.must_offer == "enter"
-    for month, auction in inputs.spots.items():
+    for month, auction in inputs.spot_auctions.items():
         authorized = inputs.authorized_mw(month)
         for name, unit in inputs.units.items():
             in_time = unit.qualified <= day_held(auction)

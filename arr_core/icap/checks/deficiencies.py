@@ -11,7 +11,7 @@ from arr_core.icap.checks.audit import MW, Audit, check, label, without
 from arr_core.icap.checks.capacity import auction_names, first_hand
 from arr_core.icap.checks.limits import rooms
 from arr_core.icap.checks.tally import Record, day_held, grouped, records, stored, tally
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.model import Inputs
 
 _CHARGE = "month deficient_month holder kind area resource"
 _LSE, _SUPPLIER = "deficiency_charge", "supplier_deficiency_charge"
@@ -36,10 +36,10 @@ def deficiencies(run: Run, inputs: Inputs, finding: Audit) -> None:
     """That each deficiency is charged to whoever has it, and later purchases take the cheapest
     capacity that may be bought."""
     _check_charges(run, inputs, finding)
-    for month in inputs.spots:
+    for month in inputs.spot_auctions:
         _check_late_purchases(run, inputs, month, finding)
     late = run.table("post_spot_purchases")
-    finding.require(late["month"].isin(inputs.spots), late["offer"], "in no month settled")
+    finding.require(late["month"].isin(inputs.spot_auctions), late["offer"], "in no month settled")
 
 
 def month_share(charges: pd.DataFrame) -> pd.Series:
@@ -62,7 +62,7 @@ def _check_charges(run: Run, inputs: Inputs, finding: Audit) -> None:
             price = spot[row.month, row.area]
         due.append((*who, _SUPPLIER, row.area, "", mw, price, 1))
     due_rows = []
-    for row in records(inputs.deratings[inputs.deratings["month"].isin(inputs.spots)]):
+    for row in records(inputs.deratings[inputs.deratings["month"].isin(inputs.spot_auctions)]):
         unit, key = inputs.units[row.resource], (row.month, row.resource)
         authorized[key], mw = row.authorized_mw, max(sold[key] - row.authorized_mw, 0)
         billed = row.billed or row.month
@@ -79,7 +79,7 @@ def _check_charges(run: Run, inputs: Inputs, finding: Audit) -> None:
     scale = settings.monthly_charge_divisor / settings.external_charge_divisor
     failures = inputs.external_failures
     for row in records(failures[failures["resource"].isin(inputs.units)]):
-        for month in inputs.spots:
+        for month in inputs.spot_auctions:
             # Count the month's hours one by one.
             hours = np.datetime64(first_day(month), "h") + np.arange(days_in(month) * 24)
             out = hours >= np.datetime64(row.last_delivery or "0001-01-01", "h") + row.last_hour
@@ -102,7 +102,7 @@ def _check_charges(run: Run, inputs: Inputs, finding: Audit) -> None:
 def _sold_afresh_mw(run: Run, failure: Record, month: str) -> float:
     """What the resource sold for a month, in terms that began after the failure's own."""
     inputs: Inputs = run.inputs
-    strips = [auction.name for auction in inputs.of_type("capability_period")]
+    strips = [auction.name for auction in inputs.auctions_of_type("capability_period")]
     # Each with the first month of its term, the months that it is for, and its MW.
     blocks = [
         (row.term_start, Term(row.start, row.end), row.mw)
@@ -145,7 +145,7 @@ def _check_late_purchases(run: Run, inputs: Inputs, month: str, finding: Audit) 
     for offer in records(offers):
         unit, at = inputs.units[offer.resource], label(month, offer.offer)
         rows = rows_of.pop((offer.offer,), [])
-        late = day_held(inputs.spots[month]) < unit.qualified <= f"{month}-31"
+        late = day_held(inputs.spot_auctions[month]) < unit.qualified <= f"{month}-31"
         places, mw = inputs.tree.around[unit.area], sum(row.bought_mw for row in rows)
         if inputs.settings.post_spot_above_charge == "declined":
             for row in rows:

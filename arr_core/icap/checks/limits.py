@@ -8,8 +8,8 @@ from arr_core.icap.checks.auctions import GATE
 from arr_core.icap.checks.audit import MW, Audit, check, label, without
 from arr_core.icap.checks.capacity import first_hand, holdings
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records
+from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.settings import Auction
-from arr_core.icap.inputs.study import Inputs
 
 # A limit's resources, and the MW that it has left.
 Room = tuple[set[str], float]

@@ -13,7 +13,7 @@ from arr_core.icap.checks.audit import Audit, check, label, without
 from arr_core.icap.checks.deficiencies import month_share
 from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, tally
 from arr_core.icap.inputs.calendars import summer
-from arr_core.icap.inputs.study import ISO, NO_LSE, SCHEDULE_1, Inputs
+from arr_core.icap.inputs.model import ISO, NO_LSE, SCHEDULE_1, Inputs
 
 # Stored MW and prices have eight decimals, which a large bill magnifies to about this many dollars.
 _NOISE_USD = 0.004
@@ -79,7 +79,7 @@ def bills(run: Run, inputs: Inputs, finding: Audit) -> None:
 
     def owe(row: Record, holder: str, kind: str, item: str, mw: float, price: float) -> None:
         auction = getattr(row, "auction", "")
-        auction = auction or inputs.spots[row.month].name * (kind in _AT_SPOT)
+        auction = auction or inputs.spot_auctions[row.month].name * (kind in _AT_SPOT)
         section = _SECTIONS.get(kind) or _SECTIONS[types[auction]]
         key = (row.month, auction, holder, kind, section, row.area, item)
         due[key] += mw * 1000 * price
@@ -87,11 +87,11 @@ def bills(run: Run, inputs: Inputs, finding: Audit) -> None:
 
     bids = run.table("purchases")[["month", "auction", "phase", "bid", "area"]]
     sales, bought = run.table("sales"), run.table("deliveries").merge(bids)
-    for row in records(sales[sales["month"].isin(inputs.spots)]):
+    for row in records(sales[sales["month"].isin(inputs.spot_auctions)]):
         item = row.offer + f", phase {row.phase}" * (row.phase > 0)
         kind = "auction_sale" if row.phase else "spot_sale"
         owe(row, row.seller, kind, item, row.awarded_mw, row.paid_price)
-    for row in records(bought[bought["month"].isin(inputs.spots)]):
+    for row in records(bought[bought["month"].isin(inputs.spot_auctions)]):
         owe(row, row.buyer, "auction_purchase", f"{row.bid}, phase {row.phase}", -row.mw, row.price)
     for key, usd in list(due.items()):
         if key[6].endswith(", phase 2"):
@@ -106,7 +106,7 @@ def bills(run: Run, inputs: Inputs, finding: Audit) -> None:
             paid = min(price, inputs.units[lot.resource].price_cap)
             owe(row, row.holder, "surplus_sale", "", row.surplus_mw * lot.mw / row.held_mw, paid)
     charges = run.table("charges")
-    charges = charges[charges["month"].isin(inputs.spots)]
+    charges = charges[charges["month"].isin(inputs.spot_auctions)]
     for row, share in zip(charges.itertuples(), month_share(charges), strict=True):
         item = row.resource + f", {row.deficient_month}" * (row.kind == "retrospective_charge")
         owe(row, row.holder, row.kind, item, -row.mw, row.price * share)
@@ -196,7 +196,7 @@ def rebates(run: Run, inputs: Inputs, finding: Audit) -> None:
             loads, kind = {ISO: 1.0}, "undistributed"
         due |= {(holder, kind): rest_usd * mw / sum(loads.values()) for holder, mw in loads.items()}
 
-        since = auctions.get(pool.auction, inputs.spots[pool.month]).collected
+        since = auctions.get(pool.auction, inputs.spot_auctions[pool.month]).collected
         days = days_in(pool.month) + (first_day(pool.month) - (since or first_day(pool.month))).days
         earned_usd = pool.left_usd * inputs.settings.interest_rate * days / 365
         stated = [pool.interest_usd, pool.days]
@@ -219,8 +219,11 @@ def _claims(run: Run, month: str, area: str) -> tuple[list[dict], list[dict]]:
     """Load-gaining LSEs' claims, and the benchmark's parts, from the lines that were billed."""
     inputs: Inputs = run.inputs
     start, ledger, needs = inputs.period.start, run.table("ledger"), run.table("lse_requirements")
-    monthly = sorted(inputs.of_type("monthly"), key=day_held)[:1]
-    early = [*inputs.of_type("capability_period"), *(a for a in monthly if day_held(a) < start)]
+    monthly = sorted(inputs.auctions_of_type("monthly"), key=day_held)[:1]
+    early = [
+        *inputs.auctions_of_type("capability_period"),
+        *(a for a in monthly if day_held(a) < start),
+    ]
     city = ledger[ledger["area"].isin(inputs.in_city) & (ledger["mw"] < -1e-7)]
     first = ["spot_purchase", "supplier_spot_purchase", "deficiency_charge"]
     parts = city[
@@ -249,7 +252,7 @@ def _claims(run: Run, month: str, area: str) -> tuple[list[dict], list[dict]]:
 
 
 def _without_shifts(run: Run) -> str:
-    if run.table("shifted_loads")["month"].isin(run.inputs.spots).any():
+    if run.table("shifted_loads")["month"].isin(run.inputs.spot_auctions).any():
         return ""
     return "no load is between LSEs in a month that is settled"
 
@@ -266,7 +269,7 @@ def load_shifts(run: Run, inputs: Inputs, finding: Audit) -> None:
     rebate_usd = tally(rebated, "month", "amount_usd")
     due: Tally = {}
     for shift in records(run.table("shifted_loads").query("load_mw > 0")):
-        if (month := shift.month) not in inputs.spots:
+        if (month := shift.month) not in inputs.spot_auctions:
             continue
         usd, outer = 0.0, 0.0
         for area in reversed(inputs.tree.around[shift.area]):

@@ -8,8 +8,8 @@ from arr_core.app.run.results import Run
 from arr_core.icap.checks.audit import HALF_CENT, Audit, check, label, without
 from arr_core.icap.checks.tally import Record, Tally, grouped, records
 from arr_core.icap.inputs.calendars import capability_period
+from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.outlook import area_months, area_months_as_posted
-from arr_core.icap.inputs.study import Inputs
 
 # A month's rows of the `outlook` table, by area.
 Areas = dict[str, Record]

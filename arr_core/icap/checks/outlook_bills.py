@@ -14,8 +14,8 @@ from arr_core.icap.checks.outlook import own_prices, priced_months, steps_in
 from arr_core.icap.checks.shares import shares
 from arr_core.icap.checks.tally import Record, Tally, records, tally
 from arr_core.icap.inputs.calendars import capability_period
+from arr_core.icap.inputs.model import OTHER_LSES, Inputs, per_mw_holder
 from arr_core.icap.inputs.outlook import area_months
-from arr_core.icap.inputs.study import OTHER_LSES, Inputs, per_mw_holder
 
 # A bill is the sum of a few lines, each rounded to the cent.
 _CENTS_USD = 0.06

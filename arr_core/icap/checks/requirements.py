@@ -10,7 +10,7 @@ from arr_core.engine.arrays import name_order
 from arr_core.engine.periods import days_in, first_day
 from arr_core.icap.checks.audit import MW, Audit, check, without
 from arr_core.icap.checks.tally import Record, Tally, records, tally
-from arr_core.icap.inputs.study import NO_LSE, Inputs
+from arr_core.icap.inputs.model import NO_LSE, Inputs
 
 _SHIFT = "shift date effective area from_lse to_lse"
 

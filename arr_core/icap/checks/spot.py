@@ -11,7 +11,7 @@ from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label
 from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
 from arr_core.icap.checks.shares import shares
 from arr_core.icap.checks.tally import Record, Tally, grouped, tally
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.model import Inputs
 
 _PLACE = "month holder area"
 
@@ -32,13 +32,13 @@ def _check_brought(run: Run, inputs: Inputs, finding: Audit) -> None:
     open_mw = offered["offered_mw"] - offered["barred_mw"]
     for key, mw in tally(offered, "month seller resource", open_mw).items():
         held[key] -= mw
-    held = {key: mw for key, mw in held.items() if key[0] in inputs.spots}
+    held = {key: mw for key, mw in held.items() if key[0] in inputs.spot_auctions}
     finding.agree(tally(lots, "month holder resource", "mw"), held, "wrong holding")
     placed = lots.assign(area=[inputs.units[name].area for name in lots["resource"]])
     finding.agree(tally(positions, _PLACE, "held_mw"), tally(placed, _PLACE, "mw"), "wrong MW held")
     sold = first_hand(run, auction_names(inputs, False), uncertified=False)
     oversold: Tally = defaultdict(float)
-    for month in inputs.spots:
+    for month in inputs.spot_auctions:
         for name, mw in inputs.authorized_mw(month).items():
             unit = inputs.units[name]
             oversold[month, unit.supplier, unit.area] += max(sold[month, name] - mw, 0)
@@ -54,7 +54,7 @@ def spot_prices(run: Run, inputs: Inputs, finding: Audit) -> None:
     fixed = tally(positions, "month area", positions["held_mw"] - positions["oversold_mw"])
     curves = run.table("area_requirements").set_index("area").fillna({"max_price": math.inf})
     offers, rows = grouped(sales[sales["phase"] == 0], "month"), grouped(table, "month area")
-    for month in inputs.spots:
+    for month in inputs.spot_auctions:
         found, own = {area: rows[month, area][0] for area in tree.parent}, offers[month,]
         for area, row in found.items():
             at, curve, inside = label(month, area), curves.loc[area], tree.inside(area)
@@ -71,7 +71,7 @@ def spot_prices(run: Run, inputs: Inputs, finding: Audit) -> None:
             outer = found[tree.parent[area]].price if floor and tree.parent[area] else 0
             finding.equal(row.price, max(row.own_price, outer), 1e-9, at, "wrong price")
             _check_market(inputs, area, found, own, finding)
-            finding.require(row.auction == inputs.spots[month].name, at, "wrong auction")
+            finding.require(row.auction == inputs.spot_auctions[month].name, at, "wrong auction")
     reported = table[table["month"] == inputs.month]
     finding.same(run.table("spot_prices"), reported, "spot_prices is not the month's")
 
@@ -101,7 +101,9 @@ def _check_market(
 
 def _check_positions(run: Run, inputs: Inputs, finding: Audit) -> None:
     tree, table, needs = inputs.tree, run.table("positions"), run.table("lse_requirements")
-    required = tally(needs[needs["month"].isin(inputs.spots)], "month lse area", "requirement_mw")
+    required = tally(
+        needs[needs["month"].isin(inputs.spot_auctions)], "month lse area", "requirement_mw"
+    )
     finding.agree(tally(table, _PLACE, "requirement_mw"), required, "wrong requirement")
     obligation, short = (tally(table, _PLACE, name) for name in ("obligation_mw", "deficient_mw"))
     net = tally(table, _PLACE, table["held_mw"] - table["oversold_mw"])

@@ -10,7 +10,7 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import worded
 from arr_core.app.run.results import Run
 from arr_core.icap.exhibits.columns import COLUMNS, PRICES, this_month, titled
-from arr_core.icap.inputs.settings import SECTIONS
+from arr_core.icap.inputs.settings import AUCTION_SECTIONS
 
 _NAMES = {"capability_period": "Capability Period Auction", "monthly": "Monthly Auctions"}
 _TRADED = {"sold_mw": "Sold from the area", "bought_mw": "Bought for the area"}
@@ -29,7 +29,9 @@ def _named(kind: str) -> str:
 def _rows(run: Run, name: str, kind: str, every_month: bool = False) -> pd.DataFrame:
     """A Capability Period Auction has the same rows in every month, so one month shows it."""
     table = run.table(name) if every_month and kind == "monthly" else this_month(run, name)
-    return table[table["auction"].isin([auction.name for auction in run.inputs.of_type(kind)])]
+    return table[
+        table["auction"].isin([auction.name for auction in run.inputs.auctions_of_type(kind)])
+    ]
 
 
 def _month(kind: str) -> str:
@@ -49,7 +51,7 @@ def auction_results(run: Run, kind: str = "capability_period") -> Exhibit:
         f"auction {_month(kind)} phase area sold_mw bought_mw price unique",
         redefine={"month": "For month", **_TRADED},
         totals=True,
-        section=SECTIONS[kind],
+        section=AUCTION_SECTIONS[kind],
         units=PRICES,
         note="Phase 1 is for In-City capacity alone. Where other prices would support the same "
         "awards, the price rule chose.",
@@ -65,7 +67,7 @@ def phases(run: Run, kind: str = "capability_period") -> Exhibit:
         _rows(run, "phases", kind, every_month=True),
         f"auction {_month(kind)} short_before_mw phased short_after_mw gate_open",
         redefine={"month": "For month"},
-        section=SECTIONS[kind],
+        section=AUCTION_SECTIONS[kind],
         units="MW of UCAP",
         top=40,
         empty="The study has no such auction.",
@@ -80,7 +82,7 @@ def with_outcomes(run: Run, kind: str) -> pd.DataFrame:
     empty = [
         {"auction": auction.name, "offer": row.offer, "resource": "", "offer_price": row.price}
         | {"phase": 2, "market": row.area, "offered_mw": 0.0, "awarded_mw": 0.0, "barred_mw": 0.0}
-        for auction in inputs.of_type(kind)
+        for auction in inputs.auctions_of_type(kind)
         for row in inputs.offers[auction.name].rows.itertuples()
         if (row.month == inputs.month or kind == "capability_period")
         and (auction.name, row.offer) not in listed
@@ -110,7 +112,7 @@ def auction_offers(run: Run, kind: str = "capability_period") -> Exhibit:
         table,
         f"{_several(table)} phase {OFFER_COLUMNS}",
         totals="awarded_mw",
-        section=SECTIONS[kind],
+        section=AUCTION_SECTIONS[kind],
         units=PRICES,
         note="What phase 1 leaves unsold is offered again in phase 2. A resale has a row for "
         f"each resource behind it. {SHRUNK}",
@@ -132,7 +134,7 @@ def auction_bids(run: Run, kind: str = "capability_period") -> Exhibit:
         "clearing_price",
         redefine={"area": "Within", "awarded_mw": "Bought"},
         totals="awarded_mw mitigated_mw",
-        section=f"{SECTIONS[kind]}, 5.11.4",
+        section=f"{AUCTION_SECTIONS[kind]}, 5.11.4",
         units=PRICES,
         chart=charts.bars(drawn, "MW of UCAP bought") if table["awarded_mw"].any() else None,
         note="Mitigated capacity keeps its price cap if it is sold again.",

@@ -19,7 +19,7 @@ from arr_core.icap.exhibits.columns import (
     this_month,
     titled,
 )
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.model import Inputs
 
 _GROUPS = {
     "forward": "Period and monthly auctions",
@@ -102,7 +102,7 @@ def bills(run: Run) -> Exhibit:
 
 def bills_by_month(run: Run) -> Exhibit:
     title = "Everyone's bill through the Capability Period"
-    return across_months(run.table("ledger"), list(run.inputs.spots), title)
+    return across_months(run.table("ledger"), list(run.inputs.spot_auctions), title)
 
 
 def across_months(lines: pd.DataFrame, months: list[str], title: str) -> Exhibit:

@@ -14,7 +14,7 @@ from arr_core.icap.exhibits.columns import (
     this_month,
     titled,
 )
-from arr_core.icap.rules.rebates import RULES
+from arr_core.icap.rules.rebates import RULE_SECTIONS
 
 _GOES_TO = {
     "excess_amount": "City LSEs",
@@ -101,7 +101,8 @@ def pools(run: Run) -> Exhibit:
         "name goes_to collected_usd spent_usd left_usd days interest_usd",
         redefine={"name": "Money", "interest_usd": Column(formula=interest)},
         totals=True,
-        section=", ".join(sorted({RULES[rule] for rule in table["rule"]})) or "5.14.3, 5.15",
+        section=", ".join(sorted({RULE_SECTIONS[rule] for rule in table["rule"]}))
+        or "5.14.3, 5.15",
         note=f"Interest is simple, at {rate:.2%} a year, until the first day of the next month.",
         empty="The ISO holds nothing for the month.",
     )

@@ -11,8 +11,8 @@ from arr_core.engine.arrays import name_a_few, name_order
 from arr_core.engine.money import round_usd
 from arr_core.icap.exhibits.bills import describe
 from arr_core.icap.exhibits.columns import COLUMNS, KINDS, PRICES, this_month, titled
-from arr_core.icap.inputs.study import Inputs
-from arr_core.icap.rules.tables import Row, frame
+from arr_core.icap.inputs.model import Inputs
+from arr_core.icap.rules.book import Row
 
 _UNITS = {
     "external_charge": "hours",
@@ -131,7 +131,9 @@ def _prices(run: Run, holder: str, lines: pd.DataFrame) -> Exhibit:
     return COLUMNS.exhibit(
         f"{holder}: what set each price",
         "forward_prices, spot_prices, sales, purchases",
-        frame(rows, "auction area price:f section why").drop_duplicates(),
+        pd.DataFrame(
+            rows, columns=["auction", "area", "price", "section", "why"]
+        ).drop_duplicates(),
         "auction area price section why",
         redefine={"why": "Set by"},
         section="as listed",

@@ -18,7 +18,7 @@ from arr_core.icap.exhibits.columns import COLUMNS, KINDS, short_month, this_mon
 from arr_core.icap.exhibits.explain import steps_to_amount
 from arr_core.icap.exhibits.outlook import price_explained
 from arr_core.icap.inputs.calendars import capability_period
-from arr_core.icap.inputs.study import KW_PER_MW, OTHER_LSES
+from arr_core.icap.inputs.model import KW_PER_MW, OTHER_LSES
 
 _WHOLE = Format(0, "$")
 _SIGN = "Positive amounts are paid to the holder."

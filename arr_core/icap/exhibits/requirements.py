@@ -8,8 +8,7 @@ from arr_core.app.report.formats import Format
 from arr_core.app.run.results import Run
 from arr_core.engine.arrays import sort_by_name, stack
 from arr_core.icap.exhibits.columns import COLUMNS, short_month, this_month, titled
-from arr_core.icap.inputs.study import Inputs
-from arr_core.icap.rules.tables import frame
+from arr_core.icap.inputs.model import Inputs
 
 
 def district_forecasts(run: Run) -> Exhibit:
@@ -153,7 +152,7 @@ def outside_capacity(run: Run) -> Exhibit:
     return COLUMNS.exhibit(
         titled(run, "External capacity and UDRs"),
         "certifications, sales",
-        frame(rows, "name kind area limit_mw:f ucap_mw:f sold_mw:f"),
+        pd.DataFrame(rows, columns=["name", "kind", "area", "limit_mw", "ucap_mw", "sold_mw"]),
         "name kind area limit_mw ucap_mw sold_mw",
         redefine={"name": "Source", "area": "Counts in", "ucap_mw": "Qualified"},
         section="5.10, 5.11.4",

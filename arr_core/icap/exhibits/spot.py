@@ -17,7 +17,7 @@ from arr_core.icap.exhibits.columns import (
     titled,
 )
 from arr_core.icap.exhibits.spot_charts import history_chart, stacks_chart
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.model import Inputs
 
 
 def demand_curves(run: Run) -> Exhibit:
@@ -121,7 +121,7 @@ def price_history(run: Run) -> Exhibit:
         "spot_price": "Spot Market Auction",
     }
     for kind in ("capability_period", "monthly"):
-        rows = forward[forward["auction"].isin([a.name for a in inputs.of_type(kind)])]
+        rows = forward[forward["auction"].isin([a.name for a in inputs.auctions_of_type(kind)])]
         mw = rows[["sold_mw", "bought_mw"]].max(axis=1)
         sums = rows.assign(mw=mw, value=mw * rows["price"]).groupby(keys)[["mw", "value"]].sum()
         table = table.join((sums["value"] / sums["mw"]).rename(f"{kind}_price"), keys)

@@ -1,4 +1,8 @@
-"""Checks that each area, resource and party that a table names is one of the study's."""
+"""Checks that each area, resource and party that a table names is one of the study's.
+
+A scenario may remove something that other rows still name. Such a name stays known if the study
+had it before its changes, which is what `reader.base()` gives.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,96 +12,129 @@ import pandas as pd
 from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import Term, covering, overlapping
-from arr_core.icap.inputs.study import Inputs
+from arr_core.icap.inputs.model import Inputs
 
-_NAME_RESOURCES = ("bilaterals", "deratings", "external_failures", "post_spot_offers")
+# These tables define areas, or may name others than the reported period's.
+_WITH_OTHER_AREAS = ("areas", "external_areas", "resources", "posted_prices")
+_NAMING_RESOURCES = ("bilaterals", "deratings", "external_failures", "post_spot_offers")
 
 
 def check_places(tables: dict[str, Table], orders: list[Table]) -> None:
-    areas, external = set(tables["areas"].rows["area"]), tables["external_areas"]
-    unplaced = ("areas", "external_areas", "resources", "posted_prices")
-    placed = [t for name, t in tables.items() if "area" in t.rows and name not in unplaced]
-    for table in (*placed, *orders):
+    """Check every area and Transmission District that a table, offer or bid names."""
+    areas = set(tables["areas"].rows["area"])
+    for name, table in tables.items():
+        if "area" in table.rows and name not in _WITH_OTHER_AREAS:
+            table.known("area", areas, "area")
+    for table in orders:
         table.known("area", areas, "area")
+
+    external = tables["external_areas"]
     external.refuse(external.rows["area"].isin(areas), "area", "is also an area of the state")
     if external.readable:
         tables["resources"].known("area", areas | set(external.rows["area"]), "area")
-    loads = tables["lse_loads"]
-    if tables["districts"].given or len(tables["load_shifts"].rows):
+
+    loads, districts = tables["lse_loads"], tables["districts"]
+    if districts.given or len(tables["load_shifts"].rows):
         loads.refuse(loads.rows["district"] == "", "district", "a value is required")
-    if tables["districts"].given:
-        tables["lse_loads"].known("district", set(tables["districts"].rows["district"]), "district")
+    if districts.given:
+        loads.known("district", set(districts.rows["district"]), "district")
 
 
 def check_posted_areas(tables: dict[str, Table], every_area: pd.DataFrame) -> None:
-    """A price may be posted for a Locality that the month reported lacks, but its own month has."""
+    """Check that each posted price is for an area of the month reported, or of its own month."""
     posted = tables["posted_prices"]
-    others = posted.rows[~posted.rows["area"].isin(tables["areas"].rows["area"])]
-    for month, rows in others.groupby("month"):
-        areas = {*tables["areas"].rows["area"], *covering(every_area, month)["area"]}
-        replace(posted, rows=rows).known("area", areas, "area")
+    areas = set(tables["areas"].rows["area"])
+    for month, rows in posted.rows[~posted.rows["area"].isin(areas)].groupby("month"):
+        its_areas = set(covering(every_area, month)["area"])
+        replace(posted, rows=rows).known("area", areas | its_areas, "area")
 
 
 def with_removed_udrs(reader: Reader, tables: dict[str, Table]) -> Table:
-    """UDRs that a scenario removed count as 0 MW, if a resource is still combined with them."""
+    """Return the UDRs, with 0 MW for any that a scenario removed but a resource still names."""
     udrs = tables["udrs"]
     missing = set(tables["resources"].rows["udr"]) - set(udrs.rows["udr"]) - {""}
-    before: Inputs | None = reader.base() if missing and udrs.readable else None
-    if before is None:
+    base: Inputs | None = reader.base() if missing and udrs.readable else None
+    if base is None:
         return udrs
-    removed = before.udrs[before.udrs["udr"].isin(missing)]
+    removed = base.udrs[base.udrs["udr"].isin(missing)]
     return replace(udrs, rows=pd.concat([udrs.rows, removed.assign(mw=0.0)]))
 
 
 def check_resources(
-    reader: Reader, tables: dict[str, Table], offers: list[Table], period: Term, every: pd.DataFrame
+    reader: Reader,
+    tables: dict[str, Table],
+    offers: list[Table],
+    period: Term,
+    every_resource: pd.DataFrame,
 ) -> pd.DataFrame:
-    """`every` has the resources of all periods.
+    """Check every resource that a row names, and return those that are idle in the period.
 
-    Returns a row of 0 MW for each that the period lacks but may still name: one that a scenario
-    retired, or one that is offered only `if_unsold`.
+    An idle resource has no row for the period, but may still be named: a scenario retired it, or it
+    is offered only `if_unsold`. It is returned with 0 MW.
     """
     resources = tables["resources"]
     if tables["udrs"].readable:
         resources.known("udr", set(tables["udrs"].rows["udr"]), "UDR")
     for table in offers:
-        given = table.rows[["resource", "seller", "area"]] != ""
-        cause = "give a resource or, for a resale, a seller and an area"
-        table.refuse(~given["resource"] & ~(given["seller"] & given["area"]), "resource", cause)
-        cause = "must be empty, since the resource has its own"
-        table.refuse(given["resource"] & given["area"], "area", cause)
+        _check_what_is_offered(table)
     if not resources.readable:
-        return every[:0]
-    naming = [*(tables[name] for name in _NAME_RESOURCES), *offers]
-    listed, present = set(every["resource"]), set(resources.rows["resource"])
-    missing = {name for table in naming for name in table.rows["resource"]} - present - {""}
+        return every_resource[:0]
+
+    naming = [tables[name] for name in _NAMING_RESOURCES] + offers
+    in_any_period = set(every_resource["resource"])
+    in_period = set(resources.rows["resource"])
+    missing = {name for table in naming for name in table.rows["resource"]} - in_period - {""}
     idle = []
-    before: Inputs | None = reader.base() if missing else None
-    if before is not None:
-        idle.append(before.resources[before.resources["resource"].isin(missing)])
-        present.update(before.resources["resource"])
-        listed.update(present, *(getattr(before, name)["resource"] for name in _NAME_RESOURCES))
+    base: Inputs | None = reader.base() if missing else None
+    if base is not None:
+        idle.append(base.resources[base.resources["resource"].isin(missing)])
+        in_period.update(base.resources["resource"])
+        in_any_period.update(in_period)
+        for rows in (
+            base.bilaterals,
+            base.deratings,
+            base.external_failures,
+            base.post_spot_offers,
+        ):
+            in_any_period.update(rows["resource"])
+
     for table in naming:
-        table.known("resource", listed, "resource")
-        rows = table.rows
-        if "month" in rows:
-            rows = rows[rows["month"].isin(period.months)]
-        else:
-            rows = overlapping(rows, period) if "start" in rows else rows[:0]
-        absent = rows["resource"].isin(listed - present)
+        table.known("resource", in_any_period, "resource")
+        rows = _rows_in_period(table.rows, period)
+        is_absent = rows["resource"].isin(in_any_period - in_period)
         if "if_unsold" in rows:
-            may_shrink = rows["resource"][absent & rows["if_unsold"]]
-            idle.append(every[every["resource"].isin(may_shrink)])
-            absent &= ~rows["if_unsold"]
-        replace(table, rows=rows).refuse(absent, "resource", f"has no row for {period}")
-    if not any(map(len, idle)):
-        return every[:0]
-    rows = pd.concat([part for part in idle if len(part)]).drop_duplicates("resource")
+            may_shrink = rows["resource"][is_absent & rows["if_unsold"]]
+            idle.append(every_resource[every_resource["resource"].isin(may_shrink)])
+            is_absent &= ~rows["if_unsold"]
+        replace(table, rows=rows).refuse(is_absent, "resource", f"has no row for {period}")
+
+    idle = [part for part in idle if len(part)]
+    if not idle:
+        return every_resource[:0]
+    rows = pd.concat(idle).drop_duplicates("resource")
     reader.warnings.append(
         f"These resources have no row for {period}, so they count as 0 MW: "
         f"{name_a_few(rows['resource'])}."
     )
     return rows.assign(ucap_mw=0.0, udr="")
+
+
+def _check_what_is_offered(offers: Table) -> None:
+    """Check that each offer names a resource, or else a seller and an area."""
+    given = offers.rows[["resource", "seller", "area"]] != ""
+    cause = "give a resource or, for a resale, a seller and an area"
+    offers.refuse(~given["resource"] & ~(given["seller"] & given["area"]), "resource", cause)
+    cause = "must be empty, since the resource has its own"
+    offers.refuse(given["resource"] & given["area"], "area", cause)
+
+
+def _rows_in_period(rows: pd.DataFrame, period: Term) -> pd.DataFrame:
+    """Return the rows whose month or term is in the period. Failures to deliver have neither."""
+    if "month" in rows:
+        return rows[rows["month"].isin(period.months)]
+    if "start" in rows:
+        return overlapping(rows, period)
+    return rows[:0]
 
 
 def check_parties(
@@ -108,24 +145,31 @@ def check_parties(
     period: Term,
     every_resource: pd.DataFrame,
 ) -> None:
-    """A party is known if it has load, a resource or a bid in any period."""
+    """Check that each contract's buyer and each reseller has load, a resource or a bid.
+
+    Any period's will do.
+    """
     sources = [
         (tables["lse_loads"], "lse"),
         (tables["load_shifts"], "to_lse"),
         (replace(tables["resources"], rows=every_resource), "supplier"),
-        *((table, "bidder") for table in bids),
     ]
+    sources += [(table, "bidder") for table in bids]
     if not all(table.readable for table, _ in sources):
         return
     parties = {name for table, column in sources for name in table.rows[column]}
+
     every_contract = tables["bilaterals"]
     contracts = replace(every_contract, rows=overlapping(every_contract.rows, period))
-    named = {*contracts.rows["lse"], *(name for table in offers for name in table.rows["seller"])}
-    # A scenario may take away a party's load or bids, and leave its contracts and offers.
-    before: Inputs | None = reader.base() if named - parties - {""} else None
-    if before is not None:
-        parties.update(before.bilaterals["lse"])
-        parties.update(*(table.rows["seller"] for table in before.offers.values()))
+    named = set(contracts.rows["lse"])
+    for table in offers:
+        named.update(table.rows["seller"])
+    base: Inputs | None = reader.base() if named - parties - {""} else None
+    if base is not None:
+        parties.update(base.bilaterals["lse"])
+        for table in base.offers.values():
+            parties.update(table.rows["seller"])
+
     if tables["lse_loads"].given:
         contracts.known("lse", parties, "LSE, bidder or supplier")
     for table in offers:
@@ -133,23 +177,28 @@ def check_parties(
 
 
 def check_outlook_parties(reader: Reader, tables: dict[str, Table]) -> None:
-    """A contract names at least one of the study's holders, and no stranger."""
+    """Check that each contract names an LSE or a supplier, and only ones that the outlook lists."""
     contracts, changes = tables["contracts"], tables["supply_changes"]
-    rows, loads, owned = contracts.rows, tables["lse_loads"], tables["supplier_ucap"]
-    contracts.refuse((rows["lse"] == "") & (rows["supplier"] == ""), "lse", "give it or a supplier")
+    loads, owned = tables["lse_loads"], tables["supplier_ucap"]
+    names_nobody = (contracts.rows["lse"] == "") & (contracts.rows["supplier"] == "")
+    contracts.refuse(names_nobody, "lse", "give it or a supplier")
     if not owned.given and (changes.rows["supplier"] != "").any():
         reader.warn(changes.file, "the suppliers are not billed, as there is no supplier_ucap.")
     if not (loads.readable and owned.readable):
         return
-    lses, suppliers = set(loads.rows["lse"]), set(owned.rows["supplier"])
+
+    lses = set(loads.rows["lse"])
+    suppliers = set(owned.rows["supplier"])
     if owned.given:
+        # A new entrant needs no row in `supplier_ucap`.
         suppliers.update(changes.rows["supplier"][changes.rows["mw"] > 0])
-    named = {*rows["supplier"], *changes.rows["supplier"]}
-    strangers = (set(rows["lse"]) - lses) | (named - suppliers)
-    before: Inputs | None = reader.base() if strangers - {""} else None
-    if before is not None:
-        lses.update(before.contracts["lse"])
-        suppliers.update(before.contracts["supplier"], before.supply_changes["supplier"])
+    named_suppliers = {*contracts.rows["supplier"], *changes.rows["supplier"]}
+    unknown = (set(contracts.rows["lse"]) - lses) | (named_suppliers - suppliers)
+    base: Inputs | None = reader.base() if unknown - {""} else None
+    if base is not None:
+        lses.update(base.contracts["lse"])
+        suppliers.update(base.contracts["supplier"], base.supply_changes["supplier"])
+
     contracts.known("lse", lses, "LSE (leave it empty for one that is not in lse_loads)")
     contracts.known("supplier", suppliers, "supplier (leave it empty for one not in supplier_ucap)")
     if owned.given:

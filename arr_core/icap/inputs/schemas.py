@@ -3,29 +3,35 @@
 from arr_core.app.files.schema import END, NO_NUMBER, REQUIRED, START, Column, Kind, Schema, mw
 
 
-def _text(name: str, about: str, optional: bool = False) -> Column:
+def _text(name: str, about: str, *, optional: bool = False) -> Column:
     return Column(name, "text", about, "" if optional else REQUIRED)
 
 
-def _price(name: str, about: str, optional: bool = False) -> Column:
+def _price(name: str, about: str, *, optional: bool = False) -> Column:
     default = NO_NUMBER if optional else REQUIRED
     return Column(name, "number", about, default, minimum=0, maximum=1e6)
 
 
 def _may_be_empty(name: str, kind: Kind, about: str) -> Column:
-    """An empty cell means something, so the column itself must be there."""
+    """Return a column that must be in the file, because an empty cell in it means something."""
     return Column(name, kind, about, "", must_appear=True)
 
 
-def _table(name: str, about: str, *columns: Column, key: str = "", heads: str = "") -> Schema:
-    """Rows with terms may share a key, if the terms do not overlap."""
+def _table(
+    name: str, about: str, *columns: Column, key: tuple[str, ...] = (), heads: str = ""
+) -> Schema:
+    """Return a table's schema. Rows with terms may share a key if the terms do not overlap."""
     dated = bool(key) and START in columns
-    return Schema(name, about, columns, tuple(key.split()), dated=dated, heads=heads)
+    return Schema(name, about, columns, key, dated=dated, heads=heads)
 
 
 _RESOURCE = _text("resource", "The resource")
-_AUCTION = _text("auction", "The auction, in a file that several share; empty for all", True)
-_DELIVERY = Column(
+_AUCTION = _text(
+    "auction",
+    "Which auction the row is for, if several share the file; empty for all",
+    optional=True,
+)
+_MONTH_TRADED = Column(
     "month", "month", "In a Monthly Auction, the month traded; by default the next one", ""
 )
 
@@ -56,7 +62,7 @@ AREAS = _table(
     Column(
         "price_derating",
         "number",
-        "The same for prices, which are divided by 1 less this; empty for `derating`",
+        "The derating for prices: UCAP price = ICAP price ÷ (1 − this). Empty to use `derating`",
         NO_NUMBER,
         minimum=0,
     ),
@@ -75,12 +81,20 @@ AREAS = _table(
         positive=True,
         must_appear=True,
     ),
-    Column("zero_crossing", "number", "Where the curve reaches 0, ÷ the requirement; above 1"),
-    _price("deficiency_charge", "$/kW of ICAP, in place of the charge of 5.14.1(b)", True),
+    Column(
+        "zero_crossing",
+        "number",
+        "The supply at which the price reaches 0, ÷ the requirement; above 1",
+    ),
+    _price(
+        "deficiency_charge",
+        "The charge in $/kW of ICAP, if it is not that of 5.14.1(b)",
+        optional=True,
+    ),
     mw("supply_mw", "For an outlook: all UCAP in the area, inner areas included", NO_NUMBER),
     START,
     END,
-    key="area",
+    key=("area",),
 )
 DISTRICTS = _table(
     "districts",
@@ -95,21 +109,23 @@ DISTRICTS = _table(
         minimum=0.5,
         maximum=2,
     ),
-    key="district",
+    key=("district",),
 )
 LSE_LOADS = _table(
     "lse_loads",
     "Each LSE's customers, before any load shift (5.11.1)",
     _text("lse", "The Load Serving Entity"),
     _text("area", "The innermost area that the load is in"),
-    _text("district", "The Transmission District; needed with districts or load shifts", True),
+    _text(
+        "district", "The Transmission District; needed with districts or load shifts", optional=True
+    ),
     mw("peak_mw", "Load at the district's peak, before growth"),
-    key="lse area district",
+    key=("lse", "area", "district"),
 )
 LOAD_SHIFTS = _table(
     "load_shifts",
     "Customers who change LSE or leave their district (5.11.1, 5.11.3)",
-    _text("shift", "A name of its own"),
+    _text("shift", "A name that no other row has"),
     Column("date", "date", "The first day with the new LSE, or the day of departure"),
     _text("area", "The innermost area that the load is in"),
     _text("district", "The Transmission District"),
@@ -118,7 +134,7 @@ LOAD_SHIFTS = _table(
         "to_lse", "text", "The LSE that gains it; empty if the customer leaves the district"
     ),
     mw("peak_mw", "The customers' load at the district's peak, before growth"),
-    key="shift",
+    key=("shift",),
 )
 RESOURCES = _table(
     "resources",
@@ -127,9 +143,13 @@ RESOURCES = _table(
     _text("supplier", "The Installed Capacity Supplier"),
     _text("area", "The innermost area that it is in, or an external area"),
     mw("ucap_mw", "UCAP as certified; its sales may not add up to more"),
-    _price("price_cap", "For a mitigated unit, $/kW-month of UCAP", True),
-    _price("annual_price_cap", "The same for a year; a twelfth applies in each month", True),
-    _text("udr", "The UDRs that it is combined with, so that it counts in their area", True),
+    _price("price_cap", "A mitigated unit's price cap, $/kW-month of UCAP", optional=True),
+    _price(
+        "annual_price_cap", "Its cap for a year; a twelfth applies in each month", optional=True
+    ),
+    _text(
+        "udr", "The UDRs that it is combined with, so that it counts in their area", optional=True
+    ),
     Column("deliverable", "boolean", "Whether it can reach the UDR facility (5.11.4)", True),
     Column(
         "qualified",
@@ -140,14 +160,19 @@ RESOURCES = _table(
     ),
     START,
     END,
-    key="resource",
+    key=("resource",),
 )
 EXTERNAL_AREAS = _table(
     "external_areas",
     "Neighbouring control areas. Their capacity counts for the whole state only (5.10)",
     _text("area", "The control area"),
-    mw("limit_mw", "The most UCAP from it, UDRs aside; empty for no limit", NO_NUMBER, True),
-    key="area",
+    mw(
+        "limit_mw",
+        "The most UCAP from it, UDRs aside; empty for no limit",
+        NO_NUMBER,
+        must_appear=True,
+    ),
+    key=("area",),
 )
 UDRS = _table(
     "udrs",
@@ -155,7 +180,7 @@ UDRS = _table(
     _text("udr", "The facility's name"),
     _text("area", "The Locality that it delivers to"),
     mw("mw", "The most UCAP that may be combined with it"),
-    key="udr",
+    key=("udr",),
 )
 BILATERALS = _table(
     "bilaterals",
@@ -173,7 +198,13 @@ DERATINGS = _table(
     _RESOURCE,
     Column("month", "month", "The month"),
     mw("authorized_mw", "The UCAP that it may supply"),
-    Column("cause", "choice", "For the record", "derating", choices=("derating", "over_certified")),
+    Column(
+        "cause",
+        "choice",
+        "Why it may supply less. This changes no figure",
+        "derating",
+        choices=("derating", "over_certified"),
+    ),
     Column(
         "found",
         "choice",
@@ -183,7 +214,7 @@ DERATINGS = _table(
         choices=("before_spot", "after_spot", "retrospective"),
     ),
     Column("billed", "month", "When a retrospective charge is billed; by default `month`", ""),
-    key="resource month",
+    key=("resource", "month"),
 )
 EXTERNAL_FAILURES = _table(
     "external_failures",
@@ -194,9 +225,23 @@ EXTERNAL_FAILURES = _table(
         "date",
         "The day of the last demonstrated delivery; empty if there was none",
     ),
-    Column("last_hour", "integer", "The hour at which it ended", 24, minimum=0, maximum=24),
+    Column(
+        "last_hour",
+        "integer",
+        "The hour at which the last delivery ended",
+        24,
+        minimum=0,
+        maximum=24,
+    ),
     _may_be_empty("next_delivery", "date", "The day of the next delivery; empty if there is none"),
-    Column("next_hour", "integer", "The hour at which it began", 0, minimum=0, maximum=24),
+    Column(
+        "next_hour",
+        "integer",
+        "The hour at which the next delivery began",
+        0,
+        minimum=0,
+        maximum=24,
+    ),
     mw("mw", "The UCAP that failed; empty for all that the resource sold", NO_NUMBER),
 )
 POST_SPOT_OFFERS = _table(
@@ -207,7 +252,7 @@ POST_SPOT_OFFERS = _table(
     _RESOURCE,
     mw("mw", "UCAP offered"),
     _price("price", "$/kW-month of UCAP"),
-    key="offer month",
+    key=("offer", "month"),
 )
 SURPLUS_FORECASTS = _table(
     "surplus_forecasts",
@@ -215,18 +260,20 @@ SURPLUS_FORECASTS = _table(
     _text("area", "New York City's area or Long Island's"),
     Column("year", "integer", "The year of the summer", minimum=1900, maximum=9000),
     Column("surplus", "boolean", "Whether a UCAP surplus was forecast at its start"),
-    key="area year",
+    key=("area", "year"),
 )
 SUPPLY_CHANGES = _table(
     "supply_changes",
     "For an outlook: capacity that retires or enters. It counts in the areas around its own too",
-    _text("name", "A name of its own"),
+    _text("name", "A name that no other row has"),
     _text("area", "The innermost area that it is in"),
     Column("mw", "number", "UCAP that enters; negative if it retires"),
-    _text("supplier", "Whose it is, if that is to change a supplier's revenue", True),
+    _text(
+        "supplier", "Its owner in `supplier_ucap`, whose revenue then changes too", optional=True
+    ),
     START,
     END,
-    key="name",
+    key=("name",),
 )
 POSTED_PRICES = _table(
     "posted_prices",
@@ -235,7 +282,7 @@ POSTED_PRICES = _table(
     Column("month", "month", "The month"),
     _text("area", "The area"),
     _price("price", "$/kW-month of UCAP"),
-    key="month area",
+    key=("month", "area"),
     heads="area",
 )
 SUPPLIER_UCAP = _table(
@@ -250,20 +297,35 @@ SUPPLIER_UCAP = _table(
 CONTRACTS = _table(
     "contracts",
     "For an outlook: capacity bought before the spot auction, or self-supplied, by area",
-    _text("lse", "The buyer; empty for an LSE that is not in `lse_loads`", True),
-    _text("supplier", "The seller; empty for a supplier that is not in `supplier_ucap`", True),
+    _text("lse", "The buyer; empty for an LSE that is not in `lse_loads`", optional=True),
+    _text(
+        "supplier", "The seller; empty for a supplier that is not in `supplier_ucap`", optional=True
+    ),
     _text("area", "The innermost area that the capacity is in"),
     mw("mw", "UCAP"),
-    _price("price", "$/kW-month of UCAP; empty to leave the contract's dollars out", True),
+    _price("price", "$/kW-month of UCAP; empty to leave the contract's dollars out", optional=True),
     START,
     END,
 )
 # These are named under `tables`. An auction names its own offers and bids.
 TABLES = (
-    AREAS, DISTRICTS, LSE_LOADS, LOAD_SHIFTS, RESOURCES, EXTERNAL_AREAS, UDRS, BILATERALS,
-    DERATINGS, EXTERNAL_FAILURES, POST_SPOT_OFFERS, SURPLUS_FORECASTS, SUPPLY_CHANGES,
-    POSTED_PRICES, SUPPLIER_UCAP, CONTRACTS,
-)  # fmt: skip
+    AREAS,
+    DISTRICTS,
+    LSE_LOADS,
+    LOAD_SHIFTS,
+    RESOURCES,
+    EXTERNAL_AREAS,
+    UDRS,
+    BILATERALS,
+    DERATINGS,
+    EXTERNAL_FAILURES,
+    POST_SPOT_OFFERS,
+    SURPLUS_FORECASTS,
+    SUPPLY_CHANGES,
+    POSTED_PRICES,
+    SUPPLIER_UCAP,
+    CONTRACTS,
+)
 OFFERS = _table(
     "offers",
     "Offers to sell in an auction",
@@ -271,17 +333,19 @@ OFFERS = _table(
     _may_be_empty("resource", "text", "The resource; a resale may give `area` instead"),
     mw("mw", "UCAP offered"),
     _price("price", "The least that the seller takes, $/kW-month of UCAP"),
-    _text("seller", "For a resale, who holds the capacity; by default the supplier", True),
-    _text("area", "Resell, pro rata, whatever the seller holds in this innermost area", True),
+    _text("seller", "For a resale, who holds the capacity; by default the supplier", optional=True),
+    _text(
+        "area", "Resell, pro rata, whatever the seller holds in this innermost area", optional=True
+    ),
     Column(
         "if_unsold",
         "boolean",
-        "Shrink the offer to what the seller has left. Otherwise too much is an error",
+        "Whether to shrink the offer to what the seller has left. If not, an excess is an error",
         False,
     ),
-    _DELIVERY,
+    _MONTH_TRADED,
     _AUCTION,
-    key="offer month auction",
+    key=("offer", "month", "auction"),
 )
 BIDS = _table(
     "bids",
@@ -291,7 +355,7 @@ BIDS = _table(
     _text("area", "The capacity must lie within this area; the state's name for anywhere"),
     mw("mw", "UCAP wanted"),
     _price("price", "The most that the bidder pays, $/kW-month of UCAP"),
-    _DELIVERY,
+    _MONTH_TRADED,
     _AUCTION,
-    key="bid month auction",
+    key=("bid", "month", "auction"),
 )

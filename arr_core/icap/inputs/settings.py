@@ -6,22 +6,23 @@ from pydantic import Field
 
 from arr_core.app.files.key_types import Day, File, Month, Name, Section, choice_of, one_of
 from arr_core.app.files.settings import Settings
-from arr_core.icap.rules.readings import KEYED
+from arr_core.icap.rules.readings import READING_BY_KEY
 
-TYPES = ("capability_period", "monthly", "spot")
-SECTIONS = dict(zip(TYPES, ("5.13.2", "5.13.3", "5.14.1(a)"), strict=True))
+# The types of auction, in the order in which they sell a month, and the section of each.
+AUCTION_SECTIONS = {"capability_period": "5.13.2", "monthly": "5.13.3", "spot": "5.14.1(a)"}
+AUCTION_TYPES = tuple(AUCTION_SECTIONS)
 Charge = Annotated[float, Field(ge=0, le=1e6)]
 Megawatts = Annotated[float, Field(ge=0, le=1e7)]
 
 
 class Auction(Section):
     name: Name
-    """A name of its own"""
-    type: Annotated[Literal["capability_period", "monthly", "spot"], one_of(*TYPES)]
+    """A name that no other auction has"""
+    type: Annotated[Literal["capability_period", "monthly", "spot"], one_of(*AUCTION_TYPES)]
     """`capability_period`, `monthly` or `spot`"""
     month: Month | None = None
-    """The month that the auction is held just before; for a Capability Period Auction, any month
-    of its period. By default the month reported"""
+    """The first month that the auction trades; for a Capability Period Auction, any month of its
+    period. By default the month reported"""
     offers: File | None = None
     """The offers to sell"""
     bids: File | None = None
@@ -31,7 +32,7 @@ class Auction(Section):
     clearing, and which load shifts and resources are in time"""
     collected: Day | None = None
     """When the ISO collects the money, for interest; by default the first day of each month sold"""
-    price_rule: str = choice_of(KEYED["auctions.*.price_rule"])
+    price_rule: str = choice_of(READING_BY_KEY["auctions.*.price_rule"])
 
 
 class TableFiles(Section):
@@ -74,7 +75,7 @@ class IcapSettings(Settings):
     """The market's tables"""
     auctions: tuple[Auction, ...] = ()
     """The auctions. Those of the reported month's Capability Period are cleared"""
-    calendar: str = choice_of(KEYED["calendar"])
+    calendar: str = choice_of(READING_BY_KEY["calendar"])
     new_york_city: str | None = None
     """The area that is the New York City Locality, if its name does not say so"""
     long_island: str | None = None
@@ -83,17 +84,17 @@ class IcapSettings(Settings):
     """As a fraction, such as 0.18. One plus this replaces the whole state's `requirement_ratio`"""
     external_limit_mw: Megawatts | None = None
     """The most UCAP that all external areas together may supply, UDRs aside"""
-    enclosing_price_floor: bool = choice_of(KEYED["enclosing_price_floor"])
-    must_offer: str = choice_of(KEYED["must_offer"])
-    mitigated_outside_city: str = choice_of(KEYED["mitigated_outside_city"])
-    derated_import: str = choice_of(KEYED["derated_import"])
-    unbought_supplier_mw: str = choice_of(KEYED["unbought_supplier_mw"])
-    post_spot_above_charge: str = choice_of(KEYED["post_spot_above_charge"])
-    city_rebate: str = choice_of(KEYED["city_rebate"])
-    island_rebate: str = choice_of(KEYED["island_rebate"])
+    enclosing_price_floor: bool = choice_of(READING_BY_KEY["enclosing_price_floor"])
+    must_offer: str = choice_of(READING_BY_KEY["must_offer"])
+    mitigated_outside_city: str = choice_of(READING_BY_KEY["mitigated_outside_city"])
+    derated_import: str = choice_of(READING_BY_KEY["derated_import"])
+    unbought_supplier_mw: str = choice_of(READING_BY_KEY["unbought_supplier_mw"])
+    post_spot_above_charge: str = choice_of(READING_BY_KEY["post_spot_above_charge"])
+    city_rebate: str = choice_of(READING_BY_KEY["city_rebate"])
+    island_rebate: str = choice_of(READING_BY_KEY["island_rebate"])
     interest_rate: Annotated[float, Field(ge=0, le=1)] = 0.0
     """Simple interest for a year of 365 days, as a fraction, on money that the ISO holds"""
-    after_rebates_end: str = choice_of(KEYED["after_rebates_end"])
+    after_rebates_end: str = choice_of(READING_BY_KEY["after_rebates_end"])
     sensitivity_mw: Annotated[float, Field(gt=0, le=1e7)] = 100.0
     """The report shows the spot price with this much more and less supply; an outlook, with up to
     ten times as much"""

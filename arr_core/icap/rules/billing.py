@@ -1,106 +1,155 @@
-"""Sections 5.11.3, 5.13 and 5.14: what auctions, deficiencies and load shifts cost each holder."""
+"""What auctions, deficiencies and load shifts cost each holder (5.11.3, 5.13, 5.14)."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import stack
 from arr_core.engine.periods import days_in
-from arr_core.icap.inputs.settings import SECTIONS
-from arr_core.icap.inputs.study import ISO, KW_PER_MW, Inputs
-from arr_core.icap.rules.ledger import add_up, lines, pool_totals
-from arr_core.icap.rules.tables import frame, in_order
+from arr_core.icap.inputs.model import ISO, KW_PER_MW, Inputs
+from arr_core.icap.inputs.settings import AUCTION_SECTIONS
+from arr_core.icap.rules.deficiencies import Deficiencies
+from arr_core.icap.rules.ledger import ledger_lines, pool_totals, round_to_totals
+from arr_core.icap.rules.requirements import Requirements
+from arr_core.icap.rules.spot import Spot
 
-# The earlier steps' result tables.
-Tables = Mapping[str, pd.DataFrame]
-# `excess` and `gap` are $/kW-month on the trade's MW.
-_TRADES = "month auction holder kind area item price:f mw:f excess:f gap:f"
+# Trades that agree in these columns make one line, whichever resources their MW came from.
+_LINE_KEYS = ["month", "auction", "holder", "kind", "area", "item", "price"]
+# `excess_price` and `gap_price` are the $/kW-month by which buyers pay more than the seller gets.
+_TRADE_COLUMNS = [*_LINE_KEYS, "mw", "excess_price", "gap_price"]
 
 
-def auction_bills(inputs: Inputs, tables: Tables) -> pd.DataFrame:
-    """5.13.2, 5.13.3, 5.14.1(a): each auction's lines for each month, which add up to zero with
-    one for its Excess Amount.
+@dataclass(frozen=True)
+class Cleared:
+    """The results that settlement bills. The three tables cover every auction of the period."""
 
-    The Excess Amount is the clearing price less the cap on each mitigated MW. In the second phase
-    buyers pay no more than the cap while a generator gets the full price: that gap is the ISO's.
+    requirements: Requirements
+    spot: Spot
+    deficiencies: Deficiencies
+    sales: pd.DataFrame
+    purchases: pd.DataFrame
+    deliveries: pd.DataFrame
+
+
+def auction_bills(inputs: Inputs, cleared: Cleared) -> pd.DataFrame:
+    """Return the lines of each auction's bill for each month (5.13.2, 5.13.3, 5.14.1(a)).
+
+    They add up to zero, with two lines for the ISO. Its `excess` is the clearing price less the cap
+    on each mitigated MW. Its `phase_2_gap` arises because in the second phase buyers pay no more
+    than the cap, while a generator gets the full price.
     """
-    parts = [_sales(tables["sales"]), spot_trades(inputs, tables)]
-    trades = stack([*parts, _purchases(tables)] if len(tables["deliveries"]) else parts)
-    trades = trades[trades["month"].isin(inputs.spots)]
-    # One line for the MW of an order at one price, whichever resources they came from.
-    order = ["month", "auction", "holder", "kind", "area", "item", "price"]
-    orders = trades.groupby(order, sort=False, as_index=False)["mw"].sum()
-    kept_usd = trades[["excess", "gap"]].mul(trades["mw"] * KW_PER_MW, axis=0)
-    kept = kept_usd.groupby([trades["month"], trades["auction"]]).sum().reset_index()
-    gaps, excesses = kept[kept["gap"] != 0], kept[kept["excess"] != 0]
-    gaps = lines(gaps, holder=ISO, kind="phase_2_gap", base_usd=gaps["gap"])
-    excesses = lines(excesses, holder=ISO, kind="excess", base_usd=excesses["excess"])
-    bills = stack([lines(orders), gaps, excesses])
-    sections = {auction.name: SECTIONS[auction.type] for auction in inputs.auctions}
-    for_supplier = bills["kind"] == "supplier_spot_purchase"
-    bills["section"] = bills["auction"].map(sections).astype(object).mask(for_supplier, "5.14.2")
-    return in_order(add_up(bills, ["month", "auction"], 0.0), "auction", sections)
+    parts = [_sale_trades(cleared.sales), spot_trades(inputs, cleared.spot)]
+    if len(cleared.deliveries):
+        parts.append(_purchase_trades(cleared))
+    trades = stack(parts)
+    trades = trades[trades["month"].isin(inputs.spot_auctions)]
+    orders = trades.groupby(_LINE_KEYS, sort=False, as_index=False)["mw"].sum()
+
+    traded_kw = trades["mw"] * KW_PER_MW
+    left_over = trades[["month", "auction"]].assign(
+        excess_usd=trades["excess_price"] * traded_kw, gap_usd=trades["gap_price"] * traded_kw
+    )
+    left_over = left_over.groupby(["month", "auction"], as_index=False).sum()
+    gaps = left_over[left_over["gap_usd"] != 0]
+    excesses = left_over[left_over["excess_usd"] != 0]
+    bills = stack(
+        [
+            ledger_lines(orders),
+            ledger_lines(gaps, holder=ISO, kind="phase_2_gap", base_usd=gaps["gap_usd"]),
+            ledger_lines(excesses, holder=ISO, kind="excess", base_usd=excesses["excess_usd"]),
+        ]
+    )
+
+    sections = {auction.name: AUCTION_SECTIONS[auction.type] for auction in inputs.auctions}
+    is_for_supplier = bills["kind"] == "supplier_spot_purchase"
+    bills["section"] = bills["auction"].map(sections).astype(object).mask(is_for_supplier, "5.14.2")
+    bills = round_to_totals(bills, ["month", "auction"], 0.0)
+    return bills.sort_values(
+        "auction", key=lambda names: names.map(list(sections).index), kind="stable"
+    )
 
 
-def _sales(sales: pd.DataFrame) -> pd.DataFrame:
+def _with_phase(names: pd.Series, phases: pd.Series) -> pd.Series:
+    """Return the name of each offer or bid with its phase, such as "S1, phase 2"."""
+    return names.astype(str) + ", phase " + phases.astype(str)
+
+
+def _sale_trades(sales: pd.DataFrame) -> pd.DataFrame:
     sold = sales[sales["awarded_mw"] > 0]
-    spot, second = sold["phase"] == 0, sold["phase"] == 2
-    buyers_pay = np.fmin(sold["clearing_price"], sold["price_cap"])
+    is_spot = sold["phase"] == 0
+    is_phase_2 = sold["phase"] == 2
+    capped_price = np.fmin(sold["clearing_price"], sold["price_cap"])
     trades = sold.assign(
         holder=sold["seller"],
-        kind=np.where(spot, "spot_sale", "auction_sale"),
-        item=sold["offer"].where(spot, sold["offer"] + ", phase " + sold["phase"].astype(str)),
+        kind=np.where(is_spot, "spot_sale", "auction_sale"),
+        item=sold["offer"].where(is_spot, _with_phase(sold["offer"], sold["phase"])),
         price=sold["paid_price"],
         mw=sold["awarded_mw"],
-        excess=(sold["clearing_price"] - sold["paid_price"]).mask(second, 0.0),
-        gap=(buyers_pay - sold["paid_price"]).where(second, 0.0),
+        excess_price=(sold["clearing_price"] - sold["paid_price"]).mask(is_phase_2, 0.0),
+        gap_price=(capped_price - sold["paid_price"]).where(is_phase_2, 0.0),
     )
-    return frame(trades, _TRADES)
+    return trades[_TRADE_COLUMNS]
 
 
-def _purchases(tables: Tables) -> pd.DataFrame:
-    bids = tables["purchases"][["month", "auction", "phase", "bid", "area"]]
-    bought = tables["deliveries"].merge(bids, how="left").rename(columns={"buyer": "holder"})
-    item = bought["bid"] + ", phase " + bought["phase"].astype(str)
-    trades = bought.assign(kind="auction_purchase", item=item, mw=-bought["mw"], excess=0, gap=0)
-    return frame(trades, _TRADES)
+def _purchase_trades(cleared: Cleared) -> pd.DataFrame:
+    bids = cleared.purchases[["month", "auction", "phase", "bid", "area"]]
+    bought = cleared.deliveries.merge(bids, how="left")
+    trades = bought.assign(
+        holder=bought["buyer"],
+        kind="auction_purchase",
+        item=_with_phase(bought["bid"], bought["phase"]),
+        mw=-bought["mw"],
+        excess_price=0.0,
+        gap_price=0.0,
+    )
+    return trades[_TRADE_COLUMNS]
 
 
-def spot_trades(inputs: Inputs, tables: Tables) -> pd.DataFrame:
-    """5.14.1(a), 5.14.2: each holder buys what it lacks and sells what it has over, at the area's
-    price. A surplus comes pro rata from the resources held, and each keeps its cap."""
-    prices = tables["period_spot_prices"][["month", "auction", "area", "price"]]
-    positions = tables["positions"].merge(prices, how="left").assign(item="", excess=0.0, gap=0.0)
-    positions["position"] = positions.index
+def spot_trades(inputs: Inputs, spot: Spot) -> pd.DataFrame:
+    """Return what each holder buys and sells at the spot price (5.14.1(a), 5.14.2).
+
+    It buys what it lacks, starting with what it has oversold as a supplier. It sells any surplus,
+    which comes pro rata from the resources that it holds. Each of those keeps its cap.
+    """
+    prices = spot.period_spot_prices[["month", "auction", "area", "price"]]
+    positions = spot.positions.merge(prices, how="left")
+    positions = positions.assign(position=positions.index, item="", excess_price=0.0, gap_price=0.0)
     cover_mw = positions["bought_mw"].clip(0, positions["oversold_mw"])
-    cover = positions.assign(kind="supplier_spot_purchase", mw=-cover_mw)
-    bought = positions.assign(kind="spot_purchase", mw=cover_mw - positions["bought_mw"])
+    as_supplier = positions.assign(kind="supplier_spot_purchase", mw=-cover_mw)
+    as_lse = positions.assign(kind="spot_purchase", mw=cover_mw - positions["bought_mw"])
 
-    lots = tables["holdings"].merge(positions[positions["surplus_mw"] > 0])
-    paid = np.minimum(lots["price"], lots["resource"].map(inputs.unit_table["price_cap"]))
-    sold_mw = lots["surplus_mw"] * lots["mw"] / lots["held_mw"]
-    sold = lots.assign(kind="surplus_sale", mw=sold_mw, price=paid, excess=lots["price"] - paid)
-    trades = stack([cover, bought, sold]).sort_values("position", kind="stable")
-    return frame(trades[trades["mw"] != 0], _TRADES)
+    held = spot.holdings.merge(positions[positions["surplus_mw"] > 0])
+    price_cap = held["resource"].map(inputs.unit_table["price_cap"]).astype(float)
+    paid_price = np.minimum(held["price"], price_cap)
+    surplus = held.assign(
+        kind="surplus_sale",
+        mw=held["surplus_mw"] * held["mw"] / held["held_mw"],
+        price=paid_price,
+        excess_price=held["price"] - paid_price,
+    )
+    trades = stack([as_supplier, as_lse, surplus]).sort_values("position", kind="stable")
+    return trades.loc[trades["mw"] != 0, _TRADE_COLUMNS]
 
 
 def charge_lines(charges: pd.DataFrame) -> pd.DataFrame:
-    """5.14.1(b), 5.14.2: a line for each charge."""
-    late, hourly = charges["kind"] == "retrospective_charge", charges["hours"].notna()
-    return lines(
+    """Return a line for each deficiency charge (5.14.1(b), 5.14.2)."""
+    is_retrospective = charges["kind"] == "retrospective_charge"
+    for_month = (", " + charges["deficient_month"]).where(is_retrospective, "")
+    hours_in_month = charges["month"].map(days_in) * 24.0
+    return ledger_lines(
         charges,
         section=np.where(charges["kind"] == "deficiency_charge", "5.14.1(b)", "5.14.2"),
-        item=charges["resource"] + (", " + charges["deficient_month"]).where(late, ""),
+        item=charges["resource"] + for_month,
         mw=-charges["mw"],
         part=charges["hours"].fillna(1.0),
-        whole=(charges["month"].map(days_in) * 24.0).where(hourly, 1.0),
+        whole=hours_in_month.where(charges["hours"].notna(), 1.0),
     )
 
 
 def post_spot_lines(bought: pd.DataFrame, collected_usd: pd.Series) -> pd.DataFrame:
-    """5.14.1(b): the purchases that each pool of charges pays for, pro-rated by days."""
-    rows = lines(
+    """Return the purchases that each pool of charges pays for, pro-rated by days (5.14.1(b))."""
+    lines = ledger_lines(
         bought,
         holder=bought["supplier"],
         kind="post_spot_sale",
@@ -112,34 +161,50 @@ def post_spot_lines(bought: pd.DataFrame, collected_usd: pd.Series) -> pd.DataFr
         whole=bought["month"].map(days_in),
     )
     # Rounding alone can take the purchases a cent past the charges.
-    spent_usd = np.minimum(pool_totals(rows, collected_usd.index), collected_usd)
-    return add_up(rows, ["pool"], rows["pool"].map(spent_usd))
+    spent_usd = np.minimum(pool_totals(lines, collected_usd.index), collected_usd)
+    return round_to_totals(lines, ["pool"], lines["pool"].map(spent_usd))
 
 
-def load_shift_lines(inputs: Inputs, tables: Tables, rebated_usd: pd.Series) -> pd.DataFrame:
-    """5.11.3: until the requirement moves, the gaining LSE pays the losing one by the day for the
-    load's share of the requirement and of the excess that cleared, at the month's spot prices,
-    less the load's share of `rebated_usd`, each month's rebates under 5.15."""
-    shifts = tables["shifted_loads"]
-    shifts = shifts[shifts["load_mw"] != 0].reset_index(names="turn")
-    area_mw = tables["lse_requirements"].groupby(["month", "area"])["load_mw"].sum()
-    spot = tables["period_spot_prices"].join(area_mw.rename("area_mw"), ["month", "area"])
-    # A row for the load's area and for each area around it, from the inside out.
-    rows = shifts.assign(area=shifts["area"].map(inputs.tree.around)).explode("area")
-    rows = rows.astype({"area": object}).merge(spot.drop(columns="auction"), on=["month", "area"])
-    share = rows["load_mw"] / rows["area_mw"]
+def load_shift_lines(inputs: Inputs, cleared: Cleared, rebated_usd: pd.Series) -> pd.DataFrame:
+    """Return what each Load-gaining LSE pays the losing one until the requirement moves (5.11.3).
 
-    owed = []
+    It pays by the day, at the month's spot prices, for the load's share of the requirement and of
+    the excess that cleared. It deducts the load's share of `rebated_usd`, which is each month's
+    rebates under 5.15.
+    """
+    rows = _shifts_by_area(inputs, cleared)
+    share = rows["load_mw"] / rows["area_load_mw"]
     excess_mw = (rows["cleared_mw"] - rows["requirement_mw"]).clip(lower=0)
+
+    parts = []
     for kind, mw in (("load_shift", rows["requirement_mw"]), ("load_shift_excess", excess_mw)):
-        own_mw = mw * share - (mw * share).groupby(rows["turn"]).shift(fill_value=0.0)
-        owed.append(rows.assign(kind=kind, mw=own_mw, base_usd=np.nan)[own_mw != 0])
+        share_mw = mw * share
+        # What is paid for in an inner area counts in the one around it, so it is not paid again.
+        inner_mw = share_mw.groupby(rows["shift_number"]).shift(fill_value=0.0)
+        own_mw = share_mw - inner_mw
+        parts.append(rows.assign(kind=kind, mw=own_mw, base_usd=np.nan)[own_mw != 0])
     rebate_usd = rows["month"].map(rebated_usd).astype(float) * share
     rebates = rows.assign(kind="load_shift_rebate", mw=np.nan, price=np.nan, base_usd=-rebate_usd)
-    due = stack([*owed, rebates[(rows["area"] == inputs.city) & (rebate_usd > 0)]])
+    parts.append(rebates[(rows["area"] == inputs.city) & (rebate_usd > 0)])
+    due = stack(parts)
 
     received = due.assign(holder=due["from_lse"])
     paid = due.assign(holder=due["to_lse"], mw=-due["mw"], base_usd=-due["base_usd"])
-    both = stack([received, paid]).sort_values("turn", kind="stable")
-    days = {"part": both["days"], "whole": both["month"].map(days_in)}
-    return lines(both, item=both["shift"], section="5.11.3", **days)
+    both = stack([received, paid]).sort_values("shift_number", kind="stable")
+    return ledger_lines(
+        both,
+        item=both["shift"],
+        section="5.11.3",
+        part=both["days"],
+        whole=both["month"].map(days_in).astype(float),
+    )
+
+
+def _shifts_by_area(inputs: Inputs, cleared: Cleared) -> pd.DataFrame:
+    """Return each shifted load with the spot results of its area, then of each area around it."""
+    shifts = cleared.requirements.shifted_loads
+    shifts = shifts[shifts["load_mw"] != 0].reset_index(names="shift_number")
+    load_mw = cleared.requirements.lse_requirements.groupby(["month", "area"])["load_mw"].sum()
+    spot = cleared.spot.period_spot_prices.join(load_mw.rename("area_load_mw"), ["month", "area"])
+    rows = inputs.in_every_area_around(shifts)
+    return rows.merge(spot.drop(columns="auction"), on=["month", "area"])

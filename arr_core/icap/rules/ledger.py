@@ -1,51 +1,71 @@
-"""Lines of the ledger: each an amount, with the arithmetic and the section behind it."""
+"""Lines of the ledger: each an amount, with the arithmetic and the section behind it.
+
+    amount_usd = (mw × 1,000 × price, or else base_usd) × part ÷ whole, to the cent, + rounding_usd
+
+`part` and `whole` are days, hours, load or dollars. MW and dollars are positive when the holder is
+paid.
+"""
 
 import numpy as np
 import pandas as pd
 
 from arr_core.engine.errors import ComputationError
 from arr_core.engine.money import round_usd, to_cents
-from arr_core.icap.inputs.study import KW_PER_MW
+from arr_core.icap.inputs.model import KW_PER_MW
 
-# A line is `mw` × 1,000 × `price`, or else `base_usd`, times `part` ÷ `whole` (days, hours, load or
-# dollars), to the cent, plus `rounding_usd`. MW and dollars are positive when the holder is paid.
-LEDGER = (
-    "month holder kind auction area item section mw:f price:f base_usd:f part:f whole:f "
-    "rounding_usd:f amount_usd:f"
-)
-_UNLESS_GIVEN = {
-    **{"month": "", "holder": "", "kind": "", "auction": "", "area": "", "item": "", "section": ""},
-    **{"mw": np.nan, "price": np.nan, "base_usd": np.nan, "part": 1.0, "whole": 1.0, "pool": -1},
+# `pool` numbers the pool of money that a line pays into or out of. It is not stored.
+_DEFAULTS = {
+    "month": "",
+    "holder": "",
+    "kind": "",
+    "auction": "",
+    "area": "",
+    "item": "",
+    "section": "",
+    "mw": np.nan,
+    "price": np.nan,
+    "base_usd": np.nan,
+    "part": 1.0,
+    "whole": 1.0,
+    "pool": -1,
 }
 
 
-def lines(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
-    """A line for each row. Its columns are those given, or else the table's of the same name."""
-    given = {name: columns.get(name, table.get(name, v)) for name, v in _UNLESS_GIVEN.items()}
-    rows = pd.DataFrame(given, table.index)
-    base_usd = rows["base_usd"].fillna(rows["mw"].astype(float) * KW_PER_MW * rows["price"])
-    exact_usd = (base_usd * rows["part"] / rows["whole"]).astype(float)
-    return rows.assign(exact_usd=exact_usd, rounding_usd=0.0, amount_usd=round_usd(exact_usd))
+def ledger_lines(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
+    """Return a line for each row of the table.
 
-
-def add_up(rows: pd.DataFrame, by: list[str], total_usd: pd.Series | float) -> pd.DataFrame:
-    """The lines, rounded by largest remainders so that each group adds up to its total exactly.
-
-    Unlike a split by weights, the lines may have either sign, and none moves by a whole cent.
+    Each column is the one given, or else the table's column of that name, or else its default.
     """
-    if rows.empty:
-        return rows
-    groups = rows.groupby(by).ngroup()
-    cents = pd.Series(to_cents(rows["amount_usd"]), rows.index)
-    missing = to_cents(total_usd) - cents.groupby(groups).transform("sum")
-    if (missing.abs() > groups.map(groups.value_counts())).any():
+    values = {}
+    for name, default in _DEFAULTS.items():
+        values[name] = columns[name] if name in columns else table.get(name, default)
+    lines = pd.DataFrame(values, table.index)
+    base_usd = lines["base_usd"].fillna(lines["mw"].astype(float) * KW_PER_MW * lines["price"])
+    exact_usd = (base_usd * lines["part"] / lines["whole"]).astype(float)
+    return lines.assign(exact_usd=exact_usd, rounding_usd=0.0, amount_usd=round_usd(exact_usd))
+
+
+def round_to_totals(
+    lines: pd.DataFrame, by: list[str], total_usd: pd.Series | float
+) -> pd.DataFrame:
+    """Return the lines, rounded by largest remainders so that each group adds up to its total.
+
+    Unlike a split by weights, the lines may have either sign, and none moves by more than a cent.
+    """
+    if lines.empty:
+        return lines
+    group = lines.groupby(by).ngroup()
+    cents = pd.Series(to_cents(lines["amount_usd"]), lines.index)
+    missing_cents = to_cents(total_usd) - cents.groupby(group).transform("sum")
+    if (missing_cents.abs() > group.map(group.value_counts())).any():
         raise ComputationError("the lines of a bill miss their total by more than rounding can")
-    step, remainder = np.sign(missing), (rows["exact_usd"] * 100 - cents).round(4)
-    turn = (-step * remainder).groupby(groups).rank(method="first")
-    moved = step * (turn <= missing.abs())
-    return rows.assign(amount_usd=(cents + moved) / 100, rounding_usd=moved / 100)
+    direction = np.sign(missing_cents)
+    remainder = (lines["exact_usd"] * 100 - cents).round(4)
+    rank = (-direction * remainder).groupby(group).rank(method="first")
+    moved_cents = direction * (rank <= missing_cents.abs()).astype(int)
+    return lines.assign(amount_usd=(cents + moved_cents) / 100, rounding_usd=moved_cents / 100)
 
 
-def pool_totals(rows: pd.DataFrame, pools: pd.Index) -> pd.Series:
-    """The amounts of these lines, for each pool."""
-    return rows.groupby("pool")["amount_usd"].sum().reindex(pools, fill_value=0.0).round(2)
+def pool_totals(lines: pd.DataFrame, pools: pd.Index) -> pd.Series:
+    """Return the sum of the lines' amounts for each pool."""
+    return lines.groupby("pool")["amount_usd"].sum().reindex(pools, fill_value=0.0).round(2)

@@ -1,6 +1,7 @@
-"""Sections 5.11.1 and 5.14.1 from area totals: what an outlook's prices cost and pay each holder.
+"""What an outlook's prices cost each LSE and pay each supplier (5.11.1, 5.14.1).
 
-A case is one month, as it stands or with MW retiring or entering. All cases are billed at once.
+A case is one month, either as it stands or with MW retiring or entering in one area. All cases are
+billed at once. `changed_area` is empty in a case that is the month as it stands.
 """
 
 from collections.abc import Iterator
@@ -8,24 +9,30 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few, sort_by_name, stack
+from arr_core.engine.arrays import sort_by_name, stack
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd
-from arr_core.icap.inputs.doubts import LOAD_TOLERANCE_MW, unknown_localities
-from arr_core.icap.inputs.holders import contract_months, supplier_months
-from arr_core.icap.inputs.study import KW_PER_MW, OTHER_LSES, Inputs, per_mw_holder
-from arr_core.icap.rules.ledger import LEDGER, lines
-from arr_core.icap.rules.obligations import POSITIONS, positions
-from arr_core.icap.rules.rebates import RULES, rule_for
-from arr_core.icap.rules.tables import frame
+from arr_core.engine.result_tables import ResultTable
+from arr_core.engine.run_warnings import RunWarning
+from arr_core.icap import tables
+from arr_core.icap.inputs.input_warnings import LOAD_TOLERANCE_MW, unknown_locality_warnings
+from arr_core.icap.inputs.model import KW_PER_MW, OTHER_LSES, Inputs, per_mw_holder
+from arr_core.icap.inputs.outlook import contract_months, supplier_months
+from arr_core.icap.rules.ledger import ledger_lines
+from arr_core.icap.rules.obligations import positions
+from arr_core.icap.rules.rebates import RULE_SECTIONS, SCHEDULE_1_RULES, charges_rule, sharing_area
+from arr_core.icap.rules.requirements import warn_by_area
 
-_CASE = ["month", "changed_area", "change_mw"]
-_AREA = ["area", "peak_mw", "requirement_mw", "supply_mw", "price", "deficiency_price"]
+_CASE_KEYS = ["month", "changed_area", "change_mw"]
+_AREA_FIGURES = ["area", "peak_mw", "requirement_mw", "supply_mw", "price", "deficiency_price"]
 
 
 @dataclass(frozen=True)
 class Bills:
-    """`settlement` is for the month reported, and the steps for each month of its season."""
+    """An outlook's dollars.
+
+    `settlement` is for the month reported, and the tables of steps for each month of its season.
+    """
 
     settlement: pd.DataFrame
     ledger: pd.DataFrame
@@ -36,177 +43,209 @@ class Bills:
 
 
 def bill_outlook(inputs: Inputs, outlook: pd.DataFrame, steps: pd.DataFrame) -> Bills:
-    """Both tables have a row for each area: by month, and by month and step."""
+    """Return the dollars of the holders, and of 1 MW in each area (5.11.1, 5.14.1).
+
+    `outlook` has each area by month, and `steps` has each area by month and price step.
+    """
     as_it_stands = outlook.assign(changed_area="", change_mw=0.0)
-    areas = stack([as_it_stands[_CASE + _AREA], steps[_CASE + _AREA]])
-    areas["case"] = areas.groupby(_CASE, sort=False).ngroup().astype(str)
+    columns = _CASE_KEYS + _AREA_FIGURES
+    areas = stack([as_it_stands[columns], steps[columns]])
+    areas["case"] = areas.groupby(_CASE_KEYS, sort=False).ngroup().astype(str)
     per_mw = _per_mw(inputs, areas)
-    held, rows = frame([], POSITIONS), frame([], f"{LEDGER} changed_area change_mw:f")
+
     if inputs.has_holders:
-        held, rows = _holders(inputs, areas)
-    ledger = sort_by_name(rows[rows["changed_area"] == ""], "month", "holder")
-    month = ledger[ledger["month"] == inputs.month]
-    stepped = rows[rows["changed_area"] != ""]
+        held, lines = _bill_holders(inputs, areas)
+    else:
+        held = tables.POSITIONS.empty()
+        lines = tables.LEDGER.empty().assign(changed_area="", change_mw=0.0)
+    ledger = sort_by_name(lines[lines["changed_area"] == ""], "month", "holder")
     return Bills(
-        settlement=_sums(month, "month holder kind"),
-        ledger=frame(ledger, LEDGER),
-        positions=frame(held, POSITIONS),
-        bill_steps=_sums(stepped, "month changed_area change_mw:f holder"),
-        per_mw=_sums(per_mw[per_mw["changed_area"] == ""], "month holder kind area"),
-        per_mw_steps=_sums(
-            per_mw[per_mw["changed_area"] != ""], "month changed_area change_mw:f holder kind area"
-        ),
+        settlement=_add_up(ledger[ledger["month"] == inputs.month], tables.SETTLEMENT),
+        ledger=tables.LEDGER.from_frames(ledger),
+        positions=tables.POSITIONS.from_frames(held),
+        bill_steps=_add_up(lines[lines["changed_area"] != ""], tables.BILL_STEPS),
+        per_mw=_add_up(per_mw[per_mw["changed_area"] == ""], tables.PER_MW),
+        per_mw_steps=_add_up(per_mw[per_mw["changed_area"] != ""], tables.PER_MW_STEPS),
     )
 
 
-def _sums(rows: pd.DataFrame, keys: str) -> pd.DataFrame:
-    names = keys.replace(":f", "").split()
-    sums = rows.groupby(names, sort=False, as_index=False)["amount_usd"].sum()
-    return frame(sums.assign(amount_usd=round_usd(sums["amount_usd"])), f"{keys} amount_usd:f")
+def _add_up(lines: pd.DataFrame, result: ResultTable) -> pd.DataFrame:
+    """Return the result table, with `amount_usd` summed by all its other columns."""
+    keys = [column for column in result.columns if column != "amount_usd"]
+    sums = lines.groupby(keys, sort=False, as_index=False)["amount_usd"].sum()
+    return result.from_frames(sums.assign(amount_usd=round_usd(sums["amount_usd"])))
 
 
 def _per_mw(inputs: Inputs, areas: pd.DataFrame) -> pd.DataFrame:
-    """The bill for 1 MW of peak load in each area if nobody has a contract, and the revenue of
-    1 MW of UCAP there."""
+    """Return what 1 MW of peak load pays with no contracts, and what 1 MW of UCAP earns."""
+    # Each area's 1 MW is billed as an LSE that has the area's name.
     names = inputs.tree.outside_in
     loads = pd.DataFrame({"holder": names, "area": names, "load_mw": 1.0})
-    rows = _lse_lines(inputs, _positions(inputs, areas, loads, frame([], "case holder area")))
-    billed_usd = rows.groupby(["case", "holder"])["exact_usd"].sum().rename("amount_usd")
-    kinds = [
-        areas.join(billed_usd, ["case", "area"]).assign(kind="peak_load"),
-        areas.assign(kind="ucap", amount_usd=areas["price"] * KW_PER_MW),
-    ]
-    table = stack(kinds).fillna({"amount_usd": 0.0}).sort_values("month", kind="stable")
-    return table.assign(holder=list(map(per_mw_holder, table["kind"], table["area"])))
+    lines = _lse_lines(inputs, _lse_positions(inputs, areas, loads, contracts=pd.DataFrame()))
+    billed_usd = lines.groupby(["case", "holder"])["exact_usd"].sum().rename("amount_usd")
+
+    load = areas.join(billed_usd, ["case", "area"]).assign(kind="peak_load")
+    ucap = areas.assign(kind="ucap", amount_usd=areas["price"] * KW_PER_MW)
+    table = stack([load, ucap]).fillna({"amount_usd": 0.0}).sort_values("month", kind="stable")
+    kinds_and_areas = zip(table["kind"], table["area"], strict=True)
+    return table.assign(holder=[per_mw_holder(kind, area) for kind, area in kinds_and_areas])
 
 
-def _holders(inputs: Inputs, areas: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The LSEs' positions as the months stand, and everyone's lines in every case."""
+def _bill_holders(inputs: Inputs, areas: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the LSEs' positions as the months stand, and everyone's lines in every case."""
+    prices = areas[["case", *_CASE_KEYS, "area", "price"]]
+    contracts = contract_months(inputs).rename(columns={"price": "contract_price"}).merge(prices)
     loads = inputs.lse_loads.assign(holder=inputs.lse_loads["lse"], load_mw=inputs.lse_forecasts_mw)
-    places = areas[["case", *_CASE, "area", "price"]]
-    contracts = contract_months(inputs).rename(columns={"price": "contract_price"}).merge(places)
-    buyer = contracts["lse"].replace("", OTHER_LSES)
-    held = _positions(
-        inputs, areas, loads, contracts.assign(holder=buyer, held_mw=contracts["kept_mw"])
+    bought = contracts.assign(
+        holder=contracts["lse"].replace("", OTHER_LSES), held_mw=contracts["kept_mw"]
     )
-
-    owned = supplier_months(inputs).merge(places)
-    sold_mw = contracts.groupby(["case", "supplier", "area"])["kept_mw"].sum()
-    owned = owned.join(sold_mw, ["case", "supplier", "area"]).fillna({"kept_mw": 0.0})
-    unsold_mw = (owned["ucap_mw"] - owned["kept_mw"]).clip(lower=0)
-    sales = _lines(owned, "spot_sale", "5.14.1(a)", holder=owned["supplier"], mw=unsold_mw)
-
-    priced = contracts.assign(price=contracts["contract_price"]).dropna(subset="price")
-    bought, sold = priced[priced["lse"] != ""], priced[priced["supplier"] != ""]
-    parts = [
+    held = _lse_positions(inputs, areas, loads, bought)
+    lines = [
         _lse_lines(inputs, held),
-        sales,
-        _lines(bought, "contract_purchase", "5.11.2", holder=bought["lse"], mw=-bought["kept_mw"]),
-        _lines(sold, "contract_sale", "5.11.2", holder=sold["supplier"], mw=sold["kept_mw"]),
+        _supplier_lines(supplier_months(inputs).merge(prices), contracts),
+        *_contract_lines(contracts),
     ]
-    return held[held["changed_area"] == ""], stack(parts)
+    return held[held["changed_area"] == ""], stack(lines)
 
 
-def _positions(
-    inputs: Inputs, areas: pd.DataFrame, loads: pd.DataFrame, held: pd.DataFrame
+def _supplier_lines(owned: pd.DataFrame, contracts: pd.DataFrame) -> pd.DataFrame:
+    """Return each supplier's spot sale of all that it has not sold by contract (5.14.1(a))."""
+    keys = ["case", "supplier", "area"]
+    owned = owned.join(contracts.groupby(keys)["kept_mw"].sum(), keys).fillna({"kept_mw": 0.0})
+    unsold_mw = (owned["ucap_mw"] - owned["kept_mw"]).clip(lower=0)
+    return _case_lines(owned, "spot_sale", "5.14.1(a)", holder=owned["supplier"], mw=unsold_mw)
+
+
+def _contract_lines(contracts: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return the buyers' and the sellers' lines for the contracts that have a price (5.11.2)."""
+    priced = contracts.assign(price=contracts["contract_price"]).dropna(subset="price")
+    bought = priced[priced["lse"] != ""]
+    sold = priced[priced["supplier"] != ""]
+    return [
+        _case_lines(
+            bought, "contract_purchase", "5.11.2", holder=bought["lse"], mw=-bought["kept_mw"]
+        ),
+        _case_lines(sold, "contract_sale", "5.11.2", holder=sold["supplier"], mw=sold["kept_mw"]),
+    ]
+
+
+def _lse_positions(
+    inputs: Inputs, areas: pd.DataFrame, loads: pd.DataFrame, contracts: pd.DataFrame
 ) -> pd.DataFrame:
-    """5.11.1, 5.14.1: an LSE's share of an area is its load there ÷ the area's peak. Other LSEs
-    have the rest, and hold only what the listed suppliers sold them."""
-    within = loads.assign(area=loads["area"].map(inputs.tree.around)).explode("area")
-    within = (
-        within.astype({"area": object}).groupby(["holder", "area"], as_index=False)["load_mw"].sum()
-    )
-    listed_mw = areas["area"].map(within.groupby("area")["load_mw"].sum()).astype(float).fillna(0.0)
-    areas = areas.assign(area_mw=areas["peak_mw"].clip(lower=listed_mw))
-    others = areas.assign(holder=OTHER_LSES, load_mw=areas["area_mw"] - listed_mw)
-    shares = stack([areas.merge(within), others])
-    shares["requirement_mw"] *= shares["load_mw"] / shares["area_mw"]
+    """Return each LSE's position in every case (5.11.1, 5.14.1).
+
+    Its share of an area is its load there ÷ the area's peak. The LSEs that are not listed have the
+    rest, and hold only what the listed suppliers sold them.
+    """
+    loads = inputs.in_every_area_around(loads)
+    loads = loads.groupby(["holder", "area"], as_index=False)["load_mw"].sum()
+    listed_mw = areas["area"].map(loads.groupby("area")["load_mw"].sum()).astype(float).fillna(0.0)
+    areas = areas.assign(area_load_mw=areas["peak_mw"].clip(lower=listed_mw))
+    others = areas.assign(holder=OTHER_LSES, load_mw=areas["area_load_mw"] - listed_mw)
+    shares = stack([areas.merge(loads), others])
+    shares["requirement_mw"] *= shares["load_mw"] / shares["area_load_mw"]
 
     # `positions` keeps months apart, so each case goes in as a month of its own.
-    brought = stack([shares, held]).reindex(
-        columns=["case", "holder", "area", "requirement_mw", "held_mw"]
-    )
-    brought = brought.rename(columns={"case": "month"}).assign(oversold_mw=0.0)
+    columns = ["case", "holder", "area", "requirement_mw", "held_mw"]
+    given = stack([shares, contracts]).reindex(columns=columns)
+    given = given.rename(columns={"case": "month"}).assign(oversold_mw=0.0)
     cleared = areas.assign(month=areas["case"], cleared_mw=areas["supply_mw"])
-    table = positions(inputs.tree, brought, cleared).rename(columns={"month": "case"})
-    return table.merge(areas[["case", *_CASE, "area", "price", "deficiency_price"]], how="left")
+    table = positions(inputs.tree, given, cleared).rename(columns={"month": "case"})
+    prices = areas[["case", *_CASE_KEYS, "area", "price", "deficiency_price"]]
+    return table.merge(prices, how="left")
 
 
 def _lse_lines(inputs: Inputs, held: pd.DataFrame) -> pd.DataFrame:
-    """5.14.1: an LSE buys what it lacks of its share, sells any surplus, and pays the charge on
-    what cannot be bought."""
-    own = held[held["holder"] != OTHER_LSES]
-    charged = {"mw": -own["deficient_mw"], "price": own["deficiency_price"]}
+    """Return each listed LSE's spot purchases, surplus sales, charges and rebates (5.14.1)."""
+    listed = held[held["holder"] != OTHER_LSES]
     parts = [
-        _lines(own, "spot_purchase", "5.14.1(a)", mw=-own["bought_mw"]),
-        _lines(own, "surplus_sale", "5.14.1(a)", mw=own["surplus_mw"]),
-        _lines(own, "deficiency_charge", "5.14.1(b)", **charged),
+        _case_lines(listed, "spot_purchase", "5.14.1(a)", mw=-listed["bought_mw"]),
+        _case_lines(listed, "surplus_sale", "5.14.1(a)", mw=listed["surplus_mw"]),
+        _case_lines(
+            listed,
+            "deficiency_charge",
+            "5.14.1(b)",
+            mw=-listed["deficient_mw"],
+            price=listed["deficiency_price"],
+        ),
     ]
     if held["deficient_mw"].any():
-        parts.append(_rebates(inputs, held))
+        parts.append(_rebate_lines(inputs, held))
     return stack(parts)
 
 
-def _rebates(inputs: Inputs, held: pd.DataFrame) -> pd.DataFrame:
-    """5.14.3(b): a Locality's charges go back to its LSEs by their requirements, while its rebates
-    last. Other charges go to Rate Schedule 1."""
+def _rebate_lines(inputs: Inputs, held: pd.DataFrame) -> pd.DataFrame:
+    """Return the rebate of a Locality's charges to its LSEs, by their requirements (5.14.3(b)).
+
+    Charges that are not rebated go to Rate Schedule 1, which an outlook does not bill.
+    """
     charges = held.assign(base_usd=held["deficient_mw"] * KW_PER_MW * held["deficiency_price"])
-    pools = (
-        charges[charges["base_usd"] > 0]
-        .groupby(["case", "month", "area"], as_index=False)["base_usd"]
-        .sum()
-    )
+    charges = charges[charges["base_usd"] > 0]
+    pools = charges.groupby(["case", "month", "area"], as_index=False)["base_usd"].sum()
     rules = pools[["month", "area"]].drop_duplicates()
+    # An outlook has no deficient suppliers, so a Locality with charges is always short.
     rules["rule"] = [
-        rule_for(inputs, area, month, lambda _: True) for month, area in rules.to_numpy()
+        charges_rule(inputs, area, month, was_short=lambda locality: True)
+        for month, area in rules.to_numpy()
     ]
-    pools = pools.merge(rules[~rules["rule"].str.endswith("schedule_1")])
-    pools["locality"] = pools["rule"].map(
-        lambda rule: inputs.island if rule == "island" else inputs.city
-    )
+    pools = pools.merge(rules[~rules["rule"].isin(SCHEDULE_1_RULES)])
+    pools["locality"] = sharing_area(inputs, pools["rule"])
 
-    whole_mw = held.groupby(["case", "area"])["requirement_mw"].transform("sum")
-    shares = held.assign(locality=held["area"], part=held["requirement_mw"], whole=whole_mw)
+    area_mw = held.groupby(["case", "area"])["requirement_mw"].transform("sum")
+    shares = held.assign(locality=held["area"], part=held["requirement_mw"], whole=area_mw)
     shares = shares[(shares["holder"] != OTHER_LSES) & (shares["part"] > 0)]
-    shared = pools.astype({"locality": object}).merge(
-        shares[["case", *_CASE, "holder", "locality", "part", "whole"]]
-    )
-    return _lines(shared, "deficiency_rebate", shared["rule"].map(RULES))
+    rebates = pools.merge(shares[["case", *_CASE_KEYS, "holder", "locality", "part", "whole"]])
+    return _case_lines(rebates, "deficiency_rebate", rebates["rule"].map(RULE_SECTIONS))
 
 
-def _lines(table: pd.DataFrame, kind: str, section: object, **columns: object) -> pd.DataFrame:
-    """Lines of the ledger that know their case, less those of no MW."""
-    rows = lines(table, kind=kind, section=section, **columns)
-    rows = rows.join(table[["case", "changed_area", "change_mw"]])
-    return rows[~(rows["mw"].abs() <= TINY_MW)]
+def _case_lines(table: pd.DataFrame, kind: str, section: object, **columns: object) -> pd.DataFrame:
+    """Return ledger lines that keep their case. A line of 0 MW is left out."""
+    lines = ledger_lines(table, kind=kind, section=section, **columns)
+    lines = lines.join(table[["case", "changed_area", "change_mw"]])
+    return lines[lines["mw"].isna() | (lines["mw"].abs() > TINY_MW)]
 
 
-def holder_warnings(inputs: Inputs, outlook: pd.DataFrame) -> Iterator[str]:
+def holder_warnings(inputs: Inputs, outlook: pd.DataFrame) -> Iterator[RunWarning]:
+    """Warn of what bears on the holders' bills: a shortage, or parts that exceed their totals."""
     if not inputs.has_holders:
         return
-    is_short = outlook["supply_mw"] < outlook["requirement_mw"] - SATISFIED_MW
-    load_mw = outlook["area"].map(inputs.area_figures["load_mw"])
-    notices = {
-        "The supply of {} is below its requirement in {}, so the bills include the deficiency "
-        "charge of 5.14.1(b), less any rebate. Unless the study gives its own, that is the charge "
-        "of 2003.": is_short,
-        "The LSEs' loads add up to more than the peak of {} in {}. They share its whole "
-        "requirement in proportion (5.11.1).": load_mw > outlook["peak_mw"] + LOAD_TOLERANCE_MW,
-    }
+    shortage_mw = outlook["requirement_mw"] - outlook["supply_mw"]
+    is_short = shortage_mw > SATISFIED_MW
+    yield from warn_by_area(
+        "The supply of {area} is below its requirement in {months}, so the bills include the "
+        "deficiency charge of 5.14.1(b), less any rebate. Unless the study gives its own, that is "
+        "the charge of 2003.",
+        outlook[is_short],
+        size_mw=shortage_mw,
+    )
+    extra_load_mw = outlook["area"].map(inputs.area_figures["load_mw"]) - outlook["peak_mw"]
+    yield from warn_by_area(
+        "The LSEs' loads add up to more than the peak of {area} in {months}. They share its whole "
+        "requirement in proportion (5.11.1).",
+        outlook[extra_load_mw > LOAD_TOLERANCE_MW],
+        size_mw=extra_load_mw,
+    )
     if len(inputs.supplier_ucap) or len(inputs.contracts):
-        contracts = contract_months(inputs).query("supplier == ''")
-        listed = stack([supplier_months(inputs), contracts.assign(ucap_mw=contracts["mw"])])
-        listed = listed.assign(area=listed["area"].map(inputs.tree.around)).explode("area")
-        listed_mw = listed.groupby(["month", "area"])["ucap_mw"].sum()
-        over = outlook.join(listed_mw, ["month", "area"]).eval("ucap_mw > supply_mw + 0.05")
-        text = (
-            "The holders have more UCAP in {} in {} than its whole supply, which includes theirs."
+        listed_mw = outlook.join(_listed_ucap_mw(inputs), ["month", "area"])["ucap_mw"]
+        extra_ucap_mw = listed_mw - outlook["supply_mw"]
+        yield from warn_by_area(
+            "The holders have more UCAP in {area} in {months} than its whole supply, which "
+            "includes theirs. Check the area's total and the holders' MW.",
+            outlook[extra_ucap_mw > 0.05],
+            size_mw=extra_ucap_mw,
         )
-        notices[text] = over
-    for text, found in notices.items():
-        for area, months in outlook[found].groupby("area", sort=False)["month"]:
-            yield text.format(area, name_a_few(months))
     if is_short.any():
-        yield from unknown_localities(inputs)
+        for text in unknown_locality_warnings(inputs):
+            yield RunWarning(text)
     if len(inputs.load_shifts):
-        yield "An outlook bills each LSE on its load as given, so the load shifts are left out."
+        yield RunWarning(
+            "An outlook bills each LSE on its load as given, so the load shifts are left out."
+        )
+
+
+def _listed_ucap_mw(inputs: Inputs) -> pd.Series:
+    """Return, by month and area, the listed suppliers' UCAP plus what LSEs bought from others."""
+    contracts = contract_months(inputs)
+    from_others = contracts[contracts["supplier"] == ""]
+    listed = stack([supplier_months(inputs), from_others.assign(ucap_mw=from_others["mw"])])
+    return inputs.in_every_area_around(listed).groupby(["month", "area"])["ucap_mw"].sum()

@@ -361,4 +361,4 @@ READINGS = (
         "largest remainders, so a month adds up to exactly zero.",
     ),
 )
-KEYED = {reading.key: reading for reading in READINGS if reading.key}
+READING_BY_KEY = {reading.key: reading for reading in READINGS if reading.key}

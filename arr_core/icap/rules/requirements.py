@@ -1,19 +1,23 @@
-"""Sections 5.10 and 5.11: what the state, each Locality and each LSE must hold."""
+"""What the state, each Locality and each LSE must hold (5.10, 5.11)."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
 
 from arr_core.engine.arrays import name_a_few, sort_by_name, stack
 from arr_core.engine.demand_curves import TINY_MW
-from arr_core.engine.run_warnings import warning_table
-from arr_core.icap.inputs.study import NO_LSE, Inputs
+from arr_core.engine.run_warnings import RunWarning, warning_table
+from arr_core.icap.inputs.model import NO_LSE, Inputs
 from arr_core.icap.rules.shifts import forecast_loads, shift_dates, shifted_loads
-from arr_core.icap.rules.tables import frame
+from arr_core.icap.tables import AREA_REQUIREMENTS, CERTIFICATIONS, LSE_REQUIREMENTS
 
 
 @dataclass(frozen=True)
 class Requirements:
+    """The period's requirements, and the capacity that is certified before any auction."""
+
     area_requirements: pd.DataFrame
     lse_forecasts: pd.DataFrame
     lse_requirements: pd.DataFrame
@@ -24,27 +28,29 @@ class Requirements:
 
 
 def set_requirements(inputs: Inputs) -> Requirements:
-    months, areas, shifts = inputs.period.months, area_requirements(inputs), shift_dates(inputs)
-    forecasts = stack(forecast_loads(inputs, shifts, month) for month in months)
-    shares, contracts = allocate(inputs, areas, forecasts), certify(inputs)
-    warnings = [
-        f"No LSE has load in {area}. Its requirement is shown under {NO_LSE}."
-        for area in shares["area"][shares["lse"] == NO_LSE]
-    ]
-    warnings += [
-        f"A contract for {resource} was not certified for {name_a_few(missed.unique())}, so it meets no "
-        "requirement and cannot be sold again (5.11.2)."
-        for resource, missed in contracts[~contracts["certified"]].groupby("resource")["month"]
-    ]
-    shifted = shifted_loads(inputs, shifts)
+    """Set each area's requirement, and share it among the LSEs for each month (5.10, 5.11)."""
+    areas = area_requirements(inputs)
+    shifts = shift_dates(inputs)
+    forecasts = stack(forecast_loads(inputs, shifts, month) for month in inputs.period.months)
+    shares = allocate(inputs, areas, forecasts)
+    certifications = certify(inputs)
     return Requirements(
-        areas, forecasts, shares, shifts, shifted, contracts, warning_table(warnings)
+        area_requirements=areas,
+        lse_forecasts=forecasts,
+        lse_requirements=shares,
+        shift_dates=shifts,
+        shifted_loads=shifted_loads(inputs, shifts),
+        certifications=certifications,
+        warnings=warning_table(_warnings(shares, certifications)),
     )
 
 
 def in_ucap(areas: pd.DataFrame) -> pd.DataFrame:
-    """5.10, 5.11.4: UCAP requirement = peak × ratio × (1 − derating). UDRs do not change it.
-    Prices in ICAP terms are divided by (1 − derating), unless they have a factor of their own."""
+    """Return the areas with their requirements and Demand Curves in UCAP terms (5.10, 5.11.4).
+
+    The requirement is peak × ratio × (1 − derating), and UDRs do not change it. A price in ICAP
+    terms is divided by (1 − derating), unless the area has another derating for prices.
+    """
     icap_mw = areas["peak_mw"] * areas["requirement_ratio"]
     requirement_mw = icap_mw * (1 - areas["derating"])
     price_derating = areas["price_derating"].fillna(areas["derating"])
@@ -59,49 +65,80 @@ def in_ucap(areas: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_charges(inputs: Inputs, areas: pd.DataFrame) -> pd.DataFrame:
-    """5.14.1(b): each row's deficiency charge, per kW of ICAP and for a month of UCAP."""
+    """Return the areas with their deficiency charges (5.14.1(b)).
+
+    `icap_charge` is per kW of ICAP, and `deficiency_price` is per kW-month of UCAP.
+    """
     settings = inputs.settings
-    charge = dict.fromkeys(inputs.tree.parent, settings.other_deficiency_charge)
-    charge |= dict.fromkeys(inputs.tree.inside(inputs.island), settings.island_deficiency_charge)
-    charge |= dict.fromkeys(inputs.in_city, settings.city_deficiency_charge)
-    icap_charge = areas["deficiency_charge"].fillna(areas["area"].map(charge))
+    tariff_charge = dict.fromkeys(inputs.tree.parent, settings.other_deficiency_charge)
+    for area in inputs.tree.inside(inputs.island):
+        tariff_charge[area] = settings.island_deficiency_charge
+    for area in inputs.in_city:
+        tariff_charge[area] = settings.city_deficiency_charge
+    icap_charge = areas["deficiency_charge"].fillna(areas["area"].map(tariff_charge))
     ucap_charge = icap_charge / (1 - areas["price_derating"])
-    monthly = ucap_charge / settings.monthly_charge_divisor
-    return areas.assign(icap_charge=icap_charge, deficiency_price=monthly)
+    return areas.assign(
+        icap_charge=icap_charge, deficiency_price=ucap_charge / settings.monthly_charge_divisor
+    )
 
 
 def area_requirements(inputs: Inputs) -> pd.DataFrame:
-    """Each area's requirement and Demand Curve, and its monthly charge under 5.14.1(b)."""
-    return frame(
-        with_charges(inputs, in_ucap(inputs.area_figures.reset_index())),
-        "area parent peak_mw:f requirement_ratio:f icap_mw:f derating:f requirement_mw:f zero_mw:f "
-        "reference_price:f max_price:f icap_charge:f deficiency_price:f price_derating:f",
-    )
+    """Return each area's requirement, Demand Curve and monthly charge (5.10, 5.14.1(b))."""
+    areas = in_ucap(inputs.area_figures.reset_index())
+    return AREA_REQUIREMENTS.from_frames(with_charges(inputs, areas))
 
 
 def allocate(inputs: Inputs, areas: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
-    """5.11.1, 5.11.4: an LSE's requirement in an area is its share of the area's forecast load."""
-    within = forecasts.assign(area=forecasts["area"].map(inputs.tree.around)).explode("area")
-    loads = within.groupby(["month", "area", "lse"], as_index=False)["load_mw"].sum()
-    loads["area_mw"] = loads.groupby(["month", "area"])["load_mw"].transform("sum")
-    loads = sort_by_name(loads[loads["area_mw"] >= TINY_MW], "lse")
+    """Share each area's requirement among LSEs by their forecast load in it (5.11.1, 5.11.4)."""
+    loads = inputs.in_every_area_around(forecasts)
+    loads = loads.groupby(["month", "area", "lse"], as_index=False)["load_mw"].sum()
+    loads["area_load_mw"] = loads.groupby(["month", "area"])["load_mw"].transform("sum")
+    loads = sort_by_name(loads[loads["area_load_mw"] >= TINY_MW], "lse")
 
-    table = pd.DataFrame({"month": inputs.period.months}).merge(
-        areas[["area", "requirement_mw"]], how="cross"
-    )
-    table = table.merge(loads.astype({"area": object}), on=["month", "area"], how="left")
-    table["share"] = (table["load_mw"] / table["area_mw"]).fillna(1.0)
-    table["requirement_mw"] *= table["share"]
-    table = table.fillna({"lse": NO_LSE, "load_mw": 0.0})
-    return frame(table, "month lse area load_mw:f share:f requirement_mw:f")
+    months = pd.DataFrame({"month": inputs.period.months})
+    shares = months.merge(areas[["area", "requirement_mw"]], how="cross")
+    shares = shares.merge(loads, on=["month", "area"], how="left")
+    # An area with no load keeps its whole requirement, under `NO_LSE`.
+    shares["share"] = (shares["load_mw"] / shares["area_load_mw"]).fillna(1.0)
+    shares["requirement_mw"] *= shares["share"]
+    return LSE_REQUIREMENTS.from_frames(shares.fillna({"lse": NO_LSE, "load_mw": 0.0}))
 
 
 def certify(inputs: Inputs) -> pd.DataFrame:
-    """5.11.2: bilateral and self-supplied capacity counts only if it is certified."""
+    """Return the bilaterals and self-supply by month. Each counts only if certified (5.11.2)."""
     contracts = inputs.bilaterals.sort_values(["lse", "resource", "certified", "mw"])
     contracts = contracts.join(inputs.unit_table, "resource").rename(columns={"lse": "holder"})
-    own = contracts["holder"] == contracts["supplier"]
-    contracts["kind"] = own.map({True: "self_supply", False: "bilateral"})
-    table = pd.DataFrame({"month": inputs.period.months}).merge(contracts, how="cross")
-    table = table[(table["start"] <= table["month"]) & (table["month"] <= table["end"])]
-    return frame(table, "month holder resource area kind mw:f certified:b")
+    is_own = contracts["holder"] == contracts["supplier"]
+    contracts["kind"] = is_own.map({True: "self_supply", False: "bilateral"})
+    rows = pd.DataFrame({"month": inputs.period.months}).merge(contracts, how="cross")
+    in_term = (rows["start"] <= rows["month"]) & (rows["month"] <= rows["end"])
+    return CERTIFICATIONS.from_frames(rows[in_term])
+
+
+def _warnings(shares: pd.DataFrame, certifications: pd.DataFrame) -> Iterator[RunWarning]:
+    yield from warn_by_area(
+        f"No LSE has load in {{area}}. Its requirement is shown under {NO_LSE}.",
+        shares[shares["lse"] == NO_LSE],
+        size_mw=shares["requirement_mw"],
+    )
+    for resource, rows in certifications[~certifications["certified"]].groupby("resource"):
+        monthly_mw = rows.groupby("month")["mw"].sum()
+        months = list(monthly_mw.index)
+        text = (
+            f"A contract for {resource} was not certified for {name_a_few(months)}, so it meets no "
+            "requirement and cannot be sold again (5.11.2)."
+        )
+        yield RunWarning(text, mw=monthly_mw.max(), start=months[0], end=months[-1])
+
+
+def warn_by_area(
+    template: str, rows: pd.DataFrame, size_mw: pd.Series | None = None
+) -> Iterator[RunWarning]:
+    """Give one warning for each area in `rows`, with its `{area}` and `{months}` filled in.
+
+    Its size is the largest of `size_mw` in the area's rows.
+    """
+    for area, months in rows.groupby("area", sort=False)["month"]:
+        text = template.format(area=area, months=name_a_few(months))
+        mw = math.nan if size_mw is None else size_mw.loc[months.index].max()
+        yield RunWarning(text, mw=mw, start=min(months), end=max(months))
