@@ -106,13 +106,13 @@ def test_a_failed_month_is_listed_and_the_next_run_does_only_that(study, tmp_pat
 
 
 def test_an_input_edited_while_a_range_runs_reaches_no_month(study, tmp_path, monkeypatch):
-    def edit_after_june(*arguments, finished=months._finished):
+    def edit_after_june(*arguments, finished=months._is_finished):
         if arguments[1].month == "2012-06":
             edit(study.parent / "peak_loads.csv", "2012-07,220", "2012-07,221")
         return finished(*arguments)
 
     out, before = tmp_path / "range", (study.parent / "peak_loads.csv").read_bytes()
-    monkeypatch.setattr(months, "_finished", edit_after_june)
+    monkeypatch.setattr(months, "_is_finished", edit_after_june)
     options = "--months", "2012-06:2012-07", "--workers", 1, "--tables-only"
     assert arr_here("run", study, *options, "--out", out).returncode == 0
     assert (study.parent / "peak_loads.csv").read_bytes() != before

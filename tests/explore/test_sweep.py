@@ -148,7 +148,7 @@ def test_results_of_other_code_are_not_resumed(sweep_file, tmp_path, monkeypatch
     monkeypatch.setattr(sweeps, "settle", lambda *_: settled.append(1) or {"rows": []})
     for code, count in ((sweeps.CODE, 2), (sweeps.CODE, 2), ("altered", 4)):
         monkeypatch.setattr(sweeps, "CODE", code)
-        sweeps._resumed(sweep, tmp_path, None, 0)
+        sweeps._run_or_resume(sweep, tmp_path, None, 0)
         assert len(settled) == count
 
 

@@ -1,1 +1,1 @@
-"""What-if work on any market: comparisons, sweeps and the explorer."""
+"""What-if work on any market: comparisons, readings, ranges of months, sweeps and the explorer."""

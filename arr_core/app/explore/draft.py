@@ -17,7 +17,7 @@ from arr_core.engine.errors import InputError, Problem
 
 @dataclass(frozen=True)
 class Entry:
-    """One line of the list: its words, and the `changes` and dotted `keys` that carry it out."""
+    """One line of the list: its words, and the `changes` and study `keys` that carry it out."""
 
     text: str
     changes: list[Yaml] = field(default_factory=list)
@@ -26,33 +26,38 @@ class Entry:
 
 @dataclass(frozen=True)
 class Draft:
+    """A study, a month and a list of changes. Each edit returns a new draft."""
+
     study: Study
     month: str
     entries: tuple[Entry, ...] = ()
 
-    def adding(self, entry: Entry) -> "Draft":
-        """A new choice for a key takes the place of an earlier one."""
-        kept = [old for old in self.entries if not old.keys.keys() & entry.keys.keys()]
+    def with_entry(self, entry: Entry) -> "Draft":
+        """Return the draft with one more entry, which replaces any that sets the same key."""
+        kept = [old for old in self.entries if set(old.keys).isdisjoint(entry.keys)]
         return replace(self, entries=(*kept, entry))
 
-    def removing(self, entry: Entry) -> "Draft":
+    def without_entry(self, entry: Entry) -> "Draft":
         return replace(self, entries=tuple(old for old in self.entries if old is not entry))
 
     @property
     def changes(self) -> list[Yaml]:
+        """Return all the entries' changes to tables, in order."""
         return [change for entry in self.entries for change in entry.changes]
 
     @property
     def keys(self) -> Yaml:
+        """Return all the study keys that the entries set."""
         return {key: value for entry in self.entries for key, value in entry.keys.items()}
 
     def scenario(self) -> Study:
+        """Return the study in the draft's month, with every entry applied."""
         return self.study.change(self.changes, month=self.month, overrides=self.keys)
 
     def save(self, path: Path, title: str) -> Path:
         """Write a scenario file, and return the study file that it extends.
 
-        If no file is the study any longer, a copy of the study goes in a folder beside `path`.
+        If no file gives this study any longer, a copy of it goes in a folder beside `path`.
         """
         if path.suffix.lower() not in (".yaml", ".yml"):
             raise InputError(Problem(str(path), "the name must end in .yaml"))
@@ -63,16 +68,20 @@ class Draft:
             raise InputError(Problem(str(path), cause)) from None
 
     def _write(self, path: Path, title: str) -> Path:
-        original, copy = _file_of(self.study), path.with_name(f"{path.stem}_base")
-        for needed in [path] if original else [path, copy]:
-            if os.path.lexists(needed):
-                raise InputError(Problem(str(needed), "already exists; choose another name"))
+        base = _file_of(self.study)
+        copy_folder = path.with_name(f"{path.stem}_base")
+        _refuse_if_taken(path)
+        if base is None:
+            _refuse_if_taken(copy_folder)
+            copy_folder.mkdir(parents=True)
+            write_inputs(loaded(self.study), copy_folder)
+            base = copy_folder / "inputs" / STUDY_FILE
         path.parent.mkdir(parents=True, exist_ok=True)
-        if original is None:
-            copy.mkdir()
-            write_inputs(loaded(self.study), copy)
-        base = original or copy / "inputs" / STUDY_FILE
-        keys: Yaml = {"extends": _seen_from(path.parent, base), "title": title, "month": self.month}
+        keys: Yaml = {
+            "extends": _relative_path(base, path.parent),
+            "title": title,
+            "month": self.month,
+        }
         if self.keys:
             keys["set"] = self.keys
         if self.entries:
@@ -83,28 +92,33 @@ class Draft:
 
 
 class _WithoutAliases(yaml.SafeDumper):
-    """Changes that share a mapping are each written in full, so that each can be edited alone."""
+    """Writes changes that share a mapping each in full, so that each can be edited alone."""
 
     def ignore_aliases(self, data: object) -> bool:
         return True
 
 
+def _refuse_if_taken(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(Problem(str(path), "already exists; choose another name"))
+
+
 def _file_of(study: Study) -> Path | None:
-    """The file in the study's folder, or in its `scenarios`, that gives this very study today."""
-    own = loaded(study)
-    if own.folder is None:
+    """Return the file in the study's folder or its `scenarios` that gives this very study today."""
+    folder = loaded(study).folder
+    if folder is None:
         return None
-    for path in [*sorted(own.folder.glob("*.y*ml")), *sorted(own.folder.glob("scenarios/*.y*ml"))]:
+    for path in [*sorted(folder.glob("*.y*ml")), *sorted(folder.glob("scenarios/*.y*ml"))]:
         with suppress(InputError):
             document, _, settings = read_settings(path, study.month, None)
             if settings.title != study.title:
                 continue
-            if stored_files(Files(document.folder), settings) == own.files:
+            if stored_files(Files(document.folder), settings) == loaded(study).files:
                 return path
     return None
 
 
-def _seen_from(folder: Path, path: Path) -> str:
+def _relative_path(path: Path, folder: Path) -> str:
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # another drive, on Windows

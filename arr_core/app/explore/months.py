@@ -1,7 +1,7 @@
 """`arr run --months`: a run's folder for each month, and beside them the range's report."""
 
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -11,7 +11,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from arr_core.app.explore.months_report import Months, Outcome, outcome_of
+from arr_core.app.explore.months_report import MonthResult, Months, month_result
 from arr_core.app.explore.side_report import write_side_report
 from arr_core.app.explore.trends import calendar_of
 from arr_core.app.files import cell_values
@@ -39,9 +39,12 @@ KIND = "months"
 _MOST_MONTHS = 240
 # What every month's report needs, imported once for all the workers.
 _SLOW_IMPORTS = (
-    "arr_core.app.run.execution", "arr_core.app.report.pdf", "arr_core.app.report.workbook",
-    "matplotlib.figure", "matplotlib.backends.backend_svg",
-)  # fmt: skip
+    "arr_core.app.run.execution",
+    "arr_core.app.report.pdf",
+    "arr_core.app.report.workbook",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_svg",
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,10 @@ class Job:
 
 @dataclass(frozen=True)
 class _Inputs:
-    """The study's files and the analyst's notebooks, as every month of a range is given them."""
+    """The study's files and the analyst's notebooks, as every month of a range is given them.
+
+    They are read once, so that editing a file while the months run cannot set them apart.
+    """
 
     files: Mapping[str, bytes]
     notebooks: Mapping[str, bytes]
@@ -68,75 +74,116 @@ class _Inputs:
         return Study(load_files(self.files, month=month))
 
 
-def months_in(span: str, path: Path, overrides: Mapping[str, object] | None = None) -> list[str]:
-    """`all` is the study's own month, and each other that it describes as fully."""
-    if span == "all":
-        run = month_of_study(path, None, overrides).run()
-        calendar, offered = calendar_of(run), loaded(run.study).market.months
-        others = (month for month in offered(run.inputs) if calendar.has(run, month))
-        return sorted({run.study.month, *others})
-    first, colon, last = span.partition(":")
-    try:
-        if not (first and colon and last):
-            raise ValueError(f"'{span}' is not a range; write it as 2012-07:2013-06, or all")
-        months = Term(cell_values.month(first.strip()), cell_values.month(last.strip())).months
-        if not months:
-            raise ValueError(f"{last} is before {first}; the earlier month comes first")
-        if len(months) > _MOST_MONTHS:
-            raise ValueError(f"{span} is {len(months):,} months; the limit is {_MOST_MONTHS}")
-    except ValueError as error:
-        raise InputError(Problem("--months", str(error))) from None
-    return months
-
-
 def run_months(job: Job, span: str, workers: int | None = None) -> Months:
-    """Each worker takes consecutive months, which have the most in common."""
+    """Write each month's folder and then the range's report, and return the range."""
     months = months_in(span, job.study, job.overrides)
-    check_out(job.out, KIND, job.force, DOCUMENTS * (not job.tables_only))
+    documents = () if job.tables_only else DOCUMENTS
+    check_out(job.out, KIND, job.force, documents)
     for month in months:
         check_out(job.out / month, "run", job.force, ())
-    inputs = _read_once(job, months)
+    study = _first_that_loads(job.study, months, job.overrides)
+    inputs = _Inputs(study.files, read_notebooks(job.notebooks, study, job.study, job.overrides))
     if not job.tables_only:
         for name in _SLOW_IMPORTS:
             import_module(name)
-    # Months that may be finished already are dealt out apart, since they take no time.
-    begun = [month for month in months if (job.out / month / MANIFEST).exists()]
-    fresh = [month for month in months if month not in begun]
-    dealt = (np.array_split(part, workers or cores()) for part in (begun, fresh))
-    lanes = [[*one.tolist(), *other.tolist()] for one, other in zip(*dealt, strict=True)]
 
-    outcomes: dict[str, Outcome] = {}
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    # The bar is redrawn by hand, since a process with threads cannot safely fork.
-    bar = Progress(*columns, console=console, auto_refresh=False, redirect_stderr=False)
-    results = side_by_side(partial(_one_month, job, inputs), lanes)
-    with bar, closing(results):
-        task = bar.add_task("Months", total=len(months))
-        for month, result in results:
-            outcomes[month], word = result or (Outcome(month, {}, "its process died"), "failed")
-            console.print(f"{month}: {word}", highlight=False)
-            bar.update(task, advance=1, refresh=True)
-    done = [month for month in months if not outcomes[month].cause]
+    results = _write_months(job, inputs, months, workers or cores())
+    done = [month for month in months if not results[month].cause]
     if not done:
-        causes = dict.fromkeys(line for m in months for line in outcomes[m].cause.splitlines())
-        if all(outcome.bad_input for outcome in outcomes.values()):
-            raise InputError(Problem("every month", cause) for cause in causes)
-        raise ComputationError("\n".join(["every month failed:", *causes]))
+        raise _every_month_failed([results[month] for month in months])
     first = inputs.study(done[0]).run()
-    whole = Months(first, outcomes)
-    with staged(job.out, KIND, job.force, DOCUMENTS * (not job.tables_only)) as folder:
+    whole = Months(first, results)
+    with staged(job.out, KIND, job.force, documents) as folder:
         write_range(whole, first, folder, job.tables_only, job.word)
     return whole
 
 
-def _read_once(job: Job, months: Sequence[str]) -> _Inputs:
-    """A file that is edited while the months run must not give them different inputs."""
-    study = _first_that_loads(job.study, months, job.overrides)
-    return _Inputs(study.files, read_notebooks(job.notebooks, study, job.study, job.overrides))
+@unless_provided
+def months_here(path: Path, span: str | None) -> Months:
+    """Run a range in this process and write nothing. By default it is the first three months."""
+    months = months_in(span, path) if span else months_in("all", path)[:3]
+    inputs = _Inputs(_first_that_loads(path, months, {}).files, notebooks={})
+    results = {}
+    errors: list[Exception] = []
+    for month in months:
+        try:
+            run = inputs.study(month).run()
+            results[month] = month_result(run)
+        except (InputError, ComputationError) as error:
+            results[month] = MonthResult(month, cause=str(error))
+            errors.append(error)
+    if len(errors) == len(months):
+        raise errors[-1]
+    return Months(run, results)
+
+
+def months_in(span: str, path: Path, overrides: Mapping[str, object] | None = None) -> list[str]:
+    """Return the months of a range such as `2012-07:2013-06`.
+
+    The range `all` is the study's own month, and each other that it describes as fully.
+    """
+    if span == "all":
+        run = month_of_study(path, None, overrides).run()
+        calendar = calendar_of(run)
+        offered = loaded(run.study).market.months(run.inputs)
+        described = [month for month in offered if calendar.has(run, month)]
+        return sorted({run.study.month, *described})
+    try:
+        return _parse_range(span)
+    except ValueError as error:
+        raise InputError(Problem("--months", str(error))) from None
+
+
+def _parse_range(span: str) -> list[str]:
+    first, _, last = span.partition(":")
+    if not (first and last):
+        raise ValueError(f"'{span}' is not a range; write it as 2012-07:2013-06, or all")
+    months = Term(cell_values.month(first.strip()), cell_values.month(last.strip())).months
+    if not months:
+        raise ValueError(f"{last} is before {first}; the earlier month comes first")
+    if len(months) > _MOST_MONTHS:
+        raise ValueError(f"{span} is {len(months):,} months; the limit is {_MOST_MONTHS}")
+    return months
+
+
+def leftover_folders(folder: Path, done: Collection[str]) -> list[str]:
+    """Return the months' folders that a range does not count.
+
+    They are never removed, since they may hold someone's work.
+    """
+    manifests = folder.glob(f"[0-9][0-9][0-9][0-9]-[0-9][0-9]/{MANIFEST}")
+    return sorted(path.parent.name for path in manifests if path.parent.name not in done)
+
+
+def write_range(whole: Months, first: Run, folder: Path, tables_only: bool, word: bool) -> None:
+    """Write the range's own tables, documents and manifest. `first` is its first month's run."""
+    study = first.study
+    if tables_only:
+        write_tables(whole.tables, folder)
+    else:
+        months = list(whole.tables["months"]["month"])
+        write_side_report(
+            folder,
+            notebook="explore/months.ipynb",
+            parameters={
+                "study": f"../{study.month}/inputs/{STUDY_FILE}",
+                "months": f"{months[0]}:{months[-1]}",
+            },
+            function=months_here,
+            result=whole,
+            tables=whole.tables,
+            studies=[study],
+            title=study.title,
+            word=word,
+        )
+    title = f"{study.title}, {whole.span}"
+    write_manifest(
+        folder, {"kind": KIND, "market": study.market, "title": title, "month": study.month}
+    )
 
 
 def _first_that_loads(path: Path, months: Sequence[str], overrides: Mapping[str, object]) -> Loaded:
+    """Return the study in the first month for which its inputs are good."""
     problems: list[Problem] = []
     for month in months:
         try:
@@ -146,75 +193,93 @@ def _first_that_loads(path: Path, months: Sequence[str], overrides: Mapping[str,
     raise InputError(dict.fromkeys(problems))
 
 
-def leftover_folders(folder: Path, done: Collection[str]) -> list[str]:
-    """The months' folders that a range does not count. They may hold someone's work, and stay."""
-    found = folder.glob(f"[0-9][0-9][0-9][0-9]-[0-9][0-9]/{MANIFEST}")
-    return sorted(path.parent.name for path in found if path.parent.name not in done)
+def _write_months(
+    job: Job, inputs: _Inputs, months: list[str], worker_count: int
+) -> dict[str, MonthResult]:
+    """Write the months' folders side by side, showing the progress, and return their results."""
+    console = Console(stderr=True)
+    columns = [*Progress.get_default_columns(), MofNCompleteColumn()]
+    # The bar is redrawn by hand, since a process with threads cannot safely fork.
+    bar = Progress(*columns, console=console, auto_refresh=False, redirect_stderr=False)
+    months_by_worker = _share_out(job.out, months, worker_count)
+    answers = side_by_side(partial(_write_month, job, inputs), months_by_worker)
+    results = {}
+    with bar, closing(answers):
+        task = bar.add_task("Months", total=len(months))
+        for month, answer in answers:
+            if answer is None:
+                answer = MonthResult(month, cause="its process died"), "failed"
+            results[month], status = answer
+            console.print(f"{month}: {status}", highlight=False)
+            bar.update(task, advance=1, refresh=True)
+    return results
 
 
-@unless_provided
-def months_here(path: Path, span: str | None) -> Months:
-    """In this process, with nothing written. By default, the study's first three months."""
-    months = months_in(span, path) if span else months_in("all", path)[:3]
-    inputs, outcomes = _Inputs(_first_that_loads(path, months, {}).files, {}), {}
-    for month in months:
-        try:
-            run = inputs.study(month).run()
-            outcomes[month] = outcome_of(run)
-        except (InputError, ComputationError) as error:
-            outcomes[month], failure = Outcome(month, {}, str(error)), error
-    if all(outcome.cause for outcome in outcomes.values()):
-        raise failure
-    return Months(run, outcomes)
+def _share_out(out: Path, months: list[str], worker_count: int) -> list[list[str]]:
+    """Give each worker consecutive months, since those have the most auctions in common.
+
+    Months that already have a folder are shared out separately, since they may take no time.
+    """
+    begun = [month for month in months if (out / month / MANIFEST).exists()]
+    fresh = [month for month in months if month not in begun]
+    begun_shares = np.array_split(begun, worker_count)
+    fresh_shares = np.array_split(fresh, worker_count)
+    return [
+        begun_share.tolist() + fresh_share.tolist()
+        for begun_share, fresh_share in zip(begun_shares, fresh_shares, strict=True)
+    ]
 
 
-def _one_month(job: Job, inputs: _Inputs, month: str) -> tuple[Outcome, str]:
+def _write_month(job: Job, inputs: _Inputs, month: str) -> tuple[MonthResult, str]:
+    """Write one month's folder unless it is finished. Return its result and a word for the log."""
+    folder = job.out / month
     try:
-        study, folder = inputs.study(month), job.out / month
-        kept = _finished(job, study, inputs.notebooks, folder)
-        if not kept:
+        study = inputs.study(month)
+        status = "already done"
+        if job.force or not _is_finished(job, study, inputs.notebooks, folder):
             write_study(
-                loaded(study), folder, tables_only=job.tables_only, word=job.word, force=job.force,
+                loaded(study),
+                folder,
+                tables_only=job.tables_only,
+                word=job.word,
+                force=job.force,
                 notebooks=inputs.notebooks,
-            )  # fmt: skip
-        return outcome_of(Run(study, read_tables(folder))), "already done" if kept else "done"
+            )
+            status = "done"
+        return month_result(Run(study, read_tables(folder))), status
+    except InputError as error:
+        return MonthResult(month, cause=str(error), bad_input=True), "failed"
+    except ComputationError as error:
+        return MonthResult(month, cause=str(error)), "failed"
     except Exception as error:  # whatever it is, the other months go on
-        plain = isinstance(error, InputError | ComputationError)
-        cause = str(error) if plain else f"{type(error).__name__}: {error}"
-        return Outcome(month, {}, cause, isinstance(error, InputError)), "failed"
+        return MonthResult(month, cause=f"{type(error).__name__}: {error}"), "failed"
 
 
-def _finished(job: Job, study: Study, notebooks: Mapping[str, bytes], folder: Path) -> bool:
-    """Whether the folder is whole, and from the same inputs, options and versions."""
-    files = {f"inputs/{name}": content for name, content in loaded(study).files.items()}
-    files |= {f"{KEPT.as_posix()}/{name}": content for name, content in notebooks.items()}
-    with suppress(InputError):
+def _is_finished(job: Job, study: Study, notebooks: Mapping[str, bytes], folder: Path) -> bool:
+    """Return whether the folder is whole, and from the same inputs, options and versions."""
+    checksums = {}
+    for name, content in loaded(study).files.items():
+        checksums[f"inputs/{name}"] = checksum(content)
+    for name, content in notebooks.items():
+        checksums[f"{KEPT.as_posix()}/{name}"] = checksum(content)
+    try:
         manifest = read_manifest(folder)
-        written = [
-            name in manifest["outputs"] for name in ("notebooks/report.ipynb", "report.docx")
-        ]
+        has_only_tables = "notebooks/report.ipynb" not in manifest["outputs"]
+        has_word = "report.docx" in manifest["outputs"]
         return (
-            not job.force
-            and manifest["inputs"] == {name: checksum(content) for name, content in files.items()}
+            manifest["inputs"] == checksums
             and manifest.get("versions") == versions()
-            and written == [not job.tables_only, job.word]
+            and has_only_tables == job.tables_only
+            and has_word == job.word
             and not changed_files(folder)
         )
-    return False
+    except InputError:  # there is no run in the folder
+        return False
 
 
-def write_range(whole: Months, first: Run, folder: Path, tables_only: bool, word: bool) -> None:
-    """Write the range's own tables and documents. `first` is the run of its first month."""
-    months, title = list(whole.tables["months"]["month"]), f"{first.study.title}, {whole.span}"
-    if tables_only:
-        write_tables(whole.tables, folder)
-        about = {"market": first.study.market, "title": title, "month": first.study.month}
-        return write_manifest(folder, {"kind": KIND, **about})
-    parameters = {
-        "study": f"../{first.study.month}/inputs/{STUDY_FILE}",
-        "months": f"{months[0]}:{months[-1]}",
-    }
-    return write_side_report(
-        folder, "explore/months.ipynb", parameters, (months_here, whole), whole.tables, [first],
-        kind=KIND, title=title, word=word,
-    )  # fmt: skip
+def _every_month_failed(results: Sequence[MonthResult]) -> Exception:
+    """Return the error to raise, with each cause once."""
+    causes = dict.fromkeys(line for result in results for line in result.cause.splitlines())
+    if all(result.bad_input for result in results):
+        return InputError(Problem("every month", cause) for cause in causes)
+    return ComputationError("\n".join(["every month failed:", *causes]))

@@ -1,12 +1,13 @@
-"""A range of months: its tables, and their totals, trends and statements."""
+"""A range of months: its tables, and their totals, trends, statements and warnings."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from arr_core.app.explore.trends import Frames, calendar_of
+from arr_core.app.explore.trends import Frames, Trend, calendar_of
 from arr_core.app.report import charts
 from arr_core.app.report.columns import COMMON, Column, sum_of
 from arr_core.app.report.exhibit import Exhibit
@@ -15,150 +16,259 @@ from arr_core.app.run.results import Run
 from arr_core.app.run.steps import Tables, known_name
 from arr_core.engine.arrays import name_a_few, name_order, stack
 from arr_core.engine.periods import month_name
+from arr_core.engine.result_tables import ResultTable
 
-_MOST_LINES, _MOST_KINDS = 6, 6
+# A row is a month of the range: `done`, or `failed` with its cause.
+MONTHS = ResultTable("months", month=str, status=str, cause=str)
+
+_MOST_CHART_LINES = 6
+_MOST_KIND_COLUMNS = 6
+_OUTSIDE_THE_RANGE = "Outside the range"
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """One month's part of each table, or the `cause` of its failure."""
+class MonthResult:
+    """One month's part of each of the range's tables, or the `cause` of its failure."""
 
     month: str
-    tables: Frames
+    tables: Frames = field(default_factory=dict)
     cause: str = ""
+    # Whether the failure was a fault of the inputs.
     bad_input: bool = False
+    # The holder of each right, in a market where a holder's name can change.
     owners: Mapping[str, str] = field(default_factory=dict)
 
 
-def outcome_of(run: Run) -> Outcome:
-    month, warnings = run.study.month, run.table("warnings")
-    calendar = calendar_of(run)
+def month_result(run: Run) -> MonthResult:
+    """Return what a range takes from one month's run."""
+    month, calendar = run.study.month, calendar_of(run)
     tables = calendar.tables(run, month)
-    tables["warnings"] = warnings.assign(month=month)[["month", "warning"]]
-    return Outcome(month, tables, owners=calendar.owners(run))
-
-
-def _as_named_in(last: Outcome, outcome: Outcome) -> Frames:
-    """A month's tables, with each holder under the name that its rights have in the `last`."""
-    pairs = {(old, last.owners.get(right, old)) for right, old in outcome.owners.items()}
-    olds, news = Counter(old for old, _ in pairs), Counter(new for _, new in pairs)
-    # Holders that were split or joined keep their names, so that no dollars change hands.
-    names = {old: new for old, new in pairs if old != new and olds[old] == news[new] == 1}
-    if not names:
-        return outcome.tables
-    return {
-        name: table.assign(holder=table["holder"].replace(names)) if "holder" in table else table
-        for name, table in outcome.tables.items()
-    }
+    tables["warnings"] = run.table("warnings").assign(month=month)
+    return MonthResult(month, tables, owners=calendar.owners(run))
 
 
 class Months:
-    """`tables` has `settlement`, `warnings`, `months` and each trend."""
+    """A range of months, with its exhibits.
 
-    def __init__(self, run: Run, outcomes: Mapping[str, Outcome]) -> None:
-        """`run` is that of any of the months."""
-        calendar, listed = calendar_of(run), [outcomes[month] for month in sorted(outcomes)]
-        self.basis, self._section = calendar.basis, calendar.section
-        self._trends = calendar.all_trends
-        self.done = [outcome.month for outcome in listed if not outcome.cause]
-        self.failed = {outcome.month: outcome.cause for outcome in listed if outcome.cause}
-        parts = [_as_named_in(outcomes[self.done[-1]], outcomes[month]) for month in self.done]
+    `tables` has `settlement`, each trend, `warnings` and `months`. `done` lists the months that
+    ran, and `failed` has the cause for each that did not.
+    """
+
+    def __init__(self, run: Run, results: Mapping[str, MonthResult]) -> None:
+        """Put the months' results together. `run` is that of any one of the months."""
+        self._calendar = calendar_of(run)
+        months = sorted(results)
+        self.done = [month for month in months if not results[month].cause]
+        self.failed = {month: results[month].cause for month in months if results[month].cause}
+
+        last = results[self.done[-1]]
+        parts = [_with_latest_names(results[month], last) for month in self.done]
         tables = {name: stack(part[name] for part in parts) for name in parts[0]}
-        rows = [(o.month, "failed" if o.cause else "done", o.cause) for o in listed]
-        tables["months"] = pd.DataFrame(rows, columns=["month", "status", "cause"])
+        self._warnings = tables["warnings"].sort_values(
+            ["amount_usd", "mw"], key=abs, ascending=False, kind="stable", ignore_index=True
+        )
+        # The sizes stay in each month's own table, so that an earlier release's range verifies.
+        tables["warnings"] = self._warnings[["month", "warning"]]
+        tables["months"] = MONTHS.from_records(
+            {
+                "month": month,
+                "status": "failed" if month in self.failed else "done",
+                "cause": results[month].cause,
+            }
+            for month in months
+        )
         self.tables = Tables(tables)
-        self.span = " to ".join(dict.fromkeys(month_name(listed[at].month) for at in (0, -1)))
-        self.trends = list(calendar.trends)
+
+        self.basis = self._calendar.basis
+        self.trends = list(self._calendar.trends)
         self.holders = sorted(set(tables["settlement"]["holder"]), key=name_order)
+        self.span = month_name(months[0])
+        if len(months) > 1:
+            self.span += f" to {month_name(months[-1])}"
 
     def __repr__(self) -> str:
         return f"<Months, {self.span}: {len(self.done)} done, {len(self.failed)} failed>"
 
     def totals(self) -> Exhibit:
-        """What holders are paid and charged in each month."""
+        """Show what holders are paid and charged in each month."""
         lines = self.tables["settlement"]
-        usd = lines["amount_usd"].astype(float)
-        parts = {"paid_usd": usd.clip(lower=0), "charged_usd": -usd.clip(upper=0), "net_usd": usd}
-        table = pd.DataFrame(parts).groupby(lines["month"]).sum(min_count=1).round(2) + 0.0
+        amount_usd = lines["amount_usd"].astype(float)
+        amounts = pd.DataFrame(
+            {
+                "paid_usd": amount_usd.clip(lower=0),
+                "charged_usd": -amount_usd.clip(upper=0),
+                "net_usd": amount_usd,
+            }
+        )
+        table = amounts.groupby(lines["month"]).sum(min_count=1).round(2) + 0.0  # no minus zero
         table = table.reindex(self.done, fill_value=0.0).rename_axis("month").reset_index()
-        net = Column("Net", formula="{paid_usd}-{charged_usd}")
-        but: dict[str, str | Column] = {"paid_usd": "Paid to holders", "net_usd": net}
+        figures = ["paid_usd"]
+        if (amount_usd < 0).any():
+            figures += ["charged_usd", "net_usd"]
         return COMMON.exhibit(
-            "Dollars by month", "settlement", table, table if usd.min() < 0 else "month paid_usd",
-            redefine=but, section=self._section, totals=True, top=None, name="months",
-        )  # fmt: skip
-
-    def trend(self, name: str) -> Exhibit:
-        """`holders`, `kinds` or one of `trends`."""
-        trend = self._trends[known_name(name, self._trends, "trend")]
-        values = self.tables[name].set_index([trend.key, "month"])[trend.value].astype(float)
-        absent = 0.0 if trend.absent_is_zero else float("nan")
-        wide = values.unstack(fill_value=absent).reindex(columns=self.done, fill_value=absent)
-        wide = wide.loc[wide.abs().sum(axis=1).sort_values(ascending=False, kind="stable").index]
-        suffix = "_usd" * trend.value.endswith("_usd")
-        total = wide.sum(axis=1, min_count=1)
-        figures = {
-            "first": (month_name(self.done[0]), wide.iloc[:, 0]),
-            "last": (month_name(self.done[-1]), wide.iloc[:, -1]),
-            "lowest": ("Lowest month", wide.min(axis=1)),
-            "highest": ("Highest month", wide.max(axis=1)),
-            "total": ("Total", total) if trend.add else ("Mean", wide.mean(axis=1)),
-        }
-        table = pd.DataFrame({key + suffix: values for key, (_, values) in figures.items()})
-        like = Column(format=format_of(trend.value, wide.iloc[:, 0]), unit=trend.units)
-        charted = len(self.done) > 1 and trend.key != "auction"  # an auction seldom lasts
-        drawn = wide.head(_MOST_LINES).rename(index=worded if name == "kinds" else str)
-        drawn.columns = [f"{month_name(month)[:3]} ’{month[2:4]}" for month in self.done]
-        return COMMON.exhibit(
-            trend.title,
-            name,
-            table.round(2 if suffix else 6).reset_index(),
-            [trend.key, *table],
+            title="Dollars by month",
+            source="settlement",
+            table=table,
+            columns=["month", *figures],
+            section=self._calendar.section,
             redefine={
-                key + suffix: replace(like, heading=text) for key, (text, _) in figures.items()
+                "paid_usd": "Paid to holders",
+                "charged_usd": "Charged to holders",
+                "net_usd": Column("Net", formula="{paid_usd}-{charged_usd}"),
             },
-            name=name,
-            section=trend.section,
-            totals="first_usd last_usd total_usd" * trend.add,
-            chart=charts.lines(drawn.T, trend.units, drawn.min(axis=None) >= 0)
-            if charted
-            else None,
-            note=f"The chart has the {_MOST_LINES} largest. "
-            * (charted and len(wide) > _MOST_LINES)
-            + f"Every month is in tables/{name}.csv.",
-            top=40 if name == "holders" else 15,
+            totals=figures,
+            top=None,
+            name="months",
         )
 
+    def trend(self, name: str) -> Exhibit:
+        """Follow one figure over the months. `name` is `holders`, `kinds` or one of `trends`."""
+        trends = self._calendar.all_trends
+        trend = trends[known_name(name, trends, "trend")]
+        by_month = self._by_month(name, trend)
+        suffix = "_usd" if trend.in_dollars else ""
+        first, last, total = f"first{suffix}", f"last{suffix}", f"total{suffix}"
+        lowest, highest = f"lowest{suffix}", f"highest{suffix}"
+        table = pd.DataFrame(
+            {
+                first: by_month.iloc[:, 0],
+                last: by_month.iloc[:, -1],
+                lowest: by_month.min(axis=1),
+                highest: by_month.max(axis=1),
+                total: by_month.sum(axis=1, min_count=1) if trend.add else by_month.mean(axis=1),
+            }
+        )
+        headings = {
+            first: month_name(self.done[0]),
+            last: month_name(self.done[-1]),
+            lowest: "Lowest month",
+            highest: "Highest month",
+            total: "Total" if trend.add else "Mean",
+        }
+        # In a short range, some of those columns would only repeat others.
+        figures = list(headings)
+        if len(self.done) == 1:
+            figures = [first]
+        elif len(self.done) == 2:
+            figures = [first, last, total]
+        totals = [column for column in (first, last, total) if trend.add and column in figures]
+
+        chart, note = None, f"Every month is in tables/{name}.csv."
+        if len(self.done) > 1 and trend.key != "auction":  # an auction seldom lasts
+            chart = _trend_chart(by_month, trend)
+            if len(by_month) > _MOST_CHART_LINES:
+                note = f"The chart has the {_MOST_CHART_LINES} largest. {note}"
+        figure = Column(format=format_of(trend.value, table[first]), unit=trend.units)
+        return COMMON.exhibit(
+            title=trend.title,
+            source=name,
+            table=table.round(2 if trend.in_dollars else 6).reset_index(),
+            columns=[trend.key, *figures],
+            section=trend.section,
+            redefine={column: replace(figure, heading=headings[column]) for column in figures},
+            totals=totals,
+            chart=chart,
+            note=note,
+            top=40 if name == "holders" else 15,
+            size=total,
+            name=name,
+        )
+
+    def _by_month(self, name: str, trend: Trend) -> pd.DataFrame:
+        """Return a trend with a column for each month, and its largest rows first."""
+        values = self.tables[name].set_index([trend.key, "month"])[trend.value].astype(float)
+        absent = 0.0 if trend.absent_is_zero else math.nan
+        by_month = values.unstack(fill_value=absent).reindex(columns=self.done, fill_value=absent)
+        sizes = by_month.abs().sum(axis=1)
+        return by_month.loc[sizes.sort_values(ascending=False, kind="stable").index]
+
     def statement(self, holder: str) -> Exhibit:
+        """Show one holder's dollars by month and kind."""
         lines = self.tables["settlement"]
         lines = lines[lines["holder"] == known_name(holder, self.holders, "holder")]
         sizes = lines["amount_usd"].abs().groupby(lines["kind"]).sum()
         kinds = list(sizes.sort_values(ascending=False, kind="stable").index)
-        merged = kinds[_MOST_KINDS - 1 :] if len(kinds) > _MOST_KINDS else []
-        column = lines["kind"].mask(lines["kind"].isin(merged), "other") + "_usd"
-        shown = [
-            f"{kind}_usd" for kind in [*kinds, *["other"] * bool(merged)] if kind not in merged
-        ]
-        sums = lines["amount_usd"].groupby([lines["month"], column]).sum(min_count=1)
-        table = sums.unstack(fill_value=0.0).reindex(index=self.done, columns=shown, fill_value=0.0)
-        table = table.assign(total_usd=table.sum(axis=1, min_count=1)).round(2).rename_axis("month")
+        kind, note = lines["kind"], ""
+        if len(kinds) > _MOST_KIND_COLUMNS:
+            smallest = kinds[_MOST_KIND_COLUMNS - 1 :]
+            kinds = [*kinds[: _MOST_KIND_COLUMNS - 1], "other"]
+            kind = kind.mask(kind.isin(smallest), "other")
+            note = f"Other: {', '.join(worded(name) for name in smallest)}."
+
+        parts = [f"{name}_usd" for name in kinds]
+        sums = lines["amount_usd"].groupby([lines["month"], kind + "_usd"]).sum(min_count=1)
+        table = sums.unstack(fill_value=0.0).reindex(index=self.done, columns=parts, fill_value=0.0)
+        table["total_usd"] = table.sum(axis=1, min_count=1)
+        # A kind that is zero throughout is left out, and so is the total of a single kind.
+        shown = [part for part in parts if (table[part] != 0).any()] or parts[:1]
+        figures = [*shown, "total_usd"] if len(shown) > 1 else shown
         return COMMON.exhibit(
-            f"Statement for {holder}",
-            "settlement",
-            table.reset_index(),
-            ["month", *table],
+            title=f"Statement for {holder}",
+            source="settlement",
+            table=table.round(2).rename_axis("month").reset_index(),
+            columns=["month", *figures],
+            section=self._calendar.section,
             redefine={"total_usd": Column(formula=sum_of(shown))},
-            name="statement",
-            section=self._section,
             units="$ paid to the holder",
-            totals=True,
-            note=f"Other: {', '.join(map(worded, merged))}." * bool(merged),
+            totals=figures,
+            note=note,
             top=None,
             holder=holder,
+            name="statement",
         )
 
     def warnings(self) -> Exhibit:
-        by_text = self.tables["warnings"].groupby("warning", sort=False)["month"]
-        rows = [(text, "All" if list(m) == self.done else name_a_few(m, 12)) for text, m in by_text]
-        table = pd.DataFrame(rows, columns=["warning", "months"])
-        return COMMON.exhibit("Warnings", "warnings", table, table, name="warnings", top=None)
+        """List each warning once, the largest first, with the months that it bears on."""
+        rows = []
+        for warning, months in self._months_by_warning().items():
+            if months == self.done:
+                rows.append((warning, "All"))
+            else:
+                rows.append((warning, name_a_few(months, 12) or _OUTSIDE_THE_RANGE))
+        return COMMON.exhibit(
+            title="Warnings",
+            source="warnings",
+            table=pd.DataFrame(rows, columns=["warning", "months"]),
+            columns=["warning", "months"],
+            note="They are in order of the dollars that they are about, and then of the MW.",
+            top=None,
+            name="warnings",
+        )
+
+    def largest_warnings(self, most: int) -> list[str]:
+        """Return the largest of the warnings that bear on a month of the range."""
+        return [warning for warning, months in self._months_by_warning().items() if months][:most]
+
+    def _months_by_warning(self) -> dict[str, list[str]]:
+        """Return, for each warning, the months whose runs give it and that lie within its dates."""
+        months_by_warning: dict[str, list[str]] = {}
+        for row in self._warnings.itertuples():
+            months = months_by_warning.setdefault(row.warning, [])
+            if (row.start or row.month) <= row.month <= (row.end or row.month):
+                months.append(row.month)
+        return {warning: sorted(months) for warning, months in months_by_warning.items()}
+
+
+def _with_latest_names(result: MonthResult, last: MonthResult) -> Frames:
+    """Return a month's tables, with each holder named as its rights are in the `last` month."""
+    pairs = {(old, last.owners.get(right, old)) for right, old in result.owners.items()}
+    successor_count = Counter(old for old, _ in pairs)
+    predecessor_count = Counter(new for _, new in pairs)
+    new_names = {}
+    for old, new in pairs:
+        # Holders that were split or joined keep their names, so that no dollars change hands.
+        if old != new and successor_count[old] == 1 and predecessor_count[new] == 1:
+            new_names[old] = new
+    tables = dict(result.tables)
+    for name, table in result.tables.items():
+        if new_names and "holder" in table:
+            tables[name] = table.assign(holder=table["holder"].replace(new_names))
+    return tables
+
+
+def _trend_chart(by_month: pd.DataFrame, trend: Trend) -> charts.Chart:
+    drawn = by_month.head(_MOST_CHART_LINES).T
+    drawn.index = [f"{month_name(month)[:3]} ’{month[2:4]}" for month in drawn.index]
+    if trend.key == "kind":
+        drawn = drawn.rename(columns=worded)
+    return charts.lines(drawn, trend.units, from_zero=drawn.min(axis=None) >= 0)

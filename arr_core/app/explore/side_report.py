@@ -1,4 +1,4 @@
-"""The folder of a report that is about runs, such as a comparison, and not a run itself."""
+"""The folder of a report that is about several runs: a comparison, readings, a range or a sweep."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -8,37 +8,39 @@ import pandas as pd
 
 from arr_core.app.report.files import write_documents
 from arr_core.app.run.documents import report_of
-from arr_core.app.run.manifest import write_manifest
 from arr_core.app.run.notebooks import report_in_notebook
-from arr_core.app.run.results import Run
-from arr_core.app.run.steps import study_of
+from arr_core.app.run.results import Study, loaded
 from arr_core.app.run.stored_tables import write_tables
 
 
 def write_side_report(
     folder: Path,
+    *,
     notebook: str,
     parameters: Mapping[str, object],
-    computed: tuple[Callable[..., object], object],
+    function: Callable[..., object],
+    result: object,
     tables: Mapping[str, pd.DataFrame],
-    runs: Sequence[Run],
-    *,
-    kind: str,
+    studies: Sequence[Study],
     title: str,
+    warnings: Sequence[str] = (),
     word: bool = False,
 ) -> None:
-    """`computed` is the function that the notebook calls, and what it has just given here."""
-    study, market = runs[-1].study, study_of(runs[-1]).market
+    """Write the tables, the executed notebook and the documents, but not the manifest.
+
+    The notebook calls `function`, and is handed the `result` that it has already given here. The
+    last of the `studies` supplies the docket, the tariff text and the abbreviations.
+    """
     write_tables(tables, folder)
-    cells = report_in_notebook(notebook, parameters, *computed, folder)
+    cells = report_in_notebook(notebook, parameters, function, result, folder)
+    last = loaded(studies[-1])
     report = replace(
-        report_of(cells, study.title),
-        illustrative=any(study_of(run).settings.illustrative for run in runs),
-        docket=study_of(runs[-1]).settings.filing.docket,
-        tariff=market.tariff,
-        caveat=market.caveat(runs[-1].inputs),
-        abbreviations=tuple(sorted(market.abbreviations.items())),
+        report_of(cells, title),
+        warnings=tuple(warnings),
+        illustrative=any(loaded(study).settings.illustrative for study in studies),
+        docket=last.settings.filing.docket,
+        tariff=last.market.tariff,
+        caveat=last.market.caveat(last.inputs),
+        abbreviations=tuple(sorted(last.market.abbreviations.items())),
     )
     write_documents(report, folder, word)
-    about = {"market": study.market, "title": title, "month": study.month}
-    write_manifest(folder, {"kind": kind, **about})

@@ -1,5 +1,7 @@
 """What each reading is worth: the study, run again under every other choice."""
 
+import math
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +14,7 @@ from arr_core.app.report import charts
 from arr_core.app.report.columns import COMMON, Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.loading import STUDY_FILE
+from arr_core.app.run.manifest import write_manifest
 from arr_core.app.run.results import Run
 from arr_core.app.run.session import unless_provided
 from arr_core.app.run.staging import staged
@@ -20,92 +23,56 @@ from arr_core.app.run.writing import write_inputs
 from arr_core.engine.errors import ComputationError, InputError, Problem, did_you_mean
 from arr_core.engine.money import total_usd
 from arr_core.engine.readings import Choice, Reading, written
+from arr_core.engine.result_tables import ResultTable
 
-_CHANGES = ["key", "section", "choice", "holder", "change_usd"]
-_CHOICES = [
-    "key", "section", "point", "followed", "choice", "gained_usd", "lost_usd", "moved_usd",
-    "cause",
-]  # fmt: skip
-_COLUMNS = COMMON.extend(
-    choice="Other choice",
+# A row is one holder's change under one other choice.
+READINGS = ResultTable("readings", key=str, section=str, choice=str, holder=str, change_usd=float)
+# A row is one other choice, with what it moves or the `cause` that keeps it from running.
+CHOICES = ResultTable(
+    "choices",
+    key=str,
+    section=str,
+    point=str,
+    followed=str,
+    choice=str,
+    gained_usd=float,
+    lost_usd=float,
+    moved_usd=float,
+    cause=str,
+)
+
+COLUMNS = COMMON.extend(
+    point="Open point",
     setting="To run it, set",
-    cause="Why the study cannot run so",
+    cause="Why the study cannot run",
     moved_usd=Column(formula="MAX({gained_usd},{lost_usd})"),
 )
 _SOURCE = "settlement, under each choice"
 
 
 class Stakes:
-    """Get one from `price_readings`. A change is the other choice's amount less the study's.
+    """What each other choice of a reading would move. Get one from `price_readings`.
 
-    `tables` has `choices`, a row for each, and `readings`, a row for each holder that it moves.
+    `tables` has `choices`, with a row for each, and `readings`, with a row for each holder that a
+    choice moves. A change is the other choice's amount less the study's.
     """
 
     def __init__(self, run: Run, holder: str | None, tables: Tables) -> None:
-        self.run, self.holder, self.tables = run, holder, tables
+        self.run = run
+        self.holder = holder
+        self.tables = tables
 
     @property
     def exhibits(self) -> list[str]:
-        """The names that `exhibit` takes. `holders` needs a `key` and a `choice`."""
-        return ["ranking", "holders", "refused"]
+        """Return the names that `exhibit` takes."""
+        return list(EXHIBITS)
 
     def exhibit(self, name: str, **options: str) -> Exhibit:
-        makers = {"ranking": self._ranking, "holders": self._holders, "refused": self._refused}
-        return makers[known_name(name, makers, "exhibit")](**options)  # type: ignore[operator]
+        """Return one table or chart. The one named `holders` needs a `key` and a `choice`."""
+        return EXHIBITS[known_name(name, EXHIBITS, "exhibit")](self, **options)
 
     def __repr__(self) -> str:
         return f"<Stakes of {len(self.tables.choices)} other choices in {self.run.study.title!r}>"
-
-    def _ranking(self) -> Exhibit:
-        table = self.tables.choices.query("cause == ''")
-        table = table.assign(setting=table["key"] + "=" + table["choice"])
-        figures, title = ["gained_usd", "lost_usd", "moved_usd"], "Readings by dollars moved"
-        if self.holder:
-            table = table.merge(self.tables.readings[["key", "choice", "change_usd"]])
-            table = table.sort_values("change_usd", key=abs, ascending=False, kind="stable")
-            figures, title = ["change_usd", "moved_usd"], f"What is at stake for {self.holder}"
-        drawn = figures[0] if self.holder else "moved_usd"
-        moving = table[table[drawn] != 0].set_index("setting")[[drawn]]
-        return _COLUMNS.exhibit(
-            title,
-            _SOURCE,
-            table,
-            ["section", "point", "setting", *figures],
-            redefine={"moved_usd": "Moved, in all"} if self.holder else {},
-            chart=charts.bars(moving, f"{_COLUMNS[drawn].heading}, $") if len(moving) else None,
-            note="Moved is the larger of all holders' gains and all their losses. Each choice is "
-            "made alone, so the rows do not add up.",
-            top=None,
-        )
-
-    def _holders(self, key: str, choice: str) -> Exhibit:
-        study = study_of(self.run)
-        keyed = {r.key: r for r in study.market.readings if r.key}
-        reading = keyed[known_name(key, keyed, "key")]
-        texts = {written(each): text for each, text in reading.choices.items()}
-        other = texts[known_name(choice, texts, "choice")].replace("`", "")
-        table = self.tables.readings.query("key == @key and choice == @choice and change_usd != 0")
-        return _COLUMNS.exhibit(
-            f"{reading.point}: {key}={choice}",
-            _SOURCE,
-            table.sort_values("change_usd", key=abs, ascending=False, kind="stable"),
-            "holder change_usd",
-            section=reading.section,
-            units="$ paid to the holder",
-            note=f"This study: {reading.as_followed(study.settings)} The other choice: {other}",
-            totals=not self.holder,
-            top=12,
-            empty="No amount changes.",
-        )
-
-    def _refused(self) -> Exhibit:
-        return _COLUMNS.exhibit(
-            "Choices that the study cannot run under",
-            _SOURCE,
-            self.tables.choices.query("cause != ''"),
-            "section key choice cause",
-            top=None,
-        )
 
 
 @unless_provided
@@ -114,71 +81,192 @@ def price_readings(study: Runnable, *, holder: str | None = None, progress: bool
 
     With a `holder`, the `readings` table has that party's row for every choice.
     """
-    run = as_run(study).study.run()  # computed here, since a stored run may be another version's
-    market, settings = study_of(run).market, study_of(run).settings
-    others = [
-        (reading, choice)
-        for reading in market.readings
-        for choice in reading.choices
-        if set(reading.chosen(settings)) - {choice}
-    ]
-    if not any(reading.key for reading in market.readings):
-        raise InputError(Problem("readings", f"a {settings.market} study has no choices to price"))
-    names = {*run.holders, *run.table("settlement")["holder"]}
-    choices, changes = [], []
-    bar = track(others, "Readings", console=Console(stderr=True), disable=not progress)
-    for reading, choice in bar:
-        row, moved = _under(run, reading, choice)
-        choices.append(row)
-        if moved is not None:
-            names |= set(moved.index)
-            shown = (
-                moved.reindex([holder or ""], fill_value=0.0) if holder or moved.empty else moved
-            )
-            about = reading.key, reading.section, written(choice)
-            changes += [(*about, name, change_usd) for name, change_usd in shown.items()]
-    if holder and holder not in names:
-        cause = f"no holder is named '{holder}'{did_you_mean(holder, names)}"
+    run = as_run(study).study.run()  # computed afresh, since a stored run may be another version's
+    others = _other_choices(run)
+    holder_names = {*run.holders, *run.table("settlement")["holder"]}
+    choice_rows, change_rows = [], []
+    console = Console(stderr=True)
+    for reading, choice in track(others, "Readings", console=console, disable=not progress):
+        about = _describe(run, reading, choice)
+        try:
+            change_usd = _changes_usd(run, reading, choice)
+        except (InputError, ComputationError) as error:
+            unknown = {"gained_usd": math.nan, "lost_usd": math.nan, "moved_usd": math.nan}
+            choice_rows.append({**about, **unknown, "cause": in_one_line(error)})
+            continue
+        choice_rows.append({**about, **_dollars_moved(change_usd), "cause": ""})
+        holder_names.update(change_usd.index)
+        if holder:
+            listed = {holder: change_usd.get(holder, 0.0)}
+        else:
+            listed = change_usd.to_dict() or {"": 0.0}  # a choice that moves nothing has one row
+        for name, amount_usd in listed.items():
+            change_rows.append({**about, "holder": name, "change_usd": amount_usd})
+    if holder and holder not in holder_names:
+        cause = f"no holder is named '{holder}'{did_you_mean(holder, holder_names)}"
         raise InputError(Problem("--holder", cause))
-    ranked = pd.DataFrame(choices, columns=_CHOICES).sort_values(
-        "moved_usd", ascending=False, kind="stable", ignore_index=True
-    )
-    readings = ranked[["key", "choice"]].merge(pd.DataFrame(changes, columns=_CHANGES))[_CHANGES]
-    return Stakes(run, holder, Tables({"readings": readings, "choices": ranked}))
+
+    choices = CHOICES.from_records(choice_rows)
+    choices = choices.sort_values("moved_usd", ascending=False, kind="stable", ignore_index=True)
+    in_ranked_order = choices[["key", "choice"]].merge(READINGS.from_records(change_rows))
+    tables = Tables({"readings": in_ranked_order[READINGS.columns], "choices": choices})
+    return Stakes(run, holder, tables)
 
 
-def _under(
-    run: Run, reading: Reading, choice: Choice
-) -> tuple[dict[str, object], pd.Series | None]:
-    """The choice's row, and each holder's change if the study can run under it."""
-    row: dict[str, object] = {
+def in_one_line(error: Exception) -> str:
+    """Return the first three lines of an error as one, to fit a table's cell."""
+    return " ".join(str(error).splitlines()[:3])
+
+
+def _keyed_readings(run: Run) -> dict[str, Reading]:
+    return {reading.key: reading for reading in study_of(run).market.readings if reading.key}
+
+
+def _other_choices(run: Run) -> list[tuple[Reading, Choice]]:
+    """Return each choice that would change the study: one that it does not make everywhere."""
+    settings, readings = study_of(run).settings, _keyed_readings(run)
+    if not readings:
+        raise InputError(Problem("readings", f"a {settings.market} study has no choices to price"))
+    others = []
+    for reading in readings.values():
+        followed = reading.chosen(settings)
+        for choice in reading.choices:
+            if any(made != choice for made in followed):
+                others.append((reading, choice))
+    return others
+
+
+def _describe(run: Run, reading: Reading, choice: Choice) -> dict[str, object]:
+    followed = reading.chosen(study_of(run).settings)
+    return {
         "key": reading.key,
         "section": reading.section,
         "point": reading.point,
-        "followed": ", ".join(map(written, reading.chosen(study_of(run).settings))),
+        "followed": ", ".join(written(made) for made in followed),
         "choice": written(choice),
     }
-    try:
-        other = run.study.change(overrides={str(reading.key): written(choice)}).run()
-        change_usd = holder_changes(run, other).set_index("holder")["change_usd"]
-    except (InputError, ComputationError) as error:
-        return row | {"cause": " ".join(str(error).splitlines()[:3])}, None
-    gained_usd, lost_usd = (total_usd((sign * change_usd).clip(lower=0)) for sign in (1, -1))
-    row |= {"gained_usd": gained_usd, "lost_usd": lost_usd, "moved_usd": max(gained_usd, lost_usd)}
-    return row | {"cause": ""}, change_usd[change_usd != 0]
+
+
+def _changes_usd(run: Run, reading: Reading, choice: Choice) -> pd.Series:
+    """Return the change for each holder whose settlement the choice moves."""
+    other = run.study.change(overrides={str(reading.key): written(choice)}).run()
+    change_usd = holder_changes(run, other).set_index("holder")["change_usd"]
+    return change_usd[change_usd != 0]
+
+
+def _dollars_moved(change_usd: pd.Series) -> dict[str, float]:
+    gained_usd = total_usd(change_usd[change_usd > 0])
+    lost_usd = total_usd(-change_usd[change_usd < 0])
+    return {"gained_usd": gained_usd, "lost_usd": lost_usd, "moved_usd": max(gained_usd, lost_usd)}
+
+
+def ranking(stakes: Stakes) -> Exhibit:
+    """Rank the other choices by the dollars that they move, in all or for one holder."""
+    table = _with_setting(stakes.tables.choices.query("cause == ''"))
+    redefine = {}
+    if stakes.holder:
+        title = f"What is at stake for {stakes.holder}"
+        figures = ["change_usd", "moved_usd"]
+        ranked_by, axis_label = "change_usd", "Change, $"
+        redefine["moved_usd"] = "Moved, all holders"
+        table = table.merge(stakes.tables.readings[["key", "choice", "change_usd"]])
+        table = table.sort_values("change_usd", key=abs, ascending=False, kind="stable")
+    else:
+        title = "Readings by dollars moved"
+        figures = ["gained_usd", "lost_usd", "moved_usd"]
+        ranked_by, axis_label = "moved_usd", "Moved, $"
+
+    moving = table[table[ranked_by] != 0]
+    readings = _keyed_readings(stakes.run)
+    labels = [_choice_label(readings[row.key], row.choice) for row in moving.itertuples()]
+    drawn = moving[[ranked_by]].set_axis(labels)
+    return COLUMNS.exhibit(
+        title=title,
+        source=_SOURCE,
+        table=table,
+        columns=["section", "point", "setting", *figures],
+        redefine=redefine,
+        chart=charts.bars(drawn, axis_label) if len(drawn) else None,
+        note="The dollars moved are all holders' gains or all their losses, whichever is larger. "
+        "Each choice is made alone, so the rows do not add up.",
+        top=None,
+    )
+
+
+def holders(stakes: Stakes, key: str, choice: str) -> Exhibit:
+    """Show who gains and who loses under one other choice."""
+    readings = _keyed_readings(stakes.run)
+    reading = readings[known_name(key, readings, "key")]
+    meanings = choice_meanings(reading)
+    other = meanings[known_name(choice, meanings, "choice")]
+    followed = reading.as_followed(study_of(stakes.run).settings)
+    table = stakes.tables.readings.query("key == @key and choice == @choice and change_usd != 0")
+    return COLUMNS.exhibit(
+        title=f"{_choice_label(reading, choice)}: who gains and who loses",
+        source=_SOURCE,
+        table=table.sort_values("change_usd", key=abs, ascending=False, kind="stable"),
+        columns=["holder", "change_usd"],
+        section=reading.section,
+        units="$ paid to the holder",
+        note=f"This study: {followed} The other choice: {other}",
+        totals=[] if stakes.holder else ["change_usd"],
+        top=12,
+        empty="No amount changes.",
+    )
+
+
+def refused(stakes: Stakes) -> Exhibit:
+    """List the choices under which the study cannot run, each with the cause."""
+    return COLUMNS.exhibit(
+        title="Choices that the study cannot run under",
+        source=_SOURCE,
+        table=_with_setting(stakes.tables.choices.query("cause != ''")),
+        columns=["section", "point", "setting", "cause"],
+        top=None,
+    )
+
+
+EXHIBITS: dict[str, Callable[..., Exhibit]] = {
+    "ranking": ranking,
+    "holders": holders,
+    "refused": refused,
+}
+
+
+def choice_meanings(reading: Reading) -> dict[str, str]:
+    """Return the sentence that states each choice, by the choice as a study file spells it."""
+    return {written(choice): text.replace("`", "") for choice, text in reading.choices.items()}
+
+
+def _with_setting(choices: pd.DataFrame) -> pd.DataFrame:
+    """Add the column that gives each choice as `--set` takes it."""
+    return choices.assign(setting=choices["key"] + "=" + choices["choice"])
+
+
+def _choice_label(reading: Reading, choice: str) -> str:
+    """Return the open point in words, and the choice too where it has several others."""
+    if len(reading.choices) <= 2:
+        return reading.point
+    return f"{reading.point} ({choice.replace('_', ' ')})"
 
 
 def write_stakes(stakes: Stakes, out: Path, force: bool = False) -> None:
+    """Write the folder of `arr readings`."""
     study = stakes.run.study
     with staged(out, "readings", force) as folder:
         write_inputs(study_of(stakes.run), folder)
         write_side_report(
             folder,
-            "explore/readings.ipynb",
-            {"study": f"../inputs/{STUDY_FILE}", "holder": stakes.holder},
-            (price_readings, stakes),
-            stakes.tables,
-            [stakes.run],
-            kind="readings",
-            title=f"{study.title}: what each reading is worth",
+            notebook="explore/readings.ipynb",
+            parameters={"study": f"../inputs/{STUDY_FILE}", "holder": stakes.holder},
+            function=price_readings,
+            result=stakes,
+            tables=stakes.tables,
+            studies=[study],
+            title=study.title,
+        )
+        title = f"{study.title}: what each reading is worth"
+        write_manifest(
+            folder,
+            {"kind": "readings", "market": study.market, "title": title, "month": study.month},
         )

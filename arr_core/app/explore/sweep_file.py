@@ -1,5 +1,6 @@
 """A sweep file, and the scenarios that it lists."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -11,19 +12,19 @@ from pydantic import BeforeValidator, Field
 
 from arr_core.app.files.key_types import File, Month, Name, Section
 from arr_core.app.files.validation import validate
-from arr_core.app.files.yaml_file import Yaml, read_document
+from arr_core.app.files.yaml_file import Document, Yaml, read_document
 from arr_core.app.run.opening import load_study
 from arr_core.app.run.results import Study
-from arr_core.engine.errors import InputError
+from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import Term
 
 MOST_SCENARIOS = 100_000
 PLACEHOLDER = "$value"
-# The tables' own columns, beside which each variable gets one.
+# Each variable gets a column in the tables, so it cannot be named like one of their own.
 _TAKEN = ("scenario", "month", "status", "error", "holder", "kind", "amount_usd", "outcome_usd")
 
 
-class Months(Section):
+class MonthRange(Section):
     start: Month
     """The first month"""
     end: Month
@@ -32,17 +33,17 @@ class Months(Section):
 
 class Variable(Section):
     name: Name
-    """Its name in the tables and charts"""
+    """The variable's name in the tables and charts"""
     key: str | None = None
-    """A dotted key of the study to set to each value"""
+    """The study key that takes each value, written as for `--set`. Give this or `change`"""
     change: dict[str, Any] | None = None
-    """Or a scenario's change, with `$value` where each value goes"""
+    """A scenario's change, with `$value` where each value goes"""
     values: tuple[str, ...] = ()
-    """The values of a grid"""
+    """The values to try. Give one of `values`, `uniform` and `normal`"""
     uniform: tuple[float, float] | None = None
-    """Or draws between a low and a high value"""
+    """A low and a high value, between which values are drawn at random"""
     normal: tuple[float, Annotated[float, Field(ge=0)]] | None = None
-    """Or draws with a mean and a standard deviation"""
+    """The mean and standard deviation of values drawn at random"""
 
 
 class SweepSettings(Section):
@@ -52,21 +53,21 @@ class SweepSettings(Section):
     """The report's title"""
     study: File
     """The study or scenario to vary"""
-    months: Months | None = None
-    """A range of months; by default the study's own"""
+    months: MonthRange | None = None
+    """The months to run; by default the study's own month"""
     vary: tuple[Variable, ...] = ()
-    """The variables"""
+    """What varies from one scenario to the next"""
     draws: Annotated[int, Field(ge=1)] | None = None
     """How many times to draw the random variables"""
     seed: Annotated[int, Field(ge=0)] = 0
-    """The seed of the draws"""
+    """The seed of the random draws. The same seed gives the same draws"""
     holder: str | None = None
     """Whose dollars to chart; by default all that is paid out"""
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """`values` is by variable name. The rest is what `Study.change` takes."""
+    """One run of a sweep. `values` is by variable name, and the rest is for `Study.change`."""
 
     number: int
     month: str
@@ -77,81 +78,100 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Sweep:
+    """A checked sweep file, with its study and all of its scenarios."""
+
     settings: SweepSettings
     study: Study
     scenarios: list[Scenario]
 
 
 def read_sweep(path: Path) -> Sweep:
-    """Every month × every grid value × every draw. Each month and grid point has the same draws."""
+    """Read a sweep file. It has a scenario for every month, every grid value and every draw."""
     document = read_document(path)
     settings = validate(document, SweepSettings)
-    grid = [v for v in settings.vary if v.values]
-    drawn = [v for v in settings.vary if not v.values]
-    problems = [
-        document.problem(("vary", position), cause)
-        for position, variable in enumerate(settings.vary)
-        for cause in _faults(variable, settings.vary[:position])
-    ]
-    if bool(drawn) != bool(settings.draws):
-        problems.append(document.problem(("draws",), "goes together with a random variable"))
-    if settings.months and settings.months.end < settings.months.start:
-        problems.append(document.problem(("months", "end"), "is before the start"))
+    problems = _problems(document, settings)
     if problems:
         raise InputError(problems)
     study = load_study(path.parent / settings.study)
-    months = (
-        Term(settings.months.start, settings.months.end).months
-        if settings.months
-        else [study.month]
-    )
-    draws = settings.draws or 1
-    if (size := len(months) * prod(len(v.values) for v in grid) * draws) > MOST_SCENARIOS:
-        cause = f"makes {size:,} scenarios; the limit is {MOST_SCENARIOS:,}"
+    months = [study.month]
+    if settings.months:
+        months = Term(settings.months.start, settings.months.end).months
+    grid_size = prod(len(variable.values) for variable in settings.vary if variable.values)
+    scenario_count = len(months) * grid_size * (settings.draws or 1)
+    if scenario_count > MOST_SCENARIOS:
+        cause = f"makes {scenario_count:,} scenarios; the limit is {MOST_SCENARIOS:,}"
         raise InputError(document.problem(("vary",), cause))
+    return Sweep(settings, study, _scenarios(settings, months))
 
-    # A stream for each variable keeps the earlier draws when more are asked for.
-    columns = [
-        _draw(v, draws, np.random.default_rng([settings.seed, i])) for i, v in enumerate(drawn)
-    ]
+
+def _problems(document: Document, settings: SweepSettings) -> list[Problem]:
+    problems = []
+    taken_names = set(_TAKEN)
+    for position, variable in enumerate(settings.vary):
+        for cause in _variable_faults(variable, taken_names):
+            problems.append(document.problem(("vary", position), cause))
+        taken_names.add(variable.name)
+    has_random_variable = any(not variable.values for variable in settings.vary)
+    if has_random_variable != bool(settings.draws):
+        problems.append(document.problem(("draws",), "goes together with a random variable"))
+    if settings.months and settings.months.end < settings.months.start:
+        problems.append(document.problem(("months", "end"), "is before the start"))
+    return problems
+
+
+def _variable_faults(variable: Variable, taken_names: set[str]) -> Iterator[str]:
+    if bool(variable.key) == bool(variable.change):
+        yield "give either a key or a change"
+    sources = [source for source in (variable.values, variable.uniform, variable.normal) if source]
+    if len(sources) != 1:
+        yield "give one of values, uniform and normal"
+    if variable.change and _with_value(variable.change, 0) == variable.change:
+        yield f"the change has no {PLACEHOLDER}"
+    if variable.name in taken_names:
+        yield f"the name '{variable.name}' is taken"
+    if variable.uniform and variable.uniform[0] > variable.uniform[1]:
+        yield "uniform gives its low value first"
+
+
+def _scenarios(settings: SweepSettings, months: list[str]) -> list[Scenario]:
+    """Return the scenarios in order. Every month and point of the grid gets the same draws."""
+    grid = {variable.name: variable.values for variable in settings.vary if variable.values}
+    random_variables = [variable for variable in settings.vary if not variable.values]
+    draw_count = settings.draws or 1
+    draws = {}
+    for position, variable in enumerate(random_variables):
+        # A stream for each variable keeps the earlier draws when more are asked for.
+        generator = np.random.default_rng([settings.seed, position])
+        draws[variable.name] = _draw(variable, draw_count, generator)
+
     scenarios: list[Scenario] = []
-    for month, draw, point in product(months, range(draws), product(*(v.values for v in grid))):
-        chosen = zip(grid + drawn, [*point, *(column[draw] for column in columns)], strict=True)
-        values = {variable.name: value for variable, value in chosen}
-        overrides = {v.key: values[v.name] for v in settings.vary if v.key}
-        changes = [_filled(v.change, values[v.name]) for v in settings.vary if v.change]
+    for month, draw, point in product(months, range(draw_count), product(*grid.values())):
+        values = dict(zip(grid, point, strict=True))
+        for name, drawn in draws.items():
+            values[name] = drawn[draw]
+        overrides, changes = {}, []
+        for variable in settings.vary:
+            if variable.key:
+                overrides[variable.key] = values[variable.name]
+            else:
+                changes.append(_with_value(variable.change, values[variable.name]))
         scenarios.append(Scenario(len(scenarios) + 1, month, values, overrides, changes))
-    return Sweep(settings, study, scenarios)
-
-
-def _faults(variable: Variable, earlier: tuple[Variable, ...]) -> list[str]:
-    sources = [variable.values, variable.uniform, variable.normal]
-    faults = {
-        "give either a key or a change": bool(variable.key) == bool(variable.change),
-        "give one of values, uniform and normal": sum(map(bool, sources)) != 1,
-        f"the change has no {PLACEHOLDER}": variable.change
-        and _filled(variable.change, 0) == variable.change,
-        f"the name '{variable.name}' is taken": variable.name
-        in (*_TAKEN, *(v.name for v in earlier)),
-        "uniform gives its low value first": variable.uniform
-        and variable.uniform[0] > variable.uniform[1],
-    }
-    return [cause for cause, wrong in faults.items() if wrong]
+    return scenarios
 
 
 def _draw(variable: Variable, count: int, generator: np.random.Generator) -> list[str]:
-    method, arguments = (
-        (generator.uniform, variable.uniform)
-        if variable.uniform
-        else (generator.normal, variable.normal)
-    )
-    assert arguments is not None
-    return [f"{value:.6g}" for value in method(*arguments, count)]
+    if variable.uniform:
+        values = generator.uniform(*variable.uniform, count)
+    else:
+        assert variable.normal is not None
+        values = generator.normal(*variable.normal, count)
+    return [f"{value:.6g}" for value in values]
 
 
-def _filled(change: object, value: object) -> Any:
+def _with_value(change: object, value: object) -> Any:
+    """Return the change with `value` in place of each placeholder, however deep."""
     if isinstance(change, dict):
-        return {key: _filled(item, value) for key, item in change.items()}
+        return {key: _with_value(item, value) for key, item in change.items()}
     if isinstance(change, list):
-        return [_filled(item, value) for item in change]
+        return [_with_value(item, value) for item in change]
     return value if change == PLACEHOLDER else change

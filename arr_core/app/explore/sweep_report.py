@@ -1,6 +1,6 @@
 """A sweep's tidy tables, and its trend, tornado and distribution exhibits."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,177 +18,267 @@ from arr_core.engine.periods import month_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas.api.typing import SeriesGroupBy
 
 # One scenario's `rows` of holder, kind and dollars, or its `error`.
 Result = dict[str, Any]
 
+_MOST_FAILURES_NAMED = 10
+# A variable with more numbers than this is charted in groups.
+_MOST_LEVELS = 15
+_GROUP_COUNT = 5
 _RANGE = ["low_usd", "mean_usd", "high_usd"]
-_COLUMNS = COMMON.extend(low_usd="Lowest", high_usd="Highest")
+COLUMNS = COMMON.extend(
+    low_usd="Lowest",
+    high_usd="Highest",
+    least_at="Value that gives the least",
+    least_usd="Fall from the mean",
+    most_at="Value that gives the most",
+    most_usd="Rise from the mean",
+)
 
 
 def sweep_tables(sweep: Sweep, results: Mapping[int, Result]) -> dict[str, pd.DataFrame]:
-    """`results` has a row for each scenario, holder and kind; `scenarios` one for each scenario."""
-    holder, names = sweep.settings.holder, [variable.name for variable in sweep.settings.vary]
-    scenarios, rows = [], []
+    """Return `results`, by scenario, holder and kind, and `scenarios`, with a row for each."""
+    names = [variable.name for variable in sweep.settings.vary]
+    scenario_rows, result_rows = [], []
     for scenario in sweep.scenarios:
         result = results[scenario.number]
         about = [scenario.number, scenario.month, *(scenario.values[name] for name in names)]
-        paid = result.get("rows", [])
-        rows += [about + row for row in paid]
-        counted = [amount for who, _, amount in paid if (who == holder if holder else amount > 0)]
-        done = "error" not in result
-        outcome = ["done", total_usd(counted), ""] if done else ["failed", None, result["error"]]
-        scenarios.append(about + outcome)
+        if "error" in result:
+            scenario_rows.append([*about, "failed", None, result["error"]])
+            continue
+        outcome_usd = _outcome_usd(result["rows"], sweep.settings.holder)
+        scenario_rows.append([*about, "done", outcome_usd, ""])
+        result_rows += [about + row for row in result["rows"]]
+
     keys = ["scenario", "month", *names]
-    table = pd.DataFrame(scenarios, columns=[*keys, "status", "outcome_usd", "error"])
-    numbers = [name for name in names if pd.to_numeric(table[name], errors="coerce").notna().all()]
-    types = dict.fromkeys(numbers, float)
-    tidy = pd.DataFrame(rows, columns=[*keys, "holder", "kind", "amount_usd"])
+    scenarios = pd.DataFrame(scenario_rows, columns=[*keys, "status", "outcome_usd", "error"])
+    amounts = pd.DataFrame(result_rows, columns=[*keys, "holder", "kind", "amount_usd"])
+    # A variable is stored as numbers if all of its values are numbers.
+    types = {}
+    for name in names:
+        if pd.to_numeric(scenarios[name], errors="coerce").notna().all():
+            types[name] = float
     return {
-        "results": tidy.astype(types),
-        "scenarios": table.astype(types | {"outcome_usd": float}),
+        "results": amounts.astype(types),
+        "scenarios": scenarios.astype({**types, "outcome_usd": float}),
     }
+
+
+def _outcome_usd(rows: list[list[Any]], holder: str | None) -> float:
+    """Return the figure that the sweep follows: the holder's dollars, or all that is paid out."""
+    if holder:
+        return total_usd([amount_usd for name, _, amount_usd in rows if name == holder])
+    return total_usd([amount_usd for _, _, amount_usd in rows if amount_usd > 0])
 
 
 @dataclass(frozen=True, repr=False)
 class SweepResults:
-    """What the sweep's notebook shows. `label` names the figure that is followed."""
+    """A sweep with its tables, as its notebook shows it."""
 
     sweep: Sweep
     tables: Mapping[str, pd.DataFrame]
 
     @property
     def label(self) -> str:
+        """Return the name of the figure that the sweep follows."""
         holder = self.sweep.settings.holder
-        return f"Paid to {holder}" if holder else "All that is paid out"
+        return f"Paid to {holder}" if holder else "Paid to holders"
 
     @property
     def warnings(self) -> list[str]:
-        failed, holder = self._with_status("failed"), self.sweep.settings.holder
-        said = [f"Scenario {r.scenario} failed: {r.error}" for r in failed.head(10).itertuples()]
-        if len(failed) > 10:
-            said.append(f"{len(failed):,} scenarios failed in all; the last exhibit lists them.")
-        known = set(self.tables["results"]["holder"])
-        if holder and known and holder not in known:
-            said.append(f"No scenario pays anyone named '{holder}'{did_you_mean(holder, known)}.")
-        return said
+        """Return a line for each of the first failures, and for a holder that nothing pays."""
+        warnings = []
+        for row in self.failed.head(_MOST_FAILURES_NAMED).itertuples():
+            warnings.append(f"Scenario {row.scenario} failed: {row.error}")
+        if len(self.failed) > _MOST_FAILURES_NAMED:
+            warnings.append(
+                f"{len(self.failed):,} scenarios failed in all; the last exhibit lists them."
+            )
+        holder, paid = self.sweep.settings.holder, set(self.tables["results"]["holder"])
+        if holder and paid and holder not in paid:
+            hint = did_you_mean(holder, paid)
+            warnings.append(f"No scenario pays anyone named '{holder}'{hint}.")
+        return warnings
 
     @cached_property
     def exhibits(self) -> dict[str, Exhibit | None]:
-        """None for a chart that has nothing to vary over."""
-        done, label = self._with_status("done"), self.label
-        names = [variable.name for variable in self.sweep.settings.vary]
-        varied = [name for name in ("month", *names) if done[name].nunique() > 1]
-        outcomes = done["outcome_usd"]
-        return {
-            "trend": _trend(done, varied[0], label) if varied else None,
-            "tornado": _tornado(done, varied, label) if varied else None,
-            "distribution": _distribution(outcomes, label) if outcomes.nunique() > 1 else None,
-            "holders": _holders(self.tables["results"]),
-            "scenarios": _scenarios(self._with_status("failed"), done, names, label),
-        }
+        """Return the exhibits by name. A chart that has nothing to vary over is None."""
+        return {name: build(self) for name, build in EXHIBITS.items()}
 
-    def _with_status(self, status: str) -> pd.DataFrame:
-        return self.tables["scenarios"][self.tables["scenarios"]["status"] == status]
+    @property
+    def done(self) -> pd.DataFrame:
+        """Return the rows of `scenarios` that ran."""
+        return self.tables["scenarios"].query("status == 'done'")
 
+    @property
+    def failed(self) -> pd.DataFrame:
+        """Return the rows of `scenarios` that failed."""
+        return self.tables["scenarios"].query("status == 'failed'")
 
-def _scenarios(failed: pd.DataFrame, done: pd.DataFrame, names: list[str], label: str) -> Exhibit:
-    # The variables' names are the user's, so they are kept apart from the exhibit's own columns.
-    own = {name: f"variable_{position}" for position, name in enumerate(names)}
-    variables = {own[n]: Column(n, FACTOR if done[n].dtype == float else None) for n in names}
-    return _COLUMNS.exhibit(
-        "Every scenario",
-        "scenarios",
-        pd.concat([failed, done]).rename(columns=own),
-        ["scenario", "month", *variables, "outcome_usd", *["error"] * (len(failed) > 0)],
-        redefine={**variables, "outcome_usd": label},
-        top=40,
-    )
+    @property
+    def varied(self) -> list[str]:
+        """Return those of `month` and the variables that differ among the scenarios that ran."""
+        names = ["month", *(variable.name for variable in self.sweep.settings.vary)]
+        return [name for name in names if self.done[name].nunique() > 1]
 
 
-def _levels(values: pd.Series) -> pd.Series:
-    """The values as ordered groups: each its own, or many numbers in five groups by their mean."""
-    if values.dtype != float:
-        return pd.Series(pd.Categorical(values, values.unique()), values.index)
-    if values.nunique() > 15:
-        values = values.groupby(pd.qcut(values, 5, labels=False, duplicates="drop")).transform(
-            "mean"
-        )
-    ordered = values.sort_values().map("{:.4g}".format)
-    return pd.Series(pd.Categorical(ordered, ordered.unique()), ordered.index)
-
-
-def _trend(done: pd.DataFrame, name: str, label: str) -> Exhibit:
-    groups = done["outcome_usd"].groupby(_levels(done[name]), observed=True)
-    table = groups.agg(["min", "mean", "max"]).set_axis(_RANGE, axis=1)
-    table.index = pd.Index(
-        [month_name(v) if name == "month" else v for v in table.index], name="level"
-    )
-    drawn = table if (table["low_usd"] != table["high_usd"]).any() else table[["mean_usd"]]
-    return _COLUMNS.exhibit(
-        f"Trend by {name}",
-        "scenarios",
-        table.reset_index(),
-        ["level", *_RANGE],
-        redefine={"level": "Month" if name == "month" else name},
-        chart=charts.lines(_COLUMNS.headed(drawn), f"{label}, $"),
+def trend(results: SweepResults) -> Exhibit | None:
+    """Follow the figure over the first thing that varies."""
+    if not results.varied:
+        return None
+    name = results.varied[0]
+    table = _outcomes_by_level(results.done, name).agg(["min", "mean", "max"])
+    table.columns = _RANGE
+    table.index = pd.Index(list(table.index), name="level")
+    redefine = {"level": _variable_heading(name)}
+    figures = _RANGE
+    if (table["low_usd"] == table["high_usd"]).all():  # nothing else moves the figure
+        figures = ["mean_usd"]
+        redefine["mean_usd"] = results.label
+    drawn = COLUMNS.extend(**redefine).headed(table[figures])
+    return COLUMNS.exhibit(
+        title=f"Trend by {name}",
+        source="scenarios",
+        table=table.reset_index(),
+        columns=["level", *figures],
+        redefine=redefine,
+        chart=charts.lines(drawn, f"{results.label}, $"),
         top=24,
     )
 
 
-def _tornado(done: pd.DataFrame, names: list[str], label: str) -> Exhibit:
-    rows, mean = [], done["outcome_usd"].mean()
-    for name in names:
-        means = done["outcome_usd"].groupby(_levels(done[name]), observed=True).mean() - mean
-        shown = "Month" if name == "month" else name
-        rows.append((shown, means.idxmin(), means.min(), means.idxmax(), means.max()))
-    table = pd.DataFrame(rows, columns=["variable", "least_at", "least_usd", "most_at", "most_usd"])
-    table = table.iloc[(table["least_usd"] - table["most_usd"]).argsort(kind="stable")]
-    drawn = _COLUMNS.headed(table.set_index("variable")[["least_usd", "most_usd"]])
-    return _COLUMNS.exhibit(
-        "Tornado: how far each variable moves the result",
-        "scenarios",
-        table,
-        table,
+def tornado(results: SweepResults) -> Exhibit | None:
+    """Show how far each variable moves the figure from its mean, the widest swing first."""
+    if not results.varied:
+        return None
+    done = results.done
+    rows = []
+    for name in results.varied:
+        from_mean_usd = _outcomes_by_level(done, name).mean() - done["outcome_usd"].mean()
+        rows.append(
+            {
+                "variable": _variable_heading(name),
+                "least_at": from_mean_usd.idxmin(),
+                "least_usd": from_mean_usd.min(),
+                "most_at": from_mean_usd.idxmax(),
+                "most_usd": from_mean_usd.max(),
+            }
+        )
+    rows.sort(key=lambda row: row["most_usd"] - row["least_usd"], reverse=True)
+    table = pd.DataFrame(rows)
+    drawn = COLUMNS.headed(table.set_index("variable")[["least_usd", "most_usd"]])
+    return COLUMNS.exhibit(
+        title="Tornado: how far each variable moves the result",
+        source="scenarios",
+        table=table,
+        columns=["variable", "least_at", "least_usd", "most_at", "most_usd"],
         units="$ from the mean of all scenarios",
-        chart=charts.bars(drawn, f"{label}, $ from the mean"),
-        note="Each figure is a mean over the other variables. Many draws are taken in five groups.",
+        chart=charts.bars(drawn, f"{results.label}, $ from the mean"),
+        note="Each figure is the mean of the scenarios that have that value. A variable with over "
+        f"{_MOST_LEVELS} values is taken in {_GROUP_COUNT} groups, each named by its mean value.",
     )
 
 
-def _distribution(outcomes: pd.Series, label: str) -> Exhibit:
+def distribution(results: SweepResults) -> Exhibit | None:
+    """Show the figure's histogram and percentiles."""
+    outcomes_usd = results.done["outcome_usd"]
+    if outcomes_usd.nunique() < 2:
+        return None
+
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
-        bins = min(30, max(5, round(2 * len(outcomes) ** 0.5)))
-        axes.hist(outcomes, bins, color=charts.FILLS[1], edgecolor=charts.INK)
+        bin_count = min(30, max(5, round(2 * len(outcomes_usd) ** 0.5)))
+        axes.hist(outcomes_usd, bin_count, color=charts.FILLS[1], edgecolor=charts.INK)
         axes.locator_params(axis="x", nbins=6)
         axes.locator_params(axis="y", integer=True)
-        charts.number_axis(axes, "x", f"{label}, $")
+        charts.number_axis(axes, "x", f"{results.label}, $")
         charts.number_axis(axes, "y", "Scenarios")
 
     shares = [0.05, 0.25, 0.5, 0.75, 0.95]
-    return _COLUMNS.exhibit(
-        "Distribution over the scenarios",
-        "scenarios",
-        pd.DataFrame({"share": shares, "outcome_usd": round_usd(outcomes.quantile(shares))}),
-        "share outcome_usd",
-        redefine={"share": "Scenarios at or below", "outcome_usd": label},
+    table = pd.DataFrame({"share": shares, "outcome_usd": round_usd(outcomes_usd.quantile(shares))})
+    return COLUMNS.exhibit(
+        title="Distribution over the scenarios",
+        source="scenarios",
+        table=table,
+        columns=["share", "outcome_usd"],
+        redefine={"share": "Scenarios at or below", "outcome_usd": results.label},
         chart=draw,
     )
 
 
-def _holders(results: pd.DataFrame) -> Exhibit:
-    paid = results.groupby(["holder", "scenario"])["amount_usd"].sum().astype(float)
-    wide = paid.unstack(fill_value=0.0)
+def holders(results: SweepResults) -> Exhibit:
+    """Show each holder's lowest, mean and highest dollars."""
+    amounts = results.tables["results"]
+    paid_usd = amounts.groupby(["holder", "scenario"])["amount_usd"].sum().astype(float)
+    by_scenario = paid_usd.unstack(fill_value=0.0)
     table = pd.DataFrame(
-        {"low_usd": wide.min(axis=1), "mean_usd": wide.mean(axis=1), "high_usd": wide.max(axis=1)}
-    ).sort_values("mean_usd", ascending=False, kind="stable")
-    return _COLUMNS.exhibit(
-        "Each holder's range",
-        "results",
-        table.rename_axis("holder").reset_index(),
-        ["holder", *_RANGE],
+        {
+            "low_usd": by_scenario.min(axis=1),
+            "mean_usd": by_scenario.mean(axis=1),
+            "high_usd": by_scenario.max(axis=1),
+        }
+    )
+    table = table.sort_values("mean_usd", ascending=False, kind="stable")
+    return COLUMNS.exhibit(
+        title="Each holder's range",
+        source="results",
+        table=table.rename_axis("holder").reset_index(),
+        columns=["holder", *_RANGE],
         units="$ paid to the holder",
         top=40,
+        size="mean_usd",
         empty="No scenario pays anyone.",
     )
+
+
+def scenarios(results: SweepResults) -> Exhibit:
+    """List the scenarios, with those that failed first."""
+    table = pd.concat([results.failed, results.done])
+    # The user names the variables. A name such as `bid_price` must not pick up that column's rules.
+    new_names, variable_columns = {}, {}
+    for position, variable in enumerate(results.sweep.settings.vary):
+        new_names[variable.name] = f"variable_{position}"
+        style = FACTOR if table[variable.name].dtype == float else None
+        variable_columns[f"variable_{position}"] = Column(variable.name, style)
+    columns = ["scenario", "month", *variable_columns, "outcome_usd"]
+    if len(results.failed):
+        columns.append("error")
+    return COLUMNS.exhibit(
+        title="Every scenario",
+        source="scenarios",
+        table=table.rename(columns=new_names),
+        columns=columns,
+        redefine={**variable_columns, "outcome_usd": results.label},
+        top=40,
+    )
+
+
+EXHIBITS: dict[str, Callable[[SweepResults], Exhibit | None]] = {
+    "trend": trend,
+    "tornado": tornado,
+    "distribution": distribution,
+    "holders": holders,
+    "scenarios": scenarios,
+}
+
+
+def _variable_heading(name: str) -> str:
+    return "Month" if name == "month" else name
+
+
+def _outcomes_by_level(done: pd.DataFrame, name: str) -> "SeriesGroupBy":
+    """Group the outcomes by one variable's values, as labels in their natural order."""
+    values = done[name]
+    if name == "month":
+        labels = values.map(month_name)
+    elif values.dtype == float:
+        if values.nunique() > _MOST_LEVELS:
+            group = pd.qcut(values, _GROUP_COUNT, labels=False, duplicates="drop")
+            values = values.groupby(group).transform("mean")
+        labels = values.sort_values().map("{:.4g}".format)
+    else:
+        labels = values
+    levels = labels.astype(pd.CategoricalDtype(labels.unique()))
+    return done["outcome_usd"].groupby(levels, observed=True)

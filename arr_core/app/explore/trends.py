@@ -14,214 +14,308 @@ Frames = dict[str, pd.DataFrame]
 
 @dataclass(frozen=True)
 class Trend:
-    """A table of `month`, `key` and `value`. Only dollars that `add` are summed over months."""
+    """A figure that is followed by month. Its table has the columns `month`, `key` and `value`."""
 
     title: str
     key: str
     value: str
     section: str
     units: str = "$"
+    # Whether the figure adds up over months, as dollars do and prices do not.
     add: bool = True
-    # Whether a month with no row has none of it. A row with an empty value is always unknown.
+    # Whether a month with no row counts as zero. A row with an empty value is always unknown.
     absent_is_zero: bool = True
 
+    @property
+    def in_dollars(self) -> bool:
+        return self.value.endswith("_usd")
 
-@dataclass(frozen=True)
+    def sums(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return the sum of the value for each key, or a blank if none of its rows has one."""
+        values, keys = rows[self.value].astype(float), rows[self.key]
+        sums = values.groupby(keys).sum()
+        sums[:] = round_usd(sums) if self.in_dollars else sums.round(6)
+        is_known = values.notna().groupby(keys).any()
+        return sums.where(is_known).reset_index()
+
+
+def _never(run: Run, month: str) -> bool:
+    return False
+
+
+def _no_owners(run: Run) -> dict[str, str]:
+    return {}
+
+
+@dataclass(frozen=True, kw_only=True)
 class Calendar:
     """How a market's results divide into months."""
 
-    # Which dollars are a month's own, for the reader.
+    # Tells a report's reader which dollars count as a month's own.
     basis: str
     section: str
-    # From a run and a month, its `settlement` and the rows that each trend adds up.
+    # Returns a month's `settlement` and, under each trend's name, the rows that it adds up.
     rows: Callable[[Run, str], Frames]
     trends: dict[str, Trend]
-    # Whether the study describes another month as fully as its own.
+    # Returns whether the study describes another month as fully as its own.
     has: Callable[[Run, str], bool]
-    # Whether the run's own tables have that month's rows too.
-    covers: Callable[[Run, str], bool] = lambda run, month: False
-    # The holder of each right, where a holder's name can change from one month to the next.
-    owners: Callable[[Run], dict[str, str]] = lambda run: {}
+    # Returns whether the run's own tables have that month's rows too.
+    covers: Callable[[Run, str], bool] = _never
+    # Returns the holder of each right, in a market where a holder's name can change.
+    owners: Callable[[Run], dict[str, str]] = _no_owners
 
     @property
     def all_trends(self) -> dict[str, Trend]:
-        paid = (self.section, "$ paid to the holder")
+        """Return the two trends that every market has, and then this market's own."""
+        units = "$ paid to the holder"
         return {
-            "holders": Trend("Dollars by holder", "holder", "amount_usd", *paid),
-            "kinds": Trend("Dollars by kind", "kind", "amount_usd", *paid),
+            "holders": Trend("Dollars by holder", "holder", "amount_usd", self.section, units),
+            "kinds": Trend("Dollars by kind", "kind", "amount_usd", self.section, units),
             **self.trends,
         }
 
     def tables(self, run: Run, month: str) -> Frames:
+        """Return the month's `settlement` and its part of each trend, with `month` first."""
         rows = self.rows(run, month)
-        lines = rows["settlement"].drop(columns="month", errors="ignore").reset_index(drop=True)
-        tables = {"settlement": lines}
+        settlement = rows["settlement"].drop(columns="month", errors="ignore")
+        settlement = settlement.reset_index(drop=True)
+        rows_by_trend = {"holders": settlement, "kinds": settlement, **rows}
+        tables = {"settlement": settlement}
         for name, trend in self.all_trends.items():
-            if (table := {"holders": lines, "kinds": lines, **rows}.get(name)) is not None:
-                sums = table[trend.value].astype(float).groupby(table[trend.key]).sum()
-                sums[:] = round_usd(sums) if trend.value.endswith("_usd") else sums.round(6)
-                known = table[trend.value].notna().groupby(table[trend.key]).any()
-                tables[name] = sums.where(known).reset_index()
-        return {name: t.assign(month=month)[["month", *t]] for name, t in tables.items()}
+            tables[name] = trend.sums(rows_by_trend[name])
+        for table in tables.values():
+            table.insert(0, "month", month)
+        return tables
 
 
-def _isone(run: Run, month: str) -> Frames:
-    revenue, paid = run.table("monthly_revenue"), run.table("distribution")
-    dollars = {
-        "settlement": run.table("settlement"),
-        "auctions": run.table("settlement"),
-        "zones": paid.assign(zone=paid["area"].replace("", "(no zone)")),
-    }
+def calendar_of(run: Run) -> Calendar:
+    """Return the calendar of the run's market, or of its kind of study."""
+    if "outlook" in run.steps:
+        return CALENDARS["outlook"]
     if "estimate" in run.steps:
-        return dollars
+        return CALENDARS["estimate"]
+    if run.study.market not in CALENDARS:
+        raise InputError(Problem("--months", f"a {run.study.market} has no months to run"))
+    return CALENDARS[run.study.market]
+
+
+def _in_month(run: Run, name: str, month: str) -> pd.DataFrame:
+    table = run.table(name)
+    return table[table["month"] == month]
+
+
+def _by_holder_and_kind(lines: pd.DataFrame) -> pd.DataFrame:
+    sums = lines.groupby(["holder", "kind"], as_index=False)["amount_usd"].sum()
+    return sums.assign(amount_usd=round_usd(sums["amount_usd"]))
+
+
+def _estimate_rows(run: Run, month: str) -> Frames:
+    settlement, distribution = run.table("settlement"), run.table("distribution")
+    return {
+        "settlement": settlement,
+        "auctions": settlement,
+        "zones": distribution.assign(zone=distribution["area"].replace("", "(no zone)")),
+    }
+
+
+def _isone_rows(run: Run, month: str) -> Frames:
+    revenue = run.table("monthly_revenue")
     # The month has the same part of each constraint's rent as of its auction's revenue (III.C.7).
     rents = run.table("constraints").merge(revenue[["auction", "month_share"]], on="auction")
     cuts = run.table("cuts").query("change_mw < 0")
-    return dollars | {
+    auction_count = max(len(revenue), 1)
+    return {
+        **_estimate_rows(run, month),
         "constraints": rents.assign(rent_usd=rents["rent_usd"] * rents["month_share"]),
-        "cuts": cuts.assign(cut_mw=-cuts["change_mw"] / max(len(revenue), 1)),
+        "cuts": cuts.assign(cut_mw=-cuts["change_mw"] / auction_count),
     }
 
 
 def _isone_has(run: Run, month: str) -> bool:
-    """An annual auction alone does not describe a month, if this one has a monthly auction too."""
-    kinds = {auction.kind for auction in run.inputs.auctions if month in auction.term}
-    return month in run.inputs.months and kinds >= {auction.kind for auction in run.inputs.settled}
+    """Return whether the month has loads, and each kind of auction that the run's month has.
+
+    So an annual auction alone does not describe a month, if the run's has a monthly auction too.
+    """
+    kinds_then = {auction.kind for auction in run.inputs.auctions if month in auction.term}
+    kinds_now = {auction.kind for auction in run.inputs.settled}
+    return month in run.inputs.months and kinds_then >= kinds_now
 
 
-def _tcc(run: Run, month: str) -> Frames:
-    starting = [a.name for a in run.inputs.settings.auctions if a.term.start == month]
-    lines, awards, constraints = (
-        table[table["auction"].isin(starting)]
-        for table in map(run.table, ("settlement", "awards", "constraints"))
-    )
-    buses, won = run.inputs.network.buses, awards[awards["awarded_mw"] > 0]
-    zones = buses[buses["zone"] != ""].set_index("bus")["zone"]
+def _tcc_rows(run: Run, month: str) -> Frames:
+    auctions = run.inputs.settings.auctions
+    starting = [auction.name for auction in auctions if auction.term.start == month]
+
+    def of_starting_auctions(name: str) -> pd.DataFrame:
+        table = run.table(name)
+        return table[table["auction"].isin(starting)]
+
+    won = of_starting_auctions("awards").query("awarded_mw > 0")
+    buses = run.inputs.network.buses
+    zone_of_bus = buses[buses["zone"] != ""].set_index("bus")["zone"].to_dict()
     return {
-        "settlement": lines,
+        "settlement": of_starting_auctions("settlement"),
         "auctions": won,
-        "zones": won.assign(zone=[zones.get(sink, sink) for sink in won["sink"]]),
-        "constraints": constraints,
+        "zones": won.assign(zone=[zone_of_bus.get(sink, sink) for sink in won["sink"]]),
+        "constraints": of_starting_auctions("constraints"),
         "holdings": run.table("holdings"),
     }
 
 
-def _icap(run: Run, month: str) -> Frames:
-    ledger, spot = (
-        t[t["month"] == month] for t in map(run.table, ("ledger", "period_spot_prices"))
-    )
-    lines = ledger.groupby(["holder", "kind"], as_index=False)["amount_usd"].sum()
-    lines = lines.assign(amount_usd=round_usd(lines["amount_usd"]))
+def _tcc_has(run: Run, month: str) -> bool:
+    return any(month in auction.term for auction in run.inputs.settings.auctions)
+
+
+def _icap_rows(run: Run, month: str) -> Frames:
+    ledger = _in_month(run, "ledger", month)
+    spot = _in_month(run, "period_spot_prices", month)
+    is_own_month = month == run.study.month
     return {
-        "settlement": run.table("settlement") if month == run.study.month else lines,
+        "settlement": run.table("settlement") if is_own_month else _by_holder_and_kind(ledger),
         "zones": ledger[ledger["kind"].isin(["auction_sale", "spot_sale", "post_spot_sale"])],
         "spot_prices": spot,
         "constraints": spot.assign(surplus_mw=spot["cleared_mw"] - spot["requirement_mw"]),
     }
 
 
-def _portfolio(run: Run, month: str) -> Frames:
-    valued = run.table("valuation").query("month == @month")
-    lines = valued.groupby("holder", as_index=False)["profit_usd"].sum()
-    lines = lines.assign(kind="settled_profit", amount_usd=round_usd(lines.pop("profit_usd")))
-    # A holder with rights and no value for any of them gets empty figures: unknown is not zero.
-    waiting = set(run.table("unvalued").query("month == @month")["holder"]) - set(lines["holder"])
-    if waiting:
-        unknown = pd.DataFrame({"holder": sorted(waiting)})
-        lines = pd.concat([lines, unknown.assign(kind="settled_profit")], ignore_index=True)
-        valued = pd.concat([valued, unknown], ignore_index=True)
-    return {"settlement": lines, "congestion": valued, "costs": valued}
+def _icap_has(run: Run, month: str) -> bool:
+    auctions = run.inputs.settings.auctions
+    return any(auction.type == "spot" and auction.month == month for auction in auctions)
 
 
-def _listed(table: str) -> Callable[[Run, str], bool]:
-    return lambda run, month: month in set(run.table(table)["month"])
+def _icap_covers(run: Run, month: str) -> bool:
+    return len(_in_month(run, "period_spot_prices", month)) > 0
 
 
-def _outlook(run: Run, month: str) -> Frames:
-    spot = run.table("outlook").query("month == @month")
-    lines = run.table("ledger" if run.inputs.has_holders else "per_mw").query("month == @month")
-    lines = lines.groupby(["holder", "kind"], as_index=False)["amount_usd"].sum()
+def _outlook_rows(run: Run, month: str) -> Frames:
+    spot = _in_month(run, "outlook", month)
+    bills = _in_month(run, "ledger" if run.inputs.has_holders else "per_mw", month)
     return {
-        "settlement": lines.assign(amount_usd=round_usd(lines["amount_usd"])),
+        "settlement": _by_holder_and_kind(bills),
         "spot_prices": spot,
         "constraints": spot.assign(surplus_mw=spot["supply_mw"] - spot["requirement_mw"]),
     }
 
 
-def calendar_of(run: Run) -> Calendar:
-    if (name := "outlook" if "outlook" in run.steps else run.study.market) not in CALENDARS:
-        raise InputError(Problem("--months", f"a {name} has no months to run"))
-    calendar = CALENDARS[name]
-    if "estimate" in run.steps:  # with no network, there are no constraints and no cuts
-        return replace(
-            calendar, trends={key: calendar.trends[key] for key in ("auctions", "zones")}
-        )
-    return calendar
+def _outlook_covers(run: Run, month: str) -> bool:
+    return len(_in_month(run, "outlook", month)) > 0
 
 
-_SPOT = {
-    "spot_prices": Trend("Spot prices", "area", "price", "5.14.1", "$/kW-month", False, False),
+def _portfolio_rows(run: Run, month: str) -> Frames:
+    valued = _in_month(run, "valuation", month)
+    profit = valued.groupby("holder", as_index=False)["profit_usd"].sum()
+    settlement = profit[["holder"]].assign(
+        kind="settled_profit", amount_usd=round_usd(profit["profit_usd"])
+    )
+    # A holder with rights and no value for any of them gets empty figures: unknown is not zero.
+    unvalued = set(_in_month(run, "unvalued", month)["holder"]) - set(settlement["holder"])
+    if unvalued:
+        unknown = pd.DataFrame({"holder": sorted(unvalued)})
+        unknown_profit = unknown.assign(kind="settled_profit")
+        settlement = pd.concat([settlement, unknown_profit], ignore_index=True)
+        valued = pd.concat([valued, unknown], ignore_index=True)
+    return {"settlement": settlement, "congestion": valued, "costs": valued}
+
+
+def _portfolio_covers(run: Run, month: str) -> bool:
+    return len(_in_month(run, "valuation", month)) > 0
+
+
+def _portfolio_owners(run: Run) -> dict[str, str]:
+    return run.table("rights").set_index("right")["holder"].to_dict()
+
+
+_ARR_DOLLAR_TRENDS = {
+    "auctions": Trend("Revenue by auction", "auction", "amount_usd", "III.C.7"),
+    "zones": Trend("ARR dollars by zone", "zone", "amount_usd", "III.C.6"),
+}
+_ISONE = Calendar(
+    basis="Each month counts its share of every auction whose term includes it.",
+    section="III.C.6, III.C.7",
+    rows=_isone_rows,
+    trends={
+        **_ARR_DOLLAR_TRENDS,
+        "constraints": Trend("Rent by constraint", "constraint", "rent_usd", "III.7, III.C.7"),
+        "cuts": Trend(
+            title="ARR MW cut by constraint",
+            key="constraint",
+            value="cut_mw",
+            section="III.C.3 to III.C.5",
+            units="MW, the mean over the month's auctions",
+            add=False,
+        ),
+    },
+    has=_isone_has,
+)
+_SPOT_TRENDS = {
+    "spot_prices": Trend(
+        title="Spot prices",
+        key="area",
+        value="price",
+        section="5.14.1",
+        units="$/kW-month",
+        add=False,
+        absent_is_zero=False,
+    ),
     "constraints": Trend(
-        "MW cleared above each requirement", "area", "surplus_mw", "5.14.1", "MW", False, False
+        title="MW cleared above each requirement",
+        key="area",
+        value="surplus_mw",
+        section="5.14.1",
+        units="MW",
+        add=False,
+        absent_is_zero=False,
     ),
 }
+
 CALENDARS = {
-    "isone": Calendar(
-        "A month has its share of each auction whose term includes it.",
-        "III.C.6, III.C.7",
-        _isone,
-        {
-            "auctions": Trend("Revenue by auction", "auction", "amount_usd", "III.C.7"),
-            "zones": Trend("ARR dollars by zone", "zone", "amount_usd", "III.C.6"),
-            "constraints": Trend("Rent by constraint", "constraint", "rent_usd", "III.7, III.C.7"),
-            "cuts": Trend(
-                "ARR MW cut by constraint", "constraint", "cut_mw", "III.C.3 to III.C.5",
-                "MW, the mean over the month's auctions", add=False,
-            ),
-        },
-        _isone_has,
-    ),
+    "isone": _ISONE,
+    # With no network, there are no constraints and no cuts.
+    "estimate": replace(_ISONE, rows=_estimate_rows, trends=_ARR_DOLLAR_TRENDS),
     "nyiso_tcc": Calendar(
-        "A month's report settles every auction of the study. Here each auction counts once, "
-        "whole, in the month when its TCCs first become valid.",
-        "9.2, 9.6",
-        _tcc,
-        {
+        basis="Each auction counts once, in full, in the month when its TCCs first become valid. "
+        "A single month's settlement table differs: it has every auction of the study.",
+        section="9.2, 9.6",
+        rows=_tcc_rows,
+        trends={
             "auctions": Trend("Buyers' bills by auction", "auction", "amount_usd", "9.2"),
             "zones": Trend("Buyers' bills by zone of withdrawal", "zone", "amount_usd", "9.2"),
             "constraints": Trend("Rent by constraint", "constraint", "rent_usd", "9.5"),
             "holdings": Trend("Peak MW held", "holder", "peak_mw", "9.6", "MW", add=False),
         },
-        lambda run, month: any(month in a.term for a in run.inputs.settings.auctions),
+        has=_tcc_has,
     ),
     "nyiso_icap": Calendar(
-        "A month has the bills for its own capacity, whichever auction sold it.",
-        "5.13 to 5.15",
-        _icap,
-        {"zones": Trend("Capacity sold by area", "area", "amount_usd", "5.13, 5.14"), **_SPOT},
-        lambda run, m: any((a.type, a.month) == ("spot", m) for a in run.inputs.settings.auctions),
-        _listed("period_spot_prices"),
+        basis="Each month counts the bills for that month's capacity, whichever auction sold it.",
+        section="5.13 to 5.15",
+        rows=_icap_rows,
+        trends={
+            "zones": Trend("Capacity sold by area", "area", "amount_usd", "5.13, 5.14"),
+            **_SPOT_TRENDS,
+        },
+        has=_icap_has,
+        covers=_icap_covers,
     ),
     "outlook": Calendar(
-        "A month has the bills at its own prices or, with no holders, those for 1 MW in each area.",
-        "5.14.1",
-        _outlook,
-        _SPOT,
-        _listed("outlook"),
-        _listed("outlook"),
+        basis="Each month counts the bills at its own prices. If the study names no holders, they "
+        "are the bills for 1 MW in each area.",
+        section="5.14.1",
+        rows=_outlook_rows,
+        trends=_SPOT_TRENDS,
+        has=_outlook_covers,
+        covers=_outlook_covers,
     ),
     "portfolio": Calendar(
-        "A month's report has all months so far, and marks. Here a month has only its own "
-        "settled profit, on the rights that have prices. An empty figure is unknown, not zero, "
-        "and is in no total.",
-        "Congestion",
-        _portfolio,
-        {
+        basis="Each month counts only its own settled profit, on the rights that have prices. "
+        "Earlier months and marks are left out. An empty figure is unknown, not zero, and is in "
+        "no total.",
+        section="Congestion",
+        rows=_portfolio_rows,
+        trends={
             "congestion": Trend("Congestion by holder", "holder", "congestion_usd", "Congestion"),
             "costs": Trend("Cost by holder", "holder", "cost_usd", "Congestion"),
         },
-        _listed("valuation"),
-        _listed("valuation"),
-        lambda run: run.table("rights").set_index("right")["holder"].to_dict(),
+        has=_portfolio_covers,
+        covers=_portfolio_covers,
+        owners=_portfolio_owners,
     ),
-}  # fmt: skip
+}
