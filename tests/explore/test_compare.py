@@ -3,7 +3,7 @@ import pytest
 
 from arr_core import InputError, compare, load_study
 from arr_core.engine.money import to_cents
-from tests.support import CASES, ROOT, arr_here
+from tests.support import CASES, ROOT, arr_here, without_pictures
 
 PUBLISHED = CASES / "isone_published_prices" / "study.yaml"
 FIVE_BUS = CASES / "isone_five_bus" / "study.yaml"
@@ -73,6 +73,7 @@ def test_two_months_add_up_and_reverse():
     assert (forward + effects(march, july)).abs().max().max() <= 3
 
 
+@without_pictures(pdf=True)
 def test_the_command_writes_a_report(tmp_path):
     for name, share in (("a", 0.95), ("b", 0.6)):
         study = load_study(FIVE_BUS, overrides={"auctions.monthly.capacity_share": share})
@@ -84,6 +85,9 @@ def test_the_command_writes_a_report(tmp_path):
         p.name for p in (tmp_path / "c").iterdir()
     }
     assert str(tmp_path) not in (tmp_path / "c/notebooks/compare.ipynb").read_text(encoding="utf-8")
+    change = pd.read_csv(tmp_path / "c/tables/holders.csv").set_index("holder")["change_usd"]
+    html = (tmp_path / "c/report.html").read_text(encoding="utf-8")
+    assert f"The largest loss is ${-change.min():,.2f}, for {change.idxmin()}" in html
 
 
 def test_other_markets():
@@ -127,3 +131,11 @@ def test_the_check_finds_any_figure_and_allows_a_tolerance(tmp_path):
     assert [check("--tolerance", most).returncode for most in (0.009, 0.01)] == [1, 0]
     arrs[1:].to_csv(path, index=False)
     assert "is absent" in check("--tolerance", 0.01).stdout
+
+
+def test_the_check_takes_no_warnings_size_for_a_result(tmp_path):
+    load_study(FIVE_BUS).run().write(tmp_path / "a", tables_only=True)
+    with (tmp_path / "a/tables/warnings.csv").open("a") as file:
+        file.write("An old warning.,100.00,5.0,2004-07,2004-07\n")
+    result = arr_here("compare", tmp_path / "a", FIVE_BUS, "--check")
+    assert (result.returncode, result.stdout) == (0, "No dollar, MW or price moved.\n")

@@ -10,10 +10,12 @@ import pytest
 from arr_core import load_study, open_run
 from arr_core.app.explore import months
 from arr_core.app.explore.months_check import verify_months
+from arr_core.app.explore.months_report import MonthResult, Months, month_result
 from arr_core.app.explore.trends import calendar_of
 from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.manifest import files_in
 from arr_core.app.run.workers import side_by_side
+from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.notebook import last_month, month_range
 from tests.portfolio import studies
 from tests.portfolio.published import customer_id
@@ -37,11 +39,27 @@ def study(tmp_path):
     return shutil.copytree(MINIMAL, tmp_path / "study") / "study.yaml"
 
 
-def test_each_month_is_a_single_run_and_the_whole_verifies(study, tmp_path):
-    out, single = tmp_path / "range", tmp_path / "single"
+def june_and_july(folder, *options):
+    months = "--months", "2012-06:2012-07", "--workers", 1
+    result = arr_here("run", MINIMAL / "study.yaml", *months, *options, "--out", folder / "range")
+    assert result.returncode == 0, result.stderr
+    return folder / "range"
+
+
+@pytest.fixture(scope="module")
+def reported(tmp_path_factory):
     with without_pictures():
-        options = "--months", "2012-06:2012-07", "--workers", 1
-        assert arr_here("run", study, *options, "--out", out).returncode == 0
+        return june_and_july(tmp_path_factory.mktemp("reported"))
+
+
+@pytest.fixture(scope="module")
+def tables_only(tmp_path_factory):
+    return june_and_july(tmp_path_factory.mktemp("tables"), "--tables-only")
+
+
+def test_each_month_is_a_single_run_and_the_whole_verifies(reported, study, tmp_path):
+    out, single = shutil.copytree(reported, tmp_path / "range"), tmp_path / "single"
+    with without_pictures():
         assert arr_here("run", study, "--out", single).returncode == 0
         assert contents(out / "2012-07") == contents(single)
         edit(out / "report.html", "Statement for Town Electric", "Statement for Stranger")
@@ -57,18 +75,60 @@ def test_each_month_is_a_single_run_and_the_whole_verifies(study, tmp_path):
         assert list(paid) == pytest.approx([30 * A_DAY_USD, 31 * A_DAY_USD], abs=0.02)
 
 
+def test_a_range_opens_with_its_dollars(reported):
+    html = (reported / "report.html").read_text(encoding="utf-8")
+    assert f"Over 2 months, holders are paid ${61 * A_DAY_USD:,.0f}"[:-1] in html
+    assert "They are paid most in July 2012" in html
+
+
+def test_a_short_range_repeats_no_column(study):
+    whole = month_range(study, "2012-06:2012-07")
+    assert list(whole.trend("holders").columns.values()) == [
+        "Holder",
+        "June 2012",
+        "July 2012",
+        "Total",
+    ]
+    assert list(whole.statement("Town Electric").columns.values()) == ["Month", "Load share"]
+
+
+def test_a_ranges_warnings_come_largest_first(study):
+    run = load_study(study).run()
+    given = {
+        "2012-06": [
+            RunWarning("MW", mw=500),
+            RunWarning("In May", amount_usd=7, start="2012-05", end="2012-05"),
+            "No size",
+        ],
+        "2012-07": [RunWarning("Dollars", amount_usd=-2), RunWarning("MW", mw=500)],
+    }
+    results = {}
+    for month, warnings in given.items():
+        tables = month_result(run).tables
+        tables["warnings"] = warning_table(warnings).assign(month=month)
+        results[month] = MonthResult(month, tables)
+    whole = Months(run, results)
+    assert whole.warnings().table.to_numpy().tolist() == [
+        ["In May", "Outside the range"],
+        ["Dollars", "2012-07"],
+        ["MW", "All"],
+        ["No size", "2012-06"],
+    ]
+    assert whole.largest_warnings(2) == ["Dollars", "MW"]
+    assert list(whole.tables["warnings"]["warning"]) == ["In May", "Dollars", "MW", "MW", "No size"]
+
+
 @without_pictures()
 @computed_once()
-def test_other_versions_spare_no_figure_of_a_range_in_silence(study, tmp_path, monkeypatch):
+def test_other_versions_spare_no_figure_of_a_range_in_silence(reported, tmp_path, monkeypatch):
     def claim(**versions):
         stated = manifest | {"versions": manifest["versions"] | versions}
         (out / "manifest.json").write_text(json.dumps(stated), encoding="utf-8")
         return verify_months(out, None)[-1]
 
-    out = tmp_path / "range"
-    assert arr_here("run", study, "--months", "2012-06:2012-06", "--out", out).returncode == 0
+    out = shutil.copytree(reported, tmp_path / "range")
     manifest = json.loads((out / "manifest.json").read_bytes())
-    # The test above verifies the months' own folders.
+    # The first test verifies the months' own folders.
     monkeypatch.setattr("arr_core.app.explore.months_check.verify_run", lambda folder, most: [])
     assert claim(typst="0").result == "Pass"  # the pages look the same, whatever drew them
     for name in ("report.html", "notebooks/months.ipynb"):
@@ -123,20 +183,16 @@ def test_an_input_edited_while_a_range_runs_reaches_no_month(study, tmp_path, mo
     ("file", "old", "new"),
     [("peak_loads.csv", "2012-01,", "2011-01,"), ("study.yaml", "title: ", "title: Another ")],
 )
-def test_months_from_different_inputs_do_not_verify(study, tmp_path, file, old, new):
-    out = tmp_path / "range"
-    options = "--months", "2012-06:2012-07", "--tables-only"
-    assert arr_here("run", study, *options, "--out", out).returncode == 0
+def test_months_from_different_inputs_do_not_verify(tables_only, study, tmp_path, file, old, new):
+    out = shutil.copytree(tables_only, tmp_path / "range")
     edit(study.parent / file, old, new)  # neither moves a dollar of July's
     load_study(study).run().write(out / "2012-07", tables_only=True)
     failed = [str(check) for check in verify_months(out, None) if not check.passed]
     assert failed[:1] == [f"FAIL  The months' inputs: 2012-07 has another {file} than 2012-06"]
 
 
-def test_a_month_cannot_pass_off_its_own_value_as_the_tariffs(study, tmp_path):
-    out = tmp_path / "range"
-    options = "--months", "2012-06:2012-07", "--tables-only"
-    assert arr_here("run", study, *options, "--out", out).returncode == 0
+def test_a_month_cannot_pass_off_its_own_value_as_the_tariffs(tables_only, tmp_path):
+    out = shutil.copytree(tables_only, tmp_path / "range")
     stored = shutil.copytree(out / "2012-07" / "inputs", tmp_path / "inputs") / "study.yaml"
     edit(stored, "excepted_transaction_years: 10", "excepted_transaction_years: 11")
     load_study(stored).run().write(out / "2012-07", tables_only=True)

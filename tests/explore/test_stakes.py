@@ -5,14 +5,15 @@ import pytest
 
 from arr_core import InputError, load_study, price_readings
 from arr_core.app.run.market import market_named
-from tests.support import ROOT, arr_here, read_tables, without_pictures
+from tests.support import ROOT, arr_here, computed_once, read_tables, without_pictures
 
 TWO_ROUNDS = ROOT / "tests" / "faults" / "isone_upgrade_two_rounds" / "study.yaml"
 
 
 @pytest.fixture(scope="module")
 def stakes():
-    return price_readings(TWO_ROUNDS)
+    with computed_once():
+        return price_readings(TWO_ROUNDS)
 
 
 def paid(study, **overrides):
@@ -29,8 +30,9 @@ def test_equal_months_move_what_the_arithmetic_gives(stakes):
 
 
 @pytest.mark.parametrize("study", [TWO_ROUNDS, ROOT / "tests/cases/icap_spot/study.yaml"])
-def test_setting_a_key_gives_the_same_dollars(study):
-    readings, before = price_readings(study).tables.readings, paid(study)
+def test_setting_a_key_gives_the_same_dollars(study, stakes):
+    priced = stakes if study == TWO_ROUNDS else price_readings(study)
+    readings, before = priced.tables.readings, paid(study)
     assert readings["key"].nunique() >= 6
     for (key, choice), rows in readings.groupby(["key", "choice"]):
         change = paid(study, **{key: choice}).sub(before, fill_value=0).round(2)
@@ -66,7 +68,15 @@ def test_a_choice_that_cannot_run_is_listed_with_its_cause():
     assert "nema_constrained" not in set(stakes.tables.readings["key"])
 
 
+def test_each_choice_has_a_title_of_its_own_in_words(stakes):
+    rows = stakes.tables.choices.itertuples()
+    titles = [stakes.exhibit("holders", key=row.key, choice=row.choice).title for row in rows]
+    assert len(set(titles)) == len(titles)
+    assert [title for title in titles if "_" in title or "=" in title] == []
+
+
 @without_pictures()
+@computed_once()
 def test_the_command_writes_one_holders_stake(tmp_path, stakes):
     result = arr_here("readings", TWO_ROUNDS, "--holder", "Sponsor", "--out", tmp_path / "out")
     assert result.returncode == 0, result.stderr
@@ -74,6 +84,8 @@ def test_the_command_writes_one_holders_stake(tmp_path, stakes):
     stored = read_tables(tmp_path / "out")["readings"]
     assert set(stored["holder"]) == {"Sponsor"}
     assert len(stored) == len(stakes.tables.choices)
-    assert "month_share=equal" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "month_share=equal" in html
+    assert f"Sponsor would lose most, ${-stored['change_usd'].astype(float).min():,.2f}" in html
     with pytest.raises(InputError, match="did you mean Sponsor"):
         price_readings(TWO_ROUNDS, holder="Sponser")

@@ -13,8 +13,9 @@ from arr_core import InputError, load_study
 from arr_core.app.explore import sweep as sweeps
 from arr_core.app.explore.sweep_file import read_sweep
 from arr_core.app.run.manifest import changed_files
+from arr_core.app.run.stored_tables import write_tables
 from arr_core.engine.network import topologies
-from tests.support import ROOT, arr, copy_case, without_pictures
+from tests.support import ROOT, arr, arr_here, copy_case, without_pictures
 
 HEAD = "format: 1\ntitle: Illustrative sweep\nstudy: study.yaml\n"
 DRAWS = "vary:\n- {name: Load, change: {scale_load: $value}, normal: [1, 0.03]}\ndraws: "
@@ -51,6 +52,8 @@ def test_a_failing_scenario_does_not_stop_the_rest(sweep_file, tmp_path):
     assert sorted(own["amount_usd"]) == sorted(single.run().table("settlement")["amount_usd"])
     html = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert all(f"Chart: {title}" in html for title in ("Trend", "Tornado", "Distribution"))
+    paid = table.groupby("scenario")["amount_usd"].sum()
+    assert f"paid between ${paid.min():,.2f} (scenario {paid.idxmin()}) and" in html
 
 
 @without_pictures()
@@ -83,8 +86,9 @@ def test_an_interrupted_sweep_resumes_with_factors_computed_once(sweep_file, tmp
 @without_pictures()
 def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(sweep_file, tmp_path):
     path, address = sweep_file(DRAWS + "24"), tmp_path / "scheduler.json"
-    sweeps.run_sweep(path, tmp_path / "serial", None, 0)
-    with ExitStack() as stack:
+    (tmp_path / "serial").mkdir()
+    write_tables(sweeps.sweep_here(path).tables, tmp_path / "serial")
+    with ThreadPoolExecutor() as pool, ExitStack() as stack:
 
         def start(*command):
             process = subprocess.Popen(
@@ -94,27 +98,30 @@ def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(sweep_file, tmp_
             stack.callback(process.kill)
             return process
 
-        def wait_for(condition, process):
+        def wait_for(condition, is_running):
             while not condition():
-                assert process.poll() is None
+                assert is_running()
                 time.sleep(0.05)
 
         local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
         scheduler = start(
             "distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", address
         )
-        wait_for(lambda: address.exists() and address.read_text().rstrip().endswith("}"), scheduler)
+        wait_for(
+            lambda: address.exists() and address.read_text().rstrip().endswith("}"),
+            lambda: scheduler.poll() is None,
+        )
         url = json.loads(address.read_text())["address"]
         workers = [
             start("distributed.cli.dask_worker", url, *local, "--nthreads", 1, "--no-nanny")
             for _ in "12"
         ]
-        sweep = start("arr_core", "sweep", path, "--out", tmp_path / "out", "--scheduler", url)
-        wait_for(lambda: len(list(tmp_path.glob(".out.progress/*"))) >= 4, sweep)
+        sweep = pool.submit(arr_here, "sweep", path, "--out", tmp_path / "out", "--scheduler", url)
+        wait_for(lambda: len(list(tmp_path.glob(".out.progress/*"))) >= 4, lambda: not sweep.done())
         shutil.rmtree(path.parent)  # the workers have no use for this disk
         workers[0].kill()
         assert len(list(tmp_path.glob(".out.progress/*"))) < 24
-        assert sweep.wait() == 0
+        assert sweep.result().returncode == 0
     assert results(tmp_path / "out") == results(tmp_path / "serial")
 
 

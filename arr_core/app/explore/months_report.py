@@ -154,7 +154,8 @@ class Months:
         totals = [column for column in (first, last, total) if trend.add and column in figures]
 
         chart, note = None, f"Every month is in tables/{name}.csv."
-        if len(self.done) > 1 and trend.key != "auction":  # an auction seldom lasts
+        # Auctions get no chart, since one seldom lasts from month to month.
+        if len(by_month) and len(self.done) > 1 and trend.key != "auction":
             chart = _trend_chart(by_month, trend)
             if len(by_month) > _MOST_CHART_LINES:
                 note = f"The chart has the {_MOST_CHART_LINES} largest. {note}"
