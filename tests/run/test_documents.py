@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from arr_core import load_study, open_run
 from arr_core.app.report import workbook
 from arr_core.app.report.contents import Chapter, Report
+from arr_core.app.report.pages import laid_out
 from arr_core.app.report.pdf import write_pdf
 from arr_core.app.report.text import plain
 from arr_core.app.run.documents import full_report
@@ -45,6 +46,11 @@ def folder(tmp_path_factory):
     return study.parent.parent / "run"
 
 
+@pytest.fixture(scope="module")
+def report(folder):
+    return full_report(open_run(folder))
+
+
 @cache
 def pages(folder):
     return [
@@ -53,6 +59,7 @@ def pages(folder):
     ]
 
 
+@cache
 def cells(folder, **options):
     book = openpyxl.load_workbook(folder / "exhibits.xlsx", **options)
     return {
@@ -73,9 +80,7 @@ def test_a_page_names_the_exhibit_that_it_continues(tmp_path):
     rows = pd.DataFrame({"line": [f"Line {number}" for number in range(90)]})
     shown = [replace(titled(rows.head(count), "Lines"), top=None) for count in (3, 90, 3)]
     chapters = (Chapter(plain("Tables", "heading", 1), tuple(shown)),)
-    write_pdf(
-        Report(title="Long", subtitle="", headlines=(), chapters=chapters), tmp_path / "report.pdf"
-    )
+    write_pdf(laid_out(Report(title="Long", chapters=chapters)), tmp_path / "report.pdf")
     continued = [re.findall(r"Exhibit \d+, continued", page) for page in pages(tmp_path)]
     begun = [
         bool(re.search(r"Line \d", page)) and "Exhibit 2." not in page for page in pages(tmp_path)
@@ -125,18 +130,35 @@ def test_workbook_formulas_give_their_stored_values(folder):
         )
 
 
-def test_the_workbook_has_an_index_and_frozen_headings(folder):
-    book = openpyxl.load_workbook(folder / "exhibits.xlsx")
-    count = sum(len(chapter.exhibits) for chapter in full_report(open_run(folder)).chapters)
-    assert book.sheetnames == ["Index", *map(str, range(1, count + 1))]
-    assert {sheet.freeze_panes for sheet in book} == {"A6"}
-    assert book["1"]["B6"].number_format == "$#,##0.00"
+def test_the_workbook_has_an_index_named_tabs_and_frozen_headings(folder):
+    index, summary, *sheets = openpyxl.load_workbook(folder / "exhibits.xlsx")
+    count = (folder / "report.html").read_text(encoding="utf-8").count("<figure id=")
+    assert (index.title, summary.title, len(sheets)) == ("Index", "Summary", count)
+    assert sheets[0].title == "1 Holder totals"
+    assert any(sheet.title.endswith(" _Hydro x_1 Québec") for sheet in sheets)
+    for number, sheet in enumerate(sheets, 1):
+        assert re.fullmatch(rf"{number} \S.*", sheet.title) and len(sheet.title) <= 31
+        assert index.cell(5 + number, 1).hyperlink.location == f"'{sheet.title}'!A1"
+    assert {sheet["A2"].hyperlink.location for sheet in (summary, *sheets)} == {"Index!A1"}
+    assert {sheet.freeze_panes for sheet in (index, *sheets)} == {"A6"}
+    assert sheets[0]["B6"].number_format == "$#,##0.00"
 
 
-def test_a_table_too_long_for_a_sheet_says_so(folder, tmp_path, monkeypatch):
+def test_a_table_too_long_for_a_sheet_says_so(report, tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 2)
-    workbook.write_workbook(full_report(open_run(folder)), tmp_path / "exhibits.xlsx")
-    assert "the first 2 of 5 rows" in cells(tmp_path)["1", "A4"].value
+    workbook.write_workbook(laid_out(report), tmp_path / "exhibits.xlsx")
+    assert "the first 2 of 5 rows" in cells(tmp_path)["1 Holder totals", "A4"].value
+
+
+def test_the_first_page_can_be_forwarded_alone(folder, report):
+    first, second, *_ = pages(folder)
+    html = (folder / "report.html").read_text(encoding="utf-8").partition("</header>")[0]
+    sheet = " ".join(str(c.value) for (tab, _), c in cells(folder).items() if tab == "Summary")
+    for text in (first, html, sheet):
+        for words in (*report.headlines[0], "no figures for the month before", "Tariff text"):
+            assert words in text
+        assert "Docket No. ER04-1" in text
+    assert "Contents" in second
 
 
 def test_the_public_edition(folder, tmp_path):
@@ -190,7 +212,18 @@ def test_the_html_in_a_browser_with_no_network(folder):
         text = page.inner_text("body")
         overflows = page.evaluate("document.documentElement.scrollWidth > innerWidth")
         formulas = page.locator("img.formula").count()
+        contents = page.get_by_role("navigation")
+        targets = contents.locator("a").evaluate_all("links => links.map(link => link.hash)")
+        exhibits = page.locator("figure").evaluate_all("all => all.map(one => '#' + one.id)")
+        contents.get_by_role("link", name="Statement for #panic()").click()
+        scrolled, contents_top = page.evaluate("scrollY"), contents.bounding_box()["y"]
+        page.set_viewport_size({"width": 400, "height": 700})
+        overflows_a_phone = page.evaluate("document.documentElement.scrollWidth > innerWidth")
+        link_top = page.get_by_role("link", name="Contents").bounding_box()["y"]
         browser.close()
+    assert set(exhibits) < set(targets)
+    assert scrolled > 1000 and contents_top == 0
+    assert 0 < link_top < 700 and not overflows_a_phone
     assert events == []
     assert len(widths) > 10
     assert min(widths) > 50

@@ -17,7 +17,7 @@ from pypdf.generic import DictionaryObject, NameObject, TextStringObject
 
 from arr_core import InputError, load_study, open_run
 from arr_core.app.report.reading_back import difference, pdf_text, text_difference
-from arr_core.app.run.document_check import _outputs, check_documents
+from arr_core.app.run.document_check import _notebook_faults, check_documents
 from arr_core.app.run.executed import Cell
 from arr_core.app.run.manifest import files_in, write_manifest
 from arr_core.app.run.public_edition import public_warnings, write_public_edition
@@ -108,7 +108,7 @@ def test_a_hidden_sheet(finished):
         zipfile.ZipFile(forged := io.BytesIO(), "w") as fake,
     ):
         for name in real.namelist():
-            part = real.read(name).replace(b'<sheet name="1"', b'<sheet state="hidden" name="1"')
+            part = real.read(name).replace(b'<sheet name="1 ', b'<sheet state="hidden" name="1 ')
             fake.writestr(name, part)
     found = difference(forged.getvalue(), (finished / "exhibits.xlsx").read_bytes(), "xlsx", True)
     assert found.startswith("xl/workbook.xml")
@@ -118,7 +118,7 @@ def test_a_notebook_cannot_excuse_itself(tmp_path):
     def faults(cells, **metadata):
         own = [Cell("n.ipynb", "total", frozenset(), [], [])]
         notebook = {"cells": cells, "metadata": metadata}
-        return list(filter(None, _outputs(tmp_path, notebook, "n.ipynb", own, True)))
+        return list(filter(None, _notebook_faults(tmp_path, notebook, "n.ipynb", own, True)))
 
     true = {"source": "total", "metadata": {}, "outputs": []}
     false = true | {"outputs": [{"text": "$999.00"}]}

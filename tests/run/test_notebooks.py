@@ -156,7 +156,7 @@ def test_each_altered_document_is_named(theirs, tmp_path):
     edit(folder / "report.html", " (the analyst&#39;s own, not checked)", "")
     edit(folder / "notebooks" / "report.ipynb", ">Pass<", ">Pas<")
     for name, part, old in (
-        ("exhibits.xlsx", "xl/worksheets/sheet2.xml", rb"(\.\d+</v>)"),
+        ("exhibits.xlsx", "xl/worksheets/sheet3.xml", rb"(\.\d+</v>)"),
         ("report.docx", "word/document.xml", rb"(\.\d\d</w:t>)"),
     ):
         with zipfile.ZipFile(theirs / name) as real, zipfile.ZipFile(folder / name, "w") as fake:

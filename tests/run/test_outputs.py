@@ -22,6 +22,7 @@ from arr_core import ComputationError, InputError, cli, load_study
 from arr_core.app.report.columns import COMMON
 from arr_core.app.report.contents import Chapter, Report
 from arr_core.app.report.files import write_documents
+from arr_core.app.report.pages import laid_out
 from arr_core.app.report.text import plain
 from arr_core.app.report.workbook import write_workbook
 from arr_core.app.run import kernel, staging, steps
@@ -229,7 +230,7 @@ def test_a_kernel_ignores_the_users_profile_and_waits_for_output(tmp_path, monke
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_a_full_disk_under_the_workbook_is_an_ordinary_error():
     with pytest.raises(OSError, match="No space left"):
-        write_workbook(Report(title="T"), Path("/dev/full"))
+        write_workbook(laid_out(Report(title="T")), Path("/dev/full"))
 
 
 def test_a_solver_that_raises(monkeypatch):

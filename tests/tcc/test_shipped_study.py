@@ -10,6 +10,7 @@ import pypdf
 import pytest
 
 from arr_core import Run, load_study, open_run
+from arr_core.app.report.pages import laid_out
 from arr_core.app.run.documents import full_report
 from arr_core.app.run.results import loaded
 from arr_core.engine.money import total_usd
@@ -67,7 +68,7 @@ def test_it_has_table_1_every_zone_and_every_type_of_auction(stored, report):
 
 def test_the_pdf_ends_with_the_last_exhibit(folder, report):
     last = pypdf.PdfReader(folder / "report.pdf").pages[-1].extract_text()
-    assert f"Exhibit {len(report.exhibits)}" in last
+    assert f"Exhibit {len(laid_out(report).exhibits)}" in last
 
 
 def test_every_check_passes_from_the_stored_tables(stored):

@@ -1,6 +1,5 @@
 """Each column's heading, format and unit, declared once, and exhibits made from their names."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from string import Formatter
@@ -9,31 +8,33 @@ from typing import Protocol, TypedDict, Unpack
 import pandas as pd
 
 from arr_core.app.report.charts import Chart
-from arr_core.app.report.exhibit import Exhibit
-from arr_core.app.report.formats import Format, worded
+from arr_core.app.report.exhibit import NO_ROWS, ROWS_SHOWN, Exhibit
+from arr_core.app.report.formats import Format, heading_of
 
 # Column names with spaces between them, or one by one.
 Names = str | Iterable[str]
 
-_CAPITALS = re.compile(r"\b(mw|lse|arr|ftr|tcc|ucap|icap|nema|etcnl|hhi)(s?)\b", re.I)
-_UNITS = {"mw": "MW", "usd": "$"}
+_UNIT_BY_ENDING = {"mw": "MW", "usd": "$"}
 
 
 @dataclass(frozen=True)
 class Column:
-    """What is left out follows from the name: `net_revenue_usd` is "Net revenue", in dollars."""
+    """How a column is shown.
+
+    What is left out follows from its name: `net_revenue_usd` is "Net revenue", in dollars.
+    """
 
     heading: str = ""
     format: Format | None = None
     unit: str = ""
     # For the workbook, wherever the columns that it names are shown too: "ROUND({mw}*{price},2)".
     formula: str = ""
-    # Left out of a public edition.
+    # Whether a public edition leaves it out.
     private: bool = False
 
 
 class Options(TypedDict, total=False):
-    """As in `Exhibit`."""
+    """The keywords of `Catalogue.exhibit`. All but the last two are the fields of `Exhibit`."""
 
     name: str
     section: str
@@ -57,26 +58,28 @@ class HasTables(Protocol):
 
 
 class Catalogue:
+    """A market's columns, by name."""
+
     def __init__(self, columns: Mapping[str, Column]) -> None:
         self._columns = columns
 
     def __getitem__(self, name: str) -> Column:
         column = self._columns.get(name, Column())
-        words = worded(name.removesuffix("_usd"))
-        heading = column.heading or _CAPITALS.sub(lambda m: m[1].upper() + m[2], words)
-        unit = column.unit or _UNITS.get(name.rpartition("_")[2], "")
-        return replace(column, heading=heading, unit=unit)
+        heading = column.heading or heading_of(name)
+        return replace(column, heading=heading, unit=column.unit or _unit_of(name))
 
-    def extend(self, **columns: str | Column) -> "Catalogue":
-        """With more columns, or other ones. A string changes only the heading."""
-        given = {
-            name: replace(self[name], heading=column) if isinstance(column, str) else column
-            for name, column in columns.items()
-        }
-        return Catalogue({**self._columns, **given})
+    def extend(self, /, **columns: str | Column) -> "Catalogue":
+        """Return a catalogue with these columns too. A string changes only the heading."""
+        extended = dict(self._columns)
+        for name, column in columns.items():
+            if isinstance(column, str):
+                extended[name] = replace(self[name], heading=column)
+            else:
+                extended[name] = column
+        return Catalogue(extended)
 
     def headed(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With headings for column names, as a chart's legend needs."""
+        """Return the table with headings for column names, as a chart's legend needs."""
         return table.rename(columns=lambda name: self[name].heading)
 
     def exhibit(
@@ -87,34 +90,37 @@ class Catalogue:
         columns: Names,
         **options: Unpack[Options],
     ) -> Exhibit:
-        """`source` names the result tables that `table` was made from."""
+        """Return an exhibit of these `columns`. `source` names the result tables behind `table`."""
+        unknown = options.keys() - Options.__optional_keys__
+        if unknown:
+            raise TypeError(f"an exhibit has no option '{min(unknown)}'")
         catalogue = self.extend(**options.get("redefine", {}))
         shown = {name: catalogue[name] for name in _split(columns)}
-        totals = options.get("totals", False)
-        if isinstance(totals, bool):
-            totals = [name for name in shown if totals and name.rpartition("_")[2] in _UNITS]
-        private_columns = [name for name, column in shown.items() if column.private]
+        units = dict.fromkeys(column.unit for column in shown.values() if column.unit)
         size = options.get("size", "")
-        if size and size not in shown and catalogue[size].private:
-            private_columns.append(size)
-        exhibit = Exhibit(
+        # A column can decide which rows are kept without being shown.
+        used = {*shown, size}
+        return Exhibit(
             title=title,
-            section="",
-            units="; ".join(dict.fromkeys(c.unit for c in shown.values() if c.unit)),
+            section=options.get("section", ""),
+            units=options.get("units", "; ".join(units)),
             source=source,
             table=table,
-            columns={name: c.heading for name, c in shown.items()},
-            formats={name: c.format for name, c in shown.items() if c.format},
-            formulas={
-                name: c.formula
-                for name, c in shown.items()
-                if c.formula and all(f in shown for _, f, _, _ in Formatter().parse(c.formula) if f)
-            },
-            private_columns=tuple(private_columns),
-            totals=tuple(_split(totals)),
+            columns={name: column.heading for name, column in shown.items()},
+            formats={name: column.format for name, column in shown.items() if column.format},
+            note=options.get("note", ""),
+            chart=options.get("chart"),
+            top=options.get("top", ROWS_SHOWN),
+            size=size,
+            empty=options.get("empty", NO_ROWS),
+            totals=_totals(options.get("totals", False), shown),
+            formulas=_formulas(shown),
+            private_columns=tuple(sorted(name for name in used if catalogue[name].private)),
+            private=options.get("private", False),
+            holder=options.get("holder"),
+            posted_bids=options.get("posted_bids", False),
+            name=options.get("name", ""),
         )
-        rest = {key: value for key, value in options.items() if key not in ("redefine", "totals")}
-        return replace(exhibit, **rest)  # type: ignore[arg-type]
 
     def listing(
         self, title: str, source: str, names: Names, **options: Unpack[Options]
@@ -124,8 +130,30 @@ class Catalogue:
 
 
 def sum_of(names: Names) -> str:
-    """A `Column.formula` that adds these columns."""
+    """Return a `Column.formula` that adds these columns."""
     return "+".join(f"{{{name}}}" for name in _split(names))
+
+
+def _unit_of(name: str) -> str:
+    return _UNIT_BY_ENDING.get(name.rpartition("_")[2], "")
+
+
+def _totals(totals: Names | bool, shown: Iterable[str]) -> tuple[str, ...]:
+    if totals is True:
+        return tuple(name for name in shown if _unit_of(name))
+    if totals is False:
+        return ()
+    return tuple(_split(totals))
+
+
+def _formulas(shown: Mapping[str, Column]) -> dict[str, str]:
+    """Return the formulas that use only the columns shown."""
+    formulas = {}
+    for name, column in shown.items():
+        used = {field for _, field, _, _ in Formatter().parse(column.formula) if field}
+        if column.formula and used <= shown.keys():
+            formulas[name] = column.formula
+    return formulas
 
 
 def _split(names: Names) -> list[str]:

@@ -1,37 +1,36 @@
-"""A report, as every document sets it: chapters of paragraphs and numbered exhibits."""
+"""What a report says: chapters of paragraphs and exhibits. `pages.py` lays them out."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
-from textwrap import shorten
 
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.text import Paragraph, Span, plain
 
 Block = Paragraph | Exhibit
 
-# In `filing.exhibits`, all that the analyst added.
+# In `filing.exhibits`, this name stands for all that the analyst added.
 ANALYST = "analyst"
 ILLUSTRATIVE = "Illustrative: this study uses invented data"
 
-_ABOUT_A_FILE = re.compile(r"[^:]*\.[a-zA-Z]{1,7}(#[^:]*)?: ")
-_MARK = "The analyst's own text, not checked"
-_ADDED = "What is marked as the analyst's comes from their own notebooks. No check covers it."
-_INFERRED = (
+_ABOUT_THE_ANALYST = (
+    "What is marked as the analyst's comes from their own notebooks. No check covers it."
+)
+_ABOUT_A_PUBLIC_EDITION = (
     "This public edition leaves out bid and offer prices, bidders who won nothing, and other "
     "holders' statements. Some of that can be inferred from what it keeps. {named} are shown by "
     "name. A winner bid at least the clearing price, a seller asked at most that price, and a bid "
     "or offer that was partly filled was priced at it."
 )
-_POSTED = (
-    " It also has the posted bids, with their prices, under aliases. Matching them with the named "
+_ABOUT_POSTED_BIDS = (
+    "It also has the posted bids, with their prices, under aliases. Matching them with the named "
     "awards gives away nearly every alias, so treat them as named."
 )
 
 
 @dataclass(frozen=True)
 class Chapter:
+    """A top-level heading and what follows it."""
+
     heading: Paragraph
     blocks: tuple[Block, ...]
 
@@ -43,21 +42,20 @@ class Chapter:
     def exhibits(self) -> tuple[Exhibit, ...]:
         return tuple(block for block in self.blocks if isinstance(block, Exhibit))
 
-    @property
-    def wide(self) -> bool:
-        """Whether it needs landscape pages."""
-        return any(exhibit.shown and exhibit.shown.wide for exhibit in self.exhibits)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """The first chapter is the summary, which also has the headline figures and the warnings."""
+    """A report's contents. The first chapter is the summary, whose opening starts the report."""
 
     title: str
     subtitle: str = ""
     headlines: tuple[tuple[str, str], ...] = ()
+    # What the first page says about the change from last month.
+    change: tuple[Paragraph, ...] = ()
     chapters: tuple[Chapter, ...] = ()
+    # All warnings, the largest first, and those of them that bear only on other months.
     warnings: tuple[str, ...] = ()
+    about_other_months: frozenset[str] = frozenset()
     illustrative: bool = False
     docket: str = ""
     exhibit_number: str = ""
@@ -66,128 +64,149 @@ class Report:
     # Why the figures are only an estimate, if they are.
     caveat: str = ""
     abbreviations: tuple[tuple[str, str], ...] = ()
-    # A short filing has no page of contents.
+    # A short filing has no table of contents.
     short: bool = False
 
     @property
+    def exhibits(self) -> list[Exhibit]:
+        """All exhibits, with the empty ones that the documents leave out."""
+        return [exhibit for chapter in self.chapters for exhibit in chapter.exhibits]
+
+    @property
     def labels(self) -> list[str]:
-        """What identifies this copy, for the head of each page."""
-        named = (("Docket No. ", self.docket), ("Exhibit No. ", self.exhibit_number))
-        marks = (("", self.edition), ("", self.caveat and "Estimate, not a settlement"))
-        return [prefix + text for prefix, text in (*named, *marks) if text]
+        """The marks that identify this copy at the head of each page."""
+        labels = []
+        if self.docket:
+            labels.append(f"Docket No. {self.docket}")
+        if self.exhibit_number:
+            labels.append(f"Exhibit No. {self.exhibit_number}")
+        if self.edition:
+            labels.append(self.edition)
+        if self.caveat:
+            labels.append("Estimate, not a settlement")
+        return labels
 
     @property
     def notices(self) -> list[str]:
-        """What a reader must know, for the first page."""
-        posted = any(exhibit.posted_bids for exhibit in self.exhibits)
+        """The notes at the foot of the first page: what the report follows and what it omits."""
+        notices = []
+        if self.illustrative:
+            notices.append("Illustrative. The data are invented and describe no real settlement.")
+        if self.tariff:
+            notices.append(f"Tariff text followed: {self.tariff.rstrip('.')}.")
+        if self.edition:
+            notices.append(self._public_notice())
+        if self._blocks_of_the_analyst():
+            notices.append(_ABOUT_THE_ANALYST)
+        return notices
+
+    @property
+    def abbreviations_in_words(self) -> str:
+        listed = "; ".join(f"{short}, {meaning}" for short, meaning in self.abbreviations)
+        return f"Abbreviations: {listed}."
+
+    def _public_notice(self) -> str:
         has_totals = any(exhibit.name == "holder_totals" for exhibit in self.exhibits)
         named = "Awards and each holder's total" if has_totals else "Awards"
-        added = any(b.analyst for c in self.chapters for b in (c.heading, *c.blocks))
-        spelled = "; ".join(f"{short}, {meaning}" for short, meaning in self.abbreviations)
-        notices = (
-            self.caveat,
-            self.tariff and f"Tariff text followed: {self.tariff.rstrip('.')}.",
-            self.edition and _INFERRED.format(named=named) + _POSTED * posted,
-            _ADDED * added,
-            spelled and f"Abbreviations: {spelled}.",
-        )
-        return list(filter(None, notices))
+        notice = _ABOUT_A_PUBLIC_EDITION.format(named=named)
+        if any(exhibit.posted_bids for exhibit in self.exhibits):
+            return f"{notice} {_ABOUT_POSTED_BIDS}"
+        return notice
 
-    @property
-    def doubts(self) -> list[str]:
-        """The first warnings about input files, for a cover that the summary is not on."""
-        found = [warning for warning in self.warnings if _ABOUT_A_FILE.match(warning)]
-        more = [f"{len(found) - 4:,} more are in the summary."] * (len(found) > 4)
-        return [shorten(warning, 300, placeholder="…") for warning in found[:4]] + more
-
-    @property
-    def exhibits(self) -> list[Exhibit]:
-        return [exhibit for chapter in self.chapters for exhibit in chapter.exhibits]
-
-    def numbered(self) -> Iterator[tuple[Chapter, list[tuple[int, Block]]]]:
-        """Each chapter with all that is set in it. A paragraph's number is 0."""
-        numbers = count(1)
-        for position, chapter in enumerate(self.chapters):
-            blocks = list(chapter.blocks)
-            if position == 0 and self.warnings:
-                rows = tuple(((Span(warning),),) for warning in self.warnings)
-                blocks.insert(len(_opening(blocks)), Paragraph("warnings", rows=rows))
-            placed: list[tuple[int, Block]] = []
-            marked = chapter.heading.analyst
-            if marked:
-                placed.append((0, replace(plain(_MARK, "mark"), analyst=True)))
-            for block in blocks:
-                theirs = isinstance(block, Paragraph) and block.analyst
-                if theirs and not marked:
-                    placed.append((0, replace(plain(_MARK, "mark"), analyst=True)))
-                placed.append((next(numbers) if isinstance(block, Exhibit) else 0, block))
-                marked = theirs
-            yield chapter, placed
+    def _blocks_of_the_analyst(self) -> list[Block]:
+        """Return all that the analyst added, with their chapters' headings as sub-headings."""
+        blocks: list[Block] = []
+        for chapter in self.chapters:
+            blocks += [replace(chapter.heading, level=2), *chapter.blocks]
+        return [block for block in blocks if block.analyst]
 
     def public(self, holder: str | None = None, posted_bids: bool = False) -> "Report":
-        """Without bid prices, losing bidders, or the statement of anyone but `holder`."""
+        """Return the report without bid prices, losing bidders, or any statement but `holder`'s."""
         chapters = []
         for position, chapter in enumerate(self.chapters):
-            blocks = _without_idle_headings(
-                block
-                if isinstance(block, Paragraph)
-                else block.without_private_columns().without_losing_bidders()
-                for block in chapter.blocks
-                if not block.private
-                and (
-                    isinstance(block, Paragraph)
-                    or (block.holder in (None, holder) and (posted_bids or not block.posted_bids))
-                )
-            )
-            heading = chapter.heading
-            if heading.private:
-                heading = replace(heading, spans=(Span("Further material"),))
-            kept = Chapter(heading, blocks)
-            # Text that only introduces exhibits goes with them.
-            introduces = chapter.exhibits and not any(block.analyst for block in blocks)
-            if position == 0 or kept.exhibits or (blocks and not introduces):
+            kept = _public_chapter(chapter, holder, posted_bids)
+            if position == 0 or _is_worth_keeping(kept, chapter):
                 chapters.append(kept)
-        edition = "Public edition" + (f", with the statement of {holder}" if holder else "")
-        return replace(self, chapters=tuple(chapters), edition=edition)
+        edition = f"Public edition, with the statement of {holder}" if holder else "Public edition"
+        change = tuple(paragraph for paragraph in self.change if not paragraph.private)
+        return replace(self, chapters=tuple(chapters), change=change, edition=edition)
 
-    def picked(self, name: str) -> list[Block]:
-        """What one entry of `filing.exhibits` stands for: `cuts`, `statement:Reading`."""
-        if name == ANALYST:
-            blocks = (b for c in self.chapters for b in (replace(c.heading, level=2), *c.blocks))
-            return [block for block in blocks if block.analyst]
-        name, _, holder = name.partition(":")
-        return [e for e in self.exhibits if e.name == name and holder.strip() in ("", e.holder)]
+    def picked(self, entry: str) -> list[Block]:
+        """Return what an entry of `filing.exhibits` names: `cuts`, or `statement:Reading`."""
+        if entry == ANALYST:
+            return self._blocks_of_the_analyst()
+        name, _, holder = entry.partition(":")
+        return [
+            exhibit
+            for exhibit in self.exhibits
+            if exhibit.name == name and holder.strip() in ("", exhibit.holder)
+        ]
 
     def shortened(self, blocks: Iterable[Block]) -> "Report":
-        """The summary's opening words, and then only these."""
+        """Return a short filing: the first page, and then only these blocks."""
         summary = self.chapters[0]
-        opening = (block for block in _opening(summary.blocks) if not block.analyst)
-        return replace(self, chapters=(Chapter(summary.heading, (*opening, *blocks)),), short=True)
+        opening = tuple(block for block in opening_of(summary.blocks) if not block.analyst)
+        chapters = (
+            Chapter(summary.heading, opening),
+            Chapter(plain("Exhibits", "heading", 1), tuple(blocks)),
+        )
+        return replace(self, chapters=chapters, short=True)
+
+
+def _public_chapter(chapter: Chapter, holder: str | None, posted_bids: bool) -> Chapter:
+    blocks: list[Block] = []
+    for block in chapter.blocks:
+        if block.private:
+            continue
+        if isinstance(block, Paragraph):
+            blocks.append(block)
+        elif block.holder in (None, holder) and (posted_bids or not block.posted_bids):
+            blocks.append(block.without_private_columns().without_losing_bidders())
+    heading = chapter.heading
+    if heading.private:
+        heading = replace(heading, spans=(Span("Further material"),))
+    return Chapter(heading, without_idle_headings(blocks))
+
+
+def _is_worth_keeping(public: Chapter, whole: Chapter) -> bool:
+    """Return whether a public chapter has more than text that introduced its private exhibits."""
+    if public.exhibits or any(block.analyst for block in public.blocks):
+        return True
+    return bool(public.blocks) and not whole.exhibits
 
 
 def in_chapters(blocks: Iterable[Block], untitled: Paragraph) -> list[Chapter]:
-    """A top-level heading starts a chapter. What comes before the first one is `untitled`."""
+    """Start a chapter at each top-level heading. What precedes the first is headed `untitled`."""
     parts: list[tuple[Paragraph, list[Block]]] = [(untitled, [])]
     for block in blocks:
-        if _level(block) == 1 and isinstance(block, Paragraph):
+        if isinstance(block, Paragraph) and _heading_level(block) == 1:
             parts.append((block, []))
         else:
             parts[-1][1].append(block)
-    return [Chapter(heading, _without_idle_headings(body)) for heading, body in parts if body]
+    return [Chapter(heading, without_idle_headings(body)) for heading, body in parts if body]
 
 
-def _level(block: Block) -> int:
-    return block.level if isinstance(block, Paragraph) and block.kind == "heading" else 0
+def opening_of(blocks: Sequence[Block]) -> list[Paragraph]:
+    """Return the paragraphs before the first sub-heading or exhibit."""
+    opening = []
+    for block in blocks:
+        if isinstance(block, Exhibit) or _heading_level(block):
+            break
+        opening.append(block)
+    return opening
 
 
-def _opening(blocks: Sequence[Block]) -> Sequence[Block]:
-    ends = (at for at, block in enumerate(blocks) if isinstance(block, Exhibit) or _level(block))
-    return blocks[: next(ends, len(blocks))]
-
-
-def _without_idle_headings(blocks: Iterable[Block]) -> tuple[Block, ...]:
+def without_idle_headings(blocks: Sequence[Block]) -> tuple[Block, ...]:
+    """Return the blocks without the headings that have nothing under them."""
     kept: list[Block] = []
-    for block in reversed(list(blocks)):
-        if not _level(block) or (kept and not 0 < _level(kept[-1]) <= _level(block)):
+    for block in reversed(blocks):
+        level = _heading_level(block)
+        nothing_under_it = not kept or 0 < _heading_level(kept[-1]) <= level
+        if not (level and nothing_under_it):
             kept.append(block)
     return tuple(reversed(kept))
+
+
+def _heading_level(block: Block) -> int:
+    """Return 0 for a block that is no heading."""
+    return block.level if isinstance(block, Paragraph) and block.kind == "heading" else 0

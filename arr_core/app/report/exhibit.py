@@ -11,12 +11,18 @@ import pandas as pd
 from arr_core.app.report import charts
 from arr_core.app.report.charts import Chart, Picture
 from arr_core.app.report.display import Bundle, Displayed, fragments
-from arr_core.app.report.formats import USD, Format, format_of, width_em, words
+from arr_core.app.report.formats import USD, Format, cell_text, format_of, width_em
 from arr_core.engine.money import total_usd
 
+# What an exhibit has unless it says otherwise: the rows on a page, and its words if it has none.
+ROWS_SHOWN = 25
+NO_ROWS = "None."
 # A wider table would need type under 7 points, so its chapter gets landscape pages.
 _PORTRAIT_EM = 72
+# The cells of a wider column may wrap.
 WRAPS_AT_EM = 12.5
+# A table of no more rows than this stays on one page.
+_ROWS_KEPT_TOGETHER = 20
 # A table is cut only if that leaves out this many rows, since the rest take a row themselves.
 _FEWEST_LEFT_OUT = 4
 # The columns in which the markets' exhibits give what a bidder won.
@@ -37,25 +43,35 @@ class Cells:
 
     @property
     def all_rows(self) -> list[list[str]]:
-        return [self.headings, *self.rows, *([self.totals] if self.totals else [])]
+        rows = [self.headings, *self.rows]
+        if self.totals:
+            rows.append(self.totals)
+        return rows
 
     @cached_property
     def widths_em(self) -> list[float]:
-        """Each column's width with its cells on one line; only its heading wraps."""
+        """Each column's width with its cells on one line and its bold heading on two."""
         widths = []
         for heading, *values in zip(*self.all_rows, strict=True):
-            word = max(map(width_em, heading.split()), default=0)
-            widths.append(1 + max(*map(width_em, values), 1.12 * word, 0.5 * width_em(heading)))
+            longest_word = max(map(width_em, heading.split()), default=0)
+            for_heading = max(1.12 * longest_word, 0.5 * width_em(heading))
+            widths.append(1 + max([for_heading, *map(width_em, values)]))
         return widths
 
     @cached_property
     def least_em(self) -> float:
-        """A column of sentences can wrap, so it asks only for a readable share of the page."""
+        """The least width of the table, with its columns of sentences wrapped."""
         return sum(min(width, WRAPS_AT_EM) for width in self.widths_em)
 
     @property
     def wide(self) -> bool:
+        """Whether it needs a landscape page."""
         return self.least_em > _PORTRAIT_EM
+
+    @property
+    def may_break(self) -> bool:
+        """Whether it may run over from one page to the next."""
+        return len(self.rows) > _ROWS_KEPT_TOGETHER
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,11 +89,12 @@ class Exhibit(Displayed):
     note: str = ""
     chart: Chart | None = None
     # How many rows the documents show: 0 for the chart alone, None for all. The workbook has all.
-    top: int | None = 25
+    top: int | None = ROWS_SHOWN
     # The column of `table` whose absolute value decides which rows those are. By default it is the
     # last of `totals`. With neither, the first rows are shown.
     size: str = ""
-    empty: str = "None."
+    # What is said in place of a table with no rows. Documents say nothing in place of the default.
+    empty: str = NO_ROWS
     totals: tuple[str, ...] = ()
     # Workbook formulas that reproduce a column from others in its row: "ROUND({mw}*{price},2)".
     formulas: Mapping[str, str] = field(default_factory=dict)
@@ -97,18 +114,23 @@ class Exhibit(Displayed):
 
     @property
     def heading(self) -> str:
-        return self.title + " (the analyst's own, not checked)" * self.analyst
+        """The title, with a mark if the exhibit is the analyst's."""
+        return f"{self.title} (the analyst's own, not checked)" if self.analyst else self.title
 
     @property
     def picture(self) -> Picture | None:
+        """The chart as drawn, or None if there is nothing to draw."""
         return charts.picture(self.chart) if self.chart and len(self.table) else self.drawn
 
     @cached_property
     def shown(self) -> Cells | None:
-        """The rows that a page has."""
-        return self.cells(self.top) if len(self.table) and self.columns and self.top != 0 else None
+        """The table as a notebook shows it, or None if it shows none."""
+        if self.table.empty or not self.columns or self.top == 0:
+            return None
+        return self.cells(self.top)
 
     def footnote(self, sheet: int = 0) -> str:
+        """Return the note under the table, with where to find any rows that were cut."""
         if self.table.empty:
             return self.empty
         if not (self.shown and self.shown.more):
@@ -119,6 +141,7 @@ class Exhibit(Displayed):
         return f"{cut} {self.note}".strip()
 
     def without_private_columns(self) -> "Exhibit":
+        """Return the exhibit without the columns that a public edition leaves out."""
         hidden = self.private_columns
         columns = {name: text for name, text in self.columns.items() if name not in hidden}
         formulas = {
@@ -132,14 +155,45 @@ class Exhibit(Displayed):
         return replace(self, columns=columns, formulas=formulas, size=size, totals=totals)
 
     def without_losing_bidders(self) -> "Exhibit":
-        """Without the rows that name a bidder and award it nothing."""
+        """Return the exhibit without the rows that name a bidder and award it nothing."""
         awarded = [name for name in _AWARDED if name in self.table]
         if "bidder" not in self.columns or not awarded:
             return self
         return replace(self, table=self.table[(self.table[awarded] != 0).any(axis=1)])
 
+    def without_idle_columns(self) -> "Exhibit":
+        """Return the exhibit without the columns that are blank or zero in all the rows shown.
+
+        A zero is worth showing in the table's main total, or in its last column of figures if it
+        has no other figures.
+        """
+        if self.shown is None:
+            return self
+        rows = self.table[self._rows_kept(self.top)]
+        needed = {name for name in self.columns if self._shows_something(name, rows)}
+        figures = [name for name, style in self.styles.items() if style and rows[name].count()]
+        if self.shown.pinned is not None:
+            needed.add(list(self.columns)[self.shown.pinned])
+        if figures and needed.isdisjoint(figures):
+            needed.add(figures[-1])
+        if not needed or len(needed) == len(self.columns):
+            return self
+        columns = {name: heading for name, heading in self.columns.items() if name in needed}
+        return replace(self, columns=columns)
+
+    def _shows_something(self, name: str, rows: pd.DataFrame) -> bool:
+        """Return whether a column has more than blanks and zeros in these rows and its total."""
+        style = self.styles[name]
+        if style is None:
+            return any(cell_text(name, value) for value in rows[name])
+        values = [value for value in rows[name] if not pd.isna(value)]
+        if name in self.totals:
+            values.append(self.table[name].sum())
+        return any(style.text(value) != style.text(0) for value in values)
+
     @cached_property
     def styles(self) -> dict[str, Format | None]:
+        """Each column's number format, or None for a column of text."""
         return {
             name: self.formats.get(name) or format_of(name, self.table[name])
             for name in self.columns
@@ -166,7 +220,7 @@ class Exhibit(Displayed):
         shown, rest = self.table[kept], self.table[~kept]
         columns = [
             [
-                words(name, value) if style is None or pd.isna(value) else style.text(value)
+                cell_text(name, value) if style is None or pd.isna(value) else style.text(value)
                 for value in shown[name]
             ]
             for name, style in self.styles.items()
@@ -217,6 +271,7 @@ class Exhibit(Displayed):
 
     @property
     def caption(self) -> str:
+        """The line that gives the exhibit's section, units and source."""
         parts = (("Section", self.section), ("Units", self.units), ("Source", self.source))
         return " ".join(f"{label}: {text}." for label, text in parts if text)
 
@@ -227,22 +282,15 @@ class Exhibit(Displayed):
         return "\n".join([self.title, *(" | ".join(row) for row in cells.all_rows)])
 
     def __str__(self) -> str:
-        """For a terminal: aligned columns, with the note and caption."""
-        lines = [self.empty]
-        if len(self.table):
-            cells = self.shown or self.cells(10)
-            widths = [max(map(len, column)) for column in zip(*cells.all_rows, strict=True)]
-            lines = [
-                "  ".join(
-                    text.rjust(width) if numeric else text.ljust(width)
-                    for text, width, numeric in zip(row, widths, cells.numeric, strict=True)
-                ).rstrip()
-                for row in cells.all_rows
-            ]
-            lines.append(self.note)
-        return "\n".join(filter(None, [self.title, *lines, self.caption]))
+        """Return the exhibit for a terminal: aligned columns, then the note and the caption."""
+        if self.table.empty:
+            body = [self.empty]
+        else:
+            body = [*_aligned(self.shown or self.cells(10)), self.note]
+        return "\n".join(line for line in [self.title, *body, self.caption] if line)
 
     def bundles(self) -> list[Bundle]:
+        """Return the outputs that show the exhibit in a notebook."""
         parts = fragments()
         heading, body = parts.heading(self), parts.body(self)
         if not self.picture:
@@ -253,3 +301,15 @@ class Exhibit(Displayed):
             {"image/png": png, "text/plain": self.picture.text},
             {"text/html": str(parts.in_notebook(body)), "text/plain": repr(self)},
         ]
+
+
+def _aligned(cells: Cells) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*cells.all_rows, strict=True)]
+    lines = []
+    for row in cells.all_rows:
+        padded = [
+            text.rjust(width) if numeric else text.ljust(width)
+            for text, width, numeric in zip(row, widths, cells.numeric, strict=True)
+        ]
+        lines.append("  ".join(padded).rstrip())
+    return lines

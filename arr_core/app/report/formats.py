@@ -10,75 +10,106 @@ from arr_core.engine.periods import EARLIEST, LATEST
 
 @dataclass(frozen=True)
 class Format:
+    """How a number is written, on a page and in the workbook."""
+
     decimals: int
     prefix: str = ""
     percent: bool = False
 
     def text(self, value: float) -> str:
-        digits = f"{abs(value) * (100 if self.percent else 1):,.{self.decimals}f}"
+        """Return the number as a page shows it. One that rounds to zero has no sign."""
+        size = 100 * abs(value) if self.percent else abs(value)
+        digits = f"{size:,.{self.decimals}f}"
         sign = "−" if value < 0 and digits.strip("0.") else ""
-        return sign + self.prefix + digits + "%" * self.percent
+        return sign + self.prefix + digits + self._suffix
 
     @property
     def excel(self) -> str:
+        """The same as an Excel number format."""
         decimals = "." + "0" * self.decimals if self.decimals else ""
-        return f"{self.prefix}#,##0{decimals}{'%' * self.percent}"
+        return f"{self.prefix}#,##0{decimals}{self._suffix}"
+
+    @property
+    def _suffix(self) -> str:
+        return "%" if self.percent else ""
 
 
-USD, MW, PRICE = Format(2, "$"), Format(2), Format(2)
-SHARE, FACTOR, COUNT = Format(2, percent=True), Format(4), Format(0)
+USD = Format(2, "$")
+MW = Format(2)
+PRICE = Format(2)
+SHARE = Format(2, percent=True)
+FACTOR = Format(4)
+COUNT = Format(0)
 
-_BY_NAME = (
-    (r"_usd$", USD),
-    (r"(^|_)mw$", MW),
-    (r"price", PRICE),
-    (r"(share|fraction)$", SHARE),
-    (r"(factor|ratio|percent|_pu)$", FACTOR),
-)
+_FORMAT_BY_NAME = {
+    r"_usd$": USD,
+    r"(^|_)mw$": MW,
+    r"price": PRICE,
+    r"(share|fraction)$": SHARE,
+    r"(factor|ratio|percent|_pu)$": FACTOR,
+}
 # Columns that hold the product's own codes. All other text is the user's and is shown as typed.
-_CODED = {"hours", "kind", "side", "direction", "status", "funding", "season", "type"}
-_WORDS = {"on_peak": "On-peak", "off_peak": "Off-peak"}
+_COLUMNS_OF_CODES = {"hours", "kind", "side", "direction", "status", "funding", "season", "type"}
+_HYPHENATED = {"on_peak": "On-peak", "off_peak": "Off-peak"}
+_ABBREVIATIONS = re.compile(r"\b(mw|lse|arr|ftr|tcc|ucap|icap|nema|etcnl|hhi)(s?)\b", re.I)
 
 
 def format_of(name: str, values: pd.Series) -> Format | None:
-    """None for a column of text."""
-    if values.dtype == object:
-        values = values.infer_objects()
+    """Return the format that a column's name and type imply, or None for a column of text."""
+    values = values.infer_objects()
     if pd.api.types.is_bool_dtype(values) or not pd.api.types.is_numeric_dtype(values):
         return None
-    general = COUNT if pd.api.types.is_integer_dtype(values) else Format(2)
-    return next((style for pattern, style in _BY_NAME if re.search(pattern, name)), general)
+    for pattern, style in _FORMAT_BY_NAME.items():
+        if re.search(pattern, name):
+            return style
+    return COUNT if pd.api.types.is_integer_dtype(values) else Format(2)
 
 
-def words(name: str, value: object) -> str:
-    """One value of a text column."""
+def cell_text(column: str, value: object) -> str:
+    """Return one value of a text column as a page shows it."""
     if pd.api.types.is_bool(value):
         return "Yes" if value else "No"
-    if pd.isna(value) or (name in ("start", "end") and value in (EARLIEST, LATEST)):
+    if pd.isna(value) or (column in ("start", "end") and value in (EARLIEST, LATEST)):
         return ""
-    return worded(str(value)) if name in _CODED else str(value)
+    return worded(str(value)) if column in _COLUMNS_OF_CODES else str(value)
 
 
 def worded(code: str) -> str:
-    """`on_peak` as `On-peak`, `load_share` as `Load share`."""
-    return _WORDS.get(code, code[:1].upper() + code[1:].replace("_", " "))
+    """Return a code in words: `on_peak` as "On-peak", and `load_share` as "Load share"."""
+    return _HYPHENATED.get(code, code[:1].upper() + code[1:].replace("_", " "))
+
+
+def heading_of(name: str) -> str:
+    """Return the heading that a name implies: `arr_revenue_usd` gives "ARR revenue"."""
+    words = worded(name.removesuffix("_usd"))
+    return _ABBREVIATIONS.sub(lambda found: found[1].upper() + found[2], words)
 
 
 def usd(value: float) -> str:
+    """Return dollars and cents, as in "$1,234.50"."""
     return USD.text(value)
 
 
 def mw(value: float) -> str:
+    """Return MW to one decimal, as in "1,234.5 MW"."""
     return f"{Format(1).text(value)} MW"
 
 
 def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    """Return a number with its noun, as in "1 holder" and "2 holders"."""
+    if number != 1:
+        noun = plural or f"{noun}s"
+    return f"{number:,} {noun}"
 
 
-_EM = dict.fromkeys("MW@%", 0.92) | dict.fromkeys("mw&", 0.7) | dict.fromkeys(" .,:;'il()", 0.3)
+# The characters that are much wider or narrower than most.
+_WIDTHS_EM = {
+    **dict.fromkeys("MW@%", 0.92),
+    **dict.fromkeys("mw&", 0.7),
+    **dict.fromkeys(" .,:;'il()", 0.3),
+}
 
 
 def width_em(text: str) -> float:
-    """A little over the width of the text in the report's typeface."""
-    return sum(_EM.get(c, 0.7 if c.isupper() else 0.53) for c in text)
+    """Return a little over the width of the text in the report's typeface."""
+    return sum(_WIDTHS_EM.get(letter, 0.7 if letter.isupper() else 0.53) for letter in text)

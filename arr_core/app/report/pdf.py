@@ -9,34 +9,27 @@ from pathlib import Path
 import matplotlib
 import typst
 
-from arr_core.app.report.contents import Block, Report
-from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.display import Json
+from arr_core.app.report.exhibit import WRAPS_AT_EM, Cells
 from arr_core.app.report.formulas import formula
-from arr_core.app.report.text import Spans
+from arr_core.app.report.pages import NumberedExhibit, Pages
+from arr_core.app.report.text import Paragraph, Spans
 from arr_core.engine.errors import ComputationError
 
-_SHARED = ("title", "subtitle", "headlines", "illustrative", "labels", "notices", "doubts", "short")
+_TEMPLATE = Path(__file__).parent / "templates" / "report.typ"
 
 
-def write_pdf(report: Report, path: Path) -> None:
-    """All text reaches typst as JSON strings, which it never reads as markup."""
-    pictures: dict[bytes, str] = {}
-    data = {name: getattr(report, name) for name in _SHARED}
-    data["chapters"] = [
-        {
-            "heading": _block(0, chapter.heading, pictures),
-            "blocks": [_block(number, block, pictures) for number, block in blocks],
-            "wide": chapter.wide,
-        }
-        for chapter, blocks in report.numbered()
-    ]
+def write_pdf(pages: Pages, path: Path) -> None:
+    """Write the PDF. All text reaches typst as JSON strings, which it never reads as markup."""
+    inputs = _TypstInputs()
+    data = inputs.report(pages)
+    fonts = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        for content, name in pictures.items():
+        for content, name in inputs.pictures.items():
             (folder / name).write_bytes(content)
         (folder / "report.json").write_text(json.dumps(data), encoding="utf-8")
-        source = str(shutil.copy(Path(__file__).parent / "templates" / "report.typ", folder))
-        fonts = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
+        source = str(shutil.copy(_TEMPLATE, folder))
         try:
             pdf = typst.compile(source, font_paths=[str(fonts)], ignore_system_fonts=True)
         except RuntimeError as error:
@@ -44,28 +37,86 @@ def write_pdf(report: Report, path: Path) -> None:
     path.write_bytes(pdf)
 
 
-def _block(number: int, block: Block, pictures: dict[bytes, str]) -> dict[str, object]:
-    def file(content: bytes, kind: str = "svg") -> str:
-        return pictures.setdefault(content, f"{len(pictures)}.{kind}")
+class _TypstInputs:
+    """Turns a report into the JSON that report.typ reads, and collects the pictures it names."""
 
-    if isinstance(block, Exhibit):
-        cells, picture = block.shown, block.picture
+    def __init__(self) -> None:
+        self.pictures: dict[bytes, str] = {}
+
+    def report(self, pages: Pages) -> Json:
+        report = pages.report
+        sections = [
+            {
+                "heading": self._spans(section.heading.spans),
+                "blocks": [self._block(block) for block in section.blocks],
+                "wide": section.wide,
+            }
+            for section in pages.sections
+        ]
         return {
-            "kind": "exhibit",
-            "title": f"Exhibit {number}. {block.heading}",
-            "chart": picture and (file(picture.svg) if picture.svg else file(picture.png, "png")),
-            "inches": picture and picture.inches,
-            "cells": cells and vars(cells) | {"widths": cells.widths_em, "least": cells.least_em},
-            "note": block.footnote(number),
-            "caption": block.caption,
+            "title": report.title,
+            "subtitle": report.subtitle,
+            "headlines": report.headlines,
+            "illustrative": report.illustrative,
+            "labels": report.labels,
+            "notices": report.notices,
+            "short": report.short,
+            "first_page": [self._block(paragraph) for paragraph in pages.first_page],
+            "sections": sections,
         }
 
-    def spans(listed: Spans) -> list[dict[str, object]]:
-        maths = (span.math and formula(span.text, block.kind == "formula") for span in listed)
-        return [
-            asdict(span) | ({"file": file(math.picture), "depth": math.depth_pt} if math else {})
-            for span, math in zip(listed, maths, strict=True)
-        ]
+    def _block(self, block: Paragraph | NumberedExhibit) -> Json:
+        if isinstance(block, NumberedExhibit):
+            return self._exhibit(block)
+        return {
+            "kind": block.kind,
+            "spans": self._spans(block.spans, display=block.kind == "formula"),
+            "level": block.level,
+            "number": block.number,
+            "rows": [[self._spans(cell) for cell in row] for row in block.rows],
+            "analyst": block.analyst,
+        }
 
-    rows = [list(map(spans, row)) for row in block.rows]
-    return vars(block) | {"spans": spans(block.spans), "rows": rows}
+    def _exhibit(self, numbered: NumberedExhibit) -> Json:
+        picture = numbered.exhibit.picture
+        chart = None
+        if picture:
+            file = self._file(picture.svg, "svg") if picture.svg else self._file(picture.png, "png")
+            chart = {"file": file, "inches": picture.inches}
+        return {
+            "kind": "exhibit",
+            "number": numbered.number,
+            "title": numbered.heading,
+            "chart": chart,
+            "cells": _table(numbered.cells) if numbered.cells else None,
+            "sentence": self._spans(numbered.sentence),
+            "note": numbered.footnote,
+            "caption": numbered.exhibit.caption,
+        }
+
+    def _spans(self, spans: Spans, display: bool = False) -> list[Json]:
+        listed = []
+        for span in spans:
+            data = asdict(span)
+            math = formula(span.text, display) if span.math else None
+            if math:
+                data["file"] = self._file(math.picture, "svg")
+                data["depth"] = math.depth_pt
+            listed.append(data)
+        return listed
+
+    def _file(self, content: bytes, ending: str) -> str:
+        return self.pictures.setdefault(content, f"{len(self.pictures)}.{ending}")
+
+
+def _table(cells: Cells) -> Json:
+    return {
+        "headings": cells.headings,
+        "numeric": cells.numeric,
+        "rows": cells.rows,
+        "totals": cells.totals,
+        "widths": cells.widths_em,
+        "least": cells.least_em,
+        "wraps_at": WRAPS_AT_EM,
+        "may_break": cells.may_break,
+    }

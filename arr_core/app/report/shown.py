@@ -13,7 +13,7 @@ from arr_core.app.report import charts
 from arr_core.app.report.contents import Block
 from arr_core.app.report.display import Bundle, Displayed, Json, fragments
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.app.report.formats import Format, format_of, words
+from arr_core.app.report.formats import Format, cell_text, format_of
 from arr_core.app.report.text import Paragraph, Span, paragraphs, plain
 
 if TYPE_CHECKING:
@@ -113,7 +113,8 @@ def packed(block: Block, pictures: bool = True) -> Json:
     picture = block.picture if pictures else None
     values = {
         name: [
-            repr(float(v)) if style and pd.notna(v) else words(name, v) for v in block.table[name]
+            repr(float(v)) if style and pd.notna(v) else cell_text(name, v)
+            for v in block.table[name]
         ]
         for name, style in block.styles.items()
     }

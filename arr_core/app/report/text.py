@@ -1,7 +1,7 @@
 """A report's text: Markdown read into paragraphs that every document can set."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
@@ -30,6 +30,8 @@ Spans = tuple[Span, ...]
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A block of text. A "mark" says whose the text below it is; see also `warning_box`."""
+
     kind: Kind
     spans: Spans = ()
     # A heading's level, or how deep an item is in a list; both count from 1.
@@ -43,11 +45,12 @@ class Paragraph:
 
     @property
     def text(self) -> str:
-        cells = (" | ".join("".join(s.text for s in cell) for cell in row) for row in self.rows)
-        return "".join(span.text for span in self.spans) + "\n".join(cells)
+        """The words without their styles. A table has a line for each row."""
+        rows = [" | ".join(map(_words, row)) for row in self.rows]
+        return _words(self.spans) + "\n".join(rows)
 
     def in_list_with(self, other: object) -> bool:
-        """Whether a neighbour is an item of the same list."""
+        """Return whether a neighbour is an item of the same list."""
         return isinstance(other, Paragraph) and self._list == other._list
 
     @property
@@ -55,12 +58,26 @@ class Paragraph:
         return self.kind, self.level, not self.number, self.analyst
 
 
+def _words(spans: Spans) -> str:
+    return "".join(span.text for span in spans)
+
+
 def plain(text: str, kind: Kind = "text", level: int = 0) -> Paragraph:
+    """Return a paragraph of this text as it is, with none of it read as Markdown."""
     return Paragraph(kind, (Span(text),), level)
 
 
+def warning_box(warnings: Iterable[str], last_line: str = "") -> Paragraph:
+    """Return a box headed "Warnings", with a bullet for each."""
+    rows = tuple(((Span(warning),),) for warning in warnings)
+    return Paragraph("warnings", (Span(last_line),) if last_line else (), rows=rows)
+
+
 def paragraphs(markdown: str, values: Mapping[str, object] | None = None) -> list[Paragraph]:
-    """`values` fill the `{fields}` after the Markdown is read, so they are never read as markup."""
+    """Return the paragraphs of some Markdown.
+
+    `values` fill its `{fields}` after it has been read, so they are never read as markup.
+    """
     uncommented = re.sub(r"(?ms)^<!--.*?-->", "", markdown)
     # JupyterLab needs two backslashes before a dollar sign, where Markdown has one.
     source = uncommented.replace(r"\\$", r"\$")
@@ -99,12 +116,20 @@ def _blocks(
             for inner in _blocks(node.children, values, depth):
                 yield replace(inner, kind="quote") if inner.kind == "text" else inner
         elif node.type.endswith("_list"):
-            for number, item in enumerate(node.children, int(node.attrs.get("start", 1))):
-                first, *rest = list(_blocks(item.children, values, depth + 1)) or [plain("")]
-                if first.kind == "text":
-                    number *= node.type == "ordered_list"
-                    first = Paragraph("item", first.spans, depth + 1, number)
-                yield from (first, *rest)
+            yield from _items(node, values, depth + 1)
+
+
+def _items(
+    listed: SyntaxTreeNode, values: Mapping[str, object] | None, depth: int
+) -> Iterator[Paragraph]:
+    """Yield each item of a list, followed by whatever is indented under it."""
+    numbered = listed.type == "ordered_list"
+    for number, item in enumerate(listed.children, int(listed.attrs.get("start", 1))):
+        first, *rest = list(_blocks(item.children, values, depth)) or [plain("")]
+        if first.kind == "text":
+            first = Paragraph("item", first.spans, depth, number if numbered else 0)
+        yield first
+        yield from rest
 
 
 def _spans(

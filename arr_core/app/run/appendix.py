@@ -11,27 +11,58 @@ _COLUMNS = COMMON.extend(checksum="SHA-256, first 16 digits")
 
 
 def appendix(run: Results) -> list[Exhibit]:
-    """The readings that a run relied on, a scenario's changes, and the input files."""
+    """Return the readings that a run relied on, a scenario's changes, and the input files."""
+    if study_of(run).settings.changes:
+        return [_readings(run), _changes(run), _input_files(run)]
+    return [_readings(run), _input_files(run)]
+
+
+def _readings(run: Results) -> Exhibit:
     study = study_of(run)
-    relied_on = (reading for reading in study.market.readings if reading.applies(run))
-    followed = [(r.section, r.point, r.as_followed(study.settings)) for r in relied_on]
-    readings = pd.DataFrame(followed, columns=["section", "point", "reading"])
-    changes = pd.DataFrame({"change": list(map(str, study.settings.changes))})
-    sums = [(name, len(data), checksum(data)[:16]) for name, data in study.files.items()]
-    files = pd.DataFrame(sums, columns=["file", "size", "checksum"])
-    changed = _COLUMNS.exhibit(
-        "The scenario's changes to the input files", "study.yaml", changes, changes,
-        name="changes", top=None, private=True,  # a change can state a bid's price
-    )  # fmt: skip
-    return [
-        _COLUMNS.exhibit(
-            "Readings relied on", "the project's method pages", readings, readings,
-            name="readings", section="as listed", top=None,
+    rows = [
+        (reading.section, reading.point, reading.as_followed(study.settings))
+        for reading in study.market.readings
+        if reading.applies(run)
+    ]
+    columns = ["section", "point", "reading"]
+    return _COLUMNS.exhibit(
+        title="Readings relied on",
+        source="the project's method pages",
+        table=pd.DataFrame(rows, columns=columns),
+        columns=columns,
+        name="readings",
+        section="as listed",
+        top=None,
+    )
+
+
+def _changes(run: Results) -> Exhibit:
+    changes = [str(change) for change in study_of(run).settings.changes]
+    return _COLUMNS.exhibit(
+        title="The scenario's changes to the input files",
+        source="study.yaml",
+        table=pd.DataFrame({"change": changes}),
+        columns=["change"],
+        name="changes",
+        top=None,
+        private=True,  # a change can state a bid's price
+    )
+
+
+def _input_files(run: Results) -> Exhibit:
+    files = study_of(run).files
+    rows = [(name, len(content), checksum(content)[:16]) for name, content in files.items()]
+    columns = ["file", "size", "checksum"]
+    return _COLUMNS.exhibit(
+        title="Input files",
+        source="the run's inputs folder",
+        table=pd.DataFrame(rows, columns=columns),
+        columns=columns,
+        name="inputs",
+        units="bytes",
+        top=None,
+        note=(
+            "study.yaml gives the value that the run used for every parameter. manifest.json has "
+            "the whole checksums."
         ),
-        *[changed] * (len(changes) > 0),
-        _COLUMNS.exhibit(
-            "Input files", "the run's inputs folder", files, files,
-            name="inputs", units="bytes", top=None,
-            note="study.yaml has every parameter as resolved. manifest.json has whole checksums.",
-        ),
-    ]  # fmt: skip
+    )

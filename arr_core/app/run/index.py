@@ -1,7 +1,8 @@
 """index.html: a page that lists the finished reports below a folder."""
 
-from contextlib import suppress
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 from arr_core.app.report.display import templates
@@ -20,31 +21,44 @@ _MARKETS = {
 }
 
 
+class _Entry(NamedTuple):
+    """A report in the list, which is sorted by these fields."""
+
+    market: str
+    month: str
+    title: str
+    kind: str
+    address: str
+
+
 def write_index(folder: Path) -> Path:
+    """Write the folder's index.html and return its path. One that arr did not write is refused."""
     page = folder / "index.html"
     if not folder.is_dir():
         raise InputError(Problem(str(folder), "no such folder"))
     if page.exists() and _MARK.encode() not in page.read_bytes():
         raise InputError(Problem(str(page), "was not written by arr, so it is left as it is"))
-    rows = []
+    template = templates().get_template("index.html")
+    text = template.render(reports=sorted(_reports_in(folder)), mark=_MARK, month_name=month_name)
+    page.write_text(text, encoding="utf-8", newline="\n")
+    return page
+
+
+def _reports_in(folder: Path) -> Iterator[_Entry]:
     for path in folder.rglob(MANIFEST):
         place = path.parent.relative_to(folder)
         # A hidden folder is a run that is still being written, or one that was killed.
-        if not any(part.startswith(".") for part in place.parts):
-            with suppress(InputError):
-                manifest = read_manifest(path.parent)
-                if "report.html" in manifest["outputs"]:
-                    market = _MARKETS.get(manifest["market"], manifest["market"])
-                    rows.append(
-                        (
-                            market,
-                            manifest["month"],
-                            manifest["title"],
-                            manifest["kind"],
-                            quote(place.as_posix()),
-                        )
-                    )
-    listed = [(market, month and month_name(month), *rest) for market, month, *rest in sorted(rows)]
-    text = templates().get_template("index.html").render(rows=listed, mark=_MARK)
-    page.write_text(text, encoding="utf-8", newline="\n")
-    return page
+        if any(part.startswith(".") for part in place.parts):
+            continue
+        try:
+            manifest = read_manifest(path.parent)
+        except InputError:
+            continue
+        if "report.html" in manifest["outputs"]:
+            yield _Entry(
+                market=_MARKETS.get(manifest["market"], manifest["market"]),
+                month=manifest["month"],
+                title=manifest["title"],
+                kind=manifest["kind"],
+                address=quote(place.as_posix()),
+            )

@@ -29,12 +29,13 @@ def write_public_edition(
 ) -> None:
     """Write the documents alone, since the inputs, tables and notebooks all show bid prices.
 
-    `source` is the run's folder, for what the analyst's stored notebooks show.
+    `source` is the run's folder, which has what the analyst's notebooks showed.
     """
     check_out(out, "public edition", force)
     if source:
         _refuse_altered(source)
-    holder = holder and holder_named(run, holder)
+    if holder:
+        holder = holder_named(run, holder)
     own = own_cells(run, public=True, charts=True)
     report = full_report(run, own, source).public(holder, posted_bids)
     report = replace(report, warnings=public_warnings(run, report.warnings))
@@ -46,25 +47,26 @@ def write_public_edition(
 
 
 def _refuse_altered(source: Path) -> None:
-    """The edition has no tables or inputs, so nobody could find such a change in it later."""
-    read = (
-        ("inputs/", "tables", "notebooks/") if (source / KEPT).exists() else ("inputs/", "tables")
-    )
-    if changed := [name for name in changed_files(source) if name.startswith(read)]:
+    """Refuse a folder in which a file that the edition is made from has changed.
+
+    The edition has no tables or inputs, so nobody could find such a change in it later.
+    """
+    used = ["inputs/", "tables"]
+    if (source / KEPT).exists():
+        used.append("notebooks/")
+    changed = [name for name in changed_files(source) if name.startswith(tuple(used))]
+    if changed:
         cause = f"has changed since it was written: {name_a_few(changed)}. Run its study again"
         raise InputError(Problem(str(source), cause))
 
 
 def public_warnings(run: Results, warnings: tuple[str, ...]) -> tuple[str, ...]:
-    """Leave out a warning that may quote a bid's price, or that names a bidder who won nothing."""
-    study = study_of(run)
-    files = {Path(file).name for file in _bid_files(as_yaml_data(study.settings))}
-    # A change may give a table of bids another file, or add rows to one that has none.
-    for change in study.settings.changes:
-        if change.table and change.table.endswith(("bids", "offers")):
-            files.add(Path(change.replace or change.table).name)
+    """Return the warnings that cannot quote a bid's price and name no bidder who won nothing.
+
+    If any are left out, a last one says how many.
+    """
     patterns = [r"\w_price\b"]
-    patterns += [rf"(^|: ){re.escape(file)}[:,]" for file in files]
+    patterns += [rf"(^|: ){re.escape(file)}[:,]" for file in _files_of_bids(run)]
     patterns += [rf"(?<!\w){re.escape(name)}(?!\w)" for name in _losing_bidders(run)]
     private = re.compile("|".join(patterns))
     kept = tuple(warning for warning in warnings if not private.search(warning))
@@ -74,8 +76,19 @@ def public_warnings(run: Results, warnings: tuple[str, ...]) -> tuple[str, ...]:
     return (*kept, f"Left out, as they may show prices or losing bidders: {left_out}.")
 
 
+def _files_of_bids(run: Results) -> set[str]:
+    """Return the names by which a warning may know the study's files of bids and offers."""
+    settings = study_of(run).settings
+    files = list(_files_under_bid_keys(as_yaml_data(settings)))
+    # A change may give a table of bids another file, or add rows to one that has none.
+    for change in settings.changes:
+        if change.table and change.table.endswith(("bids", "offers")):
+            files.append(change.replace or change.table)
+    return {Path(file).name for file in files}
+
+
 def _losing_bidders(run: Results) -> set[str]:
-    """The bidders that were awarded nothing in any auction, even if every bid was rejected."""
+    """Return the bidders that won nothing in any auction, even if every bid was rejected."""
     stored = table_names(study_of(run).market.steps)
     if "awards" not in stored:
         return set()
@@ -88,12 +101,12 @@ def _losing_bidders(run: Results) -> set[str]:
     return bidders - {"", *awards.loc[awards["awarded_mw"] > 0, "bidder"]}
 
 
-def _bid_files(settings: object, key: str = "") -> Iterator[str]:
+def _files_under_bid_keys(settings: object, key: str = "") -> Iterator[str]:
     if isinstance(settings, dict):
         for name, value in settings.items():
-            yield from _bid_files(value, name)
+            yield from _files_under_bid_keys(value, name)
     elif isinstance(settings, list):
         for value in settings:
-            yield from _bid_files(value, key)
+            yield from _files_under_bid_keys(value, key)
     elif isinstance(settings, str) and key.endswith(("bids", "offers")):
         yield settings

@@ -36,21 +36,20 @@
   value
 }
 
-#let cell-table(item, wide) = {
-  let cells = item.cells
+#let cell-table(cells, wide) = {
   let room = if wide { 9.5in } else { 7in }
   let size = calc.min(8.5pt, room / cells.least)
   // Sentences share what the narrow columns leave.
   let fits = cells.widths.sum() * size <= room + 0.1pt
   let columns = cells.widths.zip(cells.numeric).map(((width, numeric)) => {
-    if fits or numeric or width <= 12.5 { width * size } else { calc.sqrt(width) * 1fr }
+    if fits or numeric or width <= cells.wraps_at { width * size } else { calc.sqrt(width) * 1fr }
   })
   set text(size)
   set par(leading: 0.45em)
   let last = cells.rows.len()
   let cell(value) = table.cell(breakable: false, breakable(value))
   // A footer stays in one piece, so a long table's total takes two rows with it to a new page.
-  let above = if cells.totals != none and last > 20 { last - 2 } else { last }
+  let above = if cells.totals != none and cells.may_break { last - 2 } else { last }
   table(
     columns: columns,
     inset: (x: 0.4em, y: 3pt),
@@ -64,50 +63,35 @@
   )
 }
 
-#let exhibit(item, wide) = {
-  let long = item.cells != none and item.cells.rows.len() > (if item.chart != none { 4 } else { 20 })
-  block(breakable: long, above: 1.6em, width: 100%, {
-    block(sticky: true, below: 0.7em, {
-      if long [#metadata(item.title.split(".").first())<part>]
-      heading(level: 2, item.title)
-    })
-    if item.chart != none {
-      let (width, height) = item.inches
-      let scale = calc.min(1, 7 / width, (if wide { 5.2 } else { 7.5 }) / height)
-      block(above: 0pt, sticky: item.cells == none, image(item.chart, width: scale * width * 1in))
-    }
-    if item.cells != none {
-      let whole = item.cells.rows.len() <= 20
-      block(breakable: not whole, sticky: whole, cell-table(item, wide))
-    }
-    if item.note != "" { block(above: 0.7em, sticky: true, text(9pt, item.note)) }
-    block(above: 0.7em, text(8pt, muted, item.caption) + if long [#metadata(none)<part>])
-  })
-}
-
-#v(2in)
-#text(26pt, ink, weight: "bold", report.title)
-
-#text(15pt, report.subtitle)
-#line(length: 100%, stroke: ink)
-#for label in report.labels { par(text(12pt, label)) }
-#for notice in report.notices { par(text(9.5pt, notice)) }
-#if report.illustrative { par(text(12pt)[Illustrative. The data are invented and describe no real settlement.]) }
-
-#if not report.short [
-  #if report.doubts.len() > 0 { text(9.5pt)[*Warnings about the inputs* #list(..report.doubts)] }
-  #pagebreak()
-  #text(15pt, ink, weight: "bold")[Contents]
-  #v(0.5em)
-  #text(9pt, outline(title: none, indent: 1em))
-]
-
 #let spans(listed) = for span in listed {
   let body = if "file" in span { box(baseline: span.depth * 1pt, image(span.file, alt: span.text)) }
     else if span.code or span.math { raw(span.text) } else { span.text }
   if span.bold { body = strong(body) }
   if span.italic { body = emph(body) }
   if span.link != "" { link(span.link, body) } else { body }
+}
+
+#let exhibit(item, wide) = {
+  let cells = item.cells
+  // A chart may be parted from its table, unless the table has only a few rows.
+  let may-break = cells != none and (cells.may_break or (item.chart != none and cells.rows.len() > 4))
+  block(breakable: may-break, above: 1.6em, width: 100%, {
+    block(sticky: true, below: 0.7em, {
+      if may-break [#metadata("Exhibit " + str(item.number))<part>]
+      heading(level: 2, item.title)
+    })
+    if item.chart != none {
+      let (width, height) = item.chart.inches
+      let scale = calc.min(1, 7 / width, (if wide { 5.2 } else { 7.5 }) / height)
+      block(above: 0pt, sticky: cells == none, image(item.chart.file, width: scale * width * 1in))
+    }
+    if cells != none {
+      block(breakable: cells.may_break, sticky: not cells.may_break, cell-table(cells, wide))
+    }
+    if item.sentence.len() > 0 { block(above: 0.7em, spans(item.sentence)) }
+    if item.note != "" { block(above: 0.7em, sticky: true, text(9pt, item.note)) }
+    block(above: 0.7em, text(8pt, muted, item.caption) + if may-break [#metadata(none)<part>])
+  })
 }
 
 #let paragraph(item, leads) = {
@@ -128,41 +112,72 @@
       ..item.rows.slice(1).join(default: ()).map(spans),
     ))
   } else if item.kind == "warnings" {
-    block(stroke: (left: 2pt), inset: (left: 8pt, y: 3pt), text(9pt)[*Warnings* #list(..item.rows.map(row => spans(row.first())))])
+    block(stroke: (left: 2pt), inset: (left: 8pt, y: 3pt), {
+      set text(0.9em)
+      strong[Warnings]
+      list(spacing: 0.9em, ..item.rows.map(row => spans(row.first())))
+      body
+    })
   } else { par(body) }
   block(
     width: 100%, sticky: leads or item.kind in ("heading", "mark"),
-    above: if item.kind == "heading" { 1.6em } else if item.kind == "item" { 0.7em } else { 1em },
+    above: if item.kind in ("heading", "warnings") { 1.6em } else if item.kind == "item" { 0.7em } else { 1em },
     below: 0.7em, outset: (left: 7pt, y: 0.45em), stroke: if item.analyst { (left: 1.5pt + theirs) },
     shown,
   )
 }
 
-#let chapter-body(chapter, first) = {
-  heading(level: 1, spans(chapter.heading.spans))
-  if first and report.headlines.len() > 0 {
+#let first-page(size) = {
+  set text(size)
+  block(below: 1.2em, text(2.2em, ink, weight: "bold", report.title))
+  block(below: 0.9em, text(1.4em, report.subtitle))
+  line(length: 100%, stroke: ink)
+  if report.labels.len() > 0 { par(report.labels.join(" · ")) }
+  if report.headlines.len() > 0 {
+    let count = report.headlines.len()
+    let across = if count in (5, 6) { 3 } else { calc.min(4, count) }
     grid(
-      columns: (1fr,) * calc.min(4, report.headlines.len()), gutter: 6pt, inset: 7pt, fill: luma(238),
-      ..report.headlines.map(((label, value)) => [#text(8.5pt, label) \ #text(13pt, weight: "bold", value)]),
+      columns: (1fr,) * across, gutter: 6pt, inset: 7pt, fill: (x, y) => if y * across + x < count { luma(238) },
+      align: bottom,
+      ..report.headlines.map(((label, value)) => [#text(0.82em, label) \ #text(1.25em, weight: "bold", value)]),
     )
   }
-  for (position, item) in chapter.blocks.enumerate() {
-    if item.kind == "exhibit" { exhibit(item, chapter.wide) } else {
+  for item in report.first_page { paragraph(item, false) }
+  v(0.8em)
+  for notice in report.notices { block(spacing: 0.8em, text(0.82em, muted, notice)) }
+}
+
+// The first page can be forwarded alone, so its type shrinks until it fits.
+#context {
+  let fits(size) = measure(first-page(size), width: 7in).height <= 9.1in
+  let size = (10.5pt, 10pt, 9.5pt, 9pt, 8.5pt, 8pt).find(fits)
+  first-page(if size == none { 10.5pt } else { size })
+}
+
+#let contents = {
+  text(15pt, ink, weight: "bold")[Contents]
+  v(0.5em)
+  text(9pt, outline(title: none, indent: 1em))
+}
+
+#let section-body(section) = {
+  heading(level: 1, spans(section.heading))
+  for (position, item) in section.blocks.enumerate() {
+    if item.kind == "exhibit" { exhibit(item, section.wide) } else {
       // A chapter's opening words, and those that introduce a formula, stay with what follows.
-      let next = chapter.blocks.at(position + 1, default: (kind: none)).kind
-      paragraph(item, next == "formula" or (position == 0 and not first and next != none))
+      let next = section.blocks.at(position + 1, default: (kind: none)).kind
+      paragraph(item, next == "formula" or (position == 0 and next != none))
     }
   }
 }
 
-// Chapters that share an orientation run on without a page break.
-#let runs = ()
-#for (position, chapter) in report.chapters.enumerate() {
-  let body = chapter-body(chapter, position == 0)
-  if runs.len() > 0 and runs.last().wide == chapter.wide {
-    runs.last().body += body
+// Chapters that share an orientation run on without a page break. The first is never wide.
+#let runs = ((wide: false, body: if not report.short { contents }),)
+#for section in report.sections {
+  if runs.last().wide == section.wide {
+    runs.last().body += section-body(section)
   } else {
-    runs.push((wide: chapter.wide, body: body))
+    runs.push((wide: section.wide, body: section-body(section)))
   }
 }
 #for run in runs { page(flipped: run.wide, run.body) }

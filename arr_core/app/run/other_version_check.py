@@ -1,0 +1,110 @@
+"""The check of documents that another version of arr wrote, which can only be made in part.
+
+That version's report had other words and exhibits. So the workbook's dollars are compared with
+those of the exhibits that still exist, the HTML with the workbook, and the PDF with the HTML.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from arr_core.app.report import reading_back
+from arr_core.app.report.exhibit import Exhibit
+from arr_core.app.report.formats import USD
+from arr_core.app.run.documents import full_report, own_cells
+from arr_core.app.run.steps import Results
+
+Rows = list[list[object]]
+
+# Where a sheet has its headings, counting from 0.
+_HEADING_ROW = 4
+# The row that sums what a cut table leaves out is on the page, and not in the sheet.
+_ROW_FOR_THE_REST = re.compile(r'<tr class="rest">.*?</tr>')
+
+
+def compare_in_part(run: Results, folder: Path) -> tuple[list[str], str]:
+    """Return the faults found in the folder's documents, and a sentence on what was compared."""
+    try:
+        sheets = reading_back.sheets((folder / "exhibits.xlsx").read_bytes())
+        html = (folder / "report.html").read_text(encoding="utf-8")
+        pdf = reading_back.pdf_text((folder / "report.pdf").read_bytes())
+    except Exception as error:  # each reader has its own errors for a damaged file
+        return [f"a document cannot be read ({error})"], ""
+    exhibits = _todays_exhibits(run)
+    by_number = {reading_back.tab_number(name): rows for name, rows in sheets.items()}
+    numbered = {number: rows for number, rows in by_number.items() if number.isdigit()}
+    faults, compared = [], 0
+    for number, rows in numbered.items():
+        differences = _differences_from_exhibits(rows, exhibits)
+        if differences:
+            compared += 1
+        # Several exhibits may have the sheet's title, and it is enough that one agrees.
+        if differences and all(differences):
+            faults.append(f"exhibits.xlsx, sheet {number}: {differences[0]}")
+        faults += _not_in_sheet(html, number, rows)
+    in_only_one = _dollars_in(pdf) ^ _dollars_in(reading_back.html_text(html))
+    if in_only_one:
+        faults.append(f"only one of report.pdf and report.html has {min(in_only_one)}")
+    return faults, (
+        f"the dollars on {compared} of the workbook's {len(numbered)} sheets are those of the "
+        "tables, and the HTML and PDF have the workbook's; words, other figures, charts and "
+        "notebooks are not compared"
+    )
+
+
+def _todays_exhibits(run: Results) -> list[Exhibit]:
+    """Return the exhibits that today's report shows, and then the market's others."""
+    shown = full_report(run, own_cells(run, public=True)).exhibits
+    names = {exhibit.name for exhibit in shown}
+    return [*shown, *(run.exhibit(name) for name in run.exhibits if name not in names)]
+
+
+def _differences_from_exhibits(rows: Rows, exhibits: Sequence[Exhibit]) -> list[str]:
+    """Return how a sheet differs from each exhibit that has its title, length and some dollars.
+
+    An exhibit that agrees with it gives an empty text.
+    """
+    title = str(rows[0][0]).partition(". ")[2]
+    sheet = pd.DataFrame(rows[_HEADING_ROW + 1 :], columns=rows[_HEADING_ROW])
+    sheet = sheet[sheet.iloc[:, 0] != "Total"]
+    differences = []
+    for exhibit in exhibits:
+        in_both = {
+            name: heading
+            for name, heading in exhibit.columns.items()
+            if name.endswith("_usd") and list(sheet.columns).count(heading) == 1
+        }
+        if in_both and exhibit.title == title and len(exhibit.table) == len(sheet):
+            differences.append(_first_difference(sheet, exhibit.table, in_both))
+    return differences
+
+
+def _first_difference(sheet: pd.DataFrame, table: pd.DataFrame, headings: dict[str, str]) -> str:
+    for name, heading in headings.items():
+        # Rows with equal figures may have been in another order.
+        found = sorted(pd.to_numeric(sheet[heading], errors="coerce").astype(float).fillna(0))
+        expected = sorted(table[name].astype(float).fillna(0))
+        for one, other in zip(found, expected, strict=True):
+            if abs(one - other) > 0.005:
+                return f"{heading} has {USD.text(one)} where the tables give {USD.text(other)}"
+    return ""
+
+
+def _not_in_sheet(html: str, number: str, rows: Rows) -> Iterator[str]:
+    """Yield a fault if an exhibit's table in the HTML has dollars that its sheet lacks."""
+    figure = re.search(
+        rf'(?s)<figure id="exhibit-{number}">.*?(<table>.*?</table>|</figure>)', html
+    )
+    if figure is None:
+        return
+    in_sheet = {USD.text(value) for row in rows for value in row if isinstance(value, float)}
+    for text in re.findall(r">(−?\$[\d,]+\.\d\d)<", _ROW_FOR_THE_REST.sub("", figure[0])):
+        if text not in in_sheet:
+            yield f"report.html, Exhibit {number}: {text} is not in its sheet"
+            return
+
+
+def _dollars_in(text: str) -> set[str]:
+    return {figure for figure in reading_back.figures(text) if re.search(r"\$.*\.\d\d$", figure)}
