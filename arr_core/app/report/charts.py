@@ -131,41 +131,53 @@ def _laid_out(chart: Chart) -> "Figure":
 
 
 def wrap(labels: Iterable[object], width: int = 46) -> list[str]:
+    """Return each label as text, broken into lines of at most `width` characters."""
     return [textwrap.fill(str(label), width, break_on_hyphens=False) for label in labels]
 
 
 def number_axis(axes: "Axes", which: str, label: str) -> None:
-    """Label `x` or `y`, with grid lines and thousands separators."""
+    """Give the `x` or `y` axis its label, grid lines and thousands separators."""
     axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_formatter(lambda value, _: f"{round(value, 6) + 0.0:,.10g}".replace("-", "−"))
+    axis.set_major_formatter(_tick_text)
     axis.set_label_text(label)
     axis.grid(True)
 
 
+def _tick_text(value: float, position: float) -> str:
+    rounded = round(value, 6) + 0.0  # adding zero turns -0.0 into 0.0
+    return f"{rounded:,.10g}".replace("-", "−")
+
+
 def legend(figure: "Figure", handles: Sequence[Any], labels: Iterable[object]) -> None:
-    """Below the chart, in as many columns as fit."""
+    """Put a legend below the chart, in as many columns as fit."""
     names = wrap(labels)
-    columns = max(1, min(len(names), 110 // (8 + max(len(n.split("\n")[0]) for n in names))))
+    # In characters: the figure is about 110 wide, and each entry's key and gap take about 8.
+    widest = 8 + max(len(name.partition("\n")[0]) for name in names)
+    columns = max(1, min(len(names), 110 // widest))
     figure.legend(handles, names, loc="outside lower center", ncols=columns)
 
 
 def bars(values: pd.DataFrame, axis_label: str, stacked: bool = True) -> Chart:
-    """Horizontal bars: one for each row, one series for each column."""
+    """Return a chart of horizontal bars, with a bar for each row and a series for each column."""
 
     def draw(figure: "Figure") -> None:
         labels, series = wrap(values.index), values.shape[1]
         figure.set_size_inches(WIDTH, _height(labels, 1 if stacked else series * 0.6, series))
         axes, rows = figure.subplots(), np.arange(len(values))
-        height = 0.75 if stacked else 0.8 / series
-        right, left, handles = np.zeros(len(values)), np.zeros(len(values)), []
-        for i, (column, fill, hatch) in enumerate(
-            zip(values.T.values, cycle(FILLS), cycle(HATCHES))
-        ):
+        thickness = 0.75 if stacked else 0.8 / series
+        # Where each row's stack ends so far, on either side of zero.
+        right, left = np.zeros(len(values)), np.zeros(len(values))
+        handles = []
+        for position, column in enumerate(values.T.values):
             sizes = np.nan_to_num(column.astype(float))
-            at = rows if stacked else rows + (i - (series - 1) / 2) * height
-            begin = np.where(sizes < 0, left, right) * (sizes != 0) if stacked else 0
-            bar = axes.barh(at, sizes, height, begin, color=fill, hatch=hatch, ec="#222222", lw=0.4)
-            handles.append(bar)
+            if stacked:
+                middles, starts = rows, np.select([sizes < 0, sizes > 0], [left, right])
+            else:
+                middles = rows + (position - (series - 1) / 2) * thickness
+                starts = np.zeros(len(values))
+            fill, hatch = FILLS[position % len(FILLS)], HATCHES[position % len(HATCHES)]
+            look: dict[str, Any] = {"color": fill, "hatch": hatch, "ec": "#222222", "lw": 0.4}
+            handles.append(axes.barh(middles, sizes, thickness, starts, **look))
             right, left = right + sizes.clip(min=0), left + sizes.clip(max=0)
         _label_rows(axes, labels, axis_label)
         if series > 1:
@@ -175,16 +187,15 @@ def bars(values: pd.DataFrame, axis_label: str, stacked: bool = True) -> Chart:
 
 
 def dots(values: pd.DataFrame, axis_label: str) -> Chart:
-    """One row of markers for each row, one shape for each column: for many series at once."""
+    """Return a chart for many series: a row of markers for each row, a shape for each column."""
 
     def draw(figure: "Figure") -> None:
         labels, series = wrap(values.index), values.shape[1]
         figure.set_size_inches(WIDTH, _height(labels, 1.2, series))
         axes, rows = figure.subplots(), np.arange(len(values))
-        handles = [
-            axes.plot(column.astype(float), rows, marker, color=colour, mfc="none", ms=5)[0]
-            for column, colour, marker in zip(values.T.values, cycle(LINES), cycle(MARKERS))
-        ]
+        handles = []
+        for column, colour, marker in zip(values.T.values, cycle(LINES), cycle(MARKERS)):
+            handles += axes.plot(column.astype(float), rows, marker, color=colour, mfc="none", ms=5)
         _label_rows(axes, labels, axis_label)
         axes.yaxis.grid(True)
         legend(figure, handles, values.columns)
@@ -192,10 +203,33 @@ def dots(values: pd.DataFrame, axis_label: str) -> Chart:
     return draw
 
 
+def lines(values: pd.DataFrame, axis_label: str, from_zero: bool = False) -> Chart:
+    """Return a chart with a line for each column, across the rows' labels."""
+
+    def draw(figure: "Figure") -> None:
+        axes, steps = figure.subplots(), np.arange(len(values))
+        handles = []
+        series = zip(values.T.values, cycle(LINES), cycle(MARKERS), cycle(DASHES))
+        for column, colour, marker, dashes in series:
+            handles += axes.plot(
+                steps, column.astype(float), color=colour, marker=marker, ls=dashes, ms=4, lw=1.2
+            )
+        every = 1 + (len(values) - 1) // 12  # so that at most 12 rows are labelled
+        label_width = max(8, 100 // len(steps[::every]))
+        axes.set_xticks(steps[::every], wrap(values.index[::every], label_width))
+        if from_zero:
+            axes.set_ylim(bottom=0)
+        number_axis(axes, "y", axis_label)
+        legend(figure, handles, values.columns)
+
+    return draw
+
+
 def _height(labels: list[str], least_lines: float, series: int) -> float:
-    """Inches for a chart with these row labels, and never more than fits on a page."""
-    lines = max([label.count("\n") + 1 for label in labels] + [least_lines])
-    return min(0.8 + 0.4 * (series > 1) + len(labels) * (0.07 + 0.12 * lines), 7.0)
+    """Return the inches for a chart with these row labels, and never more than fit on a page."""
+    lines_per_row = max([least_lines, *(label.count("\n") + 1 for label in labels)])
+    for_axis_and_legend = 1.2 if series > 1 else 0.8
+    return min(for_axis_and_legend + len(labels) * (0.07 + 0.12 * lines_per_row), 7.0)
 
 
 def _label_rows(axes: "Axes", labels: list[str], axis_label: str) -> None:
@@ -204,24 +238,3 @@ def _label_rows(axes: "Axes", labels: list[str], axis_label: str) -> None:
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.locator_params(axis="x", nbins=6)
     number_axis(axes, "x", axis_label)
-
-
-def lines(values: pd.DataFrame, axis_label: str, from_zero: bool = False) -> Chart:
-    """One line for each column, across the rows' labels."""
-
-    def draw(figure: "Figure") -> None:
-        axes, steps = figure.subplots(), np.arange(len(values))
-        styles = zip(values.T.values, cycle(LINES), cycle(MARKERS), cycle(DASHES))
-        handles = [
-            axes.plot(steps, column.astype(float), color=c, marker=m, ls=d, ms=4, lw=1.2)[0]
-            for column, c, m, d in styles
-        ]
-        every = 1 + (len(values) - 1) // 12
-        width = max(8, 100 // len(steps[::every]))
-        axes.set_xticks(steps[::every], wrap(values.index[::every], width))
-        if from_zero:
-            axes.set_ylim(bottom=0)
-        number_axis(axes, "y", axis_label)
-        legend(figure, handles, values.columns)
-
-    return draw

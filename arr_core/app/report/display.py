@@ -17,8 +17,11 @@ Bundle = dict[str, object]
 
 
 class Displayed(ABC):
+    """Something that displays itself in a notebook."""
+
     @abstractmethod
-    def bundles(self) -> list[Bundle]: ...
+    def bundles(self) -> list[Bundle]:
+        """Return the outputs that show it."""
 
     def _ipython_display_(self) -> None:
         from IPython.display import display
@@ -40,10 +43,11 @@ def templates() -> jinja2.Environment:
 
 
 def fragments() -> Any:
-    """The macros of parts.html."""
+    """Return the macros of parts.html."""
     return templates().get_template("parts.html").module
 
 
 def image(content: bytes) -> str:
+    """Return a PNG or an SVG as an address that holds it, so that a page loads nothing."""
     kind = "png" if content.startswith(b"\x89PNG") else "svg+xml"
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"

@@ -13,6 +13,8 @@ _MARGIN_PT = 0.6
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula as a picture, with what is needed to set it in a line of text."""
+
     picture: bytes
     height_pt: float
     # How far it reaches below the line of text.
@@ -21,22 +23,32 @@ class Formula:
 
 @lru_cache(maxsize=512)
 def formula(tex: str, display: bool, kind: str = "svg") -> Formula | None:
-    """None for TeX that matplotlib cannot set, which a document then prints as typed."""
+    """Return a formula as an "svg" or a "png", for a line of its own if `display`.
+
+    Return None for TeX that matplotlib cannot set, which a document then prints as typed.
+    """
     from matplotlib.figure import Figure
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
-    spellings = _SPELLINGS | ({"frac": r"\dfrac"} if display else {})
-    known = re.sub(r"\\([a-zA-Z]+)", lambda m: spellings.get(m[1], m[0]), " ".join(tex.split()))
+    text = f"${_in_matplotlibs_spelling(tex, display)}$"
     with house_style():
         font = FontProperties(size=11.5 if display else 10.5, math_fontfamily="cm")
         try:
-            size = text_to_path.get_text_width_height_descent(f"${known}$", font, ismath=True)
+            size = text_to_path.get_text_width_height_descent(text, font, ismath=True)
         except ValueError:
             return None
-        width, height, depth = (float(part) for part in size)
-        width, height, depth = width + 2 * _MARGIN_PT, height + 2 * _MARGIN_PT, depth + _MARGIN_PT
-        figure = Figure((width / 72, height / 72), facecolor="none")
-        place = _MARGIN_PT / width, depth / height
-        figure.text(*place, f"${known}$", font=font, parse_math=True)
-        return Formula(saved(figure, kind, dpi=400), round(height, 2), round(depth, 2))
+        width_pt = float(size[0]) + 2 * _MARGIN_PT
+        height_pt = float(size[1]) + 2 * _MARGIN_PT
+        depth_pt = float(size[2]) + _MARGIN_PT
+        figure = Figure((width_pt / 72, height_pt / 72), facecolor="none")
+        figure.text(_MARGIN_PT / width_pt, depth_pt / height_pt, text, font=font, parse_math=True)
+        return Formula(saved(figure, kind, dpi=400), round(height_pt, 2), round(depth_pt, 2))
+
+
+def _in_matplotlibs_spelling(tex: str, display: bool) -> str:
+    spellings = dict(_SPELLINGS)
+    if display:
+        spellings["frac"] = r"\dfrac"
+    one_line = " ".join(tex.split())
+    return re.sub(r"\\([a-zA-Z]+)", lambda found: spellings.get(found[1], found[0]), one_line)

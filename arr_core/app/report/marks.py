@@ -15,7 +15,7 @@ A = TypeVar("A", bound="Artist")
 
 
 def described(figure: "Figure") -> str:
-    """The digest is of the data and the words, so fonts and layout do not change it."""
+    """Return a line with a digest of a chart's data and words. Fonts and layout do not count."""
     drawn = (axes for axes in figure.axes if axes.get_visible())
     marks = [mark for axes in drawn for mark in _marks(axes)]
     words = [text.get_text() for legend in figure.legends for text in legend.texts]
@@ -25,13 +25,14 @@ def described(figure: "Figure") -> str:
 
 
 def describe_in_notebooks(shell: Any) -> None:
-    """Gives an analyst's own figures the same line."""
+    """Have IPython show the same line with an analyst's own figures."""
     shell.display_formatter.mimebundle_formatter.for_type_by_name(
         "matplotlib.figure", "Figure", lambda figure: {"text/plain": described(figure)}
     )
 
 
 def _marks(axes: "Axes") -> Iterator[Sequence[object]]:
+    """Yield the numbers behind each line, image, shape and collection that the axes show."""
     from matplotlib.patches import FancyArrowPatch
 
     def visible(artists: Iterable[A]) -> list[A]:
@@ -44,14 +45,17 @@ def _marks(axes: "Axes") -> Iterator[Sequence[object]]:
             yield [patch.get_linewidth()]
         else:
             yield [patch.get_patch_transform().transform(patch.get_path().vertices)]
-    for many in visible(axes.collections):
-        sizes: object = getattr(many, "get_sizes", list)()
-        yield [many.get_offsets(), many.get_array(), sizes, *(p.vertices for p in many.get_paths())]
+    for collection in visible(axes.collections):
+        sizes = collection.get_sizes() if hasattr(collection, "get_sizes") else []
+        outlines = [path.vertices for path in collection.get_paths()]
+        yield [collection.get_offsets(), collection.get_array(), sizes, *outlines]
 
 
 def _words(axes: Any) -> Iterator[str]:
+    yield from (text.get_text() for text in axes.texts)
     legend = axes.get_legend()
-    yield from (text.get_text() for text in (*axes.texts, *(legend.texts if legend else ())))
+    if legend:
+        yield from (text.get_text() for text in legend.texts)
     for axis in (axes.xaxis, axes.yaxis):
         # Labels that were given, and not those that matplotlib chose for a scale.
         if type(axis.get_major_locator()).__name__ in ("FixedLocator", "StrCategoryLocator"):
@@ -59,7 +63,7 @@ def _words(axes: Any) -> Iterator[str]:
 
 
 def _figures(mark: Sequence[object]) -> list[str]:
-    """To eight digits and five decimals, which leaves out a solver's noise."""
+    """Return a mark's numbers to eight digits and five decimals, so without a solver's noise."""
     given = (part for part in mark if part is not None)
     arrays: list[np.ndarray] = [np.ma.filled(np.ma.asarray(part, float), np.nan) for part in given]
     return [f"{value + 0.0:.8g}" for array in arrays for value in array.ravel().round(5).tolist()]

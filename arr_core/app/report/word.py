@@ -151,7 +151,8 @@ def _add_contents(
     entries = []
     for number, (level, heading) in enumerate(headings, 1):
         bookmark = f"_Toc{number:09}"
-        heading._p.pPr.addnext(_xml("bookmarkStart", f'w:id="{number}" w:name="{bookmark}"'))
+        start = _xml("bookmarkStart", f'w:id="{number}" w:name="{bookmark}"')
+        heading._p.get_or_add_pPr().addnext(start)
         heading._p.append(_xml("bookmarkEnd", f'w:id="{number}"'))
         link = _xml("hyperlink", f'w:anchor="{bookmark}"')
         link.add_r().text = heading.text
