@@ -43,8 +43,12 @@ _SIZES_PT = {
     "toc 1": (9.5, 1),
     "toc 2": (9, 0),
 }
-# The field of the table of contents: chapters and exhibits' captions, as links.
-_CONTENTS_FIELD = r'TOC \o "1-1" \h \z \t "Caption,2"'
+# What opens the field of the table of contents: chapters and exhibits' captions, as links.
+_CONTENTS_FIELD_START = (
+    '<w:fldChar w:fldCharType="begin"/>',
+    r'<w:instrText xml:space="preserve"> TOC \o "1-1" \h \z \t "Caption,2" </w:instrText>',
+    '<w:fldChar w:fldCharType="separate"/>',
+)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -159,13 +163,12 @@ def _add_contents(
         entry = _xml("p", inner=f'<w:pPr><w:pStyle w:val="{style_ids[level]}"/></w:pPr>')
         entry.append(link)
         entries.append(entry)
+    # This line is inside the field, so it goes when the table is updated.
+    hint = _xml("p", inner='<w:pPr><w:pStyle w:val="Note"/></w:pPr>')
+    hint.add_r().text = "Each entry is a link. Update this table to add page numbers."
+    entries.append(hint)
 
-    field_start = (
-        '<w:fldChar w:fldCharType="begin"/>',
-        f'<w:instrText xml:space="preserve"> {_CONTENTS_FIELD} </w:instrText>',
-        '<w:fldChar w:fldCharType="separate"/>',
-    )
-    for position, part in enumerate(field_start, 1):
+    for position, part in enumerate(_CONTENTS_FIELD_START, 1):  # after the paragraph's style
         entries[0].insert(position, _xml("r", inner=part))
     entries[-1].append(_xml("r", inner='<w:fldChar w:fldCharType="end"/>'))
 

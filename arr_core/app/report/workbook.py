@@ -10,6 +10,7 @@ from datetime import datetime
 from functools import cache
 from io import BytesIO
 from pathlib import Path
+from textwrap import wrap
 
 import pandas as pd
 import xlsxwriter
@@ -34,6 +35,8 @@ _FIRST_ROW = HEADING_ROW + 1
 _NOT_IN_A_TAB = re.compile(r"[^\w&.,() -]|[^\x00-\uffff]")
 # The height of a line of text, and how many characters fit on one in the sheets of text.
 _LINE_PT, _LINE_LENGTH = 15, 125
+# In characters. No column of an exhibit is narrower.
+_NUMBERS_WIDTH = 16
 
 # Returns the workbook's one format with the given properties.
 Style = Callable[..., CellFormat]
@@ -92,7 +95,7 @@ def _write_index(sheet: Worksheet, style: Style, pages: Pages, tabs: dict[int, s
         sheet.write_url(3, 0, "internal:Warnings!A1", string="Warnings")
     headings = ["Exhibit", "Title", "Chapter", "Section", "Rows"]
     _write_headings(sheet, style, headings, [heading == "Rows" for heading in headings])
-    for column, width in enumerate([12, 70, 36, 30, 9]):
+    for column, width in enumerate([12, 70, 44, 30, 9]):
         sheet.set_column(column, column, width)
     for section in pages.sections:
         for numbered in section.exhibits:
@@ -168,6 +171,9 @@ def _write_headings(
         align = "right" if numeric[column] else "left"
         look = style(bold=True, bottom=1, text_wrap=True, bg_color="#EEF2F7", align=align)
         sheet.write_string(HEADING_ROW, column, heading, look)
+    # LibreOffice does not fit this row to its text by itself.
+    most_lines = max([1, *(len(wrap(heading, _NUMBERS_WIDTH - 1)) for heading in headings)])
+    sheet.set_row(HEADING_ROW, _LINE_PT * most_lines + 1)
     sheet.freeze_panes(_FIRST_ROW, 0)
     sheet.repeat_rows(HEADING_ROW)
     sheet.set_landscape()
@@ -190,7 +196,7 @@ def _write_exhibit(
     sheet.write_string(3, 0, note, style(font_size=10))
     numeric = [number_format is not None for number_format in exhibit.styles.values()]
     _write_headings(sheet, style, list(exhibit.columns.values()), numeric)
-    sheet.set_column(0, 0, 14)
+    sheet.set_column(0, 0, _NUMBERS_WIDTH)
     if exhibit.drawn and not exhibit.columns:
         sheet.insert_image(_FIRST_ROW, 0, "", {"image_data": BytesIO(exhibit.drawn.png)})
     if exhibit.totals and len(table):
@@ -203,7 +209,7 @@ def _write_exhibit(
 
 
 def _write_texts(sheet: Worksheet, column: int, texts: list[str]) -> None:
-    longest = max([12, *map(len, texts)])
+    longest = max([_NUMBERS_WIDTH - 2, *map(len, texts)])
     sheet.set_column(column, column, min(70, longest + 2))
     for row, text in enumerate(texts, _FIRST_ROW):
         if text:
@@ -221,7 +227,7 @@ def _write_numbers(
     """Write a column of numbers, as formulas if it has one, and its total if it is summed."""
     letters = {other: xl_col_to_name(at) for at, other in enumerate(exhibit.columns)}
     column = list(exhibit.columns).index(name)
-    sheet.set_column(column, column, 16)
+    sheet.set_column(column, column, _NUMBERS_WIDTH)
     look, formula = style(num_format=number_format.excel), exhibit.formulas.get(name)
     for row, value in enumerate(values, _FIRST_ROW):
         if pd.isna(value):
