@@ -8,14 +8,16 @@ from arr_core.app.run.market import Market, Measure, Step
 from arr_core.app.run.results import Run
 from arr_core.engine.auction.readings import AUCTION_READINGS
 from arr_core.engine.network.readings import NETWORK_READINGS
+from arr_core.engine.run_warnings import WARNINGS
+from arr_core.isone import tables
 from arr_core.isone.checks import checks
 from arr_core.isone.checks.estimate import estimate_checks
-from arr_core.isone.exhibits import EXHIBITS
-from arr_core.isone.exhibits import estimate as estimated
-from arr_core.isone.exhibits.columns import ABBREVIATIONS
+from arr_core.isone.exhibits import ESTIMATE_EXHIBITS, EXHIBITS
+from arr_core.isone.exhibits import estimate as estimate_exhibits
+from arr_core.isone.exhibits.columns import ABBREVIATIONS, ESTIMATE_ABBREVIATIONS
 from arr_core.isone.exhibits.effects import effects
 from arr_core.isone.exhibits.explain import explain, holders
-from arr_core.isone.exhibits.quote import quote
+from arr_core.isone.exhibits.quote import quote, refuse_quote
 from arr_core.isone.inputs import schemas
 from arr_core.isone.inputs.loading import read_inputs
 from arr_core.isone.inputs.migration import from_first_release, from_second_release
@@ -26,37 +28,81 @@ from arr_core.isone.rules.estimate import estimate_arrs, price_auctions, settle_
 from arr_core.isone.rules.network import month_network
 from arr_core.isone.rules.preflight import preflight
 from arr_core.isone.rules.readings import ESTIMATE_READINGS, READINGS
-from arr_core.isone.rules.tables import WITHOUT_UPGRADES
 
-_TRAIL = ("cuts", "stage_totals", "arr_overloads")
-# The keys that each step is the first to read. The steps before it do not depend on them.
-_FIRST_READ = {
-    "stage2": ("arr_capacity_share", "arr_limits", "cut_rule"),
-    "stage3": ("nema_constrained", "fixed_overload", "contract_load"),
-    "stage4": ("excepted_in_stage_4",),
-    "upgrades": ("upgrade_value", "without_upgrade"),
-    "settlement": ("adjustment", "month_share"),
+# The study keys that each step is the first to read. The steps before it do not depend on them.
+_KEYS_FIRST_READ = {
+    "stage2": ["arr_capacity_share", "arr_limits", "cut_rule"],
+    "stage3": ["nema_constrained", "fixed_overload", "contract_load"],
+    "stage4": ["excepted_in_stage_4"],
+    "upgrades": ["upgrade_value", "without_upgrade"],
+    "settlement": ["adjustment", "month_share"],
 }
-_ALLOCATION_TABLES = (
-    "generators", "peak_loads", "excepted_transactions", "elections", "through_or_out",
+# The input tables that no auction depends on.
+_ALLOCATION_INPUTS = [
+    "generators",
+    "peak_loads",
+    "excepted_transactions",
+    "elections",
+    "through_or_out",
     "nema_contracts",
-)  # fmt: skip
+]
 
 
-def _reads(*steps: str, allocation: bool = True) -> Callable[[Inputs], object]:
-    """All inputs, less the keys first read in other `steps`. Only the allocation reads its own
-    tables, or load other than as the weights of zones."""
-    unread = {key for step, keys in _FIRST_READ.items() if step not in steps for key in keys}
+def _settings_read(inputs: Inputs, steps: tuple[str, ...]) -> dict[str, object]:
+    """Return the study's keys, less those that only steps other than `steps` read."""
+    unread = {"title", "changes", "filing"}
+    for step, keys in _KEYS_FIRST_READ.items():
+        if step not in steps:
+            unread.update(keys)
+    return inputs.settings.model_dump(exclude=unread)
 
-    def read(inputs: Inputs) -> object:
-        keys = inputs.settings.model_dump(exclude={"title", "changes", "filing", *unread})
-        if allocation:
-            return keys, fields_except(inputs.network), fields_except(inputs, "settings", "model")
+
+def _allocation_reads(*steps: str) -> Callable[[Inputs], object]:
+    """Return the `reads` of a step that depends on every table, and on the keys of `steps`."""
+
+    def reads(inputs: Inputs) -> object:
+        input_tables = fields_except(inputs, "settings", "model")
+        return _settings_read(inputs, steps), fields_except(inputs.network), input_tables
+
+    return reads
+
+
+def _auction_reads(*steps: str) -> Callable[[Inputs], object]:
+    """Return the `reads` of a step that only clears auctions, where load only weights zones."""
+
+    def reads(inputs: Inputs) -> object:
         network = inputs.network.without_load(auction.start for auction in inputs.needed)
-        return keys, network, fields_except(inputs, "settings", "model", *_ALLOCATION_TABLES)
+        input_tables = fields_except(inputs, "settings", "model", *_ALLOCATION_INPUTS)
+        return _settings_read(inputs, steps), network, input_tables
 
-    return read
+    return reads
 
+
+_PRORATION_TABLES = (tables.CUTS, tables.STAGE_TOTALS, tables.ARR_OVERLOADS)
+_SETTLEMENT_TABLES = (
+    tables.SETTLEMENT,
+    tables.DISTRIBUTION,
+    tables.LOAD_SHARES,
+    tables.MONTHLY_REVENUE,
+    WARNINGS,
+)
+_PRICE_CHANGES = Measure(
+    table="prices",
+    keys={"auction": "Auction", "location": "Location"},
+    value="price",
+    title="Prices that moved",
+    section="III.7",
+    units="$/MW for the term",
+)
+_SHADOW_PRICE_CHANGES = Measure(
+    table="constraints",
+    keys={"auction": "Auction", "constraint": "Constraint"},
+    value="shadow_price",
+    title="Constraints whose shadow prices moved",
+    section="III.7",
+    units="$/MW for the term; 0 where it does not bind",
+    absent_is_zero=True,
+)
 
 MARKET: Market[Run, Inputs] = Market(
     settings=IsoneSettings,
@@ -64,66 +110,84 @@ MARKET: Market[Run, Inputs] = Market(
     read=read_inputs,
     steps=(
         Step(
-            "network",
-            month_network,
-            (),
-            ("skipped_contingencies", "kept_closed", "unbuilt_upgrades", "warnings"),
-            ("buses", "branches"),
-            reads=_reads(),
+            name="network",
+            compute=month_network,
+            needs=(),
+            tables=(
+                tables.SKIPPED_CONTINGENCIES,
+                tables.KEPT_CLOSED,
+                tables.UNBUILT_UPGRADES,
+                WARNINGS,
+            ),
+            views=("buses", "branches"),
+            reads=_allocation_reads(),
         ),
         Step(
-            "auctions",
-            auctions.hold_auctions,
-            (),
-            ("auctions", "awards", "prices", "constraints", "raised_limits", "warnings"),
-            reads=_reads(allocation=False),
+            name="auctions",
+            compute=auctions.hold_auctions,
+            needs=(),
+            tables=(
+                tables.AUCTIONS,
+                tables.AWARDS,
+                tables.PRICES,
+                tables.CONSTRAINTS,
+                tables.RAISED_LIMITS,
+                WARNINGS,
+            ),
+            reads=_auction_reads(),
         ),
         Step(
-            "stage1",
-            stage1.first_stage,
-            (),
-            ("excepted", "arr_sources", "arr_sinks", "warnings"),
-            ("arrs",),
-            reads=_reads(),
+            name="stage1",
+            compute=stage1.first_stage,
+            needs=(),
+            tables=(tables.EXCEPTED, tables.ARR_SOURCES, tables.ARR_SINKS, WARNINGS),
+            views=("arrs",),
+            reads=_allocation_reads(),
             large=True,
         ),
         Step(
-            "stage2",
-            stage2.second_stage,
-            ("auctions", "stage1"),
-            (*_TRAIL, "warnings"),
-            ("arrs",),
-            reads=_reads("stage2"),
+            name="stage2",
+            compute=stage2.second_stage,
+            needs=("auctions", "stage1"),
+            tables=(*_PRORATION_TABLES, WARNINGS),
+            views=("arrs",),
+            reads=_allocation_reads("stage2"),
             large=True,
         ),
         Step(
-            "stage3",
-            stage3.third_stage,
-            ("auctions", "stage2"),
-            ("contracts", *_TRAIL, "warnings"),
-            ("arrs",),
-            reads=_reads("stage2", "stage3"),
+            name="stage3",
+            compute=stage3.third_stage,
+            needs=("auctions", "stage2"),
+            tables=(tables.CONTRACTS, *_PRORATION_TABLES, WARNINGS),
+            views=("arrs",),
+            reads=_allocation_reads("stage2", "stage3"),
         ),
         Step(
-            "stage4",
-            stage4.fourth_stage,
-            ("auctions", "stage2", "stage3"),
-            ("arrs", "nema_nodes", *_TRAIL, "warnings"),
-            reads=_reads("stage2", "stage3", "stage4"),
+            name="stage4",
+            compute=stage4.fourth_stage,
+            needs=("auctions", "stage2", "stage3"),
+            tables=(tables.ARRS, tables.NEMA_NODES, *_PRORATION_TABLES, WARNINGS),
+            reads=_allocation_reads("stage2", "stage3", "stage4"),
             large=True,
         ),
         Step(
-            "upgrades",
-            upgrades.award_upgrades,
-            ("auctions",),
-            ("upgrade_awards", *WITHOUT_UPGRADES, "warnings"),
-            reads=_reads("upgrades", allocation=False),
+            name="upgrades",
+            compute=upgrades.award_upgrades,
+            needs=("auctions",),
+            tables=(
+                tables.UPGRADE_AWARDS,
+                tables.AWARDS_WITHOUT,
+                tables.PRICES_WITHOUT,
+                tables.CONSTRAINTS_WITHOUT,
+                WARNINGS,
+            ),
+            reads=_auction_reads("upgrades"),
         ),
         Step(
-            "settlement",
-            settlement.settle,
-            ("auctions", "stage1", "stage3", "stage4", "upgrades"),
-            ("settlement", "distribution", "load_shares", "monthly_revenue", "warnings"),
+            name="settlement",
+            compute=settlement.settle,
+            needs=("auctions", "stage1", "stage3", "stage4", "upgrades"),
+            tables=_SETTLEMENT_TABLES,
         ),
     ),
     notebooks=(
@@ -140,9 +204,9 @@ MARKET: Market[Run, Inputs] = Market(
     ),
     exhibits=EXHIBITS,
     readings=(*NETWORK_READINGS, *AUCTION_READINGS, *READINGS),
-    tariff="Market Rule 1, Appendix C (Auction Revenue Rights and Qualified Upgrade Awards), in "
-    "the NEPOOL text. It bears no date; the latest that it names is December 31, 2004, as a "
-    "deadline to come. Section numbers are those of the later ISO New England text",
+    tariff="Market Rule 1, Appendix C (Auction Revenue Rights and Qualified Upgrade Awards), in a "
+    "NEPOOL text from before 2005. That is not the current tariff. Section numbers are those of "
+    "the later ISO New England text",
     abbreviations=ABBREVIATIONS,
     migrations={"0.1.0": from_first_release, "0.2.0": from_second_release},
     preflight=preflight,
@@ -151,42 +215,39 @@ MARKET: Market[Run, Inputs] = Market(
     checks=checks,
     holders=holders,
     explain=explain,
-    measures=(
-        Measure(
-            "prices",
-            {"auction": "Auction", "location": "Location"},
-            "price",
-            "Prices that moved",
-            "III.7",
-            "$/MW for the term",
-        ),
-        Measure(
-            "constraints",
-            {"auction": "Auction", "constraint": "Constraint"},
-            "shadow_price",
-            "Constraints whose shadow prices moved",
-            "III.7",
-            "$/MW for the term; 0 where it does not bind",
-            absent_is_zero=True,
-        ),
-    ),
+    measures=(_PRICE_CHANGES, _SHADOW_PRICE_CHANGES),
     effects=effects,
     months=lambda inputs: inputs.months,
     quote=quote,
 )
 
-# For a study with no network.
+# A study with no network is run as an estimate.
 ESTIMATE: Market[Run, Inputs] = replace(
     MARKET,
     steps=(
-        Step("auctions", price_auctions, (), ("auctions", "awards", "prices", "warnings")),
-        Step("estimate", estimate_arrs, ("auctions",), ("arrs", "pricing", "capacity", "warnings")),
-        Step("upgrades", upgrades.award_upgrades, ("auctions",), ("upgrade_awards", "warnings")),
         Step(
-            "settlement",
-            settle_estimate,
-            ("auctions", "estimate", "upgrades"),
-            ("settlement", "distribution", "load_shares", "monthly_revenue", "warnings"),
+            name="auctions",
+            compute=price_auctions,
+            needs=(),
+            tables=(tables.AUCTIONS, tables.AWARDS, tables.PRICES, WARNINGS),
+        ),
+        Step(
+            name="estimate",
+            compute=estimate_arrs,
+            needs=("auctions",),
+            tables=(tables.ARRS, tables.PRICING, tables.CAPACITY, WARNINGS),
+        ),
+        Step(
+            name="upgrades",
+            compute=upgrades.award_upgrades,
+            needs=("auctions",),
+            tables=(tables.UPGRADE_AWARDS, WARNINGS),
+        ),
+        Step(
+            name="settlement",
+            compute=settle_estimate,
+            needs=("auctions", "estimate", "upgrades"),
+            tables=_SETTLEMENT_TABLES,
         ),
     ),
     notebooks=(
@@ -195,16 +256,14 @@ ESTIMATE: Market[Run, Inputs] = replace(
         "isone_estimate/02_estimated_arrs.ipynb",
         "isone_estimate/03_statements.ipynb",
     ),
-    exhibits=estimated.EXHIBITS,
+    exhibits=ESTIMATE_EXHIBITS,
     readings=ESTIMATE_READINGS,
-    caveat=lambda inputs: estimated.CAVEAT,
-    abbreviations={
-        short: meaning for short, meaning in ABBREVIATIONS.items() if short not in ("DC", "SMD")
-    },
+    caveat=lambda inputs: estimate_exhibits.CAVEAT,
+    abbreviations=ESTIMATE_ABBREVIATIONS,
     migrations={},
     preflight=lambda inputs: None,
     checks=estimate_checks,
-    explain=estimated.explain,
-    measures=MARKET.measures[:1],
-    quote=estimated.no_quote,
+    explain=estimate_exhibits.explain,
+    measures=(_PRICE_CHANGES,),
+    quote=refuse_quote,
 )

@@ -12,7 +12,7 @@ from arr_core.engine.arrays import Bools
 from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
-from arr_core.isone.rules.tables import result_table
+from arr_core.isone.tables import CONTRACTS
 
 # A row of a table, by column.
 Row = dict[str, Any]
@@ -31,7 +31,7 @@ def reached(inputs: Inputs, resolver: Resolver) -> Bools:
     """III.C.2.2: the buses that no outage cuts off in the month, and that wait for no upgrade."""
     if not resolver.wiring.island.any():
         return np.ones(len(resolver.wiring.island), dtype=bool)
-    return ~Resolver(inputs.network, inputs.month).wiring.stranded & ~inputs.awaiting
+    return ~Resolver(inputs.network, inputs.month).wiring.stranded & ~inputs.awaiting_upgrade
 
 
 def _cut_off(inputs: Inputs, resolver: Resolver) -> Callable[[str, str], bool]:
@@ -155,7 +155,7 @@ def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
     for row in rows:
         all_mw = sum(other["entitled_mw"] for other in rows if other["lse"] == row["lse"])
         row["capped_mw"] = row["entitled_mw"] * min(1, row["peak_mw"] / (all_mw or 1))
-    return result_table("contracts", pd.DataFrame(rows))
+    return CONTRACTS.from_frames(pd.DataFrame(rows))
 
 
 def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:

@@ -1,4 +1,4 @@
-"""Exhibits of the four stages. `stage` keeps one stage's rows."""
+"""Exhibits of the four stages. The option `stage` keeps one stage's rows."""
 
 from typing import TYPE_CHECKING
 
@@ -10,150 +10,264 @@ from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Chart, Exhibit
 from arr_core.app.run.results import Run
 from arr_core.engine.arrays import sort_by_name
-from arr_core.isone.exhibits.columns import COLUMNS, FINE_MW, KINDS, NO_NEMA_STAGES, WORST_CASE
-from arr_core.isone.exhibits.stored import of_stage
+from arr_core.isone.exhibits.columns import (
+    COLUMNS,
+    FINE_MW,
+    KINDS,
+    NO_AUCTION,
+    NO_NEMA_STAGES,
+    WORST_CASE,
+)
+from arr_core.isone.exhibits.lookups import month_shares, of_stage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SECTIONS = {2: "III.C.3.2", 3: "III.C.4.3", 4: "III.C.5.3"}
-_NO_AUCTION = "The month has no auction."
+# A real grid has millions of ARRs, too many for a workbook.
+_MOST_ARRS_LISTED = 1000
+# A line with more points than this is drawn without markers.
+_MOST_MARKERS = 60
 
 
 def _section(stage: int | None) -> str:
     return SECTIONS[stage] if stage else ", ".join(SECTIONS.values())
 
 
+def _row_labels(stage: int | None) -> list[str]:
+    """Return the columns that identify a row. A table of one stage has the stage in its title."""
+    return ["auction"] if stage else ["auction", "stage"]
+
+
 def first_stage(run: Run) -> Exhibit:
+    """Show each auction's capacity, and the load among which Stage 1 shares it."""
     sources, sinks = run.table("arr_sources"), run.table("arr_sinks")
-    parts = {
-        "generator_mw": sources.query("kind == 'generator'").groupby("auction")["capacity_mw"],
-        "tie_line_mw": sources.query("kind == 'tie_line'").groupby("auction")["capacity_mw"],
-        "excepted_mw": run.table("excepted").groupby("auction")["arr_mw"],
-        "shared_mw": sources.groupby("auction")["net_mw"],
-        "through_or_out_mw": sinks.groupby("auction")["through_or_out_mw"],
-        "load_mw": sinks.groupby("auction")["net_mw"],
-    }
-    names = pd.Index([auction.name for auction in run.inputs.settled], name="auction")
-    table = pd.DataFrame({k: v.sum() for k, v in parts.items()}).reindex(names)
-    table = table.fillna(0.0).reset_index()
+    generators = sources[sources["kind"] == "generator"]
+    tie_lines = sources[sources["kind"] == "tie_line"]
+    table = pd.DataFrame(
+        {
+            "generator_mw": generators.groupby("auction")["capacity_mw"].sum(),
+            "tie_line_mw": tie_lines.groupby("auction")["capacity_mw"].sum(),
+            "excepted_mw": run.table("excepted").groupby("auction")["arr_mw"].sum(),
+            "shared_mw": sources.groupby("auction")["net_mw"].sum(),
+            "through_or_out_mw": sinks.groupby("auction")["through_or_out_mw"].sum(),
+            "load_mw": sinks.groupby("auction")["net_mw"].sum(),
+        }
+    )
+    auctions = pd.Index([auction.name for auction in run.inputs.settled], name="auction")
+    table = table.reindex(auctions).fillna(0.0).reset_index()
     return COLUMNS.exhibit(
-        "Stage 1: the capacity shared and the load that shares it",
-        "arr_sources, arr_sinks, excepted", table, table,
-        section="III.C.2.2", redefine={"load_mw": "Total load, L"}, empty=_NO_AUCTION,
-    )  # fmt: skip
+        title="Stage 1: the capacity shared and the load that shares it",
+        source="arr_sources, arr_sinks, excepted",
+        table=table,
+        columns=list(table.columns),
+        section="III.C.2.2",
+        redefine={"load_mw": "Total load"},
+        note="Load-share ARRs are the capacity that Excepted Transactions leave. Total load "
+        "includes through-or-out service, and leaves out the load that those transactions serve.",
+        empty=NO_AUCTION,
+    )
 
 
 def excepted_transactions(run: Run) -> Exhibit:
-    rows = run.table("excepted")
+    """Show each Excepted Transaction, with a row for each status that it has."""
     keys = ["transaction", "kind", "holder", "buyer", "source", "sink", "mw", "status"]
-    table = rows.groupby(keys, sort=False)["auction"].agg(list).reset_index()
-    every = [auction.name for auction in run.inputs.settled]
-    table["auction"] = [_which(names, every) for names in table["auction"]]
-    seller = table["holder"] != table["buyer"]
-    table["holder"] += (", selling to " + table["buyer"]).where(seller, "")
-    table = sort_by_name(table.assign(path=table["source"] + " to " + table["sink"]), "transaction")
+    table = run.table("excepted").groupby(keys, sort=False)["auction"].agg(list).reset_index()
+    all_auctions = [auction.name for auction in run.inputs.settled]
+    table["auction"] = [_auctions_in_words(names, all_auctions) for names in table["auction"]]
+    table["path"] = [f"{row.source} to {row.sink}" for row in table.itertuples()]
+    table["holder"] = [
+        row.holder if row.holder == row.buyer else f"{row.holder}, selling to {row.buyer}"
+        for row in table.itertuples()
+    ]
     return COLUMNS.exhibit(
-        "Excepted Transactions", "excepted", table,
-        "transaction kind holder path mw status auction",
-        section="III.C.2.1", redefine={"auction": "Auctions"},
+        title="Excepted Transactions",
+        source="excepted",
+        table=sort_by_name(table, "transaction"),
+        columns=["transaction", "kind", "holder", "path", "mw", "status", "auction"],
+        section="III.C.2.1",
+        size="mw",
+        redefine={"auction": "In which auctions"},
         note="Only an elected transaction has an ARR of its own.",
         empty="There are no Excepted Transactions.",
-    )  # fmt: skip
+    )
 
 
-def _which(names: list[str], every: list[str]) -> str:
-    others = [name for name in every if name not in names]
-    if len(others) >= len(names):
-        return ", ".join(names)
-    return "All but " + ", ".join(others) if others else "All"
+def _auctions_in_words(names: list[str], all_auctions: list[str]) -> str:
+    others = [name for name in all_auctions if name not in names]
+    if not others:
+        return "All"
+    if len(others) < len(names):
+        return "All but " + ", ".join(others)
+    return ", ".join(names)
 
 
 def stage_totals(run: Run, stage: int | None = None) -> Exhibit:
-    rows = of_stage(run, "stage_totals", stage)
+    """Show the MW that entered a stage, were removed, and were kept."""
+    figures = ["entering_mw", "no_value_mw", "cut_mw", "restored_mw", "kept_mw"]
     return COLUMNS.exhibit(
-        "MW into and out of " + (f"Stage {stage}" if stage else "each stage"), "stage_totals",
-        rows, rows,
-        section=_section(stage), empty=NO_NEMA_STAGES if stage in (3, 4) else _NO_AUCTION,
-    )  # fmt: skip
+        title=f"MW into and out of Stage {stage}" if stage else "MW into and out of each stage",
+        source="stage_totals",
+        table=of_stage(run, "stage_totals", stage),
+        columns=[*_row_labels(stage), *figures],
+        section=_section(stage),
+        empty=NO_NEMA_STAGES if stage in (3, 4) else NO_AUCTION,
+    )
 
 
 def surviving_mw(run: Run) -> Exhibit:
+    """Show each auction's MW of ARRs from Stage 1 to the final allocation."""
     arrs = run.table("arrs")
-    contract, nema = arrs["kind"] == "nema_contract", arrs["nema_lse"]
-    series = ["stage1_mw", "valued_mw", "stage2_mw", "contract_mw", "nema_mw", "final_mw"]
-    table = arrs.assign(
-        valued_mw=arrs["stage1_mw"] * (arrs["price"] > 0),
-        contract_mw=arrs["final_mw"] * contract,
-        nema_mw=arrs["final_mw"] * (nema & ~contract),
+    is_contract = arrs["kind"] == "nema_contract"
+    arrs = arrs.assign(
+        valued_mw=arrs["stage1_mw"].where(arrs["price"] > 0, 0.0),
+        contract_mw=arrs["final_mw"].where(is_contract, 0.0),
+        nema_mw=arrs["final_mw"].where(arrs["nema_lse"] & ~is_contract, 0.0),
     )
-    table = table.groupby("auction", sort=False)[series].sum()
+    figures = ["stage1_mw", "valued_mw", "stage2_mw", "contract_mw", "nema_mw", "final_mw"]
+    table = arrs.groupby("auction", sort=False)[figures].sum()
     drawn = COLUMNS.headed(table.drop(columns=["contract_mw", "nema_mw"]))
     return COLUMNS.exhibit(
-        "MW surviving each stage", "arrs", table.reset_index(), ["auction", *series],
-        section="III.C.2 to III.C.5", redefine={"contract_mw": "Stage 3 contracts"},
-        chart=charts.bars(drawn, "MW of ARRs", stacked=False), empty=_NO_AUCTION,
-    )  # fmt: skip
+        title="MW surviving each stage",
+        source="arrs",
+        table=table.reset_index(),
+        columns=["auction", *figures],
+        section="III.C.2 to III.C.5",
+        redefine={"contract_mw": "Stage 3 contracts"},
+        chart=charts.bars(drawn, "MW of ARRs", stacked=False),
+        empty=NO_AUCTION,
+    )
 
 
 def cuts(run: Run, stage: int | None = None) -> Exhibit:
+    """Show each cut and scale-up, in the order in which it was made."""
     rows = of_stage(run, "cuts", stage)
-    grown = rows["kind"] == "scale_up"
-    until = ("Scale-up until " + rows["constraint"] + " binds").where(
-        rows["constraint"] != "", "Scale-up until every ARR is whole"
-    )
-    notes = []
+    notes = ["The ARRs to be cut are those that add flow to the constraint."]
     if (rows["fraction"] > 1).any():
-        notes.append("A cut of over 100% takes all the ARRs that add to the constraint.")
+        notes.append("A cut of over 100% takes all of them, and still leaves an overload.")
     if run.inputs.settings.cut_rule == "by_impact":
-        notes.append("The cut needed is of the flow that adds; each ARR loses by its shift factor.")
-    figures = "flow_mw limit_mw adding_mw fraction change_mw"
+        notes.append("The cut needed is a share of their flow; each loses by its shift factor.")
+    figures = ["flow_mw", "limit_mw", "adding_mw", "fraction", "change_mw"]
     return COLUMNS.exhibit(
-        "Each cut in order" + (f": Stage {stage}" if stage else ""), "cuts",
-        rows.assign(constraint=rows["constraint"].mask(grown, until)),
-        f"auction {'' if stage else 'stage'} order constraint {figures}",
-        section=_section(stage), totals="change_mw", note=" ".join(notes), top=30,
-        chart=_staircase(rows) if (rows["order"] > 1).any() else None,
+        title=f"Each cut in order: Stage {stage}" if stage else "Each cut in order",
+        source="cuts",
+        table=rows.assign(
+            constraint=[_cut_label(row.kind, row.constraint) for row in rows.itertuples()]
+        ),
+        columns=[*_row_labels(stage), "order", "constraint", *figures],
+        section=_section(stage),
+        top=30,
+        size="change_mw",
+        chart=_cumulative_cuts_chart(rows) if (rows["order"] > 1).any() else None,
+        note=" ".join(notes),
         empty="The ARRs fit without a cut.",
-    )  # fmt: skip
+    )
 
 
-def _staircase(rows: pd.DataFrame) -> Chart:
+def _cut_label(kind: str, constraint: str) -> str:
+    if kind == "cut":
+        return constraint
+    if constraint:
+        return f"Scale-up until {constraint} binds"
+    return "Scale-up until every ARR is whole"
+
+
+def _cumulative_cuts_chart(rows: pd.DataFrame) -> Chart:
     def draw(figure: "Figure") -> None:
-        axes, handles, names = figure.subplots(), [], []
-        for i, (name, steps) in enumerate(rows.groupby("auction", sort=False)):
-            total = np.r_[0, -steps["change_mw"].cumsum()]
-            colour, dashes = charts.LINES[i % 7], charts.DASHES[i % 4]
-            marker = charts.MARKERS[i % 8] * (len(total) < 60)
-            handles += axes.plot(total, color=colour, ls=dashes, marker=marker, lw=1.1, ms=3.5)
-            names.append(name)
+        axes = figure.subplots()
+        lines, names = [], []
+        for number, (auction, steps) in enumerate(rows.groupby("auction", sort=False)):
+            cut_mw = np.r_[0, -steps["change_mw"].cumsum()]
+            marker = charts.MARKERS[number % len(charts.MARKERS)]
+            lines += axes.plot(
+                cut_mw,
+                color=charts.LINES[number % len(charts.LINES)],
+                linestyle=charts.DASHES[number % len(charts.DASHES)],
+                marker=marker if len(cut_mw) < _MOST_MARKERS else "",
+                linewidth=1.1,
+                markersize=3.5,
+            )
+            names.append(auction)
         axes.locator_params(axis="x", integer=True)
         axes.set(xlabel="Step, in order", xlim=(0, None), ylim=(0, None))
         charts.number_axis(axes, "y", "MW cut so far")
-        charts.legend(figure, handles, names)
+        charts.legend(figure, lines, names)
 
     return draw
 
 
 def remaining_overloads(run: Run, stage: int | None = None) -> Exhibit:
-    fine = {"flow_mw": Column("Flow", FINE_MW), "limit_mw": Column("Limit", FINE_MW)}
+    """Show the limits that are overloaded after a stage, and how much of that lasts to the end."""
+    overloads = of_stage(run, "arr_overloads", None)
+    overloads["excess_mw"] = overloads["flow_mw"] - overloads["limit_mw"]
+    # An auction's last stage is Stage 2 if Stages 3 and 4 do not run.
+    last_stage = run.table("stage_totals")["stage"].max()
+    keys = ["auction", "element", "direction"]
+    at_the_end_mw = overloads[overloads["stage"] == last_stage].groupby(keys)["excess_mw"].max()
+    limits = pd.MultiIndex.from_frame(overloads[keys])
+    overloads["remaining_mw"] = at_the_end_mw.reindex(limits, fill_value=0.0).to_numpy()
+    table = overloads[overloads["stage"] == stage] if stage else overloads
+
+    columns = [*_row_labels(stage), "constraint", "flow_mw", "limit_mw", "excess_mw"]
+    note = (
+        "The ARRs that earlier stages fixed cause these on their own, having lost the counterflow "
+        "of NEMA ARRs, unless a warning puts one down to the shift factor threshold."
+    )
+    if stage != last_stage:
+        columns.append("remaining_mw")
+        if not table["remaining_mw"].any():
+            note += " None of these remains in the final allocation."
     return COLUMNS.exhibit(
-        "Overloads that a stage could not relieve", "arr_overloads",
-        of_stage(run, "arr_overloads", stage), "auction stage constraint flow_mw limit_mw",
-        section=_section(stage), redefine={"constraint": WORST_CASE, **fine}, top=10,
-        note="The ARRs fixed earlier cause these alone, having lost the counterflow of NEMA ARRs, "
-        "unless a warning puts one down to the shift factor threshold.",
+        title=f"Overloads left after Stage {stage}" if stage else "Overloads left after each stage",
+        source="arr_overloads",
+        table=table,
+        columns=columns,
+        section=_section(stage),
+        redefine={
+            "constraint": WORST_CASE,
+            "flow_mw": Column("Flow", FINE_MW),
+            "limit_mw": Column("Limit", FINE_MW),
+            "excess_mw": Column("Overload", FINE_MW, formula="{flow_mw}-{limit_mw}"),
+            "remaining_mw": Column("Left after the last stage", FINE_MW),
+        },
+        top=10,
+        size="excess_mw",
+        note=note,
         empty="Every stage ends within all limits.",
-    )  # fmt: skip
+    )
 
 
 def largest_arrs(run: Run) -> Exhibit:
+    """Show the final ARRs with most value for the month, so that unlike terms can be compared."""
     arrs = run.table("arrs").query("final_mw > 0")
-    table = arrs.assign(value_usd=arrs["final_mw"] * arrs["price"]).nlargest(1000, "value_usd")
+    value_usd = arrs["final_mw"] * arrs["price"]
+    month_share = arrs["auction"].map(month_shares(run)).astype(float)
+    arrs = arrs.assign(value_usd=value_usd, month_value_usd=value_usd * month_share)
+    table = arrs.nlargest(_MOST_ARRS_LISTED, "month_value_usd")
+    title = "The final ARRs of greatest value"
+    note = "Value is final MW × price, before the proportional adjustment."
+    if len(table) < len(arrs):
+        title = f"The {len(table):,} final ARRs of greatest value"
+        note += " The smaller ARRs are in the result table arrs."
     return COLUMNS.exhibit(
-        "The final ARRs of greatest value", "arrs", table.assign(kind=table["kind"].map(KINDS)),
-        "auction kind source sink stage1_mw final_mw price value_usd",
-        section="III.C.5.3, III.C.6", units="MW, $/MW and $ for the whole term", top=10,
-        note=f"The arrs table has all {len(arrs):,} ARRs that keep any MW.",
+        title=title,
+        source="arrs, monthly_revenue",
+        table=table.assign(kind=table["kind"].map(KINDS)),
+        columns=[
+            "auction",
+            "kind",
+            "source",
+            "sink",
+            "final_mw",
+            "price",
+            "value_usd",
+            "month_value_usd",
+        ],
+        section="III.C.5.3, III.C.6",
+        units="MW, $/MW for the term, and $",
+        redefine={"final_mw": "Final MW"},
+        top=10,
+        size="month_value_usd",
+        note=note,
         empty="No ARR keeps any MW.",
-    )  # fmt: skip
+    )

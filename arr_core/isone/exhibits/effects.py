@@ -1,10 +1,11 @@
 """Why each holder's amount differs between two runs.
 
-An ARR payment is R × Σ share × MW × price ÷ Σ MW × price (III.C.6). Changing the four one at a time
-gives effects that depend on the order, so each effect is its average over all orders: its Shapley
-value. They add up to the change, and one that did not change has no effect.
+An ARR payment is revenue × Σ share × MW × price ÷ Σ MW × price (III.C.6). Changing those four one
+at a time gives effects that depend on the order. So each effect is its average over all orders,
+which is its Shapley value. The effects add up to the change, and what did not change has none.
 """
 
+from dataclasses import dataclass
 from itertools import product
 from math import factorial
 
@@ -19,94 +20,140 @@ from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.settlement import UNDISTRIBUTED
 
 EFFECTS = ["revenue_effect_usd", "price_effect_usd", "mw_effect_usd", "load_share_effect_usd"]
-_ARR = ["kind", "right", "source", "sink", "area"]
-# What is shared out as one: a named ARR, or all of an area's load-share ARRs.
-_ACCOUNT = ["kind", "right", "area"]
+_ARR_KEYS = ["kind", "right", "source", "sink", "area"]
+# An account is what is shared out as one: a named ARR, or all of an area's load-share ARRs.
+_ACCOUNT_KEYS = ["kind", "right", "area"]
+
+
+@dataclass(frozen=True)
+class _Factors:
+    """The four things that set an auction's ARR payments in one run, in the order of `EFFECTS`."""
+
+    revenue_usd: float
+    # For each ARR.
+    price: Floats
+    mw: Floats
+    # Holders × accounts.
+    shares: Floats
 
 
 def effects(before: Run, after: Run) -> pd.DataFrame:
-    """By holder. An upgrade award, or an auction that one run lacks, is a revenue effect."""
-    paid = [run.table("settlement") for run in (before, after)]
-    holders = pd.Index(sorted({*paid[0]["holder"], *paid[1]["holder"], UNDISTRIBUTED}))
-    totals = [t.groupby("holder")["amount_usd"].sum().reindex(holders, fill_value=0) for t in paid]
-    change_cents = to_cents(totals[1]) - to_cents(totals[0])
-    parts = np.zeros((len(holders), len(EFFECTS)))
-    pairs = _pairs(before.inputs.settled, after.inputs.settled)
-    for names in pairs:
-        parts += _shapley((before, after), names, holders)
-    cents = to_cents(parts)
-    rest = change_cents - cents.sum(axis=1)
-    # What is left is revenue, unless it is only the rounding of the lines: then the largest has it.
-    lines = stack(run.table("distribution") for run in (before, after))["holder"].value_counts()
-    rounding = np.abs(rest) <= lines.reindex(holders, fill_value=0).to_numpy() + len(EFFECTS)
-    size = np.abs(parts) + 1e-6 * np.abs(parts).sum(axis=0)
-    cents[np.arange(len(holders)), size.argmax(axis=1) * rounding] += rest
+    """Return each holder's change, split into `EFFECTS`.
+
+    An upgrade award, or an auction that one run lacks, counts as an effect of revenue.
+    """
+    paid_before, paid_after = before.table("settlement"), after.table("settlement")
+    holders = pd.Index(sorted({*paid_before["holder"], *paid_after["holder"], UNDISTRIBUTED}))
+    change_cents = _cents_paid(paid_after, holders) - _cents_paid(paid_before, holders)
+    effects_usd = np.zeros((len(holders), len(EFFECTS)))
+    for old_name, new_name in _matched_auctions(before.inputs.settled, after.inputs.settled):
+        effects_usd += _auction_effects(before, old_name, after, new_name, holders)
+
+    # What is left over goes to revenue. If it is only the rounding of the holder's payments, it
+    # goes to the largest effect, so that no cent appears under something that did not change.
+    cents = to_cents(effects_usd)
+    left_cents = change_cents - cents.sum(axis=1)
+    payments = stack([before.table("distribution"), after.table("distribution")])
+    payment_counts = payments["holder"].value_counts().reindex(holders, fill_value=0).to_numpy()
+    is_rounding = np.abs(left_cents) <= payment_counts + len(EFFECTS)
+    sizes = np.abs(effects_usd) + 1e-6 * np.abs(effects_usd).sum(axis=0)
+    receiver = np.where(is_rounding, sizes.argmax(axis=1), EFFECTS.index("revenue_effect_usd"))
+    cents[np.arange(len(holders)), receiver] += left_cents
     return pd.DataFrame(cents / 100, holders, EFFECTS)
 
 
-def _pairs(before: list[Auction], after: list[Auction]) -> list[tuple[str, str]]:
-    """By name; then, as between two months, in order among those of one kind and class."""
-    same = {a.name for a in before} & {a.name for a in after}
-    pairs = [(a.name, a.name) for a in before if a.name in same]
-    waiting = [a for a in after if a.name not in same]
-    for auction in (a for a in before if a.name not in same):
-        alike = [a for a in waiting if (a.kind, a.hours) == (auction.kind, auction.hours)]
+def _cents_paid(settlement: pd.DataFrame, holders: pd.Index) -> np.ndarray:
+    return to_cents(settlement.groupby("holder")["amount_usd"].sum().reindex(holders, fill_value=0))
+
+
+def _matched_auctions(before: list[Auction], after: list[Auction]) -> list[tuple[str, str]]:
+    """Pair auctions by name. The rest, as between two months, pair in order by kind and class."""
+    in_both = {auction.name for auction in before} & {auction.name for auction in after}
+    pairs = [(auction.name, auction.name) for auction in before if auction.name in in_both]
+    unmatched = [auction for auction in after if auction.name not in in_both]
+    for old in before:
+        if old.name in in_both:
+            continue
+        alike = [new for new in unmatched if (new.kind, new.hours) == (old.kind, old.hours)]
         if alike:
-            waiting.remove(alike[0])
-            pairs.append((auction.name, alike[0].name))
+            unmatched.remove(alike[0])
+            pairs.append((old.name, alike[0].name))
     return pairs
 
 
-def _shapley(runs: tuple[Run, Run], names: tuple[str, str], holders: pd.Index) -> Floats:
-    sides = list(zip(runs, names, strict=True))
-    tables = [of_auction(run, "arrs", name) for run, name in sides]
-    by_arr = [t.groupby(_ARR).agg({"final_mw": "sum", "price": "first"}) for t in tables]
-    arrs = pd.concat(by_arr, axis=1, keys=[0, 1]).astype(float)
+def _auction_effects(
+    before: Run, old_name: str, after: Run, new_name: str, holders: pd.Index
+) -> Floats:
+    """Return holders × effects, in dollars, for one pair of auctions."""
+    old_arrs = of_auction(before, "arrs", old_name)
+    new_arrs = of_auction(after, "arrs", new_name)
+    figures = {"final_mw": "sum", "price": "first"}
+    by_run = {
+        "old": old_arrs.groupby(_ARR_KEYS).agg(figures),
+        "new": new_arrs.groupby(_ARR_KEYS).agg(figures),
+    }
+    arrs = pd.concat(by_run, axis=1).astype(float)
     if arrs.empty:
         return np.zeros((len(holders), len(EFFECTS)))
-    account, accounts = pd.factorize(arrs.index.droplevel(["source", "sink"]))
-    # An ARR or account that one run lacks has no MW there, and the other's price and shares.
-    mw = [arrs[i, "final_mw"].fillna(0.0).to_numpy() for i in (0, 1)]
-    price = [arrs[i, "price"].fillna(arrs[1 - i, "price"]).clip(lower=0).to_numpy() for i in (0, 1)]
-    own = [
-        _shares(*side, table, holders, accounts) for side, table in zip(sides, tables, strict=True)
-    ]
-    shares = [np.where(own[i].any(axis=0), own[i], own[1 - i]) for i in (0, 1)]
-    revenue = [
-        of_auction(run, "monthly_revenue", name)["arr_revenue_usd"].sum() for run, name in sides
-    ]
+    account_of_arr, accounts = pd.factorize(arrs.index.droplevel(["source", "sink"]))
+    old_shares = _account_shares(before, old_name, old_arrs, holders, accounts)
+    new_shares = _account_shares(after, new_name, new_arrs, holders, accounts)
 
-    parts = np.zeros((len(holders), len(EFFECTS)))
-    for state in product((0, 1), repeat=4):
-        value = np.bincount(account, price[state[1]] * mw[state[2]], len(accounts))
-        split = shares[state[3]] @ value / value.sum() if value.sum() else holders == UNDISTRIBUTED
-        for factor, changed in enumerate(state):
-            others = sum(state) - changed
-            weight = factorial(others) * factorial(3 - others) / factorial(4)
-            parts[:, factor] += (weight if changed else -weight) * revenue[state[0]] * split
-    return parts
+    # An ARR or account that one run lacks has no MW there, and the other run's price and shares.
+    old = _Factors(
+        revenue_usd=of_auction(before, "monthly_revenue", old_name)["arr_revenue_usd"].sum(),
+        price=arrs["old", "price"].fillna(arrs["new", "price"]).clip(lower=0).to_numpy(),
+        mw=arrs["old", "final_mw"].fillna(0.0).to_numpy(),
+        shares=np.where(old_shares.any(axis=0), old_shares, new_shares),
+    )
+    new = _Factors(
+        revenue_usd=of_auction(after, "monthly_revenue", new_name)["arr_revenue_usd"].sum(),
+        price=arrs["new", "price"].fillna(arrs["old", "price"]).clip(lower=0).to_numpy(),
+        mw=arrs["new", "final_mw"].fillna(0.0).to_numpy(),
+        shares=np.where(new_shares.any(axis=0), new_shares, old_shares),
+    )
+    return _shapley_values(old, new, account_of_arr, holders)
 
 
-def _shares(
+def _shapley_values(
+    old: _Factors, new: _Factors, account_of_arr: np.ndarray, holders: pd.Index
+) -> Floats:
+    """Return holders × effects, from the payments under every mix of old and new factors."""
+    effects_usd = np.zeros((len(holders), len(EFFECTS)))
+    for changed in product((False, True), repeat=4):
+        revenue_from, price_from, mw_from, shares_from = (
+            new if is_new else old for is_new in changed
+        )
+        value_usd = np.bincount(account_of_arr, price_from.price * mw_from.mw, old.shares.shape[1])
+        if value_usd.sum():
+            split = shares_from.shares @ value_usd / value_usd.sum()
+        else:
+            split = np.where(holders == UNDISTRIBUTED, 1.0, 0.0)
+        for effect, is_new in enumerate(changed):
+            others_changed = sum(changed) - is_new
+            weight = factorial(others_changed) * factorial(3 - others_changed) / factorial(4)
+            signed_weight = weight if is_new else -weight
+            effects_usd[:, effect] += signed_weight * revenue_from.revenue_usd * split
+    return effects_usd
+
+
+def _account_shares(
     run: Run, auction: str, arrs: pd.DataFrame, holders: pd.Index, accounts: pd.Index
 ) -> Floats:
-    """Holders × accounts. An area that nobody claims goes to the undistributed line."""
+    """Return each holder's share of each account. An area that nobody claims is undistributed."""
     loads = of_auction(run, "load_shares", auction).query("share > 0")
-    # From the MW, since a stored share has too few digits for the last cent.
+    # Worked out from the MW, since a stored share has too few digits for the last cent.
     loads = loads.assign(share=loads["adjusted_mw"] / loads["area_adjusted_mw"])
-    claims = arrs.drop_duplicates(_ACCOUNT).assign(share=1.0)
+    claims = arrs.drop_duplicates(_ACCOUNT_KEYS).assign(share=1.0)
     pooled = claims["kind"] == "load_share"
     unclaimed = claims[pooled & ~claims["area"].isin(loads["area"])].assign(holder=UNDISTRIBUTED)
-    rows = stack(
+    claims = stack(
         [claims[~pooled], unclaimed, loads.assign(kind="load_share", right="")],
-        [*_ACCOUNT, "holder", "share"],
+        [*_ACCOUNT_KEYS, "holder", "share"],
     )
-    column = accounts.get_indexer(pd.MultiIndex.from_frame(rows[_ACCOUNT]))
+    row = holders.get_indexer(claims["holder"])
+    column = accounts.get_indexer(pd.MultiIndex.from_frame(claims[_ACCOUNT_KEYS]))
+    has_arrs = column >= 0
     shares = np.zeros((len(holders), len(accounts)))
-    known = column >= 0
-    np.add.at(
-        shares,
-        (holders.get_indexer(rows["holder"])[known], column[known]),
-        rows["share"].to_numpy(float)[known],
-    )
+    np.add.at(shares, (row[has_arrs], column[has_arrs]), claims["share"].to_numpy(float)[has_arrs])
     return shares

@@ -1,6 +1,7 @@
 """From a holder's dollars back to the ARRs, cuts, awards and constraints behind them."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,137 +11,195 @@ from arr_core.app.report.formats import FACTOR, SHARE, usd
 from arr_core.app.run.results import Run
 from arr_core.app.verify.price_parts import price_parts_exhibit, stretch_parts
 from arr_core.app.verify.resolve import Resolver
-from arr_core.engine.arrays import name_order, stack
+from arr_core.engine.arrays import Floats, name_order, stack
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.isone.checks.replay import Replay, Stage, of_auction
 from arr_core.isone.exhibits.allocation import SECTIONS
 from arr_core.isone.exhibits.columns import COLUMNS
+from arr_core.isone.exhibits.lookups import network_used, priced_stretches, revenue_for_the_month
 from arr_core.isone.exhibits.settlement import statement
-from arr_core.isone.exhibits.stored import network_used, priced_stretches
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.settlement import UNDISTRIBUTED
 
-# What a step is called, its section, and the dollars that it adds.
-Line = tuple[str, str, float]
+
+class _Step(NamedTuple):
+    """One step toward a holder's amount. Only a cut has a `constraint`."""
+
+    step: str
+    section: str
+    amount_usd: float = 0.0
+    constraint: str = ""
+
+
+# What each stage does before its first cut.
+_STAGE_OPENINGS = {
+    2: _Step("Stage 2: ARRs with no positive price are eliminated", "III.C.3.2"),
+    3: _Step("Stage 3: NEMA Contract ARRs with a positive price", "III.C.4.2"),
+    4: _Step("Stage 4: load served by NEMA Contracts is taken out", "III.C.5.2"),
+}
 
 
 def holders(run: Run) -> list[str]:
+    """Return everyone who is paid or who bids, in the order of their names."""
     names = {*run.table("settlement")["holder"], *run.table("awards")["bidder"]}
     return sorted(names, key=name_order)
 
 
 def explain(run: Run, holder: str) -> list[Exhibit]:
+    """Return the holder's statement, the steps to each auction's amount, and its FTRs' prices."""
     inputs: Inputs = run.inputs
     exhibits = []
     if holder in set(run.table("settlement")["holder"]):
         resolver = Resolver(network_used(run, inputs.arr_test), inputs.month)
-        exhibits += [statement(run, holder), _shares(run, holder)]
+        exhibits += [statement(run, holder), _load_shares(run, holder)]
         exhibits += [_steps(run, auction, holder, resolver) for auction in inputs.settled]
     if holder in set(run.table("awards")["bidder"]):
-        parts = (_award_parts(run, auction, holder) for auction in inputs.needed if auction.bids)
+        parts = [_price_parts(run, auction, holder) for auction in inputs.needed if auction.bids]
         exhibits.append(price_parts_exhibit(stack(parts), holder, "III.7"))
     return exhibits
 
 
-def _shares(run: Run, holder: str) -> Exhibit:
-    lines = run.table("distribution")
-    pooled = lines[lines["kind"].isin(["load_share", "through_or_out"])]
-    pools = pooled.groupby(["auction", "area"])["value_usd"].sum().rename("pool_usd")
-    shares = run.table("load_shares").query("holder == @holder").join(pools, ["auction", "area"])
-    headings = {
-        "adjusted_mw": "Holder's adjusted MW",
-        "area_adjusted_mw": "All holders' MW",
-        "pool_usd": "Value of the area's ARRs",
-        "value_usd": "Holder's value",
-    }
+def _load_shares(run: Run, holder: str) -> Exhibit:
+    keys = ["auction", "area"]
+    payments = run.table("distribution")
+    pooled = payments[payments["kind"].isin(["load_share", "through_or_out"])]
+    pool_usd = pooled.groupby(keys)["value_usd"].sum().rename("pool_usd")
+    shares = run.table("load_shares")
+    shares = shares[shares["holder"] == holder].join(pool_usd, on=keys)
     return COLUMNS.exhibit(
-        f"{holder}: share of each zone's or External Node's ARR value", "load_shares, distribution",
-        shares.assign(value_usd=shares["pool_usd"] * shares["share"]),
-        "auction area adjusted_mw area_adjusted_mw share pool_usd value_usd",
-        section="III.C.6, Steps 2 and 3", units="MW and $", redefine=headings, top=None,
-        note="Values are MW × price for the auction's whole term, before the adjustment.",
+        title=f"{holder}: share of each zone's or External Node's ARR value",
+        source="load_shares, distribution",
+        table=shares.assign(value_usd=shares["pool_usd"] * shares["share"]),
+        columns=[*keys, "adjusted_mw", "area_adjusted_mw", "share", "pool_usd", "value_usd"],
+        section="III.C.6, Steps 2 and 3",
+        units="MW and $",
+        redefine={
+            "adjusted_mw": "Holder's adjusted MW",
+            "area_adjusted_mw": "All holders' MW",
+            "pool_usd": "ARR value for the term",
+            "value_usd": "Holder's part",
+        },
+        top=None,
+        note="Values are MW × price for the auction's whole term, before the proportional adjustment.",
         empty="The holder has no load share.",
-    )  # fmt: skip
+    )
 
 
 def _steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Exhibit:
-    lines = of_auction(run, "distribution", auction.name).query("holder == @holder")
-    month = of_auction(run, "monthly_revenue", auction.name).iloc[0]
+    """Show each step from the holder's Stage 1 ARRs to its amount from one auction."""
+    payments = of_auction(run, "distribution", auction.name)
+    payments = payments[payments["holder"] == holder]
+    revenue = revenue_for_the_month(run).set_index("auction").loc[auction.name]
+
     steps = list(_value_steps(run, auction, holder, resolver))
-    value_usd, factor = sum(step[2] for step in steps), month["adjustment_factor"]
     if steps:
-        ratio = f"{usd(month['arr_revenue_usd'])} for the month ÷ {usd(month['arr_value_usd'])}"
-        text = f"Proportional adjustment: {ratio} of ARR value for the term = {FACTOR.text(factor)}"
-        steps.append((text, "III.C.6, III.C.7", value_usd * (factor - 1)))
-    upgrades = of_auction(run, "upgrade_awards", auction.name).query("holder == @holder")
-    for row in upgrades[upgrades["award_usd"] > 0].itertuples():
-        share = f"{SHARE.text(row.support_share)} of the support, " * (row.support_share < 1)
-        text = (
-            f"Upgrade {row.upgrade}: {usd(row.award_usd)} of added revenue for {share}the term, "
-            f"× the month's {SHARE.text(month['month_share'])}"
+        steps += _adjustment_steps(sum(step.amount_usd for step in steps), revenue)
+    steps += _upgrade_steps(run, auction, holder, revenue["month_share"])
+    without_arrs = payments[(payments["area"] == "") & (payments["kind"] == "undistributed")]
+    unshared_usd = total_usd(without_arrs["amount_usd"])
+    if unshared_usd:
+        steps.append(
+            _Step("Revenue of an auction in which no ARR has value", "III.C.6", unshared_usd)
         )
-        steps.append((text, "III.C.8", row.award_usd * month["month_share"]))
-    if stranded_usd := total_usd(
-        lines["amount_usd"][lines["area"].eq("") & lines["kind"].eq("undistributed")]
-    ):
-        steps.append(("Revenue of an auction in which no ARR has value", "III.C.6", stranded_usd))
-    table = pd.DataFrame(steps, columns=["step", "section", "amount_usd"])
+    explained_usd = round_usd([step.amount_usd for step in steps])
+    rounding_usd = total_usd([*payments["amount_usd"], *-explained_usd])
+    if rounding_usd:
+        steps.append(_Step("Rounding to whole cents", "III.C.7", rounding_usd))
+
+    table = pd.DataFrame(steps, columns=["step", "section", "amount_usd", "constraint"])
     table["amount_usd"] = round_usd(table["amount_usd"])
-    if rounding_usd := total_usd([*lines["amount_usd"], *-table["amount_usd"]]):
-        table.loc[len(table)] = ["Rounding to whole cents", "III.C.7", rounding_usd]
     table["running_usd"] = round_usd(table["amount_usd"].cumsum())
+    table["auction"] = auction.name
     return COLUMNS.exhibit(
-        f"{holder}: each step to its amount from {auction.name}",
-        "arrs, cuts, load_shares, monthly_revenue, upgrade_awards", table, table,
-        section="as listed", totals="amount_usd", top=None,
+        title=f"{holder}: each step to its amount from {auction.name}",
+        source="arrs, cuts, load_shares, monthly_revenue, upgrade_awards",
+        table=table,
+        columns=["step", "section", "amount_usd", "running_usd"],
+        section="as listed",
         redefine={"amount_usd": "Change", "running_usd": "So far"},
+        totals=["amount_usd"],
+        top=None,
         empty="Nothing is due from this auction.",
-    )  # fmt: skip
+    )
 
 
-def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Iterator[Line]:
-    """The change that each event makes to the holder's part of the ARRs' value."""
+def _adjustment_steps(term_value_usd: float, revenue: pd.Series) -> Iterator[_Step]:
+    """Yield the steps from ARR value for the term to dollars for the month."""
+    month_value_usd = term_value_usd * revenue["month_share"]
+    if revenue["month_share"] < 1:
+        text = f"The month's share of the term: {SHARE.text(revenue['month_share'])}"
+        yield _Step(text, "III.C.7", month_value_usd - term_value_usd)
+    text = (
+        f"Proportional adjustment: {usd(revenue['arr_revenue_usd'])} to ARR Holders ÷ "
+        f"{usd(revenue['month_value_usd'])} of ARR value for the month = "
+        f"{FACTOR.text(revenue['paid_ratio'])}"
+    )
+    yield _Step(text, "III.C.6", month_value_usd * (revenue["paid_ratio"] - 1))
+
+
+def _upgrade_steps(run: Run, auction: Auction, holder: str, month_share: float) -> Iterator[_Step]:
+    awards = of_auction(run, "upgrade_awards", auction.name)
+    for award in awards[(awards["holder"] == holder) & (awards["award_usd"] > 0)].itertuples():
+        text = f"Upgrade {award.upgrade}: an award of {usd(award.award_usd)} for the term"
+        if award.support_share < 1:
+            text += f", for {SHARE.text(award.support_share)} of the support,"
+        text += f" × the month's {SHARE.text(month_share)}"
+        yield _Step(text, "III.C.8", award.award_usd * month_share)
+
+
+def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Iterator[_Step]:
+    """Yield the change that each stage and cut makes to the holder's part of the ARRs' value."""
     replay = Replay(run, auction, resolver)
-    arrs, shares = replay.arrs, of_auction(run, "load_shares", auction.name)
-    own = shares[shares["holder"] == holder].groupby("area")["share"].sum()
-    part = arrs["area"].map(own).astype(float).fillna(0.0)
-    if holder == UNDISTRIBUTED:
-        part = 1 - arrs["area"].map(shares.groupby("area")["share"].sum()).astype(float).fillna(0.0)
-    part = np.where(arrs["kind"] == "load_share", part, arrs["holder"] == holder)
-    worth = part * replay.column("price")
-    if not worth.any():
+    arrs = replay.arrs
+    usd_per_mw = _holders_part(run, auction, holder, arrs) * replay.column("price")
+    if not usd_per_mw.any():
         return
     mw, stage2_mw = replay.column("stage1_mw"), replay.column("stage2_mw")
-    yield "Stage 1 ARRs at the auction's prices", "III.C.2", worth @ mw
-    # Stage 3 sets the other NEMA ARRs aside only until Stage 4, so they keep their value here.
-    aside = (arrs["nema_lse"] & (arrs["kind"] != "nema_contract")).to_numpy(bool)
+    yield _Step("Stage 1 ARRs at the auction's prices", "III.C.2", usd_per_mw @ mw)
+    set_aside = (arrs["nema_lse"] & (arrs["kind"] != "nema_contract")).to_numpy(bool)
     for stage in replay.stages():
-        states = [stage.valued_mw, *(after_mw for after_mw, _ in replay.steps(stage))]
-        for (text, section), state in zip(_step_names(run, stage), states, strict=True):
-            after_mw = np.where(aside, stage2_mw, state) if stage.number == 3 else state
-            if abs(change_usd := worth @ (after_mw - mw)) >= 0.005:
-                yield f"Stage {stage.number}{text}", section, change_usd
+        mw_after_each = [stage.valued_mw, *(after_mw for after_mw, _ in replay.steps(stage))]
+        for step, after_mw in zip(_stage_steps(run, stage), mw_after_each, strict=True):
+            if stage.number == 3:
+                # The other NEMA ARRs are set aside only until Stage 4, so they keep their value.
+                after_mw = np.where(set_aside, stage2_mw, after_mw)
+            change_usd = usd_per_mw @ (after_mw - mw)
+            if abs(change_usd) >= 0.005:
+                yield step._replace(amount_usd=change_usd)
             mw = after_mw
 
 
-def _step_names(run: Run, stage: Stage) -> Iterator[tuple[str, str]]:
-    """The stage's start and each of its cuts in words, with the section."""
+def _holders_part(run: Run, auction: Auction, holder: str, arrs: pd.DataFrame) -> Floats:
+    """Return the share of each ARR's value that goes to the holder."""
+    shares = of_auction(run, "load_shares", auction.name)
+
+    def share_of_each_arr(claims: pd.DataFrame) -> pd.Series:
+        return arrs["area"].map(claims.groupby("area")["share"].sum()).astype(float).fillna(0.0)
+
+    if holder == UNDISTRIBUTED:
+        load_share = 1 - share_of_each_arr(shares)
+    else:
+        load_share = share_of_each_arr(shares[shares["holder"] == holder])
+    return np.where(arrs["kind"] == "load_share", load_share, arrs["holder"] == holder)
+
+
+def _stage_steps(run: Run, stage: Stage) -> Iterator[_Step]:
+    """Yield the stage's opening and each of its cuts in words, with no amounts yet."""
+    yield _STAGE_OPENINGS[stage.number]
     section = SECTIONS[stage.number]
-    yield {
-        2: (": ARRs with no positive price are eliminated", section),
-        3: (": NEMA Contract ARRs with a positive price", "III.C.4.2"),
-        4: (": load served by NEMA Contracts is taken out", "III.C.5.2"),
-    }[stage.number]
-    how = " of the flow, by shift factor," * (run.inputs.settings.cut_rule == "by_impact")
-    for cut in stage.cuts.to_dict("records"):
-        if cut["kind"] == "cut":
-            fraction = SHARE.text(min(cut["fraction"], 1))
-            yield f", cut {cut['order']}: {fraction}{how} for {cut['constraint']}", section
-        else:
-            yield f": scale-up by {FACTOR.text(cut['factor'])}", section
+    for cut in stage.cuts.itertuples():
+        if cut.kind != "cut":
+            yield _Step(f"Stage {stage.number}: scale-up by {FACTOR.text(cut.factor)}", section)
+            continue
+        size = SHARE.text(min(cut.fraction, 1))
+        if run.inputs.settings.cut_rule == "by_impact":
+            size += " of the flow, by shift factor,"
+        text = f"Stage {stage.number}, cut {cut.order}: {size} for {cut.constraint}"
+        yield _Step(text, section, constraint=cut.constraint)
 
 
-def _award_parts(run: Run, auction: Auction, holder: str) -> pd.DataFrame:
-    won = of_auction(run, "awards", auction.name).query("bidder == @holder and awarded_mw > 0")
+def _price_parts(run: Run, auction: Auction, holder: str) -> pd.DataFrame:
+    awards = of_auction(run, "awards", auction.name)
+    won = awards[(awards["bidder"] == holder) & (awards["awarded_mw"] > 0)]
     return stretch_parts(won, priced_stretches(run, auction))

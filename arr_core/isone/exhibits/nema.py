@@ -7,17 +7,21 @@ from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.results import Run
 from arr_core.isone.exhibits.columns import COLUMNS, FINE_MW, NO_NEMA_STAGES
-from arr_core.isone.exhibits.stored import awarded_contracts, of_stage
+from arr_core.isone.exhibits.lookups import awarded_contracts, of_stage
 
-_MEAN = "Claimed is after the peak-load cap. Awarded is the mean over the month's auctions."
-_ENTITLEMENTS = COLUMNS.extend(
-    lse="NEMA LSE",
-    percent=Column(format=FINE_MW),
-    entitled_mw=Column("Entitlement", FINE_MW),
-    peak_mw=Column("Peak load", FINE_MW),
-    capped_mw=Column("Claimed", FINE_MW, formula="MIN({entitled_mw},{peak_mw})"),
-    awarded_mw=Column("Awarded", FINE_MW),
-)
+_NOTE = "Claimed is after the peak-load cap. Awarded is the mean over the month's auctions."
+_NO_CONTRACTS = "There are no NEMA Contracts."
+_MOST_LSES_DRAWN = 25
+# The tariff gives entitlements to three decimals.
+_ENTITLEMENT_COLUMNS: dict[str, str | Column] = {
+    "lse": "NEMA LSE",
+    "holder": "Paid to",
+    "percent": Column("Percent of the unit", FINE_MW),
+    "entitled_mw": Column("Entitlement", FINE_MW),
+    "peak_mw": Column("Peak load", FINE_MW),
+    "capped_mw": Column("Claimed", FINE_MW, formula="MIN({entitled_mw},{peak_mw})"),
+    "awarded_mw": Column("Mean awarded", FINE_MW),
+}
 
 
 def _with_mean_award(run: Run) -> pd.DataFrame:
@@ -27,35 +31,70 @@ def _with_mean_award(run: Run) -> pd.DataFrame:
 
 
 def contracts_by_lse(run: Run) -> Exhibit:
-    sums = {"resource": "count", "entitled_mw": "sum", "peak_mw": "max", "capped_mw": "sum"}
-    table = _with_mean_award(run).groupby("lse", sort=False).agg(sums | {"awarded_mw": "sum"})
-    parts = {
-        "Awarded": table["awarded_mw"],
-        "Cut, or of no value": table["capped_mw"] - table["awarded_mw"],
-        "Above the peak-load cap": table["entitled_mw"] - table["capped_mw"],
-    }
-    chart = charts.bars(pd.DataFrame(parts).head(25), "MW of entitlement")
-    return _ENTITLEMENTS.exhibit(
-        "NEMA Contracts by LSE", "contracts, arrs", table.reset_index(), ["lse", *table],
-        section="III.C.4.2.2", totals="resource entitled_mw capped_mw awarded_mw", note=_MEAN,
-        redefine={"resource": "Contracts", "entitled_mw": f"Entitlement, {run.inputs.settings.season}"},
-        chart=chart if table["entitled_mw"].any() else None, empty="There are no NEMA Contracts.",
-    )  # fmt: skip
+    """Show each LSE's entitlements, its claim after the cap, and what it was awarded."""
+    table = (
+        _with_mean_award(run)
+        .groupby("lse", sort=False)
+        .agg(
+            {
+                "resource": "count",
+                "entitled_mw": "sum",
+                "peak_mw": "max",
+                "capped_mw": "sum",
+                "awarded_mw": "sum",
+            }
+        )
+    )
+    largest = table[table.index.isin(table["entitled_mw"].nlargest(_MOST_LSES_DRAWN).index)]
+    drawn = pd.DataFrame(
+        {
+            "Awarded": largest["awarded_mw"],
+            "Cut, or of no value": largest["capped_mw"] - largest["awarded_mw"],
+            "Above the peak-load cap": largest["entitled_mw"] - largest["capped_mw"],
+        }
+    )
+    return COLUMNS.exhibit(
+        title="NEMA Contracts by LSE",
+        source="contracts, arrs",
+        table=table.reset_index(),
+        columns=["lse", *table.columns],
+        section="III.C.4.2.2",
+        redefine={
+            **_ENTITLEMENT_COLUMNS,
+            "resource": "Contracts",
+            "entitled_mw": Column(f"Entitlement, {run.inputs.settings.season}", FINE_MW),
+        },
+        totals=["resource", "entitled_mw", "capped_mw", "awarded_mw"],
+        size="entitled_mw",
+        chart=charts.bars(drawn, "MW of entitlement") if table["entitled_mw"].any() else None,
+        note=_NOTE,
+        empty=_NO_CONTRACTS,
+    )
 
 
 def contracts(run: Run) -> Exhibit:
+    """Show each contract. Those that have expired or been transferred come first."""
     rows = _with_mean_award(run)
     changed = (rows["holder"] != rows["lse"]) | ~rows["status"].isin(["in_effect", "out_of_season"])
-    return _ENTITLEMENTS.exhibit(
-        "NEMA Contract entitlements", "contracts, arrs", pd.concat([rows[changed], rows[~changed]]),
-        "lse resource holder status percent entitled_mw capped_mw awarded_mw",
-        section="III.C.4.2.2, III.C.4.2.3", units="percent of the unit, and MW", totals=True,
-        redefine={"holder": "Paid to"}, top=12, empty="There are no NEMA Contracts.",
-        note=f"{_MEAN} Contracts that have expired or been transferred come first.",
-    )  # fmt: skip
+    figures = ["entitled_mw", "capped_mw", "awarded_mw"]
+    return COLUMNS.exhibit(
+        title="NEMA Contract entitlements",
+        source="contracts, arrs",
+        table=pd.concat([rows[changed], rows[~changed]]),
+        columns=["lse", "resource", "holder", "status", "percent", *figures],
+        section="III.C.4.2.2, III.C.4.2.3",
+        units="percent of the unit, and MW",
+        redefine=_ENTITLEMENT_COLUMNS,
+        totals=figures,
+        top=12,
+        size="entitled_mw",
+        note=_NOTE,
+        empty=_NO_CONTRACTS,
+    )
 
 
 def contract_awards(run: Run) -> Exhibit:
+    """Show, for each auction, how the contracts' claim became their award."""
     rows = awarded_contracts(run).groupby("auction", sort=False)[["capped_mw", "awarded_mw"]].sum()
     totals = of_stage(run, "stage_totals", 3).set_index("auction").reindex(rows.index)
     cuts = of_stage(run, "cuts", 3).query("kind == 'cut'").sort_values("change_mw", kind="stable")
@@ -64,19 +103,33 @@ def contract_awards(run: Run) -> Exhibit:
         cut_mw=totals["cut_mw"] - totals["restored_mw"],
         constraint=cuts.groupby("auction")["constraint"].first().reindex(rows.index, fill_value=""),
     )
-    awarded = Column("Awarded", formula="{capped_mw}-{no_value_mw}-{cut_mw}")
     return COLUMNS.exhibit(
-        "NEMA Contract MW, claimed and awarded", "contracts, arrs, stage_totals, cuts",
-        table.reset_index(), "auction capped_mw no_value_mw cut_mw awarded_mw constraint",
-        section="III.C.4.2.2, III.C.4.3", empty="No NEMA Contract is in effect.",
-        redefine={"awarded_mw": awarded, "constraint": "Constraint that cut most"},
-    )  # fmt: skip
+        title="NEMA Contract MW, claimed and awarded",
+        source="contracts, arrs, stage_totals, cuts",
+        table=table.reset_index(),
+        columns=["auction", "capped_mw", "no_value_mw", "cut_mw", "awarded_mw", "constraint"],
+        section="III.C.4.2.2, III.C.4.3",
+        redefine={
+            "awarded_mw": Column("Awarded", formula="{capped_mw}-{no_value_mw}-{cut_mw}"),
+            "constraint": "Constraint that cut most",
+        },
+        empty="No NEMA Contract is in effect.",
+    )
 
 
 def nema_nodes(run: Run) -> Exhibit:
+    """Show X, the share of each NEMA node's load that no contract serves."""
     rows = run.table("nema_nodes").sort_values("ratio", kind="stable")
-    names = "auction " * bool((rows["auction"] != "").any()) + "node load_mw contract_mw ratio"
+    columns = ["node", "load_mw", "contract_mw", "ratio"]
+    if (rows["auction"] != "").any():
+        columns.insert(0, "auction")
     return COLUMNS.exhibit(
-        "Stage 4: the share of each NEMA node's load that has no contract", "nema_nodes", rows,
-        names, section="III.C.5.2", top=15, empty=NO_NEMA_STAGES,
-    )  # fmt: skip
+        title="Stage 4: the share of each NEMA node's load that has no contract",
+        source="nema_nodes",
+        table=rows,
+        columns=columns,
+        section="III.C.5.2",
+        top=15,
+        size="contract_mw",
+        empty=NO_NEMA_STAGES,
+    )

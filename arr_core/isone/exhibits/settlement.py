@@ -1,7 +1,5 @@
 """Exhibits of upgrade awards, the distribution and each holder's statement."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -11,24 +9,22 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.flows import money_flows
 from arr_core.app.run.results import Run
 from arr_core.app.run.steps import holder_named
-from arr_core.engine.money import round_usd
+from arr_core.engine.money import round_usd, split_usd
 from arr_core.isone.exhibits.columns import COLUMNS, KINDS
-from arr_core.isone.exhibits.stored import awarded_contracts
+from arr_core.isone.exhibits.lookups import awarded_contracts, revenue_for_the_month
 
-_exhibit = partial(
-    COLUMNS.exhibit,
-    section="III.C.6, III.C.7",
-    units="$ for the month",
-    empty="There is nothing to settle in the month.",
-)
+NOTHING_TO_SETTLE = "There is nothing to settle in the month."
+_SECTIONS = "III.C.6, III.C.7"
+_FOR_THE_MONTH = "$ for the month"
+_MOST_BARS = 15
 # The headings of ISO-NE's ARR Award Summary.
-_DOLLARS = {
+_ARR_DOLLAR_HEADINGS = {
     "excepted_usd": "Excepted Transaction Dollars",
     "nema_contract_usd": "NEMA Contract Dollars",
     "load_share_usd": "Load Share Dollars",
     "through_or_out_usd": "Long-Term Firm Service Dollars",
 }
-_AWARD_SUMMARY: dict[str, str | Column] = {
+AWARD_SUMMARY_HEADINGS: dict[str, str | Column] = {
     "auction": "Market Name",
     "hours": "Class Type",
     "area": "Location",
@@ -42,32 +38,54 @@ _AWARD_SUMMARY: dict[str, str | Column] = {
     ),
     "share": "Load Share",
     "zonal_usd": "Zonal Load Share Dollars",
-    **_DOLLARS,
+    **_ARR_DOLLAR_HEADINGS,
 }
 
 
-def _by_kind(
-    lines: pd.DataFrame, keys: list[str], always: bool = False
-) -> tuple[pd.DataFrame, list[str]]:
-    """A column of dollars for each kind of payment and for their total; and the kinds' columns."""
-    present = set(lines["kind"])
-    kinds = [kind for kind in KINDS if kind in present or (always and kind != "undistributed")]
-    usd, of_kind = lines["amount_usd"].to_numpy(float), lines["kind"].to_numpy()
-    amounts = {f"{kind}_usd": usd * (of_kind == kind) for kind in kinds}
-    table = pd.DataFrame({key: lines[key] for key in keys} | amounts | {"total_usd": usd})
-    return table.groupby(keys, sort=False).sum().round(2), list(amounts)
+def _dollars_by_kind(payments: pd.DataFrame, keys: list[str], kinds: list[str]) -> pd.DataFrame:
+    """Return the payments summed by `keys`, with a column for each kind and one for the total."""
+    amount_usd = payments["amount_usd"].to_numpy(float)
+    kind_of_payment = payments["kind"].to_numpy()
+    columns = {key: payments[key] for key in keys}
+    for kind in kinds:
+        columns[f"{kind}_usd"] = np.where(kind_of_payment == kind, amount_usd, 0.0)
+    columns["total_usd"] = amount_usd
+    return pd.DataFrame(columns).groupby(keys, sort=False).sum().round(2)
 
 
-def _total_of(names: list[str]) -> dict[str, str | Column]:
-    return {"total_usd": Column(formula=sum_of(names))}
+def _largest_totals_first(payments: pd.DataFrame, key: str) -> tuple[pd.DataFrame, list[str]]:
+    """Return the dollars by `key` and kind of payment, and the names of the kinds' columns."""
+    kinds_paid = set(payments["kind"])
+    kinds = [kind for kind in KINDS if kind in kinds_paid]
+    table = _dollars_by_kind(payments, [key], kinds)
+    table = table.sort_values("total_usd", ascending=False, kind="stable")
+    return table, [f"{kind}_usd" for kind in kinds]
+
+
+def dollars_by_holder(run: Run) -> tuple[pd.DataFrame, list[str]]:
+    """Return each holder's dollars by kind of payment, and the names of the kinds' columns."""
+    return _largest_totals_first(run.table("settlement"), "holder")
 
 
 def upgrade_awards(run: Run) -> Exhibit:
+    """Show each upgrade's award. Only the month's are added up, since the auctions' terms differ."""
     rows = run.table("upgrade_awards")
-    rises = rows.assign(rise_usd=rows["rise_usd"] * rows["support_share"])
-    rises = rises.pivot_table("rise_usd", "upgrade", "auction", "sum", sort=False)
-    shared = rows.duplicated(["auction", "upgrade"]).any() or (rows["support_share"] < 1).any()
-    note = "A rise that earns no award stays with the ARRs."
+    rows["month_award_usd"] = _month_awards_usd(run, rows)
+    columns = ["auction", "upgrade", "holder"]
+    if rows.duplicated(["auction", "upgrade"]).any() or (rows["support_share"] < 1).any():
+        columns.append("support_share")
+    columns += ["status", "revenue_without_usd", "rise_usd", "award_usd", "month_award_usd"]
+
+    paid = rows[rows["month_award_usd"] > 0]
+    drawn = paid.pivot_table(
+        values="month_award_usd", index="upgrade", columns="auction", aggfunc="sum", sort=False
+    )
+    chart = None
+    if len(drawn) > 1:
+        largest = drawn.sum(axis=1).nlargest(_MOST_BARS)
+        chart = charts.bars(drawn.loc[largest.index], "Award for the month, $")
+
+    note = "Upgrades are in priority order. A rise that earns no award stays with the ARRs."
     if run.inputs.settings.upgrade_value == "shadow_price":
         note += " Here a rise is the MW added to each limit offered × that limit's shadow price."
     elif (rows["rise_usd"] < 0).any():
@@ -76,100 +94,213 @@ def upgrade_awards(run: Run) -> Exhibit:
             "capacity lowers prices by more than it adds sales, or an earlier auction has sold "
             "it. The sponsor then gets nothing, and is not charged."
         )
-    support = "support_share" if shared else ""
-    return _exhibit(
-        "Qualified Upgrade Awards", "upgrade_awards", rows,
-        f"auction priority upgrade holder {support} status revenue_without_usd rise_usd award_usd",
-        section="III.C.8", units="$ for each auction's whole term", totals="award_usd", note=note,
-        chart=charts.bars(rises.head(15), "Rise in revenue over the term, $"),
-        redefine={"holder": "Sponsor"}, top=30, empty="There are no upgrades.",
-    )  # fmt: skip
+    return COLUMNS.exhibit(
+        title="Qualified Upgrade Awards",
+        source="upgrade_awards, distribution",
+        table=rows,
+        columns=columns,
+        section="III.C.7, III.C.8",
+        units="$ for each auction's whole term, but for the last column",
+        redefine={
+            "holder": "Sponsor",
+            "rise_usd": "Rise in revenue",
+            "award_usd": "Award for the term",
+        },
+        totals=["month_award_usd"],
+        top=30,
+        chart=chart,
+        note=note,
+        empty="There are no upgrades.",
+    )
+
+
+def _month_awards_usd(run: Run, awards: pd.DataFrame) -> pd.Series:
+    """Split what each sponsor is paid for the month among its upgrades, by their awards."""
+    payments = run.table("distribution").query("kind == 'upgrade_award'")
+    paid_usd = payments.groupby(["auction", "holder"])["amount_usd"].sum()
+    month_usd = pd.Series(0.0, awards.index)
+    earned = awards[awards["award_usd"] > 0]
+    for sponsor, term_usd in earned.groupby(["auction", "holder"])["award_usd"]:
+        month_usd[term_usd.index] = split_usd(paid_usd.get(sponsor, 0.0), term_usd)
+    return month_usd
 
 
 def revenue(run: Run) -> Exhibit:
-    rows = run.table("monthly_revenue")
-    value_usd = rows["arr_value_usd"] * rows["month_share"]
-    rate = (rows["arr_revenue_usd"] / value_usd).where(value_usd > 0, 0.0)
-    pooled = bool(rows["pooled_usd"].any())
-    paid = f"month_revenue_usd upgrade_awards_usd {'pooled_usd' * pooled} arr_revenue_usd"
-    formula = "{month_revenue_usd}-{upgrade_awards_usd}" + "+{pooled_usd}" * pooled
-    return _exhibit(
-        "The month's revenue, and the proportional adjustment", "monthly_revenue",
-        rows.assign(month_value_usd=value_usd, paid_ratio=rate),
-        f"auction term_revenue_usd {paid} month_value_usd paid_ratio",
-        units="$", totals=paid, redefine={"arr_revenue_usd": Column("To ARR Holders", formula=formula)},
-        note="ARR value is MW × price. The month has the same share of it as of the revenue.",
-    )  # fmt: skip
+    """Show each auction's revenue for the month, and the rate at which it pays ARR value."""
+    table = revenue_for_the_month(run)
+    dollars = ["month_revenue_usd", "upgrade_awards_usd"]
+    formula = "{month_revenue_usd}-{upgrade_awards_usd}"
+    if table["pooled_usd"].any():
+        dollars.append("pooled_usd")
+        formula += "+{pooled_usd}"
+    dollars.append("arr_revenue_usd")
+    note = (
+        "ARR value is MW × price, and the month has the same share of it as of the revenue. The "
+        "proportional adjustment is the dollars that ARR Holders get for each dollar of that value."
+    )
+    heading = "To ARR Holders"
+    settlement = run.table("settlement")
+    if settlement.loc[settlement["kind"] == "undistributed", "amount_usd"].any():
+        heading = "To ARR Holders, or undistributed"
+    return COLUMNS.exhibit(
+        title="The month's revenue, and the proportional adjustment",
+        source="monthly_revenue",
+        table=table,
+        columns=["auction", "term_revenue_usd", *dollars, "month_value_usd", "paid_ratio"],
+        section=_SECTIONS,
+        units="$",
+        redefine={"arr_revenue_usd": Column(heading, formula=formula)},
+        totals=dollars,
+        size="month_revenue_usd",
+        note=note,
+        empty=NOTHING_TO_SETTLE,
+    )
 
 
 def holder_totals(run: Run) -> Exhibit:
-    table, kinds = _by_kind(run.table("settlement"), ["holder"])
-    table = table.sort_values("total_usd", ascending=False, kind="stable")
-    drawn = COLUMNS.headed(table[kinds]).head(15)
-    return _exhibit(
-        "Who gets what", "settlement", table.reset_index(), ["holder", *table],
-        totals=True, redefine=_total_of(kinds), top=40,
-        chart=charts.bars(drawn, "$ for the month" + " (15 largest holders)" * (len(table) > 15)),
-    )  # fmt: skip
+    """Show each holder's dollars for the month, by kind of payment."""
+    table, kind_columns = dollars_by_holder(run)
+    largest = table["total_usd"].abs().nlargest(_MOST_BARS)
+    drawn = COLUMNS.headed(table.loc[table.index.isin(largest.index), kind_columns])
+    axis = _FOR_THE_MONTH
+    if len(table) > _MOST_BARS:
+        axis += f" ({_MOST_BARS} largest holders)"
+    return COLUMNS.exhibit(
+        title="Who gets what",
+        source="settlement",
+        table=table.reset_index(),
+        columns=["holder", *kind_columns, "total_usd"],
+        section=_SECTIONS,
+        units=_FOR_THE_MONTH,
+        redefine={"total_usd": Column(formula=sum_of(kind_columns))},
+        totals=[*kind_columns, "total_usd"],
+        top=40,
+        chart=charts.bars(drawn, axis),
+        empty=NOTHING_TO_SETTLE,
+    )
 
 
 def money_flow(run: Run) -> Exhibit:
+    """Draw the month's revenue from each auction, through the kinds of payment, to the holders."""
     rows = run.table("settlement").query("amount_usd != 0")
     rows = rows.assign(kind=rows["kind"].map(KINDS))
-    return _exhibit(
-        "Revenue from auction to holder", "settlement", rows, rows,
-        totals=True, top=0, private=True, chart=money_flows(rows, ["auction", "kind", "holder"]),
-        note="Charges, which are negative, are not drawn." * bool((rows["amount_usd"] < 0).any()),
-    )  # fmt: skip
+    has_charges = (rows["amount_usd"] < 0).any()
+    return COLUMNS.exhibit(
+        title="Revenue from auction to holder",
+        source="settlement",
+        table=rows,
+        columns=["auction", "holder", "kind", "amount_usd"],
+        section=_SECTIONS,
+        units=_FOR_THE_MONTH,
+        totals=["amount_usd"],
+        top=0,
+        private=True,
+        chart=money_flows(rows, ["auction", "kind", "holder"]),
+        note="Charges, which are negative, are not drawn." if has_charges else "",
+        empty=NOTHING_TO_SETTLE,
+    )
 
 
 def zone_dollars(run: Run) -> Exhibit:
-    lines = run.table("distribution").query("kind != 'upgrade_award'")
-    table, kinds = _by_kind(lines.assign(area=lines["area"].replace("", "(none)")), ["area"])
-    table = table.sort_values("total_usd", ascending=False, kind="stable").reset_index()
-    return _exhibit(
-        "ARR dollars by Load Zone and External Node", "distribution", table, table,
-        section="III.C.6, Step 2", totals=True, redefine=_total_of(kinds),
-    )  # fmt: skip
+    """Show the month's ARR dollars by the Load Zone or External Node in which the ARRs end."""
+    payments = run.table("distribution").query("kind != 'upgrade_award'")
+    payments = payments.assign(area=payments["area"].replace("", "(none)"))
+    table, kind_columns = _largest_totals_first(payments, "area")
+    return COLUMNS.exhibit(
+        title="ARR dollars by Load Zone and External Node",
+        source="distribution",
+        table=table.reset_index(),
+        columns=["area", *kind_columns, "total_usd"],
+        section="III.C.6, Step 2",
+        units=_FOR_THE_MONTH,
+        redefine={"total_usd": Column(formula=sum_of(kind_columns))},
+        totals=[*kind_columns, "total_usd"],
+        empty=NOTHING_TO_SETTLE,
+    )
+
+
+def statement_holder(run: Run, holder: str | None) -> str | None:
+    """Return the holder that was asked for, or else the one that is paid most, if anyone is."""
+    if holder is not None:
+        return holder_named(run, holder)
+    payments = run.table("distribution")
+    if payments.empty:
+        return None
+    return payments.groupby("holder")["amount_usd"].sum().idxmax()
 
 
 def statement(run: Run, holder: str | None = None) -> Exhibit:
-    """The main columns of ISO-NE's ARR Award Summary; by default for the largest holder."""
-    lines, keys = run.table("distribution"), ["auction", "area"]
-    if holder is None and len(lines):
-        holder = lines.groupby("holder")["amount_usd"].sum().idxmax()
-    elif holder is not None:
-        holder_named(run, holder)
-    table, kinds = _by_kind(lines[lines["holder"] == holder], keys, always=True)
+    """Show a holder's dollars as in ISO-NE's ARR Award Summary; by default, the largest holder's."""
+    holder = statement_holder(run, holder)
+    table = _statement_rows(run, holder)
+    headings = dict(AWARD_SUMMARY_HEADINGS)
+    source = "distribution, load_shares"
+
+    columns = ["auction"]
+    if not all(row.hours.replace("_", "-") in row.auction.lower() for row in table.itertuples()):
+        columns.append("hours")
+    columns += ["area", "peak_mw", "excepted_mw", "contract_mw"]
+    if "awarded_mw" in table:
+        source += ", contracts, arrs"
+        # The MW taken off the load are those claimed, unless the study or a transfer differs.
+        if np.allclose(table["capped_mw"].fillna(0), table["contract_mw"].fillna(0)):
+            headings["contract_mw"] = headings["capped_mw"]
+        else:
+            columns.append("capped_mw")
+        columns.append("awarded_mw")
+    if table["excepted_mw"].any() or table["contract_mw"].any():
+        columns.append("adjusted_mw")
+    columns += ["share", "zonal_usd"]
+
+    dollars = list(_ARR_DOLLAR_HEADINGS)
+    for column in ("upgrade_award_usd", "undistributed_usd"):
+        if column in table and table[column].any():
+            dollars.append(column)
+    headings["total_usd"] = Column(formula=sum_of(dollars))
+    has_reservation = (table["kind"] == "through_or_out").any()
+    return COLUMNS.exhibit(
+        title=f"Statement for {holder}" if holder else "Statement",
+        source=source,
+        table=table,
+        columns=[*columns, *dollars, "total_usd"],
+        section=_SECTIONS,
+        units="MW, and $ for the month",
+        redefine=headings,
+        totals=[*dollars, "total_usd"],
+        top=None,
+        holder=holder,
+        note="At an External Node the load is Reserved Capacity." if has_reservation else "",
+        empty=NOTHING_TO_SETTLE,
+    )
+
+
+def _statement_rows(run: Run, holder: str | None) -> pd.DataFrame:
+    """Return a holder's dollars, load and contracts in each auction and area."""
+    keys = ["auction", "area"]
+    payments = run.table("distribution")
+    holders_payments = payments[payments["holder"] == holder]
+    kinds = list(KINDS)
+    if not (holders_payments["kind"] == "undistributed").any():
+        kinds.remove("undistributed")
+    table = _dollars_by_kind(holders_payments, keys, kinds).reset_index()
+
     shares = run.table("load_shares")
-    shares = shares[shares["holder"] == holder].drop_duplicates(keys)
-    table = table.reset_index().merge(shares, "left", keys)
-    pooled = lines[lines["kind"].isin(["load_share", "through_or_out"])]
-    pools_usd = pooled.groupby(keys)["amount_usd"].sum().to_dict()
+    table = table.merge(
+        shares[shares["holder"] == holder].drop_duplicates(keys), how="left", on=keys
+    )
+    pooled = payments[payments["kind"].isin(["load_share", "through_or_out"])]
+    pool_usd = pooled.groupby(keys)["amount_usd"].sum().to_dict()
     zonal_usd = [
-        pools_usd.get(key, 0.0) for key in zip(table["auction"], table["area"], strict=True)
+        pool_usd.get(key, 0.0) for key in zip(table["auction"], table["area"], strict=True)
     ]
     table["zonal_usd"] = np.where(table["share"].notna(), round_usd(zonal_usd), np.nan)
-    table["hours"] = table["auction"].map({a.name: a.hours for a in run.inputs.settled})
-    dollars = [*_DOLLARS, *(name for name in kinds if name not in _DOLLARS and table[name].any())]
+    table["hours"] = table["auction"].map(
+        {auction.name: auction.hours for auction in run.inputs.settled}
+    )
 
-    headings, claims = _AWARD_SUMMARY | _total_of(dollars), ""
     contracts = awarded_contracts(run)
     contracts = contracts[(contracts["holder"] == holder) | (contracts["lse"] == holder)]
     if len(contracts):
-        in_nema = contracts.assign(area=run.inputs.settings.nema).groupby(keys)
-        table = table.join(in_nema[["capped_mw", "awarded_mw"]].sum(), keys)
-        claims = "capped_mw awarded_mw"
-        # The MW taken off the load are those claimed, unless the study or a transfer differs.
-        if np.allclose(table["capped_mw"].fillna(0), table["contract_mw"].fillna(0)):
-            headings["contract_mw"], claims = headings["capped_mw"], "awarded_mw"
-    names = f"auction hours area peak_mw excepted_mw contract_mw {claims} adjusted_mw share"
-    reserved = (table["kind"] == "through_or_out").any()
-    return _exhibit(
-        f"Statement for {holder}" if holder else "Statement",
-        "distribution, load_shares" + ", contracts, arrs" * bool(claims),
-        table, [*names.split(), "zonal_usd", *dollars, "total_usd"],
-        units="MW, and $ for the month", totals=[*dollars, "total_usd"], redefine=headings,
-        note="At an External Node the load is Reserved Capacity." if reserved else "",
-        top=None, holder=holder,
-    )  # fmt: skip
+        by_auction = contracts.assign(area=run.inputs.settings.nema).groupby(keys)
+        table = table.join(by_auction[["capped_mw", "awarded_mw"]].sum(), on=keys)
+    return table

@@ -24,8 +24,9 @@ _NO_PRICES = pd.DataFrame(columns=["auction", "location", "price"])
 
 @dataclass(frozen=True, eq=False)
 class AwardFiles:
-    """In `awards` and `posted_prices`, `auction` is the name with its class, as in `auctions`.
+    """What a study's award files hold.
 
+    In `awards` and `posted_prices`, `auction` is the name with its class, as in `auctions`.
     `settings` are the study's, with each folder and zip file replaced by the files in it.
     """
 
@@ -37,6 +38,7 @@ class AwardFiles:
 
 
 def read_award_files(reader: Reader, settings: IsoneSettings) -> AwardFiles:
+    """Read the files that the study's `results` key names, if it names any."""
     if not settings.results:
         return AwardFiles(settings, (), _NO_AWARDS, _NO_PRICES, IsoNodes(()))
     files, unread = find_files(reader, {"results": (AWARDS, settings.results)})
@@ -59,10 +61,11 @@ def read_award_files(reader: Reader, settings: IsoneSettings) -> AwardFiles:
         auction=_with_class(published.prices),
         location=published.prices["location_id"].map(node_of_id),
     )
-    idle = sorted(set(posted["auction"]) - {auction.name for auction in auctions})
-    if idle:
+    unused = sorted(set(posted["auction"]) - {auction.name for auction in auctions})
+    if unused:
         reader.warnings.append(
-            f"Nodal prices are not used where no award file has their auction: {name_a_few(idle)}."
+            "Nodal prices are not used where no award file has their auction: "
+            f"{name_a_few(unused)}."
         )
 
     left_out = tuple(sorted({*unread, *(settings.left_out or ())}))
@@ -70,12 +73,12 @@ def read_award_files(reader: Reader, settings: IsoneSettings) -> AwardFiles:
         reader.warnings.append(
             f"Not read, being neither awards nor prices: {name_a_few(left_out, 10)}."
         )
-    kept = {
+    resolved = {
         "results": tuple(InputFile(member.path) for member in files["results"]),
         "left_out": left_out or None,
     }
     return AwardFiles(
-        settings=settings.model_copy(update=kept),
+        settings=settings.model_copy(update=resolved),
         auctions=auctions,
         awards=awards[schemas.FTR_AWARDS.names].assign(auction=_with_class(awards)),
         posted_prices=posted[["auction", "location", "price"]],
@@ -84,7 +87,7 @@ def read_award_files(reader: Reader, settings: IsoneSettings) -> AwardFiles:
 
 
 def with_nodes(table: Table, column: str, nodes: IsoNodes) -> Table:
-    """The table with each id or name in a column replaced by the node that it means."""
+    """Return the table with each id or name in a column replaced by the node that it means."""
     meant = {text: nodes.meant_by(text) for text in table.rows[column].unique()}
     for text, found in meant.items():
         if len(found) > 1:
@@ -95,16 +98,18 @@ def with_nodes(table: Table, column: str, nodes: IsoNodes) -> Table:
 
 
 def _with_class(rows: pd.DataFrame) -> pd.Series:
+    """Return each row's auction name with its class, such as "JAN 2024 APR on-peak"."""
     return rows["auction"].astype(object) + rows["hours"].map(_CLASSES).astype(object)
 
 
 def _as_changed(reader: Reader, rows: pd.DataFrame, nodes: IsoNodes) -> pd.DataFrame:
-    """All the files' awards as one table, which a scenario may change like any other."""
+    """Return all the files' awards as one table, with a scenario's changes made to it."""
     schema = schemas.FTR_AWARDS
+    # Rows are numbered as in a file, whose first line has the headings.
     rows = rows[schema.names].set_axis(rows.index + 2)
     table = Table(schema.name, rows, reader.problems, frozenset(schema.names))
     if not (reader.editor and reader.editor.concerns(schema)):
-        # The warnings about typing slips are not for the ISO's own figures.
+        # The warnings about typing errors are not for the ISO's own figures.
         reader.checked[schema.name] = schema, [table]
         return rows
     table = reader.changed(table, schema)
@@ -118,7 +123,10 @@ def _as_changed(reader: Reader, rows: pd.DataFrame, nodes: IsoNodes) -> pd.DataF
 
 
 def _auctions(awards: pd.DataFrame) -> tuple[AwardedAuction, ...]:
-    """In the order in which they are held. Revenue is MW × price, less what sellers are paid."""
+    """Return the auctions in the order in which they were held.
+
+    Revenue is MW × price, less what sellers are paid.
+    """
     paid_usd = (awards["mw"] * awards["price"]).groupby([awards["auction"], awards["hours"]]).sum()
     auctions = []
     for (name, hours), revenue_usd in paid_usd.items():
@@ -135,13 +143,19 @@ def _auctions(awards: pd.DataFrame) -> tuple[AwardedAuction, ...]:
                 held=timing.held,
             )
         )
-    return tuple(sorted(auctions, key=lambda a: (a.held, a.start, HOURS.index(a.hours))))
+    return tuple(
+        sorted(auctions, key=lambda each: (each.held, each.start, HOURS.index(each.hours)))
+    )
 
 
 def _refuse_typed_twice(
     reader: Reader, settings: IsoneSettings, awarded: tuple[AwardedAuction, ...]
 ) -> None:
-    """A typed auction is one of the files' if it has its name, or its term, class and revenue."""
+    """Refuse a typed auction that the award files have too.
+
+    Two auctions are the same if they have one name. They are also the same if they have one term
+    and class, and either raised the same revenue or were held at the same time.
+    """
     for position, typed in enumerate(settings.auctions):
         names = {squash(typed.name), squash(typed.name + _CLASSES[typed.hours])}
         timing = timing_of(typed.name)
@@ -151,7 +165,7 @@ def _refuse_typed_twice(
                 typed.revenue_usd is not None
                 and abs(typed.revenue_usd - (other.revenue_usd or 0)) < 1
             )
-            respelt = timing is not None and timing.held == other.held
-            if squash(other.name) in names or (same_sale and (same_revenue or respelt)):
+            same_date = timing is not None and timing.held == other.held
+            if squash(other.name) in names or (same_sale and (same_revenue or same_date)):
                 cause = f"the results have this auction already, as '{other.name}'; keep one"
                 reader.refuse(("auctions", position, "name"), cause)

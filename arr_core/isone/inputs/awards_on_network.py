@@ -19,7 +19,7 @@ _RIGHT = ["holder_key", "source", "sink", "mw", "hours"]
 def with_awards(
     reader: Reader, inputs: Inputs, locations: Collection[str], nodes: IsoNodes
 ) -> Inputs:
-    """The inputs with the `prices` and `holdings` that the award files give."""
+    """Return the inputs with the `prices` and `holdings` that the award files give."""
     places = model_nodes(inputs, locations, nodes)
     if places.empty:
         cause = (
@@ -31,25 +31,28 @@ def with_awards(
     numbered = places["location"][places["location"].isin(inputs.network.buses["bus"])]
     if inputs.network_keys.file and len(numbered):
         reader.warnings.append(
-            f"These bus numbers are taken as ISO-NE's Location IDs: {name_a_few(numbered)}. If that is "
-            "chance, put each of those nodes on its own bus in network.locations."
+            f"These bus numbers are taken as ISO-NE's Location IDs: {name_a_few(numbered)}. "
+            "If that is chance, put each of those nodes on its own bus in network.locations."
         )
     prices = dict(inputs.prices)
-    for auction in (a for a in inputs.needed if a.awarded):
+    for auction in inputs.needed:
+        if not auction.awarded:
+            continue
         implied, warnings = implied_prices(inputs, auction)
         reader.warnings += warnings
-        own = places.join(implied, "node", how="inner")
-        prices[auction.name] = own[["location", "price", "group", "node"]]
+        priced = places.join(implied, on="node", how="inner")
+        prices[auction.name] = priced[["location", "price", "group", "node"]]
     holdings = stack([inputs.holdings, _rights_held(reader, inputs, places)], list(inputs.holdings))
     return replace(inputs, prices=prices, holdings=holdings.astype({"mw": float}))
 
 
 def model_nodes(inputs: Inputs, locations: Collection[str], nodes: IsoNodes) -> pd.DataFrame:
-    """Each `location` of the model that is a `node` of the files.
+    """Return each `location` of the model that is a `node` of the files.
 
     A named node comes before a bus, whose number may be a Location ID by chance.
     """
-    buses, rows = set(inputs.network.buses["bus"]), []
+    buses = set(inputs.network.buses["bus"])
+    rows = []
     for location in locations:
         meant = nodes.meant_by("NEMA" if location == inputs.settings.nema else location)
         if len(meant) == 1 and meant[0] in nodes.names:
@@ -59,9 +62,10 @@ def model_nodes(inputs: Inputs, locations: Collection[str], nodes: IsoNodes) -> 
 
 
 def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.DataFrame:
-    """III.7: the awards that stand in the auctions with bids, which are held after the files'."""
+    """Return the files' awards that count as held in the later auctions with bids (III.7)."""
     terms = pd.DataFrame(
-        [(a.name, a.start, a.end) for a in inputs.awarded], columns=["auction", "start", "end"]
+        [(auction.name, auction.start, auction.end) for auction in inputs.awarded],
+        columns=["auction", "start", "end"],
     )
     awards = inputs.ftr_awards.merge(terms, on="auction")
     location = places.drop_duplicates("node").set_index("node")["location"]
@@ -70,36 +74,40 @@ def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.Dat
     )
     placed = rights["source"].notna() & rights["sink"].notna()
     standing = pd.Series(False, rights.index)
-    for auction in (a for a in inputs.needed if a.bids):
-        own = overlapping(awards[awards["hours"] == auction.hours], auction.term)
-        standing[own.index] = True
-        lost = own[~placed[own.index]]
+    for auction in inputs.needed:
+        if not auction.bids:
+            continue
+        in_term = overlapping(awards[awards["hours"] == auction.hours], auction.term)
+        standing[in_term.index] = True
+        lost = in_term[~placed[in_term.index]]
         if len(lost):
             absent = sorted({*lost["source"], *lost["sink"]} - set(location.index))
             reader.warnings.append(
                 f"{auction.name}: {lost['mw'].abs().sum():,.1f} MW of earlier awards are not held, "
-                f"and their capacity is sold again, since the network has no node {name_a_few(absent)} "
-                "(III.7)."
+                "and their capacity is sold again, since the network has no node "
+                f"{name_a_few(absent)} (III.7)."
             )
     rights = rights[standing & placed]
     twice = _also_awarded(inputs.holdings, rights)
     if len(twice):
         reader.warn(
             inputs.file_of("holdings"),
-            f"{twice['mw'].sum():,.1f} MW of {name_a_few(twice['holder'].unique())} are in the award "
-            "files too, and so are held twice. List only the rights that the files lack.",
+            f"{twice['mw'].sum():,.1f} MW of {name_a_few(twice['holder'].unique())} are in the "
+            "award files too, and so are held twice. List only the rights that the files lack.",
         )
     return rights
 
 
 def _also_awarded(holdings: pd.DataFrame, rights: pd.DataFrame) -> pd.DataFrame:
-    """The typed rights with the holder, path, class and MW of an award, in any of its months."""
-    typed, awarded = (
-        rows.assign(holder_key=[squash(name) for name in rows["holder"]]).astype(
-            {"holder_key": object, "mw": float}
-        )
-        for rows in (holdings, rights)
-    )
+    """Return the typed rights that match an award's holder, path, class and MW in some month."""
+    typed = _with_holder_key(holdings)
+    awarded = _with_holder_key(rights)
     pairs = typed.reset_index(names="line").merge(awarded, on=_RIGHT, suffixes=("", "_awarded"))
     overlap = (pairs["start"] <= pairs["end_awarded"]) & (pairs["start_awarded"] <= pairs["end"])
     return pairs[overlap].drop_duplicates("line")
+
+
+def _with_holder_key(rights: pd.DataFrame) -> pd.DataFrame:
+    """Return the rights with a `holder_key` that is the same however a name is spelt."""
+    keys = [squash(name) for name in rights["holder"]]
+    return rights.assign(holder_key=keys).astype({"holder_key": object, "mw": float})

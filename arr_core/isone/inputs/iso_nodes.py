@@ -8,7 +8,7 @@ from arr_core.app.published.nodes import ZONES, Nodes, zone_nodes
 HUB = "Hub"
 LOAD_ZONES = tuple(name for name in ZONES["isone"] if name != HUB)
 _SHORT_NAMES = {number: name for name, number in ZONES["isone"].items()}
-# Such as 4001, ME, .Z.MAINE and Maine.
+# Each zone's short name, by any of its spellings, such as 4001, ME, .Z.MAINE and Maine.
 _ZONE_SPELLINGS = {
     squash(spelling): _SHORT_NAMES[number]
     for number, posted in zone_nodes("isone")
@@ -17,24 +17,24 @@ _ZONE_SPELLINGS = {
 
 
 def node_of_id(number: str) -> str:
-    """A Load Zone and the Hub go by their short names, and any other node by its Location ID."""
+    """Return the short name of a Load Zone or the Hub, or the Location ID of any other node."""
     return _SHORT_NAMES.get(number, number)
 
 
 def zone_named(text: str) -> str:
-    """The short name of a Load Zone or the Hub. Any other text stays as it is."""
+    """Return the short name of a Load Zone or the Hub. Any other text stays as it is."""
     return _ZONE_SPELLINGS.get(squash(text), text)
 
 
 class IsoNodes:
-    """`names` has ISO-NE's name for each node that the result files know."""
+    """The nodes that the result files know. `names` has ISO-NE's name for each."""
 
     def __init__(self, ids_and_names: Iterable[tuple[str, str]]) -> None:
         self._nodes = Nodes("isone", (), ids_and_names, {})
         self.names = {node_of_id(number): name for name, number in self._nodes.ids.items()}
 
     def meant_by(self, text: str) -> list[str]:
-        """The nodes that an id or name may mean. One that no file knows stands for itself."""
+        """Return the nodes that an id or name may mean. One that no file knows stands for itself."""
         ids = self._nodes.ids
         return [
             node_of_id(ids[name]) if name in ids else zone_named(name)

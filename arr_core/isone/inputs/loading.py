@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from arr_core.app.files.schema import Schema
 from arr_core.app.files.settings import NetworkSettings
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
@@ -24,10 +23,12 @@ _LONGEST_TERM_MONTHS = 240
 
 
 def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
+    """Read and check a study's tables. The reader gathers the problems and warnings."""
     if settings.network is None:
         no_network.refuse_what_needs_a_network(reader, settings)
     results = read_award_files(reader, settings)
-    tables = {s.name: reader.table(getattr(settings.tables, s.name), s) for s in schemas.TABLES}
+    files = dict(settings.tables)
+    tables = {schema.name: reader.table(files[schema.name], schema) for schema in schemas.TABLES}
     if settings.network is None:
         inputs = _without_network(reader, results, tables)
     else:
@@ -39,7 +40,7 @@ def read_inputs(reader: Reader, settings: IsoneSettings) -> Inputs:
 def _without_network(reader: Reader, results: AwardFiles, tables: dict[str, Table]) -> Inputs:
     settings, nodes = results.settings, results.nodes
     _check_auctions(reader, settings)
-    typed = _by_auction(reader, settings, schemas.PRICES)
+    typed = _read_prices(reader, settings)
     prices = {name: no_network.at_nodes(table, nodes) for name, table in typed.items()}
     tables["generators"] = with_nodes(tables["generators"], "location", nodes)
     no_network.refuse_part_of_a_zone(reader, settings, tables["peak_loads"])
@@ -54,22 +55,16 @@ def _without_network(reader: Reader, results: AwardFiles, tables: dict[str, Tabl
 def _with_network(
     reader: Reader, keys: NetworkSettings, results: AwardFiles, tables: dict[str, Table]
 ) -> Inputs:
-    settings, given = results.settings, read_network(reader, keys)
+    settings = results.settings
+    given = read_network(reader, keys)
     network, names = given.network, given.locations
     _check_auctions(reader, settings)
-    bids = _by_auction(reader, settings, schemas.BIDS)
-    prices = _by_auction(reader, settings, schemas.PRICES)
+    bids = _read_bids(reader, settings)
+    prices = _read_prices(reader, settings)
     for table in (*bids.values(), tables["holdings"], tables["excepted_transactions"]):
         check_paths(table, names)
     prices = {name: _modelled_prices(reader, table, names) for name, table in prices.items()}
-    for table in (tables["generators"], tables["through_or_out"]):
-        table.known("location", names, "location")
-    tables["peak_loads"].known("zone", set(network.buses["zone"]), "zone")
-    auctions = [auction.name for auction in (*results.auctions, *settings.auctions)]
-    tables["elections"].known("auction", auctions, "auction")
-    transactions = set(tables["excepted_transactions"].rows["transaction"])
-    tables["elections"].known("transaction", transactions, "transaction")
-    tables["upgrade_awards"].known("auction", _published(results), "auction with published prices")
+    _check_names(results, tables, network, names)
 
     if settings.tables.generators is None and given.generators is not None:
         units = given.generators.assign(start=EARLIEST, end=LATEST)
@@ -89,6 +84,20 @@ def _with_network(
     return inputs
 
 
+def _check_names(
+    results: AwardFiles, tables: dict[str, Table], network: Network, locations: Collection[str]
+) -> None:
+    """Refuse each location, zone, auction and transaction that the study does not have."""
+    tables["generators"].known("location", locations, "location")
+    tables["through_or_out"].known("location", locations, "location")
+    tables["peak_loads"].known("zone", set(network.buses["zone"]), "zone")
+    auctions = [auction.name for auction in (*results.auctions, *results.settings.auctions)]
+    tables["elections"].known("auction", auctions, "auction")
+    transactions = set(tables["excepted_transactions"].rows["transaction"])
+    tables["elections"].known("transaction", transactions, "transaction")
+    tables["upgrade_awards"].known("auction", _published(results), "auction with published prices")
+
+
 def _inputs(
     results: AwardFiles,
     network: Network | None,
@@ -102,9 +111,9 @@ def _inputs(
     return Inputs(
         settings=results.settings,
         model=network,
-        bids=_own_rows(bids),
-        prices=_own_rows(prices),
-        **_own_rows(tables),
+        bids=_rows_of(bids),
+        prices=_rows_of(prices),
+        **_rows_of(tables),
         awarded=results.auctions,
         ftr_awards=results.awards,
         posted_prices=results.posted_prices,
@@ -114,7 +123,9 @@ def _inputs(
 
 
 def _published(results: AwardFiles) -> list[str]:
-    return [a.name for a in (*results.auctions, *results.settings.auctions) if a.prices]
+    """Return the names of the auctions that have published prices in place of bids."""
+    auctions = (*results.auctions, *results.settings.auctions)
+    return [auction.name for auction in auctions if auction.prices]
 
 
 def _check_auctions(reader: Reader, settings: IsoneSettings) -> None:
@@ -134,13 +145,18 @@ def _check_auctions(reader: Reader, settings: IsoneSettings) -> None:
                 reader.refuse(("auctions", position, key), cause)
 
 
-def _by_auction(reader: Reader, settings: IsoneSettings, schema: Schema) -> dict[str, Table]:
-    files = {a.name: getattr(a, schema.name) for a in settings.auctions if getattr(a, schema.name)}
-    return reader.auction_tables(schema, files)
+def _read_bids(reader: Reader, settings: IsoneSettings) -> dict[str, Table]:
+    files = {auction.name: auction.bids for auction in settings.auctions if auction.bids}
+    return reader.auction_tables(schemas.BIDS, files)
+
+
+def _read_prices(reader: Reader, settings: IsoneSettings) -> dict[str, Table]:
+    files = {auction.name: auction.prices for auction in settings.auctions if auction.prices}
+    return reader.auction_tables(schemas.PRICES, files)
 
 
 def _modelled_prices(reader: Reader, table: Table, names: Collection[str]) -> Table:
-    """A published list prices every node of the market, and a model may have fewer."""
+    """Return the prices of the model's locations. A published list has every node of the market."""
     known = table.rows["location"].isin([*names, ""])
     if known.all() or not known.any():
         table.known("location", names, "location")
@@ -152,7 +168,7 @@ def _modelled_prices(reader: Reader, table: Table, names: Collection[str]) -> Ta
     return replace(table, rows=table.rows[known])
 
 
-def _own_rows(tables: dict[str, Table]) -> dict[str, pd.DataFrame]:
+def _rows_of(tables: dict[str, Table]) -> dict[str, pd.DataFrame]:
     return {name: table.rows for name, table in tables.items()}
 
 
@@ -178,7 +194,8 @@ def _check_contracts(tables: dict[str, Table], generators: pd.DataFrame, names: 
 
 
 def _check_upgrades(table: Table, network: Network) -> None:
-    if (rows := table.rows).empty:
+    rows = table.rows
+    if rows.empty:
         return
     table.known("branch", set(network.branches["branch"]), "branch")
     table.known("interface", set(network.interfaces["interface"]), "interface")
@@ -188,6 +205,7 @@ def _check_upgrades(table: Table, network: Network) -> None:
     table.refuse(~on_branch & branch_values.notna().any(axis=1), "branch", "a value is required")
     has_limit = rows[["prior_limit_mw", "prior_reverse_limit_mw"]].notna().any(axis=1)
     table.refuse(on_interface != has_limit, "interface", "goes together with a prior limit")
+    # These describe the whole upgrade, so all of its rows must agree.
     alike = rows[["holder", "priority", "funding", "in_service", "support_end", "life_end"]]
     differs = alike.notna() & (alike != alike.groupby(rows["upgrade"]).transform("first"))
     for column in alike:
@@ -197,18 +215,24 @@ def _check_upgrades(table: Table, network: Network) -> None:
 
 
 def _warn_of_downgrades(reader: Reader, table: Table, network: Network) -> None:
+    """Warn of each upgrade whose prior limit is higher than the limit now."""
     rows = table.rows
-    for key, today, limits in (
-        ("branch", network.branches, ("normal_mw", "emergency_mw")),
-        ("interface", network.interfaces, ("limit_mw", "reverse_limit_mw")),
+    if rows.empty:
+        return
+    for key, elements, limit in (
+        ("branch", network.branches, "normal_mw"),
+        ("branch", network.branches, "emergency_mw"),
+        ("interface", network.interfaces, "limit_mw"),
+        ("interface", network.interfaces, "reverse_limit_mw"),
     ):
-        for limit in limits if len(rows) else ():
-            today_mw = rows[key].map(today.groupby(key)[limit].first()).astype(float)
-            if len(lowered := rows["upgrade"][rows[f"prior_{limit}"] > today_mw].unique()):
-                cause = (
-                    f"prior_{limit} is above the network's own {limit} for {name_a_few(lowered)}"
-                )
-                reader.warn(table.file, f"{cause}, so the limit counts as lowered (III.C.8)")
+        now_mw = rows[key].map(elements.groupby(key)[limit].first()).astype(float)
+        lowered = rows.loc[rows[f"prior_{limit}"] > now_mw, "upgrade"].unique()
+        if len(lowered):
+            reader.warn(
+                table.file,
+                f"prior_{limit} is above the network's own {limit} for {name_a_few(lowered)}, so "
+                "the limit counts as lowered (III.C.8)",
+            )
 
 
 def _check_sponsors(table: Table, upgrades: Table) -> None:
@@ -222,12 +246,12 @@ def _check_sponsors(table: Table, upgrades: Table) -> None:
 def _check_areas(
     reader: Reader, settings: IsoneSettings, tables: dict[str, Table], network: Network
 ) -> None:
+    """Refuse each transaction, reservation and contract that ends in the wrong kind of place."""
     areas = areas_of(network, network.locations(settings.month))
     external = network.buses.loc[network.buses["external"], "bus"]
-    excepted, reservations, contracts = (
-        tables[name] for name in ("excepted_transactions", "through_or_out", "nema_contracts")
-    )
-    source, sink = (excepted.rows[end].map(areas) for end in ("source", "sink"))
+    excepted, reservations = tables["excepted_transactions"], tables["through_or_out"]
+    source = excepted.rows["source"].map(areas)
+    sink = excepted.rows["sink"].map(areas)
     excepted.refuse(sink == "", "sink", "must lie in one Load Zone or be an External Node")
     internal = ~source.isin(external) & ~sink.isin(external) & source.notna() & sink.notna()
     excepted.refuse(
@@ -241,6 +265,13 @@ def _check_areas(
         "location",
         lambda row: f"'{row.location}' is not an External Node (III.C.2.2)",
     )
+    _check_nema(reader, settings, tables["nema_contracts"], network, areas)
+
+
+def _check_nema(
+    reader: Reader, settings: IsoneSettings, contracts: Table, network: Network, areas: pd.Series
+) -> None:
+    """Check that the model has a NEMA zone, and that every contract sinks in it."""
     zones = set(network.buses["zone"])
     served = contracts.rows["sink"].map(areas)
     if settings.nema_zone and settings.nema not in zones:
@@ -263,16 +294,20 @@ def _check_areas(
 
 
 def _check_month(reader: Reader, inputs: Inputs) -> None:
-    """What is missing or in doubt for the month being settled."""
+    """Check that the month being settled has its generators and loads, and that they fit."""
     if not inputs.settled:
         reader.warnings.append(input_warnings.nothing_to_settle(inputs))
         return
-    for doubt in (*input_warnings.zones_unlike_the_model(inputs), *input_warnings.months_left_out(inputs)):
-        reader.warn(inputs.file_of("peak_loads"), doubt)
+    for warning in input_warnings.zones_unlike_the_model(inputs):
+        reader.warn(inputs.file_of("peak_loads"), warning)
+    for warning in input_warnings.months_left_out(inputs):
+        reader.warn(inputs.file_of("peak_loads"), warning)
     reader.warnings.extend(input_warnings.load_at_external_nodes(inputs))
-    for name, rows in (("generators", inputs.units), ("peak_loads", inputs.peaks)):
-        if rows.empty and (name == "generators" or len(inputs.peak_loads)):
-            reader.refuse(("tables", name), f"the allocation needs rows for {inputs.month}")
+    needs_rows = f"the allocation needs rows for {inputs.month}"
+    if inputs.units.empty:
+        reader.refuse(("tables", "generators"), needs_rows)
+    if inputs.peaks.empty and len(inputs.peak_loads):
+        reader.refuse(("tables", "peak_loads"), needs_rows)
     buses = inputs.network.buses
     unzoned = buses["bus"][(inputs.load_mw > 0) & (buses["zone"] == "") & ~buses["external"]]
     table = reader.table(inputs.network_keys.buses, BUSES)
@@ -281,14 +316,15 @@ def _check_month(reader: Reader, inputs: Inputs) -> None:
 
 
 def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
+    """Refuse each bid, holding and transaction between two islands of the network as given."""
     for auction in inputs.needed:
         if auction.bids:
             network = inputs.network.during(auction.term)
             held = overlapping(inputs.holdings, auction.term)
             held = held[held["hours"] == auction.hours]
-            paths = ((bids[auction.name], inputs.bids[auction.name]), (tables["holdings"], held))
-            for table, rows in paths:
-                refuse_between_islands(table, rows, network, auction.start)
+            auction_bids = inputs.bids[auction.name]
+            refuse_between_islands(bids[auction.name], auction_bids, network, auction.start)
+            refuse_between_islands(tables["holdings"], held, network, auction.start)
     excepted = covering(inputs.excepted_transactions, inputs.month)
     network = inputs.network.during(inputs.month)
     refuse_between_islands(tables["excepted_transactions"], excepted, network, inputs.month)

@@ -13,7 +13,7 @@ from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import IsoneSettings
 
 _NO_NETWORK = "a network, and this study has none"
-# What each of these tables is for.
+# The tables that need a network, and what each is for.
 _TABLES_THAT_NEED_ONE = {
     "excepted_transactions": "taking Excepted Transactions off their nodes' load (III.C.2.1)",
     "elections": "taking Excepted Transactions off their nodes' load (III.C.2.1)",
@@ -24,13 +24,21 @@ _TABLES_THAT_NEED_ONE = {
     "holdings": "clearing an auction around the rights held (III.7)",
 }
 _KEYS_THAT_NEED_ONE = (
-    "arr_limits", "cut_rule", "fixed_overload", "contract_load", "excepted_in_stage_4",
-    "upgrade_value", "without_upgrade", "arr_capacity_share", "shift_factor_threshold",
+    "arr_limits",
+    "cut_rule",
+    "fixed_overload",
+    "contract_load",
+    "excepted_in_stage_4",
+    "upgrade_value",
+    "without_upgrade",
+    "arr_capacity_share",
+    "shift_factor_threshold",
     "overload_tolerance_mw",
-)  # fmt: skip
+)
 
 
 def refuse_what_needs_a_network(reader: Reader, settings: IsoneSettings) -> None:
+    """Refuse each table, auction, key and change that an estimate cannot use."""
     if not settings.is_whole:
         cause = "this key is required, unless the study gives results to make an estimate from"
         reader.refuse(("network",), cause)
@@ -53,7 +61,7 @@ def refuse_what_needs_a_network(reader: Reader, settings: IsoneSettings) -> None
 
 
 def in_load_zones(peak_loads: Table) -> Table:
-    """The peak loads, with each zone under its short name."""
+    """Return the peak loads, with each zone under its short name."""
     rows = peak_loads.rows.assign(zone=peak_loads.rows["zone"].map(zone_named).astype(object))
     peak_loads.refuse(
         ~rows["zone"].isin([*LOAD_ZONES, ""]),
@@ -70,31 +78,35 @@ def in_load_zones(peak_loads: Table) -> Table:
 
 
 def refuse_part_of_a_zone(reader: Reader, settings: IsoneSettings, peak_loads: Table) -> None:
-    """A change chooses rows as they are written, so it must name each spelling of its zones."""
+    """Refuse a change that would miss some of a zone's peak loads.
+
+    A change chooses rows as they are written, so it must name each spelling of its zones.
+    """
     as_filed = reader.read_from_files.get((peak_loads.file, "peak_loads"), (peak_loads,))[0]
     rows = stack([as_filed.rows, peak_loads.rows], ["holder", "zone", "month"])
     for position, change in enumerate(settings.changes):
-        of_loads = change.table == "peak_loads" or change.scale_load is not None
-        if not of_loads or "zone" in (change.set or {}):
+        changes_loads = change.table == "peak_loads" or change.scale_load is not None
+        if not changes_loads or "zone" in (change.set or {}):
             continue
         where = change.where or change.remove or {}
         chosen = rows
         for column in where.keys() & {"holder", "month"}:
             chosen = chosen[chosen[column].isin(where[column])]
-        named, written = set(where.get("zone", ())), set(chosen["zone"])
-        zones = set(map(zone_named, named))
+        named = set(where.get("zone", ()))
+        written = set(chosen["zone"])
+        zones = {zone_named(text) for text in named}
         missed = sorted(text for text in written - named if zone_named(text) in zones)
         if missed:
             listed = ", ".join(sorted({*missed, *(named & written)}))
             cause = (
-                f"this would miss the peak loads whose zone is written {name_a_few(missed)}. Write each "
-                f"zone one way, or choose zone: [{listed}]"
+                f"this would miss the peak loads whose zone is written {name_a_few(missed)}. "
+                f"Write each zone one way, or choose zone: [{listed}]"
             )
             reader.refuse(("changes", position), cause)
 
 
 def at_nodes(prices: Table, nodes: IsoNodes) -> Table:
-    """An auction's typed prices, by node."""
+    """Return an auction's typed prices, with each location replaced by the node that it means."""
     named = with_nodes(prices, "location", nodes)
     respelt = named.rows.duplicated("location") & ~prices.rows.duplicated("location")
     prices.refuse(respelt, "location", "another row has this node, spelt another way")
@@ -102,26 +114,34 @@ def at_nodes(prices: Table, nodes: IsoNodes) -> Table:
 
 
 def check_month(reader: Reader, inputs: Inputs) -> None:
-    """What is missing or in doubt for the month being estimated."""
+    """Check that the month being estimated has the peak loads and generators that it needs."""
     if not inputs.settled:
         reader.warnings.append(input_warnings.nothing_to_settle(inputs))
         return
-    typed = {node for prices in inputs.prices.values() for node in prices["location"]}
-    named = {*inputs.ftr_awards["source"].unique(), *inputs.ftr_awards["sink"].unique(), *typed}
+    typed_nodes = {node for prices in inputs.prices.values() for node in prices["location"]}
+    _check_peak_loads(reader, inputs, typed_nodes)
+    _check_generators(reader, inputs, typed_nodes)
+
+
+def _check_peak_loads(reader: Reader, inputs: Inputs, typed_nodes: set[str]) -> None:
+    file, awards = inputs.file_of("peak_loads"), inputs.ftr_awards
+    named = {*awards["source"].unique(), *awards["sink"].unique(), *typed_nodes}
     lacking = [zone for zone in LOAD_ZONES if zone in named and zone not in inputs.zone_load_mw]
     if lacking or inputs.zone_load_mw.empty:
+        zones = name_a_few(lacking, 8) or "any Load Zone"
         cause = (
-            f"there is no peak load for {inputs.month} in {name_a_few(lacking, 8) or 'any Load Zone'}. "
-            "Every zone that the auctions name shares their revenue, so list your own load and "
-            "a row for the rest of each zone"
+            f"there is no peak load for {inputs.month} in {zones}. Every zone that the auctions "
+            "name shares their revenue, so list your own load and a row for the rest of each zone"
         )
-        reader.problems.append(Problem(inputs.file_of("peak_loads"), cause, column="zone"))
-    for doubt in input_warnings.months_left_out(inputs):
-        reader.warn(inputs.file_of("peak_loads"), doubt)
+        reader.problems.append(Problem(file, cause, column="zone"))
+    for warning in input_warnings.months_left_out(inputs):
+        reader.warn(file, warning)
 
-    file, known = inputs.file_of("generators"), {*inputs.node_names, *typed}
+
+def _check_generators(reader: Reader, inputs: Inputs, typed_nodes: set[str]) -> None:
+    file = inputs.file_of("generators")
     units = inputs.units[inputs.units["capacity_mw"] > 0]
-    unknown = units[~units["location"].isin(known)]
+    unknown = units[~units["location"].isin({*inputs.node_names, *typed_nodes})]
     if units.empty:
         cause = f"the estimate needs generators with capacity in {inputs.month}"
         reader.refuse(("tables", "generators"), cause)
@@ -129,11 +149,14 @@ def check_month(reader: Reader, inputs: Inputs) -> None:
         cause = "no generator is at a node that the auctions name. Give ISO-NE's ids or names"
         reader.problems.append(Problem(file, cause, column="location"))
     elif len(unknown):
-        # An id that is near another is no sign of a slip, but a name is.
-        names, absent = list(inputs.node_names.values()), unknown["location"].unique()
-        hinted = [n if n.isdigit() else n + did_you_mean(n, names) for n in absent[:5]]
+        node_names = list(inputs.node_names.values())
+        locations = list(unknown["location"].unique())
+        # A name that is near another suggests a typing error, but an id does not.
+        for position, location in enumerate(locations[:5]):
+            if not location.isdigit():
+                locations[position] += did_you_mean(location, node_names)
         reader.warn(
             file,
             f"no result file names the location of {unknown['capacity_mw'].sum():,.1f} MW: "
-            f"{name_a_few([*hinted, *absent[5:]])}.",
+            f"{name_a_few(locations)}.",
         )

@@ -20,7 +20,11 @@ BIDS = Schema(
         SOURCE,
         SINK,
         mw("mw", "The most to buy or sell"),
-        Column("price", "number", "$/MW for the whole term: the most to pay, or least to take"),
+        Column(
+            "price",
+            "number",
+            "$/MW for the whole term: the most that a buyer pays, or the least that a seller takes",
+        ),
     ),
     ("bid", "auction"),
 )
@@ -36,14 +40,14 @@ PRICES = Schema(
 )
 FTR_AWARDS = Schema(
     "ftr_awards",
-    "The awards of all the files in `results`, as `Study.table` gives them and a scenario changes "
-    "them. No key names a file of this table.",
+    "The awards of all the files in `results`, as one table. You do not supply it, but "
+    "`Study.table` returns it and a scenario can change it.",
     (
         Column("auction", "text", "ISO-NE's name for the auction, such as `JAN 2024 APR`"),
         Column("hours", "choice", "Class of hours", choices=HOURS),
         Column("holder", "text", "The customer, under its latest name"),
         Column("source", "location", "A Location ID, or the short name of a Load Zone or the Hub"),
-        Column("sink", "location", "The same, where the power leaves"),
+        Column("sink", "location", "The sink, named in the same way"),
         Column("mw", "number", "MW awarded; negative for a sale"),
         Column("price", "number", "$/MW for the whole term"),
     ),
@@ -65,7 +69,7 @@ HOLDINGS = Schema(
 )
 GENERATORS = Schema(
     "generators",
-    "Generators, and tie lines: a tie line is a row at an External Node.",
+    "Generators and tie lines. Enter a tie line as a generator at an External Node.",
     (
         Column("generator", "location", "Name of the unit or tie line"),
         Column("location", "location", "Where it is"),
@@ -79,7 +83,7 @@ GENERATORS = Schema(
 )
 PEAK_LOADS = Schema(
     "peak_loads",
-    "Real-Time Load Obligation, less external sales, at the month's coincident peak.",
+    "Each LSE's Real-Time Load Obligation, less external sales, at the month's coincident peak.",
     (
         Column("holder", "text", "The LSE"),
         Column("zone", "location", "Load Zone"),
@@ -90,7 +94,8 @@ PEAK_LOADS = Schema(
 )
 EXCEPTED_TRANSACTIONS = Schema(
     "excepted_transactions",
-    "Excepted Transactions. One from an External Node is an external purchase; one to it, a sale.",
+    "Excepted Transactions. One from an External Node is an external purchase, and one to an "
+    "External Node is an external sale.",
     (
         _TRANSACTION,
         Column("holder", "text", "Who pays the Congestion Cost, and so holds the ARR"),
@@ -102,7 +107,7 @@ EXCEPTED_TRANSACTIONS = Schema(
         Column(
             "irrevocable_from",
             "month",
-            "External only: the first month without physical scheduling rights",
+            "For an External Transaction, the first month without physical scheduling rights",
             EARLIEST,
         ),
         START,
@@ -113,7 +118,7 @@ EXCEPTED_TRANSACTIONS = Schema(
 )
 ELECTIONS = Schema(
     "elections",
-    "Replaces a transaction's `elected` for one auction.",
+    "Elections for one auction, which override a transaction's own `elected`.",
     (_TRANSACTION, _AUCTION, Column("elected", "boolean", "Whether the holder asks for its ARR")),
     ("transaction", "auction"),
 )
@@ -133,14 +138,20 @@ THROUGH_OR_OUT = Schema(
 )
 NEMA_CONTRACTS = Schema(
     "nema_contracts",
-    "One row for each entitlement, with either `percent` or `mw`.",
+    "The NEMA LSEs' contracts. Give each entitlement a row, with either `percent` or `mw`.",
     (
         Column("holder", "text", "The NEMA LSE"),
         Column("resource", "location", "A generator or tie line; any name if `source` is given"),
         Column("sink", "location", "Where the LSE's load is, in NEMA"),
         Column("percent", "number", "Percent of the unit's seasonal capacity", NO_NUMBER, 0, 100),
         mw("mw", "A fixed entitlement", NO_NUMBER),
-        Column("season", "choice", "When it applies", "all", choices=("all", "summer", "winter")),
+        Column(
+            "season",
+            "choice",
+            "The season in which it applies",
+            "all",
+            choices=("all", "summer", "winter"),
+        ),
         Column("source", "location", "Where the energy is bought, if not at the resource", ""),
         Column("transferred_to", "text", "Who took over the Congestion Cost", ""),
         Column("transferred_from", "month", "First month of that transfer", EARLIEST),
@@ -152,14 +163,20 @@ NEMA_CONTRACTS = Schema(
 )
 UPGRADES = Schema(
     "upgrades",
-    "One row for each branch or interface that an upgrade changed. A branch with no prior value, "
-    "or a prior rating of 0, is new; otherwise an empty prior value did not change. Prior values "
-    "are those just before it was built, on the same footing as the network's own, undated limits.",
+    "Transmission upgrades, with a row for each branch or interface that one changed. Prior values "
+    "are those just before it was built, comparable with the network's own undated limits. Leave "
+    "a prior value empty if it did not change. For a new branch, leave them all empty or give a "
+    "prior rating of 0.",
     (
         _UPGRADE,
         _SPONSOR,
         Column("priority", "integer", "Order of service and study priority, lowest first"),
-        Column("funding", "choice", "Pool PTF Rate or not", choices=("pool", "participant")),
+        Column(
+            "funding",
+            "choice",
+            "`pool` if its cost is in the Pool PTF Rate",
+            choices=("pool", "participant"),
+        ),
         Column("in_service", "date", "When first placed in service"),
         Column("branch", "text", "The branch built or uprated", ""),
         mw("prior_normal_mw", "Normal rating before", NO_NUMBER),
@@ -175,8 +192,8 @@ UPGRADES = Schema(
 )
 UPGRADE_SPONSORS = Schema(
     "upgrade_sponsors",
-    "An upgrade's rows here replace its `holder`. If their shares add up to less than 1, the rest "
-    "of its award stays with the ARRs.",
+    "The sponsors of an upgrade that has several. They replace its `holder`. If their shares add "
+    "up to less than 1, the rest of its award stays with the ARRs.",
     (
         _UPGRADE,
         _SPONSOR,
@@ -197,8 +214,16 @@ UPGRADE_AWARDS = Schema(
     ("auction", "upgrade", "holder"),
 )
 
-# Those that the study's `tables` section names.
+# The tables that the study's `tables` section names.
 TABLES = (
-    GENERATORS, PEAK_LOADS, EXCEPTED_TRANSACTIONS, ELECTIONS, THROUGH_OR_OUT, NEMA_CONTRACTS,
-    UPGRADES, UPGRADE_SPONSORS, UPGRADE_AWARDS, HOLDINGS,
-)  # fmt: skip
+    GENERATORS,
+    PEAK_LOADS,
+    EXCEPTED_TRANSACTIONS,
+    ELECTIONS,
+    THROUGH_OR_OUT,
+    NEMA_CONTRACTS,
+    UPGRADES,
+    UPGRADE_SPONSORS,
+    UPGRADE_AWARDS,
+    HOLDINGS,
+)

@@ -21,14 +21,17 @@ from arr_core.engine.periods import Term, first_day
 from arr_core.isone.rules import readings
 
 HOURS = ("on_peak", "off_peak")
+# A list of files, or one file on its own.
 Paths = Annotated[
     tuple[File, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 ]
 
 
 class Auction(Section):
+    """One round of an FTR auction, for one class of hours."""
+
     name: Name
-    """A name of its own; each round and each class of hours is an entry"""
+    """The auction's name. List each round and each class of hours as an auction of its own"""
     start: Month
     """First month of the term"""
     end: Month
@@ -58,15 +61,19 @@ class Auction(Section):
 
     @property
     def awarded(self) -> bool:
-        """Whether it comes from an award file."""
+        """Return whether the auction comes from an award file."""
         return False
+
+    def overlaps(self, other: "Auction") -> bool:
+        """Return whether both auctions sell the same class of hours in some month."""
+        return self.hours == other.hours and self.term.overlaps(other.term)
 
 
 class AwardedAuction(Auction):
-    """An auction and class of the study's `results`. It counts as one with published prices."""
+    """An auction from the award files. The rules treat it as one with published prices."""
 
     held: str
-    """Sorts auctions in the order in which they are held"""
+    """When it was held, as text that sorts auctions in that order"""
 
     @property
     def awarded(self) -> bool:
@@ -74,6 +81,8 @@ class AwardedAuction(Auction):
 
 
 class TableFiles(Section):
+    """The `tables` section of the study file."""
+
     generators: File | None = None
     """Generators and tie lines; by default those of the grid file"""
     peak_loads: File | None = None
@@ -97,18 +106,20 @@ class TableFiles(Section):
 
 
 class IsoneSettings(Settings):
+    """The keys of an ISO-NE study file."""
+
     network: NetworkSettings | None = None
     """The network model, with every upgrade in it. With none, the run is an estimate"""
     results: Paths | None = None
     """ISO-NE's award files and nodal auction prices, as published: files, folders or zip files"""
     left_out: tuple[str, ...] | None = None
-    """Written by a run: the files in those folders that are neither awards nor prices"""
+    """The files in those folders that are neither awards nor prices. A run writes this key"""
     tables: TableFiles = TableFiles()
     """The allocation's tables"""
     auctions: tuple[Auction, ...] = ()
     """The FTR auctions, in the order in which they are held, after any in `results`"""
     nema_zone: str | None = None
-    """The Load Zone that is NEMA, if it has another name"""
+    """The model's name for the NEMA Load Zone, if it is not `NEMA`"""
     nema_constrained: bool = choice_of(readings.NEMA_CONSTRAINED)
     arr_limits: str = choice_of(readings.ARR_LIMITS)
     cut_rule: str = choice_of(readings.CUT_RULE)
@@ -130,19 +141,23 @@ class IsoneSettings(Settings):
     excepted_transaction_years: Annotated[int, Field(ge=0, le=1000)]
     """How long after that date Excepted Transactions may ask for ARRs"""
     summer_months: tuple[Annotated[int, Field(ge=1, le=12)], ...]
-    """The summer capability period"""
+    """The months of the summer capability period, as numbers"""
     earliest_qualified_upgrade: Day
     """Upgrades in service before this date earn no award"""
 
     @property
     def is_whole(self) -> bool:
-        return bool(self.network or self.results or any(a.prices for a in self.auctions))
+        """Return whether there is a network, or enough for an estimate without one."""
+        return bool(
+            self.network or self.results or any(auction.prices for auction in self.auctions)
+        )
 
     @property
     def season(self) -> str:
-        """The settled month's capability period (III.C.4.2.2)."""
+        """Return the settled month's capability period (III.C.4.2.2)."""
         return "summer" if first_day(self.month).month in self.summer_months else "winter"
 
     @property
     def nema(self) -> str:
+        """Return the name of the NEMA Load Zone in this study."""
         return self.nema_zone or "NEMA"

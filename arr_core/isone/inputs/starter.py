@@ -21,7 +21,7 @@ _SOURCES = ("UN.", ".I.")
 
 
 def starter_files(results: Sequence[Path], folder: Path) -> dict[Path, str]:
-    """The text of each file to write in `folder`. It is refused if one is there already."""
+    """Return the text of each file to write in `folder`. Refuse if any is there already."""
     published = _read(results)
     nodes = priced_nodes(published)
     sources = nodes[nodes["name"].str.startswith(_SOURCES)]
@@ -29,13 +29,13 @@ def starter_files(results: Sequence[Path], folder: Path) -> dict[Path, str]:
     zones = [zone for zone in LOAD_ZONES if zone in set(nodes["location"])]
     peak_loads = pd.DataFrame({"holder": [f"Rest of {zone}" for zone in zones], "zone": zones})
     awards = published.awards
-    # The latest month whose own auction is there, and so has all of its revenue.
-    whole = awards["start"][awards["start"] == awards["held"]]
+    # A month has all of its revenue only once its own auction has been held.
+    complete_months = awards["start"][awards["start"] == awards["held"]]
     study = {
         "format": FORMAT,
         "market": "isone",
         "title": "Estimated ARRs",
-        "month": whole.max() if len(whole) else awards["start"].min(),
+        "month": complete_months.max() if len(complete_months) else awards["start"].min(),
         "results": [_as_named_in(folder, path) for path in results],
         "tables": {"generators": "generators.csv", "peak_loads": "peak_loads.csv"},
     }
@@ -47,15 +47,15 @@ def starter_files(results: Sequence[Path], folder: Path) -> dict[Path, str]:
     files = {folder / "study.yaml": yaml.safe_dump(study, sort_keys=False, allow_unicode=True)}
     for name, table in tables.items():
         files[folder / f"{name}.csv"] = table.to_csv(index=False, lineterminator="\n")
-    there = [path.name for path in files if path.exists()]
-    if there:
-        cause = f"nothing was copied, since it would replace {name_a_few(there)}"
+    existing = [path.name for path in files if path.exists()]
+    if existing:
+        cause = f"nothing was copied, since it would replace {name_a_few(existing)}"
         raise InputError(Problem(str(folder), cause))
     return files
 
 
 def priced_nodes(published: Published) -> pd.DataFrame:
-    """Each node's `location` and `name`, and in how many `auctions` a file names it."""
+    """Return each node's `location` and `name`, and the number of `auctions` that name it."""
     ends = (published.awards, "source"), (published.awards, "sink"), (published.prices, "location")
     named = stack(
         rows[["auction", "hours"]].assign(location=rows[f"{end}_id"].map(node_of_id))
@@ -71,7 +71,8 @@ def priced_nodes(published: Published) -> pd.DataFrame:
 def _read(results: Sequence[Path]) -> Published:
     reader = Reader(Path())
     found = [member for path in results for member in members(reader.files, path.as_posix())]
-    published = read_results(reader, [m for m in found if m.named or m.kind[0] == AWARDS], "isone")
+    to_read = [member for member in found if member.named or member.kind[0] == AWARDS]
+    published = read_results(reader, to_read, "isone")
     reader.stop_on_problems()
     if published.awards.empty:
         raise InputError(Problem("--results", "holds no FTR awards of ISO-NE's"))
@@ -79,6 +80,7 @@ def _read(results: Sequence[Path]) -> Published:
 
 
 def _as_named_in(folder: Path, path: Path) -> str:
+    """Return a path as a study file in `folder` must write it."""
     if path.is_absolute():
         return path.as_posix()
     return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()

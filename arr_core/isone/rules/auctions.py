@@ -1,6 +1,7 @@
 """The FTR auctions (III.7), cleared from bids or taken as published."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
@@ -12,99 +13,148 @@ from arr_core.engine.errors import Unbacked
 from arr_core.engine.money import round_usd
 from arr_core.engine.periods import covering
 from arr_core.engine.rows import Rows
+from arr_core.engine.run_warnings import RunWarning, warning_table
+from arr_core.isone import tables
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules import left_out, terms
 from arr_core.isone.rules.prices import published_prices
-from arr_core.isone.rules.tables import Result, result_table
 
-_TABLES = ("awards", "prices", "constraints", "raised_limits")
+# Published MW and prices are rounded, so a full list of awards may be worth a little less than
+# the auction's revenue.
+_NEARLY_ALL = 0.99
 
 
-def hold_auctions(inputs: Inputs) -> Result:
-    """Each auction in turn, with earlier awards held (III.C.3.2, Step 2).
+@dataclass(frozen=True, eq=False)
+class ClearedAuction:
+    """The result of one auction with bids. `rights_won` has its awards as rights."""
 
-    A constraint's `month` is the first of the term with those limits and rights held. `rights`
-    are those won in each auction with bids. An offer shrinks to what its seller holds, and is
-    listed in `unbacked`.
-    """
-    results, summaries, warnings = [], [], []
-    won: dict[str, pd.DataFrame] = {}
+    awards: pd.DataFrame
+    prices: pd.DataFrame
+    constraints: pd.DataFrame
+    raised_limits: pd.DataFrame
+    rights_won: pd.DataFrame
+    revenue_usd: float
+    warnings: tuple[str | RunWarning, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class AuctionResults:
+    """The results of all the auctions that the month needs."""
+
+    auctions: pd.DataFrame
+    awards: pd.DataFrame
+    prices: pd.DataFrame
+    constraints: pd.DataFrame
+    raised_limits: pd.DataFrame
+    warnings: pd.DataFrame
+    # The rights won in each auction with bids, by its name.
+    rights_won: dict[str, pd.DataFrame]
+    # The offers that were shrunk to what their sellers hold.
+    unbacked: tuple[Unbacked, ...]
+
+    @property
+    def revenue_usd(self) -> pd.Series:
+        """Return each auction's net revenue for its whole term."""
+        return self.auctions.set_index("auction")["revenue_usd"]
+
+
+def hold_auctions(inputs: Inputs) -> AuctionResults:
+    """Hold each auction in turn, with the awards of earlier ones held (III.C.3.2, Step 2)."""
+    summaries, prices, cleared_auctions = [], [], []
+    rights_won: dict[str, pd.DataFrame] = {}
     unbacked: list[Unbacked] = []
+    warnings: list[str | RunWarning] = []
     for auction in inputs.needed:
         if auction.prices:
-            results.append({"prices": published_prices(inputs, auction)})
+            prices.append(published_prices(inputs, auction))
             summaries.append(published_summary(inputs, auction))
             continue
-        held = terms.rights_held(inputs, auction, won)
+        held = terms.rights_held(inputs, auction, rights_won)
         unbacked += terms.unbacked_offers(inputs, auction, held)
-        cleared = clear_once(inputs, auction, inputs.unbuilt(auction.start), held)
-        won[auction.name] = cleared.rights
-        results.append(cleared.tables)
-        summaries.append(_about(auction) | _totals(auction, cleared))
-        warnings += list(cleared.warnings["warning"])
-        warnings += left_out.of_an_auction(inputs, auction, held, cleared.tables["awards"])
-        warnings += _unlisted_awards(inputs, auction)
-    tables = {t: result_table(t, *(own[t] for own in results if t in own)) for t in _TABLES}
-    auctions = result_table("auctions", pd.DataFrame(summaries))
-    revenues_usd = auctions.set_index("auction")["revenue_usd"]
-    return Result(
-        warnings,
-        auctions=auctions,
-        revenue_usd=revenues_usd,
-        rights=won,
+        cleared = clear_or_reuse(inputs, auction, inputs.unbuilt(auction.start), held)
+        cleared_auctions.append(cleared)
+        rights_won[auction.name] = cleared.rights_won
+        prices.append(cleared.prices)
+        summaries.append(_cleared_summary(auction, cleared))
+        warnings += cleared.warnings
+        warnings += left_out.auction_warnings(inputs, auction, held, cleared.awards)
+        warnings += _missing_holdings_warnings(inputs, auction)
+    return AuctionResults(
+        auctions=tables.AUCTIONS.from_frames(pd.DataFrame(summaries)),
+        awards=tables.AWARDS.from_frames(*(cleared.awards for cleared in cleared_auctions)),
+        prices=tables.PRICES.from_frames(*prices),
+        constraints=tables.CONSTRAINTS.from_frames(
+            *(cleared.constraints for cleared in cleared_auctions)
+        ),
+        raised_limits=tables.RAISED_LIMITS.from_frames(
+            *(cleared.raised_limits for cleared in cleared_auctions)
+        ),
+        warnings=warning_table(warnings),
+        rights_won=rights_won,
         unbacked=tuple(unbacked),
-        **tables,
     )
 
 
 def clear_auction(
     inputs: Inputs, auction: Auction, absent: frozenset[str], held: pd.DataFrame
-) -> Result:
-    """One auction, on the network without the upgrades `absent` and with these rights held."""
-    bids = terms.offers_backed(inputs.bids[auction.name], held, auction)
+) -> ClearedAuction:
+    """Clear one auction around the rights `held`, without the upgrades `absent` (III.7)."""
+    bids = terms.with_offers_backed(inputs.bids[auction.name], held, auction)
     periods = terms.periods_of(inputs.network_without(absent), auction, held)
-    carried = bids.assign(mw=bids["mw"].mask(terms.stranded(inputs, auction, bids), 0.0))
-    result = clear(Rows.of(carried), periods, None, auction.price_rule, auction.award_step_mw)
-    tables = {
-        name: getattr(result, name).assign(auction=auction.name).rename(period="month").frame()
-        for name in _TABLES
-    }
-    tables["awards"]["bid_mw"] = bids["mw"].to_numpy(float)
-    warnings = result.warnings(auction.name)
-    rights = terms.rights_won(tables["awards"], auction)
-    return Result(warnings, tables=tables, rights=rights, revenue_usd=result.revenue_usd)
+    carried = bids.assign(mw=bids["mw"].mask(terms.is_stranded(inputs, auction, bids), 0.0))
+    result = clear(
+        Rows.of(carried),
+        periods,
+        price_rule=auction.price_rule,
+        award_step_mw=auction.award_step_mw,
+    )
+
+    def as_table(rows: Rows) -> pd.DataFrame:
+        return rows.assign(auction=auction.name).rename(period="month").frame()
+
+    awards = as_table(result.awards)
+    awards["bid_mw"] = bids["mw"].to_numpy(float)
+    return ClearedAuction(
+        awards=awards,
+        prices=as_table(result.prices),
+        constraints=as_table(result.constraints),
+        raised_limits=as_table(result.raised_limits),
+        rights_won=terms.awards_as_rights(awards, auction),
+        revenue_usd=result.revenue_usd,
+        warnings=tuple(result.warnings(auction.name)),
+    )
 
 
-def clear_once(
+def clear_or_reuse(
     inputs: Inputs, auction: Auction, absent: frozenset[str], held: pd.DataFrame
-) -> Result:
-    """Other months and scenarios share the auctions that they have in common, one by one."""
+) -> ClearedAuction:
+    """Clear one auction, unless another month or scenario has cleared the very same one."""
     network = inputs.network.without_load([auction.start])
-    read = auction, held, inputs.bids[auction.name], inputs.upgrades, network
+    depends_on = (auction, held, inputs.bids[auction.name], inputs.upgrades, network)
     compute = partial(clear_auction, inputs, auction, absent, held)
-    return reused_part(("isone", auction.name, absent), read, compute)
+    return reused_part(("isone", auction.name, absent), depends_on, compute)
 
 
 def published_summary(inputs: Inputs, auction: Auction) -> dict[str, object]:
-    """What the `auctions` table says of an auction with no bids."""
-    row = _about(auction) | {"revenue_usd": float(round_usd(auction.revenue_usd or 0))}
-    if not auction.awarded:
-        return row | {"basis": "published prices"}
-    mw = inputs.awards_of(auction)["mw"]
-    bought_mw, sold_mw = mw[mw > 0].sum(), mw[mw < 0].abs().sum()
-    return row | {"basis": "published awards", "bought_mw": bought_mw, "sold_mw": sold_mw}
+    """Return the row of the `auctions` table for an auction with no bids."""
+    row = _description(auction)
+    row["revenue_usd"] = float(round_usd(auction.revenue_usd or 0))
+    if auction.awarded:
+        mw = inputs.awards_of(auction)["mw"]
+        row["basis"] = "published awards"
+        row["bought_mw"] = mw[mw > 0].sum()
+        row["sold_mw"] = mw[mw < 0].abs().sum()
+    else:
+        row["basis"] = "published prices"
+    return row
 
 
-def _about(auction: Auction) -> dict[str, object]:
-    row = auction.model_dump(include={"hours", "start", "end"})
-    return row | {"auction": auction.name, "kind": auction.kind}
-
-
-def _totals(auction: Auction, cleared: Result) -> dict[str, object]:
-    """What the `auctions` table says of an auction with bids."""
-    awards = cleared.tables["awards"]
+def _cleared_summary(auction: Auction, cleared: ClearedAuction) -> dict[str, object]:
+    """Return the row of the `auctions` table for an auction with bids."""
+    awards = cleared.awards
     return {
+        **_description(auction),
         "basis": "bids",
         "capacity_share": auction.capacity_share,
         "bids": len(awards),
@@ -115,38 +165,80 @@ def _totals(auction: Auction, cleared: Result) -> dict[str, object]:
     }
 
 
-def _unlisted_awards(inputs: Inputs, auction: Auction) -> Iterator[str]:
-    """An earlier auction with published prices has no awards, so the holdings must stand for them.
+def _description(auction: Auction) -> dict[str, object]:
+    return {
+        "auction": auction.name,
+        "kind": auction.kind,
+        "hours": auction.hours,
+        "start": auction.start,
+        "end": auction.end,
+    }
 
-    They cannot be all of its FTRs if, at its prices, they are worth less than it raised.
+
+def _missing_holdings_warnings(inputs: Inputs, auction: Auction) -> Iterator[RunWarning]:
+    """Warn if the holdings cannot be all the FTRs that earlier published auctions sold (III.7).
+
+    An auction given by its prices has no awards, so the holdings must stand for them. Some are
+    missing if, at that auction's prices, the holdings are worth less than it raised.
     """
-    covered = {}
     holdings = inputs.holdings[inputs.holdings["hours"] == auction.hours]
-    for earlier in (
-        other for other in inputs.before(auction) if other.prices and not other.awarded
-    ):
-        price = published_prices(inputs, earlier).set_index("location")["price"]
+    prices_if_covered = {}
+    for earlier in inputs.before(auction):
+        if earlier.bids or earlier.awarded:
+            continue
+        revenue_usd = earlier.revenue_usd or 0
         months = [month for month in auction.term.months if month in earlier.term]
-        bare = [month for month in months if not covering(holdings, month)["mw"].any()]
-        if bare:
-            yield (
+        empty_months = [month for month in months if not covering(holdings, month)["mw"].any()]
+        if empty_months:
+            yield RunWarning(
                 f"{auction.name}: the FTRs sold in {earlier.name} are not known, since 0 MW of its "
-                f"hours are held in {name_a_few(bare, 3)}, and so their capacity is sold again. List "
-                "them as holdings (III.7)."
+                f"hours are held in {name_a_few(empty_months, 3)}, and so their capacity is sold "
+                "again. List them as holdings (III.7).",
+                amount_usd=revenue_usd,
             )
             continue
+        price = published_prices(inputs, earlier).set_index("location")["price"]
         path_price = holdings["sink"].map(price) - holdings["source"].map(price)
         valued = holdings.assign(value_usd=holdings["mw"] * path_price)
-        by_month = (covering(valued, month) for month in months)
+        by_month = [covering(valued, month) for month in months]
         least = min(by_month, key=lambda rows: rows["value_usd"].sum())
-        value_usd, revenue_usd = least["value_usd"].sum(), earlier.revenue_usd or 0
-        if value_usd < left_out.NEARLY_ALL * revenue_usd:
-            yield (
+        value_usd = least["value_usd"].sum()
+        if value_usd < _NEARLY_ALL * revenue_usd:
+            yield RunWarning(
                 f"{auction.name}: the {least['mw'].sum():,.1f} MW listed as held are worth "
                 f"${value_usd:,.2f} at the prices of {earlier.name}, which raised "
-                f"${revenue_usd:,.2f}. The capacity of any FTRs that are not listed is sold again "
-                "(III.7)."
+                f"${revenue_usd:,.2f}. The capacity of any FTRs that are not listed is sold again, "
+                "so add them to the holdings (III.7).",
+                amount_usd=revenue_usd - value_usd,
             )
         else:
-            covered[earlier] = path_price
-    yield from left_out.of_several_rounds(auction, holdings, covered)
+            prices_if_covered[earlier] = path_price
+    yield from _several_rounds_warnings(auction, holdings, prices_if_covered)
+
+
+def _several_rounds_warnings(
+    auction: Auction, holdings: pd.DataFrame, path_prices: dict[Auction, pd.Series]
+) -> Iterator[RunWarning]:
+    """Warn if holdings that are enough for any one earlier auction are too few for all of them.
+
+    `path_prices` has each holding's price in each of those auctions.
+    """
+    for month in auction.term.months:
+        rounds = [earlier for earlier in path_prices if month in earlier.term]
+        if len(rounds) < 2:
+            continue
+        # A holding was sold in only one of them, so it counts once, at its best price.
+        best_price = pd.concat([path_prices[earlier] for earlier in rounds], axis=1).max(axis=1)
+        rows = covering(holdings.assign(value_usd=holdings["mw"] * best_price), month)
+        value_usd = rows["value_usd"].sum()
+        revenue_usd = sum(earlier.revenue_usd or 0 for earlier in rounds)
+        if value_usd < _NEARLY_ALL * revenue_usd:
+            names = name_a_few(earlier.name for earlier in rounds)
+            yield RunWarning(
+                f"{auction.name}: the {rows['mw'].sum():,.1f} MW listed as held are worth at most "
+                f"${value_usd:,.2f} at the prices of {names}, which together raised "
+                f"${revenue_usd:,.2f}. The FTRs that are not listed are not known, and their "
+                "capacity is sold again. Add them to the holdings (III.7).",
+                amount_usd=revenue_usd - value_usd,
+            )
+            return

@@ -1,32 +1,49 @@
 """The procedure that Stages 2, 3 and 4 share: III.C.3.2 Step 3, III.C.4.3 and III.C.5.3 Step 2."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, name_a_few, stack
+from arr_core.engine.arrays import Floats
 from arr_core.engine.cut_search import CutRules
 from arr_core.engine.proration import Record, cut_to_fit
+from arr_core.engine.rows import Rows
+from arr_core.engine.run_warnings import RunWarning
+from arr_core.isone import tables
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.arrs import Arrs
-from arr_core.isone.rules.left_out import with_mw
-from arr_core.isone.rules.tables import result_table
+from arr_core.isone.rules.left_out import names_with_mw
 
-# An auction's rows by table: each cut and scale-up, the MW in and out, what stays overloaded.
-Trail = dict[str, list[Record]]
+# A cut that needs more than this fraction of the ARRs cannot relieve its constraint.
+WHOLE_CUT = 1 + 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Trail:
+    """The record of one stage in one auction."""
+
+    # Each cut and scale-up, in order.
+    cuts: list[Record]
+    # The MW that entered the stage, were cut and were kept.
+    totals: Record
+    # What is still overloaded. `by_fixed_arrs` marks what the fixed ARRs overload on their own.
+    overloads: Rows
 
 
 def prorate(
     arrs: Arrs, prices: Floats, inputs: Inputs, auction: Auction, fixed_mw: Floats | None = None
 ) -> tuple[Arrs, Trail]:
-    """Keep the ARRs with a positive price (a), cut them until they fit (b to i), scale up (j).
+    """Keep the ARRs with a positive price (a), cut them until they fit (b to i), and scale up (j).
 
-    `fixed_mw` is the injection of ARRs that earlier stages fixed.
+    `fixed_mw` is the injection of the ARRs that earlier stages fixed.
     """
+    if fixed_mw is None:
+        fixed_mw = np.zeros(inputs.limits.grid.bus_count)
     valued_mw = np.where(prices > 0, arrs.mw, 0.0)
-    fixed_mw = np.zeros(inputs.limits.grid.bus_count) if fixed_mw is None else fixed_mw
+    rules = _cut_rules(inputs, auction)
     result = cut_to_fit(
         inputs.limits,
         inputs.locations,
@@ -35,24 +52,20 @@ def prorate(
         valued_mw,
         prices,
         fixed_mw,
-        _cut_rules(inputs, auction),
+        rules,
     )
-    entering: Record = {
+    totals = {
         "entering_mw": arrs.mw.sum(),
         "no_value_mw": arrs.mw.sum() - valued_mw.sum(),
+        **result.totals,
     }
-    overloads = [vars(overload) for overload in result.overloads.records()]
-    if overloads:
-        share = _cut_rules(inputs, auction).share
-        alone = inputs.limits.overloads(inputs.limits.grid.flows(fixed_mw), share)
-        sides = set(zip(alone["element"], alone["direction"], strict=True))
-        for overload in overloads:
-            overload["by_fixed_arrs"] = (overload["element"], overload["direction"]) in sides
-    return arrs.with_mw(result.kept_mw), {
-        "cuts": result.cuts,
-        "stage_totals": [entering | result.totals],
-        "arr_overloads": overloads,
-    }
+    overloads = result.overloads
+    if len(overloads):
+        by_fixed_arrs = inputs.limits.overloads(inputs.limits.grid.flows(fixed_mw), rules.share)
+        fixed_sides = set(by_fixed_arrs.keys("element", "direction"))
+        marks = [side in fixed_sides for side in overloads.keys("element", "direction")]
+        overloads = overloads.assign(by_fixed_arrs=np.array(marks))
+    return arrs.with_mw(result.kept_mw), Trail(result.cuts, totals, overloads)
 
 
 def _cut_rules(inputs: Inputs, auction: Auction) -> CutRules:
@@ -69,39 +82,49 @@ def _cut_rules(inputs: Inputs, auction: Auction) -> CutRules:
     )
 
 
-def trail_tables(stage: int, trails: dict[str, Trail]) -> dict[str, pd.DataFrame]:
-    """A stage's tables, from the trails of all of the month's auctions."""
-    tables = {}
-    for table in ("cuts", "stage_totals", "arr_overloads"):
-        rows = [row | {"auction": name} for name, trail in trails.items() for row in trail[table]]
-        tables[table] = result_table(table, pd.DataFrame(rows).assign(stage=stage))
-    return tables
+def cuts_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
+    """Return a stage's rows of `cuts`, from each auction's trail."""
+    rows = []
+    for auction, trail in trails.items():
+        rows += [{**cut, "auction": auction, "stage": stage} for cut in trail.cuts]
+    return tables.CUTS.from_frames(pd.DataFrame(rows))
 
 
-def overload_warnings(stage: int, trails: dict[str, Trail]) -> Iterator[str]:
-    """Of the overloads that a stage leaves. The settlement reports those that cost ARRs."""
-    by_fixed_arrs = []
-    for name, trail in trails.items():
-        if not trail["arr_overloads"]:
-            continue
-        rows = pd.DataFrame(trail["arr_overloads"]).assign(auction=name)
-        own = rows[~rows["by_fixed_arrs"]].set_index("constraint")
-        if len(own):
-            yield (
-                f"{name}: Stage {stage} leaves {with_mw(own['flow_mw'] - own['limit_mw'])} "
-                "overloaded by the MW shown, since the ARRs that cause it have shift factors below "
-                "the study's threshold. Step 3(i) asks for a feasible set, which needs a lower "
-                "threshold (III.C.3.2)."
-            )
-        fractions = np.array([cut.get("fraction") for cut in trail["cuts"]], dtype=float)
-        if not (fractions > 1 + 1e-6).any():
-            by_fixed_arrs.append(rows[rows["by_fixed_arrs"]])
-    left = stack(by_fixed_arrs)
-    if left.empty:
-        return
-    worst = left.loc[(left["flow_mw"] - left["limit_mw"]).idxmax()]
-    yield (
-        f"The ARRs fixed before Stage {stage} overload constraints that no cut can relieve, in "
-        f"{name_a_few(left['auction'].unique(), 3)}. The stage cuts nothing for them. The worst is "
-        f"{worst['constraint']}, by {worst['flow_mw'] - worst['limit_mw']:,.3f} MW."
+def totals_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
+    """Return a stage's rows of `stage_totals`, from each auction's trail."""
+    return tables.STAGE_TOTALS.from_records(
+        {**trail.totals, "auction": auction, "stage": stage} for auction, trail in trails.items()
     )
+
+
+def overloads_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
+    """Return a stage's rows of `arr_overloads`, from each auction's trail."""
+    parts = [trail.overloads.assign(auction=name, stage=stage) for name, trail in trails.items()]
+    return tables.ARR_OVERLOADS.from_rows(*parts)
+
+
+def overloads_by_fixed_arrs(trails: dict[str, Trail]) -> pd.DataFrame:
+    """Return the `auction`, `constraint` and `excess_mw` of what the fixed ARRs overload alone."""
+    rows = []
+    for auction, trail in trails.items():
+        for overload in trail.overloads.records():
+            if overload.by_fixed_arrs:
+                rows.append((auction, overload.constraint, overload.flow_mw - overload.limit_mw))
+    return pd.DataFrame(rows, columns=["auction", "constraint", "excess_mw"])
+
+
+def threshold_warnings(stage: int, trails: dict[str, Trail]) -> Iterator[RunWarning]:
+    """Warn of the overloads that are left because the ARRs behind them are below the threshold."""
+    for auction, trail in trails.items():
+        if not len(trail.overloads):
+            continue
+        overloads = trail.overloads.frame().set_index("constraint")
+        overloads = overloads[~overloads["by_fixed_arrs"]]
+        if len(overloads):
+            excess_mw = overloads["flow_mw"] - overloads["limit_mw"]
+            yield RunWarning(
+                f"{auction}: Stage {stage} leaves {names_with_mw(excess_mw)} overloaded by the MW "
+                "shown, since the ARRs that cause it have shift factors below the study's "
+                "threshold. Step 3(i) asks for a feasible set, so lower the threshold (III.C.3.2).",
+                mw=excess_mw.max(),
+            )

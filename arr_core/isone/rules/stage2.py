@@ -1,38 +1,68 @@
 """Stage 2 (III.C.3): the Stage 1 ARRs that have value, cut until they are feasible together."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 
 from arr_core.engine.arrays import Bools
+from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.arrs import Allocation, Arrs
+from arr_core.isone.rules import proration
+from arr_core.isone.rules.arrs import Arrs, stage_view
+from arr_core.isone.rules.auctions import AuctionResults
 from arr_core.isone.rules.prices import path_prices, unpriced_warnings
-from arr_core.isone.rules.proration import overload_warnings, prorate, trail_tables
-from arr_core.isone.rules.tables import Result
+from arr_core.isone.rules.stage1 import FirstStage
 
 
-def second_stage(inputs: Inputs, auctions: Result, first: Allocation) -> Allocation:
-    """III.C.3.2. The ARRs are tested alone, without the FTRs."""
-    kept, trails, warnings = {}, {}, list[str]()
+@dataclass(frozen=True, eq=False)
+class SecondStage:
+    """Each auction's ARRs before and after Stage 2, and the record of the cuts."""
+
+    stage1_arrs: dict[str, Arrs]
+    stage2_arrs: dict[str, Arrs]
+    cuts: pd.DataFrame
+    stage_totals: pd.DataFrame
+    arr_overloads: pd.DataFrame
+    warnings: pd.DataFrame
+
+    @property
+    def arrs(self) -> pd.DataFrame:
+        """Return a row for each ARR. There may be millions, so this is made only on request."""
+        return stage_view(stage1_mw=self.stage1_arrs, stage2_mw=self.stage2_arrs)
+
+
+def second_stage(inputs: Inputs, auctions: AuctionResults, first: FirstStage) -> SecondStage:
+    """Cut each auction's ARRs until they fit the network on their own, with no FTRs (III.C.3.2)."""
+    kept, trails = {}, {}
+    warnings: list[RunWarning] = []
     for auction in inputs.settled:
-        arrs = first.after[1][auction.name]
+        arrs = first.stage1_arrs[auction.name]
         prices = path_prices(inputs, auction, auctions.prices, arrs)
-        kept[auction.name], trails[auction.name] = prorate(arrs, prices, inputs, auction)
+        kept[auction.name], trails[auction.name] = proration.prorate(arrs, prices, inputs, auction)
         warnings += unpriced_warnings(inputs, auction, arrs, "ARRs")
-    warnings += overload_warnings(2, trails)
-    return Allocation(warnings, after=first.after | {2: kept}, **trail_tables(2, trails))
+    warnings += proration.threshold_warnings(2, trails)
+    return SecondStage(
+        stage1_arrs=first.stage1_arrs,
+        stage2_arrs=kept,
+        cuts=proration.cuts_table(2, trails),
+        stage_totals=proration.totals_table(2, trails),
+        arr_overloads=proration.overloads_table(2, trails),
+        warnings=warning_table(warnings),
+    )
 
 
 def into_nema(inputs: Inputs, arrs: Arrs) -> Bools:
-    """III.C.3.2, Step 4: which columns of the ARRs belong to NEMA LSEs.
+    """Mark the columns of `arrs.mw` that belong to NEMA LSEs (III.C.3.2, Step 4).
 
-    They sink in NEMA, but a seller's excepted ARR counts only if the seller serves load there.
+    They sink in NEMA. A seller's excepted ARR counts only if the seller serves load there.
     """
-    lses = inputs.nema_peaks_mw.index[inputs.nema_peaks_mw > 0]
+    nema_lses = inputs.nema_peaks_mw.index[inputs.nema_peaks_mw > 0]
     load_shares = np.ones(len(arrs.sinks) - len(arrs.named), dtype=bool)
-    of_an_lse = np.append(load_shares, arrs.named["holder"].isin(lses))
-    return (arrs.areas == inputs.settings.nema) & of_an_lse
+    held_by_an_lse = np.append(load_shares, arrs.named["holder"].isin(nema_lses))
+    return (arrs.areas == inputs.settings.nema) & held_by_an_lse
 
 
 def outside_nema(inputs: Inputs, arrs: Arrs) -> Arrs:
-    """The ARRs that Stages 3 and 4 may not change (III.C.4.1)."""
-    return arrs.with_mw(arrs.mw * ~into_nema(inputs, arrs))
+    """Return only the ARRs that Stages 3 and 4 may not change (III.C.4.1)."""
+    return arrs.with_mw(np.where(into_nema(inputs, arrs), 0.0, arrs.mw))

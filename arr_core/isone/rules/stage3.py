@@ -1,6 +1,7 @@
 """Stage 3 (III.C.4): ARRs for NEMA Contracts, ahead of all other ARRs into NEMA."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,45 +9,76 @@ import pandas as pd
 from arr_core.app.files.layout import line_of
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.run_warnings import RunWarning, warning_table
+from arr_core.isone import tables
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules import left_out
-from arr_core.isone.rules.arrs import Allocation, Arrs
+from arr_core.isone.rules import left_out, proration
+from arr_core.isone.rules.arrs import Arrs, stage_view
+from arr_core.isone.rules.auctions import AuctionResults
 from arr_core.isone.rules.prices import path_prices, unpriced_warnings
-from arr_core.isone.rules.proration import overload_warnings, prorate, trail_tables
-from arr_core.isone.rules.stage2 import outside_nema
-from arr_core.isone.rules.tables import Result, result_table
+from arr_core.isone.rules.stage2 import SecondStage, outside_nema
 
 
-def third_stage(inputs: Inputs, auctions: Result, second: Allocation) -> Allocation:
-    """III.C.4.3. The contracts are tested on top of the ARRs of all but the NEMA LSEs.
+@dataclass(frozen=True, eq=False)
+class ThirdStage:
+    """Each auction's contract ARRs. There are none if the allocation ends at Stage 2."""
 
-    There are no ARRs when the allocation ends at Stage 2. `contract_load` is the load that each
-    contract counts as serving in each auction (III.C.5.2).
-    """
+    stage3_arrs: dict[str, Arrs]
+    contracts: pd.DataFrame
+    cuts: pd.DataFrame
+    stage_totals: pd.DataFrame
+    arr_overloads: pd.DataFrame
+    warnings: pd.DataFrame
+    # The load that each contract counts as serving in each auction (III.C.5.2).
+    contract_load: pd.DataFrame
+    # What the fixed ARRs overload alone. Stage 4 warns of it, since it knows how much remains.
+    fixed_overloads: pd.DataFrame
+
+    @property
+    def arrs(self) -> pd.DataFrame:
+        """Return a row for each contract's ARR in each auction."""
+        return stage_view(stage3_mw=self.stage3_arrs)
+
+
+def third_stage(inputs: Inputs, auctions: AuctionResults, second: SecondStage) -> ThirdStage:
+    """Cut the contracts to fit on top of the ARRs of everyone but the NEMA LSEs (III.C.4.3)."""
     contracts = entitlements(inputs)
     claimed = contract_arrs(inputs, contracts)
-    kept, trails, served, unpriced = {}, {}, [], list[str]()
-    for auction in inputs.settled if inputs.settings.nema_constrained and len(contracts) else ():
-        name, prices = auction.name, path_prices(inputs, auction, auctions.prices, claimed)
-        fixed_mw = outside_nema(inputs, second.after[2][name]).injection_mw()
-        kept[name], trails[name] = prorate(claimed, prices, inputs, auction, fixed_mw)
-        unpriced += unpriced_warnings(inputs, auction, claimed, "NEMA Contract ARRs")
-        serving = kept[name] if inputs.settings.contract_load == "as_awarded" else claimed
-        served.append(claimed.named.assign(auction=name, mw=serving.mw.diagonal()))
-    tables = trail_tables(3, trails)
-    return Allocation(
-        [*_contract_warnings(inputs, contracts), *unpriced, *overload_warnings(3, trails)],
-        after={3: kept},
-        contracts=result_table("contracts", contracts),
-        contract_load=stack(served, ["auction", "lse", "sink", "mw"]).astype({"mw": float}),
-        **tables,
+    warnings = list(_contract_warnings(inputs, contracts))
+    awarded, trails, served = {}, {}, []
+    if inputs.settings.nema_constrained and len(contracts):
+        for auction in inputs.settled:
+            name = auction.name
+            prices = path_prices(inputs, auction, auctions.prices, claimed)
+            fixed_mw = outside_nema(inputs, second.stage2_arrs[name]).injection_mw()
+            awarded[name], trails[name] = proration.prorate(
+                claimed, prices, inputs, auction, fixed_mw
+            )
+            warnings += unpriced_warnings(inputs, auction, claimed, "NEMA Contract ARRs")
+            serving = awarded[name] if inputs.settings.contract_load == "as_awarded" else claimed
+            served.append(claimed.named.assign(auction=name, mw=serving.mw.diagonal()))
+    warnings += proration.threshold_warnings(3, trails)
+    return ThirdStage(
+        stage3_arrs=awarded,
+        contracts=tables.CONTRACTS.from_frames(contracts),
+        cuts=proration.cuts_table(3, trails),
+        stage_totals=proration.totals_table(3, trails),
+        arr_overloads=proration.overloads_table(3, trails),
+        warnings=warning_table(warnings),
+        contract_load=contract_load_table(served),
+        fixed_overloads=proration.overloads_by_fixed_arrs(trails),
     )
 
 
-def contract_arrs(inputs: Inputs, contracts: pd.DataFrame) -> Arrs:
-    """III.C.4.3, Step 1: an ARR for each contract in effect.
+def contract_load_table(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the parts as one table of `auction`, `lse`, `sink` and `mw`, even with no parts."""
+    return stack(parts, ["auction", "lse", "sink", "mw"]).astype({"mw": float})
 
-    A contract between islands of the network as given is refused.
+
+def contract_arrs(inputs: Inputs, contracts: pd.DataFrame) -> Arrs:
+    """Return an ARR for each contract in effect (III.C.4.3, Step 1).
+
+    A contract between two islands of the network as given, before any outage, is refused.
     """
     stranded = contracts[contracts["status"] == "stranded"]
     apart = stranded.index[inputs.month_network.between_given_islands(stranded, inputs.month)]
@@ -54,22 +86,24 @@ def contract_arrs(inputs: Inputs, contracts: pd.DataFrame) -> Arrs:
         file = inputs.file_of("nema_contracts")
         cause = f"the source and sink are not in one island in {inputs.month}"
         raise InputError(Problem(file, cause, line_of(row), "sink") for row in apart)
-    live = contracts[contracts["status"] == "in_effect"]
-    return Arrs.of(inputs, live.assign(kind="nema_contract", mw=live["capped_mw"]))
+    in_effect = contracts[contracts["status"] == "in_effect"]
+    return Arrs.of(inputs, in_effect.assign(kind="nema_contract", mw=in_effect["capped_mw"]))
 
 
 def entitlements(inputs: Inputs) -> pd.DataFrame:
-    """III.C.4.2.2: the season's MW of each contract, scaled down to its LSE's NEMA peak load.
+    """Return each contract's MW for the season, capped at its LSE's NEMA peak load (III.C.4.2.2).
 
-    III.C.4.2.3: the right lasts until the contract expires or NEMA is no longer constrained, and
-    passes to whoever takes over the Congestion Cost.
+    The right lasts until the contract expires or NEMA is no longer constrained. It passes to
+    whoever takes over the Congestion Cost (III.C.4.2.3).
     """
     rows, settings, month = inputs.nema_contracts, inputs.settings, inputs.month
     units = inputs.units.set_index("generator")
-    everywhere = inputs.generators.drop_duplicates("generator").set_index("generator")
-    location = units["location"].combine_first(everywhere["location"])
+    # A unit that is not in service in the month has no capacity, but still has a location.
+    units_of_any_month = inputs.generators.drop_duplicates("generator").set_index("generator")
+    unit_location = units["location"].combine_first(units_of_any_month["location"])
     capacity_mw = rows["resource"].map(units["capacity_mw"]).astype(float).fillna(0.0)
-    source = rows["source"].where(rows["source"] != "", rows["resource"].map(location))
+    source = rows["source"].where(rows["source"] != "", rows["resource"].map(unit_location))
+    # The first reason that applies is the status.
     reasons = {
         "not_begun": rows["start"] > month,
         "expired": rows["end"] < month,
@@ -78,13 +112,15 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
         "stranded": left_out.is_cut_off(inputs, rows.assign(source=source)),
     }
     status = np.select(list(reasons.values()), list(reasons), "in_effect")
+
     season_mw = rows["mw"].fillna(rows["percent"] / 100 * capacity_mw)
-    entitled_mw = season_mw * (status == "in_effect")
+    entitled_mw = season_mw.where(status == "in_effect", 0.0)
     peak_mw = rows["holder"].map(inputs.nema_peaks_mw).astype(float).fillna(0.0)
-    total_mw = entitled_mw.groupby(rows["holder"]).transform("sum")
+    lse_total_mw = entitled_mw.groupby(rows["holder"]).transform("sum")
+    share_allowed = (peak_mw / lse_total_mw).where(lse_total_mw > peak_mw, 1.0)
     transferred = (rows["transferred_to"] != "") & (rows["transferred_from"] <= month)
     return rows.assign(
-        right=rows["holder"] + ": " + rows["resource"],
+        right=[f"{row.holder}: {row.resource}" for row in rows.itertuples()],
         lse=rows["holder"],
         holder=rows["transferred_to"].where(transferred, rows["holder"]),
         source=source,
@@ -93,30 +129,39 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
         season_mw=season_mw,
         entitled_mw=entitled_mw,
         peak_mw=peak_mw,
-        capped_mw=entitled_mw * (peak_mw / total_mw).where(total_mw > peak_mw, 1.0),
+        capped_mw=entitled_mw * share_allowed,
     )
 
 
-def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str]:
-    stranded = contracts[contracts["status"] == "stranded"].set_index("right")
-    yield from left_out.of_rights(inputs, "NEMA Contracts", stranded["season_mw"], "III.C.4.2")
-    live = contracts[contracts["status"] == "in_effect"]
-    excess_mw = inputs.locations.spread(live["sink"], live["capped_mw"]) - inputs.load_mw
+def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str | RunWarning]:
+    stranded_mw = contracts[contracts["status"] == "stranded"].set_index("right")["season_mw"]
+    yield from left_out.rights_warnings(inputs, "NEMA Contracts", stranded_mw, "III.C.4.2")
+
+    in_effect = contracts[contracts["status"] == "in_effect"]
+    excess_mw = inputs.locations.spread(in_effect["sink"], in_effect["capped_mw"]) - inputs.load_mw
     over = excess_mw > 1e-6
     if over.any():
-        listed = left_out.all_with_mw(pd.Series(excess_mw, inputs.network.buses["bus"])[over])
-        yield (
-            f"NEMA Contracts exceed the model's load at {listed}, by the MW shown. They keep their "
-            "claims, and X is never below 0 (III.C.5.2). The contracts there are "
-            f"{left_out.ending_at(inputs, over, live.set_index('right')['sink'])}."
+        buses = left_out.all_names_with_mw(pd.Series(excess_mw, inputs.network.buses["bus"])[over])
+        rights = left_out.rights_ending_at(inputs, over, in_effect.set_index("right")["sink"])
+        yield RunWarning(
+            f"NEMA Contracts exceed the model's load at {buses}, by the MW shown. They keep their "
+            "claims, and Stage 4 counts no load there as free of contracts (III.C.5.2). The "
+            f"contracts there are {rights}.",
+            mw=excess_mw[over].sum(),
         )
-    if len(unloaded := live.loc[live["peak_mw"] == 0, "lse"].unique()):
-        yield (
-            f"With no NEMA peak load in {inputs.month}, {name_a_few(unloaded)} can have no Stage 3 ARRs "
-            "(III.C.4.2.2)."
+
+    without_load = in_effect[in_effect["peak_mw"] == 0]
+    if len(without_load):
+        yield RunWarning(
+            f"With no NEMA peak load in {inputs.month}, {name_a_few(without_load['lse'].unique())} "
+            "can have no Stage 3 ARRs (III.C.4.2.2).",
+            mw=without_load["entitled_mw"].sum(),
         )
-    if ((live["right"] == "Middleton: Vermont Yankee") & live["percent"].notna()).any():
+
+    in_percent = in_effect[in_effect["percent"].notna()]
+    if (in_percent["right"] == "Middleton: Vermont Yankee").any():
         yield (
-            "Exhibit 1 of Appendix C gives Middleton's Vermont Yankee entitlement in percent and "
-            "every other LSE's in MW. It is used as printed."
+            "The tariff's list of NEMA Contracts (Appendix C's own Exhibit 1) gives Middleton's "
+            "Vermont Yankee entitlement in percent, and every other LSE's in MW. It is used as "
+            "printed."
         )
