@@ -79,7 +79,7 @@ def auction_results(run: Run, kind: str | None = None) -> Exhibit:
 
 
 def zone_prices(run: Run, kind: str | None = None) -> Exhibit:
-    """Show the prices of the Load Zones, hubs and External Nodes, with a column for each auction."""
+    """Show the prices of the Load Zones, hubs and External Nodes in each auction."""
     inputs: Inputs = run.inputs
     auctions = _auctions(run, kind)
     rows = _rows(run, "prices", kind)
@@ -166,7 +166,7 @@ def costliest_constraints(run: Run) -> Exhibit:
         top=5,
         size="rent_usd",
         note="A constraint raises its shadow price × the MW sold across it. The total can differ "
-        "a little from these auctions' revenue for the month, which uses prices rounded to the cent.",
+        "a little from these auctions' revenue for the month, which uses rounded prices.",
         empty=_NOTHING_BINDS,
     )
 

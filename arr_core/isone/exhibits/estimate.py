@@ -231,7 +231,7 @@ def largest_sources(run: Run) -> Exhibit:
 
 
 def statement(run: Run, holder: str | None = None) -> Exhibit:
-    """Show a holder's dollars as in ISO-NE's ARR Award Summary; by default, the largest holder's."""
+    """Show a holder's dollars as in ISO-NE's ARR Award Summary; by default, the largest's."""
     holder = settlement.statement_holder(run, holder)
     payments = run.table("distribution")
     keys = ["auction", "area"]

@@ -81,7 +81,7 @@ def _load_shares(run: Run, holder: str) -> Exhibit:
             "value_usd": "Holder's part",
         },
         top=None,
-        note="Values are MW × price for the auction's whole term, before the proportional adjustment.",
+        note="Values are MW × price for the whole term, before the proportional adjustment.",
         empty="The holder has no load share.",
     )
 

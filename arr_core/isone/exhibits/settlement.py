@@ -68,7 +68,7 @@ def dollars_by_holder(run: Run) -> tuple[pd.DataFrame, list[str]]:
 
 
 def upgrade_awards(run: Run) -> Exhibit:
-    """Show each upgrade's award. Only the month's are added up, since the auctions' terms differ."""
+    """Show each upgrade's award. Only the month's are added up, since the terms differ."""
     rows = run.table("upgrade_awards")
     rows["month_award_usd"] = _month_awards_usd(run, rows)
     columns = ["auction", "upgrade", "holder"]
@@ -230,7 +230,7 @@ def statement_holder(run: Run, holder: str | None) -> str | None:
 
 
 def statement(run: Run, holder: str | None = None) -> Exhibit:
-    """Show a holder's dollars as in ISO-NE's ARR Award Summary; by default, the largest holder's."""
+    """Show a holder's dollars as in ISO-NE's ARR Award Summary; by default, the largest's."""
     holder = statement_holder(run, holder)
     table = _statement_rows(run, holder)
     headings = dict(AWARD_SUMMARY_HEADINGS)

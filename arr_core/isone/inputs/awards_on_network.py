@@ -11,7 +11,7 @@ from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.periods import overlapping
 from arr_core.isone.inputs.iso_nodes import IsoNodes
 from arr_core.isone.inputs.model import Inputs
-from arr_core.isone.rules.implied_prices import implied_prices
+from arr_core.isone.rules.prices import implied_prices
 
 _RIGHT = ["holder_key", "source", "sink", "mw", "hours"]
 

@@ -54,9 +54,9 @@ def load_at_external_nodes(inputs: Inputs) -> Iterator[str]:
         outcome = "go to the customers with that service" if service_mw else "are undistributed"
         yield (
             f"The network model has {node.load_mw:,.1f} MW of load at the External Node {node.bus} "
-            f"in {inputs.month}, beside {service_mw:,.1f} MW of through-or-out service. That load gets "
-            f"ARRs too, and their dollars {outcome}. If it stands for a neighbouring system, set it "
-            "to 0 (III.C.2.2)."
+            f"in {inputs.month}, beside {service_mw:,.1f} MW of through-or-out service. That load "
+            f"gets ARRs too, and their dollars {outcome}. If it stands for a neighbouring system, "
+            "set it to 0 (III.C.2.2)."
         )
 
 
@@ -88,7 +88,7 @@ def months_left_out(inputs: Inputs) -> Iterator[str]:
 
 
 def files_left_out(inputs: Inputs) -> Iterator[str]:
-    """Warn if the award files seem to lack an annual round or monthly auction that sold the month."""
+    """Warn if the award files seem to lack one of the auctions that sold the month."""
     if not inputs.settled or not all(auction.awarded for auction in inputs.settled):
         return
     year = inputs.month[:4]

@@ -34,7 +34,7 @@ class IsoNodes:
         self.names = {node_of_id(number): name for name, number in self._nodes.ids.items()}
 
     def meant_by(self, text: str) -> list[str]:
-        """Return the nodes that an id or name may mean. One that no file knows stands for itself."""
+        """Return the nodes that an id or name may mean. An unknown one stands for itself."""
         ids = self._nodes.ids
         return [
             node_of_id(ids[name]) if name in ids else zone_named(name)

@@ -164,7 +164,7 @@ class Inputs:
 
     @cached_property
     def cut_off(self) -> Bools:
-        """Mark the buses that have no ARRs in the month, for an outage or for want of an upgrade."""
+        """Mark the buses that an outage or an unbuilt upgrade leaves with no ARRs."""
         return self.stranded | self.awaiting_upgrade
 
     def _main_island(self, island: Ints) -> int:

@@ -36,7 +36,7 @@ class Arrs:
     def of(
         cls, inputs: Inputs, named: pd.DataFrame, capacity: ArrayLike = (), load: ArrayLike = ()
     ) -> "Arrs":
-        """Return N(i, j) = G(i) × L(j) ÷ L from each Node's MW (III.C.2.2), then the named rights."""
+        """Return N(i, j) = G(i) × L(j) ÷ L from Nodes' MW (III.C.2.2), then the named rights."""
         capacity_mw = np.asarray(capacity, float)
         load_mw = np.asarray(load, float)
         sources = np.flatnonzero(capacity_mw)

@@ -181,7 +181,7 @@ def whose_prices(
 def settle_estimate(
     inputs: Inputs, auctions: PublishedAuctions, estimate: EstimatedArrs, upgrades: UpgradeAwards
 ) -> Settlement:
-    """Settle as in a full allocation, but with no transaction, contract or cut (III.C.6, III.C.7)."""
+    """Settle as in a full allocation, with no transaction, contract or cut (III.C.6, III.C.7)."""
     return distribute(
         inputs,
         term_revenue_usd=auctions.revenue_usd,

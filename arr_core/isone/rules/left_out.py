@@ -20,7 +20,7 @@ BUS_QUANTITIES = {
 
 
 def is_cut_off(inputs: Inputs, rights: pd.DataFrame) -> Bools:
-    """Mark the rights that join two islands, or lie among cut-off buses, in the month (III.C.2.2)."""
+    """Mark the rights that join two islands, or lie among cut-off buses (III.C.2.2)."""
     begins_cut_off = inputs.locations.begins_among(rights, inputs.cut_off)
     return inputs.between_islands(rights) | begins_cut_off
 

@@ -50,7 +50,7 @@ class Nodes:
         return sums_by(self._locations.index(self.names), mw, len(self._locations.names))
 
     def subtract(self, whole_mw: Floats, taken_mw: Floats) -> Floats:
-        """Return what each Node has left. MW that it lacks come off the rest of its bus pro rata."""
+        """Return what each Node has left. A shortfall comes off the rest of its bus pro rata."""
         left_mw = _at_least_zero(whole_mw - taken_mw)
         bus_left_mw = self.by_bus(left_mw)
         bus_net_mw = _at_least_zero(self.by_bus(whole_mw - taken_mw))
@@ -61,7 +61,7 @@ class Nodes:
 
 
 def _separately_priced_nodes(inputs: Inputs, auction: Auction) -> pd.DataFrame:
-    """Return the `location` and `bus` of each named node published at another price than its bus."""
+    """Return the `location` and `bus` of each named node priced apart from its bus."""
     if not auction.prices:
         return pd.DataFrame(columns=["location", "bus"], dtype=object)
     nodes = priced_nodes(inputs, auction)

@@ -147,7 +147,7 @@ def arr_values(arrs: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
 def proportional_adjustment(
     inputs: Inputs, revenue: pd.DataFrame, awards: pd.DataFrame, values: pd.DataFrame
 ) -> pd.DataFrame:
-    """Return `revenue` with what each auction's ARRs are paid, in all and per $ (III.C.6, Step 3)."""
+    """Return `revenue` with each auction's ARR dollars, in all and per $ (III.C.6, Step 3)."""
 
     def sum_by_auction(rows: pd.DataFrame, column: str) -> pd.Series:
         totals = rows.groupby("auction")[column].sum()
@@ -187,7 +187,7 @@ def _unpaid_revenue(revenue: pd.DataFrame) -> pd.DataFrame:
 
 
 def _cut_to_zero_warnings(cuts: pd.DataFrame, revenue: pd.DataFrame) -> Iterator[RunWarning]:
-    """Warn of what was cut for constraints that fixed ARRs overload alone (III.C.4.3, III.C.5.3)."""
+    """Warn of the cuts for limits that fixed ARRs overload alone (III.C.4.3, III.C.5.3)."""
     cuts = cuts[cuts["fraction"] > WHOLE_CUT]
     for stage, kind in ((3, "NEMA Contract ARRs"), (4, "other NEMA ARRs")):
         rows = cuts[cuts["stage"] == stage]

@@ -91,7 +91,7 @@ def first_stage(inputs: Inputs) -> FirstStage:
 
 
 def capacity_and_load(inputs: Inputs, nodes: Nodes) -> pd.DataFrame:
-    """Return each Node's capacity, load and reservations, before Excepted Transactions (III.C.2.2)."""
+    """Return each Node's capacity, load and reservations, before any transaction (III.C.2.2)."""
     units, reservations = inputs.units, inputs.reservations
     external = inputs.network.buses["external"].to_numpy()[nodes.bus]
     return pd.DataFrame(

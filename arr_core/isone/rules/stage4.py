@@ -89,7 +89,7 @@ def fourth_stage(
 
 
 def nema_nodes(inputs: Inputs, contracts: pd.DataFrame) -> pd.DataFrame:
-    """Return each bus's `ratio` X: the share of its load that no NEMA Contract serves (III.C.5.2)."""
+    """Return each bus's `ratio` X: the share of its load that no contract serves (III.C.5.2)."""
     load_mw = inputs.load_mw
     contract_mw = inputs.locations.spread(contracts["sink"], contracts["mw"])
     # A bus with a contract and no load counts as wholly served.

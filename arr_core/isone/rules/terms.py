@@ -58,7 +58,7 @@ def awards_as_rights(awards: pd.DataFrame, auction: Auction) -> pd.DataFrame:
 
 
 def rights_held(inputs: Inputs, auction: Auction, won: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Return the holdings, and the rights `won` earlier, in an auction's class of hours and term."""
+    """Return the holdings, and the rights `won` earlier, in an auction's hours and term."""
     holdings = overlapping(inputs.holdings, auction.term)
     holdings = holdings.loc[holdings["hours"] == auction.hours, _RIGHT_COLUMNS]
     won_earlier = [won[earlier.name] for earlier in inputs.before(auction) if earlier.bids]

@@ -173,7 +173,7 @@ def _limits_mw(network: Network, auction: Auction, binding: pd.DataFrame) -> Flo
 
 
 def _split_by_support(rows: pd.DataFrame) -> pd.Series:
-    """Return each sponsor's part of a positive rise. The part with no sponsor stays with the ARRs."""
+    """Return each sponsor's part of a positive rise. Any other part stays with the ARRs."""
     due_usd = pd.Series(0.0, rows.index)
     for _, sponsors in rows.groupby("upgrade"):
         rise_usd = max(sponsors["rise_usd"].iloc[0], 0)
