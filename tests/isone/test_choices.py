@@ -44,7 +44,9 @@ def test_an_overload_by_the_fixed_arrs_takes_the_contracts_and_says_what_it_cost
     assert mw(run, "final_mw", "nema_contract") == {}
     assert mw(run, "final_mw")["TIE>N"] == approx(30 * 0.9)
     # Values are 500 + 120 + 81 + 150 + 45 = 896, paid twice over. The contract's was 10 × 3.
-    assert warned(run, r"overload WE on their own.* 10\.0 MW over A: \$60\.00 for the month")
+    assert warned(run, r"overload WE on their own.* 10\.0 MW in A, worth \$60\.00 for the month")
+    assert run.table("warnings").loc[0, ["amount_usd", "mw"]].tolist() == [60, 10]
+    assert not warned(run, "fixed_overload")
     for name, options in (("contract_awards", {}), ("statement", {"holder": "Town"})):
         shown = run.exhibit(name, **options).table
         assert shown[["capped_mw", "awarded_mw"]].values.tolist() == [[10, 0]]
@@ -55,7 +57,9 @@ def test_an_overload_by_the_fixed_arrs_may_cause_no_cut(chain):
     assert mw(run, "final_mw", "nema_contract") == {"TIE>N": 10}
     # Stage 4 has the counterflow again: 60 + 10 + 27 − 50 is 7 too many, which a cut relieves.
     assert mw(run, "final_mw")["TIE>N"] == approx(20)
-    assert warned(run, "The worst is WE, by 30.000 MW")
+    assert warned(run, "no overload after Stage 4.* overloaded WE by as much as 30.000 MW")
+    overloads = run.exhibit("remaining_overloads", stage=3).table
+    assert overloads[["excess_mw", "remaining_mw"]].values.tolist() == [[approx(30), 0]]
 
 
 @pytest.mark.parametrize(("choice", "served_mw"), [("before_cuts", 10), ("as_awarded", 0)])

@@ -2,6 +2,7 @@
 
 import re
 
+import pandas as pd
 import pytest
 
 from arr_core import load_study
@@ -89,3 +90,83 @@ def test_the_entitlements_are_those_of_exhibit_1(year):
     assert list(contracts["percent"].notna()) == [unit == "%" for _, unit in printed]
     assert contracts["holder"].nunique() == 12
     assert (contracts["season"] == "winter").sum() == text.count("(winter)")
+
+
+def test_the_upgrade_exhibit_adds_up_to_what_sponsors_are_paid_for_the_month(year):
+    july = year["2012-07"]
+    exhibit = july.exhibit("upgrade_awards")
+    paid_usd = july.table("settlement").query("kind == 'upgrade_award'")["amount_usd"].sum()
+    assert exhibit.totals == ("month_award_usd",)
+    assert to_cents(exhibit.total("month_award_usd")) == to_cents(paid_usd)
+    annual = exhibit.table[exhibit.table["auction"].str.startswith("2012 round")]
+    due_usd = annual["award_usd"] * 31 / 366
+    assert list(annual["month_award_usd"]) == pytest.approx(list(due_usd), abs=0.01)
+    # The pool-funded cable adds most revenue, but gets nothing, so it has no bar.
+    assert "Shoreline uprate" in exhibit.picture.svg
+    assert "Boston south cable" not in exhibit.picture.svg
+
+
+def test_an_explanation_has_the_reports_adjustment_and_names_each_cuts_constraint(year):
+    july = year["2012-07"]
+    revenue = july.exhibit("revenue")
+    assert revenue.columns["paid_ratio"] == "Proportional adjustment"
+    steps = pd.concat(each.table for each in july.explain("Reading") if "step" in each.table)
+    adjustments = steps[steps["step"].str.startswith("Proportional adjustment")]
+    assert list(adjustments["auction"]) == list(revenue.table["auction"])
+    stated = adjustments["step"].str.rpartition("= ")[2].astype(float)
+    assert list(stated) == pytest.approx(list(revenue.table["paid_ratio"]), abs=5e-5)
+
+    is_cut = steps["step"].str.contains(r", cut \d")
+    assert is_cut.any()
+    assert list(steps["constraint"] != "") == list(is_cut)
+    cuts = july.table("cuts").set_index(["auction", "constraint"]).index
+    assert steps[is_cut].set_index(["auction", "constraint"]).index.isin(cuts).all()
+
+
+def test_the_list_of_arrs_gives_one_count_of_its_rows(year):
+    exhibit = year["2012-07"].exhibit("largest_arrs")
+    counts = re.findall(r"\d,\d{3}", f"{exhibit.title} {exhibit.footnote()}")
+    assert set(counts) == {f"{len(exhibit.table):,}"}
+
+
+def test_a_cut_list_of_bidders_keeps_the_one_that_is_paid_most(year):
+    exhibit = year["2012-07"].exhibit("bidders", kind="annual")
+    paid_most = exhibit.table.set_index("bidder")["amount_usd"].idxmin()
+    assert paid_most in [row[0] for row in exhibit.cells(11).rows]
+
+
+def test_exhibits_of_one_name_have_titles_of_their_own(year):
+    july = year["2012-07"]
+    by_kind = [
+        "auction_results",
+        "zone_prices",
+        "binding_constraints",
+        "raised_limits",
+        "bidders",
+        "awards",
+    ]
+    titles = [
+        july.exhibit(name, kind=kind).title for name in by_kind for kind in ("annual", "monthly")
+    ]
+    by_stage = ["stage_totals", "cuts", "remaining_overloads"]
+    titles += [july.exhibit(name, stage=stage).title for name in by_stage for stage in (2, 3, 4)]
+    assert len(set(titles)) == len(titles)
+
+
+def test_the_warnings_say_what_overload_remains_in_the_end(year):
+    july = year["2012-07"]
+    (last,) = july.table("arr_overloads").query("stage == 4").itertuples()
+    excess_mw = last.flow_mw - last.limit_mw
+    warnings = july.table("warnings")
+    (told,) = warnings[warnings["warning"].str.startswith("After the last stage")].itertuples()
+    assert f"{last.constraint} remains overloaded by {excess_mw:.3f} MW" in told.warning
+    assert told.mw == pytest.approx(excess_mw)
+
+
+def test_a_statement_does_not_repeat_a_column(year):
+    july = year["2012-07"]
+    # Its load is not adjusted, and the auctions' names give their classes.
+    assert not {"hours", "adjusted_mw"} & set(
+        july.exhibit("statement", holder="Berkshire Light").columns
+    )
+    assert "adjusted_mw" in july.exhibit("statement", holder="Danvers").columns

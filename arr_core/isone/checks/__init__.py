@@ -11,12 +11,15 @@ from arr_core.isone.checks.upgrades import without_upgrades_check
 
 
 def checks(run: Run) -> list[Check]:
+    """Return every check of a full allocation, in the order of the steps."""
     inputs = run.inputs
     networks = Networks(inputs)
     by_auction = {auction.name: networks.of(auction) for auction in inputs.needed}
     uses = [(inputs.arr_test, networks.for_arrs)]
-    for name in (auction.name for auction in inputs.needed if auction.bids):
-        uses += [(name, resolver) for resolver in dict.fromkeys(by_auction[name].values())]
+    for auction in inputs.needed:
+        if auction.bids:
+            distinct_networks = dict.fromkeys(by_auction[auction.name].values())
+            uses += [(auction.name, resolver) for resolver in distinct_networks]
     return [
         outage_check("III.7", uses, run.table("skipped_contingencies"), run.table("kept_closed")),
         *auction_checks(run, by_auction),

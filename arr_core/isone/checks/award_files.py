@@ -1,4 +1,4 @@
-"""For the checks: what an auction's award file shows, worked apart from the rules."""
+"""The totals and prices that an award file shows, worked out for the checks without the rules."""
 
 from math import fsum
 
@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from arr_core.app.verify.check import Finding
 from arr_core.engine.network.locations import Locations
-from arr_core.isone.checks.in_force import Row
+from arr_core.isone.checks.in_force import Row, description
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -19,47 +19,48 @@ _TWO_ROUNDINGS = 0.0101
 
 
 def published_totals(inputs: Inputs, auction: Auction) -> Row:
-    """What the `auctions` table must say of an auction with no bids."""
-    row: Row = {key: getattr(auction, key) for key in ("kind", "hours", "start", "end")}
-    row["auction"] = auction.name
+    """Return the row due in `auctions` for an auction with no bids."""
+    row = description(auction)
     if not auction.awarded:
         return row | {"basis": "published prices", "revenue_usd": auction.revenue_usd}
     awards = inputs.awards_of(auction)
-    mw, price = awards["mw"].tolist(), awards["price"].tolist()
+    mw = awards["mw"].to_numpy(float)
     return row | {
         "basis": "published awards",
-        "bought_mw": fsum(own for own in mw if own > 0),
-        "sold_mw": -fsum(own for own in mw if own < 0),
-        "revenue_usd": fsum(one * other for one, other in zip(mw, price, strict=True)),
+        "bought_mw": fsum(mw[mw > 0]),
+        "sold_mw": -fsum(mw[mw < 0]),
+        "revenue_usd": fsum(mw * awards["price"].to_numpy(float)),
     }
 
 
 def fitted_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
-    """By node, its `price` and the `group` of nodes that it is linked to.
+    """Return each node's `price`, and the `group` of nodes that it is linked to.
 
     The posted nodes are fixed, and so is one node of each group that has none. The normal
     equations of the awards give the rest.
     """
     awards, posted = inputs.awards_of(auction), inputs.posted_of(auction)
     nodes = pd.Index(sorted({*awards["source"], *awards["sink"], *posted.index}), dtype=object)
-    one_each = sparse.eye_array(len(nodes), format="csr")
-    paths = one_each[nodes.get_indexer(awards["sink"])]
-    paths = paths - one_each[nodes.get_indexer(awards["source"])]
+    # Each award is a row, with 1 at its sink and −1 at its source.
+    identity = sparse.eye_array(len(nodes), format="csr")
+    paths = (
+        identity[nodes.get_indexer(awards["sink"])] - identity[nodes.get_indexer(awards["source"])]
+    )
     normal = (paths.T @ paths).tocsr()
-    group = connected_components(normal, directed=False)[1]
+    _, group = connected_components(normal, directed=False)
     fixed = nodes.isin(posted.index)
     with_posted = np.isin(group, group[fixed])
     fixed |= ~with_posted & ~pd.Series(group).duplicated().to_numpy()
     price = posted.reindex(nodes).fillna(0.0).to_numpy(float, copy=True)
     free = np.flatnonzero(~fixed)
     if len(free):
-        rest = paths.T @ (awards["price"].to_numpy(float) - paths @ price)
-        price[free] = spsolve(normal[free][:, free].tocsc(), rest[free])
+        unexplained = paths.T @ (awards["price"].to_numpy(float) - paths @ price)
+        price[free] = spsolve(normal[free][:, free].tocsc(), unexplained[free])
     return pd.DataFrame({"price": price, "group": np.where(with_posted, -1, group)}, nodes)
 
 
 def check_differences(finding: Finding, name: str, used: pd.Series, fitted: pd.DataFrame) -> None:
-    """Within each group, the prices `used` differ from the fitted ones by one constant."""
+    """Check that, within each group, the prices `used` differ from the fitted ones by one constant."""
     due = fitted.reindex(used.index)
     gap = pd.Series(used.to_numpy(float) - due["price"].to_numpy())
     by_group = gap.groupby(due["group"].to_numpy())
@@ -69,27 +70,33 @@ def check_differences(finding: Finding, name: str, used: pd.Series, fitted: pd.D
 
 
 def model_prices(inputs: Inputs, auction: Auction, locations: Locations) -> pd.DataFrame:
-    """By location of the model, the `price` and `group` that are due. Typed prices are one group.
+    """Return the `price` and `group` due at each location of the model.
 
-    A price that was not given is the mean of a bus's named nodes in their largest group, or of a
-    location's buses if they are all in one.
+    Typed prices are one group. A bus with no price takes the mean of its named nodes in their
+    largest group. Any other location takes the mean of its buses, if they are all in one group.
     """
     rows = inputs.prices[auction.name]
-    groups = rows["group"] if auction.awarded else [1.0] * len(rows)
-    given = dict(zip(rows["location"], zip(rows["price"], groups, strict=True), strict=True))
+    if not auction.awarded:
+        rows = rows.assign(group=1.0)
+    given = {row.location: (row.price, row.group) for row in rows.itertuples()}
+
     nodes = inputs.network.named_locations.drop_duplicates("location", keep=False)
     at_bus: dict[str, list[tuple[float, float]]] = {}
     for node, bus in nodes.loc[nodes["location"].isin(given), ["location", "bus"]].to_numpy():
         at_bus.setdefault(bus, []).append(given[node])
-    for bus, own in at_bus.items():
-        first = min(group for _, group in own)
-        prices = [price for price, group in own if group == first]
-        given.setdefault(bus, (sum(prices) / len(prices), first))
-    due = pd.DataFrame(list(given.values()), list(given), ["price", "group"], float)
+    for bus, priced_nodes in at_bus.items():
+        # The largest group has the lowest number.
+        largest = min(group for _, group in priced_nodes)
+        prices = [price for price, group in priced_nodes if group == largest]
+        given.setdefault(bus, (sum(prices) / len(prices), largest))
+    due = pd.DataFrame(list(given.values()), list(given), columns=["price", "group"], dtype=float)
     due = due.reindex(locations.names)
+
     weights = locations.weights
-    price, group = (due[name].to_numpy()[: weights.shape[0]] for name in due)
-    members, first_member = group[weights.indices], weights.indptr[:-1]
-    lowest = np.minimum.reduceat(members, first_member)
-    means = pd.DataFrame({"price": price @ weights, "group": lowest}, locations.names)
-    return due.fillna(means[lowest == np.maximum.reduceat(members, first_member)]).dropna()
+    buses = due.iloc[: weights.shape[0]]
+    member_groups = buses["group"].to_numpy()[weights.indices]
+    lowest = np.minimum.reduceat(member_groups, weights.indptr[:-1])
+    highest = np.maximum.reduceat(member_groups, weights.indptr[:-1])
+    mean_price = buses["price"].to_numpy() @ weights
+    means = pd.DataFrame({"price": mean_price, "group": lowest}, locations.names)
+    return due.fillna(means[lowest == highest]).dropna()

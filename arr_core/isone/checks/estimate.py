@@ -9,12 +9,13 @@ from arr_core.isone.checks.award_files import check_differences, fitted_prices, 
 from arr_core.isone.checks.in_force import Row
 from arr_core.isone.checks.money import money_checks
 from arr_core.isone.checks.replay import of_auction
-from arr_core.isone.checks.same_rows import EXACT_MW, if_any, same_rows
+from arr_core.isone.checks.same_rows import EXACT_MW, checked_if, same_rows
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
 
 def estimate_checks(run: Run) -> list[Check]:
+    """Return every check of an estimate, in the order of the steps."""
     inputs: Inputs = run.inputs
     totals = Finding("Auction totals", "III.7", "each auction's MW and revenue are as published")
     priced = Finding("Nodal prices", "III.7", "they follow from the published awards and prices")
@@ -22,7 +23,9 @@ def estimate_checks(run: Run) -> list[Check]:
         "Whose prices", "III.C.6", "only an auction that does not link the zones borrows prices"
     )
     formula = Finding(
-        "Estimated ARRs", "III.C.2.2", "each is G × L ÷ total L, kept whole if its price is above 0"
+        "Estimated ARRs",
+        "III.C.2.2",
+        "each is its source's capacity × its zone's share of load, kept if its price is above 0",
     )
     summaries = [published_totals(inputs, auction) for auction in inputs.settled]
     same_rows(totals, run.table("auctions"), summaries, ["auction"])
@@ -40,13 +43,9 @@ def estimate_checks(run: Run) -> list[Check]:
     priced.require(run.table("prices")["auction"].isin(prices), "prices", "a row is not due")
 
     units = [unit for unit in inputs.units.to_dict("records") if unit["capacity_mw"] > 0]
-    pricing = [_pricing(run, auction, prices, units) for auction in inputs.settled]
+    pricing = [_due_pricing(run, auction, prices, units) for auction in inputs.settled]
     same_rows(shared, run.table("pricing"), pricing, ["auction"])
-    capacity = [
-        {key: unit[key] for key in ("generator", "location", "capacity_mw")}
-        | {"auctions": sum(unit["location"] in price.index for price in prices.values())}
-        for unit in units
-    ]
+    capacity = [_due_capacity(unit, prices) for unit in units]
     same_rows(shared, run.table("capacity"), capacity, ["generator"])
 
     with_arrs = {row["auction"]: row["priced_by"] for row in pricing if row["priced_by"]}
@@ -54,10 +53,10 @@ def estimate_checks(run: Run) -> list[Check]:
         _check_arrs(name, of_auction(run, "arrs", name), units, load_mw, prices[priced_by], formula)
     formula.require(run.table("arrs")["auction"].isin(with_arrs), "arrs", "a row is not due")
     return [
-        if_any(inputs.settled, totals, "the month has no auction"),
-        if_any(prices, priced, "no auction links the zones"),
-        if_any(inputs.settled, shared, "the month has no auction"),
-        if_any(len(run.table("arrs")), formula, "the month has no ARRs"),
+        checked_if(inputs.settled, totals, "the month has no auction"),
+        checked_if(prices, priced, "no auction links the zones"),
+        checked_if(inputs.settled, shared, "the month has no auction"),
+        checked_if(len(run.table("arrs")), formula, "the month has no ARRs"),
         not_checked("ARR feasibility", "III.C.3.2", "there is no network to test the ARRs on"),
         *money_checks(run, None),
     ]
@@ -66,7 +65,7 @@ def estimate_checks(run: Run) -> list[Check]:
 def _check_prices(
     inputs: Inputs, auction: Auction, stored: pd.Series, zones: list[str], finding: Finding
 ) -> bool:
-    """Whether the auction links all the zones. If so, each node linked to them has its price."""
+    """Return whether the auction links all the zones, and has a price for each node so linked."""
     if auction.awarded:
         fitted, given = fitted_prices(inputs, auction), inputs.posted_of(auction)
     else:
@@ -76,35 +75,52 @@ def _check_prices(
     if groups.hasnans or groups.nunique() != 1:
         return False
     due = fitted.index[fitted["group"] == groups.iloc[0]]
-    whole = sorted(stored.index) == sorted(due)
-    finding.require(whole, auction.name, "the nodes priced are not those linked to the zones")
-    if whole:
+    complete = sorted(stored.index) == sorted(due)
+    finding.require(complete, auction.name, "the nodes priced are not those linked to the zones")
+    if complete:
         check_differences(finding, auction.name, stored, fitted)
         given = given[given.index.isin(due)]
         finding.equal(stored[given.index], given, 0.00501, auction.name, "a given price is changed")
-    return whole
+    return complete
 
 
-def _pricing(run: Run, auction: Auction, prices: dict[str, pd.Series], units: list[Row]) -> Row:
-    """The auction's row of `pricing`. Another check proves each month's revenue."""
+def _due_capacity(unit: Row, prices: dict[str, pd.Series]) -> Row:
+    """Return a generator's row of `capacity`."""
+    return {
+        "generator": unit["generator"],
+        "location": unit["location"],
+        "capacity_mw": unit["capacity_mw"],
+        "auctions": sum(unit["location"] in price.index for price in prices.values()),
+    }
+
+
+def _due_pricing(run: Run, auction: Auction, prices: dict[str, pd.Series], units: list[Row]) -> Row:
+    """Return an auction's row of `pricing`. Another check proves the month's revenue."""
     inputs: Inputs = run.inputs
     months = run.table("monthly_revenue")
     month_usd = dict(zip(months["auction"], months["month_revenue_usd"], strict=True))
-    lenders = [a.name for a in inputs.settled if a.name in prices and a.hours == auction.hours]
+    lenders = [
+        other.name
+        for other in inputs.settled
+        if other.name in prices and other.hours == auction.hours
+    ]
     status, priced_by = "no_prices", ""
     if auction.name in prices:
         status, priced_by = "own_prices", auction.name
     elif prices and inputs.settings.adjustment == "whole_month":
         status = "pooled"
     elif lenders:
-        status, priced_by = "borrowed_prices", max(lenders, key=lambda n: month_usd.get(n, 0.0))
+        status = "borrowed_prices"
+        priced_by = max(lenders, key=lambda name: month_usd.get(name, 0.0))
     nodes = set(prices[priced_by].index) if priced_by else set()
+    priced_mw = sum(unit["capacity_mw"] for unit in units if unit["location"] in nodes)
+    unpriced_mw = sum(unit["capacity_mw"] for unit in units if unit["location"] not in nodes)
     return {
         "auction": auction.name,
         "status": status,
         "priced_by": priced_by,
-        "priced_mw": float(sum(u["capacity_mw"] for u in units if u["location"] in nodes)),
-        "unpriced_mw": float(sum(u["capacity_mw"] for u in units if u["location"] not in nodes)),
+        "priced_mw": float(priced_mw),
+        "unpriced_mw": float(unpriced_mw),
         "month_revenue_usd": month_usd.get(auction.name, np.nan),
     }
 
@@ -117,6 +133,7 @@ def _check_arrs(
     price: pd.Series,
     finding: Finding,
 ) -> None:
+    """Check that there is one ARR from each priced node to each zone, with the MW that are due."""
     capacity_mw: dict[str, float] = {}
     for unit in units:
         if unit["location"] in price.index:
@@ -127,8 +144,9 @@ def _check_arrs(
     finding.require(found == due, name, "the ARRs are not one from each source to each zone")
     pooled = (arrs["kind"] == "load_share") & (arrs["holder"] == "")
     finding.require(pooled & (arrs["area"] == arrs["sink"]), name, "an ARR pays the wrong holders")
-    mw = arrs["source"].map(capacity_mw) * arrs["sink"].map(load_mw) / sum(load_mw.values())
-    path_price = arrs["sink"].map(price) - arrs["source"].map(price)
+    load_share = arrs["sink"].map(load_mw).astype(float) / sum(load_mw.values())
+    mw = arrs["source"].map(capacity_mw).astype(float) * load_share
+    path_price = arrs["sink"].map(price).astype(float) - arrs["source"].map(price).astype(float)
     finding.equal(arrs["price"], path_price, 1e-6, name, "an ARR's price is wrong")
     finding.equal(arrs["stage1_mw"], mw, EXACT_MW, name, "an ARR differs from the formula")
     for column in ("stage2_mw", "final_mw"):

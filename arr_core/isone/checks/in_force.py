@@ -1,4 +1,4 @@
-"""For the checks: what is in force in a month, worked row by row and apart from the rules."""
+"""What is in force in a month, worked out for the checks row by row and without the rules."""
 
 from collections.abc import Callable
 from datetime import date
@@ -18,26 +18,41 @@ from arr_core.isone.tables import CONTRACTS
 Row = dict[str, Any]
 
 
-def _first(reasons: dict[str, object], otherwise: str) -> str:
-    return next((reason for reason, holds in reasons.items() if holds), otherwise)
+def _first_that_holds(reasons: dict[str, object], otherwise: str) -> str:
+    for reason, holds in reasons.items():
+        if holds:
+            return reason
+    return otherwise
+
+
+def description(auction: Auction) -> Row:
+    """Return the columns of `auctions` that repeat the study file."""
+    return {
+        "auction": auction.name,
+        "kind": auction.kind,
+        "hours": auction.hours,
+        "start": auction.start,
+        "end": auction.end,
+    }
 
 
 def nema_peak_mw(inputs: Inputs, lse: str) -> float:
+    """Return an LSE's peak load in NEMA, or 0 if it has none."""
     peaks, nema = inputs.peaks, inputs.settings.nema
     return peaks["peak_mw"][(peaks["holder"] == lse) & (peaks["zone"] == nema)].sum()
 
 
-def reached(inputs: Inputs, resolver: Resolver) -> Bools:
-    """III.C.2.2: the buses that no outage cuts off in the month, and that wait for no upgrade."""
+def connected_buses(inputs: Inputs, resolver: Resolver) -> Bools:
+    """Mark the buses that no outage cuts off, and that wait for no upgrade (III.C.2.2)."""
     if not resolver.wiring.island.any():
         return np.ones(len(resolver.wiring.island), dtype=bool)
     return ~Resolver(inputs.network, inputs.month).wiring.stranded & ~inputs.awaiting_upgrade
 
 
-def _cut_off(inputs: Inputs, resolver: Resolver) -> Callable[[str, str], bool]:
-    """Tells whether a path lies between islands, or among buses that are not `reached`."""
+def _cut_off_test(inputs: Inputs, resolver: Resolver) -> Callable[[str, str], bool]:
+    """Return a test of whether a path lies between islands, or among buses that are cut off."""
     locations = resolver.locations(inputs.month)
-    connected = reached(inputs, resolver) @ locations.weights
+    connected = connected_buses(inputs, resolver) @ locations.weights
 
     def is_cut_off(source: str, sink: str) -> bool:
         path = Rows({"source": np.array([source]), "sink": np.array([sink])})
@@ -47,12 +62,13 @@ def _cut_off(inputs: Inputs, resolver: Resolver) -> Callable[[str, str], bool]:
     return is_cut_off
 
 
-def stranded(
+def stranded_bids(
     inputs: Inputs, auction: Auction, resolvers: dict[str, Resolver], bids: pd.DataFrame
 ) -> Bools:
-    """III.7: the bids from a place that an outage cuts off in some month of the term."""
+    """Mark the bids from a place that an outage cuts off in some month of the term (III.7)."""
     found = np.zeros(len(bids), dtype=bool)
-    for resolver, month in {resolver: month for month, resolver in resolvers.items()}.items():
+    a_month_of_each = {resolver: month for month, resolver in resolvers.items()}
+    for resolver, month in a_month_of_each.items():
         if resolver.wiring.island.any():
             with_upgrades = Resolver(inputs.network, auction.term, month)
             locations = with_upgrades.locations(auction.start)
@@ -61,77 +77,96 @@ def stranded(
     return found
 
 
-def backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
-    """III.7: the bids, with each offer limited to what its seller's cheaper ones leave of the least
-    that it holds in any month. Offers at one price share that pro rata."""
-    selling = np.flatnonzero(bids["side"] == "sell")
-    if not len(selling):
+def backed_bids(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
+    """Return the bids, with each offer limited to what its seller has left to sell (III.7).
+
+    A seller may sell the least that it holds of a path in any month. Its cheaper offers use that
+    first, and offers at one price share what is left pro rata.
+    """
+    offer_rows = np.flatnonzero(bids["side"] == "sell")
+    if not len(offer_rows):
         return bids
-    months, mw = np.array(auction.term.months), bids["mw"].to_numpy(float, copy=True)
-    offers: dict[tuple[str, ...], dict[float, list[int]]] = {}
-    paths = bids[["bidder", "source", "sink", "price"]].to_numpy()
-    for at in selling.tolist():
-        *path, price = paths[at]
-        offers.setdefault(tuple(path), {}).setdefault(price, []).append(at)
+    # The rows of the offers, by seller and path and then by price.
+    offers: dict[tuple[str, str, str], dict[float, list[int]]] = {}
+    terms = bids[["bidder", "source", "sink", "price"]].to_numpy()
+    for row in offer_rows.tolist():
+        seller, source, sink, price = terms[row]
+        offers.setdefault((seller, source, sink), {}).setdefault(price, []).append(row)
+
+    months = np.array(auction.term.months)
     held_mw = {path: np.zeros(len(months)) for path in offers}
     for right in Rows.of(held).records():
-        path_mw = held_mw.get((right.holder, right.source, right.sink))
-        if path_mw is not None:
-            path_mw[(right.start <= months) & (months <= right.end)] += right.mw
-    for key, by_price in offers.items():
-        left_mw = max(held_mw[key].min(), 0)
-        for _, alike in sorted(by_price.items()):
-            if mw[alike].sum() > left_mw + 1e-6:
-                mw[alike] *= left_mw / mw[alike].sum()
-            left_mw = max(left_mw - mw[alike].sum(), 0)
+        by_month_mw = held_mw.get((right.holder, right.source, right.sink))
+        if by_month_mw is not None:
+            by_month_mw[(right.start <= months) & (months <= right.end)] += right.mw
+
+    mw = bids["mw"].to_numpy(float, copy=True)
+    for path, by_price in offers.items():
+        left_mw = max(held_mw[path].min(), 0)
+        for _, rows in sorted(by_price.items()):
+            if mw[rows].sum() > left_mw + 1e-6:
+                mw[rows] *= left_mw / mw[rows].sum()
+            left_mw = max(left_mw - mw[rows].sum(), 0)
     return bids.assign(mw=mw)
 
 
 def transactions(inputs: Inputs, auction: Auction, resolver: Resolver) -> list[Row]:
-    """III.C.2.1, as rows of the `excepted` table."""
-    settings, month, rows = inputs.settings, inputs.month, []
+    """Return the rows that are due in `excepted` for one auction (III.C.2.1)."""
+    settings, month = inputs.settings, inputs.month
     began = settings.smd_effective_date
     expiry = f"{began.year + settings.excepted_transaction_years:04d}-{began.month:02d}"
-    asked = {(e.transaction, e.auction): e.elected for e in inputs.elections.itertuples()}
-    is_cut_off = _cut_off(inputs, resolver)
+    elections = {
+        (row.transaction, row.auction): row.elected for row in inputs.elections.itertuples()
+    }
+    rows = []
+    is_cut_off = _cut_off_test(inputs, resolver)
     for row in inputs.excepted_transactions.to_dict("records"):
-        origin, area = inputs.areas[row["source"]], inputs.areas[row["sink"]]
-        sale, purchase = area in inputs.external_nodes, origin in inputs.external_nodes
-        bars = {
+        area = inputs.areas[row["sink"]]
+        kinds: dict[str, object] = {
+            "external_sale": area in inputs.external_nodes,
+            "external_purchase": inputs.areas[row["source"]] in inputs.external_nodes,
+        }
+        reasons = {
             "not_begun": month < row["start"],
             "terminated": month > row["end"],
             "right_expired": month >= expiry,
             "physical_scheduling": month < row["irrevocable_from"],
-            "not_elected": not asked.get((row["transaction"], auction.name), row["elected"]),
+            "not_elected": not elections.get((row["transaction"], auction.name), row["elected"]),
             "stranded": is_cut_off(row["source"], row["sink"]),
         }
         rows.append(
-            {key: row[key] for key in ("transaction", "holder", "source", "sink", "mw")}
-            | {
+            {
                 "auction": auction.name,
-                "kind": _first({"external_sale": sale, "external_purchase": purchase}, "internal"),
+                "transaction": row["transaction"],
+                "holder": row["holder"],
+                "source": row["source"],
+                "sink": row["sink"],
+                "mw": row["mw"],
+                "kind": _first_that_holds(kinds, "internal"),
                 "buyer": row["buyer"] or row["holder"],
                 "area": area,
-                "status": _first(bars, "elected"),
-                "arr_mw": 0.0 if any(bars.values()) else row["mw"],
+                "status": _first_that_holds(reasons, "elected"),
+                "arr_mw": 0.0 if any(reasons.values()) else row["mw"],
             }
         )
     return rows
 
 
 def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
-    """III.C.4.2, as the `contracts` table."""
-    settings, month, rows = inputs.settings, inputs.month, []
+    """Return the `contracts` table as it should be (III.C.4.2)."""
+    settings, month = inputs.settings, inputs.month
     season = "summer" if int(month[5:]) in settings.summer_months else "winter"
     listed = inputs.generators.to_dict("records")
+    # Each unit's location and capacity. One that is not in service in the month has no capacity.
     units = {unit["generator"]: (unit["location"], 0.0) for unit in reversed(listed)}
     for unit in listed:
         if unit["start"] <= month <= unit["end"]:
             units[unit["generator"]] = unit["location"], unit[f"{season}_mw"]
-    is_cut_off = _cut_off(inputs, resolver)
+    is_cut_off = _cut_off_test(inputs, resolver)
+    rows = []
     for row in inputs.nema_contracts.to_dict("records"):
         location, capacity_mw = units.get(row["resource"], ("", 0.0))
-        bars = {
+        reasons = {
             "not_begun": month < row["start"],
             "expired": month > row["end"],
             "unconstrained": not settings.nema_constrained,
@@ -140,15 +175,15 @@ def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
         }
         fixed = pd.isna(row["percent"])
         mw = row["mw"] if fixed else capacity_mw * row["percent"] / 100
-        moved = row["transferred_to"] and month >= row["transferred_from"]
+        transferred = row["transferred_to"] and month >= row["transferred_from"]
         due = {
             "right": f"{row['holder']}: {row['resource']}",
             "lse": row["holder"],
-            "holder": row["transferred_to" if moved else "holder"],
+            "holder": row["transferred_to"] if transferred else row["holder"],
             "source": row["source"] or location,
             "capacity_mw": np.nan if fixed else capacity_mw,
-            "status": _first(bars, "in_effect"),
-            "entitled_mw": 0.0 if any(bars.values()) else mw,
+            "status": _first_that_holds(reasons, "in_effect"),
+            "entitled_mw": 0.0 if any(reasons.values()) else mw,
             "peak_mw": nema_peak_mw(inputs, row["holder"]),
         }
         rows.append(row | due)
@@ -159,13 +194,16 @@ def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
 
 
 def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:
-    """III.C.8: each upgrade's sponsors and their status, in priority order."""
-    rows, listed = [], inputs.upgrade_sponsors.to_dict("records")
+    """Return each upgrade's sponsors and their status, in priority order (III.C.8)."""
+    rows = []
+    all_sponsors = inputs.upgrade_sponsors.to_dict("records")
     upgrades = {row["priority"]: row for row in inputs.upgrades.to_dict("records")}
     for priority, upgrade in sorted(upgrades.items()):
         built = date.fromisoformat(upgrade["in_service"])
-        for sponsor in [s for s in listed if s["upgrade"] == upgrade["upgrade"]] or [upgrade]:
-            bars = {
+        listed = [row for row in all_sponsors if row["upgrade"] == upgrade["upgrade"]]
+        # An upgrade with no sponsors listed has its own holder as the only one.
+        for sponsor in listed or [upgrade]:
+            reasons = {
                 "pool_funded": upgrade["funding"] == "pool",
                 "built_too_early": built < inputs.settings.earliest_qualified_upgrade,
                 "not_yet_in_service": not is_built(upgrade["in_service"], auction.start),
@@ -178,11 +216,12 @@ def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:
                     "holder": sponsor["holder"],
                     "priority": priority,
                     "support_share": sponsor.get("support_share", 1.0),
-                    "status": _first(bars, "qualified"),
+                    "status": _first_that_holds(reasons, "qualified"),
                 }
             )
     return rows
 
 
 def is_built(in_service: str, month: str) -> bool:
+    """Return whether a date is on or before the first day of a month."""
     return (in_service[:7], int(in_service[8:])) <= (month, 1)

@@ -12,235 +12,287 @@ from arr_core.isone.checks import in_force
 from arr_core.isone.checks.in_force import Row
 from arr_core.isone.checks.networks import Networks
 from arr_core.isone.checks.replay import of_auction
-from arr_core.isone.checks.same_rows import if_any, same_rows
-from arr_core.isone.checks.upgrades import added_values_usd
+from arr_core.isone.checks.same_rows import checked_if, same_rows
+from arr_core.isone.checks.upgrades import due_awards
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
-_CLAIM = ["holder", "kind", "area"]
-_LINE = ["auction", *_CLAIM]
-_NOBODY = ("(undistributed)", "undistributed")
-_REVENUES = ("revenue_without_usd", "revenue_with_usd")
+_PAYMENT_KEYS = ["auction", "holder", "kind", "area"]
+_UNDISTRIBUTED = "(undistributed)"
+# One cent, with room for the noise of floating point.
 _CENT = 0.01001
 
 
 def money_checks(run: Run, networks: Networks | None) -> list[Check]:
+    """Check the upgrade awards, each holder's share, and the totals. An estimate has no `networks`."""
     inputs: Inputs = run.inputs
     upgrades = Finding(
         "Upgrade awards",
         "III.C.8",
         "each award goes to a sponsor that qualifies, and follows from the recorded revenues",
     )
-    shared = Finding(
+    distribution = Finding(
         "Distribution", "III.C.6", "each holder has its share of ARR value, to the nearest cent"
     )
     balance = Finding(
         "Balance of money", "III.C.7", "what is paid out equals the month's share of the revenue"
     )
-    revenues = run.table("auctions").set_index("auction")["revenue_usd"]
-    months, lines = run.table("monthly_revenue"), run.table("distribution")
-    awarded = lines["kind"] == "upgrade_award"
-    due_months, award_lines, arr_lines = [], [], []
-    claims: list[Row] = []
+    term_revenue_usd = run.table("auctions").set_index("auction")["revenue_usd"]
+    resolver = networks.for_arrs if networks else None
+    # The rows that are due, over all of the month's auctions.
     awards: list[Row] = []
+    award_payments: list[Row] = []
+    load_shares: list[Row] = []
+    arr_payments: list[Row] = []
+    revenues: list[Row] = []
     for auction in inputs.settled:
-        name, stated = auction.name, of_auction(run, "monthly_revenue", auction.name).sum()
+        term_usd = term_revenue_usd[auction.name]
         month = _month_of_term(inputs, auction)
-        own_awards = _awards(run, networks, auction, revenues[name])
-        own_claims = _claims(run, auction, networks.for_arrs if networks else None)
-        values = _values(run, name, own_claims)
-        value_usd, arr_usd = sum(values.values()), stated["arr_revenue_usd"]
-        if not value_usd and arr_usd:
-            values[*_NOBODY, ""] = 0.0
-        for (holder, kind, area), value in values.items():
-            part = value / value_usd if value_usd else kind == "undistributed"
-            line = dict(zip(_LINE, (name, holder, kind, area), strict=True))
-            arr_lines.append(line | {"value_usd": value, "amount_usd": arr_usd * part})
-        earned = of_auction(run, "upgrade_awards", name).query("award_usd > 0")
-        for holder, term_usd in earned.groupby("holder")["award_usd"].sum().items():
-            line = {"auction": name, "holder": holder, "area": ""}
-            award_lines.append(line | {"amount_usd": term_usd * month["month_share"]})
-        paid = lines["amount_usd"][lines["auction"] == name]
-        due_months.append(
-            month
-            | {
-                "term_revenue_usd": revenues[name],
-                "month_revenue_usd": revenues[name] * month["month_share"],
-                "upgrade_awards_usd": paid[awarded].sum(),
-                "arr_revenue_usd": paid[~awarded].sum(),
-                "pooled_usd": paid.sum() - stated["month_revenue_usd"],
-                "arr_value_usd": value_usd,
-                "adjustment_factor": arr_usd / value_usd if value_usd else 0.0,
-            }
-        )
-        claims, awards = claims + own_claims, awards + own_awards
+        stored = of_auction(run, "monthly_revenue", auction.name).sum(numeric_only=True)
+        shares = _due_load_shares(run, auction, resolver)
+        values = _due_values(run, auction.name, shares)
+        awards += due_awards(run, networks, auction, term_usd)
+        award_payments += _due_award_payments(run, auction.name, month["month_share"])
+        load_shares += shares
+        arr_payments += _due_arr_payments(auction.name, values, stored["arr_revenue_usd"])
+        revenues.append(_due_revenue(run, month, term_usd, sum(values.values()), stored))
 
-    keys = ["auction", "upgrade", "holder"]
-    same_rows(upgrades, run.table("upgrade_awards"), awards, keys, award_usd=2 * _CENT)
-    # Only an award that is shared or scaled down has a cent to round.
-    whole = [row for row in awards if row["award_usd"] in (0, row["rise_usd"])]
-    stored_usd = run.table("upgrade_awards").groupby(keys)["award_usd"].agg(list).to_dict()
-    for row in whole:
-        found_usd = stored_usd.get(tuple(row[key] for key in keys), [])
-        exact = any(abs(usd - row["award_usd"]) < 0.006 for usd in found_usd)
-        upgrades.require(exact, row["upgrade"], "an award is not the rise in revenue")
-    same_rows(upgrades, lines[awarded], award_lines, ["auction", "holder"], amount_usd=2 * _CENT)
-    same_rows(shared, run.table("load_shares"), claims, _LINE)
-    near_usd = 0.05 + 1e-7 * months["arr_value_usd"].sum()  # stored MW have eight decimals
-    same_rows(shared, lines[~awarded], arr_lines, _LINE, value_usd=near_usd, amount_usd=2 * _CENT)
-    _check_remainders(lines[~awarded], arr_lines, shared)
+    monthly_revenue, payments = run.table("monthly_revenue"), run.table("distribution")
+    is_award = payments["kind"] == "upgrade_award"
+    _check_awards(run.table("upgrade_awards"), awards, upgrades)
     same_rows(
-        balance, months, due_months, ["auction"], month_revenue_usd=0.00999, arr_value_usd=near_usd
+        upgrades, payments[is_award], award_payments, ["auction", "holder"], amount_usd=2 * _CENT
     )
-    _check_pooling(inputs, months, balance)
-    totals = lines.groupby(["auction", "holder", "kind"], as_index=False)["amount_usd"].sum()
-    same_rows(balance, run.table("settlement"), totals, ["auction", "holder", "kind"])
+
+    # Stored MW have eight decimals, so a value can be checked only this closely.
+    value_tolerance_usd = 0.05 + 1e-7 * monthly_revenue["arr_value_usd"].sum()
+    same_rows(distribution, run.table("load_shares"), load_shares, _PAYMENT_KEYS)
+    same_rows(
+        distribution,
+        payments[~is_award],
+        arr_payments,
+        _PAYMENT_KEYS,
+        value_usd=value_tolerance_usd,
+        amount_usd=2 * _CENT,
+    )
+    _check_rounding(payments[~is_award], arr_payments, distribution)
+
+    same_rows(
+        balance,
+        monthly_revenue,
+        revenues,
+        ["auction"],
+        month_revenue_usd=0.00999,
+        arr_value_usd=value_tolerance_usd,
+    )
+    _check_pooling(inputs, monthly_revenue, balance)
+    keys = ["auction", "holder", "kind"]
+    totals = payments.groupby(keys, as_index=False)["amount_usd"].sum()
+    same_rows(balance, run.table("settlement"), totals, keys)
     return [
-        if_any(awards, upgrades, "no upgrade has a part in the month's auctions"),
-        if_any(arr_lines, shared, "the month has nothing to distribute"),
-        if_any(inputs.settled, balance, "the month has no auction"),
+        checked_if(awards, upgrades, "no upgrade has a part in the month's auctions"),
+        checked_if(arr_payments, distribution, "the month has nothing to distribute"),
+        checked_if(inputs.settled, balance, "the month has no auction"),
     ]
 
 
-def _month_of_term(inputs: Inputs, auction: Auction) -> dict[str, float | str]:
-    """III.C.7, by counting the term's hours one by one."""
-    after = (pd.Period(auction.end) + 1).start_time
-    hours = pd.date_range(auction.start, after, freq="h", tz="America/New_York", inclusive="left")
-    holidays = [day for year in hours.year.unique() for day in nerc_holidays(year)]
-    working = (hours.dayofweek < 5) & ~np.isin(
-        hours.tz_localize(None).to_numpy("datetime64[D]"), np.array(holidays, "datetime64[D]")
+def _month_of_term(inputs: Inputs, auction: Auction) -> Row:
+    """Return the month's days and share of the term, by counting hours one by one (III.C.7)."""
+    after_term = (pd.Period(auction.end) + 1).start_time
+    hours = pd.date_range(
+        auction.start, after_term, freq="h", tz="America/New_York", inclusive="left"
     )
-    on_peak, noon = working & (hours.hour >= 7) & (hours.hour < 23), hours.hour == 12
-    counted = {
+    holidays = [day for year in hours.year.unique() for day in nerc_holidays(year)]
+    days = hours.tz_localize(None).to_numpy("datetime64[D]")
+    working_day = (hours.dayofweek < 5) & ~np.isin(days, np.array(holidays, "datetime64[D]"))
+    on_peak = working_day & (hours.hour >= 7) & (hours.hour < 23)
+    # Each day has exactly one noon, so counting noons counts days.
+    noon = hours.hour == 12
+    counted_under = {
         "days": noon,
-        "hours": on_peak == (auction.hours == "on_peak"),
+        "hours": on_peak if auction.hours == "on_peak" else ~on_peak,
         "equal": noon & (hours.day == 1),
-    }[inputs.settings.month_share]
-    own = (hours.year == int(inputs.month[:4])) & (hours.month == int(inputs.month[5:]))
+    }
+    counted = counted_under[inputs.settings.month_share]
+    in_month = (hours.year == int(inputs.month[:4])) & (hours.month == int(inputs.month[5:]))
     return {
         "auction": auction.name,
         "hours": auction.hours,
-        "days": (noon & own).sum(),
+        "days": (noon & in_month).sum(),
         "term_days": noon.sum(),
-        "month_share": (counted & own).sum() / counted.sum(),
+        "month_share": (counted & in_month).sum() / counted.sum(),
     }
 
 
-def _awards(run: Run, networks: Networks | None, auction: Auction, term_usd: float) -> list[Row]:
-    """III.C.8. The revenue without each upgrade is as recorded, which another check proves."""
-    inputs: Inputs = run.inputs
-    rows = in_force.sponsors(inputs, auction)
-    if auction.prices:
-        sponsors, rows = rows, []
-        for given in inputs.upgrade_awards.query("auction == @auction.name").to_dict("records"):
-            own = [s for s in sponsors if s["upgrade"] == given["upgrade"]]
-            own = [s for s in own if s["holder"] == given["holder"]] or own
-            earns = not own or any(s["status"] == "qualified" for s in own)
-            rows.append(
-                {"upgrade": given["upgrade"], "holder": given["holder"], "support_share": 1.0}
-                | {"status": "as_published" if earns else own[0]["status"]}
-                | {"priority": own[0]["priority"] if own else np.nan}
-                | {"rise_usd": given["amount_usd"]}
-                | dict.fromkeys(_REVENUES, np.nan)
-            )
-    elif networks and inputs.settings.upgrade_value == "shadow_price":
-        values_usd = added_values_usd(run, networks, auction)
-        recorded = of_auction(run, "upgrade_awards", auction.name)
-        stored_usd = dict(zip(recorded["upgrade"], recorded["rise_usd"], strict=True))
-        for row in rows:
-            # Stored shadow prices have eight decimals, so the last cent may fall either way.
-            due_usd, found_usd = values_usd[row["upgrade"]], stored_usd.get(row["upgrade"], np.nan)
-            row["rise_usd"] = found_usd if abs(found_usd - due_usd) < 0.006 else due_usd
-            row |= dict.fromkeys(_REVENUES, np.nan)
-    else:
-        stored = of_auction(run, "upgrade_awards", auction.name).groupby("upgrade")
-        order = list(dict.fromkeys(row["upgrade"] for row in rows))
-        chain = [*stored["revenue_without_usd"].first().reindex(order), term_usd]
-        for row in rows:
-            before, after = chain[order.index(row["upgrade"]) :][:2]
-            row |= {"revenue_without_usd": before, "revenue_with_usd": after}
-            row["rise_usd"] = after - before
-    due = [
-        max(row["rise_usd"], 0)
-        * row["support_share"]
-        * (row["status"] in ("qualified", "as_published"))
-        for row in rows
-    ]
-    scale = min(1, max(term_usd, 0) / (sum(due) or 1))
+def _due_revenue(run: Run, month: Row, term_usd: float, value_usd: float, stored: pd.Series) -> Row:
+    """Return an auction's row of `monthly_revenue`, given what the distribution pays from it."""
+    payments = of_auction(run, "distribution", month["auction"])
+    paid_usd = payments["amount_usd"]
+    is_award = payments["kind"] == "upgrade_award"
+    return {
+        **month,
+        "term_revenue_usd": term_usd,
+        "month_revenue_usd": term_usd * month["month_share"],
+        "upgrade_awards_usd": paid_usd[is_award].sum(),
+        "arr_revenue_usd": paid_usd[~is_award].sum(),
+        "pooled_usd": paid_usd.sum() - stored["month_revenue_usd"],
+        "arr_value_usd": value_usd,
+        "adjustment_factor": stored["arr_revenue_usd"] / value_usd if value_usd else 0.0,
+    }
+
+
+def _due_award_payments(run: Run, auction: str, month_share: float) -> list[Row]:
+    """Return each sponsor's row of `distribution`: the month's share of its awards (III.C.7)."""
+    awards = of_auction(run, "upgrade_awards", auction)
+    by_sponsor = awards[awards["award_usd"] > 0].groupby("holder")["award_usd"].sum()
     return [
-        row | {"auction": auction.name, "award_usd": usd * scale}
-        for row, usd in zip(rows, due, strict=True)
+        {"auction": auction, "holder": holder, "area": "", "amount_usd": term_usd * month_share}
+        for holder, term_usd in by_sponsor.items()
     ]
 
 
-def _claims(run: Run, auction: Auction, resolver: Resolver | None) -> list[Row]:
-    """III.C.6, Step 3, as rows of `load_shares`."""
-    inputs: Inputs = run.inputs
-    # An estimate has no network, and so neither transactions nor contracts.
-    excepted = in_force.transactions(inputs, auction, resolver) if resolver else []
-    no_contracts = pd.DataFrame(columns=["lse", "status", "capped_mw"])
-    contracts = run.table("contracts") if resolver else no_contracts
+def _check_awards(stored: pd.DataFrame, due: list[Row], finding: Finding) -> None:
+    keys = ["auction", "upgrade", "holder"]
+    same_rows(finding, stored, due, keys, award_usd=2 * _CENT)
+    stored_usd = stored.groupby(keys)["award_usd"].agg(list).to_dict()
+    for row in due:
+        # Only an award that is shared or scaled down has a cent to round. Any other is exact.
+        if row["award_usd"] in (0, row["rise_usd"]):
+            found_usd = stored_usd.get((row["auction"], row["upgrade"], row["holder"]), [])
+            is_exact = any(abs(usd - row["award_usd"]) < 0.006 for usd in found_usd)
+            finding.require(is_exact, row["upgrade"], "an award is not the rise in revenue")
+
+
+def _contract_load_mw(run: Run, auction: Auction) -> dict[str, float]:
+    """Return the load that each LSE's contracts count as serving in an auction (III.C.6)."""
+    contracts = run.table("contracts")
     contracts = contracts[contracts["status"] == "in_effect"]
     served_mw = contracts["capped_mw"].to_numpy(float)
-    if inputs.settings.contract_load == "as_awarded":
+    if run.inputs.settings.contract_load == "as_awarded":
         arrs = of_auction(run, "arrs", auction.name)
         served_mw = arrs["final_mw"][arrs["kind"] == "nema_contract"].to_numpy(float)
-    claims = {}
+    lses = contracts["lse"].to_numpy()
+    return {lse: served_mw[lses == lse].sum() for lse in set(lses)}
+
+
+def _due_load_shares(run: Run, auction: Auction, resolver: Resolver | None) -> list[Row]:
+    """Return the rows that are due in `load_shares` for one auction (III.C.6, Step 3)."""
+    inputs: Inputs = run.inputs
+    # An estimate has no network, and so neither transactions nor contracts.
+    transactions = in_force.transactions(inputs, auction, resolver) if resolver else []
+    contract_mw = _contract_load_mw(run, auction) if resolver else {}
+
+    rows: list[Row] = []
     for holder, zone, peak_mw in inputs.peaks[["holder", "zone", "peak_mw"]].to_numpy():
-        own_mw = sum(t["arr_mw"] for t in excepted if (t["buyer"], t["area"]) == (holder, zone))
-        own = (contracts["lse"].to_numpy() == holder) & (zone == inputs.settings.nema)
-        claims[holder, "load_share", zone] = [peak_mw, own_mw, served_mw[own].sum()]
+        bought = [row for row in transactions if (row["buyer"], row["area"]) == (holder, zone)]
+        rows.append(
+            {
+                "holder": holder,
+                "kind": "load_share",
+                "area": zone,
+                "peak_mw": peak_mw,
+                "excepted_mw": float(sum(row["arr_mw"] for row in bought)),
+                "contract_mw": contract_mw.get(holder, 0.0)
+                if zone == inputs.settings.nema
+                else 0.0,
+            }
+        )
+    reserved_mw: dict[tuple[str, str], float] = {}
     for holder, node, mw in inputs.reservations[["holder", "area", "mw"]].to_numpy():
-        claims.setdefault((holder, "through_or_out", node), [0.0, 0.0, 0.0])[0] += mw
-    rows = []
-    for key, (peak_mw, own_mw, contract_mw) in claims.items():
-        left_mw = peak_mw - own_mw - contract_mw
-        row: Row = dict(zip(_LINE, (auction.name, *key), strict=True))
-        row |= {"peak_mw": peak_mw, "excepted_mw": own_mw, "contract_mw": contract_mw}
-        rows.append(row | {"adjusted_mw": left_mw if round(left_mw, 6) > 0 else 0.0})
+        reserved_mw[holder, node] = reserved_mw.get((holder, node), 0.0) + mw
+    for (holder, node), mw in reserved_mw.items():
+        rows.append(
+            {
+                "holder": holder,
+                "kind": "through_or_out",
+                "area": node,
+                "peak_mw": mw,
+                "excepted_mw": 0.0,
+                "contract_mw": 0.0,
+            }
+        )
+
+    area_mw: dict[str, float] = {}
     for row in rows:
-        row["area_adjusted_mw"] = sum(r["adjusted_mw"] for r in rows if r["area"] == row["area"])
+        left_mw = row["peak_mw"] - row["excepted_mw"] - row["contract_mw"]
+        row["adjusted_mw"] = left_mw if round(left_mw, 6) > 0 else 0.0
+        area_mw[row["area"]] = area_mw.get(row["area"], 0.0) + row["adjusted_mw"]
+    for row in rows:
+        row["auction"] = auction.name
+        row["area_adjusted_mw"] = area_mw[row["area"]]
         row["share"] = row["adjusted_mw"] / (row["area_adjusted_mw"] or 1)
     return rows
 
 
-def _values(run: Run, auction: str, claims: list[Row]) -> dict[tuple[str, str, str], float]:
-    """III.C.6, Steps 1 and 2: the value due to each holder, kind and area."""
+def _due_values(run: Run, auction: str, shares: list[Row]) -> dict[tuple[str, str, str], float]:
+    """Return the ARR value that is due to each holder, kind and area (III.C.6, Steps 1 and 2)."""
     arrs = of_auction(run, "arrs", auction)
     arrs["value_usd"] = arrs["final_mw"] * arrs["price"]
-    sums = arrs.groupby(_CLAIM)["value_usd"].sum().to_dict()
-    values = {key: usd for key, usd in sums.items() if key[1] != "load_share"}
-    pools = {area: usd for (_, kind, area), usd in sums.items() if kind == "load_share"}
-    for row in claims:
-        values[row["holder"], row["kind"], row["area"]] = pools.get(row["area"], 0) * row["share"]
-    claimed = {row["area"] for row in claims if row["share"]}
-    return values | {
-        (*_NOBODY, area): usd for area, usd in pools.items() if usd and area not in claimed
-    }
-
-
-def _check_remainders(lines: pd.DataFrame, due: list[Row], finding: Finding) -> None:
-    """Largest remainders leave all of an auction's lines within a cent of each other's rounding."""
-    both = lines.merge(
-        pd.DataFrame(due, columns=[*_LINE, "amount_usd"]), on=_LINE, suffixes=("", "_due")
-    )
-    for name, rows in both.groupby("auction"):
-        gap = rows["amount_usd"] - rows["amount_usd_due"]
-        near = gap.max() - gap.min() <= 0.0102 + 1e-9 * abs(rows["amount_usd"].sum())
-        finding.require(near, f"{name}, {rows['holder'][gap.abs().idxmax()]}", "a share is wrong")
-
-
-def _check_pooling(inputs: Inputs, months: pd.DataFrame, finding: Finding) -> None:
-    """Money passes between auctions only to pay all of the month's ARR value at one rate."""
-    cents = to_cents(months["pooled_usd"])
-    value = months["arr_value_usd"] * months["month_share"]
-    if inputs.settings.adjustment == "whole_month" and value.sum():
-        finding.require(cents.sum() == 0, inputs.month, "payments differ from revenue")
-        total_usd = months["arr_revenue_usd"].sum()
-        near_usd = _CENT + 1e-7 * abs(total_usd)
-        due = total_usd * value / value.sum()
-        finding.equal(
-            months["arr_revenue_usd"], due, near_usd, months["auction"], "the rate differs"
+    values, pool_usd = {}, {}
+    for (holder, kind, area), usd in (
+        arrs.groupby(["holder", "kind", "area"])["value_usd"].sum().items()
+    ):
+        if kind == "load_share":
+            pool_usd[area] = usd
+        else:
+            values[holder, kind, area] = usd
+    for row in shares:
+        values[row["holder"], row["kind"], row["area"]] = (
+            pool_usd.get(row["area"], 0) * row["share"]
         )
+    claimed = {row["area"] for row in shares if row["share"]}
+    for area, usd in pool_usd.items():
+        if usd and area not in claimed:
+            values[_UNDISTRIBUTED, "undistributed", area] = usd
+    return values
+
+
+def _due_arr_payments(
+    auction: str, values: dict[tuple[str, str, str], float], revenue_usd: float
+) -> list[Row]:
+    """Return the rows of `distribution` that share an auction's ARR revenue, before rounding."""
+    all_value_usd = sum(values.values())
+    if all_value_usd:
+        parts = {key: value_usd / all_value_usd for key, value_usd in values.items()}
     else:
-        finding.require(cents == 0, months["auction"], "payments differ from revenue")
+        # No ARR has value, so any revenue is undistributed.
+        parts = dict.fromkeys(values, 0.0)
+        if revenue_usd:
+            parts[_UNDISTRIBUTED, "undistributed", ""] = 1.0
+    return [
+        {
+            "auction": auction,
+            "holder": holder,
+            "kind": kind,
+            "area": area,
+            "value_usd": values.get((holder, kind, area), 0.0),
+            "amount_usd": revenue_usd * part,
+        }
+        for (holder, kind, area), part in parts.items()
+    ]
+
+
+def _check_rounding(payments: pd.DataFrame, due: list[Row], finding: Finding) -> None:
+    """Check that an auction's rounding errors lie within one cent, as largest remainders give."""
+    due_table = pd.DataFrame(due, columns=[*_PAYMENT_KEYS, "amount_usd"])
+    both = payments.merge(due_table, on=_PAYMENT_KEYS, suffixes=("", "_due"))
+    for auction, rows in both.groupby("auction"):
+        error_usd = rows["amount_usd"] - rows["amount_usd_due"]
+        tolerance_usd = 0.0102 + 1e-9 * abs(rows["amount_usd"].sum())
+        worst_holder = rows["holder"][error_usd.abs().idxmax()]
+        is_close = error_usd.max() - error_usd.min() <= tolerance_usd
+        finding.require(is_close, f"{auction}, {worst_holder}", "a share is wrong")
+
+
+def _check_pooling(inputs: Inputs, revenue: pd.DataFrame, finding: Finding) -> None:
+    """Check that money passes between auctions only to pay all ARR value at one rate."""
+    pooled_cents = to_cents(revenue["pooled_usd"])
+    value_usd = revenue["arr_value_usd"] * revenue["month_share"]
+    if inputs.settings.adjustment == "whole_month" and value_usd.sum():
+        finding.require(pooled_cents.sum() == 0, inputs.month, "payments differ from revenue")
+        paid_usd = revenue["arr_revenue_usd"]
+        tolerance_usd = _CENT + 1e-7 * abs(paid_usd.sum())
+        due_usd = paid_usd.sum() * value_usd / value_usd.sum()
+        finding.equal(paid_usd, due_usd, tolerance_usd, revenue["auction"], "the rate differs")
+    else:
+        finding.require(pooled_cents == 0, revenue["auction"], "payments differ from revenue")

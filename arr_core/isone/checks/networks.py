@@ -1,7 +1,8 @@
-"""For the checks: the network of each auction and month, with some upgrades undone."""
+"""The network of each auction and month, with some upgrades undone, as the checks see it."""
 
 from dataclasses import replace
 from math import inf, isnan
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,30 +13,43 @@ from arr_core.isone.checks.in_force import Row, is_built
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
+# The values that an upgrade can change.
 _VALUES = {
     "branch": ("normal_mw", "emergency_mw", "reactance_pu"),
     "interface": ("limit_mw", "reverse_limit_mw"),
 }
 
 
+class _Change(NamedTuple):
+    """The month of an upgrade, and an undated value before and after it."""
+
+    month: str
+    before: float
+    after: float
+
+
 class Networks:
-    """Equal networks are solved once, and those that differ only in limits share their flows."""
+    """Hands out a `Resolver` for each network that a run used.
+
+    Equal networks are solved once, and those that differ only in limits share their flows.
+    """
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs, self._upgrades = inputs, inputs.upgrades.to_dict("records")
-        self._networks = {frozenset[str](): inputs.network}
+        self._inputs = inputs
+        self._upgrades = inputs.upgrades.to_dict("records")
+        self._networks: dict[frozenset[str], Network] = {frozenset(): inputs.network}
         self._by_month: dict[object, Resolver] = {}
         self._by_state: dict[object, Resolver] = {}
         self._by_wiring: dict[object, Resolver] = {}
         self.for_arrs = self._resolver(frozenset(), Term(inputs.month, inputs.month), inputs.month)
 
     def of(self, auction: Auction, absent: frozenset[str] = frozenset()) -> dict[str, Resolver]:
-        """By month of the term, without the upgrades that are `absent` or not yet built."""
+        """Return each month's network, without the upgrades `absent` or not yet built."""
         return {month: self._resolver(absent, auction.term, month) for month in auction.term.months}
 
     def _resolver(self, absent: frozenset[str], term: Term, month: str) -> Resolver:
         absent |= {
-            u["upgrade"] for u in self._upgrades if not is_built(u["in_service"], term.start)
+            row["upgrade"] for row in self._upgrades if not is_built(row["in_service"], term.start)
         }
         if absent not in self._networks:
             self._networks[absent] = _undone(self._inputs.network, self._upgrades, absent)
@@ -49,75 +63,98 @@ class Networks:
 
 
 def _dated_rows(network: Network, term: Term, month: str) -> tuple[object, ...]:
-    """Which dated rows bear on a month of a term. Months that agree in these have one network."""
-    outages = network.planned_outages
-    in_month = [
-        tuple((table["start"].to_numpy() <= month) & (month <= table["end"].to_numpy()))
-        for table in (outages, network.ratings, network.interface_limits)
-    ]
-    return term if any(in_month[0]) else None, *in_month
+    """Return which dated rows bear on a month. Months that agree in these have one network."""
+
+    def in_force(table: pd.DataFrame) -> tuple[bool, ...]:
+        return tuple((table["start"].to_numpy() <= month) & (month <= table["end"].to_numpy()))
+
+    outages = in_force(network.planned_outages)
+    # Whether an outage counts depends on the term too.
+    outage_term = term if any(outages) else None
+    return outage_term, outages, in_force(network.ratings), in_force(network.interface_limits)
 
 
 def _undone(now: Network, upgrades: list[Row], absent: frozenset[str]) -> Network:
-    """III.C.8: the network as it would be without some upgrades."""
+    """Return the network as it would be without the upgrades `absent` (III.C.8)."""
     branches, ratings = now.branches.copy(), now.ratings.copy()
     interfaces, limits = now.interfaces.copy(), now.interface_limits.copy()
-    for key, base, dated in (("branch", branches, ratings), ("interface", interfaces, limits)):
+    for key, undated, dated in (("branch", branches, ratings), ("interface", interfaces, limits)):
         for name in {row[key] for row in upgrades if row["upgrade"] in absent} - {""}:
-            own = [row for row in upgrades if row[key] == name]
+            of_element = [row for row in upgrades if row[key] == name]
             for column in _VALUES[key]:
-                _undo(own, absent, column, base, base[key] == name, dated, dated[key] == name)
+                _undo(of_element, absent, key, column, undated, dated)
     for row in upgrades:
-        normal, emergency, reactance = (row[f"prior_{value}"] for value in _VALUES["branch"])
-        new = 0 in (normal, emergency) or all(map(isnan, (normal, emergency, reactance)))
-        if new and row["upgrade"] in absent:
+        if row["upgrade"] in absent and _is_new_branch(row):
             branches.loc[branches["branch"] == row["branch"], "in_service"] = False
     return replace(
         now, branches=branches, ratings=ratings, interfaces=interfaces, interface_limits=limits
     )
 
 
+def _is_new_branch(upgrade: Row) -> bool:
+    ratings = [upgrade["prior_normal_mw"], upgrade["prior_emergency_mw"]]
+    return 0 in ratings or all(isnan(value) for value in [*ratings, upgrade["prior_reactance_pu"]])
+
+
 def _undo(
     upgrades: list[Row],
     absent: frozenset[str],
+    key: str,
     column: str,
-    base: pd.DataFrame,
-    in_base: pd.Series,
+    undated: pd.DataFrame,
     dated: pd.DataFrame,
-    in_dated: pd.Series,
 ) -> None:
-    """Goes back through the upgrades of one branch or interface, from the latest."""
-    prior, way = f"prior_{column}", -1 if column == "reactance_pu" else 1
-    changed = [row for row in upgrades if not isnan(row[prior])]
-    changed.sort(key=lambda row: (row["in_service"], way * row[prior], row["priority"]))
-    own = after = float(base.loc[in_base, column].iloc[0])
-    steps = []
-    for row in reversed(changed):
-        if row["upgrade"] in absent:
-            steps.append((row["in_service"][:7], row[prior], after))
-        after = row[prior]
-    if not steps:
+    """Undo, in both tables, what absent upgrades did to one column of one branch or interface."""
+    name = upgrades[0][key]
+    is_element = undated[key] == name
+    as_built = float(undated.loc[is_element, column].iloc[0])
+    changes = _absent_changes(upgrades, absent, column, as_built)
+    if not changes:
         return
     if column == "reactance_pu":
-        reactance = own or ZERO_REACTANCE_PU
-        for _, before, after in steps:
-            reactance *= (before or ZERO_REACTANCE_PU) / (after or ZERO_REACTANCE_PU)
-        base.loc[in_base, column] = reactance
+        reactance = as_built or ZERO_REACTANCE_PU
+        for change in changes:
+            reactance *= (change.before or ZERO_REACTANCE_PU) / (change.after or ZERO_REACTANCE_PU)
+        undated.loc[is_element, column] = reactance
         return
-    base.loc[in_base, column] = _limit_before(own, own, steps)
-    for at in dated.index[in_dated]:
-        since = [step for step in steps if step[0] <= dated.at[at, "end"]]
-        dated.at[at, column] = _limit_before(dated.at[at, column], own, since)
+    undated.loc[is_element, column] = _limit_before(as_built, as_built, changes)
+    for row in dated.index[dated[key] == name]:
+        built_by_then = [change for change in changes if change.month <= dated.at[row, "end"]]
+        dated.at[row, column] = _limit_before(dated.at[row, column], as_built, built_by_then)
 
 
-def _limit_before(limit: float, own: float, steps: list[tuple[str, float, float]]) -> float:
-    """`steps` has each absent upgrade's month, and the undated limit before and after it."""
-    own = inf if isnan(own) else own
-    added, ratio = 0.0, 1.0
-    for _, before, after in steps:
-        if isnan(after):
-            limit, own = before if isnan(limit) else min(limit, before), before
+def _absent_changes(
+    upgrades: list[Row], absent: frozenset[str], column: str, as_built: float
+) -> list[_Change]:
+    """Return what each absent upgrade did to one value, going back from the latest."""
+    prior = f"prior_{column}"
+    # On one day, a limit rises from its lowest value, and a reactance falls from its highest.
+    sign = -1 if column == "reactance_pu" else 1
+    changed = [row for row in upgrades if not isnan(row[prior])]
+    changed.sort(key=lambda row: (row["in_service"], sign * row[prior], row["priority"]))
+    changes = []
+    after = as_built
+    for row in reversed(changed):
+        if row["upgrade"] in absent:
+            changes.append(_Change(row["in_service"][:7], row[prior], after))
+        after = row[prior]
+    return changes
+
+
+def _limit_before(limit_mw: float, as_built_mw: float, changes: list[_Change]) -> float:
+    """Return a limit less the MW that the changes added, or else scaled by prior ÷ built."""
+    if isnan(as_built_mw):
+        as_built_mw = inf
+    added_mw, ratio = 0.0, 1.0
+    for change in changes:
+        if isnan(change.after):
+            # The upgrade removed the limit, so without it the old one is back.
+            limit_mw = change.before if isnan(limit_mw) else min(limit_mw, change.before)
+            as_built_mw = change.before
         else:
-            added += after - before
-            ratio *= before / after if after else 1
-    return limit * ratio if limit < own or limit <= added else limit - added
+            added_mw += change.after - change.before
+            if change.after:
+                ratio *= change.before / change.after
+    if limit_mw < as_built_mw or limit_mw <= added_mw:
+        return limit_mw * ratio
+    return limit_mw - added_mw

@@ -22,80 +22,98 @@ CONSTRAINT = ["element", "contingency", "direction"]
 
 @dataclass(frozen=True)
 class Stage:
-    """MW of every ARR: as it enters, once those of no value are gone, and as the run stored it."""
+    """One stage of one auction. Each array has an entry for every ARR of the auction."""
 
     number: int
+    # The ARRs that this stage may change.
     adjustable: Bools
     entering_mw: Floats
+    # Once the ARRs with no positive price are gone.
     valued_mw: Floats
+    # As the run recorded them at the end of the stage.
     stored_mw: Floats
     cuts: pd.DataFrame
 
 
 class Replay:
+    """One auction's stored ARRs and cuts, on the network that `resolver` solves."""
+
     def __init__(self, run: Run, auction: Auction, resolver: Resolver) -> None:
         self.inputs: Inputs = run.inputs
         self.arrs = of_auction(run, "arrs", auction.name)
-        self.resolver, self.locations = resolver, resolver.locations(self.inputs.month)
+        self.resolver = resolver
+        self.locations = resolver.locations(self.inputs.month)
         # Each ARR's ends, by position among the locations.
-        self.source, self.sink = (self.locations.index(self.arrs[e]) for e in ("source", "sink"))
+        self.source = self.locations.index(self.arrs["source"])
+        self.sink = self.locations.index(self.arrs["sink"])
         self._paths = self.locations.between(self.source, self.sink)
         settings = self.inputs.settings
-        own = auction.capacity_share if settings.arr_limits == "auction_share" else 1.0
-        self.share = settings.arr_capacity_share * own
+        # The share of each limit that the ARRs may fill.
+        self.share = settings.arr_capacity_share
+        if settings.arr_limits == "auction_share":
+            self.share *= auction.capacity_share
         self._cuts = of_auction(run, "cuts", auction.name)
         contracts = run.table("contracts")
         self._claimed_mw = contracts["capped_mw"][contracts["status"] == "in_effect"]
         nodes = run.table("nema_nodes")
         self._ratios = nodes[nodes["auction"].isin(["", auction.name])].set_index("node")["ratio"]
         self.constraint = lru_cache(2)(self._constraint)
-        self._numbers = set(of_auction(run, "stage_totals", auction.name)["stage"])
+        self._stage_numbers = set(of_auction(run, "stage_totals", auction.name)["stage"])
 
     def column(self, name: str) -> Floats:
+        """Return a column of figures from the auction's ARRs."""
         return self.arrs[name].to_numpy(float)
 
-    def named(self, column: str, name: str) -> Bools:
-        return self.arrs[column].to_numpy(object) == name
+    def where(self, column: str, text: str) -> Bools:
+        """Mark the ARRs that have this text in a column."""
+        return self.arrs[column].to_numpy(object) == text
 
     def by_location(self, values: pd.Series | dict[str, str]) -> np.ndarray:
-        """Values by name, in the order that `source` and `sink` count in."""
+        """Return values that are given by name, as an array that `source` and `sink` index."""
         return self.locations.names.map(values).to_numpy()
 
     def injection_mw(self, mw: Floats) -> Floats:
+        """Return the net MW into each bus, with the ARRs at `mw`."""
         return self.locations.weights @ (self._paths @ mw)
 
     def _constraint(self, element: str, case: str, direction: str) -> tuple[Floats, float]:
-        """Each ARR's shift factor on a constraint, and the limit."""
+        """Return each ARR's shift factor on a constraint, and the limit."""
         at_bus, limit_mw = self.resolver.constraints([(element, case, direction)])
         return self.locations.average(at_bus[0]) @ self._paths, self.share * limit_mw[0]
 
     def cut_needed(self, stage: Stage, mw: Floats, *constraint: str) -> dict[str, float]:
-        """Step (e)'s figures for a constraint, with the ARRs at `mw`."""
+        """Return the figures of Step 3(e) for a constraint, with the ARRs at `mw`."""
         factors, limit_mw = self.constraint(*constraint)
         flow_mw = float(factors @ mw)
         adding_mw = max(float(factors @ self._adding(stage, mw, factors)), 1e-12)
-        found = {"flow_mw": flow_mw, "limit_mw": limit_mw, "adding_mw": adding_mw}
-        return found | {"fraction": (flow_mw - limit_mw) / adding_mw}
+        return {
+            "flow_mw": flow_mw,
+            "limit_mw": limit_mw,
+            "adding_mw": adding_mw,
+            "fraction": (flow_mw - limit_mw) / adding_mw,
+        }
 
     def _adding(self, stage: Stage, mw: Floats, factors: Floats) -> Floats:
-        return mw * (stage.adjustable & (factors > self.inputs.settings.shift_factor_threshold))
+        """Return the MW of the stage's ARRs that add to a constraint, and 0 for the others."""
+        adds = stage.adjustable & (factors > self.inputs.settings.shift_factor_threshold)
+        return mw * adds
 
     def stages(self) -> Iterator[Stage]:
-        """Each stage starts from the stored result of the one before."""
+        """Yield the stages that ran. Each starts from the stored result of the one before."""
         stage2_mw, final_mw = self.column("stage2_mw"), self.column("final_mw")
-        contract = self.named("kind", "nema_contract")
+        contract = self.where("kind", "nema_contract")
         nema = self.arrs["nema_lse"].to_numpy(bool) & ~contract
         yield self._stage(2, ~contract, self.column("stage1_mw"), stage2_mw)
-        if 3 not in self._numbers:
+        if 3 not in self._stage_numbers:
             return
-        start_mw = stage2_mw * ~nema
+        start_mw = np.where(nema, 0.0, stage2_mw)
         start_mw[contract] = self._claimed_mw
         yield self._stage(3, contract, start_mw, final_mw)
         at_bus = self._ratios.reindex(self.inputs.network.buses["bus"], fill_value=1.0)
         ratio = at_bus.to_numpy(float) @ self.locations.weights
         scaled = nema
         if self.inputs.settings.excepted_in_stage_4 == "whole":
-            scaled = nema & ~self.named("kind", "excepted")
+            scaled = nema & ~self.where("kind", "excepted")
         scaled_mw = stage2_mw * np.where(scaled, ratio[self.sink], 1)
         yield self._stage(4, nema, np.where(contract, final_mw, scaled_mw), final_mw)
 
@@ -105,31 +123,44 @@ class Replay:
         return Stage(number, adjustable, mw, valued_mw, np.where(adjustable, stored_mw, mw), cuts)
 
     def steps(self, stage: Stage) -> Iterator[tuple[Floats, dict[str, float]]]:
-        """For each row of the stage's cuts: the MW after it, and what the network gives for its
-        columns. A scale-up comes last, so it ends at the stored MW."""
+        """Yield, for each of the stage's cuts, the MW after it and the figures due in its row."""
         mw = stage.valued_mw
         for kind, *constraint in stage.cuts[["kind", *CONSTRAINT]].to_numpy():
             if kind == "scale_up":
-                after_mw = stage.stored_mw
-                found = dict.fromkeys(("flow_mw", "limit_mw", "adding_mw", "fraction"), np.nan)
-                if constraint[0]:
-                    factors, limit_mw = self.constraint(*constraint)
-                    found |= {"flow_mw": float(factors @ after_mw), "limit_mw": limit_mw}
+                after_mw, figures = self._scale_up(stage, *constraint)
             else:
-                found = self.cut_needed(stage, mw, *constraint)
-                factors = self.constraint(*constraint)[0]
-                adding, lost = self._adding(stage, mw, factors), np.clip(found["fraction"], 0, 1)
-                if self.inputs.settings.cut_rule == "by_impact" and 0 < lost < 1:
-                    lost = _lost_by_impact(adding, factors, found["flow_mw"] - found["limit_mw"])
-                after_mw = mw - lost * adding
-                found["factor"] = 1 - (lost * adding).sum() / max(adding.sum(), 1e-12)
-            change_mw, mw = after_mw - mw, after_mw
-            change_usd = float(change_mw @ self.column("price"))
-            yield mw, found | {"change_mw": change_mw.sum(), "change_usd": change_usd}
+                after_mw, figures = self._cut(stage, mw, *constraint)
+            change_mw = after_mw - mw
+            figures["change_mw"] = change_mw.sum()
+            figures["change_usd"] = float(change_mw @ self.column("price"))
+            yield after_mw, figures
+            mw = after_mw
+
+    def _cut(self, stage: Stage, mw: Floats, *constraint: str) -> tuple[Floats, dict[str, float]]:
+        figures = self.cut_needed(stage, mw, *constraint)
+        factors, _ = self.constraint(*constraint)
+        adding_mw = self._adding(stage, mw, factors)
+        share_lost = np.clip(figures["fraction"], 0, 1)
+        if self.inputs.settings.cut_rule == "by_impact" and 0 < share_lost < 1:
+            overload_mw = figures["flow_mw"] - figures["limit_mw"]
+            share_lost = _lost_by_impact(adding_mw, factors, overload_mw)
+        lost_mw = share_lost * adding_mw
+        figures["factor"] = 1 - lost_mw.sum() / max(adding_mw.sum(), 1e-12)
+        return mw - lost_mw, figures
+
+    def _scale_up(
+        self, stage: Stage, element: str, case: str, direction: str
+    ) -> tuple[Floats, dict[str, float]]:
+        """Return the stored MW, since a scale-up comes last, and the flow on what stopped it."""
+        figures = dict.fromkeys(["flow_mw", "limit_mw", "adding_mw", "fraction"], np.nan)
+        if element:
+            factors, figures["limit_mw"] = self.constraint(element, case, direction)
+            figures["flow_mw"] = float(factors @ stage.stored_mw)
+        return stage.stored_mw, figures
 
 
 def _lost_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
-    """The fraction that each ARR loses is its shift factor times one rate, found by search."""
+    """Return the fraction that each ARR loses: its shift factor × one rate, found by search."""
     from scipy.optimize import brentq
 
     def unrelieved_mw(rate: float) -> float:
@@ -141,7 +172,7 @@ def _lost_by_impact(mw: Floats, factors: Floats, overload_mw: float) -> Floats:
 
 
 def of_auction(run: Run, table: str, auction: str) -> pd.DataFrame:
-    """For reading only: with one auction, these are the run's own cells."""
+    """Return one auction's rows of a table. Change no cell, as they may be the run's own."""
     rows = uncopied(run, table)
-    own = rows["auction"].to_numpy(object) == auction
-    return rows if own.all() else rows[own].reset_index(drop=True)
+    in_auction = rows["auction"].to_numpy(object) == auction
+    return rows if in_auction.all() else rows[in_auction].reset_index(drop=True)

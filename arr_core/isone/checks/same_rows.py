@@ -7,6 +7,7 @@ import pandas as pd
 
 from arr_core.app.verify.check import Check, Finding, not_checked
 
+# Two figures in MW are the same if they are this close.
 EXACT_MW = 1e-4
 
 
@@ -17,46 +18,61 @@ def same_rows(
     keys: list[str],
     **tolerances: float,
 ) -> None:
-    """No row is missing or extra, and each column that is due agrees. Rows with equal keys are
-    paired in order. By default dollars agree to the cent, MW to `EXACT_MW`, the rest to 1e-6."""
-    expected = pd.DataFrame(due)
-    found_at, due_at = _places(stored, keys), _places(expected, keys)
-    for fault, own, other in (("is missing", due_at, found_at), ("is not due", found_at, due_at)):
-        finding.require([key in other for key in own], map(_label, own), f"a row {fault}")
-    both = [key for key in due_at if key in found_at]
-    found_rows = [found_at[key] for key in both]
-    expected = expected.take([due_at[key] for key in both]).infer_objects()
-    for column in sorted(set(expected.columns).difference(keys)):
-        one, other = stored[column].to_numpy()[found_rows], expected[column].to_numpy()
-        if other.dtype.kind in "fi":
-            usual = (
-                0.00501 if column.endswith("_usd") else EXACT_MW if column.endswith("mw") else 1e-6
+    """Require that no row is missing or extra, and that each column of `due` agrees.
+
+    Rows with equal keys are paired in order. `tolerances` are by column. By default dollars agree
+    to the cent, MW to `EXACT_MW`, and other numbers to 1e-6.
+    """
+    due_table = pd.DataFrame(due)
+    stored_at = _positions(stored, keys)
+    due_at = _positions(due_table, keys)
+    finding.require([key in stored_at for key in due_at], map(_label, due_at), "a row is missing")
+    finding.require(
+        [key in due_at for key in stored_at], map(_label, stored_at), "a row is not due"
+    )
+
+    in_both = [key for key in due_at if key in stored_at]
+    stored_rows = [stored_at[key] for key in in_both]
+    due_table = due_table.take([due_at[key] for key in in_both]).infer_objects()
+    for column in sorted(set(due_table.columns).difference(keys)):
+        found = stored[column].to_numpy()[stored_rows]
+        expected = due_table[column].to_numpy()
+        if expected.dtype.kind in "fi":
+            tolerance = tolerances.get(column, _default_tolerance(column))
+            agree = np.isclose(
+                found.astype(float), expected, rtol=1e-10, atol=tolerance, equal_nan=True
             )
-            tolerance = tolerances.get(column, usual)
-            agree = np.isclose(one.astype(float), other, 1e-10, tolerance, equal_nan=True)
         else:
-            agree = (one == other) | (pd.isna(one) & pd.isna(other))
-        finding.require(agree, map(_label, both), f"{column} is wrong")
+            agree = (found == expected) | (pd.isna(found) & pd.isna(expected))
+        finding.require(agree, map(_label, in_both), f"{column} is wrong")
 
 
-def if_any(compared: object, finding: Finding, why_not: str) -> Check:
-    """The finding's check. One that found no fault is no pass unless something was `compared`."""
+def _default_tolerance(column: str) -> float:
+    if column.endswith("_usd"):
+        return 0.00501
+    if column.endswith("mw"):
+        return EXACT_MW
+    return 1e-6
+
+
+def checked_if(compared: object, finding: Finding, why_not: str) -> Check:
+    """Return the finding's check, or "not checked" if it has no fault and `compared` is empty."""
     check = finding.check()
     if compared or not check.passed:
         return check
     return not_checked(check.name, check.section, why_not)
 
 
-def _places(table: pd.DataFrame, keys: list[str]) -> dict[tuple[object, ...], int]:
-    """Each row's position by its keys, followed by how many earlier rows have the same."""
-    places: dict[tuple[object, ...], int] = {}
+def _positions(table: pd.DataFrame, keys: list[str]) -> dict[tuple[object, ...], int]:
+    """Return each row's position, by its keys and the number of earlier rows with those keys."""
+    positions: dict[tuple[object, ...], int] = {}
     columns = [table[key].tolist() for key in keys] if len(table) else []
     for position, key in enumerate(zip(*columns, strict=True)):
         repeat = 0
-        while (*key, repeat) in places:
+        while (*key, repeat) in positions:
             repeat += 1
-        places[*key, repeat] = position
-    return places
+        positions[*key, repeat] = position
+    return positions
 
 
 def _label(key: tuple[object, ...]) -> str:
