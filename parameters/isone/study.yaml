@@ -1,6 +1,6 @@
 # Illustrative. The network, capacities, loads, bids and companies are invented. Only the twelve
-# LSEs of Appendix C, Exhibit 1 and their entitlements are from the tariff; their sinks, end dates
-# and transfers are invented too. Any month from 2012-07 to 2013-06 can be settled.
+# LSEs with NEMA Contracts, and their entitlements, are from the tariff (Appendix C's own Exhibit 1).
+# Their sinks, end dates and transfers are invented. Any month from 2012-07 to 2013-06 can be settled.
 format: 1
 market: isone
 title: Illustrative New England

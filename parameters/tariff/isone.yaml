@@ -1,5 +1,5 @@
-# ISO-NE Market Rule 1, Appendix C. Each value applies from the month that it is listed under.
-# A study overrides one with a key of the same name.
+# The dates and seasons of ISO-NE's Market Rule 1, Appendix C. Each value applies from the month
+# that it is listed under. To override one, set the key of the same name in your study.
 smd_effective_date:
   section: III.C.2.1.2 (the date itself is from outside Appendix C)
   values: {2003-03: 2003-03-01}

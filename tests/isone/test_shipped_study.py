@@ -102,8 +102,8 @@ def test_the_upgrade_exhibit_adds_up_to_what_sponsors_are_paid_for_the_month(yea
     due_usd = annual["award_usd"] * 31 / 366
     assert list(annual["month_award_usd"]) == pytest.approx(list(due_usd), abs=0.01)
     # The pool-funded cable adds most revenue, but gets nothing, so it has no bar.
-    assert "Shoreline uprate" in exhibit.picture.svg
-    assert "Boston south cable" not in exhibit.picture.svg
+    assert b"Shoreline uprate" in exhibit.picture.svg
+    assert b"Boston south cable" not in exhibit.picture.svg
 
 
 def test_an_explanation_has_the_reports_adjustment_and_names_each_cuts_constraint(year):

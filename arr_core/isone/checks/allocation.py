@@ -34,7 +34,7 @@ def allocation_checks(
         1: Finding(
             "Stage 1 formula",
             "III.C.2",
-            "each ARR is its source's capacity × its sink's share of load, or an Excepted Transaction",
+            "each ARR is its source's capacity × its sink's share of load, or a transaction's MW",
         ),
         2: Finding("Stage 2 cuts", "III.C.3.2", _CUTS),
         3: Finding("Stage 3 contracts and cuts", "III.C.4", f"each contract is in force, {_CUTS}"),
@@ -138,7 +138,7 @@ def _check_no_stray_rows(run: Run, totals: list[Row], findings: dict[int, Findin
 def _check_first_stage(
     run: Run, name: str, replay: Replay, transactions: list[Row], finding: Finding
 ) -> None:
-    """Check one auction's excepted ARRs, its load-share ARRs, and whom each belongs to (III.C.2)."""
+    """Check one auction's excepted ARRs, its load-share ARRs, and whose each is (III.C.2)."""
     inputs: Inputs = run.inputs
     arrs = replay.arrs
     elected = pd.DataFrame(

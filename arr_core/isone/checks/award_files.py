@@ -60,7 +60,7 @@ def fitted_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
 
 
 def check_differences(finding: Finding, name: str, used: pd.Series, fitted: pd.DataFrame) -> None:
-    """Check that, within each group, the prices `used` differ from the fitted ones by one constant."""
+    """Check that, within each group, `used` differs from the fitted prices by one constant."""
     due = fitted.reindex(used.index)
     gap = pd.Series(used.to_numpy(float) - due["price"].to_numpy())
     by_group = gap.groupby(due["group"].to_numpy())

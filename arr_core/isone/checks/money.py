@@ -24,7 +24,7 @@ _CENT = 0.01001
 
 
 def money_checks(run: Run, networks: Networks | None) -> list[Check]:
-    """Check the upgrade awards, each holder's share, and the totals. An estimate has no `networks`."""
+    """Check the awards, each holder's share, and the totals. An estimate has no `networks`."""
     inputs: Inputs = run.inputs
     upgrades = Finding(
         "Upgrade awards",

@@ -155,7 +155,7 @@ def _revenue_rises(run: Run, auction: Auction, sponsors: list[Row], term_usd: fl
 def _shadow_price_rises(
     run: Run, networks: Networks, auction: Auction, sponsors: list[Row]
 ) -> list[Row]:
-    """Return the sponsors with the MW that their upgrades added to each limit × its shadow price."""
+    """Return the sponsors with the MW that each upgrade added to limits × shadow prices."""
     binding = of_auction(run, "constraints", auction.name)
 
     def limits_worth_usd(absent: frozenset[str]) -> float:
