@@ -156,7 +156,7 @@ def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) ->
     if not usd_per_mw.any():
         return
     mw, stage2_mw = replay.column("stage1_mw"), replay.column("stage2_mw")
-    yield _Step("Stage 1 ARRs at the auction's prices", "III.C.2", usd_per_mw @ mw)
+    yield _Step("Stage 1 ARRs at the auction's prices", "III.C.2", float(usd_per_mw @ mw))
     set_aside = (arrs["nema_lse"] & (arrs["kind"] != "nema_contract")).to_numpy(bool)
     for stage in replay.stages():
         mw_after_each = [stage.valued_mw, *(after_mw for after_mw, _ in replay.steps(stage))]
@@ -164,7 +164,7 @@ def _value_steps(run: Run, auction: Auction, holder: str, resolver: Resolver) ->
             if stage.number == 3:
                 # The other NEMA ARRs are set aside only until Stage 4, so they keep their value.
                 after_mw = np.where(set_aside, stage2_mw, after_mw)
-            change_usd = usd_per_mw @ (after_mw - mw)
+            change_usd = float(usd_per_mw @ (after_mw - mw))
             if abs(change_usd) >= 0.005:
                 yield step._replace(amount_usd=change_usd)
             mw = after_mw

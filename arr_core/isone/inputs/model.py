@@ -170,7 +170,7 @@ class Inputs:
     def _main_island(self, island: Ints) -> int:
         """Return the island with most load, among those with both load and capacity if any has."""
 
-        def by_island(mw: Floats) -> Floats:
+        def by_island(mw: Floats) -> np.ndarray:
             return np.bincount(island, np.where(self.stranded, 0.0, mw))
 
         # The tiny load at every bus makes the number of buses decide between equal loads.
