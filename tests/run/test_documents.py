@@ -21,10 +21,9 @@ from arr_core.app.report.contents import Chapter, Report
 from arr_core.app.report.pages import laid_out
 from arr_core.app.report.pdf import write_pdf
 from arr_core.app.report.text import plain
-from arr_core.app.run.documents import full_report
 from arr_core.app.run.public_edition import write_public_edition
 from arr_core.notebook import titled
-from tests.support import ROOT, arr_here, copy_case
+from tests.support import ROOT, arr_here, copy_case, without_pictures
 
 NAMES = {
     "East LSE 1": "=1+1",
@@ -44,11 +43,6 @@ def folder(tmp_path_factory):
     keys = {"illustrative": True, "filing.docket": "ER04-1", "filing.exhibit": "ABC-7"}
     load_study(study, overrides=keys).run().write(study.parent.parent / "run")
     return study.parent.parent / "run"
-
-
-@pytest.fixture(scope="module")
-def report(folder):
-    return full_report(open_run(folder))
 
 
 @cache
@@ -144,23 +138,27 @@ def test_the_workbook_has_an_index_named_tabs_and_frozen_headings(folder):
     assert sheets[0]["B6"].number_format == "$#,##0.00"
 
 
-def test_a_table_too_long_for_a_sheet_says_so(report, tmp_path, monkeypatch):
+def test_a_table_too_long_for_a_sheet_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 2)
+    five = titled(pd.DataFrame({"line": list("abcde")}), "Lines")
+    report = Report(title="T", chapters=(Chapter(plain("Tables", "heading", 1), (five,)),))
     workbook.write_workbook(laid_out(report), tmp_path / "exhibits.xlsx")
-    assert "the first 2 of 5 rows" in cells(tmp_path)["1 Holder totals", "A4"].value
+    assert "the first 2 of 5 rows" in cells(tmp_path)["1 Lines", "A4"].value
 
 
-def test_the_first_page_can_be_forwarded_alone(folder, report):
+def test_the_first_page_can_be_forwarded_alone(folder):
+    revenue = f"${open_run(folder).table('settlement')['amount_usd'].sum():,.2f}"
     first, second, *_ = pages(folder)
     html = (folder / "report.html").read_text(encoding="utf-8").partition("</header>")[0]
     sheet = " ".join(str(c.value) for (tab, _), c in cells(folder).items() if tab == "Summary")
     for text in (first, html, sheet):
-        for words in (*report.headlines[0], "no figures for the month before", "Tariff text"):
+        for words in (revenue, "no figures for the month before", "Tariff text"):
             assert words in text
         assert "Docket No. ER04-1" in text
     assert "Contents" in second
 
 
+@without_pictures(pdf=True)
 def test_the_public_edition(folder, tmp_path):
     write_public_edition(open_run(folder), tmp_path / "public", "#panic()")
     for edition, private in ((folder, True), (tmp_path / "public", False)):
