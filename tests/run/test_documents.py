@@ -229,4 +229,5 @@ def test_the_html_in_a_browser_with_no_network(folder):
     assert formulas == 8  # one in each notebook but the summary and the monthly auction
     assert not overflows
     assert all(f"Statement for {name}" in text for name in NAMES.values())
+    text = text.replace(". None ", ". Not one ")  # the English word, at the start of a sentence
     assert not re.search(r"\b(nan|None|inf)\b(?!\.)|\w_(usd|mw)\b|\d\.\d{7}", text)

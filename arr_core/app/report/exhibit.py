@@ -167,29 +167,27 @@ class Exhibit(Displayed):
         A zero is worth showing in the table's main total, or in its last column of figures if it
         has no other figures.
         """
-        if self.shown is None:
+        cells = self.shown
+        if cells is None:
             return self
-        rows = self.table[self._rows_kept(self.top)]
-        needed = {name for name in self.columns if self._shows_something(name, rows)}
-        figures = [name for name, style in self.styles.items() if style and rows[name].count()]
-        if self.shown.pinned is not None:
-            needed.add(list(self.columns)[self.shown.pinned])
+        rows = cells.rows[:-1] if cells.more else cells.rows
+        needed, figures = set(), []
+        for position, (name, style) in enumerate(self.styles.items()):
+            texts = {row[position] for row in rows} - {""}
+            if style and texts:
+                figures.append(name)
+            if cells.totals and name in self.totals:
+                texts.add(cells.totals[position])
+            if style:
+                texts.discard(style.text(0))
+            if texts or position == cells.pinned:
+                needed.add(name)
         if figures and needed.isdisjoint(figures):
             needed.add(figures[-1])
         if not needed or len(needed) == len(self.columns):
             return self
         columns = {name: heading for name, heading in self.columns.items() if name in needed}
         return replace(self, columns=columns)
-
-    def _shows_something(self, name: str, rows: pd.DataFrame) -> bool:
-        """Return whether a column has more than blanks and zeros in these rows and its total."""
-        style = self.styles[name]
-        if style is None:
-            return any(cell_text(name, value) for value in rows[name])
-        values = [value for value in rows[name] if not pd.isna(value)]
-        if name in self.totals:
-            values.append(self.table[name].sum())
-        return any(style.text(value) != style.text(0) for value in values)
 
     @cached_property
     def styles(self) -> dict[str, Format | None]:
@@ -217,7 +215,8 @@ class Exhibit(Displayed):
     def cells(self, most: int | None) -> Cells:
         """Return the table as text, cut to its `most` largest rows and one row for the rest."""
         kept = self._rows_kept(most)
-        shown, rest = self.table[kept], self.table[~kept]
+        more = int((~kept).sum())
+        shown = self.table[kept] if more else self.table
         columns = [
             [
                 cell_text(name, value) if style is None or pd.isna(value) else style.text(value)
@@ -226,14 +225,14 @@ class Exhibit(Displayed):
             for name, style in self.styles.items()
         ]
         rows = [list(row) for row in zip(*columns, strict=True)]
-        if len(rest):
-            rows.append(self._row_of_sums(f"{len(rest):,} others", rest))
+        if more:
+            rows.append(self._row_of_sums(f"{more:,} others", self.table[~kept]))
         return Cells(
             headings=list(self.columns.values()),
             numeric=[style is not None for style in self.styles.values()],
             rows=rows,
             totals=self._row_of_sums("Total", self.table) if self.totals else None,
-            more=len(rest),
+            more=more,
             pinned=self._pinned_column(),
         )
 

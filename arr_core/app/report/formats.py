@@ -67,11 +67,15 @@ def format_of(name: str, values: pd.Series) -> Format | None:
 
 def cell_text(column: str, value: object) -> str:
     """Return one value of a text column as a page shows it."""
-    if pd.api.types.is_bool(value):
-        return "Yes" if value else "No"
-    if pd.isna(value) or (column in ("start", "end") and value in (EARLIEST, LATEST)):
+    if not isinstance(value, str):
+        if pd.api.types.is_bool(value):
+            return "Yes" if value else "No"
+        if pd.isna(value):
+            return ""
+    text = str(value)
+    if column in ("start", "end") and text in (EARLIEST, LATEST):
         return ""
-    return worded(str(value)) if column in _COLUMNS_OF_CODES else str(value)
+    return worded(text) if column in _COLUMNS_OF_CODES else text
 
 
 def worded(code: str) -> str:

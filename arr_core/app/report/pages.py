@@ -154,7 +154,7 @@ def _where_the_rest_are(report: Report) -> str:
     in_all, this_months = len(report.warnings), len(_this_months_warnings(report))
     where = f"The full report lists {formats.count(in_all, 'warning')}, under “Warnings”"
     if this_months == 0:
-        return f"None is about this month. {where}."
+        return f"No warning is about this month. {where}."
     if this_months < in_all:
         return f"{where}, {in_all - this_months:,} of them about other months."
     return f"{where}."

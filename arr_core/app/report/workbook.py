@@ -203,7 +203,7 @@ def _write_exhibit(
         sheet.write_string(_FIRST_ROW + len(table), 0, "Total", style(bold=True, top=1))
     for column, (name, number_format) in enumerate(exhibit.styles.items()):
         if number_format is None:
-            _write_texts(sheet, column, [cell_text(name, value) for value in table[name]])
+            _write_texts(sheet, column, [cell_text(name, value) for value in table[name].tolist()])
         else:
             _write_numbers(sheet, style, exhibit, name, table[name], number_format)
 
@@ -229,7 +229,7 @@ def _write_numbers(
     column = list(exhibit.columns).index(name)
     sheet.set_column(column, column, _NUMBERS_WIDTH)
     look, formula = style(num_format=number_format.excel), exhibit.formulas.get(name)
-    for row, value in enumerate(values, _FIRST_ROW):
+    for row, value in enumerate(values.tolist(), _FIRST_ROW):
         if pd.isna(value):
             continue
         if formula:
