@@ -1,4 +1,4 @@
-"""Revenue, concentration and counterflow in a posting's awards; its nodal prices by zone."""
+"""Revenue, concentration and counterflow in a posting's awards, and its nodal prices by zone."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,25 @@ import pandas as pd
 
 from arr_core.app.published.postings import Posting
 from arr_core.engine.money import round_usd
+from arr_core.review import tables
 
-CLASS = ["auction", "hours"]
+AUCTION_AND_CLASS = ["auction", "hours"]
+_FIGURES = [
+    "awards",
+    "bought_mw",
+    "sold_mw",
+    "purchases_usd",
+    "sales_usd",
+    "net_revenue_usd",
+    "counterflow_mw",
+    "counterflow_usd",
+]
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """What a file's awards or nodal prices add up to."""
+
     awards: pd.DataFrame
     revenue: pd.DataFrame
     participants: pd.DataFrame
@@ -24,63 +37,83 @@ class Analysis:
 
 
 def analyse(posting: Posting) -> Analysis:
-    """Revenue is MW × price with sales subtracted. Each total is rounded to the cent once."""
-    awards = posting.awards
-    bought = awards["side"] == "buy"
-    # A right bought at a negative price runs against the congestion that the auction expects.
-    against = bought & (awards["price"] < 0)
-    amount = awards["mw"] * awards["price"] * np.where(bought, 1, -1)
-    rows = awards.assign(
-        awards=1,
-        bought_mw=awards["mw"] * bought,
-        sold_mw=awards["mw"] * ~bought,
-        purchases_usd=amount * bought,
-        sales_usd=-amount * ~bought,
-        net_revenue_usd=amount,
-        counterflow_mw=awards["mw"] * against,
-        counterflow_usd=-amount * against,
-    )
+    """Return a posting's totals by auction and class, by participant, by path and by zone.
 
-    def sums(keys: list[str], *columns: str) -> pd.DataFrame:
-        table = rows.groupby(keys, sort=False)[list(columns)].sum().reset_index()
-        return table.assign(**{c: round_usd(table[c]) for c in columns if c.endswith("_usd")})
-
-    def ranked(keys: list[str], *more: str) -> pd.DataFrame:
-        table = sums(keys, "awards", "bought_mw", "sold_mw", *more, "net_revenue_usd")
-        return table.sort_values(keys).sort_values(
-            "net_revenue_usd", ascending=False, kind="stable"
-        )
-
-    counterflow = sums(CLASS, "bought_mw", "counterflow_mw", "counterflow_usd")
-    share = counterflow["counterflow_mw"] / counterflow["bought_mw"]
+    Revenue is MW × price, with sales subtracted. Each total is rounded to the cent once.
+    """
+    awards = _with_figures(posting.awards)
+    # NYISO's postings name no participants.
+    named = awards[awards["participant"] != ""]
+    by_class = _sums(awards, AUCTION_AND_CLASS)
+    by_class["counterflow_share"] = by_class["counterflow_mw"] / by_class["bought_mw"]
     return Analysis(
-        awards=awards.assign(amount_usd=amount),
-        revenue=sums(
-            CLASS, "awards", "bought_mw", "sold_mw", "purchases_usd", "sales_usd", "net_revenue_usd"
-        ),
-        participants=ranked(["participant"], "counterflow_mw").query("participant != ''"),
-        paths=ranked(["source_id", "source", "sink_id", "sink"]),
-        concentration=_concentration(
-            sums([*CLASS, "participant"], "bought_mw").query("participant != ''")
-        ),
-        counterflow=counterflow.assign(counterflow_share=share),
-        posted_prices=posting.prices,
+        awards=tables.AWARDS.from_frames(awards.assign(amount_usd=awards["net_revenue_usd"])),
+        revenue=tables.REVENUE.from_frames(by_class),
+        participants=tables.PARTICIPANTS.from_frames(_ranked(named, ["participant"])),
+        paths=tables.PATHS.from_frames(_ranked(awards, ["source_id", "source", "sink_id", "sink"])),
+        concentration=_concentration(_sums(named, [*AUCTION_AND_CLASS, "participant"])),
+        counterflow=tables.COUNTERFLOW.from_frames(by_class),
+        posted_prices=tables.POSTED_PRICES.from_frames(posting.prices),
         zone_prices=_zone_prices(posting.prices),
     )
 
 
+def _with_figures(awards: pd.DataFrame) -> pd.DataFrame:
+    """Return the awards with each one's part of `_FIGURES`."""
+    is_bought = awards["side"] == "buy"
+    # A right bought at a negative price runs against the congestion that the auction expects.
+    is_counterflow = is_bought & (awards["price"] < 0)
+    mw = awards["mw"]
+    value_usd = mw * awards["price"]
+    return awards.assign(
+        awards=1,
+        bought_mw=mw.where(is_bought, 0.0),
+        sold_mw=mw.where(~is_bought, 0.0),
+        purchases_usd=value_usd.where(is_bought, 0.0),
+        sales_usd=value_usd.where(~is_bought, 0.0),
+        net_revenue_usd=value_usd.where(is_bought, -value_usd),
+        counterflow_mw=mw.where(is_counterflow, 0.0),
+        counterflow_usd=-value_usd.where(is_counterflow, 0.0),
+    )
+
+
+def _sums(awards: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    table = awards.groupby(keys, sort=False)[_FIGURES].sum().reset_index()
+    for name in _FIGURES:
+        if name.endswith("_usd"):
+            table[name] = round_usd(table[name])
+    return table
+
+
+def _ranked(awards: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Return the sums for each key, highest revenue first and then by name."""
+    by_name = _sums(awards, keys).sort_values(keys)
+    return by_name.sort_values("net_revenue_usd", ascending=False, kind="stable")
+
+
 def _zone_prices(prices: pd.DataFrame) -> pd.DataFrame:
-    """A plain mean of the locations posted: the file has no loads to weight them by."""
+    """Return each zone's range and plain mean. The file has no loads to weight the prices by."""
     table = prices.groupby(["auction", "zone"], as_index=False)["price"].agg(
         locations="size", lowest_price="min", mean_price="mean", highest_price="max"
     )
-    return table.sort_values(["auction", "mean_price"], ascending=[True, False], kind="stable")
+    table = table.sort_values(["auction", "mean_price"], ascending=[True, False], kind="stable")
+    return tables.ZONE_PRICES.from_frames(table)
 
 
-def _concentration(bought: pd.DataFrame) -> pd.DataFrame:
-    """By MW bought. The Herfindahl-Hirschman index is the sum of squared percent shares."""
-    rows = []
-    for key, group in bought[bought["bought_mw"] > 0].groupby(CLASS, sort=False):
-        shares = np.sort(group["bought_mw"] / group["bought_mw"].sum())[::-1]
-        rows.append((*key, len(shares), shares[0], shares[:4].sum(), 10_000 * shares @ shares))
-    return pd.DataFrame(rows, columns=[*CLASS, "buyers", "largest_share", "top_four_share", "hhi"])
+def _concentration(participants: pd.DataFrame) -> pd.DataFrame:
+    """Return the buyers' shares of the MW bought, and the sum of their squared percent shares."""
+    buyers = participants[participants["bought_mw"] > 0]
+    records = []
+    for (auction, hours), rows in buyers.groupby(AUCTION_AND_CLASS, sort=False):
+        shares = np.sort(rows["bought_mw"] / rows["bought_mw"].sum())[::-1]
+        records.append(
+            {
+                "auction": auction,
+                "hours": hours,
+                "buyers": len(shares),
+                "largest_share": shares[0],
+                "top_four_share": shares[:4].sum(),
+                "hhi": 10_000 * shares @ shares,
+            }
+        )
+    return tables.CONCENTRATION.from_records(records)

@@ -11,7 +11,7 @@ from arr_core import InputError, compare, load_study, open_run, price_readings
 from arr_core.app.run.steps import with_tables
 from arr_core.notebook import explorer
 from arr_core.review.statement import against
-from arr_core.review.statement.loading import KINDS
+from arr_core.review.statement.model import KINDS
 from tests.isone.award_files import award_file
 from tests.support import ROOT, arr_here, assert_matches_case, public, without_pictures, write_study
 

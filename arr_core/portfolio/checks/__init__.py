@@ -1,4 +1,4 @@
-"""A second route to every figure, row by row and hour by hour. It uses none of the rules."""
+"""Find every figure again, row by row and hour by hour, without the code in `rules`."""
 
 from arr_core.app.run.steps import Results
 from arr_core.app.verify.check import Check
@@ -10,6 +10,7 @@ from arr_core.portfolio.checks.marks import check_auction_prices, check_marks
 
 
 def checks(run: Results) -> list[Check]:
+    """Return the outcome of each check."""
     hourly = Hourly(run.inputs)
     return [
         check_rights(run),

@@ -1,4 +1,4 @@
-"""A result table against the rows that it should have: none missing, none extra, none wrong."""
+"""Compare a result table with the rows that it should have: none missing, extra or wrong."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,7 +9,7 @@ import pandas as pd
 
 from arr_core.app.verify.check import Check, Finding, not_checked
 
-# An amount is rounded to the cent once.
+# An amount that is rounded to the cent once is this close to the exact amount.
 HALF_CENT = 0.00501
 
 Key = tuple[str, ...]
@@ -17,22 +17,29 @@ K = TypeVar("K", bound=tuple[object, ...])
 
 
 def verdict(finding: Finding, compared: object, absent: str) -> Check:
-    """With nothing `compared`, a finding that has no fault is not checked, for what is `absent`."""
+    """Return the finding's check.
+
+    If nothing was `compared` and no fault was found, it is "not checked", and `absent` says why.
+    """
     check = finding.check()
     if check.passed and not compared:
         return not_checked(check.name, check.section, absent)
     return check
 
 
-def rows_of(table: pd.DataFrame, names: str) -> Iterator[Any]:
-    return zip(*(table[name].tolist() for name in names.split()), strict=True)
+def rows_of(table: pd.DataFrame, *columns: str) -> Iterator[Any]:
+    """Return each row as a tuple of these columns' values."""
+    return zip(*(table[name].tolist() for name in columns), strict=True)
 
 
 def labels(keys: Iterable[Sequence[object]]) -> Iterator[str]:
+    """Return each key as words, to name a row in a fault."""
     return (" ".join(map(str, key)) for key in keys)
 
 
 def same_keys(finding: Finding, name: str, found: Iterable[K], expected: Iterable[K]) -> bool:
+    """Require each expected key once and no other, and return whether that holds."""
+    # Without `iter`, a Counter would take a dictionary's values for its counts.
     stored, wanted = Counter(iter(found)), Counter(iter(expected))
     for keys, fault in ((wanted - stored, "lacks"), (stored - wanted, "should not have")):
         finding.require([False] * len(keys), labels(keys), f"{name} {fault}")
@@ -43,16 +50,21 @@ def same_rows(
     finding: Finding,
     name: str,
     table: pd.DataFrame,
-    keys: str,
-    figures: str,
+    *,
+    keys: Sequence[str],
+    figures: Sequence[str],
     expected: Mapping[K, Sequence[float]],
     tolerance: float = HALF_CENT,
 ) -> None:
-    """A figure that is expected to be empty must be empty."""
-    found: list[K] = list(rows_of(table, keys))
+    """Require the table to have exactly the expected rows. A figure expected as NaN must be blank.
+
+    `expected` gives the values of the columns `figures` for each value of the columns `keys`.
+    """
+    found: list[K] = list(rows_of(table, *keys))
     if not same_keys(finding, name, found, expected) or not found:
         return
     wanted = np.array([expected[key] for key in found], dtype=float)
-    for column, values in zip(figures.split(), wanted.T, strict=True):
-        agree = np.isclose(table[column].to_numpy(float), values, 1e-12, tolerance, equal_nan=True)
-        finding.require(agree, labels(found), f"{name} has another {column}")
+    for column, values in zip(figures, wanted.T, strict=True):
+        stored = table[column].to_numpy(float)
+        agrees = np.isclose(stored, values, rtol=1e-12, atol=tolerance, equal_nan=True)
+        finding.require(agrees, labels(found), f"{name} has another {column}")

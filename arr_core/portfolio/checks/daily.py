@@ -1,4 +1,4 @@
-"""Each holder's days, from each path's prices on that day."""
+"""Check each holder's days against each path's prices on that day."""
 
 from collections import defaultdict
 
@@ -6,53 +6,63 @@ import numpy as np
 
 from arr_core.app.run.steps import Results
 from arr_core.app.verify.check import Check, Finding
-from arr_core.portfolio.checks.compare import Key, rows_of, same_rows, verdict
-from arr_core.portfolio.checks.hourly import Hourly, dates
+from arr_core.portfolio.checks.compare import Key, same_rows, verdict
+from arr_core.portfolio.checks.hourly import Hourly, Right, dates
 
 
 def check_daily(run: Results, hourly: Hourly) -> Check:
+    """Check what each holder earned on each day, and which of its days are partial."""
     claim = f"{hourly.how}, each holder's days earn their amounts, and partial days are marked"
-    finding, settled = Finding("Daily congestion", "Congestion", claim), run.inputs.month
-    year, number = map(int, settled.split("-"))
-    first_open = f"{year + number // 12}-{number % 12 + 1:02d}"
-    terms = defaultdict(list)
-    for start, end, *right in rows_of(run.inputs.rights, "start end holder hours source sink mw"):
-        terms[start, end].append(right)
+    finding = Finding("Daily congestion", "Congestion", claim)
+    by_term = defaultdict(list)
+    for right in hourly.rights.values():
+        by_term[right.start, right.end].append(right)
+
     expected: dict[Key, tuple[float, ...]] = {}
-    for month in {day[:7] for day in hourly.days if day[:7] <= first_open}:
-        held = defaultdict(list)
-        for (start, end), rights in terms.items():
-            for holder, *right in rights if start <= month <= end else ():
-                held[holder].append(right)
-        for holder, rights in held.items():
+    for month in {day[:7] for day in hourly.days if day[:7] <= hourly.first_open}:
+        by_holder = defaultdict(list)
+        for (start, end), rights in by_term.items():
+            if start <= month <= end:
+                for right in rights:
+                    by_holder[right.holder].append(right)
+        for holder, rights in by_holder.items():
             expected |= _days_of(hourly, holder, month, rights)
-    figures = "congestion_usd partial partial_usd unpriced_mw"
-    same_rows(finding, "daily", run.table("daily"), "holder date", figures, expected)
+    same_rows(
+        finding,
+        "daily",
+        run.table("daily"),
+        keys=["holder", "date"],
+        figures=["congestion_usd", "partial", "partial_usd", "unpriced_mw"],
+        expected=expected,
+    )
     return verdict(finding, expected, "no right has hourly or daily prices for a whole day")
 
 
 def _days_of(
-    hourly: Hourly, holder: str, month: str, rights: list[list]
+    hourly: Hourly, holder: str, month: str, rights: list[Right]
 ) -> dict[Key, tuple[float, ...]]:
-    """The arrays have a row for each right and a column for each day."""
-    counts = {hours: hourly.daily_counts(month, hours) for hours in {right[0] for right in rights}}
-    has_hours = np.array([counts[hours] > 0 for hours, *_ in rights])
-    at_sink = np.array([hourly.by_day(sink, month, hours) for hours, _, sink, _ in rights])
-    at_source = np.array([hourly.by_day(source, month, hours) for hours, source, _, _ in rights])
-    mw = np.array([[right[3]] for right in rights])
-    outside = np.isnan([hourly.earned(a, b, month, hours) for hours, a, b, _ in rights])
-    earned = mw * (at_sink - at_source)
-    lacking = np.isnan(earned)
-    figures = zip(
-        np.nansum(earned, axis=0),
-        lacking.any(axis=0) | outside.any(),
-        np.nansum(earned[outside], axis=0),
-        (np.abs(mw) * lacking).sum(axis=0),
-        strict=True,
+    """Return the rows that one holder should have in one month."""
+    classes = {right.hours for right in rights}
+    class_has_hours = {hours: hourly.daily_counts(month, hours) > 0 for hours in classes}
+    is_unvalued = np.isnan(
+        [hourly.earned(right.source, right.sink, month, right.hours) for right in rights]
     )
-    shown = (has_hours & ~lacking).any(axis=0) | ~lacking.any(axis=0)
+
+    # These arrays have a row for each right and a column for each day.
+    has_hours = np.array([class_has_hours[right.hours] for right in rights])
+    at_sink = np.array([hourly.by_day(right.sink, month, right.hours) for right in rights])
+    at_source = np.array([hourly.by_day(right.source, month, right.hours) for right in rights])
+    mw = np.array([[right.mw] for right in rights])
+    earned_usd = mw * (at_sink - at_source)
+    is_unpriced = np.isnan(earned_usd)
+
+    congestion_usd = np.nansum(earned_usd, axis=0)
+    is_partial = is_unpriced.any(axis=0) | is_unvalued.any()
+    partial_usd = np.nansum(earned_usd[is_unvalued], axis=0)
+    unpriced_mw = (np.abs(mw) * is_unpriced).sum(axis=0)
+    is_shown = (has_hours & ~is_unpriced).any(axis=0) | ~is_unpriced.any(axis=0)
     return {
-        (holder, date): row
-        for date, row, is_shown in zip(dates(month), figures, shown, strict=True)
-        if is_shown and date in hourly.days
+        (holder, date): (congestion_usd[day], is_partial[day], partial_usd[day], unpriced_mw[day])
+        for day, date in enumerate(dates(month))
+        if is_shown[day] and date in hourly.days
     }

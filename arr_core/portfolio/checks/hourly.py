@@ -1,9 +1,11 @@
-"""Congestion, from the hourly prices or averages, and a calendar of the check's own."""
+"""Check congestion against the hourly prices or averages, with a calendar of the checks' own."""
 
 import calendar
 import math
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
+from itertools import product
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,29 +17,47 @@ from arr_core.portfolio.checks.compare import rows_of, same_keys, same_rows, ver
 from arr_core.portfolio.inputs.model import Inputs
 
 _EASTERN = ZoneInfo("America/New_York")
+_CLASSES = ("on_peak", "off_peak", "all")
 
 
-def _holiday(day: date) -> bool:
-    """For a weekday: one of NERC's six, or the Monday after one that fell on a Sunday."""
-    monday, week = day.weekday() == 0, (day.day - 1) // 7 + 1
+class Right(NamedTuple):
+    """A right as the inputs give it."""
+
+    holder: str
+    source: str
+    sink: str
+    hours: str
+    start: str
+    end: str
+    mw: float
+
+
+def _is_holiday(day: date) -> bool:
+    """Return whether a weekday is one of NERC's six holidays, or the Monday after a Sunday one."""
+    is_monday, is_thursday = day.weekday() == 0, day.weekday() == 3
+    week = (day.day - 1) // 7 + 1
     fixed = [(1, 1), (7, 4), (12, 25)]
     return (
         (day.month, day.day) in fixed
-        or (monday and (day.month, day.day - 1) in fixed)
-        or (monday and day.month == 5 and day.day + 7 > 31)
-        or (monday and day.month == 9 and week == 1)
-        or (day.weekday() == 3 and day.month == 11 and week == 4)
+        or (is_monday and (day.month, day.day - 1) in fixed)
+        or (is_monday and day.month == 5 and day.day + 7 > 31)  # Memorial Day
+        or (is_monday and day.month == 9 and week == 1)  # Labor Day
+        or (is_thursday and day.month == 11 and week == 4)  # Thanksgiving
     )
 
 
 @cache
 def _seconds(month: str, hours: str, iso: str) -> list[int]:
-    """The class's hours, found by walking through the month in UTC."""
-    moment = datetime(int(month[:4]), int(month[5:]), 1, tzinfo=_EASTERN).astimezone(UTC)
+    """Return the start of each hour of a class, in seconds, by walking through the month in UTC."""
+    year, number = int(month[:4]), int(month[5:])
+    moment = datetime(year, number, 1, tzinfo=_EASTERN).astimezone(UTC)
     found = []
-    while (local := moment.astimezone(_EASTERN)).month == int(month[5:]):
-        working = local.isoweekday() <= 5 and not (iso == "isone" and _holiday(local.date()))
-        if hours in ("all", "on_peak" if working and 8 <= local.hour + 1 <= 23 else "off_peak"):
+    while moment.astimezone(_EASTERN).month == number:
+        local = moment.astimezone(_EASTERN)
+        is_day_off = local.isoweekday() > 5 or (iso == "isone" and _is_holiday(local.date()))
+        hour_ending = local.hour + 1
+        its_class = "on_peak" if not is_day_off and 8 <= hour_ending <= 23 else "off_peak"
+        if hours in ("all", its_class):
             found.append(int(moment.timestamp()))
         moment += timedelta(hours=1)
     return found
@@ -45,7 +65,7 @@ def _seconds(month: str, hours: str, iso: str) -> list[int]:
 
 @cache
 def _days(month: str, hours: str, iso: str) -> Ints:
-    """The day of each of those hours, from 0."""
+    """Return the day of the month, counted from 0, of each hour of a class."""
     return np.array(
         [datetime.fromtimestamp(s, _EASTERN).day - 1 for s in _seconds(month, hours, iso)]
     )
@@ -53,48 +73,93 @@ def _days(month: str, hours: str, iso: str) -> Ints:
 
 @cache
 def dates(month: str) -> list[str]:
+    """Return the date of each day of a month."""
     last = calendar.monthrange(int(month[:4]), int(month[5:]))[1]
     return [f"{month}-{day:02d}" for day in range(1, last + 1)]
 
 
 class Hourly:
-    """`months` are the settled months that have any prices, and `days` the days that have any."""
+    """The inputs as the checks read them: rights by name, and congestion in $/MW.
+
+    `months` are the settled months that have any prices, and `days` are the days that have any.
+    `how` says, for a check's claim, whether the prices are hourly or averages.
+    """
 
     def __init__(self, inputs: Inputs) -> None:
-        self._iso, prices = inputs.iso, inputs.congestion
+        self._iso = inputs.iso
+        self._cost_split = inputs.settings.cost_split
+        year, number = int(inputs.month[:4]), int(inputs.month[5:])
+        self.first_open = f"{year + number // 12}-{number % 12 + 1:02d}"
+        self.rights = {
+            name: Right(*fields)
+            for name, *fields in rows_of(inputs.rights, "right", *Right._fields)
+        }
+
+        prices = inputs.congestion
+        self.nodes = list(prices.columns)
         self._rows = {int(hour.timestamp()): row for row, hour in enumerate(prices.index)}
         self._columns = {node: column for column, node in enumerate(prices.columns)}
         self._values = prices.to_numpy(float)
         self._blocks: dict[tuple[str, str], Floats] = {}
-        rows = rows_of(inputs.averages, "node period hours average_usd_per_mwh")
+        rows = rows_of(inputs.averages, "node", "period", "hours", "average_usd_per_mwh")
         self._averages = {(node, period, hours): usd for node, period, hours, usd in rows}
-        self.by_day, self.total = cache(self._by_day), cache(self._total)
-        self.nodes = list(prices.columns)
-        periods = {datetime.fromtimestamp(s, _EASTERN).date().isoformat() for s in self._rows}
+
+        periods = {
+            datetime.fromtimestamp(second, _EASTERN).date().isoformat() for second in self._rows
+        }
         periods |= {period for _, period, _ in self._averages}
-        self.days = {period for period in periods if period[7:]}
+        self.days = {period for period in periods if len(period) > len("2022-03")}
         self.months = sorted({period[:7] for period in periods if period[:7] <= inputs.month})
         self.how = "from the averages and a count of hours" if self._averages else "hour by hour"
 
+        # Many rights share each node and term, so these remember their answers.
+        self.by_day = cache(self._by_day)
+        self.total = cache(self._total)
+        self.month_shares = cache(self._month_shares)
+
+    def _month_shares(self, start: str, end: str, hours: str) -> dict[str, float]:
+        """Return each month's share of a term's cost."""
+        weights = {}
+        for year in range(int(start[:4]), int(end[:4]) + 1):
+            for number in range(1, 13):
+                month = f"{year}-{number:02d}"
+                if start <= month <= end:
+                    weights[month] = self._weight(month, hours)
+        return {month: weight / sum(weights.values()) for month, weight in weights.items()}
+
+    def _weight(self, month: str, hours: str) -> int:
+        if self._cost_split == "hours":
+            return self.count(month, hours)
+        if self._cost_split == "days":
+            return len(dates(month))
+        return 1
+
     def count(self, month: str, hours: str) -> int:
+        """Return how many hours of a class the month has."""
         return len(_seconds(month, hours, self._iso))
 
     def daily_counts(self, month: str, hours: str) -> Ints:
+        """Return how many hours of a class each day of the month has."""
         return np.bincount(_days(month, hours, self._iso), minlength=len(dates(month)))
 
     def absent(self, month: str) -> Bools:
-        """Which of the month's hours no file has at all."""
-        absent = np.array([s not in self._rows for s in _seconds(month, "all", self._iso)])
-        for node in self.nodes if self._averages else ():
-            absent &= ~self._averaged(node, month)
-            if not absent.any():
-                break
+        """Return whether each hour of the month is one that no file has at all."""
+        absent = np.array(
+            [second not in self._rows for second in _seconds(month, "all", self._iso)]
+        )
+        if self._averages:
+            for node in self.nodes:
+                absent &= ~self._averaged(node, month)
+                if not absent.any():
+                    break
         return absent
 
     def lacking(self, node: str, month: str) -> Bools:
+        """Return whether a node lacks both a price and an average in each hour of the month."""
         return np.isnan(self.prices(node, month, "all")) & ~self._averaged(node, month)
 
     def prices(self, node: str, month: str, hours: str) -> Floats:
+        """Return a node's price in each hour of a class, or NaN where it has none."""
         if (month, hours) not in self._blocks:
             rows = np.array([self._rows.get(s, -1) for s in _seconds(month, hours, self._iso)])
             block = np.full((len(self.nodes), len(rows)), np.nan)
@@ -103,12 +168,13 @@ class Hourly:
         return self._blocks[month, hours][self._columns[node]]
 
     def earned(self, source: str, sink: str, month: str, hours: str) -> float:
-        """By one MW; NaN if any price is missing."""
+        """Return what one MW earned on a path in a month, or NaN if any price is missing."""
         if month not in self.months:
             return math.nan
         return self.total(sink, month, hours) - self.total(source, month, hours)
 
     def _total(self, node: str, month: str, hours: str) -> float:
+        """Return a node's sum for a month: from its hours, else its days, else the month's average."""
         usd = float(self.prices(node, month, hours).sum())
         if math.isnan(usd) and self._averages:
             usd = float(self.by_day(node, month, hours).sum())
@@ -119,66 +185,95 @@ class Hourly:
         return usd
 
     def _by_day(self, node: str, month: str, hours: str) -> Floats:
+        """Return a node's sum for each day: from its hours, or else from that day's average."""
         days = _days(month, hours, self._iso)
         sums = np.bincount(days, self.prices(node, month, hours), len(dates(month))).astype(float)
         if not self._averages:
             return sums
-        counts, on_peak = self.daily_counts(month, hours), self.daily_counts(month, "on_peak")
+        hour_counts = self.daily_counts(month, hours)
+        on_peak_counts = self.daily_counts(month, "on_peak")
         for day in np.flatnonzero(np.isnan(sums)):
-            key = node, dates(month)[day]
-            average = self._averages.get((*key, hours), math.nan)
-            if math.isnan(average) and hours == "off_peak" and not on_peak[day]:
-                average = self._averages.get((*key, "all"), math.nan)
-            sums[day] = average * counts[day]
+            period = dates(month)[day]
+            average = self._averages.get((node, period, hours), math.nan)
+            if math.isnan(average) and hours == "off_peak" and not on_peak_counts[day]:
+                average = self._averages.get((node, period, "all"), math.nan)
+            sums[day] = average * hour_counts[day]
             if math.isnan(average) and hours == "all":
-                sums[day] = sum(self.by_day(node, month, c)[day] for c in ("on_peak", "off_peak"))
+                on_peak = self.by_day(node, month, "on_peak")
+                off_peak = self.by_day(node, month, "off_peak")
+                sums[day] = on_peak[day] + off_peak[day]
         return sums
 
     def _averaged(self, node: str, month: str) -> Bools:
-        """Which of the month's hours an average covers."""
+        """Return whether an average covers each hour of the month at a node."""
         seconds, days = _seconds(month, "all", self._iso), _days(month, "all", self._iso)
         covered = np.zeros(len(seconds), dtype=bool)
-        for hours in ("on_peak", "off_peak", "all") if self._averages else ():
-            whole_month = (node, month, hours) in self._averages
-            given = np.array(
-                [whole_month or (node, d, hours) in self._averages for d in dates(month)]
-            )
-            covered |= given[days] & np.isin(seconds, _seconds(month, hours, self._iso))
+        if not self._averages:
+            return covered
+        for hours in _CLASSES:
+            has_average = np.array([(node, day, hours) in self._averages for day in dates(month)])
+            has_average |= (node, month, hours) in self._averages
+            covered |= has_average[days] & np.isin(seconds, _seconds(month, hours, self._iso))
         return covered
 
 
 def check_congestion(run: Results, hourly: Hourly) -> Check:
+    """Check what each right earned, each node's sums, the missing prices and the list of files."""
     claim = f"{hourly.how}, each right earns its stated amount, and only a missing price stops it"
     finding = Finding("Congestion", "Congestion", claim)
-    paths = {r: rest for r, *rest in rows_of(run.inputs.rights, "right source sink hours mw")}
-    valuation, expected = run.table("valuation"), {}
-    unpriced: set[tuple[str, str]] = set()
+    valuation = run.table("valuation")
+    expected = {}
+    unvalued_ends: set[tuple[str, str]] = set()
     for table in (valuation, run.table("unvalued")):
-        for right, month, cost in rows_of(table, "right month cost_usd"):
-            source, sink, hours, mw = paths[right]
-            if not math.isnan(usd := mw * hourly.earned(source, sink, month, hours)):
-                expected[right, month] = usd, usd - cost
+        for name, month, cost_usd in rows_of(table, "right", "month", "cost_usd"):
+            right = hourly.rights[name]
+            earned_usd = right.mw * hourly.earned(right.source, right.sink, month, right.hours)
+            if not math.isnan(earned_usd):
+                expected[name, month] = earned_usd, earned_usd - cost_usd
             elif month in hourly.months:
-                unpriced |= {(month, source), (month, sink)}
-    same_rows(finding, "valuation", valuation, "right month", "congestion_usd profit_usd", expected)
+                unvalued_ends |= {(month, right.source), (month, right.sink)}
+    same_rows(
+        finding,
+        "valuation",
+        valuation,
+        keys=["right", "month"],
+        figures=["congestion_usd", "profit_usd"],
+        expected=expected,
+    )
+    _check_node_sums(run, hourly, finding)
+    _check_gaps(run, hourly, finding, unvalued_ends)
 
-    sums = {
-        (month, hours, node): (hourly.count(month, hours), hourly.total(node, month, hours))
-        for month in hourly.months
-        for hours in ("on_peak", "off_peak", "all")
-        for node in hourly.nodes
-    }
-    table, figures = run.table("node_congestion"), "hour_count congestion_price"
-    same_rows(finding, "node_congestion", table, "month hours node", figures, sums, 1e-6)
-
-    absent = {month: hourly.absent(month) for month in hourly.months}
-    lacking = {(month, "(every node)"): hours.sum() for month, hours in absent.items()}
-    for month, node in unpriced:
-        lacking[month, node] = (hourly.lacking(node, month) & ~absent[month]).sum()
-    gaps = run.table("gaps").groupby(["month", "node"], as_index=False)["hour_count"].sum()
-    counts = {key: [count] for key, count in lacking.items() if count}
-    same_rows(finding, "gaps", gaps, "month node", "hour_count", counts)
-    names = " ".join(run.inputs.price_files)
-    files = (rows_of(table, names) for table in (run.table("price_files"), run.inputs.price_files))
-    same_keys(finding, "price_files", *files)
+    files = run.inputs.price_files
+    listed = rows_of(run.table("price_files"), *files.columns)
+    same_keys(finding, "price_files", listed, rows_of(files, *files.columns))
     return verdict(finding, expected, "no settled month of any right has all its day-ahead prices")
+
+
+def _check_node_sums(run: Results, hourly: Hourly, finding: Finding) -> None:
+    expected = {
+        (month, hours, node): (hourly.count(month, hours), hourly.total(node, month, hours))
+        for month, hours, node in product(hourly.months, _CLASSES, hourly.nodes)
+    }
+    same_rows(
+        finding,
+        "node_congestion",
+        run.table("node_congestion"),
+        keys=["month", "hours", "node"],
+        figures=["hour_count", "congestion_price"],
+        expected=expected,
+        tolerance=1e-6,
+    )
+
+
+def _check_gaps(
+    run: Results, hourly: Hourly, finding: Finding, unvalued_ends: set[tuple[str, str]]
+) -> None:
+    """Check the count of missing hours, at every node and at each end of an unvalued right."""
+    absent = {month: hourly.absent(month) for month in hourly.months}
+    counts = {(month, "(every node)"): hours.sum() for month, hours in absent.items()}
+    for month, node in unvalued_ends:
+        counts[month, node] = (hourly.lacking(node, month) & ~absent[month]).sum()
+    expected = {key: [count] for key, count in counts.items() if count}
+    keys = ["month", "node"]
+    gaps = run.table("gaps").groupby(keys, as_index=False)["hour_count"].sum()
+    same_rows(finding, "gaps", gaps, keys=keys, figures=["hour_count"], expected=expected)

@@ -3,16 +3,30 @@
 from collections.abc import Callable
 
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.portfolio.exhibits import coverage, history, marks, positions, settled, workings
-from arr_core.portfolio.exhibits.explain import statement
+from arr_core.portfolio.exhibits import coverage, explain, history, marks, positions, settled
 
-_FUNCTIONS: tuple[Callable[..., Exhibit], ...] = (
-    coverage.coverage, coverage.holder_totals,
-    positions.positions, positions.competitors, positions.auctions,
-    settled.profit, settled.paid_and_earned, settled.unvalued, settled.gaps, settled.price_files,
-    settled.daily, settled.month_to_date,
-    marks.marks, marks.marked_share, marks.mark_moves, marks.holder_moves,
-    history.replay, history.risk, history.risk_paths, history.arr_cover,
-    workings.hourly, workings.loads, statement,
-)  # fmt: skip
-EXHIBITS = {function.__name__: function for function in _FUNCTIONS}
+EXHIBITS: dict[str, Callable[..., Exhibit]] = {
+    "coverage": coverage.coverage,
+    "holder_totals": coverage.holder_totals,
+    "positions": positions.positions,
+    "competitors": positions.competitors,
+    "auctions": positions.auctions,
+    "profit": settled.profit,
+    "paid_and_earned": settled.paid_and_earned,
+    "unvalued": settled.unvalued,
+    "gaps": settled.gaps,
+    "price_files": settled.price_files,
+    "daily": settled.daily,
+    "month_to_date": settled.month_to_date,
+    "marks": marks.marks,
+    "marked_share": marks.marked_share,
+    "mark_moves": marks.mark_moves,
+    "holder_moves": marks.holder_moves,
+    "replay": history.replay,
+    "risk": history.risk,
+    "risk_paths": history.risk_paths,
+    "arr_cover": history.arr_cover,
+    "hourly": settled.hourly,
+    "loads": history.loads,
+    "statement": explain.statement,
+}

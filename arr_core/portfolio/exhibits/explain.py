@@ -1,48 +1,62 @@
 """One holder's dollars, from its rights to its result."""
 
+import numpy as np
 import pandas as pd
 
 from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.steps import Results
-from arr_core.portfolio.exhibits.common import COLUMNS, held_by, largest_first, sums, with_rights
+from arr_core.portfolio.exhibits.common import (
+    COLUMNS,
+    PER_MONTH,
+    held_by,
+    largest_first,
+    sums,
+    with_rights,
+)
 from arr_core.portfolio.exhibits.history import arr_cover
 from arr_core.portfolio.exhibits.marks import no_gain_yet
 from arr_core.portfolio.exhibits.positions import competitors
 from arr_core.portfolio.exhibits.settled import month_to_date
 
-_PER_MONTH = "$/MW for the month"
-
 
 def holders(run: Results) -> list[str]:
+    """Return everyone who holds a right or has ARR cover."""
     return sorted({*run.table("rights")["holder"], *run.table("arr_cover")["holder"]})
 
 
 def statement(run: Results, holder: str) -> Exhibit:
-    valued, marked = (with_rights(run, name, holder=holder) for name in ("valuation", "marks"))
-    left = with_rights(run, "unvalued", "unmarked", holder=holder)
-    parts = (
-        (valued, "cost_usd congestion_usd profit_usd", "valued_cost_usd"),
-        (marked, "cost_usd marked_usd gain_usd", "marked_cost_usd"),
-        (left, "cost_usd", "left_usd"),
-    )
-    # Each cost stands beside its own result, and a result that is unknown has no column.
+    """Return a holder's months, settled and open. A result that is unknown has no column."""
+    valued = held_by(run, "valuation", holder)
+    marked = with_rights(run, "marks", holder=holder)
+    unknown = with_rights(run, "unvalued", "unmarked", holder=holder)
+
     table = pd.DataFrame({"month": pd.Series(dtype=object)})
-    for rows, figures, cost in parts:
+    for rows, cost, figures in (
+        (valued, "valued_cost_usd", ["congestion_usd", "profit_usd"]),
+        (marked, "marked_cost_usd", ["marked_usd", "gain_usd"]),
+        (unknown, "left_usd", []),
+    ):
         if len(rows):
-            part = sums(rows, "month", figures).rename(columns={"cost_usd": cost})
-            table = table.merge(part, "outer", "month")
-    shown = list(table)
-    table["cost_usd"] = table.filter(["valued_cost_usd", "marked_cost_usd"]).sum(
-        axis=1, min_count=1
-    )
+            part = sums(rows, ["month"], ["cost_usd", *figures]).rename(columns={"cost_usd": cost})
+            table = table.merge(part, how="outer", on="month")
+    # A month is either settled or open, so the two can share columns for their cost and worth.
+    table["cost_usd"] = _either(table, "valued_cost_usd", "marked_cost_usd")
+    table["worth_usd"] = _either(table, "congestion_usd", "marked_usd")
+    table["settled_or_open"] = np.where(table["month"] <= run.inputs.month, "Settled", "Open")
+
+    dollars = ["cost_usd", "worth_usd"] if len(valued) or len(marked) else []
+    dollars += [name for name in ("profit_usd", "gain_usd", "left_usd") if name in table]
     return COLUMNS.exhibit(
-        f"Statement for {holder}",
-        "valuation, unvalued, marks and unmarked",
-        table,
-        shown,
-        totals=True,
-        redefine={"profit_usd": Column(), "gain_usd": Column("Mark less cost")},
+        title=f"Statement for {holder}",
+        source="valuation, unvalued, marks and unmarked",
+        table=table,
+        columns=["month", "settled_or_open", *dollars],
+        totals=dollars,
+        redefine={
+            "cost_usd": "Cost of what is valued or marked",
+            "worth_usd": "Congestion earned, or mark",
+        },
         note=no_gain_yet(marked),
         top=None,
         empty="It holds no rights.",
@@ -51,8 +65,13 @@ def statement(run: Results, holder: str) -> Exhibit:
     )
 
 
+def _either(table: pd.DataFrame, settled_column: str, open_column: str) -> pd.Series:
+    return table.filter([settled_column, open_column]).sum(axis=1, min_count=1).astype(float)
+
+
 def explain(run: Results, holder: str) -> list[Exhibit]:
-    trail = (
+    """Return the steps from a holder's rights to its statement, without any that is empty."""
+    steps = [
         _rights(run, holder),
         _earnings(run, holder),
         month_to_date(run, holder),
@@ -60,18 +79,18 @@ def explain(run: Results, holder: str) -> list[Exhibit]:
         _left_out(run, holder),
         competitors(run, holder),
         arr_cover(run, holder),
-    )
-    return [*(exhibit for exhibit in trail if len(exhibit.table)), statement(run, holder)]
+    ]
+    return [*(exhibit for exhibit in steps if len(exhibit.table)), statement(run, holder)]
 
 
 def _rights(run: Results, holder: str) -> Exhibit:
     return COLUMNS.exhibit(
-        "What its rights cost: MW × price",
-        "rights",
-        largest_first(held_by(run, "rights", holder), "cost_usd"),
-        "right source sink hours start end mw price cost_usd",
+        title="What its rights cost: MW × price",
+        source="rights",
+        table=largest_first(held_by(run, "rights", holder), "cost_usd"),
+        columns=["right", "source", "sink", "hours", "start", "end", "mw", "price", "cost_usd"],
         section="Cost",
-        totals="cost_usd",
+        totals=["cost_usd"],
     )
 
 
@@ -80,35 +99,41 @@ def _earnings(run: Results, holder: str) -> Exhibit:
     nodes = run.table("node_congestion").set_index(["month", "hours", "node"])
     for end in ("source", "sink"):
         rows = rows.join(nodes["congestion_price"].rename(f"{end}_price"), ["month", "hours", end])
+    rows = rows.join(nodes["hour_count"], ["month", "hours", "sink"])
+    dollars = ["congestion_usd", "cost_usd", "profit_usd"]
     return COLUMNS.exhibit(
-        "What they earned: MW × (congestion at the sink less that at the source)",
-        "valuation and node_congestion",
-        largest_first(rows.join(nodes["hour_count"], ["month", "hours", "sink"]), "profit_usd"),
-        "right month hour_count mw sink_price source_price congestion_usd cost_usd profit_usd",
+        title="What they earned: MW × (congestion at the sink less that at the source)",
+        source="valuation and node_congestion",
+        table=largest_first(rows, "profit_usd"),
+        columns=["right", "month", "hour_count", "mw", "sink_price", "source_price", *dollars],
         section="Congestion",
-        totals="congestion_usd cost_usd profit_usd",
-        redefine={f"{e}_price": Column(f"At the {e}", unit=_PER_MONTH) for e in ("source", "sink")},
+        totals=dollars,
+        redefine={
+            "sink_price": Column("At the sink", unit=PER_MONTH),
+            "source_price": Column("At the source", unit=PER_MONTH),
+        },
     )
 
 
 def _marks(run: Results, holder: str) -> Exhibit:
+    dollars = ["marked_usd", "cost_usd", "gain_usd"]
     return COLUMNS.exhibit(
-        "What their open months would fetch: MW × the path's latest price",
-        "marks",
-        largest_first(with_rights(run, "marks", holder=holder), "gain_usd"),
-        "right month marked_at mw price marked_usd cost_usd gain_usd",
+        title="What their open months would fetch: MW × the path's latest price",
+        source="marks",
+        table=largest_first(with_rights(run, "marks", holder=holder), "gain_usd"),
+        columns=["right", "month", "marked_at", "mw", "price", *dollars],
         section="Marks",
-        totals="marked_usd cost_usd gain_usd",
-        redefine={"price": Column(unit=_PER_MONTH)},
+        totals=dollars,
+        redefine={"price": Column(unit=PER_MONTH)},
     )
 
 
 def _left_out(run: Results, holder: str) -> Exhibit:
     return COLUMNS.exhibit(
-        "Months that are neither valued nor marked",
-        "unvalued and unmarked",
-        largest_first(with_rights(run, "unvalued", "unmarked", holder=holder), "cost_usd"),
-        "right month cost_usd reason",
-        totals=True,
+        title="Months that are neither valued nor marked",
+        source="unvalued and unmarked",
+        table=largest_first(with_rights(run, "unvalued", "unmarked", holder=holder), "cost_usd"),
+        columns=["right", "month", "cost_usd", "reason"],
+        totals=["cost_usd"],
         top=10,
     )

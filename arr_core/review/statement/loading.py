@@ -1,7 +1,8 @@
-"""ISO-NE's ARR Award Summary (SD_ARRAWDSUM), in the project's column names."""
+"""Read ISO-NE's ARR Award Summary (SD_ARRAWDSUM) into the project's column names."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from itertools import pairwise
 
 import pandas as pd
 
@@ -12,9 +13,7 @@ from arr_core.app.files.schema import NO_NUMBER, Column, Schema
 from arr_core.app.files.sheets import Sheet, read_sections
 from arr_core.app.files.tables import Reader
 from arr_core.engine.errors import InputError, Problem
-
-# What a line is about.
-LINE = ["auction", "hours", "location_id"]
+from arr_core.review.statement.model import LINE_KEY, Statement
 
 # The ISO's heading for each column.
 HEADINGS = {
@@ -49,18 +48,13 @@ HEADINGS = {
     "subaccount_adjusted_mw": "Subaccount Adjusted Peak Hour Load",
     "customer_adjusted_mw": "Customer Adjusted Peak Hour Load",
 }
-# The customer's dollars on a line, by what they are for.
-KINDS = {
-    "load_share_usd": "load_share",
-    "excepted_usd": "excepted",
-    "contract_usd": "nema_contract",
-    "service_usd": "through_or_out",
-    "demand_usd": "asset_related_demand",
-}
 
 
 def _column(name: str) -> Column:
-    """An empty figure is 0. Older statements lack the columns that nothing here requires."""
+    """Return how a column is read. A blank figure is 0.
+
+    Older statements lack some columns, so only those that the load share needs are required.
+    """
     heading = HEADINGS[name]
     if name == "hours":
         return Column(heading, "choice", heading, choices=("on_peak", "off_peak"))
@@ -71,10 +65,22 @@ def _column(name: str) -> Column:
     return Column(heading, "number", heading, default, must_appear=required)
 
 
-_OF_SUBACCOUNTS = (
-    "subaccount_id subaccount auction hours location_id location peak_mw contract_mw "
-    "subaccount_adjusted_mw customer_adjusted_mw contract_usd load_share_usd demand_mw demand_usd"
-)
+_SUBACCOUNT_COLUMNS = [
+    "subaccount_id",
+    "subaccount",
+    "auction",
+    "hours",
+    "location_id",
+    "location",
+    "peak_mw",
+    "contract_mw",
+    "subaccount_adjusted_mw",
+    "customer_adjusted_mw",
+    "contract_usd",
+    "load_share_usd",
+    "demand_mw",
+    "demand_usd",
+]
 LINES = Schema(
     "arr_award_summary",
     "The customer's section of ISO-NE's ARR Award Summary.",
@@ -82,74 +88,83 @@ LINES = Schema(
 )
 SUBACCOUNTS = Schema(
     "arr_award_subaccounts",
-    "Its section on subaccounts.",
-    tuple(map(_column, _OF_SUBACCOUNTS.split())),
+    "The section on subaccounts in ISO-NE's ARR Award Summary.",
+    tuple(_column(name) for name in _SUBACCOUNT_COLUMNS),
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Statement:
-    """`month` is that of its date. Both tables have the file's `row`."""
-
-    file: str
-    customer: str
-    month: str
-    titles: tuple[str, ...]
-    lines: pd.DataFrame
-    subaccounts: pd.DataFrame
-
-
 def is_statement(content: bytes, file: str) -> bool:
+    """Return whether a file is an ARR Award Summary, even a damaged one."""
     try:
         sections = read_sections(content, file, HEADINGS.values())
     except InputError:
         return HEADINGS["zonal_adjusted_mw"].encode() in content
-    return any(_has(section, "zonal_adjusted_mw", "zonal_load_share_usd") for section in sections)
+    return any(
+        _has_any_heading(section, "zonal_adjusted_mw", "zonal_load_share_usd")
+        for section in sections
+    )
 
 
 def read_statement(reader: Reader, file: str) -> Statement:
+    """Return the statement in a file, or raise all of its problems."""
     sections = read_sections(reader.files.read(file), file, HEADINGS.values())
-    found: dict[Schema, pd.DataFrame] = {}
-    for section in sections:
-        schema = SUBACCOUNTS if _has(section, "subaccount_id", "subaccount") else LINES
-        if schema in found or not _has(section, "auction", "location_id"):
-            cause = "begins a section that is not expected; give one statement as it was issued"
-            raise InputError(Problem(file, cause, section.headings[0]))
-        parsed = parse_sheet(section, file, schema, Naming(literal=True))
-        reader.problems += parsed.problems
-        for warning in parsed.warnings if section.rows or schema is LINES else ():
-            reader.warn(file, warning)
-        found[schema] = parsed.rows
-    lines, subaccounts = (_named(found.get(s, no_rows(s))) for s in (LINES, SUBACCOUNTS))
-    for table, key in ((lines, LINE), (subaccounts, ["subaccount_id", *LINE])):
-        first = table.groupby(key)["row"].transform("first")
-        for row, earlier in zip(table["row"], first, strict=True):
-            if row != earlier:
-                cause = f"has the market, class and location of row {earlier} again"
-                reader.problems.append(Problem(file, cause, row))
-    titles = tuple(", ".join(filter(None, row)) for _, row in sections[0].titles)
+    lines, subaccounts = _read_tables(reader, file, sections)
+    _check_repeats(reader, file, lines, LINE_KEY)
+    _check_repeats(reader, file, subaccounts, ["subaccount_id", *LINE_KEY])
     if lines.empty:
         reader.problems.append(Problem(file, "has no lines for the customer"))
+    titles = tuple(", ".join(cell for cell in row if cell) for _, row in sections[0].titles)
     month = _month(reader, file, titles)
     reader.stop_on_problems()
     return Statement(file, _customer(titles), month, titles, lines, subaccounts)
 
 
-def _has(section: Sheet, *names: str) -> bool:
+def _read_tables(
+    reader: Reader, file: str, sections: Sequence[Sheet]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the customer's lines and the subaccounts' lines. Either section may be absent."""
+    found: dict[Schema, pd.DataFrame] = {}
+    for section in sections:
+        schema = SUBACCOUNTS if _has_any_heading(section, "subaccount_id", "subaccount") else LINES
+        if schema in found or not _has_any_heading(section, "auction", "location_id"):
+            cause = "begins a section that is not expected; give one statement as it was issued"
+            raise InputError(Problem(file, cause, section.headings[0]))
+        parsed = parse_sheet(section, file, schema, Naming(literal=True))
+        reader.problems += parsed.problems
+        # A customer with no subaccounts has that section empty, which is no cause for a warning.
+        if section.rows or schema is LINES:
+            for warning in parsed.warnings:
+                reader.warn(file, warning)
+        found[schema] = parsed.rows
+    lines = found.get(LINES, no_rows(LINES))
+    subaccounts = found.get(SUBACCOUNTS, no_rows(SUBACCOUNTS))
+    return _with_our_names(lines), _with_our_names(subaccounts)
+
+
+def _check_repeats(reader: Reader, file: str, table: pd.DataFrame, key: list[str]) -> None:
+    first_rows = table.groupby(key)["row"].transform("first")
+    for row, first_row in zip(table["row"], first_rows, strict=True):
+        if row != first_row:
+            cause = f"has the market, class and location of row {first_row} again"
+            reader.problems.append(Problem(file, cause, row))
+
+
+def _has_any_heading(section: Sheet, *names: str) -> bool:
     headings = set(map(cell_values.squash, section.headings[1]))
     return any(cell_values.squash(HEADINGS[name]) in headings for name in names)
 
 
-def _named(rows: pd.DataFrame) -> pd.DataFrame:
+def _with_our_names(rows: pd.DataFrame) -> pd.DataFrame:
     ours = {heading: name for name, heading in HEADINGS.items()}
     return rows.rename(columns=ours).rename_axis("row").reset_index()
 
 
 def _customer(titles: tuple[str, ...]) -> str:
-    """Its name is on the line above the date, with or without a label."""
-    above = [titles[at - 1] for at, title in enumerate(titles) if at and title.startswith("Date:")]
-    labelled = [title for title in titles if title.startswith("Customer Name:")]
-    return [*labelled, *above, ""][0].removeprefix("Customer Name:").strip() or "The customer"
+    """Return the customer's name, which is labelled or else on the line above the date."""
+    lines = [title for title in titles if title.startswith("Customer Name:")]
+    lines += [above for above, title in pairwise(titles) if title.startswith("Date:")]
+    name = lines[0].removeprefix("Customer Name:").strip() if lines else ""
+    return name or "The customer"
 
 
 def _month(reader: Reader, file: str, titles: tuple[str, ...]) -> str:

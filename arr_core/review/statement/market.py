@@ -1,15 +1,11 @@
 """The study that stands for one statement, and its steps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
 from pathlib import Path
 
-import pandas as pd
-
 from arr_core.app.files.headings import Naming
-from arr_core.app.files.key_types import File, Name
 from arr_core.app.files.parsing import parse_table
-from arr_core.app.files.settings import FORMAT, Settings
+from arr_core.app.files.settings import FORMAT
 from arr_core.app.files.tables import Reader
 from arr_core.app.run.loading import checked_study
 from arr_core.app.run.market import Market, Step
@@ -17,66 +13,66 @@ from arr_core.app.run.results import Run, Study
 from arr_core.app.run.steps import study_of
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.readings import Reading
-from arr_core.review.statement import against
+from arr_core.engine.run_warnings import WARNINGS
+from arr_core.review.statement import against, tables
 from arr_core.review.statement.checks import checks
 from arr_core.review.statement.exhibits import EXHIBITS, explain
-from arr_core.review.statement.loading import Statement, read_statement
-from arr_core.review.statement.recompute import Recomputed, recompute
+from arr_core.review.statement.loading import read_statement
+from arr_core.review.statement.model import Inputs, StatementSettings
+from arr_core.review.statement.recompute import recompute
 
 # The run's lines, as the review's folder keeps them.
-_SETTLED = "run/settled.csv"
-
-
-class StatementSettings(Settings):
-    statement: File
-    settled: File | None = None
-    settled_by: str = ""
-    estimated: bool | None = None
-    match: dict[Name, Name] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    statement: Statement
-    settled: pd.DataFrame | None
-    settings: StatementSettings
+_SETTLED_FILE = "run/settled.csv"
 
 
 def review_statement(
     reader: Reader, file: str, run: Run | Path | None, holder: str | None, match: Mapping[str, str]
 ) -> Run:
+    """Return the review of a statement, set beside `run` if one is given."""
     statement = read_statement(reader, file)
-    settled_by, invented = "", any("illustrative" in title.lower() for title in statement.titles)
+    illustrative = any("illustrative" in title.lower() for title in statement.titles)
+    settled_by = ""
+    is_estimate = False
     if run is not None:
-        run = run if isinstance(run, Run) else against.opened(run, statement.month)
-        settled_by, reader.files.held[_SETTLED] = against.settled_lines(run, statement, holder)
-        invented |= study_of(run).settings.illustrative
+        if not isinstance(run, Run):
+            run = against.run_at(run, statement.month)
+        settled_by, lines = against.settled_lines(run, statement, holder)
+        reader.files.held[_SETTLED_FILE] = lines
+        illustrative = illustrative or study_of(run).settings.illustrative
+        is_estimate = "estimate" in run.steps
     settings = StatementSettings(
         format=FORMAT,
         market="arr_statement",
         title=f"ARR statement of {statement.customer}",
         month=statement.month,
-        illustrative=invented,
+        illustrative=illustrative,
         statement=file,
-        settled=_SETTLED if settled_by else None,
+        settled=_SETTLED_FILE if settled_by else None,
         settled_by=settled_by,
-        estimated=True if isinstance(run, Run) and "estimate" in run.steps else None,
+        estimated=is_estimate or None,
         match=dict(match) or None,
     )
-    return Study(checked_study(MARKET, settings, reader, _read(reader, settings))).run()
+    return Study(checked_study(MARKET, settings, reader, _read_inputs(reader, settings))).run()
 
 
-def _read(reader: Reader, settings: StatementSettings) -> Inputs:
-    statement, settled = read_statement(reader, settings.statement), None
-    if file := settings.settled:
-        parsed = parse_table(reader.files.read(file), file, against.SETTLED, Naming())
+def _read_inputs(reader: Reader, settings: StatementSettings) -> Inputs:
+    statement = read_statement(reader, settings.statement)
+    settled = None
+    if settings.settled:
+        content = reader.files.read(settings.settled)
+        parsed = parse_table(content, settings.settled, against.SETTLED, Naming())
         reader.problems += parsed.problems
         settled = parsed.rows
     known = set(statement.lines[["auction", "location", "location_id"]].to_numpy().ravel())
-    for name in set(settings.match or ()) - known:
-        cause = f"the statement has no market or location '{name}'{did_you_mean(name, known)}"
-        raise InputError(Problem("--match", cause))
+    for name in settings.match or ():
+        if name not in known:
+            cause = f"the statement has no market or location '{name}'{did_you_mean(name, known)}"
+            raise InputError(Problem("--match", cause))
     return Inputs(statement, settled, settings)
+
+
+def _set_beside(inputs: Inputs) -> against.Beside:
+    return against.set_beside(inputs.statement, inputs.settled, inputs.settings.match or {})
 
 
 READINGS = (
@@ -104,8 +100,8 @@ READINGS = (
     Reading(
         section="III.C.7",
         point="Beside a run",
-        text="The statement's dollars are for its month. Its Long-Term Firm Transmission Service "
-        "is the run's through-or-out service.",
+        text="The statement's dollars are taken to be for its one month. What it calls Long-Term "
+        "Firm Transmission Service is what the run calls through-or-out service.",
         outside=True,
         applies=lambda run: run.inputs.settled is not None,
     ),
@@ -114,22 +110,21 @@ READINGS = (
 MARKET = Market(
     settings=StatementSettings,
     schemas=(),
-    read=_read,
+    read=_read_inputs,
     steps=(
         Step(
-            "recompute",
-            lambda inputs: recompute(inputs.statement),
-            (),
-            tuple(field.name for field in fields(Recomputed)),
-        ),
-        Step(
-            "beside",
-            lambda inputs: against.set_beside(
-                inputs.statement, inputs.settled, inputs.settings.match or {}
+            name="recompute",
+            compute=recompute,
+            needs=(),
+            tables=(
+                tables.LINES,
+                tables.SUBACCOUNTS,
+                tables.FIGURES,
+                tables.DISAGREEMENTS,
+                WARNINGS,
             ),
-            (),
-            ("beside", "warnings"),
         ),
+        Step(name="beside", compute=_set_beside, needs=(), tables=(tables.BESIDE, WARNINGS)),
     ),
     notebooks=("statement.ipynb",),
     exhibits=EXHIBITS,

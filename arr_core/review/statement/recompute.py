@@ -1,25 +1,27 @@
-"""Each figure of a statement that its other columns determine, or bound (III.C.6, Step 3)."""
+"""Recompute each figure of a statement that its other columns fix or limit (III.C.6, Step 3)."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.app.report.formats import count
-from arr_core.engine.arrays import stack
-from arr_core.engine.money import round_usd
-from arr_core.engine.run_warnings import warning_table
-from arr_core.review.statement.loading import HEADINGS, KINDS, LINE, Statement
+from arr_core.app.report.formats import count, usd
+from arr_core.engine.money import round_usd, total_usd
+from arr_core.engine.run_warnings import RunWarning, warning_table
+from arr_core.review.statement import tables
+from arr_core.review.statement.loading import HEADINGS
+from arr_core.review.statement.model import KINDS, LINE_KEY, Inputs, Statement
 
-# By the ending of a column's name: its unit, and the gap that rounding explains.
+# A column's unit, by the ending of its name.
 _UNITS = {"mw": "MW", "percent": "%", "usd": "$"}
+# The gap that rounding explains, in each unit.
 TOLERANCES = {"MW": 0.002, "%": 0.0001, "$": 0.01}
-_SUMMED = ("peak_mw", "contract_mw", "demand_mw", "contract_usd", "load_share_usd", "demand_usd")
+# The columns in which subaccounts must add up to the customer's line.
+_SUMMED = ["peak_mw", "contract_mw", "demand_mw", "contract_usd", "load_share_usd", "demand_usd"]
 
 
 @dataclass(frozen=True)
 class Recomputed:
-    """`figures` has every figure that was tested, and `disagreements` those that failed."""
+    """The statement's lines, every figure that was tested, and those that failed."""
 
     lines: pd.DataFrame
     subaccounts: pd.DataFrame
@@ -28,101 +30,143 @@ class Recomputed:
     warnings: pd.DataFrame
 
 
-def recompute(statement: Statement) -> Recomputed:
-    lines, due = statement.lines, due_figures(statement.lines)
-    tested = [_tested(lines, name, due[name]) for name in due]
-    figures = stack([*tested, *_subaccount_figures(statement)]).sort_values("row", kind="stable")
-    wrong = figures[~figures["agrees"]].drop(columns="agrees")
-    paid = list(KINDS)
-    # A cent of rounding is no claim.
-    owed = due[paid].where((due[paid] - lines[paid]).abs().round(2) > TOLERANCES["$"], lines[paid])
-    lines = lines.assign(
+def recompute(inputs: Inputs) -> Recomputed:
+    """Test each figure of a statement against its other columns (III.C.6)."""
+    statement = inputs.statement
+    due = due_figures(statement.lines)
+    tested = [_tested(statement.lines, name, due[name]) for name in due]
+    figures = tables.FIGURES.from_frames(*tested, *_subaccount_figures(statement))
+    figures = figures.sort_values("row", kind="stable")
+    disagreements = tables.DISAGREEMENTS.from_frames(figures[~figures["agrees"]])
+
+    stated_usd, due_usd = statement.lines[list(KINDS)], due[list(KINDS)]
+    # A difference of one cent is rounding, so the stated amount stands.
+    differs = (due_usd - stated_usd).abs().round(2) > TOLERANCES["$"]
+    owed_usd = due_usd.where(differs, stated_usd)
+    lines = statement.lines.assign(
         recomputed_percent=due["share_percent"],
         recomputed_load_share_usd=due["load_share_usd"],
-        stated_usd=round_usd(lines[paid].sum(axis=1)),
-        recomputed_usd=round_usd(owed.sum(axis=1)),
-        difference_usd=round_usd((lines[paid] - owed).sum(axis=1)),
-        agrees=~lines["row"].isin(wrong["row"]),
+        stated_usd=round_usd(stated_usd.sum(axis=1)),
+        recomputed_usd=round_usd(owed_usd.sum(axis=1)),
+        difference_usd=round_usd((stated_usd - owed_usd).sum(axis=1)),
+        agrees=~statement.lines["row"].isin(disagreements["row"]),
     )
-    said = (
-        f"The statement does not agree with itself in {count(len(wrong), 'figure')}, on "
-        f"{count(wrong['row'].nunique(), 'row')}."
+    return Recomputed(
+        lines=tables.LINES.from_frames(lines),
+        subaccounts=tables.SUBACCOUNTS.from_frames(statement.subaccounts),
+        figures=figures,
+        disagreements=disagreements,
+        warnings=warning_table(_warnings(lines, disagreements)),
     )
-    warnings = warning_table([said] if len(wrong) else [])
-    return Recomputed(lines, statement.subaccounts, figures, wrong, warnings)
+
+
+def _warnings(lines: pd.DataFrame, disagreements: pd.DataFrame) -> list[RunWarning]:
+    if disagreements.empty:
+        return []
+    text = (
+        f"The statement does not agree with itself in {count(len(disagreements), 'figure')}, on "
+        f"{count(disagreements['row'].nunique(), 'row')}."
+    )
+    difference_usd = total_usd(lines["difference_usd"])
+    if not difference_usd:
+        return [RunWarning(f"{text} The customer's total is not affected.")]
+    way = "more" if difference_usd > 0 else "less"
+    text += (
+        f" It pays the customer {usd(abs(difference_usd))} {way} than its own columns give. Ask "
+        "ISO-NE about the difference."
+    )
+    return [RunWarning(text, amount_usd=abs(difference_usd))]
 
 
 def due_figures(lines: pd.DataFrame) -> pd.DataFrame:
-    """Where the other columns allow a range, the value in it that is nearest to the stated one."""
+    """Return what each testable figure should be, given the line's other columns (III.C.6).
+
+    Where those allow a range, the result is the value in it that is nearest to the stated one.
+    """
     sign = _load_sign(lines)
     served_mw = lines["excepted_mw"] + lines["contract_mw"]
     adjusted_mw = lines["peak_mw"] - lines["demand_mw"] - sign * served_mw
     # An LSE whose contracts exceed its load may be held at 0, which leaves its zone more load.
     held_at_zero = (sign * adjusted_mw < 0) & (lines["adjusted_mw"] == 0)
     adjusted_mw = adjusted_mw.mask(held_at_zero, 0.0)
-    zonal_mw = lines["zonal_peak_mw"] - lines["zonal_demand_mw"]
+    zonal_most_mw = lines["zonal_peak_mw"] - lines["zonal_demand_mw"]
     zonal_served_mw = lines["zonal_excepted_mw"] + lines["zonal_contract_mw"]
-    zonal_mw = _within(lines["zonal_adjusted_mw"], zonal_mw - sign * zonal_served_mw, zonal_mw)
+    zonal_least_mw = zonal_most_mw - sign * zonal_served_mw
 
-    rounded = (adjusted_mw - lines["adjusted_mw"]).abs() <= TOLERANCES["MW"]
-    share = _share(adjusted_mw.mask(rounded, lines["adjusted_mw"]), lines["zonal_adjusted_mw"])
+    # The share is of the stated load wherever that differs only by rounding.
+    load_agrees = (adjusted_mw - lines["adjusted_mw"]).abs() <= TOLERANCES["MW"]
+    share = _share(adjusted_mw.mask(load_agrees, lines["adjusted_mw"]), lines["zonal_adjusted_mw"])
     demand_share = _share(lines["demand_mw"], lines["zonal_demand_mw"])
     due = {
         "adjusted_mw": adjusted_mw,
         "share_percent": 100 * share,
         "load_share_usd": round_usd(share * lines["zonal_load_share_usd"]),
         "demand_usd": round_usd(demand_share * lines["zonal_demand_usd"]),
-        "zonal_adjusted_mw": zonal_mw,
+        "zonal_adjusted_mw": _within(lines["zonal_adjusted_mw"], zonal_least_mw, zonal_most_mw),
         "zonal_usd": round_usd(lines[[f"zonal_{name}" for name in KINDS]].sum(axis=1)),
     }
     # These follow the prices of their own paths, which the statement does not show.
+    zero = pd.Series(0.0, lines.index)
     for name in ("excepted_usd", "contract_usd", "service_usd"):
-        due[name] = _within(lines[name], 0 * lines[name], lines[f"zonal_{name}"])
+        due[name] = _within(lines[name], zero, lines[f"zonal_{name}"])
     return pd.DataFrame(due, lines.index)
 
 
 def _load_sign(lines: pd.DataFrame) -> int:
-    """ISO-NE writes load as negative MW."""
+    """Return −1 if the statement writes load as negative MW, as ISO-NE does, and otherwise 1."""
     return 1 if lines["zonal_peak_mw"].sum() > 0 else -1
 
 
 def _share(part: pd.Series, whole: pd.Series) -> pd.Series:
-    return (part / whole).where(whole != 0, 0.0) + 0.0
+    return (part / whole).where(whole != 0, 0.0) + 0.0  # adding 0 turns −0 into 0
 
 
 def _within(stated: pd.Series, one: pd.Series, other: pd.Series) -> pd.Series:
-    return stated.clip(one.where(one < other, other), one.where(one > other, other))
+    """Return the value nearest to the stated one between two limits, given in either order."""
+    lower = one.where(one < other, other)
+    upper = one.where(one > other, other)
+    return stated.clip(lower, upper)
 
 
-def _subaccount_figures(statement: Statement) -> Iterator[pd.DataFrame]:
-    """Subaccounts divide the customer's line by their adjusted load, and add up to it."""
-    lines, parts = statement.lines, statement.subaccounts
-    if parts.empty:
-        return
-    sums = lines[LINE].join(parts.groupby(LINE)[list(_SUMMED)].sum(), on=LINE).fillna(0.0)
-    many = parts.groupby(LINE).size().max()
-    for name in _SUMMED:
-        yield _tested(lines, name, sums[name], ", against its subaccounts", many)
-    whole = parts[LINE].join(lines.set_index(LINE).select_dtypes("number"), on=LINE).fillna(0.0)
+def _subaccount_figures(statement: Statement) -> list[pd.DataFrame]:
+    """Test that subaccounts add up to the customer's line, and share it by their adjusted load."""
+    lines, subaccounts = statement.lines, statement.subaccounts
+    if subaccounts.empty:
+        return []
+    by_line = subaccounts.groupby(LINE_KEY)
+    sums = lines[LINE_KEY].join(by_line[_SUMMED].sum(), on=LINE_KEY).fillna(0.0)
+    most_parts = by_line.size().max()
+    tested = [
+        _tested(lines, name, sums[name], ", against its subaccounts", roundings=most_parts)
+        for name in _SUMMED
+    ]
+
+    figures_by_line = lines.set_index(LINE_KEY).select_dtypes("number")
+    customer = subaccounts[LINE_KEY].join(figures_by_line, on=LINE_KEY).fillna(0.0)
+    sign = _load_sign(lines)
+    stated_mw = subaccounts["subaccount_adjusted_mw"]
+    most_mw = subaccounts["peak_mw"] - subaccounts["demand_mw"] - sign * subaccounts["contract_mw"]
     # The section has no Excepted Transaction MW, so any part of the customer's may be this one's.
-    sign, stated_mw = _load_sign(lines), parts["subaccount_adjusted_mw"]
-    most_mw = parts["peak_mw"] - parts["demand_mw"] - sign * parts["contract_mw"]
-    least_mw = most_mw - sign * whole["excepted_mw"]
+    least_mw = most_mw - sign * customer["excepted_mw"]
     held_at_zero = (sign * least_mw < 0) & (stated_mw == 0)
     due_mw = _within(stated_mw, least_mw, most_mw).mask(held_at_zero, 0.0)
-    yield _tested(parts, "subaccount_adjusted_mw", due_mw)
-    share = _share(parts["subaccount_adjusted_mw"], parts["customer_adjusted_mw"])
-    yield _tested(parts, "customer_adjusted_mw", whole["adjusted_mw"])
-    due_usd = round_usd(share * whole["load_share_usd"])
-    yield _tested(parts, "load_share_usd", due_usd, ", of a subaccount")
+    share = _share(stated_mw, subaccounts["customer_adjusted_mw"])
+    due_usd = round_usd(share * customer["load_share_usd"])
+    return [
+        *tested,
+        _tested(subaccounts, "subaccount_adjusted_mw", due_mw),
+        _tested(subaccounts, "customer_adjusted_mw", customer["adjusted_mw"]),
+        _tested(subaccounts, "load_share_usd", due_usd, ", of a subaccount"),
+    ]
 
 
 def _tested(
-    rows: pd.DataFrame, name: str, due: pd.Series, how: str = "", roundings: int = 1
+    rows: pd.DataFrame, name: str, due: pd.Series, qualifier: str = "", roundings: int = 1
 ) -> pd.DataFrame:
+    """Return one column's rows of `figures`. A sum may be off by each of its parts' `roundings`."""
     unit = _UNITS[name.rpartition("_")[2]]
-    table = rows[["row", *LINE, "location"]].assign(
-        figure=HEADINGS[name] + how, unit=unit, stated=rows[name], recomputed=due
+    table = rows[["row", *LINE_KEY, "location"]].assign(
+        figure=HEADINGS[name] + qualifier, unit=unit, stated=rows[name], recomputed=due
     )
     gap = (table["stated"] - table["recomputed"]).round(8)
     table = table.assign(difference=gap, agrees=gap.abs() <= roundings * TOLERANCES[unit])

@@ -1,0 +1,103 @@
+"""The result tables of a statement's review. `row` is a line of the statement's file."""
+
+from arr_core.engine.result_tables import ResultTable
+
+# A row is one of the customer's lines: the statement's own columns, then what was recomputed.
+LINES = ResultTable(
+    "lines",
+    row=int,
+    auction=str,
+    hours=str,
+    location_id=str,
+    location=str,
+    peak_mw=float,
+    excepted_mw=float,
+    contract_mw=float,
+    adjusted_mw=float,
+    share_percent=float,
+    excepted_usd=float,
+    contract_usd=float,
+    load_share_usd=float,
+    service_usd=float,
+    zonal_peak_mw=float,
+    zonal_excepted_mw=float,
+    zonal_contract_mw=float,
+    zonal_adjusted_mw=float,
+    zonal_excepted_usd=float,
+    zonal_contract_usd=float,
+    zonal_load_share_usd=float,
+    zonal_service_usd=float,
+    zonal_usd=float,
+    demand_mw=float,
+    demand_usd=float,
+    zonal_demand_mw=float,
+    zonal_demand_usd=float,
+    recomputed_percent=float,
+    recomputed_load_share_usd=float,
+    stated_usd=float,
+    recomputed_usd=float,
+    difference_usd=float,
+    agrees=bool,
+)
+# A row is a subaccount's line, as the statement gives it.
+SUBACCOUNTS = ResultTable(
+    "subaccounts",
+    row=int,
+    subaccount_id=str,
+    subaccount=str,
+    auction=str,
+    hours=str,
+    location_id=str,
+    location=str,
+    peak_mw=float,
+    contract_mw=float,
+    subaccount_adjusted_mw=float,
+    customer_adjusted_mw=float,
+    contract_usd=float,
+    load_share_usd=float,
+    demand_mw=float,
+    demand_usd=float,
+)
+# A row is a figure that was tested.
+FIGURES = ResultTable(
+    "figures",
+    row=int,
+    auction=str,
+    hours=str,
+    location_id=str,
+    location=str,
+    figure=str,
+    unit=str,
+    stated=float,
+    recomputed=float,
+    difference=float,
+    agrees=bool,
+)
+# A row is a figure that failed its test.
+DISAGREEMENTS = ResultTable(
+    "disagreements",
+    row=int,
+    auction=str,
+    hours=str,
+    location_id=str,
+    location=str,
+    figure=str,
+    unit=str,
+    stated=float,
+    recomputed=float,
+    difference=float,
+)
+# A row is an amount that the statement or the run pays. `rows` lists the statement's lines.
+BESIDE = ResultTable(
+    "beside",
+    auction=str,
+    hours=str,
+    location=str,
+    kind=str,
+    rows=str,
+    stated_share=float,
+    run_share=float,
+    stated_usd=float,
+    run_usd=float,
+    difference_usd=float,
+)
