@@ -221,3 +221,29 @@ def test_averages_of_other_months_are_not_blamed_for_an_unvalued_right(tmp_path)
     run = checked(tmp_path, "R,H,1,2,on_peak,2024-02,2024-02,1,0", congestion=averages)
     assert len(run.table("unvalued")) == 1
     assert "An average over all hours" not in warnings(run)
+
+
+def test_warnings_of_unknown_worth_come_first_by_their_cost(tmp_path):
+    rights = """settled,H,1,2,all,2024-02,2024-02,1,30
+        bought,H,1,2,all,2024-03,2024-03,1,50
+        sold,H,1,2,all,2024-03,2024-03,-1,40"""
+    table = load_study(study_file(tmp_path, rights)).run().table("warnings")
+    assert table["amount_usd"][:2].tolist() == [50 + 40, 30]
+    assert "could not be marked" in table["warning"][0]
+
+
+def test_a_statement_sets_each_months_worth_beside_its_own_cost(tmp_path):
+    write_awards(tmp_path, "a", ("MAR 2024 MAR", "G", 1, 2, "ONPEAK", 1, 10))
+    averages = AVERAGES + "1,2024-02,on_peak,0\n2,2024-02,on_peak,1"
+    rights = "R,H,1,2,on_peak,2024-02,2024-04,1,90"
+    run = load_study(study_file(tmp_path, rights, congestion=averages)).run()
+    statement = run.exhibit("statement", holder="H")
+    # The months have 29, 31 and 30 of the term's 90 days, and February has 336 on-peak hours.
+    assert statement.shown.rows == [
+        ["2024-02", "Settled", "$29.00", "$336.00", "$307.00", "", ""],
+        ["2024-03", "Open", "$31.00", "$10.00", "", "−$21.00", ""],
+        ["2024-04", "Open", "", "", "", "", "$30.00"],
+    ]
+    for column, name in (("profit_usd", "profit"), ("gain_usd", "marks")):
+        exhibits = statement, run.exhibit("holder_totals"), run.exhibit(name)
+        assert len({exhibit.columns[column] for exhibit in exhibits}) == 1

@@ -12,8 +12,8 @@ from arr_core.app.run.documents import full_report
 from arr_core.app.run.examples import start_folder
 from arr_core.app.run.verification import verify_run
 from arr_core.cli import app
-from tests.portfolio.studies import checked, figures, study_file, write_awards, write_prices
-from tests.support import CASES, ROOT, edit, read_tables
+from tests.portfolio.studies import checked, figures, study_file, warnings, write_awards, write_prices
+from tests.support import CASES, ROOT, edit, read_tables, without_pictures
 from tests.tampering import stop_at_the_first_fault, uncaught
 
 SHIPPED = ROOT / "parameters/portfolio"
@@ -137,7 +137,7 @@ def test_a_month_that_the_prices_do_not_finish_is_open(tmp_path):
     write_prices(tmp_path / "prices", "2024-02-01", "2024-03-02")
     run = checked(tmp_path, "R,H,1,2,all,2024-02,2024-03,1,0", month="null")
     assert figures(run, "valuation", "congestion_usd", "month") == {"2024-02": 696}
-    assert "Prices run to 2024-03-02, but those after 2024-02" in run.table("warnings").iat[0, 0]
+    assert "Prices run to 2024-03-02, but those after 2024-02" in warnings(run)
 
 
 def test_rights_and_arr_cover_from_an_iso_ne_run(tmp_path):
@@ -176,6 +176,7 @@ def test_rights_from_a_tcc_run(tmp_path):
 
 
 @pytest.mark.parametrize("month", ["2024-01", "2024-02", "2024-03"])
+@without_pictures()
 def test_the_notebooks_report_on_a_book_with_little_or_nothing_priced(tmp_path, month):
     write_prices(tmp_path / "prices", "2024-02-01", "2024-02-27")
     run = checked(tmp_path, "R,H,1,Nowhere,all,2024-02,2024-02,1,5", month)

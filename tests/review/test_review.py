@@ -5,7 +5,7 @@ import pytest
 from arr_core import InputError, open_run, review_file
 from arr_core.app.run.documents import full_report
 from arr_core.app.run.verification import verify_run
-from tests.support import arr, arr_here, edit, public, without_pictures
+from tests.support import arr_here, edit, public, without_pictures
 
 HEADINGS = (
     "Auction Name,Customer ID,Customer Name,Source Location ID,Source Location Name,"
@@ -93,7 +93,7 @@ def test_a_misfit_price_is_caught(saved, tmp_path, text, old, new, row):
     run = review_file(file)
     assert row in set(run.table("misfits")["row"])
     assert "no one set of nodal prices" in run.table("warnings")["warning"].iloc[-1]
-    assert arr("review", file, "--out", tmp_path / "out", "--tables-only").returncode == 1
+    assert arr_here("review", file, "--out", tmp_path / "out", "--tables-only").returncode == 1
 
 
 @pytest.mark.parametrize("above", ["", "Saved for the hearing\n"])
@@ -217,3 +217,13 @@ def test_a_posting_with_no_prices_is_not_checked(tmp_path):
     (tmp_path / "a.csv").write_text(f"Nodal Price{TITLES}{headings}\nReport Created:,05/30/2030\n")
     checks = review_file(tmp_path / "a.csv").checks()
     assert checks[["detail", "checked"]].to_numpy().tolist() == [["the file has no prices", False]]
+
+
+def test_a_cut_ranking_keeps_the_largest_recipient(saved):
+    buyers = [f"D,JUL,{n},Buyer {n},1,A,NODE,2,B,NODE,BUY,ONPEAK,{n},4" for n in range(1, 31)]
+    recipient = "D,JUL,99,Counterflow,2,B,NODE,1,A,NODE,BUY,ONPEAK,500,-4"
+    text = "\n".join([*ISONE.splitlines()[:3], *buyers, recipient, "T,31 lines"])
+    rows = review_file(saved(text)).exhibit("participants").shown.rows
+    assert (rows[-2][0], rows[-2][-1]) == ("Counterflow", "−$2,000.00")
+    # The buyers of 1 to 11 MW paid 66 × $4.
+    assert (rows[-1][0], rows[-1][-1]) == ("11 others", "$264.00")

@@ -142,6 +142,7 @@ def test_a_bad_statement(saved, text, message):
         review_file(saved(text))
 
 
+@cache
 def five_bus_statement():
     """One holder's monthly load share as the case expects it, and $5 more; and a class that
     the case has no auction for."""
@@ -154,6 +155,14 @@ def five_bus_statement():
     parts = {"ON": due_usd["monthly"] + 5, "OFF": 100.0}
     lines = [line | {"hours": hours, "load_share_usd": usd} for hours, usd in parts.items()]
     return text_of(lines), holder, zone, due_usd
+
+
+@pytest.fixture(scope="module")
+def beside_five_bus(tmp_path_factory):
+    text, holder, *_ = five_bus_statement()
+    file = tmp_path_factory.mktemp("statement") / "statement.csv"
+    file.write_text(text, encoding="utf-8", newline="")
+    return review_file(file, against=five_bus(), holder=holder)
 
 
 def test_beside_a_run(saved, tmp_path):
@@ -183,9 +192,9 @@ def test_both_classes_are_added_for_an_auction_of_all_hours(saved):
     assert found.to_numpy().tolist() == [["first", "", -490], ["second", "6, 7", 10]]
 
 
-def test_what_cannot_be_matched_is_named(saved):
-    text, holder, *_ = five_bus_statement()
-    said = review_file(saved(text), against=five_bus(), holder=holder).table("warnings")["warning"]
+def test_what_cannot_be_matched_is_named(saved, beside_five_bus):
+    text, *_ = five_bus_statement()
+    said = beside_five_bus.table("warnings")["warning"]
     assert said.str.contains("no area that pays the holder for Theirs").any()
     with pytest.raises(InputError, match=r"no holder named 'Power, Inc\.'"):
         review_file(saved(text), against=five_bus())
@@ -203,9 +212,8 @@ def test_what_cannot_be_matched_is_named(saved):
         ("disagreements", None),
     ],
 )
-def test_the_checks_catch_an_altered_table(saved, table, column):
-    text, holder, *_ = five_bus_statement()
-    run = review_file(saved(text), against=five_bus(), holder=holder)
+def test_the_checks_catch_an_altered_table(beside_five_bus, table, column):
+    run = beside_five_bus
     given = run.table(table)
     altered = given.assign(**{column: given[column] + 1}) if column else given[:0]
     assert not with_tables(run, {**run.tables, table: altered}).checks()["passed"].all()
@@ -229,10 +237,9 @@ def test_a_customer_with_no_load_and_no_dollars_is_not_checked(saved):
     assert not_checked(run) == {"Load shares": "the customer has no load in any line"}
 
 
-def test_a_holder_that_neither_side_pays_is_not_checked_beside_the_run(saved):
-    text, holder, *_ = five_bus_statement()
-    run = review_file(saved(text), against=five_bus(), holder=holder)
-    assert not_checked(run) == {}
+def test_a_holder_that_neither_side_pays_is_not_checked_beside_the_run(saved, beside_five_bus):
+    _, holder, *_ = five_bus_statement()
+    assert not_checked(beside_five_bus) == {}
     unpaid = five_bus().table("distribution").assign(amount_usd=0.0)
     against = with_tables(five_bus(), {**five_bus().tables, "distribution": unpaid})
     line = LINE | {"contract_usd": 0, "load_share_usd": 0}
@@ -240,3 +247,10 @@ def test_a_holder_that_neither_side_pays_is_not_checked_beside_the_run(saved):
     assert not_checked(run) == {
         "Beside the run": "neither the statement nor the run pays the holder"
     }
+
+
+def test_the_warning_says_how_many_dollars_are_in_doubt(saved):
+    run = review_file(saved(text_of([LINE | {"load_share_usd": 200}])))
+    (warning,) = run.table("warnings").itertuples()
+    assert warning.amount_usd == 250 - 200
+    assert "pays the customer $50.00 less than its own columns give" in warning.warning

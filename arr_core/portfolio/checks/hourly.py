@@ -174,7 +174,7 @@ class Hourly:
         return self.total(sink, month, hours) - self.total(source, month, hours)
 
     def _total(self, node: str, month: str, hours: str) -> float:
-        """Return a node's sum for a month: from its hours, else its days, else the month's average."""
+        """Return a node's sum for a month: from its hours, its days or the month's average."""
         usd = float(self.prices(node, month, hours).sum())
         if math.isnan(usd) and self._averages:
             usd = float(self.by_day(node, month, hours).sum())
