@@ -12,7 +12,14 @@ from arr_core.app.run.documents import full_report
 from arr_core.app.run.examples import start_folder
 from arr_core.app.run.verification import verify_run
 from arr_core.cli import app
-from tests.portfolio.studies import checked, figures, study_file, warnings, write_awards, write_prices
+from tests.portfolio.studies import (
+    checked,
+    figures,
+    study_file,
+    warnings,
+    write_awards,
+    write_prices,
+)
 from tests.support import CASES, ROOT, edit, read_tables, without_pictures
 from tests.tampering import stop_at_the_first_fault, uncaught
 

@@ -39,7 +39,7 @@ class _ReplayedMonth:
 
 def _todays_positions(run: Results, hourly: Hourly) -> dict[Key, _Position]:
     """Return today's book by holder, source, sink and class."""
-    rows = []
+    rows: list[tuple[str, str, float]] = []
     for table in MONTH_TABLES:
         rows += rows_of(run.table(table), "month", "right", "cost_usd")
     months = {month for month, _, _ in rows}

@@ -137,7 +137,7 @@ def holder_totals(run: Results) -> Exhibit:
         source=f"rights, {_SOURCE}",
         table=table,
         columns=["holder", "covered_share", *dollars],
-        redefine={"covered_share": "Cost valued or marked"},
+        redefine={"covered_share": "Share of cost valued or marked"},
         totals=dollars,
         chart=_results_chart(table, results, result_usd),
         note=" ".join(notes),

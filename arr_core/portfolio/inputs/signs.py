@@ -129,7 +129,7 @@ def _test_pair(file: Energy, other: Energy) -> set[str]:
     _, ours, theirs = np.intersect1d(file.hours, other.hours, return_indices=True)
     gaps_usd = np.abs(file.usd[:, None, ours] - other.usd[None, :, theirs])
     # A row for each of this file's signs, and a column for each of the other's. 0 is as given.
-    agrees = ~(gaps_usd > _AGREES_USD).any(axis=2)
+    agrees = (gaps_usd > _AGREES_USD).sum(axis=2) == 0
     if other.confirmed:
         agrees[:, 1] = False
     if not agrees.any():

@@ -78,14 +78,15 @@ def gap_warnings(gaps: pd.DataFrame) -> list[str]:
 def unknown_worth_warning(problem: str, months: pd.DataFrame, advice: str) -> RunWarning:
     """Return a warning about months of rights that have no value or mark, sized by their cost.
 
-    A sale's cost counts as positive here, so that sales do not hide purchases.
+    The size counts every cost as positive, so that sales do not hide purchases.
     """
-    gross_cost_usd = total_usd(months["cost_usd"].abs())
-    text = (
-        f"{problem} Their worth is unknown and is in no total. Purchases and sales of "
-        f"${gross_cost_usd:,.2f} are affected. {advice}"
-    )
-    return RunWarning(text, amount_usd=gross_cost_usd)
+    net_usd = total_usd(months["cost_usd"])
+    gross_usd = total_usd(months["cost_usd"].abs())
+    cost = f"−${-net_usd:,.2f}" if net_usd < 0 else f"${net_usd:,.2f}"
+    if gross_usd != abs(net_usd):
+        cost += f" (${gross_usd:,.2f} if negative costs count as positive)"
+    text = f"{problem} They cost {cost}. Their worth is unknown and is in no total. {advice}"
+    return RunWarning(text, amount_usd=gross_usd)
 
 
 def _stretches(flags: Bools) -> list[tuple[int, int]]:
