@@ -11,6 +11,11 @@ NEW_BID = {"bid": "M6", "bidder": "New", "source": "E", "sink": "D", "mw": 40, "
 SHIPPED = ROOT / "parameters" / "isone" / "study.yaml"
 
 
+@pytest.fixture(scope="module")
+def unchanged_run(five_bus):
+    return five_bus.run()
+
+
 @pytest.mark.parametrize(
     ("change", "file", "old", "new"),
     [
@@ -40,34 +45,33 @@ SHIPPED = ROOT / "parameters" / "isone" / "study.yaml"
         ),
     ],
 )
-def test_a_change_equals_an_edit_of_the_file(base, change, file, old, new):
-    study = load_study(base)
-    changed = study.change([change]).run()
+def test_a_change_equals_an_edit_of_the_file(base, five_bus, unchanged_run, change, file, old, new):
+    changed = five_bus.change([change]).run()
     edit(base.with_name(file), old, new)
     edited = load_study(base).run()
     for name in ("awards", "prices", "settlement"):
         pd.testing.assert_frame_equal(changed.table(name), edited.table(name))
-    assert not changed.table("settlement").equals(study.run().table("settlement"))
+    assert not changed.table("settlement").equals(unchanged_run.table("settlement"))
 
 
-def test_take_out_and_rows_for_a_table_that_the_study_lacks(base):
+def test_take_out_and_rows_for_a_table_that_the_study_lacks(five_bus):
     outage = {"branch": "C-B", "start": "Jul 2004", "end": "2004-07"}
     changes = [{"take_out": "A-D"}, {"table": "planned_outages", "add": [outage]}]
-    network = load_study(base).change(changes).run().inputs.network
+    network = five_bus.change(changes).run().inputs.network
     for month, out in (("2004-07", ["A-D", "C-B"]), ("2004-08", ["A-D"])):
         assert network.during(month).branches.query("~in_service")["branch"].tolist() == out
     assert "A-D" not in set(network.contingencies["branch"])
 
 
-def test_an_added_whole_number_stays_whole(base):
+def test_an_added_whole_number_stays_whole(five_bus):
     row = {"upgrade": "u", "holder": "h", "priority": 3, "funding": "pool", "branch": "E-D"}
     change = {"table": "upgrades", "add": row | {"in_service": "2004-01-01"}}
-    priorities = load_study(base).change([change]).run().inputs.upgrades["priority"]
+    priorities = five_bus.change([change]).run().inputs.upgrades["priority"]
     assert priorities.astype(str).tolist() == ["1", "2", "3"]
 
 
-def test_scale_load_reaches_every_load_of_a_zone():
-    study = load_study(SHIPPED)
+def test_scale_load_reaches_every_load_of_a_zone(shipped):
+    study = shipped(SHIPPED)
     old, new = (
         study.run().inputs,
         study.change([{"scale_load": 1.5, "where": {"zone": "CT"}}]).run().inputs,
@@ -87,10 +91,10 @@ def test_scale_load_raises_the_capacity_requirement():
     assert prices.at["NYCA", "requirement_mw"] == pytest.approx(32_000 * 1.03 * 1.18 * (1 - 0.09))
 
 
-def test_a_change_that_a_dated_table_hides_is_told():
+def test_a_change_that_a_dated_table_hides_is_told(shipped):
     change = {"table": "branches", "where": {"branch": "Sanford-Seabrook"}, "set": {"normal_mw": 9}}
     warning = "ratings.csv: in its months it replaces the changed normal_mw of Sanford-Seabrook."
-    assert warning in load_study(SHIPPED).change([change]).warnings
+    assert warning in shipped(SHIPPED).change([change]).warnings
 
 
 def bids(**keys):
@@ -136,9 +140,9 @@ def bids(**keys):
         ({"takeout": "A-D"}, ".takeout: unknown key (did you mean take_out?)"),
     ],
 )
-def test_a_bad_change(base, change, message):
+def test_a_bad_change(five_bus, change, message):
     with pytest.raises(InputError) as caught:
-        load_study(base).change([change])
+        five_bus.change([change])
     assert str(caught.value).startswith(f"changes.0{message}")
 
 
@@ -170,7 +174,7 @@ def test_a_column_answers_to_its_synonyms_and_the_studys_own_heading(base):
     assert (after / before)[after != before].to_dict() == {"M1": 4}
 
 
-def test_a_row_moves_to_another_auction(base):
-    moved = load_study(base).change([bids(where={"bid": "M1"}, set={"auction": "annual"})])
+def test_a_row_moves_to_another_auction(five_bus):
+    moved = five_bus.change([bids(where={"bid": "M1"}, set={"auction": "annual"})])
     assert moved.table("bids").query("bid == 'M1'")["auction"].tolist() == ["annual"]
     assert moved.run().table("awards").query("bid == 'M1'")["auction"].tolist() == ["annual"]

@@ -96,15 +96,15 @@ def test_a_bad_study_file(base, problems, old, new, message):
         ),
     ],
 )
-def test_a_likely_slip_gets_a_warning(base, table, change, warning):
-    found, *others = load_study(base).change([{"table": table, **change}]).warnings
+def test_a_likely_slip_gets_a_warning(five_bus, table, change, warning):
+    found, *others = five_bus.change([{"table": table, **change}]).warnings
     # A model in kW also disagrees with the peak loads.
     assert {t.split(":")[0] for t in others} == ({"peak_loads.csv"} if table == "buses" else set())
     assert found.startswith(f"{table}.csv: {warning}")
 
 
-def test_load_multiplied_by_a_percentage_gets_a_warning(base):
-    warnings = load_study(base).change([{"scale_load": 3}]).warnings
+def test_load_multiplied_by_a_percentage_gets_a_warning(five_bus):
+    warnings = five_bus.change([{"scale_load": 3}]).warnings
     assert warnings == ("Load is multiplied by 3; 3% more is 1.03.",)
 
 
@@ -113,8 +113,8 @@ def test_load_multiplied_by_a_percentage_gets_a_warning(base):
     sorted([*CASES.glob("*/study.yaml"), *ROOT.glob("parameters/*/study.yaml")]),
     ids=lambda path: path.parent.name,
 )
-def test_no_false_alarms(path):
-    assert load_study(path).warnings == ()
+def test_no_false_alarms(shipped, path):
+    assert shipped(path).warnings == ()
 
 
 TABLE = "bid,source,mw,price\n" + "".join(f"{n},A,1,1\n" for n in range(9))

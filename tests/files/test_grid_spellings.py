@@ -8,7 +8,7 @@ import pytest
 
 from arr_core import InputError, load_study
 from arr_core.app.grids.grid_files import read_grid_file
-from arr_core.app.grids.raw_fields import split_fields
+from arr_core.app.grids.raw_text import split_fields
 from tests.files.grids import MATPOWER, RAW, grid_study, grid_warnings, refusal, swap
 from tests.files.test_grid_files import revision_35
 from tests.support import ROOT, public
@@ -23,7 +23,7 @@ def read(text):
 
 def assert_same(first, second):
     first, second = read(first), read(second)
-    for table in ("buses", "branches", "generators", "places"):
+    for table in ("buses", "branches", "generators", "bus_regions"):
         pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table))
     assert first.warnings == second.warnings
 

@@ -30,8 +30,8 @@ def assert_same_rows(one, other):
 
 
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_studys_own_tables_given_back_change_nothing(path):
-    study = load_study(path)
+def test_a_studys_own_tables_given_back_change_nothing(shipped, path):
+    study = shipped(path)
     assert study.change(tables=study.tables)._loaded.files == study._loaded.files
     assert_same_rows(study.change(tables=upside_down(study)).tables, study.tables)
 
@@ -49,19 +49,19 @@ def test_a_grid_files_tables_can_be_given_back(file, tmp_path):
     assert set(given.table("branches")["normal_mw"]) == {50}
 
 
-def test_a_row_that_auctions_share_is_there_for_each():
+def test_a_row_that_auctions_share_is_there_for_each(shipped):
     in_file = pd.read_csv(SHIPPED / "nyiso_icap" / "spot_offers.csv")
-    offers = load_study(SHIPPED / "nyiso_icap" / "study.yaml").table("offers")
+    offers = shipped(SHIPPED / "nyiso_icap" / "study.yaml").table("offers")
     for auction in ("July spot", "August spot"):
         own = in_file[in_file["auction"].isna() | (in_file["auction"] == auction)]
         assert set(offers.loc[offers["auction"] == auction, "offer"]) == set(own["offer"])
     assert (offers["auction"] != "").all()
 
 
-def test_a_row_that_loses_its_auction_is_in_all_that_share_its_file():
+def test_a_row_that_loses_its_auction_is_in_all_that_share_its_file(shipped):
     named = pd.read_csv(SHIPPED / "nyiso_icap" / "spot_offers.csv").dropna(subset="auction")
     where = named.iloc[0][["auction", "offer"]].to_dict()
-    study = load_study(SHIPPED / "nyiso_icap" / "study.yaml")
+    study = shipped(SHIPPED / "nyiso_icap" / "study.yaml")
     renamed = {"auction": None, "offer": "everywhere"}
     offers = study.change([{"table": "offers", "where": where, "set": renamed}]).table("offers")
     months = ("May", "June", "July", "August", "September")
@@ -73,21 +73,21 @@ def test_editing_a_frame_leaves_the_study_alone(base):
     study = load_study(base)
     for frame in (study.table("bids"), study.tables["branches"], study.tables.peak_loads):
         frame.iloc[:, -1] = frame.iloc[0, -1]
-        frame.drop(index=0, inplace=True)
-    assert_same_rows(study.tables, load_study(base).tables)
-    assert study.run().table("settlement").equals(load_study(base).run().table("settlement"))
+        del frame[frame.columns[0]]
+    fresh = load_study(base)
+    assert_same_rows(study.tables, fresh.tables)
+    assert study.run().table("settlement").equals(fresh.run().table("settlement"))
 
 
-def test_a_table_that_the_study_lacks_has_its_columns(base):
-    study = load_study(base)
-    assert "planned_outages" not in study.tables
-    assert list(study.table("planned_outages")) == ["branch", "start", "end"]
+def test_a_table_that_the_study_lacks_has_its_columns(five_bus):
+    assert "planned_outages" not in five_bus.tables
+    assert list(five_bus.table("planned_outages")) == ["branch", "start", "end"]
     with pytest.raises(KeyError, match="no table is named 'bid'; choose from"):
-        study.table("bid")
+        five_bus.table("bid")
 
 
-def test_a_run_from_edited_frames_is_stored_and_reproduces(base, tmp_path):
-    study = load_study(base).change([{"table": "bids", "scale": {"price": 2}}])
+def test_a_run_from_edited_frames_is_stored_and_reproduces(five_bus, tmp_path):
+    study = five_bus.change([{"table": "bids", "scale": {"price": 2}}])
     bids = study.table("bids")
     bids.loc[bids["bid"] == "M1", "mw"] = 12.5
     scenario = study.change(tables={"bids": bids}).change([{"scale_load": 1.1}])
@@ -116,10 +116,9 @@ def test_a_frame_has_our_column_names_whatever_the_files_headings(base):
         ("bid", {}, "tables['bid']: the study has no such table (did you mean bids?)"),
     ],
 )
-def test_a_bad_frame_names_its_row(base, name, edit, message):
-    study = load_study(base)
+def test_a_bad_frame_names_its_row(five_bus, name, edit, message):
     with pytest.raises(InputError) as caught:
-        study.change(tables={name: study.table("bids").assign(**edit)})
+        five_bus.change(tables={name: five_bus.table("bids").assign(**edit)})
     assert message in str(caught.value)
 
 
@@ -132,8 +131,8 @@ def test_a_file_that_a_replacement_would_hide_is_refused(base):
         scenario.change(overrides={"auctions.monthly.bids": "extra.csv"})
 
 
-def test_a_replaced_table_cannot_be_left_out_in_silence(base):
-    study = load_study(base)
+def test_a_replaced_table_cannot_be_left_out_in_silence(five_bus):
+    study = five_bus
     scenario = study.change(tables={"nema_contracts": study.table("nema_contracts")[1:]})
     with pytest.raises(InputError, match="an earlier change replaces every row of nema_contracts"):
         scenario.change(overrides={"tables.nema_contracts": None})
@@ -155,28 +154,27 @@ def test_a_frame_of_branches_keeps_the_circuits_that_a_con_file_names(tmp_path):
     assert list(scenario.table("contingencies")["branch"]) == ["Old"]
 
 
-def test_a_frame_named_by_its_key_is_not_changed_twice(base):
-    study = load_study(base).change([{"scale_load": 1.1}])
+def test_a_frame_named_by_its_key_is_not_changed_twice(five_bus):
+    study = five_bus.change([{"scale_load": 1.1}])
     with pytest.raises(InputError, match="earlier changes would be made to it again"):
         study.change(tables={"tables.peak_loads": study.table("peak_loads")})
 
 
-def test_a_frame_needs_a_name(base):
-    study = load_study(base)
+def test_a_frame_needs_a_name(five_bus):
     with pytest.raises(InputError, match="must give each frame under its table's name"):
-        study.change(tables=study.table("bids"))
+        five_bus.change(tables=five_bus.table("bids"))
 
 
-def test_a_duplicate_is_told_at_the_change_that_makes_it(base):
+def test_a_duplicate_is_told_at_the_change_that_makes_it(five_bus):
     renamed = {"table": "bids", "where": {"bid": "A1"}, "set": {"bid": "A2"}}
     with pytest.raises(
         InputError, match=r"changes\.0\.set\.bid: duplicate bid 'A2', also in row 3"
     ):
-        load_study(base).change([renamed])
+        five_bus.change([renamed])
 
 
-def test_removing_an_auction_removes_its_rows_from_every_table():
-    study = load_study(SHIPPED / "isone" / "study.yaml")
+def test_removing_an_auction_removes_its_rows_from_every_table(shipped):
+    study = shipped(SHIPPED / "isone" / "study.yaml")
     for name in (study.table("elections")["auction"].iloc[0], "Jul 2012 on-peak"):
         without = study.change(overrides={f"auctions.{name}": None})
         for table in ("bids", "elections"):
@@ -185,19 +183,19 @@ def test_removing_an_auction_removes_its_rows_from_every_table():
             pd.testing.assert_frame_equal(without.table(table), kept)
 
 
-def test_a_trade_follows_the_auction_before_the_one_removed():
-    study = load_study(SHIPPED / "nyiso_tcc" / "study.yaml")
+def test_a_trade_follows_the_auction_before_the_one_removed(shipped):
+    study = shipped(SHIPPED / "nyiso_tcc" / "study.yaml")
     names = list(study.run().inputs.auctions)
     trade = study.table("trades").iloc[-1]
     without = study.change(overrides={f"auctions.{trade['after']}": None})
     assert without.table("trades").iloc[-1]["after"] == names[names.index(trade["after"]) - 1]
 
 
-def test_changes_to_an_auction_go_with_it_but_none_may_follow(base):
+def test_changes_to_an_auction_go_with_it_but_none_may_follow(five_bus):
     row = {"auction": "monthly", "bid": "N", "bidder": "N", "source": "E", "sink": "D"}
     added = {"table": "bids", "add": row | {"mw": 1, "price": 1}}
     scaled = {"table": "bids", "where": {"bid": "M1"}, "scale": {"mw": 2}}
-    without = load_study(base).change([added, scaled]).change(overrides={"auctions.monthly": None})
+    without = five_bus.change([added, scaled]).change(overrides={"auctions.monthly": None})
     assert set(without.table("bids")["auction"]) == {"annual"}
     said = "Without 'monthly', change 2 does not find all that it looks for in bids."
     assert said in without.warnings
@@ -205,15 +203,15 @@ def test_changes_to_an_auction_go_with_it_but_none_may_follow(base):
         without.change([added])
 
 
-def test_every_auction_can_be_removed_after_changes_to_bids(base):
-    study = load_study(base)
+def test_every_auction_can_be_removed_after_changes_to_bids(five_bus):
+    study = five_bus
     edited = study.change(tables={"bids": study.table("bids")[1:]})
     edited = edited.change([{"table": "bids", "scale": {"mw": 2}}])
     assert edited.change(overrides={"auctions": []}).table("bids").empty
 
 
-def test_changes_may_remove_or_move_the_rows_of_an_auction_removed():
-    study = load_study(SHIPPED / "isone" / "study.yaml")
+def test_changes_may_remove_or_move_the_rows_of_an_auction_removed(shipped):
+    study = shipped(SHIPPED / "isone" / "study.yaml")
     gone, other = "Jul 2012 on-peak", "Jul 2012 off-peak"
     bids, without = study.table("bids"), {f"auctions.{gone}": None}
     first = {"auction": gone, "bid": bids.loc[bids["auction"] == gone, "bid"].iloc[0]}
@@ -227,8 +225,8 @@ def test_changes_may_remove_or_move_the_rows_of_an_auction_removed():
         study.change([scaled], overrides=without)
 
 
-def test_a_change_may_remove_the_trades_after_an_auction_removed():
-    study = load_study(SHIPPED / "nyiso_tcc" / "study.yaml")
+def test_a_change_may_remove_the_trades_after_an_auction_removed(shipped):
+    study = shipped(SHIPPED / "nyiso_tcc" / "study.yaml")
     trades = study.table("trades")
     gone = trades["after"].iloc[-1]
     removed = {"table": "trades", "remove": {"after": gone}}
@@ -236,8 +234,8 @@ def test_a_change_may_remove_the_trades_after_an_auction_removed():
     assert after.equals(trades[trades["after"] != gone].reset_index(drop=True))
 
 
-def test_a_new_name_for_an_auction_drops_no_row_in_silence():
-    study = load_study(SHIPPED / "isone" / "study.yaml")
+def test_a_new_name_for_an_auction_drops_no_row_in_silence(shipped):
+    study = shipped(SHIPPED / "isone" / "study.yaml")
     with pytest.raises(InputError, match="unknown auction for this file 'Jul 2012 on-peak'"):
         study.change(overrides={"auctions.Jul 2012 on-peak.name": "July"})
 
@@ -251,10 +249,9 @@ def test_a_stored_scenario_keeps_its_base(tmp_path):
     assert base.files == study._loaded.files
 
 
-def test_a_public_edition_keeps_no_warning_about_edited_bids(base):
-    study = load_study(base)
-    bids = study.table("bids")
+def test_a_public_edition_keeps_no_warning_about_edited_bids(five_bus):
+    bids = five_bus.table("bids")
     bids.loc[0, "price"] = 6e8
-    scenario = study.change(tables={"bids": bids})
+    scenario = five_bus.change(tables={"bids": bids})
     assert "600,000,000" in " ".join(scenario.warnings)
     assert "600,000,000" not in " ".join(public_warnings(scenario.run(), scenario.warnings))

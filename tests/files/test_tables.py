@@ -153,3 +153,11 @@ def test_one_mistake(tmp_path, content, message):
 )
 def test_nothing_is_passed_over_in_silence(tmp_path, content, warning):
     assert read(tmp_path, content)[1] == [f"bids.csv: {warning}"]
+
+
+@pytest.mark.parametrize("padded", ["A ", " A", "A\t", "\tA", "A\x0c", '"A "', "A\u00a0"])
+@pytest.mark.parametrize("rows", ["b,1,2,{}\n", "b,1,2,{}", "{},1,2,A\n"])
+def test_one_padded_cell_in_a_tidy_file_is_trimmed(tmp_path, padded, rows):
+    found, _ = read(tmp_path, "bid,mw,price,source\n" + rows.format(padded))
+    assert found.at[0, "source"] == "A"
+    assert found.at[0, "bid"] in ("A", "b")

@@ -131,10 +131,11 @@ def test_one_mistake(tmp_path, content, sheet, message):
     [ROOT / "parameters/isone/scenarios/load_up.yaml", *sorted(CASES.glob("*/study.yaml"))],
     ids=lambda path: path.parent.name,
 )
-def test_a_study_as_a_workbook_gives_the_same_results(tmp_path, path):
-    study = load_study(path)
+def test_a_study_as_a_workbook_gives_the_same_results(shipped, tmp_path, path):
+    study = shipped(path)
     again = load_study(write_workbook_study(loaded(study), tmp_path))
-    prices = ["day_ahead.parquet"] * (study.market == "portfolio")  # too many rows for a sheet
+    # A portfolio's prices have too many rows for a sheet.
+    prices = ["day_ahead.parquet"] if study.market == "portfolio" else []
     assert sorted(file.name for file in tmp_path.iterdir()) == [*prices, "study.xlsx", "study.yaml"]
     assert again.warnings == study.warnings
     before, after = study.run().tables, again.run().tables

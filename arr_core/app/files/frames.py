@@ -16,8 +16,8 @@ from arr_core.app.files.yaml_file import Document, Key
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.periods import EARLIEST, LATEST
 
-# Keys for files that are not tables.
-_NO_TABLES = {
+# These keys name files that are not tables, so a DataFrame cannot stand in for them.
+_NOT_TABLES = {
     ("network", "file"),
     ("network", "monitored"),
     ("network", "subsystems"),
@@ -27,11 +27,16 @@ _NO_TABLES = {
 
 
 def as_frame(schema: Schema, parts: Sequence[Table]) -> pd.DataFrame:
-    """A copy of a checked table, with the data dictionary's columns. An open end is empty."""
-    frame = stack_parts((part.rows for part in parts), no_rows(schema))[schema.merged.names].copy()
+    """Return a copy of a checked table, with the data dictionary's columns.
+
+    A term with no start or no end has an empty cell there, as in a file.
+    """
+    rows = stack_parts((part.rows for part in parts), no_rows(schema))
+    frame = rows[schema.merged.names].copy()
     for column in schema.columns:
         if column.kind == "month" and column.default in (EARLIEST, LATEST):
-            frame[column.name] = frame[column.name].mask(frame[column.name] == column.default, "")
+            months = frame[column.name]
+            frame[column.name] = months.mask(months == column.default, "")
     return frame
 
 
@@ -43,9 +48,9 @@ def replace_with_frames(
 ) -> dict[str, bytes]:
     """Add a change that replaces each table with its frame, and return the frames' files.
 
-    `current` has the study's tables, and `taken` the names of its files.
+    `current` has the study's tables, and `taken` has the names of its files.
     """
-    held: dict[str, bytes] = {}
+    new_files: dict[str, bytes] = {}
     problems = []
     for name, frame in frames.items():
         try:
@@ -54,12 +59,12 @@ def replace_with_frames(
             problems.append(Problem(f"tables[{name!r}]", str(error)))
             continue
         if not frame.equals(as_frame(*current[name])):
-            file = _free_name(name, [*taken, *held])
-            held[file] = as_csv(frame)
+            file = _unused_file_name(name, [*taken, *new_files])
+            new_files[file] = as_csv(frame)
             add_changes(document, Document("", {"changes": [{"table": name, "replace": file}]}))
     if problems:
         raise InputError(problems)
-    return held
+    return new_files
 
 
 def hold_frames(
@@ -69,70 +74,92 @@ def hold_frames(
     taken: Collection[str] = (),
 ) -> dict[str, bytes]:
     """Point the study's keys at the frames, as its own files, and return those files."""
-    held: dict[str, bytes] = {}
+    new_files: dict[str, bytes] = {}
     problems = []
-    places = _places(document, model)
+    table_keys = _table_keys(document, model)
     network = document.data.get("network")
     has_grid_file = isinstance(network, dict) and network.get("file")
     for name, frame in frames.items():
         try:
             frame = flat_frame(frame)
-            keys = _keys(str(name), frame, places, document)
+            keys = _keys_for_frame(str(name), frame, table_keys, document)
         except ValueError as error:
             problems.append(Problem(f"tables[{name!r}]", str(error)))
             continue
-        file = _free_name(name, [*taken, *held])
-        held[file] = as_csv(frame)
+        file = _unused_file_name(name, [*taken, *new_files])
+        new_files[file] = as_csv(frame)
+        first_key = keys[0]
         if has_grid_file and keys == [("network", "branches")]:
+            # A study cannot name both a grid file and a table of branches.
             put_change_first(document, {"table": "branches", "replace": file})
-        elif keys[0][-1] == "*":
-            document.override({str(keys[0][0]): [file]})
+        elif first_key[-1] == "*":  # a list of files
+            document.override({str(first_key[0]): [file]})
         else:
             document.override({".".join(map(str, key)): file for key in keys})
     if problems:
         raise InputError(problems)
-    return held
+    return new_files
 
 
-def _places(document: Document, model: type[Section]) -> dict[str, Key]:
-    """The key of each table that the study could have, by its dotted name."""
-    places: dict[str, Key] = {}
-    for key in set(file_keys(model)) - _NO_TABLES:
+def _table_keys(document: Document, model: type[Section]) -> dict[str, Key]:
+    """Return the key of each table that the study could have, by its dotted name."""
+    keys: dict[str, Key] = {}
+    for key in set(file_keys(model)) - _NOT_TABLES:
         if "*" not in key:
-            places[".".join(key)] = key
+            keys[".".join(key)] = key
         elif key[1:] == ("*",):  # a list of files, such as `day_ahead`
-            places[key[0]] = key
-        elif isinstance(items := document.data.get(key[0]), list):
-            for at, item in enumerate(items):
-                if isinstance(item, dict) and len(key) == 3:
-                    places[f"{key[0]}.{item.get('name', at)}.{key[2]}"] = (key[0], at, key[2])
-    return dict(sorted(places.items()))
+            keys[key[0]] = key
+        elif len(key) == 3:  # a table of each item of a list, such as an auction's bids
+            list_name, _, table = key
+            items = document.data.get(list_name)
+            if not isinstance(items, list):
+                continue
+            for position, item in enumerate(items):
+                if isinstance(item, dict):
+                    dotted = f"{list_name}.{item.get('name', position)}.{table}"
+                    keys[dotted] = (list_name, position, table)
+    return dict(sorted(keys.items()))
 
 
-def _keys(name: str, frame: pd.DataFrame, places: dict[str, Key], document: Document) -> list[Key]:
-    """The keys that are to name a frame. That of `bids` is named by every auction that has bids."""
-    if name in places:
-        return [places[name]]
-    found = {dotted: key for dotted, key in places.items() if key[-1] == name}
-    if not found:
-        known = sorted({dotted.rpartition(".")[2] for dotted in places})
-        hint = did_you_mean(name, places if "." in name else known)
-        raise ValueError(f"the study has no such table{hint}; its tables are {', '.join(known)}")
-    if len(found) == 1:
-        return list(found.values())
-    auctions = {key: document.data[str(key[0])][key[1]] for key in found.values() if key[2:]}
-    files = {str(auction[name]) for auction in auctions.values() if auction.get(name)}
-    columns = [column for column in frame.columns if squash(str(column)) == "auction"]
-    named = set(frame[columns].astype(str).to_numpy().ravel())
-    keys = [key for key, a in auctions.items() if a.get(name) or str(a.get("name")) in named]
-    if not keys or (len(files) > 1 and not columns):
-        raise ValueError(f"say which is meant: {', '.join(found)}")
+def _keys_for_frame(
+    name: str, frame: pd.DataFrame, table_keys: dict[str, Key], document: Document
+) -> list[Key]:
+    """Return the keys that are to name a frame's file.
+
+    A frame called `bids` is for every auction that has bids, and for any that it names.
+    """
+    if name in table_keys:
+        return [table_keys[name]]
+    candidates = {dotted: key for dotted, key in table_keys.items() if key[-1] == name}
+    if not candidates:
+        tables = sorted({dotted.rpartition(".")[2] for dotted in table_keys})
+        hint = did_you_mean(name, table_keys if "." in name else tables)
+        raise ValueError(f"the study has no such table{hint}; its tables are {', '.join(tables)}")
+    if len(candidates) == 1:
+        return list(candidates.values())
+
+    auction_columns = [column for column in frame.columns if squash(str(column)) == "auction"]
+    named_in_frame = set(frame[auction_columns].astype(str).to_numpy().ravel())
+    keys = []
+    replaced_files = set()
+    for key in candidates.values():
+        if len(key) < 3:
+            continue
+        auction = document.data[str(key[0])][key[1]]
+        if auction.get(name):
+            replaced_files.add(str(auction[name]))
+            keys.append(key)
+        elif str(auction.get("name")) in named_in_frame:
+            keys.append(key)
+    if not keys or (len(replaced_files) > 1 and not auction_columns):
+        raise ValueError(f"say which is meant: {', '.join(candidates)}")
     return keys
 
 
-def _free_name(name: str, taken: Collection[str]) -> str:
+def _unused_file_name(name: str, taken: Collection[str]) -> str:
     stem = "dataframes/" + re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)
-    file, copy = f"{stem}.csv", 1
+    file = f"{stem}.csv"
+    copy = 1
     while file in taken:
         copy += 1
         file = f"{stem}_{copy}.csv"
@@ -140,7 +167,7 @@ def _free_name(name: str, taken: Collection[str]) -> str:
 
 
 def flat_frame(frame: pd.DataFrame) -> pd.DataFrame:
-    """A named index is a column of the table. Any other index is not."""
+    """Return the frame with a named index as a column. An index with no name is not data."""
     if not isinstance(frame, pd.DataFrame):
         raise ValueError(f"must be a DataFrame, not {type(frame).__name__}")
     if frame.columns.nlevels > 1:
@@ -150,4 +177,5 @@ def flat_frame(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_csv(frame: pd.DataFrame) -> bytes:
+    """Return the bytes of the CSV file that stands for a frame."""
     return frame.to_csv(index=False, lineterminator="\n").encode(errors="replace")

@@ -1,4 +1,4 @@
-"""Which of a sheet's columns is which of a schema's."""
+"""Works out which of a sheet's columns is which of a schema's."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,35 +9,37 @@ from arr_core.app.files import cell_values
 from arr_core.app.files.cell_values import squash
 from arr_core.app.files.schema import Column, Schema
 from arr_core.app.files.sheets import Sheet
-from arr_core.app.files.synonyms import other_headings
+from arr_core.app.files.synonyms import likely_columns, other_headings
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem, did_you_mean, near_match
 
-# In a study's `headings`, marks a column that is not to be read.
+# In a study's `headings`, this marks a column that is not to be read.
 UNUSED = "unused"
-# Words that say little about which column a heading means.
-_VAGUE = {"name", "id", "of", "or", "in", "to", "from", "on", "per", "no", "mw", "usd", "date"}
 
 
 @dataclass(frozen=True)
 class Naming:
-    """`own` pairs the study's headings with our columns. If `literal`, no synonyms are tried."""
+    """Which headings a file may use beyond our own column names."""
 
+    # Each of the study's own `headings`, with the column that it stands for.
     own: tuple[tuple[str, str], ...] = ()
+    # If true, no synonyms are tried.
     literal: bool = False
 
 
 @dataclass
-class Placed:
-    """`positions` is by column. With months or names across, `wide` has the position of each
-    one's values; they and the values belong in the two columns `across`. `renamed` columns have a
-    heading that is not ours. `guessed` says that synonyms placed only what the table could have
-    done without."""
+class ColumnMap:
+    """Where a sheet has each of a schema's columns."""
 
+    # The position of each column, by name.
     positions: dict[str, int] = field(default_factory=dict)
-    wide: dict[str, int] = field(default_factory=dict)
-    across: tuple[str, ...] = ()
+    # A wide table has a column of figures for each month or name. This has their positions.
+    wide_positions: dict[str, int] = field(default_factory=dict)
+    # These are the schema's two columns for a wide table's months or names, and for its figures.
+    wide_columns: tuple[str, ...] = ()
+    # The columns that were found by a synonym or by one of the study's own headings.
     renamed: set[str] = field(default_factory=set)
+    # Whether synonyms found some columns, all of which the table could have done without.
     guessed: bool = False
     warnings: list[str] = field(default_factory=list)
 
@@ -45,7 +47,7 @@ class Placed:
 def heading_faults(
     headings: Mapping[str, Mapping[str, str]], schemas: Iterable[Schema]
 ) -> Iterator[tuple[tuple[str, ...], str]]:
-    """The key and cause of each entry in a study's `headings` that names no table or column."""
+    """Yield the key and cause of each of a study's `headings` that names no table or column."""
     columns = {schema.name: schema.names for schema in schemas}
     for table, own in headings.items():
         if table not in columns:
@@ -58,28 +60,39 @@ def heading_faults(
 
 
 def column_named(name: str, schema: Schema, naming: Naming) -> str | None:
-    """The column that a change means by a name: any heading that a file could give it."""
-    own = {squash(theirs): ours for theirs, ours in naming.own if ours != UNUSED}
-    exact = {squash(ours): ours for ours in schema.names}
-    headings = _synonyms(schema) | _longer_names(schema) | exact | own
-    found = name if name in schema.names else headings.get(squash(name))
+    """Return the column that a change means by a name: any heading that a file could give it."""
+    found: str | None = name
+    if name not in schema.names:
+        own = {squash(theirs): ours for theirs, ours in naming.own if ours != UNUSED}
+        headings = _synonyms(schema) | _longer_names(schema) | _exact_names(schema) | own
+        found = headings.get(squash(name))
     if found not in schema.names:
         return None
     return schema.column(found).same_as or found
 
 
 def known_headings(schema: Schema, naming: Naming) -> list[str]:
+    """Return every heading that would be understood in a file of this table."""
     return [*_longer_names(schema), *_synonyms(schema), *dict(naming.own)]
+
+
+# The next three map squashed headings to column names.
+
+
+def _exact_names(schema: Schema) -> dict[str, str]:
+    return {squash(name): name for name in schema.names}
 
 
 @cache
 def _longer_names(schema: Schema) -> dict[str, str]:
-    """Squashed headings that can mean only one column, such as `Bid MW` in a table of bids."""
+    """Return the headings that add to a column's name, such as `Bid MW` in a table of bids."""
     names = {}
     for column in schema.columns:
-        units = [unit for unit in ("$/MW", "$/kW-month") if unit in column.about]
-        suffixes = ["name", "id"] if column.kind in ("text", "location") else units
-        for prefix in ("", _thing(schema)):
+        if column.kind in ("text", "location"):
+            suffixes = ["name", "id"]
+        else:
+            suffixes = [unit for unit in ("$/MW", "$/kW-month") if unit in column.about]
+        for prefix in ("", _row_noun(schema)):
             for suffix in ("", *suffixes):
                 names[squash(prefix + column.name + suffix)] = column.name
     return names
@@ -87,169 +100,200 @@ def _longer_names(schema: Schema) -> dict[str, str]:
 
 @cache
 def _synonyms(schema: Schema) -> dict[str, str]:
-    """Squashed, and without any that two of the table's columns share."""
+    """Return the synonyms that can mean only one of the table's columns."""
     meanings: dict[str, set[str]] = {}
     for column in schema.columns:
         for heading in other_headings(schema, column):
-            for prefix in ("", _thing(schema)):
+            for prefix in ("", _row_noun(schema)):
                 meanings.setdefault(squash(prefix + heading), set()).add(column.name)
-    own = _longer_names(schema)
-    return {h: min(names) for h, names in meanings.items() if len(names) == 1 and h not in own}
+    longer_names = _longer_names(schema)
+    return {
+        heading: columns.pop()
+        for heading, columns in meanings.items()
+        if len(columns) == 1 and heading not in longer_names
+    }
 
 
-def _thing(schema: Schema) -> str:
+def _row_noun(schema: Schema) -> str:
+    """Return what one row of the table is: `bid` for `bids`, and `load` for `peak_loads`."""
     return squash(schema.name.split("_")[-1]).removesuffix("s")
 
 
-def match_headings(file: str, sheet: Sheet, schema: Schema, naming: Naming) -> Placed:
-    """The study's own headings come first, then our names, then their synonyms."""
-    line, headings = sheet.headings
-    placed, problems = Placed(), []
-    own = {squash(theirs): ours for theirs, ours in naming.own}
-    rest = {at: h for at, h in enumerate(headings) if h and own.get(squash(h)) != UNUSED}
-    synonyms = {} if naming.literal else _synonyms(schema)
-    needed = {column.name for column in schema.columns if column.expected}
-    # Beside a column for each month, `Peak` sums them up and is not the table's figure.
-    if "month" in schema.names and sum(map(_is_month, rest.values())) > 1:
-        numbers = needed & {column.name for column in schema.columns if column.kind == "number"}
-        synonyms = {heading: name for heading, name in synonyms.items() if name not in numbers}
-    exact = {squash(name): name for name in schema.names}
-    for names in (own, exact, _longer_names(schema), synonyms):
+def match_headings(file: str, sheet: Sheet, schema: Schema, naming: Naming) -> ColumnMap:
+    """Return where the sheet has each column, or raise an InputError with every fault.
+
+    The study's own headings come first, then our names, then their synonyms.
+    """
+    return _Matcher(file, sheet, schema).match(naming)
+
+
+class _Matcher:
+    """Gives the headings of one sheet to a schema's columns, and words what is left over."""
+
+    def __init__(self, file: str, sheet: Sheet, schema: Schema) -> None:
+        self.file = file
+        self.sheet = sheet
+        self.schema = schema
+        self.line, self.headings = sheet.headings
+        self.required = {column.name for column in schema.columns if column.expected}
+        self.found = ColumnMap()
+        self.problems: list[Problem] = []
+        # The headings that have no column yet, by position.
+        self.unmatched: dict[int, str] = {}
+
+    def match(self, naming: Naming) -> ColumnMap:
+        own = {squash(theirs): ours for theirs, ours in naming.own}
+        for position, heading in enumerate(self.headings):
+            if heading and own.get(squash(heading)) != UNUSED:
+                self.unmatched[position] = heading
+        synonyms = {} if naming.literal else self._usable_synonyms()
+
+        by_own_headings = self._match_by(own)
+        self._match_by(_exact_names(self.schema))
+        self._match_by(_longer_names(self.schema))
+        by_synonyms = self._match_by(synonyms, are_synonyms=True)
+        self.found.renamed = by_own_headings | by_synonyms
+        self.found.guessed = bool(by_synonyms) and self.required.isdisjoint(by_synonyms)
+        self._match_wide_columns()
+
+        present = {*self.found.positions, *self.found.wide_columns}
+        absent = {
+            column.name: column for column in self.schema.columns if column.name not in present
+        }
+        self._report_unmatched_headings(absent)
+        for column in absent.values():
+            if column.expected:
+                self._refuse_absent(column)
+        if self.problems:
+            raise InputError(self.problems)
+        return self.found
+
+    def _usable_synonyms(self) -> dict[str, str]:
+        synonyms = _synonyms(self.schema)
+        if "month" not in self.schema.names or sum(map(_is_month, self.unmatched.values())) < 2:
+            return synonyms
+        # Beside a column for each month, `Peak` sums them up and is not the table's figure.
+        numbers = {column.name for column in self.schema.columns if column.kind == "number"}
+        figures = numbers & self.required
+        return {heading: name for heading, name in synonyms.items() if name not in figures}
+
+    def _match_by(self, columns: Mapping[str, str], are_synonyms: bool = False) -> set[str]:
+        """Give columns to the headings that `columns` knows, and return those columns' names."""
         claims: dict[str, list[int]] = {}
-        for position, heading in rest.items():
-            if (name := names.get(squash(heading))) and name not in placed.positions:
+        for position, heading in self.unmatched.items():
+            name = columns.get(squash(heading))
+            if name and name not in self.found.positions:
                 claims.setdefault(name, []).append(position)
-        for name, (first, *others) in list(claims.items()):
-            if others and names is synonyms and name not in needed:
-                del claims[name]  # each gets a warning below
+        matched = set()
+        for name, (first, *rivals) in claims.items():
+            if rivals and are_synonyms and name not in self.required:
+                continue  # each stays unmatched, and so gets a warning
+            matched.add(name)
+            self.found.positions[name] = first
+            first_heading = self.unmatched.pop(first)
+            for position in rivals:
+                heading = self.unmatched.pop(position)
+                if squash(heading) == squash(first_heading):
+                    self._refuse(heading, "appears twice")
+                else:
+                    self._refuse(heading, f"this and '{first_heading}' could both be {name}")
+        return matched
+
+    def _match_wide_columns(self) -> None:
+        """Take headings that are months, or names, for the one figure that the table lacks."""
+        positions = self.found.positions
+        absent_figures = [
+            column.name
+            for column in self.schema.columns
+            if column.expected and column.kind == "number" and column.name not in positions
+        ]
+        across = self.schema.heads if "month" in positions else "month"
+        if across not in self.schema.names or across in positions or len(absent_figures) != 1:
+            return
+        candidates = dict(self.unmatched) if across == "month" else self._headings_over_figures()
+        for position, heading in candidates.items():
+            try:
+                label = _month_in_heading(heading) if across == "month" else heading
+            except ValueError as error:
+                if "is not a month" not in str(error):  # it is meant as a month, but is faulty
+                    self._refuse(self.unmatched.pop(position), str(error))
                 continue
-            placed.positions[name] = first
-            for position in others:
-                twice = squash(headings[first]) == squash(rest[position])
-                cause = f"this and '{headings[first]}' could both be {name}"
-                heading = rest.pop(position)
-                problems.append(Problem(file, "appears twice" if twice else cause, line, heading))
-            del rest[first]
-        if names is own or names is synonyms:
-            placed.renamed |= set(claims)
-        placed.guessed = bool(claims) and needed.isdisjoint(claims)
-    problems += _place_across(file, sheet, rest, schema, placed)
+            del self.unmatched[position]
+            if label in self.found.wide_positions:
+                self._refuse(heading, f"{label} appears twice")
+            else:
+                self.found.wide_positions[label] = position
+        if self.found.wide_positions:
+            self.found.wide_columns = (across, absent_figures[0])
+            self.found.guessed = False
 
-    found = {*placed.positions, *placed.across}
-    absent = {column.name: column for column in schema.columns if column.name not in found}
-    for position, heading in rest.items():
-        # Ignoring a misnamed optional column would change the result without a word.
-        meant = near_match(heading, absent, cutoff=0.75) or next(
-            (name for name, column in absent.items() if _has_choices(sheet, position, column)), None
-        )
-        if meant:
-            del absent[meant]
-            problems.append(Problem(file, f"unknown column (did you mean {meant}?)", line, heading))
-        else:
-            like = _resembles(sheet, position, schema, list(absent.values()))
-            advice = f" If it is {like}, rename it or say so under `headings`." if like else ""
-            placed.warnings.append(f"the column '{heading}' is not used.{advice}")
-    for name in (name for name in absent if name in needed):
-        cause = (
-            f"this column is required; the headings are {name_a_few(filter(None, headings), 20)}"
-        )
-        likely = [h for at, h in rest.items() if _resembles(sheet, at, schema, [absent[name]])]
-        if likely:
-            cause += f". If '{likely[0]}' is {name}, rename it or say so under `headings`"
-        problems.append(Problem(file, cause, line, name))
-    if problems:
-        raise InputError(problems)
-    return placed
-
-
-def _place_across(
-    file: str, sheet: Sheet, rest: dict[int, str], schema: Schema, placed: Placed
-) -> list[Problem]:
-    """Headings that are months, or names, hold the one number that the table lacks."""
-    lacking = [c for c in schema.columns if c.expected and c.name not in placed.positions]
-    numbers = [column.name for column in lacking if column.kind == "number"]
-    heads = schema.heads if "month" in placed.positions else "month"
-    if heads not in schema.names or heads in placed.positions or len(numbers) != 1:
-        return []
-    candidates, problems, line = dict(rest), [], sheet.headings[0]
-    if heads != "month":
-        for at in rest:
-            if (texts := _texts(sheet, at)) and not re.search(r"\d", "".join(texts)):
-                del candidates[at]
+    def _headings_over_figures(self) -> dict[int, str]:
+        """Return the unmatched headings that could be names, each over its own figures."""
+        over_figures = {}
+        for position, heading in self.unmatched.items():
+            texts = self.sheet.texts_under(position)
+            if not texts or re.search(r"\d", "".join(texts)):
+                over_figures[position] = heading
         # One column of figures beside one of words is a long table under other headings.
-        if len(candidates) < min(len(rest), 2):
-            return []
-    for position, heading in candidates.items():
-        try:
-            label = _month(heading) if heads == "month" else heading
-        except ValueError as error:
-            if "is not a month" not in str(error):
-                problems.append(Problem(file, str(error), line, rest.pop(position)))
-            continue
-        del rest[position]
-        if placed.wide.setdefault(label, position) != position:
-            problems.append(Problem(file, f"{label} appears twice", line, heading))
-    if placed.wide:
-        placed.across, placed.guessed = (heads, numbers[0]), False
-    return problems
+        if len(over_figures) < min(len(self.unmatched), 2):
+            return {}
+        return over_figures
+
+    def _report_unmatched_headings(self, absent: dict[str, Column]) -> None:
+        """Refuse each heading that misnames an absent column, and warn that the others are unused.
+
+        A misnamed column is taken out of `absent`, so that it is reported only once.
+        """
+        for position, heading in self.unmatched.items():
+            # Ignoring a misnamed optional column would change the result without a word.
+            meant = near_match(heading, absent, cutoff=0.75)
+            meant = meant or self._column_with_these_choices(position, absent.values())
+            if meant:
+                del absent[meant]
+                self._refuse(heading, f"unknown column (did you mean {meant}?)")
+                continue
+            warning = f"the column '{heading}' is not used."
+            likely = likely_columns(self.sheet, position, self.schema, list(absent.values()))
+            if likely:
+                warning += f" If it is {' or '.join(likely)}, rename it or say so under `headings`."
+            self.found.warnings.append(warning)
+
+    def _column_with_these_choices(self, position: int, columns: Iterable[Column]) -> str | None:
+        for column in columns:
+            if column.choices:
+                texts = set(map(squash, self.sheet.texts_under(position)))
+                if texts and texts <= set(map(squash, column.choices)):
+                    return column.name
+        return None
+
+    def _refuse_absent(self, column: Column) -> None:
+        headings = name_a_few(filter(None, self.headings), 20)
+        cause = f"this column is required; the headings are {headings}"
+        for position, heading in self.unmatched.items():
+            if likely_columns(self.sheet, position, self.schema, [column]):
+                cause += f". If '{heading}' is {column.name}, rename it or say so under `headings`"
+                break
+        self._refuse(column.name, cause)
+
+    def _refuse(self, heading: str, cause: str) -> None:
+        self.problems.append(Problem(self.file, cause, self.line, heading))
 
 
-def _month(heading: str) -> str:
-    """Over a column of figures `Jul-04`, as Excel shows a month, and `200407` can only be one."""
-    bare = re.sub(r"(?i)\s*\(?\bmw\)?$", "", heading)
-    bare = re.sub(r"^(20\d\d)[_M]?([01]\d)$", r"\1-\2", bare)
-    bare = re.sub(r"(?i)^(\d{4})[- ]([a-z]+)$", r"\2 \1", bare)
-    return cell_values.month(re.sub(r"(?i)^([a-z]{3})[-' ]'?(\d\d)$", r"\1 20\2", bare))
+def _month_in_heading(heading: str) -> str:
+    """Return the month that a heading names, or raise a ValueError.
+
+    Over a column of figures `Jul-04` and `200407` can only be months, so they are accepted here.
+    """
+    text = re.sub(r"(?i)\s*\(?\bmw\)?$", "", heading)  # 2004-07 (MW)
+    text = re.sub(r"^(20\d\d)[_M]?([01]\d)$", r"\1-\2", text)  # 200407, 2004M07
+    text = re.sub(r"(?i)^(\d{4})[- ]([a-z]+)$", r"\2 \1", text)  # 2004 July
+    text = re.sub(r"(?i)^([a-z]{3})[-' ]'?(\d\d)$", r"\1 20\2", text)  # Jul-04, Jul '04
+    return cell_values.month(text)
 
 
 def _is_month(heading: str) -> bool:
     try:
-        return bool(_month(heading))
+        _month_in_heading(heading)
     except ValueError:
         return False
-
-
-def _texts(sheet: Sheet, position: int) -> set[str]:
-    return {row[position] for _, row in sheet.rows if position < len(row)} - {""}
-
-
-def _has_choices(sheet: Sheet, position: int, column: Column) -> bool:
-    texts = _texts(sheet, position) if column.choices else ()
-    return bool(texts) and set(map(squash, texts)) <= set(map(squash, column.choices))
-
-
-def _words(text: str) -> set[str]:
-    """Cut short, so that `Ends`, `Expires` and `Expiry` meet `end` and `expiration`."""
-    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
-    words = set(re.findall(r"[^\W_]+", spaced.casefold())) - _VAGUE
-    return {re.sub("(?<=...)(s|ing|ed)$", "", word)[:5] for word in words}
-
-
-def _resembles(sheet: Sheet, position: int, schema: Schema, absent: list[Column]) -> str | None:
-    """The columns that share the most with a heading: a word, or else its spelling, or else
-    the dates or choices below it."""
-    heading = sheet.headings[1][position]
-    words = _words(heading) - _words(schema.name)
-    scores = {
-        column.name: 2 * len(words & _words(column.name))
-        + len(words & _words(" ".join(other_headings(schema, column))))
-        for column in absent
-    }
-    if best := max(scores.values(), default=0):
-        return " or ".join(name for name in scores if scores[name] == best)
-    spellings = {h: column.name for column in absent for h in other_headings(schema, column)}
-    if near := near_match(heading, spellings, cutoff=0.75):
-        return spellings[near]
-    telling = [column for column in absent if column.kind in ("month", "date", "choice")]
-    texts = _texts(sheet, position) if telling else ()
-    fitting = [c.name for c in telling if texts and all(_fits(text, c) for text in texts)]
-    return " or ".join(fitting) or None
-
-
-def _fits(text: str, column: Column) -> bool:
-    try:
-        if column.choices:
-            return bool(cell_values.choice(text, column.choices))
-        return not text.isdecimal() and bool(cell_values.day(text, whole_month=True))
-    except ValueError:
-        return False
+    return True

@@ -22,31 +22,35 @@ MOST_CELL_CHARACTERS = 131_072
 MOST_BUSES = 200_000
 # The pairs of n branches grow as n².
 MOST_DOUBLE_OUTAGES = 100_000
-# For each file. A file that is wrong throughout needs one fix, not a million messages.
+# This many are listed for each file. A file that is wrong throughout needs one fix, not a million
+# messages.
 MOST_PROBLEMS = 200
 
 
 def check_size(label: str, rows: int, columns: int, cell: Callable[[], str] | None = None) -> None:
-    """`cell` names the cell that takes a sheet so far."""
-    if rows <= MOST_ROWS and columns <= MOST_COLUMNS and rows * columns <= MOST_CELLS:
+    """Refuse a table that is too large. `cell` gives the name of the cell that takes it so far."""
+    if rows > MOST_ROWS:
+        cause = f"spans {rows:,} rows; the limit is {MOST_ROWS:,}"
+    elif columns > MOST_COLUMNS:
+        cause = f"spans {columns:,} columns; the limit is {MOST_COLUMNS:,}"
+    elif rows * columns > MOST_CELLS:
+        cause = f"spans {rows * columns:,} cells; the limit is {MOST_CELLS:,}"
+    else:
         return
-    sizes = (
-        ("rows", rows, MOST_ROWS),
-        ("columns", columns, MOST_COLUMNS),
-        ("cells", rows * columns, MOST_CELLS),
-    )
-    what, count, most = next(size for size in sizes if size[1] > size[2])
-    reached = f". It reaches the cell {cell()}" if cell else ""
-    raise InputError(Problem(label, f"spans {count:,} {what}; the limit is {most:,}{reached}"))
+    if cell:
+        cause += f". It reaches the cell {cell()}"
+    raise InputError(Problem(label, cause))
 
 
 def check_unpacked(label: str, size: int) -> None:
+    """Refuse a compressed file that unpacks to too many bytes."""
     if size > MOST_UNPACKED_BYTES:
         cause = f"unpacks to {size:,} bytes; the limit is {MOST_UNPACKED_BYTES:,}"
         raise InputError(Problem(label, cause))
 
 
 def check_text(label: str, characters: int) -> None:
+    """Refuse a table whose cells hold too much text in all."""
     if characters > MOST_CHARACTERS:
         cause = f"its cells hold more than the limit of {MOST_CHARACTERS:,} characters"
         raise InputError(Problem(label, cause))

@@ -1,4 +1,4 @@
-"""A scenario file laid over the study that it `extends`."""
+"""Lays a scenario file over the study that it `extends`."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -12,22 +12,25 @@ from arr_core.app.files.yaml_file import Document, Key, Yaml, read_document
 from arr_core.engine.errors import InputError
 
 
-class Written(str):
+class TextFromFolder(str):
     """Text from a scenario in another folder. If it names a file, that folder is where to look."""
 
     folder: str
 
 
 def read_study_file(path: Path, overrides: Mapping[str, object]) -> Document:
-    """The study with each overlay merged in. Its `folder` is that of the last file in the chain,
-    so a scenario's files have the same names as its base's."""
-    *overlays, (_, document) = _chain(path)
+    """Return the study in a file, merged with those that it extends and with the overrides.
+
+    Its `folder` is that of the last file in the chain, so that a scenario's files have the same
+    names as its base's.
+    """
+    *overlays, (_, document) = _chain_of_files(path)
     for overlay_path, overlay in reversed(overlays):
-        overlay.data = _written_in(overlay.data, overlay_path.parent, document.folder)
-        _lay(document, overlay)
+        overlay.data = _marked_with_folder(overlay.data, overlay_path.parent, document.folder)
+        _lay_over(document, overlay)
     if document.data.get("set") and not overlays:
         raise InputError(document.problem(("set",), "belongs in a file that has 'extends'"))
-    override(document, _written_in(dict(overrides), path.parent, document.folder))
+    override(document, _marked_with_folder(dict(overrides), path.parent, document.folder))
     return document
 
 
@@ -40,61 +43,80 @@ def override(document: Document, dotted: Mapping[str, object]) -> None:
 
 @contextmanager
 def changing_keys(document: Document) -> Iterator[None]:
-    """For any edit by which a scenario departs from the study's keys."""
+    """Wrap any edit by which a scenario departs from its study's keys.
+
+    This keeps the keys as they were, notes the auctions that the edit removes, and refuses an edit
+    that an earlier change would hide.
+    """
     if document.before is None:
         document.before = deepcopy(document.data)
-    with _noting_removed_auctions(document), _guarding_replaced_tables(document):
-        yield
-
-
-@contextmanager
-def _noting_removed_auctions(document: Document) -> Iterator[None]:
-    """Lists in `removed_auctions` those that an edit takes out. One with a new name stays."""
-    before = [(auction, auction["name"]) for auction in _auctions(document)]
+    auctions_before = [(auction, auction["name"]) for auction in _auctions(document)]
+    replaced_before = _replaced_tables(document)
+    files_before = {table: _files_of_table(document, table) for table in replaced_before}
     yield
-    after = _auctions(document)
-    names = [auction["name"] for auction in after]
-    listed, changes = document.data.get("removed_auctions") or [], document.data.get("changes")
-    if not _all_named(listed):
+    for table in sorted(replaced_before & _replaced_tables(document)):
+        _refuse_new_files(document, table, files_before[table])
+    _note_removed_auctions(document, auctions_before)
+
+
+def _note_removed_auctions(document: Document, before: list[tuple[Yaml, str]]) -> None:
+    """List in `removed_auctions` those that an edit took out. A renamed one is not removed.
+
+    `before` has each auction's own mapping, and the name that it had before the edit.
+    """
+    listed = document.data.get("removed_auctions") or []
+    if not _is_list_of_named(listed):
         return  # the check of the keys reports it
-    removed, follows = [entry for entry in listed if entry["name"] not in names], ""
-    for auction, name in before:
+    after = _auctions(document)
+    names_after = [auction["name"] for auction in after]
+    changes = document.data.get("changes")
+    change_count = len(changes) if isinstance(changes, list) else 0
+
+    removed = [entry for entry in listed if entry["name"] not in names_after]
+    last_kept = ""
+    for auction, old_name in before:
         if any(auction is kept for kept in after):
-            follows = auction["name"]
-        elif name in names:
-            follows = name
+            last_kept = auction["name"]
+        elif old_name in names_after:
+            last_kept = old_name
         else:
-            made = len(changes) if isinstance(changes, list) else 0
-            removed.append({"name": name, "follows": follows, "changes_before": made})
+            removed.append({"name": old_name, "follows": last_kept, "changes_before": change_count})
     if removed or listed:
         document.data["removed_auctions"] = removed or None
 
 
-@contextmanager
-def _guarding_replaced_tables(document: Document) -> Iterator[None]:
-    """Refuses another file, or none, for a table that an earlier change replaces, since the
-    replacement would hide the edit."""
-    tables = _replaced_tables(document)
-    before = {(name, t): section.get(t) for name, _, section in _sections(document) for t in tables}
-    yield
-    for table in sorted(tables & _replaced_tables(document)):
-        files = [file for (_, other), file in before.items() if other == table]
-        for name, key, section in _sections(document):
-            # A new auction may share a file, and take its rows from the replacement.
-            allowed = [before[name, table]] if (name, table) in before else [None, *files]
-            if section.get(table) not in allowed:
-                cause = f"an earlier change replaces every row of {table}; edit the rows there"
-                raise InputError(document.problem((*key, table), cause))
+def _refuse_new_files(document: Document, table: str, files_before: dict[str, object]) -> None:
+    """Refuse another file, or none, for a table that an earlier change replaces.
+
+    The replacement would hide the edit.
+    """
+    for name, key, section in _sections_with_tables(document):
+        # A new auction may share a file, and take its rows from the replacement.
+        is_new = name not in files_before
+        allowed = [None, *files_before.values()] if is_new else [files_before[name]]
+        if section.get(table) not in allowed:
+            cause = f"an earlier change replaces every row of {table}; edit the rows there"
+            raise InputError(document.problem((*key, table), cause))
 
 
 def _replaced_tables(document: Document) -> set[str]:
     changes = document.data.get("changes")
-    listed = changes if isinstance(changes, list) else []
-    return {str(c.get("table")) for c in listed if isinstance(c, dict) and c.get("replace")}
+    if not isinstance(changes, list):
+        return set()
+    return {
+        str(change.get("table"))
+        for change in changes
+        if isinstance(change, dict) and change.get("replace")
+    }
 
 
-def _sections(document: Document) -> Iterator[tuple[str, Key, Yaml]]:
-    """The name, key and contents of each section that names tables' files."""
+def _files_of_table(document: Document, table: str) -> dict[str, object]:
+    """Return the file that each section names for a table, or None where it names none."""
+    return {name: section.get(table) for name, _, section in _sections_with_tables(document)}
+
+
+def _sections_with_tables(document: Document) -> Iterator[tuple[str, Key, Yaml]]:
+    """Yield the name, key and contents of each section that names tables' files."""
     for name in ("network", "tables"):
         section = document.data.get(name)
         yield name, (name,), section if isinstance(section, dict) else {}
@@ -104,21 +126,26 @@ def _sections(document: Document) -> Iterator[tuple[str, Key, Yaml]]:
 
 
 def _auctions(document: Document) -> list[Yaml]:
+    """Return the auctions that have a name. The document has not been checked yet."""
     auctions = document.data.get("auctions")
-    return [a for a in auctions if _all_named([a])] if isinstance(auctions, list) else []
+    if not isinstance(auctions, list):
+        return []
+    return [auction for auction in auctions if _is_named(auction)]
 
 
 def add_changes(document: Document, source: Document) -> None:
-    """The source's `changes` follow those that the document has."""
+    """Put the source's `changes` after those that the document has."""
     for owner in (document, source):
         if not isinstance(owner.data.get("changes") or [], list):
             raise InputError(owner.problem(("changes",), "must be a list"))
-    document.data["changes"] = changes = document.data.get("changes") or []
+    changes = document.data.get("changes") or []
+    document.data["changes"] = changes
     for position, change in enumerate(source.data.get("changes") or []):
         document.put(("changes", len(changes)), change, source, ("changes", position))
 
 
 def put_change_first(document: Document, change: Yaml) -> None:
+    """Put a change before those that the document has."""
     later = Document(document.file, {"changes": document.data.pop("changes", None)})
     later.places.update(document.places)
     add_changes(document, Document("", {"changes": [change]}))
@@ -127,84 +154,103 @@ def put_change_first(document: Document, change: Yaml) -> None:
         auction["changes_before"] = int(auction.get("changes_before") or 0) + 1
 
 
-def _chain(path: Path) -> list[tuple[Path, Document]]:
+def _chain_of_files(path: Path) -> list[tuple[Path, Document]]:
+    """Return the file at `path`, then the one that it extends, and so on."""
     chain = [(path, read_document(path))]
-    while "extends" in chain[-1][1].data:
-        here, document = chain[-1]
+    while True:
+        last_path, document = chain[-1]
+        if "extends" not in document.data:
+            return chain
         name = document.data.pop("extends")
-        base = here.parent / str(name).replace("\\", "/")
-        label = _relative(base, path.parent)
-        cause = None
         if not isinstance(name, str):
-            cause = "must name one study file"
-        elif any(os.path.realpath(base) == os.path.realpath(seen) for seen, _ in chain):
-            cause = "goes round in a loop: " + " → ".join([*(d.file for _, d in chain), label])
-        elif len(chain) > limits.MOST_EXTENDS:
+            raise _bad_extends(document, "must name one study file")
+        base_path = last_path.parent / name.replace("\\", "/")
+        label = _relative(base_path, path.parent)
+        if any(os.path.realpath(base_path) == os.path.realpath(seen) for seen, _ in chain):
+            files = [earlier.file for _, earlier in chain]
+            raise _bad_extends(document, "goes round in a loop: " + " → ".join([*files, label]))
+        if len(chain) > limits.MOST_EXTENDS:
             cause = f"more than {limits.MOST_EXTENDS} files extend one another"
-        if cause:
-            raise InputError(document.problem(("extends",), cause))
+            raise _bad_extends(document, cause)
         try:
-            chain.append((base, read_document(base, label)))
+            chain.append((base_path, read_document(base_path, label)))
         except InputError as error:
             if error.problems[0].row is not None:
-                raise
-            raise InputError(document.problem(("extends",), str(error))) from None
-    return chain
+                raise  # it already points at a line of the base
+            raise _bad_extends(document, str(error)) from None
 
 
-def _lay(document: Document, overlay: Document) -> None:
+def _bad_extends(document: Document, cause: str) -> InputError:
+    return InputError(document.problem(("extends",), cause))
+
+
+def _lay_over(document: Document, overlay: Document) -> None:
+    """Merge the overlay's keys into the document, then its `set`, and add its `changes` last."""
     dotted = overlay.data.get("set") or {}
     if not isinstance(dotted, dict):
         raise InputError(overlay.problem(("set",), "must hold dotted keys and values"))
     with changing_keys(document):
         for name, value in overlay.data.items():
             if name not in ("set", "changes"):
-                _merge(document, document.data.get(name), (name,), value, overlay, (name,))
+                _merge(document, (name,), document.data.get(name), overlay, (name,), value)
         document.override(dotted, overlay)
     add_changes(document, overlay)
 
 
-def _merge(document: Document, old: Any, key: Key, new: object, overlay: Document, at: Key) -> None:
+def _merge(
+    document: Document, key: Key, old: Any, overlay: Document, overlay_key: Key, new: object
+) -> None:
+    """Merge `new`, the overlay's value at `overlay_key`, into `old`, the document's at `key`.
+
+    Mappings merge by key, and lists of named items by name. Any other value is replaced.
+    """
     if isinstance(old, dict) and isinstance(new, dict):
         for name, value in new.items():
-            _merge(document, old.get(name), (*key, name), value, overlay, (*at, name))
-    elif old and new and isinstance(new, list) and _all_named(old):
-        names, seen = [item["name"] for item in old], set()
+            _merge(document, (*key, name), old.get(name), overlay, (*overlay_key, name), value)
+    elif old and new and isinstance(new, list) and _is_list_of_named(old):
+        old_names = [item["name"] for item in old]
+        new_names = set()
         for position, item in enumerate(new):
-            if not _all_named([item]) or item["name"] in seen:
+            item_key = (*overlay_key, position)
+            if not _is_named(item) or item["name"] in new_names:
                 cause = "needs a name of its own, to say what it changes or adds"
-                raise InputError(overlay.problem((*at, position), cause))
-            seen.add(item["name"])
-            if item["name"] in names:
-                index = names.index(item["name"])
-                _merge(document, old[index], (*key, index), item, overlay, (*at, position))
+                raise InputError(overlay.problem(item_key, cause))
+            new_names.add(item["name"])
+            if item["name"] in old_names:
+                index = old_names.index(item["name"])
+                _merge(document, (*key, index), old[index], overlay, item_key, item)
             else:
-                document.put((*key, len(old)), item, overlay, (*at, position))
+                document.put((*key, len(old)), item, overlay, item_key)
     else:
-        document.put(key, new, overlay, at)
+        document.put(key, new, overlay, overlay_key)
 
 
-def _all_named(items: object) -> bool:
-    return isinstance(items, list) and all(
-        isinstance(item, dict) and isinstance(item.get("name"), str) for item in items
-    )
+def _is_named(item: object) -> bool:
+    return isinstance(item, dict) and isinstance(item.get("name"), str)
 
 
-def _written_in(value: Yaml, folder: Path, root: Path) -> Yaml:
-    relative = _relative(folder, root)
+def _is_list_of_named(items: object) -> bool:
+    return isinstance(items, list) and all(map(_is_named, items))
 
-    def mark(item: object) -> object:
-        if isinstance(item, dict):
-            return {name: mark(inner) for name, inner in item.items()}
-        if isinstance(item, list):
-            return list(map(mark, item))
-        if not isinstance(item, str | Path):
-            return item
-        text = Written(item)
+
+def _marked_with_folder(keys: Yaml, folder: Path, study_folder: Path) -> Yaml:
+    """Return the keys with each text marked as written in `folder`, if that is not the study's."""
+    relative = _relative(folder, study_folder)
+    if relative == ".":
+        return keys
+
+    def mark(value: object) -> object:
+        if isinstance(value, dict):
+            return {name: mark(item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [mark(item) for item in value]
+        if not isinstance(value, str | Path):
+            return value
+        text = TextFromFolder(value)
         text.folder = relative
         return text
 
-    return value if relative == "." else {name: mark(item) for name, item in value.items()}
+    return {name: mark(value) for name, value in keys.items()}
 
 
 def _relative(path: Path, start: Path) -> str:

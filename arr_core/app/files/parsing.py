@@ -1,6 +1,8 @@
-"""A file's bytes as the rows of a schema."""
+"""Turns a file's bytes into the rows of a schema."""
 
+import re
 import threading
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
 
@@ -8,232 +10,386 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.files import cell_values
-from arr_core.app.files.headings import Naming, Placed, known_headings, match_headings
-from arr_core.app.files.input_warnings import is_total
+from arr_core.app.files.cell_values import Mark
+from arr_core.app.files.headings import ColumnMap, Naming, known_headings, match_headings
 from arr_core.app.files.layout import bare_table, line_of, wide_to_long
 from arr_core.app.files.schema import REQUIRED, Column, Schema
 from arr_core.app.files.sheets import Sheet, read_sheet
+from arr_core.app.files.total_rows import is_total
 from arr_core.app.files.workbooks import Row
 from arr_core.engine.arrays import name_a_few, sort_by_name
 from arr_core.engine.errors import Problem
 
-_TOTALS = {"total", "totals", "grandtotal", "sum"}
+# A last row that begins with one of these, squashed, is refused.
+_TOTAL_LABELS = {"total", "totals", "grandtotal", "sum"}
+# Every other kind of column holds Python strings, under pandas 3 too.
 _DTYPES = {"number": float, "integer": float, "boolean": bool}
-# What stands in a cell that was refused, so that the remaining checks can still run.
+# These stand in a cell that was refused, so that the remaining checks can still run.
 _STAND_INS: dict[str, float | bool] = {"number": np.nan, "integer": np.nan, "boolean": False}
-# The oldest tables go once there are this many, or their files have this many bytes in all.
-_MOST_KEPT, _MOST_BYTES = 256, 16_000_000
+# The oldest tables leave the cache once it has this many, or their files have this many bytes.
+_MOST_CACHED_TABLES = 256
+_MOST_CACHED_BYTES = 16_000_000
+# A term of two years may end this long after anything else in the study.
+_MOST_YEARS_APART = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
-    """`rows` is in key order, indexed by line. `given` are the columns that the file has.
+    """One file's table, with all that was wrong or doubtful in it."""
 
-    `guessed` says that some were placed by synonyms, none of them a required one.
-
-    `short_months` has each month that was read from a cell such as `Nov-20`, with the problem to
-    raise unless the study's other dates bear it out. `years` are those of the table's other dates.
-    """
-
+    # The rows are in key order, and indexed by line.
     rows: pd.DataFrame
+    # The columns that the file has.
     given: frozenset[str] = frozenset()
+    # The text above the headings, line by line.
     titles: tuple[str, ...] = ()
     problems: tuple[Problem, ...] = ()
     warnings: tuple[str, ...] = ()
+    # Whether synonyms found some columns, none of them a required one.
     guessed: bool = False
+    # Each month that was read from a cell such as `Nov-20`, with the problem to raise unless the
+    # study's other dates confirm it.
     short_months: tuple[tuple[Problem, str], ...] = ()
+    # The years of the table's other dates.
     years: frozenset[int] = frozenset()
 
 
 def parse_table(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
-    """Raises an InputError if the file is no table of this schema at all."""
-    least = 1 if schema.heads else 2  # beside a column for each name, only `month` is ours
-    sheet = read_sheet(content, file, known_headings(schema, naming), schema.name, least)
+    """Return the table in a file. Raise an InputError if it is no table of this schema at all."""
+    # Beside a column for each name, `month` is the only heading that is ours.
+    least_headings = 1 if schema.heads else 2
+    sheet = read_sheet(content, file, known_headings(schema, naming), schema.name, least_headings)
     return parse_sheet(sheet, file, schema, naming)
 
 
 def parse_sheet(sheet: Sheet, file: str, schema: Schema, naming: Naming) -> Parsed:
+    """Return the table in a sheet. Raise an InputError if its headings do not fit the schema."""
     sheet = bare_table(sheet, file, schema)
-    return _Parser(file).parse(sheet, schema, match_headings(file, sheet, schema, naming))
+    return _Parser(file, sheet, schema, match_headings(file, sheet, schema, naming)).parse()
 
 
-_kept: dict[tuple[bytes, str, Schema, Naming], Parsed] = {}
-_TURNS = threading.Lock()
+_cache: dict[tuple[bytes, str, Schema, Naming], Parsed] = {}
+_CACHE_LOCK = threading.Lock()
 
 
-def parse_once(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
-    """`parse_table` for a file that many scenarios read."""
+def parse_cached(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
+    """Return what `parse_table` would, but parse a file only once when many scenarios read it."""
     key = content, file, schema, naming
-    with _TURNS:
-        parsed = _kept.pop(key, None) or parse_table(*key)
-        _kept[key] = parsed
-        while len(_kept) > _MOST_KEPT or sum(len(kept[0]) for kept in _kept) > _MOST_BYTES:
-            del _kept[next(iter(_kept))]
+    with _CACHE_LOCK:
+        parsed = _cache.pop(key, None) or parse_table(content, file, schema, naming)
+        _cache[key] = parsed  # now the newest
+        while len(_cache) > _MOST_CACHED_TABLES or _cached_bytes() > _MOST_CACHED_BYTES:
+            oldest = next(iter(_cache))
+            del _cache[oldest]
     return replace(parsed, rows=parsed.rows.copy())
 
 
+def _cached_bytes() -> int:
+    return sum(len(content) for content, _, _, _ in _cache)
+
+
 def no_rows(schema: Schema) -> pd.DataFrame:
+    """Return a table with the schema's columns and types, and no rows."""
     columns = schema.merged.columns
-    return pd.DataFrame({c.name: np.empty(0, _DTYPES.get(c.kind, object)) for c in columns})
+    return pd.DataFrame({column.name: np.empty(0, _dtype(column)) for column in columns})
+
+
+def _dtype(column: Column) -> type:
+    return _DTYPES.get(column.kind, object)
 
 
 def in_key_order(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    order = [*schema.key, *(["start"] if schema.dated else [])]
-    order = [name for name in order if (rows[name].to_numpy() != rows[name].to_numpy()[:1]).any()]
-    return sort_by_name(rows, *order) if order else rows
+    """Return the rows sorted by the schema's key, so that a file's order cannot change a result."""
+    names = list(schema.key)
+    if schema.dated:
+        names.append("start")
+    # Sorting by name is slow, so skip a column that has one value throughout.
+    varying = [name for name in names if _varies(rows[name].to_numpy())]
+    return sort_by_name(rows, *varying) if varying else rows
+
+
+def _varies(values: np.ndarray) -> bool:
+    return bool((values != values[:1]).any())
 
 
 @dataclass
 class _Parser:
+    """Reads the cells of one sheet, whose headings have been matched."""
+
     file: str
+    sheet: Sheet
+    schema: Schema
+    columns: ColumnMap
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     short_months: list[tuple[Problem, str]] = field(default_factory=list)
     years: set[int] = field(default_factory=set)
 
-    def parse(self, sheet: Sheet, schema: Schema, placed: Placed) -> Parsed:
-        above = [line for line, row in sheet.titles if sum(map(bool, row)) > 1]
-        self.warnings += [
-            *sheet.warnings,
-            *placed.warnings,
-            *(f"row {line} is above the headings and is not used." for line in above),
-        ]
-        positions, headings = dict(placed.positions), sheet.headings[1]
-        expected = (positions.get(c.name, 0) for c in schema.columns if c.expected)
-        rows = whole = self._whole_rows(sheet, 1 + max(expected, default=0))
-        if placed.wide:
-            rows = wide_to_long(rows, placed.wide, self.file, self.warnings)
-            positions |= {name: at for at, name in enumerate(placed.across, len(headings))}
-        if not sheet.rows:
+    def parse(self) -> Parsed:
+        self.warnings += self.sheet.warnings + self.columns.warnings
+        for line, cells in self.sheet.titles:
+            if sum(1 for cell in cells if cell) > 1:  # a title has one cell
+                self.warnings.append(f"row {line} is above the headings and is not used.")
+        if not self.sheet.rows:
             self.warnings.append("has headings but no rows.")
-        lines = pd.Index(np.fromiter(map(itemgetter(0), rows), int, len(rows)))
-        across = [row for _, row in rows]
-        texts = {name: list(map(itemgetter(at), across)) for name, at in positions.items()}
-        for name, at in placed.positions.items():
-            if "%" in headings[at]:
-                texts[name] = [text and text.removesuffix("%") + "%" for text in texts[name]]
-        numeric = [c.name for c in schema.columns if c.kind == "number" and c.name in texts]
-        mark = cell_values.decimal_mark(
-            (t for name in numeric for t in texts[name]), sheet.separator
-        )
-        values = {}
-        for column in schema.columns:
-            own = texts.get(column.name, [""] * len(rows))
-            if sheet.from_1904 and column.kind in ("month", "date"):
-                own = list(map(_from_1904, own))
-            if column.name in ("start", "end") and column.name in placed.renamed:
-                own = self._as_months(column, own, mark) if column.kind == "month" else own
-            values[column.name] = self._column(column, lines, own, mark)
-        frame = pd.DataFrame(values, index=lines)
+
+        rows = self._whole_rows()
+        lines, texts = self._texts_by_column(rows)
+        frame = self._frame(lines, texts)
         if self.problems:
-            frame = self._without_broken_totals(frame, whole)
-        frame = self._merged(frame, schema)
-        given = {c.same_as or c.name for c in schema.columns if c.name in positions}
-        titles = tuple(" ".join(filter(None, row)) for _, row in sheet.titles)
-        found = tuple(self.problems), tuple(self.warnings), placed.guessed
-        dates = tuple(self.short_months), frozenset(self.years)
-        return Parsed(in_key_order(frame, schema), frozenset(given), titles, *found, *dates)
+            frame = self._without_subtotals(frame, rows)
+        self._merge_twin_columns(frame)
 
-    def _merged(self, frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-        """A column of numbers may be given under either of two names, row by row."""
-        for other in (column for column in schema.columns if column.same_as):
-            values = frame.pop(other.name)
-            cause = f"give either {other.name} or {other.same_as}"
-            both = frame.index[values.notna() & frame[other.same_as].notna()]
-            self.problems += [Problem(self.file, cause, line, other.name) for line in both]
-            frame[other.same_as] = frame[other.same_as].fillna(values)
-        return frame
+        given = [column for column in self.schema.columns if column.name in texts]
+        return Parsed(
+            rows=in_key_order(frame, self.schema),
+            given=frozenset(column.same_as or column.name for column in given),
+            titles=tuple(" ".join(filter(None, cells)) for _, cells in self.sheet.titles),
+            problems=tuple(self.problems),
+            warnings=tuple(self.warnings),
+            guessed=self.columns.guessed,
+            short_months=tuple(self.short_months),
+            years=frozenset(self.years),
+        )
 
-    def _as_months(self, column: Column, texts: list[str], mark: cell_values.Mark) -> list[str]:
-        """Under a heading such as `End Date`, any day stands for its month."""
-        months: dict[str, str] = {}
-        for text in sorted(set(texts)):
-            if not _reads(text, column, mark):
-                day = _reads(text, replace(column, kind="date"), mark)
-                months |= {text: day[:7]} if day else {}
-        if months:
-            days = name_a_few((f"{text} is {month}" for text, month in months.items()), 3)
-            self.warnings.append(f"{column.name} is read as a whole month: {days}.")
-        return [months.get(text, text) for text in texts]
+    def _whole_rows(self) -> list[Row]:
+        """Return the rows that fit the headings, padded to their width. The rest are problems."""
+        headings = self.sheet.headings[1]
+        width = len(headings)
+        unheaded = [position for position, heading in enumerate(headings) if not heading]
+        least_cells = min(width, 2)
+        for name, position in self.columns.positions.items():
+            if self.schema.column(name).expected:
+                least_cells = max(least_cells, position + 1)
 
-    def _without_broken_totals(self, frame: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
-        """A subtotal leaves cells empty. To ask for their values would be the wrong advice."""
-        broken = {line_of(p.row or 0) for p in self.problems if p.cause == cell_values.EMPTY}
-        names = {line: next(filter(is_total, row), "") for line, row in rows if line in broken}
-        totals = {line: name for line, name in names.items() if name}
-        self.problems = [p for p in self.problems if line_of(p.row or 0) not in totals] + [
-            Problem(self.file, f"'{name}' is a row of totals; take it out", line)
-            for line, name in totals.items()
-        ]
-        return frame[~frame.index.map(line_of).isin(list(totals))]
-
-    def _whole_rows(self, sheet: Sheet, needed: int) -> list[Row]:
-        """The rows that fit the headings, each as long as they are. The rest are problems."""
-        width = len(sheet.headings[1])
-        unnamed = [at for at, heading in enumerate(sheet.headings[1]) if not heading]
         rows = []
-        for entry in sheet.rows:
-            line, row = entry
-            if len(row) == width and not unnamed:
-                rows.append(entry)
-            elif any(row[width:]) or any(row[at] for at in unnamed if at < len(row)):
-                self.problems.append(Problem(self.file, "has a value under no heading", line))
-            elif len(row) < max(needed, min(width, 2)):
-                self.problems.append(Problem(self.file, "has too few cells", line))
+        for row in self.sheet.rows:
+            line, cells = row
+            if len(cells) == width and not unheaded:
+                rows.append(row)
+            elif any(cells[width:]) or any(cells[at] for at in unheaded if at < len(cells)):
+                self._refuse(line, "has a value under no heading")
+            elif len(cells) < least_cells:
+                self._refuse(line, "has too few cells")
             else:
-                rows.append((line, row + [""] * (width - len(row))))
-        if rows and cell_values.squash(next(filter(None, rows[-1][1]), "")) in _TOTALS:
-            self.problems.append(
-                Problem(self.file, "is a row of totals; take it out", rows.pop()[0])
-            )
+                rows.append((line, cells + [""] * (width - len(cells))))
+
+        if rows:
+            line, cells = rows[-1]
+            first_text = next((cell for cell in cells if cell), "")
+            if cell_values.squash(first_text) in _TOTAL_LABELS:
+                self._refuse(line, "is a row of totals; take it out")
+                rows.pop()
         return rows
 
-    def _column(
-        self, column: Column, lines: pd.Index, texts: list[str], mark: cell_values.Mark
-    ) -> pd.Series:
-        distinct, causes = dict.fromkeys(texts), {}
-        values = cell_values.parse_plain(distinct, column, mark)
-        for text in distinct.keys() - values.keys() if len(values) < len(distinct) else ():
-            try:
-                values[text] = cell_values.parse(text, column, mark)
-            except ValueError as error:
-                causes[text] = str(error)
-                stand_in = _STAND_INS.get(column.kind, "")
-                values[text] = stand_in if column.default is REQUIRED else column.default
-        if column.kind == "date" and (unsure := sorted(filter(cell_values.either_order, values))):
-            self.warnings.append(
-                f"{column.name} is read month first: {unsure[0]} is {values[unsure[0]]}."
-            )
+    def _texts_by_column(self, rows: list[Row]) -> tuple[pd.Index, dict[str, list[str]]]:
+        """Return the rows' labels, and the texts of each column that the sheet has."""
+        headings = self.sheet.headings[1]
+        positions = dict(self.columns.positions)
+        if self.columns.wide_positions:
+            rows = wide_to_long(rows, self.columns.wide_positions, self.file, self.warnings)
+            for position, name in enumerate(self.columns.wide_columns, len(headings)):
+                positions[name] = position
+        lines = pd.Index(np.fromiter(map(itemgetter(0), rows), int, len(rows)))
+        cells = [cells for _, cells in rows]
+        texts = {name: list(map(itemgetter(at), cells)) for name, at in positions.items()}
+        for name, position in self.columns.positions.items():
+            if "%" in headings[position]:  # then 4.5 below it means 4.5%
+                texts[name] = [text.removesuffix("%") + "%" if text else "" for text in texts[name]]
+        return lines, texts
+
+    def _frame(self, lines: pd.Index, texts: dict[str, list[str]]) -> pd.DataFrame:
+        """Return the values of every column of the schema."""
+        numbers = (
+            text
+            for column in self.schema.columns
+            if column.kind == "number"
+            for text in texts.get(column.name, ())
+        )
+        mark = cell_values.decimal_mark(numbers, self.sheet.separator)
+        values = {}
+        for column in self.schema.columns:
+            own = texts[column.name] if column.name in texts else [""] * len(lines)
+            if self.sheet.from_1904 and column.kind in ("month", "date"):
+                own = [_counted_from_1900(text) for text in own]
+            is_term_end = column.kind == "month" and column.name in ("start", "end")
+            if is_term_end and column.name in self.columns.renamed:
+                own = self._days_as_months(column, own, mark)
+            values[column.name] = self._column(column, lines, own, mark)
+        return pd.DataFrame(values, index=lines)
+
+    def _days_as_months(self, column: Column, texts: list[str], mark: Mark) -> list[str]:
+        """Return the texts with each day as its month, as a heading such as `End Date` allows."""
+        as_days = replace(column, kind="date")
+        months: dict[str, str] = {}
+        for text in sorted(set(texts)):
+            if _value_or_none(text, column, mark):
+                continue
+            day = _value_or_none(text, as_days, mark)
+            if day:
+                months[text] = day[:7]
+        if months:
+            examples = name_a_few((f"{text} is {month}" for text, month in months.items()), 3)
+            self.warnings.append(f"{column.name} is read as a whole month: {examples}.")
+        return [months.get(text, text) for text in texts]
+
+    def _column(self, column: Column, lines: pd.Index, texts: list[str], mark: Mark) -> pd.Series:
+        """Return one column's values. Each distinct text is parsed only once."""
+        values, causes = _parse_distinct(texts, column, mark)
         if column.kind in ("month", "date"):
-            self.years.update(
-                int(str(values[text])[:4]) for text in values if text and text not in causes
-            )
-        for line, text in zip(lines, texts, strict=True) if causes else ():
+            self._note_dates(column, values, causes)
+        if causes:
+            self._refuse_cells(column, zip(lines, texts, strict=True), values, causes)
+        dtype = _dtype(column)
+        parsed: np.ndarray
+        if len(values) == 1:  # as in every column that the file leaves out
+            parsed = np.array(list(values.values()), dtype).repeat(len(texts))
+        else:
+            parsed = np.fromiter(map(values.get, texts), dtype, len(texts))
+        if column.kind == "integer" and not np.isnan(parsed).any():
+            dtype = int
+        return pd.Series(parsed, lines, dtype, copy=False)
+
+    def _note_dates(
+        self, column: Column, values: dict[str, object], causes: dict[str, str]
+    ) -> None:
+        """Note the years of a column's dates, and warn if their days could come first."""
+        for text, value in values.items():
+            if text and text not in causes:
+                self.years.add(int(str(value)[:4]))
+        if column.kind == "date":
+            unsure = [text for text in values if cell_values.could_be_day_first(text)]
+            if unsure:
+                text = min(unsure)
+                self.warnings.append(
+                    f"{column.name} is read month first: {text} is {values[text]}."
+                )
+
+    def _refuse_cells(
+        self,
+        column: Column,
+        cells: Iterable[tuple[int, str]],
+        values: dict[str, object],
+        causes: dict[str, str],
+    ) -> None:
+        """Record a problem for each cell that has a cause. `Nov-20` may yet pass as a month."""
+        for line, text in cells:
             if text not in causes:
                 continue
             problem = Problem(self.file, causes[text], line, column.name)
-            if column.kind == "month" and (month := cell_values.short_month(text)):
+            month = cell_values.short_month(text) if column.kind == "month" else None
+            if month:
                 values[text] = month
                 self.short_months.append((problem, month))
             else:
                 self.problems.append(problem)
-        dtype = _DTYPES.get(column.kind, object)
-        parsed = np.fromiter(map(values.get, texts), dtype, len(texts))
-        whole = column.kind == "integer" and not np.isnan(parsed).any()
-        return pd.Series(parsed, lines, int if whole else dtype, copy=False)
+
+    def _without_subtotals(self, frame: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
+        """Return the frame without the rows that lack values and are named like totals.
+
+        Each is refused as a total, since to ask for its missing values would be the wrong advice.
+        """
+        incomplete = {
+            line_of(problem.row or 0)
+            for problem in self.problems
+            if problem.cause == cell_values.EMPTY
+        }
+        totals = {}
+        for line, cells in rows:
+            if line in incomplete:
+                names = [cell for cell in cells if is_total(cell)]
+                if names:
+                    totals[line] = names[0]
+        self.problems = [
+            problem for problem in self.problems if line_of(problem.row or 0) not in totals
+        ]
+        for line, name in totals.items():
+            self._refuse(line, f"'{name}' is a row of totals; take it out")
+        return frame[~frame.index.map(line_of).isin(list(totals))].copy()
+
+    def _merge_twin_columns(self, frame: pd.DataFrame) -> None:
+        """Make one column of two that are names for the same figure. A row may fill only one."""
+        for twin in self.schema.columns:
+            if not twin.same_as:
+                continue
+            values = frame.pop(twin.name)
+            for line in frame.index[values.notna() & frame[twin.same_as].notna()]:
+                self._refuse(line, f"give either {twin.name} or {twin.same_as}", twin.name)
+            frame[twin.same_as] = frame[twin.same_as].fillna(values)
+
+    def _refuse(self, line: int, cause: str, column: str | None = None) -> None:
+        self.problems.append(Problem(self.file, cause, line, column))
 
 
-def _reads(text: str, column: Column, mark: cell_values.Mark) -> str | None:
+def _parse_distinct(
+    texts: list[str], column: Column, mark: Mark
+) -> tuple[dict[str, object], dict[str, str]]:
+    """Return the value of each distinct text, and the cause for each one that is refused."""
+    distinct = dict.fromkeys(texts)
+    values = cell_values.parse_plain(distinct, column, mark)
+    causes: dict[str, str] = {}
+    if len(values) == len(distinct):
+        return values, causes
+    for text in distinct.keys() - values.keys():
+        try:
+            values[text] = cell_values.parse(text, column, mark)
+        except ValueError as error:
+            causes[text] = str(error)
+            if column.default is REQUIRED:
+                values[text] = _STAND_INS.get(column.kind, "")
+            else:
+                values[text] = column.default
+    return values, causes
+
+
+def _value_or_none(text: str, column: Column, mark: Mark) -> str | None:
     try:
         return cell_values.parse(text, column, mark)
     except ValueError:
         return None
 
 
-def _from_1904(text: str) -> str:
-    """A day number that no format marked as a date."""
-    return (
-        str(int(text[:5]) + cell_values.DAYS_TO_1904)
-        if cell_values.DAY_NUMBER.fullmatch(text)
-        else text
-    )
+def _counted_from_1900(text: str) -> str:
+    """Return a 1904 workbook's day number, not formatted as a date, in Excel's usual system."""
+    if cell_values.DAY_NUMBER.fullmatch(text):
+        return str(int(text[:5]) + cell_values.DAYS_TO_1904)
+    return text
+
+
+def unconfirmed_short_months(
+    short_months: Sequence[tuple[Problem, str]], years: Iterable[int], study_keys: object
+) -> list[Problem]:
+    """Return the problems of cells such as `Nov-20` that are far from every other date.
+
+    Those may be days, not months. `years` are those of the dates in the study's tables. A month
+    that is confirmed confirms the next, so a long history may be written this way.
+    """
+    if not short_months:
+        return []
+    known_years = {*years, *_years_in(study_keys)}
+    unconfirmed = {int(month[:4]) for _, month in short_months}
+    while True:
+        confirmed = {
+            year
+            for year in unconfirmed
+            if any(abs(year - known) <= _MOST_YEARS_APART for known in known_years)
+        }
+        if not confirmed:
+            return [problem for problem, month in short_months if int(month[:4]) in unconfirmed]
+        known_years |= confirmed
+        unconfirmed -= confirmed
+
+
+def _years_in(keys: object) -> Iterator[int]:
+    """Yield the year of each date in a study file's keys."""
+    if isinstance(keys, list):
+        for item in keys:
+            yield from _years_in(item)
+    elif isinstance(keys, dict):
+        for key, value in keys.items():
+            if isinstance(value, dict | list):
+                yield from _years_in(value)
+            elif key in ("month", "start", "end", "date"):
+                year = re.search(r"\b[0-9]{4}\b", str(value))
+                if year:
+                    yield int(year[0])

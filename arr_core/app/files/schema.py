@@ -7,13 +7,15 @@ from arr_core.engine.periods import EARLIEST, LATEST
 
 Kind = Literal["text", "location", "number", "integer", "boolean", "month", "date", "choice"]
 
+# The default of a column whose cells cannot be empty.
 REQUIRED = object()
+# The default of a column of numbers whose cells can be.
 NO_NUMBER = float("nan")
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column with a `default` may be empty, and may be left out unless `must_appear`.
+    """One column of an input table.
 
     Months and dates become ISO text. A `location` is text in which Excel's `10.0` means `10`.
     `4.5%` is 4.5 in a column named `*percent` and 0.045 in one named `*share` or `*ratio`.
@@ -21,7 +23,10 @@ class Column:
 
     name: str
     kind: Kind
+    # The column's line in the data dictionary. The reader also looks here for `$/MW`, `$/MWh`,
+    # `$/kW-month` and `UCAP`, to know which headings and which sizes suit the column.
     about: str
+    # The value of an empty cell. A file may leave out a column that has one, unless `must_appear`.
     default: object = REQUIRED
     minimum: float | None = None
     maximum: float | None = None
@@ -35,21 +40,23 @@ class Column:
 
     @property
     def expected(self) -> bool:
+        """Return whether a file must have this column."""
         return self.default is REQUIRED or self.must_appear
 
 
 @dataclass(frozen=True)
 class Schema:
-    """No two rows share a `key`. In a `dated` table they may, if their terms do not overlap.
-
-    Like months, the names in the column `heads` may each head a column of the table's one figure.
-    """
+    """The columns of one input table."""
 
     name: str
     about: str
     columns: tuple[Column, ...]
+    # No two rows may have the same values in these columns.
     key: tuple[str, ...] = ()
+    # If true, two rows may share a key when their terms do not overlap.
     dated: bool = field(default=False, kw_only=True)
+    # A file may give the table's one figure in a column for each month. It may also have a column
+    # for each value of the column named here, such as one for each holder.
     heads: str = field(default="", kw_only=True)
 
     @property
@@ -61,12 +68,12 @@ class Schema:
 
     @property
     def merged(self) -> "Schema":
-        """The table as it leaves the reader, with one name for each column."""
+        """Return the table as it leaves the reader, with one name for each column."""
         return replace(self, columns=tuple(c for c in self.columns if not c.same_as))
 
 
 def mw(name: str, about: str, default: object = REQUIRED, must_appear: bool = False) -> Column:
-    """A quantity that cannot be negative."""
+    """Return a column of MW, which cannot be negative."""
     return Column(name, "number", about, default, minimum=0, must_appear=must_appear)
 
 
@@ -74,6 +81,8 @@ START = Column(
     "start", "month", "First month in which the row applies; empty for no limit", EARLIEST
 )
 END = Column("end", "month", "Last month in which the row applies; empty for no limit", LATEST)
-MONTH = Column("month", "month", "The month; a row with none serves every other month", "")
+MONTH = Column(
+    "month", "month", "The month. A row without one applies to every month that has no row", ""
+)
 SOURCE = Column("source", "location", "Location where the power enters")
 SINK = Column("sink", "location", "Location where the power leaves")

@@ -20,75 +20,84 @@ from arr_core.engine.network.readings import PART_TERM_OUTAGES, PHASE_SHIFTERS
 if TYPE_CHECKING:
     pass
 
+# The version of the study file's layout that this release reads and writes.
 FORMAT: Final = 1
 
 
 class NetworkSettings(Section):
+    """The `network` section of a study file."""
+
     file: File | None = None
     """A MATPOWER (`.m`) or PSS/E RAW (`.raw`) model"""
     buses: File | None = None
-    """The buses; with `file`, columns to add or override"""
+    """The table of buses. Beside a `file`, it adds or overrides columns"""
     branches: File | None = None
-    """The branches, when there is no `file`"""
+    """The table of branches, when there is no `file`"""
     contingencies: WordOrFile = "all"
-    """`all` (each device alone), `none`, a table, a `.con` file or a MATPOWER change table"""
+    """`all` (each line or transformer alone), `none`, a table, a `.con` file or a MATPOWER
+    change table"""
     monitored: File | None = None
-    """A `.mon` file: only the branches that it names have limits"""
+    """A `.mon` file. Only the branches that it names have limits"""
     subsystems: File | None = None
     """A `.sub` file, for the subsystems that `.con` and `.mon` files name"""
     interfaces: File | None = None
-    """Limits on sums of branch flows"""
+    """The table of interfaces, which limit sums of branch flows"""
     locations: File | None = None
-    """Hubs and named nodes"""
+    """The table of hubs and named nodes"""
     planned_outages: File | None = None
-    """Branches out of service, by month"""
+    """The table of branches that are out of service in some months"""
     ratings: File | None = None
-    """Branch ratings that differ in some months"""
+    """The table of branch ratings that differ in some months"""
     interface_limits: File | None = None
-    """Interface limits that differ in some months"""
+    """The table of interface limits that differ in some months"""
     loads: File | None = None
-    """Bus loads that differ by month"""
+    """The table of bus loads that differ by month"""
     reference_bus: str | None = None
-    """The bus whose price is 0; by default the file's slack bus, or the first by name"""
+    """The bus whose price is 0. By default, the file's slack bus, or else the first bus by name"""
     part_term_outages: str = choice_of(PART_TERM_OUTAGES)
     phase_shifters: str = choice_of(PHASE_SHIFTERS)
 
 
 class Filing(Section):
+    """The `filing` section of a study file."""
+
     docket: str = ""
     """The docket number, for page headers"""
     exhibit: str = ""
     """The exhibit number, for page headers"""
     exhibits: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = ()
-    """For a short filing, the names of the exhibits to follow the summary, in order"""
+    """For a short filing: the names of the exhibits that are to follow the summary, in order"""
 
 
 class Settings(Section):
+    """The keys of every study. Each market's settings add their own."""
+
     format: Annotated[Literal[1], BeforeValidator(int)]
-    """The version of the file's layout: 1"""
+    """The version of the study file's layout, which is 1"""
     market: str
     """`isone`, `nyiso_tcc`, `nyiso_icap` or `portfolio`"""
     title: Name
     """The report's title"""
     month: Month
-    """The month reported, as `2004-07`"""
+    """The month to report, as `2004-07`"""
     illustrative: bool = False
-    """Marks every page of the report as invented data"""
+    """If true, every page of the report says that its data are invented"""
     filing: Filing = Filing()
     """Where the report is filed"""
     changes: tuple[Change, ...] = ()
-    """Edits to the tables, made in order after they are read"""
+    """A list of edits to the tables. They are made in order, after the files are read"""
     headings: dict[Name, dict[Name, Name]] | None = None
-    """For each table, your headings and the column that each one is, or `unused`"""
+    """Your own column headings. For each table, map a heading to a column's name or to `unused`"""
     from_tariff: tuple[str, ...] = ()
-    """Written by a run: the keys that hold the tariff's values, looked up again for a new month"""
-    # Neither is dumped, since a step reads them only through the inputs.
+    """A run writes this. It lists the keys whose values came from the tariff, so that a new month
+    looks them up again"""
+    # The next two are left out of `model_dump`, since a step reads them only through the inputs.
     removed_auctions: tuple[RemovedAuction, ...] | None = Field(default=None, exclude=True)
-    """Written by a run: the auctions that a scenario removed. Their rows are left out"""
+    """A run writes this. It lists the auctions that a scenario removed, whose rows are left out"""
     base: dict[str, Any] | None = Field(default=None, exclude=True)
-    """Written by a run: the keys that a scenario changed, with the values that its base has"""
+    """A run writes this. It has the keys that a scenario changed, with the base study's values"""
 
     @property
     def is_whole(self) -> bool:
-        """False if a key is missing that only the market's reader asks for."""
+        """Return False if the study lacks a key that only its market's loader asks for."""
         return True

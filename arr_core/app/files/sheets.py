@@ -1,4 +1,4 @@
-"""A table's bytes, in any format, as rows of text under a heading row."""
+"""Turns a table's bytes, in any format, into rows of text under a heading row."""
 
 import csv
 import io
@@ -18,36 +18,40 @@ from arr_core.app.files.sources import (
     encoding_warnings,
     split_sheet,
 )
-from arr_core.app.files.workbooks import Grid, Row, Sought
+from arr_core.app.files.workbooks import MergedCells, Row, SheetWanted, Worksheet
 from arr_core.app.files.xlsx import read_xlsx
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
 
-# How far down a file the headings may be.
+# The headings must be within this many filled rows of the top.
 _TITLE_ROWS = 30
 _SEPARATORS = ",;\t|"
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows with their line numbers. `titles` is the text above the headings.
+    """A table's cells as text, each row with its line number."""
 
-    A workbook or Parquet file has numbers as a CSV file has, so its `separator` is the comma.
-    """
-
+    # The rows above the headings.
     titles: list[Row]
     headings: Row
     rows: list[Row]
+    # A workbook or Parquet file writes numbers as a CSV file does, so it counts as having commas.
     separator: str = ","
     warnings: list[str] = field(default_factory=list)
-    merged: list[tuple[int, int, str]] = field(default_factory=list)
+    merged: list[MergedCells] = field(default_factory=list)
+    # Whether it comes from a workbook that counts its days from 1904.
     from_1904: bool = False
+
+    def texts_under(self, position: int) -> set[str]:
+        """Return the distinct texts in one column, other than the empty one."""
+        return {cells[position] for _, cells in self.rows if position < len(cells)} - {""}
 
 
 def read_sheet(
     content: bytes, label: str, names: Iterable[str], table: str = "", least: int = 2
 ) -> Sheet:
-    """A file that has one table."""
+    """Return the one table in a file. The arguments are those of `read_sections`."""
     sheet, *others = read_sections(content, label, names, table, least)
     if others:
         cause = "begins with 'H' where D was expected; a table has one section"
@@ -58,121 +62,180 @@ def read_sheet(
 def read_sections(
     content: bytes, label: str, names: Iterable[str], table: str = "", least: int = 2
 ) -> list[Sheet]:
-    """The format is told by the content. The separator and heading row are those that show the
-    most of the expected `names`. `label` may name a workbook's sheet, as `book.xlsx#Bids`;
-    if it does not, any sheet with `least` of the names could be the one."""
-    wanted = set(map(squash, names))
-    sought = Sought(
-        label, split_sheet(label)[1], table, lambda rows: _best(rows, wanted)[0] >= least
-    )
+    """Return the tables in a file. Only an ISO-NE report can have more than one.
+
+    The content shows the format. The separator and the heading row are those that show the most
+    of the expected `names`. `label` may name a workbook's sheet, as `book.xlsx#Bids`. If it does
+    not, the sheet is the one named after the `table`, or the one with `least` of the names.
+    """
+    expected = set(map(squash, names))
+
+    def has_headings(rows: list[Row]) -> bool:
+        score, _ = _heading_row(rows, expected)
+        return score >= least
+
+    _, sheet_name = split_sheet(label)
+    wanted = SheetWanted(label, sheet_name, table, has_headings)
+    # xlrd and pyarrow are slow to import, so each waits until a file needs it.
     if content.startswith(OLD_EXCEL):
         from arr_core.app.files.xls import read_xls
 
-        sheet = _workbook(read_xls(content, sought), wanted)
-    elif content.startswith(ZIP) or sought.sheet is not None:
-        sheet = _workbook(read_xlsx(content, sought), wanted)
+        sheet = _from_worksheet(read_xls(content, wanted), expected)
+    elif content.startswith(ZIP) or sheet_name is not None:
+        sheet = _from_worksheet(read_xlsx(content, wanted), expected)
     elif content.startswith(PARQUET):
         from arr_core.app.files.parquet import read_parquet
 
         headings, *rows = read_parquet(content, label)
         sheet = Sheet([], headings, rows)
     else:
-        sheet = _delimited(content, label, wanted)
-    return _iso_report(sheet, label) if sheet.headings[1][:1] == ["H"] else [sheet]
+        sheet = _from_delimited_text(content, label, expected)
+    if sheet.headings[1][:1] == ["H"]:
+        return _report_sections(sheet, label)
+    return [sheet]
 
 
-def _best(rows: Iterable[Row], wanted: set[str]) -> tuple[int, int]:
-    """How well the likeliest heading row fits, and minus its position.
+def _heading_row(rows: Iterable[Row], expected: set[str]) -> tuple[int, int]:
+    """Return a score for the likeliest heading row, and its position.
 
-    It is the first with the most known headings. With none to speak of, it is the first that is
-    as full as the table's rows, and the fuller those are the better.
+    That row is the first with the most expected headings, and their count is its score. If no row
+    has any to speak of, it is the first that is as full as the table's rows. Its score is then
+    at most 0, and higher the fuller they are.
     """
-    top = [list(filter(None, row[: limits.MOST_COLUMNS])) for _, row in islice(rows, _TITLE_ROWS)]
-    if not top:
+    top_rows = [
+        list(filter(None, cells[: limits.MOST_COLUMNS])) for _, cells in islice(rows, _TITLE_ROWS)
+    ]
+    if not top_rows:
         return -limits.MOST_COLUMNS, 0
-    known, at = max((len(wanted & set(map(squash, row))), -at) for at, row in enumerate(top))
-    usual = median_high(map(len, top))
-    if known > 1 or (known and len(top[-at]) >= min(usual, 2)):
-        return known, at
-    return usual - limits.MOST_COLUMNS, -next(at for at, row in enumerate(top) if len(row) >= usual)
+    counts = [len(expected & set(map(squash, cells))) for cells in top_rows]
+    most = max(counts)
+    position = counts.index(most)
+    usual_width = median_high(map(len, top_rows))
+    # One expected word alone on its line is more likely a title.
+    if most > 1 or (most == 1 and len(top_rows[position]) >= min(usual_width, 2)):
+        return most, position
+    first_full = next(at for at, cells in enumerate(top_rows) if len(cells) >= usual_width)
+    return usual_width - limits.MOST_COLUMNS, first_full
 
 
-def _split(rows: list[Row], label: str, wanted: set[str], separator: str = ",") -> Sheet:
+def _split_at_headings(
+    rows: list[Row], label: str, expected: set[str], separator: str = ","
+) -> Sheet:
     if not rows:
         raise InputError(Problem(label, "is empty"))
-    at = -_best(rows, wanted)[1]
-    limits.check_size(label, len(rows), len(rows[at][1]))
-    return Sheet(rows[:at], rows[at], rows[at + 1 :], separator)
+    _, position = _heading_row(rows, expected)
+    limits.check_size(label, len(rows), len(rows[position][1]))
+    return Sheet(rows[:position], rows[position], rows[position + 1 :], separator)
 
 
-def _delimited(content: bytes, label: str, wanted: set[str]) -> Sheet:
+def _from_delimited_text(content: bytes, label: str, expected: set[str]) -> Sheet:
     text = decode(content, label)
     limits.check_size(label, text.count("\n"), 1)
-    top = "".join(islice(io.StringIO(text[:1_000_000]), 50 * _TITLE_ROWS))
-    separator = max(_SEPARATORS, key=lambda mark: _best(_rows(top, mark, label), wanted))
+    separator = _best_separator(text, label, expected)
     if text.count(separator) > limits.MOST_CELLS:
         raise InputError(Problem(label, f"has more than {limits.MOST_CELLS:,} cells"))
-    sheet = _split(list(_rows(text, separator, label, strict=True)), label, wanted, separator)
+    rows = list(_delimited_rows(text, separator, label, strict=True))
+    sheet = _split_at_headings(rows, label, expected, separator)
     return replace(sheet, warnings=encoding_warnings(content, text))
 
 
-def _rows(text: str, separator: str, label: str, strict: bool = False) -> Iterator[Row]:
+def _best_separator(text: str, label: str, expected: set[str]) -> str:
+    """Return the separator that gives the best heading row, or the earlier of two as good."""
+    top = "".join(islice(io.StringIO(text[:1_000_000]), 50 * _TITLE_ROWS))
+
+    def merit(separator: str) -> tuple[int, int]:
+        score, position = _heading_row(_delimited_rows(top, separator, label), expected)
+        return score, -position
+
+    return max(_SEPARATORS, key=merit)
+
+
+def _delimited_rows(text: str, separator: str, label: str, strict: bool = False) -> Iterator[Row]:
+    """Yield the filled rows. A fault raises an InputError if `strict`, or else just ends them."""
     if '"' in text:  # spaces after a closing quote are not a stray quote
         text = re.sub(rf'(?m)(?<!")" +(?=[{separator}]|$)', '"', text)
     reader = csv.reader(
         io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
     )
+    is_tidy = _has_only_tidy_cells(text, separator)
     clean = str.strip if text.isascii() else tidy
     line = 1
     try:
-        for cells in reader:
-            if strict and len(cells) > limits.MOST_COLUMNS and any(cells[limits.MOST_COLUMNS :]):
-                limits.check_size(label, 0, len(cells))
-            if any(cells := list(map(clean, cells))):
+        for fields in reader:
+            if strict and len(fields) > limits.MOST_COLUMNS and any(fields[limits.MOST_COLUMNS :]):
+                limits.check_size(label, 0, len(fields))
+            cells = fields if is_tidy else list(map(clean, fields))
+            if any(cells):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        if strict:
-            long = f"has a cell of more than {csv.field_size_limit():,} characters, or "
-            cause = f"{long}a stray quote" if "field limit" in str(error) else None
-            raise InputError(
-                Problem(label, cause or f"has a stray quote ({error})", line)
-            ) from None
+        if not strict:
+            return
+        if "field limit" in str(error):
+            cause = (
+                f"has a cell of more than {csv.field_size_limit():,} characters, or a stray quote"
+            )
+        else:
+            cause = f"has a stray quote ({error})"
+        raise InputError(Problem(label, cause, line)) from None
 
 
-def _workbook(grid: Grid, wanted: set[str]) -> Sheet:
-    sheet = _split(grid.rows, grid.label, wanted)
-    width = max(len(row) for _, row in grid.rows)
-    for _, row in grid.rows:
-        row.extend([""] * (width - len(row)))
+def _has_only_tidy_cells(text: str, separator: str) -> bool:
+    """Return True if no cell can need tidying, which is much quicker to tell for a whole file."""
+    if not text.isascii() or '"' in text:
+        return False
+    other_spaces = [space for space in "\t\v\f\r\x1c\x1d\x1e\x1f" if space != separator]
+    if any(space in text for space in other_spaces):
+        return False
+    # The CSV reader itself skips the spaces before a cell.
+    return f" {separator}" not in text and " \n" not in text and not text.endswith(" ")
+
+
+def _from_worksheet(worksheet: Worksheet, expected: set[str]) -> Sheet:
+    sheet = _split_at_headings(worksheet.rows, worksheet.label, expected)
+    # A workbook does not store a row's last empty cells, so they are not missing.
+    width = max(len(cells) for _, cells in worksheet.rows)
+    for _, cells in worksheet.rows:
+        cells.extend([""] * (width - len(cells)))
     lines = {line for line, _ in sheet.rows}
-    hidden = [line for line in grid.hidden_rows if line in lines]
+    hidden = [line for line in worksheet.hidden_rows if line in lines]
     warnings = [f"hidden rows are read too: {name_a_few(hidden)}."] if hidden else []
-    return replace(sheet, warnings=warnings, merged=grid.merged, from_1904=grid.from_1904)
+    return replace(sheet, warnings=warnings, merged=worksheet.merged, from_1904=worksheet.from_1904)
 
 
-def _iso_report(sheet: Sheet, label: str) -> list[Sheet]:
-    """ISO-NE's layout: C comments; for each section H headings, H types and D data; and T, the
-    count of all D rows."""
+def _report_sections(sheet: Sheet, label: str) -> list[Sheet]:
+    """Return the sections of an ISO-NE report, in which each row begins with a code.
+
+    C is a comment. Each section has an H row of headings, an H row of types and D rows of data.
+    A last T row counts all the D rows.
+    """
     rows = [*sheet.titles, sheet.headings, *sheet.rows]
-    coded = [at for at, (_, cells) in enumerate(rows[: len(sheet.titles) + 1]) if cells[0] == "H"]
-    titles = [(line, cells[1:] if cells[0] == "C" else cells) for line, cells in rows[: coded[0]]]
+    start = next(position for position, (_, cells) in enumerate(rows) if cells[0] == "H")
+    titles = [(line, cells[1:] if cells[0] == "C" else cells) for line, cells in rows[:start]]
     sections: list[Sheet] = []
-    counts, after_headings = [], False
-    for line, (code, *cells) in rows[coded[0] :]:
-        if after_headings := code == "H" and not after_headings:
+    closing_row: Row | None = None
+    follows_headings = False
+    for line, (code, *cells) in rows[start:]:
+        is_headings = code == "H" and not follows_headings
+        if is_headings:
             sections.append(replace(sheet, titles=titles, headings=(line, cells), rows=[]))
         elif code == "D":
             sections[-1].rows.append((line, cells))
         elif code == "T":
-            counts.append((line, re.match("[0-9]*", cells[0].replace(",", "") if cells else "")))
+            closing_row = line, cells
         elif code not in ("C", "H"):
             raise InputError(Problem(label, f"begins with '{code}' where D was expected", line))
-    if not counts:
-        raise InputError(Problem(label, "has no closing T row, so it may be cut short"))
-    (line, count), data = counts[-1], sum(len(section.rows) for section in sections)
-    if not count or count[0] != str(data):
-        stated = (count and count[0]) or "no"
-        cause = f"the T row counts {stated} rows, but the file has {data} D rows"
-        raise InputError(Problem(label, cause, line))
+        follows_headings = is_headings
+    _check_row_count(closing_row, sum(len(section.rows) for section in sections), label)
     return sections
+
+
+def _check_row_count(closing_row: Row | None, data_rows: int, label: str) -> None:
+    if closing_row is None:
+        raise InputError(Problem(label, "has no closing T row, so it may be cut short"))
+    line, cells = closing_row
+    digits = re.match("[0-9]+", cells[0].replace(",", "")) if cells else None
+    stated = digits[0] if digits else "no"
+    if stated != str(data_rows):
+        cause = f"the T row counts {stated} rows, but the file has {data_rows} D rows"
+        raise InputError(Problem(label, cause, line))

@@ -1,8 +1,8 @@
-"""Tables read against their schemas, with every problem collected before any is raised."""
+"""Reads tables against their schemas, and collects every problem before it raises any."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,27 +24,34 @@ from arr_core.app.files.forms import (
     without_auctions,
 )
 from arr_core.app.files.headings import Naming
-from arr_core.app.files.input_warnings import doubts, slips
+from arr_core.app.files.input_warnings import input_warnings
 from arr_core.app.files.layout import line_of
-from arr_core.app.files.parsing import no_rows, parse_once, parse_table
+from arr_core.app.files.parsing import no_rows, parse_cached, parse_table, unconfirmed_short_months
 from arr_core.app.files.schema import Schema
-from arr_core.app.files.short_months import in_doubt
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.yaml_file import Document, Key
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.rows import among
 
+# Near matches are slow to find, and few are needed when a whole file is wrong.
+_MOST_HINTS = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`rows` has every column of the schema, in key order. Its index is the file's row number;
-    with months across, `line_of` gives that from it."""
+    """A table's checked rows, and the means to refuse some of them."""
 
     file: str
+    # The rows have every column of the schema, and are in key order. Their index is the line in
+    # the file. With months across, `line_of` gives the line from it.
     rows: pd.DataFrame
+    # This is the reader's own list, which `refuse` and `known` add to.
     problems: list[Problem]
+    # The columns that the file or a change gave.
     given: frozenset[str] = frozenset()
+    # The text above the headings.
     titles: tuple[str, ...] = ()
+    # A file that could not be read gives no rows, so other tables cannot be checked against it.
     readable: bool = True
 
     def refuse(
@@ -52,7 +59,9 @@ class Table:
     ) -> None:
         """Record a problem for each row that the mask selects. A function gets the row."""
         chosen = np.asarray(where, dtype=bool)
-        for row in self.rows[chosen].itertuples() if chosen.any() else ():
+        if not chosen.any():
+            return
+        for row in self.rows[chosen].itertuples():
             text = cause if isinstance(cause, str) else cause(row)
             self.problems.append(Problem(self.file, text, row.Index, column))
 
@@ -63,11 +72,10 @@ class Table:
         if not unknown:
             return
         values = values[among(values, unknown)]
-        # Near matches are slow to find, and few are needed when a whole file is wrong.
-        hints = {name: did_you_mean(name, names) for name in values.unique()[:20]}
-        for row, name in values.items():
+        hints = {name: did_you_mean(name, names) for name in values.unique()[:_MOST_HINTS]}
+        for line, name in values.items():
             cause = f"unknown {what} '{name}'{hints.get(name, '')}"
-            self.problems.append(Problem(self.file, cause, row, column))
+            self.problems.append(Problem(self.file, cause, line, column))
 
 
 @dataclass
@@ -78,142 +86,146 @@ class Reader:
     document: Document | None = None
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: Files = field(init=False)
+
+    # The study's loader sets the next fields before it reads a table.
     editor: Editor | None = None
     # The study's own headings, by table.
     headings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    # Files in which synonyms placed optional columns only, and files in which they are not tried.
-    guessed: set[str] = field(default_factory=set)
+    # The files in which synonyms are not tried.
     literal: Collection[str] = ()
-    files: Files = field(init=False)
-    _tables: dict[tuple[str, str], Table] = field(default_factory=dict)
-    # By file and name, each table as its file has it.
-    read_from_files: dict[tuple[str, str], tuple[Table, Schema]] = field(default_factory=dict)
-    # By name, each table after the changes. One that belongs to auctions has a part for each.
-    checked: dict[str, tuple[Schema, list[Table]]] = field(default_factory=dict)
     # The auctions that a scenario removed.
     removed: tuple[RemovedAuction, ...] = ()
-    # Whether the study changes another. If so, `base` gives that one's inputs, or None if it does
-    # not load. It is read only when asked for.
+    # Whether the study changes another, its base.
     what_if: bool = False
+    # This gives the base's inputs, or None if it does not load. It is read only when asked for.
     base: Callable[[], Any] = lambda: None
-    # The keys of the study file in which that one differs.
+    # The keys of the study file in which the base differs.
     changed_keys: Collection[str] = ()
     # Tables for which a grid file stands in, so that changes go to the grid file's rows.
     from_grid: set[str] = field(default_factory=set)
-    # Months read from cells such as `Nov-20`, and the years of the dates that may bear them out.
+
+    # The reader fills the remaining fields as it goes.
+    # Each table as its file has it, by file and name.
+    read_from_files: dict[tuple[str, str], tuple[Table, Schema]] = field(default_factory=dict)
+    # Each table after the changes, by name. One that belongs to auctions has a part for each.
+    checked: dict[str, tuple[Schema, list[Table]]] = field(default_factory=dict)
+    # The files in which synonyms found optional columns only.
+    guessed: set[str] = field(default_factory=set)
+    # Months read from cells such as `Nov-20`, and the years of the dates that may confirm them.
     short_months: list[tuple[Problem, str]] = field(default_factory=list)
     years: set[int] = field(default_factory=set)
+    # What `table` has returned, by file and name.
+    _tables: dict[tuple[str, str], Table] = field(default_factory=dict)
     # Problems that a file has of itself, whatever the changes then did to it.
-    _before_changes: set[Problem] = field(default_factory=set)
+    _problems_before_changes: set[Problem] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.files = Files(self.folder)
 
     def table(self, file: str | None, schema: Schema) -> Table:
-        """The table in `file`, as changed. With no file, or an unreadable one, it has no rows
-        but those that changes add."""
+        """Return the table in a file, after the study's changes.
+
+        With no file, it has only the rows that changes add. With an unreadable one, it has none.
+        """
         key = (file or "", schema.name)
         if key not in self._tables:
             table = self._read(file, schema)
-            self._tables[key] = (
-                table if schema.name in self.from_grid else self.changed(table, schema)
-            )
+            if schema.name not in self.from_grid:
+                table = self.changed(table, schema)
+            self._tables[key] = table
         return self._tables[key]
 
     def changed(self, table: Table, schema: Schema) -> Table:
-        """The table after the study's `changes`, with a warning for each doubtful value."""
+        """Return the table after the study's changes, and warn of each doubtful value in it."""
 
-        def form_of(table: Table) -> Form:
-            return Form(
-                with_place_columns(table.rows, table.file),
-                {WHOLE_STUDY: table.file},
-                (),
-                table.given,
-            )
-
-        def read(file: str, _removed: Sequence[RemovedAuction]) -> Form:
-            return form_of(self._read(file, schema, replaces=True))
+        def read_replacement(file: str, _removed: Sequence[RemovedAuction]) -> Form:
+            return _form_of_table(self._read(file, schema, is_replacement=True))
 
         editor = self._editor_of([table], schema)
         if editor:
-            form = editor.apply(form_of(table), schema, read)
+            form = editor.apply(_form_of_table(table), schema, read_replacement)
             rows = form.parts(schema)[WHOLE_STUDY]
             table = replace(table, file=form.files[WHOLE_STUDY], rows=rows, given=form.given)
-            _check_keys(table, schema, editor)
+            _check_terms_and_keys(table, schema, editor)
         else:
             table = replace(table, rows=without_auctions(table.rows, schema, self.removed))
-        self._warn_of_doubts(table.file, table.rows, schema)
+        self._warn_of_values(table.file, table.rows, schema)
         self.checked[schema.name] = schema, [table]
         return table
 
     def auction_tables(
         self, schema: Schema, files: Mapping[str, str | None], mixed: bool = False
     ) -> dict[str, Table]:
-        """Each auction's rows of a table such as `bids`, as changed, with `auction` filled.
+        """Return each auction's rows of a table such as `bids`, as changed, with `auction` filled.
 
         `files` has every auction that may have rows, and its file if it has one. A row that names
         no auction is in all that share its file. A `mixed` file may have such rows beside others.
         """
-
-        def read(file: str, removed: Sequence[RemovedAuction]) -> Form:
-            table = self._read(file, schema, replaces=True)
-            _check_auctions(table, files, schema, removed, mixed)
-            return _form({file: table}, dict.fromkeys(files, file), schema, mixed)
-
-        given = {}
+        by_file = {}
         for file in dict.fromkeys(files.values()):
-            users = [name for name in files if files[name] == file]
-            given[file] = self._read(file, schema)
-            _check_auctions(given[file], users, schema, self.removed, mixed)
-        editor = self._editor_of(given.values(), schema) if files or self.removed else None
+            by_file[file] = self._read(file, schema)
+            sharing = [auction for auction in files if files[auction] == file]
+            _check_auctions(by_file[file], sharing, schema, self.removed, mixed)
+
+        editor = self._editor_of(by_file.values(), schema) if files or self.removed else None
         if editor:
-            form = editor.apply(_form(given, files, schema, mixed), schema, read)
-            tables = {
-                name: Table(form.files[name], rows, self.problems, form.given)
-                for name, rows in form.parts(schema).items()
-            }
-            # Two rows of a mixed file may meet in one auction, which its market has to judge.
-            within = replace(schema, key=tuple(name for name in schema.key if name != "auction"))
-            for table in () if mixed else tables.values():
-                _check_keys(table, within, editor)
-            written = {
-                file: form.as_written(file, schema) for file in dict.fromkeys(form.files.values())
-            }
+            form = _form_of_auctions(by_file, files, schema, mixed)
+            tables = self._changed_auction_tables(editor, form, schema, mixed)
         else:
             tables = {
-                name: replace(given[file], rows=rows_of_auction(given[file].rows, name))
-                for name, file in files.items()
+                auction: replace(by_file[file], rows=rows_of_auction(by_file[file].rows, auction))
+                for auction, file in files.items()
             }
-            written = {
-                table.file: without_auctions(table.rows, schema, self.removed)
-                for table in given.values()
-            }
-        for file, rows in written.items():
-            self._warn_of_doubts(file, rows, schema)
+            for table in by_file.values():
+                rows = without_auctions(table.rows, schema, self.removed)
+                self._warn_of_values(table.file, rows, schema)
         self.checked[schema.name] = schema, list(tables.values())
         return tables
 
+    def _changed_auction_tables(
+        self, editor: Editor, form: Form, schema: Schema, mixed: bool
+    ) -> dict[str, Table]:
+        auctions = list(form.files)
+
+        def read_replacement(file: str, removed: Sequence[RemovedAuction]) -> Form:
+            table = self._read(file, schema, is_replacement=True)
+            _check_auctions(table, auctions, schema, removed, mixed)
+            return _form_of_auctions({file: table}, dict.fromkeys(auctions, file), schema, mixed)
+
+        form = editor.apply(form, schema, read_replacement)
+        tables = {
+            auction: Table(form.files[auction], rows, self.problems, form.given)
+            for auction, rows in form.parts(schema).items()
+        }
+        # Two rows of a mixed file may meet in one auction, which its market has to judge.
+        if not mixed:
+            key_in_one_auction = tuple(name for name in schema.key if name != "auction")
+            for table in tables.values():
+                _check_terms_and_keys(table, replace(schema, key=key_in_one_auction), editor)
+        for file in dict.fromkeys(form.files.values()):
+            self._warn_of_values(file, form.as_written(file, schema), schema)
+        return tables
+
     def _editor_of(self, tables: Collection[Table], schema: Schema) -> Editor | None:
-        """The editor, if it has changes to make to these tables."""
+        """Return the editor, if it has changes to make to these tables."""
         if self.editor is None or not self.editor.concerns(schema):
             return None
         if not all(table.readable for table in tables):
-            self.editor.excuse(schema.name)
+            self.editor.log.note_unreadable(schema.name)
             return None
         files = {table.file for table in tables}
-        self._before_changes.update(p for p in self.problems if p.file in files)
+        self._problems_before_changes.update(
+            problem for problem in self.problems if problem.file in files
+        )
         return self.editor
 
-    def _warn_of_doubts(self, file: str, rows: pd.DataFrame, schema: Schema) -> None:
+    def _warn_of_values(self, file: str, rows: pd.DataFrame, schema: Schema) -> None:
         if rows.empty:
             return
-        found = list(doubts(rows, schema.merged))
-        # Nobody types totals into a grid file, and its figures span every size.
-        if (file, schema.name) in self.read_from_files:
-            told = {doubt.split()[0] for doubt in found}
-            found += [slip for slip in slips(rows, schema.merged) if slip.split()[0] not in told]
-        for doubt in found:
-            self.warn(file, doubt)
+        from_a_table = (file, schema.name) in self.read_from_files
+        for text in input_warnings(rows, schema.merged, from_a_table):
+            self.warn(file, text)
 
     def refuse(self, key: Key, cause: str) -> None:
         """Record a problem with a key of the study file, such as `("auctions", 0, "end")`."""
@@ -221,42 +233,55 @@ class Reader:
         self.problems.append(self.document.problem(key, cause))
 
     def warn(self, file: str, text: str) -> None:
-        """Warnings go into the report, which must not show where the files were kept."""
+        """Record a warning about a file, without its folder, which the report must not show."""
         self.warnings.append(f"{Path(file).name}: {text}")
 
     def stop_on_problems(self) -> None:
-        doubtful = in_doubt(self.short_months, self.years, self.document and self.document.data)
-        self.problems.extend(doubtful)
-        self._before_changes.update(doubtful)
-        if self.problems:
-            unique = dict.fromkeys(
-                self.editor.cite(p) if self.editor and p not in self._before_changes else p
-                for p in self.problems
-            )
-            unique = dict.fromkeys(replace(p, row=p.row and line_of(p.row)) for p in unique)
-            files = list(dict.fromkeys(problem.file for problem in unique))
-            ordered = sorted(unique, key=lambda p: (files.index(p.file), p.row or 0))
-            raise InputError(
-                problem
-                for _, group in groupby(ordered, key=lambda p: p.file)
-                for problem in _first_problems(list(group))
-            )
+        """Raise an InputError with every problem so far, by file and row, if there are any."""
+        study_keys = self.document.data if self.document else None
+        unconfirmed = unconfirmed_short_months(self.short_months, self.years, study_keys)
+        self.problems.extend(unconfirmed)
+        self._problems_before_changes.update(unconfirmed)
+        if not self.problems:
+            return
+        by_file: dict[str, list[Problem]] = {}
+        for problem in dict.fromkeys(map(self._as_reported, self.problems)):
+            by_file.setdefault(problem.file, []).append(problem)
+        reported = []
+        for file, problems in by_file.items():
+            problems.sort(key=lambda problem: problem.row or 0)
+            reported += problems[: limits.MOST_PROBLEMS]
+            unlisted = len(problems) - limits.MOST_PROBLEMS
+            if unlisted > 0:
+                reported.append(Problem(file, f"has {unlisted:,} more problems"))
+        raise InputError(reported)
 
-    def _read(self, file: str | None, schema: Schema, replaces: bool = False) -> Table:
-        """In a file that `replaces` a table, our column names outrank the study's `headings`."""
+    def _as_reported(self, problem: Problem) -> Problem:
+        """Return the problem at its line in the file, or at the change that caused it."""
+        if self.editor and problem not in self._problems_before_changes:
+            problem = self.editor.log.cite(problem)
+        return replace(problem, row=line_of(problem.row)) if problem.row else problem
+
+    def _read(self, file: str | None, schema: Schema, is_replacement: bool = False) -> Table:
+        """Return the table as its file has it."""
         if file is None:
             return Table(schema.name, no_rows(schema), self.problems)
-        parse = parse_once if self.files.shared else parse_table
-        own = self.headings.get(schema.name, {})
-        if replaces:
-            ours = set(map(squash, schema.names))
-            own = {theirs: own[theirs] for theirs in own if squash(theirs) not in ours}
+        headings = list(self.headings.get(schema.name, {}).items())
+        if is_replacement:
+            # The study's `headings` describe its own file, so here our column names outrank them.
+            our_names = set(map(squash, schema.names))
+            headings = [
+                (theirs, ours) for theirs, ours in headings if squash(theirs) not in our_names
+            ]
+        naming = Naming(tuple(headings), literal=file in self.literal)
+        parse = parse_cached if self.files.shared else parse_table
         try:
-            naming = Naming(tuple(own.items()), file in self.literal)
-            parsed = parse(self.files.read(split_sheet(file)[0]), file, schema, naming)
+            path, _sheet = split_sheet(file)
+            parsed = parse(self.files.read(path), file, schema, naming)
         except InputError as error:
             self.problems.extend(error.problems)
             return Table(file, no_rows(schema), self.problems, readable=False)
+
         self.problems.extend(parsed.problems)
         self.short_months += parsed.short_months
         self.years |= parsed.years
@@ -265,9 +290,52 @@ class Reader:
         for text in parsed.warnings:
             self.warn(file, text)
         table = Table(file, parsed.rows, self.problems, parsed.given, parsed.titles)
-        _check_keys(table, schema)
+        _check_terms_and_keys(table, schema)
         self.read_from_files[file, schema.name] = table, schema
         return table
+
+
+def _form_of_table(table: Table) -> Form:
+    """Return the form of a table that belongs to no auction."""
+    return Form(
+        rows=with_place_columns(table.rows, table.file),
+        files={WHOLE_STUDY: table.file},
+        default_auctions=(),
+        given=table.given,
+    )
+
+
+def _form_of_auctions(
+    by_file: Mapping[str | None, Table],
+    files: Mapping[str, str | None],
+    schema: Schema,
+    mixed: bool,
+) -> Form:
+    """Return the auctions' files as one table. It has the rows that name a removed auction too."""
+    parts = []
+    shared_rows = {}
+    for file, table in by_file.items():
+        rows = with_place_columns(table.rows, table.file)
+        parts.append(rows[~rows[SHARED]])
+        shared_rows[file] = rows[rows[SHARED]]
+    for auction, file in files.items():
+        if len(shared_rows[file]):
+            parts.append(shared_rows[file].assign(auction=auction))
+
+    # A new row that names no auction needs one file to go to, in which such a row could be written.
+    default_auctions: tuple[str, ...] = ()
+    named_files = [file for file in by_file if file]
+    if len(named_files) < 2:
+        only_file = named_files[0] if named_files else None
+        sharing = tuple(auction for auction in files if files[auction] == only_file)
+        if mixed or len(sharing) < 2 or len(shared_rows[only_file]) == len(by_file[only_file].rows):
+            default_auctions = sharing
+    return Form(
+        rows=stack_parts(parts, with_place_columns(no_rows(schema), schema.name)),
+        files={auction: by_file[file].file for auction, file in files.items()},
+        default_auctions=default_auctions,
+        given=frozenset().union(*(table.given for table in by_file.values())),
+    )
 
 
 def _check_auctions(
@@ -277,7 +345,7 @@ def _check_auctions(
     removed: Sequence[RemovedAuction],
     mixed: bool,
 ) -> None:
-    """A file's rows may name the `auctions` that share it, and those removed."""
+    """Refuse each row that names an auction other than those that share its file or are removed."""
     table = replace(table, rows=without_auctions(table.rows, schema, removed))
     table.known("auction", auctions, "auction for this file")
     unnamed = table.rows["auction"] == ""
@@ -285,52 +353,38 @@ def _check_auctions(
         table.refuse(unnamed, "auction", "a value is required, since other rows have one")
 
 
-def _form(
-    tables: Mapping[str | None, Table], files: Mapping[str, str | None], schema: Schema, mixed: bool
-) -> Form:
-    """The auctions' files as one table. It has the rows that name a removed auction too."""
-    rows = {file: with_place_columns(table.rows, table.file) for file, table in tables.items()}
-    parts = [own[~own[SHARED]] for own in rows.values()]
-    shared = {file: own[own[SHARED]] for file, own in rows.items()}
-    parts += [
-        shared[file].assign(auction=name) for name, file in files.items() if len(shared[file])
-    ]
-    # A row that names no auction needs one file to go to, in which such a row could be written.
-    named = [file for file in tables if file]
-    file = named[0] if named else None
-    users = tuple(name for name in files if files[name] == file)
-    may_be_shared = mixed or len(users) < 2 or rows[file][SHARED].all()
-    return Form(
-        rows=stack_parts(parts, with_place_columns(no_rows(schema), schema.name)),
-        files={name: tables[file].file for name, file in files.items()},
-        default_auctions=users if may_be_shared and len(named) < 2 else (),
-        given=frozenset().union(*(table.given for table in tables.values())),
-    )
-
-
-def _first_problems(problems: list[Problem]) -> list[Problem]:
-    rest = len(problems) - limits.MOST_PROBLEMS
-    more = [Problem(problems[0].file, f"has {rest:,} more problems")] if rest > 0 else []
-    return problems[: limits.MOST_PROBLEMS] + more
-
-
-def _check_keys(table: Table, schema: Schema, editor: Editor | None = None) -> None:
+def _check_terms_and_keys(table: Table, schema: Schema, editor: Editor | None = None) -> None:
+    """Refuse each term that ends before it starts, and each row that repeats another's key."""
     rows = table.rows
-    if {"start", "end"} <= set(rows):
+    if "start" in rows and "end" in rows:
         start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
         backwards = (end < start) & (end != "")
         table.refuse(backwards, "end", lambda row: f"{row.end} is before the start, {row.start}")
+    if schema.key:
+        distinct_keys = set(zip(*(rows[name].tolist() for name in schema.key), strict=True))
+        if len(distinct_keys) < len(rows):
+            _refuse_duplicates(table, schema, editor)
+
+
+def _refuse_duplicates(table: Table, schema: Schema, editor: Editor | None) -> None:
+    """Refuse the later of two rows with one key, or the earlier if a change gave it that key."""
     key = list(schema.key)
-    if not key or len(set(zip(*(rows[name].tolist() for name in key), strict=True))) == len(rows):
-        return
-    edits = [lines for name in key for lines in editor.changed(schema.name, name)] if editor else []
-    edited = set().union(*edits)
-    repeated = rows[rows.duplicated(key, keep=False)]
+    edited: set[int] = set()
+    if editor:
+        for name in key:
+            edited.update(*editor.log.edited_lines(schema.name, name))
+    repeated = table.rows[table.rows.duplicated(key, keep=False)]
     for values, group in repeated.groupby(key, sort=False, dropna=False):
-        name = ", ".join(f"{k} '{v}'" for k, v in zip(key, values, strict=True) if v != "")
-        order = group.index if schema.dated else group.index.sort_values()
-        for earlier, later in pairwise(order):
-            if name and not (schema.dated and group.at[earlier, "end"] < group.at[later, "start"]):
-                blamed, other = (earlier, later) if earlier in edited else (later, earlier)
-                cause = f"duplicate {name}, also in row {line_of(other)}"
-                table.problems.append(Problem(table.file, cause, blamed, key[0]))
+        filled = [
+            f"{name} '{value}'" for name, value in zip(key, values, strict=True) if value != ""
+        ]
+        if not filled:
+            continue
+        # A dated table's rows are in order of their start.
+        lines = group.index if schema.dated else group.index.sort_values()
+        for earlier, later in pairwise(lines):
+            if schema.dated and group.at[earlier, "end"] < group.at[later, "start"]:
+                continue
+            blamed, other = (earlier, later) if earlier in edited else (later, earlier)
+            cause = f"duplicate {', '.join(filled)}, also in row {line_of(other)}"
+            table.problems.append(Problem(table.file, cause, blamed, key[0]))

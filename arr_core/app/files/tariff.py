@@ -1,38 +1,52 @@
-"""The tariff values that a study takes by default."""
+"""The dated tariff values in `parameters/tariff/`, which a study takes unless it has its own."""
 
-from typing import (
-    TYPE_CHECKING,
-)
+from copy import deepcopy
+from functools import lru_cache
 
 from arr_core.app.bundled import PARAMETERS
 from arr_core.app.files import cell_values
-from arr_core.app.files.yaml_file import Document, Yaml, read_document
-
-if TYPE_CHECKING:
-    pass
+from arr_core.app.files.yaml_file import Document, Yaml, parse_document
 
 
 def tariff_values(market: str, month: str) -> Yaml:
-    """The market's tariff values in force in a month. Before the first date, the first apply."""
+    """Return the market's tariff values in force in a month.
+
+    A month before a value's first date takes the first value.
+    """
     path = PARAMETERS / "tariff" / f"{market}.yaml"
-    values = {}
-    for name, entry in (read_document(path).data if path.exists() else {}).items():
-        dates = sorted(entry["values"])
-        values[name] = entry["values"][max((d for d in dates if d <= month), default=dates[0])]
-    return values
+    if not path.exists():
+        return {}
+    in_force = {}
+    for name, entry in _entries(path.read_bytes(), path.name).items():
+        starts = sorted(entry["values"])
+        latest_start = max((start for start in starts if start <= month), default=starts[0])
+        in_force[name] = deepcopy(entry["values"][latest_start])
+    return in_force
+
+
+@lru_cache(maxsize=8)  # every study and scenario of a market asks for the same file
+def _entries(content: bytes, file: str) -> Yaml:
+    return parse_document(content, file).data
 
 
 def add_tariff_values(document: Document) -> None:
-    """The document gains the tariff's values for its month, where it has none of its own."""
-    data, market = document.data, document.data["market"]
+    """Give the document the tariff's values for its month, where it has none of its own.
+
+    `from_tariff` lists the keys that were filled in, so that a new month looks them up again.
+    """
+    data = document.data
     try:
-        in_force = tariff_values(market, cell_values.month(str(data.get("month"))))
+        month = cell_values.month(str(data.get("month")))
     except ValueError:
-        in_force = tariff_values(market, "")  # `validate` reports the month
+        month = ""  # `validate` reports the bad month
+    in_force = tariff_values(data["market"], month)
+
     given = {key: value for key, value in data.items() if value is not None}
     overridden = {key[0] for key in document.overridden}
-    looked_up = {key for key in in_force if key in (data.get("from_tariff") or ())} - overridden
+    listed = data.get("from_tariff") or ()
+    looked_up_earlier = {key for key in in_force if key in listed} - overridden
     if "month" in overridden:
-        given = {key: value for key, value in given.items() if key not in looked_up}
+        given = {key: value for key, value in given.items() if key not in looked_up_earlier}
+    looked_up_now = in_force.keys() - given.keys()
     document.data = in_force | given
-    document.data["from_tariff"] = sorted(looked_up | (in_force.keys() - given.keys()))
+    document.data["from_tariff"] = sorted(looked_up_earlier | looked_up_now)

@@ -1,1 +1,1 @@
-"""Network models in: tables, RAW, MATPOWER, .con, .mon and .sub."""
+"""Reads network models: tables, PSS/E RAW and MATPOWER files, and .con, .mon and .sub files."""

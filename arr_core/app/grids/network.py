@@ -1,4 +1,4 @@
-"""A study's `network` section as a checked Network."""
+"""Reads a study's `network` section as a checked Network."""
 
 from dataclasses import dataclass, replace
 
@@ -12,69 +12,35 @@ from arr_core.app.files.settings import NetworkSettings
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids import network_tables as schemas
 from arr_core.app.grids.contingency_files import read_change_table, read_con
-from arr_core.app.grids.grid_files import GridFile, devices, read_grid_file
-from arr_core.app.grids.monitor_files import Monitored, read_mon
-from arr_core.app.grids.raw_text import UNSET_CAPACITY_MW
-from arr_core.app.grids.statements import Equipment, read_subsystems
-from arr_core.engine.arrays import Ints, name_a_few, sort_by_name
-from arr_core.engine.errors import InputError, did_you_mean
+from arr_core.app.grids.grid_files import devices
+from arr_core.app.grids.topology import Topology, derived_table, read_topology
+from arr_core.engine.arrays import Ints, name_a_few
+from arr_core.engine.errors import did_you_mean
 from arr_core.engine.network.grid import islands
 from arr_core.engine.network.limits import BASE_CASE
-from arr_core.engine.network.model import (
-    LEAST_REACTANCE_PU,
-    ZERO_REACTANCE_PU,
-    Network,
-    nan_rating_cause,
-)
+from arr_core.engine.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network
 from arr_core.engine.rows import positions
-
-_DATED = {"buses": "loads", "branches": "ratings", "interfaces": "interface_limits"}
 
 
 @dataclass(frozen=True)
 class NetworkInput:
-    """`generators` are the grid file's, if there is one. `locations` is every name a path may use.
-
-    The network is fit to compute with only if `sound`: if its own tables had no problems.
-    """
+    """A study's network, and what a market needs to check its own tables against it."""
 
     network: Network
+    # Every name that a path may use: buses, zones, hubs and named nodes.
     locations: pd.Index
+    # The grid file's generators, if there is a grid file.
     generators: pd.DataFrame | None
+    # Whether the network's own tables had no problems. Only then is it fit to compute with.
     sound: bool
 
 
 def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
+    """Return the study's network after its changes. Problems and warnings go to the reader."""
     earlier_problems = len(reader.problems)
-    if settings.file and settings.branches:
-        reader.refuse(("network", "branches"), "give either a grid file or a table of branches")
-    if not settings.file and not (settings.buses and settings.branches):
-        reader.refuse(("network",), "needs a 'file', or both 'buses' and 'branches'")
-    if settings.file:
-        reader.from_grid |= {"buses", "branches"}
-    given_buses = bus_table = reader.table(settings.buses, schemas.BUSES)
-    branch_table = reader.table(settings.branches, schemas.BRANCHES)
-    grid_file = _grid_file(reader, settings.file) if settings.file else None
-    equipment = _equipment(reader, settings, grid_file, bus_table, branch_table)
-    monitored = None
-    if settings.monitored and not grid_file:
-        reader.refuse(
-            ("network", "monitored"), "needs a grid 'file'; in a table, empty the ratings"
-        )
-    elif equipment and settings.monitored:
-        monitored = read_mon(reader, settings.monitored, equipment)
-    generators = None
-    unrated: tuple[str, ...] = ()
-    if grid_file and settings.file:
-        bus_table = _grid_table(reader, settings.file, _merge(grid_file, bus_table), schemas.BUSES)
-        rows = monitored.limit(grid_file.branches) if monitored else grid_file.branches
-        branch_table = _grid_table(reader, settings.file, rows, schemas.BRANCHES)
-        generators = _generators(reader, settings.file, grid_file, bus_table)
-        unrated = _unrated(reader, settings.file, grid_file, branch_table.rows, monitored)
-        if equipment:
-            _follow_changes(reader, equipment, grid_file, bus_table.rows, branch_table.rows)
-    buses = bus_table.rows.fillna({"load_mw": 0.0})
-    branches = _zero_as_no_limit(reader, branch_table)
+    topology = read_topology(reader, settings)
+    buses = topology.buses.rows.fillna({"load_mw": 0.0})
+    branches = _zero_as_no_limit(reader, topology.branches)
     if len(buses) > limits.MOST_BUSES:
         reader.refuse(("network", "buses"), f"has more than {limits.MOST_BUSES:,} buses")
         reader.stop_on_problems()
@@ -83,41 +49,19 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
             reader.refuse(("network",), "has no buses or no branches")
         reader.stop_on_problems()
 
-    bus_names, branch_names = pd.Index(buses["bus"]), pd.Index(branches["branch"])
-    branch_table.known("from_bus", bus_names, "bus")
-    branch_table.known("to_bus", bus_names, "bus")
-    loops = (branch_table.rows["from_bus"] == branch_table.rows["to_bus"]) & (
-        branch_table.rows["to_bus"] != ""
-    )
-    if grid_file:
-        loops &= branch_table.rows["in_service"]
-    branch_table.refuse(loops, "to_bus", "the branch begins and ends at the same bus")
-    if len(ties := branches.loc[branches["reactance_pu"].abs() < LEAST_REACTANCE_PU, "branch"]):
-        reader.warnings.append(
-            f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu, and so does any nearer to zero "
-            f"than {LEAST_REACTANCE_PU:g}: {name_a_few(ties)}."
-        )
-    shifters = branches.loc[branches["phase_shifter"] & branches["in_service"], "branch"]
-    if len(shifters) and settings.phase_shifters == "free":
-        reader.warnings.append(
-            f"Rights flow freely through these phase shifters in MW control: {name_a_few(shifters)}. "
-            "To keep rights off them, set network.phase_shifters to hold."
-        )
+    bus_names = pd.Index(buses["bus"])
+    branch_names = pd.Index(branches["branch"])
+    _check_branch_ends(topology, bus_names)
+    _warn_of_unusual_branches(reader, branches, settings)
+    zones = _checked_zones(topology)
 
-    zones = _check_zones((given_buses, bus_table), buses)
     named = reader.table(settings.locations, schemas.LOCATIONS)
     taken = named.rows["location"].isin([*bus_names, *zones])
     named.refuse(taken, "location", lambda row: f"'{row.location}' already names a bus or zone")
     loads = reader.table(settings.loads, schemas.LOADS)
     outages = reader.table(settings.planned_outages, schemas.PLANNED_OUTAGES)
     ratings = reader.table(settings.ratings, schemas.RATINGS)
-    if monitored and equipment and monitored.definitions:
-        if settings.interfaces:
-            reader.refuse(("network", "interfaces"), f"{settings.monitored} has interfaces too")
-        rows = _not_added(reader, monitored.interfaces(equipment), schemas.INTERFACES)
-        interfaces = _grid_table(reader, str(settings.monitored), rows, schemas.INTERFACES)
-    else:
-        interfaces = reader.table(settings.interfaces, schemas.INTERFACES)
+    interfaces = _read_interfaces(reader, settings, topology)
     interface_limits = reader.table(settings.interface_limits, schemas.INTERFACE_LIMITS)
     for table in (named, loads):
         table.known("bus", bus_names, "bus")
@@ -125,52 +69,34 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
         table.known("branch", branch_names, "branch")
     interface_limits.known("interface", set(interfaces.rows["interface"]), "interface")
 
-    for table, name, by in ((bus_table, "buses", loads), (branch_table, "branches", ratings)):
-        _warn_of_hidden_changes(reader, table, name, by)
-    _warn_of_hidden_changes(reader, interfaces, "interfaces", interface_limits)
+    _warn_of_hidden_changes(reader, topology.buses, "buses", loads, schemas.LOADS)
+    _warn_of_hidden_changes(reader, topology.branches, "branches", ratings, schemas.RATINGS)
+    _warn_of_hidden_changes(
+        reader, interfaces, "interfaces", interface_limits, schemas.INTERFACE_LIMITS
+    )
 
-    reference = settings.reference_bus or (grid_file and grid_file.slack_bus) or bus_names[0]
-    if reference not in bus_names:
-        cause = f"unknown bus '{reference}'{did_you_mean(reference, bus_names)}"
-        reader.refuse(("network", "reference_bus"), cause)
+    reference_bus = _reference_bus(reader, settings, topology, bus_names)
     network = Network(
         buses=buses.reset_index(drop=True),
         branches=branches.reset_index(drop=True),
-        contingencies=_contingencies(reader, settings, branches, grid_file, equipment),
-        interfaces=_with_one_limit_each(interfaces, branch_names),
+        contingencies=_checked_contingencies(reader, settings, topology),
+        interfaces=_with_limits_on_every_row(interfaces, branch_names),
         named_locations=named.rows,
         planned_outages=outages.rows,
         ratings=_zero_as_no_limit(reader, ratings),
         interface_limits=interface_limits.rows,
         loads=loads.rows,
-        reference_bus=reference,
+        reference_bus=reference_bus,
         part_term_outages=settings.part_term_outages,
         phase_shifters=settings.phase_shifters,
         file=str(settings.file or ""),
-        unrated=unrated,
+        unrated=topology.unrated,
     )
-    if len(reader.problems) == earlier_problems:
+    sound = len(reader.problems) == earlier_problems
+    if sound:
         network = replace(network, given_island=_given_islands(reader, network))
-    locations = pd.Index([*bus_names, *zones, *named.rows["location"]]).unique()
-    return NetworkInput(network, locations, generators, len(reader.problems) == earlier_problems)
-
-
-def _given_islands(reader: Reader, network: Network) -> Ints:
-    """Each bus's island, with those joined again that only the study's changes have parted."""
-    editor, buses, branches = reader.editor, network.buses["bus"], network.branches
-    taken_out = branches["branch"].isin(editor.taken_out() if editor else [])
-    closed = branches[branches["in_service"] | taken_out]
-    first, second = positions(closed["from_bus"], buses), positions(closed["to_bus"], buses)
-    count, island = islands(len(buses), first, second)
-    # A real grid often has islands, and to read its base as well takes twice as long.
-    may_differ = "network" in reader.changed_keys or (editor and editor.may_cut_otherwise())
-    base = getattr(reader.base(), "network", None) if count > 1 and may_differ else None
-    if base is None:
-        return island
-    at = pd.Series(positions(base.buses["bus"], buses))
-    at = at[at >= 0]
-    joined_to = at.groupby(base.given_island[at.index]).transform("first")
-    return islands(len(buses), np.r_[first, at], np.r_[second, joined_to])[1]
+    locations = pd.Index([*bus_names, *zones, *named.rows["location"]], dtype=object).unique()
+    return NetworkInput(network, locations, topology.generators, sound)
 
 
 def check_paths(table: Table, locations: pd.Index) -> None:
@@ -197,187 +123,194 @@ def refuse_between_islands(table: Table, rows: pd.DataFrame, network: Network, m
     )
 
 
-def _grid_file(reader: Reader, file: str) -> GridFile:
-    try:
-        grid_file = read_grid_file(reader.files.read(file), file)
-    except InputError as error:
-        reader.problems[:0] = error.problems
-        reader.stop_on_problems()
-        raise
-    for warning in grid_file.warnings:
-        reader.warn(file, warning)
-    return grid_file
+def _zero_as_no_limit(reader: Reader, table: Table) -> pd.DataFrame:
+    """Return the table's rows with each rating of 0 emptied, and warn of those."""
+    ratings = table.rows[["normal_mw", "emergency_mw"]]
+    has_zero = (ratings.to_numpy() == 0).any(axis=1)
+    if not has_zero.any():
+        return table.rows
+    branches = name_a_few(table.rows.loc[has_zero, "branch"])
+    reader.warn(table.file, f"a rating of 0 means no limit: {branches}.")
+    return table.rows.assign(**ratings.replace(0.0, np.nan))
 
 
-def _generators(reader: Reader, file: str, grid_file: GridFile, buses: Table) -> pd.DataFrame:
-    if "generators" not in reader.from_grid:
-        return with_python_strings(grid_file.generators)
-    table = _grid_table(reader, file, grid_file.generators, schemas.GRID_GENERATORS)
-    table.known("location", set(buses.rows["bus"]), "bus")
-    capacity_mw = table.rows["summer_mw"]
-    table.refuse(
-        ~np.isfinite(capacity_mw), "summer_mw", lambda row: f"{row.generator} has no maximum"
-    )
-    if len(unset := table.rows.loc[capacity_mw >= UNSET_CAPACITY_MW, "generator"]):
-        reader.warn(file, f"a capacity of 9999 MW or more counts in full: {name_a_few(unset)}.")
-    return table.rows
+def _check_branch_ends(topology: Topology, bus_names: pd.Index) -> None:
+    table = topology.branches
+    table.known("from_bus", bus_names, "bus")
+    table.known("to_bus", bus_names, "bus")
+    rows = table.rows
+    loops = (rows["from_bus"] == rows["to_bus"]) & (rows["to_bus"] != "")
+    if topology.grid_file:
+        loops &= rows["in_service"]  # the file's own loops have been opened, with a warning
+    table.refuse(loops, "to_bus", "the branch begins and ends at the same bus")
 
 
-def _equipment(
-    reader: Reader, settings: NetworkSettings, grid: GridFile | None, buses: Table, branches: Table
-) -> Equipment | None:
-    """What `.con` and `.mon` files refer to, if the study has either."""
-    if not (settings.monitored or settings.contingencies.lower().endswith(".con")):
-        if settings.subsystems:
-            reader.refuse(("network", "subsystems"), "is used only with a .con or .mon file")
-        return None
-    if grid:
-        equipment = Equipment(grid.branches, grid.circuits, grid.places)
-    else:
-        rows = branches.rows.sort_index()
-        pairs = [
-            " ".join(sorted(ends)) for ends in zip(rows["from_bus"], rows["to_bus"], strict=True)
-        ]
-        circuits = (rows.groupby(np.array(pairs)).cumcount() + 1).astype(str)
-        places = pd.DataFrame(index=buses.rows["bus"].unique())
-        equipment = Equipment(rows, circuits, places)
-        # Circuits are numbered in the file's order, so a frame that is given back must keep it.
-        reader.checked["branches"] = schemas.BRANCHES, [replace(branches, rows=rows)]
-    if settings.subsystems:
-        read_subsystems(reader, settings.subsystems, equipment)
-    return equipment
-
-
-def _unrated(
-    reader: Reader, file: str, grid: GridFile, branches: pd.DataFrame, monitored: Monitored | None
-) -> tuple[str, ...]:
-    """The branches whose rating of NaN matters. A run refuses them; a stored one still opens."""
-    names = [name for name in grid.unrated if not monitored or name in monitored.branches]
-    lacking = branches["in_service"] & branches[["normal_mw", "emergency_mw"]].isna().any(axis=1)
-    if unrated := tuple(branches.loc[lacking & branches["branch"].isin(names), "branch"]):
-        reader.warn(file, nan_rating_cause(unrated))
-    return unrated
-
-
-def _follow_changes(
-    reader: Reader,
-    equipment: Equipment,
-    grid: GridFile,
-    buses: pd.DataFrame,
-    branches: pd.DataFrame,
+def _warn_of_unusual_branches(
+    reader: Reader, branches: pd.DataFrame, settings: NetworkSettings
 ) -> None:
-    """Statements about a bus or a region reach the branches that changes add or close."""
-    equipment.add(branches, branches["branch"])
-    if len(new := buses.loc[~buses["bus"].isin(grid.buses["bus"]), "bus"]):
+    near_zero = branches.loc[branches["reactance_pu"].abs() < LEAST_REACTANCE_PU, "branch"]
+    if len(near_zero):
         reader.warnings.append(
-            f"No region of a .con or .mon file has the added buses {name_a_few(new)}. Add their "
-            "branches to the contingencies and interfaces by changes."
+            f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu, and so does any nearer to zero "
+            f"than {LEAST_REACTANCE_PU:g}: {name_a_few(near_zero)}."
+        )
+    shifters = branches.loc[branches["phase_shifter"] & branches["in_service"], "branch"]
+    if len(shifters) and settings.phase_shifters == "free":
+        reader.warnings.append(
+            "Rights flow freely through these phase shifters in MW control: "
+            f"{name_a_few(shifters)}. To keep rights off them, set network.phase_shifters to hold."
         )
 
 
-def _not_added(reader: Reader, rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    """A change may add the very row that a statement makes. The change's is kept."""
-    added = reader.editor.added(schema, *schema.key) if reader.editor else ()
-    return rows[~pd.MultiIndex.from_frame(rows[list(schema.key)]).isin(added)] if added else rows
+def _checked_zones(topology: Topology) -> list[str]:
+    """Return the zones, and refuse one that has the name of a bus, unless that bus is all of it."""
+    buses = topology.buses.rows
+    zoned = buses[buses["zone"] != ""]
+    clashes = set(zoned.loc[zoned["zone"] != zoned["bus"], "zone"]) & set(buses["bus"])
+    # Each is refused once, in the study's own table if it is there.
+    for table in (topology.own_buses, topology.buses):
+        zones = table.rows["zone"]
+        first_rows = zones.isin(clashes) & ~zones.duplicated()
+        table.refuse(first_rows, "zone", lambda row: f"'{row.zone}' names both a zone and a bus")
+        clashes -= set(zones)
+    return list(zoned["zone"].unique())
 
 
-def _grid_table(reader: Reader, file: str, rows: pd.DataFrame, schema: Schema) -> Table:
-    """Rows that no table gave, numbered in their order and open to the study's changes."""
-    rows = with_python_strings(rows).set_axis(pd.RangeIndex(1, len(rows) + 1))
-    table = Table(f"{file} ({schema.name})", sort_by_name(rows, *schema.key), reader.problems)
-    return reader.changed(table, schema)
+def _reference_bus(
+    reader: Reader, settings: NetworkSettings, topology: Topology, bus_names: pd.Index
+) -> str:
+    slack_bus = topology.grid_file.slack_bus if topology.grid_file else None
+    reference = settings.reference_bus or slack_bus or bus_names[0]
+    if reference not in bus_names:
+        cause = f"unknown bus '{reference}'{did_you_mean(reference, bus_names)}"
+        reader.refuse(("network", "reference_bus"), cause)
+    return reference
 
 
-def _warn_of_hidden_changes(reader: Reader, table: Table, name: str, dated: Table) -> None:
-    """A change does nothing in the months for which a dated table replaces the value."""
-    key = dated.rows.columns[0]
-    for column in dated.rows.filter(like="_mw") if reader.editor else ():
-        assert reader.editor is not None
-        if reader.editor.changed(_DATED[name], column):
+def _read_interfaces(reader: Reader, settings: NetworkSettings, topology: Topology) -> Table:
+    """Return the interfaces of the `.mon` file if it has any, and otherwise those of the table."""
+    monitored, equipment = topology.monitored, topology.equipment
+    if not (monitored and equipment and monitored.interfaces):
+        return reader.table(settings.interfaces, schemas.INTERFACES)
+    if settings.interfaces:
+        reader.refuse(("network", "interfaces"), f"{settings.monitored} has interfaces too")
+    rows = _without_added_rows(reader, monitored.interface_rows(equipment), schemas.INTERFACES)
+    return derived_table(reader, str(settings.monitored), rows, schemas.INTERFACES)
+
+
+def _with_limits_on_every_row(interfaces: Table, branch_names: pd.Index) -> pd.DataFrame:
+    """Return the interfaces' rows, each with its interface's limits. A file may give them once."""
+    rows = interfaces.rows
+    taken = rows["interface"].isin(branch_names)
+    interfaces.refuse(taken, "interface", lambda row: f"'{row.interface}' already names a branch")
+    first_limits = rows.groupby("interface")[["limit_mw", "reverse_limit_mw"]].transform("first")
+    for column in first_limits:
+        differs = rows[column].notna() & (rows[column] != first_limits[column])
+        interfaces.refuse(differs, column, "differs from another row of the same interface")
+    return rows.assign(**first_limits)
+
+
+def _without_added_rows(reader: Reader, rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """Return the rows that statements made, without any that a change adds too."""
+    added = reader.editor.added(schema, *schema.key) if reader.editor else set()
+    if not added:
+        return rows
+    return rows[~pd.MultiIndex.from_frame(rows[list(schema.key)]).isin(added)]
+
+
+def _warn_of_hidden_changes(
+    reader: Reader, table: Table, table_name: str, dated: Table, dated_schema: Schema
+) -> None:
+    """Warn of a change that does nothing in the months when a dated table replaces the value."""
+    if not reader.editor:
+        return
+    log = reader.editor.log
+    key = dated_schema.key[0]
+    for column in dated_schema.names:
+        if not column.endswith("_mw") or log.edited_lines(dated_schema.name, column):
             continue
-        for rows in reader.editor.changed(name, column):
-            names = table.rows.loc[table.rows.index.isin(rows), key]
-            if len(hidden := names[names.isin(dated.rows[key])]):
+        for lines in log.edited_lines(table_name, column):
+            changed = table.rows.loc[table.rows.index.isin(lines), key]
+            hidden = changed[changed.isin(dated.rows[key])]
+            if len(hidden):
                 text = f"in its months it replaces the changed {column} of {name_a_few(hidden)}."
                 reader.warn(dated.file, text)
 
 
-def _merge(grid_file: GridFile, table: Table) -> pd.DataFrame:
-    table.known("bus", set(grid_file.buses["bus"]), "bus")
-    given = table.rows.drop_duplicates("bus").set_index("bus").reindex(grid_file.buses["bus"])
-    own = grid_file.buses.set_index("bus")
-    zoned = given["zone"].notna() & (given["zone"] != "")
-    merged = given.assign(
-        zone=given["zone"].where(zoned, own["zone"]),
-        external=given["external"].eq(True),
-        load_mw=given["load_mw"].fillna(own["load_mw"]),
-    )
-    return merged.reset_index()
-
-
-def _zero_as_no_limit(reader: Reader, table: Table) -> pd.DataFrame:
-    ratings = table.rows[["normal_mw", "emergency_mw"]]
-    if len(zero := table.rows.loc[(ratings == 0).any(axis=1), "branch"]):
-        reader.warn(table.file, f"a rating of 0 means no limit: {name_a_few(zero)}.")
-    return table.rows.assign(**ratings.replace(0.0, np.nan))
-
-
-def _check_zones(tables: tuple[Table, ...], buses: pd.DataFrame) -> list[str]:
-    zoned = buses[buses["zone"] != ""]
-    clashes = set(zoned.loc[zoned["zone"] != zoned["bus"], "zone"]) & set(buses["bus"])
-    for table in tables:
-        first = table.rows["zone"].isin(clashes) & ~table.rows["zone"].duplicated()
-        table.refuse(first, "zone", lambda row: f"'{row.zone}' names both a zone and a bus")
-        clashes -= set(table.rows["zone"])
-    return list(zoned["zone"].unique())
-
-
-def _contingencies(
-    reader: Reader,
-    settings: NetworkSettings,
-    branches: pd.DataFrame,
-    grid_file: GridFile | None,
-    equipment: Equipment | None,
+def _checked_contingencies(
+    reader: Reader, settings: NetworkSettings, topology: Topology
 ) -> pd.DataFrame:
-    setting = settings.contingencies
-    if setting == "all":
-        closed = branches[branches["in_service"]]
-        rows = closed[["branch"]].assign(contingency="loss of " + closed["branch"])
-        if grid_file:
-            whole = rows.assign(contingency="loss of " + devices(closed))
-            # In 0.1.0 each winding went out alone, so a study's changes may name such an outage.
-            editor = reader.editor
-            named = editor.sought(schemas.CONTINGENCIES, "contingency") if editor else ()
-            single = rows[rows["contingency"].isin(named)]
-            rows = pd.concat([whole, single], ignore_index=True).drop_duplicates()
-        rows = with_python_strings(rows[schemas.CONTINGENCIES.names])
-        table = reader.changed(Table("contingencies", rows, reader.problems), schemas.CONTINGENCIES)
-    elif equipment and setting.lower().endswith(".con"):
-        rows = _not_added(reader, read_con(reader, setting, equipment), schemas.CONTINGENCIES)
-        table = _grid_table(reader, setting, rows, schemas.CONTINGENCIES)
-    elif setting.lower().endswith(".m"):
-        if not (grid_file and str(settings.file).lower().endswith(".m")):
-            cause = "a change table counts the rows of a MATPOWER case, so it needs one as 'file'"
-            reader.refuse(("network", "contingencies"), cause)
-            return reader.table(None, schemas.CONTINGENCIES).rows
-        rows = read_change_table(reader, setting, list(grid_file.branches["branch"]))
-        table = _grid_table(reader, setting, rows, schemas.CONTINGENCIES)
-    else:
-        table = reader.table(None if setting == "none" else setting, schemas.CONTINGENCIES)
-    table.known("branch", set(branches["branch"]), "branch")
-    # Results name a constraint's case, so this one would pass for the grid with nothing out.
-    if (taken := table.rows["contingency"] == BASE_CASE).any():
-        names = table.rows["contingency"].mask(taken, f"contingency '{BASE_CASE}'")
-        return table.rows.assign(contingency=names)
+    """Return a row for each branch that each contingency opens."""
+    table = _read_contingencies(reader, settings, topology)
+    table.known("branch", set(topology.branches.rows["branch"]), "branch")
+    # Results name a constraint's case, so this name would pass for the grid with nothing out.
+    names = table.rows["contingency"]
+    is_base_case = names == BASE_CASE
+    if is_base_case.any():
+        return table.rows.assign(contingency=names.mask(is_base_case, f"contingency '{BASE_CASE}'"))
     return table.rows
 
 
-def _with_one_limit_each(table: Table, branch_names: pd.Index) -> pd.DataFrame:
-    rows = table.rows
-    clash = rows["interface"].isin(branch_names)
-    table.refuse(clash, "interface", lambda row: f"'{row.interface}' already names a branch")
-    limits = rows.groupby("interface")[["limit_mw", "reverse_limit_mw"]].transform("first")
-    for column in limits:
-        differs = rows[column].notna() & (rows[column] != limits[column])
-        table.refuse(differs, column, "differs from another row of the same interface")
-    return rows.assign(**limits)
+def _read_contingencies(reader: Reader, settings: NetworkSettings, topology: Topology) -> Table:
+    schema = schemas.CONTINGENCIES
+    if settings.contingencies == "all":
+        rows = with_python_strings(_each_device_alone(reader, topology))
+        return reader.changed(Table(schema.name, rows, reader.problems), schema)
+    if settings.contingencies == "none":
+        return reader.table(None, schema)
+    file = settings.contingencies
+    if topology.equipment and file.lower().endswith(".con"):
+        rows = _without_added_rows(reader, read_con(reader, file, topology.equipment), schema)
+        return derived_table(reader, file, rows, schema)
+    if file.lower().endswith(".m"):
+        if not (topology.grid_file and str(settings.file).lower().endswith(".m")):
+            cause = "a change table counts the rows of a MATPOWER case, so it needs one as 'file'"
+            reader.refuse(("network", "contingencies"), cause)
+            return reader.table(None, schema)
+        rows = read_change_table(reader, file, list(topology.grid_file.branches["branch"]))
+        return derived_table(reader, file, rows, schema)
+    return reader.table(file, schema)
+
+
+def _each_device_alone(reader: Reader, topology: Topology) -> pd.DataFrame:
+    """Return a contingency for each closed line and each whole transformer."""
+    branches = topology.branches.rows
+    closed = branches[branches["in_service"]]
+    by_branch = pd.DataFrame(
+        {"contingency": "loss of " + closed["branch"], "branch": closed["branch"]}
+    )
+    if not topology.grid_file:
+        return by_branch
+    by_device = by_branch.assign(contingency="loss of " + devices(closed))
+    # In 0.1.0 each winding went out alone, so a study's changes may name such an outage.
+    named = reader.editor.sought(schemas.CONTINGENCIES, "contingency") if reader.editor else set()
+    windings = by_branch[by_branch["contingency"].isin(named)]
+    return pd.concat([by_device, windings], ignore_index=True).drop_duplicates()
+
+
+def _given_islands(reader: Reader, network: Network) -> Ints:
+    """Return each bus's island. Buses that only the study's changes have parted share one."""
+    changes = reader.editor.changes if reader.editor else ()
+    buses, branches = network.buses["bus"], network.branches
+    taken_out = [branch for change in changes for branch in change.take_out or ()]
+    closed = branches[branches["in_service"] | branches["branch"].isin(taken_out)]
+    from_buses = positions(closed["from_bus"], buses)
+    to_buses = positions(closed["to_bus"], buses)
+    island_count, island = islands(len(buses), from_buses, to_buses)
+
+    # Any other edit that could part buses shows only beside the base study. A real grid often has
+    # islands, and to read its base takes as long again, so it is read only after such an edit.
+    edits_branches = any(change.table == "branches" and not change.add for change in changes)
+    if island_count == 1 or not (edits_branches or "network" in reader.changed_keys):
+        return island
+    base = getattr(reader.base(), "network", None)
+    if base is None:
+        return island
+    # Join each of the base's buses to the first that shares its island there.
+    base_buses = pd.Series(positions(base.buses["bus"], buses))
+    base_buses = base_buses[base_buses >= 0]
+    first_of_island = base_buses.groupby(base.given_island[base_buses.index]).transform("first")
+    from_buses = np.concatenate([from_buses, base_buses])
+    to_buses = np.concatenate([to_buses, first_of_island])
+    _, island = islands(len(buses), from_buses, to_buses)
+    return island

@@ -6,26 +6,43 @@ _BUS = Column("bus", "location", "Name of the bus")
 _BRANCH = Column("branch", "text", "Name of the branch")
 _INTERFACE = Column("interface", "text", "Name of the interface")
 _RATINGS = (
-    mw("normal_mw", "Rating in the base case; empty or 0 for no limit", NO_NUMBER, True),
-    mw("emergency_mw", "Rating after a contingency; empty or 0 for no limit", NO_NUMBER, True),
+    mw(
+        "normal_mw", "Rating in the base case; empty or 0 for no limit", NO_NUMBER, must_appear=True
+    ),
+    mw(
+        "emergency_mw",
+        "Rating after a contingency; empty or 0 for no limit",
+        NO_NUMBER,
+        must_appear=True,
+    ),
 )
 _LIMITS = (
-    mw("limit_mw", "Limit in the interface's direction; empty for none", NO_NUMBER, True),
+    mw(
+        "limit_mw",
+        "Limit in the interface's direction; empty for none",
+        NO_NUMBER,
+        must_appear=True,
+    ),
     mw("reverse_limit_mw", "Limit in the other direction; empty for none", NO_NUMBER),
 )
 
 BUSES = Schema(
     "buses",
-    "One row for each bus. Beside a grid file, its filled cells override the file's.",
+    "One row for each bus. If the study also has a grid file, this table's filled cells override "
+    "the file's values.",
     (
         _BUS,
         Column("zone", "location", "Load Zone", ""),
         Column("external", "boolean", "Whether the bus is an External Node", False),
         mw("load_mw", "Load in the network model; empty for none", NO_NUMBER),
-        Column("latitude", "number", "Degrees north, for the map", NO_NUMBER, -90, 90),
-        Column("longitude", "number", "Degrees east, for the map", NO_NUMBER, -180, 180),
+        Column(
+            "latitude", "number", "Degrees north, for the map", NO_NUMBER, minimum=-90, maximum=90
+        ),
+        Column(
+            "longitude", "number", "Degrees east, for the map", NO_NUMBER, minimum=-180, maximum=180
+        ),
     ),
-    ("bus",),
+    key=("bus",),
 )
 BRANCHES = Schema(
     "branches",
@@ -37,28 +54,30 @@ BRANCHES = Schema(
         Column("reactance_pu", "number", "Series reactance; may be negative or 0"),
         *_RATINGS,
         Column("tap", "number", "Off-nominal turns ratio", 1.0, positive=True),
-        Column("transformer", "boolean", "Whether it is a transformer; only a label", False),
+        Column(
+            "transformer", "boolean", "Whether it is a transformer. No result depends on it", False
+        ),
         Column("in_service", "boolean", "Whether the branch is closed", True),
         Column("phase_shifter", "boolean", "Whether it is a phase shifter in MW control", False),
     ),
-    ("branch",),
+    key=("branch",),
 )
 CONTINGENCIES = Schema(
     "contingencies",
     "One row for each branch that a contingency opens.",
     (Column("contingency", "text", "Name of the contingency"), _BRANCH),
-    ("contingency", "branch"),
+    key=("contingency", "branch"),
 )
 INTERFACES = Schema(
     "interfaces",
-    "One row for each branch of an interface. Its limits stand on one of its rows, or on all.",
+    "One row for each branch of an interface. Give the limits on one of its rows, or on all.",
     (
         _INTERFACE,
         _BRANCH,
         Column("direction", "number", "1 if the branch points the interface's way, −1 if not", 1.0),
         *_LIMITS,
     ),
-    ("interface", "branch"),
+    key=("interface", "branch"),
 )
 LOCATIONS = Schema(
     "locations",
@@ -68,37 +87,36 @@ LOCATIONS = Schema(
         _BUS,
         Column("weight", "number", "Relative weight of the bus", 1.0, positive=True),
     ),
-    ("location", "bus"),
+    key=("location", "bus"),
 )
 PLANNED_OUTAGES = Schema(
     "planned_outages",
-    "Branches out of service for whole months. A branch's rows may adjoin or overlap.",
+    "Branches out of service for whole months. The periods of one branch may adjoin or overlap.",
     (
         _BRANCH,
         Column("start", "month", "First month out of service"),
         Column("end", "month", "Last month out of service"),
     ),
-    (),
 )
 RATINGS = Schema(
     "ratings",
-    "Ratings that replace a branch's own for some months.",
+    "Ratings that replace those of the `branches` table in some months.",
     (_BRANCH, *_RATINGS, START, END),
-    ("branch",),
+    key=("branch",),
     dated=True,
 )
 INTERFACE_LIMITS = Schema(
     "interface_limits",
-    "Limits that replace an interface's own for some months.",
+    "Limits that replace those of the `interfaces` table in some months.",
     (_INTERFACE, *_LIMITS, START, END),
-    ("interface",),
+    key=("interface",),
     dated=True,
 )
 LOADS = Schema(
     "loads",
-    "Loads that replace a bus's own in a month.",
+    "Loads that replace those of the `buses` table in some months.",
     (_BUS, mw("load_mw", "Load in the network model"), MONTH),
-    ("bus", "month"),
+    key=("bus", "month"),
 )
 GRID_GENERATORS = Schema(
     "generators",
@@ -109,10 +127,17 @@ GRID_GENERATORS = Schema(
         mw("summer_mw", "The file's maximum output"),
         mw("winter_mw", "The file's maximum output"),
     ),
-    ("generator",),
+    key=("generator",),
 )
 
 NETWORK_SCHEMAS = (
-    BUSES, BRANCHES, CONTINGENCIES, INTERFACES, LOCATIONS, PLANNED_OUTAGES, RATINGS,
-    INTERFACE_LIMITS, LOADS,
-)  # fmt: skip
+    BUSES,
+    BRANCHES,
+    CONTINGENCIES,
+    INTERFACES,
+    LOCATIONS,
+    PLANNED_OUTAGES,
+    RATINGS,
+    INTERFACE_LIMITS,
+    LOADS,
+)
