@@ -8,6 +8,7 @@ import pytest
 from arr_core import load_study
 from arr_core.engine.money import to_cents
 from arr_core.engine.periods import Term
+from arr_core.isone.checks import upgrades
 from tests.support import ROOT, public
 
 STUDY = ROOT / "parameters/isone/study.yaml"
@@ -48,8 +49,23 @@ def test_every_month_settles(year):
         assert to_cents(run.table("settlement")["amount_usd"]).sum() == revenue > 0
 
 
+@pytest.fixture(scope="module")
+def check_auction_once():
+    """Six months share each annual auction, so the very same rows are proved only once."""
+    check_auction, proved = upgrades.check_auction, {}
+
+    def once(checks, label, inputs, auction, rights, resolvers, *stored):
+        key = label, *(table.to_csv(index=False) for table in (rights, *stored))
+        if key not in proved:
+            proved[key] = check_auction(checks, label, inputs, auction, rights, resolvers, *stored)
+        return proved[key]
+
+    return once
+
+
 @pytest.mark.parametrize("month", MONTHS)
-def test_the_checks_pass(year, month):
+def test_the_checks_pass(year, month, check_auction_once, monkeypatch):
+    monkeypatch.setattr(upgrades, "check_auction", check_auction_once)
     assert year[month].checks()["passed"].all()
 
 

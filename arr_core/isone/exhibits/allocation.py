@@ -210,8 +210,9 @@ def remaining_overloads(run: Run, stage: int | None = None) -> Exhibit:
 
     columns = [*_row_labels(stage), "constraint", "flow_mw", "limit_mw", "excess_mw"]
     note = (
-        "The ARRs that earlier stages fixed cause these on their own, having lost the counterflow "
-        "of NEMA ARRs, unless a warning puts one down to the shift factor threshold."
+        "The ARRs that earlier stages fixed can overload a limit on their own, once they lose the "
+        "counterflow of NEMA ARRs. A warning says if the shift factor threshold is the cause "
+        f"instead. {WORST_CASE}"
     )
     if stage != last_stage:
         columns.append("remaining_mw")
@@ -224,7 +225,6 @@ def remaining_overloads(run: Run, stage: int | None = None) -> Exhibit:
         columns=columns,
         section=_section(stage),
         redefine={
-            "constraint": WORST_CASE,
             "flow_mw": Column("Flow", FINE_MW),
             "limit_mw": Column("Limit", FINE_MW),
             "excess_mw": Column("Overload", FINE_MW, formula="{flow_mw}-{limit_mw}"),
@@ -266,8 +266,8 @@ def largest_arrs(run: Run) -> Exhibit:
         section="III.C.5.3, III.C.6",
         units="MW, $/MW for the term, and $",
         redefine={"final_mw": "Final MW"},
+        totals=["month_value_usd"],
         top=10,
-        size="month_value_usd",
         note=note,
         empty="No ARR keeps any MW.",
     )

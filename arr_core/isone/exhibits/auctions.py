@@ -215,9 +215,10 @@ def raised_limits(run: Run, kind: str | None = None) -> Exhibit:
         table=rows.assign(added_mw=rows["flow_mw"] - rows["limit_mw"]),
         columns=[*_constraint_labels(run, rows), "limit_mw", "flow_mw"],
         section="III.7",
-        redefine={"constraint": WORST_CASE, "limit_mw": "Limit offered", "flow_mw": "Raised to"},
+        redefine={"limit_mw": "Limit offered", "flow_mw": "Raised to"},
         top=10,
         size="added_mw",
+        note=WORST_CASE,
         empty="The rights already held fit within every limit offered.",
     )
 

@@ -33,7 +33,7 @@ NO_AUCTION = "The month has no auction."
 NO_NEMA_STAGES = (
     "Stages 3 and 4 do not run: there are no NEMA Contracts, or NEMA is not constrained."
 )
-WORST_CASE = "Constraint, in its worst contingency"
+WORST_CASE = "Each limit is listed once, with the contingency that loads it most."
 FINE_MW = Format(3)
 
 COLUMNS = COMMON.extend(
@@ -69,7 +69,7 @@ COLUMNS = COMMON.extend(
     pooled_usd="From other auctions",
     priority=Column("Priority", COUNT),
     ratio=Column(
-        "Share with no contract, X", formula="IF({load_mw}>0,MAX(0,1-{contract_mw}/{load_mw}),0)"
+        "Share with no contract (X)", formula="IF({load_mw}>0,MAX(0,1-{contract_mw}/{load_mw}),0)"
     ),
     restored_mw="Scaled up",
     revenue_usd="Revenue for the term",

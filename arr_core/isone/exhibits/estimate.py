@@ -231,7 +231,10 @@ def largest_sources(run: Run) -> Exhibit:
 
 
 def statement(run: Run, holder: str | None = None) -> Exhibit:
-    """Show a holder's dollars as in ISO-NE's ARR Award Summary; by default, the largest's."""
+    """Show a holder's dollars as ISO-NE's ARR Award Summary does.
+
+    By default it is the holder that is paid most.
+    """
     holder = settlement.statement_holder(run, holder)
     payments = run.table("distribution")
     keys = ["auction", "area"]

@@ -45,6 +45,7 @@ def contracts_by_lse(run: Run) -> Exhibit:
             }
         )
     )
+    season = run.inputs.settings.season
     largest = table[table.index.isin(table["entitled_mw"].nlargest(_MOST_LSES_DRAWN).index)]
     drawn = pd.DataFrame(
         {
@@ -62,7 +63,7 @@ def contracts_by_lse(run: Run) -> Exhibit:
         redefine={
             **_ENTITLEMENT_COLUMNS,
             "resource": "Contracts",
-            "entitled_mw": Column(f"Entitlement, {run.inputs.settings.season}", FINE_MW),
+            "entitled_mw": Column(f"{season.capitalize()} entitlement", FINE_MW),
         },
         totals=["resource", "entitled_mw", "capped_mw", "awarded_mw"],
         size="entitled_mw",

@@ -30,7 +30,7 @@ def zones(run: Run) -> Exhibit:
     )
     headings = {
         "external": "External Node",
-        "capacity_mw": f"Capacity, {inputs.settings.season}",
+        "capacity_mw": f"{inputs.settings.season.capitalize()} capacity",
         "load_mw": "Model load",
         "peak_mw": "LSEs' peak load",
     }

@@ -100,7 +100,7 @@ def upgrade_awards(run: Run) -> Exhibit:
         table=rows,
         columns=columns,
         section="III.C.7, III.C.8",
-        units="$ for each auction's whole term, but for the last column",
+        units="$ for each auction's whole term, except the award for the month",
         redefine={
             "holder": "Sponsor",
             "rise_usd": "Rise in revenue",
@@ -230,7 +230,10 @@ def statement_holder(run: Run, holder: str | None) -> str | None:
 
 
 def statement(run: Run, holder: str | None = None) -> Exhibit:
-    """Show a holder's dollars as in ISO-NE's ARR Award Summary; by default, the largest's."""
+    """Show a holder's dollars as ISO-NE's ARR Award Summary does.
+
+    By default it is the holder that is paid most.
+    """
     holder = statement_holder(run, holder)
     table = _statement_rows(run, holder)
     headings = dict(AWARD_SUMMARY_HEADINGS)

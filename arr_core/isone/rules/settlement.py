@@ -189,7 +189,10 @@ def _unpaid_revenue(revenue: pd.DataFrame) -> pd.DataFrame:
 def _cut_to_zero_warnings(cuts: pd.DataFrame, revenue: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of the cuts for limits that fixed ARRs overload alone (III.C.4.3, III.C.5.3)."""
     cuts = cuts[cuts["fraction"] > WHOLE_CUT]
-    for stage, kind in ((3, "NEMA Contract ARRs"), (4, "other NEMA ARRs")):
+    for stage, kind, section in (
+        (3, "NEMA Contract ARRs", "III.C.4.3"),
+        (4, "other NEMA ARRs", "III.C.5.3"),
+    ):
         rows = cuts[cuts["stage"] == stage]
         if rows.empty:
             continue
@@ -198,11 +201,11 @@ def _cut_to_zero_warnings(cuts: pd.DataFrame, revenue: pd.DataFrame) -> Iterator
         deepest_first = rows.groupby("constraint")["change_mw"].sum().sort_values(kind="stable")
         yield RunWarning(
             f"The ARRs fixed before Stage {stage} overload {name_a_few(deepest_first.index, 3)} on "
-            f"their own, so the {kind} that add to the overload are cut to zero. They lose "
-            f"{lost_mw:,.1f} MW in {name_a_few(rows['auction'].unique(), 3)}, worth "
+            f"their own, so the {kind} that add to the overload are cut to zero ({section}). They "
+            f"lose {lost_mw:,.1f} MW in {name_a_few(rows['auction'].unique(), 3)}, worth "
             f"${lost_usd:,.2f} for the month at the rate paid on the other ARRs. The tariff can "
-            "also be read to make no such cut. That changes the rate too, so run the study under "
-            "that reading to see what it moves.",
+            "also be read to make no such cut, which would change that rate too. Run the study "
+            "under that reading to see the dollars that it moves.",
             amount_usd=float(round_usd(lost_usd)),
             mw=lost_mw,
         )
