@@ -93,7 +93,7 @@ def clear_spot(areas: pd.DataFrame, offers: pd.DataFrame) -> SpotResult:
         )
     return SpotResult(
         prices=CLEAR_SPOT_PRICES.from_records(prices),
-        awards=CLEAR_SPOT_AWARDS.from_frames(awards.sort_index()),
+        awards=CLEAR_SPOT_AWARDS.from_records(awards.sort_index().to_dict("records")),
         warnings=(*frames.warnings, *curve_warnings(by_name.assign(load_mw=0.0))),
     )
 

@@ -1,5 +1,8 @@
-"""Independent checks of an ICAP run. They clear no auction and call no settlement step: each
-states what the stored tables must satisfy, given the inputs."""
+"""Independent checks of an ICAP run.
+
+They clear no auction and call no rule. Each states what the stored tables must satisfy, given the
+inputs.
+"""
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
@@ -11,26 +14,44 @@ from arr_core.icap.checks import (
     money,
     outlook,
     outlook_bills,
+    rebates,
     requirements,
     spot,
 )
 
 CHECKS = (
-    *(requirements.area_requirements, requirements.lse_requirements),
-    *(capacity.offers_and_awards, capacity.sold_once, capacity.price_caps, limits.limits_on_offers),
-    *(auctions.locations, auctions.optimality, auctions.phases),
-    *(spot.spot_prices, spot.spot_positions, deficiencies.deficiencies),
-    *(money.bills, money.rebates, money.load_shifts, money.balance),
+    requirements.area_requirements,
+    requirements.lse_requirements,
+    capacity.offers_and_awards,
+    capacity.sold_once,
+    capacity.price_caps,
+    limits.limits_on_offers,
+    auctions.locations,
+    auctions.optimality,
+    auctions.phases,
+    spot.spot_prices,
+    spot.spot_positions,
+    deficiencies.deficiencies,
+    money.bills,
+    rebates.rebates,
+    money.load_shifts,
+    money.balance,
 )
 OUTLOOK_CHECKS = (
-    *(outlook.curves_and_supply, outlook.spot_prices, outlook.separation, outlook.implied_supply),
-    *(outlook_bills.holders_bills, outlook_bills.dollars_per_mw),
+    outlook.curves_and_supply,
+    outlook.spot_prices,
+    outlook.separation,
+    outlook.implied_supply,
+    outlook_bills.holders_bills,
+    outlook_bills.dollars_per_mw,
 )
-
-
-def outlook_checks(run: Run) -> list[Check]:
-    return [check(run) for check in OUTLOOK_CHECKS]
 
 
 def checks(run: Run) -> list[Check]:
+    """Return the outcome of each check of a study with resources and auctions."""
     return [check(run) for check in CHECKS]
+
+
+def outlook_checks(run: Run) -> list[Check]:
+    """Return the outcome of each check of an outlook."""
+    return [check(run) for check in OUTLOOK_CHECKS]

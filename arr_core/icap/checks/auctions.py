@@ -1,189 +1,316 @@
 """Checks of the Capability Period and Monthly Auctions, from their prices alone."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 from arr_core.app.run.results import Run
-from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label, without
+from arr_core.app.verify.check import Check
+from arr_core.icap.checks.audit import (
+    HALF_CENT,
+    TOLERANCE_MW,
+    Audit,
+    Record,
+    Tally,
+    count_rows,
+    day_held,
+    grouped,
+    has_rows,
+    label,
+    tally,
+)
 from arr_core.icap.checks.capacity import holdings
 from arr_core.icap.checks.requirements import loads_in
-from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, tally
 from arr_core.icap.inputs.model import Inputs
+from arr_core.icap.inputs.settings import Auction
 
-_PHASE = "month auction phase"
 GATE = "mitigation gate"
-# 1 to sell or −1 to buy, its row, its price and its open MW.
-Order = tuple[int, Record, float, float]
+SELL, BUY = 1, -1
+_PHASE = ["month", "auction", "phase"]
+_SECTION = "5.13.2, 5.13.3"
+_NO_ORDERS = "no Capability Period Auction or Monthly Auction has a bid or an offer"
 
 
-def _without_orders(run: Run) -> str:
-    if len(run.table("purchases")) or (run.table("sales")["phase"] > 0).any():
-        return ""
-    return "no Capability Period Auction or Monthly Auction has a bid or an offer"
+class Order(NamedTuple):
+    """An offer or a bid with its award. `open_mw` is what it was allowed to trade."""
+
+    side: int
+    name: str
+    area: str
+    price: float
+    open_mw: float
+    awarded_mw: float
+    clearing_price: float
 
 
-@check("Two-sided auctions: locations", "5.13.2, 5.13.3", _without_orders)
-def locations(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That all that is sold is bought, and each bid is filled from within its area."""
-    sales, bids, deliveries = (run.table(name) for name in ("sales", "purchases", "deliveries"))
+def offer_order(sale: Record) -> Order:
+    """Return a row of `sales` as an order."""
+    open_mw = sale.offered_mw - sale.barred_mw
+    return Order(
+        SELL, sale.offer, sale.area, sale.offer_price, open_mw, sale.awarded_mw, sale.clearing_price
+    )
+
+
+def _bid_order(bid: Record) -> Order:
+    return Order(
+        BUY, bid.bid, bid.area, bid.bid_price, bid.bid_mw, bid.awarded_mw, bid.clearing_price
+    )
+
+
+def _has_orders(run: Run) -> bool:
+    return has_rows(run, "purchases") or bool((run.table("sales")["phase"] > 0).any())
+
+
+def locations(run: Run) -> Check:
+    """Check that the deliveries match the sales and the purchases, area by area."""
+    claim = "all that is sold is bought, and each bid is filled from within its area"
+    audit = Audit("Two-sided auctions: locations", _SECTION, claim)
+    sales = run.table("sales")
     sales = sales[sales["phase"] > 0]
-    for table, by, fault in ((sales, "resource", "a sale"), (bids, "bid buyer", "a purchase")):
-        keys = f"{_PHASE} {by}"
-        found = tally(deliveries, keys, "mw")
-        finding.agree(found, tally(table, keys, "awarded_mw"), f"deliveries differ from {fault}")
-    _check_deliveries(run, finding)
-    prices, keys = run.table("forward_prices"), f"{_PHASE} area"
-    for table, name in ((sales, "sold_mw"), (bids, "bought_mw")):
-        finding.agree(tally(prices, keys, name), tally(table, keys, "awarded_mw"), f"wrong {name}")
+    bids = run.table("purchases")
+    deliveries = run.table("deliveries")
+
+    by_resource = [*_PHASE, "resource"]
+    sold_mw = tally(sales, by_resource, "awarded_mw")
+    audit.agree(tally(deliveries, by_resource, "mw"), sold_mw, "deliveries differ from a sale")
+    by_bid = [*_PHASE, "bid", "buyer"]
+    bought_mw = tally(bids, by_bid, "awarded_mw")
+    audit.agree(tally(deliveries, by_bid, "mw"), bought_mw, "deliveries differ from a purchase")
+    _check_deliveries(run, audit)
+
+    prices = run.table("forward_prices")
+    by_area = [*_PHASE, "area"]
+    for awards, column in ((sales, "sold_mw"), (bids, "bought_mw")):
+        awarded_mw = tally(awards, by_area, "awarded_mw")
+        audit.agree(tally(prices, by_area, column), awarded_mw, f"wrong {column}")
+    return audit.check_if(_has_orders(run), _NO_ORDERS)
 
 
-@check("Two-sided auctions: optimality", "5.13.2, 5.13.3", _without_orders)
-def optimality(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That no losing order is in the money, the duality gap is nil, and the tie and price rules
-    hold."""
-    tables = run.table("sales").query("phase > 0"), *map(run.table, ("purchases", "forward_prices"))
-    offers, purchases, priced = (grouped(table, _PHASE) for table in tables)
-    rules = {auction.name: auction.price_rule for auction in inputs.auctions}
-    for key in dict.fromkeys([*priced, *offers, *purchases]):
-        price = {row.area: row.price for row in priced[key]}
-        orders = [(1, o, o.offer_price, o.offered_mw - o.barred_mw) for o in offers[key]]
-        orders += [(-1, b, b.bid_price, b.bid_mw) for b in purchases[key]]
-        _check_phase(inputs, label(key), price, orders, rules[key[1]], finding)
-
-
-def _check_deliveries(run: Run, finding: Audit) -> None:
-    """A bid gets a pro rata slice of what was sold within its area and not bought further in."""
-    tree, keys = run.inputs.tree, [*_PHASE.split(), "bid"]
-    bids, deliveries = run.table("purchases"), run.table("deliveries")
+def _check_deliveries(run: Run, audit: Audit) -> None:
+    """Check that a bid gets a pro rata slice of what its area sold and inner areas did not buy."""
+    bids = run.table("purchases")
+    deliveries = run.table("deliveries")
+    by_bid = [*_PHASE, "bid"]
     sold = grouped(run.table("sales"), _PHASE)
-    taken = grouped(deliveries.merge(bids[[*keys, "area"]], on=keys), _PHASE)
-    due: Tally = {}
-    for (*phase, area), winners in grouped(bids[bids["awarded_mw"] > 0], f"{_PHASE} area").items():
-        pool: Tally = defaultdict(float)
-        inside = tree.inside(area)
-        for row in sold[tuple(phase)]:
-            pool[row.resource] += row.awarded_mw * (row.area in inside)
-        for row in taken[tuple(phase)]:
-            pool[row.resource] -= row.mw * (row.area in inside[1:])
-        pool_mw = max(sum(pool.values()), 1e-9)
-        for bid in winners:
-            due |= {(*phase, bid.bid, n): bid.awarded_mw * mw / pool_mw for n, mw in pool.items()}
-    found = tally(deliveries, f"{_PHASE} bid resource", "mw")
-    finding.agree(found, due, "filled from the wrong resources")
+    delivered = grouped(deliveries.merge(bids[[*by_bid, "area"]], on=by_bid), _PHASE)
+    winners = grouped(bids[bids["awarded_mw"] > 0], [*_PHASE, "area"])
+    expected_mw: Tally = {}
+    for (month, auction, phase, area), area_winners in winners.items():
+        inside = run.inputs.tree.inside(area)
+        available_mw: Tally = defaultdict(float)
+        for sale in sold[month, auction, phase]:
+            if sale.area in inside:
+                available_mw[sale.resource] += sale.awarded_mw
+        for delivery in delivered[month, auction, phase]:
+            if delivery.area in inside and delivery.area != area:
+                available_mw[delivery.resource] -= delivery.mw
+        total_mw = max(sum(available_mw.values()), 1e-9)
+        for bid in area_winners:
+            for resource, mw in available_mw.items():
+                key = (month, auction, phase, bid.bid, resource)
+                expected_mw[key] = bid.awarded_mw * mw / total_mw
+    found_mw = tally(deliveries, [*by_bid, "resource"], "mw")
+    audit.agree(found_mw, expected_mw, "filled from the wrong resources")
 
 
-def check_orders(orders: list[Order], name: str, finding: Audit) -> None:
-    """An order in the money is filled, one out of it is not, and equal ones get equal shares."""
-    shares = defaultdict(list)
-    for side, row, price, open_mw in orders:
-        gain = side * (row.clearing_price - price)
-        at = label(name, getattr(row, "offer", None) or row.bid)
-        if gain > HALF_CENT and row.awarded_mw < open_mw - MW:
-            finding.require(False, at, "in the money but not filled")
-        if gain < -HALF_CENT and row.awarded_mw > MW:
-            finding.require(False, at, "filled at a loss")
-        if open_mw > 0.01:
-            shares[side, row.area, price].append(row.awarded_mw / open_mw)
-    uneven = [(name, key[1]) for key, parts in shares.items() if max(parts) - min(parts) > 1e-4]
-    finding.none(uneven, "equal orders do not share pro rata")
+def optimality(run: Run) -> Check:
+    """Check from its prices that each phase's awards are the best possible."""
+    claim = (
+        "no losing order is in the money, the duality gap is nil, and the tie and price rules hold"
+    )
+    audit = Audit("Two-sided auctions: optimality", _SECTION, claim)
+    sales = run.table("sales")
+    offers = grouped(sales[sales["phase"] > 0], _PHASE)
+    bids = grouped(run.table("purchases"), _PHASE)
+    priced = grouped(run.table("forward_prices"), _PHASE)
+    rules = {auction.name: auction.price_rule for auction in run.inputs.auctions}
+    for key in dict.fromkeys([*priced, *offers, *bids]):
+        _, auction, _ = key
+        prices = {row.area: row.price for row in priced[key]}
+        orders = [offer_order(sale) for sale in offers[key]]
+        orders += [_bid_order(bid) for bid in bids[key]]
+        _check_awards(prices, orders, label(key), audit)
+        _check_prices(run.inputs, prices, orders, rules[auction], label(key), audit)
+    return audit.check_if(_has_orders(run), _NO_ORDERS)
 
 
-def _check_phase(
+def check_orders(orders: list[Order], where: str, audit: Audit) -> None:
+    """Check that orders in the money are filled, others are not, and equal ones share pro rata."""
+    filled_shares = defaultdict(list)
+    for order in orders:
+        gain = order.side * (order.clearing_price - order.price)
+        if gain > HALF_CENT and order.awarded_mw < order.open_mw - TOLERANCE_MW:
+            audit.require(False, label(where, order.name), "in the money but not filled")
+        if gain < -HALF_CENT and order.awarded_mw > TOLERANCE_MW:
+            audit.require(False, label(where, order.name), "filled at a loss")
+        if order.open_mw > 0.01:
+            share = order.awarded_mw / order.open_mw
+            filled_shares[order.side, order.area, order.price].append(share)
+    for (_, area, _), shares in filled_shares.items():
+        if max(shares) - min(shares) > 1e-4:
+            audit.require(False, label(where, area), "equal orders do not share pro rata")
+
+
+def _check_awards(prices: dict[str, float], orders: list[Order], where: str, audit: Audit) -> None:
+    """Check that one phase's awards are worth as much as its prices allow any awards to be."""
+    at_area_price = all(order.clearing_price == prices.get(order.area) for order in orders)
+    audit.require(at_area_price, where, "an order is not at its area's price")
+    check_orders(orders, where, audit)
+    value = most_value = open_mw = 0.0
+    for order in orders:
+        value -= order.side * order.price * order.awarded_mw
+        most_value += max(order.side * (order.clearing_price - order.price), 0) * order.open_mw
+        open_mw += order.open_mw
+    tolerance = HALF_CENT * open_mw + TOLERANCE_MW
+    audit.equal(value, most_value, tolerance, where, "there is a duality gap")
+
+
+def _check_prices(
     inputs: Inputs,
-    name: str,
     prices: dict[str, float],
     orders: list[Order],
     rule: str,
-    finding: Audit,
+    where: str,
+    audit: Audit,
 ) -> None:
+    """Check each area's price against that of the area around it, and against the price rule."""
     tree = inputs.tree
-    off = [name for _, row, _, _ in orders if row.clearing_price != prices.get(row.area)]
-    finding.none(off[:1], "an order is not at its area's price")
-    check_orders(orders, name, finding)
-    value = sum(-side * price * row.awarded_mw for side, row, price, _ in orders)
-    bound = sum(max(side * (row.clearing_price - p), 0) * mw for side, row, p, mw in orders)
-    allowed = HALF_CENT * sum(mw for *_, mw in orders) + MW
-    finding.equal(value, bound, allowed, name, "there is a duality gap")
     for area, price in prices.items():
-        inner = [order for order in orders if area in tree.around[order[1].area]]
-        export_mw = sum(side * row.awarded_mw for side, row, _, _ in inner)
-        outer = prices.get(tree.parent[area], 0.0)
-        top = tree.parent[area] not in prices
-        holds = price >= outer and (top or export_mw <= MW or price == outer)
-        finding.require(holds, label(name, area), "the price does not fit the enclosing area's")
-        if price > outer:
-            # A higher price would fail some order; under the other rule, a lower one would.
-            buying = any(s < 0 and row.awarded_mw and row.area == area for s, row, *_ in inner)
-            upwards = rule == "highest" and buying
-            pinned = any(
-                abs(limit - price) <= HALF_CENT
-                and (row.awarded_mw < mw if (side > 0) == upwards else row.awarded_mw > 0)
-                for side, row, limit, mw in inner
+        inside = [order for order in orders if area in tree.around[order.area]]
+        export_mw = sum(order.side * order.awarded_mw for order in inside)
+        is_outermost = tree.parent[area] not in prices
+        outer_price = prices.get(tree.parent[area], 0.0)
+        may_be_higher = is_outermost or export_mw <= TOLERANCE_MW
+        fits = price == outer_price or (price > outer_price and may_be_higher)
+        audit.require(fits, label(where, area), "the price does not fit the enclosing area's")
+        if price > outer_price:
+            has_winning_bid = any(
+                order.side == BUY and order.awarded_mw and order.area == area for order in inside
             )
-            finding.require(pinned, label(name, area), f"not the {rule} supporting price")
+            is_highest = rule == "highest" and has_winning_bid
+            is_held = any(_holds_price(order, price, is_highest) for order in inside)
+            audit.require(is_held, label(where, area), f"not the {rule} supporting price")
 
 
-@check(
-    "Two-sided auctions: phases",
-    "5.13.2, 5.13.3",
-    without("the period has no two-sided auction", "phases"),
-)
-def phases(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That phases and the gate for mitigated capacity follow the City LSEs' positions."""
-    sales, shifts = run.table("sales"), run.table("shift_dates")
+def _holds_price(order: Order, price: float, from_rising: bool) -> bool:
+    """Return whether this order would trade differently at a higher price, or else at a lower."""
+    if abs(order.price - price) > HALF_CENT:
+        return False
+    would_want_more = order.side == (SELL if from_rising else BUY)
+    if would_want_more:
+        return order.awarded_mw < order.open_mw
+    return order.awarded_mw > 0
+
+
+def phases(run: Run) -> Check:
+    """Check which phases each auction had, and whether mitigated capacity joined the second."""
+    claim = "phases and the gate for mitigated capacity follow the City LSEs' positions"
+    audit = Audit("Two-sided auctions: phases", _SECTION, claim)
+    inputs: Inputs = run.inputs
+    two_sided = [auction for auction in inputs.auctions if auction.type != "spot"]
+    two_sided.sort(key=lambda auction: (auction.type == "monthly", day_held(auction)))
+    expected = []
+    for position, auction in enumerate(two_sided):
+        earlier = [other.name for other in two_sided[:position]]
+        expected += _expected_phases(run, auction, earlier)
+
+    sales = grouped(run.table("sales"), ["month", "auction"])
+    bids = grouped(run.table("purchases"), ["month", "auction"])
+    price_rows: Tally = {}
+    for due in expected:
+        month, name = due["month"], due["auction"]
+        _check_orders_phases(inputs, due, sales[month, name], bids[month, name], audit)
+        if due["phased"]:
+            price_rows |= {(month, name, 1, area): 1 for area in inputs.in_city}
+        price_rows |= {(month, name, 2, area): 1 for area in inputs.tree.parent}
+    audit.same_rows(run.table("phases"), expected, "wrong phases or gate", 2e-3)
+    found_rows = count_rows(run.table("forward_prices"), [*_PHASE, "area"])
+    audit.agree(found_rows, price_rows, "a phase is missing")
+    return audit.check_if(has_rows(run, "phases"), "the period has no two-sided auction")
+
+
+def _expected_phases(run: Run, auction: Auction, earlier: list[str]) -> list[dict]:
+    """Return the rows that `phases` should have for one auction."""
+    inputs: Inputs = run.inputs
+    required_mw = _city_requirements_mw(run, auction)
+    before = _city_shortfalls_mw(inputs, required_mw, holdings(run, earlier))
+    after = _city_shortfalls_mw(inputs, required_mw, holdings(run, earlier, (auction.name, 1)))
+    if auction.type == "capability_period":
+        months = inputs.period.months
+        before = dict.fromkeys(months, max(before.values()))
+        after = dict.fromkeys(months, max(after.values()))
+    else:
+        offers, bids = inputs.offers[auction.name].rows, inputs.bids[auction.name].rows
+        months = sorted({auction.month, *offers["month"], *bids["month"]})
+    is_before_period = day_held(auction) < inputs.period.start
+    return [
+        {
+            "month": month,
+            "auction": auction.name,
+            "phased": bool(inputs.in_city) and (is_before_period or before[month] > 0),
+            "short_before_mw": before[month],
+            "short_after_mw": after[month],
+            "gate_open": after[month] == 0,
+        }
+        for month in months
+    ]
+
+
+def _city_requirements_mw(run: Run, auction: Auction) -> Tally:
+    """Return each LSE's In-City requirement, as it was known on the auction's day."""
+    inputs: Inputs = run.inputs
     city_mw = tally(run.table("area_requirements"), "area", "requirement_mw")[inputs.city]
-    rows_of, bids_of = (grouped(t, "month auction") for t in (sales, run.table("purchases")))
-    prices: Tally = {}
-    due_rows, earlier, state = [], list[str](), inputs.tree.state
-    forward = [auction for auction in inputs.auctions if auction.type != "spot"]
-    for auction in sorted(forward, key=lambda a: (a.type == "monthly", day_held(a))):
-        known = shifts[shifts["date"] <= day_held(auction)]
-        load: Tally = defaultdict(float)
-        for (lse, area, _), mw in loads_in(inputs, known, str(auction.month))[0].items():
-            load[lse] += mw * (area in inputs.in_city)
-        shares = {k: mw / sum(load.values()) for k, mw in load.items() if mw} or {"": 1.0}
-        short: list[Tally] = []
-        for phase in (0, 1):
-            held: Tally = defaultdict(float)
-            for (month, lse, name), mw in holdings(run, earlier, (auction.name, phase)).items():
-                held[month, lse] += mw * (inputs.units[name].area in inputs.in_city)
-            gaps = {
-                m: [city_mw * share - held[m, lse] for lse, share in shares.items()]
-                for m in inputs.period.months
-            }
-            short.append({m: sum(gap for gap in gaps[m] if gap > 1e-3) for m in gaps})
-        whole = auction.type == "capability_period"
-        orders = (inputs.offers[auction.name].rows, inputs.bids[auction.name].rows)
-        traded = {auction.month, *orders[0]["month"], *orders[1]["month"]}
-        for month in inputs.period.months if whole else traded:
-            before_mw, after_mw = (max(mw.values()) if whole else mw[month] for mw in short)
-            early = day_held(auction) < inputs.period.start
-            phased = bool(inputs.in_city) and (early or before_mw > 0)
-            due_rows.append(
-                {"month": month, "auction": auction.name, "phased": phased}
-                | {"short_before_mw": before_mw, "short_after_mw": after_mw}
-                | {"gate_open": not after_mw}
-            )
-            prices |= {(month, auction.name, 1, a): phased for a in inputs.in_city}
-            prices |= {(month, auction.name, 2, a): True for a in inputs.tree.parent}
-            for name, rows in (("offer", rows_of), ("bid", bids_of)):
-                first: dict[str, int] = {}
-                for row in rows[month, auction.name]:
-                    order = getattr(row, name)
-                    begins = 1 if phased and row.area in inputs.in_city else 2
-                    holds = first.setdefault(order, row.phase) == begins
-                    if name == "offer":
-                        holds &= row.market == (inputs.city if row.phase == 1 else state)
-                        holds &= passes_gate(inputs, row, row.phase == 2 and after_mw > 0)
-                    at = label(month, auction.name, order)
-                    finding.require(holds, at, "in the wrong phase or past the gate")
-        earlier.append(auction.name)
-    finding.same(run.table("phases"), due_rows, "wrong phases or gate", 2e-3)
-    table = run.table("forward_prices")
-    finding.agree(tally(table, f"{_PHASE} area", [1] * len(table)), prices, "a phase is missing")
+    shifts = run.table("shift_dates")
+    loads, _ = loads_in(inputs, shifts[shifts["date"] <= day_held(auction)], str(auction.month))
+    city_load_mw: Tally = defaultdict(float)
+    for (lse, area, _), mw in loads.items():
+        if mw and area in inputs.in_city:
+            city_load_mw[lse] += mw
+    if not city_load_mw:
+        return {"": city_mw}
+    total_mw = sum(city_load_mw.values())
+    return {lse: city_mw * mw / total_mw for lse, mw in city_load_mw.items()}
 
 
-def passes_gate(inputs: Inputs, sale: Record, shut: bool) -> bool:
-    """Whether a row beyond the In-City phase or auction was barred exactly when it should be."""
-    if shut and inputs.units[sale.resource].mitigated and sale.area in inputs.in_city:
-        return sale.barred_mw >= sale.offered_mw - MW
+def _city_shortfalls_mw(inputs: Inputs, required_mw: Tally, held_mw: Tally) -> Tally:
+    """Return, by month, what the City's LSEs lack of their own requirements."""
+    in_city_mw: Tally = defaultdict(float)
+    for (month, holder, resource), mw in held_mw.items():
+        if inputs.units[resource].area in inputs.in_city:
+            in_city_mw[month, holder] += mw
+    shortfalls_mw: Tally = {}
+    for month in inputs.period.months:
+        lacking_mw = [mw - in_city_mw[month, lse] for lse, mw in required_mw.items()]
+        shortfalls_mw[month] = sum(mw for mw in lacking_mw if mw > 1e-3)
+    return shortfalls_mw
+
+
+def _check_orders_phases(
+    inputs: Inputs, due: dict, sales: list[Record], bids: list[Record], audit: Audit
+) -> None:
+    """Check that each order began in the right phase, and that offers stopped at a shut gate."""
+    where = label(due["month"], due["auction"])
+    fault = "in the wrong phase or past the gate"
+
+    def due_phase(area: str) -> int:
+        return 1 if due["phased"] and area in inputs.in_city else 2
+
+    offers_first_phase: dict[str, int] = {}
+    for sale in sales:
+        market = inputs.city if sale.phase == 1 else inputs.tree.state
+        is_right = (
+            offers_first_phase.setdefault(sale.offer, sale.phase) == due_phase(sale.area)
+            and sale.market == market
+            and obeys_gate(inputs, sale, is_shut=sale.phase == 2 and not due["gate_open"])
+        )
+        audit.require(is_right, label(where, sale.offer), fault)
+    bids_first_phase: dict[str, int] = {}
+    for bid in bids:
+        is_right = bids_first_phase.setdefault(bid.bid, bid.phase) == due_phase(bid.area)
+        audit.require(is_right, label(where, bid.bid), fault)
+
+
+def obeys_gate(inputs: Inputs, sale: Record, is_shut: bool) -> bool:
+    """Return whether a row of `sales` was barred by the gate exactly when it should be."""
+    if is_shut and inputs.units[sale.resource].mitigated and sale.area in inputs.in_city:
+        return sale.barred_mw >= sale.offered_mw - TOLERANCE_MW
     return sale.barred_by != GATE

@@ -4,206 +4,301 @@ import math
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check
 from arr_core.engine.periods import covering
-from arr_core.icap.checks.audit import MW, Audit, check, without
-from arr_core.icap.checks.tally import Record, Tally, day_held, grouped, records, stored, tally
+from arr_core.icap.checks.audit import (
+    TOLERANCE_MW,
+    Audit,
+    Record,
+    Tally,
+    day_held,
+    grouped,
+    has_rows,
+    records,
+    stored_records,
+    tally,
+)
 from arr_core.icap.inputs.model import Inputs
 
-_AWARD = "month auction offer seller resource area resale offer_price clearing_price paid_price"
+_ENTERED_OFFER = "(must offer) "
 
 
-def holdings(run: Run, auctions: list[str], then: tuple[str, int] = ("", 0)) -> Tally:
-    """MW by month, holder and resource after these auctions and, if given, one more phase."""
-    held: Tally = defaultdict(float)
-    for row in stored(run, "certifications"):
-        held[row.month, row.holder, row.resource] += row.mw * row.certified
-    for row in stored(run, "deliveries"):
-        if row.auction in auctions or (row.auction, row.phase) == then:
-            held[row.month, row.buyer, row.resource] += row.mw
-    for row in stored(run, "sales"):
-        if row.resale and (row.auction in auctions or (row.auction, row.phase) == then):
-            held[row.month, row.seller, row.resource] -= row.awarded_mw
-    return held
+def holdings(run: Run, auctions: list[str], and_phase: tuple[str, int] | None = None) -> Tally:
+    """Return the MW by month, holder and resource after these auctions.
+
+    `and_phase` names one more auction, and the one phase of it that also counts.
+    """
+    held_mw: Tally = defaultdict(float)
+    for row in stored_records(run, "certifications"):
+        if row.certified:
+            held_mw[row.month, row.holder, row.resource] += row.mw
+    for row in stored_records(run, "deliveries"):
+        if row.auction in auctions or (row.auction, row.phase) == and_phase:
+            held_mw[row.month, row.buyer, row.resource] += row.mw
+    for row in stored_records(run, "sales"):
+        if row.resale and (row.auction in auctions or (row.auction, row.phase) == and_phase):
+            held_mw[row.month, row.seller, row.resource] -= row.awarded_mw
+    return held_mw
 
 
-def first_hand(run: Run, auctions: list[str], uncertified: bool) -> Tally:
-    """What each resource's supplier has sold by contract and in these auctions, by month."""
-    sold: Tally = defaultdict(float)
-    for row in stored(run, "certifications"):
-        sold[row.month, row.resource] += row.mw * (row.certified or uncertified)
-    for row in stored(run, "sales"):
+def first_hand_sales(run: Run, auctions: list[str], with_uncertified: bool) -> Tally:
+    """Return, by month and resource, what its supplier sold by contract and in these auctions."""
+    sold_mw: Tally = defaultdict(float)
+    for row in stored_records(run, "certifications"):
+        if row.certified or with_uncertified:
+            sold_mw[row.month, row.resource] += row.mw
+    for row in stored_records(run, "sales"):
         if not row.resale and row.auction in auctions:
-            sold[row.month, row.resource] += row.awarded_mw
-    return sold
+            sold_mw[row.month, row.resource] += row.awarded_mw
+    return sold_mw
 
 
-def auction_names(inputs: Inputs, spot: bool) -> list[str]:
-    return [auction.name for auction in inputs.auctions if spot or auction.type != "spot"]
+def every_auction(inputs: Inputs) -> list[str]:
+    """Return the names of all the period's auctions."""
+    return [auction.name for auction in inputs.auctions]
 
 
-@check(
-    "Offers and awards",
-    "5.13.1",
-    without("nothing is bid or offered", "sales", "purchases", "must_offer"),
-)
-def offers_and_awards(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That each order is as submitted, no award exceeds it, and the must-offer record is right."""
+def two_sided_auctions(inputs: Inputs) -> list[str]:
+    """Return the names of the period's Capability Period and Monthly Auctions."""
+    return [auction.name for auction in inputs.auctions if auction.type != "spot"]
+
+
+def offers_and_awards(run: Run) -> Check:
+    """Check the stored offers and bids against the study's, and `awards` against `sales`."""
+    claim = "each order is as submitted, no award exceeds it, and the must-offer record is right"
+    audit = Audit("Offers and awards", "5.13.1", claim)
+    # Bids take the offers' column names, so that one function checks both.
     bids = run.table("purchases").assign(barred_mw=0.0, market="")
-    names = {"bid": "offer", "buyer": "seller", "bid_mw": "offered_mw", "bid_price": "offer_price"}
-    sides = {
-        "offer": (run.table("sales"), inputs.offers),
-        "bid": (bids.rename(columns=names), inputs.bids),
-    }
-    for side, (table, submitted) in sides.items():
-        fits = table["awarded_mw"].between(0, table["offered_mw"] - table["barred_mw"] + MW)
-        finding.require(fits, table["offer"], "an award exceeds its order")
-        found, wrong = grouped(table, "month auction offer"), []
-        for auction in inputs.auctions:
-            for order in records(submitted[auction.name].rows):
-                whole_period = auction.type == "capability_period"
-                for month in inputs.period.months if whole_period else [order.month]:
-                    at = (month, auction.name, getattr(order, side))
-                    rows = found.pop(at, [])
-                    if not (_as_submitted(inputs, order, rows) and _adds_up(inputs, order, rows)):
-                        wrong.append(at)
-        entered = inputs.settings.must_offer == "enter"
-        wrong += [at for at in found if not (entered and at[2].startswith("(must offer) "))]
-        finding.none(wrong, f"differs from the {side} submitted")
-    _check_summary(run, finding)
-    _check_must_offer(run, inputs, finding)
-
-
-def _as_submitted(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
-    if hasattr(order, "bidder"):
-        due = {"seller": order.bidder, "area": order.area}
-    elif order.resource:
-        supplier = inputs.units[order.resource].supplier
-        seller = order.seller or supplier
-        due = {"seller": seller, "resource": order.resource, "resale": seller != supplier}
-    else:
-        due = {"seller": order.seller, "area": order.area, "resale": True}
-    return all(
-        due.items() <= vars(r).items() and abs(r.offer_price - order.price) <= 1e-7 for r in rows
+    bids = bids.rename(
+        columns={
+            "bid": "offer",
+            "buyer": "seller",
+            "bid_mw": "offered_mw",
+            "bid_price": "offer_price",
+        }
     )
+    _check_side(run.inputs, "offer", run.table("sales"), audit)
+    _check_side(run.inputs, "bid", bids, audit)
+    _check_awards_table(run, audit)
+    _check_must_offer(run, audit)
+    has_orders = has_rows(run, "sales", "purchases", "must_offer")
+    return audit.check_if(has_orders, "nothing is bid or offered")
 
 
-def _adds_up(inputs: Inputs, order: Record, rows: list[Record]) -> bool:
-    """Each phase or area gets what the one before left, until the whole state's has had it."""
+def _check_side(inputs: Inputs, side: str, table: pd.DataFrame, audit: Audit) -> None:
+    """Check that the table has each offer, or each bid, as it was submitted, and no others."""
+    open_mw = table["offered_mw"] - table["barred_mw"]
+    fits = table["awarded_mw"].between(0, open_mw + TOLERANCE_MW)
+    audit.require(fits, table["offer"], "an award exceeds its order")
+
+    submitted = inputs.offers if side == "offer" else inputs.bids
+    unmatched = grouped(table, ["month", "auction", "offer"])
+    wrong = []
+    for auction in inputs.auctions:
+        for order in records(submitted[auction.name].rows):
+            name = order.offer if side == "offer" else order.bid
+            # Whether an offer shrank only for want of capacity is left to the check of limits.
+            may_shrink = side == "offer" and (order.if_unsold or inputs.what_if)
+            months = inputs.period.months if auction.type == "capability_period" else [order.month]
+            for month in months:
+                rows = unmatched.pop((month, auction.name, name), [])
+                is_as_submitted = all(_is_as_submitted(inputs, side, order, row) for row in rows)
+                if not (is_as_submitted and _passes_on_its_mw(inputs, order.mw, rows, may_shrink)):
+                    wrong.append((month, auction.name, name))
+    for month, auction_name, name in unmatched:
+        if not (inputs.settings.must_offer == "enter" and name.startswith(_ENTERED_OFFER)):
+            wrong.append((month, auction_name, name))
+    audit.fail_each(wrong, f"differs from the {side} submitted")
+
+
+def _is_as_submitted(inputs: Inputs, side: str, order: Record, row: Record) -> bool:
+    """Return whether a stored row has its order's price, party and place."""
+    if not abs(row.offer_price - order.price) <= 1e-7:
+        return False
+    if side == "bid":
+        return (row.seller, row.area) == (order.bidder, order.area)
+    if not order.resource:
+        return (row.seller, row.area, row.resale) == (order.seller, order.area, True)
+    supplier = inputs.units[order.resource].supplier
+    seller = order.seller or supplier
+    return (row.seller, row.resource, row.resale) == (seller, order.resource, seller != supplier)
+
+
+def _passes_on_its_mw(
+    inputs: Inputs, order_mw: float, rows: list[Record], may_shrink: bool
+) -> bool:
+    """Return whether each phase or area got what the one before left, up to the whole state."""
+    if not rows:
+        return may_shrink or order_mw <= TOLERANCE_MW
     stages = defaultdict(list)
     for row in rows:
         stages[row.phase, row.market].append(row)
-    # That an offer shrinks only for want of capacity is for the check of limits to prove.
-    may_shrink = hasattr(order, "if_unsold") and (order.if_unsold or inputs.what_if)
-    left_mw = order.mw
-    for stage in stages.values() or [[]]:
-        mw = sum(row.offered_mw for row in stage)
-        if mw > left_mw + MW or (mw < left_mw - MW and not may_shrink):
+    left_mw = order_mw
+    for stage in stages.values():
+        offered_mw = sum(row.offered_mw for row in stage)
+        has_shrunk = offered_mw < left_mw - TOLERANCE_MW
+        if offered_mw > left_mw + TOLERANCE_MW or (has_shrunk and not may_shrink):
             return False
-        left_mw, may_shrink = mw - sum(row.awarded_mw for row in stage), False
-    phase, market = next(reversed(stages), (2, ""))
-    return left_mw <= MW or phase == 2 or market == inputs.tree.state
+        left_mw = offered_mw - sum(row.awarded_mw for row in stage)
+        may_shrink = False
+    last_phase, last_market = list(stages)[-1]
+    return left_mw <= TOLERANCE_MW or last_phase == 2 or last_market == inputs.tree.state
 
 
-def _check_summary(run: Run, finding: Audit) -> None:
-    """The `awards` table against the reported month's sales."""
-    awards, sales = run.table("awards"), run.table("sales")
-    sales, keys = sales[sales["month"] == run.inputs.month], "auction offer"
-    rows = []
-    for own in grouped(sales, keys).values():
-        mw = sum(sale.awarded_mw for sale in own)
-        first = [sale for sale in own if (sale.phase, sale.market) == (own[0].phase, own[0].market)]
-        row = {name: getattr(own[0], name) for name in _AWARD.split()}
-        for name in ("clearing_price", "paid_price") if mw else ():
-            row[name] = sum(getattr(sale, name) * sale.awarded_mw for sale in own) / mw
-        row["resource"] = row["resource"] if len(first) == 1 else ""
-        rows.append(row | {"awarded_mw": mw, "offered_mw": sum(s.offered_mw for s in first)})
-    finding.same(awards, rows, "an award differs from its sales", 1e-3)
+def _check_awards_table(run: Run, audit: Audit) -> None:
+    """Check `awards` against the reported month's `sales`."""
+    sales = run.table("sales")
+    by_offer = grouped(sales[sales["month"] == run.inputs.month], ["auction", "offer"])
+    expected = [_expected_award(rows) for rows in by_offer.values()]
+    awards = run.table("awards")
+    audit.same_rows(awards, expected, "an award differs from its sales", 1e-3)
     submitted_mw = run.inputs.submitted_mw(awards)
-    finding.equal(awards["submitted_mw"], submitted_mw, MW, awards["offer"], "wrong MW submitted")
+    audit.equal(
+        awards["submitted_mw"], submitted_mw, TOLERANCE_MW, awards["offer"], "wrong MW submitted"
+    )
 
 
-def _check_must_offer(run: Run, inputs: Inputs, finding: Audit) -> None:
-    sales, sold = run.table("sales"), first_hand(run, auction_names(inputs, False), True)
-    own = sales[(sales["phase"] == 0) & ~sales["resale"] & (sales["market"] == sales["area"])]
-    is_entered = own["offer"].str.startswith("(must offer) ").astype(bool)
-    offered, rows = tally(own[~is_entered], "month resource", "offered_mw"), []
-    entered, enter = {}, inputs.settings.must_offer == "enter"
+def _expected_award(rows: list[Record]) -> dict:
+    first = rows[0]
+    first_stage = [row for row in rows if (row.phase, row.market) == (first.phase, first.market)]
+    awarded_mw = sum(row.awarded_mw for row in rows)
+    clearing_price, paid_price = first.clearing_price, first.paid_price
+    if awarded_mw:
+        clearing_price = sum(row.clearing_price * row.awarded_mw for row in rows) / awarded_mw
+        paid_price = sum(row.paid_price * row.awarded_mw for row in rows) / awarded_mw
+    return {
+        "month": first.month,
+        "auction": first.auction,
+        "offer": first.offer,
+        "seller": first.seller,
+        "resource": first.resource if len(first_stage) == 1 else "",
+        "area": first.area,
+        "resale": first.resale,
+        "offer_price": first.offer_price,
+        "clearing_price": clearing_price,
+        "paid_price": paid_price,
+        "awarded_mw": awarded_mw,
+        "offered_mw": sum(row.offered_mw for row in first_stage),
+    }
+
+
+def _check_must_offer(run: Run, audit: Audit) -> None:
+    """Check what each mitigated In-City unit failed to offer, and any offer entered for it."""
+    inputs: Inputs = run.inputs
+    sold_mw = first_hand_sales(run, two_sided_auctions(inputs), with_uncertified=True)
+    sales = run.table("sales")
+    offers = sales[(sales["phase"] == 0) & ~sales["resale"] & (sales["market"] == sales["area"])]
+    is_entered = offers["offer"].str.startswith(_ENTERED_OFFER).astype(bool)
+    offered_mw = tally(offers[~is_entered], ["month", "resource"], "offered_mw")
+    enters = inputs.settings.must_offer == "enter"
+
+    expected, entered_mw = [], {}
     for month, auction in inputs.spot_auctions.items():
-        authorized = inputs.authorized_mw(month)
+        authorized_mw = inputs.authorized_mw(month)
         for name, unit in inputs.units.items():
-            in_time = unit.qualified <= day_held(auction)
-            if unit.mitigated and unit.area in inputs.in_city and in_time:
-                left_mw = max(authorized.get(name, unit.ucap_mw) - sold[month, name], 0)
-                missing_mw = max(left_mw - offered[month, name], 0)
-                entered[month, name, unit.supplier, 0.0] = missing_mw * enter
-                rows.append(
-                    {"month": month, "resource": name, "supplier": unit.supplier}
-                    | {"unsold_mw": left_mw, "offered_mw": offered[month, name]}
-                    | {"missing_mw": missing_mw, "entered": enter and missing_mw > 1e-3}
-                )
-    finding.same(run.table("must_offer"), rows, "wrong must-offer record", 2e-3)
-    found = tally(own[is_entered], "month resource seller offer_price", "offered_mw")
-    finding.agree(found, entered, "wrong offer entered", 2e-3)
+            is_qualified = unit.qualified <= day_held(auction)
+            if not (unit.mitigated and unit.area in inputs.in_city and is_qualified):
+                continue
+            unsold_mw = max(authorized_mw.get(name, unit.ucap_mw) - sold_mw[month, name], 0)
+            missing_mw = max(unsold_mw - offered_mw[month, name], 0)
+            if enters:
+                entered_mw[month, name, unit.supplier, 0.0] = missing_mw
+            expected.append(
+                {
+                    "month": month,
+                    "resource": name,
+                    "supplier": unit.supplier,
+                    "unsold_mw": unsold_mw,
+                    "offered_mw": offered_mw[month, name],
+                    "missing_mw": missing_mw,
+                    "entered": enters and missing_mw > 1e-3,
+                }
+            )
+    audit.same_rows(run.table("must_offer"), expected, "wrong must-offer record", 2e-3)
+    found_mw = tally(
+        offers[is_entered], ["month", "resource", "seller", "offer_price"], "offered_mw"
+    )
+    audit.agree(found_mw, entered_mw, "wrong offer entered", 2e-3)
 
 
-@check(
-    "Capacity sold once",
-    "5.10, 5.11.2",
-    without("nothing is contracted or offered", "certifications", "sales", "post_spot_purchases"),
-)
-def sold_once(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That nobody sells more than they have, and each resource counts in its own area."""
-    units, given = inputs.units, inputs.resources.set_index("resource")
-    contracts = [
-        {"month": month, "holder": row.lse, "resource": row.resource, "mw": row.mw}
-        | {"kind": "self_supply" if given["supplier"][row.resource] == row.lse else "bilateral"}
-        | {"certified": row.certified}
-        for month in inputs.period.months
-        for row in records(covering(inputs.bilaterals, month))
-    ]
-    finding.same(run.table("certifications"), contracts, "a bilateral differs from its input")
-    by_udr = given["udr"].where(given["deliverable"]).map(inputs.udrs.set_index("udr")["area"])
-    home = given["area"].where(given["area"].isin(inputs.areas["area"]), inputs.tree.state)
-    place = home.where(by_udr.isna(), by_udr)
+def sold_once(run: Run) -> Check:
+    """Check the contracts, the area that each resource counts in, and everyone's total sales."""
+    claim = "nobody sells more than they have, and each resource counts in its own area"
+    audit = Audit("Capacity sold once", "5.10, 5.11.2", claim)
+    inputs: Inputs = run.inputs
+    resources = inputs.resources.set_index("resource")
+    contracts = []
+    for month in inputs.period.months:
+        for row in records(covering(inputs.bilaterals, month)):
+            is_own = resources["supplier"][row.resource] == row.lse
+            contracts.append(
+                {
+                    "month": month,
+                    "holder": row.lse,
+                    "resource": row.resource,
+                    "mw": row.mw,
+                    "kind": "self_supply" if is_own else "bilateral",
+                    "certified": row.certified,
+                }
+            )
+    audit.same_rows(run.table("certifications"), contracts, "a bilateral differs from its input")
+
+    udr = resources["udr"].where(resources["deliverable"])
+    udr_area = udr.map(inputs.udrs.set_index("udr")["area"])
+    is_in_state = resources["area"].isin(inputs.areas["area"])
+    home_area = resources["area"].where(is_in_state, inputs.tree.state)
+    counted_in = home_area.where(udr_area.isna(), udr_area)
     for name in ("certifications", "sales", "holdings", "supplier_deficiencies"):
         table = run.table(name)
-        placed = table["area"] == table["resource"].map(place)
-        finding.require(placed, table["resource"], f"counted in the wrong area in {name}")
-    sold = first_hand(run, auction_names(inputs, True), uncertified=True)
-    for key, mw in tally(run.table("post_spot_purchases"), "month resource", "bought_mw").items():
-        sold[key] += mw
-    finding.none([key for key, mw in sold.items() if mw > units[key[1]].ucap_mw + MW], "oversold")
-    held = holdings(run, auction_names(inputs, True))
-    finding.none([key for key, mw in held.items() if mw < -MW], "resold but not held")
+        is_placed = table["area"] == table["resource"].map(counted_in)
+        audit.require(is_placed, table["resource"], f"counted in the wrong area in {name}")
+
+    sold_mw = first_hand_sales(run, every_auction(inputs), with_uncertified=True)
+    for row in records(run.table("post_spot_purchases")):
+        sold_mw[row.month, row.resource] += row.bought_mw
+    oversold = [
+        (month, resource)
+        for (month, resource), mw in sold_mw.items()
+        if mw > inputs.units[resource].ucap_mw + TOLERANCE_MW
+    ]
+    audit.fail_each(oversold, "oversold")
+    held_mw = holdings(run, every_auction(inputs))
+    audit.fail_each(
+        [key for key, mw in held_mw.items() if mw < -TOLERANCE_MW], "resold but not held"
+    )
+    has_sales = has_rows(run, "certifications", "sales", "post_spot_purchases")
+    return audit.check_if(has_sales, "nothing is contracted or offered")
 
 
-def _without_caps(run: Run) -> str:
-    return "" if run.table("sales")["price_cap"].notna().any() else "nothing mitigated is offered"
+def price_caps(run: Run) -> Check:
+    """Check what sellers of mitigated capacity get, and what its buyers pay."""
+    claim = "mitigated capacity is paid as its cap requires, resold or not"
+    audit = Audit("Price caps", "5.11.4", claim)
+    inputs: Inputs = run.inputs
+    resources = inputs.resources.set_index("resource")
+    twelfth = np.floor((resources["annual_price_cap"] / 12 * 100).round(7)) / 100
+    caps = np.fmin(resources["price_cap"], twelfth).fillna(math.inf)
 
-
-@check("Price caps", "5.11.4", _without_caps)
-def price_caps(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That mitigated capacity is paid as its cap requires, resold or not."""
-    sales, deliveries = run.table("sales"), run.table("deliveries")
-    given = inputs.resources.set_index("resource")
-    twelfth = np.floor((given["annual_price_cap"] / 12 * 100).round(7)) / 100
-    caps = np.fmin(given["price_cap"], twelfth).fillna(math.inf)
+    sales = run.table("sales")
     cap = sales["resource"].map(caps).astype(float)
-    stated = sales["price_cap"].fillna(math.inf)
-    finding.require(np.isclose(stated, cap), sales["offer"], "wrong cap")
-    free = sales["phase"] == 2
+    audit.require(np.isclose(sales["price_cap"].fillna(math.inf), cap), sales["offer"], "wrong cap")
+    generator_is_free = sales["phase"] == 2
     if inputs.settings.mitigated_outside_city == "clearing_price":
-        free |= sales["area"].isin(inputs.in_city) & ~sales["market"].isin(inputs.in_city)
-    cap = cap.where(~free | sales["resale"], math.inf)
+        left_the_city = sales["area"].isin(inputs.in_city) & ~sales["market"].isin(inputs.in_city)
+        generator_is_free |= left_the_city
+    cap = cap.mask(generator_is_free & ~sales["resale"], math.inf)
     due = np.minimum(sales["clearing_price"], cap)
-    finding.equal(sales["paid_price"], due, 1e-7, sales["offer"], "wrong price paid to a seller")
-    keys = ["month", "auction", "phase", "bid"]
-    rows = deliveries.merge(run.table("purchases")[[*keys, "clearing_price"]], on=keys, how="left")
-    cap = rows["resource"].map(caps).astype(float).where(rows["phase"] == 2, math.inf)
-    due = np.minimum(rows["clearing_price"], cap)
-    finding.equal(rows["price"], due, 1e-7, rows["bid"], "wrong price paid by a buyer")
-    capped = rows["mw"] * np.isfinite(rows["resource"].map(caps).astype(float))
-    found = tally(run.table("purchases"), " ".join(keys), "mitigated_mw")
-    finding.agree(found, tally(rows, " ".join(keys), capped), "wrong mitigated MW")
+    audit.equal(sales["paid_price"], due, 1e-7, sales["offer"], "wrong price paid to a seller")
+
+    bids = run.table("purchases")
+    by_bid = ["month", "auction", "phase", "bid"]
+    bought = run.table("deliveries").merge(bids[[*by_bid, "clearing_price"]], on=by_bid, how="left")
+    cap = bought["resource"].map(caps).astype(float)
+    due = np.minimum(bought["clearing_price"], cap.where(bought["phase"] == 2, math.inf))
+    audit.equal(bought["price"], due, 1e-7, bought["bid"], "wrong price paid by a buyer")
+    mitigated_mw = tally(bought, by_bid, bought["mw"].where(np.isfinite(cap), 0.0))
+    audit.agree(tally(bids, by_bid, "mitigated_mw"), mitigated_mw, "wrong mitigated MW")
+    return audit.check_if(sales["price_cap"].notna().any(), "nothing mitigated is offered")

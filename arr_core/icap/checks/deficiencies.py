@@ -1,183 +1,336 @@
 """Checks of the deficiency charges, and of the purchases after the spot auction."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check
 from arr_core.engine.periods import Term, add_months, days_in, first_day
-from arr_core.icap.checks.audit import MW, Audit, check, label, without
-from arr_core.icap.checks.capacity import auction_names, first_hand
-from arr_core.icap.checks.limits import rooms
-from arr_core.icap.checks.tally import Record, day_held, grouped, records, stored, tally
+from arr_core.icap.checks.audit import (
+    TOLERANCE_MW,
+    Audit,
+    Record,
+    Tally,
+    day_held,
+    grouped,
+    has_rows,
+    label,
+    records,
+    stored_records,
+    tally,
+)
+from arr_core.icap.checks.capacity import every_auction, first_hand_sales
+from arr_core.icap.checks.limits import Limit, limits_on_sales
 from arr_core.icap.inputs.model import Inputs
 
-_CHARGE = "month deficient_month holder kind area resource"
-_LSE, _SUPPLIER = "deficiency_charge", "supplier_deficiency_charge"
-# Why an offer may go unbought, by whether its resource qualified late but within the month.
-_UNBOUGHT = {
-    True: ("not_needed", "derated", "external_limit", "above_charge"),
-    False: ("withheld", "already_qualified", "not_yet_qualified"),
-}
+_LSE_CHARGE = "deficiency_charge"
+_SUPPLIER_CHARGE = "supplier_deficiency_charge"
+# The reasons for which an offer after the spot auction may go unbought.
+_IF_ELIGIBLE = ("not_needed", "derated", "external_limit", "above_charge")
+_IF_NOT_ELIGIBLE = ("withheld", "already_qualified", "not_yet_qualified")
 
 
-@check(
-    "Deficiencies",
-    "5.14.1(b), 5.14.2",
-    without(
-        "nobody is deficient or derated, and nothing is offered after the spot auction",
-        "charges",
-        "supplier_deficiencies",
-        "post_spot_purchases",
-    ),
-)
-def deficiencies(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That each deficiency is charged to whoever has it, and later purchases take the cheapest
-    capacity that may be bought."""
-    _check_charges(run, inputs, finding)
-    for month in inputs.spot_auctions:
-        _check_late_purchases(run, inputs, month, finding)
+class _Charge(NamedTuple):
+    """A row that `charges` should have. `share` is the part of the month that it is for."""
+
+    month: str
+    deficient_month: str
+    holder: str
+    kind: str
+    area: str
+    resource: str
+    mw: float
+    price: float
+    share: float = 1.0
+
+
+def deficiencies(run: Run) -> Check:
+    """Check every deficiency charge, and what the ISO bought with the money."""
+    claim = (
+        "each deficiency is charged to whoever has it, and later purchases take the cheapest "
+        "capacity that may be bought"
+    )
+    audit = Audit("Deficiencies", "5.14.1(b), 5.14.2", claim)
+    _check_charges(run, audit)
+    for month in run.inputs.spot_auctions:
+        _check_late_purchases(run, month, audit)
     late = run.table("post_spot_purchases")
-    finding.require(late["month"].isin(inputs.spot_auctions), late["offer"], "in no month settled")
+    audit.require(
+        late["month"].isin(run.inputs.spot_auctions), late["offer"], "in no month settled"
+    )
+    return audit.check_if(
+        has_rows(run, "charges", "supplier_deficiencies", "post_spot_purchases"),
+        "nobody is deficient or derated, and nothing is offered after the spot auction",
+    )
 
 
 def month_share(charges: pd.DataFrame) -> pd.Series:
+    """Return the share of its month that each charge is for."""
     return (charges["hours"] / (24 * charges["month"].map(days_in).astype(float))).fillna(1)
 
 
-def _check_charges(run: Run, inputs: Inputs, finding: Audit) -> None:
-    settings, charges = inputs.settings, run.table("charges")
-    rate = tally(run.table("area_requirements"), "area", "deficiency_price")
-    spot = tally(run.table("period_spot_prices"), "month area", "price")
-    sold, authorized = first_hand(run, auction_names(inputs, True), uncertified=False), {}
-    # The columns of _CHARGE, then MW, price and the share of the month.
-    due: list[tuple[object, ...]] = []
-    for row in records(run.table("positions")):
-        unbought_mw = np.clip(row.oversold_mw - max(row.bought_mw, 0), 0, row.deficient_mw)
-        mw = unbought_mw if row.requirement_mw else row.deficient_mw
-        price, who = rate[row.area], (row.month, row.month, row.holder)
-        due.append((*who, _LSE, row.area, "", row.deficient_mw - mw, price, 1))
-        if settings.unbought_supplier_mw == "clearing_price":
-            price = spot[row.month, row.area]
-        due.append((*who, _SUPPLIER, row.area, "", mw, price, 1))
-    due_rows = []
-    for row in records(inputs.deratings[inputs.deratings["month"].isin(inputs.spot_auctions)]):
-        unit, key = inputs.units[row.resource], (row.month, row.resource)
-        authorized[key], mw = row.authorized_mw, max(sold[key] - row.authorized_mw, 0)
-        billed = row.billed or row.month
-        due_rows.append(
-            {name: getattr(row, name) for name in ("month", "resource", "cause", "found")}
-            | {"supplier": unit.supplier, "billed": billed, "authorized_mw": row.authorized_mw}
-            | {"committed_mw": sold[key], "deficient_mw": mw}
+def _charge_prices(run: Run) -> Tally:
+    return tally(run.table("area_requirements"), "area", "deficiency_price")
+
+
+def _check_charges(run: Run, audit: Audit) -> None:
+    committed_mw = first_hand_sales(run, every_auction(run.inputs), with_uncertified=False)
+    derated = _expected_supplier_deficiencies(run.inputs, committed_mw)
+    audit.same_rows(run.table("supplier_deficiencies"), derated, "wrong supplier deficiency")
+
+    prices = _charge_prices(run)
+    due = [
+        *_spot_charges(run, prices),
+        *_late_charges(run.inputs, derated, prices),
+        *_external_charges(run, committed_mw, prices),
+    ]
+    expected = pd.DataFrame(due, columns=list(_Charge._fields))
+    found = run.table("charges")
+    found["share"] = month_share(found)
+    keys = ["month", "deficient_month", "holder", "kind", "area", "resource"]
+    # Comparing products lets an expected charge of 0 MW match a row that is absent.
+    for factors in (["mw"], ["mw", "price"], ["mw", "price", "share"]):
+        found_sums = tally(found, keys, found[factors].prod(axis=1))
+        audit.agree(
+            found_sums, tally(expected, keys, expected[factors].prod(axis=1)), "wrong charge"
         )
-        if row.found != "before_spot":
-            kind = _SUPPLIER if row.found == "after_spot" else "retrospective_charge"
-            who = (billed, row.month, unit.supplier)
-            due.append((*who, kind, unit.area, row.resource, mw, rate[unit.area], 1))
-    finding.same(run.table("supplier_deficiencies"), due_rows, "wrong supplier deficiency")
-    scale = settings.monthly_charge_divisor / settings.external_charge_divisor
-    failures = inputs.external_failures
-    for row in records(failures[failures["resource"].isin(inputs.units)]):
+
+
+def _expected_supplier_deficiencies(inputs: Inputs, committed_mw: Tally) -> list[dict]:
+    settled = inputs.deratings[inputs.deratings["month"].isin(inputs.spot_auctions)]
+    return [
+        {
+            "month": row.month,
+            "resource": row.resource,
+            "cause": row.cause,
+            "found": row.found,
+            "supplier": inputs.units[row.resource].supplier,
+            "billed": row.billed or row.month,
+            "authorized_mw": row.authorized_mw,
+            "committed_mw": committed_mw[row.month, row.resource],
+            "deficient_mw": max(committed_mw[row.month, row.resource] - row.authorized_mw, 0),
+        }
+        for row in records(settled)
+    ]
+
+
+def _spot_charges(run: Run, prices: Tally) -> Iterator[_Charge]:
+    """Give the charges on the MW that the spot auction left deficient."""
+    spot_prices = tally(run.table("period_spot_prices"), ["month", "area"], "price")
+    pays_spot_price = run.inputs.settings.unbought_supplier_mw == "clearing_price"
+    for row in records(run.table("positions")):
+        supplier_mw = row.deficient_mw
+        if row.requirement_mw:
+            supplier_mw = np.clip(row.oversold_mw - max(row.bought_mw, 0), 0, row.deficient_mw)
+        as_lse = _Charge(
+            month=row.month,
+            deficient_month=row.month,
+            holder=row.holder,
+            kind=_LSE_CHARGE,
+            area=row.area,
+            resource="",
+            mw=row.deficient_mw - supplier_mw,
+            price=prices[row.area],
+        )
+        yield as_lse
+        price = spot_prices[row.month, row.area] if pays_spot_price else as_lse.price
+        yield as_lse._replace(kind=_SUPPLIER_CHARGE, mw=supplier_mw, price=price)
+
+
+def _late_charges(inputs: Inputs, derated: list[dict], prices: Tally) -> Iterator[_Charge]:
+    """Give the charges on deratings that were found after the spot auction."""
+    for row in derated:
+        if row["found"] == "before_spot":
+            continue
+        area = inputs.units[row["resource"]].area
+        yield _Charge(
+            month=row["billed"],
+            deficient_month=row["month"],
+            holder=row["supplier"],
+            kind=_SUPPLIER_CHARGE if row["found"] == "after_spot" else "retrospective_charge",
+            area=area,
+            resource=row["resource"],
+            mw=row["deficient_mw"],
+            price=prices[area],
+        )
+
+
+def _external_charges(run: Run, committed_mw: Tally, prices: Tally) -> Iterator[_Charge]:
+    """Give the charges on imports that failed to deliver."""
+    inputs: Inputs = run.inputs
+    scale = inputs.settings.monthly_charge_divisor / inputs.settings.external_charge_divisor
+    authorized_mw = tally(inputs.deratings, ["month", "resource"], "authorized_mw")
+    failures = [row for row in records(inputs.external_failures) if row.resource in inputs.units]
+    for failure in failures:
+        unit = inputs.units[failure.resource]
         for month in inputs.spot_auctions:
-            # Count the month's hours one by one.
-            hours = np.datetime64(first_day(month), "h") + np.arange(days_in(month) * 24)
-            out = hours >= np.datetime64(row.last_delivery or "0001-01-01", "h") + row.last_hour
-            out &= hours < np.datetime64(row.next_delivery or "9999-01-01", "h") + row.next_hour
-            for other in records(failures[failures["resource"] == row.resource]):
-                if not row.next_delivery and other.last_delivery[:7] > row.last_delivery[:7]:
-                    out &= hours < np.datetime64(other.last_delivery, "h") + other.last_hour
-            key, unit = (month, row.resource), inputs.units[row.resource]
-            in_term_mw = sold[key] - _sold_afresh_mw(run, row, month)
-            mw = np.nanmin([row.mw, in_term_mw, authorized.get(key, math.inf)]) * out.any()
-            what = (month, month, unit.supplier, "external_charge", unit.area, row.resource)
-            due.append((*what, mw, rate[unit.area] * scale, out.mean()))
-    expected = pd.DataFrame(due, columns=[*_CHARGE.split(), "mw", "price", "share"])
-    sides = (charges.assign(share=month_share(charges)), expected)
-    for columns in (["mw"], ["mw", "price"], ["mw", "price", "share"]):
-        found, wanted = (tally(side, _CHARGE, side[columns].prod(axis=1)) for side in sides)
-        finding.agree(found, wanted, "wrong charge")
+            share = _share_of_hours_out(failure, failures, month)
+            if not share:
+                continue
+            key = (month, failure.resource)
+            in_term_mw = committed_mw[key] - _sold_afresh_mw(run, failure, month)
+            yield _Charge(
+                month=month,
+                deficient_month=month,
+                holder=unit.supplier,
+                kind="external_charge",
+                area=unit.area,
+                resource=failure.resource,
+                mw=np.nanmin([failure.mw, in_term_mw, authorized_mw.get(key, math.inf)]),
+                price=prices[unit.area] * scale,
+                share=share,
+            )
+
+
+def _share_of_hours_out(failure: Record, failures: list[Record], month: str) -> float:
+    """Return the share of a month that a failure covers, by counting its hours one by one."""
+    hours = np.datetime64(first_day(month), "h") + np.arange(days_in(month) * 24)
+    begins = np.datetime64(failure.last_delivery or "0001-01-01", "h") + failure.last_hour
+    ends = np.datetime64(failure.next_delivery or "9999-01-01", "h") + failure.next_hour
+    is_out = (hours >= begins) & (hours < ends)
+    if not failure.next_delivery:
+        for other in failures:
+            is_later = other.last_delivery[:7] > failure.last_delivery[:7]
+            if other.resource == failure.resource and is_later:
+                is_out &= hours < np.datetime64(other.last_delivery, "h") + other.last_hour
+    return float(is_out.mean())
 
 
 def _sold_afresh_mw(run: Run, failure: Record, month: str) -> float:
-    """What the resource sold for a month, in terms that began after the failure's own."""
+    """Return what the resource sold for a month, in terms that began after the failure's own."""
     inputs: Inputs = run.inputs
-    strips = [auction.name for auction in inputs.auctions_of_type("capability_period")]
-    # Each with the first month of its term, the months that it is for, and its MW.
-    blocks = [
-        (row.term_start, Term(row.start, row.end), row.mw)
-        for row in records(inputs.bilaterals)
-        if row.resource == failure.resource and row.certified and row.mw
-    ]
-    for row in stored(run, "sales"):
+    period_auctions = [auction.name for auction in inputs.auctions_of_type("capability_period")]
+    # Each sale has the first month of its term, the months that it is for, and its MW.
+    sales = []
+    for row in records(inputs.bilaterals):
+        if row.resource == failure.resource and row.certified and row.mw:
+            sales.append((row.term_start, Term(row.start, row.end), row.mw))
+    for row in stored_records(run, "sales"):
         if row.resource == failure.resource and not row.resale and row.awarded_mw > 1e-7:
-            first = inputs.period.start if row.auction in strips else row.month
-            blocks.append((first, Term(row.month, row.month), row.awarded_mw))
+            term_start = inputs.period.start if row.auction in period_auctions else row.month
+            sales.append((term_start, Term(row.month, row.month), row.awarded_mw))
     for row in records(inputs.offered_in_other_periods):
         if row.resource == failure.resource:
-            blocks.append((row.start, Term(row.start, row.end), 0.0))
+            sales.append((row.start, Term(row.start, row.end), 0.0))
+
     failed_in = failure.last_delivery[:7] or month
-    while failed_in < month and not any(failed_in in months for _, months, _ in blocks):
+    while failed_in < month and not any(failed_in in months for _, months, _ in sales):
         failed_in = add_months(failed_in, 1)
-    return sum(mw for first, months, mw in blocks if month in months and first > failed_in)
+    return sum(mw for start, months, mw in sales if month in months and start > failed_in)
 
 
-def _check_late_purchases(run: Run, inputs: Inputs, month: str, finding: Audit) -> None:
-    results = map(run.table, ("post_spot_purchases", "charges"))
-    table, charges, offers, derated = (
-        t[t["month"] == month] for t in (*results, inputs.post_spot_offers, inputs.deratings)
-    )
-    rate = tally(run.table("area_requirements"), "area", "deficiency_price")
-    at_spot = inputs.settings.unbought_supplier_mw == "clearing_price"
-    in_full = (charges["resource"] != "") | (not at_spot)
-    funded = (charges["kind"] == _LSE) | ((charges["kind"] == _SUPPLIER) & in_full)
-    wanted, bought = tally(charges[funded], "area", "mw"), tally(table, "area", "bought_mw")
-    finding.none([(month, a) for a, mw in bought.items() if mw > wanted[a] + MW], "bought too much")
-    sold = first_hand(run, auction_names(inputs, True), uncertified=True)
-    most = {name: inputs.units[name].ucap_mw for name in offers["resource"]}
-    most |= tally(derated, "resource", "authorized_mw")
-    before = {name: [sold[month, name]] for name in inputs.units}
-    limits = rooms(inputs, before, most, inputs.authorized_mw(month))
-    rows_of = grouped(table, "offer")
-    for names, room_mw in limits:
-        mw = table["bought_mw"][table["resource"].isin(names)].sum()
-        finding.require(mw <= max(room_mw, 0) + MW, label(month, *sorted(names)), "beyond a limit")
+def _check_late_purchases(run: Run, month: str, audit: Audit) -> None:
+    """Check one month's purchases after the spot auction."""
+    inputs: Inputs = run.inputs
+    table = run.table("post_spot_purchases")
+    table = table[table["month"] == month]
+    offers = inputs.post_spot_offers[inputs.post_spot_offers["month"] == month]
+    wanted_mw = _wanted_mw(run, month)
+    for area, mw in tally(table, "area", "bought_mw").items():
+        audit.require(mw <= wanted_mw[area] + TOLERANCE_MW, label(month, area), "bought too much")
+    limits = _late_limits(run, month, offers)
+    for resources, room_mw in limits:
+        bought_mw = table["bought_mw"][table["resource"].isin(resources)].sum()
+        is_within = bought_mw <= max(room_mw, 0) + TOLERANCE_MW
+        audit.require(is_within, label(month, *sorted(resources)), "beyond a limit")
+
+    prices = _charge_prices(run)
+    unmatched = grouped(table, "offer")
     for offer in records(offers):
-        unit, at = inputs.units[offer.resource], label(month, offer.offer)
-        rows = rows_of.pop((offer.offer,), [])
-        late = day_held(inputs.spot_auctions[month]) < unit.qualified <= f"{month}-31"
-        places, mw = inputs.tree.around[unit.area], sum(row.bought_mw for row in rows)
+        rows = unmatched.pop(offer.offer, [])
+        _check_late_offer(inputs, offer, rows, prices, audit)
+        has_mw_left = sum(row.bought_mw for row in rows) < offer.mw - TOLERANCE_MW
+        if _is_eligible(inputs, offer) and has_mw_left:
+            as_cheap = table[table["offer_price"] <= offer.price]
+            covered_mw = tally(as_cheap, "area", "bought_mw")
+            is_unwanted = all(
+                covered_mw[area] >= wanted_mw[area] - TOLERANCE_MW
+                for area in _areas_that_may_buy(inputs, offer, prices)
+            )
+            audit.require(
+                is_unwanted or _meets_a_full_limit(offer, as_cheap, limits),
+                label(month, offer.offer),
+                "passed over for a dearer offer, or left unbought",
+            )
+    audit.fail_each(unmatched, "no such offer was submitted")
+
+
+def _wanted_mw(run: Run, month: str) -> Tally:
+    """Return, by area, the MW that pay the full charge in time for the ISO to buy them."""
+    charges = run.table("charges")
+    charges = charges[charges["month"] == month]
+    is_suppliers = charges["kind"] == _SUPPLIER_CHARGE
+    if run.inputs.settings.unbought_supplier_mw == "clearing_price":
+        is_suppliers &= charges["resource"] != ""
+    return tally(charges[(charges["kind"] == _LSE_CHARGE) | is_suppliers], "area", "mw")
+
+
+def _late_limits(run: Run, month: str, offers: pd.DataFrame) -> list[Limit]:
+    inputs: Inputs = run.inputs
+    sold_mw = first_hand_sales(run, every_auction(inputs), with_uncertified=True)
+    most_mw = {name: inputs.units[name].ucap_mw for name in offers["resource"]}
+    derated = inputs.deratings[inputs.deratings["month"] == month]
+    most_mw |= tally(derated, "resource", "authorized_mw")
+    return limits_on_sales(inputs, [month], sold_mw, most_mw, inputs.authorized_mw(month))
+
+
+def _is_eligible(inputs: Inputs, offer: Record) -> bool:
+    """Return whether the offer's resource missed the spot auction, but qualified in its month."""
+    qualified = inputs.units[offer.resource].qualified
+    return day_held(inputs.spot_auctions[offer.month]) < qualified <= f"{offer.month}-31"
+
+
+def _areas_that_may_buy(inputs: Inputs, offer: Record, prices: Tally) -> list[str]:
+    areas = inputs.tree.around[inputs.units[offer.resource].area]
+    if inputs.settings.post_spot_above_charge == "declined":
+        return [area for area in areas if offer.price <= prices[area] + 1e-7]
+    return list(areas)
+
+
+def _meets_a_full_limit(offer: Record, as_cheap: pd.DataFrame, limits: list[Limit]) -> bool:
+    """Return whether offers at least as cheap have filled a limit that this offer is under."""
+    for resources, room_mw in limits:
+        if offer.resource in resources:
+            bought_mw = as_cheap["bought_mw"][as_cheap["resource"].isin(resources)].sum()
+            if bought_mw >= room_mw - TOLERANCE_MW:
+                return True
+    return False
+
+
+def _check_late_offer(
+    inputs: Inputs, offer: Record, rows: list[Record], prices: Tally, audit: Audit
+) -> None:
+    """Check one offer's rows: that they are as submitted, and their outcome, price and days."""
+    unit = inputs.units[offer.resource]
+    where = label(offer.month, offer.offer)
+    submitted = (unit.supplier, offer.resource, round(offer.mw, 6), round(offer.price, 6))
+    stated = {
+        (row.supplier, row.resource, round(row.offered_mw, 6), round(row.offer_price, 6))
+        for row in rows
+    }
+    audit.require(stated == {submitted}, where, "differs from the offer submitted")
+
+    is_eligible = _is_eligible(inputs, offer)
+    is_within_offer = sum(row.bought_mw for row in rows) <= offer.mw + TOLERANCE_MW
+    for row in rows:
+        covers_its_area = row.area in inputs.tree.around[unit.area] and row.bought_mw >= 0
+        audit.require(covers_its_area, where, "covers the wrong area")
+        if not row.bought_mw:
+            reasons = _IF_ELIGIBLE if is_eligible else _IF_NOT_ELIGIBLE
+            audit.require(row.status in reasons, where, "wrong outcome")
+            continue
+        audit.require(row.status == "bought", where, "wrong outcome")
+        audit.require(is_eligible and is_within_offer, where, "this may not be bought")
         if inputs.settings.post_spot_above_charge == "declined":
-            for row in rows:
-                too_dear = row.bought_mw and offer.price > rate[row.area] + 1e-6
-                finding.require(not too_dear, at, "bought though offered above the charge")
-            takers = [area for area in places if offer.price <= rate[area] + 1e-7]
-        else:
-            takers = places
-        given = (unit.supplier, offer.resource, round(offer.mw, 6), round(offer.price, 6))
-        stated = {
-            (r.supplier, r.resource, round(r.offered_mw, 6), round(r.offer_price, 6)) for r in rows
-        }
-        finding.require(stated == {given}, at, "differs from the offer submitted")
-        for row in rows:
-            outcomes = ("bought",) if row.bought_mw else _UNBOUGHT[late]
-            finding.require(row.status in outcomes, at, "wrong outcome")
-            finding.require(row.area in places and row.bought_mw >= 0, at, "covers the wrong area")
-            if row.bought_mw:
-                finding.require(late and mw <= offer.mw + MW, at, "this may not be bought")
-                days = sum(f"{month}-{d + 1:02d}" >= unit.qualified for d in range(days_in(month)))
-                ceiling = min(rate[row.area], unit.price_cap)
-                found = [row.paid_price, row.limit_price, row.days]
-                due = [min(offer.price, ceiling), ceiling, days]
-                finding.equal(found, due, 1e-6, at, "wrong price or days")
-        cheap = table[table["offer_price"] <= offer.price]
-        full = any(
-            cheap["bought_mw"][cheap["resource"].isin(names)].sum() >= room_mw - MW
-            for names, room_mw in limits
-            if offer.resource in names
-        )
-        if late and mw < offer.mw - MW and not full:
-            filled = tally(cheap, "area", "bought_mw")
-            covered = all(filled[area] >= wanted[area] - MW for area in takers)
-            finding.require(covered, at, "passed over for a dearer offer, or left unbought")
-    finding.none(rows_of, "no such offer was submitted")
+            is_cheap_enough = offer.price <= prices[row.area] + 1e-6
+            audit.require(is_cheap_enough, where, "bought though offered above the charge")
+        dates = [f"{offer.month}-{day + 1:02d}" for day in range(days_in(offer.month))]
+        days = sum(date >= unit.qualified for date in dates)
+        limit_price = min(prices[row.area], unit.price_cap)
+        found = [row.paid_price, row.limit_price, row.days]
+        expected = [min(offer.price, limit_price), limit_price, days]
+        audit.equal(found, expected, 1e-6, where, "wrong price or days")

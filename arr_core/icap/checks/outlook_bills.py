@@ -3,192 +3,319 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache, partial
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from arr_core.app.run.results import Run
-from arr_core.icap.checks.audit import MW, Audit, check, without
-from arr_core.icap.checks.money import rebates_ended
-from arr_core.icap.checks.outlook import own_prices, priced_months, steps_in
+from arr_core.app.verify.check import Check
+from arr_core.engine.arrays import Floats
+from arr_core.icap.checks.audit import Audit, Record, Tally, records, tally
+from arr_core.icap.checks.outlook import (
+    Areas,
+    candidate_prices,
+    in_cents,
+    priced_months,
+    steps_in,
+    supply_after,
+)
+from arr_core.icap.checks.rebates import rebates_ended, rebating_locality
 from arr_core.icap.checks.shares import shares
-from arr_core.icap.checks.tally import Record, Tally, records, tally
 from arr_core.icap.inputs.calendars import capability_period
-from arr_core.icap.inputs.model import OTHER_LSES, Inputs, per_mw_holder
+from arr_core.icap.inputs.model import KW_PER_MW, OTHER_LSES, Inputs, per_mw_holder
 from arr_core.icap.inputs.outlook import area_months
 
 # A bill is the sum of a few lines, each rounded to the cent.
-_CENTS_USD = 0.06
+_FEW_CENTS_USD = 0.06
+# The sections that each kind of line may cite.
 _SECTIONS = {
-    **dict.fromkeys(["spot_purchase", "surplus_sale", "spot_sale"], ("5.14.1(a)",)),
-    **dict.fromkeys(["contract_purchase", "contract_sale"], ("5.11.2",)),
-    "deficiency_charge": ("5.14.1(b)",),
-    "deficiency_rebate": ("5.14.3(b)(i)", "5.14.3(b)(ii)", "5.15"),
+    "spot_purchase": ["5.14.1(a)"],
+    "surplus_sale": ["5.14.1(a)"],
+    "spot_sale": ["5.14.1(a)"],
+    "contract_purchase": ["5.11.2"],
+    "contract_sale": ["5.11.2"],
+    "deficiency_charge": ["5.14.1(b)"],
+    "deficiency_rebate": ["5.14.3(b)(i)", "5.14.3(b)(ii)", "5.15"],
 }
+_POSITION_MW = [
+    "requirement_mw",
+    "obligation_mw",
+    "due_mw",
+    "held_mw",
+    "oversold_mw",
+    "bought_mw",
+    "surplus_mw",
+    "deficient_mw",
+]
 
 
-def _cases(run: Run, inputs: Inputs) -> Iterator[Record]:
-    """Each month as it stands, and each step in the reported season, with every area's figures."""
-    given = {(r.month, r.area): r.deficiency_charge for r in records(area_months(inputs))}
+@dataclass(frozen=True)
+class _Case:
+    """One month as it stands, or with MW retiring or entering. Each dictionary is by area."""
+
+    month: str
+    changed_area: str
+    change_mw: float
+    areas: Areas
+    supply_mw: dict[str, float]
+    prices: dict[str, float]
+    charge_prices: dict[str, float]
+    # The Locality whose LSEs get the area's charges back, or "".
+    rebated_in: dict[str, str]
+
+
+@dataclass(frozen=True)
+class _Capacity:
+    """Who has what in one month, by holder and innermost area."""
+
+    held_by_lses_mw: Tally
+    unsold_by_suppliers_mw: Tally
+    # By holder, kind and area.
+    contract_usd: Tally
+
+
+@dataclass(frozen=True)
+class _Positions:
+    """The LSEs' MW in one case, by area and column. The first holder is the unlisted LSEs."""
+
+    holders: list[str]
+    mw: dict[str, dict[str, Floats]]
+
+
+def _cases(run: Run) -> Iterator[_Case]:
+    """Give each month as it stands, and each step in the months of the reported season."""
+    inputs: Inputs = run.inputs
+    given = {(row.month, row.area): row.deficiency_charge for row in records(area_months(inputs))}
     for month, areas in priced_months(run).items():
+        charges = {
+            area: _charge_price(inputs, row, given[month, area]) for area, row in areas.items()
+        }
+        rebated_in = {area: _rebated_in(inputs, area, month) for area in areas}
         steps = steps_in(inputs, areas) if month in inputs.period else []
-        charges = {a: _charge(inputs, row, given[month, a]) for a, row in areas.items()}
-        rebated = {area: _rebated_in(inputs, area, month) for area in areas}
-        for changed, mw in [("", 0.0), *steps]:
-            place, supply, prices = changed or inputs.tree.state, {}, {}
+        for changed_area, change_mw in [("", 0.0), *steps]:
+            where = changed_area or inputs.tree.state
+            supply_mw, prices = {}, {}
             for area, row in areas.items():
-                supply[area] = row.supply_mw + mw * (area in inputs.tree.around[place])
-                own = own_prices(inputs, areas, area, place, mw)
-                price = max(own.values()) if inputs.settings.enclosing_price_floor else own[area]
-                prices[area] = math.floor(price * 100 + 0.5 + 5e-5) / 100
-            figures = {"supply": supply, "prices": prices, "charges": charges, "rebated": rebated}
-            yield Record(month=month, changed=changed, mw=mw, areas=areas, **figures)
+                supply_mw[area] = supply_after(inputs, row, where, change_mw)
+                candidates = candidate_prices(inputs, areas, area, where, change_mw)
+                prices[area] = float(in_cents(max(candidates.values()))) / 100
+            yield _Case(
+                month, changed_area, change_mw, areas, supply_mw, prices, charges, rebated_in
+            )
 
 
-def _charge(inputs: Inputs, row: Record, given: float) -> float:
+def _charge_price(inputs: Inputs, row: Record, given_charge: float) -> float:
+    """Return an area's monthly deficiency charge per kW of UCAP."""
     settings, around = inputs.settings, inputs.tree.around[row.area]
-    usual = settings.other_deficiency_charge
-    if inputs.city in around:
-        usual = settings.city_deficiency_charge
+    if not math.isnan(given_charge):
+        charge = given_charge
+    elif inputs.city in around:
+        charge = settings.city_deficiency_charge
     elif inputs.island in around:
-        usual = settings.island_deficiency_charge
-    charge = usual if math.isnan(given) else given
+        charge = settings.island_deficiency_charge
+    else:
+        charge = settings.other_deficiency_charge
     return charge / settings.monthly_charge_divisor / (1 - row.price_derating)
 
 
 def _rebated_in(inputs: Inputs, area: str, month: str) -> str:
-    """The Locality whose LSEs get an area's charges back, if any does."""
+    """Return the Locality whose LSEs get an area's charges back, or "" if none does."""
     settings = inputs.settings
-    for locality in (a for a in inputs.tree.around[area] if a in (inputs.city, inputs.island)):
-        if rebates_ended(inputs, locality, month):
-            return inputs.city if settings.after_rebates_end == "section_5_15" else ""
-        months = capability_period(month, settings.calendar).months
-        in_time = month in months[: settings.last_city_rebate_month]
-        return locality if in_time or locality == inputs.island else ""
-    return ""
+    locality = rebating_locality(inputs, area)
+    if locality is None:
+        return ""
+    if rebates_ended(inputs, locality, month):
+        return inputs.city if settings.after_rebates_end == "section_5_15" else ""
+    months = capability_period(month, settings.calendar).months
+    is_in_time = month in months[: settings.last_city_rebate_month]
+    return locality if is_in_time or locality == inputs.island else ""
 
 
-def _lse_bills(inputs: Inputs, case: Record, load: Tally, held: Tally) -> tuple[Tally, list[dict]]:
-    """Dollars by holder, kind and area, and the positions. `load` and `held` are by holder and
-    innermost area."""
-    tree, holders = inputs.tree, list(dict.fromkeys([OTHER_LSES, *(h for h, _ in [*load, *held])]))
-    required, net = {}, {}
+def _positions(inputs: Inputs, case: _Case, load_mw: Tally, held_mw: Tally) -> _Positions:
+    """Return the LSEs' positions. `load_mw` and `held_mw` are by holder and innermost area."""
+    tree = inputs.tree
+    named = [holder for holder, _ in [*load_mw, *held_mw]]
+    holders = list(dict.fromkeys([OTHER_LSES, *named]))
+    required, held = {}, {}
     for area, row in case.areas.items():
-        mw = np.zeros(len(holders))
-        for (holder, place), load_mw in load.items():
-            mw[holders.index(holder)] += load_mw * (area in tree.around[place])
-        mw[0] = max(row.peak_mw - mw.sum(), 0)
-        required[area] = row.requirement_mw * mw / mw.sum()
-        net[area] = np.array([held.get((holder, area), 0.0) for holder in holders])
-    owed, short = shares(tree, required, net, case.supply)
-    usd: Tally = defaultdict(float)
-    rows = []
+        loads = np.zeros(len(holders))
+        for (holder, innermost), mw in load_mw.items():
+            if area in tree.around[innermost]:
+                loads[holders.index(holder)] += mw
+        loads[0] = max(row.peak_mw - loads.sum(), 0)
+        required[area] = row.requirement_mw * loads / loads.sum()
+        held[area] = np.array([held_mw.get((holder, area), 0.0) for holder in holders])
+    obligation, deficient = shares(tree, required, held, case.supply_mw)
+
+    by_area = {}
     for area in case.areas:
-        due = owed[area] - sum(owed[inner] for inner in tree.children(area))
-        surplus = np.minimum(np.maximum(net[area] - due, 0), net[area])
-        bought = due - net[area] + surplus
-        charged = short[area] * 1000 * case.charges[area]
-        amounts = {
-            "spot_purchase": -bought * 1000 * case.prices[area],
-            "surplus_sale": surplus * 1000 * case.prices[area],
-            "deficiency_charge": -charged,
+        due = obligation[area] - sum(obligation[inner] for inner in tree.children(area))
+        surplus = np.minimum(np.maximum(held[area] - due, 0), held[area])
+        by_area[area] = {
+            "requirement_mw": required[area],
+            "obligation_mw": obligation[area],
+            "due_mw": due,
+            "held_mw": held[area],
+            "bought_mw": due - held[area] + surplus,
+            "surplus_mw": surplus,
+            "deficient_mw": deficient[area],
         }
-        if (sharing := required.get(case.rebated[area])) is not None:
-            amounts["deficiency_rebate"] = charged.sum() * sharing / sharing.sum()
-        for kind, values in amounts.items():
-            for holder, value in zip(holders[1:], values[1:].tolist(), strict=True):
-                usd[holder, kind, area] += value
-        figures = {"requirement_mw": required[area], "obligation_mw": owed[area], "due_mw": due}
-        figures |= {"held_mw": net[area], "bought_mw": bought, "surplus_mw": surplus}
-        rows.append(
-            {"area": area, "holders": holders, "mw": figures | {"deficient_mw": short[area]}}
-        )
-    return usd, rows
+    return _Positions(holders, by_area)
 
 
-def _capacity(inputs: Inputs, month: str) -> tuple[Tally, Tally, Tally]:
-    """By holder and area, the MW that LSEs hold and that suppliers have left; and the dollars of
-    the contracts, by kind too."""
-    ucap: Tally = defaultdict(float)
+def _lse_dollars(case: _Case, positions: _Positions) -> Tally:
+    """Return the listed LSEs' dollars by holder, kind and area."""
+    dollars: Tally = {}
+    for area, mw in positions.mw.items():
+        charged_usd = mw["deficient_mw"] * KW_PER_MW * case.charge_prices[area]
+        by_kind = {
+            "spot_purchase": -mw["bought_mw"] * KW_PER_MW * case.prices[area],
+            "surplus_sale": mw["surplus_mw"] * KW_PER_MW * case.prices[area],
+            "deficiency_charge": -charged_usd,
+        }
+        if case.rebated_in[area] in positions.mw:
+            weights = positions.mw[case.rebated_in[area]]["requirement_mw"]
+            by_kind["deficiency_rebate"] = charged_usd.sum() * weights / weights.sum()
+        for kind, amounts in by_kind.items():
+            for holder, amount_usd in zip(positions.holders[1:], amounts[1:].tolist(), strict=True):
+                dollars[holder, kind, area] = amount_usd
+    return dollars
+
+
+def _suppliers_ucap_mw(inputs: Inputs, month: str) -> Tally:
+    ucap_mw: Tally = defaultdict(float)
+    if inputs.supplier_ucap.empty:
+        return ucap_mw
     for row in records(inputs.supplier_ucap):
-        ucap[row.supplier, row.area] += row.ucap_mw * (row.start <= month <= row.end)
-    for row in records(inputs.supply_changes) if ucap else ():
+        if row.start <= month <= row.end:
+            ucap_mw[row.supplier, row.area] += row.ucap_mw
+    for row in records(inputs.supply_changes):
         if row.supplier and row.start <= month <= row.end:
-            ucap[row.supplier, row.area] += row.mw
-    contracts = [row for row in records(inputs.contracts) if row.start <= month <= row.end]
-    sold: Tally = defaultdict(float)
-    held: Tally = defaultdict(float)
-    usd: Tally = defaultdict(float)
+            ucap_mw[row.supplier, row.area] += row.mw
+    return ucap_mw
+
+
+def _capacity(inputs: Inputs, month: str) -> _Capacity:
+    ucap_mw = _suppliers_ucap_mw(inputs, month)
+    contracts = [
+        row for row in records(inputs.contracts) if row.mw and row.start <= month <= row.end
+    ]
+    sold_mw: Tally = defaultdict(float)
     for row in contracts:
-        sold[row.supplier, row.area] += row.mw
-    for row in (row for row in contracts if row.mw):
-        key, mw = (row.supplier, row.area), row.mw
+        sold_mw[row.supplier, row.area] += row.mw
+
+    held_mw: Tally = defaultdict(float)
+    contract_usd: Tally = defaultdict(float)
+    for row in contracts:
+        mw = row.mw
         if row.supplier:
-            mw *= min(max(ucap.get(key, 0), 0) / sold[key], 1)
-        held[row.lse or OTHER_LSES, row.area] += mw
-        if row.lse and not math.isnan(row.price):
-            usd[row.lse, "contract_purchase", row.area] -= mw * 1000 * row.price
-        if row.supplier and not math.isnan(row.price):
-            usd[row.supplier, "contract_sale", row.area] += mw * 1000 * row.price
-    return held, {key: max(mw - sold[key], 0) for key, mw in ucap.items()}, usd
-
-
-@check("Holders' bills", "5.11.1, 5.14.1", without("no LSE or supplier is billed", "ledger"))
-def holders_bills(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That each position and amount follows from the loads, contracts and prices, at every step."""
-    ledger, stored = run.table("ledger"), run.table("positions")
-    served = tally(inputs.lse_loads, "district", "peak_mw")
-    load: Tally = defaultdict(float)
-    for row in records(inputs.lse_loads[inputs.lse_loads["peak_mw"] > 0]):
-        growth = inputs.district_forecasts_mw[row.district] / served[row.district]
-        load[row.lse, row.area] += row.peak_mw * growth
-    due: Tally = {}
-    stepped: Tally = defaultdict(float)
-    placed: dict[str, Tally] = {name: {} for name in stored.columns[3:]}
-    capacity = cache(partial(_capacity, inputs))
-    for case in _cases(run, inputs) if inputs.has_holders else ():
-        held, unsold, contract_usd = capacity(case.month)
-        usd, rows = _lse_bills(inputs, case, load, held)
-        usd |= contract_usd
-        usd |= {(h, "spot_sale", a): mw * 1000 * case.prices[a] for (h, a), mw in unsold.items()}
-        if case.changed:
-            for (holder, _, _), amount in usd.items():
-                stepped[case.month, case.changed, case.mw, holder] += amount
+            has_mw = max(ucap_mw.get((row.supplier, row.area), 0), 0)
+            mw *= min(has_mw / sold_mw[row.supplier, row.area], 1)
+        held_mw[row.lse or OTHER_LSES, row.area] += mw
+        if math.isnan(row.price):
             continue
-        due |= {(case.month, *key): amount for key, amount in usd.items()}
-        for place in rows:
-            places = [(case.month, holder, place["area"]) for holder in place["holders"]]
-            for name, values in place["mw"].items():
-                placed[name].update(zip(places, values, strict=True))
-    for name, mw in placed.items():
-        finding.agree(tally(stored, "month holder area", name), mw, f"wrong {name}", MW)
-    found = tally(ledger, "month holder kind area", "amount_usd")
-    finding.agree(found, due, "wrong amount", _CENTS_USD)
-    found = tally(run.table("bill_steps"), "month changed_area change_mw holder", "amount_usd")
-    finding.agree(found, stepped, "wrong amount at a step", 2 * _CENTS_USD)
-
-    base_usd = ledger["base_usd"].fillna(ledger["mw"] * 1000 * ledger["price"])
-    exact_usd = base_usd * ledger["part"] / ledger["whole"] + ledger["rounding_usd"]
-    finding.equal(ledger["amount_usd"], exact_usd, _CENTS_USD, ledger["holder"], "wrong arithmetic")
-    cited = [row.section in _SECTIONS.get(row.kind, ()) for row in records(ledger)]
-    finding.require(cited, ledger["holder"], "wrong section")
-    month, keys = ledger[ledger["month"] == inputs.month], "month holder kind"
-    totals = (tally(table, keys, "amount_usd") for table in (run.table("settlement"), month))
-    finding.agree(next(totals), next(totals), "the settlement differs from its lines", 1e-3)
+        if row.lse:
+            contract_usd[row.lse, "contract_purchase", row.area] -= mw * KW_PER_MW * row.price
+        if row.supplier:
+            contract_usd[row.supplier, "contract_sale", row.area] += mw * KW_PER_MW * row.price
+    unsold_mw = {key: max(mw - sold_mw[key], 0) for key, mw in ucap_mw.items()}
+    return _Capacity(held_mw, unsold_mw, contract_usd)
 
 
-@check("Dollars per MW", "5.11.1, 5.14.1")
-def dollars_per_mw(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That 1 MW of load is billed its share, and 1 MW of UCAP is paid the price, at every step."""
-    load: Tally = {(area, area): 1.0 for area in inputs.tree.parent}
-    due: Tally = defaultdict(float)
-    for case in _cases(run, inputs):
-        at = (case.month, case.changed, case.mw)
-        for (area, _, _), amount in _lse_bills(inputs, case, load, {})[0].items():
-            due[*at, per_mw_holder("peak_load", area), "peak_load", area] += amount
+def _forecast_loads_mw(inputs: Inputs) -> Tally:
+    served_mw = tally(inputs.lse_loads, "district", "peak_mw")
+    load_mw: Tally = defaultdict(float)
+    for row in records(inputs.lse_loads[inputs.lse_loads["peak_mw"] > 0]):
+        growth = inputs.district_forecasts_mw[row.district] / served_mw[row.district]
+        load_mw[row.lse, row.area] += row.peak_mw * growth
+    return load_mw
+
+
+def _billed_cases(run: Run) -> Iterator[tuple[_Case, _Positions, Tally]]:
+    """Give each case with the LSEs' positions, and everyone's dollars by holder, kind and area."""
+    inputs: Inputs = run.inputs
+    if not inputs.has_holders:
+        return
+    load_mw = _forecast_loads_mw(inputs)
+    by_month: dict[str, _Capacity] = {}
+    for case in _cases(run):
+        if case.month not in by_month:
+            by_month[case.month] = _capacity(inputs, case.month)
+        capacity = by_month[case.month]
+        positions = _positions(inputs, case, load_mw, capacity.held_by_lses_mw)
+        dollars = _lse_dollars(case, positions) | capacity.contract_usd
+        for (supplier, area), mw in capacity.unsold_by_suppliers_mw.items():
+            dollars[supplier, "spot_sale", area] = mw * KW_PER_MW * case.prices[area]
+        yield case, positions, dollars
+
+
+def holders_bills(run: Run) -> Check:
+    """Check every listed LSE's and supplier's MW and dollars."""
+    claim = "each position and amount follows from the loads, contracts and prices, at every step"
+    audit = Audit("Holders' bills", "5.11.1, 5.14.1", claim)
+    expected_mw: dict[str, Tally] = {column: {} for column in _POSITION_MW}
+    expected_usd: Tally = {}
+    expected_step_usd: Tally = defaultdict(float)
+    for case, positions, dollars in _billed_cases(run):
+        if case.changed_area:
+            for (holder, _, _), amount_usd in dollars.items():
+                expected_step_usd[case.month, case.changed_area, case.change_mw, holder] += (
+                    amount_usd
+                )
+            continue
+        for (holder, kind, area), amount_usd in dollars.items():
+            expected_usd[case.month, holder, kind, area] = amount_usd
+        for area, columns in positions.mw.items():
+            keys = [(case.month, holder, area) for holder in positions.holders]
+            for column, values in columns.items():
+                expected_mw[column].update(zip(keys, values, strict=True))
+
+    stored = run.table("positions")
+    for column, expected in expected_mw.items():
+        audit.agree(tally(stored, ["month", "holder", "area"], column), expected, f"wrong {column}")
+    ledger = run.table("ledger")
+    found_usd = tally(ledger, ["month", "holder", "kind", "area"], "amount_usd")
+    audit.agree(found_usd, expected_usd, "wrong amount", _FEW_CENTS_USD)
+    step_keys = ["month", "changed_area", "change_mw", "holder"]
+    found_usd = tally(run.table("bill_steps"), step_keys, "amount_usd")
+    audit.agree(found_usd, expected_step_usd, "wrong amount at a step", 2 * _FEW_CENTS_USD)
+    _check_lines(run, ledger, audit)
+    return audit.check_if(len(ledger) > 0, "no LSE or supplier is billed")
+
+
+def _check_lines(run: Run, ledger: pd.DataFrame, audit: Audit) -> None:
+    """Check each line's arithmetic and section, and that `settlement` adds up the month's lines."""
+    base_usd = ledger["base_usd"].fillna(ledger["mw"] * KW_PER_MW * ledger["price"])
+    worked_usd = base_usd * ledger["part"] / ledger["whole"] + ledger["rounding_usd"]
+    audit.equal(
+        ledger["amount_usd"], worked_usd, _FEW_CENTS_USD, ledger["holder"], "wrong arithmetic"
+    )
+    is_cited = [line.section in _SECTIONS.get(line.kind, []) for line in records(ledger)]
+    audit.require(is_cited, ledger["holder"], "wrong section")
+    keys = ["month", "holder", "kind"]
+    found_usd = tally(run.table("settlement"), keys, "amount_usd")
+    expected_usd = tally(ledger[ledger["month"] == run.inputs.month], keys, "amount_usd")
+    audit.agree(found_usd, expected_usd, "the settlement differs from its lines", 1e-3)
+
+
+def dollars_per_mw(run: Run) -> Check:
+    """Check the dollars for 1 MW of peak load, and for 1 MW of UCAP, in each area."""
+    claim = "1 MW of load is billed its share, and 1 MW of UCAP is paid the price, at every step"
+    audit = Audit("Dollars per MW", "5.11.1, 5.14.1", claim)
+    # Each area's 1 MW is billed as an LSE that has the area's name.
+    load_mw: Tally = {(area, area): 1.0 for area in run.inputs.tree.parent}
+    expected_usd: Tally = defaultdict(float)
+    for case in _cases(run):
+        step = (case.month, case.changed_area, case.change_mw)
+        positions = _positions(run.inputs, case, load_mw, held_mw={})
+        for (area, _, _), amount_usd in _lse_dollars(case, positions).items():
+            expected_usd[*step, per_mw_holder("peak_load", area), "peak_load", area] += amount_usd
         for area, price in case.prices.items():
-            due[*at, per_mw_holder("ucap", area), "ucap", area] = 1000 * price
-    keys = "month changed_area change_mw holder kind area"
-    found = tally(run.table("per_mw").assign(changed_area="", change_mw=0.0), keys, "amount_usd")
-    found |= tally(run.table("per_mw_steps"), keys, "amount_usd")
-    finding.agree(found, due, "wrong amount", 0.006)
+            expected_usd[*step, per_mw_holder("ucap", area), "ucap", area] = KW_PER_MW * price
+    keys = ["month", "changed_area", "change_mw", "holder", "kind", "area"]
+    as_it_stands = run.table("per_mw").assign(changed_area="", change_mw=0.0)
+    found_usd = tally(as_it_stands, keys, "amount_usd")
+    found_usd |= tally(run.table("per_mw_steps"), keys, "amount_usd")
+    audit.agree(found_usd, expected_usd, "wrong amount", 0.006)
+    return audit.check()

@@ -6,131 +6,209 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.run.results import Run
+from arr_core.app.verify.check import Check
 from arr_core.engine.arrays import name_order
-from arr_core.engine.periods import days_in, first_day
-from arr_core.icap.checks.audit import MW, Audit, check, without
-from arr_core.icap.checks.tally import Record, Tally, records, tally
+from arr_core.engine.periods import days_in
+from arr_core.icap.checks.audit import TOLERANCE_MW, Audit, Record, Tally, has_rows, records, tally
 from arr_core.icap.inputs.model import NO_LSE, Inputs
 
-_SHIFT = "shift date effective area from_lse to_lse"
+
+def _growth_factors(inputs: Inputs, served_mw: Tally) -> Tally:
+    """Return, by district, its forecast ÷ the load that its LSEs serve."""
+    districts = inputs.districts
+    forecast_mw = tally(inputs.lse_loads, "district", "peak_mw")
+    forecast_mw |= tally(districts, "district", districts["peak_mw"] * districts["growth_factor"])
+    return {
+        district: mw / served_mw[district] if served_mw[district] else 1.0
+        for district, mw in forecast_mw.items()
+    }
 
 
-def _forecasts(inputs: Inputs) -> Tally:
-    given = inputs.districts
-    grown = tally(given, "district", given["peak_mw"] * given["growth_factor"])
-    return tally(inputs.lse_loads, "district", "peak_mw") | grown
+def _effective_months(inputs: Inputs) -> pd.Series:
+    """Return each shift's first month, by stepping through the days to a Monthly Auction."""
+    auction_days = {day for _, day in inputs.monthly_days}
+    first_days_traded = {f"{month}-01" for month, _ in inputs.monthly_days}
 
+    def has_auction(day: np.datetime64) -> bool:
+        # A month with no auction listed is taken to have one on the day before it.
+        tomorrow = str(day + 1)
+        is_assumed = tomorrow.endswith("-01") and tomorrow not in first_days_traded
+        return is_assumed or str(day) in auction_days
 
-def _effective(inputs: Inputs) -> pd.Series:
-    """Steps through the days from each shift to a Monthly Auction."""
-    held = {day for _, day in inputs.monthly_days}
-    listed = {f"{month}-01" for month, _ in inputs.monthly_days}
     months = []
     for shift in records(inputs.load_shifts):
         day = np.datetime64(shift.date)
-        while shift.to_lse and str(day) not in held:
-            if str(day + 1).endswith("-01") and str(day + 1) not in listed:
-                break
+        while shift.to_lse and not has_auction(day):
             day += 1
         months.append(str(day.astype("datetime64[M]") + 1))
     return pd.Series(months, inputs.load_shifts.index, dtype=object)
 
 
 def loads_in(inputs: Inputs, shifts: pd.DataFrame, month: str) -> tuple[Tally, Tally]:
-    """Forecast load by LSE, area and district, and by shift that is still paid for by the day."""
-    raw, forecast = tally(inputs.lse_loads, "lse area district", "peak_mw"), _forecasts(inputs)
+    """Return a month's forecast load by LSE, area and district, and that of each waiting shift."""
+    load_mw = tally(inputs.lse_loads, ["lse", "area", "district"], "peak_mw")
 
     def move(shift: Record, mw: float) -> None:
-        raw[shift.from_lse, shift.area, shift.district] -= mw
-        raw[shift.to_lse, shift.area, shift.district] += mw * bool(shift.to_lse)
+        load_mw[shift.from_lse, shift.area, shift.district] -= mw
+        if shift.to_lse:
+            load_mw[shift.to_lse, shift.area, shift.district] += mw
 
-    for shift in records(shifts[shifts["effective"] <= month]):
-        move(shift, shift.peak_mw)
-    waiting = shifts[(shifts["effective"] > month) & (shifts["to_lse"] != "")]
-    moving = tally(waiting, "shift", "peak_mw")
-    begun = waiting[waiting["date"] < month].itertuples()
-    latest = sorted(begun, key=lambda s: (s.date, name_order(s.shift)), reverse=True)
-    for shift in latest * len(latest):
-        mw = np.clip(-raw[shift.to_lse, shift.area, shift.district], 0, moving[shift.shift])
-        moving[shift.shift] -= mw
-        move(shift, mw)
-    served = {d: sum(mw for key, mw in raw.items() if key[2] == d) for d in forecast}
-    factor = {d: forecast[d] / served[d] if served[d] else 1.0 for d in forecast}
-    return (
-        {key: mw * factor[key[2]] for key, mw in raw.items()},
-        {s.shift: moving[s.shift] * factor[s.district] for s in records(waiting)},
-    )
+    waiting = []
+    for shift in records(shifts):
+        if shift.effective <= month:
+            move(shift, shift.peak_mw)
+        elif shift.to_lse:
+            waiting.append(shift)
+    waiting_mw: Tally = defaultdict(float)
+    for shift in waiting:
+        waiting_mw[shift.shift] += shift.peak_mw
+
+    # A departure can leave an LSE with negative load. Its waiting shifts then move early, latest
+    # first, and that can in turn leave the losing LSE negative.
+    begun = [shift for shift in waiting if shift.date < month]
+    begun.sort(key=lambda shift: (shift.date, name_order(shift.shift)), reverse=True)
+    for _ in begun:
+        for shift in begun:
+            gainers_mw = load_mw[shift.to_lse, shift.area, shift.district]
+            mw = np.clip(-gainers_mw, 0, waiting_mw[shift.shift])
+            waiting_mw[shift.shift] -= mw
+            move(shift, mw)
+
+    served_mw: Tally = defaultdict(float)
+    for (_, _, district), mw in load_mw.items():
+        served_mw[district] += mw
+    growth = _growth_factors(inputs, served_mw)
+    forecast_mw = {
+        (lse, area, district): mw * growth[district]
+        for (lse, area, district), mw in load_mw.items()
+    }
+    shifted_mw = {
+        shift.shift: waiting_mw[shift.shift] * growth[shift.district] for shift in waiting
+    }
+    return forecast_mw, shifted_mw
 
 
-@check("Area requirements", "5.10, 5.11.4")
-def area_requirements(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That each requirement, Demand Curve and deficiency charge follows from the inputs."""
-    loads, forecast = inputs.lse_loads, _forecasts(inputs)
-    served = tally(loads, "district", "peak_mw")
-    growth = loads["district"].map(lambda d: forecast[d] / served[d] if served[d] else 1.0)
-    load_mw = tally(loads, "area", loads["peak_mw"] * growth)
-    settings, tree, given = inputs.settings, inputs.tree, inputs.areas.set_index("area")
+def area_requirements(run: Run) -> Check:
+    """Check each area's row of `area_requirements`."""
+    claim = "each requirement, Demand Curve and deficiency charge follows from the inputs"
+    audit = Audit("Area requirements", "5.10, 5.11.4", claim)
+    given = run.inputs.areas.set_index("area")
     found = run.table("area_requirements").set_index("area").reindex(given.index)
-    peak = given["peak_mw"].fillna(
-        {a: sum(load_mw[i] for i in tree.inside(a)) for a in tree.parent}
-    )
-    ratio, unforced = given["requirement_ratio"].copy(), 1 - given["derating"]
+    audit.require(found["parent"] == given["parent"], given.index, "wrong parent")
+    for column, expected in _expected_area_figures(run.inputs).items():
+        # A blank counts as −1, so that it matches only another blank.
+        audit.equal(
+            found[column].fillna(-1), expected.fillna(-1), 1e-6, given.index, f"wrong {column}"
+        )
+    return audit.check()
+
+
+def _expected_area_figures(inputs: Inputs) -> dict[str, pd.Series]:
+    settings, tree = inputs.settings, inputs.tree
+    given = inputs.areas.set_index("area")
+    growth = _growth_factors(inputs, tally(inputs.lse_loads, "district", "peak_mw"))
+    forecast_mw = dict.fromkeys(tree.parent, 0.0)
+    for load in records(inputs.lse_loads):
+        for area in tree.around[load.area]:
+            forecast_mw[area] += load.peak_mw * growth[load.district]
+    peak_mw = given["peak_mw"].fillna(forecast_mw)
+
+    ratio = given["requirement_ratio"].copy()
     if settings.installed_reserve_margin is not None:
         ratio[tree.state] = 1 + settings.installed_reserve_margin
+    requirement_mw = peak_mw * ratio * (1 - given["derating"])
     charge = given["deficiency_charge"].fillna(
         dict.fromkeys(tree.parent, settings.other_deficiency_charge)
         | dict.fromkeys(tree.inside(inputs.island), settings.island_deficiency_charge)
         | dict.fromkeys(inputs.in_city, settings.city_deficiency_charge)
     )
-    for_prices = 1 - given["price_derating"].fillna(given["derating"])
-    expected = {
-        "price_derating": 1 - for_prices,
-        "peak_mw": peak,
+    price_derating = given["price_derating"].fillna(given["derating"])
+    return {
+        "price_derating": price_derating,
+        "peak_mw": peak_mw,
         "requirement_ratio": ratio,
         "derating": given["derating"],
         "icap_charge": charge,
-        "icap_mw": peak * ratio,
-        "requirement_mw": peak * ratio * unforced,
-        "zero_mw": peak * ratio * unforced * given["zero_crossing"],
-        "reference_price": given["reference_price"] / for_prices,
-        "max_price": given["max_price"] / for_prices,
-        "deficiency_price": charge / settings.monthly_charge_divisor / for_prices,
+        "icap_mw": peak_mw * ratio,
+        "requirement_mw": requirement_mw,
+        "zero_mw": requirement_mw * given["zero_crossing"],
+        "reference_price": given["reference_price"] / (1 - price_derating),
+        "max_price": given["max_price"] / (1 - price_derating),
+        "deficiency_price": charge / settings.monthly_charge_divisor / (1 - price_derating),
     }
-    finding.require(found["parent"] == given["parent"], given.index, "wrong parent")
-    for name, values in expected.items():
-        finding.equal(found[name].fillna(-1), values.fillna(-1), 1e-6, given.index, f"wrong {name}")
 
 
-@check("LSE requirements", "5.11.1", without("the study has no LSE", "lse_forecasts"))
-def lse_requirements(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That each LSE has its share after load shifts, and every district's total stays fixed."""
-    shifts = inputs.load_shifts.assign(effective=_effective(inputs))
-    finding.same(run.table("shift_dates"), shifts[list(run.table("shift_dates"))], "wrong shift")
-    required = tally(run.table("area_requirements"), "area", "requirement_mw")
-    loads: Tally = {}
-    within: Tally = defaultdict(float)
-    totals: Tally = defaultdict(float)
-    paid = []
+def lse_requirements(run: Run) -> Check:
+    """Check each shift's dates, and each LSE's forecast and share in every month."""
+    claim = "each LSE has its share after load shifts, and every district's total stays fixed"
+    audit = Audit("LSE requirements", "5.11.1", claim)
+    inputs: Inputs = run.inputs
+    shifts = inputs.load_shifts.assign(effective=_effective_months(inputs))
+    stored_shifts = run.table("shift_dates")
+    audit.same_rows(stored_shifts, shifts[list(stored_shifts)], "wrong shift")
+
+    forecast_mw: Tally = {}
+    shifted_loads = []
     for month in inputs.period.months:
-        carried, moving = loads_in(inputs, shifts, month)
-        for (lse, area, district), mw in carried.items():
-            loads[month, lse, area, district] = mw
-            for outer in inputs.tree.around[area]:
-                within[month, lse, outer] += mw
-                totals[month, outer] += mw
-        dates = [str(first_day(month).replace(day=d + 1)) for d in range(days_in(month))]
-        for shift in shifts[shifts["shift"].isin(moving)].to_dict("records"):
-            if days := sum(day >= shift["date"] for day in dates):
-                row = {name: shift[name] for name in _SHIFT.split()} | {"month": month}
-                paid.append(row | {"days": days, "load_mw": moving[shift["shift"]]})
-    shares = {k: mw / totals[k[0], k[2]] for k, mw in within.items() if totals[k[0], k[2]] > MW}
-    for month in inputs.period.months:
-        shares |= {(month, NO_LSE, area): 1.0 for area in required if totals[month, area] <= MW}
-    found, shifted = run.table("lse_requirements"), run.table("shifted_loads")
-    needs = {key: share * required[key[2]] for key, share in shares.items()}
-    forecasts = tally(run.table("lse_forecasts"), "month lse area district", "load_mw")
-    finding.agree(forecasts, loads, "wrong forecast")
-    finding.agree(tally(found, "month lse area", "load_mw"), within, "wrong load")
-    finding.agree(tally(found, "month lse area", "share"), shares, "wrong share", 1e-7)
-    finding.agree(tally(found, "month lse area", "requirement_mw"), needs, "wrong requirement")
-    finding.same(shifted, paid, "wrong shifted load")
+        carried_mw, waiting_mw = loads_in(inputs, shifts, month)
+        for (lse, area, district), mw in carried_mw.items():
+            forecast_mw[month, lse, area, district] = mw
+        shifted_loads += _shifted_loads(shifts, waiting_mw, month)
+    found_mw = tally(run.table("lse_forecasts"), ["month", "lse", "area", "district"], "load_mw")
+    audit.agree(found_mw, forecast_mw, "wrong forecast")
+    _check_shares(run, forecast_mw, audit)
+    audit.same_rows(run.table("shifted_loads"), shifted_loads, "wrong shifted load")
+    return audit.check_if(has_rows(run, "lse_forecasts"), "the study has no LSE")
+
+
+def _shifted_loads(shifts: pd.DataFrame, waiting_mw: Tally, month: str) -> list[dict]:
+    """Return a month's rows of `shifted_loads`, counting each shift's days one by one."""
+    dates = [f"{month}-{day + 1:02d}" for day in range(days_in(month))]
+    rows = []
+    for shift in records(shifts):
+        days = sum(date >= shift.date for date in dates)
+        if days and shift.shift in waiting_mw:
+            rows.append(
+                {
+                    "month": month,
+                    "shift": shift.shift,
+                    "date": shift.date,
+                    "effective": shift.effective,
+                    "area": shift.area,
+                    "from_lse": shift.from_lse,
+                    "to_lse": shift.to_lse,
+                    "load_mw": waiting_mw[shift.shift],
+                    "days": days,
+                }
+            )
+    return rows
+
+
+def _check_shares(run: Run, forecast_mw: Tally, audit: Audit) -> None:
+    """Check each LSE's load, share and requirement in every area that holds some of its load."""
+    lse_load_mw: Tally = defaultdict(float)
+    area_load_mw: Tally = defaultdict(float)
+    for (month, lse, innermost, _), mw in forecast_mw.items():
+        for area in run.inputs.tree.around[innermost]:
+            lse_load_mw[month, lse, area] += mw
+            area_load_mw[month, area] += mw
+
+    area_required_mw = tally(run.table("area_requirements"), "area", "requirement_mw")
+    shares: Tally = {}
+    for (month, lse, area), mw in lse_load_mw.items():
+        if area_load_mw[month, area] > TOLERANCE_MW:
+            shares[month, lse, area] = mw / area_load_mw[month, area]
+    for month in run.inputs.period.months:
+        for area in area_required_mw:
+            if area_load_mw[month, area] <= TOLERANCE_MW:
+                shares[month, NO_LSE, area] = 1.0
+    required_mw = {
+        (month, lse, area): share * area_required_mw[area]
+        for (month, lse, area), share in shares.items()
+    }
+
+    found = run.table("lse_requirements")
+    keys = ["month", "lse", "area"]
+    audit.agree(tally(found, keys, "load_mw"), lse_load_mw, "wrong load")
+    audit.agree(tally(found, keys, "share"), shares, "wrong share", 1e-7)
+    audit.agree(tally(found, keys, "requirement_mw"), required_mw, "wrong requirement")

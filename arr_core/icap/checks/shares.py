@@ -7,53 +7,72 @@ import numpy as np
 from arr_core.engine.arrays import Floats
 from arr_core.engine.demand_curves import Tree
 
-# By area, a figure for each holder.
+# By area, the MW of each holder.
 ByArea = Mapping[str, Floats]
 
 
 def shares(
-    tree: Tree, required: ByArea, net: ByArea, cleared_mw: Mapping[str, float]
+    tree: Tree, required: ByArea, held: ByArea, cleared_mw: Mapping[str, float]
 ) -> tuple[ByArea, ByArea]:
-    """5.14.1: the obligations, which include inner areas, and the deficient MW, which do not.
+    """Return each holder's obligation and its deficient MW, by area (5.14.1).
 
-    `required` includes inner areas too. `net` is what each holds in that very area.
+    `required` and the obligations include inner areas. `held`, which is net of what is oversold,
+    and the deficient MW do not.
     """
+    nothing = np.zeros(len(required[tree.state]))
     obligation: dict[str, Floats] = {}
-    short: dict[str, Floats] = {}
-    # Each holder's own MW in an area, and in each inner one the more of those held and paid for.
+    deficient: dict[str, Floats] = {}
+    # What a holder has in an area, plus what counts from each area just inside it.
     covered: dict[str, Floats] = {}
 
-    def within(mw: ByArea, areas: list[str]) -> Floats:
-        return sum((mw[area] for area in areas), np.zeros(len(required[tree.state])))
+    def total(mw: ByArea, areas: list[str]) -> Floats:
+        return sum((mw[area] for area in areas), nothing)
 
     for area in tree.inside_out:
-        children, total_mw = tree.children(area), required[area].sum()
-        paid = {c: obligation[c] + within(short, tree.inside(c)) for c in children}
-        counted = {c: np.maximum(covered[c], paid[c]) for c in children}
-        covered[area] = net[area] + within(counted, children)
-        short[area] = np.zeros(len(net[area]))
-        obligation[area] = required[area] * max(cleared_mw[area] / max(total_mw, 1e-9), 1)
-        gap_mw = total_mw - cleared_mw[area]
-        if gap_mw <= 0:
-            continue
-        lacks = required[area] - covered[area]
-        sold = {c: counted[c] - paid[c] for c in children}
-        came = {c: within(net, tree.inside(c)) + within(short, tree.inside(c)) for c in children}
-        bought = {c: np.maximum(counted[c] - came[c], 0) for c in children}
-        # The MW that each bought in inner areas from holders who need them in this one.
-        all_sold = within(sold, children)
-        spare = np.clip(-lacks - within(bought, children), 0, all_sold)
-        needed = 1 - spare / np.maximum(all_sold, 1e-9)
-        borrowed = {
-            c: bought[c] * (needed @ sold[c]) / max(bought[c].sum(), 1e-9) for c in children
+        children = tree.children(area)
+        paid_for = {
+            child: obligation[child] + total(deficient, tree.inside(child)) for child in children
         }
-        without = np.maximum(lacks + within(borrowed, children), 0) - np.maximum(lacks, 0)
+        counted = {child: np.maximum(covered[child], paid_for[child]) for child in children}
+        covered[area] = held[area] + total(counted, children)
+        required_mw = required[area].sum()
+        obligation[area] = required[area] * max(cleared_mw[area] / max(required_mw, 1e-9), 1)
+        deficient[area] = nothing.copy()
+        shortage_mw = required_mw - cleared_mw[area]
+        if shortage_mw <= 0:
+            continue
 
-        short_inside = within(short, tree.inside(area)[1:])
-        new_mw = max(gap_mw - short_inside.sum(), 0)
-        for weights in (np.maximum(lacks, 0), without):
+        sold, bought = [], []
+        for child in children:
+            inside = tree.inside(child)
+            brought_or_charged = total(held, inside) + total(deficient, inside)
+            sold.append(counted[child] - paid_for[child])
+            bought.append(np.maximum(counted[child] - brought_or_charged, 0))
+        lacking = required[area] - covered[area]
+        lacking_now = np.maximum(lacking, 0)
+        lacking_too = np.maximum(lacking + _counted_twice(lacking, sold, bought), 0) - lacking_now
+
+        charged_inside = total(deficient, tree.inside(area)[1:])
+        uncharged_mw = max(shortage_mw - charged_inside.sum(), 0)
+        for weights in (lacking_now, lacking_too):
             if weights.any():
-                short[area] += weights * min((new_mw - short[area].sum()) / weights.sum(), 1)
-        repeated = min(gap_mw / short_inside.sum(), 1) if short_inside.any() else 0
-        obligation[area] -= short[area] + repeated * short_inside
-    return obligation, short
+                left_mw = uncharged_mw - deficient[area].sum()
+                deficient[area] += weights * min(left_mw / weights.sum(), 1)
+        fraction = min(shortage_mw / charged_inside.sum(), 1) if charged_inside.any() else 0
+        obligation[area] -= deficient[area] + fraction * charged_inside
+    return obligation, deficient
+
+
+def _counted_twice(lacking: Floats, sold: list[Floats], bought: list[Floats]) -> Floats:
+    """Return the MW that each holder bought in inner areas from holders who need them in this one.
+
+    `sold` and `bought` have each holder's MW for each of the inner areas.
+    """
+    nothing = np.zeros(len(lacking))
+    all_sold = sum(sold, nothing)
+    spare = np.clip(-lacking - sum(bought, nothing), 0, all_sold)
+    needed_share = 1 - spare / np.maximum(all_sold, 1e-9)
+    twice = nothing.copy()
+    for sold_there, bought_there in zip(sold, bought, strict=True):
+        twice += bought_there * (needed_share @ sold_there) / max(bought_there.sum(), 1e-9)
+    return twice

@@ -4,144 +4,237 @@ import math
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from arr_core.app.run.results import Run
-from arr_core.icap.checks.auctions import check_orders, passes_gate
-from arr_core.icap.checks.audit import HALF_CENT, MW, Audit, check, label
-from arr_core.icap.checks.capacity import auction_names, first_hand, holdings
-from arr_core.icap.checks.shares import shares
-from arr_core.icap.checks.tally import Record, Tally, grouped, tally
+from arr_core.app.verify.check import Check
+from arr_core.icap.checks.auctions import check_orders, obeys_gate, offer_order
+from arr_core.icap.checks.audit import (
+    HALF_CENT,
+    TOLERANCE_MW,
+    Audit,
+    Record,
+    Tally,
+    grouped,
+    label,
+    records,
+    tally,
+)
+from arr_core.icap.checks.capacity import first_hand_sales, holdings, two_sided_auctions
+from arr_core.icap.checks.shares import ByArea, shares
 from arr_core.icap.inputs.model import Inputs
 
-_PLACE = "month holder area"
+_POSITION = ["month", "holder", "area"]
 
 
-@check("Spot positions", "5.14.1")
-def spot_positions(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That holdings, purchases and deficiencies add up to each holder's share."""
-    _check_brought(run, inputs, finding)
-    _check_positions(run, inputs, finding)
-    _check_kept(run, finding)
+def _net_held_mw(positions: pd.DataFrame, by: list[str]) -> Tally:
+    return tally(positions, by, positions["held_mw"] - positions["oversold_mw"])
 
 
-def _check_brought(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """What each holder brings to the auction, and what each supplier has oversold."""
-    sales, positions, lots = (run.table(name) for name in ("sales", "positions", "holdings"))
-    held = holdings(run, auction_names(inputs, False))
-    offered = sales[(sales["phase"] == 0) & sales["resale"] & (sales["market"] == sales["area"])]
-    open_mw = offered["offered_mw"] - offered["barred_mw"]
-    for key, mw in tally(offered, "month seller resource", open_mw).items():
-        held[key] -= mw
-    held = {key: mw for key, mw in held.items() if key[0] in inputs.spot_auctions}
-    finding.agree(tally(lots, "month holder resource", "mw"), held, "wrong holding")
-    placed = lots.assign(area=[inputs.units[name].area for name in lots["resource"]])
-    finding.agree(tally(positions, _PLACE, "held_mw"), tally(placed, _PLACE, "mw"), "wrong MW held")
-    sold = first_hand(run, auction_names(inputs, False), uncertified=False)
-    oversold: Tally = defaultdict(float)
-    for month in inputs.spot_auctions:
-        for name, mw in inputs.authorized_mw(month).items():
-            unit = inputs.units[name]
-            oversold[month, unit.supplier, unit.area] += max(sold[month, name] - mw, 0)
-    finding.agree(tally(positions, _PLACE, "oversold_mw"), oversold, "wrong MW oversold")
-
-
-@check("Spot prices", "5.14.1(a)")
-def spot_prices(run: Run, inputs: Inputs, finding: Audit) -> None:
-    """That each price lies on its Demand Curve or is the enclosing area's, and every cheaper offer
-    that may be sold is sold."""
-    tree, floor = inputs.tree, inputs.settings.enclosing_price_floor
-    table, positions, sales = (run.table(n) for n in ("period_spot_prices", "positions", "sales"))
-    fixed = tally(positions, "month area", positions["held_mw"] - positions["oversold_mw"])
-    curves = run.table("area_requirements").set_index("area").fillna({"max_price": math.inf})
-    offers, rows = grouped(sales[sales["phase"] == 0], "month"), grouped(table, "month area")
-    for month in inputs.spot_auctions:
-        found, own = {area: rows[month, area][0] for area in tree.parent}, offers[month,]
-        for area, row in found.items():
-            at, curve, inside = label(month, area), curves.loc[area], tree.inside(area)
-            held_mw = sum(fixed[month, inner] for inner in inside)
-            own_mw = held_mw + sum(o.awarded_mw for o in own if o.market in inside)
-            all_mw = held_mw + sum(o.awarded_mw for o in own if o.area in inside)
-            cleared_mw = all_mw if floor else own_mw
-            stated = [row.requirement_mw, row.held_mw, row.own_mw, row.cleared_mw, row.sold_mw]
-            due = [curve.requirement_mw, held_mw, own_mw, cleared_mw, cleared_mw - held_mw]
-            finding.equal(stated, due, MW, at, "the MW do not add up")
-            slope = curve.reference_price / (curve.zero_mw - curve.requirement_mw)
-            price = np.clip(slope * (curve.zero_mw - own_mw), 0, curve.max_price)
-            finding.equal(row.own_price, price, HALF_CENT, at, "off the Demand Curve")
-            outer = found[tree.parent[area]].price if floor and tree.parent[area] else 0
-            finding.equal(row.price, max(row.own_price, outer), 1e-9, at, "wrong price")
-            _check_market(inputs, area, found, own, finding)
-            finding.require(row.auction == inputs.spot_auctions[month].name, at, "wrong auction")
+def spot_prices(run: Run) -> Check:
+    """Check each area's MW, price and awards in every spot auction."""
+    claim = (
+        "each price lies on its Demand Curve or is the enclosing area's, and every cheaper offer "
+        "that may be sold is sold"
+    )
+    audit = Audit("Spot prices", "5.14.1(a)", claim)
+    inputs: Inputs = run.inputs
+    table = run.table("period_spot_prices")
+    rows = grouped(table, ["month", "area"])
+    sales = run.table("sales")
+    offers_by_month = grouped(sales[sales["phase"] == 0], "month")
+    held_mw = _net_held_mw(run.table("positions"), ["month", "area"])
+    requirements = run.table("area_requirements").fillna({"max_price": math.inf})
+    curves = {row.area: row for row in records(requirements)}
+    for month, auction in inputs.spot_auctions.items():
+        results = {area: rows[month, area][0] for area in inputs.tree.parent}
+        offers = offers_by_month[month]
+        for area, result in results.items():
+            inside_mw = sum(held_mw[month, inner] for inner in inputs.tree.inside(area))
+            _check_mw_and_price(inputs, results, curves[area], inside_mw, offers, audit)
+            _check_areas_auction(inputs, area, results, offers, audit)
+            audit.require(result.auction == auction.name, label(month, area), "wrong auction")
     reported = table[table["month"] == inputs.month]
-    finding.same(run.table("spot_prices"), reported, "spot_prices is not the month's")
+    audit.same_rows(run.table("spot_prices"), reported, "spot_prices is not the month's")
+    return audit.check()
 
 
-def _check_market(
-    inputs: Inputs, area: str, found: dict[str, Record], offers: list[Record], finding: Audit
+def _check_mw_and_price(
+    inputs: Inputs,
+    results: dict[str, Record],
+    curve: Record,
+    held_mw: float,
+    offers: list[Record],
+    audit: Audit,
 ) -> None:
-    """One area's own auction: who took part, and who was taken at its own price."""
-    row, city = found[area], found.get(inputs.city)
-    at, here = label(row.month, area), [offer for offer in offers if offer.market == area]
-    shut = city is not None and city.own_mw < city.requirement_mw - 1e-3
-    finding.require(row.gate_open != shut, at, "the gate is wrongly set")
-    inner = (o for o in offers if inputs.tree.parent[o.market] == area)
-    left_mw = sum(o.offered_mw - o.awarded_mw for o in inner)
-    passed_mw = sum(o.offered_mw for o in here if o.area != area)
-    finding.equal(passed_mw, left_mw, MW * 10, at, "what inner areas left unsold is not offered")
+    """Check that one area's MW add up, and that its price follows from them."""
+    result = results[curve.area]
+    where = label(result.month, curve.area)
+    inside = inputs.tree.inside(curve.area)
+    has_floor = inputs.settings.enclosing_price_floor
+    own_mw = held_mw + sum(offer.awarded_mw for offer in offers if offer.market in inside)
+    located_mw = held_mw + sum(offer.awarded_mw for offer in offers if offer.area in inside)
+    cleared_mw = located_mw if has_floor else own_mw
+    found = [
+        result.requirement_mw,
+        result.held_mw,
+        result.own_mw,
+        result.cleared_mw,
+        result.sold_mw,
+    ]
+    expected = [curve.requirement_mw, held_mw, own_mw, cleared_mw, cleared_mw - held_mw]
+    audit.equal(found, expected, TOLERANCE_MW, where, "the MW do not add up")
+
+    slope = curve.reference_price / (curve.zero_mw - curve.requirement_mw)
+    on_curve = np.clip(slope * (curve.zero_mw - own_mw), 0, curve.max_price)
+    audit.equal(result.own_price, on_curve, HALF_CENT, where, "off the Demand Curve")
+    parent = inputs.tree.parent[curve.area]
+    floor_price = results[parent].price if has_floor and parent else 0
+    audit.equal(result.price, max(result.own_price, floor_price), 1e-9, where, "wrong price")
+
+
+def _check_areas_auction(
+    inputs: Inputs, area: str, results: dict[str, Record], offers: list[Record], audit: Audit
+) -> None:
+    """Check which offers took part in one area's own auction, and which of them it bought."""
+    result = results[area]
+    where = label(result.month, area)
+    city = results.get(inputs.city)
+    city_is_short = city is not None and city.own_mw < city.requirement_mw - 1e-3
+    audit.require(result.gate_open != city_is_short, where, "the gate is wrongly set")
+
+    here = [offer for offer in offers if offer.market == area]
+    just_inside = [offer for offer in offers if inputs.tree.parent[offer.market] == area]
+    left_mw = sum(offer.offered_mw - offer.awarded_mw for offer in just_inside)
+    passed_on_mw = sum(offer.offered_mw for offer in here if offer.area != area)
+    fault = "what inner areas left unsold is not offered"
+    audit.equal(passed_on_mw, left_mw, 10 * TOLERANCE_MW, where, fault)
+
+    is_shut = city_is_short and area not in inputs.in_city
     for offer in here:
         paid_in = offer.area if inputs.settings.enclosing_price_floor else area
-        holds = offer.clearing_price == found[paid_in].price
-        finding.require(holds, label(at, offer.offer), "not at its area's price")
-        holds = passes_gate(inputs, offer, shut and area not in inputs.in_city)
-        finding.require(holds, label(at, offer.offer), "on the wrong side of the gate")
-    own = {"clearing_price": row.own_price, "area": area}
-    orders = [(1, Record(**vars(o) | own), o.offer_price, o.offered_mw - o.barred_mw) for o in here]
-    check_orders(orders, row.month, finding)
+        is_priced = offer.clearing_price == results[paid_in].price
+        audit.require(is_priced, label(where, offer.offer), "not at its area's price")
+        obeys = obeys_gate(inputs, offer, is_shut)
+        audit.require(obeys, label(where, offer.offer), "on the wrong side of the gate")
+    # An offer is taken or left at the area's own price, whatever it is paid in the end.
+    orders = [
+        offer_order(offer)._replace(area=area, clearing_price=result.own_price) for offer in here
+    ]
+    check_orders(orders, result.month, audit)
 
 
-def _check_positions(run: Run, inputs: Inputs, finding: Audit) -> None:
-    tree, table, needs = inputs.tree, run.table("positions"), run.table("lse_requirements")
-    required = tally(
-        needs[needs["month"].isin(inputs.spot_auctions)], "month lse area", "requirement_mw"
-    )
-    finding.agree(tally(table, _PLACE, "requirement_mw"), required, "wrong requirement")
-    obligation, short = (tally(table, _PLACE, name) for name in ("obligation_mw", "deficient_mw"))
-    net = tally(table, _PLACE, table["held_mw"] - table["oversold_mw"])
-    cleared = tally(run.table("period_spot_prices"), "month area", "cleared_mw")
-    for (month,), rows in grouped(table, "month").items():
-        holders = list(dict.fromkeys(row.holder for row in rows))
-        needs_mw, net_mw, owed_mw, short_mw = (
-            {a: np.array([mw.get((month, h, a), 0.0) for h in holders]) for a in tree.parent}
-            for mw in (required, net, obligation, short)
-        )
-        cleared_mw = {area: cleared[month, area] for area in tree.parent}
-        due_owed, due_short = shares(tree, needs_mw, net_mw, cleared_mw)
-        for area in tree.parent:
-            at, total_mw = label(month, area), owed_mw[area].sum()
-            finding.equal(
-                total_mw, cleared_mw[area], MW, at, "obligations differ from what cleared"
+def spot_positions(run: Run) -> Check:
+    """Check what each holder brought to the spot auction, owed in it, and kept from it."""
+    claim = "holdings, purchases and deficiencies add up to each holder's share"
+    audit = Audit("Spot positions", "5.14.1", claim)
+    _check_held(run, audit)
+    _check_oversold(run, audit)
+    _check_obligations(run, audit)
+    _check_kept(run, audit)
+    return audit.check()
+
+
+def _check_held(run: Run, audit: Audit) -> None:
+    """Check what each holder brings to the auction and does not offer there."""
+    inputs: Inputs = run.inputs
+    held_mw = holdings(run, two_sided_auctions(inputs))
+    sales = run.table("sales")
+    resales = sales[(sales["phase"] == 0) & sales["resale"] & (sales["market"] == sales["area"])]
+    for row in records(resales):
+        held_mw[row.month, row.seller, row.resource] -= row.offered_mw - row.barred_mw
+    settled_mw = {key: mw for key, mw in held_mw.items() if key[0] in inputs.spot_auctions}
+    stored = run.table("holdings")
+    audit.agree(tally(stored, ["month", "holder", "resource"], "mw"), settled_mw, "wrong holding")
+    placed = stored.assign(area=[inputs.units[name].area for name in stored["resource"]])
+    found_mw = tally(run.table("positions"), _POSITION, "held_mw")
+    audit.agree(found_mw, tally(placed, _POSITION, "mw"), "wrong MW held")
+
+
+def _check_oversold(run: Run, audit: Audit) -> None:
+    """Check what each derated supplier had oversold before the auction."""
+    inputs: Inputs = run.inputs
+    committed_mw = first_hand_sales(run, two_sided_auctions(inputs), with_uncertified=False)
+    oversold_mw: Tally = defaultdict(float)
+    for month in inputs.spot_auctions:
+        for name, most_mw in inputs.authorized_mw(month).items():
+            unit = inputs.units[name]
+            oversold_mw[month, unit.supplier, unit.area] += max(
+                committed_mw[month, name] - most_mw, 0
             )
-            finding.equal(owed_mw[area], due_owed[area], MW, at, "wrong obligation")
-            finding.equal(short_mw[area], due_short[area], MW, at, "wrong deficiency")
-        for row in rows:
-            inner_mw = sum(obligation[month, row.holder, a] for a in tree.children(row.area))
-            over_mw = row.held_mw - row.oversold_mw - row.due_mw
-            found = [row.due_mw, row.surplus_mw - row.bought_mw, row.surplus_mw]
-            due = [row.obligation_mw - inner_mw, over_mw, min(max(over_mw, 0), row.held_mw)]
-            finding.equal(found, due, MW, label(month, row.area), "a position does not add up")
+    found_mw = tally(run.table("positions"), _POSITION, "oversold_mw")
+    audit.agree(found_mw, oversold_mw, "wrong MW oversold")
 
 
-def _check_kept(run: Run, finding: Audit) -> None:
-    """A reseller keeps MW only if it needs them, and leaves none unsold that it needs."""
-    tree, positions, sales = run.inputs.tree, run.table("positions"), run.table("sales")
-    net = tally(positions, _PLACE, positions["held_mw"] - positions["oversold_mw"])
-    required = tally(positions, _PLACE, "requirement_mw")
-    resales = sales[(sales["phase"] == 0) & sales["resale"]]
-    for key, rows in grouped(resales, "month seller offer resource").items():
-        spare_mw = min(
-            sum(net[key[0], key[1], a] for a in tree.inside(area)) - required[key[0], key[1], area]
-            for area in tree.around[rows[0].area]
+def _check_obligations(run: Run, audit: Audit) -> None:
+    """Check each holder's share of what cleared and of any shortage, and what it bought or sold."""
+    inputs: Inputs = run.inputs
+    positions = run.table("positions")
+    requirements = run.table("lse_requirements")
+    settled = requirements[requirements["month"].isin(inputs.spot_auctions)]
+    required_mw = tally(settled, ["month", "lse", "area"], "requirement_mw")
+    audit.agree(tally(positions, _POSITION, "requirement_mw"), required_mw, "wrong requirement")
+
+    held_mw = _net_held_mw(positions, _POSITION)
+    obligation_mw = tally(positions, _POSITION, "obligation_mw")
+    deficient_mw = tally(positions, _POSITION, "deficient_mw")
+    every_cleared_mw = tally(run.table("period_spot_prices"), ["month", "area"], "cleared_mw")
+    for month, rows in grouped(positions, "month").items():
+        holders = list(dict.fromkeys(row.holder for row in rows))
+        cleared_mw = {area: every_cleared_mw[month, area] for area in inputs.tree.parent}
+        expected_obligation, expected_deficient = shares(
+            inputs.tree,
+            required=_by_area(inputs, required_mw, month, holders),
+            held=_by_area(inputs, held_mw, month, holders),
+            cleared_mw=cleared_mw,
         )
-        left_mw = rows[0].offered_mw - rows[0].barred_mw - sum(row.awarded_mw for row in rows)
-        finding.require(left_mw <= MW or spare_mw >= -MW, label(key), "needed but not kept")
-        finding.require(rows[0].barred_mw <= MW or spare_mw <= MW, label(key), "kept needlessly")
+        obligation = _by_area(inputs, obligation_mw, month, holders)
+        deficient = _by_area(inputs, deficient_mw, month, holders)
+        for area in inputs.tree.parent:
+            for found, expected, fault in (
+                (obligation[area].sum(), cleared_mw[area], "obligations differ from what cleared"),
+                (obligation[area], expected_obligation[area], "wrong obligation"),
+                (deficient[area], expected_deficient[area], "wrong deficiency"),
+            ):
+                audit.equal(found, expected, TOLERANCE_MW, label(month, area), fault)
+        for row in rows:
+            children = inputs.tree.children(row.area)
+            inner_mw = sum(obligation_mw[month, row.holder, child] for child in children)
+            _check_position(row, inner_mw, audit)
+
+
+def _by_area(inputs: Inputs, mw: Tally, month: str, holders: list[str]) -> ByArea:
+    """Return one month of a tally by month, holder and area as an array for each area."""
+    return {
+        area: np.array([mw.get((month, holder, area), 0.0) for holder in holders])
+        for area in inputs.tree.parent
+    }
+
+
+def _check_position(row: Record, inner_obligation_mw: float, audit: Audit) -> None:
+    over_mw = row.held_mw - row.oversold_mw - row.due_mw
+    found = [row.due_mw, row.surplus_mw - row.bought_mw, row.surplus_mw]
+    expected = [row.obligation_mw - inner_obligation_mw, over_mw, min(max(over_mw, 0), row.held_mw)]
+    where = label(row.month, row.area)
+    audit.equal(found, expected, TOLERANCE_MW, where, "a position does not add up")
+
+
+def _check_kept(run: Run, audit: Audit) -> None:
+    """Check that a reseller keeps the unsold MW that it needs, and no others."""
+    tree = run.inputs.tree
+    positions = run.table("positions")
+    held_mw = _net_held_mw(positions, _POSITION)
+    required_mw = tally(positions, _POSITION, "requirement_mw")
+    sales = run.table("sales")
+    resales = sales[(sales["phase"] == 0) & sales["resale"]]
+    for key, rows in grouped(resales, ["month", "seller", "offer", "resource"]).items():
+        first = rows[0]
+        spare_mw = math.inf
+        for area in tree.around[first.area]:
+            has_mw = sum(held_mw[first.month, first.seller, inner] for inner in tree.inside(area))
+            spare_mw = min(spare_mw, has_mw - required_mw[first.month, first.seller, area])
+        unsold_mw = first.offered_mw - first.barred_mw - sum(row.awarded_mw for row in rows)
+        if unsold_mw > TOLERANCE_MW:
+            audit.require(spare_mw >= -TOLERANCE_MW, label(key), "needed but not kept")
+        if first.barred_mw > TOLERANCE_MW:
+            audit.require(spare_mw <= TOLERANCE_MW, label(key), "kept needlessly")

@@ -294,7 +294,7 @@ def _zero_price_warnings(prices: pd.DataFrame) -> Iterator[RunWarning]:
     return warn_by_area(
         "The spot price of {area} is $0.00 in {months}, as supply reaches the end of its Demand "
         "Curve. An inner area's MW count in the areas around it, so resources that stand for area "
-        "totals count twice. Give such totals as supply_mw in the areas table.",
+        "totals count twice; give such totals as supply_mw in the areas table.",
         prices[prices["price"] == 0],
     )
 
