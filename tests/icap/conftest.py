@@ -11,6 +11,11 @@ def shipped():
 
 
 @pytest.fixture(scope="session")
+def shipped_outlook():
+    return load_study(SHIPPED.with_name("outlook.yaml")).run()
+
+
+@pytest.fixture(scope="session")
 def shipped_folder(shipped, tmp_path_factory):
     """The shipped study's tables and documents. Tests that change it work on a copy."""
     folder = tmp_path_factory.mktemp("icap") / "run"

@@ -242,11 +242,13 @@ def test_altered_tables_are_caught(tmp_path, monkeypatch):
     assert uncaught(run, ["outlook", "spot_prices", "price_steps", "implied_supply"]) == []
 
 
-def test_a_stored_outlook_verifies_explains_and_compares(tmp_path):
-    load_study(OUTLOOK).run().write(tmp_path / "run", tables_only=True)
+def test_a_stored_outlook_verifies_explains_and_compares(shipped_outlook, tmp_path):
+    shipped_outlook.write(tmp_path / "run", tables_only=True)
     assert all(check.passed for check in verify_run(tmp_path / "run"))
     run = open_run(tmp_path / "run")
-    assert [e.name for e in full_report(run).exhibits][:2] == ["bills", "spot_results"]
+    report = full_report(run)
+    assert [e.name for e in report.exhibits][:2] == ["bills", "spot_results"]
+    assert len({e.title for e in report.exhibits}) == len(report.exhibits)
     steps = run.explain("LI")[0].table
     assert steps["result"].iloc[-1] == f"${prices(run)['LI']:.2f}"
     assert steps["arithmetic"].iloc[-1].endswith("that of NYCA")

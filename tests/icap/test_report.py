@@ -1,13 +1,16 @@
 """The shipped study, and the documents and explanations of any study."""
 
+import ast
 import re
 from decimal import ROUND_HALF_UP, Decimal
 
+import nbformat
 import openpyxl
 import pytest
 from matplotlib.figure import Figure
 from pypdf import PdfReader
 
+import arr_core.notebook
 from arr_core import load_study, open_run
 from arr_core.app.run.documents import full_report, own_cells
 from arr_core.engine.money import total_usd
@@ -129,6 +132,60 @@ def test_public_edition_has_no_offer_prices_and_one_statement(shipped):
     titles = " ".join(exhibit.title for exhibit in exhibits)
     assert re.findall("Statement for ([^,]+)", titles) == ["Civic Power"]
     assert "bill" not in titles and "Supply against" not in titles
+    assert "is paid or pays" not in titles
+
+
+def summary_text(run, notebook, without=()):
+    """What a summary notebook's own cells show for a run, as text."""
+    shown = []
+
+    def show(*things):
+        shown.extend(map(str, things))
+
+    names = {**vars(arr_core.notebook), "run": run, "show": show}
+    cells = nbformat.read(ROOT / "notebooks" / notebook / "00_summary.ipynb", 4).cells
+    for cell in cells[3:]:
+        if cell.cell_type == "markdown" or 'run.exhibit("spot_results")' in cell.source:
+            break
+        if not set(without) & set(cell.metadata.get("tags", [])):
+            *statements, last = ast.parse(cell.source).body
+            exec(compile(ast.Module(statements, []), "cell", "exec"), names)
+            if isinstance(last, ast.Expr):
+                show(eval(ast.unparse(last), names))
+            else:
+                exec(ast.unparse(last), names)
+    return " ".join(" ".join(shown).split())
+
+
+def test_the_summary_opens_with_the_months_dollars(tmp_path):
+    # 770 MW sell at 2.50, 220 at 8.00 and 110 at 4.80. The cap of 6.00 on 150 MW is rebated.
+    text = summary_text(market(tmp_path), "icap")
+    assert "For June 2004, the LSEs' net bill is $3,913,000.00" in text
+    assert "Sellers are paid $3,913,000.00" in text and "Price caps keep $300,000.00" in text
+
+
+def test_an_outlooks_summary_names_its_holders_only_in_private(shipped_outlook):
+    due = shipped_outlook.table("settlement").query("holder == 'Beacon Retail'")["amount_usd"].sum()
+    assert f"Beacon Retail pays ${-due:,.2f}" in summary_text(shipped_outlook, "icap_outlook")
+    public = summary_text(shipped_outlook, "icap_outlook", without=["private"])
+    assert "Beacon" not in public and "1 MW of peak load pays" in public
+
+
+def test_warnings_come_largest_first_with_their_months(shipped):
+    warnings = shipped.table("warnings")
+    assert warnings["amount_usd"][0] == shipped.exhibit("charges").total("amount_usd")
+    assert warnings["mw"][1:].is_monotonic_decreasing
+    # Harbor 1 had sold more than it may supply, so all 250 MW of its offer are cut.
+    cut = warnings[warnings["warning"].str.contains("Harbor 1")]
+    assert cut[["mw", "start", "end"]].to_numpy().tolist() == [[250, "2003-08", "2003-08"]]
+
+
+def test_exhibits_have_no_padding_and_no_total_over_months(shipped):
+    assert "share" not in shipped.exhibit("statement", holder="Valley Light").columns
+    assert "share" in shipped.exhibit("statement", holder="Beacon Retail").columns
+    assert not shipped.exhibit("auction_results", kind="monthly").totals
+    outcomes = shipped.exhibit("spot_awards").table.groupby("offer")["outcome"].first()
+    assert outcomes[["S11", "S09"]].tolist() == ["Cut by derating", "Cut by import limit"]
 
 
 @without_pictures(pdf=True)

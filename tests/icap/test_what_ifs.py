@@ -102,10 +102,14 @@ def test_a_bid_added_to_a_spot_auction_is_refused(tmp_path, study):
         load_study(write(tmp_path, **study)).change([{"table": "bids", "add": [bid]}])
 
 
+@pytest.fixture(scope="module", params=["study.yaml", "four_areas.yaml", "outlook.yaml"])
+def shipped_study(request):
+    return load_study(SHIPPED.with_name(request.param))
+
+
 @pytest.mark.parametrize("factor", [0.8, 1.2])
-@pytest.mark.parametrize("name", ["study.yaml", "four_areas.yaml", "outlook.yaml"])
-def test_the_shipped_studies_run_with_a_fifth_more_or_less_load(name, factor):
-    study = load_study(SHIPPED.with_name(name)).change([{"scale_load": factor}])
+def test_the_shipped_studies_run_with_a_fifth_more_or_less_load(shipped_study, factor):
+    study = shipped_study.change([{"scale_load": factor}])
     state = checked(study.run()).table("spot_prices").iloc[0]
     assert (state["cleared_mw"] < state["requirement_mw"]) == (factor > 1)
 

@@ -229,6 +229,8 @@ def _check_late_purchases(run: Run, month: str, audit: Audit) -> None:
     table = run.table("post_spot_purchases")
     table = table[table["month"] == month]
     offers = inputs.post_spot_offers[inputs.post_spot_offers["month"] == month]
+    if table.empty and offers.empty:
+        return
     wanted_mw = _wanted_mw(run, month)
     for area, mw in tally(table, "area", "bought_mw").items():
         audit.require(mw <= wanted_mw[area] + TOLERANCE_MW, label(month, area), "bought too much")

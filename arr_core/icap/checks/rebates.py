@@ -113,9 +113,9 @@ def rebating_locality(inputs: Inputs, area: str) -> str | None:
 
 def rebates_ended(inputs: Inputs, locality: str, month: str) -> bool:
     """Return whether a Locality's rebates have ended, by counting surplus summers in a row."""
-    forecasts = inputs.surplus_forecasts
+    forecasts = [row for row in records(inputs.surplus_forecasts) if row.area == locality]
     in_a_row = previous_year = 0
-    for row in records(forecasts[forecasts["area"] == locality].sort_values("year")):
+    for row in sorted(forecasts, key=lambda row: row.year):
         if not row.surplus:
             in_a_row = 0
         elif row.year == previous_year + 1:
