@@ -107,10 +107,11 @@ def arr_here(*arguments):
 _BLANK_CHARTS = """
 from matplotlib.figure import Figure
 from arr_core.app.report import charts
-charts.real_picture = getattr(charts, "real_picture", charts.picture)
+charts.real = getattr(charts, "real", (charts.picture, charts.sketch))
 charts.picture = lambda chart, blank=charts.picture_of(Figure((1, 1))): blank
+charts.sketch = lambda chart: None
 """
-_REAL_CHARTS = "from arr_core.app.report import charts; charts.picture = charts.real_picture"
+_REAL_CHARTS = "from arr_core.app.report import charts; charts.picture, charts.sketch = charts.real"
 
 
 @contextmanager

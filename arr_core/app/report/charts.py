@@ -1,6 +1,7 @@
 """The house style and the common charts. Series differ by pattern too, to read in greyscale."""
 
 import io
+import pickle
 import struct
 import textwrap
 import warnings
@@ -62,13 +63,14 @@ class Picture:
 
     @property
     def inches(self) -> tuple[float, float]:
+        """Return the width and height, from the PNG's header."""
         width, height = struct.unpack(">II", self.png[16:24])
         return width / DPI, height / DPI
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """The same pictures, whatever the user's matplotlib settings."""
+    """Draw in the house style, so that the user's matplotlib settings change no picture."""
     import matplotlib.style
 
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
@@ -76,58 +78,103 @@ def house_style() -> Iterator[None]:
         yield
 
 
-# Each chart is drawn once, and kept as long as its exhibit is.
-drawn: WeakKeyDictionary[Chart, Picture] = WeakKeyDictionary()
+# Each chart is drawn once, and its picture is kept as long as its exhibit is.
+_pictures: WeakKeyDictionary[Chart, Picture] = WeakKeyDictionary()
 
 
 def picture(chart: Chart) -> Picture:
-    if chart not in drawn:
+    """Return the chart as SVG and PNG, in the house style."""
+    if chart not in _pictures:
         with house_style():
-            figure = _laid_out(chart)
-            drawn[chart] = Picture(saved(figure, "svg"), saved(figure, "png"), described(figure))
-    return drawn[chart]
+            _pictures[chart] = _laid_out_and_saved(_figure_of(chart))
+    return _pictures[chart]
+
+
+def sketch(chart: Chart) -> bytes | None:
+    """Return the chart's figure, pickled, so that another process can make its picture.
+
+    Laying a figure out and saving it take ten times as long as this. The result is None if the
+    figure holds something that cannot be pickled, such as a lambda that formats its ticks.
+    """
+    with house_style():
+        figure = _figure_of(chart)
+        try:
+            return pickle.dumps(figure)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return None
+
+
+def picture_of_sketch(pickled_figure: bytes) -> Picture:
+    """Return the picture of a figure from `sketch`. Never give it bytes from a stored file."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    with house_style():
+        figure = pickle.loads(pickled_figure)
+        FigureCanvasAgg(figure)
+        return _laid_out_and_saved(figure)
 
 
 @lru_cache(maxsize=256)
 def svg(chart: Chart) -> bytes:
+    """Return the chart as SVG alone, for a widget."""
     with house_style():
-        return saved(_laid_out(chart), "svg")
+        figure = _figure_of(chart)
+        _lay_out(figure)
+        return saved(figure, "svg")
 
 
 def picture_of(figure: "Figure") -> Picture:
-    """A figure that someone else drew, cropped to its contents as a notebook would."""
+    """Return the picture of a figure that an analyst drew, cropped as a notebook would crop it."""
     import matplotlib.text
 
-    # Dollar signs in its labels are text, unless a TeX command shows that a formula was meant.
-    ticks = [label for a in figure.axes for label in (*a.get_xticklabels(), *a.get_yticklabels())]
-    for label in (*ticks, *figure.findobj(matplotlib.text.Text)):
+    labels = []
+    for axes in figure.axes:
+        labels += [*axes.get_xticklabels(), *axes.get_yticklabels()]
+    labels += figure.findobj(matplotlib.text.Text)
+    # Dollar signs in a label are text, unless a TeX command shows that a formula was meant.
+    for label in labels:
         if "$" in label.get_text() and "\\" not in label.get_text():
             label.set_parse_math(False)
     with matplotlib.rc_context({"svg.hashsalt": "arr", "svg.fonttype": "path"}):
-        vector, pixels = (saved(figure, kind, crop="tight") for kind in ("svg", "png"))
+        vector = saved(figure, "svg", crop="tight")
+        pixels = saved(figure, "png", crop="tight")
     return Picture(vector, pixels, described(figure))
 
 
 def saved(figure: "Figure", kind: str, dpi: int = DPI, crop: str | None = None) -> bytes:
+    """Return the figure as an "svg" or "png" file, with no date or version in it."""
     metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
-    figure.savefig(
-        stream := io.BytesIO(), format=kind, dpi=dpi, metadata=metadata, bbox_inches=crop
-    )
+    stream = io.BytesIO()
+    figure.savefig(stream, format=kind, dpi=dpi, metadata=metadata, bbox_inches=crop)
     return stream.getvalue()
 
 
-def _laid_out(chart: Chart) -> "Figure":
-    """Left to itself, matplotlib would lay a figure out again for each file."""
+def _figure_of(chart: Chart) -> "Figure":
+    """Return a new figure with the chart on it, not yet laid out."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
-    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    figure = Figure(dpi=DPI, layout=(engine := ConstrainedLayoutEngine()))
+    figure = Figure(dpi=DPI, layout="constrained")
     FigureCanvasAgg(figure)
     chart(figure)
-    engine.execute(figure)
-    figure.set_layout_engine(None)
     return figure
+
+
+def _lay_out(figure: "Figure") -> None:
+    """Lay the figure out once. Left to itself, matplotlib would do so again for each file."""
+    engine = figure.get_layout_engine()
+    if engine:
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    # The layout solver's last digits can differ between processes, and an SVG's ids follow them.
+    for axes in figure.axes:
+        left, bottom, width, height = np.round(axes.get_position(original=True).bounds, 6)
+        axes.set_position((left, bottom, width, height))
+
+
+def _laid_out_and_saved(figure: "Figure") -> Picture:
+    _lay_out(figure)
+    return Picture(saved(figure, "svg"), saved(figure, "png"), described(figure))
 
 
 def wrap(labels: Iterable[object], width: int = 46) -> list[str]:
@@ -144,6 +191,7 @@ def number_axis(axes: "Axes", which: str, label: str) -> None:
 
 
 def _tick_text(value: float, position: float) -> str:
+    """Return a tick's text. It is not a lambda, so that `sketch` can pickle the figure."""
     rounded = round(value, 6) + 0.0  # adding zero turns -0.0 into 0.0
     return f"{rounded:,.10g}".replace("-", "−")
 

@@ -1,16 +1,25 @@
 """A report's notebooks, executed in order in one kernel.
 
-The package's come first, and all that the report vouches for has left the kernel before any of an
-analyst's code runs in it.
+The package's notebooks come first. All that the report vouches for has left the kernel before any
+of an analyst's code runs in it.
+
+The kernel runs every cell. Two slow jobs are no part of any cell, and a helper process does them
+meanwhile: saving each chart as SVG and PNG, and checking the stored tables.
 """
 
 import logging
 import shutil
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from arr_core.app.bundled import NOTEBOOKS
+from arr_core.app.report.capture import Captured, fill_in_pictures
+from arr_core.app.report.charts import Picture, picture_of_sketch
 from arr_core.app.report.files import prepare_documents
 from arr_core.app.run import analyst
 from arr_core.app.run.executed import LESSON, Cell, packaged_cells, read_cells, source_of, tags_of
@@ -19,22 +28,53 @@ from arr_core.app.run.kernel import Kernel, report_kernel
 from arr_core.app.run.loading import STUDY_FILE, Loaded
 from arr_core.app.run.manifest import checksums
 from arr_core.app.run.steps import Results, checks_of, study_of
+from arr_core.app.run.stored_tables import read_tables
+from arr_core.app.run.workers import Helper, Job
 from arr_core.app.verify.check import Check
 from arr_core.engine.errors import ComputationError, InputError, Problem
+
+# The `execution` module imports papermill, which takes over a second. Each function imports it
+# only once the kernel has something to do.
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 # Ends every run, and is always the package's own.
 REPORT_NOTEBOOK = "report.ipynb"
 # The `study` that a run's notebooks are given: its own, from its notebooks folder.
 STORED_STUDY = f"../inputs/{STUDY_FILE}"
 
+_ANOTHER_STUDY = (
+    "starts a study that differs from the run's, so its chapter may disagree with the others, and "
+    "says so. To change the whole report, put the change in a scenario file that extends the "
+    "study, and run that."
+)
+
 
 def compute_in_notebooks(study: Loaded, folder: Path) -> list[Cell]:
-    """Have the notebooks compute a study. Its tables and the notebooks are stored in `folder`."""
+    """Have the notebooks compute a study, and return the cells of the package's own.
+
+    The tables and the executed notebooks are stored in `folder`.
+    """
+    check_tables = partial(_check_stored_tables, study)
     with report_kernel() as kernel:
         kernel.send("compute_run", handed_over(study), folder.absolute())
-        own = _run_ours(kernel, study, folder)
-        require_passing(kernel.call("finish_run"))
-        _run_theirs(kernel, study, own, folder)
+        with closing(Helper(picture_of_sketch, check_tables)) as helper:
+            packaged = _PackagedNotebooks(kernel, helper)
+            checking: Job[list[Check]] | None = None
+            for name in study.market.notebooks:
+                packaged.execute_for(study, name)
+                # The checks can start once every step is computed, often after the summary.
+                is_last = name == study.market.notebooks[-1]
+                if not checking and (is_last or kernel.call("is_computed")):
+                    kernel.call("write_remaining_tables")
+                    checking = helper.submit(check_tables, folder)
+            assert checking
+            checks = checking.result()
+            require_passing(checks)
+            kernel.send("use_checks", checks)
+            packaged.execute_for(study, REPORT_NOTEBOOK)
+            own = packaged.finish(folder, _notebooks_to_store(study, folder))
+        _run_analysts_notebooks(kernel, study, own, folder)
     return own
 
 
@@ -46,18 +86,22 @@ def show_in_notebooks(
     without: Collection[str] = (),
     charts: bool = True,
 ) -> list[Cell]:
-    """Run the notebooks on the tables that `run` has, and on the steps of `computed`.
+    """Run the package's notebooks on results that exist already, and return their cells.
 
-    Only with a `folder` are they stored, and are any of the analyst's run. Cells with a tag in
-    `without` are left out.
+    They are given the tables of `run` and the steps of `computed`. Cells with a tag in `without`
+    are left out. With a `folder`, the notebooks are stored there, and the analyst's are run too.
     """
+    study = study_of(run)
     with report_kernel() as kernel:
         steps = {name: dict(computed.step(name)) for name in computed.steps} if computed else {}
-        study, tables = study_of(run), dict(run.tables)
-        kernel.send("show_run", handed_over(study), tables, steps, checks_of(run), charts)
-        own = _run_ours(kernel, study, folder, without)
+        kernel.send("show_run", handed_over(study), dict(run.tables), steps, checks_of(run), charts)
+        with closing(Helper(picture_of_sketch)) as helper:
+            packaged = _PackagedNotebooks(kernel, helper, without)
+            for name in [*study.market.notebooks, REPORT_NOTEBOOK]:
+                packaged.execute_for(study, name)
+            own = packaged.finish(folder, _notebooks_to_store(study, folder) if folder else [])
         if folder:
-            _run_theirs(kernel, study, own, folder)
+            _run_analysts_notebooks(kernel, study, own, folder)
     return own
 
 
@@ -69,9 +113,11 @@ def report_in_notebook(
     folder: Path,
 ) -> list[Cell]:
     """Run and store the notebook that reports on the `result` that `function` has given."""
-    with report_kernel() as kernel:
+    with report_kernel() as kernel, closing(Helper(picture_of_sketch)) as helper:
         kernel.send("provide", function.__name__, handed_over(result))
-        return _run_packaged(kernel, name, parameters, folder)
+        packaged = _PackagedNotebooks(kernel, helper)
+        packaged.execute(name, parameters, report=[name])
+        return packaged.finish(folder, [name])
 
 
 def store_outputs(folder: Path, paths: Sequence[Path] = ()) -> None:
@@ -87,85 +133,129 @@ def store_outputs(folder: Path, paths: Sequence[Path] = ()) -> None:
 
 
 def require_passing(checks: Sequence[Check]) -> None:
+    """Raise a ComputationError that lists the checks that failed, if any did."""
     failed = [str(check) for check in checks if not check.passed]
     if failed:
         raise ComputationError("\n".join(["no report was written, since a check failed:", *failed]))
 
 
-def _run_ours(
-    kernel: Kernel, study: Loaded, folder: Path | None, without: Collection[str] = ()
-) -> list[Cell]:
-    """A notebook that the analyst replaced still runs, to show which of their cells are ours."""
-    names = [*study.market.notebooks, REPORT_NOTEBOOK]
-    stored = []
-    if folder:
-        order = [*analyst.in_order(folder, study.market.notebooks), REPORT_NOTEBOOK]
-        stored = [name for name in order if not analyst.differs(folder, name)]
-    own = []
-    with ThreadPoolExecutor(1) as meanwhile:  # this process would only wait for the kernel
-        for name in names:
-            home = folder if name in stored else None
-            own += _run_packaged(kernel, name, {"study": STORED_STUDY}, home, without)
-            if name == names[0]:
-                meanwhile.submit(prepare_documents, _markdown(names))
-    return own
+@dataclass(frozen=True)
+class _Executed:
+    """A notebook that has run, and whose pictures may not be made yet."""
+
+    name: str
+    notebook: "NotebookNode"
+    captured: Captured
+    # By position in `captured.shown`.
+    pictures: dict[int, Job[Picture]]
 
 
-def _markdown(names: Sequence[str]) -> list[str]:
-    cells = (cell for name in names for cell in read_cells(NOTEBOOKS / name))
-    filed = (cell for cell in cells if LESSON not in tags_of(cell))
-    return [source_of(cell) for cell in filed if cell["cell_type"] == "markdown"]
+class _PackagedNotebooks:
+    """Executes the package's notebooks for one report, and gives their charts to the helper."""
+
+    def __init__(self, kernel: Kernel, helper: Helper, without: Collection[str] = ()) -> None:
+        self._kernel = kernel
+        self._helper = helper
+        self._without = without
+        self._executed: list[_Executed] = []
+
+    def execute_for(self, study: Loaded, name: str) -> None:
+        """Execute one of the notebooks of a study's report."""
+        report = [*study.market.notebooks, REPORT_NOTEBOOK]
+        self.execute(name, {"study": STORED_STUDY}, report)
+
+    def execute(self, name: str, parameters: Mapping[str, object], report: Sequence[str]) -> None:
+        """Execute one notebook. `report` names all those that the documents will be made of."""
+        from arr_core.app.run.execution import execute_notebook
+
+        with ThreadPoolExecutor(1) as meanwhile:
+            # The first notebook's cells are the slow ones, so this process has time to spare.
+            if not self._executed:
+                meanwhile.submit(prepare_documents, _filed_markdown(report))
+            notebook = execute_notebook(
+                self._kernel,
+                NOTEBOOKS / name,
+                parameters,
+                # In an empty folder, no file of a run's can be imported by mistake.
+                folder=self._kernel.scratch,
+                packaged=True,
+                without=self._without,
+            )
+            captured = self._kernel.call("captured")
+        pictures = {
+            position: self._helper.submit(picture_of_sketch, sketch)
+            for position, sketch in captured.sketches.items()
+        }
+        self._executed.append(_Executed(name, notebook, captured, pictures))
+
+    def finish(self, folder: Path | None, to_store: Collection[str]) -> list[Cell]:
+        """Put the pictures in, store some of the notebooks, and return the cells of them all."""
+        from arr_core.app.run.execution import save
+
+        cells: list[Cell] = []
+        # The helper works forward from the first chart, and this process back from the last.
+        for executed in reversed(self._executed):
+            jobs = reversed(executed.pictures.items())
+            pictures = {position: job.result() for position, job in jobs}
+            shown = fill_in_pictures(executed.notebook, executed.captured, pictures)
+            cells = packaged_cells(executed.name, executed.notebook, shown) + cells
+            if folder and executed.name in to_store:
+                save(executed.notebook, folder / "notebooks" / Path(executed.name).name)
+        return cells
 
 
-def _run_packaged(
-    kernel: Kernel,
-    name: str,
-    parameters: Mapping[str, object],
-    folder: Path | None,
-    without: Collection[str] = (),
-) -> list[Cell]:
-    # papermill takes seconds to import, which pass while the kernel loads the study.
+def _filed_markdown(names: Sequence[str]) -> list[str]:
+    """Return the text of these notebooks' Markdown cells, but for their lessons."""
+    texts = []
+    for name in names:
+        for cell in read_cells(NOTEBOOKS / name):
+            if cell["cell_type"] == "markdown" and LESSON not in tags_of(cell):
+                texts.append(source_of(cell))
+    return texts
+
+
+def _check_stored_tables(study: Loaded, folder: Path) -> list[Check]:
+    """Return the independent checks, made on the tables as they read back from a run's folder."""
+    return checks_of(Results(study, read_tables(folder)))
+
+
+def _notebooks_to_store(study: Loaded, folder: Path) -> list[str]:
+    """Return the package's notebooks that the analyst has neither replaced nor left out.
+
+    The others still run, to show which of the analyst's cells are the package's.
+    """
+    names = [*analyst.in_order(folder, study.market.notebooks), REPORT_NOTEBOOK]
+    return [name for name in names if not analyst.differs(folder, name)]
+
+
+def _run_analysts_notebooks(
+    kernel: Kernel, study: Loaded, own: Sequence[Cell], folder: Path
+) -> None:
+    """Run and store each notebook that the analyst changed or added. `own` are the package's cells.
+
+    Raise a ComputationError if one of them changes a file of the run.
+    """
     from arr_core.app.run.execution import execute_notebook, save
 
-    # In an empty folder, no file of a run's can be imported by mistake.
-    notebook = execute_notebook(
-        kernel, NOTEBOOKS / name, parameters, folder=kernel.scratch, packaged=True, without=without
-    )
-    cells = packaged_cells(name, notebook, kernel.call("shown"))
-    if folder:
-        save(notebook, folder / "notebooks" / Path(name).name)
-    return cells
-
-
-def _run_theirs(kernel: Kernel, study: Loaded, own: Sequence[Cell], folder: Path) -> None:
-    from arr_core.app.run.execution import execute_notebook, save
-
-    order = analyst.in_order(folder, study.market.notebooks)
-    names = [name for name in order if analyst.differs(folder, name)]
+    in_order = analyst.in_order(folder, study.market.notebooks)
+    names = [name for name in in_order if analyst.differs(folder, name)]
     if not names:
         return
-    home = folder / "notebooks"
-    for beside in (folder / analyst.KEPT / names[0]).parent.iterdir():
-        if beside.suffix != ".ipynb":
-            shutil.copy(beside, home)
+    working_folder = folder / "notebooks"
+    for file in (folder / analyst.KEPT / names[0]).parent.iterdir():
+        if file.suffix != ".ipynb":
+            shutil.copy(file, working_folder)
     before = checksums(folder)
     # A month or overrides left in a copy's first cell must not make it report another study.
     parameters: dict[str, object] = {"study": STORED_STUDY, "month": None, "overrides": {}}
     for name in names:
         path = folder / analyst.KEPT / name
-        notebook = execute_notebook(kernel, path, parameters, folder=home, packaged=False)
+        notebook = execute_notebook(kernel, path, parameters, folder=working_folder, packaged=False)
         analyst.recognise(notebook, name, own)
-        save(notebook, home / path.name)
+        save(notebook, working_folder / path.name)
         if analyst.starts_another_study(notebook):
             logging.getLogger(__name__).warning("warning: %s %s", path.name, _ANOTHER_STUDY)
     after = checksums(folder)
     for name, checksum in before.items():
         if after.get(name) != checksum:
             raise ComputationError(f"a notebook changed {name}, which belongs to the run")
-
-
-_ANOTHER_STUDY = (
-    "starts a study that differs from the run's, so its chapter may disagree with the others, and "
-    "says so. To change the whole report, put the change in a scenario file that extends the "
-    "study, and run that."
-)

@@ -13,10 +13,10 @@ from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
 
-from arr_core.app.report.capture import Capture
-from arr_core.app.report.shown import Shown
+from arr_core.app.report.capture import Capture, Captured
+from arr_core.app.report.display import fragments
 from arr_core.app.run.results import Run, Study
-from arr_core.app.run.steps import Tables, checks_of
+from arr_core.app.run.steps import Tables, has_computed_every_step
 from arr_core.app.run.stored_tables import read_table, write_table, write_types
 from arr_core.app.verify.check import Check
 from arr_core.engine.errors import ComputationError, InputError
@@ -24,6 +24,15 @@ from arr_core.engine.errors import ComputationError, InputError
 P = ParamSpec("P")
 T = TypeVar("T")
 Frames = Mapping[str, pd.DataFrame]
+
+# What the notebooks of every report import.
+_REPORT_MODULES = (
+    "arr_core.notebook",
+    "arr_core.app.explore.last_month",
+    "matplotlib.figure",
+    "matplotlib.style",
+    "matplotlib.backends.backend_agg",
+)
 
 
 class _ComputedHere(Run):
@@ -42,8 +51,13 @@ class _ComputedHere(Run):
         self._types[name] = write_table(name, table, self._folder)
         return read_table(name, self._types[name], self._folder)
 
-    def write_the_rest(self) -> None:
-        write_types({name: self._types[name] for name in self.tables}, self._folder)
+    def write_remaining_tables(self) -> None:
+        """Write the tables that no notebook has asked for, and then the list of all of them."""
+        names = list(self.tables)  # asking for a table writes it
+        write_types({name: self._types[name] for name in names}, self._folder)
+
+    def use_checks(self, checks: list[Check]) -> None:
+        self._checks = checks
 
 
 class _ComputedBefore(Run):
@@ -53,7 +67,8 @@ class _ComputedBefore(Run):
         self, study: Study, tables: Frames, steps: Mapping[str, Frames], checks: list[Check]
     ) -> None:
         super().__init__(study, tables)
-        self._given_steps, self._checks = steps, checks
+        self._given_steps = steps
+        self._checks = checks
 
     def step(self, name: str) -> Tables:
         if name not in self._given_steps:
@@ -63,11 +78,13 @@ class _ComputedBefore(Run):
 
 @dataclass
 class Session:
+    """The state that outlasts a notebook, since its names are cleared before the next one runs."""
+
     # The run that `notebook.start` last gave, or the one that a report is being made of.
     run: Run | None = None
-    # Only while a report is being made.
+    # Set only while a report is being made.
     capture: Capture | None = None
-    # By function, what the command has computed for the notebook that reports on it.
+    # By function name, what the command has computed for the notebook that reports on it.
     provided: dict[str, Any] = field(default_factory=dict)
 
 
@@ -75,9 +92,9 @@ current = Session()
 
 
 def unless_provided(function: Callable[P, T]) -> Callable[P, T]:
-    """In the report on a sweep, say, the notebook's call gives what the command has just computed.
+    """Make a function return what the command has just computed, when a report's notebook calls it.
 
-    The command does that work itself, since it shows progress, uses workers and can resume.
+    The command runs a sweep, say, by itself, since it shows progress, uses workers and can resume.
     """
 
     @wraps(function)
@@ -90,9 +107,10 @@ def unless_provided(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def answer(request: str) -> None:
-    """Call the function that a request names, and leave its result or its error beside it."""
+    """Call the function that a request's file names, and leave its result or error beside it."""
     path = Path(request)
-    result, failure = None, None
+    result = None
+    failure = None
     try:
         with path.open("rb") as file:
             function, arguments = pickle.load(file)
@@ -107,17 +125,18 @@ def answer(request: str) -> None:
 
 
 def prepare() -> None:
-    """Import what every report needs, while the command is still reading the study."""
+    """Load what every report needs, while the command is still reading the study."""
     # Imports and charts make many objects that last, and frequent collections only rescan them.
     gc.set_threshold(100_000)
-    for name in ("arr_core.notebook", "matplotlib.figure", "matplotlib.backends.backend_svg"):
+    for name in _REPORT_MODULES:
         import_module(name)
+    fragments()  # compiles the templates that display an exhibit
     # From here on, no cache of an analyst's module may land in a run's folder.
     sys.dont_write_bytecode = True
 
 
 def compute_run(study: bytes, folder: Path) -> None:
-    """The notebooks will compute this study, and its tables will go into `folder`."""
+    """Begin a report whose notebooks compute this study. Its tables will go into `folder`."""
     _begin_report()
     current.run = _ComputedHere(Study(pickle.loads(study)), folder)
 
@@ -125,11 +144,13 @@ def compute_run(study: bytes, folder: Path) -> None:
 def show_run(
     study: bytes, tables: Frames, steps: Mapping[str, Frames], checks: list[Check], charts: bool
 ) -> None:
+    """Begin a report whose notebooks show results that the command already has."""
     _begin_report(charts)
     current.run = _ComputedBefore(Study(pickle.loads(study)), tables, steps, checks)
 
 
 def provide(function: str, result: bytes) -> None:
+    """Begin a report whose notebook gets this result from a function marked `unless_provided`."""
     _begin_report()
     current.provided[function] = pickle.loads(result)
 
@@ -140,42 +161,56 @@ def _begin_report(charts: bool = True) -> None:
 
 
 def begin_notebook(folder: Path, lessons: list[str], packaged: bool) -> None:
-    """`lessons` has the source of each of the notebook's lesson cells."""
+    """Clear the last notebook's names, and work in `folder`. `lessons` has each lesson's source."""
     # Clearing the names collects garbage, and need not look through the libraries and results.
     gc.freeze()
     _shell().reset(new_session=False)
     os.chdir(folder)
     sys.last_value = None
     if current.capture:
-        current.capture.begin(lessons, packaged)
+        current.capture.begin_notebook(lessons, packaged)
 
 
-def shown() -> list[Shown]:
-    """The text and exhibits that the last notebook displayed."""
+def captured() -> Captured:
+    """Return the text and exhibits that the last notebook displayed."""
     assert current.capture
-    return current.capture.shown
+    return current.capture.captured
 
 
 def last_error() -> BaseException | None:
-    """What stopped the last notebook, if the fault is with the inputs or the machine."""
+    """Return what stopped the last notebook, if the fault is with the inputs or the machine."""
     error = sys.last_value
     return error if isinstance(error, InputError | OSError | MemoryError) else None
 
 
-def finish_run() -> list[Check]:
-    """Write the tables that no notebook asked for, and give the run's checks."""
-    assert isinstance(current.run, _ComputedHere)
-    current.run.write_the_rest()
-    return checks_of(current.run)
+def is_computed() -> bool:
+    """Return whether the notebooks have by now called for every step."""
+    return has_computed_every_step(_run_being_computed())
+
+
+def write_remaining_tables() -> None:
+    _run_being_computed().write_remaining_tables()
+
+
+def use_checks(checks: list[Check]) -> None:
+    """Give the run the checks that the command has made on its stored tables."""
+    _run_being_computed().use_checks(checks)
 
 
 def end_report() -> None:
     """Let go of a report's results, since this kernel will make another."""
     if current.capture:
         current.capture.end()
-    current.run, current.capture, current.provided = None, None, {}
+    current.run = None
+    current.capture = None
+    current.provided = {}
     gc.unfreeze()
     _shell().reset(new_session=False)
+
+
+def _run_being_computed() -> _ComputedHere:
+    assert isinstance(current.run, _ComputedHere)
+    return current.run
 
 
 def _shell() -> Any:
@@ -184,14 +219,17 @@ def _shell() -> Any:
     return get_ipython()
 
 
+# What `Kernel.send` and `Kernel.call` may ask for.
 _FUNCTIONS: dict[str, Callable[..., object]] = {
     "prepare": prepare,
     "compute_run": compute_run,
     "show_run": show_run,
     "provide": provide,
     "begin_notebook": begin_notebook,
-    "shown": shown,
+    "captured": captured,
     "last_error": last_error,
-    "finish_run": finish_run,
+    "is_computed": is_computed,
+    "write_remaining_tables": write_remaining_tables,
+    "use_checks": use_checks,
     "end_report": end_report,
 }

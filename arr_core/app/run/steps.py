@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -47,87 +47,84 @@ class Tables(Mapping[str, pd.DataFrame]):
 
 
 class Results:
-    """A `Run` but for writing it. What is not public is reached by the functions below."""
+    """All of a `Run` but its `study` and `write`, which need modules that import this one.
+
+    Its methods are public API. The package reaches the rest through the functions below it.
+    """
 
     def __init__(self, study: Loaded, stored: Mapping[str, pd.DataFrame] | None = None) -> None:
-        self._study, self._market = study, study.market
+        self._study = study
+        self._market = study.market
         self._steps = {step.name: step for step in self._market.steps}
+        self._table_names = table_names(self._market.steps)
+        # These three fill up as results are asked for.
         self._results: dict[str, object] = {}
         self._tables = dict(stored or {})
+        self._checks: list[Check] | None = None
 
     @property
     def inputs(self) -> Any:
-        """The market's checked inputs. Not part of the public API: their layout may change."""
+        """Return the market's checked inputs. Their layout is not public API, and may change."""
         return self._study.inputs
 
     @property
     def steps(self) -> list[str]:
-        """The names of the steps, in order."""
+        """Return the names of the steps, in order."""
         return list(self._steps)
 
     def step(self, name: str) -> Tables:
-        """One step's tables, computing only that step and those it needs."""
-        step, result = self._steps[known_name(name, self._steps, "step")], self._result(name)
+        """Return one step's tables. Only that step and those that it needs are computed."""
+        step = self._steps[known_name(name, self._steps, "step")]
+        result = self._result(name)
         return Tables({key: getattr(result, key).copy() for key in step.table_names + step.views})
-
-    def table(self, name: str) -> pd.DataFrame:
-        """One result table, as the run's folder has it."""
-        return self._table(name).copy()
-
-    def _table(self, name: str) -> pd.DataFrame:
-        if name not in self._tables:
-            known_name(name, self._table_names, "table")
-            steps = [step.name for step in self._steps.values() if name in step.table_names]
-            parts = [getattr(self._result(step), name) for step in steps]
-            if name == "warnings":
-                parts = [largest_first(warning_table(self._study.warnings), *parts)]
-            self._tables[name] = self._as_kept(name, stack(parts))
-        return self._tables[name]
-
-    def _as_kept(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
-        """What the run keeps of a table that it has just computed."""
-        return table
 
     @property
     def tables(self) -> Tables:
-        """Every result table."""
+        """Return every result table."""
         return Tables({name: self.table(name) for name in self._table_names})
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return one result table, as the run's folder has it."""
+        return self._table(name).copy()
 
     @property
     def exhibits(self) -> list[str]:
-        """The names that `exhibit` takes."""
+        """Return the names that `exhibit` takes."""
         return [*self._market.exhibits, "checks"]
 
     def exhibit(self, name: str, **options: Any) -> Exhibit:
-        """A table or chart of the report. Its `.table` holds the figures."""
+        """Return a table or chart of the report. Its `.table` holds the figures."""
         if known_name(name, self.exhibits, "exhibit") == "checks":
-            return replace(checks_exhibit(self._checks, **options), name=name)
-        return replace(self._market.exhibits[name](self, **options), name=name)
+            exhibit = checks_exhibit(checks_of(self), **options)
+        else:
+            exhibit = self._market.exhibits[name](self, **options)
+        return replace(exhibit, name=name)
 
     def checks(self) -> pd.DataFrame:
-        """The independent checks: `check`, `passed`, `detail` and `checked`.
+        """Return the independent checks, with the columns `check`, `passed`, `detail`, `checked`.
 
         A check that had nothing to compare has not failed, so `passed` is True; `checked` is False.
         """
-        return checks_exhibit(self._checks).table[["check", "passed", "detail", "checked"]]
+        return checks_exhibit(checks_of(self)).table[["check", "passed", "detail", "checked"]]
 
     @property
     def holders(self) -> list[str]:
-        """The names that `explain` takes."""
+        """Return the names that `explain` takes."""
         return self._market.holders(self)
 
     def explain(self, holder: str) -> list[Exhibit]:
-        """The steps from the inputs to one holder's dollars."""
+        """Return the exhibits that lead from the inputs to one holder's dollars."""
         return self._market.explain(self, holder_named(self, holder))
 
     def quote(
         self, auction: str, source: str, sink: str, *, mw: float, price: float, **terms: str
     ) -> Exhibit:
-        """What one more bid would get, its path's price, and the constraints behind that price.
+        """Return what one more bid would get, its path's price, and the constraints that set it.
 
-        It is the study with that bid added, cleared as far as that auction. `terms` may give the
-        `bidder`, and a TCC bid's `round`, `start`, `end` and `hours`; by default it is for the
-        whole term, in the first round. The result has `awarded_mw`, `price` and `others()`.
+        The bid is added to the study, which is then cleared as far as that auction. `terms` may
+        give the `bidder`, and a TCC bid's `round`, `start`, `end` and `hours`. By default the bid
+        is for the whole term, in the first round. The result has `awarded_mw`, `price` and
+        `others()`.
         """
         if self._market.quote is None:
             cause = f"{self._study.settings.market} has no paths to bid on"
@@ -140,32 +137,46 @@ class Results:
         settings = self._study.settings
         return f"<Run of {settings.title!r}, {settings.month}: {', '.join(self._steps)}>"
 
-    @cached_property
-    def _checks(self) -> list[Check]:
-        with one_thread():
-            return self._market.checks(self)
+    def _table(self, name: str) -> pd.DataFrame:
+        """Return a result table, put together from each step that has a part of it."""
+        if name not in self._tables:
+            known_name(name, self._table_names, "table")
+            steps = [step for step in self._steps.values() if name in step.table_names]
+            parts = [getattr(self._result(step.name), name) for step in steps]
+            if name == "warnings":
+                table = largest_first(warning_table(self._study.warnings), *parts)
+            else:
+                table = stack(parts)
+            self._tables[name] = self._as_kept(name, table)
+        return self._tables[name]
 
-    @cached_property
-    def _table_names(self) -> list[str]:
-        return table_names(self._market.steps)
+    def _as_kept(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        """Return what the run keeps of a table that it has just computed."""
+        return table
 
     def _result(self, name: str) -> object:
+        """Return a step's result, which is computed or reused the first time."""
         if name not in self._results:
             step = self._steps[name]
-            compute, scenario = partial(self._compute, step), self._study.scenario
             if step.reads:
                 read = step.reads(self.inputs)
-                result = reused(step.compute, read, compute, scenario, step.large)
+                compute = partial(self._compute, step)
+                result = reused(step.compute, read, compute, self._study.scenario, step.large)
             else:
-                result = compute()
+                result = self._compute(step)
             unbacked = getattr(result, "unbacked", ())
-            if unbacked and not self._base_runs(name):
+            if unbacked and not self._base_study_passes(name):
                 raise InputError(unbacked)
             self._results[name] = result
         return self._results[name]
 
-    def _base_runs(self, name: str) -> bool:
-        """Whether this is a what-if, and the study that it changes gets through a step."""
+    def _compute(self, step: Step) -> object:
+        earlier_results = [self._result(name) for name in step.needs]
+        with one_thread():
+            return step.compute(self.inputs, *earlier_results)
+
+    def _base_study_passes(self, name: str) -> bool:
+        """Return whether this is a what-if, and the study that it changes gets through a step."""
         base = self._study.base()
         if base is None:
             return False
@@ -175,45 +186,57 @@ class Results:
             return False
         return True
 
-    def _compute(self, step: Step) -> object:
-        earlier = list(map(self._result, step.needs))
-        with one_thread():
-            return step.compute(self.inputs, *earlier)
-
 
 def study_of(run: Results) -> Loaded:
+    """Return all that is known of a run's study."""
     return run._study
 
 
 def uncopied(run: Results, name: str) -> pd.DataFrame:
-    """A result table that may have millions of rows. Columns may be added, but no cell changed."""
+    """Return a result table without copying its cells, as it may have millions of rows.
+
+    The caller may add columns, but must change no cell.
+    """
     return run._table(name).copy(deep=False)
 
 
 def checks_of(run: Results) -> list[Check]:
+    """Return a run's independent checks, which are made only once."""
+    if run._checks is None:
+        with one_thread():
+            run._checks = run._market.checks(run)
     return run._checks
 
 
-def holder_named(run: Results, name: str) -> str:
-    if name not in run.holders:
-        cause = f"no holder is named '{name}'{did_you_mean(name, run.holders)}"
-        raise InputError(Problem("--holder", cause))
-    return name
+def has_computed_every_step(run: Results) -> bool:
+    return run._results.keys() == run._steps.keys()
 
 
 def with_tables(run: Results, tables: Mapping[str, pd.DataFrame]) -> Results:
-    """The same run with its tables as they were stored. No step is computed twice."""
+    """Return the same run with its tables as they were stored. No step is computed twice."""
     stored = copy.copy(run)
     stored._tables = dict(tables)
-    vars(stored).pop("_checks", None)
+    stored._checks = None
     return stored
 
 
+def holder_named(run: Results, name: str) -> str:
+    """Return `name` if the run has such a holder, and otherwise raise an InputError."""
+    if name not in run.holders:
+        cause = f"no holder is named '{name}'{did_you_mean(name, run.holders)}"
+        raise InputError(Problem("holder", cause))
+    return name
+
+
 def table_names(steps: Iterable[Step]) -> list[str]:
-    return list(dict.fromkeys([*(name for step in steps for name in step.table_names), "warnings"]))
+    """Return the names of these steps' result tables, in order. Every run has `warnings`."""
+    names = [name for step in steps for name in step.table_names]
+    return list(dict.fromkeys([*names, "warnings"]))
 
 
 def known_name(name: str, names: Iterable[str], what: str) -> str:
-    if name not in (names := list(names)):
-        raise KeyError(f"no {what} is named '{name}'; choose from {', '.join(names)}")
+    """Return `name` if it is one of `names`, and otherwise raise a KeyError that lists them."""
+    choices = list(names)
+    if name not in choices:
+        raise KeyError(f"no {what} is named '{name}'; choose from {', '.join(choices)}")
     return name
