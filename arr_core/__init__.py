@@ -44,8 +44,8 @@ __all__ = [
     "review_file",
 ]
 
-# Imported when first used, so that `arr --help` does not wait for pandas.
-_HOMES = {
+# The module of each name. It is imported on first use, so that `arr --help` needs no pandas.
+_MODULES = {
     "Network": "app.core.network",
     "clear_auction": "app.core.auction",
     "clear_spot": "icap.core",
@@ -61,15 +61,18 @@ _HOMES = {
     "load_study": "app.run.opening",
 }
 
-if "IPython" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
+# In a notebook, each figure gets a line of text that describes its data, for nbval to compare.
+_shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+if _shell:
     import_module("arr_core.app.report.marks").describe_in_notebooks(_shell)
 
+# mypy must not see these, or it would accept any misspelt name.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module 'arr_core' has no attribute '{name}'")
-        return getattr(import_module(f"arr_core.{_HOMES[name]}"), name)
+        return getattr(import_module(f"arr_core.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

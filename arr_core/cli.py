@@ -1,21 +1,17 @@
 """The `arr` command. Exit status: 0 success, 1 a failed check or computation, 2 bad input."""
 
-import atexit
-import gc
-import os
-import signal
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
+from math import isnan
 from os.path import realpath
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import arr_core
 from arr_core.app.cli_options import (
-    Changes,
+    Assignments,
     Force,
     Month,
     Out,
@@ -23,16 +19,21 @@ from arr_core.app.cli_options import (
     StudyFile,
     TablesOnly,
     Word,
+    matches_given,
     month_given,
-    notebooks_given,
     overrides_given,
     refuse_report_options,
     study_given,
 )
+from arr_core.app.console import FAILED, print_warnings, run_command
 from arr_core.app.run.kernel import spare_kernel
 from arr_core.engine.errors import ComputationError, InputError, Problem
 
-# Each command imports what it uses, so that `arr --help` is quick.
+if TYPE_CHECKING:
+    from arr_core.app.explore.months import Job
+
+# Each command imports what it uses, so that `arr --help` is quick. One that writes a report starts
+# its kernel first, so that the kernel's imports and the command's go on side by side.
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -71,7 +72,7 @@ def run(
     workers: Annotated[
         int | None, typer.Option(min=1, help="Months run at once; by default one for each core.")
     ] = None,
-    changes: Changes = None,
+    assignments: Assignments = None,
     tables_only: TablesOnly = False,
     word: Word = False,
     notebooks: Annotated[
@@ -82,44 +83,36 @@ def run(
 ) -> None:
     """Run a study through its notebooks to a report."""
     refuse_report_options(tables_only, word, notebooks)
-    if not months:
-        if workers:
-            raise InputError(Problem("--workers", "goes with --months"))
-        with spare_kernel(start=not tables_only):
-            found = study_given(study, month, changes)
-            theirs = notebooks_given(notebooks, found, study, changes)
-            _write(found, out, tables_only, word, force, theirs)
-        return
-    from arr_core.app.explore.months import Job, leftover_folders, run_months
+    if months:
+        from arr_core.app.explore.months import Job
 
-    overrides = overrides_given(changes)
-    if month or len(months) > 1 or "month" in overrides:
-        cause = "takes one range and no other month, as in --months 2012-07:2013-06"
-        raise InputError(Problem("--months", cause))
-    job = Job(study, out, overrides, tables_only, word, notebooks, force)
-    whole = run_months(job, months[0], workers)
-    _warn(f"{text} (Months: {when})" for text, when in whole.warnings().table.to_numpy())
-    _warn(
-        f"{out / name} is left from an earlier run, and is no part of this range."
-        for name in leftover_folders(out, whole.done)
-    )
-    print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
-    if whole.failed:
-        causes = [
-            f"{m}: {line}" for m, cause in whole.failed.items() for line in cause.splitlines()
-        ]
-        raise ComputationError("\n".join([*causes, "run the command again to retry those months"]))
+        overrides = overrides_given(assignments)
+        if month or len(months) > 1 or "month" in overrides:
+            cause = "takes one range and no other month, as in --months 2012-07:2013-06"
+            raise InputError(Problem("--months", cause))
+        job = Job(study, out, overrides, tables_only, word, notebooks, force)
+        _write_range(job, months[0], workers)
+        return
+    if workers:
+        raise InputError(Problem("--workers", "goes with --months"))
+    with spare_kernel(start=not tables_only):
+        from arr_core.app.run.edited_parameters import read_notebooks
+        from arr_core.app.run.results import loaded
+
+        checked = study_given(study, month, assignments)
+        files = read_notebooks(notebooks, loaded(checked), study, overrides_given(assignments))
+        _write_run(checked, out, tables_only, word, force, files)
 
 
 @app.command()
-def check(study: StudyFile, month: Month = None, changes: Changes = None) -> None:
+def check(study: StudyFile, month: Month = None, assignments: Assignments = None) -> None:
     """List every problem with a study's inputs, and compute nothing."""
     from arr_core.app.run.loading import preflight
     from arr_core.app.run.results import loaded
 
-    found = loaded(study_given(study, month, changes))
-    _warn(found.warnings)
-    preflight(found)
+    checked = loaded(study_given(study, month, assignments))
+    print_warnings(checked.warnings)
+    preflight(checked)
     print(f"{study}: no problems found")
 
 
@@ -146,17 +139,15 @@ def review(
     from arr_core.app.run.staging import check_out
     from arr_core.app.run.stored_tables import read_tables
 
-    refuse_report_options(tables_only, word, None)
-    pairs = [[name.strip() for name in pair.split("=", 1)] for pair in match or []]
-    if not all(len(pair) == 2 and all(pair) for pair in pairs):
-        raise InputError(Problem("--match", "takes the statement's name and the run's: A=B"))
-    check_out(out, "review", force, ())
+    refuse_report_options(tables_only, word)
+    matches = matches_given(match)
+    check_out(out, "review", force, names=())
     with spare_kernel(start=not tables_only):
-        reviewed = arr_core.review_file(file, against=against, holder=holder, match=dict(pairs))
-        _write(reviewed.study, out, tables_only, word, force)
-    faults = "misfits" if reviewed.study.market == "review" else "disagreements"
-    if len(read_tables(out, faults)[faults]):
-        raise typer.Exit(1)
+        reviewed = arr_core.review_file(file, against=against, holder=holder, match=matches)
+        _write_run(reviewed.study, out, tables_only, word, force)
+    table_of_faults = "misfits" if reviewed.study.market == "review" else "disagreements"
+    if len(read_tables(out, only=table_of_faults)[table_of_faults]):
+        raise typer.Exit(FAILED)
 
 
 @app.command()
@@ -173,7 +164,7 @@ def portfolio(
     month: Annotated[
         list[str] | None, typer.Option(metavar="YYYY-MM", help="The last month settled.")
     ] = None,
-    changes: Changes = None,
+    assignments: Assignments = None,
     tables_only: TablesOnly = False,
     word: Word = False,
     force: Force = False,
@@ -183,13 +174,13 @@ def portfolio(
     from arr_core.app.run.staging import check_out
     from arr_core.portfolio.inputs.downloads import study_keys
 
-    refuse_report_options(tables_only, word, None)
-    check_out(out, "run", force, ())
-    overrides = overrides_given(changes)
+    refuse_report_options(tables_only, word)
+    check_out(out, "run", force, names=())
+    overrides = overrides_given(assignments)
     with spare_kernel(start=not tables_only):
         keys = study_keys(files, str(overrides.get("iso", "")))
-        study = load_keys(keys, "arr portfolio", month_given(month, changes), overrides)
-        _write(arr_core.Study(study), out, tables_only, word, force)
+        study = load_keys(keys, "arr portfolio", month_given(month, assignments), overrides)
+        _write_run(arr_core.Study(study), out, tables_only, word, force)
 
 
 @app.command()
@@ -204,11 +195,14 @@ def verify(
         from arr_core.app.run.manifest import read_manifest
         from arr_core.app.run.verification import MOST_LISTED, verify_run
 
-        check = verify_months if read_manifest(folder).get("kind") == KIND else verify_run
-        checks = check(folder, None if every else MOST_LISTED)
+        most_listed = None if every else MOST_LISTED
+        if read_manifest(folder).get("kind") == KIND:
+            checks = verify_months(folder, most_listed)
+        else:
+            checks = verify_run(folder, most_listed)
     print(*checks, sep="\n")
     if not all(check.passed for check in checks):
-        raise typer.Exit(1)
+        raise typer.Exit(FAILED)
 
 
 @app.command()
@@ -259,25 +253,26 @@ def compare_runs(
     from arr_core.app.explore.regression import moved_between
     from arr_core.app.run.staging import check_out
 
-    if tolerance is not None and not (check and tolerance >= 0):
+    if tolerance is not None and (not check or isnan(tolerance)):
         raise InputError(Problem("--tolerance", "takes a number, and goes with --check"))
     if out is not None:
         if realpath(out) in (realpath(before), realpath(after)):
             raise InputError(Problem("--out", "the comparison needs a folder of its own"))
         check_out(out, "comparison", force)
+    differences = []
     with spare_kernel(start=out is not None):
-        differences = moved_between(before, after, tolerance) if check else []
         if check:
-            print(*differences or ["No dollar, MW or price moved."], sep="\n")
+            differences = moved_between(before, after, tolerance)
+            print("\n".join(map(str, differences)) or "No dollar, MW or price moved.")
         if out is not None or not check:
             comparison = arr_core.compare(before, after)
-            if not check:
-                print(*map(comparison.exhibit, comparison.exhibits), sep="\n\n")
-            if out is not None:
-                write_comparison(comparison, {"before": before, "after": after}, out, force)
-                print(f"Wrote {out / 'report.html'}")
+        if not check:
+            print(*(comparison.exhibit(name) for name in comparison.exhibits), sep="\n\n")
+        if out is not None:
+            write_comparison(comparison, {"before": before, "after": after}, out, force)
+            print(f"Wrote {out / 'report.html'}")
     if differences:
-        raise typer.Exit(1)
+        raise typer.Exit(FAILED)
 
 
 @app.command()
@@ -286,7 +281,7 @@ def readings(
     out: Out,
     holder: Annotated[str | None, typer.Option(metavar="NAME", help="One party's stake.")] = None,
     month: Month = None,
-    changes: Changes = None,
+    assignments: Assignments = None,
     force: Force = False,
 ) -> None:
     """Show what each other reading of the tariff would move, and for whom."""
@@ -295,12 +290,11 @@ def readings(
 
     check_out(out, "readings", force)
     with spare_kernel(start=True):
-        stakes = arr_core.price_readings(
-            study_given(study, month, changes), holder=holder, progress=True
-        )
+        checked = study_given(study, month, assignments)
+        stakes = arr_core.price_readings(checked, holder=holder, progress=True)
         write_stakes(stakes, out, force)
-    shown = (stakes.exhibit(name) for name in ("ranking", "refused"))
-    print(*(exhibit for exhibit in shown if len(exhibit.table)), sep="\n\n")
+    exhibits = [stakes.exhibit("ranking"), stakes.exhibit("refused")]
+    print(*(exhibit for exhibit in exhibits if len(exhibit.table)), sep="\n\n")
     print(f"Wrote {out / 'report.html'}")
 
 
@@ -347,12 +341,13 @@ def init(
     from arr_core.app.run.examples import start_folder
     from arr_core.isone.inputs.starter import starter_files
 
-    own = starter_files(results, folder / "estimate") if results else {}
+    # The award files are read first, so that nothing is copied if they are refused.
+    estimate = starter_files(results, folder / "estimate") if results else {}
     study = start_folder(folder, excel, minimal)
-    for path, text in own.items():
+    for path, text in estimate.items():
         path.parent.mkdir(exist_ok=True)
         path.write_text(text, encoding="utf-8", newline="\n")
-    if own:
+    if estimate:
         study = folder / "estimate" / "study.yaml"
         print(f"{study.parent / 'nodes.csv'} lists the nodes that your files price.")
         print("Fill in the capacities in generators.csv and the loads in peak_loads.csv beside it.")
@@ -379,39 +374,10 @@ def index(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder o
 
 
 def main() -> None:
-    stopped: list[int] = []
-
-    def stop(number: int, _: object) -> None:
-        """Unwinding ends the kernel and removes the unfinished folder. Libraries that are cut
-        short complain, or raise errors of their own, and none of that is news."""
-        stopped.append(number)
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGTERM, stop)
-    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
-        signal.signal(signal.SIGINT, stop)
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    # Imports and charts make many objects that last, and frequent collections only rescan them.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    try:
-        app()
-    except InputError as error:
-        _stop(str(error), 2)
-    except ComputationError as error:
-        _stop(str(error), 1)
-    except MemoryError:
-        _stop("there is not enough memory for this study", 1)
-    except OSError as error:
-        _stop(f"{error.filename or 'the output'}: {error.strerror or error}", 1)
-    finally:
-        if stopped:
-            sys.exit(128 + stopped[0])
+    run_command(app)
 
 
-def _write(
+def _write_run(
     study: "arr_core.Study",
     out: Path,
     tables_only: bool,
@@ -419,6 +385,7 @@ def _write(
     force: bool,
     notebooks: Mapping[str, bytes] | None = None,
 ) -> None:
+    """Write a study's run, and print its warnings with the largest first."""
     from arr_core.app.run.results import loaded
     from arr_core.app.run.stored_tables import read_tables
     from arr_core.app.run.writing import write_study
@@ -426,16 +393,28 @@ def _write(
     write_study(
         loaded(study), out, tables_only=tables_only, word=word, force=force, notebooks=notebooks
     )
-    _warn(read_tables(out, "warnings")["warnings"]["warning"])
+    print_warnings(read_tables(out, only="warnings")["warnings"]["warning"])
+    _print_written(out, tables_only)
+
+
+def _write_range(job: "Job", months: str, workers: int | None) -> None:
+    """Write a range of months, and print its warnings. A month that failed fails the command."""
+    from arr_core.app.explore.months import leftover_folders, run_months
+
+    whole_range = run_months(job, months, workers)
+    warnings = whole_range.warnings().table.to_numpy()
+    print_warnings(f"{text} (Months: {when})" for text, when in warnings)
+    print_warnings(
+        f"{job.out / name} is left from an earlier run, and is no part of this range."
+        for name in leftover_folders(job.out, whole_range.done)
+    )
+    _print_written(job.out, job.tables_only)
+    if whole_range.failed:
+        lines = []
+        for month, cause in whole_range.failed.items():
+            lines += [f"{month}: {line}" for line in cause.splitlines()]
+        raise ComputationError("\n".join([*lines, "run the command again to retry those months"]))
+
+
+def _print_written(out: Path, tables_only: bool) -> None:
     print(f"Wrote {out / ('tables' if tables_only else 'report.html')}")
-
-
-def _warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-
-
-def _stop(message: str, status: int) -> None:
-    for line in message.splitlines():
-        print(f"error: {line}", file=sys.stderr)
-    sys.exit(status)

@@ -22,6 +22,7 @@ from arr_core.app.run.session import current
 from arr_core.app.run.steps import known_name
 from arr_core.engine.errors import InputError, Problem, near_match
 from arr_core.engine.periods import month_name
+from arr_core.engine.run_warnings import largest_first
 
 if TYPE_CHECKING:
     from arr_core.app.explore.last_month import LastMonth
@@ -29,10 +30,28 @@ if TYPE_CHECKING:
     from arr_core.app.explore.sweep_report import SweepResults
 
 __all__ = [
-    "appendix", "count", "cover", "explorer", "finish", "if_any", "last_month", "month_name",
-    "month_range", "mw", "setting", "show", "start", "step_warnings", "swept", "text", "titled",
+    "appendix",
+    "count",
+    "cover",
+    "explorer",
+    "finish",
+    "if_any",
+    "last_month",
+    "month_name",
+    "month_range",
+    "mw",
+    "setting",
+    "show",
+    "start",
+    "step_warnings",
+    "swept",
+    "text",
+    "titled",
     "usd",
-]  # fmt: skip
+]
+
+# The changes that need no other key beside them.
+_STAND_ALONE_CHANGES = {"take_out", "scale_load"}
 
 
 def start(
@@ -41,48 +60,63 @@ def start(
     overrides: Mapping[str, object] | None = None,
     changes: Iterable[Mapping[str, object]] = (),
 ) -> Run:
-    """The study's run. Notebooks that share a kernel share it, until an input changes.
+    """Return the study's run. Notebooks that share a kernel share it, until an input changes.
 
     `overrides` sets keys of the study, as in `{"nema_constrained": False}`. `changes` are those of
     `Study.change`, as in `[{"scale_load": 1.05}]`.
     """
     changes = [changes] if isinstance(changes, Mapping) else list(changes or ())
-    _refuse_misplaced(overrides, changes)
+    keys = _checked_overrides(overrides)
+    _refuse_keys_among_changes(keys, changes)
     if current.capture and current.run:
-        return _in_a_report(current.run, study, month, overrides, changes)
-    if not (current.run and _is_run_of(current.run, Path(study), month, overrides)):
+        return _start_in_a_report(current.run, study, month, overrides, changes)
+    if not current.run or not _is_run_of(current.run, Path(study), month, overrides):
         current.run = load_study(study, month=month, overrides=overrides).run()
-    return current.run.study.change(changes).run() if changes else current.run
+    if changes:
+        return current.run.study.change(changes).run()
+    return current.run
 
 
-def _refuse_misplaced(overrides: object, changes: Sequence[object]) -> None:
-    """A change that is given as an override, or the reverse, is shown where it belongs."""
-
-    def refusal(argument: str, fault: str, right: str) -> InputError:
-        return InputError(Problem(argument, f"{fault}. Write: run = start(study, month, {right})"))
-
-    if isinstance(overrides, list) and overrides:
-        raise refusal("overrides", "is a list, as changes are", f"changes={overrides!r}")
-    if overrides and not isinstance(overrides, Mapping):
+def _checked_overrides(overrides: object) -> dict[str, object]:
+    """Return the overrides. A change among them is refused, with the line that would make it."""
+    if not overrides:
+        return {}
+    if isinstance(overrides, list):
+        raise _misplaced("overrides", "is a list, as changes are", f"changes={overrides!r}")
+    if not isinstance(overrides, Mapping):
         raise InputError(Problem("overrides", "must be a dictionary of keys and their values"))
-    keys = dict(overrides) if isinstance(overrides, Mapping) else {}
-    change = {name: keys.pop(name) for name in list(keys) if name in Change.model_fields}
-    if change:
-        stand_alone = change.keys() <= {"take_out", "scale_load"}
-        listed = [{name: value} for name, value in change.items()] if stand_alone else [change]
-        fault = f"'{next(iter(change))}' is a change, not a key"
-        raise refusal("overrides", fault, f"{keys!r}, changes={listed!r}")
-    for entry in changes:
-        if isinstance(entry, Mapping) and len(entry) == 1:
-            name = str(next(iter(entry)))
-            if not near_match(name, Change.model_fields, 0.8):
+    change = {name: value for name, value in overrides.items() if name in Change.model_fields}
+    keys = {name: value for name, value in overrides.items() if name not in change}
+    if not change:
+        return keys
+    if change.keys() <= _STAND_ALONE_CHANGES:
+        changes = [{name: value} for name, value in change.items()]
+    else:
+        changes = [change]
+    fault = f"'{next(iter(change))}' is a change, not a key"
+    raise _misplaced("overrides", fault, f"{keys!r}, changes={changes!r}")
+
+
+def _refuse_keys_among_changes(keys: dict[str, object], changes: Sequence[object]) -> None:
+    """Refuse a key of the study that is given as a change, with the line that would set it."""
+    for change in changes:
+        if isinstance(change, Mapping) and len(change) == 1:
+            (name,) = change
+            # A misspelt change gets its own message when the study is loaded.
+            if not near_match(str(name), Change.model_fields, 0.8):
                 fault = f"'{name}' is not a change. A key of the study goes in the overrides"
-                raise refusal("changes", fault, repr(keys | dict(entry)))
+                raise _misplaced("changes", fault, repr(keys | dict(change)))
+
+
+def _misplaced(argument: str, fault: str, right_arguments: str) -> InputError:
+    line = f"run = start(study, month, {right_arguments})"
+    return InputError(Problem(argument, f"{fault}. Write: {line}"))
 
 
 def _is_run_of(
     run: Run, path: Path, month: str | None, overrides: Mapping[str, object] | None
 ) -> bool:
+    """Return whether `run` is of this study, with its files as they are now."""
     try:
         document, _, settings = read_settings(path, month, overrides)
         return stored_files(Files(document.folder), settings) == loaded(run.study).files
@@ -90,14 +124,17 @@ def _is_run_of(
         return False  # `load_study` lists this problem with all the others
 
 
-def _in_a_report(
+def _start_in_a_report(
     run: Run,
     study: str | os.PathLike[str],
     month: str | None,
     overrides: Mapping[str, object] | None,
     changes: Iterable[Mapping[str, object]],
 ) -> Run:
-    """The report's own run. A notebook that asks for another gets it, and its chapter says so."""
+    """Return the report's own run.
+
+    A notebook that asks for another study gets that study's run, and its chapter says so.
+    """
     wanted = run.study if study == STORED_STUDY else load_study(study)
     if month not in (None, wanted.month) or overrides or changes:
         wanted = wanted.change(changes, month=month, overrides=overrides)
@@ -108,72 +145,92 @@ def _in_a_report(
 
 
 def setting(run: Run, key: str) -> object:
-    """The value of one of the study's top-level keys, or its default if the study leaves it out."""
+    """Return the value of one of the study's top-level keys, or its default if it is left out."""
     settings = loaded(run.study).settings
     return settings.model_dump()[known_name(key, type(settings).model_fields, "key")]
 
 
 def text(markdown: str, /, **values: object) -> Text:
-    """Markdown with `{fields}`, as in `str.format`. The values stay text, whatever is in them."""
+    """Return Markdown with its `{fields}` filled in, as by `str.format`.
+
+    The values stay plain text, whatever is in them.
+    """
     return Text(tuple(paragraphs(markdown, values)))
 
 
 def cover(subtitle: str, figures: Mapping[str, str]) -> Text:
-    """The report's subtitle, and the headline figures that open its summary."""
-    rows = [Paragraph("item", (Span(f"{k}: "), Span(v, bold=True)), 1) for k, v in figures.items()]
-    return Cover((plain(subtitle), *rows), True, subtitle, tuple(figures.items()))
+    """Return the report's subtitle, and the headline figures that open its summary."""
+    headlines = [
+        Paragraph("item", (Span(f"{label}: "), Span(figure, bold=True)), level=1)
+        for label, figure in figures.items()
+    ]
+    return Cover(
+        (plain(subtitle), *headlines),
+        note=True,
+        subtitle=subtitle,
+        headlines=tuple(figures.items()),
+    )
 
 
 def titled(thing: object, title: str, note: str = "") -> Exhibit:
-    """A DataFrame, Series, matplotlib figure or exhibit under a title of its own."""
-    if (exhibit := as_exhibit(thing)) is None:
+    """Return a DataFrame, Series, matplotlib figure or exhibit as an exhibit with this title."""
+    exhibit = as_exhibit(thing)
+    if exhibit is None:
         raise TypeError(f"{type(thing).__name__} is neither a table nor a figure")
     return replace(exhibit, title=title, note=note or exhibit.note)
 
 
 def show(*things: object) -> None:
-    """Displays each, and each item of a list or generator. None shows nothing."""
+    """Display each thing, and each item of a list or generator. None shows nothing."""
     from IPython.display import display
 
     display(*each(things))
 
 
 def if_any(*exhibits: Exhibit) -> list[Exhibit]:
-    """Those that have rows, for `show`."""
+    """Return the exhibits that have rows, for `show`."""
     return [exhibit for exhibit in exhibits if len(exhibit.table)]
 
 
 def step_warnings(run: Run, *steps: str) -> Text:
-    """What these steps warned of. A report leaves it out, as its summary has every warning."""
-    tables = (run.step(step) for step in steps)
-    said = [line for t in tables if "warnings" in list(t) for line in t["warnings"]["warning"]]
-    listed = Paragraph("warnings", rows=tuple(((Span(line),),) for line in dict.fromkeys(said)))
-    return Text((listed if said else plain("No warnings."),), note=True)
+    """Return these steps' warnings, with the largest first, to show in the notebook.
+
+    A report leaves them out here, since it lists every warning in one place.
+    """
+    results = [run.step(step) for step in steps]
+    warnings = largest_first(*(tables.warnings for tables in results if "warnings" in tables))
+    if warnings.empty:
+        return Text((plain("No warnings."),), note=True)
+    rows = []
+    for warning in warnings["warning"]:
+        only_cell = (Span(warning),)
+        rows.append((only_cell,))
+    return Text((Paragraph("warnings", rows=tuple(rows)),), note=True)
 
 
 def explorer(study: Study) -> object:
-    """Widgets that hold a list of changes, show who gains and loses, and save the scenario."""
+    """Return widgets that hold a list of changes, show who gains and loses, and save them."""
     from arr_core.app.explore.explorer import Explorer
 
     return Explorer(study)
 
 
 def swept(file: str | os.PathLike[str]) -> "SweepResults":
-    """A sweep file's scenarios, run in this process: its `tables` and `exhibits`."""
+    """Run a sweep file's scenarios in this process. The result has `tables` and `exhibits`."""
     from arr_core.app.explore.sweep import sweep_here
 
     return sweep_here(Path(file))
 
 
 def last_month(run: Run) -> "LastMonth | None":
-    """The `exhibits` of what changed from the month before, if the study has that month."""
+    """Return what changed from the month before, or None if the study lacks that month."""
     from arr_core.app.explore.last_month import last_month
 
     return last_month(run)
 
 
 def month_range(study: str | os.PathLike[str], months: str | None = None) -> "Months":
-    """A range such as "2012-07:2013-06", run in this process: its `tables` and exhibits."""
+    """Run a range such as "2012-07:2013-06" in this process, and return its tables and exhibits."""
     from arr_core.app.explore.months import months_here
 
     return months_here(Path(study), months)
@@ -181,7 +238,9 @@ def month_range(study: str | os.PathLike[str], months: str | None = None) -> "Mo
 
 def finish(run: Run, out: str | os.PathLike[str] | None) -> None:
     """Write the run's folder, if `out` names one."""
-    if out is not None:
-        if Path.cwd().parent == Path(out).resolve() and Path("../manifest.json").exists():
-            raise InputError(Problem("out", "is the run that this notebook belongs to"))
-        run.write(out)
+    if out is None:
+        return
+    # A run's stored notebooks work in its notebooks/ folder.
+    if Path.cwd().parent == Path(out).resolve() and Path("../manifest.json").exists():
+        raise InputError(Problem("out", "is the run that this notebook belongs to"))
+    run.write(out)

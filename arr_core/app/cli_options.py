@@ -1,4 +1,7 @@
-"""The options that several commands share, and what they mean."""
+"""The options that several commands share, and the functions that read and check options.
+
+`arr --help` imports this module, so it imports pandas only inside a function.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +14,7 @@ from arr_core.engine.errors import InputError, Problem
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.yaml", help="The study file.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `arr run` wrote.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
-# A list, so that a second one can be refused.
+# A list, so that a second month can be refused and does not replace the first in silence.
 Month = Annotated[list[str] | None, typer.Option(metavar="YYYY-MM", help="The month to report.")]
 TablesOnly = Annotated[
     bool, typer.Option("--tables-only", help="Skip the notebooks, checks and report.")
@@ -21,54 +24,69 @@ Force = Annotated[
     bool,
     typer.Option("--force", help="Replace DIR even if it is of another kind, or was edited."),
 ]
-Changes = Annotated[
+Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the study; repeatable."),
 ]
 
 
 def study_given(
-    study: Path, month: list[str] | None, changes: list[str] | None
+    path: Path, month: list[str] | None, assignments: list[str] | None
 ) -> "arr_core.Study":
+    """Return the study in a file, with `--month` and `--set` applied."""
     return arr_core.load_study(
-        study, month=month_given(month, changes), overrides=overrides_given(changes)
+        path, month=month_given(month, assignments), overrides=overrides_given(assignments)
     )
 
 
-def month_given(given: list[str] | None, changes: list[str] | None) -> str | None:
-    if given and (len(given) > 1 or ":" in given[0].partition(" ")[0].partition("T")[0]):
+def month_given(months: list[str] | None, assignments: list[str] | None) -> str | None:
+    """Return the one month that `--month` gives, or None."""
+    if not months:
+        return None
+    month = months[0]
+    # A month may be given as a date and time, whose colons do not make it a range.
+    without_time = month.partition(" ")[0].partition("T")[0]
+    if len(months) > 1 or ":" in without_time:
         cause = "takes one month; for several, use `arr run --months 2012-07:2013-06`"
         raise InputError(Problem("--month", cause))
-    if given and overrides_given(changes).get("month", given[0]) != given[0]:
+    if overrides_given(assignments).get("month", month) != month:
         raise InputError(Problem("--month", "differs from --set month; give only one of them"))
-    return given[0] if given else None
+    return month
 
 
-def overrides_given(changes: list[str] | None) -> dict[str, object]:
+def overrides_given(assignments: list[str] | None) -> dict[str, object]:
+    """Return the keys and values of `--set`.
+
+    A value stays text, so that 010 is not 10, unless it is a YAML list, mapping or null.
+    """
     from arr_core.app.files.yaml_file import parse_yaml
 
     overrides: dict[str, object] = {}
-    for change in changes or []:
-        key, equals, value = change.partition("=")
-        if not equals or not key.strip():
-            raise InputError(Problem("--set", f"'{change}' is not of the form key=value"))
-        structured = value.strip() in ("", "null") or value.lstrip().startswith(("[", "{"))
-        overrides[key.strip()] = parse_yaml(value, "--set") if structured else value.strip()
+    for assignment in assignments or []:
+        key, equals, value = (part.strip() for part in assignment.partition("="))
+        if not equals or not key:
+            raise InputError(Problem("--set", f"'{assignment}' is not of the form key=value"))
+        if value in ("", "null") or value.startswith(("[", "{")):
+            overrides[key] = parse_yaml(value, "--set")
+        else:
+            overrides[key] = value
     return overrides
 
 
-def notebooks_given(
-    folder: Path | None, study: "arr_core.Study", path: Path, changes: list[str] | None
-) -> dict[str, bytes]:
-    from arr_core.app.run.edited_parameters import read_notebooks
-    from arr_core.app.run.results import loaded
+def matches_given(pairs: list[str] | None) -> dict[str, str]:
+    """Return the run's name for each name in a statement that `--match` gives."""
+    matches = {}
+    for pair in pairs or []:
+        theirs, _, ours = (part.strip() for part in pair.partition("="))
+        if not theirs or not ours:
+            raise InputError(Problem("--match", "takes the statement's name and the run's: A=B"))
+        matches[theirs] = ours
+    return matches
 
-    return read_notebooks(folder, loaded(study), path, overrides_given(changes))
 
-
-def refuse_report_options(tables_only: bool, word: bool, notebooks: Path | None) -> None:
+def refuse_report_options(tables_only: bool, word: bool, notebooks: Path | None = None) -> None:
+    """Refuse `--tables-only` together with an option that needs a report."""
     if tables_only and (word or notebooks):
         other = "--word" if word else "--notebooks"
-        raise InputError(
-            Problem("--tables-only", f"writes no report, so it cannot go with {other}")
-        )
+        cause = f"writes no report, so it cannot go with {other}"
+        raise InputError(Problem("--tables-only", cause))

@@ -1,4 +1,7 @@
-"""The problems that a study's tables have, when its keys have problems too."""
+"""Finding the problems in a study's tables even when some of its keys are bad.
+
+One `arr check` should list every problem, so a misspelt key must not hide those of the tables.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -17,66 +20,102 @@ from arr_core.app.files.yaml_file import Document, Key, Yaml
 from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.engine.errors import InputError, Problem, near_match
 
-_TABLES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_MOST_REPAIRS = 100
+# pydantic's names for two kinds of error.
+_UNKNOWN_KEY = "extra_forbidden"
+_MISSING_KEY = "missing"
 
 
-def mended(document: Document, model: type[S]) -> tuple[S | None, list[str]]:
-    """Settings that are good enough to read the tables by, if there are any, and the stand-ins
-    and dropped names that a problem must not be about.
+def with_valid_keys(document: Document, model: type[S]) -> tuple[S | None, list[str]]:
+    """Return settings that are good enough to read the tables by, or None if there are none.
 
-    A misspelt key is taken as meant. Any other bad key is left out, and so is a list's item that
-    cannot do without it.
+    A misspelt key is taken as it was meant. Any other bad key is left out, and so is a list's item
+    that cannot do without it. The second value lists the month that was made up and the names
+    that were left out: a problem that mentions one of them is of this function's making.
     """
-    data, invented = deepcopy(given_keys(document)), list[str]()
-    names = {name for section in sections(model) for name in section.model_fields}
-    for _ in range(100):
+    data = deepcopy(given_keys(document))
+    made_up: list[str] = []
+    known_keys = {name for section in sections(model) for name in section.model_fields}
+    for _ in range(_MOST_REPAIRS):
         try:
-            return model.model_validate(data), invented
+            return model.model_validate(data), made_up
         except ValidationError as invalid:
-            # A required key may be there under a wrong spelling, so those come first.
-            error = min(invalid.errors(), key=lambda e: e["type"] != "extra_forbidden")
-        key, unknown = key_in(data, error["loc"]), error["type"] == "extra_forbidden"
-        if key in (("title",), ("month",)):
-            data[str(key[0])] = _some_month(data)
-            invented += [data["month"]] * (key == ("month",))
+            errors = invalid.errors()
+        # A required key may be there under a wrong spelling, so unknown keys come first.
+        unknown_keys = [error for error in errors if error["type"] == _UNKNOWN_KEY]
+        error = (unknown_keys or errors)[0]
+        bad_key = key_in(data, error["loc"])
+        if bad_key == ("title",):
+            data["title"] = "Untitled"
             continue
-        if error["type"] == "missing" or key[:1] == ("changes",):
-            key = key[:2] if key[1:] and isinstance(key[1], int) else ()
-        # Without one of its files or headings, sound tables would seem wrong.
-        needed = key in {("network",), ("tables",), *file_keys(model)} or key[:1] == ("headings",)
-        if not key or (needed and not unknown):
+        if bad_key == ("month",):
+            data["month"] = _some_month(data)
+            made_up.append(data["month"])
+            continue
+        key = _key_to_leave_out(bad_key, error["type"], model)
+        if not key:
             break
-        holder: Any = data
-        for part in key[:-1]:
-            holder = holder[part]
-        value = holder.pop(key[-1])
-        meant = near_match(str(key[-1]), names) if unknown else None
-        if meant and meant != key[-1] and meant not in holder:
-            holder[meant] = value
+        parent = _parent_of(key, data)
+        value = parent.pop(key[-1])
+        meant = near_match(str(key[-1]), known_keys) if unknown_keys else None
+        if meant and meant != key[-1] and meant not in parent:
+            parent[meant] = value
         elif isinstance(value, dict) and value.get("name"):
-            invented.append(str(value["name"]))
-    return None, invented
+            made_up.append(str(value["name"]))
+    return None, made_up
+
+
+def _key_to_leave_out(bad_key: Key, error_type: str, model: type[Section]) -> Key | None:
+    """Return the key or list item to leave out, or None if the tables cannot be read without it."""
+    key = bad_key
+    if error_type == _MISSING_KEY or key[:1] == ("changes",):
+        is_in_a_list_item = len(key) > 1 and isinstance(key[1], int)
+        if not is_in_a_list_item:
+            return None
+        key = key[:2]
+    # Without one of the study's files or headings, sound tables would seem wrong.
+    is_needed = key in {("network",), ("tables",), *file_keys(model)} or key[:1] == ("headings",)
+    if is_needed and error_type != _UNKNOWN_KEY:
+        return None
+    return key
+
+
+def _parent_of(key: Key, data: Yaml) -> Any:
+    """Return the mapping or list that holds a key."""
+    parent: Any = data
+    for part in key[:-1]:
+        parent = parent[part]
+    return parent
 
 
 def _some_month(data: Yaml) -> str:
-    for auction in reversed(data["auctions"]) if isinstance(data.get("auctions"), list) else ():
-        with suppress(ValueError, AttributeError):
-            return cell_values.month(str(auction.get("start") or auction.get("month")))
+    """Return a month to stand in for a bad one: that of the last auction, if it has one."""
+    auctions = data.get("auctions")
+    if isinstance(auctions, list):
+        for auction in reversed(auctions):
+            with suppress(ValueError, AttributeError):
+                return cell_values.month(str(auction.get("start") or auction.get("month")))
     return "2000-01"
 
 
-def each_table_alone(
+def problems_of_each_table(
     document: Document, model: type[Section], schemas: Iterable[Schema], files: Files
 ) -> list[Problem]:
-    """The problems of each table's own cells, which need no settings."""
-    reader, network = Reader(document.folder, document), document.data.get("network")
-    reader.files, named = files, {schema.name: schema for schema in (*NETWORK_SCHEMAS, *schemas)}
+    """Return the problems in each table's own cells, which can be found with no settings."""
+    if document.data.get("headings"):
+        return []  # the tables may need those headings to be read at all
+    reader = Reader(document.folder, document)
+    reader.files = files
+    schema_of = {schema.name: schema for schema in (*NETWORK_SCHEMAS, *schemas)}
+    network = document.data.get("network")
     if isinstance(network, dict) and network.get("file"):
-        del named["buses"]  # beside a grid file it has other rules
-    for key in dict.fromkeys(file_keys(model)) if not document.data.get("headings") else ():
-        for file in _values(document.data, key):
-            if key[-1] in named and split_sheet(file)[0].lower().endswith(_TABLES):
-                reader.table(from_its_folder(file), named[key[-1]])
+        del schema_of["buses"]  # beside a grid file it has other rules
+    for key in dict.fromkeys(file_keys(model)):
+        for file in _texts_at(key, document.data):
+            path, _ = split_sheet(file)
+            if key[-1] in schema_of and path.lower().endswith(_TABLE_SUFFIXES):
+                reader.table(from_its_folder(file), schema_of[key[-1]])
     try:
         reader.stop_on_problems()
     except InputError as error:
@@ -84,10 +123,13 @@ def each_table_alone(
     return []
 
 
-def _values(data: object, key: Key) -> Iterator[str]:
+def _texts_at(key: Key, data: object) -> Iterator[str]:
+    """Yield the text that a key has in unchecked data. A `*` in it stands for every list item."""
     if not key:
-        yield from [data] if isinstance(data, str) else []
+        if isinstance(data, str):
+            yield data
     elif isinstance(data, dict):
-        yield from _values(data.get(key[0]), key[1:])
+        yield from _texts_at(key[1:], data.get(key[0]))
     elif isinstance(data, list) and key[0] == "*":
-        yield from (file for item in data for file in _values(item, key[1:]))
+        for item in data:
+            yield from _texts_at(key[1:], item)

@@ -14,27 +14,33 @@ from arr_core.app.run.loading import Loaded
 # The `study` that the package's notebooks name.
 _EXAMPLE = re.compile(r"[./]*parameters/(\w+/study|nyiso_icap/outlook)\.yaml")
 _SCENARIO = "a scenario file that has `extends: {study}` and {keys}, and run that"
+# A statement such as `overrides["key"] = 1` or `overrides.update(...)`.
+_EDIT_OF_OVERRIDES = re.compile(r"overrides(\[.*\] = |\.update\(| \|= )")
 
 
 def read_notebooks(
     given: Path | None, study: Loaded, path: Path, overrides: Mapping[str, object]
 ) -> dict[str, bytes]:
-    """The analyst's files for a run of `path` with `overrides`, warning of each such parameter."""
+    """Return the analyst's files, and warn of each edited parameter that the run overrides.
+
+    `given` is the folder that `--notebooks` names. The run is of the file `path`, with `overrides`.
+    """
     if given is None:
         return {}
     notebooks = given_files(given, study.settings.market, study.market.notebooks)
-    for warning in _overridden(given, notebooks, study, path, overrides):
+    for warning in _warnings(given, notebooks, study, path, overrides):
         logging.getLogger(__name__).warning("warning: %s", warning)
     return notebooks
 
 
-def _overridden(
+def _warnings(
     given: Path,
     notebooks: Mapping[str, bytes],
     study: Loaded,
     path: Path,
     overrides: Mapping[str, object],
 ) -> Iterator[str]:
+    """Yield a warning for each overridden parameter, which says how to get what it asks for."""
     folder = folder_of(given, study.settings.market, study.market.notebooks)
     for name, content in notebooks.items():
         if not name.endswith(".ipynb"):
@@ -55,40 +61,51 @@ def _overridden(
 
 
 def _parameters(notebook: bytes) -> Iterator[tuple[str, str, object]]:
-    """Each name that the parameters cell sets, its code, and its value if that is a literal."""
+    """Yield each name that the parameters cell sets, with its code and its value.
+
+    The cell is not run, so where the code is not a literal it stands for the value too.
+    """
     cells = [cell for cell in json.loads(notebook)["cells"] if "parameters" in tags_of(cell)]
+    if not cells:
+        return
     # IPython's own commands are not Python.
-    source = re.sub(r"(?m)^[%!].*", "", source_of(cells[0])) if cells else ""
+    source = re.sub(r"(?m)^[%!].*", "", source_of(cells[0]))
     try:
-        statements = ast.parse(source).body
+        module = ast.parse(source)
     except SyntaxError:
         return  # running the cell reports it
-    last: dict[str, ast.AST] = {}
-    for node in (node for statement in statements for node in ast.walk(statement)):
-        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
-            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-            last |= {target.id: node.value for target in targets if isinstance(target, ast.Name)}
-        # Lines such as `overrides["key"] = 1` and `overrides.update(...)` are edits too.
-        changed = re.match(r"(overrides)(\[.*\] = |\.update\(| \|= )", ast.unparse(node))
-        if changed and isinstance(node, ast.stmt):
-            last[changed[1]] = node
-    for name, node in last.items():
-        code = ast.unparse(node)
+    for name, code in _last_assignments(module).items():
         try:
-            yield name, code, ast.literal_eval(code)
+            value = ast.literal_eval(code)
         except (ValueError, SyntaxError, TypeError):
-            yield name, code, code
+            value = code
+        yield name, code, value
+
+
+def _last_assignments(module: ast.Module) -> dict[str, str]:
+    """Return the code that last sets or edits each name."""
+    code_of = {}
+    for statement in module.body:
+        for node in ast.walk(statement):
+            if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+                for target in targets:
+                    if isinstance(target, ast.Name):
+                        code_of[target.id] = ast.unparse(node.value)
+            if isinstance(node, ast.stmt) and _EDIT_OF_OVERRIDES.match(ast.unparse(node)):
+                code_of["overrides"] = ast.unparse(node)
+    return code_of
 
 
 def _is_usual_study(value: object, folder: Path, path: Path) -> bool:
-    """Whether it is the study being run, or an example as the notebook was copied with."""
+    """Return whether a notebook names the study being run, or the example that it came with."""
     if not isinstance(value, str):
         return value is None
     return bool(_EXAMPLE.fullmatch(value)) or (folder / value).resolve() == path.resolve()
 
 
 def _is_in_force(value: object, overrides: Mapping[str, object]) -> bool:
-    """`--set` gives its values as text."""
+    """Return whether the run has all of a notebook's overrides. `--set` gives values as text."""
     if not isinstance(value, dict):
         return value is None
     return all(

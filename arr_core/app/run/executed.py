@@ -34,24 +34,30 @@ class Cell:
 
     @property
     def reported(self) -> list[Block]:
+        """Return the blocks that its tags let into a report, private or public as they say."""
         if self.tags & {"remove-cell", "remove-output", LESSON}:
             return []
-        if self.tags & {*PRIVATE, "public"}:
-            return [replace(block, private=bool(self.tags & PRIVATE)) for block in self.blocks]
+        if self.tags & PRIVATE:
+            return [replace(block, private=True) for block in self.blocks]
+        if "public" in self.tags:
+            return [replace(block, private=False) for block in self.blocks]
         return self.blocks
 
 
 def packaged_cells(name: str, notebook: Json, shown: Sequence[Shown]) -> list[Cell]:
-    """The cells of one of the package's notebooks, whose outputs point into `shown`.
+    """Return the cells of one of the package's notebooks, whose outputs point into `shown`.
 
     The pointers are taken out of the notebook, since they mean nothing once it is stored.
     """
     cells = []
     for cell in given_cells(notebook):
-        source, tags, outputs = source_of(cell), tags_of(cell), cell.get("outputs", [])
+        source = source_of(cell)
+        tags = tags_of(cell)
+        outputs = cell.get("outputs", [])
         blocks: list[Block] = []
         if LESSON not in tags:
-            blocks += paragraphs(source) if cell["cell_type"] == "markdown" else []
+            if cell["cell_type"] == "markdown":
+                blocks += paragraphs(source)
             blocks += stored_blocks(outputs, shown)
         pointers = [output.get("data", {}).pop(MIME, {}) for output in outputs]
         own = tuple(shown[pointer["shown"]] for pointer in pointers if "shown" in pointer)
@@ -60,17 +66,20 @@ def packaged_cells(name: str, notebook: Json, shown: Sequence[Shown]) -> list[Ce
 
 
 def given_cells(notebook: Json) -> list[Json]:
-    """The cells that the notebook's author wrote."""
+    """Return the cells that the notebook's author wrote, without the one that papermill added."""
     return [cell for cell in notebook["cells"] if INJECTED not in tags_of(cell)]
 
 
 def read_cells(path: Path) -> list[Json]:
+    """Return a notebook's cells as plain JSON, without waiting for nbformat to be imported."""
     return json.loads(path.read_bytes())["cells"]
 
 
 def source_of(cell: Json) -> str:
+    """Return a cell's source, which a file may hold as a list of lines."""
     return "".join(cell["source"])
 
 
 def tags_of(cell: Json) -> frozenset[str]:
+    """Return a cell's tags. `remove_cell` and `remove-cell` are the same tag."""
     return frozenset(tag.replace("_", "-") for tag in cell["metadata"].get("tags", ()))

@@ -20,6 +20,7 @@ from arr_core.engine.errors import ComputationError, InputError, Problem
 
 # How long a cell's output may lag behind its end. papermill's 4 s is short on a busy machine.
 _OUTPUT_SECONDS = 600
+_WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
 class _SharedKernel(Engine):
@@ -54,7 +55,7 @@ def execute_notebook(
     packaged: bool,
     without: Collection[str] = (),
 ) -> NotebookNode:
-    """The notebook as papermill executes it in `folder`, starting with no names defined.
+    """Execute a notebook with papermill in `folder`, with no names defined, and return it.
 
     A kernel that has run a notebook which is not `packaged` is never used for another report.
     Cells with a tag in `without` are taken out first.
@@ -62,7 +63,8 @@ def execute_notebook(
     notebook = nbformat.read(path, as_version=4)
     notebook.cells = [cell for cell in notebook.cells if tags_of(cell).isdisjoint(without)]
     lessons = [cell.source for cell in notebook.cells if LESSON in tags_of(cell)]
-    kernel.reusable &= packaged
+    if not packaged:
+        kernel.reusable = False
     kernel.call("begin_notebook", folder.absolute(), lessons, packaged)
     started: list[NotebookNode] = []
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
@@ -81,7 +83,8 @@ def execute_notebook(
     except papermill.PapermillExecutionError as error:
         place = _place(path, started[: error.cell_index + 1])
         raised = kernel.call("last_error") if packaged else None
-        raise _failure(error, raised, place) from None
+        # Bad input or a full disk is no fault of the cell that met it.
+        raise raised or _failure(error, place) from None
     except DeadKernelError:
         raise ComputationError(f"{_place(path, started)}: the kernel died") from None
     # A call to sys.exit(0) makes papermill skip the remaining cells and report success.
@@ -91,7 +94,7 @@ def execute_notebook(
 
 
 def _place(path: Path, started: list[NotebookNode]) -> str:
-    """The notebook and the last cell started, numbered as in the author's file."""
+    """Name the notebook and the last cell started, numbered as in the author's file."""
     own = [cell for cell in started if INJECTED not in tags_of(cell)]
     if not own:
         return path.name
@@ -99,10 +102,8 @@ def _place(path: Path, started: list[NotebookNode]) -> str:
     return f"{path.name}, cell {len(own)} ('{shorten(first_line, 60, placeholder='…')}')"
 
 
-def _failure(error: Any, raised: Exception | None, place: str) -> Exception:
-    """Bad input or a full disk that a packaged notebook `raised` is no fault of its cell."""
-    if raised:
-        return raised
+def _failure(error: papermill.PapermillExecutionError, place: str) -> Exception:
+    """Return the error to raise for a cell that failed."""
     if error.ename == "InputError":
         return InputError(Problem(place, line) for line in error.evalue.splitlines())
     if error.ename == "ComputationError":
@@ -111,17 +112,18 @@ def _failure(error: Any, raised: Exception | None, place: str) -> Exception:
 
 
 def _without_run_details(notebook: NotebookNode) -> NotebookNode:
-    """Without times, random ids or the kernel's counts, so the same inputs give the same file."""
+    """Remove times, random ids and the kernel's counts, so the same inputs give the same file."""
     notebook.metadata.pop("papermill")
     notebook.metadata.pop("widgets", None)  # they need a live kernel, and their ids are random
     notebook.metadata["language_info"] = {"name": "python"}
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    for number, cell in enumerate(code, 1):
+    code_cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for number, cell in enumerate(code_cells, 1):
+        cell.execution_count = number
         cell.outputs = _repeatable(cell.outputs)
-        for part in (cell, *cell.outputs):
-            part.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
-            if "execution_count" in part:
-                part["execution_count"] = number
+        for output in cell.outputs:
+            output.get("data", {}).pop(_WIDGET_VIEW, None)
+            if "execution_count" in output:
+                output.execution_count = number
     for position, cell in enumerate(notebook.cells):
         del cell.metadata["papermill"]
         cell["id"] = f"cell-{position}"
@@ -129,9 +131,11 @@ def _without_run_details(notebook: NotebookNode) -> NotebookNode:
 
 
 def _repeatable(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """Printed text in one piece, and no addresses in memory or warnings with their paths."""
+    """Return a cell's outputs with printed text in one piece, and no addresses in memory."""
     kept: list[NotebookNode] = []
-    for output in (output for output in outputs if output.get("name") != "stderr"):
+    for output in outputs:
+        if output.get("name") == "stderr":
+            continue  # Python's warnings have this machine's paths in them
         data = output.get("data", {})
         if "text/plain" in data:
             data["text/plain"] = re.sub(r" at 0x[0-9a-fA-F]+>", ">", data["text/plain"])
@@ -143,6 +147,7 @@ def _repeatable(outputs: list[NotebookNode]) -> list[NotebookNode]:
 
 
 def save(notebook: NotebookNode, path: Path) -> None:
+    """Write a notebook, with the same line ends on every system."""
     path.parent.mkdir(exist_ok=True)
     text = nbformat.writes(nbformat.from_dict(notebook)) + "\n"
     path.write_text(text, encoding="utf-8", newline="\n")

@@ -1,4 +1,7 @@
-"""Studies and runs as bytes, for a kernel that this process started. Never for a file on disk."""
+"""Pickling studies and runs for a kernel that this process started.
+
+A pickle can run code, so none is ever stored in a run's folder or read from one.
+"""
 
 import io
 import pickle
@@ -12,18 +15,16 @@ from arr_core.app.run.loading import STUDY_FILE, Loaded, load_files, load_path
 from arr_core.app.run.market import market_named
 from arr_core.app.run.steps import Results
 
-# What loading a study's stored files would not give again.
-_CARRIED = ("files", "warnings", "folder", "scenario", "other_version")
-
 
 def handed_over(thing: object) -> bytes:
-    """`pickle.loads` gives it back. A study travels as its files, and a run as its tables."""
+    """Return a pickle in which each study travels as its files, and each run as its tables."""
     stream = io.BytesIO()
     _Pickler(stream).dump(thing)
     return stream.getvalue()
 
 
 def write_files(files: Mapping[str, bytes], folder: Path) -> None:
+    """Write each file under its name, which is a path below `folder`."""
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
@@ -31,11 +32,21 @@ def write_files(files: Mapping[str, bytes], folder: Path) -> None:
 
 class _Pickler(pickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
+        """Return the function that makes a study or a run again, with its arguments."""
         if isinstance(thing, Loaded):
+            # Loading the stored files would not give these again.
+            carried = {
+                "files": thing.files,
+                "warnings": thing.warnings,
+                "folder": thing.folder,
+                "scenario": thing.scenario,
+                "other_version": thing.other_version,
+            }
             is_variant = thing.market is not market_named(thing.settings.market)
-            return _loaded_again, ({key: getattr(thing, key) for key in _CARRIED}, is_variant)
+            return _loaded_again, (carried, is_variant)
         if isinstance(thing, Results):
-            return type(thing), (vars(thing)["study"], dict(thing.tables))
+            run: Any = thing  # a `Run`, whose module imports this one
+            return type(run), (run.study, dict(run.tables))
         return NotImplemented
 
 

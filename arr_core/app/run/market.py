@@ -36,13 +36,14 @@ MARKETS = {
 class Step:
     """A pure function of the study's inputs and the results of the steps in `needs`.
 
-    `tables` and `views` name the result's DataFrames. Tables go into the run's folder, those of
-    the same name one below another in step order. Views are only for `Run.step`.
+    Each of `tables` and `views` is a DataFrame of the result, under the same name. Tables go into
+    the run's folder; where several steps have the same table, their rows follow in step order.
+    Views are not stored, and only `Run.step` gives them.
 
     A step that shrinks an offer, trade or resale to what is held warns of it, and lists the
     rows' problems in the result's `unbacked`. The run raises them, unless the study is a what-if.
 
-    `reads` gives every input that bears on a slow step and on those it needs. A scenario that
+    `reads` returns every input that bears on a slow step and on those it needs. A scenario that
     changes none of them reuses the result. A `large` result is not kept for each scenario.
     """
 
@@ -61,7 +62,11 @@ class Step:
 
 @dataclass(frozen=True)
 class Measure:
-    """A column of a result table that a comparison follows. `keys` maps columns to headings."""
+    """A column of a result table that a comparison of two runs follows.
+
+    `keys` are the columns that identify a row, each with its heading. With `absent_is_zero`, a row
+    that one run lacks counts as zero there, and not as unknown.
+    """
 
     table: str
     keys: Mapping[str, str]
@@ -74,11 +79,17 @@ class Measure:
 
 @dataclass(frozen=True, kw_only=True)
 class Market(Generic[R, InputsT]):
-    """`exhibits`, `checks` and `explain` use only `run.inputs` and `run.table`, so they
-    work the same on a run that is computed and on one read back from its folder."""
+    """All that the application knows of a market.
 
+    `exhibits`, `checks` and `explain` use only `run.inputs` and `run.table`, so they work the same
+    on a run that is computed and on one that is read back from its folder.
+    """
+
+    # The keys of its study file.
     settings: type[Settings]
+    # Its input tables, apart from the network's.
     schemas: tuple[Schema, ...]
+    # Reads and checks the tables that the settings name, and returns the inputs.
     read: Callable[[Reader, Any], InputsT]
     steps: tuple[Step, ...]
     # Paths below notebooks/, in name order. The first is the summary.
@@ -94,20 +105,21 @@ class Market(Generic[R, InputsT]):
     caveat: Callable[[InputsT], str] = lambda inputs: ""
     # What each abbreviation in the report stands for.
     abbreviations: Mapping[str, str] = field(default_factory=dict)
-    # By release, oldest first: from the inputs and the tables that it stored, the tables with
-    # those columns and tables that the next release added. No stored figure changes.
+    # By release, a function that takes the inputs and the tables as that release stored them, and
+    # adds the columns and tables of the next release. It changes no stored figure.
     migrations: Mapping[str, Callable[[InputsT, Frames], Frames]] = field(default_factory=dict)
-    # Raises the InputError that a step would, as far as the inputs alone show it. A problem that a
-    # what-if would mend by shrinking a row is an `Unbacked`.
+    # Raises the InputError that a step would, as far as the inputs alone show it. An offer of more
+    # than is held is an `Unbacked` problem, since a what-if shrinks it and goes on.
     preflight: Callable[[InputsT], object] = lambda inputs: None
-    # The settings as a run's folder keeps them, where reading replaces files by extracts.
+    # Returns the settings to store with a run, if reading replaces large files by extracts.
     resolved: Callable[[InputsT], Settings] | None = None
-    # The market that takes over for inputs of another kind, if any does.
+    # Returns the market that takes over for inputs of another kind, such as an ICAP outlook.
     variant: Callable[[InputsT], "Market[R, InputsT] | None"] = lambda inputs: None
     # The months that the inputs are enough for, which the explorer offers.
     months: Callable[[InputsT], list[str]] = lambda inputs: []
     # The exhibits that the explorer shows for one holder.
     holder_exhibits: tuple[str, ...] = ("statement",)
+    # Does the work of `Run.quote`, in a market that has paths to bid on.
     quote: Callable[..., Exhibit] | None = None
     # The month's amounts by holder and kind that comparisons and sweeps follow.
     dollars: Callable[[Any], pd.DataFrame] = lambda run: run.table("settlement")
@@ -117,4 +129,5 @@ class Market(Generic[R, InputsT]):
 
 
 def market_named(name: str) -> Market[Any, Any]:
+    """Return the market that a study's `market` key names."""
     return import_module(MARKETS[name]).MARKET

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from arr_core.app.run.loading import STUDY_FILE, load_path
+from arr_core.app.run.loading import STUDY_FILE, Loaded, load_path
 from arr_core.app.run.manifest import read_manifest, written_by
-from arr_core.app.run.market import market_named
-from arr_core.app.run.results import Run, Study, loaded
+from arr_core.app.run.market import Frames, market_named
+from arr_core.app.run.results import Run, Study
 from arr_core.app.run.steps import table_names
 from arr_core.app.run.stored_tables import read_tables
 from arr_core.engine.arrays import name_a_few
@@ -19,7 +19,7 @@ from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.run_warnings import warning_table
 
 # The earlier releases, oldest first.
-RELEASES = ("0.1.0", "0.2.0")
+_RELEASES = ("0.1.0", "0.2.0")
 
 
 def load_study(
@@ -41,12 +41,12 @@ def load_study(
 def month_of_study(
     path: Path, month: str | None, overrides: Mapping[str, object] | None = None
 ) -> Study:
-    """As `load_study` gives it, but free to reuse the auctions of another month."""
+    """Return the study for one month of a range. Its run may reuse another month's auctions."""
     return Study(replace(load_path(path, month, overrides), scenario=True))
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:
-    """A finished run, with its tables as stored. Nothing is recomputed unless `step` is called."""
+    """Return a finished run, with its tables as stored. Only `Run.step` computes anything again."""
     path = Path(folder)
     manifest = read_manifest(path)
     if manifest.get("kind") == "months":
@@ -54,21 +54,34 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
         raise InputError(Problem(str(path), cause))
     if manifest.get("kind") != "run":
         raise InputError(Problem(str(path), "was not written by 'arr run'"))
-    lenient = written_by(manifest) in RELEASES
-    study = Study(load_path(path / "inputs" / STUDY_FILE, None, None, lenient=lenient))
-    if written_by(manifest) == "0.1.0":  # it had no variants
-        study = Study(replace(loaded(study), market=market_named(study.market)))
-    market = loaded(study).market
+    release = written_by(manifest)
+    study = _stored_study(path, release)
     try:
-        tables = read_tables(path)
-        for release, migrate in market.migrations.items():
-            if written_by(manifest) in RELEASES[: RELEASES.index(release) + 1]:
-                tables = migrate(loaded(study).inputs, tables)
-        if "warnings" in tables and written_by(manifest) in RELEASES:
-            tables["warnings"] = warning_table(tables["warnings"]["warning"])  # they had no sizes
+        tables = _in_todays_layout(read_tables(path), study, release)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(Problem(str(path), f"a result table cannot be read: {error}")) from None
-    if absent := [name for name in table_names(market.steps) if name not in tables]:
+    absent = [name for name in table_names(study.market.steps) if name not in tables]
+    if absent:
         raise InputError(Problem(str(path), f"lacks these result tables: {name_a_few(absent)}"))
-    other = written_by(manifest) != version("arr-workbook")
-    return Run(Study(replace(loaded(study), other_version=other)), tables)
+    return Run(Study(study), tables)
+
+
+def _stored_study(folder: Path, release: str) -> Loaded:
+    """Return the study in the folder of a run that `release` wrote."""
+    study = load_path(folder / "inputs" / STUDY_FILE, None, None, lenient=release in _RELEASES)
+    if release == "0.1.0":  # its markets had no variants, whatever the inputs
+        study = replace(study, market=market_named(study.settings.market))
+    return replace(study, other_version=release != version("arr-workbook"))
+
+
+def _in_todays_layout(tables: Frames, study: Loaded, release: str) -> Frames:
+    """Return an earlier release's tables with the columns and tables that were added since."""
+    if release not in _RELEASES:
+        return tables
+    for earlier in _RELEASES[_RELEASES.index(release) :]:
+        if earlier in study.market.migrations:
+            tables = study.market.migrations[earlier](study.inputs, tables)
+    if "warnings" in tables:
+        # They had no sizes or months, so they stay in the order in which they were stored.
+        tables["warnings"] = warning_table(tables["warnings"]["warning"])
+    return tables

@@ -33,30 +33,34 @@ class Study:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Return the warnings about its inputs. A run adds those of its steps."""
         return self._loaded.warnings
 
     @property
     def network(self) -> Network:
-        """The network of the study's month, with that month's outages, limits and loads."""
+        """Return the network of the study's month, with that month's outages, limits and loads."""
         return network_of_study(self._loaded.inputs, self.month)
 
     @property
     def tables(self) -> Tables:
-        """A copy of every input table that has rows, as `table` gives it."""
-        parts = {name: found[1] for name, found in self._loaded.tables.items()}
-        filled = [name for name in parts if any(len(part.rows) for part in parts[name])]
-        return Tables({name: self.table(name) for name in filled})
+        """Return a copy of every input table that has rows, as `table` gives it."""
+        with_rows = {}
+        for name, (_, parts) in self._loaded.tables.items():
+            if any(len(part.rows) for part in parts):
+                with_rows[name] = self.table(name)
+        return Tables(with_rows)
 
     def table(self, name: str) -> pd.DataFrame:
-        """A copy of one input table, as checked and after the study's changes.
+        """Return a copy of one input table, as checked and after the study's changes.
 
         One that belongs to auctions has a row for each auction that it applies to. One that the
         study leaves out has its columns and no rows.
         """
-        return as_frame(*self._loaded.tables[known_name(name, self._loaded.tables, "table")])
+        schema, parts = self._loaded.tables[known_name(name, self._loaded.tables, "table")]
+        return as_frame(schema, parts)
 
     def run(self) -> "Run":
-        """The study's results. Each step is computed when something first needs it."""
+        """Return the study's run. Each step is computed when something first needs it."""
         return Run(self)
 
     def change(
@@ -67,13 +71,14 @@ class Study:
         overrides: Mapping[str, object] | None = None,
         tables: Mapping[str, pd.DataFrame] | None = None,
     ) -> "Study":
-        """A scenario: a new, checked study. This one stays as it is.
+        """Return a scenario, which is a new, checked study. This one stays as it is.
 
         `changes` are the entries of a scenario file's `changes`, such as
         `[{"take_out": "A-D"}, {"scale_load": 1.03}]`. Each of `tables` replaces the table of
         its name whole, before the `changes` are made. The rest is as in `load_study`.
         """
-        files, folder = self._loaded.files, self._loaded.folder
+        files = self._loaded.files
+        folder = self._loaded.folder
         if tables is not None and len(tables):
             files = files_with_frames(self._loaded, tables)
         return Study(load_files(files, changes, month=month, overrides=overrides, folder=folder))
@@ -105,5 +110,5 @@ class Run(Results):
 
 
 def loaded(study: Study) -> Loaded:
-    """What the package knows of a study beyond its public API."""
+    """Return what the package knows of a study beyond its public API."""
     return study._loaded

@@ -19,112 +19,139 @@ MOST_CSV_ROWS = 200_000
 TYPES_FILE = "tables.json"
 # A spreadsheet runs a cell that starts with = + - or @. An apostrophe in front keeps it text.
 _FORMULA = r"'*[=+\-@\t\r]"
-_CARE = r'[,"\r\n]|^' + _FORMULA
-_KINDS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
+_NEEDS_QUOTING = r'[,"\r\n]|^' + _FORMULA
+# The stored type for each of numpy's kinds. A column of any other kind is text.
+_TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
+# Enough for any MW or price, and few enough to leave out a solver's noise.
+_DECIMALS = 8
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    """Write each table to the folder's tables/, and the types of their columns beside it."""
     write_types({name: write_table(name, table, folder) for name, table in tables.items()}, folder)
 
 
 def write_table(name: str, table: pd.DataFrame, folder: Path) -> dict[str, str]:
-    """Gives the type of each column, which reading the table back needs."""
+    """Write one table, and return the type of each column, which `read_table` needs."""
     (folder / "tables").mkdir(exist_ok=True)
-    columns = {heading: _stored(column) for heading, column in table.items()}
+    columns = {heading: _as_stored(column) for heading, column in table.items()}
     path = folder / "tables" / name
     if len(table) > MOST_CSV_ROWS:
         pd.DataFrame(columns, copy=False).to_parquet(f"{path}.parquet", index=False)
     else:
-        text = _csv(columns) if columns else table.to_csv(index=False, lineterminator="\n")
+        text = _csv_text(columns) if columns else table.to_csv(index=False, lineterminator="\n")
         Path(f"{path}.csv").write_bytes(text.encode())
-    return {heading: _KINDS.get(column.dtype.kind, "str") for heading, column in columns.items()}
+    return {heading: _TYPES.get(column.dtype.kind, "str") for heading, column in columns.items()}
 
 
 def write_types(types: Mapping[str, Mapping[str, str]], folder: Path) -> None:
+    """Write the list of a folder's tables, with the type of each of their columns."""
     write_json(types, folder / TYPES_FILE)
 
 
-def _stored(column: pd.Series) -> pd.Series:
-    if column.dtype == object and not (len(column) and isinstance(column.iloc[0], str)):
+def write_json(data: object, path: Path) -> None:
+    """Write JSON with the same bytes on every system."""
+    text = json.dumps(data, indent=1, ensure_ascii=False)
+    path.write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame]:
+    """Return a folder's tables by name: all of them, or the one that `only` names."""
+    types = json.loads((folder / TYPES_FILE).read_bytes())
+    names = [name for name in types if only is None or name == only]
+    return {name: read_table(name, types[name], folder) for name in names}
+
+
+def read_table(name: str, types: Mapping[str, str], folder: Path) -> pd.DataFrame:
+    """Return one stored table, with the columns and types that `types` lists."""
+    # Only the last part of the name counts, so that tables.json cannot point outside the folder.
+    parquet = folder / "tables" / f"{Path(name).name}.parquet"
+    if parquet.exists():
+        return pd.read_parquet(parquet)[list(types)]
+    content = parquet.with_suffix(".csv").read_bytes()
+    types_by_heading = {_kept_as_text(column): kind for column, kind in types.items()}
+    floats = [heading for heading, kind in types_by_heading.items() if kind == "float64"]
+    table = pd.read_csv(
+        io.BytesIO(content),
+        dtype=types_by_heading,
+        keep_default_na=False,
+        na_values={heading: [""] for heading in floats},
+        float_precision="round_trip",
+    )
+    table = table[list(types_by_heading)].set_axis(list(types), axis=1)
+    if len(table) and b"'" in content:
+        for column, kind in types.items():
+            if kind == "str":
+                table[column] = table[column].str.replace(f"^'({_FORMULA})", r"\1", regex=True)
+    return table
+
+
+def _as_stored(column: pd.Series) -> pd.Series:
+    """Return a column with its floats rounded, and with numbers held as objects made numbers."""
+    starts_with_text = len(column) > 0 and isinstance(column.iloc[0], str)
+    if column.dtype == object and not starts_with_text:
         column = column.infer_objects()
-    return column.round(8) + 0.0 if column.dtype.kind == "f" else column
+    if column.dtype.kind == "f":
+        return column.round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
+    return column
 
 
-def _csv(columns: Mapping[str, pd.Series]) -> str:
-    """As `DataFrame.to_csv` writes it, but several times quicker."""
-    cells = (_cells(name, column).fill_null("") for name, column in columns.items())
+def _csv_text(columns: Mapping[str, pd.Series]) -> str:
+    """Return the text that `DataFrame.to_csv` would write, several times more quickly."""
+    cells = [_cells(name, column).fill_null("") for name, column in columns.items()]
     rows = pc.binary_join_element_wise(*cells, ",").to_numpy(zero_copy_only=False)
-    lines = [",".join(map(_safe, columns)), *rows]
+    lines = [",".join(map(_quoted, columns)), *rows]
+    # A reader would skip a blank line, so a row of one empty cell is written as "".
     return "\n".join([line or '""' for line in lines]) + "\n"
 
 
 def _cells(name: str, column: pd.Series) -> pa.Array:
-    if column.dtype.kind not in _KINDS:
-        return _texts(column)
+    """Return a column's cells as the CSV has them. Dollars in whole cents get two decimals."""
+    if column.dtype.kind not in _TYPES:
+        return _text_cells(column)
     values = pa.array(column, from_pandas=True)
-    if name.endswith("_usd") and _whole_cents(column.to_numpy(float)):
+    if name.endswith("_usd") and _are_whole_cents(column.to_numpy(float)):
         return values.cast(pa.float64()).cast(pa.decimal128(20, 2)).cast(pa.string())
+    # Each distinct value is turned into text once.
     coded = values.dictionary_encode()
     distinct = coded.dictionary.to_numpy(zero_copy_only=False).tolist()
     return pa.array(list(map(str, distinct)), pa.string()).take(coded.indices)
 
 
-def _whole_cents(usd: Floats) -> bool:
-    return bool((np.isnan(usd) | (usd.round(2) == usd) & (np.abs(usd) < 1e15)).all())
+def _are_whole_cents(usd: Floats) -> bool:
+    is_in_cents = (usd.round(2) == usd) & (np.abs(usd) < 1e15)
+    return bool((is_in_cents | np.isnan(usd)).all())
 
 
-def _texts(column: pd.Series) -> pa.Array:
+def _text_cells(column: pd.Series) -> pa.Array:
     cells = column.to_numpy(object)
     try:
         # Many columns say the same in every row.
         if len(cells) and isinstance(cells[-1], str) and cells.tolist() == [cells[-1]] * len(cells):
-            return pa.repeat(pa.scalar(_safe(cells[-1])), len(cells))
+            return pa.repeat(pa.scalar(_quoted(cells[-1])), len(cells))
         texts = pa.array(cells, pa.string(), from_pandas=True)
     except (pa.ArrowException, TypeError):  # some cells are not text
-        texts = pa.array(column.astype(object).map(str).where(column.notna()), pa.string())
-    # Most tables have no text at all that needs care.
-    if not pc.match_substring_regex(texts.unique(), _CARE).true_count:
+        as_text = [None if is_blank else str(cell) for cell, is_blank in zip(cells, column.isna(), strict=True)]
+        texts = pa.array(as_text, pa.string())
+    # Most tables have no text at all that needs quoting.
+    if not pc.match_substring_regex(texts.unique(), _NEEDS_QUOTING).true_count:
         return texts
     coded = texts.dictionary_encode()
-    safe = list(map(_safe, coded.dictionary.to_pylist()))
-    return pa.array(safe, pa.string()).take(coded.indices)
+    quoted = list(map(_quoted, coded.dictionary.to_pylist()))
+    return pa.array(quoted, pa.string()).take(coded.indices)
 
 
-def _safe(text: str) -> str:
+def _quoted(text: str) -> str:
+    """Return a text as one cell of a CSV, in quotes if it needs them."""
     line = io.StringIO()
+    # With a second cell, since the csv module would quote an empty one that stood alone.
     csv.writer(line, lineterminator="\n").writerow([_kept_as_text(text), ""])
-    return line.getvalue()[:-2]
+    return line.getvalue().removesuffix(",\n")
 
 
 def _kept_as_text(text: str) -> str:
-    """For headings too: a sweep's variables are columns, and the user names them."""
+    """Return a text that no spreadsheet will run as a formula.
+
+    Headings need this too: a sweep's variables are columns, and the user names them.
+    """
     return f"'{text}" if re.match(_FORMULA, text) else text
-
-
-def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame]:
-    listed = json.loads((folder / TYPES_FILE).read_bytes())
-    return {name: read_table(name, listed[name], folder) for name in listed if only in (None, name)}
-
-
-def read_table(name: str, types: Mapping[str, str], folder: Path) -> pd.DataFrame:
-    path = folder / "tables" / f"{Path(name).name}.parquet"
-    if path.exists():
-        return pd.read_parquet(path)[list(types)]
-    headed = {_kept_as_text(column): kind for column, kind in types.items()}
-    content = path.with_suffix(".csv").read_bytes()
-    table = pd.read_csv(
-        io.BytesIO(content),
-        dtype=headed,
-        keep_default_na=False,
-        na_values={column: [""] for column, kind in headed.items() if kind == "float64"},
-        float_precision="round_trip",
-    )[list(headed)].set_axis(list(types), axis=1)
-    escaped = len(table) and b"'" in content
-    for column in (column for column, kind in types.items() if kind == "str" and escaped):
-        table[column] = table[column].str.replace(f"^'(?={_FORMULA})", "", regex=True)
-    return table
-
-
-def write_json(data: object, path: Path) -> None:
-    text = json.dumps(data, indent=1, ensure_ascii=False)
-    path.write_text(text + "\n", encoding="utf-8", newline="\n")

@@ -3,11 +3,12 @@
 import csv
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 import pyarrow.parquet
@@ -17,6 +18,7 @@ from arr_core.app.run.analyst import KEPT
 from arr_core.app.run.document_check import check_documents
 from arr_core.app.run.loading import STUDY_FILE
 from arr_core.app.run.manifest import changed_files, files_in, read_manifest, written_by
+from arr_core.app.run.market import Frames
 from arr_core.app.run.opening import open_run
 from arr_core.app.run.results import Run, Study, loaded
 from arr_core.app.run.steps import checks_of
@@ -32,20 +34,27 @@ MOST_LISTED = 10
 _UNWORKABLE = (InputError, LookupError, ValueError, TypeError, ArithmeticError, AttributeError)
 # Columns of sentences, which another version may word differently.
 _PROSE = ("warning", "reason", "note", "detail")
+# The kinds of folder that have nothing to verify but their checksums.
 _MADE_FROM_RUNS = ("public edition", "comparison", "readings", "sweep")
+# Sets each difference on a line of its own, below the name of its check.
+_NEXT_LINE = "\n      "
 
 
 def verify_run(folder: Path, most: int | None = MOST_LISTED) -> list[Check]:
-    """Nothing in the folder is executed. `most` is how many differences to list for a table."""
+    """Return every check of a run's folder. Nothing in the folder is executed.
+
+    `most` is how many differences to list for each table; None lists them all.
+    """
     return verified(folder, _run_checks(folder, most))
 
 
 def verified(folder: Path, more: Iterable[Check]) -> list[Check]:
-    """The folder's checksums, then as many more checks as can be made."""
+    """Return the check of a folder's checksums, and then as many `more` as can be made."""
     changed = changed_files(folder)
     detail = f"changed or missing: {name_a_few(changed)}" if changed else "every file matches"
     checks = [Check("Checksums", "", not changed, detail)]
-    if not changed and (kind := read_manifest(folder).get("kind")) in _MADE_FROM_RUNS:
+    kind = read_manifest(folder).get("kind")
+    if not changed and kind in _MADE_FROM_RUNS:
         cause = f"is no run ({kind}). Its checksums match; for more, verify the run or study itself"
         raise InputError(Problem(str(folder), cause))
     try:
@@ -57,9 +66,9 @@ def verified(folder: Path, more: Iterable[Check]) -> list[Check]:
 
 def _run_checks(folder: Path, most: int | None) -> Iterator[Check]:
     run = open_run(folder)
-    yield _contents(folder, run.study)
+    yield _check_contents(folder, run.study)
     again = run.study.run()
-    yield from _recomputed(folder, again, most)
+    yield from _check_against_new_run(folder, again, most)
     yield from checks_of(run)
     yield check_documents(run, folder, again)
     if (folder / KEPT).exists():
@@ -67,38 +76,53 @@ def _run_checks(folder: Path, most: int | None) -> Iterator[Check]:
         yield not_checked("The analyst's notebooks", "", why)
 
 
-def _contents(folder: Path, study: Study) -> Check:
-    """What a reader finds in the folder must be what the other checks read."""
-    manifest, files = read_manifest(folder), set(files_in(folder))
+def _check_contents(folder: Path, study: Study) -> Check:
+    """Check that what a person finds in the folder is what the other checks read."""
+    manifest = read_manifest(folder)
+    files = set(files_in(folder))
     faults = [
         f"{name} is read from outside the folder"
         for name in loaded(study).files
         if f"inputs/{name}" not in files
     ]
-    stored = yaml.safe_load((folder / "inputs" / STUDY_FILE).read_bytes())
-    about = description(loaded(study)) | {"parameters": stored}
-    faults += [
-        f"manifest.json has another {key}" for key in about if manifest.get(key) != about[key]
-    ]
-    then = written_by(manifest)
-    # Another version's documents are checked only in part, so the claim is worth making falsely.
-    since = [name for name in manifest["outputs"] if name.startswith(("figures/", "report.docx"))]
-    if not re.match(r"\d+\.\d", then) or (then == "0.1.0" and since):
-        faults.append(f"manifest.json names a version that did not write this folder: {then}")
+    faults += _manifest_faults(folder, manifest, study)
+    faults += _table_file_faults(folder, manifest, files)
+    claim = "the manifest describes the stored study, which reads only the stored inputs"
+    return Check("Contents", "", not faults, "; ".join(faults) or claim)
+
+
+def _manifest_faults(folder: Path, manifest: Mapping[str, Any], study: Study) -> Iterator[str]:
+    """Yield each claim of the manifest that the folder does not bear out."""
+    stored_keys = yaml.safe_load((folder / "inputs" / STUDY_FILE).read_bytes())
+    expected = description(loaded(study)) | {"parameters": stored_keys}
+    for key, value in expected.items():
+        if manifest.get(key) != value:
+            yield f"manifest.json has another {key}"
+    # Another version's documents are checked only in part, so a forger might claim one.
+    release = written_by(manifest)
+    is_a_version = re.match(r"\d+\.\d", release)
+    has_files_added_after_0_1_0 = any(
+        name.startswith(("figures/", "report.docx")) for name in manifest["outputs"]
+    )
+    if not is_a_version or (release == "0.1.0" and has_files_added_after_0_1_0):
+        yield f"manifest.json names a version that did not write this folder: {release}"
+
+
+def _table_file_faults(folder: Path, manifest: Mapping[str, Any], files: set[str]) -> Iterator[str]:
+    """Yield each way in which a file in tables/ could show a person what the checks do not read."""
     columns = json.loads((folder / TYPES_FILE).read_bytes())
     for file in sorted(name for name in files if name.startswith("tables/")):
         path = folder / file
         if file not in manifest["outputs"] and path.stem not in columns:
             continue  # the user's own
         if path.suffix == ".csv" and path.with_suffix(".parquet").exists():
-            faults.append(f"{file} is there as Parquet too")
+            yield f"{file} is there as Parquet too"
         elif _headings(path) != list(columns.get(path.stem, ())):
-            faults.append(f"{file} does not have the columns that {TYPES_FILE} lists")
-    claim = "the manifest describes the stored study, which reads only the stored inputs"
-    return Check("Contents", "", not faults, "; ".join(faults) or claim)
+            yield f"{file} does not have the columns that {TYPES_FILE} lists"
 
 
 def _headings(path: Path) -> list[str]:
+    """Return a table's headings, or none if a row has more or fewer cells than there are."""
     if path.suffix == ".parquet":
         return pyarrow.parquet.read_schema(path).names
     with path.open(encoding="utf-8", newline="") as file:
@@ -108,69 +132,113 @@ def _headings(path: Path) -> list[str]:
         return headings if all(len(row) == len(headings) for row in rows) else []
 
 
-def _recomputed(folder: Path, again: Run, most: int | None) -> list[Check]:
-    then, now = written_by(read_manifest(folder)), version("arr-workbook")
-    versions = f"written by version {then}, computed again by {now}: " * (then != now)
+def _check_against_new_run(folder: Path, again: Run, most: int | None) -> list[Check]:
+    """Compare the stored tables with those of the same study, computed again."""
+    release = written_by(read_manifest(folder))
+    today = version("arr-workbook")
+    versions = ""
+    if release != today:
+        versions = f"written by version {release}, computed again by {today}: "
     try:
-        with TemporaryDirectory() as scratch:
+        with TemporaryDirectory() as scratch:  # so that they are rounded as the stored ones were
             write_tables(again.tables, Path(scratch))
             computed = read_tables(Path(scratch))
     except (InputError, ComputationError) as error:
         return [Check("Computed again", "", False, f"{versions}the study does not run: {error}")]
     stored = read_tables(folder)
-    faults: list[str] = []
-    notes: list[str] = []
-    # Who is paid matters most, so it comes first.
-    for name in sorted(computed | stored, key=lambda name: name != "settlement"):
-        if then == now:
-            faults += _listed(name, _against_own(name, stored.get(name), computed.get(name)), most)
-        elif name in stored:
-            found = _listed(name, _against_other(name, stored[name], computed.get(name)), most)
-            (notes if name == "warnings" else faults).extend(found)
-    cells = sum(table.size for name, table in stored.items() if then == now or name != "warnings")
-    agree = f"all {cells:,} cells of {len(stored)} tables agree, to {TOLERANCE}"
-    if then != now:
-        agree = f"every name and figure agrees, to {TOLERANCE}"
-    lines = [versions + ("these differ" if faults else agree), *faults]
-    checks = [Check("Computed again", "", not faults, "\n      ".join(lines))]
-    if then != now:
-        lines = ["versions word their warnings and notes differently", *notes]
-        checks.append(not_checked("Warnings and notes", "", "\n      ".join(lines)))
-    return checks
+    if release == today:
+        return [_compare_with_this_version(stored, computed, most)]
+    return _compare_with_another_version(stored, computed, most, versions)
 
 
-def _against_own(
+def _compare_with_this_version(stored: Frames, computed: Frames, most: int | None) -> Check:
+    """Every table, column and cell must be the same."""
+    faults = []
+    for name in _settlement_first(computed | stored):
+        lines = _exact_differences(name, stored.get(name), computed.get(name))
+        faults += _first_few(name, lines, most)
+    cells = sum(table.size for table in stored.values())
+    claim = f"all {cells:,} cells of {len(stored)} tables agree, to {TOLERANCE}"
+    return _computed_again(faults, claim)
+
+
+def _compare_with_another_version(
+    stored: Frames, computed: Frames, most: int | None, versions: str
+) -> list[Check]:
+    """Every stored name and figure must be the same. Warnings that differ are only listed."""
+    faults = []
+    reworded = []
+    for name in _settlement_first(computed | stored):
+        if name not in stored:
+            continue  # a table that was added since
+        lines = _differences_in_figures(name, stored[name], computed.get(name))
+        if name == "warnings":
+            reworded += _first_few(name, lines, most)
+        else:
+            faults += _first_few(name, lines, most)
+    note = _NEXT_LINE.join(["versions word their warnings and notes differently", *reworded])
+    return [
+        _computed_again(faults, f"every name and figure agrees, to {TOLERANCE}", versions),
+        not_checked("Warnings and notes", "", note),
+    ]
+
+
+def _computed_again(faults: list[str], claim: str, versions: str = "") -> Check:
+    verdict = "these differ" if faults else claim
+    return Check("Computed again", "", not faults, _NEXT_LINE.join([versions + verdict, *faults]))
+
+
+def _settlement_first(names: Iterable[str]) -> list[str]:
+    """Return the tables' names with `settlement` first, since who is paid matters most."""
+    return sorted(names, key=lambda name: name != "settlement")
+
+
+def _exact_differences(
     name: str, stored: pd.DataFrame | None, computed: pd.DataFrame | None
 ) -> Iterator[str]:
-    if stored is None or computed is None:
-        yield f"{name}: this table is not {'stored' if stored is None else 'one of the results'}"
+    """Yield a line for each way in which a stored table differs from the computed one."""
+    if stored is None:
+        yield f"{name}: this table is not stored"
+        return
+    if computed is None:
+        yield f"{name}: this table is not one of the results"
         return
     if list(stored) != list(computed):
         yield f"{name}: stored columns {', '.join(stored)}; computed {', '.join(computed)}"
     if len(stored) == len(computed):
         yield from differences(name, stored, computed)
     else:
-        yield from differences_by_name(name, stored, computed, _names(stored, computed))
+        yield from differences_by_name(name, stored, computed, _key_columns(stored, computed))
 
 
-def _against_other(name: str, stored: pd.DataFrame, computed: pd.DataFrame | None) -> Iterator[str]:
-    """Another version may order rows, word sentences and add columns as it likes."""
+def _differences_in_figures(
+    name: str, stored: pd.DataFrame, computed: pd.DataFrame | None
+) -> Iterator[str]:
+    """Yield the differences but for the order of rows, reworded sentences and added columns."""
     if computed is None or not set(stored) <= set(computed):
-        yield from _against_own(name, stored, computed)
+        yield from _exact_differences(name, stored, computed)
         return
     if name != "warnings":
         stored = stored.drop(columns=list(_PROSE), errors="ignore")
-    yield from differences_by_name(name, stored, computed[list(stored)], _names(stored, computed))
+    computed = computed[list(stored)]
+    yield from differences_by_name(name, stored, computed, _key_columns(stored, computed))
 
 
-def _names(stored: pd.DataFrame, computed: pd.DataFrame) -> list[str]:
-    """The columns that say what a row is about."""
-    shared = stored.columns.intersection(computed.columns)
-    return [c for c in shared if not {stored[c].dtype.kind, computed[c].dtype.kind} & set("fb")]
+def _key_columns(stored: pd.DataFrame, computed: pd.DataFrame) -> list[str]:
+    """Return the shared columns that say what a row is about: all but floats and booleans."""
+    keys = []
+    for column in stored.columns.intersection(computed.columns):
+        kinds = {stored[column].dtype.kind, computed[column].dtype.kind}
+        if kinds.isdisjoint({"f", "b"}):
+            keys.append(column)
+    return keys
 
 
-def _listed(name: str, lines: Iterable[str], most: int | None) -> list[str]:
+def _first_few(name: str, lines: Iterable[str], most: int | None) -> list[str]:
+    """Return the first `most` lines about a table, and one that counts the rest."""
     rest = iter(lines)
-    first = list(islice(rest, most))
+    listed = list(islice(rest, most))
     more = sum(1 for _ in rest)
-    return first + [f"{name}: {more:,} more; --all lists them"] * bool(more)
+    if more:
+        listed.append(f"{name}: {more:,} more; --all lists them")
+    return listed

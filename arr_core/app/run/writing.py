@@ -22,7 +22,7 @@ from arr_core.engine.errors import InputError
 def write_run(
     run: Results, out: Path, *, tables_only: bool = False, word: bool = False, force: bool = False
 ) -> None:
-    """Write a run that this process has. Its notebooks are given its steps and its tables."""
+    """Write the folder of a run that this process computes. Its notebooks only show the results."""
     with _run_folder(study_of(run), out, tables_only, word, force) as folder:
         write_tables(run.tables, folder)
         if not tables_only:
@@ -42,7 +42,10 @@ def write_study(
     force: bool = False,
     notebooks: Mapping[str, bytes] | None = None,
 ) -> None:
-    """Write a study's run, as its notebooks compute it. Only `notebooks` are code from outside."""
+    """Write the folder of a run that its notebooks compute.
+
+    `notebooks` are the analyst's files, by name. No other code from outside the package is run.
+    """
     if tables_only:
         write_run(Results(study), out, tables_only=True, force=force)
         return
@@ -51,12 +54,14 @@ def write_study(
         try:
             own = compute_in_notebooks(study, folder)
         except InputError:
-            # The kernel has the study as it is stored. This one names the user's files and lines.
+            # The kernel has the study as it is stored, so its message names the stored files. If a
+            # step failed, computing it here raises the error with the user's own files and lines.
             if not (folder / TYPES_FILE).exists():
                 dict(Results(study).tables)
             raise
         # Only a short filing can ask for an exhibit that no notebook has shown.
-        tables = read_tables(folder, None if study.settings.filing.exhibits else "warnings")
+        is_short_filing = bool(study.settings.filing.exhibits)
+        tables = read_tables(folder, only=None if is_short_filing else "warnings")
         write_documents(full_report(Results(study, tables), own, folder), folder, word)
 
 
@@ -64,24 +69,27 @@ def write_study(
 def _run_folder(
     study: Loaded, out: Path, tables_only: bool, word: bool, force: bool
 ) -> Iterator[Path]:
-    """A staged folder that has the study's inputs, and gets its manifest last."""
+    """Yield a staged folder that has the study's inputs. Its manifest is written last."""
     names = [TYPES_FILE, *(f"inputs/{name}" for name in study.files)]
     names += [f"tables/{name}.csv" for name in table_names(study.market.steps)]
     if not tables_only:
         names += DOCUMENTS
     if word:
         names.append("report.docx")
-    with staged(out, kind_of(description(study)), force, names) as folder:
+    about = description(study)
+    with staged(out, kind_of(about), force, names) as folder:
         write_inputs(study, folder)
         yield folder
-        write_manifest(folder, description(study))
+        write_manifest(folder, about)
 
 
 def write_inputs(study: Loaded, folder: Path) -> None:
+    """Write the study file and the files that it names to the folder's inputs/."""
     write_files(study.files, folder / "inputs")
 
 
 def description(study: Loaded) -> dict[str, object]:
+    """Return what the manifest of a study's run says about the study."""
     return {
         "kind": "run",
         "market": study.settings.market,
