@@ -259,11 +259,11 @@ def compare_runs(
         if realpath(out) in (realpath(before), realpath(after)):
             raise InputError(Problem("--out", "the comparison needs a folder of its own"))
         check_out(out, "comparison", force)
-    differences = []
+    differences: list[str] = []
     with spare_kernel(start=out is not None):
         if check:
             differences = moved_between(before, after, tolerance)
-            print("\n".join(map(str, differences)) or "No dollar, MW or price moved.")
+            print("\n".join(differences) or "No dollar, MW or price moved.")
         if out is not None or not check:
             comparison = arr_core.compare(before, after)
         if not check:

@@ -20,6 +20,7 @@ from arr_core.engine.auction import simplex
 from tests.support import CASES, ROOT, arr, arr_here, copy_case, edit, without_pictures
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
+OUTLOOK = CASES / "icap_outlook" / "study.yaml"  # the shortest of reports
 
 
 def contents(folder):
@@ -96,7 +97,7 @@ def test_a_full_disk(earlier, monkeypatch):
 
     monkeypatch.setattr(writing, "write_documents", full)
     with without_pictures(), pytest.raises(OSError, match="No space"):
-        load_study(STUDY, month="2004-08").run().write(earlier)
+        load_study(OUTLOOK).run().write(earlier)
 
 
 def test_a_failed_solve(earlier, monkeypatch):
@@ -123,11 +124,10 @@ def test_a_failed_solve(earlier, monkeypatch):
     ],
 )
 def test_a_notebook_that_does_not_finish(earlier, tmp_path, code, message):
-    study = CASES / "icap_outlook" / "study.yaml"  # the shortest of reports
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "1")]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
     with without_pictures():
-        result = arr_here("run", study, "--notebooks", tmp_path, "--out", earlier)
+        result = arr_here("run", OUTLOOK, "--notebooks", tmp_path, "--out", earlier)
     assert result.returncode == 1
     assert message in result.stderr
 

@@ -17,6 +17,7 @@ from arr_core.app.bundled import NOTEBOOKS
 from arr_core.app.run.edited_parameters import read_notebooks
 from arr_core.app.run.results import loaded
 from arr_core.app.run.steps import Results
+from arr_core.app.run.workers import cores
 from arr_core.notebook import start
 from tests.support import CASES, ROOT, arr_here, without_pictures
 
@@ -185,11 +186,13 @@ def test_start_makes_changes_and_shows_the_line_for_a_misplaced_one():
     [
         ("SIGKILL", "starting", ()),
         ("SIGKILL", "at work", ("--months", "2012-06:2012-07", "--workers", "1")),
-        ("SIGINT", "at work", ()),
+        ("SIGKILL", "helped", ()),
+        ("SIGINT", "helped", ()),
     ],
 )
-def test_a_run_that_is_stopped_leaves_no_kernel(tmp_path, sent, when, options):
-    (scratch := tmp_path / "scratch").mkdir()
+def test_a_run_that_is_stopped_leaves_no_kernel_or_helper(tmp_path, sent, when, options):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
     command = [
         sys.executable,
         "-m",
@@ -203,7 +206,9 @@ def test_a_run_that_is_stopped_leaves_no_kernel(tmp_path, sent, when, options):
     with psutil.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}) as process:
 
         def has_begun():
-            if when == "at work":
+            if when == "helped" and sys.platform == "linux" and cores() > 1:
+                return len(process.children()) == 2  # the kernel and the helper
+            if when != "starting":
                 return any(tmp_path.rglob("tables/*.csv"))
             return any("ipykernel_launcher" in child.cmdline() for child in process.children())
 

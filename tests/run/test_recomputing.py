@@ -35,6 +35,11 @@ def rewrite(path, change):
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
+def warning_row(text):
+    """A warning with no dollars, MW or months."""
+    return [text, "", "", "", ""]
+
+
 @computed_once()
 def failed(folder, **options):
     return {c.name: c.detail for c in verify_run(folder, **options) if not c.passed}
@@ -88,7 +93,7 @@ def test_a_failure_names_the_table_row_column_and_both_values(folder):
     [
         ("arrs", lambda rows: rows.pop(3), "arrs, row 4: computed but not stored"),
         ("arrs", lambda rows: rows.append(rows[1]), "stored but not computed"),
-        ("warnings", lambda rows: rows.append(["All is well."]), "'All is well.'"),
+        ("warnings", lambda rows: rows.append(warning_row("All is well.")), "'All is well.'"),
         ("settlement", lambda rows: [row.append("1") for row in rows], "does not have the columns"),
         ("settlement", lambda rows: [r.insert(0, "1") for r in rows[1:]], "does not have the col"),
     ],
@@ -117,7 +122,10 @@ def test_the_manifest_and_the_study_are_those_of_the_folder(folder):
 
 
 def test_another_versions_folder_names_both_and_lists_the_figures(folder):
-    rewrite(folder / "tables" / "warnings.csv", lambda rows: rows.append(["Worded otherwise."]))
+    rewrite(
+        folder / "tables" / "warnings.csv",
+        lambda rows: rows.append(warning_row("Worded otherwise.")),
+    )
     reseal(folder, written_by="0.1.9")
     checks = {check.name: check for check in verify_run(folder)}
     assert checks["Computed again"].passed

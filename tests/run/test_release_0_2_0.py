@@ -11,7 +11,7 @@ from arr_core import open_run
 from arr_core.app.run import notebooks
 from arr_core.app.run.execution import execute_notebook
 from arr_core.app.run.stored_tables import read_tables
-from tests.support import ROOT, arr_here, without_pictures
+from tests.support import ROOT, arr_here, computed_once, without_pictures
 
 FIXTURES = ROOT / "tests" / "fixtures" / "release_0_2_0"
 RUNS = [
@@ -26,10 +26,12 @@ def test_a_folder_opens_whole(name):
     assert set(on_disk) == {path.stem for path in (FIXTURES / name / "tables").iterdir()}
     for table_name, table in on_disk.items():
         pd.testing.assert_frame_equal(stored.table(table_name)[list(table)], table)
+    assert list(stored.table("warnings")) == ["warning", "amount_usd", "mw", "start", "end"]
     assert all(stored.explain(holder) for holder in stored.holders[:2])
 
 
 @pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "icap_auctions", "portfolio"])
+@computed_once()
 def test_a_folder_still_serves_as_a_regression_baseline(name):
     """The tables that were added since do not count as figures that moved."""
     study = FIXTURES / name / "inputs" / "study.yaml"
@@ -38,6 +40,7 @@ def test_a_folder_still_serves_as_a_regression_baseline(name):
 
 
 @pytest.mark.parametrize("name", ["isone", "nyiso_tcc", "icap_auctions", "portfolio", "range"])
+@computed_once()
 def test_a_folder_verifies(name):
     result = arr_here("verify", FIXTURES / name)
     assert result.returncode == 0, result.stdout

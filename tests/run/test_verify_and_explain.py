@@ -116,5 +116,8 @@ def test_explain_names_the_constraint_and_suggests_a_holder(finished):
     result = arr_here("explain", finished, "--holder", "Town")
     assert "NEMA Contract ARRs" in result.stdout
     assert "for A-D" in result.stdout
-    with pytest.raises(InputError, match="did you mean Town"):
+    with pytest.raises(InputError, match=r"^holder: no holder is named 'Twon' \(did you mean Town"):
         open_run(finished).explain("Twon")
+    misspelt = arr_here("explain", finished, "--holder", "Twon")
+    assert misspelt.returncode == 2
+    assert misspelt.stderr.startswith("error: --holder: no holder is named 'Twon'")

@@ -94,7 +94,9 @@ def _files(market: str, example: str, study: str) -> dict[str, bytes]:
             files[name] = _with_study(content, pattern, new_path, clear_outputs=example == _MINIMAL)
     for name, template in _REGRESSION_CHECK.items():
         text = (Path(__file__).parent / "templates" / template).read_text(encoding="utf-8")
-        files[name] = text.replace("<study>", study).replace("<notebooks>", markets_notebooks).encode()
+        files[name] = (
+            text.replace("<study>", study).replace("<notebooks>", markets_notebooks).encode()
+        )
     return files
 
 

@@ -131,7 +131,10 @@ def _text_cells(column: pd.Series) -> pa.Array:
             return pa.repeat(pa.scalar(_quoted(cells[-1])), len(cells))
         texts = pa.array(cells, pa.string(), from_pandas=True)
     except (pa.ArrowException, TypeError):  # some cells are not text
-        as_text = [None if is_blank else str(cell) for cell, is_blank in zip(cells, column.isna(), strict=True)]
+        as_text = [
+            None if is_blank else str(cell)
+            for cell, is_blank in zip(cells, column.isna(), strict=True)
+        ]
         texts = pa.array(as_text, pa.string())
     # Most tables have no text at all that needs quoting.
     if not pc.match_substring_regex(texts.unique(), _NEEDS_QUOTING).true_count:

@@ -12,10 +12,10 @@ import yaml
 
 from arr_core.app.files.key_types import InputFile, as_yaml_data
 from arr_core.app.files.schema import REQUIRED, Column, Schema
+from arr_core.app.files.settings import Settings
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.files.yaml_file import Document
-from arr_core.app.files.settings import Settings
 from arr_core.app.run.handover import write_files
 from arr_core.app.run.loading import STUDY_FILE, Loaded
 from arr_core.engine.errors import InputError, Problem
@@ -73,7 +73,7 @@ def write_workbook_study(study: Loaded, folder: Path, name: str = "study") -> Pa
 def _tables_by_file(
     study: Loaded, settings: Settings, document: Document, folder: Path
 ) -> dict[str, tuple[Table, Schema]]:
-    """Read the study's tables again without its changes, and return each by the name of its file."""
+    """Read the study's tables again without its changes, and return them by file name."""
     reader = Reader(folder, document)
     reader.files = Files(None, dict(study.files))
     reader.removed = settings.removed_auctions or ()

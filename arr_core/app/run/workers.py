@@ -141,7 +141,7 @@ class Helper:
     def _start(self) -> None:
         context: Any = multiprocessing.get_context("fork")
         self._pipe, their_end = context.Pipe()
-        process = context.Process(target=_help, args=(self._functions, their_end))
+        process = context.Process(target=_help, args=(self._functions, their_end), daemon=True)
         process.start()
         self._process = process
         their_end.close()
