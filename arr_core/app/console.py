@@ -14,7 +14,7 @@ from arr_core.engine.errors import ComputationError, InputError, Problem
 FAILED = 1
 BAD_INPUT = 2
 # A problem names the argument of a Python call. The command's user gave it as an option.
-_OPTIONS = {"holder": "--holder", "match": "--match"}
+_OPTIONS = {"holder": "--holder"}
 
 
 def run_command(command: Callable[[], object]) -> None:

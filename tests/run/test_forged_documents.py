@@ -21,7 +21,7 @@ from arr_core.app.run.document_check import _notebook_faults, check_documents
 from arr_core.app.run.executed import Cell
 from arr_core.app.run.manifest import files_in, write_manifest
 from arr_core.app.run.public_edition import public_warnings, write_public_edition
-from arr_core.app.run.verification import _contents, verify_run
+from arr_core.app.run.verification import _check_contents, verify_run
 from tests.run.test_recomputing import reseal
 from tests.support import CASES, arr_here, copy_case, edit
 
@@ -134,7 +134,7 @@ def test_a_notebook_cannot_excuse_itself(tmp_path):
 def test_a_false_version_does_not_buy_a_lighter_check(finished, tmp_path, claimed):
     folder = shutil.copytree(finished, tmp_path / "run")
     reseal(folder, written_by=claimed)
-    check = _contents(folder, load_study(CASES / "isone_five_bus" / "study.yaml"))
+    check = _check_contents(folder, load_study(CASES / "isone_five_bus" / "study.yaml"))
     assert f"did not write this folder: {claimed}" in check.detail
 
 

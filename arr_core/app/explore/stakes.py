@@ -104,7 +104,7 @@ def price_readings(study: Runnable, *, holder: str | None = None, progress: bool
             change_rows.append({**about, "holder": name, "change_usd": amount_usd})
     if holder and holder not in holder_names:
         cause = f"no holder is named '{holder}'{did_you_mean(holder, holder_names)}"
-        raise InputError(Problem("--holder", cause))
+        raise InputError(Problem("holder", cause))
 
     choices = CHOICES.from_records(choice_rows)
     choices = choices.sort_values("moved_usd", ascending=False, kind="stable", ignore_index=True)
