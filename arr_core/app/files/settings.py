@@ -89,13 +89,13 @@ class Settings(Section):
     headings: dict[Name, dict[Name, Name]] | None = None
     """Your own column headings. For each table, map a heading to a column's name or to `unused`"""
     from_tariff: tuple[str, ...] = ()
-    """A run writes this. It lists the keys whose values came from the tariff, so that a new month
+    """The keys whose values came from the tariff, so that a new month
     looks them up again"""
     # The next two are left out of `model_dump`, since a step reads them only through the inputs.
     removed_auctions: tuple[RemovedAuction, ...] | None = Field(default=None, exclude=True)
-    """A run writes this. It lists the auctions that a scenario removed, whose rows are left out"""
+    """The auctions that a scenario removed, whose rows are left out"""
     base: dict[str, Any] | None = Field(default=None, exclude=True)
-    """A run writes this. It has the keys that a scenario changed, with the base study's values"""
+    """The keys that a scenario changed, with the base study's values"""
 
     @property
     def is_whole(self) -> bool:
