@@ -103,6 +103,18 @@ def test_one_row_is_a_sentence():
     )
 
 
+def test_a_text_in_such_a_sentence_comes_before_its_heading():
+    row = exhibit_of(outage=["Line 1"], reason=["splits the network"])
+    sentence = laid_out(report_with(row)).exhibits[0].sentence
+    assert "".join(s.text for s in sentence) == "For outage Line 1: splits the network (reason)."
+
+
+def test_a_few_warnings_are_on_the_first_page_and_not_listed_again():
+    pages = laid_out(report_with(warnings=("A.", "B.", "C.", "D.")))
+    assert pages.first_page[0].text.split() == ["A.", "B.", "C.", "D."]
+    assert "Warnings" not in [section.title for section in pages.sections]
+
+
 def test_an_analysts_table_is_set_as_it_is():
     theirs = replace(exhibit_of(area=["NYC"], fee_usd=[0], paid_usd=[5]), analyst=True)
     assert laid_out(report_with(theirs)).exhibits[0].cells.rows == [["NYC", "$0.00", "$5.00"]]
@@ -137,11 +149,19 @@ def test_which_warnings_are_about_other_months():
 
 
 def test_the_first_page_has_the_months_largest_warnings_and_those_about_files():
-    warnings = ("Old.", "First.", "Second.", "Third.", "Fourth.", "loads.csv: row 2 is a total.")
+    warnings = (
+        "Old.",
+        "First.",
+        "Second.",
+        "Third.",
+        "4th.",
+        "5th.",
+        "loads.csv: row 2 is a total.",
+    )
     pages = laid_out(report_with(warnings=warnings, about_other_months=frozenset({"Old."})))
     (box,) = pages.first_page
-    assert [row[0][0].text for row in box.rows] == [*warnings[1:4], warnings[5]]
-    assert "6 warnings" in box.text and "1 of them about other months" in box.text
+    assert [row[0][0].text for row in box.rows] == [*warnings[1:4], warnings[6]]
+    assert "7 warnings" in box.text and "1 of them about other months" in box.text
     assert words(pages.sections[-1].blocks) == [
         *warnings[1:],
         "Warnings about other months",
@@ -151,7 +171,7 @@ def test_the_first_page_has_the_months_largest_warnings_and_those_about_files():
 
 def test_a_crowded_first_page_still_fits_on_one(tmp_path):
     long = "A long sentence about the month. " * 30
-    warnings = [f"{start}{number} {long}" for start in ("", "a.csv: ") for number in range(4)]
+    warnings = [f"{start}{number} {long}" for start in ("", "a.csv: ") for number in range(5)]
     report = report_with(
         plain(long),
         plain(long),

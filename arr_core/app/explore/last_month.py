@@ -155,9 +155,9 @@ def _isone_summary(exhibits: Exhibits, earlier: str, month: str) -> list[str]:
     for column, cause in _EFFECTS_AMONG_HOLDERS.items():
         gained_usd = effects[column].clip(lower=0).sum() if column in effects else 0
         if gained_usd >= _HALF_A_CENT:
-            moved.append(f"{cause} move {usd(gained_usd)}")
+            moved.append(f"{usd(gained_usd)} through {cause}")
     if moved:
-        sentences.append(f"Changes in {_listed(moved)} from some holders to others.")
+        sentences.append(f"Dollars also move from some holders to others: {_listed(moved)}.")
     return sentences
 
 

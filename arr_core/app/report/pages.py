@@ -21,7 +21,8 @@ from arr_core.app.report.contents import (
 from arr_core.app.report.exhibit import NO_ROWS, Cells, Exhibit
 from arr_core.app.report.text import Paragraph, Span, Spans, plain, warning_box
 
-# The first page has this many of the largest warnings, and as many about input files.
+# The first page has this many of the largest warnings, and as many about input files. It has one
+# more where that is the last.
 _WARNINGS_OF_EACH_KIND = 3
 _LONGEST_WARNING = 600  # characters, on the first page
 _ABOUT_A_FILE = re.compile(r"[^:]*\.[a-zA-Z]{1,7}(#[^:]*)?: ")
@@ -133,7 +134,10 @@ def _leading_warnings(report: Report) -> list[str]:
             about_files.append(warning)
         else:
             about_results.append(warning)
-    leading = about_results[:_WARNINGS_OF_EACH_KIND] + about_files[:_WARNINGS_OF_EACH_KIND]
+    leading = []
+    for warnings in (about_results, about_files):
+        only_one_more = len(warnings) == _WARNINGS_OF_EACH_KIND + 1
+        leading += warnings if only_one_more else warnings[:_WARNINGS_OF_EACH_KIND]
     return [
         shorten(text, _LONGEST_WARNING, placeholder="…") if len(text) > _LONGEST_WARNING else text
         for text in leading
@@ -222,25 +226,34 @@ def _numbered(number: int, exhibit: Exhibit) -> NumberedExhibit:
 
 
 def _as_sentence(exhibit: Exhibit) -> Spans:
-    """Return a table of one row as "For area NYC: price 7.50 and MW sold 80.00." """
+    """Return a table of one row as "For area NYC: Spot sale (kind), price 7.50 and MW 80.00"."""
     cells = exhibit.cells(None)
     labels = [_in_mid_sentence(name, heading) for name, heading in exhibit.columns.items()]
-    pairs = list(zip(labels, cells.rows[0], strict=True))
-    spans: list[Span] = []
-    if len(pairs) > 1 and not cells.numeric[0]:
-        label, value = pairs.pop(0)
-        spans += [Span(f"For {label} "), Span(value, bold=True), Span(": ")]
+    values = [Span(text, bold=True) for text in cells.rows[0]]
+    if len(values) == 1:
+        return (Span(f"{cells.headings[0]}: "), values[0])
+
+    entries = list(zip(labels, values, cells.numeric, strict=True))
+    if cells.numeric[0] or _is_a_preposition(labels[0]):
+        spans = [Span("One entry: ")]
     else:
-        pairs[0] = (cells.headings[0], pairs[0][1])
-    for position, (label, value) in enumerate(pairs):
+        spans = [Span(f"For {labels[0]} "), values[0], Span(": ")]
+        entries = entries[1:]
+    for position, (label, value, numeric) in enumerate(entries):
         if position > 0 and label == "to":  # as in "from 2012-07 to 2012-12"
             spans.append(Span(" "))
         elif position > 0:
-            spans.append(Span(" and " if position == len(pairs) - 1 else ", "))
-        spans += [Span(f"{label} "), Span(value, bold=True)]
-    if not spans[-1].text.endswith("."):
-        spans.append(Span("."))
-    return tuple(spans)
+            spans.append(Span(" and " if position == len(entries) - 1 else ", "))
+        if numeric or _is_a_preposition(label):
+            spans += [Span(f"{label} "), value]
+        else:
+            spans += [value, Span(f" ({label})")]
+    return (*spans, Span("."))
+
+
+def _is_a_preposition(label: str) -> bool:
+    """Return whether a heading leads into its value, as "from" and "set by" do."""
+    return label.rpartition(" ")[2] in ("from", "to", "by")
 
 
 def _in_mid_sentence(column: str, heading: str) -> str:
