@@ -149,7 +149,7 @@ def test_a_file_that_cannot_be_replaced_leaves_the_old_folder_whole(tmp_path, mo
         call(source, destination)
 
     monkeypatch.setitem(sys.modules, "fcntl", None)  # as on Windows
-    monkeypatch.setattr(staging, "_exchanged", lambda *_: False)
+    monkeypatch.setattr(staging, "_swap_in_one_step", lambda *_: False)
     monkeypatch.setattr(os, "replace", replace)
     with pytest.raises(PermissionError):
         write(out, "new")
