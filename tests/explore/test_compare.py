@@ -87,7 +87,7 @@ def test_the_command_writes_a_report(tmp_path):
     assert str(tmp_path) not in (tmp_path / "c/notebooks/compare.ipynb").read_text(encoding="utf-8")
     change = pd.read_csv(tmp_path / "c/tables/holders.csv").set_index("holder")["change_usd"]
     html = (tmp_path / "c/report.html").read_text(encoding="utf-8")
-    assert f"The largest loss is ${-change.min():,.2f}, for {change.idxmin()}" in html
+    assert f"{change.idxmin()} loses most, ${-change.min():,.2f}." in html
 
 
 def test_other_markets():

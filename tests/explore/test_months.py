@@ -114,7 +114,8 @@ def test_a_ranges_warnings_come_largest_first(study):
         ["MW", "All"],
         ["No size", "2012-06"],
     ]
-    assert whole.largest_warnings(2) == ["Dollars", "MW"]
+    assert whole.warning_lines()[:3] == ["In May", "Dollars (Months: 2012-07)", "MW"]
+    assert whole.warnings_about_other_months() == ["In May"]
     assert list(whole.tables["warnings"]["warning"]) == ["In May", "Dollars", "MW", "MW", "No size"]
 
 

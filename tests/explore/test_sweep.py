@@ -15,6 +15,7 @@ from arr_core.app.explore.sweep_file import read_sweep
 from arr_core.app.run.manifest import changed_files
 from arr_core.app.run.stored_tables import write_tables
 from arr_core.engine.network import topologies
+from arr_core.engine.periods import month_name
 from tests.support import ROOT, arr, arr_here, copy_case, without_pictures
 
 HEAD = "format: 1\ntitle: Illustrative sweep\nstudy: study.yaml\n"
@@ -53,7 +54,9 @@ def test_a_failing_scenario_does_not_stop_the_rest(sweep_file, tmp_path):
     html = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert all(f"Chart: {title}" in html for title in ("Trend", "Tornado", "Distribution"))
     paid = table.groupby("scenario")["amount_usd"].sum()
-    assert f"paid between ${paid.min():,.2f} (scenario {paid.idxmin()}) and" in html
+    assert f"paid between ${paid.min():,.2f} and ${paid.max():,.2f}" in html
+    lowest = table.set_index("scenario").loc[paid.idxmin()].iloc[0]
+    assert f"The lowest is for {month_name(lowest['month'])}, Share at {lowest['Share']}." in html
 
 
 @without_pictures()

@@ -174,6 +174,8 @@ def write_range(whole: Months, first: Run, folder: Path, tables_only: bool, word
             tables=whole.tables,
             studies=[study],
             title=study.title,
+            warnings=whole.warning_lines(),
+            about_other_months=whole.warnings_about_other_months(),
             word=word,
         )
     title = f"{study.title}, {whole.span}"

@@ -23,6 +23,7 @@ MONTHS = ResultTable("months", month=str, status=str, cause=str)
 
 _MOST_CHART_LINES = 6
 _MOST_KIND_COLUMNS = 6
+_MOST_MONTHS_NAMED = 12
 _OUTSIDE_THE_RANGE = "Outside the range"
 
 
@@ -225,7 +226,7 @@ class Months:
             if months == self.done:
                 rows.append((warning, "All"))
             else:
-                rows.append((warning, name_a_few(months, 12) or _OUTSIDE_THE_RANGE))
+                rows.append((warning, name_a_few(months, _MOST_MONTHS_NAMED) or _OUTSIDE_THE_RANGE))
         return COMMON.exhibit(
             title="Warnings",
             source="warnings",
@@ -236,9 +237,19 @@ class Months:
             name="warnings",
         )
 
-    def largest_warnings(self, most: int) -> list[str]:
-        """Return the largest of the warnings that bear on a month of the range."""
-        return [warning for warning, months in self._months_by_warning().items() if months][:most]
+    def warning_lines(self) -> list[str]:
+        """Return the warnings as a report prints them. One about some months only names them."""
+        lines = []
+        for warning, months in self._months_by_warning().items():
+            if months and months != self.done:
+                lines.append(f"{warning} (Months: {name_a_few(months, _MOST_MONTHS_NAMED)})")
+            else:
+                lines.append(warning)
+        return lines
+
+    def warnings_about_other_months(self) -> list[str]:
+        """Return the warnings that bear on no month of the range."""
+        return [warning for warning, months in self._months_by_warning().items() if not months]
 
     def _months_by_warning(self) -> dict[str, list[str]]:
         """Return, for each warning, the months whose runs give it and that lie within its dates."""

@@ -24,12 +24,14 @@ def write_side_report(
     studies: Sequence[Study],
     title: str,
     warnings: Sequence[str] = (),
+    about_other_months: Sequence[str] = (),
     word: bool = False,
 ) -> None:
     """Write the tables, the executed notebook and the documents, but not the manifest.
 
     The notebook calls `function`, and is handed the `result` that it has already given here. The
-    last of the `studies` supplies the docket, the tariff text and the abbreviations.
+    last of the `studies` supplies the docket, the tariff text and the abbreviations. The first
+    page has the first of the `warnings` that are not `about_other_months`.
     """
     write_tables(tables, folder)
     cells = report_in_notebook(notebook, parameters, function, result, folder)
@@ -37,6 +39,7 @@ def write_side_report(
     report = replace(
         report_of(cells, title),
         warnings=tuple(warnings),
+        about_other_months=frozenset(about_other_months),
         illustrative=any(loaded(study).settings.illustrative for study in studies),
         docket=last.settings.filing.docket,
         tariff=last.market.tariff,

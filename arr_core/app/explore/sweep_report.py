@@ -11,7 +11,7 @@ from arr_core.app.explore.sweep_file import Sweep
 from arr_core.app.report import charts
 from arr_core.app.report.columns import COMMON, Column
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.app.report.formats import FACTOR
+from arr_core.app.report.formats import COUNT, FACTOR, Format
 from arr_core.engine.errors import did_you_mean
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import month_name
@@ -240,7 +240,7 @@ def scenarios(results: SweepResults) -> Exhibit:
     new_names, variable_columns = {}, {}
     for position, variable in enumerate(results.sweep.settings.vary):
         new_names[variable.name] = f"variable_{position}"
-        style = FACTOR if table[variable.name].dtype == float else None
+        style = _variable_format(table[variable.name])
         variable_columns[f"variable_{position}"] = Column(variable.name, style)
     columns = ["scenario", "month", *variable_columns, "outcome_usd"]
     if len(results.failed):
@@ -262,6 +262,13 @@ EXHIBITS: dict[str, Callable[[SweepResults], Exhibit | None]] = {
     "holders": holders,
     "scenarios": scenarios,
 }
+
+
+def _variable_format(values: pd.Series) -> Format | None:
+    """Return the format for a variable's values, or None if they are text."""
+    if values.dtype != float:
+        return None
+    return COUNT if (values % 1 == 0).all() else FACTOR
 
 
 def _variable_heading(name: str) -> str:
