@@ -13,7 +13,7 @@ SHARED = (*NETWORK_READINGS, *AUCTION_READINGS)
 INTRO = (
     "A reading is how the project settles a point that the tariff leaves open. Where a study key "
     "is named, you can choose: the first choice is the default, and "
-    "[`arr readings`](scenarios.md#what-a-reading-is-worth) shows the dollars that each other "
+    "[`arr readings`](comparisons.md#what-a-reading-is-worth) shows the dollars that each other "
     "choice moves. A reading marked **outside** stands in for a document that the tariff cites, "
     "and is not quoted from that document."
 )
