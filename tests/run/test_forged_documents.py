@@ -16,10 +16,12 @@ from pypdf.annotations import FreeText
 from pypdf.generic import DictionaryObject, NameObject, TextStringObject
 
 from arr_core import InputError, load_study, open_run
+from arr_core.app.report.columns import COMMON
 from arr_core.app.report.reading_back import difference, pdf_text, text_difference
 from arr_core.app.run.document_check import _notebook_faults, check_documents
 from arr_core.app.run.executed import Cell
 from arr_core.app.run.manifest import files_in, write_manifest
+from arr_core.app.run.other_version_check import _differences_from_exhibits
 from arr_core.app.run.public_edition import public_warnings, write_public_edition
 from arr_core.app.run.verification import _check_contents, verify_run
 from tests.run.test_recomputing import reseal
@@ -239,3 +241,19 @@ def test_a_notebook_shows_nothing_that_is_not_compared(forged):
     cell = {"cell_type": "code", "source": "print(total)", "outputs": [PRINTED]}
     found, due = (json.dumps({"cells": [own]}).encode() for own in (cell | forged, cell))
     assert difference(found, due, "ipynb", layout=False).startswith("cell 1")
+
+
+@pytest.mark.parametrize(
+    ("paid", "differences"),
+    [
+        ([3.0, 1.0, 2.0], [""]),
+        ([1.0, 2.0, 9.0], ["Paid has $9.00 where the tables give $3.00"]),
+        ([7.0, 8.0, 9.0], []),  # another exhibit altogether
+    ],
+)
+def test_an_older_sheet_is_compared_though_its_exhibit_has_a_new_title(paid, differences):
+    table = pd.DataFrame({"holder": ["A", "B", "C"], "paid_usd": [1.0, 2.0, 3.0]})
+    today = COMMON.exhibit("A new title", "settlement", table, ["holder", "paid_usd"])
+    rows = [["Exhibit 1. The old title"], [], [], [], ["Holder", "Paid"]]
+    rows += [list(row) for row in zip("ABC", paid, strict=True)]
+    assert _differences_from_exhibits(rows, [today]) == differences

@@ -17,6 +17,8 @@ from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.steps import Results
 
 Rows = list[list[object]]
+# By heading, a column's amounts in a sheet and in today's exhibit, both sorted.
+Dollars = dict[str, tuple[list[float], list[float]]]
 
 # Where a sheet has its headings, counting from 0.
 _HEADING_ROW = 4
@@ -40,7 +42,7 @@ def compare_in_part(run: Results, folder: Path) -> tuple[list[str], str]:
         differences = _differences_from_exhibits(rows, exhibits)
         if differences:
             compared += 1
-        # Several exhibits may have the sheet's title, and it is enough that one agrees.
+        # The sheet could be one of several exhibits, and it is enough that one agrees.
         if differences and all(differences):
             faults.append(f"exhibits.xlsx, sheet {number}: {differences[0]}")
         faults += _not_in_sheet(html, number, rows)
@@ -62,30 +64,49 @@ def _todays_exhibits(run: Results) -> list[Exhibit]:
 
 
 def _differences_from_exhibits(rows: Rows, exhibits: Sequence[Exhibit]) -> list[str]:
-    """Return how a sheet differs from each exhibit that has its title, length and some dollars.
+    """Return how a sheet differs from each exhibit that it could be. Agreement is an empty text.
 
-    An exhibit that agrees with it gives an empty text.
+    It could be one with its title. If none has that, it could be one that was given a new title
+    since, and that has most of the sheet's dollars.
     """
     title = str(rows[0][0]).partition(". ")[2]
     sheet = pd.DataFrame(rows[_HEADING_ROW + 1 :], columns=rows[_HEADING_ROW])
     sheet = sheet[sheet.iloc[:, 0] != "Total"]
+    titled = [exhibit for exhibit in exhibits if exhibit.title == title]
+    retitled = [exhibit for exhibit in exhibits if (exhibit.holder or "") in title]
     differences = []
-    for exhibit in exhibits:
-        in_both = {
-            name: heading
-            for name, heading in exhibit.columns.items()
-            if name.endswith("_usd") and list(sheet.columns).count(heading) == 1
-        }
-        if in_both and exhibit.title == title and len(exhibit.table) == len(sheet):
-            differences.append(_first_difference(sheet, exhibit.table, in_both))
+    for exhibit in titled or retitled:
+        dollars = _dollars_in_both(sheet, exhibit)
+        if dollars and (titled or _mostly_agree(dollars)):
+            differences.append(_first_difference(dollars))
     return differences
 
 
-def _first_difference(sheet: pd.DataFrame, table: pd.DataFrame, headings: dict[str, str]) -> str:
-    for name, heading in headings.items():
-        # Rows with equal figures may have been in another order.
-        found = sorted(pd.to_numeric(sheet[heading], errors="coerce").astype(float).fillna(0))
-        expected = sorted(table[name].astype(float).fillna(0))
+def _dollars_in_both(sheet: pd.DataFrame, exhibit: Exhibit) -> Dollars:
+    """Return the columns of dollars that both have, or none if they differ in length."""
+    if len(sheet) != len(exhibit.table):
+        return {}
+    dollars = {}
+    for name, heading in exhibit.columns.items():
+        if name.endswith("_usd") and list(sheet.columns).count(heading) == 1:
+            found = pd.to_numeric(sheet[heading], errors="coerce").astype(float).fillna(0)
+            expected = exhibit.table[name].astype(float).fillna(0)
+            # Rows with equal figures may have been in another order.
+            dollars[heading] = sorted(found), sorted(expected)
+    return dollars
+
+
+def _mostly_agree(dollars: Dollars) -> bool:
+    """Return whether the exhibit has over half of the sheet's amounts, not counting zeros."""
+    matches = []
+    for found, expected in dollars.values():
+        amounts = {USD.text(amount) for amount in expected}
+        matches += [USD.text(amount) in amounts for amount in found if abs(amount) > 0.005]
+    return sum(matches) > len(matches) / 2
+
+
+def _first_difference(dollars: Dollars) -> str:
+    for heading, (found, expected) in dollars.items():
         for one, other in zip(found, expected, strict=True):
             if abs(one - other) > 0.005:
                 return f"{heading} has {USD.text(one)} where the tables give {USD.text(other)}"
