@@ -187,7 +187,24 @@ def test_rights_from_a_tcc_run(tmp_path):
 def test_the_notebooks_report_on_a_book_with_little_or_nothing_priced(tmp_path, month):
     write_prices(tmp_path / "prices", "2024-02-01", "2024-02-27")
     run = checked(tmp_path, "R,H,1,Nowhere,all,2024-02,2024-02,1,5", month)
-    titles = [chapter.title for chapter in full_report(run).chapters]
+    report = full_report(run)
+    assert report.headlines == (("Share of cost valued or marked", "0.0%"),)
+    titles = [chapter.title for chapter in report.chapters]
     assert "Statements" in titles
     assert "ARR cover" not in titles
     assert run.explain("H")[-1].total("left_usd") == 5
+
+
+@without_pictures()
+def test_the_first_page_leads_with_the_months_own_profit(tmp_path):
+    averages = "node,period,hours,average_usd_per_mwh\n"
+    averages += "A,2024-01,all,0\nB,2024-01,all,2\nA,2024-02,all,0\nB,2024-02,all,1"
+    path = study_file(tmp_path, "R,H,A,B,all,2024-01,2024-02,1,60", congestion=averages)
+    report = full_report(load_study(path).run())
+    # February earns $696 and costs $29. January earns 2 × $744 and costs $31.
+    assert report.headlines[:2] == (
+        ("Settled profit in February 2024", "$667.00"),
+        ("Settled profit to date", "$2,124.00"),
+    )
+    titles = [exhibit.title for exhibit in report.exhibits]
+    assert len(titles) == len(set(titles))

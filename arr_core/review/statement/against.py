@@ -251,8 +251,14 @@ def _unmatched_warnings(
     """Warn of the markets and locations that the run lacks, and of what only the run pays."""
     paying = lines[lines[list(KINDS)].ne(0).any(axis=1)]
     stated_usd = paying[list(KINDS)].sum(axis=1)
-    advice = "If it has another name there, give --match THEIRS=OURS."
     warnings = []
+
+    def warn(lacking: str, amount_usd: float) -> None:
+        text = (
+            f"The run has no {lacking}, so {usd(amount_usd)} of the statement is set against $0. "
+            "If the run has another name for it, give --match THEIRS=OURS."
+        )
+        warnings.append(RunWarning(text, amount_usd=amount_usd))
 
     markets = list(zip(paying["auction"], paying["hours"], strict=True))
     lacks_auction = [market not in auctions for market in markets]
@@ -262,14 +268,12 @@ def _unmatched_warnings(
             for market, hours in dict.fromkeys(markets)
             if (market, hours) not in auctions
         )
-        text = f"The run has no auction for {names}. {advice}"
-        warnings.append(RunWarning(text, amount_usd=total_usd(stated_usd[lacks_auction])))
+        warn(f"auction for {names}", total_usd(stated_usd[lacks_auction]))
 
     lacks_area = ~paying["location"].isin(list(areas))
     if lacks_area.any():
         names = name_a_few(paying.loc[lacks_area, "location"].unique())
-        text = f"The run has no area that pays the holder for {names}. {advice}"
-        warnings.append(RunWarning(text, amount_usd=total_usd(stated_usd[lacks_area])))
+        warn(f"area that pays the holder for {names}", total_usd(stated_usd[lacks_area]))
 
     awards_usd = total_usd(settled.loc[settled["kind"] == "upgrade_award", "amount_usd"])
     if awards_usd:
