@@ -9,12 +9,12 @@ from tests.isone.conftest import TABLES
 from tests.support import CASES, ROOT, copy_case, edit
 
 
-def doubts(run):
+def input_warnings(run):
     return " ".join(run.study.warnings)
 
 
 @pytest.mark.parametrize(
-    ("east_mw", "city_mw", "said"),
+    ("east_mw", "city_mw", "message"),
     [
         # The model has 300 MW in EAST and 100 in NEMA. The other LSEs have 100 and 30.
         (200, 30, "NEMA add up to 60.0 MW in 2004-07, against 100.0 MW"),
@@ -24,10 +24,10 @@ def doubts(run):
         (80, 10, "NEMA add up to 40.0 MW"),
     ],
 )
-def test_peak_loads_are_held_against_the_model(chain, east_mw, city_mw, said):
+def test_peak_loads_are_held_against_the_model(chain, east_mw, city_mw, message):
     peaks = TABLES["peak_loads"].replace("200", str(east_mw)).replace(",70", f",{city_mw}")
-    found = doubts(chain(peak_loads=peaks))
-    assert said in found if said else not found
+    found = input_warnings(chain(peak_loads=peaks))
+    assert message in found if message else not found
 
 
 @pytest.mark.parametrize(
@@ -37,11 +37,13 @@ def test_peak_loads_are_held_against_the_model(chain, east_mw, city_mw, said):
 def test_an_lse_that_lacks_a_month(chain, months, lacking):
     rows = [f"City,NEMA,90,2004-0{month}" for month in "456789"]
     rows += [f"Town,NEMA,10,2004-0{month}" for month in months]
-    found = doubts(chain(peak_loads="\n".join(["holder,zone,peak_mw,month", "E,EAST,300,", *rows])))
+    found = input_warnings(
+        chain(peak_loads="\n".join(["holder,zone,peak_mw,month", "E,EAST,300,", *rows]))
+    )
     assert f"Town has no peak load in NEMA for 2004-{lacking}," in found if lacking else not found
 
 
-def test_sound_studies_raise_no_doubt():
+def test_sound_studies_have_no_input_warnings():
     for path in (ROOT / "parameters/isone/study.yaml", *CASES.glob("isone_*/study.yaml")):
         study = load_study(path)
         assert study.warnings == ()

@@ -195,7 +195,7 @@ def test_scenarios_and_tables(small):
 
 
 @pytest.mark.parametrize(
-    ("keys", "said"),
+    ("keys", "message"),
     [
         ({"tables.nema_contracts": "x.csv"}, "NEMA Contracts in Stages 3 and 4.*needs a network"),
         ({"tables.excepted_transactions": "x.csv"}, "Excepted Transactions.*needs a network"),
@@ -208,8 +208,8 @@ def test_scenarios_and_tables(small):
         ({"results": None}, "network.*required, unless the study gives results"),
     ],
 )
-def test_refusals(small, keys, said):
-    with pytest.raises(InputError, match=said):
+def test_refusals(small, keys, message):
+    with pytest.raises(InputError, match=message):
         small.study.change(overrides=keys)
 
 

@@ -58,7 +58,7 @@ def test_through_or_out_service_takes_its_own_nodes_price(chain):
 
 
 @pytest.mark.parametrize(
-    ("holding", "said"),
+    ("holding", "message"),
     [
         ("50,off_peak,,", "not known, since 0 MW"),
         ("50,on_peak,2004-01,2004-06", "not known, since 0 MW"),
@@ -66,13 +66,13 @@ def test_through_or_out_service_takes_its_own_nodes_price(chain):
         ("370,on_peak,,", ""),  # 370 MW × $5 is all of the revenue
     ],
 )
-def test_earlier_awards_that_are_not_listed_as_held(chain, holding, said):
+def test_earlier_awards_that_are_not_listed_as_held(chain, holding, message):
     run = chain(
         auctions=[PUBLISHED | {"name": "Year", "start": "2004-01", "end": "2004-12"}, *FROM_BIDS],
         bids=f"{BIDS}\nB,Trader,buy,W,N,500,10",
         holdings=f"holder,source,sink,mw,hours,start,end\nOwner,W,N,{holding}",
     )
-    assert warned(run, said) if said else not warned(run, "sold again")
+    assert warned(run, message) if message else not warned(run, "sold again")
 
 
 def test_rights_above_the_load_are_named_with_their_mw(chain):

@@ -78,19 +78,30 @@ def test_an_annual_auction_clears_the_same_whichever_month_is_settled(year):
 def test_every_rule_acts(year):
     assert seen(year, "excepted", "kind") == {"internal", "external_purchase", "external_sale"}
     assert seen(year, "excepted", "status") == {
-        "elected", "not_elected", "terminated", "right_expired", "physical_scheduling",
-    }  # fmt: skip
+        "elected",
+        "not_elected",
+        "terminated",
+        "right_expired",
+        "physical_scheduling",
+    }
     assert seen(year, "contracts", "status") == {"in_effect", "expired", "out_of_season"}
     assert seen(year, "upgrade_awards", "status") == {
-        "qualified", "pool_funded", "built_too_early", "support_ended",
-    }  # fmt: skip
+        "qualified",
+        "pool_funded",
+        "built_too_early",
+        "support_ended",
+    }
     july = year["2012-07"].tables
     assert {(2, "cut"), (2, "scale_up"), (3, "cut"), (4, "cut")} <= set(
         zip(july.cuts["stage"], july.cuts["kind"], strict=True)
     )
     assert set(july.settlement.query("amount_usd > 0")["kind"]) == {
-        "load_share", "excepted", "nema_contract", "through_or_out", "upgrade_award",
-    }  # fmt: skip
+        "load_share",
+        "excepted",
+        "nema_contract",
+        "through_or_out",
+        "upgrade_award",
+    }
     assert len(july.contracts.query("capped_mw < entitled_mw"))
     assert len(july.contracts.query("holder != lse"))
     assert len(july.excepted.query("holder != buyer and arr_mw > 0"))

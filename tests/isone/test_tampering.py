@@ -52,8 +52,12 @@ def test_the_study_has_something_of_everything(run):
     assert set(run.table("cuts")["stage"]) == {2, 3, 4}
     assert "scale_up" in set(run.table("cuts")["kind"])
     assert set(run.table("settlement").query("amount_usd > 0")["kind"]) == {
-        "load_share", "excepted", "nema_contract", "through_or_out", "upgrade_award",
-    }  # fmt: skip
+        "load_share",
+        "excepted",
+        "nema_contract",
+        "through_or_out",
+        "upgrade_award",
+    }
     assert run.table("awards").query("side == 'sell'")["awarded_mw"].any()
 
 

@@ -15,7 +15,7 @@ from tests.isone.conftest import (
     mw,
     paid,
     warned,
-)  # fmt: skip
+)
 from tests.support import ROOT
 
 BUY = f"{BIDS}\nB,Trader,buy,W,N,500,10"

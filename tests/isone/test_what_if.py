@@ -84,14 +84,14 @@ def test_all_that_an_outage_strands_is_left_out(chain, planned, reference):
     # The 40 MW held load nothing, so 100 MW sell at $10. Only W to N has value, shared 70 to 30.
     assert mw(run, "stage1_mw") == approx({"W>E": 300, "W>N": 100})
     assert paid(run) == {"City load_share": 700, "Town load_share": 300}
-    for said in (
+    for message in (
         r"85.0 MW of bids and offers .*: TIE to N",
         r"40.0 MW of rights held",
         r"cuts off TIE.* 200.0 MW of generation .* 50.0 MW of through-or-out service",
         r"20.0 MW of Excepted Transactions .*: Import",
         r"10.0 MW of NEMA Contracts .*: Town: Tie",
     ):
-        assert warned(run, said), said
+        assert warned(run, message), message
 
 
 def test_stranded_load_needs_no_published_price_and_leaves_its_dollars_to_the_rest(chain):

@@ -30,20 +30,7 @@ def allocation_checks(
     each auction in each month of its term.
     """
     inputs: Inputs = run.inputs
-    findings = {
-        1: Finding(
-            "Stage 1 formula",
-            "III.C.2",
-            "each ARR is its source's capacity × its sink's share of load, or a transaction's MW",
-        ),
-        2: Finding("Stage 2 cuts", "III.C.3.2", _CUTS),
-        3: Finding("Stage 3 contracts and cuts", "III.C.4", f"each contract is in force, {_CUTS}"),
-        4: Finding(
-            "Stage 4 formula and cuts",
-            "III.C.5",
-            f"each ARR enters at its Stage 2 MW × the share of load with no contract, {_CUTS}",
-        ),
-    }
+    findings = _stage_findings()
     contracts = in_force.contracts(inputs, resolver)
     same_rows(findings[3], run.table("contracts"), contracts, ["right"])
     in_effect = contracts[contracts["status"] == "in_effect"]
@@ -104,6 +91,24 @@ def allocation_checks(
         checked_if(4 in stages_entered, findings[4], "no ARR enters Stage 4"),
         feasibility_check(run, resolver, stage_ends),
     ]
+
+
+def _stage_findings() -> dict[int, Finding]:
+    """Return a finding with no faults yet for each stage, by its number."""
+    return {
+        1: Finding(
+            "Stage 1 formula",
+            "III.C.2",
+            "each ARR is its source's capacity × its sink's share of load, or a transaction's MW",
+        ),
+        2: Finding("Stage 2 cuts", "III.C.3.2", _CUTS),
+        3: Finding("Stage 3 contracts and cuts", "III.C.4", f"each contract is in force, {_CUTS}"),
+        4: Finding(
+            "Stage 4 formula and cuts",
+            "III.C.5",
+            f"each ARR enters at its Stage 2 MW × the share of load with no contract, {_CUTS}",
+        ),
+    }
 
 
 def _due_prices(

@@ -84,6 +84,7 @@ class Inputs:
 
     @property
     def month(self) -> str:
+        """Return the month being settled."""
         return self.settings.month
 
     @property

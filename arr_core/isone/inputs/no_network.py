@@ -43,14 +43,16 @@ def refuse_what_needs_a_network(reader: Reader, settings: IsoneSettings) -> None
         cause = "this key is required, unless the study gives results to make an estimate from"
         reader.refuse(("network",), cause)
         reader.stop_on_problems()
+    files = dict(settings.tables)
     for name, use in _TABLES_THAT_NEED_ONE.items():
-        if getattr(settings.tables, name):
+        if files[name]:
             reader.refuse(("tables", name), f"{use} needs {_NO_NETWORK}")
     for position, auction in enumerate(settings.auctions):
         if auction.bids:
             reader.refuse(("auctions", position, "bids"), f"clearing bids needs {_NO_NETWORK}")
+    values = dict(settings)
     for key in _KEYS_THAT_NEED_ONE:
-        if getattr(settings, key) != IsoneSettings.model_fields[key].default:
+        if values[key] != IsoneSettings.model_fields[key].default:
             reader.refuse((key,), f"this key needs {_NO_NETWORK}")
     tables = {"bids", *_TABLES_THAT_NEED_ONE, *(schema.name for schema in NETWORK_SCHEMAS)}
     for position, change in enumerate(settings.changes):

@@ -57,6 +57,7 @@ class Auction(Section):
 
     @property
     def kind(self) -> str:
+        """Return `monthly` for a term of one month, and `annual` for any longer one."""
         return "monthly" if self.start == self.end else "annual"
 
     @property
