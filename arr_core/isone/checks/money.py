@@ -104,7 +104,7 @@ def _month_of_term(inputs: Inputs, auction: Auction) -> Row:
     )
     holidays = [day for year in hours.year.unique() for day in nerc_holidays(year)]
     days = hours.tz_localize(None).to_numpy("datetime64[D]")
-    working_day = (hours.dayofweek < 5) & ~np.isin(days, np.array(holidays, "datetime64[D]"))
+    working_day = (hours.day_of_week < 5) & ~np.isin(days, np.array(holidays, "datetime64[D]"))
     on_peak = working_day & (hours.hour >= 7) & (hours.hour < 23)
     # Each day has exactly one noon, so counting noons counts days.
     noon = hours.hour == 12
