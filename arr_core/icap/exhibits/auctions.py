@@ -109,7 +109,8 @@ def phases(run: Run, kind: str = "capability_period") -> Exhibit:
         redefine={"month": "For month"},
         section=AUCTION_SECTIONS[kind],
         units="MW of UCAP",
-        note="Mitigated capacity may join phase 2 only if the City's LSEs lack nothing by then.",
+        note="The shortfall is what the City's LSEs lack of their In-City requirements. Mitigated "
+        "capacity may join phase 2 only if there is none by then.",
         top=40,
         empty="The study has no such auction.",
     )
