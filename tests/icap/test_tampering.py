@@ -7,7 +7,7 @@ import pytest
 from arr_core import Run, load_study
 from arr_core.icap.checks import CHECKS
 from tests.icap.studies import BASE, SPOT, checked, write
-from tests.tampering import caught, falsified
+from tests.tampering import caught, falsified, stop_at_the_first_fault
 
 OFFERS = "offer,resource,mw,price,if_unsold,seller,area\n"
 # July is short in the City, with a load shift, a derating, a failed import and a late resource.
@@ -53,7 +53,8 @@ def rejected(run, checks):
     return False
 
 
-def test_altered_tables_are_caught(rich):
+def test_altered_tables_are_caught(rich, monkeypatch):
+    stop_at_the_first_fault(monkeypatch)
     names = [name for name in rich.tables if name not in ("warnings", "price_sensitivity")]
     assert all(len(rich.table(name)) for name in names)
     tables, checks = dict(rich.tables), list(CHECKS)

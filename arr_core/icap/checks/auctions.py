@@ -240,7 +240,7 @@ def _expected_phases(run: Run, auction: Auction, earlier: list[str]) -> list[dic
         after = dict.fromkeys(months, max(after.values()))
     else:
         offers, bids = inputs.offers[auction.name].rows, inputs.bids[auction.name].rows
-        months = sorted({auction.month, *offers["month"], *bids["month"]})
+        months = sorted({str(auction.month), *offers["month"], *bids["month"]})
     is_before_period = day_held(auction) < inputs.period.start
     return [
         {

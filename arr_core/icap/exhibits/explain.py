@@ -143,7 +143,7 @@ def _auction_prices(
 ) -> Iterator[_PriceCause]:
     bids = this_month(run, "purchases")
     bought = bids[(bids["buyer"] == holder) & (bids["awarded_mw"] > 0)]
-    traded = set()
+    traded: set[tuple[str, int, str]] = set()
     for awards in (sold, bought):
         traded.update(zip(awards["auction"], awards["phase"], awards["area"], strict=True))
     for row in this_month(run, "forward_prices").itertuples():
