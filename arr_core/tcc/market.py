@@ -1,9 +1,9 @@
-"""The TCC steps and notebooks, in order."""
-
-from functools import partial
+"""The TCC market: its steps and notebooks, in order."""
 
 from arr_core.app.reuse import fields_except
 from arr_core.app.run.market import Market, Measure, Step
+from arr_core.engine.run_warnings import WARNINGS
+from arr_core.tcc import tables
 from arr_core.tcc.checks import checks
 from arr_core.tcc.exhibits import EXHIBITS
 from arr_core.tcc.exhibits.explain import explain, holders
@@ -14,61 +14,171 @@ from arr_core.tcc.inputs.migration import migrate
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.settings import TccSettings
 from arr_core.tcc.rules.auctions import hold_auctions
-from arr_core.tcc.rules.book import AUCTION_TABLES
 from arr_core.tcc.rules.holdings import month_holdings
-from arr_core.tcc.rules.left_out import of_buses
 from arr_core.tcc.rules.opening import allocate_residuals, reduce_holdings
-from arr_core.tcc.rules.postings import POSTING_TABLES, post
+from arr_core.tcc.rules.outage_warnings import cut_off_bus_warnings
+from arr_core.tcc.rules.postings import post
 from arr_core.tcc.rules.preflight import preflight
 from arr_core.tcc.rules.readings import READINGS
 from arr_core.tcc.rules.settlement import settle
 
-_REPORT_KEYS = ("title", "changes", "month", "filing", "alias_key", "published_on")
-_HISTORY = ("lbmp_history", "flow_history", "constraint_history")
-_ROUND = {name: name.title() for name in ("auction", "term", "round", "hours", "period")}
-_LOCATION = {**_ROUND, "location": "Location"}
-_PER_MW = "$/MW for the period"
-_REDUCTION = ("reduction", "reduction_constraints", "ledger", "skipped_contingencies",
-              "kept_closed", "warnings")  # fmt: skip
-_RESIDUALS = ("residual_capacity", "residual_tccs", "residual_cuts", "ledger", "warnings")
-_SETTLEMENT = ("settlement", "round_revenue", "buyer_bills", "seller_payments", "owner_revenue",
-               "warnings")  # fmt: skip
-_HOLDINGS = ("holdings", "interface_loading")
-_OPENING = ("reduction", "residuals")
+# These change only the report and the postings. Every auction is held whatever the month, which at
+# most widens the horizon.
+_REPORT_KEYS = {"title", "changes", "month", "filing", "alias_key", "published_on"}
+_HISTORY_TABLES = ["lbmp_history", "flow_history", "constraint_history"]
 
 
-def _reads(inputs: Inputs, opening: bool = False) -> list[object]:
-    """Every auction is held whatever the month, which at most widens the horizon. The opening
-    steps know an auction only by its name and term. Load only weights zones, unless it is cut off.
+def _auction_inputs(inputs: Inputs) -> list[object]:
+    """Return every input that bears on the auctions and their settlement."""
+    return _inputs_except(inputs, _REPORT_KEYS, _HISTORY_TABLES)
+
+
+def _opening_inputs(inputs: Inputs) -> list[object]:
+    """Return every input that bears on the reduction and the Residual TCCs.
+
+    These steps know an auction only by its name and term.
     """
-    settings, unread_keys, unread_tables = inputs.settings, set(_REPORT_KEYS), list(_HISTORY)
-    if opening:
-        unread_keys |= {"auctions", *(reading.key for reading in READINGS if reading.key)}
-        unread_tables += ["bids", "offers", "offer_files", "participants", "owner_shares"]
+    reading_keys = {reading.key for reading in READINGS if reading.key}
+    auction_tables = ["bids", "offers", "offer_files", "participants", "owner_shares"]
+    return _inputs_except(
+        inputs, _REPORT_KEYS | reading_keys | {"auctions"}, _HISTORY_TABLES + auction_tables
+    )
+
+
+def _inputs_except(inputs: Inputs, unread_keys: set[str], unread_tables: list[str]) -> list[object]:
     return [
-        settings.model_dump(exclude=unread_keys),
-        [(auction.name, auction.term) for auction in settings.auctions],
+        inputs.settings.model_dump(exclude=unread_keys),
+        [(auction.name, auction.term) for auction in inputs.settings.auctions],
         (inputs.first_month, inputs.horizon),
+        # Load only weights the zones. Its size matters only in the warnings of what is cut off.
         inputs.network.without_load(inputs.horizon.months),
-        list(of_buses(inputs, [inputs.horizon, *(a.term for a in settings.auctions)])),
+        [warning.warning for warning in cut_off_bus_warnings(inputs)],
         fields_except(inputs, "settings", "network", *unread_tables),
     ]
 
 
-_opening_reads = partial(_reads, opening=True)
+def _months_sold(inputs: Inputs) -> list[str]:
+    return [month for auction in inputs.settings.auctions for month in auction.term.months]
+
+
+_STEPS = (
+    Step(
+        name="reduction",
+        compute=reduce_holdings,
+        needs=(),
+        tables=(
+            tables.REDUCTION,
+            tables.REDUCTION_CONSTRAINTS,
+            tables.LEDGER,
+            tables.SKIPPED_CONTINGENCIES,
+            tables.KEPT_CLOSED,
+            WARNINGS,
+        ),
+        reads=_opening_inputs,
+    ),
+    Step(
+        name="residuals",
+        compute=allocate_residuals,
+        needs=("reduction",),
+        tables=(
+            tables.RESIDUAL_CAPACITY,
+            tables.RESIDUAL_TCCS,
+            tables.RESIDUAL_CUTS,
+            tables.LEDGER,
+            WARNINGS,
+        ),
+        reads=_opening_inputs,
+    ),
+    Step(
+        name="auctions",
+        compute=hold_auctions,
+        needs=("reduction", "residuals"),
+        tables=(
+            tables.ROUNDS,
+            tables.AWARDS,
+            tables.SALES,
+            tables.PRICES,
+            tables.CONSTRAINTS,
+            tables.POWER_FLOWS,
+            tables.RAISED_LIMITS,
+            tables.OVERLOADS,
+            tables.INTERFACE_VALUES,
+            tables.AUDIT,
+            tables.SUBMISSIONS,
+            tables.TRADES,
+            tables.LEDGER,
+            WARNINGS,
+        ),
+        reads=_auction_inputs,
+    ),
+    Step(
+        name="holdings",
+        compute=month_holdings,
+        needs=("reduction", "residuals", "auctions"),
+        tables=(tables.HOLDINGS, tables.INTERFACE_LOADING),
+    ),
+    Step(
+        name="settlement",
+        compute=settle,
+        needs=("auctions",),
+        tables=(
+            tables.SETTLEMENT,
+            tables.ROUND_REVENUE,
+            tables.BUYER_BILLS,
+            tables.SELLER_PAYMENTS,
+            tables.OWNER_REVENUE,
+            WARNINGS,
+        ),
+        reads=_auction_inputs,
+    ),
+    Step(
+        name="postings",
+        compute=post,
+        needs=("residuals", "auctions"),
+        tables=(
+            tables.POSTED_LBMPS,
+            tables.POSTED_FLOWS,
+            tables.POSTED_CONSTRAINED_HOURS,
+            tables.POSTED_CAPABILITIES,
+            tables.POSTED_AWARDS,
+            tables.POSTED_BIDS,
+            WARNINGS,
+        ),
+    ),
+)
+
+_POWER_FLOW_HEADINGS = {
+    "auction": "Auction",
+    "term": "Term",
+    "round": "Round",
+    "hours": "Hours",
+    "period": "Period",
+}
+_MEASURES = (
+    Measure(
+        table="prices",
+        keys={**_POWER_FLOW_HEADINGS, "location": "Location"},
+        value="price",
+        title="Prices that moved",
+        section="9.5",
+        units="$/MW for the period",
+    ),
+    Measure(
+        table="constraints",
+        keys={**_POWER_FLOW_HEADINGS, "constraint": "Constraint"},
+        value="shadow_price",
+        title="Constraints whose shadow prices moved",
+        section="9.5",
+        units="$/MW for the period; 0 where it does not bind",
+        absent_is_zero=True,
+    ),
+)
 
 MARKET = Market(
     settings=TccSettings,
     schemas=(schemas.BIDS, schemas.OFFERS, *schemas.TABLES),
     read=read_inputs,
-    steps=(
-        Step("reduction", reduce_holdings, (), _REDUCTION, reads=_opening_reads),
-        Step("residuals", allocate_residuals, ("reduction",), _RESIDUALS, reads=_opening_reads),
-        Step("auctions", hold_auctions, _OPENING, AUCTION_TABLES, reads=_reads),
-        Step("holdings", month_holdings, (*_OPENING, "auctions"), _HOLDINGS),
-        Step("settlement", settle, ("auctions",), _SETTLEMENT, reads=_reads),
-        Step("postings", post, ("residuals", "auctions"), POSTING_TABLES),
-    ),
+    steps=_STEPS,
     notebooks=(
         "tcc/00_summary.ipynb",
         "tcc/01_reduction.ipynb",
@@ -102,19 +212,8 @@ MARKET = Market(
     checks=checks,
     holders=holders,
     explain=explain,
-    months=lambda inputs: [month for a in inputs.settings.auctions for month in a.term.months],
+    months=_months_sold,
     holder_exhibits=("statement", "holdings"),
     quote=quote,
-    measures=(
-        Measure("prices", _LOCATION, "price", "Prices that moved", "9.5", _PER_MW),
-        Measure(
-            "constraints",
-            {**_ROUND, "constraint": "Constraint"},
-            "shadow_price",
-            "Constraints whose shadow prices moved",
-            "9.5",
-            f"{_PER_MW}; 0 where it does not bind",
-            absent_is_zero=True,
-        ),
-    ),
+    measures=_MEASURES,
 )

@@ -1,5 +1,5 @@
-# NYISO Open Access Transmission Tariff, Attachment M. Each value applies from the month that it is
-# listed under. A study overrides one with a key of the same name.
+# These values are from Attachment M of NYISO's Open Access Transmission Tariff. Each applies from
+# the month that it is listed under. To override one, put a key of the same name in your study.
 first_initial_month:
   section: 7.0, 8.3
   values: {2000-08: 2000-05}

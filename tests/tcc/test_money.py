@@ -184,7 +184,7 @@ def test_a_price_that_is_not_unique_is_marked(tmp_path):
         run(tmp_path, [monthly()], bids=BIDS + f"b,,B,X,Y,{mw},4,,") for mw in (100, 101)
     )
     marks = exact.exhibit("zone_prices").table.set_index("location")["not_unique"]
-    assert marks.to_dict() == {"EAST": "1", "WEST": ""}
+    assert marks.to_dict() == {"EAST": "2000-06, June 2000", "WEST": ""}
     assert "not_unique" not in over.exhibit("zone_prices").columns
 
 

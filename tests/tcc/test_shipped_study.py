@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from unittest.mock import patch
 
 import numpy as np
 import openpyxl
@@ -11,10 +12,10 @@ import pytest
 
 from arr_core import Run, load_study, open_run
 from arr_core.app.report.pages import laid_out
-from arr_core.app.run.documents import full_report
+from arr_core.app.run import writing
 from arr_core.app.run.results import loaded
 from arr_core.engine.money import total_usd
-from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
+from arr_core.tcc.checks import bids, ledger, money, reduction, residuals, rounds
 from arr_core.tcc.checks.replay import Replay
 from arr_core.tcc.inputs.settings import TYPES
 from tests.support import CASES, ROOT, without_pictures
@@ -28,20 +29,26 @@ TABLE_1_MW = [
 
 
 @pytest.fixture(scope="module")
-def computed():
-    return load_study(ROOT / "parameters" / "nyiso_tcc" / "study.yaml").run()
+def written(tmp_path_factory):
+    """The run's folder, and the report from which its documents were made."""
+    computed = load_study(ROOT / "parameters" / "nyiso_tcc" / "study.yaml").run()
+    out = tmp_path_factory.mktemp("shipped") / "out"
+    with (
+        without_pictures(pdf=True),  # nbval draws each chart
+        patch.object(writing, "write_documents", wraps=writing.write_documents) as write_documents,
+    ):
+        computed.write(out)
+    return out, write_documents.call_args.args[0]
 
 
 @pytest.fixture(scope="module")
-def folder(computed, tmp_path_factory):
-    with without_pictures(pdf=True):  # nbval draws each chart
-        computed.write(out := tmp_path_factory.mktemp("shipped") / "out")
-    return out
+def folder(written):
+    return written[0]
 
 
 @pytest.fixture(scope="module")
-def report(computed):
-    return full_report(computed)
+def report(written):
+    return written[1]
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +76,11 @@ def test_it_has_table_1_every_zone_and_every_type_of_auction(stored, report):
 def test_the_pdf_ends_with_the_last_exhibit(folder, report):
     last = pypdf.PdfReader(folder / "report.pdf").pages[-1].extract_text()
     assert f"Exhibit {len(laid_out(report).exhibits)}" in last
+
+
+def test_each_exhibit_has_its_own_title(report):
+    titles = [exhibit.title for exhibit in report.exhibits]
+    assert len(set(titles)) == len(titles)
 
 
 def test_every_check_passes_from_the_stored_tables(stored):
@@ -105,8 +117,8 @@ MADE_BY = {
     "Holdings ledger": ledger.entries,
     "Owners' revenue": money.owners,
     "Postings": bids.postings,
-    "Reduction": allocation.reduction,
-    "Residual TCCs": allocation.residuals,
+    "Reduction": reduction.reduction,
+    "Residual TCCs": residuals.residual_tccs,
 }
 # They depend on the inputs alone.
 GRIDS = {}
@@ -144,7 +156,7 @@ def test_an_altered_figure_is_caught(stored, table, rows, column, change, check)
     replay = Replay(Run(stored.study, {**stored.tables, table: altered}))
     replay.grids = GRIDS
     if MADE_BY[check] is rounds.clearing:
-        replay.all_posed = [replay.posed(altered.at[row, "sequence"])]
+        replay.all_rounds = [replay.round(altered.at[row, "sequence"])]
     found = MADE_BY[check](replay)
     assert check in [each.name for each in np.atleast_1d(found) if not each.passed]
 

@@ -1,5 +1,6 @@
 """What the independent checks catch alone, when nothing is computed again."""
 
+from operator import attrgetter
 from types import SimpleNamespace
 
 import pytest
@@ -69,10 +70,23 @@ def tables_read(check, run):
     return names
 
 
-def passes(study, tables, order, grids):
+def unaffected_parts(run):
+    """For each table, the slow parts of the honest replay that are built without reading it."""
+    parts = ["rounds", "held_rounds", "bids", "lines", "orders", "all_rounds"]
+    read = {part: tables_read(attrgetter(part), run) for part in parts}
+    replay = Replay(run)
+    return {
+        name: {part: getattr(replay, part) for part in parts if name not in read[part]}
+        for name in MONEY_TABLES
+    }
+
+
+def passes(study, tables, order, grids, ready):
     """Stops at the first check that fails, and tries that one first the next time."""
     replay = Replay(Run(study, tables))
     replay.grids = grids  # they depend on the inputs alone
+    for part, value in ready.items():
+        setattr(replay, part, value)
     for check in list(order):
         try:
             found = check(replay)
@@ -88,17 +102,18 @@ def passes(study, tables, order, grids):
 def test_only_descriptions_can_be_altered_unnoticed(honest, monkeypatch):
     stop_at_the_first_fault(monkeypatch)
     tables, grids = dict(honest.tables), {}
-    assert passes(honest.study, tables, list(CHECKS), grids)
+    assert passes(honest.study, tables, list(CHECKS), grids, {})
     # Only a check that reads a table can find it false. Those that read the least are quickest.
     read = {check: tables_read(check, honest) for check in CHECKS}
     quickest = sorted(CHECKS, key=lambda check: len(read[check]))
     orders = {name: [check for check in quickest if name in read[check]] for name in MONEY_TABLES}
     assert all(len(tables[name]) > 1 for name in MONEY_TABLES)
+    ready = unaffected_parts(honest)
     uncaught = {
         label.split(":")[0]
         for name in MONEY_TABLES
         for label, altered in falsified(tables, name)
-        if passes(honest.study, altered, orders[name], grids)
+        if passes(honest.study, altered, orders[name], grids, ready[name])
     }
     assert uncaught == UNCAUGHT, " ".join(sorted(uncaught))
     page = (ROOT / "docs" / "tcc.md").read_text(encoding="utf-8")
@@ -131,7 +146,7 @@ def reject_a(screen):
     ("module", "name", "falsify", "check"),
     [
         (room, "released", withhold_etcnl, "ETCNL or Residual TCCs are withheld"),
-        (auctions, "screen", reject_a, "the credit test gives the other answer"),
+        (auctions, "screen_bids", reject_a, "the credit test gives the other answer"),
         (auctions, "stage_2_end", lambda _: lambda *_: "Ended", "Stage 2 ended at the wrong time"),
         (postings, "alias", lambda _: lambda settings, bidder: bidder, "posted_bids has the wrong"),
         (postings, "bids_are_public", lambda _: lambda *_: True, "posted_bids has the wrong"),

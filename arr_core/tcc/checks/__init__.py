@@ -1,15 +1,15 @@
-"""Independent checks of a TCC run, from its inputs and result tables."""
+"""Independent checks of a TCC run. They use its inputs and result tables, and none of its rules."""
 
 from collections.abc import Callable
 
 from arr_core.app.verify.check import Check
 from arr_core.engine.readings import Results
-from arr_core.tcc.checks import allocation, bids, ledger, money, rounds
+from arr_core.tcc.checks import bids, ledger, money, reduction, residuals, rounds
 from arr_core.tcc.checks.replay import Replay
 
 CHECKS: tuple[Callable[[Replay], Check | list[Check]], ...] = (
-    allocation.reduction,
-    allocation.residuals,
+    reduction.reduction,
+    residuals.residual_tccs,
     rounds.clearing,
     rounds.schedule,
     bids.credit,
@@ -23,6 +23,10 @@ CHECKS: tuple[Callable[[Replay], Check | list[Check]], ...] = (
 
 
 def checks(run: Results) -> list[Check]:
+    """Return the result of every check."""
     replay = Replay(run)
-    found = (check(replay) for check in CHECKS)
-    return [check for each in found for check in (each if isinstance(each, list) else [each])]
+    results = []
+    for check in CHECKS:
+        result = check(replay)
+        results += result if isinstance(result, list) else [result]
+    return results

@@ -2,6 +2,7 @@
 
 import hmac
 from collections import Counter
+from types import SimpleNamespace as Row
 
 import numpy as np
 import pandas as pd
@@ -13,203 +14,281 @@ from arr_core.tcc.checks.common import (
     TOLERANCE,
     WHEN,
     keys,
-    net_mw,
+    left_over_mw,
     outcome,
-    same,
+    require_same,
     takes_all_it_can,
 )
 from arr_core.tcc.checks.replay import Replay
+from arr_core.tcc.inputs.model import Standing
 from arr_core.tcc.inputs.schemas import PATH
 
 _BID = ["auction", "bid", "bidder", *PATH, *WHEN]
 _SUBMISSION = ["auction", "term", "round", "bidder"]
-_CREDIT = ["bids", "bids_usd", "earlier_usd", "exposure_usd", "credit_limit_usd"]
-# Cents of credit that trades use, by the auction that follows them and their buyer.
-Committed = Counter[tuple[str, str]]
+# A bid can buy back only what its bidder sells on its path in its round.
+_OWN_PATH = ["sequence", "holder", *PATH]
+_HALF_A_CENT_USD = 0.0051
+# The cents of credit that trades use, by the auction that follows them and their buyer.
+CommittedCents = Counter[tuple[str, str]]
 
 
 def credit(replay: Replay) -> Check:
+    """Check the record of every bid, offer and trade, and repeat the credit test."""
     finding = Finding(
         "Credit limits and audit record",
         "7.0, 9.2 to 9.4",
         "every bid, offer and trade is on record as it was made, and a bid is rejected if and only "
         "if its bidder is ineligible or over its limit, or Stage 2 had ended",
     )
+    _check_recorded_as_made(replay, finding)
+
+    audit = replay.table("audit")
+    decisions = audit.loc[
+        audit["side"] == "buy", ["auction", "bid", "held_mw", "exposure_usd", "status"]
+    ]
+    bids = replay.table("awards").merge(decisions, on=["auction", "bid"])
+    in_held_round = bids["sequence"].isin(list(replay.held_rounds))
+    rejected, accepted = bids["status"] == "rejected", bids["status"] == "accepted"
+    won_nothing = (bids["awarded_mw"] == 0) & (bids["amount_usd"] == 0)
+    finding.require(in_held_round | rejected, bids["bid"], "accepted after Stage 2")
+    finding.require(accepted | won_nothing, bids["bid"], "a rejected bid won")
+
+    _check_exposure(replay, finding, bids[in_held_round])
+    committed_cents = _check_trades(replay, finding)
+    _check_submissions(replay, finding, bids[in_held_round], committed_cents)
+    return outcome(
+        finding, len(audit) + len(replay.inputs.trades), "there is no bid, offer or trade"
+    )
+
+
+def _check_recorded_as_made(replay: Replay, finding: Finding) -> None:
     inputs, awards, audit = replay.inputs, replay.table("awards"), replay.table("audit")
     bids = stack(inputs.bids.values(), [*_BID, "round", "mw", "price"])
     offers = stack(inputs.offers.values()).rename(columns={"offer": "bid", "holder": "bidder"})
-    made = awards.assign(mw=awards["bid_mw"], price=awards["bid_price"])
+    offers = stack([offers], [*_BID, "mw"])
+    as_bid = awards.assign(mw=awards["bid_mw"], price=awards["bid_price"])
     buying = audit["side"] == "buy"
-    same(finding, "awards", made, bids, [*_BID, "round"], ["mw", "price"])
-    same(finding, "audit", audit[buying], made, [*_BID, "sequence"], ["mw"])
-    same(finding, "audit", audit[~buying], stack([offers], [*_BID, "mw"]), _BID, ["mw"])
-
-    decided = audit.loc[buying, ["auction", "bid", "held_mw", "exposure_usd", "status"]]
-    rows = awards.merge(decided, on=["auction", "bid"])
-    held = rows["sequence"].isin(list(replay.held_rounds))
-    finding.require(held | (rows["status"] == "rejected"), rows["bid"], "accepted after Stage 2")
-    nothing = (rows["awarded_mw"] == 0) & (rows["amount_usd"] == 0)
-    finding.require((rows["status"] == "accepted") | nothing, rows["bid"], "a rejected bid won")
-    _check_exposure(replay, finding, rows[held])
-    _check_submissions(replay, finding, rows[held], _check_trades(replay, finding))
-    return outcome(finding, len(audit) + len(inputs.trades), "there is no bid, offer or trade")
+    require_same(finding, "awards", as_bid, bids, key=[*_BID, "round"], figures=["mw", "price"])
+    require_same(finding, "audit", audit[buying], as_bid, key=[*_BID, "sequence"], figures=["mw"])
+    require_same(finding, "audit", audit[~buying], offers, key=_BID, figures=["mw"])
 
 
-def _check_trades(replay: Replay, finding: Finding) -> Committed:
-    trades, stored, committed = _as_made(replay, finding), replay.table("trades"), Committed()
-    following = dict(zip(("", *replay.inputs.auctions), (*replay.inputs.auctions, ""), strict=True))
+def _check_trades(replay: Replay, finding: Finding) -> CommittedCents:
+    """Check each trade's record and its Primary Holder, and return the credit that they use."""
+    trades, stored = _trades_as_made(replay, finding), replay.table("trades")
+    auctions = list(replay.inputs.auctions)
+    next_auction = dict(zip(["", *auctions], [*auctions, ""], strict=True))
+    committed_cents = CommittedCents()
     exposures_usd = []
     for trade in trades.itertuples():
-        auction = following[trade.after]
-        standing, key = replay.standing(auction), (auction, trade.buyer)
+        auction = next_auction[trade.after]
+        standings = replay.standing(auction)
+        # A buyer that is not listed is eligible only if nobody is listed.
+        eligible, limit_usd = standings.get(trade.buyer, Standing(not standings, np.nan))
         cents = int(to_cents(trade.mw * max(trade.price, 0) + trade.obligations_usd))
-        eligible, limit_usd = standing.get(trade.buyer, (not standing, np.nan))
-        over = (committed[key] + cents) / 100 > limit_usd
-        primary = bool(trade.elects_primary and eligible and not over)
-        committed[key] += cents * primary
-        exposures_usd.append(cents * primary / 100)
+        over_limit = (committed_cents[auction, trade.buyer] + cents) / 100 > limit_usd
+        becomes_primary = bool(trade.elects_primary and eligible and not over_limit)
+        used_cents = cents if becomes_primary else 0
+        committed_cents[auction, trade.buyer] += used_cents
+        exposures_usd.append(used_cents / 100)
+
         for record in stored[stored["trade"] == trade.trade].itertuples():
             entries = replay.rows("ledger", record.sequence)
-            bought, sold = (set(entries["holder"][entries["mw"] * way > 0]) for way in (1, -1))
-            right = bought <= ({trade.buyer} if primary else sold)
-            right &= len(bought) != 1 or record.primary_holder in bought
-            finding.require(right, trade.trade, "the wrong Primary Holder")
+            new_holders = set(entries["holder"][entries["mw"] > 0])
+            old_holders = set(entries["holder"][entries["mw"] < 0])
+            due_holders = {trade.buyer} if becomes_primary else old_holders
+            is_named = len(new_holders) != 1 or record.primary_holder in new_holders
+            is_right = new_holders <= due_holders and is_named
+            finding.require(is_right, trade.trade, "the wrong Primary Holder")
+
     amounts_usd = to_cents(trades["mw"] * trades["price"]) / 100
-    due = trades.assign(amount_usd=amounts_usd, exposure_usd=exposures_usd)
-    words = ["trade", "type", "after", "seller", "buyer", *PATH, *WHEN]
-    same(finding, "trades", stored, due, words, ["mw", "price", "amount_usd", "exposure_usd"])
-    return committed
+    require_same(
+        finding,
+        "trades",
+        stored,
+        trades.assign(amount_usd=amounts_usd, exposure_usd=exposures_usd),
+        key=["trade", "type", "after", "seller", "buyer", *PATH, *WHEN],
+        figures=["mw", "price", "amount_usd", "exposure_usd"],
+    )
+    return committed_cents
 
 
-def _as_made(replay: Replay, finding: Finding) -> pd.DataFrame:
-    """The input trades. One is smaller on record only if it took all that its seller had left."""
-    inputs, ledger = replay.inputs, replay.table("ledger")
-    trades, stored = inputs.trades.copy(), replay.table("trades")
-    for made in stored.itertuples():
-        for trade in trades[
-            (trades["trade"] == made.trade) & (trades["mw"] > made.mw)
-        ].itertuples():
-            kinds = ["grandfathered_tcc", "purchased"]
-            if trade.type == "direct_sale":
-                kinds = ["grandfathered_tcc", "etcnl"]
-                if trade.end <= inputs.residuals_end:
-                    kinds.append("residual")
-            pool = ledger[(ledger["sequence"] < made.sequence) & ledger["kind"].isin(kinds)]
-            if trade.holding:
-                pool = pool[pool["holding"] == trade.holding]
+def _trades_as_made(replay: Replay, finding: Finding) -> pd.DataFrame:
+    """Return the input trades. One may be smaller on record if it took all that its seller had."""
+    trades = replay.inputs.trades.copy()
+    for record in replay.table("trades").itertuples():
+        shrunk = trades[(trades["trade"] == record.trade) & (trades["mw"] > record.mw)]
+        for trade in shrunk.itertuples():
             claim = trades.loc[[trade.Index]].assign(
-                beneficiary=trade.seller, wanted=trade.mw, mw=made.mw
+                beneficiary=trade.seller, wanted_mw=trade.mw, mw=record.mw
             )
-            right = takes_all_it_can(claim, pool, ["beneficiary", *PATH], inputs.horizon)
-            finding.require(right, trade.trade, "a trade shrank without cause")
-            trades.loc[trade.Index, "obligations_usd"] *= made.mw / trade.mw
-            trades.loc[trade.Index, "mw"] = made.mw
+            pool = _entries_that_back(replay, trade, record.sequence)
+            took_all = takes_all_it_can(claim, pool, ["beneficiary", *PATH], replay.inputs.horizon)
+            finding.require(took_all, trade.trade, "a trade shrank without cause")
+            trades.loc[trade.Index, "obligations_usd"] *= record.mw / trade.mw
+            trades.loc[trade.Index, "mw"] = record.mw
     return trades
 
 
+def _entries_that_back(replay: Replay, trade: Row, sequence: int) -> pd.DataFrame:
+    """Return the earlier ledger entries of the kinds and the holding that a trade may sell."""
+    kinds = ["grandfathered_tcc", "purchased"]
+    if trade.type == "direct_sale":
+        kinds = ["grandfathered_tcc", "etcnl"]
+        if trade.end <= replay.inputs.residuals_end:
+            kinds.append("residual")
+    ledger = replay.table("ledger")
+    entries = ledger[(ledger["sequence"] < sequence) & ledger["kind"].isin(kinds)]
+    return entries[entries["holding"] == trade.holding] if trade.holding else entries
+
+
 def _check_exposure(replay: Replay, finding: Finding, bids: pd.DataFrame) -> None:
-    """A bid is exempt for just the MW that its bidder has room to sell, and then up to their
-    reserve. One that an outage cuts off needs no credit."""
-    key, lines = ["sequence", "holder", *PATH], replay.lines
-    lines = lines[lines["holder"].isin(bids["bidder"])]
-    reserve = lines["reserve_price"].fillna(0).clip(lower=0)
-    lines = lines.assign(mw=lines["entered_mw"] / lines["divisor"], reserve=reserve)
-    stranded = {
-        found
-        for posed in replay.all_posed
-        if posed.orders["cut_off"].any()
-        for found in keys(posed.orders.query("cut_off and side == 'buy'"), ["sequence", "bid"])
-    }
-    can_win = np.array([found not in stranded for found in keys(bids, ["sequence", "bid"])], bool)
-    left_out_mw = np.where(can_win, 0.0, bids["bid_mw"])
+    """Check each bid's exposure.
+
+    A bid is exempt for just the MW that its bidder has room to sell, and those still count up to
+    their reserve. A bid that an outage cuts off needs no credit.
+    """
+    lines = replay.lines[replay.lines["holder"].isin(bids["bidder"])]
+    lines = lines.assign(
+        mw=lines["entered_mw"] / lines["line_factor"],
+        reserve=lines["reserve_price"].fillna(0).clip(lower=0),
+    )
+    cut_off_mw = np.where(_is_cut_off(replay, bids), bids["bid_mw"], 0.0)
+    # From here on, a bid's `mw` are those that it buys back, out of the `wanted_mw` that can win.
     bids = bids.assign(
-        holder=bids["bidder"], wanted=bids["bid_mw"] - left_out_mw, mw=bids["held_mw"] - left_out_mw
+        holder=bids["bidder"],
+        wanted_mw=bids["bid_mw"] - cut_off_mw,
+        mw=bids["held_mw"] - cut_off_mw,
     )
     finding.require(_rightly_exempt(replay, bids, lines), bids["bid"], "other MW are exempt for")
 
     # Offers for different terms may back one bid end to end, and their reserves then add up.
-    by_term = lines.groupby([*key, *WHEN], as_index=False)["reserve"].agg(["min", "max"])
-    reserves = by_term.groupby(key, as_index=False).agg({"min": "min", "max": "sum"})
-    bids = bids.merge(reserves, "left", on=key)
-    at_size = replay.inputs.settings.negative_bids == "at_size"
-    price = bids["bid_price"].abs() if at_size else bids["bid_price"].clip(lower=0)
-    least, most = (
-        (bids["wanted"] - bids["mw"]) * price + bids["mw"] * np.fmin(bids[bound], price)
-        for bound in ("min", "max")
+    by_term = lines.groupby([*_OWN_PATH, *WHEN], as_index=False)["reserve"].agg(["min", "max"])
+    reserves = by_term.groupby(_OWN_PATH, as_index=False).agg({"min": "min", "max": "sum"})
+    bids = bids.merge(reserves, how="left", on=_OWN_PATH)
+    if replay.inputs.settings.negative_bids == "at_size":
+        price = bids["bid_price"].abs()
+    else:
+        price = bids["bid_price"].clip(lower=0)
+    not_exempt_usd = (bids["wanted_mw"] - bids["mw"]) * price
+    least_usd = not_exempt_usd + bids["mw"] * np.fmin(bids["min"], price)
+    most_usd = not_exempt_usd + bids["mw"] * np.fmin(bids["max"], price)
+    in_range = bids["exposure_usd"].between(
+        least_usd - _HALF_A_CENT_USD, most_usd + _HALF_A_CENT_USD
     )
-    within = bids["exposure_usd"].between(least - 0.0051, most + 0.0051)
-    finding.require(within, bids["bid"], "another exposure for")
+    finding.require(in_range, bids["bid"], "another exposure for")
+
+
+def _is_cut_off(replay: Replay, bids: pd.DataFrame) -> Bools:
+    key = ["sequence", "bid"]
+    cut_off = set()
+    for round_ in replay.all_rounds:
+        orders = round_.orders
+        if orders["cut_off"].any():
+            cut_off.update(keys(orders[orders["cut_off"] & (orders["side"] == "buy")], key))
+    return np.array([each in cut_off for each in keys(bids, key)], dtype=bool)
 
 
 def _rightly_exempt(replay: Replay, bids: pd.DataFrame, lines: pd.DataFrame) -> Bools:
-    """Whether each bid's exempt `mw` are all that it can take. An offer that its price can hold
-    back does not count for a bid of a shorter term."""
-    key, horizon = ["sequence", "holder", *PATH], replay.inputs.horizon
-    kept = (lines["kind"] == "offer") & (replay.inputs.settings.unbought_offers == "kept")
-    uncertain = lines["reserve_price"].notna() | kept
-    pairs = bids[[*key, "start", "end"]].assign(at=np.arange(len(bids)))
-    pairs = pairs.merge(lines[uncertain], on=key, suffixes=("", "_sold"))
-    pairs = pairs[(pairs["start_sold"] < pairs["start"]) | (pairs["end_sold"] > pairs["end"])]
-    shorter = np.isin(np.arange(len(bids)), pairs["at"])
-    wanted = bids["wanted"].mask(shorter, bids[["mw", "wanted"]].min(axis=1))
-    right = takes_all_it_can(bids.assign(wanted=wanted), lines, key, horizon)
-    for (start, end), alike in pairs.groupby(["start", "end"]):
-        at = alike["at"].unique()
-        own, pool = (
-            bids.iloc[at],
-            lines[~uncertain | ((lines["start"] >= start) & (lines["end"] <= end))],
-        )
-        left_mw, valid = net_mw(pool, bids, key, horizon)
-        ran_out = ((left_mw <= TOLERANCE) & valid)[at].any(axis=1)
-        wanted = own["wanted"].mask(ran_out, own["mw"])
-        right[at] &= takes_all_it_can(own.assign(wanted=wanted), pool, key, horizon)
-    return right
+    """Return whether each bid's exempt `mw` are all that it can take.
+
+    An offer that its price can hold back does not count for a bid of a shorter term.
+    """
+    horizon = replay.inputs.horizon
+    kept_if_unbought = (lines["kind"] == "offer") & (
+        replay.inputs.settings.unbought_offers == "kept"
+    )
+    may_stay_unsold = lines["reserve_price"].notna() | kept_if_unbought
+    pairs = bids[[*_OWN_PATH, "start", "end"]].assign(place=np.arange(len(bids)))
+    pairs = pairs.merge(lines[may_stay_unsold], on=_OWN_PATH, suffixes=("", "_sold"))
+    shorter = pairs[(pairs["start_sold"] < pairs["start"]) | (pairs["end_sold"] > pairs["end"])]
+
+    # Against all the lines, a shorter bid need only fit.
+    is_shorter = np.isin(np.arange(len(bids)), shorter["place"])
+    wanted_mw = bids["wanted_mw"].mask(is_shorter, bids[["mw", "wanted_mw"]].min(axis=1))
+    is_right = takes_all_it_can(bids.assign(wanted_mw=wanted_mw), lines, _OWN_PATH, horizon)
+
+    # Against the lines that can back its term, it must take all that it can.
+    for (start, end), same_term in shorter.groupby(["start", "end"]):
+        places = same_term["place"].unique()
+        own = bids.iloc[places]
+        pool = lines[~may_stay_unsold | ((lines["start"] >= start) & (lines["end"] <= end))]
+        left_mw, valid = left_over_mw(pool, bids, _OWN_PATH, horizon)
+        ran_out = ((left_mw <= TOLERANCE) & valid)[places].any(axis=1)
+        own = own.assign(wanted_mw=own["wanted_mw"].mask(ran_out, own["mw"]))
+        is_right[places] &= takes_all_it_can(own, pool, _OWN_PATH, horizon)
+    return is_right
 
 
 def _check_submissions(
-    replay: Replay, finding: Finding, bids: pd.DataFrame, committed: Committed
+    replay: Replay, finding: Finding, bids: pd.DataFrame, committed_cents: CommittedCents
 ) -> None:
-    cents = to_cents(bids["exposure_usd"].fillna(0))
-    bids = bids.assign(bids=1, cents=cents, billed=to_cents(bids["amount_usd"].clip(lower=0)))
+    """Repeat the credit test of each bidder in each round, in whole cents."""
+    bids = bids.assign(
+        bids=1,
+        cents=to_cents(bids["exposure_usd"].fillna(0)),
+        billed_cents=to_cents(bids["amount_usd"].clip(lower=0)),
+    )
     groups = bids.sort_values("sequence").groupby(_SUBMISSION, sort=False, as_index=False)
-    due = groups[["bids", "cents", "billed"]].sum()
+    due = groups[["bids", "cents", "billed_cents"]].sum()
     parties = list(zip(due["auction"], due["bidder"], strict=True))
-    earlier = due.groupby(["auction", "bidder"])["billed"].cumsum() - due["billed"]
-    earlier += [committed[party] for party in parties]
-    standing = [replay.standing(auction).get(name, (True, np.nan)) for auction, name in parties]
+    earlier_cents = (
+        due.groupby(["auction", "bidder"])["billed_cents"].cumsum() - due["billed_cents"]
+    )
+    earlier_cents += [committed_cents[party] for party in parties]
+    unlimited = Standing(eligible=True, credit_limit_usd=np.nan)
+    standings = [replay.standing(auction).get(bidder, unlimited) for auction, bidder in parties]
     due = due.assign(
         bids_usd=due["cents"] / 100,
-        earlier_usd=earlier / 100,
-        exposure_usd=(due["cents"] + earlier) / 100,
-        credit_limit_usd=[limit_usd for _, limit_usd in standing],
+        earlier_usd=earlier_cents / 100,
+        exposure_usd=(due["cents"] + earlier_cents) / 100,
+        credit_limit_usd=[standing.credit_limit_usd for standing in standings],
     )
-    over = (due["exposure_usd"] > due["credit_limit_usd"]) & (due["cents"] > 0)
-    eligible = np.array([eligible for eligible, _ in standing], bool)
-    due["status"] = np.where(eligible & ~over, "accepted", "rejected")
-    words = [*_SUBMISSION, "status"]
-    bids = bids.merge(due[words], on=_SUBMISSION, suffixes=("", "_due"))
+    over_limit = (due["exposure_usd"] > due["credit_limit_usd"]) & (due["cents"] > 0)
+    eligible = np.array([standing.eligible for standing in standings], bool)
+    due["status"] = np.where(eligible & ~over_limit, "accepted", "rejected")
+
+    key = [*_SUBMISSION, "status"]
+    bids = bids.merge(due[key], on=_SUBMISSION, suffixes=("", "_due"))
     fault = "the credit test gives the other answer for"
     finding.require(bids["status"] == bids["status_due"], bids["bid"], fault)
-    same(finding, "submissions", replay.table("submissions"), due, words, _CREDIT)
+    figures = ["bids", "bids_usd", "earlier_usd", "exposure_usd", "credit_limit_usd"]
+    require_same(finding, "submissions", replay.table("submissions"), due, key=key, figures=figures)
 
 
 def postings(replay: Replay) -> Check:
+    """Check the posted awards, and that bids are posted on time and only under their aliases."""
     finding = Finding(
         "Postings",
         "9.2, 9.8",
-        "every award is posted, and every bid whose time has come, under its alias and no other",
+        "every award is posted, and so is every bid that is no longer secret, under its bidder's "
+        "alias alone",
     )
     settings, awards = replay.inputs.settings, replay.table("awards")
-    won, words = awards[awards["awarded_mw"] > 0], ["sequence", *PATH, *WHEN]
-    posted = replay.table("posted_awards")
-    same(finding, "posted_awards", posted, won, [*words, "bidder"], ["awarded_mw", "price"])
+    tcc = ["sequence", *PATH, *WHEN]
+    won = awards[awards["awarded_mw"] > 0]
+    require_same(
+        finding,
+        "posted_awards",
+        replay.table("posted_awards"),
+        won,
+        key=[*tcc, "bidder"],
+        figures=["awarded_mw", "price"],
+    )
+
     secrecy = pd.DateOffset(months=settings.bid_secrecy_months)
-    today = settings.publication_day
-    public = [a.name for a in settings.auctions if (a.day + secrecy).date() <= today]
-    due, key = awards[awards["auction"].isin(public)], settings.alias_key.encode()
-    hashes = (hmac.new(key, name.encode(), "sha256").hexdigest() for name in due["bidder"])
-    due = due.assign(alias=[f"Bidder {text[:8].upper()}" for text in hashes])
+    public = [
+        auction.name
+        for auction in settings.auctions
+        if (auction.day + secrecy).date() <= settings.publication_day
+    ]
+    due = awards[awards["auction"].isin(public)]
+    secret = settings.alias_key.encode()
+    digests = [hmac.new(secret, name.encode(), "sha256").hexdigest() for name in due["bidder"]]
+    due = due.assign(alias=[f"Bidder {digest[:8].upper()}" for digest in digests])
     posted = replay.table("posted_bids")
-    same(finding, "posted_bids", posted, due, [*words, "alias"], ["bid_mw", "bid_price"])
-    finding.require(not {"bid", "bidder"} & set(posted), "posted_bids", "names stand in")
+    figures = ["bid_mw", "bid_price"]
+    require_same(finding, "posted_bids", posted, due, key=[*tcc, "alias"], figures=figures)
+    has_names = "bid" in posted or "bidder" in posted
+    finding.require(not has_names, "posted_bids", "names stand in")
     return outcome(finding, len(won) + len(due), "there is no award, and no bid is public yet")

@@ -1,6 +1,8 @@
 """Checks that the ledger records what happened, and that what it holds is always feasible."""
 
 from collections import defaultdict
+from types import SimpleNamespace as Row
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,73 +10,96 @@ import pandas as pd
 from arr_core.app.verify.auctions import TOLERANCE_MW
 from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.outages import outage_check
-from arr_core.engine.arrays import Floats
+from arr_core.engine.arrays import Bools, Floats
 from arr_core.engine.periods import Term
 from arr_core.tcc.checks.common import (
     TOLERANCE,
     WHEN,
     given_rights,
-    less,
-    net_mw,
+    left_over_mw,
+    negated,
     outcome,
-    same,
-    together,
+    require_same,
+    stack_columns,
 )
 from arr_core.tcc.checks.replay import Grid, Replay
 from arr_core.tcc.inputs.schemas import PATH
-from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, in_force, term_name
+from arr_core.tcc.inputs.terms import ALL, CLASSES, OFF_PEAK, PEAK, by_period, in_force, term_name
 
-_MOVE = ["sequence", "type", "holding", "kind", "beneficiary", *PATH]
+_ENTRY_KEY = ["sequence", "type", "holding", "kind", "beneficiary", *PATH]
+_ENTRY = [*_ENTRY_KEY, *WHEN, "mw"]
 _LOT = ["holding", "holder", "beneficiary", "kind", *PATH]
-_TRADES = ("direct_sale", "secondary")
 # A trade typed to two decimals may exceed the MW held by this much.
 _SHORT_MW = 0.0051
 
 
 def entries(replay: Replay) -> Check:
+    """Check that every ledger entry has a cause, every cause an entry, and nobody oversells."""
     finding = Finding(
         "Holdings ledger",
         "6.0, 7.0, 9.1",
-        "its entries are the opening rights, cuts, allocations, trades, sales and awards; nobody "
-        "sells more than they hold, and no Grandfathered Right is sold",
+        "the ledger's entries are the opening rights, cuts, allocations, trades, sales and awards; "
+        "nobody sells more than they hold, and no Grandfathered Right is sold",
     )
-    inputs, ledger, released = replay.inputs, replay.table("ledger"), replay.released
-    traded = ledger["type"].isin(_TRADES)
-    in_stage_1 = ledger["sequence"].isin(replay.rounds["sequence"][replay.rounds["first_stage"]])
-    offered = (ledger["type"] == "sale") & ~(released & in_stage_1)
-    # The tables do not say on which holdings a trade or an offer drew.
-    unnamed = {name: ledger[name].mask(traded | offered, "") for name in ("holding", "kind")}
-    moves = together([_causes(replay), less(ledger.assign(**unnamed))], [*_MOVE, *WHEN, "mw"])
-    gaps_mw, _ = net_mw(moves[:0], moves, _MOVE, inputs.horizon)
-    fault = "an entry has no cause, or a cause no entry, for"
-    finding.require(abs(gaps_mw).max(axis=1) <= _SHORT_MW, moves["beneficiary"], fault)
+    inputs, ledger = replay.inputs, replay.table("ledger")
+    traded = ledger["type"].isin(["direct_sale", "secondary"])
+    _check_causes(replay, finding, traded)
 
-    owed_mw, _ = net_mw(ledger[:0], ledger, _LOT, inputs.horizon)
-    finding.require(owed_mw.max(axis=1) <= TOLERANCE, ledger["holding"], "more was sold than held")
+    oversold_mw, _ = left_over_mw(ledger[:0], ledger, _LOT, inputs.horizon)
     bought = traded & (ledger["mw"] > 0)
-    rules = {
+    conditions = {
+        "more was sold than held": oversold_mw.max(axis=1) <= TOLERANCE,
         "a right was sold": (ledger["sequence"] == 0) | (ledger["kind"] != "grandfathered_right"),
         "the Primary Holder is another": traded | (ledger["holder"] == ledger["beneficiary"]),
         "a buyer has the wrong kind": ~bought | (ledger["kind"] == "purchased"),
-        "resold, though only an owner sells it": ~released | (ledger["type"] != "secondary"),
+        "resold, though only an owner sells it": ~replay.released | (ledger["type"] != "secondary"),
     }
-    for fault, holds in rules.items():
+    for fault, holds in conditions.items():
         finding.require(holds, ledger["holding"], fault)
-    sold = less(ledger[traded & ~bought])
-    same(finding, "ledger", ledger[bought], sold, ["sequence", "holding", *WHEN], ["mw"])
-    sizes = {f"{c}_mw": ledger["mw"] * in_force(ledger, inputs.month, c) for c in CLASSES}
-    same(finding, "holdings", replay.table("holdings"), ledger.assign(**sizes), _LOT, list(sizes),
-         one_for_one=False)  # fmt: skip
+
+    sold = negated(ledger[traded & ~bought])
+    key = ["sequence", "holding", *WHEN]
+    require_same(finding, "ledger", ledger[bought], sold, key=key, figures=["mw"])
+    in_month = ledger.assign(
+        peak_mw=ledger["mw"] * in_force(ledger, inputs.month, PEAK),
+        off_peak_mw=ledger["mw"] * in_force(ledger, inputs.month, OFF_PEAK),
+    )
+    require_same(
+        finding,
+        "holdings",
+        replay.table("holdings"),
+        in_month,
+        key=_LOT,
+        figures=["peak_mw", "off_peak_mw"],
+        same_rows=False,
+    )
     return outcome(finding, len(ledger), "nobody holds, buys or sells any right")
 
 
-def _causes(replay: Replay) -> pd.DataFrame:
-    """The entries that the inputs and the other tables call for."""
-    names = ("reduction", "residual_tccs", "residual_cuts", "trades", "awards", "sales")
-    kept, tccs, cuts, trades, awards, sales = map(replay.table, names)
-    cuts, offer = cuts[cuts["test"] != "computed"], sales["kind"] == "offer"
-    trades = trades.assign(holding="", kind="")
-    moves = [
+def _check_causes(replay: Replay, finding: Finding, traded: pd.Series) -> None:
+    ledger, rounds = replay.table("ledger"), replay.rounds
+    in_stage_1 = ledger["sequence"].isin(rounds["sequence"][rounds["in_stage_1"]])
+    offered = (ledger["type"] == "sale") & ~(replay.released & in_stage_1)
+    # The other tables do not say on which holdings a trade or an offer drew.
+    entered = ledger.assign(
+        holding=ledger["holding"].mask(traded | offered, ""),
+        kind=ledger["kind"].mask(traded | offered, ""),
+    )
+    both = stack_columns([_entries_due(replay), negated(entered)], _ENTRY)
+    differences_mw, _ = left_over_mw(both[:0], both, _ENTRY_KEY, replay.inputs.horizon)
+    fault = "an entry has no cause, or a cause no entry, for"
+    finding.require(abs(differences_mw).max(axis=1) <= _SHORT_MW, both["beneficiary"], fault)
+
+
+def _entries_due(replay: Replay) -> pd.DataFrame:
+    """Return the entries that the inputs and the other tables call for."""
+    kept, tccs = replay.table("reduction"), replay.table("residual_tccs")
+    awards, sales = replay.table("awards"), replay.table("sales")
+    trades = replay.table("trades").assign(holding="", kind="")
+    cuts = replay.table("residual_cuts")
+    cuts = cuts[cuts["test"] != "computed"]
+    is_offer = sales["kind"] == "offer"
+    due = [
         given_rights(replay.inputs).assign(sequence=0, type="opening"),
         kept.assign(sequence=0, type="reduction", mw=-kept["reduced_mw"]),
         tccs.assign(sequence=0, type="allocation", kind="residual", hours=ALL),
@@ -90,60 +115,91 @@ def _causes(replay: Replay) -> pd.DataFrame:
         ),
         sales.assign(
             type="sale",
-            holding=np.where(offer, "", sales["offer"]),
-            kind=np.where(offer, "", sales["kind"]),
+            holding=np.where(is_offer, "", sales["offer"]),
+            kind=np.where(is_offer, "", sales["kind"]),
             mw=-sales["sold_mw"],
         ),
     ]
-    renamed = (rows.rename(columns={"holder": "beneficiary"}) for rows in moves)
-    return together(renamed, [*_MOVE, *WHEN, "mw"])
+    return stack_columns([rows.rename(columns={"holder": "beneficiary"}) for rows in due], _ENTRY)
+
+
+class _RoundChange(NamedTuple):
+    """What one round does to the rights held at one time."""
+
+    name: str
+    capacity_share: float
+    # The most that rounding the awards can add to a flow.
+    rounding_mw: float
+    # Four injections: at the auction's opening, before the round, after it, and after its sales
+    # alone. The opening differs from "before" only if the round keeps a share for later.
+    injections_mw: Floats
 
 
 def feasibility(replay: Replay) -> Check:
-    """Unscaled, and in every stretch of time, whichever Power Flows the round itself used."""
+    """Check the true MW held after each round, whichever Power Flows the round itself used."""
     finding = Finding(
         "Holdings feasibility",
         "9.7",
         "after every round, the TCCs and rights outstanding fit every limit in every period, or "
         "exceed it no more than before; buyers get none of what is not on offer",
     )
-    dated = replay.table("ledger").drop_duplicates(["start", "end"])
-    sales = (replay.table("ledger")["type"] == "sale").to_numpy()
-    order_count = replay.orders["sequence"].value_counts().to_dict()
-    tested: dict[Grid, dict[bytes, tuple[str, float, float, Floats]]] = defaultdict(dict)
+    ledger = replay.table("ledger")
+    terms = ledger.drop_duplicates(["start", "end"])
+    is_sale = (ledger["type"] == "sale").to_numpy()
+    order_counts = replay.orders["sequence"].value_counts().to_dict()
+    changes: dict[Grid, dict[bytes, _RoundChange]] = defaultdict(dict)
     for row in replay.held_rounds.values():
         auction = replay.inputs.auctions[row.auction]
-        earlier = replay.opened[row.auction] if row.kept else row.sequence
-        rounding_mw = (auction.award_step_mw or 0.0) * order_count.get(row.sequence, 0)
-        for stretch, grid in replay.times(Term(row.start, row.end), dated):
+        rounding_mw = (auction.award_step_mw or 0.0) * order_counts.get(row.sequence, 0)
+        for stretch, grid in replay.times(Term(row.start, row.end), terms):
             for hours in CLASSES:
-                moments = (earlier, row.sequence, row.sequence + 1)
-                mw = np.array([replay.held_mw(grid, at, stretch.start, hours) for at in moments])
-                if (mw[1] != mw[2]).any():
-                    sold_mw = [
-                        replay.held_mw(grid, at, stretch.start, hours, sales) for at in moments[1:]
-                    ]
-                    mw = np.vstack([mw, mw[1] + sold_mw[1] - sold_mw[0]])
+                mw = _injections_around(replay, row, grid, stretch.start, hours, is_sale)
+                if mw is not None:
                     name = f"{row.name}, in {term_name(stretch)}"
-                    tested[grid][mw.tobytes()] = (name, auction.capacity_share, rounding_mw, mw)
-    for grid, states in tested.items():
-        names, shares, rounding, columns = zip(*states.values(), strict=True)
-        for case, flows, limits in grid.resolver.cases(np.vstack(columns).T):
-            opening, before, after, given_up = (flows[..., at::4] for at in range(4))
-            # Giving up a TCC may fill the real limit, whatever share of it is on offer.
-            allowed = np.maximum(limits * np.array(shares), np.minimum(limits, given_up))
-            allowed = np.maximum(allowed, np.maximum(opening, before)) + np.array(rounding)
-            fits = (after <= allowed + TOLERANCE_MW).all(axis=(0, 1))
-            finding.require(fits, names, f"overloaded, {case}")
-    return outcome(finding, len(tested), "no round changes the rights that are held")
+                    change = _RoundChange(name, auction.capacity_share, rounding_mw, mw)
+                    changes[grid][mw.tobytes()] = change
+    for grid, distinct in changes.items():
+        _check_changes_fit(finding, grid, list(distinct.values()))
+    return outcome(finding, len(changes), "no round changes the rights that are held")
+
+
+def _injections_around(
+    replay: Replay, row: Row, grid: Grid, month: str, hours: str, is_sale: Bools
+) -> Floats | None:
+    """Return a `_RoundChange`'s four injections, or None if the round changes nothing then."""
+    before_mw = replay.held_mw(grid, row.sequence, month, hours)
+    after_mw = replay.held_mw(grid, row.sequence + 1, month, hours)
+    if (before_mw == after_mw).all():
+        return None
+    opening_mw = before_mw
+    if row.kept_share:
+        opening_mw = replay.held_mw(grid, replay.first_sequences[row.auction], month, hours)
+    sales_before_mw = replay.held_mw(grid, row.sequence, month, hours, only=is_sale)
+    sales_after_mw = replay.held_mw(grid, row.sequence + 1, month, hours, only=is_sale)
+    return np.array([opening_mw, before_mw, after_mw, before_mw + sales_after_mw - sales_before_mw])
+
+
+def _check_changes_fit(finding: Finding, grid: Grid, changes: list[_RoundChange]) -> None:
+    names = [change.name for change in changes]
+    shares = np.array([change.capacity_share for change in changes])
+    rounding_mw = np.array([change.rounding_mw for change in changes])
+    injections_mw = np.vstack([change.injections_mw for change in changes]).T
+    for case, flows_mw, limits_mw in grid.resolver.cases(injections_mw):
+        opening_mw, before_mw, after_mw, sales_alone_mw = (flows_mw[..., n::4] for n in range(4))
+        # Giving up a TCC may fill the real limit, whatever share of it is on offer.
+        allowed_mw = np.maximum(limits_mw * shares, np.minimum(limits_mw, sales_alone_mw))
+        allowed_mw = np.maximum(allowed_mw, np.maximum(opening_mw, before_mw)) + rounding_mw
+        fits = (after_mw <= allowed_mw + TOLERANCE_MW).all(axis=(0, 1))
+        finding.require(fits, names, f"overloaded, {case}")
 
 
 def contingencies(replay: Replay) -> Check:
-    terms: list[Term] = [replay.inputs.horizon, *(a.term for a in replay.inputs.auctions.values())]
-    uses = [
-        (term_name(period), grid.resolver)
-        for period in dict.fromkeys(period for term in terms for period in by_period(term))
-        for _, grid in replay.times(period)
+    """Check which contingencies each period skips, or tests with a branch left closed."""
+    inputs = replay.inputs
+    terms = [inputs.horizon, *(auction.term for auction in inputs.settings.auctions)]
+    periods = dict.fromkeys(period for term in terms for period in by_period(term))
+    networks = [
+        (term_name(period), grid.resolver) for period in periods for _, grid in replay.times(period)
     ]
-    tables = (replay.table(name) for name in ("skipped_contingencies", "kept_closed"))
-    return outage_check("9.7", dict.fromkeys(uses), *tables)
+    skipped, kept_closed = replay.table("skipped_contingencies"), replay.table("kept_closed")
+    return outage_check("9.7", dict.fromkeys(networks), skipped, kept_closed)

@@ -1,67 +1,170 @@
-"""What the TCC exhibits share: the choice of auctions to show, and labels for their rows."""
+"""What the TCC exhibits share: the choice of auctions to show, labels for rows, and sums.
 
-from collections.abc import Iterable
+Most exhibits take `types` (one type of auction or several) and `auction` (a name), and show every
+auction by default. Some also take `month`, which picks the auctions whose terms start in it.
+"""
+
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.engine.errors import did_you_mean
+from arr_core.engine.periods import Term, month_name
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.settings import TYPES, Auction
+from arr_core.tcc.inputs.terms import class_suffix, term_name
 
-# One type of auction or several; None for all.
 Types = str | Iterable[str] | None
+# An axis has room to label this many locations.
+_MOST_LOCATIONS_DRAWN = 12
 
 
-def chosen(run: Run, types: Types = None, auction: str | None = None) -> list[Auction]:
+def chosen_auctions(
+    run: Run, types: Types = None, auction: str | None = None, month: str | None = None
+) -> list[Auction]:
+    """Return the auctions that an exhibit's options pick, in the order in which they are held."""
     inputs: Inputs = run.inputs
-    wanted = [types] if isinstance(types, str) else list(types or TYPES)
-    if unknown := [name for name in wanted if name not in TYPES]:
-        raise ValueError(f"'{unknown[0]}' is not one of {', '.join(TYPES)}")
+    wanted_types = _type_list(types) or list(TYPES)
     if auction is not None and auction not in inputs.auctions:
         raise ValueError(f"no auction is named '{auction}'{did_you_mean(auction, inputs.auctions)}")
-    return [a for a in inputs.settings.auctions if a.type in wanted and auction in (None, a.name)]
+    return [
+        each
+        for each in inputs.settings.auctions
+        if each.type in wanted_types
+        and auction in (None, each.name)
+        and month in (None, each.term.start)
+    ]
 
 
-def rows_of(run: Run, table: str, types: Types = None, auction: str | None = None) -> pd.DataFrame:
-    rows = run.table(table)
-    return rows[rows["auction"].isin([a.name for a in chosen(run, types, auction)])]
+def _type_list(types: Types) -> list[str]:
+    listed = [types] if isinstance(types, str) else list(types or [])
+    for name in listed:
+        if name not in TYPES:
+            raise ValueError(f"'{name}' is not one of {', '.join(TYPES)}")
+    return listed
 
 
-def featured(run: Run, types: Types = None, auction: str | None = None) -> Auction | None:
-    """For an exhibit of one auction: the last that sells the month reported, or else the last."""
-    auctions = chosen(run, types, auction)
-    current = [a for a in auctions if run.inputs.month in a.term]
-    return (current or auctions)[-1] if auctions else None
+def title_for(
+    title: str, types: Types = None, auction: str | None = None, month: str | None = None
+) -> str:
+    """Return a title that says which auctions the options pick, so that no two are alike."""
+    if auction is not None:
+        return f"{title}: {auction}"
+    type_names = [TYPES[name].name for name in _type_list(types)]
+    which = f"{in_words(type_names)} Auctions" if type_names else "auctions"
+    if type_names == ["Transitional"]:
+        which = "Transitional Auction"
+    if month is not None:
+        return f"{title}: {which} starting {month_name(month)}"
+    return f"{title}: {which}" if type_names else title
 
 
-def featured_round(
-    run: Run, types: Types = None, auction: str | None = None, **which: str | None
+def in_words(names: Sequence[str]) -> str:
+    """Return one or more names as a phrase, such as "A, B and C"."""
+    if len(names) == 1:
+        return names[0]
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def rows_of(
+    run: Run, table: str, types: Types = None, auction: str | None = None, month: str | None = None
 ) -> pd.DataFrame:
-    """The featured auction's rounds that were held, and have the `term`, `round` and `hours`."""
-    if unknown := which.keys() - {"term", "round", "hours"}:
-        raise TypeError(f"the exhibit has no option '{min(unknown)}'")
-    one, rounds = featured(run, types, auction), run.table("rounds")
-    for column, value in {"auction": one.name if one else "", "status": "held", **which}.items():
-        rounds = rounds if value is None else rounds[rounds[column] == value]
+    """Return a result table's rows for the auctions that an exhibit's options pick."""
+    rows = run.table(table)
+    names = [each.name for each in chosen_auctions(run, types, auction, month)]
+    return rows[rows["auction"].isin(names)]
+
+
+def featured_auction(run: Run, types: Types = None, auction: str | None = None) -> Auction | None:
+    """Return the last chosen auction that sells the month reported, or else the last of all."""
+    auctions = chosen_auctions(run, types, auction)
+    if not auctions:
+        return None
+    selling_the_month = [each for each in auctions if run.inputs.month in each.term]
+    return selling_the_month[-1] if selling_the_month else auctions[-1]
+
+
+def featured_rounds(
+    run: Run,
+    types: Types = None,
+    auction: str | None = None,
+    term: str | None = None,
+    round: str | None = None,
+    hours: str | None = None,
+) -> pd.DataFrame:
+    """Return the featured auction's rounds that were held and have this term, round and hours."""
+    featured = featured_auction(run, types, auction)
+    rounds = run.table("rounds")
+    if featured is None:
+        return rounds[:0]
+    rounds = rounds[(rounds["auction"] == featured.name) & (rounds["status"] == "held")]
+    for column, value in {"term": term, "round": round, "hours": hours}.items():
+        if value is not None:
+            rounds = rounds[rounds[column] == value]
     return rounds
 
 
 def owners(run: Run) -> list[str]:
-    """The Transmission Owners: those that share revenue, or hold ETCNL or Residual TCCs."""
+    """Return the Transmission Owners: those that share revenue, or hold ETCNL or Residual TCCs."""
     holdings = run.inputs.holdings
     return [*run.inputs.owners, *holdings["holder"][holdings["kind"].isin(RELEASED_KINDS)]]
 
 
-def zones_only(inputs: Inputs, by_location: pd.DataFrame) -> pd.DataFrame:
-    """The rows to draw: the Load Zones if there are any, and no more than an axis can label."""
-    zoned = by_location[by_location.index.isin(inputs.zones)]
-    return (zoned if len(zoned) else by_location).head(12)
+def round_labels(rows: pd.DataFrame) -> list[str]:
+    """Return a name for each row's round within its auction, such as "1a, Summer 2000, peak"."""
+    labels = []
+    for auction, term, name, hours in rows[["auction", "term", "round", "hours"]].values:
+        # An auction that is named after its term need not repeat it.
+        label = name if term == auction else f"{name}, {term}"
+        labels.append(label + class_suffix(hours))
+    return labels
 
 
-def sums(rows: pd.DataFrame, key: str | list[str], *columns: str) -> pd.DataFrame:
-    """Column sums by key, in order of first appearance, with dollars in whole cents."""
+def auction_and_round(rows: pd.DataFrame) -> list[str]:
+    """Return a name for each row's auction and round, such as "Initial 2000, 1a"."""
+    return [f"{auction}, {name}" for auction, name in rows[["auction", "round"]].values]
+
+
+def path_names(rows: pd.DataFrame) -> list[str]:
+    """Return a name for each row's path, such as "G to J"."""
+    return [f"{source} to {sink}" for source, sink in rows[["source", "sink"]].values]
+
+
+def time_names(rows: pd.DataFrame) -> list[str]:
+    """Return a name for each row's months and hours, such as "Summer 2000, peak"."""
+    times = rows[["start", "end", "hours"]].values
+    return [term_name(Term(start, end)) + class_suffix(hours) for start, end, hours in times]
+
+
+def with_hours(rows: pd.DataFrame, column: str) -> list[str]:
+    """Return each row's text in a column, followed by its class of hours if it has only one."""
+    return [name + class_suffix(hours) for name, hours in rows[[column, "hours"]].values]
+
+
+def sums(rows: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFrame:
+    """Return the sums of some columns by group, in order of first appearance, in whole cents."""
     numbers = rows.astype(dict.fromkeys(columns, float))
-    table = numbers.groupby(key, sort=False, as_index=False)[list(columns)].sum()
+    table = numbers.groupby(by, sort=False, as_index=False)[columns].sum()
     return table.round({name: 2 for name in columns if name.endswith("_usd")})
+
+
+def largest_for_chart(drawn: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
+    """Return the rows with the longest bars, in their own order, and a note if any is left out."""
+    if len(drawn) <= most + 2:
+        return drawn, ""
+    rank = drawn.abs().sum(axis=1).rank(method="first", ascending=False)
+    return drawn[rank <= most], f"The chart shows the largest {most} of {len(drawn):,}."
+
+
+def locations_for_chart(inputs: Inputs, by_location: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows to draw: the Load Zones if there are any, and no more than fit an axis."""
+    zones = by_location[by_location.index.isin(inputs.zones)]
+    drawn, _ = largest_for_chart(zones if len(zones) else by_location, _MOST_LOCATIONS_DRAWN)
+    return drawn
+
+
+def sentences(*parts: str) -> str:
+    """Join the sentences of a note, leaving out those that are empty."""
+    return " ".join(part for part in parts if part)

@@ -7,133 +7,187 @@ from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.results import Run
 from arr_core.app.verify.price_parts import NO_PART, by_constraint
-from arr_core.engine.arrays import name_order, stack
+from arr_core.engine.arrays import Bools, Floats, name_order, stack
 from arr_core.engine.money import total_usd
-from arr_core.tcc.checks.replay import Posed, Replay
+from arr_core.tcc.checks.replay import Replay, ReplayedRound
 from arr_core.tcc.exhibits.allocation import OWNED_MW, owned_residuals, residual_cuts
 from arr_core.tcc.exhibits.columns import COLUMNS, HOLDING_KINDS, TERM_UNITS
+from arr_core.tcc.exhibits.common import round_labels
 from arr_core.tcc.exhibits.holdings import trades
-from arr_core.tcc.exhibits.labels import paths, round_labels
 from arr_core.tcc.exhibits.settlement import owner_allocation, statement
 from arr_core.tcc.inputs.terms import capability_period, in_force
 
 _ROUND = ["auction", "term", "round", "hours"]
-_PARTS = [*_ROUND, "item", "constraint", "flow_mw", "shadow_price", "amount_usd"]
+_PRICE_PART = [*_ROUND, "item", "constraint", "flow_mw", "shadow_price", "amount_usd"]
+_REDUCTION_CAUSE = [
+    "period",
+    "holding",
+    "reserved_mw",
+    "constraint",
+    "shift_factor",
+    "shadow_factor",
+    "reduced_mw",
+]
 
 
 def holders(run: Run) -> list[str]:
+    """Return every party that bids, holds a right or is settled with."""
     ledger = run.table("ledger")
     names = {*run.table("settlement")["holder"], *run.table("awards")["bidder"]}
     return sorted({*names, *ledger["holder"], *ledger["beneficiary"]}, key=name_order)
 
 
 def explain(run: Run, holder: str) -> list[Exhibit]:
-    """The statement, then its purchases, sales and owner's revenue, which add up to it. Then
-    where the MW came from."""
-    replay, lines = Replay(run), run.table("settlement")
-    traded = set(lines["sequence"][(lines["holder"] == holder) & lines["mw"].notna()])
-    posed = [replay.posed(sequence) for sequence in sorted(traded)]
-    steps = [
-        _priced(posed, holder, "buy"),
-        _priced(posed, holder, "sell"),
+    """Return the holder's statement, the three exhibits that add up to it, and its MW's origins."""
+    settlement = run.table("settlement")
+    bought_or_sold = settlement[(settlement["holder"] == holder) & settlement["mw"].notna()]
+    replay = Replay(run)
+    rounds = [replay.round(sequence) for sequence in sorted(set(bought_or_sold["sequence"]))]
+    details = [
+        _orders_by_constraint(rounds, holder, "buy"),
+        _orders_by_constraint(rounds, holder, "sell"),
         owner_allocation(run, holder=holder),
         reduction_causes(run, holder),
-        _residuals(run, holder),
+        _residuals_allocated(run, holder),
         residual_cuts(run, holder=holder),
         trades(run, holder=holder),
         _rejections(run, holder),
     ]
-    return [statement(run, holder, by_round=True), *(step for step in steps if len(step.table))]
+    with_rows = [exhibit for exhibit in details if len(exhibit.table)]
+    return [statement(run, holder, by_round=True), *with_rows]
 
 
-def _priced(posed: list[Posed], holder: str, side: str) -> Exhibit:
-    table = stack((_price_parts(round_, holder, side) for round_ in posed), _PARTS)
-    what, source = ("purchase", "awards") if side == "buy" else ("sale", "sales")
+def _orders_by_constraint(rounds: list[ReplayedRound], holder: str, side: str) -> Exhibit:
+    table = stack([_price_parts(round_, holder, side) for round_ in rounds], _PRICE_PART)
+    if side == "buy":
+        noun, source, section = "purchase", "awards", "9.5, 9.6"
+    else:
+        noun, source, section = "sale", "sales", "8.1, 9.2, 9.5"
     return COLUMNS.exhibit(
-        f"{holder}: each {what}, by the constraints that set its price",
-        f"{source}, constraints",
-        table.assign(label=round_labels(table)),
-        "auction label item constraint flow_mw shadow_price amount_usd",
-        section="9.5, 9.6" if side == "buy" else "8.1, 9.2, 9.5",
+        title=f"{holder}: each {noun}, by the constraints that set its price",
+        source=f"{source}, constraints",
+        table=table.assign(label=round_labels(table)),
+        columns=["auction", "label", "item", "constraint", "flow_mw", "shadow_price", "amount_usd"],
+        section=section,
         units=TERM_UNITS,
-        redefine={"item": "TCCs", "flow_mw": "MW on it"},
-        totals="amount_usd",
-        note="MW on a constraint are the TCCs × their shift factor. A positive amount is paid to "
-        "the holder.",
+        redefine={"item": "TCCs", "flow_mw": "MW on the constraint"},
+        totals=["amount_usd"],
+        note="The MW on a constraint are the TCCs × their shift factor. A positive amount is paid "
+        "to the holder.",
         top=None,
     )
 
 
-def _price_parts(round_: Posed, holder: str, side: str) -> pd.DataFrame:
-    """Each order's MW on a constraint × its shadow price; an order's rows add to its amount."""
+def _price_parts(round_: ReplayedRound, holder: str, side: str) -> pd.DataFrame:
+    """Split each of the holder's orders into MW on a constraint × its shadow price.
+
+    An order's rows add up to its amount.
+    """
     orders = round_.orders
-    own = (orders["holder"] == holder) & (orders["side"] == side)
-    mine = (own & (orders["true_mw"] > 0)).to_numpy()
-    orders, sign = orders[mine], -1 if side == "buy" else 1
-    named, flows, true_mw = [], [], orders["true_mw"].to_numpy()
-    for period, covered in zip(round_.periods, round_.covers[:, mine], strict=True):
-        factors = period.resolver.constraints(period.constraints)[0] @ period.locations.weights
-        flows.append(factors @ period.locations.paths(orders) * (true_mw * covered))
-        when = ", " + period.constraints["period"] if len(round_.periods) > 1 else ""
-        named.append(period.constraints.assign(constraint=period.constraints["constraint"] + when))
-    constraints, flows_mw, rows = stack(named), np.vstack(flows), []
-    key = [getattr(round_.row, name) for name in _ROUND]
-    # The many bus pairs of ETCNL and of Residual TCCs are each taken together.
-    pooled = orders["kind"].isin(HOLDING_KINDS)
-    items = (orders["bid"] + ", " + paths(orders)).mask(pooled, orders["kind"].map(HOLDING_KINDS))
-    for item, at in items.groupby(items, sort=False).indices.items():
-        about = (*key, f"{item}: {orders['true_mw'].iloc[at].sum():,.2f} MW")
-        whole_usd = total_usd(sign * orders["amount_usd"].iloc[at])
-        parts = by_constraint(constraints, flows_mw[:, at].sum(axis=1), sign, whole_usd)
-        rows += [(*about, *part) for part in parts or [NO_PART]]
-    return pd.DataFrame(rows, columns=_PARTS)
+    is_own = (orders["holder"] == holder) & (orders["side"] == side) & (orders["true_mw"] > 0)
+    constraints, flows_mw = _flows_on_constraints(round_, is_own.to_numpy())
+    orders = orders[is_own]
+
+    places_by_item: dict[str, list[int]] = {}
+    for place, order in enumerate(orders.itertuples()):
+        # The many bus pairs of ETCNL, and of Residual TCCs, are each taken together.
+        item = HOLDING_KINDS.get(order.kind, f"{order.bid}, {order.source} to {order.sink}")
+        places_by_item.setdefault(item, []).append(place)
+
+    sign = -1 if side == "buy" else 1
+    key = (round_.row.auction, round_.row.term, round_.row.round, round_.row.hours)
+    rows = []
+    for item, places in places_by_item.items():
+        own = orders.iloc[places]
+        label = f"{item}: {own['true_mw'].sum():,.2f} MW"
+        amount_usd = total_usd(sign * own["amount_usd"])
+        parts = by_constraint(constraints, flows_mw[:, places].sum(axis=1), sign, amount_usd)
+        for part in parts or [NO_PART]:
+            rows.append((*key, label, *part))
+    return pd.DataFrame(rows, columns=_PRICE_PART)
+
+
+def _flows_on_constraints(round_: ReplayedRound, wanted: Bools) -> tuple[pd.DataFrame, Floats]:
+    """Return the round's priced constraints, and the MW that each wanted order puts on each."""
+    orders = round_.orders[wanted]
+    true_mw = orders["true_mw"].to_numpy()
+    constraints, flows_mw = [], []
+    for period, covered in zip(round_.periods, round_.covers[:, wanted], strict=True):
+        priced = period.constraints
+        by_bus, _ = period.resolver.constraints(priced)
+        by_path = by_bus @ period.locations.weights @ period.locations.paths(orders)
+        flows_mw.append(by_path * (true_mw * covered))
+        if len(round_.periods) > 1:
+            priced = priced.assign(constraint=priced["constraint"] + ", " + priced["period"])
+        constraints.append(priced)
+    return stack(constraints), np.vstack(flows_mw)
 
 
 def reduction_causes(run: Run, holder: str | None = None) -> Exhibit:
-    """The table's index is each reservation's row of `reduction`.
+    """Split each reduction among the constraints that caused it.
 
-    The notebooks of release 0.2.0 import this.
+    The table's index is the reservation's row of `reduction`. The notebooks of release 0.2.0
+    import this function.
     """
-    replay, kept, binding = Replay(run), run.table("reduction"), run.table("reduction_constraints")
-    cuts, rows = kept[kept["reduced_mw"] > 1e-4], []
-    whose = "Each reduction"
+    reductions, binding = run.table("reduction"), run.table("reduction_constraints")
+    reduced = reductions[reductions["reduced_mw"] > 1e-4]
+    subject = "Each reduction"
     if holder is not None:
-        cuts, whose = cuts[cuts["holder"] == holder], f"{holder}: each reduction"
-    for cut in cuts.itertuples():
+        reduced = reduced[reduced["holder"] == holder]
+        subject = f"{holder}: each reduction"
+
+    replay = Replay(run)
+    rows = []
+    for cut in reduced.itertuples():
         grid = replay.grid(capability_period(cut.start), cut.start, opening=True)
         priced = binding[in_force(binding, cut.start, cut.hours)]
-        on = grid.on_paths(grid.resolver.constraints(priced)[0], kept.loc[[cut.Index]])[:, 0]
-        parts = zip(priced["constraint"], on, priced["shadow_price"], strict=True)
-        about = (cut.Index, cut.period, cut.holding, cut.reserved_mw)
-        own = [(*about, name, s, shadow, cut.reserved_mw * s * shadow) for name, s, shadow in parts]
-        rows += [row for row in own if abs(row[-1]) > 1e-4]
-        if abs(rest := cut.reduced_mw - sum(row[-1] for row in own)) > 1e-3:
-            rows.append((*about, "No more than the whole can be cut", np.nan, np.nan, rest))
-    shown = "period holding reserved_mw constraint shift_factor shadow_factor reduced_mw"
-    sizes = {"reserved_mw": "MW reserved", "shadow_factor": "Shadow price", "reduced_mw": "MW cut"}
+        by_bus, _ = grid.resolver.constraints(priced)
+        factors = grid.on_paths(by_bus, reductions.loc[[cut.Index]])[:, 0]
+        reservation = (cut.Index, cut.period, cut.holding, cut.reserved_mw)
+        unexplained_mw = cut.reduced_mw
+        causes = zip(priced["constraint"], factors, priced["shadow_price"], strict=True)
+        for constraint, factor, shadow_price in causes:
+            part_mw = cut.reserved_mw * factor * shadow_price
+            unexplained_mw -= part_mw
+            if abs(part_mw) > 1e-4:
+                rows.append((*reservation, constraint, factor, shadow_price, part_mw))
+        if abs(unexplained_mw) > 1e-3:
+            cause = "No more than the whole can be cut"
+            rows.append((*reservation, cause, np.nan, np.nan, unexplained_mw))
     return COLUMNS.exhibit(
-        f"{whose}, by the constraints that caused it",
-        "reduction, reduction_constraints",
-        pd.DataFrame(rows, columns=["row", *shown.split()]).set_index("row"),
-        shown,
+        title=f"{subject}, by the constraints that caused it",
+        source="reduction, reduction_constraints",
+        table=pd.DataFrame(rows, columns=["row", *_REDUCTION_CAUSE]).set_index("row"),
+        columns=_REDUCTION_CAUSE,
         section="3.0",
-        redefine={"holding": "Reservation", **sizes},
-        note="The cut is MW reserved × shift factor × shadow price.",
+        redefine={"holding": "Reservation", "shadow_factor": "Shadow price"},
+        note="The MW reduced are the MW reserved × shift factor × shadow price.",
         top=None,
     )
 
 
-def _residuals(run: Run, holder: str) -> Exhibit:
-    rows = run.table("residual_tccs")
-    table = owned_residuals(rows[rows["holder"] == holder], ["period", "interface"])
-    title, but = f"{holder}: Residual TCCs allocated", {"mw": Column(formula=OWNED_MW)}
+def _residuals_allocated(run: Run, holder: str) -> Exhibit:
+    tccs = run.table("residual_tccs")
     return COLUMNS.exhibit(
-        title, "residual_tccs", table, table, section="5.0", redefine=but, top=None
+        title=f"{holder}: Residual TCCs allocated",
+        source="residual_tccs",
+        table=owned_residuals(tccs[tccs["holder"] == holder], ["period", "interface"]),
+        columns=["period", "interface", "residual_mw", "owner_share", "feasible_share", "mw"],
+        section="5.0",
+        redefine={"mw": Column("Residual TCCs", formula=OWNED_MW)},
+        top=None,
     )
 
 
 def _rejections(run: Run, holder: str) -> Exhibit:
-    rows = run.table("audit").query("bidder == @holder and status == 'rejected'")
-    rows, shown = rows.assign(label=round_labels(rows)), "auction label bid reason"
-    title, but = f"{holder}: bids and offers rejected", {"bid": "Bid or offer"}
-    return COLUMNS.exhibit(title, "audit", rows, shown, section="9.3", redefine=but, top=None)
+    audit = run.table("audit")
+    rows = audit[(audit["bidder"] == holder) & (audit["status"] == "rejected")]
+    return COLUMNS.exhibit(
+        title=f"{holder}: bids and offers rejected",
+        source="audit",
+        table=rows.assign(label=round_labels(rows)),
+        columns=["auction", "label", "bid", "reason"],
+        section="9.3",
+        redefine={"bid": "Bid or offer"},
+        top=None,
+    )

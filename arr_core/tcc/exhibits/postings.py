@@ -1,6 +1,10 @@
-"""Exhibits of what the ISO posts. Those for before an auction show the featured one by default."""
+"""Exhibits of what the ISO posts.
+
+Those of what is posted before an auction show the featured auction by default.
+"""
 
 from itertools import cycle
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,231 +18,330 @@ from arr_core.app.run.results import Run
 from arr_core.engine.arrays import stack
 from arr_core.engine.periods import Term, overlapping
 from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION, TERM_PRICE
-from arr_core.tcc.exhibits.common import Types, chosen, featured, rows_of, sums, zones_only
-from arr_core.tcc.exhibits.labels import in_round, suffixes
-from arr_core.tcc.inputs.terms import term_name
+from arr_core.tcc.exhibits.common import (
+    Types,
+    auction_and_round,
+    chosen_auctions,
+    featured_auction,
+    locations_for_chart,
+    path_names,
+    rows_of,
+    sums,
+    title_for,
+    with_hours,
+)
+from arr_core.tcc.inputs.settings import Auction
+from arr_core.tcc.inputs.terms import class_suffix, term_name
 from arr_core.tcc.rules.postings import bids_public_from
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 12
+_MOST_PERIODS_DRAWN = 7
 _INPUTS = "the study's inputs"
-_NO_HISTORY = "The study has no {} for the periods before this auction."
-_posting = COLUMNS.extend(
-    awarded_mw="MW",
-    bid_mw="MW",
-    bid_price=Column("Bid Price", private=False),
-    bidder="Awarded to",
-    capability_period="For",
-    congestion_price="Congestion",
-    constrained_hours=Column("Constrained", COUNT, "hours"),
-    day="Held",
-    emergency_mw="Emergency rating",
-    hour_count="Number of hours",
-    limit_mw="Capability",
-    losses_price="Marginal losses",
-    monitored="Its loss is tested",
-    months="Months of data",
-    normal_mw="Normal rating",
-    public="Bids posted from",
-    reactance_pu="Reactance",
-    reverse_limit_mw="In reverse",
-    shares="Stage 1 shares",
-    study_flow_mw="Operating study flow",
-    terms="On sale",
-    to_mw="Below MW",
-).exhibit
 
 
-def _before(run: Run, table: str, auction: str | None) -> tuple[pd.DataFrame, str]:
-    one, rows = featured(run, None, auction), run.table(table)
-    return (rows[rows["auction"] == one.name], f", before {one.name}") if one else (rows, "")
+def _title_before(title: str, auction: Auction | None) -> str:
+    return f"{title}, posted before the auction {auction.name}" if auction else title
 
 
-def _with_terms(rows: pd.DataFrame) -> pd.DataFrame:
-    terms = [str(Term(*ends)) for ends in rows[["start", "end"]].values]
-    return in_round(rows).assign(valid=terms + suffixes(rows))
+def _posted_before(run: Run, table: str, auction: Auction | None) -> pd.DataFrame:
+    rows = run.table(table)
+    return rows[rows["auction"] == auction.name] if auction else rows
+
+
+def _with_labels(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add each bid's or award's auction and round, path, and term."""
+    times = rows[["start", "end", "hours"]].values
+    return rows.assign(
+        name=auction_and_round(rows),
+        path=path_names(rows),
+        valid=[f"{Term(start, end)}{class_suffix(hours)}" for start, end, hours in times],
+    )
 
 
 def posted_rules(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
+    """Show each auction's date, what it sells, and when its bids are posted."""
     rows = []
-    for one in chosen(run, types, auction):
-        terms = "; ".join(term_name(part.term) for part in one.parts)
-        shares = ", ".join(f"{100 * share:g}%" for share in one.parts[0].round_shares)
-        shares = "Not announced" if one.type in ("initial", "autumn") else shares
-        public = bids_public_from(run.inputs.settings, one)
-        rows.append((one.name, str(one.day), terms, shares, str(public)))
-    table = pd.DataFrame(rows, columns=["auction", "day", "terms", "shares", "public"])
-    title, section = "The auction calendar", "8.4, 8.5, 9.2"
-    note = "The shares of an Initial Auction's rounds are not announced beforehand."
-    return _posting(title, _INPUTS, table, table, section=section, note=note, empty=NO_AUCTION)
+    for each in chosen_auctions(run, types, auction):
+        terms = "; ".join(term_name(part.term) for part in each.parts)
+        if each.type in ("initial", "autumn"):
+            shares = "Not announced"
+        else:
+            shares = ", ".join(f"{100 * share:g}%" for share in each.parts[0].round_shares)
+        public_from = bids_public_from(run.inputs.settings, each)
+        rows.append((each.name, str(each.day), terms, shares, str(public_from)))
+    columns = ["auction", "day", "terms", "shares", "public"]
+    return COLUMNS.exhibit(
+        title=title_for("The auction calendar", types, auction),
+        source=_INPUTS,
+        table=pd.DataFrame(rows, columns=columns),
+        columns=columns,
+        section="8.4, 8.5, 9.2",
+        redefine={
+            "day": "Held",
+            "terms": "On sale",
+            "shares": "Stage 1 shares",
+            "public": "Bids posted from",
+        },
+        note="The shares of an Initial Auction's rounds are not announced beforehand.",
+        empty=NO_AUCTION,
+    )
 
 
 def posted_capabilities(run: Run, auction: str | None = None) -> Exhibit:
-    rows, before = _before(run, "posted_capabilities", auction)
-    return _posting(
-        "Non-simultaneous Total Transfer Capability" + before,
-        "posted_capabilities",
-        rows,
-        "period interface limit_mw reverse_limit_mw study_flow_mw",
+    """Show each interface's transfer capability during an auction's term."""
+    featured = featured_auction(run, auction=auction)
+    return COLUMNS.exhibit(
+        title=_title_before("Non-simultaneous Total Transfer Capability", featured),
+        source="posted_capabilities",
+        table=_posted_before(run, "posted_capabilities", featured),
+        columns=["period", "interface", "limit_mw", "reverse_limit_mw", "study_flow_mw"],
         section="9.8, 9.8(iii)(d)",
+        redefine={
+            "limit_mw": "Capability",
+            "reverse_limit_mw": "Capability in reverse",
+            "study_flow_mw": "Operating study flow",
+        },
         top=20,
+        size="limit_mw",
         empty="The network has no interfaces.",
     )
 
 
 def posted_limits(run: Run, auction: str | None = None) -> Exhibit:
-    inputs, one = run.inputs, featured(run, None, auction)
-    monitored = inputs.network.branches["branch"].isin(inputs.network.contingencies["branch"])
-    tables = (
-        model.network.branches.assign(period=term_name(stretch), monitored=monitored)
-        for _, stretch, model in (inputs.times(one.term) if one else ())
-    )
-    shown = "period branch reactance_pu normal_mw emergency_mw in_service monitored"
-    return _posting(
-        "Power Flow data and limits" + (f", before {one.name}" if one else ""),
-        _INPUTS,
-        stack(tables, shown.split()),
-        shown,
+    """Show each branch's reactance and ratings during an auction's term."""
+    inputs, network = run.inputs, run.inputs.network
+    featured = featured_auction(run, auction=auction)
+    loss_is_tested = network.branches["branch"].isin(network.contingencies["branch"])
+    parts = []
+    if featured:
+        for _, stretch, model in inputs.times(featured.term):
+            branches = model.network.branches
+            parts.append(branches.assign(period=term_name(stretch), monitored=loss_is_tested))
+    columns = [
+        "period",
+        "branch",
+        "reactance_pu",
+        "normal_mw",
+        "emergency_mw",
+        "in_service",
+        "monitored",
+    ]
+    return COLUMNS.exhibit(
+        title=_title_before("Power Flow data and limits", featured),
+        source=_INPUTS,
+        table=stack(parts, columns),
+        columns=columns,
         section="9.8(iii)(a), (c)",
         units="per unit and MW",
-        note=f"Flows are lossless DC. The Reference Bus is {inputs.network.reference_bus}.",
+        redefine={
+            "reactance_pu": "Reactance",
+            "normal_mw": "Normal rating",
+            "emergency_mw": "Emergency rating",
+            "monitored": "Its loss is tested",
+        },
+        note=f"Flows are lossless DC. The Reference Bus is {network.reference_bus}.",
         top=6,
+        size="normal_mw",
         empty=NO_AUCTION,
     )
 
 
 def posted_outages(run: Run, auction: str | None = None) -> Exhibit:
+    """Show the planned outages: all of them, or those in one auction's term."""
     network = run.inputs.network
     rows = network.planned_outages
-    for one in chosen(run, None, auction) if auction else ():
-        rows = overlapping(rows, one.term)
-    note = "An outage is modelled where it spans a whole Capability Period or auction term."
+    if auction:
+        (named,) = chosen_auctions(run, auction=auction)
+        rows = overlapping(rows, named.term)
     if network.part_term_outages == "counted":
         note = "An auction models an outage in each of its months."
-    title, shown, empty = "Maintenance outages assumed", "branch start end", "No outage is planned."
-    return _posting(title, _INPUTS, rows, shown, section="9.8(iii)(b)", note=note, empty=empty)
+    else:
+        note = "An outage is modelled where it spans a whole Capability Period or auction term."
+    return COLUMNS.exhibit(
+        title=title_for("Maintenance outages assumed", auction=auction),
+        source=_INPUTS,
+        table=rows,
+        columns=["branch", "start", "end"],
+        section="9.8(iii)(b)",
+        note=note,
+        empty="No outage is planned.",
+    )
 
 
 def posted_lbmps(run: Run, auction: str | None = None) -> Exhibit:
-    rows, before = _before(run, "posted_lbmps", auction)
-    drawn = rows.assign(series=rows["period"] + suffixes(rows))
-    drawn = drawn.pivot_table("congestion_price", "location", "series", sort=False).iloc[:, -7:]
-    return _posting(
-        "Past components of the LBMP" + before,
-        "posted_lbmps",
-        rows,
-        "period hours location months congestion_price losses_price",
+    """Show the average components of the LBMP in the periods before an auction."""
+    featured = featured_auction(run, auction=auction)
+    rows = _posted_before(run, "posted_lbmps", featured)
+    by_period = rows.assign(series=with_hours(rows, "period")).pivot_table(
+        "congestion_price", "location", "series", sort=False
+    )
+    drawn = locations_for_chart(run.inputs, by_period.iloc[:, -_MOST_PERIODS_DRAWN:])
+    return COLUMNS.exhibit(
+        title=_title_before("Past components of the LBMP", featured),
+        source="posted_lbmps",
+        table=rows,
+        columns=["period", "hours", "location", "months", "congestion_price", "losses_price"],
         section="9.8(i)",
         units="$/MWh, relative to the Reference Bus",
-        chart=charts.lines(zones_only(run.inputs, drawn), "Congestion Component, $/MWh"),
+        redefine={
+            "months": "Months of data",
+            "congestion_price": "Congestion",
+            "losses_price": "Marginal losses",
+        },
+        chart=charts.lines(drawn, "Congestion Component, $/MWh"),
         top=8,
-        empty=_NO_HISTORY.format("LBMP history"),
+        size="congestion_price",
+        empty="The study has no LBMP history for the periods before this auction.",
     )
 
 
 def posted_flows(run: Run, auction: str | None = None) -> Exhibit:
-    rows, before = _before(run, "posted_flows", auction)
-    return _posting(
-        "Histograms of past interface flows" + before,
-        "posted_flows",
-        rows,
-        "interface period hours from_mw to_mw hour_count",
+    """Draw a histogram of each interface's flows in the periods before an auction."""
+    featured = featured_auction(run, auction=auction)
+    rows = _posted_before(run, "posted_flows", featured)
+    interface_count = rows["interface"].nunique()
+    note = ""
+    if interface_count > _MOST_PANELS:
+        note = f"The chart shows the first {_MOST_PANELS} of {interface_count:,} interfaces."
+    return COLUMNS.exhibit(
+        title=_title_before("Histograms of past interface flows", featured),
+        source="posted_flows",
+        table=rows,
+        columns=["interface", "period", "hours", "from_mw", "to_mw", "hour_count"],
         section="9.8(ii)(a)",
         units="hours in each band of MW",
+        redefine={"to_mw": "Below MW", "hour_count": "Number of hours"},
         chart=_histograms(rows),
+        note=note,
         top=0,
-        empty=_NO_HISTORY.format("flow history"),
+        empty="The study has no flow history for the periods before this auction.",
     )
 
 
 def _histograms(rows: pd.DataFrame) -> Chart:
     def draw(figure: "Figure") -> None:
-        series = rows["period"] + suffixes(rows)
-        groups = list(rows.assign(series=series).groupby("interface", sort=False))[:_MOST_PANELS]
-        across, names = min(len(groups), 3), list(series.unique())
-        down = -(-len(groups) // across)
+        labelled = rows.assign(series=with_hours(rows, "period"))
+        series = list(labelled["series"].unique())
+        panels = list(labelled.groupby("interface", sort=False))[:_MOST_PANELS]
+        across = min(len(panels), 3)
+        down = ceil(len(panels) / across)
         figure.set_size_inches(charts.WIDTH, 0.6 + 1.8 * down)
-        handles: list[object] = []
-        for position, (interface, own) in enumerate(groups, 1):
+        for position, (interface, bands) in enumerate(panels, 1):
             axes = figure.add_subplot(down, across, position)
-            counts = own.pivot_table("hour_count", "from_mw", "series", "sum")
-            counts = counts.reindex(columns=names).fillna(0)
-            width, below = (own["to_mw"] - own["from_mw"]).iloc[0], np.zeros(len(counts))
-            handles = []
-            for name, fill, hatch in zip(names, cycle(charts.FILLS), cycle(charts.HATCHES)):
-                bars = (counts.index, counts[name], width, below)
-                drawn = axes.bar(*bars, align="edge", fc=fill, hatch=hatch, ec="#222222", lw=0.4)
-                handles.append(drawn)
-                below = below + counts[name].to_numpy()
             axes.set_title(charts.wrap([interface], 30)[0])
-            axes.locator_params(axis="x", nbins=4)
-            charts.number_axis(axes, "x", "MW")
-            charts.number_axis(axes, "y", "Hours")
-        charts.legend(figure, handles, names)
+            handles = _draw_histogram(axes, bands, series)
+        charts.legend(figure, handles, series)
 
     return draw
 
 
+def _draw_histogram(axes: "Axes", bands: pd.DataFrame, series: list[str]) -> list[object]:
+    """Stack each series' hours in one interface's bands, and return the bars for a legend."""
+    counts = bands.pivot_table("hour_count", "from_mw", "series", "sum")
+    counts = counts.reindex(columns=series).fillna(0)
+    width_mw = (bands["to_mw"] - bands["from_mw"]).iloc[0]
+    below = np.zeros(len(counts))
+    handles: list[object] = []
+    for name, fill, hatch in zip(series, cycle(charts.FILLS), cycle(charts.HATCHES)):
+        bars = axes.bar(
+            counts.index,
+            counts[name],
+            width=width_mw,
+            bottom=below,
+            align="edge",
+            facecolor=fill,
+            hatch=hatch,
+            edgecolor="#222222",
+            linewidth=0.4,
+        )
+        handles.append(bars)
+        below = below + counts[name].to_numpy()
+    axes.locator_params(axis="x", nbins=4)
+    charts.number_axis(axes, "x", "MW")
+    charts.number_axis(axes, "y", "Hours")
+    return handles
+
+
 def posted_constrained_hours(run: Run, auction: str | None = None) -> Exhibit:
-    rows, before = _before(run, "posted_constrained_hours", auction)
-    return _posting(
-        "Hours in which facilities were constrained" + before,
-        "posted_constrained_hours",
-        rows,
-        "period hours facility constrained_hours",
+    """Show the hours in which facilities were constrained in the periods before an auction."""
+    featured = featured_auction(run, auction=auction)
+    return COLUMNS.exhibit(
+        title=_title_before("Hours in which facilities were constrained", featured),
+        source="posted_constrained_hours",
+        table=_posted_before(run, "posted_constrained_hours", featured),
+        columns=["period", "hours", "facility", "constrained_hours"],
         section="9.8(ii)(b)",
+        redefine={
+            "hours": "Class of hours",
+            "constrained_hours": Column("Hours constrained", COUNT, "hours"),
+        },
         top=12,
-        empty=_NO_HISTORY.format("history of constraints"),
+        size="constrained_hours",
+        empty="The study has no history of constraints for the periods before this auction.",
     )
 
 
 def posted_prices(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    key = ["auction", "term", "round", "hours", "capability_period", "location"]
+    """Show every location's Market Clearing Price after each round."""
     rows = rows_of(run, "prices", types, auction)
     # Only the End-State Auction sells each Capability Period at a price of its own.
-    apart = rows["auction"].isin([a.name for a in chosen(run, "end_state")])
-    rows = rows.assign(capability_period=rows["capability_period"].where(apart, rows["term"]))
-    table = sums(rows.assign(loose=~rows["unique"].astype(bool)), key, "price", "loose")
-    table = table.round({"price": 2}).assign(unique=table["loose"] == 0).drop(columns="loose")
-    return _posting(
-        "Market Clearing Prices after each round",
-        "prices",
-        table,
-        "auction round hours capability_period location price unique",
+    end_state = [each.name for each in chosen_auctions(run, "end_state")]
+    priced_for = np.where(rows["auction"].isin(end_state), rows["capability_period"], rows["term"])
+    rows = rows.assign(capability_period=priced_for, not_unique=~rows["unique"])
+    key = ["auction", "term", "round", "hours", "capability_period", "location"]
+    table = sums(rows, key, ["price", "not_unique"]).round({"price": 2})
+    table["unique"] = table.pop("not_unique") == 0
+    return COLUMNS.exhibit(
+        title=title_for("Market Clearing Prices after each round", types, auction),
+        source="prices",
+        table=table,
+        columns=["auction", "round", "hours", "capability_period", "location", "price", "unique"],
         section="9.8(iv)",
         units="$/MW, relative to the Reference Bus",
+        redefine={"capability_period": "Period priced"},
+        note="A price is unique if no other would support the same awards.",
         top=6,
+        size="price",
         empty=NO_AUCTION,
     )
 
 
 def posted_awards(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    return _posting(
-        "Awards after each round",
-        "posted_awards",
-        _with_terms(rows_of(run, "posted_awards", types, auction)),
-        "name valid bidder path awarded_mw price",
+    """Show every award as it is posted after its round."""
+    return COLUMNS.exhibit(
+        title=title_for("Awards after each round", types, auction),
+        source="posted_awards",
+        table=_with_labels(rows_of(run, "posted_awards", types, auction)),
+        columns=["name", "valid", "bidder", "path", "awarded_mw", "price"],
         section="9.8(v)",
         units=TERM_PRICE,
+        redefine={"bidder": "Awarded to", "awarded_mw": "MW", "price": "Clearing price"},
         top=6,
+        size="awarded_mw",
         empty="No TCC is awarded.",
     )
 
 
 def posted_bids(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    months, day = run.inputs.settings.bid_secrecy_months, run.inputs.settings.publication_day
-    return _posting(
-        "Bid Prices that are no longer secret",
-        "posted_bids",
-        _with_terms(rows_of(run, "posted_bids", types, auction)),
-        "name valid alias path bid_mw bid_price",
+    """Show the bids that are no longer secret, under their bidders' aliases."""
+    settings = run.inputs.settings
+    months, day = settings.bid_secrecy_months, settings.publication_day
+    return COLUMNS.exhibit(
+        title=title_for("Bid Prices that are no longer secret", types, auction),
+        source="posted_bids",
+        table=_with_labels(rows_of(run, "posted_bids", types, auction)),
+        columns=["name", "valid", "alias", "path", "bid_mw", "bid_price"],
         section="9.2",
         units=TERM_PRICE,
-        note=f"From auctions held at least {months} months before {day}. A bidder has the same "
-        "alias in every auction.",
+        redefine={"bid_mw": "MW", "bid_price": Column("Bid Price", private=False)},
+        note=f"These are from auctions held at least {months} months before {day}. A bidder has "
+        "the same alias in every auction.",
         top=6,
+        size="bid_mw",
         posted_bids=True,
         empty=f"No auction with bids was held {months} months or more before {day}.",
     )

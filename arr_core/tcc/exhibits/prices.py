@@ -1,188 +1,266 @@
 """Exhibits of Market Clearing Prices, relative to the Reference Bus."""
 
-from typing import Unpack
+from typing import NamedTuple
 
 import pandas as pd
 
 from arr_core.app.report import charts
-from arr_core.app.report.columns import Column, Options, sum_of
+from arr_core.app.report.columns import Column, sum_of
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import PRICE
 from arr_core.app.report.maps import network_map
 from arr_core.app.run.results import Run
+from arr_core.engine.periods import month_name
 from arr_core.tcc.exhibits.columns import COLUMNS, NO_AUCTION
-from arr_core.tcc.exhibits.common import Types, chosen, featured_round, zones_only
-from arr_core.tcc.exhibits.labels import round_labels
+from arr_core.tcc.exhibits.common import (
+    Types,
+    chosen_auctions,
+    featured_rounds,
+    locations_for_chart,
+    round_labels,
+    sentences,
+    title_for,
+)
+from arr_core.tcc.inputs.settings import Auction, SubAuction
 from arr_core.tcc.inputs.terms import by_period, class_suffix, term_name
 
 _MOST_COLUMNS = 7
-_PATH_NOTE = "A TCC's price is that at its Point of Withdrawal less that at its Point of Injection."
-_NOT_UNIQUE = (
-    "The last column numbers the price columns in which other prices would support the same "
-    "awards, so that the price rule chose."
-)
 
 
-def _by_location(run: Run, rows: pd.DataFrame, column: str, weight: object = 1.0) -> pd.DataFrame:
-    """Zones and external buses, or else all buses, down; the values of `column` across."""
+class _PriceTable(NamedTuple):
+    """Prices with a row for each location, and a column for each auction, round or period."""
+
+    # The prices alone, under their headings, as a chart takes them.
+    prices: pd.DataFrame
+    # The same under the names `price_0`, `price_1` and so on, with `location` and any `not_unique`.
+    table: pd.DataFrame
+    definitions: dict[str, Column]
+    # What the column `not_unique` means, if there is one.
+    note: str
+
+
+def _price_table(
+    run: Run, rows: pd.DataFrame, across: str, order: list[str] | None = None
+) -> _PriceTable:
+    """Sum rows of `prices` by location and by their value in the column `across`.
+
+    The locations are the Load Zones and external buses, or every bus if there are no zones.
+    """
     zones, buses = run.inputs.zones, run.inputs.network.buses
-    names = [*zones, *buses["bus"][buses["external"] | (not zones)]]
-    rows = rows.assign(price=rows["price"].astype(float) * weight)[rows["location"].isin(names)]
-    wide = rows.pivot_table("price", "location", column, "sum", sort=False)
-    return wide.reindex([name for name in names if name in wide.index]).round(2)
+    locations = [*zones, *buses["bus"][buses["external"]]] if zones else list(buses["bus"])
+    rows = rows[rows["location"].isin(locations)]
+    prices = rows.pivot_table("price", "location", across, "sum", sort=False)
+    prices = prices.reindex([name for name in locations if name in prices.index]).round(2)
+    if order is not None:
+        prices = prices[order]
 
+    definitions = {
+        f"price_{position}": Column(str(heading), PRICE) for position, heading in enumerate(prices)
+    }
+    table = prices.set_axis(list(definitions), axis=1).rename_axis("location").reset_index()
+    not_unique = rows[~rows["unique"]]
+    if not_unique.empty:
+        return _PriceTable(prices, table, definitions, note="")
 
-def _exhibit(
-    title: str,
-    prices: pd.DataFrame,
-    rows: pd.DataFrame,
-    column: str,
-    total: bool = False,
-    **about: Unpack[Options],
-) -> Exhibit:
-    """`prices` is `rows` by location and `column`. A last column marks those not unique."""
-    columns = {f"price_{i}": Column(str(heading), PRICE) for i, heading in enumerate(prices)}
-    table = prices.set_axis(list(columns), axis=1)
-    if total:
-        table["price"] = table.sum(axis=1).round(2)
-        columns["price"] = Column("Whole term", formula=sum_of(columns))
-    loose = set(map(tuple, rows.loc[~rows["unique"], ["location", column]].values))
-    marks = [
-        ", ".join(str(n) for n, name in enumerate(prices, 1) if (location, name) in loose)
+    marked = set(zip(not_unique["location"], not_unique[across], strict=True))
+    table["not_unique"] = [
+        "; ".join(heading for heading in prices if (location, heading) in marked)
         for location in prices.index
     ]
-    if any(marks):
-        table["not_unique"] = marks
-        about["note"] = f"{about.get('note', '')} {_NOT_UNIQUE}".strip()
-    table = table.rename_axis("location").reset_index()
-    about |= {"redefine": columns, "empty": NO_AUCTION}
-    return COLUMNS.exhibit(title, "prices", table, table, **about)
+    note = (
+        "Where a price is not unique, other prices would support the same awards, and the price "
+        "rule chose among them."
+    )
+    return _PriceTable(prices, table, {**definitions, "not_unique": Column("Not unique in")}, note)
 
 
 def zone_prices(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:
-    """With no choice made, of the sub-auctions that sell the month reported."""
-    parts = [(a, part) for a in chosen(run, types, auction) for part in a.parts]
-    current = [(a, part) for a, part in parts if run.inputs.month in part.term]
-    parts = current if current and types is None and auction is None else parts
-    shown = {(a.name, term_name(p.term)): p for a, p in parts[-_MOST_COLUMNS:]}
-    labels = {key: key[0] if key[0] == key[1] else ", ".join(key) for key in shown}
-    rounds = run.table("rounds").query("stage == 1")
-    keys = list(map(tuple, rounds[["auction", "term"]].values))
-    rounds = rounds.assign(
-        label=[labels.get(key) for key in keys],
-        weight=rounds["share"] / [shown[key].share if key in shown else 1.0 for key in keys],
-    ).dropna(subset="label")
-    rows = run.table("prices").merge(rounds[["sequence", "label", "weight"]], on="sequence")
-    prices = _by_location(run, rows, "label", rows["weight"])
-    months = {labels[key]: len(part.term.months) for key, part in shown.items()}
-    monthly = prices / [months[label] for label in prices.columns]
-    left_out = f" These are the last {len(shown)} of {len(parts)}." * (len(parts) > len(shown))
-    return _exhibit(
-        "Stage 1 prices by Load Zone and external bus",
-        prices,
-        rows,
-        "label",
+    """Show each sub-auction's average Stage 1 prices.
+
+    By default the sub-auctions are those that sell the month reported.
+    """
+    title = title_for("Stage 1 prices by Load Zone and external bus", types, auction)
+    parts = [(each, part) for each in chosen_auctions(run, types, auction) for part in each.parts]
+    selling_the_month = [(each, part) for each, part in parts if run.inputs.month in part.term]
+    if selling_the_month and types is None and auction is None:
+        parts = selling_the_month
+        title += f": auctions that sell {month_name(run.inputs.month)}"
+    shown = {_sub_auction_label(each, part): (each, part) for each, part in parts[-_MOST_COLUMNS:]}
+    left_out = ""
+    if len(parts) > len(shown):
+        left_out = f"These are the last {len(shown)} of {len(parts)} sub-auctions."
+
+    rows = run.table("prices").merge(_stage_1_weights(run, shown), on="sequence")
+    wide = _price_table(run, rows.assign(price=rows["price"] * rows["weight"]), across="label")
+    months = {label: len(part.term.months) for label, (_, part) in shown.items()}
+    monthly = wide.prices / [months[label] for label in wide.prices.columns]
+    return COLUMNS.exhibit(
+        title=title,
+        source="prices",
+        table=wide.table,
+        columns=list(wide.table),
         section="9.5, 9.8(iv)",
         units="$/MW for the term in the table; $/MW for each month in the chart",
-        chart=charts.lines(zones_only(run.inputs, monthly), "$/MW for each month"),
-        note="Rounds are averaged by their shares, and peak and off-peak prices are added. "
-        + _PATH_NOTE
-        + left_out,
+        redefine=wide.definitions,
+        chart=charts.lines(locations_for_chart(run.inputs, monthly), "$/MW for each month"),
+        note=sentences(
+            "Rounds are averaged by their shares, and peak and off-peak prices are added. A TCC's "
+            "price is that at its Point of Withdrawal less that at its Point of Injection.",
+            left_out,
+            wide.note,
+        ),
+        empty=NO_AUCTION,
     )
 
 
-def round_prices(run: Run, **which: str | None) -> Exhibit:
-    """One sub-auction and class of hours: by default the first of the featured auction.
+def _sub_auction_label(auction: Auction, part: SubAuction) -> str:
+    term = term_name(part.term)
+    return term if auction.name == term else f"{auction.name}, {term}"
 
-    `which` picks another, by `types`, `auction`, `term` and `hours`.
+
+def _stage_1_weights(run: Run, parts: dict[str, tuple[Auction, SubAuction]]) -> pd.DataFrame:
+    """Return each Stage 1 round's `sequence`, its sub-auction's `label`, and its `weight` there."""
+    by_name = {
+        (auction.name, term_name(part.term)): (label, part.share)
+        for label, (auction, part) in parts.items()
+    }
+    rounds = run.table("rounds")
+    rows = []
+    for row in rounds[rounds["stage"] == 1].itertuples():
+        if (row.auction, row.term) in by_name:
+            label, sub_auction_share = by_name[row.auction, row.term]
+            rows.append((row.sequence, label, row.share / sub_auction_share))
+    weights = pd.DataFrame(rows, columns=["sequence", "label", "weight"])
+    return weights.astype({"sequence": int, "weight": float})
+
+
+def round_prices(
+    run: Run,
+    *,
+    types: Types = None,
+    auction: str | None = None,
+    term: str | None = None,
+    round: str | None = None,
+    hours: str | None = None,
+) -> Exhibit:
+    """Show each round's prices in one sub-auction and class of hours.
+
+    By default they are the featured auction's first.
     """
-    rounds, about = featured_round(run, **which), ""
-    for first in rounds.head(1).itertuples():
-        rounds = rounds[(rounds["term"] == first.term) & (rounds["hours"] == first.hours)]
-        about = f": {first.auction}, {first.term}" + class_suffix(first.hours)
-    rows = run.table("prices")
-    rows = rows[rows["sequence"].isin(rounds["sequence"])]
-    rows = rows.assign(round="Round " + rows["round"])
-    prices = _by_location(run, rows, "round")
-    return _exhibit(
-        "Prices by round" + about,
-        prices,
-        rows,
-        "round",
+    rounds = featured_rounds(run, types, auction, term, round, hours)
+    title = "Prices by round"
+    if len(rounds):
+        first = rounds.iloc[0]
+        rounds = rounds[(rounds["term"] == first["term"]) & (rounds["hours"] == first["hours"])]
+        title += f": {first['auction']}, {first['term']}{class_suffix(first['hours'])}"
+    rows = _rows_in(run.table("prices"), rounds)
+    wide = _price_table(run, rows.assign(round="Round " + rows["round"]), across="round")
+    return COLUMNS.exhibit(
+        title=title,
+        source="prices",
+        table=wide.table,
+        columns=list(wide.table),
         section="9.5, 9.8(iv)",
         units="$/MW for the term",
-        chart=charts.lines(zones_only(run.inputs, prices), "$/MW for the term"),
+        redefine=wide.definitions,
+        chart=charts.lines(locations_for_chart(run.inputs, wide.prices), "$/MW for the term"),
+        note=wide.note,
+        empty=NO_AUCTION,
     )
+
+
+def _rows_in(table: pd.DataFrame, rounds: pd.DataFrame) -> pd.DataFrame:
+    return table[table["sequence"].isin(rounds["sequence"])]
 
 
 def featured_sub_auctions(run: Run, types: Types = None) -> Exhibit:
-    """Each sub-auction of several rounds that sells the month reported, or else the last."""
-    held = run.table("round_revenue").groupby(["auction", "term", "hours"]).size()
-    parts = [
-        (auction.name, term_name(part.term), hours, run.inputs.month in part.term)
-        for auction in chosen(run, types)
-        for part in auction.parts
-        for hours in auction.classes
-        if held[auction.name, term_name(part.term), hours] > 1
-    ]
-    shown = ["auction", "term", "hours"]
-    rows = pd.DataFrame(parts, columns=[*shown, "sells_month"])
-    rows = rows[rows["sells_month"]] if rows["sells_month"].any() else rows.tail(1)
-    title = "Sub-auctions whose prices are shown by round"
-    return COLUMNS.exhibit(title, "rounds", rows[shown], shown, section="8.4", empty=NO_AUCTION)
+    """List each sub-auction of several rounds that sells the month reported, or else the last."""
+    columns = ["auction", "term", "hours"]
+    round_counts = run.table("round_revenue").groupby(columns).size()
+    with_several_rounds, selling_the_month = [], []
+    for auction in chosen_auctions(run, types):
+        for part in auction.parts:
+            for hours in auction.classes:
+                key = (auction.name, term_name(part.term), hours)
+                if round_counts[key] <= 1:
+                    continue
+                with_several_rounds.append(key)
+                if run.inputs.month in part.term:
+                    selling_the_month.append(key)
+    return COLUMNS.exhibit(
+        title=title_for("Sub-auctions whose prices are shown by round", types),
+        source="rounds",
+        table=pd.DataFrame(selling_the_month or with_several_rounds[-1:], columns=columns),
+        columns=columns,
+        section="8.4",
+        empty=NO_AUCTION,
+    )
 
 
 def prices_by_round(run: Run, types: Types) -> list[Exhibit]:
-    """`round_prices` of each featured sub-auction. The notebooks of release 0.2.0 import this."""
+    """Return `round_prices` for each featured sub-auction.
+
+    The notebooks of release 0.2.0 import this.
+    """
     parts = featured_sub_auctions(run, types).table.to_dict("records")
     return [run.exhibit("round_prices", **part) for part in parts]
 
 
 def period_prices(run: Run, auction: str | None = None, round: str | None = None) -> Exhibit:
-    """One round of an End-State Auction: by default its first."""
-    one = featured_round(run, "end_state", auction, round=round).head(1)
-    rows = run.table("prices")
-    rows = rows[rows["sequence"].isin(one["sequence"])]
-    prices = _by_location(run, rows, "capability_period")
-    about = ""
-    for row in one.itertuples():
-        about = f": {row.auction}, round {row.round}" + class_suffix(row.hours)
-        prices = prices[[term_name(p) for p in by_period(run.inputs.auctions[row.auction].term)]]
-    return _exhibit(
-        "Prices by Capability Period" + about,
-        prices,
-        rows,
-        "capability_period",
-        total=len(one) > 0,
+    """Show each Capability Period's prices in one End-State round, by default the first."""
+    first = featured_rounds(run, "end_state", auction, round=round)[:1]
+    title, periods = "Prices by Capability Period", None
+    if len(first):
+        row = first.iloc[0]
+        title += f": {row['auction']}, round {row['round']}{class_suffix(row['hours'])}"
+        periods = [term_name(each) for each in by_period(run.inputs.auctions[row["auction"]].term)]
+    wide = _price_table(run, _rows_in(run.table("prices"), first), "capability_period", periods)
+
+    table, definitions = wide.table, wide.definitions
+    if periods:
+        by_period_columns = [name for name in table if name.startswith("price_")]
+        table.insert(1 + len(periods), "price", table[by_period_columns].sum(axis=1).round(2))
+        definitions["price"] = Column("Whole term", formula=sum_of(by_period_columns))
+    return COLUMNS.exhibit(
+        title=title,
+        source="prices",
+        table=table,
+        columns=list(table),
         section="8.5",
         units="$/MW for each period",
-        chart=charts.bars(zones_only(run.inputs, prices), "$/MW"),
-        note="A TCC for several periods costs the sum of their prices.",
+        redefine=definitions,
+        chart=charts.bars(locations_for_chart(run.inputs, wide.prices), "$/MW"),
+        note=sentences("A TCC for several periods costs the sum of their prices.", wide.note),
+        empty=NO_AUCTION,
     )
 
 
 def price_map(
     run: Run, types: Types = None, auction: str | None = None, round: str | None = None
 ) -> Exhibit:
-    one = featured_round(run, types, auction, round=round).head(1)
-    rows, binding = run.table("prices"), run.table("constraints")
-    rows = rows[rows["sequence"].isin(one["sequence"]) & (rows["kind"] == "bus")]
-    by_bus = rows.groupby("location", sort=False, as_index=False)
+    """Draw one round's bus prices and binding constraints on the network."""
+    first = featured_rounds(run, types, auction, round=round)[:1]
+    title = "Prices on the network"
+    if len(first):
+        title += f": {first['auction'].iloc[0]}, round {round_labels(first)[0]}"
+    prices = _rows_in(run.table("prices"), first)
+    by_bus = prices[prices["kind"] == "bus"].groupby("location", sort=False, as_index=False)
     table = by_bus.agg({"price": "sum", "unique": "all"})
-    elements = set(binding["element"][binding["sequence"].isin(one["sequence"])])
+    binding = set(_rows_in(run.table("constraints"), first)["element"])
     network = run.inputs.network
-    placed = network.buses["latitude"].notna().mean() >= 0.5
-    names = one["auction"] + ", round " + round_labels(one)
+    has_coordinates = network.buses["latitude"].notna().mean() >= 0.5
     return COLUMNS.exhibit(
-        "".join(["Prices on the network", *(f": {name}" for name in names)]),
-        "prices, constraints",
-        table,
-        table,
+        title=title,
+        source="prices, constraints",
+        table=table,
+        columns=["location", "price", "unique"],
         section="9.5",
         units="$/MW for the term",
         redefine={"location": "Bus"},
-        chart=network_map(network, table.set_index("location")["price"], elements, "$/MW"),
-        note="" if placed else "The buses have no coordinates, so the layout is schematic.",
+        chart=network_map(network, table.set_index("location")["price"], binding, "$/MW"),
+        note=""
+        if has_coordinates
+        else "The buses have no coordinates, so the layout is schematic.",
         top=0,
         empty=NO_AUCTION,
     )

@@ -7,6 +7,7 @@ from math import fsum, isclose
 import numpy as np
 import pandas as pd
 
+from arr_core.app.files.key_types import File
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
@@ -15,113 +16,160 @@ from arr_core.engine.errors import Problem
 from arr_core.engine.periods import covering, overlapping
 from arr_core.tcc.inputs import schemas
 from arr_core.tcc.inputs.auction_forms import LONGEST_TERM_MONTHS, check_auctions, checked_orders
-from arr_core.tcc.inputs.doubts import doubts
+from arr_core.tcc.inputs.input_warnings import input_warnings
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
 from arr_core.tcc.inputs.settings import Auction, TccSettings
 from arr_core.tcc.inputs.terms import by_period
 
 # The DC model has no losses, so a dispatch may miss its balance only by rounding.
 _IMBALANCE_MW = 0.5
+# Tables by their own name or, for bids and offers, by their auction's.
+Tables = dict[str, Table]
 
 
 def read_inputs(reader: Reader, settings: TccSettings) -> Inputs:
-    tables = {s.name: reader.table(getattr(settings.tables, s.name), s) for s in schemas.TABLES}
-    given = read_network(reader, settings.network)
-    sound = check_auctions(reader, settings)
-    bids, offers = (
-        _orders(reader, settings, sound, schema, given.locations)
-        for schema in (schemas.BIDS, schemas.OFFERS)
-    )
+    """Return the study's inputs. Every problem and warning is recorded in the reader."""
+    table_files = dict(settings.tables)
+    tables = {
+        schema.name: reader.table(table_files[schema.name], schema) for schema in schemas.TABLES
+    }
+    grid = read_network(reader, settings.network)
+    valid_auctions = check_auctions(reader, settings)
+    bid_files = {auction.name: auction.bids for auction in settings.auctions}
+    offer_files = {auction.name: auction.offers for auction in settings.auctions}
+    bids = _read_orders(reader, schemas.BIDS, bid_files, valid_auctions, grid.locations)
+    offers = _read_orders(reader, schemas.OFFERS, offer_files, valid_auctions, grid.locations)
     inputs = Inputs(
-        settings,
-        given.network,
-        {name: table.rows for name, table in bids.items()},
-        {name: _named_offers(table) for name, table in offers.items()},
-        **{name: table.rows for name, table in tables.items()},
-        generators=given.generators,
+        settings=settings,
+        network=grid.network,
+        bids={name: table.rows for name, table in bids.items()},
+        offers={name: _sorted_and_named(table) for name, table in offers.items()},
+        holdings=tables["holdings"].rows,
+        trades=tables["trades"].rows,
+        participants=tables["participants"].rows,
+        operating_study=tables["operating_study"].rows,
+        operating_dispatch=tables["operating_dispatch"].rows,
+        mw_miles=tables["mw_miles"].rows,
+        owner_shares=tables["owner_shares"].rows,
+        lbmp_history=tables["lbmp_history"].rows,
+        flow_history=tables["flow_history"].rows,
+        constraint_history=tables["constraint_history"].rows,
+        generators=grid.generators,
         files={name: table.file for name, table in tables.items()},
         offer_files={name: table.file for name, table in offers.items()},
     )
-    for name in ("holdings", "trades"):
-        check_paths(tables[name], given.locations)
-    for name in ("operating_dispatch", "lbmp_history"):
-        tables[name].known("location", given.locations, "location")
-    for name in ("operating_study", "mw_miles", "flow_history"):
-        tables[name].known("interface", set(given.network.interfaces["interface"]), "interface")
-    holdings = tables["holdings"]
-    never = holdings.rows["kind"].isin(["residual", "purchased"])
-    cause = "only grandfathered holdings and ETCNL are subject to reduction (section 3.0)"
-    holdings.refuse(holdings.rows["reducible"] & never, "reducible", cause)
+
+    _check_network_names(inputs, tables, grid.locations)
+    _check_holdings(tables["holdings"])
     _check_trades(inputs, tables["trades"])
     _check_participants(inputs, tables, bids)
-    _check_owners(inputs, tables)
+    _check_operating_study(inputs, tables)
+    _check_dispatch(tables["operating_dispatch"])
+    _check_owner_shares(tables["owner_shares"])
+    # The checks below rely on those above.
     if not reader.problems:
         _check_horizon(reader, inputs)
     if not reader.problems:
         _check_islands(inputs, tables, bids)
         if not reader.what_if:
-            _check_offers(inputs, offers)
-        for file, doubt in doubts(inputs, bids):
-            reader.warn(file, doubt)
+            _check_offers_could_be_held(inputs, offers)
+        for file, warning in input_warnings(inputs, bids):
+            reader.warn(file, warning)
     return inputs
 
 
-def _orders(
-    reader: Reader, settings: TccSettings, sound: list[Auction], schema: Schema, names: pd.Index
-) -> dict[str, Table]:
-    """Each sound auction's own rows of its bids or offers."""
-    given = reader.auction_tables(
-        schema, {a.name: getattr(a, schema.name) for a in settings.auctions}
-    )
+def _read_orders(
+    reader: Reader,
+    schema: Schema,
+    files: dict[str, File | None],
+    auctions: list[Auction],
+    locations: pd.Index,
+) -> Tables:
+    """Return each auction's own bids, or its own offers, with their defaults filled in."""
+    given = reader.auction_tables(schema, files)
     for table in given.values():
-        check_paths(table, names)
-    selling = schema is schemas.OFFERS
-    return {
-        a.name: replace(given[a.name], rows=checked_orders(given[a.name], a, selling))
-        for a in sound
-    }
+        check_paths(table, locations)
+    checked = {}
+    for auction in auctions:
+        table = given[auction.name]
+        rows = checked_orders(table, auction, selling=schema is schemas.OFFERS)
+        checked[auction.name] = replace(table, rows=rows)
+    return checked
 
 
-def _named_offers(table: Table) -> pd.DataFrame:
-    """In an order that the file's cannot change, those that name a holding first."""
-    rows = table.rows
+def _sorted_and_named(offers: Table) -> pd.DataFrame:
+    """Return the offers in an order that does not depend on the file's, each with a name.
+
+    Those that name a holding come first.
+    """
+    rows = offers.rows
     repeated = (rows["offer"] != "") & rows["offer"].duplicated()
-    table.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
+    offers.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
     rows = sort_by_name(rows, *rows.columns)
     names = [name or f"offer {number}" for number, name in enumerate(rows["offer"], 1)]
     rows = rows.assign(offer=np.array(names, dtype=object))
-    return rows.take(np.argsort(rows["holding"].to_numpy() == "", kind="stable"))
+    names_no_holding = rows["holding"].to_numpy() == ""
+    return rows.take(np.argsort(names_no_holding, kind="stable"))
 
 
-def _check_trades(inputs: Inputs, table: Table) -> None:
-    rows, settings = table.rows, inputs.settings
-    table.known("after", list(inputs.auctions), "auction")
-    table.refuse(rows["buyer"] == rows["seller"], "buyer", "the buyer is the seller")
+def _check_network_names(inputs: Inputs, tables: Tables, locations: pd.Index) -> None:
+    for name in ("holdings", "trades"):
+        check_paths(tables[name], locations)
+    for name in ("operating_dispatch", "lbmp_history"):
+        tables[name].known("location", locations, "location")
+    interfaces = set(inputs.network.interfaces["interface"])
+    for name in ("operating_study", "mw_miles", "flow_history"):
+        tables[name].known("interface", interfaces, "interface")
+
+
+def _check_holdings(holdings: Table) -> None:
+    never_reduced = holdings.rows["kind"].isin(["residual", "purchased"])
+    cause = "only grandfathered holdings and ETCNL are subject to reduction (section 3.0)"
+    holdings.refuse(holdings.rows["reducible"] & never_reduced, "reducible", cause)
+
+
+def _check_trades(inputs: Inputs, trades: Table) -> None:
+    rows = trades.rows
+    trades.known("after", list(inputs.auctions), "auction")
+    trades.refuse(rows["buyer"] == rows["seller"], "buyer", "the buyer is the seller")
+
     direct = rows["type"] == "direct_sale"
-    if any(auction.type == "transitional" for auction in settings.auctions):
+    if any(auction.type == "transitional" for auction in inputs.settings.auctions):
+        before_any_auction = rows["after"] == ""
         cause = "there is no Direct Sale before the Transitional Auction (sections 7.0 and 8.2)"
-        table.refuse(direct & (rows["after"] == ""), "after", cause)
+        trades.refuse(direct & before_any_auction, "after", cause)
         cause = "the Secondary Market opens after an auction (section 6.0)"
-        table.refuse(~direct & (rows["after"] == ""), "after", cause)
-    first = settings.first_initial_month
-    when = f"{first}, when the Initial Auction's TCCs become valid"
-    early = direct & (rows["start"] != "") & (rows["start"] < first)
-    table.refuse(early, "start", f"a Direct Sale is not valid before {when} (section 7.0)")
-    no_owner = direct & ~rows["seller"].isin(inputs.owners) & bool(inputs.owners)
-    why = "is not a Transmission Owner, so it can trade only in the Secondary Market (section 7.0)"
-    table.refuse(no_owner, "seller", lambda row: f"'{row.seller}' {why}")
+        trades.refuse(~direct & before_any_auction, "after", cause)
+
+    first_month = inputs.settings.first_initial_month
+    too_early = direct & (rows["start"] != "") & (rows["start"] < first_month)
+    cause = (
+        f"a Direct Sale is not valid before {first_month}, when the Initial Auction's TCCs become "
+        "valid (section 7.0)"
+    )
+    trades.refuse(too_early, "start", cause)
+
+    if inputs.owners:
+        trades.refuse(
+            direct & ~rows["seller"].isin(inputs.owners),
+            "seller",
+            lambda row: (
+                f"'{row.seller}' is not a Transmission Owner, so it can trade only in the "
+                "Secondary Market (section 7.0)"
+            ),
+        )
 
 
-def _check_participants(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
-    table = tables["participants"]
-    table.known("auction", list(inputs.auctions), "auction")
-    if table.given and table.readable:
-        for name, own in bids.items():
-            own.known("bidder", inputs.standing(name), "participant")
-        tables["trades"].known("buyer", set(table.rows["participant"]), "participant")
+def _check_participants(inputs: Inputs, tables: Tables, bids: Tables) -> None:
+    participants = tables["participants"]
+    participants.known("auction", list(inputs.auctions), "auction")
+    if participants.given and participants.readable:
+        for auction, table in bids.items():
+            table.known("bidder", inputs.standing(auction), "participant")
+        tables["trades"].known("buyer", set(participants.rows["participant"]), "participant")
 
 
-def _check_owners(inputs: Inputs, tables: dict[str, Table]) -> None:
+def _check_operating_study(inputs: Inputs, tables: Tables) -> None:
     study, dispatch = tables["operating_study"], tables["operating_dispatch"]
     rows = study.rows
     for column in ("from_zone", "to_zone"):
@@ -131,67 +179,83 @@ def _check_owners(inputs: Inputs, tables: dict[str, Table]) -> None:
         cause = "no owner has MW-miles on this interface, so it cannot be shared (section 5.0)"
         study.refuse(~rows["interface"].isin(inputs.mw_miles["interface"]), "interface", cause)
     if dispatch.readable:
-        unknown = rows["flow_mw"].isna() & ~rows["season"].isin(dispatch.rows["season"])
-        study.refuse(unknown, "flow_mw", "give a flow, or the season's dispatch (section 5.0)")
-    for season, part in dispatch.rows.groupby("season"):
-        made, used = part["generation_mw"].sum(), part["load_mw"].sum()
-        if abs(made - used) > _IMBALANCE_MW:
-            cause = f"{season} generation is {made:,.1f} MW and load {used:,.1f} MW, not equal"
-            dispatch.refuse(dispatch.rows.index == part.index.max(), "generation_mw", cause)
-    shares = tables["owner_shares"]
+        no_flow = rows["flow_mw"].isna() & ~rows["season"].isin(dispatch.rows["season"])
+        study.refuse(no_flow, "flow_mw", "give a flow, or the season's dispatch (section 5.0)")
+
+
+def _check_dispatch(dispatch: Table) -> None:
+    for season, rows in dispatch.rows.groupby("season"):
+        generation_mw, load_mw = rows["generation_mw"].sum(), rows["load_mw"].sum()
+        if abs(generation_mw - load_mw) > _IMBALANCE_MW:
+            cause = (
+                f"{season} generation is {generation_mw:,.1f} MW and load {load_mw:,.1f} MW, "
+                "not equal"
+            )
+            last_row = dispatch.rows.index == rows.index.max()
+            dispatch.refuse(last_row, "generation_mw", cause)
+
+
+def _check_owner_shares(shares: Table) -> None:
     total = fsum(shares.rows["share"].fillna(0))
     if not isclose(total, 1, abs_tol=1e-6):
         cause = f"the shares add to {total:.7g}, and must add to 1 (section 9.2)"
-        shares.refuse(shares.rows.index == shares.rows.index.max(), "share", cause)
+        last_row = shares.rows.index == shares.rows.index.max()
+        shares.refuse(last_row, "share", cause)
 
 
 def _check_horizon(reader: Reader, inputs: Inputs) -> None:
     months = [inputs.month, *inputs.trades["start"], *inputs.trades["end"]]
-    months += [m for a in inputs.settings.auctions for m in (a.term.start, a.term.end)]
+    for auction in inputs.settings.auctions:
+        months += [auction.term.start, auction.term.end]
     first, last = min(months), max(months)
-    if 12 * (int(last[:4]) - int(first[:4])) > 2 * LONGEST_TERM_MONTHS:
+    years = int(last[:4]) - int(first[:4])
+    if 12 * years > 2 * LONGEST_TERM_MONTHS:
         cause = f"the month, auctions and trades run from {first} to {last}, which is too long"
         reader.refuse(("month",), cause)
 
 
-def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:
-    """Refuses a path between islands of the network as given. The rules leave out, with a warning,
-    what only an outage cuts off."""
-    during = inputs.network.during
+def _check_islands(inputs: Inputs, tables: Tables, bids: Tables) -> None:
+    """Refuse a path between two islands of the network as it is given.
+
+    A path that only an outage cuts off is allowed. The rules leave it out, with a warning.
+    """
     study = tables["operating_study"]
     zone_paths = study.rows.rename(columns={"from_zone": "source", "to_zone": "sink"})
     for period in by_period(inputs.horizon):
-        held, network = overlapping(inputs.holdings, period), during(period)
+        network = inputs.network.during(period)
+        held = overlapping(inputs.holdings, period)
         refuse_between_islands(tables["holdings"], held, network, period.start)
-        split = network.between_given_islands(zone_paths, period.start)
-        study.refuse(split, "to_zone", "the two zones are not in one island")
-    for name, table in bids.items():
-        for period in by_period(inputs.auctions[name].term):
-            own = overlapping(table.rows, period)
-            refuse_between_islands(table, own, during(period), period.start)
+        zones_apart = network.between_given_islands(zone_paths, period.start)
+        study.refuse(zones_apart, "to_zone", "the two zones are not in one island")
+    for auction, table in bids.items():
+        for period in by_period(inputs.auctions[auction].term):
+            network = inputs.network.during(period)
+            refuse_between_islands(table, overlapping(table.rows, period), network, period.start)
 
 
-def _check_offers(inputs: Inputs, offers: dict[str, Table]) -> None:
-    """Refuses what the holder could not have even if it won every bid. The ledger has the last
-    word, once the earlier rounds are cleared."""
-    holdings, path = inputs.holdings, ["holder", "source", "sink"]
-    sellable = holdings[holdings["kind"] != "grandfathered_right"]
-    parts = [
+def _check_offers_could_be_held(inputs: Inputs, offers: Tables) -> None:
+    """Refuse an offer of more than its holder could have even if it won every bid.
+
+    The ledger has the last word, once the earlier rounds are cleared.
+    """
+    path = ["holder", "source", "sink"]
+    sellable = inputs.holdings[inputs.holdings["kind"] != "grandfathered_right"]
+    sources = [
         sellable.assign(mw=np.fmax(sellable["mw"], sellable["winter_mw"])),
         inputs.trades.rename(columns={"buyer": "holder"}),
         stack(inputs.bids.values()).rename(columns={"bidder": "holder"}),
     ]
-    could = stack(parts, [*path, "start", "end", "mw"])
+    could_hold = stack(sources, [*path, "start", "end", "mw"])
 
     @cache
-    def most_mw(month: str) -> dict[tuple[str, ...], float]:
-        return covering(could, month).groupby(path)["mw"].sum().to_dict()
+    def most_mw_by_path(month: str) -> dict[tuple[str, ...], float]:
+        return covering(could_hold, month).groupby(path)["mw"].sum().to_dict()
 
-    allocated = inputs.owners if len(inputs.operating_study) else []
     for table in offers.values():
         for offer in table.rows.itertuples():
-            if not offer.up_to and offer.holder not in allocated:
-                most = most_mw(offer.start).get((offer.holder, offer.source, offer.sink), 0.0)
-                if offer.mw > most + SHORTFALL_MW:
-                    cause = inputs.not_held(offer.holder, offer, f"at most {most:g}", "9.1")
-                    table.problems.append(Problem(table.file, cause, offer.Index, "mw"))
+            if offer.up_to or offer.holder in inputs.allocated_owners:
+                continue
+            most_mw = most_mw_by_path(offer.start).get((offer.holder, offer.source, offer.sink), 0)
+            if offer.mw > most_mw + SHORTFALL_MW:
+                cause = inputs.not_held(offer.holder, offer, f"at most {most_mw:g}", "9.1")
+                table.problems.append(Problem(table.file, cause, offer.Index, "mw"))

@@ -28,13 +28,15 @@ SHORTFALL_MW = 0.005
 
 
 class Standing(NamedTuple):
+    """The ISO's finding on a participant's ability to pay (9.2)."""
+
     eligible: bool
     credit_limit_usd: float
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """The network at one time. Times with the same network and loads share one Model."""
+class NetworkModel:
+    """The network at one time. Times with the same network and loads share one model."""
 
     network: Network
     locations: Locations
@@ -44,31 +46,39 @@ class Model:
         return self.network.limits()
 
     def stranded(self, rights: Rights) -> Bools:
-        """The rights that an outage has cut off, which no Power Flow can carry."""
+        """Return which rights an outage has cut off, so that no Power Flow can carry them."""
         return self.network.cuts_off(rights, self.locations)
 
     def carries(self, rights: Rights, month: str, hours: str) -> Bools:
+        """Return which rights are valid at that time and are not cut off."""
         return in_force(rights, month, hours) & ~self.stranded(rights)
 
     def paths(self, rights: Rights, month: str, hours: str) -> sparse.csc_array:
-        """Buses × rights: the injections of one MW of each, or none if it is not carried then."""
+        """Return the injections of one MW of each right, as a matrix of buses × rights.
+
+        A right that is not carried at that time injects nothing.
+        """
         carried = sparse.diags_array(self.carries(rights, month, hours).astype(float))
         return self.locations.weights @ self.locations.paths(rights) @ carried
 
     def injection_mw(self, rights: Rights, month: str, hours: str) -> Floats:
-        """Net MW into each bus from the rights carried then; a zone is its load buses (9.7)."""
+        """Return the net MW that the rights put into each bus at that time.
+
+        A zone stands for its buses, weighted by load (9.7).
+        """
         return self.locations.injection(rights[self.carries(rights, month, hours)])
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
+        """Return the flow on each branch in the base case."""
         return self.limits.grid.flows(injection_mw)
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Each table's index is the row in its file. `bids` and `offers` are by auction.
+    """A study's checked inputs. Each table's index is the row in its file.
 
-    `files` has each table's file, and `offer_files` that of each auction's offers. `generators`
-    are the grid file's, if the study has one.
+    `bids` and `offers` have a table for each auction. `files` has each table's file name, and
+    `offer_files` that of each auction's offers. `generators` are the grid file's, if there is one.
     """
 
     settings: TccSettings
@@ -88,7 +98,7 @@ class Inputs:
     generators: pd.DataFrame | None
     files: dict[str, str]
     offer_files: dict[str, str]
-    _models: dict[object, Model] = field(default_factory=dict, repr=False)
+    _models: dict[object, NetworkModel] = field(default_factory=dict, repr=False)
 
     @property
     def month(self) -> str:
@@ -96,7 +106,7 @@ class Inputs:
 
     @property
     def residuals_end(self) -> str:
-        """5.0: the last month of the LBMP Transition Period."""
+        """Residual TCCs end in this month, the last of the LBMP Transition Period (5.0)."""
         return self.settings.lbmp_transition_end or LATEST
 
     @cached_property
@@ -105,26 +115,44 @@ class Inputs:
 
     @cached_property
     def first_month(self) -> str:
-        """When the first TCCs that the study sells become valid."""
-        return min((a.term.start for a in self.settings.auctions), default=self.month)
+        """The first TCCs that the study sells become valid in this month."""
+        starts = [auction.term.start for auction in self.settings.auctions]
+        return min(starts, default=self.month)
 
     @cached_property
     def horizon(self) -> Term:
-        """Whole Capability Periods: the month's, those traded, and a summer and a winter."""
+        """The study models these whole Capability Periods.
+
+        They cover the month reported, every auction and trade, and at least a summer and a winter.
+        """
         ends = [self.month, add_months(self.first_month, PERIOD_MONTHS), *self.trades["end"]]
         ends += [auction.term.end for auction in self.settings.auctions]
         start = min(self.month, self.first_month, *self.trades["start"])
         return Term(capability_period(start).start, capability_period(max(ends)).end)
 
+    @cached_property
+    def modelled_terms(self) -> list[Term]:
+        """The network is modelled over the horizon, and over each auction's own term."""
+        return [self.horizon, *(auction.term for auction in self.settings.auctions)]
+
     def is_auctioned(self, term: Term) -> bool:
-        """Whether an auction sells some of a term. Without auctions, the month reported counts."""
-        sold = [auction.term for auction in self.settings.auctions]
-        return any(map(term.overlaps, sold or [Term(self.month, self.month)]))
+        """Return whether an auction sells any part of a term.
+
+        In a study without auctions, the month reported counts as sold.
+        """
+        if not self.settings.auctions:
+            return self.month in term
+        return any(term.overlaps(auction.term) for auction in self.settings.auctions)
 
     @cached_property
     def owners(self) -> list[str]:
-        """The Transmission Owners that the tables name."""
+        """The Transmission Owners are those named in `mw_miles` or `owner_shares`."""
         return list(dict.fromkeys([*self.mw_miles["owner"], *self.owner_shares["owner"]]))
+
+    @cached_property
+    def allocated_owners(self) -> list[str]:
+        """These owners may get computed Residual TCCs, whose MW only the run can tell (5.0)."""
+        return [] if self.operating_study.empty else self.owners
 
     @cached_property
     def zones(self) -> list[str]:
@@ -133,31 +161,40 @@ class Inputs:
 
     @cached_property
     def at_opening(self) -> "Inputs":
-        """For the reduction and the Residual TCCs, which no outage within a period changes."""
+        """The reduction and the Residual TCCs use these inputs, which omit part-period outages."""
         if self.network.part_term_outages == "left_out":
             return self
         network = replace(self.network, part_term_outages="left_out")
         return replace(self, network=network, _models={})
 
-    def model(self, period: Term, month: str) -> Model:
-        """With the outages that span the period, its first month's loads, and `month`'s limits.
+    def model(self, period: Term, month: str) -> NetworkModel:
+        """Return the network in one month of a period.
 
-        A shorter outage is left to the Reconfiguration Auction of its month (8.6), unless the
-        study counts it.
+        It has that month's limits, the loads of the period's first month, and the outages that span
+        the period. A shorter outage is left to the Reconfiguration Auction of its month (8.6),
+        unless the study counts it.
         """
         if (period, month) not in self._models:
             network = self.network.during(period, month)
             locations = network.locations(period.start)
-            state = (
-                *(network.branches[c] for c in ("in_service", "normal_mw", "emergency_mw")),
-                *(network.interfaces[c] for c in ("limit_mw", "reverse_limit_mw")),
-            )
-            key = (locations, *(values.to_numpy(float).tobytes() for values in state))
-            self._models[period, month] = self._models.setdefault(key, Model(network, locations))
+            changeable = [
+                network.branches["in_service"],
+                network.branches["normal_mw"],
+                network.branches["emergency_mw"],
+                network.interfaces["limit_mw"],
+                network.interfaces["reverse_limit_mw"],
+            ]
+            state = (locations, *(column.to_numpy(float).tobytes() for column in changeable))
+            # Times in the same state share one model, and so its factorised network.
+            shared = self._models.setdefault(state, NetworkModel(network, locations))
+            self._models[period, month] = shared
         return self._models[period, month]
 
-    def times(self, term: Term, *rights: Rights) -> list[tuple[Term, Term, Model]]:
-        """Each stretch in which no right or limit changes: its period, itself and its network."""
+    def times(self, term: Term, *rights: Rights) -> list[tuple[Term, Term, NetworkModel]]:
+        """Cut a term into stretches in which no limit changes and none of these rights does.
+
+        Return each stretch's Capability Period, the stretch itself, and its network.
+        """
         return [
             (period, stretch, self.model(period, stretch.start))
             for period in by_period(term)
@@ -165,18 +202,19 @@ class Inputs:
         ]
 
     def standing(self, auction: str) -> dict[str, Standing]:
-        """Each participant's row for an auction, or else its row for every auction."""
-        columns = ("auction", "participant", *Standing._fields)
-        rows = list(zip(*(self.participants[name].tolist() for name in columns), strict=True))
-        return {
-            name: Standing(*values)
-            for wanted in ("", auction)
-            for named, name, *values in rows
-            if named == wanted
-        }
+        """Return each participant's standing. A row for this auction overrides its general row."""
+        general, for_auction = {}, {}
+        columns = ["auction", "participant", "eligible", "credit_limit_usd"]
+        rows = zip(*(self.participants[column].tolist() for column in columns), strict=True)
+        for named_auction, participant, eligible, limit_usd in rows:
+            if named_auction == "":
+                general[participant] = Standing(eligible, limit_usd)
+            elif named_auction == auction:
+                for_auction[participant] = Standing(eligible, limit_usd)
+        return general | for_auction
 
     def not_held(self, seller: str, sale: SimpleNamespace, held: str, section: str) -> str:
-        """The cause of an error about a sale of more than the seller has."""
+        """Return the wording of the error for a sale of more than the seller holds."""
         rights = self.holdings[["kind", "holder", "source", "sink"]].to_numpy().tolist()
         has_right = ["grandfathered_right", seller, sale.source, sale.sink] in rights
         term = Term(sale.start, sale.end)

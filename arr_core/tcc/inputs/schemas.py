@@ -9,7 +9,12 @@ _HOURS = Column("hours", "choice", "The hours in which it is valid", ALL, choice
 _AUCTION = Column("auction", "text", "The auction, when several share the file", "")
 _TERM = (
     Column("start", "month", "First month; by default the auction's", ""),
-    Column("end", "month", "Last month; by default the auction's. It picks the sub-auction", ""),
+    Column(
+        "end",
+        "month",
+        "Last month; by default the auction's. In an Initial Auction it picks the sub-auction",
+        "",
+    ),
 )
 _OFFERED = "The holding to sell from; by default purchased TCCs go before Grandfathered TCCs"
 _TRADED = (
@@ -23,7 +28,7 @@ _PAST_MONTH = Column("month", "month", "The month")
 _PAST_HOURS = Column("hours", "choice", "The hours measured", ALL, choices=(ALL, *CLASSES))
 
 KINDS = ("grandfathered_right", "grandfathered_tcc", "etcnl", "residual", "purchased")
-# Released into Stage 1 of every auction, whether or not the owner offers them (8.1).
+# These are released into Stage 1 of every auction, whether or not the owner offers them (8.1).
 RELEASED_KINDS = ("etcnl", "residual")
 PATH = ["source", "sink"]
 
@@ -42,7 +47,7 @@ HOLDINGS = Schema(
         ),
         _POI,
         _POW,
-        mw("mw", "Its size"),
+        mw("mw", "The holding's size"),
         mw("winter_mw", "Its size in Winter Capability Periods, if that differs", NO_NUMBER),
         START,
         END,
@@ -58,9 +63,12 @@ BIDS = Schema(
         _AUCTION,
         Column("bid", "text", "Name of the bid"),
         Column(
-            "round", "location", "1a, 1b… in Stage 1 and 2a, 2b… in Stage 2; empty if only one", ""
+            "round",
+            "location",
+            "1a, 1b… in Stage 1 and 2a, 2b… in Stage 2; empty if Stage 1 has one round",
+            "",
         ),
-        Column("bidder", "text", "Who bids"),
+        Column("bidder", "text", "The participant that bids"),
         _POI,
         _POW,
         mw("mw", "The number of TCCs wanted, before scaling"),
@@ -84,7 +92,7 @@ OFFERS = Schema(
         Column(
             "reserve_price",
             "number",
-            "The least price accepted, in $/MW for the whole term; empty to take the price",
+            "The least price accepted, in $/MW for the whole term; empty to accept any price",
             NO_NUMBER,
         ),
         Column(
@@ -104,10 +112,16 @@ OFFERS = Schema(
 )
 TRADES = Schema(
     "trades",
-    "Direct Sales (7.0) and secondary trades (6.0). Those at one time go in order of name.",
+    "Direct Sales (7.0) and secondary trades (6.0). Trades that follow the same auction are made "
+    "in the order of their names.",
     (
         Column("trade", "text", "Name of the trade"),
-        Column("type", "choice", "The market", choices=("direct_sale", "secondary")),
+        Column(
+            "type",
+            "choice",
+            "A Direct Sale by an owner, or a secondary trade",
+            choices=("direct_sale", "secondary"),
+        ),
         Column(
             "after",
             "text",
@@ -115,8 +129,8 @@ TRADES = Schema(
             "",
             follows_auction=True,
         ),
-        Column("seller", "text", "Who sells"),
-        Column("buyer", "text", "Who buys"),
+        Column("seller", "text", "The party that sells"),
+        Column("buyer", "text", "The party that buys"),
         _POI,
         _POW,
         mw("mw", "The number of TCCs sold"),
@@ -141,11 +155,16 @@ PARTICIPANTS = Schema(
     "Every bidder and buyer, with the ISO's finding on its ability to pay (9.2).",
     (
         Column("participant", "text", "The bidder or buyer"),
-        Column("auction", "text", "The auction; a row with none serves every other auction", ""),
+        Column(
+            "auction",
+            "text",
+            "The auction; if empty, the row applies to every auction that has no row of its own",
+            "",
+        ),
         Column(
             "credit_limit_usd",
             "number",
-            "The limit for one auction and the trades before it; empty for none",
+            "The credit limit for one auction and the trades before it; empty for no limit",
             NO_NUMBER,
             minimum=0,
             must_appear=True,
@@ -184,7 +203,7 @@ OPERATING_DISPATCH = Schema(
 )
 MW_MILES = Schema(
     "mw_miles",
-    "The MW-miles that share an interface's Residual TCCs (5.0) and auction revenue (9.2).",
+    "The MW-miles by which owners share an interface's Residual TCCs (5.0) and revenue (9.2).",
     (
         _INTERFACE,
         _OWNER,
@@ -234,6 +253,14 @@ CONSTRAINT_HISTORY = Schema(
 )
 
 TABLES = (
-    HOLDINGS, TRADES, PARTICIPANTS, OPERATING_STUDY, OPERATING_DISPATCH, MW_MILES, OWNER_SHARES,
-    LBMP_HISTORY, FLOW_HISTORY, CONSTRAINT_HISTORY,
-)  # fmt: skip
+    HOLDINGS,
+    TRADES,
+    PARTICIPANTS,
+    OPERATING_STUDY,
+    OPERATING_DISPATCH,
+    MW_MILES,
+    OWNER_SHARES,
+    LBMP_HISTORY,
+    FLOW_HISTORY,
+    CONSTRAINT_HISTORY,
+)

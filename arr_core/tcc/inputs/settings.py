@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 from string import ascii_lowercase
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, NamedTuple, get_args
 
 from pydantic import Field
 
@@ -16,19 +16,28 @@ from arr_core.tcc.rules import readings
 AuctionType = Literal[
     "transitional", "initial", "autumn", "end_state", "semi_annual", "reconfiguration"
 ]
-# Each type's name in the tariff, and its section.
+
+
+class TariffType(NamedTuple):
+    """A type of auction as the tariff names it, and its section."""
+
+    name: str
+    section: str
+
+
 TYPES = {
-    "transitional": ("Transitional", "8.2"),
-    "initial": ("Initial", "8.4"),
-    "autumn": ("Autumn", "8.4"),
-    "end_state": ("End-State", "8.5"),
-    "semi_annual": ("Semi-annual", "8.5"),
-    "reconfiguration": ("Reconfiguration", "8.6"),
+    "transitional": TariffType("Transitional", "8.2"),
+    "initial": TariffType("Initial", "8.4"),
+    "autumn": TariffType("Autumn", "8.4"),
+    "end_state": TariffType("End-State", "8.5"),
+    "semi_annual": TariffType("Semi-annual", "8.5"),
+    "reconfiguration": TariffType("Reconfiguration", "8.6"),
 }
 Count = Annotated[int, Field(ge=1, le=120)]
 # Rounds are lettered a to z.
 RoundShares = Annotated[tuple[Share, ...], Field(max_length=26)]
-STAGE_1, STAGE_2 = ([stage + letter for letter in ascii_lowercase] for stage in "12")
+STAGE_1 = [f"1{letter}" for letter in ascii_lowercase]
+STAGE_2 = [f"2{letter}" for letter in ascii_lowercase]
 
 
 class SubAuction(Section):
@@ -48,7 +57,7 @@ class SubAuction(Section):
 
 class Auction(Section):
     name: Name
-    """A name of its own"""
+    """The auction's name, which no other auction of the study may have"""
     type: Annotated[AuctionType, one_of(*get_args(AuctionType))]
     """`transitional`, `initial`, `autumn`, `end_state`, `semi_annual` or `reconfiguration`"""
     start: Month | None = None
@@ -56,7 +65,7 @@ class Auction(Section):
     end: Month | None = None
     """Last month on sale"""
     held_on: Day | None = None
-    """The auction's date, from which bids stay secret; by default the day before `start`"""
+    """The auction's date, from which the bids' secrecy runs; by default the day before `start`"""
     sub_auctions: tuple[SubAuction, ...] = ()
     """An Initial Auction's sub-auctions, longest first"""
     round_shares: RoundShares = ()
@@ -78,7 +87,7 @@ class Auction(Section):
     capacity_share: Share = 1.0
     """The share of every limit that the auction and the rights already held may fill"""
     price_rule: PriceRule = "most_revenue"
-    """`most_revenue` or `least_revenue`, where several prices support the awards"""
+    """Which prices to take where several support the awards: `most_revenue` or `least_revenue`"""
     award_step_mw: Annotated[float, Field(gt=0)] | None = None
     """Round awards down to a multiple of this"""
 
@@ -87,17 +96,22 @@ class Auction(Section):
         return self.type in ("transitional", "reconfiguration")
 
     @property
+    def type_name(self) -> str:
+        return TYPES[self.type].name
+
+    @property
     def section(self) -> str:
-        return TYPES[self.type][1]
+        return TYPES[self.type].section
 
     @property
     def parts(self) -> tuple[SubAuction, ...]:
-        """The sub-auctions. Every other type is one sub-auction that sells everything."""
+        """An Initial Auction's parts are its sub-auctions. Any other has one, which sells all."""
         if self.type == "initial":
             return self.sub_auctions
-        shares = self.round_shares or (1.0,)
-        whole = {"start": self.start, "end": self.end, "share": 1.0, "round_shares": shares}
-        return (SubAuction.model_construct(None, **whole),)
+        whole = SubAuction.model_construct(
+            start=self.start, end=self.end, share=1.0, round_shares=self.round_shares or (1.0,)
+        )
+        return (whole,)
 
     @property
     def term(self) -> Term:
@@ -105,10 +119,12 @@ class Auction(Section):
 
     @property
     def classes(self) -> tuple[str, ...]:
+        """The auction sells these classes of hours."""
         return CLASSES if self.peak_and_off_peak else (ALL,)
 
     @property
     def day(self) -> date:
+        """The auction is held on this day."""
         return self.held_on or first_day(self.term.start) - timedelta(days=1)
 
 
@@ -158,7 +174,7 @@ class TccSettings(Settings):
     least_short_term_share: Annotated[float, Field(ge=0, le=1)]
     """The least share that the first Initial Auction sells for six months or one year"""
     sub_auction_months: tuple[Count, ...]
-    """The durations that a sub-auction may sell"""
+    """The durations, in months, that a sub-auction may sell"""
     fewest_stage_1_rounds: Count
     """The fewest Stage 1 rounds without the Transmission Owners' consent"""
     quiet_rounds_to_end_stage_2: Count
@@ -166,9 +182,9 @@ class TccSettings(Settings):
     peak_begins_hour: Annotated[int, Field(ge=0, le=23)]
     """The hour at which the peak period begins, Monday to Friday"""
     peak_ends_hour: Annotated[int, Field(ge=1, le=24)]
-    """The hour at which it ends"""
+    """The hour at which the peak period ends"""
     bid_secrecy_months: Annotated[int, Field(ge=0, le=1200)]
-    """How long after an auction its Bid Prices stay secret"""
+    """For how many months after an auction its Bid Prices stay secret"""
     lbmp_history_periods: Count
     """How many past Capability Periods of LBMP components are posted"""
     flow_history_periods: Count
@@ -176,4 +192,5 @@ class TccSettings(Settings):
 
     @property
     def publication_day(self) -> date:
+        """The report bears this date, which decides whose bids are posted (9.2)."""
         return self.published_on or first_day(add_months(self.month, 1)) - timedelta(days=1)

@@ -15,18 +15,21 @@ CLASSES = (PEAK, OFF_PEAK)
 SEASONS = ("summer", "winter")
 PERIOD_MONTHS = 6
 _MAY = 5
-# The round loop asks these questions of its own kind of table too.
+# A table of rights is a DataFrame or, in the loop over rounds, `Rows`.
 Rights: TypeAlias = pd.DataFrame | Rows
 
 
 def capability_period(month: str) -> Term:
-    """May to October, or November to April."""
-    start = add_months(month, -((first_day(month).month - _MAY) % PERIOD_MONTHS))
+    """Return the Capability Period of a month: May to October, or November to April."""
+    months_into_period = (first_day(month).month - _MAY) % PERIOD_MONTHS
+    start = add_months(month, -months_into_period)
     return Term(start, add_months(start, PERIOD_MONTHS - 1))
 
 
 def season(month: str) -> str:
-    return SEASONS[first_day(capability_period(month).start).month != _MAY]
+    """Return `summer` or `winter`, by the month's Capability Period."""
+    begins_in_may = first_day(capability_period(month).start).month == _MAY
+    return "summer" if begins_in_may else "winter"
 
 
 def begins_period(month: str) -> bool:
@@ -38,13 +41,13 @@ def ends_period(month: str) -> bool:
 
 
 def by_period(term: Term) -> list[Term]:
-    """The term, cut where a Capability Period begins."""
+    """Return the parts of a term, cut wherever a Capability Period begins."""
     starts = [month for month in term.months if month == term.start or begins_period(month)]
     return [Term(start, min(capability_period(start).end, term.end)) for start in starts]
 
 
 def stretches(term: Term, *dated: Rights) -> list[Term]:
-    """The term, cut wherever a row of the tables starts or ends."""
+    """Return the parts of a term, cut wherever a row of these tables starts or ends."""
     cuts = {term.start, add_months(term.end, 1)}
     for rows in dated:
         cuts |= {month for month in set(rows["start"].tolist()) if month in term}
@@ -53,22 +56,30 @@ def stretches(term: Term, *dated: Rights) -> list[Term]:
 
 
 def in_force(rows: Rights, month: str, hours: str) -> Bools:
-    """Which rights are valid then. `all` asks about a time whose two classes are alike."""
-    start, end, classes = (np.asarray(rows[c], dtype=object) for c in ("start", "end", "hours"))
-    in_class = (classes == ALL) | (classes == (PEAK if hours == ALL else hours))
+    """Return which rights are valid in a month and class of hours.
+
+    Ask for `all` hours only where peak and off-peak are alike. It gives the answer for peak.
+    """
+    start = np.asarray(rows["start"], dtype=object)
+    end = np.asarray(rows["end"], dtype=object)
+    own_hours = np.asarray(rows["hours"], dtype=object)
+    wanted_hours = PEAK if hours == ALL else hours
+    in_class = (own_hours == ALL) | (own_hours == wanted_hours)
     return (start <= month) & (end >= month) & in_class
 
 
 def class_suffix(hours: str) -> str:
-    """For the end of a name."""
+    """Return the words that end a name for one class of hours, such as ", peak"."""
     return {ALL: "", PEAK: ", peak", OFF_PEAK: ", off-peak"}[hours]
 
 
 def term_name(term: Term) -> str:
-    """`Summer 2000`, `Winter 2000-01`, `July 2000`, or the first and last month."""
+    """Return a name such as `Summer 2000`, `July 2000` or `2000-05 to 2002-04`."""
     if term.start == term.end:
         return month_name(term.start)
     if term != capability_period(term.start):
         return str(term)
     year = term.start[:4]
-    return f"Summer {year}" if season(term.start) == "summer" else f"Winter {year}-{term.end[2:4]}"
+    if season(term.start) == "summer":
+        return f"Summer {year}"
+    return f"Winter {year}-{term.end[2:4]}"

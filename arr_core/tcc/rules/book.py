@@ -1,118 +1,112 @@
 """What passes from one trade or round to the next, and the tables that record them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Problem
-from arr_core.engine.network.limits import CONSTRAINT_COLUMNS
-from arr_core.engine.rows import Rows, stacked_frame
-from arr_core.engine.run_warnings import warning_table
-from arr_core.tcc.inputs.results import ROUND_KEY, Result
-from arr_core.tcc.rules.ledger import ENTRY, Shortfall, netted
-from arr_core.tcc.rules.offers import NOT_THE_OWNERS_CHOICE
-from arr_core.tcc.rules.power_flows import POWER_FLOW_COLUMNS
-
-_TCC = ["source", "sink", "start", "end"]
-_LIMIT = [*ROUND_KEY, "period", *CONSTRAINT_COLUMNS, "limit_mw", "flow_mw"]
-_COLUMNS = {
-    "rounds": [*ROUND_KEY, "type", "stage", "share", "scaling_factor", "status", "reason", "bids",
-               "awarded_mw", "sold_mw"],
-    "awards": [*ROUND_KEY, "bid", "bidder", *_TCC, "bid_mw", "bid_price", "awarded_mw", "price",
-               "amount_usd"],
-    "sales": [*ROUND_KEY, "offer", "holder", "kind", *_TCC, "offered_mw", "reserve_price", "basis",
-              "entered_mw", "sold_mw", "price", "amount_usd"],
-    "prices": [*ROUND_KEY, "capability_period", "period", "location", "kind", "price", "unique"],
-    "constraints": [*_LIMIT, "held_mw", "shadow_price", "sold_mw", "rent_usd"],
-    "power_flows": [*ROUND_KEY, *POWER_FLOW_COLUMNS],
-    "raised_limits": _LIMIT,
-    "overloads": _LIMIT,
-    "interface_values": [*ROUND_KEY, "interface", "congestion_usd"],
-    "audit": [*ROUND_KEY, "side", "bid", "bidder", *_TCC, "mw", "held_mw", "exposure_usd", "status",
-              "reason"],
-    "submissions": ["auction", "term", "round", "bidder", "bids", "bids_usd", "earlier_usd",
-                    "exposure_usd", "credit_limit_usd", "status", "reason"],
-    "trades": ["sequence", "trade", "type", "after", "seller", "buyer", "source", "sink", "hours",
-               "start", "end", "mw", "price", "amount_usd", "exposure_usd", "primary_holder",
-               "reason"],
-    "ledger": ENTRY,
-}  # fmt: skip
+from arr_core.engine.result_tables import ResultTable
+from arr_core.engine.rows import Rows
+from arr_core.engine.run_warnings import RunWarning, warning_table
+from arr_core.tcc import tables
+from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.rules.ledger import Shortfall, net_positions
+from arr_core.tcc.rules.round_warnings import round_warnings
 
 
-AUCTION_TABLES = (*_COLUMNS, "warnings")
+@dataclass(frozen=True)
+class Auctions:
+    """The result tables of every trade and auction."""
+
+    rounds: pd.DataFrame
+    awards: pd.DataFrame
+    sales: pd.DataFrame
+    prices: pd.DataFrame
+    constraints: pd.DataFrame
+    power_flows: pd.DataFrame
+    raised_limits: pd.DataFrame
+    overloads: pd.DataFrame
+    interface_values: pd.DataFrame
+    audit: pd.DataFrame
+    submissions: pd.DataFrame
+    trades: pd.DataFrame
+    ledger: pd.DataFrame
+    warnings: pd.DataFrame
+    # A problem for each offer or trade that shrank to what its seller held.
+    unbacked: tuple[Problem, ...]
 
 
 class Book:
-    """The open positions, the credit used since the last auction, and the rows written so far.
+    """The open positions, the credit used since the last auction, and the rows written so far."""
 
-    `sequence` numbers the trades and rounds in the order in which they change the ledger.
-    """
-
-    def __init__(self, *opening: pd.DataFrame) -> None:
-        self.held = netted(*map(Rows.of, opening))
+    def __init__(self, *opening_ledgers: pd.DataFrame) -> None:
+        self.held = net_positions(*map(Rows.of, opening_ledgers))
+        # This numbers the trades and rounds in the order in which they change the ledger.
         self.sequence = 0
         self.committed_usd: dict[str, float] = defaultdict(float)
-        self.tables: dict[str, list[Rows]] = defaultdict(list)
-        self.warnings: list[str] = []
-        self.unbacked: list[Problem] = []
+        self.warnings: list[RunWarning] = []
+        # The sequence numbers of the rounds in which some limit did not settle.
+        self.unsettled: list[int] = []
+        self._unbacked: list[Problem] = []
+        self._rows: dict[ResultTable, list[Rows]] = defaultdict(list)
+
+    def write(self, table: ResultTable, rows: Rows) -> None:
+        """Add rows to a result table."""
+        self._rows[table].append(rows)
 
     def post(self, *entries: Rows) -> None:
-        self.tables["ledger"] += entries
-        self.held = netted(self.held, *entries)
+        """Add entries to the ledger, and update the open positions."""
+        self._rows[tables.LEDGER] += entries
+        self.held = net_positions(self.held, *entries)
 
-    def shrink(self, what: str, shortfall: Shortfall) -> None:
-        """Records an offer or trade of more than is held, which only a what-if may have."""
+    def record_shortfall(self, subject: str, shortfall: Shortfall) -> None:
+        """Record an offer or trade of more than is held, which only a what-if may have."""
         sale = shortfall.sale
-        self.unbacked.append(shortfall.problem)
-        self.warnings.append(
-            f"{what}, from {sale.source} to {sale.sink}, shrinks from {sale.mw:,.2f} MW to the "
-            f"{shortfall.held_mw:,.2f} MW that its seller then holds."
+        self._unbacked.append(shortfall.problem)
+        warning = RunWarning(
+            f"{subject}, from {sale.source} to {sale.sink}, shrinks from {sale.mw:,.2f} MW to the "
+            f"{shortfall.held_mw:,.2f} MW that its seller then holds.",
+            mw=sale.mw - shortfall.held_mw,
+            start=sale.start,
+            end=sale.end,
+        )
+        self.warnings.append(warning)
+
+    def close(self, inputs: Inputs) -> Auctions:
+        """Return everything that was written, as the step's result tables."""
+        rounds = self._table(tables.ROUNDS)
+        sales = self._table(tables.SALES)
+        prices = self._table(tables.PRICES)
+        raised_limits = self._table(tables.RAISED_LIMITS)
+        overloads = self._table(tables.OVERLOADS)
+        audit = self._table(tables.AUDIT)
+        warnings = round_warnings(
+            inputs,
+            prices=prices,
+            raised_limits=raised_limits,
+            overloads=overloads,
+            sales=sales,
+            audit=audit,
+            unsettled=rounds[rounds["sequence"].isin(self.unsettled)],
+        )
+        return Auctions(
+            rounds=rounds,
+            awards=self._table(tables.AWARDS),
+            sales=sales,
+            prices=prices,
+            constraints=self._table(tables.CONSTRAINTS),
+            power_flows=self._table(tables.POWER_FLOWS),
+            raised_limits=raised_limits,
+            overloads=overloads,
+            interface_values=self._table(tables.INTERFACE_VALUES),
+            audit=audit,
+            submissions=self._table(tables.SUBMISSIONS),
+            trades=self._table(tables.TRADES),
+            ledger=self._table(tables.LEDGER),
+            warnings=warning_table([*self.warnings, *warnings]),
+            unbacked=tuple(self._unbacked),
         )
 
-    def closed(self) -> Result:
-        tables = {name: stacked_frame(self.tables[name], own) for name, own in _COLUMNS.items()}
-        said = _warnings(tables, stacked_frame(self.tables["unsettled"], ROUND_KEY))
-        result = Result(**tables, warnings=warning_table([*self.warnings, *said]))
-        result.unbacked = tuple(self.unbacked)
-        return result
-
-
-def _warnings(tables: dict[str, pd.DataFrame], unsettled: pd.DataFrame) -> Iterator[str]:
-    """A public edition shows these too, so none has a bidder's name or price."""
-    prices, sales, audit = (tables[name] for name in ("prices", "sales", "audit"))
-    loose = prices[~prices["unique"].astype(bool)]
-    if count := loose["sequence"].nunique():
-        yield (
-            f"In {count:,} round{'s' * (count > 1)}, other prices would support the same awards, "
-            f"so the price rule chose them: {name_a_few(loose['auction'].unique(), 4)}. The prices "
-            "table marks each."
-        )
-    limits = {
-        "rights already held exceed these limits, which rose to their flow": "raised_limits",
-        "the rounded awards exceed these limits": "overloads",
-    }
-    for text, table in limits.items():
-        for auction, rows in tables[table].groupby("auction", sort=False):
-            excess_mw = rows["flow_mw"] - rows["limit_mw"]
-            worst_mw = excess_mw.groupby(rows["constraint"], sort=False).max()
-            listed = (f"{name} ({mw:,.2f} MW over)" for name, mw in worst_mw.items())
-            yield f"{auction}: {text}: {name_a_few(listed, 4)}."
-    rounds = (
-        (sales[sales["basis"] == "no_room"],
-         "offers stay partly unsold, since the limits on offer have less room than they release,"),
-        (sales[sales["basis"] == "counterflow"],
-         "offers without a reserve stay partly unsold, since other rights rely on their "
-         "counterflow and no bid takes it over,"),
-        (unsettled,
-         "the room that the sales need on some limit did not settle, so sellers as well as buyers "
-         "were held to the capacity on offer there"),
-        (audit[audit["reason"] == NOT_THE_OWNERS_CHOICE],
-         "ETCNL and Residual TCCs go to Stage 1 whole (sections 8.1 and 8.4), so an offer of them "
-         "with a reserve or to Stage 2 is set aside"),
-        (audit[audit["status"] == "rejected"], "the audit record lists bids or offers rejected"),
-    )  # fmt: skip
-    for rows, text in rounds:
-        for auction, names in rows.groupby("auction", sort=False)["round"]:
-            yield f"{auction}: {text} in round {name_a_few(names.unique(), 4)}."
+    def _table(self, table: ResultTable) -> pd.DataFrame:
+        return table.from_rows(*self._rows[table])

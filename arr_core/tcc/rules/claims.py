@@ -1,50 +1,61 @@
-"""Sections 6.0, 7.0 and 9.1: a sale that names no holding spares those that later sales name."""
+"""Sections 6.0, 7.0 and 9.1: a sale that names no holding spares those that later sales name.
+
+A claim is an offer or trade, still to come, that names the holding from which it will sell.
+"""
 
 import numpy as np
 
 from arr_core.engine.arrays import Bools, Floats
 from arr_core.engine.rows import Rows
 from arr_core.tcc.inputs.model import Inputs
-from arr_core.tcc.rules.ledger import NOTHING_MW, Positions, in_turn
+from arr_core.tcc.rules.ledger import NEGLIGIBLE_MW, Positions, draw_in_order
 
-# The columns of a sale still to come that needs one named holding.
 CLAIM = ["holding", "holder", "source", "sink", "hours", "start", "end", "mw"]
 NO_CLAIMS = Rows.from_tuples([], CLAIM).assign(mw=0.0)
 
 
-def named_trades(inputs: Inputs) -> Rows:
-    """The trades that name a holding. Each comes after `turn` auctions, and has its `place`."""
+def trade_claims(inputs: Inputs) -> Rows:
+    """Return the trades that name a holding.
+
+    `auctions_before` counts the auctions held before each, and `place` is its place among all
+    the trades.
+    """
     trades = Rows.of(inputs.trades).rename(seller="holder")
-    turns = [turn_after(inputs, auction) for auction in trades["after"]]
-    trades = trades.assign(turn=np.array(turns, dtype=int), place=np.arange(len(trades)))
+    counts = [auctions_held(inputs, after) for after in trades["after"]]
+    trades = trades.assign(auctions_before=np.array(counts, int), place=np.arange(len(trades)))
     return trades[trades["holding"] != ""]
 
 
-def named_offers(inputs: Inputs) -> Rows:
-    """The offers that name a holding. Each comes after `turn` auctions."""
-    parts = [
-        Rows.of(inputs.offers[name]).assign(turn=turn) for turn, name in enumerate(inputs.auctions)
-    ]
-    offers = Rows.stack([NO_CLAIMS.assign(turn=0), *parts], [*CLAIM, "turn"])
+def offer_claims(inputs: Inputs) -> Rows:
+    """Return the offers that name a holding. `auctions_before` counts the auctions before each."""
+    parts = [NO_CLAIMS.assign(auctions_before=0)]
+    for position, auction in enumerate(inputs.auctions):
+        parts.append(Rows.of(inputs.offers[auction]).assign(auctions_before=position))
+    offers = Rows.stack(parts, [*CLAIM, "auctions_before"])
     return offers[offers["holding"] != ""]
 
 
-def turn_after(inputs: Inputs, auction: str) -> int:
-    """How many auctions have been held once this one has."""
-    return ["", *inputs.auctions].index(auction)
+def auctions_held(inputs: Inputs, after: str) -> int:
+    """Return the number of auctions up to and including `after`, or 0 if it is empty."""
+    if not after:
+        return 0
+    return list(inputs.auctions).index(after) + 1
 
 
-def claimed(positions: Positions, claims: Rows, allowed: Bools) -> Floats:
-    """The MW that the claims name in the `allowed` lots, in the shape of `positions.mw`."""
+def claimed_by(claims: Rows, positions: Positions, allowed: Bools) -> Floats:
+    """Return the MW that the claims name in the allowed lots, in the shape of `positions.mw`."""
     claimed_mw = np.zeros(positions.mw.shape)
     for claim, span in zip(claims.records(), positions.spans(claims), strict=True):
-        claimed_mw[positions.find(claim.holder, claim, allowed, claim.holding)] += claim.mw * span
+        lots = positions.find(claim.holder, claim, allowed, claim.holding)
+        claimed_mw[lots] += claim.mw * span
     return claimed_mw
 
 
-def sparing(held_mw: Floats, claimed_mw: Floats, wanted_mw: Floats) -> Floats:
-    """What each lot gives: first its MW that no later sale claims, then the others pro rata."""
-    taken_mw = in_turn((held_mw - claimed_mw).clip(0, held_mw), wanted_mw)
+def draw_unclaimed_first(held_mw: Floats, claimed_mw: Floats, wanted_mw: Floats) -> Floats:
+    """Return what each lot gives: first its unclaimed MW in order, then its other MW pro rata."""
+    unclaimed_mw = (held_mw - claimed_mw).clip(0, held_mw)
+    taken_mw = draw_in_order(unclaimed_mw, wanted_mw)
     rest_mw = held_mw - taken_mw
-    share = (wanted_mw - taken_mw.sum(axis=0)) / np.maximum(rest_mw.sum(axis=0), NOTHING_MW)
+    still_wanted_mw = wanted_mw - taken_mw.sum(axis=0)
+    share = still_wanted_mw / np.maximum(rest_mw.sum(axis=0), NEGLIGIBLE_MW)
     return taken_mw + rest_mw * share.clip(0, 1)

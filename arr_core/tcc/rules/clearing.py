@@ -1,7 +1,10 @@
 """Sections 9.5 and 9.7: the winning bids and Market Clearing Prices of one round."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from arr_core.engine.arrays import Floats
 from arr_core.engine.auction.bills import bills_usd
 from arr_core.engine.auction.clearing import Clearing, clear
 from arr_core.engine.money import round_usd
@@ -9,109 +12,153 @@ from arr_core.engine.rows import Column, Rows
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.terms import term_name
 from arr_core.tcc.rules.limits_on_offer import clear_on_offer
-from arr_core.tcc.rules.power_flows import POWER_FLOW_COLUMNS, PowerFlow
+from arr_core.tcc.rules.power_flows import PowerFlow, describe_power_flows
 from arr_core.tcc.rules.schedule import Round
-from arr_core.tcc.rules.supply import divisors, reserves
+from arr_core.tcc.rules.supply import line_factors, reserve_prices
 
+# A line that sells within this much of its size has sold whole.
 _SHORT_MW = 0.005
 _ORDER = ["side", "source", "sink", "hours", "start", "end", "mw", "price"]
 
 
-def limits_may_rise(inputs: Inputs, round_: Round, lines: Rows) -> bool:
-    """2.0, 9.7: whether some of the real room is not on offer, and a sale might need it."""
-    pace = round_.scaling_factor / divisors(inputs, round_, lines)
-    return len(lines) > 0 and (round_.limit_share < 1 or bool((pace > 1 + 1e-9).any()))
+@dataclass(frozen=True)
+class ClearedRound:
+    """One round's rows of the result tables, at their true MW.
+
+    `awards` and `sales` have a row for each bid and each line, in the order given.
+    """
+
+    awards: Rows
+    sales: Rows
+    power_flows: Rows
+    prices: Rows
+    constraints: Rows
+    raised_limits: Rows
+    overloads: Rows
+    interface_values: Rows
+    # False if some limit could not rise for the sales, because its passes did not settle.
+    limits_settled: bool
+
+
+def clear_round(
+    inputs: Inputs, round_: Round, flows: list[PowerFlow], bids: Rows, lines: Rows
+) -> ClearedRound:
+    """Clear the scaled bids, and divide each award and sale by the scaling factor (9.5, 9.7)."""
+    cleared, limits_settled = clear_scaled(inputs, round_, flows, bids, lines)
+    orders = cleared.awards
+    buying, selling = orders["side"] == "buy", orders["side"] == "sell"
+    sign = np.where(buying, 1, -1)
+    # Adding 0.0 turns −0.0 into 0.0.
+    mw = np.round(orders["awarded_mw"] / round_.scaling_factor, 8) + 0.0
+    price = orders["price"]
+    amount_usd = sign * bills_usd(sign * mw, price) + 0.0
+
+    awards = bids.rename(mw="bid_mw", price="bid_price").assign(
+        awarded_mw=mw[buying], price=price[buying], amount_usd=amount_usd[buying]
+    )
+    sales = lines.rename(mw="offered_mw").assign(
+        basis=_sale_basis(round_, lines, orders[selling]),
+        entered_mw=lines["room_mw"],
+        sold_mw=mw[selling],
+        price=price[selling],
+        amount_usd=amount_usd[selling],
+    )
+    period_of_flow = {flow.name: term_name(flow.period) for flow in flows}
+    periods = [period_of_flow[name] for name in cleared.prices["period"]]
+
+    # For Attachment N, a sale counts as the reverse of its path, if the study counts sales at all.
+    is_valued = buying | (inputs.settings.interface_values == "awards_less_sales")
+    valued = orders.assign(mw=sign * mw * is_valued)
+    return ClearedRound(
+        awards=awards,
+        sales=sales,
+        power_flows=describe_power_flows(flows),
+        prices=cleared.prices.assign(capability_period=periods),
+        constraints=_with_rents(cleared.constraints, round_.scaling_factor),
+        raised_limits=cleared.raised_limits,
+        overloads=cleared.overloads,
+        interface_values=_interface_values(flows, valued, cleared.prices["price"]),
+        limits_settled=limits_settled,
+    )
 
 
 def clear_scaled(
     inputs: Inputs, round_: Round, flows: list[PowerFlow], bids: Rows, lines: Rows
 ) -> tuple[Clearing, bool]:
-    """9.7, 9.9: the bids times the scaling factor, then the lines at their `room_mw`, cleared.
+    """Clear the bids times the scaling factor against the lines at their `room_mw` (9.7, 9.9).
 
     Rights already held stay at their true MW. A rejected or stranded bid is priced but cannot win.
-    Also says whether the limits that rise for sales settled.
+    Return the clearing, and whether the limits that rise for sales settled.
     """
-    factor, auction = round_.scaling_factor, round_.auction
-    # A line that is deemed to sell faster than the round's share enters the program larger.
-    pace = factor / divisors(inputs, round_, lines)
+    auction, factor = round_.auction, round_.scaling_factor
     can_win = (bids["status"] == "accepted") & ~bids["stranded"].astype(bool)
     scaled_bids = bids.assign(side="buy", mw=np.where(can_win, bids["mw"] * factor, 0.0))
-    on_sale = lines.assign(side="sell", mw=lines["room_mw"] * pace, price=reserves(inputs, lines))
+    pace = _pace(inputs, round_, lines)
+    on_sale = lines.assign(
+        side="sell", mw=lines["room_mw"] * pace, price=reserve_prices(inputs, lines)
+    )
     orders = Rows.stack([scaled_bids, on_sale], _ORDER)
-    periods, covers = [f.on_offer for f in flows], np.array([f.covers for f in flows])
-    step_mw = auction.award_step_mw and auction.award_step_mw * factor
+
+    periods = [flow.on_offer for flow in flows]
+    covers = np.array([flow.covers for flow in flows])
+    step_mw = auction.award_step_mw * factor if auction.award_step_mw else None
     if limits_may_rise(inputs, round_, lines):
-        fastest = pace.max(initial=1.0)
-        return clear_on_offer(orders, periods, covers, auction.price_rule, step_mw, fastest)
+        fastest_pace = pace.max(initial=1.0)
+        return clear_on_offer(orders, periods, covers, auction.price_rule, step_mw, fastest_pace)
     return clear(orders, periods, covers, auction.price_rule, step_mw), True
 
 
-def clear_round(
-    inputs: Inputs, round_: Round, flows: list[PowerFlow], bids: Rows, lines: Rows
-) -> dict[str, Rows]:
-    """9.5, 9.7: clear at scale, and divide each award and sale by the scaling factor.
+def limits_may_rise(inputs: Inputs, round_: Round, lines: Rows) -> bool:
+    """Return whether a sale might need real room that is not on offer (2.0, 9.7)."""
+    if not len(lines):
+        return False
+    return round_.limit_share < 1 or bool((_pace(inputs, round_, lines) > 1 + 1e-9).any())
 
-    `awards` and `sales` have a row for each bid and line given, in order, at their true MW.
-    `unsettled` has a row if some limit could not rise for the sales.
+
+def _pace(inputs: Inputs, round_: Round, lines: Rows) -> Floats:
+    """Return how many times faster than the round's share each line is deemed to sell.
+
+    A line enters the program that many times larger.
     """
-    cleared, settled = clear_scaled(inputs, round_, flows, bids, lines)
-    factor, orders = round_.scaling_factor, cleared.awards
-    buying, selling = orders["side"] == "buy", orders["side"] == "sell"
-    mw, price = np.round(cleared.awards["awarded_mw"] / factor, 8) + 0.0, cleared.awards["price"]
-    sign = np.where(buying, 1, -1)
-    amount_usd = sign * bills_usd(sign * mw, price) + 0.0
-
-    # Attachment N: a sale is the reverse of its path.
-    valued_mw = sign * mw * (buying | (inputs.settings.interface_values == "awards_less_sales"))
-    sold_mw = ((cleared.constraints["flow_mw"] - cleared.constraints["held_mw"]) / factor).round(8)
-    rent_usd = round_usd(sold_mw * cleared.constraints["shadow_price"])
-    names = {flow.name: term_name(flow.period) for flow in flows}
-    period_names = [names[name] for name in cleared.prices["period"]]
-    return {
-        "awards": bids.rename(mw="bid_mw", price="bid_price").assign(
-            awarded_mw=mw[buying], price=price[buying], amount_usd=amount_usd[buying]
-        ),
-        "sales": lines.rename(mw="offered_mw").assign(
-            basis=_basis(lines, orders[selling], bool(round_.auction.award_step_mw)),
-            entered_mw=lines["room_mw"],
-            sold_mw=mw[selling],
-            price=price[selling],
-            amount_usd=amount_usd[selling],
-        ),
-        "power_flows": Rows.from_tuples([flow.row for flow in flows], POWER_FLOW_COLUMNS),
-        "prices": cleared.prices.assign(capability_period=period_names),
-        "constraints": cleared.constraints.assign(sold_mw=sold_mw, rent_usd=rent_usd),
-        "raised_limits": cleared.raised_limits,
-        "overloads": cleared.overloads,
-        "unsettled": Rows({"stage": [] if settled else [round_.stage]}),
-        "interface_values": _interface_values(flows, orders.assign(mw=valued_mw), cleared),
-    }
+    return round_.scaling_factor / line_factors(inputs, round_, lines)
 
 
-def _basis(lines: Rows, cleared: Rows, stepped: bool) -> Column:
-    """Why each line sold what it did."""
-    short = cleared["awarded_mw"] < cleared["bid_mw"] - _SHORT_MW
+def _sale_basis(round_: Round, lines: Rows, cleared_lines: Rows) -> Column:
+    """Return why each line sold what it did. The first cause that applies is given."""
+    sold_short = cleared_lines["awarded_mw"] < cleared_lines["bid_mw"] - _SHORT_MW
+    awards_are_rounded = bool(round_.auction.award_step_mw)
     causes = {
         "cut_off": lines["stranded"],
         "no_room": lines["room_mw"] < lines["mw"] - _SHORT_MW,
         "reserve": ~np.isnan(lines["reserve_price"].astype(float)),
-        "kept": short & ~np.isnan(cleared["bid_price"]),
-        "rounded": short & (cleared["price"] > 0) & stepped,
-        "counterflow": short,
+        "kept": sold_short & ~np.isnan(cleared_lines["bid_price"]),
+        "rounded": sold_short & (cleared_lines["price"] > 0) & awards_are_rounded,
+        "counterflow": sold_short,
     }
     return np.select(list(causes.values()), list(causes), "released")
 
 
-def _interface_values(flows: list[PowerFlow], awards: Rows, cleared: Clearing) -> Rows:
-    """The congestion value that the awards put across each interface: over its branches and the
-    round's Power Flows, Σ flow × the rise in price along the branch."""
+def _with_rents(constraints: Rows, scaling_factor: float) -> Rows:
+    """Add the true MW that the round sold across each constraint, and their value."""
+    sold_mw = ((constraints["flow_mw"] - constraints["held_mw"]) / scaling_factor).round(8)
+    rent_usd = round_usd(sold_mw * constraints["shadow_price"])
+    return constraints.assign(sold_mw=sold_mw, rent_usd=rent_usd)
+
+
+def _interface_values(flows: list[PowerFlow], orders: Rows, prices: Floats) -> Rows:
+    """Return the congestion value that the orders put across each interface (Attachment N).
+
+    It is flow × the rise in price along a branch, summed over the interface's branches and the
+    round's Power Flows.
+    """
     members = flows[0].model.network.interfaces
     value_usd = np.zeros(len(members))
-    for flow, price in zip(flows, cleared.prices["price"].reshape(len(flows), -1), strict=True):
-        model, grid = flow.model, flow.model.limits.grid
-        flows_mw = model.flows_mw(model.locations.injection(awards[flow.covers]))
-        rise = price[grid.to_bus] - price[grid.from_bus]
-        value_usd += (flows_mw * rise)[model.limits.member_branches]
-    values = Rows({"interface": members["interface"], "congestion_usd": value_usd})
-    totals = values.totals("congestion_usd", "interface")
+    for flow, price in zip(flows, prices.reshape(len(flows), -1), strict=True):
+        model = flow.model
+        grid = model.limits.grid
+        flows_mw = model.flows_mw(model.locations.injection(orders[flow.covers]))
+        price_rise = price[grid.to_bus] - price[grid.from_bus]
+        value_usd += (flows_mw * price_rise)[model.limits.member_branches]
+    by_branch = Rows({"interface": members["interface"], "congestion_usd": value_usd})
+    totals = by_branch.totals("congestion_usd", "interface")
     return totals.assign(congestion_usd=round_usd(totals["congestion_usd"]))

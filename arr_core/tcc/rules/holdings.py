@@ -1,41 +1,70 @@
 """The rights that are valid in the month reported, and what they put on each interface."""
 
-from arr_core.engine.arrays import sort_by_name, stack
-from arr_core.engine.periods import Term
-from arr_core.tcc.inputs.model import Inputs
-from arr_core.tcc.inputs.results import Result
-from arr_core.tcc.inputs.terms import CLASSES, in_force
-from arr_core.tcc.rules.ledger import LOT, NOTHING_MW, open_positions
+from dataclasses import dataclass
 
-_GROUPS = {
-    "grandfathered_mw": ("grandfathered_right", "grandfathered_tcc"),
-    "unsold_mw": ("etcnl", "residual"),
-    "purchased_mw": ("purchased",),
-}
+import pandas as pd
+
+from arr_core.engine.arrays import Floats, sort_by_name
+from arr_core.engine.periods import Term
+from arr_core.tcc import tables
+from arr_core.tcc.inputs.model import Inputs, NetworkModel
+from arr_core.tcc.inputs.terms import CLASSES, OFF_PEAK, PEAK, in_force
+from arr_core.tcc.rules.book import Auctions
+from arr_core.tcc.rules.ledger import LOT, NEGLIGIBLE_MW, open_positions
+from arr_core.tcc.rules.opening import Reduction, Residuals
+
+
+@dataclass(frozen=True)
+class MonthHoldings:
+    """The month's rights, and their flows."""
+
+    holdings: pd.DataFrame
+    interface_loading: pd.DataFrame
 
 
 def month_holdings(
-    inputs: Inputs, reduction: Result, residuals: Result, auctions: Result
-) -> Result:
-    """After every auction and trade of the study, on the month's own network."""
-    month, held = inputs.month, open_positions(reduction.ledger, residuals.ledger, auctions.ledger)
-    sizes = {f"{hours}_mw": held["mw"] * in_force(held, month, hours) for hours in CLASSES}
-    rows = held.assign(**sizes).groupby(LOT, as_index=False)[list(sizes)].sum()
-    rows = rows[(rows[list(sizes)] > NOTHING_MW).any(axis=1)]
-    rows = sort_by_name(rows, "holder", "holding", "source", "sink").reset_index(drop=True)
+    inputs: Inputs, reduction: Reduction, residuals: Residuals, auctions: Auctions
+) -> MonthHoldings:
+    """Return the month's rights after every auction and trade, and their flows on its network."""
+    month = inputs.month
+    held = open_positions(reduction.ledger, residuals.ledger, auctions.ledger)
+    held = held.assign(
+        peak_mw=held["mw"] * in_force(held, month, PEAK),
+        off_peak_mw=held["mw"] * in_force(held, month, OFF_PEAK),
+    )
+    lots = held.groupby(LOT, as_index=False)[["peak_mw", "off_peak_mw"]].sum()
+    lots = lots[(lots["peak_mw"] > NEGLIGIBLE_MW) | (lots["off_peak_mw"] > NEGLIGIBLE_MW)]
+    holdings = tables.HOLDINGS.from_frames(
+        sort_by_name(lots, "holder", "holding", "source", "sink")
+    )
 
     model = inputs.model(Term(month, month), month)
-    carried = rows[~model.stranded(rows)]
-    named = model.network.interfaces.drop_duplicates("interface")
-    loading = []
-    for hours in CLASSES:
-        flows = {}
-        for name, kinds in _GROUPS.items():
-            mw = model.locations.injection(carried[carried["kind"].isin(kinds)], f"{hours}_mw")
-            flows[name] = model.limits.element_flows(model.flows_mw(mw))[named["interface"]].values
-        flow_mw = sum(flows.values())
-        limit_mw = named["limit_mw"].where(flow_mw >= 0, -named["reverse_limit_mw"])
-        share = flow_mw / limit_mw.where(limit_mw != 0)
-        flows |= {"flow_mw": flow_mw, "limit_mw": limit_mw, "loading_share": share}
-        loading.append(named[["interface"]].assign(hours=hours, **flows))
-    return Result(holdings=rows, interface_loading=stack(loading))
+    carried = holdings[~model.stranded(holdings)]
+    loading = [_interface_loading(model, carried, hours) for hours in CLASSES]
+    return MonthHoldings(holdings, tables.INTERFACE_LOADING.from_frames(*loading))
+
+
+def _interface_loading(model: NetworkModel, holdings: pd.DataFrame, hours: str) -> pd.DataFrame:
+    """Return each interface's flow in one class of hours, by kind of right, against its limit."""
+    interfaces = model.network.interfaces.drop_duplicates("interface")
+
+    def flows_mw(*kinds: str) -> Floats:
+        rights = holdings[holdings["kind"].isin(kinds)]
+        injection_mw = model.locations.injection(rights, f"{hours}_mw")
+        by_element = model.limits.element_flows(model.flows_mw(injection_mw))
+        return by_element[interfaces["interface"]].to_numpy()
+
+    grandfathered_mw = flows_mw("grandfathered_right", "grandfathered_tcc")
+    unsold_mw = flows_mw("etcnl", "residual")
+    purchased_mw = flows_mw("purchased")
+    flow_mw = sum([grandfathered_mw, unsold_mw, purchased_mw])
+    limit_mw = interfaces["limit_mw"].where(flow_mw >= 0, -interfaces["reverse_limit_mw"])
+    return interfaces.assign(
+        hours=hours,
+        grandfathered_mw=grandfathered_mw,
+        unsold_mw=unsold_mw,
+        purchased_mw=purchased_mw,
+        flow_mw=flow_mw,
+        limit_mw=limit_mw,
+        loading_share=flow_mw / limit_mw.where(limit_mw != 0),
+    )

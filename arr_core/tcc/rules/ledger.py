@@ -16,14 +16,15 @@ from arr_core.engine.rows import Rows, Tabular
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.schemas import RELEASED_KINDS
 from arr_core.tcc.inputs.terms import ALL, CLASSES, by_period, season, stretches
+from arr_core.tcc.tables import LEDGER
 
 # `holder` is the Primary Holder. `beneficiary` differs when a buyer did not become one (6.0, 7.0).
 LOT = ["holding", "holder", "beneficiary", "kind", "source", "sink"]
+# A position is a lot for some months and hours.
 POSITION = [*LOT, "hours", "start", "end"]
-ENTRY = ["sequence", "type", *POSITION, "mw"]
 # The kinds that can be sold, in the order in which a trade draws on them.
 SELLABLE_KINDS = (*RELEASED_KINDS, "purchased", "grandfathered_tcc")
-NOTHING_MW = 1e-6
+NEGLIGIBLE_MW = 1e-6
 
 
 class Shortfall(NamedTuple):
@@ -34,33 +35,41 @@ class Shortfall(NamedTuple):
     problem: Unbacked
 
 
-def entries(rows: Tabular, type_: str, sequence: int = 0) -> Tabular:
-    """Rows with a position and signed `mw`, as ledger entries."""
-    rows = rows.assign(sequence=sequence, type=type_, mw=rows["mw"].astype(float).round(8))
+def ledger_entries(rows: Tabular, entry_type: str, sequence: int = 0) -> Tabular:
+    """Return positions with signed `mw` as ledger entries, without those of 0 MW."""
+    rows = rows.assign(sequence=sequence, type=entry_type, mw=rows["mw"].astype(float).round(8))
     if "beneficiary" not in rows:
         rows = rows.assign(beneficiary=rows["holder"])
-    return rows[ENTRY][rows["mw"] != 0]
+    return rows[LEDGER.columns][rows["mw"] != 0]
+
+
+def negated(positions: Tabular) -> Tabular:
+    """Return the positions with the sign of their MW reversed, as when they are given up."""
+    return positions.assign(mw=-positions["mw"])
 
 
 def opening_rights(inputs: Inputs) -> pd.DataFrame:
-    """The holdings within the horizon. One with its own winter MW gets a row for each period.
+    """Return the study's holdings, cut to its horizon. `row` is each one's row in its file.
 
-    Residual TCCs end with the LBMP Transition Period (5.0). `row` is the file's.
+    A holding with its own winter MW gets a row for each Capability Period. Residual TCCs end with
+    the LBMP Transition Period (5.0).
     """
     given = inputs.holdings.reset_index(names="row")
-    outlasts = (given["kind"] == "residual") & (given["end"] > inputs.residuals_end)
-    given["end"] = given["end"].mask(outlasts, inputs.residuals_end)
+    outlasts_transition = (given["kind"] == "residual") & (given["end"] > inputs.residuals_end)
+    given["end"] = given["end"].mask(outlasts_transition, inputs.residuals_end)
     given = given[given["start"] <= given["end"]]
+
+    parts = [cut_to_term(given[given["winter_mw"].isna()], inputs.horizon)]
     seasonal = given[given["winter_mw"].notna()]
-    parts = [within(given[given["winter_mw"].isna()], inputs.horizon)]
-    for period in by_period(inputs.horizon) if len(seasonal) else ():
-        size = "winter_mw" if season(period.start) == "winter" else "mw"
-        parts.append(within(seasonal.assign(mw=seasonal[size]), period))
+    if len(seasonal):
+        for period in by_period(inputs.horizon):
+            size = "winter_mw" if season(period.start) == "winter" else "mw"
+            parts.append(cut_to_term(seasonal.assign(mw=seasonal[size]), period))
     return sort_by_name(stack(parts), "holding")
 
 
-def within(rows: Tabular, term: Term) -> Tabular:
-    """The rows that overlap a term, cut to it."""
+def cut_to_term(rows: Tabular, term: Term) -> Tabular:
+    """Return the rows that overlap a term, each shortened to lie within it."""
     rows = overlapping(rows, term)
     return rows.assign(
         start=np.where(rows["start"] < term.start, term.start, rows["start"]),
@@ -68,96 +77,123 @@ def within(rows: Tabular, term: Term) -> Tabular:
     )
 
 
-def netted(*ledgers: Rows) -> Rows:
-    """One row for each position that the entries leave open."""
+def net_positions(*ledgers: Rows) -> Rows:
+    """Add up the entries, and return a row for each position that they leave open."""
     rows = Rows.stack(ledgers, [*POSITION, "mw"]).totals("mw", *POSITION)
     return rows[np.abs(rows["mw"]) > 1e-9]
 
 
 def open_positions(*ledgers: pd.DataFrame) -> pd.DataFrame:
-    """`netted`, outside the loop over rounds."""
-    return netted(*map(Rows.of, ledgers)).frame()
+    """Return the `net_positions` of DataFrames, for use outside the loop over rounds."""
+    return net_positions(*map(Rows.of, ledgers)).frame()
 
 
-def in_turn(held_mw: Floats, wanted_mw: Floats) -> Floats:
-    """What each lot gives if each gives all that it can before the next is asked."""
-    earlier_mw = held_mw.cumsum(axis=0) - held_mw
-    return np.minimum(np.maximum(wanted_mw - earlier_mw, 0), held_mw)
+def draw_in_order(held_mw: Floats, wanted_mw: Floats) -> Floats:
+    """Return what each lot gives, if each gives all that it can before the next is drawn on."""
+    in_earlier_lots_mw = held_mw.cumsum(axis=0) - held_mw
+    return np.minimum(np.maximum(wanted_mw - in_earlier_lots_mw, 0), held_mw)
 
 
 class Positions:
-    """What is left of each lot during a term: `mw` is lots × classes of hours × stretches.
+    """What is left of each sellable lot during a term, as sales draw on it.
 
-    `sales` are rows whose terms will be asked about, so that no stretch straddles them.
+    `mw` is an array of lots × classes of hours × stretches of time. A "span" is an array of
+    classes × stretches that says when one row is valid. Lots are referred to by their place in
+    `lots`.
     """
 
     def __init__(self, ledger: Rows, term: Term, sales: Rows) -> None:
+        """`sales` are the rows that will be asked about. No stretch straddles their terms."""
         rows = overlapping(ledger, term)
         by_kind = [np.flatnonzero(rows["kind"] == kind) for kind in SELLABLE_KINDS]
         rows = rows[np.concatenate(by_kind)]
         self._stretches = stretches(term, rows, sales)
-        self.lots, lot = rows.groups(*LOT)
+        self.lots, lot_of_row = rows.groups(*LOT)
         self.mw = np.zeros((len(self.lots), len(CLASSES), len(self._stretches)))
-        np.add.at(self.mw, lot, rows["mw"][:, None, None] * self.spans(rows))
-        self._on_path = defaultdict(list)
-        for position, key in enumerate(self.lots.keys("beneficiary", "source", "sink")):
-            self._on_path[key].append(position)
+        np.add.at(self.mw, lot_of_row, self.mw_over_time(rows))
+        self._lots_by_path = defaultdict(list)
+        for lot, path in enumerate(self.lots.keys("beneficiary", "source", "sink")):
+            self._lots_by_path[path].append(lot)
 
     def spans(self, rows: Rows) -> Bools:
-        """When each row is valid: rows × classes × stretches."""
+        """Return when each row is valid, as an array of rows × classes × stretches."""
         months = np.array([stretch.start for stretch in self._stretches], dtype=object)
-        start, end, hours = (rows[c][:, None] for c in ("start", "end", "hours"))
+        in_term = (rows["start"][:, None] <= months) & (months <= rows["end"][:, None])
+        hours = rows["hours"][:, None]
         in_class = (hours == ALL) | (hours == np.array(CLASSES, dtype=object))
-        return in_class[:, :, None] & ((start <= months) & (months <= end))[:, None, :]
+        return in_class[:, :, None] & in_term[:, None, :]
+
+    def mw_over_time(self, rows: Rows) -> Floats:
+        """Return each row's MW where it is valid, as an array of rows × classes × stretches."""
+        return rows["mw"][:, None, None] * self.spans(rows)
 
     @property
     def primary(self) -> Bools:
-        """The lots whose Primary Holder has not sold them on, and may offer them (9.1)."""
+        """These lots' Primary Holders have not sold them on, and so may offer them (9.1)."""
         return self.lots["holder"] == self.lots["beneficiary"]
 
     def find(
         self, seller: str, sale: SimpleNamespace, allowed: Bools, holding: str = ""
     ) -> list[int]:
-        """The seller's lots on the sale's path, in the order in which it draws on them."""
-        found, names = self._on_path.get((seller, sale.source, sale.sink), []), self.lots["holding"]
-        return [lot for lot in found if allowed[lot] and holding in ("", names[lot])]
+        """Return the seller's allowed lots on the sale's path, in the order that it draws on them.
+
+        If `holding` is given, only the lots of that holding are returned.
+        """
+        on_path = self._lots_by_path.get((seller, sale.source, sale.sink), [])
+        holdings = self.lots["holding"]
+        return [lot for lot in on_path if allowed[lot] and holding in ("", holdings[lot])]
 
     def least_mw(self, lots: Sequence[int], span: Bools) -> float:
-        """What the lots hold together throughout a span."""
-        return max(float(self.mw[list(lots)].sum(axis=0)[span].min()), 0.0)
+        """Return the MW that the lots hold together throughout a span."""
+        together_mw = self.mw[list(lots)].sum(axis=0)
+        return max(float(together_mw[span].min()), 0.0)
 
     def take(self, lots: Sequence[int], span: Bools, mw: float) -> Floats:
-        """Removes MW from the lots in turn, and returns what each gave."""
-        taken = in_turn(np.maximum(self.mw[list(lots)], 0), np.where(span, mw, 0.0))
-        self.mw[list(lots)] -= taken
-        return taken
+        """Remove MW from the lots in order, and return what each gave."""
+        taken_mw = draw_in_order(np.maximum(self.mw[list(lots)], 0), np.where(span, mw, 0.0))
+        self.mw[list(lots)] -= taken_mw
+        return taken_mw
 
-    def blocks(self, lots: Sequence[int], mw: Floats) -> Rows:
-        """Quantities in the shape of `self.mw`, as positions with the longest possible terms.
+    def as_rows(self, lots: Sequence[int], mw: Floats) -> Rows:
+        """Return MW in the shape of `self.mw` as positions with the longest possible terms.
 
-        `at` is the place in `lots` that each came from.
+        Each row's `place` is the place in the argument `lots` that it came from.
         """
-        both = mw.min(axis=1)
-        by_class = {ALL: both} | {hours: mw[:, at] - both for at, hours in enumerate(CLASSES)}
-        found = [
-            (at, hours, *block)
-            for hours, left_mw in by_class.items()
-            for at, *block in self._longest_first(left_mw)
-        ]
+        all_hours_mw = mw.min(axis=1)
+        mw_by_hours = {ALL: all_hours_mw}
+        for position, hours in enumerate(CLASSES):
+            mw_by_hours[hours] = mw[:, position] - all_hours_mw
+        found = []
+        for hours, own_mw in mw_by_hours.items():
+            for place, start, end, block_mw in self._longest_blocks(own_mw):
+                found.append((place, hours, start, end, block_mw))
         found.sort(key=itemgetter(0))
-        rows = Rows.from_tuples(found, ["at", "hours", "start", "end", "mw"])
-        at = rows["at"].astype(int)
-        term = {name: rows[name] for name in ("hours", "start", "end")}
-        named = self.lots[np.asarray(lots, dtype=int)[at]]
-        return named.assign(**term, mw=rows["mw"].astype(float), at=at)
 
-    def _longest_first(self, left_mw: Floats) -> Iterator[tuple[int, str, str, float]]:
-        """Takes lots × stretches apart into blocks: the lot, its first and last month, its MW."""
+        blocks = Rows.from_tuples(found, ["place", "hours", "start", "end", "mw"])
+        places = blocks["place"].astype(int)
+        return self.lots[np.asarray(lots, dtype=int)[places]].assign(
+            hours=blocks["hours"],
+            start=blocks["start"],
+            end=blocks["end"],
+            mw=blocks["mw"].astype(float),
+            place=places,
+        )
+
+    def _longest_blocks(self, left_mw: Floats) -> Iterator[tuple[int, str, str, float]]:
+        """Take an array of lots × stretches apart into blocks of constant MW, longest first.
+
+        Yield each block's row in the array, its first and last month, and its MW.
+        """
+        if not (left_mw > NEGLIGIBLE_MW).any():
+            return
         count = len(self._stretches)
-        for length in range(count, 0, -1) if (left_mw > NOTHING_MW).any() else ():
+        for length in range(count, 0, -1):
             for first in range(count - length + 1):
-                block_mw = left_mw[:, first : first + length].min(axis=1)
-                lots = np.flatnonzero(block_mw > NOTHING_MW)
-                left_mw[lots, first : first + length] -= block_mw[lots, None]
-                start, end = self._stretches[first].start, self._stretches[first + length - 1].end
-                yield from ((lot, start, end, block_mw[lot]) for lot in lots.tolist())
+                window = slice(first, first + length)
+                block_mw = left_mw[:, window].min(axis=1)
+                places = np.flatnonzero(block_mw > NEGLIGIBLE_MW)
+                left_mw[places, window] -= block_mw[places, None]
+                start = self._stretches[first].start
+                end = self._stretches[first + length - 1].end
+                for place in places.tolist():
+                    yield place, start, end, block_mw[place]

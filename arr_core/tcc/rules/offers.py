@@ -5,180 +5,207 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arr_core.engine.arrays import Bools, Floats
+from arr_core.engine.arrays import Floats
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.periods import overlapping
 from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
-from arr_core.tcc.inputs.schemas import RELEASED_KINDS
-from arr_core.tcc.rules.claims import CLAIM, NO_CLAIMS, claimed, sparing
-from arr_core.tcc.rules.ledger import LOT, NOTHING_MW, Positions, Shortfall, in_turn
+from arr_core.tcc.rules.claims import CLAIM, NO_CLAIMS, claimed_by, draw_unclaimed_first
+from arr_core.tcc.rules.ledger import LOT, NEGLIGIBLE_MW, Positions, Shortfall, draw_in_order
 from arr_core.tcc.rules.schedule import Round
-from arr_core.tcc.rules.supply import LINE, NO_SUPPLY, Supply, reserves
+from arr_core.tcc.rules.supply import LINE, NO_SUPPLY, Supply, is_released, reserve_prices
 
-NOT_THE_OWNERS_CHOICE = "No reserve or Stage 2 round can hold back ETCNL or Residual TCCs (8.1)"
+CANNOT_BE_HELD_BACK = "No reserve or Stage 2 round can hold back ETCNL or Residual TCCs (8.1)"
 
 
-class Offered(NamedTuple):
-    """`supply` has what earlier rounds left of their offers, then the round's own offers.
+class BoundOffers(NamedTuple):
+    """A round's offers in one class of hours, once they are bound to holdings."""
 
-    `record` has the round's own as they were made, with `held_mw`, `status` and `reason`.
-    """
-
+    # What earlier rounds left of their offers, and then the round's own.
     supply: Supply
-    record: Rows
+    # The round's own offers as they were made, with `held_mw`, `status` and `reason`.
+    audit: Rows
     shortfalls: list[Shortfall]
 
 
-def bind(
+def bind_offers(
     inputs: Inputs,
     round_: Round,
-    ledger: Rows,
+    held: Rows,
     opening: Rows,
     offers: Rows,
-    left: Supply = NO_SUPPLY,
+    unsold: Supply = NO_SUPPLY,
     claims: Rows = NO_CLAIMS,
-) -> Offered:
-    """9.1: the offers, as far as their holders have the TCCs as Primary Holders.
+) -> BoundOffers:
+    """Bind each offer to the TCCs that its holder has as Primary Holder (9.1).
 
-    `opening` is what was held when the auction opened, and `left` what remains of earlier offers.
-    An offer that names no holding draws last on the MW that the `claims` of later sales name.
+    `opening` is what was held when the auction opened, and `unsold` is what remains of earlier
+    offers. An offer that names no holding draws last on the MW that `claims` name.
     """
     offers = offers.assign(kind="offer")
-    parts, held_mw = [NO_SUPPLY], np.zeros(0)
-    if len(offers) or len(left.lines):
-        sellers = {*offers["holder"], *left.lines["holder"]}
+    earlier = new = NO_SUPPLY
+    if len(offers) or len(unsold.lines):
+        sellers = {*offers["holder"], *unsold.lines["holder"]}
         claims = Rows.stack([claims, offers[offers["holding"] != ""]], CLAIM)
         claims = overlapping(claims[among(claims["holder"], sellers)], round_.term)
-        dated = Rows.stack([offers, left.lines, left.backing, claims], ["start", "end"])
-        positions = Positions(ledger[among(ledger["holder"], sellers)], round_.term, dated)
-        parts = [
-            _still_held(positions, left),
-            _newly_bound(inputs, round_, positions, offers, claims),
-        ]
-        held_mw = parts[1].lines["mw"]
-    record, shortfalls = _recorded(inputs, round_, opening, offers.assign(held_mw=held_mw))
-    return Offered(Supply.joined(parts), record, shortfalls)
+        terms = Rows.stack([offers, unsold.lines, unsold.backing, claims], ["start", "end"])
+        positions = Positions(held[among(held["holder"], sellers)], round_.term, terms)
+        # Earlier offers take their MW out of the positions before the new ones draw on them.
+        earlier = _bind_again(positions, unsold)
+        new = _bind_new(inputs, round_, positions, offers, claims)
+
+    offers = offers.assign(held_mw=new.lines["mw"])
+    released_mw, shortfalls = _find_shortfalls(inputs, round_, opening, offers)
+    audit = _with_outcomes(round_, offers, released_mw)
+    return BoundOffers(Supply.joined([earlier, new]), audit, shortfalls)
 
 
-def _still_held(positions: Positions, left: Supply) -> Supply:
-    """9.1: an earlier offer keeps the MW to which it is bound, unless Stage 2 has sold them."""
-    lines, backing = left.lines, left.backing
-    place = {key: lot for lot, key in enumerate(positions.lots.keys(*LOT))}
-    lot_of = np.array([place.get(key, -1) for key in backing.keys(*LOT)], dtype=int)
-    bound_mw, spans = (
-        backing["mw"][:, None, None] * positions.spans(backing),
-        positions.spans(lines),
-    )
-    drawn = _Drawn(positions, lines)
-    for line in _by_reserve(lines, lines["reserve_price"].astype(float)):
-        own = (backing["at"] == line) & (lot_of >= 0)
-        lots, row_lot = np.unique(lot_of[own], return_inverse=True)
-        most_mw = np.zeros(positions.mw[lots].shape)
-        np.add.at(most_mw, row_lot, bound_mw[own])
-        most_mw = np.minimum(most_mw, positions.mw[lots].clip(min=0))
-        mw = max(min(lines["mw"][line], most_mw.sum(axis=0)[spans[line]].min()), 0.0)
-        drawn.add(line, mw, lots.tolist(), in_turn(most_mw, mw * spans[line]))
-    return drawn.supply()
+def _bind_again(positions: Positions, unsold: Supply) -> Supply:
+    """Bind earlier offers to the same MW as before, unless Stage 2 has sold those (9.1)."""
+    lines, backing = unsold.lines, unsold.backing
+    lot_by_key = {key: lot for lot, key in enumerate(positions.lots.keys(*LOT))}
+    # A lot that has been sold out is no longer among the positions, and gets −1.
+    backing_lot = np.array([lot_by_key.get(key, -1) for key in backing.keys(*LOT)], dtype=int)
+    backing_mw = positions.mw_over_time(backing)
+    spans = positions.spans(lines)
+
+    builder = _SupplyBuilder(positions, lines)
+    for line in _lowest_reserve_first(lines, lines["reserve_price"].astype(float)):
+        own_rows = (backing["line"] == line) & (backing_lot >= 0)
+        lots, place_of_row = np.unique(backing_lot[own_rows], return_inverse=True)
+        bound_mw = np.zeros(positions.mw[lots].shape)
+        np.add.at(bound_mw, place_of_row, backing_mw[own_rows])
+        still_held_mw = np.minimum(bound_mw, positions.mw[lots].clip(min=0))
+        throughout_mw = still_held_mw.sum(axis=0)[spans[line]].min()
+        mw = max(min(lines["mw"][line], throughout_mw), 0.0)
+        builder.bind(line, mw, lots.tolist(), draw_in_order(still_held_mw, mw * spans[line]))
+    return builder.supply()
 
 
-def _newly_bound(
+def _bind_new(
     inputs: Inputs, round_: Round, positions: Positions, offers: Rows, claims: Rows
 ) -> Supply:
-    """9.1: firm offers are served first, then those `up_to` a size, from the lowest reserve up.
+    """Bind the round's own offers: firm ones first, and each group from the lowest reserve (9.1).
 
-    ETCNL and Residual TCCs back an offer only after the last Stage 1 round, and then last.
+    ETCNL and Residual TCCs back an offer only after the last Stage 1 round, and then only once
+    the holder's other TCCs are used up.
     """
-    released = among(positions.lots["kind"], RELEASED_KINDS)
-    sources = [positions.primary & ~released]
+    released = is_released(positions.lots)
+    pools = [positions.primary & ~released]
     if round_.stage == 2 and not round_.kept_share:
-        sources.append(positions.primary & released)
-    claimed_mw = claimed(positions, claims, positions.primary)
+        pools.append(positions.primary & released)
+    claimed_mw = claimed_by(claims, positions, positions.primary)
 
-    made, spans, drawn = list(offers.records()), positions.spans(offers), _Drawn(positions, offers)
-    by_reserve = _by_reserve(offers, reserves(inputs, offers))
-    for line in sorted(by_reserve, key=lambda line: _turn(made[line])):
-        offer, span = made[line], spans[line]
-        groups = [positions.find(offer.holder, offer, each, offer.holding) for each in sources]
-        mw = min(offer.mw, positions.least_mw([lot for lots in groups for lot in lots], span))
+    records = list(offers.records())
+    spans = positions.spans(offers)
+    by_reserve = _lowest_reserve_first(offers, reserve_prices(inputs, offers))
+    builder = _SupplyBuilder(positions, offers)
+    for line in sorted(by_reserve, key=lambda line: _priority(records[line])):
+        offer, span = records[line], spans[line]
+        lots_by_pool = [positions.find(offer.holder, offer, pool, offer.holding) for pool in pools]
+        all_lots = [lot for lots in lots_by_pool for lot in lots]
+        mw = min(offer.mw, positions.least_mw(all_lots, span))
         wanted_mw = mw * span
-        for lots in groups:
+        for lots in lots_by_pool:
             if offer.holding:
+                # The offer need not spare what it claimed itself.
                 claimed_mw[lots] -= offer.mw * span
-            taken_mw = sparing(positions.mw[lots].clip(min=0), claimed_mw[lots], wanted_mw)
-            drawn.add(line, mw, lots, taken_mw)
+            held_mw = positions.mw[lots].clip(min=0)
+            taken_mw = draw_unclaimed_first(held_mw, claimed_mw[lots], wanted_mw)
+            builder.bind(line, mw, lots, taken_mw)
             wanted_mw = wanted_mw - taken_mw.sum(axis=0)
-    return drawn.supply()
+    return builder.supply()
 
 
-def _turn(offer: SimpleNamespace) -> int:
-    """A firm offer of a named holding has the least choice, so it goes first."""
+def _priority(offer: SimpleNamespace) -> int:
+    """Rank a firm offer of a named holding first, since it has the least choice."""
     if offer.up_to:
         return 2
     return 0 if offer.holding else 1
 
 
-def _by_reserve(offers: Rows, reserve_price: Floats) -> list[int]:
-    """The offers' places from the lowest reserve up. No name settles a tie between unlike ones."""
-    unnamed: Bools = offers["holding"] == "" if "holding" in offers else np.ones(len(offers), bool)
-    rows = offers.assign(
-        least=np.nan_to_num(reserve_price, nan=-np.inf), unnamed=unnamed, at=np.arange(len(offers))
+def _lowest_reserve_first(offers: Rows, reserve_price: Floats) -> list[int]:
+    """Return the offers' places from the lowest reserve up.
+
+    A tie is settled by term and size, so that renaming an offer cannot change the result.
+    """
+    ranked = offers.assign(
+        reserve=np.nan_to_num(reserve_price, nan=-np.inf),
+        names_no_holding=offers["holding"] == "" if "holding" in offers else True,
+        place=np.arange(len(offers)),
     )
-    return rows.sorted("least", "unnamed", "start", "end", "mw")["at"].tolist()
+    return ranked.sorted("reserve", "names_no_holding", "start", "end", "mw")["place"].tolist()
 
 
-class _Drawn:
-    """Takes MW out of the positions for one line after another, and gives them as a `Supply`."""
+class _SupplyBuilder:
+    """Takes MW out of the positions for one line after another, and collects them as a `Supply`."""
 
     def __init__(self, positions: Positions, lines: Rows) -> None:
-        self._positions, self._lines = positions, lines[LINE]
-        self._mw = np.zeros(len(lines))
-        self._line_of: list[int] = []
-        self._lots: list[int] = []
-        self._taken_mw = [positions.mw[:0]]
+        self._positions = positions
+        self._lines = lines[LINE]
+        self._line_mw = np.zeros(len(lines))
+        # These three have an item for each time that a line draws on a lot.
+        self._drawing_lines: list[int] = []
+        self._drawn_lots: list[int] = []
+        self._drawn_mw = [positions.mw[:0]]
 
-    def add(self, line: int, mw: float, lots: list[int], taken_mw: Floats) -> None:
+    def bind(self, line: int, mw: float, lots: list[int], taken_mw: Floats) -> None:
+        """Give a line its size, and move `taken_mw` from the lots to its backing."""
         self._positions.mw[lots] -= taken_mw
-        self._mw[line] = mw
-        self._line_of += [line for _ in lots]
-        self._lots += lots
-        self._taken_mw.append(taken_mw)
+        self._line_mw[line] = mw
+        self._drawing_lines += [line for _ in lots]
+        self._drawn_lots += lots
+        self._drawn_mw.append(taken_mw)
 
     def supply(self) -> Supply:
-        backing = self._positions.blocks(self._lots, np.concatenate(self._taken_mw))
-        backing = backing.assign(at=np.array(self._line_of, dtype=int)[backing["at"]])
-        return Supply(self._lines.assign(mw=self._mw.round(8)), backing.sorted("at"))
+        backing = self._positions.as_rows(self._drawn_lots, np.concatenate(self._drawn_mw))
+        backing = backing.assign(line=np.array(self._drawing_lines, dtype=int)[backing["place"]])
+        return Supply(self._lines.assign(mw=self._line_mw.round(8)), backing.sorted("line"))
 
 
-def _recorded(
+def _find_shortfalls(
     inputs: Inputs, round_: Round, opening: Rows, offers: Rows
-) -> tuple[Rows, list[Shortfall]]:
-    """8.1, 9.1, 9.3: each offer's outcome. What it lacks may be the holder's ETCNL and Residual
-    TCCs, which are on sale anyway. Any other lack is a shortfall, unless the offer says `up_to`."""
+) -> tuple[Floats, list[Shortfall]]:
+    """Return the MW of each offer that are ETCNL or Residual TCCs, and the shortfalls (8.1, 9.1).
+
+    What an offer lacks may be its holder's ETCNL and Residual TCCs, which are on sale anyway. Any
+    other lack is a shortfall, unless the offer says `up_to`.
+    """
+    released_mw = np.zeros(len(offers))
+    shortfalls: list[Shortfall] = []
     short = offers["held_mw"] < offers["mw"] - SHORTFALL_MW
-    released_mw, shortfalls = np.zeros(len(offers)), []
-    if short.any():
-        positions = Positions(opening[among(opening["kind"], RELEASED_KINDS)], round_.term, offers)
-        spans = positions.spans(offers)
-        for at, offer in zip(np.flatnonzero(short), offers[short].records(), strict=True):
-            lots = positions.find(offer.holder, offer, positions.primary, offer.holding)
-            released_mw[at] = min(offer.mw - offer.held_mw, positions.least_mw(lots, spans[at]))
-            positions.take(lots, spans[at], released_mw[at])
-            most_mw = offer.held_mw + released_mw[at]
-            if most_mw < offer.mw - SHORTFALL_MW and not offer.up_to:
-                cause = inputs.not_held(offer.holder, offer, f"{most_mw:g}", "9.1")
-                problem = Unbacked(inputs.offer_files[round_.auction.name], cause, offer.row, "mw")
-                shortfalls.append(Shortfall(offer, most_mw, problem))
-    held, released = offers["held_mw"] > NOTHING_MW, released_mw > NOTHING_MW
-    same_terms = released & np.isnan(offers["reserve_price"].astype(float)) & (round_.stage == 1)
+    if not short.any():
+        return released_mw, shortfalls
+
+    positions = Positions(opening[is_released(opening)], round_.term, offers)
+    spans = positions.spans(offers)
+    for line, offer in zip(np.flatnonzero(short), offers[short].records(), strict=True):
+        lots = positions.find(offer.holder, offer, positions.primary, offer.holding)
+        released_mw[line] = min(offer.mw - offer.held_mw, positions.least_mw(lots, spans[line]))
+        positions.take(lots, spans[line], released_mw[line])
+        most_mw = offer.held_mw + released_mw[line]
+        if most_mw < offer.mw - SHORTFALL_MW and not offer.up_to:
+            cause = inputs.not_held(offer.holder, offer, f"{most_mw:g}", "9.1")
+            problem = Unbacked(inputs.offer_files[round_.auction.name], cause, offer.row, "mw")
+            shortfalls.append(Shortfall(offer, most_mw, problem))
+    return released_mw, shortfalls
+
+
+def _with_outcomes(round_: Round, offers: Rows, released_mw: Floats) -> Rows:
+    """Add each offer's `status` and `reason` for the audit record (9.3)."""
+    is_held = offers["held_mw"] > NEGLIGIBLE_MW
+    is_short = offers["held_mw"] < offers["mw"] - SHORTFALL_MW
+    offers_releases = released_mw > NEGLIGIBLE_MW
+    has_no_reserve = np.isnan(offers["reserve_price"].astype(float))
+    released_as_offered = offers_releases & has_no_reserve & (round_.stage == 1)
+    # The first reason that applies is recorded.
     reasons = {
-        "ETCNL and Residual TCCs are released with or without an offer (8.1)": same_terms,
-        NOT_THE_OWNERS_CHOICE: released,
-        "The offer has no TCCs behind it (9.1)": ~held,
-        "The part that is held is offered": short,
+        "ETCNL and Residual TCCs are released with or without an offer (8.1)": released_as_offered,
+        CANNOT_BE_HELD_BACK: offers_releases,
+        "The offer has no TCCs behind it (9.1)": ~is_held,
+        "The part that is held is offered": is_short,
     }
-    record = offers.assign(
-        status=np.where(held | same_terms, "accepted", "rejected"),
+    return offers.assign(
+        status=np.where(is_held | released_as_offered, "accepted", "rejected"),
         reason=np.select(list(reasons.values()), list(reasons), "The TCCs are held"),
     )
-    return record, shortfalls

@@ -4,139 +4,258 @@ The reservations are reduced, and the Residual TCCs are allocated from what that
 that are then sold directly join the test, which may reduce the reservations further.
 """
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import pandas as pd
 
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.network.model import Network, network_warnings
-from arr_core.engine.run_warnings import warning_table
+from arr_core.engine.periods import Term
+from arr_core.engine.run_warnings import RunWarning, warning_table
+from arr_core.tcc import tables
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
-from arr_core.tcc.inputs.results import RESIDUAL_CUTS, Result, typed
 from arr_core.tcc.inputs.terms import ALL, term_name
-from arr_core.tcc.rules import left_out
-from arr_core.tcc.rules.ledger import NOTHING_MW, POSITION, entries, open_positions, opening_rights
-from arr_core.tcc.rules.reduction import Solved, reduce_rights
+from arr_core.tcc.rules.ledger import (
+    NEGLIGIBLE_MW,
+    ledger_entries,
+    negated,
+    open_positions,
+    opening_rights,
+)
+from arr_core.tcc.rules.outage_warnings import cut_off_bus_warnings, cut_off_right_warnings
+from arr_core.tcc.rules.reduction import Reducer
 from arr_core.tcc.rules.residual import allocate, cuts_after_sales
 from arr_core.tcc.rules.trades import sold_residuals
 
 _MOST_PASSES = 200
 
 
-def reduce_holdings(inputs: Inputs) -> Result:
-    """1.0, 3.0: the test covers the grandfathered rights and the Residual TCCs that are sold.
+@dataclass(frozen=True)
+class Reduction:
+    """The result of the reduction. `ledger` has the opening rights and their cuts."""
+
+    reduction: pd.DataFrame
+    reduction_constraints: pd.DataFrame
+    ledger: pd.DataFrame
+    skipped_contingencies: pd.DataFrame
+    kept_closed: pd.DataFrame
+    warnings: pd.DataFrame
+    # The Residual TCCs that are sold directly, for which the reduction has made room.
+    sold_residuals: pd.DataFrame
+    # The problem of a Direct Sale for which no reduction can make room.
+    unbacked: tuple[Problem, ...]
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The Residual TCCs. `ledger` has their allocation and their cuts."""
+
+    residual_capacity: pd.DataFrame
+    residual_tccs: pd.DataFrame
+    residual_cuts: pd.DataFrame
+    ledger: pd.DataFrame
+    warnings: pd.DataFrame
+
+
+def reduce_holdings(inputs: Inputs) -> Reduction:
+    """Reduce the reservations until the grandfathered rights and sold Residual TCCs fit (1.0, 3.0).
 
     A sale beyond the feasible allocation stands if the reduction can make room for it. Otherwise
     it is unbacked, and takes only what was allocated.
     """
-    untested, warnings = _contingencies(inputs)
-    inputs, solved = inputs.at_opening, Solved()
-    sold = typed(stack([], [*POSITION, "mw", "row"]))
-    kept, binding, overloaded = reduce_rights(inputs, sold, solved)
+    networks = _networks_used(inputs)
+    warnings = [
+        *network_warnings((network, period.start) for period, network in networks),
+        *cut_off_bus_warnings(inputs),
+    ]
+
+    inputs = inputs.at_opening
+    reducer = Reducer(inputs)
+    sold = _nothing_sold()
+    reduced = reducer.reduce(sold)
     unbacked: tuple[Problem, ...] = ()
     if (inputs.trades["type"] == "direct_sale").any():
-        _, tccs, cuts = allocate(inputs, _reduced(inputs, kept))
+        _, tccs, cuts = allocate(inputs, _opening_entries(inputs, reduced.kept))
         allocated = _residual_entries(tccs, cuts)
-        uncut = entries(cuts.assign(mw=cuts["cut_mw"], kind="residual"), "cut")
+        cut_away = ledger_entries(cuts.assign(mw=cuts["cut_mw"], kind="residual"), "cut")
         try:
-            sold = _sold_directly(inputs, kept, allocated, uncut, solved)
+            sold = _sold_directly(inputs, reducer, reduced.kept, allocated, cut_away)
         except InputError as error:
             unbacked = tuple(error.problems)
-            sold = _sold_directly(inputs, kept, allocated, uncut[:0], solved)
+            sold = _sold_directly(inputs, reducer, reduced.kept, allocated, cut_away[:0])
         if len(sold):
-            kept, binding, overloaded = reduce_rights(inputs, sold, solved)
-    tables = {"reduction": kept, "reduction_constraints": binding, "sold_residuals": sold}
-    warned = warning_table([*warnings, *overloaded])
-    result = Result(**tables, ledger=_reduced(inputs, kept), **untested, warnings=warned)
-    result.unbacked = unbacked
-    return result
+            reduced = reducer.reduce(sold)
+
+    skipped, kept_closed = _contingencies_not_tested_whole(networks)
+    return Reduction(
+        reduction=reduced.kept,
+        reduction_constraints=reduced.binding,
+        ledger=_opening_entries(inputs, reduced.kept),
+        skipped_contingencies=skipped,
+        kept_closed=kept_closed,
+        warnings=warning_table([*warnings, *reduced.warnings]),
+        sold_residuals=sold,
+        unbacked=unbacked,
+    )
+
+
+def _nothing_sold() -> pd.DataFrame:
+    return tables.LEDGER.empty().drop(columns=["sequence", "type"]).assign(row=0)
 
 
 def _sold_directly(
-    inputs: Inputs, kept: pd.DataFrame, allocated: pd.DataFrame, uncut: pd.DataFrame, solved: Solved
+    inputs: Inputs,
+    reducer: Reducer,
+    kept: pd.DataFrame,
+    allocated: pd.DataFrame,
+    cut_away: pd.DataFrame,
 ) -> pd.DataFrame:
-    """1.0, 7.0: the Residual TCCs that are sold, once the reduction has made room for them.
+    """Return the Residual TCCs that are sold, once the reduction has made room for them (1.0, 7.0).
 
-    A sale draws on ETCNL first, so a deeper cut of that puts more Residual TCCs into it.
+    A sale draws on ETCNL first, so a deeper cut of ETCNL puts more Residual TCCs into the sale.
+    The two are worked out in turn until the sales stop changing.
     """
-    sold = typed(stack([], [*POSITION, "mw", "row"]))
+    sold = _nothing_sold()
     for _ in range(_MOST_PASSES):
-        found = sold_residuals(inputs, stack([_reduced(inputs, kept), allocated]), uncut)
-        moved_mw = open_positions(found, sold.assign(mw=-sold["mw"]))["mw"]
-        if (moved_mw.abs() <= NOTHING_MW).all():
+        ledger = stack([_opening_entries(inputs, kept), allocated])
+        now_sold = sold_residuals(inputs, ledger, cut_away)
+        change_mw = open_positions(now_sold, negated(sold))["mw"]
+        if (change_mw.abs() <= NEGLIGIBLE_MW).all():
             return sold
-        sold = found
-        kept = reduce_rights(inputs, sold, solved)[0]
+        sold = now_sold
+        kept = reducer.reduce(sold).kept
     cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
     raise InputError(Problem(inputs.files["trades"], cause, int(sold["row"].iloc[-1]), "mw"))
 
 
-def allocate_residuals(inputs: Inputs, reduction: Result) -> Result:
-    """5.0: the allocation precedes every sale, so it rests on the reduction without them."""
+def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
+    """Allocate the Residual TCCs, and cut those that do not fit (5.0).
+
+    The allocation precedes every sale, so it rests on the reduction without the sales.
+    """
     inputs = inputs.at_opening
-    before_sales = _reduced(inputs, reduction.reduction, "kept_before_sales_mw")
-    capacity, tccs, cuts = allocate(inputs, before_sales)
-    held = open_positions(reduction.ledger, _residual_entries(tccs, cuts))
-    cuts = stack([cuts, cuts_after_sales(inputs, held, reduction.sold_residuals)], RESIDUAL_CUTS)
-    tables = {"residual_capacity": capacity, "residual_tccs": tccs, "residual_cuts": cuts}
-    said = [*_warnings(inputs, capacity, cuts), *left_out.of_opening_rights(inputs, held)]
-    warnings = warning_table(said)
-    return Result(**tables, ledger=_residual_entries(tccs, cuts), warnings=warnings)
+    before_sales = _opening_entries(inputs, reduction.reduction, "kept_before_sales_mw")
+    capacity, tccs, first_cuts = allocate(inputs, before_sales)
+    held = open_positions(reduction.ledger, _residual_entries(tccs, first_cuts))
+    later_cuts = cuts_after_sales(inputs, held, reduction.sold_residuals)
+    cuts = tables.RESIDUAL_CUTS.from_frames(first_cuts, later_cuts)
+    warnings = [*_residual_warnings(inputs, capacity, cuts), *cut_off_right_warnings(inputs, held)]
+    return Residuals(
+        residual_capacity=capacity,
+        residual_tccs=tccs,
+        residual_cuts=cuts,
+        ledger=_residual_entries(tccs, cuts),
+        warnings=warning_table(warnings),
+    )
 
 
-def _reduced(inputs: Inputs, reduction: pd.DataFrame, kept: str = "kept_mw") -> pd.DataFrame:
-    """The ledger's first entries: the opening rights, and what the reduction takes from them."""
-    cuts = reduction.assign(mw=reduction[kept] - reduction["reserved_mw"])
-    return stack([entries(opening_rights(inputs), "opening"), entries(cuts, "reduction")])
+def _opening_entries(
+    inputs: Inputs, reduction: pd.DataFrame, kept_column: str = "kept_mw"
+) -> pd.DataFrame:
+    """Return the ledger's first entries: the opening rights, and what the reduction takes."""
+    cuts = reduction.assign(mw=reduction[kept_column] - reduction["reserved_mw"])
+    return tables.LEDGER.from_frames(
+        ledger_entries(opening_rights(inputs), "opening"), ledger_entries(cuts, "reduction")
+    )
 
 
 def _residual_entries(tccs: pd.DataFrame, cuts: pd.DataFrame) -> pd.DataFrame:
-    """A computed Residual TCC enters the ledger with its first cut already made."""
-    cuts = cuts[cuts["test"] != "computed"]
-    allocated = entries(tccs.assign(kind="residual", hours=ALL), "allocation")
-    return stack([allocated, entries(cuts.assign(kind="residual", mw=-cuts["cut_mw"]), "cut")])
+    """Return the ledger's entries for the Residual TCCs.
+
+    A computed one enters the ledger with its first cut already made.
+    """
+    later_cuts = cuts[cuts["test"] != "computed"]
+    return tables.LEDGER.from_frames(
+        ledger_entries(tccs.assign(kind="residual", hours=ALL), "allocation"),
+        ledger_entries(later_cuts.assign(kind="residual", mw=-later_cuts["cut_mw"]), "cut"),
+    )
 
 
-def _contingencies(inputs: Inputs) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """9.7: those that some period or auction cannot test, or not whole, and the warnings."""
-    terms = [inputs.horizon, *(auction.term for auction in inputs.settings.auctions)]
-    used = dict.fromkeys((p, model.network) for term in terms for p, _, model in inputs.times(term))
-
-    def by_period(rows_of: Callable[[Network], pd.DataFrame], column: str) -> pd.DataFrame:
-        tables = (rows_of(network).assign(period=term_name(period)) for period, network in used)
-        return stack(tables, ["period", "contingency", column]).drop_duplicates(ignore_index=True)
-
-    skipped = by_period(cache(Network.skipped), "reason")
-    kept_closed = by_period(cache(Network.kept_closed), "branch")
-    warnings = network_warnings((network, p.start) for p, network in used)
-    warnings += left_out.of_buses(inputs, terms)
-    return {"skipped_contingencies": skipped, "kept_closed": kept_closed}, warnings
+def _networks_used(inputs: Inputs) -> list[tuple[Term, Network]]:
+    """Return each network that some period or auction uses, with its period."""
+    used = [
+        (period, model.network)
+        for term in inputs.modelled_terms
+        for period, _, model in inputs.times(term)
+    ]
+    return list(dict.fromkeys(used))
 
 
-def _warnings(inputs: Inputs, capacity: pd.DataFrame, cuts: pd.DataFrame) -> Iterator[str]:
-    rows = capacity.assign(over_mw=capacity["grandfathered_mw"] - capacity["study_flow_mw"])
-    if len(rows := rows[rows["over_mw"] > SHORTFALL_MW]):
-        listed = (f"{r.interface} in {r.season} ({r.over_mw:,.2f} MW)" for r in rows.itertuples())
-        yield (
-            "Grandfathered rights and ETCNL exceed the operating study's flow, which leaves no "
-            f"Residual TCCs, on {name_a_few(listed)} (section 5.0)."
+def _contingencies_not_tested_whole(
+    networks: list[tuple[Term, Network]],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the tables `skipped_contingencies` and `kept_closed` (9.7)."""
+    distinct = dict.fromkeys(network for _, network in networks)
+    skipped_in = {network: network.skipped() for network in distinct}
+    kept_closed_in = {network: network.kept_closed() for network in distinct}
+    skipped, kept_closed = [], []
+    for period, network in networks:
+        skipped.append(skipped_in[network].assign(period=term_name(period)))
+        kept_closed.append(kept_closed_in[network].assign(period=term_name(period)))
+    return (
+        tables.SKIPPED_CONTINGENCIES.from_frames(*skipped).drop_duplicates(ignore_index=True),
+        tables.KEPT_CLOSED.from_frames(*kept_closed).drop_duplicates(ignore_index=True),
+    )
+
+
+def _residual_warnings(
+    inputs: Inputs, capacity: pd.DataFrame, cuts: pd.DataFrame
+) -> Iterator[RunWarning]:
+    capacity = capacity.assign(excess_mw=capacity["grandfathered_mw"] - capacity["study_flow_mw"])
+    exceeded = capacity[capacity["excess_mw"] > SHORTFALL_MW]
+    if len(exceeded):
+        listed = [
+            f"{row.interface} in {row.season} ({row.excess_mw:,.2f} MW)"
+            for row in exceeded.itertuples()
+        ]
+        yield RunWarning(
+            "Grandfathered rights and ETCNL exceed the operating study's flow on "
+            f"{name_a_few(listed)}. That leaves no Residual TCCs there, and cuts no right. Check "
+            "the operating study if you expected some (section 5.0).",
+            mw=exceeded["excess_mw"].max(),
+            start=inputs.first_month,
+            end=min(inputs.horizon.end, inputs.residuals_end),
         )
-    if len(cut := cuts[cuts["cut_mw"] > 0]):
-        yield (
-            f"Residual TCCs that load {name_a_few(cut['cut_by'].unique(), 3)} were cut pro rata to be "
-            f"feasible in {name_a_few(cut['period'].unique(), 4)} (section 5.0)."
+
+    cut = cuts[cuts["cut_mw"] > 0]
+    if len(cut):
+        cut_mw = _most_at_one_time_mw(cut)
+        yield RunWarning(
+            f"Residual TCCs that load {name_a_few(cut['cut_by'].unique(), 3)} were cut pro rata "
+            f"to be feasible in {name_a_few(cut['period'].unique(), 4)}. Their owners lose up to "
+            f"{cut_mw:,.2f} MW in all (section 5.0).",
+            mw=cut_mw,
+            start=cut["start"].min(),
+            end=cut["end"].max(),
         )
-    if len(oversold := cuts[cuts["cut_mw"] < 0]):
-        yield (
+
+    oversold = cuts[cuts["cut_mw"] < 0]
+    if len(oversold):
+        oversold_mw = _most_at_one_time_mw(oversold)
+        yield RunWarning(
             f"{name_a_few(oversold['holder'].unique())} sold more Residual TCCs directly than were "
-            "feasible when they were allocated. The sale stands, and the reduction makes room for "
-            "it (sections 1.0 and 7.0)."
+            f"feasible when they were allocated, by up to {oversold_mw:,.2f} MW. The sale stands, "
+            "and the reduction makes room for it (sections 1.0 and 7.0).",
+            mw=oversold_mw,
+            start=oversold["start"].min(),
+            end=oversold["end"].max(),
         )
-    residuals = inputs.holdings[inputs.holdings["kind"] == "residual"]
-    if len(ended := residuals[residuals["end"] > inputs.residuals_end]):
-        yield (
-            f"These Residual TCCs end with the LBMP Transition Period, in {inputs.residuals_end}: "
-            f"{name_a_few(ended['holding'])} (section 5.0)."
+
+    typed = inputs.holdings[inputs.holdings["kind"] == "residual"]
+    ended_early = typed[typed["end"] > inputs.residuals_end]
+    if len(ended_early):
+        yield RunWarning(
+            f"These Residual TCCs end with the LBMP Transition Period, in {inputs.residuals_end}, "
+            f"though the holdings give them a later end: {name_a_few(ended_early['holding'])} "
+            "(section 5.0).",
+            mw=ended_early["mw"].sum(),
+            start=inputs.residuals_end,
+            end=inputs.horizon.end,
         )
+
+
+def _most_at_one_time_mw(cuts: pd.DataFrame) -> float:
+    """Return the largest total that one test cuts, or gives back."""
+    return cuts.groupby(["period", "test", "start", "hours"])["cut_mw"].sum().abs().max()

@@ -5,28 +5,32 @@ from arr_core.engine.periods import overlapping
 from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.settings import Auction
-from arr_core.tcc.rules.ledger import entries, netted, opening_rights
-from arr_core.tcc.rules.offers import bind
+from arr_core.tcc.rules.ledger import ledger_entries, negated, net_positions, opening_rights
+from arr_core.tcc.rules.offers import bind_offers
 from arr_core.tcc.rules.reduction import refuse_hopeless_overloads
-from arr_core.tcc.rules.schedule import schedule
-from arr_core.tcc.rules.trades import sold_lots, trades_after
+from arr_core.tcc.rules.schedule import Round, schedule
+from arr_core.tcc.rules.trades import as_record, sold_positions, trades_after
 
 
 def preflight(inputs: Inputs) -> None:
-    rehearsal = _Rehearsal(inputs)
+    """Raise an InputError for overloads, offers and trades that no auction result could mend."""
+    problems: list[Problem] = []
     try:
         refuse_hopeless_overloads(inputs.at_opening)
     except InputError as error:
-        rehearsal.problems += error.problems
-    rehearsal.trade("")
+        problems += error.problems
+
+    best_case = _BestCaseLedger(inputs)
+    best_case.make_trades(after="")
     for auction in inputs.settings.auctions:
-        rehearsal.hold(auction)
-        rehearsal.trade(auction.name)
-    if rehearsal.problems:
-        raise InputError(rehearsal.problems)
+        best_case.hold(auction)
+        best_case.make_trades(after=auction.name)
+    problems += best_case.problems
+    if problems:
+        raise InputError(problems)
 
 
-class _Rehearsal:
+class _BestCaseLedger:
     """The most that each party could hold: nothing is reduced, every bid wins, and no offer sells.
 
     An owner's computed Residual TCCs are not known yet, so its sales of them are let through.
@@ -34,34 +38,41 @@ class _Rehearsal:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
-        self.held = entries(Rows.of(opening_rights(inputs)), "opening")
-        self.allocated = inputs.owners if len(inputs.operating_study) else []
+        self.held = ledger_entries(Rows.of(opening_rights(inputs)), "opening")
         self.problems: list[Problem] = []
 
-    def trade(self, after: str) -> None:
+    def make_trades(self, after: str) -> None:
         for row in trades_after(self.inputs, after):
             row = row.assign(holding="")
-            if row["type"][0] != "direct_sale" or row["seller"][0] not in self.allocated:
-                sold, shortfall = sold_lots(self.inputs, self.held, row)
+            trade = as_record(row)
+            may_sell_allocation = trade.seller in self.inputs.allocated_owners
+            if not (trade.type == "direct_sale" and may_sell_allocation):
+                sold, shortfall = sold_positions(self.inputs, self.held, row)
                 if shortfall:
                     self.problems.append(shortfall.problem)
                 else:
-                    self.held = netted(self.held, sold.assign(mw=-sold["mw"]))
+                    self.held = net_positions(self.held, negated(sold))
             self._buy(row.rename(buyer="holder"))
 
     def hold(self, auction: Auction) -> None:
-        """Stage 2 may end before its second round, whose offers are then never looked at."""
         bids = Rows.of(self.inputs.bids[auction.name])
         offers = Rows.numbered(self.inputs.offers[auction.name]).assign(holding="")
-        firm = offers[~offers["up_to"].astype(bool) & ~among(offers["holder"], self.allocated)]
-        certain = ("1a",) if auction.most_stage_2_rounds == 0 else ("1a", "2a")
+        is_firm = ~offers["up_to"].astype(bool)
+        to_check = offers[is_firm & ~among(offers["holder"], self.inputs.allocated_owners)]
+        # Stage 2 may end before its second round, whose offers are then never looked at.
+        sure_rounds = ["1a"] if auction.most_stage_2_rounds == 0 else ["1a", "2a"]
         for round_ in schedule(auction, bids, offers):
-            own, held = round_.own(firm), overlapping(self.held, round_.term)
-            for hours in sorted(set(own["hours"])) if round_.name in certain else ():
-                in_class = own[own["hours"] == hours]
-                found = bind(self.inputs, round_, held, held, in_class)
-                self.problems += [shortfall.problem for shortfall in found.shortfalls]
+            if round_.name in sure_rounds:
+                self._check_offers(round_, round_.own(to_check))
             self._buy(round_.own(bids).rename(bidder="holder"))
 
+    def _check_offers(self, round_: Round, offers: Rows) -> None:
+        held = overlapping(self.held, round_.term)
+        for hours in sorted(set(offers["hours"])):
+            in_class = offers[offers["hours"] == hours]
+            bound = bind_offers(self.inputs, round_, held=held, opening=held, offers=in_class)
+            self.problems += [shortfall.problem for shortfall in bound.shortfalls]
+
     def _buy(self, rows: Rows) -> None:
-        self.held = netted(self.held, entries(rows.assign(holding="", kind="purchased"), "award"))
+        bought = ledger_entries(rows.assign(holding="", kind="purchased"), "award")
+        self.held = net_positions(self.held, bought)
