@@ -3,9 +3,10 @@
 import pandas as pd
 import pytest
 
-from arr_core import load_study
+from arr_core import load_study, open_run
 from arr_core.app.run.verification import verify_run
-from tests.support import CASES, arr_here, copy_case, edit
+from arr_core.notebook import step_warnings
+from tests.support import CASES, ROOT, arr_here, computed_once, copy_case, edit
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
 
@@ -70,3 +71,18 @@ def test_a_run_from_a_dataframe_verifies(tmp_path):
     load_study(STUDY, tables={"peak_loads": peaks}).run().write(tmp_path / "run", tables_only=True)
     assert pd.read_csv(tmp_path / "run/inputs/dataframes/peak_loads.csv").equals(peaks)
     assert all(check.passed for check in verify_run(tmp_path / "run"))
+
+
+def test_warnings_are_printed_and_shown_with_the_largest_first(tmp_path):
+    study = ROOT / "parameters" / "isone" / "study.yaml"
+    with computed_once():
+        result = arr_here("run", study, "--tables-only", "--out", tmp_path / "run")
+        run = load_study(study).run()
+        in_notebook = step_warnings(run, *run.steps).paragraphs[0].rows
+    stored = open_run(tmp_path / "run").table("warnings")
+    assert result.stderr.splitlines() == [f"warning: {text}" for text in stored["warning"]]
+    dollars = stored["amount_usd"].abs().fillna(-1)
+    assert dollars.iloc[0] > 0
+    assert dollars.is_monotonic_decreasing
+    of_steps = [text for text in stored["warning"] if text not in run.study.warnings]
+    assert [cell[0].text for (cell,) in in_notebook] == of_steps

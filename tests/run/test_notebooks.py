@@ -27,7 +27,7 @@ from arr_core.app.run.documents import full_report
 from arr_core.app.run.manifest import files_in
 from arr_core.app.run.public_edition import write_public_edition
 from tests.run.test_recomputing import reseal
-from tests.support import CASES, ROOT, arr_here, edit, without_pictures
+from tests.support import CASES, ROOT, arr_here, computed_once, edit, without_pictures
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
 OUTLOOK = CASES / "icap_outlook" / "study.yaml"
@@ -112,6 +112,7 @@ def test_an_added_notebook_is_in_every_document(theirs):
     assert 'alt="z = \\frac{a}{b}"' in (theirs / "report.html").read_text("utf-8")
 
 
+@computed_once()
 def test_an_altered_table_is_not_passed_off_as_ours(theirs):
     run = open_run(theirs)
     report = full_report(run, folder=theirs)
@@ -134,7 +135,8 @@ def test_only_what_is_tagged_is_public_and_nothing_is_run(theirs, tmp_path):
     for path in folder.rglob("50_mine.ipynb"):
         edit(path, "print('Printed words')", trap)
     reseal(folder)
-    write_public_edition(open_run(folder), tmp_path / "public", None, source=folder, word=True)
+    with without_pictures(pdf=True):
+        write_public_edition(open_run(folder), tmp_path / "public", None, source=folder, word=True)
     for text in texts(tmp_path / "public"):
         assert "For all (the analyst's own, not checked)" in text
         assert "8,642.50" in text

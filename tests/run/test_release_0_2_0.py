@@ -15,9 +15,17 @@ from tests.support import ROOT, arr_here, computed_once, without_pictures
 
 FIXTURES = ROOT / "tests" / "fixtures" / "release_0_2_0"
 RUNS = [
-    "isone", "nyiso_tcc", "nyiso_icap", "icap_auctions", "icap_outlook", "portfolio",
-    "range/2012-07", "range/2012-08",
-]  # fmt: skip
+    "isone",
+    "nyiso_tcc",
+    "nyiso_icap",
+    "icap_auctions",
+    "icap_outlook",
+    "portfolio",
+    "range/2012-07",
+    "range/2012-08",
+]
+# For a kernel that is not used again: notebooks that start the same study share its steps.
+SHARE_STEPS = "import tests.support as t; t.sharing = t.computed_once(); t.sharing.__enter__()"
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -75,6 +83,7 @@ def test_every_notebook_that_init_copied_out_still_runs(copied):
     paths = sorted(copied.rglob("*.ipynb"))
     assert len(paths) == 48
     with without_pictures(), notebooks.report_kernel() as kernel:
+        kernel.run(SHARE_STEPS)
         for path in paths:
             shipped = ROOT / path.relative_to(copied)
             if not shipped.exists() or code_of(shipped) != code_of(path):

@@ -86,11 +86,11 @@ def test_one_cent_moved_between_holders_in_every_table_is_caught(stored, tmp_pat
     }
 
 
-def test_a_changed_or_missing_file_fails_without_a_traceback(finished, tmp_path):
-    folder = shutil.copytree(finished, tmp_path / "run")
+def test_a_changed_or_missing_file_fails_without_a_traceback(brief, tmp_path):
+    folder = shutil.copytree(brief, tmp_path / "run")
     edit(folder / "report.html", "Summary", "Summery")
     assert failures(folder) == {"Checksums", "Documents"}
-    (folder / "tables" / "arrs.csv").unlink()
+    min(folder.glob("tables/*.csv")).unlink()
     result = arr_here("verify", folder)
     assert (result.returncode, result.stderr) == (1, "")
     assert result.stdout.count("FAIL") == 2
