@@ -24,6 +24,10 @@ _NEEDS_QUOTING = r'[,"\r\n]|^' + _FORMULA
 _TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 # Enough for any MW or price, and few enough to leave out a solver's noise.
 _DECIMALS = 8
+# Before 3.1, pandas reads a float's last digit exactly only when asked. Since then it always does,
+# and warns of the argument.
+_PANDAS_VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
@@ -76,7 +80,7 @@ def read_table(name: str, types: Mapping[str, str], folder: Path) -> pd.DataFram
         dtype=types_by_heading,
         keep_default_na=False,
         na_values={heading: [""] for heading in floats},
-        float_precision="round_trip",
+        **_EXACT_FLOATS,
     )
     table = table[list(types_by_heading)].set_axis(list(types), axis=1)
     if len(table) and b"'" in content:
