@@ -96,7 +96,8 @@ class _ConFile:
         # This waits until now, since a SKIP may come after the statement that it narrows.
         self._add_regional_outages()
         if self.skipped:
-            names = name_a_few(sorted(self.skipped, key=name_order))
+            in_order = sorted(self.skipped, key=name_order)
+            names = name_a_few(in_order)
             self.statements.warn(f"SKIP keeps these out of SINGLE and DOUBLE outages: {names}.")
         return self.outages
 
