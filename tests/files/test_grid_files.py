@@ -40,7 +40,7 @@ def test_a_raw_file_value_by_value(tmp_path):
             ("10-20-1", 0.05, 1, np.nan, np.nan, False),
         ],
         columns=["branch", "reactance_pu", "tap", "normal_mw", "emergency_mw", "transformer"],
-    )
+    ).astype({"branch": object})  # checked tables hold Python strings under pandas 3 too
     pd.testing.assert_frame_equal(inputs.network.branches[list(expected)], expected)
     loaded = inputs.network.buses.query("load_mw > 0")[["bus", "zone", "load_mw"]]
     assert loaded.to_numpy().tolist() == [["10", "zone 2", 100 + 10 + 5], ["20", "zone 2", 60]]

@@ -159,7 +159,7 @@ def _totals(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
         warnings.setdefault(
             line,
             f"row {line}, '{labels[position]}', {reasons[position]}, and counts like any other. "
-            "Take out a total.",
+            "If it is a total, take it out.",
         )
     for line in sorted(warnings)[:_MOST_TOTALS_LISTED]:
         yield warnings[line]
