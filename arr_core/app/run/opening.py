@@ -84,4 +84,11 @@ def _in_todays_layout(tables: Frames, study: Loaded, release: str) -> Frames:
     if "warnings" in tables:
         # They had no sizes or months, so they stay in the order in which they were stored.
         tables["warnings"] = warning_table(tables["warnings"]["warning"])
-    return tables
+    return {name: _typed_as_if_read(table) for name, table in tables.items()}
+
+
+def _typed_as_if_read(table: pd.DataFrame) -> pd.DataFrame:
+    """Give an empty table's text columns the type of stored text, which pandas 3 cannot infer."""
+    if len(table):
+        return table
+    return table.astype({column: str for column in table if table[column].dtype == object})
