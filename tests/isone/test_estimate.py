@@ -307,3 +307,16 @@ def test_a_statement_is_not_set_beside_another_round_or_month():
         JULY: 5,
         f"{JUNE} on-peak": -5,
     }
+
+
+def test_a_statement_is_set_beside_the_same_auction_under_its_other_name():
+    """ISO-NE writes July's own auction both as `JUL 2024` and as `JUL 2024 JUL`."""
+    stated = {"hours": "on_peak", "location": ".Z.MAINE", "location_id": "4001", "row": 1}
+    lines = pd.DataFrame({"auction": ["JUL 2024 JUL"], "share_percent": 100.0} | stated)
+    lines = lines.assign(**dict.fromkeys(KINDS, 0.0) | {"load_share_usd": 5.0})
+    settled = pd.DataFrame(
+        {"auction": ["Jul 2024 on-peak"], "months": 1, "hours": "on_peak", "area": "ME"}
+        | {"kind": "load_share", "share": 1.0, "amount_usd": 4.0}
+    )
+    beside = against.set_beside(SimpleNamespace(lines=lines), settled, {}).beside
+    assert beside.set_index("auction")["difference_usd"].to_dict() == {"Jul 2024 on-peak": 1}

@@ -196,8 +196,8 @@ def _match_by_place(
 ) -> str | None:
     """Return the auction of the same round, or the only auction if each side has just one.
 
-    An auction from an award file is never taken for another round, nor for a market that has
-    another of ISO-NE's names.
+    An auction from an award file is never taken for another round, nor for a market whose name
+    shows that it is another of ISO-NE's auctions.
     """
     round_number = _round_number(market)
     if round_number and any(re.match("LT[1-9] ", name) for name in published):
@@ -209,7 +209,10 @@ def _match_by_place(
         auction = auctions[0]
     else:
         return None
-    return None if auction in published and timing_of(market) else auction
+    if auction in published and timing_of(market):
+        is_same_auction = timing_of(market) == timing_of(auction.rpartition(" ")[0])
+        return auction if is_same_auction else None
+    return auction
 
 
 def _round_number(market: str) -> int | None:
