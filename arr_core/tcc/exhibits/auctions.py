@@ -39,11 +39,15 @@ def auction_results(
     table = pd.DataFrame(listed, columns=["auction", "name", "section"])
     table = table.merge(sums(run.table("rounds"), ["auction"], ["bids", "awarded_mw"]))
     table = table.merge(sums(run.table("round_revenue"), ["auction"], REVENUE_COLUMNS))
+    columns = ["auction", "name", "bids", "awarded_mw", *REVENUE_COLUMNS]
+    if isinstance(types, str):
+        # The title already gives the type.
+        columns.remove("name")
     return COLUMNS.exhibit(
         title=title_for("TCC auction results", types, auction, month),
         source="rounds, round_revenue",
         table=table,
-        columns=["auction", "name", "bids", "awarded_mw", *REVENUE_COLUMNS],
+        columns=columns,
         section="8.2 to 8.6, 9.2",
         units=f"MW, and {TERM_USD}",
         redefine={"name": "Type"},

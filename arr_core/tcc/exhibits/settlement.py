@@ -227,7 +227,7 @@ def money_flow(run: Run, types: Types = None, auction: str | None = None) -> Exh
 
 
 def statement(run: Run, holder: str, by_round: bool = False) -> Exhibit:
-    """Show one holder's dollars in each auction, or in each round."""
+    """Show one holder's dollars in each auction that has any, or in each round."""
     settlement = run.table("settlement")
     own = settlement[settlement["holder"] == holder]
     if by_round:
@@ -237,6 +237,9 @@ def statement(run: Run, holder: str, by_round: bool = False) -> Exhibit:
     else:
         table = _sums_by_kind(own, ["auction"])
         labels = ["auction"]
+        has_dollars = table[_STATEMENT_COLUMNS].any(axis=1)
+        if has_dollars.any():
+            table = table[has_dollars].reset_index(drop=True)
 
     month = run.inputs.month
     of_month = own["auction"].isin([each.name for each in chosen_auctions(run, month=month)])

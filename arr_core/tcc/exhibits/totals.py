@@ -156,16 +156,19 @@ def headlines(run: Run) -> dict[str, str]:
 
 
 def findings(run: Run) -> str:
-    """Return the report's opening sentences. The notebooks of release 0.2.0 import this."""
+    """Return the report's opening: a line on the month, and one on the whole study if it has more.
+
+    The notebooks of release 0.2.0 import this.
+    """
     auctions = run.inputs.settings.auctions
     if not auctions:
         return sentences("The study holds no auction.", _reduction_sentence(run))
     own = chosen_auctions(run, month=run.inputs.month)
-    return sentences(
-        _month_sentences(run, own) if own else _no_auction_sentences(run),
-        _study_sentence(run) if len(own) < len(auctions) else "",
-        _reduction_sentence(run),
-    )
+    dollars = _month_sentences(run, own) if own else _no_auction_sentences(run)
+    paragraphs = [sentences(dollars, _reduction_sentence(run))]
+    if len(own) < len(auctions):
+        paragraphs.append(_study_sentence(run))
+    return "\n".join(paragraphs)
 
 
 def _month_sentences(run: Run, own: list[Auction]) -> str:
@@ -213,8 +216,8 @@ def _study_sentence(run: Run) -> str:
     last = month_name(max(each.term.end for each in auctions))
     span = first if first == last else f"{first} to {last}"
     return (
-        f"In the whole study, {count(len(auctions), 'auction')} of TCCs for {span}, buyers pay "
-        f"{usd(revenue.buyers_usd)}: {_who_gets(revenue)}."
+        f"The whole study has {count(len(auctions), 'auction')} of TCCs for {span}, in which "
+        f"buyers pay {usd(revenue.buyers_usd)}. Of that, {_who_gets(revenue)}."
     )
 
 
@@ -239,7 +242,10 @@ def _reduction_sentence(run: Run) -> str:
         return ""
     reduced_mw = reduced.groupby("hours")["reduced_mw"].sum().max()
     counted = count(reduced["holding"].nunique(), "Table 1 reservation")
-    return f"For {month_name(month)}, the reduction takes {mw(reduced_mw)} from {counted}."
+    return (
+        f"To fit the network in {month_name(month)}, the reduction takes {mw(reduced_mw)} from "
+        f"{counted}."
+    )
 
 
 def revenue_totals(run: Run, types: Types = None, auction: str | None = None) -> Exhibit:

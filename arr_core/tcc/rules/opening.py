@@ -66,7 +66,7 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
     it is unbacked, and takes only what was allocated.
     """
     networks = _networks_used(inputs)
-    warnings = [
+    warnings: list[str | RunWarning] = [
         *network_warnings((network, period.start) for period, network in networks),
         *cut_off_bus_warnings(inputs),
     ]

@@ -64,7 +64,9 @@ def _by_auction(inputs: Inputs, rows: pd.DataFrame) -> Iterator[tuple[Auction, p
 
 
 def _round_names(rows: pd.DataFrame) -> str:
-    return "round " + name_a_few(rows["round"].unique(), 4)
+    names = rows["round"].unique()
+    noun = "round" if len(names) == 1 else "rounds"
+    return f"{noun} {name_a_few(names, 4)}"
 
 
 def _prices_not_unique(inputs: Inputs, prices: pd.DataFrame) -> RunWarning:
