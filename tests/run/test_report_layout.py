@@ -104,9 +104,11 @@ def test_one_row_is_a_sentence():
 
 
 def test_a_text_in_such_a_sentence_comes_before_its_heading():
-    row = exhibit_of(outage=["Line 1"], reason=["splits the network"])
+    row = exhibit_of(outage=["Line 1"], reason=["splits the network"], tested=[False])
     sentence = laid_out(report_with(row)).exhibits[0].sentence
-    assert "".join(s.text for s in sentence) == "For outage Line 1: splits the network (reason)."
+    assert "".join(span.text for span in sentence) == (
+        "For outage Line 1: splits the network (reason) and tested (no)."
+    )
 
 
 def test_a_few_warnings_are_on_the_first_page_and_not_listed_again():

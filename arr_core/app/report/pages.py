@@ -234,7 +234,7 @@ def _as_sentence(exhibit: Exhibit) -> Spans:
         return (Span(f"{cells.headings[0]}: "), values[0])
 
     entries = list(zip(labels, values, cells.numeric, strict=True))
-    if cells.numeric[0] or _is_a_preposition(labels[0]):
+    if cells.numeric[0] or labels[0] == "from":
         spans = [Span("One entry: ")]
     else:
         spans = [Span(f"For {labels[0]} "), values[0], Span(": ")]
@@ -244,23 +244,25 @@ def _as_sentence(exhibit: Exhibit) -> Spans:
             spans.append(Span(" "))
         elif position > 0:
             spans.append(Span(" and " if position == len(entries) - 1 else ", "))
-        if numeric or _is_a_preposition(label):
+        if numeric or _leads_into_its_value(label):
             spans += [Span(f"{label} "), value]
+        elif value.text in ("Yes", "No"):
+            spans += [Span(f"{label} ("), replace(value, text=value.text.lower()), Span(")")]
         else:
             spans += [value, Span(f" ({label})")]
     return (*spans, Span("."))
 
 
-def _is_a_preposition(label: str) -> bool:
-    """Return whether a heading leads into its value, as "from" and "set by" do."""
-    return label.rpartition(" ")[2] in ("from", "to", "by")
+def _leads_into_its_value(label: str) -> bool:
+    """Return whether a heading leads into its value, as "set by" and "section" do."""
+    return label.rpartition(" ")[2] in ("from", "to", "by", "section", "round", "month")
 
 
 def _in_mid_sentence(column: str, heading: str) -> str:
     """Return a heading in lower case, unless it is a name or one of the tariff's terms."""
     first_word, _, other_words = heading.partition(" ")
     is_a_name = first_word in column or not first_word.istitle()
-    is_a_term = any(word.istitle() or word[0].isdigit() for word in other_words.split())
+    is_a_term = any(not word[0].islower() and word != "MW" for word in other_words.split())
     if is_a_name or is_a_term:
         return heading
     return heading[:1].lower() + heading[1:]

@@ -47,7 +47,7 @@ class Paragraph:
     def text(self) -> str:
         """The words without their styles. A table has a line for each row."""
         rows = [" | ".join(map(_words, row)) for row in self.rows]
-        return _words(self.spans) + "\n".join(rows)
+        return "\n".join([*rows, _words(self.spans)]) if self.spans else "\n".join(rows)
 
     def in_list_with(self, other: object) -> bool:
         """Return whether a neighbour is an item of the same list."""
