@@ -15,6 +15,7 @@ from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import USD
 from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.steps import Results
+from arr_core.engine.money import total_usd
 
 Rows = list[list[object]]
 # By heading, a column's amounts in a sheet and in today's exhibit, both sorted.
@@ -121,6 +122,10 @@ def _not_in_sheet(html: str, number: str, rows: Rows) -> Iterator[str]:
     if figure is None:
         return
     in_sheet = {USD.text(value) for row in rows for value in row if isinstance(value, float)}
+    # A page's total adds its rows as rounded to the cent, where the sheet's adds them as they are.
+    entries = [row for row in rows[_HEADING_ROW + 1 :] if row[0] != "Total"]
+    for column in zip(*entries, strict=True):
+        in_sheet.add(USD.text(total_usd([value for value in column if isinstance(value, float)])))
     for text in re.findall(r">(−?\$[\d,]+\.\d\d)<", _ROW_FOR_THE_REST.sub("", figure[0])):
         if text not in in_sheet:
             yield f"report.html, Exhibit {number}: {text} is not in its sheet"
