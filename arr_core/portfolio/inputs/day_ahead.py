@@ -8,8 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -277,7 +279,7 @@ def _clash(part: _Part, other: _Part, iso: str) -> str | None:
         differing = np.argwhere(((ours - theirs).abs() > 1e-6).to_numpy())
         if len(differing):
             row, column = differing[0]
-            hour = hour_name(_local(ours.index[row]), iso)
+            hour = hour_name(pd.Timestamp(_local(ours.index[row])), iso)
             node = dict(part.nodes)[ours.columns[column]]
             return (
                 f"gives {hour} again, with other prices than {other.member.path}: the {figure} at "
@@ -297,9 +299,9 @@ def _check_size(label: str, hours: int, nodes: int) -> None:
         raise InputError(Problem(label, cause))
 
 
-def _local(hour: int) -> pd.Timestamp:
+def _local(hour: int) -> datetime:
     """Return an hour that is counted from 1970 in UTC as a time on the Eastern clock."""
-    return pd.Timestamp(int(hour) * 3600, unit="s", tz=CLOCK)
+    return datetime.fromtimestamp(int(hour) * 3600, ZoneInfo(CLOCK))
 
 
 def _clock(hours: np.ndarray) -> pd.DatetimeIndex:

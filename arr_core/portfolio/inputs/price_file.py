@@ -22,6 +22,8 @@ _MOST_SPARSE = 30
 _TOO_SMALL_TO_TEST_USD = 0.05
 # An id to which a spreadsheet has given thousands separators.
 _GROUPED = re.compile("[0-9]{1,3}([,. '][0-9]{3})+")
+# No UTF-8 text has this byte.
+_BETWEEN_CELLS = b"\xff"
 
 # Ids and names. Where a file has no ids, a node's name is its id.
 NodeNames = tuple[tuple[str, str], ...]
@@ -151,8 +153,7 @@ def _nodes(rows: PriceRows, rows_in_first_hour: int) -> tuple[Ints, NodeNames]:
     row_of_code = np.zeros(len(coded.dictionary), dtype=np.int64)
     row_of_code[codes] = np.arange(len(codes))
     positions, nodes = _as_nodes(
-        tuple(rows.table[column].take(row_of_code).to_numpy()),
-        tuple(rows.table["name"].take(row_of_code).to_numpy()),
+        _as_one_text(coded.dictionary), _as_one_text(rows.texts("name").take(row_of_code))
     )
     if (positions < 0).any():
         rows.refuse(row_of_code[positions.argmin()], column, cell_values.EMPTY)
@@ -192,16 +193,23 @@ def _hours(
     return hour_of_row, hours
 
 
+def _as_one_text(cells: pa.Array) -> bytes:
+    """Return the cells joined together, which is quick to look up in a cache."""
+    as_list = pa.ListArray.from_arrays([0, len(cells)], cells)
+    return pc.binary_join(as_list, _BETWEEN_CELLS)[0].as_py()
+
+
 @lru_cache(maxsize=8)
-def _as_nodes(ids: tuple[bytes, ...], names: tuple[bytes, ...]) -> tuple[Ints, NodeNames]:
+def _as_nodes(ids: bytes, names: bytes) -> tuple[Ints, NodeNames]:
     """Return each id's position among the nodes, or -1 if it is blank, and those nodes.
 
     The result is cached, because nearly every day has the same nodes as the day before.
     """
-    numbers = [_without_number_format(cell.decode().strip()) for cell in ids]
-    nodes = {
-        number: name.decode().strip() for number, name in zip(numbers, names, strict=True) if number
-    }
+    numbers = [_without_number_format(cell.decode().strip()) for cell in ids.split(_BETWEEN_CELLS)]
+    nodes = {}
+    for number, name in zip(numbers, names.split(_BETWEEN_CELLS), strict=True):
+        if number:
+            nodes[number] = name.decode().strip()
     return pd.Index(list(nodes), dtype=object).get_indexer(numbers), tuple(nodes.items())
 
 
