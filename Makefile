@@ -45,12 +45,13 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# Stores the notebooks' outputs as the ones that nbval expects, and rewrites the data dictionary
-# and the method pages' readings.
+# Stores the notebooks' outputs as the ones that nbval expects. Rewrites the data dictionary, the
+# method pages' readings, the README's pictures and the sample reports.
 snapshots: $(READY)
 	$(BIN)/python tests/refresh_notebooks.py
 	$(BIN)/python tests/refresh_dictionary.py
 	$(BIN)/python -m tests.refresh_readings
+	$(BIN)/python -m tests.refresh_samples
 
 benchmarks: $(READY)
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock pypsa

@@ -110,9 +110,9 @@ def check(study: StudyFile, month: Month = None, assignments: Assignments = None
     from arr_core.app.run.loading import preflight
     from arr_core.app.run.results import loaded
 
-    checked = loaded(study_given(study, month, assignments))
+    checked = study_given(study, month, assignments)
     print_warnings(checked.warnings)
-    preflight(checked)
+    preflight(loaded(checked))
     print(f"{study}: no problems found")
 
 

@@ -19,7 +19,8 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_every_market_has_the_same_rooms(market):
     rooms = {path.name for path in (ROOT / "arr_core" / market).glob("[!_]*")}
     public_calls = {"core.py"} if market == "icap" else set()
-    assert rooms - {"tables.py"} == {
+    assert rooms == {
+        "tables.py",
         "market.py",
         "rules",
         "inputs",

@@ -41,7 +41,7 @@ class ResultTable:
     def from_records(self, records: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
         """Return a row for each dictionary. Keys that are not columns are ignored."""
         listed = list(records)
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for name, kind in self.types.items():
             values = [record[name] for record in listed]
             columns[name] = np.array(values, object if kind is str else kind)

@@ -25,6 +25,9 @@ class RunWarning:
     start: str = ""
     end: str = ""
 
+    def __str__(self) -> str:
+        return self.warning
+
 
 def warning_table(warnings: Iterable[str | RunWarning]) -> pd.DataFrame:
     """Return a step's `warnings` table, in the order given and without repeats."""

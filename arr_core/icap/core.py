@@ -57,8 +57,8 @@ def clear_spot(areas: pd.DataFrame, offers: pd.DataFrame) -> SpotResult:
     held, which counts at any price. `offers` has `offer`, `area`, `mw` and `price`.
     """
     frames = Frames()
-    area_table = frames.table("areas", _with_names_as_typed(areas), _AREAS)
-    offer_table = frames.table("offers", _with_names_as_typed(offers), _OFFERS)
+    area_table = frames.table("areas", areas, _AREAS)
+    offer_table = frames.table("offers", offers, _OFFERS)
     if area_table.readable:
         _check_areas(area_table)
         offer_table.known("area", set(area_table.rows["area"]), "area")
@@ -96,25 +96,6 @@ def clear_spot(areas: pd.DataFrame, offers: pd.DataFrame) -> SpotResult:
         awards=CLEAR_SPOT_AWARDS.from_records(awards.sort_index().to_dict("records")),
         warnings=(*frames.warnings, *curve_warnings(by_name.assign(load_mw=0.0))),
     )
-
-
-def _with_names_as_typed(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the frame with any area named 1.0 named 1 again.
-
-    pandas holds whole numbers as floats in a column with a blank, such as the state's `parent`.
-    """
-    if not isinstance(frame, pd.DataFrame):
-        return frame  # The reader says what is wrong with it.
-    frame = frame.copy()
-    for position, heading in enumerate(frame.columns):
-        if str(heading).strip().lower() in ("area", "parent"):
-            names = [_whole_if_possible(name) for name in frame.iloc[:, position]]
-            frame.isetitem(position, pd.Series(names, frame.index, dtype=object))
-    return frame
-
-
-def _whole_if_possible(name: object) -> object:
-    return int(name) if isinstance(name, float) and name.is_integer() else name
 
 
 def _check_areas(areas: Table) -> None:

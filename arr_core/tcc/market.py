@@ -45,6 +45,11 @@ def _opening_inputs(inputs: Inputs) -> list[object]:
     )
 
 
+def _posting_inputs(inputs: Inputs) -> list[object]:
+    """Return every input that bears on the postings."""
+    return _inputs_except(inputs, {"title", "changes", "filing"}, [])
+
+
 def _inputs_except(inputs: Inputs, unread_keys: set[str], unread_tables: list[str]) -> list[object]:
     return [
         inputs.settings.model_dump(exclude=unread_keys),
@@ -144,6 +149,7 @@ _STEPS = (
             tables.POSTED_BIDS,
             WARNINGS,
         ),
+        reads=_posting_inputs,
     ),
 )
 

@@ -99,7 +99,7 @@ class Frames:
 
     @property
     def warnings(self) -> list[str]:
-        texts = dict.fromkeys(self.reader.warnings)
+        texts = dict.fromkeys(str(warning) for warning in self.reader.warnings)
         return [text.replace(" or say so under `headings`", "") for text in texts]
 
 

@@ -7,10 +7,12 @@ import pandas as pd
 
 from arr_core.app.core.diagram import Diagram
 from arr_core.app.files.frames import flat_frame
+from arr_core.app.report.columns import Catalogue
 from arr_core.app.report.display import fragments, image
 from arr_core.app.report.exhibit import Exhibit
 
 _MOST_ROWS = 12
+_NO_COLUMNS = Catalogue({})
 
 
 class ShownAsTables(ABC):
@@ -51,7 +53,13 @@ def table_view(title: str, table: pd.DataFrame, attribute: str) -> Exhibit:
     note = ""
     if len(table) > len(shown):
         note = f"The first {len(shown)} of {len(table):,} rows are shown; {attribute} has all."
-    columns = {name: name for name in shown}
-    return Exhibit(
-        title=title, section="", units="", source="", table=shown, columns=columns, note=note
+    as_named = {name: name for name in shown}
+    return _NO_COLUMNS.exhibit(
+        title=title,
+        source="",
+        table=shown,
+        columns=list(shown),
+        redefine=as_named,
+        units="",
+        note=note,
     )

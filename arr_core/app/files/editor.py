@@ -31,6 +31,7 @@ from arr_core.app.files.schema import Column, Schema
 from arr_core.app.files.settings import Settings
 from arr_core.app.files.yaml_file import Document, Key
 from arr_core.engine.errors import Problem, did_you_mean
+from arr_core.engine.run_warnings import RunWarning
 
 T = TypeVar("T")
 # Gives the form of a file that replaces a table. Its rows may name the removed auctions given.
@@ -68,7 +69,7 @@ class Editor:
         settings: Settings,
         names: Iterable[str],
         problems: list[Problem],
-        warnings: list[str],
+        warnings: list[str | RunWarning],
         lenient: bool = False,
     ) -> None:
         self.changes = settings.changes

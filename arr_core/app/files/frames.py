@@ -178,4 +178,9 @@ def flat_frame(frame: pd.DataFrame) -> pd.DataFrame:
 
 def as_csv(frame: pd.DataFrame) -> bytes:
     """Return the bytes of the CSV file that stands for a frame."""
+    frame = frame.copy(deep=False)
+    for position, (_, column) in enumerate(frame.items()):
+        # pandas turns whole numbers into floats beside a blank, but the name 1 is not 1.0.
+        if column.dtype.kind == "f" and column.hasnans:
+            frame.isetitem(position, column.convert_dtypes())
     return frame.to_csv(index=False, lineterminator="\n").encode(errors="replace")

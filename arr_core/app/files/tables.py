@@ -1,5 +1,6 @@
 """Reads tables against their schemas, and collects every problem before it raises any."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -32,6 +33,7 @@ from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.yaml_file import Document, Key
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.rows import among
+from arr_core.engine.run_warnings import RunWarning
 
 # Near matches are slow to find, and few are needed when a whole file is wrong.
 _MOST_HINTS = 20
@@ -85,7 +87,7 @@ class Reader:
     folder: Path
     document: Document | None = None
     problems: list[Problem] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str | RunWarning] = field(default_factory=list)
     files: Files = field(init=False)
 
     # The study's loader sets the next fields before it reads a table.
@@ -232,9 +234,10 @@ class Reader:
         assert self.document is not None
         self.problems.append(self.document.problem(key, cause))
 
-    def warn(self, file: str, text: str) -> None:
+    def warn(self, file: str, text: str, mw: float = math.nan) -> None:
         """Record a warning about a file, without its folder, which the report must not show."""
-        self.warnings.append(f"{Path(file).name}: {text}")
+        warning = f"{Path(file).name}: {text}"
+        self.warnings.append(warning if math.isnan(mw) else RunWarning(warning, mw=mw))
 
     def stop_on_problems(self) -> None:
         """Raise an InputError with every problem so far, by file and row, if there are any."""

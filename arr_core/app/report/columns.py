@@ -1,18 +1,15 @@
 """Each column's heading, format and unit, declared once, and exhibits made from their names."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from string import Formatter
-from typing import Protocol, TypedDict, Unpack
+from typing import TypedDict, Unpack
 
 import pandas as pd
 
 from arr_core.app.report.charts import Chart
 from arr_core.app.report.exhibit import NO_ROWS, ROWS_SHOWN, Exhibit
 from arr_core.app.report.formats import Format, heading_of
-
-# Column names with spaces between them, or one by one.
-Names = str | Iterable[str]
 
 _UNIT_BY_ENDING = {"mw": "MW", "usd": "$"}
 
@@ -48,13 +45,9 @@ class Options(TypedDict, total=False):
     holder: str | None
     posted_bids: bool
     # The columns to add up; True for all those in MW or dollars.
-    totals: Names | bool
+    totals: Iterable[str] | bool
     # Columns that differ here from the catalogue: a heading alone, or a whole `Column`.
     redefine: Mapping[str, str | Column]
-
-
-class HasTables(Protocol):
-    def table(self, name: str) -> pd.DataFrame: ...
 
 
 class Catalogue:
@@ -87,7 +80,7 @@ class Catalogue:
         title: str,
         source: str,
         table: pd.DataFrame,
-        columns: Names,
+        columns: Iterable[str],
         **options: Unpack[Options],
     ) -> Exhibit:
         """Return an exhibit of these `columns`. `source` names the result tables behind `table`."""
@@ -95,7 +88,7 @@ class Catalogue:
         if unknown:
             raise TypeError(f"an exhibit has no option '{min(unknown)}'")
         catalogue = self.extend(**options.get("redefine", {}))
-        shown = {name: catalogue[name] for name in _split(columns)}
+        shown = {name: catalogue[name] for name in columns}
         units = dict.fromkeys(column.unit for column in shown.values() if column.unit)
         size = options.get("size", "")
         # A column can decide which rows are kept without being shown.
@@ -122,28 +115,22 @@ class Catalogue:
             name=options.get("name", ""),
         )
 
-    def listing(
-        self, title: str, source: str, names: Names, **options: Unpack[Options]
-    ) -> Callable[[HasTables], Exhibit]:
-        """An entry of `Market.exhibits` that shows the result table `source` as it is."""
-        return lambda run: self.exhibit(title, source, run.table(source), names, **options)
 
-
-def sum_of(names: Names) -> str:
+def sum_of(names: Iterable[str]) -> str:
     """Return a `Column.formula` that adds these columns."""
-    return "+".join(f"{{{name}}}" for name in _split(names))
+    return "+".join(f"{{{name}}}" for name in names)
 
 
 def _unit_of(name: str) -> str:
     return _UNIT_BY_ENDING.get(name.rpartition("_")[2], "")
 
 
-def _totals(totals: Names | bool, shown: Iterable[str]) -> tuple[str, ...]:
+def _totals(totals: Iterable[str] | bool, shown: Iterable[str]) -> tuple[str, ...]:
     if totals is True:
         return tuple(name for name in shown if _unit_of(name))
     if totals is False:
         return ()
-    return tuple(_split(totals))
+    return tuple(totals)
 
 
 def _formulas(shown: Mapping[str, Column]) -> dict[str, str]:
@@ -154,10 +141,6 @@ def _formulas(shown: Mapping[str, Column]) -> dict[str, str]:
         if column.formula and used <= shown.keys():
             formulas[name] = column.formula
     return formulas
-
-
-def _split(names: Names) -> list[str]:
-    return names.split() if isinstance(names, str) else list(names)
 
 
 COMMON = Catalogue({}).extend(

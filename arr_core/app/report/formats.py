@@ -80,13 +80,13 @@ def cell_text(column: str, value: object) -> str:
 
 def worded(code: str) -> str:
     """Return a code in words: `on_peak` as "On-peak", and `load_share` as "Load share"."""
-    return _HYPHENATED.get(code, code[:1].upper() + code[1:].replace("_", " "))
+    words = _HYPHENATED.get(code, code[:1].upper() + code[1:].replace("_", " "))
+    return _ABBREVIATIONS.sub(lambda found: found[1].upper() + found[2], words)
 
 
 def heading_of(name: str) -> str:
     """Return the heading that a name implies: `arr_revenue_usd` gives "ARR revenue"."""
-    words = worded(name.removesuffix("_usd"))
-    return _ABBREVIATIONS.sub(lambda found: found[1].upper() + found[2], words)
+    return worded(name.removesuffix("_usd"))
 
 
 def usd(value: float) -> str:

@@ -29,6 +29,7 @@ from arr_core.app.grids.network_tables import NETWORK_SCHEMAS
 from arr_core.app.run.bad_keys import problems_of_each_table, with_valid_keys
 from arr_core.app.run.market import MARKETS, InputsT, Market, R, market_named
 from arr_core.engine.errors import InputError, Problem, Unbacked, did_you_mean
+from arr_core.engine.run_warnings import RunWarning
 
 STUDY_FILE = "study.yaml"
 # The names that `filing.exhibits` takes in every market, beside those of its own exhibits.
@@ -44,7 +45,7 @@ class Loaded:
     market: Market[Any, Any]
     settings: Settings
     inputs: Any
-    warnings: tuple[str, ...]
+    warnings: tuple[str | RunWarning, ...]
     # The study as a run's folder stores it: resolved settings first, then each file it names.
     files: dict[str, bytes]
     # Where to look for a file that a scenario names for the first time.

@@ -50,14 +50,14 @@ class Step:
     name: str
     compute: Callable[..., object]
     needs: tuple[str, ...]
-    tables: tuple[ResultTable | str, ...]
+    tables: tuple[ResultTable, ...]
     views: tuple[str, ...] = ()
     reads: Callable[[Any], object] | None = None
     large: bool = False
 
     @property
     def table_names(self) -> tuple[str, ...]:
-        return tuple(table if isinstance(table, str) else table.name for table in self.tables)
+        return tuple(table.name for table in self.tables)
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class Study:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Return the warnings about its inputs. A run adds those of its steps."""
-        return self._loaded.warnings
+        return tuple(str(warning) for warning in self._loaded.warnings)
 
     @property
     def network(self) -> Network:

@@ -175,7 +175,10 @@ def _help(functions: Sequence[Callable[[Any], object]], pipe: Connection) -> Non
 
 
 def _end_with_the_command() -> None:
-    """A command that is killed cannot end its workers, so each watches for that itself."""
+    """Wait until the command's process ends, and then end this one.
+
+    A command that is killed cannot end its workers, so each watches for that itself.
+    """
     command = multiprocessing.parent_process()
     assert command
     command.join()

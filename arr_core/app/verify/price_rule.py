@@ -33,7 +33,7 @@ def gain_from_other_prices_usd(
         direction, counted_mw = 1.0, net_mw
     else:
         direction, counted_mw = -1.0, net_mw.clip(min=0)
-    bought_mw = factors.flows_mw(awarded_mw * (orders.sign > 0)) + counted_mw - net_mw
+    bought_mw = factors.flows_mw(np.where(orders.sign > 0, awarded_mw, 0.0)) + counted_mw - net_mw
     return _greatest_gain_usd(
         factors,
         shadow_prices,

@@ -103,7 +103,7 @@ def _shrunk_in_a_what_if(reader: Reader, inputs: Inputs) -> Inputs:
         return inputs
     reader.problems[:] = other_problems
     inputs, warnings = within_backing(inputs)
-    reader.warnings += [shrunk.warning for shrunk in warnings]
+    reader.warnings += warnings
     return inputs
 
 
@@ -112,7 +112,7 @@ def _add_warnings(reader: Reader, inputs: Inputs) -> None:
     reader.warnings += input_warnings.contract_gap_warnings(inputs)
     reader.warnings += input_warnings.kilowatt_warnings(inputs)
     if inputs.outlook_areas:
-        reader.warnings += [shrunk.warning for shrunk in shrunk_holding_warnings(inputs)]
+        reader.warnings += shrunk_holding_warnings(inputs)
     else:
         reader.warnings += input_warnings.unknown_locality_warnings(inputs)
         reader.warnings += input_warnings.auction_warnings(inputs)

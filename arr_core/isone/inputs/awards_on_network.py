@@ -9,6 +9,7 @@ from arr_core.app.files.cell_values import squash
 from arr_core.app.files.tables import Reader
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.periods import overlapping
+from arr_core.engine.run_warnings import RunWarning
 from arr_core.isone.inputs.iso_nodes import IsoNodes
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules.prices import implied_prices
@@ -82,11 +83,13 @@ def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.Dat
         lost = in_term[~placed[in_term.index]]
         if len(lost):
             absent = sorted({*lost["source"], *lost["sink"]} - set(location.index))
-            reader.warnings.append(
-                f"{auction.name}: {lost['mw'].abs().sum():,.1f} MW of earlier awards are not held, "
-                "and their capacity is sold again, since the network has no node "
-                f"{name_a_few(absent)} (III.7)."
+            lost_mw = lost["mw"].abs().sum()
+            warning = (
+                f"{auction.name}: {lost_mw:,.1f} MW of earlier awards are not held, and their "
+                f"capacity is sold again, since the network has no node {name_a_few(absent)} "
+                "(III.7)."
             )
+            reader.warnings.append(RunWarning(warning, mw=lost_mw))
     rights = rights[standing & placed]
     twice = _also_awarded(inputs.holdings, rights)
     if len(twice):
@@ -94,6 +97,7 @@ def _rights_held(reader: Reader, inputs: Inputs, places: pd.DataFrame) -> pd.Dat
             inputs.file_of("holdings"),
             f"{twice['mw'].sum():,.1f} MW of {name_a_few(twice['holder'].unique())} are in the "
             "award files too, and so are held twice. List only the rights that the files lack.",
+            mw=twice["mw"].sum(),
         )
     return rights
 

@@ -161,4 +161,5 @@ def _check_generators(reader: Reader, inputs: Inputs, typed_nodes: set[str]) -> 
             file,
             f"no result file names the location of {unknown['capacity_mw'].sum():,.1f} MW: "
             f"{name_a_few(locations)}.",
+            mw=unknown["capacity_mw"].sum(),
         )
