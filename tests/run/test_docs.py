@@ -18,8 +18,13 @@ def blocks(page, language):
 
 
 def commands(page):
-    lines = (shlex.split(line, comments=True) for line in "".join(blocks(page, "sh")).splitlines())
-    return [words for words in lines if words[:1] in (["arr"], ["cd"])]
+    """Each `arr` and `cd` line's words, and the exit status that the page gives for it."""
+    found = []
+    for line in "".join(blocks(page, "sh")).splitlines():
+        words = shlex.split(line, comments=True)
+        if words[:1] in (["arr"], ["cd"]):
+            found.append((words, 1 if line.endswith("# exits 1") else 0))
+    return found
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +47,7 @@ def test_the_examples_run(page, started, ran, monkeypatch):
     """Each command is run as it is printed. Other tests draw the charts, and run `ci.sh`."""
     monkeypatch.chdir(started)
     with without_pictures():
-        for program, *arguments in commands(page):
+        for (program, *arguments), status in commands(page):
             if program == "cd":  # into a new folder, whose study the reader then writes
                 monkeypatch.chdir(*arguments)
                 Path("isone.yaml").write_text(*blocks(page, "yaml"), encoding="utf-8")
@@ -50,15 +55,27 @@ def test_the_examples_run(page, started, ran, monkeypatch):
             if (command := (Path.cwd(), *arguments)) in ran:
                 continue
             result = arr_here(*arguments)
-            assert result.returncode == 0, f"{arguments}\n{result.stderr}"
+            assert result.returncode == status, f"{arguments}\n{result.stderr}"
             ran.add(command)
         for code in blocks(page, "python"):
             exec(code, {})
 
 
+def test_the_readmes_python_works_where_it_starts_jupyter(monkeypatch):
+    readme = ROOT / "README.md"
+    (folder,) = re.findall(r"jupyter lab ?([^`]*)`", readme.read_text(encoding="utf-8"))
+    monkeypatch.chdir(ROOT / folder)
+    (code,) = blocks(readme, "python")
+    names = {}
+    exec(code, names)
+    assert names["run"].table("settlement")["amount_usd"].sum() > 0
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_named_tests_exist(page):
     text = page.read_text(encoding="utf-8")
+    for picture in re.findall(r'<img src="([^"]*)"', text):
+        assert (page.parent / picture).exists(), picture
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
         target = page.parent / file if file else page
         assert target.exists(), file

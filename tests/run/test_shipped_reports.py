@@ -2,12 +2,17 @@
 
 import re
 from collections import Counter
+from functools import cache
 
 import pytest
+from PIL import Image
+from pypdf import PdfReader
 
 from arr_core import load_study
 from arr_core.app.report.pages import laid_out
+from arr_core.app.report.text import Paragraph
 from arr_core.app.run.documents import full_report
+from tests.refresh_samples import EXHIBITS, IMAGES, PICTURES, SAMPLES
 from tests.support import ROOT
 
 STUDIES = [
@@ -20,10 +25,49 @@ STUDIES = [
 ]
 
 
-@pytest.fixture(scope="module", params=STUDIES)
-def run_and_pages(request):
-    run = load_study(ROOT / "parameters" / request.param).run()
+@cache
+def reported(study):
+    run = load_study(ROOT / "parameters" / study).run()
     return run, laid_out(full_report(run))
+
+
+@pytest.fixture(params=STUDIES)
+def run_and_pages(request):
+    return reported(request.param)
+
+
+def figures_in(*texts):
+    """Every number with decimals: the dollars, MW and prices."""
+    return set(re.findall(r"\d[\d,]*\.\d{2,}", " ".join(texts)))
+
+
+@pytest.mark.parametrize("market", EXHIBITS)
+def test_the_sample_report_has_todays_figures(market):
+    """If this fails, run `make snapshots`."""
+    report = reported(f"{market}/study.yaml")[1].report
+    exhibits = [exhibit for name in EXHIBITS[market] for exhibit in report.picked(name)]
+    assert len(exhibits) >= len(EXHIBITS[market])
+    sample = PdfReader(SAMPLES / f"{market}.pdf")
+    printed = figures_in(*(page.extract_text() for page in sample.pages))
+    tables = [exhibit.shown for exhibit in exhibits if exhibit.shown]
+    cells = [cell for table in tables for row in table.all_rows for cell in row]
+    due = figures_in(*cells, *(figure for _, figure in report.headlines)) - {"0.00"}
+    assert due - printed == set()
+
+    paragraphs = [block for block in report.chapters[0].blocks if isinstance(block, Paragraph)]
+    texts = [paragraph.text for paragraph in [*paragraphs, *report.change]]
+    texts += [f"{exhibit.note} {exhibit.caption}" for exhibit in exhibits]
+    texts += [report.tariff, *reported(f"{market}/study.yaml")[0].table("warnings")["warning"]]
+    assert printed - due - figures_in(*texts) - {"0.00"} == set()
+    assert len(sample.pages) <= 5
+
+
+@pytest.mark.parametrize(("name", "market"), PICTURES.items())
+def test_the_readmes_picture_has_todays_figures(name, market):
+    """If this fails, run `make snapshots`."""
+    run, _ = reported(f"{market}/study.yaml")
+    with Image.open(IMAGES / f"{name}.png") as stored:
+        assert stored.text["Description"] == run.exhibit(name).picture.text
 
 
 def test_no_two_exhibits_share_a_title(run_and_pages):

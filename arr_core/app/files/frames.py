@@ -181,6 +181,6 @@ def as_csv(frame: pd.DataFrame) -> bytes:
     frame = frame.copy(deep=False)
     for position, (_, column) in enumerate(frame.items()):
         # pandas turns whole numbers into floats beside a blank, but the name 1 is not 1.0.
-        if column.dtype.kind == "f" and column.hasnans:
+        if column.dtype.kind == "f" and column.hasnans and column.abs().max() < 1e15:
             frame.isetitem(position, column.convert_dtypes())
     return frame.to_csv(index=False, lineterminator="\n").encode(errors="replace")
