@@ -3,7 +3,7 @@
 import pytest
 
 from arr_core.tcc.exhibits.totals import findings, headlines
-from tests.tcc.studies import BIDS, HOLDINGS, monthly, run, staged
+from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, held, monthly, run, staged
 
 
 @pytest.fixture(scope="module")
@@ -60,3 +60,39 @@ def test_a_warning_has_its_months_and_its_mw(november):
 def test_each_choice_of_auctions_has_its_own_title(november, name):
     choices = [{}, {"types": "reconfiguration"}, {"types": "semi_annual"}, {"auction": "2000-06"}]
     assert len({november.exhibit(name, **choice).title for choice in choices}) == len(choices)
+
+
+def warning_with(result, words):
+    warnings = result.table("warnings")
+    (warning,) = warnings[warnings["warning"].str.contains(words)].itertuples()
+    return warning
+
+
+def test_counterflow_that_later_rounds_sell_is_not_counted_as_unsold(tmp_path):
+    """A's 130 MW need 30 of B's 50, so B sells 5 MW in each of four rounds and keeps 30."""
+    result = run(
+        tmp_path,
+        [staged("semi_annual", "2000-05", "2000-10", shares=[0.25] * 4)],
+        holdings=HOLDINGS + "A,A,purchased,X,Y,130,,,no\nB,B,purchased,Y,X,50,,,no",
+        offers=OFFERS + "1,B,Y,X,50,,,",
+    )
+    assert held(result, "2000-06") == {"A": 130, "B": 30}
+    warning = warning_with(result, "counterflow")
+    assert warning.mw == pytest.approx(30) and "Up to 30.00 MW" in warning.warning
+
+
+def test_cuts_that_begin_in_different_months_add_up_where_they_overlap(tmp_path):
+    """From July the line would carry 80 + 80 MW, so each Residual TCC loses 30."""
+    rows = "A,P,residual,X,Y,80,2000-05,2000-10,no\nB,Q,residual,X,Y,80,2000-07,2000-10,no"
+    result = run(tmp_path, holdings=HOLDINGS + rows)
+    assert held(result, "2000-07") == {"P": 50, "Q": 50}
+    warning = warning_with(result, "cut pro rata")
+    assert warning.mw == pytest.approx(60) and "up to 60.00 MW" in warning.warning
+
+
+def test_unallocated_dollars_of_several_months_are_not_given_as_one_months(tmp_path):
+    """Each month's auction sells the line's 100 MW at $9."""
+    auctions = [monthly("2000-06"), monthly("2000-08")]
+    result = run(tmp_path, auctions, bids=BIDS + "a,,B,X,Y,500,9,,")
+    text = warning_with(result, "unallocated").warning
+    assert text.startswith("Over the whole study, $1,800.00 is unallocated")

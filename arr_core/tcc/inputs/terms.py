@@ -68,6 +68,13 @@ def in_force(rows: Rights, month: str, hours: str) -> Bools:
     return (start <= month) & (end >= month) & in_class
 
 
+def most_at_one_time_mw(rows: pd.DataFrame, mw: pd.Series) -> float:
+    """Return the largest total of `mw` over the rows that are valid at any one time."""
+    return max(
+        mw[in_force(rows, month, hours)].sum() for month in set(rows["start"]) for hours in CLASSES
+    )
+
+
 def class_suffix(hours: str) -> str:
     """Return the words that end a name for one class of hours, such as ", peak"."""
     return {ALL: "", PEAK: ", peak", OFF_PEAK: ", off-peak"}[hours]

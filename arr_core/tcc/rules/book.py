@@ -7,7 +7,7 @@ import pandas as pd
 
 from arr_core.engine.errors import Problem
 from arr_core.engine.result_tables import ResultTable
-from arr_core.engine.rows import Rows
+from arr_core.engine.rows import Rows, stacked_frame
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.tcc import tables
 from arr_core.tcc.inputs.model import Inputs
@@ -81,12 +81,13 @@ class Book:
         raised_limits = self._table(tables.RAISED_LIMITS)
         overloads = self._table(tables.OVERLOADS)
         audit = self._table(tables.AUDIT)
+        unsold = stacked_frame(self._rows[tables.SALES], ["unsold_mw"])
         warnings = round_warnings(
             inputs,
             prices=prices,
             raised_limits=raised_limits,
             overloads=overloads,
-            sales=sales,
+            sales=sales.assign(unsold_mw=unsold["unsold_mw"]),
             audit=audit,
             unsettled=rounds[rounds["sequence"].isin(self.unsettled)],
         )

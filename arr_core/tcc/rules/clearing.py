@@ -60,6 +60,8 @@ def clear_round(
         basis=_sale_basis(round_, lines, orders[selling]),
         entered_mw=lines["room_mw"],
         sold_mw=mw[selling],
+        # What would be left if later rounds sold their shares as this one did. It is not stored.
+        unsold_mw=lines["mw"] - mw[selling] * line_factors(inputs, round_, lines),
         price=price[selling],
         amount_usd=amount_usd[selling],
     )

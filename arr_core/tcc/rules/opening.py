@@ -16,7 +16,7 @@ from arr_core.engine.periods import Term
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.tcc import tables
 from arr_core.tcc.inputs.model import SHORTFALL_MW, Inputs
-from arr_core.tcc.inputs.terms import ALL, term_name
+from arr_core.tcc.inputs.terms import ALL, most_at_one_time_mw, term_name
 from arr_core.tcc.rules.ledger import (
     NEGLIGIBLE_MW,
     ledger_entries,
@@ -221,7 +221,7 @@ def _residual_warnings(
 
     cut = cuts[cuts["cut_mw"] > 0]
     if len(cut):
-        cut_mw = _most_at_one_time_mw(cut)
+        cut_mw = most_at_one_time_mw(cut, cut["cut_mw"])
         yield RunWarning(
             f"Residual TCCs that load {name_a_few(cut['cut_by'].unique(), 3)} were cut pro rata "
             f"to be feasible in {name_a_few(cut['period'].unique(), 4)}. Their owners lose up to "
@@ -233,7 +233,7 @@ def _residual_warnings(
 
     oversold = cuts[cuts["cut_mw"] < 0]
     if len(oversold):
-        oversold_mw = _most_at_one_time_mw(oversold)
+        oversold_mw = most_at_one_time_mw(oversold, -oversold["cut_mw"])
         yield RunWarning(
             f"{name_a_few(oversold['holder'].unique())} sold more Residual TCCs directly than were "
             f"feasible when they were allocated, by up to {oversold_mw:,.2f} MW. The sale stands, "
@@ -254,8 +254,3 @@ def _residual_warnings(
             start=inputs.residuals_end,
             end=inputs.horizon.end,
         )
-
-
-def _most_at_one_time_mw(cuts: pd.DataFrame) -> float:
-    """Return the largest total that one test cuts, or gives back."""
-    return cuts.groupby(["period", "test", "start", "hours"])["cut_mw"].sum().abs().max()

@@ -13,6 +13,7 @@ from arr_core.engine.arrays import name_a_few
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.settings import Auction
+from arr_core.tcc.inputs.terms import most_at_one_time_mw
 from arr_core.tcc.rules.offers import CANNOT_BE_HELD_BACK
 
 
@@ -26,7 +27,10 @@ def round_warnings(
     audit: pd.DataFrame,
     unsettled: pd.DataFrame,
 ) -> Iterator[RunWarning]:
-    """Yield the warnings that these result tables call for. `unsettled` has rows of `rounds`."""
+    """Yield the warnings that these result tables call for.
+
+    `sales` also has each line's `unsold_mw`, and `unsettled` has rows of `rounds`.
+    """
     not_unique = prices[~prices["unique"]]
     if len(not_unique):
         yield _prices_not_unique(inputs, not_unique)
@@ -95,13 +99,15 @@ def _limits_exceeded(auction: Auction, rows: pd.DataFrame, cause: str, outcome: 
     )
 
 
-def _most_at_one_time_mw(sales: pd.DataFrame, mw: pd.Series) -> float:
-    """Return the largest total of `mw` among the lines of one round that share a first month."""
-    return mw.groupby([sales["sequence"], sales["start"]]).sum().max()
+def _most_in_one_round_mw(sales: pd.DataFrame, mw: pd.Series) -> float:
+    """Return the largest total of `mw` over the lines of one round that are valid together."""
+    return max(
+        most_at_one_time_mw(lines, mw.loc[lines.index]) for _, lines in sales.groupby("sequence")
+    )
 
 
 def _offers_without_room(auction: Auction, sales: pd.DataFrame) -> RunWarning:
-    unsold_mw = _most_at_one_time_mw(sales, sales["offered_mw"] - sales["entered_mw"])
+    unsold_mw = _most_in_one_round_mw(sales, sales["offered_mw"] - sales["entered_mw"])
     return RunWarning(
         f"{auction.name}: offers stay partly unsold in {_round_names(sales)}, since the limits on "
         f"offer have less room than they release. Up to {unsold_mw:,.2f} MW stay with their "
@@ -113,7 +119,7 @@ def _offers_without_room(auction: Auction, sales: pd.DataFrame) -> RunWarning:
 
 
 def _counterflow_unsold(auction: Auction, sales: pd.DataFrame) -> RunWarning:
-    unsold_mw = _most_at_one_time_mw(sales, sales["offered_mw"] - sales["sold_mw"])
+    unsold_mw = _most_in_one_round_mw(sales, sales["unsold_mw"])
     return RunWarning(
         f"{auction.name}: offers without a reserve stay partly unsold in {_round_names(sales)}, "
         "since other rights rely on their counterflow and no bid takes it over. Up to "
@@ -138,7 +144,7 @@ def _offers_set_aside(auction: Auction, offers: pd.DataFrame) -> RunWarning:
     return RunWarning(
         f"{auction.name}: ETCNL and Residual TCCs go to Stage 1 whole (sections 8.1 and 8.4), so "
         f"an offer of them with a reserve or to Stage 2 is set aside in {_round_names(offers)}. "
-        "They sell at whatever price clears.",
+        "They are released as if no offer had been made.",
         mw=(offers["mw"] - offers["held_mw"]).sum(),
         start=auction.term.start,
         end=auction.term.start,

@@ -150,8 +150,9 @@ def _unallocated_warnings(inputs: Inputs, unallocated: pd.DataFrame) -> Iterator
     auctions = unallocated["auction"].unique()
     # A report counts an auction's dollars in the first month of its TCCs.
     first_months = [inputs.auctions[name].term.start for name in auctions]
+    scope = "Over the whole study, " if len(set(first_months)) > 1 else ""
     yield RunWarning(
-        f"${amount_usd:,.2f} is unallocated, since {cause}: {name_a_few(auctions, 3)} "
+        f"{scope}${amount_usd:,.2f} is unallocated, since {cause}: {name_a_few(auctions, 3)} "
         f"(section 9.2). To share it, {remedy}.",
         amount_usd=amount_usd,
         start=min(first_months),
