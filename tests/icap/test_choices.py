@@ -3,7 +3,7 @@
 import pytest
 
 from arr_core.icap.rules.readings import READINGS
-from tests.icap.studies import BASE, SPOT, column, market, offers, paid, prices
+from tests.icap.studies import BASE, SPOT, column, market, offers, paid, prices, warned
 
 DERATINGS = "resource,month,authorized_mw,found,billed\n"
 SCHEDULE_1 = "(Rate Schedule 1)"
@@ -96,6 +96,8 @@ def test_mw_that_cannot_be_bought_for_a_supplier(tmp_path, choice, price, bought
     # B and FreeCo each lack 50 MW and 60 are sold, at 14.00. Each is left 20 MW short.
     assert paid(run, "supplier_deficiency_charge") == {"FreeCo": -20_000 * price}
     assert paid(run, "post_spot_sale") == {"NewCo": bought_mw * 60_000}
+    # The warning about the divisors counts only the MW that pay the charge.
+    assert warned(run, f"The ${bought_mw * 68_750:,.2f} charged in 2004-06")
 
 
 @pytest.mark.parametrize(("choice", "mw"), [("keeps_room", 0), ("frees_room", 50 - 20)])

@@ -135,6 +135,22 @@ def test_public_edition_has_no_offer_prices_and_one_statement(shipped):
     assert "is paid or pays" not in titles
 
 
+def test_public_edition_names_no_bidder_who_won_nothing(tmp_path):
+    run = market(
+        tmp_path,
+        [{"name": "m", "type": "monthly", "offers": "o.csv", "bids": "b.csv"}, SPOT],
+        o="offer,resource,mw,price\nn,North,100,2",
+        b="bid,bidder,area,mw,price\nu,Up,NYCA,100,9\nq,Quillfeather,NYCA,50,1",
+    )
+    assert "Quillfeather" in str(run.exhibit("auction_bids", kind="monthly"))
+    public = full_report(run, own_cells(run, public=True)).public()
+    assert not [exhibit.title for exhibit in public.exhibits if "Quillfeather" in str(exhibit)]
+    assert len(public.picked("auction_bids")) == 1
+    figure = Figure()
+    run.exhibit("auction_bids", kind="monthly").chart(figure)
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["Up"]
+
+
 def summary_text(run, notebook, without=()):
     """What a summary notebook's own cells show for a run, as text."""
     shown = []
@@ -162,6 +178,14 @@ def test_the_summary_opens_with_the_months_dollars(tmp_path):
     text = summary_text(market(tmp_path), "icap")
     assert "For June 2004, the LSEs' net bill is $3,913,000.00" in text
     assert "Sellers are paid $3,913,000.00" in text and "Price caps keep $300,000.00" in text
+
+
+def test_capacity_sold_includes_an_lses_surplus(tmp_path):
+    # Up holds North's 770 MW and owes 550 of the state's 1,100, so it sells 220 MW at 2.50.
+    # The other sellers get 150 MW at 6.00, 70 at 8.00 and 110 at 4.80.
+    run = market(tmp_path, bilaterals="lse,resource,mw\nUp,North,770", offers=offers(north=0))
+    assert paid(run, "surplus_sale") == {"Up": 550_000}
+    assert "Sellers are paid $2,538,000.00" in summary_text(run, "icap")
 
 
 def test_an_outlooks_summary_names_its_holders_only_in_private(shipped_outlook):

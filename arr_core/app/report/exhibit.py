@@ -25,7 +25,8 @@ WRAPS_AT_EM = 12.5
 _ROWS_KEPT_TOGETHER = 20
 # A table is cut only if that leaves out this many rows, since the rest take a row themselves.
 _FEWEST_LEFT_OUT = 4
-# The columns in which the markets' exhibits give what a bidder won.
+# The columns in which the markets' exhibits name a bidder, and those that give what it won.
+_BIDDERS = {"bidder", "buyer"}
 _AWARDED = ("awarded_mw", "bought_mw", "sold_mw")
 
 
@@ -157,7 +158,7 @@ class Exhibit(Displayed):
     def without_losing_bidders(self) -> "Exhibit":
         """Return the exhibit without the rows that name a bidder and award it nothing."""
         awarded = [name for name in _AWARDED if name in self.table]
-        if "bidder" not in self.columns or not awarded:
+        if _BIDDERS.isdisjoint(self.columns) or not awarded:
             return self
         return replace(self, table=self.table[(self.table[awarded] != 0).any(axis=1)])
 

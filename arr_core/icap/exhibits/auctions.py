@@ -189,9 +189,11 @@ def auction_bids(run: Run, kind: str = "capability_period") -> Exhibit:
     """Show each bid for the month, and how much of what it bought is mitigated (5.13, 5.11.4)."""
     name = _auction_name(kind)
     table = _of_kind(run, this_month(run, "purchases"), kind)
-    by_buyer = table.groupby("buyer")[["awarded_mw", "mitigated_mw"]].sum()
+    # A public edition has the chart too, so it names only winners.
+    won = table[table["awarded_mw"] > 0]
+    by_buyer = won.groupby("buyer")[["awarded_mw", "mitigated_mw"]].sum()
     chart = None
-    if table["awarded_mw"].any():
+    if len(won):
         largest = by_buyer.sort_values("awarded_mw", ascending=False, kind="stable")[:MOST_BARS]
         other_mw = largest["awarded_mw"] - largest["mitigated_mw"]
         bars = pd.DataFrame({"Mitigated": largest["mitigated_mw"], "Other": other_mw})

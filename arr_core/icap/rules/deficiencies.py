@@ -264,6 +264,10 @@ def _divisor_warning(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWarni
     """Warn that the tariff's two sections divide the charge differently, if anyone is charged."""
     monthly = inputs.settings.monthly_charge_divisor
     external = inputs.settings.external_charge_divisor
+    if inputs.settings.unbought_supplier_mw == "clearing_price":
+        # A supplier that the spot auction leaves deficient then pays a price with no divisor.
+        is_suppliers = charges["kind"] == "supplier_deficiency_charge"
+        charges = charges[~(is_suppliers & (charges["resource"] == ""))]
     if charges.empty or monthly == external:
         return
     months = list(charges["month"].unique())
@@ -271,7 +275,7 @@ def _divisor_warning(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWarni
     text = (
         f"Section 5.14.1(b) divides the deficiency charge by {monthly} for a month, and 5.14.2 by "
         f"{external} for an external supplier. The ${amount_usd:,.2f} charged in "
-        f"{', '.join(months)} follows each section as written, and would change if one divisor "
-        "were meant for both."
+        f"{', '.join(months)} follows each section as written. Some or all of it would change if "
+        "one divisor were meant for both."
     )
     yield RunWarning(text, amount_usd=amount_usd, start=months[0], end=months[-1])
