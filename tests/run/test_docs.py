@@ -95,6 +95,15 @@ def test_the_iso_ne_tariff_table_names_real_functions():
     assert all(callable(getattr(import_module(f"arr_core.isone.rules.{m}"), f)) for m, f in named)
 
 
+def test_the_excerpts_on_the_page_about_the_code_are_real():
+    excerpts = blocks(ROOT / "docs/code.md", "py")
+    assert len(excerpts) >= 3
+    for excerpt in excerpts:
+        file, code = excerpt.removeprefix("# ").split("\n", 1)
+        parts = [re.escape(part) for part in re.split(r"(?m)^ *\.\.\.\n", code)]
+        assert re.search(".*?".join(parts), (ROOT / file).read_text(encoding="utf-8"), re.S), file
+
+
 def test_the_data_dictionary_is_current():
     assert refresh_dictionary.PATH.read_text(encoding="utf-8") == refresh_dictionary.dictionary()
 
