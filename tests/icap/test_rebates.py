@@ -66,6 +66,15 @@ def test_load_gaining_lses_come_first_in_later_months(tmp_path):
     assert paid(run, "deficiency_rebate") == {"A": 1_023_587.5, "B": 551_162.5}
 
 
+def test_a_later_month_in_which_only_a_supplier_is_charged_has_no_claims(tmp_path):
+    deratings = "resource,month,authorized_mw,found\nFree,2004-07,20,after_spot"
+    run = market(tmp_path, settings={"month": "2004-07"}, deratings=deratings)
+    # Free sold 70 MW, so it pays 68.75 on 50. The City's LSEs share that 75% and 25%.
+    assert list(run.table("pools").query("auction == ''")["rule"]) == ["city_later_month"]
+    assert paid(run, "deficiency_rebate") == {"A": 2_578_125, "B": 859_375}
+    assert run.table("load_gain_claims").empty
+
+
 def test_a_gainer_gets_no_more_than_is_left(tmp_path):
     run = later_month(
         tmp_path,

@@ -118,7 +118,7 @@ def benchmark_purchases(inputs: Inputs, cleared: Cleared, month: str) -> list[Ro
         prices = in_city(cleared.spot.period_spot_prices, first_month).set_index("area")["price"]
         spot_mw = positions["bought_mw"].clip(lower=0)
         spot_name = inputs.spot_auctions[first_month].name
-        sources.append((spot_name, spot_mw, positions["area"].map(prices)))
+        sources.append((spot_name, spot_mw, positions["area"].map(prices).astype(float)))
         charges = in_city(cleared.deficiencies.charges, first_month)
         charges = charges[charges["kind"] == "deficiency_charge"]
         sources.append((f"Deficiency charges, {first_month}", charges["mw"], charges["price"]))
@@ -149,7 +149,8 @@ def gain_claims(
     city = requirements[requirements["area"] == inputs.city]
     claims = claims.merge(city[["month", "lse", "requirement_mw"]])
     at_first_mw = city[city["month"] == first_month].set_index("lse")["requirement_mw"]
-    claims["gained_mw"] = claims["requirement_mw"] - claims["lse"].map(at_first_mw).fillna(0.0)
+    first_months_mw = claims["lse"].map(at_first_mw).astype(float).fillna(0.0)
+    claims["gained_mw"] = claims["requirement_mw"] - first_months_mw
 
     # A requirement also grows when another LSE's customer leaves, which is no gain of load.
     shifts = cleared.requirements.shift_dates
