@@ -57,7 +57,9 @@ def test_an_overload_by_the_fixed_arrs_may_cause_no_cut(chain):
     assert mw(run, "final_mw", "nema_contract") == {"TIE>N": 10}
     # Stage 4 has the counterflow again: 60 + 10 + 27 − 50 is 7 too many, which a cut relieves.
     assert mw(run, "final_mw")["TIE>N"] == approx(20)
-    assert warned(run, "no overload after Stage 4.* overloaded WE by as much as 30.000 MW")
+    # At Stage 3 the fixed ARRs put 60 MW on the 40 MW line, and the contract adds the last 10.
+    overloaded = "With the contract ARRs, they overloaded WE by as much as 30.000 MW"
+    assert warned(run, f"no overload after Stage 4.* {overloaded}")
     overloads = run.exhibit("remaining_overloads", stage=3).table
     assert overloads[["excess_mw", "remaining_mw"]].values.tolist() == [[approx(30), 0]]
 

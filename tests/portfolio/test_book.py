@@ -247,3 +247,24 @@ def test_a_statement_sets_each_months_worth_beside_its_own_cost(tmp_path):
     for column, name in (("profit_usd", "profit"), ("gain_usd", "marks")):
         exhibits = statement, run.exhibit("holder_totals"), run.exhibit(name)
         assert len({exhibit.columns[column] for exhibit in exhibits}) == 1
+
+
+def test_a_cut_table_keeps_the_largest_result_even_if_it_cost_nothing(tmp_path):
+    averages = f"{AVERAGES}1,2024-02,all,0\n2,2024-02,all,1"
+    rights = [f"R{n},Small {n},1,2,all,2024-02,2024-02,1,{600 + n}" for n in range(5)]
+    rights.append("Free,Winner,1,2,all,2024-02,2024-02,100,0")
+    run = checked(tmp_path, "\n".join(rights), congestion=averages)
+    # February 2024 has 696 hours: $69,600 for the winner, and under $100 for each other holder.
+    kept, rest = run.exhibit("holder_totals").cells(1).rows
+    assert (kept[0], rest[0]) == ("Winner", "5 others")
+
+
+def test_an_open_month_is_not_said_to_lack_prices_for_arr_cover(tmp_path):
+    run = checked(
+        tmp_path,
+        congestion=f"{AVERAGES}1,2024-03,all,1",
+        arr_payments="holder,month,amount_usd\nL,2024-02,5\nL,2024-03,5",
+        lse_loads="holder,month,zone,load_mw\nL,2024-02,1,10\nL,2024-03,1,10",
+    )
+    assert "not yet settled: 2024-03." in warnings(run)
+    assert "where prices are lacking: 1 in 2024-02." in warnings(run)

@@ -89,6 +89,13 @@ def test_a_line_is_recomputed_from_its_zonal_columns(saved, change, found):
     assert wrong(review_file(saved(text_of([LINE | change])))) == found
 
 
+def test_a_wrong_zonal_load_is_not_said_to_leave_the_customers_total_alone(saved):
+    # If the zone has 1,100 MW and not 1,000, the customer is due $227.27 and not $250.
+    run = review_file(saved(text_of([LINE | {"zonal_peak_mw": -1200}])))
+    (warning,) = run.table("warnings")["warning"]
+    assert "may change if one of those is wrong" in warning
+
+
 def test_subaccounts_divide_their_line_and_add_up_to_it(saved):
     assert wrong(review_file(saved(text_of([LINE], PARTS)))) == {}
     short = [PARTS[0], PARTS[1] | {"load_share_usd": 90}]

@@ -1,4 +1,4 @@
-"""Read many result files into two tables: the awards, and the ISO's results nodal prices."""
+"""Read many result files into two tables: the awards, and the ISO's own nodal prices."""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -57,13 +57,13 @@ def check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> di
 
     entering_mw = stage.entering_mw[stage.adjustable].sum()
     valued_mw = stage.valued_mw[stage.adjustable].sum()
-    uncut_mw = after_cuts_mw[stage.adjustable].sum()
+    left_by_cuts_mw = after_cuts_mw[stage.adjustable].sum()
     kept_mw = stage.stored_mw[stage.adjustable].sum()
     return {
         "entering_mw": entering_mw,
         "no_value_mw": entering_mw - valued_mw,
-        "cut_mw": valued_mw - uncut_mw,
-        "restored_mw": kept_mw - uncut_mw,
+        "cut_mw": valued_mw - left_by_cuts_mw,
+        "restored_mw": kept_mw - left_by_cuts_mw,
         "kept_mw": kept_mw,
     }
 

@@ -44,7 +44,7 @@ COLUMNS = ISONE_COLUMNS.extend(
 )
 # What is shown as the source of an auction's prices, unless it borrows one other auction's.
 _PRICED_BY = {
-    "own_prices": "Its own awards",
+    "own_prices": "The auction itself",
     "pooled": "All the other auctions",
     "no_prices": "No auction",
 }

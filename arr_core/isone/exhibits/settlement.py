@@ -86,6 +86,8 @@ def upgrade_awards(run: Run) -> Exhibit:
         chart = charts.bars(drawn.loc[largest.index], "Award for the month, $")
 
     note = "Upgrades are in priority order. A rise that earns no award stays with the ARRs."
+    if rows["revenue_without_usd"].notna().any() and rows["upgrade"].nunique() > 1:
+        note += " The revenue without an upgrade is also without all those after it."
     if run.inputs.settings.upgrade_value == "shadow_price":
         note += " Here a rise is the MW added to each limit offered × that limit's shadow price."
     elif (rows["rise_usd"] < 0).any():

@@ -104,7 +104,10 @@ def overloads_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
 
 
 def overloads_by_fixed_arrs(trails: dict[str, Trail]) -> pd.DataFrame:
-    """Return the `auction`, `constraint` and `excess_mw` of what the fixed ARRs overload alone."""
+    """Return the `auction` and `constraint` of each limit that the fixed ARRs overload alone.
+
+    `excess_mw` is the whole overload at the end of the stage, with the stage's own ARRs.
+    """
     rows = []
     for auction, trail in trails.items():
         for overload in trail.overloads.records():

@@ -148,7 +148,8 @@ def _fixed_overload_warnings(
     """Warn of what the fixed ARRs overload on their own, starting with what remains in the end.
 
     Stage 3 sets the other NEMA ARRs aside, and their counterflow with them. Stage 4 brings them
-    back, so an overload at Stage 3 often does not last.
+    back, so an overload at Stage 3 often does not last. The MW are those at the end of a stage,
+    and so include the flow of any of the stage's own ARRs that were not cut.
     """
     if at_stage3.empty and remaining.empty:
         return
@@ -165,12 +166,15 @@ def _fixed_overload_warnings(
         if len(remaining) > 1:
             auctions = name_a_few(remaining["auction"].unique(), 3)
             text += f" That is the worst of {len(remaining)} overloads, in {auctions}."
-        text += " The ARRs fixed before Stage 4 cause this, so no cut can relieve it (III.C.5.3)."
+        text += (
+            " The ARRs fixed before Stage 4 exceed that limit on their own, so no cut can remove "
+            "the whole overload (III.C.5.3)."
+        )
     if len(at_stage3):
         worst = at_stage3.loc[at_stage3["excess_mw"].idxmax()]
         text += (
             " Along the way, with the other NEMA ARRs set aside, the ARRs fixed before Stage 3 "
-            f"overloaded {worst['constraint']} by as much as {worst['excess_mw']:,.3f} MW "
-            "(III.C.4.3)."
+            "exceeded a limit on their own. With the contract ARRs, they overloaded "
+            f"{worst['constraint']} by as much as {worst['excess_mw']:,.3f} MW (III.C.4.3)."
         )
     yield RunWarning(text, mw=remaining_mw)

@@ -113,9 +113,9 @@ def holder_totals(run: Results) -> Exhibit:
     """Return each holder's result. An unknown figure is blank, and a blank column is left out."""
     table = _totals_by_holder(run)
     results = [name for name in ("profit_usd", "gain_usd") if name in table]
+    table["result_usd"] = table[results].sum(axis=1).astype(float)
     is_ranked = (table["covered_share"] >= RANKED_FROM) & (covered_share(run) >= RANKED_FROM)
-    result_usd = table.loc[is_ranked, results].sum(axis=1).astype(float)
-    result_usd = result_usd.sort_values(ascending=False, kind="stable")
+    result_usd = table.loc[is_ranked, "result_usd"].sort_values(ascending=False, kind="stable")
     table = table.loc[[*result_usd.index, *table.index[~is_ranked]]].reset_index()
 
     if is_ranked.all():
@@ -142,7 +142,7 @@ def holder_totals(run: Results) -> Exhibit:
         chart=_results_chart(table, results, result_usd),
         note=" ".join(notes),
         top=60,
-        size="cost_usd",
+        size="result_usd" if is_ranked.any() else "cost_usd",
         empty="The study has no rights.",
     )
 

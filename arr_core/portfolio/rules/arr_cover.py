@@ -44,7 +44,7 @@ def find_arr_cover(inputs: Inputs, congestion: Congestion) -> ArrCover:
     cost_usd = table["congestion_cost_usd"]
     table["covered_share"] = table["arr_usd"] / cost_usd.where(cost_usd > 0)
 
-    warnings = _missing_input_warnings(loads, paid=set(arr_usd.index))
+    warnings = _missing_input_warnings(loads, set(arr_usd.index), inputs.month)
     if table["estimated"].any():
         warnings.append(
             f"ARR cover takes load as {inputs.settings.load_factor:.0%} of the peak in every hour. "
@@ -54,10 +54,16 @@ def find_arr_cover(inputs: Inputs, congestion: Congestion) -> ArrCover:
     return ArrCover(table, warning_table(warnings))
 
 
-def _missing_input_warnings(loads: pd.DataFrame, paid: set[tuple[str, str]]) -> list[str]:
-    """Name the LSEs' months that lack prices, load or ARR dollars."""
+def _missing_input_warnings(
+    loads: pd.DataFrame, paid: set[tuple[str, str]], last_settled: str
+) -> list[str]:
+    """Name the LSEs' months that are still open, or that lack prices, load or ARR dollars."""
     warnings = []
-    unpriced = loads[loads["unpriced"]]
+    is_open = loads["month"] > last_settled
+    if is_open.any():
+        months = name_a_few(sorted(loads.loc[is_open, "month"].unique()), 12)
+        warnings.append(f"ARR cover leaves out the months that are not yet settled: {months}.")
+    unpriced = loads[loads["unpriced"] & ~is_open]
     if len(unpriced):
         zones = name_a_few(dict.fromkeys(unpriced["node"] + " in " + unpriced["month"]), 10)
         warnings.append(f"ARR cover leaves out LSEs with load where prices are lacking: {zones}.")

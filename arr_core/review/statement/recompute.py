@@ -69,7 +69,12 @@ def _warnings(lines: pd.DataFrame, disagreements: pd.DataFrame) -> list[RunWarni
     )
     difference_usd = total_usd(lines["difference_usd"])
     if not difference_usd:
-        return [RunWarning(f"{text} The customer's total is not affected.")]
+        # The shares are recomputed from the zone's stated load and dollars, right or wrong.
+        text += (
+            " The customer's total follows from the zonal figures as stated, but it may change if "
+            "one of those is wrong."
+        )
+        return [RunWarning(text)]
     way = "more" if difference_usd > 0 else "less"
     text += (
         f" It pays the customer {usd(abs(difference_usd))} {way} than its own columns give. Ask "
