@@ -103,6 +103,21 @@ def test_one_row_is_a_sentence():
     )
 
 
+@pytest.mark.parametrize(
+    ("sentence", "due"),
+    [
+        ("{area} pays {paid_usd} and a fee of {fee_usd}.", "NYC pays $5.00 and a fee of $0.00."),
+        ("{area} bid {bid_price}.", "For area NYC: paid $5.00."),
+    ],
+)
+def test_an_exhibits_own_sentence_is_used_unless_it_names_a_hidden_column(sentence, due):
+    row = exhibit_of(
+        options={"sentence": sentence}, area=["NYC"], bid_price=[7], fee_usd=[0], paid_usd=[5]
+    )
+    (numbered,) = laid_out(report_with(row).public()).exhibits
+    assert "".join(span.text for span in numbered.sentence) == due
+
+
 def test_a_text_in_such_a_sentence_comes_before_its_heading():
     row = exhibit_of(outage=["Line 1"], reason=["splits the network"], tested=[False])
     sentence = laid_out(report_with(row)).exhibits[0].sentence

@@ -41,6 +41,7 @@ class Options(TypedDict, total=False):
     top: int | None
     size: str
     empty: str
+    sentence: str
     private: bool
     holder: str | None
     posted_bids: bool
@@ -106,6 +107,7 @@ class Catalogue:
             top=options.get("top", ROWS_SHOWN),
             size=size,
             empty=options.get("empty", NO_ROWS),
+            sentence=options.get("sentence", ""),
             totals=_totals(options.get("totals", False), shown),
             formulas=_formulas(shown),
             private_columns=tuple(sorted(name for name in used if catalogue[name].private)),

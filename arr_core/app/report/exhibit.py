@@ -96,6 +96,9 @@ class Exhibit(Displayed):
     size: str = ""
     # What is said in place of a table with no rows. Documents say nothing in place of the default.
     empty: str = NO_ROWS
+    # What a page says in place of a table of one row: "{lse} claims {claim_usd}." Without it, or
+    # if it names a column that is not shown, the page lists each heading with its value.
+    sentence: str = ""
     totals: tuple[str, ...] = ()
     # Workbook formulas that reproduce a column from others in its row: "ROUND({mw}*{price},2)".
     formulas: Mapping[str, str] = field(default_factory=dict)

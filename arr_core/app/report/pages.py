@@ -26,6 +26,7 @@ from arr_core.app.report.text import Paragraph, Span, Spans, plain, warning_box
 _WARNINGS_OF_EACH_KIND = 3
 _LONGEST_WARNING = 600  # characters, on the first page
 _ABOUT_A_FILE = re.compile(r"[^:]*\.[a-zA-Z]{1,7}(#[^:]*)?: ")
+_COLUMN_IN_BRACES = re.compile(r"\{(\w+)\}")
 
 _ANALYSTS_MARK = replace(plain("The analyst's own text, not checked", "mark"), analyst=True)
 _CONVENTIONS = (
@@ -221,8 +222,24 @@ def _numbered(number: int, exhibit: Exhibit) -> NumberedExhibit:
         return NumberedExhibit(number, exhibit, exhibit.shown)
     trimmed = exhibit.without_idle_columns()
     if len(exhibit.table) == 1:
-        return NumberedExhibit(number, exhibit, sentence=_as_sentence(trimmed))
+        sentence = _own_sentence(exhibit) or _as_sentence(trimmed)
+        return NumberedExhibit(number, exhibit, sentence=sentence)
     return NumberedExhibit(number, exhibit, trimmed.shown)
+
+
+def _own_sentence(exhibit: Exhibit) -> Spans:
+    """Return the exhibit's `sentence` with its one row filled in, or nothing if a cell is blank."""
+    row = dict(zip(exhibit.columns, exhibit.cells(None).rows[0], strict=True))
+    spans = []
+    # Splitting leaves the words at even positions, and the columns' names at odd ones.
+    for position, part in enumerate(_COLUMN_IN_BRACES.split(exhibit.sentence)):
+        if position % 2 == 0:
+            spans.append(Span(part))
+        elif row.get(part):
+            spans.append(Span(row[part], bold=True))
+        else:
+            return ()
+    return tuple(span for span in spans if span.text)
 
 
 def _as_sentence(exhibit: Exhibit) -> Spans:

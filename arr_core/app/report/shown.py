@@ -153,7 +153,13 @@ def packed(block: Block, pictures: bool = True) -> Json:
     # Only the columns shown are stored, so no other can decide where the table is cut.
     size = block.size if block.size in block.columns else ""
     plain_fields = {key: getattr(block, key) for key in _PLAIN_FIELDS}
-    return {"columns": columns, "picture": drawn, "size": size, **plain_fields}
+    return {
+        "columns": columns,
+        "picture": drawn,
+        "size": size,
+        "sentence": block.sentence,
+        **plain_fields,
+    }
 
 
 def _unpacked(data: Json) -> Block:
@@ -185,7 +191,9 @@ def _unpacked_exhibit(data: Json) -> Exhibit:
         columns=columns,
         formats=formats,
         drawn=drawn,
-        size=data.get("size", ""),  # release 0.2.0 stored none
+        # Release 0.2.0 stored neither of these two.
+        size=data.get("size", ""),
+        sentence=data.get("sentence", ""),
         **{key: data[key] for key in _PLAIN_FIELDS},
     )
 

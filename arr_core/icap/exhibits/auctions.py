@@ -113,7 +113,19 @@ def phases(run: Run, kind: str = "capability_period") -> Exhibit:
         "capacity may join phase 2 only if there is none by then.",
         top=40,
         empty="The study has no such auction.",
+        sentence=_phases_sentence(table),
     )
+
+
+def _phases_sentence(table: pd.DataFrame) -> str:
+    """Return what a page says in place of the `phases` of a single auction and month."""
+    sentence = "Before {auction}, the shortfall is {short_before_mw} MW. "
+    if table["phased"].all():
+        sentence += "After its In-City phase, it is {short_after_mw} MW. "
+    else:
+        sentence += "The auction has no In-City phase. "
+    gate = "open" if table["gate_open"].all() else "closed"
+    return sentence + f"Phase 2 is {gate} to mitigated capacity."
 
 
 def with_outcomes(run: Run, kind: str) -> pd.DataFrame:

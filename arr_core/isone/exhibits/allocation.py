@@ -214,8 +214,15 @@ def remaining_overloads(run: Run, stage: int | None = None) -> Exhibit:
         "counterflow of NEMA ARRs. A warning says if the shift factor threshold is the cause "
         f"instead. {WORST_CASE}"
     )
+    sentence = (
+        "In {auction}, {constraint} carries {flow_mw} MW against a limit of {limit_mw} MW, an "
+        "overload of {excess_mw} MW."
+    )
+    if not stage:
+        sentence += " That is after Stage {stage}."
     if stage != last_stage:
         columns.append("remaining_mw")
+        sentence += " After the last stage, {remaining_mw} MW of it is left."
         if not table["remaining_mw"].any():
             note += " None of these remains in the final allocation."
     return COLUMNS.exhibit(
@@ -234,6 +241,7 @@ def remaining_overloads(run: Run, stage: int | None = None) -> Exhibit:
         size="excess_mw",
         note=note,
         empty="Every stage ends within all limits.",
+        sentence=sentence,
     )
 
 

@@ -79,6 +79,7 @@ def planned_outages(run: Run) -> Exhibit:
         section="III.C.3.2",
         note=f"An outage applies to the month's ARRs, and to {auctions}.",
         empty="No outage is planned for the month.",
+        sentence="{branch} is out of service from the start of {start} to the end of {end}.",
     )
 
 

@@ -246,7 +246,7 @@ def statement(run: Run, holder: str, by_round: bool = False) -> Exhibit:
     note = ""
     if of_month.any() and not of_month.all():
         month_usd = total_usd(own["amount_usd"][of_month])
-        note = f"Auctions starting {month_name(month)} net {usd(month_usd)}."
+        note = f"The auctions starting {month_name(month)} come to a net {usd(month_usd)}."
     return COLUMNS.exhibit(
         title=f"Statement: {holder}",
         source="settlement",
