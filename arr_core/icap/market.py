@@ -8,6 +8,7 @@ from arr_core.engine.run_warnings import WARNINGS
 from arr_core.icap import tables
 from arr_core.icap.checks import checks, outlook_checks
 from arr_core.icap.exhibits import EXHIBITS, OUTLOOK_EXHIBITS, outlook_bills
+from arr_core.icap.exhibits.columns import KINDS
 from arr_core.icap.exhibits.explain import explain, holders
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.loading import read_inputs
@@ -143,6 +144,7 @@ MARKET: Market[Run, Inputs] = Market(
     checks=checks,
     holders=holders,
     explain=explain,
+    kind_names={code: kind.name for code, kind in KINDS.items()},
     tariff="NYISO Services Tariff, proposed Stage 2 Installed Capacity market design, clean copy "
     "(undated; its deficiency charges apply from May 1, 2003)",
     abbreviations={

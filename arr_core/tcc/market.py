@@ -200,6 +200,7 @@ MARKET = Market(
     ),
     exhibits=EXHIBITS,
     readings=READINGS,
+    kind_names={"owner_revenue": "Share of remaining revenue"},
     tariff="NYISO FERC Electric Tariff No. 1, Attachment M (Sale of Transmission Congestion "
     "Contracts), issued on 14 September 2000 and effective on 20 August 2000",
     abbreviations={

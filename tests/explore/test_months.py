@@ -9,6 +9,8 @@ import pytest
 
 from arr_core import load_study, open_run
 from arr_core.app.explore import months
+from arr_core.app.explore.last_month import LastMonth
+from arr_core.app.report.columns import COMMON
 from arr_core.app.explore.months_check import verify_months
 from arr_core.app.explore.months_report import MonthResult, Months, month_result
 from arr_core.app.explore.trends import calendar_of
@@ -330,3 +332,17 @@ def test_a_renamed_customer_is_one_holder_of_a_range(tmp_path):
     assert whole.holders == ["New"]
     # $1 in 16 hours of January's 22 working days, and of February's 21.
     assert list(whole.statement("New").table["total_usd"]) == [352, 336]
+
+
+@pytest.mark.parametrize(
+    ("changes_usd", "words"),
+    [
+        ([3, 4], "the holders who gain are $7.00 better off, and no holder loses."),
+        ([0, -2], "no holder gains, and the holders who lose are $2.00 worse off."),
+        ([0, 0], "No holder gains or loses against last month."),
+    ],
+)
+def test_nobody_is_said_to_gain_or_lose_nothing(changes_usd, words):
+    table = pd.DataFrame({"before_usd": 10, "change_usd": changes_usd})
+    holders = COMMON.exhibit("Dollars by holder", "settlement", table, list(table))
+    assert LastMonth("2012-06", "", {"holders": holders}).gains_and_losses.endswith(words)

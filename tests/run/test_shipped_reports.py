@@ -89,3 +89,19 @@ def test_a_public_comparison_has_each_holders_total_but_not_icaps_bills(run_and_
     by_holder = [exhibit.title for exhibit in public if "holder" in exhibit.columns]
     has_totals = run.study.market != "nyiso_icap" and bool(pages.report.picked("last_month"))
     assert by_holder == (["Dollars by holder, against last month"] if has_totals else [])
+
+
+def test_last_month_names_each_kind_as_the_months_own_exhibits_do():
+    _, pages = reported("nyiso_icap/study.yaml")
+    by_kind = [each for each in pages.report.picked("last_month") if "kind" in each.table]
+    assert len(by_kind) == 2
+    for exhibit in by_kind:
+        assert "Sale after the spot auction" in repr(exhibit)
+        assert "Post spot sale" not in repr(exhibit)
+
+
+def test_a_month_after_one_with_no_dollars_does_not_repeat_its_own_exhibits():
+    _, pages = reported("nyiso_tcc/study.yaml")
+    (change,) = pages.report.change
+    assert "Buyers paid nothing for TCCs that start in October 2001" in change.text
+    assert [each.title for each in pages.report.picked("last_month") if "kind" in each.table] == []

@@ -9,7 +9,7 @@ from arr_core.app.explore.comparison import Comparison
 from arr_core.app.explore.trends import CALENDARS, Frames, Trend, calendar_of
 from arr_core.app.report.columns import COMMON, Column
 from arr_core.app.report.exhibit import Exhibit
-from arr_core.app.report.formats import format_of, mw, usd
+from arr_core.app.report.formats import format_of, mw, usd, worded
 from arr_core.app.run.results import Run
 from arr_core.app.run.steps import study_of
 from arr_core.engine.periods import add_months, month_name
@@ -35,6 +35,26 @@ class LastMonth:
     failure: str = ""
     # The change and its causes in two or three sentences, which name no holder and no bid.
     summary: str = ""
+
+    @property
+    def gains_and_losses(self) -> str:
+        """A sentence on how much the holders gain and lose against last month."""
+        holders = self.exhibits["holders"].table
+        if (holders["before_usd"] == 0).all():
+            return (
+                f"{month_name(self.month)} has no dollars of its own, so each change in dollars is "
+                "the whole of this month's figure."
+            )
+        gains_usd = holders["change_usd"].clip(lower=0).sum()
+        losses_usd = -holders["change_usd"].clip(upper=0).sum()
+        if max(gains_usd, losses_usd) < _HALF_A_CENT:
+            return "No holder gains or loses against last month."
+        gains, losses = "no holder gains", "no holder loses"
+        if gains_usd >= _HALF_A_CENT:
+            gains = f"the holders who gain are {usd(gains_usd)} better off"
+        if losses_usd >= _HALF_A_CENT:
+            losses = f"the holders who lose are {usd(losses_usd)} worse off"
+        return f"Against last month, {gains}, and {losses}."
 
 
 def last_month(run: Run) -> LastMonth | None:
@@ -67,8 +87,9 @@ def _exhibits(before: Run, run: Run, earlier: str) -> dict[str, Exhibit]:
     calendar = calendar_of(run)
     trends = calendar.all_trends
     months = calendar.tables(before, earlier), calendar.tables(run, run.study.month)
+    kind_names = study_of(run).market.kind_names
     exhibits = {
-        name: _against_last_month(months, name, trend, [trend.key], earlier)
+        name: _against_last_month(months, name, trend, [trend.key], earlier, kind_names)
         for name, trend in trends.items()
     }
     # A public edition has each holder's total, except ICAP's bills, and no more of its affairs.
@@ -87,12 +108,18 @@ def _exhibits(before: Run, run: Run, earlier: str) -> dict[str, Exhibit]:
         return exhibits
     else:
         by_kind = replace(trends["holders"], title="Each holder's dollars by kind")
-        why = _against_last_month(months, "settlement", by_kind, ["holder", "kind"], earlier)
+        keys = ["holder", "kind"]
+        why = _against_last_month(months, "settlement", by_kind, keys, earlier, kind_names)
     return {"why": replace(why, name="last_month", private=True), **exhibits}
 
 
 def _against_last_month(
-    months: tuple[Frames, Frames], name: str, trend: Trend, keys: list[str], earlier: str
+    months: tuple[Frames, Frames],
+    name: str,
+    trend: Trend,
+    keys: list[str],
+    earlier: str,
+    kind_names: Mapping[str, str],
 ) -> Exhibit:
     """Return the table `name` of both months side by side, the largest change first."""
     if trend.value.endswith("_usd"):
@@ -107,13 +134,17 @@ def _against_last_month(
     table[change] = table[after] - table[before]
     table = table.round(decimals).sort_index().reset_index()
     table = table.sort_values(change, key=abs, ascending=False, kind="stable", ignore_index=True)
+    labels = ["kind_name" if key == "kind" else key for key in keys]
+    if "kind" in keys:
+        table["kind_name"] = [kind_names.get(kind, worded(kind)) for kind in table["kind"]]
     figure = Column(format=format_of(trend.value, table[change]), unit=trend.units)
     return COMMON.exhibit(
         title=f"{trend.title}, against last month",
         source="the result tables of both months",
         table=table,
-        columns=[*keys, before, after, change],
+        columns=[*labels, before, after, change],
         redefine={
+            "kind_name": "Kind",
             before: replace(figure, heading=month_name(earlier)),
             after: replace(figure, heading=month_name(add_months(earlier, 1))),
             change: replace(figure, heading="Change", formula=f"{{{after}}}-{{{before}}}"),
@@ -166,9 +197,13 @@ def _tcc_summary(exhibits: Exhibits, earlier: str, month: str) -> list[str]:
     auctions = exhibits["auctions"].table
     if auctions.empty:
         return [f"No auction awarded TCCs that start in {month} or in {earlier}."]
+    if (auctions["before_usd"] == 0).all():
+        return [
+            f"Buyers paid nothing for TCCs that start in {earlier}, so the change is the whole "
+            f"{usd(auctions['after_usd'].sum())} that they pay for those that start in {month}."
+        ]
     sentences = [
-        f"In the auctions whose TCCs start in {month}, buyers are billed "
-        f"{_against(auctions, earlier)}."
+        f"In the auctions whose TCCs start in {month}, buyers pay {_against(auctions, earlier)}."
     ]
     for column, its_month in (("after_usd", month), ("before_usd", earlier)):
         billed = auctions[auctions[column] != 0]

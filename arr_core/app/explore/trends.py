@@ -273,7 +273,7 @@ CALENDARS = {
     "estimate": replace(_ISONE, rows=_estimate_rows, trends=_ARR_DOLLAR_TRENDS),
     "nyiso_tcc": Calendar(
         basis="Each auction counts once, in full, in the month when its TCCs first become valid. "
-        "A single month's settlement table differs: it has every auction of the study.",
+        "The statements and the settlement table differ: they have every auction of the study.",
         section="9.2, 9.6",
         rows=_tcc_rows,
         trends={

@@ -105,6 +105,8 @@ class Market(Generic[R, InputsT]):
     caveat: Callable[[InputsT], str] = lambda inputs: ""
     # What each abbreviation in the report stands for.
     abbreviations: Mapping[str, str] = field(default_factory=dict)
+    # The reports' name for each `kind` of the settlement, where that is not its code in words.
+    kind_names: Mapping[str, str] = field(default_factory=dict)
     # By release, a function that takes the inputs and the tables as that release stored them, and
     # adds the columns and tables of the next release. It changes no stored figure.
     migrations: Mapping[str, Callable[[InputsT, Frames], Frames]] = field(default_factory=dict)
