@@ -36,9 +36,11 @@ def test_the_months_own_dollars_come_before_the_whole_studys(november):
         ("Paid by buyers, monthly auction for November 2000", "$80.00"),
         ("Paid by buyers, auctions starting November 2000", "$380.00"),
         ("To Transmission Owners, auctions starting November 2000", "$300.00"),
-        ("Paid by buyers, whole study (3 auctions)", "$1,280.00"),
-        ("To Transmission Owners, whole study (3 auctions)", "$1,200.00"),
     ]
+    in_brief = november.exhibit("summary").table.set_index("figure")["amount_usd"]
+    assert in_brief["Paid by buyers, whole study (3 auctions)"] == 1280
+    assert in_brief["To Transmission Owners, whole study (3 auctions)"] == 1200
+    assert "in which buyers pay $1,280.00" in findings(november)
     assert findings(november).startswith("Buyers pay $80.00 in the monthly Reconfiguration")
     assert november.exhibit("auction_results", month="2000-11").total("bills_usd") == 380
     assert november.exhibit("statement", holder="B").note.endswith("net −$380.00.")

@@ -158,7 +158,8 @@ def _warn_of_unusual_branches(
     if len(shifters) and settings.phase_shifters == "free":
         reader.warnings.append(
             "Rights flow freely through these phase shifters in MW control: "
-            f"{name_a_few(shifters)}. To keep rights off them, set network.phase_shifters to hold."
+            f"{name_a_few(shifters)}. To keep rights off them, have the study's network settings "
+            "hold the phase shifters."
         )
 
 

@@ -305,9 +305,9 @@ WITHOUT_UPGRADE = Reading(
 ENTITLEMENTS_AS_PRINTED = Reading(
     section="III.C.4.2",
     point="The tariff's list of NEMA Contracts",
-    text="Appendix C's own Exhibit 1 gives Middleton's share of Vermont Yankee in percent, and "
-    "the other LSEs' shares in MW. It is used as printed, with a warning. Wakefield's Stony "
-    "Brook is taken to be the combined cycle.",
+    text="The list is Exhibit 1 to the tariff's Appendix C, and no exhibit of a report. It gives "
+    "Middleton's share of Vermont Yankee in percent, and the other LSEs' shares in MW. It is used "
+    "as printed, with a warning. Wakefield's Stony Brook is taken to be the combined cycle.",
     applies=lambda run: run.table("contracts")["lse"].isin(["Middleton", "Wakefield"]).any(),
 )
 

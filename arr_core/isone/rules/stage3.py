@@ -161,7 +161,6 @@ def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str 
     in_percent = in_effect[in_effect["percent"].notna()]
     if (in_percent["right"] == "Middleton: Vermont Yankee").any():
         yield (
-            "The tariff's list of NEMA Contracts (Appendix C's own Exhibit 1) gives Middleton's "
-            "Vermont Yankee entitlement in percent, and every other LSE's in MW. It is used as "
-            "printed."
+            "The tariff's list of NEMA Contracts (III.C.4.2) gives Middleton's Vermont Yankee "
+            "entitlement in percent, and every other LSE's in MW. It is used as printed."
         )

@@ -105,8 +105,9 @@ def _figures(run: Run) -> list[_Figure]:
         figures.append(_Figure(f"Paid by buyers, monthly auction for {name}", monthly_usd, True))
     scope = f"monthly auction for {name}" if monthly and not longer else f"auctions starting {name}"
     figures += _breakdown(own_revenue, scope)
-    figures += _breakdown(_revenue(run), f"whole study ({count(len(auctions), 'auction')})")
-    return figures
+    # As headlines, the whole study's far larger dollars would be taken for the month's.
+    whole_study = _breakdown(_revenue(run), f"whole study ({count(len(auctions), 'auction')})")
+    return figures + [each._replace(headline=False) for each in whole_study]
 
 
 def _breakdown(revenue: _Revenue, scope: str, whole_on_first_page: bool = False) -> list[_Figure]:
@@ -241,10 +242,10 @@ def _reduction_sentence(run: Run) -> str:
     if reduced.empty:
         return ""
     reduced_mw = reduced.groupby("hours")["reduced_mw"].sum().max()
-    counted = count(reduced["holding"].nunique(), "Table 1 reservation")
+    counted = count(reduced["holding"].nunique(), "reservation")
     return (
         f"To fit the network in {month_name(month)}, the reduction takes {mw(reduced_mw)} from "
-        f"{counted}."
+        f"{counted} in the tariff's Table 1."
     )
 
 
