@@ -87,6 +87,7 @@ class _TypstInputs:
             "kind": "exhibit",
             "number": numbered.number,
             "title": numbered.heading,
+            "statement": numbered.exhibit.holder is not None,
             "chart": chart,
             "cells": _table(numbered.cells) if numbered.cells else None,
             "sentence": self._spans(numbered.sentence),

@@ -257,11 +257,16 @@ def _add_exhibit(document: Document, numbered: NumberedExhibit, room_inches: flo
         _add_picture(document.add_paragraph().add_run(), picture.png, exhibit.title, width=fitted)
     if numbered.cells:
         _add_table(document, numbered.cells, room_inches * 72)
+    # The sentence and the note stay with the line that gives their source.
     if numbered.sentence:
-        _add_spans(document.add_paragraph(), numbered.sentence)
-    for line in (numbered.footnote, exhibit.caption):
-        if line:
-            _add_text(document, line, "Note")
+        sentence = document.add_paragraph()
+        sentence.paragraph_format.keep_with_next = True
+        _add_spans(sentence, numbered.sentence)
+    if numbered.footnote:
+        note = _add_text(document, numbered.footnote, "Note")
+        note.paragraph_format.keep_with_next = bool(exhibit.caption)
+    if exhibit.caption:
+        _add_text(document, exhibit.caption, "Note")
 
 
 def _add_table(document: Document, cells: Cells, room_pt: float) -> None:

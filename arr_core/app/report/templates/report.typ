@@ -36,8 +36,7 @@
   value
 }
 
-#let cell-table(cells, wide) = {
-  let room = if wide { 9.5in } else { 7in }
+#let cell-table(cells, room) = {
   let size = calc.min(8.5pt, room / cells.least)
   // Sentences share what the narrow columns leave.
   let fits = cells.widths.sum() * size <= room + 0.1pt
@@ -71,22 +70,26 @@
   if span.link != "" { link(span.link, body) } else { body }
 }
 
-#let exhibit(item, wide) = {
+#let exhibit(item, wide, room: auto) = {
   let cells = item.cells
+  if room == auto { room = if wide { 9.5in } else { 7in } }
   // A chart may be parted from its table, unless the table has only a few rows.
   let may-break = cells != none and (cells.may_break or (item.chart != none and cells.rows.len() > 4))
   block(breakable: may-break, above: 1.6em, width: 100%, {
-    block(sticky: true, below: 0.7em, {
+    // A long table starts on a page only if there is room for several of its rows.
+    let reserved = if may-break and item.chart == none { 1in } else { 0in }
+    block(sticky: true, breakable: false, below: 0.7em, inset: (bottom: reserved), {
       if may-break [#metadata("Exhibit " + str(item.number))<part>]
       heading(level: 2, item.title)
     })
+    if reserved > 0in { v(-reserved) }
     if item.chart != none {
       let (width, height) = item.chart.inches
-      let scale = calc.min(1, 7 / width, (if wide { 5.2 } else { 7.5 }) / height)
+      let scale = calc.min(1, 6.2 / width, (if wide { 5.2 } else { 7.5 }) / height)
       block(above: 0pt, sticky: cells == none, image(item.chart.file, width: scale * width * 1in))
     }
     if cells != none {
-      block(breakable: cells.may_break, sticky: not cells.may_break, cell-table(cells, wide))
+      block(breakable: cells.may_break, sticky: not cells.may_break, cell-table(cells, room))
     }
     if item.sentence.len() > 0 { block(above: 0.7em, spans(item.sentence)) }
     if item.note != "" { block(above: 0.7em, sticky: true, text(9pt, item.note)) }
@@ -160,14 +163,32 @@
   text(9pt, outline(title: none, indent: 1em))
 }
 
+// Two statements stand side by side if each fits half the page in type of 7 points or more.
+#let half-page = 3.4in
+#let is-narrow-statement(item) = (
+  item.kind == "exhibit" and item.statement and item.chart == none and item.cells != none
+    and not item.cells.may_break and item.cells.widths.sum() * 7pt <= half-page
+)
+
 #let section-body(section) = {
   heading(level: 1, spans(section.heading))
-  for (position, item) in section.blocks.enumerate() {
-    if item.kind == "exhibit" { exhibit(item, section.wide) } else {
-      // A chapter's opening words, and those that introduce a formula, stay with what follows.
-      let next = section.blocks.at(position + 1, default: (kind: none)).kind
-      paragraph(item, next == "formula" or (position == 0 and next != none))
+  let blocks = section.blocks
+  let position = 0
+  while position < blocks.len() {
+    let item = blocks.at(position)
+    let next = blocks.at(position + 1, default: (kind: none))
+    if is-narrow-statement(item) and is-narrow-statement(next) {
+      let pair = (item, next).map(each => exhibit(each, false, room: half-page))
+      block(breakable: false, above: 1.6em, grid(columns: (half-page, half-page), gutter: 0.2in, ..pair))
+      position += 1
+    } else if item.kind == "exhibit" {
+      exhibit(item, section.wide)
+    } else {
+      // The words under a heading, and those that introduce a formula, stay with what follows.
+      let opens = position == 0 or blocks.at(position - 1).kind == "heading"
+      paragraph(item, next.kind == "formula" or (opens and next.kind not in (none, "heading")))
     }
+    position += 1
   }
 }
 
