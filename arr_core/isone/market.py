@@ -14,7 +14,7 @@ from arr_core.isone.checks import checks
 from arr_core.isone.checks.estimate import estimate_checks
 from arr_core.isone.exhibits import ESTIMATE_EXHIBITS, EXHIBITS
 from arr_core.isone.exhibits import estimate as estimate_exhibits
-from arr_core.isone.exhibits.columns import ABBREVIATIONS, ESTIMATE_ABBREVIATIONS
+from arr_core.isone.exhibits.columns import ABBREVIATIONS, ESTIMATE_ABBREVIATIONS, KINDS
 from arr_core.isone.exhibits.effects import effects
 from arr_core.isone.exhibits.explain import explain, holders
 from arr_core.isone.exhibits.quote import quote, refuse_quote
@@ -215,6 +215,7 @@ MARKET: Market[Run, Inputs] = Market(
     checks=checks,
     holders=holders,
     explain=explain,
+    kind_names=KINDS,
     measures=(_PRICE_CHANGES, _SHADOW_PRICE_CHANGES),
     effects=effects,
     months=lambda inputs: inputs.months,

@@ -10,10 +10,10 @@ import pytest
 from arr_core import load_study, open_run
 from arr_core.app.explore import months
 from arr_core.app.explore.last_month import LastMonth
-from arr_core.app.report.columns import COMMON
 from arr_core.app.explore.months_check import verify_months
 from arr_core.app.explore.months_report import MonthResult, Months, month_result
 from arr_core.app.explore.trends import calendar_of
+from arr_core.app.report.columns import COMMON
 from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.manifest import files_in
 from arr_core.app.run.workers import side_by_side

@@ -13,7 +13,7 @@ from arr_core.app.report.columns import COMMON, Column, sum_of
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.report.formats import format_of, worded
 from arr_core.app.run.results import Run
-from arr_core.app.run.steps import Tables, known_name
+from arr_core.app.run.steps import Tables, known_name, study_of
 from arr_core.engine.arrays import name_a_few, name_order, stack
 from arr_core.engine.periods import month_name
 from arr_core.engine.result_tables import ResultTable
@@ -58,6 +58,7 @@ class Months:
     def __init__(self, run: Run, results: Mapping[str, MonthResult]) -> None:
         """Put the months' results together. `run` is that of any one of the months."""
         self._calendar = calendar_of(run)
+        self._kind_names = study_of(run).market.kind_names
         months = sorted(results)
         self.done = [month for month in months if not results[month].cause]
         self.failed = {month: results[month].cause for month in months if results[month].cause}
@@ -154,6 +155,12 @@ class Months:
             figures = [first, last, total]
         totals = [column for column in (first, last, total) if trend.add and column in figures]
 
+        label = trend.key
+        if trend.key == "kind":
+            label = "kind_name"
+            by_month = by_month.rename(index=self._kind_name)
+            table[label] = by_month.index
+
         chart, note = None, f"Every month is in tables/{name}.csv."
         # Auctions get no chart, since one seldom lasts from month to month.
         if len(by_month) and len(self.done) > 1 and trend.key != "auction":
@@ -165,9 +172,12 @@ class Months:
             title=trend.title,
             source=name,
             table=table.round(2 if trend.in_dollars else 6).reset_index(),
-            columns=[trend.key, *figures],
+            columns=[label, *figures],
             section=trend.section,
-            redefine={column: replace(figure, heading=headings[column]) for column in figures},
+            redefine={
+                "kind_name": "Kind",
+                **{column: replace(figure, heading=headings[column]) for column in figures},
+            },
             totals=totals,
             chart=chart,
             note=note,
@@ -175,6 +185,9 @@ class Months:
             size=total,
             name=name,
         )
+
+    def _kind_name(self, kind: str) -> str:
+        return self._kind_names.get(kind, worded(kind))
 
     def _by_month(self, name: str, trend: Trend) -> pd.DataFrame:
         """Return a trend with a column for each month, and its largest rows first."""
@@ -195,7 +208,7 @@ class Months:
             smallest = kinds[_MOST_KIND_COLUMNS - 1 :]
             kinds = [*kinds[: _MOST_KIND_COLUMNS - 1], "other"]
             kind = kind.mask(kind.isin(smallest), "other")
-            note = f"Other: {', '.join(worded(name) for name in smallest)}."
+            note = f"Other: {', '.join(self._kind_name(name) for name in smallest)}."
 
         parts = [f"{name}_usd" for name in kinds]
         sums = lines["amount_usd"].groupby([lines["month"], kind + "_usd"]).sum(min_count=1)
@@ -210,7 +223,10 @@ class Months:
             table=table.round(2).rename_axis("month").reset_index(),
             columns=["month", *figures],
             section=self._calendar.section,
-            redefine={"total_usd": Column(formula=sum_of(shown))},
+            redefine={
+                **{f"{name}_usd": self._kind_name(name) for name in kinds},
+                "total_usd": Column(formula=sum_of(shown)),
+            },
             units="$ paid to the holder",
             totals=figures,
             note=note,
@@ -281,6 +297,4 @@ def _with_latest_names(result: MonthResult, last: MonthResult) -> Frames:
 def _trend_chart(by_month: pd.DataFrame, trend: Trend) -> charts.Chart:
     drawn = by_month.head(_MOST_CHART_LINES).T
     drawn.index = [f"{month_name(month)[:3]} ’{month[2:4]}" for month in drawn.index]
-    if trend.key == "kind":
-        drawn = drawn.rename(columns=worded)
     return charts.lines(drawn, trend.units, from_zero=drawn.min(axis=None) >= 0)

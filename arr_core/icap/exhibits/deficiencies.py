@@ -205,8 +205,8 @@ def load_gain_claims(run: Run) -> Exhibit:
         section="5.14.3(b)(i)",
         units=_MW_PRICES_AND_USD,
         note="A claim is the lesser of the two MW × 1,000 × (charge rate − benchmark price).",
-        sentence="{lse} gained {gained_mw} MW of requirement and is {deficient_mw} MW deficient. At "
-        "a charge rate of {charge_price} and a benchmark price of {benchmark_price}, it claims "
+        sentence="{lse} gained {gained_mw} MW of requirement and is {deficient_mw} MW deficient. "
+        "At a charge rate of {charge_price} and a benchmark price of {benchmark_price}, it claims "
         "{claim_usd}.",
         private=True,
         empty="No Load-gaining LSE has a claim.",

@@ -33,6 +33,7 @@ GROUPINGS = {
 }
 
 COLUMNS = COMMON.extend(
+    all_mw="All-hours MW",
     arr_usd="ARR dollars",
     best_usd="Best profit",
     congestion_usd="Congestion earned",
@@ -45,6 +46,8 @@ COLUMNS = COMMON.extend(
     marked_usd="Mark",
     mean_usd="Mean profit",
     mw="MW",
+    off_peak_mw="Off-peak MW",
+    on_peak_mw="On-peak MW",
     price=Column(unit="$/MW for the term"),
     profit_usd=Column("Settled profit", formula="{congestion_usd}-{cost_usd}"),
     spread_usd="Standard deviation",

@@ -54,9 +54,6 @@ def positions(run: Results) -> Exhibit:
         section="Cost",
         totals=[*by_class, "counterflow_mw", "cost_usd"],
         redefine={
-            "on_peak_mw": "On-peak MW",
-            "off_peak_mw": "Off-peak MW",
-            "all_mw": "All-hours MW",
             "book_share": "Share of MW",
             "cost_usd": "Cost for the month",
         },

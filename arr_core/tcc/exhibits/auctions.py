@@ -55,9 +55,9 @@ def auction_results(
         size="bills_usd",
         note="Sellers include the Transmission Owners, for their ETCNL and Residual TCCs. The "
         "remaining revenue goes to the owners too, or is unallocated.",
-        sentence="In the auction {auction}, the bids number {bids} and win {awarded_mw} MW. Buyers "
-        "pay {bills_usd} and sellers get {seller_payments_usd}, which leaves {remaining_usd} of "
-        "remaining revenue.",
+        sentence="The auction {auction} awards {awarded_mw} MW. Buyers pay {bills_usd} and sellers "
+        "get {seller_payments_usd}, so the remaining revenue is {remaining_usd}. The number of "
+        "bids is {bids}.",
         empty=f"No auction starts in {month_name(month)}." if month else NO_AUCTION,
     )
 
