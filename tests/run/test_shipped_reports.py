@@ -105,3 +105,9 @@ def test_a_month_after_one_with_no_dollars_does_not_repeat_its_own_exhibits():
     (change,) = pages.report.change
     assert "Buyers paid nothing for TCCs that start in October 2001" in change.text
     assert [each.title for each in pages.report.picked("last_month") if "kind" in each.table] == []
+
+
+def test_icaps_first_page_has_one_figure_for_the_capacity_sold():
+    report = reported("nyiso_icap/study.yaml")[1].report
+    (change,) = report.change
+    assert f"comes to {dict(report.headlines)['Capacity sold']}," in change.text

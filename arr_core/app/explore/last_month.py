@@ -220,8 +220,9 @@ def _tcc_summary(exhibits: Exhibits, earlier: str, month: str) -> list[str]:
 def _icap_summary(exhibits: Exhibits, earlier: str, month: str) -> list[str]:
     """Say how the sales of capacity changed, and where the spot price moved most."""
     sentences = []
-    if "zones" in exhibits:  # an outlook has prices and no sales
-        sales = _against(exhibits["zones"].table, earlier)
+    if "zones" in exhibits and "kinds" in exhibits:  # an outlook has prices and no sales
+        kinds = exhibits["kinds"].table
+        sales = _against(kinds[kinds["kind"].isin(_ICAP_SALES)], earlier)
         sentences.append(f"The capacity sold for {month} in all auctions comes to {sales}.")
     prices = exhibits["spot_prices"].table.dropna()
     if prices.empty:
@@ -280,6 +281,8 @@ def _listed(parts: list[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+# The kinds that add up to the headline "Capacity sold".
+_ICAP_SALES = ["auction_sale", "spot_sale", "surplus_sale", "post_spot_sale"]
 _EFFECTS_AMONG_HOLDERS = {
     "price_effect_usd": "prices",
     "mw_effect_usd": "the ARRs' MW",

@@ -289,7 +289,9 @@ CALENDARS = {
         section="5.13 to 5.15",
         rows=_icap_rows,
         trends={
-            "zones": Trend("Capacity sold by area", "area", "amount_usd", "5.13, 5.14"),
+            "zones": Trend(
+                "Capacity sold by area, without surplus sold", "area", "amount_usd", "5.13, 5.14"
+            ),
             **_SPOT_TRENDS,
         },
         has=_icap_has,
