@@ -23,6 +23,8 @@ MARKETS = {
 # A run writes these keys into the study that it stores. An analyst never needs to.
 WRITTEN_BY_A_RUN = ["from_tariff", "removed_auctions", "base"]
 TYPE_NAMES = {"boolean": "yes or no", "integer": "whole number"}
+# These are read as locations are, so that Excel's 1.0 is the name 1, but they are not places.
+NOT_PLACES = {"round", "generator", "resource"}
 
 OPENING = """\
 # Data dictionary
@@ -121,6 +123,8 @@ def table(schema):
     for column in schema.columns:
         if column.choices:
             kind = ", ".join(f"`{choice}`" for choice in column.choices)
+        elif column.name in NOT_PLACES:
+            kind = "text"
         else:
             kind = TYPE_NAMES.get(column.kind, column.kind)
         if column.must_appear:
@@ -176,7 +180,7 @@ def dictionary():
     written_by_hand = [name for name in Settings.model_fields if name not in WRITTEN_BY_A_RUN]
     parts += [
         "## Sweep file",
-        "`arr sweep` reads these keys from a file of its own. [Scenarios](scenarios.md) has more.",
+        "`arr sweep` reads these keys from a file of its own. [Sweeps](sweeps.md) has an example.",
         keys(SweepSettings),
         "## Keys that a run writes",
         "A run adds these keys to the copy of the study that it stores. You do not write them.",
