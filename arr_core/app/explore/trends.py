@@ -119,7 +119,10 @@ def _estimate_rows(run: Run, month: str) -> Frames:
 
 
 def _isone_rows(run: Run, month: str) -> Frames:
-    revenue = run.table("monthly_revenue")
+    # Imported here, so that another market's report does not load ISO-NE's rules.
+    from arr_core.isone.exhibits.lookups import revenue_for_the_month
+
+    revenue = revenue_for_the_month(run)
     # The month has the same part of each constraint's rent as of its auction's revenue (III.C.7).
     rents = run.table("constraints").merge(revenue[["auction", "month_share"]], on="auction")
     cuts = run.table("cuts").query("change_mw < 0")

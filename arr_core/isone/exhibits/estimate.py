@@ -202,7 +202,11 @@ def largest_sources(run: Run) -> Exhibit:
     """Show what the ARRs from each source are paid for the month."""
     inputs: Inputs = run.inputs
     arrs = run.table("arrs").merge(run.table("monthly_revenue"), on="auction")
-    paid_usd = arrs["final_mw"] * arrs["price"] * arrs["adjustment_factor"]
+    # This is `adjustment_factor`, with more digits than the stored table keeps.
+    paid_per_usd = (arrs["arr_revenue_usd"] / arrs["arr_value_usd"]).where(
+        arrs["arr_value_usd"] > 0, 0.0
+    )
+    paid_usd = arrs["final_mw"] * arrs["price"] * paid_per_usd
     table = (
         run.table("capacity")
         .groupby("location")

@@ -12,6 +12,7 @@ from arr_core.engine.network.model import Network
 from arr_core.engine.periods import covering
 from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.inputs.settings import Auction
+from arr_core.isone.rules.revenue import month_weights
 
 
 def network_used(run: Run, used_for: str) -> Network:
@@ -58,7 +59,12 @@ def of_stage(run: Run, table: str, stage: int | None) -> pd.DataFrame:
 
 def month_shares(run: Run) -> dict[str, float]:
     """Return the month's share of the term of each auction that it settles (III.C.7)."""
-    return run.table("monthly_revenue").set_index("auction")["month_share"].to_dict()
+    # The stored table has eight decimals, which would put a year's dollars some cents out.
+    shares = {}
+    for auction in run.inputs.settled:
+        weights = month_weights(run.inputs, auction)
+        shares[auction.name] = weights[run.inputs.month] / weights.sum()
+    return shares
 
 
 def revenue_for_the_month(run: Run) -> pd.DataFrame:
@@ -68,6 +74,7 @@ def revenue_for_the_month(run: Run) -> pd.DataFrame:
     Unlike the table's own `adjustment_factor`, it can be compared between long and short terms.
     """
     rows = run.table("monthly_revenue")
+    rows["month_share"] = rows["auction"].map(month_shares(run)).astype(float)
     value_usd = rows["arr_value_usd"] * rows["month_share"]
     paid_ratio = (rows["arr_revenue_usd"] / value_usd).where(value_usd > 0, 0.0)
     return rows.assign(month_value_usd=value_usd, paid_ratio=paid_ratio)

@@ -29,7 +29,7 @@ _MOST_BANDS = 8
 _LBMP_COMPONENTS = ["congestion_price", "losses_price"]
 _NO_ALIAS_KEY = (
     "Bids are posted under aliases that were made without a secret key, so anyone can work out a "
-    "name's alias (section 9.2). Set alias_key in the study file before you publish them."
+    "name's alias (section 9.2). Give the study an alias key before you publish them."
 )
 
 
