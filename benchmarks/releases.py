@@ -136,9 +136,9 @@ ROWS: dict[str, Callable[[Path], Work]] = {
 }
 
 
-def _unpack_release(folder: Path) -> None:
+def _unpack_release(commit: str, folder: Path) -> None:
     """From the checkout's history. Both sides are compiled, so that neither pays for that."""
-    archive = subprocess.check_output(["git", "archive", COMMIT], cwd=CHECKOUT)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     for root in (folder, CHECKOUT):
@@ -170,17 +170,19 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.releases", description=__doc__)
     parser.add_argument("rows", nargs="*", help=f"`all`, or any of {', '.join(ROWS)}")
     parser.add_argument("--turns", type=int, default=1, help="runs behind each median")
+    parser.add_argument("--against", metavar="COMMIT", help="another commit than the release")
     given = parser.parse_args()
+    other = given.against or RELEASE
     rows = list(ROWS) if given.rows == ["all"] else given.rows or MAIN_ROWS.split()
     if unknown := set(rows) - set(ROWS):
         parser.error(f"unknown row {', '.join(unknown)}; choose from {', '.join(ROWS)}")
     if given.turns < 1:
         parser.error("--turns must be at least 1")
-    print(f"| Work | Seconds | In {RELEASE} | Ratio | Peak GB | In {RELEASE} | Ratio | Notes |")
+    print(f"| Work | Seconds | In {other} | Ratio | Peak GB | In {other} | Ratio | Notes |")
     print("|---|---|---|---|---|---|---|---|")
     failed = []
     with tempfile.TemporaryDirectory() as release:
-        _unpack_release(Path(release))
+        _unpack_release(given.against or COMMIT, Path(release))
         for row in rows:
             with tempfile.TemporaryDirectory() as folder:
                 try:
