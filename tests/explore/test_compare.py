@@ -1,3 +1,5 @@
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -8,6 +10,14 @@ from tests.support import CASES, ROOT, arr_here, without_pictures
 PUBLISHED = CASES / "isone_published_prices" / "study.yaml"
 FIVE_BUS = CASES / "isone_five_bus" / "study.yaml"
 EFFECTS = ["revenue", "price", "mw", "load_share"]
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """The five-bus study's tables. Copy the folder before changing it."""
+    folder = tmp_path_factory.mktemp("stored") / "run"
+    load_study(FIVE_BUS).run().write(folder, tables_only=True)
+    return folder
 
 
 def effects(before, after):
@@ -74,10 +84,10 @@ def test_two_months_add_up_and_reverse():
 
 
 @without_pictures(pdf=True)
-def test_the_command_writes_a_report(tmp_path):
-    for name, share in (("a", 0.95), ("b", 0.6)):
-        study = load_study(FIVE_BUS, overrides={"auctions.monthly.capacity_share": share})
-        study.run().write(tmp_path / name, tables_only=True)
+def test_the_command_writes_a_report(stored, tmp_path):
+    shutil.copytree(stored, tmp_path / "a")
+    study = load_study(FIVE_BUS, overrides={"auctions.monthly.capacity_share": 0.6})
+    study.run().write(tmp_path / "b", tables_only=True)
     result = arr_here("compare", tmp_path / "a", tmp_path / "b", "--out", tmp_path / "c")
     assert result.returncode == 0
     assert "Constraints whose shadow prices moved" in result.stdout
@@ -112,14 +122,13 @@ def test_a_quote(price, awarded_mw, cleared):
     ]
 
 
-def test_the_check_finds_any_figure_and_allows_a_tolerance(tmp_path):
-    load_study(FIVE_BUS).run().write(tmp_path / "a", tables_only=True)
+def test_the_check_finds_any_figure_and_allows_a_tolerance(stored, tmp_path):
     load_study(FIVE_BUS, overrides={"title": "Other"}).run().write(tmp_path / "b", tables_only=True)
 
     def check(*options):
-        return arr_here("compare", tmp_path / "a", tmp_path / "b", "--check", *options)
+        return arr_here("compare", stored, tmp_path / "b", "--check", *options)
 
-    assert arr_here("compare", tmp_path / "a", FIVE_BUS, "--check").returncode == 0
+    assert arr_here("compare", stored, FIVE_BUS, "--check").returncode == 0
     arrs = pd.read_csv(path := tmp_path / "b/tables/arrs.csv")
     arrs[::-1].to_csv(path, index=False)
     assert check().returncode == 0
@@ -133,8 +142,8 @@ def test_the_check_finds_any_figure_and_allows_a_tolerance(tmp_path):
     assert "is absent" in check("--tolerance", 0.01).stdout
 
 
-def test_the_check_takes_no_warnings_size_for_a_result(tmp_path):
-    load_study(FIVE_BUS).run().write(tmp_path / "a", tables_only=True)
+def test_the_check_takes_no_warnings_size_for_a_result(stored, tmp_path):
+    shutil.copytree(stored, tmp_path / "a")
     with (tmp_path / "a/tables/warnings.csv").open("a") as file:
         file.write("An old warning.,100.00,5.0,2004-07,2004-07\n")
     result = arr_here("compare", tmp_path / "a", FIVE_BUS, "--check")

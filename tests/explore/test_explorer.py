@@ -4,10 +4,25 @@ import pytest
 import yaml
 
 from arr_core import InputError, load_study
+from arr_core.app.report import charts
 from arr_core.notebook import explorer
 from tests.support import CASES, arr_here, copy_case, edit, read_tables
 
 FIVE_BUS = CASES / "isone_five_bus" / "study.yaml"
+
+
+@pytest.fixture(autouse=True)
+def blank_charts(monkeypatch):
+    """These tests read the page's words and figures. The test in the browser draws its charts."""
+    monkeypatch.setattr(charts, "svg", lambda chart: b"<svg/>")
+
+
+@pytest.fixture
+def without_upgrades(tmp_path):
+    """A copy of the five-bus study with no upgrades, each of which clears every auction again."""
+    file = copy_case("isone_five_bus", tmp_path)
+    edit(file, "  upgrades: upgrades.csv\n", "")
+    return file
 
 
 def paid_usd(study):
@@ -69,22 +84,24 @@ SESSIONS = {
 @pytest.mark.parametrize("case", SESSIONS)
 def test_a_saved_scenario_runs_to_the_same_dollars(case, tmp_path):
     view = explorer(load_study(copy_case(case, tmp_path)))
+    shown_usd = paid_usd(view.study)
     for kind, fields in SESSIONS[case]:
-        before = paid_usd(view.study)
+        before_usd = shown_usd
         add(view, kind, **fields)
         assert view._message.value == ""
-        assert paid_usd(view.study) != before, kind
+        shown_usd = paid_usd(view.study)
+        assert shown_usd != before_usd, kind
     view._file.value = str(path := tmp_path / "mine" / "scenario.yaml")
     view._save.click()
     assert yaml.safe_load(path.read_text())["extends"] == f"../{case}/study.yaml"
     assert arr_here("run", path, "--tables-only", "--out", tmp_path / "run").returncode == 0
     paid = read_tables(tmp_path / "run")["settlement"].astype({"amount_usd": float})
-    assert paid.groupby("holder")["amount_usd"].sum().round(2).to_dict() == paid_usd(view.study)
+    assert paid.groupby("holder")["amount_usd"].sum().round(2).to_dict() == shown_usd
 
 
 @pytest.mark.parametrize("parted_by", ["an override", "a table", "a later edit"])
-def test_a_study_that_no_file_gives_is_saved_with_a_copy(parted_by, tmp_path):
-    file = copy_case("isone_five_bus", tmp_path)
+def test_a_study_that_no_file_gives_is_saved_with_a_copy(parted_by, without_upgrades, tmp_path):
+    file = without_upgrades
     study = load_study(file)
     if parted_by == "an override":
         study = load_study(file, overrides={"arr_capacity_share": 0.5})
@@ -117,8 +134,8 @@ def test_saving_never_overwrites(tmp_path):
     assert not (tmp_path / "other.yaml").exists()
 
 
-def test_a_refused_change_shows_its_message_and_leaves_the_last_result():
-    view = explorer(load_study(FIVE_BUS))
+def test_a_refused_change_shows_its_message_and_leaves_the_last_result(without_upgrades):
+    view = explorer(load_study(without_upgrades))
     add(view, "Any other", text="table: generators\nset: {end: 2004-07}")
     add(view, "New bid", bid="Mine", price="900")
     add(view, "Any other", text="{table: bids, where: {bid: Mine}, scale: {mw: 2}}")
@@ -143,23 +160,23 @@ def test_a_refused_change_shows_its_message_and_leaves_the_last_result():
     assert (view._message.value, len(listed(view))) == ("", 4)
 
 
-def test_a_new_limit_also_replaces_a_dated_one():
+def test_a_new_limit_also_replaces_a_dated_one(without_upgrades):
     july = {"branch": "A-D", "normal_mw": 140, "emergency_mw": 400, "start": "2004-07"}
-    view = explorer(load_study(FIVE_BUS).change([{"table": "ratings", "add": july}]))
+    view = explorer(load_study(without_upgrades).change([{"table": "ratings", "add": july}]))
     add(view, "Limit", element="A-D", first="100")
     rated = view.study.network.branches.set_index("branch").loc["A-D"]
     assert (rated["normal_mw"], rated["emergency_mw"]) == (100, 400)
 
 
-def test_a_reading_chosen_again_replaces_the_earlier_choice():
-    view = explorer(load_study(FIVE_BUS))
+def test_a_reading_chosen_again_replaces_the_earlier_choice(without_upgrades):
+    view = explorer(load_study(without_upgrades))
     for choice in ("hours", "equal"):
         add(view, "Reading", reading="month_share", choice=choice)
     assert [text.rpartition(": ")[2] for text in listed(view)] == ["month_share is equal"]
 
 
-def test_the_quote_follows_the_scenario():
-    view = explorer(load_study(FIVE_BUS))
+def test_the_quote_follows_the_scenario(without_upgrades):
+    view = explorer(load_study(without_upgrades))
     view._tabs.selected_index = 1
     quote = view._quote
     quote.fields["price"].value = 1

@@ -45,6 +45,7 @@ def june_and_july(folder, *options):
     months = "--months", "2012-06:2012-07", "--workers", 1
     result = arr_here("run", MINIMAL / "study.yaml", *months, *options, "--out", folder / "range")
     assert result.returncode == 0, result.stderr
+    assert "left from" not in result.stderr
     return folder / "range"
 
 
@@ -203,10 +204,9 @@ def test_a_month_cannot_pass_off_its_own_value_as_the_tariffs(tables_only, tmp_p
     assert failed[:1] == ["FAIL  The months' inputs: 2012-07 has another study.yaml than 2012-06"]
 
 
-def test_a_shorter_range_names_the_leftover_month_and_keeps_it(study, tmp_path):
-    out = tmp_path / "range"
+def test_a_shorter_range_names_the_leftover_month_and_keeps_it(tables_only, study, tmp_path):
+    out = shutil.copytree(tables_only, tmp_path / "range")
     command = "run", study, "--tables-only", "--out", out, "--months"
-    assert "left from" not in arr_here(*command, "2012-06:2012-07").stderr
     (out / "2012-07" / "mine.txt").write_text("my notes")
     july = contents(out / "2012-07")
     result = arr_here(*command, "2012-06:2012-06")
@@ -274,8 +274,8 @@ def test_a_month_that_the_study_does_not_describe_is_not_compared(study):
     assert last_month(load_study(CASES / "isone_five_bus" / "study.yaml").run()) is None
 
 
-def test_another_versions_figures_are_not_set_against_this_ones(study, tmp_path):
-    load_study(study).run().write(tmp_path / "run", tables_only=True)
+def test_another_versions_figures_are_not_set_against_this_ones(tables_only, tmp_path):
+    shutil.copytree(tables_only / "2012-07", tmp_path / "run")
     assert last_month(open_run(tmp_path / "run")).month == "2012-06"
     edit(tmp_path / "run" / "manifest.json", '"arr-workbook": "', '"arr-workbook": "1')
     assert last_month(open_run(tmp_path / "run")) is None

@@ -74,12 +74,13 @@ def cleared(monkeypatch):
 
 
 def shortened(market, folder):
-    """The shipped study with three of its auctions, and at most two upgrades."""
+    """The shipped study with three of its auctions, and at most one upgrade."""
     path = shutil.copytree(ROOT / "parameters" / market, folder / market) / "study.yaml"
     keys = yaml.safe_load(path.read_text(encoding="utf-8"))
     dropped = [a["name"] for a in keys["auctions"] if not re.fullmatch(KEPT[market], a["name"])]
     keys["auctions"] = [a for a in keys["auctions"] if a["name"] not in dropped]
-    dropped += ["Maine stability scheme", "NEMA voltage support"]  # each clears every auction again
+    # Each upgrade clears every auction again.
+    dropped += ["Maine stability scheme", "Boston south cable", "NEMA voltage support"]
     path.write_text(yaml.safe_dump(keys), encoding="utf-8")
     for table in path.parent.glob("*.csv"):
         lines = table.read_text(encoding="utf-8").splitlines(keepends=True)

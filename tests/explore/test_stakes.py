@@ -16,6 +16,19 @@ def stakes():
         return price_readings(TWO_ROUNDS)
 
 
+@pytest.fixture(scope="module")
+def departing():
+    """The stakes of the same study with equal months, and with a contract that is not in force.
+
+    The contract is from a bus that nothing joins, which matters only if NEMA is constrained.
+    """
+    buses = pd.DataFrame({"bus": ["A", "B", "Far"], "zone": "EAST", "load_mw": [0, 100, 0]})
+    contract = {"holder": "LSE", "resource": "Purchase", "source": "Far", "sink": "B", "mw": 10}
+    tables = {"buses": buses, "nema_contracts": pd.DataFrame([contract])}
+    keys = {"month_share": "equal", "nema_zone": "EAST", "nema_constrained": False}
+    return price_readings(load_study(TWO_ROUNDS, tables=tables, overrides=keys))
+
+
 def paid(study, **overrides):
     settlement = load_study(study, overrides=overrides).run().table("settlement")
     return settlement.groupby("holder")["amount_usd"].sum()
@@ -49,23 +62,16 @@ def test_every_other_choice_has_a_row_and_the_largest_comes_first(stakes):
     assert idle[["choice", "holder", "change_usd"]].to_numpy().tolist() == [["hold", "", 0]]
 
 
-def test_the_other_choice_of_a_study_that_departs_is_the_default(stakes):
-    study = load_study(TWO_ROUNDS, overrides={"month_share": "equal"})
-    back = price_readings(study).tables.readings.query("key == 'month_share' and choice == 'days'")
+def test_the_other_choice_of_a_study_that_departs_is_the_default(stakes, departing):
+    back = departing.tables.readings.query("key == 'month_share' and choice == 'days'")
     there = stakes.tables.readings.query("key == 'month_share' and choice == 'equal'")
     assert (pd.concat([back, there]).groupby("holder")["change_usd"].sum() == 0).all()
 
 
-def test_a_choice_that_cannot_run_is_listed_with_its_cause():
-    # The contract is from a bus that nothing joins, which matters only if NEMA is constrained.
-    buses = pd.DataFrame({"bus": ["A", "B", "Far"], "zone": "EAST", "load_mw": [0, 100, 0]})
-    contract = {"holder": "LSE", "resource": "Purchase", "source": "Far", "sink": "B", "mw": 10}
-    tables = {"buses": buses, "nema_contracts": pd.DataFrame([contract])}
-    keys = {"nema_zone": "EAST", "nema_constrained": False}
-    stakes = price_readings(load_study(TWO_ROUNDS, tables=tables, overrides=keys))
-    refused = stakes.exhibit("refused").table.set_index("key")["cause"]
+def test_a_choice_that_cannot_run_is_listed_with_its_cause(departing):
+    refused = departing.exhibit("refused").table.set_index("key")["cause"]
     assert "not in one island" in refused["nema_constrained"]
-    assert "nema_constrained" not in set(stakes.tables.readings["key"])
+    assert "nema_constrained" not in set(departing.tables.readings["key"])
 
 
 def test_each_choice_has_a_title_of_its_own_in_words(stakes):

@@ -16,7 +16,7 @@ from arr_core.app.run.manifest import changed_files
 from arr_core.app.run.stored_tables import write_tables
 from arr_core.engine.network import topologies
 from arr_core.engine.periods import month_name
-from tests.support import ROOT, arr, arr_here, copy_case, without_pictures
+from tests.support import ROOT, arr_here, copy_case, without_pictures
 
 HEAD = "format: 1\ntitle: Illustrative sweep\nstudy: study.yaml\n"
 DRAWS = "vary:\n- {name: Load, change: {scale_load: $value}, normal: [1, 0.03]}\ndraws: "
@@ -38,12 +38,12 @@ def results(folder):
     return (folder / "tables" / "results.csv").read_bytes()
 
 
-def test_a_failing_scenario_does_not_stop_the_rest(sweep_file, tmp_path):
+def test_a_failing_scenario_does_not_stop_the_rest(sweep_file, tmp_path, capfd):
     path = sweep_file(GRID + "months: {start: 2004-07, end: 2004-08}")
-    result = arr("sweep", path, "--out", tmp_path / "out")
+    result = arr_here("sweep", path, "--out", tmp_path / "out", "--workers", 1)
     assert result.returncode == 1
     assert "error: scenario 3: " in result.stderr
-    assert "Traceback" not in result.stderr
+    assert "Traceback" not in result.stderr + capfd.readouterr().err  # the latter is the worker's
     table = pd.read_csv(tmp_path / "out/tables/results.csv")
     assert set(table["scenario"]) == {1, 2, 4, 5}
     single = load_study(

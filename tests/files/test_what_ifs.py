@@ -3,6 +3,7 @@ equals the added bid. The studies are illustrative."""
 
 import io
 import random
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -111,6 +112,17 @@ def write(folder, market, auctions, tables, layout):
     return load_study(folder / "study.yaml")
 
 
+@pytest.fixture(scope="module")
+def unchanged(tmp_path_factory):
+    """Returns a market's study in one layout, which is loaded once for all the tests."""
+
+    @cache
+    def study(market, layout):
+        return write(tmp_path_factory.mktemp(market) / layout, market, *start(market), layout)
+
+    return study
+
+
 def random_change(rng, market, tables):
     """A change, which is also made to `tables` here, with pandas."""
     name = rng.choice([*MARKETS[market][3], *MARKETS[market][3], list(MARKETS[market][2])[-1]])
@@ -145,11 +157,11 @@ def assert_same_results(changed, edited):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("market", MARKETS)
-def test_a_change_equals_the_same_edit_to_the_files(market, seed, tmp_path):
+def test_a_change_equals_the_same_edit_to_the_files(unchanged, market, seed, tmp_path):
     rng = random.Random(f"{market} {seed}")
     auctions, tables = start(market)
     layouts = ["split", "named", "shared"] if auctions else ["split"]
-    studies = [write(tmp_path / layout, market, auctions, tables, layout) for layout in layouts]
+    studies = [unchanged(market, layout) for layout in layouts]
     changes = [random_change(rng, market, tables) for _ in range(3)]
     overrides = {}
     if auctions and seed % 3 == 2:
@@ -171,11 +183,10 @@ def test_a_change_equals_the_same_edit_to_the_files(market, seed, tmp_path):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("market", ["isone", "nyiso_tcc"])
-def test_a_quote_equals_the_added_bid(market, seed, tmp_path):
+def test_a_quote_equals_the_added_bid(unchanged, market, seed, tmp_path):
     rng = random.Random(f"{market} {seed}")
     auctions, tables = start(market)
-    run = write(tmp_path / "base", market, auctions, tables, ["split", "named", "shared"][seed % 3])
-    run = run.run()
+    run = unchanged(market, ["split", "named", "shared"][seed % 3]).run()
     source, sink = rng.choice([("A", "C"), ("A", "B"), ("West", "East")])
     bid = {"auction": auctions[seed % 2]["name"], "source": source, "sink": sink, "bidder": "New"}
     bid |= {"mw": rng.randint(20, 90), "price": rng.randint(45, 90)}
@@ -213,9 +224,9 @@ def test_a_quote_takes_a_round_and_a_bidder_with_its_credit(tmp_path):
 
 
 @pytest.mark.parametrize("market", ["isone", "nyiso_tcc"])
-def test_a_quote_says_when_an_outage_cuts_its_path(market, tmp_path):
-    auctions, tables = start(market)
-    study = write(tmp_path / "base", market, auctions, tables, "split")
+def test_a_quote_says_when_an_outage_cuts_its_path(unchanged, market):
+    auctions, _ = start(market)
+    study = unchanged(market, "split")
     spur = {"branch": "CD", "from_bus": "C", "to_bus": "D", "reactance_pu": 0.1}
     built = [
         {"table": "buses", "add": {"bus": "D", "zone": "East", "load_mw": 0}},
@@ -227,8 +238,8 @@ def test_a_quote_says_when_an_outage_cuts_its_path(market, tmp_path):
     assert "An outage cuts the path" in quote.note
 
 
-def test_load_is_scaled_in_the_zones_that_the_buses_are_in_at_that_change(tmp_path):
-    study = write(tmp_path / "base", "isone", *start("isone"), "split")
+def test_load_is_scaled_in_the_zones_that_the_buses_are_in_at_that_change(unchanged):
+    study = unchanged("isone", "split")
     changes = [
         {"table": "loads", "add": {"bus": "B", "month": "2004-07", "load_mw": 120}},
         {"scale_load": 1.5, "where": {"zone": "West"}},

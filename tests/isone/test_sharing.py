@@ -38,6 +38,24 @@ def test_another_month_clears_only_its_own_auction(tmp_path, monkeypatch):
     assert_as_from_a_cold_start(august, warm)
 
 
+@pytest.fixture(scope="module")
+def after_one_run(tmp_path_factory):
+    """A study that has run, what it left to reuse, and a market that notes the steps computed."""
+    computed = []
+
+    def noted(step):
+        return replace(step, compute=lambda *a: computed.append(step.name) or step.compute(*a))
+
+    noting = replace(market.MARKET, steps=tuple(map(noted, market.MARKET.steps)))
+    tables = tables_for(18)
+    tables["upgrades"] = tables["upgrades"][:1]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(market, "MARKET", noting)
+        base = run_of(tmp_path_factory.mktemp("base"), tables, auctions=AUCTIONS[2:])
+        assert base.tables
+    return base.study, dict(reuse._kept), noting, computed
+
+
 @pytest.mark.parametrize(
     ("key", "choice", "steps"),
     [
@@ -51,20 +69,15 @@ def test_another_month_clears_only_its_own_auction(tmp_path, monkeypatch):
         ("month_share", "equal", []),
     ],
 )
-def test_a_choice_computes_only_the_steps_it_can_change(tmp_path, monkeypatch, key, choice, steps):
-    computed = []
-
-    def noted(step):
-        return replace(step, compute=lambda *a: computed.append(step.name) or step.compute(*a))
-
-    steps_noted = tuple(map(noted, market.MARKET.steps))
-    monkeypatch.setattr(market, "MARKET", replace(market.MARKET, steps=steps_noted))
-    tables = tables_for(18)
-    tables["upgrades"] = tables["upgrades"][:1]
-    base = run_of(tmp_path, tables, auctions=AUCTIONS[2:])
-    assert base.tables
+def test_a_choice_computes_only_the_steps_it_can_change(
+    after_one_run, monkeypatch, key, choice, steps
+):
+    study, kept, noting, computed = after_one_run
+    monkeypatch.setattr(market, "MARKET", noting)
+    reuse.forget()
+    reuse._kept.update(kept)
     computed.clear()
-    scenario = base.study.change(overrides={key: choice})
+    scenario = study.change(overrides={key: choice})
     warm = scenario.run().tables
     assert sorted(computed) == sorted([*steps, "settlement"])
     assert_as_from_a_cold_start(scenario, warm)

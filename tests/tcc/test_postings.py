@@ -69,7 +69,8 @@ def test_capabilities_prices_and_awards_are_posted(tmp_path):
 @pytest.mark.parametrize(("day", "posted"), [("2000-11-29", False), ("2000-11-30", True)])
 def test_a_bid_price_is_public_only_six_months_after_the_auction(tmp_path, day, posted):
     result = run(tmp_path, [monthly(held_on="2000-05-31")], {"published_on": day}, bids=SECRET)
-    report = full_report(result).public(posted_bids=True)
+    whole = full_report(result)
+    report = whole.public(posted_bids=True)
     exhibits = [exhibit for chapter in report.chapters for exhibit in chapter.exhibits]
     rows = [" ".join(row) for e in exhibits for row in e.cells(None).all_rows]
     showing = [row for row in rows if "777.77" in row]
@@ -77,7 +78,7 @@ def test_a_bid_price_is_public_only_six_months_after_the_auction(tmp_path, day, 
     assert not any("Ash" in row for row in showing)
     assert any(e.title.startswith("Supply and demand") for e in exhibits) == posted
     assert not any(e.title.startswith("Statement") for e in exhibits)
-    by_default = full_report(result).public().chapters
+    by_default = whole.public().chapters
     assert not any("777.77" in str(e.cells(None)) for c in by_default for e in c.exhibits)
 
 

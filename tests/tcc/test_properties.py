@@ -187,4 +187,5 @@ def test_a_study_with_no_awards_still_checks_and_reports(tmp_path, auctions, tab
     write_run(result, tmp_path / "out", tables_only=bool(auctions))
     assert full_report(result).headlines[0][1] == "$0.00"
     for name in set(result.exhibits) - {"statement"}:
-        assert result.exhibit(name).title in str(result.exhibit(name))
+        exhibit = result.exhibit(name)
+        assert exhibit.title in str(exhibit)

@@ -217,9 +217,10 @@ def test_users_text_stays_text(tmp_path):
     run(tmp_path / "study", [monthly(name="{x}")], bids=bids, holdings=holdings).write(
         out := tmp_path / "out"
     )
-    assert set(open_run(out).holders) == set(names)
-    assert open_run(out).checks()["passed"].all()
-    assert open_run(out).explain("=1+1")[0].total("net_usd") == 500 - 125
+    reopened = open_run(out)
+    assert set(reopened.holders) == set(names)
+    assert reopened.checks()["passed"].all()
+    assert reopened.explain("=1+1")[0].total("net_usd") == 500 - 125
     assert "Statement: &lt;script&gt;" in (out / "report.html").read_text(encoding="utf-8")
     pages = "".join(page.extract_text() for page in pypdf.PdfReader(out / "report.pdf").pages)
     cells = [
