@@ -6,7 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from unittest.mock import patch
 
@@ -115,28 +115,71 @@ _REAL_CHARTS = "from arr_core.app.report import charts; charts.picture, charts.s
 
 
 @contextmanager
-def without_pictures(pdf=False):
-    """A blank for each chart and by default no PDF, which halves the time that a report takes."""
+def _in_each_kernel(before, after):
+    """Run some code in a report's kernel before the report, and some after, even if it fails."""
+    from arr_core import ComputationError
     from arr_core.app.run import notebooks
 
     @contextmanager
-    def kernel_of_blanks(report_kernel=notebooks.report_kernel):
+    def prepared_kernel(report_kernel=notebooks.report_kernel):
         with report_kernel() as kernel:
-            kernel.run(_BLANK_CHARTS)
-            yield kernel
-            kernel.run(_REAL_CHARTS)
+            kernel.run(before)
+            try:
+                yield kernel
+            except Exception:
+                with suppress(ComputationError):  # the kernel died
+                    kernel.run(after)
+                raise
+            kernel.run(after)
+
+    with patch.object(notebooks, "report_kernel", prepared_kernel):
+        yield
+
+
+@contextmanager
+def without_pictures(pdf=False):
+    """A blank for each chart and by default no PDF, which halves the time that a report takes."""
 
     def no_pdf(report, path):
         path.write_bytes(b"%PDF")
 
     with (
-        patch.object(notebooks, "report_kernel", kernel_of_blanks),
+        _in_each_kernel(_BLANK_CHARTS, _REAL_CHARTS),
         nullcontext() if pdf else patch("arr_core.app.report.pdf.write_pdf", no_pdf),
     ):
         yield
 
 
+@contextmanager
+def kernel_kept():
+    """The shared kernel outlasts an analyst's notebook or an error, which saves starting another.
+
+    Use it only where the notebooks leave the kernel alive, and change nothing that it imported.
+    """
+    from arr_core import ComputationError, InputError
+    from arr_core.app.run import notebooks
+
+    @contextmanager
+    def kept_kernel(report_kernel=notebooks.report_kernel):
+        failure = None
+        with report_kernel() as kernel:
+            try:
+                yield kernel
+            except (ComputationError, InputError) as error:
+                failure = error
+            kernel.run(f"import os; os.chdir({str(kernel.scratch)!r})")  # out of the run's folder
+            kernel.reusable = True
+        if failure:
+            raise failure
+
+    with patch.object(notebooks, "report_kernel", kept_kernel):
+        yield
+
+
 _computed = {}
+_checked = {}
+_SHARE_STEPS = "import tests.support as t; t.sharing = t.computed_once(); t.sharing.__enter__()"
+_STOP_SHARING = "import tests.support as t; t.sharing.__exit__(None, None, None)"
 
 
 @contextmanager
@@ -145,9 +188,47 @@ def computed_once():
     from arr_core.app.run.steps import Results, study_of
 
     def compute(run, step, afresh=Results._compute):
+        for name in step.needs:  # so that the run has the earlier steps, as it otherwise would
+            run._result(name)
         if (key := (step.name, *study_of(run).files.items())) not in _computed:
             _computed[key] = afresh(run, step)
         return _computed[key]
 
     with patch.object(Results, "_compute", compute):
+        yield
+
+
+def fingerprint(run):
+    """A key that two runs share only if they have the same inputs and hold the same tables."""
+    from arr_core.app.run.steps import study_of
+
+    study = study_of(run)
+    tables = [
+        (name, *table.columns, pd.util.hash_pandas_object(table).to_numpy().tobytes())
+        for name, table in sorted(run._tables.items())
+    ]
+    return study.other_version, *sorted(study.files.items()), *tables
+
+
+@contextmanager
+def computed_and_checked_once():
+    """As `computed_once`, in the reports' kernel too, and the same tables are checked only once."""
+    from arr_core.app.run import notebooks, steps, verification, workers, writing
+
+    def checks_of(run):
+        key = fingerprint(run)
+        if key not in _checked:
+            _checked[key] = steps.checks_of(run)
+        run._checks = list(_checked[key])
+        return run._checks
+
+    with (
+        computed_once(),
+        _in_each_kernel(_SHARE_STEPS, _STOP_SHARING),
+        # A helper process would take its checks with it when it ended.
+        patch.object(workers, "_may_fork_a_helper", lambda: False),
+        patch.object(notebooks, "checks_of", checks_of),
+        patch.object(verification, "checks_of", checks_of),
+        patch.object(writing, "checks_of", checks_of),
+    ):
         yield

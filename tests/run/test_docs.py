@@ -2,13 +2,15 @@
 
 import re
 import shlex
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+from arr_core.app.explore import sweep
 from tests import refresh_dictionary, refresh_readings
-from tests.support import ROOT, arr_here, without_pictures
+from tests.support import ROOT, arr_here, computed_and_checked_once, computed_once, without_pictures
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -43,8 +45,14 @@ def ran():
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=lambda p: p.name
 )
+@computed_and_checked_once()
 def test_the_examples_run(page, started, ran, monkeypatch):
-    """Each command is run as it is printed. Other tests draw the charts, and run `ci.sh`."""
+    """Each command is run as printed. Other tests draw charts, start clusters and run `ci.sh`."""
+
+    def settle_here(files, scenarios, scheduler, workers, settle_all=sweep.settle_all):
+        return settle_all(files, scenarios, scheduler, workers or 0)
+
+    monkeypatch.setattr(sweep, "settle_all", settle_here)
     monkeypatch.chdir(started)
     with without_pictures():
         for (program, *arguments), status in commands(page):
@@ -61,6 +69,7 @@ def test_the_examples_run(page, started, ran, monkeypatch):
             exec(code, {})
 
 
+@computed_once()
 def test_the_readmes_python_works_where_it_starts_jupyter(monkeypatch):
     readme = ROOT / "README.md"
     (folder,) = re.findall(r"jupyter lab ?([^`]*)`", readme.read_text(encoding="utf-8"))
@@ -69,6 +78,12 @@ def test_the_readmes_python_works_where_it_starts_jupyter(monkeypatch):
     names = {}
     exec(code, names)
     assert names["run"].table("settlement")["amount_usd"].sum() > 0
+
+
+@cache
+def source_of_all_tests():
+    paths = (ROOT / "tests").rglob("test_*.py")
+    return "".join(path.read_text(encoding="utf-8") for path in paths)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -82,9 +97,7 @@ def test_links_and_named_tests_exist(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
-    tests = "".join(
-        path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py")
-    )
+    tests = source_of_all_tests()
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import nbformat
 import pandas as pd
@@ -17,7 +18,17 @@ from arr_core.app.run import stored_tables, writing
 from arr_core.app.run.manifest import changed_files, files_in
 from arr_core.app.run.verification import verify_run
 from arr_core.engine.auction import simplex
-from tests.support import CASES, ROOT, arr, arr_here, copy_case, edit, without_pictures
+from tests.support import (
+    CASES,
+    ROOT,
+    arr,
+    arr_here,
+    computed_and_checked_once,
+    copy_case,
+    edit,
+    kernel_kept,
+    without_pictures,
+)
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
 OUTLOOK = CASES / "icap_outlook" / "study.yaml"  # the shortest of reports
@@ -64,6 +75,7 @@ def test_the_folder_alone_gives_the_same_bytes_elsewhere(tmp_path):
     assert {*manifest["inputs"], *manifest["outputs"], "manifest.json"} == set(files_in(first))
 
 
+@kernel_kept()
 def test_bad_input_found_in_a_notebook_exits_2(earlier, tmp_path):
     study = copy_case("isone_five_bus", tmp_path)
     edit(study.parent / "monthly_bids.csv", "sell,C,D,10", "sell,C,D,101")
@@ -91,6 +103,7 @@ def test_a_killed_run_leaves_nothing_that_looks_finished(stored, tmp_path):
     assert contents(earlier) == contents(stored)
 
 
+@computed_and_checked_once()
 def test_a_full_disk(earlier, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -123,10 +136,11 @@ def test_a_failed_solve(earlier, monkeypatch):
         ("open('../tables/warnings.csv', 'w').close()", "changed tables/warnings.csv"),
     ],
 )
+@computed_and_checked_once()
 def test_a_notebook_that_does_not_finish(earlier, tmp_path, code, message):
     cells = [nbformat.v4.new_code_cell(source) for source in (code, "1")]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "mine.ipynb")
-    with without_pictures():
+    with without_pictures(), nullcontext() if "kernel died" in message else kernel_kept():
         result = arr_here("run", OUTLOOK, "--notebooks", tmp_path, "--out", earlier)
     assert result.returncode == 1
     assert message in result.stderr

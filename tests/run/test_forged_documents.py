@@ -84,6 +84,7 @@ def test_grey_marks_on_a_chart_are_no_shading_of_an_edge():
     assert difference(png(2, 0.8), png(), "png", True)
 
 
+@pytest.mark.usefixtures("notebooks_run_once")
 def test_a_notebook_that_was_taken_out_is_missed(brief, tmp_path):
     folder = shutil.copytree(brief, tmp_path / "run")
     (folder / "notebooks" / "report.ipynb").unlink()
@@ -195,6 +196,7 @@ def verified_with(pdf, brief, folder):
     return result.returncode, line
 
 
+@pytest.mark.usefixtures("notebooks_run_once")
 def test_other_words_over_the_same_figures_in_white_fail(brief, tmp_path):
     text = pdf_text((brief / "report.pdf").read_bytes())
     hidden = " ".join(re.findall(r"−?\$?\d[\d,]*\.\d+|−?\$\d[\d,]*", text))
@@ -204,6 +206,7 @@ def test_other_words_over_the_same_figures_in_white_fail(brief, tmp_path):
     assert line.startswith("FAIL  Documents: report.pdf, has the word 'free.'")
 
 
+@pytest.mark.usefixtures("notebooks_run_once")
 def test_the_right_words_under_a_note_are_not_checked_and_never_pass(brief, tmp_path):
     pdf = pypdf.PdfWriter(clone_from=brief / "report.pdf")
     pdf.add_annotation(0, FreeText(text="Capacity is free.", rect=(50, 50, 550, 750)))

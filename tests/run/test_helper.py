@@ -12,7 +12,7 @@ from arr_core.app.report import charts
 from arr_core.app.run import notebooks, workers
 from arr_core.app.run.workers import Helper
 from arr_core.app.verify.check import Check
-from tests.support import CASES, arr_here, without_pictures
+from tests.support import CASES, arr_here, kernel_kept, without_pictures
 
 
 @pytest.fixture
@@ -69,6 +69,7 @@ def test_a_figure_that_cannot_be_pickled_has_no_sketch():
 
 
 @without_pictures()
+@kernel_kept()
 def test_a_check_that_fails_in_the_helper_stops_the_report(forking, tmp_path, monkeypatch):
     def failing(study, folder):
         assert (folder / "tables.json").exists()

@@ -19,7 +19,14 @@ from arr_core.app.run.results import loaded
 from arr_core.app.run.steps import Results
 from arr_core.app.run.workers import cores
 from arr_core.notebook import start
-from tests.support import CASES, ROOT, arr_here, without_pictures
+from tests.support import (
+    CASES,
+    ROOT,
+    arr_here,
+    computed_and_checked_once,
+    kernel_kept,
+    without_pictures,
+)
 
 FIVE_BUS = CASES / "isone_five_bus" / "study.yaml"
 MINIMAL = ROOT / "parameters" / "isone" / "minimal" / "study.yaml"
@@ -74,6 +81,8 @@ Results._compute = noted
 
 
 @without_pictures()
+@computed_and_checked_once()
+@kernel_kept()
 def test_a_lesson_is_run_and_stored_but_never_filed(packaged, tmp_path):
     study = CASES / "icap_outlook" / "study.yaml"
     name = "icap_outlook/01_curves_and_supply.ipynb"
@@ -101,6 +110,8 @@ def test_a_lesson_is_run_and_stored_but_never_filed(packaged, tmp_path):
     ],
 )
 @without_pictures()
+@computed_and_checked_once()
+@kernel_kept()
 def test_a_failing_cell_of_ours_is_named(packaged, tmp_path, code, said):
     """The first is a statement that sets `run`. The second fails only as it is displayed."""
     path = packaged / "icap_outlook" / "00_summary.ipynb"
@@ -138,6 +149,8 @@ def test_only_a_parameter_that_the_run_overrides_is_warned_of(caplog, tmp_path, 
 
 
 @without_pictures()
+@computed_and_checked_once()
+@kernel_kept()
 def test_an_edited_notebook_never_disagrees_with_the_report_in_silence(tmp_path):
     parameters = new_code_cell(
         'study = month = None\noverrides = {"title": "Mine"}', metadata={"tags": ["parameters"]}
@@ -214,7 +227,7 @@ def test_a_run_that_is_stopped_leaves_no_kernel_or_helper(tmp_path, sent, when, 
 
         while not has_begun():
             assert process.poll() is None
-            time.sleep(0.02)
+            time.sleep(0.02 if when == "starting" else 0.1)
         started = process.children(recursive=True)
         assert any("ipykernel_launcher" in child.cmdline() for child in started)
         process.send_signal(getattr(signal, sent))

@@ -27,7 +27,7 @@ from arr_core.app.run.documents import full_report
 from arr_core.app.run.manifest import files_in
 from arr_core.app.run.public_edition import write_public_edition
 from tests.run.test_recomputing import reseal
-from tests.support import CASES, ROOT, arr_here, computed_once, edit, without_pictures
+from tests.support import CASES, ROOT, arr_here, computed_and_checked_once, edit, without_pictures
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
 OUTLOOK = CASES / "icap_outlook" / "study.yaml"
@@ -112,7 +112,7 @@ def test_an_added_notebook_is_in_every_document(theirs):
     assert 'alt="z = \\frac{a}{b}"' in (theirs / "report.html").read_text("utf-8")
 
 
-@computed_once()
+@computed_and_checked_once()
 def test_an_altered_table_is_not_passed_off_as_ours(theirs):
     run = open_run(theirs)
     report = full_report(run, folder=theirs)
@@ -129,6 +129,7 @@ def test_the_folder_keeps_them_and_gives_the_same_bytes(theirs, tmp_path):
     assert contents(again) == contents(theirs)
 
 
+@pytest.mark.usefixtures("notebooks_run_once")
 def test_only_what_is_tagged_is_public_and_nothing_is_run(theirs, tmp_path):
     folder = shutil.copytree(theirs, tmp_path / "run")
     trap = f"open({str(tmp_path / 'ran')!r}, 'w')".replace("\\", "\\\\")
@@ -146,12 +147,14 @@ def test_only_what_is_tagged_is_public_and_nothing_is_run(theirs, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+@computed_and_checked_once()
 def test_unchanged_copies_are_ours(brief, tmp_path):
     with_notebooks(ROOT / "notebooks", tmp_path / "run", OUTLOOK)
     for name in ("report.html", "report.pdf", "exhibits.xlsx"):
         assert (tmp_path / "run" / name).read_bytes() == (brief / name).read_bytes()
 
 
+@pytest.mark.usefixtures("notebooks_run_once")
 def test_each_altered_document_is_named(theirs, tmp_path):
     folder = shutil.copytree(theirs, tmp_path / "run")
     run = open_run(folder)
@@ -181,6 +184,7 @@ def test_each_altered_document_is_named(theirs, tmp_path):
         assert place in check.detail
 
 
+@pytest.mark.usefixtures("notebooks_run_once")
 def test_other_bytes_with_the_same_figures_pass(brief, tmp_path):
     folder = shutil.copytree(brief, tmp_path / "run")
     assert list(folder.glob("figures/*.svg"))
@@ -206,6 +210,7 @@ def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path, mon
 
 
 @without_pictures(pdf=True)
+@computed_and_checked_once()
 def test_a_short_filing(tmp_path):
     short, wanted = tmp_path / "run", "filing.exhibits=['statement:Town', holder_totals, checks]"
     assert arr_here("run", STUDY, "--set", wanted, "--out", short).returncode == 0

@@ -42,6 +42,7 @@ def test_a_good_run_passes_every_line(finished):
     assert said == due
 
 
+@computed_once()
 def test_documents_that_are_not_there_do_not_pass(stored):
     assert "NOT CHECKED  Documents: the folder has none" in arr_here("verify", stored).stdout
 
@@ -86,6 +87,7 @@ def test_one_cent_moved_between_holders_in_every_table_is_caught(stored, tmp_pat
     }
 
 
+@pytest.mark.usefixtures("notebooks_run_once")
 def test_a_changed_or_missing_file_fails_without_a_traceback(brief, tmp_path):
     folder = shutil.copytree(brief, tmp_path / "run")
     edit(folder / "report.html", "Summary", "Summery")
