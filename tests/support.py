@@ -17,6 +17,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 SHARED = ROOT.parent / "shared"
+# For a pytest that a test starts, which would spend seconds loading plugins that it does not use.
+NBVAL_ALONE = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_PLUGINS": "nbval.plugin"}
 
 
 def public(path):

@@ -16,7 +16,15 @@ from arr_core.app.bundled import NOTEBOOKS
 from arr_core.app.report.marks import described
 from arr_core.app.run import notebooks
 from arr_core.app.run.execution import execute_notebook
-from tests.support import CASES, arr_here, edit, without_pictures
+from tests.support import (
+    CASES,
+    NBVAL_ALONE,
+    arr_here,
+    computed_and_checked_once,
+    computed_once,
+    edit,
+    without_pictures,
+)
 
 
 def parameters(path):
@@ -30,6 +38,7 @@ def parameters(path):
 @pytest.mark.parametrize(
     ("market", "own"), [("isone", "isone"), ("nyiso_tcc", "tcc"), ("nyiso_icap", "icap")]
 )
+@computed_once()
 def test_the_example_workbook_runs_as_it_is_and_the_notebooks_read_it(tmp_path, market, own):
     assert arr_here("init", tmp_path, "--excel", market).returncode == 0
     book, csv = tmp_path / f"{market}.yaml", tmp_path / f"parameters/{market}/study.yaml"
@@ -57,6 +66,7 @@ def test_init_never_overwrites_an_edit(tmp_path):
     "case",
     ["isone_published_prices", "tcc_ties", "icap_spot", "icap_outlook", "portfolio_isone_november"],
 )
+@computed_and_checked_once()
 def test_the_general_notebooks_run_on_any_study(case, tmp_path):
     parameters = {"study": str(CASES / case / "study.yaml")}
     with without_pictures(), notebooks.report_kernel() as kernel:
@@ -79,7 +89,7 @@ def test_a_charts_text_follows_its_data_and_not_its_looks():
 @pytest.mark.skipif(os.name == "nt", reason="needs sh")
 def test_the_ci_script_fails_on_one_mw_and_on_a_chart(tmp_path):
     def ci(*options):
-        environment = os.environ | {"PYTHON": sys.executable}
+        environment = os.environ | NBVAL_ALONE | {"PYTHON": sys.executable}
         command = [tmp_path / "ci.sh", *options]
         return subprocess.run(command, env=environment, capture_output=True, text=True)
 

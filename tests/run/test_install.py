@@ -12,7 +12,7 @@ import venv
 import yaml
 from packaging.requirements import Requirement
 
-from tests.support import ROOT, edit
+from tests.support import NBVAL_ALONE, ROOT, edit
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -101,7 +101,7 @@ def test_changing_a_tariff_formula_turns_nbval_red(tmp_path):
             "notebooks/isone/07_stage_4.ipynb",
         ],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        env=os.environ | NBVAL_ALONE | {"PYTHONPATH": str(tmp_path)},
         capture_output=True,
         text=True,
     )

@@ -11,7 +11,14 @@ from arr_core import open_run
 from arr_core.app.run import notebooks
 from arr_core.app.run.execution import execute_notebook
 from arr_core.app.run.stored_tables import read_tables
-from tests.support import ROOT, arr_here, computed_once, without_pictures
+from tests.support import (
+    ROOT,
+    arr_here,
+    computed_and_checked_once,
+    computed_once,
+    kernel_kept,
+    without_pictures,
+)
 
 FIXTURES = ROOT / "tests" / "fixtures" / "release_0_2_0"
 RUNS = [
@@ -24,8 +31,6 @@ RUNS = [
     "range/2012-07",
     "range/2012-08",
 ]
-# For a kernel that is not used again: notebooks that start the same study share its steps.
-SHARE_STEPS = "import tests.support as t; t.sharing = t.computed_once(); t.sharing.__enter__()"
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -78,12 +83,12 @@ def code_of(path):
     return [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
 
 
+@computed_and_checked_once()
 def test_every_notebook_that_init_copied_out_still_runs(copied):
     """One whose code the package still ships, word for word, is run by nbval and not here too."""
     paths = sorted(copied.rglob("*.ipynb"))
     assert len(paths) == 48
     with without_pictures(), notebooks.report_kernel() as kernel:
-        kernel.run(SHARE_STEPS)
         for path in paths:
             shipped = ROOT / path.relative_to(copied)
             if not shipped.exists() or code_of(shipped) != code_of(path):
@@ -91,6 +96,7 @@ def test_every_notebook_that_init_copied_out_still_runs(copied):
                 assert any(cell.get("outputs") for cell in executed.cells), path
 
 
+@kernel_kept()
 def test_the_copied_notebooks_still_make_a_report(copied, tmp_path):
     study = copied / "parameters" / "isone" / "minimal" / "study.yaml"
     with without_pictures():

@@ -13,7 +13,7 @@ from arr_core.app.report.pages import laid_out
 from arr_core.app.report.text import Paragraph
 from arr_core.app.run.documents import full_report
 from tests.refresh_samples import EXHIBITS, IMAGES, PICTURES, SAMPLES
-from tests.support import ROOT
+from tests.support import ROOT, computed_and_checked_once
 
 STUDIES = [
     "isone/study.yaml",
@@ -26,6 +26,7 @@ STUDIES = [
 
 
 @cache
+@computed_and_checked_once()
 def reported(study):
     run = load_study(ROOT / "parameters" / study).run()
     return run, laid_out(full_report(run))
