@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from arr_core.app.run.results import Run
-from arr_core.app.run.steps import uncopied
+from arr_core.app.run.steps import study_of, uncopied
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import Network
@@ -59,6 +59,8 @@ def of_stage(run: Run, table: str, stage: int | None) -> pd.DataFrame:
 
 def month_shares(run: Run) -> dict[str, float]:
     """Return the month's share of the term of each auction that it settles (III.C.7)."""
+    if study_of(run).other_version:  # its documents were made from the share as stored
+        return run.table("monthly_revenue").set_index("auction")["month_share"].to_dict()
     # The stored table has eight decimals, which would put a year's dollars some cents out.
     shares = {}
     for auction in run.inputs.settled:
