@@ -110,7 +110,7 @@ def _bids_on_one_path(
     paths = bids.groupby(_TCC).agg(bid_count=("mw", "size"), bills_usd=("amount_usd", "sum"))
     paths["won"] = paths["bills_usd"] != 0
     best = paths.sort_values(["won", "bid_count", "bills_usd"], ascending=False).index[0]
-    return bids[(bids[_TCC] == best).all(axis=1)]
+    return bids[(bids[_TCC] == list(best)).all(axis=1)]
 
 
 def _probe_mw(replayed: ReplayedRound, bids: pd.DataFrame) -> float:
