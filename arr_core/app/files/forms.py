@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from arr_core.app.files.changes import RemovedAuction
@@ -78,8 +79,11 @@ def with_place_columns(rows: pd.DataFrame, file: str) -> pd.DataFrame:
 def rows_of_auction(rows: pd.DataFrame, auction: str) -> pd.DataFrame:
     """Return the rows that name this auction or name none, with `auction` filled in."""
     auction_of_row = rows["auction"].to_numpy()
-    own = rows[(auction_of_row == auction) | (auction_of_row == "")]
-    return own.assign(auction=pd.Series(auction, own.index, dtype=object))
+    is_shared = auction_of_row == ""
+    own = rows.take(np.flatnonzero(is_shared | (auction_of_row == auction)))
+    if is_shared.any():
+        own.loc[:, "auction"] = auction
+    return own
 
 
 def stack_parts(parts: Iterable[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from arr_core.app.files.layout import line_of
 from arr_core.app.files.schema import Column, Schema
 from arr_core.app.files.total_rows import PERIOD_COLUMNS, named_like_totals, unlikely_sums
 from arr_core.engine.arrays import Floats, Ints, name_a_few
+from arr_core.engine.rows import Rows
 
 # This is above the peak load of any ISO.
 _MOST_MW = 200_000
@@ -43,27 +44,29 @@ _ADDITIVE_COLUMNS = (
 )
 
 
-def input_warnings(rows: pd.DataFrame, schema: Schema, from_a_table: bool) -> list[str]:
+def input_warnings(table: pd.DataFrame, schema: Schema, from_a_table: bool) -> list[str]:
     """Return the warnings about one file's rows.
 
     Only the rows of a table's own file are searched for totals and outliers. Nobody types totals
     into a grid file, and its figures span every size.
     """
+    rows = Rows.numbered(table)
     warnings = []
     in_doubtful_units = set()
     for column in schema.columns:
         if column.kind == "number":
-            doubt = _doubtful_unit(rows[column.name], column)
+            doubt = _doubtful_unit(rows, column)
             if doubt:
                 warnings.append(f"{column.name} {doubt}")
                 in_doubtful_units.add(column.name)
         elif column.name in _PARTY_COLUMNS:
-            warnings += _names_spelt_two_ways(rows[column.name])
+            warnings += _names_spelt_two_ways(rows, column.name)
     warnings += _swapped_ratings(rows)
     if not from_a_table:
         return warnings
 
-    rows = rows.sort_index()  # in the file's order, where a total stands next to its parts
+    # In the file's order, a total stands next to its parts.
+    rows = rows[np.argsort(rows["row"], kind="stable")]
     warnings += _totals(rows, schema)
     for column in schema.columns:
         is_amount = column.kind == "number" and column.name.endswith(("mw", "price", "amount_usd"))
@@ -73,10 +76,10 @@ def input_warnings(rows: pd.DataFrame, schema: Schema, from_a_table: bool) -> li
     return warnings
 
 
-def _doubtful_unit(cells: pd.Series, column: Column) -> str | None:
+def _doubtful_unit(rows: Rows, column: Column) -> str | None:
     """Return why a column as a whole seems to be in the wrong unit, or None if it does not."""
-    sizes = np.abs(cells.to_numpy(float))
-    lines = cells.index.to_numpy()[sizes > 0]
+    sizes = np.abs(rows[column.name].astype(float))
+    lines = rows["row"][sizes > 0]
     sizes = sizes[sizes > 0]
     if not len(sizes):
         return None
@@ -97,6 +100,8 @@ def _doubtful_unit(cells: pd.Series, column: Column) -> str | None:
 
 
 def _kw_for_mw(sizes: Floats, lines: Ints, column: Column) -> str | None:
+    if sizes.max() <= _MOST_USUAL_MW:
+        return None
     # 9999 and 10000 could be real, and are too small to raise the doubt.
     is_real = ~np.isin(sizes, [mw for mw in _NO_LIMIT_MW if mw > _MOST_USUAL_MW])
     sizes, lines = sizes[is_real], lines[is_real]
@@ -111,23 +116,23 @@ def _kw_for_mw(sizes: Floats, lines: Ints, column: Column) -> str | None:
     return None
 
 
-def _names_spelt_two_ways(names: pd.Series) -> Iterator[str]:
+def _names_spelt_two_ways(rows: Rows, column: str) -> Iterator[str]:
     first_spellings: dict[str, str] = {}
-    for name in names.unique():
+    for name in dict.fromkeys(rows[column].tolist()):
         first = first_spellings.setdefault(squash(name), name)
         if name != first:
-            yield f"'{name}' and '{first}' count as different in {names.name}."
+            yield f"'{name}' and '{first}' count as different in {column}."
 
 
-def _swapped_ratings(rows: pd.DataFrame) -> Iterator[str]:
+def _swapped_ratings(rows: Rows) -> Iterator[str]:
     if "normal_mw" in rows and "emergency_mw" in rows:
         swapped = (rows["emergency_mw"] > 0) & (rows["emergency_mw"] < rows["normal_mw"])
         if swapped.any():
-            branches = name_a_few(rows.loc[swapped, "branch"])
+            branches = name_a_few(rows["branch"][swapped])
             yield f"the emergency rating is below the normal rating: {branches}."
 
 
-def _totals(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
+def _totals(rows: Rows, schema: Schema) -> Iterator[str]:
     """Yield a warning for each line that looks like a total, by its name or by its figures."""
     name_columns = [
         column.name
@@ -140,7 +145,7 @@ def _totals(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
     reasons: dict[int, str] = {}
     for name in name_columns:
         for position in named_like_totals(rows[name]):
-            labels.setdefault(position, rows[name].iloc[position])
+            labels.setdefault(position, rows[name][position])
             reasons[position] = "is named like a total"
     # An area's peak is meant to be the sum of the areas inside it.
     if name_columns and "parent" not in rows:
@@ -148,14 +153,14 @@ def _totals(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
             if column not in rows:
                 continue
             for position, parts in unlikely_sums(rows, column, name_columns):
-                names = [rows[name].iloc[position] for name in name_columns]
+                names = [rows[name][position] for name in name_columns]
                 labels.setdefault(position, next((name for name in names if name), ""))
                 reasons[position] = f"has the sum of {_lines_in_words(rows, parts)} in {column}"
 
     # With months across, several rows share a line. The first of them speaks for it.
     warnings: dict[int, str] = {}
     for position in sorted(reasons):
-        line = line_of(rows.index[position])
+        line = line_of(rows["row"][position])
         warnings.setdefault(
             line,
             f"row {line}, '{labels[position]}', {reasons[position]}, and counts like any other. "
@@ -167,9 +172,11 @@ def _totals(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
         yield f"{len(warnings) - _MOST_TOTALS_LISTED:,} more rows look like totals."
 
 
-def _outliers(rows: pd.DataFrame, column: str, schema: Schema) -> list[str]:
+def _outliers(rows: Rows, column: str, schema: Schema) -> list[str]:
     """Return at most one warning, of a few figures that are of another size than the rest."""
-    sizes = np.abs(np.nan_to_num(rows[column].to_numpy(float)))
+    sizes = np.fmax(np.abs(rows[column].astype(float)), 0)  # an empty cell counts as 0
+    if sizes.max(initial=0) < _HIGH_GAP * sizes.min(where=sizes > 0, initial=np.inf):
+        return []
     if re.search("limit|normal|emergency", column):
         sizes[np.isin(sizes, _NO_LIMIT_MW)] = 0
 
@@ -189,7 +196,7 @@ def _outliers(rows: pd.DataFrame, column: str, schema: Schema) -> list[str]:
             ]
     if "month" in schema.key and column.endswith("mw") and len(set(rows["month"])) > 1:
         # A small holder's mistake hides among large holders, but not among its own months.
-        other_keys = [rows[name].to_numpy() for name in schema.key if name != "month"]
+        other_keys = [rows[name] for name in schema.key if name != "month"]
         own_months = pd.Series(np.where(sizes > 0, sizes, np.nan)).groupby(other_keys)
         usual = own_months.transform("median").to_numpy()
         far_above = sizes >= _HIGH_GAP * usual
@@ -216,11 +223,11 @@ def _above_a_gap(sizes: Floats, gap: float) -> Ints:
     return np.flatnonzero(sizes >= ranked[first_above[-1]])
 
 
-def _billion_dollar_rows(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
+def _billion_dollar_rows(rows: Rows, schema: Schema) -> Iterator[str]:
     if "mw" not in schema.names or "price" not in schema.names:
         return
-    mw = rows["mw"].to_numpy(float)
-    price = rows["price"].to_numpy(float)
+    mw = rows["mw"].astype(float)
+    price = rows["price"].astype(float)
     at_stake_usd = np.abs(price) * np.maximum(mw, 1)
     if "$/kW" in schema.column("price").about:
         at_stake_usd *= 1000
@@ -231,8 +238,8 @@ def _billion_dollar_rows(rows: pd.DataFrame, schema: Schema) -> Iterator[str]:
         yield f"a billion dollars or more is at stake in {lines} ({example}); is that meant?"
 
 
-def _lines_in_words(rows: pd.DataFrame, positions: Ints) -> str:
+def _lines_in_words(rows: Rows, positions: Ints) -> str:
     """Return `row 7` or `rows 2, 3, 4` for the rows at some positions."""
-    lines = sorted({line_of(label) for label in rows.index[positions]})
+    lines = sorted({line_of(label) for label in rows["row"][positions]})
     noun = "rows" if len(lines) > 1 else "row"
     return f"{noun} {name_a_few(lines)}"

@@ -4,6 +4,7 @@ import re
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from operator import itemgetter
 
 import numpy as np
@@ -12,13 +13,15 @@ import pandas as pd
 from arr_core.app.files import cell_values
 from arr_core.app.files.cell_values import Mark
 from arr_core.app.files.headings import ColumnMap, Naming, known_headings, match_headings
+from arr_core.app.files.input_warnings import input_warnings
 from arr_core.app.files.layout import bare_table, line_of, wide_to_long
 from arr_core.app.files.schema import REQUIRED, Column, Schema
 from arr_core.app.files.sheets import Sheet, read_sheet
 from arr_core.app.files.total_rows import is_total
 from arr_core.app.files.workbooks import Row
-from arr_core.engine.arrays import name_a_few, sort_by_name
+from arr_core.engine.arrays import Ints, name_a_few, order_by_name
 from arr_core.engine.errors import Problem
+from arr_core.engine.rows import Rows
 
 # A last row that begins with one of these, squashed, is refused.
 _TOTAL_LABELS = {"total", "totals", "grandtotal", "sum"}
@@ -37,6 +40,7 @@ _MOST_YEARS_APART = 2
 class Parsed:
     """One file's table, with all that was wrong or doubtful in it."""
 
+    schema: Schema
     # The rows are in key order, and indexed by line.
     rows: pd.DataFrame
     # The columns that the file has.
@@ -52,6 +56,11 @@ class Parsed:
     short_months: tuple[tuple[Problem, str], ...] = ()
     # The years of the table's other dates.
     years: frozenset[int] = frozenset()
+
+    @cached_property
+    def doubtful_values(self) -> list[str]:
+        """Return the warnings about the values, for a study that takes the rows as they are."""
+        return input_warnings(self.rows, self.schema.merged, from_a_table=True)
 
 
 def parse_table(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
@@ -73,15 +82,20 @@ _CACHE_LOCK = threading.Lock()
 
 
 def parse_cached(content: bytes, file: str, schema: Schema, naming: Naming) -> Parsed:
-    """Return what `parse_table` would, but parse a file only once when many scenarios read it."""
+    """Return what `parse_table` would, but parse a file only once when many scenarios read it.
+
+    They all get the same rows, so each must take a copy.
+    """
     key = content, file, schema, naming
     with _CACHE_LOCK:
-        parsed = _cache.pop(key, None) or parse_table(content, file, schema, naming)
-        _cache[key] = parsed  # now the newest
+        if key in _cache:
+            _cache[key] = _cache.pop(key)  # now the newest
+            return _cache[key]
+        parsed = _cache[key] = parse_table(content, file, schema, naming)
         while len(_cache) > _MOST_CACHED_TABLES or _cached_bytes() > _MOST_CACHED_BYTES:
             oldest = next(iter(_cache))
             del _cache[oldest]
-    return replace(parsed, rows=parsed.rows.copy())
+    return parsed
 
 
 def _cached_bytes() -> int:
@@ -90,6 +104,11 @@ def _cached_bytes() -> int:
 
 def no_rows(schema: Schema) -> pd.DataFrame:
     """Return a table with the schema's columns and types, and no rows."""
+    return _empty_table(schema).copy()
+
+
+@cache
+def _empty_table(schema: Schema) -> pd.DataFrame:
     columns = schema.merged.columns
     return pd.DataFrame({column.name: np.empty(0, _dtype(column)) for column in columns})
 
@@ -100,12 +119,17 @@ def _dtype(column: Column) -> type:
 
 def in_key_order(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """Return the rows sorted by the schema's key, so that a file's order cannot change a result."""
+    return rows.take(_key_order(rows, schema))
+
+
+def _key_order(rows: Rows | pd.DataFrame, schema: Schema) -> Ints:
+    """Return the rows' positions in the order of the schema's key."""
     names = list(schema.key)
     if schema.dated:
         names.append("start")
     # Sorting by name is slow, so skip a column that has one value throughout.
-    varying = [name for name in names if _varies(rows[name].to_numpy())]
-    return sort_by_name(rows, *varying) if varying else rows
+    varying = [rows[name] for name in names if _varies(np.asarray(rows[name]))]
+    return order_by_name(*varying) if varying else np.arange(len(rows))
 
 
 def _varies(values: np.ndarray) -> bool:
@@ -135,14 +159,17 @@ class _Parser:
 
         rows = self._whole_rows()
         lines, texts = self._texts_by_column(rows)
-        frame = self._frame(lines, texts)
+        values = self._values(lines, texts)
         if self.problems:
-            frame = self._without_subtotals(frame, rows)
-        self._merge_twin_columns(frame)
+            subtotals = self._refuse_subtotals(rows)
+            is_kept = np.array([line_of(label) not in subtotals for label in lines.tolist()], bool)
+            lines, values = lines[is_kept], values[is_kept]
+        values = self._with_twins_merged(lines, values)
 
         given = [column for column in self.schema.columns if column.name in texts]
         return Parsed(
-            rows=in_key_order(frame, self.schema),
+            schema=self.schema,
+            rows=self._frame(lines, values),
             given=frozenset(column.same_as or column.name for column in given),
             titles=tuple(" ".join(filter(None, cells)) for _, cells in self.sheet.titles),
             problems=tuple(self.problems),
@@ -182,7 +209,7 @@ class _Parser:
                 rows.pop()
         return rows
 
-    def _texts_by_column(self, rows: list[Row]) -> tuple[pd.Index, dict[str, list[str]]]:
+    def _texts_by_column(self, rows: list[Row]) -> tuple[Ints, dict[str, list[str]]]:
         """Return the rows' labels, and the texts of each column that the sheet has."""
         headings = self.sheet.headings[1]
         positions = dict(self.columns.positions)
@@ -190,7 +217,7 @@ class _Parser:
             rows = wide_to_long(rows, self.columns.wide_positions, self.file, self.warnings)
             for position, name in enumerate(self.columns.wide_columns, len(headings)):
                 positions[name] = position
-        lines = pd.Index(np.fromiter(map(itemgetter(0), rows), int, len(rows)))
+        lines = np.fromiter(map(itemgetter(0), rows), int, len(rows))
         cells = [cells for _, cells in rows]
         texts = {name: list(map(itemgetter(at), cells)) for name, at in positions.items()}
         for name, position in self.columns.positions.items():
@@ -198,7 +225,7 @@ class _Parser:
                 texts[name] = [text.removesuffix("%") + "%" if text else "" for text in texts[name]]
         return lines, texts
 
-    def _frame(self, lines: pd.Index, texts: dict[str, list[str]]) -> pd.DataFrame:
+    def _values(self, lines: Ints, texts: dict[str, list[str]]) -> Rows:
         """Return the values of every column of the schema."""
         numbers = (
             text
@@ -216,7 +243,18 @@ class _Parser:
             if is_term_end and column.name in self.columns.renamed:
                 own = self._days_as_months(column, own, mark)
             values[column.name] = self._column(column, lines, own, mark)
-        return pd.DataFrame(values, index=lines)
+        return Rows(values)
+
+    def _frame(self, lines: Ints, values: Rows) -> pd.DataFrame:
+        """Return the values in key order, indexed by line."""
+        order = _key_order(values, self.schema)
+        index = pd.Index(lines[order])
+        columns = {
+            # Without its type, pandas 3 would turn text into its own strings.
+            name: pd.Series(values[name][order], index, values[name].dtype, copy=False)
+            for name in self.schema.merged.names
+        }
+        return pd.DataFrame(columns, index)
 
     def _days_as_months(self, column: Column, texts: list[str], mark: Mark) -> list[str]:
         """Return the texts with each day as its month, as a heading such as `End Date` allows."""
@@ -233,13 +271,13 @@ class _Parser:
             self.warnings.append(f"{column.name} is read as a whole month: {examples}.")
         return [months.get(text, text) for text in texts]
 
-    def _column(self, column: Column, lines: pd.Index, texts: list[str], mark: Mark) -> pd.Series:
+    def _column(self, column: Column, lines: Ints, texts: list[str], mark: Mark) -> np.ndarray:
         """Return one column's values. Each distinct text is parsed only once."""
         values, causes = _parse_distinct(texts, column, mark)
         if column.kind in ("month", "date"):
             self._note_dates(column, values, causes)
         if causes:
-            self._refuse_cells(column, zip(lines, texts, strict=True), values, causes)
+            self._refuse_cells(column, zip(lines.tolist(), texts, strict=True), values, causes)
         dtype = _dtype(column)
         parsed: np.ndarray
         if len(values) == 1:  # as in every column that the file leaves out
@@ -247,8 +285,8 @@ class _Parser:
         else:
             parsed = np.fromiter(map(values.get, texts), dtype, len(texts))
         if column.kind == "integer" and not np.isnan(parsed).any():
-            dtype = int
-        return pd.Series(parsed, lines, dtype, copy=False)
+            return parsed.astype(int)
+        return parsed
 
     def _note_dates(
         self, column: Column, values: dict[str, object], causes: dict[str, str]
@@ -284,8 +322,8 @@ class _Parser:
             else:
                 self.problems.append(problem)
 
-    def _without_subtotals(self, frame: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
-        """Return the frame without the rows that lack values and are named like totals.
+    def _refuse_subtotals(self, rows: list[Row]) -> set[int]:
+        """Return the lines of the rows that lack values and are named like totals.
 
         Each is refused as a total, since to ask for its missing values would be the wrong advice.
         """
@@ -305,17 +343,18 @@ class _Parser:
         ]
         for line, name in totals.items():
             self._refuse(line, f"'{name}' is a row of totals; take it out")
-        return frame[~frame.index.map(line_of).isin(list(totals))].copy()
+        return set(totals)
 
-    def _merge_twin_columns(self, frame: pd.DataFrame) -> None:
+    def _with_twins_merged(self, lines: Ints, values: Rows) -> Rows:
         """Make one column of two that are names for the same figure. A row may fill only one."""
         for twin in self.schema.columns:
             if not twin.same_as:
                 continue
-            values = frame.pop(twin.name)
-            for line in frame.index[values.notna() & frame[twin.same_as].notna()]:
+            figures, twins = values[twin.same_as], values[twin.name]
+            for line in lines[pd.notna(figures) & pd.notna(twins)].tolist():
                 self._refuse(line, f"give either {twin.name} or {twin.same_as}", twin.name)
-            frame[twin.same_as] = frame[twin.same_as].fillna(values)
+            values = values.assign(**{twin.same_as: np.where(pd.isna(figures), twins, figures)})
+        return values
 
     def _refuse(self, line: int, cause: str, column: str | None = None) -> None:
         self.problems.append(Problem(self.file, cause, line, column))

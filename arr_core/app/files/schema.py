@@ -1,6 +1,7 @@
 """What a table holds. One schema gives both the input check and the docs' data dictionary."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 from arr_core.engine.periods import EARLIEST, LATEST
@@ -50,7 +51,7 @@ class Schema:
 
     name: str
     about: str
-    columns: tuple[Column, ...]
+    columns: tuple[Column, ...] = field(hash=False)
     # No two rows may have the same values in these columns.
     key: tuple[str, ...] = ()
     # If true, two rows may share a key when their terms do not overlap.
@@ -66,7 +67,7 @@ class Schema:
     def column(self, name: str) -> Column:
         return self.columns[self.names.index(name)]
 
-    @property
+    @cached_property
     def merged(self) -> "Schema":
         """Return the table as it leaves the reader, with one name for each column."""
         return replace(self, columns=tuple(c for c in self.columns if not c.same_as))

@@ -147,6 +147,13 @@ def _best_separator(text: str, label: str, expected: set[str]) -> str:
         score, position = _heading_row(_delimited_rows(top, separator, label), expected)
         return score, -position
 
+    # A separator that the text lacks gives rows of one cell, so it finds one heading at the most.
+    present = [separator for separator in _SEPARATORS if separator in top]
+    if len(present) == 1:
+        first_row = islice(_delimited_rows(top, present[0], label), 1)
+        score, _ = _heading_row(first_row, expected)
+        if score > 1:
+            return present[0]
     return max(_SEPARATORS, key=merit)
 
 

@@ -27,7 +27,13 @@ from arr_core.app.files.forms import (
 from arr_core.app.files.headings import Naming
 from arr_core.app.files.input_warnings import input_warnings
 from arr_core.app.files.layout import line_of
-from arr_core.app.files.parsing import no_rows, parse_cached, parse_table, unconfirmed_short_months
+from arr_core.app.files.parsing import (
+    Parsed,
+    no_rows,
+    parse_cached,
+    parse_table,
+    unconfirmed_short_months,
+)
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.yaml_file import Document, Key
@@ -60,7 +66,7 @@ class Table:
         self, where: ArrayLike, column: str | None, cause: str | Callable[[Any], str]
     ) -> None:
         """Record a problem for each row that the mask selects. A function gets the row."""
-        chosen = np.asarray(where, dtype=bool)
+        chosen = where.to_numpy(bool) if isinstance(where, pd.Series) else np.asarray(where, bool)
         if not chosen.any():
             return
         for row in self.rows[chosen].itertuples():
@@ -69,6 +75,8 @@ class Table:
 
     def known(self, column: str, names: Collection[str], what: str) -> None:
         """Refuse each value, other than an empty one, that is not among `names`."""
+        if self.rows.empty:
+            return
         values = self.rows[column]
         unknown = set(values.tolist()).difference(names, [""])
         if not unknown:
@@ -119,6 +127,8 @@ class Reader:
     years: set[int] = field(default_factory=set)
     # What `table` has returned, by file and name.
     _tables: dict[tuple[str, str], Table] = field(default_factory=dict)
+    # What the parser found in each of `read_from_files`.
+    _parsed: dict[tuple[str, str], Parsed] = field(default_factory=dict)
     # Problems that a file has of itself, whatever the changes then did to it.
     _problems_before_changes: set[Problem] = field(default_factory=set)
 
@@ -150,7 +160,7 @@ class Reader:
             rows = form.parts(schema)[WHOLE_STUDY]
             table = replace(table, file=form.files[WHOLE_STUDY], rows=rows, given=form.given)
             _check_terms_and_keys(table, schema, editor)
-        else:
+        elif self.removed:
             table = replace(table, rows=without_auctions(table.rows, schema, self.removed))
         self._warn_of_values(table.file, table.rows, schema)
         self.checked[schema.name] = schema, [table]
@@ -225,8 +235,13 @@ class Reader:
     def _warn_of_values(self, file: str, rows: pd.DataFrame, schema: Schema) -> None:
         if rows.empty:
             return
-        from_a_table = (file, schema.name) in self.read_from_files
-        for text in input_warnings(rows, schema.merged, from_a_table):
+        key = file, schema.name
+        as_filed, _ = self.read_from_files.get(key, (None, None))
+        if as_filed and rows is as_filed.rows:
+            texts = self._parsed[key].doubtful_values
+        else:
+            texts = input_warnings(rows, schema.merged, from_a_table=as_filed is not None)
+        for text in texts:
             self.warn(file, text)
 
     def refuse(self, key: Key, cause: str) -> None:
@@ -292,9 +307,11 @@ class Reader:
             self.guessed.add(file)
         for text in parsed.warnings:
             self.warn(file, text)
-        table = Table(file, parsed.rows, self.problems, parsed.given, parsed.titles)
+        rows = parsed.rows.copy() if self.files.shared else parsed.rows
+        table = Table(file, rows, self.problems, parsed.given, parsed.titles)
         _check_terms_and_keys(table, schema)
         self.read_from_files[file, schema.name] = table, schema
+        self._parsed[file, schema.name] = parsed
         return table
 
 
@@ -349,9 +366,11 @@ def _check_auctions(
     mixed: bool,
 ) -> None:
     """Refuse each row that names an auction other than those that share its file or are removed."""
+    if table.rows.empty:
+        return
     table = replace(table, rows=without_auctions(table.rows, schema, removed))
     table.known("auction", auctions, "auction for this file")
-    unnamed = table.rows["auction"] == ""
+    unnamed = table.rows["auction"].to_numpy() == ""
     if not mixed and not unnamed.all():
         table.refuse(unnamed, "auction", "a value is required, since other rows have one")
 
@@ -363,7 +382,7 @@ def _check_terms_and_keys(table: Table, schema: Schema, editor: Editor | None = 
         start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
         backwards = (end < start) & (end != "")
         table.refuse(backwards, "end", lambda row: f"{row.end} is before the start, {row.start}")
-    if schema.key:
+    if schema.key and len(rows) > 1:
         distinct_keys = set(zip(*(rows[name].tolist() for name in schema.key), strict=True))
         if len(distinct_keys) < len(rows):
             _refuse_duplicates(table, schema, editor)

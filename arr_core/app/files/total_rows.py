@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import Ints
+from arr_core.engine.rows import Rows, among
 
 _TOTAL_NAME = re.compile(
     # Total Gas & Power is a trader, and Total East an interface.
@@ -42,7 +43,7 @@ def is_total(name: str) -> bool:
     return _TOTAL_NAME.search(name) is not None
 
 
-def named_like_totals(names: pd.Series) -> list[int]:
+def named_like_totals(names: np.ndarray) -> list[int]:
     """Return the positions of the names that are those of totals."""
     distinct = list(map(str, set(names.tolist())))
     # Looking for the words first is far quicker than trying the pattern on each name.
@@ -50,16 +51,17 @@ def named_like_totals(names: pd.Series) -> list[int]:
     if not any(word in all_names for word in ("total", "sum", "all ")):
         return []
     totals = [name for name in distinct if is_total(name)]
-    return np.flatnonzero(names.isin(totals)).tolist()
+    return np.flatnonzero(among(names, totals)).tolist()
 
 
-def unlikely_sums(rows: pd.DataFrame, column: str, name_columns: list[str]) -> Iterator[Sum]:
+def unlikely_sums(rows: Rows, column: str, name_columns: list[str]) -> Iterator[Sum]:
     """Yield each row whose figure in `column` adds up other rows', unless chance would explain it.
 
     100 + 200 = 300 happens by chance, and 517 + 93 = 610 seldom does. So a sum is weighed by its
     size in steps of its parts' common divisor, against the number of sums that were tried.
     """
-    hundredths = np.rint(np.nan_to_num(rows[column].to_numpy(float)) * 100).astype(np.int64)
+    amounts = np.fmax(rows[column].astype(float), 0)  # an empty cell counts as 0
+    hundredths = np.rint(amounts * 100).astype(np.int64)
     positive = np.flatnonzero(hundredths > 0)
     if len(positive) < 3:
         return
@@ -67,7 +69,7 @@ def unlikely_sums(rows: pd.DataFrame, column: str, name_columns: list[str]) -> I
     period = _period_numbers(rows)
     order = positive[np.argsort(period[positive], kind="stable")]
     figures, period = hundredths[order], period[order]
-    names = [rows[name].to_numpy()[order] for name in name_columns]
+    names = [rows[name][order] for name in name_columns]
 
     searches = [
         _sums_of_neighbours(figures, period, above=True),
@@ -75,6 +77,8 @@ def unlikely_sums(rows: pd.DataFrame, column: str, name_columns: list[str]) -> I
         _sums_of_groups(figures, period),
     ]
     for values in names:
+        if len(set(values)) > len(values) - 2:
+            continue  # no three rows share a name
         period_and_name = period * len(order) + pd.factorize(values)[0]
         searches.append(_sums_of_groups(figures, period_and_name))
 
@@ -94,12 +98,12 @@ def unlikely_sums(rows: pd.DataFrame, column: str, name_columns: list[str]) -> I
                 yield Sum(order[total], order[parts])
 
 
-def _period_numbers(rows: pd.DataFrame) -> Ints:
+def _period_numbers(rows: Rows) -> Ints:
     """Return a number for each row, which is the same for the rows of one period."""
     period = np.zeros(len(rows), np.int64)
     for name in PERIOD_COLUMNS:
-        if name in rows:
-            codes, _ = pd.factorize(rows[name].to_numpy())
+        if name in rows and len(set(rows[name])) > 1:
+            codes, _ = pd.factorize(rows[name])
             period, _ = pd.factorize(period * len(rows) + codes)
     return period
 
@@ -141,6 +145,8 @@ def _sums_of_groups(figures: Ints, group_keys: Ints) -> _Search:
     """Search for the rows that equal the rest of their group."""
     group, _ = pd.factorize(group_keys)
     sizes = np.bincount(group)
+    if sizes.max() < 3:
+        return _Search([], tried=0)
     group_sums = np.bincount(group, figures)
     # Parts that were rounded one by one may miss their total by a step.
     step = np.gcd.reduce(figures)
@@ -170,6 +176,8 @@ def _sums_of_neighbours(figures: Ints, period: Ints, above: bool) -> _Search:
         return start[ends], ends
 
     starts, ends = runs(values)
+    if not len(ends):
+        return _Search([], tried=0)
     # In a long table of round figures, other rows' values would fit as often.
     _, ends_by_chance = runs(np.roll(values, len(values) // 2 + 1))
     if len(ends) <= 4 * len(ends_by_chance):

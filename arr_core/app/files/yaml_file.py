@@ -11,6 +11,7 @@ import yaml
 from arr_core.app.files.cell_values import tidy
 from arr_core.app.files.limits import MOST_DEPTH, MOST_VALUES, MOST_YAML_BYTES, MOST_YAML_CHARACTERS
 from arr_core.app.files.sources import OLD_EXCEL, ZIP, decode, read_bytes
+from arr_core.app.files.yaml_text import compose
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 
 # The path to a value, such as `("auctions", 0, "end")`.
@@ -148,7 +149,7 @@ def parse_yaml(text: str, file: str, lines: dict[Key, int] | None = None) -> obj
     Tags are ignored, so a file cannot run code.
     """
     try:
-        root = yaml.compose(text.replace("\u00a0", " "), Loader=yaml.BaseLoader)
+        root = compose(text.replace("\u00a0", " "))
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]

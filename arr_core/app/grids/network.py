@@ -19,7 +19,7 @@ from arr_core.engine.errors import did_you_mean
 from arr_core.engine.network.grid import islands
 from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network
-from arr_core.engine.rows import positions
+from arr_core.engine.rows import Rows, among, positions
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     """Return the study's network after its changes. Problems and warnings go to the reader."""
     earlier_problems = len(reader.problems)
     topology = read_topology(reader, settings)
-    buses = topology.buses.rows.fillna({"load_mw": 0.0})
+    buses = topology.buses.rows.reset_index(drop=True)
+    if buses["load_mw"].hasnans:
+        buses["load_mw"] = buses["load_mw"].fillna(0.0)
     branches = _zero_as_no_limit(reader, topology.branches)
     if len(buses) > limits.MOST_BUSES:
         reader.refuse(("network", "buses"), f"has more than {limits.MOST_BUSES:,} buses")
@@ -52,11 +54,11 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
     bus_names = pd.Index(buses["bus"])
     branch_names = pd.Index(branches["branch"])
     _check_branch_ends(topology, bus_names)
-    _warn_of_unusual_branches(reader, branches, settings)
+    _warn_of_unusual_branches(reader, Rows.of(branches), settings)
     zones = _checked_zones(topology)
 
     named = reader.table(settings.locations, schemas.LOCATIONS)
-    taken = named.rows["location"].isin([*bus_names, *zones])
+    taken = among(named.rows["location"], [*bus_names, *zones])
     named.refuse(taken, "location", lambda row: f"'{row.location}' already names a bus or zone")
     loads = reader.table(settings.loads, schemas.LOADS)
     outages = reader.table(settings.planned_outages, schemas.PLANNED_OUTAGES)
@@ -77,7 +79,7 @@ def read_network(reader: Reader, settings: NetworkSettings) -> NetworkInput:
 
     reference_bus = _reference_bus(reader, settings, topology, bus_names)
     network = Network(
-        buses=buses.reset_index(drop=True),
+        buses=buses,
         branches=branches.reset_index(drop=True),
         contingencies=_checked_contingencies(reader, settings, topology),
         interfaces=_with_limits_on_every_row(interfaces, branch_names),
@@ -125,12 +127,14 @@ def refuse_between_islands(table: Table, rows: pd.DataFrame, network: Network, m
 
 def _zero_as_no_limit(reader: Reader, table: Table) -> pd.DataFrame:
     """Return the table's rows with each rating of 0 emptied, and warn of those."""
-    ratings = table.rows[["normal_mw", "emergency_mw"]]
-    has_zero = (ratings.to_numpy() == 0).any(axis=1)
+    has_zero = (table.rows["normal_mw"].to_numpy() == 0) | (
+        table.rows["emergency_mw"].to_numpy() == 0
+    )
     if not has_zero.any():
         return table.rows
     branches = name_a_few(table.rows.loc[has_zero, "branch"])
     reader.warn(table.file, f"a rating of 0 means no limit: {branches}.")
+    ratings = table.rows[["normal_mw", "emergency_mw"]]
     return table.rows.assign(**ratings.replace(0.0, np.nan))
 
 
@@ -138,23 +142,21 @@ def _check_branch_ends(topology: Topology, bus_names: pd.Index) -> None:
     table = topology.branches
     table.known("from_bus", bus_names, "bus")
     table.known("to_bus", bus_names, "bus")
-    rows = table.rows
+    rows = Rows.of(table.rows)
     loops = (rows["from_bus"] == rows["to_bus"]) & (rows["to_bus"] != "")
     if topology.grid_file:
         loops &= rows["in_service"]  # the file's own loops have been opened, with a warning
     table.refuse(loops, "to_bus", "the branch begins and ends at the same bus")
 
 
-def _warn_of_unusual_branches(
-    reader: Reader, branches: pd.DataFrame, settings: NetworkSettings
-) -> None:
-    near_zero = branches.loc[branches["reactance_pu"].abs() < LEAST_REACTANCE_PU, "branch"]
+def _warn_of_unusual_branches(reader: Reader, branches: Rows, settings: NetworkSettings) -> None:
+    near_zero = branches["branch"][np.abs(branches["reactance_pu"]) < LEAST_REACTANCE_PU]
     if len(near_zero):
         reader.warnings.append(
             f"Zero reactance counts as {ZERO_REACTANCE_PU:g} pu, and so does any nearer to zero "
             f"than {LEAST_REACTANCE_PU:g}: {name_a_few(near_zero)}."
         )
-    shifters = branches.loc[branches["phase_shifter"] & branches["in_service"], "branch"]
+    shifters = branches["branch"][branches["phase_shifter"] & branches["in_service"]]
     if len(shifters) and settings.phase_shifters == "free":
         reader.warnings.append(
             "Rights flow freely through these phase shifters in MW control: "
@@ -165,16 +167,18 @@ def _warn_of_unusual_branches(
 
 def _checked_zones(topology: Topology) -> list[str]:
     """Return the zones, and refuse one that has the name of a bus, unless that bus is all of it."""
-    buses = topology.buses.rows
+    buses = Rows.of(topology.buses.rows)
     zoned = buses[buses["zone"] != ""]
-    clashes = set(zoned.loc[zoned["zone"] != zoned["bus"], "zone"]) & set(buses["bus"])
+    clashes = set(zoned["zone"][zoned["zone"] != zoned["bus"]]) & set(buses["bus"])
     # Each is refused once, in the study's own table if it is there.
     for table in (topology.own_buses, topology.buses):
+        if not clashes:
+            break
         zones = table.rows["zone"]
         first_rows = zones.isin(clashes) & ~zones.duplicated()
         table.refuse(first_rows, "zone", lambda row: f"'{row.zone}' names both a zone and a bus")
         clashes -= set(zones)
-    return list(zoned["zone"].unique())
+    return list(dict.fromkeys(zoned["zone"]))
 
 
 def _reference_bus(
@@ -202,8 +206,12 @@ def _read_interfaces(reader: Reader, settings: NetworkSettings, topology: Topolo
 def _with_limits_on_every_row(interfaces: Table, branch_names: pd.Index) -> pd.DataFrame:
     """Return the interfaces' rows, each with its interface's limits. A file may give them once."""
     rows = interfaces.rows
-    taken = rows["interface"].isin(branch_names)
+    if rows.empty:
+        return rows
+    taken = among(rows["interface"], branch_names)
     interfaces.refuse(taken, "interface", lambda row: f"'{row.interface}' already names a branch")
+    if rows["interface"].is_unique:
+        return rows
     first_limits = rows.groupby("interface")[["limit_mw", "reverse_limit_mw"]].transform("first")
     for column in first_limits:
         differs = rows[column].notna() & (rows[column] != first_limits[column])
@@ -223,7 +231,7 @@ def _warn_of_hidden_changes(
     reader: Reader, table: Table, table_name: str, dated: Table, dated_schema: Schema
 ) -> None:
     """Warn of a change that does nothing in the months when a dated table replaces the value."""
-    if not reader.editor:
+    if not reader.editor or dated.rows.empty:
         return
     log = reader.editor.log
     key = dated_schema.key[0]
@@ -246,7 +254,7 @@ def _checked_contingencies(
     table.known("branch", set(topology.branches.rows["branch"]), "branch")
     # Results name a constraint's case, so this name would pass for the grid with nothing out.
     names = table.rows["contingency"]
-    is_base_case = names == BASE_CASE
+    is_base_case = names.to_numpy() == BASE_CASE
     if is_base_case.any():
         return table.rows.assign(contingency=names.mask(is_base_case, f"contingency '{BASE_CASE}'"))
     return table.rows
@@ -292,9 +300,9 @@ def _each_device_alone(reader: Reader, topology: Topology) -> pd.DataFrame:
 def _given_islands(reader: Reader, network: Network) -> Ints:
     """Return each bus's island. Buses that only the study's changes have parted share one."""
     changes = reader.editor.changes if reader.editor else ()
-    buses, branches = network.buses["bus"], network.branches
+    buses, branches = network.buses["bus"], Rows.of(network.branches)
     taken_out = [branch for change in changes for branch in change.take_out or ()]
-    closed = branches[branches["in_service"] | branches["branch"].isin(taken_out)]
+    closed = branches[branches["in_service"] | among(branches["branch"], taken_out)]
     from_buses = positions(closed["from_bus"], buses)
     to_buses = positions(closed["to_bus"], buses)
     island_count, island = islands(len(buses), from_buses, to_buses)

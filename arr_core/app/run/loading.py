@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 import pandas as pd
-import yaml
 
+from arr_core.app.files import yaml_text
 from arr_core.app.files.base_study import base_of, with_base
 from arr_core.app.files.editor import Editor, reaches
 from arr_core.app.files.frames import hold_frames, replace_with_frames
@@ -409,7 +409,7 @@ def stored_files(files: Files, settings: Settings) -> dict[str, bytes]:
         contents[name] = content
         return name if sheet is None else f"{name}#{sheet}"
 
-    resolved = yaml.safe_dump(as_yaml_data(settings, store), sort_keys=False, allow_unicode=True)
+    resolved = yaml_text.dump(as_yaml_data(settings, store))
     return {STUDY_FILE: resolved.encode(), **dict(sorted(contents.items()))}
 
 
