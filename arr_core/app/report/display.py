@@ -42,6 +42,7 @@ def templates() -> jinja2.Environment:
     return environment
 
 
+@cache
 def fragments() -> Any:
     """Return the macros of parts.html."""
     return templates().get_template("parts.html").module

@@ -213,7 +213,8 @@ class Exhibit(Displayed):
         return self._sum(name, self.table)
 
     def _sum(self, name: str, rows: pd.DataFrame) -> float:
-        values = rows[name].dropna().astype(float)
+        values = rows[name].to_numpy(float, na_value=np.nan)
+        values = values[~np.isnan(values)]
         return total_usd(values) if self.styles.get(name) == USD else float(values.sum())
 
     def cells(self, most: int | None) -> Cells:
@@ -224,7 +225,7 @@ class Exhibit(Displayed):
         columns = [
             [
                 cell_text(name, value) if style is None or pd.isna(value) else style.text(value)
-                for value in shown[name]
+                for value in shown[name].tolist()
             ]
             for name, style in self.styles.items()
         ]

@@ -56,13 +56,13 @@ _ABBREVIATIONS = re.compile(r"\b(mw|lse|arr|ftr|tcc|ucap|icap|nema|etcnl|hhi)(s?
 
 def format_of(name: str, values: pd.Series) -> Format | None:
     """Return the format that a column's name and type imply, or None for a column of text."""
-    values = values.infer_objects()
-    if pd.api.types.is_bool_dtype(values) or not pd.api.types.is_numeric_dtype(values):
+    dtype = values.infer_objects().dtype if values.dtype == object else values.dtype
+    if pd.api.types.is_bool_dtype(dtype) or not pd.api.types.is_numeric_dtype(dtype):
         return None
     for pattern, style in _FORMAT_BY_NAME.items():
         if re.search(pattern, name):
             return style
-    return COUNT if pd.api.types.is_integer_dtype(values) else Format(2)
+    return COUNT if pd.api.types.is_integer_dtype(dtype) else Format(2)
 
 
 def cell_text(column: str, value: object) -> str:

@@ -12,7 +12,7 @@ from docx.enum.section import WD_ORIENT
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT, WD_TAB_LEADER
 from docx.oxml import parse_xml
-from docx.oxml.ns import nsdecls
+from docx.oxml.ns import nsdecls, qn
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.section import Section as WordSection
 from docx.shared import Inches, Length, Pt, RGBColor
@@ -271,21 +271,34 @@ def _add_exhibit(document: Document, numbered: NumberedExhibit, room_inches: flo
 
 def _add_table(document: Document, cells: Cells, room_pt: float) -> None:
     size_pt = int(2 * min(8.5, room_pt / cells.least_em)) / 2  # Word counts in half points
-    table = _ruled_table(document, _column_widths(cells, size_pt, room_pt))
+    widths = _column_widths(cells, size_pt, room_pt)
+    table = _ruled_table(document, widths)
     last_row = len(cells.rows)
     for position, values in enumerate(cells.all_rows):
-        row = table.add_row()
-        row._tr.get_or_add_trPr().append(_xml("cantSplit" if position else "tblHeader"))
         # A short table stays in one piece, and a long one keeps its end with its notes.
         stays_with_next = not cells.may_break or position >= last_row - 1
         is_heading_or_total = position == 0 or position > last_row
-        for cell, value, numeric in zip(row.cells, values, cells.numeric, strict=True):
-            paragraph = cell.paragraphs[0]
-            paragraph._p.style = "Cell"  # by name, python-docx would search the styles each time
-            paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if numeric else None
-            paragraph.paragraph_format.keep_with_next = stays_with_next or None
-            run = paragraph.add_run(_clean(value))
-            run.font.size, run.bold = Pt(size_pt), is_heading_or_total or None
+        blank_cells = "".join(
+            _blank_cell(width, size_pt, numeric, is_heading_or_total, stays_with_next)
+            for width, numeric in zip(widths, cells.numeric, strict=True)
+        )
+        kind = "cantSplit" if position else "tblHeader"
+        row = _xml("tr", inner=f"<w:trPr><w:{kind}/></w:trPr>{blank_cells}")
+        for run, value in zip(list(row.iter(qn("w:r"))), values, strict=True):
+            run.text = _clean(value)
+        table._tbl.append(row)
+
+
+def _blank_cell(width: Length, size_pt: float, right: bool, bold: bool, with_next: bool) -> str:
+    """Return the XML of a cell with one empty run. python-docx's calls take ten times as long."""
+    keep = "<w:keepNext/>" if with_next else ""
+    alignment = '<w:jc w:val="right"/>' if right else ""
+    weight = "<w:b/>" if bold else ""
+    return (
+        f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{width.twips}"/></w:tcPr>'
+        f'<w:p><w:pPr><w:pStyle w:val="Cell"/>{keep}{alignment}</w:pPr>'
+        f'<w:r><w:rPr>{weight}<w:sz w:val="{round(2 * size_pt)}"/></w:rPr></w:r></w:p></w:tc>'
+    )
 
 
 def _column_widths(cells: Cells, size_pt: float, room_pt: float) -> list[Length]:
