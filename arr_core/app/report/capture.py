@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -18,6 +18,9 @@ _STYLER = "pandas.io.formats.style.Styler"
 # Holds a picture's place in an exhibit and in its outputs, until `fill_in_pictures`.
 _PICTURE_TO_COME = charts.Picture(svg=b"", png=b"")
 _LESSON_DPI = 100
+
+# What the kernel does with an exhibit's chart. It only sketches one that another process will draw.
+Charts = Literal["leave out", "sketch", "draw"]
 
 
 @dataclass
@@ -39,13 +42,13 @@ class Capture:
     again, so their outputs only point into `captured`.
     """
 
-    def __init__(self, shell: Any, with_charts: bool, unfiled: type) -> None:
+    def __init__(self, shell: Any, charts: Charts, unfiled: type) -> None:
         """Objects of the type `unfiled` are shown in the notebook and left out of the documents."""
         from matplotlib.figure import Figure
 
         self.begin_notebook(lessons=(), packaged=True)
         self._shell = shell
-        self._with_charts = with_charts
+        self._charts = charts
         self._in_lesson = False
         self._figures_of_cell: list[object] = []
         self._displayers = {
@@ -94,7 +97,7 @@ class Capture:
         shown = None if self._in_lesson else _as_shown(thing)
         if shown is None:
             raise NotImplementedError  # which tells IPython to display it as usual
-        if isinstance(shown, Exhibit) and not self._with_charts:
+        if isinstance(shown, Exhibit) and self._charts == "leave out":
             shown = replace(shown, chart=None)
         if self._packaged:
             _publish(self._outputs_that_point_to(shown))
@@ -107,7 +110,7 @@ class Capture:
         position = len(self.captured.shown)
         sketch = None
         if isinstance(shown, Exhibit):
-            if shown.chart and len(shown.table):
+            if self._charts == "sketch" and shown.chart and len(shown.table):
                 sketch = charts.sketch(shown.chart)
             shown = _with_picture(shown, _PICTURE_TO_COME if sketch else shown.picture)
         bundles = _marked(shown.bundles(), {"shown": position})

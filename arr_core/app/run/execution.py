@@ -7,7 +7,7 @@ from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
-import nbformat
+import nbformat.reader
 import papermill
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
@@ -60,8 +60,7 @@ def execute_notebook(
     A kernel that has run a notebook which is not `packaged` is never used for another report.
     Cells with a tag in `without` are taken out first.
     """
-    notebook = nbformat.read(path, as_version=4)
-    notebook.cells = [cell for cell in notebook.cells if tags_of(cell).isdisjoint(without)]
+    notebook = _to_execute(path, without)
     lessons = [cell.source for cell in notebook.cells if LESSON in tags_of(cell)]
     if not packaged:
         kernel.reusable = False
@@ -91,6 +90,16 @@ def execute_notebook(
     if any(cell.metadata["papermill"]["status"] != "completed" for cell in notebook.cells):
         raise ComputationError(f"{_place(path, started)}: it stopped before its last cell")
     return _without_run_details(notebook)
+
+
+def _to_execute(path: Path, without: Collection[str]) -> NotebookNode:
+    """Return a notebook without its old outputs, which papermill would copy and validate too."""
+    notebook = nbformat.convert(nbformat.reader.reads(path.read_text(encoding="utf-8")), 4)
+    notebook.cells = [cell for cell in notebook.cells if tags_of(cell).isdisjoint(without)]
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = []
+    return notebook
 
 
 def _place(path: Path, started: list[NotebookNode]) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 
 from arr_core.app.run.loading import STUDY_FILE, Loaded, load_files, load_path
 from arr_core.app.run.market import market_named
-from arr_core.app.run.steps import Results
+from arr_core.app.run.steps import Results, uncopied_tables
 
 
 def handed_over(thing: object) -> bytes:
@@ -46,7 +46,7 @@ class _Pickler(pickle.Pickler):
             return _loaded_again, (carried, is_variant)
         if isinstance(thing, Results):
             run: Any = thing  # a `Run`, whose module imports this one
-            return type(run), (run.study, dict(run.tables))
+            return type(run), (run.study, uncopied_tables(run))
         return NotImplemented
 
 

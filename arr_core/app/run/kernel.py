@@ -17,7 +17,7 @@ from queue import Empty
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from arr_core.engine.errors import ComputationError
+from arr_core.engine.errors import ComputationError, InputError
 
 # The folder that holds the arr_core package.
 _ROOT = Path(__file__).absolute().parents[3]
@@ -203,11 +203,19 @@ def report_kernel() -> Iterator[Kernel]:
     """Yield the kernel that the notebooks of one report share, and then stop it or keep it."""
     spare = _spare()
     kernel = spare.take() or Kernel()
-    try:
-        yield kernel
+
+    def keep_if_wanted() -> None:
         if spare.keep and kernel.reusable and not spare.kernel:
             kernel.call("end_report")
             spare.kernel = kernel
+
+    try:
+        yield kernel
+    except InputError:  # bad input does the kernel no harm
+        keep_if_wanted()
+        raise
+    else:
+        keep_if_wanted()
     finally:
         if spare.kernel is not kernel:
             kernel.stop()

@@ -4,7 +4,8 @@ The package's notebooks come first. All that the report vouches for has left the
 of an analyst's code runs in it.
 
 The kernel runs every cell. Two slow jobs are no part of any cell, and a helper process does them
-meanwhile: saving each chart as SVG and PNG, and checking the stored tables.
+meanwhile: saving each chart as SVG and PNG, and checking the stored tables. Where there can be no
+helper, the kernel saves the charts and this process makes the checks.
 """
 
 import logging
@@ -13,12 +14,12 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from arr_core.app.bundled import NOTEBOOKS
-from arr_core.app.report.capture import Captured, fill_in_pictures
+from arr_core.app.report.capture import Captured, Charts, fill_in_pictures
 from arr_core.app.report.charts import Picture, picture_of_sketch
 from arr_core.app.report.files import prepare_documents
 from arr_core.app.run import analyst
@@ -27,7 +28,7 @@ from arr_core.app.run.handover import handed_over
 from arr_core.app.run.kernel import Kernel, report_kernel
 from arr_core.app.run.loading import STUDY_FILE, Loaded
 from arr_core.app.run.manifest import checksums
-from arr_core.app.run.steps import Results, checks_of, study_of
+from arr_core.app.run.steps import Results, checks_of, study_of, uncopied_tables
 from arr_core.app.run.stored_tables import read_tables
 from arr_core.app.run.workers import Helper, Job
 from arr_core.app.verify.check import Check
@@ -57,8 +58,8 @@ def compute_in_notebooks(study: Loaded, folder: Path) -> list[Cell]:
     """
     check_tables = partial(_check_stored_tables, study)
     with report_kernel() as kernel:
-        kernel.send("compute_run", handed_over(study), folder.absolute())
         with closing(Helper(picture_of_sketch, check_tables)) as helper:
+            kernel.send("compute_run", handed_over(study), folder.absolute(), _charts_for(helper))
             packaged = _PackagedNotebooks(kernel, helper)
             checking: Job[list[Check]] | None = None
             for name in study.market.notebooks:
@@ -94,8 +95,10 @@ def show_in_notebooks(
     study = study_of(run)
     with report_kernel() as kernel:
         steps = {name: dict(computed.step(name)) for name in computed.steps} if computed else {}
-        kernel.send("show_run", handed_over(study), dict(run.tables), steps, checks_of(run), charts)
+        results = uncopied_tables(run), steps, checks_of(run)
         with closing(Helper(picture_of_sketch)) as helper:
+            drawing = _charts_for(helper) if charts else "leave out"
+            kernel.send("show_run", handed_over(study), *results, drawing)
             packaged = _PackagedNotebooks(kernel, helper, without)
             for name in [*study.market.notebooks, REPORT_NOTEBOOK]:
                 packaged.execute_for(study, name)
@@ -114,7 +117,7 @@ def report_in_notebook(
 ) -> list[Cell]:
     """Run and store the notebook that reports on the `result` that `function` has given."""
     with report_kernel() as kernel, closing(Helper(picture_of_sketch)) as helper:
-        kernel.send("provide", function.__name__, handed_over(result))
+        kernel.send("provide", function.__name__, handed_over(result), _charts_for(helper))
         packaged = _PackagedNotebooks(kernel, helper)
         packaged.execute(name, parameters, report=[name])
         return packaged.finish(folder, [name])
@@ -171,7 +174,7 @@ class _PackagedNotebooks:
         with ThreadPoolExecutor(1) as meanwhile:
             # The first notebook's cells are the slow ones, so this process has time to spare.
             if not self._executed:
-                meanwhile.submit(prepare_documents, _filed_markdown(report))
+                meanwhile.submit(_prepare_documents_of, tuple(report))
             notebook = execute_notebook(
                 self._kernel,
                 NOTEBOOKS / name,
@@ -204,14 +207,20 @@ class _PackagedNotebooks:
         return cells
 
 
-def _filed_markdown(names: Sequence[str]) -> list[str]:
-    """Return the text of these notebooks' Markdown cells, but for their lessons."""
+def _charts_for(helper: Helper) -> Charts:
+    """Return what the kernel is to do with charts. Handing one over pays only on a second core."""
+    return "sketch" if helper.is_available() else "draw"
+
+
+@cache
+def _prepare_documents_of(names: tuple[str, ...]) -> None:
+    """Set the formulas in these notebooks' Markdown cells, but for their lessons."""
     texts = []
     for name in names:
         for cell in read_cells(NOTEBOOKS / name):
             if cell["cell_type"] == "markdown" and LESSON not in tags_of(cell):
                 texts.append(source_of(cell))
-    return texts
+    prepare_documents(texts)
 
 
 def _check_stored_tables(study: Loaded, folder: Path) -> list[Check]:

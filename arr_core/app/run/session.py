@@ -4,6 +4,7 @@ import gc
 import os
 import pickle
 import sys
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
@@ -13,10 +14,10 @@ from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
 
-from arr_core.app.report.capture import Capture, Captured
+from arr_core.app.report.capture import Capture, Captured, Charts
 from arr_core.app.report.display import fragments
 from arr_core.app.run.results import Run, Study
-from arr_core.app.run.steps import Tables, has_computed_every_step
+from arr_core.app.run.steps import Tables, has_computed_every_step, uncopied_tables
 from arr_core.app.run.stored_tables import read_table, write_table, write_types
 from arr_core.app.verify.check import Check
 from arr_core.engine.errors import ComputationError, InputError
@@ -33,6 +34,9 @@ _REPORT_MODULES = (
     "matplotlib.style",
     "matplotlib.backends.backend_agg",
 )
+# A full collection of garbage takes as long as a small report's cells do. So a kernel that makes
+# many reports has one only after this much work, which a large study always exceeds.
+_SECONDS_BETWEEN_COLLECTIONS = 5
 
 
 class _ComputedHere(Run):
@@ -53,7 +57,7 @@ class _ComputedHere(Run):
 
     def write_remaining_tables(self) -> None:
         """Write the tables that no notebook has asked for, and then the list of all of them."""
-        names = list(self.tables)  # asking for a table writes it
+        names = list(uncopied_tables(self))  # asking for a table writes it
         write_types({name: self._types[name] for name in names}, self._folder)
 
     def use_checks(self, checks: list[Check]) -> None:
@@ -86,6 +90,8 @@ class Session:
     capture: Capture | None = None
     # By function name, what the command has computed for the notebook that reports on it.
     provided: dict[str, Any] = field(default_factory=dict)
+    # The processor time that the kernel had used at its last full collection of garbage.
+    collected_at: float = 0
 
 
 current = Session()
@@ -133,38 +139,39 @@ def prepare() -> None:
     fragments()  # compiles the templates that display an exhibit
     # From here on, no cache of an analyst's module may land in a run's folder.
     sys.dont_write_bytecode = True
+    gc.freeze()
 
 
-def compute_run(study: bytes, folder: Path) -> None:
+def compute_run(study: bytes, folder: Path, charts: Charts) -> None:
     """Begin a report whose notebooks compute this study. Its tables will go into `folder`."""
-    _begin_report()
+    _begin_report(charts)
     current.run = _ComputedHere(Study(pickle.loads(study)), folder)
 
 
 def show_run(
-    study: bytes, tables: Frames, steps: Mapping[str, Frames], checks: list[Check], charts: bool
+    study: bytes, tables: Frames, steps: Mapping[str, Frames], checks: list[Check], charts: Charts
 ) -> None:
     """Begin a report whose notebooks show results that the command already has."""
     _begin_report(charts)
     current.run = _ComputedBefore(Study(pickle.loads(study)), tables, steps, checks)
 
 
-def provide(function: str, result: bytes) -> None:
+def provide(function: str, result: bytes, charts: Charts) -> None:
     """Begin a report whose notebook gets this result from a function marked `unless_provided`."""
-    _begin_report()
+    _begin_report(charts)
     current.provided[function] = pickle.loads(result)
 
 
-def _begin_report(charts: bool = True) -> None:
+def _begin_report(charts: Charts) -> None:
     # A step's list of tables has their code names, which mean nothing in a filing.
     current.capture = Capture(_shell(), charts, unfiled=Tables)
 
 
 def begin_notebook(folder: Path, lessons: list[str], packaged: bool) -> None:
     """Clear the last notebook's names, and work in `folder`. `lessons` has each lesson's source."""
-    # Clearing the names collects garbage, and need not look through the libraries and results.
-    gc.freeze()
     _shell().reset(new_session=False)
+    # Clearing the names collects garbage. The next time, it need not look through what is left.
+    gc.freeze()
     os.chdir(folder)
     sys.last_value = None
     if current.capture:
@@ -204,8 +211,11 @@ def end_report() -> None:
     current.run = None
     current.capture = None
     current.provided = {}
-    gc.unfreeze()
+    if time.process_time() - current.collected_at > _SECONDS_BETWEEN_COLLECTIONS:
+        current.collected_at = time.process_time()
+        gc.unfreeze()
     _shell().reset(new_session=False)
+    gc.freeze()
 
 
 def _run_being_computed() -> _ComputedHere:

@@ -200,6 +200,11 @@ def uncopied(run: Results, name: str) -> pd.DataFrame:
     return run._table(name).copy(deep=False)
 
 
+def uncopied_tables(run: Results) -> dict[str, pd.DataFrame]:
+    """Return the run's own result tables, for a caller that changes nothing in them."""
+    return {name: run._table(name) for name in run._table_names}
+
+
 def checks_of(run: Results) -> list[Check]:
     """Return a run's independent checks, which are made only once."""
     if run._checks is None:

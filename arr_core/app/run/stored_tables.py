@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,8 @@ _FORMULA = r"'*[=+\-@\t\r]"
 _NEEDS_QUOTING = r'[,"\r\n]|^' + _FORMULA
 # The stored type for each of numpy's kinds. A column of any other kind is text.
 _TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
+# pandas takes longer to look up a type by its name than to read a short column.
+_TYPES_BY_NAME = {"bool": np.bool_, "int64": np.int64, "float64": np.float64, "str": str}
 # Enough for any MW or price, and few enough to leave out a solver's noise.
 _DECIMALS = 8
 # Before 3.1, pandas reads a float's last digit exactly only when asked. Since then it always does,
@@ -59,30 +61,45 @@ def write_json(data: object, path: Path) -> None:
     path.write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
-def read_tables(folder: Path, only: str | None = None) -> dict[str, pd.DataFrame]:
-    """Return a folder's tables by name: all of them, or the one that `only` names."""
+def read_tables(
+    folder: Path, only: str | None = None, *, but: Collection[str] = ()
+) -> dict[str, pd.DataFrame]:
+    """Return a folder's tables by name: all `but` some, or the one that `only` names."""
     types = json.loads((folder / TYPES_FILE).read_bytes())
-    names = [name for name in types if only is None or name == only]
+    names = [name for name in types if only in (None, name) and name not in but]
     return {name: read_table(name, types[name], folder) for name in names}
+
+
+def alike_tables(one: Path, other: Path) -> set[str]:
+    """Return the tables that two folders store with the same types and the same bytes."""
+    types, other_types = (json.loads((folder / TYPES_FILE).read_bytes()) for folder in (one, other))
+    return {
+        name
+        for name in types.keys() & other_types.keys()
+        if list(types[name].items()) == list(other_types[name].items())
+        and _file_of(name, one).suffix == _file_of(name, other).suffix
+        and _file_of(name, one).read_bytes() == _file_of(name, other).read_bytes()
+    }
 
 
 def read_table(name: str, types: Mapping[str, str], folder: Path) -> pd.DataFrame:
     """Return one stored table, with the columns and types that `types` lists."""
-    # Only the last part of the name counts, so that tables.json cannot point outside the folder.
-    parquet = folder / "tables" / f"{Path(name).name}.parquet"
-    if parquet.exists():
-        return pd.read_parquet(parquet)[list(types)]
-    content = parquet.with_suffix(".csv").read_bytes()
+    path = _file_of(name, folder)
+    if path.suffix == ".parquet":
+        return pd.read_parquet(path)[list(types)]
+    content = path.read_bytes()
     types_by_heading = {_kept_as_text(column): kind for column, kind in types.items()}
     floats = [heading for heading, kind in types_by_heading.items() if kind == "float64"]
     table = pd.read_csv(
         io.BytesIO(content),
-        dtype=types_by_heading,
+        dtype={heading: _TYPES_BY_NAME[kind] for heading, kind in types_by_heading.items()},
         keep_default_na=False,
         na_values={heading: [""] for heading in floats},
         **_EXACT_FLOATS,
     )
-    table = table[list(types_by_heading)].set_axis(list(types), axis=1)
+    if list(table) != list(types_by_heading):
+        table = table[list(types_by_heading)]
+    table.columns = list(types)
     if len(table) and b"'" in content:
         for column, kind in types.items():
             if kind == "str":
@@ -90,10 +107,15 @@ def read_table(name: str, types: Mapping[str, str], folder: Path) -> pd.DataFram
     return table
 
 
+def _file_of(name: str, folder: Path) -> Path:
+    # Only the last part of the name counts, so that tables.json cannot point outside the folder.
+    parquet = folder / "tables" / f"{Path(name).name}.parquet"
+    return parquet if parquet.exists() else parquet.with_suffix(".csv")
+
+
 def _as_stored(column: pd.Series) -> pd.Series:
     """Return a column with its floats rounded, and with numbers held as objects made numbers."""
-    starts_with_text = len(column) > 0 and isinstance(column.iloc[0], str)
-    if column.dtype == object and not starts_with_text:
+    if column.dtype == object and len(column) and not isinstance(column.array[0], str):
         column = column.infer_objects()
     if column.dtype.kind == "f":
         return column.round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
@@ -102,9 +124,11 @@ def _as_stored(column: pd.Series) -> pd.Series:
 
 def _csv_text(columns: Mapping[str, pd.Series]) -> str:
     """Return the text that `DataFrame.to_csv` would write, several times more quickly."""
-    cells = [_cells(name, column).fill_null("") for name, column in columns.items()]
-    rows = pc.binary_join_element_wise(*cells, ",").to_numpy(zero_copy_only=False)
-    lines = [",".join(map(_quoted, columns)), *rows]
+    lines = [",".join(map(_quoted, columns))]
+    if any(map(len, columns.values())):
+        cells = [_cells(name, column) for name, column in columns.items()]
+        rows = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+        lines += rows.to_numpy(zero_copy_only=False).tolist()
     # A reader would skip a blank line, so a row of one empty cell is written as "".
     return "\n".join([line or '""' for line in lines]) + "\n"
 
@@ -150,6 +174,8 @@ def _text_cells(column: pd.Series) -> pa.Array:
 
 def _quoted(text: str) -> str:
     """Return a text as one cell of a CSV, in quotes if it needs them."""
+    if not re.search(_NEEDS_QUOTING, text):
+        return text
     line = io.StringIO()
     # With a second cell, since the csv module would quote an empty one that stood alone.
     csv.writer(line, lineterminator="\n").writerow([_kept_as_text(text), ""])

@@ -21,8 +21,8 @@ from arr_core.app.run.manifest import changed_files, files_in, read_manifest, wr
 from arr_core.app.run.market import Frames
 from arr_core.app.run.opening import open_run
 from arr_core.app.run.results import Run, Study, loaded
-from arr_core.app.run.steps import checks_of
-from arr_core.app.run.stored_tables import TYPES_FILE, read_tables, write_tables
+from arr_core.app.run.steps import checks_of, uncopied_tables
+from arr_core.app.run.stored_tables import TYPES_FILE, alike_tables, read_tables, write_tables
 from arr_core.app.run.writing import description
 from arr_core.app.verify.check import Check, not_checked
 from arr_core.app.verify.table_differences import TOLERANCE, differences, differences_by_name
@@ -68,7 +68,7 @@ def _run_checks(folder: Path, most: int | None) -> Iterator[Check]:
     run = open_run(folder)
     yield _check_contents(folder, run.study)
     again = run.study.run()
-    yield from _check_against_new_run(folder, again, most)
+    yield from _check_against_new_run(folder, run, again, most)
     yield from checks_of(run)
     yield check_documents(run, folder, again)
     if (folder / KEPT).exists():
@@ -132,7 +132,7 @@ def _headings(path: Path) -> list[str]:
         return headings if all(len(row) == len(headings) for row in rows) else []
 
 
-def _check_against_new_run(folder: Path, again: Run, most: int | None) -> list[Check]:
+def _check_against_new_run(folder: Path, run: Run, again: Run, most: int | None) -> list[Check]:
     """Compare the stored tables with those of the same study, computed again."""
     release = written_by(read_manifest(folder))
     today = version("arr-workbook")
@@ -141,24 +141,29 @@ def _check_against_new_run(folder: Path, again: Run, most: int | None) -> list[C
         versions = f"written by version {release}, computed again by {today}: "
     try:
         with TemporaryDirectory() as scratch:  # so that they are rounded as the stored ones were
-            write_tables(again.tables, Path(scratch))
-            computed = read_tables(Path(scratch))
+            write_tables(uncopied_tables(again), Path(scratch))
+            # Only the tables that differ in their bytes need to be compared cell by cell.
+            alike = alike_tables(folder, Path(scratch))
+            computed = read_tables(Path(scratch), but=alike)
     except (InputError, ComputationError) as error:
         return [Check("Computed again", "", False, f"{versions}the study does not run: {error}")]
-    stored = read_tables(folder)
+    stored = read_tables(folder, but=alike)
     if release == today:
-        return [_compare_with_this_version(stored, computed, most)]
+        return [_compare_with_this_version(run, stored, computed, most)]
     return _compare_with_another_version(stored, computed, most, versions)
 
 
-def _compare_with_this_version(stored: Frames, computed: Frames, most: int | None) -> Check:
-    """Every table, column and cell must be the same."""
+def _compare_with_this_version(
+    run: Run, stored: Frames, computed: Frames, most: int | None
+) -> Check:
+    """Every table, column and cell must be the same. `stored` has those that may not be."""
     faults = []
     for name in _settlement_first(computed | stored):
         lines = _exact_differences(name, stored.get(name), computed.get(name))
         faults += _first_few(name, lines, most)
-    cells = sum(table.size for table in stored.values())
-    claim = f"all {cells:,} cells of {len(stored)} tables agree, to {TOLERANCE}"
+    tables = uncopied_tables(run)
+    cells = sum(table.size for table in tables.values())
+    claim = f"all {cells:,} cells of {len(tables)} tables agree, to {TOLERANCE}"
     return _computed_again(faults, claim)
 
 

@@ -120,6 +120,10 @@ class Helper:
         # This thread only hands over a job and waits, so it never holds up the main one.
         self._queue = ThreadPoolExecutor(1)
 
+    def is_available(self) -> bool:
+        """Return whether there is a second process, or may be one."""
+        return self._process is not None or _may_fork_a_helper()
+
     def submit(self, function: Callable[[A], T], argument: A) -> Job[T]:
         """Queue a call to one of the helper's functions."""
         if self._process is None and _may_fork_a_helper():

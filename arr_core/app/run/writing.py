@@ -14,7 +14,14 @@ from arr_core.app.run.loading import STUDY_FILE, Loaded
 from arr_core.app.run.manifest import write_manifest
 from arr_core.app.run.notebooks import compute_in_notebooks, require_passing, show_in_notebooks
 from arr_core.app.run.staging import DOCUMENTS, kind_of, staged
-from arr_core.app.run.steps import Results, checks_of, study_of, table_names, with_tables
+from arr_core.app.run.steps import (
+    Results,
+    checks_of,
+    study_of,
+    table_names,
+    uncopied_tables,
+    with_tables,
+)
 from arr_core.app.run.stored_tables import TYPES_FILE, read_tables, write_tables
 from arr_core.engine.errors import InputError
 
@@ -24,7 +31,7 @@ def write_run(
 ) -> None:
     """Write the folder of a run that this process computes. Its notebooks only show the results."""
     with _run_folder(study_of(run), out, tables_only, word, force) as folder:
-        write_tables(run.tables, folder)
+        write_tables(uncopied_tables(run), folder)
         if not tables_only:
             # The documents follow from the tables as stored, so they can be held to them.
             stored = with_tables(run, read_tables(folder))
