@@ -3,6 +3,7 @@
 import base64
 import csv
 import io
+import json
 import re
 import shutil
 from dataclasses import replace
@@ -21,9 +22,10 @@ from arr_core.app.report.contents import Chapter, Report
 from arr_core.app.report.pages import laid_out
 from arr_core.app.report.pdf import write_pdf
 from arr_core.app.report.text import plain
+from arr_core.app.run.manifest import files_in
 from arr_core.app.run.public_edition import write_public_edition
 from arr_core.notebook import titled
-from tests.support import ROOT, arr_here, copy_case, without_pictures
+from tests.support import ROOT, arr, arr_here, copy_case, edit, without_pictures
 
 NAMES = {
     "East LSE 1": "=1+1",
@@ -36,13 +38,18 @@ NAMES = {
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    study = copy_case("isone_five_bus", tmp_path_factory.mktemp("documents"))
+    """The run of a study that has a file outside its folder. The study is then deleted."""
+    given = tmp_path_factory.mktemp("given")
+    study, out = copy_case("isone_five_bus", given), tmp_path_factory.mktemp("documents") / "run"
     for path in study.parent.glob("*.csv"):
         text = re.sub("|".join(NAMES), lambda old: NAMES[old[0]], path.read_text())
         path.write_text(text.replace("100,500", "100,517.23"), encoding="utf-8")
+    shutil.move(study.parent / "branches.csv", given)
+    edit(study, "branches.csv", (given / "branches.csv").as_posix())
     keys = {"illustrative": True, "filing.docket": "ER04-1", "filing.exhibit": "ABC-7"}
-    load_study(study, overrides=keys).run().write(study.parent.parent / "run")
-    return study.parent.parent / "run"
+    load_study(study, overrides=keys).run().write(out)
+    shutil.rmtree(given)
+    return out
 
 
 @cache
@@ -59,6 +66,20 @@ def cells(folder, **options):
     return {
         (sheet.title, c.coordinate): c for sheet in book for row in sheet.iter_rows() for c in row
     }
+
+
+def test_the_folder_alone_gives_the_same_bytes_elsewhere(folder, tmp_path, tmp_path_factory):
+    out, elsewhere = tmp_path / "some where" / "run", {"TZ": "Asia/Tokyo", "PYTHONHASHSEED": "2"}
+    again = arr("run", "study.yaml", "--out", out, cwd=folder / "inputs", **elsewhere)
+    assert again.returncode == 0, again.stderr
+    assert files_in(out) == files_in(folder)
+    for name in files_in(folder):
+        content = (folder / name).read_bytes()
+        assert (out / name).read_bytes() == content, name
+        assert str(tmp_path_factory.getbasetemp()).encode() not in content
+        assert str(ROOT).encode() not in content
+    manifest = json.loads((folder / "manifest.json").read_bytes())
+    assert {*manifest["inputs"], *manifest["outputs"], "manifest.json"} == set(files_in(folder))
 
 
 def test_every_pdf_page_is_marked_and_numbered(folder):

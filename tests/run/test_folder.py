@@ -3,25 +3,24 @@
 import errno
 import json
 import shutil
-import subprocess
-import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
+from functools import partial
+from multiprocessing import Process
 
 import nbformat
 import pandas as pd
+import psutil
 import pytest
 
 from arr_core import ComputationError, InputError, load_study, open_run
 from arr_core.app.run import stored_tables, writing
+from arr_core.app.run.kernel import report_kernel
 from arr_core.app.run.manifest import changed_files, files_in
 from arr_core.app.run.verification import verify_run
 from arr_core.engine.auction import simplex
 from tests.support import (
     CASES,
-    ROOT,
-    arr,
     arr_here,
     computed_and_checked_once,
     copy_case,
@@ -39,47 +38,32 @@ def contents(folder):
 
 
 @pytest.fixture
-def earlier(finished, tmp_path):
+def earlier(brief, tmp_path):
     """An earlier report, which must be just as it was when the test ends."""
-    folder = shutil.copytree(finished, tmp_path / "reports" / "run")
+    folder = shutil.copytree(brief, tmp_path / "reports" / "run")
     yield folder
-    assert contents(folder) == contents(finished)
+    assert contents(folder) == contents(brief)
     assert [path.parent for path in folder.parent.rglob("manifest.json")] == [folder]
 
 
-def test_the_folder_alone_gives_the_same_bytes_elsewhere(tmp_path):
-    study = copy_case("isone_five_bus", tmp_path)
-    shutil.move(study.parent / "branches.csv", tmp_path)
-    edit(study, "branches.csv", (tmp_path / "branches.csv").as_posix())
-    first, second = tmp_path / "first", tmp_path / "some where" / "second"
-    options = "--set", "auctions.monthly.capacity_share=0.9", "--set", "filing.docket=ER04-1"
-    assert arr("run", study, "--out", first, *options, TZ="UTC", PYTHONHASHSEED="1").returncode == 0
-    shutil.rmtree(study.parent)
-    (tmp_path / "branches.csv").unlink()
-    again = arr(
-        "run",
-        "study.yaml",
-        "--out",
-        second,
-        cwd=first / "inputs",
-        TZ="Asia/Tokyo",
-        PYTHONHASHSEED="2",
-    )
-    assert again.returncode == 0
-    assert contents(first) == contents(second)
-    for content in contents(first).values():
-        assert str(tmp_path).encode() not in content
-        assert str(ROOT).encode() not in content
+def test_the_folder_keeps_a_key_that_the_command_set(tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    share = "auctions.monthly.capacity_share=0.9"
+    assert arr_here("run", STUDY, "--set", share, "--tables-only", "--out", first).returncode == 0
     manifest = json.loads((first / "manifest.json").read_bytes())
     assert manifest["parameters"]["auctions"][1]["capacity_share"] == 0.9
-    assert {*manifest["inputs"], *manifest["outputs"], "manifest.json"} == set(files_in(first))
+    load_study(first / "inputs" / "study.yaml").run().write(second, tables_only=True)
+    assert contents(first) == contents(second)
 
 
-@kernel_kept()
 def test_bad_input_found_in_a_notebook_exits_2(earlier, tmp_path):
     study = copy_case("isone_five_bus", tmp_path)
     edit(study.parent / "monthly_bids.csv", "sell,C,D,10", "sell,C,D,101")
+    with report_kernel() as before:
+        pass
     result = arr_here("run", study, "--out", earlier)
+    with report_kernel() as after:
+        assert after is before  # bad input costs no kernel
     assert result.returncode == 2
     assert result.stderr.startswith(
         "error: monthly_bids.csv, row 5, column mw: Trader 2 offers 101"
@@ -87,14 +71,18 @@ def test_bad_input_found_in_a_notebook_exits_2(earlier, tmp_path):
     assert "Traceback" not in result.stderr
 
 
+def run_until_killed(out):
+    """In a process of its own, a run that is killed with all but its manifest written."""
+    writing.write_manifest = lambda *_: psutil.Process().kill()
+    arr_here("run", STUDY, "--month", "2004-08", "--tables-only", "--out", out)
+
+
 def test_a_killed_run_leaves_nothing_that_looks_finished(stored, tmp_path):
     earlier = shutil.copytree(stored, tmp_path / "reports" / "run")
-    command = [sys.executable, "-m", "arr_core", "run", STUDY, "--out", earlier]
-    with subprocess.Popen(command) as process:
-        while not list(earlier.parent.glob(".*/tables/*.csv")):
-            assert process.poll() is None
-            time.sleep(0.05)
-        process.kill()
+    process = Process(target=run_until_killed, args=[earlier])
+    process.start()
+    process.join()
+    assert list(earlier.parent.glob(".*/tables/*.csv"))
     assert len(list(earlier.parent.iterdir())) == 2
     assert contents(earlier) == contents(stored)
     assert [path.parent for path in earlier.parent.rglob("manifest.json")] == [earlier]
@@ -147,18 +135,16 @@ def test_a_notebook_that_does_not_finish(earlier, tmp_path, code, message):
 
 
 def test_runs_at_once_leave_one_whole_result(tmp_path):
-    def run(month):
-        return arr("run", STUDY, "--month", month, "--out", tmp_path / "run", "--tables-only")
-
-    with ThreadPoolExecutor() as pool:
+    run = partial(arr_here, "run", STUDY, "--out", tmp_path / "run", "--tables-only", "--month")
+    with ProcessPoolExecutor(3) as pool:
         assert [r.returncode for r in pool.map(run, ["2004-06", "2004-07", "2004-08"])] == [0] * 3
     assert all(check.passed for check in verify_run(tmp_path / "run"))
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
 @pytest.mark.parametrize("inside", [False, True])
-def test_files_that_arr_did_not_write_stay(finished, tmp_path, monkeypatch, inside):
-    folder = shutil.copytree(finished, tmp_path / "run")
+def test_files_that_arr_did_not_write_stay(brief, tmp_path, monkeypatch, inside):
+    folder = shutil.copytree(brief, tmp_path / "run")
     (folder / "tables" / "mine.csv").write_text("mine")
     monkeypatch.chdir(folder if inside else tmp_path)
     load_study(STUDY, month="2004-08").run().write(folder, tables_only=True)
@@ -182,8 +168,8 @@ def test_a_long_table_is_parquet_and_reads_back(tmp_path, monkeypatch):
     assert stored.checks()["passed"].all()
 
 
-def test_a_newer_folder_is_refused_by_name(finished, tmp_path):
-    folder = shutil.copytree(finished, tmp_path / "run")
+def test_a_newer_folder_is_refused_by_name(brief, tmp_path):
+    folder = shutil.copytree(brief, tmp_path / "run")
     edit(folder / "manifest.json", '"format": 1', '"format": 2')
     with pytest.raises(InputError, match="this is format 2"):
         open_run(folder)

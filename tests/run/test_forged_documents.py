@@ -38,8 +38,8 @@ def test_zeros_are_figures_too():
 
 
 @pytest.mark.parametrize("layout", [True, False])
-def test_a_picture_cannot_bring_a_script(finished, layout):
-    page = (finished / "report.html").read_bytes()
+def test_a_picture_cannot_bring_a_script(brief, layout):
+    page = (brief / "report.html").read_bytes()
     forged = page.replace(b"<img ", b'<img onload="rewrite()" ', 1)
     assert "its markup" in difference(forged, page, "html", layout)
 
@@ -105,15 +105,15 @@ def test_a_steps_list_of_tables_is_in_the_notebook_and_not_in_the_report(brief):
     assert not listed.search((brief / "report.html").read_text("utf-8"))
 
 
-def test_a_hidden_sheet(finished):
+def test_a_hidden_sheet(brief):
     with (
-        zipfile.ZipFile(finished / "exhibits.xlsx") as real,
+        zipfile.ZipFile(brief / "exhibits.xlsx") as real,
         zipfile.ZipFile(forged := io.BytesIO(), "w") as fake,
     ):
         for name in real.namelist():
             part = real.read(name).replace(b'<sheet name="1 ', b'<sheet state="hidden" name="1 ')
             fake.writestr(name, part)
-    found = difference(forged.getvalue(), (finished / "exhibits.xlsx").read_bytes(), "xlsx", True)
+    found = difference(forged.getvalue(), (brief / "exhibits.xlsx").read_bytes(), "xlsx", True)
     assert found.startswith("xl/workbook.xml")
 
 
@@ -134,10 +134,10 @@ def test_a_notebook_cannot_excuse_itself(tmp_path):
 
 
 @pytest.mark.parametrize("claimed", ["0.1.0", "unknown"])
-def test_a_false_version_does_not_buy_a_lighter_check(finished, tmp_path, claimed):
-    folder = shutil.copytree(finished, tmp_path / "run")
+def test_a_false_version_does_not_buy_a_lighter_check(brief, tmp_path, claimed):
+    folder = shutil.copytree(brief, tmp_path / "run")
     reseal(folder, written_by=claimed)
-    check = _check_contents(folder, load_study(CASES / "isone_five_bus" / "study.yaml"))
+    check = _check_contents(folder, load_study(CASES / "icap_outlook" / "study.yaml"))
     assert f"did not write this folder: {claimed}" in check.detail
 
 

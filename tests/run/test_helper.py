@@ -55,6 +55,12 @@ def test_with_one_core_there_is_no_second_process(monkeypatch):
         assert job.result() == os.getpid()
 
 
+@pytest.mark.parametrize(("may_fork", "due"), [(True, "sketch"), (False, "draw")])
+def test_the_kernel_hands_over_charts_only_to_a_helper(monkeypatch, may_fork, due):
+    monkeypatch.setattr(workers, "_may_fork_a_helper", lambda: may_fork)
+    assert notebooks._charts_for(Helper()) == due
+
+
 @pytest.mark.parametrize("kind", [charts.bars, charts.dots, charts.lines])
 def test_a_sketch_gives_the_same_picture_as_its_chart(kind):
     chart = kind(pd.DataFrame({"Paid": [1500.0, -20.0], "Owed": [3.0, 4.0]}, ["A", "$B$"]), "$")

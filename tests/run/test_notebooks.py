@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from functools import cache
 
 import docx
 import nbformat
@@ -23,11 +22,18 @@ from arr_core.app.report.columns import COMMON, Column
 from arr_core.app.report.formulas import formula
 from arr_core.app.report.text import paragraphs
 from arr_core.app.run.document_check import check_documents
-from arr_core.app.run.documents import full_report
 from arr_core.app.run.manifest import files_in
 from arr_core.app.run.public_edition import write_public_edition
 from tests.run.test_recomputing import reseal
-from tests.support import CASES, ROOT, arr_here, computed_and_checked_once, edit, without_pictures
+from tests.support import (
+    CASES,
+    ROOT,
+    arr_here,
+    computed_and_checked_once,
+    edit,
+    kernel_kept,
+    without_pictures,
+)
 
 STUDY = CASES / "isone_five_bus" / "study.yaml"
 OUTLOOK = CASES / "icap_outlook" / "study.yaml"
@@ -69,27 +75,32 @@ def contents(folder):
     return {name: (folder / name).read_bytes() for name in files_in(folder)}
 
 
-def with_notebooks(given, out, study=STUDY):
-    result = arr_here("run", study, "--word", "--notebooks", given, "--out", out)
+def with_notebooks(given, out, *options):
+    result = arr_here("run", OUTLOOK, "--notebooks", given, "--out", out, *options)
     assert result.returncode == 0, result.stderr
     return out
 
 
 @pytest.fixture(scope="module")
 def theirs(tmp_path_factory):
-    """An added notebook, and a copy in which one cell doubles what a later cell shows."""
-    given = tmp_path_factory.mktemp("theirs") / "isone"
+    """An added notebook, and a copy in which one cell doubles what a later cell shows.
+
+    Beside the run is `again`, made from the notebooks that the run has kept.
+    """
+    given = tmp_path_factory.mktemp("theirs") / "icap_outlook"
     given.mkdir()
     (given / "mine.csv").write_text("claim_usd\n97531.25\n")
     nbformat.write(new_notebook(cells=MINE), given / "50_mine.ipynb")
-    ours = sorted((ROOT / "notebooks" / "isone").glob("*.ipynb"))
-    last = next(path for path in ours if "holder_totals" in path.read_text(encoding="utf-8"))
-    copy = nbformat.read(last, 4)
+    copy = nbformat.read(ROOT / "notebooks" / "icap_outlook" / "00_summary.ipynb", 4)
     started = next(at for at, cell in enumerate(copy.cells) if "start(" in cell.source)
-    doubled = "run._tables['settlement']['amount_usd'] *= 2"
+    doubled = "run._tables['per_mw']['amount_usd'] *= 2"
     copy.cells.insert(started + 1, new_code_cell(doubled))
-    nbformat.write(copy, given / last.name)
-    return with_notebooks(given.parent, given.parent / "run")
+    nbformat.write(copy, given / "00_summary.ipynb")
+    with computed_and_checked_once():
+        with kernel_kept():  # only for the second run, which ends it
+            run = with_notebooks(given.parent, given.parent / "run", "--word")
+        with_notebooks(run / "inputs" / "notebooks", given.parent / "again", "--word")
+    return run
 
 
 def test_an_added_notebook_is_in_every_document(theirs):
@@ -112,21 +123,15 @@ def test_an_added_notebook_is_in_every_document(theirs):
     assert 'alt="z = \\frac{a}{b}"' in (theirs / "report.html").read_text("utf-8")
 
 
-@computed_and_checked_once()
-def test_an_altered_table_is_not_passed_off_as_ours(theirs):
-    run = open_run(theirs)
-    report = full_report(run, folder=theirs)
-    whose = {exhibit.title: exhibit.analyst for exhibit in report.exhibits}
-    assert whose["Who gets what"]
-    assert not whose["Independent checks"]
-    assert list(run.table("settlement")["amount_usd"]) == list(
-        load_study(STUDY).run().table("settlement")["amount_usd"]
-    )
+def test_an_altered_table_is_not_passed_off_as_ours(theirs, brief):
+    headings = re.findall("<h3>.*?</span> (.*?)</h3>", (theirs / "report.html").read_text("utf-8"))
+    assert "Dollars per MW (the analyst&#39;s own, not checked)" in headings
+    assert "Independent checks" in headings
+    assert contents(theirs / "tables") == contents(brief / "tables")
 
 
-def test_the_folder_keeps_them_and_gives_the_same_bytes(theirs, tmp_path):
-    again = with_notebooks(theirs / "inputs" / "notebooks", tmp_path / "again")
-    assert contents(again) == contents(theirs)
+def test_the_folder_keeps_them_and_gives_the_same_bytes(theirs):
+    assert contents(theirs.parent / "again") == contents(theirs)
 
 
 @pytest.mark.usefixtures("notebooks_run_once")
@@ -149,7 +154,7 @@ def test_only_what_is_tagged_is_public_and_nothing_is_run(theirs, tmp_path):
 
 @computed_and_checked_once()
 def test_unchanged_copies_are_ours(brief, tmp_path):
-    with_notebooks(ROOT / "notebooks", tmp_path / "run", OUTLOOK)
+    with_notebooks(ROOT / "notebooks", tmp_path / "run")
     for name in ("report.html", "report.pdf", "exhibits.xlsx"):
         assert (tmp_path / "run" / name).read_bytes() == (brief / name).read_bytes()
 
@@ -194,18 +199,18 @@ def test_other_bytes_with_the_same_figures_pass(brief, tmp_path):
     assert check_documents(open_run(folder), folder).result == "Pass"
 
 
-def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path, monkeypatch):
-    monkeypatch.setattr(reading_back, "pdf_text", cache(reading_back.pdf_text))
-    folder = shutil.copytree(finished, tmp_path / "run")
+@pytest.mark.usefixtures("notebooks_run_once")
+def test_another_versions_dollars_are_held_to_the_tables(brief, tmp_path):
+    folder = shutil.copytree(brief, tmp_path / "run")
     manifest = json.loads((folder / "manifest.json").read_bytes())
     manifest["versions"]["arr-workbook"] = "0.1.9"
     (folder / "manifest.json").write_text(json.dumps(manifest))
     check = check_documents(open_run(folder), folder)
     assert check.result == "Not checked"
     assert "only in part" in check.detail
-    table = pd.read_csv(folder / "tables" / "settlement.csv")
+    table = pd.read_csv(folder / "tables" / "per_mw.csv")
     table.loc[0, "amount_usd"] += 1
-    table.to_csv(folder / "tables" / "settlement.csv", index=False)
+    table.to_csv(folder / "tables" / "per_mw.csv", index=False)
     assert "exhibits.xlsx, sheet 1" in check_documents(open_run(folder), folder).detail
 
 
@@ -214,11 +219,11 @@ def test_another_versions_dollars_are_held_to_the_tables(finished, tmp_path, mon
 def test_a_short_filing(tmp_path):
     short, wanted = tmp_path / "run", "filing.exhibits=['statement:Town', holder_totals, checks]"
     assert arr_here("run", STUDY, "--set", wanted, "--out", short).returncode == 0
-    run = open_run(short)
-    picked = [(e.name, e.holder) for e in full_report(run).exhibits]
-    assert picked == [("statement", "Town"), ("holder_totals", None), ("checks", None)]
+    tabs = reading_back.sheets((short / "exhibits.xlsx").read_bytes())
+    assert [tab for tab in tabs if tab[0].isdigit()] == ["1 Town", "2 Holder totals", "3 Checks"]
+    assert tabs["1 Town"][0][0] == "Exhibit 1. Statement for Town"
     assert len(pypdf.PdfReader(short / "report.pdf").pages) <= 5
-    assert check_documents(run, short).passed
+    assert check_documents(open_run(short), short).passed
     with pytest.raises(InputError, match=r"named 'holder_total' \(did you mean holder_totals"):
         load_study(STUDY, overrides={"filing.exhibits": ["holder_total"]})
 

@@ -52,8 +52,8 @@ def write(out, text, **options):
 
 
 @pytest.fixture
-def filed(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "filed")
+def filed(brief, tmp_path):
+    return shutil.copytree(brief, tmp_path / "filed")
 
 
 @pytest.fixture
@@ -77,15 +77,15 @@ def mount_point(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["public", "compare", "readings", "sweep", "review"])
-def test_no_other_command_replaces_a_run(kind, finished, filed, tmp_path, request):
+def test_no_other_command_replaces_a_run(kind, brief, filed, tmp_path, request):
     sweep = tmp_path / "sweep.yaml"
     sweep.write_text(json.dumps({"format": 1, "title": "T", "study": str(STUDY)}))
-    given = {"public": [finished], "compare": [STUDY, STUDY], "readings": [STUDY]}
+    given = {"public": [brief], "compare": [STUDY, STUDY], "readings": [STUDY]}
     given |= {"sweep": [sweep], "review": [POSTING]}
     request.getfixturevalue("no_computing")
     with pytest.raises(InputError, match=r"holds another kind of result: run, not .*--force"):
         command(kind, *given[kind], "--out", filed)
-    assert contents(filed) == contents(finished)
+    assert contents(filed) == contents(brief)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["filed", "sweep.yaml"]
 
 
@@ -171,9 +171,9 @@ def test_runs_with_other_homes_and_tmpdirs_see_each_other(tmp_path, monkeypatch)
     assert (out / "report.pdf").read_text() == "first"
 
 
-def test_a_looping_link(finished, tmp_path):
+def test_a_looping_link(brief, tmp_path):
     (loop := tmp_path / "loop").symlink_to(loop)
-    for arguments in (("run", STUDY), ("public", finished), ("compare", STUDY, STUDY)):
+    for arguments in (("run", STUDY), ("public", brief), ("compare", STUDY, STUDY)):
         with pytest.raises(InputError, match=r"loop: cannot be a folder"):
             command(*arguments, "--out", loop)
 
@@ -216,15 +216,19 @@ def test_a_kernel_ignores_the_users_profile_and_waits_for_output(tmp_path, monke
         await asyncio.sleep(4.5)
         await poll(client, *arguments)
 
-    monkeypatch.setattr(PapermillNotebookClient, "_async_poll_output_msg", late)
+    def printed_in(one):
+        done = execute_notebook(one, tmp_path / "mine.ipynb", {}, folder=one.scratch, packaged=True)
+        return "".join(output.text for output in done.cells[-1].outputs)
+
     fresh = kernel.Kernel()  # the one that tests share started before this profile was named
     try:
-        notebook = execute_notebook(
-            fresh, tmp_path / "mine.ipynb", {}, folder=tmp_path, packaged=False
-        )
+        # The fresh kernel starts during the wait.
+        with kernel.report_kernel() as shared, monkeypatch.context() as patch:
+            patch.setattr(PapermillNotebookClient, "_async_poll_output_msg", late)
+            assert printed_in(shared) == "False\n"
+        assert printed_in(fresh) == "False\n"
     finally:
         fresh.stop()
-    assert "".join(output.text for output in notebook.cells[-1].outputs) == "False\n"
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")

@@ -4,27 +4,31 @@ from importlib.metadata import version
 import pandas as pd
 import pytest
 
-from arr_core import InputError, load_study, open_run
-from arr_core.app.run.manifest import MANIFEST, write_manifest
-from arr_core.app.run.results import loaded
+from arr_core import InputError, Run, load_study, open_run
+from arr_core.app.run.manifest import changed_files
+from arr_core.app.run.steps import checks_of
+from arr_core.app.run.stored_tables import read_tables
 from arr_core.app.run.verification import verify_run
-from arr_core.app.run.writing import description
 from arr_core.engine.money import to_cents
-from tests.support import CASES, arr_here, computed_once, edit
+from tests.run.test_recomputing import reseal
+from tests.support import CASES, arr_here, computed_and_checked_once, computed_once, edit
 
 
 def altered(stored, folder, *changes):
     """A copy in which cells change by some amount, with its checksums made good."""
     shutil.copytree(stored, folder)
-    about = description(loaded(open_run(folder).study))
     for table, where, column, amount in changes:
         path = folder / "tables" / f"{table}.csv"
         rows = pd.read_csv(path)
         rows.loc[rows.query(where).index[0], column] += amount
         rows.to_csv(path, index=False)
-    (folder / MANIFEST).unlink()
-    write_manifest(folder, about)
+    reseal(folder)
     return folder
+
+
+@pytest.fixture(scope="module")
+def study(stored):
+    return open_run(stored).study
 
 
 @computed_once()
@@ -32,19 +36,27 @@ def failures(folder):
     return {check.name for check in verify_run(folder) if not check.passed}
 
 
-def test_a_good_run_passes_every_line(finished):
-    result = arr_here("verify", finished)
+def verdicts(folder):
+    """What `arr verify` prints, its verdict on each check, and the verdicts due to a sound run."""
+    result = arr_here("verify", folder)
     assert result.returncode == 0
     said = dict(line.partition(":")[0].split("  ")[::-1] for line in result.stdout.splitlines())
     due = dict.fromkeys(["Checksums", "Contents", "Computed again", "Documents"], "PASS")
-    for check in open_run(finished).checks().itertuples():
+    for check in open_run(folder).checks().itertuples():
         due[check.check] = "PASS" if check.checked else "NOT CHECKED"
+    return result.stdout, said, due
+
+
+def test_a_good_run_passes_every_line(brief):
+    _, said, due = verdicts(brief)
     assert said == due
 
 
-@computed_once()
+@computed_and_checked_once()
 def test_documents_that_are_not_there_do_not_pass(stored):
-    assert "NOT CHECKED  Documents: the folder has none" in arr_here("verify", stored).stdout
+    printed, said, due = verdicts(stored)
+    assert said == due | {"Documents": "NOT CHECKED"}
+    assert "NOT CHECKED  Documents: the folder has none" in printed
 
 
 def test_the_version_is_printed():
@@ -69,10 +81,11 @@ def test_the_version_is_printed():
         (("settlement", "amount_usd > 0", "amount_usd", 0.01), "Balance of money"),
     ],
 )
-def test_an_alteration_is_caught_despite_good_checksums(stored, tmp_path, change, caught_by):
-    failed = failures(altered(stored, tmp_path / "run", change))
-    assert caught_by in failed
-    assert "Checksums" not in failed
+def test_an_alteration_is_caught_despite_good_checksums(stored, study, tmp_path, change, caught_by):
+    folder = altered(stored, tmp_path / "run", change)
+    assert not changed_files(folder)
+    checks = checks_of(Run(study, read_tables(folder)))
+    assert caught_by in {check.name for check in checks if not check.passed}
 
 
 def test_one_cent_moved_between_holders_in_every_table_is_caught(stored, tmp_path):
@@ -81,10 +94,9 @@ def test_one_cent_moved_between_holders_in_every_table_is_caught(stored, tmp_pat
         for table in ("settlement", "distribution")
         for holder, cent in (("Town", 0.01), ("East LSE 1", -0.01))
     ]
-    assert failures(altered(stored, tmp_path / "run", *changes)) >= {
-        "Distribution",
-        "Computed again",
-    }
+    failed = failures(altered(stored, tmp_path / "run", *changes))
+    assert failed >= {"Distribution", "Computed again"}
+    assert "Checksums" not in failed
 
 
 @pytest.mark.usefixtures("notebooks_run_once")
@@ -114,12 +126,12 @@ def test_the_steps_add_up_to_each_holders_amount(case, tmp_path):
             assert (steps["amount_usd"][steps["step"].str.startswith("Rounding")].abs() < 0.1).all()
 
 
-def test_explain_names_the_constraint_and_suggests_a_holder(finished):
-    result = arr_here("explain", finished, "--holder", "Town")
+def test_explain_names_the_constraint_and_suggests_a_holder(stored):
+    result = arr_here("explain", stored, "--holder", "Town")
     assert "NEMA Contract ARRs" in result.stdout
     assert "for A-D" in result.stdout
     with pytest.raises(InputError, match=r"^holder: no holder is named 'Twon' \(did you mean Town"):
-        open_run(finished).explain("Twon")
-    misspelt = arr_here("explain", finished, "--holder", "Twon")
+        open_run(stored).explain("Twon")
+    misspelt = arr_here("explain", stored, "--holder", "Twon")
     assert misspelt.returncode == 2
     assert misspelt.stderr.startswith("error: --holder: no holder is named 'Twon'")
