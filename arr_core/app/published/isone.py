@@ -108,8 +108,8 @@ def latest_names(awards: pd.DataFrame) -> tuple[pd.Series, list[str]]:
     told apart by their numbers. An ID that has several names in one auction identifies nobody, so
     its awards stay under their own names.
     """
-    customers = awards[awards["customer_id"] != ""]
-    customers = customers.drop_duplicates(["auction", "customer_id", "holder"])
+    customers = awards.drop_duplicates(["auction", "customer_id", "holder"])
+    customers = customers[customers["customer_id"] != ""]
     customers = customers.sort_values(["held", "auction"], kind="stable")
     has_second_name = customers.duplicated(["auction", "customer_id"])
     shared_ids = sorted(set(customers.loc[has_second_name, "customer_id"]))
@@ -118,19 +118,18 @@ def latest_names(awards: pd.DataFrame) -> tuple[pd.Series, list[str]]:
         for number in shared_ids
     ]
 
-    customers = customers[~customers["customer_id"].isin(shared_ids)]
-    names_by_id = customers.groupby("customer_id")["holder"]
-    last_names = names_by_id.last()
-    ids_with_name = Counter(last_names)
-    latest = {
-        number: f"{name} ({number})" if ids_with_name[name] > 1 else name
-        for number, name in last_names.items()
-    }
-    for number, names in names_by_id.unique().items():
-        if len(names) > 1:
+    names_by_id: dict[str, list[str]] = {}
+    for number, name in zip(customers["customer_id"], customers["holder"], strict=True):
+        if number not in shared_ids:
+            names_by_id.setdefault(number, []).append(name)
+    ids_with_name = Counter(names[-1] for names in names_by_id.values())
+    latest = {}
+    for number, names in sorted(names_by_id.items()):
+        latest[number] = f"{names[-1]} ({number})" if ids_with_name[names[-1]] > 1 else names[-1]
+        if len(set(names)) > 1:
             warnings.append(
-                f"Customer {number} has been named {' and '.join(names)}. It is one holder, "
-                f"{latest[number]}."
+                f"Customer {number} has been named {' and '.join(dict.fromkeys(names))}. It is one "
+                f"holder, {latest[number]}."
             )
     holders = awards["customer_id"].map(latest).astype(object)
     return holders.where(holders.notna(), awards["holder"]), warnings

@@ -26,13 +26,14 @@ _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, Val
 class Member:
     """One file, which may be inside a folder or zip file. It is read only when needed.
 
-    `head` is its first bytes. `named` is true if the study names this very file, and false if it
-    was found in a folder or zip file.
+    `head` is its first bytes, and `size` is the number of all. `named` is true if the study names
+    this very file, and false if it was found in a folder or zip file.
     """
 
     path: str
     read: Callable[[], bytes]
     head: bytes
+    size: int
     named: bool = False
 
     @property
@@ -99,7 +100,7 @@ def members(files: Files, path: str) -> list[Member]:
     file, sheet = split_sheet(path)
     if sheet or file in files.held or files.folder is None:
         content = files.read(file)
-        outer = [Member(path, lambda: content, content[:_HEAD_BYTES], named=True)]
+        outer = [Member(path, lambda: content, content[:_HEAD_BYTES], len(content), named=True)]
     elif (files.folder / path).is_dir():
         outer = list(_files_in(files.folder / path, path.rstrip("/")))
     else:
@@ -122,11 +123,12 @@ def _on_disk(path: Path, label: str, named: bool = False) -> Member:
     try:
         if path.is_file():
             with path.open("rb") as file:
-                return Member(label, read, file.read(_HEAD_BYTES), named)
+                return Member(label, read, file.read(_HEAD_BYTES), path.stat().st_size, named)
     except OSError:
         pass
     # The file could not be opened, so `read` raises an error that says why.
-    return Member(label, read, read(), named)
+    content = read()
+    return Member(label, read, content, len(content), named)
 
 
 def _opened(member: Member, outer: _Unpacked | None = None) -> Iterator[Member]:
@@ -155,7 +157,7 @@ def _opened(member: Member, outer: _Unpacked | None = None) -> Iterator[Member]:
     for entry in sorted(entries, key=lambda entry: entry.filename):
         label = f"{member.path}/{entry.filename}"
         read = partial(_unzipped, archive, entry, label)
-        found = Member(label, read, read(_HEAD_BYTES))
+        found = Member(label, read, read(_HEAD_BYTES), entry.file_size)
         if _is_zip(found):
             inner_zip_bytes += entry.file_size
             if outer is not None or inner_zip_bytes > limits.MOST_UNPACKED_BYTES:

@@ -126,5 +126,8 @@ def read_posting(reader: Reader, file: str) -> Posting:
 
 def _with_columns(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """Return just these columns. Text columns stay text even if the table is empty."""
-    text_columns = [name for name in columns if name not in ("row", "mw", "price")]
-    return rows.reindex(columns=columns).astype(dict.fromkeys(text_columns, object))
+    table = rows.reindex(columns=columns)
+    for name, kind in table.dtypes.items():
+        if name not in ("row", "mw", "price") and kind != "object":
+            table[name] = table[name].astype(object)
+    return table

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+import numpy as np
 import pandas as pd
 
 from arr_core.app.files import cell_values
@@ -14,7 +15,7 @@ from arr_core.app.files.tables import Reader
 from arr_core.app.published.isone import Timing, latest_names, read_nodal_prices, timing_of
 from arr_core.app.published.members import Member
 from arr_core.app.published.postings import Posting, read_posting
-from arr_core.engine.arrays import stack
+from arr_core.engine.arrays import Ints, stack
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import add_months, days_in, month_of
 
@@ -49,14 +50,17 @@ class Published:
     awards: pd.DataFrame
     prices: pd.DataFrame
 
-    @property
+    @cached_property
     def nodes(self) -> set[tuple[str, str]]:
         """Every pair of a node's id and name that the files have."""
-        return {
-            *zip(self.awards["source_id"], self.awards["source"], strict=True),
-            *zip(self.awards["sink_id"], self.awards["sink"], strict=True),
-            *zip(self.prices["location_id"], self.prices["location"], strict=True),
-        }
+        nodes: set[tuple[str, str]] = set()
+        for rows, end in (
+            (self.awards, "source"),
+            (self.awards, "sink"),
+            (self.prices, "location"),
+        ):
+            nodes.update(zip(rows[f"{end}_id"].tolist(), rows[end].tolist(), strict=True))
+        return nodes
 
     def by_customer(self) -> tuple["Published", list[str]]:
         """Return the results with each Customer ID under its latest name, and any warnings."""
@@ -87,9 +91,19 @@ def read_results(reader: Reader, files: Iterable[Member], iso: str) -> Published
         reader, awards, _AUCTION_KEY, ["customer_id", "source_id", "sink_id", "mw", "price"]
     )
     posted = once_each(reader, prices, _AUCTION_KEY, ["location_id", "price"])
-    every_award = stack(awarded, AWARD_COLUMNS).astype({"row": int, "mw": float, "price": float})
-    every_price = stack(posted, PRICE_COLUMNS).astype({"row": int, "price": float})
+    every_award = _with_numbers(stack(awarded, AWARD_COLUMNS), row=int, mw=float, price=float)
+    every_price = _with_numbers(stack(posted, PRICE_COLUMNS), row=int, price=float)
     return Published(every_award, _named_as_awarded(every_price, every_award, iso))
+
+
+def _with_numbers(table: pd.DataFrame, **types: type) -> pd.DataFrame:
+    """Return the table with these types of column, which one with no rows would lack."""
+    other = [name for name, kind in types.items() if table[name].dtype != kind]
+    return (
+        table.assign(**{name: table[name].astype(types[name]) for name in other})
+        if other
+        else table
+    )
 
 
 def first_spellings(names: Iterable[str]) -> dict[str, str]:
@@ -105,6 +119,8 @@ def _with_one_spelling(files: list[tuple[str, pd.DataFrame]]) -> list[tuple[str,
     """Return the ISO-NE files that have rows, with each auction spelt alike in all of them."""
     filled = [(file, rows) for file, rows in files if len(rows)]
     names = first_spellings(name for _, rows in filled for name in rows["auction"].unique())
+    if all(name == first for name, first in names.items()):
+        return filled
     return [(file, rows.assign(auction=rows["auction"].map(names))) for file, rows in filled]
 
 
@@ -138,29 +154,28 @@ def once_each(
     `keys` are the columns that tell auctions apart, starting with the name. Two copies of an
     auction that differ in `figures` are a problem.
     """
-    first_copies: dict[object, tuple[str, pd.DataFrame]] = {}
+    if len(tables) == 1:
+        return [rows for _, rows in tables]
+    first_copies: dict[object, tuple[str, pd.DataFrame, Ints]] = {}
     kept = []
-    for file, given in tables:
-        rows = given.reset_index(drop=True)
-        if rows.empty:
-            kept.append(rows)
-            continue
-        is_new = pd.Series(True, rows.index)
-        for key, auction in rows.groupby(keys):
+    for file, rows in tables:
+        is_new = np.ones(len(rows), dtype=bool)
+        auctions = rows.groupby(keys).indices if len(rows) else {}
+        for key, own in sorted(auctions.items()):
             if key not in first_copies:
-                first_copies[key] = file, auction
+                first_copies[key] = file, rows, own
                 continue
-            is_new[auction.index] = False
-            first_file, first_copy = first_copies[key]
-            if _sorted_rows(auction[figures]) != _sorted_rows(first_copy[figures]):
+            is_new[own] = False
+            first_file, first_rows, first = first_copies[key]
+            if _sorted_rows(rows[figures], own) != _sorted_rows(first_rows[figures], first):
                 cause = f"has other results for '{key[0]}' than {first_file}. Keep one of the two"
                 reader.problems.append(Problem(file, cause))
-        kept.append(rows[is_new])
+        kept.append(rows if is_new.all() else rows[is_new])
     return kept
 
 
-def _sorted_rows(table: pd.DataFrame) -> list[tuple[object, ...]]:
-    return sorted(table.itertuples(index=False))
+def _sorted_rows(table: pd.DataFrame, positions: Ints) -> list[tuple[object, ...]]:
+    return sorted(table.take(positions).itertuples(index=False))
 
 
 def _read_file(reader: Reader, member: Member, iso: str) -> Published:
@@ -175,7 +190,7 @@ def _read_file(reader: Reader, member: Member, iso: str) -> Published:
         posting = read_posting(reader, file)
         file_iso = "nyiso" if posting.iso == "NYISO" else "isone"
         awards = posting.awards
-        prices = posting.prices.assign(hours="all")
+        prices = posting.prices.assign(hours="all") if awards.empty else posting.prices
     if file_iso != iso:
         cause = f"is {ISO_NAMES[file_iso]}'s, and the study is of {ISO_NAMES[iso]}"
         raise InputError(Problem(file, cause))
@@ -187,25 +202,25 @@ def _read_file(reader: Reader, member: Member, iso: str) -> Published:
         return Published(pd.DataFrame(), pd.DataFrame())
     timings = _isone_timings(file, rows) if iso == "isone" else _nyiso_timings(posting, rows)
     by_auction = pd.DataFrame(list(timings.values()), list(timings), dtype=object)
-    rows = rows.join(by_auction, "auction").assign(file=file)
+    rows = rows.join(by_auction, "auction")
+    rows["file"] = file
     if awards.empty:
         return Published(awards, rows[PRICE_COLUMNS])
-    rows = rows.assign(
-        customer_id=rows["row"].map(posting.rows["Customer ID"]) if iso == "isone" else "",
-        holder=rows["participant"].replace("", UNNAMED),
-        mw=rows["mw"].where(rows["side"] == "buy", -rows["mw"]),
-    )
+    rows["customer_id"] = rows["row"].map(posting.rows["Customer ID"]) if iso == "isone" else ""
+    rows["holder"] = rows["participant"].replace("", UNNAMED)
+    rows["mw"] = rows["mw"].where(rows["side"] == "buy", -rows["mw"])
     return Published(rows[AWARD_COLUMNS], prices)
 
 
 def _isone_timings(file: str, rows: pd.DataFrame) -> dict[str, Timing]:
     timings = {}
-    for row in rows.drop_duplicates("auction").itertuples():
-        timing = timing_of(row.auction)
+    for name in rows["auction"].unique():
+        timing = timing_of(name)
         if timing is None:
-            cause = f"'{row.auction}' shows no term, as 'LT1 2024' and 'JAN 2024 APR' do"
-            raise InputError(Problem(file, cause, row.row, "Auction Name"))
-        timings[row.auction] = timing
+            cause = f"'{name}' shows no term, as 'LT1 2024' and 'JAN 2024 APR' do"
+            first_row = rows.loc[rows["auction"] == name, "row"].iloc[0]
+            raise InputError(Problem(file, cause, int(first_row), "Auction Name"))
+        timings[name] = timing
     return timings
 
 

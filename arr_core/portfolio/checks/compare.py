@@ -29,7 +29,14 @@ def verdict(finding: Finding, compared: object, absent: str) -> Check:
 
 def rows_of(table: pd.DataFrame, *columns: str) -> Iterator[Any]:
     """Return each row as a tuple of these columns' values."""
+    if table.empty:
+        return iter(())
     return zip(*(table[name].tolist() for name in columns), strict=True)
+
+
+def sums_of(table: pd.DataFrame, keys: list[str], column: str) -> pd.DataFrame:
+    """Return a row for each value of the keys, with the sum of the column."""
+    return table.groupby(keys, as_index=False)[column].sum() if len(table) else table
 
 
 def labels(keys: Iterable[Sequence[object]]) -> Iterator[str]:
@@ -41,9 +48,11 @@ def same_keys(finding: Finding, name: str, found: Iterable[K], expected: Iterabl
     """Require each expected key once and no other, and return whether that holds."""
     # Without `iter`, a Counter would take a dictionary's values for its counts.
     stored, wanted = Counter(iter(found)), Counter(iter(expected))
+    if stored.items() == wanted.items():
+        return True
     for keys, fault in ((wanted - stored, "lacks"), (stored - wanted, "should not have")):
         finding.require([False] * len(keys), labels(keys), f"{name} {fault}")
-    return stored == wanted
+    return False
 
 
 def same_rows(

@@ -13,7 +13,7 @@ import numpy as np
 from arr_core.app.run.steps import Results
 from arr_core.app.verify.check import Check, Finding
 from arr_core.engine.arrays import Bools, Floats, Ints
-from arr_core.portfolio.checks.compare import rows_of, same_keys, same_rows, verdict
+from arr_core.portfolio.checks.compare import rows_of, same_keys, same_rows, sums_of, verdict
 from arr_core.portfolio.inputs.model import Inputs
 
 _EASTERN = ZoneInfo("America/New_York")
@@ -97,7 +97,8 @@ class Hourly:
 
         prices = inputs.congestion
         self.nodes = list(prices.columns)
-        self._rows = {int(hour.timestamp()): row for row, hour in enumerate(prices.index)}
+        seconds = prices.index.as_unit("s").astype("int64").tolist()
+        self._rows = {second: row for row, second in enumerate(seconds)}
         self._columns = {node: column for column, node in enumerate(prices.columns)}
         self._values = prices.to_numpy(float)
         self._blocks: dict[tuple[str, str], Floats] = {}
@@ -275,5 +276,5 @@ def _check_gaps(
         counts[month, node] = (hourly.lacking(node, month) & ~absent[month]).sum()
     expected = {key: [count] for key, count in counts.items() if count}
     keys = ["month", "node"]
-    gaps = run.table("gaps").groupby(keys, as_index=False)["hour_count"].sum()
+    gaps = sums_of(run.table("gaps"), keys, "hour_count")
     same_rows(finding, "gaps", gaps, keys=keys, figures=["hour_count"], expected=expected)

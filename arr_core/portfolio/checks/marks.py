@@ -2,14 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 
 from arr_core.app.run.steps import Results
 from arr_core.app.verify.check import Check, Finding
-from arr_core.portfolio.checks.compare import Key, labels, rows_of, same_keys, same_rows, verdict
+from arr_core.portfolio.checks.compare import (
+    Key,
+    labels,
+    rows_of,
+    same_keys,
+    same_rows,
+    sums_of,
+    verdict,
+)
 from arr_core.portfolio.checks.hourly import Hourly, Right
 
 _REFERENCE = "(reference)"
@@ -245,7 +253,7 @@ def check_marks(run: Results, hourly: Hourly) -> Check:
         run.table("mark_history"),
         keys=["holder", "month", "hours", "held", "auction"],
         figures=["marked_mw", "marked_usd", "compared_mw", "change_usd", "compared_usd"],
-        expected={key: astuple(row) for key, row in history.items()},
+        expected={key: tuple(vars(row).values()) for key, row in history.items()},
     )
 
     marks = run.table("marks")
@@ -317,7 +325,7 @@ def _check_term_marks(
         expected=months,
         tolerance=0.01,
     )
-    by_right = marks.groupby("right", as_index=False)["marked_usd"].sum()
+    by_right = sums_of(marks, ["right"], "marked_usd")
     same_rows(finding, "marks", by_right, keys=["right"], figures=["marked_usd"], expected=totals)
     at_price = [hourly.rights[name].mw * price for name, price in rows_of(marks, "right", "price")]
     finding.equal(at_price, marks["marked_usd"], 0.002, marks["right"], "marks has another price")

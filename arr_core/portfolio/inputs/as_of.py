@@ -61,6 +61,8 @@ def without_later_auctions(
 
     A typed right is left out too if it names such an auction.
     """
+    if auctions.empty and awards.empty and not any(rights.rows["auction"]):
+        return rights
     later = auctions[auctions["held_in"] > month].sort_values(["held_in", "auction"])
     when = f"held after {month_name(month)}, the last month settled"
     if len(later):

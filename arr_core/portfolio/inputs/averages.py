@@ -14,6 +14,8 @@ from arr_core.portfolio.rules.hours import ON_PEAK, hours_by_day
 
 def with_periods(reader: Reader, table: Table, iso: str) -> Table:
     """Return the table with each period written as a month, 2022-03, or a day, 2022-03-01."""
+    if table.rows.empty:
+        return table
     texts = [text for text in table.rows["period"].unique() if text]
     periods = _read_periods(reader, table, texts)
     ambiguous_date = cell_values.unsure_order(texts)

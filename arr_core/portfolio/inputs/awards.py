@@ -1,5 +1,6 @@
 """The rights that award files and runs give, their holders, and the prices that mark them."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -34,13 +35,17 @@ class Awards:
 def from_files(published: Published) -> Awards:
     """Return the files' awards as rights, each named by its auction and its row in the file."""
     awards, prices = published.awards, published.prices
+    if awards.empty and prices.empty:
+        return Awards("results", stack([], DATED_RIGHTS), stack([], DATED_QUOTES))
     rights = awards.assign(
         right=awards["auction"] + " row " + awards["row"].astype(str),
         source=awards["source_id"],
         sink=awards["sink_id"],
     )
-    nodal = prices.assign(source=REFERENCE, sink=prices["location_id"])
-    quotes = stack([rights[DATED_QUOTES], nodal[DATED_QUOTES]])
+    quotes = rights[DATED_QUOTES]
+    if len(prices):
+        nodal = prices.assign(source=REFERENCE, sink=prices["location_id"])
+        quotes = stack([quotes, nodal[DATED_QUOTES]])
     return Awards("results", rights[DATED_RIGHTS], quotes, published.nodes)
 
 
@@ -86,6 +91,8 @@ class Holders:
 
         That lets a change reach all of a customer's rights by any one of its names.
         """
+        if not self.latest:
+            return given
         wanted = {self.latest[name]: name for name in sorted(sought) if name in self.latest}
         return given.where(given.isin(sought), _renamed(self.under_latest_names(given), wanted))
 
@@ -112,8 +119,9 @@ def find_holders(reader: Reader, published: Published, month: str) -> tuple[Publ
 
 def _sole_holders(keys: pd.Series, holders: pd.Series) -> dict[str, str]:
     """Return the holder of each key that has just one."""
-    found = holders.groupby(keys).unique()
-    return {key: names[0] for key, names in found.items() if key and len(names) == 1}
+    pairs = set(zip(keys.tolist(), holders.tolist(), strict=True))
+    holder_counts = Counter(key for key, _ in pairs)
+    return {key: holder for key, holder in sorted(pairs) if key and holder_counts[key] == 1}
 
 
 def _renamed(names: pd.Series, new: dict[str, str]) -> pd.Series:

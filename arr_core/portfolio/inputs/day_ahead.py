@@ -35,6 +35,8 @@ EXTRACT = "day_ahead.parquet"
 MOST_PRICES = 120_000_000
 # This is more than a laptop has cores, because some threads are always waiting for Python's lock.
 _THREADS = 6
+# Files smaller than this are read one at a time, since threads would only wait for that lock.
+_LEAST_BYTES_FOR_THREADS = 100_000
 _HOUR = "hour_beginning"
 
 
@@ -101,7 +103,8 @@ def _read_parts(members: Sequence[Member], iso: str) -> list[_Part]:
     """Read the files at the same time, and return them in the order of their first hours."""
     parts: list[_Part] = []
     problems: list[Problem] = []
-    with ThreadPoolExecutor(_THREADS) as pool:
+    any_is_large = any(member.size >= _LEAST_BYTES_FOR_THREADS for member in members)
+    with ThreadPoolExecutor(_THREADS if any_is_large else 1) as pool:
         outcomes: Iterable[_Part | InputError] = pool.map(partial(_read_part, iso), members)
         if len(members) > 1 and sys.stderr.isatty():
             outcomes = track(outcomes, "Price files", len(members), console=Console(stderr=True))

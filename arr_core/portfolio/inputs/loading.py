@@ -210,14 +210,18 @@ def _warn_of_files_left_out(reader: Reader, given: _Given) -> None:
 def _quotes(sources: list[Awards], held_by: str) -> pd.DataFrame:
     """Return the prices in the auctions that were held by the end of a month."""
     quotes = stack((source.quotes for source in sources), DATED_QUOTES)
-    quotes = quotes.loc[quotes["held_in"] <= held_by, schemas.QUOTE_COLUMNS]
-    quotes = quotes.astype({"price": float}).reset_index(drop=True)
+    quotes = quotes.loc[quotes["held_in"] <= held_by, schemas.QUOTE_COLUMNS].reset_index(drop=True)
+    quotes["price"] = quotes["price"].astype(float)
+    if quotes.empty:
+        return quotes
     # NYISO may post a round's awards and its nodal prices on different days.
     quotes["held"] = quotes.groupby(["auction", "start"])["held"].transform("max").astype(object)
     return quotes
 
 
 def _averages(table: Table, nodes: Nodes) -> pd.DataFrame:
+    if table.rows.empty:
+        return table.rows
     rows = table.rows.assign(node=node_names(table, "node", nodes))
     is_repeat = rows.duplicated(["node", "period", "hours"])
     table.refuse(is_repeat, "node", "another row gives this node, period and class in other words")
@@ -228,6 +232,8 @@ def _loads(
     typed: Table, runs: list[OwnRun], settings: PortfolioSettings, nodes: Nodes
 ) -> pd.DataFrame:
     """Return each LSE's load as it was typed, or else as estimated from its peak in a run."""
+    if typed.rows.empty and not runs:
+        return typed.rows.assign(estimated=False)
     classes_given = typed.rows.groupby(["holder", "month", "zone"])["hours"].transform("size")
     cause = "load in all hours is given beside load in one class, so it would count twice"
     typed.refuse((typed.rows["hours"] == ALL) & (classes_given > 1), "hours", cause)
@@ -243,6 +249,8 @@ def _loads(
 
 def _first_given(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Return each LSE's rows for each month, from the first of the tables that has any."""
+    if sum(len(table) > 0 for table in tables) < 2:
+        return stack(tables)
     rows = stack(table.assign(origin=origin) for origin, table in enumerate(tables))
     first = rows.groupby(["holder", "month"])["origin"].transform("min")
     return rows[rows["origin"] == first].drop(columns="origin")

@@ -17,7 +17,7 @@ def find_nodes(
     iso: str, prices: DayAhead, awarded: set[tuple[str, str]], renamed: Table, averages: Table
 ) -> Nodes:
     """Return every node that the price files, the award files or the averages know."""
-    other_names = dict(renamed.rows[["location", "node"]].to_numpy())
+    other_names = dict(zip(renamed.rows["location"], renamed.rows["node"], strict=True))
     if averages.rows.empty:
         return Nodes(iso, prices.nodes, awarded, other_names)
 
@@ -46,6 +46,8 @@ def warn_of_unknown_nodes(reader: Reader, used: list[str], nodes: Nodes) -> None
 
 def with_node_names(reader: Reader, awards: Awards, nodes: Nodes) -> Awards:
     """Return the awards with each source and sink under its node's one name."""
+    if awards.rights.empty and awards.quotes.empty:
+        return awards
     names = {number: nodes.of_id(number) for number, _ in awards.nodes}
     names[REFERENCE] = REFERENCE
 
@@ -78,11 +80,9 @@ def node_names(table: Table, column: str, nodes: Nodes) -> pd.Series:
     """Return the node that each cell of a column means, and refuse any that could mean two."""
     candidates = {text: nodes.candidates(text) for text in table.rows[column].unique()}
     ambiguous = [text for text, names in candidates.items() if len(names) > 1]
-    table.refuse(
-        table.rows[column].isin(ambiguous),
-        column,
-        lambda row: _ambiguous(getattr(row, column), nodes),
-    )
+    if ambiguous:
+        is_ambiguous = table.rows[column].isin(ambiguous)
+        table.refuse(is_ambiguous, column, lambda row: _ambiguous(getattr(row, column), nodes))
     names = {text: found[0] for text, found in candidates.items()}
     return table.rows[column].map(names).astype(object)
 

@@ -173,7 +173,7 @@ def _hours(
     in_utc = _in_utc(rows)
     starts = []
     for code, stamp in enumerate(coded.dictionary.to_pylist()):
-        parts = [part.strip() for part in stamp.decode().split("\0")]
+        parts = list(map(str.strip, stamp.decode().split("\0")))
         if in_utc and not stamps.has_time_zone(parts[0]):
             parts.append("UTC")
         try:

@@ -21,10 +21,11 @@ _MOST_COST_USD = 1e12
 def all_awards(sources: list[Awards]) -> pd.DataFrame:
     """Return the rights of the award files and runs. A name that repeats gets a number."""
     awards = stack((source.rights for source in sources), DATED_RIGHTS)
+    if awards["right"].is_unique:
+        return awards
     earlier_uses = awards.groupby("right").cumcount()
     is_repeat = earlier_uses > 0
-    if is_repeat.any():
-        awards.loc[is_repeat, "right"] += [f" ({uses + 1})" for uses in earlier_uses[is_repeat]]
+    awards.loc[is_repeat, "right"] += [f" ({uses + 1})" for uses in earlier_uses[is_repeat]]
     return awards
 
 
@@ -56,7 +57,7 @@ def all_rights(
 
 def _check_terms_and_costs(rights: Table) -> None:
     rows = rights.rows
-    for start, end in rows[["start", "end"]].drop_duplicates().to_numpy():
+    for start, end in dict.fromkeys(zip(rows["start"].tolist(), rows["end"].tolist(), strict=True)):
         if not "1990" < start < "2200" or int(end[:4]) - int(start[:4]) > _MOST_YEARS:
             cause = f"a term must start in 1990 to 2199 and last at most {_MOST_YEARS} years"
             rights.refuse((rows["start"] == start) & (rows["end"] == end), "start", cause)
@@ -73,6 +74,8 @@ def warn_of_doubles(reader: Reader, rights: Table, awards: pd.DataFrame) -> None
     if awards.empty:
         return
     is_award = rights.rows["right"].isin(awards["right"])
+    if is_award.all():
+        return
     awarded = rights.rows[is_award]
     path = ["source", "sink", "hours", "start", "end"]
     pairs = rights.rows[~is_award].merge(awarded, on=path, suffixes=("", "_awarded"))

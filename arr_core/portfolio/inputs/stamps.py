@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from arr_core.app.published.results import market_day
@@ -13,6 +14,8 @@ _STAMP = re.compile(
     r"(?:[ t]+(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::00(?:\.0+)?)? ?(?P<half>[ap]m)?"
     r" ?(?P<offset>[-+][0-9]{2}(?::?[0-9]{2})?)?)? ?(?P<zone>z|utc|gmt|est|edt)?"
 )
+_HOUR_ENDING = re.compile(r"(?i)(?P<hour>[0-9]{1,2})(?:\.0)?(?P<second>x?)")
+_EXCEL_SERIAL = re.compile(r"[2-7][0-9]{4}\.[0-9]+")
 
 
 def starts(stamp: str) -> tuple[int, int]:
@@ -44,7 +47,7 @@ def starts(stamp: str) -> tuple[int, int]:
 
 def _without_excel_serial(stamp: str) -> str:
     """Return the stamp with Excel's number for a day and time, if it has one, written out."""
-    serial = re.match(r"[2-7][0-9]{4}\.[0-9]+", stamp)
+    serial = _EXCEL_SERIAL.match(stamp)
     if not serial:
         return stamp
     moment = datetime(1899, 12, 30) + timedelta(minutes=round(float(serial[0]) * 24 * 60))
@@ -56,7 +59,7 @@ def starts_by_ending(day: str, ending: str) -> tuple[int, int]:
 
     The hour ending `02X` is the second hour that ends at 02:00.
     """
-    parts = re.fullmatch(r"(?i)(?P<hour>[0-9]{1,2})(?:\.0)?(?P<second>x?)", ending)
+    parts = _HOUR_ENDING.fullmatch(ending)
     if not parts:
         raise ValueError(f"'{ending}' is not an hour ending")
     both = _on_eastern_clock(market_day(day), int(parts["hour"]) - 1)
@@ -83,9 +86,18 @@ def _on_eastern_clock(day: date, hour: int) -> tuple[int, int] | None:
     """Return the earlier and later hour that a clock time can mean, or None if it means none."""
     if not 0 <= hour < 24:
         return None
-    early, late = (
-        int(datetime.combine(day, time(hour, fold=fold), ZoneInfo(CLOCK)).timestamp()) // 3600
-        for fold in (0, 1)
-    )
+    first, last = _first_and_last_hour(day)
+    if last - first == 23:  # the clocks do not change
+        return first + hour, first + hour
+    early, late = _hour_at(day, time(hour)), _hour_at(day, time(hour, fold=1))
     # The two come out in the wrong order only for the hour that spring skips.
     return (early, late) if early <= late else None
+
+
+@lru_cache(maxsize=64)
+def _first_and_last_hour(day: date) -> tuple[int, int]:
+    return _hour_at(day, time(0)), _hour_at(day, time(23))
+
+
+def _hour_at(day: date, clock_time: time) -> int:
+    return int(datetime.combine(day, clock_time, ZoneInfo(CLOCK)).timestamp()) // 3600

@@ -29,6 +29,8 @@ def find_arr_cover(inputs: Inputs, congestion: Congestion) -> ArrCover:
 
     The cost is the LSE's load × the congestion at its zone. A cost of 0 or less has no share.
     """
+    if inputs.lse_loads.empty and inputs.arr_payments.empty:
+        return ArrCover(ARR_COVER.empty(), warning_table([]))
     loads = inputs.lse_loads.rename(columns={"zone": "node"})
     loads = loads.merge(congestion.node_congestion, how="left", on=["month", "hours", "node"])
     loads["congestion_cost_usd"] = loads["load_mw"] * loads["congestion_price"]

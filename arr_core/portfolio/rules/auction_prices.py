@@ -31,9 +31,11 @@ def find_auction_prices(inputs: Inputs) -> AuctionPrices:
 
     Such an auction sold either one open month, or exactly the open months of some right.
     """
+    open_quotes = inputs.quotes[inputs.quotes["start"] > inputs.month]
+    if open_quotes.empty:
+        return AuctionPrices(AUCTION_PRICES.empty(), warning_table([]))
     open_rights = open_terms(inputs.rights, inputs.month)
     terms_held = set(zip(open_rights["start"], open_rights["end"], strict=True))
-    open_quotes = inputs.quotes[inputs.quotes["start"] > inputs.month]
     parts, warnings = [], []
     for (start, end, hours, held, auction), quotes in open_quotes.groupby(_AUCTION):
         if start != end and (start, end) not in terms_held:
@@ -60,6 +62,8 @@ def _for_all_hours(prices: pd.DataFrame) -> pd.DataFrame:
     """Return prices for all hours: an auction's on-peak and off-peak prices added together."""
     on_peak = prices[prices["hours"] == ON_PEAK]
     off_peak = prices[prices["hours"] == OFF_PEAK]
+    if on_peak.empty or off_peak.empty:
+        return prices.head(0)
     both = on_peak.merge(off_peak, on=["start", "end", "held", "node"], suffixes=("", "_off"))
     named_alike = both["auction"] == both["auction_off"]
     return both.assign(

@@ -52,7 +52,9 @@ def split_among_months(inputs: Inputs, terms: pd.DataFrame, amounts_usd: pd.Seri
             "usd": monthly_cents.ravel() / 100,
         }
         parts.append(pd.DataFrame(part))
-    table = stack(parts, ["row", "month", "usd"]).astype({"row": int, "usd": float})
+    table = stack(parts, ["row", "month", "usd"])
+    if table.empty:
+        return table.astype({"row": int, "usd": float})
     return table.sort_values("row", kind="stable")
 
 
@@ -92,7 +94,10 @@ def todays_month(positions: pd.DataFrame, last_settled: str) -> str:
 def _oversold_warnings(rights: pd.DataFrame, positions: pd.DataFrame) -> list[RunWarning]:
     """Warn of sales of more than is held. The ISOs forbid them, so a right must be missing."""
     path = ["holder", "source", "sink"]
-    sold = rights.loc[(rights["mw"] < 0) & (rights["auction"] != ""), path].drop_duplicates()
+    is_sale = (rights["mw"] < 0) & (rights["auction"] != "")
+    if not is_sale.any():
+        return []
+    sold = rights.loc[is_sale, path].drop_duplicates()
     rows = positions[positions["holder"].isin(sold["holder"])].merge(sold)
     sellers: set[str] = set()
     most_oversold_mw = 0.0

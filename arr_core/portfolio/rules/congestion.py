@@ -40,6 +40,8 @@ class Congestion:
 
     def per_mw(self, paths: pd.DataFrame) -> pd.DataFrame:
         """Return what one MW earned on each path, sink less source, in a column for each month."""
+        if self.node_congestion.empty:
+            return pd.DataFrame(index=paths.index, dtype=float)
         by_node = self.node_congestion.pivot(
             index=["hours", "node"], columns="month", values="congestion_price"
         )

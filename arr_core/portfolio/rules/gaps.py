@@ -22,6 +22,8 @@ def find_gaps(inputs: Inputs, unvalued: pd.DataFrame) -> pd.DataFrame:
         has_average = _has_average(inputs, month)
         in_some_file = starts.isin(inputs.congestion.index) | has_average.any(axis=1)
         rights = unvalued[unvalued["month"] == month]
+        if rights.empty and in_some_file.all():
+            continue
         nodes = sorted({*rights["source"], *rights["sink"]})
         lacks_price = inputs.congestion[nodes].reindex(starts).isna()
         lacks_price &= ~has_average[:, inputs.congestion.columns.get_indexer(nodes)]
@@ -59,6 +61,8 @@ def _has_average(inputs: Inputs, month: str) -> Bools:
 
 def gap_warnings(gaps: pd.DataFrame) -> list[str]:
     """Return a warning for the hours that every node lacks, then one for each other node."""
+    if gaps.empty:
+        return []
     warnings: list[str] = []
     for node, stretches in gaps.groupby("node", sort=False)["missing"]:
         times = name_a_few(stretches, 10)

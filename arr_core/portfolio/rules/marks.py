@@ -36,6 +36,8 @@ def mark_open_months(inputs: Inputs, book: Book, auctions: AuctionPrices) -> Mar
     no such mark is marked at the last auction whose term is exactly its open months.
     """
     positions = book.positions[book.positions["month"] > inputs.month].reset_index(drop=True)
+    if positions.empty:
+        return Marks(MARKS.empty(), UNMARKED.empty(), MARK_HISTORY.empty(), warning_table([]))
     prices = auctions.auction_prices
 
     monthly_prices = prices[prices["start"] == prices["end"]]
@@ -44,11 +46,16 @@ def mark_open_months(inputs: Inputs, book: Book, auctions: AuctionPrices) -> Mar
 
     other_rights = book.rights[~book.rights["right"].isin(monthly_marks["right"])]
     at_term_auctions = _at_term_auctions(open_terms(other_rights, inputs.month), prices)
-    term_marks = _month_by_month(inputs, _at_latest_auction(inputs, at_term_auctions))
-    term_marks = positions.reset_index(names="position").merge(term_marks, on=["right", "month"])
+    parts = [monthly_marks]
+    if len(at_term_auctions):
+        term_marks = _month_by_month(inputs, _at_latest_auction(inputs, at_term_auctions))
+        parts.append(
+            positions.reset_index(names="position").merge(term_marks, on=["right", "month"])
+        )
 
-    columns = ["position", *_RIGHT_MONTH, *_MARK]
-    marks = stack([monthly_marks[columns], term_marks[columns]]).sort_values("position")
+    marks = stack(part[["position", *_RIGHT_MONTH, *_MARK]] for part in parts).sort_values(
+        "position"
+    )
     marks["gain_usd"] = round_usd(marks["marked_usd"] - marks["cost_usd"])
 
     unmarked = positions.drop(marks["position"])
@@ -80,6 +87,9 @@ def _at_every_auction(paths: pd.DataFrame, prices: pd.DataFrame, term: list[str]
     """
     auction = [*term, *_AUCTION]
     rows = paths.reset_index(names="position").merge(prices[auction].drop_duplicates())
+    rows = rows.assign(price=np.nan, marked_usd=np.nan)
+    if rows.empty:
+        return rows
     rows = rows.sort_values(["position", "held", "auction"], ignore_index=True)
     prices = prices[[*auction, "node", "group", "price"]]
 
@@ -88,7 +98,6 @@ def _at_every_auction(paths: pd.DataFrame, prices: pd.DataFrame, term: list[str]
 
     sink, source = prices_at("sink"), prices_at("source")
     linked = sink["group"] == source["group"]
-    rows = rows.assign(price=np.nan, marked_usd=np.nan)
     rows.loc[linked, "price"] = round_usd((sink["price"] - source["price"])[linked])
     rows.loc[linked, "marked_usd"] = round_usd((rows["mw"] * rows["price"])[linked])
     return rows
@@ -127,6 +136,8 @@ def _history(priced: pd.DataFrame) -> pd.DataFrame:
 
     The change counts only the rights that both auctions mark.
     """
+    if priced.empty:
+        return MARK_HISTORY.empty()
     change_usd = priced.groupby("position")["marked_usd"].diff()
     is_compared = change_usd.notna()
     rows = priced.assign(

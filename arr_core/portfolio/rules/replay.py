@@ -32,6 +32,8 @@ def replay_book(inputs: Inputs, book: Book, congestion: Congestion) -> Replay:
 
     A path that has no price in a month is left out of that month, and so is its cost.
     """
+    if book.positions.empty or congestion.node_congestion.empty:
+        return Replay(REPLAY.empty(), RISK.empty(), RISK_PATHS.empty(), warning_table([]))
     month = todays_month(book.positions, inputs.month)
     held = book.positions[book.positions["month"] == month]
     paths = held.groupby(_PATH, as_index=False)[["mw", "cost_usd"]].sum()
@@ -74,17 +76,18 @@ def _risk(replay: pd.DataFrame) -> pd.DataFrame:
     """
     whole_book = replay.drop(columns="holder").groupby("month", as_index=False).sum()
     months = pd.concat([replay.dropna(), whole_book.assign(holder=WHOLE_BOOK)], ignore_index=True)
-    profit_usd = months.groupby("holder")["profit_usd"]
-    table = profit_usd.size().to_frame("months")
-    table = table.assign(
-        worst_month=months.loc[profit_usd.idxmin(), "month"].to_numpy(),
-        unpriced_mw=months.groupby("holder")["unpriced_mw"].max(),
-        worst_usd=round_usd(profit_usd.min()),
-        mean_usd=round_usd(profit_usd.mean()),
-        best_usd=round_usd(profit_usd.max()),
-        spread_usd=round_usd(profit_usd.std(ddof=0)),
-    )
-    return RISK.from_frames(table.reset_index())
+    by_holder = months.groupby("holder")
+    profit_usd = by_holder["profit_usd"]
+    columns = {
+        "months": profit_usd.size(),
+        "worst_month": months.loc[profit_usd.idxmin(), "month"].to_numpy(),
+        "unpriced_mw": by_holder["unpriced_mw"].max(),
+        "worst_usd": round_usd(profit_usd.min()),
+        "mean_usd": round_usd(profit_usd.mean()),
+        "best_usd": round_usd(profit_usd.max()),
+        "spread_usd": round_usd(profit_usd.std(ddof=0)),
+    }
+    return RISK.from_frames(pd.DataFrame(columns).reset_index())
 
 
 def _widest_paths(paths: pd.DataFrame, earned_usd: pd.DataFrame) -> pd.DataFrame:

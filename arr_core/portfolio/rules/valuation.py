@@ -85,6 +85,8 @@ def _price_warnings(
             "settled, are in no settled total."
         )
 
+    if unvalued.empty:
+        return warnings
     all_hours_periods = inputs.averages.loc[inputs.averages["hours"] == ALL, "period"].unique()
     one_class_months = unvalued.loc[unvalued["hours"] != ALL, "month"].unique()
     if {period[:7] for period in all_hours_periods}.intersection(one_class_months):
@@ -93,14 +95,12 @@ def _price_warnings(
             "for each class."
         )
 
-    if len(unvalued):
-        problem = (
-            f"{len(unvalued):,} of the {len(settled):,} settled months of rights are not valued, "
-            "because they lack prices."
-        )
-        advice = "Add the missing day-ahead prices to value them."
-        warnings.append(unknown_worth_warning(problem, unvalued, advice))
-    return warnings
+    problem = (
+        f"{len(unvalued):,} of the {len(settled):,} settled months of rights are not valued, "
+        "because they lack prices."
+    )
+    advice = "Add the missing day-ahead prices to value them."
+    return [*warnings, unknown_worth_warning(problem, unvalued, advice)]
 
 
 def total_by_holder(inputs: Inputs, valued: Valuation, marked: Marks) -> Settlement:
@@ -112,5 +112,6 @@ def total_by_holder(inputs: Inputs, valued: Valuation, marked: Marks) -> Settlem
     parts = [
         pd.DataFrame({"holder": sums.index, "kind": kind, "amount_usd": round_usd(sums)})
         for kind, sums in totals.items()
+        if len(sums)
     ]
     return Settlement(SETTLEMENT.from_frames(*parts).sort_values("holder", kind="stable"))

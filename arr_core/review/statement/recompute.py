@@ -36,7 +36,7 @@ def recompute(inputs: Inputs) -> Recomputed:
     due = due_figures(statement.lines)
     tested = [_tested(statement.lines, name, due[name]) for name in due]
     figures = tables.FIGURES.from_frames(*tested, *_subaccount_figures(statement))
-    figures = figures.sort_values("row", kind="stable")
+    figures = figures.dropna(subset="stated", ignore_index=True).sort_values("row", kind="stable")
     disagreements = tables.DISAGREEMENTS.from_frames(figures[~figures["agrees"]])
 
     stated_usd, due_usd = statement.lines[list(KINDS)], due[list(KINDS)]
@@ -170,9 +170,13 @@ def _tested(
 ) -> pd.DataFrame:
     """Return one column's rows of `figures`. A sum may be off by each of its parts' `roundings`."""
     unit = _UNITS[name.rpartition("_")[2]]
-    table = rows[["row", *LINE_KEY, "location"]].assign(
-        figure=HEADINGS[name] + qualifier, unit=unit, stated=rows[name], recomputed=due
-    )
-    gap = (table["stated"] - table["recomputed"]).round(8)
-    table = table.assign(difference=gap, agrees=gap.abs() <= roundings * TOLERANCES[unit])
-    return table.dropna(subset="stated")
+    gap = (rows[name] - due).round(8)
+    columns = {key: rows[key] for key in ("row", *LINE_KEY, "location")} | {
+        "figure": HEADINGS[name] + qualifier,
+        "unit": unit,
+        "stated": rows[name],
+        "recomputed": due,
+        "difference": gap,
+        "agrees": gap.abs() <= roundings * TOLERANCES[unit],
+    }
+    return pd.DataFrame(columns)
