@@ -24,6 +24,11 @@ def five_bus(shipped):
     return shipped(CASES / "isone_five_bus" / "study.yaml")
 
 
+@pytest.fixture(scope="session")
+def unchanged_run(five_bus):
+    return five_bus.run()
+
+
 @pytest.fixture
 def problems():
     """The lines of the error that loading a study gives."""

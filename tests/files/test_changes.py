@@ -11,11 +11,6 @@ NEW_BID = {"bid": "M6", "bidder": "New", "source": "E", "sink": "D", "mw": 40, "
 SHIPPED = ROOT / "parameters" / "isone" / "study.yaml"
 
 
-@pytest.fixture(scope="module")
-def unchanged_run(five_bus):
-    return five_bus.run()
-
-
 @pytest.mark.parametrize(
     ("change", "file", "old", "new"),
     [
@@ -85,8 +80,8 @@ def test_scale_load_reaches_every_load_of_a_zone(shipped):
     )
 
 
-def test_scale_load_raises_the_capacity_requirement():
-    study = load_study(CASES / "icap_spot" / "study.yaml")
+def test_scale_load_raises_the_capacity_requirement(shipped):
+    study = shipped(CASES / "icap_spot" / "study.yaml")
     prices = study.change([{"scale_load": 1.03}]).run().table("spot_prices").set_index("area")
     assert prices.at["NYCA", "requirement_mw"] == pytest.approx(32_000 * 1.03 * 1.18 * (1 - 0.09))
 

@@ -17,24 +17,24 @@ def test_frames_give_what_files_give_and_are_stored(base, tmp_path):
     tables = {name: frame(base, file) for name, file in files.items()}
     tables["peak_loads"]["peak_mw"] += 1 / 7
     tables["peak_loads"].to_csv(base.with_name("peak_loads.csv"), index=False)
-    expected = load_study(base).run().tables["settlement"]
+    expected = load_study(base).run().table("settlement")
     for file in files.values():
         base.with_name(f"{file}.csv").unlink()
     tables["branches"] = tables["branches"].set_index("branch")
     run = load_study(base, tables=tables).run()
-    pd.testing.assert_frame_equal(run.tables["settlement"], expected)
+    pd.testing.assert_frame_equal(run.table("settlement"), expected)
     run.write(tmp_path / "run", tables_only=True)
     stored = open_run(tmp_path / "run")
     assert "dataframes/auctions.monthly.bids.csv" in stored.study._loaded.files
     assert stored.checks()["passed"].all()
-    pd.testing.assert_frame_equal(stored.study.run().tables["settlement"], expected)
+    pd.testing.assert_frame_equal(stored.study.run().table("settlement"), expected)
 
 
-def test_one_frame_for_every_auction_and_a_table_that_the_study_lacks(base):
+def test_one_frame_for_every_auction_and_a_table_that_the_study_lacks(base, five_bus):
     bids = pd.concat(frame(base, f"{n}_bids").assign(auction=n) for n in ("annual", "monthly"))
     loads = pd.DataFrame({"bus": ["B"], "load_mw": 351.0, "month": pd.Period("2004-07")})
     study = load_study(base, tables={"bids": bids, "loads": loads})
-    for name, rows in load_study(base).run().inputs.bids.items():
+    for name, rows in five_bus.run().inputs.bids.items():
         assert study.run().inputs.bids[name].to_numpy().tolist() == rows.to_numpy().tolist()
     assert study._loaded.files["dataframes/loads.csv"] == b"bus,load_mw,month\nB,351.0,2004-07\n"
 

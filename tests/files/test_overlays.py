@@ -149,11 +149,15 @@ def test_notebooks_share_a_run_until_the_base_changes(base):
     assert notebook.start(path) is not run
 
 
-@pytest.mark.parametrize("name", ["line_out", "contract_ended", "load_up"])
-def test_each_shipped_scenario_moves_the_allocation(name):
-    folder = ROOT / "parameters" / "isone"
-    paths = folder / "study.yaml", folder / "scenarios" / f"{name}.yaml"
-    before, after = (load_study(path).run().table("arr_sinks") for path in paths)
-    if name == "line_out":
-        before, after = (load_study(path).run().table("prices") for path in paths)
-    assert not before.equals(after)
+@pytest.fixture(scope="module")
+def new_england(shipped):
+    return shipped(ROOT / "parameters/isone/study.yaml").run()
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [("line_out", "prices"), ("contract_ended", "arr_sinks"), ("load_up", "arr_sinks")],
+)
+def test_each_shipped_scenario_moves_the_allocation(shipped, new_england, name, table):
+    scenario = shipped(ROOT / f"parameters/isone/scenarios/{name}.yaml").run()
+    assert not scenario.table(table).equals(new_england.table(table))

@@ -5,7 +5,7 @@ import pytest
 
 from arr_core import InputError, load_study, open_run
 from arr_core.app.run.public_edition import public_warnings
-from tests.support import CASES, ROOT, arr_here, public
+from tests.support import ROOT, arr_here, public
 
 SHIPPED = ROOT / "parameters"
 STUDIES = [
@@ -69,14 +69,13 @@ def test_a_row_that_loses_its_auction_is_in_all_that_share_its_file(shipped):
     assert list(found) == [f"{month} spot" for month in months]
 
 
-def test_editing_a_frame_leaves_the_study_alone(base):
+def test_editing_a_frame_leaves_the_study_alone(base, five_bus, unchanged_run):
     study = load_study(base)
     for frame in (study.table("bids"), study.tables["branches"], study.tables.peak_loads):
         frame.iloc[:, -1] = frame.iloc[0, -1]
         del frame[frame.columns[0]]
-    fresh = load_study(base)
-    assert_same_rows(study.tables, fresh.tables)
-    assert study.run().table("settlement").equals(fresh.run().table("settlement"))
+    assert_same_rows(study.tables, five_bus.tables)
+    assert study.run().table("settlement").equals(unchanged_run.table("settlement"))
 
 
 def test_a_table_that_the_study_lacks_has_its_columns(five_bus):
@@ -240,13 +239,12 @@ def test_a_new_name_for_an_auction_drops_no_row_in_silence(shipped):
         study.change(overrides={"auctions.Jul 2012 on-peak.name": "July"})
 
 
-def test_a_stored_scenario_keeps_its_base(tmp_path):
-    study = load_study(CASES / "isone_five_bus" / "study.yaml")
-    scenario = study.change(overrides={"auctions.annual": None, "arr_capacity_share": 0.9})
+def test_a_stored_scenario_keeps_its_base(five_bus, tmp_path):
+    scenario = five_bus.change(overrides={"auctions.annual": None, "arr_capacity_share": 0.9})
     scenario = scenario.change([{"table": "bids", "remove": {"side": "sell"}}])
     scenario.run().write(tmp_path / "run", tables_only=True)
     base = open_run(tmp_path / "run").study._loaded.base()
-    assert base.files == study._loaded.files
+    assert base.files == five_bus._loaded.files
 
 
 def test_a_public_edition_keeps_no_warning_about_edited_bids(five_bus):

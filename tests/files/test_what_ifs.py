@@ -169,7 +169,8 @@ def test_a_change_equals_the_same_edit_to_the_files(unchanged, market, seed, tmp
         overrides = {f"auctions.{gone}": None}
         tables = {n: t[t["auction"] != gone] if "auction" in t else t for n, t in tables.items()}
     scenarios = [study.change(changes).change(overrides=overrides) for study in studies]
-    scenarios.append(studies[-1].change(overrides=overrides).change(tables=tables))
+    with_overrides = studies[-1].change(overrides=overrides) if overrides else studies[-1]
+    scenarios.append(with_overrides.change(tables=tables))
     try:
         edited = write(tmp_path / "edited", market, auctions, tables, "split").run()
         dict(edited.tables)

@@ -82,9 +82,10 @@ def test_prices_with_no_ids_reach_a_node_by_any_of_its_names(tmp_path):
     assert run.table("valuation")["congestion_usd"].tolist() == [320, 320]
 
 
-@pytest.fixture
-def renamed(tmp_path):
+@pytest.fixture(scope="module")
+def renamed(tmp_path_factory):
     """Customer Old buys 1 MW, and then 2 MW as New in an auction that is held in March."""
+    tmp_path = tmp_path_factory.mktemp("renamed")
     write_awards(tmp_path, "a", ("MAR 2024 APR", "Old", 1, 2, "ONPEAK", 1, 10))
     write_awards(tmp_path, "b", ("APR 2024 APR", "New", 1, 2, "ONPEAK", 2, 30))
     edit(tmp_path / "results/b.csv", str(customer_id("New")), str(customer_id("Old")))
