@@ -5,15 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from arr_core.app.verify.check import Check, Finding, not_checked
-from arr_core.app.verify.orders import OrderFactors, Orders, orders_as_cleared
+from arr_core.app.verify.orders import (
+    OrderFactors,
+    Orders,
+    Paths,
+    as_rows,
+    awards_by_bid,
+    orders_as_cleared,
+    paths_in_period,
+)
 from arr_core.app.verify.price_rule import gain_from_other_prices_usd
 from arr_core.app.verify.resolve import Constraint, Resolver, constraint_keys, constraint_name
 from arr_core.engine.arrays import Bools, Floats
 from arr_core.engine.money import round_usd
 from arr_core.engine.network.locations import Locations
+from arr_core.engine.rows import Rows
 
 TOLERANCE_MW = 2e-3
 # Held rights overload a limit only if they exceed it by more than this.
@@ -44,8 +52,8 @@ class StoredPeriod:
     locations: Locations
     held_mw: Floats
     share: float
-    prices: pd.DataFrame
-    constraints: pd.DataFrame
+    prices: pd.DataFrame | Rows
+    constraints: pd.DataFrame | Rows
     idle_mw: Floats | float = 0.0
 
 
@@ -53,9 +61,8 @@ class StoredPeriod:
 class _Binding:
     """One period's priced constraints, followed by some that are full and have no price."""
 
-    # Constraints × locations, and locations × orders.
+    # Constraints × locations.
     factors: Floats
-    paths: sparse.csc_array
     # The room that each constraint has before any sale.
     room_mw: Floats
     shadow_prices: Floats
@@ -85,27 +92,28 @@ class AuctionChecks:
             "auction pays out no more than it takes in",
         )
 
-    def match(self, auction: str, bids: pd.DataFrame, awards: pd.DataFrame) -> pd.DataFrame:
+    def match(self, auction: str, bids: pd.DataFrame | Rows, awards: pd.DataFrame | Rows) -> Rows:
         """Check that the awards repeat each bid once, and return them in the bids' order."""
+        bids, awards = as_rows(bids), as_rows(awards)
         same_bids = sorted(map(str, awards["bid"].tolist())) == sorted(bids["bid"].tolist())
         self.priced.require(same_bids, auction, "a bid is missing or invented")
-        matched = awards.drop_duplicates("bid").set_index("bid").reindex(bids["bid"])
+        matched = awards_by_bid(bids, awards)
         for column, bid_column in _REPEATED_FIGURES.items():
             if column in matched and bid_column in bids:
-                stored, given = matched[column].to_numpy(float), bids[bid_column].to_numpy(float)
+                stored, given = matched[column].astype(float), bids[bid_column].astype(float)
                 same = np.isclose(stored, given, rtol=0, atol=1e-6, equal_nan=True)
                 self.priced.require(same, bids["bid"], f"{auction} has another {column} for")
         for column in _REPEATED_TEXT:
             if column in matched and column in bids:
-                same = matched[column].to_numpy() == bids[column].to_numpy()
+                same = matched[column] == bids[column]
                 self.priced.require(same, bids["bid"], f"{auction} has another {column} for")
         return matched
 
     def add(
         self,
         auction: str,
-        bids: pd.DataFrame,
-        awards: pd.DataFrame,
+        bids: pd.DataFrame | Rows,
+        awards: pd.DataFrame | Rows,
         periods: Sequence[StoredPeriod],
         covers: Bools | None = None,
         award_step_mw: float | None = None,
@@ -121,18 +129,21 @@ class AuctionChecks:
         `covers` (periods × bids) marks the periods that each bid is for. Without it, every bid is
         for every period, and each period's `prices` are those of the whole term.
         """
+        bids, awards = as_rows(bids), as_rows(awards)
         self._bid_count += len(bids)
         in_period = np.ones((len(periods), len(bids)), dtype=bool) if covers is None else covers
         orders = orders_as_cleared(auction, bids, awards, award_step_mw or 0.0, scale)
-
-        unpriced_by_period = self._check_flows(auction, orders, periods, in_period)
-        binding = [
-            self._check_constraints(auction, orders, period, covered, unpriced, scale)
-            for period, covered, unpriced in zip(
-                periods, in_period, unpriced_by_period, strict=True
-            )
+        paths = [
+            paths_in_period(orders, period.locations, covered)
+            for period, covered in zip(periods, in_period, strict=True)
         ]
-        factors = OrderFactors([part.factors for part in binding], [part.paths for part in binding])
+
+        unpriced_by_period = self._check_flows(auction, orders, periods, paths, in_period)
+        binding = [
+            self._check_constraints(auction, orders, period, its_paths, unpriced, scale)
+            for period, its_paths, unpriced in zip(periods, paths, unpriced_by_period, strict=True)
+        ]
+        factors = OrderFactors([part.factors for part in binding], paths)
         shadow_prices = np.concatenate([part.shadow_prices for part in binding])
         room_mw = np.concatenate([part.room_mw for part in binding])
         cost = factors.prices(shadow_prices)
@@ -141,8 +152,10 @@ class AuctionChecks:
         revenue_is_thin = cost @ orders.awarded_mw < 0.01 * orders.awarded_mw.sum()
         rounding = _CENT if revenue_is_thin else _HALF_CENT
         exact_prices = np.array([-part.shadow_prices @ part.factors for part in binding])
-        posted = self._check_prices(auction, bids, periods, covers, exact_prices, rounding)
-        self._check_bills(orders, awards, posted, orders.sign * cost, len(periods))
+        if covers is None:
+            exact_prices = exact_prices.sum(axis=0, keepdims=True)
+        posted = self._check_prices(auction, periods, paths, exact_prices, rounding)
+        self._check_bills(orders, awards, orders.sign * posted, orders.sign * cost, len(periods))
 
         noise_usd = _noise_usd(orders, cost, shadow_prices)
         self._check_optimum(auction, orders, cost, shadow_prices @ room_mw, noise_usd)
@@ -165,7 +178,12 @@ class AuctionChecks:
         ]
 
     def _check_flows(
-        self, auction: str, orders: Orders, periods: Sequence[StoredPeriod], in_period: Bools
+        self,
+        auction: str,
+        orders: Orders,
+        periods: Sequence[StoredPeriod],
+        paths: list[Paths],
+        in_period: Bools,
     ) -> list[list[Constraint]]:
         """Check that the awards fit, and return each period's full constraints that have no price.
 
@@ -182,16 +200,17 @@ class AuctionChecks:
         cut_share = np.zeros(len(labels))
         needed = np.zeros(len(labels), dtype=bool)
         unpriced_by_period = []
-        for period, covered in zip(periods, in_period, strict=True):
-            per_mw = period.locations.weights @ period.locations.paths(orders.table)
-            after_mw = period.held_mw + per_mw @ (orders.sign * orders.awarded_mw * covered)
+        for period, its_paths, covered in zip(periods, paths, in_period, strict=True):
+            awarded_mw = period.locations.weights @ its_paths.sent_mw(orders.awarded_mw)
+            after_mw = period.held_mw + awarded_mw
             held_overloads, unpriced = self._check_fit(auction, period, after_mw, margin_mw)
             unpriced_by_period.append(unpriced)
             in_question = offered_mw > 0 if held_overloads else withheld
             offers = np.flatnonzero(covered & in_question)
             if len(offers):
+                per_mw = orders.sign[offers] * its_paths[offers].injections()
                 cut_here, needed_here = _causes_not_to_sell(
-                    period, after_mw, per_mw[:, offers].toarray(), offered_mw[offers], margin_mw
+                    period, after_mw, per_mw, offered_mw[offers], margin_mw
                 )
                 cut_share[offers] = np.maximum(cut_share[offers], cut_here)
                 needed[offers] |= needed_here
@@ -215,7 +234,10 @@ class AuctionChecks:
         held_overloads = False
         full: list[Constraint] = []
         times_full = np.zeros((2, len(elements)), dtype=int)
-        for case, flows, limits in period.resolver.cases(np.c_[period.held_mw, after_mw]):
+        injections_mw = np.column_stack([period.held_mw, after_mw])
+        for case, flows, limits in period.resolver.cases(injections_mw):
+            if (flows - period.share * limits < -_FULL_MW).all():
+                continue  # every limit has room, as in most cases
             held_flow_mw, flow_mw = flows[..., 0], flows[..., 1]
             limit_mw = period.share * limits[..., 0]
             excess_mw = flow_mw - np.maximum(limit_mw, held_flow_mw)
@@ -236,22 +258,21 @@ class AuctionChecks:
         auction: str,
         orders: Orders,
         period: StoredPeriod,
-        covered: Bools,
+        paths: Paths,
         unpriced: list[Constraint],
         scale: float,
     ) -> _Binding:
         """Check the figures in one period's rows of `constraints`, and return what binds in it."""
-        rows = period.constraints
+        rows = as_rows(period.constraints)
         names, priced = rows["constraint"], constraint_keys(rows)
-        shadow_prices = rows["shadow_price"].to_numpy(float)
+        shadow_prices = rows["shadow_price"].astype(float)
         self.optimal.require(shadow_prices > 0, auction, "a shadow price is not positive")
 
         factors, full_limit_mw, before_mw = _location_factors(period, priced + unpriced)
-        paths = period.locations.paths(orders.table) @ sparse.diags_array(orders.sign * covered)
         # A limit that the rights held already exceed rises to their flow.
         limit_mw = np.maximum(period.share * full_limit_mw, before_mw)
-        held_mw = before_mw + factors @ (paths @ (orders.awarded_mw * orders.takes_price))
-        flow_mw = before_mw + factors @ (paths @ orders.awarded_mw)
+        held_mw = before_mw + factors @ paths.sent_mw(orders.awarded_mw * orders.takes_price)
+        flow_mw = before_mw + factors @ paths.sent_mw(orders.awarded_mw)
         sold_mw = (flow_mw - held_mw) / scale
 
         due = {"limit_mw": limit_mw, "held_mw": held_mw, "flow_mw": flow_mw, "sold_mw": sold_mw}
@@ -268,55 +289,50 @@ class AuctionChecks:
         self.priced.require(well_named, names, f"{auction} misnames")
         return _Binding(
             factors=factors,
-            paths=paths,
             room_mw=limit_mw - before_mw,
-            shadow_prices=np.r_[shadow_prices, np.zeros(len(unpriced))],
+            shadow_prices=np.append(shadow_prices, np.zeros(len(unpriced))),
         )
 
     def _check_prices(
         self,
         auction: str,
-        bids: pd.DataFrame,
         periods: Sequence[StoredPeriod],
-        covers: Bools | None,
+        paths: list[Paths],
         exact_prices: Floats,
         rounding: float,
     ) -> Floats:
-        """Check the posted location prices against the exact ones (periods × locations).
+        """Check the posted location prices against the exact ones.
 
-        Return each bid's path price, as the posted prices give it.
+        Those have a row for each period, or one for the whole term, which the first period posts.
+        Return what each order pays for 1 MW at the posted prices.
         """
-        if covers is None:
-            periods = periods[:1]
-            covers = np.ones((1, len(bids)), dtype=bool)
-            exact_prices = exact_prices.sum(axis=0, keepdims=True)
         # Over several periods, a posted price is the difference of two rounded running totals.
-        tolerance = rounding * min(len(periods), 2)
-        path_prices = np.zeros(len(bids))
-        for period, covered, exact in zip(periods, covers, exact_prices, strict=True):
+        tolerance = rounding * min(len(exact_prices), 2)
+        cost = np.zeros(len(paths[0].sign))
+        for period, its_paths, exact in zip(periods, paths, exact_prices, strict=False):
             names, rows = period.locations.names, period.prices
             self.priced.require(len(rows) == len(names), auction, "a price is missing or invented")
-            by_location = dict(zip(rows["location"], rows["price"], strict=True))
-            posted = np.array([by_location.get(name, np.nan) for name in names], dtype=float)
+            by_location = dict(zip(rows["location"].tolist(), rows["price"].tolist(), strict=True))
+            posted = np.array([by_location.get(name, np.nan) for name in names.tolist()], float)
             fault = f"{auction} prices differ from the shadow prices"
             self.priced.equal(posted, exact, tolerance, names, fault)
-            path_prices -= covered * (posted @ period.locations.paths(bids))
-        return path_prices
+            cost -= its_paths.across(posted)
+        return cost
 
     def _check_bills(
-        self, orders: Orders, awards: pd.DataFrame, posted: Floats, exact: Floats, period_count: int
+        self, orders: Orders, awards: Rows, posted: Floats, exact: Floats, period_count: int
     ) -> None:
         """Check each award's price against its `posted` and `exact` path prices, and its bill."""
         labels = orders.labels
-        price = awards["price"].to_numpy(float)
-        billed_usd = awards["amount_usd"].to_numpy(float)
+        price = awards["price"].astype(float)
+        billed_usd = awards["amount_usd"].astype(float)
         # A price may leave the sum of its periods' prices only where that sum is a cent out.
         is_a_cent_out = np.abs(posted - exact) > 0.0099
         leeway = 1e-6 + 0.01 * (period_count - 1) * is_a_cent_out
         self.priced.equal(price, posted, leeway, labels, "a price is not sink less source")
         self.priced.equal(price, exact, _CENT, labels, "rounding moved a price over a cent")
 
-        exact_usd = np.nan_to_num(orders.sign * awards["awarded_mw"].to_numpy(float) * price)
+        exact_usd = np.nan_to_num(orders.sign * awards["awarded_mw"].astype(float) * price)
         due_usd = round_usd(exact_usd)
         # Bills that were rounded down may go up a cent, just so far that the auction balances.
         if due_usd.sum() < 0 and abs(billed_usd.sum()) < 1e-4:
@@ -365,7 +381,7 @@ def _location_factors(
     for first in range(0, len(keys), _CONSTRAINTS_PER_BLOCK):
         block = slice(first, first + _CONSTRAINTS_PER_BLOCK)
         by_bus, limit_mw[block] = period.resolver.constraints(keys[block])
-        factors[block] = by_bus @ period.locations.weights
+        factors[block] = period.locations.average(by_bus.T).T
         held_flow_mw[block] = by_bus @ period.held_mw
     return factors, limit_mw, held_flow_mw
 
@@ -401,10 +417,10 @@ def _causes_not_to_sell(
 def _has_waiting_buyer(orders: Orders, offers: Bools, in_period: Bools) -> Bools:
     """Mark those of the `offers` whose own path and periods an unfilled bid asks for."""
     waiting = orders.unfilled & (orders.sign > 0)
-    ends = np.c_[orders.table["source"], orders.table["sink"]]
+    source, sink = orders.table["source"], orders.table["sink"]
     has_buyer = np.zeros(len(offers), dtype=bool)
     for offer in np.flatnonzero(offers):
-        same_path = (ends == ends[offer]).all(axis=1)
+        same_path = (source == source[offer]) & (sink == sink[offer])
         same_periods = (in_period == in_period[:, [offer]]).all(axis=0)
         has_buyer[offer] = (waiting & same_path & same_periods).any()
     return has_buyer

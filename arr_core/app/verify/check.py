@@ -62,8 +62,9 @@ class Finding:
 
         `labels` has a name for each item of `holds`, or is one name for them all.
         """
-        failed = np.flatnonzero(~np.asarray(holds, dtype=bool))
-        if len(failed):
+        held = _array(holds, bool)
+        if not held.all():
+            failed = np.flatnonzero(~held)
             names = [labels] if isinstance(labels, str) else np.array(list(labels))[failed]
             self._faults.append(f"{fault}: {name_a_few(names, _MOST_NAMES)}")
 
@@ -76,13 +77,18 @@ class Finding:
         fault: str,
     ) -> None:
         """Record the `fault` unless the figures agree. A missing value never equals anything."""
-        gap = np.abs(np.asarray(found, dtype=float) - np.asarray(expected, dtype=float))
-        self.require(gap <= np.asarray(tolerance), labels, fault)
+        gap = np.abs(_array(found, float) - _array(expected, float))
+        self.require(gap <= _array(tolerance, float), labels, fault)
 
     def check(self) -> Check:
         """Return the outcome: the first few faults, or the claim if there are none."""
         detail = "; ".join(self._faults[:_MOST_FAULTS]) or self._claim
         return Check(self._name, self._section, not self._faults, detail)
+
+
+def _array(values: ArrayLike, kind: type) -> np.ndarray:
+    # numpy is slow to find the array inside a Series.
+    return values.to_numpy(kind) if isinstance(values, pd.Series) else np.asarray(values, kind)
 
 
 def checks_exhibit(checks: Sequence[Check], about: str = "") -> Exhibit:

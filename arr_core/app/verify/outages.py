@@ -7,6 +7,7 @@ import pandas as pd
 from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.network.outages import ALREADY_OUT, SPLITS
+from arr_core.engine.rows import Rows
 
 # A network's label, a contingency, and the reason for skipping it or a branch kept closed in it.
 _Entry = tuple[str, str, str]
@@ -49,7 +50,7 @@ def outage_check(
 
 
 def _entries(table: pd.DataFrame, detail_column: str) -> set[_Entry]:
-    return set(zip(table.iloc[:, 0], table["contingency"], table[detail_column], strict=True))
+    return set(Rows.of(table).keys(table.columns[0], "contingency", detail_column))
 
 
 def _compare(finding: Finding, what: str, listed: set[_Entry], due: set[_Entry]) -> None:

@@ -17,7 +17,7 @@ from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import Term
-from arr_core.engine.rows import Rows
+from arr_core.engine.rows import Rows, positions
 
 # Up to this size, each outage is solved once for 1 MW at every bus, and the flows are kept.
 _SMALL_NETWORK_BUSES = 100
@@ -30,9 +30,10 @@ _OUTAGES_PER_SOLVE = 32
 Constraint = tuple[str, str, str]
 
 
-def constraint_keys(rows: pd.DataFrame) -> list[Constraint]:
+def constraint_keys(rows: pd.DataFrame | Rows) -> list[Constraint]:
     """Return the constraint in each row of a result table."""
-    return list(zip(rows["element"], rows["contingency"], rows["direction"], strict=True))
+    columns = (rows[name].tolist() for name in ("element", "contingency", "direction"))
+    return list(zip(*columns, strict=True))
 
 
 def constraint_name(element: str, case: str, direction: str) -> str:
@@ -66,9 +67,9 @@ class Resolver:
 
         # Each set of limits is 2 × elements: forward, then reverse. An interface has no limit
         # after an outage.
-        forward_mw = np.r_[branches["normal_mw"], interfaces["limit_mw"]]
-        reverse_mw = np.r_[branches["normal_mw"], interfaces["reverse_limit_mw"]]
-        emergency_mw = np.r_[branches["emergency_mw"], np.full(len(interfaces), np.nan)]
+        forward_mw = np.append(branches["normal_mw"], interfaces["limit_mw"])
+        reverse_mw = np.append(branches["normal_mw"], interfaces["reverse_limit_mw"])
+        emergency_mw = np.append(branches["emergency_mw"], np.full(len(interfaces), np.nan))
         limits = np.array([[forward_mw, reverse_mw], [emergency_mw, emergency_mw]], dtype=float)
         limits[np.isnan(limits)] = np.inf
         self._normal_mw, self._emergency_mw = limits
@@ -180,7 +181,8 @@ class Resolver:
         allowed_mw = _IMBALANCE * np.abs(injections_mw).max(axis=0, initial=0)
         allowed_mw -= self._imbalance_mw(before_mw.T, injections_mw)
         branch_count = len(self._susceptance)
-        interfaces = self._element_sums[branch_count:]
+        has_interfaces = len(self.elements) > branch_count
+        interfaces = self._element_sums[branch_count:] if has_interfaces else None
         for case, opened, per_mw, imbalance_per_mw in self._outage_transfers():
             both_ways = np.empty((2, len(drops), len(self.elements)))
             forward, reverse = both_ways
@@ -192,7 +194,7 @@ class Resolver:
             flows_mw[:, opened] = 0
             if not (imbalance_mw <= allowed_mw).all():
                 flows_mw[:] = self._flows_afresh(opened, injections_mw, shifts)
-            if interfaces.shape[0]:
+            if interfaces is not None:
                 forward[:, branch_count:] = (interfaces @ flows_mw.T).T
             np.negative(forward, out=reverse)
             yield case, both_ways.transpose(0, 2, 1)
@@ -238,7 +240,7 @@ class Resolver:
         susceptance = self._susceptance_without(opened)
         element = self.elements.get_loc(name)
         sign = -1 if direction == "reverse" else 1
-        weights = sign * susceptance * self._element_sums[element : element + 1].toarray()[0]
+        weights = sign * susceptance * self._branches_in(element)
         injections = self._leaving @ weights
 
         factors = self._intact_solver.solve(injections)
@@ -254,6 +256,12 @@ class Resolver:
             through_shifters = (flows - weights) * self.wiring.held
             factors += self._base_solver.solve(self._leaving @ through_shifters)
         return factors
+
+    def _branches_in(self, element: int) -> Floats:
+        """Return the weight of each branch's flow in an element's."""
+        if element < len(self._branches):
+            return np.eye(1, len(self._branches), element)[0]
+        return self._element_sums[element : element + 1].toarray()[0]
 
     def _transfers(self, branches: Ints) -> Floats:
         """Return the injections that send 1 MW along each branch: buses × branches."""
@@ -312,9 +320,9 @@ class Resolver:
     @cached_property
     def _incidence(self) -> sparse.csr_array:
         """Return the matrix that turns the buses' angles into the drop along each branch."""
-        from_bus, to_bus = self.wiring.ends
-        buses = sparse.eye_array(self._bus_count, format="csr")
-        return buses[from_bus] - buses[to_bus]
+        count = len(self._branches)
+        cells = np.tile(np.arange(count), 2), self.wiring.ends.ravel()
+        return sparse.csr_array((np.repeat([1.0, -1.0], count), cells), (count, self._bus_count))
 
     @cached_property
     def _branch_flows(self) -> sparse.csr_array:
@@ -329,12 +337,12 @@ class Resolver:
     @cached_property
     def _element_sums(self) -> sparse.csr_array:
         """Return the matrix that turns the branches' flows into the flow on each element."""
-        members = self._interface_members
-        rows = self.elements.get_indexer(members["interface"])
-        columns = self.elements.get_indexer(members["branch"])
-        shape = len(self.elements), len(self._branches)
-        sums = sparse.csr_array((members["direction"].astype(float), (rows, columns)), shape=shape)
-        return sparse.eye_array(*shape, format="csr") + sums
+        members, names = self._interface_members, self._branches["branch"]
+        own = np.arange(len(names))
+        rows = np.append(own, positions(members["interface"], self.elements))
+        columns = np.append(own, positions(members["branch"], names))
+        signs = np.append(np.ones(len(names)), members["direction"].astype(float))
+        return sparse.csr_array((signs, (rows, columns)), (len(self.elements), len(names)))
 
 
 def _sent_mw(per_mw: Floats, before_mw: Floats) -> Floats:

@@ -20,6 +20,8 @@ def last_digits(figures: Floats) -> Floats:
 
 def differences(name: str, stored: pd.DataFrame, computed: pd.DataFrame) -> Iterator[str]:
     """Describe each cell that differs, in the columns that both have. Rows pair by position."""
+    if stored.equals(computed):
+        return
     for column in stored.columns.intersection(computed.columns):
         old, new = stored[column], computed[column]
         for position in np.flatnonzero(~_agree(old, new)):
@@ -34,6 +36,8 @@ def differences_by_name(
     name: str, stored: pd.DataFrame, computed: pd.DataFrame, keys: list[str]
 ) -> Iterator[str]:
     """Describe each cell that differs, with rows paired by `keys`, and then each unpaired row."""
+    if stored.equals(computed):
+        return
     stored_names, computed_names = row_names(stored, keys), row_names(computed, keys)
     partner = computed_names.get_indexer(stored_names)
     paired = partner >= 0
@@ -63,7 +67,8 @@ def _agree(stored: pd.Series, computed: pd.Series) -> Bools:
 
 
 def _as_text(values: pd.Series) -> np.ndarray:
-    return values.astype(object).where(values.notna(), "").astype(str).to_numpy()
+    cells = values.to_numpy(object)
+    return np.fromiter(map(str, np.where(pd.isna(cells), "", cells)), object, len(cells))
 
 
 def _cell_text(value: object) -> str:

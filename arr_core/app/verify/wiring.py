@@ -4,8 +4,9 @@ Each rule here is written a second time, apart from `arr_core.engine.network`.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network
 from arr_core.engine.periods import Term
-from arr_core.engine.rows import Rows
+from arr_core.engine.rows import Rows, positions
 
 # One search of the whole graph serves this many contingencies.
 _BATCH = 32
@@ -51,10 +52,14 @@ def dated_tables(network: Network, term: Term | str | None, month: str | None) -
     )
 
 
+def _records(table: pd.DataFrame) -> Iterable[SimpleNamespace]:
+    return Rows.of(table).records() if len(table) else ()
+
+
 def _out_throughout(network: Network, months: list[str]) -> set[str]:
     """Return the branches that have a planned outage in every one of these months."""
     months_out: dict[str, set[str]] = {}
-    for outage in Rows.of(network.planned_outages).records():
+    for outage in _records(network.planned_outages):
         covered = [month for month in months if outage.start <= month <= outage.end]
         months_out.setdefault(outage.branch, set()).update(covered)
     return {branch for branch, covered in months_out.items() if len(covered) == len(months)}
@@ -64,9 +69,9 @@ def _with_dated_limits(
     table: Rows, dated: pd.DataFrame, key: str, columns: list[str], months: list[str]
 ) -> Rows:
     """Return the table with the `columns` of each dated row that covers all of the months."""
-    rows = Rows.of(dated)
-    if not len(rows):
+    if dated.empty:
         return table
+    rows = Rows.of(dated)
     in_force = rows[(rows["start"] <= months[0]) & (rows["end"] >= months[-1])]
     for column in columns:
         dated_mw = dict(zip(in_force[key], in_force[column], strict=True))
@@ -90,8 +95,8 @@ class Wiring:
         self.buses = pd.Index(network.buses["bus"], dtype=object)
         self.names = pd.Index(branches["branch"], dtype=object)
         self.reference = self.buses.get_loc(network.reference_bus)
-        from_bus = self.buses.get_indexer(branches["from_bus"])
-        to_bus = self.buses.get_indexer(branches["to_bus"])
+        from_bus = positions(branches["from_bus"], self.buses)
+        to_bus = positions(branches["to_bus"], self.buses)
         self.ends = np.array([from_bus, to_bus])
         self.island = self._islands_without([])
 
@@ -121,9 +126,9 @@ class Wiring:
         One that a bus needs to stay connected cannot hold it, nor can one in parallel with that.
         """
         held = np.zeros(len(self.names), dtype=bool)
-        if self._network.phase_shifters != "hold":
-            return held
         shifters = np.flatnonzero(self._closed & self._branches["phase_shifter"]).tolist()
+        if self._network.phase_shifters != "hold" or not shifters:
+            return held
         [needed] = self._needed([shifters])
         needed_ends = [set(self.ends[:, branch]) for branch in needed]
         for shifter in shifters:
@@ -134,9 +139,9 @@ class Wiring:
     def outages(self) -> dict[str, tuple[list[int], list[int]]]:
         """Return, for each contingency, the branches that open and those that must stay closed."""
         table = self._network.contingencies
-        positions = self.names.get_indexer(table["branch"]).tolist()
+        branches = positions(table["branch"], self._branches["branch"]).tolist()
         listed: dict[str, list[int]] = {}
-        for contingency, branch in zip(table["contingency"].tolist(), positions, strict=True):
+        for contingency, branch in zip(table["contingency"].tolist(), branches, strict=True):
             group = listed.setdefault(contingency, [])
             if self._closed[branch]:
                 group.append(branch)
@@ -202,7 +207,7 @@ class Wiring:
         closed[opened] = False
         from_bus, to_bus = self.ends[:, closed]
         shape = (len(self.buses), len(self.buses))
-        links = sparse.coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=shape)
+        links = sparse.csr_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=shape)
         return connected_components(links, directed=False)[1]
 
 
@@ -214,7 +219,7 @@ def weighted_locations(network: Network, wiring: Wiring, month: str) -> Location
     buses = Rows.of(network.buses)
     zones = _load_by_zone(network, buses, month)
     members = dict(zones)
-    for row in Rows.of(network.named_locations).records():
+    for row in _records(network.named_locations):
         members.setdefault(row.location, {})[row.bus] = row.weight
 
     bus_count = len(buses)

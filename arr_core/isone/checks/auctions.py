@@ -100,7 +100,7 @@ def check_auction(
     stranded.append(in_force.stranded_bids(inputs, auction, resolvers, bids))
     carried = bids.assign(mw=bids["mw"].mask(np.any(stranded, axis=0), 0.0))
     checks.add(label, carried, awards, periods, None, auction.award_step_mw, auction.price_rule)
-    return awards
+    return awards.frame()
 
 
 def with_awards(
