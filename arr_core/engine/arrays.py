@@ -62,7 +62,10 @@ def stack(tables: Iterable[pd.DataFrame], columns: Sequence[str] = ()) -> pd.Dat
     tables = list(tables)
     filled = [table for table in tables if len(table)]
     if filled:
-        joined = pd.concat(filled, ignore_index=True)
+        if len(filled) == 1:
+            joined = filled[0].reset_index(drop=True)
+        else:
+            joined = pd.concat(filled, ignore_index=True)
         return joined if not columns or list(joined) == list(columns) else joined[list(columns)]
     if columns:
         return pd.DataFrame(np.empty((0, len(columns)), object), columns=columns, dtype=object)

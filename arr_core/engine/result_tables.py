@@ -1,6 +1,7 @@
 """How a market declares a result table: its name, and the name and type of each column."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,13 +25,16 @@ class ResultTable:
 
     def empty(self) -> pd.DataFrame:
         """Return the table with no rows."""
-        return self.from_records([])
+        return self._no_rows.copy()
 
     def from_frames(self, *parts: pd.DataFrame) -> pd.DataFrame:
         """Return the parts one below another. A column that they lack is left blank."""
         if not any(len(part) for part in parts):
             return self.empty()
-        return self._with_types(stack(parts).reindex(columns=self.columns))
+        table = stack(parts)
+        if list(table) != self.columns:
+            table = table.reindex(columns=self.columns)
+        return self._with_types(table)
 
     def from_rows(self, *parts: Rows) -> pd.DataFrame:
         """Return the engine's `Rows` one below another."""
@@ -41,9 +45,16 @@ class ResultTable:
     def from_records(self, records: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
         """Return a row for each dictionary. Keys that are not columns are ignored."""
         listed = list(records)
+        return self._frame_of(listed) if listed else self.empty()
+
+    @cached_property
+    def _no_rows(self) -> pd.DataFrame:
+        return self._frame_of([]).copy()  # the copy joins its columns, so later ones are quick
+
+    def _frame_of(self, records: list[Mapping[str, Any]]) -> pd.DataFrame:
         columns: dict[str, np.ndarray] = {}
         for name, kind in self.types.items():
-            values = [record[name] for record in listed]
+            values = [record[name] for record in records]
             columns[name] = np.array(values, object if kind is str else kind)
         return pd.DataFrame(columns, copy=False)
 

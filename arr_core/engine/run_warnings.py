@@ -43,7 +43,9 @@ def largest_first(*tables: pd.DataFrame) -> pd.DataFrame:
 
     Those with no size come last, in the order given.
     """
-    table = WARNINGS.from_frames(*tables).drop_duplicates("warning")
-    return table.sort_values(
+    table = WARNINGS.from_frames(*tables)
+    if len(table) < 2:
+        return table
+    return table.drop_duplicates("warning").sort_values(
         ["amount_usd", "mw"], key=abs, ascending=False, kind="stable", ignore_index=True
     )
