@@ -33,6 +33,7 @@ NESTED = "#NESTED!"
 DAY_NUMBER = re.compile(r"[2-7][0-9]{4}(\.0+)?")
 DAYS_TO_1904 = 1462
 
+_NOT_LETTERS_OR_DIGITS = re.compile(r"[\W_]+")
 _EXCEL_ERROR = re.compile(r"#(N/A|NAME\?|GETTING_DATA|[A-Z/0_]+!|#+)")
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
@@ -99,7 +100,7 @@ def tidy(text: str) -> str:
 @lru_cache(maxsize=4096)
 def squash(text: str) -> str:
     """Return only the letters and digits, in lower case: `Bid MW` and `bid_mw` give `bidmw`."""
-    return re.sub(r"[\W_]+", "", text.casefold())
+    return _NOT_LETTERS_OR_DIGITS.sub("", text.casefold())
 
 
 def parse(text: str, column: Column, mark: Mark = ".") -> Any:

@@ -25,6 +25,8 @@ from arr_core.engine.errors import InputError, Problem
 
 # The headings must be within this many filled rows of the top.
 _TITLE_ROWS = 30
+# They are nearly always within this many.
+_USUAL_TITLE_ROWS = 8
 _SEPARATORS = ",;\t|"
 
 
@@ -150,8 +152,8 @@ def _best_separator(text: str, label: str, expected: set[str]) -> str:
     # A separator that the text lacks gives rows of one cell, so it finds one heading at the most.
     present = [separator for separator in _SEPARATORS if separator in top]
     if len(present) == 1:
-        first_row = islice(_delimited_rows(top, present[0], label), 1)
-        score, _ = _heading_row(first_row, expected)
+        first_rows = islice(_delimited_rows(top, present[0], label), _USUAL_TITLE_ROWS)
+        score, _ = _heading_row(first_rows, expected)
         if score > 1:
             return present[0]
     return max(_SEPARATORS, key=merit)
@@ -159,7 +161,7 @@ def _best_separator(text: str, label: str, expected: set[str]) -> str:
 
 def _delimited_rows(text: str, separator: str, label: str, strict: bool = False) -> Iterator[Row]:
     """Yield the filled rows. A fault raises an InputError if `strict`, or else just ends them."""
-    if '"' in text:  # spaces after a closing quote are not a stray quote
+    if '" ' in text:  # spaces after a closing quote are not a stray quote
         text = re.sub(rf'(?m)(?<!")" +(?=[{separator}]|$)', '"', text)
     reader = csv.reader(
         io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict

@@ -105,9 +105,8 @@ class Hourly:
         rows = rows_of(inputs.averages, "node", "period", "hours", "average_usd_per_mwh")
         self._averages = {(node, period, hours): usd for node, period, hours, usd in rows}
 
-        periods = {
-            datetime.fromtimestamp(second, _EASTERN).date().isoformat() for second in self._rows
-        }
+        days = {datetime.fromtimestamp(second, _EASTERN).date() for second in seconds}
+        periods = {day.isoformat() for day in days}
         periods |= {period for _, period, _ in self._averages}
         self.days = {period for period in periods if len(period) > len("2022-03")}
         self.months = sorted({period[:7] for period in periods if period[:7] <= inputs.month})
