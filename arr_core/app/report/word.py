@@ -55,7 +55,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def write_word(pages: Pages, path: Path) -> None:
     document = _blank_document(pages.report)
     _add_first_page(document, pages)
-    contents_heading = document.add_paragraph("Contents", "TOC Heading")
+    contents_heading = _add_text(document, "Contents", "TOC Heading")
     contents_heading.paragraph_format.page_break_before = True
     headings = _add_sections(document, pages)
     if pages.report.short:
@@ -132,7 +132,7 @@ def _add_sections(document: Document, pages: Pages) -> list[tuple[int, WordParag
         if section.wide != wide:
             wide = section.wide
             _turn_page(document.add_section(), wide)
-        heading = document.add_paragraph(style="Heading 1")
+        heading = _add_text(document, "", "Heading 1")
         _add_spans(heading, section.heading.spans)
         headings.append((1, heading))
         for block in section.blocks:
@@ -192,7 +192,7 @@ def _add_paragraph(document: Document, block: Paragraph) -> None:
     if block.kind == "table":
         _add_text_table(document, block)
         return
-    paragraph = document.add_paragraph(style=_style_of(block))
+    paragraph = _add_text(document, "", _style_of(block))
     if block.analyst:
         rule = '<w:left w:val="single" w:sz="12" w:space="6" w:color="7A5195"/>'
         paragraph._p.get_or_add_pPr().append(_xml("pBdr", inner=rule))
@@ -216,9 +216,9 @@ def _style_of(block: Paragraph) -> str:
 def _add_warnings(document: Document, block: Paragraph) -> None:
     _add_spans(document.add_paragraph(), (Span("Warnings", bold=True),))
     for (spans,) in block.rows:
-        _add_spans(document.add_paragraph(style="Warning"), spans)
+        _add_spans(_add_text(document, "", "Warning"), spans)
     if block.spans:
-        _add_spans(document.add_paragraph(style="Note"), block.spans)
+        _add_spans(_add_text(document, "", "Note"), block.spans)
 
 
 def _add_text_table(document: Document, block: Paragraph) -> None:
@@ -336,7 +336,10 @@ def _add_picture(run: Run, png: bytes, description: str, **size: int) -> None:
 
 
 def _add_text(document: Document, text: str, style: str) -> WordParagraph:
-    return document.add_paragraph(_clean(text), style)
+    paragraph = document.add_paragraph(_clean(text))
+    # By its id, since for a name python-docx would search all the styles each time.
+    paragraph._p.style = None if style == "Normal" else style.replace(" ", "")
+    return paragraph
 
 
 def _clean(text: str) -> str:

@@ -99,7 +99,7 @@ def show_in_notebooks(
         with closing(Helper(picture_of_sketch)) as helper:
             drawing = _charts_for(helper) if charts else "leave out"
             kernel.send("show_run", handed_over(study), *results, drawing)
-            packaged = _PackagedNotebooks(kernel, helper, without)
+            packaged = _PackagedNotebooks(kernel, helper, without, for_documents=charts)
             for name in [*study.market.notebooks, REPORT_NOTEBOOK]:
                 packaged.execute_for(study, name)
             own = packaged.finish(folder, _notebooks_to_store(study, folder) if folder else [])
@@ -156,10 +156,17 @@ class _Executed:
 class _PackagedNotebooks:
     """Executes the package's notebooks for one report, and gives their charts to the helper."""
 
-    def __init__(self, kernel: Kernel, helper: Helper, without: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        kernel: Kernel,
+        helper: Helper,
+        without: Collection[str] = (),
+        for_documents: bool = True,
+    ) -> None:
         self._kernel = kernel
         self._helper = helper
         self._without = without
+        self._for_documents = for_documents
         self._executed: list[_Executed] = []
 
     def execute_for(self, study: Loaded, name: str) -> None:
@@ -173,7 +180,7 @@ class _PackagedNotebooks:
 
         with ThreadPoolExecutor(1) as meanwhile:
             # The first notebook's cells are the slow ones, so this process has time to spare.
-            if not self._executed:
+            if self._for_documents and not self._executed:
                 meanwhile.submit(_prepare_documents_of, tuple(report))
             notebook = execute_notebook(
                 self._kernel,

@@ -35,8 +35,8 @@ _REPORT_MODULES = (
     "matplotlib.backends.backend_agg",
 )
 # A full collection of garbage takes as long as a small report's cells do. So a kernel that makes
-# many reports has one only after this much work, which a large study always exceeds.
-_SECONDS_BETWEEN_COLLECTIONS = 5
+# many reports has one only after this much work, and so after each large study.
+_SECONDS_BETWEEN_COLLECTIONS = 10
 
 
 class _ComputedHere(Run):

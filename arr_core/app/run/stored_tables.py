@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +88,9 @@ def read_table(name: str, types: Mapping[str, str], folder: Path) -> pd.DataFram
     if path.suffix == ".parquet":
         return pd.read_parquet(path)[list(types)]
     content = path.read_bytes()
+    if content == f"{_heading_line(types)}\n".encode():  # pandas is slowest on a file with no rows
+        no_rows = {name: pd.Series([], dtype=_TYPES_BY_NAME[kind]) for name, kind in types.items()}
+        return pd.DataFrame(no_rows)
     types_by_heading = {_kept_as_text(column): kind for column, kind in types.items()}
     floats = [heading for heading, kind in types_by_heading.items() if kind == "float64"]
     table = pd.read_csv(
@@ -124,13 +127,17 @@ def _as_stored(column: pd.Series) -> pd.Series:
 
 def _csv_text(columns: Mapping[str, pd.Series]) -> str:
     """Return the text that `DataFrame.to_csv` would write, several times more quickly."""
-    lines = [",".join(map(_quoted, columns))]
+    lines = [_heading_line(columns)]
     if any(map(len, columns.values())):
         cells = [_cells(name, column) for name, column in columns.items()]
         rows = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
         lines += rows.to_numpy(zero_copy_only=False).tolist()
     # A reader would skip a blank line, so a row of one empty cell is written as "".
     return "\n".join([line or '""' for line in lines]) + "\n"
+
+
+def _heading_line(headings: Iterable[str]) -> str:
+    return ",".join(map(_quoted, headings))
 
 
 def _cells(name: str, column: pd.Series) -> pa.Array:
