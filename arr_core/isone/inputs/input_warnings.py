@@ -1,11 +1,12 @@
 """Warnings about inputs that are allowed, but do not fit the others."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few
+from arr_core.engine.arrays import Floats, name_a_few
 from arr_core.engine.periods import Term, add_months, month_name
 from arr_core.isone.inputs.model import Inputs
 
@@ -20,19 +21,15 @@ def zones_unlike_the_model(inputs: Inputs) -> Iterator[str]:
 
     The LSEs that are listed share all of a zone's money (III.C.6), so none may be left out.
     """
-    buses = inputs.network.buses.assign(
-        load_mw=np.where(inputs.awaiting_upgrade, 0.0, inputs.load_mw)
-    )
-    zones = pd.DataFrame(
-        {
-            "model_mw": buses[~buses["external"]].groupby("zone")["load_mw"].sum(),
-            "peak_mw": inputs.peaks.groupby("zone")["peak_mw"].sum(),
-        }
-    )
-    zones = zones.astype(float).fillna(0.0)
-    is_close = (zones["peak_mw"] / zones["model_mw"]).between(1 / _CLOSE_FACTOR, _CLOSE_FACTOR)
-    factor = _CLOSE_FACTOR if is_close.any() else _LOOSE_FACTOR
-    for zone, model_mw, peak_mw in zones.itertuples():
+    buses = inputs.network.buses
+    left_out = inputs.awaiting_upgrade | buses["external"].to_numpy()
+    in_model = _by_zone(buses["zone"], np.where(left_out, 0.0, inputs.load_mw))
+    at_peak = _by_zone(inputs.peaks["zone"], inputs.peaks["peak_mw"].to_numpy(float))
+    ratios = [at_peak.get(zone, 0.0) / model_mw for zone, model_mw in in_model.items() if model_mw]
+    is_close = any(1 / _CLOSE_FACTOR <= ratio <= _CLOSE_FACTOR for ratio in ratios)
+    factor = _CLOSE_FACTOR if is_close else _LOOSE_FACTOR
+    for zone in sorted({*in_model, *at_peak}):
+        model_mw, peak_mw = in_model.get(zone, 0.0), at_peak.get(zone, 0.0)
         mismatch = (
             f"the peak loads in {zone} add up to {peak_mw:,.1f} MW in {inputs.month}, against "
             f"{model_mw:,.1f} MW of load in the network model."
@@ -44,12 +41,20 @@ def zones_unlike_the_model(inputs: Inputs) -> Iterator[str]:
             yield f"{mismatch} Is a load counted twice, or in the wrong zone or unit?"
 
 
+def _by_zone(zones: pd.Series, mw: Floats) -> dict[str, float]:
+    zone_of = zones.to_numpy()
+    return {zone: math.fsum(mw[zone_of == zone]) for zone in set(zone_of)}
+
+
 def load_at_external_nodes(inputs: Inputs) -> Iterator[str]:
     """Warn of model load at an External Node, where III.C.2.2 counts only Reserved Capacity."""
     # Load that is cut off has no ARRs, and has a warning of its own.
-    buses = inputs.network.buses.assign(load_mw=np.where(inputs.cut_off, 0.0, inputs.load_mw))
+    buses = inputs.network.buses
+    has_load = buses["external"].to_numpy() & (inputs.load_mw > 0) & ~inputs.cut_off
+    if not has_load.any():
+        return
     reserved_mw = inputs.reservations.groupby("area")["mw"].sum()
-    for node in buses[buses["external"] & (buses["load_mw"] > 0)].itertuples():
+    for node in buses.assign(load_mw=inputs.load_mw)[has_load].itertuples():
         service_mw = reserved_mw.get(node.bus, 0.0)
         outcome = "go to the customers with that service" if service_mw else "are undistributed"
         yield (
@@ -68,8 +73,11 @@ def months_left_out(inputs: Inputs) -> Iterator[str]:
     """
     all_months = set(inputs.peak_loads["month"]) - {""}
     neighbours = {add_months(inputs.month, -1), add_months(inputs.month, 1)}
-    for (holder, zone), months in inputs.peak_loads.groupby(["holder", "zone"])["month"]:
-        listed = set(months)
+    rows = inputs.peak_loads
+    months_listed: dict[tuple[str, str], set[str]] = {}
+    for holder, zone, month in zip(rows["holder"], rows["zone"], rows["month"], strict=True):
+        months_listed.setdefault((holder, zone), set()).add(month)
+    for (holder, zone), listed in sorted(months_listed.items()):
         if "" in listed:
             continue
         lacking = all_months - listed

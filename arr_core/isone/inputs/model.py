@@ -12,10 +12,12 @@ from arr_core.engine.arrays import Bools, Floats, Ints
 from arr_core.engine.network.limits import Limits
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import Network
-from arr_core.engine.periods import covering, for_month
+from arr_core.engine.periods import covering, for_month, overlapping
 from arr_core.isone.inputs.iso_nodes import LOAD_ZONES
 from arr_core.isone.inputs.settings import Auction, AwardedAuction, IsoneSettings
 from arr_core.isone.rules.upgrade_network import without
+
+RIGHT_COLUMNS = ["holder", "source", "sink", "mw", "start", "end"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +118,23 @@ class Inputs:
         earlier = self.needed[: self.needed.index(auction)]
         return [other for other in earlier if other.overlaps(auction)]
 
+    @cached_property
+    def holdings_by_auction(self) -> dict[str, pd.DataFrame]:
+        """Return the holdings in the hours and term of each needed auction with bids."""
+        rights = self.holdings[RIGHT_COLUMNS]
+        return {
+            auction.name: overlapping(rights[self.holdings["hours"] == auction.hours], auction.term)
+            for auction in self.needed
+            if auction.bids
+        }
+
+    def for_each_auction(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows once for each of the month's auctions, with its name as `auction`."""
+        names = np.array([auction.name for auction in self.settled], dtype=object)
+        rows = np.tile(np.arange(len(table)), len(names))
+        columns = {name: values.to_numpy()[rows] for name, values in table.items()}
+        return pd.DataFrame({**columns, "auction": names.repeat(len(table))})
+
     def in_order(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the rows in the order of the month's auctions."""
         order = {auction.name: position for position, auction in enumerate(self.settled)}
@@ -123,7 +142,11 @@ class Inputs:
 
     def unbuilt(self, month: str) -> frozenset[str]:
         """Return the upgrades that are not in service on the first day of a month (III.C.8)."""
-        return frozenset(self.upgrades["upgrade"][self.upgrades["in_service"] > f"{month}-01"])
+        return frozenset(name for name, day in self._in_service.items() if day > f"{month}-01")
+
+    @cached_property
+    def _in_service(self) -> dict[str, str]:
+        return dict(zip(self.upgrades["upgrade"], self.upgrades["in_service"], strict=True))
 
     @cached_property
     def network_without(self) -> Callable[[frozenset[str]], Network]:
@@ -213,7 +236,8 @@ class Inputs:
 
     @cached_property
     def external_nodes(self) -> pd.Index:
-        return pd.Index(self.network.buses.loc[self.network.buses["external"], "bus"])
+        buses = self.network.buses
+        return pd.Index(buses["bus"][buses["external"].to_numpy()])
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -238,6 +262,11 @@ class Inputs:
         return self.peaks[self.peaks["zone"] == self.settings.nema].set_index("holder")["peak_mw"]
 
     @cached_property
+    def nema_lses(self) -> set[str]:
+        """Return the LSEs that serve load in NEMA."""
+        return {lse for lse, peak_mw in self.nema_peaks_mw.items() if peak_mw > 0}
+
+    @cached_property
     def reservations(self) -> pd.DataFrame:
         """Return the month's through-or-out service, with the External Node as `area`."""
         rows = covering(self.through_or_out, self.month)
@@ -252,7 +281,7 @@ def areas_of(network: Network, locations: Locations) -> pd.Series:
     III.C.6, Step 2 gathers ARR value in these areas.
     """
     buses = network.buses
-    bus_area, names = pd.factorize(buses["bus"].where(buses["external"], buses["zone"]))
+    bus_area, names = pd.factorize(np.where(buses["external"], buses["bus"], buses["zone"]))
     # A location lies in one area if its buses' lowest and highest area numbers are the same.
     member_area = bus_area[locations.weights.indices]
     first_member = locations.weights.indptr[:-1]

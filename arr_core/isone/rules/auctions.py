@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from arr_core.app.reuse import reused_part
@@ -29,10 +30,10 @@ _NEARLY_ALL = 0.99
 class ClearedAuction:
     """The result of one auction with bids. `rights_won` has its awards as rights."""
 
-    awards: pd.DataFrame
-    prices: pd.DataFrame
-    constraints: pd.DataFrame
-    raised_limits: pd.DataFrame
+    awards: Rows
+    prices: Rows
+    constraints: Rows
+    raised_limits: Rows
     rights_won: pd.DataFrame
     revenue_usd: float
     warnings: tuple[str | RunWarning, ...]
@@ -54,9 +55,9 @@ class AuctionResults:
     unbacked: tuple[Unbacked, ...]
 
     @property
-    def revenue_usd(self) -> pd.Series:
+    def revenue_usd(self) -> dict[str, float]:
         """Return each auction's net revenue for its whole term."""
-        return self.auctions.set_index("auction")["revenue_usd"]
+        return dict(zip(self.auctions["auction"], self.auctions["revenue_usd"], strict=True))
 
 
 def hold_auctions(inputs: Inputs) -> AuctionResults:
@@ -75,19 +76,19 @@ def hold_auctions(inputs: Inputs) -> AuctionResults:
         cleared = clear_or_reuse(inputs, auction, inputs.unbuilt(auction.start), held)
         cleared_auctions.append(cleared)
         rights_won[auction.name] = cleared.rights_won
-        prices.append(cleared.prices)
+        prices.append(cleared.prices.frame())
         summaries.append(_cleared_summary(auction, cleared))
         warnings += cleared.warnings
-        warnings += left_out.auction_warnings(inputs, auction, held, cleared.awards)
+        warnings += left_out.auction_warnings(inputs, auction, held, cleared.awards["bid_mw"])
         warnings += _missing_holdings_warnings(inputs, auction)
     return AuctionResults(
         auctions=tables.AUCTIONS.from_frames(pd.DataFrame(summaries)),
-        awards=tables.AWARDS.from_frames(*(cleared.awards for cleared in cleared_auctions)),
+        awards=tables.AWARDS.from_rows(*(cleared.awards for cleared in cleared_auctions)),
         prices=tables.PRICES.from_frames(*prices),
-        constraints=tables.CONSTRAINTS.from_frames(
+        constraints=tables.CONSTRAINTS.from_rows(
             *(cleared.constraints for cleared in cleared_auctions)
         ),
-        raised_limits=tables.RAISED_LIMITS.from_frames(
+        raised_limits=tables.RAISED_LIMITS.from_rows(
             *(cleared.raised_limits for cleared in cleared_auctions)
         ),
         warnings=warning_table(warnings),
@@ -102,24 +103,23 @@ def clear_auction(
     """Clear one auction around the rights `held`, without the upgrades `absent` (III.7)."""
     bids = terms.with_offers_backed(inputs.bids[auction.name], held, auction)
     periods = terms.periods_of(inputs.network_without(absent), auction, held)
-    carried = bids.assign(mw=bids["mw"].mask(terms.is_stranded(inputs, auction, bids), 0.0))
+    carried_mw = np.where(terms.is_stranded(inputs, auction, bids), 0.0, bids["mw"])
     result = clear(
-        Rows.of(carried),
+        Rows.of(bids).assign(mw=carried_mw),
         periods,
         price_rule=auction.price_rule,
         award_step_mw=auction.award_step_mw,
     )
 
-    def as_table(rows: Rows) -> pd.DataFrame:
-        return rows.assign(auction=auction.name).rename(period="month").frame()
+    def labelled(rows: Rows) -> Rows:
+        return rows.assign(auction=auction.name).rename(period="month")
 
-    awards = as_table(result.awards)
-    awards["bid_mw"] = bids["mw"].to_numpy(float)
+    awards = labelled(result.awards).assign(bid_mw=bids["mw"].to_numpy(float))
     return ClearedAuction(
         awards=awards,
-        prices=as_table(result.prices),
-        constraints=as_table(result.constraints),
-        raised_limits=as_table(result.raised_limits),
+        prices=labelled(result.prices),
+        constraints=labelled(result.constraints),
+        raised_limits=labelled(result.raised_limits),
         rights_won=terms.awards_as_rights(awards, auction),
         revenue_usd=result.revenue_usd,
         warnings=tuple(result.warnings(auction.name)),
@@ -159,8 +159,8 @@ def _cleared_summary(auction: Auction, cleared: ClearedAuction) -> dict[str, obj
         "capacity_share": auction.capacity_share,
         "bids": len(awards),
         "bid_mw": awards["bid_mw"].sum(),
-        "bought_mw": awards.loc[awards["side"] == "buy", "awarded_mw"].sum(),
-        "sold_mw": awards.loc[awards["side"] == "sell", "awarded_mw"].sum(),
+        "bought_mw": awards["awarded_mw"][awards["side"] == "buy"].sum(),
+        "sold_mw": awards["awarded_mw"][awards["side"] == "sell"].sum(),
         "revenue_usd": cleared.revenue_usd,
     }
 
@@ -181,11 +181,12 @@ def _missing_holdings_warnings(inputs: Inputs, auction: Auction) -> Iterator[Run
     An auction given by its prices has no awards, so the holdings must stand for them. Some are
     missing if, at that auction's prices, the holdings are worth less than it raised.
     """
+    published = [each for each in inputs.before(auction) if not (each.bids or each.awarded)]
+    if not published:
+        return
     holdings = inputs.holdings[inputs.holdings["hours"] == auction.hours]
     prices_if_covered = {}
-    for earlier in inputs.before(auction):
-        if earlier.bids or earlier.awarded:
-            continue
+    for earlier in published:
         revenue_usd = earlier.revenue_usd or 0
         months = [month for month in auction.term.months if month in earlier.term]
         empty_months = [month for month in months if not covering(holdings, month)["mw"].any()]

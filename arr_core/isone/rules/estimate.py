@@ -16,7 +16,7 @@ from arr_core.isone.rules.left_out import names_with_mw
 from arr_core.isone.rules.prices import implied_prices
 from arr_core.isone.rules.revenue import month_revenue
 from arr_core.isone.rules.settlement import Settlement, distribute
-from arr_core.isone.rules.stage3 import contract_load_table
+from arr_core.isone.rules.stage3 import CONTRACT_LOAD
 from arr_core.isone.rules.upgrades import UpgradeAwards
 
 _LOCATION_KINDS = {HUB: "hub"} | dict.fromkeys(LOAD_ZONES, "zone")
@@ -188,7 +188,7 @@ def settle_estimate(
         upgrade_awards=upgrades.upgrade_awards,
         arrs=estimate.arrs,
         excepted=tables.EXCEPTED.empty(),
-        contract_load=contract_load_table([]),
+        contract_load=CONTRACT_LOAD.empty(),
         nema_cuts=tables.CUTS.empty(),
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, name_a_few
+from arr_core.engine.arrays import Bools, Floats, name_a_few
 from arr_core.engine.periods import covering
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.isone.inputs.model import Inputs
@@ -26,11 +26,11 @@ def is_cut_off(inputs: Inputs, rights: pd.DataFrame) -> Bools:
 
 
 def auction_warnings(
-    inputs: Inputs, auction: Auction, held: pd.DataFrame, awards: pd.DataFrame
+    inputs: Inputs, auction: Auction, held: pd.DataFrame, backed_mw: Floats
 ) -> Iterator[RunWarning]:
     """Warn of the rights and bids that are cut off, and of the offers that were shrunk (III.7).
 
-    `awards` has a row for each of the auction's bids, in their order.
+    `backed_mw` has what is left of each of the auction's bids, in their order.
     """
     idle = _held_between_islands(inputs, auction, held)
     if len(idle):
@@ -42,8 +42,10 @@ def auction_warnings(
         outcome = "bids and offers are cut off from the network and win nothing"
         yield _paths_warning(auction, bids[cut_off], outcome)
 
-    bids = bids.assign(backed_mw=awards["bid_mw"].to_numpy())
-    for offer in bids[(bids["backed_mw"] < bids["mw"]) & ~cut_off].itertuples():
+    shrunk = (bids["mw"] > backed_mw) & ~cut_off
+    if not shrunk.any():
+        return
+    for offer in bids.assign(backed_mw=backed_mw)[shrunk].itertuples():
         yield RunWarning(
             f"{auction.name}: {offer.bidder}'s offer {offer.bid}, from {offer.source} to "
             f"{offer.sink}, shrinks from {mw_text(offer.mw)} to the {mw_text(offer.backed_mw)} "

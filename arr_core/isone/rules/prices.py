@@ -13,11 +13,14 @@ from arr_core.app.published.nodal_prices import REFERENCE, ROUNDING, nodal_price
 from arr_core.engine.arrays import Bools, Floats, name_a_few
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
+from arr_core.engine.result_tables import ResultTable
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.isone.inputs.iso_nodes import HUB
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules.arrs import Arrs
+
+_PRICED_NODES = ResultTable("priced_nodes", location=str, bus=str, price=float, group=float)
 
 
 def implied_prices(inputs: Inputs, auction: Auction) -> tuple[pd.DataFrame, list[str]]:
@@ -50,10 +53,12 @@ def published_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     takes the mean of its buses'. No mean mixes two groups.
     """
     locations = inputs.term_networks(auction)[0].locations(auction.start)
+    given = _given_prices(inputs, auction)
     nodes = priced_nodes(inputs, auction)
-    nodes = nodes[nodes["group"] == nodes.groupby("bus")["group"].transform("min")]
-    bus_means = nodes.groupby("bus")[["price", "group"]].mean()
-    given = _given_prices(inputs, auction).combine_first(bus_means).reindex(locations.names)
+    if len(nodes):
+        nodes = nodes[nodes["group"] == nodes.groupby("bus")["group"].transform("min")]
+        given = given.combine_first(nodes.groupby("bus")[["price", "group"]].mean())
+    given = given.reindex(locations.names)
     price = given["price"].to_numpy(float)
     group = given["group"].to_numpy(float)
 
@@ -62,37 +67,38 @@ def published_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     # A location's buses are all in one group if their group numbers have no variance.
     in_one_group = locations.average(group[is_bus] ** 2) - mean_group**2 < 1e-9
     mean_price = np.where(in_one_group, locations.average(price[is_bus]), np.nan)
-    table = pd.DataFrame(
+    group = np.where(np.isnan(price), mean_group.round(), group)
+    price = np.where(np.isnan(price), mean_price, price)
+    has_price = ~np.isnan(price)
+    return pd.DataFrame(
         {
-            "location": locations.names,
-            "kind": locations.kinds,
-            "price": np.where(np.isnan(price), mean_price, price),
-            "group": np.where(np.isnan(price), mean_group.round(), group),
+            "auction": auction.name,
+            "location": locations.names[has_price],
+            "kind": locations.kinds[has_price],
+            "price": round_usd(price[has_price]),
+            "group": group[has_price],
+            # Outside the largest group, any other level of prices would serve as well.
+            "unique": group[has_price] == 1,
         }
-    ).dropna()
-    # Outside the largest group, any other level of prices would serve as well.
-    unique = table["group"] == 1
-    return table.assign(auction=auction.name, price=round_usd(table["price"]), unique=unique)
+    )
 
 
 def priced_nodes(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     """Return the `location`, `bus`, `price` and `group` of each named node that has a price."""
-    given = _given_prices(inputs, auction)
+    if inputs.network.named_locations.empty:
+        return _PRICED_NODES.empty()
     # A location that is listed on several buses is a hub, not a node.
     nodes = inputs.network.named_locations.drop_duplicates("location", keep=False)
-    nodes = nodes.loc[nodes["location"].isin(given.index), ["location", "bus"]]
-    return nodes.assign(
-        price=nodes["location"].map(given["price"]).astype(float),
-        group=nodes["location"].map(given["group"]).astype(float),
-    )
+    priced = nodes.join(_given_prices(inputs, auction), on="location", how="inner")
+    return _PRICED_NODES.from_frames(priced)
 
 
 def _given_prices(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     """Return each location's `price` and `group` as given. Typed prices are all in one group."""
-    rows = inputs.prices[auction.name].set_index("location")
-    if not auction.awarded:
-        rows = rows.assign(group=1)
-    return rows[["price", "group"]].astype(float)
+    rows = inputs.prices[auction.name]
+    group = rows["group"] if auction.awarded else 1
+    given = pd.DataFrame({"price": rows["price"], "group": group}, dtype=float)
+    return given.set_axis(rows["location"])
 
 
 def path_prices(inputs: Inputs, auction: Auction, prices: pd.DataFrame, arrs: Arrs) -> Floats:
@@ -103,7 +109,7 @@ def path_prices(inputs: Inputs, auction: Auction, prices: pd.DataFrame, arrs: Ar
     rows = prices[prices["auction"].to_numpy() == auction.name]
     names = arrs.locations.names
     price = np.full(len(names), np.nan)
-    price[arrs.locations.index(rows["location"])] = rows["price"]
+    price[arrs.locations.index(rows["location"])] = rows["price"].to_numpy()
 
     ends = np.union1d(arrs.sources, arrs.sinks)
     unpriced = names[ends[np.isnan(price[ends])]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,17 @@ class Trail:
     totals: Record
     # What is still overloaded. `by_fixed_arrs` marks what the fixed ARRs overload on their own.
     overloads: Rows
+
+
+class FixedOverload(NamedTuple):
+    """A limit that the fixed ARRs overload alone.
+
+    `excess_mw` is the whole overload at the end of the stage, with the stage's own ARRs.
+    """
+
+    auction: str
+    constraint: str
+    excess_mw: float
 
 
 def prorate(
@@ -87,7 +99,7 @@ def cuts_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
     rows = []
     for auction, trail in trails.items():
         rows += [{**cut, "auction": auction, "stage": stage} for cut in trail.cuts]
-    return tables.CUTS.from_frames(pd.DataFrame(rows))
+    return tables.CUTS.from_frames(pd.DataFrame(rows)) if rows else tables.CUTS.empty()
 
 
 def totals_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
@@ -103,17 +115,14 @@ def overloads_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
     return tables.ARR_OVERLOADS.from_rows(*parts)
 
 
-def overloads_by_fixed_arrs(trails: dict[str, Trail]) -> pd.DataFrame:
-    """Return the `auction` and `constraint` of each limit that the fixed ARRs overload alone.
-
-    `excess_mw` is the whole overload at the end of the stage, with the stage's own ARRs.
-    """
-    rows = []
-    for auction, trail in trails.items():
-        for overload in trail.overloads.records():
-            if overload.by_fixed_arrs:
-                rows.append((auction, overload.constraint, overload.flow_mw - overload.limit_mw))
-    return pd.DataFrame(rows, columns=["auction", "constraint", "excess_mw"])
+def overloads_by_fixed_arrs(trails: dict[str, Trail]) -> list[FixedOverload]:
+    """Return each limit that the fixed ARRs overload alone, in each auction."""
+    return [
+        FixedOverload(auction, overload.constraint, overload.flow_mw - overload.limit_mw)
+        for auction, trail in trails.items()
+        for overload in trail.overloads.records()
+        if overload.by_fixed_arrs
+    ]
 
 
 def threshold_warnings(stage: int, trails: dict[str, Trail]) -> Iterator[RunWarning]:
@@ -121,10 +130,11 @@ def threshold_warnings(stage: int, trails: dict[str, Trail]) -> Iterator[RunWarn
     for auction, trail in trails.items():
         if not len(trail.overloads):
             continue
-        overloads = trail.overloads.frame().set_index("constraint")
-        overloads = overloads[~overloads["by_fixed_arrs"]]
+        overloads = trail.overloads[~trail.overloads["by_fixed_arrs"]]
         if len(overloads):
-            excess_mw = overloads["flow_mw"] - overloads["limit_mw"]
+            excess_mw = pd.Series(
+                overloads["flow_mw"] - overloads["limit_mw"], overloads["constraint"]
+            )
             yield RunWarning(
                 f"{auction}: Stage {stage} leaves {names_with_mw(excess_mw)} overloaded by the MW "
                 "shown, since the ARRs that cause it have shift factors below the study's "

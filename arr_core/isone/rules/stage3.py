@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.files.layout import line_of
-from arr_core.engine.arrays import name_a_few, stack
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.result_tables import ResultTable
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.isone import tables
 from arr_core.isone.inputs.model import Inputs
@@ -17,6 +18,9 @@ from arr_core.isone.rules.arrs import Arrs, stage_view
 from arr_core.isone.rules.auctions import AuctionResults
 from arr_core.isone.rules.prices import path_prices, unpriced_warnings
 from arr_core.isone.rules.stage2 import SecondStage, outside_nema
+
+# The load that a contract counts as serving in an auction (III.C.5.2).
+CONTRACT_LOAD = ResultTable("contract_load", auction=str, lse=str, sink=str, mw=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +33,9 @@ class ThirdStage:
     stage_totals: pd.DataFrame
     arr_overloads: pd.DataFrame
     warnings: pd.DataFrame
-    # The load that each contract counts as serving in each auction (III.C.5.2).
     contract_load: pd.DataFrame
     # What the fixed ARRs overload alone. Stage 4 warns of it, since it knows how much remains.
-    fixed_overloads: pd.DataFrame
+    fixed_overloads: list[proration.FixedOverload]
 
     @property
     def arrs(self) -> pd.DataFrame:
@@ -42,10 +45,13 @@ class ThirdStage:
 
 def third_stage(inputs: Inputs, auctions: AuctionResults, second: SecondStage) -> ThirdStage:
     """Cut the contracts to fit on top of the ARRs of everyone but the NEMA LSEs (III.C.4.3)."""
-    contracts = entitlements(inputs)
-    claimed = contract_arrs(inputs, contracts)
-    warnings = list(_contract_warnings(inputs, contracts))
+    contracts = tables.CONTRACTS.empty()
     awarded, trails, served = {}, {}, []
+    warnings: list[str | RunWarning] = []
+    if len(inputs.nema_contracts):
+        contracts = entitlements(inputs)
+        claimed = contract_arrs(inputs, contracts)
+        warnings += _contract_warnings(inputs, contracts)
     if inputs.settings.nema_constrained and len(contracts):
         for auction in inputs.settled:
             name = auction.name
@@ -65,14 +71,9 @@ def third_stage(inputs: Inputs, auctions: AuctionResults, second: SecondStage) -
         stage_totals=proration.totals_table(3, trails),
         arr_overloads=proration.overloads_table(3, trails),
         warnings=warning_table(warnings),
-        contract_load=contract_load_table(served),
+        contract_load=CONTRACT_LOAD.from_frames(*served),
         fixed_overloads=proration.overloads_by_fixed_arrs(trails),
     )
-
-
-def contract_load_table(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """Return the parts as one table of `auction`, `lse`, `sink` and `mw`, even with no parts."""
-    return stack(parts, ["auction", "lse", "sink", "mw"]).astype({"mw": float})
 
 
 def contract_arrs(inputs: Inputs, contracts: pd.DataFrame) -> Arrs:
@@ -120,7 +121,7 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
     share_allowed = (peak_mw / lse_total_mw).where(lse_total_mw > peak_mw, 1.0)
     transferred = (rows["transferred_to"] != "") & (rows["transferred_from"] <= month)
     return rows.assign(
-        right=[f"{row.holder}: {row.resource}" for row in rows.itertuples()],
+        right=rows["holder"] + ": " + rows["resource"],
         lse=rows["holder"],
         holder=rows["transferred_to"].where(transferred, rows["holder"]),
         source=source,
@@ -134,8 +135,10 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
 
 
 def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str | RunWarning]:
-    stranded_mw = contracts[contracts["status"] == "stranded"].set_index("right")["season_mw"]
-    yield from left_out.rights_warnings(inputs, "NEMA Contracts", stranded_mw, "III.C.4.2")
+    stranded = contracts[contracts["status"] == "stranded"]
+    if len(stranded):
+        stranded_mw = stranded.set_index("right")["season_mw"]
+        yield from left_out.rights_warnings(inputs, "NEMA Contracts", stranded_mw, "III.C.4.2")
 
     in_effect = contracts[contracts["status"] == "in_effect"]
     excess_mw = inputs.locations.spread(in_effect["sink"], in_effect["capped_mw"]) - inputs.load_mw
@@ -158,8 +161,8 @@ def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str 
             mw=without_load["entitled_mw"].sum(),
         )
 
-    in_percent = in_effect[in_effect["percent"].notna()]
-    if (in_percent["right"] == "Middleton: Vermont Yankee").any():
+    in_percent = in_effect["right"][in_effect["percent"].notna()]
+    if "Middleton: Vermont Yankee" in set(in_percent):
         yield (
             "The tariff's list of NEMA Contracts (III.C.4.2) gives Middleton's Vermont Yankee "
             "entitlement in percent, and every other LSE's in MW. It is used as printed."

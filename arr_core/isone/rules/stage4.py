@@ -116,7 +116,9 @@ def entering_arrs(inputs: Inputs, stage2: Arrs, bus_ratio: Floats) -> Arrs:
 
 def _nema_nodes_table(inputs: Inputs, by_auction: list[pd.DataFrame]) -> pd.DataFrame:
     """Return the NEMA nodes with load or contracts. A row names an auction if X depends on it."""
-    if by_auction and inputs.settings.contract_load == "before_cuts":
+    if not by_auction:
+        return tables.NEMA_NODES.empty()
+    if inputs.settings.contract_load == "before_cuts":
         by_auction = [by_auction[0].assign(auction="")]
     nodes = tables.NEMA_NODES.from_frames(*by_auction)
     in_nema = inputs.areas_at(nodes["node"]) == inputs.settings.nema
@@ -143,7 +145,7 @@ def _excess_warnings(
 
 
 def _fixed_overload_warnings(
-    at_stage3: pd.DataFrame, remaining: pd.DataFrame
+    at_stage3: list[proration.FixedOverload], remaining: list[proration.FixedOverload]
 ) -> Iterator[RunWarning]:
     """Warn of what the fixed ARRs overload on their own, starting with what remains in the end.
 
@@ -151,30 +153,30 @@ def _fixed_overload_warnings(
     back, so an overload at Stage 3 often does not last. The MW are those at the end of a stage,
     and so include the flow of any of the stage's own ARRs that were not cut.
     """
-    if at_stage3.empty and remaining.empty:
+    if not at_stage3 and not remaining:
         return
-    if remaining.empty:
+    if not remaining:
         remaining_mw = 0.0
         text = "The fixed ARRs leave no overload after Stage 4, the last stage."
     else:
-        worst = remaining.loc[remaining["excess_mw"].idxmax()]
-        remaining_mw = worst["excess_mw"]
+        worst = max(remaining, key=lambda overload: overload.excess_mw)
+        remaining_mw = worst.excess_mw
         text = (
-            f"After the last stage, {worst['constraint']} remains overloaded by "
-            f"{remaining_mw:,.3f} MW in {worst['auction']}."
+            f"After the last stage, {worst.constraint} remains overloaded by "
+            f"{remaining_mw:,.3f} MW in {worst.auction}."
         )
         if len(remaining) > 1:
-            auctions = name_a_few(remaining["auction"].unique(), 3)
+            auctions = name_a_few(dict.fromkeys(overload.auction for overload in remaining), 3)
             text += f" That is the worst of {len(remaining)} overloads, in {auctions}."
         text += (
             " The ARRs fixed before Stage 4 exceed that limit on their own, so no cut can remove "
             "the whole overload (III.C.5.3)."
         )
-    if len(at_stage3):
-        worst = at_stage3.loc[at_stage3["excess_mw"].idxmax()]
+    if at_stage3:
+        worst = max(at_stage3, key=lambda overload: overload.excess_mw)
         text += (
             " Along the way, with the other NEMA ARRs set aside, the ARRs fixed before Stage 3 "
             "exceeded a limit on their own. With the contract ARRs, they overloaded "
-            f"{worst['constraint']} by as much as {worst['excess_mw']:,.3f} MW (III.C.4.3)."
+            f"{worst.constraint} by as much as {worst.excess_mw:,.3f} MW (III.C.4.3)."
         )
     yield RunWarning(text, mw=remaining_mw)

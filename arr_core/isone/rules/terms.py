@@ -16,14 +16,10 @@ from arr_core.engine.periods import (
     covering,
     first_day,
     nerc_holidays,
-    overlapping,
 )
 from arr_core.engine.rows import Rows
-from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.model import RIGHT_COLUMNS, Inputs
 from arr_core.isone.inputs.settings import Auction
-
-_RIGHT_COLUMNS = ["holder", "source", "sink", "mw", "start", "end"]
-_SELLER_AND_PATH = ["bidder", "source", "sink"]
 
 
 def hours_in(term: Term, hours: str) -> int:
@@ -42,7 +38,7 @@ def hours_in(term: Term, hours: str) -> int:
     return length // pd.Timedelta(hours=1) - on_peak
 
 
-def awards_as_rights(awards: pd.DataFrame, auction: Auction) -> pd.DataFrame:
+def awards_as_rights(awards: pd.DataFrame | Rows, auction: Auction) -> pd.DataFrame:
     """Return an auction's awards as rights. A sale has negative MW."""
     won = awards[awards["awarded_mw"] > 0]
     return pd.DataFrame(
@@ -50,7 +46,7 @@ def awards_as_rights(awards: pd.DataFrame, auction: Auction) -> pd.DataFrame:
             "holder": won["bidder"],
             "source": won["source"],
             "sink": won["sink"],
-            "mw": won["awarded_mw"].where(won["side"] == "buy", -won["awarded_mw"]),
+            "mw": np.where(won["side"] == "buy", won["awarded_mw"], -won["awarded_mw"]),
             "start": auction.start,
             "end": auction.end,
         }
@@ -59,10 +55,8 @@ def awards_as_rights(awards: pd.DataFrame, auction: Auction) -> pd.DataFrame:
 
 def rights_held(inputs: Inputs, auction: Auction, won: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Return the holdings, and the rights `won` earlier, in an auction's hours and term."""
-    holdings = overlapping(inputs.holdings, auction.term)
-    holdings = holdings.loc[holdings["hours"] == auction.hours, _RIGHT_COLUMNS]
     won_earlier = [won[earlier.name] for earlier in inputs.before(auction) if earlier.bids]
-    return stack([holdings, *won_earlier])
+    return stack([inputs.holdings_by_auction[auction.name], *won_earlier])
 
 
 def periods_of(network: Network, auction: Auction, held: pd.DataFrame) -> list[Period]:
@@ -72,7 +66,7 @@ def periods_of(network: Network, auction: Auction, held: pd.DataFrame) -> list[P
     auction has the same result whichever month is settled.
     """
     # Sorted, so that the order of a file cannot change the last digit of a sum.
-    all_rights = Rows.of(held).sorted(*_RIGHT_COLUMNS)
+    all_rights = Rows.of(held).sorted(*RIGHT_COLUMNS)
     alike_months: dict[object, list[str]] = {}
     for month in auction.term.months:
         month_network = network.during(auction.term, month)
@@ -102,10 +96,10 @@ def with_offers_backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction)
     if not (bids["side"] == "sell").any():
         return bids
     offers = _offers_with_holdings(bids, held, auction).sort_values("price", kind="stable")
-    offers["running_mw"] = offers.groupby(_SELLER_AND_PATH)["mw"].cumsum()
+    offers["running_mw"] = offers.groupby("seller_and_path", sort=False)["mw"].cumsum()
     if (offers["running_mw"] <= offers["held_mw"] + 1e-6).all():
         return bids
-    at_price = offers.groupby([*_SELLER_AND_PATH, "price"])
+    at_price = offers.groupby(["bidder", "source", "sink", "price"])
     offered_mw = at_price["mw"].transform("sum")
     cheaper_mw = at_price["running_mw"].transform("max") - offered_mw
     left_mw = (offers["held_mw"] - cheaper_mw).clip(lower=0)
@@ -125,7 +119,7 @@ def unbacked_offers(
     if not (bids["side"] == "sell").any():
         return []
     offers = _offers_with_holdings(bids, held, auction).sort_index()
-    offers["running_mw"] = offers.groupby(_SELLER_AND_PATH)["mw"].cumsum()
+    offers["running_mw"] = offers.groupby("seller_and_path", sort=False)["mw"].cumsum()
     too_large = offers[offers["running_mw"] > offers["held_mw"] + 1e-6]
     if too_large.empty:
         return []
@@ -165,10 +159,21 @@ def is_stranded(inputs: Inputs, auction: Auction, paths: pd.DataFrame) -> Bools:
 def _offers_with_holdings(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
     """Return the offers to sell. `held_mw` is the least that the seller holds in any month."""
     offers = bids[bids["side"] == "sell"]
-    by_month = held[["holder", "source", "sink"]].copy()
-    for month in auction.term.months:
-        in_force = (held["start"] <= month) & (month <= held["end"])
-        by_month[month] = held["mw"].astype(float).where(in_force, 0.0)
-    least_mw = by_month.groupby(["holder", "source", "sink"]).sum().min(axis=1).clip(lower=0)
-    paths = pd.MultiIndex.from_frame(offers[_SELLER_AND_PATH])
-    return offers.assign(held_mw=least_mw.reindex(paths, fill_value=0.0).to_numpy())
+    mw = held["mw"].astype(float)
+    by_month = pd.DataFrame(
+        {
+            month: mw.where((held["start"] <= month) & (month <= held["end"]), 0.0)
+            for month in auction.term.months
+        }
+    )
+    by_path = by_month.groupby(_owner_and_path(held, "holder"), sort=False).sum()
+    least_mw = by_path.min(axis=1).to_dict()
+    paths = _owner_and_path(offers, "bidder")
+    held_mw = [max(least_mw.get(path, 0.0), 0.0) for path in paths]
+    return offers.assign(seller_and_path=paths, held_mw=held_mw)
+
+
+def _owner_and_path(rights: pd.DataFrame, owner: str) -> pd.Series:
+    """Return each row's `owner`, source and sink together, as one key."""
+    keys = zip(rights[owner], rights["source"], rights["sink"], strict=True)
+    return pd.Series(list(keys), rights.index, dtype=object)
