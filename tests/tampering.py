@@ -5,6 +5,7 @@ import zlib
 import numpy as np
 
 from arr_core import InputError, Run
+from arr_core.app.run.steps import checks_of
 from arr_core.app.verify.check import Finding
 
 
@@ -28,7 +29,7 @@ def falsified(tables, name, seed=0):
     row = random("row").choice(live)
     yield f"{name}: drop a row", {**tables, name: table.drop(row).reset_index(drop=True)}
     yield f"{name}: drop every row", {**tables, name: table.iloc[:0]}
-    for column in {"auction", "stage", "round", "phase"}.intersection(table):
+    for column in sorted({"auction", "stage", "round", "phase"}.intersection(table)):
         kept = table[table[column] != table[column][row]].reset_index(drop=True)
         yield f"{name}: drop one {column}", {**tables, name: kept}
 
@@ -60,7 +61,7 @@ def _altered(column, live, random):
 
 def stop_at_the_first_fault(monkeypatch):
     def require(self, holds, labels, fault):
-        if not np.all(holds):
+        if not np.asarray(holds, dtype=bool).all():
             raise ValueError(fault)
 
     monkeypatch.setattr(Finding, "require", require)
@@ -69,7 +70,7 @@ def stop_at_the_first_fault(monkeypatch):
 def caught(study, tables):
     """Whether the independent checks alone reject these tables, as `arr verify` would."""
     try:
-        return not Run(study, tables).checks()["passed"].all()
+        return not all(check.passed for check in checks_of(Run(study, tables)))
     except (InputError, LookupError, ValueError, TypeError, ArithmeticError):
         return True
 

@@ -93,16 +93,15 @@ def test_load_at_an_external_node_is_named_before_the_run(chain):
     assert "40.0 MW of load at the External Node TIE" in " ".join(run.study.warnings)
 
 
-@pytest.mark.parametrize("stage", [2, 3])
-def test_an_overload_that_the_threshold_leaves(chain, stage):
+def test_an_overload_that_the_threshold_leaves(chain):
     """Weak takes 1/31 of what goes to N: 150 MW in Stage 2, and a 60 MW contract in Stage 3."""
     run = chain(
         branches=TABLES["branches"] + "\nWeak,E,N,3,1,",
         nema_contracts=f"{CONTRACTS}\nCity,Unit,N,,60,",
         keys={"shift_factor_threshold": 0.05},
     )
-    excess = {2: "3.8", 3: "0.935"}[stage]
-    assert warned(run, rf"Stage {stage} leaves Weak \({excess} MW\) overloaded")
+    assert warned(run, r"Stage 2 leaves Weak \(3.8 MW\) overloaded")
+    assert warned(run, r"Stage 3 leaves Weak \(0.935 MW\) overloaded")
     assert not warned(run, "fixed before Stage 3")
     assert "Weak" in run.checks().set_index("check")["detail"]["ARR feasibility"]
     unlisted = dict(run.tables) | {"arr_overloads": run.table("arr_overloads").iloc[:0]}

@@ -1,5 +1,6 @@
 """The illustrative study: it is what the docs say, and every rule acts in it."""
 
+import pickle
 import re
 
 import pandas as pd
@@ -54,10 +55,10 @@ def check_auction_once():
     """Six months share each annual auction, so the very same rows are proved only once."""
     check_auction, proved = upgrades.check_auction, {}
 
-    def once(checks, label, inputs, auction, rights, resolvers, *stored):
-        key = label, *(table.to_csv(index=False) for table in (rights, *stored))
+    def once(checks, label, stored, auction, rights, resolvers, *rows):
+        key = label, pickle.dumps((rights, rows))
         if key not in proved:
-            proved[key] = check_auction(checks, label, inputs, auction, rights, resolvers, *stored)
+            proved[key] = check_auction(checks, label, stored, auction, rights, resolvers, *rows)
         return proved[key]
 
     return once

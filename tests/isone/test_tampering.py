@@ -8,7 +8,6 @@ import pytest
 from arr_core import Run
 from arr_core.app.verify.check import Finding
 from arr_core.engine.cut_search import CutSearch
-from arr_core.isone.checks import in_force, money
 from arr_core.isone.checks.networks import Networks
 from tests.isone.combined import AUCTIONS, run_of, tables_for
 from tests.tampering import stop_at_the_first_fault, uncaught
@@ -64,11 +63,8 @@ def test_the_study_has_something_of_everything(run):
 @pytest.mark.parametrize("group", TABLES)
 def test_every_other_falsification_is_caught(run, group, monkeypatch):
     stop_at_the_first_fault(monkeypatch)
-    # What the checks work out from the inputs alone is the same for every falsification.
-    for name in ("transactions", "contracts", "sponsors"):
-        monkeypatch.setattr(in_force, name, cache(getattr(in_force, name)))
+    # The networks are the same for every falsification.
     monkeypatch.setattr("arr_core.isone.checks.Networks", cache(Networks))
-    monkeypatch.setattr(money, "_month_of_term", cache(money._month_of_term))
     monkeypatch.setattr(
         "arr_core.isone.checks.outage_check", lambda *_: Finding("", "", "").check()
     )

@@ -1,5 +1,6 @@
 """The totals and prices that an award file shows, worked out for the checks without the rules."""
 
+from collections import Counter
 from math import fsum
 
 import numpy as np
@@ -10,7 +11,9 @@ from scipy.sparse.linalg import spsolve
 
 from arr_core.app.verify.check import Finding
 from arr_core.engine.network.locations import Locations
-from arr_core.isone.checks.in_force import Row, description
+from arr_core.engine.rows import Rows, among
+from arr_core.isone.checks.in_force import description
+from arr_core.isone.checks.stored import Row
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -69,34 +72,41 @@ def check_differences(finding: Finding, name: str, used: pd.Series, fitted: pd.D
     finding.require(agree, name, "the prices do not follow from the awards")
 
 
-def model_prices(inputs: Inputs, auction: Auction, locations: Locations) -> pd.DataFrame:
-    """Return the `price` and `group` due at each location of the model.
+def named_nodes(inputs: Inputs) -> Rows:
+    """Return the `location` and `bus` of each named location that is at just one bus."""
+    named = Rows.of(inputs.network.named_locations)
+    bus_count = Counter(named["location"])
+    return named[among(named["location"], {name for name in bus_count if bus_count[name] == 1})]
+
+
+def model_prices(inputs: Inputs, auction: Auction, locations: Locations) -> Rows:
+    """Return each `location` of the model that is due a price, with its `price` and `group`.
 
     Typed prices are one group. A bus with no price takes the mean of its named nodes in their
     largest group. Any other location takes the mean of its buses, if they are all in one group.
     """
-    rows = inputs.prices[auction.name]
+    rows = Rows.of(inputs.prices[auction.name])
     if not auction.awarded:
         rows = rows.assign(group=1.0)
-    given = {row.location: (row.price, row.group) for row in rows.itertuples()}
+    given = dict(zip(rows["location"], rows.keys("price", "group"), strict=True))
 
-    nodes = inputs.network.named_locations.drop_duplicates("location", keep=False)
     at_bus: dict[str, list[tuple[float, float]]] = {}
-    for node, bus in nodes.loc[nodes["location"].isin(given), ["location", "bus"]].to_numpy():
-        at_bus.setdefault(bus, []).append(given[node])
+    for node, bus in named_nodes(inputs).keys("location", "bus"):
+        if node in given:
+            at_bus.setdefault(bus, []).append(given[node])
     for bus, priced_nodes in at_bus.items():
         # The largest group has the lowest number.
         largest = min(group for _, group in priced_nodes)
         prices = [price for price, group in priced_nodes if group == largest]
         given.setdefault(bus, (sum(prices) / len(prices), largest))
-    due = pd.DataFrame(list(given.values()), list(given), columns=["price", "group"], dtype=float)
-    due = due.reindex(locations.names)
+    # Each location's price and group, or two blanks.
+    due = np.array([given.get(name, (np.nan, np.nan)) for name in locations.names], float)
 
     weights = locations.weights
-    buses = due.iloc[: weights.shape[0]]
-    member_groups = buses["group"].to_numpy()[weights.indices]
-    lowest = np.minimum.reduceat(member_groups, weights.indptr[:-1])
-    highest = np.maximum.reduceat(member_groups, weights.indptr[:-1])
-    mean_price = buses["price"].to_numpy() @ weights
-    means = pd.DataFrame({"price": mean_price, "group": lowest}, locations.names)
-    return due.fillna(means[lowest == highest]).dropna()
+    bus_price, bus_group = due[: weights.shape[0]].T
+    lowest = np.minimum.reduceat(bus_group[weights.indices], weights.indptr[:-1])
+    highest = np.maximum.reduceat(bus_group[weights.indices], weights.indptr[:-1])
+    means = np.column_stack([locations.average(bus_price), lowest])
+    due = np.where(np.isnan(due) & (lowest == highest)[:, None], means, due)
+    priced = Rows({"location": locations.names, "price": due[:, 0], "group": due[:, 1]})
+    return priced[~np.isnan(due).any(axis=1)]

@@ -1,14 +1,13 @@
 """Independent checks of one stage's cuts and scale-up (III.C.3.2, Step 3)."""
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.verify.check import Finding
 from arr_core.app.verify.resolve import constraint_name
 from arr_core.engine.arrays import Bools, Floats
-from arr_core.isone.checks.in_force import Row
 from arr_core.isone.checks.replay import CONSTRAINT, Replay, Stage
 from arr_core.isone.checks.same_rows import EXACT_MW, same_rows
+from arr_core.isone.checks.stored import Row
 
 # Sums over millions of stored ARRs carry their rounding.
 SUM_TOLERANCES = {
@@ -25,10 +24,10 @@ SUM_TOLERANCES = {
 
 def check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> dict[str, float]:
     """Repeat a stage's cuts in the auction `name`, and return the row due in `stage_totals`."""
-    cuts = stage.cuts
+    cuts = stage.rows
     after_cuts_mw = stage.valued_mw
     due_rows: list[Row] = []
-    steps = zip(replay.steps(stage), cuts.to_dict("records"), strict=True)
+    steps = zip(replay.steps(stage), map(vars, cuts.records()), strict=True)
     for order, ((mw, replayed), stored) in enumerate(steps, start=1):
         label = f"{name}, step {stored['order']}"
         if stored["kind"] == "cut":
@@ -49,9 +48,10 @@ def check_stage(name: str, replay: Replay, stage: Stage, finding: Finding) -> di
         due_rows.append(row)
 
     # Release 0.1.0 did not value its cuts.
-    due_usd = pd.Series([row["change_usd"] for row in due_rows], dtype=float)
-    cuts = cuts.assign(change_usd=cuts["change_usd"].fillna(due_usd))
-    tolerance_usd = 1 + 1e-6 * cuts["change_usd"].abs().max()
+    due_usd = [row["change_usd"] for row in due_rows]
+    stored_usd = cuts["change_usd"].astype(float)
+    cuts = cuts.assign(change_usd=np.where(np.isnan(stored_usd), due_usd, stored_usd))
+    tolerance_usd = 1 + 1e-6 * np.nanmax(np.abs(cuts["change_usd"]), initial=0)
     same_rows(finding, cuts, due_rows, ["order"], **SUM_TOLERANCES, change_usd=tolerance_usd)
     _check_scale_up(name, replay, stage, after_cuts_mw, finding)
 
@@ -96,12 +96,10 @@ def _check_cut(
 
 def _next_cut_needed(replay: Replay, stage: Stage, mw: Floats, position: int) -> float:
     """Return the least fraction, up to 1, that the cut at `position` already needed at `mw`."""
-    if position == len(stage.cuts):
+    cuts = stage.rows
+    if position == len(cuts) or cuts["kind"][position] != "cut":
         return 0.0
-    cut = stage.cuts.iloc[position]
-    if cut["kind"] != "cut":
-        return 0.0
-    needed = replay.cut_needed(stage, mw, *(cut[key] for key in CONSTRAINT))
+    needed = replay.cut_needed(stage, mw, *(cuts[key][position] for key in CONSTRAINT))
     tolerance_mw = replay.inputs.settings.overload_tolerance_mw
     overload_mw = needed["flow_mw"] - needed["limit_mw"] - tolerance_mw - EXACT_MW
     return min(overload_mw / needed["adding_mw"], 1.0)
@@ -109,11 +107,11 @@ def _next_cut_needed(replay: Replay, stage: Stage, mw: Floats, position: int) ->
 
 def _check_scale_up(name: str, replay: Replay, stage: Stage, mw: Floats, finding: Finding) -> None:
     """Check Step 3(j), from the `mw` after the cuts: it happens only if due, and skips no ARR."""
-    settings, cuts = replay.inputs.settings, stage.cuts
+    settings, cuts = replay.inputs.settings, stage.rows
     tolerance_mw = settings.overload_tolerance_mw
     most_slack_mw = 0.0
     blocked = np.zeros(len(mw), dtype=bool)
-    for constraint in cuts.loc[cuts["kind"] == "cut", CONSTRAINT].drop_duplicates().to_numpy():
+    for constraint in dict.fromkeys(cuts[cuts["kind"] == "cut"].keys(*CONSTRAINT)):
         factors, limit_mw = replay.constraint(*constraint)
         slack_mw = limit_mw - float(factors @ mw)
         most_slack_mw = max(most_slack_mw, slack_mw)
@@ -132,7 +130,7 @@ def _check_scale_up(name: str, replay: Replay, stage: Stage, mw: Floats, finding
         short = (mw > EXACT_MW) & (due_mw - stage.stored_mw > EXACT_MW) & ~blocked
         finding.require(_all_blocked(replay, mw, short), name, "an ARR was not scaled up")
     elif most_slack_mw < tolerance_mw - EXACT_MW:
-        finding.require(scale_ups.empty, name, "a scale-up has no cause")
+        finding.require(len(scale_ups) == 0, name, "a scale-up has no cause")
 
 
 def _all_blocked(replay: Replay, mw: Floats, arrs: Bools) -> bool:

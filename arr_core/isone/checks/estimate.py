@@ -5,11 +5,12 @@ import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check, Finding, not_checked
+from arr_core.engine.arrays import Floats
+from arr_core.engine.rows import Rows, among
 from arr_core.isone.checks.award_files import check_differences, fitted_prices, published_totals
-from arr_core.isone.checks.in_force import Row
 from arr_core.isone.checks.money import money_checks
-from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.checks.same_rows import EXACT_MW, checked_if, same_rows
+from arr_core.isone.checks.stored import Row, Stored, records
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -17,6 +18,7 @@ from arr_core.isone.inputs.settings import Auction
 def estimate_checks(run: Run) -> list[Check]:
     """Return every check of an estimate, in the order of the steps."""
     inputs: Inputs = run.inputs
+    tables = Stored(run)
     totals = Finding("Auction totals", "III.7", "each auction's MW and revenue are as published")
     priced = Finding("Nodal prices", "III.7", "they follow from the published awards and prices")
     shared = Finding(
@@ -28,8 +30,8 @@ def estimate_checks(run: Run) -> list[Check]:
         "each is its source's capacity × its zone's share of load, kept if its price is above 0",
     )
     summaries = [published_totals(inputs, auction) for auction in inputs.settled]
-    same_rows(totals, run.table("auctions"), summaries, ["auction"])
-    totals.require(run.table("awards").empty, "awards", "an estimate clears no bids")
+    same_rows(totals, tables.table("auctions"), summaries, ["auction"])
+    totals.require(len(tables.table("awards")) == 0, "awards", "an estimate clears no bids")
 
     load_mw: dict[str, float] = {}
     for zone, peak_mw in inputs.peaks[["zone", "peak_mw"]].to_numpy():
@@ -37,28 +39,30 @@ def estimate_checks(run: Run) -> list[Check]:
             load_mw[zone] = load_mw.get(zone, 0.0) + peak_mw
     prices = {}
     for auction in inputs.settled:
-        stored = of_auction(run, "prices", auction.name).set_index("location")["price"]
+        rows = tables.of_auction("prices", auction.name)
+        stored = pd.Series(rows["price"], rows["location"])
         if _check_prices(inputs, auction, stored, list(load_mw), priced):
             prices[auction.name] = stored
-    priced.require(run.table("prices")["auction"].isin(prices), "prices", "a row is not due")
+    priced.require(among(tables.table("prices")["auction"], prices), "prices", "a row is not due")
 
-    units = [unit for unit in inputs.units.to_dict("records") if unit["capacity_mw"] > 0]
-    pricing = [_due_pricing(run, auction, prices, units) for auction in inputs.settled]
-    same_rows(shared, run.table("pricing"), pricing, ["auction"])
+    units = [unit for unit in records(inputs.units) if unit["capacity_mw"] > 0]
+    pricing = [_due_pricing(tables, auction, prices, units) for auction in inputs.settled]
+    same_rows(shared, tables.table("pricing"), pricing, ["auction"])
     capacity = [_due_capacity(unit, prices) for unit in units]
-    same_rows(shared, run.table("capacity"), capacity, ["generator"])
+    same_rows(shared, tables.table("capacity"), capacity, ["generator"])
 
     with_arrs = {row["auction"]: row["priced_by"] for row in pricing if row["priced_by"]}
     for name, priced_by in with_arrs.items():
-        _check_arrs(name, of_auction(run, "arrs", name), units, load_mw, prices[priced_by], formula)
-    formula.require(run.table("arrs")["auction"].isin(with_arrs), "arrs", "a row is not due")
+        arrs = tables.of_auction("arrs", name)
+        _check_arrs(name, arrs, units, load_mw, prices[priced_by].to_dict(), formula)
+    formula.require(among(tables.table("arrs")["auction"], with_arrs), "arrs", "a row is not due")
     return [
         checked_if(inputs.settled, totals, "the month has no auction"),
         checked_if(prices, priced, "no auction links the zones"),
         checked_if(inputs.settled, shared, "the month has no auction"),
-        checked_if(len(run.table("arrs")), formula, "the month has no ARRs"),
+        checked_if(len(tables.table("arrs")), formula, "the month has no ARRs"),
         not_checked("ARR feasibility", "III.C.3.2", "there is no network to test the ARRs on"),
-        *money_checks(run, None),
+        *money_checks(tables, None),
     ]
 
 
@@ -94,11 +98,12 @@ def _due_capacity(unit: Row, prices: dict[str, pd.Series]) -> Row:
     }
 
 
-def _due_pricing(run: Run, auction: Auction, prices: dict[str, pd.Series], units: list[Row]) -> Row:
+def _due_pricing(
+    stored: Stored, auction: Auction, prices: dict[str, pd.Series], units: list[Row]
+) -> Row:
     """Return an auction's row of `pricing`. Another check proves the month's revenue."""
-    inputs: Inputs = run.inputs
-    months = run.table("monthly_revenue")
-    month_usd = dict(zip(months["auction"], months["month_revenue_usd"], strict=True))
+    inputs = stored.inputs
+    month_usd = dict(stored.table("monthly_revenue").keys("auction", "month_revenue_usd"))
     lenders = [
         other.name
         for other in inputs.settled
@@ -127,26 +132,29 @@ def _due_pricing(run: Run, auction: Auction, prices: dict[str, pd.Series], units
 
 def _check_arrs(
     name: str,
-    arrs: pd.DataFrame,
+    arrs: Rows,
     units: list[Row],
     load_mw: dict[str, float],
-    price: pd.Series,
+    price: dict[str, float],
     finding: Finding,
 ) -> None:
     """Check that there is one ARR from each priced node to each zone, with the MW that are due."""
     capacity_mw: dict[str, float] = {}
     for unit in units:
-        if unit["location"] in price.index:
+        if unit["location"] in price:
             node = unit["location"]
             capacity_mw[node] = capacity_mw.get(node, 0.0) + unit["capacity_mw"]
     due = sorted((source, zone) for source in capacity_mw for zone in load_mw)
-    found = sorted(zip(arrs["source"], arrs["sink"], strict=True))
+    found = sorted(arrs.keys("source", "sink"))
     finding.require(found == due, name, "the ARRs are not one from each source to each zone")
     pooled = (arrs["kind"] == "load_share") & (arrs["holder"] == "")
     finding.require(pooled & (arrs["area"] == arrs["sink"]), name, "an ARR pays the wrong holders")
-    load_share = arrs["sink"].map(load_mw).astype(float) / sum(load_mw.values())
-    mw = arrs["source"].map(capacity_mw).astype(float) * load_share
-    path_price = arrs["sink"].map(price).astype(float) - arrs["source"].map(price).astype(float)
+
+    def at(end: str, by_node: dict[str, float]) -> Floats:
+        return np.array([by_node.get(node, np.nan) for node in arrs[end]], float)
+
+    mw = at("source", capacity_mw) * at("sink", load_mw) / sum(load_mw.values())
+    path_price = at("sink", price) - at("source", price)
     finding.equal(arrs["price"], path_price, 1e-6, name, "an ARR's price is wrong")
     finding.equal(arrs["stage1_mw"], mw, EXACT_MW, name, "an ARR differs from the formula")
     for column in ("stage2_mw", "final_mw"):

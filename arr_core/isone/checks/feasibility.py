@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from arr_core.app.run.results import Run
 from arr_core.app.verify.auctions import TOLERANCE_MW
 from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.resolve import Constraint, Resolver
 from arr_core.engine.arrays import Floats, name_a_few
 from arr_core.isone.checks.replay import Replay, Stage
 from arr_core.isone.checks.same_rows import EXACT_MW, checked_if
+from arr_core.isone.checks.stored import Stored
 from arr_core.isone.inputs.settings import Auction
 
 
@@ -26,7 +26,7 @@ class StageEnd:
     all_mw: Floats
 
 
-def feasibility_check(run: Run, resolver: Resolver, ends: list[StageEnd]) -> Check:
+def feasibility_check(stored: Stored, resolver: Resolver, ends: list[StageEnd]) -> Check:
     """Check that no stage's own ARRs overload a limit.
 
     An overload by ARRs below the study's threshold is no fault, provided that the run lists it.
@@ -41,14 +41,13 @@ def feasibility_check(run: Run, resolver: Resolver, ends: list[StageEnd]) -> Che
 
     @lru_cache(1)
     def replayed(position: int) -> tuple[Replay, Stage]:
-        replay = Replay(run, ends[position].auction, resolver)
+        replay = Replay(stored, ends[position].auction, resolver)
         stages = {stage.number: stage for stage in replay.stages()}
         return replay, stages[ends[position].number]
 
-    rows = run.table("arr_overloads")[["auction", "stage", "element", "direction"]]
-    listed = set(rows.itertuples(index=False, name=None))
+    listed = set(stored.table("arr_overloads").keys("auction", "stage", "element", "direction"))
     excused: dict[str, float] = {}
-    for position, overloads in _overloads(run, resolver, ends).items():
+    for position, overloads in _overloads(stored, resolver, ends).items():
         end = ends[position]
         for (element, case, direction), excess_mw in overloads.items():
             is_listed = (end.auction.name, end.number, element, direction) in listed
@@ -67,10 +66,10 @@ def feasibility_check(run: Run, resolver: Resolver, ends: list[StageEnd]) -> Che
 
 
 def _overloads(
-    run: Run, resolver: Resolver, ends: list[StageEnd]
+    stored: Stored, resolver: Resolver, ends: list[StageEnd]
 ) -> dict[int, dict[Constraint, float]]:
     """Return the MW by which a stage's own ARRs overload each limit, by position in `ends`."""
-    settings = run.inputs.settings
+    settings = stored.inputs.settings
     shares = np.array([end.share for end in ends])
     tolerance_mw = settings.overload_tolerance_mw + TOLERANCE_MW
     injections = [*(end.fixed_mw for end in ends), *(end.all_mw for end in ends)]
@@ -81,6 +80,8 @@ def _overloads(
     for case, flows, limits in resolver.cases(states.T):
         # Only elements that some state overloads need a closer look.
         fits = flows.max(axis=-1) <= shares.min() * limits[..., 0]
+        if fits.all():
+            continue
         reverse, element = np.unravel_index(np.flatnonzero(~fits), fits.shape)
         state_flows_mw = flows[reverse, element]
         fixed_mw = state_flows_mw[:, fixed_state]
@@ -113,7 +114,7 @@ def _is_due_to_threshold(
     adding_mw = factors[adds] @ mw[adds]
     if settings.fixed_overload == "no_cut" and stage.number > 2 and excess_mw > adding_mw:
         return bool(excess_mw - adding_mw <= below_threshold_mw + TOLERANCE_MW)
-    scaled_up = (stage.cuts["kind"] == "scale_up").any()
+    scaled_up = (stage.rows["kind"] == "scale_up").any()
     return bool(
         excess_mw <= below_threshold_mw + TOLERANCE_MW and (scaled_up or adding_mw <= EXACT_MW)
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,10 @@ import pandas as pd
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import Bools
 from arr_core.engine.rows import Rows
+from arr_core.isone.checks.stored import Row, records
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.tables import CONTRACTS
-
-# A row of a table, by column.
-Row = dict[str, Any]
 
 
 def _first_that_holds(reasons: dict[str, object], otherwise: str) -> str:
@@ -39,7 +36,8 @@ def description(auction: Auction) -> Row:
 def nema_peak_mw(inputs: Inputs, lse: str) -> float:
     """Return an LSE's peak load in NEMA, or 0 if it has none."""
     peaks, nema = inputs.peaks, inputs.settings.nema
-    return peaks["peak_mw"][(peaks["holder"] == lse) & (peaks["zone"] == nema)].sum()
+    is_its_own = (peaks["holder"].to_numpy() == lse) & (peaks["zone"].to_numpy() == nema)
+    return peaks["peak_mw"].to_numpy(float)[is_its_own].sum()
 
 
 def connected_buses(inputs: Inputs, resolver: Resolver) -> Bools:
@@ -52,7 +50,7 @@ def connected_buses(inputs: Inputs, resolver: Resolver) -> Bools:
 def _cut_off_test(inputs: Inputs, resolver: Resolver) -> Callable[[str, str], bool]:
     """Return a test of whether a path lies between islands, or among buses that are cut off."""
     locations = resolver.locations(inputs.month)
-    connected = connected_buses(inputs, resolver) @ locations.weights
+    connected = locations.average(connected_buses(inputs, resolver).astype(float))
 
     def is_cut_off(source: str, sink: str) -> bool:
         path = Rows({"source": np.array([source]), "sink": np.array([sink])})
@@ -63,7 +61,7 @@ def _cut_off_test(inputs: Inputs, resolver: Resolver) -> Callable[[str, str], bo
 
 
 def stranded_bids(
-    inputs: Inputs, auction: Auction, resolvers: dict[str, Resolver], bids: pd.DataFrame
+    inputs: Inputs, auction: Auction, resolvers: dict[str, Resolver], bids: Rows
 ) -> Bools:
     """Mark the bids from a place that an outage cuts off in some month of the term (III.7)."""
     found = np.zeros(len(bids), dtype=bool)
@@ -77,7 +75,7 @@ def stranded_bids(
     return found
 
 
-def backed_bids(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
+def backed_bids(bids: Rows, held: Rows, auction: Auction) -> Rows:
     """Return the bids, with each offer limited to what its seller has left to sell (III.7).
 
     A seller may sell the least that it holds of a path in any month. Its cheaper offers use that
@@ -88,19 +86,18 @@ def backed_bids(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.
         return bids
     # The rows of the offers, by seller and path and then by price.
     offers: dict[tuple[str, str, str], dict[float, list[int]]] = {}
-    terms = bids[["bidder", "source", "sink", "price"]].to_numpy()
-    for row in offer_rows.tolist():
-        seller, source, sink, price = terms[row]
+    terms = bids[offer_rows].keys("bidder", "source", "sink", "price")
+    for row, (seller, source, sink, price) in zip(offer_rows.tolist(), terms, strict=True):
         offers.setdefault((seller, source, sink), {}).setdefault(price, []).append(row)
 
     months = np.array(auction.term.months)
     held_mw = {path: np.zeros(len(months)) for path in offers}
-    for right in Rows.of(held).records():
+    for right in held.records():
         by_month_mw = held_mw.get((right.holder, right.source, right.sink))
         if by_month_mw is not None:
             by_month_mw[(right.start <= months) & (months <= right.end)] += right.mw
 
-    mw = bids["mw"].to_numpy(float, copy=True)
+    mw = bids["mw"].astype(float)
     for path, by_price in offers.items():
         left_mw = max(held_mw[path].min(), 0)
         for _, rows in sorted(by_price.items()):
@@ -112,15 +109,17 @@ def backed_bids(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.
 
 def transactions(inputs: Inputs, auction: Auction, resolver: Resolver) -> list[Row]:
     """Return the rows that are due in `excepted` for one auction (III.C.2.1)."""
+    if inputs.excepted_transactions.empty:
+        return []
     settings, month = inputs.settings, inputs.month
     began = settings.smd_effective_date
     expiry = f"{began.year + settings.excepted_transaction_years:04d}-{began.month:02d}"
     elections = {
-        (row.transaction, row.auction): row.elected for row in inputs.elections.itertuples()
+        (row["transaction"], row["auction"]): row["elected"] for row in records(inputs.elections)
     }
     rows = []
     is_cut_off = _cut_off_test(inputs, resolver)
-    for row in inputs.excepted_transactions.to_dict("records"):
+    for row in records(inputs.excepted_transactions):
         area = inputs.areas[row["sink"]]
         kinds: dict[str, object] = {
             "external_sale": area in inputs.external_nodes,
@@ -152,11 +151,13 @@ def transactions(inputs: Inputs, auction: Auction, resolver: Resolver) -> list[R
     return rows
 
 
-def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
-    """Return the `contracts` table as it should be (III.C.4.2)."""
+def contracts(inputs: Inputs, resolver: Resolver) -> list[Row]:
+    """Return the rows that are due in `contracts` (III.C.4.2)."""
+    if inputs.nema_contracts.empty:
+        return []
     settings, month = inputs.settings, inputs.month
     season = "summer" if int(month[5:]) in settings.summer_months else "winter"
-    listed = inputs.generators.to_dict("records")
+    listed = records(inputs.generators)
     # Each unit's location and capacity. One that is not in service in the month has no capacity.
     units = {unit["generator"]: (unit["location"], 0.0) for unit in reversed(listed)}
     for unit in listed:
@@ -164,7 +165,7 @@ def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
             units[unit["generator"]] = unit["location"], unit[f"{season}_mw"]
     is_cut_off = _cut_off_test(inputs, resolver)
     rows = []
-    for row in inputs.nema_contracts.to_dict("records"):
+    for row in records(inputs.nema_contracts):
         location, capacity_mw = units.get(row["resource"], ("", 0.0))
         reasons = {
             "not_begun": month < row["start"],
@@ -190,14 +191,14 @@ def contracts(inputs: Inputs, resolver: Resolver) -> pd.DataFrame:
     for row in rows:
         all_mw = sum(other["entitled_mw"] for other in rows if other["lse"] == row["lse"])
         row["capped_mw"] = row["entitled_mw"] * min(1, row["peak_mw"] / (all_mw or 1))
-    return CONTRACTS.from_frames(pd.DataFrame(rows))
+    return [{column: row[column] for column in CONTRACTS.columns} for row in rows]
 
 
 def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:
     """Return each upgrade's sponsors and their status, in priority order (III.C.8)."""
     rows = []
-    all_sponsors = inputs.upgrade_sponsors.to_dict("records")
-    upgrades = {row["priority"]: row for row in inputs.upgrades.to_dict("records")}
+    all_sponsors = records(inputs.upgrade_sponsors)
+    upgrades = {row["priority"]: row for row in records(inputs.upgrades)}
     for priority, upgrade in sorted(upgrades.items()):
         built = date.fromisoformat(upgrade["in_service"])
         listed = [row for row in all_sponsors if row["upgrade"] == upgrade["upgrade"]]

@@ -4,12 +4,15 @@ from dataclasses import replace
 from math import inf, isnan
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.network.model import ZERO_REACTANCE_PU, Network
 from arr_core.engine.periods import Term
-from arr_core.isone.checks.in_force import Row, is_built
+from arr_core.engine.rows import among
+from arr_core.isone.checks.in_force import is_built
+from arr_core.isone.checks.stored import Row, records
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -36,59 +39,79 @@ class Networks:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
-        self._upgrades = inputs.upgrades.to_dict("records")
+        self._upgrades = records(inputs.upgrades)
         self._networks: dict[frozenset[str], Network] = {frozenset(): inputs.network}
         self._by_month: dict[object, Resolver] = {}
         self._by_state: dict[object, Resolver] = {}
         self._by_wiring: dict[object, Resolver] = {}
-        self.for_arrs = self._resolver(frozenset(), Term(inputs.month, inputs.month), inputs.month)
+        network = inputs.network
+        self._spans = [
+            (table["start"].to_numpy(), table["end"].to_numpy())
+            for table in (network.planned_outages, network.ratings, network.interface_limits)
+        ]
+        month = inputs.month
+        self.for_arrs = self._resolver(self._unbuilt(month), Term(month, month), month)
 
     def of(self, auction: Auction, absent: frozenset[str] = frozenset()) -> dict[str, Resolver]:
         """Return each month's network, without the upgrades `absent` or not yet built."""
-        return {month: self._resolver(absent, auction.term, month) for month in auction.term.months}
+        absent, term = absent | self._unbuilt(auction.start), auction.term
+        return {month: self._resolver(absent, term, month) for month in term.months}
+
+    def _unbuilt(self, month: str) -> frozenset[str]:
+        return frozenset(
+            row["upgrade"] for row in self._upgrades if not is_built(row["in_service"], month)
+        )
 
     def _resolver(self, absent: frozenset[str], term: Term, month: str) -> Resolver:
-        absent |= {
-            row["upgrade"] for row in self._upgrades if not is_built(row["in_service"], term.start)
-        }
         if absent not in self._networks:
             self._networks[absent] = _undone(self._inputs.network, self._upgrades, absent)
         network = self._networks[absent]
-        key = absent, _dated_rows(network, term, month)
+        key = absent, self._dated_rows(term, month)
         if key not in self._by_month:
             new = Resolver(network, term, month)
             new.share_flows(self._by_wiring.setdefault(new.state[0], new))
             self._by_month[key] = self._by_state.setdefault(new.state, new)
         return self._by_month[key]
 
-
-def _dated_rows(network: Network, term: Term, month: str) -> tuple[object, ...]:
-    """Return which dated rows bear on a month. Months that agree in these have one network."""
-
-    def in_force(table: pd.DataFrame) -> tuple[bool, ...]:
-        return tuple((table["start"].to_numpy() <= month) & (month <= table["end"].to_numpy()))
-
-    outages = in_force(network.planned_outages)
-    # Whether an outage counts depends on the term too.
-    outage_term = term if any(outages) else None
-    return outage_term, outages, in_force(network.ratings), in_force(network.interface_limits)
+    def _dated_rows(self, term: Term, month: str) -> tuple[object, ...]:
+        """Return which dated rows bear on a month. Months that agree in these have one network."""
+        outages, *limits = (tuple((start <= month) & (month <= end)) for start, end in self._spans)
+        # Whether an outage counts depends on the term too.
+        return term if any(outages) else None, outages, *limits
 
 
 def _undone(now: Network, upgrades: list[Row], absent: frozenset[str]) -> Network:
     """Return the network as it would be without the upgrades `absent` (III.C.8)."""
-    branches, ratings = now.branches.copy(), now.ratings.copy()
-    interfaces, limits = now.interfaces.copy(), now.interface_limits.copy()
-    for key, undated, dated in (("branch", branches, ratings), ("interface", interfaces, limits)):
-        for name in {row[key] for row in upgrades if row["upgrade"] in absent} - {""}:
-            of_element = [row for row in upgrades if row[key] == name]
-            for column in _VALUES[key]:
-                _undo(of_element, absent, key, column, undated, dated)
-    for row in upgrades:
-        if row["upgrade"] in absent and _is_new_branch(row):
-            branches.loc[branches["branch"] == row["branch"], "in_service"] = False
+    branches, ratings = _without("branch", now.branches, now.ratings, upgrades, absent)
+    interfaces, limits = _without(
+        "interface", now.interfaces, now.interface_limits, upgrades, absent
+    )
+    new = [row["branch"] for row in upgrades if row["upgrade"] in absent and _is_new_branch(row)]
+    if new:
+        is_new = among(branches["branch"], new)
+        branches = branches.assign(in_service=branches["in_service"].to_numpy() & ~is_new)
     return replace(
         now, branches=branches, ratings=ratings, interfaces=interfaces, interface_limits=limits
     )
+
+
+def _without(
+    key: str,
+    undated: pd.DataFrame,
+    dated: pd.DataFrame,
+    upgrades: list[Row],
+    absent: frozenset[str],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the two tables of branches, or of interfaces, with what absent upgrades did undone."""
+    names = {row[key] for row in upgrades if row["upgrade"] in absent} - {""}
+    if not names:
+        return undated, dated
+    undated, dated = undated.copy(), dated.copy()
+    for name in names:
+        of_element = [row for row in upgrades if row[key] == name]
+        for column in _VALUES[key]:
+            _undo(of_element, absent, key, column, undated, dated)
+    return undated, dated
 
 
 def _is_new_branch(upgrade: Row) -> bool:
@@ -106,8 +129,9 @@ def _undo(
 ) -> None:
     """Undo, in both tables, what absent upgrades did to one column of one branch or interface."""
     name = upgrades[0][key]
-    is_element = undated[key] == name
-    as_built = float(undated.loc[is_element, column].iloc[0])
+    is_element = undated[key].to_numpy() == name
+    values = undated[column].to_numpy(float)
+    as_built = float(values[is_element][0])
     changes = _absent_changes(upgrades, absent, column, as_built)
     if not changes:
         return
@@ -115,10 +139,10 @@ def _undo(
         reactance = as_built or ZERO_REACTANCE_PU
         for change in changes:
             reactance *= (change.before or ZERO_REACTANCE_PU) / (change.after or ZERO_REACTANCE_PU)
-        undated.loc[is_element, column] = reactance
+        undated[column] = np.where(is_element, reactance, values)
         return
-    undated.loc[is_element, column] = _limit_before(as_built, as_built, changes)
-    for row in dated.index[dated[key] == name]:
+    undated[column] = np.where(is_element, _limit_before(as_built, as_built, changes), values)
+    for row in dated.index[dated[key].to_numpy() == name]:
         built_by_then = [change for change in changes if change.month <= dated.at[row, "end"]]
         dated.at[row, column] = _limit_before(dated.at[row, column], as_built, built_by_then)
 

@@ -3,7 +3,7 @@
 The checks compare what it finds with the record, and an explanation values each step.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,7 +14,8 @@ from arr_core.app.run.results import Run
 from arr_core.app.run.steps import uncopied
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import Bools, Floats
-from arr_core.isone.inputs.model import Inputs
+from arr_core.engine.rows import Rows, among
+from arr_core.isone.checks.stored import Stored
 from arr_core.isone.inputs.settings import Auction
 
 CONSTRAINT = ["element", "contingency", "direction"]
@@ -32,33 +33,45 @@ class Stage:
     valued_mw: Floats
     # As the run recorded them at the end of the stage.
     stored_mw: Floats
-    cuts: pd.DataFrame
+    # Its rows of the table `cuts`.
+    rows: Rows
+
+    @property
+    def cuts(self) -> pd.DataFrame:
+        """Return the stage's rows of `cuts` as a DataFrame."""
+        return self.rows.frame()
 
 
 class Replay:
     """One auction's stored ARRs and cuts, on the network that `resolver` solves."""
 
-    def __init__(self, run: Run, auction: Auction, resolver: Resolver) -> None:
-        self.inputs: Inputs = run.inputs
-        self.arrs = of_auction(run, "arrs", auction.name)
+    def __init__(self, run: Run | Stored, auction: Auction, resolver: Resolver) -> None:
+        stored = run if isinstance(run, Stored) else Stored(run)
+        self.inputs = stored.inputs
+        self.arrs = of_auction(stored.run, "arrs", auction.name)
+        self.price = self.column("price")
+        self.is_contract = self.where("kind", "nema_contract")
         self.resolver = resolver
         self.locations = resolver.locations(self.inputs.month)
         # Each ARR's ends, by position among the locations.
         self.source = self.locations.index(self.arrs["source"])
         self.sink = self.locations.index(self.arrs["sink"])
         self._paths = self.locations.between(self.source, self.sink)
+        self._paths_by_arr = self._paths.T
         settings = self.inputs.settings
         # The share of each limit that the ARRs may fill.
         self.share = settings.arr_capacity_share
         if settings.arr_limits == "auction_share":
             self.share *= auction.capacity_share
-        self._cuts = of_auction(run, "cuts", auction.name)
-        contracts = run.table("contracts")
+        self._cuts = stored.of_auction("cuts", auction.name)
+        contracts = stored.table("contracts")
         self._claimed_mw = contracts["capped_mw"][contracts["status"] == "in_effect"]
-        nodes = run.table("nema_nodes")
-        self._ratios = nodes[nodes["auction"].isin(["", auction.name])].set_index("node")["ratio"]
+        nodes = stored.table("nema_nodes")
+        self._ratios = dict(
+            nodes[among(nodes["auction"], ["", auction.name])].keys("node", "ratio")
+        )
         self.constraint = lru_cache(2)(self._constraint)
-        self._stage_numbers = set(of_auction(run, "stage_totals", auction.name)["stage"])
+        self._stage_numbers = set(stored.of_auction("stage_totals", auction.name)["stage"])
 
     def column(self, name: str) -> Floats:
         """Return a column of figures from the auction's ARRs."""
@@ -68,9 +81,9 @@ class Replay:
         """Mark the ARRs that have this text in a column."""
         return self.arrs[column].to_numpy(object) == text
 
-    def by_location(self, values: pd.Series | dict[str, str]) -> np.ndarray:
+    def by_location(self, values: Mapping[str, object], kind: type = float) -> np.ndarray:
         """Return values that are given by name, as an array that `source` and `sink` index."""
-        return self.locations.names.map(values).to_numpy()
+        return np.array([values.get(name, np.nan) for name in self.locations.names], kind)
 
     def injection_mw(self, mw: Floats) -> Floats:
         """Return the net MW into each bus, with the ARRs at `mw`."""
@@ -79,7 +92,7 @@ class Replay:
     def _constraint(self, element: str, case: str, direction: str) -> tuple[Floats, float]:
         """Return each ARR's shift factor on a constraint, and the limit."""
         at_bus, limit_mw = self.resolver.constraints([(element, case, direction)])
-        return self.locations.average(at_bus[0]) @ self._paths, self.share * limit_mw[0]
+        return self._paths_by_arr @ self.locations.average(at_bus[0]), self.share * limit_mw[0]
 
     def cut_needed(self, stage: Stage, mw: Floats, *constraint: str) -> dict[str, float]:
         """Return the figures of Step 3(e) for a constraint, with the ARRs at `mw`."""
@@ -101,7 +114,7 @@ class Replay:
     def stages(self) -> Iterator[Stage]:
         """Yield the stages that ran. Each starts from the stored result of the one before."""
         stage2_mw, final_mw = self.column("stage2_mw"), self.column("final_mw")
-        contract = self.where("kind", "nema_contract")
+        contract = self.is_contract
         nema = self.arrs["nema_lse"].to_numpy(bool) & ~contract
         yield self._stage(2, ~contract, self.column("stage1_mw"), stage2_mw)
         if 3 not in self._stage_numbers:
@@ -109,8 +122,8 @@ class Replay:
         start_mw = np.where(nema, 0.0, stage2_mw)
         start_mw[contract] = self._claimed_mw
         yield self._stage(3, contract, start_mw, final_mw)
-        at_bus = self._ratios.reindex(self.inputs.network.buses["bus"], fill_value=1.0)
-        ratio = at_bus.to_numpy(float) @ self.locations.weights
+        at_bus = [self._ratios.get(bus, 1.0) for bus in self.resolver.wiring.buses]
+        ratio = self.locations.average(np.array(at_bus, float))
         scaled = nema
         if self.inputs.settings.excepted_in_stage_4 == "whole":
             scaled = nema & ~self.where("kind", "excepted")
@@ -118,21 +131,21 @@ class Replay:
         yield self._stage(4, nema, np.where(contract, final_mw, scaled_mw), final_mw)
 
     def _stage(self, number: int, adjustable: Bools, mw: Floats, stored_mw: Floats) -> Stage:
-        valued_mw = np.where(adjustable & (self.column("price") <= 0), 0.0, mw)
-        cuts = self._cuts[self._cuts["stage"] == number].reset_index(drop=True)
+        valued_mw = np.where(adjustable & (self.price <= 0), 0.0, mw)
+        cuts = self._cuts[self._cuts["stage"] == number]
         return Stage(number, adjustable, mw, valued_mw, np.where(adjustable, stored_mw, mw), cuts)
 
     def steps(self, stage: Stage) -> Iterator[tuple[Floats, dict[str, float]]]:
         """Yield, for each of the stage's cuts, the MW after it and the figures due in its row."""
         mw = stage.valued_mw
-        for kind, *constraint in stage.cuts[["kind", *CONSTRAINT]].to_numpy():
+        for kind, *constraint in stage.rows.keys("kind", *CONSTRAINT):
             if kind == "scale_up":
                 after_mw, figures = self._scale_up(stage, *constraint)
             else:
                 after_mw, figures = self._cut(stage, mw, *constraint)
             change_mw = after_mw - mw
             figures["change_mw"] = change_mw.sum()
-            figures["change_usd"] = float(change_mw @ self.column("price"))
+            figures["change_usd"] = float(change_mw @ self.price)
             yield after_mw, figures
             mw = after_mw
 

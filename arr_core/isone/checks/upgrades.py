@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from arr_core.app.run.results import Run
 from arr_core.app.run.steps import study_of
 from arr_core.app.verify.auctions import AuctionChecks
 from arr_core.app.verify.check import Check, Finding, not_checked
+from arr_core.app.verify.orders import awards_by_bid
 from arr_core.app.verify.resolve import constraint_keys
+from arr_core.engine.rows import Rows
 from arr_core.isone.checks import in_force
 from arr_core.isone.checks.auctions import check_auction, with_awards
-from arr_core.isone.checks.in_force import Row
 from arr_core.isone.checks.networks import Networks
-from arr_core.isone.checks.replay import of_auction
 from arr_core.isone.checks.same_rows import checked_if
+from arr_core.isone.checks.stored import Row, Stored, records
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -24,13 +24,13 @@ _SECTION = "III.C.8"
 _TABLES = ["awards_without", "prices_without", "constraints_without"]
 
 
-def without_upgrades_check(run: Run, networks: Networks) -> Check:
+def without_upgrades_check(stored: Stored, networks: Networks) -> Check:
     """Put each auction without an upgrade to the same tests as the real one."""
-    inputs: Inputs = run.inputs
-    tables = [run.table(name) for name in _TABLES]
+    inputs = stored.inputs
+    tables = [stored.table(name) for name in _TABLES]
     cleared_again = _auctions_cleared_again(inputs)
     due = {(upgrade, auction.name) for upgrade, _ in _absences(inputs) for auction in cleared_again}
-    if due and study_of(run).other_version and all(table.empty for table in tables):
+    if due and study_of(stored.run).other_version and not any(map(len, tables)):
         why = "the release that wrote this folder kept only their revenues"
         return not_checked(_NAME, _SECTION, why)
     finding = Finding(
@@ -39,58 +39,60 @@ def without_upgrades_check(run: Run, networks: Networks) -> Check:
         "each is feasible, optimal and rightly priced, and raises the revenue on record",
     )
     for name, table in zip(_TABLES, tables, strict=True):
-        strays = set(zip(table["upgrade"], table["auction"], strict=True)) - due
+        strays = set(table.keys("upgrade", "auction")) - due
         finding.require(not strays, name, "a row belongs to no upgrade and auction")
     if due:
         for upgrade, absent in _absences(inputs):
             of_upgrade = [table[table["upgrade"] == upgrade] for table in tables]
-            _check_sequence(run, networks, upgrade, absent, of_upgrade, finding)
+            _check_sequence(stored, networks, upgrade, absent, of_upgrade, finding)
     return checked_if(due, finding, "no auction is cleared without an upgrade")
 
 
 def _check_sequence(
-    run: Run,
+    stored: Stored,
     networks: Networks,
     upgrade: str,
     absent: frozenset[str],
-    tables: list[pd.DataFrame],
+    tables: list[Rows],
     finding: Finding,
 ) -> None:
     """Check the auctions in turn, as they clear without one upgrade and those after it."""
-    inputs: Inputs = run.inputs
+    inputs = stored.inputs
     checks = AuctionChecks(_SECTION)
     checks.feasible = checks.priced = checks.optimal = finding
     cleared_again = _auctions_cleared_again(inputs)
-    recorded = run.table("upgrade_awards")
+    recorded = stored.table("upgrade_awards")
     recorded = recorded[recorded["upgrade"] == upgrade]
-    rights = inputs.holdings
+    rights = stored.holdings
     for auction in inputs.needed:
         if not auction.bids:
             continue
+        bids = stored.bids[auction.name]
         if auction in cleared_again:
             label = f"{auction.name} without {upgrade}"
-            stored = [table[table["auction"] == auction.name] for table in tables]
+            rows = [table[table["auction"] == auction.name] for table in tables]
             resolvers = networks.of(auction, absent)
-            awards = check_auction(checks, label, inputs, auction, rights, resolvers, *stored)
-            recorded_usd = recorded.loc[recorded["auction"] == auction.name, "revenue_without_usd"]
+            awards = check_auction(checks, label, stored, auction, rights, resolvers, *rows)
+            recorded_usd = recorded["revenue_without_usd"][recorded["auction"] == auction.name]
             fault = "the revenue on record is not that of the awards"
-            finding.equal(recorded_usd, awards["amount_usd"].sum(), 0.005, label, fault)
+            finding.equal(recorded_usd, np.nansum(awards["amount_usd"]), 0.005, label, fault)
         if inputs.settings.without_upgrade == "same_rights":
-            real = of_auction(run, "awards", auction.name).drop_duplicates("bid")
-            awards = real.set_index("bid").reindex(inputs.bids[auction.name]["bid"])
-        rights = with_awards(rights, inputs, auction, awards)
+            awards = awards_by_bid(bids, stored.of_auction("awards", auction.name))
+        rights = with_awards(rights, auction, bids, awards)
 
 
-def due_awards(run: Run, networks: Networks | None, auction: Auction, term_usd: float) -> list[Row]:
+def due_awards(
+    stored: Stored, networks: Networks | None, auction: Auction, term_usd: float
+) -> list[Row]:
     """Return the rows that are due in `upgrade_awards` for an auction that raised `term_usd`."""
-    inputs: Inputs = run.inputs
+    inputs = stored.inputs
     sponsors = in_force.sponsors(inputs, auction)
     if auction.prices:
         rows = _published_rises(inputs, auction, sponsors)
     elif networks and inputs.settings.upgrade_value == "shadow_price":
-        rows = _shadow_price_rises(run, networks, auction, sponsors)
+        rows = _shadow_price_rises(stored, networks, auction, sponsors)
     else:
-        rows = _revenue_rises(run, auction, sponsors, term_usd)
+        rows = _revenue_rises(stored, auction, sponsors, term_usd)
 
     for row in rows:
         earns = row["status"] in ("qualified", "as_published")
@@ -105,9 +107,9 @@ def due_awards(run: Run, networks: Networks | None, auction: Auction, term_usd: 
 
 def _published_rises(inputs: Inputs, auction: Auction, sponsors: list[Row]) -> list[Row]:
     """Return the awards that the study gives, each with the status of its sponsor or upgrade."""
-    awards = inputs.upgrade_awards
+    awards = [row for row in records(inputs.upgrade_awards) if row["auction"] == auction.name]
     rows = []
-    for given in awards[awards["auction"] == auction.name].to_dict("records"):
+    for given in awards:
         of_upgrade = [row for row in sponsors if row["upgrade"] == given["upgrade"]]
         of_holder = [row for row in of_upgrade if row["holder"] == given["holder"]]
         listed = of_holder or of_upgrade
@@ -127,16 +129,21 @@ def _published_rises(inputs: Inputs, auction: Auction, sponsors: list[Row]) -> l
     return rows
 
 
-def _revenue_rises(run: Run, auction: Auction, sponsors: list[Row], term_usd: float) -> list[Row]:
+def _revenue_rises(
+    stored: Stored, auction: Auction, sponsors: list[Row], term_usd: float
+) -> list[Row]:
     """Return the sponsors with their upgrades' rises, from the revenues on record.
 
     `without_upgrades_check` proves those revenues. The revenue with an upgrade is the revenue
     without the next one, and with the last it is the real revenue.
     """
-    recorded = of_auction(run, "upgrade_awards", auction.name)
+    recorded = stored.of_auction("upgrade_awards", auction.name)
     order = list(dict.fromkeys(row["upgrade"] for row in sponsors))
-    without_usd = recorded.groupby("upgrade")["revenue_without_usd"].first().reindex(order)
-    revenues_usd = [*without_usd, term_usd]
+    without_usd: dict[str, float] = {}
+    for upgrade, revenue_usd in recorded.keys("upgrade", "revenue_without_usd"):
+        if not pd.isna(revenue_usd):
+            without_usd.setdefault(upgrade, revenue_usd)
+    revenues_usd = [*(without_usd.get(upgrade, np.nan) for upgrade in order), term_usd]
     rows = []
     for sponsor in sponsors:
         position = order.index(sponsor["upgrade"])
@@ -153,10 +160,10 @@ def _revenue_rises(run: Run, auction: Auction, sponsors: list[Row], term_usd: fl
 
 
 def _shadow_price_rises(
-    run: Run, networks: Networks, auction: Auction, sponsors: list[Row]
+    stored: Stored, networks: Networks, auction: Auction, sponsors: list[Row]
 ) -> list[Row]:
     """Return the sponsors with the MW that each upgrade added to limits × shadow prices."""
-    binding = of_auction(run, "constraints", auction.name)
+    binding = stored.of_auction("constraints", auction.name)
 
     def limits_worth_usd(absent: frozenset[str]) -> float:
         resolvers = networks.of(auction, absent)
@@ -167,10 +174,10 @@ def _shadow_price_rises(
                 total_usd += resolvers[month].limits_mw([constraint])[0] * shadow_price
         return auction.capacity_share * total_usd
 
-    recorded = of_auction(run, "upgrade_awards", auction.name)
+    recorded = stored.of_auction("upgrade_awards", auction.name)
     recorded_usd = dict(zip(recorded["upgrade"], recorded["rise_usd"], strict=True))
     rise_usd = {}
-    for upgrade, absent in _absences(run.inputs):
+    for upgrade, absent in _absences(stored.inputs):
         due_usd = limits_worth_usd(absent - {upgrade}) - limits_worth_usd(absent)
         found_usd = recorded_usd.get(upgrade, np.nan)
         # Stored shadow prices have eight decimals, so the last cent may fall either way.
