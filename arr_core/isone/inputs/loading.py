@@ -218,7 +218,8 @@ def _check_upgrades(table: Table, network: Network) -> None:
     if repeated.any():
         # These describe the whole upgrade, so all of its rows must agree.
         alike = rows[["holder", "priority", "funding", "in_service", "support_end", "life_end"]]
-        differs = alike.notna() & (alike != alike.groupby(rows["upgrade"]).transform("first"))
+        first = rows.groupby("upgrade")[alike.columns].transform("first")
+        differs = alike.notna() & (alike != first)
         for column in alike:
             table.refuse(differs[column], column, "differs from another row of the same upgrade")
     shared = ~repeated & rows["priority"].duplicated()

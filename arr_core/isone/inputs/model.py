@@ -138,7 +138,7 @@ class Inputs:
     def in_order(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the rows in the order of the month's auctions."""
         order = {auction.name: position for position, auction in enumerate(self.settled)}
-        return table.sort_values("auction", key=lambda names: names.map(order), kind="stable")
+        return table.take(np.argsort(table["auction"].map(order).to_numpy(), kind="stable"))
 
     def unbuilt(self, month: str) -> frozenset[str]:
         """Return the upgrades that are not in service on the first day of a month (III.C.8)."""
@@ -155,6 +155,12 @@ class Inputs:
         It remembers only a few networks, since each holds its outage factors.
         """
         return lru_cache(3)(partial(without, self.network, self.upgrades))
+
+    @cached_property
+    def network_without_load(self) -> dict[str, list[object]]:
+        """Return all of the network that bears on an auction with bids, by its first month."""
+        starts = {auction.start for auction in self.needed if auction.bids}
+        return {start: self.network.without_load([start]) for start in starts}
 
     def term_networks(self, auction: Auction) -> list[Network]:
         """Return the distinct networks of an auction's months, in order."""
@@ -264,7 +270,8 @@ class Inputs:
     @cached_property
     def nema_lses(self) -> set[str]:
         """Return the LSEs that serve load in NEMA."""
-        return {lse for lse, peak_mw in self.nema_peaks_mw.items() if peak_mw > 0}
+        peaks = zip(self.peaks["holder"], self.peaks["zone"], self.peaks["peak_mw"], strict=True)
+        return {lse for lse, zone, peak_mw in peaks if zone == self.settings.nema and peak_mw > 0}
 
     @cached_property
     def reservations(self) -> pd.DataFrame:

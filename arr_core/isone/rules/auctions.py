@@ -49,8 +49,8 @@ class AuctionResults:
     constraints: pd.DataFrame
     raised_limits: pd.DataFrame
     warnings: pd.DataFrame
-    # The rights won in each auction with bids, by its name.
-    rights_won: dict[str, pd.DataFrame]
+    # The result of each auction with bids, by its name.
+    cleared: dict[str, ClearedAuction]
     # The offers that were shrunk to what their sellers hold.
     unbacked: tuple[Unbacked, ...]
 
@@ -62,37 +62,35 @@ class AuctionResults:
 
 def hold_auctions(inputs: Inputs) -> AuctionResults:
     """Hold each auction in turn, with the awards of earlier ones held (III.C.3.2, Step 2)."""
-    summaries, prices, cleared_auctions = [], [], []
+    summaries, prices, results = [], [], {}
     rights_won: dict[str, pd.DataFrame] = {}
     unbacked: list[Unbacked] = []
     warnings: list[str | RunWarning] = []
     for auction in inputs.needed:
         if auction.prices:
-            prices.append(published_prices(inputs, auction))
+            prices.append(Rows.of(published_prices(inputs, auction)))
             summaries.append(published_summary(inputs, auction))
             continue
         held = terms.rights_held(inputs, auction, rights_won)
         unbacked += terms.unbacked_offers(inputs, auction, held)
         cleared = clear_or_reuse(inputs, auction, inputs.unbuilt(auction.start), held)
-        cleared_auctions.append(cleared)
+        results[auction.name] = cleared
         rights_won[auction.name] = cleared.rights_won
-        prices.append(cleared.prices.frame())
+        prices.append(cleared.prices)
         summaries.append(_cleared_summary(auction, cleared))
         warnings += cleared.warnings
         warnings += left_out.auction_warnings(inputs, auction, held, cleared.awards["bid_mw"])
         warnings += _missing_holdings_warnings(inputs, auction)
     return AuctionResults(
         auctions=tables.AUCTIONS.from_frames(pd.DataFrame(summaries)),
-        awards=tables.AWARDS.from_rows(*(cleared.awards for cleared in cleared_auctions)),
-        prices=tables.PRICES.from_frames(*prices),
-        constraints=tables.CONSTRAINTS.from_rows(
-            *(cleared.constraints for cleared in cleared_auctions)
-        ),
+        awards=tables.AWARDS.from_rows(*(each.awards for each in results.values())),
+        prices=tables.PRICES.from_rows(*prices),
+        constraints=tables.CONSTRAINTS.from_rows(*(each.constraints for each in results.values())),
         raised_limits=tables.RAISED_LIMITS.from_rows(
-            *(cleared.raised_limits for cleared in cleared_auctions)
+            *(each.raised_limits for each in results.values())
         ),
         warnings=warning_table(warnings),
-        rights_won=rights_won,
+        cleared=results,
         unbacked=tuple(unbacked),
     )
 
@@ -130,7 +128,7 @@ def clear_or_reuse(
     inputs: Inputs, auction: Auction, absent: frozenset[str], held: pd.DataFrame
 ) -> ClearedAuction:
     """Clear one auction, unless another month or scenario has cleared the very same one."""
-    network = inputs.network.without_load([auction.start])
+    network = inputs.network_without_load[auction.start]
     depends_on = (auction, held, inputs.bids[auction.name], inputs.upgrades, network)
     compute = partial(clear_auction, inputs, auction, absent, held)
     return reused_part(("isone", auction.name, absent), depends_on, compute)
@@ -141,10 +139,10 @@ def published_summary(inputs: Inputs, auction: Auction) -> dict[str, object]:
     row = _description(auction)
     row["revenue_usd"] = float(round_usd(auction.revenue_usd or 0))
     if auction.awarded:
-        mw = inputs.awards_of(auction)["mw"]
+        mw = inputs.awards_of(auction)["mw"].to_numpy()
         row["basis"] = "published awards"
         row["bought_mw"] = mw[mw > 0].sum()
-        row["sold_mw"] = mw[mw < 0].abs().sum()
+        row["sold_mw"] = abs(mw[mw < 0]).sum()
     else:
         row["basis"] = "published prices"
     return row

@@ -71,7 +71,7 @@ def price_auctions(inputs: Inputs) -> PublishedAuctions:
         constraints=tables.CONSTRAINTS.empty(),
         raised_limits=tables.RAISED_LIMITS.empty(),
         warnings=warning_table(warnings),
-        rights_won={},
+        cleared={},
         unbacked=(),
         unlinked_zones=unlinked_zones,
     )

@@ -96,10 +96,11 @@ def _cut_rules(inputs: Inputs, auction: Auction) -> CutRules:
 
 def cuts_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
     """Return a stage's rows of `cuts`, from each auction's trail."""
+    blank = dict.fromkeys(tables.CUTS.columns, np.nan)
     rows = []
     for auction, trail in trails.items():
-        rows += [{**cut, "auction": auction, "stage": stage} for cut in trail.cuts]
-    return tables.CUTS.from_frames(pd.DataFrame(rows)) if rows else tables.CUTS.empty()
+        rows += [{**blank, **cut, "auction": auction, "stage": stage} for cut in trail.cuts]
+    return tables.CUTS.from_records(rows)
 
 
 def totals_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:

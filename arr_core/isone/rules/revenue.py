@@ -28,11 +28,13 @@ def months_part(term_usd: float, weights: pd.Series, month: str) -> float:
 
 def month_revenue(inputs: Inputs, term_usd: dict[str, float]) -> pd.DataFrame:
     """Return `monthly_revenue` by auction, with the columns that depend on the ARRs left blank."""
+    blank = dict.fromkeys(tables.MONTHLY_REVENUE.columns, np.nan)
     rows = []
     for auction in inputs.settled:
         weights = month_weights(inputs, auction)
         rows.append(
             {
+                **blank,
                 "auction": auction.name,
                 "hours": auction.hours,
                 "term_revenue_usd": term_usd[auction.name],
@@ -42,7 +44,7 @@ def month_revenue(inputs: Inputs, term_usd: dict[str, float]) -> pd.DataFrame:
                 "month_revenue_usd": months_part(term_usd[auction.name], weights, inputs.month),
             }
         )
-    return tables.MONTHLY_REVENUE.from_frames(pd.DataFrame(rows)).set_index("auction")
+    return tables.MONTHLY_REVENUE.from_records(rows).set_index("auction")
 
 
 def upgrade_payments(inputs: Inputs, awards: pd.DataFrame, revenue: pd.DataFrame) -> pd.DataFrame:

@@ -76,7 +76,8 @@ def distribute(
         arr_payments(values, revenue), _unpaid_revenue(revenue), awards
     )
     payments = inputs.in_order(sort_by_name(payments, "holder")).reset_index(drop=True)
-    totals = payments.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
+    totals_usd = payments.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
+    totals_usd[:] = round_usd(totals_usd)
     warnings = [
         *_revenue_warnings(payments, revenue),
         *_buyer_warnings(inputs, excepted),
@@ -84,9 +85,7 @@ def distribute(
         *_cut_to_zero_warnings(nema_cuts, revenue),
     ]
     return Settlement(
-        settlement=tables.SETTLEMENT.from_frames(
-            totals.reset_index().assign(amount_usd=round_usd(totals))
-        ),
+        settlement=tables.SETTLEMENT.from_frames(totals_usd.reset_index()),
         distribution=payments,
         load_shares=shares,
         monthly_revenue=tables.MONTHLY_REVENUE.from_frames(revenue.reset_index()),
@@ -215,14 +214,14 @@ def _unpaid_revenue(revenue: pd.DataFrame) -> pd.DataFrame:
 
 def _cut_to_zero_warnings(cuts: pd.DataFrame, revenue: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of the cuts for limits that fixed ARRs overload alone (III.C.4.3, III.C.5.3)."""
-    cuts = cuts[cuts["fraction"] > WHOLE_CUT]
-    if cuts.empty:
+    is_whole = cuts["fraction"] > WHOLE_CUT
+    if not is_whole.any():
         return
     for stage, kind, section in (
         (3, "NEMA Contract ARRs", "III.C.4.3"),
         (4, "other NEMA ARRs", "III.C.5.3"),
     ):
-        rows = cuts[cuts["stage"] == stage]
+        rows = cuts[is_whole & (cuts["stage"] == stage)]
         if rows.empty:
             continue
         lost_mw = -rows["change_mw"].sum()

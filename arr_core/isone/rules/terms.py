@@ -173,7 +173,7 @@ def _offers_with_holdings(bids: pd.DataFrame, held: pd.DataFrame, auction: Aucti
     return offers.assign(seller_and_path=paths, held_mw=held_mw)
 
 
-def _owner_and_path(rights: pd.DataFrame, owner: str) -> pd.Series:
+def _owner_and_path(rights: pd.DataFrame, owner: str) -> np.ndarray:
     """Return each row's `owner`, source and sink together, as one key."""
     keys = zip(rights[owner], rights["source"], rights["sink"], strict=True)
-    return pd.Series(list(keys), rights.index, dtype=object)
+    return np.fromiter(keys, dtype=object)

@@ -30,7 +30,9 @@ def without(network: Network, upgrades: pd.DataFrame, absent: Collection[str]) -
     """
     if not absent:
         return network
-    rows = [{**row, "absent": row["upgrade"] in absent} for row in upgrades.to_dict("records")]
+    rows = [dict(zip(upgrades.columns, values, strict=True)) for values in upgrades.to_numpy()]
+    for row in rows:
+        row["absent"] = row["upgrade"] in absent
 
     branches, ratings = network.branches, network.ratings
     for limit in ("normal_mw", "emergency_mw"):

@@ -132,18 +132,21 @@ def removal_order(inputs: Inputs) -> Iterator[tuple[str, frozenset[str]]]:
 def cleared_without(inputs: Inputs, real: AuctionResults) -> ClearedWithout:
     """Clear the auctions with bids again as each upgrade is removed, the last in priority first."""
     whole_sequence = inputs.settings.without_upgrade == "whole_sequence"
-    auctions = inputs.needed if whole_sequence else inputs.settled
+    auctions = [each for each in (inputs.needed if whole_sequence else inputs.settled) if each.bids]
     results = {}
+    latest = dict(real.cleared)
     for upgrade, absent in removal_order(inputs):
-        won = dict(real.rights_won)
+        # Removing an upgrade that none of the auctions has yet leaves them all as they were.
+        is_built = any(upgrade not in inputs.unbuilt(auction.start) for auction in auctions)
+        won = {name: result.rights_won for name, result in real.cleared.items()}
         for auction in auctions:
-            if not auction.bids:
-                continue
-            held = rights_held(inputs, auction, won)
-            cleared = clear_or_reuse(inputs, auction, absent | inputs.unbuilt(auction.start), held)
-            results[upgrade, auction.name] = cleared
+            if is_built:
+                held = rights_held(inputs, auction, won)
+                left_out = absent | inputs.unbuilt(auction.start)
+                latest[auction.name] = clear_or_reuse(inputs, auction, left_out, held)
+            results[upgrade, auction.name] = latest[auction.name]
             if whole_sequence:
-                won[auction.name] = cleared.rights_won
+                won[auction.name] = latest[auction.name].rights_won
     return results
 
 
