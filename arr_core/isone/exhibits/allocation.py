@@ -151,9 +151,7 @@ def cuts(run: Run, stage: int | None = None) -> Exhibit:
     return COLUMNS.exhibit(
         title=f"Each cut in order: Stage {stage}" if stage else "Each cut in order",
         source="cuts",
-        table=rows.assign(
-            constraint=[_cut_label(row.kind, row.constraint) for row in rows.itertuples()]
-        ),
+        table=rows.assign(constraint=list(map(_cut_label, rows["kind"], rows["constraint"]))),
         columns=[*_row_labels(stage), "order", "constraint", *figures],
         section=_section(stage),
         top=30,
@@ -247,7 +245,8 @@ def remaining_overloads(run: Run, stage: int | None = None) -> Exhibit:
 
 def largest_arrs(run: Run) -> Exhibit:
     """Show the final ARRs with most value for the month, so that unlike terms can be compared."""
-    arrs = run.table("arrs").query("final_mw > 0")
+    arrs = run.table("arrs")
+    arrs = arrs[arrs["final_mw"] > 0]
     value_usd = arrs["final_mw"] * arrs["price"]
     month_share = arrs["auction"].map(month_shares(run)).astype(float)
     arrs = arrs.assign(value_usd=value_usd, month_value_usd=value_usd * month_share)

@@ -43,7 +43,8 @@ def _constraint_labels(run: Run, rows: pd.DataFrame) -> list[str]:
     """Return the columns that name a limit, with its month if that is not the term's first."""
     starts = {auction.name: auction.start for auction in run.inputs.needed}
     labels = ["auction", "constraint"]
-    if any(row.month not in ("", starts[row.auction]) for row in rows.itertuples()):
+    months = zip(rows["auction"], rows["month"], strict=True)
+    if any(month not in ("", starts[auction]) for auction, month in months):
         labels.append("month")
     return labels
 
@@ -83,7 +84,8 @@ def zone_prices(run: Run, kind: str | None = None) -> Exhibit:
     inputs: Inputs = run.inputs
     auctions = _auctions(run, kind)
     rows = _rows(run, "prices", kind)
-    is_zone = rows["location"].isin(inputs.network.buses.query("not external")["zone"])
+    buses = inputs.network.buses
+    is_zone = rows["location"].isin(buses["zone"][~buses["external"]])
     is_external = rows["location"].isin(inputs.external_nodes) & ~is_zone
     rows = pd.concat([rows[is_zone], rows[rows["kind"] == "hub"], rows[is_external]])
     prices = rows.pivot(index="location", columns="auction", values="price")
@@ -252,7 +254,8 @@ def bidders(run: Run, kind: str | None = None) -> Exhibit:
 
 def awards(run: Run, kind: str | None = None) -> Exhibit:
     """Show the winning bids and offers, the largest payment or receipt first."""
-    rows = _rows(run, "awards", kind).query("awarded_mw > 0")
+    rows = _rows(run, "awards", kind)
+    rows = rows[rows["awarded_mw"] > 0]
     rows = rows.assign(net_mw=rows["awarded_mw"].where(rows["side"] == "buy", -rows["awarded_mw"]))
     return COLUMNS.exhibit(
         title=_title("FTR awards, largest first", kind),

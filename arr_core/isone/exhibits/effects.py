@@ -141,19 +141,26 @@ def _account_shares(
     run: Run, auction: str, arrs: pd.DataFrame, holders: pd.Index, accounts: pd.Index
 ) -> Floats:
     """Return each holder's share of each account. An area that nobody claims is undistributed."""
-    loads = of_auction(run, "load_shares", auction).query("share > 0")
+    loads = of_auction(run, "load_shares", auction)
+    loads = loads[loads["share"] > 0]
     # Worked out from the MW, since a stored share has too few digits for the last cent.
-    loads = loads.assign(share=loads["adjusted_mw"] / loads["area_adjusted_mw"])
-    claims = arrs.drop_duplicates(_ACCOUNT_KEYS).assign(share=1.0)
-    pooled = claims["kind"] == "load_share"
-    unclaimed = claims[pooled & ~claims["area"].isin(loads["area"])].assign(holder=UNDISTRIBUTED)
-    claims = stack(
-        [claims[~pooled], unclaimed, loads.assign(kind="load_share", right="")],
-        [*_ACCOUNT_KEYS, "holder", "share"],
-    )
-    row = holders.get_indexer(claims["holder"])
-    column = accounts.get_indexer(pd.MultiIndex.from_frame(claims[_ACCOUNT_KEYS]))
-    has_arrs = column >= 0
+    load_shares = loads["adjusted_mw"] / loads["area_adjusted_mw"]
+    claims = [
+        (holder, ("load_share", "", area), share)
+        for holder, area, share in zip(loads["holder"], loads["area"], load_shares, strict=True)
+    ]
+    claimed_areas = set(loads["area"])
+    one_per_account = arrs.drop_duplicates(_ACCOUNT_KEYS)[["holder", *_ACCOUNT_KEYS]]
+    for holder, kind, right, area in one_per_account.to_numpy():
+        if kind != "load_share":
+            claims.append((holder, (kind, right, area), 1.0))
+        elif area not in claimed_areas:
+            claims.append((UNDISTRIBUTED, (kind, right, area), 1.0))
+
+    column_of = {account: column for column, account in enumerate(accounts)}
+    rows = holders.get_indexer([holder for holder, _, _ in claims])
     shares = np.zeros((len(holders), len(accounts)))
-    np.add.at(shares, (row[has_arrs], column[has_arrs]), claims["share"].to_numpy(float)[has_arrs])
+    for row, (_, account, share) in zip(rows, claims, strict=True):
+        if account in column_of:
+            shares[row, column_of[account]] += share
     return shares

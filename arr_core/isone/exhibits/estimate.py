@@ -135,7 +135,8 @@ def _pricing_in_words(run: Run) -> pd.DataFrame:
 
 def unpriced_capacity(run: Run) -> Exhibit:
     """Show the generators that have no ARRs, because no auction prices their nodes."""
-    rows = run.table("capacity").query("auctions == 0")
+    rows = run.table("capacity")
+    rows = rows[rows["auctions"] == 0]
     return COLUMNS.exhibit(
         title="Capacity that no auction priced",
         source="capacity",
@@ -153,11 +154,12 @@ def unpriced_capacity(run: Run) -> Exhibit:
 def zone_dollars(run: Run) -> Exhibit:
     """Show each Load Zone's estimated dollars, in all and per MW of peak load."""
     inputs: Inputs = run.inputs
-    payments = run.table("distribution").query("kind == 'load_share'")
+    payments = run.table("distribution")
+    payments = payments[payments["kind"] == "load_share"]
     table = inputs.zone_load_mw.rename("peak_mw").rename_axis("area").to_frame()
     paid_usd = payments.groupby("area")["amount_usd"].sum().reindex(table.index, fill_value=0.0)
     table = table.assign(
-        holders=inputs.peaks.query("peak_mw > 0").groupby("zone").size(),
+        holders=inputs.peaks[inputs.peaks["peak_mw"] > 0].groupby("zone").size(),
         amount_usd=round_usd(paid_usd),
         per_mw_usd=round_usd(paid_usd / table["peak_mw"]),
     )

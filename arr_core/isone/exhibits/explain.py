@@ -13,6 +13,7 @@ from arr_core.app.verify.price_parts import price_parts_exhibit, stretch_parts
 from arr_core.app.verify.resolve import Resolver
 from arr_core.engine.arrays import Floats, name_order, stack
 from arr_core.engine.money import round_usd, total_usd
+from arr_core.engine.rows import Rows
 from arr_core.isone.checks.replay import Replay, Stage, of_auction
 from arr_core.isone.exhibits.allocation import SECTIONS
 from arr_core.isone.exhibits.columns import COLUMNS
@@ -53,7 +54,9 @@ def explain(run: Run, holder: str) -> list[Exhibit]:
     if holder in set(run.table("settlement")["holder"]):
         resolver = Resolver(network_used(run, inputs.arr_test), inputs.month)
         exhibits += [statement(run, holder), _load_shares(run, holder)]
-        exhibits += [_steps(run, auction, holder, resolver) for auction in inputs.settled]
+        revenue = revenue_for_the_month(run).set_index("auction")
+        for auction in inputs.settled:
+            exhibits.append(_steps(run, auction, holder, resolver, revenue.loc[auction.name]))
     if holder in set(run.table("awards")["bidder"]):
         parts = [_price_parts(run, auction, holder) for auction in inputs.needed if auction.bids]
         exhibits.append(price_parts_exhibit(stack(parts), holder, "III.7"))
@@ -86,11 +89,12 @@ def _load_shares(run: Run, holder: str) -> Exhibit:
     )
 
 
-def _steps(run: Run, auction: Auction, holder: str, resolver: Resolver) -> Exhibit:
+def _steps(
+    run: Run, auction: Auction, holder: str, resolver: Resolver, revenue: pd.Series
+) -> Exhibit:
     """Show each step from the holder's Stage 1 ARRs to its amount from one auction."""
     payments = of_auction(run, "distribution", auction.name)
     payments = payments[payments["holder"] == holder]
-    revenue = revenue_for_the_month(run).set_index("auction").loc[auction.name]
 
     steps = list(_value_steps(run, auction, holder, resolver))
     if steps:
@@ -140,7 +144,8 @@ def _adjustment_steps(term_value_usd: float, revenue: pd.Series) -> Iterator[_St
 
 def _upgrade_steps(run: Run, auction: Auction, holder: str, month_share: float) -> Iterator[_Step]:
     awards = of_auction(run, "upgrade_awards", auction.name)
-    for award in awards[(awards["holder"] == holder) & (awards["award_usd"] > 0)].itertuples():
+    earned = awards[(awards["holder"] == holder) & (awards["award_usd"] > 0)]
+    for award in Rows.of(earned).records():
         text = f"Upgrade {award.upgrade}: an award of {usd(award.award_usd)} for the term"
         if award.support_share < 1:
             text += f", for {SHARE.text(award.support_share)} of the support,"
@@ -188,7 +193,7 @@ def _stage_steps(run: Run, stage: Stage) -> Iterator[_Step]:
     """Yield the stage's opening and each of its cuts in words, with no amounts yet."""
     yield _STAGE_OPENINGS[stage.number]
     section = SECTIONS[stage.number]
-    for cut in stage.cuts.itertuples():
+    for cut in Rows.of(stage.cuts).records():
         if cut.kind != "cut":
             yield _Step(f"Stage {stage.number}: scale-up by {FACTOR.text(cut.factor)}", section)
             continue

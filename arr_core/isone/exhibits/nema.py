@@ -98,7 +98,8 @@ def contract_awards(run: Run) -> Exhibit:
     """Show, for each auction, how the contracts' claim became their award."""
     rows = awarded_contracts(run).groupby("auction", sort=False)[["capped_mw", "awarded_mw"]].sum()
     totals = of_stage(run, "stage_totals", 3).set_index("auction").reindex(rows.index)
-    cuts = of_stage(run, "cuts", 3).query("kind == 'cut'").sort_values("change_mw", kind="stable")
+    cuts = of_stage(run, "cuts", 3)
+    cuts = cuts[cuts["kind"] == "cut"].sort_values("change_mw", kind="stable")
     table = rows.assign(
         no_value_mw=totals["no_value_mw"],
         cut_mw=totals["cut_mw"] - totals["restored_mw"],

@@ -118,7 +118,8 @@ def upgrade_awards(run: Run) -> Exhibit:
 
 def _month_awards_usd(run: Run, awards: pd.DataFrame) -> pd.Series:
     """Split what each sponsor is paid for the month among its upgrades, by their awards."""
-    payments = run.table("distribution").query("kind == 'upgrade_award'")
+    payments = run.table("distribution")
+    payments = payments[payments["kind"] == "upgrade_award"]
     paid_usd = payments.groupby(["auction", "holder"])["amount_usd"].sum()
     month_usd = pd.Series(0.0, awards.index)
     earned = awards[awards["award_usd"] > 0]
@@ -184,8 +185,8 @@ def holder_totals(run: Run) -> Exhibit:
 
 def money_flow(run: Run) -> Exhibit:
     """Draw the month's revenue from each auction, through the kinds of payment, to the holders."""
-    rows = run.table("settlement").query("amount_usd != 0")
-    rows = rows.assign(kind=rows["kind"].map(KINDS))
+    rows = run.table("settlement")
+    rows = rows.assign(kind=rows["kind"].map(KINDS))[rows["amount_usd"] != 0]
     has_charges = (rows["amount_usd"] < 0).any()
     return COLUMNS.exhibit(
         title="Revenue from auction to holder",
@@ -205,7 +206,8 @@ def money_flow(run: Run) -> Exhibit:
 
 def zone_dollars(run: Run) -> Exhibit:
     """Show the month's ARR dollars by the Load Zone or External Node in which the ARRs end."""
-    payments = run.table("distribution").query("kind != 'upgrade_award'")
+    payments = run.table("distribution")
+    payments = payments[payments["kind"] != "upgrade_award"]
     payments = payments.assign(area=payments["area"].replace("", "(none)"))
     table, kind_columns = _largest_totals_first(payments, "area")
     return COLUMNS.exhibit(
@@ -242,7 +244,8 @@ def statement(run: Run, holder: str | None = None) -> Exhibit:
     source = "distribution, load_shares"
 
     columns = ["auction"]
-    if not all(row.hours.replace("_", "-") in row.auction.lower() for row in table.itertuples()):
+    classes = zip(table["auction"], table["hours"], strict=True)
+    if not all(hours.replace("_", "-") in auction.lower() for auction, hours in classes):
         columns.append("hours")
     columns += ["area", "peak_mw", "excepted_mw", "contract_mw"]
     if "awarded_mw" in table:
@@ -303,6 +306,9 @@ def _statement_rows(run: Run, holder: str | None) -> pd.DataFrame:
         {auction.name: auction.hours for auction in run.inputs.settled}
     )
 
+    given = run.inputs.nema_contracts
+    if holder not in {*given["holder"], *given["transferred_to"]}:
+        return table
     contracts = awarded_contracts(run)
     contracts = contracts[(contracts["holder"] == holder) | (contracts["lse"] == holder)]
     if len(contracts):
