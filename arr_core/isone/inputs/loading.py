@@ -228,7 +228,7 @@ def _check_upgrades(table: Table, network: Network) -> None:
 
 def _has_any(rows: pd.DataFrame, *columns: str) -> Bools:
     """Mark the rows that have a number in any of these columns."""
-    return ~np.isnan([rows[column].to_numpy(float) for column in columns]).all(axis=0)
+    return np.logical_or.reduce([~np.isnan(rows[column].to_numpy(float)) for column in columns])
 
 
 def _warn_of_downgrades(reader: Reader, table: Table, network: Network) -> None:
