@@ -22,7 +22,6 @@ from arr_core.app.files.forms import (
     WHOLE_STUDY,
     Form,
     rows_of_auction,
-    stack_parts,
     without_auctions,
 )
 from arr_core.app.files.headings import Naming, column_named
@@ -30,6 +29,7 @@ from arr_core.app.files.layout import line_of
 from arr_core.app.files.schema import Column, Schema
 from arr_core.app.files.settings import Settings
 from arr_core.app.files.yaml_file import Document, Key
+from arr_core.engine.arrays import stack
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.engine.run_warnings import RunWarning
 
@@ -140,7 +140,7 @@ class Editor:
             except _Refused as refused:
                 self._problems.append(self.log.problem(number, refused.key, refused.cause))
                 self.log.note_settled(number)
-        return form.with_rows(without_auctions(form.rows, schema, to_remove))
+        return form.with_rows(without_auctions(form.rows, schema, to_remove)) if to_remove else form
 
     def _is_still_needed(self, auction: RemovedAuction, number: int, schema: Schema) -> bool:
         """Return whether a removed auction's rows must stay for this change and the later ones.
@@ -174,15 +174,16 @@ class Editor:
         """Return the table after a change that edits or removes some of its rows."""
         rows = form.rows
         chosen = self._chosen_rows(number, change, form, schema)
+        chosen_rows = rows[chosen]
         # This comes first, so that a faulty value is refused even if no row is chosen.
-        new_values = self._new_values(change, rows[chosen], schema)
-        if not chosen.any():
+        new_values = self._new_values(change, chosen_rows, schema)
+        if chosen_rows.empty:
             return form
         self.log.note_matched(number)
         if change.remove:
             return form.with_rows(rows[~chosen])
         for name, (key, value) in new_values.items():
-            self.log.note_edit(number, key, schema.name, rows.loc[chosen, [FILE, LINE]], name)
+            self.log.note_edit(number, key, schema.name, chosen_rows[[FILE, LINE]], name)
             rows = rows.assign(**{name: rows[name].mask(chosen, value)})
         given = form.given.union(new_values) if change.set else form.given
         form = replace(form, rows=rows, given=given)
@@ -286,7 +287,7 @@ class Editor:
                 row[column.name] = _cell_value(key, text, column)
             parts += self._as_new_rows(number, row_key, pd.DataFrame([row]), form, schema)
             given.update(cells)
-        return replace(form, rows=stack_parts(parts, form.rows), given=frozenset(given))
+        return replace(form, rows=stack(parts), given=frozenset(given))
 
     def _move_to_other_auction(
         self, number: int, chosen: pd.Series, form: Form, schema: Schema
@@ -300,7 +301,7 @@ class Editor:
             sharing = tuple(auction for auction in form.files if form.files[auction] == file)
             form_of_file = replace(form, default_auctions=sharing)
             parts += self._as_new_rows(number, ("set",), moved, form_of_file, schema)
-        return form.with_rows(stack_parts(parts, form.rows[:0]))
+        return replace(form, rows=stack(parts))
 
     def _as_new_rows(
         self, number: int, key: Key, rows: pd.DataFrame, form: Form, schema: Schema
@@ -375,8 +376,9 @@ class Editor:
         return column_named(written, schema, Naming(own_headings))
 
     def _note_last_lines(self, form: Form) -> None:
-        for file, last in form.rows.groupby(FILE)[LINE].max().items():
-            self._last_line[file] = max(self._last_line[file], int(last))
+        files, lines = form.rows[FILE].to_numpy(), form.rows[LINE].to_numpy()
+        for file in set(files):
+            self._last_line[file] = max(self._last_line[file], int(lines[files == file].max()))
 
 
 def reaches(change: Change, schema: Schema) -> bool:

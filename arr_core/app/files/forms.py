@@ -50,13 +50,16 @@ class Form:
 
     def as_written(self, file: str, schema: Schema) -> pd.DataFrame:
         """Return the rows that one file would have, indexed by line. A shared row appears once."""
-        rows = self.rows[self.rows[FILE] == file]
-        return _indexed_by_line(rows.drop_duplicates(rows.columns.drop("auction")), schema)
+        rows = self.rows[self.rows[FILE].to_numpy() == file]
+        if rows[SHARED].any():
+            rows = rows.drop_duplicates(rows.columns.drop("auction"))
+        return _indexed_by_line(rows, schema)
 
 
 def _indexed_by_line(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    lines = pd.Index(rows[LINE].to_numpy(int))
-    return rows[schema.merged.names].set_axis(lines).sort_index(kind="stable")
+    table = rows.reindex(columns=schema.merged.names)
+    table.index = pd.Index(rows[LINE].to_numpy(int))
+    return table if table.index.is_monotonic_increasing else table.sort_index(kind="stable")
 
 
 def with_python_strings(rows: pd.DataFrame) -> pd.DataFrame:
@@ -72,8 +75,11 @@ def with_python_strings(rows: pd.DataFrame) -> pd.DataFrame:
 
 def with_place_columns(rows: pd.DataFrame, file: str) -> pd.DataFrame:
     """Return rows that were indexed by line, with the columns FILE, LINE and SHARED instead."""
-    shared = rows["auction"] == "" if "auction" in rows else False
-    return rows.assign(**{FILE: file, LINE: rows.index, SHARED: shared}).reset_index(drop=True)
+    placed = rows.reset_index(drop=True)
+    placed[FILE] = file
+    placed[LINE] = rows.index.to_numpy()
+    placed[SHARED] = rows["auction"].to_numpy() == "" if "auction" in rows else False
+    return placed
 
 
 def rows_of_auction(rows: pd.DataFrame, auction: str) -> pd.DataFrame:
@@ -84,15 +90,6 @@ def rows_of_auction(rows: pd.DataFrame, auction: str) -> pd.DataFrame:
     if is_shared.any():
         own.loc[:, "auction"] = auction
     return own
-
-
-def stack_parts(parts: Iterable[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:
-    """Return the parts one below another, or `empty` if none has rows.
-
-    Parts with no rows are left out, so that they cannot change a column's type.
-    """
-    filled = [part for part in parts if len(part)]
-    return pd.concat(filled or [empty], ignore_index=True)
 
 
 def without_auctions(

@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping, Sequence
 import pandas as pd
 
 from arr_core.app.files.cell_values import squash
-from arr_core.app.files.forms import stack_parts
 from arr_core.app.files.key_types import Section, file_keys
 from arr_core.app.files.overlays import add_changes, put_change_first
 from arr_core.app.files.parsing import no_rows
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.tables import Table
 from arr_core.app.files.yaml_file import Document, Key
+from arr_core.engine.arrays import stack
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.periods import EARLIEST, LATEST
 
@@ -31,8 +31,9 @@ def as_frame(schema: Schema, parts: Sequence[Table]) -> pd.DataFrame:
 
     A term with no start or no end has an empty cell there, as in a file.
     """
-    rows = stack_parts((part.rows for part in parts), no_rows(schema))
-    frame = rows[schema.merged.names].copy()
+    if all(part.rows.empty for part in parts):
+        return no_rows(schema)
+    frame = stack(part.rows for part in parts).reindex(columns=schema.merged.names)
     for column in schema.columns:
         if column.kind == "month" and column.default in (EARLIEST, LATEST):
             months = frame[column.name]

@@ -20,7 +20,6 @@ from arr_core.app.files.forms import (
     WHOLE_STUDY,
     Form,
     rows_of_auction,
-    stack_parts,
     with_place_columns,
     without_auctions,
 )
@@ -37,6 +36,7 @@ from arr_core.app.files.parsing import (
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.yaml_file import Document, Key
+from arr_core.engine.arrays import stack
 from arr_core.engine.errors import InputError, Problem, did_you_mean
 from arr_core.engine.rows import among
 from arr_core.engine.run_warnings import RunWarning
@@ -336,8 +336,9 @@ def _form_of_auctions(
     shared_rows = {}
     for file, table in by_file.items():
         rows = with_place_columns(table.rows, table.file)
-        parts.append(rows[~rows[SHARED]])
-        shared_rows[file] = rows[rows[SHARED]]
+        is_shared = rows[SHARED].to_numpy()
+        parts.append(rows[~is_shared])
+        shared_rows[file] = rows[is_shared]
     for auction, file in files.items():
         if len(shared_rows[file]):
             parts.append(shared_rows[file].assign(auction=auction))
@@ -350,8 +351,10 @@ def _form_of_auctions(
         sharing = tuple(auction for auction in files if files[auction] == only_file)
         if mixed or len(sharing) < 2 or len(shared_rows[only_file]) == len(by_file[only_file].rows):
             default_auctions = sharing
+    if all(part.empty for part in parts):
+        parts = [with_place_columns(no_rows(schema), schema.name)]
     return Form(
-        rows=stack_parts(parts, with_place_columns(no_rows(schema), schema.name)),
+        rows=stack(parts),
         files={auction: by_file[file].file for auction, file in files.items()},
         default_auctions=default_auctions,
         given=frozenset().union(*(table.given for table in by_file.values())),

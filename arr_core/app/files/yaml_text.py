@@ -17,7 +17,7 @@ _USUAL_KEY = re.compile("[ -~]{1,100}")
 
 if yaml.__with_libyaml__:
 
-    class _QuickLoader(Composer, yaml.CBaseLoader):  # type: ignore[misc]
+    class _QuickLoader(Composer, yaml.CBaseLoader):
         """Builds the nodes in Python, where deep nesting raises an error. In C it would crash."""
 
         def __init__(self, text: str) -> None:

@@ -20,6 +20,7 @@ from arr_core.app.grids.matpower_text import nan_code_notes, refuse_code, withou
 from arr_core.app.grids.raw_text import standard_raw
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import InputError, Problem
+from arr_core.engine.rows import Rows
 
 # powerio's model of a grid, or of one piece of equipment in it, as JSON data.
 _Model = dict[str, Any]
@@ -77,7 +78,7 @@ def read_grid_file(content: bytes, label: str) -> GridFile:
     if model["hvdc"]:
         warnings.append(f"{len(model['hvdc'])} DC line(s) carry no rights in this model.")
     branches = _branch_table(model, isolated, warnings)
-    _refuse_impossible_values(buses, branches, label)
+    _refuse_impossible_values(Rows.of(buses), Rows.of(branches), label)
 
     regions = [(str(bus["id"]), bus["area"], bus["zone"], bus["base_kv"]) for bus in model["buses"]]
     slack_buses = [str(bus["id"]) for bus in model["buses"] if bus["kind"] == "REF"]
@@ -164,18 +165,18 @@ def _one_of_each(notes: list[str]) -> list[str]:
     ]
 
 
-def _refuse_impossible_values(buses: pd.DataFrame, branches: pd.DataFrame, label: str) -> None:
+def _refuse_impossible_values(buses: Rows, branches: Rows, label: str) -> None:
     problems = [
         Problem(label, f"bus {name} has an impossible load")
-        for name in buses.loc[~np.isfinite(buses["load_mw"]), "bus"]
+        for name in buses["bus"][~np.isfinite(buses["load_mw"])]
     ]
     impossible = {
         "reactance": ~np.isfinite(branches["reactance_pu"]),
-        "tap ratio": ~branches["tap"].between(0, np.inf, inclusive="neither"),
-        "rating": (branches[_RATINGS] < 0).any(axis=1),
+        "tap ratio": ~np.isfinite(branches["tap"]) | (branches["tap"] <= 0),
+        "rating": (branches["normal_mw"] < 0) | (branches["emergency_mw"] < 0),
     }
     for what, mask in impossible.items():
-        for name in branches.loc[mask, "branch"]:
+        for name in branches["branch"][mask]:
             problems.append(Problem(label, f"branch {name} has an impossible {what}"))
     if problems:
         raise InputError(problems)
@@ -205,7 +206,7 @@ def _branch_table(model: _Model, isolated: set[str], warnings: list[str]) -> pd.
     branches = branches.astype(types | {"in_service": bool, "phase_shifter": bool})
     names = _made_distinct(branches["branch"])
 
-    at_isolated_bus = branches[["from_bus", "to_bus"]].isin(isolated).any(axis=1)
+    at_isolated_bus = branches["from_bus"].isin(isolated) | branches["to_bus"].isin(isolated)
     closed = branches["in_service"] & ~at_isolated_bus
     loops = closed & (branches["from_bus"] == branches["to_bus"])
     if loops.any():

@@ -148,6 +148,8 @@ def _read_or_stop(reader: Reader, file: str) -> GridFile:
 
 def _overridden_buses(grid: GridFile, own_buses: Table) -> pd.DataFrame:
     """Return the grid file's buses, overridden by the filled cells of the study's own table."""
+    if own_buses.rows.empty:
+        return grid.buses.assign(external=False).reindex(columns=BUSES.names)
     own_buses.known("bus", set(grid.buses["bus"]), "bus")
     from_file = grid.buses.set_index("bus")
     own = own_buses.rows.drop_duplicates("bus").set_index("bus").reindex(grid.buses["bus"])
@@ -181,6 +183,8 @@ def _unrated_branches(
 ) -> tuple[str, ...]:
     """Return the branches whose rating of NaN matters: closed, monitored, and not rated since."""
     with_nan = [name for name in grid.unrated if not monitored or name in monitored.branches]
+    if not with_nan:
+        return ()
     still_unrated = branches[["normal_mw", "emergency_mw"]].isna().any(axis=1)
     matters = branches["branch"].isin(with_nan) & branches["in_service"] & still_unrated
     return tuple(branches.loc[matters, "branch"])

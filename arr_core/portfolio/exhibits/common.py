@@ -83,7 +83,7 @@ def with_rights(run: Results, *names: str, holder: str | None = None) -> pd.Data
 
 def sums(rows: pd.DataFrame, keys: list[str], figures: list[str]) -> pd.DataFrame:
     """Return the sum of each figure for each key, with dollars rounded to the cent."""
-    table = rows.astype(dict.fromkeys(figures, float)).groupby(keys)[figures].sum()
+    table = rows[figures].astype(float).groupby([rows[key] for key in keys]).sum()
     for name in figures:
         if name.endswith("_usd"):
             table[name] = round_usd(table[name])
