@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from arr_core.app.explore import sweep
+from arr_core.app.explore import months, sweep
 from tests import refresh_dictionary, refresh_readings
 from tests.support import ROOT, arr_here, computed_and_checked_once, computed_once, without_pictures
 
@@ -52,7 +52,12 @@ def test_the_examples_run(page, started, ran, monkeypatch):
     def settle_here(files, scenarios, scheduler, workers, settle_all=sweep.settle_all):
         return settle_all(files, scenarios, scheduler, workers or 0)
 
+    def one_by_one(work, lanes):
+        return ((month, work(month)) for lane in lanes for month in lane)
+
     monkeypatch.setattr(sweep, "settle_all", settle_here)
+    if page.name != "months.md":  # its range alone has real workers, each with a kernel to start
+        monkeypatch.setattr(months, "side_by_side", one_by_one)
     monkeypatch.chdir(started)
     with without_pictures():
         for (program, *arguments), status in commands(page):
