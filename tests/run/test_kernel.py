@@ -6,6 +6,7 @@ import signal
 import sys
 import time
 from collections import Counter
+from functools import partial
 
 import nbformat
 import psutil
@@ -46,38 +47,72 @@ def with_cells(path, *cells):
     nbformat.write(notebook, path)
 
 
+def copy_packaged(folder, monkeypatch):
+    """A copy of the package's notebooks, which runs take for the package's own."""
+    copy = shutil.copytree(NOTEBOOKS, folder / "packaged")
+    for module in ("notebooks", "analyst"):
+        monkeypatch.setattr(f"arr_core.app.run.{module}.NOTEBOOKS", copy)
+    return copy
+
+
 @pytest.fixture
 def packaged(tmp_path, monkeypatch):
-    """A copy of the package's notebooks, which runs take for the package's own."""
-    folder = shutil.copytree(NOTEBOOKS, tmp_path / "packaged")
-    for module in ("notebooks", "analyst"):
-        monkeypatch.setattr(f"arr_core.app.run.{module}.NOTEBOOKS", folder)
-    return folder
+    return copy_packaged(tmp_path, monkeypatch)
 
 
-@without_pictures()
-def test_the_kernel_computes_each_step_once_as_the_notebooks_call_it(
-    packaged, tmp_path, monkeypatch
-):
-    log, summary = tmp_path / "computed", packaged / "isone" / "00_summary.ipynb"
+def write_analysts_notebooks(folder):
+    """Three: of the run's study, of a changed study, and one that calls for a step."""
+    parameters = new_code_cell(
+        'study = month = None\noverrides = {"title": "Mine"}', metadata={"tags": ["parameters"]}
+    )
+    for name, more in (("a_same", ""), ("b_changed", ', changes=[{"scale_load": 1.05}]')):
+        cells = [
+            parameters,
+            new_code_cell(
+                f"from arr_core.notebook import start\nrun = start(study, month, overrides{more})",
+                metadata={"tags": ["remove-cell"]},
+            ),
+            new_code_cell("print(run.study.title, run.study.table('peak_loads')['peak_mw'].max())"),
+        ]
+        nbformat.write(new_notebook(cells=cells), folder / f"{name}.ipynb")
+    step = new_code_cell("from arr_core.notebook import start\nstart(study).step('stage2')")
+    nbformat.write(new_notebook(cells=[step]), folder / "c_step.ipynb")
+
+
+@pytest.fixture(scope="module")
+def watched(tmp_path_factory):
+    """The folder and the result of a run with an analyst's notebooks.
+
+    From the first cell to the last, the kernel lists each step that it computes in `computed`.
+    """
+    folder = tmp_path_factory.mktemp("watched")
     watch = f"""
 from arr_core.app.run.steps import Results
 def noted(run, step, compute=Results._compute):
-    with open({str(log)!r}, "a") as file:
+    with open({str(folder / "computed")!r}, "a") as file:
         print(step.name, file=file)
     return compute(run, step)
-Results._compute = noted
+Results.unwatched, Results._compute = Results._compute, noted
 """
-    notebook = nbformat.read(summary, 4)
-    notebook.cells.insert(0, new_code_cell(watch))
-    nbformat.write(notebook, summary)
-    # An analyst's notebook shares those steps, and its kernel is not used again.
-    mine = "from arr_core.notebook import start\nstart(study).step('stage2')"
-    nbformat.write(new_notebook(cells=[new_code_cell(mine)]), tmp_path / "mine.ipynb")
-    monkeypatch.setattr(Results, "_compute", None)  # this process must compute nothing
-    result = arr_here("run", FIVE_BUS, "--notebooks", tmp_path, "--out", tmp_path / "out")
+    stop = "from arr_core.app.run.steps import Results\nResults._compute = Results.unwatched"
+    write_analysts_notebooks(folder)
+    with_cells(folder / "c_step.ipynb", new_code_cell(stop))
+    with pytest.MonkeyPatch.context() as monkeypatch, without_pictures(), kernel_kept():
+        summary = copy_packaged(folder, monkeypatch) / "isone" / "00_summary.ipynb"
+        notebook = nbformat.read(summary, 4)
+        notebook.cells.insert(0, new_code_cell(watch))
+        nbformat.write(notebook, summary)
+        monkeypatch.setattr(Results, "_compute", None)  # this process must compute nothing
+        result = arr_here("run", FIVE_BUS, "--notebooks", folder, "--out", folder / "out")
     assert result.returncode == 0, result.stderr
-    assert Counter(log.read_text().split()) == Counter(open_run(tmp_path / "out").steps)
+    return folder, result
+
+
+def test_the_kernel_computes_each_step_once_as_the_notebooks_call_it(watched):
+    """An analyst's notebook shares the steps of the package's."""
+    folder, _ = watched
+    computed = (folder / "computed").read_text().split()
+    assert Counter(computed) == Counter(open_run(folder / "out").steps)
 
 
 @without_pictures()
@@ -148,32 +183,15 @@ def test_only_a_parameter_that_the_run_overrides_is_warned_of(caplog, tmp_path, 
     assert parameters_warned_of(caplog, tmp_path, source, nema_constrained="false") == warned
 
 
-@without_pictures()
-@computed_and_checked_once()
-@kernel_kept()
-def test_an_edited_notebook_never_disagrees_with_the_report_in_silence(tmp_path):
-    parameters = new_code_cell(
-        'study = month = None\noverrides = {"title": "Mine"}', metadata={"tags": ["parameters"]}
-    )
-    for name, more in (("a_same", ""), ("b_changed", ', changes=[{"scale_load": 1.05}]')):
-        cells = [
-            parameters,
-            new_code_cell(
-                f"from arr_core.notebook import start\nrun = start(study, month, overrides{more})",
-                metadata={"tags": ["remove-cell"]},
-            ),
-            new_code_cell("print(run.study.title, run.study.table('peak_loads')['peak_mw'].max())"),
-        ]
-        nbformat.write(new_notebook(cells=cells), tmp_path / f"{name}.ipynb")
-    result = arr_here("run", FIVE_BUS, "--notebooks", tmp_path, "--out", tmp_path / "out")
-    assert result.returncode == 0, result.stderr
+def test_an_edited_notebook_never_disagrees_with_the_report_in_silence(watched):
+    folder, result = watched
     assert (
         "warning: a_same.ipynb has overrides = {'title': 'Mine'}, which this run" in result.stderr
     )
     assert "a scenario file that has `extends: study.yaml`" in result.stderr
     assert "warning: b_changed.ipynb starts a study that differs" in result.stderr
     assert "a_same.ipynb starts" not in result.stderr
-    study, html = load_study(FIVE_BUS), (tmp_path / "out" / "report.html").read_text("utf-8")
+    study, html = load_study(FIVE_BUS), (folder / "out" / "report.html").read_text("utf-8")
     same, changed = html.split("starts a study that differs from the one in the rest of the report")
     peak_mw = study.table("peak_loads")["peak_mw"].max()
     assert f"{study.title} {peak_mw}" in same
@@ -216,7 +234,10 @@ def test_a_run_that_is_stopped_leaves_no_kernel_or_helper(tmp_path, sent, when, 
         tmp_path / "out",
         *options,
     ]
-    with psutil.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}) as process:
+    # A shell ignores SIGINT in a background job, and the command would inherit that.
+    heed_sigint = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    environment = os.environ | {"TMPDIR": str(scratch)}
+    with psutil.Popen(command, env=environment, preexec_fn=heed_sigint) as process:
 
         def has_begun():
             if when == "helped" and sys.platform == "linux" and cores() > 1:
