@@ -6,7 +6,7 @@ import pytest
 from arr_core import compare, load_study, open_run
 from arr_core.app.run.stored_tables import read_tables
 from arr_core.app.run.verification import verify_run
-from tests.support import ROOT
+from tests.support import ROOT, computed_once
 
 FIXTURES = ROOT / "tests" / "fixtures" / "format_1"
 # The tables in which release 0.1.0 had a fault. docs/upgrading.md gives the causes.
@@ -29,6 +29,7 @@ def test_format_1_folders_still_open_whole(market):
 
 
 @pytest.mark.parametrize("market", CORRECTED)
+@computed_once()
 def test_verify_lists_only_the_corrected_figures(market):
     checks = {check.name: check for check in verify_run(FIXTURES / market, most=None)}
     assert checks["Checksums"].passed
@@ -40,6 +41,7 @@ def test_verify_lists_only_the_corrected_figures(market):
 
 
 @pytest.mark.parametrize("market", CORRECTED)
+@computed_once()
 def test_format_1_studies_give_the_same_dollars_under_their_readings(market):
     overrides = {"without_upgrade": "same_rights"} if market == "isone" else {}
     again = load_study(FIXTURES / market / "inputs" / "study.yaml", overrides=overrides)

@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import re
 import shutil
 from importlib.metadata import version
 
@@ -76,6 +77,7 @@ def test_one_cell_of_every_column_of_a_shipped_study_is_found(market, tmp_path):
     assert sorted(line.strip().split(": ")[0] + ": stored" for line in lines) == sorted(places)
 
 
+@computed_once()
 def test_a_failure_names_the_table_row_column_and_both_values(folder):
     table = pd.read_csv(folder / "tables" / "settlement.csv")
     holder = table["holder"][2]
@@ -88,20 +90,26 @@ def test_a_failure_names_the_table_row_column_and_both_values(folder):
     assert said in result.stdout
 
 
-@pytest.mark.parametrize(
-    ("table", "change", "said"),
-    [
-        ("arrs", lambda rows: rows.pop(3), "arrs, row 4: computed but not stored"),
-        ("arrs", lambda rows: rows.append(rows[1]), "stored but not computed"),
-        ("warnings", lambda rows: rows.append(warning_row("All is well.")), "'All is well.'"),
-        ("settlement", lambda rows: [row.append("1") for row in rows], "does not have the columns"),
-        ("settlement", lambda rows: [r.insert(0, "1") for r in rows[1:]], "does not have the col"),
-    ],
-)
-def test_rows_and_columns_cannot_come_or_go(folder, table, change, said):
-    rewrite(folder / "tables" / f"{table}.csv", change)
+def test_a_lost_row_an_added_warning_and_an_added_column_are_each_found(folder):
+    tables = folder / "tables"
+    rewrite(tables / "arrs.csv", lambda rows: rows.pop(3))
+    rewrite(tables / "warnings.csv", lambda rows: rows.append(warning_row("All is well.")))
+    rewrite(tables / "settlement.csv", lambda rows: [row.append("1") for row in rows])
     reseal(folder)
-    assert said in " ".join(failed(folder).values())
+    faults = failed(folder)
+    assert "arrs, row 4: computed but not stored" in faults["Computed again"]
+    assert "'All is well.'" in faults["Computed again"]
+    assert "settlement.csv does not have the columns" in faults["Contents"]
+
+
+def test_a_repeated_row_and_a_column_with_no_heading_are_each_found(folder):
+    tables = folder / "tables"
+    rewrite(tables / "arrs.csv", lambda rows: rows.append(rows[1]))
+    rewrite(tables / "settlement.csv", lambda rows: [row.insert(0, "1") for row in rows[1:]])
+    reseal(folder)
+    faults = failed(folder)
+    assert re.search(r"arrs, row \d+: stored but not computed", faults["Computed again"])
+    assert "settlement.csv does not have the columns" in faults["Contents"]
 
 
 def test_a_true_parquet_copy_does_not_cover_for_a_false_csv(folder):
@@ -121,6 +129,7 @@ def test_the_manifest_and_the_study_are_those_of_the_folder(folder):
     assert "buses.csv is read from outside the folder" in failed(folder)["Contents"]
 
 
+@computed_once()
 def test_another_versions_folder_names_both_and_lists_the_figures(folder):
     rewrite(
         folder / "tables" / "warnings.csv",

@@ -21,6 +21,7 @@ from tests.support import (
 )
 
 FIXTURES = ROOT / "tests" / "fixtures" / "release_0_2_0"
+MINIMAL = "parameters/isone/minimal/study.yaml"
 RUNS = [
     "isone",
     "nyiso_tcc",
@@ -61,6 +62,7 @@ def test_a_folder_verifies(name):
 
 
 @pytest.mark.parametrize("name", ["nyiso_icap", "icap_outlook"])
+@computed_once()
 def test_an_outlook_differs_only_in_the_mw_at_which_prices_part(name):
     """That release compared the prices before they were rounded to the cent."""
     lines = arr_here("verify", FIXTURES / name, "--all").stdout.splitlines()
@@ -83,26 +85,30 @@ def code_of(path):
     return [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
 
 
+@without_pictures()
 @computed_and_checked_once()
+@kernel_kept()
 def test_every_notebook_that_init_copied_out_still_runs(copied):
     """One whose code the package still ships, word for word, is run by nbval and not here too."""
     paths = sorted(copied.rglob("*.ipynb"))
     assert len(paths) == 48
-    with without_pictures(), notebooks.report_kernel() as kernel:
+    small_study = {"study": str(copied / MINIMAL)}
+    with notebooks.report_kernel() as kernel:
         for path in paths:
             shipped = ROOT / path.relative_to(copied)
             if not shipped.exists() or code_of(shipped) != code_of(path):
-                executed = execute_notebook(kernel, path, {}, folder=path.parent, packaged=False)
+                # These two run their study many times over.
+                given = small_study if path.stem in ("months", "readings") else {}
+                executed = execute_notebook(kernel, path, given, folder=path.parent, packaged=False)
                 assert any(cell.get("outputs") for cell in executed.cells), path
 
 
+@without_pictures()
+@computed_and_checked_once()
 @kernel_kept()
 def test_the_copied_notebooks_still_make_a_report(copied, tmp_path):
-    study = copied / "parameters" / "isone" / "minimal" / "study.yaml"
-    with without_pictures():
-        result = arr_here(
-            "run", study, "--notebooks", copied / "notebooks", "--out", tmp_path / "out"
-        )
+    options = "--notebooks", copied / "notebooks", "--out", tmp_path / "out"
+    result = arr_here("run", copied / MINIMAL, *options)
     assert "overrides" not in result.stderr
     assert result.returncode == 0, result.stdout + result.stderr
     assert "Town Electric" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
