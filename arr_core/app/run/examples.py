@@ -37,9 +37,11 @@ def start_folder(folder: Path, excel: str | None = None, minimal: bool = False) 
     study = f"{market}.yaml" if excel else example
     files = _files(market, example, study)
     existing = {name: (folder / name).read_bytes() for name in files if (folder / name).exists()}
-    # A file that a plain `arr init` wrote has not been edited either.
-    usual = _files("isone", _example("isone"), _example("isone"))
-    edited = [name for name in existing if existing[name] not in (files[name], usual[name])]
+    edited = [name for name in existing if existing[name] != files[name]]
+    if edited:
+        # A file that a plain `arr init` wrote has not been edited either.
+        usual = _files("isone", _example("isone"), _example("isone"))
+        edited = [name for name in edited if existing[name] != usual[name]]
     if edited:
         cause = f"nothing was copied, since it would replace {name_a_few(edited)}"
         raise InputError(Problem(str(folder), cause))
