@@ -26,14 +26,8 @@ def written_once(tmp_path_factory, name, case, **options):
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory):
-    """A finished run of the five-bus case. Copy it before changing it."""
-    return written_once(tmp_path_factory, "finished", "isone_five_bus")
-
-
-@pytest.fixture(scope="session")
 def stored(tmp_path_factory):
-    """The same with tables only, which `arr verify` gets through without drawing charts."""
+    """A run of the five-bus case with tables only. Copy it before changing it."""
     return written_once(tmp_path_factory, "stored", "isone_five_bus", tables_only=True)
 
 

@@ -47,6 +47,8 @@ class Kernel:
             self.client.start_channels(stdin=False, hb=False)
             self.client.allow_stdin = False
             self.stop = undo.pop_all().close
+        # Imports and charts make many objects that last, and frequent collections only rescan them.
+        self._execute("__import__('gc').set_threshold(100_000)")
         self.send("prepare")
 
     def send(self, function: str, *arguments: object) -> str:

@@ -132,8 +132,6 @@ def answer(request: str) -> None:
 
 def prepare() -> None:
     """Load what every report needs, while the command is still reading the study."""
-    # Imports and charts make many objects that last, and frequent collections only rescan them.
-    gc.set_threshold(100_000)
     for name in _REPORT_MODULES:
         import_module(name)
     fragments()  # compiles the templates that display an exhibit
