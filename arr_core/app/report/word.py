@@ -12,7 +12,7 @@ from docx.enum.section import WD_ORIENT
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT, WD_TAB_LEADER
 from docx.oxml import parse_xml
-from docx.oxml.ns import nsdecls, qn
+from docx.oxml.ns import nsdecls
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.section import Section as WordSection
 from docx.shared import Inches, Length, Pt, RGBColor
@@ -55,7 +55,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def write_word(pages: Pages, path: Path) -> None:
     document = _blank_document(pages.report)
     _add_first_page(document, pages)
-    contents_heading = _add_text(document, "Contents", "TOC Heading")
+    contents_heading = document.add_paragraph("Contents", "TOC Heading")
     contents_heading.paragraph_format.page_break_before = True
     headings = _add_sections(document, pages)
     if pages.report.short:
@@ -132,7 +132,7 @@ def _add_sections(document: Document, pages: Pages) -> list[tuple[int, WordParag
         if section.wide != wide:
             wide = section.wide
             _turn_page(document.add_section(), wide)
-        heading = _add_text(document, "", "Heading 1")
+        heading = document.add_paragraph(style="Heading 1")
         _add_spans(heading, section.heading.spans)
         headings.append((1, heading))
         for block in section.blocks:
@@ -192,7 +192,7 @@ def _add_paragraph(document: Document, block: Paragraph) -> None:
     if block.kind == "table":
         _add_text_table(document, block)
         return
-    paragraph = _add_text(document, "", _style_of(block))
+    paragraph = document.add_paragraph(style=_style_of(block))
     if block.analyst:
         rule = '<w:left w:val="single" w:sz="12" w:space="6" w:color="7A5195"/>'
         paragraph._p.get_or_add_pPr().append(_xml("pBdr", inner=rule))
@@ -216,9 +216,9 @@ def _style_of(block: Paragraph) -> str:
 def _add_warnings(document: Document, block: Paragraph) -> None:
     _add_spans(document.add_paragraph(), (Span("Warnings", bold=True),))
     for (spans,) in block.rows:
-        _add_spans(_add_text(document, "", "Warning"), spans)
+        _add_spans(document.add_paragraph(style="Warning"), spans)
     if block.spans:
-        _add_spans(_add_text(document, "", "Note"), block.spans)
+        _add_spans(document.add_paragraph(style="Note"), block.spans)
 
 
 def _add_text_table(document: Document, block: Paragraph) -> None:
@@ -271,34 +271,21 @@ def _add_exhibit(document: Document, numbered: NumberedExhibit, room_inches: flo
 
 def _add_table(document: Document, cells: Cells, room_pt: float) -> None:
     size_pt = int(2 * min(8.5, room_pt / cells.least_em)) / 2  # Word counts in half points
-    widths = _column_widths(cells, size_pt, room_pt)
-    table = _ruled_table(document, widths)
+    table = _ruled_table(document, _column_widths(cells, size_pt, room_pt))
     last_row = len(cells.rows)
     for position, values in enumerate(cells.all_rows):
+        row = table.add_row()
+        row._tr.get_or_add_trPr().append(_xml("cantSplit" if position else "tblHeader"))
         # A short table stays in one piece, and a long one keeps its end with its notes.
         stays_with_next = not cells.may_break or position >= last_row - 1
         is_heading_or_total = position == 0 or position > last_row
-        blank_cells = "".join(
-            _blank_cell(width, size_pt, numeric, is_heading_or_total, stays_with_next)
-            for width, numeric in zip(widths, cells.numeric, strict=True)
-        )
-        kind = "cantSplit" if position else "tblHeader"
-        row = _xml("tr", inner=f"<w:trPr><w:{kind}/></w:trPr>{blank_cells}")
-        for run, value in zip(list(row.iter(qn("w:r"))), values, strict=True):
-            run.text = _clean(value)
-        table._tbl.append(row)
-
-
-def _blank_cell(width: Length, size_pt: float, right: bool, bold: bool, with_next: bool) -> str:
-    """Return the XML of a cell with one empty run. python-docx's calls take ten times as long."""
-    keep = "<w:keepNext/>" if with_next else ""
-    alignment = '<w:jc w:val="right"/>' if right else ""
-    weight = "<w:b/>" if bold else ""
-    return (
-        f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{width.twips}"/></w:tcPr>'
-        f'<w:p><w:pPr><w:pStyle w:val="Cell"/>{keep}{alignment}</w:pPr>'
-        f'<w:r><w:rPr>{weight}<w:sz w:val="{round(2 * size_pt)}"/></w:rPr></w:r></w:p></w:tc>'
-    )
+        for cell, value, numeric in zip(row.cells, values, cells.numeric, strict=True):
+            paragraph = cell.paragraphs[0]
+            paragraph._p.style = "Cell"  # by name, python-docx would search the styles each time
+            paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if numeric else None
+            paragraph.paragraph_format.keep_with_next = stays_with_next or None
+            run = paragraph.add_run(_clean(value))
+            run.font.size, run.bold = Pt(size_pt), is_heading_or_total or None
 
 
 def _column_widths(cells: Cells, size_pt: float, room_pt: float) -> list[Length]:
@@ -336,10 +323,7 @@ def _add_picture(run: Run, png: bytes, description: str, **size: int) -> None:
 
 
 def _add_text(document: Document, text: str, style: str) -> WordParagraph:
-    paragraph = document.add_paragraph(_clean(text))
-    # By its id, since for a name python-docx would search all the styles each time.
-    paragraph._p.style = None if style == "Normal" else style.replace(" ", "")
-    return paragraph
+    return document.add_paragraph(_clean(text), style)
 
 
 def _clean(text: str) -> str:
