@@ -81,6 +81,8 @@ def _kept_for(step: object, read: object) -> _Kept | None:
 
 def _same(one: object, other: Any) -> bool:
     """Return whether two values are equal, looking into their tables, arrays and containers."""
+    if one is other:
+        return True
     if isinstance(one, pd.DataFrame):
         return one.equals(other)
     if isinstance(one, np.ndarray):

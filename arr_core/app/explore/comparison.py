@@ -54,12 +54,8 @@ class Comparison:
         """Return `holders`, then `effects` for ARRs, then the prices and constraints that moved."""
         tables = {"holders": self._holder_changes}
         if self._market.effects:
-            effects = self._market.effects(self.before, self.after)
-            changes = self._holder_changes[["holder", "change_usd"]]
-            tables["effects"] = changes.join(effects, on="holder").fillna(0.0)
-        for name, measure in self._measures.items():
-            tables[name] = _measure_changes(self.before, self.after, measure)
-        return Tables(tables)
+            tables["effects"] = self._effects
+        return Tables(tables | self._moved)
 
     @property
     def exhibits(self) -> list[str]:
@@ -87,10 +83,24 @@ class Comparison:
     def __reduce__(self) -> tuple[type, tuple[Run, Run]]:
         return Comparison, (self.before, self.after)
 
+    # Each part of `tables` is kept apart, so that an exhibit computes only the one that it shows.
+
     @cached_property
     def _holder_changes(self) -> pd.DataFrame:
-        # Kept apart from `tables`, since the explorer needs it without the slower `effects`.
         return holder_changes(self.before, self.after)
+
+    @cached_property
+    def _effects(self) -> pd.DataFrame:
+        assert self._market.effects
+        effects = self._market.effects(self.before, self.after)
+        return self._holder_changes[["holder", "change_usd"]].join(effects, on="holder").fillna(0.0)
+
+    @cached_property
+    def _moved(self) -> dict[str, pd.DataFrame]:
+        return {
+            name: _measure_changes(self.before, self.after, measure)
+            for name, measure in self._measures.items()
+        }
 
 
 @unless_provided
@@ -171,7 +181,7 @@ def holders(comparison: Comparison) -> Exhibit:
 
 def effects(comparison: Comparison) -> Exhibit:
     """Split each ARR Holder's change among its four causes (III.C.6)."""
-    table = comparison.tables["effects"]
+    table = comparison._effects
     table = table[table[_EFFECTS].any(axis=1)]
     drawn = COLUMNS.headed(_largest_changes(table)[_EFFECTS])
     return COLUMNS.exhibit(
@@ -192,7 +202,7 @@ def effects(comparison: Comparison) -> Exhibit:
 
 def measure_moved(comparison: Comparison, measure: Measure) -> Exhibit:
     """Show the prices, constraints or awards that moved, as the market's `measure` defines them."""
-    table = _measure_changes(comparison.before, comparison.after, measure)
+    table = comparison._moved[measure.table]
     figure = Column(format=format_of(measure.value, table["change"]), unit=measure.units)
     note = "The largest changes come first."
     if table["change"].hasnans:

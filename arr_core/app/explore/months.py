@@ -91,7 +91,7 @@ def run_months(job: Job, span: str, workers: int | None = None) -> Months:
     done = [month for month in months if not results[month].cause]
     if not done:
         raise _every_month_failed([results[month] for month in months])
-    first = inputs.study(done[0]).run()
+    first = (Study(study) if done[0] == study.settings.month else inputs.study(done[0])).run()
     whole = Months(first, results)
     with staged(job.out, KIND, job.force, documents) as folder:
         write_range(whole, first, folder, job.tables_only, job.word)

@@ -115,6 +115,8 @@ def _moved_in(
 
     Rows pair by their text. A row that one side lacks counts as 0 there.
     """
+    if (before.empty and after.empty) or before.equals(after):
+        return
     before, after = before.infer_objects(), after.infer_objects()
     keys, figures = _keys_and_figures(before, after)
     old, new = before[figures].astype(float), after[figures].astype(float)

@@ -32,11 +32,10 @@ class Trend:
 
     def sums(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the sum of the value for each key, or a blank if none of its rows has one."""
-        values, keys = rows[self.value].astype(float), rows[self.key]
-        sums = values.groupby(keys).sum()
+        by_key = rows[self.value].astype(float).groupby(rows[self.key])
+        sums = by_key.sum()
         sums[:] = round_usd(sums) if self.in_dollars else sums.round(6)
-        is_known = values.notna().groupby(keys).any()
-        return sums.where(is_known).reset_index()
+        return sums.where(by_key.count() > 0).reset_index()
 
 
 def _never(run: Run, month: str) -> bool:
