@@ -178,6 +178,7 @@ def settle_all(
 def _dask_client(scheduler: str | None, worker_count: int) -> Iterator["Client"]:
     """Connect to the `scheduler` or, without one, to a new cluster on this machine."""
     try:
+        import dask.config
         import distributed
     except ImportError:
         cause = "needs dask.distributed: install arr-workbook[sweep], or give --workers 0"
@@ -185,7 +186,8 @@ def _dask_client(scheduler: str | None, worker_count: int) -> Iterator["Client"]
     with ExitStack() as stack:
         cluster: object = scheduler
         if not scheduler:
-            with _ctrl_c_blocked():
+            # A worker's profiler slows it, and only the dashboard would show the profile.
+            with _ctrl_c_blocked(), dask.config.set({"distributed.worker.profile.enabled": False}):
                 local = distributed.LocalCluster(
                     n_workers=worker_count,
                     threads_per_worker=1,
