@@ -4,6 +4,7 @@ import matplotlib
 import nbformat
 import pytest
 
+from arr_core.app.report import charts
 from tests.support import ROOT, write_study
 
 matplotlib.use("agg")
@@ -29,6 +30,12 @@ UPGRADES = """
 INTERFACES = (
     "interface,branch,direction,limit_mw,reverse_limit_mw\nB-A,small,-1,,70\nB-A,big,-1,,70"
 )
+
+
+@pytest.fixture(autouse=True)
+def blank_pictures(monkeypatch):
+    """These tests read the notebooks' figures and words. nbval saves their charts as pictures."""
+    monkeypatch.setattr(charts, "saved", lambda *_, **__: b"")
 
 
 def two_lines(folder, **extra):
@@ -174,7 +181,8 @@ def test_what_more_mw_on_a_constraint_are_worth(tmp_path, tables, constraint, li
     assert found["table"].to_dict("index") == {constraint: expected}
 
 
-def test_a_holder_whose_arrs_are_not_cut_is_told_so(tmp_path):
+def test_a_holder_whose_arrs_are_not_cut_is_told_so(tmp_path, monkeypatch):
+    monkeypatch.undo()  # nbval has no chart that is empty
     generators = "generator,location,summer_mw,winter_mw\nUnit,A,90,90\nLocal,B,210,210"
     study = two_lines(tmp_path, generators=generators)
     found = ask("questions/constraint_worth", study=study, holder="East")

@@ -3,7 +3,8 @@ import shutil
 import pandas as pd
 import pytest
 
-from arr_core import InputError, compare, load_study
+from arr_core import InputError, Run, compare, load_study, open_run
+from arr_core.app.explore.regression import _moved
 from arr_core.engine.money import to_cents
 from tests.support import CASES, ROOT, arr_here, without_pictures
 
@@ -18,6 +19,11 @@ def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored") / "run"
     load_study(FIVE_BUS).run().write(folder, tables_only=True)
     return folder
+
+
+@pytest.fixture(scope="module")
+def published():
+    return load_study(PUBLISHED).run()
 
 
 def effects(before, after):
@@ -56,15 +62,15 @@ def effects(before, after):
         ),
     ],
 )
-def test_one_cause_has_one_effect(effect, changes, overrides):
-    study = load_study(PUBLISHED)
-    cents = effects(study, study.change(changes, overrides=overrides))
+def test_one_cause_has_one_effect(published, effect, changes, overrides):
+    cents = effects(published, published.study.change(changes, overrides=overrides))
     assert [name for name in EFFECTS if cents[name].any()] == [effect]
 
 
-def test_two_causes_share_their_interaction_equally():
-    study = load_study(PUBLISHED)
-    study = study.change(overrides={"auctions.annual": None, "auctions.0.revenue_usd": 1e6})
+def test_two_causes_share_their_interaction_equally(published):
+    study = published.study.change(
+        overrides={"auctions.annual": None, "auctions.0.revenue_usd": 1e6}
+    )
     change = {"table": "peak_loads", "where": {"holder": "North LSE 1"}, "set": {"peak_mw": 230}}
     cents = effects(study, study.change([change], overrides={"auctions.0.revenue_usd": 2e6}))
     # NORTH has 302,349.81 of each 867,264.12 dollars. The LSE's share goes from 418.2/648.2 to 1/2.
@@ -76,9 +82,12 @@ def test_two_causes_share_their_interaction_equally():
 
 
 def test_two_months_add_up_and_reverse():
-    study = load_study(ROOT / "parameters/isone/study.yaml")
+    # Under this reading the upgrades earn awards too, and no auction is cleared again for them.
+    keys = {"upgrade_value": "shadow_price"}
+    study = load_study(ROOT / "parameters/isone/study.yaml", overrides=keys)
     july, march = study.run(), study.change(month="2013-03").run()
     forward = effects(july, march)
+    assert july.table("upgrade_awards")["award_usd"].any()
     assert forward.any().all()
     assert (forward + effects(march, july)).abs().max().max() <= 3
 
@@ -86,7 +95,7 @@ def test_two_months_add_up_and_reverse():
 @without_pictures(pdf=True)
 def test_the_command_writes_a_report(stored, tmp_path):
     shutil.copytree(stored, tmp_path / "a")
-    study = load_study(FIVE_BUS, overrides={"auctions.monthly.capacity_share": 0.6})
+    study = load_study(FIVE_BUS).change(overrides={"auctions.monthly.capacity_share": 0.6})
     study.run().write(tmp_path / "b", tables_only=True)
     result = arr_here("compare", tmp_path / "a", tmp_path / "b", "--out", tmp_path / "c")
     assert result.returncode == 0
@@ -100,46 +109,54 @@ def test_the_command_writes_a_report(stored, tmp_path):
     assert f"{change.idxmin()} loses most, ${-change.min():,.2f}." in html
 
 
-def test_other_markets():
-    study = load_study(CASES / "tcc_ties" / "study.yaml", month="2000-07")
-    moved = compare(study, study.change([{"table": "bids", "scale": {"price": 2}}])).tables.prices
+@pytest.fixture(scope="module")
+def tcc_july():
+    return load_study(CASES / "tcc_ties" / "study.yaml", month="2000-07").run()
+
+
+def test_other_markets(tcc_july):
+    doubled = tcc_july.study.change([{"table": "bids", "scale": {"price": 2}}])
+    moved = compare(tcc_july, doubled).tables.prices
     assert moved.query("location == 'Y'")[["before", "after"]].values.tolist() == [[6, 12], [5, 10]]
     spot = load_study(CASES / "icap_spot" / "study.yaml")
     assert (
         compare(spot, spot.change([{"scale_load": 1.01}])).tables.spot_prices["change"] > 0
     ).all()
     with pytest.raises(InputError, match="two runs of one market"):
-        compare(study, spot)
+        compare(tcc_july, spot)
 
 
 @pytest.mark.parametrize(("price", "awarded_mw", "cleared"), [(4, 0, 6), (7, 20, 6), (10, 50, 9)])
-def test_a_quote(price, awarded_mw, cleared):
+def test_a_quote(tcc_july, price, awarded_mw, cleared):
     """July has 60 MW at $9 and 40 MW at $6 on a 100 MW line; the quote is for 20 or 50 MW."""
-    run = load_study(CASES / "tcc_ties" / "study.yaml", month="2000-07").run()
-    table = run.quote("july", "X", "Y", mw=max(awarded_mw, 20), price=price).table
+    table = tcc_july.quote("july", "X", "Y", mw=max(awarded_mw, 20), price=price).table
     assert table[["shift_factor", "price", "awarded_mw"]].values.tolist() == [
         pytest.approx([1, cleared, awarded_mw])
     ]
 
 
 def test_the_check_finds_any_figure_and_allows_a_tolerance(stored, tmp_path):
-    load_study(FIVE_BUS, overrides={"title": "Other"}).run().write(tmp_path / "b", tables_only=True)
+    other = load_study(FIVE_BUS).change(overrides={"title": "Other"})
+    other.run().write(tmp_path / "b", tables_only=True)
+    before = open_run(stored)
+    arrs = before.table("arrs")
+
+    def moved(altered_arrs, tolerance=None):
+        after = Run(other, {**before.tables, "arrs": altered_arrs})
+        return "\n".join(_moved(before, after, tolerance, only=None))
 
     def check(*options):
         return arr_here("compare", stored, tmp_path / "b", "--check", *options)
 
-    assert arr_here("compare", stored, FIVE_BUS, "--check").returncode == 0
-    arrs = pd.read_csv(path := tmp_path / "b/tables/arrs.csv")
-    arrs[::-1].to_csv(path, index=False)
-    assert check().returncode == 0
+    assert moved(arrs[::-1]) == ""
+    assert "is absent" in moved(arrs[1:], 0.01)
     arrs.loc[0, "stage1_mw"] += 0.01
-    arrs.to_csv(path, index=False)
+    assert "stage1_mw was" in moved(arrs, 0.009)
+    arrs.to_csv(tmp_path / "b/tables/arrs.csv", index=False)
     result = check()
     assert (result.returncode, result.stdout.splitlines()[0]) == (1, "arrs: 1 moved")
     assert "stage1_mw was" in result.stdout
-    assert [check("--tolerance", most).returncode for most in (0.009, 0.01)] == [1, 0]
-    arrs[1:].to_csv(path, index=False)
-    assert "is absent" in check("--tolerance", 0.01).stdout
+    assert check("--tolerance", 0.01).returncode == 0
 
 
 def test_the_check_takes_no_warnings_size_for_a_result(stored, tmp_path):

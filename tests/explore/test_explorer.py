@@ -25,8 +25,8 @@ def without_upgrades(tmp_path):
     return file
 
 
-def paid_usd(study):
-    return study.run().table("settlement").groupby("holder")["amount_usd"].sum().round(2).to_dict()
+def paid_usd(run):
+    return run.table("settlement").groupby("holder")["amount_usd"].sum().round(2).to_dict()
 
 
 def add(view, kind, **fields):
@@ -45,16 +45,17 @@ def test_changes_add_up_and_each_can_be_removed():
     view = explorer(study)
     view._holder.value = "East LSE 1"
     assert "$12,173.7" in view._statement.value  # 8,610.58 + 3,563.16 in the expected settlement
+    at_first = paid_usd(view._shown)
     add(view, "Outage", branch="A-D")
     add(view, "Load", zone="EAST", percent=4)
     assert listed(view) == ["Take out A-D", "Multiply load by 1.04 where zone is EAST"]
     load = {"scale_load": 1.04, "where": {"zone": "EAST"}}
-    both = paid_usd(study.change([{"take_out": "A-D"}, load]))
-    assert paid_usd(view.study) == both != paid_usd(study)
+    both = paid_usd(study.change([{"take_out": "A-D"}, load]).run())
+    assert paid_usd(view._shown) == both != at_first
     for shown in (f"${both['East LSE 1']:,.2f}", "Prices that moved", "shadow prices moved"):
         assert shown in view._moved.value
     view._list.children[0].children[0].click()
-    assert paid_usd(view.study) == paid_usd(study.change([load])) != both
+    assert paid_usd(view.study.run()) == paid_usd(study.change([load]).run()) != both
     view._list.children[0].children[0].click()
     assert listed(view) == []
     assert "Add a change" in view._moved.value
@@ -84,12 +85,12 @@ SESSIONS = {
 @pytest.mark.parametrize("case", SESSIONS)
 def test_a_saved_scenario_runs_to_the_same_dollars(case, tmp_path):
     view = explorer(load_study(copy_case(case, tmp_path)))
-    shown_usd = paid_usd(view.study)
+    shown_usd = paid_usd(view._shown)
     for kind, fields in SESSIONS[case]:
         before_usd = shown_usd
         add(view, kind, **fields)
         assert view._message.value == ""
-        shown_usd = paid_usd(view.study)
+        shown_usd = paid_usd(view._shown)
         assert shown_usd != before_usd, kind
     view._file.value = str(path := tmp_path / "mine" / "scenario.yaml")
     view._save.click()
@@ -115,7 +116,7 @@ def test_a_study_that_no_file_gives_is_saved_with_a_copy(parted_by, without_upgr
     assert view.save(tmp_path / "kept.yaml") == tmp_path / "kept_base/inputs/study.yaml"
     saved = load_study(tmp_path / "kept.yaml")
     assert (saved.month, saved.title) == ("2004-08", "Take out A-D")
-    assert paid_usd(saved) == paid_usd(view.study)
+    assert paid_usd(saved.run()) == paid_usd(view._shown)
 
 
 def test_saving_never_overwrites(tmp_path):

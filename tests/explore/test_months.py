@@ -3,25 +3,27 @@
 import json
 import os
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
-from arr_core import load_study, open_run
+from arr_core import Run, Study, load_study, open_run
 from arr_core.app.explore import months
 from arr_core.app.explore.last_month import LastMonth
-from arr_core.app.explore.months_check import verify_months
+from arr_core.app.explore.months_check import _check_shared_inputs, verify_months
 from arr_core.app.explore.months_report import MonthResult, Months, month_result
 from arr_core.app.explore.trends import calendar_of
 from arr_core.app.report.columns import COMMON
 from arr_core.app.run.documents import full_report, own_cells
 from arr_core.app.run.manifest import files_in
+from arr_core.app.run.results import loaded
 from arr_core.app.run.workers import side_by_side
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.notebook import last_month, month_range
 from tests.portfolio import studies
 from tests.portfolio.published import customer_id
-from tests.support import CASES, ROOT, arr_here, computed_once, edit, without_pictures
+from tests.support import CASES, ROOT, arr_here, edit, without_pictures, write_study
 
 MINIMAL = ROOT / "parameters" / "isone" / "minimal"
 # Both auctions' $3,300,000 for 2012, shared by days.
@@ -41,51 +43,89 @@ def study(tmp_path):
     return shutil.copytree(MINIMAL, tmp_path / "study") / "study.yaml"
 
 
-def june_and_july(folder, *options):
-    months = "--months", "2012-06:2012-07", "--workers", 1
-    result = arr_here("run", MINIMAL / "study.yaml", *months, *options, "--out", folder / "range")
+def june_and_july(study, year, folder, *options):
+    months = "--months", f"{year}-06:{year}-07", "--workers", 1
+    result = arr_here("run", study, *months, *options, "--out", folder / "range")
     assert result.returncode == 0, result.stderr
     assert "left from" not in result.stderr
     return folder / "range"
 
 
 @pytest.fixture(scope="module")
-def reported(tmp_path_factory):
+def outlook(tmp_path_factory):
+    """The study with the shortest report. Owner sells 600 MW at $2.50/kW-month in each month."""
+    return write_study(
+        tmp_path_factory.mktemp("outlook"),
+        "format: 1\nmarket: nyiso_icap\ntitle: One area\nmonth: 2004-07\n"
+        "tables: {areas: areas.csv, supplier_ucap: ucap.csv}",
+        areas="area,parent,peak_mw,requirement_ratio,derating,reference_price,max_price,"
+        "zero_crossing,supply_mw\nNYCA,,1000,1,0,5,10,1.2,1100",
+        ucap="supplier,area,ucap_mw\nOwner,NYCA,600",
+    )
+
+
+@pytest.fixture(scope="module")
+def reported(outlook, tmp_path_factory):
     with without_pictures():
-        return june_and_july(tmp_path_factory.mktemp("reported"))
+        return june_and_july(outlook, 2004, tmp_path_factory.mktemp("reported"))
 
 
 @pytest.fixture(scope="module")
 def tables_only(tmp_path_factory):
-    return june_and_july(tmp_path_factory.mktemp("tables"), "--tables-only")
+    folder = tmp_path_factory.mktemp("tables")
+    return june_and_july(MINIMAL / "study.yaml", 2012, folder, "--tables-only")
 
 
-def test_each_month_is_a_single_run_and_the_whole_verifies(reported, study, tmp_path):
+@pytest.fixture(scope="module")
+def whole():
+    return month_range(MINIMAL / "study.yaml", "2012-06:2012-07")
+
+
+def closing_report(run, public=False):
+    """A report of the last notebook alone, which has the comparison with last month."""
+    study = loaded(run.study)
+    shortened = replace(study, market=replace(study.market, notebooks=()))
+    cells = own_cells(Run(Study(shortened), run.tables), public)
+    return full_report(run, cells)
+
+
+@without_pictures()
+def test_each_month_is_a_single_run_and_the_whole_verifies(reported, outlook, tmp_path):
     out, single = shutil.copytree(reported, tmp_path / "range"), tmp_path / "single"
-    with without_pictures():
-        assert arr_here("run", study, "--out", single).returncode == 0
-        assert contents(out / "2012-07") == contents(single)
-        edit(out / "report.html", "Statement for Town Electric", "Statement for Stranger")
-        lines = arr_here("verify", out).stdout.splitlines()
-    verdicts = ["FAIL  Checksums", "PASS  2012-06", "PASS  2012-07", "PASS  The months' inputs"]
+    assert arr_here("run", outlook, "--out", single).returncode == 0
+    assert contents(out / "2004-07") == contents(single)
+    assert "This month against last" in (single / "report.html").read_text(encoding="utf-8")
+    edit(out / "report.html", "Statement for Owner", "Statement for Stranger")
+    lines = arr_here("verify", out).stdout.splitlines()
+    verdicts = ["FAIL  Checksums", "PASS  2004-06", "PASS  2004-07", "PASS  The months' inputs"]
     verdicts += ["PASS  The range's tables", "FAIL  The range's documents"]
     assert [line.partition(":")[0] for line in lines if "NOT CHECKED" not in line] == verdicts
     assert lines[-1].startswith("FAIL  The range's documents: report.html")
-    assert lines[-1].endswith("'Statement for Town Electric'")
-    assert "This month against last" in (single / "report.html").read_text(encoding="utf-8")
-    for name in ("settlement", "holders", "zones", "auctions"):
-        paid = table(out, name).groupby("month")["amount_usd"].sum()
-        assert list(paid) == pytest.approx([30 * A_DAY_USD, 31 * A_DAY_USD], abs=0.02)
+    assert "where the tables give 'Statement for Owner" in lines[-1]
 
 
-def test_a_range_opens_with_its_dollars(reported):
-    html = (reported / "report.html").read_text(encoding="utf-8")
+def test_a_month_that_follows_another_has_a_single_runs_tables(tables_only, study, tmp_path):
+    load_study(study).run().write(tmp_path / "single", tables_only=True)
+    assert contents(tables_only / "2012-07") == contents(tmp_path / "single")
+
+
+@pytest.mark.parametrize("name", ["settlement", "holders", "zones", "auctions"])
+def test_a_ranges_table_has_each_months_days_of_revenue(tables_only, name):
+    paid = table(tables_only, name).groupby("month")["amount_usd"].sum()
+    assert list(paid) == pytest.approx([30 * A_DAY_USD, 31 * A_DAY_USD], abs=0.02)
+
+
+@without_pictures()
+def test_a_range_opens_with_its_dollars(whole, study, tmp_path):
+    first, out = load_study(study, month="2012-06").run(), tmp_path / "range"
+    out.mkdir()
+    months.write_range(whole, first, out, tables_only=False, word=False)
+    html = (out / "report.html").read_text(encoding="utf-8")
     assert f"Over 2 months, holders are paid ${61 * A_DAY_USD:,.0f}"[:-1] in html
     assert "They are paid most in July 2012" in html
 
 
-def test_a_short_range_repeats_no_column(study):
-    whole = month_range(study, "2012-06:2012-07")
+def test_a_short_range_repeats_no_column(whole):
     assert list(whole.trend("holders").columns.values()) == [
         "Holder",
         "June 2012",
@@ -123,7 +163,6 @@ def test_a_ranges_warnings_come_largest_first(study):
 
 
 @without_pictures()
-@computed_once()
 def test_other_versions_spare_no_figure_of_a_range_in_silence(reported, tmp_path, monkeypatch):
     def claim(**versions):
         stated = manifest | {"versions": manifest["versions"] | versions}
@@ -136,7 +175,7 @@ def test_other_versions_spare_no_figure_of_a_range_in_silence(reported, tmp_path
     monkeypatch.setattr("arr_core.app.explore.months_check.verify_run", lambda folder, most: [])
     assert claim(typst="0").result == "Pass"  # the pages look the same, whatever drew them
     for name in ("report.html", "notebooks/months.ipynb"):
-        edit(out / name, f"${30 * A_DAY_USD:,.0f}"[:6], "$999,9")
+        edit(out / name, "$1,500,000", "$9,999,999")
     (out / "exhibits.xlsx").write_text("no workbook")
     forged = claim(typst="0", numpy="0").detail
     assert "exhibits.xlsx, cannot be read" in forged
@@ -183,16 +222,15 @@ def test_an_input_edited_while_a_range_runs_reaches_no_month(study, tmp_path, mo
     assert {path.read_bytes() for path in out.glob("*/inputs/peak_loads.csv")} == {before}
 
 
-@pytest.mark.parametrize(
-    ("file", "old", "new"),
-    [("peak_loads.csv", "2012-01,", "2011-01,"), ("study.yaml", "title: ", "title: Another ")],
-)
-def test_months_from_different_inputs_do_not_verify(tables_only, study, tmp_path, file, old, new):
+def test_months_from_different_inputs_do_not_verify(tables_only, study, tmp_path):
     out = shutil.copytree(tables_only, tmp_path / "range")
-    edit(study.parent / file, old, new)  # neither moves a dollar of July's
+    # Neither moves a dollar of July's.
+    edit(study.parent / "peak_loads.csv", "2012-01,", "2011-01,")
+    edit(study, "title: ", "title: Another ")
     load_study(study).run().write(out / "2012-07", tables_only=True)
     failed = [str(check) for check in verify_months(out, None) if not check.passed]
-    assert failed[:1] == [f"FAIL  The months' inputs: 2012-07 has another {file} than 2012-06"]
+    fault = "2012-07 has another peak_loads.csv, study.yaml than 2012-06"
+    assert failed[:1] == [f"FAIL  The months' inputs: {fault}"]
 
 
 def test_a_month_cannot_pass_off_its_own_value_as_the_tariffs(tables_only, tmp_path):
@@ -200,8 +238,8 @@ def test_a_month_cannot_pass_off_its_own_value_as_the_tariffs(tables_only, tmp_p
     stored = shutil.copytree(out / "2012-07" / "inputs", tmp_path / "inputs") / "study.yaml"
     edit(stored, "excepted_transaction_years: 10", "excepted_transaction_years: 11")
     load_study(stored).run().write(out / "2012-07", tables_only=True)
-    failed = [str(check) for check in verify_months(out, None) if not check.passed]
-    assert failed[:1] == ["FAIL  The months' inputs: 2012-07 has another study.yaml than 2012-06"]
+    check = _check_shared_inputs(out, ["2012-06", "2012-07"])
+    assert str(check) == "FAIL  The months' inputs: 2012-07 has another study.yaml than 2012-06"
 
 
 def test_a_shorter_range_names_the_leftover_month_and_keeps_it(tables_only, study, tmp_path):
@@ -263,7 +301,7 @@ def test_what_changed_from_last_month_and_why(study):
     assert why["load_share_effect_usd"].to_dict() == pytest.approx(
         {"Town Electric": gain, "Harbor Power": -gain}, abs=0.02
     )
-    public = full_report(run, own_cells(run, public=True)).public()
+    public = closing_report(run, public=True).public()
     titles = [exhibit.title for exhibit in public.exhibits]
     assert "Dollars by holder, against last month" in titles
     assert "Why each holder's amount changed" not in titles
@@ -285,7 +323,7 @@ def test_last_month_failing_does_not_fail_this_one(study):
     (study.parent / "june.csv").write_text("location,price\nFalls,0\n")
     june = "- {name: June, start: 2012-06, end: 2012-06, hours: on_peak, prices: june.csv"
     edit(study, "auctions:\n", f"auctions:\n{june}, revenue_usd: 1}}\n")
-    chapters = {c.title: c for c in full_report(load_study(study).run()).chapters}
+    chapters = {c.title: c for c in closing_report(load_study(study).run()).chapters}
     said, cause = chapters["This month against last"].blocks
     assert said.text == "June 2012 cannot be run, so there is no comparison."
     assert "june.csv" in cause.text

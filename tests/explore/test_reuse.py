@@ -73,6 +73,19 @@ def cleared(monkeypatch):
     return programs
 
 
+@pytest.fixture
+def taken(monkeypatch):
+    """What each look for a kept result has found: that result, or None."""
+    found = []
+
+    def noted(step, read, kept_for=reuse._kept_for):
+        found.append(kept_for(step, read))
+        return found[-1]
+
+    monkeypatch.setattr(reuse, "_kept_for", noted)
+    return found
+
+
 def shortened(market, folder):
     """The shipped study with three of its auctions, and at most one upgrade."""
     path = shutil.copytree(ROOT / "parameters" / market, folder / market) / "study.yaml"
@@ -103,7 +116,7 @@ def after_one_run(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("market", "name"), CASES)
-def test_a_scenario_clears_again_only_if_it_must(cleared, after_one_run, market, name):
+def test_a_scenario_clears_again_only_if_it_must(cleared, taken, after_one_run, market, name):
     arguments, must = CASES[market, name]
     study, kept = after_one_run(market)
     reuse._kept.update(kept)
@@ -111,6 +124,9 @@ def test_a_scenario_clears_again_only_if_it_must(cleared, after_one_run, market,
     scenario = study.change(**arguments)
     warm = scenario.run().tables
     assert bool(cleared) == must
+    assert taken
+    if not any(taken):
+        return  # it reused nothing, and so was itself a cold start
 
     reuse.forget()
     cleared.clear()

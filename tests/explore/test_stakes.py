@@ -1,13 +1,26 @@
 """`arr readings`: what each other choice moves."""
 
+from unittest.mock import patch
+
 import pandas as pd
 import pytest
 
 from arr_core import InputError, load_study, price_readings
+from arr_core.app.explore.stakes import _other_choices
 from arr_core.app.run.market import market_named
 from tests.support import ROOT, arr_here, computed_once, read_tables, without_pictures
 
 TWO_ROUNDS = ROOT / "tests" / "faults" / "isone_upgrade_two_rounds" / "study.yaml"
+ICAP_SPOT = ROOT / "tests" / "cases" / "icap_spot" / "study.yaml"
+
+
+def only_readings(*keys):
+    """Price the choices of these readings alone, since each choice is a run."""
+
+    def choices(run):
+        return [(reading, choice) for reading, choice in _other_choices(run) if reading.key in keys]
+
+    return patch("arr_core.app.explore.stakes._other_choices", choices)
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +39,8 @@ def departing():
     contract = {"holder": "LSE", "resource": "Purchase", "source": "Far", "sink": "B", "mw": 10}
     tables = {"buses": buses, "nema_contracts": pd.DataFrame([contract])}
     keys = {"month_share": "equal", "nema_zone": "EAST", "nema_constrained": False}
-    return price_readings(load_study(TWO_ROUNDS, tables=tables, overrides=keys))
+    with only_readings("month_share", "nema_constrained"):
+        return price_readings(load_study(TWO_ROUNDS, tables=tables, overrides=keys))
 
 
 def paid(study, **overrides):
@@ -42,15 +56,22 @@ def test_equal_months_move_what_the_arithmetic_gives(stakes):
     assert change["Sponsor"] == pytest.approx(500 / 12 - 500 * 31 / 366, abs=0.02)
 
 
-@pytest.mark.parametrize("study", [TWO_ROUNDS, ROOT / "tests/cases/icap_spot/study.yaml"])
-def test_setting_a_key_gives_the_same_dollars(study, stakes):
-    priced = stakes if study == TWO_ROUNDS else price_readings(study)
+def assert_setting_each_key_gives_the_same_dollars(study, priced):
     readings, before = priced.tables.readings, paid(study)
     assert readings["key"].nunique() >= 6
     for (key, choice), rows in readings.groupby(["key", "choice"]):
         change = paid(study, **{key: choice}).sub(before, fill_value=0).round(2)
         listed = rows.set_index("holder")["change_usd"]
         assert dict(listed[listed != 0]) == dict(change[change != 0])
+
+
+def test_setting_a_key_gives_the_same_dollars_from_a_cold_start(stakes):
+    assert_setting_each_key_gives_the_same_dollars(TWO_ROUNDS, stakes)
+
+
+@computed_once()  # an ICAP scenario reuses no step, so each of its runs is a cold start
+def test_setting_an_icap_key_gives_the_same_dollars():
+    assert_setting_each_key_gives_the_same_dollars(ICAP_SPOT, price_readings(ICAP_SPOT))
 
 
 def test_every_other_choice_has_a_row_and_the_largest_comes_first(stakes):
@@ -93,5 +114,5 @@ def test_the_command_writes_one_holders_stake(tmp_path, stakes):
     html = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "month_share=equal" in html
     assert f"Sponsor would lose most, ${-stored['change_usd'].astype(float).min():,.2f}" in html
-    with pytest.raises(InputError, match="did you mean Sponsor"):
+    with only_readings("month_share"), pytest.raises(InputError, match="did you mean Sponsor"):
         price_readings(TWO_ROUNDS, holder="Sponser")

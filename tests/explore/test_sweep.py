@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from arr_core import InputError, load_study
 from arr_core.app.explore import sweep as sweeps
 from arr_core.app.explore.sweep_file import read_sweep
 from arr_core.app.run.manifest import changed_files
+from arr_core.app.run.results import loaded
 from arr_core.app.run.stored_tables import write_tables
 from arr_core.engine.network import topologies
 from arr_core.engine.periods import month_name
@@ -38,6 +40,16 @@ def results(folder):
     return (folder / "tables" / "results.csv").read_bytes()
 
 
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    """The results of six draws, run one after another in this process."""
+    folder = tmp_path_factory.mktemp("serial")
+    path = copy_case("isone_five_bus", folder).with_name("sweep.yaml")
+    path.write_text(HEAD + DRAWS + "6")
+    write_tables(sweeps.sweep_here(path).tables, folder)
+    return results(folder)
+
+
 def test_a_failing_scenario_does_not_stop_the_rest(sweep_file, tmp_path, capfd):
     path = sweep_file(GRID + "months: {start: 2004-07, end: 2004-08}")
     result = arr_here("sweep", path, "--out", tmp_path / "out", "--workers", 1)
@@ -60,7 +72,9 @@ def test_a_failing_scenario_does_not_stop_the_rest(sweep_file, tmp_path, capfd):
 
 
 @without_pictures()
-def test_an_interrupted_sweep_resumes_with_factors_computed_once(sweep_file, tmp_path, monkeypatch):
+def test_an_interrupted_sweep_resumes_with_factors_computed_once(
+    sweep_file, serial, tmp_path, monkeypatch
+):
     path, settled, factored = sweep_file(DRAWS + "6"), [], []
 
     def counted(files, scenario, settle=sweeps.settle):
@@ -82,50 +96,11 @@ def test_an_interrupted_sweep_resumes_with_factors_computed_once(sweep_file, tmp
     assert sweeps.run_sweep(path, tmp_path / "out", None, 0) == []
     assert (settled, factored) == ([1, 2, 3, 4, 4, 5, 6], [1])
     assert not list(tmp_path.glob(".*"))
-    sweeps.run_sweep(tmp_path / "out/inputs/sweep.yaml", tmp_path / "again", None, 0)
-    assert results(tmp_path / "again") == results(tmp_path / "out")
-
-
-@without_pictures()
-def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(sweep_file, tmp_path):
-    path, address = sweep_file(DRAWS + "24"), tmp_path / "scheduler.json"
-    (tmp_path / "serial").mkdir()
-    write_tables(sweeps.sweep_here(path).tables, tmp_path / "serial")
-    with ThreadPoolExecutor() as pool, ExitStack() as stack:
-
-        def start(*command):
-            process = subprocess.Popen(
-                [sys.executable, "-m", *map(str, command)], stderr=subprocess.DEVNULL
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
-
-        def wait_for(condition, is_running):
-            while not condition():
-                assert is_running()
-                time.sleep(0.05)
-
-        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        scheduler = start(
-            "distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", address
-        )
-        wait_for(
-            lambda: address.exists() and address.read_text().rstrip().endswith("}"),
-            lambda: scheduler.poll() is None,
-        )
-        url = json.loads(address.read_text())["address"]
-        workers = [
-            start("distributed.cli.dask_worker", url, *local, "--nthreads", 1, "--no-nanny")
-            for _ in "12"
-        ]
-        sweep = pool.submit(arr_here, "sweep", path, "--out", tmp_path / "out", "--scheduler", url)
-        wait_for(lambda: len(list(tmp_path.glob(".out.progress/*"))) >= 4, lambda: not sweep.done())
-        shutil.rmtree(path.parent)  # the workers have no use for this disk
-        workers[0].kill()
-        assert len(list(tmp_path.glob(".out.progress/*"))) < 24
-        assert sweep.result().returncode == 0
-    assert results(tmp_path / "out") == results(tmp_path / "serial")
+    assert results(tmp_path / "out") == serial
+    # A result follows from the study's files and the scenario, and the stored sweep has the same.
+    given, stored = read_sweep(path), read_sweep(tmp_path / "out/inputs/sweep.yaml")
+    assert loaded(stored.study).files == loaded(given.study).files
+    assert stored.scenarios == given.scenarios
 
 
 def test_draws_follow_the_seed(sweep_file):
@@ -162,15 +137,14 @@ def test_results_of_other_code_are_not_resumed(sweep_file, tmp_path, monkeypatch
         assert len(settled) == count
 
 
-def test_a_worker_with_altered_code_is_refused(sweep_file, tmp_path, monkeypatch):
-    copy = shutil.copytree(ROOT / "arr_core", tmp_path / "other" / "arr_core")
-    shutil.copytree(ROOT / "parameters/tariff", copy.parent / "parameters/tariff")
-    with (copy / "money.py").open("a") as file:
+def test_altered_source_is_other_code(tmp_path, monkeypatch):
+    compiled = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(ROOT / "arr_core", tmp_path / "arr_core", ignore=compiled)
+    monkeypatch.setattr("arr_core.__file__", str(copy / "__init__.py"))
+    assert sweeps._identify_code() == sweeps.CODE
+    with (copy / "engine" / "money.py").open("a") as file:
         file.write("CENTS = 10\n")
-    monkeypatch.syspath_prepend(copy.parent)  # a new process imports the package from there
-    with pytest.raises(InputError, match="a worker has other code"):
-        sweeps.run_sweep(sweep_file(""), tmp_path / "out", None, 1)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["isone_five_bus", "other"]
+    assert sweeps._identify_code() != sweeps.CODE
 
 
 @without_pictures()
@@ -183,3 +157,60 @@ def test_two_sweeps_to_one_folder_take_turns(sweep_file, tmp_path):
     html = (out / "report.html").read_text(encoding="utf-8")
     assert "Tariff text followed" in html
     assert "Abbreviations: ARR" in html
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """The address of a dask scheduler of this test's own, and its two workers' processes."""
+    import distributed
+
+    file = tmp_path_factory.mktemp("cluster") / "scheduler.json"
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    environment = os.environ | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
+    with ExitStack() as stack:
+
+        def start(program, *options):
+            command = [sys.executable, "-m", program, *local, "--scheduler-file", file, *options]
+            process = subprocess.Popen(command, stderr=subprocess.DEVNULL, env=environment)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        scheduler = start("distributed.cli.dask_scheduler", "--port", "0")
+        workers = [start("distributed.cli.dask_worker", "--nthreads=1", "--no-nanny") for _ in "12"]
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        address = json.loads(file.read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, workers
+
+
+@without_pictures()
+def test_a_real_cluster_that_loses_a_worker_equals_a_serial_run(
+    sweep_file, serial, cluster, tmp_path, monkeypatch
+):
+    path, (address, workers) = sweep_file(DRAWS + "6"), cluster
+
+    def lose_a_worker_at_the_first_result(data, file, write_json=sweeps.write_json):
+        if path.exists():
+            shutil.rmtree(path.parent)  # the workers have no use for this disk
+            workers[0].kill()
+        write_json(data, file)
+
+    monkeypatch.setattr(sweeps, "write_json", lose_a_worker_at_the_first_result)
+    assert (
+        arr_here("sweep", path, "--out", tmp_path / "out", "--scheduler", address).returncode == 0
+    )
+    assert [worker.poll() is None for worker in workers] == [False, True]
+    assert results(tmp_path / "out") == serial
+
+
+def test_a_worker_with_other_code_is_refused(sweep_file, cluster, tmp_path, monkeypatch):
+    (address, _), their_code = cluster, sweeps.CODE
+    monkeypatch.setattr(sweeps, "CODE", "altered")
+    with pytest.raises(InputError) as refusal:
+        sweeps.run_sweep(sweep_file(""), tmp_path / "out", address, None)
+    assert f"a worker has other code: {their_code}" in str(refusal.value)
+    assert [path.name for path in tmp_path.iterdir()] == ["isone_five_bus"]
