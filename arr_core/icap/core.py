@@ -13,6 +13,7 @@ from arr_core.engine.demand_curves import TINY_MW, Offer, Tree, clear_areas, dem
 from arr_core.engine.errors import InputError, Problem
 from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.areas import check_curves, check_tree, left_empty
+from arr_core.icap.inputs.frames import indexed_records
 from arr_core.icap.inputs.input_warnings import curve_warnings
 from arr_core.icap.rules.requirements import in_ucap
 from arr_core.icap.tables import CLEAR_SPOT_AWARDS, CLEAR_SPOT_PRICES
@@ -94,7 +95,7 @@ def clear_spot(areas: pd.DataFrame, offers: pd.DataFrame) -> SpotResult:
     return SpotResult(
         prices=CLEAR_SPOT_PRICES.from_records(prices),
         awards=CLEAR_SPOT_AWARDS.from_records(awards.sort_index().to_dict("records")),
-        warnings=(*frames.warnings, *curve_warnings(by_name.assign(load_mw=0.0))),
+        warnings=(*frames.warnings, *curve_warnings(indexed_records(by_name.assign(load_mw=0.0)))),
     )
 
 

@@ -14,7 +14,6 @@ from arr_core.icap.inputs import schemas
 from arr_core.icap.inputs.loading import read_inputs
 from arr_core.icap.inputs.migration import from_0_1_0
 from arr_core.icap.inputs.model import Inputs
-from arr_core.icap.inputs.outlook import area_months
 from arr_core.icap.inputs.preflight import preflight
 from arr_core.icap.inputs.settings import IcapSettings
 from arr_core.icap.rules.deficiencies import assess_deficiencies
@@ -223,7 +222,7 @@ OUTLOOK: Market[Run, Inputs] = replace(
     holder_exhibits=("explanation",),
     migrations={"0.2.0": _outlook_from_0_2_0},
     preflight=price_outlook,
-    months=lambda inputs: list(area_months(inputs)["month"].unique()),
+    months=lambda inputs: list(inputs.area_months["month"].unique()),
     measures=(
         Measure(
             table="outlook",

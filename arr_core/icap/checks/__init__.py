@@ -18,6 +18,7 @@ from arr_core.icap.checks import (
     requirements,
     spot,
 )
+from arr_core.icap.checks.audit import run_each
 
 CHECKS = (
     requirements.area_requirements,
@@ -49,9 +50,9 @@ OUTLOOK_CHECKS = (
 
 def checks(run: Run) -> list[Check]:
     """Return the outcome of each check of a study with resources and auctions."""
-    return [check(run) for check in CHECKS]
+    return run_each(CHECKS, run)
 
 
 def outlook_checks(run: Run) -> list[Check]:
     """Return the outcome of each check of an outlook."""
-    return [check(run) for check in OUTLOOK_CHECKS]
+    return run_each(OUTLOOK_CHECKS, run)

@@ -16,9 +16,10 @@ from arr_core.icap.checks.audit import (
     grouped,
     has_rows,
     label,
+    stored,
     tally,
 )
-from arr_core.icap.checks.capacity import holdings
+from arr_core.icap.checks.capacity import deliveries_to_bids, holdings
 from arr_core.icap.checks.requirements import loads_in
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.settings import Auction
@@ -56,18 +57,21 @@ def _bid_order(bid: Record) -> Order:
     )
 
 
+def _two_sided_sales(run: Run) -> list[Record]:
+    return [sale for sale in stored(run, "sales") if sale.phase > 0]
+
+
 def _has_orders(run: Run) -> bool:
-    return has_rows(run, "purchases") or bool((run.table("sales")["phase"] > 0).any())
+    return bool(stored(run, "purchases") or _two_sided_sales(run))
 
 
 def locations(run: Run) -> Check:
     """Check that the deliveries match the sales and the purchases, area by area."""
     claim = "all that is sold is bought, and each bid is filled from within its area"
     audit = Audit("Two-sided auctions: locations", _SECTION, claim)
-    sales = run.table("sales")
-    sales = sales[sales["phase"] > 0]
-    bids = run.table("purchases")
-    deliveries = run.table("deliveries")
+    sales = _two_sided_sales(run)
+    bids = stored(run, "purchases")
+    deliveries = stored(run, "deliveries")
 
     by_resource = [*_PHASE, "resource"]
     sold_mw = tally(sales, by_resource, "awarded_mw")
@@ -77,22 +81,22 @@ def locations(run: Run) -> Check:
     audit.agree(tally(deliveries, by_bid, "mw"), bought_mw, "deliveries differ from a purchase")
     _check_deliveries(run, audit)
 
-    prices = run.table("forward_prices")
+    prices = stored(run, "forward_prices")
     by_area = [*_PHASE, "area"]
-    for awards, column in ((sales, "sold_mw"), (bids, "bought_mw")):
+    for awards, name in ((sales, "sold_mw"), (bids, "bought_mw")):
         awarded_mw = tally(awards, by_area, "awarded_mw")
-        audit.agree(tally(prices, by_area, column), awarded_mw, f"wrong {column}")
+        audit.agree(tally(prices, by_area, name), awarded_mw, f"wrong {name}")
     return audit.check_if(_has_orders(run), _NO_ORDERS)
 
 
 def _check_deliveries(run: Run, audit: Audit) -> None:
     """Check that a bid gets a pro rata slice of what its area sold and inner areas did not buy."""
-    bids = run.table("purchases")
-    deliveries = run.table("deliveries")
+    bids = stored(run, "purchases")
+    deliveries = stored(run, "deliveries")
     by_bid = [*_PHASE, "bid"]
-    sold = grouped(run.table("sales"), _PHASE)
-    delivered = grouped(deliveries.merge(bids[[*by_bid, "area"]], on=by_bid), _PHASE)
-    winners = grouped(bids[bids["awarded_mw"] > 0], [*_PHASE, "area"])
+    sold = grouped(stored(run, "sales"), _PHASE)
+    delivered = grouped(deliveries_to_bids(run), _PHASE)
+    winners = grouped([bid for bid in bids if bid.awarded_mw > 0], [*_PHASE, "area"])
     expected_mw: Tally = {}
     for (month, auction, phase, area), area_winners in winners.items():
         inside = run.inputs.tree.inside(area)
@@ -118,10 +122,9 @@ def optimality(run: Run) -> Check:
         "no losing order is in the money, the duality gap is nil, and the tie and price rules hold"
     )
     audit = Audit("Two-sided auctions: optimality", _SECTION, claim)
-    sales = run.table("sales")
-    offers = grouped(sales[sales["phase"] > 0], _PHASE)
-    bids = grouped(run.table("purchases"), _PHASE)
-    priced = grouped(run.table("forward_prices"), _PHASE)
+    offers = grouped(_two_sided_sales(run), _PHASE)
+    bids = grouped(stored(run, "purchases"), _PHASE)
+    priced = grouped(stored(run, "forward_prices"), _PHASE)
     rules = {auction.name: auction.price_rule for auction in run.inputs.auctions}
     for key in dict.fromkeys([*priced, *offers, *bids]):
         _, auction, _ = key
@@ -213,8 +216,8 @@ def phases(run: Run) -> Check:
         earlier = [other.name for other in two_sided[:position]]
         expected += _expected_phases(run, auction, earlier)
 
-    sales = grouped(run.table("sales"), ["month", "auction"])
-    bids = grouped(run.table("purchases"), ["month", "auction"])
+    sales = grouped(stored(run, "sales"), ["month", "auction"])
+    bids = grouped(stored(run, "purchases"), ["month", "auction"])
     price_rows: Tally = {}
     for due in expected:
         month, name = due["month"], due["auction"]
@@ -222,8 +225,8 @@ def phases(run: Run) -> Check:
         if due["phased"]:
             price_rows |= {(month, name, 1, area): 1 for area in inputs.in_city}
         price_rows |= {(month, name, 2, area): 1 for area in inputs.tree.parent}
-    audit.same_rows(run.table("phases"), expected, "wrong phases or gate", 2e-3)
-    found_rows = count_rows(run.table("forward_prices"), [*_PHASE, "area"])
+    audit.same_rows(stored(run, "phases"), expected, "wrong phases or gate", 2e-3)
+    found_rows = count_rows(stored(run, "forward_prices"), [*_PHASE, "area"])
     audit.agree(found_rows, price_rows, "a phase is missing")
     return audit.check_if(has_rows(run, "phases"), "the period has no two-sided auction")
 
@@ -258,9 +261,9 @@ def _expected_phases(run: Run, auction: Auction, earlier: list[str]) -> list[dic
 def _city_requirements_mw(run: Run, auction: Auction) -> Tally:
     """Return each LSE's In-City requirement, as it was known on the auction's day."""
     inputs: Inputs = run.inputs
-    city_mw = tally(run.table("area_requirements"), "area", "requirement_mw")[inputs.city]
-    shifts = run.table("shift_dates")
-    loads, _ = loads_in(inputs, shifts[shifts["date"] <= day_held(auction)], str(auction.month))
+    city_mw = tally(stored(run, "area_requirements"), "area", "requirement_mw")[inputs.city]
+    shifts = [shift for shift in stored(run, "shift_dates") if shift.date <= day_held(auction)]
+    loads, _ = loads_in(inputs, shifts, str(auction.month))
     city_load_mw: Tally = defaultdict(float)
     for (lse, area, _), mw in loads.items():
         if mw and area in inputs.in_city:

@@ -1,17 +1,19 @@
 """What the checks are made of: tables as records, sums by key, and comparisons of those."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
+from operator import attrgetter
 from types import SimpleNamespace as Record
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check, Finding, not_checked
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.settings import Auction
 
 TOLERANCE_MW = 1e-4
@@ -20,54 +22,78 @@ HALF_CENT = 0.005 + 1e-7
 
 # Sums by key. The key is a value if it comes from one column, and a tuple if from several.
 Tally = dict[Any, float]
-_STORED: WeakKeyDictionary[Run, dict[str, list[Record]]] = WeakKeyDictionary()
+_Made = TypeVar("_Made")
+# For each run that is being checked, what the `once_per_run` functions have given.
+_KEPT: WeakKeyDictionary[Run, dict[object, Any]] = WeakKeyDictionary()
 
 
-def _row_keys(table: pd.DataFrame, by: str | list[str]) -> list[Any]:
-    if isinstance(by, str):
-        return list(table[by].tolist())
-    return list(zip(*(table[column].tolist() for column in by), strict=True))
+def once_per_run(make: Callable[..., _Made]) -> Callable[..., _Made]:
+    """Have the checks of a run share a function's result, which none of them may then change."""
+
+    @wraps(make)
+    def kept(run: Run, *names: str) -> _Made:
+        made = _KEPT.setdefault(run, {})
+        if (make, names) not in made:
+            made[make, names] = make(run, *names)
+        return made[make, names]
+
+    return kept
 
 
-def tally(table: pd.DataFrame, by: str | list[str], values: str | ArrayLike) -> Tally:
-    """Return `values`, or the column of that name, summed by key. An absent key gives 0."""
-    amounts = table[values] if isinstance(values, str) else values
+def run_each(checks: Iterable[Callable[[Run], Check]], run: Run) -> list[Check]:
+    """Return each check's outcome, and free the memory of what the checks shared."""
+    outcomes = [check(run) for check in checks]
+    _KEPT.pop(run, None)
+    return outcomes
+
+
+@once_per_run
+def stored(run: Run, name: str) -> list[Record]:
+    """Return the rows of a result table."""
+    return records(run.table(name))
+
+
+def _getter(by: str | list[str]) -> Callable[[Any], Any]:
+    return attrgetter(by) if isinstance(by, str) else attrgetter(*by)
+
+
+def tally(rows: Iterable[Any], by: str | list[str], value: str | Callable[[Any], float]) -> Tally:
+    """Return a column, or a function of each row, summed by key. An absent key gives 0."""
+    key_of = _getter(by)
+    value_of = attrgetter(value) if isinstance(value, str) else value
     sums: Tally = defaultdict(float)
-    for key, amount in zip(_row_keys(table, by), np.asarray(amounts).tolist(), strict=True):
-        sums[key] += amount
+    for row in rows:
+        sums[key_of(row)] += value_of(row)
     return sums
 
 
-def count_rows(table: pd.DataFrame, by: list[str]) -> Tally:
+def count_rows(rows: Iterable[Record], by: list[str]) -> Tally:
     """Return the number of rows that have each key."""
-    return tally(table, by, np.ones(len(table)))
+    return tally(rows, by, lambda _: 1)
 
 
-def records(table: pd.DataFrame) -> list[Record]:
-    """Return the rows as `itertuples` would, but several times faster on a small table."""
-    names = list(table)
-    return [Record(**dict(zip(names, row, strict=True))) for row in table.to_numpy(object).tolist()]
-
-
-def stored_records(run: Run, name: str) -> list[Record]:
-    """Return a result table's `records`, kept for the checks that go through it many times."""
-    tables = _STORED.setdefault(run, {})
-    if name not in tables:
-        tables[name] = records(run.table(name))
-    return tables[name]
-
-
-def grouped(table: pd.DataFrame, by: str | list[str]) -> dict[Any, list[Record]]:
-    """Return the table's `records` by key. An absent key gives an empty list."""
+def grouped(rows: Iterable[Record], by: str | list[str]) -> dict[Any, list[Record]]:
+    """Return the rows by key. An absent key gives an empty list."""
+    key_of = _getter(by)
     groups = defaultdict(list)
-    for key, row in zip(_row_keys(table, by), records(table), strict=True):
-        groups[key].append(row)
+    for row in rows:
+        groups[key_of(row)].append(row)
     return groups
+
+
+def column(rows: Iterable[Record], name: str) -> list[Any]:
+    """Return each row's value in one column."""
+    return list(map(attrgetter(name), rows))
+
+
+def or_else(figure: float, default: float) -> float:
+    """Return a figure, or the default if it is blank."""
+    return default if math.isnan(figure) else figure
 
 
 def has_rows(run: Run, *names: str) -> bool:
     """Return whether any of these result tables has a row."""
-    return any(len(run.table(name)) for name in names)
+    return any(stored(run, name) for name in names)
 
 
 def day_held(auction: Auction) -> str:
@@ -81,6 +107,15 @@ def label(*parts: object) -> str:
     for part in parts:
         names += part if isinstance(part, tuple) else [part]
     return " / ".join(str(name) for name in names if name != "")
+
+
+def _is_figure(value: object) -> bool:
+    return not isinstance(value, str | bool | np.bool_)
+
+
+def _sums(rows: Iterable[Record], keys: list[str], name: str) -> Tally:
+    """Return a column summed by key. A blank counts as −1, so that it differs from 0."""
+    return tally(rows, keys, lambda row: or_else(getattr(row, name), -1))
 
 
 class Audit(Finding):
@@ -102,8 +137,8 @@ class Audit(Finding):
 
     def same_rows(
         self,
-        found: pd.DataFrame,
-        rows: pd.DataFrame | list[dict],
+        found: Sequence[Record],
+        rows: Sequence[dict],
         fault: str,
         tolerance: float = TOLERANCE_MW,
     ) -> None:
@@ -111,19 +146,17 @@ class Audit(Finding):
 
         Rows are matched by their text, and the figures of rows with the same text are added up.
         """
-        expected = pd.DataFrame(rows)
-        if expected.empty:
-            self.require(found.empty, "every row", fault)
+        if not rows:
+            self.require(not found, "every row", fault)
             return
-        figures = [column for column in expected if found[column].dtype.kind in "fi"]
-        keys = [column for column in expected if column not in figures]
+        figures = [name for name, value in rows[0].items() if _is_figure(value)]
+        keys = [name for name in rows[0] if name not in figures]
+        expected = [Record(**row) for row in rows]
         wrong_row = f"{fault}, a row is wrong or missing"
         self.agree(count_rows(found, keys), count_rows(expected, keys), wrong_row, 0)
-        for column in figures:
-            # A blank counts as −1, so that it differs from 0.
-            found_sums = tally(found, keys, found[column].astype(float).fillna(-1))
-            expected_sums = tally(expected, keys, expected[column].astype(float).fillna(-1))
-            self.agree(found_sums, expected_sums, f"{fault}, {column}", tolerance)
+        for name in figures:
+            found_sums, expected_sums = _sums(found, keys, name), _sums(expected, keys, name)
+            self.agree(found_sums, expected_sums, f"{fault}, {name}", tolerance)
 
     def fail_each(self, wrong: Iterable[object], fault: str) -> None:
         """Record the fault for each of the things listed, if there are any."""

@@ -4,26 +4,28 @@ import math
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
-from arr_core.engine.periods import covering
 from arr_core.icap.checks.audit import (
     TOLERANCE_MW,
     Audit,
     Record,
     Tally,
+    column,
     day_held,
     grouped,
     has_rows,
-    records,
-    stored_records,
+    once_per_run,
+    or_else,
+    stored,
     tally,
 )
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 
 _ENTERED_OFFER = "(must offer) "
+_BID = ["month", "auction", "phase", "bid"]
 
 
 def holdings(run: Run, auctions: list[str], and_phase: tuple[str, int] | None = None) -> Tally:
@@ -32,13 +34,13 @@ def holdings(run: Run, auctions: list[str], and_phase: tuple[str, int] | None = 
     `and_phase` names one more auction, and the one phase of it that also counts.
     """
     held_mw: Tally = defaultdict(float)
-    for row in stored_records(run, "certifications"):
+    for row in stored(run, "certifications"):
         if row.certified:
             held_mw[row.month, row.holder, row.resource] += row.mw
-    for row in stored_records(run, "deliveries"):
+    for row in stored(run, "deliveries"):
         if row.auction in auctions or (row.auction, row.phase) == and_phase:
             held_mw[row.month, row.buyer, row.resource] += row.mw
-    for row in stored_records(run, "sales"):
+    for row in stored(run, "sales"):
         if row.resale and (row.auction in auctions or (row.auction, row.phase) == and_phase):
             held_mw[row.month, row.seller, row.resource] -= row.awarded_mw
     return held_mw
@@ -47,10 +49,10 @@ def holdings(run: Run, auctions: list[str], and_phase: tuple[str, int] | None = 
 def first_hand_sales(run: Run, auctions: list[str], with_uncertified: bool) -> Tally:
     """Return, by month and resource, what its supplier sold by contract and in these auctions."""
     sold_mw: Tally = defaultdict(float)
-    for row in stored_records(run, "certifications"):
+    for row in stored(run, "certifications"):
         if row.certified or with_uncertified:
             sold_mw[row.month, row.resource] += row.mw
-    for row in stored_records(run, "sales"):
+    for row in stored(run, "sales"):
         if not row.resale and row.auction in auctions:
             sold_mw[row.month, row.resource] += row.awarded_mw
     return sold_mw
@@ -71,16 +73,19 @@ def offers_and_awards(run: Run) -> Check:
     claim = "each order is as submitted, no award exceeds it, and the must-offer record is right"
     audit = Audit("Offers and awards", "5.13.1", claim)
     # Bids take the offers' column names, so that one function checks both.
-    bids = run.table("purchases").assign(barred_mw=0.0, market="")
-    bids = bids.rename(
-        columns={
-            "bid": "offer",
-            "buyer": "seller",
-            "bid_mw": "offered_mw",
-            "bid_price": "offer_price",
-        }
-    )
-    _check_side(run.inputs, "offer", run.table("sales"), audit)
+    bids = [
+        Record(
+            **vars(bid),
+            offer=bid.bid,
+            seller=bid.buyer,
+            offered_mw=bid.bid_mw,
+            offer_price=bid.bid_price,
+            barred_mw=0.0,
+            market="",
+        )
+        for bid in stored(run, "purchases")
+    ]
+    _check_side(run.inputs, "offer", stored(run, "sales"), audit)
     _check_side(run.inputs, "bid", bids, audit)
     _check_awards_table(run, audit)
     _check_must_offer(run, audit)
@@ -88,11 +93,10 @@ def offers_and_awards(run: Run) -> Check:
     return audit.check_if(has_orders, "nothing is bid or offered")
 
 
-def _check_side(inputs: Inputs, side: str, table: pd.DataFrame, audit: Audit) -> None:
+def _check_side(inputs: Inputs, side: str, table: list[Record], audit: Audit) -> None:
     """Check that the table has each offer, or each bid, as it was submitted, and no others."""
-    open_mw = table["offered_mw"] - table["barred_mw"]
-    fits = table["awarded_mw"].between(0, open_mw + TOLERANCE_MW)
-    audit.require(fits, table["offer"], "an award exceeds its order")
+    fits = [0 <= row.awarded_mw <= row.offered_mw - row.barred_mw + TOLERANCE_MW for row in table]
+    audit.require(fits, column(table, "offer"), "an award exceeds its order")
 
     submitted = inputs.offers if side == "offer" else inputs.bids
     unmatched = grouped(table, ["month", "auction", "offer"])
@@ -150,15 +154,14 @@ def _passes_on_its_mw(
 
 def _check_awards_table(run: Run, audit: Audit) -> None:
     """Check `awards` against the reported month's `sales`."""
-    sales = run.table("sales")
-    by_offer = grouped(sales[sales["month"] == run.inputs.month], ["auction", "offer"])
+    sales = [sale for sale in stored(run, "sales") if sale.month == run.inputs.month]
+    by_offer = grouped(sales, ["auction", "offer"])
     expected = [_expected_award(rows) for rows in by_offer.values()]
-    awards = run.table("awards")
+    awards = stored(run, "awards")
     audit.same_rows(awards, expected, "an award differs from its sales", 1e-3)
-    submitted_mw = run.inputs.submitted_mw(awards)
-    audit.equal(
-        awards["submitted_mw"], submitted_mw, TOLERANCE_MW, awards["offer"], "wrong MW submitted"
-    )
+    submitted_mw = run.inputs.submitted_mw(run.table("awards"))
+    found_mw, names = column(awards, "submitted_mw"), column(awards, "offer")
+    audit.equal(found_mw, submitted_mw, TOLERANCE_MW, names, "wrong MW submitted")
 
 
 def _expected_award(rows: list[Record]) -> dict:
@@ -189,10 +192,14 @@ def _check_must_offer(run: Run, audit: Audit) -> None:
     """Check what each mitigated In-City unit failed to offer, and any offer entered for it."""
     inputs: Inputs = run.inputs
     sold_mw = first_hand_sales(run, two_sided_auctions(inputs), with_uncertified=True)
-    sales = run.table("sales")
-    offers = sales[(sales["phase"] == 0) & ~sales["resale"] & (sales["market"] == sales["area"])]
-    is_entered = offers["offer"].str.startswith(_ENTERED_OFFER).astype(bool)
-    offered_mw = tally(offers[~is_entered], ["month", "resource"], "offered_mw")
+    offers, entered = [], []
+    for sale in stored(run, "sales"):
+        if sale.phase == 0 and not sale.resale and sale.market == sale.area:
+            if sale.offer.startswith(_ENTERED_OFFER):
+                entered.append(sale)
+            else:
+                offers.append(sale)
+    offered_mw = tally(offers, ["month", "resource"], "offered_mw")
     enters = inputs.settings.must_offer == "enter"
 
     expected, entered_mw = [], {}
@@ -217,10 +224,8 @@ def _check_must_offer(run: Run, audit: Audit) -> None:
                     "entered": enters and missing_mw > 1e-3,
                 }
             )
-    audit.same_rows(run.table("must_offer"), expected, "wrong must-offer record", 2e-3)
-    found_mw = tally(
-        offers[is_entered], ["month", "resource", "seller", "offer_price"], "offered_mw"
-    )
+    audit.same_rows(stored(run, "must_offer"), expected, "wrong must-offer record", 2e-3)
+    found_mw = tally(entered, ["month", "resource", "seller", "offer_price"], "offered_mw")
     audit.agree(found_mw, entered_mw, "wrong offer entered", 2e-3)
 
 
@@ -229,11 +234,14 @@ def sold_once(run: Run) -> Check:
     claim = "nobody sells more than they have, and each resource counts in its own area"
     audit = Audit("Capacity sold once", "5.10, 5.11.2", claim)
     inputs: Inputs = run.inputs
-    resources = inputs.resources.set_index("resource")
+    resources = {row.resource: row for row in records(inputs.resources)}
+    bilaterals = records(inputs.bilaterals)
     contracts = []
     for month in inputs.period.months:
-        for row in records(covering(inputs.bilaterals, month)):
-            is_own = resources["supplier"][row.resource] == row.lse
+        for row in bilaterals:
+            if not row.start <= month <= row.end:
+                continue
+            is_own = resources[row.resource].supplier == row.lse
             contracts.append(
                 {
                     "month": month,
@@ -244,20 +252,22 @@ def sold_once(run: Run) -> Check:
                     "certified": row.certified,
                 }
             )
-    audit.same_rows(run.table("certifications"), contracts, "a bilateral differs from its input")
+    audit.same_rows(stored(run, "certifications"), contracts, "a bilateral differs from its input")
 
-    udr = resources["udr"].where(resources["deliverable"])
-    udr_area = udr.map(inputs.udrs.set_index("udr")["area"])
-    is_in_state = resources["area"].isin(inputs.areas["area"])
-    home_area = resources["area"].where(is_in_state, inputs.tree.state)
-    counted_in = home_area.where(udr_area.isna(), udr_area)
+    udr_areas = {row.udr: row.area for row in records(inputs.udrs)}
+    state_areas = set(inputs.areas["area"])
+    counted_in = {}
+    for name, resource in resources.items():
+        counted_in[name] = resource.area if resource.area in state_areas else inputs.tree.state
+        if resource.deliverable and resource.udr in udr_areas:
+            counted_in[name] = udr_areas[resource.udr]
     for name in ("certifications", "sales", "holdings", "supplier_deficiencies"):
-        table = run.table(name)
-        is_placed = table["area"] == table["resource"].map(counted_in)
-        audit.require(is_placed, table["resource"], f"counted in the wrong area in {name}")
+        rows = stored(run, name)
+        is_placed = [row.area == counted_in.get(row.resource) for row in rows]
+        audit.require(is_placed, column(rows, "resource"), f"counted in the wrong area in {name}")
 
     sold_mw = first_hand_sales(run, every_auction(inputs), with_uncertified=True)
-    for row in records(run.table("post_spot_purchases")):
+    for row in stored(run, "post_spot_purchases"):
         sold_mw[row.month, row.resource] += row.bought_mw
     oversold = [
         (month, resource)
@@ -278,27 +288,47 @@ def price_caps(run: Run) -> Check:
     claim = "mitigated capacity is paid as its cap requires, resold or not"
     audit = Audit("Price caps", "5.11.4", claim)
     inputs: Inputs = run.inputs
-    resources = inputs.resources.set_index("resource")
-    twelfth = np.floor((resources["annual_price_cap"] / 12 * 100).round(7)) / 100
-    caps = np.fmin(resources["price_cap"], twelfth).fillna(math.inf)
+    # A resource that the study lacks has a cap of NaN, which no price agrees with.
+    caps: Tally = defaultdict(lambda: math.nan)
+    for resource in records(inputs.resources):
+        twelfth = np.floor(np.round(resource.annual_price_cap / 12 * 100, 7)) / 100
+        caps[resource.resource] = or_else(np.fmin(resource.price_cap, twelfth), math.inf)
 
-    sales = run.table("sales")
-    cap = sales["resource"].map(caps).astype(float)
-    audit.require(np.isclose(sales["price_cap"].fillna(math.inf), cap), sales["offer"], "wrong cap")
-    generator_is_free = sales["phase"] == 2
-    if inputs.settings.mitigated_outside_city == "clearing_price":
-        left_the_city = sales["area"].isin(inputs.in_city) & ~sales["market"].isin(inputs.in_city)
-        generator_is_free |= left_the_city
-    cap = cap.mask(generator_is_free & ~sales["resale"], math.inf)
-    due = np.minimum(sales["clearing_price"], cap)
-    audit.equal(sales["paid_price"], due, 1e-7, sales["offer"], "wrong price paid to a seller")
+    sales = stored(run, "sales")
+    offers = column(sales, "offer")
+    stored_caps = [or_else(sale.price_cap, math.inf) for sale in sales]
+    is_close = np.isclose(stored_caps, [caps[sale.resource] for sale in sales])
+    audit.require(is_close, offers, "wrong cap")
+    most = [math.inf if _is_free_of_cap(inputs, sale) else caps[sale.resource] for sale in sales]
+    due = np.minimum(column(sales, "clearing_price"), most)
+    audit.equal(column(sales, "paid_price"), due, 1e-7, offers, "wrong price paid to a seller")
 
-    bids = run.table("purchases")
-    by_bid = ["month", "auction", "phase", "bid"]
-    bought = run.table("deliveries").merge(bids[[*by_bid, "clearing_price"]], on=by_bid, how="left")
-    cap = bought["resource"].map(caps).astype(float)
-    due = np.minimum(bought["clearing_price"], cap.where(bought["phase"] == 2, math.inf))
-    audit.equal(bought["price"], due, 1e-7, bought["bid"], "wrong price paid by a buyer")
-    mitigated_mw = tally(bought, by_bid, bought["mw"].where(np.isfinite(cap), 0.0))
-    audit.agree(tally(bids, by_bid, "mitigated_mw"), mitigated_mw, "wrong mitigated MW")
-    return audit.check_if(sales["price_cap"].notna().any(), "nothing mitigated is offered")
+    bought = deliveries_to_bids(run)
+    most = [caps[row.resource] if row.phase == 2 else math.inf for row in bought]
+    due = np.minimum(column(bought, "clearing_price"), most)
+    bids = column(bought, "bid")
+    audit.equal(column(bought, "price"), due, 1e-7, bids, "wrong price paid by a buyer")
+    mitigated_mw = tally([row for row in bought if caps[row.resource] < math.inf], _BID, "mw")
+    found_mw = tally(stored(run, "purchases"), _BID, "mitigated_mw")
+    audit.agree(found_mw, mitigated_mw, "wrong mitigated MW")
+    has_caps = any(not math.isnan(sale.price_cap) for sale in sales)
+    return audit.check_if(has_caps, "nothing mitigated is offered")
+
+
+def _is_free_of_cap(inputs: Inputs, sale: Record) -> bool:
+    """Return whether a sale is a generator's, in a phase or an area that pays it in full."""
+    left_the_city = sale.area in inputs.in_city and sale.market not in inputs.in_city
+    is_paid_outside = left_the_city and inputs.settings.mitigated_outside_city == "clearing_price"
+    return not sale.resale and (sale.phase == 2 or is_paid_outside)
+
+
+@once_per_run
+def deliveries_to_bids(run: Run) -> list[Record]:
+    """Return each delivery with its bid's `area` and `clearing_price`, blank if it has no bid."""
+    bids = grouped(stored(run, "purchases"), _BID)
+    no_bid = Record(area="", clearing_price=math.nan)
+    return [
+        Record(**vars(row), area=bid.area, clearing_price=bid.clearing_price)
+        for row in stored(run, "deliveries")
+        for bid in bids[row.month, row.auction, row.phase, row.bid] or [no_bid]
+    ]

@@ -1,11 +1,11 @@
 """Checks of the deficiency charges, and of the purchases after the spot auction."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
@@ -15,16 +15,18 @@ from arr_core.icap.checks.audit import (
     Audit,
     Record,
     Tally,
+    column,
     day_held,
     grouped,
     has_rows,
     label,
-    records,
-    stored_records,
+    or_else,
+    stored,
     tally,
 )
 from arr_core.icap.checks.capacity import every_auction, first_hand_sales
 from arr_core.icap.checks.limits import Limit, limits_on_sales
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 
 _LSE_CHARGE = "deficiency_charge"
@@ -58,29 +60,28 @@ def deficiencies(run: Run) -> Check:
     _check_charges(run, audit)
     for month in run.inputs.spot_auctions:
         _check_late_purchases(run, month, audit)
-    late = run.table("post_spot_purchases")
-    audit.require(
-        late["month"].isin(run.inputs.spot_auctions), late["offer"], "in no month settled"
-    )
+    late = stored(run, "post_spot_purchases")
+    is_settled = [row.month in run.inputs.spot_auctions for row in late]
+    audit.require(is_settled, column(late, "offer"), "in no month settled")
     return audit.check_if(
         has_rows(run, "charges", "supplier_deficiencies", "post_spot_purchases"),
         "nobody is deficient or derated, and nothing is offered after the spot auction",
     )
 
 
-def month_share(charges: pd.DataFrame) -> pd.Series:
-    """Return the share of its month that each charge is for."""
-    return (charges["hours"] / (24 * charges["month"].map(days_in).astype(float))).fillna(1)
+def month_share(charge: Record) -> float:
+    """Return the share of its month that a charge is for."""
+    return or_else(charge.hours / (24 * days_in(charge.month)), 1)
 
 
 def _charge_prices(run: Run) -> Tally:
-    return tally(run.table("area_requirements"), "area", "deficiency_price")
+    return tally(stored(run, "area_requirements"), "area", "deficiency_price")
 
 
 def _check_charges(run: Run, audit: Audit) -> None:
     committed_mw = first_hand_sales(run, every_auction(run.inputs), with_uncertified=False)
     derated = _expected_supplier_deficiencies(run.inputs, committed_mw)
-    audit.same_rows(run.table("supplier_deficiencies"), derated, "wrong supplier deficiency")
+    audit.same_rows(stored(run, "supplier_deficiencies"), derated, "wrong supplier deficiency")
 
     prices = _charge_prices(run)
     due = [
@@ -88,20 +89,19 @@ def _check_charges(run: Run, audit: Audit) -> None:
         *_late_charges(run.inputs, derated, prices),
         *_external_charges(run, committed_mw, prices),
     ]
-    expected = pd.DataFrame(due, columns=list(_Charge._fields))
-    found = run.table("charges")
-    found["share"] = month_share(found)
-    keys = ["month", "deficient_month", "holder", "kind", "area", "resource"]
+    found = [Record(**vars(row), share=month_share(row)) for row in stored(run, "charges")]
     # Comparing products lets an expected charge of 0 MW match a row that is absent.
     for factors in (["mw"], ["mw", "price"], ["mw", "price", "share"]):
-        found_sums = tally(found, keys, found[factors].prod(axis=1))
-        audit.agree(
-            found_sums, tally(expected, keys, expected[factors].prod(axis=1)), "wrong charge"
-        )
+        audit.agree(_products(found, factors), _products(due, factors), "wrong charge")
+
+
+def _products(charges: list[Record] | list[_Charge], factors: list[str]) -> Tally:
+    """Return the product of some columns, summed by all of a charge's text."""
+    keys = ["month", "deficient_month", "holder", "kind", "area", "resource"]
+    return tally(charges, keys, lambda row: math.prod(getattr(row, name) for name in factors))
 
 
 def _expected_supplier_deficiencies(inputs: Inputs, committed_mw: Tally) -> list[dict]:
-    settled = inputs.deratings[inputs.deratings["month"].isin(inputs.spot_auctions)]
     return [
         {
             "month": row.month,
@@ -114,18 +114,19 @@ def _expected_supplier_deficiencies(inputs: Inputs, committed_mw: Tally) -> list
             "committed_mw": committed_mw[row.month, row.resource],
             "deficient_mw": max(committed_mw[row.month, row.resource] - row.authorized_mw, 0),
         }
-        for row in records(settled)
+        for row in records(inputs.deratings)
+        if row.month in inputs.spot_auctions
     ]
 
 
 def _spot_charges(run: Run, prices: Tally) -> Iterator[_Charge]:
     """Give the charges on the MW that the spot auction left deficient."""
-    spot_prices = tally(run.table("period_spot_prices"), ["month", "area"], "price")
+    spot_prices = tally(stored(run, "period_spot_prices"), ["month", "area"], "price")
     pays_spot_price = run.inputs.settings.unbought_supplier_mw == "clearing_price"
-    for row in records(run.table("positions")):
+    for row in stored(run, "positions"):
         supplier_mw = row.deficient_mw
         if row.requirement_mw:
-            supplier_mw = np.clip(row.oversold_mw - max(row.bought_mw, 0), 0, row.deficient_mw)
+            supplier_mw = min(max(row.oversold_mw - max(row.bought_mw, 0), 0), row.deficient_mw)
         as_lse = _Charge(
             month=row.month,
             deficient_month=row.month,
@@ -163,7 +164,7 @@ def _external_charges(run: Run, committed_mw: Tally, prices: Tally) -> Iterator[
     """Give the charges on imports that failed to deliver."""
     inputs: Inputs = run.inputs
     scale = inputs.settings.monthly_charge_divisor / inputs.settings.external_charge_divisor
-    authorized_mw = tally(inputs.deratings, ["month", "resource"], "authorized_mw")
+    authorized_mw = tally(records(inputs.deratings), ["month", "resource"], "authorized_mw")
     failures = [row for row in records(inputs.external_failures) if row.resource in inputs.units]
     for failure in failures:
         unit = inputs.units[failure.resource]
@@ -209,7 +210,7 @@ def _sold_afresh_mw(run: Run, failure: Record, month: str) -> float:
     for row in records(inputs.bilaterals):
         if row.resource == failure.resource and row.certified and row.mw:
             sales.append((row.term_start, Term(row.start, row.end), row.mw))
-    for row in stored_records(run, "sales"):
+    for row in stored(run, "sales"):
         if row.resource == failure.resource and not row.resale and row.awarded_mw > 1e-7:
             term_start = inputs.period.start if row.auction in period_auctions else row.month
             sales.append((term_start, Term(row.month, row.month), row.awarded_mw))
@@ -226,28 +227,27 @@ def _sold_afresh_mw(run: Run, failure: Record, month: str) -> float:
 def _check_late_purchases(run: Run, month: str, audit: Audit) -> None:
     """Check one month's purchases after the spot auction."""
     inputs: Inputs = run.inputs
-    table = run.table("post_spot_purchases")
-    table = table[table["month"] == month]
-    offers = inputs.post_spot_offers[inputs.post_spot_offers["month"] == month]
-    if table.empty and offers.empty:
+    table = [row for row in stored(run, "post_spot_purchases") if row.month == month]
+    offers = [offer for offer in records(inputs.post_spot_offers) if offer.month == month]
+    if not table and not offers:
         return
     wanted_mw = _wanted_mw(run, month)
     for area, mw in tally(table, "area", "bought_mw").items():
         audit.require(mw <= wanted_mw[area] + TOLERANCE_MW, label(month, area), "bought too much")
     limits = _late_limits(run, month, offers)
     for resources, room_mw in limits:
-        bought_mw = table["bought_mw"][table["resource"].isin(resources)].sum()
+        bought_mw = sum(row.bought_mw for row in table if row.resource in resources)
         is_within = bought_mw <= max(room_mw, 0) + TOLERANCE_MW
         audit.require(is_within, label(month, *sorted(resources)), "beyond a limit")
 
     prices = _charge_prices(run)
     unmatched = grouped(table, "offer")
-    for offer in records(offers):
+    for offer in offers:
         rows = unmatched.pop(offer.offer, [])
         _check_late_offer(inputs, offer, rows, prices, audit)
         has_mw_left = sum(row.bought_mw for row in rows) < offer.mw - TOLERANCE_MW
         if _is_eligible(inputs, offer) and has_mw_left:
-            as_cheap = table[table["offer_price"] <= offer.price]
+            as_cheap = [row for row in table if row.offer_price <= offer.price]
             covered_mw = tally(as_cheap, "area", "bought_mw")
             is_unwanted = all(
                 covered_mw[area] >= wanted_mw[area] - TOLERANCE_MW
@@ -263,19 +263,20 @@ def _check_late_purchases(run: Run, month: str, audit: Audit) -> None:
 
 def _wanted_mw(run: Run, month: str) -> Tally:
     """Return, by area, the MW that pay the full charge in time for the ISO to buy them."""
-    charges = run.table("charges")
-    charges = charges[charges["month"] == month]
-    is_suppliers = charges["kind"] == _SUPPLIER_CHARGE
-    if run.inputs.settings.unbought_supplier_mw == "clearing_price":
-        is_suppliers &= charges["resource"] != ""
-    return tally(charges[(charges["kind"] == _LSE_CHARGE) | is_suppliers], "area", "mw")
+    pays_spot_price = run.inputs.settings.unbought_supplier_mw == "clearing_price"
+    wanted_mw: Tally = defaultdict(float)
+    for row in stored(run, "charges"):
+        is_suppliers = row.kind == _SUPPLIER_CHARGE and (row.resource or not pays_spot_price)
+        if row.month == month and (row.kind == _LSE_CHARGE or is_suppliers):
+            wanted_mw[row.area] += row.mw
+    return wanted_mw
 
 
-def _late_limits(run: Run, month: str, offers: pd.DataFrame) -> list[Limit]:
+def _late_limits(run: Run, month: str, offers: list[Record]) -> list[Limit]:
     inputs: Inputs = run.inputs
     sold_mw = first_hand_sales(run, every_auction(inputs), with_uncertified=True)
-    most_mw = {name: inputs.units[name].ucap_mw for name in offers["resource"]}
-    derated = inputs.deratings[inputs.deratings["month"] == month]
+    most_mw = {name: inputs.units[name].ucap_mw for name in column(offers, "resource")}
+    derated = [row for row in records(inputs.deratings) if row.month == month]
     most_mw |= tally(derated, "resource", "authorized_mw")
     return limits_on_sales(inputs, [month], sold_mw, most_mw, inputs.authorized_mw(month))
 
@@ -293,11 +294,11 @@ def _areas_that_may_buy(inputs: Inputs, offer: Record, prices: Tally) -> list[st
     return list(areas)
 
 
-def _meets_a_full_limit(offer: Record, as_cheap: pd.DataFrame, limits: list[Limit]) -> bool:
+def _meets_a_full_limit(offer: Record, as_cheap: list[Record], limits: list[Limit]) -> bool:
     """Return whether offers at least as cheap have filled a limit that this offer is under."""
     for resources, room_mw in limits:
         if offer.resource in resources:
-            bought_mw = as_cheap["bought_mw"][as_cheap["resource"].isin(resources)].sum()
+            bought_mw = sum(row.bought_mw for row in as_cheap if row.resource in resources)
             if bought_mw >= room_mw - TOLERANCE_MW:
                 return True
     return False

@@ -3,8 +3,6 @@
 import math
 from collections import defaultdict
 
-import pandas as pd
-
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
 from arr_core.icap.checks.auctions import GATE
@@ -16,7 +14,7 @@ from arr_core.icap.checks.audit import (
     day_held,
     grouped,
     label,
-    records,
+    stored,
 )
 from arr_core.icap.checks.capacity import first_hand_sales, holdings
 from arr_core.icap.inputs.model import Inputs
@@ -33,17 +31,19 @@ def limits_on_offers(run: Run) -> Check:
         "requires, and no further"
     )
     audit = Audit("Limits on offers", "5.10, 5.13.1, 5.14.2", claim)
-    sales = run.table("sales")
+    sales = stored(run, "sales")
+    by_auction = grouped(sales, "auction")
     earlier: list[str] = []
     for auction in run.inputs.auctions:
-        _check_auction(run, auction, sales[sales["auction"] == auction.name], earlier, audit)
+        _check_auction(run, auction, by_auction[auction.name], earlier, audit)
         earlier.append(auction.name)
 
-    barred = records(sales[sales["barred_mw"] != 0])
+    barred = [sale for sale in sales if sale.barred_mw != 0]
     without_cause = [(row.month, row.offer) for row in barred if not _has_possible_cause(row)]
     audit.fail_each(without_cause, "barred without cause")
     # What a limit barred stays barred when the rest of the offer moves on.
-    offers = grouped(sales[sales["barred_by"] != GATE], ["month", "auction", "offer", "resource"])
+    not_gated = [sale for sale in sales if sale.barred_by != GATE]
+    offers = grouped(not_gated, ["month", "auction", "offer", "resource"])
     changed = [
         key
         for key, rows in offers.items()
@@ -62,16 +62,19 @@ def _has_possible_cause(sale: Record) -> bool:
 
 
 def _check_auction(
-    run: Run, auction: Auction, sales: pd.DataFrame, earlier: list[str], audit: Audit
+    run: Run, auction: Auction, sales: list[Record], earlier: list[str], audit: Audit
 ) -> None:
     inputs: Inputs = run.inputs
     # An offer's first phase or area has all its MW. Later ones have what was left.
-    stage = sales["phase"].astype(str) + sales["market"].astype(str)
-    first_stage = stage.groupby([sales["month"], sales["offer"]]).transform("first")
-    sales_by_month = grouped(sales[stage == first_stage], "month")
+    first_stages: dict[tuple[str, str], tuple[int, str]] = {}
+    sales_by_month = defaultdict(list)
+    for sale in sales:
+        stage = (sale.phase, sale.market)
+        if stage == first_stages.setdefault((sale.month, sale.offer), stage):
+            sales_by_month[sale.month].append(sale)
     sold_mw = first_hand_sales(run, earlier, with_uncertified=True)
     held_mw = holdings(run, earlier)
-    for month, offers in grouped(inputs.offers[auction.name].rows, "month").items():
+    for month, offers in grouped(inputs.offer_records[auction.name], "month").items():
         if auction.type == "capability_period":
             term, authorized_mw = inputs.period.months, {}
         else:

@@ -5,14 +5,26 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
 from arr_core.engine.money import to_cents
 from arr_core.engine.periods import days_in
-from arr_core.icap.checks.audit import Audit, Tally, grouped, label, records, tally
+from arr_core.icap.checks.audit import (
+    Audit,
+    Record,
+    Tally,
+    column,
+    grouped,
+    label,
+    once_per_run,
+    or_else,
+    stored,
+    tally,
+)
+from arr_core.icap.checks.capacity import deliveries_to_bids
 from arr_core.icap.checks.deficiencies import month_share
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import ISO, KW_PER_MW, Inputs
 
 # Stored MW and prices have eight decimals, which a large bill magnifies to about this many dollars.
@@ -71,12 +83,19 @@ class _Due(NamedTuple):
     price: float
 
 
-def worked_ledger(run: Run) -> pd.DataFrame:
+@once_per_run
+def worked_ledger(run: Run) -> list[Record]:
     """Return the ledger with each line's `exact_usd` before rounding, and its amount in `cents`."""
     ledger = run.table("ledger")
     base_usd = ledger["base_usd"].fillna(ledger["mw"] * KW_PER_MW * ledger["price"])
-    exact_usd = base_usd * (ledger["part"] / ledger["whole"])
-    return ledger.assign(exact_usd=exact_usd, cents=to_cents(ledger["amount_usd"]))
+    ledger["exact_usd"] = base_usd * (ledger["part"] / ledger["whole"])
+    ledger["cents"] = to_cents(ledger["amount_usd"])
+    return records(ledger)
+
+
+def lines_of(run: Run, kinds: list[str]) -> list[Record]:
+    """Return the lines of the `worked_ledger` that are of these kinds."""
+    return [line for line in worked_ledger(run) if line.kind in kinds]
 
 
 def balance(run: Run) -> Check:
@@ -85,10 +104,12 @@ def balance(run: Run) -> Check:
     audit = Audit("Balance of money", "5.14.3, 5.15", claim)
     ledger = worked_ledger(run)
     audit.agree(tally(ledger, "month", "cents"), {}, "does not add up to zero", 0)
-    totals = run.table("settlement")
+    totals = stored(run, "settlement")
     keys = ["month", "holder", "kind"]
-    found_cents = tally(totals, keys, totals["amount_usd"] * 100)
-    expected_cents = tally(ledger[ledger["month"] == run.inputs.month], keys, "cents")
+    found_cents = tally(totals, keys, lambda row: row.amount_usd * 100)
+    expected_cents = tally(
+        [line for line in ledger if line.month == run.inputs.month], keys, "cents"
+    )
     audit.agree(found_cents, expected_cents, "differs from its lines", 0.01)
     return audit.check_if(len(ledger) > 0, _NO_MONEY)
 
@@ -113,31 +134,35 @@ def bills(run: Run) -> Check:
             # The ISO makes up whatever the second phase's lines fail to cancel.
             expected_usd[due.month, due.auction, ISO, "phase_2_gap", section, "", ""] -= amount_usd
 
-    billed = ledger[ledger["kind"].isin(TRADE_KINDS + DEFICIENCY_KINDS)]
+    billed = lines_of(run, TRADE_KINDS + DEFICIENCY_KINDS)
     keys = ["month", "auction", "holder", "kind", "section", "area", "item"]
     found_usd = tally(billed, keys, "exact_usd")
     audit.agree(found_usd, expected_usd, "a bill differs from the awards", 10 * NOISE_USD)
-    audit.agree(tally(billed, keys, billed["mw"].fillna(0)), expected_mw, "a bill has the wrong MW")
+    found_mw = tally(billed, keys, lambda line: or_else(line.mw, 0))
+    audit.agree(found_mw, expected_mw, "a bill has the wrong MW")
     return audit.check_if(len(ledger) > 0, _NO_MONEY)
 
 
-def _check_arithmetic(ledger: pd.DataFrame, audit: Audit) -> None:
+def _check_arithmetic(ledger: list[Record], audit: Audit) -> None:
     kinds = TRADE_KINDS + DEFICIENCY_KINDS + REBATE_KINDS + _LOAD_SHIFT_KINDS
-    audit.require(ledger["kind"].isin(kinds), ledger["kind"], "no such kind of line")
-    names = [label(key) for key in zip(ledger["month"], ledger["holder"], strict=True)]
-    noise_usd = 1e-5 * (ledger["mw"].abs() + ledger["price"]).fillna(0) + 1e-4
-    amount_usd, exact_usd = ledger["amount_usd"], ledger["exact_usd"]
-    nearest_usd = amount_usd - ledger["rounding_usd"]
+    is_known = [line.kind in kinds for line in ledger]
+    audit.require(is_known, column(ledger, "kind"), "no such kind of line")
+    names = [label(line.month, line.holder) for line in ledger]
+    sizes = np.array([or_else(abs(line.mw) + line.price, 0) for line in ledger])
+    noise_usd = 1e-5 * sizes + 1e-4
+    amount_usd, exact_usd = np.array(column(ledger, "amount_usd")), column(ledger, "exact_usd")
+    nearest_usd = amount_usd - column(ledger, "rounding_usd")
     audit.equal(nearest_usd, exact_usd, 0.005 + noise_usd, names, "a line's arithmetic is wrong")
     audit.equal(amount_usd, exact_usd, 0.01 + noise_usd, names, "rounded too far")
-    audit.equal(amount_usd * 100, ledger["cents"], 1e-3, names, "not whole cents")
+    audit.equal(amount_usd * 100, column(ledger, "cents"), 1e-3, names, "not whole cents")
 
 
 def _awards_due(run: Run) -> Iterator[_Due]:
     """Give what each offer sold and each bid bought, in the months that are settled."""
-    settled = list(run.inputs.spot_auctions)
-    sales = run.table("sales")
-    for row in records(sales[sales["month"].isin(settled)]):
+    settled = run.inputs.spot_auctions
+    for row in stored(run, "sales"):
+        if row.month not in settled:
+            continue
         if row.phase:
             kind, item = "auction_sale", f"{row.offer}, phase {row.phase}"
         else:
@@ -145,9 +170,9 @@ def _awards_due(run: Run) -> Iterator[_Due]:
         yield _Due(
             row.month, row.auction, row.seller, kind, row.area, item, row.awarded_mw, row.paid_price
         )
-    bids = run.table("purchases")[["month", "auction", "phase", "bid", "area"]]
-    bought = run.table("deliveries").merge(bids)
-    for row in records(bought[bought["month"].isin(settled)]):
+    for row in deliveries_to_bids(run):
+        if row.month not in settled:
+            continue
         kind, item = "auction_purchase", f"{row.bid}, phase {row.phase}"
         yield _Due(row.month, row.auction, row.buyer, kind, row.area, item, -row.mw, row.price)
 
@@ -155,10 +180,10 @@ def _awards_due(run: Run) -> Iterator[_Due]:
 def _spot_trades_due(run: Run) -> Iterator[_Due]:
     """Give what each holder bought at the spot price, and the surplus that it sold."""
     inputs: Inputs = run.inputs
-    prices = tally(run.table("period_spot_prices"), ["month", "area"], "price")
-    holdings = grouped(run.table("holdings"), ["month", "holder", "area"])
-    for row in records(run.table("positions")):
-        cover_mw = np.clip(row.bought_mw, 0, row.oversold_mw)
+    prices = tally(stored(run, "period_spot_prices"), ["month", "area"], "price")
+    holdings = grouped(stored(run, "holdings"), ["month", "holder", "area"])
+    for row in stored(run, "positions"):
+        cover_mw = min(max(row.bought_mw, 0), row.oversold_mw)
         purchase = _Due(
             month=row.month,
             auction=inputs.spot_auctions[row.month].name,
@@ -180,15 +205,15 @@ def _spot_trades_due(run: Run) -> Iterator[_Due]:
 
 def _charges_due(run: Run) -> Iterator[_Due]:
     """Give each deficiency charge, and each purchase made with the charges."""
-    charges = run.table("charges")
-    charges = charges[charges["month"].isin(run.inputs.spot_auctions)]
-    for row in records(charges.assign(share=month_share(charges))):
+    for row in stored(run, "charges"):
+        if row.month not in run.inputs.spot_auctions:
+            continue
         item = row.resource
         if row.kind == "retrospective_charge":
             item += f", {row.deficient_month}"
-        price = row.price * row.share
+        price = row.price * month_share(row)
         yield _Due(row.month, "", row.holder, row.kind, row.area, item, -row.mw, price)
-    for row in records(run.table("post_spot_purchases")):
+    for row in stored(run, "post_spot_purchases"):
         if row.bought_mw > 0:
             kind, price = "post_spot_sale", row.paid_price * row.days / days_in(row.month)
             yield _Due(row.month, "", row.supplier, kind, row.area, row.offer, row.bought_mw, price)
@@ -204,15 +229,14 @@ def load_shifts(run: Run) -> Check:
     audit = Audit("Load-shift payments", "5.11.3", claim)
     inputs: Inputs = run.inputs
     ledger = worked_ledger(run)
-    spot = grouped(run.table("period_spot_prices"), ["month", "area"])
-    area_load_mw = tally(run.table("lse_requirements"), ["month", "area"], "load_mw")
-    rebates = ledger[(ledger["section"] == "5.15") & (ledger["holder"] != ISO)]
+    spot = grouped(stored(run, "period_spot_prices"), ["month", "area"])
+    area_load_mw = tally(stored(run, "lse_requirements"), ["month", "area"], "load_mw")
+    rebates = [line for line in ledger if line.section == "5.15" and line.holder != ISO]
     rebated_usd = tally(rebates, "month", "amount_usd")
-    shifts = run.table("shifted_loads")
-    shifts = shifts[shifts["month"].isin(inputs.spot_auctions)]
+    shifts = [row for row in stored(run, "shifted_loads") if row.month in inputs.spot_auctions]
 
     expected_usd: Tally = {}
-    for shift in records(shifts[shifts["load_mw"] > 0]):
+    for shift in [shift for shift in shifts if shift.load_mw > 0]:
         month = shift.month
         whole_month_usd = outer_price = 0.0
         for area in reversed(inputs.tree.around[shift.area]):
@@ -227,10 +251,10 @@ def load_shifts(run: Run) -> Check:
         expected_usd[month, shift.shift, shift.from_lse] = amount_usd
         expected_usd[month, shift.shift, shift.to_lse] = -amount_usd
 
-    lines = ledger[ledger["kind"].isin(_LOAD_SHIFT_KINDS)]
+    lines = lines_of(run, _LOAD_SHIFT_KINDS)
     found_usd = tally(lines, ["month", "item", "holder"], "exact_usd")
     audit.agree(found_usd, expected_usd, "wrong payment", NOISE_USD)
-    is_cited = (lines["section"] == "5.11.3") & (lines["auction"] == "")
-    audit.require(is_cited, lines["item"], "wrong section")
+    is_cited = [(line.section, line.auction) == ("5.11.3", "") for line in lines]
+    audit.require(is_cited, column(lines, "item"), "wrong section")
     audit.agree(tally(lines, ["month", "item"], "cents"), {}, "paid and received differ", 0)
     return audit.check_if(len(shifts) > 0, "no load is between LSEs in a month that is settled")

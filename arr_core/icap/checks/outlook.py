@@ -1,6 +1,8 @@
 """Checks of an outlook's prices, worked one area and month at a time from the input rows."""
 
 import math
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +16,35 @@ from arr_core.icap.checks.audit import (
     grouped,
     has_rows,
     label,
-    records,
+    once_per_run,
+    or_else,
+    stored,
 )
 from arr_core.icap.inputs.calendars import capability_period
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
-from arr_core.icap.inputs.outlook import area_months, area_months_as_posted
+from arr_core.icap.inputs.outlook import area_months_as_posted
+from arr_core.icap.tables import OUTLOOK_SPOT_PRICES
 
 # One month's rows of the `outlook` table, by area.
 Areas = dict[str, Record]
 
 
+class _Point(NamedTuple):
+    """An area's supply, with the figures of its curve."""
+
+    supply_mw: float
+    requirement_mw: float
+    zero_mw: float
+    reference_price: float
+    max_price: float
+
+
+@once_per_run
 def priced_months(run: Run) -> dict[str, Areas]:
     """Return the rows of the `outlook` table by month and area."""
     months = {}
-    for month, rows in grouped(run.table("outlook"), "month").items():
+    for month, rows in grouped(stored(run, "outlook"), "month").items():
         months[month] = {row.area: row for row in rows}
     return months
 
@@ -65,19 +82,25 @@ def candidate_prices(
     """Return the unrounded price on each curve that may set an area's price, after a change."""
     names = inputs.tree.around[area] if inputs.settings.enclosing_price_floor else [area]
     return {
-        name: _price(areas[name], supply_after(inputs, areas[name], changed_area, change_mw))
+        name: curve_price(areas[name], supply_after(inputs, areas[name], changed_area, change_mw))
         for name in names
     }
 
 
-def _price(curve: Record, mw: float) -> float:
-    return float(_prices(curve, mw))
+def _at_no_supply(curve: Record | _Point) -> float:
+    return curve.reference_price * curve.zero_mw / (curve.zero_mw - curve.requirement_mw)
 
 
-def _prices(curve: Record, mw: float | np.ndarray) -> np.ndarray:
-    """Return the curve's prices, by interpolating between no supply and the zero crossing."""
-    at_no_supply = curve.reference_price * curve.zero_mw / (curve.zero_mw - curve.requirement_mw)
-    return np.fmin(np.interp(mw, [0, curve.zero_mw], [at_no_supply, 0]), curve.max_price)
+def curve_price(curve: Record, mw: float) -> float:
+    """Return the curve's price, by interpolating between no supply and the zero crossing."""
+    price = _at_no_supply(curve) * min(max(1 - mw / curve.zero_mw, 0), 1)
+    return min(price, or_else(curve.max_price, math.inf))
+
+
+def _prices_after(point: _Point, changes_mw: np.ndarray) -> np.ndarray:
+    """Return the `curve_price` after each of many changes to an area's supply."""
+    prices = np.interp(point.supply_mw + changes_mw, [0, point.zero_mw], [_at_no_supply(point), 0])
+    return np.minimum(prices, point.max_price)
 
 
 def _curve_figures(given: Record) -> dict[str, float]:
@@ -101,12 +124,12 @@ def curves_and_supply(run: Run) -> Check:
     claim = "each month's curves and supply follow from the inputs"
     audit = Audit("Curves and supply", "2.38a1, 5.10", claim)
     inputs: Inputs = run.inputs
-    implied = {(row.month, row.area): row for row in records(run.table("implied_supply"))}
+    implied = {(row.month, row.area): row for row in stored(run, "implied_supply")}
     changes = records(inputs.supply_changes)
     expected, unpriced_months = [], set()
     # By season and area, the posted price that the supply last came from.
     latest_posted: dict[object, Record | None] = {}
-    for given in records(area_months(inputs)):
+    for given in records(inputs.area_months):
         season = (capability_period(given.month, inputs.settings.calendar), given.area)
         posted = None
         if math.isnan(given.supply_mw):
@@ -134,7 +157,7 @@ def curves_and_supply(run: Run) -> Check:
             }
         )
     priced = [row for row in expected if row["month"] not in unpriced_months]
-    audit.same_rows(run.table("outlook"), priced, "wrong input")
+    audit.same_rows(stored(run, "outlook"), priced, "wrong input")
     return audit.check()
 
 
@@ -143,17 +166,21 @@ def spot_prices(run: Run) -> Check:
     claim = "each price lies on the curve that sets it, and no curve around it gives more"
     audit = Audit("Spot prices", "5.14.1(a)", claim)
     inputs: Inputs = run.inputs
-    outlook = run.table("outlook")
+    outlook = stored(run, "outlook")
     months = priced_months(run)
-    for row in records(outlook):
-        audit.equal(row.own_price, _price(row, row.supply_mw), HALF_CENT, row.area, "off its curve")
+    for row in outlook:
+        audit.equal(
+            row.own_price, curve_price(row, row.supply_mw), HALF_CENT, row.area, "off its curve"
+        )
         _check_price(inputs, months[row.month], row, row.area, 0.0, audit)
-    reported = run.table("spot_prices")
-    month = outlook[outlook["month"] == inputs.month].rename(columns={"supply_mw": "cleared_mw"})
-    audit.same_rows(reported, month[list(reported)], "not the month's")
+    reported = [
+        vars(row) | {"cleared_mw": row.supply_mw} for row in outlook if row.month == inputs.month
+    ]
+    expected = [{name: row[name] for name in OUTLOOK_SPOT_PRICES.columns} for row in reported]
+    audit.same_rows(stored(run, "spot_prices"), expected, "not the month's")
 
-    steps = run.table("price_steps")
-    for row in records(steps):
+    steps = stored(run, "price_steps")
+    for row in steps:
         _check_price(inputs, months[inputs.month], row, row.changed_area, row.change_mw, audit)
     expected_steps = [
         {"changed_area": changed_area, "area": area, "change_mw": mw}
@@ -180,7 +207,7 @@ def implied_supply(run: Run) -> Check:
     audit = Audit("Implied supply", "2.38a1", claim)
     inputs: Inputs = run.inputs
     posted = {(row.month, row.area): row.price for row in records(inputs.posted_prices)}
-    unmatched = {(row.month, row.area): row for row in records(run.table("implied_supply"))}
+    unmatched = {(row.month, row.area): row for row in stored(run, "implied_supply")}
     months = priced_months(run)
     for given in records(area_months_as_posted(inputs)):
         key = (given.month, given.area)
@@ -205,7 +232,7 @@ def _check_implied(
 ) -> None:
     """Check one posted price. `floor_price` is that of the area around it, or NaN if unknown."""
     may_be_floor = math.isnan(floor_price) or price <= floor_price + HALF_CENT
-    highest_price = _price(curve, 0)
+    highest_price = curve_price(curve, 0)
     is_too_high = price > highest_price + HALF_CENT and not may_be_floor
     if is_too_high or price < floor_price - HALF_CENT:
         bound = "none"
@@ -218,7 +245,7 @@ def _check_implied(
     where = label(row.month, row.area)
     audit.require((row.posted_price, row.bound) == (round(price, 8), bound), where, "wrong bound")
     if bound != "none":
-        on_curve = _price(curve, row.implied_mw)
+        on_curve = curve_price(curve, row.implied_mw)
         audit.equal(on_curve, min(price, highest_price), HALF_CENT, where, "wrong supply")
 
 
@@ -226,35 +253,45 @@ def separation(run: Run) -> Check:
     """Check the MW that must retire for each Locality to separate, or enter for it to rejoin."""
     claim = "the MW stated make a Locality's price separate or rejoin, and no fewer do"
     audit = Audit("Separation", "5.14.1(a)", claim)
+    # Most months of a season are alike, so each question is answered once.
+    fewest_mw = cache(_fewest_mw)
     for areas in priced_months(run).values():
         for row in areas.values():
-            _check_separation(run.inputs, areas, row, audit)
+            around = tuple(_point(areas[name]) for name in run.inputs.tree.around[row.area])
+            expected = fewest_mw(around, _may_retire_mw(run.inputs, areas, row))
+            is_right = np.array_equal([row.retire_mw, row.enter_mw], expected, equal_nan=True)
+            audit.require(is_right, label(row.month, row.area), "wrong MW")
     return audit.check_if(len(run.inputs.areas) > 1, "the study has no Locality")
 
 
 def in_cents(price: float | np.ndarray) -> np.ndarray:
     """Return a price in whole cents. A half goes up, even if binary noise leaves it just under."""
-    return np.floor(np.asarray(price) * 100 + 0.5 + 5e-5)
+    return np.floor(price * 100 + 0.5 + 5e-5)
 
 
-def _check_separation(inputs: Inputs, areas: Areas, row: Record, audit: Audit) -> None:
-    around = [areas[name] for name in inputs.tree.around[row.area]]
+def _point(row: Record) -> _Point:
+    max_price = or_else(row.max_price, math.inf)
+    return _Point(row.supply_mw, row.requirement_mw, row.zero_mw, row.reference_price, max_price)
 
-    def is_separate(change_mw: np.ndarray) -> np.ndarray:
-        own, *outer = [in_cents(_prices(area, area.supply_mw + change_mw)) for area in around]
+
+def _fewest_mw(around: tuple[_Point, ...], may_retire_mw: float) -> tuple[float, float]:
+    """Return the MW that must retire, and those that must enter. NaN is where no MW will do.
+
+    `around` has an area and then each area around it.
+    """
+    if len(around) == 1:
         # The state has no area around it, so it is never separate.
-        return own > np.max(outer or [own], axis=0)
+        return math.nan, math.nan
+
+    def is_separate(changes_mw: np.ndarray) -> np.ndarray:
+        own, *outer = [in_cents(_prices_after(point, changes_mw)) for point in around]
+        return own > np.max(outer, axis=0)
 
     def sizes_up_to(most_mw: float) -> np.ndarray:
         return np.arange(0, int(most_mw) + 1, 1 + int(most_mw) // 200_000)
 
     if is_separate(np.zeros(1))[0]:
-        stated_mw, other_mw = row.enter_mw, row.retire_mw
-        sizes_mw = sizes_up_to(row.zero_mw - row.supply_mw + 1)
-        enough_mw = sizes_mw[~is_separate(sizes_mw)]
-    else:
-        stated_mw, other_mw = row.retire_mw, row.enter_mw
-        sizes_mw = sizes_up_to(_may_retire_mw(inputs, areas, row))
-        enough_mw = sizes_mw[is_separate(-sizes_mw)]
-    is_fewest = stated_mw == enough_mw[0] if len(enough_mw) else math.isnan(stated_mw)
-    audit.require(is_fewest and math.isnan(other_mw), label(row.month, row.area), "wrong MW")
+        sizes_mw = sizes_up_to(around[0].zero_mw - around[0].supply_mw + 1)
+        return math.nan, next(iter(sizes_mw[~is_separate(sizes_mw)]), math.nan)
+    sizes_mw = sizes_up_to(may_retire_mw)
+    return next(iter(sizes_mw[is_separate(-sizes_mw)]), math.nan), math.nan

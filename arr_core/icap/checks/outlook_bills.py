@@ -4,27 +4,37 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
 from arr_core.engine.arrays import Floats
-from arr_core.icap.checks.audit import Audit, Record, Tally, records, tally
+from arr_core.icap.checks.audit import (
+    Audit,
+    Record,
+    Tally,
+    column,
+    once_per_run,
+    or_else,
+    stored,
+    tally,
+)
 from arr_core.icap.checks.outlook import (
     Areas,
-    candidate_prices,
+    curve_price,
     in_cents,
     priced_months,
     steps_in,
     supply_after,
 )
 from arr_core.icap.checks.rebates import rebates_ended, rebating_locality
+from arr_core.icap.checks.requirements import icap_charge
 from arr_core.icap.checks.shares import shares
 from arr_core.icap.inputs.calendars import capability_period
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import KW_PER_MW, OTHER_LSES, Inputs, per_mw_holder
-from arr_core.icap.inputs.outlook import area_months
 
 # A bill is the sum of a few lines, each rounded to the cent.
 _FEW_CENTS_USD = 0.06
@@ -64,6 +74,13 @@ class _Case:
     # The Locality whose LSEs get the area's charges back, or "".
     rebated_in: dict[str, str]
 
+    @cached_property
+    def figures(self) -> tuple[object, ...]:
+        """All that the LSEs' dollars take from the case. Most months of a season agree in it."""
+        sizes_mw = [(area, row.peak_mw, row.requirement_mw) for area, row in self.areas.items()]
+        by_area = (self.supply_mw, self.prices, self.charge_prices, self.rebated_in)
+        return *sizes_mw, *(tuple(figures.values()) for figures in by_area)
+
 
 @dataclass(frozen=True)
 class _Capacity:
@@ -83,10 +100,12 @@ class _Positions:
     mw: dict[str, dict[str, Floats]]
 
 
-def _cases(run: Run) -> Iterator[_Case]:
-    """Give each month as it stands, and each step in the months of the reported season."""
+@once_per_run
+def _cases(run: Run) -> list[_Case]:
+    """Return each month as it stands, and each step in the months of the reported season."""
     inputs: Inputs = run.inputs
-    given = {(row.month, row.area): row.deficiency_charge for row in records(area_months(inputs))}
+    given = {(row.month, row.area): row.deficiency_charge for row in records(inputs.area_months)}
+    cases = []
     for month, areas in priced_months(run).items():
         charges = {
             area: _charge_price(inputs, row, given[month, area]) for area, row in areas.items()
@@ -95,28 +114,29 @@ def _cases(run: Run) -> Iterator[_Case]:
         steps = steps_in(inputs, areas) if month in inputs.period else []
         for changed_area, change_mw in [("", 0.0), *steps]:
             where = changed_area or inputs.tree.state
-            supply_mw, prices = {}, {}
-            for area, row in areas.items():
-                supply_mw[area] = supply_after(inputs, row, where, change_mw)
-                candidates = candidate_prices(inputs, areas, area, where, change_mw)
-                prices[area] = float(in_cents(max(candidates.values()))) / 100
-            yield _Case(
-                month, changed_area, change_mw, areas, supply_mw, prices, charges, rebated_in
+            supply_mw = {
+                area: supply_after(inputs, areas[area], where, change_mw) for area in areas
+            }
+            prices = _area_prices(inputs, areas, supply_mw)
+            cases.append(
+                _Case(month, changed_area, change_mw, areas, supply_mw, prices, charges, rebated_in)
             )
+    return cases
+
+
+def _area_prices(inputs: Inputs, areas: Areas, supply_mw: Tally) -> Tally:
+    """Return each area's price, to the cent, at these supplies."""
+    cents = in_cents(np.array([curve_price(row, supply_mw[area]) for area, row in areas.items()]))
+    own = dict(zip(areas, (cents / 100).tolist(), strict=True))
+    if not inputs.settings.enclosing_price_floor:
+        return own
+    return {area: max(own[outer] for outer in inputs.tree.around[area]) for area in own}
 
 
 def _charge_price(inputs: Inputs, row: Record, given_charge: float) -> float:
     """Return an area's monthly deficiency charge per kW of UCAP."""
-    settings, around = inputs.settings, inputs.tree.around[row.area]
-    if not math.isnan(given_charge):
-        charge = given_charge
-    elif inputs.city in around:
-        charge = settings.city_deficiency_charge
-    elif inputs.island in around:
-        charge = settings.island_deficiency_charge
-    else:
-        charge = settings.other_deficiency_charge
-    return charge / settings.monthly_charge_divisor / (1 - row.price_derating)
+    charge = icap_charge(inputs, row.area, given_charge)
+    return charge / inputs.settings.monthly_charge_divisor / (1 - row.price_derating)
 
 
 def _rebated_in(inputs: Inputs, area: str, month: str) -> str:
@@ -224,9 +244,10 @@ def _capacity(inputs: Inputs, month: str) -> _Capacity:
 
 
 def _forecast_loads_mw(inputs: Inputs) -> Tally:
-    served_mw = tally(inputs.lse_loads, "district", "peak_mw")
+    loads = [row for row in records(inputs.lse_loads) if row.peak_mw > 0]
+    served_mw = tally(loads, "district", "peak_mw")
     load_mw: Tally = defaultdict(float)
-    for row in records(inputs.lse_loads[inputs.lse_loads["peak_mw"] > 0]):
+    for row in loads:
         growth = inputs.district_forecasts_mw[row.district] / served_mw[row.district]
         load_mw[row.lse, row.area] += row.peak_mw * growth
     return load_mw
@@ -239,12 +260,17 @@ def _billed_cases(run: Run) -> Iterator[tuple[_Case, _Positions, Tally]]:
         return
     load_mw = _forecast_loads_mw(inputs)
     by_month: dict[str, _Capacity] = {}
+    worked: dict[object, tuple[_Positions, Tally]] = {}
     for case in _cases(run):
         if case.month not in by_month:
             by_month[case.month] = _capacity(inputs, case.month)
         capacity = by_month[case.month]
-        positions = _positions(inputs, case, load_mw, capacity.held_by_lses_mw)
-        dollars = _lse_dollars(case, positions) | capacity.contract_usd
+        figures = (case.figures, *capacity.held_by_lses_mw.items())
+        if figures not in worked:
+            positions = _positions(inputs, case, load_mw, capacity.held_by_lses_mw)
+            worked[figures] = positions, _lse_dollars(case, positions)
+        positions, lse_usd = worked[figures]
+        dollars = lse_usd | capacity.contract_usd
         for (supplier, area), mw in capacity.unsold_by_suppliers_mw.items():
             dollars[supplier, "spot_sale", area] = mw * KW_PER_MW * case.prices[area]
         yield case, positions, dollars
@@ -254,7 +280,7 @@ def holders_bills(run: Run) -> Check:
     """Check every listed LSE's and supplier's MW and dollars."""
     claim = "each position and amount follows from the loads, contracts and prices, at every step"
     audit = Audit("Holders' bills", "5.11.1, 5.14.1", claim)
-    expected_mw: dict[str, Tally] = {column: {} for column in _POSITION_MW}
+    expected_mw: dict[str, Tally] = {name: {} for name in _POSITION_MW}
     expected_usd: Tally = {}
     expected_step_usd: Tally = defaultdict(float)
     for case, positions, dollars in _billed_cases(run):
@@ -268,34 +294,39 @@ def holders_bills(run: Run) -> Check:
             expected_usd[case.month, holder, kind, area] = amount_usd
         for area, columns in positions.mw.items():
             keys = [(case.month, holder, area) for holder in positions.holders]
-            for column, values in columns.items():
-                expected_mw[column].update(zip(keys, values, strict=True))
+            for name, values in columns.items():
+                expected_mw[name].update(zip(keys, values, strict=True))
 
-    stored = run.table("positions")
-    for column, expected in expected_mw.items():
-        audit.agree(tally(stored, ["month", "holder", "area"], column), expected, f"wrong {column}")
-    ledger = run.table("ledger")
+    for name, expected in expected_mw.items():
+        found_mw = tally(stored(run, "positions"), ["month", "holder", "area"], name)
+        audit.agree(found_mw, expected, f"wrong {name}")
+    ledger = stored(run, "ledger")
     found_usd = tally(ledger, ["month", "holder", "kind", "area"], "amount_usd")
     audit.agree(found_usd, expected_usd, "wrong amount", _FEW_CENTS_USD)
     step_keys = ["month", "changed_area", "change_mw", "holder"]
-    found_usd = tally(run.table("bill_steps"), step_keys, "amount_usd")
+    found_usd = tally(stored(run, "bill_steps"), step_keys, "amount_usd")
     audit.agree(found_usd, expected_step_usd, "wrong amount at a step", 2 * _FEW_CENTS_USD)
     _check_lines(run, ledger, audit)
     return audit.check_if(len(ledger) > 0, "no LSE or supplier is billed")
 
 
-def _check_lines(run: Run, ledger: pd.DataFrame, audit: Audit) -> None:
+def _check_lines(run: Run, ledger: list[Record], audit: Audit) -> None:
     """Check each line's arithmetic and section, and that `settlement` adds up the month's lines."""
-    base_usd = ledger["base_usd"].fillna(ledger["mw"] * KW_PER_MW * ledger["price"])
-    worked_usd = base_usd * ledger["part"] / ledger["whole"] + ledger["rounding_usd"]
-    audit.equal(
-        ledger["amount_usd"], worked_usd, _FEW_CENTS_USD, ledger["holder"], "wrong arithmetic"
+    holders = column(ledger, "holder")
+    base_usd = np.array(
+        [or_else(line.base_usd, line.mw * KW_PER_MW * line.price) for line in ledger]
     )
-    is_cited = [line.section in _SECTIONS.get(line.kind, []) for line in records(ledger)]
-    audit.require(is_cited, ledger["holder"], "wrong section")
+    exact_usd = base_usd * column(ledger, "part") / column(ledger, "whole")
+    worked_usd = exact_usd + column(ledger, "rounding_usd")
+    audit.equal(
+        column(ledger, "amount_usd"), worked_usd, _FEW_CENTS_USD, holders, "wrong arithmetic"
+    )
+    is_cited = [line.section in _SECTIONS.get(line.kind, []) for line in ledger]
+    audit.require(is_cited, holders, "wrong section")
     keys = ["month", "holder", "kind"]
-    found_usd = tally(run.table("settlement"), keys, "amount_usd")
-    expected_usd = tally(ledger[ledger["month"] == run.inputs.month], keys, "amount_usd")
+    found_usd = tally(stored(run, "settlement"), keys, "amount_usd")
+    reported = [line for line in ledger if line.month == run.inputs.month]
+    expected_usd = tally(reported, keys, "amount_usd")
     audit.agree(found_usd, expected_usd, "the settlement differs from its lines", 1e-3)
 
 
@@ -306,16 +337,24 @@ def dollars_per_mw(run: Run) -> Check:
     # Each area's 1 MW is billed as an LSE that has the area's name.
     load_mw: Tally = {(area, area): 1.0 for area in run.inputs.tree.parent}
     expected_usd: Tally = defaultdict(float)
+    load_usd: dict[object, Tally] = {}
     for case in _cases(run):
         step = (case.month, case.changed_area, case.change_mw)
-        positions = _positions(run.inputs, case, load_mw, held_mw={})
-        for (area, _, _), amount_usd in _lse_dollars(case, positions).items():
-            expected_usd[*step, per_mw_holder("peak_load", area), "peak_load", area] += amount_usd
+        if case.figures not in load_usd:
+            dollars = _lse_dollars(case, _positions(run.inputs, case, load_mw, held_mw={}))
+            load_usd[case.figures] = {
+                area: sum(usd for (holder, _, _), usd in dollars.items() if holder == area)
+                for area in run.inputs.tree.parent
+            }
+        for area, amount_usd in load_usd[case.figures].items():
+            expected_usd[*step, per_mw_holder("peak_load", area), "peak_load", area] = amount_usd
         for area, price in case.prices.items():
             expected_usd[*step, per_mw_holder("ucap", area), "ucap", area] = KW_PER_MW * price
     keys = ["month", "changed_area", "change_mw", "holder", "kind", "area"]
-    as_it_stands = run.table("per_mw").assign(changed_area="", change_mw=0.0)
+    as_it_stands = [
+        Record(**vars(row), changed_area="", change_mw=0.0) for row in stored(run, "per_mw")
+    ]
     found_usd = tally(as_it_stands, keys, "amount_usd")
-    found_usd |= tally(run.table("per_mw_steps"), keys, "amount_usd")
+    found_usd |= tally(stored(run, "per_mw_steps"), keys, "amount_usd")
     audit.agree(found_usd, expected_usd, "wrong amount", 0.006)
     return audit.check()

@@ -3,7 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
@@ -12,10 +11,11 @@ from arr_core.icap.checks.audit import (
     Audit,
     Record,
     Tally,
+    column,
     day_held,
     grouped,
     label,
-    records,
+    stored,
     tally,
 )
 from arr_core.icap.checks.money import (
@@ -23,9 +23,11 @@ from arr_core.icap.checks.money import (
     NOISE_USD,
     REBATE_KINDS,
     TRADE_KINDS,
+    lines_of,
     worked_ledger,
 )
 from arr_core.icap.inputs.calendars import summer
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, Inputs
 
 _RULE_SECTIONS = {
@@ -43,14 +45,13 @@ def rebates(run: Run) -> Check:
     """Check what each pool collected, the interest that it earned, and whom it paid."""
     claim = "Excess Amounts and unspent charges go where the tariff sends them, with interest"
     audit = Audit("Rebates", "5.14.3, 5.15", claim)
-    ledger = worked_ledger(run)
-    pools = run.table("pools")
-    _check_pools(run, ledger, pools, audit)
+    pools = stored(run, "pools")
+    _check_pools(run, pools, audit)
 
-    payments = ledger[ledger["kind"].isin(REBATE_KINDS)]
+    payments = lines_of(run, REBATE_KINDS)
     unmatched = grouped(payments, ["month", "auction", "area", "section"])
     every_claim, benchmarks = [], {}
-    for pool in records(pools):
+    for pool in pools:
         claims = []
         if pool.rule == "city_later_month":
             purchases = _benchmark_purchases(run, pool.month)
@@ -61,23 +62,23 @@ def rebates(run: Run) -> Check:
         _check_interest(run.inputs, pool, audit)
         _check_payments(run, pool, claims, lines, audit)
     audit.require(not unmatched, "ledger", "a rebate comes from no pool")
-    audit.same_rows(run.table("load_gain_claims"), every_claim, "wrong claim", 5 * NOISE_USD)
+    audit.same_rows(stored(run, "load_gain_claims"), every_claim, "wrong claim", 5 * NOISE_USD)
     benchmark_rows = [row for rows in benchmarks.values() for row in rows]
-    audit.same_rows(run.table("rebate_benchmarks"), benchmark_rows, "wrong benchmark")
+    audit.same_rows(stored(run, "rebate_benchmarks"), benchmark_rows, "wrong benchmark")
     return audit.check_if(len(pools) > 0, "there is no Excess Amount and no charge")
 
 
-def _check_pools(run: Run, ledger: pd.DataFrame, pools: pd.DataFrame, audit: Audit) -> None:
+def _check_pools(run: Run, pools: list[Record], audit: Audit) -> None:
     """Check what each pool collected and spent, against the lines that were billed."""
     keys = ["month", "auction", "area", "rule"]
     # An Excess Amount is what an auction takes in beyond what it pays out.
-    traded = ledger[ledger["kind"].isin(TRADE_KINDS + DEFICIENCY_KINDS) & (ledger["auction"] != "")]
-    collected_usd = tally(
-        traded.assign(area="", rule="excess_amount"), keys, -traded["cents"] / 100
-    )
+    collected_usd: Tally = defaultdict(float)
+    for line in lines_of(run, TRADE_KINDS + DEFICIENCY_KINDS):
+        if line.auction:
+            collected_usd[line.month, line.auction, "", "excess_amount"] -= line.cents / 100
     spent_usd: Tally = defaultdict(float)
     spare_mw = _spare_mw(run)
-    for line in records(ledger[ledger["kind"].isin(DEFICIENCY_KINDS)]):
+    for line in lines_of(run, DEFICIENCY_KINDS):
         # A retrospective charge's item ends with the month that it is for.
         deficient_month = line.item[-7:] if line.kind == "retrospective_charge" else line.month
         rule = _rule(run.inputs, line.area, line.month, deficient_month, spare_mw)
@@ -85,18 +86,17 @@ def _check_pools(run: Run, ledger: pd.DataFrame, pools: pd.DataFrame, audit: Aud
         sums[line.month, "", line.area, rule] += abs(line.amount_usd)
     audit.agree(tally(pools, keys, "collected_usd"), collected_usd, "wrong pool", 1e-3)
     audit.agree(tally(pools, keys, "spent_usd"), spent_usd, "wrong sum spent", 1e-3)
-    left_usd = pools["collected_usd"] - pools["spent_usd"]
-    audit.equal(left_usd, pools["left_usd"], 1e-3, pools["month"], "a pool does not add up")
+    left_usd = [pool.collected_usd - pool.spent_usd for pool in pools]
+    months = column(pools, "month")
+    audit.equal(left_usd, column(pools, "left_usd"), 1e-3, months, "a pool does not add up")
 
 
 def _spare_mw(run: Run) -> Tally:
     """Return, by month and area, what cleared above the requirement, less what failed later."""
-    spot = run.table("period_spot_prices")
-    spare_mw = tally(spot, ["month", "area"], spot["cleared_mw"] - spot["requirement_mw"])
-    charges = run.table("charges")
-    late = grouped(
-        charges[charges["resource"] != ""], ["deficient_month", "area", "resource", "kind"]
-    )
+    spot = stored(run, "period_spot_prices")
+    spare_mw = tally(spot, ["month", "area"], lambda row: row.cleared_mw - row.requirement_mw)
+    charges = [row for row in stored(run, "charges") if row.resource]
+    late = grouped(charges, ["deficient_month", "area", "resource", "kind"])
     for (month, area, _, _), rows in late.items():
         for outer in run.inputs.tree.around[area]:
             spare_mw[month, outer] -= max(row.mw for row in rows)
@@ -193,23 +193,28 @@ def _recipients(run: Run, pool: Record) -> tuple[str, Tally]:
     if pool.rule.endswith("schedule_1"):
         return "schedule_1", {SCHEDULE_1: 1.0}
     locality = run.inputs.island if pool.rule == "island" else run.inputs.city
-    rows = run.table("lse_requirements")
-    rows = rows[
-        (rows["month"] == pool.month) & (rows["area"] == locality) & (rows["lse"] != NO_LSE)
+    rows = [
+        row
+        for row in stored(run, "lse_requirements")
+        if (row.month, row.area) == (pool.month, locality) and row.lse != NO_LSE
     ]
-    if rows.empty:
+    if not rows:
         return "undistributed", {ISO: 1.0}
     kind = "excess_rebate" if pool.auction else "deficiency_rebate"
     return kind, tally(rows, "lse", "load_mw")
 
 
-def _city_purchases(run: Run) -> pd.DataFrame:
+def _city_purchases(run: Run) -> list[Record]:
     """Return the ledger's lines in which a holder pays for In-City MW."""
-    ledger = run.table("ledger")
-    return ledger[ledger["area"].isin(run.inputs.in_city) & (ledger["mw"] < -1e-7)]
+    in_city = run.inputs.in_city
+    return [line for line in worked_ledger(run) if line.area in in_city and line.mw < -1e-7]
 
 
-def _benchmark_purchases(run: Run, month: str) -> pd.DataFrame:
+def _average_price(lines: list[Record]) -> float:
+    return float(np.average(column(lines, "price"), weights=column(lines, "mw")))
+
+
+def _benchmark_purchases(run: Run, month: str) -> list[Record]:
     """Return the lines that count toward a month's benchmark price."""
     inputs: Inputs = run.inputs
     first_month = inputs.period.start
@@ -217,44 +222,43 @@ def _benchmark_purchases(run: Run, month: str) -> pd.DataFrame:
     monthly = sorted(inputs.auctions_of_type("monthly"), key=day_held)
     if monthly and day_held(monthly[0]) < first_month:
         auctions.append(monthly[0].name)
-    lines = _city_purchases(run)
-    is_in_auction = (lines["month"] == month) & lines["auction"].isin(auctions)
     spot_kinds = ["spot_purchase", "supplier_spot_purchase", "deficiency_charge"]
-    is_in_first_spot = (lines["month"] == first_month) & lines["kind"].isin(spot_kinds)
-    return lines[is_in_auction | is_in_first_spot]
+    return [
+        line
+        for line in _city_purchases(run)
+        if (line.month == month and line.auction in auctions)
+        or (line.month == first_month and line.kind in spot_kinds)
+    ]
 
 
-def _benchmark_rows(inputs: Inputs, purchases: pd.DataFrame, month: str) -> list[dict]:
+def _benchmark_rows(inputs: Inputs, purchases: list[Record], month: str) -> list[dict]:
     return [
         {
             "month": month,
             "source": auction or f"Deficiency charges, {inputs.period.start}",
-            "mw": -lines["mw"].sum(),
-            "price": np.average(lines["price"], weights=lines["mw"]),
+            "mw": -sum(column(lines, "mw")),
+            "price": _average_price(lines),
         }
-        for auction, lines in purchases.groupby("auction")
+        for auction, lines in sorted(grouped(purchases, "auction").items())
     ]
 
 
-def _claims(run: Run, pool: Record, purchases: pd.DataFrame) -> list[dict]:
+def _claims(run: Run, pool: Record, purchases: list[Record]) -> list[dict]:
     """Return the Load-gaining LSEs' claims on a pool, from the charges that were billed."""
     inputs: Inputs = run.inputs
     month, first_month = pool.month, inputs.period.start
-    benchmark_price = np.nan
-    if len(purchases):
-        benchmark_price = np.average(purchases["price"], weights=purchases["mw"])
-    shares = run.table("lse_requirements")
-    required_mw = tally(shares[shares["area"] == inputs.city], ["month", "lse"], "requirement_mw")
+    benchmark_price = _average_price(purchases) if purchases else np.nan
+    shares = [row for row in stored(run, "lse_requirements") if row.area == inputs.city]
+    required_mw = tally(shares, ["month", "lse"], "requirement_mw")
     gainers = {
         shift.to_lse
-        for shift in records(run.table("shift_dates"))
+        for shift in stored(run, "shift_dates")
         if first_month < shift.effective <= month and shift.area in inputs.in_city
     }
-    lines = _city_purchases(run)
-    lines = lines[(lines["month"] == month) & (lines["area"] == pool.area)]
+    lines = grouped(_city_purchases(run), ["month", "area", "kind"])
 
     claims = []
-    for charge in records(lines[lines["kind"] == "deficiency_charge"]):
+    for charge in lines[month, pool.area, "deficiency_charge"]:
         gained_mw = required_mw[month, charge.holder] - required_mw[first_month, charge.holder]
         if charge.holder in gainers and gained_mw > 1e-7:
             claimed_kw = min(gained_mw, -charge.mw) * KW_PER_MW

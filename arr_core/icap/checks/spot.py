@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
@@ -17,7 +16,8 @@ from arr_core.icap.checks.audit import (
     Tally,
     grouped,
     label,
-    records,
+    or_else,
+    stored,
     tally,
 )
 from arr_core.icap.checks.capacity import first_hand_sales, holdings, two_sided_auctions
@@ -27,8 +27,12 @@ from arr_core.icap.inputs.model import Inputs
 _POSITION = ["month", "holder", "area"]
 
 
-def _net_held_mw(positions: pd.DataFrame, by: list[str]) -> Tally:
-    return tally(positions, by, positions["held_mw"] - positions["oversold_mw"])
+def _net_held_mw(positions: list[Record], by: list[str]) -> Tally:
+    return tally(positions, by, lambda row: row.held_mw - row.oversold_mw)
+
+
+def _spot_sales(run: Run) -> list[Record]:
+    return [sale for sale in stored(run, "sales") if sale.phase == 0]
 
 
 def spot_prices(run: Run) -> Check:
@@ -39,13 +43,11 @@ def spot_prices(run: Run) -> Check:
     )
     audit = Audit("Spot prices", "5.14.1(a)", claim)
     inputs: Inputs = run.inputs
-    table = run.table("period_spot_prices")
+    table = stored(run, "period_spot_prices")
     rows = grouped(table, ["month", "area"])
-    sales = run.table("sales")
-    offers_by_month = grouped(sales[sales["phase"] == 0], "month")
-    held_mw = _net_held_mw(run.table("positions"), ["month", "area"])
-    requirements = run.table("area_requirements").fillna({"max_price": math.inf})
-    curves = {row.area: row for row in records(requirements)}
+    offers_by_month = grouped(_spot_sales(run), "month")
+    held_mw = _net_held_mw(stored(run, "positions"), ["month", "area"])
+    curves = {row.area: row for row in stored(run, "area_requirements")}
     for month, auction in inputs.spot_auctions.items():
         results = {area: rows[month, area][0] for area in inputs.tree.parent}
         offers = offers_by_month[month]
@@ -54,8 +56,8 @@ def spot_prices(run: Run) -> Check:
             _check_mw_and_price(inputs, results, curves[area], inside_mw, offers, audit)
             _check_areas_auction(inputs, area, results, offers, audit)
             audit.require(result.auction == auction.name, label(month, area), "wrong auction")
-    reported = table[table["month"] == inputs.month]
-    audit.same_rows(run.table("spot_prices"), reported, "spot_prices is not the month's")
+    reported = [vars(row) for row in table if row.month == inputs.month]
+    audit.same_rows(stored(run, "spot_prices"), reported, "spot_prices is not the month's")
     return audit.check()
 
 
@@ -86,7 +88,7 @@ def _check_mw_and_price(
     audit.equal(found, expected, TOLERANCE_MW, where, "the MW do not add up")
 
     slope = curve.reference_price / (curve.zero_mw - curve.requirement_mw)
-    on_curve = np.clip(slope * (curve.zero_mw - own_mw), 0, curve.max_price)
+    on_curve = min(max(slope * (curve.zero_mw - own_mw), 0), or_else(curve.max_price, math.inf))
     audit.equal(result.own_price, on_curve, HALF_CENT, where, "off the Demand Curve")
     parent = inputs.tree.parent[curve.area]
     floor_price = results[parent].price if has_floor and parent else 0
@@ -139,16 +141,16 @@ def _check_held(run: Run, audit: Audit) -> None:
     """Check what each holder brings to the auction and does not offer there."""
     inputs: Inputs = run.inputs
     held_mw = holdings(run, two_sided_auctions(inputs))
-    sales = run.table("sales")
-    resales = sales[(sales["phase"] == 0) & sales["resale"] & (sales["market"] == sales["area"])]
-    for row in records(resales):
-        held_mw[row.month, row.seller, row.resource] -= row.offered_mw - row.barred_mw
+    for row in _spot_sales(run):
+        if row.resale and row.market == row.area:
+            held_mw[row.month, row.seller, row.resource] -= row.offered_mw - row.barred_mw
     settled_mw = {key: mw for key, mw in held_mw.items() if key[0] in inputs.spot_auctions}
-    stored = run.table("holdings")
-    audit.agree(tally(stored, ["month", "holder", "resource"], "mw"), settled_mw, "wrong holding")
-    placed = stored.assign(area=[inputs.units[name].area for name in stored["resource"]])
-    found_mw = tally(run.table("positions"), _POSITION, "held_mw")
-    audit.agree(found_mw, tally(placed, _POSITION, "mw"), "wrong MW held")
+    rows = stored(run, "holdings")
+    audit.agree(tally(rows, ["month", "holder", "resource"], "mw"), settled_mw, "wrong holding")
+    placed_mw: Tally = defaultdict(float)
+    for row in rows:
+        placed_mw[row.month, row.holder, inputs.units[row.resource].area] += row.mw
+    audit.agree(tally(stored(run, "positions"), _POSITION, "held_mw"), placed_mw, "wrong MW held")
 
 
 def _check_oversold(run: Run, audit: Audit) -> None:
@@ -162,23 +164,23 @@ def _check_oversold(run: Run, audit: Audit) -> None:
             oversold_mw[month, unit.supplier, unit.area] += max(
                 committed_mw[month, name] - most_mw, 0
             )
-    found_mw = tally(run.table("positions"), _POSITION, "oversold_mw")
+    found_mw = tally(stored(run, "positions"), _POSITION, "oversold_mw")
     audit.agree(found_mw, oversold_mw, "wrong MW oversold")
 
 
 def _check_obligations(run: Run, audit: Audit) -> None:
     """Check each holder's share of what cleared and of any shortage, and what it bought or sold."""
     inputs: Inputs = run.inputs
-    positions = run.table("positions")
-    requirements = run.table("lse_requirements")
-    settled = requirements[requirements["month"].isin(inputs.spot_auctions)]
+    positions = stored(run, "positions")
+    requirements = stored(run, "lse_requirements")
+    settled = [row for row in requirements if row.month in inputs.spot_auctions]
     required_mw = tally(settled, ["month", "lse", "area"], "requirement_mw")
     audit.agree(tally(positions, _POSITION, "requirement_mw"), required_mw, "wrong requirement")
 
     held_mw = _net_held_mw(positions, _POSITION)
     obligation_mw = tally(positions, _POSITION, "obligation_mw")
     deficient_mw = tally(positions, _POSITION, "deficient_mw")
-    every_cleared_mw = tally(run.table("period_spot_prices"), ["month", "area"], "cleared_mw")
+    every_cleared_mw = tally(stored(run, "period_spot_prices"), ["month", "area"], "cleared_mw")
     for month, rows in grouped(positions, "month").items():
         holders = list(dict.fromkeys(row.holder for row in rows))
         cleared_mw = {area: every_cleared_mw[month, area] for area in inputs.tree.parent}
@@ -222,11 +224,10 @@ def _check_position(row: Record, inner_obligation_mw: float, audit: Audit) -> No
 def _check_kept(run: Run, audit: Audit) -> None:
     """Check that a reseller keeps the unsold MW that it needs, and no others."""
     tree = run.inputs.tree
-    positions = run.table("positions")
+    positions = stored(run, "positions")
     held_mw = _net_held_mw(positions, _POSITION)
     required_mw = tally(positions, _POSITION, "requirement_mw")
-    sales = run.table("sales")
-    resales = sales[(sales["phase"] == 0) & sales["resale"]]
+    resales = [sale for sale in _spot_sales(run) if sale.resale]
     for key, rows in grouped(resales, ["month", "seller", "offer", "resource"]).items():
         first = rows[0]
         spare_mw = math.inf

@@ -12,6 +12,7 @@ from arr_core.engine.arrays import name_a_few
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.periods import add_months, covering, overlapping
 from arr_core.engine.run_warnings import RunWarning
+from arr_core.icap.inputs.frames import pro_rata
 from arr_core.icap.inputs.model import Inputs
 
 # The inputs with one table shrunk, and a warning for each row that shrank.
@@ -31,12 +32,6 @@ def within_backing(inputs: Inputs) -> Shrunk:
         inputs, new_warnings = shrink(inputs)
         warnings += new_warnings
     return inputs, warnings
-
-
-def pro_rata(mw: pd.Series, group: pd.Series, room_mw: pd.Series) -> pd.Series:
-    """Return the MW, scaled down together in each group that adds up to more than its room."""
-    total_mw = mw.groupby(group).transform("sum")
-    return mw.mask(total_mw > room_mw + TINY_MW, mw * room_mw.clip(lower=0) / total_mw)
 
 
 def shrink_warning(
@@ -71,6 +66,8 @@ def _shrink_resources(inputs: Inputs) -> Shrunk:
 def _shrink_deratings(inputs: Inputs) -> Shrunk:
     """Shrink what a derated resource may supply to its UCAP."""
     deratings = inputs.deratings
+    if deratings.empty:
+        return inputs, []
     ucap_mw = deratings["resource"].map(inputs.unit_table["ucap_mw"]).astype(float)
     is_over = deratings["month"].isin(inputs.period.months) & (deratings["authorized_mw"] > ucap_mw)
     warnings = []
@@ -89,6 +86,8 @@ def _shrink_bilaterals(inputs: Inputs) -> Shrunk:
     A contract that shrinks becomes a row for each month of the period.
     """
     contracts = inputs.bilaterals.reset_index(drop=True)
+    if contracts.empty:
+        return inputs, []
     period = inputs.period
     monthly = pd.concat([_kept_in_month(inputs, contracts, month) for month in period.months])
     cuts = monthly[monthly["kept_mw"] < monthly["mw"]]
@@ -124,6 +123,8 @@ def _kept_in_month(inputs: Inputs, contracts: pd.DataFrame, month: str) -> pd.Da
 
 def _shrink_post_spot_offers(inputs: Inputs) -> Shrunk:
     """Shrink the offers of a resource that missed the spot auction to its UCAP (5.14.1(b))."""
+    if inputs.post_spot_offers.empty:
+        return inputs, []
     offers = inputs.post_spot_offers.join(inputs.unit_table, "resource")
     is_late = offers["month"].isin(inputs.period.months) & (offers["qualified"] >= offers["month"])
     month_and_resource = offers.groupby(["month", "resource"]).ngroup()
@@ -139,9 +140,7 @@ def _shrink_post_spot_offers(inputs: Inputs) -> Shrunk:
 
 def _shrink_load_shifts(inputs: Inputs) -> Shrunk:
     """Shrink each shift to the load that the losing LSE has on the day (5.11.1)."""
-    load_mw = {
-        (row.lse, row.area, row.district): row.peak_mw for row in inputs.lse_loads.itertuples()
-    }
+    load_mw = dict(inputs.loads_mw)
     shifts = inputs.load_shifts.copy()
     warnings = []
     for row in inputs.load_shifts.sort_values("date", kind="stable").itertuples():

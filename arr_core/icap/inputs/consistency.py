@@ -3,17 +3,19 @@
 A problem is an `Unbacked` if a scenario may mend it by shrinking the row.
 """
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from dataclasses import replace
-from typing import Any
+from types import SimpleNamespace as Record
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.errors import Problem, Unbacked
-from arr_core.engine.periods import covering
+from arr_core.engine.rows import among
 from arr_core.icap.inputs.backing import sold_twice_cause
+from arr_core.icap.inputs.frames import indexed_records
 from arr_core.icap.inputs.input_warnings import LOAD_TOLERANCE_MW
-from arr_core.icap.inputs.model import Inputs, failure_spans
+from arr_core.icap.inputs.model import Inputs
 
 
 def check_quantities(reader: Reader, inputs: Inputs, tables: dict[str, Table]) -> None:
@@ -25,7 +27,7 @@ def check_quantities(reader: Reader, inputs: Inputs, tables: dict[str, Table]) -
     _check_deratings(inputs, tables["deratings"])
     _check_failures(inputs, tables["external_failures"])
     forecasts = tables["surplus_forecasts"]
-    elsewhere = ~forecasts.rows["area"].isin([inputs.city, inputs.island])
+    elsewhere = ~among(forecasts.rows["area"], [inputs.city, inputs.island])
     forecasts.refuse(elsewhere, "area", "only New York City and Long Island have rebates (5.14.3)")
 
 
@@ -41,27 +43,26 @@ def _refuse_once(
 
 def _check_loads(inputs: Inputs, tables: dict[str, Table]) -> None:
     """Check that the LSEs' loads add up to each district's peak, and that each area has a peak."""
-    loads = inputs.lse_loads
-    served_mw = loads.groupby("district")["peak_mw"].sum()
-    for row in inputs.districts.itertuples():
-        total_mw = served_mw.get(row.district, 0.0)
+    served_mw: dict[str, list[float]] = defaultdict(list)
+    with_load = set()
+    for (_, area, district), mw in inputs.loads_mw.items():
+        served_mw[district].append(mw)
+        if mw > 0:
+            with_load.update(inputs.tree.around[area])
+    for row in indexed_records(inputs.districts):
+        total_mw = math.fsum(served_mw[row.district])
         if abs(total_mw - row.peak_mw) > LOAD_TOLERANCE_MW:
             cause = f"its LSEs' loads add up to {total_mw:,.2f} MW, not {row.peak_mw:,.2f} (5.11.1)"
             _refuse_once(tables["districts"], row.Index, "peak_mw", cause)
 
-    with_load = set()
-    for area in loads["area"][loads["peak_mw"] > 0]:
-        with_load.update(inputs.tree.around[area])
-    no_peak = inputs.areas["peak_mw"].isna() & ~inputs.areas["area"].isin(with_load)
+    no_peak = inputs.areas["peak_mw"].isna() & ~among(inputs.areas["area"], with_load)
     tables["areas"].refuse(no_peak, "peak_mw", "a value is required, since no LSE has load here")
 
 
 def _check_shifts(inputs: Inputs, shifts: Table) -> None:
     """Check, in date order, that each losing LSE has the load that it loses (5.11.1)."""
-    load_mw = {
-        (row.lse, row.area, row.district): row.peak_mw for row in inputs.lse_loads.itertuples()
-    }
-    for row in inputs.load_shifts.sort_values("date", kind="stable").itertuples():
+    load_mw = dict(inputs.loads_mw)
+    for row in sorted(indexed_records(inputs.load_shifts), key=lambda row: row.date):
         loser = (row.from_lse, row.area, row.district)
         gainer = (row.to_lse, row.area, row.district)
         place = f"area '{row.area}' of district '{row.district}'"
@@ -86,9 +87,9 @@ def _check_shifts(inputs: Inputs, shifts: Table) -> None:
 
 def _check_units(reader: Reader, inputs: Inputs, resources: Table) -> None:
     """Check resources against their UDRs (5.11.4), and warn of a price cap outside the City."""
-    udr_mw = inputs.udrs.set_index("udr")["mw"]
+    udr_mw = dict(zip(inputs.udrs["udr"], inputs.udrs["mw"], strict=True))
     used_mw: Counter[str] = Counter()
-    for row in inputs.resources.itertuples():
+    for row in indexed_records(inputs.resources):
         if row.udr and not row.deliverable:
             text = f"{row.resource} is not deliverable to {row.udr}, so its UDRs do not count."
             reader.warn(resources.file, text)
@@ -112,69 +113,77 @@ def _check_units(reader: Reader, inputs: Inputs, resources: Table) -> None:
 
 def _check_sales(inputs: Inputs, tables: dict[str, Table]) -> None:
     """Refuse what is oversold whatever the auctions award. The rest shows when they clear."""
-    bilaterals = tables["bilaterals"]
-    late_offers = tables["post_spot_offers"]
-    firm_offers = [
-        (auction, _firm_offers(inputs, inputs.offers[auction.name])) for auction in inputs.auctions
-    ]
+    bilaterals, late_table = tables["bilaterals"], tables["post_spot_offers"]
+    every_contract = indexed_records(bilaterals.rows)
+    late_offers = indexed_records(late_table.rows)
+    firm_offers = [(auction, _firm_offers(inputs, auction.name)) for auction in inputs.auctions]
     for month in inputs.period.months:
-        contracts = replace(bilaterals, rows=covering(bilaterals.rows, month))
-        contracted_mw = _check_sold_once(inputs, contracts, month, Counter())
-        _check_imports(inputs, contracts, month)
+        contracts = [row for row in every_contract if row.start <= month <= row.end]
+        contracted_mw = _check_sold_once(inputs, bilaterals, contracts, month, Counter())
+        _check_imports(inputs, bilaterals, contracts, month)
         for auction, offers in firm_offers:
             if auction.type != "capability_period":
-                offers = replace(offers, rows=offers.rows[offers.rows["month"] == month])
-            _check_sold_once(inputs, offers, month, contracted_mw)
-        if len(late_offers.rows):
-            rows = late_offers.rows
-            qualified = rows["resource"].map(inputs.unit_table["qualified"]).fillna("")
-            offers = replace(
-                late_offers, rows=rows[(rows["month"] == month) & (qualified >= month)]
-            )
-            _check_sold_once(inputs, offers, month, contracted_mw, may_be_late=True)
+                offers = [offer for offer in offers if offer.month == month]
+            _check_sold_once(inputs, inputs.offers[auction.name], offers, month, contracted_mw)
+        offers = [
+            offer
+            for offer in late_offers
+            if offer.month == month and inputs.units[offer.resource].qualified >= month
+        ]
+        _check_sold_once(inputs, late_table, offers, month, contracted_mw, may_be_late=True)
 
 
-def _firm_offers(inputs: Inputs, offers: Table) -> Table:
+def _firm_offers(inputs: Inputs, auction: str) -> list[Record]:
     """Return the offers that a resource's own supplier makes without `if_unsold`."""
-    rows = offers.rows
-    supplier = rows["resource"].map(inputs.unit_table["supplier"])
-    first_hand = (rows["resource"] != "") & ((rows["seller"] == "") | (rows["seller"] == supplier))
-    return replace(offers, rows=rows[first_hand & ~rows["if_unsold"]])
+    return [
+        offer
+        for offer in inputs.offer_records[auction]
+        if not (offer.if_unsold or inputs.is_resale(offer.resource, offer.seller))
+    ]
 
 
-def _check_imports(inputs: Inputs, contracts: Table, month: str) -> None:
+def _check_imports(inputs: Inputs, table: Table, contracts: list[Record], month: str) -> None:
     """Refuse the month's contracts that take imports over an external limit (5.10)."""
-    source = contracts.rows["resource"].map(inputs.unit_table["source"])
     for sources, limit_mw in inputs.external_limits:
-        running_mw = contracts.rows["mw"][source.isin(sources)].cumsum()
-        for row, mw in running_mw[running_mw > limit_mw + TINY_MW].items():
-            cause = (
-                f"brings external capacity in {month} to {mw:,.2f} MW, over the limit of "
-                f"{limit_mw:,.2f} (5.10)"
-            )
-            _refuse_once(contracts, row, "mw", cause, Unbacked)
+        imports = [row for row in contracts if inputs.units[row.resource].source in sources]
+        running_mw = 0.0
+        for row in imports:
+            running_mw += row.mw
+            if running_mw > limit_mw + TINY_MW:
+                cause = (
+                    f"brings external capacity in {month} to {running_mw:,.2f} MW, over the limit "
+                    f"of {limit_mw:,.2f} (5.10)"
+                )
+                _refuse_once(table, row.Index, "mw", cause, Unbacked)
 
 
 def _check_sold_once(
-    inputs: Inputs, sales: Table, month: str, earlier_mw: Counter[str], may_be_late: bool = False
+    inputs: Inputs,
+    table: Table,
+    sales: list[Record],
+    month: str,
+    earlier_mw: Counter[str],
+    may_be_late: bool = False,
 ) -> Counter[str]:
     """Refuse each sale of more than its resource has left, and return all that each has sold."""
-    rows = sales.rows
     sold_mw = earlier_mw.copy()
-    for row, resource, mw in zip(rows.index, rows["resource"], rows["mw"], strict=True):
-        unit = inputs.units[resource]
-        left_mw = unit.ucap_mw - sold_mw[resource]
+    for sale in sales:
+        unit = inputs.units[sale.resource]
+        left_mw = unit.ucap_mw - sold_mw[sale.resource]
         if unit.qualified >= month and not may_be_late:
-            cause = f"'{resource}' qualified on {unit.qualified}, too late for {month}"
-            _refuse_once(sales, row, "resource", cause, Unbacked)
-        elif mw > left_mw + TINY_MW:
-            _refuse_once(sales, row, "mw", sold_twice_cause(resource, month, mw, left_mw), Unbacked)
-        sold_mw[resource] += mw
+            cause = f"'{sale.resource}' qualified on {unit.qualified}, too late for {month}"
+            _refuse_once(table, sale.Index, "resource", cause, Unbacked)
+        elif sale.mw > left_mw + TINY_MW:
+            cause = sold_twice_cause(sale.resource, month, sale.mw, left_mw)
+            _refuse_once(table, sale.Index, "mw", cause, Unbacked)
+        sold_mw[sale.resource] += sale.mw
     return sold_mw
 
 
 def _check_deratings(inputs: Inputs, deratings: Table) -> None:
     """Check the period's deratings: their MW, and when a retrospective charge is billed."""
+    if deratings.rows.empty:
+        return
     rows = deratings.rows[deratings.rows["month"].isin(inputs.period.months)]
     deratings = replace(deratings, rows=rows)
     ucap_mw = rows["resource"].map(inputs.unit_table["ucap_mw"]).astype(float)
@@ -196,10 +205,11 @@ def _check_deratings(inputs: Inputs, deratings: Table) -> None:
 
 def _check_failures(inputs: Inputs, failures: Table) -> None:
     """Check that each failure to deliver is an import's, and overlaps no other (5.14.2)."""
-    rows = failures.rows[failures.rows["resource"].isin(inputs.units)]
-    home_area = inputs.resources.set_index("resource")["area"]
-    previous: dict[str, Any] = {}
-    for row in failure_spans(rows).itertuples():
+    if failures.rows.empty:
+        return
+    home_area = dict(zip(inputs.resources["resource"], inputs.resources["area"], strict=True))
+    previous: dict[str, Record] = {}
+    for row in indexed_records(inputs.failure_spans):
         if home_area[row.resource] in inputs.tree.parent:
             cause = f"'{row.resource}' is not external (5.14.2)"
             _refuse_once(failures, row.Index, "resource", cause)

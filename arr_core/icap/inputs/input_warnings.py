@@ -1,15 +1,17 @@
 """Warnings about inputs that are allowed, but do not fit the others."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from types import SimpleNamespace as Record
 
+import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few
-from arr_core.engine.periods import covering, first_day
+from arr_core.engine.arrays import Floats, name_a_few
+from arr_core.engine.periods import first_day
 from arr_core.icap.inputs.calendars import PERIOD_AUCTION_NOTICE_DAYS
+from arr_core.icap.inputs.frames import indexed_records, records
 from arr_core.icap.inputs.model import Inputs
-from arr_core.icap.inputs.outlook import area_months
 
 # Loads are reported to a tenth of a MW, so their sum may miss a peak by this.
 LOAD_TOLERANCE_MW = 0.05
@@ -20,30 +22,31 @@ _LARGEST_USUAL_MW = 20_000
 def area_warnings(inputs: Inputs) -> list[str]:
     """Return the warnings about the areas' figures. An outlook has them for every season."""
     if inputs.outlook_areas is None:
-        return list(curve_warnings(inputs.area_figures))
+        return list(curve_warnings(indexed_records(inputs.area_figures)))
     # An outlook may list only some of an area's LSEs, so their loads need not add up to its peak.
-    rows = area_months(inputs).assign(load_mw=0.0).set_index("area")
-    seasons = {tuple(areas["row"]): areas for _, areas in rows.groupby("month")}
+    months = defaultdict(list)
+    for row in records(inputs.area_months):
+        months[row.month].append(Record(Index=row.area, load_mw=0.0, **vars(row)))
+    seasons = {tuple(area.row for area in areas): areas for areas in months.values()}
     warnings: list[str] = []
     for areas in seasons.values():
         warnings += curve_warnings(areas)
     return list(dict.fromkeys(warnings))
 
 
-def curve_warnings(areas: pd.DataFrame) -> Iterator[str]:
+def curve_warnings(areas: list[Record]) -> Iterator[str]:
     """Warn of an area's figure that looks like another quantity, or that its inner areas belie.
 
-    `areas` is indexed by name, and has its LSEs' forecasts as `load_mw`.
+    Each of `areas` has its name as `Index`, and its LSEs' forecasts as `load_mw`.
     """
-    areas = areas.assign(icap_mw=areas["peak_mw"] * areas["requirement_ratio"])
-    for row in areas.itertuples():
+    for row in areas:
         area = row.Index
         if row.load_mw and abs(row.peak_mw - row.load_mw) > LOAD_TOLERANCE_MW:
             yield (
                 f"The peak of {area} is {row.peak_mw:,.1f} MW, but its LSEs' forecasts add up to "
                 f"{row.load_mw:,.1f} MW. They share the whole requirement in proportion (5.11.1)."
             )
-        yield from _requirement_warning(row, areas[areas["parent"] == area])
+        yield from _requirement_warning(row, [inner for inner in areas if inner.parent == area])
         if row.derating > 0.5:
             yield (
                 f"The derating of {area} is {row.derating:g}. If UCAP is 95% of ICAP, write 0.05."
@@ -57,22 +60,24 @@ def curve_warnings(areas: pd.DataFrame) -> Iterator[str]:
             yield f"The zero_crossing of {area} is {row.zero_crossing:g}. For 112%, write 1.12."
 
 
-def _requirement_warning(row: Any, inner: pd.DataFrame) -> Iterator[str]:
+def _requirement_warning(row: Record, inner: list[Record]) -> Iterator[str]:
     """Give at most one warning about an area's peak or ratio, since one slip can trip all three."""
     area = row.Index
-    inner_peak_mw = inner["peak_mw"].sum()
-    inner_icap_mw = inner["icap_mw"].sum()
+    icap_mw = row.peak_mw * row.requirement_ratio
+    inner_names = name_a_few(each.Index for each in inner)
+    inner_peak_mw = sum(each.peak_mw for each in inner)
+    inner_icap_mw = sum(each.peak_mw * each.requirement_ratio for each in inner)
     least_usual_ratio = 0.25 if row.parent else 0.5
     if inner_peak_mw > row.peak_mw + LOAD_TOLERANCE_MW:
         yield (
             f"The peak_mw of {area} is {row.peak_mw:,.1f}, less than the {inner_peak_mw:,.1f} of "
-            f"{name_a_few(inner.index)} inside it. A peak includes the inner areas."
+            f"{inner_names} inside it. A peak includes the inner areas."
         )
-    elif inner_icap_mw > row.icap_mw + LOAD_TOLERANCE_MW:
+    elif inner_icap_mw > icap_mw + LOAD_TOLERANCE_MW:
         yield (
             f"With a requirement_ratio of {row.requirement_ratio:g}, {area} requires "
-            f"{row.icap_mw:,.1f} MW of ICAP, less than the {inner_icap_mw:,.1f} MW of "
-            f"{name_a_few(inner.index)} inside it. A reserve margin of 18% is a ratio of 1.18."
+            f"{icap_mw:,.1f} MW of ICAP, less than the {inner_icap_mw:,.1f} MW of "
+            f"{inner_names} inside it. A reserve margin of 18% is a ratio of 1.18."
         )
     elif row.requirement_ratio < least_usual_ratio or row.requirement_ratio > 2:
         yield (
@@ -100,7 +105,8 @@ def unknown_locality_warnings(inputs: Inputs) -> Iterator[str]:
 def contract_gap_warnings(inputs: Inputs) -> Iterator[str]:
     """Warn of a buyer that has no contract in a month, but has them in the months on both sides."""
     months = inputs.period.months
-    buyers = [set(covering(inputs.bilaterals, month)["lse"]) for month in months]
+    contracts = records(inputs.bilaterals)
+    buyers = [{row.lse for row in contracts if row.start <= month <= row.end} for month in months]
     for position in range(1, len(months) - 1):
         on_both_sides = buyers[position - 1] & buyers[position + 1]
         missing = sorted(on_both_sides - buyers[position])
@@ -134,25 +140,32 @@ def kilowatt_warnings(inputs: Inputs) -> Iterator[str]:
 
     One row may stand for the whole state's capacity, so each total is also judged against the peak.
     """
-    state = inputs.areas[inputs.areas["parent"] == ""]
+    state = inputs.area_figures.loc[inputs.tree.state]
     sizes_mw = {
-        "the areas' supply": state["supply_mw"].dropna(),
-        "resources": inputs.resources["ucap_mw"],
-        "bilaterals": covering(inputs.bilaterals, inputs.month)["mw"],
-        "supply changes": covering(inputs.supply_changes, inputs.month)["mw"].abs(),
-        "suppliers": covering(inputs.supplier_ucap, inputs.month)["ucap_mw"],
-        "contracts": covering(inputs.contracts, inputs.month)["mw"],
-        "UDRs": inputs.udrs["mw"],
+        "the areas' supply": np.array([state["supply_mw"]]),
+        "resources": inputs.resources["ucap_mw"].to_numpy(),
+        "bilaterals": _mw_in(inputs.bilaterals, "mw", inputs.month),
+        "supply changes": abs(_mw_in(inputs.supply_changes, "mw", inputs.month)),
+        "suppliers": _mw_in(inputs.supplier_ucap, "ucap_mw", inputs.month),
+        "contracts": _mw_in(inputs.contracts, "mw", inputs.month),
+        "UDRs": inputs.udrs["mw"].to_numpy(),
     }
     for side, by_auction in (("offers", inputs.offers), ("bids", inputs.bids)):
         for auction, orders in by_auction.items():
             if (orders.rows["mw"].to_numpy() > _LARGEST_USUAL_MW).any():
                 largest_month_mw = orders.rows.groupby("month")["mw"].sum().nlargest(1)
-                sizes_mw[f"the {side} in '{auction}'"] = largest_month_mw
-    peak_mw = inputs.area_figures.at[inputs.tree.state, "peak_mw"]
+                sizes_mw[f"the {side} in '{auction}'"] = largest_month_mw.to_numpy()
+    peak_mw = state["peak_mw"]
     for what, mw in sizes_mw.items():
-        if mw.max() > _LARGEST_USUAL_MW and mw.sum() > 2 * peak_mw:
+        if (mw > _LARGEST_USUAL_MW).any() and mw.sum() > 2 * peak_mw:
             yield (
                 f"The UCAP of {what} comes to {mw.sum():,.0f}, against a peak of {peak_mw:,.0f} "
                 "MW; is it in kW, not MW?"
             )
+
+
+def _mw_in(table: pd.DataFrame, column: str, month: str) -> Floats:
+    """Return the MW of the rows whose terms hold the month."""
+    return np.array(
+        [getattr(row, column) for row in records(table) if row.start <= month <= row.end]
+    )

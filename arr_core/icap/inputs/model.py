@@ -2,21 +2,34 @@
 
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from types import SimpleNamespace as Record
 from typing import NamedTuple
 
 import pandas as pd
 
 from arr_core.app.files.tables import Table
+from arr_core.engine.arrays import stack
 from arr_core.engine.demand_curves import Tree
-from arr_core.engine.periods import Term
+from arr_core.engine.periods import EARLIEST, LATEST, Term
+from arr_core.engine.rows import among
 from arr_core.icap.inputs.calendars import (
     capability_period,
     dated_auctions,
     held_on,
     period_auctions,
+)
+from arr_core.icap.inputs.frames import (
+    by_key,
+    by_month,
+    indexed_records,
+    keys_of,
+    look_up,
+    pro_rata,
+    records,
 )
 from arr_core.icap.inputs.settings import Auction, IcapSettings
 
@@ -26,6 +39,7 @@ NO_LSE = "(no LSE)"
 OTHER_LSES = "(other LSEs)"
 SCHEDULE_1 = "(Rate Schedule 1)"
 ISO = "(ISO)"
+SUPPLIER_KEYS = ["month", "supplier", "area"]
 # The names by which each Locality is known, in capitals and without spaces or punctuation.
 _CITY_NAMES = "(NYC|(NEWYORK|NY|IN)CITY|(LBMP)?(LOAD)?(ZONE)?J)+(LOCALITY)?"
 _ISLAND_NAMES = "(LI|LONGISLAND|LONGIL|(LBMP)?(LOAD)?(ZONE)?K)+(LOCALITY)?"
@@ -57,7 +71,10 @@ class Unit(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Inputs:
-    """The study's settings and tables, with the figures that follow directly from them."""
+    """The study's settings and tables, with the figures that follow directly from them.
+
+    Those figures are worked out once and then shared, so a caller must not change them.
+    """
 
     settings: IcapSettings
     # Whether the study is a scenario: it has `changes`, or a base.
@@ -135,8 +152,11 @@ class Inputs:
 
     def in_every_area_around(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return each row once for its own `area`, then once for each area around that."""
-        rows = table.assign(area=table["area"].map(self.tree.around)).explode("area")
-        return rows.astype({"area": table["area"].dtype})
+        around = [self.tree.around[area] for area in table["area"].tolist()]
+        rows = table.take([at for at, areas in enumerate(around) for _ in areas])
+        names = [area for areas in around for area in areas]
+        rows["area"] = pd.Series(names, rows.index, table["area"].dtype)
+        return rows
 
     @cached_property
     def city(self) -> str:
@@ -164,6 +184,11 @@ class Inputs:
         return self.tree.inside(self.city)
 
     @cached_property
+    def loads_mw(self) -> dict[tuple[str, str, str], float]:
+        """Last year's peak load, by LSE, innermost area and Transmission District."""
+        return by_key(self.lse_loads, ["lse", "area", "district"], "peak_mw")
+
+    @cached_property
     def district_forecasts_mw(self) -> pd.Series:
         """Each district's forecast peak: last year's peak times its growth factor (5.10)."""
         if self.districts.empty:
@@ -176,6 +201,8 @@ class Inputs:
     def lse_forecasts_mw(self) -> pd.Series:
         """For each row of `lse_loads`, its share of its district's forecast (5.11.1)."""
         loads = self.lse_loads
+        if loads.empty:
+            return loads["peak_mw"]
         share = loads["peak_mw"] / loads.groupby("district")["peak_mw"].transform("sum")
         district_mw = loads["district"].map(self.district_forecasts_mw).astype(float)
         return (share * district_mw).fillna(0.0)
@@ -192,9 +219,10 @@ class Inputs:
         Those forecasts fill an empty peak, and the reserve margin gives the state's ratio (5.10).
         """
         areas = self.areas.set_index("area").loc[self.tree.outside_in]
+        forecasts_mw = self.lse_forecasts_mw.to_numpy()
         areas["load_mw"] = [
-            self.lse_forecasts_mw[self.lse_loads["area"].isin(self.tree.inside(area))].sum()
-            for area in areas.index
+            forecasts_mw[among(self.lse_loads["area"], self.tree.inside(area))].sum()
+            for area in self.tree.outside_in
         ]
         areas["peak_mw"] = areas["peak_mw"].fillna(areas["load_mw"])
         margin = self.settings.installed_reserve_margin
@@ -211,7 +239,7 @@ class Inputs:
         """
         udr_areas = dict(zip(self.udrs["udr"], self.udrs["area"], strict=True))
         units = {}
-        for row in self.resources.itertuples():
+        for row in records(self.resources):
             if row.udr and row.deliverable:
                 area, source = udr_areas[row.udr], ""
             elif row.area in self.tree.parent:
@@ -231,7 +259,8 @@ class Inputs:
     @cached_property
     def external_limits(self) -> list[tuple[set[str], float]]:
         """Each limit on imports, as its external areas and its MW (5.10). The total comes last."""
-        limits = [({row.area}, row.limit_mw) for row in self.external_areas.dropna().itertuples()]
+        limited = [row for row in records(self.external_areas) if not math.isnan(row.limit_mw)]
+        limits = [({row.area}, row.limit_mw) for row in limited]
         if self.settings.external_limit_mw is not None:
             limits.append((set(self.external_areas["area"]), self.settings.external_limit_mw))
         return limits
@@ -242,8 +271,22 @@ class Inputs:
 
     @cached_property
     def _authorized_mw(self) -> dict[str, dict[str, float]]:
-        known = self.deratings[self.deratings["found"] == "before_spot"].set_index("resource")
-        return {month: mw.to_dict() for month, mw in known.groupby("month")["authorized_mw"]}
+        known: dict[str, dict[str, float]] = {}
+        for row in records(self.deratings):
+            if row.found == "before_spot":
+                known.setdefault(row.month, {})[row.resource] = row.authorized_mw
+        return known
+
+    @cached_property
+    def failure_spans(self) -> pd.DataFrame:
+        """The failures to deliver of the period's resources, as `_with_spans` gives them."""
+        failures = self.external_failures
+        return _with_spans(failures[failures["resource"].isin(self.units)])
+
+    @cached_property
+    def offer_records(self) -> dict[str, list[Record]]:
+        """By auction, each of its offers, with its row in the file as `Index`."""
+        return {name: indexed_records(offers.rows) for name, offers in self.offers.items()}
 
     def is_resale(self, resource: str, seller: str) -> bool:
         """Return whether an offer comes from anyone but the resource's own supplier."""
@@ -253,11 +296,82 @@ class Inputs:
         """Return the MW that the study gives each row's `auction` and `offer` for the month."""
         submitted = {}
         for auction in self.auctions:
-            for offer in self.offers[auction.name].rows.itertuples():
+            for offer in self.offer_records[auction.name]:
                 if offer.month == self.month or auction.type == "capability_period":
                     submitted[auction.name, offer.offer] = offer.mw
-        keys = zip(rows["auction"], rows["offer"], strict=True)
-        return pd.Series([submitted.get(key, 0.0) for key in keys], rows.index, dtype=float)
+        return look_up(rows, ["auction", "offer"], submitted, missing=0.0)
+
+    @cached_property
+    def outlook_months(self) -> list[str]:
+        """Every month from the first to the last that the period or an outlook's table names."""
+        named = {self.period.start, self.period.end}
+        named.update(self.every_area["start"], self.every_area["end"])
+        named.update(self.supply_changes["start"])
+        for month in self.posted_prices["month"]:
+            # A posted price speaks for the rest of its season.
+            named.update([month, capability_period(month, self.settings.calendar).end])
+        named -= {EARLIEST, LATEST}
+        return Term(min(named), max(named)).months
+
+    @cached_property
+    def area_months(self) -> pd.DataFrame:
+        """The `areas_in` an outlook's months."""
+        return self.areas_in(self.outlook_months)
+
+    def areas_in(self, months: list[str]) -> pd.DataFrame:
+        """Return the areas by month, from the state inwards, each with its `row` in the file.
+
+        A month is left out unless it has the same tree as the month reported, and a peak for each
+        area.
+        """
+        rows = by_month(self.every_area, months)
+        if rows["peak_mw"].hasnans:
+            load_mw = rows["area"].map(self.area_figures["load_mw"])
+            rows["peak_mw"] = rows["peak_mw"].fillna(load_mw.where(load_mw > 0))
+        margin = self.settings.installed_reserve_margin
+        if margin is not None:
+            rows.loc[rows["parent"] == "", "requirement_ratio"] = 1 + margin
+
+        # By month and area, the position of each row that fits the tree and has a peak.
+        fitting: dict[str, dict[str, int]] = {month: {} for month in months}
+        places = keys_of(rows, ["month", "area", "parent", "peak_mw"])
+        for at, (month, area, parent, peak_mw) in enumerate(places):
+            if self.tree.parent.get(area) == parent and not math.isnan(peak_mw):
+                fitting[month][area] = at
+        row_counts = Counter(rows["month"])
+        kept = []
+        for month, positions in fitting.items():
+            if len(positions) == row_counts[month] == len(self.areas):
+                kept += [positions[area] for area in self.tree.outside_in]
+        return rows.take(kept).reset_index(drop=True)
+
+    @cached_property
+    def suppliers_changes(self) -> pd.DataFrame:
+        """The supply changes that name a supplier, if the study lists suppliers at all."""
+        changes = self.supply_changes
+        if self.supplier_ucap.empty:
+            return changes[:0]
+        return changes[changes["supplier"] != ""]
+
+    @cached_property
+    def supplier_months(self) -> pd.DataFrame:
+        """Each supplier's UCAP by month and area, after its own entries and retirements."""
+        changes = self.suppliers_changes.rename(columns={"mw": "ucap_mw"})
+        owned = stack([self.supplier_ucap, changes[list(self.supplier_ucap)]])
+        rows = by_month(owned, self.outlook_months)
+        return rows.groupby(SUPPLIER_KEYS, as_index=False)["ucap_mw"].sum()
+
+    @cached_property
+    def contract_months(self) -> pd.DataFrame:
+        """Each contract by month, with the `kept_mw` that its supplier can back (5.13.1).
+
+        A supplier's contracts in an area shrink together to its UCAP there.
+        """
+        rows = by_month(self.contracts, self.outlook_months)
+        ucap_mw = by_key(self.supplier_months, SUPPLIER_KEYS, "ucap_mw")
+        room_mw = look_up(rows, SUPPLIER_KEYS, ucap_mw, missing=0.0).where(rows["supplier"] != "")
+        group = rows.groupby(SUPPLIER_KEYS).ngroup()
+        return rows.assign(kept_mw=pro_rata(rows["mw"], group, room_mw))
 
 
 def _monthly_cap(price_cap: float, annual_price_cap: float) -> float:
@@ -269,7 +383,7 @@ def _monthly_cap(price_cap: float, annual_price_cap: float) -> float:
     return cap
 
 
-def failure_spans(failures: pd.DataFrame) -> pd.DataFrame:
+def _with_spans(failures: pd.DataFrame) -> pd.DataFrame:
     """Return the failures to deliver, with the hour at which each `begins` and `ends`.
 
     Hours count from the calendar's first day, and `begins_in` is a month. A failure with no next

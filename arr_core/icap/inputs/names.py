@@ -12,6 +12,7 @@ import pandas as pd
 from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import Term, covering, overlapping
+from arr_core.engine.rows import among
 from arr_core.icap.inputs.model import Inputs
 
 # These tables define areas, or may name others than the reported period's.
@@ -29,7 +30,7 @@ def check_places(tables: dict[str, Table], orders: list[Table]) -> None:
         table.known("area", areas, "area")
 
     external = tables["external_areas"]
-    external.refuse(external.rows["area"].isin(areas), "area", "is also an area of the state")
+    external.refuse(among(external.rows["area"], areas), "area", "is also an area of the state")
     if external.readable:
         tables["resources"].known("area", areas | set(external.rows["area"]), "area")
 
@@ -44,6 +45,8 @@ def check_posted_areas(tables: dict[str, Table], every_area: pd.DataFrame) -> No
     """Check that each posted price is for an area of the month reported, or of its own month."""
     posted = tables["posted_prices"]
     areas = set(tables["areas"].rows["area"])
+    if areas.issuperset(posted.rows["area"]):
+        return
     for month, rows in posted.rows[~posted.rows["area"].isin(areas)].groupby("month"):
         its_areas = set(covering(every_area, month)["area"])
         replace(posted, rows=rows).known("area", areas | its_areas, "area")
@@ -98,10 +101,13 @@ def check_resources(
         ):
             in_any_period.update(rows["resource"])
 
+    absent = in_any_period - in_period
     for table in naming:
         table.known("resource", in_any_period, "resource")
+        if absent.isdisjoint(table.rows["resource"]):
+            continue
         rows = _rows_in_period(table.rows, period)
-        is_absent = rows["resource"].isin(in_any_period - in_period)
+        is_absent = rows["resource"].isin(absent)
         if "if_unsold" in rows:
             may_shrink = rows["resource"][is_absent & rows["if_unsold"]]
             idle.append(every_resource[every_resource["resource"].isin(may_shrink)])
@@ -121,7 +127,7 @@ def check_resources(
 
 def _check_what_is_offered(offers: Table) -> None:
     """Check that each offer names a resource, or else a seller and an area."""
-    given = offers.rows[["resource", "seller", "area"]] != ""
+    given = {name: ~among(offers.rows[name], {""}) for name in ("resource", "seller", "area")}
     cause = "give a resource or, for a resale, a seller and an area"
     offers.refuse(~given["resource"] & ~(given["seller"] & given["area"]), "resource", cause)
     cause = "must be empty, since the resource has its own"
@@ -180,9 +186,9 @@ def check_outlook_parties(reader: Reader, tables: dict[str, Table]) -> None:
     """Check that each contract names an LSE or a supplier, and only ones that the outlook lists."""
     contracts, changes = tables["contracts"], tables["supply_changes"]
     loads, owned = tables["lse_loads"], tables["supplier_ucap"]
-    names_nobody = (contracts.rows["lse"] == "") & (contracts.rows["supplier"] == "")
+    names_nobody = among(contracts.rows["lse"], {""}) & among(contracts.rows["supplier"], {""})
     contracts.refuse(names_nobody, "lse", "give it or a supplier")
-    if not owned.given and (changes.rows["supplier"] != "").any():
+    if not owned.given and any(changes.rows["supplier"]):
         reader.warn(changes.file, "the suppliers are not billed, as there is no supplier_ucap.")
     if not (loads.readable and owned.readable):
         return

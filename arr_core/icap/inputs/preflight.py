@@ -53,9 +53,10 @@ def unbacked_offers(inputs: Inputs) -> list[Unbacked]:
 def _unbacked_in(inputs: Inputs, auction: Auction) -> Iterator[Unbacked]:
     """Find offers of a resource not yet qualified, and resales of too many MW (5.13.1)."""
     offers = inputs.offers[auction.name]
-    firm = offers.rows[~offers.rows["if_unsold"] & (offers.rows["mw"] > TINY_MW)]
+    rows = inputs.offer_records[auction.name]
+    firm = [row for row in rows if not row.if_unsold and row.mw > TINY_MW]
     resold_mw: dict[tuple[str, str, str], float] = defaultdict(float)
-    for row in firm.itertuples():
+    for row in firm:
         cause = ""
         if inputs.is_resale(row.resource, row.seller):
             resource_or_area = row.resource or row.area

@@ -13,6 +13,7 @@ from arr_core.engine.errors import Unbacked
 from arr_core.engine.periods import Term
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.icap.inputs.backing import shrink_warning, sold_twice_cause
+from arr_core.icap.inputs.frames import records, row_dicts
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.settings import Auction
 
@@ -139,14 +140,14 @@ class Book:
             self.sold[month] = defaultdict(float)
             self.uncertified[month] = defaultdict(float)
 
-        for row in certifications.itertuples():
+        for row in records(certifications):
             self.sold[row.month][row.resource] += row.mw
             if row.certified:
                 self.held[row.month][row.holder][row.resource] += row.mw
             else:
                 self.uncertified[row.month][row.resource] += row.mw
         for result in auctions:
-            self.record(result.sales.to_dict("records"), result.deliveries.to_dict("records"))
+            self.record(row_dicts(result.sales), row_dicts(result.deliveries))
 
     def record(self, sales: Iterable[Row], deliveries: Iterable[Row] = ()) -> None:
         """Take what an auction sold from the sellers, and give what it delivered to the buyers."""
@@ -174,9 +175,9 @@ class Book:
         of more than its seller has left shrinks to that.
         """
         units = self.inputs.units
-        rows = self.inputs.offers[auction.name].rows
+        rows = self.inputs.offer_records[auction.name]
         offers = sorted(
-            rows[rows["month"] == months[0]].itertuples(),
+            [offer for offer in rows if offer.month == months[0]],
             key=lambda offer: (offer.if_unsold, not offer.resource, offer.price),
         )
         offered_mw: dict[tuple[str, str, bool], float] = defaultdict(float)

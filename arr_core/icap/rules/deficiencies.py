@@ -12,7 +12,8 @@ from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import covering, days_in, first_day
 from arr_core.engine.run_warnings import RunWarning, warning_table
-from arr_core.icap.inputs.model import KW_PER_MW, Inputs, failure_spans
+from arr_core.icap.inputs.frames import by_key, by_month, keys_of, look_up, records, row_dicts
+from arr_core.icap.inputs.model import KW_PER_MW, Inputs
 from arr_core.icap.rules.book import Book, Forward
 from arr_core.icap.rules.post_spot import post_spot_purchases
 from arr_core.icap.rules.requirements import Requirements
@@ -35,7 +36,7 @@ def assess_deficiencies(
 ) -> Deficiencies:
     """Charge whoever is deficient, and buy capacity with the money (5.14.1(b), 5.14.2)."""
     book = Book(inputs, requirements.certifications, period, monthly)
-    book.record(spot.sales.to_dict("records"))
+    book.record(row_dicts(spot.sales))
     charge_prices = requirements.area_requirements.set_index("area")["deficiency_price"]
     suppliers = supplier_deficiencies(inputs, book)
 
@@ -49,8 +50,9 @@ def assess_deficiencies(
     charges = stack(parts).sort_values("month", kind="stable", ignore_index=True)
 
     warnings += _unbilled_warnings(inputs, charges)
-    warnings += _no_offer_warnings(inputs, charges)
-    warnings += _divisor_warning(inputs, charges)
+    if len(charges):
+        warnings += _no_offer_warnings(inputs, charges)
+        warnings += _divisor_warning(inputs, charges)
     return Deficiencies(
         supplier_deficiencies=suppliers,
         charges=charges,
@@ -66,9 +68,10 @@ def spot_charges(inputs: Inputs, spot: Spot, charge_prices: pd.Series) -> pd.Dat
     back for it (5.14.2), and as an LSE on the rest.
     """
     short = spot.positions[spot.positions["deficient_mw"] > 0]
-    short = short.merge(spot.period_spot_prices[["month", "area", "price"]])
+    if short.empty:
+        return CHARGES.empty()
     short = short.assign(deficient_month=short["month"], resource="", hours=math.nan)
-    unbought_mw = (short["oversold_mw"] - short["bought_mw"].clip(lower=0)).clip(lower=0)
+    unbought_mw = np.maximum(short["oversold_mw"] - np.maximum(short["bought_mw"], 0), 0)
     is_lse = short["requirement_mw"] > 0
     supplier_mw = np.minimum(short["deficient_mw"], unbought_mw).where(
         is_lse, short["deficient_mw"]
@@ -77,15 +80,21 @@ def spot_charges(inputs: Inputs, spot: Spot, charge_prices: pd.Series) -> pd.Dat
     charge_price = short["area"].map(charge_prices)
     lse_mw = short["deficient_mw"] - supplier_mw
     as_lse = short.assign(kind="deficiency_charge", mw=lse_mw, price=charge_price)
-    as_supplier = short.assign(kind="supplier_deficiency_charge", mw=supplier_mw)
-    if inputs.settings.unbought_supplier_mw == "deficiency_charge":
-        as_supplier["price"] = charge_price
+    supplier_price = charge_price
+    if inputs.settings.unbought_supplier_mw == "clearing_price":
+        keys = ["month", "area"]
+        supplier_price = look_up(short, keys, by_key(spot.period_spot_prices, keys, "price"))
+    as_supplier = short.assign(
+        kind="supplier_deficiency_charge", mw=supplier_mw, price=supplier_price
+    )
     charges = pd.concat([as_lse, as_supplier]).sort_index(kind="stable")
     return CHARGES.from_frames(charges[charges["mw"] > TINY_MW / 100])
 
 
 def supplier_deficiencies(inputs: Inputs, book: Book) -> pd.DataFrame:
     """Return what each derated resource sold for a month beyond what it may supply (5.14.2)."""
+    if inputs.deratings.empty:
+        return SUPPLIER_DEFICIENCIES.empty()
     rows = inputs.deratings[inputs.deratings["month"].isin(inputs.spot_auctions)]
     rows = _with_committed_mw(inputs, book, rows)
     oversold_mw = rows["committed_mw"] - rows["authorized_mw"]
@@ -96,6 +105,8 @@ def supplier_deficiencies(inputs: Inputs, book: Book) -> pd.DataFrame:
 
 def supplier_charges(deficiencies: pd.DataFrame, charge_prices: pd.Series) -> pd.DataFrame:
     """Return the monthly charge on each deficiency found too late for the spot auction (5.14.2)."""
+    if deficiencies.empty:
+        return CHARGES.empty()
     kinds = {"after_spot": "supplier_deficiency_charge", "retrospective": "retrospective_charge"}
     late = deficiencies[deficiencies["found"].isin(kinds) & (deficiencies["deficient_mw"] > 0)]
     charges = late.assign(
@@ -117,19 +128,17 @@ def failure_months(inputs: Inputs, book: Book, sales: pd.DataFrame) -> pd.DataFr
     the first term after it. `in_term_mw` is what those terms sold for the month. An import that
     never delivered fails in every term.
     """
-    months = pd.DataFrame({"month": list(inputs.spot_auctions)})
-    months["month_begins"] = [first_day(month).toordinal() * 24 for month in months["month"]]
-    months["month_ends"] = months["month_begins"] + months["month"].map(days_in) * 24
-    failures = inputs.external_failures
-    spans = failure_spans(failures[failures["resource"].isin(inputs.units)])
-    rows = _with_committed_mw(inputs, book, spans.merge(months, how="cross"))
-    first_hour = rows[["begins", "month_begins"]].max(axis=1)
-    rows["hours"] = rows[["ends", "month_ends"]].min(axis=1) - first_hour
-    rows = rows[rows["hours"] > 0]
+    rows = by_month(inputs.failure_spans, list(inputs.spot_auctions))
+    # Each failure's months stay together.
+    rows = rows.sort_values(["resource", "begins", "ends"], kind="stable")
+    month_begins = rows["month"].map(lambda month: first_day(month).toordinal() * 24)
+    month_ends = month_begins + rows["month"].map(days_in) * 24
+    rows["hours"] = np.minimum(rows["ends"], month_ends) - np.maximum(rows["begins"], month_begins)
+    rows = _with_committed_mw(inputs, book, rows[rows["hours"] > 0])
 
     terms = _certified_terms(inputs, sales)
     in_term_mw = []
-    for row in rows.itertuples():
+    for row in records(rows):
         own = terms[(terms["resource"] == row.resource) & (terms["end"] >= row.begins_in)]
         if row.begins_in and len(own):
             latest_start = max(own["term_start"].min(), row.begins_in)
@@ -225,8 +234,13 @@ def _earlier_period_warnings(inputs: Inputs, failures: pd.DataFrame) -> Iterator
 
 def _unbilled_warnings(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of retrospective charges that no month of this study bills."""
-    unsettled = charges[~charges["month"].isin(inputs.spot_auctions)]
-    for (deficient_month, month), rows in unsettled.groupby(["deficient_month", "month"]):
+    terms = set(keys_of(charges, ["deficient_month", "month"]))
+    for deficient_month, month in sorted(terms):
+        if month in inputs.spot_auctions:
+            continue
+        rows = charges[
+            (charges["deficient_month"] == deficient_month) & (charges["month"] == month)
+        ]
         amount_usd = _charged_usd(rows)
         text = (
             f"A retrospective charge for {deficient_month} is billed in {month}, which has no "
@@ -236,7 +250,7 @@ def _unbilled_warnings(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWar
         yield RunWarning(text, amount_usd, rows["mw"].sum(), start=deficient_month, end=month)
 
     months = inputs.period.months
-    for row in inputs.deratings.itertuples():
+    for row in records(inputs.deratings):
         if row.billed in months and row.month not in months:
             text = (
                 f"The derating of {row.resource} in {row.month} is not billed in {row.billed}, "
@@ -248,9 +262,12 @@ def _unbilled_warnings(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWar
 def _no_offer_warnings(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of LSEs that are charged after a listed spot auction that had no offers."""
     listed = {auction.name for auction in inputs.settings.auctions}
-    for month, rows in charges[charges["kind"] == "deficiency_charge"].groupby("month"):
-        name = inputs.spot_auctions[month].name
-        if name in listed and inputs.offers[name].rows.empty:
+    for month, auction in sorted(inputs.spot_auctions.items()):
+        name = auction.name
+        if name not in listed or len(inputs.offers[name].rows):
+            continue
+        rows = charges[(charges["kind"] == "deficiency_charge") & (charges["month"] == month)]
+        if len(rows):
             amount_usd = _charged_usd(rows)
             text = (
                 f"The spot auction '{name}' has no offers, so in {month} an LSE pays the "

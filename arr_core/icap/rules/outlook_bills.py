@@ -7,6 +7,7 @@ billed at once. `changed_area` is empty in a case that is the month as it stands
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import sort_by_name, stack
@@ -15,11 +16,11 @@ from arr_core.engine.money import round_usd
 from arr_core.engine.result_tables import ResultTable
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.icap import tables
+from arr_core.icap.inputs.frames import keys_of, look_up
 from arr_core.icap.inputs.input_warnings import LOAD_TOLERANCE_MW, unknown_locality_warnings
 from arr_core.icap.inputs.model import KW_PER_MW, OTHER_LSES, Inputs, per_mw_holder
-from arr_core.icap.inputs.outlook import contract_months, supplier_months
 from arr_core.icap.rules.ledger import ledger_lines
-from arr_core.icap.rules.obligations import positions
+from arr_core.icap.rules.obligations import GIVEN_MW, positions
 from arr_core.icap.rules.rebates import RULE_SECTIONS, SCHEDULE_1_RULES, charges_rule, sharing_area
 from arr_core.icap.rules.requirements import warn_by_area
 
@@ -52,6 +53,7 @@ def bill_outlook(inputs: Inputs, outlook: pd.DataFrame, steps: pd.DataFrame) -> 
     areas = stack([as_it_stands[columns], steps[columns]])
     areas["case"] = areas.groupby(_CASE_KEYS, sort=False).ngroup().astype(str)
     per_mw = _per_mw(inputs, areas)
+    is_step = per_mw["changed_area"] != ""
 
     if inputs.has_holders:
         held, lines = _bill_holders(inputs, areas)
@@ -64,13 +66,15 @@ def bill_outlook(inputs: Inputs, outlook: pd.DataFrame, steps: pd.DataFrame) -> 
         ledger=tables.LEDGER.from_frames(ledger),
         positions=tables.POSITIONS.from_frames(held),
         bill_steps=_add_up(lines[lines["changed_area"] != ""], tables.BILL_STEPS),
-        per_mw=_add_up(per_mw[per_mw["changed_area"] == ""], tables.PER_MW),
-        per_mw_steps=_add_up(per_mw[per_mw["changed_area"] != ""], tables.PER_MW_STEPS),
+        per_mw=tables.PER_MW.from_frames(per_mw[~is_step]),
+        per_mw_steps=tables.PER_MW_STEPS.from_frames(per_mw[is_step]),
     )
 
 
 def _add_up(lines: pd.DataFrame, result: ResultTable) -> pd.DataFrame:
     """Return the result table, with `amount_usd` summed by all its other columns."""
+    if lines.empty:
+        return result.empty()
     keys = [column for column in result.columns if column != "amount_usd"]
     sums = lines.groupby(keys, sort=False, as_index=False)["amount_usd"].sum()
     return result.from_frames(sums.assign(amount_usd=round_usd(sums["amount_usd"])))
@@ -82,19 +86,20 @@ def _per_mw(inputs: Inputs, areas: pd.DataFrame) -> pd.DataFrame:
     names = inputs.tree.outside_in
     loads = pd.DataFrame({"holder": names, "area": names, "load_mw": 1.0})
     lines = _lse_lines(inputs, _lse_positions(inputs, areas, loads, contracts=pd.DataFrame()))
-    billed_usd = lines.groupby(["case", "holder"])["exact_usd"].sum().rename("amount_usd")
+    billed_usd = lines.groupby(["case", "holder"])["exact_usd"].sum().to_dict()
 
-    load = areas.join(billed_usd, ["case", "area"]).assign(kind="peak_load")
-    ucap = areas.assign(kind="ucap", amount_usd=areas["price"] * KW_PER_MW)
-    table = stack([load, ucap]).fillna({"amount_usd": 0.0}).sort_values("month", kind="stable")
-    kinds_and_areas = zip(table["kind"], table["area"], strict=True)
+    load_usd = look_up(areas, ["case", "area"], billed_usd, missing=0.0)
+    load = areas.assign(kind="peak_load", amount_usd=round_usd(load_usd))
+    ucap = areas.assign(kind="ucap", amount_usd=round_usd(areas["price"] * KW_PER_MW))
+    table = stack([load, ucap]).sort_values("month", kind="stable")
+    kinds_and_areas = keys_of(table, ["kind", "area"])
     return table.assign(holder=[per_mw_holder(kind, area) for kind, area in kinds_and_areas])
 
 
 def _bill_holders(inputs: Inputs, areas: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the LSEs' positions as the months stand, and everyone's lines in every case."""
     prices = areas[["case", *_CASE_KEYS, "area", "price"]]
-    contracts = contract_months(inputs).rename(columns={"price": "contract_price"}).merge(prices)
+    contracts = inputs.contract_months.rename(columns={"price": "contract_price"}).merge(prices)
     loads = inputs.lse_loads.assign(holder=inputs.lse_loads["lse"], load_mw=inputs.lse_forecasts_mw)
     bought = contracts.assign(
         holder=contracts["lse"].replace("", OTHER_LSES), held_mw=contracts["kept_mw"]
@@ -102,7 +107,7 @@ def _bill_holders(inputs: Inputs, areas: pd.DataFrame) -> tuple[pd.DataFrame, pd
     held = _lse_positions(inputs, areas, loads, bought)
     lines = [
         _lse_lines(inputs, held),
-        _supplier_lines(supplier_months(inputs).merge(prices), contracts),
+        _supplier_lines(inputs.supplier_months.merge(prices), contracts),
         *_contract_lines(contracts),
     ]
     return held[held["changed_area"] == ""], stack(lines)
@@ -111,8 +116,8 @@ def _bill_holders(inputs: Inputs, areas: pd.DataFrame) -> tuple[pd.DataFrame, pd
 def _supplier_lines(owned: pd.DataFrame, contracts: pd.DataFrame) -> pd.DataFrame:
     """Return each supplier's spot sale of all that it has not sold by contract (5.14.1(a))."""
     keys = ["case", "supplier", "area"]
-    owned = owned.join(contracts.groupby(keys)["kept_mw"].sum(), keys).fillna({"kept_mw": 0.0})
-    unsold_mw = (owned["ucap_mw"] - owned["kept_mw"]).clip(lower=0)
+    sold_mw = look_up(owned, keys, contracts.groupby(keys)["kept_mw"].sum().to_dict(), missing=0.0)
+    unsold_mw = np.maximum(owned["ucap_mw"] - sold_mw, 0)
     return _case_lines(owned, "spot_sale", "5.14.1(a)", holder=owned["supplier"], mw=unsold_mw)
 
 
@@ -140,15 +145,16 @@ def _lse_positions(
     loads = inputs.in_every_area_around(loads)
     loads = loads.groupby(["holder", "area"], as_index=False)["load_mw"].sum()
     listed_mw = areas["area"].map(loads.groupby("area")["load_mw"].sum()).astype(float).fillna(0.0)
-    areas = areas.assign(area_load_mw=areas["peak_mw"].clip(lower=listed_mw))
+    areas = areas.assign(area_load_mw=np.maximum(areas["peak_mw"], listed_mw))
     others = areas.assign(holder=OTHER_LSES, load_mw=areas["area_load_mw"] - listed_mw)
     shares = stack([areas.merge(loads), others])
     shares["requirement_mw"] *= shares["load_mw"] / shares["area_load_mw"]
 
     # `positions` keeps months apart, so each case goes in as a month of its own.
-    columns = ["case", "holder", "area", "requirement_mw", "held_mw"]
-    given = stack([shares, contracts]).reindex(columns=columns)
-    given = given.rename(columns={"case": "month"}).assign(oversold_mw=0.0)
+    given = stack([shares, contracts])
+    given = given.assign(month=given["case"]).reindex(
+        columns=["month", "holder", "area", *GIVEN_MW]
+    )
     cleared = areas.assign(month=areas["case"], cleared_mw=areas["supply_mw"])
     table = positions(inputs.tree, given, cleared).rename(columns={"month": "case"})
     prices = areas[["case", *_CASE_KEYS, "area", "price", "deficiency_price"]]
@@ -158,18 +164,12 @@ def _lse_positions(
 def _lse_lines(inputs: Inputs, held: pd.DataFrame) -> pd.DataFrame:
     """Return each listed LSE's spot purchases, surplus sales, charges and rebates (5.14.1)."""
     listed = held[held["holder"] != OTHER_LSES]
-    parts = [
-        _case_lines(listed, "spot_purchase", "5.14.1(a)", mw=-listed["bought_mw"]),
-        _case_lines(listed, "surplus_sale", "5.14.1(a)", mw=listed["surplus_mw"]),
-        _case_lines(
-            listed,
-            "deficiency_charge",
-            "5.14.1(b)",
-            mw=-listed["deficient_mw"],
-            price=listed["deficiency_price"],
-        ),
-    ]
+    parts = [_case_lines(listed, "spot_purchase", "5.14.1(a)", mw=-listed["bought_mw"])]
+    if listed["surplus_mw"].any():
+        parts.append(_case_lines(listed, "surplus_sale", "5.14.1(a)", mw=listed["surplus_mw"]))
     if held["deficient_mw"].any():
+        mw, price = -listed["deficient_mw"], listed["deficiency_price"]
+        parts.append(_case_lines(listed, "deficiency_charge", "5.14.1(b)", mw=mw, price=price))
         parts.append(_rebate_lines(inputs, held))
     return stack(parts)
 
@@ -182,14 +182,15 @@ def _rebate_lines(inputs: Inputs, held: pd.DataFrame) -> pd.DataFrame:
     charges = held.assign(base_usd=held["deficient_mw"] * KW_PER_MW * held["deficiency_price"])
     charges = charges[charges["base_usd"] > 0]
     pools = charges.groupby(["case", "month", "area"], as_index=False)["base_usd"].sum()
-    rules = pools[["month", "area"]].drop_duplicates()
+    places = keys_of(pools, ["month", "area"])
     # An outlook has no deficient suppliers, so a Locality with charges is always short.
-    rules["rule"] = [
-        charges_rule(inputs, area, month, was_short=lambda locality: True)
-        for month, area in rules.to_numpy()
-    ]
-    pools = pools.merge(rules[~rules["rule"].isin(SCHEDULE_1_RULES)])
+    rules = {
+        (month, area): charges_rule(inputs, area, month, was_short=lambda locality: True)
+        for month, area in set(places)
+    }
+    pools["rule"] = pd.Series([rules[place] for place in places], dtype=object)
     pools["locality"] = sharing_area(inputs, pools["rule"])
+    pools = pools[~pools["rule"].isin(SCHEDULE_1_RULES)]
 
     area_mw = held.groupby(["case", "area"])["requirement_mw"].transform("sum")
     shares = held.assign(locality=held["area"], part=held["requirement_mw"], whole=area_mw)
@@ -200,8 +201,8 @@ def _rebate_lines(inputs: Inputs, held: pd.DataFrame) -> pd.DataFrame:
 
 def _case_lines(table: pd.DataFrame, kind: str, section: object, **columns: object) -> pd.DataFrame:
     """Return ledger lines that keep their case. A line of 0 MW is left out."""
-    lines = ledger_lines(table, kind=kind, section=section, **columns)
-    lines = lines.join(table[["case", "changed_area", "change_mw"]])
+    case = {name: table[name] for name in ("case", "changed_area", "change_mw")}
+    lines = ledger_lines(table, kind=kind, section=section, **case, **columns)
     return lines[lines["mw"].isna() | (lines["mw"].abs() > TINY_MW)]
 
 
@@ -226,7 +227,7 @@ def holder_warnings(inputs: Inputs, outlook: pd.DataFrame) -> Iterator[RunWarnin
         size_mw=extra_load_mw,
     )
     if len(inputs.supplier_ucap) or len(inputs.contracts):
-        listed_mw = outlook.join(_listed_ucap_mw(inputs), ["month", "area"])["ucap_mw"]
+        listed_mw = look_up(outlook, ["month", "area"], _listed_ucap_mw(inputs).to_dict())
         extra_ucap_mw = listed_mw - outlook["supply_mw"]
         yield from warn_by_area(
             "The holders have more UCAP in {area} in {months} than its whole supply, which "
@@ -245,7 +246,7 @@ def holder_warnings(inputs: Inputs, outlook: pd.DataFrame) -> Iterator[RunWarnin
 
 def _listed_ucap_mw(inputs: Inputs) -> pd.Series:
     """Return, by month and area, the listed suppliers' UCAP plus what LSEs bought from others."""
-    contracts = contract_months(inputs)
+    contracts = inputs.contract_months
     from_others = contracts[contracts["supplier"] == ""]
-    listed = stack([supplier_months(inputs), from_others.assign(ucap_mw=from_others["mw"])])
+    listed = stack([inputs.supplier_months, from_others.assign(ucap_mw=from_others["mw"])])
     return inputs.in_every_area_around(listed).groupby(["month", "area"])["ucap_mw"].sum()

@@ -10,6 +10,7 @@ from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd
 from arr_core.engine.periods import LATEST
 from arr_core.icap.inputs.calendars import capability_period, summer
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, Inputs
 from arr_core.icap.rules.billing import Cleared
 from arr_core.icap.rules.book import Row
@@ -33,8 +34,8 @@ def rebates_ended(inputs: Inputs, locality: str, month: str) -> bool:
 
     They end for good with the second of two summers in a row that have a surplus forecast.
     """
-    forecasts = inputs.surplus_forecasts
-    surplus_years = set(forecasts["year"][(forecasts["area"] == locality) & forecasts["surplus"]])
+    forecasts = records(inputs.surplus_forecasts)
+    surplus_years = {row.year for row in forecasts if row.area == locality and row.surplus}
     for year in surplus_years:
         years_needed = range(year - inputs.settings.surplus_summers + 1, year + 1)
         has_begun = summer(year, inputs.settings.calendar).start <= month
@@ -51,10 +52,11 @@ def is_short(inputs: Inputs, cleared: Cleared, locality: str, month: str) -> boo
     charges = cleared.deficiencies.charges
     late = charges[(charges["deficient_month"] == month) & (charges["resource"] != "")]
     # One resource's failures to deliver never overlap, so the largest counts.
-    late = late.groupby(["area", "resource", "kind"], as_index=False)["mw"].max()
-    spot = cleared.spot.period_spot_prices
-    spot = spot[(spot["month"] == month) & spot["area"].isin(inputs.tree.inside(locality))]
-    for row in spot.itertuples():
+    if len(late) > 1:
+        late = late.groupby(["area", "resource", "kind"], as_index=False)["mw"].max()
+    for row in records(cleared.spot.period_spot_prices):
+        if row.month != month or locality not in inputs.tree.around[row.area]:
+            continue
         late_mw = late["mw"][late["area"].isin(inputs.tree.inside(row.area))].sum()
         if row.cleared_mw - late_mw < row.requirement_mw - SATISFIED_MW:
             return True
@@ -202,10 +204,22 @@ def pay_out(
         rest_usd = rest_usd - pool_totals(to_gainers, pools.index)
     rest = pools.assign(base_usd=round_usd(rest_usd), locality=sharing_area(inputs, pools["rule"]))
     is_for_schedule_1 = pools["rule"].isin(SCHEDULE_1_RULES)
+    if not is_for_schedule_1.all():
+        parts += _locality_rebates(rest[~is_for_schedule_1], lse_requirements)
+    if is_for_schedule_1.any():
+        parts.append(ledger_lines(rest[is_for_schedule_1], holder=SCHEDULE_1, kind="schedule_1"))
 
+    payments = stack(parts)
+    if pools["interest_usd"].any():
+        payments = stack([payments, interest_lines(pools, payments)])
+    return payments[payments["amount_usd"] != 0].sort_values("pool", kind="stable")
+
+
+def _locality_rebates(pools: pd.DataFrame, lse_requirements: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return the lines that share each pool's `base_usd` among the LSEs of its `locality`."""
     lses = lse_requirements[lse_requirements["lse"] != NO_LSE]
     loads = lses[["month", "area", "lse", "load_mw"]].rename(columns={"area": "locality"})
-    shared = rest[~is_for_schedule_1].merge(loads)
+    shared = pools.merge(loads)
     to_lses = ledger_lines(
         shared,
         holder=shared["lse"],
@@ -213,15 +227,11 @@ def pay_out(
         part=shared["load_mw"],
         whole=shared.groupby("pool")["load_mw"].transform("sum"),
     )
-    parts.append(round_to_totals(to_lses, ["pool"], to_lses["base_usd"]))
-    parts.append(ledger_lines(rest[is_for_schedule_1], holder=SCHEDULE_1, kind="schedule_1"))
-    without_lses = rest[~is_for_schedule_1 & ~rest["pool"].isin(shared["pool"])]
-    parts.append(ledger_lines(without_lses, holder=ISO, kind="undistributed"))
-
-    payments = stack(parts)
-    if pools["interest_usd"].any():
-        payments = stack([payments, interest_lines(pools, payments)])
-    return payments[payments["amount_usd"] != 0].sort_values("pool", kind="stable")
+    parts = [round_to_totals(to_lses, ["pool"], to_lses["base_usd"])]
+    has_lses = pools["pool"].isin(shared["pool"])
+    if not has_lses.all():
+        parts.append(ledger_lines(pools[~has_lses], holder=ISO, kind="undistributed"))
+    return parts
 
 
 def interest_lines(pools: pd.DataFrame, payments: pd.DataFrame) -> pd.DataFrame:

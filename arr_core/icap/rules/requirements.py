@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few, sort_by_name, stack
+from arr_core.engine.arrays import name_a_few, sort_by_name
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.run_warnings import RunWarning, warning_table
+from arr_core.icap.inputs.frames import by_month, records
 from arr_core.icap.inputs.model import NO_LSE, Inputs
 from arr_core.icap.rules.shifts import forecast_loads, shift_dates, shifted_loads
 from arr_core.icap.tables import AREA_REQUIREMENTS, CERTIFICATIONS, LSE_REQUIREMENTS
@@ -31,7 +32,7 @@ def set_requirements(inputs: Inputs) -> Requirements:
     """Set each area's requirement, and share it among the LSEs for each month (5.10, 5.11)."""
     areas = area_requirements(inputs)
     shifts = shift_dates(inputs)
-    forecasts = stack(forecast_loads(inputs, shifts, month) for month in inputs.period.months)
+    forecasts = forecast_loads(inputs, records(shifts))
     shares = allocate(inputs, areas, forecasts)
     certifications = certify(inputs)
     return Requirements(
@@ -39,7 +40,7 @@ def set_requirements(inputs: Inputs) -> Requirements:
         lse_forecasts=forecasts,
         lse_requirements=shares,
         shift_dates=shifts,
-        shifted_loads=shifted_loads(inputs, shifts),
+        shifted_loads=shifted_loads(inputs, records(shifts)),
         certifications=certifications,
         warnings=warning_table(_warnings(shares, certifications)),
     )
@@ -95,8 +96,7 @@ def allocate(inputs: Inputs, areas: pd.DataFrame, forecasts: pd.DataFrame) -> pd
     loads["area_load_mw"] = loads.groupby(["month", "area"])["load_mw"].transform("sum")
     loads = sort_by_name(loads[loads["area_load_mw"] >= TINY_MW], "lse")
 
-    months = pd.DataFrame({"month": inputs.period.months})
-    shares = months.merge(areas[["area", "requirement_mw"]], how="cross")
+    shares = by_month(areas[["area", "requirement_mw"]], inputs.period.months)
     shares = shares.merge(loads, on=["month", "area"], how="left")
     # An area with no load keeps its whole requirement, under `NO_LSE`.
     shares["share"] = (shares["load_mw"] / shares["area_load_mw"]).fillna(1.0)
@@ -106,13 +106,13 @@ def allocate(inputs: Inputs, areas: pd.DataFrame, forecasts: pd.DataFrame) -> pd
 
 def certify(inputs: Inputs) -> pd.DataFrame:
     """Return the bilaterals and self-supply by month. Each counts only if certified (5.11.2)."""
+    if inputs.bilaterals.empty:
+        return CERTIFICATIONS.empty()
     contracts = inputs.bilaterals.sort_values(["lse", "resource", "certified", "mw"])
     contracts = contracts.join(inputs.unit_table, "resource").rename(columns={"lse": "holder"})
     is_own = contracts["holder"] == contracts["supplier"]
     contracts["kind"] = is_own.map({True: "self_supply", False: "bilateral"})
-    rows = pd.DataFrame({"month": inputs.period.months}).merge(contracts, how="cross")
-    in_term = (rows["start"] <= rows["month"]) & (rows["month"] <= rows["end"])
-    return CERTIFICATIONS.from_frames(rows[in_term])
+    return CERTIFICATIONS.from_frames(by_month(contracts, inputs.period.months))
 
 
 def _warnings(shares: pd.DataFrame, certifications: pd.DataFrame) -> Iterator[RunWarning]:
@@ -121,6 +121,8 @@ def _warnings(shares: pd.DataFrame, certifications: pd.DataFrame) -> Iterator[Ru
         shares[shares["lse"] == NO_LSE],
         size_mw=shares["requirement_mw"],
     )
+    if certifications["certified"].all():
+        return
     for resource, rows in certifications[~certifications["certified"]].groupby("resource"):
         monthly_mw = rows.groupby("month")["mw"].sum()
         months = list(monthly_mw.index)
@@ -138,6 +140,8 @@ def warn_by_area(
 
     Its size is the largest of `size_mw` in the area's rows.
     """
+    if rows.empty:
+        return
     for area, months in rows.groupby("area", sort=False)["month"]:
         text = template.format(area=area, months=name_a_few(months))
         mw = math.nan if size_mw is None else size_mw.loc[months.index].max()

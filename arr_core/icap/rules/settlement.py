@@ -11,6 +11,7 @@ from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import add_months, first_day
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.icap import tables
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.rules import billing, rebates
 from arr_core.icap.rules.billing import Cleared
@@ -83,6 +84,8 @@ def _bill_auctions(inputs: Inputs, cleared: Cleared) -> tuple[pd.DataFrame, pd.D
     """Return the auctions' lines, and a pool for each Excess Amount (5.15)."""
     lines = billing.auction_bills(inputs, cleared)
     is_excess = lines["kind"] == "excess"
+    if not is_excess.any():
+        return lines, pd.DataFrame()
     excess = lines[is_excess & (lines["amount_usd"] != 0)]
     pools = excess.assign(rule="excess_amount", collected_usd=excess["amount_usd"], spent_usd=0.0)
     return lines[~is_excess], pools[_POOL_COLUMNS]
@@ -105,7 +108,7 @@ def _bill_charges(inputs: Inputs, cleared: Cleared) -> tuple[pd.DataFrame, pd.Da
 
         return rebates.charges_rule(inputs, area, month, was_short)
 
-    rules = [rule(row.area, row.month, row.deficient_month) for row in charges.itertuples()]
+    rules = [rule(row.area, row.month, row.deficient_month) for row in records(charges)]
     charges = charges.assign(rule=rules)
     pools = charges[["month", "area", "rule"]].drop_duplicates().sort_values("rule")
     area_order = inputs.tree.outside_in
@@ -117,7 +120,7 @@ def _bill_charges(inputs: Inputs, cleared: Cleared) -> tuple[pd.DataFrame, pd.Da
     offers = cleared.deficiencies.post_spot_purchases
     bought = offers[offers["bought_mw"] > 0]
     if len(bought):
-        rules = [rule(row.area, row.month, row.month) for row in bought.itertuples()]
+        rules = [rule(row.area, row.month, row.month) for row in records(bought)]
         bought = bought.assign(rule=rules).merge(pools)
         purchase_lines = billing.post_spot_lines(bought, pools["collected_usd"])
         pools["spent_usd"] = pool_totals(purchase_lines, pools.index)
@@ -130,6 +133,8 @@ def _with_interest(inputs: Inputs, pools: pd.DataFrame) -> pd.DataFrame:
 
     Interest is simple, for the days from collection to the first day of the next month.
     """
+    if pools.empty:
+        return tables.POOLS.empty()
     auctions = {auction.name: auction for auction in inputs.auctions}
     pools = pools.sort_values("month", kind="stable", ignore_index=True)
     days = []
@@ -190,7 +195,10 @@ def _warnings(inputs: Inputs, ledger: pd.DataFrame, claims: pd.DataFrame) -> Ite
 
 def _monthly_usd(ledger: pd.DataFrame, kind: str) -> Iterator[tuple[str, float]]:
     """Give each month in which lines of this kind do not cancel, with the size of their sum."""
-    for month, amounts in ledger[ledger["kind"] == kind].groupby("month")["amount_usd"]:
+    is_of_kind = ledger["kind"] == kind
+    if not is_of_kind.any():
+        return
+    for month, amounts in ledger[is_of_kind].groupby("month")["amount_usd"]:
         amount_usd = abs(total_usd(amounts))
         if amount_usd:
             yield month, amount_usd

@@ -1,12 +1,14 @@
 """When a load shift takes effect, and who carries the load until then (5.11.1, 5.11.3)."""
 
 from collections import defaultdict
+from types import SimpleNamespace as Record
 
 import pandas as pd
 
 from arr_core.engine.arrays import sort_by_name
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.periods import add_months, days_in
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.tables import LSE_FORECASTS, SHIFT_DATES, SHIFTED_LOADS
 
@@ -19,9 +21,11 @@ def shift_dates(inputs: Inputs) -> pd.DataFrame:
 
     That is the month after the next Monthly Auction is held. A departure waits for no auction.
     """
+    if inputs.load_shifts.empty:
+        return SHIFT_DATES.empty()
     shifts = sort_by_name(inputs.load_shifts, "shift").sort_values("date", kind="stable")
     effective = []
-    for shift in shifts.itertuples():
+    for shift in records(shifts):
         day = _next_monthly_auction(inputs, shift.date) if shift.to_lse else shift.date
         effective.append(add_months(day[:7], 1))
     return SHIFT_DATES.from_frames(shifts.assign(effective=effective))
@@ -42,41 +46,40 @@ def _next_monthly_auction(inputs: Inputs, day: str) -> str:
 
 
 def carried_loads(
-    inputs: Inputs, shifts: pd.DataFrame, month: str
+    inputs: Inputs, shifts: list[Record], month: str
 ) -> tuple[Loads, dict[str, float]]:
     """Return the forecast load whose requirement each LSE carries in a month (5.11.1).
 
     Also return the forecast load of each shift whose requirement has not yet moved.
     """
-    loads: Loads = defaultdict(float)
-    for row in inputs.lse_loads.itertuples():
-        loads[row.lse, row.area, row.district] = row.peak_mw
-    for row in shifts[shifts["effective"] <= month].itertuples():
-        loads[row.from_lse, row.area, row.district] -= row.peak_mw
-        if row.to_lse:
-            loads[row.to_lse, row.area, row.district] += row.peak_mw
+    loads: Loads = defaultdict(float, inputs.loads_mw)
+    in_effect = [shift for shift in shifts if shift.effective <= month]
+    for shift in in_effect:
+        loads[shift.from_lse, shift.area, shift.district] -= shift.peak_mw
+        if shift.to_lse:
+            loads[shift.to_lse, shift.area, shift.district] += shift.peak_mw
 
-    waiting = shifts[(shifts["effective"] > month) & (shifts["to_lse"] != "")]
-    waiting_mw = dict(zip(waiting["shift"], waiting["peak_mw"], strict=True))
-    _relieve_of_departures(loads, waiting_mw, waiting[waiting["date"] < month])
+    waiting = [shift for shift in shifts if shift.effective > month and shift.to_lse]
+    waiting_mw = {shift.shift: shift.peak_mw for shift in waiting}
+    _relieve_of_departures(loads, waiting_mw, [shift for shift in waiting if shift.date < month])
 
     loads = {key: max(mw, 0.0) for key, mw in loads.items()}
     growth = growth_factors(inputs, loads)
     forecasts = {
         (lse, area, district): mw * growth[district] for (lse, area, district), mw in loads.items()
     }
-    for row in waiting.itertuples():
-        waiting_mw[row.shift] *= growth[row.district]
+    for shift in waiting:
+        waiting_mw[shift.shift] *= growth[shift.district]
     return forecasts, waiting_mw
 
 
-def _relieve_of_departures(loads: Loads, waiting_mw: dict[str, float], begun: pd.DataFrame) -> None:
+def _relieve_of_departures(loads: Loads, waiting_mw: dict[str, float], begun: list[Record]) -> None:
     """Take a departure off the LSE that still carries the customer's requirement (5.11.1).
 
     A customer may leave before its requirement has followed it, which makes its new LSE's load
     negative. Those MW come off that LSE's waiting shifts, latest first, and so off the losing LSE.
     """
-    latest_first = list(begun.itertuples())[::-1]
+    latest_first = begun[::-1]
     # The losing LSE may in turn be waiting on a shift of the same day, so one pass is not enough.
     for _ in latest_first:
         for shift in latest_first:
@@ -100,28 +103,31 @@ def growth_factors(inputs: Inputs, loads: Loads) -> dict[str, float]:
     return factors
 
 
-def forecast_loads(inputs: Inputs, shifts: pd.DataFrame, month: str) -> pd.DataFrame:
-    """Return each LSE's forecast load in a month, given these shifts (5.11.1)."""
-    loads, _ = carried_loads(inputs, shifts, month)
-    return LSE_FORECASTS.from_records(
-        {"month": month, "lse": lse, "area": area, "district": district, "load_mw": mw}
-        for (lse, area, district), mw in loads.items()
-    )
+def forecast_loads(inputs: Inputs, shifts: list[Record]) -> pd.DataFrame:
+    """Return each LSE's forecast load in each month, given these shifts (5.11.1)."""
+    rows = []
+    for month in inputs.period.months:
+        loads, _ = carried_loads(inputs, shifts, month)
+        rows += [
+            {"month": month, "lse": lse, "area": area, "district": district, "load_mw": mw}
+            for (lse, area, district), mw in loads.items()
+        ]
+    return LSE_FORECASTS.from_records(rows)
 
 
-def shifted_loads(inputs: Inputs, shifts: pd.DataFrame) -> pd.DataFrame:
+def shifted_loads(inputs: Inputs, shifts: list[Record]) -> pd.DataFrame:
     """Return the load and the days that each Load-gaining LSE pays for, by month (5.11.3)."""
-    if shifts.empty:
+    if not shifts:
         return SHIFTED_LOADS.empty()
     rows = []
     for month in inputs.period.months:
         _, waiting_mw = carried_loads(inputs, shifts, month)
-        for shift in shifts.itertuples():
+        for shift in shifts:
             if shift.shift not in waiting_mw or shift.date[:7] > month:
                 continue
             days = days_in(month)
             if shift.date[:7] == month:
                 days -= int(shift.date[8:]) - 1
             load_mw = waiting_mw[shift.shift]
-            rows.append(shift._asdict() | {"month": month, "load_mw": load_mw, "days": days})
+            rows.append(vars(shift) | {"month": month, "load_mw": load_mw, "days": days})
     return SHIFTED_LOADS.from_records(rows)

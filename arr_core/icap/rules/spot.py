@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from arr_core.engine.arrays import name_a_few, sort_by_name, stack
-from arr_core.engine.demand_curves import SATISFIED_MW, cheapest_first, demand_curves
+from arr_core.engine.demand_curves import SATISFIED_MW, Curve, cheapest_first, demand_curves
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.icap import tables
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.rules.book import DERATING, OWN_REQUIREMENT, Block, Book, Forward, Row
-from arr_core.icap.rules.obligations import positions
+from arr_core.icap.rules.obligations import GIVEN_MW, positions
 from arr_core.icap.rules.requirements import Requirements, warn_by_area
-from arr_core.icap.rules.spot_clearing import Outcome, SpotAuction, awards_by_area
+from arr_core.icap.rules.spot_clearing import HoldersMW, Outcome, SpotAuction, awards_by_area
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,17 @@ class Spot:
 def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward) -> Spot:
     """Clear each month's spot auction, and work out what every holder buys in it (5.14.1(a))."""
     book = Book(inputs, requirements.certifications, *forward)
-    price_rows, sale_rows, holding_rows, oversold_rows, must_offer_rows = [], [], [], [], []
+    curves = demand_curves(requirements.area_requirements)
+    shares = records(requirements.lse_requirements)
+    price_rows, sale_rows, holding_rows, given_rows, must_offer_rows = [], [], [], [], []
     sensitivity_rows = []
     for month, listed in inputs.spot_auctions.items():
         blocks = book.blocks(listed, [month])
         mitigated_units, entered = must_offer(inputs, book, month, blocks)
-        auction = _spot_auction(inputs, requirements, book, month, blocks + entered)
+        required_mw = {
+            (row.lse, row.area): row.requirement_mw for row in shares if row.month == month
+        }
+        auction = _spot_auction(book, month, curves, required_mw, blocks + entered)
         outcome = auction.clear()
         sales, prices = _sales_and_prices(auction, outcome)
 
@@ -53,7 +59,7 @@ def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward)
         price_rows += [row | keys for row in prices]
         sale_rows += [row | keys for row in sales]
         holding_rows += [row | keys for row in outcome.holdings]
-        oversold_rows += [row | keys for row in auction.oversold]
+        given_rows += [row | keys for row in _holders_mw(auction, outcome)]
         must_offer_rows += [row | keys for row in mitigated_units]
         if month == inputs.month:
             sensitivity_rows = sensitivity(auction, outcome)
@@ -69,17 +75,10 @@ def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward)
         *_offer_warnings(all_sales),
         *_zero_price_warnings(period_prices),
     ]
-    shares = requirements.lse_requirements.rename(columns={"lse": "holder"})
-    given = stack(
-        [
-            shares[shares["month"].isin(inputs.spot_auctions)].assign(held_mw=0.0, oversold_mw=0.0),
-            holdings.rename(columns={"mw": "held_mw"}),
-            pd.DataFrame(oversold_rows),
-        ]
-    )
-    reported_prices = period_prices[period_prices["month"] == inputs.month]
+    given = pd.DataFrame(given_rows, columns=["month", "holder", "area", *GIVEN_MW])
+    reported_prices = [row for row in price_rows if row["month"] == inputs.month]
     return Spot(
-        spot_prices=tables.SPOT_PRICES.from_frames(reported_prices),
+        spot_prices=tables.SPOT_PRICES.from_records(reported_prices),
         awards=_awards(inputs, all_sales[all_sales["month"] == inputs.month]),
         period_spot_prices=period_prices,
         sales=spot_sales,
@@ -93,15 +92,11 @@ def spot_auctions(inputs: Inputs, requirements: Requirements, *forward: Forward)
 
 
 def _spot_auction(
-    inputs: Inputs, requirements: Requirements, book: Book, month: str, blocks: list[Block]
+    book: Book, month: str, curves: dict[str, Curve], required_mw: HoldersMW, blocks: list[Block]
 ) -> SpotAuction:
     """Return one month's auction, ready to clear."""
+    inputs = book.inputs
     authorized_mw = inputs.authorized_mw(month)
-    required_mw = {
-        (row.lse, row.area): row.requirement_mw
-        for row in requirements.lse_requirements.itertuples()
-        if row.month == month
-    }
     # Oversold MW leave the supply, so the Demand Curve bids to replace them (5.14.2).
     oversold = []
     for resource, most_mw in authorized_mw.items():
@@ -110,12 +105,22 @@ def _spot_auction(
         oversold.append({"holder": unit.supplier, "area": unit.area, "oversold_mw": oversold_mw})
     return SpotAuction(
         inputs=inputs,
-        curves=demand_curves(requirements.area_requirements),
+        curves=curves,
         required_mw=required_mw,
         held_mw=book.held[month],
         oversold=oversold,
         offered=book.within_limits(blocks, [month], authorized_mw),
     )
+
+
+def _holders_mw(auction: SpotAuction, outcome: Outcome) -> list[Row]:
+    """Return a row for each requirement, holding and oversale, to work the positions from."""
+    required = [
+        {"holder": lse, "area": area, "requirement_mw": mw}
+        for (lse, area), mw in auction.required_mw.items()
+    ]
+    held = [row | {"held_mw": row["mw"]} for row in outcome.holdings]
+    return required + held + auction.oversold
 
 
 def _sales_and_prices(auction: SpotAuction, outcome: Outcome) -> tuple[list[Row], list[Row]]:
@@ -268,26 +273,31 @@ def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
     A price is the average over the MW sold. For an offer that sold nothing, it is what the offer
     would have been paid in its first phase or area.
     """
-    keys = ["auction", "offer"]
-    by_offer = sales.groupby(keys, sort=False)
+    if sales.empty:
+        return tables.AWARDS.empty()
+    by_offer = sales.groupby(["auction", "offer"], sort=False)
     # An offer's first phase or area has all its MW, in a row for each resource.
-    stage = ["phase", "market"]
-    is_first_stage = (sales[stage] == by_offer[stage].transform("first")).all(axis=1)
-    first_stage = sales[is_first_stage].groupby(keys)
+    is_first_phase = sales["phase"] == by_offer["phase"].transform("first")
+    is_first_stage = is_first_phase & (sales["market"] == by_offer["market"].transform("first"))
+    parts = {
+        "resources": is_first_stage,
+        "offered_mw": sales["offered_mw"].where(is_first_stage),
+        "awarded_mw": sales["awarded_mw"],
+        "clearing_price": sales["clearing_price"] * sales["awarded_mw"],
+        "paid_price": sales["paid_price"] * sales["awarded_mw"],
+    }
+    sums = pd.DataFrame(parts).groupby(by_offer.ngroup()).sum()
 
-    awards = sales.drop_duplicates(keys).set_index(keys)
-    awards["offered_mw"] = first_stage["offered_mw"].sum()
-    awards["awarded_mw"] = by_offer["awarded_mw"].sum()
-    awards["resource"] = awards["resource"].where(first_stage.size() == 1, "")
+    awards = by_offer.head(1).reset_index(drop=True)
+    awards["offered_mw"] = sums["offered_mw"]
+    awards["awarded_mw"] = sums["awarded_mw"]
+    awards["resource"] = awards["resource"].where(sums["resources"] == 1, "")
     for price in ("clearing_price", "paid_price"):
-        value = sales.assign(value=sales[price] * sales["awarded_mw"]).groupby(keys)["value"].sum()
-        awards[price] = (value / awards["awarded_mw"]).round(10).fillna(awards[price])
-
-    awards = sort_by_name(awards.reset_index(), "offer")
+        awards[price] = (sums[price] / sums["awarded_mw"]).round(10).fillna(awards[price])
     awards["submitted_mw"] = inputs.submitted_mw(awards)
     order = [auction.name for auction in inputs.auctions]
-    awards = awards.sort_values("auction", key=lambda names: names.map(order.index), kind="stable")
-    return tables.AWARDS.from_frames(awards)
+    awards["auction_number"] = [order.index(name) for name in awards["auction"]]
+    return tables.AWARDS.from_frames(sort_by_name(awards, "auction_number", "offer"))
 
 
 def _zero_price_warnings(prices: pd.DataFrame) -> Iterator[RunWarning]:
@@ -301,6 +311,8 @@ def _zero_price_warnings(prices: pd.DataFrame) -> Iterator[RunWarning]:
 
 def _must_offer_warnings(must_offers: pd.DataFrame) -> Iterator[RunWarning]:
     missing = must_offers[must_offers["missing_mw"] > 0]
+    if missing.empty:
+        return
     for (month, entered), rows in missing.groupby(["month", "entered"]):
         missing_mw = rows["missing_mw"].sum()
         outcome = "was entered at a price of 0" if entered else "is left out of the spot auction"
