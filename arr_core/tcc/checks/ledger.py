@@ -1,21 +1,21 @@
 """Checks that the ledger records what happened, and that what it holds is always feasible."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from types import SimpleNamespace as Row
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.verify.auctions import TOLERANCE_MW
 from arr_core.app.verify.check import Check, Finding
 from arr_core.app.verify.outages import outage_check
 from arr_core.engine.arrays import Bools, Floats
 from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.checks.common import (
     TOLERANCE,
     WHEN,
-    given_rights,
+    has_key_in,
     left_over_mw,
     negated,
     outcome,
@@ -42,7 +42,7 @@ def entries(replay: Replay) -> Check:
         "nobody sells more than they hold, and no Grandfathered Right is sold",
     )
     inputs, ledger = replay.inputs, replay.table("ledger")
-    traded = ledger["type"].isin(["direct_sale", "secondary"])
+    traded = among(ledger["type"], ["direct_sale", "secondary"])
     _check_causes(replay, finding, traded)
 
     oversold_mw, _ = left_over_mw(ledger[:0], ledger, _LOT, inputs.horizon)
@@ -76,14 +76,14 @@ def entries(replay: Replay) -> Check:
     return outcome(finding, len(ledger), "nobody holds, buys or sells any right")
 
 
-def _check_causes(replay: Replay, finding: Finding, traded: pd.Series) -> None:
+def _check_causes(replay: Replay, finding: Finding, traded: Bools) -> None:
     ledger, rounds = replay.table("ledger"), replay.rounds
-    in_stage_1 = ledger["sequence"].isin(rounds["sequence"][rounds["in_stage_1"]])
+    in_stage_1 = has_key_in(ledger, rounds[rounds["in_stage_1"]], ["sequence"])
     offered = (ledger["type"] == "sale") & ~(replay.released & in_stage_1)
     # The other tables do not say on which holdings a trade or an offer drew.
     entered = ledger.assign(
-        holding=ledger["holding"].mask(traded | offered, ""),
-        kind=ledger["kind"].mask(traded | offered, ""),
+        holding=np.where(traded | offered, "", ledger["holding"]),
+        kind=np.where(traded | offered, "", ledger["kind"]),
     )
     both = stack_columns([_entries_due(replay), negated(entered)], _ENTRY)
     differences_mw, _ = left_over_mw(both[:0], both, _ENTRY_KEY, replay.inputs.horizon)
@@ -91,7 +91,7 @@ def _check_causes(replay: Replay, finding: Finding, traded: pd.Series) -> None:
     finding.require(abs(differences_mw).max(axis=1) <= _SHORT_MW, both["beneficiary"], fault)
 
 
-def _entries_due(replay: Replay) -> pd.DataFrame:
+def _entries_due(replay: Replay) -> Rows:
     """Return the entries that the inputs and the other tables call for."""
     kept, tccs = replay.table("reduction"), replay.table("residual_tccs")
     awards, sales = replay.table("awards"), replay.table("sales")
@@ -100,7 +100,7 @@ def _entries_due(replay: Replay) -> pd.DataFrame:
     cuts = cuts[cuts["test"] != "computed"]
     is_offer = sales["kind"] == "offer"
     due = [
-        given_rights(replay.inputs).assign(sequence=0, type="opening"),
+        replay.given_rights.assign(sequence=0, type="opening"),
         kept.assign(sequence=0, type="reduction", mw=-kept["reduced_mw"]),
         tccs.assign(sequence=0, type="allocation", kind="residual", hours=ALL),
         cuts.assign(sequence=0, type="cut", kind="residual", mw=-cuts["cut_mw"]),
@@ -120,7 +120,7 @@ def _entries_due(replay: Replay) -> pd.DataFrame:
             mw=-sales["sold_mw"],
         ),
     ]
-    return stack_columns([rows.rename(columns={"holder": "beneficiary"}) for rows in due], _ENTRY)
+    return stack_columns([rows.rename(holder="beneficiary") for rows in due], _ENTRY)
 
 
 class _RoundChange(NamedTuple):
@@ -144,13 +144,13 @@ def feasibility(replay: Replay) -> Check:
         "exceed it no more than before; buyers get none of what is not on offer",
     )
     ledger = replay.table("ledger")
-    terms = ledger.drop_duplicates(["start", "end"])
-    is_sale = (ledger["type"] == "sale").to_numpy()
-    order_counts = replay.orders["sequence"].value_counts().to_dict()
+    terms, _ = ledger.groups("start", "end")
+    is_sale = ledger["type"] == "sale"
+    order_counts = Counter(replay.orders["sequence"].tolist())
     changes: dict[Grid, dict[bytes, _RoundChange]] = defaultdict(dict)
     for row in replay.held_rounds.values():
         auction = replay.inputs.auctions[row.auction]
-        rounding_mw = (auction.award_step_mw or 0.0) * order_counts.get(row.sequence, 0)
+        rounding_mw = (auction.award_step_mw or 0.0) * order_counts[row.sequence]
         for stretch, grid in replay.times(Term(row.start, row.end), terms):
             for hours in CLASSES:
                 mw = _injections_around(replay, row, grid, stretch.start, hours, is_sale)
@@ -201,5 +201,5 @@ def contingencies(replay: Replay) -> Check:
     networks = [
         (term_name(period), grid.resolver) for period in periods for _, grid in replay.times(period)
     ]
-    skipped, kept_closed = replay.table("skipped_contingencies"), replay.table("kept_closed")
+    skipped, kept_closed = replay.frame("skipped_contingencies"), replay.frame("kept_closed")
     return outage_check("9.7", dict.fromkeys(networks), skipped, kept_closed)

@@ -1,11 +1,11 @@
 """Checks of who pays and who is paid, that each round balances, and of the owners' shares."""
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.verify.check import Check, Finding
-from arr_core.engine.arrays import stack
-from arr_core.tcc.checks.common import outcome, require_same, stack_columns
+from arr_core.engine.arrays import Floats, sums_by
+from arr_core.engine.rows import Rows
+from arr_core.tcc.checks.common import has_key_in, joined, outcome, require_same, stack_columns
 from arr_core.tcc.checks.replay import Replay, ReplayedRound, base_flows_mw
 from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.tables import UNALLOCATED
@@ -21,7 +21,7 @@ def balance(replay: Replay) -> Check:
         "each party pays or is paid MW × price for its own awards and sales, and in each round the "
         "buyers pay to the cent what the sellers and Transmission Owners receive",
     )
-    awards = replay.table("awards").rename(columns={"bidder": "holder"})
+    awards = replay.table("awards").rename(bidder="holder")
     sales, shares = replay.table("sales"), replay.table("owner_revenue")
     _check_amounts(replay, finding, awards, "awarded_mw", totals_table="buyer_bills")
     _check_amounts(replay, finding, sales, "sold_mw", totals_table="seller_payments")
@@ -36,8 +36,8 @@ def balance(replay: Replay) -> Check:
     due = stack_columns(parts, [*key, *figures])
     stored = replay.table("settlement")
     require_same(finding, "settlement", stored, due, key=key, figures=figures, same_rows=False)
-    net_usd = due.groupby("sequence")["amount_usd"].sum()
-    finding.equal(net_usd, 0, 1e-3, net_usd.index, "money is left over in sequence")
+    net = due.totals("amount_usd", "sequence")
+    finding.equal(net["amount_usd"], 0, 1e-3, net["sequence"], "money is left over in sequence")
     require_same(
         finding,
         "round_revenue",
@@ -50,7 +50,7 @@ def balance(replay: Replay) -> Check:
 
 
 def _check_amounts(
-    replay: Replay, finding: Finding, rows: pd.DataFrame, mw_column: str, totals_table: str
+    replay: Replay, finding: Finding, rows: Rows, mw_column: str, totals_table: str
 ) -> None:
     """Require that each amount is MW × price, and that each holder's add up to its total."""
     mw = rows[mw_column]
@@ -69,21 +69,19 @@ def _check_amounts(
     )
 
 
-def _round_revenue(replay: Replay) -> pd.DataFrame:
+def _round_revenue(replay: Replay) -> Rows:
     """Return what buyers pay, what sellers get and what remains in each round that was held."""
-    rounds = pd.Index(list(replay.held_rounds), int, name="sequence")
 
-    def usd_by_round(table: str) -> pd.Series:
-        sums_usd = replay.table(table).groupby("sequence")["amount_usd"].sum()
-        return sums_usd.reindex(rounds, fill_value=0.0)
+    def usd_by_round(table: str) -> Floats:
+        sums_usd = [replay.rows(table, each)["amount_usd"].sum() for each in replay.held_rounds]
+        return np.array(sums_usd, dtype=float)
 
     bills_usd, payments_usd = usd_by_round("awards"), usd_by_round("sales")
-    revenue = {
-        "bills_usd": bills_usd,
-        "seller_payments_usd": payments_usd,
-        "remaining_usd": bills_usd - payments_usd,
-    }
-    return pd.DataFrame(revenue).round(2).reset_index()
+    return Rows({"sequence": list(replay.held_rounds)}).assign(
+        bills_usd=bills_usd.round(2),
+        seller_payments_usd=payments_usd.round(2),
+        remaining_usd=(bills_usd - payments_usd).round(2),
+    )
 
 
 def owners(replay: Replay) -> Check:
@@ -95,13 +93,16 @@ def owners(replay: Replay) -> Check:
         "shares given, to within a cent for each split",
     )
     inputs = replay.inputs
-    rounds = replay.all_rounds if len(inputs.network.interfaces) else []
-    values = [_congestion_values(inputs, round_) for round_ in rounds]
+    values = []
+    if len(inputs.network.interfaces):
+        members, branches = Rows.of(inputs.network.interfaces), Rows.of(inputs.network.branches)
+        members = joined(members, branches, ["branch"], ["from_bus", "to_bus"])
+        values = [_congestion_values(inputs, members, round_) for round_ in replay.all_rounds]
     require_same(
         finding,
         "interface_values",
         replay.table("interface_values"),
-        stack(values, [*_INTERFACE_KEY, "congestion_usd"]),
+        stack_columns(values, [*_INTERFACE_KEY, "congestion_usd"]),
         key=_INTERFACE_KEY,
         within={"congestion_usd": 0.02},
     )
@@ -119,50 +120,59 @@ def owners(replay: Replay) -> Check:
     return outcome(finding, len(due), "no round leaves revenue to share")
 
 
-def _owner_revenue_due(replay: Replay) -> pd.DataFrame:
+def _owner_revenue_due(replay: Replay) -> Rows:
     """Return the rows that `owner_revenue` should have, with their dollars unrounded."""
-    miles, fixed_shares = replay.inputs.mw_miles, replay.inputs.owner_shares
+    miles, fixed_shares = Rows.of(replay.inputs.mw_miles), Rows.of(replay.inputs.owner_shares)
     revenue = _round_revenue(replay)
     revenue = revenue[revenue["remaining_usd"] != 0]
 
     values = replay.table("interface_values")
-    earns = (values["congestion_usd"] > 0) & values["interface"].isin(miles["interface"])
-    values = values.loc[earns & fixed_shares.empty, [*_INTERFACE_KEY, "congestion_usd"]]
-    round_usd = values.groupby("sequence")["congestion_usd"].transform("sum")
-    values = values.assign(interface_share=values["congestion_usd"] / round_usd)
-    share_of_miles = miles["mw_miles"] / miles.groupby("interface")["mw_miles"].transform("sum")
+    earns = (values["congestion_usd"] > 0) & has_key_in(values, miles, ["interface"])
+    values = values[:0] if len(fixed_shares) else values[earns]
+    values = values.assign(interface_share=_shares(values, "congestion_usd", among="sequence"))
+    share_of_miles = _shares(miles, "mw_miles", among="interface")
     miles = miles.assign(owner_share=share_of_miles, paid_share=share_of_miles)
-    by_interface = revenue.merge(values, on="sequence").merge(miles, on="interface")
+    of_interface = ["interface", "congestion_usd", "interface_share"]
+    of_owner = ["owner", "mw_miles", "owner_share", "paid_share"]
+    by_interface = joined(revenue, values, ["sequence"], of_interface)
+    by_interface = joined(by_interface, miles, ["interface"], of_owner)
 
     # Every other round goes by the study's fixed shares, or is unallocated.
-    payees = fixed_shares
-    if payees.empty:
-        payees = pd.DataFrame({"owner": [UNALLOCATED], "share": [1.0]})
+    payees = fixed_shares if len(fixed_shares) else Rows({"owner": [UNALLOCATED], "share": [1.0]})
     payees = payees.assign(
-        owner_share=payees["share"], paid_share=payees["share"] / payees["share"].sum()
+        interface="",
+        mw_miles=0.0,
+        owner_share=payees["share"],
+        paid_share=payees["share"] / payees["share"].sum(),
     )
-    others = revenue[~revenue["sequence"].isin(by_interface["sequence"])].merge(payees, how="cross")
-    others = others.assign(interface="", congestion_usd=0.0, interface_share=1.0, mw_miles=0.0)
+    others = revenue[~has_key_in(revenue, by_interface, ["sequence"])]
+    others = others.assign(interface="", congestion_usd=0.0, interface_share=1.0)
+    others = joined(others, payees, ["interface"], of_owner)
 
-    due = stack([by_interface, others]).rename(columns={"owner": "holder"})
-    due["interface_usd"] = due["remaining_usd"] * due["interface_share"]
-    due["amount_usd"] = due["interface_usd"] * due["paid_share"]
-    return due
+    due = Rows.stack([by_interface, others]).rename(owner="holder")
+    interface_usd = due["remaining_usd"] * due["interface_share"]
+    return due.assign(interface_usd=interface_usd, amount_usd=interface_usd * due["paid_share"])
 
 
-def _congestion_values(inputs: Inputs, round_: ReplayedRound) -> pd.DataFrame:
+def _shares(rows: Rows, column: str, among: str) -> Floats:
+    """Return each row's share of a column's total over the rows that have the same `among`."""
+    _, group = rows.groups(among)
+    return rows[column] / sums_by(group, rows[column].astype(float))[group]
+
+
+def _congestion_values(inputs: Inputs, members: Rows, round_: ReplayedRound) -> Rows:
     """Return flow × the rise in price, summed over each interface's branches and the periods."""
-    members, branches, orders = inputs.network.interfaces, inputs.network.branches, round_.orders
+    orders = round_.orders
     sale_sign = -1 if inputs.settings.interface_values == "awards_less_sales" else 0
     valued = orders.assign(mw=orders["true_mw"] * np.where(orders["side"] == "buy", 1, sale_sign))
     value_usd = np.zeros(len(members))
     for period, covered in zip(round_.periods, round_.covers, strict=True):
         injection_mw = period.locations.injection(valued[covered])
         flows_mw = base_flows_mw(period.resolver, injection_mw[:, None])[:, 0]
-        places = period.resolver.elements.get_indexer(members["branch"])
+        places = [period.resolver.elements.get_loc(branch) for branch in members["branch"]]
         price = dict(zip(period.prices["location"], period.prices["price"], strict=True))
-        from_prices = np.array([price[bus] for bus in branches["from_bus"].to_numpy()[places]])
-        to_prices = np.array([price[bus] for bus in branches["to_bus"].to_numpy()[places]])
+        from_prices = np.array([price[bus] for bus in members["from_bus"]])
+        to_prices = np.array([price[bus] for bus in members["to_bus"]])
         value_usd += flows_mw[places] * (to_prices - from_prices)
     values = members.assign(sequence=round_.row.sequence, congestion_usd=value_usd)
-    return values.groupby(_INTERFACE_KEY, as_index=False)["congestion_usd"].sum()
+    return values.totals("congestion_usd", *_INTERFACE_KEY)

@@ -3,15 +3,15 @@
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.verify.auctions import TOLERANCE_MW
 from arr_core.app.verify.check import Check, Finding
-from arr_core.engine.arrays import Floats, stack
+from arr_core.app.verify.resolve import constraint_keys
+from arr_core.engine.arrays import Floats
 from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows
 from arr_core.tcc.checks.common import (
     WHEN,
-    given_rights,
     negated,
     outcome,
     require_same,
@@ -37,11 +37,11 @@ def reduction(replay: Replay) -> Check:
     )
     inputs = replay.inputs
     kept, binding = replay.table("reduction"), replay.table("reduction_constraints")
-    terms = kept[["start", "end"]].values
+    terms = kept.keys("start", "end")
     in_one_period = [end in Term(start, capability_period(start).end) for start, end in terms]
     finding.require(in_one_period, kept["holding"], "reduced beyond a Capability Period")
 
-    given, sold = given_rights(inputs), sold_residuals(replay)
+    given, sold = replay.given_rights, sold_residuals(replay)
     reservations = given[given["reducible"]]
     after_reduction = rights_after_reduction(given, kept, "kept_mw", sold)
     never_reduced = rights_after_reduction(given, kept[:0], "kept_mw")
@@ -71,7 +71,7 @@ def reduction(replay: Replay) -> Check:
             valid = kept[in_force(kept, month, hours)]
             if len(valid):
                 # Where nothing is sold directly, the first reduction is the only one.
-                moved_mw = (valid["kept_before_sales_mw"] - valid["kept_mw"]).abs()
+                moved_mw = abs(valid["kept_before_sales_mw"] - valid["kept_mw"])
                 agrees = (moved_mw <= 1e-3) | has_sales
                 finding.require(agrees, valid["holding"], "another first reduction for")
                 stored.append(valid.assign(time=time))
@@ -85,33 +85,32 @@ def reduction(replay: Replay) -> Check:
 def _checked_bus_prices(
     finding: Finding,
     grid: Grid,
-    priced: pd.DataFrame,
+    priced: Rows,
     time: str,
     injection_mw: Floats,
     floor_injection_mw: Floats | None,
 ) -> Floats:
     """Require that each priced constraint is at its limit, and return the price at each bus."""
-    factors, limits_mw = grid.resolver.constraints(priced)
+    factors, limits_mw = grid.resolver.constraints(constraint_keys(priced))
     flows_mw = factors @ injection_mw
     if floor_injection_mw is not None:
         highest_mw = np.maximum(limits_mw, factors @ floor_injection_mw)
         limits_mw = flows_mw.clip(limits_mw, highest_mw)
     fault = f"a priced constraint is not at its limit in {time}"
     finding.equal(flows_mw, limits_mw, TOLERANCE_MW, priced["constraint"], fault)
-    shadow_prices = priced["shadow_price"].to_numpy(float)
+    shadow_prices = priced["shadow_price"]
     finding.require(shadow_prices >= 0, time, "a shadow price is negative in")
     return shadow_prices @ factors
 
 
-def _check_shares_kept(
-    finding: Finding, stored: list[pd.DataFrame], expected: list[pd.DataFrame]
-) -> None:
+def _check_shares_kept(finding: Finding, stored: list[Rows], expected: list[Rows]) -> None:
     key = ["time", "period", *LOT, "kind"]
-    best = stack(expected, [*key, "mw", "kept_share"]).rename(columns={"mw": "reserved_mw"})
-    best["kept_mw"] = best["reserved_mw"] * best["kept_share"]
-    best["reduced_mw"] = best["reserved_mw"] - best["kept_mw"]
+    best = stack_columns(expected, [*key, "mw", "kept_share"])
+    kept_mw = best["mw"] * best["kept_share"]
+    best = best.assign(reserved_mw=best["mw"], kept_mw=kept_mw, reduced_mw=best["mw"] - kept_mw)
     within = dict.fromkeys(["reserved_mw", "kept_share", "kept_mw", "reduced_mw"], 1e-3)
-    require_same(finding, "reduction", stack(stored, list(best)), best, key=key, within=within)
+    found = stack_columns(stored, [*key, *within])
+    require_same(finding, "reduction", found, best, key=key, within=within)
 
 
 def _check_feasible(
@@ -131,21 +130,19 @@ def _check_feasible(
         finding.require(fits.all(axis=(0, 1)), list(injections), f"overloaded, {case}")
 
 
-def rights_after_reduction(
-    given: pd.DataFrame, kept: pd.DataFrame, kept_column: str, *sold: pd.DataFrame
-) -> pd.DataFrame:
+def rights_after_reduction(given: Rows, kept: Rows, kept_column: str, *sold: Rows) -> Rows:
     """Return the opening rights after a reduction, with no Residual TCCs but those `sold`."""
     never_reduced = given[~given["reducible"] & (given["kind"] != "residual")]
     reduced = kept.assign(mw=kept[kept_column])
     return stack_columns([never_reduced, reduced, *sold], [*RIGHT, "kind"])
 
 
-def sold_residuals(replay: Replay) -> pd.DataFrame:
+def sold_residuals(replay: Replay) -> Rows:
     """Return the Residual TCCs sold directly, with a row for each month no earlier auction sold."""
     ledger, auctions = replay.table("ledger"), replay.inputs.auctions
     sales = ledger[(ledger["type"] == "direct_sale") & (ledger["kind"] == "residual")]
     places, months = [], []
-    for place, sale in enumerate(sales.itertuples()):
+    for place, sale in enumerate(sales.records()):
         auctioned = [
             auctions[name].term
             for name, first_sequence in replay.first_sequences.items()
@@ -155,6 +152,4 @@ def sold_residuals(replay: Replay) -> pd.DataFrame:
             if not any(month in term for term in auctioned):
                 places.append(place)
                 months.append(month)
-    by_month = sales.take(places).reset_index(drop=True)
-    start = np.array(months, dtype=object)
-    return negated(by_month.assign(start=start, end=start))
+    return negated(sales[np.array(places, dtype=int)].assign(start=months, end=months))

@@ -1,22 +1,28 @@
-"""Each round as it went to the solver, rebuilt from a run's inputs and result tables alone."""
+"""Each round as it went to the solver, rebuilt from a run's inputs and result tables alone.
+
+The checks hold their tables as `Rows`, since they ask many small questions of each.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from types import SimpleNamespace as Row
-from typing import NamedTuple
+from typing import NamedTuple, get_type_hints
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from arr_core.app.files.schema import Schema
 from arr_core.app.verify.auctions import StoredPeriod
 from arr_core.app.verify.resolve import Resolver
-from arr_core.engine.arrays import Bools, Floats, Ints, stack
+from arr_core.engine.arrays import Bools, Floats, sums_by
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.periods import Term
 from arr_core.engine.readings import Results
+from arr_core.engine.rows import Rows, among
+from arr_core.tcc.checks.common import given_rights, has_key_in, joined, stack_columns
 from arr_core.tcc.inputs.model import Inputs
-from arr_core.tcc.inputs.schemas import BIDS, RELEASED_KINDS
+from arr_core.tcc.inputs.schemas import BIDS, OFFERS, RELEASED_KINDS
 from arr_core.tcc.inputs.settings import STAGE_1
 from arr_core.tcc.inputs.terms import ALL, by_period, in_force, stretches, term_name
 
@@ -34,6 +40,7 @@ _ORDER_NAMES = [
 ]
 _ORDER_FIGURES = ["mw", "price", "offered_mw", "true_mw", "cleared_price", "amount_usd", "pace"]
 _ORDER = [*_ORDER_NAMES, *_ORDER_FIGURES]
+_HOLDERS_PATH = ["holder", "source", "sink"]
 
 
 class _Plan(NamedTuple):
@@ -63,7 +70,7 @@ class Grid:
     def locations(self) -> Locations:
         return self.resolver.locations(self.load_month)
 
-    def carries(self, rights: pd.DataFrame, month: str, hours: str) -> Bools:
+    def carries(self, rights: Rows, month: str, hours: str) -> Bools:
         """Return which rights are valid at that time and are not cut off."""
         valid = in_force(rights, month, hours)
         stranded = self.resolver.wiring.stranded
@@ -72,16 +79,16 @@ class Grid:
             valid = valid & connected[self.locations.index(rights["sink"])]
         return valid & ~self.resolver.between_islands(rights, self.load_month)
 
-    def injection_mw(self, rights: pd.DataFrame, month: str, hours: str) -> Floats:
+    def injection_mw(self, rights: Rows, month: str, hours: str) -> Floats:
         """Return the net MW that the rights put into each bus at that time."""
-        mw = rights["mw"].to_numpy(float) * self.carries(rights, month, hours)
+        mw = rights["mw"].astype(float) * self.carries(rights, month, hours)
         sources, sinks = (
             self.locations.index(rights["source"]),
             self.locations.index(rights["sink"]),
         )
         return self.locations.net_mw(sources, mw, sinks, mw)
 
-    def on_paths(self, by_bus: Floats, rights: pd.DataFrame) -> Floats:
+    def on_paths(self, by_bus: Floats, rights: Rows) -> Floats:
         """Turn shift factors or prices by bus into those of each right's path."""
         return by_bus @ self.locations.weights @ self.locations.paths(rights)
 
@@ -90,6 +97,11 @@ def base_flows_mw(resolver: Resolver, injections_mw: Floats) -> Floats:
     """Return the forward flows with nothing out of service, as elements × sets of injections."""
     _, (forward_mw, _), _ = next(resolver.cases(injections_mw))
     return forward_mw
+
+
+def rows_at(table: Rows, sequence: int) -> Rows:
+    """Return the rows that have one sequence number."""
+    return table[np.flatnonzero(table["sequence"] == sequence)]
 
 
 class KeptInjections(NamedTuple):
@@ -106,7 +118,7 @@ class ReplayedRound:
     # Its row of `Replay.rounds`.
     row: Row
     # Its rows of `Replay.orders`, with `cut_off` for those that an outage strands.
-    orders: pd.DataFrame
+    orders: Rows
     periods: list[StoredPeriod]
     # Which orders are valid in each Power Flow.
     covers: Bools
@@ -118,18 +130,15 @@ class Replay:
 
     def __init__(self, run: Results) -> None:
         self.inputs: Inputs = run.inputs
-        self.table = cache(run.table)
+        self.frame = run.table
+        self.table = cache(lambda name: Rows.of(run.table(name)))
         self.standing = cache(self.inputs.standing)
         self.grids: dict[object, Grid] = {}
-        self._places_by_sequence: dict[str, dict[int, Ints]] = {}
         self._carried_entries: dict[tuple[Grid, str, str], Bools] = {}
 
-    def rows(self, name: str, sequence: int) -> pd.DataFrame:
-        """Return one round's or trade's rows of a result table, or of `orders`."""
-        table = self.orders if name == "orders" else self.table(name)
-        if name not in self._places_by_sequence:
-            self._places_by_sequence[name] = table.groupby("sequence").indices
-        return table.take(self._places_by_sequence[name].get(sequence, []))
+    def rows(self, name: str, sequence: int) -> Rows:
+        """Return one round's or trade's rows of a result table."""
+        return rows_at(self.table(name), sequence)
 
     def grid(self, period: Term, month: str, opening: bool = False) -> Grid:
         """Return a period's network in one month. The `opening` tests see no shorter outage."""
@@ -145,28 +154,49 @@ class Replay:
             self.grids[key] = self.grids.setdefault(state, grid)
         return self.grids[key]
 
-    def times(
-        self, term: Term, *rights: pd.DataFrame, opening: bool = False
-    ) -> list[tuple[Term, Grid]]:
+    def times(self, term: Term, *rights: Rows, opening: bool = False) -> list[tuple[Term, Grid]]:
         """Return each stretch in which no right, limit or outage changes, with its grid."""
-        network = self.inputs.network
-        dated = (network.ratings, network.interface_limits, network.planned_outages, *rights)
         return [
             (stretch, self.grid(period, stretch.start, opening))
             for period in by_period(term)
-            for stretch in stretches(period, *dated)
+            for stretch in stretches(period, *self._network_changes, *rights)
         ]
+
+    @cached_property
+    def _network_changes(self) -> list[Rows]:
+        network = self.inputs.network
+        tables = (network.ratings, network.interface_limits, network.planned_outages)
+        return [Rows.of(table) for table in tables]
+
+    @cached_property
+    def given_rights(self) -> Rows:
+        """These are the input holdings, with a row for each Capability Period."""
+        return given_rights(self.inputs)
+
+    @cached_property
+    def given_trades(self) -> Rows:
+        return Rows.of(self.inputs.trades)
+
+    @cached_property
+    def given_bids(self) -> Rows:
+        """These are the input bids of every auction."""
+        return _all_auctions(self.inputs.bids, BIDS)
+
+    @cached_property
+    def given_offers(self) -> Rows:
+        """These are the input offers of every auction."""
+        return _all_auctions(self.inputs.offers, OFFERS)
 
     @cached_property
     def released(self) -> Bools:
         """These entries of the ledger are for ETCNL and Residual TCCs."""
-        return self.table("ledger")["kind"].isin(RELEASED_KINDS).to_numpy()
+        return among(self.table("ledger")["kind"], RELEASED_KINDS)
 
     @cached_property
     def _ledger_arrays(self) -> tuple[sparse.csc_array, Floats, Floats]:
         ledger = self.table("ledger")
         paths = self.inputs.network.locations(self.inputs.month).paths(ledger)
-        return paths, ledger["mw"].to_numpy(float), ledger["sequence"].to_numpy(float)
+        return paths, ledger["mw"], ledger["sequence"]
 
     def held_mw(
         self, grid: Grid, before: int, month: str, hours: str, only: Bools | bool = True
@@ -182,21 +212,25 @@ class Replay:
     @cached_property
     def first_sequences(self) -> dict[str, int]:
         """Each auction's first round has this sequence number."""
-        return self.table("rounds").groupby("auction")["sequence"].min().to_dict()
+        first: dict[str, int] = {}
+        for sequence, auction in sorted(self.table("rounds").keys("sequence", "auction")):
+            first.setdefault(auction, sequence)
+        return first
 
     @cached_property
-    def rounds(self) -> pd.DataFrame:
+    def rounds(self) -> Rows:
         """These are the stored rounds, each with a `name` and the columns of its `_Plan`."""
         rounds = self.table("rounds")
         plans, names = [], []
-        for auction, term, round_name, hours in rounds[
-            ["auction", "term", "round", "hours"]
-        ].values:
+        for auction, term, round_name, hours in rounds.keys("auction", "term", "round", "hours"):
             plans.append(self._plan(auction, term, round_name))
             name = f"{auction}, {term}, round {round_name}"
             names.append(name if hours == ALL else f"{name} {hours}")
-        planned = pd.DataFrame(plans, rounds.index, _Plan._fields).assign(name=names)
-        return rounds.join(planned.astype({"in_stage_1": bool, "in_last_sub_auction": bool}))
+        planned = {
+            column: np.array([getattr(plan, column) for plan in plans], kind)
+            for column, kind in get_type_hints(_Plan).items()
+        }
+        return rounds.assign(name=names, **planned)
 
     def _plan(self, auction: str, term: str, round_name: str) -> _Plan:
         parts = self.inputs.auctions[auction].parts
@@ -225,46 +259,45 @@ class Replay:
     def held_rounds(self) -> dict[int, Row]:
         """These are the rows of `rounds` that were held, by sequence number."""
         held = self.rounds[self.rounds["status"] == "held"]
-        return {row.sequence: row for row in held.itertuples()}
+        return {row.sequence: row for row in held.records()}
 
-    def in_rounds(self, orders: pd.DataFrame) -> pd.DataFrame:
+    def in_rounds(self, orders: Rows) -> Rows:
         """Return input bids or offers with the `sequence` and `factor` of the round they name."""
+        rounds = self.rounds.rename(end="round_end")
+        orders = orders.assign(round=np.where(orders["round"] == "1", "1a", orders["round"]))
         key = ["auction", "round", "hours"]
-        rounds = self.rounds[[*key, "sequence", "factor", "type", "end"]]
-        orders = orders.assign(round=orders["round"].mask(orders["round"] == "1", "1a"))
-        rows = orders.merge(rounds.rename(columns={"end": "round_end"}), on=key)
+        rows = joined(orders, rounds, key, ["sequence", "factor", "type", "round_end"])
         return rows[(rows["end"] == rows["round_end"]) | (rows["type"] != "initial")]
 
     @cached_property
-    def bids(self) -> pd.DataFrame:
+    def bids(self) -> Rows:
         """These are the input bids of every auction, each with its round."""
-        bids = stack(self.inputs.bids.values(), [column.name for column in BIDS.columns])
-        return self.in_rounds(bids)
+        return self.in_rounds(self.given_bids)
 
     @cached_property
-    def lines(self) -> pd.DataFrame:
+    def lines(self) -> Rows:
         """These are the stored sales. A round is deemed to sell `offered_mw` ÷ `line_factor`."""
-        rounds = self.rounds[["sequence", "factor", "offer_factor"]]
-        rows = self.table("sales").merge(rounds, how="left", on="sequence")
+        factors = ["factor", "offer_factor"]
+        rows = joined(self.table("sales"), self.rounds, ["sequence"], factors, keep_unmatched=True)
         is_offer = rows["kind"] == "offer"
-        return rows.assign(line_factor=rows["offer_factor"].where(is_offer, rows["factor"]))
+        return rows.assign(line_factor=np.where(is_offer, rows["offer_factor"], rows["factor"]))
 
     @cached_property
-    def orders(self) -> pd.DataFrame:
+    def orders(self) -> Rows:
         """These are all the bids, and then all the lines on sale.
 
         `mw` and `price` are what the solver saw, scaled. An offer that takes the price has none.
         `true_mw` is the award or sale, and `cleared_price` its price.
         """
-        orders = stack([self._bids_as_orders(), self._lines_as_orders()], _ORDER)
-        return orders.astype(dict.fromkeys(_ORDER_FIGURES, float))
+        orders = Rows.stack([self._bids_as_orders(), self._lines_as_orders()], _ORDER)
+        return orders.assign(**{name: orders[name].astype(float) for name in _ORDER_FIGURES})
 
-    def _bids_as_orders(self) -> pd.DataFrame:
+    def _bids_as_orders(self) -> Rows:
         key, audit = ["sequence", "bid"], self.table("audit")
-        awards = self.table("awards")[[*key, "awarded_mw", "price", "amount_usd"]]
-        awards = awards.rename(columns={"awarded_mw": "true_mw", "price": "cleared_price"})
-        statuses = audit.loc[audit["side"] == "buy", [*key, "status"]]
-        bids = self.bids.merge(awards, how="left", on=key).merge(statuses, how="left", on=key)
+        awards = self.table("awards").rename(awarded_mw="true_mw", price="cleared_price")
+        outcome = ["true_mw", "cleared_price", "amount_usd"]
+        bids = joined(self.bids, awards, key, outcome, keep_unmatched=True)
+        bids = joined(bids, audit[audit["side"] == "buy"], key, ["status"], keep_unmatched=True)
         return bids.assign(
             holder=bids["bidder"],
             kind="bid",
@@ -272,20 +305,18 @@ class Replay:
             mw=bids["mw"] * bids["factor"] * (bids["status"] == "accepted"),
             offered_mw=np.nan,
             pace=1.0,
-        )[_ORDER]
-
-    def _lines_as_orders(self) -> pd.DataFrame:
-        settings = self.inputs.settings
-        lines = self.lines.rename(
-            columns={"offer": "bid", "sold_mw": "true_mw", "price": "cleared_price"}
         )
+
+    def _lines_as_orders(self) -> Rows:
+        settings = self.inputs.settings
+        lines = self.lines.rename(offer="bid", sold_mw="true_mw", price="cleared_price")
         price = lines["reserve_price"]
-        has_no_reserve, is_offer = price.isna(), lines["kind"] == "offer"
+        has_no_reserve, is_offer = pd.isna(price), lines["kind"] == "offer"
         if settings.unbought_offers == "kept":
-            price = price.mask(has_no_reserve & is_offer, 0.0)
+            price = np.where(has_no_reserve & is_offer, 0.0, price)
         if settings.negative_etcnl == "kept":
             # This sells at a price of 0, and at nothing lower.
-            price = price.mask(has_no_reserve & ~is_offer, -1e-4)
+            price = np.where(has_no_reserve & ~is_offer, -1e-4, price)
         # Release 0.1.0 cleared needed counterflow as an offer with a reserve below its price.
         taken_over = lines["basis"] == "taken_over"
         pace = lines["factor"] / lines["line_factor"]
@@ -293,9 +324,9 @@ class Replay:
             side="sell",
             pace=pace,
             mw=lines["entered_mw"] * pace,
-            price=price.mask(taken_over, lines["cleared_price"] - 1),
-            offered_mw=lines["offered_mw"].mask(taken_over) * pace,
-        )[_ORDER]
+            price=np.where(taken_over, lines["cleared_price"] - 1, price),
+            offered_mw=np.where(taken_over, np.nan, lines["offered_mw"] * pace),
+        )
 
     @cached_property
     def all_rounds(self) -> list[ReplayedRound]:
@@ -305,12 +336,12 @@ class Replay:
     def round(self, sequence: int) -> ReplayedRound:
         """Rebuild one round that was held."""
         row = self.held_rounds[sequence]
-        orders = self.rows("orders", sequence).reset_index(drop=True)
+        orders = rows_at(self.orders, sequence)
         prices, constraints = self.rows("prices", sequence), self.rows("constraints", sequence)
         limit_share = self.inputs.auctions[row.auction].capacity_share * (1 - row.kept_share)
         periods, covers, all_kept = [], [], []
         cut_off = np.zeros(len(orders), dtype=bool)
-        for flow in self.rows("power_flows", sequence).itertuples():
+        for flow in self.rows("power_flows", sequence).records():
             grid = self.grid(Term(flow.period_start, flow.period_end), flow.start)
             month, hours = flow.start, flow.modelled_hours
             held_mw, idle_mw, kept = self._rights_held(row, grid, month, hours)
@@ -329,10 +360,13 @@ class Replay:
             covers.append(valid)
             all_kept.append(kept)
 
-        if cut_off.any():
-            orders.loc[cut_off, ["mw", "offered_mw"]] = 0.0
+        orders = orders.assign(
+            cut_off=cut_off,
+            mw=np.where(cut_off, 0.0, orders["mw"]),
+            offered_mw=np.where(cut_off, 0.0, orders["offered_mw"]),
+        )
         covers_array = np.array(covers, dtype=bool).reshape(len(periods), len(orders))
-        return ReplayedRound(row, orders.assign(cut_off=cut_off), periods, covers_array, all_kept)
+        return ReplayedRound(row, orders, periods, covers_array, all_kept)
 
     def _rights_held(
         self, row: Row, grid: Grid, month: str, hours: str
@@ -360,7 +394,7 @@ class Replay:
     @cached_property
     def _released_paths(self) -> set[tuple[str, ...]]:
         rows = self.table("ledger")[self.released]
-        return set(zip(rows["holder"], rows["source"], rows["sink"], strict=True))
+        return set(rows.keys(*_HOLDERS_PATH))
 
     def _offered_again_mw(self, row: Row, grid: Grid, month: str, hours: str) -> Floats | float:
         """Return the injections of the ETCNL and Residual TCCs behind a Stage 2 round's offers.
@@ -368,23 +402,28 @@ class Replay:
         Those are the MW that the offers name, or all that their holders' other TCCs do not cover.
         """
         ledger, lines = self.table("ledger"), self.rows("sales", row.sequence)
-        offered_paths = zip(lines["holder"], lines["source"], lines["sink"], strict=True)
+        offered_paths = lines.keys(*_HOLDERS_PATH)
         if not row.in_last_sub_auction or self._released_paths.isdisjoint(offered_paths):
             return 0.0
 
         sellable = (ledger["sequence"] < row.sequence) & (ledger["holder"] == ledger["beneficiary"])
         sellable &= in_force(ledger, month, hours) & (ledger["kind"] != "grandfathered_right")
         lines = lines[in_force(lines, month, hours)]
-        lines = lines.merge(self.inputs.offers[row.auction][["offer", "holding"]], on="offer")
-        path = ["holder", "source", "sink"]
-        released_holdings = ledger.loc[
-            sellable & self.released, [*path, "holding"]
-        ].drop_duplicates()
+        lines = joined(lines, self.given_offers, ["auction", "offer"], ["holding"])
+        is_named = has_key_in(lines, ledger[sellable & self.released], [*_HOLDERS_PATH, "holding"])
+        other_tccs = ledger[sellable & ~self.released].totals("mw", *_HOLDERS_PATH)
+        other_tccs_mw = other_tccs.lookup("mw", *_HOLDERS_PATH)
 
-        offered_mw = lines.groupby(path)["offered_mw"].sum()
-        named_mw = lines.merge(released_holdings).groupby(path)["offered_mw"].sum()
-        other_tccs_mw = ledger[sellable & ~self.released].groupby(path)["mw"].sum()
-        uncovered_mw = offered_mw - other_tccs_mw.reindex(offered_mw.index, fill_value=0.0)
-        mw = np.maximum(uncovered_mw, named_mw.reindex(offered_mw.index, fill_value=0.0))
-        rights = mw.reset_index(name="mw").assign(start=month, end=month, hours=ALL)
+        paths, path_of_line = lines.groups(*_HOLDERS_PATH)
+        offered_mw = sums_by(path_of_line, lines["offered_mw"])
+        named_mw = sums_by(path_of_line, lines["offered_mw"] * is_named)
+        covered_mw = [other_tccs_mw.get(path, 0.0) for path in paths.keys(*_HOLDERS_PATH)]
+        mw = np.maximum(offered_mw - covered_mw, named_mw)
+        rights = paths.assign(mw=mw, start=month, end=month, hours=ALL)
         return grid.injection_mw(rights, month, hours)
+
+
+def _all_auctions(tables: dict[str, pd.DataFrame], schema: Schema) -> Rows:
+    """Return the auctions' bids, or their offers, as one table."""
+    columns = [column.name for column in schema.columns if not column.same_as]
+    return stack_columns([Rows.of(table) for table in tables.values() if len(table)], columns)

@@ -4,16 +4,16 @@ from collections import defaultdict
 from itertools import product
 
 import numpy as np
-import pandas as pd
 
 from arr_core.app.verify.auctions import TOLERANCE_MW
 from arr_core.app.verify.check import Check, Finding
-from arr_core.engine.arrays import Bools, Floats, stack
+from arr_core.engine.arrays import Bools, Floats
 from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.checks.common import (
-    given_rights,
-    keys,
+    has_key_in,
+    joined,
     left_over_mw,
     negated,
     outcome,
@@ -46,13 +46,13 @@ def residual_tccs(replay: Replay) -> Check:
         "each is its interface's residual capacity × the MW-mile and load shares; together they "
         "are feasible, and only those that load an overloaded constraint are cut",
     )
-    given, kept = given_rights(replay.inputs), replay.table("reduction")
+    given, kept = replay.given_rights, replay.table("reduction")
     tccs, cuts = replay.table("residual_tccs"), replay.table("residual_cuts")
     cuts = cuts.assign(mw=cuts["cut_mw"])
     before_sales = rights_after_reduction(given, kept, "kept_before_sales_mw")
     _check_formula(replay, finding, before_sales[before_sales["kind"] != "purchased"])
 
-    uncut_mw = tccs[_FACTORS].prod(axis=1)
+    uncut_mw = np.prod([tccs[factor] for factor in _FACTORS], axis=0)
     feasible_mw = uncut_mw * tccs["feasible_share"]
     finding.equal(tccs["mw"], feasible_mw, 1e-5, tccs["holder"], "other MW for")
     lost = tccs.assign(mw=uncut_mw - tccs["mw"], before_mw=uncut_mw)[tccs["feasible_share"] < 1]
@@ -72,8 +72,8 @@ def residual_tccs(replay: Replay) -> Check:
     _check_cuts(replay, finding, before_sales, uncut, first_cuts)
 
     sold = sold_residuals(replay)
-    if sold.empty:
-        finding.require(later_cuts.empty, "residual_cuts", "no sale explains a row of")
+    if not len(sold):
+        finding.require(not len(later_cuts), "residual_cuts", "no sale explains a row of")
     else:
         unsold = stack_columns([uncut, negated(first_cuts), negated(sold)], RIGHT)
         fixed = rights_after_reduction(given, kept, "kept_mw", sold)
@@ -82,7 +82,7 @@ def residual_tccs(replay: Replay) -> Check:
     return outcome(finding, compared, "the study has no operating study and no Residual TCCs")
 
 
-def _check_formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame) -> None:
+def _check_formula(replay: Replay, finding: Finding, grandfathered: Rows) -> None:
     """Work out the residual capacity and each TCC's factors again, and compare the tables."""
     inputs = replay.inputs
     transition = Term(inputs.first_month, min(inputs.horizon.end, inputs.residuals_end))
@@ -96,7 +96,7 @@ def _check_formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame
             capacity = _capacity(inputs, grid, grandfathered, term.start)
             capacities.append(capacity.assign(period=term_name(period)))
             with_room = capacity[capacity["residual_mw"] > 0]
-            tccs_by_season[own_season] = _bus_pairs(inputs.mw_miles, grid, with_room)
+            tccs_by_season[own_season] = _bus_pairs(Rows.of(inputs.mw_miles), grid, with_room)
         own_tccs = tccs_by_season[own_season]
         tccs.append(own_tccs.assign(period=term_name(period), start=term.start, end=term.end))
 
@@ -106,7 +106,7 @@ def _check_formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame
         finding,
         "residual_capacity",
         replay.table("residual_capacity"),
-        stack(capacities, [*key, *figures]),
+        stack_columns(capacities, [*key, *figures]),
         key=key,
         within=dict.fromkeys(figures, 1e-3),
     )
@@ -115,17 +115,18 @@ def _check_formula(replay: Replay, finding: Finding, grandfathered: pd.DataFrame
         finding,
         "residual_tccs",
         replay.table("residual_tccs"),
-        stack(tccs, [*key, *_FACTORS]),
+        stack_columns(tccs, [*key, *_FACTORS]),
         key=key,
         figures=_FACTORS,
         within={"residual_mw": 1e-3},
     )
 
 
-def _capacity(inputs: Inputs, grid: Grid, grandfathered: pd.DataFrame, month: str) -> pd.DataFrame:
+def _capacity(inputs: Inputs, grid: Grid, grandfathered: Rows, month: str) -> Rows:
     """Return the season's rows of the operating study, with their residual capacity."""
-    study = inputs.operating_study[inputs.operating_study["season"] == season(month)]
-    dispatch = inputs.operating_dispatch[inputs.operating_dispatch["season"] == season(month)]
+    study, dispatch = Rows.of(inputs.operating_study), Rows.of(inputs.operating_dispatch)
+    study = study[study["season"] == season(month)]
+    dispatch = dispatch[dispatch["season"] == season(month)]
     injections_mw = [grid.injection_mw(grandfathered, month, hours) for hours in CLASSES]
     injections_mw.append(_dispatch_injection_mw(grid, dispatch))
     flows_mw = base_flows_mw(grid.resolver, np.array(injections_mw).T)
@@ -133,7 +134,7 @@ def _capacity(inputs: Inputs, grid: Grid, grandfathered: pd.DataFrame, month: st
         grid.resolver.elements.get_indexer(study["interface"])
     ].T
 
-    study_flow_mw = np.where(study["flow_mw"].isna(), dispatched_mw, study["flow_mw"])
+    study_flow_mw = np.where(np.isnan(study["flow_mw"]), dispatched_mw, study["flow_mw"])
     grandfathered_mw = np.maximum(peak_mw, off_peak_mw)
     return study.assign(
         study_flow_mw=study_flow_mw,
@@ -142,7 +143,7 @@ def _capacity(inputs: Inputs, grid: Grid, grandfathered: pd.DataFrame, month: st
     )
 
 
-def _dispatch_injection_mw(grid: Grid, dispatch: pd.DataFrame) -> Floats:
+def _dispatch_injection_mw(grid: Grid, dispatch: Rows) -> Floats:
     """Return the dispatch's net MW at each bus.
 
     Where buses are cut off, each generator that is left serves its share of the load that is left.
@@ -159,28 +160,29 @@ def _dispatch_injection_mw(grid: Grid, dispatch: pd.DataFrame) -> Floats:
     return generation_mw / generation_mw.sum() * load_mw.sum() - load_mw
 
 
-def _bus_pairs(miles: pd.DataFrame, grid: Grid, capacity: pd.DataFrame) -> pd.DataFrame:
+def _bus_pairs(miles: Rows, grid: Grid, capacity: Rows) -> Rows:
     """Return the factors of a Residual TCC for each owner and each pair of buses."""
 
     def load_shares(zone: str) -> list[tuple[str, float]]:
-        column = grid.locations.weights[:, grid.locations.index([zone])].tocoo()
-        return list(zip(grid.locations.names[column.row], column.data, strict=True))
+        weights = grid.locations.spread([zone], [1.0])
+        buses = np.flatnonzero(weights)
+        return list(zip(grid.locations.names[buses], weights[buses], strict=True))
 
-    interface_miles = miles.groupby("interface")["mw_miles"].sum()
+    interface_miles = miles.totals("mw_miles", "interface").lookup("mw_miles", "interface")
     rows = []
-    for row in capacity.merge(miles, on="interface").itertuples():
+    for row in joined(capacity, miles, ["interface"], ["owner", "mw_miles"]).records():
         names = (row.season, row.interface, f"Residual {row.interface}", row.owner)
-        owner_share = row.mw_miles / interface_miles[row.interface]
+        owner_share = row.mw_miles / interface_miles[(row.interface,)]
         pairs = product(load_shares(row.from_zone), load_shares(row.to_zone))
         for (source, source_share), (sink, sink_share) in pairs:
             rows.append(
                 (*names, source, sink, row.residual_mw, owner_share, source_share, sink_share)
             )
-    return pd.DataFrame(rows, columns=["season", "interface", *LOT, *_FACTORS])
+    return Rows.from_tuples(rows, ["season", "interface", *LOT, *_FACTORS])
 
 
 def _check_cuts_after_sales(
-    replay: Replay, finding: Finding, fixed: pd.DataFrame, unsold: pd.DataFrame, cuts: pd.DataFrame
+    replay: Replay, finding: Finding, fixed: Rows, unsold: Rows, cuts: Rows
 ) -> None:
     """Check the test that follows Direct Sales. A negative cut gives back what was oversold."""
     given_back = cuts[cuts["mw"] < 0]
@@ -192,15 +194,13 @@ def _check_cuts_after_sales(
     _check_cuts(replay, finding, fixed, unsold, cuts[cuts["mw"] >= 0])
 
 
-def _check_cuts(
-    replay: Replay, finding: Finding, fixed: pd.DataFrame, tccs: pd.DataFrame, cuts: pd.DataFrame
-) -> None:
+def _check_cuts(replay: Replay, finding: Finding, fixed: Rows, tccs: Rows, cuts: Rows) -> None:
     """Require that each cut has a cause, and that what is left in each period only just fits."""
-    if tccs.empty and cuts.empty:
+    if not len(tccs) and not len(cuts):
         return
     for period in by_period(replay.inputs.horizon):
         name = term_name(period)
-        own_cuts = cuts[cuts["start"].isin(period.months)]
+        own_cuts = cuts[among(cuts["start"], period.months)]
         has_cause = np.zeros(len(own_cuts), dtype=bool)
         # For each grid, the distinct injections of the fixed rights, the TCCs and their cuts.
         states: dict[Grid, dict[bytes, Floats]] = defaultdict(dict)
@@ -219,7 +219,7 @@ def _check_cuts(
         ends_at_a_limit = False
         for grid, distinct in states.items():
             ends_at_a_limit |= _check_fit(finding, name, grid, list(distinct.values()))
-        finding.require(ends_at_a_limit or own_cuts.empty, name, "cut further than is needed in")
+        finding.require(ends_at_a_limit or not len(own_cuts), name, "cut further than is needed in")
 
 
 def _check_fit(finding: Finding, period_name: str, grid: Grid, states: list[Floats]) -> bool:
@@ -238,19 +238,19 @@ def _caused_by(
     grid: Grid,
     constraint: str,
     fixed_mw: Floats,
-    tccs: pd.DataFrame,
-    cuts: pd.DataFrame,
+    tccs: Rows,
+    cuts: Rows,
 ) -> Bools:
     """Return which cuts a constraint explains: those that name it and load it.
 
     It explains none unless it would be overloaded, and every TCC that loads it is cut.
     """
     (factors,), (limit_mw,) = grid.resolver.constraints([_parse_name(replay, grid, constraint)])
-    lots = tccs.groupby(LOT, as_index=False)["mw"].sum()
+    lots = tccs.totals("mw", *LOT)
     loading = lots[(grid.on_paths(factors, lots) > 1e-6) & (lots["mw"] > 1e-6)]
     is_overloaded = factors @ (fixed_mw + grid.locations.injection(loading)) > limit_mw
-    all_are_cut = set(keys(cuts, LOT)).issuperset(keys(loading, LOT))
-    names_it = (cuts["cut_by"] == constraint).to_numpy()
+    all_are_cut = has_key_in(loading, cuts, LOT).all()
+    names_it = cuts["cut_by"] == constraint
     loads_it = grid.on_paths(factors, cuts) > 1e-6
     return names_it & loads_it & (is_overloaded and all_are_cut)
 

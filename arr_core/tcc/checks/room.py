@@ -38,12 +38,12 @@ def _on_offer_mw(real_mw: Floats, share: float, kept_share: float, kept_mw: Floa
 
 def check_room(finding: Finding, round_: ReplayedRound) -> None:
     """Require that each line holds back just its share of the worst overload that it adds to."""
-    selling = (round_.orders["offered_mw"] > 0).to_numpy()
+    selling = round_.orders["offered_mw"] > 0
     if not selling.any():
         return
     lines = round_.orders[selling]
-    offered_mw = (lines["offered_mw"] / lines["pace"]).to_numpy()
-    entered_mw = (lines["mw"] / lines["pace"]).to_numpy()
+    offered_mw = lines["offered_mw"] / lines["pace"]
+    entered_mw = lines["mw"] / lines["pace"]
 
     held_back_share = np.zeros(len(lines))
     covers = round_.covers[:, selling]
@@ -65,7 +65,7 @@ def check_room(finding: Finding, round_: ReplayedRound) -> None:
                 share = overload_mw / max(overload_mw, factors[loading] @ offered_mw[loading])
                 held_back_share[loading] = np.maximum(held_back_share[loading], share)
 
-    labels = f"{round_.row.name}: " + lines["bid"].astype(str)
+    labels = (f"{round_.row.name}: {bid}" for bid in lines["bid"])
     due_mw = offered_mw * (1 - held_back_share)
     tolerance_mw = TOLERANCE_MW + 1e-5 * offered_mw
     finding.equal(entered_mw, due_mw, tolerance_mw, labels, "an offer is not cut to the room")

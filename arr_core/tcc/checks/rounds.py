@@ -4,14 +4,14 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from arr_core.app.verify.auctions import AuctionChecks
 from arr_core.app.verify.check import Check, Finding
+from arr_core.engine.arrays import sums_by
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.checks import offers, room
-from arr_core.tcc.checks.common import keys, number_keys, outcome, require_same, validity
-from arr_core.tcc.checks.replay import Replay
-from arr_core.tcc.inputs.model import Inputs
+from arr_core.tcc.checks.common import number_keys, outcome, require_same, validity
+from arr_core.tcc.checks.replay import Replay, rows_at
 from arr_core.tcc.inputs.schemas import PATH
 from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2, Auction
 from arr_core.tcc.inputs.terms import capability_period, term_name
@@ -42,18 +42,24 @@ def clearing(replay: Replay) -> list[Check]:
     for round_ in replay.all_rounds:
         orders, row = round_.orders, round_.row
         name = f"{row.name}:"
-        own_bids = replay.bids[replay.bids["sequence"] == row.sequence]
+        own_bids = rows_at(replay.bids, row.sequence)
         auction_checks.match(name, own_bids, replay.rows("awards", row.sequence))
 
-        awards = pd.DataFrame({"awarded_mw": orders["true_mw"], "price": orders["cleared_price"]})
-        awards["amount_usd"] = orders["amount_usd"] * np.where(orders["side"] == "sell", -1, 1)
+        amount_usd = orders["amount_usd"] * np.where(orders["side"] == "sell", -1, 1)
+        awards = Rows(
+            {
+                "awarded_mw": orders["true_mw"],
+                "price": orders["cleared_price"],
+                "amount_usd": amount_usd,
+            }
+        )
         auction = replay.inputs.auctions[row.auction]
         periods = round_.periods
         if room.withholds_capacity(round_):
             room.check_room(auction_checks.optimal, round_)
             periods = room.with_limits_on_offer(round_, auction.award_step_mw or 0.0)
             # The lines' room has just been checked, by this market's own rule.
-            orders = orders.drop(columns="offered_mw")
+            orders = orders.assign(offered_mw=np.nan)
         auction_checks.add(
             name,
             orders,
@@ -84,32 +90,33 @@ def schedule(replay: Replay) -> Check:
     due = offers.offers_due(replay)
     pool = offers.entries_that_back(replay, due)
     held = _rounds_to_hold(replay, offers.rounds_with_tccs_on_offer(replay, due, pool))
-    due_status = np.where(rounds["sequence"].isin(held), "held", "not_held")
+    due_status = np.where(among(rounds["sequence"], held), "held", "not_held")
     finding.require(
         rounds["status"] == due_status, rounds["name"], "Stage 2 ended at the wrong time"
     )
-    offers.check_offers(replay, finding, due[due["sequence"].isin(held)], pool)
+    offers.check_offers(replay, finding, due[among(due["sequence"], held)], pool)
     _check_terms_of_sale(replay, finding)
     return outcome(finding, len(rounds), "the study has no auction")
 
 
 def _check_order(replay: Replay, finding: Finding) -> None:
     """Require that the rounds and trades come in the order that the study plans."""
-    inputs, trades = replay.inputs, replay.inputs.trades
-    planned = keys(trades[trades["after"] == ""], ["trade"])
-    for auction in inputs.settings.auctions:
-        planned += _planned_rounds(inputs, auction)
-        planned += keys(trades[trades["after"] == auction.name], ["trade"])
-    stored = keys(replay.table("rounds"), [*ROUND_KEY, "type"])
-    stored += keys(replay.table("trades"), ["sequence", "trade"])
+    trades = replay.given_trades
+    planned = list(trades[trades["after"] == ""].keys("trade"))
+    for auction in replay.inputs.settings.auctions:
+        planned += _planned_rounds(replay, auction)
+        planned += trades[trades["after"] == auction.name].keys("trade")
+    stored = list(replay.table("rounds").keys(*ROUND_KEY, "type"))
+    stored += replay.table("trades").keys("sequence", "trade")
     numbered = [(sequence, *step) for sequence, step in enumerate(planned, 1)]
     finding.require(sorted(stored) == numbered, "rounds", "the order is not the study's in")
 
 
-def _planned_rounds(inputs: Inputs, auction: Auction) -> list[tuple[object, ...]]:
+def _planned_rounds(replay: Replay, auction: Auction) -> list[tuple[object, ...]]:
     """Return the auction, term, round, hours and type of each round, in order."""
-    named = set(keys(inputs.bids[auction.name], ["round", "end"]))
-    named |= set(keys(inputs.offers[auction.name], ["round", "end"]))
+    named = set()
+    for orders in (replay.given_bids, replay.given_offers):
+        named.update(orders[orders["auction"] == auction.name].keys("round", "end"))
     planned: list[tuple[object, ...]] = []
     for part in auction.parts:
         own_names = [
@@ -131,7 +138,7 @@ def _check_round_names(replay: Replay, finding: Finding) -> None:
         if name == "sales":
             # A line of ETCNL keeps its own hours.
             key.remove("hours")
-        all_known = set(keys(table, key)) <= set(keys(rounds, key))
+        all_known = set(table.keys(*key)) <= set(rounds.keys(*key))
         finding.require(all_known, name, "a round is misnamed in")
 
 
@@ -154,26 +161,25 @@ def _check_round_figures(replay: Replay, finding: Finding) -> None:
 def _check_releases(replay: Replay, finding: Finding) -> None:
     """Require that Stage 1 has on sale all ETCNL and Residual TCCs still held, and Stage 2 none."""
     entries = replay.table("ledger")[replay.released]
-    lines = replay.lines[replay.lines["kind"] != "offer"].rename(columns={"offer": "holding"})
-    finding.require(lines["reserve_price"].isna(), lines["holding"], "a release has a reserve")
+    lines = replay.lines[replay.lines["kind"] != "offer"].rename(offer="holding")
+    finding.require(pd.isna(lines["reserve_price"]), lines["holding"], "a release has a reserve")
 
-    # The entries and then the lines are the columns of one matrix, in which each lot adds to zero.
-    lot_numbers, lots = number_keys(entries, lines, key=["holding", "holder", "kind", *PATH])
-    columns = np.arange(len(lot_numbers))
+    # The entries and then the lines stand in one list, in which each lot adds to zero.
+    lot_numbers, _ = number_keys(entries, lines, key=["holding", "holder", "kind", *PATH])
     mw = np.r_[entries["mw"], -lines["offered_mw"]].astype(float)
-    mw_by_lot = sparse.csc_array((mw, (lot_numbers, columns)), (len(lots), len(columns)))
-    is_line = columns >= len(entries)
+    is_line = np.arange(len(mw)) >= len(entries)
     sequence = np.r_[entries["sequence"], lines["sequence"]]
     entries_valid, lines_valid, rounds_valid = validity(
         entries, lines, replay.rounds, term=replay.inputs.horizon
     )
     valid = np.vstack([entries_valid, lines_valid])
 
-    for row, times_sold in zip(replay.rounds.itertuples(), rounds_valid, strict=True):
+    for row, times_sold in zip(replay.rounds.records(), rounds_valid, strict=True):
         own_lines = is_line & (sequence == row.sequence)
         entries_due = ~is_line & (sequence < row.sequence) & row.in_stage_1
         counted = np.flatnonzero(own_lines | entries_due)
-        differences_mw = mw_by_lot[:, counted] @ valid[counted][:, times_sold].astype(float)
+        mw_by_time = mw[counted] * valid[counted][:, times_sold].T
+        differences_mw = np.array([sums_by(lot_numbers[counted], then) for then in mw_by_time])
         lines_are_in_term = valid[own_lines][:, times_sold].any(axis=1).all()
         is_right = (abs(differences_mw) <= 1e-3).all() and lines_are_in_term
         finding.require(is_right, row.name, "ETCNL or Residual TCCs are withheld or invented in")
@@ -185,7 +191,7 @@ def _rounds_to_hold(replay: Replay, with_offers: set[int]) -> list[int]:
     quiet_rounds: Counter[tuple[str, ...]] = Counter()
     ended = set()
     to_hold = []
-    for row in replay.rounds.itertuples():
+    for row in replay.rounds.records():
         sub_auction = (row.auction, row.term, row.hours)
         if not row.in_stage_1:
             most_rounds = inputs.auctions[row.auction].most_stage_2_rounds
@@ -210,12 +216,12 @@ def _check_terms_of_sale(replay: Replay, finding: Finding) -> None:
     was_cut |= (basis == "cut_off") & (entered_mw == 0)
     sold_whole = lines["sold_mw"] * lines["line_factor"] >= offered_mw - 0.0101
     is_right = entered_mw <= offered_mw + 1e-6
-    is_right &= was_cut | ((basis == "reserve") == lines["reserve_price"].notna())
+    is_right &= was_cut | ((basis == "reserve") == pd.notna(lines["reserve_price"]))
     is_right &= sold_whole | (basis != "released")
     finding.require(is_right, lines["offer"], "sold on other terms than were offered")
 
-    is_held_back = basis.isin(["cut_off", "no_room", "counterflow", "kept"])
+    is_held_back = among(basis, ["cut_off", "no_room", "counterflow", "kept"])
     releases = lines[is_held_back & (lines["kind"] != "offer")]
-    terms = releases[["start", "end"]].values
+    terms = releases.keys("start", "end")
     in_one_period = [end in capability_period(start) for start, end in terms]
     finding.require(in_one_period, releases["offer"], "one period holds back another's MW of")

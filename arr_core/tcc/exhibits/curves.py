@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +18,7 @@ from arr_core.engine.rows import Rows
 from arr_core.tcc.checks.replay import Replay, ReplayedRound
 from arr_core.tcc.exhibits.columns import COLUMNS
 from arr_core.tcc.exhibits.common import Types, featured_rounds, round_labels
+from arr_core.tcc.inputs.model import Inputs
 from arr_core.tcc.inputs.terms import term_name
 from arr_core.tcc.rules.clearing import clear_scaled, limits_may_rise
 from arr_core.tcc.rules.ledger import net_positions
@@ -54,7 +56,8 @@ def supply_and_demand(
     first = featured_rounds(run, types, auction, term, round, hours)[:1]
     bids = pd.DataFrame()
     if len(first):
-        replayed = Replay(run).round(first["sequence"].iloc[0])
+        replay = Replay(run)
+        replayed = replay.round(first["sequence"].iloc[0])
         bids = _bids_on_one_path(replayed, source, sink)
 
     title = "Supply and demand on a path"
@@ -67,7 +70,7 @@ def supply_and_demand(
             f"Supply and demand, {bid['source']} to {bid['sink']}: {replayed.row.auction}, "
             f"round {round_labels(first)[0]}"
         )
-        table = _curves(run, replayed, bids, price, probe_mw)
+        table = _curves(replay, replayed, bids, price, probe_mw)
         chart = _chart(table, awarded_mw, price)
         note = (
             f"{awarded_mw:,.2f} MW cleared at {PRICE.text(price)} $/MW for "
@@ -99,7 +102,7 @@ def _bids_on_one_path(
     replayed: ReplayedRound, source: str | None, sink: str | None
 ) -> pd.DataFrame:
     """Return the accepted bids for one path and term, preferring one that won and has most bids."""
-    orders = replayed.orders
+    orders = replayed.orders.frame()
     bids = orders[(orders["side"] == "buy") & (orders["mw"] > 0)]
     if source is not None:
         bids = bids[bids["source"] == source]
@@ -119,7 +122,7 @@ def _probe_mw(replayed: ReplayedRound, bids: pd.DataFrame) -> float:
 
 
 def _curves(
-    run: Run, replayed: ReplayedRound, bids: pd.DataFrame, price: float, probe_mw: float
+    replay: Replay, replayed: ReplayedRound, bids: pd.DataFrame, price: float, probe_mw: float
 ) -> pd.DataFrame:
     """Return the points of the demand curve, and then those of the supply curve."""
     true_mw = bids["mw"] / replayed.row.factor
@@ -134,8 +137,8 @@ def _curves(
     # The supply curve may be flat at the clearing price, so it is sampled on both sides of it.
     beside = price + 0.011 * len(replayed.periods) * np.array([-1, 1])
     prices = np.unique(np.r_[spread, beside].round(2))
-    on_path = replayed.orders.index.isin(bids.index)
-    supply_mw = _supply_mw(run, replayed, on_path, prices, probe_mw)
+    on_path = np.isin(np.arange(len(replayed.orders)), bids.index)
+    supply_mw = _supply_mw(replay, replayed, on_path, prices, probe_mw)
 
     rows = [("Demand", *point) for point in demand_mw.items()]
     rows += [("Supply", *point) for point in zip(prices, supply_mw, strict=True)]
@@ -143,25 +146,22 @@ def _curves(
 
 
 def _supply_mw(
-    run: Run, replayed: ReplayedRound, on_path: Bools, prices: Floats, probe_mw: float
+    replay: Replay, replayed: ReplayedRound, on_path: Bools, prices: Floats, probe_mw: float
 ) -> Floats:
     """Return what one bid would win at each price, in place of the path's own bids.
 
     No bid changes an earlier round or what is on sale, so only this round is cleared again.
     """
-    inputs, row, orders = run.inputs, replayed.row, replayed.orders
-    round_ = _scheduled_round(run, replayed)
-    rounds, sales = run.table("rounds"), run.table("sales")
-    first_sequence = rounds["sequence"][rounds["auction"] == row.auction].min()
-    held = _held_before(run, row.sequence, round_.term)
-    opening = _held_before(run, first_sequence, round_.term)
-    flows = power_flows(inputs, round_, row.hours, held, opening, Rows.of(orders))
-    lines = Rows.of(sales[sales["sequence"] == row.sequence])
-    lines = lines.rename(offered_mw="mw", entered_mw="room_mw")
+    inputs, row, orders = replay.inputs, replayed.row, replayed.orders
+    round_ = _scheduled_round(inputs, row)
+    held = _held_before(replay, row.sequence, round_.term)
+    opening = _held_before(replay, replay.first_sequences[row.auction], round_.term)
+    flows = power_flows(inputs, round_, row.hours, held, opening, orders)
+    lines = replay.rows("sales", row.sequence).rename(offered_mw="mw", entered_mw="room_mw")
 
     # The path's first bid becomes the probe, and its other bids drop to 0 MW.
-    buying = (orders["side"] == "buy").to_numpy()
-    bids = Rows.of(orders[buying])
+    buying = orders["side"] == "buy"
+    bids = orders[buying]
     probe = int(on_path.argmax())
     is_probe = np.arange(len(bids)) == probe
     others_mw = np.where(on_path[buying], 0.0, bids["mw"] / row.factor)
@@ -176,7 +176,7 @@ def _supply_mw(
 
     # A higher price never wins less, as long as it changes nothing else in the program. Above
     # every other stated price it could move the floor of the offers that take the price.
-    other_prices = orders["price"][~on_path & (orders["mw"] > 0)]
+    other_prices = pd.Series(orders["price"][~on_path & (orders["mw"] > 0)])
     never_falls = (np.abs(prices) <= other_prices.abs().max()) | other_prices.notna().all()
     if round_.auction.award_step_mw or limits_may_rise(inputs, round_, lines):
         never_falls[:] = False
@@ -186,16 +186,15 @@ def _supply_mw(
     return supply_mw.round(4) + 0.0
 
 
-def _scheduled_round(run: Run, replayed: ReplayedRound) -> Round:
-    inputs, row = run.inputs, replayed.row
+def _scheduled_round(inputs: Inputs, row: SimpleNamespace) -> Round:
     bids, offers = Rows.of(inputs.bids[row.auction]), Rows.of(inputs.offers[row.auction])
     rounds = schedule(inputs.auctions[row.auction], bids, offers)
     by_name_and_term = {(each.name, each.term): each for each in rounds}
     return by_name_and_term[row.round, Term(row.start, row.end)]
 
 
-def _held_before(run: Run, sequence: int, term: Term) -> Rows:
-    ledger = Rows.of(run.table("ledger"))
+def _held_before(replay: Replay, sequence: int, term: Term) -> Rows:
+    ledger = replay.table("ledger")
     return overlapping(net_positions(ledger[ledger["sequence"] < sequence]), term)
 
 

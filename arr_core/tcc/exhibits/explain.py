@@ -6,9 +6,12 @@ import pandas as pd
 from arr_core.app.report.columns import Column
 from arr_core.app.report.exhibit import Exhibit
 from arr_core.app.run.results import Run
+from arr_core.app.verify.orders import as_rows
 from arr_core.app.verify.price_parts import NO_PART, by_constraint
-from arr_core.engine.arrays import Bools, Floats, name_order, stack
+from arr_core.app.verify.resolve import constraint_keys
+from arr_core.engine.arrays import Bools, Floats, name_order
 from arr_core.engine.money import total_usd
+from arr_core.engine.rows import Rows
 from arr_core.tcc.checks.replay import Replay, ReplayedRound
 from arr_core.tcc.exhibits.allocation import OWNED_MW, owned_residuals, residual_cuts
 from arr_core.tcc.exhibits.columns import COLUMNS, HOLDING_KINDS, TERM_UNITS
@@ -58,7 +61,8 @@ def explain(run: Run, holder: str) -> list[Exhibit]:
 
 
 def _orders_by_constraint(rounds: list[ReplayedRound], holder: str, side: str) -> Exhibit:
-    table = stack([_price_parts(round_, holder, side) for round_ in rounds], _PRICE_PART)
+    rows = [row for round_ in rounds for row in _price_parts(round_, holder, side)]
+    table = pd.DataFrame(rows, columns=_PRICE_PART)
     if side == "buy":
         noun, source, section = "purchase", "awards", "9.5, 9.6"
     else:
@@ -78,18 +82,20 @@ def _orders_by_constraint(rounds: list[ReplayedRound], holder: str, side: str) -
     )
 
 
-def _price_parts(round_: ReplayedRound, holder: str, side: str) -> pd.DataFrame:
+def _price_parts(round_: ReplayedRound, holder: str, side: str) -> list[tuple[object, ...]]:
     """Split each of the holder's orders into MW on a constraint × its shadow price.
 
     An order's rows add up to its amount.
     """
     orders = round_.orders
     is_own = (orders["holder"] == holder) & (orders["side"] == side) & (orders["true_mw"] > 0)
-    constraints, flows_mw = _flows_on_constraints(round_, is_own.to_numpy())
+    if not is_own.any():
+        return []
+    constraints, flows_mw = _flows_on_constraints(round_, is_own)
     orders = orders[is_own]
 
     places_by_item: dict[str, list[int]] = {}
-    for place, order in enumerate(orders.itertuples()):
+    for place, order in enumerate(orders.records()):
         # The many bus pairs of ETCNL, and of Residual TCCs, are each taken together.
         item = HOLDING_KINDS.get(order.kind, f"{order.bid}, {order.source} to {order.sink}")
         places_by_item.setdefault(item, []).append(place)
@@ -98,29 +104,29 @@ def _price_parts(round_: ReplayedRound, holder: str, side: str) -> pd.DataFrame:
     key = (round_.row.auction, round_.row.term, round_.row.round, round_.row.hours)
     rows = []
     for item, places in places_by_item.items():
-        own = orders.iloc[places]
+        own = orders[np.array(places)]
         label = f"{item}: {own['true_mw'].sum():,.2f} MW"
         amount_usd = total_usd(sign * own["amount_usd"])
         parts = by_constraint(constraints, flows_mw[:, places].sum(axis=1), sign, amount_usd)
         for part in parts or [NO_PART]:
             rows.append((*key, label, *part))
-    return pd.DataFrame(rows, columns=_PRICE_PART)
+    return rows
 
 
 def _flows_on_constraints(round_: ReplayedRound, wanted: Bools) -> tuple[pd.DataFrame, Floats]:
     """Return the round's priced constraints, and the MW that each wanted order puts on each."""
     orders = round_.orders[wanted]
-    true_mw = orders["true_mw"].to_numpy()
+    true_mw = orders["true_mw"]
     constraints, flows_mw = [], []
     for period, covered in zip(round_.periods, round_.covers[:, wanted], strict=True):
-        priced = period.constraints
-        by_bus, _ = period.resolver.constraints(priced)
+        priced = as_rows(period.constraints)
+        by_bus, _ = period.resolver.constraints(constraint_keys(priced))
         by_path = by_bus @ period.locations.weights @ period.locations.paths(orders)
         flows_mw.append(by_path * (true_mw * covered))
         if len(round_.periods) > 1:
             priced = priced.assign(constraint=priced["constraint"] + ", " + priced["period"])
         constraints.append(priced)
-    return stack(constraints), np.vstack(flows_mw)
+    return Rows.stack(constraints, ["constraint", "shadow_price"]).frame(), np.vstack(flows_mw)
 
 
 def reduction_causes(run: Run, holder: str | None = None) -> Exhibit:
@@ -129,7 +135,7 @@ def reduction_causes(run: Run, holder: str | None = None) -> Exhibit:
     The table's index is the reservation's row of `reduction`. The notebooks of release 0.2.0
     import this function.
     """
-    reductions, binding = run.table("reduction"), run.table("reduction_constraints")
+    reductions = run.table("reduction")
     reduced = reductions[reductions["reduced_mw"] > 1e-4]
     subject = "Each reduction"
     if holder is not None:
@@ -137,12 +143,13 @@ def reduction_causes(run: Run, holder: str | None = None) -> Exhibit:
         subject = f"{holder}: each reduction"
 
     replay = Replay(run)
+    binding = replay.table("reduction_constraints")
     rows = []
     for cut in reduced.itertuples():
         grid = replay.grid(capability_period(cut.start), cut.start, opening=True)
         priced = binding[in_force(binding, cut.start, cut.hours)]
-        by_bus, _ = grid.resolver.constraints(priced)
-        factors = grid.on_paths(by_bus, reductions.loc[[cut.Index]])[:, 0]
+        by_bus, _ = grid.resolver.constraints(constraint_keys(priced))
+        factors = grid.on_paths(by_bus, Rows({"source": [cut.source], "sink": [cut.sink]}))[:, 0]
         reservation = (cut.Index, cut.period, cut.holding, cut.reserved_mw)
         unexplained_mw = cut.reduced_mw
         causes = zip(priced["constraint"], factors, priced["shadow_price"], strict=True)

@@ -2,6 +2,7 @@
 
 from arr_core.app.run.quote import QUOTE, AddedBid, Change, Quote, note_if_cut_off, quote_exhibit
 from arr_core.app.run.results import Run
+from arr_core.app.verify.orders import as_rows
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.periods import Term
 from arr_core.tcc.checks.replay import Replay
@@ -27,7 +28,7 @@ def quote(run: Run, auction: str, **terms: str | float) -> Quote:
     ]
     replay = Replay(bid.cleared(without_later_orders))
 
-    awards = replay.table("awards")
+    awards = replay.frame("awards")
     own = awards[(awards["bid"] == QUOTE) & awards["sequence"].isin(list(replay.held_rounds))]
     if own.empty:
         cause = f"round {terms.get('round', '1a')} is not held (section 9.1)"
@@ -39,7 +40,7 @@ def quote(run: Run, auction: str, **terms: str | float) -> Quote:
     periods = []
     for period, covered in zip(round_.periods, round_.covers, strict=True):
         if covered[place]:
-            priced = period.constraints
+            priced = as_rows(period.constraints).frame()
             priced = priced.assign(constraint=priced["constraint"] + ", " + priced["period"])
             periods.append((priced, period.resolver, period.locations))
 
