@@ -55,8 +55,8 @@ def _inputs_except(inputs: Inputs, unread_keys: set[str], unread_tables: list[st
         inputs.settings.model_dump(exclude=unread_keys),
         [(auction.name, auction.term) for auction in inputs.settings.auctions],
         (inputs.first_month, inputs.horizon),
-        # Load only weights the zones. Its size matters only in the warnings of what is cut off.
-        inputs.network.without_load(inputs.horizon.months),
+        inputs.network_without_load,
+        # The size of the load matters only in the warnings of what is cut off.
         [warning.warning for warning in cut_off_bus_warnings(inputs)],
         fields_except(inputs, "settings", "network", *unread_tables),
     ]

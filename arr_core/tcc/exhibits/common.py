@@ -74,6 +74,8 @@ def rows_of(
     """Return a result table's rows for the auctions that an exhibit's options pick."""
     rows = run.table(table)
     names = [each.name for each in chosen_auctions(run, types, auction, month)]
+    if len(names) == len(run.inputs.auctions):
+        return rows
     return rows[rows["auction"].isin(names)]
 
 
@@ -112,10 +114,15 @@ def owners(run: Run) -> list[str]:
     return [*run.inputs.owners, *holdings["holder"][holdings["kind"].isin(RELEASED_KINDS)]]
 
 
+def _values(rows: pd.DataFrame, *columns: str) -> Iterable[tuple[str, ...]]:
+    """Return each row's text in some columns."""
+    return zip(*(rows[name].tolist() for name in columns), strict=True)
+
+
 def round_labels(rows: pd.DataFrame) -> list[str]:
     """Return a name for each row's round within its auction, such as "1a, Summer 2000, peak"."""
     labels = []
-    for auction, term, name, hours in rows[["auction", "term", "round", "hours"]].values:
+    for auction, term, name, hours in _values(rows, "auction", "term", "round", "hours"):
         # An auction that is named after its term need not repeat it.
         label = name if term == auction else f"{name}, {term}"
         labels.append(label + class_suffix(hours))
@@ -124,30 +131,34 @@ def round_labels(rows: pd.DataFrame) -> list[str]:
 
 def auction_and_round(rows: pd.DataFrame) -> list[str]:
     """Return a name for each row's auction and round, such as "Initial 2000, 1a"."""
-    return [f"{auction}, {name}" for auction, name in rows[["auction", "round"]].values]
+    return [f"{auction}, {name}" for auction, name in _values(rows, "auction", "round")]
 
 
 def path_names(rows: pd.DataFrame) -> list[str]:
     """Return a name for each row's path, such as "G to J"."""
-    return [f"{source} to {sink}" for source, sink in rows[["source", "sink"]].values]
+    return [f"{source} to {sink}" for source, sink in _values(rows, "source", "sink")]
 
 
 def time_names(rows: pd.DataFrame) -> list[str]:
     """Return a name for each row's months and hours, such as "Summer 2000, peak"."""
-    times = rows[["start", "end", "hours"]].values
+    times = _values(rows, "start", "end", "hours")
     return [term_name(Term(start, end)) + class_suffix(hours) for start, end, hours in times]
 
 
 def with_hours(rows: pd.DataFrame, column: str) -> list[str]:
     """Return each row's text in a column, followed by its class of hours if it has only one."""
-    return [name + class_suffix(hours) for name, hours in rows[[column, "hours"]].values]
+    return [name + class_suffix(hours) for name, hours in _values(rows, column, "hours")]
 
 
 def sums(rows: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFrame:
     """Return the sums of some columns by group, in order of first appearance, in whole cents."""
-    numbers = rows.astype(dict.fromkeys(columns, float))
+    retyped = {name: rows[name].astype(float) for name in columns if rows[name].dtype != float}
+    numbers = rows.assign(**retyped) if retyped else rows
     table = numbers.groupby(by, sort=False, as_index=False)[columns].sum()
-    return table.round({name: 2 for name in columns if name.endswith("_usd")})
+    for name in columns:
+        if name.endswith("_usd"):
+            table[name] = table[name].round(2)
+    return table
 
 
 def largest_for_chart(drawn: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:

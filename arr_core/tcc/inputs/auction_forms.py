@@ -9,6 +9,7 @@ import pandas as pd
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.files.yaml_file import Key
 from arr_core.engine.periods import Term
+from arr_core.engine.rows import among
 from arr_core.tcc.inputs.settings import STAGE_1, STAGE_2, Auction, SubAuction, TccSettings
 from arr_core.tcc.inputs.terms import ALL, PERIOD_MONTHS, begins_period, ends_period, season
 
@@ -164,6 +165,8 @@ def _order_faults(auction: Auction, earlier: tuple[Auction, ...]) -> Faults:
 
 def checked_orders(table: Table, auction: Auction, selling: bool) -> pd.DataFrame:
     """Return an auction's bids or offers with their defaults, and record any fault (9.1, 9.4)."""
+    if table.rows.empty:
+        return table.rows
     rows = _with_defaults(table.rows, auction, selling)
     orders = Table(table.file, rows, table.problems)
     for start, end in sorted(set(zip(rows["start"], rows["end"], strict=True))):
@@ -222,7 +225,7 @@ def _order_term_fault(auction: Auction, term: Term, selling: bool) -> tuple[str,
 
 
 def _check_hours(orders: Table, auction: Auction) -> None:
-    for_all_hours = orders.rows["hours"] == ALL
+    for_all_hours = orders.rows["hours"].to_numpy() == ALL
     if auction.peak_and_off_peak:
         wrong, sold = for_all_hours, "peak and off-peak TCCs apart"
     else:
@@ -241,7 +244,7 @@ def _check_rounds(orders: Table, auction: Auction, selling: bool) -> None:
             cause += ", or 2a, 2b… in Stage 2"
             if selling:
                 cause += "; offers to Stage 1 are all made before it begins"
-        unknown = ~rows["round"].isin(allowed)
+        unknown = ~among(rows["round"], allowed)
         if auction.type == "initial":
-            unknown &= rows["end"] == part.end
+            unknown &= rows["end"].to_numpy() == part.end
         orders.refuse(unknown, "round", f"{cause} (section 9.1)")

@@ -11,9 +11,10 @@ from arr_core.app.files.key_types import File
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
-from arr_core.engine.arrays import sort_by_name, stack
+from arr_core.engine.arrays import sort_by_name
 from arr_core.engine.errors import Problem
 from arr_core.engine.periods import covering, overlapping
+from arr_core.engine.rows import Rows, among
 from arr_core.tcc.inputs import schemas
 from arr_core.tcc.inputs.auction_forms import LONGEST_TERM_MONTHS, check_auctions, checked_orders
 from arr_core.tcc.inputs.input_warnings import input_warnings
@@ -103,6 +104,8 @@ def _sorted_and_named(offers: Table) -> pd.DataFrame:
     Those that name a holding come first.
     """
     rows = offers.rows
+    if rows.empty:
+        return rows
     repeated = (rows["offer"] != "") & rows["offer"].duplicated()
     offers.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
     rows = sort_by_name(rows, *rows.columns)
@@ -130,6 +133,8 @@ def _check_holdings(holdings: Table) -> None:
 
 def _check_trades(inputs: Inputs, trades: Table) -> None:
     rows = trades.rows
+    if rows.empty:
+        return
     trades.known("after", list(inputs.auctions), "auction")
     trades.refuse(rows["buyer"] == rows["seller"], "buyer", "the buyer is the seller")
 
@@ -172,6 +177,8 @@ def _check_participants(inputs: Inputs, tables: Tables, bids: Tables) -> None:
 def _check_operating_study(inputs: Inputs, tables: Tables) -> None:
     study, dispatch = tables["operating_study"], tables["operating_dispatch"]
     rows = study.rows
+    if rows.empty:
+        return
     for column in ("from_zone", "to_zone"):
         study.known(column, set(inputs.network.buses["zone"]), "Load Zone")
     study.refuse(rows["from_zone"] == rows["to_zone"], "to_zone", "must differ from from_zone")
@@ -184,6 +191,8 @@ def _check_operating_study(inputs: Inputs, tables: Tables) -> None:
 
 
 def _check_dispatch(dispatch: Table) -> None:
+    if dispatch.rows.empty:
+        return
     for season, rows in dispatch.rows.groupby("season"):
         generation_mw, load_mw = rows["generation_mw"].sum(), rows["load_mw"].sum()
         if abs(generation_mw - load_mw) > _IMBALANCE_MW:
@@ -196,6 +205,8 @@ def _check_dispatch(dispatch: Table) -> None:
 
 
 def _check_owner_shares(shares: Table) -> None:
+    if shares.rows.empty:
+        return
     total = fsum(shares.rows["share"].fillna(0))
     if not isclose(total, 1, abs_tol=1e-6):
         cause = f"the shares add to {total:.7g}, and must add to 1 (section 9.2)"
@@ -219,6 +230,9 @@ def _check_islands(inputs: Inputs, tables: Tables, bids: Tables) -> None:
 
     A path that only an outage cuts off is allowed. The rules leave it out, with a warning.
     """
+    given_island = inputs.network.given_island
+    if given_island is not None and not given_island.any():
+        return
     study = tables["operating_study"]
     zone_paths = study.rows.rename(columns={"from_zone": "source", "to_zone": "sink"})
     for period in by_period(inputs.horizon):
@@ -238,24 +252,29 @@ def _check_offers_could_be_held(inputs: Inputs, offers: Tables) -> None:
 
     The ledger has the last word, once the earlier rounds are cleared.
     """
+    if all(table.rows.empty for table in offers.values()):
+        return
     path = ["holder", "source", "sink"]
-    sellable = inputs.holdings[inputs.holdings["kind"] != "grandfathered_right"]
+    holdings = Rows.of(inputs.holdings)
+    sellable = holdings[holdings["kind"] != "grandfathered_right"]
     sources = [
         sellable.assign(mw=np.fmax(sellable["mw"], sellable["winter_mw"])),
-        inputs.trades.rename(columns={"buyer": "holder"}),
-        stack(inputs.bids.values()).rename(columns={"bidder": "holder"}),
+        Rows.of(inputs.trades).rename(buyer="holder"),
+        *(Rows.of(bids).rename(bidder="holder") for bids in inputs.bids.values()),
     ]
-    could_hold = stack(sources, [*path, "start", "end", "mw"])
+    could_hold = Rows.stack(sources, [*path, "start", "end", "mw"])
+    sellers = {holder for table in offers.values() for holder in table.rows["holder"].tolist()}
+    could_hold = could_hold[among(could_hold["holder"], sellers)]
 
     @cache
     def most_mw_by_path(month: str) -> dict[tuple[str, ...], float]:
-        return covering(could_hold, month).groupby(path)["mw"].sum().to_dict()
+        return covering(could_hold, month).totals("mw", *path).lookup("mw", *path)
 
     for table in offers.values():
-        for offer in table.rows.itertuples():
+        for offer in Rows.numbered(table.rows).records():
             if offer.up_to or offer.holder in inputs.allocated_owners:
                 continue
             most_mw = most_mw_by_path(offer.start).get((offer.holder, offer.source, offer.sink), 0)
             if offer.mw > most_mw + SHORTFALL_MW:
                 cause = inputs.not_held(offer.holder, offer, f"at most {most_mw:g}", "9.1")
-                table.problems.append(Problem(table.file, cause, offer.Index, "mw"))
+                table.problems.append(Problem(table.file, cause, offer.row, "mw"))

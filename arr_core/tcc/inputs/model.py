@@ -13,6 +13,7 @@ from arr_core.engine.network.limits import Limits
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import LATEST, Term, add_months
+from arr_core.engine.rows import Rows
 from arr_core.tcc.inputs.settings import Auction, TccSettings
 from arr_core.tcc.inputs.terms import (
     PERIOD_MONTHS,
@@ -45,6 +46,11 @@ class NetworkModel:
     def limits(self) -> Limits:
         return self.network.limits()
 
+    @cached_property
+    def interfaces(self) -> pd.DataFrame:
+        """This has one row for each interface, with its limits."""
+        return self.network.interfaces.drop_duplicates("interface")
+
     def stranded(self, rights: Rights) -> Bools:
         """Return which rights an outage has cut off, so that no Power Flow can carry them."""
         return self.network.cuts_off(rights, self.locations)
@@ -66,11 +72,17 @@ class NetworkModel:
 
         A zone stands for its buses, weighted by load (9.7).
         """
-        return self.locations.injection(rights[self.carries(rights, month, hours)])
+        paths = Rows({name: rights[name] for name in ("source", "sink", "mw")})
+        return self.locations.injection(paths[self.carries(rights, month, hours)])
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
         """Return the flow on each branch in the base case."""
         return self.limits.grid.flows(injection_mw)
+
+    def element_flows_mw(self, injection_mw: Floats, elements: pd.Series) -> Floats:
+        """Return the base-case flow on some branches or interfaces, which are given by name."""
+        flows_mw = self.limits.element_flows(self.flows_mw(injection_mw))
+        return flows_mw.to_numpy()[[flows_mw.index.get_loc(name) for name in elements.tolist()]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +178,11 @@ class Inputs:
             return self
         network = replace(self.network, part_term_outages="left_out")
         return replace(self, network=network, _models={})
+
+    @cached_property
+    def network_without_load(self) -> list[object]:
+        """This is all of the network that bears on the steps. Load only weights its zones."""
+        return self.network.without_load(self.horizon.months)
 
     def model(self, period: Term, month: str) -> NetworkModel:
         """Return the network in one month of a period.

@@ -115,7 +115,9 @@ class Auction(Section):
 
     @property
     def term(self) -> Term:
-        return self.parts[0].term
+        if self.type == "initial":
+            return self.sub_auctions[0].term
+        return Term(self.start or "", self.end or "")
 
     @property
     def classes(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Capability Periods, classes of hours, and the stretches of time in which nothing changes."""
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -19,6 +20,7 @@ _MAY = 5
 Rights: TypeAlias = pd.DataFrame | Rows
 
 
+@lru_cache(maxsize=4096)
 def capability_period(month: str) -> Term:
     """Return the Capability Period of a month: May to October, or November to April."""
     months_into_period = (first_day(month).month - _MAY) % PERIOD_MONTHS
@@ -42,8 +44,12 @@ def ends_period(month: str) -> bool:
 
 def by_period(term: Term) -> list[Term]:
     """Return the parts of a term, cut wherever a Capability Period begins."""
-    starts = [month for month in term.months if month == term.start or begins_period(month)]
-    return [Term(start, min(capability_period(start).end, term.end)) for start in starts]
+    parts, start = [], term.start
+    while start <= term.end:
+        period = capability_period(start)
+        parts.append(Term(start, min(period.end, term.end)))
+        start = add_months(period.end, 1)
+    return parts
 
 
 def stretches(term: Term, *dated: Rights) -> list[Term]:
@@ -66,6 +72,11 @@ def in_force(rows: Rights, month: str, hours: str) -> Bools:
     wanted_hours = PEAK if hours == ALL else hours
     in_class = (own_hours == ALL) | (own_hours == wanted_hours)
     return (start <= month) & (end >= month) & in_class
+
+
+def distinct_classes(*tables: Rights) -> tuple[str, ...]:
+    """Return peak and off-peak, or just `all` if no row of these tables tells them apart."""
+    return CLASSES if any((rows["hours"] != ALL).any() for rows in tables) else (ALL,)
 
 
 def most_at_one_time_mw(rows: pd.DataFrame, mw: pd.Series) -> float:

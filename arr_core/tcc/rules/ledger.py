@@ -37,10 +37,10 @@ class Shortfall(NamedTuple):
 
 def ledger_entries(rows: Tabular, entry_type: str, sequence: int = 0) -> Tabular:
     """Return positions with signed `mw` as ledger entries, without those of 0 MW."""
-    rows = rows.assign(sequence=sequence, type=entry_type, mw=rows["mw"].astype(float).round(8))
-    if "beneficiary" not in rows:
-        rows = rows.assign(beneficiary=rows["holder"])
-    return rows[LEDGER.columns][rows["mw"] != 0]
+    mw = rows["mw"].astype(float).round(8)
+    beneficiary = rows["beneficiary"] if "beneficiary" in rows else rows["holder"]
+    entries = rows.assign(sequence=sequence, type=entry_type, beneficiary=beneficiary, mw=mw)
+    return entries[LEDGER.columns][mw != 0]
 
 
 def negated(positions: Tabular) -> Tabular:
@@ -55,16 +55,18 @@ def opening_rights(inputs: Inputs) -> pd.DataFrame:
     the LBMP Transition Period (5.0).
     """
     given = inputs.holdings.reset_index(names="row")
-    outlasts_transition = (given["kind"] == "residual") & (given["end"] > inputs.residuals_end)
-    given["end"] = given["end"].mask(outlasts_transition, inputs.residuals_end)
-    given = given[given["start"] <= given["end"]]
+    if inputs.settings.lbmp_transition_end:
+        outlasts_transition = (given["kind"] == "residual") & (given["end"] > inputs.residuals_end)
+        given["end"] = given["end"].mask(outlasts_transition, inputs.residuals_end)
+        given = given[given["start"] <= given["end"]]
 
-    parts = [cut_to_term(given[given["winter_mw"].isna()], inputs.horizon)]
-    seasonal = given[given["winter_mw"].notna()]
-    if len(seasonal):
+    is_seasonal = given["winter_mw"].notna()
+    parts = [cut_to_term(given[~is_seasonal], inputs.horizon)]
+    if is_seasonal.any():
+        summer = given[is_seasonal]
+        by_season = {"summer": summer, "winter": summer.assign(mw=summer["winter_mw"])}
         for period in by_period(inputs.horizon):
-            size = "winter_mw" if season(period.start) == "winter" else "mw"
-            parts.append(cut_to_term(seasonal.assign(mw=seasonal[size]), period))
+            parts.append(cut_to_term(by_season[season(period.start)], period))
     return sort_by_name(stack(parts), "holding")
 
 

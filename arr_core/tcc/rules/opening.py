@@ -25,7 +25,7 @@ from arr_core.tcc.rules.ledger import (
     opening_rights,
 )
 from arr_core.tcc.rules.outage_warnings import cut_off_bus_warnings, cut_off_right_warnings
-from arr_core.tcc.rules.reduction import Reducer
+from arr_core.tcc.rules.reduction import Reduced, Reducer
 from arr_core.tcc.rules.residual import allocate, cuts_after_sales
 from arr_core.tcc.rules.trades import sold_residuals
 
@@ -42,6 +42,8 @@ class Reduction:
     skipped_contingencies: pd.DataFrame
     kept_closed: pd.DataFrame
     warnings: pd.DataFrame
+    # The ledger as it would be if no Residual TCC were sold directly.
+    ledger_before_sales: pd.DataFrame
     # The Residual TCCs that are sold directly, for which the reduction has made room.
     sold_residuals: pd.DataFrame
     # The problem of a Direct Sale for which no reduction can make room.
@@ -72,60 +74,62 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
     ]
 
     inputs = inputs.at_opening
-    reducer = Reducer(inputs)
-    sold = _nothing_sold()
+    rights = opening_rights(inputs)
+    given = ledger_entries(rights, "opening")
+    reducer = Reducer(inputs, rights)
+    sold = tables.LEDGER.empty()
     reduced = reducer.reduce(sold)
+    ledger = before_sales = _after_reduction(given, reduced.kept)
     unbacked: tuple[Problem, ...] = ()
     if (inputs.trades["type"] == "direct_sale").any():
-        _, tccs, cuts = allocate(inputs, _opening_entries(inputs, reduced.kept))
+        _, tccs, cuts = allocate(inputs, ledger)
         allocated = _residual_entries(tccs, cuts)
         cut_away = ledger_entries(cuts.assign(mw=cuts["cut_mw"], kind="residual"), "cut")
         try:
-            sold = _sold_directly(inputs, reducer, reduced.kept, allocated, cut_away)
+            sold, reduced = _sold_directly(inputs, reducer, given, reduced, allocated, cut_away)
         except InputError as error:
             unbacked = tuple(error.problems)
-            sold = _sold_directly(inputs, reducer, reduced.kept, allocated, cut_away[:0])
+            sold, reduced = _sold_directly(inputs, reducer, given, reduced, allocated, cut_away[:0])
         if len(sold):
-            reduced = reducer.reduce(sold)
+            ledger = _after_reduction(given, reduced.kept)
+            before_sales = _after_reduction(given, reduced.kept, "kept_before_sales_mw")
 
     skipped, kept_closed = _contingencies_not_tested_whole(networks)
     return Reduction(
         reduction=reduced.kept,
         reduction_constraints=reduced.binding,
-        ledger=_opening_entries(inputs, reduced.kept),
+        ledger=ledger,
         skipped_contingencies=skipped,
         kept_closed=kept_closed,
         warnings=warning_table([*warnings, *reduced.warnings]),
+        ledger_before_sales=before_sales,
         sold_residuals=sold,
         unbacked=unbacked,
     )
 
 
-def _nothing_sold() -> pd.DataFrame:
-    return tables.LEDGER.empty().drop(columns=["sequence", "type"]).assign(row=0)
-
-
 def _sold_directly(
     inputs: Inputs,
     reducer: Reducer,
-    kept: pd.DataFrame,
+    given: pd.DataFrame,
+    reduced: Reduced,
     allocated: pd.DataFrame,
     cut_away: pd.DataFrame,
-) -> pd.DataFrame:
-    """Return the Residual TCCs that are sold, once the reduction has made room for them (1.0, 7.0).
+) -> tuple[pd.DataFrame, Reduced]:
+    """Return the Residual TCCs sold, and the reduction that makes room for them (1.0, 7.0).
 
     A sale draws on ETCNL first, so a deeper cut of ETCNL puts more Residual TCCs into the sale.
     The two are worked out in turn until the sales stop changing.
     """
-    sold = _nothing_sold()
+    sold = tables.LEDGER.empty()
     for _ in range(_MOST_PASSES):
-        ledger = stack([_opening_entries(inputs, kept), allocated])
+        ledger = stack([_after_reduction(given, reduced.kept), allocated])
         now_sold = sold_residuals(inputs, ledger, cut_away)
         change_mw = open_positions(now_sold, negated(sold))["mw"]
         if (change_mw.abs() <= NEGLIGIBLE_MW).all():
-            return sold
+            return sold, reduced
         sold = now_sold
-        kept = reducer.reduce(sold).kept
+        reduced = reducer.reduce(sold)
     cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
     raise InputError(Problem(inputs.files["trades"], cause, int(sold["row"].iloc[-1]), "mw"))
 
@@ -136,29 +140,37 @@ def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
     The allocation precedes every sale, so it rests on the reduction without the sales.
     """
     inputs = inputs.at_opening
-    before_sales = _opening_entries(inputs, reduction.reduction, "kept_before_sales_mw")
-    capacity, tccs, first_cuts = allocate(inputs, before_sales)
-    held = open_positions(reduction.ledger, _residual_entries(tccs, first_cuts))
-    later_cuts = cuts_after_sales(inputs, held, reduction.sold_residuals)
-    cuts = tables.RESIDUAL_CUTS.from_frames(first_cuts, later_cuts)
-    warnings = [*_residual_warnings(inputs, capacity, cuts), *cut_off_right_warnings(inputs, held)]
+    capacity, tccs, cuts = allocate(inputs, reduction.ledger_before_sales)
+    ledger = _residual_entries(tccs, cuts)
+    held = open_positions(reduction.ledger, ledger)
+    if len(reduction.sold_residuals):
+        later_cuts = cuts_after_sales(inputs, held, reduction.sold_residuals)
+        cuts = tables.RESIDUAL_CUTS.from_frames(cuts, later_cuts)
+        ledger = _residual_entries(tccs, cuts)
+    warnings = [
+        *_no_capacity_warnings(inputs, capacity),
+        *_cut_warnings(cuts),
+        *_early_end_warnings(inputs),
+        *cut_off_right_warnings(inputs, held),
+    ]
     return Residuals(
         residual_capacity=capacity,
         residual_tccs=tccs,
         residual_cuts=cuts,
-        ledger=_residual_entries(tccs, cuts),
+        ledger=ledger,
         warnings=warning_table(warnings),
     )
 
 
-def _opening_entries(
-    inputs: Inputs, reduction: pd.DataFrame, kept_column: str = "kept_mw"
+def _after_reduction(
+    given: pd.DataFrame, reduction: pd.DataFrame, kept_column: str = "kept_mw"
 ) -> pd.DataFrame:
-    """Return the ledger's first entries: the opening rights, and what the reduction takes."""
-    cuts = reduction.assign(mw=reduction[kept_column] - reduction["reserved_mw"])
-    return tables.LEDGER.from_frames(
-        ledger_entries(opening_rights(inputs), "opening"), ledger_entries(cuts, "reduction")
-    )
+    """Return the ledger's first entries: those `given`, and what the reduction takes."""
+    change_mw = reduction[kept_column] - reduction["reserved_mw"]
+    if not change_mw.any():
+        return tables.LEDGER.from_frames(given)
+    cuts = ledger_entries(reduction.assign(mw=change_mw), "reduction")
+    return tables.LEDGER.from_frames(given, cuts)
 
 
 def _residual_entries(tccs: pd.DataFrame, cuts: pd.DataFrame) -> pd.DataFrame:
@@ -166,11 +178,14 @@ def _residual_entries(tccs: pd.DataFrame, cuts: pd.DataFrame) -> pd.DataFrame:
 
     A computed one enters the ledger with its first cut already made.
     """
+    entries = []
+    if len(tccs):
+        entries.append(ledger_entries(tccs.assign(kind="residual", hours=ALL), "allocation"))
     later_cuts = cuts[cuts["test"] != "computed"]
-    return tables.LEDGER.from_frames(
-        ledger_entries(tccs.assign(kind="residual", hours=ALL), "allocation"),
-        ledger_entries(later_cuts.assign(kind="residual", mw=-later_cuts["cut_mw"]), "cut"),
-    )
+    if len(later_cuts):
+        taken = later_cuts.assign(kind="residual", mw=-later_cuts["cut_mw"])
+        entries.append(ledger_entries(taken, "cut"))
+    return tables.LEDGER.from_frames(*entries)
 
 
 def _networks_used(inputs: Inputs) -> list[tuple[Term, Network]]:
@@ -187,22 +202,22 @@ def _contingencies_not_tested_whole(
     networks: list[tuple[Term, Network]],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the tables `skipped_contingencies` and `kept_closed` (9.7)."""
-    distinct = dict.fromkeys(network for _, network in networks)
-    skipped_in = {network: network.skipped() for network in distinct}
-    kept_closed_in = {network: network.kept_closed() for network in distinct}
     skipped, kept_closed = [], []
     for period, network in networks:
-        skipped.append(skipped_in[network].assign(period=term_name(period)))
-        kept_closed.append(kept_closed_in[network].assign(period=term_name(period)))
+        outages = network.limits().outages
+        if outages.skipped:
+            skipped.append(network.skipped().assign(period=term_name(period)))
+        if outages.kept_closed:
+            kept_closed.append(network.kept_closed().assign(period=term_name(period)))
     return (
         tables.SKIPPED_CONTINGENCIES.from_frames(*skipped).drop_duplicates(ignore_index=True),
         tables.KEPT_CLOSED.from_frames(*kept_closed).drop_duplicates(ignore_index=True),
     )
 
 
-def _residual_warnings(
-    inputs: Inputs, capacity: pd.DataFrame, cuts: pd.DataFrame
-) -> Iterator[RunWarning]:
+def _no_capacity_warnings(inputs: Inputs, capacity: pd.DataFrame) -> Iterator[RunWarning]:
+    if capacity.empty:
+        return
     capacity = capacity.assign(excess_mw=capacity["grandfathered_mw"] - capacity["study_flow_mw"])
     exceeded = capacity[capacity["excess_mw"] > SHORTFALL_MW]
     if len(exceeded):
@@ -219,6 +234,10 @@ def _residual_warnings(
             end=min(inputs.horizon.end, inputs.residuals_end),
         )
 
+
+def _cut_warnings(cuts: pd.DataFrame) -> Iterator[RunWarning]:
+    if cuts.empty:
+        return
     cut = cuts[cuts["cut_mw"] > 0]
     if len(cut):
         cut_mw = most_at_one_time_mw(cut, cut["cut_mw"])
@@ -243,6 +262,10 @@ def _residual_warnings(
             end=oversold["end"].max(),
         )
 
+
+def _early_end_warnings(inputs: Inputs) -> Iterator[RunWarning]:
+    if not inputs.settings.lbmp_transition_end:
+        return
     typed = inputs.holdings[inputs.holdings["kind"] == "residual"]
     ended_early = typed[typed["end"] > inputs.residuals_end]
     if len(ended_early):

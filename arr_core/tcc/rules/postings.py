@@ -1,6 +1,7 @@
 """Sections 9.2 and 9.8: what the ISO posts before an auction, after a round, and months later."""
 
 import hmac
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
@@ -52,23 +53,9 @@ def post(inputs: Inputs, residuals: Residuals, auctions: Auctions) -> Postings:
     Two need no table here: `prices` is the posting of 9.8(iv), and the study's network is that of
     9.8(iii).
     """
-    lbmps, flows, constrained, capabilities = [], [], [], []
-    # Auctions that are held in one Capability Period, and sell the same hours, post one history.
-    histories = {}
-    for auction in inputs.settings.auctions:
-        key = (capability_period(month_of(auction.day)), auction.classes)
-        if key not in histories:
-            histories[key] = (
-                _average_lbmps(inputs, auction),
-                _flow_histograms(inputs, auction),
-                _constrained_hours(inputs, auction),
-            )
-        own_lbmps, own_flows, own_constrained = histories[key]
-        lbmps.append(own_lbmps.assign(auction=auction.name))
-        flows.append(own_flows.assign(auction=auction.name))
-        constrained.append(own_constrained.assign(auction=auction.name))
-        capabilities.append(_capabilities(inputs, auction, residuals.residual_capacity))
-
+    lbmps = _for_each_auction(inputs, inputs.lbmp_history, _average_lbmps)
+    flows = _for_each_auction(inputs, inputs.flow_history, _flow_histograms)
+    constrained = _for_each_auction(inputs, inputs.constraint_history, _constrained_hours)
     awards = auctions.awards
     bids = posted_bids(inputs, awards)
     warnings = [_NO_ALIAS_KEY] if len(bids) and not inputs.settings.alias_key else []
@@ -76,11 +63,27 @@ def post(inputs: Inputs, residuals: Residuals, auctions: Auctions) -> Postings:
         posted_lbmps=tables.POSTED_LBMPS.from_frames(*lbmps),
         posted_flows=tables.POSTED_FLOWS.from_frames(*flows),
         posted_constrained_hours=tables.POSTED_CONSTRAINED_HOURS.from_frames(*constrained),
-        posted_capabilities=tables.POSTED_CAPABILITIES.from_frames(*capabilities),
+        posted_capabilities=_capabilities(inputs, residuals.residual_capacity),
         posted_awards=tables.POSTED_AWARDS.from_frames(awards[awards["awarded_mw"] > 0]),
         posted_bids=bids,
         warnings=warning_table(warnings),
     )
+
+
+def _for_each_auction(
+    inputs: Inputs, history: pd.DataFrame, summarise: Callable[[Inputs, Auction], pd.DataFrame]
+) -> list[pd.DataFrame]:
+    """Return the summary of one history that each auction posts (9.8(i), 9.8(ii))."""
+    if history.empty:
+        return []
+    # Auctions that are held in one Capability Period, and sell the same hours, post one summary.
+    summaries, posted = {}, []
+    for auction in inputs.settings.auctions:
+        key = (capability_period(month_of(auction.day)), auction.classes)
+        if key not in summaries:
+            summaries[key] = summarise(inputs, auction)
+        posted.append(summaries[key].assign(auction=auction.name))
+    return posted
 
 
 def bids_public_from(settings: TccSettings, auction: Auction) -> date:
@@ -107,6 +110,8 @@ def posted_bids(inputs: Inputs, awards: pd.DataFrame) -> pd.DataFrame:
     """
     settings = inputs.settings
     public = [auction.name for auction in settings.auctions if bids_are_public(settings, auction)]
+    if not public:
+        return tables.POSTED_BIDS.empty()
     bids = awards[awards["auction"].isin(public)]
     aliases = {bidder: alias(settings, bidder) for bidder in bids["bidder"].unique()}
     posted = tables.POSTED_BIDS.from_frames(bids.assign(alias=bids["bidder"].map(aliases)))
@@ -195,19 +200,21 @@ def _constrained_hours(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     return sums.sort_values(["period_start", "constrained_hours"], ascending=[True, False])
 
 
-def _capabilities(inputs: Inputs, auction: Auction, capacity: pd.DataFrame) -> pd.DataFrame:
+def _capabilities(inputs: Inputs, capacity: pd.DataFrame) -> pd.DataFrame:
     """Return each interface's own limit, beside the operating study's flow (9.8, 9.8(iii)(d))."""
-    parts = []
-    for _, stretch, model in inputs.times(auction.term):
-        interfaces = model.network.interfaces.drop_duplicates("interface")
-        study = capacity[capacity["season"] == season(stretch.start)].set_index("interface")
-        flow_mw = study["study_flow_mw"].reindex(interfaces["interface"]).to_numpy(float)
-        parts.append(
-            interfaces.assign(
-                auction=auction.name, period=term_name(stretch), study_flow_mw=flow_mw
-            )
+    if inputs.network.interfaces.empty:
+        return tables.POSTED_CAPABILITIES.empty()
+    limits = stack(
+        model.interfaces.assign(
+            auction=auction.name, period=term_name(stretch), season=season(stretch.start)
         )
-    return stack(parts)
+        for auction in inputs.settings.auctions
+        for _, stretch, model in inputs.times(auction.term)
+    )
+    if len(limits) and len(capacity):
+        study = capacity[["season", "interface", "study_flow_mw"]]
+        limits = limits.merge(study, how="left", on=["season", "interface"])
+    return tables.POSTED_CAPABILITIES.from_frames(limits)
 
 
 def _in_past_periods(rows: pd.DataFrame, auction: Auction, count: int) -> pd.DataFrame:

@@ -10,7 +10,13 @@ from arr_core.engine.auction.program import Period
 from arr_core.engine.periods import Term
 from arr_core.engine.rows import Rows
 from arr_core.tcc.inputs.model import Inputs, NetworkModel
-from arr_core.tcc.inputs.terms import ALL, CLASSES, class_suffix, in_force, term_name
+from arr_core.tcc.inputs.terms import (
+    ALL,
+    class_suffix,
+    distinct_classes,
+    in_force,
+    term_name,
+)
 from arr_core.tcc.rules.limits_on_offer import LimitsOnOffer
 from arr_core.tcc.rules.schedule import Round
 
@@ -76,7 +82,7 @@ def power_flows(
     """
     if not round_.kept_share:
         opening = opening[:0]
-    classes = CLASSES if hours == ALL else (hours,)
+    classes = distinct_classes(held, opening, orders) if hours == ALL else (hours,)
     distinct: dict[object, PowerFlow] = {}
     for period, stretch, model in inputs.times(round_.term, held, opening, orders):
         by_state = {}

@@ -15,12 +15,13 @@ from arr_core.tcc.rules.trades import as_record, sold_positions, trades_after
 def preflight(inputs: Inputs) -> None:
     """Raise an InputError for overloads, offers and trades that no auction result could mend."""
     problems: list[Problem] = []
+    rights = opening_rights(inputs)
     try:
-        refuse_hopeless_overloads(inputs.at_opening)
+        refuse_hopeless_overloads(inputs.at_opening, rights)
     except InputError as error:
         problems += error.problems
 
-    best_case = _BestCaseLedger(inputs)
+    best_case = _BestCaseLedger(inputs, Rows.of(rights))
     best_case.make_trades(after="")
     for auction in inputs.settings.auctions:
         best_case.hold(auction)
@@ -36,9 +37,9 @@ class _BestCaseLedger:
     An owner's computed Residual TCCs are not known yet, so its sales of them are let through.
     """
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, rights: Rows) -> None:
         self.inputs = inputs
-        self.held = ledger_entries(Rows.of(opening_rights(inputs)), "opening")
+        self.held = ledger_entries(rights, "opening")
         self.problems: list[Problem] = []
 
     def make_trades(self, after: str) -> None:

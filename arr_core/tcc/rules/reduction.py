@@ -10,11 +10,11 @@ from scipy import sparse
 from arr_core.engine.arrays import Floats, Ints, name_a_few, stack
 from arr_core.engine.errors import ComputationError, InputError, Problem
 from arr_core.engine.periods import Term
+from arr_core.engine.rows import Rows
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.tcc import tables
 from arr_core.tcc.inputs.model import Inputs, NetworkModel
-from arr_core.tcc.inputs.terms import ALL, CLASSES, in_force, term_name
-from arr_core.tcc.rules.ledger import opening_rights
+from arr_core.tcc.inputs.terms import ALL, CLASSES, OFF_PEAK, PEAK, in_force, term_name
 
 _OVERLOAD_MW = 1e-5
 
@@ -30,6 +30,11 @@ class FeasibilityTest(NamedTuple):
     reducible: pd.DataFrame
     # Whether a limit that the fixed rights exceed rises to their flow.
     limits_rise: bool = False
+
+    def without_sales(self) -> "FeasibilityTest":
+        """Return the same test without the Residual TCCs that were sold directly."""
+        is_sold = self.fixed["kind"] == "residual"
+        return self._replace(fixed=self.fixed[~is_sold]) if is_sold.any() else self
 
     def fixed_mw(self) -> Floats:
         """Return the net MW that the fixed rights put into each bus."""
@@ -65,7 +70,7 @@ class Solution(NamedTuple):
     """The share that each reservation keeps in one test, and the constraints that bind."""
 
     kept_shares: Floats
-    binding: pd.DataFrame
+    binding: Rows
 
 
 class Reduced(NamedTuple):
@@ -79,17 +84,18 @@ class Reduced(NamedTuple):
 class Reducer:
     """Reduces a study's reservations. Tests with the same network and rights are solved once."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, rights: pd.DataFrame) -> None:
+        """`rights` are the study's `opening_rights`."""
         self._inputs = inputs
+        self._rights = rights
         self._solutions: dict[object, Solution | None] = {}
 
     def reduce(self, sold: pd.DataFrame) -> Reduced:
         """Return what the reservations keep in each test, given the `sold` Residual TCCs (3.0)."""
         kept, binding = [], []
         warnings: list[RunWarning] = []
-        for test in _feasibility_tests(self._inputs, sold):
-            without_sales = test._replace(fixed=test.fixed[test.fixed["kind"] != "residual"])
-            before_sales = self._solve_or_raise_limits(without_sales, warnings)
+        for test in _feasibility_tests(self._inputs, self._rights, sold):
+            before_sales = self._solve_or_raise_limits(test.without_sales(), warnings)
             solution = self._solve_or_raise_limits(test, warnings)
             when = {
                 "period": term_name(test.period),
@@ -97,19 +103,18 @@ class Reducer:
                 "end": test.stretch.end,
                 "hours": test.hours,
             }
-            reservations = test.reducible.assign(
-                **when, kept_share=solution.kept_shares, share_before_sales=before_sales.kept_shares
-            )
-            kept.append(reservations)
             binding.append(solution.binding.assign(**when))
-
-        rows = stack(kept).rename(columns={"mw": "reserved_mw"})
-        rows["kept_mw"] = (rows["reserved_mw"] * rows["kept_share"]).round(8)
-        rows["reduced_mw"] = rows["reserved_mw"] - rows["kept_mw"]
-        rows["kept_before_sales_mw"] = (rows["reserved_mw"] * rows["share_before_sales"]).round(8)
+            if len(test.reducible):
+                kept.append(
+                    test.reducible.assign(
+                        **when,
+                        kept_share=solution.kept_shares,
+                        share_before_sales=before_sales.kept_shares,
+                    )
+                )
         return Reduced(
-            kept=tables.REDUCTION.from_frames(rows),
-            binding=tables.REDUCTION_CONSTRAINTS.from_frames(*binding),
+            kept=_kept_mw(stack(kept)),
+            binding=tables.REDUCTION_CONSTRAINTS.from_rows(*binding),
             warnings=warnings,
         )
 
@@ -131,20 +136,37 @@ class Reducer:
         return self._solutions[key]
 
 
+def _kept_mw(reservations: pd.DataFrame) -> pd.DataFrame:
+    """Return the table `reduction`, from the share that each reservation keeps in each test."""
+    if reservations.empty:
+        return tables.REDUCTION.empty()
+    reserved_mw = reservations["mw"]
+    kept_mw = (reserved_mw * reservations["kept_share"]).round(8)
+    rows = reservations.assign(
+        reserved_mw=reserved_mw,
+        kept_mw=kept_mw,
+        reduced_mw=reserved_mw - kept_mw,
+        kept_before_sales_mw=(reserved_mw * reservations["share_before_sales"]).round(8),
+    )
+    return tables.REDUCTION.from_frames(rows)
+
+
 def _fingerprint(rights: pd.DataFrame) -> tuple[object, ...]:
     return tuple(rights["source"]), tuple(rights["sink"]), tuple(rights["mw"])
 
 
-def _feasibility_tests(inputs: Inputs, sold: pd.DataFrame) -> Iterator[FeasibilityTest]:
+def _feasibility_tests(
+    inputs: Inputs, rights: pd.DataFrame, sold: pd.DataFrame
+) -> Iterator[FeasibilityTest]:
     """Yield a test for each time. Of the Residual TCCs, only those `sold` take part (1.0)."""
-    rights = opening_rights(inputs)
-    rights = stack([rights[rights["kind"] != "residual"], sold.assign(reducible=False)])
+    rights = rights[rights["kind"] != "residual"]
+    if len(sold):
+        rights = stack([rights, sold.assign(reducible=False)])
     reducible = rights["reducible"].to_numpy(bool)
     for period, stretch, model in inputs.times(inputs.horizon, rights):
         peak, off_peak = (in_force(rights, stretch.start, hours) for hours in CLASSES)
-        classes = (ALL,) if (peak == off_peak).all() else CLASSES
-        for hours in classes:
-            valid = in_force(rights, stretch.start, hours)
+        by_class = {ALL: peak} if (peak == off_peak).all() else {PEAK: peak, OFF_PEAK: off_peak}
+        for hours, valid in by_class.items():
             fixed, table_1 = rights[valid & ~reducible], rights[valid & reducible]
             yield FeasibilityTest(period, stretch, hours, model, fixed, table_1)
 
@@ -191,7 +213,7 @@ def kept_shares(test: FeasibilityTest) -> Solution | None:
         flow_mw=limits.flow_mw(binding, flows_mw),
         shadow_price=shadow_prices[shadow_prices > 0],
     )
-    return Solution(shares, described.frame())
+    return Solution(shares, described)
 
 
 def _solve_program(mw: Floats, factors: Floats, room_mw: Floats) -> tuple[Floats, Floats] | None:
@@ -242,12 +264,12 @@ def _exact_shares(
     return shares_at(shadow_prices).round(14), shadow_prices
 
 
-def refuse_hopeless_overloads(inputs: Inputs) -> None:
+def refuse_hopeless_overloads(inputs: Inputs, rights: pd.DataFrame) -> None:
     """Refuse a limit that fixed rights exceed by more than all of Table 1's counterflow (3.0).
 
-    This needs no solver.
+    `rights` are the study's `opening_rights`. This needs no solver.
     """
-    for test in _feasibility_tests(inputs, sold=pd.DataFrame()):
+    for test in _feasibility_tests(inputs, rights, sold=pd.DataFrame()):
         if not test.must_fit(inputs):
             continue
         overloaded = test.exceeded(test.fixed_mw())

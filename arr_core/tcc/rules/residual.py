@@ -16,6 +16,7 @@ from arr_core.tcc.inputs.terms import (
     CLASSES,
     by_period,
     capability_period,
+    distinct_classes,
     in_force,
     season,
     term_name,
@@ -63,6 +64,12 @@ def allocate(inputs: Inputs, ledger: pd.DataFrame) -> Allocation:
 
     The Residual TCCs typed in the holdings are tested together with the computed ones.
     """
+    if inputs.operating_study.empty and not (ledger["kind"] == "residual").any():
+        return Allocation(
+            tables.RESIDUAL_CAPACITY.empty(),
+            tables.RESIDUAL_TCCS.empty(),
+            tables.RESIDUAL_CUTS.empty(),
+        )
     held = open_positions(ledger)
     fixed, typed = held[held["kind"] != "residual"], held[held["kind"] == "residual"]
     capacity, computed = _entitlements(inputs, fixed)
@@ -70,7 +77,8 @@ def allocate(inputs: Inputs, ledger: pd.DataFrame) -> Allocation:
     if residuals.empty:
         return Allocation(capacity, tables.RESIDUAL_TCCS.empty(), tables.RESIDUAL_CUTS.empty())
 
-    tccs, cuts = [], []
+    classes = distinct_classes(fixed, residuals)
+    tested = []
     for period in by_period(inputs.horizon):
         in_period = cut_to_term(residuals, period)
         if in_period.empty:
@@ -78,13 +86,13 @@ def allocate(inputs: Inputs, ledger: pd.DataFrame) -> Allocation:
         flows = [
             _PowerFlow(model, fixed, in_period, stretch.start, hours)
             for _, stretch, model in inputs.times(period, fixed, in_period)
-            for hours in CLASSES
+            for hours in classes
         ]
-        tested = _cut_to_fit(in_period.assign(period=term_name(period)), flows)
-        tccs.append(tested[tested["test"] == "computed"])
-        cuts.append(tested[tested["feasible_share"] < 1])
+        tested.append(_cut_to_fit(in_period.assign(period=term_name(period)), flows))
+    rows = stack(tested)
+    tccs, cuts = rows[rows["test"] == "computed"], rows[rows["feasible_share"] < 1]
     return Allocation(
-        capacity, tables.RESIDUAL_TCCS.from_frames(*tccs), tables.RESIDUAL_CUTS.from_frames(*cuts)
+        capacity, tables.RESIDUAL_TCCS.from_frames(tccs), tables.RESIDUAL_CUTS.from_frames(cuts)
     )
 
 
@@ -116,8 +124,6 @@ def cuts_after_sales(inputs: Inputs, held: pd.DataFrame, sold: pd.DataFrame) -> 
 
     What an owner sold beyond its feasible allocation is given back to it, as a negative cut.
     """
-    if sold.empty:
-        return tables.RESIDUAL_CUTS.empty()
     fixed = stack([held[held["kind"] != "residual"], sold])
     owned = stack([held[held["kind"] == "residual"], negated(sold)])
     lot = ["holding", "holder", "source", "sink"]
@@ -144,8 +150,7 @@ def _residual_capacity(
     dispatch = inputs.operating_dispatch[inputs.operating_dispatch["season"] == season(month)]
 
     def interface_flows_mw(injection_mw: Floats) -> Floats:
-        flows_mw = model.limits.element_flows(model.flows_mw(injection_mw))
-        return flows_mw[study["interface"]].to_numpy()
+        return model.element_flows_mw(injection_mw, study["interface"])
 
     dispatched_mw = interface_flows_mw(_dispatch_injection_mw(model, dispatch))
     study_mw = np.where(study["flow_mw"].isna(), dispatched_mw, study["flow_mw"])

@@ -63,6 +63,8 @@ def round_warnings(
 
 
 def _by_auction(inputs: Inputs, rows: pd.DataFrame) -> Iterator[tuple[Auction, pd.DataFrame]]:
+    if rows.empty:
+        return
     for name, own_rows in rows.groupby("auction", sort=False):
         yield inputs.auctions[name], own_rows
 

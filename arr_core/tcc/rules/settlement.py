@@ -67,6 +67,8 @@ def share_revenue(
     inputs: Inputs, revenue: pd.DataFrame, interface_values: pd.DataFrame
 ) -> pd.DataFrame:
     """Share what remains of each round by the study's own shares, or else by Attachment N (9.2)."""
+    if revenue.empty:
+        return tables.OWNER_REVENUE.empty()
     # Revenue that does not go by interface is one row for each round, with no interface.
     undivided = revenue.assign(
         interface="",
@@ -97,6 +99,8 @@ def _share_by_mw_miles(
     This stands in for Attachment N, which the project does not have.
     """
     values = values[(values["congestion_usd"] > 0) & values["interface"].isin(miles["interface"])]
+    if values.empty:
+        return tables.OWNER_REVENUE.empty()
     rows = values[["sequence", "interface", "congestion_usd"]].merge(revenue, on="sequence")
     in_round = ["sequence"]
     rows["interface_share"] = _shares(rows, in_round, weight="congestion_usd")
@@ -124,8 +128,11 @@ def _split_usd(rows: pd.DataFrame, amount: str, group_by: list[str], weight: str
 
 
 def _sums_by_holder(rounds: pd.DataFrame, rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    if rows.empty:
+        return rows[[*ROUND_KEY, "holder", *columns]]
     sums = rows.groupby(["sequence", "holder"], as_index=False)[columns].sum()
-    return rounds.merge(sums.assign(amount_usd=round_usd(sums["amount_usd"])), on="sequence")
+    sums["amount_usd"] = round_usd(sums["amount_usd"])
+    return rounds.merge(sums, on="sequence")
 
 
 def _usd_by_round(rounds: pd.DataFrame, rows: pd.DataFrame) -> Floats:
