@@ -1,12 +1,11 @@
 """Warnings about inputs that are allowed, but do not fit the others."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, name_a_few
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import Term, add_months, month_name
 from arr_core.isone.inputs.model import Inputs
 
@@ -22,9 +21,10 @@ def zones_unlike_the_model(inputs: Inputs) -> Iterator[str]:
     The LSEs that are listed share all of a zone's money (III.C.6), so none may be left out.
     """
     buses = inputs.network.buses
-    left_out = inputs.awaiting_upgrade | buses["external"].to_numpy()
-    in_model = _by_zone(buses["zone"], np.where(left_out, 0.0, inputs.load_mw))
-    at_peak = _by_zone(inputs.peaks["zone"], inputs.peaks["peak_mw"].to_numpy(float))
+    inside = ~buses["external"].to_numpy()
+    load_mw = pd.Series(np.where(inputs.awaiting_upgrade, 0.0, inputs.load_mw)[inside])
+    in_model = load_mw.groupby(buses["zone"].to_numpy()[inside]).sum().to_dict()
+    at_peak = inputs.peaks.groupby("zone")["peak_mw"].sum().to_dict()
     ratios = [at_peak.get(zone, 0.0) / model_mw for zone, model_mw in in_model.items() if model_mw]
     is_close = any(1 / _CLOSE_FACTOR <= ratio <= _CLOSE_FACTOR for ratio in ratios)
     factor = _CLOSE_FACTOR if is_close else _LOOSE_FACTOR
@@ -39,11 +39,6 @@ def zones_unlike_the_model(inputs: Inputs) -> Iterator[str]:
             yield f"{mismatch} Is an LSE left out? All of the zone's money {outcome} (III.C.6)."
         elif peak_mw > factor * model_mw:
             yield f"{mismatch} Is a load counted twice, or in the wrong zone or unit?"
-
-
-def _by_zone(zones: pd.Series, mw: Floats) -> dict[str, float]:
-    zone_of = zones.to_numpy()
-    return {zone: math.fsum(mw[zone_of == zone]) for zone in set(zone_of)}
 
 
 def load_at_external_nodes(inputs: Inputs) -> Iterator[str]:

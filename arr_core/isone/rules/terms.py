@@ -157,7 +157,10 @@ def is_stranded(inputs: Inputs, auction: Auction, paths: pd.DataFrame) -> Bools:
 
 
 def _offers_with_holdings(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
-    """Return the offers to sell. `held_mw` is the least that the seller holds in any month."""
+    """Return the offers to sell. `held_mw` is the least that the seller holds in any month.
+
+    `seller_and_path` is the same for the offers that draw on the same rights.
+    """
     offers = bids[bids["side"] == "sell"]
     mw = held["mw"].astype(float)
     by_month = pd.DataFrame(
