@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, Floats, Ints
+from arr_core.engine.arrays import Bools, Floats, Ints, sums_by
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.rows import Rows, positions
 
@@ -104,7 +104,7 @@ class Paths:
     def sent_mw(self, mw: Floats) -> Floats:
         """Return the net MW that the orders put into each location, given their MW."""
         count, signed_mw = len(self.locations.names), self.sign * mw
-        return np.bincount(self.source, signed_mw, count) - np.bincount(self.sink, signed_mw, count)
+        return sums_by(self.source, signed_mw, count) - sums_by(self.sink, signed_mw, count)
 
     def across(self, by_location: Floats) -> Floats:
         """Return what 1 MW of each order counts for, given a row or rows of values by location."""

@@ -116,7 +116,7 @@ class Wiring:
         given_island = self._network.given_island
         if given_island is None:
             given_island = self.island
-        place = pd.Series(self.island).map(self.rank)
+        place = pd.Series([self.rank[island] for island in self.island.tolist()])
         return (place != place.groupby(given_island).transform("min")).to_numpy()
 
     @cached_property
@@ -186,13 +186,15 @@ class Wiring:
             for branch, (one, other) in zip(branches, end_pieces, strict=True)
             if one != other
         }
+        all_pieces = {piece for pair in joins.values() for piece in pair}
         for group in groups:
             candidates = sorted(joins.keys() & group, key=self._closing_order)
             needed = []
             if candidates:
-                pieces = DisjointSet(piece for pair in joins.values() for piece in pair)
-                for branch in joins.keys() - candidates:  # the other groups are closed
-                    pieces.merge(*joins[branch])
+                pieces = DisjointSet(all_pieces)
+                # The other groups are closed.
+                for pair in {joins[branch] for branch in joins.keys() - candidates}:
+                    pieces.merge(*pair)
                 for branch in candidates:
                     if pieces.merge(*joins[branch]):
                         needed.append(branch)
