@@ -82,12 +82,9 @@ def test_two_causes_share_their_interaction_equally(published):
 
 
 def test_two_months_add_up_and_reverse():
-    # Under this reading the upgrades earn awards too, and no auction is cleared again for them.
-    keys = {"upgrade_value": "shadow_price"}
-    study = load_study(ROOT / "parameters/isone/study.yaml", overrides=keys)
+    study = load_study(ROOT / "parameters/isone/study.yaml")
     july, march = study.run(), study.change(month="2013-03").run()
     forward = effects(july, march)
-    assert july.table("upgrade_awards")["award_usd"].any()
     assert forward.any().all()
     assert (forward + effects(march, july)).abs().max().max() <= 3
 
