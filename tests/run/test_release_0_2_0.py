@@ -7,10 +7,12 @@ import nbformat
 import pandas as pd
 import pytest
 
-from arr_core import open_run
+from arr_core import load_study, open_run
 from arr_core.app.run import notebooks
 from arr_core.app.run.execution import execute_notebook
+from arr_core.app.run.results import loaded
 from arr_core.app.run.stored_tables import read_tables
+from arr_core.app.run.writing import write_inputs
 from tests.support import (
     ROOT,
     arr_here,
@@ -88,17 +90,22 @@ def code_of(path):
 @without_pictures()
 @computed_and_checked_once()
 @kernel_kept()
-def test_every_notebook_that_init_copied_out_still_runs(copied):
+def test_every_notebook_that_init_copied_out_still_runs(copied, tmp_path):
     """One whose code the package still ships, word for word, is run by nbval and not here too."""
     paths = sorted(copied.rglob("*.ipynb"))
     assert len(paths) == 48
-    small_study = {"study": str(copied / MINIMAL)}
+    # These two run their study many times over, so they get a small one.
+    studies = dict.fromkeys(("explore/months", "explore/readings"), copied / MINIMAL)
+    # Each notebook would read the portfolio's folder again. After the first, they get it as stored.
+    write_inputs(loaded(load_study(copied / "parameters/portfolio/study.yaml")), tmp_path)
+    for path in sorted(copied.glob("notebooks/portfolio/*.ipynb"))[1:]:
+        studies[f"portfolio/{path.stem}"] = tmp_path / "inputs" / "study.yaml"
     with notebooks.report_kernel() as kernel:
         for path in paths:
             shipped = ROOT / path.relative_to(copied)
             if not shipped.exists() or code_of(shipped) != code_of(path):
-                # These two run their study many times over.
-                given = small_study if path.stem in ("months", "readings") else {}
+                study = studies.get(f"{path.parent.name}/{path.stem}")
+                given = {"study": str(study)} if study else {}
                 executed = execute_notebook(kernel, path, given, folder=path.parent, packaged=False)
                 assert any(cell.get("outputs") for cell in executed.cells), path
 
