@@ -2,14 +2,15 @@
 
 import io
 from decimal import Decimal
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from arr_core import load_study
+from arr_core.app.run import writing
 from arr_core.app.run.documents import full_report
-from arr_core.app.run.writing import write_run
 from tests.tcc.studies import BIDS, HOLDINGS, OFFERS, initial, monthly, run, staged, write
 
 BUSES = list("ABCDEF")
@@ -184,8 +185,10 @@ def test_the_order_of_rows_changes_nothing(year, tmp_path):
 def test_a_study_with_no_awards_still_checks_and_reports(tmp_path, auctions, tables):
     result = run(tmp_path / "study", auctions, **tables)
     assert result.table("awards")["awarded_mw"].sum() == 0
-    write_run(result, tmp_path / "out", tables_only=bool(auctions))
-    assert full_report(result).headlines[0][1] == "$0.00"
+    with patch.object(writing, "write_documents", wraps=writing.write_documents) as written:
+        writing.write_run(result, tmp_path / "out", tables_only=bool(auctions))
+    report = full_report(result) if auctions else written.call_args.args[0]
+    assert report.headlines[0][1] == "$0.00"
     for name in set(result.exhibits) - {"statement"}:
         exhibit = result.exhibit(name)
         assert exhibit.title in str(exhibit)

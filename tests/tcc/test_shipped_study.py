@@ -9,6 +9,8 @@ import openpyxl
 import pandas as pd
 import pypdf
 import pytest
+from openpyxl.utils import get_column_letter
+from python_calamine import CalamineWorkbook
 
 from arr_core import Run, load_study, open_run
 from arr_core.app.report.pages import laid_out
@@ -181,18 +183,23 @@ def test_a_figure_altered_by_a_cent_in_the_folder_is_caught(folder, tmp_path):
 
 
 def test_the_workbooks_formulas_give_their_stored_values(folder):
-    formulas, values = (
-        openpyxl.load_workbook(folder / "exhibits.xlsx", data_only=only) for only in (False, True)
-    )
+    formulas = openpyxl.load_workbook(folder / "exhibits.xlsx", read_only=True)
+    values = CalamineWorkbook.from_path(folder / "exhibits.xlsx")
     count = 0
     for sheet in formulas:
-        cells = {c.coordinate: c.value for row in values[sheet.title].iter_rows() for c in row}
+        stored = values.get_sheet_by_name(sheet.title).to_python(skip_empty_area=False)
+        cells = {
+            f"{get_column_letter(column)}{row}": value
+            for row, line in enumerate(stored, 1)
+            for column, value in enumerate(line, 1)
+        }
         for cell in (c for row in sheet.iter_rows() for c in row if c.data_type == "f"):
             if not cell.value.startswith("=SUM"):
                 names = {name: cells[name] for name in re.findall(r"[A-Z]+[0-9]+", cell.value)}
                 found = eval(cell.value[1:], {"ROUND": np.round, "MAX": max}, names)
-                assert found == pytest.approx(cells[cell.coordinate], abs=0.0101), sheet["A1"].value
+                assert found == pytest.approx(cells[cell.coordinate], abs=0.0101), cells["A1"]
                 count += 1
+    formulas.close()
     assert count > 1000
 
 

@@ -130,6 +130,7 @@ class Replay:
 
     def __init__(self, run: Results) -> None:
         self.inputs: Inputs = run.inputs
+        # These two return a result table by name, as a DataFrame and as `Rows`.
         self.frame = run.table
         self.table = cache(lambda name: Rows.of(run.table(name)))
         self.standing = cache(self.inputs.standing)

@@ -101,11 +101,11 @@ def featured_rounds(
     rounds = run.table("rounds")
     if featured is None:
         return rounds[:0]
-    rounds = rounds[(rounds["auction"] == featured.name) & (rounds["status"] == "held")]
+    matches = (rounds["auction"] == featured.name) & (rounds["status"] == "held")
     for column, value in {"term": term, "round": round, "hours": hours}.items():
         if value is not None:
-            rounds = rounds[rounds[column] == value]
-    return rounds
+            matches &= rounds[column] == value
+    return rounds[matches]
 
 
 def owners(run: Run) -> list[str]:

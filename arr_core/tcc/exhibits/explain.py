@@ -102,7 +102,7 @@ def _price_parts(round_: ReplayedRound, holder: str, side: str) -> list[tuple[ob
 
     sign = -1 if side == "buy" else 1
     key = (round_.row.auction, round_.row.term, round_.row.round, round_.row.hours)
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for item, places in places_by_item.items():
         own = orders[np.array(places)]
         label = f"{item}: {own['true_mw'].sum():,.2f} MW"
@@ -145,22 +145,23 @@ def reduction_causes(run: Run, holder: str | None = None) -> Exhibit:
     replay = Replay(run)
     binding = replay.table("reduction_constraints")
     rows = []
-    for cut in reduced.itertuples():
-        grid = replay.grid(capability_period(cut.start), cut.start, opening=True)
-        priced = binding[in_force(binding, cut.start, cut.hours)]
+    for (month, hours), cuts in reduced.groupby(["start", "hours"], sort=False):
+        grid = replay.grid(capability_period(month), month, opening=True)
+        priced = binding[in_force(binding, month, hours)]
         by_bus, _ = grid.resolver.constraints(constraint_keys(priced))
-        factors = grid.on_paths(by_bus, Rows({"source": [cut.source], "sink": [cut.sink]}))[:, 0]
-        reservation = (cut.Index, cut.period, cut.holding, cut.reserved_mw)
-        unexplained_mw = cut.reduced_mw
-        causes = zip(priced["constraint"], factors, priced["shadow_price"], strict=True)
-        for constraint, factor, shadow_price in causes:
-            part_mw = cut.reserved_mw * factor * shadow_price
-            unexplained_mw -= part_mw
-            if abs(part_mw) > 1e-4:
-                rows.append((*reservation, constraint, factor, shadow_price, part_mw))
-        if abs(unexplained_mw) > 1e-3:
-            cause = "No more than the whole can be cut"
-            rows.append((*reservation, cause, np.nan, np.nan, unexplained_mw))
+        factors = grid.on_paths(by_bus, Rows.of(cuts))
+        for cut, own_factors in zip(cuts.itertuples(), factors.T, strict=True):
+            reservation = (cut.Index, cut.period, cut.holding, cut.reserved_mw)
+            unexplained_mw = cut.reduced_mw
+            causes = zip(priced["constraint"], own_factors, priced["shadow_price"], strict=True)
+            for constraint, factor, shadow_price in causes:
+                part_mw = cut.reserved_mw * factor * shadow_price
+                unexplained_mw -= part_mw
+                if abs(part_mw) > 1e-4:
+                    rows.append((*reservation, constraint, factor, shadow_price, part_mw))
+            if abs(unexplained_mw) > 1e-3:
+                cause = "No more than the whole can be cut"
+                rows.append((*reservation, cause, np.nan, np.nan, unexplained_mw))
     return COLUMNS.exhibit(
         title=f"{subject}, by the constraints that caused it",
         source="reduction, reduction_constraints",

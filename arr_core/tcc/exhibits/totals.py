@@ -63,22 +63,22 @@ class _Revenue:
 def _revenue(
     run: Run, types: Types = None, auction: str | None = None, month: str | None = None
 ) -> _Revenue:
-    bills_usd = rows_of(run, "awards", types, auction, month)["amount_usd"]
+    bills_usd = rows_of(run, "awards", types, auction, month)["amount_usd"].to_numpy()
     sales = rows_of(run, "sales", types, auction, month)
     shares = rows_of(run, "owner_revenue", types, auction, month)
-    paid_usd = sales["amount_usd"]
-    is_offer = sales["kind"] == "offer"
-    by_owner = sales["holder"].isin(owners(run))
-    is_unallocated = shares["holder"] == UNALLOCATED
+    paid_usd, shares_usd = sales["amount_usd"].to_numpy(), shares["amount_usd"].to_numpy()
+    is_offer = sales["kind"].to_numpy() == "offer"
+    by_owner = sales["holder"].isin(owners(run)).to_numpy()
+    is_unallocated = shares["holder"].to_numpy() == UNALLOCATED
     return _Revenue(
         positive_bills_usd=total_usd(bills_usd[bills_usd > 0]),
         negative_bills_usd=total_usd(bills_usd[bills_usd < 0]),
         positive_releases_usd=total_usd(paid_usd[~is_offer & (paid_usd > 0)]),
         negative_releases_usd=total_usd(paid_usd[~is_offer & (paid_usd < 0)]),
         owners_offers_usd=total_usd(paid_usd[is_offer & by_owner]),
-        owners_shares_usd=total_usd(shares["amount_usd"][~is_unallocated]),
+        owners_shares_usd=total_usd(shares_usd[~is_unallocated]),
         other_sellers_usd=total_usd(paid_usd[~by_owner]),
-        unallocated_usd=total_usd(shares["amount_usd"][is_unallocated]),
+        unallocated_usd=total_usd(shares_usd[is_unallocated]),
     )
 
 

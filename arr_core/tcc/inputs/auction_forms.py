@@ -180,17 +180,24 @@ def checked_orders(table: Table, auction: Auction, selling: bool) -> pd.DataFram
 
 
 def _with_defaults(rows: pd.DataFrame, auction: Auction, selling: bool) -> pd.DataFrame:
-    rounds = [name.lower() for name in rows["round"]]
+    rounds = [name.lower() for name in rows["round"].tolist()]
     if all(len(part.round_shares) == 1 for part in auction.parts):
         only_round = "1" if selling else "1a"
         rounds = [only_round if name in ("", "1", "1a") else name for name in rounds]
+    default_start = auction.term.start
     # With several sub-auctions there is no default end, since the end picks one of them.
     default_end = auction.term.end if len(auction.parts) == 1 else ""
-    return rows.assign(
-        round=np.array(rounds, dtype=object),
-        start=np.where(rows["start"] == "", auction.term.start, rows["start"]),
-        end=np.where(rows["end"] == "", default_end, rows["end"]),
-    )
+    filled = {
+        "round": rounds,
+        "start": [month or default_start for month in rows["start"].tolist()],
+        "end": [month or default_end for month in rows["end"].tolist()],
+    }
+    changed = {
+        name: np.array(values, dtype=object)
+        for name, values in filled.items()
+        if values != rows[name].tolist()
+    }
+    return rows.assign(**changed) if changed else rows
 
 
 def _order_term_fault(auction: Auction, term: Term, selling: bool) -> tuple[str, str] | None:

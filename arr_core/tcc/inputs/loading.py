@@ -11,7 +11,7 @@ from arr_core.app.files.key_types import File
 from arr_core.app.files.schema import Schema
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
-from arr_core.engine.arrays import sort_by_name
+from arr_core.engine.arrays import order_by_name
 from arr_core.engine.errors import Problem
 from arr_core.engine.periods import covering, overlapping
 from arr_core.engine.rows import Rows, among
@@ -106,13 +106,15 @@ def _sorted_and_named(offers: Table) -> pd.DataFrame:
     rows = offers.rows
     if rows.empty:
         return rows
-    repeated = (rows["offer"] != "") & rows["offer"].duplicated()
+    given_names = rows["offer"].to_numpy()
+    repeated = (given_names != "") & rows["offer"].duplicated().to_numpy()
     offers.refuse(repeated, "offer", lambda row: f"duplicate offer '{row.offer}'")
-    rows = sort_by_name(rows, *rows.columns)
-    names = [name or f"offer {number}" for number, name in enumerate(rows["offer"], 1)]
-    rows = rows.assign(offer=np.array(names, dtype=object))
-    names_no_holding = rows["holding"].to_numpy() == ""
-    return rows.take(np.argsort(names_no_holding, kind="stable"))
+    order = order_by_name(*(column for _, column in rows.items()))
+    names = [name or f"offer {number}" for number, name in enumerate(given_names[order], 1)]
+    named_holdings_first = np.argsort(rows["holding"].to_numpy()[order] == "", kind="stable")
+    rows = rows.take(order[named_holdings_first])
+    rows["offer"] = np.array(names, dtype=object)[named_holdings_first]
+    return rows
 
 
 def _check_network_names(inputs: Inputs, tables: Tables, locations: pd.Index) -> None:

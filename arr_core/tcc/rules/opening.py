@@ -26,7 +26,7 @@ from arr_core.tcc.rules.ledger import (
 )
 from arr_core.tcc.rules.outage_warnings import cut_off_bus_warnings, cut_off_right_warnings
 from arr_core.tcc.rules.reduction import Reduced, Reducer
-from arr_core.tcc.rules.residual import allocate, cuts_after_sales
+from arr_core.tcc.rules.residual import Allocation, allocate, cuts_after_sales
 from arr_core.tcc.rules.trades import sold_residuals
 
 _MOST_PASSES = 200
@@ -44,6 +44,8 @@ class Reduction:
     warnings: pd.DataFrame
     # The ledger as it would be if no Residual TCC were sold directly.
     ledger_before_sales: pd.DataFrame
+    # The allocation from that ledger, if a Direct Sale has already called for it.
+    allocation: Allocation | None
     # The Residual TCCs that are sold directly, for which the reduction has made room.
     sold_residuals: pd.DataFrame
     # The problem of a Direct Sale for which no reduction can make room.
@@ -80,9 +82,11 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
     sold = tables.LEDGER.empty()
     reduced = reducer.reduce(sold)
     ledger = before_sales = _after_reduction(given, reduced.kept)
+    allocation = None
     unbacked: tuple[Problem, ...] = ()
     if (inputs.trades["type"] == "direct_sale").any():
-        _, tccs, cuts = allocate(inputs, ledger)
+        allocation = allocate(inputs, ledger)
+        _, tccs, cuts = allocation
         allocated = _residual_entries(tccs, cuts)
         cut_away = ledger_entries(cuts.assign(mw=cuts["cut_mw"], kind="residual"), "cut")
         try:
@@ -93,6 +97,7 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
         if len(sold):
             ledger = _after_reduction(given, reduced.kept)
             before_sales = _after_reduction(given, reduced.kept, "kept_before_sales_mw")
+            allocation = None
 
     skipped, kept_closed = _contingencies_not_tested_whole(networks)
     return Reduction(
@@ -103,6 +108,7 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
         kept_closed=kept_closed,
         warnings=warning_table([*warnings, *reduced.warnings]),
         ledger_before_sales=before_sales,
+        allocation=allocation,
         sold_residuals=sold,
         unbacked=unbacked,
     )
@@ -140,7 +146,7 @@ def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
     The allocation precedes every sale, so it rests on the reduction without the sales.
     """
     inputs = inputs.at_opening
-    capacity, tccs, cuts = allocate(inputs, reduction.ledger_before_sales)
+    capacity, tccs, cuts = reduction.allocation or allocate(inputs, reduction.ledger_before_sales)
     ledger = _residual_entries(tccs, cuts)
     held = open_positions(reduction.ledger, ledger)
     if len(reduction.sold_residuals):

@@ -69,26 +69,32 @@ def share_revenue(
     """Share what remains of each round by the study's own shares, or else by Attachment N (9.2)."""
     if revenue.empty:
         return tables.OWNER_REVENUE.empty()
-    # Revenue that does not go by interface is one row for each round, with no interface.
-    undivided = revenue.assign(
+    if len(inputs.owner_shares):
+        owners = inputs.owner_shares.rename(columns={"owner": "holder", "share": "owner_share"})
+        rows = _undivided(revenue).merge(owners, how="cross")
+        rows["amount_usd"] = _split_usd(rows, "remaining_usd", ["sequence"], weight="owner_share")
+        return tables.OWNER_REVENUE.from_frames(rows)
+
+    shared = _share_by_mw_miles(revenue, interface_values, inputs.mw_miles)
+    unshared = revenue[~revenue["sequence"].isin(shared["sequence"])]
+    parts = [shared]
+    if len(unshared):
+        amount_usd = unshared["remaining_usd"]
+        parts.append(
+            _undivided(unshared).assign(holder=UNALLOCATED, owner_share=1.0, amount_usd=amount_usd)
+        )
+    return _in_order_of_rounds(tables.OWNER_REVENUE.from_frames(*parts))
+
+
+def _undivided(revenue: pd.DataFrame) -> pd.DataFrame:
+    """Return revenue that does not go by interface: one row for each round, with no interface."""
+    return revenue.assign(
         interface="",
         congestion_usd=np.nan,
         interface_share=1.0,
         interface_usd=revenue["remaining_usd"],
         mw_miles=np.nan,
     )
-    if len(inputs.owner_shares):
-        owners = inputs.owner_shares.rename(columns={"owner": "holder", "share": "owner_share"})
-        rows = undivided.merge(owners, how="cross")
-        rows["amount_usd"] = _split_usd(rows, "remaining_usd", ["sequence"], weight="owner_share")
-        return tables.OWNER_REVENUE.from_frames(rows)
-
-    shared = _share_by_mw_miles(revenue, interface_values, inputs.mw_miles)
-    unshared = undivided[~undivided["sequence"].isin(shared["sequence"])]
-    unallocated = unshared.assign(
-        holder=UNALLOCATED, owner_share=1.0, amount_usd=unshared["remaining_usd"]
-    )
-    return _in_order_of_rounds(tables.OWNER_REVENUE.from_frames(shared, unallocated))
 
 
 def _share_by_mw_miles(
@@ -136,6 +142,8 @@ def _sums_by_holder(rounds: pd.DataFrame, rows: pd.DataFrame, columns: list[str]
 
 
 def _usd_by_round(rounds: pd.DataFrame, rows: pd.DataFrame) -> Floats:
+    if rows.empty:
+        return np.zeros(len(rounds))
     sums = rows.groupby("sequence")["amount_usd"].sum()
     return round_usd(sums.reindex(rounds["sequence"], fill_value=0))
 
