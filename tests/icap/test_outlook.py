@@ -75,8 +75,8 @@ def test_without_the_floor_each_area_has_its_own_price(tmp_path):
     )
 
 
-def test_each_season_has_its_curve():
-    run = checked(load_study(OUTLOOK).run())
+def test_each_season_has_its_curve(shipped_outlook):
+    run = checked(shipped_outlook)
     city = column(run, "outlook", "month", "price", area="NYC")
     summer, winter = 11000 * 0.785 * 0.95, 11000 * 0.785 * 0.96
     assert len(city) == 12

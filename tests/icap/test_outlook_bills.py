@@ -84,16 +84,16 @@ def test_a_suppliers_retirement_moves_the_price_and_shrinks_its_contract(tmp_pat
 
 
 def test_with_no_holders_a_comparison_follows_the_dollars_for_one_mw(tmp_path):
-    study = load_study(write(tmp_path, **totals()))
-    more = study.change(
+    run = market(tmp_path, **totals())
+    more = run.study.change(
         [{"table": "supply_changes", "add": [{"name": "x", "area": "NYC", "mw": 20}]}]
     )
-    moved = compare(study, more).tables.holders.set_index("holder")
+    moved = compare(run, more).tables.holders.set_index("holder")
     # 220 ÷ 400 MW at 8.00 and the rest of 1.1 MW at 2.50; then 0.6 at 6.00 and 0.52 at 2.00.
     assert moved.loc["1 MW of peak load in NYC"].tolist() == [-5775, -4640, 1135]
     assert moved.loc["1 MW of UCAP in NYC"].tolist() == [8000, 6000, -2000]
-    assert study.run().explain("1 MW of peak load in NYC")[0].total("amount_usd") == -5775
-    assert "area's own derating" in study.run().exhibit("demand_curves").note
+    assert run.explain("1 MW of peak load in NYC")[0].total("amount_usd") == -5775
+    assert "area's own derating" in run.exhibit("demand_curves").note
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import nbformat
 import openpyxl
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from pypdf import PdfReader
@@ -13,9 +14,19 @@ from pypdf import PdfReader
 import arr_core.notebook
 from arr_core import load_study, open_run
 from arr_core.app.run.documents import full_report, own_cells
+from arr_core.app.run.verification import verify_run
 from arr_core.engine.money import total_usd
 from tests.icap.studies import BASE, SHIPPED, SPOT, checked, column, market, offers, paid
 from tests.support import ROOT, without_pictures
+
+
+@pytest.fixture(scope="module")
+def shipped_folder(shipped, tmp_path_factory):
+    """The shipped study's tables and documents."""
+    folder = tmp_path_factory.mktemp("icap") / "run"
+    with without_pictures(pdf=True):  # nbval draws each chart
+        shipped.write(folder)
+    return folder
 
 
 def test_shipped_study_has_a_cap_a_shift_and_one_short_month(shipped):
@@ -45,6 +56,13 @@ def test_the_month_reported_does_not_change_any_month(shipped):
     assert set(june.table("awards")["auction"]) == {"Summer strip", "June monthly", "June spot"}
     assert not june.table("awards").duplicated(["auction", "offer"]).any()
     assert june.table("spot_prices")["area"].tolist() == ["NYCA", "LI", "NYC"]
+
+
+@without_pictures(pdf=True)
+def test_the_stored_run_passes(shipped_folder):
+    lines = list(map(str, verify_run(shipped_folder)))
+    assert all(line.startswith("PASS") for line in lines), lines
+    assert any(line.startswith("PASS  Balance of money") for line in lines)
 
 
 def test_explained_steps_add_up_and_can_be_worked_again(shipped_folder):
@@ -251,8 +269,12 @@ def test_names_stay_text(tmp_path):
 def test_a_bare_study_has_every_exhibit(tmp_path, study):
     run = market(tmp_path, **study)
     run.write(tmp_path / "run", tables_only=True)
-    for each in (run, checked(open_run(tmp_path / "run"))):
-        assert full_report(each).chapters[0].title == "Summary"
+    stored = checked(open_run(tmp_path / "run"))
+    # The two have the same tables, of the same types, so one report stands for both.
+    for name, table in run.tables.items():
+        pd.testing.assert_frame_equal(stored.table(name), table, rtol=0, atol=1e-8)
+    assert full_report(stored).chapters[0].title == "Summary"
+    for each in (run, stored):
         assert all(shown.title in str(shown) for shown in map(each.exhibit, each.exhibits))
         assert all(each.explain(holder) for holder in each.holders)
         assert total_usd(each.table("settlement")["amount_usd"]) == 0

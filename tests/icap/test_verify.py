@@ -1,4 +1,4 @@
-"""A stored run passes its checks, and fails them once a figure is altered."""
+"""A run fails its checks once a figure is altered."""
 
 import pandas as pd
 import pytest
@@ -7,7 +7,6 @@ from arr_core import Run
 from arr_core.app.run.manifest import read_manifest, write_manifest
 from arr_core.app.run.verification import verify_run
 from arr_core.icap.checks import CHECKS
-from tests.support import without_pictures
 
 AUGUST = "month == '2003-08' and "
 # The table, the row, the column, the change, and the check that must notice.
@@ -60,13 +59,6 @@ def alter(folder, name, row, column, change):
 
 def failed(folder):
     return [check.name for check in verify_run(folder) if not check.passed]
-
-
-@without_pictures(pdf=True)
-def test_the_stored_run_passes(shipped_folder):
-    lines = list(map(str, verify_run(shipped_folder)))
-    assert all(line.startswith("PASS") for line in lines), lines
-    assert any(line.startswith("PASS  Balance of money") for line in lines)
 
 
 @pytest.mark.parametrize(("name", "row", "column", "change", "check"), ALTERATIONS)

@@ -224,6 +224,6 @@ def _shifts_by_area(inputs: Inputs, cleared: Cleared) -> pd.DataFrame:
     shifts = cleared.requirements.shifted_loads
     shifts = shifts[shifts["load_mw"] != 0].reset_index(names="shift_number")
     load_mw = cleared.requirements.lse_requirements.groupby(["month", "area"])["load_mw"].sum()
-    spot = cleared.spot.period_spot_prices.join(load_mw.rename("area_load_mw"), ["month", "area"])
     rows = inputs.in_every_area_around(shifts)
-    return rows.merge(spot.drop(columns="auction"), on=["month", "area"])
+    rows["area_load_mw"] = look_up(rows, ["month", "area"], load_mw.to_dict())
+    return rows.merge(cleared.spot.period_spot_prices.drop(columns="auction"), on=["month", "area"])

@@ -176,14 +176,15 @@ def external_charges(
     A whole month costs a sixth of the charge, and the ledger pro-rates that by the hours deficient.
     MW that a derating has already made deficient are not charged again.
     """
-    rows = failures.merge(inputs.deratings[["resource", "month", "authorized_mw"]], how="left")
+    keys = ["resource", "month"]
+    authorized_mw = look_up(failures, keys, by_key(inputs.deratings, keys, "authorized_mw"))
     scale = inputs.settings.monthly_charge_divisor / inputs.settings.external_charge_divisor
-    charges = rows.assign(
-        deficient_month=rows["month"],
-        holder=rows["supplier"],
+    charges = failures.assign(
+        deficient_month=failures["month"],
+        holder=failures["supplier"],
         kind="external_charge",
-        mw=rows[["mw", "in_term_mw", "authorized_mw"]].min(axis=1),
-        price=rows["area"].map(charge_prices).astype(float) * scale,
+        mw=np.fmin(np.fmin(failures["mw"], failures["in_term_mw"]), authorized_mw),
+        price=failures["area"].map(charge_prices).astype(float) * scale,
     )
     return CHARGES.from_frames(charges[charges["mw"] > TINY_MW])
 
@@ -203,7 +204,7 @@ def _charged_usd(charges: pd.DataFrame) -> float:
 
 def _later_term_warnings(failures: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of a failure that runs on into a later term, whose MW are not charged."""
-    spared_mw = failures[["mw", "committed_mw"]].min(axis=1) - failures["in_term_mw"]
+    spared_mw = np.fmin(failures["mw"], failures["committed_mw"]) - failures["in_term_mw"]
     spared = failures.assign(spared_mw=spared_mw)[spared_mw > SATISFIED_MW]
     for (resource, day), rows in spared.groupby(["resource", "last_delivery"]):
         months = list(rows["month"])

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
-import pandas as pd
-
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW, Tree
 from arr_core.engine.errors import InputError
 from arr_core.engine.run_warnings import warning_table
@@ -117,13 +115,16 @@ class ForwardAuctions:
         shifts = records(self.requirements.shift_dates)
         known_shifts = [shift for shift in shifts if shift.date <= held_on(auction)]
         loads, _ = carried_loads(inputs, known_shifts, str(auction.month))
-        in_city = [(lse, mw) for (lse, area, _), mw in loads.items() if area in inputs.in_city]
-        load_mw = pd.DataFrame(in_city, columns=["lse", "mw"]).groupby("lse")["mw"].sum()
+        load_mw: dict[str, float] = defaultdict(float)
+        for (lse, area, _), mw in loads.items():
+            if area in inputs.in_city:
+                load_mw[lse] += mw
+        total_mw = sum(load_mw.values())
         areas = records(self.requirements.area_requirements)
         city_mw = sum(row.requirement_mw for row in areas if row.area == inputs.city)
-        if load_mw.sum() < TINY_MW:
+        if total_mw < TINY_MW:
             return {NO_LSE: city_mw}
-        return (load_mw / load_mw.sum() * city_mw).to_dict()
+        return {lse: load_mw[lse] / total_mw * city_mw for lse in sorted(load_mw)}
 
     def _city_shortfall_mw(self, required_mw: dict[str, float], months: Sequence[str]) -> float:
         """Return what the City's LSEs lack in the worst of these months.

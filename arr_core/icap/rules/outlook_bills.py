@@ -145,9 +145,11 @@ def _lse_positions(
     loads = inputs.in_every_area_around(loads)
     loads = loads.groupby(["holder", "area"], as_index=False)["load_mw"].sum()
     listed_mw = areas["area"].map(loads.groupby("area")["load_mw"].sum()).astype(float).fillna(0.0)
-    areas = areas.assign(area_load_mw=np.maximum(areas["peak_mw"], listed_mw))
-    others = areas.assign(holder=OTHER_LSES, load_mw=areas["area_load_mw"] - listed_mw)
-    shares = stack([areas.merge(loads), others])
+    totals = areas[["case", "area", "requirement_mw"]].assign(
+        area_load_mw=np.maximum(areas["peak_mw"], listed_mw)
+    )
+    others = totals.assign(holder=OTHER_LSES, load_mw=totals["area_load_mw"] - listed_mw)
+    shares = stack([totals.merge(loads), others])
     shares["requirement_mw"] *= shares["load_mw"] / shares["area_load_mw"]
 
     # `positions` keeps months apart, so each case goes in as a month of its own.
