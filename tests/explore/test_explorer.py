@@ -1,4 +1,4 @@
-"""The explorer, driven through its widgets. `test_explorer_in_browser.py` has a real page."""
+"""The explorer, driven through its widgets. `run/test_jupyterlab.py` has a real page."""
 
 import pytest
 import yaml
