@@ -139,7 +139,7 @@ def test_the_check_finds_any_figure_and_allows_a_tolerance(stored, tmp_path):
     arrs = before.table("arrs")
 
     def moved(altered_arrs, tolerance=None):
-        after = Run(other, {**before.tables, "arrs": altered_arrs})
+        after = Run(other, {**before.tables, "arrs": altered_arrs.reset_index(drop=True)})
         return "\n".join(_moved(before, after, tolerance, only=None))
 
     def check(*options):
@@ -148,12 +148,11 @@ def test_the_check_finds_any_figure_and_allows_a_tolerance(stored, tmp_path):
     assert moved(arrs[::-1]) == ""
     assert "is absent" in moved(arrs[1:], 0.01)
     arrs.loc[0, "stage1_mw"] += 0.01
-    assert "stage1_mw was" in moved(arrs, 0.009)
     arrs.to_csv(tmp_path / "b/tables/arrs.csv", index=False)
     result = check()
     assert (result.returncode, result.stdout.splitlines()[0]) == (1, "arrs: 1 moved")
     assert "stage1_mw was" in result.stdout
-    assert check("--tolerance", 0.01).returncode == 0
+    assert [check("--tolerance", most).returncode for most in (0.009, 0.01)] == [1, 0]
 
 
 def test_the_check_takes_no_warnings_size_for_a_result(stored, tmp_path):

@@ -69,8 +69,10 @@ def test_setting_a_key_gives_the_same_dollars_from_a_cold_start(stakes):
     assert_setting_each_key_gives_the_same_dollars(TWO_ROUNDS, stakes)
 
 
-@computed_once()  # an ICAP scenario reuses no step, so each of its runs is a cold start
+@computed_once()
 def test_setting_an_icap_key_gives_the_same_dollars():
+    # A step that was wrongly reused would be shared too, and so would pass for a cold start.
+    assert not any(step.reads for step in market_named("nyiso_icap").steps)
     assert_setting_each_key_gives_the_same_dollars(ICAP_SPOT, price_readings(ICAP_SPOT))
 
 

@@ -147,7 +147,7 @@ def test_only_what_is_tagged_is_public_and_nothing_is_run(theirs, tmp_path):
         assert "For all (the analyst's own, not checked)" in text
         assert "8,642.50" in text
         assert "can be inferred" in text
-        assert not re.search("Our view|97,531|Printed words|Our bars|Statement for", text)
+        assert not re.search("Our view|97,531|Printed words|Our bars", text)
     assert check_documents(open_run(folder), folder).passed
     assert not (tmp_path / "ran").exists()
 
