@@ -20,16 +20,19 @@ def zones_unlike_the_model(inputs: Inputs) -> Iterator[str]:
 
     The LSEs that are listed share all of a zone's money (III.C.6), so none may be left out.
     """
-    buses = inputs.network.buses
-    inside = ~buses["external"].to_numpy()
-    load_mw = pd.Series(np.where(inputs.awaiting_upgrade, 0.0, inputs.load_mw)[inside])
-    in_model = load_mw.groupby(buses["zone"].to_numpy()[inside]).sum().to_dict()
-    at_peak = inputs.peaks.groupby("zone")["peak_mw"].sum().to_dict()
-    ratios = [at_peak.get(zone, 0.0) / model_mw for zone, model_mw in in_model.items() if model_mw]
-    is_close = any(1 / _CLOSE_FACTOR <= ratio <= _CLOSE_FACTOR for ratio in ratios)
-    factor = _CLOSE_FACTOR if is_close else _LOOSE_FACTOR
-    for zone in sorted({*in_model, *at_peak}):
-        model_mw, peak_mw = in_model.get(zone, 0.0), at_peak.get(zone, 0.0)
+    buses = inputs.network.buses.assign(
+        load_mw=np.where(inputs.awaiting_upgrade, 0.0, inputs.load_mw)
+    )
+    zones = pd.DataFrame(
+        {
+            "model_mw": buses[~buses["external"]].groupby("zone")["load_mw"].sum(),
+            "peak_mw": inputs.peaks.groupby("zone")["peak_mw"].sum(),
+        }
+    )
+    zones = zones.astype(float).fillna(0.0)
+    is_close = (zones["peak_mw"] / zones["model_mw"]).between(1 / _CLOSE_FACTOR, _CLOSE_FACTOR)
+    factor = _CLOSE_FACTOR if is_close.any() else _LOOSE_FACTOR
+    for zone, model_mw, peak_mw in zones.itertuples():
         mismatch = (
             f"the peak loads in {zone} add up to {peak_mw:,.1f} MW in {inputs.month}, against "
             f"{model_mw:,.1f} MW of load in the network model."
@@ -68,11 +71,8 @@ def months_left_out(inputs: Inputs) -> Iterator[str]:
     """
     all_months = set(inputs.peak_loads["month"]) - {""}
     neighbours = {add_months(inputs.month, -1), add_months(inputs.month, 1)}
-    rows = inputs.peak_loads
-    months_listed: dict[tuple[str, str], set[str]] = {}
-    for holder, zone, month in zip(rows["holder"], rows["zone"], rows["month"], strict=True):
-        months_listed.setdefault((holder, zone), set()).add(month)
-    for (holder, zone), listed in sorted(months_listed.items()):
+    for (holder, zone), months in inputs.peak_loads.groupby(["holder", "zone"])["month"]:
+        listed = set(months)
         if "" in listed:
             continue
         lacking = all_months - listed

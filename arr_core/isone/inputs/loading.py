@@ -3,18 +3,16 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from arr_core.app.files.settings import NetworkSettings
 from arr_core.app.files.tables import Reader, Table
 from arr_core.app.grids.network import check_paths, read_network, refuse_between_islands
 from arr_core.app.grids.network_tables import BUSES
-from arr_core.engine.arrays import Bools, name_a_few
+from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.engine.network.model import Network
 from arr_core.engine.periods import EARLIEST, LATEST, covering
-from arr_core.engine.rows import among
 from arr_core.isone.inputs import input_warnings, no_network, schemas
 from arr_core.isone.inputs.award_files import AwardFiles, read_award_files, with_nodes
 from arr_core.isone.inputs.awards_on_network import with_awards
@@ -208,27 +206,19 @@ def _check_upgrades(table: Table, network: Network) -> None:
         return
     table.known("branch", set(network.branches["branch"]), "branch")
     table.known("interface", set(network.interfaces["interface"]), "interface")
-    on_branch, on_interface = rows["branch"].to_numpy() != "", rows["interface"].to_numpy() != ""
+    on_branch, on_interface = rows["branch"] != "", rows["interface"] != ""
     table.refuse(~on_branch & ~on_interface, "branch", "give a branch or an interface")
-    has_value = _has_any(rows, "prior_normal_mw", "prior_emergency_mw", "prior_reactance_pu")
-    table.refuse(~on_branch & has_value, "branch", "a value is required")
-    has_limit = _has_any(rows, "prior_limit_mw", "prior_reverse_limit_mw")
+    branch_values = rows[["prior_normal_mw", "prior_emergency_mw", "prior_reactance_pu"]]
+    table.refuse(~on_branch & branch_values.notna().any(axis=1), "branch", "a value is required")
+    has_limit = rows[["prior_limit_mw", "prior_reverse_limit_mw"]].notna().any(axis=1)
     table.refuse(on_interface != has_limit, "interface", "goes together with a prior limit")
-    repeated = rows["upgrade"].duplicated()
-    if repeated.any():
-        # These describe the whole upgrade, so all of its rows must agree.
-        alike = rows[["holder", "priority", "funding", "in_service", "support_end", "life_end"]]
-        first = rows.groupby("upgrade")[alike.columns].transform("first")
-        differs = alike.notna() & (alike != first)
-        for column in alike:
-            table.refuse(differs[column], column, "differs from another row of the same upgrade")
-    shared = ~repeated & rows["priority"].duplicated()
+    # These describe the whole upgrade, so all of its rows must agree.
+    alike = rows[["holder", "priority", "funding", "in_service", "support_end", "life_end"]]
+    differs = alike.notna() & (alike != alike.groupby(rows["upgrade"]).transform("first"))
+    for column in alike:
+        table.refuse(differs[column], column, "differs from another row of the same upgrade")
+    shared = ~rows["upgrade"].duplicated() & rows["priority"].duplicated()
     table.refuse(shared, "priority", "another upgrade has this priority (III.C.8 needs an order)")
-
-
-def _has_any(rows: pd.DataFrame, *columns: str) -> Bools:
-    """Mark the rows that have a number in any of these columns."""
-    return np.logical_or.reduce([~np.isnan(rows[column].to_numpy(float)) for column in columns])
 
 
 def _warn_of_downgrades(reader: Reader, table: Table, network: Network) -> None:
@@ -242,11 +232,10 @@ def _warn_of_downgrades(reader: Reader, table: Table, network: Network) -> None:
         ("interface", network.interfaces, "limit_mw"),
         ("interface", network.interfaces, "reverse_limit_mw"),
     ):
-        prior_mw = rows[f"prior_{limit}"].to_numpy(float)
-        if np.isnan(prior_mw).all():
+        if rows[f"prior_{limit}"].isna().all():
             continue
-        now_mw = rows[key].map(elements.groupby(key)[limit].first()).to_numpy(float)
-        lowered = pd.unique(rows["upgrade"].to_numpy()[prior_mw > now_mw])
+        now_mw = rows[key].map(elements.groupby(key)[limit].first()).astype(float)
+        lowered = rows.loc[rows[f"prior_{limit}"] > now_mw, "upgrade"].unique()
         if len(lowered):
             reader.warn(
                 table.file,
@@ -269,22 +258,21 @@ def _check_areas(
     reader: Reader, settings: IsoneSettings, tables: dict[str, Table], network: Network
 ) -> None:
     """Refuse each transaction, reservation and contract that ends in the wrong kind of place."""
-    areas = areas_of(network, network.locations(settings.month)).to_dict()
-    external = set(network.buses["bus"].to_numpy()[network.buses["external"].to_numpy()])
+    areas = areas_of(network, network.locations(settings.month))
+    external = network.buses.loc[network.buses["external"], "bus"]
     excepted, reservations = tables["excepted_transactions"], tables["through_or_out"]
-    # An unknown location has no area, and is refused for that alone.
-    sinks = [areas.get(sink) for sink in excepted.rows["sink"]]
-    cause = "must lie in one Load Zone or be an External Node"
-    excepted.refuse([area == "" for area in sinks], "sink", cause)
-    inside = {location for location, area in areas.items() if area not in external}
-    internal = among(excepted.rows["source"], inside) & among(excepted.rows["sink"], inside)
+    source = excepted.rows["source"].map(areas)
+    sink = excepted.rows["sink"].map(areas)
+    excepted.refuse(sink == "", "sink", "must lie in one Load Zone or be an External Node")
+    internal = ~source.isin(external) & ~sink.isin(external) & source.notna() & sink.notna()
     excepted.refuse(
-        internal & (excepted.rows["irrevocable_from"].to_numpy() != EARLIEST),
+        internal & (excepted.rows["irrevocable_from"] != EARLIEST),
         "irrevocable_from",
         "applies only to an External Transaction (III.C.2.1)",
     )
+    delivery = reservations.rows["location"].map(areas)
     reservations.refuse(
-        among(reservations.rows["location"], inside),
+        delivery.notna() & ~delivery.isin(external),
         "location",
         lambda row: f"'{row.location}' is not an External Node (III.C.2.2)",
     )
@@ -292,20 +280,16 @@ def _check_areas(
 
 
 def _check_nema(
-    reader: Reader,
-    settings: IsoneSettings,
-    contracts: Table,
-    network: Network,
-    areas: dict[str, str],
+    reader: Reader, settings: IsoneSettings, contracts: Table, network: Network, areas: pd.Series
 ) -> None:
     """Check that the model has a NEMA zone, and that every contract sinks in it."""
     zones = set(network.buses["zone"])
+    served = contracts.rows["sink"].map(areas)
     if settings.nema_zone and settings.nema not in zones:
         cause = f"unknown zone '{settings.nema}'{did_you_mean(settings.nema, zones)}"
         reader.refuse(("nema_zone",), cause)
         return
     if len(contracts.rows) and settings.nema not in zones:
-        served = contracts.rows["sink"].map(areas)
         likely = served[served.isin(zones - {""})].mode()
         cause = (
             "these contracts serve NEMA, but no Load Zone has that name. Name it in the study, "
@@ -313,9 +297,8 @@ def _check_nema(
         )
         reader.problems.append(Problem(contracts.file, cause, column="sink"))
         return
-    outside_nema = {location for location, area in areas.items() if area != settings.nema}
     contracts.refuse(
-        among(contracts.rows["sink"], outside_nema),
+        served.notna() & (served != settings.nema),
         "sink",
         lambda row: f"'{row.sink}' is not in the zone {settings.nema} (III.C.4.2)",
     )
@@ -337,11 +320,10 @@ def _check_month(reader: Reader, inputs: Inputs) -> None:
     if inputs.peaks.empty and len(inputs.peak_loads):
         reader.refuse(("tables", "peak_loads"), needs_rows)
     buses = inputs.network.buses
-    in_no_area = (buses["zone"].to_numpy() == "") & ~buses["external"].to_numpy()
-    unzoned = buses["bus"].to_numpy()[in_no_area & (inputs.load_mw > 0)]
+    unzoned = buses["bus"][(inputs.load_mw > 0) & (buses["zone"] == "") & ~buses["external"]]
     table = reader.table(inputs.network_keys.buses, BUSES)
     cause = "a bus with load needs a Load Zone (III.C.6)"
-    table.refuse(among(table.rows["bus"], unzoned), "zone", cause)
+    table.refuse(table.rows["bus"].isin(unzoned), "zone", cause)
 
 
 def _check_islands(inputs: Inputs, tables: dict[str, Table], bids: dict[str, Table]) -> None:

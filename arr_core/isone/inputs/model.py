@@ -128,25 +128,16 @@ class Inputs:
             if auction.bids
         }
 
-    def for_each_auction(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return the rows once for each of the month's auctions, with its name as `auction`."""
-        names = np.array([auction.name for auction in self.settled], dtype=object)
-        rows = np.tile(np.arange(len(table)), len(names))
-        columns = {name: values.to_numpy()[rows] for name, values in table.items()}
-        return pd.DataFrame({**columns, "auction": names.repeat(len(table))})
-
     def in_order(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the rows in the order of the month's auctions."""
         order = {auction.name: position for position, auction in enumerate(self.settled)}
-        return table.take(np.argsort(table["auction"].map(order).to_numpy(), kind="stable"))
+        return table.sort_values("auction", key=lambda names: names.map(order), kind="stable")
 
     def unbuilt(self, month: str) -> frozenset[str]:
         """Return the upgrades that are not in service on the first day of a month (III.C.8)."""
-        return frozenset(name for name, day in self._in_service.items() if day > f"{month}-01")
-
-    @cached_property
-    def _in_service(self) -> dict[str, str]:
-        return dict(zip(self.upgrades["upgrade"], self.upgrades["in_service"], strict=True))
+        if self.upgrades.empty:
+            return frozenset()
+        return frozenset(self.upgrades["upgrade"][self.upgrades["in_service"] > f"{month}-01"])
 
     @cached_property
     def network_without(self) -> Callable[[frozenset[str]], Network]:
@@ -242,8 +233,7 @@ class Inputs:
 
     @cached_property
     def external_nodes(self) -> pd.Index:
-        buses = self.network.buses
-        return pd.Index(buses["bus"][buses["external"].to_numpy()])
+        return pd.Index(self.network.buses.loc[self.network.buses["external"], "bus"])
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -268,12 +258,6 @@ class Inputs:
         return self.peaks[self.peaks["zone"] == self.settings.nema].set_index("holder")["peak_mw"]
 
     @cached_property
-    def nema_lses(self) -> set[str]:
-        """Return the LSEs that serve load in NEMA."""
-        peaks = zip(self.peaks["holder"], self.peaks["zone"], self.peaks["peak_mw"], strict=True)
-        return {lse for lse, zone, peak_mw in peaks if zone == self.settings.nema and peak_mw > 0}
-
-    @cached_property
     def reservations(self) -> pd.DataFrame:
         """Return the month's through-or-out service, with the External Node as `area`."""
         rows = covering(self.through_or_out, self.month)
@@ -288,7 +272,7 @@ def areas_of(network: Network, locations: Locations) -> pd.Series:
     III.C.6, Step 2 gathers ARR value in these areas.
     """
     buses = network.buses
-    bus_area, names = pd.factorize(np.where(buses["external"], buses["bus"], buses["zone"]))
+    bus_area, names = pd.factorize(buses["bus"].where(buses["external"], buses["zone"]))
     # A location lies in one area if its buses' lowest and highest area numbers are the same.
     member_area = bus_area[locations.weights.indices]
     first_member = locations.weights.indptr[:-1]

@@ -55,9 +55,9 @@ class AuctionResults:
     unbacked: tuple[Unbacked, ...]
 
     @property
-    def revenue_usd(self) -> dict[str, float]:
+    def revenue_usd(self) -> pd.Series:
         """Return each auction's net revenue for its whole term."""
-        return dict(zip(self.auctions["auction"], self.auctions["revenue_usd"], strict=True))
+        return self.auctions.set_index("auction")["revenue_usd"]
 
 
 def hold_auctions(inputs: Inputs) -> AuctionResults:
@@ -139,10 +139,10 @@ def published_summary(inputs: Inputs, auction: Auction) -> dict[str, object]:
     row = _description(auction)
     row["revenue_usd"] = float(round_usd(auction.revenue_usd or 0))
     if auction.awarded:
-        mw = inputs.awards_of(auction)["mw"].to_numpy()
+        mw = inputs.awards_of(auction)["mw"]
         row["basis"] = "published awards"
         row["bought_mw"] = mw[mw > 0].sum()
-        row["sold_mw"] = abs(mw[mw < 0]).sum()
+        row["sold_mw"] = mw[mw < 0].abs().sum()
     else:
         row["basis"] = "published prices"
     return row

@@ -1,13 +1,11 @@
 """The network of the month being settled, and what each use of it leaves out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from arr_core.engine.arrays import name_a_few
-from arr_core.engine.network.model import Network, network_warnings
-from arr_core.engine.result_tables import ResultTable
+from arr_core.engine.network.model import network_warnings
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.isone import tables
 from arr_core.isone.inputs.model import Inputs
@@ -34,38 +32,28 @@ def month_network(inputs: Inputs) -> MonthNetwork:
             for network in inputs.term_networks(auction):
                 uses.append((auction.name, auction.start, network))
 
-    unbuilt = dict.fromkeys(
-        (used_for, upgrade)
-        for used_for, start, _ in uses
-        for upgrade in sorted(inputs.unbuilt(start))
-    )
+    skipped, kept_closed, unbuilt = [], [], []
+    for used_for, start, network in uses:
+        skipped.append(network.skipped().assign(used_for=used_for))
+        kept_closed.append(network.kept_closed().assign(used_for=used_for))
+        for upgrade in sorted(inputs.unbuilt(start)):
+            unbuilt.append({"used_for": used_for, "upgrade": upgrade})
+    skipped_table = tables.SKIPPED_CONTINGENCIES.from_frames(*skipped)
+    kept_closed_table = tables.KEPT_CLOSED.from_frames(*kept_closed)
+    unbuilt_table = tables.UNBUILT_UPGRADES.from_records(unbuilt).drop_duplicates(ignore_index=True)
+
     warnings: list[str | RunWarning] = []
     warnings += network_warnings([(network, start) for _, start, network in uses])
-    for name in sorted({upgrade for _, upgrade in unbuilt}):
-        left_out_of = [used_for for used_for, upgrade in unbuilt if upgrade == name]
+    for upgrade, rows in unbuilt_table.groupby("upgrade"):
         warnings.append(
-            f"Upgrade {name} is not yet in service, so it is left out of the network for "
-            f"{name_a_few(left_out_of, 3)} (III.C.8)."
+            f"Upgrade {upgrade} is not yet in service, so it is left out of the network for "
+            f"{name_a_few(rows['used_for'], 3)} (III.C.8)."
         )
     return MonthNetwork(
         buses=inputs.network.buses.assign(load_mw=inputs.load_mw),
         branches=inputs.month_network.branches,
-        skipped_contingencies=_by_use(tables.SKIPPED_CONTINGENCIES, Network.skipped, uses),
-        kept_closed=_by_use(tables.KEPT_CLOSED, Network.kept_closed, uses),
-        unbuilt_upgrades=tables.UNBUILT_UPGRADES.from_records(
-            {"used_for": used_for, "upgrade": upgrade} for used_for, upgrade in unbuilt
-        ),
+        skipped_contingencies=skipped_table.drop_duplicates(ignore_index=True),
+        kept_closed=kept_closed_table.drop_duplicates(ignore_index=True),
+        unbuilt_upgrades=unbuilt_table,
         warnings=warning_table(warnings),
     )
-
-
-def _by_use(
-    table: ResultTable,
-    rows_of: Callable[[Network], pd.DataFrame],
-    uses: list[tuple[str, str, Network]],
-) -> pd.DataFrame:
-    """Return the rows of the networks, once for each use."""
-    networks = {network for _, _, network in uses}
-    rows = {network: rows_of(network) for network in networks}
-    parts = [rows[network].assign(used_for=use) for use, _, network in uses if len(rows[network])]
-    return table.from_frames(*parts).drop_duplicates(ignore_index=True)

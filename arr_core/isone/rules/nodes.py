@@ -7,7 +7,6 @@ import pandas as pd
 
 from arr_core.engine.arrays import Floats, name_a_few, sums_by
 from arr_core.engine.money import round_usd
-from arr_core.engine.rows import positions
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
@@ -24,18 +23,19 @@ class Nodes:
         buses = inputs.network.buses["bus"]
         separate = _separately_priced_nodes(inputs, auction)
         self._locations = inputs.locations
-        self._separate = np.array(list(separate), dtype=object)
-        self.names = np.r_[buses.to_numpy(), self._separate]
-        self.bus = np.r_[np.arange(len(buses)), self._locations.index(separate.values())]
+        self._separate = pd.Index(separate["location"])
+        self.names = np.r_[buses.to_numpy(), self._separate.to_numpy()]
+        self.bus = np.r_[np.arange(len(buses)), self._locations.index(separate["bus"])]
 
     def spread(self, locations: pd.Series, mw: pd.Series) -> Floats:
         """Return MW at any locations as MW at the Nodes."""
-        names, amounts_mw = locations.to_numpy(), mw.to_numpy(float)
-        position = positions(names, self._separate)
+        position = self._separate.get_indexer(locations)
         is_separate = position >= 0
-        at_buses = self._locations.spread(names[~is_separate], amounts_mw[~is_separate])
-        at_nodes = sums_by(position[is_separate], amounts_mw[is_separate], len(self._separate))
-        return np.r_[at_buses, at_nodes]
+        at_buses = self._locations.spread(locations[~is_separate], mw[~is_separate])
+        at_named_nodes = sums_by(
+            position[is_separate], mw.to_numpy(float)[is_separate], len(self._separate)
+        )
+        return np.r_[at_buses, at_named_nodes]
 
     def from_buses(self, mw: Floats) -> Floats:
         """Return MW by bus as MW at the Nodes."""
@@ -60,17 +60,17 @@ class Nodes:
         return left_mw * share_kept[self.bus]
 
 
-def _separately_priced_nodes(inputs: Inputs, auction: Auction) -> dict[str, str]:
-    """Return the bus of each named node priced apart from its bus."""
+def _separately_priced_nodes(inputs: Inputs, auction: Auction) -> pd.DataFrame:
+    """Return the `location` and `bus` of each named node priced apart from its bus."""
     if not auction.prices:
-        return {}
+        return pd.DataFrame(columns=["location", "bus"], dtype=object)
     nodes = priced_nodes(inputs, auction)
     if nodes.empty:
-        return {}
+        return nodes
     prices = published_prices(inputs, auction).set_index("location")
     other_price = round_usd(nodes["price"]) != nodes["bus"].map(prices["price"])
     other_group = nodes["group"] != nodes["bus"].map(prices["group"])
-    return nodes[other_price | other_group].set_index("location")["bus"].to_dict()
+    return nodes[other_price | other_group]
 
 
 def mean_price_warnings(
@@ -80,6 +80,8 @@ def mean_price_warnings(
 
     `used_mw` has the MW of the ARRs that begin or end at each Node, by name.
     """
+    if not auction.prices:
+        return
     nodes = priced_nodes(inputs, auction)
     if nodes.empty:
         return

@@ -96,11 +96,10 @@ def _cut_rules(inputs: Inputs, auction: Auction) -> CutRules:
 
 def cuts_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
     """Return a stage's rows of `cuts`, from each auction's trail."""
-    blank = dict.fromkeys(tables.CUTS.columns, np.nan)
     rows = []
     for auction, trail in trails.items():
-        rows += [{**blank, **cut, "auction": auction, "stage": stage} for cut in trail.cuts]
-    return tables.CUTS.from_records(rows)
+        rows += [{**cut, "auction": auction, "stage": stage} for cut in trail.cuts]
+    return tables.CUTS.from_frames(pd.DataFrame(rows))
 
 
 def totals_table(stage: int, trails: dict[str, Trail]) -> pd.DataFrame:
@@ -131,11 +130,10 @@ def threshold_warnings(stage: int, trails: dict[str, Trail]) -> Iterator[RunWarn
     for auction, trail in trails.items():
         if not len(trail.overloads):
             continue
-        overloads = trail.overloads[~trail.overloads["by_fixed_arrs"]]
+        overloads = trail.overloads.frame().set_index("constraint")
+        overloads = overloads[~overloads["by_fixed_arrs"]]
         if len(overloads):
-            excess_mw = pd.Series(
-                overloads["flow_mw"] - overloads["limit_mw"], overloads["constraint"]
-            )
+            excess_mw = overloads["flow_mw"] - overloads["limit_mw"]
             yield RunWarning(
                 f"{auction}: Stage {stage} leaves {names_with_mw(excess_mw)} overloaded by the MW "
                 "shown, since the ARRs that cause it have shift factors below the study's "

@@ -1,6 +1,5 @@
 """The month's share of each auction's revenue and upgrade awards (III.C.7)."""
 
-import numpy as np
 import pandas as pd
 
 from arr_core.engine.money import split_usd, total_usd
@@ -26,15 +25,13 @@ def months_part(term_usd: float, weights: pd.Series, month: str) -> float:
     return float(split_usd(term_usd, weights)[weights.index.get_loc(month)])
 
 
-def month_revenue(inputs: Inputs, term_usd: dict[str, float]) -> pd.DataFrame:
+def month_revenue(inputs: Inputs, term_usd: pd.Series) -> pd.DataFrame:
     """Return `monthly_revenue` by auction, with the columns that depend on the ARRs left blank."""
-    blank = dict.fromkeys(tables.MONTHLY_REVENUE.columns, np.nan)
     rows = []
     for auction in inputs.settled:
         weights = month_weights(inputs, auction)
         rows.append(
             {
-                **blank,
                 "auction": auction.name,
                 "hours": auction.hours,
                 "term_revenue_usd": term_usd[auction.name],
@@ -44,7 +41,7 @@ def month_revenue(inputs: Inputs, term_usd: dict[str, float]) -> pd.DataFrame:
                 "month_revenue_usd": months_part(term_usd[auction.name], weights, inputs.month),
             }
         )
-    return tables.MONTHLY_REVENUE.from_records(rows).set_index("auction")
+    return tables.MONTHLY_REVENUE.from_frames(pd.DataFrame(rows)).set_index("auction")
 
 
 def upgrade_payments(inputs: Inputs, awards: pd.DataFrame, revenue: pd.DataFrame) -> pd.DataFrame:
@@ -56,12 +53,11 @@ def upgrade_payments(inputs: Inputs, awards: pd.DataFrame, revenue: pd.DataFrame
     for auction in inputs.settled:
         term_usd = earned[earned["auction"] == auction.name].groupby("holder")["award_usd"].sum()
         weights = month_weights(inputs, auction)
-        month_usd = np.array([months_part(usd, weights, inputs.month) for usd in term_usd])
-        available_usd = max(revenue.at[auction.name, "month_revenue_usd"], 0)
+        month_usd = term_usd.apply(months_part, args=(weights, inputs.month)).rename("amount_usd")
+        available_usd = max(revenue.loc[auction.name, "month_revenue_usd"], 0)
         # Each award may have been rounded up, and together they may not exceed the revenue.
         if total_usd(month_usd) > available_usd:
-            month_usd = split_usd(available_usd, month_usd)
-        labels = {"auction": auction.name, "kind": "upgrade_award", "area": "", "value_usd": np.nan}
-        for holder, amount_usd in zip(term_usd.index, month_usd, strict=True):
-            payments.append({**labels, "holder": holder, "amount_usd": amount_usd})
-    return tables.DISTRIBUTION.from_records(payments)
+            month_usd[:] = split_usd(available_usd, month_usd)
+        paid = month_usd.reset_index()
+        payments.append(paid.assign(auction=auction.name, kind="upgrade_award", area=""))
+    return tables.DISTRIBUTION.from_frames(*payments)

@@ -58,7 +58,7 @@ def settle(
 def distribute(
     inputs: Inputs,
     *,
-    term_revenue_usd: dict[str, float],
+    term_revenue_usd: pd.Series,
     upgrade_awards: pd.DataFrame,
     arrs: pd.DataFrame,
     excepted: pd.DataFrame,
@@ -76,8 +76,7 @@ def distribute(
         arr_payments(values, revenue), _unpaid_revenue(revenue), awards
     )
     payments = inputs.in_order(sort_by_name(payments, "holder")).reset_index(drop=True)
-    totals_usd = payments.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
-    totals_usd[:] = round_usd(totals_usd)
+    totals = payments.groupby(["auction", "holder", "kind"], sort=False)["amount_usd"].sum()
     warnings = [
         *_revenue_warnings(payments, revenue),
         *_buyer_warnings(inputs, excepted),
@@ -85,7 +84,9 @@ def distribute(
         *_cut_to_zero_warnings(nema_cuts, revenue),
     ]
     return Settlement(
-        settlement=tables.SETTLEMENT.from_frames(totals_usd.reset_index()),
+        settlement=tables.SETTLEMENT.from_frames(
+            totals.reset_index().assign(amount_usd=round_usd(totals))
+        ),
         distribution=payments,
         load_shares=shares,
         monthly_revenue=tables.MONTHLY_REVENUE.from_frames(revenue.reset_index()),
@@ -99,15 +100,21 @@ def load_shares(inputs: Inputs, excepted: pd.DataFrame, contracts: pd.DataFrame)
     A Load Zone is shared by peak load, less excepted and contract MW, and at least 0. An External
     Node is shared by Reserved Capacity.
     """
-    shares = inputs.for_each_auction(_claims(inputs))
-    in_a_zone = shares["kind"] == "load_share"
-    keys = list(zip(shares["auction"], shares["holder"], shares["area"], strict=True))
+    in_zones = inputs.peaks.rename(columns={"zone": "area"}).assign(kind="load_share")
+    reserved = inputs.reservations.groupby(["holder", "area"], as_index=False)["mw"].sum()
+    at_nodes = reserved.rename(columns={"mw": "peak_mw"}).assign(kind="through_or_out")
+    claims = stack([in_zones, at_nodes], ["holder", "area", "kind", "peak_mw"])
+    auctions = pd.DataFrame({"auction": [auction.name for auction in inputs.settled]}, dtype=object)
+    shares = auctions.merge(claims.astype({"peak_mw": float}), how="cross")
+
+    keys = pd.MultiIndex.from_frame(shares[["auction", "holder", "area"]])
     contracts = contracts.assign(area=inputs.settings.nema)
     for column, served_mw in (
-        ("excepted_mw", _totals(excepted, ["auction", "buyer", "area"], "arr_mw")),
-        ("contract_mw", _totals(contracts, ["auction", "lse", "area"], "mw")),
+        ("excepted_mw", excepted.groupby(["auction", "buyer", "area"])["arr_mw"].sum()),
+        ("contract_mw", contracts.groupby(["auction", "lse", "area"])["mw"].sum()),
     ):
-        shares[column] = np.where(in_a_zone, [served_mw.get(key, 0.0) for key in keys], 0.0)
+        holder_mw = served_mw.reindex(keys, fill_value=0.0).to_numpy(float)
+        shares[column] = np.where(shares["kind"] == "load_share", holder_mw, 0.0)
 
     left_mw = shares["peak_mw"] - shares["excepted_mw"] - shares["contract_mw"]
     shares["adjusted_mw"] = left_mw.where(left_mw > 1e-9, 0.0)
@@ -116,54 +123,25 @@ def load_shares(inputs: Inputs, excepted: pd.DataFrame, contracts: pd.DataFrame)
     return tables.LOAD_SHARES.from_frames(inputs.in_order(sort_by_name(shares, "area", "holder")))
 
 
-def _claims(inputs: Inputs) -> pd.DataFrame:
-    """Return each holder's peak load in each Load Zone, and its reservations at each node."""
-    peaks = inputs.peaks
-    in_zones = pd.DataFrame(
-        {
-            "holder": peaks["holder"],
-            "area": peaks["zone"],
-            "kind": "load_share",
-            "peak_mw": peaks["peak_mw"],
-        }
-    )
-    if inputs.reservations.empty:
-        return in_zones
-    reserved = inputs.reservations.groupby(["holder", "area"], as_index=False)["mw"].sum()
-    at_nodes = reserved.rename(columns={"mw": "peak_mw"}).assign(kind="through_or_out")
-    return stack([in_zones, at_nodes])
-
-
-def _totals(rows: pd.DataFrame, keys: list[str], column: str) -> dict[object, float]:
-    """Return the sum of a column for each value of the keys."""
-    return rows.groupby(keys)[column].sum().to_dict() if len(rows) else {}
-
-
 def arr_values(arrs: pd.DataFrame, shares: pd.DataFrame) -> pd.DataFrame:
     """Return the ARR value, final MW × price, that is due to each holder (III.C.6, Steps 1 to 3).
 
     The value of an excepted or contract ARR goes to its holder. The rest is pooled by Load Zone
     or External Node, and shared by load.
     """
-    value_usd = arrs["final_mw"] * arrs["price"]
+    value_usd = (arrs["final_mw"] * arrs["price"]).astype(float).rename("value_usd")
     keys = [arrs["auction"], arrs["holder"], arrs["kind"], arrs["area"]]
-    with_load = shares[shares["share"] > 0]
-    claimed = set(zip(with_load["auction"], with_load["area"], strict=True))
-    pool_usd, named, unclaimed = {}, [], []
-    for (auction, holder, kind, area), usd in value_usd.groupby(keys).sum().items():
-        row = {"auction": auction, "area": area, "value_usd": usd, "amount_usd": 0.0}
-        if kind != "load_share":
-            named.append({**row, "holder": holder, "kind": kind})
-        elif (auction, area) in claimed:
-            pool_usd[auction, area] = usd
-        elif usd > 0:
-            unclaimed.append({**row, "holder": UNDISTRIBUTED, "kind": "undistributed"})
+    values = value_usd.groupby(keys).sum().reset_index()
+    named = values[values["kind"] != "load_share"]
+    pools = values.loc[values["kind"] == "load_share", ["auction", "area", "value_usd"]]
 
-    pools = zip(shares["auction"], shares["area"], strict=True)
-    shared = shares.assign(value_usd=shares["share"] * [pool_usd.get(pool, 0.0) for pool in pools])
-    return tables.DISTRIBUTION.from_frames(
-        shared, tables.DISTRIBUTION.from_records([*named, *unclaimed])
-    )
+    shared = shares.merge(pools, how="left", on=["auction", "area"])
+    shared["value_usd"] = shared["value_usd"].fillna(0.0) * shared["share"]
+
+    pools = pools.join(shares.groupby(["auction", "area"])["share"].sum(), on=["auction", "area"])
+    unclaimed = pools[(pools["value_usd"] > 0) & ~(pools["share"] > 0)]
+    unclaimed = unclaimed.assign(holder=UNDISTRIBUTED, kind="undistributed")
+    return tables.DISTRIBUTION.from_frames(shared, named, unclaimed)
 
 
 def proportional_adjustment(
@@ -172,8 +150,8 @@ def proportional_adjustment(
     """Return `revenue` with each auction's ARR dollars, in all and per $ (III.C.6, Step 3)."""
 
     def sum_by_auction(rows: pd.DataFrame, column: str) -> pd.Series:
-        totals = _totals(rows, ["auction"], column)
-        return pd.Series([totals.get(name, 0.0) for name in revenue.index], revenue.index, float)
+        totals = rows.groupby("auction")[column].sum()
+        return totals.reindex(revenue.index, fill_value=0.0).astype(float)
 
     awards_usd = sum_by_auction(awards, "amount_usd")
     value_usd = sum_by_auction(values, "value_usd")
@@ -193,35 +171,31 @@ def proportional_adjustment(
 
 def arr_payments(values: pd.DataFrame, revenue: pd.DataFrame) -> pd.DataFrame:
     """Split each auction's ARR revenue among its rows of `values`, by value (III.C.6, Step 3)."""
-    amount_usd = np.zeros(len(values))
-    for auction, value_usd in values.groupby("auction")["value_usd"]:
+    payments = values.assign(amount_usd=0.0)
+    for auction, value_usd in payments.groupby("auction")["value_usd"]:
         if value_usd.sum() > 0:
-            arr_revenue_usd = revenue.at[auction, "arr_revenue_usd"]
-            amount_usd[value_usd.index] = split_usd(arr_revenue_usd, value_usd)
-    return values.assign(amount_usd=amount_usd)
+            arr_revenue_usd = revenue.loc[auction, "arr_revenue_usd"]
+            payments.loc[value_usd.index, "amount_usd"] = split_usd(arr_revenue_usd, value_usd)
+    return payments
 
 
 def _unpaid_revenue(revenue: pd.DataFrame) -> pd.DataFrame:
     """Return the revenue of the auctions in which no ARR has value, as undistributed."""
-    labels = {"holder": UNDISTRIBUTED, "kind": "undistributed", "area": "", "value_usd": 0.0}
-    unpaid_usd = revenue["arr_revenue_usd"][revenue["arr_value_usd"] == 0]
-    return tables.DISTRIBUTION.from_records(
-        {**labels, "auction": auction, "amount_usd": usd}
-        for auction, usd in unpaid_usd.items()
-        if usd
-    )
+    unpaid = revenue[(revenue["arr_value_usd"] == 0) & (revenue["arr_revenue_usd"] != 0)]
+    rows = unpaid["arr_revenue_usd"].rename("amount_usd").reset_index()
+    return rows.assign(holder=UNDISTRIBUTED, kind="undistributed", area="", value_usd=0.0)
 
 
 def _cut_to_zero_warnings(cuts: pd.DataFrame, revenue: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of the cuts for limits that fixed ARRs overload alone (III.C.4.3, III.C.5.3)."""
-    is_whole = cuts["fraction"] > WHOLE_CUT
-    if not is_whole.any():
+    cuts = cuts[cuts["fraction"] > WHOLE_CUT]
+    if cuts.empty:
         return
     for stage, kind, section in (
         (3, "NEMA Contract ARRs", "III.C.4.3"),
         (4, "other NEMA ARRs", "III.C.5.3"),
     ):
-        rows = cuts[is_whole & (cuts["stage"] == stage)]
+        rows = cuts[cuts["stage"] == stage]
         if rows.empty:
             continue
         lost_mw = -rows["change_mw"].sum()
@@ -275,11 +249,10 @@ def _buyer_warnings(inputs: Inputs, excepted: pd.DataFrame) -> Iterator[RunWarni
     if excepted.empty:
         return
     loads = set(zip(inputs.peaks["holder"], inputs.peaks["zone"], strict=True))
-    columns = ["transaction", "kind", "buyer", "area", "arr_mw"]
-    for name, kind, buyer, area, arr_mw in excepted[columns].to_numpy():
-        if arr_mw > 0 and kind != "external_sale" and (buyer, area) not in loads:
+    for row in excepted[excepted["arr_mw"] > 0].itertuples():
+        if row.kind != "external_sale" and (row.buyer, row.area) not in loads:
             yield RunWarning(
-                f"Excepted Transaction {name}: {buyer} has no peak load in "
-                f"{area} to adjust. If the holder is the seller, name the buyer (III.C.6).",
-                mw=arr_mw,
+                f"Excepted Transaction {row.transaction}: {row.buyer} has no peak load in "
+                f"{row.area} to adjust. If the holder is the seller, name the buyer (III.C.6).",
+                mw=row.arr_mw,
             )

@@ -12,6 +12,7 @@ from arr_core.engine.periods import add_months, month_of
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.isone import tables
 from arr_core.isone.inputs.model import Inputs
+from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.rules import left_out
 from arr_core.isone.rules.arrs import Arrs, stage_view
 from arr_core.isone.rules.nodes import Nodes, mean_price_warnings
@@ -35,96 +36,91 @@ class FirstStage:
 
 def first_stage(inputs: Inputs) -> FirstStage:
     """Allocate the Stage 1 ARRs (III.C.2.2). Each auction has its own, as it has its elections."""
-    excepted = excepted_transactions(inputs)
-    all_elected = excepted[excepted["status"] == "elected"]
-    all_elected = all_elected.assign(kind="excepted", right=all_elected["transaction"])
-    stranded = excepted[excepted["status"] == "stranded"]
-    arrs, sources, sinks = {}, [], []
+    quantities = list(left_out.BUS_QUANTITIES)
+    arrs, transactions, sources, sinks = {}, [], [], []
     warnings: list[RunWarning] = []
     for auction in inputs.settled:
-        name = auction.name
         nodes = Nodes(inputs, auction)
         given = capacity_and_load(inputs, nodes)
         if inputs.cut_off.any():
-            by_bus = pd.DataFrame(given).groupby(nodes.bus)[list(left_out.BUS_QUANTITIES)].sum()
-            warnings += left_out.bus_warnings(inputs, by_bus)
-            for quantity in left_out.BUS_QUANTITIES:
-                given[quantity][inputs.cut_off[nodes.bus]] = 0.0
+            warnings += left_out.bus_warnings(inputs, given.groupby(nodes.bus)[quantities].sum())
+            given.loc[inputs.cut_off[nodes.bus], quantities] = 0.0
+        given_capacity_mw = given["capacity_mw"].to_numpy()
+        given_load_mw = given["load_mw"].to_numpy()
 
         # Elected transactions come off their source's capacity and their sink's load.
-        elected = all_elected[all_elected["auction"] == name]
+        excepted = excepted_transactions(inputs, auction)
+        elected = excepted[excepted["status"] == "elected"]
         sent_mw = nodes.spread(elected["source"], elected["mw"])
         served_mw = nodes.from_buses(inputs.locations.spread(elected["sink"], elected["mw"]))
-        capacity_mw = nodes.subtract(given["capacity_mw"], sent_mw)
-        load_mw = nodes.subtract(given["load_mw"], served_mw)
+        capacity_mw = nodes.subtract(given_capacity_mw, sent_mw)
+        load_mw = nodes.subtract(given_load_mw, served_mw)
         # Reservations are added last, so that an external sale takes nothing from them.
-        load_mw += given["through_or_out_mw"]
+        load_mw += given["through_or_out_mw"].to_numpy()
 
         _require_one_island(inputs, nodes.by_bus(capacity_mw + load_mw))
-        arrs[name] = Arrs.of(
-            inputs, elected, nodes.by_location(capacity_mw), nodes.by_location(load_mw)
+        named = elected.assign(kind="excepted", right=elected["transaction"])
+        arrs[auction.name] = Arrs.of(
+            inputs, named, nodes.by_location(capacity_mw), nodes.by_location(load_mw)
         )
-        sources.append(
-            pd.DataFrame(dict(given, auction=name, excepted_mw=sent_mw, net_mw=capacity_mw))
-        )
-        sinks.append(pd.DataFrame(dict(given, auction=name, excepted_mw=served_mw, net_mw=load_mw)))
+        transactions.append(excepted)
+        sources.append(given.assign(auction=auction.name, excepted_mw=sent_mw, net_mw=capacity_mw))
+        sinks.append(given.assign(auction=auction.name, excepted_mw=served_mw, net_mw=load_mw))
 
-        if len(stranded):
-            stranded_mw = stranded[stranded["auction"] == name].set_index("transaction")["mw"]
-            warnings += left_out.rights_warnings(
-                inputs, "Excepted Transactions", stranded_mw, "III.C.2.1"
-            )
-        over_capacity_mw = nodes.by_bus(sent_mw - given["capacity_mw"])
-        over_load_mw = nodes.by_bus(served_mw - given["load_mw"])
-        warnings += _excess_warnings(inputs, "capacity", over_capacity_mw, elected)
-        warnings += _excess_warnings(inputs, "load", over_load_mw, elected)
-        if auction.prices:
-            used_mw = pd.Series(capacity_mw + load_mw + sent_mw + served_mw, nodes.names)
-            warnings += mean_price_warnings(inputs, auction, used_mw)
+        stranded_mw = excepted[excepted["status"] == "stranded"].set_index("transaction")["mw"]
+        warnings += left_out.rights_warnings(
+            inputs, "Excepted Transactions", stranded_mw, "III.C.2.1"
+        )
+        by_name = elected.set_index("transaction")
+        over_capacity_mw = nodes.by_bus(sent_mw - given_capacity_mw)
+        over_load_mw = nodes.by_bus(served_mw - given_load_mw)
+        warnings += _excess_warnings(inputs, "capacity", over_capacity_mw, by_name["source"])
+        warnings += _excess_warnings(inputs, "load", over_load_mw, by_name["sink"])
+        used_mw = pd.Series(capacity_mw + load_mw + sent_mw + served_mw, nodes.names)
+        warnings += mean_price_warnings(inputs, auction, used_mw)
 
     arr_sources = tables.ARR_SOURCES.from_frames(*sources)
     arr_sinks = tables.ARR_SINKS.from_frames(*sinks)
     has_load = arr_sinks["load_mw"] + arr_sinks["through_or_out_mw"] > 0
     return FirstStage(
         stage1_arrs=arrs,
-        excepted=excepted,
+        excepted=tables.EXCEPTED.from_frames(*transactions),
         arr_sources=arr_sources[arr_sources["capacity_mw"] > 0].reset_index(drop=True),
         arr_sinks=arr_sinks[has_load].reset_index(drop=True),
         warnings=warning_table(warnings),
     )
 
 
-def capacity_and_load(inputs: Inputs, nodes: Nodes) -> dict[str, np.ndarray]:
+def capacity_and_load(inputs: Inputs, nodes: Nodes) -> pd.DataFrame:
     """Return each Node's capacity, load and reservations, before any transaction (III.C.2.2)."""
     units, reservations = inputs.units, inputs.reservations
     external = inputs.network.buses["external"].to_numpy()[nodes.bus]
-    return {
-        "source": nodes.names,
-        "sink": nodes.names,
-        "kind": np.where(external, "tie_line", "generator"),
-        "area": inputs.areas_at(nodes.names),
-        "capacity_mw": nodes.spread(units["location"], units["capacity_mw"]),
-        "load_mw": nodes.from_buses(inputs.load_mw),
-        "through_or_out_mw": nodes.spread(reservations["location"], reservations["mw"]),
-    }
+    return pd.DataFrame(
+        {
+            "source": nodes.names,
+            "sink": nodes.names,
+            "kind": np.where(external, "tie_line", "generator"),
+            "area": inputs.areas_at(nodes.names),
+            "capacity_mw": nodes.spread(units["location"], units["capacity_mw"]),
+            "load_mw": nodes.from_buses(inputs.load_mw),
+            "through_or_out_mw": nodes.spread(reservations["location"], reservations["mw"]),
+        }
+    )
 
 
-def excepted_transactions(inputs: Inputs) -> pd.DataFrame:
-    """Return a transaction's status in each auction: `elected`, or why it has no ARR (III.C.2.1).
+def excepted_transactions(inputs: Inputs, auction: Auction) -> pd.DataFrame:
+    """Return each transaction with its status: `elected`, or why it has no ARR (III.C.2.1).
 
     The right ends with the transaction, or ten years after the SMD Effective Date (III.C.2.1.2).
     An External Transaction has no ARR while it keeps its physical scheduling rights. Load that no
     ARR serves here takes its share under III.C.2.2. An external sale has no such load.
     """
-    if inputs.excepted_transactions.empty:
+    rows, settings, month = inputs.excepted_transactions, inputs.settings, inputs.month
+    if rows.empty:
         return tables.EXCEPTED.empty()
-    rows = inputs.for_each_auction(inputs.excepted_transactions)
-    settings, month = inputs.settings, inputs.month
-    elections = inputs.elections
-    keys = zip(elections["auction"], elections["transaction"], strict=True)
-    for_one_auction = dict(zip(keys, elections["elected"], strict=True))
-    standing = zip(rows["auction"], rows["transaction"], rows["elected"], strict=True)
-    elected = [for_one_auction.get((auction, name), own) for auction, name, own in standing]
+    elections = inputs.elections[inputs.elections["auction"] == auction.name]
+    in_this_auction = dict(zip(elections["transaction"], elections["elected"], strict=True))
+    elected = [in_this_auction.get(row.transaction, row.elected) for row in rows.itertuples()]
     first_month = month_of(settings.smd_effective_date)
     last_month = add_months(first_month, 12 * settings.excepted_transaction_years - 1)
     # The first reason that applies is the status.
@@ -144,14 +140,14 @@ def excepted_transactions(inputs: Inputs) -> pd.DataFrame:
         "external_sale": np.isin(sink_area, inputs.external_nodes),
         "external_purchase": np.isin(source_area, inputs.external_nodes),
     }
-    rows = rows.assign(
+    return rows.assign(
+        auction=auction.name,
         kind=np.select(list(kinds.values()), list(kinds), "internal"),
         buyer=np.where(rows["buyer"] != "", rows["buyer"], rows["holder"]),
         area=sink_area,
         status=status,
         arr_mw=np.where(status == "elected", rows["mw"], 0.0),
     )
-    return tables.EXCEPTED.from_frames(rows)
 
 
 def _require_one_island(inputs: Inputs, used_mw: Floats) -> None:
@@ -170,11 +166,11 @@ def _require_one_island(inputs: Inputs, used_mw: Floats) -> None:
 
 
 def _excess_warnings(
-    inputs: Inputs, quantity: str, excess_mw: Floats, elected: pd.DataFrame
+    inputs: Inputs, quantity: str, excess_mw: Floats, ends: pd.Series
 ) -> Iterator[RunWarning]:
     """Warn of the buses at which transactions exceed a `quantity`, which is capacity or load.
 
-    `excess_mw` is by bus.
+    `excess_mw` is by bus. `ends` has each transaction's source for capacity, or its sink for load.
     """
     buses = inputs.network.buses
     over = (excess_mw > 1e-6) & ~inputs.cut_off
@@ -182,7 +178,6 @@ def _excess_warnings(
         # An external sale serves no load of the model.
         over &= ~buses["external"].to_numpy()
     if over.any():
-        ends = elected.set_index("transaction")["sink" if quantity == "load" else "source"]
         listed = left_out.all_names_with_mw(pd.Series(excess_mw, buses["bus"])[over])
         yield RunWarning(
             f"Excepted Transactions exceed the {quantity} at {listed}, by the MW shown. Such a bus "

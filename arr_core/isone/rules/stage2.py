@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import Bools
-from arr_core.engine.rows import among
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.rules import proration
@@ -58,8 +57,9 @@ def into_nema(inputs: Inputs, arrs: Arrs) -> Bools:
 
     They sink in NEMA. A seller's excepted ARR counts only if the seller serves load there.
     """
+    nema_lses = inputs.nema_peaks_mw.index[inputs.nema_peaks_mw > 0]
     load_shares = np.ones(len(arrs.sinks) - len(arrs.named), dtype=bool)
-    held_by_an_lse = np.append(load_shares, among(arrs.named["holder"], inputs.nema_lses))
+    held_by_an_lse = np.append(load_shares, arrs.named["holder"].isin(nema_lses))
     return (arrs.areas == inputs.settings.nema) & held_by_an_lse
 
 

@@ -45,13 +45,10 @@ class ThirdStage:
 
 def third_stage(inputs: Inputs, auctions: AuctionResults, second: SecondStage) -> ThirdStage:
     """Cut the contracts to fit on top of the ARRs of everyone but the NEMA LSEs (III.C.4.3)."""
-    contracts = tables.CONTRACTS.empty()
+    contracts = entitlements(inputs)
+    claimed = contract_arrs(inputs, contracts)
+    warnings = list(_contract_warnings(inputs, contracts))
     awarded, trails, served = {}, {}, []
-    warnings: list[str | RunWarning] = []
-    if len(inputs.nema_contracts):
-        contracts = entitlements(inputs)
-        claimed = contract_arrs(inputs, contracts)
-        warnings += _contract_warnings(inputs, contracts)
     if inputs.settings.nema_constrained and len(contracts):
         for auction in inputs.settled:
             name = auction.name
@@ -98,6 +95,8 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
     whoever takes over the Congestion Cost (III.C.4.2.3).
     """
     rows, settings, month = inputs.nema_contracts, inputs.settings, inputs.month
+    if rows.empty:
+        return tables.CONTRACTS.empty()
     units = inputs.units.set_index("generator")
     # A unit that is not in service in the month has no capacity, but still has a location.
     units_of_any_month = inputs.generators.drop_duplicates("generator").set_index("generator")
@@ -135,10 +134,10 @@ def entitlements(inputs: Inputs) -> pd.DataFrame:
 
 
 def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str | RunWarning]:
-    stranded = contracts[contracts["status"] == "stranded"]
-    if len(stranded):
-        stranded_mw = stranded.set_index("right")["season_mw"]
-        yield from left_out.rights_warnings(inputs, "NEMA Contracts", stranded_mw, "III.C.4.2")
+    if contracts.empty:
+        return
+    stranded_mw = contracts[contracts["status"] == "stranded"].set_index("right")["season_mw"]
+    yield from left_out.rights_warnings(inputs, "NEMA Contracts", stranded_mw, "III.C.4.2")
 
     in_effect = contracts[contracts["status"] == "in_effect"]
     excess_mw = inputs.locations.spread(in_effect["sink"], in_effect["capped_mw"]) - inputs.load_mw
@@ -161,8 +160,8 @@ def _contract_warnings(inputs: Inputs, contracts: pd.DataFrame) -> Iterator[str 
             mw=without_load["entitled_mw"].sum(),
         )
 
-    in_percent = in_effect["right"][in_effect["percent"].notna()]
-    if "Middleton: Vermont Yankee" in set(in_percent):
+    in_percent = in_effect[in_effect["percent"].notna()]
+    if (in_percent["right"] == "Middleton: Vermont Yankee").any():
         yield (
             "The tariff's list of NEMA Contracts (III.C.4.2) gives Middleton's Vermont Yankee "
             "entitlement in percent, and every other LSE's in MW. It is used as printed."

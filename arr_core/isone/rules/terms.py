@@ -21,6 +21,8 @@ from arr_core.engine.rows import Rows
 from arr_core.isone.inputs.model import RIGHT_COLUMNS, Inputs
 from arr_core.isone.inputs.settings import Auction
 
+_SELLER_AND_PATH = ["bidder", "source", "sink"]
+
 
 def hours_in(term: Term, hours: str) -> int:
     """Return the number of `on_peak` or `off_peak` hours in a term.
@@ -96,10 +98,10 @@ def with_offers_backed(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction)
     if not (bids["side"] == "sell").any():
         return bids
     offers = _offers_with_holdings(bids, held, auction).sort_values("price", kind="stable")
-    offers["running_mw"] = offers.groupby("seller_and_path", sort=False)["mw"].cumsum()
+    offers["running_mw"] = offers.groupby(_SELLER_AND_PATH)["mw"].cumsum()
     if (offers["running_mw"] <= offers["held_mw"] + 1e-6).all():
         return bids
-    at_price = offers.groupby(["bidder", "source", "sink", "price"])
+    at_price = offers.groupby([*_SELLER_AND_PATH, "price"])
     offered_mw = at_price["mw"].transform("sum")
     cheaper_mw = at_price["running_mw"].transform("max") - offered_mw
     left_mw = (offers["held_mw"] - cheaper_mw).clip(lower=0)
@@ -119,7 +121,7 @@ def unbacked_offers(
     if not (bids["side"] == "sell").any():
         return []
     offers = _offers_with_holdings(bids, held, auction).sort_index()
-    offers["running_mw"] = offers.groupby("seller_and_path", sort=False)["mw"].cumsum()
+    offers["running_mw"] = offers.groupby(_SELLER_AND_PATH)["mw"].cumsum()
     too_large = offers[offers["running_mw"] > offers["held_mw"] + 1e-6]
     if too_large.empty:
         return []
@@ -157,26 +159,12 @@ def is_stranded(inputs: Inputs, auction: Auction, paths: pd.DataFrame) -> Bools:
 
 
 def _offers_with_holdings(bids: pd.DataFrame, held: pd.DataFrame, auction: Auction) -> pd.DataFrame:
-    """Return the offers to sell. `held_mw` is the least that the seller holds in any month.
-
-    `seller_and_path` is the same for the offers that draw on the same rights.
-    """
+    """Return the offers to sell. `held_mw` is the least that the seller holds in any month."""
     offers = bids[bids["side"] == "sell"]
-    mw = held["mw"].astype(float)
-    by_month = pd.DataFrame(
-        {
-            month: mw.where((held["start"] <= month) & (month <= held["end"]), 0.0)
-            for month in auction.term.months
-        }
-    )
-    by_path = by_month.groupby(_owner_and_path(held, "holder"), sort=False).sum()
-    least_mw = by_path.min(axis=1).to_dict()
-    paths = _owner_and_path(offers, "bidder")
-    held_mw = [max(least_mw.get(path, 0.0), 0.0) for path in paths]
-    return offers.assign(seller_and_path=paths, held_mw=held_mw)
-
-
-def _owner_and_path(rights: pd.DataFrame, owner: str) -> np.ndarray:
-    """Return each row's `owner`, source and sink together, as one key."""
-    keys = zip(rights[owner], rights["source"], rights["sink"], strict=True)
-    return np.fromiter(keys, dtype=object)
+    by_month = held[["holder", "source", "sink"]].copy()
+    for month in auction.term.months:
+        in_force = (held["start"] <= month) & (month <= held["end"])
+        by_month[month] = held["mw"].astype(float).where(in_force, 0.0)
+    least_mw = by_month.groupby(["holder", "source", "sink"]).sum().min(axis=1).clip(lower=0)
+    paths = pd.MultiIndex.from_frame(offers[_SELLER_AND_PATH])
+    return offers.assign(held_mw=least_mw.reindex(paths, fill_value=0.0).to_numpy())

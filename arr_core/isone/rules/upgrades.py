@@ -10,7 +10,6 @@ from arr_core.engine.arrays import Floats, name_a_few
 from arr_core.engine.money import round_usd, split_usd, total_usd
 from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.network.model import Network
-from arr_core.engine.periods import LATEST
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.isone import tables
 from arr_core.isone.inputs.model import Inputs
@@ -49,17 +48,16 @@ def award_upgrades(inputs: Inputs, auctions: AuctionResults) -> UpgradeAwards:
         cleared = cleared_without(inputs, auctions)
         rises = revenue_rises(cleared, revenue_usd)
 
-    all_sponsors = sponsor_statuses(inputs).merge(rises, how="left", on=["auction", "upgrade"])
     awards = []
     warnings: list[str | RunWarning] = []
     for auction in inputs.settled:
-        sponsors = all_sponsors[all_sponsors["auction"] == auction.name]
+        sponsors = sponsor_statuses(inputs, auction)
         if auction.bids:
-            rows = sponsors
+            rows = sponsors.merge(rises[rises["auction"] == auction.name], on="upgrade")
             due_usd = _split_by_support(rows)
         else:
             rows = _published_awards(inputs, auction, sponsors)
-            due_usd = rows["rise_usd"].tolist()
+            due_usd = rows["rise_usd"]
             warnings += _published_award_warnings(auction, rows, sponsors)
         award_usd = np.where(rows["status"].isin(_EARNING_STATUSES), due_usd, 0.0)
         available_usd = max(revenue_usd[auction.name], 0)
@@ -87,44 +85,32 @@ def _as_tables(
     )
 
 
-def sponsor_statuses(inputs: Inputs) -> pd.DataFrame:
-    """Return each upgrade's sponsors in priority order, and whether they earn in each auction."""
-    rows = inputs.for_each_auction(_sponsors(inputs))
-    month = inputs.month
-    unbuilt = {auction.name: inputs.unbuilt(auction.start) for auction in inputs.settled}
-    pairs = zip(rows["auction"], rows["upgrade"], strict=True)
-    is_unbuilt = np.array([upgrade in unbuilt[auction] for auction, upgrade in pairs], dtype=bool)
-    # The first reason that applies is the status.
-    reasons = {
-        "pool_funded": rows["funding"] == "pool",
-        "built_too_early": rows["in_service"] < str(inputs.settings.earliest_qualified_upgrade),
-        "not_yet_in_service": is_unbuilt,
-        "support_ended": (rows["support_end"] < month) | (rows["sponsor_end"] < month),
-        "life_ended": rows["life_end"] < month,
-    }
-    rows["status"] = np.select(list(reasons.values()), list(reasons), "qualified").astype(object)
-    return rows[["auction", "priority", "upgrade", "holder", "support_share", "status"]]
-
-
-def _sponsors(inputs: Inputs) -> pd.DataFrame:
-    """Return a row for each sponsor, in priority order. With none listed, it is the `holder`."""
+def sponsor_statuses(inputs: Inputs, auction: Auction) -> pd.DataFrame:
+    """Return each upgrade's sponsors in priority order, and whether they earn in the month."""
     upgrades = inputs.upgrades.drop_duplicates("upgrade").sort_values("priority")
-    if inputs.upgrade_sponsors.empty:
-        return upgrades.assign(support_share=1.0, sponsor_end=LATEST)
     sponsors = inputs.upgrade_sponsors.rename(
         columns={"holder": "sponsor", "support_end": "sponsor_end"}
     )
     rows = upgrades.merge(sponsors, how="left", on="upgrade")
     rows["holder"] = rows["sponsor"].where(rows["sponsor"].notna(), rows["holder"])
-    rows["support_share"] = rows["support_share"].fillna(1.0)
-    return rows
+    rows["support_share"] = rows["support_share"].astype(float).fillna(1.0)
+    month = inputs.month
+    # The first reason that applies is the status.
+    reasons = {
+        "pool_funded": rows["funding"] == "pool",
+        "built_too_early": rows["in_service"] < str(inputs.settings.earliest_qualified_upgrade),
+        "not_yet_in_service": rows["upgrade"].isin(inputs.unbuilt(auction.start)),
+        "support_ended": (rows["support_end"] < month) | (rows["sponsor_end"] < month),
+        "life_ended": rows["life_end"] < month,
+    }
+    rows["status"] = np.select(list(reasons.values()), list(reasons), "qualified").astype(object)
+    return rows[["priority", "upgrade", "holder", "support_share", "status"]]
 
 
 def removal_order(inputs: Inputs) -> Iterator[tuple[str, frozenset[str]]]:
     """Yield each upgrade from the last in priority, with the set of it and all those after it."""
     absent: frozenset[str] = frozenset()
-    upgrade_at = dict(zip(inputs.upgrades["priority"], inputs.upgrades["upgrade"], strict=True))
-    for _, upgrade in sorted(upgrade_at.items(), reverse=True):
+    for upgrade in inputs.upgrades.sort_values("priority", ascending=False)["upgrade"].unique():
         absent |= {upgrade}
         yield upgrade, absent
 
@@ -150,16 +136,16 @@ def cleared_without(inputs: Inputs, real: AuctionResults) -> ClearedWithout:
     return results
 
 
-def revenue_rises(cleared: ClearedWithout, real_usd: dict[str, float]) -> pd.DataFrame:
+def revenue_rises(cleared: ClearedWithout, real_usd: pd.Series) -> pd.DataFrame:
     """Return each auction's revenue without and with each upgrade, given those ahead of it."""
     rises = []
-    with_usd = dict(real_usd)
+    with_usd = real_usd.to_dict()
     for (upgrade, auction), without in cleared.items():
-        rise_usd = round_usd(with_usd[auction] - without.revenue_usd)
-        rises.append((auction, upgrade, without.revenue_usd, with_usd[auction], rise_usd))
+        rises.append((auction, upgrade, without.revenue_usd, with_usd[auction]))
         with_usd[auction] = without.revenue_usd
-    columns = ["auction", "upgrade", "revenue_without_usd", "revenue_with_usd", "rise_usd"]
-    return pd.DataFrame(rises, columns=columns)
+    columns = ["auction", "upgrade", "revenue_without_usd", "revenue_with_usd"]
+    rows = pd.DataFrame(rises, columns=columns)
+    return rows.assign(rise_usd=round_usd(rows["revenue_with_usd"] - rows["revenue_without_usd"]))
 
 
 def added_mw_values(inputs: Inputs, constraints: pd.DataFrame) -> pd.DataFrame:
@@ -196,17 +182,15 @@ def _limits_mw(network: Network, auction: Auction, binding: pd.DataFrame) -> Flo
     return np.array(limits_mw, dtype=float)
 
 
-def _split_by_support(rows: pd.DataFrame) -> list[float]:
-    """Return each sponsor's part of a positive rise. Any other part stays with the ARRs.
-
-    The rows of one upgrade come together.
-    """
-    rise_usd = dict(zip(rows["upgrade"], rows["rise_usd"], strict=True))
-    due_usd: list[float] = []
-    for upgrade, shares in rows.groupby("upgrade", sort=False)["support_share"]:
+def _split_by_support(rows: pd.DataFrame) -> pd.Series:
+    """Return each sponsor's part of a positive rise. Any other part stays with the ARRs."""
+    due_usd = pd.Series(0.0, rows.index)
+    for _, sponsors in rows.groupby("upgrade"):
+        rise_usd = max(sponsors["rise_usd"].iloc[0], 0)
+        shares = sponsors["support_share"]
         unsupported = max(round(1 - shares.sum(), 9), 0)
-        parts_usd = split_usd(max(rise_usd[upgrade], 0), [*shares, unsupported])
-        due_usd.extend(parts_usd[:-1])
+        parts_usd = split_usd(rise_usd, [*shares, unsupported])
+        due_usd[sponsors.index] = parts_usd[:-1]
     return due_usd
 
 
@@ -217,7 +201,7 @@ def _published_awards(inputs: Inputs, auction: Auction, sponsors: pd.DataFrame) 
     the upgrade's sponsors.
     """
     given = inputs.upgrade_awards[inputs.upgrade_awards["auction"] == auction.name]
-    rows = given.merge(sponsors, how="left", on=["auction", "upgrade", "holder"])
+    rows = given.merge(sponsors, how="left", on=["upgrade", "holder"])
     qualified_first = sponsors.sort_values(
         "status", key=lambda status: status != "qualified", kind="stable"
     )
