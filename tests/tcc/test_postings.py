@@ -56,6 +56,13 @@ def test_constrained_hours_add_up_over_the_last_two_periods(tmp_path):
     assert rows[["facility", "constrained_hours"]].values.tolist() == [["B", 40], ["A", 15]]
 
 
+@pytest.mark.parametrize("month", ["0001-01", "9999-12"])
+def test_history_with_a_placeholder_for_its_date_is_left_out(tmp_path, month):
+    history = f"facility,month,hours,constrained_hours\nA,1999-06,all,10\nA,{month},all,99"
+    rows = run(tmp_path, [monthly()], constraint_history=history).table("posted_constrained_hours")
+    assert rows["constrained_hours"].tolist() == [10]
+
+
 def test_capabilities_prices_and_awards_are_posted(tmp_path):
     result = run(tmp_path, [monthly()], interfaces=INTERFACE, bids=SECRET)
     posted = result.table("posted_capabilities")[["period", "limit_mw", "reverse_limit_mw"]]

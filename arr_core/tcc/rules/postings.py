@@ -1,7 +1,6 @@
 """Sections 9.2 and 9.8: what the ISO posts before an auction, after a round, and months later."""
 
 import hmac
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
@@ -28,8 +27,6 @@ from arr_core.tcc.rules.opening import Residuals
 
 _MOST_BANDS = 8
 _LBMP_COMPONENTS = ["congestion_price", "losses_price"]
-# This turns a history into what one auction posts of it.
-Summary = Callable[[Inputs, Auction, pd.DataFrame], pd.DataFrame]
 _NO_ALIAS_KEY = (
     "Bids are posted under aliases that were made without a secret key, so anyone can work out a "
     "name's alias (section 9.2). Give the study an alias key before you publish them."
@@ -55,12 +52,22 @@ def post(inputs: Inputs, residuals: Residuals, auctions: Auctions) -> Postings:
     Two need no table here: `prices` is the posting of 9.8(iv), and the study's network is that of
     9.8(iii).
     """
-    lbmps = _for_each_auction(inputs, inputs.lbmp_history, _average_lbmps)
-    hourly = inputs.flow_history
-    if len(hourly):
-        hourly = hourly.assign(month=hourly["date"].str[:7])
-    flows = _for_each_auction(inputs, hourly, _flow_histograms)
-    constrained = _for_each_auction(inputs, inputs.constraint_history, _constrained_hours)
+    lbmps, flows, constrained = [], [], []
+    # Auctions that are held in one Capability Period, and sell the same hours, post one history.
+    histories = {}
+    for auction in inputs.settings.auctions:
+        key = (capability_period(month_of(auction.day)), auction.classes)
+        if key not in histories:
+            histories[key] = (
+                _average_lbmps(inputs, auction),
+                _flow_histograms(inputs, auction),
+                _constrained_hours(inputs, auction),
+            )
+        own_lbmps, own_flows, own_constrained = histories[key]
+        lbmps.append(own_lbmps.assign(auction=auction.name))
+        flows.append(own_flows.assign(auction=auction.name))
+        constrained.append(own_constrained.assign(auction=auction.name))
+
     awards = auctions.awards
     bids = posted_bids(inputs, awards)
     warnings = [_NO_ALIAS_KEY] if len(bids) and not inputs.settings.alias_key else []
@@ -73,27 +80,6 @@ def post(inputs: Inputs, residuals: Residuals, auctions: Auctions) -> Postings:
         posted_bids=bids,
         warnings=warning_table(warnings),
     )
-
-
-def _for_each_auction(
-    inputs: Inputs, history: pd.DataFrame, summarise: Summary
-) -> list[pd.DataFrame]:
-    """Return the summary of one history that each auction posts (9.8(i), 9.8(ii))."""
-    if history.empty:
-        return []
-    periods = {month: capability_period(month) for month in history["month"].unique()}
-    history = history.assign(
-        period_start=history["month"].map({month: periods[month].start for month in periods}),
-        period=history["month"].map({month: term_name(periods[month]) for month in periods}),
-    )
-    # Auctions that are held in one Capability Period, and sell the same hours, post one summary.
-    summaries, posted = {}, []
-    for auction in inputs.settings.auctions:
-        key = (capability_period(month_of(auction.day)), auction.classes)
-        if key not in summaries:
-            summaries[key] = summarise(inputs, auction, history)
-        posted.append(summaries[key].assign(auction=auction.name))
-    return posted
 
 
 def bids_public_from(settings: TccSettings, auction: Auction) -> date:
@@ -139,13 +125,13 @@ def _hour_count(settings: TccSettings, month: str, hours: str) -> int:
     return {PEAK: peak_hours, OFF_PEAK: all_hours - peak_hours, ALL: all_hours}[hours]
 
 
-def _average_lbmps(inputs: Inputs, auction: Auction, history: pd.DataFrame) -> pd.DataFrame:
+def _average_lbmps(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     """Return each past Capability Period's average components, less the Reference Bus's (9.8(i)).
 
     Months are weighted by their hours.
     """
     settings = inputs.settings
-    rows = _in_past_periods(history, auction, settings.lbmp_history_periods)
+    rows = _in_past_periods(inputs.lbmp_history, auction, settings.lbmp_history_periods)
     if rows.empty:
         return tables.POSTED_LBMPS.empty()
     when = ["month", "hours"]
@@ -165,9 +151,12 @@ def _average_lbmps(inputs: Inputs, auction: Auction, history: pd.DataFrame) -> p
     return averages.assign(months=groups["month"].nunique()).reset_index()
 
 
-def _flow_histograms(inputs: Inputs, auction: Auction, history: pd.DataFrame) -> pd.DataFrame:
+def _flow_histograms(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     """Return the hours in each band of flow, where a band includes its lower end (9.8(ii)(a))."""
     settings = inputs.settings
+    if inputs.flow_history.empty:
+        return tables.POSTED_FLOWS.empty()
+    history = inputs.flow_history.assign(month=inputs.flow_history["date"].str[:7])
     rows = _in_past_periods(history, auction, settings.flow_history_periods)
     if rows.empty:
         return tables.POSTED_FLOWS.empty()
@@ -197,10 +186,10 @@ def _band_width_mw(range_mw: float) -> float:
     return float(min(power * step for step in (1, 2, 5, 10) if power * step >= least_mw))
 
 
-def _constrained_hours(inputs: Inputs, auction: Auction, history: pd.DataFrame) -> pd.DataFrame:
+def _constrained_hours(inputs: Inputs, auction: Auction) -> pd.DataFrame:
     """Return each facility's constrained hours in each period, the most first (9.8(ii)(b))."""
     period_count = inputs.settings.flow_history_periods
-    rows = _in_past_periods(history, auction, period_count)
+    rows = _in_past_periods(inputs.constraint_history, auction, period_count)
     if rows.empty:
         return tables.POSTED_CONSTRAINED_HOURS.empty()
     rows = _in_classes_sold(rows, auction, subject="facility")
@@ -211,7 +200,7 @@ def _constrained_hours(inputs: Inputs, auction: Auction, history: pd.DataFrame) 
 
 def _capabilities(inputs: Inputs, capacity: pd.DataFrame) -> pd.DataFrame:
     """Return each interface's own limit, beside the operating study's flow (9.8, 9.8(iii)(d))."""
-    if inputs.network.interfaces.empty:
+    if inputs.network.interfaces.empty or not inputs.settings.auctions:
         return tables.POSTED_CAPABILITIES.empty()
     limits = stack(
         model.interfaces.assign(
@@ -220,17 +209,22 @@ def _capabilities(inputs: Inputs, capacity: pd.DataFrame) -> pd.DataFrame:
         for auction in inputs.settings.auctions
         for _, stretch, model in inputs.times(auction.term)
     )
-    if len(limits) and len(capacity):
-        study = capacity[["season", "interface", "study_flow_mw"]]
-        limits = limits.merge(study, how="left", on=["season", "interface"])
-    return tables.POSTED_CAPABILITIES.from_frames(limits)
+    study = capacity[["season", "interface", "study_flow_mw"]]
+    rows = limits.merge(study, how="left", on=["season", "interface"])
+    return tables.POSTED_CAPABILITIES.from_frames(rows)
 
 
 def _in_past_periods(rows: pd.DataFrame, auction: Auction, count: int) -> pd.DataFrame:
     """Return the rows of the `count` Capability Periods before the one in which it is held."""
+    if rows.empty:
+        return rows
     current_start = capability_period(month_of(auction.day)).start
     past = Term(add_months(current_start, -PERIOD_MONTHS * count), add_months(current_start, -1))
-    return rows[rows["month"].between(past.start, past.end)]
+    rows = rows[(rows["month"] >= past.start) & (rows["month"] <= past.end)]
+    periods = {month: capability_period(month) for month in rows["month"].unique()}
+    starts = {month: period.start for month, period in periods.items()}
+    names = {month: term_name(period) for month, period in periods.items()}
+    return rows.assign(period_start=rows["month"].map(starts), period=rows["month"].map(names))
 
 
 def _in_classes_sold(rows: pd.DataFrame, auction: Auction, subject: str) -> pd.DataFrame:
