@@ -161,3 +161,12 @@ def test_the_check_takes_no_warnings_size_for_a_result(stored, tmp_path):
         file.write("An old warning.,100.00,5.0,2004-07,2004-07\n")
     result = arr_here("compare", tmp_path / "a", FIVE_BUS, "--check")
     assert (result.returncode, result.stdout) == (0, "No dollar, MW or price moved.\n")
+
+
+def test_editing_a_comparisons_prices_leaves_their_exhibit_as_it_was():
+    study = load_study(CASES / "tcc_section_9_9" / "study.yaml")
+    comparison = compare(study, study.change([{"table": "bids", "scale": {"price": 2}}]))
+    shown = comparison.exhibit("prices").table["change"].tolist()
+    assert any(shown)
+    comparison.tables.prices["change"] = 0.0
+    assert comparison.exhibit("prices").table["change"].tolist() == shown

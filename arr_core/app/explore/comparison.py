@@ -55,7 +55,9 @@ class Comparison:
         tables = {"holders": self._holder_changes}
         if self._market.effects:
             tables["effects"] = self._effects
-        return Tables(tables | self._moved)
+        for name, measure in self._measures.items():
+            tables[name] = _measure_changes(self.before, self.after, measure)
+        return Tables(tables)
 
     @property
     def exhibits(self) -> list[str]:
@@ -83,7 +85,7 @@ class Comparison:
     def __reduce__(self) -> tuple[type, tuple[Run, Run]]:
         return Comparison, (self.before, self.after)
 
-    # Each part of `tables` is kept apart, so that an exhibit computes only the one that it shows.
+    # These parts of `tables` are kept apart, so that an exhibit computes only what it shows.
 
     @cached_property
     def _holder_changes(self) -> pd.DataFrame:
@@ -94,13 +96,6 @@ class Comparison:
         assert self._market.effects
         effects = self._market.effects(self.before, self.after)
         return self._holder_changes[["holder", "change_usd"]].join(effects, on="holder").fillna(0.0)
-
-    @cached_property
-    def _moved(self) -> dict[str, pd.DataFrame]:
-        return {
-            name: _measure_changes(self.before, self.after, measure)
-            for name, measure in self._measures.items()
-        }
 
 
 @unless_provided
@@ -202,7 +197,7 @@ def effects(comparison: Comparison) -> Exhibit:
 
 def measure_moved(comparison: Comparison, measure: Measure) -> Exhibit:
     """Show the prices, constraints or awards that moved, as the market's `measure` defines them."""
-    table = comparison._moved[measure.table]
+    table = _measure_changes(comparison.before, comparison.after, measure)
     figure = Column(format=format_of(measure.value, table["change"]), unit=measure.units)
     note = "The largest changes come first."
     if table["change"].hasnans:
