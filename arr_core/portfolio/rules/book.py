@@ -52,9 +52,7 @@ def split_among_months(inputs: Inputs, terms: pd.DataFrame, amounts_usd: pd.Seri
             "usd": monthly_cents.ravel() / 100,
         }
         parts.append(pd.DataFrame(part))
-    table = stack(parts, ["row", "month", "usd"])
-    if table.empty:
-        return table.astype({"row": int, "usd": float})
+    table = stack(parts, ["row", "month", "usd"]).astype({"row": int, "usd": float})
     return table.sort_values("row", kind="stable")
 
 

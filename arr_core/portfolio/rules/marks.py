@@ -46,16 +46,11 @@ def mark_open_months(inputs: Inputs, book: Book, auctions: AuctionPrices) -> Mar
 
     other_rights = book.rights[~book.rights["right"].isin(monthly_marks["right"])]
     at_term_auctions = _at_term_auctions(open_terms(other_rights, inputs.month), prices)
-    parts = [monthly_marks]
-    if len(at_term_auctions):
-        term_marks = _month_by_month(inputs, _at_latest_auction(inputs, at_term_auctions))
-        parts.append(
-            positions.reset_index(names="position").merge(term_marks, on=["right", "month"])
-        )
+    term_marks = _month_by_month(inputs, _at_latest_auction(inputs, at_term_auctions))
+    term_marks = positions.reset_index(names="position").merge(term_marks, on=["right", "month"])
 
-    marks = stack(part[["position", *_RIGHT_MONTH, *_MARK]] for part in parts).sort_values(
-        "position"
-    )
+    columns = ["position", *_RIGHT_MONTH, *_MARK]
+    marks = stack([monthly_marks[columns], term_marks[columns]]).sort_values("position")
     marks["gain_usd"] = round_usd(marks["marked_usd"] - marks["cost_usd"])
 
     unmarked = positions.drop(marks["position"])

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Floats, sort_by_name, stack
+from arr_core.engine.arrays import Floats, sort_by_name
 from arr_core.engine.periods import Term
 from arr_core.tcc import tables
 from arr_core.tcc.inputs.model import Inputs, NetworkModel
@@ -40,30 +39,29 @@ def month_holdings(
     )
 
     model = inputs.model(Term(month, month), month)
-    return MonthHoldings(holdings, _interface_loading(model, holdings))
-
-
-def _interface_loading(model: NetworkModel, holdings: pd.DataFrame) -> pd.DataFrame:
-    """Return each interface's flow in each class of hours, by kind of right, against its limit."""
-    interfaces = model.interfaces
-    if interfaces.empty:
-        return tables.INTERFACE_LOADING.empty()
+    if model.interfaces.empty:
+        return MonthHoldings(holdings, tables.INTERFACE_LOADING.empty())
     carried = holdings[~model.stranded(holdings)]
+    loading = [_interface_loading(model, carried, hours) for hours in CLASSES]
+    return MonthHoldings(holdings, tables.INTERFACE_LOADING.from_frames(*loading))
+
+
+def _interface_loading(model: NetworkModel, holdings: pd.DataFrame, hours: str) -> pd.DataFrame:
+    """Return each interface's flow in one class of hours, by kind of right, against its limit."""
+    interfaces = model.interfaces
 
     def flows_mw(*kinds: str) -> Floats:
-        rights = carried[carried["kind"].isin(kinds)]
-        injections_mw = [model.locations.injection(rights, f"{hours}_mw") for hours in CLASSES]
-        return np.concatenate(
-            [model.element_flows_mw(mw, interfaces["interface"]) for mw in injections_mw]
-        )
+        rights = holdings[holdings["kind"].isin(kinds)]
+        injection_mw = model.locations.injection(rights, f"{hours}_mw")
+        return model.element_flows_mw(injection_mw, interfaces["interface"])
 
-    rows = stack(interfaces.assign(hours=hours) for hours in CLASSES)
     grandfathered_mw = flows_mw("grandfathered_right", "grandfathered_tcc")
     unsold_mw = flows_mw("etcnl", "residual")
     purchased_mw = flows_mw("purchased")
     flow_mw = sum([grandfathered_mw, unsold_mw, purchased_mw])
-    limit_mw = rows["limit_mw"].where(flow_mw >= 0, -rows["reverse_limit_mw"])
-    loading = rows.assign(
+    limit_mw = interfaces["limit_mw"].where(flow_mw >= 0, -interfaces["reverse_limit_mw"])
+    return interfaces.assign(
+        hours=hours,
         grandfathered_mw=grandfathered_mw,
         unsold_mw=unsold_mw,
         purchased_mw=purchased_mw,
@@ -71,4 +69,3 @@ def _interface_loading(model: NetworkModel, holdings: pd.DataFrame) -> pd.DataFr
         limit_mw=limit_mw,
         loading_share=flow_mw / limit_mw.where(limit_mw != 0),
     )
-    return tables.INTERFACE_LOADING.from_frames(loading)

@@ -25,8 +25,8 @@ from arr_core.tcc.rules.ledger import (
     opening_rights,
 )
 from arr_core.tcc.rules.outage_warnings import cut_off_bus_warnings, cut_off_right_warnings
-from arr_core.tcc.rules.reduction import Reduced, Reducer
-from arr_core.tcc.rules.residual import Allocation, allocate, cuts_after_sales
+from arr_core.tcc.rules.reduction import Reducer
+from arr_core.tcc.rules.residual import allocate, cuts_after_sales
 from arr_core.tcc.rules.trades import sold_residuals
 
 _MOST_PASSES = 200
@@ -44,8 +44,6 @@ class Reduction:
     warnings: pd.DataFrame
     # The ledger as it would be if no Residual TCC were sold directly.
     ledger_before_sales: pd.DataFrame
-    # The allocation from that ledger, if a Direct Sale has already called for it.
-    allocation: Allocation | None
     # The Residual TCCs that are sold directly, for which the reduction has made room.
     sold_residuals: pd.DataFrame
     # The problem of a Direct Sale for which no reduction can make room.
@@ -81,34 +79,28 @@ def reduce_holdings(inputs: Inputs) -> Reduction:
     reducer = Reducer(inputs, rights)
     sold = tables.LEDGER.empty()
     reduced = reducer.reduce(sold)
-    ledger = before_sales = _after_reduction(given, reduced.kept)
-    allocation = None
     unbacked: tuple[Problem, ...] = ()
     if (inputs.trades["type"] == "direct_sale").any():
-        allocation = allocate(inputs, ledger)
-        _, tccs, cuts = allocation
+        _, tccs, cuts = allocate(inputs, _after_reduction(given, reduced.kept))
         allocated = _residual_entries(tccs, cuts)
         cut_away = ledger_entries(cuts.assign(mw=cuts["cut_mw"], kind="residual"), "cut")
         try:
-            sold, reduced = _sold_directly(inputs, reducer, given, reduced, allocated, cut_away)
+            sold = _sold_directly(inputs, reducer, given, reduced.kept, allocated, cut_away)
         except InputError as error:
             unbacked = tuple(error.problems)
-            sold, reduced = _sold_directly(inputs, reducer, given, reduced, allocated, cut_away[:0])
+            sold = _sold_directly(inputs, reducer, given, reduced.kept, allocated, cut_away[:0])
         if len(sold):
-            ledger = _after_reduction(given, reduced.kept)
-            before_sales = _after_reduction(given, reduced.kept, "kept_before_sales_mw")
-            allocation = None
+            reduced = reducer.reduce(sold)
 
     skipped, kept_closed = _contingencies_not_tested_whole(networks)
     return Reduction(
         reduction=reduced.kept,
         reduction_constraints=reduced.binding,
-        ledger=ledger,
+        ledger=_after_reduction(given, reduced.kept),
         skipped_contingencies=skipped,
         kept_closed=kept_closed,
         warnings=warning_table([*warnings, *reduced.warnings]),
-        ledger_before_sales=before_sales,
-        allocation=allocation,
+        ledger_before_sales=_after_reduction(given, reduced.kept, "kept_before_sales_mw"),
         sold_residuals=sold,
         unbacked=unbacked,
     )
@@ -118,24 +110,24 @@ def _sold_directly(
     inputs: Inputs,
     reducer: Reducer,
     given: pd.DataFrame,
-    reduced: Reduced,
+    kept: pd.DataFrame,
     allocated: pd.DataFrame,
     cut_away: pd.DataFrame,
-) -> tuple[pd.DataFrame, Reduced]:
-    """Return the Residual TCCs sold, and the reduction that makes room for them (1.0, 7.0).
+) -> pd.DataFrame:
+    """Return the Residual TCCs that are sold, once the reduction has made room for them (1.0, 7.0).
 
     A sale draws on ETCNL first, so a deeper cut of ETCNL puts more Residual TCCs into the sale.
     The two are worked out in turn until the sales stop changing.
     """
     sold = tables.LEDGER.empty()
     for _ in range(_MOST_PASSES):
-        ledger = stack([_after_reduction(given, reduced.kept), allocated])
+        ledger = stack([_after_reduction(given, kept), allocated])
         now_sold = sold_residuals(inputs, ledger, cut_away)
         change_mw = open_positions(now_sold, negated(sold))["mw"]
         if (change_mw.abs() <= NEGLIGIBLE_MW).all():
-            return sold, reduced
+            return sold
         sold = now_sold
-        reduced = reducer.reduce(sold)
+        kept = reducer.reduce(sold).kept
     cause = "no reduction makes room for all that is sold directly (sections 1.0 and 7.0)"
     raise InputError(Problem(inputs.files["trades"], cause, int(sold["row"].iloc[-1]), "mw"))
 
@@ -146,7 +138,7 @@ def allocate_residuals(inputs: Inputs, reduction: Reduction) -> Residuals:
     The allocation precedes every sale, so it rests on the reduction without the sales.
     """
     inputs = inputs.at_opening
-    capacity, tccs, cuts = reduction.allocation or allocate(inputs, reduction.ledger_before_sales)
+    capacity, tccs, cuts = allocate(inputs, reduction.ledger_before_sales)
     ledger = _residual_entries(tccs, cuts)
     held = open_positions(reduction.ledger, ledger)
     if len(reduction.sold_residuals):
