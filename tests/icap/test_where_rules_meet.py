@@ -1,5 +1,7 @@
 """Positions across nested areas, the days on which auctions are held, and Localities' names."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.icap.studies import BASE, SPOT, column, market, offers, paid, prices, refusal, warned
@@ -211,3 +213,10 @@ def test_only_the_first_monthly_auction_is_in_the_benchmark(tmp_path):
         offers=offers(free=10),
     )
     assert column(run, "rebate_benchmarks", "source", "mw") == {"m": 10}
+
+
+@pytest.mark.parametrize("name", ["area_months", "supplier_months", "contract_months"])
+def test_no_rule_or_check_changes_an_outlooks_shared_tables(shipped_outlook, name):
+    assert shipped_outlook.checks()["passed"].all()
+    shared, afresh = shipped_outlook.inputs, replace(shipped_outlook.inputs)
+    assert len(getattr(shared, name)) and getattr(shared, name).equals(getattr(afresh, name))

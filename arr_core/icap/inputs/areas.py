@@ -6,7 +6,6 @@ from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.errors import Problem, did_you_mean
 from arr_core.engine.periods import Term
-from arr_core.engine.rows import among
 from arr_core.icap.inputs.settings import IcapSettings
 
 
@@ -37,12 +36,10 @@ def check_tree(areas: Table) -> None:
         if len(path) > 1 and path[-1] == area:
             loops[area] = " is in ".join(path)
     areas.refuse(
-        among(rows["area"], loops),
-        "parent",
-        lambda row: f"the areas form a loop: {loops[row.area]}",
+        rows["area"].isin(loops), "parent", lambda row: f"the areas form a loop: {loops[row.area]}"
     )
 
-    has_no_parent = among(rows["parent"], {""})
+    has_no_parent = rows["parent"] == ""
     if has_no_parent.sum() > 1:
         names = name_a_few(rows["area"][has_no_parent])
         cause = f"only the whole state has no parent, but these have none: {names}"
@@ -64,7 +61,7 @@ def check_curves(areas: Table, has_margin: bool) -> None:
     areas.refuse(
         rows["max_price"] < rows["reference_price"], "max_price", "is below the reference price"
     )
-    from_margin = among(rows["parent"], {""}) & has_margin
+    from_margin = (rows["parent"] == "") & has_margin
     missing = left_empty(areas, "requirement_ratio") & ~from_margin
     areas.refuse(missing, "requirement_ratio", "a value is required")
 

@@ -3,15 +3,13 @@
 A problem is an `Unbacked` if a scenario may mend it by shrinking the row.
 """
 
-import math
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import replace
 from types import SimpleNamespace as Record
 
 from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.errors import Problem, Unbacked
-from arr_core.engine.rows import among
 from arr_core.icap.inputs.backing import sold_twice_cause
 from arr_core.icap.inputs.frames import indexed_records
 from arr_core.icap.inputs.input_warnings import LOAD_TOLERANCE_MW
@@ -27,7 +25,7 @@ def check_quantities(reader: Reader, inputs: Inputs, tables: dict[str, Table]) -
     _check_deratings(inputs, tables["deratings"])
     _check_failures(inputs, tables["external_failures"])
     forecasts = tables["surplus_forecasts"]
-    elsewhere = ~among(forecasts.rows["area"], [inputs.city, inputs.island])
+    elsewhere = ~forecasts.rows["area"].isin([inputs.city, inputs.island])
     forecasts.refuse(elsewhere, "area", "only New York City and Long Island have rebates (5.14.3)")
 
 
@@ -43,19 +41,18 @@ def _refuse_once(
 
 def _check_loads(inputs: Inputs, tables: dict[str, Table]) -> None:
     """Check that the LSEs' loads add up to each district's peak, and that each area has a peak."""
-    served_mw: dict[str, list[float]] = defaultdict(list)
-    with_load = set()
-    for (_, area, district), mw in inputs.loads_mw.items():
-        served_mw[district].append(mw)
-        if mw > 0:
-            with_load.update(inputs.tree.around[area])
+    loads = inputs.lse_loads
+    served_mw = loads.groupby("district")["peak_mw"].sum()
     for row in indexed_records(inputs.districts):
-        total_mw = math.fsum(served_mw[row.district])
+        total_mw = served_mw.get(row.district, 0.0)
         if abs(total_mw - row.peak_mw) > LOAD_TOLERANCE_MW:
             cause = f"its LSEs' loads add up to {total_mw:,.2f} MW, not {row.peak_mw:,.2f} (5.11.1)"
             _refuse_once(tables["districts"], row.Index, "peak_mw", cause)
 
-    no_peak = inputs.areas["peak_mw"].isna() & ~among(inputs.areas["area"], with_load)
+    with_load = set()
+    for area in loads["area"][loads["peak_mw"] > 0]:
+        with_load.update(inputs.tree.around[area])
+    no_peak = inputs.areas["peak_mw"].isna() & ~inputs.areas["area"].isin(with_load)
     tables["areas"].refuse(no_peak, "peak_mw", "a value is required, since no LSE has load here")
 
 

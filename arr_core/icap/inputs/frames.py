@@ -4,10 +4,7 @@ A study has many small tables. Where a description names a pandas call, the func
 times quicker than that call on such a table.
 """
 
-import math
-from collections.abc import Mapping
 from types import SimpleNamespace as Record
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,41 +12,18 @@ import pandas as pd
 from arr_core.engine.demand_curves import TINY_MW
 
 
-def row_dicts(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Return a dictionary for each row, as `to_dict("records")` does."""
+def records(table: pd.DataFrame) -> list[Record]:
+    """Return the rows with their values as attributes, as `itertuples(index=False)` does."""
     if not len(table):
         return []
     names = table.columns.tolist()
-    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist()]
-
-
-def records(table: pd.DataFrame) -> list[Record]:
-    """Return the rows with their values as attributes, as `itertuples(index=False)` does."""
-    return [Record(**row) for row in row_dicts(table)]
+    return [Record(**dict(zip(names, row, strict=True))) for row in table.to_numpy(object).tolist()]
 
 
 def indexed_records(table: pd.DataFrame) -> list[Record]:
     """Return the `records`, each with its `Index`, as `itertuples` does."""
-    rows = zip(table.index.tolist(), row_dicts(table), strict=True)
-    return [Record(Index=index, **row) for index, row in rows]
-
-
-def keys_of(table: pd.DataFrame, columns: list[str]) -> list[tuple[Any, ...]]:
-    """Return each row's values in some columns."""
-    return list(zip(*(table[name].tolist() for name in columns), strict=True))
-
-
-def by_key(table: pd.DataFrame, keys: list[str], column: str) -> dict[Any, Any]:
-    """Return a column by several keys, as `set_index(keys)[column].to_dict()` does."""
-    return dict(zip(keys_of(table, keys), table[column].tolist(), strict=True))
-
-
-def look_up(
-    table: pd.DataFrame, keys: list[str], figures: Mapping[Any, float], missing: float = math.nan
-) -> pd.Series:
-    """Return the figure for each row's keys, as a `join` does."""
-    found = [figures.get(key, missing) for key in keys_of(table, keys)]
-    return pd.Series(np.array(found, float), table.index)
+    rows = zip(table.index.tolist(), records(table), strict=True)
+    return [Record(Index=index, **vars(row)) for index, row in rows]
 
 
 def by_month(table: pd.DataFrame, months: list[str]) -> pd.DataFrame:

@@ -4,11 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from types import SimpleNamespace as Record
 
-import numpy as np
-import pandas as pd
-
-from arr_core.engine.arrays import Floats, name_a_few
-from arr_core.engine.periods import first_day
+from arr_core.engine.arrays import name_a_few
+from arr_core.engine.periods import covering, first_day
 from arr_core.icap.inputs.calendars import PERIOD_AUCTION_NOTICE_DAYS
 from arr_core.icap.inputs.frames import indexed_records, records
 from arr_core.icap.inputs.model import Inputs
@@ -140,32 +137,25 @@ def kilowatt_warnings(inputs: Inputs) -> Iterator[str]:
 
     One row may stand for the whole state's capacity, so each total is also judged against the peak.
     """
-    state = inputs.area_figures.loc[inputs.tree.state]
+    state = inputs.areas[inputs.areas["parent"] == ""]
     sizes_mw = {
-        "the areas' supply": np.array([state["supply_mw"]]),
-        "resources": inputs.resources["ucap_mw"].to_numpy(),
-        "bilaterals": _mw_in(inputs.bilaterals, "mw", inputs.month),
-        "supply changes": abs(_mw_in(inputs.supply_changes, "mw", inputs.month)),
-        "suppliers": _mw_in(inputs.supplier_ucap, "ucap_mw", inputs.month),
-        "contracts": _mw_in(inputs.contracts, "mw", inputs.month),
-        "UDRs": inputs.udrs["mw"].to_numpy(),
+        "the areas' supply": state["supply_mw"].dropna(),
+        "resources": inputs.resources["ucap_mw"],
+        "bilaterals": covering(inputs.bilaterals, inputs.month)["mw"],
+        "supply changes": covering(inputs.supply_changes, inputs.month)["mw"].abs(),
+        "suppliers": covering(inputs.supplier_ucap, inputs.month)["ucap_mw"],
+        "contracts": covering(inputs.contracts, inputs.month)["mw"],
+        "UDRs": inputs.udrs["mw"],
     }
     for side, by_auction in (("offers", inputs.offers), ("bids", inputs.bids)):
         for auction, orders in by_auction.items():
             if (orders.rows["mw"].to_numpy() > _LARGEST_USUAL_MW).any():
                 largest_month_mw = orders.rows.groupby("month")["mw"].sum().nlargest(1)
-                sizes_mw[f"the {side} in '{auction}'"] = largest_month_mw.to_numpy()
-    peak_mw = state["peak_mw"]
+                sizes_mw[f"the {side} in '{auction}'"] = largest_month_mw
+    peak_mw = inputs.area_figures.at[inputs.tree.state, "peak_mw"]
     for what, mw in sizes_mw.items():
-        if (mw > _LARGEST_USUAL_MW).any() and mw.sum() > 2 * peak_mw:
+        if mw.max() > _LARGEST_USUAL_MW and mw.sum() > 2 * peak_mw:
             yield (
                 f"The UCAP of {what} comes to {mw.sum():,.0f}, against a peak of {peak_mw:,.0f} "
                 "MW; is it in kW, not MW?"
             )
-
-
-def _mw_in(table: pd.DataFrame, column: str, month: str) -> Floats:
-    """Return the MW of the rows whose terms hold the month."""
-    return np.array(
-        [getattr(row, column) for row in records(table) if row.start <= month <= row.end]
-    )

@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from arr_core.app.files.parsing import no_rows
@@ -12,7 +11,6 @@ from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.arrays import name_a_few, stack
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.periods import Term, add_months, covering, first_day, overlapping
-from arr_core.engine.rows import among
 from arr_core.icap.inputs import input_warnings, names, schemas
 from arr_core.icap.inputs.areas import check_areas, check_curves
 from arr_core.icap.inputs.backing import within_backing
@@ -23,7 +21,6 @@ from arr_core.icap.inputs.calendars import (
     period_auctions,
 )
 from arr_core.icap.inputs.consistency import check_quantities
-from arr_core.icap.inputs.frames import keys_of
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.outlook import shrunk_holding_warnings, unbacked_holdings
 from arr_core.icap.inputs.settings import Auction, IcapSettings
@@ -229,8 +226,7 @@ def _offered_in_other_periods(
             start = month or auction.month
             end = its_period.end if auction.type == "capability_period" else start
             terms.append((resource, start, end))
-    cells = np.array(terms, object).reshape(-1, 3)
-    return pd.DataFrame(cells, columns=["resource", "start", "end"], dtype=object)
+    return pd.DataFrame(terms, columns=["resource", "start", "end"], dtype=object)
 
 
 def _orders_of_period(
@@ -246,9 +242,8 @@ def _orders_of_period(
             continue
         if schema is schemas.BIDS and auction.type == "spot" and not auction.bids:
             orders.refuse(orders.rows["bid"] != "", "auction", _NO_SPOT_BIDS)
-        months = [month or auction.month for month in orders.rows["month"].tolist()]
-        rows = orders.rows.assign(month=pd.Series(months, orders.rows.index, object))
-        orders = replace(orders, rows=rows)
+        month = orders.rows["month"].where(orders.rows["month"] != "", auction.month)
+        orders = replace(orders, rows=orders.rows.assign(month=month))
         _check_months_traded(orders, auction, period)
         _check_names_differ(orders, auction, column=schema.key[0])
         by_auction[auction.name] = orders
@@ -262,12 +257,12 @@ def _check_months_traded(orders: Table, auction: Auction, period: Term) -> None:
         cause = f"'{auction.name}' trades the whole period; leave the month empty (5.13.2)"
     else:
         cause = f"'{auction.name}' trades {traded}"
-    orders.refuse(~among(orders.rows["month"], traded.months), "month", cause)
+    orders.refuse(~orders.rows["month"].isin(traded.months), "month", cause)
 
 
 def _check_names_differ(orders: Table, auction: Auction, column: str) -> None:
     """Refuse a second offer or bid of one name for one month, unless it is refused already."""
-    if len(set(keys_of(orders.rows, [column, "month"]))) == len(orders.rows):
+    if orders.rows[column].is_unique:
         return
     refused = [
         problem.row

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -15,7 +14,6 @@ from arr_core.app.files.tables import Table
 from arr_core.engine.arrays import stack
 from arr_core.engine.demand_curves import Tree
 from arr_core.engine.periods import EARLIEST, LATEST, Term
-from arr_core.engine.rows import among
 from arr_core.icap.inputs.calendars import (
     capability_period,
     dated_auctions,
@@ -23,11 +21,8 @@ from arr_core.icap.inputs.calendars import (
     period_auctions,
 )
 from arr_core.icap.inputs.frames import (
-    by_key,
     by_month,
     indexed_records,
-    keys_of,
-    look_up,
     pro_rata,
     records,
 )
@@ -152,11 +147,8 @@ class Inputs:
 
     def in_every_area_around(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return each row once for its own `area`, then once for each area around that."""
-        around = [self.tree.around[area] for area in table["area"].tolist()]
-        rows = table.take([at for at, areas in enumerate(around) for _ in areas])
-        names = [area for areas in around for area in areas]
-        rows["area"] = pd.Series(names, rows.index, table["area"].dtype)
-        return rows
+        rows = table.assign(area=table["area"].map(self.tree.around)).explode("area")
+        return rows.astype({"area": table["area"].dtype})
 
     @cached_property
     def city(self) -> str:
@@ -186,7 +178,7 @@ class Inputs:
     @cached_property
     def loads_mw(self) -> dict[tuple[str, str, str], float]:
         """Last year's peak load, by LSE, innermost area and Transmission District."""
-        return by_key(self.lse_loads, ["lse", "area", "district"], "peak_mw")
+        return {(row.lse, row.area, row.district): row.peak_mw for row in records(self.lse_loads)}
 
     @cached_property
     def district_forecasts_mw(self) -> pd.Series:
@@ -219,10 +211,9 @@ class Inputs:
         Those forecasts fill an empty peak, and the reserve margin gives the state's ratio (5.10).
         """
         areas = self.areas.set_index("area").loc[self.tree.outside_in]
-        forecasts_mw = self.lse_forecasts_mw.to_numpy()
         areas["load_mw"] = [
-            forecasts_mw[among(self.lse_loads["area"], self.tree.inside(area))].sum()
-            for area in self.tree.outside_in
+            self.lse_forecasts_mw[self.lse_loads["area"].isin(self.tree.inside(area))].sum()
+            for area in areas.index
         ]
         areas["peak_mw"] = areas["peak_mw"].fillna(areas["load_mw"])
         margin = self.settings.installed_reserve_margin
@@ -299,7 +290,8 @@ class Inputs:
             for offer in self.offer_records[auction.name]:
                 if offer.month == self.month or auction.type == "capability_period":
                     submitted[auction.name, offer.offer] = offer.mw
-        return look_up(rows, ["auction", "offer"], submitted, missing=0.0)
+        keys = zip(rows["auction"], rows["offer"], strict=True)
+        return pd.Series([submitted.get(key, 0.0) for key in keys], rows.index, dtype=float)
 
     @cached_property
     def outlook_months(self) -> list[str]:
@@ -332,18 +324,11 @@ class Inputs:
         if margin is not None:
             rows.loc[rows["parent"] == "", "requirement_ratio"] = 1 + margin
 
-        # By month and area, the position of each row that fits the tree and has a peak.
-        fitting: dict[str, dict[str, int]] = {month: {} for month in months}
-        places = keys_of(rows, ["month", "area", "parent", "peak_mw"])
-        for at, (month, area, parent, peak_mw) in enumerate(places):
-            if self.tree.parent.get(area) == parent and not math.isnan(peak_mw):
-                fitting[month][area] = at
-        row_counts = Counter(rows["month"])
-        kept = []
-        for month, positions in fitting.items():
-            if len(positions) == row_counts[month] == len(self.areas):
-                kept += [positions[area] for area in self.tree.outside_in]
-        return rows.take(kept).reset_index(drop=True)
+        fits = (rows["parent"] == rows["area"].map(self.tree.parent)) & rows["peak_mw"].notna()
+        in_month = fits.groupby(rows["month"])
+        rows = rows[in_month.transform("all") & (in_month.transform("size") == len(self.areas))]
+        rows = rows.assign(place=rows["area"].map(self.tree.outside_in.index))
+        return rows.sort_values(["month", "place"], ignore_index=True)
 
     @cached_property
     def suppliers_changes(self) -> pd.DataFrame:
@@ -368,8 +353,8 @@ class Inputs:
         A supplier's contracts in an area shrink together to its UCAP there.
         """
         rows = by_month(self.contracts, self.outlook_months)
-        ucap_mw = by_key(self.supplier_months, SUPPLIER_KEYS, "ucap_mw")
-        room_mw = look_up(rows, SUPPLIER_KEYS, ucap_mw, missing=0.0).where(rows["supplier"] != "")
+        rows = rows.merge(self.supplier_months, how="left", on=SUPPLIER_KEYS)
+        room_mw = rows["ucap_mw"].fillna(0.0).where(rows["supplier"] != "")
         group = rows.groupby(SUPPLIER_KEYS).ngroup()
         return rows.assign(kept_mw=pro_rata(rows["mw"], group, room_mw))
 

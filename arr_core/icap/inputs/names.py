@@ -12,7 +12,6 @@ import pandas as pd
 from arr_core.app.files.tables import Reader, Table
 from arr_core.engine.arrays import name_a_few
 from arr_core.engine.periods import Term, covering, overlapping
-from arr_core.engine.rows import among
 from arr_core.icap.inputs.model import Inputs
 
 # These tables define areas, or may name others than the reported period's.
@@ -30,7 +29,7 @@ def check_places(tables: dict[str, Table], orders: list[Table]) -> None:
         table.known("area", areas, "area")
 
     external = tables["external_areas"]
-    external.refuse(among(external.rows["area"], areas), "area", "is also an area of the state")
+    external.refuse(external.rows["area"].isin(areas), "area", "is also an area of the state")
     if external.readable:
         tables["resources"].known("area", areas | set(external.rows["area"]), "area")
 
@@ -127,7 +126,7 @@ def check_resources(
 
 def _check_what_is_offered(offers: Table) -> None:
     """Check that each offer names a resource, or else a seller and an area."""
-    given = {name: ~among(offers.rows[name], {""}) for name in ("resource", "seller", "area")}
+    given = offers.rows[["resource", "seller", "area"]] != ""
     cause = "give a resource or, for a resale, a seller and an area"
     offers.refuse(~given["resource"] & ~(given["seller"] & given["area"]), "resource", cause)
     cause = "must be empty, since the resource has its own"
@@ -186,9 +185,9 @@ def check_outlook_parties(reader: Reader, tables: dict[str, Table]) -> None:
     """Check that each contract names an LSE or a supplier, and only ones that the outlook lists."""
     contracts, changes = tables["contracts"], tables["supply_changes"]
     loads, owned = tables["lse_loads"], tables["supplier_ucap"]
-    names_nobody = among(contracts.rows["lse"], {""}) & among(contracts.rows["supplier"], {""})
+    names_nobody = (contracts.rows["lse"] == "") & (contracts.rows["supplier"] == "")
     contracts.refuse(names_nobody, "lse", "give it or a supplier")
-    if not owned.given and any(changes.rows["supplier"]):
+    if not owned.given and (changes.rows["supplier"] != "").any():
         reader.warn(changes.file, "the suppliers are not billed, as there is no supplier_ucap.")
     if not (loads.readable and owned.readable):
         return

@@ -7,7 +7,6 @@ import pandas as pd
 
 from arr_core.engine.arrays import stack
 from arr_core.engine.periods import days_in
-from arr_core.icap.inputs.frames import by_key, keys_of, look_up
 from arr_core.icap.inputs.model import ISO, KW_PER_MW, Inputs
 from arr_core.icap.inputs.settings import AUCTION_SECTIONS
 from arr_core.icap.rules.deficiencies import Deficiencies
@@ -17,6 +16,8 @@ from arr_core.icap.rules.spot import Spot
 
 # Trades that agree in these columns make one line, whichever resources their MW came from.
 _LINE_KEYS = ["month", "auction", "holder", "kind", "area", "item", "price"]
+# `excess_price` and `gap_price` are the $/kW-month by which buyers pay more than the seller gets.
+_TRADE_COLUMNS = [*_LINE_KEYS, "mw", "excess_price", "gap_price"]
 
 
 @dataclass(frozen=True)
@@ -44,46 +45,34 @@ def auction_bills(inputs: Inputs, cleared: Cleared) -> pd.DataFrame:
     trades = stack(parts)
     trades = trades[trades["month"].isin(inputs.spot_auctions)]
     orders = trades.groupby(_LINE_KEYS, sort=False, as_index=False)["mw"].sum()
-    lines = [ledger_lines(orders)]
-    for kind, price in (("phase_2_gap", "gap_price"), ("excess", "excess_price")):
-        if trades[price].any():
-            lines.append(_left_over_lines(trades, kind, trades[price]))
-    bills = stack(lines)
+
+    traded_kw = trades["mw"] * KW_PER_MW
+    left_over = trades[["month", "auction"]].assign(
+        excess_usd=trades["excess_price"] * traded_kw, gap_usd=trades["gap_price"] * traded_kw
+    )
+    left_over = left_over.groupby(["month", "auction"], as_index=False).sum()
+    gaps = left_over[left_over["gap_usd"] != 0]
+    excesses = left_over[left_over["excess_usd"] != 0]
+    bills = stack(
+        [
+            ledger_lines(orders),
+            ledger_lines(gaps, holder=ISO, kind="phase_2_gap", base_usd=gaps["gap_usd"]),
+            ledger_lines(excesses, holder=ISO, kind="excess", base_usd=excesses["excess_usd"]),
+        ]
+    )
 
     sections = {auction.name: AUCTION_SECTIONS[auction.type] for auction in inputs.auctions}
-    bills["section"] = [
-        "5.14.2" if kind == "supplier_spot_purchase" else sections[auction]
-        for auction, kind in keys_of(bills, ["auction", "kind"])
-    ]
+    is_for_supplier = bills["kind"] == "supplier_spot_purchase"
+    bills["section"] = bills["auction"].map(sections).astype(object).mask(is_for_supplier, "5.14.2")
     bills = round_to_totals(bills, ["month", "auction"], 0.0)
     return bills.sort_values(
         "auction", key=lambda names: names.map(list(sections).index), kind="stable"
     )
 
 
-def _left_over_lines(trades: pd.DataFrame, kind: str, price: pd.Series) -> pd.DataFrame:
-    """Return the ISO's line for each auction and month in which this price leaves dollars over."""
-    left_usd = (
-        (price * (trades["mw"] * KW_PER_MW)).groupby([trades["month"], trades["auction"]]).sum()
-    )
-    left_over = left_usd[left_usd != 0].reset_index(name="base_usd")
-    return ledger_lines(left_over, holder=ISO, kind=kind)
-
-
-def _trades(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
-    """Return a trade for each row of the table. A column that is not given is the table's own.
-
-    `excess_price` and `gap_price` are the $/kW-month by which buyers pay more than the seller gets.
-    """
-    trade = {"item": "", "excess_price": 0.0, "gap_price": 0.0, **columns}
-    own = {name: table[name] for name in _LINE_KEYS if name not in trade}
-    return pd.DataFrame(own | trade, table.index)
-
-
-def _items(table: pd.DataFrame, column: str) -> list[str]:
-    """Return the name of each offer or bid, with its phase if it has one, as in "S1, phase 2"."""
-    orders = keys_of(table, [column, "phase"])
-    return [f"{name}, phase {phase}" if phase else name for name, phase in orders]
+def _with_phase(names: pd.Series, phases: pd.Series) -> pd.Series:
+    """Return the name of each offer or bid with its phase, such as "S1, phase 2"."""
+    return names.astype(str) + ", phase " + phases.astype(str)
 
 
 def _sale_trades(sales: pd.DataFrame) -> pd.DataFrame:
@@ -91,28 +80,30 @@ def _sale_trades(sales: pd.DataFrame) -> pd.DataFrame:
     is_spot = sold["phase"] == 0
     is_phase_2 = sold["phase"] == 2
     capped_price = np.fmin(sold["clearing_price"], sold["price_cap"])
-    return _trades(
-        sold,
+    trades = sold.assign(
         holder=sold["seller"],
         kind=np.where(is_spot, "spot_sale", "auction_sale"),
-        item=_items(sold, "offer"),
+        item=sold["offer"].where(is_spot, _with_phase(sold["offer"], sold["phase"])),
         price=sold["paid_price"],
         mw=sold["awarded_mw"],
         excess_price=(sold["clearing_price"] - sold["paid_price"]).mask(is_phase_2, 0.0),
         gap_price=(capped_price - sold["paid_price"]).where(is_phase_2, 0.0),
     )
+    return trades[_TRADE_COLUMNS]
 
 
 def _purchase_trades(cleared: Cleared) -> pd.DataFrame:
     bids = cleared.purchases[["month", "auction", "phase", "bid", "area"]]
     bought = cleared.deliveries.merge(bids, how="left")
-    return _trades(
-        bought,
+    trades = bought.assign(
         holder=bought["buyer"],
         kind="auction_purchase",
-        item=_items(bought, "bid"),
+        item=_with_phase(bought["bid"], bought["phase"]),
         mw=-bought["mw"],
+        excess_price=0.0,
+        gap_price=0.0,
     )
+    return trades[_TRADE_COLUMNS]
 
 
 def spot_trades(inputs: Inputs, spot: Spot) -> pd.DataFrame:
@@ -121,34 +112,24 @@ def spot_trades(inputs: Inputs, spot: Spot) -> pd.DataFrame:
     It buys what it lacks, starting with what it has oversold as a supplier. It sells any surplus,
     which comes pro rata from the resources that it holds. Each of those keeps its cap.
     """
-    keys = ["month", "area"]
-    positions = spot.positions.assign(
-        auction=[inputs.spot_auctions[month].name for month in spot.positions["month"]],
-        price=look_up(spot.positions, keys, by_key(spot.period_spot_prices, keys, "price")),
-    )
-    cover_mw = np.minimum(np.maximum(positions["bought_mw"], 0), positions["oversold_mw"])
-    parts = []
-    if cover_mw.any():
-        parts.append(_trades(positions, kind="supplier_spot_purchase", mw=-cover_mw))
-    parts.append(_trades(positions, kind="spot_purchase", mw=cover_mw - positions["bought_mw"]))
-    if positions["surplus_mw"].any():
-        parts.append(_surplus_trades(inputs, spot, positions[positions["surplus_mw"] > 0]))
-    trades = pd.concat(parts).sort_index(kind="stable")
-    return trades[trades["mw"] != 0]
+    prices = spot.period_spot_prices[["month", "auction", "area", "price"]]
+    positions = spot.positions.merge(prices, how="left")
+    positions = positions.assign(position=positions.index, item="", excess_price=0.0, gap_price=0.0)
+    cover_mw = positions["bought_mw"].clip(0, positions["oversold_mw"])
+    as_supplier = positions.assign(kind="supplier_spot_purchase", mw=-cover_mw)
+    as_lse = positions.assign(kind="spot_purchase", mw=cover_mw - positions["bought_mw"])
 
-
-def _surplus_trades(inputs: Inputs, spot: Spot, positions: pd.DataFrame) -> pd.DataFrame:
-    """Return the sale of each position's surplus by resource, under the position's own index."""
-    held = spot.holdings.merge(positions.reset_index(names="position")).set_index("position")
-    price_cap = [inputs.units[resource].price_cap for resource in held["resource"]]
+    held = spot.holdings.merge(positions[positions["surplus_mw"] > 0])
+    price_cap = held["resource"].map(inputs.unit_table["price_cap"]).astype(float)
     paid_price = np.minimum(held["price"], price_cap)
-    return _trades(
-        held,
+    surplus = held.assign(
         kind="surplus_sale",
         mw=held["surplus_mw"] * held["mw"] / held["held_mw"],
         price=paid_price,
         excess_price=held["price"] - paid_price,
     )
+    trades = stack([as_supplier, as_lse, surplus]).sort_values("position", kind="stable")
+    return trades.loc[trades["mw"] != 0, _TRADE_COLUMNS]
 
 
 def charge_lines(charges: pd.DataFrame) -> pd.DataFrame:
@@ -193,7 +174,7 @@ def load_shift_lines(inputs: Inputs, cleared: Cleared, rebated_usd: pd.Series) -
     """
     rows = _shifts_by_area(inputs, cleared)
     share = rows["load_mw"] / rows["area_load_mw"]
-    excess_mw = np.maximum(rows["cleared_mw"] - rows["requirement_mw"], 0)
+    excess_mw = (rows["cleared_mw"] - rows["requirement_mw"]).clip(lower=0)
 
     parts = []
     for kind, mw in (("load_shift", rows["requirement_mw"]), ("load_shift_excess", excess_mw)):
@@ -224,6 +205,6 @@ def _shifts_by_area(inputs: Inputs, cleared: Cleared) -> pd.DataFrame:
     shifts = cleared.requirements.shifted_loads
     shifts = shifts[shifts["load_mw"] != 0].reset_index(names="shift_number")
     load_mw = cleared.requirements.lse_requirements.groupby(["month", "area"])["load_mw"].sum()
+    spot = cleared.spot.period_spot_prices.join(load_mw.rename("area_load_mw"), ["month", "area"])
     rows = inputs.in_every_area_around(shifts)
-    rows["area_load_mw"] = look_up(rows, ["month", "area"], load_mw.to_dict())
-    return rows.merge(cleared.spot.period_spot_prices.drop(columns="auction"), on=["month", "area"])
+    return rows.merge(spot.drop(columns="auction"), on=["month", "area"])

@@ -13,7 +13,7 @@ from arr_core.engine.errors import Unbacked
 from arr_core.engine.periods import Term
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.icap.inputs.backing import shrink_warning, sold_twice_cause
-from arr_core.icap.inputs.frames import records, row_dicts
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.settings import Auction
 
@@ -147,7 +147,7 @@ class Book:
             else:
                 self.uncertified[row.month][row.resource] += row.mw
         for result in auctions:
-            self.record(row_dicts(result.sales), row_dicts(result.deliveries))
+            self.record(result.sales.to_dict("records"), result.deliveries.to_dict("records"))
 
     def record(self, sales: Iterable[Row], deliveries: Iterable[Row] = ()) -> None:
         """Take what an auction sold from the sellers, and give what it delivered to the buyers."""

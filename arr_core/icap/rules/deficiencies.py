@@ -12,7 +12,7 @@ from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import covering, days_in, first_day
 from arr_core.engine.run_warnings import RunWarning, warning_table
-from arr_core.icap.inputs.frames import by_key, by_month, keys_of, look_up, records, row_dicts
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import KW_PER_MW, Inputs
 from arr_core.icap.rules.book import Book, Forward
 from arr_core.icap.rules.post_spot import post_spot_purchases
@@ -36,7 +36,7 @@ def assess_deficiencies(
 ) -> Deficiencies:
     """Charge whoever is deficient, and buy capacity with the money (5.14.1(b), 5.14.2)."""
     book = Book(inputs, requirements.certifications, period, monthly)
-    book.record(row_dicts(spot.sales))
+    book.record(spot.sales.to_dict("records"))
     charge_prices = requirements.area_requirements.set_index("area")["deficiency_price"]
     suppliers = supplier_deficiencies(inputs, book)
 
@@ -70,8 +70,9 @@ def spot_charges(inputs: Inputs, spot: Spot, charge_prices: pd.Series) -> pd.Dat
     short = spot.positions[spot.positions["deficient_mw"] > 0]
     if short.empty:
         return CHARGES.empty()
+    short = short.merge(spot.period_spot_prices[["month", "area", "price"]])
     short = short.assign(deficient_month=short["month"], resource="", hours=math.nan)
-    unbought_mw = np.maximum(short["oversold_mw"] - np.maximum(short["bought_mw"], 0), 0)
+    unbought_mw = (short["oversold_mw"] - short["bought_mw"].clip(lower=0)).clip(lower=0)
     is_lse = short["requirement_mw"] > 0
     supplier_mw = np.minimum(short["deficient_mw"], unbought_mw).where(
         is_lse, short["deficient_mw"]
@@ -80,13 +81,9 @@ def spot_charges(inputs: Inputs, spot: Spot, charge_prices: pd.Series) -> pd.Dat
     charge_price = short["area"].map(charge_prices)
     lse_mw = short["deficient_mw"] - supplier_mw
     as_lse = short.assign(kind="deficiency_charge", mw=lse_mw, price=charge_price)
-    supplier_price = charge_price
-    if inputs.settings.unbought_supplier_mw == "clearing_price":
-        keys = ["month", "area"]
-        supplier_price = look_up(short, keys, by_key(spot.period_spot_prices, keys, "price"))
-    as_supplier = short.assign(
-        kind="supplier_deficiency_charge", mw=supplier_mw, price=supplier_price
-    )
+    as_supplier = short.assign(kind="supplier_deficiency_charge", mw=supplier_mw)
+    if inputs.settings.unbought_supplier_mw == "deficiency_charge":
+        as_supplier["price"] = charge_price
     charges = pd.concat([as_lse, as_supplier]).sort_index(kind="stable")
     return CHARGES.from_frames(charges[charges["mw"] > TINY_MW / 100])
 
@@ -128,13 +125,13 @@ def failure_months(inputs: Inputs, book: Book, sales: pd.DataFrame) -> pd.DataFr
     the first term after it. `in_term_mw` is what those terms sold for the month. An import that
     never delivered fails in every term.
     """
-    rows = by_month(inputs.failure_spans, list(inputs.spot_auctions))
-    # Each failure's months stay together.
-    rows = rows.sort_values(["resource", "begins", "ends"], kind="stable")
-    month_begins = rows["month"].map(lambda month: first_day(month).toordinal() * 24)
-    month_ends = month_begins + rows["month"].map(days_in) * 24
-    rows["hours"] = np.minimum(rows["ends"], month_ends) - np.maximum(rows["begins"], month_begins)
-    rows = _with_committed_mw(inputs, book, rows[rows["hours"] > 0])
+    months = pd.DataFrame({"month": list(inputs.spot_auctions)})
+    months["month_begins"] = [first_day(month).toordinal() * 24 for month in months["month"]]
+    months["month_ends"] = months["month_begins"] + months["month"].map(days_in) * 24
+    rows = _with_committed_mw(inputs, book, inputs.failure_spans.merge(months, how="cross"))
+    first_hour = rows[["begins", "month_begins"]].max(axis=1)
+    rows["hours"] = rows[["ends", "month_ends"]].min(axis=1) - first_hour
+    rows = rows[rows["hours"] > 0]
 
     terms = _certified_terms(inputs, sales)
     in_term_mw = []
@@ -176,15 +173,14 @@ def external_charges(
     A whole month costs a sixth of the charge, and the ledger pro-rates that by the hours deficient.
     MW that a derating has already made deficient are not charged again.
     """
-    keys = ["resource", "month"]
-    authorized_mw = look_up(failures, keys, by_key(inputs.deratings, keys, "authorized_mw"))
+    rows = failures.merge(inputs.deratings[["resource", "month", "authorized_mw"]], how="left")
     scale = inputs.settings.monthly_charge_divisor / inputs.settings.external_charge_divisor
-    charges = failures.assign(
-        deficient_month=failures["month"],
-        holder=failures["supplier"],
+    charges = rows.assign(
+        deficient_month=rows["month"],
+        holder=rows["supplier"],
         kind="external_charge",
-        mw=np.fmin(np.fmin(failures["mw"], failures["in_term_mw"]), authorized_mw),
-        price=failures["area"].map(charge_prices).astype(float) * scale,
+        mw=rows[["mw", "in_term_mw", "authorized_mw"]].min(axis=1),
+        price=rows["area"].map(charge_prices).astype(float) * scale,
     )
     return CHARGES.from_frames(charges[charges["mw"] > TINY_MW])
 
@@ -204,7 +200,7 @@ def _charged_usd(charges: pd.DataFrame) -> float:
 
 def _later_term_warnings(failures: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of a failure that runs on into a later term, whose MW are not charged."""
-    spared_mw = np.fmin(failures["mw"], failures["committed_mw"]) - failures["in_term_mw"]
+    spared_mw = failures[["mw", "committed_mw"]].min(axis=1) - failures["in_term_mw"]
     spared = failures.assign(spared_mw=spared_mw)[spared_mw > SATISFIED_MW]
     for (resource, day), rows in spared.groupby(["resource", "last_delivery"]):
         months = list(rows["month"])
@@ -235,13 +231,8 @@ def _earlier_period_warnings(inputs: Inputs, failures: pd.DataFrame) -> Iterator
 
 def _unbilled_warnings(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of retrospective charges that no month of this study bills."""
-    terms = set(keys_of(charges, ["deficient_month", "month"]))
-    for deficient_month, month in sorted(terms):
-        if month in inputs.spot_auctions:
-            continue
-        rows = charges[
-            (charges["deficient_month"] == deficient_month) & (charges["month"] == month)
-        ]
+    unsettled = charges[~charges["month"].isin(inputs.spot_auctions)]
+    for (deficient_month, month), rows in unsettled.groupby(["deficient_month", "month"]):
         amount_usd = _charged_usd(rows)
         text = (
             f"A retrospective charge for {deficient_month} is billed in {month}, which has no "
@@ -263,12 +254,9 @@ def _unbilled_warnings(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWar
 def _no_offer_warnings(inputs: Inputs, charges: pd.DataFrame) -> Iterator[RunWarning]:
     """Warn of LSEs that are charged after a listed spot auction that had no offers."""
     listed = {auction.name for auction in inputs.settings.auctions}
-    for month, auction in sorted(inputs.spot_auctions.items()):
-        name = auction.name
-        if name not in listed or len(inputs.offers[name].rows):
-            continue
-        rows = charges[(charges["kind"] == "deficiency_charge") & (charges["month"] == month)]
-        if len(rows):
+    for month, rows in charges[charges["kind"] == "deficiency_charge"].groupby("month"):
+        name = inputs.spot_auctions[month].name
+        if name in listed and inputs.offers[name].rows.empty:
             amount_usd = _charged_usd(rows)
             text = (
                 f"The spot auction '{name}' has no offers, so in {month} an LSE pays the "

@@ -10,13 +10,13 @@ from arr_core.engine.errors import InputError
 from arr_core.engine.run_warnings import warning_table
 from arr_core.icap import tables
 from arr_core.icap.inputs.calendars import held_on
-from arr_core.icap.inputs.frames import records, row_dicts
+from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import NO_LSE, Inputs
 from arr_core.icap.inputs.preflight import dates_out_of_turn, unbacked_offers
 from arr_core.icap.inputs.settings import Auction
 from arr_core.icap.rules.book import Block, Book, Forward, Row, bar_if_mitigated
 from arr_core.icap.rules.requirements import Requirements
-from arr_core.icap.rules.shifts import carried_loads
+from arr_core.icap.rules.shifts import forecast_loads
 from arr_core.icap.rules.two_sided import Order, PhaseAwards, clear
 
 # Each offer's block, or each bid, with the MW that it was awarded.
@@ -83,8 +83,9 @@ class ForwardAuctions:
         # A derating comes to light only after the Capability Period Auction (5.14.2).
         authorized_mw = inputs.authorized_mw(months[0]) if auction.type == "monthly" else {}
         blocks = self.book.within_limits(self.book.blocks(auction, months), months, authorized_mw)
-        rows = row_dicts(inputs.bids[auction.name].rows)
-        bids = [bid | {"buyer": bid["bidder"]} for bid in rows if bid["month"] == months[0]]
+        rows = inputs.bids[auction.name].rows
+        rows = rows[rows["month"] == months[0]].rename(columns={"bidder": "buyer"})
+        bids = rows.to_dict("records")
 
         required_mw = self._city_requirements_mw(auction)
         short_before_mw = self._city_shortfall_mw(required_mw, months)
@@ -111,20 +112,15 @@ class ForwardAuctions:
 
     def _city_requirements_mw(self, auction: Auction) -> dict[str, float]:
         """Return each LSE's In-City requirement, given the load shifts up to the auction's day."""
-        inputs = self.inputs
-        shifts = records(self.requirements.shift_dates)
-        known_shifts = [shift for shift in shifts if shift.date <= held_on(auction)]
-        loads, _ = carried_loads(inputs, known_shifts, str(auction.month))
-        load_mw: dict[str, float] = defaultdict(float)
-        for (lse, area, _), mw in loads.items():
-            if area in inputs.in_city:
-                load_mw[lse] += mw
-        total_mw = sum(load_mw.values())
-        areas = records(self.requirements.area_requirements)
-        city_mw = sum(row.requirement_mw for row in areas if row.area == inputs.city)
-        if total_mw < TINY_MW:
+        shifts = self.requirements.shift_dates
+        known_shifts = records(shifts[shifts["date"] <= held_on(auction)])
+        loads = forecast_loads(self.inputs, known_shifts, str(auction.month))
+        load_mw = loads[loads["area"].isin(self.inputs.in_city)].groupby("lse")["load_mw"].sum()
+        areas = self.requirements.area_requirements
+        city_mw = areas["requirement_mw"][areas["area"] == self.inputs.city].sum()
+        if load_mw.sum() < TINY_MW:
             return {NO_LSE: city_mw}
-        return {lse: load_mw[lse] / total_mw * city_mw for lse in sorted(load_mw)}
+        return (load_mw / load_mw.sum() * city_mw).to_dict()
 
     def _city_shortfall_mw(self, required_mw: dict[str, float], months: Sequence[str]) -> float:
         """Return what the City's LSEs lack in the worst of these months.

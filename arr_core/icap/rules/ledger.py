@@ -6,8 +6,6 @@
 paid.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -33,18 +31,18 @@ _DEFAULTS = {
 }
 
 
-def ledger_lines(table: pd.DataFrame, **columns: Any) -> pd.DataFrame:
+def ledger_lines(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
     """Return a line for each row of the table.
 
     Each column is the one given, or else the table's column of that name, or else its default.
-    Any other column that is given is added.
     """
-    line = {name: table.get(name, default) for name, default in _DEFAULTS.items()} | columns
-    base_usd = line["base_usd"]
-    base_usd = np.where(pd.isna(base_usd), line["mw"] * KW_PER_MW * line["price"], base_usd)
-    exact_usd = base_usd * line["part"] / line["whole"]
-    amounts = {"exact_usd": exact_usd, "rounding_usd": 0.0, "amount_usd": round_usd(exact_usd)}
-    return pd.DataFrame(line | amounts, table.index)
+    values = {}
+    for name, default in _DEFAULTS.items():
+        values[name] = columns[name] if name in columns else table.get(name, default)
+    lines = pd.DataFrame(values, table.index)
+    base_usd = lines["base_usd"].fillna(lines["mw"].astype(float) * KW_PER_MW * lines["price"])
+    exact_usd = (base_usd * lines["part"] / lines["whole"]).astype(float)
+    return lines.assign(exact_usd=exact_usd, rounding_usd=0.0, amount_usd=round_usd(exact_usd))
 
 
 def round_to_totals(

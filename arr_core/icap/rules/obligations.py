@@ -1,7 +1,7 @@
 """How much of what clears each LSE buys, and who is left deficient (5.14.1(a), 5.14.1(b)).
 
-Areas are worked from the inside out. Each gives, by month and holder, the columns of `positions`
-and three more for the area around it. Those three include inner areas:
+Areas are worked from the inside out. Each gives a table by month and holder, with the columns of
+`positions` and three more for the area around it. Those three include inner areas:
 
 - `brought_mw` is what the holder came to the auction with, net of what it had oversold.
 - `charged_mw` is what it is deficient by.
@@ -9,7 +9,6 @@ and three more for the area around it. Those three include inner areas:
   it has paid for, by purchase or by charge.
 """
 
-import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import sort_by_name, stack
@@ -18,8 +17,6 @@ from arr_core.icap.tables import POSITIONS
 
 GIVEN_MW = ["requirement_mw", "held_mw", "oversold_mw"]
 _STORED_MW = [*GIVEN_MW, "obligation_mw", "due_mw", "bought_mw", "surplus_mw", "deficient_mw"]
-# One area's columns by name. Each is indexed by month and holder.
-Columns = dict[str, pd.Series]
 
 
 def positions(tree: Tree, given: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
@@ -31,76 +28,74 @@ def positions(tree: Tree, given: pd.DataFrame, prices: pd.DataFrame) -> pd.DataF
     by_area = given.groupby(["month", "holder", "area"])[GIVEN_MW].sum().unstack(fill_value=0.0)
     cleared_mw = prices.pivot(index="month", columns="area", values="cleared_mw")
     cleared_mw = cleared_mw.reindex(by_area.index, level="month")
-    worked: dict[str, Columns] = {}
+    worked: dict[str, pd.DataFrame] = {}
     for area in tree.inside_out:
-        own = {column: by_area[column, area] for column in GIVEN_MW}
+        own = by_area.xs(area, axis=1, level="area")
         inner = [worked[child] for child in tree.children(area)]
         worked[area] = _area_positions(own, inner, cleared_mw[area])
 
-    keys = {name: by_area.index.get_level_values(name) for name in ("month", "holder")}
-    table = stack(pd.DataFrame({**keys, "area": area, **worked[area]}) for area in tree.outside_in)
-    stored_mw = table[_STORED_MW]
-    is_real = stored_mw.abs() > TINY_MW / 100
-    table = table[["month", "holder", "area"]].join(stored_mw.where(is_real, 0.0))
-    return POSITIONS.from_frames(sort_by_name(table[is_real.any(axis=1)], "month", "holder"))
+    table = stack(worked[area].reset_index().assign(area=area) for area in tree.outside_in)
+    table[_STORED_MW] = table[_STORED_MW].where(table[_STORED_MW].abs() > TINY_MW / 100, 0.0)
+    table = table[table[_STORED_MW].any(axis=1)]
+    return POSITIONS.from_frames(sort_by_name(table, "month", "holder"))
 
 
-def _area_positions(own: Columns, inner: list[Columns], cleared_mw: pd.Series) -> Columns:
+def _area_positions(
+    own: pd.DataFrame, inner: list[pd.DataFrame], cleared_mw: pd.Series
+) -> pd.DataFrame:
     """Return one area's positions, given those of the areas just inside it.
 
     An LSE's obligation is its share of all that clears, even above the requirement. If less than
     the requirement clears, the shortage falls on those who lack capacity, including a supplier that
     has oversold (5.14.2). A MW that is already deficient in an inner area is not charged again.
     """
-    required_mw = own["requirement_mw"]
-    nothing = pd.Series(0.0, required_mw.index)
 
     def inner_total(column: str) -> pd.Series:
-        return sum((area[column] for area in inner), nothing)
+        return sum((area[column] for area in inner), pd.Series(0.0, own.index))
 
+    required_mw = own["requirement_mw"]
     net_held_mw = own["held_mw"] - own["oversold_mw"]
     covered_mw = net_held_mw + inner_total("covered_mw")
     charged_inside_mw = inner_total("charged_mw")
 
     all_required_mw = _months_total(required_mw)
-    obligation_mw = required_mw * cleared_mw / all_required_mw
-    deficient_mw = nothing
     shortage_mw = all_required_mw - cleared_mw
     is_short = shortage_mw > TINY_MW
+    already_charged_mw = deficient_mw = 0.0 * required_mw
     if is_short.any():
-        already_charged_mw = nothing
-        if charged_inside_mw.any():
-            already_charged_mw = _share_out(shortage_mw, charged_inside_mw)
-            shortage_mw = shortage_mw - _months_total(already_charged_mw)
-        deficient_mw = _deficient_mw(shortage_mw, required_mw - covered_mw, inner)
-        obligation_mw = obligation_mw.mask(
-            is_short, required_mw - already_charged_mw - deficient_mw
-        )
+        already_charged_mw = _share_out(shortage_mw, charged_inside_mw)
+        new_shortage_mw = shortage_mw - _months_total(already_charged_mw)
+        deficient_mw = _deficient_mw(new_shortage_mw, required_mw - covered_mw, inner)
 
+    share_of_cleared_mw = required_mw * cleared_mw / all_required_mw
+    obligation_mw = share_of_cleared_mw.mask(
+        is_short, required_mw - already_charged_mw - deficient_mw
+    )
     due_mw = obligation_mw - inner_total("obligation_mw")
-    surplus_mw = np.minimum(np.maximum(net_held_mw - due_mw, 0), own["held_mw"])
+    surplus_mw = (net_held_mw - due_mw).clip(0, own["held_mw"])
     paid_for_mw = obligation_mw + charged_inside_mw + deficient_mw
-    return {
-        **own,
-        "obligation_mw": obligation_mw,
-        "due_mw": due_mw,
-        "bought_mw": due_mw - net_held_mw + surplus_mw,
-        "surplus_mw": surplus_mw,
-        "deficient_mw": deficient_mw,
-        "brought_mw": net_held_mw + inner_total("brought_mw"),
-        "charged_mw": charged_inside_mw + deficient_mw,
-        "covered_mw": np.fmax(covered_mw, paid_for_mw),
-    }
+    return own.assign(
+        obligation_mw=obligation_mw,
+        due_mw=due_mw,
+        bought_mw=due_mw - net_held_mw + surplus_mw,
+        surplus_mw=surplus_mw,
+        deficient_mw=deficient_mw,
+        brought_mw=net_held_mw + inner_total("brought_mw"),
+        charged_mw=charged_inside_mw + deficient_mw,
+        covered_mw=covered_mw.clip(lower=paid_for_mw),
+    )
 
 
-def _deficient_mw(shortage_mw: pd.Series, lacking_mw: pd.Series, inner: list[Columns]) -> pd.Series:
+def _deficient_mw(
+    shortage_mw: pd.Series, lacking_mw: pd.Series, inner: list[pd.DataFrame]
+) -> pd.Series:
     """Return each holder's part of an area's shortage (5.14.1(b)).
 
     It falls first on what each holder lacks, in proportion. That can be too little, because City
     capacity that a holder sells but needs statewide counts both for it and for the buyer. The rest
     then falls on the buyers, by what they would lack without those MW.
     """
-    first_mw = _share_out(shortage_mw, np.maximum(lacking_mw, 0))
+    first_mw = _share_out(shortage_mw, lacking_mw.clip(lower=0))
     rest_mw = shortage_mw - _months_total(first_mw)
     if not (rest_mw > TINY_MW).any():
         return first_mw
@@ -128,5 +123,5 @@ def _months_total(mw: pd.Series) -> pd.Series:
 
 def _share_out(total_mw: pd.Series, most_mw: pd.Series) -> pd.Series:
     """Share each month's total among holders in proportion to `most_mw`, and never beyond it."""
-    fraction = np.minimum(total_mw / _months_total(most_mw), 1)
+    fraction = (total_mw / _months_total(most_mw)).clip(upper=1)
     return (most_mw * fraction).where(total_mw > TINY_MW, 0.0)

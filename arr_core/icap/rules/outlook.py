@@ -15,7 +15,7 @@ from arr_core.engine.money import round_usd
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.icap import tables
 from arr_core.icap.inputs.calendars import capability_period
-from arr_core.icap.inputs.frames import by_key, by_month, keys_of, look_up, records
+from arr_core.icap.inputs.frames import by_month, records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.outlook import area_months_as_posted
 from arr_core.icap.rules.outlook_bills import Bills, bill_outlook, holder_warnings
@@ -81,9 +81,10 @@ def price_outlook(inputs: Inputs) -> Outlook:
 
 def steps_and_bills(inputs: Inputs, outlook: pd.DataFrame) -> tuple[pd.DataFrame, Bills]:
     """Return the price steps through the reported season, and the dollars, from `outlook`."""
-    # A stored `outlook` table lacks the charges that the study gives.
-    given_charges = look_up(outlook, _KEYS, by_key(inputs.area_months, _KEYS, "deficiency_charge"))
-    outlook = with_charges(inputs, outlook.assign(deficiency_charge=given_charges))
+    given_charges = inputs.area_months[[*_KEYS, "deficiency_charge"]]
+    # A stored `outlook` table has no such column, and one just worked out has.
+    outlook = outlook.drop(columns="deficiency_charge", errors="ignore").merge(given_charges)
+    outlook = with_charges(inputs, outlook)
     steps = price_steps(inputs, outlook[outlook["month"].isin(inputs.period.months)])
     return steps, bill_outlook(inputs, outlook, steps)
 
@@ -97,27 +98,30 @@ def implied_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
     if inputs.posted_prices.empty:
         nothing = {"posted_price": np.nan, "implied_mw": np.nan, "bound": "none"}
         return pd.DataFrame(nothing, curves.index)
-    posted = by_key(inputs.posted_prices, _KEYS, "price")
-    price = look_up(curves, _KEYS, posted)
-    outer_price = look_up(curves, ["month", "parent"], posted)
-    highest_price = curve_price(curves, 0.0)
+    posted = inputs.posted_prices.set_index(_KEYS)["price"]
+    rows = curves.join(posted.rename("posted_price"), _KEYS)
+    rows = rows.join(posted.rename("outer_price"), ["month", "parent"])
+    price = rows["posted_price"]
+    highest_price = curve_price(rows, 0.0)
 
-    has_floor = (curves["parent"] != "") & inputs.settings.enclosing_price_floor
-    may_be_outer_price = has_floor & ~(price > outer_price + _HALF_CENT)
-    is_below_floor = has_floor & (price < outer_price - _HALF_CENT)
+    has_floor = (rows["parent"] != "") & inputs.settings.enclosing_price_floor
+    may_be_outer_price = has_floor & ~(price > rows["outer_price"] + _HALF_CENT)
+    is_below_floor = has_floor & (price < rows["outer_price"] - _HALF_CENT)
     is_at_top = price >= highest_price - _HALF_CENT
     is_above_top = price > highest_price + _HALF_CENT
     is_impossible = (is_above_top & ~may_be_outer_price) | is_below_floor
 
-    span_mw = curves["zero_mw"] - curves["requirement_mw"]
-    implied_mw = (curves["zero_mw"] - span_mw * price / curves["reference_price"]).clip(lower=0)
+    span_mw = rows["zero_mw"] - rows["requirement_mw"]
+    implied_mw = (rows["zero_mw"] - span_mw * price / rows["reference_price"]).clip(lower=0)
     bound = np.select(
         [is_impossible, may_be_outer_price | (price == 0), is_at_top],
         ["none", "at least", "at most"],
         default="about",
     )
-    implied_mw = implied_mw.mask(is_at_top & may_be_outer_price, 0.0).mask(is_impossible)
-    return pd.DataFrame({"posted_price": price, "implied_mw": implied_mw, "bound": bound})
+    return rows[["posted_price"]].assign(
+        implied_mw=implied_mw.mask(is_at_top & may_be_outer_price, 0.0).mask(is_impossible),
+        bound=bound,
+    )
 
 
 def with_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
@@ -126,7 +130,9 @@ def with_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
     Supply is the stated total, or else what a posted price implies, plus what has entered or
     retired. What a posted price implies holds for the rest of its season, until another is given.
     """
-    rows = curves.assign(change_mw=look_up(curves, _KEYS, _changes_mw(inputs), missing=0.0))
+    changes = by_month(inputs.in_every_area_around(inputs.supply_changes), inputs.outlook_months)
+    change_mw = changes.groupby(_KEYS)["mw"].sum().rename("change_mw")
+    rows = curves.join(change_mw, _KEYS).fillna({"change_mw": 0.0})
 
     # For each row, `latest` is the area's last row of the season that gave a supply or a price.
     is_stated = rows["supply_mw"].notna()
@@ -144,19 +150,11 @@ def with_supply(inputs: Inputs, curves: pd.DataFrame) -> pd.DataFrame:
     return rows[~rows["month"].isin(unpriced_months)]
 
 
-def _changes_mw(inputs: Inputs) -> dict[tuple[str, str], float]:
-    """Return what has entered or retired, by month and area. An area includes those inside it."""
-    if inputs.supply_changes.empty:
-        return {}
-    changes = by_month(inputs.in_every_area_around(inputs.supply_changes), inputs.outlook_months)
-    return changes.groupby(_KEYS)["mw"].sum().to_dict()
-
-
 def _stated_inside_mw(rows: pd.DataFrame) -> pd.Series:
     """Return, for each stated total, the stated totals of the areas just inside it."""
-    is_stated = rows["base_from"] == "stated"
-    inner_mw = rows["supply_mw"].where(is_stated).groupby([rows["month"], rows["parent"]]).sum()
-    return look_up(rows, _KEYS, inner_mw.to_dict(), missing=0.0).where(is_stated, 0.0)
+    stated = rows[rows["base_from"] == "stated"]
+    inner_mw = stated.groupby(["month", "parent"])["supply_mw"].sum().rename("inner_mw")
+    return stated.join(inner_mw, _KEYS)["inner_mw"].reindex(rows.index).fillna(0.0)
 
 
 def may_retire_mw(inputs: Inputs, rows: pd.DataFrame) -> pd.Series:
@@ -164,13 +162,13 @@ def may_retire_mw(inputs: Inputs, rows: pd.DataFrame) -> pd.Series:
 
     That leaves out the areas inside it, and is never more than any area around it has.
     """
-    supply_mw = by_key(rows, _KEYS, "supply_mw")
+    supply_mw = rows.set_index(_KEYS)["supply_mw"].to_dict()
     least_around_mw = [
         min(supply_mw[month, outer] for outer in inputs.tree.around[area])
-        for month, area in keys_of(rows, _KEYS)
+        for month, area in zip(rows["month"], rows["area"], strict=True)
     ]
     own_mw = rows["supply_mw"] - _stated_inside_mw(rows)
-    return np.maximum(np.minimum(own_mw, least_around_mw), 0).round(6)
+    return np.minimum(own_mw, least_around_mw).clip(lower=0).round(6)
 
 
 def _refuse_impossible_supply(inputs: Inputs, rows: pd.DataFrame) -> None:
@@ -202,27 +200,24 @@ def with_prices(inputs: Inputs, rows: pd.DataFrame, case_keys: list[str]) -> pd.
     The price is the highest that the area's own curve, or a curve around it, gives. Of equal prices
     the outermost sets it. Rows that agree in `case_keys` are priced together.
     """
-    own_prices = round_usd(curve_price(rows, rows["supply_mw"]))
+    rows = rows.drop(columns=["price", "set_by"], errors="ignore")
+    rows["own_price"] = round_usd(curve_price(rows, rows["supply_mw"]))
     if not inputs.settings.enclosing_price_floor:
-        return rows.assign(own_price=own_prices, price=own_prices, set_by=rows["area"])
-    places = list(zip(keys_of(rows, case_keys), rows["area"], strict=True))
-    own_price = dict(zip(places, own_prices, strict=True))
-    set_by, prices = [], []
-    for case, area in places:
-        candidates = {outer: own_price[case, outer] for outer in reversed(inputs.tree.around[area])}
-        set_by.append(max(candidates, key=candidates.__getitem__))
-        prices.append(max(candidates.values()))
-    return rows.assign(own_price=own_prices, price=prices, set_by=set_by)
+        return rows.assign(price=rows["own_price"], set_by=rows["area"])
+    around = inputs.in_every_area_around(rows[[*case_keys, "area"]])
+    own_price = rows.set_index([*case_keys, "area"])["own_price"].rename("price")
+    around = around.join(own_price, [*case_keys, "area"]).sort_values("price", kind="stable")
+    highest = around[["price", "area"]].groupby(level=0).last()
+    return rows.join(highest.rename(columns={"area": "set_by"}))
 
 
 def price_steps(inputs: Inputs, months: pd.DataFrame) -> pd.DataFrame:
     """Return every area's price as MW retire or enter in each area in turn."""
-    sizes_mw = [step * float(inputs.settings.sensitivity_mw) for step in STEPS]
-    places = zip(months["month"], months["area"], may_retire_mw(inputs, months), strict=True)
-    cases = [
-        (month, area, mw) for month, area, most_mw in places for mw in sizes_mw if most_mw + mw >= 0
-    ]
-    rows = pd.DataFrame(cases, columns=["month", "changed_area", "step_mw"]).merge(months)
+    steps = pd.DataFrame({"step_mw": np.multiply(STEPS, inputs.settings.sensitivity_mw)})
+    cases = months[_KEYS].assign(may_retire_mw=may_retire_mw(inputs, months))
+    cases = cases.merge(steps, how="cross")
+    cases = cases[cases["may_retire_mw"] + cases["step_mw"] >= 0]
+    rows = cases.rename(columns={"area": "changed_area"}).merge(months, on="month")
     # MW that retire or enter in an area also count in every area around it.
     pairs = zip(rows["area"], rows["changed_area"], strict=True)
     counts_here = np.array([area in inputs.tree.around[changed] for area, changed in pairs], bool)

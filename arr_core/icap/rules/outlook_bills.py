@@ -7,7 +7,6 @@ billed at once. `changed_area` is empty in a case that is the month as it stands
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from arr_core.engine.arrays import sort_by_name, stack
@@ -16,11 +15,10 @@ from arr_core.engine.money import round_usd
 from arr_core.engine.result_tables import ResultTable
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.icap import tables
-from arr_core.icap.inputs.frames import keys_of, look_up
 from arr_core.icap.inputs.input_warnings import LOAD_TOLERANCE_MW, unknown_locality_warnings
 from arr_core.icap.inputs.model import KW_PER_MW, OTHER_LSES, Inputs, per_mw_holder
 from arr_core.icap.rules.ledger import ledger_lines
-from arr_core.icap.rules.obligations import GIVEN_MW, positions
+from arr_core.icap.rules.obligations import positions
 from arr_core.icap.rules.rebates import RULE_SECTIONS, SCHEDULE_1_RULES, charges_rule, sharing_area
 from arr_core.icap.rules.requirements import warn_by_area
 
@@ -86,13 +84,13 @@ def _per_mw(inputs: Inputs, areas: pd.DataFrame) -> pd.DataFrame:
     names = inputs.tree.outside_in
     loads = pd.DataFrame({"holder": names, "area": names, "load_mw": 1.0})
     lines = _lse_lines(inputs, _lse_positions(inputs, areas, loads, contracts=pd.DataFrame()))
-    billed_usd = lines.groupby(["case", "holder"])["exact_usd"].sum().to_dict()
+    billed_usd = lines.groupby(["case", "holder"])["exact_usd"].sum().rename("amount_usd")
 
-    load_usd = look_up(areas, ["case", "area"], billed_usd, missing=0.0)
-    load = areas.assign(kind="peak_load", amount_usd=round_usd(load_usd))
-    ucap = areas.assign(kind="ucap", amount_usd=round_usd(areas["price"] * KW_PER_MW))
-    table = stack([load, ucap]).sort_values("month", kind="stable")
-    kinds_and_areas = keys_of(table, ["kind", "area"])
+    load = areas.join(billed_usd, ["case", "area"]).assign(kind="peak_load")
+    ucap = areas.assign(kind="ucap", amount_usd=areas["price"] * KW_PER_MW)
+    table = stack([load, ucap]).fillna({"amount_usd": 0.0}).sort_values("month", kind="stable")
+    table["amount_usd"] = round_usd(table["amount_usd"])
+    kinds_and_areas = zip(table["kind"], table["area"], strict=True)
     return table.assign(holder=[per_mw_holder(kind, area) for kind, area in kinds_and_areas])
 
 
@@ -116,8 +114,8 @@ def _bill_holders(inputs: Inputs, areas: pd.DataFrame) -> tuple[pd.DataFrame, pd
 def _supplier_lines(owned: pd.DataFrame, contracts: pd.DataFrame) -> pd.DataFrame:
     """Return each supplier's spot sale of all that it has not sold by contract (5.14.1(a))."""
     keys = ["case", "supplier", "area"]
-    sold_mw = look_up(owned, keys, contracts.groupby(keys)["kept_mw"].sum().to_dict(), missing=0.0)
-    unsold_mw = np.maximum(owned["ucap_mw"] - sold_mw, 0)
+    owned = owned.join(contracts.groupby(keys)["kept_mw"].sum(), keys).fillna({"kept_mw": 0.0})
+    unsold_mw = (owned["ucap_mw"] - owned["kept_mw"]).clip(lower=0)
     return _case_lines(owned, "spot_sale", "5.14.1(a)", holder=owned["supplier"], mw=unsold_mw)
 
 
@@ -145,18 +143,15 @@ def _lse_positions(
     loads = inputs.in_every_area_around(loads)
     loads = loads.groupby(["holder", "area"], as_index=False)["load_mw"].sum()
     listed_mw = areas["area"].map(loads.groupby("area")["load_mw"].sum()).astype(float).fillna(0.0)
-    totals = areas[["case", "area", "requirement_mw"]].assign(
-        area_load_mw=np.maximum(areas["peak_mw"], listed_mw)
-    )
-    others = totals.assign(holder=OTHER_LSES, load_mw=totals["area_load_mw"] - listed_mw)
-    shares = stack([totals.merge(loads), others])
+    areas = areas.assign(area_load_mw=areas["peak_mw"].clip(lower=listed_mw))
+    others = areas.assign(holder=OTHER_LSES, load_mw=areas["area_load_mw"] - listed_mw)
+    shares = stack([areas.merge(loads), others])
     shares["requirement_mw"] *= shares["load_mw"] / shares["area_load_mw"]
 
     # `positions` keeps months apart, so each case goes in as a month of its own.
-    given = stack([shares, contracts])
-    given = given.assign(month=given["case"]).reindex(
-        columns=["month", "holder", "area", *GIVEN_MW]
-    )
+    columns = ["case", "holder", "area", "requirement_mw", "held_mw"]
+    given = stack([shares, contracts]).reindex(columns=columns)
+    given = given.rename(columns={"case": "month"}).assign(oversold_mw=0.0)
     cleared = areas.assign(month=areas["case"], cleared_mw=areas["supply_mw"])
     table = positions(inputs.tree, given, cleared).rename(columns={"month": "case"})
     prices = areas[["case", *_CASE_KEYS, "area", "price", "deficiency_price"]]
@@ -184,15 +179,14 @@ def _rebate_lines(inputs: Inputs, held: pd.DataFrame) -> pd.DataFrame:
     charges = held.assign(base_usd=held["deficient_mw"] * KW_PER_MW * held["deficiency_price"])
     charges = charges[charges["base_usd"] > 0]
     pools = charges.groupby(["case", "month", "area"], as_index=False)["base_usd"].sum()
-    places = keys_of(pools, ["month", "area"])
+    rules = pools[["month", "area"]].drop_duplicates()
     # An outlook has no deficient suppliers, so a Locality with charges is always short.
-    rules = {
-        (month, area): charges_rule(inputs, area, month, was_short=lambda locality: True)
-        for month, area in set(places)
-    }
-    pools["rule"] = pd.Series([rules[place] for place in places], dtype=object)
+    rules["rule"] = [
+        charges_rule(inputs, area, month, was_short=lambda locality: True)
+        for month, area in rules.to_numpy()
+    ]
+    pools = pools.merge(rules[~rules["rule"].isin(SCHEDULE_1_RULES)])
     pools["locality"] = sharing_area(inputs, pools["rule"])
-    pools = pools[~pools["rule"].isin(SCHEDULE_1_RULES)]
 
     area_mw = held.groupby(["case", "area"])["requirement_mw"].transform("sum")
     shares = held.assign(locality=held["area"], part=held["requirement_mw"], whole=area_mw)
@@ -203,8 +197,8 @@ def _rebate_lines(inputs: Inputs, held: pd.DataFrame) -> pd.DataFrame:
 
 def _case_lines(table: pd.DataFrame, kind: str, section: object, **columns: object) -> pd.DataFrame:
     """Return ledger lines that keep their case. A line of 0 MW is left out."""
-    case = {name: table[name] for name in ("case", "changed_area", "change_mw")}
-    lines = ledger_lines(table, kind=kind, section=section, **case, **columns)
+    lines = ledger_lines(table, kind=kind, section=section, **columns)
+    lines = lines.join(table[["case", "changed_area", "change_mw"]])
     return lines[lines["mw"].isna() | (lines["mw"].abs() > TINY_MW)]
 
 
@@ -229,7 +223,7 @@ def holder_warnings(inputs: Inputs, outlook: pd.DataFrame) -> Iterator[RunWarnin
         size_mw=extra_load_mw,
     )
     if len(inputs.supplier_ucap) or len(inputs.contracts):
-        listed_mw = look_up(outlook, ["month", "area"], _listed_ucap_mw(inputs).to_dict())
+        listed_mw = outlook.join(_listed_ucap_mw(inputs), ["month", "area"])["ucap_mw"]
         extra_ucap_mw = listed_mw - outlook["supply_mw"]
         yield from warn_by_area(
             "The holders have more UCAP in {area} in {months} than its whole supply, which "

@@ -6,7 +6,6 @@ import pandas as pd
 
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW, cheapest_first
 from arr_core.engine.periods import days_in
-from arr_core.icap.inputs.frames import row_dicts
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.rules.book import DERATING, Block, Book, Row, bar_dearest
 from arr_core.icap.tables import POST_SPOT_PURCHASES
@@ -27,7 +26,7 @@ def post_spot_purchases(
     for month, given in inputs.post_spot_offers.groupby("month"):
         if month not in inputs.spot_auctions:
             continue
-        offers = [_unbought(inputs, book, sales, offer) for offer in row_dicts(given)]
+        offers = [_unbought(inputs, book, sales, offer) for offer in given.to_dict("records")]
         eligible = [offer for offer in offers if offer["status"] == "not_needed"]
         _limit_offers(inputs, book, month, eligible)
         purchases = _buy(inputs, eligible, _wanted_mw(inputs, charges, month), charge_prices)

@@ -34,8 +34,8 @@ def rebates_ended(inputs: Inputs, locality: str, month: str) -> bool:
 
     They end for good with the second of two summers in a row that have a surplus forecast.
     """
-    forecasts = records(inputs.surplus_forecasts)
-    surplus_years = {row.year for row in forecasts if row.area == locality and row.surplus}
+    forecasts = inputs.surplus_forecasts
+    surplus_years = set(forecasts["year"][(forecasts["area"] == locality) & forecasts["surplus"]])
     for year in surplus_years:
         years_needed = range(year - inputs.settings.surplus_summers + 1, year + 1)
         has_begun = summer(year, inputs.settings.calendar).start <= month
@@ -52,11 +52,10 @@ def is_short(inputs: Inputs, cleared: Cleared, locality: str, month: str) -> boo
     charges = cleared.deficiencies.charges
     late = charges[(charges["deficient_month"] == month) & (charges["resource"] != "")]
     # One resource's failures to deliver never overlap, so the largest counts.
-    if len(late) > 1:
-        late = late.groupby(["area", "resource", "kind"], as_index=False)["mw"].max()
-    for row in records(cleared.spot.period_spot_prices):
-        if row.month != month or locality not in inputs.tree.around[row.area]:
-            continue
+    late = late.groupby(["area", "resource", "kind"], as_index=False)["mw"].max()
+    spot = cleared.spot.period_spot_prices
+    spot = spot[(spot["month"] == month) & spot["area"].isin(inputs.tree.inside(locality))]
+    for row in records(spot):
         late_mw = late["mw"][late["area"].isin(inputs.tree.inside(row.area))].sum()
         if row.cleared_mw - late_mw < row.requirement_mw - SATISFIED_MW:
             return True

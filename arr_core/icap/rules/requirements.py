@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few, sort_by_name
+from arr_core.engine.arrays import name_a_few, sort_by_name, stack
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.icap.inputs.frames import by_month, records
@@ -32,7 +32,8 @@ def set_requirements(inputs: Inputs) -> Requirements:
     """Set each area's requirement, and share it among the LSEs for each month (5.10, 5.11)."""
     areas = area_requirements(inputs)
     shifts = shift_dates(inputs)
-    forecasts = forecast_loads(inputs, records(shifts))
+    each_shift = records(shifts)
+    forecasts = stack(forecast_loads(inputs, each_shift, month) for month in inputs.period.months)
     shares = allocate(inputs, areas, forecasts)
     certifications = certify(inputs)
     return Requirements(
@@ -40,7 +41,7 @@ def set_requirements(inputs: Inputs) -> Requirements:
         lse_forecasts=forecasts,
         lse_requirements=shares,
         shift_dates=shifts,
-        shifted_loads=shifted_loads(inputs, records(shifts)),
+        shifted_loads=shifted_loads(inputs, each_shift),
         certifications=certifications,
         warnings=warning_table(_warnings(shares, certifications)),
     )

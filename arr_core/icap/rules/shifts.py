@@ -103,16 +103,13 @@ def growth_factors(inputs: Inputs, loads: Loads) -> dict[str, float]:
     return factors
 
 
-def forecast_loads(inputs: Inputs, shifts: list[Record]) -> pd.DataFrame:
-    """Return each LSE's forecast load in each month, given these shifts (5.11.1)."""
-    rows = []
-    for month in inputs.period.months:
-        loads, _ = carried_loads(inputs, shifts, month)
-        rows += [
-            {"month": month, "lse": lse, "area": area, "district": district, "load_mw": mw}
-            for (lse, area, district), mw in loads.items()
-        ]
-    return LSE_FORECASTS.from_records(rows)
+def forecast_loads(inputs: Inputs, shifts: list[Record], month: str) -> pd.DataFrame:
+    """Return each LSE's forecast load in a month, given these shifts (5.11.1)."""
+    loads, _ = carried_loads(inputs, shifts, month)
+    return LSE_FORECASTS.from_records(
+        {"month": month, "lse": lse, "area": area, "district": district, "load_mw": mw}
+        for (lse, area, district), mw in loads.items()
+    )
 
 
 def shifted_loads(inputs: Inputs, shifts: list[Record]) -> pd.DataFrame:

@@ -275,29 +275,26 @@ def _awards(inputs: Inputs, sales: pd.DataFrame) -> pd.DataFrame:
     """
     if sales.empty:
         return tables.AWARDS.empty()
-    by_offer = sales.groupby(["auction", "offer"], sort=False)
+    keys = ["auction", "offer"]
+    by_offer = sales.groupby(keys, sort=False)
     # An offer's first phase or area has all its MW, in a row for each resource.
-    is_first_phase = sales["phase"] == by_offer["phase"].transform("first")
-    is_first_stage = is_first_phase & (sales["market"] == by_offer["market"].transform("first"))
-    parts = {
-        "resources": is_first_stage,
-        "offered_mw": sales["offered_mw"].where(is_first_stage),
-        "awarded_mw": sales["awarded_mw"],
-        "clearing_price": sales["clearing_price"] * sales["awarded_mw"],
-        "paid_price": sales["paid_price"] * sales["awarded_mw"],
-    }
-    sums = pd.DataFrame(parts).groupby(by_offer.ngroup()).sum()
+    stage = ["phase", "market"]
+    is_first_stage = (sales[stage] == by_offer[stage].transform("first")).all(axis=1)
+    first_stage = sales[is_first_stage].groupby(keys)
 
-    awards = by_offer.head(1).reset_index(drop=True)
-    awards["offered_mw"] = sums["offered_mw"]
-    awards["awarded_mw"] = sums["awarded_mw"]
-    awards["resource"] = awards["resource"].where(sums["resources"] == 1, "")
+    awards = sales.drop_duplicates(keys).set_index(keys)
+    awards["offered_mw"] = first_stage["offered_mw"].sum()
+    awards["awarded_mw"] = by_offer["awarded_mw"].sum()
+    awards["resource"] = awards["resource"].where(first_stage.size() == 1, "")
     for price in ("clearing_price", "paid_price"):
-        awards[price] = (sums[price] / sums["awarded_mw"]).round(10).fillna(awards[price])
+        value = sales.assign(value=sales[price] * sales["awarded_mw"]).groupby(keys)["value"].sum()
+        awards[price] = (value / awards["awarded_mw"]).round(10).fillna(awards[price])
+
+    awards = sort_by_name(awards.reset_index(), "offer")
     awards["submitted_mw"] = inputs.submitted_mw(awards)
     order = [auction.name for auction in inputs.auctions]
-    awards["auction_number"] = [order.index(name) for name in awards["auction"]]
-    return tables.AWARDS.from_frames(sort_by_name(awards, "auction_number", "offer"))
+    awards = awards.sort_values("auction", key=lambda names: names.map(order.index), kind="stable")
+    return tables.AWARDS.from_frames(awards)
 
 
 def _zero_price_warnings(prices: pd.DataFrame) -> Iterator[RunWarning]:
