@@ -109,11 +109,14 @@ def arr_here(*arguments):
 _BLANK_CHARTS = """
 from matplotlib.figure import Figure
 from arr_core.app.report import charts
-charts.real = getattr(charts, "real", (charts.picture, charts.sketch))
-charts.picture = lambda chart, blank=charts.picture_of(Figure((1, 1))): blank
+charts.real = getattr(charts, "real", (charts.picture, charts.pixels, charts.sketch))
+charts.picture = charts.pixels = lambda chart, blank=charts.picture_of(Figure((1, 1))): blank
 charts.sketch = lambda chart: None
 """
-_REAL_CHARTS = "from arr_core.app.report import charts; charts.picture, charts.sketch = charts.real"
+_REAL_CHARTS = """
+from arr_core.app.report import charts
+charts.picture, charts.pixels, charts.sketch = charts.real
+"""
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -65,6 +66,7 @@ def test_the_kernel_hands_over_charts_only_to_a_helper(monkeypatch, may_fork, du
 def test_a_sketch_gives_the_same_picture_as_its_chart(kind):
     chart = kind(pd.DataFrame({"Paid": [1500.0, -20.0], "Owed": [3.0, 4.0]}, ["A", "$B$"]), "$")
     assert charts.picture_of_sketch(charts.sketch(chart)) == charts.picture(chart)
+    assert charts.pixels(chart) == replace(charts.picture(chart), svg=b"")
 
 
 def test_a_figure_that_cannot_be_pickled_has_no_sketch():

@@ -249,11 +249,10 @@ class _Parser:
         """Return the values in key order, indexed by line."""
         order = _key_order(values, self.schema)
         index = pd.Index(lines[order])
-        columns = {
-            # Without its type, pandas 3 would turn text into its own strings.
-            name: pd.Series(values[name][order], index, values[name].dtype, copy=False)
-            for name in self.schema.merged.names
-        }
+        columns = {name: values[name][order] for name in self.schema.merged.names}
+        for name, cells in columns.items():
+            if cells.dtype == object:  # or pandas 3 would turn the text into its own strings
+                columns[name] = pd.Series(cells, index, object, copy=False)
         return pd.DataFrame(columns, index)
 
     def _days_as_months(self, column: Column, texts: list[str], mark: Mark) -> list[str]:

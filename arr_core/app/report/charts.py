@@ -90,6 +90,14 @@ def picture(chart: Chart) -> Picture:
     return _pictures[chart]
 
 
+def pixels(chart: Chart) -> Picture:
+    """Return the chart as PNG alone, for a notebook's page."""
+    with house_style():
+        figure = _figure_of(chart)
+        _lay_out(figure)
+        return Picture(b"", saved(figure, "png"), described(figure))
+
+
 def sketch(chart: Chart) -> bytes | None:
     """Return the chart's figure, pickled, so that another process can make its picture.
 

@@ -293,6 +293,13 @@ class Exhibit(Displayed):
             body = [*_aligned(self.shown or self.cells(10)), self.note]
         return "\n".join(line for line in [self.title, *body, self.caption] if line)
 
+    def _ipython_display_(self) -> None:
+        """Show the exhibit in a notebook that is making no report, and so needs no SVG."""
+        shown = self
+        if self.chart and len(self.table):
+            shown = replace(self, chart=None, drawn=charts.pixels(self.chart))
+        Displayed._ipython_display_(shown)
+
     def bundles(self) -> list[Bundle]:
         """Return the outputs that show the exhibit in a notebook."""
         parts = fragments()

@@ -15,7 +15,7 @@ from arr_core.engine.network.limits import Limits
 from arr_core.engine.network.locations import Locations, members, weighted
 from arr_core.engine.network.outages import SPLITS, Outages
 from arr_core.engine.network.topologies import Topology, topology
-from arr_core.engine.periods import Term, covering, throughout
+from arr_core.engine.periods import EARLIEST, Term, covering, throughout
 from arr_core.engine.rows import Rows, positions
 
 # A branch with no reactance (a switch or a bus tie) keeps its own flow and rating this way.
@@ -57,6 +57,8 @@ class Network:
         if `part_term_outages` are counted). With no month, it has the limits that span the term.
         Terms and months with the same changes share one network.
         """
+        if not any(map(len, self._dated)):
+            term, month = EARLIEST, None  # nothing is dated, so any month stands for all
         if (term, month) in self._during:
             return self._during[term, month]
         outages, all_ratings, all_interface_limits = self._dated

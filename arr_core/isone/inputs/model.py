@@ -135,9 +135,8 @@ class Inputs:
 
     def unbuilt(self, month: str) -> frozenset[str]:
         """Return the upgrades that are not in service on the first day of a month (III.C.8)."""
-        if self.upgrades.empty:
-            return frozenset()
-        return frozenset(self.upgrades["upgrade"][self.upgrades["in_service"] > f"{month}-01"])
+        in_service = zip(self.upgrades["upgrade"], self.upgrades["in_service"], strict=True)
+        return frozenset(upgrade for upgrade, day in in_service if day > f"{month}-01")
 
     @cached_property
     def network_without(self) -> Callable[[frozenset[str]], Network]:

@@ -58,9 +58,10 @@ def _changes_to_undo(
     network's own value, which is `as_built`.
     """
     prior = f"prior_{column}"
-    changes = upgrades[upgrades[prior].notna()].rename(columns={prior: "before"})
-    if not changes["absent"].any():
-        return changes.iloc[:0]
+    changed_it = upgrades[prior].notna()
+    if not (changed_it & upgrades["absent"]).any():
+        return upgrades.iloc[:0]
+    changes = upgrades[changed_it].rename(columns={prior: "before"})
     # On one day, upgrades raise a limit from its lowest value and cut a reactance from its highest.
     rising = column != "reactance_pu"
     changes = changes.sort_values(
