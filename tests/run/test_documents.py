@@ -8,6 +8,7 @@ import re
 import shutil
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 import openpyxl
@@ -39,6 +40,7 @@ NAMES = {
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """The run of a study that has a file outside its folder. The study is then deleted."""
+    import_module("pandapower")  # it changes how matplotlib ends lines, which must not show
     given = tmp_path_factory.mktemp("given")
     study, out = copy_case("isone_five_bus", given), tmp_path_factory.mktemp("documents") / "run"
     for path in study.parent.glob("*.csv"):

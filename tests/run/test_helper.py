@@ -5,6 +5,7 @@ import sys
 import time
 from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -56,9 +57,13 @@ def test_with_one_core_there_is_no_second_process(monkeypatch):
         assert job.result() == os.getpid()
 
 
-@pytest.mark.parametrize(("may_fork", "due"), [(True, "sketch"), (False, "draw")])
-def test_the_kernel_hands_over_charts_only_to_a_helper(monkeypatch, may_fork, due):
+@pytest.mark.parametrize(
+    ("may_fork", "imported", "due"),
+    [(True, [], "sketch"), (False, [], "draw"), (True, ["matplotlib"], "draw")],
+)
+def test_the_kernel_hands_over_charts_only_to_a_fresh_helper(monkeypatch, may_fork, imported, due):
     monkeypatch.setattr(workers, "_may_fork_a_helper", lambda: may_fork)
+    monkeypatch.setattr(notebooks, "sys", SimpleNamespace(modules=imported))
     assert notebooks._charts_for(Helper()) == due
 
 

@@ -10,6 +10,7 @@ helper, the kernel saves the charts and this process makes the checks.
 
 import logging
 import shutil
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -215,8 +216,13 @@ class _PackagedNotebooks:
 
 
 def _charts_for(helper: Helper) -> Charts:
-    """Return what the kernel is to do with charts. Handing one over pays only on a second core."""
-    return "sketch" if helper.is_available() else "draw"
+    """Return what the kernel is to do with charts. Handing one over pays only on a second core.
+
+    A program that has loaded matplotlib may have changed how it draws, as importing pandapower
+    does. Then the kernel draws, so that the files are those that `arr run` would write.
+    """
+    may_hand_over = helper.is_available() and "matplotlib" not in sys.modules
+    return "sketch" if may_hand_over else "draw"
 
 
 @cache
