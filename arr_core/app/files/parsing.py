@@ -1,8 +1,7 @@
 """Turns a file's bytes into the rows of a schema."""
 
-import re
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from operator import itemgetter
@@ -32,8 +31,6 @@ _STAND_INS: dict[str, float | bool] = {"number": np.nan, "integer": np.nan, "boo
 # The oldest tables leave the cache once it has this many, or their files have this many bytes.
 _MOST_CACHED_TABLES = 256
 _MOST_CACHED_BYTES = 16_000_000
-# A term of two years may end this long after anything else in the study.
-_MOST_YEARS_APART = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -392,42 +389,3 @@ def _counted_from_1900(text: str) -> str:
     if cell_values.DAY_NUMBER.fullmatch(text):
         return str(int(text[:5]) + cell_values.DAYS_TO_1904)
     return text
-
-
-def unconfirmed_short_months(
-    short_months: Sequence[tuple[Problem, str]], years: Iterable[int], study_keys: object
-) -> list[Problem]:
-    """Return the problems of cells such as `Nov-20` that are far from every other date.
-
-    Those may be days, not months. `years` are those of the dates in the study's tables. A month
-    that is confirmed confirms the next, so a long history may be written this way.
-    """
-    if not short_months:
-        return []
-    known_years = {*years, *_years_in(study_keys)}
-    unconfirmed = {int(month[:4]) for _, month in short_months}
-    while True:
-        confirmed = {
-            year
-            for year in unconfirmed
-            if any(abs(year - known) <= _MOST_YEARS_APART for known in known_years)
-        }
-        if not confirmed:
-            return [problem for problem, month in short_months if int(month[:4]) in unconfirmed]
-        known_years |= confirmed
-        unconfirmed -= confirmed
-
-
-def _years_in(keys: object) -> Iterator[int]:
-    """Yield the year of each date in a study file's keys."""
-    if isinstance(keys, list):
-        for item in keys:
-            yield from _years_in(item)
-    elif isinstance(keys, dict):
-        for key, value in keys.items():
-            if isinstance(value, dict | list):
-                yield from _years_in(value)
-            elif key in ("month", "start", "end", "date"):
-                year = re.search(r"\b[0-9]{4}\b", str(value))
-                if year:
-                    yield int(year[0])

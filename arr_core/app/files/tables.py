@@ -26,14 +26,9 @@ from arr_core.app.files.forms import (
 from arr_core.app.files.headings import Naming
 from arr_core.app.files.input_warnings import input_warnings
 from arr_core.app.files.layout import line_of
-from arr_core.app.files.parsing import (
-    Parsed,
-    no_rows,
-    parse_cached,
-    parse_table,
-    unconfirmed_short_months,
-)
+from arr_core.app.files.parsing import Parsed, no_rows, parse_cached, parse_table
 from arr_core.app.files.schema import Schema
+from arr_core.app.files.short_months import unconfirmed_short_months
 from arr_core.app.files.sources import Files, split_sheet
 from arr_core.app.files.yaml_file import Document, Key
 from arr_core.engine.arrays import stack
