@@ -91,19 +91,9 @@ def read_results(reader: Reader, files: Iterable[Member], iso: str) -> Published
         reader, awards, _AUCTION_KEY, ["customer_id", "source_id", "sink_id", "mw", "price"]
     )
     posted = once_each(reader, prices, _AUCTION_KEY, ["location_id", "price"])
-    every_award = _with_numbers(stack(awarded, AWARD_COLUMNS), row=int, mw=float, price=float)
-    every_price = _with_numbers(stack(posted, PRICE_COLUMNS), row=int, price=float)
+    every_award = stack(awarded, AWARD_COLUMNS).astype({"row": int, "mw": float, "price": float})
+    every_price = stack(posted, PRICE_COLUMNS).astype({"row": int, "price": float})
     return Published(every_award, _named_as_awarded(every_price, every_award, iso))
-
-
-def _with_numbers(table: pd.DataFrame, **types: type) -> pd.DataFrame:
-    """Return the table with these types of column, which one with no rows would lack."""
-    other = [name for name, kind in types.items() if table[name].dtype != kind]
-    return (
-        table.assign(**{name: table[name].astype(types[name]) for name in other})
-        if other
-        else table
-    )
 
 
 def first_spellings(names: Iterable[str]) -> dict[str, str]:
