@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,6 +72,19 @@ def stack(tables: Iterable[pd.DataFrame], columns: Sequence[str] = ()) -> pd.Dat
     if columns:
         return pd.DataFrame(np.empty((0, len(columns)), object), columns=columns, dtype=object)
     return tables[0].reset_index(drop=True) if tables else pd.DataFrame()
+
+
+def row_dicts(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return the rows as dictionaries. On a small table, `to_dict` takes several times as long."""
+    if not len(table):
+        return []
+    columns = table.columns.tolist()
+    return [dict(zip(columns, row, strict=True)) for row in table.to_numpy(object).tolist()]
+
+
+def records(table: pd.DataFrame) -> list[SimpleNamespace]:
+    """Return the `row_dicts` with their values as attributes."""
+    return [SimpleNamespace(**row) for row in row_dicts(table)]
 
 
 def name_a_few(names: Iterable[object], most: int = 5) -> str:

@@ -4,16 +4,15 @@ Each rule here is written a second time, apart from `arr_core.engine.network`.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from arr_core.engine.arrays import Bools, Ints, name_order
+from arr_core.engine.arrays import Bools, Ints, name_order, records
 from arr_core.engine.network.limits import BASE_CASE
 from arr_core.engine.network.locations import Locations
 from arr_core.engine.network.model import LEAST_REACTANCE_PU, ZERO_REACTANCE_PU, Network
@@ -52,14 +51,10 @@ def dated_tables(network: Network, term: Term | str | None, month: str | None) -
     )
 
 
-def _records(table: pd.DataFrame) -> Iterable[SimpleNamespace]:
-    return Rows.of(table).records() if len(table) else ()
-
-
 def _out_throughout(network: Network, months: list[str]) -> set[str]:
     """Return the branches that have a planned outage in every one of these months."""
     months_out: dict[str, set[str]] = {}
-    for outage in _records(network.planned_outages):
+    for outage in records(network.planned_outages):
         covered = [month for month in months if outage.start <= month <= outage.end]
         months_out.setdefault(outage.branch, set()).update(covered)
     return {branch for branch, covered in months_out.items() if len(covered) == len(months)}
@@ -221,7 +216,7 @@ def weighted_locations(network: Network, wiring: Wiring, month: str) -> Location
     buses = Rows.of(network.buses)
     zones = _load_by_zone(network, buses, month)
     members = dict(zones)
-    for row in _records(network.named_locations):
+    for row in records(network.named_locations):
         members.setdefault(row.location, {})[row.bus] = row.weight
 
     bus_count = len(buses)

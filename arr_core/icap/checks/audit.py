@@ -13,7 +13,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check, Finding, not_checked
-from arr_core.icap.inputs.frames import records
+from arr_core.engine.arrays import records
 from arr_core.icap.inputs.settings import Auction
 
 TOLERANCE_MW = 1e-4

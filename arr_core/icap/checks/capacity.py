@@ -7,6 +7,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
+from arr_core.engine.arrays import records
 from arr_core.icap.checks.audit import (
     TOLERANCE_MW,
     Audit,
@@ -21,7 +22,6 @@ from arr_core.icap.checks.audit import (
     stored,
     tally,
 )
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 
 _ENTERED_OFFER = "(must offer) "

@@ -9,6 +9,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
+from arr_core.engine.arrays import records
 from arr_core.engine.periods import Term, add_months, days_in, first_day
 from arr_core.icap.checks.audit import (
     TOLERANCE_MW,
@@ -26,7 +27,6 @@ from arr_core.icap.checks.audit import (
 )
 from arr_core.icap.checks.capacity import every_auction, first_hand_sales
 from arr_core.icap.checks.limits import Limit, limits_on_sales
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 
 _LSE_CHARGE = "deficiency_charge"

@@ -8,6 +8,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
+from arr_core.engine.arrays import records
 from arr_core.engine.money import to_cents
 from arr_core.engine.periods import days_in
 from arr_core.icap.checks.audit import (
@@ -24,7 +25,6 @@ from arr_core.icap.checks.audit import (
 )
 from arr_core.icap.checks.capacity import deliveries_to_bids
 from arr_core.icap.checks.deficiencies import month_share
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import ISO, KW_PER_MW, Inputs
 
 # Stored MW and prices have eight decimals, which a large bill magnifies to about this many dollars.

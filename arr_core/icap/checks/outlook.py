@@ -8,6 +8,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
+from arr_core.engine.arrays import records
 from arr_core.icap.checks.audit import (
     HALF_CENT,
     Audit,
@@ -21,7 +22,6 @@ from arr_core.icap.checks.audit import (
     stored,
 )
 from arr_core.icap.inputs.calendars import capability_period
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.outlook import area_months_as_posted
 from arr_core.icap.tables import OUTLOOK_SPOT_PRICES

@@ -10,7 +10,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
-from arr_core.engine.arrays import Floats
+from arr_core.engine.arrays import Floats, records
 from arr_core.icap.checks.audit import (
     Audit,
     Record,
@@ -33,7 +33,6 @@ from arr_core.icap.checks.rebates import rebates_ended, rebating_locality
 from arr_core.icap.checks.requirements import icap_charge
 from arr_core.icap.checks.shares import shares
 from arr_core.icap.inputs.calendars import capability_period
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import KW_PER_MW, OTHER_LSES, Inputs, per_mw_holder
 
 # A bill is the sum of a few lines, each rounded to the cent.

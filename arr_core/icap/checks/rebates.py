@@ -6,6 +6,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
+from arr_core.engine.arrays import records
 from arr_core.engine.periods import days_in, first_day
 from arr_core.icap.checks.audit import (
     Audit,
@@ -27,7 +28,6 @@ from arr_core.icap.checks.money import (
     worked_ledger,
 )
 from arr_core.icap.inputs.calendars import summer
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, Inputs
 
 _RULE_SECTIONS = {

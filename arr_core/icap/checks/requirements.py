@@ -7,7 +7,7 @@ import numpy as np
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check
-from arr_core.engine.arrays import name_order
+from arr_core.engine.arrays import name_order, records
 from arr_core.engine.periods import days_in
 from arr_core.icap.checks.audit import (
     TOLERANCE_MW,
@@ -20,7 +20,6 @@ from arr_core.icap.checks.audit import (
     stored,
     tally,
 )
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import NO_LSE, Inputs
 from arr_core.icap.tables import SHIFT_DATES
 

@@ -9,15 +9,8 @@ from types import SimpleNamespace as Record
 import numpy as np
 import pandas as pd
 
+from arr_core.engine.arrays import records
 from arr_core.engine.demand_curves import TINY_MW
-
-
-def records(table: pd.DataFrame) -> list[Record]:
-    """Return the rows with their values as attributes, as `itertuples(index=False)` does."""
-    if not len(table):
-        return []
-    names = table.columns.tolist()
-    return [Record(**dict(zip(names, row, strict=True))) for row in table.to_numpy(object).tolist()]
 
 
 def indexed_records(table: pd.DataFrame) -> list[Record]:

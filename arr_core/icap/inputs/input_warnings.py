@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from types import SimpleNamespace as Record
 
-from arr_core.engine.arrays import name_a_few
+from arr_core.engine.arrays import name_a_few, records
 from arr_core.engine.periods import covering, first_day
 from arr_core.icap.inputs.calendars import PERIOD_AUCTION_NOTICE_DAYS
-from arr_core.icap.inputs.frames import indexed_records, records
+from arr_core.icap.inputs.frames import indexed_records
 from arr_core.icap.inputs.model import Inputs
 
 # Loads are reported to a tenth of a MW, so their sum may miss a peak by this.

@@ -6,12 +6,12 @@ from types import SimpleNamespace as Record
 import pandas as pd
 
 from arr_core.app.files.tables import Table
-from arr_core.engine.arrays import name_a_few
+from arr_core.engine.arrays import name_a_few, records
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.icap.inputs.backing import shrink_warning
-from arr_core.icap.inputs.frames import by_month, records
+from arr_core.icap.inputs.frames import by_month
 from arr_core.icap.inputs.model import SUPPLIER_KEYS, Inputs
 
 _CURVE_COLUMNS = [

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from arr_core.engine.arrays import records
 from arr_core.engine.demand_curves import TINY_MW, cheapest_first
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.periods import Term
 from arr_core.engine.run_warnings import RunWarning
 from arr_core.icap.inputs.backing import shrink_warning, sold_twice_cause
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.settings import Auction
 

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few, stack
+from arr_core.engine.arrays import name_a_few, records, stack
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import covering, days_in, first_day
 from arr_core.engine.run_warnings import RunWarning, warning_table
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import KW_PER_MW, Inputs
 from arr_core.icap.rules.book import Book, Forward
 from arr_core.icap.rules.post_spot import post_spot_purchases

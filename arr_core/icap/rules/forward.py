@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
+from arr_core.engine.arrays import records
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW, Tree
 from arr_core.engine.errors import InputError
 from arr_core.engine.run_warnings import warning_table
 from arr_core.icap import tables
 from arr_core.icap.inputs.calendars import held_on
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import NO_LSE, Inputs
 from arr_core.icap.inputs.preflight import dates_out_of_turn, unbacked_offers
 from arr_core.icap.inputs.settings import Auction

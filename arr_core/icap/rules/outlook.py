@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import Bools, Floats, name_a_few
+from arr_core.engine.arrays import Bools, Floats, name_a_few, records
 from arr_core.engine.demand_curves import Curve, curve_price
 from arr_core.engine.errors import InputError, Problem
 from arr_core.engine.money import round_usd
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.icap import tables
 from arr_core.icap.inputs.calendars import capability_period
-from arr_core.icap.inputs.frames import by_month, records
+from arr_core.icap.inputs.frames import by_month
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.inputs.outlook import area_months_as_posted
 from arr_core.icap.rules.outlook_bills import Bills, bill_outlook, holder_warnings

@@ -5,12 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from arr_core.engine.arrays import stack
+from arr_core.engine.arrays import records, stack
 from arr_core.engine.demand_curves import SATISFIED_MW, TINY_MW
 from arr_core.engine.money import round_usd
 from arr_core.engine.periods import LATEST
 from arr_core.icap.inputs.calendars import capability_period, summer
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import ISO, KW_PER_MW, NO_LSE, SCHEDULE_1, Inputs
 from arr_core.icap.rules.billing import Cleared
 from arr_core.icap.rules.book import Row

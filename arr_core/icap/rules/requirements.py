@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few, sort_by_name, stack
+from arr_core.engine.arrays import name_a_few, records, sort_by_name, stack
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.run_warnings import RunWarning, warning_table
-from arr_core.icap.inputs.frames import by_month, records
+from arr_core.icap.inputs.frames import by_month
 from arr_core.icap.inputs.model import NO_LSE, Inputs
 from arr_core.icap.rules.shifts import forecast_loads, shift_dates, shifted_loads
 from arr_core.icap.tables import AREA_REQUIREMENTS, CERTIFICATIONS, LSE_REQUIREMENTS

@@ -6,12 +6,11 @@ from functools import cache
 
 import pandas as pd
 
-from arr_core.engine.arrays import sort_by_name, stack
+from arr_core.engine.arrays import records, sort_by_name, stack
 from arr_core.engine.money import round_usd, total_usd
 from arr_core.engine.periods import add_months, first_day
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.icap import tables
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.rules import billing, rebates
 from arr_core.icap.rules.billing import Cleared

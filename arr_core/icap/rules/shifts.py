@@ -5,10 +5,9 @@ from types import SimpleNamespace as Record
 
 import pandas as pd
 
-from arr_core.engine.arrays import sort_by_name
+from arr_core.engine.arrays import records, sort_by_name
 from arr_core.engine.demand_curves import TINY_MW
 from arr_core.engine.periods import add_months, days_in
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.tables import LSE_FORECASTS, SHIFT_DATES, SHIFTED_LOADS
 

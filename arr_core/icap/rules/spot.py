@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from arr_core.engine.arrays import name_a_few, sort_by_name, stack
+from arr_core.engine.arrays import name_a_few, records, sort_by_name, stack
 from arr_core.engine.demand_curves import SATISFIED_MW, Curve, cheapest_first, demand_curves
 from arr_core.engine.errors import Unbacked
 from arr_core.engine.run_warnings import RunWarning, warning_table
 from arr_core.icap import tables
-from arr_core.icap.inputs.frames import records
 from arr_core.icap.inputs.model import Inputs
 from arr_core.icap.rules.book import DERATING, OWN_REQUIREMENT, Block, Book, Forward, Row
 from arr_core.icap.rules.obligations import GIVEN_MW, positions

@@ -5,12 +5,12 @@ import pandas as pd
 
 from arr_core.app.run.results import Run
 from arr_core.app.verify.check import Check, Finding, not_checked
-from arr_core.engine.arrays import Floats
+from arr_core.engine.arrays import Floats, row_dicts
 from arr_core.engine.rows import Rows, among
 from arr_core.isone.checks.award_files import check_differences, fitted_prices, published_totals
 from arr_core.isone.checks.money import money_checks
 from arr_core.isone.checks.same_rows import EXACT_MW, checked_if, same_rows
-from arr_core.isone.checks.stored import Row, Stored, records
+from arr_core.isone.checks.stored import Row, Stored
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -45,7 +45,7 @@ def estimate_checks(run: Run) -> list[Check]:
             prices[auction.name] = stored
     priced.require(among(tables.table("prices")["auction"], prices), "prices", "a row is not due")
 
-    units = [unit for unit in records(inputs.units) if unit["capacity_mw"] > 0]
+    units = [unit for unit in row_dicts(inputs.units) if unit["capacity_mw"] > 0]
     pricing = [_due_pricing(tables, auction, prices, units) for auction in inputs.settled]
     same_rows(shared, tables.table("pricing"), pricing, ["auction"])
     capacity = [_due_capacity(unit, prices) for unit in units]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.verify.resolve import Resolver
-from arr_core.engine.arrays import Bools
+from arr_core.engine.arrays import Bools, row_dicts
 from arr_core.engine.rows import Rows
-from arr_core.isone.checks.stored import Row, records
+from arr_core.isone.checks.stored import Row
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 from arr_core.isone.tables import CONTRACTS
@@ -115,11 +115,11 @@ def transactions(inputs: Inputs, auction: Auction, resolver: Resolver) -> list[R
     began = settings.smd_effective_date
     expiry = f"{began.year + settings.excepted_transaction_years:04d}-{began.month:02d}"
     elections = {
-        (row["transaction"], row["auction"]): row["elected"] for row in records(inputs.elections)
+        (row["transaction"], row["auction"]): row["elected"] for row in row_dicts(inputs.elections)
     }
     rows = []
     is_cut_off = _cut_off_test(inputs, resolver)
-    for row in records(inputs.excepted_transactions):
+    for row in row_dicts(inputs.excepted_transactions):
         area = inputs.areas[row["sink"]]
         kinds: dict[str, object] = {
             "external_sale": area in inputs.external_nodes,
@@ -157,7 +157,7 @@ def contracts(inputs: Inputs, resolver: Resolver) -> list[Row]:
         return []
     settings, month = inputs.settings, inputs.month
     season = "summer" if int(month[5:]) in settings.summer_months else "winter"
-    listed = records(inputs.generators)
+    listed = row_dicts(inputs.generators)
     # Each unit's location and capacity. One that is not in service in the month has no capacity.
     units = {unit["generator"]: (unit["location"], 0.0) for unit in reversed(listed)}
     for unit in listed:
@@ -165,7 +165,7 @@ def contracts(inputs: Inputs, resolver: Resolver) -> list[Row]:
             units[unit["generator"]] = unit["location"], unit[f"{season}_mw"]
     is_cut_off = _cut_off_test(inputs, resolver)
     rows = []
-    for row in records(inputs.nema_contracts):
+    for row in row_dicts(inputs.nema_contracts):
         location, capacity_mw = units.get(row["resource"], ("", 0.0))
         reasons = {
             "not_begun": month < row["start"],
@@ -197,8 +197,8 @@ def contracts(inputs: Inputs, resolver: Resolver) -> list[Row]:
 def sponsors(inputs: Inputs, auction: Auction) -> list[Row]:
     """Return each upgrade's sponsors and their status, in priority order (III.C.8)."""
     rows = []
-    all_sponsors = records(inputs.upgrade_sponsors)
-    upgrades = {row["priority"]: row for row in records(inputs.upgrades)}
+    all_sponsors = row_dicts(inputs.upgrade_sponsors)
+    upgrades = {row["priority"]: row for row in row_dicts(inputs.upgrades)}
     for priority, upgrade in sorted(upgrades.items()):
         built = date.fromisoformat(upgrade["in_service"])
         listed = [row for row in all_sponsors if row["upgrade"] == upgrade["upgrade"]]

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from arr_core.app.verify.resolve import Resolver
+from arr_core.engine.arrays import row_dicts
 from arr_core.engine.network.model import ZERO_REACTANCE_PU, Network
 from arr_core.engine.periods import Term
 from arr_core.engine.rows import among
 from arr_core.isone.checks.in_force import is_built
-from arr_core.isone.checks.stored import Row, records
+from arr_core.isone.checks.stored import Row
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -39,7 +40,7 @@ class Networks:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
-        self._upgrades = records(inputs.upgrades)
+        self._upgrades = row_dicts(inputs.upgrades)
         self._networks: dict[frozenset[str], Network] = {frozenset(): inputs.network}
         self._by_month: dict[object, Resolver] = {}
         self._by_state: dict[object, Resolver] = {}

@@ -3,8 +3,6 @@
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
-
 from arr_core.app.run.results import Run
 from arr_core.app.run.steps import uncopied
 from arr_core.engine.rows import Rows
@@ -46,9 +44,3 @@ class Stored:
     def holdings(self) -> Rows:
         """Return the rights that are held before the first auction."""
         return Rows.of(self.inputs.holdings)
-
-
-def records(table: pd.DataFrame) -> list[Row]:
-    """Return the rows of an input table, as `to_dict` does far more slowly."""
-    columns = table.columns.tolist()
-    return [dict(zip(columns, row, strict=True)) for row in table.to_numpy(object).tolist()]

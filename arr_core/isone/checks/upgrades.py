@@ -10,12 +10,13 @@ from arr_core.app.verify.auctions import AuctionChecks
 from arr_core.app.verify.check import Check, Finding, not_checked
 from arr_core.app.verify.orders import awards_by_bid
 from arr_core.app.verify.resolve import constraint_keys
+from arr_core.engine.arrays import row_dicts
 from arr_core.engine.rows import Rows
 from arr_core.isone.checks import in_force
 from arr_core.isone.checks.auctions import check_auction, with_awards
 from arr_core.isone.checks.networks import Networks
 from arr_core.isone.checks.same_rows import checked_if
-from arr_core.isone.checks.stored import Row, Stored, records
+from arr_core.isone.checks.stored import Row, Stored
 from arr_core.isone.inputs.model import Inputs
 from arr_core.isone.inputs.settings import Auction
 
@@ -107,7 +108,7 @@ def due_awards(
 
 def _published_rises(inputs: Inputs, auction: Auction, sponsors: list[Row]) -> list[Row]:
     """Return the awards that the study gives, each with the status of its sponsor or upgrade."""
-    awards = [row for row in records(inputs.upgrade_awards) if row["auction"] == auction.name]
+    awards = [row for row in row_dicts(inputs.upgrade_awards) if row["auction"] == auction.name]
     rows = []
     for given in awards:
         of_upgrade = [row for row in sponsors if row["upgrade"] == given["upgrade"]]
